@@ -1,0 +1,100 @@
+"""Finding shipped files, reading TOML, and writing files whole or not at all."""
+
+import codecs
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO, Literal, TypeVar
+
+from hil.errors import InputError
+
+T = TypeVar("T")
+MAX_TOML_BYTES = 1 << 20
+
+
+def shipped(folder: Literal["captures", "decoders", "fixtures", "suites"]) -> Path:
+    """A folder that lies inside the package in an install, and beside it in a checkout."""
+    package = Path(__file__).resolve().parent
+    return package / folder if (package / folder).is_dir() else package.parent / folder
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """Open a file that takes the place of `path` only once it is complete."""
+    draft = path.parent / f".{path.name}.{os.getpid()}.part"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with draft.open("wb") as file:
+                yield file
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}. Choose another place") from error
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as file:
+        file.write(text.encode(errors="replace"))
+
+
+def sniff_encoding(head: bytes) -> str:
+    """The encoding of a text file that begins with `head`, as editors and spreadsheets save them."""
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    for encoding, padding in (("utf-16-le", head[1:64:2]), ("utf-16-be", head[:64:2])):
+        if len(padding) > 3 and not any(padding) and any(head[:64]):
+            return encoding
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8-sig"
+
+
+def read_toml(path: Path, schema: int) -> dict[str, Any]:
+    """The tables of one of our versioned TOML files."""
+    import tomllib
+
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_TOML_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+    if len(raw) > MAX_TOML_BYTES:
+        raise InputError(f"{path} is larger than 1 MB, so it is not a file of settings")
+    text = raw.decode(sniff_encoding(raw), errors="replace").replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        tables = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from error
+    found = tables.pop("schema", None)
+    if found != schema:
+        newer = isinstance(found, int) and found > schema
+        mend = "upgrade aat-hil to read it" if newer else f"put `schema = {schema}` on its first line"
+        raise InputError(f"{path}: the key `schema` is {'missing' if found is None else repr(found)}; {mend}")
+    return tables
+
+
+def convert(table: object, kind: type[T], path: Path, key: str = "") -> T:
+    """Validate a TOML table as `kind`; an error names the file and the key."""
+    import msgspec
+
+    try:
+        return msgspec.convert(table, kind)
+    except msgspec.ValidationError as error:
+        problem, _, place = str(error).partition(" - at `$")
+        where = (key + place.rstrip("`")).strip(".")
+        problem = problem.replace("Object contains unknown field", "unknown key")
+        problem = problem.replace("Object missing required field", "missing key")
+        raise InputError(f"{path}: {f'at `{where}`: ' if where else ''}{problem}") from error
+
+
+def convert_each(tables: object, kind: type[T], path: Path, key: str) -> dict[str, T]:
+    """Validate a table of tables one by one, since msgspec's errors leave out the names of dictionary keys."""
+    named = convert(tables, dict[str, Any], path, key)
+    return {name: convert(table, kind, path, f"{key}.{name}") for name, table in named.items()}

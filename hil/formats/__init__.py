@@ -1,0 +1,1 @@
+"""Capture files, to and from traces."""

@@ -1,0 +1,136 @@
+"""sigrok's `.sr` session files, versions 1 and 2."""
+
+import re
+import zipfile
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
+from pathlib import Path
+from typing import BinaryIO
+
+from hil.errors import InputError
+from hil.files import replacing
+from hil.formats.archive import BLOCK, Archive
+from hil.formats.capture import MAX_CHANNELS, Capture, Channel
+from hil.trace import quantity
+from hil.trace.samples import EdgeFinder, packed, sample_width
+from hil.trace.trace import Trace
+
+_ESCAPES = {"s": " ", "n": "\n", "t": "\t", "r": "\r"}
+
+
+def key_values(text: str) -> dict[str, str]:
+    """The keys of a GLib key file. configparser would misread old files' indented lines."""
+    pairs = (line.partition("=") for line in text.splitlines() if "=" in line and not line.startswith("#"))
+    return {
+        key.strip(): re.sub(r"\\(.)", lambda escape: _ESCAPES.get(escape[1], escape[1]), value.strip())
+        for key, _, value in pairs
+    }
+
+
+def stated_rate(text: str) -> float | None:
+    try:
+        return quantity.parse(text, "Hz")
+    except InputError:
+        return None
+
+
+class SigrokSession(Capture):
+    def __init__(self, archive: Archive, name: str, rate: float | None = None, block: int = BLOCK) -> None:
+        super().__init__(name)
+        self._archive = archive
+        self._block = block
+        version = archive.text("version").strip() if "version" in archive.members else "missing"
+        if version not in ("1", "2"):
+            raise self.refuse(f"its format version is {version[:20]}; save it again as a version 2 sigrok session")
+        metadata = archive.text("metadata")
+        if "[device 2]" in metadata:
+            raise self.refuse("it holds several devices; save each one's capture by itself")
+        keys = key_values(metadata)
+        self.use_rate(rate or stated_rate(keys.get("samplerate", "")), keys.get("samplerate", ""))
+        self.synthetic = "synthetic" in keys
+        self._base = keys.get("capturefile", "")
+        unitsize = keys.get("unitsize", "")
+        self._width = int(unitsize) if re.fullmatch("[0-9]{1,4}", unitsize) else 0
+        if self._base and not 0 < self._width <= MAX_CHANNELS // 8:
+            raise self.refuse("its metadata has no usable unitsize. Save the capture again")
+        for key, label in keys.items():
+            match = re.fullmatch(r"(probe|analog)([1-9][0-9]{0,3})", key)
+            if match and (match[1] == "analog" or int(match[2]) <= 8 * self._width):
+                self.channels.append(Channel(label, int(match[2]) - 1, match[1] == "analog"))
+        self.channels.sort(key=lambda channel: channel.index)
+
+    def logic(self, wanted: Mapping[str, Channel]) -> Iterator[Trace]:
+        finder = EdgeFinder({name: channel.index for name, channel in wanted.items()}, self._width, self.timebase)
+        for block in self._blocks(self._base):
+            if trace := finder.feed(block):
+                yield trace
+        if not finder.position:
+            raise self.refuse("it holds no samples. Record it again")
+
+    def _blocks(self, base: str) -> Iterator[bytes]:
+        members = self._members(base)
+        total = sum(self._archive.members[member].file_size for member in members)
+        done = 0
+        for member in members:
+            for block in self._archive.blocks(member, self._block):
+                done += len(block)
+                self.progress = done / total
+                yield block
+
+    def _members(self, base: str) -> list[str]:
+        if base in self._archive.members:
+            return [base]
+        pattern = re.compile(re.escape(base) + r"-[0-9]+")
+        count = sum(1 for member in self._archive.members if pattern.fullmatch(member))
+        members = [f"{base}-{number}" for number in range(1, count + 1)]
+        for member in members:
+            if member not in self._archive.members:
+                raise self.refuse(f"its samples have a gap: {member} is missing. Copy or record the capture again")
+        return members
+
+
+def write_session(target: Path | BinaryIO, pieces: Iterable[Trace], synthetic: bool = False, version: int = 2) -> None:
+    """Write consecutive traces, one sample a tick."""
+    if isinstance(target, Path):
+        with replacing(target) as file:
+            return write_session(file, pieces, synthetic, version)
+    stream = iter(pieces)
+    first = next(stream)
+    names = list(first.lines)
+    if len(names) > 64:
+        raise InputError(f"a .sr file is written with at most 64 channels, not {len(names)}; choose some with --map")
+    blocks = (block for piece in chain([first], stream) for block in packed(piece, names))
+    with zipfile.ZipFile(target, "w") as archive:
+        archive.writestr(_member("version"), str(version))
+        archive.writestr(_member("metadata"), _metadata(names, round(1 / first.timebase.tick), synthetic))
+        if version == 1:
+            with archive.open(_member("logic-1"), "w", force_zip64=True) as member:
+                member.writelines(blocks)
+        else:
+            for number, block in enumerate(blocks, 1):
+                archive.writestr(_member(f"logic-1-{number}"), block)
+    return None
+
+
+def _member(name: str) -> zipfile.ZipInfo:
+    info = zipfile.ZipInfo(name)  # Its date is fixed, so the same trace gives the same file.
+    info.compress_type = zipfile.ZIP_DEFLATED
+    return info
+
+
+def _metadata(names: list[str], rate: int, synthetic: bool) -> str:
+    escaped = (name.replace("\\", "\\\\").replace("\n", "\\n").replace("\r", "\\r") for name in names)
+    lines = [
+        "[global]",
+        "sigrok version=0.5.2",
+        *(["synthetic=drawn by aat-hil, not recorded from hardware"] if synthetic else []),
+        "",
+        "[device 1]",
+        "capturefile=logic-1",
+        f"total probes={len(names)}",
+        f"samplerate={rate} Hz",
+        "total analog=0",
+        *(f"probe{number}={name}" for number, name in enumerate(escaped, 1)),
+        f"unitsize={sample_width(len(names))}",
+    ]
+    return "\n".join(lines) + "\n"

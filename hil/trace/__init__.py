@@ -1,0 +1,1 @@
+"""Waveforms as arrays of edges in integer time, and quantities with units."""

@@ -1,0 +1,110 @@
+"""Limits, measurements and the verdict of one against the other."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from typing import Any
+
+from hil.trace.quantity import show
+
+# A value that equals its limit must not fail on float noise.
+_SLACK = 1e-9
+
+
+class Verdict(StrEnum):
+    PASS = "pass"
+    WARN = "warn"
+    FAIL = "fail"
+    INCONCLUSIVE = "inconclusive"
+    NOT_OBSERVED = "not-observed"
+
+    @property
+    def exit_status(self) -> int:
+        return {Verdict.PASS: 0, Verdict.WARN: 0, Verdict.FAIL: 1}.get(self, 3)
+
+
+def overall(verdicts: Iterable[Verdict]) -> Verdict:
+    """The verdict of a whole. Warnings leave it a pass; nothing seen is never one."""
+    seen = set(verdicts)
+    for decisive in (Verdict.FAIL, Verdict.INCONCLUSIVE):
+        if decisive in seen:
+            return decisive
+    return Verdict.PASS if seen & {Verdict.PASS, Verdict.WARN} else Verdict.NOT_OBSERVED
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """A value that truly lies within `uncertainty` of `value`."""
+
+    value: float
+    uncertainty: float = 0.0
+    unit: str = ""
+    name: str = ""
+
+    def __sub__(self, other: "Measurement") -> "Measurement":
+        return replace(self, value=self.value - other.value, uncertainty=self.uncertainty + other.uncertainty)
+
+    def scaled(self, factor: float, unit: str | None = None) -> "Measurement":
+        return Measurement(self.value * factor, self.uncertainty * abs(factor), unit or self.unit, self.name)
+
+    def __str__(self) -> str:
+        doubt = f" ± {show(self.uncertainty, self.unit, 2)}" if self.uncertainty else ""
+        return show(self.value, self.unit) + doubt
+
+
+@dataclass(frozen=True)
+class Limit:
+    """Inclusive bounds in SI units; None is no bound."""
+
+    min: float | None = None
+    max: float | None = None
+    unit: str = ""
+
+    @classmethod
+    def around(cls, value: float, tolerance: float, unit: str) -> "Limit":
+        return cls(value - tolerance, value + tolerance, unit)
+
+    @property
+    def low(self) -> float:
+        return -math.inf if self.min is None else self.min
+
+    @property
+    def high(self) -> float:
+        return math.inf if self.max is None else self.max
+
+    def scaled(self, factor: float) -> "Limit":
+        low, high = (None if bound is None else bound * factor for bound in (self.min, self.max))
+        return Limit(low, high, self.unit) if factor >= 0 else Limit(high, low, self.unit)
+
+    def widened(self, by: float) -> "Limit":
+        return Limit(
+            None if self.min is None else self.min - by, None if self.max is None else self.max + by, self.unit
+        )
+
+    def contains(self, low: Any, high: Any) -> Any:
+        """Whether all from `low` to `high` is within the limit, for numbers and arrays alike."""
+        return (low >= self.low - abs(self.low) * _SLACK) & (high <= self.high + abs(self.high) * _SLACK)
+
+    def touches(self, low: Any, high: Any) -> Any:
+        """Whether any of it is."""
+        return self.contains(high, low)
+
+    def margin(self, value: float) -> float:
+        """The distance to the nearer bound, negative outside."""
+        margin = min(value - self.low, self.high - value)
+        return 0.0 if abs(margin) <= abs(value) * _SLACK < math.inf else float(f"{margin:.10g}")
+
+    def verdict(self, low: float, high: float) -> Verdict:
+        if self.contains(low, high):
+            return Verdict.PASS
+        return Verdict.INCONCLUSIVE if self.touches(low, high) else Verdict.FAIL
+
+    def judge(self, measured: Measurement) -> Verdict:
+        return self.verdict(measured.value - measured.uncertainty, measured.value + measured.uncertainty)
+
+    def __str__(self) -> str:
+        low, high = (None if bound is None else show(bound, self.unit) for bound in (self.min, self.max))
+        if low and high:
+            return low if low == high else f"{low} to {high}"
+        return f"at least {low}" if low else f"at most {high}" if high else ""

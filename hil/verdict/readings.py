@@ -1,0 +1,61 @@
+"""Many measurements of one rule at once."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hil.trace.trace import Floats, Mask, Ticks, Timebase
+from hil.verdict.limit import Limit
+
+
+@dataclass(frozen=True)
+class Readings:
+    """Spans of a capture, each with a value: its length, one over its length, or one given in `values`.
+
+    `limit` replaces the rule's own for these readings. With `doubtful`, it is not sure that the rule applies, so a
+    reading outside the limit is inconclusive.
+    """
+
+    rule: str
+    begin: Ticks
+    length: Ticks
+    kind: Literal["time", "rate", "given"] = "time"
+    values: Floats | None = None
+    spread: Floats | None = None
+    limit: Limit | None = None
+    doubtful: bool = False
+
+    def __len__(self) -> int:
+        return len(self.length)
+
+    def __getitem__(self, chosen: Mask | Ticks) -> "Readings":
+        values, spread = (None if array is None else array[chosen] for array in (self.values, self.spread))
+        return replace(self, begin=self.begin[chosen], length=self.length[chosen], values=values, spread=spread)
+
+    def extremes(self) -> "Readings":
+        """The few readings that decide whether all pass."""
+        if self.kind == "given":
+            return self
+        return self[np.array([self.length.argmin(), self.length.argmax()])]
+
+    def bounds(self, timebase: Timebase) -> tuple[Floats, Floats, Floats]:
+        """Each value in SI units, and the least and the most that it can truly be."""
+        if self.values is not None:
+            spread: NDArray[Any] | float = 0.0 if self.spread is None else self.spread
+            return self.values, self.values - spread, self.values + spread
+        seconds = np.maximum(self.length, 0) * timebase.tick
+        least, most = np.maximum(seconds - timebase.resolution, 0), seconds + timebase.resolution
+        if self.kind == "time":
+            return seconds, least, most
+        with np.errstate(divide="ignore"):
+            return 1 / np.maximum(seconds, timebase.tick), 1 / most, 1 / least
+
+
+def intervals(rule: str, begin: Ticks, end: Ticks) -> Readings:
+    return Readings(rule, begin, end - begin)
+
+
+def rates(rule: str, begin: Ticks, end: Ticks) -> Readings:
+    return Readings(rule, begin, end - begin, "rate")

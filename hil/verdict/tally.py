@@ -1,0 +1,157 @@
+"""The running verdict of one rule over a whole capture, in constant memory."""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hil.trace.trace import Floats, Mask, Ticks, Timebase
+from hil.verdict.limit import Limit, Verdict
+from hil.verdict.readings import Readings
+
+_SEVERITY = {Verdict.PASS: 0, Verdict.INCONCLUSIVE: 1, Verdict.FAIL: 2}
+
+
+@dataclass(frozen=True)
+class Rule:
+    """What is judged. `causes` are the likely reasons for a value below and above the limit."""
+
+    id: str
+    title: str
+    source: str
+    limit: Limit = field(default_factory=Limit)
+    causes: tuple[str, str] = ("", "")
+    reading: str = ""
+    advisory: bool = False
+
+
+@dataclass(frozen=True)
+class Case:
+    """One occurrence of a rule, from tick `begin` to tick `end`."""
+
+    verdict: Verdict
+    begin: int
+    end: int
+    value: float | None = None
+    limit: Limit = field(default_factory=Limit)
+    detail: str = ""
+
+    @property
+    def margin(self) -> float | None:
+        return None if self.value is None else self.limit.margin(self.value)
+
+    @property
+    def rank(self) -> tuple[int, float, int]:
+        """Higher is worse; of equals, the earlier is."""
+        return _SEVERITY[self.verdict], -(self.margin or 0.0), -self.begin
+
+
+class Tally:
+    """With `detailed`, it also keeps a histogram of values and every violation's span."""
+
+    def __init__(self, rule: Rule, timebase: Timebase, detailed: bool = False) -> None:
+        self.rule = rule
+        self.timebase = timebase
+        self.count = 0
+        self.violations = 0
+        self.undecided = 0
+        self.worst: Case | None = None
+        self.rate_needed: float | None = None
+        self.histogram: Counter[float] = Counter()
+        self.violation_spans: list[tuple[int, int]] = []
+        self._detailed = detailed
+
+    @property
+    def verdict(self) -> Verdict:
+        if self.violations:
+            return Verdict.WARN if self.rule.advisory else Verdict.FAIL
+        if self.undecided and not self.rule.advisory:
+            return Verdict.INCONCLUSIVE
+        return Verdict.PASS if self.count else Verdict.NOT_OBSERVED
+
+    @property
+    def cause(self) -> str:
+        too_high = self.worst and self.worst.value is not None and self.worst.value > self.worst.limit.high
+        return self.rule.causes[bool(too_high)]
+
+    def measure(self, readings: Readings) -> None:
+        if not len(readings):
+            return
+        self.count += len(readings)
+        limit = readings.limit or self.rule.limit
+        if limit.min == 0 and readings.kind == "time":
+            limit = Limit(None, limit.max, limit.unit)  # No interval is negative, so zero is no margin to report.
+        if self._detailed:
+            self._record(readings.bounds(self.timebase)[0])
+        extremes = readings.extremes()
+        values, low, high = extremes.bounds(self.timebase)
+        if limit.contains(low, high).all():
+            self._consider(Verdict.PASS, extremes, values, limit)
+            return
+        values, low, high = readings.bounds(self.timebase)
+        failed: Mask = ~limit.touches(low, high) & (not readings.doubtful)
+        unsure: Mask = ~limit.contains(low, high) & ~failed
+        if failed.any():
+            broken = readings[failed]
+            self._violated(broken.begin, broken.begin + broken.length)
+            self._consider(Verdict.FAIL, broken, values[failed], limit)
+        if unsure.any():
+            self.undecided += int(unsure.sum())
+            self._consider(Verdict.INCONCLUSIVE, readings[unsure], values[unsure], limit)
+            self._note_rate_needed(values[unsure], (high - low)[unsure] / 2, limit)
+
+    def observe(self, broken: Mask, begin: Ticks, end: Ticks, detail: Callable[[int], str], sure: bool = True) -> None:
+        """Count occurrences that have no value. `detail` describes the broken one at an index."""
+        self.count += len(broken)
+        if not broken.any():
+            return
+        first = int(broken.argmax())
+        if sure:
+            self._violated(begin[broken], end[broken])
+        else:
+            self.undecided += int(broken.sum())
+        verdict = Verdict.FAIL if sure else Verdict.INCONCLUSIVE
+        self._keep_if_worse(Case(verdict, int(begin[first]), int(end[first]), detail=detail(first)))
+
+    def doubt(self, rate_needed: float) -> None:
+        """Turn violations into open questions, as the capture may have missed the pulses that explain them."""
+        if self.verdict is Verdict.FAIL:
+            self.undecided += self.violations
+            self.violations = 0
+            self.rate_needed = max(self.rate_needed or 0, rate_needed)
+
+    def _violated(self, begin: Ticks, end: Ticks) -> None:
+        self.violations += len(begin)
+        if self._detailed:
+            self.violation_spans += zip(begin.tolist(), end.tolist(), strict=True)
+
+    def _consider(self, verdict: Verdict, readings: Readings, values: Floats, limit: Limit) -> None:
+        index = int(np.minimum(values - limit.low, limit.high - values).argmin())
+        begin = int(readings.begin[index])
+        value = float(f"{values[index]:.12g}")
+        self._keep_if_worse(Case(verdict, begin, begin + max(int(readings.length[index]), 0), value, limit))
+
+    def _keep_if_worse(self, case: Case) -> None:
+        if self.worst is None or case.rank > self.worst.rank:
+            self.worst = case
+
+    def _note_rate_needed(self, values: Floats, doubts: Floats, limit: Limit) -> None:
+        """The rate at which the doubt shrinks to half the margin; a value on its limit is taken as 1 % from it."""
+        if not self.timebase.resolution or limit.unit == "V":
+            return
+        gaps = np.minimum(np.abs(values - limit.low), np.abs(limit.high - values))
+        gaps = np.maximum(gaps, np.maximum(np.abs(values) * 0.01, 1e-15))
+        factor = float(np.max(2 * np.where(np.isfinite(doubts), doubts, values) / gaps))
+        self.rate_needed = max(self.rate_needed or 0, _round_up(max(factor, 2) / self.timebase.resolution))
+
+    def _record(self, values: Floats) -> None:
+        scale = 10.0 ** (np.floor(np.log10(np.maximum(np.abs(values), 1e-12))) - 2)
+        bins, counts = np.unique(np.round(values / scale) * scale, return_counts=True)
+        self.histogram.update(dict(zip(bins.tolist(), counts.tolist(), strict=True)))
+
+
+def _round_up(rate: float) -> float:
+    step = 10.0 ** (math.floor(math.log10(rate)) - 1)
+    return math.ceil(rate / step - 1e-9) * step
