@@ -1,0 +1,1 @@
+"""From traces to frames and timing measurements, and from frames to waveforms."""

@@ -1,0 +1,208 @@
+"""I2C: frames and timing from SCL and SDA."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hil.buses.arrays import Backlog, members, offsets
+from hil.trace.trace import Bytes, Line, Mask, Ticks, Trace
+from hil.verdict.readings import Readings, intervals
+
+_CLOCKS_PER_BYTE = 9
+
+
+@dataclass(frozen=True)
+class I2cFrames:
+    """One entry for each START or repeated START.
+
+    Frame k's bytes, its address byte first, are `data[first[k]:first[k + 1]]`. An ack is 1, 0, or -1 if the frame
+    ended before that clock. Each of `timing` comes with the frame that each reading belongs to.
+    """
+
+    start: Ticks
+    end: Ticks
+    complete: Mask
+    clocks: Ticks
+    head: Ticks
+    glitched: Mask
+    first: Ticks
+    data: Bytes
+    acks: Ticks
+    timing: list[tuple[Readings, Ticks]]
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    @property
+    def sizes(self) -> Ticks:
+        return np.diff(self.first)
+
+    @property
+    def malformed(self) -> Mask:
+        """Ended by a START or STOP that is not at a byte's end."""
+        wrong: Mask = self.complete & ((self.clocks % _CLOCKS_PER_BYTE != 0) | (self.clocks == 0))
+        return wrong
+
+    @property
+    def answered(self) -> Mask:
+        answered: Mask = (self.sizes > 0) & (np.append(self.acks, 0)[self.first[:-1]] == 1)
+        return answered
+
+    def may_address(self, address: int) -> Mask:
+        """Frames whose address bits, as far as they were clocked, are these."""
+        known = np.minimum(self.clocks, 7)
+        matching: Mask = self.head >> (8 - known) == address >> (7 - known)
+        return matching
+
+    def readings(self, chosen: Mask) -> list[Readings]:
+        return [readings if chosen.all() else readings[chosen[frame]] for readings, frame in self.timing]
+
+    def records(self) -> Iterator[dict[str, Any]]:
+        data, acks, first = self.data.tolist(), self.acks.tolist(), self.first.tolist()
+        columns = (self.start, self.end, self.complete, self.clocks)
+        for k, (start, end, complete, clocks) in enumerate(zip(*(c.tolist() for c in columns), strict=True)):
+            sent = data[first[k] : first[k + 1]]
+            yield {
+                "start": start,
+                "end": end,
+                "address": sent[0] >> 1 if sent else None,
+                "read": bool(sent[0] & 1) if sent else None,
+                "data": sent[1:],
+                "acks": [bool(ack) for ack in acks[first[k] : first[k + 1]] if ack >= 0],
+                "complete": complete,
+                "clocks": clocks,
+            }
+
+
+class I2cDecoder:
+    """Data hold has its maximum only in low phases up to `unstretched_low` seconds long."""
+
+    lines = ("scl", "sda")
+
+    def __init__(self, unstretched_low: float = 0.0) -> None:
+        self._unstretched_low = unstretched_low
+        self._backlog = Backlog()
+        self._reported_until = 0
+
+    def feed(self, piece: Trace) -> Iterator[I2cFrames]:
+        self._backlog.add(piece.only(self.lines))
+        if not len(_conditions(piece)[0]):
+            return
+        window = self._backlog.take()
+        times, is_stop = _conditions(window)
+        last = int(times[-1])
+        yield self._frames(window, times, is_stop, final=False)
+        self._reported_until = last
+        # The next frame's set-up and bus-free times reach back into the clock's present high phase.
+        clock = window["scl"].edges
+        rise = int(np.searchsorted(clock, last)) - 1
+        earlier = int(times[-2]) if len(times) > 1 else window.start
+        self._backlog.add(window.between(max(int(clock[rise]) if rise >= 0 else 0, earlier), window.end))
+
+    def finish(self) -> Iterator[I2cFrames]:
+        if self._backlog:
+            window = self._backlog.take()
+            yield self._frames(window, *_conditions(window), final=True)
+
+    def _frames(self, window: Trace, times: Ticks, is_stop: Mask, final: bool) -> I2cFrames:
+        scl, sda = window["scl"], window["sda"]
+        opening = np.flatnonzero(~is_stop & (times >= self._reported_until))
+        opening = opening if final else opening[opening < len(times) - 1]
+        start, end = times[opening], np.append(times, window.end)[opening + 1]
+        complete = opening < len(times) - 1
+        rises = np.append(scl.rises, np.full(_CLOCKS_PER_BYTE, window.end))
+        first_rise = np.searchsorted(rises, start)
+        rise_count = np.searchsorted(rises, end) - first_rise
+        # The clock rises once more to set up a STOP or repeated START, which is no bit.
+        clocks = np.maximum(rise_count - complete, 0)
+        bits = sda.at(rises).astype(np.uint8)
+
+        sizes = (clocks + 1) // _CLOCKS_PER_BYTE
+        frame, place = members(sizes)
+        first_bit = first_rise[frame] + place * _CLOCKS_PER_BYTE
+        data = np.packbits(bits[first_bit[:, None] + np.arange(8)].ravel())
+        acks = np.where((place + 1) * _CLOCKS_PER_BYTE <= clocks[frame], 1 - bits[first_bit + 8].astype(np.int64), -1)
+
+        address_clocks = first_rise[:, None] + np.arange(_CLOCKS_PER_BYTE)
+        head = np.packbits(bits[address_clocks[:, :8]].ravel()).astype(np.int64)
+        periods = np.sort(np.diff(rises[address_clocks]))
+        glitched = (clocks >= _CLOCKS_PER_BYTE) & (3 * periods[:, 0] < 2 * periods[:, 4])
+        timing = [
+            *self._clock_timing(window, start, end),
+            *_condition_timing(scl, sda, times, is_stop, opening),
+            *_electrical(window, start, end),
+        ]
+        return I2cFrames(start, end, complete, clocks, head, glitched, offsets(sizes), data, acks, timing)
+
+    def _clock_timing(self, window: Trace, start: Ticks, end: Ticks) -> Iterator[tuple[Readings, Ticks]]:
+        scl, sda = window["scl"], window["sda"]
+        # SCL is high at a START, so a frame's clock edges come in pairs: a fall and a rise.
+        first = np.searchsorted(scl.edges, start)
+        frame, place = members((np.searchsorted(scl.edges, end) - first) // 2)
+        fall, rise = scl.edges[first[frame] + 2 * place], scl.edges[first[frame] + 2 * place + 1]
+        low_begin, low_end = scl.arriving(fall), scl.leaving(rise)
+        yield intervals("i2c.t_low", low_begin, low_end), frame
+        later = np.flatnonzero(place > 0)
+        yield intervals("i2c.t_high", scl.arriving(rise[later - 1]), scl.leaving(fall[later])), frame[later]
+        yield Readings("i2c.f_scl", rise[later - 1], rise[later] - rise[later - 1], "rate"), frame[later]
+
+        first_move, after_moves = np.searchsorted(sda.edges, fall), np.searchsorted(sda.edges, rise, "right")
+        moved = np.flatnonzero(after_moves > first_move)
+        yield intervals("i2c.t_su_dat", sda.arriving(sda.edges[after_moves[moved] - 1]), low_end[moved]), frame[moved]
+        hold = intervals("i2c.t_hd_dat", low_begin[moved], sda.leaving(sda.edges[first_move[moved]]))
+        excess = (low_end - low_begin)[moved] - window.timebase.ticks(self._unstretched_low)
+        doubt = window.timebase.uncertainty
+        surely, perhaps = excess <= -doubt, (excess > -doubt) & (excess < doubt)
+        yield hold[surely], frame[moved][surely]
+        yield replace(hold[perhaps], doubtful=True), frame[moved][perhaps]
+
+
+def _conditions(trace: Trace) -> tuple[Ticks, Mask]:
+    """The STARTs and STOPs: SDA moves while SCL stays high. A move in the sample of a clock edge is data."""
+    scl, sda = trace["scl"], trace["sda"]
+    before = np.searchsorted(scl.edges, sda.edges)
+    steady_high = ((before + scl.initial) & 1 == 1) & (np.append(scl.edges, -1)[before] != sda.edges)
+    index = np.flatnonzero(steady_high)
+    return sda.edges[index], (index + sda.initial) & 1 == 0
+
+
+def _condition_timing(
+    scl: Line, sda: Line, times: Ticks, is_stop: Mask, opening: Ticks
+) -> Iterator[tuple[Readings, Ticks]]:
+    frame = np.arange(len(opening))
+    # Conditions in one high phase of the clock have the same number of clock edges before them.
+    phase = np.searchsorted(scl.edges, times)
+    shared = np.append(False, phase[1:] == phase[:-1])
+
+    held = (phase[opening] < len(scl.edges)) & ~np.append(shared, False)[opening + 1]
+    starts = opening[held]
+    yield intervals("i2c.t_hd_sta", sda.arriving(times[starts]), scl.leaving(scl.edges[phase[starts]])), frame[held]
+
+    after_stop = shared[opening]
+    starts = opening[after_stop]
+    yield intervals("i2c.t_buf", sda.arriving(times[starts - 1]), sda.leaving(times[starts])), frame[after_stop]
+
+    repeated = ~after_stop & (phase[opening] > 0)
+    stopped = np.append(is_stop & ~shared, False)[opening + 1]
+    for rule, chosen, step in (("i2c.t_su_sta", repeated, 0), ("i2c.t_su_sto", stopped, 1)):
+        index = opening[chosen] + step
+        yield intervals(rule, scl.arriving(scl.edges[phase[index] - 1]), sda.leaving(times[index])), frame[chosen]
+
+
+def _electrical(window: Trace, start: Ticks, end: Ticks) -> Iterator[tuple[Readings, Ticks]]:
+    """Edge rates and resting levels, of lines that were captured as voltages."""
+    for line in window.lines.values():
+        if line.shape is None:
+            continue
+        first = np.searchsorted(line.edges, start)
+        closing = np.searchsorted(line.edges, np.where(np.isin(end, start), end - 1, end), "right")
+        frame, place = members(closing - first)
+        index = first[frame] + place
+        rising = (index + line.initial) & 1 == 0
+        for slope, level, chosen in (("i2c.t_rise", "i2c.v_low", rising), ("i2c.t_fall", "i2c.v_high", ~rising)):
+            left, reached, volts = line.shape[index[chosen]].T
+            ramp = intervals(slope, left.astype(np.int64), reached.astype(np.int64))
+            yield ramp, frame[chosen]
+            yield replace(ramp, rule=level, kind="given", values=volts), frame[chosen]

@@ -1,0 +1,120 @@
+"""PWM: cycles from one rising edge to the next."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hil.trace.trace import NO_TICKS, Floats, Line, Ticks, Timebase, Trace
+from hil.verdict.readings import Readings, intervals
+
+# Slower than this the eye sees switching, so it is dimming only if it repeats.
+SLOWEST_SINGLE_CYCLE = 0.0105
+
+
+@dataclass(frozen=True)
+class Cycles:
+    """The cycles that ended in a piece, pauses left out, and all its closed phases."""
+
+    start: Ticks
+    high: Ticks
+    period: Ticks
+    highs: Readings
+    lows: Readings
+    timebase: Timebase
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    @property
+    def duty(self) -> Floats:
+        return self.high / self.period
+
+    @property
+    def timing(self) -> list[Readings]:
+        spread = self.timebase.uncertainty / self.period
+        return [
+            Readings("pwm.frequency", self.start, self.period, "rate"),
+            Readings("pwm.duty", self.start, self.period, "given", self.duty, spread),
+        ]
+
+    def records(self) -> Iterator[dict[str, Any]]:
+        for start, high, period in zip(self.start.tolist(), self.high.tolist(), self.period.tolist(), strict=True):
+            frequency = float(f"{1 / (period * self.timebase.tick):.10g}")
+            yield {
+                "start": start,
+                "end": start + period,
+                "frequency": frequency,
+                "duty": high / period,
+                "complete": True,
+            }
+
+
+class EdgeMemory:
+    """Gives each piece of a line with the edges before it in front, so that no interval is lost at a boundary."""
+
+    def __init__(self, depth: int) -> None:
+        self._depth = depth
+        self.recent = NO_TICKS
+
+    def extend(self, line: Line) -> Line:
+        whole = Line(line.initial ^ (len(self.recent) & 1), np.concatenate([self.recent, line.edges]))
+        self.recent = whole.edges[-self._depth :]
+        return whole
+
+
+def phases(name: str, line: Line, since: int) -> tuple[Readings, Readings]:
+    """The highs and the lows that end at or after tick `since`."""
+    if reported := int(np.searchsorted(line.edges, since)):
+        line = line.between(int(line.edges[reported - 1]), int(line.edges[-1]) + 1)
+    begin, end = line.edges[:-1], line.edges[1:]
+    high, low = slice(line.initial, None, 2), slice(1 - line.initial, None, 2)
+    return intervals(f"{name}.t_high", begin[high], end[high]), intervals(f"{name}.t_low", begin[low], end[low])
+
+
+class PwmDecoder:
+    """A cycle much longer than the one before it is a pause at a steady level, and so is one with a low of `off`."""
+
+    def __init__(self, line: str = "pwm", off: float | None = None) -> None:
+        self._line = line
+        self._off = off
+        self._memory = EdgeMemory(2)
+        self._last_period = 0
+        self._running: tuple[int, int, float] | None = None  # The last cycle's end, period and duty.
+        self._level = 0
+        self._end = 0
+
+    @property
+    def running(self) -> bool:
+        """Whether cycles still come at the end of what was fed."""
+        return self._running is not None and self._end - self._running[0] <= 2 * self._running[1]
+
+    @property
+    def duty(self) -> float:
+        return self._running[2] if self._running and self.running else float(self._level)
+
+    def feed(self, piece: Trace) -> Iterator[Cycles]:
+        timebase = piece.timebase
+        line = self._memory.extend(piece[self._line])
+        self._level, self._end = line.final, piece.end
+        rises, falls = line.rises, line.edges[line.initial + 1 :: 2]
+        start, period = rises[:-1], np.diff(rises)
+        high = falls[: len(start)] - start
+        previous = np.append(self._last_period, period)[:-1]
+        slack = 2 * timebase.uncertainty
+        slow = period > timebase.ticks(SLOWEST_SINGLE_CYCLE)
+        dimming = np.where(
+            slow,
+            np.abs(period - previous) <= previous / 10 + slack,
+            (previous == 0) | (period <= 1.5 * previous + slack),
+        )
+        if self._off is not None:
+            dimming &= period - high < timebase.ticks(self._off) - timebase.uncertainty
+        if len(period):
+            self._last_period = int(period[-1])
+            self._running = (int(rises[-1]), self._last_period, float(high[-1] / period[-1])) if dimming[-1] else None
+        yield Cycles(start[dimming], high[dimming], period[dimming], *phases("pwm", line, piece.start), timebase)
+
+    def finish(self) -> Iterator[Cycles]:
+        yield from ()

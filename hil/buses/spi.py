@@ -1,0 +1,174 @@
+"""SPI: frames and timing from the clock, the data lines and the select."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hil.buses.arrays import Backlog, offsets
+from hil.trace.trace import Bytes, Line, Mask, Ticks, Trace
+from hil.verdict.readings import Readings, intervals
+
+
+@dataclass(frozen=True)
+class SpiFormat:
+    mode: int = 0
+    msb_first: bool = True
+    select_level: int = 0
+
+    @property
+    def idle_clock(self) -> int:
+        return self.mode >> 1
+
+    @property
+    def samples_on_rise(self) -> bool:
+        return self.mode in (0, 3)
+
+
+@dataclass(frozen=True)
+class _Moves:
+    """A data line's edges, and for each the index of the first sampling edge that sees it."""
+
+    edges: Ticks
+    seen_by: Ticks
+
+
+@dataclass(frozen=True)
+class SpiFrames:
+    """One entry for each time the select is active. Frame k's bytes are at `first[k]:first[k + 1]`."""
+
+    start: Ticks
+    end: Ticks
+    complete: Mask
+    bits: Ticks
+    first: Ticks
+    mosi: Bytes | None
+    miso: Bytes | None
+    _clock: Line
+    _sampling: Ticks
+    _first_bit: Ticks
+    _moves: _Moves | None
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    @property
+    def sizes(self) -> Ticks:
+        return self.bits >> 3
+
+    def readings(self, chosen: Mask) -> Iterator[Readings]:
+        """The timing of the chosen frames."""
+        chosen = chosen & (self.bits > 0)
+        if not chosen.any():
+            return
+        start, end = self.start[chosen], self.end[chosen]
+        first_bit, after_bits = self._first_bit[chosen], (self._first_bit + self.bits)[chosen]
+        sampling, clock = self._sampling, self._clock
+        yield intervals("spi.t_su_cs", start, sampling[first_bit])
+        inside = _spans(first_bit, after_bits - 1, len(sampling) - 1)
+        yield Readings("spi.f_sclk", sampling[:-1][inside], np.diff(sampling)[inside], "rate")
+
+        first_edge, after_edges = np.searchsorted(clock.edges, start), np.searchsorted(clock.edges, end)
+        lengths = np.diff(clock.edges)
+        for rule, parity in (("spi.t_high", clock.initial), ("spi.t_low", 1 - clock.initial)):
+            phases = lengths[parity::2]
+            inside = _spans((first_edge - parity + 1) >> 1, (after_edges - parity) >> 1, len(phases))
+            yield Readings(rule, clock.edges[:-1][parity::2][inside], phases[inside])
+
+        if self._moves is None:
+            return
+        edges, seen_by = self._moves.edges, self._moves.seen_by
+        apart = seen_by[1:] != seen_by[:-1]
+        # Of several moves between two sampling edges, the first ends the hold and the last begins the set-up.
+        first_move, after_moves = np.searchsorted(edges, start), np.searchsorted(edges, end)
+        inside = _spans(first_move, np.searchsorted(edges, sampling[after_bits - 1], "right"), len(edges))
+        inside[:-1] &= apart
+        yield intervals("spi.t_su_sdi", edges[inside], sampling[seen_by[inside]])
+        inside = _spans(np.searchsorted(edges, sampling[first_bit], "right"), after_moves, len(edges))
+        inside[1:] &= apart
+        yield intervals("spi.t_h_sdi", sampling[seen_by[inside] - 1], edges[inside])
+
+    def records(self) -> Iterator[dict[str, Any]]:
+        first = self.first.tolist()
+        mosi, miso = (None if data is None else data.tolist() for data in (self.mosi, self.miso))
+        columns = (self.start, self.end, self.bits, self.complete)
+        for k, (start, end, bits, complete) in enumerate(zip(*(c.tolist() for c in columns), strict=True)):
+            yield {
+                "start": start,
+                "end": end,
+                "mosi": None if mosi is None else mosi[first[k] : first[k + 1]],
+                "miso": None if miso is None else miso[first[k] : first[k + 1]],
+                "bits": bits,
+                "complete": complete,
+            }
+
+
+class SpiDecoder:
+    """With no select line, the whole capture is one frame that both its ends cut."""
+
+    lines = ("clk", "mosi", "miso", "cs")
+
+    def __init__(self, format: SpiFormat) -> None:
+        self._format = format
+        self._backlog = Backlog()
+
+    def feed(self, piece: Trace) -> Iterator[SpiFrames]:
+        piece = piece.only(self.lines)
+        select = self._select(piece)
+        if select.final and not len(select.edges):
+            self._backlog.add(piece)
+            return
+        if self._backlog:
+            # Only the frame that was open is joined, so that the rest of the piece is not copied.
+            closed = int(select.edges[0]) + 1
+            self._backlog.add(piece.between(piece.start, closed))
+            yield self._frames(self._backlog.take())
+            piece = piece.between(closed, piece.end)
+        if select.final:
+            reopened = int(select.edges[-1])
+            self._backlog.add(piece.between(reopened, piece.end))
+            piece = piece.between(piece.start, reopened)
+        if len(self._select(piece).edges):
+            yield self._frames(piece)
+
+    def finish(self) -> Iterator[SpiFrames]:
+        if self._backlog:
+            yield self._frames(self._backlog.take())
+
+    def _select(self, trace: Trace) -> Line:
+        """The select as a line that is high while active."""
+        if "cs" not in trace.lines:
+            return Line(1, np.empty(0, np.int64))
+        return Line(int(trace["cs"].initial == self._format.select_level), trace["cs"].edges)
+
+    def _frames(self, window: Trace) -> SpiFrames:
+        select, clock = self._select(window), window["clk"]
+        start = np.append(window.start, select.rises) if select.initial else select.rises
+        end = np.append(select.falls, window.end) if select.final else select.falls
+        complete = np.ones(len(start), np.bool_)
+        complete[0] &= not select.initial
+        complete[-1] &= not select.final
+
+        sampling = np.ascontiguousarray(clock.rises if self._format.samples_on_rise else clock.falls)
+        first_bit = np.searchsorted(sampling, start)
+        bits = np.searchsorted(sampling, end) - first_bit
+        whole = _spans(first_bit, first_bit + (bits & ~7), len(sampling))
+        data: dict[str, Bytes] = {}
+        moves: dict[str, _Moves] = {}
+        for name in {"mosi", "miso"} & set(window.lines):
+            line = window[name]
+            moves[name] = _Moves(line.edges, np.searchsorted(sampling, line.edges))
+            flips = np.bincount(moves[name].seen_by, minlength=len(sampling) + 1)[:-1].astype(np.uint8)
+            levels = (np.cumsum(flips, dtype=np.uint8) + line.initial) & 1
+            data[name] = np.packbits(levels[whole], bitorder="big" if self._format.msb_first else "little")
+        mosi, miso = data.get("mosi"), data.get("miso")
+        first = offsets(bits >> 3)
+        return SpiFrames(start, end, complete, bits, first, mosi, miso, clock, sampling, first_bit, moves.get("mosi"))
+
+
+def _spans(first: Ticks, after: Ticks, size: int) -> Mask:
+    """A mask that is true from each `first` up to its `after`. The spans are in order and do not overlap."""
+    bounds = np.empty(2 * len(first) + 2, np.int64)
+    bounds[0], bounds[1:-1:2], bounds[2:-1:2], bounds[-1] = 0, first, np.maximum(after, first), size
+    return np.repeat(np.arange(len(bounds) - 1) & 1 == 1, np.diff(np.minimum(bounds, size)))

@@ -1,0 +1,164 @@
+"""From frames to waveforms: bit-banged masters, and patterns for one line. Times are in seconds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.buses.spi import SpiFormat
+from hil.trace.sketch import Pins
+from hil.trace.trace import EXACT_NS, Line, Trace, nanoseconds
+
+
+@dataclass(frozen=True)
+class I2cTiming:
+    """The defaults are 333 kHz, with room to every Fast-mode limit."""
+
+    low: float = 1.8e-6
+    high: float = 1.2e-6
+    data_hold: float = 0.4e-6
+    start_hold: float = 1.2e-6
+    start_setup: float = 1.2e-6
+    stop_setup: float = 1.2e-6
+    bus_free: float = 3e-6
+
+
+@dataclass(frozen=True)
+class I2cMessage:
+    """Write `data`, or read `read` bytes, after a START. With no `stop`, the next START is a repeated one."""
+
+    address: int
+    data: bytes = b""
+    read: int = 0
+    stop: bool = True
+
+
+@dataclass(frozen=True)
+class I2cReply:
+    """Whether the address and every written byte were acknowledged, and what was read."""
+
+    acknowledged: bool
+    data: bytes = b""
+
+
+class I2cMaster:
+    """With `answers`, the master draws the target's acknowledges too, for sketches that have no chip."""
+
+    def __init__(self, pins: Pins, timing: I2cTiming | None = None, answers: bool = False) -> None:
+        self._pins = pins
+        self._timing = timing or I2cTiming()
+        self._answers = answers
+
+    def transfer(self, message: I2cMessage) -> I2cReply:
+        """A NACK ends the transfer with a STOP, as real masters do."""
+        self.start()
+        acknowledged = all(self.write(byte) for byte in (message.address << 1 | bool(message.read), *message.data))
+        data = bytes(self.read(left > 1) for left in range(message.read, 0, -1)) if acknowledged else b""
+        if message.stop or not acknowledged:
+            self.stop()
+        return I2cReply(acknowledged, data)
+
+    def start(self) -> None:
+        if self._pins.get("scl"):
+            self._wait(self._timing.bus_free)
+        else:
+            self._raise_clock(1)
+            self._wait(self._timing.start_setup)
+        self._pins.set("sda", 0)
+        self._wait(self._timing.start_hold)
+        self._pins.set("scl", 0)
+
+    def stop(self) -> None:
+        self._raise_clock(0)
+        self._wait(self._timing.stop_setup)
+        self._pins.set("sda", 1)
+
+    def write(self, byte: int) -> bool:
+        for shift in range(7, -1, -1):
+            self.bit(byte >> shift & 1)
+        return not self.bit(0 if self._answers else 1)
+
+    def read(self, acknowledge: bool) -> int:
+        byte = sum(self.bit(1) << shift for shift in range(7, -1, -1))
+        self.bit(0 if acknowledge else 1)
+        return byte
+
+    def bit(self, level: int) -> int:
+        self._raise_clock(level)
+        seen = self._pins.get("sda")
+        self._wait(self._timing.high)
+        self._pins.set("scl", 0)
+        return seen
+
+    def _raise_clock(self, data: int) -> None:
+        self._wait(self._timing.data_hold)
+        self._pins.set("sda", data)
+        self._pins.advance(nanoseconds(self._timing.low) - nanoseconds(self._timing.data_hold))
+        self._pins.set("scl", 1)
+
+    def _wait(self, seconds: float) -> None:
+        self._pins.advance(nanoseconds(seconds))
+
+
+@dataclass(frozen=True)
+class SpiTiming:
+    """Around the sampling edge: the clock phases, and how long before it the data moves. The default is 1 MHz."""
+
+    before: float = 500e-9
+    after: float = 500e-9
+    data_setup: float = 500e-9
+    select_setup: float = 1e-6
+    gap: float = 1e-6
+
+
+class SpiMaster:
+    def __init__(self, pins: Pins, timing: SpiTiming | None = None, format: SpiFormat | None = None) -> None:
+        self._pins = pins
+        self._timing = timing or SpiTiming()
+        self._format = format or SpiFormat()
+
+    def transfer(self, data: bytes, bits: int | None = None) -> bytes:
+        """Exchange `data`, or only its first `bits`. The result is all zeros where `pins` has no MISO."""
+        pins, form = self._pins, self._format
+        order = "big" if form.msb_first else "little"
+        outgoing = np.unpackbits(np.frombuffer(data, np.uint8), bitorder=order)[:bits].tolist()  # type: ignore[call-overload]
+        before, after, setup, select_setup, gap = map(nanoseconds, vars(self._timing).values())
+        sampled = int(form.samples_on_rise)
+        # Everything is placed against the sampling edges, then played in order of time.
+        lead = max(select_setup, before + 1) if form.mode & 1 else select_setup
+        steps: list[tuple[int, str, int]] = [(-lead, "cs", form.select_level)]
+        for index, bit in enumerate(outgoing):
+            edge = index * (before + after)
+            steps += [(edge - before, "clk", 1 - sampled), (edge - setup, "mosi", bit), (edge, "clk", sampled)]
+        last = (len(outgoing) - 1) * (before + after)
+        steps += [(last + after, "clk", form.idle_clock), (last + after + before, "cs", 1 - form.select_level)]
+        steps.sort(key=lambda step: step[0])
+        pins.set("clk", form.idle_clock)
+        now = steps[0][0] - gap
+        incoming: list[int] = []
+        for time, line, level in steps:
+            pins.advance(time - now)
+            now = time
+            if line == "clk" and level == sampled and len(incoming) < len(outgoing):
+                incoming.append(pins.get("miso"))
+            pins.set(line, level)
+        return np.packbits(np.array(incoming, np.uint8), bitorder=order).tobytes()  # type: ignore[call-overload,no-any-return]
+
+
+def pattern(line: str, phases: Sequence[tuple[int, float]]) -> Trace:
+    """One line that holds each (level, seconds) in turn."""
+    kept = [(level, nanoseconds(seconds)) for level, seconds in phases if nanoseconds(seconds) > 0]
+    levels, lengths = np.array(kept, np.int64).T
+    ends = np.cumsum(lengths)
+    return Trace({line: Line(int(levels[0]), ends[:-1][levels[1:] != levels[:-1]])}, 0, int(ends[-1]), EXACT_NS)
+
+
+def burst(edges: int, low: float, high: float, rest: float) -> list[tuple[int, float]]:
+    """S²Cwire phases for `edges` rising edges, the last of which stays high for `rest`."""
+    return [(0, low), (1, high)] * (edges - 1) + [(0, low), (1, rest)]
+
+
+def pwm_cycle(line: str, frequency: float, duty: float) -> Trace:
+    period = nanoseconds(1 / frequency)
+    high = round(period * duty)
+    return pattern(line, [(1, high * 1e-9), (0, (period - high) * 1e-9)])
