@@ -1,0 +1,22 @@
+"""The host's side of the AAT1402."""
+
+from hil.chips.drivers.pwm import PwmDriver
+from hil.chips.drivers.s2cwire import S2cDriver
+
+
+class Aat1402(S2cDriver, PwmDriver):
+    """`set_code` sets the step on EN/SET, and `set_duty` dims it on the PWM pin, which idles high."""
+
+    @property
+    def pwm_line(self) -> str:
+        return "pwm"
+
+    def turn_on(self) -> None:
+        self.set_duty(1)
+        super().turn_on()
+
+    def shut_down(self) -> None:
+        super(PwmDriver, self).shut_down()
+
+
+DRIVER = Aat1402

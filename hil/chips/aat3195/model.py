@@ -1,0 +1,51 @@
+"""The emulated AAT3195: a charge pump in place of a boost converter, behind either interface."""
+
+from hil.chips.models.base import Comparator, Led, Model
+from hil.chips.models.pwm import PwmModel
+from hil.chips.models.s2cwire import S2cModel
+
+_PUMPED_HEADROOM = 0.8
+
+
+class ChargePump(Model):
+    def prepare(self) -> None:
+        super().prepare()
+        hysteresis = self.figure("mode-hysteresis", otherwise=0.2)
+        self._headroom = Comparator(self.figure("mode-threshold") + hysteresis, hysteresis)
+
+    def on_surroundings(self) -> None:
+        self._headroom.update(self.supply - self.sheet.number("string"))
+
+    @property
+    def doubling(self) -> bool:
+        leds = set(self.leds.values())
+        return Led.OPEN in leds or (Led.OK in leds and not self._headroom.tripped)
+
+    def boost_output(self, progress: float) -> float:
+        pumped = min(2 * self.supply, max(self.supply, self.sheet.number("string")) + _PUMPED_HEADROOM)
+        return (pumped if self.doubling else self.supply) * progress
+
+    def voltage(self, node: str) -> float:
+        if node in self.leds:
+            return max(self.voltage(self.sheet.output) - self.sheet.number("string"), 0)
+        return super().voltage(node)
+
+    def supply_current(self) -> float:
+        if self.awake_since is None:
+            return super().supply_current()
+        load = sum(self.current(sink) for sink in self.leds)
+        key = (
+            "open-current" if self.doubling else "operating-current" if Led.OK in self.leds.values() else "idle-current"
+        )
+        return self.figure(key, low=self.sheet.limit(key).high / 3) + load * (2 if self.doubling else 1)
+
+
+class SteppedChargePump(ChargePump, S2cModel):
+    pass
+
+
+class DimmedChargePump(ChargePump, PwmModel):
+    pass
+
+
+MODEL = {"s2cwire": SteppedChargePump, "pwm": DimmedChargePump}

@@ -1,0 +1,127 @@
+"""Finding parts, ours and the user's, and the classes that serve each."""
+
+import importlib
+import importlib.util
+import sys
+from collections.abc import Iterable, Iterator
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any, Literal
+
+from hil.chips.datasheet import Datasheet
+from hil.chips.loader import FamilyFile
+from hil.errors import HilError, InputError, unknown
+
+FACTS = "datasheet.toml"
+_OURS = Path(__file__).resolve().parent
+_GENERIC = {"i2c": "I2c", "spi": "Spi", "s2cwire": "S2c", "pwm": "Pwm"}
+
+_family_file = cache(FamilyFile)
+
+
+@cache
+def _datasheet(path: Path, part: str) -> Datasheet:
+    return _family_file(path).datasheet(part)
+
+
+class Catalog:
+    """Our families, those in `folders`, and those that installed packages name in the `hil.chips` entry points."""
+
+    def __init__(self, folders: Iterable[Path] = ()) -> None:
+        self._own = [path for folder in folders for path in _facts_under(folder)]
+
+    def datasheet(self, part: str) -> Datasheet:
+        name = part.strip().lower()
+        for file in self._files(name):
+            if name in file.parts:
+                return _datasheet(file.path, name)
+        raise unknown("part", part, self.parts())
+
+    def parts(self) -> list[str]:
+        homes: dict[str, Path] = {}
+        for file in self._files():
+            for part in file.parts:
+                if homes.setdefault(part, file.path) != file.path:
+                    raise InputError(f"{homes[part]}: the part {part} is also in {file.path}; give it another name")
+        return sorted(homes)
+
+    def select(self, names: Iterable[str]) -> list[Datasheet]:
+        """The named parts, or all if none is named. A family's name that is no part stands for all its parts."""
+        every = [self.datasheet(part) for part in self.parts()]
+        chosen: list[Datasheet] = []
+        for name in names:
+            family = [sheet for sheet in every if sheet.family == name.lower()]
+            chosen += family if family and name.lower() not in self.parts() else [self.datasheet(name)]
+        return list(dict.fromkeys(chosen)) or every
+
+    def _files(self, likely: str = "") -> Iterator[FamilyFile]:
+        # The likeliest folder comes first, so that a command on one part reads one file.
+        ours = sorted(_OURS.glob(f"*/{FACTS}"), key=lambda path: path.parent.name[:6] != likely[:6])
+        yield from map(_family_file, [*self._own, *ours])
+        yield from (_family_file(path) for path in _installed() if path not in self._own)
+
+
+def datasheet(part: str, chip_path: Iterable[str | Path] = (), **settings: str | float) -> Datasheet:
+    """A part's facts, such as `datasheet("aat1402", rset="15k")`."""
+    return Catalog(map(Path, chip_path)).datasheet(part).configured(settings)
+
+
+def i2c_specification(speed: str) -> Datasheet:
+    file = _family_file(_OURS / "i2c_bus.toml")
+    if speed.lower() not in file.parts:
+        raise unknown("speed", speed, file.parts)
+    return _datasheet(file.path, speed.lower())
+
+
+def _facts_under(folder: Path) -> list[Path]:
+    folder = folder.resolve()
+    found = [folder] if folder.is_file() else [*folder.glob(FACTS), *sorted(folder.glob(f"*/{FACTS}"))]
+    if not found:
+        raise InputError(f"{folder} holds no {FACTS}; give the folder of a chip family, or the one above it")
+    return found
+
+
+@cache
+def _installed() -> list[Path]:
+    from importlib.metadata import entry_points
+
+    found = []
+    for entry in entry_points(group="hil.chips"):
+        try:
+            folders = entry.load().__path__
+        except (ImportError, AttributeError) as error:
+            raise InputError(f"the hil.chips entry point {entry.name} does not name a package: {error}") from error
+        found += [path for folder in folders for path in _facts_under(Path(folder))]
+    return found
+
+
+@cache
+def family_module(folder: Path, name: str) -> ModuleType | None:
+    """A family's own `name`.py, if it has one."""
+    if not (folder / f"{name}.py").is_file():
+        return None
+    if folder.parent == _OURS:
+        return importlib.import_module(f"hil.chips.{folder.name}.{name}")
+    # A user's folder becomes a package of its own, so that its modules can import one another.
+    package = f"hil_family_{abs(hash(folder)):x}"
+    if package not in sys.modules:
+        sys.modules[package] = ModuleType(package)
+        sys.modules[package].__path__ = [str(folder)]
+    try:
+        return importlib.import_module(f"{package}.{name}")
+    except HilError:
+        raise
+    except Exception as error:
+        raise InputError(f"{folder / name}.py cannot be imported: {type(error).__name__}: {error}") from error
+
+
+def implementation(sheet: Datasheet, kind: Literal["protocol", "driver", "model"]) -> Any:
+    """The class that the family's module gives as `PROTOCOL`, `DRIVER` or `MODEL`, else the one for its bus.
+
+    The module may give a dictionary from bus to class, where its parts differ in their bus.
+    """
+    bus = sheet.interface.bus
+    own = getattr(family_module(sheet.path.parent, kind), kind.upper(), None)
+    own = own.get(bus) if isinstance(own, dict) else own
+    return own or getattr(importlib.import_module(f"hil.chips.{kind}s.{bus}"), _GENERIC[bus] + kind.title())

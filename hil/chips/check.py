@@ -1,0 +1,75 @@
+"""Running a chip's protocol over a stream of traces."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any
+
+from hil.chips.catalog import implementation
+from hil.chips.datasheet import Datasheet
+from hil.chips.protocols.base import Event, Protocol
+from hil.trace.trace import Timebase, Trace
+from hil.verdict.limit import Verdict, overall
+from hil.verdict.tally import Tally
+
+
+@dataclass(frozen=True)
+class CheckResult:
+    """Each rule's tally, and each device's state at the capture's end."""
+
+    datasheet: Datasheet
+    timebase: Timebase
+    end: int
+    rules: dict[str, Tally]
+    devices: list[dict[str, Any]]
+    notes: list[str]
+    waived: frozenset[str] = frozenset()
+
+    @property
+    def verdict(self) -> Verdict:
+        return overall(tally.verdict for rule, tally in self.rules.items() if rule not in self.waived)
+
+
+def protocol_class(sheet: Datasheet) -> type[Protocol]:
+    if sheet.family == "i2c":
+        from hil.chips.protocols.i2c import I2cBusProtocol
+
+        return I2cBusProtocol
+    found: type[Protocol] = implementation(sheet, "protocol")
+    return found
+
+
+class Analysis:
+    """Iterate for the events, if `narrate` asked for them; `result` runs whatever is left."""
+
+    def __init__(
+        self, sheet: Datasheet, pieces: Iterable[Trace], narrate: bool = False, detailed: bool = False
+    ) -> None:
+        stream = iter(pieces)
+        first = next(stream)
+        self.timebase = first.timebase
+        self._protocol = protocol_class(sheet)(sheet, first, narrate, detailed)
+        self._end = 0
+        self._events = self._run(chain([first], stream))
+
+    def __iter__(self) -> Iterator[Event]:
+        return self._events
+
+    def result(self, waived: Iterable[str] = ()) -> CheckResult:
+        for _ in self._events:
+            pass
+        protocol = self._protocol
+        tallies, devices, notes = protocol.tallies, protocol.devices(), protocol.notes()
+        return CheckResult(protocol.sheet, self.timebase, self._end, tallies, devices, notes, frozenset(waived))
+
+    def _run(self, pieces: Iterable[Trace]) -> Iterator[Event]:
+        for piece in pieces:
+            self._end = piece.end
+            self._protocol.feed(piece)
+            yield from self._protocol.drain()
+        self._protocol.finish()
+        yield from self._protocol.drain()
+
+
+def check_trace(sheet: Datasheet, trace: Trace, detailed: bool = False) -> CheckResult:
+    return Analysis(sheet, [trace], detailed=detailed).result()

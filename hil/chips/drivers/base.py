@@ -1,0 +1,55 @@
+"""What a driver needs from a bench, and what every driver offers."""
+
+from typing import Protocol
+
+from hil.buses.waveforms import I2cMessage, I2cReply, I2cTiming, SpiTiming
+from hil.chips.datasheet import Datasheet
+from hil.errors import Refused
+from hil.trace.quantity import show
+from hil.trace.trace import Trace
+
+
+class Host(Protocol):
+    def set_line(self, line: str, level: int) -> None: ...
+
+    def wait(self, seconds: float) -> None: ...
+
+    def play(self, waveform: Trace) -> None: ...
+
+    def repeat(self, waveform: Trace) -> None: ...
+
+    def i2c(self, *messages: I2cMessage, timing: I2cTiming | None = None) -> list[I2cReply]: ...
+
+    def spi(self, data: bytes, timing: SpiTiming | None = None) -> bytes: ...
+
+
+class Driver:
+    # The share of the time for which `turn_on` makes the sinks conduct.
+    on_duty = 1.0
+
+    def __init__(self, host: Host, datasheet: Datasheet, address: int | None = None) -> None:
+        addresses = datasheet.interface.addresses
+        if address is not None and address not in addresses:
+            choices = ", ".join(f"0x{each:02X}" for each in addresses) or "none"
+            raise Refused(f"{datasheet.part} cannot have the address 0x{address:02X}; its addresses are {choices}")
+        self.host = host
+        self.datasheet = datasheet
+        self.address = addresses[0] if address is None and addresses else address
+
+    def turn_on(self) -> None:
+        """Bring every output to full scale, from any state."""
+        raise NotImplementedError
+
+    def shut_down(self) -> None:
+        """EN low, for longer than the off timeout."""
+        self.host.set_line("en", 0)
+        self.host.wait(1.1 * self.datasheet.limit("off-time").high if self.datasheet.has("off-time") else 100e-6)
+
+    def require(self, key: str, value: float) -> None:
+        """Refuse a value outside the limits of a rule or requirement."""
+        sheet = self.datasheet
+        fact = sheet.rules.get(key) or sheet.requirements.get(key)
+        if fact and not fact.limit.contains(value, value):
+            raise Refused(
+                f"{fact.title} of {show(value, fact.limit.unit)} is refused: it must be {fact.limit} ({fact.source})"
+            )

@@ -1,0 +1,25 @@
+"""Driving an I2C register device."""
+
+from hil.buses.waveforms import I2cMessage, I2cTiming
+from hil.chips.drivers.registers import RegisterDriver
+from hil.errors import ChipFailure
+
+
+class I2cDriver(RegisterDriver):
+    timing: I2cTiming | None = None
+
+    def send(self, payload: bytes) -> None:
+        self._transfer(I2cMessage(self.address or 0, payload))
+
+    def fetch(self, register: int, count: int) -> bytes:
+        address = self.address or 0
+        return self._transfer(I2cMessage(address, bytes([register]), stop=False), I2cMessage(address, read=count))
+
+    def _transfer(self, *messages: I2cMessage) -> bytes:
+        replies = self.host.i2c(*messages, timing=self.timing)
+        if not all(reply.acknowledged for reply in replies):
+            first = messages[0]
+            raise ChipFailure(
+                f"{self.datasheet.part} at 0x{first.address:02X} did not acknowledge {first.data.hex(' ')}"
+            )
+        return replies[-1].data

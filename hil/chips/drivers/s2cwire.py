@@ -1,0 +1,30 @@
+"""Driving an S²Cwire part."""
+
+from hil.buses.waveforms import burst, pattern
+from hil.chips.drivers.base import Driver
+
+
+class S2cDriver(Driver):
+    @property
+    def pulse(self) -> float:
+        """A low or high time with room to every limit."""
+        low, high, rate = map(self.datasheet.limit, ("s2c.t_low", "s2c.t_high", "s2c.rate"))
+        shortest = max(low.min or 0, high.min or 0, 0.5 / rate.high)
+        return min(4 * shortest, (shortest + min(low.high, high.high)) / 2)
+
+    @property
+    def latch_wait(self) -> float:
+        return 1.1 * self.datasheet.limit("latch-time").high
+
+    def turn_on(self) -> None:
+        self.set_code(self.datasheet.brightest)
+
+    def set_code(self, code: int, low: float | None = None, high: float | None = None) -> None:
+        """`code` rising edges on EN/SET, then high until they are latched."""
+        self.datasheet.fraction(code)
+        low, high = (self.pulse if time is None else time for time in (low, high))
+        for rule, value in (("s2c.t_low", low), ("s2c.t_high", high), ("s2c.rate", 1 / (low + high or 1))):
+            self.require(rule, value)
+        if self.datasheet.choice("counting") == "onward":
+            self.shut_down()
+        self.host.play(pattern("en", burst(code, low, high, self.latch_wait)))

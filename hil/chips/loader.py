@@ -1,0 +1,227 @@
+"""From a `datasheet.toml` to a Datasheet. A mistake in the file names its key."""
+
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from hil.chips import rules, schema
+from hil.chips.datasheet import Datasheet
+from hil.chips.facts import Field, Register, Requirement, Setting, Sink
+from hil.errors import InputError
+from hil.files import convert, convert_each, read_toml
+from hil.trace import quantity
+from hil.verdict.limit import Limit
+from hil.verdict.tally import Rule
+
+T = TypeVar("T", bound=schema.ForParts)
+_NEEDED = {
+    "s2cwire": ("s2c.t_low", "s2c.t_high", "s2c.rate", "latch-time", "off-time"),
+    "i2c": ("i2c.f_scl", "i2c.t_low", "i2c.t_high"),
+}
+
+
+class FamilyFile:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._tables = read_toml(path, schema.SCHEMA)
+        self._parts = convert_each(self._tables.pop("parts", {}), dict[str, Any], path, "parts")
+        self.family = str(self._tables.get("family", ""))
+        self.parts = list(self._parts) or [self.family]
+        for part in self.parts:
+            if not re.fullmatch("[a-z0-9][a-z0-9_-]*", part):
+                key = f"parts.{part}" if self._parts else "family"
+                raise InputError(f"{path}: at `{key}`: give a name of lower-case letters, digits and hyphens")
+
+    def datasheet(self, part: str) -> Datasheet:
+        table = convert(_overlaid(self._tables, self._parts.get(part, {})), schema.FamilyTable, self.path)
+        return _Reader(self, part, table).datasheet()
+
+
+def _overlaid(base: Mapping[str, Any], overlay: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in overlay.items():
+        both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
+        merged[key] = _overlaid(base[key], value) if both_tables else value
+    return merged
+
+
+class _Reader:
+    def __init__(self, file: FamilyFile, part: str, table: schema.FamilyTable) -> None:
+        self._file = file
+        self._part = part
+        self._table = table
+
+    def datasheet(self) -> Datasheet:
+        table = self._table
+        registers = {register.name: register for register in self._registers()}
+        settings = {name: self._setting(name, row) for name, row in self._each("settings", schema.SettingTable)}
+        listed = dict(self._each("requirements", schema.RequirementTable))
+        sinks = {
+            name: Sink(
+                name, *(self._field(f"sinks.{name}.{k}", getattr(row, k), registers) for k in ("level", "enable"))
+            )
+            for name, row in self._each("sinks", schema.SinkTable)
+        }
+        sheet = Datasheet(
+            part=self._part,
+            family=table.family,
+            title=table.title,
+            description=table.description,
+            path=self._file.path,
+            interface=table.interface,
+            supply=self._number("supply.nominal", table.supply.nominal, "V"),
+            supply_rating=self._number("supply.absolute_max", table.supply.absolute_max, "V"),
+            settle=self._number("settle", table.settle, "s"),
+            output=table.output,
+            full_scale_at_default=self._full_scale(settings),
+            resistor=table.current.resistor if table.current and table.current.resistor in settings else "",
+            steps=table.steps,
+            sinks=sinks,
+            registers=registers,
+            requirements={key: self._requirement(key, row) for key, row in listed.items()},
+            rules=dict(self._rules(listed)),
+            settings=settings,
+            readings=self._readings(),
+            facts=table.facts,
+        )
+        self._check_whole(sheet)
+        return sheet
+
+    def _readings(self) -> dict[str, str]:
+        """Those that this part's rows refer to, and those that no row does."""
+        own: set[str] = set()
+        foreign: set[str] = set()
+        for row in (*self._table.requirements.values(), *self._table.rules.values()):
+            (own if self._part in row.get("parts", [self._part]) else foreign).add(row.get("reading"))
+        return {key: text for key, text in self._table.readings.items() if key in own or key not in foreign}
+
+    def _check_whole(self, sheet: Datasheet) -> None:
+        bus = sheet.interface.bus
+        for key in _NEEDED.get(bus, ()):
+            if not sheet.has(key) or not str(sheet.limit(key)):
+                raise self._mistake(f"requirements.{key}", f"a part on {bus} needs this requirement, with its limits")
+        if bus == "s2cwire" and not (sheet.steps and sheet.sinks):
+            raise self._mistake("steps", "an S²Cwire part needs a step table and at least one sink")
+        if bus == "i2c" and not (sheet.interface.addresses and max(sheet.interface.addresses) < 0x80):
+            raise self._mistake("interface.addresses", "give at least one address, as seven bits")
+        if sheet.sinks and not sheet.full_scale_at_default:
+            raise self._mistake("current", "a part with sinks needs full_scale, or reference and resistor")
+        if len(sheet.register_at) != len(sheet.registers):
+            twice = next(r for r in sheet.registers.values() if sheet.register_at[r.address] is not r)
+            raise self._mistake(
+                f"registers.{twice.name}", f"{sheet.register_at[twice.address].name} has the same address"
+            )
+
+    def _each(self, section: str, kind: type[T]) -> Iterator[tuple[str, T]]:
+        for name, row in convert_each(getattr(self._table, section), kind, self._file.path, section).items():
+            for stranger in set(row.parts or ()) - set(self._file.parts):
+                raise self._mistake(f"{section}.{name}.parts", f"{stranger} is not under [parts]")
+            if row.parts is None or self._part in row.parts:
+                yield name, row
+
+    def _registers(self) -> Iterator[Register]:
+        found = []
+        for name, row in self._each("registers", schema.RegisterTable):
+            if row.address + (row.count - 1) * row.stride > 0xFF or (row.count > 1 and "{n}" not in name):
+                raise self._mistake(f"registers.{name}", "a row must end by 0xFF, and have {n} in its name")
+            writable = row.mask if row.writable is None else row.writable & row.mask
+            for n in range(row.first, row.count + 1):
+                address = row.address + (n - 1) * row.stride
+                source = f"{self._table.document}, {row.source}"
+                found.append(
+                    Register(
+                        name.replace("{n}", str(n)), address, source, row.default, row.mask, writable, row.reserved
+                    )
+                )
+        return iter(sorted(found, key=lambda register: register.address))
+
+    def _field(self, key: str, text: str, registers: Mapping[str, Register]) -> Field | None:
+        if not text:
+            return None
+        match = re.fullmatch(r"(\w+)(?:\[([0-7])(?::([0-7]))?\])?", text)
+        if not match or match[1] not in registers or (match[3] or "0") > (match[2] or "7"):
+            raise self._mistake(
+                key, f"{text!r} is not a listed register with its bits, like CTRL, CTRL[2] or CTRL[7:4]"
+            )
+        high = int(match[2]) if match[2] else registers[match[1]].mask.bit_length() - 1
+        low = int(match[3] or match[2] or 0)
+        return Field(registers[match[1]], low, high - low + 1)
+
+    def _setting(self, name: str, row: schema.SettingTable) -> Setting:
+        key = f"settings.{name}"
+        limit = Limit() if row.choices else self._limit(key, row.min, row.default, row.max)[0]
+        setting = Setting(name, row.help, row.default, tuple(row.choices), limit)
+        try:
+            setting.parse(row.default)
+        except InputError as error:
+            raise self._mistake(f"{key}.default", str(error)) from error
+        return setting
+
+    def _full_scale(self, settings: Mapping[str, Setting]) -> float:
+        current = self._table.current
+        if not current or not (current.full_scale or current.reference):
+            return 0.0
+        if current.full_scale:
+            return self._number("current.full_scale", current.full_scale, "A")
+        if current.resistor not in self._table.settings:
+            raise self._mistake("current.resistor", "name the setting that holds the resistor's value")
+        resistor = settings.get(current.resistor)
+        reference = self._number("current.reference", current.reference, "V")
+        return current.gain * reference / float(resistor.parse(resistor.default)) if resistor else 0.0
+
+    def _requirement(self, key: str, row: schema.RequirementTable) -> Requirement:
+        place = f"requirements.{key}"
+        if key not in rules.TEXTS and ("." in key or not row.title):
+            known = ", ".join(rule for rule in rules.TEXTS if rule.startswith(key.partition(".")[0] + "."))
+            raise self._mistake(place, f"not a rule's id; choose from {known}" if known else "missing key `title`")
+        if not row.source and not row.row:
+            raise self._mistake(place, "give its place in the datasheet, as `source` or `row`")
+        limit, typical = self._limit(place, row.min, row.typ, row.max)
+        title = row.title or rules.TEXTS[key].title
+        untested = self._table.reasons.get(row.untested, row.untested)
+        reading = self._table.readings.get(row.reading, row.reading)
+        return Requirement(
+            self._table.family, key, title, self._source(row), limit, typical, reading, untested, row.code
+        )
+
+    def _rules(self, requirements: Mapping[str, schema.RuleTable]) -> Iterator[tuple[str, Rule]]:
+        own = dict(self._each("rules", schema.RuleTable))
+        for stranger in set(own) - set(rules.TEXTS):
+            raise self._mistake(f"rules.{stranger}", f"not a rule's id; choose from {', '.join(rules.TEXTS)}")
+        implied = dict.fromkeys(rules.IMPLIED[self._table.interface.bus], schema.RuleTable())
+        rows = {**implied, **own, **requirements}
+        for key, text in rules.TEXTS.items():
+            if row := rows.get(key):
+                place = f"{'requirements' if key in requirements else 'rules'}.{key}"
+                limit = self._limit(place, row.min, row.typ, row.max)[0]
+                if str(limit) and limit.unit != text.unit:
+                    raise self._mistake(place, f"its limits must be in {text.unit or 'plain numbers'}")
+                reading = self._table.readings.get(row.reading, row.reading)
+                causes = (text.cause, text.cause_above or text.cause)
+                yield key, Rule(key, text.title, self._source(row), limit, causes, reading, row.advisory)
+
+    def _source(self, row: schema.RuleTable) -> str:
+        place = f"Electrical Characteristics, {row.row}" if row.row else row.source
+        return ", ".join(filter(None, (self._table.document, place)))
+
+    def _limit(self, key: str, *texts: str) -> tuple[Limit, float | None]:
+        try:
+            parsed = [quantity.split(text) if text else None for text in texts]
+        except InputError as error:
+            raise self._mistake(key, str(error)) from error
+        units = {each[1] for each in parsed if each}
+        given = [each[0] for each in parsed if each]
+        if len(units) > 1 or given != sorted(given):
+            raise self._mistake(key, "its values must have one unit, and rise from min to max")
+        low, typical, high = (each[0] if each else None for each in parsed)
+        return Limit(low, high, units.pop() if units else ""), typical
+
+    def _number(self, key: str, text: str, unit: str) -> float:
+        try:
+            return quantity.parse(text, unit)
+        except InputError as error:
+            raise self._mistake(key, str(error)) from error
+
+    def _mistake(self, key: str, problem: str) -> InputError:
+        return InputError(f"{self._file.path}: at `{key}`: {problem}")

@@ -1,0 +1,242 @@
+"""What every emulated chip has: a supply, a temperature, LED strings, a converter, and their protections."""
+
+from collections.abc import Callable
+from enum import StrEnum
+from typing import ClassVar
+
+from hil.chips.datasheet import Datasheet
+from hil.chips.models.clock import Clock
+from hil.errors import unknown
+from hil.trace.trace import Ticks, nanoseconds
+from hil.verdict.limit import Limit
+
+LONG_AGO = -(10**15)
+ROOM_TEMPERATURE = 25.0
+# How far from typical to its limit a corner lies; at the limit itself no measurement could pass.
+_REACH = 0.95
+_RIPPLE_PERIOD = 100_000
+
+
+class Corner(StrEnum):
+    MIN = "min"
+    TYP = "typ"
+    MAX = "max"
+
+
+class Led(StrEnum):
+    """What is on a sink. An unused one is tied off as its datasheet says."""
+
+    OK = "ok"
+    OPEN = "open"
+    SHORT = "short"
+    UNUSED = "unused"
+
+
+class Comparator:
+    def __init__(self, rising: float, hysteresis: float) -> None:
+        self._rising = rising
+        self._falling = rising - hysteresis
+        self.tripped = False
+
+    def update(self, value: float) -> bool:
+        self.tripped = value > self._falling if self.tripped else value >= self._rising
+        return self.tripped
+
+
+class Model:
+    # Pins whose edges the chip only counts. They come as arrays, to `count_edges`.
+    counted_pins: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, sheet: Datasheet, corner: Corner, clock: Clock, address: int | None = None) -> None:
+        self.sheet = sheet
+        self.corner = corner
+        self.clock = clock
+        self.address = address
+        self.pins = self.idle_inputs()
+        self.outputs = self.idle_outputs()
+        self.on_output: Callable[[str], object] = lambda pin: None
+        self.supply = 0.0
+        self.leds = dict.fromkeys(sheet.sinks, Led.OK)
+        self.forced: dict[str, float] = {}
+        self.powered = False
+        self.awake_since: int | None = None
+        self.soft_start = nanoseconds(self.figure("soft-start", otherwise=0))
+        self._lockout = Comparator(*self.lockout_thresholds())
+        self.overheated = Comparator(
+            self.figure("thermal-shutdown", otherwise=150), self.figure("thermal-hysteresis", otherwise=15)
+        )
+        self._gains = {sink: self.sink_gain(index) for index, sink in enumerate(sheet.sinks)}
+        self.prepare()
+        self.reset()
+
+    # The bench's side.
+
+    def idle_inputs(self) -> dict[str, int]:
+        """The input pins, at the levels where a board keeps the chip off."""
+        raise NotImplementedError
+
+    def idle_outputs(self) -> dict[str, int]:
+        return {}
+
+    def drive(self, pin: str, level: int) -> None:
+        self.pins[pin] = level
+        if self.powered:
+            self.on_edge(pin, level)
+
+    def count_edges(self, pin: str, rises: Ticks, falls: Ticks) -> None:
+        """The coming edges of a counted pin."""
+
+    def set_supply(self, volts: float) -> None:
+        self.supply = volts
+        if self._lockout.update(volts) != self.powered:
+            self.powered = not self.powered
+            self.reset()
+            if self.powered:
+                self.on_power()
+        self.on_surroundings()
+
+    def set_temperature(self, celsius: float, zone: str = "") -> None:
+        self.overheated.update(celsius)
+        self.on_surroundings()
+
+    def set_led(self, sink: str, state: Led) -> None:
+        if sink not in self.leds:
+            raise unknown("sink", sink, self.leds)
+        self.leds[sink] = state
+        self.on_surroundings()
+
+    def force(self, node: str, volts: float | None) -> None:
+        self.forced.pop(node, None) if volts is None else self.forced.update({node: volts})
+        self.on_surroundings()
+
+    def current(self, node: str) -> float:
+        if node == "IIN":
+            return self.supply_current()
+        if node not in self.leds:
+            raise unknown("current", node, [*self.leds, "IIN"])
+        if not self.converting or self.leds[node] in (Led.OPEN, Led.UNUSED):
+            return 0.0
+        return (
+            self.sheet.full_scale
+            * self._gains[node]
+            * self.sink_share(node)
+            * self.ramp(self.awake_since, self.soft_start)
+        )
+
+    def voltage(self, node: str) -> float:
+        """The mean, without `ripple`."""
+        if node != self.sheet.output:
+            raise unknown("voltage", node, filter(None, [self.sheet.output]))
+        return self.boost_output(self.ramp(self.awake_since, self.soft_start) if self.converting else 0)
+
+    def ripple(self, node: str) -> float:
+        """An output in over-voltage swings between the protection's two thresholds."""
+        if node != self.sheet.facts.get("ovp_output", self.sheet.output) or not self.in_over_voltage:
+            return 0.0
+        phase = self.clock.now % _RIPPLE_PERIOD / _RIPPLE_PERIOD
+        return (abs(2 * phase - 1) - 0.5) * self.figure("ovp-hysteresis", otherwise=0) * self.sheet.ovp_ratio
+
+    # The chip's side.
+
+    def prepare(self) -> None:
+        """Set up what lasts through a loss of power."""
+
+    def reset(self) -> None:
+        """Power came or went."""
+        self.awake_since = None
+
+    def on_power(self) -> None:
+        if self.pins.get("en"):
+            self.on_edge("en", 1)
+
+    def on_edge(self, pin: str, level: int) -> None:
+        raise NotImplementedError
+
+    def on_surroundings(self) -> None:
+        """The supply, the temperature, an LED or a forced voltage changed."""
+
+    def sink_share(self, sink: str) -> float:
+        """The share of full scale that the sink is set to at this moment."""
+        raise NotImplementedError
+
+    def step_share(self, code: int) -> float:
+        return self.sheet.fraction(code)
+
+    def emit(self, pin: str, level: int) -> None:
+        if self.outputs[pin] != level:
+            self.outputs[pin] = level
+            self.on_output(pin)
+
+    @property
+    def converting(self) -> bool:
+        return self.awake_since is not None and not self.overheated.tripped
+
+    @property
+    def in_over_voltage(self) -> bool:
+        return self.converting and self.sheet.has("ovp-threshold") and Led.OPEN in self.leds.values()
+
+    def boost_output(self, progress: float) -> float:
+        """A boost converter that is off passes its input on, less a diode's drop."""
+        idle = max(self.supply - 0.3, 0)
+        target = max(self.sheet.number("string") + 0.5, idle) if "string" in self.sheet.settings else self.supply
+        if self.in_over_voltage:
+            target = (
+                self.figure("ovp-threshold") - self.figure("ovp-hysteresis", otherwise=0) / 2
+            ) * self.sheet.ovp_ratio
+        return idle + (target - idle) * progress
+
+    def supply_current(self) -> float:
+        if self.awake_since is None:
+            return self.figure("shutdown-current", low=0, otherwise=0) if self.supply else 0.0
+        load = sum(self.current(sink) for sink in self.leds)
+        return 1e-3 + load * (self.boost_output(1) / self.supply / 0.83 if self.sheet.output else 1)
+
+    def ramp(self, since: int | None, duration: int) -> float:
+        """Soft start, which reaches 95 % after `duration`."""
+        if since is None:
+            return 0.0
+        return min(1.0, 0.95 * (self.clock.now - since) / duration) if duration else 1.0
+
+    def figure(self, key: str, low: float | None = None, otherwise: float | None = None) -> float:
+        """This chip's value for a requirement. `low` stands in for a minimum that the datasheet does not give."""
+        if otherwise is not None and not self.sheet.has(key):
+            return otherwise
+        requirement = self.sheet.requirement(key)
+        limit = requirement.limit
+        return self.at_corner(Limit(low if limit.min is None else limit.min, limit.max), requirement.typical)
+
+    def at_corner(self, limit: Limit, typical: float | None = None) -> float:
+        bounds = [bound for bound in (limit.min, limit.max) if bound is not None]
+        typical = sum(bounds) / len(bounds) if typical is None else typical
+        bound = {Corner.MIN: limit.min, Corner.TYP: None, Corner.MAX: limit.max}[self.corner]
+        return typical if bound is None else typical + _REACH * (bound - typical)
+
+    def tolerates(self, rule: str) -> tuple[float, float]:
+        """The shortest and longest interval in nanoseconds that this chip follows. At `max`, just the datasheet's."""
+        shortest, longest = self.interval_limits(rule)
+        room = {Corner.MIN: 0.6, Corner.TYP: 0.8, Corner.MAX: 1.0}[self.corner]
+        return int(round(shortest * room, 3)), longest / room + 0.5
+
+    def interval_limits(self, rule: str) -> tuple[float, float]:
+        """A rule's limits as nanoseconds; for a rate, those of its period."""
+        limit = self.sheet.limit(rule) if rule in self.sheet.rules else Limit()
+        if limit.unit == "Hz":
+            return 1e9 / limit.high, 1e9 / limit.min if limit.min else float("inf")
+        return max(limit.low, 0) * 1e9, limit.high * 1e9
+
+    def lockout_thresholds(self) -> tuple[float, float]:
+        """The supply at which the chip starts, and the hysteresis. With no lockout, it fades out below its range."""
+        sheet = self.sheet
+        least = sheet.limit("supply-range").low if sheet.has("supply-range") else sheet.supply
+        hysteresis = self.figure("uvlo-hysteresis", otherwise=0)
+        floor = sheet.limit("uvlo-falling").low + hysteresis if sheet.has("uvlo-falling") else 0.9 * least
+        return self.figure("uvlo-rising", low=floor, otherwise=0.7 * least), hysteresis
+
+    def sink_gain(self, index: int) -> float:
+        """Sinks differ by up to half the matching limit, toward the middle of the accuracy band."""
+        sheet = self.sheet
+        if not sheet.has("full-scale"):
+            return 1.0
+        gain = self.at_corner(sheet.full_scale_limit(), sheet.full_scale) / sheet.full_scale
+        spread = sheet.limit("matching").high / 2 if sheet.has("matching") and self.corner is not Corner.TYP else 0
+        return gain * (1 + spread * (index % 4) / 3 * (1 if self.corner is Corner.MIN else -1))

@@ -1,0 +1,47 @@
+"""Virtual time, in nanoseconds."""
+
+import heapq
+from collections.abc import Callable
+from itertools import count
+
+
+class Clock:
+    def __init__(self) -> None:
+        self.now = 0
+        self._due: list[tuple[int, int, Callable[[], object]]] = []
+        self._order = count()
+
+    @property
+    def next_event(self) -> int | None:
+        return self._due[0][0] if self._due else None
+
+    def at(self, time: int, action: Callable[[], object]) -> None:
+        heapq.heappush(self._due, (max(time, self.now), next(self._order), action))
+
+    def run_until(self, time: int) -> None:
+        due = self._due
+        while due and due[0][0] <= time:
+            self.now, _, action = heapq.heappop(due)
+            action()
+        self.now = time
+
+
+class Timer:
+    """A timeout that can be restarted and cancelled."""
+
+    def __init__(self, clock: Clock, action: Callable[[], object]) -> None:
+        self._clock = clock
+        self._action = action
+        self._deadline: int | None = None
+
+    def start(self, nanoseconds: int) -> None:
+        self._deadline = self._clock.now + nanoseconds
+        self._clock.at(self._deadline, self._expire)
+
+    def cancel(self) -> None:
+        self._deadline = None
+
+    def _expire(self) -> None:
+        if self._deadline == self._clock.now:
+            self._deadline = None
+            self._action()

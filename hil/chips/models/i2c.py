@@ -1,0 +1,122 @@
+"""An emulated I2C register device. Timing that it cannot follow makes it drop the frame."""
+
+from hil.chips.models.base import LONG_AGO
+from hil.chips.models.registers import END, RegisterModel
+from hil.chips.protocols.i2c import unstretched_low
+
+_TIMES = ("f_scl", "t_low", "t_high", "t_hd_sta", "t_su_sta", "t_su_dat", "t_hd_dat", "t_su_sto", "t_buf")
+
+
+class I2cModel(RegisterModel):
+    def idle_inputs(self) -> dict[str, int]:
+        return {"scl": 1, "sda": 1, **super().idle_inputs()}
+
+    def idle_outputs(self) -> dict[str, int]:
+        return {"sda": 1}
+
+    def prepare(self) -> None:
+        self._windows = {name: self.tolerates(f"i2c.{name}") for name in _TIMES}
+        self._unstretched_low = unstretched_low(self.sheet) * 1e9 + 0.5
+
+    def reset(self) -> None:
+        super().reset()
+        self._rose = self._fell = self._moved = self._started = self._stopped = LONG_AGO
+        self._first_move: int | None = None
+        self._pointer = END
+        self._drop()
+
+    def on_bus_edge(self, pin: str, level: int) -> None:
+        now = self.clock.now
+        if pin == "scl":
+            self._on_rise(now) if level else self._on_fall(now)
+        elif pin == "sda" and self.pins["scl"]:
+            self._on_condition(now, is_stop=bool(level))
+        elif pin == "sda":
+            self._moved = now
+            self._first_move = now if self._first_move is None else self._first_move
+
+    def accept_address(self, byte: int) -> bool:
+        return self.answers_to(byte >> 1) and (self.sheet.interface.readable or not byte & 1)
+
+    def commit(self, payload: list[int]) -> None:
+        """Apply a write's bytes, once its STOP or repeated START has come."""
+        if self.sheet.interface.burst == "pairs":
+            for register, value in zip(payload[::2], payload[1::2], strict=False):
+                self.write(register, value)
+            self._pointer = payload[-1] if len(payload) % 2 else END
+            return
+        self._pointer = payload[0]
+        for value in payload[1:]:
+            self.write(self._pointer, value)
+            self._pointer = self.following(self._pointer)
+
+    def _follows(self, name: str, interval: int) -> bool:
+        least, most = self._windows[name]
+        if not least <= interval <= most:
+            self._drop()
+        return least <= interval <= most
+
+    def _drop(self) -> None:
+        self._bytes: list[int] | None = None
+        self._clocks = self._shift = 0
+        self._sending = False
+        if not self.pins["scl"] or not self.powered:
+            self.emit("sda", 1)
+
+    def _on_condition(self, now: int, is_stop: bool) -> None:
+        after_stop = self._stopped > self._rose
+        name, since = (
+            ("t_su_sto", self._rose)
+            if is_stop
+            else ("t_buf", self._stopped)
+            if after_stop
+            else ("t_su_sta", self._rose)
+        )
+        followed = self._follows(name, now - since)
+        if self._bytes and self._bytes[1:] and not self._sending:
+            self.commit(self._bytes[1:])
+        self._drop()
+        if is_stop:
+            self._stopped = now
+        elif followed:
+            self._bytes, self._started = [], now
+
+    def _on_rise(self, now: int) -> None:
+        previous, self._rose = self._rose, now
+        if self._bytes is None:
+            return
+        self._follows("t_low", now - self._fell)
+        if previous > self._started:
+            self._follows("f_scl", now - previous)
+        if self._first_move is not None:
+            self._follows("t_su_dat", now - self._moved)
+            if now - self._fell <= self._unstretched_low:
+                self._follows("t_hd_dat", self._first_move - self._fell)
+        self._clocks += 1
+        if self._clocks <= 8:
+            self._shift = (self._shift << 1 | self.pins["sda"]) & 0xFF
+        elif self._sending and self.pins["sda"]:
+            self._drop()
+
+    def _on_fall(self, now: int) -> None:
+        self._fell, self._first_move = now, None
+        if self._bytes is not None:
+            self._follows(
+                *(("t_high", now - self._rose) if self._rose > self._started else ("t_hd_sta", now - self._started))
+            )
+        level = 1
+        if self._bytes is not None and self._clocks == 8 and not self._sending:
+            if self._bytes or self.accept_address(self._shift):
+                self._bytes.append(self._shift)
+                level = 0
+            else:
+                self._drop()
+        elif self._bytes and self._clocks == 9:
+            self._clocks, self._sending = 0, bool(self._bytes[0] & 1)
+            if self._sending:
+                self._outgoing = self.read(self._pointer)
+                self._pointer = self.following(self._pointer)
+        if self._sending and self._clocks < 8:
+            level = self._outgoing >> 7 - self._clocks & 1
+        self.emit("sda", level)
+        self._first_move = None  # The chip's own move is not the master's data.

@@ -1,0 +1,52 @@
+"""An emulated part whose sinks conduct while its PWM line is high."""
+
+from hil.chips.models.base import LONG_AGO, Model
+from hil.chips.models.clock import Timer
+from hil.trace.trace import nanoseconds
+
+
+class PwmModel(Model):
+    def idle_inputs(self) -> dict[str, int]:
+        return {self.sheet.interface.line: 0}
+
+    def prepare(self) -> None:
+        self._line = self.sheet.interface.line
+        self._delay = nanoseconds(self.figure("turn-on-delay", otherwise=0))
+        self._off_time = nanoseconds(self.figure("off-time", low=0, otherwise=1.0))
+        self._least_period = int(self.tolerates("pwm.frequency")[0])
+        self._off = Timer(self.clock, self.reset)
+
+    def reset(self) -> None:
+        super().reset()
+        self._off.cancel()
+        self._rose = LONG_AGO
+        self.gate = 0
+
+    def on_power(self) -> None:
+        if self.pins[self._line]:
+            self.on_edge(self._line, 1)
+
+    def on_edge(self, pin: str, level: int) -> None:
+        if pin != self._line:
+            return
+        now = self.clock.now
+        if level:
+            self._off.cancel()
+            self.awake_since = now if self.awake_since is None else self.awake_since
+            # A pulse that comes too soon is followed only once it has lasted a whole period.
+            lag = 0 if now - self._rose >= self._least_period else self._least_period
+            self._rose = now
+            self.clock.at(now + lag + self.gate_delay(1), lambda: self._open_gate(now, lag))
+        else:
+            self._off.start(self._off_time)
+            self.clock.at(now + self.gate_delay(0), lambda: setattr(self, "gate", 0))
+
+    def _open_gate(self, rose: int, lag: int) -> None:
+        if not lag or (self._rose == rose and self.pins[self._line]):
+            self.gate = 1
+
+    def gate_delay(self, level: int) -> int:
+        return self._delay
+
+    def sink_share(self, sink: str) -> float:
+        return self.gate

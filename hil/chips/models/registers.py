@@ -1,0 +1,58 @@
+"""What emulated I2C and SPI register devices share."""
+
+from hil.chips.models.base import Corner, Model
+
+# What a register with no stated default holds. It differs by corner, so that a test which counts on it fails.
+_UNSTATED = {Corner.MIN: 0x00, Corner.TYP: 0xA5, Corner.MAX: 0xFF}
+END = -1
+
+
+class RegisterModel(Model):
+    def idle_inputs(self) -> dict[str, int]:
+        return {"en": 0} if self.sheet.interface.enable_pin else {}
+
+    def reset(self) -> None:
+        super().reset()
+        self.registers = {
+            address: (_UNSTATED[self.corner] if register.default is None else register.default) & register.mask
+            for address, register in self.sheet.register_at.items()
+        }
+
+    def on_power(self) -> None:
+        if self.pins.get("en", 1):
+            self.wake()
+
+    def on_edge(self, pin: str, level: int) -> None:
+        if pin == "en":
+            self.wake() if level else self.reset()
+        elif self.awake_since is not None:
+            self.on_bus_edge(pin, level)
+
+    def wake(self) -> None:
+        self.awake_since = self.clock.now
+
+    def on_bus_edge(self, pin: str, level: int) -> None:
+        raise NotImplementedError
+
+    def answers_to(self, address: int) -> bool:
+        return address == self.address
+
+    def write(self, address: int, value: int) -> None:
+        if register := self.sheet.register_at.get(address):
+            self.registers[address] = self.registers[address] & ~register.writable | value & register.writable
+
+    def read(self, address: int) -> int:
+        return self.registers.get(address, 0)
+
+    def following(self, address: int) -> int:
+        """The next register of a burst. There is none after the last address."""
+        following = address + self.sheet.interface.step
+        return END if address == END or following > 0xFF else following
+
+    def sink_enabled(self, sink: str) -> bool:
+        enable = self.sheet.sinks[sink].enable
+        return not enable or bool(enable.of(self.registers[enable.register.address]))
+
+    def sink_share(self, sink: str) -> float:
+        code = self.sheet.sink_code(self.sheet.sinks[sink], self.registers)
+        return self.step_share(code) if code is not None and self.sink_enabled(sink) else 0.0

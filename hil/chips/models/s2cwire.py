@@ -1,0 +1,66 @@
+"""An emulated S²Cwire part."""
+
+from hil.chips.models.base import LONG_AGO, Model
+from hil.chips.models.clock import Timer
+from hil.trace.trace import nanoseconds
+
+
+class S2cModel(Model):
+    count: int
+    code: int
+
+    def idle_inputs(self) -> dict[str, int]:
+        return {"en": 0}
+
+    def prepare(self) -> None:
+        self._latch_time = nanoseconds(self.figure("latch-time", low=self.sheet.limit("s2c.t_high").max or 0))
+        self._off_time = nanoseconds(self.figure("off-time", low=self.sheet.limit("s2c.t_low").max or 0))
+        self._least = [self.tolerates(rule)[0] for rule in ("s2c.t_low", "s2c.t_high", "s2c.rate")]
+        self._latch = Timer(self.clock, self.latch)
+        self._off = Timer(self.clock, self.fall_asleep)
+
+    def reset(self) -> None:
+        self._latch.cancel()
+        self._off.cancel()
+        self._rose = self._fell = LONG_AGO
+        self.fall_asleep()
+
+    def on_edge(self, pin: str, level: int) -> None:
+        if pin != "en":
+            return
+        now = self.clock.now
+        if not level:
+            self._fell = now
+            self._latch.cancel()
+            self._off.start(self._off_time)
+            return
+        self._off.cancel()
+        self._latch.start(self._latch_time)
+        low, high, period = self._least
+        if self.awake_since is None:
+            self.wake()
+        elif now - self._fell >= low and self._fell - self._rose >= high and now - self._rose >= period:
+            self.count += 1
+        self._rose = now
+
+    def wake(self) -> None:
+        self.awake_since = self.clock.now
+        self.count += 1
+
+    def latch(self) -> None:
+        if self.count:
+            self.code = self.code_of(self.count)
+        if self.sheet.choice("counting") != "onward":
+            self.count = 0
+
+    def code_of(self, count: int) -> int:
+        steps = len(self.sheet.codes)
+        return (count - 1) % steps + 1 if self.sheet.steps and self.sheet.steps.wraps else min(count, steps)
+
+    def fall_asleep(self) -> None:
+        self.awake_since = None
+        self.count = 0
+        self.code = 0
+
+    def sink_share(self, sink: str) -> float:
+        return self.step_share(self.code) if self.code else 0.0

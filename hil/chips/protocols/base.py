@@ -1,0 +1,133 @@
+"""What every protocol does: keep a tally for each rule, and tell events."""
+
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hil.buses.pwm import EdgeMemory
+from hil.chips.datasheet import Datasheet
+from hil.trace.quantity import plural, show
+from hil.trace.trace import Mask, Ticks, Trace
+from hil.verdict.readings import Readings
+from hil.verdict.tally import Rule, Tally
+
+Currents = Mapping[str, float | None]
+SAMPLING_RULE = "capture.rate"
+_VOLTAGE_RULES = ("i2c.t_rise", "i2c.t_fall", "i2c.v_low", "i2c.v_high")
+
+
+@dataclass
+class Event:
+    """Something that the chip did, from tick `start` to tick `end`. `currents` are the sinks' after it, in amperes."""
+
+    start: int
+    end: int
+    kind: str
+    text: str
+    fields: dict[str, Any] = field(default_factory=dict)
+    currents: Currents | None = None
+
+
+def milliamps(current: float) -> str:
+    return f"{current * 1e3:.2f} mA"
+
+
+def in_milliamps(currents: Currents) -> dict[str, float | None]:
+    return {sink: None if current is None else round(current * 1e3, 4) for sink, current in currents.items()}
+
+
+class Protocol:
+    """Fed consecutive traces whose lines are named by role. `first` is the first of them."""
+
+    def __init__(self, sheet: Datasheet, first: Trace, narrate: bool, detailed: bool) -> None:
+        self.sheet = sheet
+        self.timebase = first.timebase
+        self.lines = set(first.lines)
+        self.narrating = narrate
+        self.undersampled = False
+        self.skipped: Counter[str] = Counter()
+        analog = any(line.shape is not None for line in first.lines.values())
+        self.tallies = {
+            key: Tally(rule, self.timebase, detailed)
+            for key, rule in sheet.rules.items()
+            if self.applies(sheet, key) and (analog or key not in _VOLTAGE_RULES)
+        }
+        self._events: list[Event] = []
+        self._clock_memory = EdgeMemory(1)
+        self.prepare()
+
+    @classmethod
+    def roles(cls, sheet: Datasheet) -> tuple[str, ...]:
+        """The lines that it can use."""
+        raise NotImplementedError
+
+    @classmethod
+    def missing(cls, sheet: Datasheet, present: Collection[str]) -> tuple[str, ...]:
+        """The roles that a capture with these lines lacks to show anything."""
+        return () if present else cls.roles(sheet)[:1]
+
+    @classmethod
+    def applies(cls, sheet: Datasheet, rule: str) -> bool:
+        return True
+
+    def prepare(self) -> None:
+        """Set up decoders and state."""
+
+    def feed(self, piece: Trace) -> None:
+        raise NotImplementedError
+
+    def finish(self) -> None:
+        """The capture has ended."""
+        if self.undersampled:
+            needed = self.tallies[SAMPLING_RULE].rate_needed or 0
+            for tally in self.tallies.values():
+                tally.doubt(needed)
+
+    def devices(self) -> list[dict[str, Any]]:
+        return []
+
+    def notes(self) -> list[str]:
+        return [f"{plural(count, 'frame')} {why}" for why, count in self.skipped.items() if count]
+
+    def drain(self) -> list[Event]:
+        events, self._events = sorted(self._events, key=lambda event: event.end), []
+        return events
+
+    def tell(self, event: Event) -> None:
+        if self.narrating:
+            self._events.append(event)
+
+    def measure(self, measured: Iterable[Readings]) -> None:
+        for readings in measured:
+            if readings.rule in self.tallies and str(readings.limit or self.tallies[readings.rule].rule.limit):
+                self.tallies[readings.rule].measure(readings)
+
+    def observe(self, rule: str, broken: Mask, begin: Ticks, end: Ticks, detail: Callable[[int], str]) -> None:
+        if rule not in self.tallies:
+            return
+        self.tallies[rule].observe(broken, begin, end, detail)
+        if self.narrating:
+            for index in np.flatnonzero(broken).tolist():
+                self.tell(Event(int(begin[index]), int(end[index]), "fault", detail(index), {"rule": rule}))
+
+    def watch_sampling(self, piece: Trace, clock: str, *pulse_rules: str) -> None:
+        """Notice one-sample pulses where a sample outlasts the shortest legal pulse: others may have been missed."""
+        shortest = min((self.sheet.limit(rule).min or 1.0 for rule in pulse_rules if rule in self.tallies), default=1.0)
+        if self.timebase.resolution < shortest:
+            return
+        edges = self._clock_memory.extend(piece[clock]).edges
+        single = np.diff(edges) < 1.5 * self.timebase.uncertainty
+        if not single.any():
+            return
+        if not self.undersampled:
+            self.undersampled = True
+            cause = "Pulses may have been missed, so neither the data nor the faults found can be trusted"
+            rule = Rule(SAMPLING_RULE, "enough samples per clock", "the capture's sample rate", causes=(cause, cause))
+            self.tallies[SAMPLING_RULE] = Tally(rule, self.timebase)
+            self.tallies[SAMPLING_RULE].rate_needed = float(f"{2 / shortest:.2g}")
+        detail = f"{clock} has pulses of one sample, {show(self.timebase.resolution, 's')}"
+        tally = self.tallies[SAMPLING_RULE]
+        tally.observe(single[single], edges[:-1][single], edges[1:][single], lambda _: detail, sure=False)

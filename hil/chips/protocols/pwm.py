@@ -1,0 +1,102 @@
+"""A part whose current follows the duty of one line."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from hil.buses.pwm import SLOWEST_SINGLE_CYCLE, Cycles, PwmDecoder
+from hil.buses.s2cwire import split_at_timeout
+from hil.chips.datasheet import Datasheet
+from hil.chips.protocols.base import Currents, Event, Protocol, in_milliamps, milliamps
+from hil.trace.quantity import show
+from hil.trace.trace import Line, Trace
+
+
+class Dimming:
+    """Judges one PWM line for a protocol, and tells each change of duty or frequency."""
+
+    def __init__(self, protocol: Protocol, line: str, suffix: str = "") -> None:
+        sheet = protocol.sheet
+        self._protocol = protocol
+        self._line = line
+        self._suffix = suffix
+        self._off = sheet.limit("off-time").max if "pwm.t_low" in sheet.rules and sheet.has("off-time") else None
+        self.decoder = PwmDecoder(line, self._off)
+        self._told: tuple[int, float] | None = None  # The period and duty of the last event.
+        self._phase_start = 0
+
+    def feed(self, piece: Trace) -> None:
+        protocol = self._protocol
+        for cycles in self.decoder.feed(piece):
+            lows = [cycles.lows] if self._off is None else split_at_timeout(cycles.lows, self._off, piece.timebase)
+            protocol.measure([*cycles.timing, *lows])
+            if not protocol.narrating:
+                continue
+            first = 0
+            for hold in self._holds(piece[self._line], piece):
+                after = int(np.searchsorted(cycles.start + cycles.period, hold.end))
+                self._tell_changes(cycles, first, after)
+                protocol.tell(hold)
+                first, self._told = after, None
+            self._tell_changes(cycles, first, len(cycles))
+
+    def _holds(self, line: Line, piece: Trace) -> Iterator[Event]:
+        begin = np.append(self._phase_start, line.edges)
+        level = (np.arange(len(begin)) + line.initial) & 1
+        timeouts = np.ceil(
+            [piece.timebase.ticks(self._off or SLOWEST_SINGLE_CYCLE), piece.timebase.ticks(SLOWEST_SINGLE_CYCLE)]
+        )
+        due = begin + timeouts.astype(np.int64)[level]
+        self._phase_start = int(begin[-1])
+        for index in np.flatnonzero((due >= piece.start) & (due < np.append(line.edges, piece.end))).tolist():
+            duty = int(level[index])
+            text = f"held high: {self._current(1)}" if duty else "shut down" if self._off else "held low: off"
+            yield Event(int(begin[index]), int(due[index]), "hold", text, {"duty": float(duty)})
+
+    def _tell_changes(self, cycles: Cycles, first: int, after: int) -> None:
+        slack, duties = 2 * cycles.timebase.uncertainty, cycles.duty
+        reach = 16
+        while first < after:
+            if self._told:
+                period, duty = self._told
+                ahead = slice(first, min(first + reach, after))
+                changed = np.abs(cycles.period[ahead] - period) > period / 50 + slack
+                changed |= np.abs(duties[ahead] - duty) > 0.005 + slack / period
+                if not changed.any():
+                    first, reach = ahead.stop, 2 * reach
+                    continue
+                first += int(changed.argmax())
+            start, period, duty = int(cycles.start[first]), int(cycles.period[first]), float(duties[first])
+            frequency = 1 / (period * cycles.timebase.tick)
+            text = f"PWM {show(frequency, 'Hz')}, {duty * 100:.1f} % duty: {self._current(duty)}"
+            self._protocol.tell(Event(start, start + period, "pwm", text, {"frequency": frequency, "duty": duty}))
+            self._told, first, reach = (period, duty), first + 1, 16
+
+    def _current(self, duty: float) -> str:
+        return milliamps(self._protocol.sheet.full_scale * duty) + self._suffix
+
+
+class PwmProtocol(Protocol):
+    @classmethod
+    def roles(cls, sheet: Datasheet) -> tuple[str, ...]:
+        return (sheet.interface.line,)
+
+    def prepare(self) -> None:
+        self._dimming = Dimming(self, self.sheet.interface.line)
+
+    def feed(self, piece: Trace) -> None:
+        self._dimming.feed(piece)
+
+    def drain(self) -> list[Event]:
+        events = super().drain()
+        for event in events:
+            event.currents = self._currents(event.fields["duty"])
+        return events
+
+    def devices(self) -> list[dict[str, Any]]:
+        duty = self._dimming.decoder.duty
+        return [{"duty": round(duty, 6), "current_ma": in_milliamps(self._currents(duty))}]
+
+    def _currents(self, duty: float) -> Currents:
+        return dict.fromkeys(self.sheet.sinks, self.sheet.full_scale * duty)

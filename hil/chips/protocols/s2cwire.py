@@ -1,0 +1,107 @@
+"""A part whose step is the number of edges in a burst."""
+
+from typing import Any
+
+import numpy as np
+
+from hil.buses.s2cwire import Bursts, S2cDecoder, S2cLimits
+from hil.chips.datasheet import Datasheet
+from hil.chips.protocols.base import Currents, Event, Protocol, in_milliamps, milliamps
+from hil.trace.quantity import plural
+from hil.trace.trace import Mask, Ticks, Trace
+
+UNKNOWN = -1
+
+
+def s2c_limits(sheet: Datasheet) -> S2cLimits:
+    low, high, rate, latch, off = map(sheet.limit, ("s2c.t_low", "s2c.t_high", "s2c.rate", "latch-time", "off-time"))
+    return S2cLimits(low, high, rate, latch.high, off.high)
+
+
+def most_edges(sheet: Datasheet) -> int:
+    """A counter that wraps takes any count, but more than two rounds is no driver's intent."""
+    return len(sheet.codes) * (2 if sheet.steps and sheet.steps.wraps else 1)
+
+
+class S2cProtocol(Protocol):
+    @classmethod
+    def roles(cls, sheet: Datasheet) -> tuple[str, ...]:
+        return ("en",)
+
+    def prepare(self) -> None:
+        self._decoder = S2cDecoder(s2c_limits(self.sheet))
+        self._wraps = bool(self.sheet.steps and self.sheet.steps.wraps)
+        self.code = UNKNOWN
+
+    def feed(self, piece: Trace) -> None:
+        if "en" in self.lines:
+            self.watch_sampling(piece, "en", "s2c.t_low", "s2c.t_high")
+            for bursts in self._decoder.feed(piece):
+                self._take(bursts)
+
+    def finish(self) -> None:
+        for bursts in self._decoder.finish():
+            self._take(bursts)
+        if self.undersampled:
+            self.code = UNKNOWN
+        super().finish()
+
+    def currents(self, code: int, duty: float = 1.0) -> Currents:
+        if code == 0 or duty == 0:
+            return dict.fromkeys(self.sheet.sinks, 0.0)
+        current = None if code == UNKNOWN else self.sheet.full_scale * self.sheet.fraction(code) * duty
+        return dict.fromkeys(self.sheet.sinks, current)
+
+    def devices(self) -> list[dict[str, Any]]:
+        code = None if self.code == UNKNOWN else self.code
+        return [{"code": code, "current_ma": in_milliamps(self.currents(self.code))}]
+
+    def _take(self, bursts: Bursts) -> None:
+        self.measure(bursts.timing)
+        if not len(bursts):
+            return
+        too_many = bursts.edges > most_edges(self.sheet)
+        judged = too_many | (bursts.complete & (bursts.edges > 0))
+        counts = bursts.edges[judged]
+        steps = len(self.sheet.codes)
+        self.observe(
+            "s2c.count",
+            too_many[judged],
+            bursts.start[judged],
+            bursts.end[judged],
+            lambda index: f"{counts[index]} edges in one burst, for {steps} steps",
+        )
+        codes = self._codes(bursts, bursts.complete & bursts.clean & (self._wraps | ~too_many))
+        self.code = int(codes[-1])
+        if self.narrating:
+            for burst, code in zip(bursts.records(), codes.tolist(), strict=True):
+                if burst["edges"] or burst["ending"] == "shutdown":
+                    fields = {"edges": burst["edges"], "code": None if code == UNKNOWN else code}
+                    kind = burst["ending"] or "cut"
+                    self.tell(
+                        Event(burst["start"], burst["end"], kind, self._text(burst, code), fields, self.currents(code))
+                    )
+
+    def _codes(self, bursts: Bursts, sound: Mask) -> Ticks:
+        """The code after each burst."""
+        latched = (bursts.level == 1) & sound & (bursts.edges > 0)
+        shut = bursts.level == 0
+        totals = bursts.edges
+        if self.sheet.choice("counting") == "onward":
+            # The count runs on from the last shutdown, and is lost for good at any doubtful burst since.
+            index = np.arange(len(totals))
+            origin = np.maximum.accumulate(np.where(shut, index, -1))
+            sums, doubts = np.cumsum(totals), np.cumsum(~latched & ~shut)
+            totals = sums - np.where(origin < 0, -self.code, sums[origin])
+            latched &= np.where(origin < 0, (doubts == 0) & (self.code != UNKNOWN), doubts == doubts[origin])
+            latched &= self._wraps | (totals <= len(self.sheet.codes))
+        return np.where(latched, (totals - 1) % len(self.sheet.codes) + 1, np.where(shut, 0, UNKNOWN))
+
+    def _text(self, burst: dict[str, Any], code: int) -> str:
+        edges = plural(burst["edges"], "edge")
+        if code == 0:
+            return f"{edges} not latched; shut down" if burst["edges"] else "shut down"
+        if code == UNKNOWN:
+            return f"{edges}: code unknown" + ("" if burst["complete"] else ", as the capture cuts the burst")
+        fraction = self.sheet.fraction(code)
+        return f"{edges}: code {code}, {fraction * 100:.3g} %, {milliamps(self.sheet.full_scale * fraction)}"

@@ -1,0 +1,134 @@
+"""What each rule of `hil check` is called, and what usually breaks it."""
+
+from typing import NamedTuple
+
+
+class Text(NamedTuple):
+    title: str
+    unit: str
+    cause: str
+    cause_above: str = ""
+
+
+_GLITCH = "a single very short one is a glitch or ringing, which --deglitch removes"
+_SLOW_SPI = "Lower the SPI clock"
+_WEAK_PULL_UP = "Use smaller pull-up resistors, or lower the bus capacitance"
+
+TEXTS = {
+    "i2c.f_scl": Text("SCL frequency", "Hz", "The I2C divider rounds up, or is set for a faster mode"),
+    "i2c.t_low": Text(
+        "SCL low time", "s", f"A 50 % clock at the top rate is too short low: slow it, or use 2:1 duty; {_GLITCH}"
+    ),
+    "i2c.t_high": Text("SCL high time", "s", f"A slow rise eats the high time, or the clock is too fast; {_GLITCH}"),
+    "i2c.t_hd_sta": Text("START hold time", "s", "The master lowers SCL too soon after SDA: add a delay between them"),
+    "i2c.t_su_sta": Text("repeated START set-up time", "s", "The master lowers SDA too soon after raising SCL"),
+    "i2c.t_su_dat": Text(
+        "data set-up time", "s", "SDA moves too near SCL's rise: set SDA earlier, or speed up its rise"
+    ),
+    "i2c.t_hd_dat": Text("data hold time", "s", "SDA moves too late after SCL falls: lower the master's data delay"),
+    "i2c.t_su_sto": Text("STOP set-up time", "s", "The master releases SDA too soon after raising SCL"),
+    "i2c.t_buf": Text("bus free time", "s", "Transfers follow each other with no pause: wait after each STOP"),
+    "i2c.t_rise": Text("rise time, 30 % to 70 %", "s", _WEAK_PULL_UP),
+    "i2c.t_fall": Text("fall time, 70 % to 30 %", "s", "A driver is too weak for the bus capacitance"),
+    "i2c.v_low": Text(
+        "low level", "V", "The pull-up is too strong for a driver, or there is a series resistor or ground shift"
+    ),
+    "i2c.v_high": Text("high level", "V", "The pull-ups go to too low a supply, or something loads the line"),
+    "i2c.framing": Text(
+        "whole bytes between START and STOP", "", "A transfer was aborted, or a glitch added a clock, START or STOP"
+    ),
+    "spi.f_sclk": Text("SCLK frequency", "Hz", _SLOW_SPI),
+    "spi.t_high": Text("SCLK high time", "s", f"{_SLOW_SPI}; {_GLITCH}"),
+    "spi.t_low": Text("SCLK low time", "s", f"{_SLOW_SPI}; {_GLITCH}"),
+    "spi.t_su_sdi": Text(
+        "SDI set-up time", "s", "Data moves too near the sampling edge: check the SPI mode, or lower the clock"
+    ),
+    "spi.t_h_sdi": Text(
+        "SDI hold time", "s", "Data moves on the sampling edge: the master is likely in the wrong SPI mode"
+    ),
+    "spi.t_su_cs": Text("CSB set-up time", "s", "The clock starts too soon after the select: add a lead delay"),
+    "spi.framing": Text(
+        "whole bytes while selected",
+        "",
+        "The select was released before the last bit was out, or a clock was lost or added",
+    ),
+    "s2c.t_low": Text(
+        "EN/SET low time",
+        "s",
+        "The pin toggles with no delay: hold each low for about 2 us",
+        "An interrupt or a long delay stretched a low: mask interrupts in a burst, or time each pulse and start again",
+    ),
+    "s2c.t_high": Text(
+        "EN/SET high time",
+        "s",
+        "The pin toggles with no delay: hold each high for about 2 us",
+        "The next burst began before the latch time was over, an interrupt stretched a high, or the pin carries PWM",
+    ),
+    "s2c.rate": Text("EN/SET edge rate", "Hz", "The pulses come too fast: lengthen the low and the high"),
+    "s2c.count": Text(
+        "edges in one burst", "", "Two bursts merged for want of a latch wait, or PWM is on a pin that counts pulses"
+    ),
+    "pwm.frequency": Text("PWM frequency", "Hz", "The timer's period is too long", "The timer's period is too short"),
+    "pwm.duty": Text(
+        "PWM duty", "%", "The brightness curve goes below the least duty: clamp it, and switch off instead"
+    ),
+    "pwm.t_low": Text(
+        "PWM low time",
+        "s",
+        "A low this long may shut the chip down: raise the frequency, or stay low past the off time",
+    ),
+    "vsync.frequency": Text(
+        "VSYNC frequency",
+        "Hz",
+        "Frames are dropped, or the rate is too low for the PLL",
+        "The rate is too high; if GSCLK is used but not probed, add --set timebase=gsclk",
+    ),
+    "vsync.t_high": Text("VSYNC high time", "s", f"The pulse is too narrow; {_GLITCH}"),
+    "vsync.t_low": Text("VSYNC low time", "s", f"The gap is too narrow; {_GLITCH}"),
+    "vsync.t_su": Text("VSYNC set-up time to GSCLK", "s", "Move VSYNC on GSCLK's falling edge"),
+    "vsync.t_h": Text("VSYNC hold time after GSCLK", "s", "Move VSYNC on GSCLK's falling edge"),
+    "gsclk.frequency": Text(
+        "GSCLK frequency", "Hz", "The clock is faster than the only figure that the datasheet gives"
+    ),
+    "gsclk.t_high": Text("GSCLK high time", "s", f"Lower GSCLK; {_GLITCH}"),
+    "gsclk.t_low": Text("GSCLK low time", "s", f"Lower GSCLK; {_GLITCH}"),
+    "dev.address": Text("device address", "", "The driver mixes up the seven-bit address and the byte on the wire"),
+    "dev.nack": Text(
+        "acknowledge", "", "The chip is unpowered, disabled or not fitted, or could not follow the timing"
+    ),
+    "dev.read": Text("writes only", "", "The chip cannot be read: keep a copy of its registers in the driver"),
+    "reg.unknown": Text(
+        "listed registers only", "", "A wrong register number, or a data byte that lands where one is due"
+    ),
+    "reg.incomplete": Text(
+        "a value for each register", "", "The transfer is a byte short, or counts on auto-increment that the chip lacks"
+    ),
+    "reg.read_only": Text(
+        "no write to a read-only register",
+        "",
+        "A wrong register number, a burst that runs on, or the read bit left clear",
+    ),
+    "reg.test_mode": Text(
+        "no write to a test register", "", "A burst runs past the last real register, or a loop clears every address"
+    ),
+    "reg.range": Text(
+        "gray scale and delay away from the ends", "", "Jitter on VSYNC can upset such values on the PLL: clamp them"
+    ),
+    "seq.order": Text(
+        "order of the rails", "", "The other start-up option is fitted, or a rail is overloaded or back-fed"
+    ),
+    "seq.enables": Text(
+        "EN and WEN raised apart", "", "Both converters draw their inrush at once: raise WEN after the rails are up"
+    ),
+}
+
+_REGISTER_RULES = ("reg.unknown", "reg.incomplete")
+# The rules that hold on a bus even where a datasheet does not spell them out.
+IMPLIED = {
+    "i2c": ("i2c.framing", "dev.address", "dev.nack", "dev.read", *_REGISTER_RULES, "reg.read_only", "reg.test_mode"),
+    "spi": ("spi.framing", *_REGISTER_RULES, "reg.read_only", "reg.test_mode"),
+    "s2cwire": ("s2c.count",),
+    "pwm": (),
+}
+# On a bench whose stimulus was legal, these are the chip's doing.
+CHIP_RULES = ("dev.nack", "seq.order")

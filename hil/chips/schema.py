@@ -1,0 +1,117 @@
+"""The keys of a `datasheet.toml`, format version 1."""
+
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, Struct
+
+SCHEMA = 1
+Byte = Annotated[int, Meta(ge=0, le=255)]
+
+
+class Table(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
+    pass
+
+
+class ForParts(Table, frozen=True, kw_only=True):
+    parts: list[str] | None = None
+
+
+class SupplyTable(Table, frozen=True, kw_only=True):
+    nominal: str
+    absolute_max: str
+
+
+class InterfaceTable(Table, frozen=True, kw_only=True):
+    bus: Literal["i2c", "spi", "s2cwire", "pwm"]
+    line: Literal["en", "pwm"] = "en"
+    enable_pin: bool = False
+    addresses: list[Byte] = []
+    burst: Literal["pairs", "sequential"] = "sequential"
+    step: Annotated[int, Meta(ge=1, le=8)] = 1
+    readable: bool = True
+    read_bit: Byte = 0x80
+    mode: Annotated[int, Meta(ge=0, le=3)] = 0
+
+
+class CurrentTable(Table, frozen=True, kw_only=True):
+    """Full scale is `full_scale`, or `gain` times `reference` over the setting that `resistor` names."""
+
+    full_scale: str = ""
+    gain: float = 1.0
+    reference: str = ""
+    resistor: str = ""
+
+
+class StepsTable(Table, frozen=True, kw_only=True):
+    unit: Literal["%", "mA"]
+    values: Annotated[list[float], Meta(min_length=2, max_length=256)]
+    rounding: Annotated[float, Meta(ge=0)] = 0.0
+    wraps: bool = False
+
+
+class SinkTable(ForParts, frozen=True, kw_only=True):
+    level: str = ""
+    enable: str = ""
+
+
+class RegisterTable(ForParts, frozen=True, kw_only=True):
+    """With `count`, a row of registers `stride` apart, numbered from `first` where their name has `{n}`."""
+
+    address: Byte
+    source: str
+    default: Byte | None = None
+    mask: Byte = 0xFF
+    writable: Byte | None = None
+    reserved: bool = False
+    count: Annotated[int, Meta(ge=1, le=256)] = 1
+    first: Annotated[int, Meta(ge=1)] = 1
+    stride: Annotated[int, Meta(ge=1)] = 1
+
+
+class SettingTable(ForParts, frozen=True, kw_only=True):
+    help: str
+    default: str
+    choices: list[str] = []
+    min: str = ""
+    max: str = ""
+
+
+class RuleTable(ForParts, frozen=True, kw_only=True):
+    """`row` is short for a source in the electrical characteristics."""
+
+    source: str = ""
+    row: str = ""
+    reading: str = ""
+    min: str = ""
+    typ: str = ""
+    max: str = ""
+    advisory: bool = False
+
+
+class RequirementTable(RuleTable, frozen=True, kw_only=True):
+    title: str = ""
+    untested: str = ""
+    code: int | None = None
+
+
+class FamilyTable(Table, frozen=True, kw_only=True):
+    """The whole file, after a part's own table was laid over it."""
+
+    family: Annotated[str, Meta(pattern="^[a-z][a-z0-9_]*$")]
+    title: str
+    document: str
+    interface: InterfaceTable
+    supply: SupplyTable
+    description: str = ""
+    settle: str = "1 ms"
+    output: str = ""
+    current: CurrentTable | None = None
+    steps: StepsTable | None = None
+    sinks: dict[str, Any] = {}
+    registers: dict[str, Any] = {}
+    settings: dict[str, Any] = {}
+    requirements: dict[str, Any] = {}
+    rules: dict[str, Any] = {}
+    readings: dict[str, str] = {}
+    reasons: dict[str, str] = {}
+    facts: dict[str, Any] = {}
