@@ -1,0 +1,1 @@
+"""Where the suites run: the emulator, a rig, or a rig of simulated instruments."""

@@ -1,0 +1,28 @@
+"""What a test may need from a bench."""
+
+from enum import Enum
+
+from hil.errors import MissingCapability
+
+
+class Capability(Enum):
+    """Each value is what would give a rig the capability."""
+
+    CURRENT = "a meter in series with each sink"
+    SUPPLY_CURRENT = "a meter in series with the supply"
+    VOLTAGE = "a meter on the outputs"
+    SUPPLY = "a programmable supply"
+    TEMPERATURE = "a temperature forcer"
+    LED_FAULTS = "relays that open, short and tie off LEDs"
+    SOURCE = "a programmable source on the analog inputs"
+    PROBE = "an analyzer channel on that line"
+    WAVEFORM = "an adapter port that can make that waveform"
+    RESOLUTION = "a faster analyzer"
+    EDGE_TIMING = "a pattern generator that places every bus edge; only the emulator does"
+    SCOPE = "an oscilloscope; only the emulator has one"
+    BOARD = "other resistors or address straps; only the emulator changes them"
+
+    def missing(self, detail: str = "") -> MissingCapability:
+        return MissingCapability(
+            f"missing capability {self.name}{f' ({detail})' if detail else ''}: needs {self.value}"
+        )

@@ -1,0 +1,1 @@
+"""The emulator: chip models in virtual time, with ideal instruments."""

@@ -1,0 +1,101 @@
+"""Chips on wires: a line is low if the host or any chip pulls it low, and every change is recorded."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from hil.chips.catalog import implementation
+from hil.chips.datasheet import Datasheet
+from hil.chips.defects.defect import Defect
+from hil.chips.models.base import Corner, Model
+from hil.chips.models.clock import Clock
+from hil.errors import unknown
+from hil.trace.trace import EXACT_NS, Ticks, Trace, settled
+
+_SHARED_OUTPUTS = ("sda", "miso", "fault")
+
+
+class Circuit:
+    def __init__(
+        self, sheet: Datasheet, corner: Corner, defect: Defect | None = None, addresses: Sequence[int | None] = (None,)
+    ) -> None:
+        model: type[Model] = implementation(sheet, "model")
+        model = defect.spoil(model) if defect else model
+        default = sheet.interface.addresses[0] if sheet.interface.addresses else None
+        self.clock = Clock()
+        self.chips = [model(sheet, corner, self.clock, default if each is None else each) for each in addresses]
+        self.chip = self.chips[0]
+        self.driven = self.chip.idle_inputs()
+        self.levels = {**self.chip.outputs, **self.driven}
+        self._initial = dict(self.levels)
+        self._flips: dict[str, list[int]] = {line: [] for line in self.levels}
+        self._counted: dict[str, list[Ticks]] = {line: [] for line in model.counted_pins}
+        self._pullers = {line: self.chips if line in _SHARED_OUTPUTS else [self.chip] for line in self.chip.outputs}
+        for chip in self.chips:
+            chip.on_output = self._resolve
+
+    def set(self, line: str, level: int) -> None:
+        if line not in self.driven:
+            raise unknown("input line", line, self.driven)
+        self.driven[line] = level
+        self._resolve(line)
+
+    def get(self, line: str) -> int:
+        return self.levels[line]
+
+    def advance(self, nanoseconds: int) -> None:
+        self.clock.run_until(self.clock.now + nanoseconds)
+
+    def schedule(self, waveform: Trace) -> None:
+        """Begin a waveform now. It plays as time advances."""
+        now = self.clock.now
+        # Counted pins go first, so that a chip knows its clock before any edge that refers to it.
+        for name, line in sorted(waveform.lines.items(), key=lambda item: item[0] not in self._counted):
+            self.set(name, line.initial)
+            if name in self._counted:
+                self._counted[name].append(line.edges + now)
+                self.driven[name] = self.levels[name] = line.final
+                for chip in self.chips:
+                    chip.count_edges(name, line.rises + now, line.falls + now)
+            else:
+                for index, edge in enumerate(line.edges.tolist()):
+                    self.clock.at(now + edge, partial(self.set, name, (line.initial + index + 1) & 1))
+
+    def mean(self, read: Callable[[], float], nanoseconds: int) -> float:
+        """Advance, and average a quantity that changes only at events."""
+        if not nanoseconds:
+            return read()
+        clock, total = self.clock, 0.0
+        end = clock.now + nanoseconds
+        while clock.now < end:
+            following = min(clock.next_event or end, end)
+            total += read() * (following - clock.now)
+            clock.run_until(following)
+        return total / nanoseconds
+
+    def trace(self, forget: bool = False) -> Trace:
+        """The record up to now. With `forget`, the next one begins where this one ends."""
+        now, lines = self.clock.now, {}
+        for name, flips in self._flips.items():
+            edges = np.array(flips, np.int64)
+            if self._counted.get(name):
+                edges = np.sort(np.concatenate([edges, *self._counted[name]]))
+            lines[name] = settled(self._initial[name], edges).between(0, now + (not forget))
+            if forget:
+                self._initial[name] = lines[name].final
+                self._flips[name] = edges[edges >= now].tolist()
+                self._counted.get(name, []).clear()
+        return Trace(lines, 0, now + (not forget), EXACT_NS)
+
+    def _resolve(self, line: str) -> None:
+        level = self.driven.get(line, 1)
+        for chip in self._pullers.get(line, ()):
+            level &= chip.outputs[line]
+        if level == self.levels[line]:
+            return
+        self.levels[line] = level
+        self._flips[line].append(self.clock.now)
+        if line in self.driven:
+            for chip in self.chips:
+                chip.drive(line, level)

@@ -1,0 +1,52 @@
+"""What a test measured, kept for its report."""
+
+from dataclasses import dataclass, field
+
+from hil.trace.trace import Trace
+from hil.verdict.limit import Limit, Measurement, Verdict
+from hil.verdict.tally import Case
+
+_SEVERITY = {Verdict.FAIL: 2, Verdict.INCONCLUSIVE: 1}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A measurement beside its limit. `step` places it on a plot, and `cell` in a grid."""
+
+    label: str
+    measured: Measurement
+    limit: Limit
+    verdict: Verdict
+    step: float | None = None
+    cell: tuple[str, str] | None = None
+
+    @property
+    def margin(self) -> float | None:
+        return self.limit.margin(self.measured.value) if str(self.limit) else None
+
+    @property
+    def rank(self) -> tuple[int, float]:
+        """Higher is worse. Margins are compared as shares of the limit, so that units do not matter."""
+        bounds = [abs(bound) for bound in (self.limit.min, self.limit.max) if bound is not None]
+        share = 1e9 if self.margin is None or self.limit.min == self.limit.max else self.margin / (max(bounds) or 1)
+        return _SEVERITY.get(self.verdict, 0), -share
+
+
+@dataclass
+class Journal:
+    """One test's record. Hypothesis runs many examples, so each label keeps only its worst entry."""
+
+    focus: str = ""
+    entries: dict[str, Entry] = field(default_factory=dict)
+    last_trace: Trace | None = None
+    marked: tuple[Trace, Case] | None = None
+
+    def add(self, entry: Entry) -> bool:
+        """Whether the entry is now its label's worst."""
+        if entry.verdict is Verdict.FAIL:
+            # Only the last failure is the shrunk one.
+            self.entries = {label: old for label, old in self.entries.items() if old.verdict is not Verdict.FAIL}
+        kept = self.entries.get(entry.label)
+        if kept is None or entry.rank > kept.rank:
+            self.entries[entry.label] = entry
+        return self.entries[entry.label] is entry

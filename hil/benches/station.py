@@ -1,0 +1,102 @@
+"""What the emulator and a rig each provide under a Bench."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from hil.benches.capability import Capability
+from hil.buses.waveforms import I2cMessage, I2cReply, I2cTiming, SpiTiming
+from hil.chips.datasheet import Datasheet
+from hil.chips.models.base import Led
+from hil.errors import BenchFault
+from hil.trace.trace import Trace
+from hil.verdict.limit import Measurement
+
+
+class StimulusSpoiled(BenchFault):
+    """The captured waveform is not the one that was sent. Starting again may well work."""
+
+
+@dataclass
+class Shot:
+    """An oscilloscope's record, in seconds of the bench's trace."""
+
+    step: float
+    times: list[float] = field(default_factory=list)
+    values: list[float] = field(default_factory=list)
+
+
+class Station(ABC):
+    """`resolution` is the doubt on a captured interval.
+
+    A `fast` station takes no real time to power a chip, so Hypothesis may try many examples and shrink them.
+    """
+
+    fast = False
+    name: str
+    emulated: bool
+    capabilities: frozenset[Capability]
+    instruments: dict[str, str]
+    resolution = 0.0
+
+    def guard(self, seconds: float) -> float:
+        return 0.0
+
+    def accuracy(self, setting: str, value: float) -> float:
+        """How far the "supply", the "temperature" or a forced node may be from what was asked."""
+        return 0.0
+
+    @abstractmethod
+    def begin(self, sheet: Datasheet, addresses: Sequence[int | None]) -> None:
+        """Power a chip from cold, with its inputs idle, and start recording."""
+
+    @abstractmethod
+    def end(self) -> None:
+        """Make the outputs safe."""
+
+    def close(self) -> None:
+        self.end()
+
+    @abstractmethod
+    def trace(self) -> Trace:
+        """Every line since `begin`."""
+
+    @abstractmethod
+    def set_line(self, line: str, level: int) -> None: ...
+
+    @abstractmethod
+    def wait(self, seconds: float) -> None: ...
+
+    @abstractmethod
+    def play(self, waveform: Trace) -> None: ...
+
+    @abstractmethod
+    def repeat(self, waveform: Trace) -> None: ...
+
+    @abstractmethod
+    def i2c(self, messages: Sequence[I2cMessage], timing: I2cTiming | None) -> list[I2cReply]: ...
+
+    @abstractmethod
+    def spi(self, data: bytes, timing: SpiTiming | None) -> bytes: ...
+
+    @abstractmethod
+    def measure(self, node: str, unit: str) -> Measurement:
+        """The mean current ("A") or voltage ("V")."""
+
+    @abstractmethod
+    def set_supply(self, volts: float) -> None: ...
+
+    @abstractmethod
+    def set_temperature(self, celsius: float, zone: str) -> None: ...
+
+    @abstractmethod
+    def set_led(self, sink: str, state: Led) -> None: ...
+
+    @abstractmethod
+    def force(self, node: str, volts: float | None) -> None: ...
+
+    @contextmanager
+    def scope(self, node: str, unit: str, step: float) -> Iterator[Shot]:
+        raise Capability.SCOPE.missing()
+        yield

@@ -1,0 +1,78 @@
+"""Checking the traffic that a test itself made."""
+
+from collections.abc import Callable
+
+from hil.benches.journal import Entry, Journal
+from hil.chips.check import check_trace
+from hil.chips.datasheet import Datasheet
+from hil.chips.rules import CHIP_RULES
+from hil.errors import BenchFault, ChipFailure, Inconclusive
+from hil.trace.quantity import show
+from hil.trace.trace import Trace
+from hil.verdict.limit import Measurement, Verdict
+from hil.verdict.tally import Tally
+
+
+class IllegalStimulus(BenchFault):
+    """The test's own traffic broke the datasheet, so whatever the chip did proves nothing."""
+
+
+def describe(tally: Tally) -> str:
+    """A rule's worst case in one line."""
+    case, rule = tally.worst, tally.rule
+    if not case:
+        return f"{rule.id}: not observed"
+    found = (
+        case.detail
+        if case.value is None
+        else f"{rule.title} is {show(case.value, case.limit.unit)}; it must be {case.limit}"
+    )
+    return f"{rule.id}: {found}, at {show(tally.timebase.seconds(case.begin), 's', 6)} ({rule.source})"
+
+
+class TrafficCheck:
+    def __init__(self, sheet: Datasheet, journal: Journal) -> None:
+        self.allowed: set[str] = set()
+        self.provoked: set[str] = set()
+        self.done = False
+        self._sheet = sheet
+        self._journal = journal
+
+    def check(self, trace: Trace, failing: bool, second_opinion: Callable[[Datasheet, Trace], None] | None) -> None:
+        """With `failing`, the test has already failed, and the only question is whether its stimulus was legal."""
+        self.done = True
+        self._journal.last_trace = trace
+        rules = check_trace(self._sheet, trace).rules
+        self._show_focus(trace, rules.get(self._journal.focus), failing)
+        binding = [tally for rule, tally in rules.items() if rule not in self.allowed | self.provoked]
+        for tally in binding:
+            if tally.verdict is Verdict.FAIL and tally.rule.id not in CHIP_RULES:
+                self._journal.marked = (trace, tally.worst) if tally.worst else None
+                raise IllegalStimulus(f"the test's own traffic is illegal: {describe(tally)}")
+        for tally in binding:
+            if tally.verdict is Verdict.INCONCLUSIVE:
+                raise Inconclusive(f"the capture cannot show that the test's own traffic is legal: {describe(tally)}")
+        if failing:
+            return
+        for tally in binding:
+            if tally.verdict is Verdict.FAIL:
+                raise ChipFailure(describe(tally))
+        for rule in self.provoked:
+            if rule not in rules or rules[rule].verdict not in (Verdict.FAIL, Verdict.WARN):
+                raise IllegalStimulus(f"the test meant to break {rule}, and the capture does not show that it did")
+        if second_opinion:
+            second_opinion(self._sheet, trace)
+
+    def _show_focus(self, trace: Trace, tally: Tally | None, failing: bool) -> None:
+        """For a timing requirement, the measurement is the tightest legal stimulus that the chip was given."""
+        case = tally.worst if tally and tally.verdict is Verdict.PASS else None
+        if tally and case and case.value is not None:
+            doubt = trace.timebase.resolution if case.limit.unit == "s" else 0
+            entry = Entry(
+                f"{tally.rule.title}, as applied",
+                Measurement(case.value, doubt, case.limit.unit),
+                case.limit,
+                Verdict.PASS,
+            )
+            if self._journal.add(entry) or failing:
+                self._journal.marked = (trace, case)

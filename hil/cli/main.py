@@ -1,0 +1,66 @@
+"""`hil`."""
+
+import os
+import sys
+from importlib import import_module
+
+import click
+
+from hil.errors import HilError
+
+COULD_NOT_RUN = 2
+_COMMANDS = {
+    "test": "Run the compliance suites on a bench.",
+    "check": "Judge captures against a datasheet.",
+    "decode": "List the frames or the chip's events in a capture.",
+    "chips": "List the parts, or show one part's facts.",
+    "defects": "List the seeded defects, or prove that the suites catch them.",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        command: click.Command = import_module(f"hil.cli.{cmd_name}").command
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(_COMMANDS.items()))
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(package_name="aat-hil", prog_name="hil")
+def hil() -> None:
+    """Test LED drivers against their datasheets, and check captures of them.
+
+    Exit status: 0 pass, 1 a rule or test failed, 2 could not run, 3 undecided.
+    """
+
+
+def say(message: str) -> None:
+    """Whatever is not a result goes to stderr, without the control codes that a file's names may hold."""
+    click.echo("".join(c if c.isprintable() or c == "\n" else "?" for c in message), err=True)
+
+
+def main() -> None:
+    # numpy would start a BLAS thread for each core, which no command uses.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        getattr(stream, "reconfigure", lambda errors: None)(errors="replace")
+    try:
+        status = hil.main(prog_name="hil", standalone_mode=False)
+    except HilError as error:
+        say(f"hil: {error}")
+        status = COULD_NOT_RUN
+    except click.ClickException as error:
+        error.show()
+        status = COULD_NOT_RUN
+    except click.Abort:
+        say("hil: interrupted")
+        status = COULD_NOT_RUN
+    sys.exit(status or 0)

@@ -1,0 +1,48 @@
+"""`hil test`."""
+
+from pathlib import Path
+
+import click
+import pytest
+
+from hil.cli.main import COULD_NOT_RUN
+from hil.cli.options import chip_path_option
+from hil.cli.suites import run_suites
+from hil.report.results import exit_status
+
+
+class _WithPytestArguments(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        split = args.index("--") if "--" in args else len(args)
+        ctx.meta["pytest"] = args[split + 1 :]
+        return super().parse_args(ctx, args[:split])
+
+
+@click.command(cls=_WithPytestArguments)
+@click.argument("parts", nargs=-1, metavar="[PART]... [-- PYTEST_ARGS]")
+@click.option(
+    "--bench", default="emulator", metavar="NAME|FILE", help="emulator (the default), virtual, or a bench file."
+)
+@click.option("--corner", type=click.Choice(["min", "typ", "max"]), default="typ", help="The emulated chip's corner.")
+@click.option("--defect", metavar="ID", help="Seed a defect from `hil defects` in the emulated chip.")
+@click.option("--report", metavar="DIR", is_flag=False, flag_value="report", help="Write the reports here.")
+@click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="A board setting, such as rset=15k.")
+@click.option("--seed", type=int, default=0, help="Hypothesis's seed.")
+@chip_path_option
+@click.pass_context
+def command(
+    ctx: click.Context,
+    /,
+    parts: tuple[str, ...],
+    settings: tuple[str, ...],
+    chip_path: tuple[Path, ...],
+    **single: object,
+) -> int:
+    """Run the compliance suites on the parts named, or on all that the bench has."""
+    options = [(name, value) for name, value in single.items() if value is not None]
+    options += [*(("part", p) for p in parts), *(("set", s) for s in settings), *(("chip-path", p) for p in chip_path)]
+    code, results = run_suites([*(f"--hil-{name}={value}" for name, value in options), *ctx.meta["pytest"]])
+    if code not in (pytest.ExitCode.OK, pytest.ExitCode.TESTS_FAILED, pytest.ExitCode.NO_TESTS_COLLECTED):
+        return COULD_NOT_RUN
+    status = exit_status(results)
+    return COULD_NOT_RUN if code == pytest.ExitCode.TESTS_FAILED and not status else status

@@ -1,0 +1,1 @@
+"""The pytest plugin. `hooks` loads in every pytest run, so it imports the rest only when a test uses a bench."""

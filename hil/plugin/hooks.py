@@ -1,0 +1,114 @@
+"""Options, fixtures and hooks. In a project that uses none of them, the plugin does and prints nothing."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import pytest
+
+from hil.errors import HilError
+
+if TYPE_CHECKING:
+    from hil.benches.bench import Bench
+    from hil.chips.datasheet import Datasheet
+    from hil.plugin.run import Run
+    from hil.plugin.targets import Target
+
+_RUN = pytest.StashKey["Run"]()
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    add = parser.getgroup("hil", "hardware-in-the-loop tests (aat-hil)").addoption
+    add(
+        "--hil-part", action="append", default=[], metavar="PART", help="test only this part or family; may be repeated"
+    )
+    add("--hil-bench", metavar="NAME|FILE", help="emulator (the default), virtual, or a bench file")
+    add("--hil-corner", choices=("min", "typ", "max"), default="typ", help="the emulated chip's corner")
+    add("--hil-defect", metavar="ID", help="seed this defect in the emulated chip; `each` tries every one on its tests")
+    add("--hil-report", metavar="DIR", help="write Allure results, JUnit XML and the pages here")
+    add("--hil-set", action="append", default=[], metavar="KEY=VALUE", help="a board setting, such as rset=15k")
+    add("--hil-seed", type=int, default=0, help="Hypothesis's seed in tests that use a bench")
+    add("--hil-chip-path", action="append", default=[], metavar="DIR", help="a folder with your own chip family")
+    parser.addini("hil_bench", "the default for --hil-bench", default="")
+    parser.addini("hil_chip_path", "folders with your own chip families", type="paths")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_configure(config: pytest.Config) -> None:
+    config.addinivalue_line("markers", "hil_requirement(id): the requirement that a test proves; use hil.requirement")
+    config.addinivalue_line("markers", "hil_needs(*capabilities): what a test needs from the bench; use hil.needs")
+    config.addinivalue_line("markers", "hil_parts(*names): the parts that a test runs on; use hil.parts")
+    if any(config.getoption(f"hil_{name}") for name in ("part", "bench", "defect", "report", "set", "chip_path")):
+        current_run(config)
+
+
+def current_run(config: pytest.Config) -> "Run":
+    if _RUN not in config.stash:
+        from hil.plugin.run import Run
+
+        try:
+            config.stash[_RUN] = Run(config)
+        except HilError as error:
+            raise pytest.UsageError(str(error)) from None
+        config.pluginmanager.register(config.stash[_RUN], "hil-run")
+    return config.stash[_RUN]
+
+
+def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
+    if "hil_target" in metafunc.fixturenames:
+        current_run(metafunc.config).parametrize(metafunc)
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_testnodeready(node: Any) -> None:
+    """An xdist controller collects nothing, so it learns of bench tests only from their reports."""
+    if not node.config.pluginmanager.has_plugin("hil-watcher"):
+        node.config.pluginmanager.register(_Watcher(node.config), "hil-watcher")
+
+
+class _Watcher:
+    def __init__(self, config: pytest.Config) -> None:
+        self._config = config
+
+    def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
+        if hasattr(report, "hil") and _RUN not in self._config.stash:
+            current_run(self._config).pytest_runtest_logreport(report)
+
+
+@pytest.fixture(scope="session")
+def hil_target(request: pytest.FixtureRequest) -> "Target":
+    """The part, bench and corner that a test runs on."""
+    target: Target = request.param
+    return target
+
+
+# Hypothesis refuses function-scoped fixtures, so the bench is held and each example takes `bench.fresh()`.
+@pytest.fixture(scope="session")
+def bench(request: pytest.FixtureRequest, hil_target: "Target") -> "Bench":
+    """The bench, with the part under test fitted."""
+    return current_run(request.config).open_bench(hil_target)
+
+
+@pytest.fixture(scope="session")
+def datasheet(bench: "Bench") -> "Datasheet":
+    """The facts of the part under test."""
+    return bench.datasheet
+
+
+@pytest.fixture
+def chip(bench: "Bench") -> Iterator[Any]:
+    """The driver of a chip just powered, for tests without Hypothesis."""
+    with bench.fresh() as driver:
+        yield driver
+
+
+def _family_fixture(family: str) -> Any:
+    def fixture(chip: Any) -> Any:
+        return chip
+
+    fixture.__doc__ = f"`chip`, for each part of the {family.upper()} family."
+    return pytest.fixture(name=family)(fixture)
+
+
+aat1236, aat1402, aat2400, aat2822, aat3195 = map(
+    _family_fixture, ("aat1236", "aat1402", "aat2400", "aat2822", "aat3195")
+)

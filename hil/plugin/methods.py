@@ -1,0 +1,111 @@
+"""Ways of measuring that suites share."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from hil.benches.bench import Bench
+from hil.benches.capability import Capability
+from hil.benches.station import Shot
+from hil.errors import ChipFailure
+from hil.trace.quantity import show
+from hil.verdict.limit import Limit, Measurement
+
+
+def threshold(
+    bench: Bench, setting: str, tripped: Callable[[float], bool], low: float, high: float, name: str
+) -> Measurement:
+    """Bisect for the value at which `tripped` turns true. `setting` is "time", "supply", "temperature" or a node."""
+    __tracebackhide__ = True
+    unit = {"time": "s", "temperature": "C"}.get(setting, "V")
+    for value, wanted in ((low, False), (high, True)):
+        if tripped(value) != wanted:
+            raise ChipFailure(f"{name} is {'above' if wanted else 'below'} {show(value, unit)}, or there is none")
+
+    def doubt(value: float) -> float:
+        return bench.guard(value) if setting == "time" else bench.station.accuracy(setting, value)
+
+    finest = (high - low) / 4096
+    while high - low > max(finest, doubt(high) / 2):
+        middle = (low + high) / 2
+        low, high = (low, middle) if tripped(middle) else (middle, high)
+    return Measurement((low + high) / 2, (high - low) / 2 + doubt(high), unit, name)
+
+
+def is_running(bench: Bench) -> bool:
+    """Whether the first sink carries half of full scale, or on a part with none, the output is boosted."""
+    sheet = bench.datasheet
+    if sheet.sinks:
+        return bench.current(next(iter(sheet.sinks))).value > sheet.full_scale / 2
+    return bench.voltage(sheet.output).value > 1.25 * sheet.supply
+
+
+def starts(bench: Bench, chip: Any) -> bool:
+    """Try to turn the chip on from shutdown, where it may well not answer."""
+    bench.allow("dev.nack")
+    try:
+        chip.shut_down()
+        chip.turn_on()
+    except ChipFailure:
+        return False
+    return is_running(bench)
+
+
+def expect_sinks(bench: Bench, limit: Limit, label: str = "", step: float | None = None) -> list[Measurement]:
+    """Every sink within the limit."""
+    __tracebackhide__ = True
+    currents = []
+    for sink in bench.datasheet.sinks:
+        currents.append(bench.current(sink))
+        bench.expect(currents[-1], limit, f"{sink} {label}".strip(), step)
+    return currents
+
+
+def dark(bench: Bench) -> Limit:
+    """The current of a sink that is off: under 0.5 % of full scale."""
+    return Limit.around(0, 0.005 * bench.datasheet.full_scale, "A")
+
+
+def expect_soft_start(bench: Bench, shot: Shot, line: str, key: str) -> None:
+    """From the first rise of `line`, the shot climbs to its last value with no overshoot, and in time."""
+    __tracebackhide__ = True
+    trace, values = bench.trace(), np.array(shot.values)
+    progress = (values - values[0]) / (values[-1] - values[0] or 1)
+    fall_back = float(np.max(np.maximum.accumulate(progress) - progress))
+    bench.expect(Measurement(fall_back, unit="%"), Limit(None, 0.02, "%"), "overshoot")
+    elapsed = shot.times[int(np.argmax(progress >= 0.95))] - trace.timebase.seconds(trace[line].rises[0])
+    bench.expect(Measurement(elapsed - shot.step / 2, shot.step / 2, "s"), bench.datasheet.limit(key), "time to 95 %")
+
+
+def edge_values(bench: Bench, limit: Limit, side: str) -> Iterator[float]:
+    """A time at the very edge of a limit, as near as the bench can prove, and two a little inside."""
+    bound, inward = (limit.low, 1) if side == "min" else (limit.high, -1)
+    if bench.guard(bound) > bound / 4:
+        raise Capability.RESOLUTION.missing(f"to prove {show(bound, 's')} to within a quarter")
+    for inside in (0, 0.02, 0.1):
+        yield _whole_nanoseconds(bound * (1 + inward * inside) + inward * bench.guard(bound), inward)
+
+
+def past_edge(bench: Bench, limit: Limit, side: str) -> float:
+    """A time just outside a limit, as near as the bench can prove."""
+    bound, outward = (limit.low, -1) if side == "min" else (limit.high, 1)
+    return _whole_nanoseconds(bound * (1 + outward * 0.01) + outward * bench.guard(bound), outward)
+
+
+def period_limit(rate: Limit) -> Limit:
+    return Limit(1 / rate.high, 1 / rate.min if rate.min else None, "s")
+
+
+def captured_duty(bench: Bench, line: str, frequency: float) -> float:
+    """The duty that is really on the line, over its next ten cycles."""
+    seen = bench.watch(11.5 / frequency, line)[line]
+    if len(seen.rises) < 2:
+        return float(seen.final)
+    rises, falls = seen.rises, seen.edges[seen.initial + 1 :: 2]
+    return float((falls[: len(rises) - 1] - rises[:-1]).sum() / (rises[-1] - rises[0]))
+
+
+def _whole_nanoseconds(seconds: float, direction: int) -> float:
+    return direction * math.ceil(round(direction * seconds * 1e9, 3)) * 1e-9

@@ -1,0 +1,69 @@
+"""Hypothesis's settings in tests that use a bench. Other tests keep theirs."""
+
+import sys
+from typing import Any
+
+import hypothesis
+from hypothesis import HealthCheck, Phase, settings
+from hypothesis.stateful import RuleBasedStateMachine, run_state_machine_as_test
+
+from hil.benches.bench import Bench
+
+PROFILES: dict[bool, dict[str, int]] = {
+    True: {"max_examples": 20, "stateful_step_count": 12},
+    # On hardware every example costs a power cycle.
+    False: {"max_examples": 4, "stateful_step_count": 6},
+}
+
+
+def bench_settings(bench: Bench, parent: settings | None = None) -> settings:
+    """`parent` holds a test's own @settings, whose numbers are kept."""
+    return settings(
+        parent,
+        deadline=None,
+        database=None,
+        derandomize=False,
+        # Allure files a group of failures as broken.
+        report_multiple_bugs=False,
+        phases=(Phase.explicit, Phase.generate, *((Phase.shrink,) if bench.shrinks else ())),
+        suppress_health_check=(HealthCheck.too_slow, HealthCheck.differing_executors),
+        **({} if parent else PROFILES[bench.station.fast]),  # type: ignore[arg-type]
+    )
+
+
+def adapt(test: Any, bench: Bench) -> None:
+    """Give a @given test the bench's profile and the run's seed. Hypothesis's own plugin sets them the same way."""
+    if not hasattr(test, "hil_own"):
+        own_settings = getattr(test, "_hypothesis_internal_settings_applied", False)
+        test.hil_own = (
+            test._hypothesis_internal_use_settings if own_settings else None,
+            test._hypothesis_internal_use_seed,
+        )
+    parent, seed = test.hil_own
+    test._hypothesis_internal_use_settings = bench_settings(bench, parent)
+    test._hypothesis_internal_use_seed = bench.seed if seed is None else seed
+
+
+class ChipMachine(RuleBasedStateMachine):
+    """A state machine whose every run has `self.chip` just powered on `self.bench`. Start it with `run`."""
+
+    bench: Bench
+    chip: Any
+
+    @classmethod
+    def run(cls, bench: Bench) -> None:
+        def build() -> ChipMachine:
+            machine = cls.__new__(cls)
+            machine.bench, machine._session = bench, bench.fresh()
+            machine.chip = machine._session.__enter__()
+            machine.__init__()  # type: ignore[misc]
+            return machine
+
+        run_state_machine_as_test(hypothesis.seed(bench.seed)(build), settings=bench_settings(bench))  # type: ignore[arg-type]
+
+    _session: Any
+
+    def teardown(self) -> None:
+
+        # Hypothesis calls this while a failure is on its way up, which the traffic check must know.
+        self._session.__exit__(*sys.exc_info())

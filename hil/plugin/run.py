@@ -1,0 +1,249 @@
+"""One pytest run's benches and results."""
+
+import io
+import signal
+import threading
+from collections import Counter
+from collections.abc import Generator
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import pytest
+from hypothesis import is_hypothesis_test
+
+from hil.benches.bench import Bench
+from hil.benches.journal import Journal
+from hil.errors import BenchFault, HilError, Inconclusive, MissingCapability
+from hil.plugin import profiles
+from hil.plugin.reporting import Reporter
+from hil.plugin.targets import EACH_DEFECT, Selection, Target, requirement_key
+from hil.report.console import console
+from hil.report.results import Outcome, Result, Row, rows_of
+from hil.report.summary import print_summary
+
+
+class Interrupted(BenchFault):
+    """Ctrl-C or SIGTERM stopped the test, so it has no verdict."""
+
+
+def target_of(item: pytest.Item) -> Target | None:
+    target = getattr(getattr(item, "callspec", None), "params", {}).get("hil_target")
+    return target if isinstance(target, Target) else None
+
+
+class Run:
+    def __init__(self, config: pytest.Config) -> None:
+        self.config = config
+        self.selection = Selection(config)
+        self.results: list[Result] = []
+        self.collected: Counter[tuple[str, str]] = Counter()
+        self.is_worker = hasattr(config, "workerinput")
+        folder = config.getoption("hil_report")
+        self.reporter = Reporter(config, self.selection, Path(folder) if folder else None, self.is_worker)
+        self._open: tuple[Target, Bench] | None = None
+        self._caught: set[tuple[str, str]] = set()
+        self._previous_handler: Any = None
+        config.add_cleanup(self.close_bench)
+
+    def parametrize(self, metafunc: pytest.Metafunc) -> None:
+        try:
+            targets = list(self.selection.targets(metafunc.definition, metafunc.fixturenames))
+        except HilError as error:
+            raise pytest.Collector.CollectError(f"{metafunc.definition.nodeid}: {error}") from None
+        each = self.selection.defect == EACH_DEFECT
+        ids = [
+            f"{target.sheet.part}-{target.defect.name}" if each and target.defect else target.sheet.part
+            for target in targets
+        ]
+        metafunc.parametrize("hil_target", targets or [None], ids=ids or ["none"], indirect=True)
+
+    def open_bench(self, target: Target) -> Bench:
+        if self._open and self._open[0] == target:
+            return self._open[1]
+        self.close_bench()
+        # SIGTERM would skip every teardown, and leave the outputs live.
+        if threading.current_thread() is threading.main_thread():
+            self._previous_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
+        selection = self.selection
+        bench = selection.bench.open(target.sheet, target.corner, target.defect, selection.settings)
+        forced_seed = self.config.getoption("hypothesis_seed", None)
+        bench.seed = self.config.getoption("hil_seed") if forced_seed is None else forced_seed
+        bench.shrinks = bench.station.fast and selection.defect != EACH_DEFECT
+        self._open = (target, bench)
+        return bench
+
+    def close_bench(self) -> None:
+        opened, self._open = self._open, None
+        try:
+            if opened:
+                opened[1].station.close()
+        finally:
+            if self._previous_handler is not None:
+                signal.signal(signal.SIGTERM, self._previous_handler)
+                self._previous_handler = None
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_collection_modifyitems(self, items: list[pytest.Item]) -> Generator[None]:
+        items[:] = [
+            i for i in items if target_of(i) or "hil_target" not in getattr(getattr(i, "callspec", None), "params", {})
+        ]
+        self.collected.update((t.sheet.part, requirement_key(item)) for item in items if (t := target_of(item)))
+        written = {item: place for place, item in enumerate(items)}
+        yield
+        # One part after another, each in the order of its files, so that a rig is opened once.
+        slots = [place for place, item in enumerate(items) if target_of(item)]
+        ours = sorted(
+            (items[place] for place in slots), key=lambda item: (self._bench_order(item), written.get(item, 0))
+        )
+        for place, item in zip(slots, ours, strict=True):
+            items[place] = item
+
+    @staticmethod
+    def _bench_order(item: pytest.Item) -> tuple[str, str]:
+        target = target_of(item)
+        return (target.sheet.part, target.defect_id) if target else ("", "")
+
+    @pytest.hookimpl(wrapper=True, trylast=True)
+    def pytest_runtest_setup(self, item: pytest.Item) -> Generator[None]:
+        target = target_of(item)
+        if not target:
+            return (yield)
+        if (target.sheet.part, target.defect_id) in self._caught:
+            pytest.skip("the defect is already caught")
+        if self._open:
+            self._open[1].journal = Journal()
+        with self._outcomes(item):
+            return (yield)
+
+    @pytest.hookimpl(wrapper=True, trylast=True)
+    def pytest_runtest_call(self, item: pytest.Item) -> Generator[None]:
+        __tracebackhide__ = True
+        if not target_of(item) or not self._open:
+            return (yield)
+        bench = self._open[1]
+        bench.journal.focus = requirement_key(item)
+        test = getattr(item, "obj", None)
+        if is_hypothesis_test(test):
+            profiles.adapt(getattr(test, "__func__", test), bench)
+        with self._outcomes(item):
+            for marker in item.iter_markers("hil_needs"):
+                bench.require(*marker.args, **marker.kwargs)
+            # A chip fixture's traffic is checked here, as in its teardown a failure would come after the pass.
+            try:
+                yield
+            except (AssertionError, Inconclusive):
+                bench.check_traffic(failing=True)
+                raise
+            except BaseException:
+                bench.abandon_traffic()
+                raise
+            bench.check_traffic()
+            if bench.fault:
+                raise bench.fault
+        return None
+
+    def _outcomes(self, item: pytest.Item) -> "_Outcomes":
+        return _Outcomes(self, item)
+
+    @property
+    def bench(self) -> Bench | None:
+        return self._open[1] if self._open else None
+
+    @pytest.hookimpl(wrapper=True, trylast=True)
+    def pytest_runtest_makereport(self, item: pytest.Item, call: pytest.CallInfo[None]) -> Generator[None, Any, Any]:
+        report = yield
+        target = target_of(item)
+        if not target or (report.passed and call.when != "call"):
+            return report
+        error = call.excinfo.value if call.excinfo else None
+        outcome = Outcome.PASS if report.passed else Outcome.SKIPPED if report.skipped else _outcome_of(error)
+        bench = self.bench if call.when == "call" else None
+        result = Result(
+            item.nodeid,
+            target.sheet.part,
+            requirement_key(item),
+            outcome,
+            (str(error).splitlines() or [type(error).__name__])[0] if error else "",
+            target.defect_id,
+            list(bench.journal.entries.values()) if bench else [],
+            bench.station.instruments if bench else {},
+        )
+        if outcome is Outcome.FAIL and self.selection.defect == EACH_DEFECT:
+            self._caught.add((result.part, result.defect))
+        if isinstance(error, HilError) and report.failed:
+            notes = getattr(error, "__notes__", [])
+            command = self.reporter.reproduce(item, target)
+            report.longrepr = "\n".join([f"{type(error).__name__}: {error}", *notes, f"Reproduce: {command}"])
+        self.reporter.describe(item, target, result, bench, error)
+        report.hil = msgspec.json.encode([result, self.collected[result.part, result.requirement]]).decode()
+        return report
+
+    def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
+        if hasattr(report, "hil") and not self.is_worker:
+            result, collected = msgspec.json.decode(report.hil, type=tuple[Result, int])
+            self.collected[result.part, result.requirement] = collected
+            self.results.append(result)
+
+    def parts(self) -> dict[str, list[Row]]:
+        tested = {result.part for result in self.results}
+        sheets = (
+            self.selection.bench.configured(s, self.selection.settings)
+            for s in self.selection.sheets
+            if s.part in tested
+        )
+        return {sheet.part: rows_of(sheet, self.results, self.collected) for sheet in sheets}
+
+    @pytest.hookimpl(trylast=True)
+    def pytest_sessionfinish(self) -> None:
+        self.close_bench()
+
+    @pytest.hookimpl(trylast=True)
+    def pytest_unconfigure(self) -> None:
+        """After pytest's own last line, so that the terminal ends with the tables."""
+        terminal = self.config.pluginmanager.get_plugin("terminalreporter")
+        if not self.results or self.selection.defect == EACH_DEFECT:
+            return
+        parts, text = self.parts(), io.StringIO()
+        remarks = self.reporter.finish(parts, self.results)
+        if terminal is None:
+            return
+        if any(result.requirement for result in self.results):
+            out = console(
+                text, self.config.get_terminal_writer().fullwidth if terminal.isatty() else 120, terminal.hasmarkup
+            )
+            print_summary(out, parts, self.results, self.reporter.setting())
+            terminal.write("\n" + text.getvalue())
+        for remark in remarks:
+            terminal.write_line(remark)
+
+
+class _Outcomes:
+    """Turns what stops a test into the outcome that it deserves."""
+
+    def __init__(self, run: Run, item: pytest.Item) -> None:
+        self._run = run
+        self._session = item.session
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        __tracebackhide__ = True
+        bench = self._run.bench
+        if isinstance(error, KeyboardInterrupt):
+            # Left as it is, allure-pytest would record the test as passed.
+            self._session.shouldstop = "interrupted"
+            raise Interrupted("interrupted before the test could finish") from None
+        fault = bench.fault if bench else error if isinstance(error, BenchFault) else None
+        if error and fault:
+            self._session.shouldstop = "the bench has a fault"
+            raise fault from None
+        if isinstance(error, MissingCapability):
+            pytest.skip(str(error))
+
+
+def _outcome_of(error: BaseException | None) -> Outcome:
+    if isinstance(error, AssertionError | pytest.fail.Exception | None):
+        return Outcome.FAIL
+    return Outcome.INCONCLUSIVE if isinstance(error, Inconclusive) else Outcome.BENCH_FAULT

@@ -1,0 +1,105 @@
+"""Hypothesis strategies for traffic: anywhere within a part's limits, or crowded around them.
+
+Use them with `st.data()`, as they depend on the part: `data.draw(strategies.s2c_pulses(bench.datasheet))`.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from hypothesis import strategies as st
+
+from hil.buses.waveforms import I2cTiming, SpiTiming
+from hil.chips.datasheet import Datasheet
+from hil.verdict.limit import Limit
+
+Guard = Callable[[float], float]
+
+
+def legal_times(limit: Limit, guard: Guard = lambda seconds: 0.0) -> st.SearchStrategy[float]:
+    """Whole nanoseconds within a limit, by `bench.guard`. With no maximum, up to four times the minimum."""
+    low = math.ceil(round((max(limit.low, 0) + guard(max(limit.low, 0))) * 1e9, 3))
+    high = 4 * max(low, 50) if limit.max is None else math.floor(round((limit.max - guard(limit.max)) * 1e9, 3))
+    return st.integers(max(low, 1), max(low, high, 1)).map(lambda nanoseconds: nanoseconds * 1e-9)
+
+
+def borderline_times(limit: Limit) -> st.SearchStrategy[float]:
+    """Whole nanoseconds within 5 % of either bound, on both sides of it."""
+    bounds = [round(bound * 1e9) for bound in (limit.min, limit.max) if bound]
+    near = [st.integers(bound - bound // 20 - 1, bound + bound // 20 + 1) for bound in bounds]
+    return st.one_of(near).map(lambda nanoseconds: nanoseconds * 1e-9)
+
+
+def codes(sheet: Datasheet) -> st.SearchStrategy[int]:
+    return st.sampled_from(sheet.codes)
+
+
+def s2c_pulses(
+    sheet: Datasheet, guard: Guard = lambda seconds: 0.0, borderline: bool = False
+) -> st.SearchStrategy[tuple[float, float]]:
+    """A low time and a high time."""
+    low, high, period = sheet.limit("s2c.t_low"), sheet.limit("s2c.t_high"), 1 / sheet.limit("s2c.rate").high
+    if borderline:
+        return st.tuples(borderline_times(low), legal_times(high)) | st.tuples(legal_times(low), borderline_times(high))
+    return legal_times(low, guard).flatmap(
+        lambda time: st.tuples(
+            st.just(time), legal_times(replace(high, min=max(high.low, period + guard(period) - time)), guard)
+        )
+    )
+
+
+def pwm_settings(sheet: Datasheet, margin: float = 0.02) -> st.SearchStrategy[tuple[float, float]]:
+    """A duty and a frequency, `margin` inside their limits."""
+    duty, frequency = sheet.limit("pwm.duty"), sheet.limit("pwm.frequency")
+    slowest = 1 / sheet.limit("pwm.t_low").high if "pwm.t_low" in sheet.rules else frequency.min or frequency.high / 10
+    duties = st.integers(math.ceil(duty.low * 100 * (1 + margin)), 99).map(lambda percent: percent / 100)
+    return st.tuples(duties, st.integers(math.ceil(slowest * (1 + margin)), int(frequency.high * (1 - margin))))
+
+
+def _limit(sheet: Datasheet, rule: str, otherwise: float) -> Limit:
+    return sheet.limit(rule) if rule in sheet.rules else Limit(otherwise, None, "s")
+
+
+@st.composite
+def i2c_timings(draw: st.DrawFn, sheet: Datasheet, borderline: bool = False) -> I2cTiming:
+    """Legal timing; with `borderline`, one interval of it lies near its limit, on either side."""
+    rules = {
+        "high": "t_high",
+        "start_hold": "t_hd_sta",
+        "start_setup": "t_su_sta",
+        "stop_setup": "t_su_sto",
+        "bus_free": "t_buf",
+    }
+    limits = {name: _limit(sheet, f"i2c.{rule}", 5e-6) for name, rule in rules.items()}
+    times = {name: draw(legal_times(limit)) for name, limit in limits.items()}
+    limits["low"] = sheet.limit("i2c.t_low")
+    times["low"] = draw(legal_times(Limit(max(limits["low"].low, 1 / sheet.limit("i2c.f_scl").high - times["high"]))))
+    latest = min(
+        _limit(sheet, "i2c.t_hd_dat", 0).high, 0.9 * limits["low"].low - _limit(sheet, "i2c.t_su_dat", 250e-9).low
+    )
+    if borderline:
+        name = draw(st.sampled_from(sorted(limits)))
+        times[name] = draw(borderline_times(limits[name]))
+    return I2cTiming(data_hold=draw(legal_times(Limit(0, latest))), **times)
+
+
+@st.composite
+def spi_timings(draw: st.DrawFn, sheet: Datasheet, borderline: bool = False) -> SpiTiming:
+    """Legal timing; with `borderline`, one interval of it lies near its limit, on either side."""
+    low, high, setup, hold, select = (
+        _limit(sheet, f"spi.{rule}", 50e-9) for rule in ("t_low", "t_high", "t_su_sdi", "t_h_sdi", "t_su_cs")
+    )
+    half = 0.5 / sheet.limit("spi.f_sclk").high if "spi.f_sclk" in sheet.rules else 0
+    phase = Limit(max(low.low, high.low, setup.low, hold.low, half))
+    times = {
+        "before": draw(legal_times(phase)),
+        "after": draw(legal_times(phase)),
+        "select_setup": draw(legal_times(select)),
+    }
+    times["data_setup"] = draw(legal_times(Limit(setup.low, times["before"] + times["after"] - hold.low)))
+    if borderline:
+        name, limit = draw(
+            st.sampled_from([("before", low), ("after", high), ("data_setup", setup), ("select_setup", select)])
+        )
+        times[name] = draw(borderline_times(limit))
+    return SpiTiming(**times)

@@ -1,0 +1,104 @@
+"""Which parts each test runs on."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+from hil.benches.files import BenchChoice
+from hil.chips.catalog import Catalog
+from hil.chips.datasheet import Datasheet
+from hil.chips.defects.defect import Defect
+from hil.chips.defects.lookup import defects_of, find_defect
+from hil.chips.models.base import Corner
+from hil.errors import InputError, unknown
+from hil.trace.quantity import assignments
+
+EACH_DEFECT = "each"
+
+
+@dataclass(frozen=True)
+class Target:
+    sheet: Datasheet
+    bench: str
+    corner: Corner
+    defect: Defect | None = None
+
+    @property
+    def defect_id(self) -> str:
+        return self.defect.id(self.sheet) if self.defect else ""
+
+    def __repr__(self) -> str:
+        """Allure tells runs apart by this."""
+        return f"{self.sheet.part} on {self.bench}"
+
+
+def requirement_key(node: pytest.Item) -> str:
+    marker = node.get_closest_marker("hil_requirement")
+    return str(marker.args[0]).partition(".")[2] if marker else ""
+
+
+class Selection:
+    """The run's options, checked."""
+
+    def __init__(self, config: pytest.Config) -> None:
+        option = config.getoption
+        self.chip_path = [*map(Path, option("hil_chip_path")), *config.getini("hil_chip_path")]
+        self.catalog = Catalog(self.chip_path)
+        self.bench_name: str = option("hil_bench") or self._bench_from_ini(config)
+        self.bench = BenchChoice.find(self.bench_name)
+        self.corner = Corner(option("hil_corner"))
+        self.defect: str = option("hil_defect") or ""
+        self.settings = assignments(option("hil_set"), "--set")
+        self._every = self.catalog.select([])
+        self.sheets = self.bench.fitted(self.catalog, option("hil_part"))
+        if self.defect:
+            self.bench.require_models("--defect")
+        if self.defect not in ("", EACH_DEFECT):
+            known = [name for sheet in self.sheets for name in defects_of(sheet)]
+            self.sheets = [sheet for sheet in self.sheets if find_defect(sheet, self.defect)]
+            if not self.sheets:
+                raise unknown("defect", self.defect, dict.fromkeys(known))
+        for name in self.settings:
+            if not any(name.lower() in sheet.settings for sheet in self.sheets):
+                raise unknown("setting", name, dict.fromkeys(key for sheet in self.sheets for key in sheet.settings))
+        for sheet in self.sheets:
+            self.bench.configured(sheet, self.settings)
+
+    def targets(self, test: pytest.Function, fixtures: list[str]) -> Iterator[Target]:
+        key = requirement_key(test)
+        for sheet in self._candidates(test, fixtures):
+            if self.defect != EACH_DEFECT:
+                yield Target(
+                    sheet, self.bench.name, self.corner, find_defect(sheet, self.defect) if self.defect else None
+                )
+                continue
+            for defect in defects_of(sheet).values():
+                if defect.requirement == key:
+                    yield Target(sheet, self.bench.name, self.corner, defect)
+
+    def _candidates(self, test: pytest.Function, fixtures: list[str]) -> list[Datasheet]:
+        sheets = [sheet for sheet in self._every if sheet.family in fixtures] or self._every
+        if named := test.get_closest_marker("hil_parts"):
+            sheets = [sheet for sheet in self.catalog.select(named.args) if sheet in sheets]
+        if marker := test.get_closest_marker("hil_requirement"):
+            family, _, key = marker.args[0].partition(".")
+            sheets = [sheet for sheet in sheets if family in ("*", sheet.family, sheet.part) and sheet.has(key)]
+            if not sheets and family != "*":
+                raise unknown(
+                    "requirement",
+                    marker.args[0],
+                    {r.id: 0 for s in self._every for r in s.requirements.values() if s.family == family},
+                )
+            where = marker.kwargs.get("where") or (lambda sheet: True)
+            sheets = [s for s in sheets if where(s) and (family != "*" or not s.requirement(key).untested)]
+        return [sheet for sheet in sheets if sheet in self.sheets]
+
+    @staticmethod
+    def _bench_from_ini(config: pytest.Config) -> str:
+        name = config.getini("hil_bench") or "emulator"
+        beside_ini = config.rootpath / name
+        if name.endswith(".toml") and not beside_ini.is_file():
+            raise InputError(f"hil_bench names {beside_ini}, which is not there")
+        return str(beside_ini) if beside_ini.is_file() else name

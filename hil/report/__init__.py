@@ -1,0 +1,1 @@
+"""Showing verdicts: in the terminal, as JSON, as pages, and in Allure."""

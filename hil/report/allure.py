@@ -1,0 +1,77 @@
+"""The Allure report: its side files, and the single page."""
+
+import json
+import re
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+
+from hil.errors import HilError
+from hil.files import write_text
+
+PACKAGE = "allure@3.18.0"
+_DEADLINE = 240
+_CATEGORIES = [
+    {"name": "Chip failures", "matchedStatuses": ["failed"]},
+    {"name": "Inconclusive measurements", "matchedStatuses": ["broken"], "messageRegex": "(?s).*Inconclusive.*"},
+    {"name": "Bench faults", "matchedStatuses": ["broken"]},
+    {"name": "Missing capabilities", "matchedStatuses": ["skipped"]},
+]
+# The browser itself then refuses whatever the page may try to fetch: lab reports are private.
+_OFFLINE = (
+    '<meta http-equiv="Content-Security-Policy" '
+    "content=\"default-src 'unsafe-inline' 'unsafe-eval' data: blob:; form-action 'none'\">"
+)
+
+
+class NoPage(HilError):
+    """The results are there, but the page could not be made."""
+
+
+def write_side_files(results: Path, environment: Mapping[str, str]) -> None:
+    write_text(results / "categories.json", json.dumps(_CATEGORIES, indent=1))
+    lines = (f"{key.replace(' ', '_')}={' '.join(value.split())}\n" for key, value in environment.items())
+    write_text(results / "environment.properties", "".join(lines))
+
+
+def build_page(results: Path, page: Path, title: str, environment: Mapping[str, str]) -> None:
+    """Use `allure` from the PATH, else `npx`."""
+    installed, npx = shutil.which("allure"), shutil.which("npx")
+    by_hand = f"With Node.js installed, `npx {PACKAGE} awesome {results} --single-file` makes it from the results"
+    if not installed and not npx:
+        raise NoPage(f"No Allure page, as neither allure nor npx is on the PATH. {by_hand}.")
+    command = [installed] if installed else [str(npx), "--yes", "--prefer-offline", PACKAGE]
+    with tempfile.TemporaryDirectory() as scratch:
+        out = Path(scratch, "out")
+        try:
+            if installed and _run([installed, "--version"], scratch).stdout.startswith("2."):
+                command += ["generate", "--single-file", "--report-name", title]
+            else:
+                Path(scratch, "allurerc.json").write_text(json.dumps(_configuration(title, environment)))
+                command += ["generate"]
+            done = _run([*command, str(results.resolve()), "-o", str(out)], scratch)
+        except (OSError, subprocess.TimeoutExpired) as error:
+            raise NoPage(f"No Allure page: {error}. {by_hand}.") from error
+        if done.returncode or not (out / "index.html").is_file():
+            said = (done.stderr or done.stdout).strip().splitlines() or ["no output"]
+            raise NoPage(f"No Allure page, as Allure failed: {said[0]}. {by_hand}.")
+        write_text(page, offline((out / "index.html").read_text(encoding="utf-8")))
+
+
+def offline(html: str) -> str:
+    html = re.sub(r"<script[^>]*\ssrc=\"(?:https?:)?//[^>]*>\s*</script>", "", html)
+    html = re.sub(r"<script>\s*window\.dataLayer.*?</script>", "", html, flags=re.DOTALL)
+    return html.replace("<head>", f"<head>{_OFFLINE}", 1)
+
+
+def _configuration(title: str, environment: Mapping[str, str]) -> dict[str, object]:
+    options = {"singleFile": True, "reportLanguage": "en", "groupBy": ["parentSuite", "suite"]}
+    return {"name": title, "variables": dict(environment), "plugins": {"awesome": {"options": options}}}
+
+
+def _run(command: list[str], folder: str) -> subprocess.CompletedProcess[str]:
+    return subprocess.run(
+        command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=_DEADLINE
+    )

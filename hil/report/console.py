@@ -1,0 +1,48 @@
+"""The terminal."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import IO, Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+_STYLES = {"pass": "green", "fail": "bold red", "warn": "yellow", "inconclusive": "yellow", "bench fault": "magenta"}
+
+
+class _Trimmed(Console):
+    """Tables are padded to their width, which only clutters a log."""
+
+    def print(self, *objects: Any, **options: Any) -> None:
+        with self.capture() as captured:
+            super().print(*objects, **options)
+        self.file.write(re.sub(" +\n", "\n", captured.get()))
+
+
+def console(file: IO[str] | None = None, width: int | None = None, colour: bool | None = None) -> Console:
+    """Markup is off, so that users' text stays text. Output to a pipe is not wrapped to a guessed width."""
+    made = _Trimmed(file=file, width=width, force_terminal=colour, markup=False, highlight=False, emoji=False)
+    if width is None and not made.is_terminal:
+        made.width = 120
+    return made
+
+
+def printable(text: str) -> str:
+    """Names from a file must not carry control codes to the terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]", "?", text)
+
+
+def verdict_text(verdict: str) -> Text:
+    return Text(verdict, _STYLES.get(verdict, "dim"))
+
+
+def table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
+    """A column whose name begins with ">" is set to the right."""
+    made = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True, header_style="bold")
+    for column in columns:
+        made.add_column(column.lstrip(">"), justify="right" if column.startswith(">") else "left", overflow="fold")
+    for row in rows:
+        made.add_row(*(cell if isinstance(cell, Text) else Text(printable(str(cell))) for cell in row))
+    return made

@@ -1,0 +1,95 @@
+"""A part's facts as tables, for `hil chips` and the manual."""
+
+from collections.abc import Iterator
+
+from hil.chips.check import protocol_class
+from hil.chips.datasheet import Datasheet
+from hil.chips.facts import Requirement
+from hil.trace.quantity import show
+from hil.verdict.tally import Rule
+
+FactTable = tuple[str, list[str], list[list[str]]]
+
+
+def figures(requirement: Requirement) -> str:
+    typical = "" if requirement.typical is None else f"typ. {show(requirement.typical, requirement.limit.unit)}"
+    return ", ".join(filter(None, (str(requirement.limit), typical)))
+
+
+def coverage(sheet: Datasheet) -> str:
+    untested = sum(bool(requirement.untested) for requirement in sheet.requirements.values())
+    total = len(sheet.requirements)
+    return f"{total} requirements: {total - untested} tested, {untested} that no bench here can measure."
+
+
+def fact_tables(sheet: Datasheet) -> Iterator[FactTable]:
+    def place(source: str) -> str:
+        return source.partition(", ")[2].replace("Electrical Characteristics", "EC")
+
+    requirements = sheet.requirements.values()
+    tables: list[FactTable] = [
+        (
+            "Settings",
+            ["Setting", "Default", "Meaning"],
+            [
+                [s.name, s.default, s.help + (f": {' or '.join(s.choices)}" if s.choices else "")]
+                for s in sheet.settings.values()
+            ],
+        ),
+        ("Registers", ["Register", "Address", "Default", "Bits", "Access"], list(_registers(sheet))),
+        ("Steps", [">Code", ">Share", ">Nominal", "Limits"], list(_steps(sheet))),
+        (
+            "Tested requirements (EC is the electrical characteristics)",
+            ["Id", "Requirement", "Figures", "Source"],
+            [[r.key, r.title, figures(r), place(r.source)] for r in requirements if not r.untested],
+        ),
+        (
+            "Requirements that no bench here can measure",
+            ["Id", "Requirement", "Figures", "Why not"],
+            [[r.key, r.title, figures(r), r.untested] for r in requirements if r.untested],
+        ),
+        ("Rules of `hil check`", ["Rule", "Holds", "Limit"], [[r.id, r.title, str(r.limit)] for r in _rules(sheet)]),
+        (
+            "Where the datasheet is silent or contradicts itself",
+            ["Our reading"],
+            [[text] for text in sheet.readings.values()],
+        ),
+    ]
+    return (each for each in tables if each[2])
+
+
+def _rules(sheet: Datasheet) -> list[Rule]:
+    return [rule for key, rule in sheet.rules.items() if protocol_class(sheet).applies(sheet, key)]
+
+
+def _steps(sheet: Datasheet) -> Iterator[list[str]]:
+    for code in sheet.codes if sheet.steps else ():
+        share = sheet.fraction(code)
+        limits = str(sheet.step_current(code)) if sheet.has("full-scale") else ""
+        yield [str(code), show(share, "%", 3), show(share * sheet.full_scale, "A"), limits]
+
+
+def _registers(sheet: Datasheet) -> Iterator[list[str]]:
+    """A numbered row of like registers takes one line."""
+    rows: dict[tuple[str, int | None, int, int], list[str]] = {}
+    for name, register in sheet.registers.items():
+        rows.setdefault(
+            (name.translate(str.maketrans("", "", "0123456789")), register.default, register.mask, register.writable),
+            [],
+        ).append(name)
+    for names in rows.values():
+        first, last = sheet.registers[names[0]], sheet.registers[names[-1]]
+        read = "R" if sheet.interface.readable else ""
+        access = (
+            "reserved"
+            if first.reserved
+            else read
+            + ("" if not first.writable else "W" if first.writable == first.mask else f", W 0x{first.writable:02X}")
+        )
+        yield [
+            " to ".join(dict.fromkeys([first.name, last.name])),
+            " to ".join(dict.fromkeys(f"0x{register.address:02X}" for register in (first, last))),
+            "not given" if first.default is None else f"0x{first.default:02X}",
+            f"0x{first.mask:02X}",
+            access,
+        ]

@@ -1,0 +1,119 @@
+"""The result of `hil check`, as data and in words."""
+
+from typing import Any
+
+from hil.chips.check import CheckResult
+from hil.trace.quantity import show
+from hil.verdict.limit import Verdict
+from hil.verdict.tally import Tally
+
+SCHEMA = 1
+PROBLEMS = (Verdict.FAIL, Verdict.INCONCLUSIVE, Verdict.WARN)
+
+
+def subject(result: CheckResult) -> str:
+    sheet = result.datasheet
+    return f"I2C {sheet.description}" if sheet.family == "i2c" else sheet.part.upper()
+
+
+def problems(result: CheckResult) -> list[Tally]:
+    return sorted((t for t in result.rules.values() if t.verdict in PROBLEMS), key=lambda t: PROBLEMS.index(t.verdict))
+
+
+def timing_note(result: CheckResult) -> str:
+    timebase = result.timebase
+    length = show(timebase.seconds(result.end), "s")
+    if not timebase.resolution:
+        return f"{length}, exact times"
+    rate = show(1 / timebase.resolution, "Hz")
+    return f"{length} at {rate}{', a rate estimated from the timestamps' if timebase.estimated else ''}"
+
+
+def finding(tally: Tally) -> list[tuple[str, str]]:
+    """A broken or undecided rule as labelled lines."""
+    case, rule = tally.worst, tally.rule
+    assert case is not None
+    when = show(tally.timebase.seconds(case.begin), "s", 7)
+    affected = tally.violations or tally.undecided
+    found = case.detail
+    if case.value is not None:
+        doubt = (
+            f" ± {show(tally.timebase.resolution, 's', 2)}"
+            if case.limit.unit == "s" and tally.timebase.resolution
+            else ""
+        )
+        found = f"{show(case.value, case.limit.unit)}{doubt}, where it must be {case.limit}"
+    lines = [
+        ("first" if case.value is None else "worst", f"{found}, at {when}"),
+        ("count", f"{affected:,} of {tally.count:,}"),
+        ("source", rule.source),
+    ]
+    if tally.verdict is Verdict.INCONCLUSIVE and tally.rate_needed:
+        lines.append(("to settle", f"capture at {show(tally.rate_needed, 'Hz')} or faster, or leave more margin"))
+    if tally.verdict is not Verdict.INCONCLUSIVE or case.value is None:
+        lines.append(("likely cause", tally.cause))
+    return [*lines, ("our reading", rule.reading)] if rule.reading else lines
+
+
+def rule_row(tally: Tally) -> list[str]:
+    """Limit, worst value and margin."""
+    case, limit = tally.worst, tally.rule.limit
+    if not case or case.value is None or case.margin is None:
+        return [str(limit), "", ""]
+    return [str(limit), show(case.value, case.limit.unit), show(case.margin, case.limit.unit, 3)]
+
+
+def device_lines(device: dict[str, Any]) -> list[str]:
+    """A device's last state. What the capture did not establish is called unknown."""
+    facts = [f"address 0x{device['address']:02X}"] if device.get("address") is not None else []
+    if "code" in device:
+        facts.append({None: "code unknown", 0: "shut down"}.get(device["code"], f"code {device['code']}"))
+    if device.get("duty") is not None:
+        facts.append(f"duty {show(device['duty'], '%', 3)}")
+    facts += [f"{name} 0x{value:02X}" for name, value in device.get("registers", {}).items() if value is not None]
+    groups: dict[str, list[str]] = {}
+    for sink, current in device.get("current_ma", {}).items():
+        groups.setdefault("unknown" if current is None else f"{current:.2f} mA" if current else "off", []).append(sink)
+    currents = "; ".join(f"{' '.join(sinks)} {current}" for current, sinks in groups.items())
+    return [line for line in (", ".join(facts), currents) if line]
+
+
+def as_json(result: CheckResult, name: str, notes: list[str]) -> dict[str, Any]:
+    is_bus = result.datasheet.family == "i2c"
+    return {
+        "schema": SCHEMA,
+        "capture": name,
+        "chip": None if is_bus else result.datasheet.part,
+        **({"bus": "i2c", "speed": result.datasheet.part} if is_bus else {}),
+        "verdict": result.verdict.value,
+        "resolution": float(f"{result.timebase.resolution:.12g}"),
+        "resolution_estimated": result.timebase.estimated,
+        "duration": result.timebase.seconds(result.end),
+        "rules": [_rule_json(tally, rule in result.waived) for rule, tally in result.rules.items()],
+        "devices": result.devices,
+        "notes": notes,
+    }
+
+
+def _rule_json(tally: Tally, waived: bool) -> dict[str, Any]:
+    rule, case, troubled = tally.rule, tally.worst, tally.verdict in PROBLEMS
+    return {
+        "id": rule.id,
+        "title": rule.title,
+        "verdict": tally.verdict.value,
+        "waived": waived,
+        "count": tally.count,
+        "violations": tally.violations,
+        "undecided": tally.undecided,
+        "min": rule.limit.min,
+        "max": rule.limit.max,
+        "unit": {"%": "ratio", "": None}.get(rule.limit.unit, rule.limit.unit),
+        "worst": case.value if case else None,
+        "margin": case.margin if case else None,
+        "at": tally.timebase.seconds(case.begin) if case else None,
+        "detail": case.detail or None if case else None,
+        "rate_needed": tally.rate_needed if tally.verdict is Verdict.INCONCLUSIVE else None,
+        "source": rule.source,
+        "cause": tally.cause if troubled else None,
+        "reading": rule.reading or None,
+    }

@@ -1,0 +1,85 @@
+"""`hil decode`: frames and events as text, JSON lines or CSV."""
+
+import csv
+import json
+from collections.abc import Callable, Iterable
+from typing import IO, Any
+
+from hil.trace.quantity import plural, show
+
+Record = dict[str, Any]
+COLUMNS = {
+    "i2c": ("address", "read", "data", "acks", "complete"),
+    "spi": ("mosi", "miso", "bits", "complete"),
+    "s2cwire": ("edges", "ending", "clean", "complete"),
+    "pwm": ("frequency", "duty", "complete"),
+    "chip": ("kind", "text"),
+}
+
+
+def write_listing(out: IO[str], records: Iterable[Record], kind: str, style: str, tick: float | None) -> int:
+    """Write records whose start and end are in ticks, and count them. With no `tick`, times are sample numbers."""
+    writer, count = csv.writer(out, lineterminator="\n"), 0
+    if style == "csv":
+        writer.writerow(("start", "end", *COLUMNS[kind]) if tick else ("start_sample", "end_sample", *COLUMNS[kind]))
+    encode = json.JSONEncoder(check_circular=False).encode
+    for record in records:
+        count += 1
+        start, end = record["start"], record["end"]
+        if tick:
+            start, end = record["start"], record["end"] = round(start * tick, 12), round(end * tick, 12)
+        if style == "jsonl":
+            timeless = {} if tick else {"start": None, "end": None, "start_sample": start, "end_sample": end}
+            out.write(encode(record | timeless if timeless else record) + "\n")
+        elif style == "csv":
+            writer.writerow((start, end, *(_cell(name, record.get(name)) for name in COLUMNS[kind])))
+        else:
+            when = f"{start * 1e3:12.4f} ms" if tick else f"sample {start:>10}"
+            out.write(
+                f"{when}  {_WORDS[kind](record)}{'' if record.get('complete', True) else '  (cut by the capture)'}\n"
+            )
+    return count
+
+
+def _cell(name: str, value: Any) -> Any:
+    """Bytes get 0x, or a spreadsheet would take 1E05 for a number; text that could be a formula gets a quote."""
+    if name == "acks":
+        return "".join("A" if ack else "N" for ack in value)
+    if isinstance(value, list):
+        return " ".join(f"0x{byte:02X}" for byte in value)
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return "'" + value
+    return value
+
+
+def _i2c_words(frame: Record) -> str:
+    if frame["address"] is None:
+        return "START with no whole address"
+    marks = [" NACK" if not ack else "" for ack in frame["acks"]] + [""] * (len(frame["data"]) + 1)
+    data = "".join(f" {byte:02X}{mark}" for byte, mark in zip(frame["data"], marks[1:], strict=False))
+    spare = frame.get("clocks", 0) % 9 if frame["complete"] else 0
+    words = f"0x{frame['address']:02X} {'read' if frame['read'] else 'write'}{marks[0]}{':' if data else ''}{data}"
+    return f"{words}  (broken off {plural(spare, 'clock')} into a byte)" if spare else words
+
+
+def _spi_words(frame: Record) -> str:
+    lines = [f"{name.upper()} {bytes(frame[name]).hex(' ').upper()}" for name in ("mosi", "miso") if frame[name]]
+    spare = frame["bits"] % 8
+    return "  ".join(lines + [f"({plural(spare, 'bit')} left over)"] * bool(spare)) or "selected with no data"
+
+
+def _s2c_words(burst: Record) -> str:
+    ending = {"latch": "high past the latch time", "shutdown": "low past the off time", None: "no rest"}[
+        burst["ending"]
+    ]
+    words = f"{plural(burst['edges'], 'edge')}, then {ending}" if burst["edges"] else ending
+    return words if burst["clean"] else f"{words}  (timing out of limits)"
+
+
+_WORDS: dict[str, Callable[[Record], str]] = {
+    "i2c": _i2c_words,
+    "spi": _spi_words,
+    "s2cwire": _s2c_words,
+    "pwm": lambda cycle: f"{show(cycle['frequency'], 'Hz')}, {cycle['duty'] * 100:.1f} % duty",
+    "chip": lambda event: f"! {event['text']} ({event['rule']})" if event["kind"] == "fault" else event["text"],
+}

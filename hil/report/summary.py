@@ -1,0 +1,45 @@
+"""The tables that end a compliance run."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+from rich.console import Console
+from rich.text import Text
+
+from hil.report.console import table, verdict_text
+from hil.report.results import Outcome, Result, Row, part_outcome
+from hil.trace.quantity import plural
+
+_TROUBLE = (Outcome.FAIL, Outcome.BENCH_FAULT, Outcome.INCONCLUSIVE)
+
+
+def print_summary(out: Console, parts: Mapping[str, Sequence[Row]], results: Sequence[Result], setting: str) -> None:
+    overview = []
+    for part, rows in parts.items():
+        own = [result for result in results if result.part == part]
+        if troubled := [row for row in rows if row.outcome in _TROUBLE]:
+            out.print(Text(part.upper(), "bold"))
+            cells = ([row.requirement.id, verdict_text(row.outcome), row.remark] for row in troubled)
+            out.print(table(["Requirement", "Verdict", "Why"], cells), "", sep="\n")
+        counts = Counter(row.outcome for row in rows)
+        columns = (
+            [Outcome.PASS],
+            [Outcome.FAIL],
+            [Outcome.BENCH_FAULT, Outcome.INCONCLUSIVE],
+            [Outcome.SKIPPED, Outcome.PARTLY, Outcome.NOT_RUN],
+            [Outcome.UNTESTED],
+        )
+        totals = (str(sum(counts[outcome] for outcome in column)) for column in columns)
+        overview.append([part, verdict_text(part_outcome(rows, own)), str(len(own)), *totals])
+    out.print(Text(f"Requirements by part, {setting}", "bold"))
+    out.print(
+        table(["Part", "Verdict", ">Tests", ">Pass", ">Fail", ">Undecided", ">Skipped", ">No bench can"], overview)
+    )
+    wanted = Counter(
+        match[1] for result in results if (match := re.search(r"missing capability .*?: needs (.*)", result.message))
+    )
+    if wanted:
+        out.print()
+    for instrument, count in wanted.most_common():
+        out.print(f"{plural(count, 'skipped test')} would run with {instrument}.")
