@@ -1,0 +1,118 @@
+"""Drawing captures, and running the command line."""
+
+import contextlib
+import io
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+from unittest import mock
+
+import pytest
+
+from hil.buses.spi import SpiFormat
+from hil.buses.waveforms import I2cMaster, I2cMessage, SpiMaster, burst, pattern
+from hil.chips.catalog import datasheet
+from hil.chips.check import Analysis
+from hil.cli.main import main
+from hil.formats.sigrok import write_session
+from hil.trace.sketch import Sketch
+
+ROOT = Path(__file__).resolve().parent.parent
+PUBLIC = Path(os.environ.get("HIL_ACCEPTANCE", ROOT.parent / "shared" / "acceptance"))
+WITHOUT_NODE = {**os.environ, "PATH": str(Path(sys.executable).parent)}
+EXAMPLE_1 = I2cMessage(0x36, bytes.fromhex("004B011F"))
+needs_public_captures = pytest.mark.skipif(not PUBLIC.is_dir(), reason="no public captures; set HIL_ACCEPTANCE")
+
+
+def tool(name):
+    """In CI a missing tool is a failure."""
+    if not shutil.which(name):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(
+            f"{name} is not installed; `make test` says how to get it"
+        )
+    return name
+
+
+def hil(*arguments):
+    """The command line, in this process."""
+    out, err = io.StringIO(), io.StringIO()
+    with (
+        mock.patch.object(sys, "argv", ["hil", *map(str, arguments)]),
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(err),
+        pytest.raises(SystemExit) as stopped,
+    ):
+        main()
+    return SimpleNamespace(returncode=stopped.value.code, stdout=out.getvalue(), stderr=err.getvalue())
+
+
+def run(*command, **options):
+    return subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=400, **options)
+
+
+def json_lines(text):
+    return [json.loads(line) for line in text.splitlines()]
+
+
+def i2c_trace(*messages, timing=None, answers=True, draw=None):
+    """`draw` gets the master, for traffic that is not whole messages."""
+    sketch = Sketch({"scl": 1, "sda": 1})
+    sketch.advance(10_000)
+    master = I2cMaster(sketch, timing, answers)
+    if draw:
+        draw(master)
+    for message in messages:
+        master.transfer(message)
+    sketch.advance(10_000)
+    return sketch.trace()
+
+
+def spi_trace(*frames, timing=None, format=None):
+    """A frame is bytes, hex text, or (bytes, bits)."""
+    format = format or SpiFormat()
+    sketch = Sketch({"clk": format.idle_clock, "mosi": 0, "miso": 0, "cs": 1 - format.select_level})
+    for frame in frames:
+        data, bits = frame if isinstance(frame, tuple) else (frame, None)
+        SpiMaster(sketch, timing, format).transfer(bytes.fromhex(data) if isinstance(data, str) else data, bits)
+    sketch.advance(5000)
+    return sketch.trace()
+
+
+def s2c_trace(*phases):
+    """From a shutdown."""
+    return pattern("en", [(0, 1e-3), *phases])
+
+
+def code(edges, low=2e-6, high=2e-6, rest=1e-3):
+    return burst(edges, low, high, rest)
+
+
+def pwm(cycles, frequency, duty):
+    return [(1, duty / frequency), (0, (1 - duty) / frequency)] * cycles
+
+
+def saved(path, trace, rate=24e6):
+    write_session(path, [trace.sampled(rate)], synthetic=True)
+    return path
+
+
+def analyse(part, trace, chunk=None, **settings):
+    """Verdicts by rule, the devices, and the events' texts."""
+    analysis = Analysis(datasheet(part, **settings), trace.split(chunk) if chunk else [trace], narrate=True)
+    events = [event.text for event in analysis]
+    result = analysis.result()
+    return SimpleNamespace(
+        verdict=result.verdict,
+        rules={rule: tally.verdict for rule, tally in result.rules.items()},
+        failed={rule for rule, tally in result.rules.items() if tally.verdict == "fail"},
+        tallies={
+            rule: (tally.count, tally.violations, tally.undecided, tally.worst) for rule, tally in result.rules.items()
+        },
+        devices=result.devices,
+        events=events,
+        notes=result.notes,
+    )

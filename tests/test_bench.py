@@ -1,0 +1,81 @@
+"""The emulator, the drivers, and what a bench does with a test's traffic."""
+
+import pytest
+
+from hil import BenchFault, ChipFailure, I2cTiming, Limit, Measurement, Refused, burst, parts, pattern
+from hil.errors import Inconclusive
+
+
+@parts("aat1402", "aat3195-1")
+@pytest.mark.parametrize("call", [(0,), (33,), (5, 0.2e-6, 2e-6), (5, 2e-6, 80e-6), (5, 0.4e-6, 0.4e-6)])
+def test_an_s2cwire_driver_refuses_what_the_datasheet_forbids(bench, chip, call):
+    with pytest.raises(Refused):
+        chip.set_code(*call)
+    assert len(bench.line("en").edges) == 0
+
+
+@parts("aat3195-3")
+@pytest.mark.parametrize("call", [(0.05, 20e3), (0.5, 60e3), (0.5, 1e3), (1.5,), (0.5, 0)])
+def test_a_pwm_driver_refuses_what_the_datasheet_forbids(chip, call):
+    with pytest.raises(Refused):
+        chip.set_duty(*call)
+
+
+def test_the_aat1236_driver_refuses_what_the_datasheet_forbids(aat1236, bench):
+    for call in (
+        lambda: aat1236.read("BR_CTRL"),
+        lambda: aat1236.set_brightness(16, 0),
+        lambda: aat1236.set_channels(["C1"]),
+        lambda: aat1236.write({"CH_CTRL": 0x20}),
+        lambda: bench.set_supply("6.5V"),
+    ):
+        with pytest.raises(Refused):
+            call()
+
+
+@parts("aat1402")
+def test_illegal_traffic_is_not_blamed_on_the_chip(bench):
+    def stretch_a_low():
+        with bench.fresh():
+            bench.play(pattern("en", burst(5, 84e-6, 2e-6, 1e-3)))
+            bench.expect(bench.current("CS"), Limit(1, 2, "A"))
+
+    with pytest.raises(BenchFault, match=r"s2c\.t_low: EN/SET low time is 84 us"):
+        stretch_a_low()
+
+
+@parts("aat1402")
+def test_a_provoked_rule_must_really_be_broken(bench):
+    def stay_legal():
+        with bench.fresh() as chip:
+            bench.provoke("s2c.t_low")
+            chip.set_code(3)
+
+    with pytest.raises(BenchFault, match="meant to break"):
+        stay_legal()
+
+
+def test_a_chip_does_not_follow_timing_far_outside_its_limits(aat1236, bench):
+    bench.allow("i2c.t_low", "dev.nack")
+    aat1236.timing = I2cTiming(low=0.6e-6, high=2e-6)
+    with pytest.raises(ChipFailure, match="did not acknowledge"):
+        aat1236.turn_on()
+
+
+def test_a_measurement_that_straddles_its_limit_is_no_pass(aat1402, bench):
+    with pytest.raises(Inconclusive):
+        bench.expect(Measurement(0.0339, 0.0005, "A"), bench.datasheet.step_current(1))
+
+
+def test_nothing_changes_until_the_latch(aat1402, bench):
+    aat1402.set_code(1)
+    full = bench.current("CS").value
+    with bench.scope("CS", "A", "10us") as shot:
+        aat1402.set_code(32)
+    assert sorted(set(shot.values)) == pytest.approx([0.02 * full, full])
+
+
+@parts("aat1402")
+def test_a_bench_with_no_chip_says_so(bench):
+    with pytest.raises(BenchFault, match=r"bench\.fresh"):
+        bench.current("CS")
