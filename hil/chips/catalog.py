@@ -57,7 +57,7 @@ class Catalog:
 
     def _files(self, likely: str = "") -> Iterator[FamilyFile]:
         # The likeliest folder comes first, so that a command on one part reads one file.
-        ours = sorted(_OURS.glob(f"*/{FACTS}"), key=lambda path: path.parent.name[:6] != likely[:6])
+        ours = sorted(_OURS.glob(f"*/{FACTS}"), key=lambda path: path.parent.name[:5] != likely[:5])
         yield from map(_family_file, [*self._own, *ours])
         yield from (_family_file(path) for path in _installed() if path not in self._own)
 

@@ -93,7 +93,7 @@ class _Reader:
         own: set[str] = set()
         foreign: set[str] = set()
         for row in (*self._table.requirements.values(), *self._table.rules.values()):
-            (own if self._part in row.get("parts", [self._part]) else foreign).add(row.get("reading"))
+            (own if self._among(row.get("parts")) else foreign).add(row.get("reading"))
         return {key: text for key, text in self._table.readings.items() if key in own or key not in foreign}
 
     def _check_whole(self, sheet: Datasheet) -> None:
@@ -115,10 +115,13 @@ class _Reader:
 
     def _each(self, section: str, kind: type[T]) -> Iterator[tuple[str, T]]:
         for name, row in convert_each(getattr(self._table, section), kind, self._file.path, section).items():
-            for stranger in set(row.parts or ()) - set(self._file.parts):
-                raise self._mistake(f"{section}.{name}.parts", f"{stranger} is not under [parts]")
-            if row.parts is None or self._part in row.parts:
+            for stranger in set(row.parts or ()) - {*self._file.parts, *self._table.groups}:
+                raise self._mistake(f"{section}.{name}.parts", f"{stranger} is not under [parts] or [groups]")
+            if self._among(row.parts):
                 yield name, row
+
+    def _among(self, names: list[str] | None) -> bool:
+        return names is None or any(self._part in self._table.groups.get(name, [name]) for name in names)
 
     def _registers(self) -> Iterator[Register]:
         found = []

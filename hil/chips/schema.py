@@ -107,6 +107,7 @@ class FamilyTable(Table, frozen=True, kw_only=True):
     output: str = ""
     current: CurrentTable | None = None
     steps: StepsTable | None = None
+    groups: dict[str, list[str]] = {}
     sinks: dict[str, Any] = {}
     registers: dict[str, Any] = {}
     settings: dict[str, Any] = {}

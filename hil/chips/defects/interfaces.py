@@ -13,7 +13,7 @@ DEFECTS.too_strict("s2c.t_low", "s2c.t_high", "s2c.rate", "pwm.frequency")
 DEFECTS.too_strict("i2c.f_scl", "i2c.t_low", "i2c.t_high", "i2c.t_hd_sta", "i2c.t_su_sta", "i2c.t_su_dat")
 DEFECTS.too_strict("i2c.t_su_sto", "i2c.t_buf")
 DEFECTS.too_strict("i2c.t_hd_dat", "pwm.frequency", side="max")
-DEFECTS.too_strict("spi.f_sclk", "spi.t_high", "spi.t_low", "spi.t_su_sdi", "spi.t_h_sdi", "spi.t_su_cs")
+DEFECTS.too_strict("spi.t_high", "spi.t_low", "spi.t_su_sdi", "spi.t_h_sdi", "spi.t_su_cs")
 
 
 def _hasty(rule: str, timeout: str) -> type[Model]:
@@ -91,6 +91,16 @@ class BentDutyLaw(_Dimmed):
 class DarkAtLeastDuty(_Dimmed):
     def sink_share(self, sink: str) -> float:
         return super().sink_share(sink) * (self.duty > 1.04 * self.sheet.limit("pwm.duty").low)
+
+
+@DEFECTS.add("spi.f_sclk", "cannot follow the fastest clock that all its limits allow")
+class SlowSpi(Model):
+    def tolerates(self, rule: str) -> tuple[float, float]:
+        least, most = super().tolerates(rule)
+        if rule != "spi.f_sclk":
+            return least, most
+        phases = (2 * self.interval_limits(f"spi.{name}")[0] for name in ("t_high", "t_low", "t_su_sdi", "t_h_sdi"))
+        return 1.04 * max(self.interval_limits(rule)[0], *phases) + 1, most
 
 
 def _has_defaults(sheet: Datasheet) -> bool:

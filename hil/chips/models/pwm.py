@@ -12,7 +12,7 @@ class PwmModel(Model):
     def prepare(self) -> None:
         self._line = self.sheet.interface.line
         self._delay = nanoseconds(self.figure("turn-on-delay", otherwise=0))
-        self._off_time = nanoseconds(self.figure("off-time", low=0, otherwise=1.0))
+        self._off_time = nanoseconds(self.figure("off-time", low=0, otherwise=0))
         self._least_period = int(self.tolerates("pwm.frequency")[0])
         self._off = Timer(self.clock, self.reset)
 
@@ -32,14 +32,19 @@ class PwmModel(Model):
         now = self.clock.now
         if level:
             self._off.cancel()
-            self.awake_since = now if self.awake_since is None else self.awake_since
+            self.wake()
             # A pulse that comes too soon is followed only once it has lasted a whole period.
             lag = 0 if now - self._rose >= self._least_period else self._least_period
             self._rose = now
             self.clock.at(now + lag + self.gate_delay(1), lambda: self._open_gate(now, lag))
         else:
-            self._off.start(self._off_time)
+            if self._off_time:
+                self._off.start(self._off_time)
             self.clock.at(now + self.gate_delay(0), lambda: setattr(self, "gate", 0))
+
+    def wake(self) -> None:
+        if self.awake_since is None:
+            self.awake_since = self.clock.now
 
     def _open_gate(self, rose: int, lag: int) -> None:
         if not lag or (self._rose == rose and self.pins[self._line]):

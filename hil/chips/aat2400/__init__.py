@@ -1,0 +1,1 @@
+"""AAT2400 (master, sinks 1-8) and AAT2401 (slave, sinks 9-16): SPI registers, and PWM against VSYNC."""
