@@ -11,6 +11,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from unittest import mock
 
+import numpy as np
 import pytest
 
 from hil.buses.spi import SpiFormat
@@ -20,6 +21,7 @@ from hil.chips.check import Analysis
 from hil.cli.main import main
 from hil.formats.sigrok import write_session
 from hil.trace.sketch import Sketch
+from hil.trace.trace import EXACT_NS, Line, Trace
 
 ROOT = Path(__file__).resolve().parent.parent
 PUBLIC = Path(os.environ.get("HIL_ACCEPTANCE", ROOT.parent / "shared" / "acceptance"))
@@ -93,6 +95,21 @@ def code(edges, low=2e-6, high=2e-6, rest=1e-3):
 
 def pwm(cycles, frequency, duty):
     return [(1, duty / frequency), (0, (1 - duty) / frequency)] * cycles
+
+
+def lines(end, **edges):
+    """Lines that start low and flip at these times, all in milliseconds."""
+    drawn = {name: Line(0, np.array([round(ms * 1e6) for ms in flips], np.int64)) for name, flips in edges.items()}
+    return Trace(drawn, 0, round(end * 1e6), EXACT_NS)
+
+
+def repeated(waveform, times):
+    def flips(line):
+        back = [waveform.end] * (line.final != line.initial)
+        return np.concatenate([np.append(line.edges, back).astype(np.int64) + n * waveform.end for n in range(times)])
+
+    drawn = {name: Line(line.initial, flips(line)) for name, line in waveform.lines.items()}
+    return Trace(drawn, 0, times * waveform.end + 1, EXACT_NS)
 
 
 def saved(path, trace, rate=24e6):

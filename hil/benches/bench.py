@@ -134,7 +134,13 @@ class Bench:
 
     def force(self, node: str, volts: Quantity | None) -> None:
         """Drive an analog pin, or with None release it."""
-        self._act(lambda: self.station.force(node, None if volts is None else parse(volts, "V")))
+        level, rating = (
+            None if volts is None else parse(volts, "V"),
+            self.datasheet.facts.get("ratings", {}).get(node, 0),
+        )
+        if level is not None and not -0.3 <= level <= rating:
+            raise Refused(f"{show(level, 'V')} on {node} is refused: it is rated for -0.3 to {show(rating, 'V')}")
+        self._act(lambda: self.station.force(node, level))
 
     # Measurement.
 
@@ -183,6 +189,8 @@ class Bench:
         __tracebackhide__ = True
         label, verdict = label or measured.name, limit.judge(measured)
         self.journal.add(Entry(label, measured, limit, verdict, step, cell))
+        if measured.name not in label and measured.unit == "A":
+            label = f"{measured.name}, {label},"
         if verdict is Verdict.FAIL:
             raise ChipFailure(f"{label} is {measured}; it must be {limit}")
         if verdict is Verdict.INCONCLUSIVE:

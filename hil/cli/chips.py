@@ -18,8 +18,8 @@ def command(part: str | None, chip_path: tuple[Path, ...]) -> int:
     """List the parts, or show one part's facts and which of its requirements are tested."""
     catalog, out = Catalog(chip_path), console()
     if not part:
-        rows = ([sheet.part, sheet.interface.bus, sheet.description or sheet.title] for sheet in catalog.select([]))
-        out.print(table(["Part", "Bus", "What it is"], rows))
+        rows = ([sheet.part, sheet.description or sheet.title] for sheet in catalog.select([]))
+        out.print(table(["Part", "What it is"], rows))
         return 0
     sheet = catalog.datasheet(part)
     out.print(Text(f"{sheet.part.upper()}: {sheet.description or sheet.title}", "bold"))

@@ -59,7 +59,7 @@ def expect_sinks(bench: Bench, limit: Limit, label: str = "", step: float | None
     currents = []
     for sink in bench.datasheet.sinks:
         currents.append(bench.current(sink))
-        bench.expect(currents[-1], limit, f"{sink} {label}".strip(), step)
+        bench.expect(currents[-1], limit, f"{sink} {label}".strip() if step is None else label, step)
     return currents
 
 

@@ -176,12 +176,14 @@ class Run:
             command = self.reporter.reproduce(item, target)
             report.longrepr = "\n".join([f"{type(error).__name__}: {error}", *notes, f"Reproduce: {command}"])
         self.reporter.describe(item, target, result, bench, error)
-        report.hil = msgspec.json.encode([result, self.collected[result.part, result.requirement]]).decode()
+        # As text, which xdist carries to its controller. Measurements may hold numpy's numbers.
+        collected = self.collected[result.part, result.requirement]
+        report.hil = msgspec.msgpack.encode([result, collected], enc_hook=float).hex()
         return report
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
         if hasattr(report, "hil") and not self.is_worker:
-            result, collected = msgspec.json.decode(report.hil, type=tuple[Result, int])
+            result, collected = msgspec.msgpack.decode(bytes.fromhex(report.hil), type=tuple[Result, int])
             self.collected[result.part, result.requirement] = collected
             self.results.append(result)
 

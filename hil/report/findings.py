@@ -71,6 +71,8 @@ def device_lines(device: dict[str, Any]) -> list[str]:
     if device.get("duty") is not None:
         facts.append(f"duty {show(device['duty'], '%', 3)}")
     facts += [f"{name} 0x{value:02X}" for name, value in device.get("registers", {}).items() if value is not None]
+    facts += [f"{rail} {'up' if up else 'down'}" for rail, up in device.get("rails_up", {}).items() if up is not None]
+    facts += ["FAULT pin active"] * bool(device.get("fault_pin"))
     groups: dict[str, list[str]] = {}
     for sink, current in device.get("current_ma", {}).items():
         groups.setdefault("unknown" if current is None else f"{current:.2f} mA" if current else "off", []).append(sink)

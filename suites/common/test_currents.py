@@ -41,7 +41,7 @@ def test_each_step_gives_its_current(bench, chip):
     for code in sorted(sheet.codes, key=sheet.fraction):
         chip.set_code(code)
         limit = sheet.step_current(code).scaled(chip.on_duty)
-        measured.append(expect_sinks(bench, limit, f"at code {code}", step=code))
+        measured.append(expect_sinks(bench, limit, f"code {code}", step=code))
     for dimmer, brighter in pairwise(measured):
         for before, after in zip(dimmer, brighter, strict=True):
             bench.expect(after - before, Limit(0, None, "A"), f"{after.name}, rise from one step to the next")

@@ -48,7 +48,7 @@ def test_the_current_follows_the_duty(bench):
             least = bench.datasheet.limit("pwm.duty").min * (period + bench.guard(period))
             chip.turn_on()
             chip.set_duty(max(percent / 100, (least + bench.guard(least)) / period))
-            expect_dimmed(bench, chip, chip.default_frequency, f"at {percent} %", step=percent)
+            expect_dimmed(bench, chip, chip.default_frequency, f"{percent} % duty", step=percent)
 
 
 @requirement("*.duty-law")

@@ -1,0 +1,70 @@
+"""AAT2822 to AAT2825: the backlight's enable and the VCOM buffer, on the parts that have them."""
+
+from hil import Capability, Limit, Measurement, needs, requirement
+from hil.plugin.methods import dark, expect_soft_start
+
+
+@requirement("aat2822.backlight-enable")
+@needs(Capability.CURRENT, Capability.VOLTAGE)
+def test_the_backlight_and_the_rails_are_enabled_apart(bench, chip):
+    sheet = bench.datasheet
+    chip.set_duty(1)
+    chip.enable_backlight(True)
+    bench.expect(bench.current("WLED"), sheet.full_scale_limit(), "backlight with WEN alone")
+    bench.expect(bench.voltage("AVDD"), Limit(None, sheet.supply, "V"), "AVDD with WEN alone")
+    chip.enable_backlight(False)
+    chip.power_rails(True)
+    bench.expect(bench.current("WLED"), dark(bench), "backlight with EN alone")
+    bench.expect(bench.voltage("AVDD"), Limit(sheet.supply + 1, None, "V"), "AVDD with EN alone")
+
+
+@requirement("aat2822.backlight-start")
+@needs(Capability.SCOPE)
+def test_the_backlight_starts_softly(bench, chip):
+    longest = bench.datasheet.limit("backlight-start").max
+    chip.set_duty(1)
+    with bench.scope("WLED", "A", longest / 400) as shot:
+        chip.enable_backlight(True)
+        bench.wait(2 * longest)
+    expect_soft_start(bench, shot, "wen", "backlight-start")
+
+
+def follow(bench, share):
+    """The buffer's error with its input at a share of its supply, and that supply."""
+    supply = bench.voltage("AVDD")
+    volts = round(share * supply.value, 3)
+    bench.force("OP+", volts)
+    return bench.voltage("VCOM") - Measurement(volts, bench.station.accuracy("OP+", volts)), supply
+
+
+@requirement("aat2822.vcom-offset")
+@needs(Capability.SOURCE, Capability.VOLTAGE)
+def test_the_buffers_offset(bench, chip):
+    chip.power_rails(True)
+    bench.expect(follow(bench, 0.5)[0], bench.datasheet.limit("vcom-offset"), "offset")
+
+
+@requirement("aat2822.vcom-range")
+@needs(Capability.SOURCE, Capability.VOLTAGE)
+def test_the_buffer_follows_from_rail_to_rail(bench, chip):
+    # The offset is stated only at mid-supply, so elsewhere the buffer is held to its swing limit.
+    limit = Limit.around(0, bench.datasheet.limit("vcom-high").max, "V")
+    chip.power_rails(True)
+    for percent in (2, 25, 75, 98):
+        bench.expect(follow(bench, percent / 100)[0], limit, f"error at {percent} % of the supply")
+
+
+@requirement("aat2822.vcom-high")
+@needs(Capability.SOURCE, Capability.VOLTAGE)
+def test_the_buffers_swing_to_its_supply(bench, chip):
+    chip.power_rails(True)
+    _, supply = follow(bench, 1)
+    bench.expect(supply - bench.voltage("VCOM"), bench.datasheet.limit("vcom-high"), "below the supply")
+
+
+@requirement("aat2822.vcom-low")
+@needs(Capability.SOURCE, Capability.VOLTAGE)
+def test_the_buffers_swing_to_ground(bench, chip):
+    chip.power_rails(True)
+    follow(bench, 0)
+    bench.expect(bench.voltage("VCOM"), bench.datasheet.limit("vcom-low"), "above ground")

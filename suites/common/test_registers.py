@@ -1,0 +1,67 @@
+"""Registers that can be read back: defaults, widths, access and bursts."""
+
+from itertools import groupby
+
+from hil import requirement
+
+
+def readable(sheet):
+    return sheet.interface.readable
+
+
+def writable(sheet):
+    return [register for register in sheet.registers.values() if register.writable and not register.reserved]
+
+
+def expect_registers(bench, chip, values, when):
+    for name, value in values.items():
+        bench.expect_equal(chip.read(name), value, f"{name} {when}")
+
+
+@requirement("*.register-defaults", where=readable)
+def test_every_register_has_its_default(bench, chip):
+    registers = bench.datasheet.registers.values()
+    chip.enable()
+    expect_registers(bench, chip, {r.name: r.default for r in registers if r.default is not None}, "at power-on")
+
+
+@requirement("*.register-access", where=readable)
+def test_every_writable_bit_holds_both_levels_by_itself(bench, chip):
+    registers = writable(bench.datasheet)
+    chip.enable()
+    # The values differ from register to register, so that two which share their storage show.
+    for flip in (0x00, 0xFF):
+        values = {register: (37 * index + 0x55 ^ flip) & 0xFF for index, register in enumerate(registers)}
+        for register, value in values.items():
+            chip.send(bytes([register.address, value]))
+        for register, value in values.items():
+            bench.expect_equal(chip.read(register.name) & register.writable, value & register.writable, register.name)
+
+
+@requirement(
+    "*.register-access", where=lambda s: readable(s) and any(r.writable != r.mask for r in s.registers.values())
+)
+def test_read_only_bits_ignore_writes(bench, chip):
+    bench.allow("reg.read_only")
+    chip.enable()
+    for register in bench.datasheet.registers.values():
+        fixed = register.mask & ~register.writable
+        if fixed and not register.reserved:
+            before = chip.read(register.name)
+            chip.send(bytes([register.address, before ^ fixed]))
+            bench.expect_equal(chip.read(register.name), before, f"{register.name} after a write")
+
+
+@requirement("*.bursts", where=readable)
+def test_a_burst_reads_and_writes_registers_in_order(bench, chip):
+    step = bench.datasheet.interface.step
+    chip.enable()
+    for _, run in groupby(enumerate(writable(bench.datasheet)), lambda item: item[1].address - step * item[0]):
+        values = {register: (29 * index + 7) & register.writable for index, register in run}
+        first = next(iter(values))
+        chip.send(bytes([first.address, *values.values()]))
+        for (register, value), in_burst in zip(values.items(), chip.read_burst(first.name, len(values)), strict=True):
+            bench.expect_equal(
+                chip.read(register.name) & register.writable, value, f"{register.name}, written in a burst"
+            )
+            bench.expect_equal(in_burst & register.writable, value, f"{register.name}, read in a burst")

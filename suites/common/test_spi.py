@@ -1,0 +1,139 @@
+"""The SPI interface: every timing limit at and around its edge, and addressing."""
+
+from dataclasses import replace
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hil import Capability, Limit, SpiTiming, needs, requirement, strategies
+from hil.plugin.methods import edge_values, past_edge
+
+CLOCK_RULES = ("spi.t_high", "spi.t_low", "spi.t_su_sdi", "spi.t_h_sdi")
+
+
+def least(sheet, rule):
+    return sheet.limit(rule).low if rule in sheet.rules else 0
+
+
+def scratch(sheet):
+    """The register with the most writable bits."""
+    return max(
+        (r for r in sheet.registers.values() if not r.reserved), key=lambda register: register.writable.bit_count()
+    )
+
+
+def timing_with(sheet, rule, value):
+    """One interval at `value`, and room in all the others."""
+    room = 10 * max(value, *(least(sheet, each) for each in CLOCK_RULES))
+    roomy = SpiTiming(room, room, room, room)
+    samples_on_rise = sheet.interface.mode in (0, 3)
+    if rule == "spi.f_sclk":
+        before = round(value / 2, 9)
+        return replace(roomy, before=before, after=value - before, data_setup=before)
+    if rule in ("spi.t_high", "spi.t_low"):
+        return replace(
+            roomy, **{"after" if (rule == "spi.t_high") == samples_on_rise else "before": value, "data_setup": room / 2}
+        )
+    if rule == "spi.t_su_cs":
+        return replace(roomy, select_setup=value)
+    return replace(roomy, data_setup=value if rule == "spi.t_su_sdi" else 2 * room - value)
+
+
+def expect_followed(bench, chip, timing):
+    register = scratch(bench.datasheet)
+    chip.enable()
+    chip.timing = timing
+    for value in (0x5A & register.writable, 0xA5 & register.writable):
+        chip.write({register.name: value})
+        bench.expect_equal(chip.read(register.name) & register.writable, value, f"{register.name} = 0x{value:02X}")
+
+
+def expect_followed_at_the_edge(bench, rule, inside=None, outside=None):
+    sheet = bench.datasheet
+    bench.require(Capability.EDGE_TIMING)
+    for value in edge_values(bench, inside or sheet.limit(rule), "min"):
+        with bench.fresh() as chip:
+            expect_followed(bench, chip, timing_with(sheet, rule, value))
+    with bench.fresh() as chip:
+        bench.provoke(rule)
+        bench.allow(*(CLOCK_RULES if outside else ()))
+        chip.enable()
+        chip.timing = timing_with(sheet, rule, past_edge(bench, outside or sheet.limit(rule), "min"))
+        chip.write({scratch(sheet).name: 0x5A & scratch(sheet).writable})
+        expect_followed(bench, chip, None)
+
+
+@requirement("*.spi.f_sclk")
+def test_the_fastest_clock_that_every_limit_allows(bench):
+    period = 1 / bench.datasheet.limit("spi.f_sclk").max
+    fastest = max(period, *(2 * least(bench.datasheet, rule) for rule in CLOCK_RULES))
+    expect_followed_at_the_edge(bench, "spi.f_sclk", Limit(fastest), Limit(period))
+
+
+@requirement("*.spi.t_high")
+def test_the_shortest_clock_high(bench):
+    expect_followed_at_the_edge(bench, "spi.t_high")
+
+
+@requirement("*.spi.t_low")
+def test_the_shortest_clock_low(bench):
+    expect_followed_at_the_edge(bench, "spi.t_low")
+
+
+@requirement("*.spi.t_su_sdi")
+def test_the_shortest_sdi_setup(bench):
+    expect_followed_at_the_edge(bench, "spi.t_su_sdi")
+
+
+@requirement("*.spi.t_h_sdi")
+def test_the_shortest_sdi_hold(bench):
+    expect_followed_at_the_edge(bench, "spi.t_h_sdi")
+
+
+@requirement("*.spi.t_su_cs")
+def test_the_shortest_select_setup(bench):
+    expect_followed_at_the_edge(bench, "spi.t_su_cs")
+
+
+@requirement("*.spi.f_sclk")
+@needs(Capability.EDGE_TIMING)
+@given(data=st.data())
+def test_any_legal_spi_timing_is_followed(bench, data):
+    timing = data.draw(strategies.spi_timings(bench.datasheet), "timing")
+    with bench.fresh() as chip:
+        expect_followed(bench, chip, timing)
+
+
+def addressed(sheet):
+    return sheet.interface.bus == "spi" and sheet.interface.addresses
+
+
+def expect_only_its_own_address(bench, chip):
+    """On the first register and the last, which on a pair lie in different chips."""
+    sheet = bench.datasheet
+    registers = [
+        register
+        for register in sheet.registers.values()
+        if register.writable == scratch(sheet).writable and not register.reserved
+    ]
+    chip.enable()
+    for register in (registers[0], registers[-1]):
+        chip.write({register.name: 0x5A & register.writable})
+        for address in set(sheet.interface.addresses) - {chip.address}:
+            bench.spi(bytes([address, register.address, address & register.writable]))
+        bench.expect_equal(
+            chip.read(register.name), 0x5A & register.writable, f"{register.name} at {chip.address:02X}h"
+        )
+
+
+@requirement("*.address", where=addressed)
+def test_writes_to_other_addresses_are_ignored(bench, chip):
+    expect_only_its_own_address(bench, chip)
+
+
+@requirement("*.address", where=addressed)
+@needs(Capability.BOARD)
+def test_every_address_strap(bench):
+    for address in bench.datasheet.interface.addresses:
+        with bench.fresh([address]) as chip:
+            expect_only_its_own_address(bench, chip)
