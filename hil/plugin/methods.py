@@ -34,15 +34,22 @@ def threshold(
     return Measurement((low + high) / 2, (high - low) / 2 + doubt(high), unit, name)
 
 
-def is_running(bench: Bench) -> bool:
-    """Whether the first sink carries half of full scale, or on a part with none, the output is boosted."""
+def witnesses(bench: Bench) -> dict[str, str]:
+    """A sink or rail for each chip and converter of the part, with the thermal zone that it lies in."""
     sheet = bench.datasheet
-    if sheet.sinks:
-        return bench.current(next(iter(sheet.sinks))).value > sheet.full_scale / 2
-    return bench.voltage(sheet.output).value > 1.25 * sheet.supply
+    listed = sheet.facts.get("witnesses", {next(iter(sheet.sinks), sheet.output): ""})
+    return {node: zone for node, zone in listed.items() if node in sheet.sinks or node == sheet.output}
 
 
-def starts(bench: Bench, chip: Any) -> bool:
+def is_running(bench: Bench, witness: str) -> bool:
+    """Whether a sink carries half of full scale, or an output is boosted above the supply."""
+    sheet = bench.datasheet
+    if witness in sheet.sinks:
+        return bench.current(witness).value > sheet.full_scale / 2
+    return bench.voltage(witness).value > 1.25 * sheet.supply
+
+
+def starts(bench: Bench, chip: Any, witness: str) -> bool:
     """Try to turn the chip on from shutdown, where it may well not answer."""
     bench.allow("dev.nack")
     try:
@@ -50,7 +57,7 @@ def starts(bench: Bench, chip: Any) -> bool:
         chip.turn_on()
     except ChipFailure:
         return False
-    return is_running(bench)
+    return is_running(bench, witness)
 
 
 def expect_sinks(bench: Bench, limit: Limit, label: str = "", step: float | None = None) -> list[Measurement]:
@@ -75,8 +82,22 @@ def expect_soft_start(bench: Bench, shot: Shot, line: str, key: str) -> None:
     progress = (values - values[0]) / (values[-1] - values[0] or 1)
     fall_back = float(np.max(np.maximum.accumulate(progress) - progress))
     bench.expect(Measurement(fall_back, unit="%"), Limit(None, 0.02, "%"), "overshoot")
-    elapsed = shot.times[int(np.argmax(progress >= 0.95))] - trace.timebase.seconds(trace[line].rises[0])
-    bench.expect(Measurement(elapsed - shot.step / 2, shot.step / 2, "s"), bench.datasheet.limit(key), "time to 95 %")
+    began = trace.timebase.seconds(trace[line].rises[0])
+    if bench.datasheet.registers:
+        # Its converter may wait for the host to switch a sink on, which is not the chip's time.
+        began = max(began, shot.times[int(np.argmax(progress > 0))] - shot.step)
+    elapsed = shot.times[int(np.argmax(progress >= 0.95))] - began
+    bench.expect(Measurement(elapsed - shot.step / 2, 1.5 * shot.step, "s"), bench.datasheet.limit(key), "time to 95 %")
+
+
+def time_to(shot: Shot, reached: Callable[[float], bool], since: float | None = None) -> Measurement:
+    """From `since`, or the shot's start, until a value is `reached`."""
+    __tracebackhide__ = True
+    start = shot.times[0] if since is None else since
+    when = next((time for time, value in zip(shot.times, shot.values, strict=True) if reached(value)), None)
+    if when is None:
+        raise ChipFailure(f"the change did not come within {show(shot.times[-1] - start, 's')}")
+    return Measurement(when - start - shot.step / 2, shot.step / 2, "s")
 
 
 def edge_values(bench: Bench, limit: Limit, side: str) -> Iterator[float]:

@@ -28,18 +28,28 @@ def require_every_sink(bench):
         raise Capability.PROBE.missing(" ".join(unseen))
 
 
+def for_each_sink(chip, value):
+    return value if isinstance(value, dict) else dict.fromkeys(chip.datasheet.sinks, value)
+
+
+def staggered(chip, turn):
+    """A value for each sink that no other has; over four turns each sink meets every kind of word."""
+    words = [(WORDS[(place + turn) % 4], 12 * (place // 4)) for place in range(len(chip.datasheet.sinks))]
+    values = (word + offset if word < COUNTS / 2 else word - offset for word, offset in words)
+    return dict(zip(chip.datasheet.sinks, values, strict=True))
+
+
 def program(chip, gray, delay):
-    sinks = chip.datasheet.sinks
     chip.enable()
-    chip.set_gray_scale(dict.fromkeys(sinks, gray))
-    chip.set_delay(dict.fromkeys(sinks, delay))
-    chip.set_channels(sinks)
+    chip.set_gray_scale(for_each_sink(chip, gray))
+    chip.set_delay(for_each_sink(chip, delay))
+    chip.set_channels(chip.datasheet.sinks)
 
 
 def pulses(bench, period, clocked=False):
     """For each sink, the delay from VSYNC and the width of one pulse, in counts of the PLL or of GSCLK."""
     sinks = probed_sinks(bench)
-    bench.wait(2 * period)
+    bench.wait(max(2 * period, bench.datasheet.settle))
     trace = bench.watch(3.1 * period, "vsync", *sinks, *(["gsclk"] if clocked else []))
     start, following = trace["vsync"].rises[:2]
     if clocked:
@@ -66,16 +76,20 @@ def pulses(bench, period, clocked=False):
 
 
 def expect_pulses(bench, period, gray, delay, clocked=False):
-    """The PLL is allowed a count of jitter. A GSCLK's edges are counted exactly, but the first may be 0 or 1."""
+    """A GSCLK's edges are counted exactly, but the first may be number 0 or 1. The PLL's phase may wander."""
+    grays, delays = for_each_sink(bench, gray), for_each_sink(bench, delay)
     for sink, (late, width) in pulses(bench, period, clocked).items():
-        bench.expect(late, Limit.around(delay, 1.25, ""), f"{sink}, counts of delay for {delay}")
-        bench.expect(width, Limit.around(gray, 0.5 if clocked else 1.25, ""), f"{sink}, counts on for {gray}")
+        bench.expect(
+            late, Limit.around(delays[sink], 1.25 if clocked else 4, ""), f"{sink}, counts of delay for {delays[sink]}"
+        )
+        slack = 0.5 if clocked else 1.25 + grays[sink] / 1000
+        bench.expect(width, Limit.around(grays[sink], slack, ""), f"{sink}, counts on for {grays[sink]}")
 
 
 @requirement("aat2400.gray-scale")
 def test_gray_scale_is_the_on_time(bench, chip):
     chip.start_vsync()
-    for gray in WORDS:
+    for gray in (staggered(chip, turn) for turn in range(4)):
         program(chip, gray, 4)
         expect_pulses(bench, chip.frame_period, gray, 4)
     require_every_sink(bench)
@@ -104,7 +118,7 @@ def test_a_gray_scale_of_zero_never_conducts(bench, chip):
 @requirement("aat2400.delay")
 def test_delay_is_the_time_from_vsync(bench, chip):
     chip.start_vsync()
-    for delay in WORDS:
+    for delay in (staggered(chip, turn) for turn in range(4)):
         program(chip, 4, delay)
         expect_pulses(bench, chip.frame_period, 4, delay)
     require_every_sink(bench)
@@ -116,6 +130,7 @@ def test_an_on_time_runs_into_the_next_frame(bench, chip):
     for gray, delay in ((2000, 3000), (4091, 4091), (100, 4000)):
         program(chip, gray, delay)
         expect_pulses(bench, chip.frame_period, gray, delay)
+    require_every_sink(bench)
 
 
 @requirement("aat2400.overflow")
@@ -134,6 +149,7 @@ def test_gsclk_edges_are_counted(bench, chip, gray, delay):
     program(chip, gray, delay)
     chip.start_vsync(100, gsclk=500e3)
     expect_pulses(bench, chip.frame_period, gray, delay, clocked=True)
+    require_every_sink(bench)
 
 
 def expect_at_the_edge(bench, rule, limit, side, frame):

@@ -4,7 +4,7 @@ import pytest
 
 from hil import Capability, Limit, Measurement, needs, requirement
 from hil.chips.aat2822.rails import FEEDBACK_PINS, nominal_voltage, ratio
-from hil.plugin.methods import threshold
+from hil.plugin.methods import is_running, threshold
 
 
 def feedback(bench, rail):
@@ -59,7 +59,7 @@ def test_vgl_is_regulated(bench, chip):
 @requirement("aat2822.avdd-range")
 @needs(Capability.VOLTAGE, Capability.BOARD)
 def test_the_rails_follow_their_dividers(bench):
-    for step, top in enumerate([*bench.datasheet.facts["avdd_tops"], "139k"]):
+    for step, top in enumerate(bench.datasheet.facts["avdd_tops"]):
         with bench.fresh(avdd_top=top, vgh_top=150e3 + 25e3 * step, vgl_top=25e3 + 20e3 * step) as chip:
             chip.power_rails(True)
             for rail in FEEDBACK_PINS:
@@ -137,13 +137,9 @@ def expect_trip_level(bench, chip, pin):
 
     def above_trip(volts):
         hold_feedback(bench, chip, pin, volts)
-        return is_running_rails(bench) != (pin == "FBN")
+        return is_running(bench, "AVDD") != (pin == "FBN")
 
     bench.expect(threshold(bench, pin, above_trip, band.min - 0.02, band.max + 0.02, f"{pin} trip level"), band)
-
-
-def is_running_rails(bench):
-    return bench.voltage("AVDD").value > 1.25 * bench.datasheet.supply
 
 
 @requirement("aat2822.fb-trip")

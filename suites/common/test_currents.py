@@ -64,7 +64,7 @@ def test_full_scale_follows_the_resistor(bench):
             expect_sinks(bench, full_scale(bench, chip), f"with {resistor}")
 
 
-@requirement("*.supply-range", where=lambda sheet: sheet.sinks)
+@requirement("*.supply-range", where=lambda sheet: sheet.sinks and sheet.facts.get("full_scale_on_any_supply", True))
 @needs(Capability.CURRENT, Capability.SUPPLY)
 def test_the_current_holds_over_the_input_range(bench, chip):
     supply = bench.datasheet.limit("supply-range")

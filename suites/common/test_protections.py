@@ -1,7 +1,7 @@
 """Soft start, and the protections against low supply, open strings and heat."""
 
 from hil import Capability, Led, Limit, Measurement, needs, requirement
-from hil.plugin.methods import expect_soft_start, is_running, starts, threshold
+from hil.plugin.methods import expect_soft_start, is_running, starts, threshold, witnesses
 
 ROOM = 25
 
@@ -16,45 +16,48 @@ def test_the_output_starts_softly(bench, chip):
     expect_soft_start(bench, shot, "en", "soft-start")
 
 
-def rising_lockout(bench, chip):
+def rising_lockout(bench, chip, witness):
     def starts_at(volts):
         chip.shut_down()
         bench.set_supply(0)
         bench.set_supply(volts)
-        return starts(bench, chip)
+        return starts(bench, chip, witness)
 
     top = bench.datasheet.limit("uvlo-rising").max
-    return threshold(bench, "supply", starts_at, 0.6 * top, 1.02 * top, "lockout, rising")
+    return threshold(bench, "supply", starts_at, 0.6 * top, 1.02 * top, f"lockout of {witness}, rising")
 
 
-def falling_lockout(bench, chip):
+def falling_lockout(bench, chip, witness):
     def survives(volts):
         bench.set_supply(bench.datasheet.supply)
-        assert starts(bench, chip), "the chip does not start on its nominal supply"
+        assert starts(bench, chip, witness), "the chip does not start on its nominal supply"
         bench.set_supply(volts)
-        return is_running(bench)
+        return is_running(bench, witness)
 
     top = bench.datasheet.limit("uvlo-rising").max
-    return threshold(bench, "supply", survives, 0.55 * top, 1.02 * top, "lockout, falling")
+    return threshold(bench, "supply", survives, 0.55 * top, 1.02 * top, f"lockout of {witness}, falling")
 
 
 @requirement("*.uvlo-rising")
 @needs(Capability.SUPPLY)
 def test_the_chip_starts_once_its_supply_is_high_enough(bench, chip):
-    bench.expect(rising_lockout(bench, chip), bench.datasheet.limit("uvlo-rising"))
+    for witness in witnesses(bench):
+        bench.expect(rising_lockout(bench, chip, witness), bench.datasheet.limit("uvlo-rising"))
 
 
 @requirement("*.uvlo-falling")
 @needs(Capability.SUPPLY)
 def test_the_chip_stops_before_its_supply_is_too_low(bench, chip):
-    bench.expect(falling_lockout(bench, chip), bench.datasheet.limit("uvlo-falling"))
+    for witness in witnesses(bench):
+        bench.expect(falling_lockout(bench, chip, witness), bench.datasheet.limit("uvlo-falling"))
 
 
 @requirement("*.uvlo-hysteresis")
 @needs(Capability.SUPPLY)
 def test_the_lockout_has_hysteresis(bench, chip):
-    hysteresis = rising_lockout(bench, chip) - falling_lockout(bench, chip)
-    bench.expect(hysteresis, bench.datasheet.limit("uvlo-hysteresis"), "hysteresis")
+    for witness in witnesses(bench):
+        hysteresis = rising_lockout(bench, chip, witness) - falling_lockout(bench, chip, witness)
+        bench.expect(hysteresis, bench.datasheet.limit("uvlo-hysteresis"), f"hysteresis of {witness}")
 
 
 def open_a_string(bench, chip):
@@ -68,8 +71,9 @@ def open_a_string(bench, chip):
 
 def swing_at_the_pin(bench, output):
     """The highest voltage on the over-voltage pin, and how far below it the lowest is."""
-    with bench.scope(output, "V", "1us") as shot:
-        bench.wait("400us")
+    # With no LED to drain it, the output falls only through its divider, so one cycle may take tens of milliseconds.
+    with bench.scope(output, "V", "20us") as shot:
+        bench.wait("100ms")
     highest, lowest = (Measurement(pick(shot.values) / bench.datasheet.ovp_ratio, unit="V") for pick in (max, min))
     return highest, highest - lowest
 
@@ -108,43 +112,49 @@ def test_the_chip_regulates_again_once_the_string_is_whole(bench, chip):
     bench.expect(bench.current(sink), sheet.full_scale_limit().scaled(chip.on_duty))
 
 
-def thermal_trip(bench, chip):
+def thermal_trip(bench, chip, witness, zone):
     def stops_at(celsius):
         bench.set_temperature(ROOM)
         chip.turn_on()
-        bench.set_temperature(celsius)
-        return not is_running(bench)
+        bench.set_temperature(celsius, zone)
+        return not is_running(bench, witness)
 
     band = bench.datasheet.limit("thermal-shutdown")
-    return threshold(bench, "temperature", stops_at, band.min - 1, band.max, "thermal shutdown")
+    return threshold(bench, "temperature", stops_at, band.min - 1, band.max, f"thermal shutdown of {witness}")
+
+
+def thermal_release(bench, chip, witness, zone, trip):
+    def still_off_at(celsius):
+        bench.set_temperature(bench.datasheet.limit("thermal-shutdown").max, zone)
+        bench.set_temperature(celsius, zone)
+        chip.turn_on()
+        return not is_running(bench, witness)
+
+    lowest = trip.value - bench.datasheet.limit("thermal-hysteresis").max - 3
+    return threshold(bench, "temperature", still_off_at, lowest, trip.value, f"thermal release of {witness}")
 
 
 @requirement("*.thermal-shutdown")
 @needs(Capability.TEMPERATURE)
 def test_heat_shuts_the_chip_down(bench, chip):
-    bench.expect(thermal_trip(bench, chip), bench.datasheet.limit("thermal-shutdown"))
+    for witness, zone in witnesses(bench).items():
+        bench.expect(thermal_trip(bench, chip, witness, zone), bench.datasheet.limit("thermal-shutdown"))
 
 
 @requirement("*.thermal-hysteresis")
 @needs(Capability.TEMPERATURE)
 def test_the_chip_stays_off_until_it_has_cooled(bench, chip):
-    trip, band = thermal_trip(bench, chip), bench.datasheet.limit("thermal-hysteresis")
-
-    def still_off_at(celsius):
-        bench.set_temperature(bench.datasheet.limit("thermal-shutdown").max)
-        bench.set_temperature(celsius)
-        chip.turn_on()
-        return not is_running(bench)
-
-    release = threshold(bench, "temperature", still_off_at, trip.value - band.max - 3, trip.value, "thermal release")
-    bench.expect(trip - release, band, "hysteresis")
+    for witness, zone in witnesses(bench).items():
+        trip = thermal_trip(bench, chip, witness, zone)
+        hysteresis = trip - thermal_release(bench, chip, witness, zone, trip)
+        bench.expect(hysteresis, bench.datasheet.limit("thermal-hysteresis"), f"hysteresis of {witness}")
 
 
 @requirement("*.thermal-recovery")
 @needs(Capability.TEMPERATURE)
 def test_the_chip_recovers_by_itself(bench, chip):
     chip.turn_on()
-    bench.set_temperature(bench.datasheet.limit("thermal-shutdown").max)
-    bench.expect_equal(is_running(bench), False, "running while hot")
-    bench.set_temperature(ROOM)
-    bench.expect_equal(is_running(bench), True, "running after cooling")
+    for celsius, running in ((bench.datasheet.limit("thermal-shutdown").max, False), (ROOM, True)):
+        bench.set_temperature(celsius)
+        for witness in witnesses(bench):
+            bench.expect_equal(is_running(bench, witness), running, f"{witness} running at {celsius:g} °C")

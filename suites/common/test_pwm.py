@@ -1,11 +1,10 @@
 """Dimming by PWM. Currents are judged against the duty that the capture shows."""
 
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hil import Capability, Limit, Measurement, needs, pattern, requirement, strategies
-from hil.plugin.methods import captured_duty, edge_values, expect_sinks, past_edge, period_limit
+from hil import Capability, Limit, needs, pattern, requirement, strategies
+from hil.plugin.methods import captured_duty, edge_values, expect_sinks, past_edge, period_limit, time_to
 
 pytestmark = needs(Capability.CURRENT)
 
@@ -14,8 +13,10 @@ def expect_dimmed(bench, chip, frequency, label, step=None):
     sheet = bench.datasheet
     duty = captured_duty(bench, chip.pwm_line, frequency)
     limit = sheet.full_scale_limit().scaled(duty)
-    if sheet.has("low-duty") and duty < 1.05 * sheet.limit("pwm.duty").min:
-        limit = Limit(sheet.limit("low-duty").min, limit.max, "A")
+    if sheet.has("turn-on-delay") and duty < 1:
+        # Each pulse may lose the delay, which is how 10 % comes to be printed as 2.4 mA.
+        lost = sheet.requirement("turn-on-delay").typical * frequency
+        limit = Limit(sheet.full_scale_limit().min * (duty - lost), limit.max, "A")
     expect_sinks(bench, limit, label, step)
 
 
@@ -108,14 +109,6 @@ def test_the_duty_with_a_figure_of_its_own(bench, chip):
     run_pwm(bench, chip, high, period - high)
     scale = captured_duty(bench, chip.pwm_line, 1 / period) / sheet.limit("pwm.duty").min
     expect_sinks(bench, sheet.limit("low-duty").scaled(scale))
-
-
-def time_to(shot, reached):
-    """From the shot's start until a value is `reached`."""
-    elapsed = next((time for time, value in zip(shot.times, shot.values, strict=True) if reached(value)), None)
-    if elapsed is None:
-        pytest.fail(f"the change did not come within {shot.times[-1] - shot.times[0]:.3g} s")
-    return Measurement(elapsed - shot.times[0] - shot.step / 2, shot.step / 2, "s")
 
 
 @requirement("*.turn-on-delay")

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.stateful import invariant, rule
 
-from hil import Capability, ChipMachine, Limit, Measurement, burst, needs, pattern, requirement, strategies
-from hil.plugin.methods import dark, edge_values, past_edge, period_limit, threshold
+from hil import Capability, ChipMachine, Limit, burst, needs, pattern, requirement, strategies
+from hil.plugin.methods import dark, edge_values, past_edge, period_limit, threshold, time_to
 
 pytestmark = needs(Capability.CURRENT)
 
@@ -88,20 +88,38 @@ def restarted(bench, count):
     return fresh < onward
 
 
+def time_until_the_current_falls(bench, chip, phases, longest):
+    """From the last edge, and from full scale. An output's own filter may make the rest of the fall slow."""
+    sink = next(iter(bench.datasheet.sinks))
+    chip.turn_on()
+    full = bench.current(sink).value
+    with bench.scope(sink, "A", longest / 1000) as shot:
+        bench.play(pattern("en", phases))
+    trace = bench.trace()
+    return time_to(shot, lambda value: value < 0.98 * full, trace.timebase.seconds(trace["en"].edges[-1]))
+
+
+@requirement("*.latch-time")
+@needs(Capability.SCOPE)
+def test_the_current_moves_within_the_latch_time(bench, chip):
+    limit = bench.datasheet.limit("latch-time")
+    phases = burst(telling_code(bench), chip.pulse, chip.pulse, 2 * limit.max)
+    bench.expect(time_until_the_current_falls(bench, chip, phases, limit.max), limit, "time to the new current")
+
+
+@requirement("*.off-time", where=on_s2cwire)
+@needs(Capability.SCOPE)
+def test_the_current_falls_within_the_off_time(bench, chip):
+    limit = bench.datasheet.limit("off-time")
+    bench.expect(time_until_the_current_falls(bench, chip, [(0, 2 * limit.max)], limit.max), limit, "time to dark")
+
+
 @requirement("*.latch-time")
 def test_the_latch_time(bench, chip):
     limit, count = bench.datasheet.limit("latch-time"), telling_code(bench) - 2
     if bench.datasheet.choice("counting") == "onward":
-        # A latch does not show in such a chip's count, so time the step in its current.
-        chip.turn_on()
-        bench.wait(bench.datasheet.settle)
-        with bench.scope(next(iter(bench.datasheet.sinks)), "A", limit.max / 1000) as shot:
-            bench.play(pattern("en", burst(count, chip.pulse, chip.pulse, 2 * limit.max)))
-        stepped = next(time for time, value in zip(shot.times, shot.values, strict=True) if value == shot.values[-1])
-        trace = bench.trace()
-        bench.expect(
-            Measurement(stepped - trace.timebase.seconds(trace["en"].edges[-1]), shot.step, "s"), limit, "latch"
-        )
+        # A latch does not show in such a chip's count, but only in its current.
+        test_the_current_moves_within_the_latch_time(bench, chip)
         return
     bench.allow("s2c.t_high")
 

@@ -52,11 +52,28 @@ class GlowsAtZero(Aat2400Model):
         return on, max(off, on + 1)
 
 
-@DEFECTS.add("delay", "is two counts late on CS16")
+@DEFECTS.add("delay", "is five counts late on CS16")
 class LateDelay(Aat2400Model):
     def pulse_of(self, sink: str, external: bool) -> tuple[int, int]:
         on, off = super().pulse_of(sink, external)
-        return (on + 2, off + 2) if sink == "CS16" else (on, off)
+        return (on + 5, off + 5) if sink == "CS16" else (on, off)
+
+
+@DEFECTS.add("delay", "gives CS10 the delay of CS9")
+class SharedDelay(Aat2400Model):
+    def pulse_of(self, sink: str, external: bool) -> tuple[int, int]:
+        on, off = super().pulse_of(sink, external)
+        delay = super().pulse_of("CS9", external)[0] if sink == "CS10" else on
+        return delay, delay + off - on
+
+
+@DEFECTS.add("thermal-shutdown", "has a slave that shuts down at 123 °C")
+class CoolSlave(Aat2400Model):
+    def set_temperature(self, celsius: float, zone: str = "") -> None:
+        super().set_temperature(celsius, zone)
+        if zone != "master":
+            self.hot["slave"].update(celsius - 123 + self.figure("thermal-shutdown"))
+            self.on_surroundings()
 
 
 @DEFECTS.add("overflow", "cuts an on time at the end of its frame")

@@ -41,6 +41,12 @@ class Retries(PanelModel):
         super().force(node, volts)
 
 
+@DEFECTS.add("thermal-shutdown", "keeps its rails up however hot it is")
+class RailsIgnoreHeat(PanelModel):
+    def rails_wanted(self) -> bool:
+        return bool(self.powered and self.pins["en"] and not self.latched)
+
+
 @DEFECTS.add("backlight-enable", "lights the backlight only while EN is high")
 class BacklightNeedsRails(PanelModel):
     def sink_share(self, sink: str) -> float:

@@ -26,11 +26,13 @@ class PanelProtocol(Protocol):
         self._rails = [rail for rail in self.sheet.facts["order"] if rail in self.lines]
         self._dimming = Dimming(self, "pwm") if "pwm" in self.lines else None
         self._levels: dict[str, int] = {}
+        self._switched_rails = False
         self._last_rise = {"en": _NEVER, "wen": _NEVER}
         self._told: dict[str, float] = {}
 
     def feed(self, piece: Trace) -> None:
         if not piece.start:
+            self._switched_rails = any(piece[rail].shape is None for rail in self._rails)
             self._told = {name: line.initial for name, line in piece.lines.items()}
         self._levels = {name: line.final for name, line in piece.lines.items()}
         if self._dimming:
@@ -124,6 +126,8 @@ class PanelProtocol(Protocol):
 
     def notes(self) -> list[str]:
         notes = []
+        if self._switched_rails:
+            notes.append("the rails are logic channels, so each counts as up at the probe's threshold, not at 90 %")
         if 0 < len(self._rails) < 3:
             notes.append(
                 f"only {' and '.join(self._rails).upper()} captured, so the order of the other rails is not judged"

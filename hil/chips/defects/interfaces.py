@@ -38,6 +38,16 @@ class RelativeCount(S2cModel):
         self.count = 0 if self.count else count
 
 
+@DEFECTS.add("latch-time", "closes its count in time, but applies the code 100 us after the limit")
+class LateCurrent(S2cModel):
+    def latch(self) -> None:
+        old = self.code
+        super().latch()
+        new, self.code = self.code, old
+        late = round(self.sheet.limit("latch-time").high * 1e9) + 100_000
+        self.clock.at(self.clock.now + late, lambda: setattr(self, "code", new if self.awake_since is not None else 0))
+
+
 @DEFECTS.add("wake-edge", "does not count the waking edge")
 class WakesUncounted(S2cModel):
     def wake(self) -> None:

@@ -26,7 +26,11 @@ class Mismatched(Model):
         return (band.low + band.high) / 2 / self.sheet.full_scale * (1 + {0: apart, 1: -apart}.get(index, 0))
 
 
-@DEFECTS.add("supply-range", "sags at the bottom of its input range", lambda sheet: sheet.sinks)
+@DEFECTS.add(
+    "supply-range",
+    "sags at the bottom of its input range",
+    lambda sheet: sheet.sinks and sheet.facts.get("full_scale_on_any_supply", True),
+)
 class SagsAtLowSupply(Model):
     def sink_share(self, sink: str) -> float:
         return super().sink_share(sink) * (0.75 if self.supply < 1.02 * self.sheet.limit("supply-range").low else 1)

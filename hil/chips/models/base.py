@@ -14,7 +14,7 @@ LONG_AGO = -(10**15)
 ROOM_TEMPERATURE = 25.0
 # How far from typical to its limit a corner lies; at the limit itself no measurement could pass.
 _REACH = 0.95
-_RIPPLE_PERIOD = 100_000
+_RIPPLE_PERIOD = 8_000_000
 
 
 class Corner(StrEnum):
