@@ -1,14 +1,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
+SCREEN_TOOLS := pulseview xvfb xdotool imagemagick fonts-dejavu-core
 
-.PHONY: compliance test lint
+.PHONY: compliance test lint generated screenshots
 
 compliance: .venv/ready
 	@.ci/tools npm
 	$(BIN)/hil test --report report
 
 test: .venv/ready-dev
-	@.ci/tools npm sigrok-cli
+	@.ci/tools npm sigrok-cli $(SCREEN_TOOLS)
 	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: .venv/ready-dev
@@ -16,6 +17,14 @@ lint: .venv/ready-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+generated: .venv/ready
+	$(BIN)/python -m hil.benches.sigrok.tables
+	$(BIN)/python captures/regenerate.py
+
+screenshots: .venv/ready
+	@.ci/tools $(SCREEN_TOOLS)
+	PATH="$(CURDIR)/$(BIN):$$PATH" python docs/screenshots.py
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "aat-hil needs Python 3.11 or later: make PYTHON=python3.12")'

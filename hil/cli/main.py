@@ -13,6 +13,8 @@ _COMMANDS = {
     "test": "Run the compliance suites on a bench.",
     "check": "Judge captures against a datasheet.",
     "decode": "List the frames or the chip's events in a capture.",
+    "view": "Open a capture in PulseView, with a part's decoders attached.",
+    "decoders": "Install the decoders for PulseView, or remove them.",
     "chips": "List the parts, or show one part's facts.",
     "defects": "List the seeded defects, or prove that the suites catch them.",
 }

@@ -27,6 +27,9 @@ class _WithPytestArguments(click.Command):
 @click.option("--defect", metavar="ID", help="Seed a defect from `hil defects` in the emulated chip.")
 @click.option("--report", metavar="DIR", is_flag=False, flag_value="report", help="Write the reports here.")
 @click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="A board setting, such as rset=15k.")
+@click.option(
+    "--engine", type=click.Choice(["native", "sigrok"]), help="sigrok also decodes each test's traffic in sigrok-cli."
+)
 @click.option("--seed", type=int, default=0, help="Hypothesis's seed.")
 @chip_path_option
 @click.pass_context

@@ -28,12 +28,23 @@ class Source:
         reading: Reading,
     ) -> None:
         self.capture = capture
+        self._reading = reading
         self.channels = mapped(capture, roles, reading.channels)
         if absent := missing(self.channels):
             wanted = " ".join(f"--map {role}=CHANNEL" for role in absent)
             raise capture.refuse(
                 f"no channel is named for {', '.join(absent)}. Add {wanted}; it has {listing(capture.channels)}"
             )
+
+    @property
+    def is_plain_session(self) -> bool:
+        """Whether PulseView would show the file itself just as it is read here."""
+        names = [channel.name for channel in self.capture.channels]
+        return self._reading.rate is None and len(set(names)) == len(names)
+
+    def samples(self) -> Iterator[Trace]:
+        """The pieces, with a tick for each sample."""
+        return self.pieces()
 
     def pieces(self) -> Iterator[Trace]:
         return regroup(self.capture.logic(self.channels), PIECE_EDGES)

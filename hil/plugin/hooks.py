@@ -26,6 +26,12 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add("--hil-defect", metavar="ID", help="seed this defect in the emulated chip; `each` tries every one on its tests")
     add("--hil-report", metavar="DIR", help="write Allure results, JUnit XML and the pages here")
     add("--hil-set", action="append", default=[], metavar="KEY=VALUE", help="a board setting, such as rset=15k")
+    add(
+        "--hil-engine",
+        choices=("native", "sigrok"),
+        default="native",
+        help="sigrok also decodes each test's traffic in sigrok-cli",
+    )
     add("--hil-seed", type=int, default=0, help="Hypothesis's seed in tests that use a bench")
     add("--hil-chip-path", action="append", default=[], metavar="DIR", help="a folder with your own chip family")
     parser.addini("hil_bench", "the default for --hil-bench", default="")

@@ -14,6 +14,7 @@ from hypothesis import is_hypothesis_test
 
 from hil.benches.bench import Bench
 from hil.benches.journal import Journal
+from hil.benches.sigrok.agreement import second_opinion
 from hil.errors import BenchFault, HilError, Inconclusive, MissingCapability
 from hil.plugin import profiles
 from hil.plugin.reporting import Reporter
@@ -70,6 +71,8 @@ class Run:
         forced_seed = self.config.getoption("hypothesis_seed", None)
         bench.seed = self.config.getoption("hil_seed") if forced_seed is None else forced_seed
         bench.shrinks = bench.station.fast and selection.defect != EACH_DEFECT
+        if selection.engine == "sigrok":
+            bench.second_opinion = second_opinion
         self._open = (target, bench)
         return bench
 

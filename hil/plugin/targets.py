@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from hil.benches.files import BenchChoice
+from hil.benches.sigrok.engine import find_tool
 from hil.chips.catalog import Catalog
 from hil.chips.datasheet import Datasheet
 from hil.chips.defects.defect import Defect
@@ -49,6 +50,9 @@ class Selection:
         self.bench_name: str = option("hil_bench") or self._bench_from_ini(config)
         self.bench = BenchChoice.find(self.bench_name)
         self.corner = Corner(option("hil_corner"))
+        self.engine: str = option("hil_engine")
+        if self.engine == "sigrok":
+            find_tool("sigrok-cli")
         self.defect: str = option("hil_defect") or ""
         self.settings = assignments(option("hil_set"), "--set")
         self._every = self.catalog.select([])

@@ -1,0 +1,14 @@
+"""
+This decoder stacks on top of 'spi' or 'spi_timing' (mode 0, with CS#) and shows
+the traffic of Skyworks AAT2400 and AAT2401 LED drivers: each device's address
+straps, register names through bursts, dot correction in mA, gray scale and
+delay as 12-bit values, and masks, faults and temperatures in words.
+
+It marks an unknown register, a frame with no data, a write to a read-only or
+test register, and on the internal PLL a value too near the ends of its range.
+Other devices' traffic is left alone. Use aat_vsync for VSYNC and GSCLK.
+"""
+
+from .pd import Decoder
+
+__all__ = ["Decoder"]

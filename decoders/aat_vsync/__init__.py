@@ -1,0 +1,12 @@
+"""
+The frame timing of a Skyworks AAT2400 or AAT2401: the rate and pulse widths of
+VSYNC, and where GSCLK is connected, its pulse widths, its rate, and VSYNC's
+set-up and hold against it.
+
+VSYNC must be 55 to 250 Hz on the internal PLL. With a GSCLK, a frame may be as
+short as 500 us. The timebase 'auto' takes GSCLK for each frame in which it runs.
+"""
+
+from .pd import Decoder
+
+__all__ = ["Decoder"]

@@ -1,0 +1,13 @@
+# Generated from the chips' datasheet.toml by `make generated`.
+# fmt: off
+
+LIMITS = {'gsclk.frequency': (None, 1000000.0),
+ 'gsclk.t_high': (3.2e-08, None),
+ 'gsclk.t_low': (3.2e-08, None),
+ 'vsync.frequency': (55.0, 250.0),
+ 'vsync.t_h': (2.4e-08, None),
+ 'vsync.t_high': (3.2e-08, None),
+ 'vsync.t_low': (3.2e-08, None),
+ 'vsync.t_su': (2.4e-08, None)}
+
+RATE_WITH_GSCLK = (None, 2000.0)

@@ -1,0 +1,200 @@
+"""
+OUTPUT_PYTHON format: that of the 'i2c' decoder, with seven-bit addresses. In addition, ['BROKEN', <clocks>] comes
+just before a STOP or START that does not follow a whole number of bytes.
+"""
+
+import sigrokdecode as srd
+
+from .lists import SPEEDS
+from .timing import NO_RATE, Finding, Judge, Timed
+
+VIOLATION, DOUBT, CONDITION, ADDRESS, DATA, ACK, NACK = range(7)
+NAMES = {
+    "f_scl": "SCL",
+    "t_low": "SCL low",
+    "t_high": "SCL high",
+    "t_hd_sta": "START hold",
+    "t_su_sta": "START set-up",
+    "t_su_dat": "Data set-up",
+    "t_hd_dat": "Data hold",
+    "t_su_sto": "STOP set-up",
+    "t_buf": "Bus free",
+}
+
+
+class Frame:
+    def __init__(self, start: int) -> None:
+        self.start = start
+        self.bits = []  # As [level, start, end]. A bit counts once its clock has fallen.
+        self.rises = []
+        self.findings = []
+
+    def number(self, first: int, count: int) -> int:
+        return sum(bit[0] << count - 1 - place for place, bit in enumerate(self.bits[first : first + count]))
+
+    @property
+    def malformed(self) -> bool:
+        return len(self.bits) % 9 != 0 or not self.bits
+
+    def may_concern(self, address: int) -> bool:
+        known = min(len(self.bits), 7)
+        if self.number(0, known) == address >> 7 - known:
+            return True
+        if len(self.bits) < 9:
+            return False
+        if not self.malformed:
+            # Unanswered, the address shifted either way is a driver's slip.
+            return self.bits[8][0] == 1 and self.number(0, 7) in (address >> 1, address << 1 & 0x7F)
+        # A spurious clock in the address byte hides whom the frame was for.
+        periods = sorted(later - earlier for earlier, later in zip(self.rises, self.rises[1:9]))
+        return 3 * periods[0] < 2 * periods[4]
+
+
+class Decoder(Timed, srd.Decoder):
+    api_version = 3
+    id = "i2c_timing"
+    name = "I²C timing"
+    longname = "Inter-Integrated Circuit, with timing checks"
+    desc = "I²C with its timing and framing faults marked."
+    license = "mit"
+    inputs = ["logic"]
+    outputs = ["i2c"]
+    tags = ["Embedded/industrial", "Clock/timing"]
+    channels = (
+        {"id": "scl", "name": "SCL", "desc": "Serial clock line"},
+        {"id": "sda", "name": "SDA", "desc": "Serial data line"},
+    )
+    options = (
+        {"id": "speed", "desc": "Limits", "default": "fast", "values": ("standard", "fast", "fast-plus")},
+        {"id": "address", "desc": "Judge only this address (decimal; -1 for all)", "default": -1},
+    )
+    annotations = (
+        ("violation", "Violation"),
+        ("doubt", "Undecided timing"),
+        ("condition", "START or STOP"),
+        ("address", "Address"),
+        ("data", "Data"),
+        ("ack", "ACK"),
+        ("nack", "NACK"),
+    )
+    annotation_rows = (
+        ("bytes", "Bytes", (CONDITION, ADDRESS, DATA, ACK, NACK)),
+        ("warnings", "Warnings", (VIOLATION, DOUBT)),
+    )
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self.samplerate = 0
+        self.frame = None
+        self.rose = self.fell = None
+        self.condition = None  # The last one in this high phase of the clock.
+        self.moves = []
+
+    def metadata(self, key: int, value: int) -> None:
+        if key == srd.SRD_CONF_SAMPLERATE:
+            self.samplerate = value
+
+    def start(self) -> None:
+        self.out_ann = self.register(srd.OUTPUT_ANN)
+        self.out_python = self.register(srd.OUTPUT_PYTHON)
+        self.limits = SPEEDS.get(self.options["speed"], SPEEDS["fast"])
+
+    def decode(self) -> None:
+        self.judge = Judge(self.samplerate)
+        scl, sda = self.wait()
+        if not self.samplerate:
+            self.annotate(0, 1, DOUBT, NO_RATE)
+        while True:
+            clock, data = self.wait([{0: "e"}, {1: "e"}])
+            now = self.samplenum
+            if scl and clock:
+                self.on_condition(now, is_stop=bool(data))
+            elif scl:
+                self.on_fall(now, sda)
+            if data != sda and not (scl and clock):
+                self.moves.append(now)
+            if clock and not scl:
+                self.on_rise(now)
+            scl, sda = clock, data
+
+    def time(self, name: str, start: int, end: int) -> "Finding | None":
+        measure = self.judge.rate if name == "f_scl" else self.judge.time
+        finding = measure("i2c." + name, NAMES[name], start, end, self.limits["i2c." + name])
+        if finding:
+            self.frame.findings.append(finding)
+        return finding
+
+    def on_fall(self, now: int, level: int) -> None:
+        if self.frame and self.condition is not None:
+            self.time("t_hd_sta", self.condition, now)
+        elif self.frame:
+            self.time("t_high", self.rose, now)
+            self.add_bit(level, now)
+        self.fell, self.condition, self.moves = now, None, []
+
+    def on_rise(self, now: int) -> None:
+        self.rose = now
+        if not self.frame:
+            return
+        self.time("t_low", self.fell, now)
+        if self.frame.rises:
+            self.time("f_scl", self.frame.rises[-1], now)
+        self.frame.rises.append(now)
+        if not self.moves:
+            return
+        self.time("t_su_dat", self.moves[-1], now)
+        stretch = now - self.fell - self.judge.samples(self.limits["unstretched_low"])
+        hold = self.time("t_hd_dat", self.fell, self.moves[0]) if stretch < 1 else None
+        if hold and stretch > -1:
+            self.frame.findings[-1] = Finding(hold.rule, hold.start, hold.end, False, hold.texts[1:-1])
+
+    def add_bit(self, level: int, end: int) -> None:
+        frame = self.frame
+        frame.bits.append([level, self.fell, end])
+        count = len(frame.bits)
+        if count % 9 == 0:
+            name = "NACK" if level else "ACK"
+            self.emit(self.fell, end, [name, None], NACK if level else ACK, [name, name[0]])
+        elif count % 9 == 8:
+            start, value = frame.bits[-8][1], frame.number(count - 8, 8)
+            direction = "read" if frame.bits[7][0] else "write"
+            self.put(start, end, self.out_python, ["BITS", frame.bits[:-9:-1]])
+            kind, value = ("Address", value >> 1) if count == 8 else ("Data", value)
+            texts = ["%s %s: %02X" % (kind, direction, value), "%s %02X" % (direction, value), "%02X" % value]
+            self.emit(start, end, [(kind + " " + direction).upper(), value], ADDRESS if count == 8 else DATA, texts)
+
+    def on_condition(self, now: int, is_stop: bool) -> None:
+        repeated = self.frame is not None
+        if self.frame:
+            if is_stop and self.condition is None:
+                self.time("t_su_sto", self.rose, now)
+            self.end_frame(now)
+        if not is_stop:
+            self.frame = Frame(now)
+            if self.condition is not None:
+                self.time("t_buf", self.condition, now)
+            elif self.rose is not None:
+                self.time("t_su_sta", self.rose, now)
+            texts = ["Repeated START", "Sr"] if repeated else ["START", "S"]
+            self.emit(now, now, ["START REPEAT" if repeated else "START", None], CONDITION, texts)
+        elif repeated:
+            self.emit(now, now, ["STOP", None], CONDITION, ["STOP", "P"])
+        self.condition = now
+
+    def end_frame(self, now: int) -> None:
+        frame, self.frame = self.frame, None
+        clocks = len(frame.bits)
+        if frame.malformed:
+            self.put(frame.start, now, self.out_python, ["BROKEN", clocks])
+            short = "frame ends after %d clocks" % clocks
+            texts = [short + ", which is not a whole number of bytes", short, "Broken"]
+            frame.findings.append(Finding("i2c.framing", frame.start, now, True, texts))
+        if self.options["address"] < 0 or frame.may_concern(self.options["address"]):
+            for finding in sorted(frame.findings, key=lambda finding: finding.start):
+                self.report(finding)
+
+    def emit(self, start: int, end: int, packet: list, kind: int, texts: list) -> None:
+        self.put(start, end, self.out_python, packet)
+        self.annotate(start, end, kind, texts)

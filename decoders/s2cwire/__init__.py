@@ -1,0 +1,17 @@
+"""
+S2Cwire is the single-wire interface of Skyworks (AnalogicTech) LED drivers.
+
+The host sends a burst of rising edges on the EN/SET pin. The chip latches
+their number once the line has stayed high for the latch time, and shuts down
+once it has stayed low for the off time.
+
+A pulse that is too short, or that is longer than a legal pulse but shorter
+than the timeout, leaves the count in doubt, and is marked. The limits are
+options; their defaults are those of the AAT1402.
+
+Stack the aat1402 or aat3195 decoder on this one to see the LED current.
+"""
+
+from .pd import Decoder
+
+__all__ = ["Decoder"]

@@ -1,0 +1,1 @@
+"""Our decoders in sigrok's own runtime: sigrok-cli and PulseView."""

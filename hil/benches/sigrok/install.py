@@ -1,0 +1,97 @@
+"""Putting our decoders in the user's decoder folder. A receipt in each says which files are ours."""
+
+import hashlib
+import json
+import os
+import shutil
+import sys
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from hil.errors import InputError
+from hil.files import replacing, shipped, write_text
+
+RECEIPT = "aat-hil.json"
+SCHEMA = 1
+
+
+def user_folder(platform: str = sys.platform, environment: Mapping[str, str] = os.environ) -> Path:
+    """GLib's user data folder, which on macOS is the same as on Linux."""
+    if platform == "win32":
+        base = environment.get("XDG_DATA_HOME") or environment.get("LOCALAPPDATA") or Path.home() / "AppData" / "Local"
+    else:
+        base = environment.get("XDG_DATA_HOME") or Path.home() / ".local" / "share"
+    return Path(base, "libsigrokdecode", "decoders")
+
+
+def _ours() -> list[Path]:
+    return sorted(path.parent for path in shipped("decoders").glob("*/pd.py"))
+
+
+def _digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+def _untouched(folder: Path) -> list[Path] | None:
+    """The files that we put there, or None if the folder is not ours or one of them was edited."""
+    try:
+        files = json.loads((folder / RECEIPT).read_text())["files"]
+        present = {
+            folder / Path(name).name: digest for name, digest in files.items() if (folder / Path(name).name).exists()
+        }
+        return (
+            list(present)
+            if not folder.is_symlink() and all(_digest(path) == digest for path, digest in present.items())
+            else None
+        )
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return None
+
+
+def install(destination: Path) -> list[str]:
+    """All or none, since the decoders stack on one another."""
+    plans = []
+    for source in _ours():
+        folder, files = destination / source.name, sorted(source.glob("*.py"))
+        old = _untouched(folder) if os.path.lexists(folder) else []
+        if old is None or any((folder / file.name).exists() and folder / file.name not in old for file in files):
+            raise InputError(
+                f"{folder} was not installed by hil, or was edited since. Move it away; nothing was changed"
+            )
+        plans.append((folder, files, old))
+    for folder, files, old in plans:
+        for file in files:
+            with replacing(folder / file.name) as copy:
+                copy.write(file.read_bytes())
+        for path in set(old) - {folder / file.name for file in files}:
+            path.unlink()
+        write_text(
+            folder / RECEIPT,
+            json.dumps({"schema": SCHEMA, "files": {file.name: _digest(file) for file in files}}, indent=1),
+        )
+    return [folder.name for folder, _, _ in plans]
+
+
+def uninstall(destination: Path) -> Iterator[str]:
+    """Says what became of each decoder."""
+    for folder in sorted(
+        {
+            *(destination / source.name for source in _ours()),
+            *(path.parent for path in destination.glob(f"*/{RECEIPT}")),
+        }
+    ):
+        if not os.path.lexists(folder):
+            continue
+        files = _untouched(folder)
+        if files is None:
+            yield f"kept {folder}: it was not installed by hil, or was edited since"
+            continue
+        try:
+            for path in (*files, folder / RECEIPT):
+                path.unlink()
+            shutil.rmtree(folder / "__pycache__", ignore_errors=True)
+            if not any(folder.iterdir()):
+                folder.rmdir()
+        except OSError as error:
+            raise InputError(f"cannot remove {folder}: {error.strerror}") from error
+        yield f"removed {folder}" + (", but for the files that you added" if folder.exists() else "")
