@@ -1,0 +1,1 @@
+"""A real rig: FTDI adapters, a logic analyzer, and whatever meters, supplies and relays it has."""

@@ -1,0 +1,123 @@
+"""A farm of rigs, with labgrid as the lock. Only its command is used, so it may live in an environment of its own."""
+
+import contextlib
+import os
+import re
+import shutil
+import socket
+import subprocess
+import time
+from collections.abc import Iterator
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from hil.benches.rig.safety import do_all
+from hil.chips.schema import Table
+from hil.errors import BenchFault
+from hil.trace.quantity import parse
+
+_COMMAND_DEADLINE = 30
+
+
+class FarmFile(Table, frozen=True, kw_only=True):
+    """`places` gives the bench file of each place that this host has."""
+
+    kind: Literal["farm"]
+    part: str
+    coordinator: str
+    tags: Annotated[dict[str, str], Meta(min_length=1)]
+    places: Annotated[dict[str, str], Meta(min_length=1)]
+    wait: str = "600 s"
+    client: str = "labgrid-client"
+
+
+class Farm:
+    def __init__(self, file: FarmFile) -> None:
+        self._file = file
+        if not shutil.which(file.client):
+            raise BenchFault(f"{file.client} is not on the PATH; install aat-hil[labgrid], or name it as `client`")
+        # Places belong to a user, and every worker must be another one.
+        self._environment = {**os.environ, "LG_USERNAME": f"hil-{os.getpid()}", "LG_HOSTNAME": socket.gethostname()}
+
+    @contextlib.contextmanager
+    def reserved(self) -> Iterator[str]:
+        """The name of a place that is ours until the block ends."""
+        tags = [f"{key}={value}" for key, value in self._file.tags.items()]
+        token = self._call("reserve", "--shell", *tags).strip().rpartition("=")[2]
+        try:
+            try:
+                # Its own --wait has no deadline.
+                self._call("wait", token, deadline=parse(self._file.wait, "s"))
+            except subprocess.TimeoutExpired:
+                raise BenchFault(
+                    f"no rig with {' '.join(tags)} came free in {self._file.wait}; try `hil bench unlock`"
+                ) from None
+            # A place whose exporter is down is allocated all the same, so this is the real check.
+            place = re.search(r"acquired place (\S+)", self._call("-p", f"+{token}", "acquire"))
+            if not place or place[1] not in self._file.places:
+                raise BenchFault(
+                    f"the farm gave the place {place[1] if place else '?'}, which has no bench file under `places`"
+                )
+            yield place[1]
+        finally:
+            # Releasing alone would leave the place reserved.
+            do_all(
+                [
+                    lambda: self._call("-p", f"+{token}", "release", check=False),
+                    lambda: self._call("cancel-reservation", token, check=False),
+                ]
+            )
+
+    def unlock(self, force: bool) -> Iterator[str]:
+        """Free the places of runs on this host that have died; with `force`, whoever has them."""
+        for place in self._file.places:
+            shown = self._call("-p", place, "show")
+            holder, token = (
+                re.search(rf"^\s*{key}: (\S+)", shown, re.MULTILINE) for key in ("acquired", "reservation")
+            )
+            owner = holder[1] if holder and holder[1] != "None" else ""
+            if owner and not force and not _has_died(owner):
+                yield f"{place} is held by {owner}, which may still be running; --force takes it all the same"
+                continue
+            if owner:
+                self._call("-p", place, "release-from", owner)
+            if token and (owner or force):
+                self._call("cancel-reservation", token[1], check=False)
+            yield f"{place} was held by {owner}, and is free now" if owner else f"{place} is free"
+
+    def _call(self, *arguments: str, deadline: float | None = None, check: bool = True) -> str:
+        command = [self._file.client, "-x", self._file.coordinator, *arguments]
+        started = time.monotonic()
+        try:
+            done = subprocess.run(
+                command,
+                env=self._environment,
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                text=True,
+                timeout=deadline or _COMMAND_DEADLINE,
+            )
+        except subprocess.TimeoutExpired:
+            if deadline:
+                raise
+            raise BenchFault(
+                f"the coordinator {self._file.coordinator} did not answer in {time.monotonic() - started:.0f} s"
+            ) from None
+        if done.returncode and check:
+            said = done.stderr.strip().splitlines() or ["no message"]
+            raise BenchFault(f"labgrid at {self._file.coordinator} failed on {' '.join(arguments)}: {said[0]}")
+        return done.stdout
+
+
+def _has_died(owner: str) -> bool:
+    ours = re.fullmatch(rf"{re.escape(socket.gethostname())}/hil-(\d+)", owner)
+    if not ours or os.name != "posix":
+        return False
+    try:
+        os.kill(int(ours[1]), 0)  # Signal 0 only asks whether the process exists.
+    except ProcessLookupError:
+        return True
+    except PermissionError:
+        return False
+    return False

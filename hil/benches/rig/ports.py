@@ -1,0 +1,215 @@
+"""FTDI ports, through pyftdi. Each is opened once a run, as opening and closing glitch its pins."""
+
+import logging
+import math
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+from pyftdi.ftdi import Ftdi
+from pyftdi.i2c import I2cController, I2cNackError
+from pyftdi.spi import SpiController
+from pyftdi.usbtools import UsbToolsError
+
+from hil.benches.rig.config import PortTable
+from hil.buses.waveforms import I2cMessage, I2cReply
+from hil.chips.datasheet import Datasheet
+from hil.errors import BenchFault
+from hil.trace.quantity import parse
+
+CLOCK_PIN, DATA_PIN = 0, 1
+BASE_CLOCK = 30e6
+MOST_PATTERN_BYTES = 65536
+_REPLY_DEADLINE = 3.0
+_ADVICE = {
+    "No backend": "libusb is missing. On Debian: sudo apt-get install libusb-1.0-0",
+    "langid": "no permission to use the adapter. Add a udev rule for vendor 0403, and plug it in again",
+    "Access denied": "no permission to use the adapter. Add a udev rule for vendor 0403, and plug it in again",
+    "busy": "another program has the adapter open",
+    "No USB device": "no adapter matches. Check the cable, and the serial number in the URL",
+    "No such device": "the adapter was unplugged",
+}
+# pyftdi logs each NACK as a warning, and an address scan has a hundred.
+logging.getLogger("pyftdi").addHandler(logging.NullHandler())
+
+
+@contextmanager
+def talking_to(url: str) -> Iterator[None]:
+    """pyftdi's errors have no common root, and a URL that ends in ? even exits."""
+    try:
+        yield
+    except (OSError, ValueError, UsbToolsError, SystemExit) as error:
+        advice = next((advice for sign, advice in _ADVICE.items() if sign in str(error)), str(error))
+        raise BenchFault(f"adapter {url}: {advice}") from error
+
+
+class Port:
+    """`levels` shadows the general-purpose outputs, since every write replaces them all."""
+
+    def __init__(self, table: PortTable, idle: Mapping[str, int]) -> None:
+        self.table = table
+        self.url = table.url
+        self.pins = {**table.pins, **table.relays}
+        self.idle = {label: idle.get(label, int(label in table.relays)) for label in self.pins}
+        self.levels = dict(self.idle)
+        self.ftdi = Ftdi()
+
+    @property
+    def value(self) -> int:
+        return sum(level << self.pins[label] for label, level in self.levels.items())
+
+    @property
+    def direction(self) -> int:
+        return sum(1 << pin for pin in self.pins.values())
+
+    def open(self, sheet: Datasheet) -> None:
+        with talking_to(self.url):
+            self._open(sheet)
+            if self.direction >> self.ftdi.port_width:
+                raise BenchFault(f"adapter {self.url} has pins 0 to {self.ftdi.port_width - 1} only")
+            # A level given on opening does not survive the first transfer.
+            self._write()
+
+    def close(self) -> None:
+        with talking_to(self.url):
+            self.ftdi.close()
+
+    def set(self, levels: Mapping[str, int], wait: bool = True) -> None:
+        self.levels |= levels
+        with talking_to(self.url):
+            self._write()
+            if wait:
+                self._flush()
+
+    def _open(self, sheet: Datasheet) -> None:
+        raise NotImplementedError
+
+    def _write(self) -> None:
+        raise NotImplementedError
+
+    def _flush(self) -> None:
+        """A write returns when USB has taken it. A read of the pins is answered only once all of it has been played."""
+        self.ftdi.write_data(bytes([Ftdi.GET_BITS_LOW, Ftdi.SEND_IMMEDIATE]))
+        deadline = time.monotonic() + _REPLY_DEADLINE
+        while not self.ftdi.read_data_bytes(1, 4):
+            if time.monotonic() > deadline:
+                raise BenchFault(f"adapter {self.url} does not answer. Plug it in again")
+
+
+class I2cPort(Port):
+    def _open(self, sheet: Datasheet) -> None:
+        # Only at 4 MHz / n does pyftdi choose the slow engine clock, which its START and STOP times count on.
+        wanted = parse(self.table.frequency, "Hz") if self.table.frequency else sheet.limit("i2c.f_scl").high * 5 / 6
+        self._controller = I2cController()
+        self._controller.configure(self.url, frequency=4e6 / math.ceil(round(4e6 / min(wanted, 400e3), 3)), latency=1)
+        self._controller.set_retry_count(1)
+        self.ftdi = self._controller.ftdi
+
+    def _write(self) -> None:
+        gpio = self._controller.get_gpio()
+        gpio.set_direction(self.direction, self.direction)
+        gpio.write(self.value)
+
+    def transfer(self, messages: Sequence[I2cMessage]) -> list[I2cReply]:
+        with talking_to(self.url):
+            return [self._transfer(message) for message in messages]
+
+    def _transfer(self, message: I2cMessage) -> I2cReply:
+        try:
+            if message.read:
+                return I2cReply(True, bytes(self._controller.read(message.address, message.read, message.stop)))
+            if not message.data:
+                return I2cReply(self._controller.poll(message.address, write=True, relax=message.stop))
+            self._controller.write(message.address, message.data, message.stop)
+        except I2cNackError:
+            return I2cReply(False)
+        return I2cReply(True)
+
+
+class SpiPort(Port):
+    def _open(self, sheet: Datasheet) -> None:
+        # pyftdi rounds to the nearest divisor, which may be faster than asked; this one is exact.
+        wanted = parse(self.table.frequency or "1 MHz", "Hz")
+        frequency = BASE_CLOCK / math.ceil(round(BASE_CLOCK / wanted, 3))
+        self._controller = SpiController()
+        self._controller.configure(self.url, cs_count=1, frequency=frequency, latency=1)
+        self._device = self._controller.get_port(0, frequency, sheet.interface.mode)
+        self.ftdi = self._controller.ftdi
+
+    def _write(self) -> None:
+        gpio = self._controller.get_gpio()
+        gpio.set_direction(self.direction, self.direction)
+        gpio.write(self.value)
+
+    def exchange(self, data: bytes) -> bytes:
+        with talking_to(self.url):
+            reply = bytes(self._device.exchange(data, duplex=True))
+        if len(reply) != len(data):
+            raise BenchFault(f"adapter {self.url} gave {len(reply)} of {len(data)} bytes. Plug it in again")
+        return reply
+
+
+class PatternPort(Port):
+    """General-purpose pins, and a bit pattern on pin 1 that the adapter itself times. Pin 0 can carry its clock."""
+
+    @property
+    def data_line(self) -> str | None:
+        return next((line for line, pin in self.table.pins.items() if pin == DATA_PIN), None)
+
+    @property
+    def buffer_bytes(self) -> int:
+        return int(self.ftdi.fifo_sizes[0])
+
+    def _open(self, sheet: Datasheet) -> None:
+        self.clocked = False
+        self.ftdi.open_mpsse_from_url(
+            self.url, direction=self._outputs, initial=self.value, frequency=BASE_CLOCK, latency=1
+        )
+        # One transfer for a whole pattern, so that the host cannot pause inside it.
+        self.ftdi.write_data_set_chunksize(2 * MOST_PATTERN_BYTES)
+
+    @property
+    def _outputs(self) -> int:
+        """Pin 0 toggles with every pattern, so it is left floating unless it is wanted as a clock."""
+        return self.direction & ~(1 << CLOCK_PIN) if self.data_line and not self.clocked else self.direction
+
+    def _write(self) -> None:
+        command = [Ftdi.SET_BITS_LOW, self.value & 0xFF, self._outputs & 0xFF]
+        command += [Ftdi.SET_BITS_HIGH, self.value >> 8, self._outputs >> 8] * self.ftdi.has_wide_port
+        self.ftdi.write_data(bytes(command))
+
+    def prepare(self, divisor: int, clocked: bool = False) -> None:
+        """With the fast engine clock, whose pause between bytes is the shorter."""
+        self.clocked = clocked
+        with talking_to(self.url):
+            self.ftdi.write_data(
+                bytes([Ftdi.DISABLE_CLK_DIV5, Ftdi.SET_TCK_DIVISOR, *(divisor - 1).to_bytes(2, "little")])
+            )
+            self._write()
+
+    def shift(self, data: bytes) -> None:
+        self.levels[self.data_line or ""] = data[-1] & 1
+        with talking_to(self.url):
+            self.ftdi.write_data(bytes([Ftdi.WRITE_BYTES_NVE_MSB, *(len(data) - 1).to_bytes(2, "little")]) + data)
+
+    def drain(self) -> None:
+        with talking_to(self.url):
+            self._flush()
+
+
+class BitBangPort(Port):
+    """Ports 3 and 4 of an FT4232H have no MPSSE, but serve for relays."""
+
+    def _open(self, sheet: Datasheet) -> None:
+        self.ftdi.open_bitbang_from_url(self.url, direction=self.direction & 0xFF, baudrate=100_000, latency=1)
+
+    def _write(self) -> None:
+        self.ftdi.write_data(bytes([self.value]))
+
+    def _flush(self) -> None:
+        self.ftdi.read_pins()
+
+
+def make_port(table: PortTable, idle: Mapping[str, int]) -> Port:
+    plain = BitBangPort if table.url.endswith(("/3", "/4")) else PatternPort
+    return {"i2c": I2cPort, "spi": SpiPort, None: plain}[table.bus](table, idle)
