@@ -8,7 +8,7 @@ compliance: .venv/ready
 	@.ci/tools npm
 	$(BIN)/hil test --report report
 
-test: .venv/ready-dev
+test: .venv/ready-dev .venv/labgrid/ready
 	@.ci/tools npm sigrok-cli $(SCREEN_TOOLS)
 	$(BIN)/pytest -n 2 --dist worksteal
 
@@ -33,6 +33,12 @@ $(BIN)/pip:
 
 .venv/ready: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+# labgrid's fork of pyserial would overwrite pyftdi's, so it gets an environment of its own.
+.venv/labgrid/ready: | $(BIN)/pip
+	$(PYTHON) -m venv .venv/labgrid
+	.venv/labgrid/bin/pip install --quiet 'labgrid~=26.0'
 	@touch $@
 
 .venv/ready-dev: pyproject.toml | $(BIN)/pip

@@ -1,19 +1,27 @@
-"""Bench files, format version 1."""
+"""Bench files, format version 1: the emulator, a rig, a simulation of a rig, or a farm of them."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
 from hil.benches.bench import Bench
+from hil.benches.emulator.circuit import Circuit
 from hil.benches.emulator.station import Emulator
+from hil.benches.rig.config import RigConfig
+from hil.benches.rig.farm import Farm, FarmFile
+from hil.benches.rig.station import Rig
+from hil.benches.rig.stimulus import HostClock
+from hil.benches.virtual.simulation import Simulation
 from hil.chips.catalog import Catalog
 from hil.chips.datasheet import Datasheet
 from hil.chips.defects.defect import Defect
 from hil.chips.models.base import Corner
 from hil.chips.schema import Byte, Table
-from hil.errors import InputError
+from hil.errors import InputError, unknown
 from hil.files import convert, read_toml, shipped
+from hil.trace.quantity import parse
 
 SCHEMA = 1
 
@@ -25,33 +33,204 @@ class EmulatorFile(Table, frozen=True, kw_only=True):
     board: dict[str, str | float] = {}
 
 
-@dataclass(frozen=True)
-class BenchChoice:
-    """What `--bench` names."""
+class VirtualFile(Table, frozen=True, kw_only=True):
+    """`rigs` gives the rig's bench file to simulate, for each part or family."""
 
-    name: str
-    path: Path
-    file: EmulatorFile
+    kind: Literal["virtual"]
+    rigs: dict[str, str]
+    simulation: Simulation = Simulation()
 
-    @classmethod
-    def find(cls, name: str) -> "BenchChoice":
-        named = shipped("fixtures") / f"{name}.toml"
-        path = named if named.is_file() and not Path(name).is_file() else Path(name)
-        if not path.is_file():
-            raise InputError(f"no bench {name!r}: give emulator, or the path of a bench file")
-        return cls(path.stem, path, convert(read_toml(path, SCHEMA), EmulatorFile, path))
 
-    has_models = True
+class BenchFile:
+    """What `--bench` names. `has_models` says that its chips are emulated."""
 
-    def require_models(self, option: str) -> None:
-        pass
+    has_models = False
 
-    def fitted(self, catalog: Catalog, wanted: Sequence[str]) -> list[Datasheet]:
+    def __init__(self, path: Path, catalog: Catalog) -> None:
+        self.path = path
+        self.name = path.stem
+        self.catalog = catalog
+
+    def parts(self) -> list[Datasheet]:
+        raise NotImplementedError
+
+    def fitted(self, wanted: Sequence[str]) -> list[Datasheet]:
         """The wanted parts, or all that the bench has."""
-        return catalog.select(wanted or filter(None, [self.file.part]))
+        present = self.parts()
+        for name in wanted:
+            if not set(self.catalog.select([name])) & set(present):
+                raise InputError(
+                    f"the bench {self.name} has no {name}, but {', '.join(sheet.part for sheet in present)}"
+                )
+        return [sheet for sheet in self.catalog.select(wanted) if sheet in present]
 
     def configured(self, sheet: Datasheet, settings: Mapping[str, str]) -> Datasheet:
-        return sheet.configured({**self.file.board, **{k: v for k, v in settings.items() if k in sheet.settings}})
+        """The part on this bench's board, with those of the run's settings that it has."""
+        return sheet.configured({name: value for name, value in settings.items() if name in sheet.settings})
 
-    def open(self, sheet: Datasheet, corner: Corner, defect: Defect | None, settings: Mapping[str, str]) -> Bench:
-        return Bench(Emulator(self.name, corner, defect), self.configured(sheet, settings), self.file.address)
+    @contextmanager
+    def opened(
+        self, sheet: Datasheet, corner: Corner, defect: Defect | None, settings: Mapping[str, str]
+    ) -> Iterator[Bench]:
+        with self.rig(sheet, corner, defect, settings) as rig:
+            rig.open()
+            try:
+                yield Bench(rig, rig.equipment.sheet, rig.equipment.config.file.address)
+            except BaseException:
+                rig.close_quietly()
+                raise
+            rig.close()
+
+    @contextmanager
+    def rig(
+        self, sheet: Datasheet, corner: Corner, defect: Defect | None, settings: Mapping[str, str]
+    ) -> Iterator[Rig]:
+        """The rig, not yet opened."""
+        raise InputError(f"{self.name} is an emulator, which has no instruments; give the bench file of a rig")
+        yield
+
+    def _on_board(self, sheet: Datasheet, board: Mapping[str, str | float], address: int | None) -> Datasheet:
+        if address is not None and address not in sheet.interface.addresses:
+            raise InputError(f"{self.path}: at `address`: {sheet.part} cannot have 0x{address:02X}")
+        for name, value in board.items():
+            try:
+                sheet = sheet.configured({name: value})
+            except InputError as error:
+                raise InputError(f"{self.path}: at `board.{name}`: {error}") from error
+        return sheet
+
+    def _part(self, name: str) -> Datasheet:
+        try:
+            return self.catalog.datasheet(name)
+        except InputError as error:
+            raise InputError(f"{self.path}: at `part`: {error}") from error
+
+
+class EmulatorBench(BenchFile):
+    has_models = True
+
+    def __init__(self, path: Path, catalog: Catalog, file: EmulatorFile) -> None:
+        super().__init__(path, catalog)
+        self._file = file
+
+    def parts(self) -> list[Datasheet]:
+        return [self._part(self._file.part)] if self._file.part else self.catalog.select([])
+
+    def configured(self, sheet: Datasheet, settings: Mapping[str, str]) -> Datasheet:
+        return super().configured(self._on_board(sheet, self._file.board, self._file.address), settings)
+
+    @contextmanager
+    def opened(
+        self, sheet: Datasheet, corner: Corner, defect: Defect | None, settings: Mapping[str, str]
+    ) -> Iterator[Bench]:
+        yield Bench(Emulator(self.name, corner, defect), self.configured(sheet, settings), self._file.address)
+
+
+class RigBench(BenchFile):
+    def __init__(self, path: Path, catalog: Catalog, config: RigConfig) -> None:
+        super().__init__(path, catalog)
+        self.config = config
+
+    def parts(self) -> list[Datasheet]:
+        return [self._part(self.config.file.part)]
+
+    def configured(self, sheet: Datasheet, settings: Mapping[str, str]) -> Datasheet:
+        file = self.config.file
+        self.config.check_against(sheet, [each for each in self.catalog.select([]) if each.family == sheet.family])
+        sheet = super().configured(self._on_board(sheet, file.board, file.address), settings)
+        supply = parse(file.supply.voltage, "V") if file.supply and file.supply.voltage else sheet.supply
+        return replace(sheet, supply=supply, settle=parse(file.settle, "s") if file.settle else sheet.settle)
+
+    @contextmanager
+    def rig(
+        self, sheet: Datasheet, corner: Corner, defect: Defect | None, settings: Mapping[str, str]
+    ) -> Iterator[Rig]:
+        yield Rig(self.name, self.config, self.configured(sheet, settings), HostClock())
+
+
+class VirtualBench(BenchFile):
+    has_models = True
+
+    def __init__(self, path: Path, catalog: Catalog, file: VirtualFile) -> None:
+        super().__init__(path, catalog)
+        self._file = file
+
+    def parts(self) -> list[Datasheet]:
+        families = {sheet.family for sheet in self.catalog.select([])}
+        for stranger in set(self._file.rigs) - families - set(self.catalog.parts()):
+            raise InputError(f"{self.path}: at `rigs.{stranger}`: {unknown('part', stranger, self.catalog.parts())}")
+        return [sheet for sheet in self.catalog.select([]) if {sheet.part, sheet.family} & set(self._file.rigs)]
+
+    def configured(self, sheet: Datasheet, settings: Mapping[str, str]) -> Datasheet:
+        return self._simulated(sheet).configured(sheet, settings)
+
+    @contextmanager
+    def rig(
+        self, sheet: Datasheet, corner: Corner, defect: Defect | None, settings: Mapping[str, str]
+    ) -> Iterator[Rig]:
+        from hil.benches.virtual.world import World
+
+        config, sheet = self._simulated(sheet).config, self.configured(sheet, settings)
+        world = World(config, Circuit(sheet, corner, defect, [config.file.address]), self._file.simulation)
+        with world.running() as simulated:
+            rig = Rig(self.name, simulated, sheet, world.clock)
+            rig.emulated = True
+            yield rig
+
+    def _simulated(self, sheet: Datasheet) -> RigBench:
+        name = self._file.rigs.get(sheet.part) or self._file.rigs[sheet.family]
+        rig = find_bench(name, self.catalog, self.path.parent)
+        if not isinstance(rig, RigBench):
+            raise InputError(f"{self.path}: at `rigs`: {name} is not the bench file of a rig")
+        return rig
+
+
+class FarmBench(BenchFile):
+    def __init__(self, path: Path, catalog: Catalog, file: FarmFile) -> None:
+        super().__init__(path, catalog)
+        self.file = file
+
+    @property
+    def has_models(self) -> bool:  # type: ignore[override]
+        return any(self._place(name).has_models for name in self.file.places)
+
+    def parts(self) -> list[Datasheet]:
+        return [self._part(self.file.part)]
+
+    @contextmanager
+    def rig(
+        self, sheet: Datasheet, corner: Corner, defect: Defect | None, settings: Mapping[str, str]
+    ) -> Iterator[Rig]:
+        with ExitStack() as stack:
+            name = stack.enter_context(Farm(self.file).reserved())
+            place = self._place(name)
+            place.fitted([sheet.part])
+            rig = stack.enter_context(place.rig(sheet, corner, defect, settings))
+            rig.instruments["place"] = name
+            yield rig
+
+    def _place(self, name: str) -> BenchFile:
+        place = find_bench(self.file.places[name], self.catalog, self.path.parent)
+        if not isinstance(place, RigBench | VirtualBench):
+            raise InputError(f"{self.path}: at `places.{name}`: give the bench file of a rig")
+        return place
+
+
+def find_bench(name: str, catalog: Catalog, folder: Path = Path()) -> BenchFile:
+    """A file, or else one of the shipped benches by its name."""
+    path = next((each for each in (folder / name, shipped("fixtures") / f"{name}.toml") if each.is_file()), None)
+    if not path:
+        raise InputError(
+            f"no bench {name!r}: give emulator, virtual, or the path of a bench file (see `hil bench init`)"
+        )
+    tables = read_toml(path, SCHEMA)
+    match tables.get("kind"):
+        case "emulator":
+            return EmulatorBench(path, catalog, convert(tables, EmulatorFile, path))
+        case "rig":
+            return RigBench(path, catalog, RigConfig.parse(tables, path))
+        case "virtual":
+            return VirtualBench(path, catalog, convert(tables, VirtualFile, path))
+        case "farm":
+            return FarmBench(path, catalog, convert(tables, FarmFile, path))
+    raise InputError(f"{path}: at `kind`: give emulator, rig, virtual or farm")

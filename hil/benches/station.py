@@ -55,9 +55,6 @@ class Station(ABC):
     def end(self) -> None:
         """Make the outputs safe."""
 
-    def close(self) -> None:
-        self.end()
-
     @abstractmethod
     def trace(self) -> Trace:
         """Every line since `begin`."""

@@ -116,6 +116,15 @@ def family_module(folder: Path, name: str) -> ModuleType | None:
         raise InputError(f"{folder / name}.py cannot be imported: {type(error).__name__}: {error}") from error
 
 
+def pins_of(sheet: Datasheet) -> tuple[dict[str, int], dict[str, int]]:
+    """A part's inputs and its outputs, each with its idle level."""
+    from hil.chips.models.base import Corner
+    from hil.chips.models.clock import Clock
+
+    model = implementation(sheet, "model")(sheet, Corner.TYP, Clock())
+    return model.idle_inputs(), model.idle_outputs()
+
+
 def implementation(sheet: Datasheet, kind: Literal["protocol", "driver", "model"]) -> Any:
     """The class that the family's module gives as `PROTOCOL`, `DRIVER` or `MODEL`, else the one for its bus.
 

@@ -14,6 +14,8 @@ _COMMANDS = {
     "check": "Judge captures against a datasheet.",
     "decode": "List the frames or the chip's events in a capture.",
     "view": "Open a capture in PulseView, with a part's decoders attached.",
+    "record": "Record a board that its own firmware drives.",
+    "bench": "Write a rig's bench file, test its wiring, or free it.",
     "decoders": "Install the decoders for PulseView, or remove them.",
     "chips": "List the parts, or show one part's facts.",
     "defects": "List the seeded defects, or prove that the suites catch them.",

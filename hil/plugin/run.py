@@ -2,9 +2,10 @@
 
 import io
 import signal
-import threading
+import sys
 from collections import Counter
 from collections.abc import Generator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from hypothesis import is_hypothesis_test
 
 from hil.benches.bench import Bench
 from hil.benches.journal import Journal
+from hil.benches.rig.safety import handling_signals
 from hil.benches.sigrok.agreement import second_opinion
 from hil.errors import BenchFault, HilError, Inconclusive, MissingCapability
 from hil.plugin import profiles
@@ -44,7 +46,8 @@ class Run:
         self.reporter = Reporter(config, self.selection, Path(folder) if folder else None, self.is_worker)
         self._open: tuple[Target, Bench] | None = None
         self._caught: set[tuple[str, str]] = set()
-        self._previous_handler: Any = None
+        self._held = ExitStack()
+        self.closing_fault: BenchFault | None = None
         config.add_cleanup(self.close_bench)
 
     def parametrize(self, metafunc: pytest.Metafunc) -> None:
@@ -63,11 +66,12 @@ class Run:
         if self._open and self._open[0] == target:
             return self._open[1]
         self.close_bench()
-        # SIGTERM would skip every teardown, and leave the outputs live.
-        if threading.current_thread() is threading.main_thread():
-            self._previous_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
         selection = self.selection
-        bench = selection.bench.open(target.sheet, target.corner, target.defect, selection.settings)
+        # SIGTERM would skip every teardown, and leave the outputs live.
+        self._held.enter_context(handling_signals(signal.default_int_handler, signal.SIGTERM))
+        bench = self._held.enter_context(
+            selection.bench.opened(target.sheet, target.corner, target.defect, selection.settings)
+        )
         forced_seed = self.config.getoption("hypothesis_seed", None)
         bench.seed = self.config.getoption("hil_seed") if forced_seed is None else forced_seed
         bench.shrinks = bench.station.fast and selection.defect != EACH_DEFECT
@@ -77,14 +81,13 @@ class Run:
         return bench
 
     def close_bench(self) -> None:
-        opened, self._open = self._open, None
+        bench, self._open = self.bench, None
         try:
-            if opened:
-                opened[1].station.close()
-        finally:
-            if self._previous_handler is not None:
-                signal.signal(signal.SIGTERM, self._previous_handler)
-                self._previous_handler = None
+            self._held.close()
+        except BenchFault as fault:
+            # An earlier fault has already been reported, and this one follows from it.
+            if not (bench and bench.fault):
+                self.closing_fault = fault
 
     @pytest.hookimpl(wrapper=True)
     def pytest_collection_modifyitems(self, items: list[pytest.Item]) -> Generator[None]:
@@ -200,8 +203,11 @@ class Run:
         return {sheet.part: rows_of(sheet, self.results, self.collected) for sheet in sheets}
 
     @pytest.hookimpl(trylast=True)
-    def pytest_sessionfinish(self) -> None:
+    def pytest_sessionfinish(self, session: pytest.Session) -> None:
         self.close_bench()
+        if self.closing_fault:
+            print(f"\nhil: the bench may not be safe: {self.closing_fault}", file=sys.stderr)
+            session.exitstatus = pytest.ExitCode.INTERRUPTED
 
     @pytest.hookimpl(trylast=True)
     def pytest_unconfigure(self) -> None:
@@ -245,7 +251,7 @@ class _Outcomes:
             self._session.shouldstop = "the bench has a fault"
             raise fault from None
         if isinstance(error, MissingCapability):
-            pytest.skip(str(error))
+            raise pytest.skip.Exception(str(error), _use_item_location=True) from None
 
 
 def _outcome_of(error: BaseException | None) -> Outcome:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from hil.benches.files import BenchChoice
+from hil.benches.files import find_bench
 from hil.benches.sigrok.engine import find_tool
 from hil.chips.catalog import Catalog
 from hil.chips.datasheet import Datasheet
@@ -48,7 +48,7 @@ class Selection:
         self.chip_path = [*map(Path, option("hil_chip_path")), *config.getini("hil_chip_path")]
         self.catalog = Catalog(self.chip_path)
         self.bench_name: str = option("hil_bench") or self._bench_from_ini(config)
-        self.bench = BenchChoice.find(self.bench_name)
+        self.bench = find_bench(self.bench_name, self.catalog)
         self.corner = Corner(option("hil_corner"))
         self.engine: str = option("hil_engine")
         if self.engine == "sigrok":
@@ -56,9 +56,9 @@ class Selection:
         self.defect: str = option("hil_defect") or ""
         self.settings = assignments(option("hil_set"), "--set")
         self._every = self.catalog.select([])
-        self.sheets = self.bench.fitted(self.catalog, option("hil_part"))
-        if self.defect:
-            self.bench.require_models("--defect")
+        self.sheets = self.bench.fitted(option("hil_part"))
+        if (self.defect or self.corner is not Corner.TYP) and not self.bench.has_models:
+            raise InputError(f"--defect and --corner choose an emulated chip, and {self.bench.name} has a real one")
         if self.defect not in ("", EACH_DEFECT):
             known = [name for sheet in self.sheets for name in defects_of(sheet)]
             self.sheets = [sheet for sheet in self.sheets if find_defect(sheet, self.defect)]

@@ -2,7 +2,7 @@
 
 from itertools import groupby
 
-from hil import requirement
+from hil import Capability, needs, requirement
 
 
 def readable(sheet):
@@ -19,6 +19,7 @@ def expect_registers(bench, chip, values, when):
 
 
 @requirement("*.register-defaults", where=readable)
+@needs(Capability.SUPPLY)  # Only a loss of power is sure to reset the registers.
 def test_every_register_has_its_default(bench, chip):
     registers = bench.datasheet.registers.values()
     chip.enable()

@@ -1,0 +1,42 @@
+"""The `[simulation]` table of a virtual rig: the adapter's uncertain timing, and faults to inject."""
+
+from collections.abc import Mapping
+
+from hil.chips.schema import Table
+from hil.trace.quantity import parse
+from hil.trace.trace import nanoseconds
+
+
+class Simulation(Table, frozen=True, kw_only=True):
+    """Ticks are those of the adapter's engine: 60 MHz, or 12 MHz with its divide-by-5."""
+
+    byte_stretch_ticks: float = 2
+    set_pins_ticks: float = 6
+    stall_every: int = 0
+    stall: str = "300 us"
+    unplug_after: str = ""
+    analyzer_stops_after: str = ""
+    meter_readings: int | None = None
+    swapped: tuple[str, str] | None = None
+    loose: str = ""
+    lock: str = ""
+    last_state: str = ""
+
+    def has_come(self, time: str, now: int) -> bool:
+        return bool(time) and now >= nanoseconds(parse(time, "s"))
+
+    def stall_of(self, pattern: int) -> int:
+        """The three patterns that calibrate the adapter are spared."""
+        return (
+            nanoseconds(parse(self.stall, "s"))
+            if self.stall_every and pattern > 3 and not pattern % self.stall_every
+            else 0
+        )
+
+    def probed(self, channels: Mapping[str, int]) -> dict[str, int]:
+        other = dict(zip(self.swapped, self.swapped[::-1], strict=True)) if self.swapped else {}
+        return {
+            line: channels.get(other.get(line, line), channel)
+            for line, channel in channels.items()
+            if line != self.loose
+        }

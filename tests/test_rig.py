@@ -1,0 +1,297 @@
+"""The rig code, against simulated instruments."""
+
+import json
+import os
+import signal
+import subprocess
+import time
+from contextlib import contextmanager
+from unittest import mock
+
+import pytest
+
+from hil import BenchFault, Capability, Refused, burst, datasheet, pattern
+from hil.benches.files import find_bench
+from hil.benches.rig.analyzer import Analyzer
+from hil.benches.rig.config import AnalyzerTable
+from hil.benches.rig.ports import talking_to
+from hil.benches.rig.safety import locked
+from hil.chips.catalog import Catalog
+from hil.chips.models.base import Corner
+from hil.errors import InputError, MissingCapability
+from tests.support import ROOT, hil, run, tool
+
+SAFE = {"supply": 0, "enables": {"en": 0}, "relays": [], "forced": {}}
+ONLY_AN_EMULATOR = (Capability.EDGE_TIMING, Capability.SCOPE, Capability.BOARD, Capability.RESOLUTION, Capability.PROBE)
+
+
+def virtual(folder, family, rig=None, **simulation):
+    simulation |= {"last_state": str(folder / "state.json"), "lock": str(folder)}
+    settings = "".join(f"{key} = {json.dumps(value)}\n" for key, value in simulation.items())
+    path = folder / "virtual.toml"
+    path.write_text(
+        f'schema = 1\nkind = "virtual"\nrigs.{family} = "{rig or "rig-" + family}"\n[simulation]\n{settings}'
+    )
+    return path
+
+
+@contextmanager
+def opened(path, part):
+    with find_bench(str(path), Catalog()).opened(datasheet(part), Corner.TYP, None, {}) as bench:
+        yield bench
+
+
+def expect_safe_and_free(folder):
+    assert json.loads((folder / "state.json").read_text()) == SAFE
+    config = find_bench("rig-aat1402", Catalog()).config
+    with locked(mock.Mock(file=mock.Mock(lock=str(folder)), path=config.path), wait=0):
+        pass
+
+
+def statuses(folder):
+    return {json.loads(path.read_text())["status"] for path in (folder / "results").glob("*-result.json")}
+
+
+@pytest.mark.parametrize("part", ["aat1236", "aat1402", "aat3195-1", "aat3195-3", "aat2401", "aat2822-1"])
+def test_the_suites_pass_and_skip_only_what_no_such_rig_can_do(part):
+    # The AAT2401's 2,048 dot readings add nothing here to what the other parts' step tables show.
+    done = run("hil", "test", part, "--bench", "virtual", "--", "-k", "not (each_step and aat2401)")
+    assert done.returncode == 0, done.stdout
+    wanted = [
+        line.partition("would run with ")[2][:-1] for line in done.stdout.splitlines() if "would run with" in line
+    ]
+    assert set(wanted) <= {capability.value for capability in ONLY_AN_EMULATOR}
+
+
+@pytest.mark.parametrize(
+    ("defect", "part", "tests"),
+    [
+        ("mirrored-switches", "aat1236", "combination"),
+        ("latch-time-high", "aat1402", "the_latch_time"),
+        ("step-off", "aat3195-2", "each_step"),
+        ("bent-duty-law", "aat3195-3", "follows_the_duty"),
+        ("mask-bits-swapped", "aat2400", "each_mask"),
+        ("late-delay", "aat2400", "delay_is"),
+        ("other-order", "aat2825", "in_order"),
+    ],
+)
+def test_defects_are_caught_there_too(defect, part, tests):
+    done = run("hil", "test", part, "--bench", "virtual", "--defect", defect, "--", "-x", "-k", tests)
+    assert (done.returncode, "ChipFailure" in done.stdout) == (1, True), done.stdout
+
+
+@pytest.mark.parametrize(("stretch", "set_pins"), [(0, 3), (10, 30)])
+def test_the_adapters_undocumented_delays_do_not_matter(tmp_path, stretch, set_pins):
+    bench = virtual(tmp_path, "aat1402", byte_stretch_ticks=stretch, set_pins_ticks=set_pins)
+    done = run("hil", "test", "--bench", bench, "--", "-k", "s2cwire or duty")
+    assert done.returncode == 0, done.stdout
+
+
+@pytest.mark.parametrize(("part", "least"), [("aat1236", 2), ("aat2400", 3), ("aat2822", 1)])
+def test_an_adapter_and_an_analyzer_alone_run_what_they_can(tmp_path, part, least):
+    assert hil("bench", "init", tmp_path / "mine.toml", "--chip", part).returncode == 0
+    assert hil("bench", "init", tmp_path / "mine.toml", "--chip", part).returncode == 2
+    done = run("hil", "test", part, "--bench", virtual(tmp_path, part, "mine.toml"))
+    assert (done.returncode, f"would run with {Capability.CURRENT.value}" in done.stdout) == (0, True), done.stdout
+    [row] = [line.split() for line in done.stdout.splitlines() if line.startswith(part)]
+    assert (row[1], int(row[4]) >= least) == ("partly", True)
+
+
+def test_a_stalled_burst_is_sent_again_and_the_chip_not_blamed(tmp_path):
+    with opened(virtual(tmp_path, "aat1402", stall_every=4), "aat1402") as bench:
+        for code in (30, 31):
+            with bench.fresh() as chip:
+                chip.set_code(code)
+                bench.expect(bench.current("CS"), bench.datasheet.step_current(code))
+                assert len(bench.line("en").rises) == code
+
+
+@pytest.mark.parametrize(
+    ("fault", "said"),
+    [
+        ({"unplug_after": "0.6 s"}, "unplugged"),
+        ({"stall_every": 1}, "USB stall"),
+        ({"analyzer_stops_after": "0.6 s"}, "ended early"),
+        ({"meter_readings": 3}, "does not answer"),
+        ({"swapped": ["en", "pwm"]}, "swapped with"),
+        ({"loose": "marker"}, "loose"),
+    ],
+    ids=lambda value: next(iter(value)) if isinstance(value, dict) else "",
+)
+def test_a_fault_of_the_bench_leaves_it_safe_and_gives_no_verdict(tmp_path, fault, said):
+    bench = virtual(tmp_path, "aat1402", **fault)
+    done = run(
+        "hil",
+        "test",
+        "--bench",
+        bench,
+        "--",
+        "-k",
+        "each_step or any_legal or wraps",
+        "--alluredir",
+        tmp_path / "results",
+    )
+    assert (done.returncode, said in done.stdout, statuses(tmp_path)) == (2, True, {"broken"}), done.stdout
+    expect_safe_and_free(tmp_path)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_leaves_it_safe_and_gives_no_verdict(tmp_path, number):
+    (tmp_path / "test_long.py").write_text(
+        "import pathlib, time, hil\n"
+        "def test_long(bench, chip):\n"
+        "    chip.turn_on()\n"
+        "    bench.set_led('CS', hil.Led.OPEN)\n"
+        "    pathlib.Path('lit').touch()\n"
+        "    time.sleep(60)\n"
+    )
+    command = ["pytest", "-q", f"--hil-bench={virtual(tmp_path, 'aat1402')}", "--alluredir=results", "test_long.py"]
+    default = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.DEVNULL, preexec_fn=default) as process:
+        deadline = time.monotonic() + 60
+        while not (tmp_path / "lit").exists() and process.poll() is None and time.monotonic() < deadline:
+            time.sleep(0.05)
+        os.kill(process.pid, number)
+    assert (process.returncode, statuses(tmp_path)) == (2, {"broken"})
+    expect_safe_and_free(tmp_path)
+
+
+def test_an_interrupt_during_set_up_leaves_it_safe(tmp_path):
+    def interrupt(equipment):
+        equipment.stimulus.set("en", 1)
+        raise KeyboardInterrupt
+
+    with (
+        mock.patch("hil.benches.rig.station.measure_stretch", interrupt),
+        pytest.raises(KeyboardInterrupt),
+        opened(virtual(tmp_path, "aat1402"), "aat1402"),
+    ):
+        pass
+    expect_safe_and_free(tmp_path)
+
+
+def test_a_second_run_is_kept_off_the_rig(tmp_path):
+    rig = tmp_path / "rig.toml"
+    rig.write_text(
+        (ROOT / "fixtures/rig-aat1402.toml").read_text().replace('kind = "rig"', 'kind = "rig"\nlock_wait = "0.1 s"')
+    )
+    bench = virtual(tmp_path, "aat1402", "rig.toml")
+    with opened(bench, "aat1402"):
+        done = run("hil", "bench", "check", bench)
+    assert (done.returncode, "another run is using" in done.stderr) == (2, True)
+    assert run("hil", "bench", "check", bench).returncode == 0
+
+
+def test_what_the_rig_cannot_or_may_not_do_is_named(tmp_path):
+    with opened(virtual(tmp_path, "aat1402"), "aat1402") as bench, bench.fresh() as chip:
+        with pytest.raises(MissingCapability, match="WAVEFORM"):
+            bench.play(pattern("en", [*burst(2, 0.3e-6, 2e-6, 0.5), (0, 1e-3)]))
+        with pytest.raises(MissingCapability, match="WAVEFORM"):
+            chip.set_duty(0.01, 100e3)
+        with pytest.raises(MissingCapability, match="TEMPERATURE"):
+            bench.set_temperature(170)
+        with pytest.raises(Refused, match="rated"):
+            bench.set_supply(7)
+
+
+@pytest.mark.parametrize(
+    ("family", "fault", "said"),
+    [
+        ("aat1236", {"swapped": ["scl", "sda"]}, "are swapped"),
+        ("aat1236", {"loose": "sda"}, "D1 does not follow sda"),
+        ("aat2400", {"swapped": ["mosi", "cs"]}, "are swapped"),
+        ("aat2400", {"swapped": ["gsclk", "vsync"]}, "swapped with"),
+        ("aat2822", {"swapped": ["marker", "wen"]}, "marker is swapped with wen"),
+    ],
+)
+def test_bench_check_finds_wrong_probes(tmp_path, family, fault, said):
+    done = hil("bench", "check", virtual(tmp_path, family, **fault))
+    assert (done.returncode, said in done.stderr) == (2, True), done.stdout
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "key"),
+    [
+        ("schema = 1", "schema = 2", "upgrade aat-hil"),
+        ('driver = "fx2lafw"', 'drivr = "fx2lafw"', "`analyzer`: unknown key `drivr`"),
+        ('"24 MHz"', '"20 MHz"', "analyzer.samplerate"),
+        ("en = 1, marker = 4", "en = 4, marker = 5", "ports.main.pins.en"),
+        ("en = 1, marker = 4", 'en = "one", marker = 4', "ports.main.pins"),
+        ("en = 1, marker = 4", "en = 1", "marker"),
+        ("en = 0, pwm = 1", "pwm = 1", "en is driven but has no channel"),
+        ('current_limit = "1 A"', 'current_limit = "1 A"\nvoltage = "12 V"', "supply.voltage"),
+        ('offset = "2 uA"', 'offset = "2 mV"', "meters.sinks.offset"),
+        ('nodes = ["CS"]', 'nodes = ["D1"]', "meters.sinks.nodes"),
+        ('# rset = "10k"', 'rset = "10"', "board.rset"),
+        ('part = "aat1402"', 'part = "aat1420"', "`part`"),
+    ],
+)
+def test_a_mistake_in_a_bench_file_names_its_key(tmp_path, old, new, key):
+    text = (ROOT / "fixtures/rig-aat1402.toml").read_text()
+    assert old in text
+    (tmp_path / "rig.toml").write_text(text.replace(old, new))
+
+    def load():
+        bench = find_bench(str(tmp_path / "rig.toml"), Catalog())
+        bench.configured(bench.fitted([])[0], {})
+
+    with pytest.raises(InputError, match=key):
+        load()
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "fixtures").glob("*.toml")))
+def test_every_shipped_bench_file_is_valid(name):
+    bench = find_bench(name, Catalog())
+    assert [bench.configured(sheet, {}).part for sheet in bench.fitted([])]
+
+
+@pytest.mark.parametrize(
+    ("error", "advice"), [("No backend available", "libusb-1.0-0"), ("The device has no langid", "udev rule")]
+)
+def test_usb_errors_come_with_their_mend(error, advice):
+    with pytest.raises(BenchFault, match=advice), talking_to("ftdi:///1"):
+        raise ValueError(error)
+
+
+def test_the_analyzer_streams_from_the_real_sigrok_cli():
+    tool("sigrok-cli")
+    table = AnalyzerTable(channels={"en": 0, "pwm": 5}, driver="demo:analog_channels=0", samplerate="1 MHz")
+    analyzer = Analyzer(table, lambda: None)
+    try:
+        analyzer.start()
+        analyzer.wait_for(lambda: analyzer.position > 100_000, "too few samples")
+    finally:
+        analyzer.stop()
+    assert min(len(line.edges) for line in analyzer.captured().lines.values()) > 1000
+
+
+def test_an_analyzer_that_will_not_start_is_a_bench_fault():
+    tool("sigrok-cli")
+    analyzer = Analyzer(AnalyzerTable(channels={"en": 0}, driver="nonesuch"), lambda: None)
+    with pytest.raises(BenchFault, match="nonesuch"):
+        analyzer.start()
+    analyzer.stop()
+
+
+def test_a_recording_is_ready_for_check(tmp_path):
+    tool("sigrok-cli")
+    (tmp_path / "rig.toml").write_text(
+        'schema = 1\nkind = "rig"\npart = "aat1402"\n'
+        'analyzer = { driver = "demo:analog_channels=0", samplerate = "1 MHz", channels = { en = 0 } }\n'
+    )
+    assert hil("record", tmp_path / "board.sr", "--bench", tmp_path / "rig.toml", "--duration", "200ms").returncode == 0
+    report = json.loads(hil("check", tmp_path / "board.sr", "--chip", "aat1402", "--format", "json").stdout)
+    assert (report["duration"], report["rules"][0]["count"] > 100) == (0.2, True)
+
+
+def test_a_recording_that_ends_early_is_kept_and_is_a_fault(tmp_path):
+    done = hil(
+        "record",
+        tmp_path / "board.sr",
+        "--bench",
+        virtual(tmp_path, "aat1402", analyzer_stops_after="0.5 s"),
+        "--duration",
+        "5s",
+    )
+    assert (done.returncode, "holds only the first" in done.stderr) == (2, True)
+    assert hil("check", tmp_path / "board.sr", "--chip", "aat1402").returncode == 3
