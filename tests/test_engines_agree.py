@@ -14,7 +14,7 @@ from hil.benches.sigrok.agreement import accounts
 from hil.benches.sigrok.engine import annotate
 from hil.benches.sigrok.stacks import Layer, Stack
 from hil.chips.aat2400.driver import clocked_frame
-from hil.cli.options import chip_source
+from hil.cli.subject import chip_source
 from hil.formats.source import Reading
 from hil.trace.trace import Line, join
 from tests.support import PUBLIC, code, i2c_trace, lines, needs_public_captures, pwm, repeated, run, spi_trace, tool

@@ -8,6 +8,7 @@ from typing import Any
 from hil.chips.catalog import implementation
 from hil.chips.datasheet import Datasheet
 from hil.chips.protocols.base import Event, Protocol
+from hil.formats.capture import Capture
 from hil.trace.trace import Timebase, Trace
 from hil.verdict.limit import Verdict, overall
 from hil.verdict.tally import Tally
@@ -55,11 +56,18 @@ class Analysis:
     def __iter__(self) -> Iterator[Event]:
         return self._events
 
-    def result(self, waived: Iterable[str] = ()) -> CheckResult:
+    def result(self, waived: Iterable[str] = (), capture: Capture | None = None) -> CheckResult:
+        """`capture` is where the traces came from, for its notes and doubts."""
         for _ in self._events:
             pass
         protocol = self._protocol
-        tallies, devices, notes = protocol.tallies, protocol.devices(), protocol.notes()
+        if capture and capture.doubts:
+            protocol.distrust("; ".join(capture.doubts))
+        tallies, devices, notes = (
+            protocol.tallies,
+            protocol.devices(),
+            [*(capture.notes if capture else ()), *protocol.notes()],
+        )
         return CheckResult(protocol.sheet, self.timebase, self._end, tallies, devices, notes, frozenset(waived))
 
     def _run(self, pieces: Iterable[Trace]) -> Iterator[Event]:

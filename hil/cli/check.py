@@ -1,16 +1,23 @@
 """`hil check`."""
 
 import json
+import os
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 import click
 
 from hil.chips.check import Analysis
+from hil.chips.datasheet import Datasheet
 from hil.cli.main import COULD_NOT_RUN, say
-from hil.cli.options import chip_path_option, chip_source, reading_options, require_one_subject, subject
+from hil.cli.options import chip_path_option, reading_options, require_one_subject
+from hil.cli.progress import progress_bar
+from hil.cli.subject import chip_source, subject
 from hil.errors import HilError, unknown
 from hil.formats.source import Reading
 from hil.report import findings
+from hil.report.findings import Checked
 
 
 @click.command()
@@ -37,27 +44,56 @@ def command(
     reading: Reading,
     settings: dict[str, str],
 ) -> int:
-    """Judge captures against a datasheet."""
+    """Judge captures against a datasheet. A capture may be - for standard input."""
     require_one_subject(chip, bus)
     sheet = subject(chip, chip_path, settings)
     for stranger in set(waive) - set(sheet.rules):
         raise unknown("rule", stranger, sheet.rules)
-    statuses = set()
-    for path in captures:
-        try:
-            with chip_source(path, sheet, reading) as source:
-                result = Analysis(sheet, source.pieces()).result(waive)
-        except HilError as error:
-            say(f"hil: {error}")
-            statuses.add(COULD_NOT_RUN)
-            continue
-        notes = source.capture.notes + result.notes
-        if style == "json":
-            click.echo(json.dumps(findings.as_json(result, str(path), notes)))
+    outcomes = []
+    for checked in _each(partial(_check, sheet, reading, waive, len(captures) == 1), captures):
+        outcomes.append(checked)
+        if not checked.result:
+            say(f"hil: {checked.error}")
+        elif style == "json":
+            click.echo(json.dumps(findings.as_json(checked.result, checked.name)))
         else:
             from hil.report.check_text import print_check
             from hil.report.console import console
 
-            print_check(console(), result, str(path), notes)
-        statuses.add(result.verdict.exit_status)
+            click.echo("\n" * (len(outcomes) > 1), nl=False)
+            print_check(console(), checked.result, checked.name)
+    statuses = {checked.result.verdict.exit_status if checked.result else COULD_NOT_RUN for checked in outcomes}
     return next(status for status in (COULD_NOT_RUN, 1, 3, 0) if status in statuses)
+
+
+def _check(sheet: Datasheet, reading: Reading, waive: Sequence[str], alone: bool, path: Path) -> Checked:
+    try:
+        with chip_source(path, sheet, reading, bar=alone) as source:
+            return Checked(str(path), Analysis(sheet, source.pieces()).result(waive, source.capture))
+    except HilError as error:
+        return Checked(str(path), error=str(error))
+
+
+def _each(check: Callable[[Path], Checked], paths: Sequence[Path]) -> Iterator[Checked]:
+    """In order, and on every core where there are several files."""
+    files = [path for path in paths if path.is_file() or path.is_dir()]
+    if len(files) < 2:
+        yield from map(check, paths)
+        return
+    from concurrent.futures import ProcessPoolExecutor
+    from concurrent.futures.process import BrokenProcessPool
+
+    pool = ProcessPoolExecutor(min(os.cpu_count() or 1, len(files)))
+    try:
+        futures = {path: pool.submit(check, path) for path in files}
+        for path in paths:
+            try:
+                with progress_bar(path.name, lambda: sum(future.done() for future in futures.values()) / len(futures)):
+                    checked = futures[path].result() if path in futures else check(path)
+            except BrokenProcessPool:
+                checked = Checked(
+                    str(path), error=f"{path}: its process died, perhaps for want of memory; check it by itself"
+                )
+            yield checked
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -14,6 +14,7 @@ _COMMANDS = {
     "check": "Judge captures against a datasheet.",
     "decode": "List the frames or the chip's events in a capture.",
     "view": "Open a capture in PulseView, with a part's decoders attached.",
+    "convert": "Write any capture as .sr or .vcd.",
     "record": "Record a board that its own firmware drives.",
     "bench": "Write a rig's bench file, test its wiring, or free it.",
     "decoders": "Install the decoders for PulseView, or remove them.",

@@ -1,19 +1,18 @@
 """The options of every command that reads a capture."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial, wraps
+from functools import wraps
 from pathlib import Path
 from typing import Any
 
 import click
 
-from hil.chips.catalog import Catalog, i2c_specification
-from hil.chips.check import protocol_class
-from hil.chips.datasheet import Datasheet
-from hil.errors import InputError, unknown
+from hil.cli.progress import progress_bar
+from hil.errors import InputError
+from hil.formats.capture import Capture
 from hil.formats.detect import open_capture
-from hil.formats.source import Reading, Source
+from hil.formats.source import Reading, Source, Wanted
 from hil.trace.quantity import assignments, parse
 
 chip_path_option = click.option(
@@ -40,11 +39,30 @@ def reading_options(command: Callable[..., int]) -> Callable[..., int]:
         help="A setting of the board or bus, such as rset=22.6k.",
     )
     @click.option("--samplerate", metavar="RATE", help="The true sample rate, such as 24MHz.")
+    @click.option("--width", type=click.IntRange(1, 8), metavar="BYTES", help="The file is bare samples of this size.")
+    @click.option(
+        "--threshold",
+        multiple=True,
+        metavar="[ROLE=]V[:V]",
+        help="Where analog lines switch; by default found from the signal.",
+    )
+    @click.option("--deglitch", default="0", metavar="TIME", help="Remove pulses shorter than this, such as 50ns.")
     @wraps(command)
     def with_reading(
-        channels: tuple[str, ...], settings: tuple[str, ...], samplerate: str | None, **others: Any
+        channels: tuple[str, ...],
+        settings: tuple[str, ...],
+        samplerate: str | None,
+        width: int | None,
+        threshold: tuple[str, ...],
+        deglitch: str,
+        **others: Any,
     ) -> int:
-        reading = Reading(assignments(channels, "--map"), _rate(samplerate))
+        glitch = parse(deglitch, "s")
+        if not 0 <= glitch < 1:
+            raise InputError(f"--deglitch {deglitch} is not a short time; write it like 50ns")
+        reading = Reading(
+            assignments(channels, "--map"), _rate(samplerate), width, dict(map(_threshold, threshold)), glitch
+        )
         return command(reading=reading, settings=assignments(settings, "--set"), **others)
 
     return with_reading
@@ -60,23 +78,24 @@ def _rate(text: str | None) -> float | None:
     return rate
 
 
+def _threshold(text: str) -> tuple[str, tuple[float, ...]]:
+    name, _, levels = text.rpartition("=")
+    return name.lower(), tuple(sorted(parse(level, "V") for level in levels.split(":", 1)))
+
+
 def require_one_subject(chip: str | None, bus: str | None) -> None:
     if bool(chip) == bool(bus):
         raise InputError("give either --chip PART or --bus BUS; `hil chips` lists the parts")
 
 
-def subject(chip: str | None, chip_path: tuple[Path, ...], settings: Mapping[str, str]) -> Datasheet:
-    """The part's datasheet, or with no part the I2C specification."""
-    if chip:
-        return Catalog(chip_path).datasheet(chip).configured(settings)
-    for stranger in set(settings) - {"speed"}:
-        raise unknown("I2C setting", stranger, ["speed"])
-    return i2c_specification(settings.get("speed", "fast"))
-
-
 @contextmanager
-def chip_source(path: Path, sheet: Datasheet, reading: Reading) -> Iterator[Source]:
-    protocol = protocol_class(sheet)
-    with open_capture(path, reading.rate) as capture:
-        capture.require_rate()
-        yield Source(capture, protocol.roles(sheet), partial(protocol.missing, sheet), reading)
+def opened(path: Path, wanted: Wanted, reading: Reading, timed: bool = True, bar: bool = True) -> Iterator[Source]:
+    """With `timed`, a capture with no usable sample rate is refused."""
+    watched: list[Capture] = []
+    with (
+        progress_bar(path.name, lambda: watched[0].progress if watched else 0, bar),
+        open_capture(path, reading.rate, reading.width, watched.append) as capture,
+    ):
+        if timed:
+            capture.require_rate()
+        yield Source(capture, wanted, reading)

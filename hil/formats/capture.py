@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from hil.errors import InputError
-from hil.trace.trace import Timebase, Trace
+from hil.trace.trace import Floats, Ticks, Timebase, Trace
 
 MAX_CHANNELS = 4096
-MAX_SAMPLES = 1 << 36
+
 LEAST_CREDIBLE_RATE = 100.0
 
 
@@ -17,10 +17,14 @@ class Channel:
     name: str
     index: int
     analog: bool = False
+    part_of_bus: bool = False
 
 
 class Capture(ABC):
-    """An open capture. With no usable sample rate, `rate_problem` says why, and a tick is one sample."""
+    """An open capture. With no usable sample rate, `rate_problem` says why, and a tick is one sample.
+
+    `notes` tell the user how it was read. `doubts` are stretches in which the lines' levels are not known.
+    """
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -28,18 +32,36 @@ class Capture(ABC):
         self.timebase = Timebase(1.0)
         self.rate_problem = ""
         self.notes: list[str] = []
+        self.doubts: list[str] = []
+        self.synthetic = False
         self.progress = 0.0
+
+    def load(self) -> None:  # noqa: B027 (optional)
+        """Do whatever long work must come before the channels are known."""
+
+    def close(self) -> None:  # noqa: B027 (optional)
+        pass
 
     @abstractmethod
     def logic(self, wanted: Mapping[str, Channel]) -> Iterator[Trace]:
         """Consecutive traces from tick 0, with the logic channels under the names given. It can be read again."""
+
+    def volts(self, channel: Channel) -> Iterator[tuple[Ticks, Floats]]:
+        """An analog channel's samples, each with its tick."""
+        raise NotImplementedError
+
+    def note(self, text: str) -> None:
+        self.notes += [text] * (text not in self.notes)
+
+    def doubt(self, text: str) -> None:
+        self.doubts += [text] * (text not in self.doubts)
 
     def refuse(self, problem: str) -> InputError:
         return InputError(f"{self.name}: {problem}")
 
     def use_rate(self, rate: float | None, stated: str = "") -> None:
         """Make a tick one sample at `rate`, which the file spells as `stated`."""
-        if rate and rate >= LEAST_CREDIBLE_RATE:
+        if rate and LEAST_CREDIBLE_RATE <= rate <= 1e15:
             self.timebase = Timebase(1 / rate)
         elif stated:
             self.rate_problem = f"its sample rate, {stated!r}, cannot be right"

@@ -1,25 +1,99 @@
 """Recognising a capture by its content."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import re
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from hil.errors import InputError
-from hil.formats.archive import Archive
+from hil.formats.archive import MAX_INFLATED_BYTES, Archive
 from hil.formats.capture import Capture
 from hil.formats.sigrok import SigrokSession
 
 
 @contextmanager
-def open_capture(path: Path, rate: float | None = None) -> Iterator[Capture]:
-    name = str(path)
-    try:
+def open_capture(
+    path: Path,
+    rate: float | None = None,
+    width: int | None = None,
+    watch: Callable[[Capture], object] = lambda capture: None,
+) -> Iterator[Capture]:
+    """The path "-" is standard input. `width` says that the file is bare samples. `watch` may follow the progress."""
+    name = "standard input" if str(path) == "-" else str(path)
+    with ExitStack() as stack:
+        try:
+            if str(path) == "-":
+                path = _spooled(sys.stdin.buffer, name, stack)
+            elif path.is_fifo():
+                path = _spooled(stack.enter_context(path.open("rb")), name, stack)
+            capture = _recognise(path, name, rate, width)
+            stack.callback(capture.close)
+            watch(capture)
+            capture.load()
+        except OSError as error:
+            raise InputError(f"{name}: {error.strerror or error}") from error
+        yield capture
+
+
+def _spooled(stream: BinaryIO, name: str, stack: ExitStack) -> Path:
+    """Readers go through a capture more than once, and a zip is read from its end."""
+    copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), "capture")
+    with copy.open("wb") as file:
+        while block := stream.read(1 << 20):
+            if file.write(block) and file.tell() > MAX_INFLATED_BYTES // 8:
+                raise InputError(f"{name}: it is longer than the limit of 8 GiB for a pipe; give it as a file")
+    return copy
+
+
+def _recognise(path: Path, name: str, rate: float | None, width: int | None) -> Capture:
+    head = b""
+    if not path.is_dir():
         with path.open("rb") as file:
             head = file.read(8)
-    except OSError as error:
-        raise InputError(f"{name}: {error.strerror}") from error
-    if not head:
-        raise InputError(f"{name}: the file is empty. Save the capture again")
-    if not head.startswith(b"PK") or "metadata" not in (archive := Archive(path, name)).members:
-        raise InputError(f"{name}: not a sigrok session. Save it as .sr")
-    yield SigrokSession(archive, name, rate)
+        if not head:
+            raise InputError(f"{name}: the file is empty. Save the capture again")
+    if width and head:
+        from hil.formats.raw import RawSamples
+
+        return RawSamples(path, name, rate, width)
+    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return _in_zip(Archive(path, name), name, rate)
+    if head in (b"", b"<SALEAE>"):
+        from hil.formats.saleae import SaleaeExport
+
+        return SaleaeExport(path, name, rate)
+    return _in_text(path, name, rate)
+
+
+def _in_zip(archive: Archive, name: str, rate: float | None) -> Capture:
+    if "metadata" in archive.members:
+        return SigrokSession(archive, name, rate)
+    if "header" in archive.members:
+        from hil.formats.dsview import DsviewSession
+
+        return DsviewSession(archive, name, rate)
+    if any(member == "meta.json" or member.endswith(".bin") for member in archive.members):
+        from hil.formats.saleae import NOT_AN_EXPORT
+
+        raise InputError(f"{name}: {NOT_AN_EXPORT}")
+    raise InputError(
+        f"{name}: it is a zip, but no .sr or .dsl capture. Unpack it, or if it is a spreadsheet, save it as CSV"
+    )
+
+
+def _in_text(path: Path, name: str, rate: float | None) -> Capture:
+    from hil.formats.table import Table
+    from hil.formats.text import TextFile
+    from hil.formats.vcd import ValueChangeDump
+
+    text = TextFile(path, name)
+    if text.is_binary:
+        raise InputError(
+            f"{name}: it is no capture format that hil knows. If it is bare samples, give --samplerate and --width"
+        )
+    if re.search(rb"(?m)^\s*\$(date|version|timescale|comment|scope|var)\s", next(text.blocks(), b"")[:4096]):
+        return ValueChangeDump(text, rate)
+    return Table(text, rate)

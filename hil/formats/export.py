@@ -1,20 +1,24 @@
-"""Turning a finely timed trace into samples that a viewer can hold."""
+"""Turning finely timed traces into samples."""
 
 import io
+import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from hil.formats.sigrok import write_session
-from hil.trace.trace import Trace
+from hil.formats.source import Source
+from hil.trace.trace import Line, Ticks, Timebase, Trace
 
-_MOST_SAMPLES = 500_000_000
+_MOST_VIEWED_SAMPLES = 500_000_000
+MAX_WRITTEN_SAMPLES = 1 << 33
 
 
 def viewable(trace: Trace, comfortable_samples: int = 20_000_000) -> Trace:
     """Exact where that takes few samples; else at a round rate with four samples to the shortest pulse."""
     rate, span = 1 / trace.timebase.tick, trace.end - trace.start
     pulses = [int(np.diff(line.edges).min()) for line in trace.lines.values() if len(line.edges) > 1]
-    coarsest = max(min(pulses, default=span) / 4, span / _MOST_SAMPLES)
+    coarsest = max(min(pulses, default=span) / 4, span / _MOST_VIEWED_SAMPLES)
     step = min(span / max(comfortable_samples, 1), coarsest)
     factor = max((m * 10**e for e in range(12) for m in (1, 2, 5) if m * 10**e <= step), default=1)
     return trace.sampled(rate / factor)
@@ -24,3 +28,71 @@ def session_bytes(trace: Trace, synthetic: bool) -> bytes:
     file = io.BytesIO()
     write_session(file, [viewable(trace)], synthetic)
     return file.getvalue()
+
+
+class Resampled:
+    """A source with a tick for each sample, and every edge still at its time."""
+
+    def __init__(self, source: Source, limited: bool = True) -> None:
+        self._source = source
+        timebase = source.capture.timebase
+        self._step = timebase.uncertainty
+        self._phase = 0
+        if timebase.uncertainty != 1:
+            common = end = 0
+            for piece in source.pieces():
+                if not common and piece.edge_count and timebase.uncertainty:
+                    # The first row need not lie on the grid of samples, but every edge does.
+                    first = min(int(line.edges[0]) for line in piece.lines.values() if len(line.edges))
+                    self._phase = first - round(round(first / self._step) * self._step)
+                common, end = (
+                    math.gcd(common, *(int(np.gcd.reduce(line.edges)) for line in piece.lines.values())),
+                    piece.end,
+                )
+            if not timebase.uncertainty:
+                # A sample brings its doubt, so an exact dump gets a nanosecond's where that is affordable.
+                finer = (
+                    step
+                    for step in (10**power for power in range(19))
+                    if step * timebase.tick > 0.9e-9 and end / step < 1e8
+                )
+                self._step = math.gcd(common, next(finer, 0)) or 1
+            if limited and end / self._step > MAX_WRITTEN_SAMPLES:
+                raise source.capture.refuse(
+                    f"it would take over {MAX_WRITTEN_SAMPLES:,} samples; convert it to .vcd instead"
+                )
+        self.timebase = Timebase(timebase.tick * self._step)
+
+    def pieces(self) -> Iterator[Trace]:
+        if self._step == 1 and self._source.capture.timebase == self.timebase:
+            yield from self._source.pieces()
+            return
+        start = 0
+        held: dict[str, Line] = {}
+        for piece in self._source.pieces():
+            # An edge at a piece's very end may round onto the next piece's first sample, so that sample waits.
+            lines = {name: self._merged(held.get(name), line) for name, line in piece.lines.items()}
+            end = max(int(self._samples(np.array([piece.end - 1]))[0]), start)
+            if end > start:
+                yield Trace(
+                    {name: line.between(max(start, 1), end) for name, line in lines.items()}, start, end, self.timebase
+                )
+            start, held = end, {name: line.between(max(end, 1), end + 2) for name, line in lines.items()}
+        yield Trace(held, start, start + 1, self.timebase)
+
+    def _merged(self, held: Line | None, line: Line) -> Line:
+        edges = self._samples(line.edges)
+        edges = edges if held is None else np.append(held.edges, edges)
+        if (np.diff(edges) == 0).any():
+            raise self._source.capture.refuse(
+                "two of its edges fall on one sample, so a pulse would be lost; check --samplerate"
+            )
+        return Line(line.initial if held is None else held.initial, edges)
+
+    def _samples(self, ticks: Ticks) -> Ticks:
+        whole, ticks = self._step == int(self._step), ticks - self._phase
+        return (
+            (ticks + int(self._step) // 2) // int(self._step)
+            if whole
+            else np.round(ticks / self._step).astype(np.int64)
+        )

@@ -26,8 +26,27 @@ _SPELLINGS = {
 }
 
 
+ROLES = tuple(_SPELLINGS)
+
+
+def is_telling(channel: Channel) -> bool:
+    """Whether its name says that it has some role, on this chip or another."""
+    spellings = {spelling for each in _SPELLINGS.values() for spelling in each.split()} - {
+        "data",
+        "di",
+        "do",
+        "din",
+        "dout",
+    }
+    return bool(spellings & set(_words(channel)))
+
+
+def _words(channel: Channel) -> list[str]:
+    return re.findall(r"[a-z0-9]+", channel.name.rpartition(".")[2].lower().replace("²", "2"))
+
+
 def listing(channels: Sequence[Channel]) -> str:
-    names = [channel.name for channel in channels]
+    names = [channel.name for channel in sorted(channels, key=lambda channel: channel.part_of_bus)]
     return ", ".join(names[:40]) + (", ..." if len(names) > 40 else "") if names else "none"
 
 
@@ -70,7 +89,7 @@ def _named_for(role: str, channels: Sequence[Channel], exact: bool, capture: Cap
             continue
         matches = []
         for channel in channels:
-            words = re.findall(r"[a-z0-9]+", channel.name.rpartition(".")[2].lower().replace("²", "2"))
+            words = [] if channel.part_of_bus else _words(channel)
             if spelling == "".join(words) if exact else spelling in words:
                 matches.append(channel)
         if matches:

@@ -7,13 +7,15 @@ from itertools import chain
 from pathlib import Path
 from typing import BinaryIO
 
+import numpy as np
+
 from hil.errors import InputError
 from hil.files import replacing
 from hil.formats.archive import BLOCK, Archive
 from hil.formats.capture import MAX_CHANNELS, Capture, Channel
 from hil.trace import quantity
 from hil.trace.samples import EdgeFinder, packed, sample_width
-from hil.trace.trace import Trace
+from hil.trace.trace import Floats, Ticks, Trace
 
 _ESCAPES = {"s": " ", "n": "\n", "t": "\t", "r": "\r"}
 
@@ -67,6 +69,16 @@ class SigrokSession(Capture):
         if not finder.position:
             raise self.refuse("it holds no samples. Record it again")
 
+    def volts(self, channel: Channel) -> Iterator[tuple[Ticks, Floats]]:
+        position, pending = 0, b""
+        for block in self._blocks(f"analog-1-{channel.index + 1}"):
+            data = pending + block
+            count, pending = len(data) // 4, data[len(data) // 4 * 4 :]
+            if count:
+                with np.errstate(invalid="ignore"):
+                    values = np.frombuffer(data, "<f4", count).astype(np.float64)
+                yield np.arange(position, position := position + count), np.clip(values, -1e6, 1e6)
+
     def _blocks(self, base: str) -> Iterator[bytes]:
         members = self._members(base)
         total = sum(self._archive.members[member].file_size for member in members)
@@ -97,8 +109,7 @@ def write_session(target: Path | BinaryIO, pieces: Iterable[Trace], synthetic: b
     stream = iter(pieces)
     first = next(stream)
     names = list(first.lines)
-    if len(names) > 64:
-        raise InputError(f"a .sr file is written with at most 64 channels, not {len(names)}; choose some with --map")
+
     blocks = (block for piece in chain([first], stream) for block in packed(piece, names))
     with zipfile.ZipFile(target, "w") as archive:
         archive.writestr(_member("version"), str(version))

@@ -11,7 +11,7 @@ from hil.report.console import printable, table, verdict_text
 from hil.verdict.limit import Verdict
 
 
-def print_check(out: Console, result: CheckResult, name: str, notes: list[str]) -> None:
+def print_check(out: Console, result: CheckResult, name: str) -> None:
     out.print(
         Text(printable(f"{name}: {findings.subject(result)}, {findings.timing_note(result)}"), "bold"), soft_wrap=True
     )
@@ -27,7 +27,7 @@ def print_check(out: Console, result: CheckResult, name: str, notes: list[str]) 
         out.print(_labelled(findings.finding(tally)))
     unseen = [rule for rule, tally in result.rules.items() if not tally.count]
     closing = [("at the end", line) for device in result.devices for line in findings.device_lines(device)]
-    closing += [("not observed", ", ".join(unseen))] * bool(unseen) + [("note", note) for note in notes]
+    closing += [("not observed", ", ".join(unseen))] * bool(unseen) + [("note", note) for note in result.notes]
     if closing:
         out.print()
         out.print(_labelled(closing))

@@ -1,5 +1,6 @@
 """The result of `hil check`, as data and in words."""
 
+from dataclasses import dataclass
 from typing import Any
 
 from hil.chips.check import CheckResult
@@ -9,6 +10,15 @@ from hil.verdict.tally import Tally
 
 SCHEMA = 1
 PROBLEMS = (Verdict.FAIL, Verdict.INCONCLUSIVE, Verdict.WARN)
+
+
+@dataclass(frozen=True)
+class Checked:
+    """A capture's result, or why it has none."""
+
+    name: str
+    result: CheckResult | None = None
+    error: str = ""
 
 
 def subject(result: CheckResult) -> str:
@@ -80,7 +90,7 @@ def device_lines(device: dict[str, Any]) -> list[str]:
     return [line for line in (", ".join(facts), currents) if line]
 
 
-def as_json(result: CheckResult, name: str, notes: list[str]) -> dict[str, Any]:
+def as_json(result: CheckResult, name: str) -> dict[str, Any]:
     is_bus = result.datasheet.family == "i2c"
     return {
         "schema": SCHEMA,
@@ -93,7 +103,7 @@ def as_json(result: CheckResult, name: str, notes: list[str]) -> dict[str, Any]:
         "duration": result.timebase.seconds(result.end),
         "rules": [_rule_json(tally, rule in result.waived) for rule, tally in result.rules.items()],
         "devices": result.devices,
-        "notes": notes,
+        "notes": result.notes,
     }
 
 

@@ -1,7 +1,6 @@
 """Between packed samples, one bit a channel, and edges."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -62,15 +61,15 @@ class EdgeFinder:
 
 
 def sample_width(channels: int) -> int:
-    return next(width for width in (1, 2, 4, 8) if channels <= 8 * width)
+    return -(-channels // 8)
 
 
 def packed(trace: Trace, names: Sequence[str], block: int = 1 << 22) -> Iterator[bytes]:
     """The trace as samples, one a tick, with `names[k]` in bit k."""
-    kind: np.dtype[Any] = np.dtype(f"<u{sample_width(len(names))}")
-    for piece in trace.split(block):
+    width = sample_width(len(names))
+    for piece in trace.split(block // width):
         starts = np.unique(np.concatenate([[piece.start], *(piece[name].edges for name in names)]))
-        words = np.zeros(len(starts), kind)
+        words = np.zeros((len(starts), width), np.uint8)
         for bit, name in enumerate(names):
-            words |= piece[name].at(starts).astype(kind) << bit
-        yield np.repeat(words, np.diff(starts, append=piece.end)).tobytes()
+            words[:, bit // 8] |= piece[name].at(starts).astype(np.uint8) << bit % 8
+        yield np.repeat(words.view(f"V{width}").ravel(), np.diff(starts, append=piece.end)).tobytes()

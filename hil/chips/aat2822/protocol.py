@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from hil.buses.infer import infer_pwm
 from hil.chips.datasheet import Datasheet
 from hil.chips.protocols.base import Event, Protocol, in_milliamps
 from hil.chips.protocols.pwm import Dimming
@@ -21,6 +22,11 @@ class PanelProtocol(Protocol):
     @classmethod
     def missing(cls, sheet: Datasheet, present: Collection[str]) -> tuple[str, ...]:
         return () if present else ("avdd", "vgh", "vgl")
+
+    @classmethod
+    def infer(cls, sheet: Datasheet, trace: Trace) -> dict[str, str]:
+        """Rails are never guessed: their order is the very thing to be judged."""
+        return infer_pwm(trace, "pwm") if sheet.sinks else {}
 
     def prepare(self) -> None:
         self._rails = [rail for rail in self.sheet.facts["order"] if rail in self.lines]

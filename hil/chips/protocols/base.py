@@ -70,6 +70,11 @@ class Protocol:
         return () if present else cls.roles(sheet)[:1]
 
     @classmethod
+    def infer(cls, sheet: Datasheet, trace: Trace) -> dict[str, str]:
+        """The line for each missing role, as `hil.buses.infer` finds it."""
+        return {}
+
+    @classmethod
     def applies(cls, sheet: Datasheet, rule: str) -> bool:
         return True
 
@@ -85,6 +90,19 @@ class Protocol:
             needed = self.tallies[SAMPLING_RULE].rate_needed or 0
             for tally in self.tallies.values():
                 tally.doubt(needed)
+
+    def distrust(self, why: str) -> None:
+        """For some of the capture the levels are not known, so nothing in it is sure."""
+        for tally in self.tallies.values():
+            tally.doubt(0)
+        cause = "Each line is taken to keep its level there, which may hide a fault or make one up"
+        tally = Tally(
+            Rule("capture.gaps", "known levels throughout", "the capture", causes=(cause, cause)), self.timebase
+        )
+        start = np.zeros(1, np.int64)
+        tally.observe(start == 0, start, start, lambda _: why, sure=False)
+        self.tallies[tally.rule.id] = tally
+        self.undersampled = True
 
     def devices(self) -> list[dict[str, Any]]:
         return []

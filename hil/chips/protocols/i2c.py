@@ -6,6 +6,7 @@ import numpy as np
 
 from hil.buses.arrays import members
 from hil.buses.i2c import I2cDecoder, I2cFrames
+from hil.buses.infer import infer_i2c
 from hil.chips.datasheet import Datasheet
 from hil.chips.protocols.base import Protocol
 from hil.chips.protocols.registers import UNKNOWN, RegisterProtocol, Transfers
@@ -30,6 +31,10 @@ class I2cBusProtocol(Protocol):
     @classmethod
     def missing(cls, sheet: Datasheet, present: Collection[str]) -> tuple[str, ...]:
         return tuple(role for role in I2cDecoder.lines if role not in present)
+
+    @classmethod
+    def infer(cls, sheet: Datasheet, trace: Trace) -> dict[str, str]:
+        return infer_i2c(trace)
 
     @classmethod
     def applies(cls, sheet: Datasheet, rule: str) -> bool:

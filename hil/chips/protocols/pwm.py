@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from hil.buses.infer import infer_pwm
 from hil.buses.pwm import SLOWEST_SINGLE_CYCLE, Cycles, PwmDecoder
 from hil.buses.s2cwire import split_at_timeout
 from hil.chips.datasheet import Datasheet
@@ -81,6 +82,10 @@ class PwmProtocol(Protocol):
     @classmethod
     def roles(cls, sheet: Datasheet) -> tuple[str, ...]:
         return (sheet.interface.line,)
+
+    @classmethod
+    def infer(cls, sheet: Datasheet, trace: Trace) -> dict[str, str]:
+        return infer_pwm(trace, sheet.interface.line)
 
     def prepare(self) -> None:
         self._dimming = Dimming(self, self.sheet.interface.line)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from hil.buses.infer import infer_s2cwire
 from hil.buses.s2cwire import Bursts, S2cDecoder, S2cLimits
 from hil.chips.datasheet import Datasheet
 from hil.chips.protocols.base import Currents, Event, Protocol, in_milliamps, milliamps
@@ -27,6 +28,10 @@ class S2cProtocol(Protocol):
     @classmethod
     def roles(cls, sheet: Datasheet) -> tuple[str, ...]:
         return ("en",)
+
+    @classmethod
+    def infer(cls, sheet: Datasheet, trace: Trace) -> dict[str, str]:
+        return infer_s2cwire(trace, s2c_limits(sheet), with_pwm="pwm" in cls.roles(sheet))
 
     def prepare(self) -> None:
         self._decoder = S2cDecoder(s2c_limits(self.sheet))

@@ -5,6 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from hil.buses.arrays import members
+from hil.buses.infer import infer_spi
 from hil.buses.spi import SpiDecoder, SpiFormat, SpiFrames
 from hil.chips.datasheet import Datasheet
 from hil.chips.protocols.i2c import CUT, FOREIGN
@@ -22,6 +23,12 @@ class SpiProtocol(RegisterProtocol):
     @classmethod
     def missing(cls, sheet: Datasheet, present: Collection[str]) -> tuple[str, ...]:
         return tuple(role for role in BUS_LINES if role not in present)
+
+    @classmethod
+    def infer(cls, sheet: Datasheet, trace: Trace) -> dict[str, str]:
+        interface = sheet.interface
+        first_bytes = [address | read for address in interface.addresses for read in (0, interface.read_bit)]
+        return infer_spi(trace, SpiFormat(interface.mode), first_bytes)
 
     def prepare(self) -> None:
         super().prepare()

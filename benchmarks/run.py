@@ -1,0 +1,168 @@
+"""Times hil beside sigrok-cli, as whole processes, and confirms that their frames agree. Run it by `make bench`.
+
+It prints the tables of the manual's performance page. Name sections to run only those.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import captures
+
+ROOT = Path(__file__).resolve().parent.parent
+PUBLIC = (
+    Path(os.environ.get("HIL_ACCEPTANCE", ROOT.parent / "shared" / "acceptance")) / "public" / "sigrok-dumps" / "spi"
+)
+HIL = str(Path(sys.executable).with_name("hil"))
+SPI = ["-P", "spi:clk=SCLK:mosi=SDI:cs=CSB", "-A", "spi=mosi-transfer"]
+
+
+@dataclass
+class Run:
+    seconds: float
+    megabytes: float
+    output: str
+
+
+def timed(*command, repeats=5, **options):
+    """The best of several runs. GNU time gives the peak memory, which a child of this process would inherit."""
+    runs = []
+    for _ in range(repeats):
+        with tempfile.TemporaryFile("w+") as output, tempfile.NamedTemporaryFile("r") as memory:
+            began = time.perf_counter()
+            measured = ["time", "-f", "%M", "-o", memory.name, *map(str, command)]
+            subprocess.run(measured, stdout=output, stderr=subprocess.DEVNULL, check=True, **options)
+            seconds = time.perf_counter() - began
+            output.seek(0)
+            runs.append(Run(seconds, int(memory.read()) / 1000, output.read()))
+    return min(runs, key=lambda run: run.seconds)
+
+
+def sigrok(*arguments, repeats=1):
+    return timed(
+        "sigrok-cli", *arguments, repeats=repeats, env={**os.environ, "SIGROKDECODE_DIR": str(ROOT / "decoders")}
+    )
+
+
+def frames(path, bus, *options):
+    return [
+        json.loads(line)
+        for line in timed(
+            HIL, "decode", path, "--bus", bus, "--format", "jsonl", *options, repeats=1
+        ).output.splitlines()
+    ]
+
+
+def spi_agrees(ours, theirs):
+    expected = [data for line in theirs.output.splitlines() if (data := bytes.fromhex(line.partition(":")[2]))]
+    return [bytes(frame["mosi"]) for frame in ours if frame["mosi"] and frame["complete"]] == expected != []
+
+
+def row(what, ours, theirs, agree):
+    if not agree:
+        sys.exit(f"{what}: the two tools' frames differ")
+    times = f"{theirs.seconds:.2f} s | {ours.seconds:.2f} s | {theirs.seconds / ours.seconds:.1f}"
+    print(f"| {what} | {times} | {ours.megabytes:.0f} MB |", flush=True)
+
+
+def real(scratch):
+    for name, clk, mosi, cs in (
+        ("mrf24j40/ecg/mrf24j40ma_no_txfails.sr", "SCK", "SDI", "CS#"),
+        ("enc28j60/enc28j60-init-and-ping.sr", "CLK", "MOSI", "CS"),
+    ):
+        if not (PUBLIC / name).is_file():
+            print(f"| `{Path(name).name}` is absent; set HIL_ACCEPTANCE | | | | |")
+            continue
+        ours = timed(HIL, "decode", PUBLIC / name, "--bus", "spi", "--format", "jsonl")
+        theirs = sigrok("-i", PUBLIC / name, "-P", f"spi:clk={clk}:mosi={mosi}:cs={cs}", *SPI[2:], repeats=2)
+        row(
+            f"`decode --bus spi`, `{Path(name).name}`",
+            ours,
+            theirs,
+            spi_agrees(map(json.loads, ours.output.splitlines()), theirs),
+        )
+
+
+def dense(scratch):
+    path = captures.spi(scratch / "spi.sr", 200_000)
+    ours, theirs = timed(HIL, "check", path, "--chip", "aat2400"), sigrok("-i", path, *SPI)
+    row("`check --chip aat2400`, 200,000 ten-byte frames", ours, theirs, spi_agrees(frames(path, "spi"), theirs))
+
+    path = captures.i2c(scratch / "i2c.sr", 100_000)
+    ours, theirs = (
+        timed(HIL, "check", path, "--chip", "aat1236"),
+        sigrok("-i", path, "-P", "i2c:scl=SCL:sda=SDA", "-A", "i2c=data-write"),
+    )
+    agree = [byte for frame in frames(path, "i2c") for byte in frame["data"]] == [
+        int(line[-2:], 16) for line in theirs.output.splitlines()
+    ]
+    row("`check --chip aat1236`, 100,000 five-byte frames", ours, theirs, agree)
+
+    path = captures.s2cwire(scratch / "s2c.sr", 100_000)
+    ours, theirs = (
+        timed(HIL, "check", path, "--chip", "aat1402"),
+        sigrok("-i", path, "-P", "s2cwire:en=EN", "-A", "s2cwire=burst"),
+    )
+    agree = [burst["edges"] for burst in frames(path, "s2cwire")[1:]] == [
+        int(line.split()[3]) for line in theirs.output.splitlines()
+    ]
+    row("`check --chip aat1402`, 100,000 bursts", ours, theirs, agree)
+
+
+def text(scratch):
+    """sigrok-cli only reads these, and writes nothing; hil also decodes and judges them."""
+    path = captures.spi(scratch / "short.sr", 40_000)
+    expected = [frame["mosi"] for frame in frames(path, "spi")]
+    for what, export, reader in (
+        ("VCD", "vcd", "vcd:downsample=125"),
+        ("CSV, a row a sample", "csv", "csv:header=true:samplerate=8000000"),
+        (
+            "CSV with a time column",
+            "csv:time=true:label=channel",
+            "csv:header=true:first_column=2:numchannels=3:samplerate=8000000",
+        ),
+    ):
+        file = scratch / "export"
+        file.write_text(sigrok("-i", path, "-O", export).output)
+        ours, theirs = (
+            timed(HIL, "check", file, "--chip", "aat2400", repeats=3),
+            sigrok("-I", reader, "-i", file, "-O", "null", repeats=3),
+        )
+        row(
+            f"reading {file.stat().st_size / 1e6:.0f} MB of {what}",
+            ours,
+            theirs,
+            [frame["mosi"] for frame in frames(file, "spi")] == expected,
+        )
+
+
+def scaling(scratch):
+    for count in (200_000, 2_000_000):
+        ours = timed(HIL, "check", captures.spi(scratch / "long.sr", count), "--chip", "aat2400", repeats=2)
+        print(
+            f"| `check --chip aat2400`, {count:,} frames | | {ours.seconds:.2f} s | | {ours.megabytes:.0f} MB |",
+            flush=True,
+        )
+
+
+def commands(scratch):
+    for what, run in (
+        ("`--help`", timed(HIL, "--help", repeats=20)),
+        ("`test`, all 15 parts at one corner, on one core", timed("taskset", "-c", "0", HIL, "test", repeats=1)),
+    ):
+        print(f"| {what} | | {run.seconds:.2f} s | | {run.megabytes:.0f} MB |", flush=True)
+
+
+if __name__ == "__main__":
+    print(
+        "| hil | sigrok-cli takes | hil takes | Times faster | hil's peak memory |\n| --- | ---: | ---: | ---: | ---: |"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        for section in (real, dense, text, scaling, commands):
+            if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+                section(Path(folder))

@@ -1,0 +1,210 @@
+"""Finding the layout of a table of samples: separator, header, decimal mark, time column and its unit."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from decimal import Decimal
+
+from hil.errors import InputError
+from hil.formats.capture import LEAST_CREDIBLE_RATE, MAX_CHANNELS
+from hil.formats.sigrok import stated_rate
+
+SECONDS = {
+    "s": 1.0,
+    "sec": 1.0,
+    "second": 1.0,
+    "seconds": 1.0,
+    "ms": 1e-3,
+    "us": 1e-6,
+    "µs": 1e-6,
+    "μs": 1e-6,
+    "ns": 1e-9,
+    "ps": 1e-12,
+}
+SECONDS |= {"milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
+GAP = "X"
+_VOLTS = {"v": 1.0, "volt": 1.0, "volts": 1.0, "value": 1.0, "mv": 1e-3, "logic": 1.0}
+_NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d{1,2})?)([mnpuµμ]?s)?")
+_DATE = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(?:[.,](\d+))?(Z|[-+]\d\d:?\d\d)?")
+_TIME = re.compile(r"(time\w*|t|x|x-axis|(milli|micro|nano)?seconds?|zeit|temps|tiempo)\b", re.IGNORECASE)
+_INDEX = re.compile(r"(samples?|index|sequence|n|no|#)\W*(number|index)?$", re.IGNORECASE)
+_DECODED = re.compile(r"analyzer name|decoded protocol|packet id|start_time", re.IGNORECASE)
+_RATE = re.compile(r"sample ?rate\W*?[:=,;\t]\s*([\d.]+(?:e[-+]?\d+)? ?[kMG]?)(?:Hz|Sa?/s|\b)", re.IGNORECASE)
+_WRONG_EXPORT = "Export the raw data, not the analyzer's table (in Logic 2: File, Export Raw Data)"
+
+
+def number(cell: str) -> Decimal | None:
+    """A cell's value. One with a unit of time, or a date, is in seconds."""
+    cell = cell.strip().removeprefix("=").strip("'\"")
+    if date := _DATE.fullmatch(cell):
+        try:
+            moment = datetime.fromisoformat(date[1] + (date[3] or ""))
+        except ValueError:
+            return None
+        return int(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()) + Decimal(f"0.{date[2] or 0}")
+    if cell.upper() in ("TRUE", "FALSE"):
+        return Decimal(cell.upper() == "TRUE")
+    match = _NUMBER.fullmatch(re.sub(r"\s", "", cell).replace("\u2212", "-"))
+    return Decimal(match[1].replace(",", ".")) * Decimal(repr(SECONDS[match[2] or "s"])) if match else None
+
+
+def split(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        return line.split()
+    try:
+        cells = (
+            next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+            if '"' in line
+            else line.split(separator)
+        )
+    except csv.Error:
+        return [line]
+    return [cell.strip() for cell in cells]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`time_scale` turns the time column into seconds, or with `counts_samples` into sample numbers."""
+
+    separator: str
+    first_row: int
+    columns: list[int]
+    names: list[str]
+    volts: list[float]
+    time_column: int | None
+    time_scale: float
+    counts_samples: bool
+    rate: float | None
+    stated_rate: str
+    mantissa_digits: int | None
+
+
+def find_layout(lines: list[str], name: str) -> Layout:
+    """From the first lines of a file."""
+    if any(_DECODED.search(line) for line in lines[:5]):
+        raise InputError(f"{name}: it is a table of decoded text, not a waveform. {_WRONG_EXPORT}")
+    separator, numeric = max(
+        ((each, _numeric_columns(lines, each)) for each in ",;\t| "), key=lambda pair: len(pair[1])
+    )
+    rows = [split(line, separator) for line in lines]
+    first_row = next((index for index, row in enumerate(rows) if numeric and _numeric(row) >= set(numeric)), None)
+    if first_row is None:
+        raise InputError(
+            f"{name}: it is no capture that hil knows, nor a table with rows of numbers. Save it as .sr, VCD or CSV"
+        )
+    if len(numeric) > MAX_CHANNELS:
+        raise InputError(
+            f"{name}: it has more than the limit of {MAX_CHANNELS} columns; export only the channels in use"
+        )
+    # A row of data that has lost a cell is not a header, and the reader will name it.
+    while (
+        first_row and len(numeric) > 1 and numeric[0] in _numeric(rows[first_row - 1]) and len(rows[first_row - 1]) > 1
+    ):
+        first_row -= 1
+    return _Header(name, lines, rows, first_row, numeric).layout(separator)
+
+
+def _numeric(row: list[str]) -> set[int]:
+    return {index for index, cell in enumerate(row) if number(cell) is not None or (index and cell.upper() == GAP)}
+
+
+def _numeric_columns(lines: list[str], separator: str) -> list[int]:
+    """Those that hold numbers in most of the last rows, where any header has long ended."""
+    last = [line for line in lines if line.strip(" \t,;") and not line.startswith(("#", ";;"))][-9:]
+    patterns = Counter(frozenset(found) for line in reversed(last) if (found := _numeric(split(line, separator))))
+    return sorted(patterns.most_common(1)[0][0]) if patterns else []
+
+
+class _Header:
+    def __init__(self, name: str, lines: list[str], rows: list[list[str]], first_row: int, numeric: list[int]) -> None:
+        self._name = name
+        self._first_row = first_row
+        self._numeric = numeric
+        self._preamble = "\n".join(lines[: first_row + 20])
+        self._rows = rows
+        self._first_cells = [row[numeric[0]] for row in rows[first_row:] if numeric[0] in _numeric(row)]
+        above = [
+            row
+            for row, line in zip(rows[:first_row], lines, strict=False)
+            if any(row) and not line.startswith(("; ", "#"))
+        ]
+        self._labels = above.pop() if above and len(above[-1]) > numeric[-1] else []
+        self._units: list[str] = []
+        if self._labels and all(self._labels[column].lower() in _VOLTS for column in numeric[1:] or numeric):
+            # A row of units, under which some scopes have a row of names.
+            named = above and len(above[-1]) > numeric[-1] and _TIME.match(above[-1][numeric[0]])
+            self._units, self._labels = self._labels, above[-1] if named else []
+
+    def layout(self, separator: str) -> Layout:
+        numeric = self._numeric
+        title = (self._labels or self._units or [""] * (numeric[0] + 1))[numeric[0]]
+        stated = _RATE.search(self._preamble)
+        rate = stated_rate(stated[1].replace(" ", "")) if stated else None
+        values = [number(cell) or Decimal(0) for cell in self._first_cells]
+        increment = self._increment()
+        untitled_time = not title and not set(values) <= {0, 1} and sorted(values) == values
+        has_time = bool(
+            _TIME.match(title) or _INDEX.match(title) or increment or untitled_time or _DATE.match(self._first_cells[0])
+        )
+        columns = numeric[has_time:]
+        if not columns:
+            raise InputError(f"{self._name}: only one column holds numbers, so it is not a waveform. {_WRONG_EXPORT}")
+        counts, scale = not has_time or bool(increment or _INDEX.match(title)), 1.0
+        if not counts and "libsigrok" in self._preamble and rate and rate >= LEAST_CREDIBLE_RATE and title == "Time":
+            # sigrok counts in the largest unit that fits a sample, and drops the remainder: 41 ns at 24 MHz.
+            counts, scale = True, 1 / (next((1000**power for power in range(6) if 1000**power >= rate), rate) // rate)
+        elif not counts:
+            scale = self._time_unit(title, values)
+        digits = {
+            len(match[1]) if (match := re.fullmatch(r"-?[1-9][.,]?(\d*)[eE][-+]?\d+", cell)) else None
+            for cell, value in zip(self._first_cells, values, strict=True)
+            if value
+        }
+        return Layout(
+            separator,
+            self._first_row,
+            columns,
+            self._names(columns),
+            [
+                1e-3
+                if re.search(r"\bmV\b", " ".join(row[column] for row in (self._labels, self._units) if row))
+                else 1.0
+                for column in columns
+            ],
+            numeric[0] if has_time else None,
+            scale,
+            counts,
+            1 / increment if increment else rate,
+            stated[1] if stated else "",
+            digits.pop() if len(digits) == 1 else None,
+        )
+
+    def _increment(self) -> float | None:
+        """Rigol's first column counts samples, and the row under the names has their spacing."""
+        for names, values in zip(self._rows[: self._first_row], self._rows[1:], strict=False):
+            if "Increment" in names[: len(values)]:
+                return float(number(values[names.index("Increment")]) or 0)
+        return None
+
+    def _time_unit(self, title: str, values: list[Decimal]) -> float:
+        words = re.findall(r"[^\W_]+", f"{title} {self._units[self._numeric[0]] if self._units else ''}".lower())
+        unit = next((SECONDS[word] for word in reversed(words) if word in SECONDS), None)
+        own_unit = any(re.search(r"s$|:", cell) for cell in self._first_cells)
+        bracketed = re.search(r"[\[(](.+)[\])]", title)
+        if unit is None and not own_unit and (bracketed or all(value == int(value) for value in values)):
+            raise InputError(f"{self._name}: the time column {title!r} has no known unit. Head it like `Time [ns]`")
+        return 1.0 if own_unit else unit or 1.0
+
+    def _names(self, columns: list[int]) -> list[str]:
+        if self._labels:
+            return [re.sub(r"\s*[\[(]m?V[\])]$", "", self._labels[column]) or f"CH{column}" for column in columns]
+        listed = re.search(r"Channels \(\d+/\d+\): (.*)", self._preamble)
+        sources = (
+            [listed[1].split(", ")]
+            if listed
+            else [row[1 : len(columns) + 1] for row in self._rows[:40] if row[:1] == ["Source"]]
+        )
+        known = next((names for names in sources if len(names) == len(columns) and all(names)), None)
+        return known or [f"CH{place}" for place in range(1, len(columns) + 1)]

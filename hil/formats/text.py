@@ -1,0 +1,76 @@
+"""Text captures as blocks of whole lines, whatever their encoding, line ends or compression."""
+
+import codecs
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO
+
+from hil.errors import InputError
+from hil.files import sniff_encoding
+
+MAX_TEXT_BYTES = 1 << 33
+MAX_LINE_BYTES = 1 << 20
+BLOCK = 1 << 20
+
+
+class TextFile:
+    def __init__(self, path: Path, name: str, block: int = BLOCK) -> None:
+        self.name = name
+        self.progress = 0.0
+        self._path = path
+        self._block = block
+        self._head = next(self._raw(1 << 16), b"")
+        self._encoding = sniff_encoding(self._head)
+        self._is_wide = self._encoding.startswith(("utf-16", "utf-32"))
+
+    @property
+    def is_binary(self) -> bool:
+        head = self._head.decode(self._encoding, errors="replace")[:4096]
+        return sum(character < " " and character not in "\t\n\r\f\x1a" for character in head) > len(head) / 200
+
+    def decode(self, data: bytes) -> str:
+        return data.decode("cp1252" if self._encoding == "cp1252" else "utf-8", errors="replace")
+
+    def blocks(self) -> Iterator[bytes]:
+        """Each ends with a line feed, has no other line ends, and has ASCII as ASCII."""
+        decoder = codecs.getincrementaldecoder(self._encoding)(errors="replace")
+        pending, total = b"", 0
+        for data in self._raw(self._block):
+            first, total = not total, total + len(data)
+            if total > MAX_TEXT_BYTES:
+                raise InputError(
+                    f"{self.name}: it is longer than the limit of 8 GiB of text; save it as .sr, or in parts"
+                )
+            data = pending + (decoder.decode(data).encode() if self._is_wide else data)
+            data = data.removeprefix(codecs.BOM_UTF8) if first else data
+            # A carriage return at the very end may be half of a line end.
+            cut = max(data.rfind(b"\n"), data.rfind(b"\r", 0, len(data) - 1)) + 1
+            pending = data[cut:]
+            if len(pending) > MAX_LINE_BYTES:
+                raise InputError(f"{self.name}: a line is longer than the limit of 1 MB, so this is no text capture")
+            if cut:
+                yield _line_feeds(data[:cut])
+        if pending := pending.rstrip(b"\x1a\r"):
+            yield _line_feeds(pending + b"\n")
+
+    def _raw(self, block: int) -> Iterator[bytes]:
+        with self._path.open("rb") as file:
+            size = max(self._path.stat().st_size, 1)
+            stream: IO[bytes] = file
+            if file.peek(2)[:2] == b"\x1f\x8b":
+                from isal import igzip
+
+                stream = igzip.open(file)  # type: ignore[no-untyped-call]
+            while True:
+                try:
+                    data = stream.read(block)
+                except Exception as error:  # isal has several errors of its own, with no common root.
+                    raise InputError(f"{self.name}: it cannot be read, or is a damaged gzip file: {error}") from error
+                if not data:
+                    return
+                self.progress = file.tell() / size
+                yield data
+
+
+def _line_feeds(data: bytes) -> bytes:
+    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
