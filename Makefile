@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SCREEN_TOOLS := pulseview xvfb xdotool imagemagick fonts-dejavu-core
 
-.PHONY: compliance test lint generated screenshots
+.PHONY: compliance test lint bench generated screenshots
 
 compliance: .venv/ready
 	@.ci/tools npm
@@ -17,6 +17,11 @@ lint: .venv/ready-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+bench: .venv/ready
+	@.ci/tools sigrok-cli time
+	$(BIN)/python -m compileall -q hil
+	$(BIN)/python benchmarks/run.py
 
 generated: .venv/ready
 	$(BIN)/python -m hil.benches.sigrok.tables

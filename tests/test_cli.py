@@ -20,7 +20,7 @@ from tests.support import (
     spi_trace,
 )
 
-GROUPS = ["aat1236", "s2cwire", "aat2400", "aat2822", "refusals", "real", "large"]
+GROUPS = ["aat1236", "s2cwire", "aat2400", "aat2822", "refusals", "real", "large", "formats"]
 
 
 @pytest.fixture

@@ -45,12 +45,14 @@ def command(capture: Path, out: Path, reading: Reading, settings: dict[str, str]
             raise source.capture.refuse(
                 f"it has {len(source.channels)} channels; choose 1 to {_MOST_CHANNELS} with --map"
             )
-        exact_dump = out.suffix.lower() == ".vcd" and not source.capture.timebase.uncertainty
-        samples = None if exact_dump else Resampled(source, limited=out.suffix.lower() == ".sr")
-        pieces = samples.pieces() if samples else source.pieces()
-        write_session(out, pieces, source.capture.synthetic) if out.suffix.lower() == ".sr" else write_vcd(out, pieces)
+        is_session = out.suffix.lower() == ".sr"
+        # Also for a VCD, as PulseView makes a sample of every unit of its timescale.
+        samples = Resampled(source, limited=is_session)
+        if is_session:
+            write_session(out, samples.pieces(), source.capture.synthetic)
+        else:
+            write_vcd(out, samples.pieces(), exact=not source.capture.timebase.uncertainty)
     for note in source.capture.notes + source.capture.doubts:
         say(f"note: {note}")
-    rate = f" at {show(1 / samples.timebase.tick, 'Hz')}" if samples else ""
-    say(f"Wrote {plural(len(source.channels), 'channel')}{rate} to {out}")
+    say(f"Wrote {plural(len(source.channels), 'channel')} at {show(1 / samples.timebase.tick, 'Hz')} to {out}")
     return 0

@@ -1,5 +1,6 @@
 """`hil`."""
 
+import gc
 import os
 import sys
 from importlib import import_module
@@ -23,6 +24,20 @@ _COMMANDS = {
 }
 
 
+_NUMBER_CRUNCHERS = ("check", "decode", "convert")
+
+
+def _tune_memory() -> None:
+    """glibc would hand each large array back to the kernel and fault the next one in: a quarter of the run time."""
+    import ctypes
+
+    gc.set_threshold(50_000)
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        trim_threshold, mmap_threshold = -1, -3
+        mallopt(trim_threshold, 64 << 20)
+        mallopt(mmap_threshold, 16 << 20)
+
+
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
@@ -30,6 +45,8 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
             return None
+        if cmd_name in _NUMBER_CRUNCHERS:
+            _tune_memory()
         command: click.Command = import_module(f"hil.cli.{cmd_name}").command
         return command
 
@@ -68,4 +85,5 @@ def main() -> None:
     except click.Abort:
         say("hil: interrupted")
         status = COULD_NOT_RUN
+    gc.freeze()  # Spares the exit a last collection of everything.
     sys.exit(status or 0)

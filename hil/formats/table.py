@@ -8,6 +8,7 @@ import tempfile
 import warnings
 from collections.abc import Iterator, Mapping
 from decimal import Decimal
+from functools import reduce
 from itertools import chain
 
 import numpy as np
@@ -21,6 +22,7 @@ from hil.trace.trace import Floats, Ticks, Timebase, Trace
 
 Values = NDArray[np.float32] | NDArray[np.uint8]
 _HEADER_LINES = 400
+_PLAIN_TIME = re.compile(rb"(\d+)([.,]?)(\d*)")
 # Beyond this a float64 of seconds no longer holds picoseconds.
 _FLOAT_SECONDS = 4000
 _ROUNDED = "Its times were probably rounded by a spreadsheet; export it again, and do not save it from one"
@@ -110,8 +112,7 @@ class Table(Capture):
         steps = np.diff(ticks, prepend=self._last[0] if self._last else -1)
         changed = np.empty(len(values), np.bool_)
         changed[0] = not self._last or (values[0] != self._last[1]).any()
-        rows = np.ascontiguousarray(values).view(f"V{values.shape[1] * values.itemsize}").ravel()
-        changed[1:] = rows[1:] != rows[:-1]
+        changed[1:] = reduce(np.logical_or, (column[1:] != column[:-1] for column in values.T))
         wrong = (steps < 0) | ((steps == 0) & changed)
         if wrong.any():
             line = self._cells(block, first_line)[2][int(wrong.argmax())]
@@ -135,15 +136,26 @@ class Table(Capture):
             pickle.dump((ticks[kept], values[kept]), self._store)
 
     def _digits(self, block: bytes) -> tuple[Ticks, Values] | None:
-        """The fastest way, for rows of nothing but single digits."""
+        """The fastest way, for rows all of one length: perhaps a plain time, then nothing but 0 and 1."""
         layout, text = self._layout, np.frombuffer(block, np.uint8)
-        width = 2 * len(layout.columns)
-        if layout.time_column is not None or len(text) % width or layout.columns != list(range(width // 2)):
+        timed, count, width = layout.time_column == 0, len(layout.columns), block.find(b"\n") + 1
+        shape = _PLAIN_TIME.fullmatch(block[: max(width - 2 * count - 1, 0)]) if timed else None
+        fits = shape if timed else layout.time_column is None and width == 2 * count
+        if not fits or len(text) % width or layout.columns != list(range(timed, timed + count)):
             return None
-        grid, marks = text.reshape(-1, width), (layout.separator * (width // 2 - 1) + "\n").encode()
-        values = grid[:, ::2] - np.uint8(48)
-        regular = (grid[:, 1::2] == np.frombuffer(marks, np.uint8)).all() and values.max(initial=0) <= 1
-        return (np.empty(0, np.int64), values) if regular else None
+        grid = np.ascontiguousarray(text.reshape(-1, width).T)
+        marks = (layout.separator * (timed + count - 1) + "\n").encode()
+        values = grid[width - 2 * count :: 2] - np.uint8(48)
+        if (grid[width + 1 - 2 * len(marks) :: 2] != np.frombuffer(marks, np.uint8)[:, None]).any() or values.max() > 1:
+            return None
+        if not shape:
+            return np.empty(0, np.int64), values.T
+        point = shape.end(1)
+        digits = np.delete(grid[: shape.end()], [point] * bool(shape[2]), axis=0) - np.uint8(48)
+        if digits.max() > 9 or len(digits) > 15 or (shape[2] and (grid[point] != ord(shape[2])).any()):
+            return None
+        ticks = self._ticks(10.0 ** np.arange(len(digits))[::-1] @ digits / 10.0 ** len(shape[3]))
+        return None if ticks is None else (ticks, values.T)
 
     def _floats(self, block: bytes) -> tuple[Ticks, Values] | None:
         """numpy's parser, for rows of plain numbers."""
@@ -165,17 +177,20 @@ class Table(Capture):
             return None
         if not timed:
             return np.empty(0, np.int64), table.astype(np.float32)
-        times = table[:, 0] * layout.time_scale
-        if not layout.counts_samples and np.abs(times).max() > _FLOAT_SECONDS:
+        ticks = self._ticks(table[:, 0])
+        return None if ticks is None else (ticks, table[:, 1:].astype(np.float32))
+
+    def _ticks(self, column: Floats) -> Ticks | None:
+        """None where a float cannot hold the times exactly enough."""
+        counts_samples = self._layout.counts_samples
+        times = column * self._layout.time_scale
+        largest = float(np.abs(times).max())
+        if not counts_samples and largest > _FLOAT_SECONDS:
             return None
         self._origin = Decimal(times[0]) if self._origin is None else self._origin
-        self._largest_time = max(self._largest_time, float(np.abs(times).max()))
-        ticks = (times - float(self._origin)) / (1 if layout.counts_samples else PICOSECOND)
-        return (
-            (np.round(ticks).astype(np.int64), table[:, 1:].astype(np.float32))
-            if np.abs(ticks).max() < LAST_TICK
-            else None
-        )
+        self._largest_time = max(self._largest_time, largest)
+        ticks = (times - float(self._origin)) / (1 if counts_samples else PICOSECOND)
+        return np.round(ticks).astype(np.int64) if np.abs(ticks).max() < LAST_TICK else None
 
     def _cells(self, block: bytes, first_line: int) -> tuple[Ticks, Values, list[int]]:
         """Cell by cell, for units, dates, quotes and gaps, and to name what is wrong. Also gives each row's line."""

@@ -26,21 +26,17 @@ def _code(index: int) -> str:
     return (_code(index // 90 - 1) if index >= 90 else "") + chr(37 + index % 90)
 
 
-def write_vcd(path: Path, pieces: Iterable[Trace]) -> None:
-    """Of consecutive traces whose ticks are samples, or exact."""
+def write_vcd(path: Path, pieces: Iterable[Trace], exact: bool) -> None:
+    """Of consecutive traces whose ticks are samples. Those of a simulation are `exact`."""
     stream = iter(pieces)
     first = next(stream)
     timebase, names = first.timebase, list(first.lines)
     exponent = _timescale(timebase)
     scale = timebase.tick * 10**exponent
-    origin = (
-        f"Acquisition with {len(names)}/{len(names)} channels at {round(1 / timebase.tick)} Hz"
-        if timebase.uncertainty
-        else "From a simulation"
-    )
+    acquisition = f"Acquisition with {len(names)}/{len(names)} channels at {round(1 / timebase.tick)} Hz"
     header = [
         "$version aat-hil $end",
-        f"$comment {origin} $end",
+        f"$comment {'From a simulation' if exact else acquisition} $end",
         f"$timescale {10 ** (-exponent % 3)} {_UNITS[(exponent + 2) // 3]} $end",
         "$scope module capture $end",
         *(

@@ -1,9 +1,11 @@
 """`hil decode`: frames and events as text, JSON lines or CSV."""
 
 import csv
-import json
 from collections.abc import Callable, Iterable
+from itertools import islice
 from typing import IO, Any
+
+import msgspec
 
 from hil.trace.quantity import plural, show
 
@@ -19,26 +21,37 @@ COLUMNS = {
 
 def write_listing(out: IO[str], records: Iterable[Record], kind: str, style: str, tick: float | None) -> int:
     """Write records whose start and end are in ticks, and count them. With no `tick`, times are sample numbers."""
-    writer, count = csv.writer(out, lineterminator="\n"), 0
+    writer, count, stream = csv.writer(out, lineterminator="\n"), 0, iter(records)
     if style == "csv":
         writer.writerow(("start", "end", *COLUMNS[kind]) if tick else ("start_sample", "end_sample", *COLUMNS[kind]))
-    encode = json.JSONEncoder(check_circular=False).encode
-    for record in records:
-        count += 1
-        start, end = record["start"], record["end"]
-        if tick:
-            start, end = record["start"], record["end"] = round(start * tick, 12), round(end * tick, 12)
+    encoder = msgspec.json.Encoder(enc_hook=lambda number: number.item())
+    while batch := list(islice(stream, 256)):
+        count += len(batch)
+        _convert_times(batch, tick)
         if style == "jsonl":
-            timeless = {} if tick else {"start": None, "end": None, "start_sample": start, "end_sample": end}
-            out.write(encode(record | timeless if timeless else record) + "\n")
+            out.write(encoder.encode_lines(batch).decode())
         elif style == "csv":
-            writer.writerow((start, end, *(_cell(name, record.get(name)) for name in COLUMNS[kind])))
+            times = ("start", "end") if tick else ("start_sample", "end_sample")
+            writer.writerows([_cell(name, each.get(name)) for name in (*times, *COLUMNS[kind])] for each in batch)
         else:
-            when = f"{start * 1e3:12.4f} ms" if tick else f"sample {start:>10}"
-            out.write(
-                f"{when}  {_WORDS[kind](record)}{'' if record.get('complete', True) else '  (cut by the capture)'}\n"
-            )
+            out.write("".join(_line(record, kind) for record in batch))
     return count
+
+
+def _convert_times(records: list[Record], tick: float | None) -> None:
+    if not tick:
+        for record in records:
+            record.update(start=None, end=None, start_sample=record["start"], end_sample=record["end"])
+        return
+    picoseconds = tick * 1e12  # Rounding to whole ones keeps float noise out of the listing.
+    for record in records:
+        record["start"] = round(record["start"] * picoseconds) / 1e12
+        record["end"] = round(record["end"] * picoseconds) / 1e12
+
+
+def _line(record: Record, kind: str) -> str:
+    when = f"sample {record['start_sample']:>10}" if record["start"] is None else f"{record['start'] * 1e3:12.4f} ms"
+    return f"{when}  {_WORDS[kind](record)}{'' if record.get('complete', True) else '  (cut by the capture)'}\n"
 
 
 def _cell(name: str, value: Any) -> Any:

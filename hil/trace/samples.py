@@ -41,16 +41,18 @@ class EdgeFinder:
     def _lines(self, samples: NDArray[np.uint8], masks: Mapping[str, int]) -> dict[str, Line]:
         first = int(samples[0])
         initial = {name: self._levels.get(name, int(bool(first & mask))) for name, mask in masks.items()}
-        flips = np.empty_like(samples)
-        flips[0] = sum({mask for name, mask in masks.items() if bool(first & mask) != initial[name]})
-        np.bitwise_xor(samples[1:], samples[:-1], out=flips[1:])
-        changed = flips != 0
+        entering = sum({mask for name, mask in masks.items() if bool(first & mask) != initial[name]})
+        changed = np.empty(len(samples), np.bool_)
+        changed[0] = entering
+        np.not_equal(samples[1:], samples[:-1], out=changed[1:])
         busy = np.count_nonzero(changed)
         if not busy:
             return {name: Line(initial[name], NO_TICKS) for name in masks}
         # On a quiet bus, look at each line only where something changed; on a busy one that detour costs more.
         places = np.flatnonzero(changed) if busy < len(samples) // 16 else None
-        flips = flips if places is None else flips[places]
+        flips = samples ^ np.roll(samples, 1) if places is None else samples[places] ^ samples[places - 1]
+        if entering or places is None:
+            flips[0] = entering
         lines = {}
         for name, mask in masks.items():
             edges = np.flatnonzero((flips & mask) != 0)
