@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from hil.buses.waveforms import I2cMessage, I2cTiming, SpiTiming, burst, pattern
     from hil.chips.catalog import datasheet
     from hil.chips.models.base import Led
-    from hil.errors import BenchFault, ChipFailure, HilError, Refused
+    from hil.errors import BenchFault, ChipFailure, FirmwareFailure, HilError, Refused
     from hil.plugin import methods, strategies
     from hil.plugin.markers import needs, parts, requirement
     from hil.plugin.profiles import ChipMachine
@@ -24,15 +24,34 @@ _HOMES = {
     "buses.waveforms": "I2cMessage I2cTiming SpiTiming burst pattern",
     "chips.catalog": "datasheet",
     "chips.models.base": "Led",
-    "errors": "BenchFault ChipFailure HilError Refused",
+    "errors": "BenchFault ChipFailure FirmwareFailure HilError Refused",
     "plugin.markers": "needs parts requirement",
     "plugin.profiles": "ChipMachine",
     "verdict.limit": "Limit Measurement",
 }
 __all__ = [
-    "Bench", "BenchFault", "Capability", "ChipFailure", "ChipMachine", "HilError", "I2cMessage", "I2cTiming", "Led",
-    "Limit", "Measurement", "Refused", "SpiTiming", "burst", "datasheet", "methods", "needs", "parts", "pattern",
-    "requirement", "strategies",
+    "Bench",
+    "BenchFault",
+    "Capability",
+    "ChipFailure",
+    "ChipMachine",
+    "FirmwareFailure",
+    "HilError",
+    "I2cMessage",
+    "I2cTiming",
+    "Led",
+    "Limit",
+    "Measurement",
+    "Refused",
+    "SpiTiming",
+    "burst",
+    "datasheet",
+    "methods",
+    "needs",
+    "parts",
+    "pattern",
+    "requirement",
+    "strategies",
 ]  # fmt: skip
 
 

@@ -1,6 +1,7 @@
 """Every error that hil raises on purpose."""
 
 from collections.abc import Iterable
+from os import PathLike
 
 
 class HilError(Exception):
@@ -17,6 +18,14 @@ class Refused(HilError, ValueError):
 
 class ChipFailure(HilError, AssertionError):
     """The chip broke its datasheet. As an assertion, Allure files it as failed."""
+
+
+class FirmwareFailure(HilError, AssertionError):
+    """A user's driver broke the datasheet or its intent. `capture` is the file with its waveform."""
+
+    def __init__(self, message: str, capture: PathLike[str] | None = None) -> None:
+        super().__init__(message)
+        self.capture = capture
 
 
 class BenchFault(HilError):

@@ -72,6 +72,8 @@ TEXTS = {
     "ikalogic": rows(
         "Time;SCL;SDA\n", lambda t, n, c, d: f"{t * 1e3:.3f}"[:2] + f"{n // 20:03} {n % 20 * 50:03} ms;{c};{d}"
     ),
+    "a row of units": LOGIC_2.replace(b"Time [s],SCL,SDA\n", b"Time,SCL,SDA\ns,-,-\n"),
+    "time last": rows("SCL,SDA,Time [us]\n", lambda t, n, c, d: f"{c},{d},{t * 1e6:.2f}"),
     "decimal commas": LOGIC_2.replace(b",", b";").replace(b".", b","),
     "utf-16": LOGIC_2.decode().replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
     "gzip": gzip.compress(LOGIC_2),

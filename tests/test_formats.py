@@ -83,6 +83,8 @@ def test_sigrok_opens_a_conversion_with_its_timing_whole(tmp_path, dialect, endi
         (b"Time [s],SCL,SDA\n0.00,1,1\n0.00,1,0\n0.01,0,0\n", "rounded by a spreadsheet"),
         (b"Time,SCL,SDA\n0,1,1\n100,1,0\n200,0,0\n", "no known unit"),
         (LOGIC_2.replace(b",0,1\n", b",0,#REF!\n", 1), "'#REF!' where a number is due"),
+        (LOGIC_2.replace(b"0.000000000", b"NaN"), "line 2, column 1 has 'NaN'"),
+        (TEXTS["rigol"].replace(b",5e-08", b","), "no time under Increment"),
         (b"Time [s]," + b"1" * (3 << 20), "limit of 1 MB"),
         (exports.vcd() + b"#" + b"9" * 40 + b"\n0#\n", "limit"),
         (TEXTS["gzip"][:-30], "damaged gzip"),

@@ -44,7 +44,7 @@ def test_slow_slopes_fail_unless_a_threshold_hides_them(tmp_path):
     (tmp_path / "a.csv").write_bytes(exports.scope(exports.volts(ramp=20)))
     options = ("--bus", "i2c", "--set", "speed=fast")
     assert {"i2c.t_rise", "i2c.t_fall"} <= failed(tmp_path / "a.csv", *options)
-    assert verdicts(tmp_path / "a.csv", *options, "--threshold", "1.6")["i2c.t_rise"] == "not_observed"
+    assert "i2c.t_rise" not in verdicts(tmp_path / "a.csv", *options, "--threshold", "1.6")
 
 
 @pytest.mark.parametrize(("vgl_at", "vgh_at", "passes"), [(20, 10, True), (10, 20, False)])

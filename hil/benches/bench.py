@@ -32,7 +32,7 @@ class Bench:
         self.shrinks = station.fast
         self.fault: BenchFault | None = None
         self.second_opinion: Callable[[Datasheet, Trace], None] | None = None
-        self._address = address
+        self.address = address
         self._traffic: TrafficCheck | None = None
         self._history: list[Callable[[], object]] = []
         self._settled = False
@@ -63,8 +63,8 @@ class Bench:
                 "the chip is already in use: use either a chip fixture or bench.fresh(), and do not nest them"
             )
         fitted, sheet = self.datasheet, self.datasheet.configured(board)
-        straps: Sequence[int | None] = addresses or [self._address]
-        if list(straps) != [self._address] or any(sheet.number(name) != fitted.number(name) for name in board):
+        straps: Sequence[int | None] = addresses or [self.address]
+        if list(straps) != [self.address] or any(sheet.number(name) != fitted.number(name) for name in board):
             self.require(Capability.BOARD)
         driver = implementation(sheet, "driver")(self, sheet, straps[0])
         self.datasheet, self._traffic, self._history = sheet, TrafficCheck(sheet, self.journal), []

@@ -171,8 +171,8 @@ class VirtualBench(BenchFile):
         from hil.benches.virtual.world import World
 
         config, sheet = self._simulated(sheet).config, self.configured(sheet, settings)
-        world = World(config, Circuit(sheet, corner, defect, [config.file.address]), self._file.simulation)
-        with world.running() as simulated:
+        world = World(Circuit(sheet, corner, defect, [config.file.address]), self._file.simulation)
+        with world.running(config) as simulated:
             rig = Rig(self.name, simulated, sheet, world.clock)
             rig.emulated = True
             yield rig

@@ -6,6 +6,7 @@ from hil.trace.trace import Trace
 from hil.verdict.limit import Limit, Measurement, Verdict
 from hil.verdict.tally import Case
 
+MASKED = "longest time with interrupts masked"
 _SEVERITY = {Verdict.FAIL: 2, Verdict.INCONCLUSIVE: 1}
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from hil.chips import rules, schema
+from hil.chips.consistency import inconsistencies
 from hil.chips.datasheet import Datasheet
 from hil.chips.facts import Field, Register, Requirement, Setting, Sink
 from hil.errors import InputError
@@ -15,10 +16,6 @@ from hil.verdict.limit import Limit
 from hil.verdict.tally import Rule
 
 T = TypeVar("T", bound=schema.ForParts)
-_NEEDED = {
-    "s2cwire": ("s2c.t_low", "s2c.t_high", "s2c.rate", "latch-time", "off-time"),
-    "i2c": ("i2c.f_scl", "i2c.t_low", "i2c.t_high"),
-}
 
 
 class FamilyFile:
@@ -85,7 +82,8 @@ class _Reader:
             readings=self._readings(),
             facts=table.facts,
         )
-        self._check_whole(sheet)
+        for key, problem in inconsistencies(sheet):
+            raise self._mistake(key, problem)
         return sheet
 
     def _readings(self) -> dict[str, str]:
@@ -95,23 +93,6 @@ class _Reader:
         for row in (*self._table.requirements.values(), *self._table.rules.values()):
             (own if self._among(row.get("parts")) else foreign).add(row.get("reading"))
         return {key: text for key, text in self._table.readings.items() if key in own or key not in foreign}
-
-    def _check_whole(self, sheet: Datasheet) -> None:
-        bus = sheet.interface.bus
-        for key in _NEEDED.get(bus, ()):
-            if not sheet.has(key) or not str(sheet.limit(key)):
-                raise self._mistake(f"requirements.{key}", f"a part on {bus} needs this requirement, with its limits")
-        if bus == "s2cwire" and not (sheet.steps and sheet.sinks):
-            raise self._mistake("steps", "an S²Cwire part needs a step table and at least one sink")
-        if bus == "i2c" and not (sheet.interface.addresses and max(sheet.interface.addresses) < 0x80):
-            raise self._mistake("interface.addresses", "give at least one address, as seven bits")
-        if sheet.sinks and not sheet.full_scale_at_default:
-            raise self._mistake("current", "a part with sinks needs full_scale, or reference and resistor")
-        if len(sheet.register_at) != len(sheet.registers):
-            twice = next(r for r in sheet.registers.values() if sheet.register_at[r.address] is not r)
-            raise self._mistake(
-                f"registers.{twice.name}", f"{sheet.register_at[twice.address].name} has the same address"
-            )
 
     def _each(self, section: str, kind: type[T]) -> Iterator[tuple[str, T]]:
         for name, row in convert_each(getattr(self._table, section), kind, self._file.path, section).items():

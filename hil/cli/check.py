@@ -14,7 +14,8 @@ from hil.cli.main import COULD_NOT_RUN, say
 from hil.cli.options import chip_path_option, reading_options, require_one_subject
 from hil.cli.progress import progress_bar
 from hil.cli.subject import chip_source, subject
-from hil.errors import HilError, unknown
+from hil.errors import HilError, InputError, unknown
+from hil.files import write_text
 from hil.formats.source import Reading
 from hil.report import findings
 from hil.report.findings import Checked
@@ -32,6 +33,8 @@ from hil.report.findings import Checked
     "--format", "style", type=click.Choice(["text", "json"]), default="text", help="JSON is one line a capture."
 )
 @click.option("--waive", multiple=True, metavar="RULE", help="Report this rule, but leave it out of the verdict.")
+@click.option("--html", type=Path, metavar="FILE", help="Also write one page, with waveforms and histograms.")
+@click.option("--junit", type=Path, metavar="FILE", help="Also write JUnit XML.")
 @chip_path_option
 @reading_options
 def command(
@@ -40,6 +43,8 @@ def command(
     bus: str | None,
     style: str,
     waive: tuple[str, ...],
+    html: Path | None,
+    junit: Path | None,
     chip_path: tuple[Path, ...],
     reading: Reading,
     settings: dict[str, str],
@@ -49,8 +54,11 @@ def command(
     sheet = subject(chip, chip_path, settings)
     for stranger in set(waive) - set(sheet.rules):
         raise unknown("rule", stranger, sheet.rules)
+    for output in (path for path in (html, junit) if path and path.exists()):
+        if output.suffix.lower() not in (".html", ".htm", ".xml") and output.is_file():
+            raise InputError(f"{output} is there already, and is no .html or .xml report; give another name")
     outcomes = []
-    for checked in _each(partial(_check, sheet, reading, waive, len(captures) == 1), captures):
+    for checked in _each(partial(_check, sheet, reading, waive, len(captures) == 1, bool(html)), captures):
         outcomes.append(checked)
         if not checked.result:
             say(f"hil: {checked.error}")
@@ -62,14 +70,33 @@ def command(
 
             click.echo("\n" * (len(outcomes) > 1), nl=False)
             print_check(console(), checked.result, checked.name)
+    _write_reports(outcomes, html, junit)
     statuses = {checked.result.verdict.exit_status if checked.result else COULD_NOT_RUN for checked in outcomes}
     return next(status for status in (COULD_NOT_RUN, 1, 3, 0) if status in statuses)
 
 
-def _check(sheet: Datasheet, reading: Reading, waive: Sequence[str], alone: bool, path: Path) -> Checked:
+def _write_reports(outcomes: Sequence[Checked], html: Path | None, junit: Path | None) -> None:
+    if html:
+        from hil.report.pages import check_page
+
+        write_text(html, check_page(outcomes))
+    if junit:
+        from hil.report.junit import junit as as_junit
+
+        write_text(junit, as_junit(outcomes))
+
+
+def _check(sheet: Datasheet, reading: Reading, waive: Sequence[str], alone: bool, paged: bool, path: Path) -> Checked:
     try:
         with chip_source(path, sheet, reading, bar=alone) as source:
-            return Checked(str(path), Analysis(sheet, source.pieces()).result(waive, source.capture))
+            analysis = Analysis(sheet, source.pieces(), narrate=paged, detailed=paged)
+            if not paged:
+                return Checked(str(path), analysis.result(waive, source.capture))
+            from hil.report.evidence import current_lanes, excerpts
+
+            currents = current_lanes(analysis, analysis.timebase.tick)
+            result = analysis.result(waive, source.capture)
+            return Checked(str(path), result, "", source.capture.synthetic, excerpts(result, source.pieces()), currents)
     except HilError as error:
         return Checked(str(path), error=str(error))
 

@@ -201,7 +201,7 @@ class Table(Capture):
         previous = self._last[1].tolist() if self._last else [0.0] * len(layout.columns)
         for line, text in enumerate(self._text.decode(block).split("\n"), first_line):
             cells = split(text, layout.separator)
-            cells += [""] * (layout.columns[-1] + 1 - len(cells))
+            cells += [""] * (max(layout.columns[-1], layout.time_column or 0) + 1 - len(cells))
             # Some scopes end with a row that has a time and nothing else.
             if not any(cells[column] for column in layout.columns) or re.match("#|; ", text):
                 continue

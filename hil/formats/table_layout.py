@@ -6,6 +6,7 @@ from collections import Counter
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from decimal import Decimal
+from itertools import zip_longest
 
 from hil.errors import InputError
 from hil.formats.capture import LEAST_CREDIBLE_RATE, MAX_CHANNELS
@@ -25,13 +26,13 @@ SECONDS = {
 }
 SECONDS |= {"milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
 GAP = "X"
-_VOLTS = {"v": 1.0, "volt": 1.0, "volts": 1.0, "value": 1.0, "mv": 1e-3, "logic": 1.0}
+_VOLTS = {"v", "volt", "volts", "value", "mv", "logic"}
 _NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d{1,2})?)([mnpuµμ]?s)?")
 _DATE = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(?:[.,](\d+))?(Z|[-+]\d\d:?\d\d)?")
 _TIME = re.compile(r"(time\w*|t|x|x-axis|(milli|micro|nano)?seconds?|zeit|temps|tiempo)\b", re.IGNORECASE)
 _INDEX = re.compile(r"(samples?|index|sequence|n|no|#)\W*(number|index)?$", re.IGNORECASE)
 _DECODED = re.compile(r"analyzer name|decoded protocol|packet id|start_time", re.IGNORECASE)
-_RATE = re.compile(r"sample ?rate\W*?[:=,;\t]\s*([\d.]+(?:e[-+]?\d+)? ?[kMG]?)(?:Hz|Sa?/s|\b)", re.IGNORECASE)
+_RATE = re.compile(r"sample ?rate\W*?[:=,;\t]\s*([\d.]+(?:e[-+]?\d+)?\s?[kMG]?)(?:Hz|Sa?/s|\b)", re.IGNORECASE)
 _WRONG_EXPORT = "Export the raw data, not the analyzer's table (in Logic 2: File, Export Raw Data)"
 
 
@@ -98,12 +99,16 @@ def find_layout(lines: list[str], name: str) -> Layout:
         raise InputError(
             f"{name}: it has more than the limit of {MAX_CHANNELS} columns; export only the channels in use"
         )
-    # A row of data that has lost a cell is not a header, and the reader will name it.
-    while (
-        first_row and len(numeric) > 1 and numeric[0] in _numeric(rows[first_row - 1]) and len(rows[first_row - 1]) > 1
-    ):
+    while first_row and len(numeric) > 1 and _is_damaged_data(rows[:first_row], numeric):
         first_row -= 1
     return _Header(name, lines, rows, first_row, numeric).layout(separator)
+
+
+def _is_damaged_data(rows: list[list[str]], numeric: list[int]) -> bool:
+    """The last row is no header if it has a time, or all but a time under a header. The reader will name it."""
+    found = _numeric(rows[-1])
+    titled = len(rows) > 1 and len(rows[-2]) == len(rows[-1]) > numeric[0] and _TIME.match(rows[-2][numeric[0]])
+    return len(rows[-1]) > 1 and (numeric[0] in found or bool(titled and found == set(numeric[1:])))
 
 
 def _numeric(row: list[str]) -> set[int]:
@@ -124,7 +129,7 @@ class _Header:
         self._numeric = numeric
         self._preamble = "\n".join(lines[: first_row + 20])
         self._rows = rows
-        self._first_cells = [row[numeric[0]] for row in rows[first_row:] if numeric[0] in _numeric(row)]
+
         above = [
             row
             for row, line in zip(rows[:first_row], lines, strict=False)
@@ -132,16 +137,21 @@ class _Header:
         ]
         self._labels = above.pop() if above and len(above[-1]) > numeric[-1] else []
         self._units: list[str] = []
-        if self._labels and all(self._labels[column].lower() in _VOLTS for column in numeric[1:] or numeric):
+        units = [self._labels[column].lower().strip("[]()") for column in numeric] if self._labels else [""]
+        if set(units[1:] or units) <= _VOLTS or (units[0] in SECONDS and set(units[1:]) <= {*_VOLTS, "", "-"}):
             # A row of units, under which some scopes have a row of names.
             named = above and len(above[-1]) > numeric[-1] and _TIME.match(above[-1][numeric[0]])
             self._units, self._labels = self._labels, above[-1] if named else []
+
+        titled = [c for c in numeric if self._labels and re.match(r"time\b", self._labels[c], re.IGNORECASE)]
+        numeric.sort(key=lambda column: column not in titled[:1])
+        self._first_cells = [row[numeric[0]] for row in rows[first_row:] if numeric[0] in _numeric(row)]
 
     def layout(self, separator: str) -> Layout:
         numeric = self._numeric
         title = (self._labels or self._units or [""] * (numeric[0] + 1))[numeric[0]]
         stated = _RATE.search(self._preamble)
-        rate = stated_rate(stated[1].replace(" ", "")) if stated else None
+        rate = stated_rate("".join(stated[1].split())) if stated else None
         values = [number(cell) or Decimal(0) for cell in self._first_cells]
         increment = self._increment()
         untitled_time = not title and not set(values) <= {0, 1} and sorted(values) == values
@@ -184,8 +194,11 @@ class _Header:
     def _increment(self) -> float | None:
         """Rigol's first column counts samples, and the row under the names has their spacing."""
         for names, values in zip(self._rows[: self._first_row], self._rows[1:], strict=False):
-            if "Increment" in names[: len(values)]:
-                return float(number(values[names.index("Increment")]) or 0)
+            for title, value in zip_longest(names, values, fillvalue=""):
+                if title.lower() == "increment":
+                    if not (seconds := number(value)) or seconds < 0:
+                        raise InputError(f"{self._name}: it has no time under Increment; export it again")
+                    return float(seconds)
         return None
 
     def _time_unit(self, title: str, values: list[Decimal]) -> float:

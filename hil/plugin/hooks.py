@@ -1,6 +1,7 @@
 """Options, fixtures and hooks. In a project that uses none of them, the plugin does and prints nothing."""
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pytest
@@ -10,6 +11,7 @@ from hil.errors import HilError
 if TYPE_CHECKING:
     from hil.benches.bench import Bench
     from hil.chips.datasheet import Datasheet
+    from hil.plugin.firmware import Firmware
     from hil.plugin.run import Run
     from hil.plugin.targets import Target
 
@@ -105,6 +107,14 @@ def chip(bench: "Bench") -> Iterator[Any]:
     """The driver of a chip just powered, for tests without Hypothesis."""
     with bench.fresh() as driver:
         yield driver
+
+
+@pytest.fixture
+def firmware(request: pytest.FixtureRequest, bench: "Bench", hil_target: "Target", tmp_path: Path) -> "Firmware":
+    """Runs your own driver, in C, C++ or Python, against the emulated chip."""
+    from hil.plugin.firmware import Firmware
+
+    return Firmware(bench, hil_target, request.path.parent, tmp_path)
 
 
 def _family_fixture(family: str) -> Any:

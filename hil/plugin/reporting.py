@@ -5,18 +5,17 @@ import shlex
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
-import allure
 import pytest
 
 from hil.benches.bench import Bench
 from hil.errors import InputError
 from hil.files import shipped
-from hil.formats.export import session_bytes
+from hil.plugin import attachments
 from hil.plugin.targets import Selection, Target
 from hil.report import allure as allure_report
-from hil.report.results import Outcome, Result, Row, entry_cells
+from hil.report.matrix import write_matrix
+from hil.report.results import Outcome, Result, Row
 
 _RESULT_FILES = ("*-result.json", "*-container.json", "*-attachment*", "categories.json", "environment.properties")
 
@@ -58,34 +57,14 @@ class Reporter:
     def describe(
         self, item: pytest.Item, target: Target, result: Result, bench: Bench | None, error: BaseException | None
     ) -> None:
-        """Label and illustrate the test in Allure, once, whatever the number of examples."""
         if not self._config.getoption("allure_report_dir", None):
             return
-        sheet = target.sheet
-        dynamic: Any = allure.dynamic
-        requirement = sheet.requirements.get(result.requirement)
-        group = f"{requirement.id}: {requirement.title}" if requirement else "Other tests"
-        for label in (dynamic.parent_suite, dynamic.epic):
-            label(sheet.part.upper())
-        for label in (dynamic.suite, dynamic.feature):
-            label(group)
-        if result.entries:
-            rows = [
-                "measurement,measured,limit,margin,verdict",
-                *(",".join(f'"{c}"' for c in [*entry_cells(e), e.verdict]) for e in result.entries),
-            ]
-            allure.attach("\n".join(rows), "Measurements", allure.attachment_type.CSV)
-        if requirement:
-            dynamic.description(f"{requirement.title}.\n\nSource: {requirement.source}")
-        if result.outcome in (Outcome.PASS, Outcome.SKIPPED):
-            return
-        allure.attach(self.reproduce(item, target), "Command that reproduces it", allure.attachment_type.TEXT)
-        if notes := getattr(error, "__notes__", None):
-            allure.attach("\n".join(notes), "Smallest failing example", allure.attachment_type.TEXT)
-        if bench and bench.journal.last_trace:
-            capture = session_bytes(bench.journal.last_trace, bench.station.emulated)
-            name = "Synthetic capture" if bench.station.emulated else "Capture"
-            allure.attach(capture, f"{name} for PulseView", "application/vnd.sigrok.session", "sr")
+        attachments.label(target.sheet, result)
+        attachments.illustrate(target.sheet, result, bench)
+        if result.outcome not in (Outcome.PASS, Outcome.SKIPPED):
+            attachments.attach_text("Command that reproduces it", self.reproduce(item, target))
+            if notes := getattr(error, "__notes__", None):
+                attachments.attach_text("Smallest failing example", "\n".join(notes))
 
     def finish(self, parts: Mapping[str, Sequence[Row]], results: Sequence[Result]) -> list[str]:
         """Write the report, and return what to tell the user."""
@@ -96,18 +75,20 @@ class Reporter:
             "Bench": self.setting().removeprefix("on the bench "),
             **{f"Instrument {name}": what for result in results for name, what in result.instruments.items()},
             "Corner": selection.corner.value if selection.bench.has_models else "the chip fitted",
+            **({"Board settings": " ".join(map("=".join, selection.settings.items()))} if selection.settings else {}),
             "Seed": str(self._config.getoption("hil_seed")),
             "Python": platform.python_version(),
             **{name: version(name) for name in ("aat-hil", "pytest", "hypothesis")},
         }
+        emulated = selection.bench.has_models
+        write_matrix(folder, parts, results, emulated, environment)
         allure_report.write_side_files(folder / "allure-results", environment)
+        matrix, title = f"Matrix: {folder / 'matrix.html'}", "Datasheet compliance" + " (emulator)" * emulated
         try:
-            allure_report.build_page(
-                folder / "allure-results", folder / "index.html", "Datasheet compliance", environment
-            )
+            allure_report.build_page(folder / "allure-results", folder / "index.html", title, environment)
         except allure_report.NoPage as error:
-            return [f"Results: {folder}", str(error)]
-        return [f"Report: {folder / 'index.html'}"]
+            return [matrix, f"Results: {folder}", str(error)]
+        return [matrix, f"Report: {folder / 'index.html'}"]
 
     @staticmethod
     def _clear(folder: Path) -> None:

@@ -17,17 +17,14 @@ from hil.benches.bench import Bench
 from hil.benches.journal import Journal
 from hil.benches.rig.safety import handling_signals
 from hil.benches.sigrok.agreement import second_opinion
-from hil.errors import BenchFault, HilError, Inconclusive, MissingCapability
+from hil.errors import BenchFault, HilError, Inconclusive
 from hil.plugin import profiles
+from hil.plugin.outcomes import Outcomes, outcome_of
 from hil.plugin.reporting import Reporter
 from hil.plugin.targets import EACH_DEFECT, Selection, Target, requirement_key
 from hil.report.console import console
 from hil.report.results import Outcome, Result, Row, rows_of
-from hil.report.summary import print_summary
-
-
-class Interrupted(BenchFault):
-    """Ctrl-C or SIGTERM stopped the test, so it has no verdict."""
+from hil.report.summary import masked_times, print_summary
 
 
 def target_of(item: pytest.Item) -> Target | None:
@@ -149,8 +146,8 @@ class Run:
                 raise bench.fault
         return None
 
-    def _outcomes(self, item: pytest.Item) -> "_Outcomes":
-        return _Outcomes(self, item)
+    def _outcomes(self, item: pytest.Item) -> Outcomes:
+        return Outcomes(item.session, lambda: self.bench)
 
     @property
     def bench(self) -> Bench | None:
@@ -163,7 +160,7 @@ class Run:
         if not target or (report.passed and call.when != "call"):
             return report
         error = call.excinfo.value if call.excinfo else None
-        outcome = Outcome.PASS if report.passed else Outcome.SKIPPED if report.skipped else _outcome_of(error)
+        outcome = Outcome.PASS if report.passed else Outcome.SKIPPED if report.skipped else outcome_of(error)
         bench = self.bench if call.when == "call" else None
         result = Result(
             item.nodeid,
@@ -225,36 +222,5 @@ class Run:
             )
             print_summary(out, parts, self.results, self.reporter.setting())
             terminal.write("\n" + text.getvalue())
-        for remark in remarks:
+        for remark in [*masked_times(self.results), *remarks]:
             terminal.write_line(remark)
-
-
-class _Outcomes:
-    """Turns what stops a test into the outcome that it deserves."""
-
-    def __init__(self, run: Run, item: pytest.Item) -> None:
-        self._run = run
-        self._session = item.session
-
-    def __enter__(self) -> None:
-        pass
-
-    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        __tracebackhide__ = True
-        bench = self._run.bench
-        if isinstance(error, KeyboardInterrupt):
-            # Left as it is, allure-pytest would record the test as passed.
-            self._session.shouldstop = "interrupted"
-            raise Interrupted("interrupted before the test could finish") from None
-        fault = bench.fault if bench else error if isinstance(error, BenchFault) else None
-        if error and fault:
-            self._session.shouldstop = "the bench has a fault"
-            raise fault from None
-        if isinstance(error, MissingCapability):
-            raise pytest.skip.Exception(str(error), _use_item_location=True) from None
-
-
-def _outcome_of(error: BaseException | None) -> Outcome:
-    if isinstance(error, AssertionError | pytest.fail.Exception | None):
-        return Outcome.FAIL
-    return Outcome.INCONCLUSIVE if isinstance(error, Inconclusive) else Outcome.BENCH_FAULT

@@ -48,11 +48,16 @@ def s2c_pulses(
     )
 
 
+def least_duty(sheet: Datasheet) -> float:
+    """1 % where the datasheet gives none."""
+    return (sheet.limit("pwm.duty").min if "pwm.duty" in sheet.rules else None) or 0.01
+
+
 def pwm_settings(sheet: Datasheet, margin: float = 0.02) -> st.SearchStrategy[tuple[float, float]]:
     """A duty and a frequency, `margin` inside their limits."""
-    duty, frequency = sheet.limit("pwm.duty"), sheet.limit("pwm.frequency")
+    frequency = sheet.limit("pwm.frequency")
     slowest = 1 / sheet.limit("pwm.t_low").high if "pwm.t_low" in sheet.rules else frequency.min or frequency.high / 10
-    duties = st.integers(math.ceil(duty.low * 100 * (1 + margin)), 99).map(lambda percent: percent / 100)
+    duties = st.integers(math.ceil(least_duty(sheet) * 100 * (1 + margin)), 99).map(lambda percent: percent / 100)
     return st.tuples(duties, st.integers(math.ceil(slowest * (1 + margin)), int(frequency.high * (1 - margin))))
 
 

@@ -14,9 +14,10 @@ from hil.files import write_text
 PACKAGE = "allure@3.18.0"
 _DEADLINE = 240
 _CATEGORIES = [
-    {"name": "Chip failures", "matchedStatuses": ["failed"]},
+    {"name": "Firmware failures", "matchedStatuses": ["failed"], "messageRegex": "(?s).*FirmwareFailure.*"},
+    {"name": "Chip failures", "messageRegex": "(?s)^(?!.*FirmwareFailure).*", "matchedStatuses": ["failed"]},
     {"name": "Inconclusive measurements", "matchedStatuses": ["broken"], "messageRegex": "(?s).*Inconclusive.*"},
-    {"name": "Bench faults", "matchedStatuses": ["broken"]},
+    {"name": "Bench faults", "messageRegex": "(?s)^(?!.*Inconclusive).*", "matchedStatuses": ["broken"]},
     {"name": "Missing capabilities", "matchedStatuses": ["skipped"]},
 ]
 # The browser itself then refuses whatever the page may try to fetch: lab reports are private.

@@ -25,10 +25,7 @@ def print_check(out: Console, result: CheckResult, name: str) -> None:
             "", verdict_text(tally.verdict) + Text(f"{waived} {tally.rule.id}: {tally.rule.title}", "bold"), sep="\n"
         )
         out.print(_labelled(findings.finding(tally)))
-    unseen = [rule for rule, tally in result.rules.items() if not tally.count]
-    closing = [("at the end", line) for device in result.devices for line in findings.device_lines(device)]
-    closing += [("not observed", ", ".join(unseen))] * bool(unseen) + [("note", note) for note in result.notes]
-    if closing:
+    if closing := findings.closing(result):
         out.print()
         out.print(_labelled(closing))
     why = ": nothing in the capture could be judged" if result.verdict is Verdict.NOT_OBSERVED else ""

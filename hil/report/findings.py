@@ -1,10 +1,13 @@
 """The result of `hil check`, as data and in words."""
 
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from hil.chips.check import CheckResult
-from hil.trace.quantity import show
+from hil.trace.quantity import plural, show
+from hil.trace.trace import Trace
 from hil.verdict.limit import Verdict
 from hil.verdict.tally import Tally
 
@@ -14,11 +17,14 @@ PROBLEMS = (Verdict.FAIL, Verdict.INCONCLUSIVE, Verdict.WARN)
 
 @dataclass(frozen=True)
 class Checked:
-    """A capture's result, or why it has none."""
+    """A capture's result, or why it has none. The last two fields are gathered only for a page."""
 
     name: str
     result: CheckResult | None = None
     error: str = ""
+    synthetic: bool = False
+    excerpts: Mapping[str, Trace] = field(default_factory=dict)
+    currents: Mapping[str, Sequence[tuple[float, float | None]]] = field(default_factory=dict)
 
 
 def subject(result: CheckResult) -> str:
@@ -28,6 +34,28 @@ def subject(result: CheckResult) -> str:
 
 def problems(result: CheckResult) -> list[Tally]:
     return sorted((t for t in result.rules.values() if t.verdict in PROBLEMS), key=lambda t: PROBLEMS.index(t.verdict))
+
+
+def headline(result: CheckResult) -> str:
+    counts = Counter("waived" if rule in result.waived else t.verdict for rule, t in result.rules.items() if t.count)
+    words = {
+        "fail": "broken",
+        "inconclusive": "undecided",
+        "warn": "with a warning",
+        "waived": "waived",
+        "pass": "kept",
+    }
+    found = ", ".join(f"{counts[verdict]} {word}" for verdict, word in words.items() if counts[verdict])
+    return (
+        f"Of {plural(counts.total(), 'rule')} seen: {found}." if counts else "Nothing in the capture could be judged."
+    )
+
+
+def closing(result: CheckResult) -> list[tuple[str, str]]:
+    """The devices' last state, the rules not seen, and the notes, as labelled lines."""
+    unseen = [rule for rule, tally in result.rules.items() if not tally.count]
+    lines = [("at the end", line) for device in result.devices for line in device_lines(device)]
+    return lines + [("not observed", ", ".join(unseen))] * bool(unseen) + [("note", note) for note in result.notes]
 
 
 def timing_note(result: CheckResult) -> str:

@@ -7,11 +7,21 @@ from collections.abc import Mapping, Sequence
 from rich.console import Console
 from rich.text import Text
 
+from hil.benches.journal import MASKED
 from hil.report.console import table, verdict_text
 from hil.report.results import Outcome, Result, Row, part_outcome
 from hil.trace.quantity import plural
 
 _TROUBLE = (Outcome.FAIL, Outcome.BENCH_FAULT, Outcome.INCONCLUSIVE)
+
+
+def masked_times(results: Sequence[Result]) -> list[str]:
+    return [
+        f"{result.test}: the {MASKED} is {entry.measured}"
+        for result in results
+        for entry in result.entries
+        if entry.label == MASKED
+    ]
 
 
 def print_summary(out: Console, parts: Mapping[str, Sequence[Row]], results: Sequence[Result], setting: str) -> None:

@@ -46,7 +46,7 @@ def test_the_current_follows_the_duty(bench):
     for percent in range(100, 0, -10):
         with bench.fresh() as chip:
             period = 1 / chip.default_frequency
-            least = bench.datasheet.limit("pwm.duty").min * (period + bench.guard(period))
+            least = strategies.least_duty(bench.datasheet) * (period + bench.guard(period))
             chip.turn_on()
             chip.set_duty(max(percent / 100, (least + bench.guard(least)) / period))
             expect_dimmed(bench, chip, chip.default_frequency, f"{percent} % duty", step=percent)

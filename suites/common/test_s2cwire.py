@@ -21,7 +21,7 @@ def current(bench):
 
 def telling_code(bench):
     """Near the end of the table the steps' limits do not overlap, so one missed edge shows."""
-    return bench.datasheet.codes[-3]
+    return max(bench.datasheet.codes[-3], 3)
 
 
 def send(bench, chip, *bursts):

@@ -31,8 +31,9 @@ _current: "World | None" = None
 
 
 class World:
-    def __init__(self, config: RigConfig, circuit: Circuit, simulation: Simulation) -> None:
-        self.config = config
+    config: RigConfig
+
+    def __init__(self, circuit: Circuit, simulation: Simulation) -> None:
         self.circuit = circuit
         self.simulation = simulation
         self.lock = threading.RLock()
@@ -49,10 +50,10 @@ class World:
         self.clock = HostClock(lambda: circuit.clock.now * 1e-9, self._sleep)
 
     @contextmanager
-    def running(self) -> Iterator[RigConfig]:
+    def running(self, config: RigConfig) -> Iterator[RigConfig]:
         """The rig's own bench file, with its instruments' addresses turned to the simulated ones."""
         global _current
-        config, file = self.config, self.config.file
+        self.config, file = config, config.file
         with ExitStack() as stack:
 
             def served(instrument: scpi.Instrument) -> str:

@@ -1,0 +1,80 @@
+/* The Arduino core's calls, on hil.h. */
+#ifndef HIL_ARDUINO_H
+#define HIL_ARDUINO_H
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "hil.h"
+
+enum { LOW, HIGH };
+enum { INPUT, OUTPUT, INPUT_PULLUP };
+enum { LSBFIRST, MSBFIRST };
+enum { BIN = 2, DEC = 10, HEX = 16, LED_BUILTIN = 13 };
+typedef uint8_t byte;
+typedef uint16_t word;
+typedef bool boolean;
+
+#define PROGMEM
+#define F(text) (text)
+#define pgm_read_byte(address) (*(const uint8_t *)(address))
+#define bit(n) (1UL << (n))
+#define bitRead(value, n) (((value) >> (n)) & 1)
+#define bitSet(value, n) ((value) |= bit(n))
+#define bitClear(value, n) ((value) &= ~bit(n))
+#define bitWrite(value, n, level) ((level) ? bitSet(value, n) : bitClear(value, n))
+#define lowByte(value) ((uint8_t)(value))
+#define highByte(value) ((uint8_t)((value) >> 8))
+#define constrain(value, low, high) ((value) < (low) ? (low) : (value) > (high) ? (high) : (value))
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+/* As on a real board, a pin drives nothing until it is made an OUTPUT. */
+void pinMode(uint8_t pin, uint8_t mode);
+void digitalWrite(uint8_t pin, uint8_t level);
+#ifdef __cplusplus
+}
+#endif
+
+static inline int digitalRead(uint8_t pin) { return hil_pin_read(pin); }
+static inline void analogWrite(uint8_t pin, int value) { hil_pwm(pin, 490, (uint32_t)constrain(value, 0, 255), 255); }
+static inline void delay(unsigned long milliseconds) { hil_delay_ms((uint32_t)milliseconds); }
+static inline void delayMicroseconds(unsigned int microseconds) { hil_delay_us(microseconds); }
+static inline unsigned long micros(void) { return hil_micros(); }
+static inline unsigned long millis(void) { return hil_millis(); }
+static inline void noInterrupts(void) { hil_mask_interrupts(true); }
+static inline void interrupts(void) { hil_mask_interrupts(false); }
+static inline void cli(void) { noInterrupts(); }
+static inline void sei(void) { interrupts(); }
+static inline void yield(void) {}
+
+static inline long map(long value, long from_low, long from_high, long to_low, long to_high) {
+    return to_low + (value - from_low) * (to_high - to_low) / (from_high - from_low);
+}
+
+static inline void shiftOut(uint8_t data, uint8_t clock, uint8_t order, uint8_t value) {
+    for (int place = 0; place < 8; place++) {
+        digitalWrite(data, bitRead(value, order == MSBFIRST ? 7 - place : place));
+        digitalWrite(clock, HIGH);
+        digitalWrite(clock, LOW);
+    }
+}
+
+#ifdef __cplusplus
+template <class A, class B> auto min(A a, B b) -> decltype(a + b) { return a < b ? a : b; }
+template <class A, class B> auto max(A a, B b) -> decltype(a + b) { return a < b ? b : a; }
+
+/* Takes what a driver logs, in no time, and drops it. */
+static struct HardwareSerial {
+    void begin(unsigned long) {}
+    template <class... Any> void print(Any...) {}
+    template <class... Any> void println(Any...) {}
+    explicit operator bool() const { return true; }
+} Serial __attribute__((unused));
+#else
+#define min(a, b) ((a) < (b) ? (a) : (b))
+#define max(a, b) ((a) < (b) ? (b) : (a))
+#endif
+#endif

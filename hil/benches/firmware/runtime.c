@@ -1,0 +1,95 @@
+/* hil.h, as requests through a pipe to program.py, which owns the time and the pins. */
+#undef main
+#include <unistd.h>
+
+#include "Arduino.h"
+
+enum { DONE, WRITE, READ, RELEASE, PWM, DELAY, CLOCK, MASK, I2C_CLOCK, I2C_WRITE, I2C_READ, SPI_FORMAT, SPI_BYTES };
+enum { MOST_ARGUMENTS = 8 };
+
+void hil_run_statement(long long number, const long long *arguments);
+
+static int requests, replies;
+static bool is_masked, is_output[256], written[256];
+
+static void put(const void *data, size_t count) {
+    for (ssize_t done; count; data = (const char *)data + done, count -= done)
+        if ((done = write(requests, data, count)) <= 0) _exit(1);
+}
+
+static void get(void *data, size_t count) {
+    for (ssize_t done; count; data = (char *)data + done, count -= done)
+        if ((done = read(replies, data, count)) <= 0) _exit(0);
+}
+
+static void request(int64_t kind, int64_t a, int64_t b, int64_t c, int64_t d) {
+    int64_t words[] = {kind, a, b, c, d};
+    put(words, sizeof words);
+}
+
+static int64_t reply(void) {
+    int64_t value;
+    get(&value, sizeof value);
+    return value;
+}
+
+void hil_pin_write(int pin, int level) { request(WRITE, pin, level != 0, 0, 0); }
+int hil_pin_read(int pin) { return request(READ, pin, 0, 0, 0), (int)reply(); }
+void hil_pin_release(int pin) { request(RELEASE, pin, 0, 0, 0); }
+void hil_pwm(int pin, uint32_t hertz, uint32_t high, uint32_t period) { request(PWM, pin, hertz, high, period); }
+void hil_delay_ns(uint64_t nanoseconds) { request(DELAY, (int64_t)nanoseconds, 0, 0, 0); }
+void hil_delay_us(uint32_t microseconds) { hil_delay_ns(microseconds * 1000ULL); }
+void hil_delay_ms(uint32_t milliseconds) { hil_delay_ns(milliseconds * 1000000ULL); }
+uint32_t hil_micros(void) { return request(CLOCK, 1000, 0, 0, 0), (uint32_t)reply(); }
+uint32_t hil_millis(void) { return request(CLOCK, 1000000, 0, 0, 0), (uint32_t)reply(); }
+void hil_i2c_clock(uint32_t hertz) { request(I2C_CLOCK, hertz, 0, 0, 0); }
+void hil_spi_format(uint32_t hertz, int mode, bool msb_first) { request(SPI_FORMAT, hertz, mode, msb_first, 0); }
+
+bool hil_mask_interrupts(bool masked) {
+    bool before = is_masked;
+    request(MASK, is_masked = masked, 0, 0, 0);
+    return before;
+}
+
+bool hil_i2c_write(uint8_t address, const uint8_t *data, size_t count, bool stop) {
+    request(I2C_WRITE, address, (int64_t)count, stop, 0);
+    put(data, count);
+    return reply();
+}
+
+bool hil_i2c_read(uint8_t address, uint8_t *data, size_t count) {
+    request(I2C_READ, address, (int64_t)count, 0, 0);
+    return reply() && (get(data, count), true);
+}
+
+static void spi(const uint8_t *out, uint8_t *in, size_t count, bool selects) {
+    request(SPI_BYTES, (int64_t)count, selects, in != NULL, 0);
+    put(out, count);
+    if (in) get(in, count);
+}
+
+void hil_spi_transfer(const uint8_t *out, uint8_t *in, size_t count) { spi(out, in, count, true); }
+uint8_t hil_spi_exchange(uint8_t out) { return spi(&out, &out, 1, false), out; }
+
+void pinMode(uint8_t pin, uint8_t mode) {
+    is_output[pin] = mode == OUTPUT;
+    is_output[pin] ? hil_pin_write(pin, written[pin]) : hil_pin_release(pin);
+}
+
+void digitalWrite(uint8_t pin, uint8_t level) {
+    written[pin] = level;
+    is_output[pin] ? hil_pin_write(pin, level) : hil_pin_release(pin);
+}
+
+/* Before any C++ constructor, which may already use the pins. */
+__attribute__((constructor(101))) static void find_pipes(void) {
+    requests = atoi(getenv("HIL_REQUESTS"));
+    replies = atoi(getenv("HIL_REPLIES"));
+}
+
+int main(void) {
+    for (long long call[1 + MOST_ARGUMENTS];; hil_run_statement(call[0], call + 1)) {
+        request(DONE, 0, 0, 0, 0);
+        get(call, sizeof call);
+    }
+}

@@ -1,0 +1,69 @@
+"""What Allure shows with a test: once, whatever the number of examples."""
+
+import csv
+import io
+from typing import Any
+
+import allure
+
+from hil.benches.bench import Bench
+from hil.chips.datasheet import Datasheet
+from hil.formats.export import session_bytes
+from hil.report import charts
+from hil.report.results import Outcome, Result, entry_cells
+from hil.report.waveform import waveform
+
+_KINDS = allure.attachment_type
+
+
+def label(sheet: Datasheet, result: Result) -> None:
+    dynamic: Any = allure.dynamic
+    requirement = sheet.requirements.get(result.requirement)
+    group = f"{requirement.key}: {requirement.title}" if requirement else "Other tests"
+    for setter in (dynamic.parent_suite, dynamic.epic):
+        setter(sheet.part.upper())
+    for setter in (dynamic.suite, dynamic.feature):
+        setter(group)
+    if requirement:
+        facts = [requirement.title, f"Limits: {requirement.limit}" * bool(str(requirement.limit))]
+        dynamic.description("\n\n".join(filter(None, [*facts, f"Source: {requirement.source}", requirement.reading])))
+
+
+def illustrate(sheet: Datasheet, result: Result, bench: Bench | None) -> None:
+    requirement = sheet.requirements.get(result.requirement)
+    title = f"{sheet.part.upper()}{f': {requirement.title}' if requirement else ''}"
+    troubled = result.outcome not in (Outcome.PASS, Outcome.SKIPPED)
+    if steps := [entry for entry in result.entries if entry.step is not None]:
+        allure.attach(str(charts.step_plot(steps, title)), "Current at each step", _KINDS.SVG)
+    if any(entry.cell for entry in result.entries):
+        allure.attach(str(charts.grid(result.entries, title)), "Each sink, fault and mask", _KINDS.SVG)
+    if bench:
+        kind = "Synthetic " * bench.station.emulated
+        trace, case = bench.journal.marked or (bench.journal.last_trace, None)
+        if trace and (case or troubled or _is_timed(sheet, result)):
+            allure.attach(str(waveform(trace, case, title)), f"{kind}waveform".capitalize(), _KINDS.SVG)
+        if troubled and bench.journal.last_trace:
+            capture = session_bytes(bench.journal.last_trace, bench.station.emulated)
+            allure.attach(
+                capture, f"{kind}capture".capitalize() + " for PulseView", "application/vnd.sigrok.session", "sr"
+            )
+    if result.entries:
+        table = io.StringIO()
+        rows = ([*map(_as_text, entry_cells(entry)), entry.verdict] for entry in result.entries)
+        csv.writer(table, lineterminator="\n").writerows(
+            [["measurement", "measured", "limit", "margin", "verdict"], *rows]
+        )
+        allure.attach(table.getvalue(), "Measurements", _KINDS.CSV)
+
+
+def attach_text(name: str, text: str) -> None:
+    allure.attach(text, name, _KINDS.TEXT)
+
+
+def _is_timed(sheet: Datasheet, result: Result) -> bool:
+    return sheet.has(result.requirement) and sheet.limit(result.requirement).unit in ("s", "Hz")
+
+
+def _as_text(cell: str) -> str:
+    """A spreadsheet must not take it for a formula."""
+    return cell.replace("-", "\u2212", 1) if cell.startswith("-") else "'" * cell.startswith(("=", "+", "@")) + cell

@@ -1,0 +1,54 @@
+"""What the page of `hil check` shows beside the verdicts, gathered in bounded memory."""
+
+from collections.abc import Iterable
+
+from hil.chips.check import CheckResult
+from hil.chips.protocols.base import Event
+from hil.report.charts import Series
+from hil.report.waveform import window
+from hil.trace.trace import Trace, join
+
+_MOST_EDGES = 200_000
+_MOST_POINTS = 4000
+
+
+def excerpts(result: CheckResult, pieces: Iterable[Trace]) -> dict[str, Trace]:
+    """The lines around each rule's worst case, from a second pass."""
+    windows = {rule: window(tally.worst, result.timebase) for rule, tally in result.rules.items() if tally.worst}
+    held: dict[str, list[Trace]] = {rule: [] for rule in windows}
+    for piece in pieces:
+        for rule, (start, end) in windows.items():
+            if start < piece.end and piece.start < end and sum(each.edge_count for each in held[rule]) < _MOST_EDGES:
+                held[rule].append(piece.between(start, end))
+    return {rule: join(kept) for rule, kept in held.items() if kept}
+
+
+def current_lanes(events: Iterable[Event], tick: float) -> dict[str, Series]:
+    """Sinks that always carry the same current share a lane."""
+    changes: dict[str, list[tuple[float, float | None]]] = {}
+    for event in events:
+        for sink, amps in (event.currents or {}).items():
+            series = changes.setdefault(sink, [(0.0, None)])
+            if amps != series[-1][1]:
+                series.append((event.end * tick, amps))
+            if len(series) > _MOST_POINTS:
+                series[1:-1] = _thinned(series[1:-1])
+    groups: dict[Series, list[str]] = {}
+    for sink, series in changes.items():
+        groups.setdefault(tuple(series), []).append(sink)
+    return {
+        " ".join(sinks) if len(sinks) < 4 else f"{sinks[0]} and {len(sinks) - 1} more": series
+        for series, sinks in groups.items()
+    }
+
+
+def _thinned(series: Series) -> Series:
+    """The least, the most and the last of each stretch of time, so that no flash is lost."""
+    stretches: dict[int, list[tuple[float, float | None]]] = {}
+    for point in series:
+        stretches.setdefault(int(point[0] / (series[-1][0] or 1) * _MOST_POINTS / 6), []).append(point)
+    kept = (
+        {points[-1], *(pick(points, key=lambda point: -1 if point[1] is None else point[1]) for pick in (min, max))}
+        for points in stretches.values()
+    )
+    return [point for points in kept for point in sorted(points, key=lambda point: point[0])]

@@ -1,0 +1,39 @@
+"""The result of `hil check` as JUnit XML: a suite for each capture, and a case for each rule."""
+
+from collections.abc import Sequence
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element, SubElement
+
+from hil.report import findings
+from hil.report.console import printable
+from hil.report.findings import Checked
+from hil.verdict.limit import Verdict
+
+_TAGS = {Verdict.FAIL: "failure", Verdict.INCONCLUSIVE: "error", Verdict.NOT_OBSERVED: "skipped"}
+
+
+def junit(captures: Sequence[Checked]) -> str:
+    root = Element("testsuites", name="hil check")
+    for checked in captures:
+        suite, result = SubElement(root, "testsuite", name=printable(checked.name)), checked.result
+        if not result or result.verdict is Verdict.NOT_OBSERVED:
+            _case(suite, "capture", "error", checked.error or "nothing in the capture could be judged")
+        for rule, tally in result.rules.items() if result else ():
+            troubled = tally.verdict in findings.PROBLEMS
+            words = "\n".join(f"{label}: {text}" for label, text in findings.finding(tally)) if troubled else ""
+            if result and rule in result.waived:
+                _case(suite, rule, "skipped", f"waived\n{words}")
+            else:
+                _case(suite, rule, _TAGS.get(tally.verdict, "system-out" * troubled), words or "not observed")
+        suite.set("tests", str(len(suite)))
+        for name, tag in (("failures", "failure"), ("errors", "error"), ("skipped", "skipped")):
+            suite.set(name, str(len(suite.findall(f"testcase/{tag}"))))
+    ElementTree.indent(root)
+    return '<?xml version="1.0" encoding="utf-8"?>\n' + ElementTree.tostring(root, "unicode") + "\n"
+
+
+def _case(suite: Element, name: str, tag: str, words: str) -> None:
+    case = SubElement(suite, "testcase", classname=suite.attrib["name"], name=name)
+    if tag:
+        message = {} if tag == "system-out" else {"message": printable(words).splitlines()[0]}
+        SubElement(case, tag, message).text = printable(words)

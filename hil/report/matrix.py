@@ -1,0 +1,86 @@
+"""The compliance matrix: a row for each requirement, whether or not it was tested. Format version 1."""
+
+import json
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from hil.files import write_text
+from hil.report.facts import figures
+from hil.report.pages import render
+from hil.report.results import Outcome, Result, Row, entry_cells, part_outcome
+
+SCHEMA = 1
+
+
+def write_matrix(
+    folder: Path,
+    parts: Mapping[str, Sequence[Row]],
+    results: Sequence[Result],
+    emulated: bool,
+    environment: Mapping[str, str],
+) -> None:
+    own = {part: [result for result in results if result.part == part] for part in parts}
+    verdicts = {part: part_outcome(rows, own[part]) for part, rows in parts.items()}
+    others = {part: [result for result in own[part] if not result.requirement] for part in parts}
+    data = {
+        "schema": SCHEMA,
+        "emulated": emulated,
+        "environment": environment,
+        "parts": [
+            {
+                "part": part,
+                "verdict": verdicts[part],
+                "requirements": [_row_json(row) for row in rows],
+                "other_tests": [{"test": r.test, "verdict": r.outcome, "remark": r.message} for r in others[part]],
+            }
+            for part, rows in parts.items()
+        ],
+    }
+    write_text(folder / "matrix.json", json.dumps(data, indent=1, default=float) + "\n")
+    counts = {part: Counter(row.outcome for row in rows) for part, rows in parts.items()}
+    page = render(
+        "matrix.html",
+        emulated=emulated,
+        environment=environment,
+        parts=parts,
+        verdicts=verdicts,
+        others=others,
+        counts=counts,
+        outcomes=[outcome for outcome in Outcome if any(count[outcome] for count in counts.values())],
+        figures=figures,
+        cells=entry_cells,
+    )
+    write_text(folder / "matrix.html", page)
+
+
+def _row_json(row: Row) -> dict[str, Any]:
+    requirement, entry = row.requirement, row.worst
+    worst = entry and {
+        "label": entry.label,
+        "value": entry.measured.value,
+        "uncertainty": entry.measured.uncertainty,
+        "unit": _unit(entry.measured.unit),
+        "min": entry.limit.min,
+        "max": entry.limit.max,
+        "margin": entry.margin,
+    }
+    return {
+        "id": requirement.id,
+        "title": requirement.title,
+        "source": requirement.source,
+        "min": requirement.limit.min,
+        "typical": requirement.typical,
+        "max": requirement.limit.max,
+        "unit": _unit(requirement.limit.unit),
+        "measured": worst,
+        "verdict": row.outcome,
+        "remark": row.remark or None,
+        "reading": requirement.reading or None,
+        "tests": [result.test for result in row.results],
+    }
+
+
+def _unit(unit: str) -> str | None:
+    return {"%": "ratio", "": None, "hex": None}.get(unit, unit)

@@ -1,0 +1,45 @@
+"""The self-contained pages: of `hil check`, and of the compliance matrix."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from hil.report import charts, findings
+from hil.report.console import printable
+from hil.report.findings import Checked
+from hil.report.waveform import waveform
+from hil.verdict.tally import Tally
+
+
+def render(template: str, **values: Any) -> str:
+    environment = Environment(
+        loader=PackageLoader("hil.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+    )
+    made = f"aat-hil {version('aat-hil')}, {datetime.now(UTC):%Y-%m-%d %H:%M} UTC"
+    return environment.get_template(template).render(made=made, **values)
+
+
+def check_page(captures: Sequence[Checked]) -> str:
+    return render("check.html", captures=captures, findings=findings, pictures=_pictures, charts=charts)
+
+
+def _pictures(checked: Checked, tally: Tally) -> list[Markup]:
+    """A rule with a value gets its worst case and its histogram; one without, only its first violation."""
+    case, rule = tally.worst, tally.rule
+    if not case or rule.id not in checked.excerpts:
+        return []
+    if case.value is None:
+        return [waveform(checked.excerpts[rule.id], case, "First case")]
+    return [
+        waveform(checked.excerpts[rule.id], case, "Worst case", 540),
+        charts.histogram(tally.histogram, case.limit, rule.title, 340),
+    ]

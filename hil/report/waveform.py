@@ -1,0 +1,86 @@
+"""A picture of logic lines, with an interval and its limits marked."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from markupsafe import Markup
+
+from hil.report import svg
+from hil.trace.quantity import show
+from hil.trace.trace import Line, Timebase, Trace
+from hil.verdict.tally import Case
+
+_LEFT, _TOP, _LANE = 64, 62, 30
+
+
+def window(case: Case, timebase: Timebase) -> tuple[int, int]:
+    """The ticks around a case that show it, and its limits if they are near."""
+    length = case.end - case.begin
+    if case.value is None:
+        room = 0.15 * length or timebase.ticks(10e-6)
+    else:
+        bounds = [ticks for _, ticks in _bounds(case, timebase) if not length or ticks < 12 * length]
+        room = 2.5 * max([length, *bounds]) or timebase.ticks(2e-6)
+    return case.begin - int(room) - 2, case.end + int(room) + 2
+
+
+def waveform(trace: Trace, case: Case | None, title: str, width: int = 860) -> Markup:
+    """With no case, all that moves in the trace."""
+    trace = trace.between(*(window(case, trace.timebase) if case else _activity(trace)))
+    moving = {name: line for name, line in trace.lines.items() if len(line.edges)}
+    lines = moving if moving and len(trace.lines) > 6 else trace.lines
+    origin, tick = case.begin if case else trace.start, trace.timebase.tick
+    x = svg.Scale(trace.start, trace.end, _LEFT, width - 24)
+    bottom = _TOP + _LANE * len(lines) + 4
+    parts = svg.axis(
+        svg.Scale((x.low - origin) * tick, (x.high - origin) * tick, x.first, x.last), _TOP, bottom, "s", width // 90
+    )
+    parts.append(svg.text(_LEFT, 14, title, colour=svg.INK, bold=True))
+    parts.append(svg.text(x.last, bottom + 32, f"0 is {show(origin * tick, 's', 7)} into the capture", "end"))
+    if case:
+        parts += _marks(case, trace.timebase, x, bottom)
+    for lane, (name, line) in enumerate(lines.items()):
+        high = _TOP + _LANE * lane + 8
+        parts += [svg.text(_LEFT - 8, high + 13, name.upper(), "end", svg.INK), svg.path(_moves(line, x, high))]
+    return svg.picture(width, bottom + 38, title, parts)
+
+
+def _activity(trace: Trace) -> tuple[int, int]:
+    ends = [int(line.edges[place]) for line in trace.lines.values() if len(line.edges) for place in (0, -1)]
+    if len(set(ends)) < 2:
+        return trace.start, trace.end
+    room = (max(ends) - min(ends)) // 12 + 1
+    return min(ends) - room, max(ends) + room
+
+
+def _bounds(case: Case, timebase: Timebase) -> list[tuple[str, float]]:
+    """Each limit that is a length of time, in words and in ticks."""
+    limit = case.limit
+    return [
+        (f"{name} {show(bound, limit.unit)}", timebase.ticks(bound if limit.unit == "s" else 1 / bound))
+        for name, bound in (("min", limit.min), ("max", limit.max))
+        if bound and limit.unit in ("s", "Hz")
+    ]
+
+
+def _marks(case: Case, timebase: Timebase, x: svg.Scale, bottom: float) -> Iterator[Markup]:
+    colour, left, right = svg.COLOURS[case.verdict], x(case.begin), x(case.end)
+    yield svg.box(left, _TOP - 14, right, bottom, colour, 0.14)
+    yield svg.path(f"M{left:.1f} {_TOP - 18}v8m0 -4H{right:.1f}m0 -4v8", colour)
+    if case.value is not None:
+        yield svg.text(left - 6, _TOP - 10, show(case.value, case.limit.unit), "end", colour, bold=True)
+    shown = [(words, x(case.begin + ticks)) for words, ticks in _bounds(case, timebase) if case.begin + ticks < x.high]
+    for place, (words, at) in enumerate(shown):
+        yield svg.line(at, 22 + 12 * place, at, bottom, svg.INK, dashed=True)
+        yield svg.text(at + 5, 28 + 13 * place, words, colour=svg.INK)
+
+
+def _moves(line: Line, x: svg.Scale, high: float) -> str:
+    """Edges that share a half pixel become one stroke."""
+    heights = (high + 16, high)
+    places = np.round(2 * (x.first + (line.edges - x.low) / (x.high - x.low or 1) * (x.last - x.first))) / 2
+    moves, level = [f"M{x.first} {heights[line.initial]}"], line.initial
+    for place, count in zip(*np.unique(places, return_counts=True), strict=True):
+        moves.append(f"H{place:g}V{heights[1 - level]}" + f"V{heights[level]}" * (int(count) % 2 == 0))
+        level ^= int(count) & 1
+    return "".join(moves) + f"H{x.last}"

@@ -1,0 +1,237 @@
+"""The `firmware` fixture. examples/firmware has the faults from the field, and tests/test_package.py runs it."""
+
+import errno
+import time
+from pathlib import Path
+from time import sleep
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import strategies as st
+from pyftdi.i2c import I2cController
+from pyftdi.spi import SpiController
+from smbus2 import i2c_msg
+
+from hil import FirmwareFailure, HilError, parts
+from tests.support import ROOT, hil, tool
+
+GOOD = ROOT / "examples" / "firmware" / "good"
+CODES = {"n": st.integers(1, 32), "intent": lambda chip, n: chip.code == n}
+BYTES = {"n": st.integers(0, 255), "examples": 5}
+
+
+@pytest.fixture
+def compile_text(firmware, tmp_path):
+    def compile_text(text, name="driver.c", **settings):
+        tool("cc")
+        (tmp_path / name).write_text(text)
+        return firmware.compile(tmp_path / name, **{"pins": {"en": 4}, **settings})
+
+    return compile_text
+
+
+@parts("aat1402")
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        ("hil_pin_write(4, 1)", r"does not compile:\n(.|\n)*driver.c:3:\d+: error: expected"),
+        ("delay_for(n);", "does not compile(.|\n)*delay_for"),
+        ("if (n > 6) *(volatile int *)0 = 1;", r"^set\(7\): the driver crashed: Segmentation fault"),
+        ("assert(n < 3);", r"^set\(3\): the driver crashed: Aborted\n.*n < 3"),
+        ("for (;;);", r"did not return in 500 ms"),
+        ("while (!hil_pin_read(4));", "did not return"),
+        ("for (;;) hil_delay_ms(-1);", "an hour of virtual time"),
+        ("hil_mask_interrupts(true);", "returned with interrupts masked"),
+        ("hil_pin_write(5, 1);", "the code is 0 .`pins` lacks pin 5"),
+        ("hil_i2c_write(0x36, 0, 0, true);", "uses I2C, which the aat1402 does not have"),
+    ],
+)
+def test_a_broken_driver_fails_with_the_reason(compile_text, body, message):
+    driver = compile_text(f'#include <assert.h>\n#include "hil.h"\nvoid set(int n) {{ {body} }}\n', timeout=0.5)
+    intent = CODES["intent"] if "pins" in message else lambda chip, n: True
+    with pytest.raises(FirmwareFailure, match=message):
+        driver.check("set(n)", n=CODES["n"], intent=intent)
+
+
+@parts("aat1402")
+def test_one_unmasked_place_among_many_is_found_and_its_capture_shows_it(compile_text):
+    opening = "if (edge == 20) hil_mask_interrupts(false), hil_mask_interrupts(true);\n hil_pin_write(EN_PIN, 1);"
+    driver = compile_text((GOOD / "masked.c").read_text().replace("hil_pin_write(EN_PIN, 1);", opening))
+    story = r"^backlight_set\(21\) with one 73 us interrupt after edge 20, with en low"
+    with pytest.raises(FirmwareFailure, match=story) as found:
+        driver.check("backlight_set(n)", **CODES)
+    assert "fail s2c.t_low" in hil("check", found.value.capture, "--chip", "aat1402").stdout
+    assert driver.check("backlight_set(n)", **CODES, interrupts=("1 us", "20 us")).runs > 100
+
+
+@parts("aat1402")
+def test_the_masked_time_is_limited(firmware):
+    with pytest.raises(FirmwareFailure, match=r"^backlight_set\(25\): interrupts are masked for 102.5 us"):
+        firmware.compile(GOOD / "masked.c", pins={"en": 4}).check("backlight_set(n)", **CODES, max_masked="100 us")
+
+
+@parts("aat1402")
+@pytest.mark.parametrize(
+    ("old", "new", "recovers"),
+    [
+        ("", "", False),
+        ("before_last = before;", "before_last = hil_micros();", True),
+        ("hil_delay_us(2);", "", True),
+        ("US 73", "US 300", True),
+    ],
+    ids=["not declared", "a pulse is timed from too late", "short pulses", "too lenient"],
+)
+def test_recovery_is_no_blanket_pardon(compile_text, old, new, recovers):
+    driver = compile_text((GOOD / "retrying.c").read_text().replace(old, new))
+    with pytest.raises(FirmwareFailure, match=r"s2c\.t_|did not start again|intent"):
+        driver.check("backlight_set(n)", **CODES, recovers=recovers)
+
+
+@parts("aat1402")
+def test_a_class_that_polls_the_clock_and_other_calls_before_it(compile_text):
+    source = """
+        #include <Arduino.h>
+        struct Light {
+            Light() { pinMode(4, OUTPUT); }
+            void rest() { for (auto began = millis(); millis() - began < 2;); }
+            void off() { digitalWrite(4, LOW); %s }
+            void set(byte n) {
+                cli();
+                while (n--) digitalWrite(4, LOW), digitalWrite(4, HIGH);
+                sei();
+                rest();
+            }
+        } light;
+    """
+    options = {**CODES, "others": ["light.off()"]}
+    compile_text(source % "rest();", "a.cpp", pin_write="1us").check("light.set(n)", **options, examples=30)
+    with pytest.raises(FirmwareFailure, match=r"light.off\(\), then"):
+        compile_text(source % "", "b.cpp", pin_write="1us").check("light.set(n)", **options)
+    with pytest.raises(FirmwareFailure, match="the code is 0"):
+        compile_text(source.replace("OUTPUT", "INPUT") % "", "c.cpp").check("light.set(n)", **options)
+
+
+@parts("aat2400")
+def test_arduino_spi_reads_back_and_a_wrong_mode_is_found(compile_text):
+    source = """
+        #include <SPI.h>
+        void setup() { digitalWrite(10, HIGH); pinMode(10, OUTPUT); pinMode(4, OUTPUT); digitalWrite(4, HIGH); }
+        byte access(byte address, byte value) {
+            byte frame[] = {address, 0x40, value};
+            SPI.beginTransaction(SPISettings(2000000, MSBFIRST, SPI_MODE%d));
+            digitalWrite(10, LOW);
+            SPI.transfer(frame, 3);
+            digitalWrite(10, HIGH);
+            return frame[2];
+        }
+    """
+
+    def check(mode):
+        driver = compile_text(source % mode, "a.ino", pins={"en": 4, "cs": 10}, setup="setup()", address=0xB6)
+        call = "access(0xB6, n); assert(access(0xB7, 0) == n)"
+        driver.check(call, **BYTES, intent=lambda chip, n: chip.register("GS1_LSB") == n)
+
+    check(0)
+    with pytest.raises(FirmwareFailure):
+        check(1)
+
+
+@parts("aat2822")
+def test_analog_write_dims(compile_text):
+    source = "#include <Arduino.h>\nvoid setup(void) { pinMode(4, OUTPUT); digitalWrite(4, HIGH); }"
+    driver = compile_text(source, pins={"pwm": 3}, setup="setup()")
+    with pytest.raises(FirmwareFailure, match=r"pwm\.frequency"):
+        driver.check("hil_pwm(3, 900000, 1, 2)", intent=lambda chip: True)
+    assert driver.check("analogWrite(3, n)", n=st.integers(64, 200), intent=lambda chip, n: True, examples=3).runs
+
+
+class Pulser:
+    def __init__(self, pin):
+        self.pin = pin
+
+    def set(self, code):
+        for _ in range(code):
+            self.pin.value = False
+            self.pin.value = True
+        began = time.monotonic()
+        sleep(30)
+        assert time.monotonic() - began >= 30
+
+    def spin(self):
+        while True:
+            pass
+
+
+@parts("aat1402")
+def test_python_runs_in_virtual_time_and_is_interrupted_too(firmware):
+    driver = firmware.python(lambda board: Pulser(board.pin("en")), timeout=0.5)
+    driver.check("set(n)", **CODES, interrupts=None, examples=10)
+    with pytest.raises(FirmwareFailure, match="interrupt after edge 1"):
+        driver.check("set(n)", **CODES)
+    with pytest.raises(FirmwareFailure, match="did not return"):
+        driver.check("spin()", intent=lambda chip: True)
+    with pytest.raises(FirmwareFailure, match=rf"raised TypeError.*{Path(__file__).name}"):
+        driver.check("set('x')", intent=lambda chip: True)
+    assert time.sleep is sleep
+
+
+def enabled(board, **devices):
+    board.pin("en").on()
+    sleep(1e-3)
+    return SimpleNamespace(**devices)
+
+
+@parts("aat1236")
+def test_smbus(firmware):
+    driver = firmware.python(lambda board: enabled(board, bus=board.smbus(1), write=i2c_msg.write))
+    for call in ("bus.write_i2c_block_data(0x36, 0, [n, 1, 0])", "bus.i2c_rdwr(write(0x36, [0, n]))"):
+        driver.check(call, **BYTES, intent=lambda chip, n: chip.register("BR_CTRL") == n)
+    with pytest.raises(FirmwareFailure, match=f"Errno {errno.EREMOTEIO}"):
+        driver.check("bus.write_byte_data(0x6C, 0, 0)", intent=lambda chip: True)
+
+
+@parts("aat2400")
+def test_spidev(firmware):
+    driver = firmware.python(lambda board: enabled(board, spi=board.spidev()), address=0xB6)
+    call = "spi.writebytes([0xB6, 0x40, n]); assert spi.xfer2([0xB7, 0x40, 0])[2] == n"
+    driver.check(f"spi.max_speed_hz = 1000000; {call}", **BYTES, intent=lambda chip, n: chip.register("GS1_LSB") == n)
+    with pytest.raises(FirmwareFailure, match=r"spi\.f_sclk"):
+        driver.check(call.partition(";")[0], **BYTES, intent=lambda chip, n: True)
+
+
+@parts("aat1236", "aat2400")
+def test_pyftdi_drivers_run_on_the_virtual_adapter(firmware, datasheet):
+    def make(board):
+        if datasheet.part == "aat1236":
+            controller = I2cController()
+            controller.configure(board.ftdi(en=4), frequency=100e3)
+            port = controller.get_port(0x36)
+        else:
+            controller = SpiController()
+            controller.configure(board.ftdi(en=4))
+            port = controller.get_port(0, 1e6, 0)
+        gpio = controller.get_gpio()
+        gpio.set_direction(0x10, 0x10)
+        gpio.write(0x10)
+        sleep(1e-3)
+        return port
+
+    head, name = ("0", "BR_CTRL") if datasheet.part == "aat1236" else ("0xB6, 0x40", "GS1_LSB")
+    driver = firmware.python(make, address=datasheet.interface.addresses[-1] if head == "0" else 0xB6)
+    assert driver.check(f"write([{head}, n])", **BYTES, intent=lambda chip, n: chip.register(name) == n).runs >= 5
+
+
+@parts("aat1402")
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"intent": lambda chip, n: None}, "returned nothing"),
+        ({"interupts": ("1us", "2us")}, "no option of check"),
+        ({"interrupts": "5 us"}, "the shortest and the longest"),
+        ({"allow": ["s2c.low"]}, "did you mean s2c.t_low"),
+        ({"n": st.text()}, "must be integers"),
+    ],
+)
+def test_a_mistake_in_the_test_is_named(firmware, options, message):
+    with pytest.raises(HilError, match=message):
+        firmware.compile(GOOD / "masked.c", pins={"en": 4}).check("backlight_set(n)", **{**CODES, **options})

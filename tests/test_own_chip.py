@@ -1,0 +1,127 @@
+"""A `datasheet.toml` alone, for a fictional part on each bus."""
+
+import json
+import os
+
+import pytest
+
+from hil import I2cMessage
+from tests.support import ROOT, code, hil, i2c_trace, pwm, run, s2c_trace, saved, spi_trace
+
+GLOWWORM = (ROOT / "examples/own_chip/glowworm/datasheet.toml").read_text()
+HEAD = """
+schema = 1
+family = "glowworm"
+title = "Glowworm"
+document = "Fiction"
+supply = { nominal = "3.3 V", absolute_max = "6 V" }
+current = { full_scale = "20 mA" }
+sinks = { LED = {} }
+"""
+COMMON = """
+[requirements]
+full-scale = { title = "Accuracy", row = "I", min = "18 mA", max = "22 mA" }
+off-time = { title = "Off timeout", row = "t", max = "400 us" }
+shutdown = { title = "EN low is off", row = "t" }
+"""
+SPI_TIMES = '"spi.f_sclk" = { row = "f", max = "5 MHz" }\n"spi.t_su_sdi" = { row = "t", min = "20 ns" }\n'
+FILES = {
+    "i2c": GLOWWORM,
+    "spi": "\n".join(line for line in GLOWWORM.splitlines() if not line.startswith(('"i2c.', "address"))).replace(
+        'bus = "i2c", addresses = [0x2A]', 'bus = "spi", mode = 3'
+    )
+    + f"\n{SPI_TIMES}",
+    "s2cwire": HEAD
+    + 'interface = { bus = "s2cwire" }\nsteps = { unit = "mA", values = [20, 15, 10, 5] }'
+    + COMMON
+    + """
+"s2c.t_low" = { row = "t", min = "1 us", max = "50 us" }
+"s2c.t_high" = { row = "t", min = "1 us", max = "50 us" }
+"s2c.rate" = { row = "f", max = "250 kHz" }
+latch-time = { title = "Latch timeout", row = "t", max = "400 us" }
+step-table = { title = "Steps", source = "Table 1" }
+""",
+    "pwm": HEAD
+    + 'interface = { bus = "pwm" }'
+    + COMMON
+    + """
+"pwm.frequency" = { row = "f", min = "5 kHz", max = "40 kHz" }
+duty-law = { title = "Current follows duty", source = "Dimming" }
+""",
+}
+
+
+def family(tmp_path, text):
+    (tmp_path / "glowworm").mkdir()
+    (tmp_path / "glowworm/datasheet.toml").write_text(text)
+    return ["--chip-path", tmp_path]
+
+
+def traces(bus):
+    """A good one with what it says, and a bad one with the rule that it breaks."""
+    from hil.buses.spi import SpiFormat
+
+    if bus == "i2c":
+        return i2c_trace(I2cMessage(0x2A, b"\0\x21\3")), "LEVELS", i2c_trace(I2cMessage(0x2A, b"\x09\1")), "reg.unknown"
+    if bus == "spi":
+        good, bad = (spi_trace(frame, format=SpiFormat(3)) for frame in ("002103", "0901"))
+        return good, "LEVELS", bad, "reg.unknown"
+    if bus == "s2cwire":
+        return s2c_trace(*code(3, 5e-6, 5e-6)), "code 3, 50 %, 10", s2c_trace(*code(3, 60e-6, 5e-6)), "s2c.t_low"
+    return s2c_trace(*pwm(20, 10e3, 0.25)), "25", s2c_trace(*pwm(20, 80e3, 0.5)), "pwm.frequency"
+
+
+@pytest.mark.parametrize("bus", FILES)
+def test_the_file_alone_decodes_and_checks(tmp_path, bus):
+    options = [*family(tmp_path, FILES[bus]), "--chip", "glowworm"]
+    good, words, bad, rule = traces(bus)
+    assert words in hil("decode", saved(tmp_path / "good.sr", good), *options).stdout
+    assert hil("check", tmp_path / "good.sr", *options).returncode == 0
+    assert f"fail {rule}" in hil("check", saved(tmp_path / "bad.sr", bad), *options).stdout
+
+
+@pytest.mark.parametrize("bus", FILES)
+def test_the_file_alone_gives_an_emulated_chip_and_the_generic_suites(tmp_path, bus):
+    options = [*family(tmp_path, FILES[bus]), "--corner", "max", "--report", tmp_path / "out"]
+    done = run("hil", "test", "glowworm", *options, env={**os.environ, "PATH": os.environ["PATH"].split(os.pathsep)[0]})
+    assert done.returncode == 0, done.stdout + done.stderr
+    [part] = json.loads((tmp_path / "out/matrix.json").read_text())["parts"]
+    left = {row["id"] for row in part["requirements"] if row["verdict"] != "pass"}
+    assert left <= {"glowworm.independence", "glowworm.glow"}
+
+
+def test_an_entry_point_finds_a_family(tmp_path):
+    family(tmp_path, GLOWWORM)
+    (tmp_path / "glowworm-1.dist-info").mkdir()
+    (tmp_path / "glowworm-1.dist-info/METADATA").write_text("Name: glowworm\nVersion: 1\n")
+    (tmp_path / "glowworm-1.dist-info/entry_points.txt").write_text("[hil.chips]\nglowworm = glowworm\n")
+    assert "SWITCHES" in run("hil", "chips", "glowworm", env={**os.environ, "PYTHONPATH": str(tmp_path)}).stdout
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "key"),
+    [
+        ("schema = 1", "schema = 2", "schema"),
+        ("addresses = [0x2A]", "adresses = [0x2A]", "adresses"),
+        ("[0x2A]", "[0xAA]", "interface.addresses"),
+        ("address = 0x01", "address = 0x00", "registers.LEVELS"),
+        ("default = 0x77", 'default = "0x77"', "registers.LEVELS.default"),
+        ("default = 0x77", "default = 0xFF", "registers.LEVELS.default"),
+        ('"LEVELS[2:0]"', '"LEVEL[2:0]"', "sinks.HEAD.level"),
+        ('"LEVELS[2:0]"', '"LEVELS[1:0]"', "sinks.HEAD.level"),
+        ("[100, 70,", "[1000, 70,", "steps.values"),
+        ('max = "400 kHz"', 'max = "400 us"', "requirements.i2c.f_scl"),
+        (', min = "1.3 us"', "", "requirements.i2c.t_low"),
+        (', min = "100 ns"', "", "requirements.i2c.t_su_dat"),
+        ('"i2c.t_su_dat"', '"i2c.t_setup"', "requirements.i2c.t_setup"),
+        ('"i2c.t_su_dat"', '"spi.t_su_sdi"', "requirements.spi.t_su_sdi"),
+        ('min = "18.5 mA"', 'min = "28.5 mA"', "requirements.full-scale"),
+        ('min = "18.5 mA", ', "", "requirements.full-scale"),
+        ("full-scale = {", "accuracy = {", "requirements.full-scale"),
+        ('max = "2 uA"', 'max = "2 uV"', "requirements.shutdown-current"),
+        ('nominal = "3.3 V"', 'nominal = "three"', "supply.nominal"),
+    ],
+)
+def test_a_mistake_names_its_key(tmp_path, old, new, key):
+    done = hil("chips", "glowworm", *family(tmp_path, GLOWWORM.replace(old, new)))
+    assert (done.returncode, len(done.stderr.splitlines()), key in done.stderr) == (2, 1, True), done.stderr
