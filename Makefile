@@ -26,9 +26,10 @@ bench: .venv/ready
 generated: .venv/ready
 	$(BIN)/python -m hil.benches.sigrok.tables
 	$(BIN)/python captures/regenerate.py
+	$(BIN)/python docs/generate.py
 
 screenshots: .venv/ready
-	@.ci/tools $(SCREEN_TOOLS)
+	@.ci/tools chromium $(SCREEN_TOOLS)
 	PATH="$(CURDIR)/$(BIN):$$PATH" python docs/screenshots.py
 
 $(BIN)/pip:

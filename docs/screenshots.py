@@ -1,4 +1,4 @@
-"""Takes the manual's pictures of the real PulseView, under Xvfb. Run it by `make screenshots`."""
+"""Takes the manual's pictures of the real PulseView, under Xvfb, and of Chromium. Run it by `make screenshots`."""
 
 import os
 import signal
@@ -13,7 +13,7 @@ CAPTURES = {
     "aat1236_faulty": ("aat1236", 440),
     "aat1402_faulty": ("aat1402", 440),
     "aat2400_faulty": ("aat2400", 480),
-    "aat2822_faulty": ("aat2822", 620),
+    "aat2822_faulty": ("aat2822", 670),
 }
 WIDTH = 1500
 
@@ -68,7 +68,32 @@ def photograph(capture, part, picture, height=600):
     raise TimeoutError("PulseView never stood still")
 
 
+def chromium(page, *options):
+    """What headless Chromium prints. It resolves no host, so a page that needs one shows it."""
+    quiet = "gpu quic background-networking component-update sync"
+    with tempfile.TemporaryDirectory() as profile:
+        command = [
+            *("chromium", "--headless", "--no-first-run", "--hide-scrollbars", f"--user-data-dir={profile}"),
+            *(f"--disable-{feature}" for feature in quiet.split()),
+            *["--no-sandbox"] * (os.geteuid() == 0),
+            *("--host-resolver-rules=MAP * ~NOTFOUND", "--virtual-time-budget=8000", *options, f"file://{page}"),
+        ]
+        return subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
+
+
+def photograph_pages():
+    with tempfile.TemporaryDirectory() as out:
+        for command in (
+            ["check", "captures/aat1402_faulty.sr", "--chip", "aat1402", "--html", f"{out}/check.html"],
+            ["test", "aat1402", "--defect", "soft-start-high", "--report", out],
+        ):
+            subprocess.run(["hil", *command], cwd=DOCS.parent, stdout=subprocess.DEVNULL)
+        for name, size in (("check", "980,830"), ("matrix", "1240,1000")):
+            chromium(f"{out}/{name}.html", f"--window-size={size}", f"--screenshot={DOCS}/images/{name}.png")
+
+
 if __name__ == "__main__":
     (DOCS / "images").mkdir(exist_ok=True)
+    photograph_pages()
     for name, (part, height) in CAPTURES.items():
         photograph(DOCS.parent / "captures" / f"{name}.sr", part, DOCS / "images" / f"pulseview_{name}.png", height)

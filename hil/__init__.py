@@ -13,8 +13,9 @@ if TYPE_CHECKING:
     from hil.chips.catalog import datasheet
     from hil.chips.models.base import Led
     from hil.errors import BenchFault, ChipFailure, FirmwareFailure, HilError, Refused
-    from hil.plugin import methods, strategies
+    from hil.plugin import strategies
     from hil.plugin.markers import needs, parts, requirement
+    from hil.plugin.methods import threshold
     from hil.plugin.profiles import ChipMachine
     from hil.verdict.limit import Limit, Measurement
 
@@ -26,38 +27,20 @@ _HOMES = {
     "chips.models.base": "Led",
     "errors": "BenchFault ChipFailure FirmwareFailure HilError Refused",
     "plugin.markers": "needs parts requirement",
+    "plugin.methods": "threshold",
     "plugin.profiles": "ChipMachine",
     "verdict.limit": "Limit Measurement",
 }
 __all__ = [
-    "Bench",
-    "BenchFault",
-    "Capability",
-    "ChipFailure",
-    "ChipMachine",
-    "FirmwareFailure",
-    "HilError",
-    "I2cMessage",
-    "I2cTiming",
-    "Led",
-    "Limit",
-    "Measurement",
-    "Refused",
-    "SpiTiming",
-    "burst",
-    "datasheet",
-    "methods",
-    "needs",
-    "parts",
-    "pattern",
-    "requirement",
-    "strategies",
+    "Bench", "BenchFault", "Capability", "ChipFailure", "ChipMachine", "FirmwareFailure", "HilError", "I2cMessage",
+    "I2cTiming", "Led", "Limit", "Measurement", "Refused", "SpiTiming", "burst", "datasheet", "needs", "parts",
+    "pattern", "requirement", "strategies", "threshold",
 ]  # fmt: skip
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("methods", "strategies"):
-        return import_module(f"hil.plugin.{name}")
+    if name == "strategies":
+        return import_module("hil.plugin.strategies")
     for module, names in _HOMES.items():
         if name in names.split():
             return getattr(import_module(f"hil.{module}"), name)

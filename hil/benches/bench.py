@@ -1,7 +1,7 @@
 """The bench as a suite sees it."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from hil.benches.capability import Capability
@@ -151,9 +151,12 @@ class Bench:
     def voltage(self, node: str) -> Measurement:
         return self._measure(node, "V")
 
-    def scope(self, node: str, unit: str, step: Quantity) -> AbstractContextManager[Shot]:
+    @contextmanager
+    def scope(self, node: str, unit: str, step: Quantity) -> Iterator[Shot]:
         """Record a voltage ("V") or a current ("A") every `step` while the block runs."""
-        return self.station.scope(node, unit, parse(step, "s"))
+        with self.station.scope(node, unit, parse(step, "s")) as shot:
+            self.journal.shot = (node, unit, shot)
+            yield shot
 
     def trace(self) -> Trace:
         """Every logic line since the chip was powered."""

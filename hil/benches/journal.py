@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from hil.benches.station import Shot
 from hil.trace.trace import Trace
 from hil.verdict.limit import Limit, Measurement, Verdict
 from hil.verdict.tally import Case
@@ -41,10 +42,11 @@ class Journal:
     entries: dict[str, Entry] = field(default_factory=dict)
     last_trace: Trace | None = None
     marked: tuple[Trace, Case] | None = None
+    shot: tuple[str, str, Shot] | None = None  # With its node and unit.
 
     def add(self, entry: Entry) -> bool:
         """Whether the entry is now its label's worst."""
-        if entry.verdict is Verdict.FAIL:
+        if entry.verdict is Verdict.FAIL and entry.step is None:
             # Only the last failure is the shrunk one.
             self.entries = {label: old for label, old in self.entries.items() if old.verdict is not Verdict.FAIL}
         kept = self.entries.get(entry.label)

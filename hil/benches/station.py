@@ -20,9 +20,10 @@ class StimulusSpoiled(BenchFault):
 
 @dataclass
 class Shot:
-    """An oscilloscope's record, in seconds of the bench's trace."""
+    """An oscilloscope's record, in seconds of the bench's trace. `since` is where an interval measured on it begins."""
 
     step: float
+    since: float | None = None
     times: list[float] = field(default_factory=list)
     values: list[float] = field(default_factory=list)
 

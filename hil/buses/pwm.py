@@ -74,9 +74,13 @@ def phases(name: str, line: Line, since: int) -> tuple[Readings, Readings]:
 
 
 class PwmDecoder:
-    """A cycle much longer than the one before it is a pause at a steady level, and so is one with a low of `off`."""
+    """A cycle much longer than the one before it is a pause at a steady level, and so is one with a low of `off`.
 
-    def __init__(self, line: str = "pwm", off: float | None = None) -> None:
+    So is a first one below the part's `least_frequency`, as a driver may turn the part on before it dims.
+    """
+
+    def __init__(self, line: str = "pwm", off: float | None = None, least_frequency: float | None = None) -> None:
+        self._longest_first = 1.05 / least_frequency if least_frequency else SLOWEST_SINGLE_CYCLE
         self._line = line
         self._off = off
         self._memory = EdgeMemory(2)
@@ -107,7 +111,7 @@ class PwmDecoder:
         dimming = np.where(
             slow,
             np.abs(period - previous) <= previous / 10 + slack,
-            (previous == 0) | (period <= 1.5 * previous + slack),
+            period <= np.where(previous == 0, timebase.ticks(self._longest_first), 1.5 * previous + slack),
         )
         if self._off is not None:
             dimming &= period - high < timebase.ticks(self._off) - timebase.uncertainty

@@ -11,7 +11,7 @@ import click
 from hil.chips.check import Analysis
 from hil.chips.datasheet import Datasheet
 from hil.cli.main import COULD_NOT_RUN, say
-from hil.cli.options import chip_path_option, reading_options, require_one_subject
+from hil.cli.options import chip_path_option, complete_part, reading_options, require_one_subject
 from hil.cli.progress import progress_bar
 from hil.cli.subject import chip_source, subject
 from hil.errors import HilError, InputError, unknown
@@ -23,7 +23,7 @@ from hil.report.findings import Checked
 
 @click.command()
 @click.argument("captures", nargs=-1, required=True, type=Path, metavar="CAPTURE...")
-@click.option("--chip", metavar="PART", help="Judge against this part's datasheet.")
+@click.option("--chip", metavar="PART", shell_complete=complete_part, help="Judge against this part's datasheet.")
 @click.option(
     "--bus",
     type=click.Choice(["i2c"], case_sensitive=False),

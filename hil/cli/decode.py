@@ -9,7 +9,7 @@ import click
 
 from hil.cli.buses import BusChoice
 from hil.cli.main import say
-from hil.cli.options import chip_path_option, opened, reading_options, require_one_subject
+from hil.cli.options import chip_path_option, complete_part, opened, reading_options, require_one_subject
 from hil.formats.source import Reading, Source
 from hil.report.listing import Record, write_listing
 
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("capture", type=Path)
-@click.option("--chip", metavar="PART", help="Say what this part did.")
+@click.option("--chip", metavar="PART", shell_complete=complete_part, help="Say what this part did.")
 @click.option(
     "--bus", type=click.Choice(["i2c", "spi", "s2cwire", "pwm"], case_sensitive=False), help="List this bus's frames."
 )

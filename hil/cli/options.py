@@ -25,6 +25,12 @@ chip_path_option = click.option(
 )
 
 
+def complete_part(context: click.Context, parameter: click.Parameter, begun: str) -> list[str]:
+    from hil.chips.catalog import Catalog
+
+    return [part for part in Catalog().parts() if part.startswith(begun.lower())]
+
+
 def reading_options(command: Callable[..., int]) -> Callable[..., int]:
     """Adds the options, and passes them on as `reading` and `settings`."""
 

@@ -6,7 +6,7 @@ import click
 import pytest
 
 from hil.cli.main import COULD_NOT_RUN
-from hil.cli.options import chip_path_option
+from hil.cli.options import chip_path_option, complete_part
 from hil.cli.suites import run_suites
 from hil.report.results import exit_status
 
@@ -19,7 +19,7 @@ class _WithPytestArguments(click.Command):
 
 
 @click.command(cls=_WithPytestArguments)
-@click.argument("parts", nargs=-1, metavar="[PART]... [-- PYTEST_ARGS]")
+@click.argument("parts", nargs=-1, metavar="[PART]... [-- PYTEST_ARGS]", shell_complete=complete_part)
 @click.option(
     "--bench", default="emulator", metavar="NAME|FILE", help="emulator (the default), virtual, or a bench file."
 )

@@ -9,7 +9,7 @@ import click
 from hil.benches.sigrok.engine import decoder_environment, find_tool
 from hil.benches.sigrok.stacks import chip_stacks, pulseview_setup
 from hil.cli.main import say
-from hil.cli.options import chip_path_option, reading_options
+from hil.cli.options import chip_path_option, complete_part, reading_options
 from hil.cli.subject import chip_source, subject
 from hil.errors import BenchFault
 from hil.files import write_text
@@ -20,7 +20,9 @@ from hil.formats.source import Reading
 
 @click.command()
 @click.argument("capture", type=Path)
-@click.option("--chip", required=True, metavar="PART", help="Attach this part's decoders.")
+@click.option(
+    "--chip", required=True, metavar="PART", shell_complete=complete_part, help="Attach this part's decoders."
+)
 @chip_path_option
 @reading_options
 def command(capture: Path, chip: str, chip_path: tuple[Path, ...], reading: Reading, settings: dict[str, str]) -> int:

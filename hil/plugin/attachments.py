@@ -7,11 +7,12 @@ from typing import Any
 import allure
 
 from hil.benches.bench import Bench
+from hil.benches.journal import Journal
 from hil.chips.datasheet import Datasheet
 from hil.formats.export import session_bytes
 from hil.report import charts
-from hil.report.results import Outcome, Result, entry_cells
-from hil.report.waveform import waveform
+from hil.report.results import Outcome, Result, entry_cells, worst_entry
+from hil.report.waveform import phase_like, scope_picture, waveform
 
 _KINDS = allure.attachment_type
 
@@ -19,11 +20,9 @@ _KINDS = allure.attachment_type
 def label(sheet: Datasheet, result: Result) -> None:
     dynamic: Any = allure.dynamic
     requirement = sheet.requirements.get(result.requirement)
-    group = f"{requirement.key}: {requirement.title}" if requirement else "Other tests"
-    for setter in (dynamic.parent_suite, dynamic.epic):
-        setter(sheet.part.upper())
-    for setter in (dynamic.suite, dynamic.feature):
-        setter(group)
+    group = f"{requirement.id}: {requirement.title}" if requirement else "Other tests"
+    dynamic.parent_suite(sheet.part.upper())
+    dynamic.suite(group)
     if requirement:
         facts = [requirement.title, f"Limits: {requirement.limit}" * bool(str(requirement.limit))]
         dynamic.description("\n\n".join(filter(None, [*facts, f"Source: {requirement.source}", requirement.reading])))
@@ -39,9 +38,8 @@ def illustrate(sheet: Datasheet, result: Result, bench: Bench | None) -> None:
         allure.attach(str(charts.grid(result.entries, title)), "Each sink, fault and mask", _KINDS.SVG)
     if bench:
         kind = "Synthetic " * bench.station.emulated
-        trace, case = bench.journal.marked or (bench.journal.last_trace, None)
-        if trace and (case or troubled or _is_timed(sheet, result)):
-            allure.attach(str(waveform(trace, case, title)), f"{kind}waveform".capitalize(), _KINDS.SVG)
+        if picture := _waveform(bench.journal, title, troubled or _is_timed(sheet, result)):
+            allure.attach(picture, f"{kind}waveform".capitalize(), _KINDS.SVG)
         if troubled and bench.journal.last_trace:
             capture = session_bytes(bench.journal.last_trace, bench.station.emulated)
             allure.attach(
@@ -58,6 +56,17 @@ def illustrate(sheet: Datasheet, result: Result, bench: Bench | None) -> None:
 
 def attach_text(name: str, text: str) -> None:
     allure.attach(text, name, _KINDS.TEXT)
+
+
+def _waveform(journal: Journal, title: str, wanted: bool) -> str:
+    time = worst_entry(entry for entry in journal.entries.values() if entry.limit.unit == "s")
+    if journal.marked:
+        return str(waveform(*journal.marked, title))
+    if journal.shot and len(journal.shot[2].times) > 1:
+        node, unit, shot = journal.shot
+        return str(scope_picture(shot, node, unit, time, title))
+    trace = journal.last_trace
+    return str(waveform(trace, phase_like(trace, time) if time else None, title)) if trace and wanted else ""
 
 
 def _is_timed(sheet: Datasheet, result: Result) -> bool:

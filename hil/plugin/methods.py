@@ -9,6 +9,7 @@ import numpy as np
 from hil.benches.bench import Bench
 from hil.benches.capability import Capability
 from hil.benches.station import Shot
+from hil.chips.datasheet import Datasheet
 from hil.errors import ChipFailure
 from hil.trace.quantity import show
 from hil.verdict.limit import Limit, Measurement
@@ -86,6 +87,7 @@ def expect_soft_start(bench: Bench, shot: Shot, line: str, key: str) -> None:
     if bench.datasheet.registers:
         # Its converter may wait for the host to switch a sink on, which is not the chip's time.
         began = max(began, shot.times[int(np.argmax(progress > 0))] - shot.step)
+    shot.since = began
     elapsed = shot.times[int(np.argmax(progress >= 0.95))] - began
     bench.expect(Measurement(elapsed - shot.step / 2, 1.5 * shot.step, "s"), bench.datasheet.limit(key), "time to 95 %")
 
@@ -93,7 +95,7 @@ def expect_soft_start(bench: Bench, shot: Shot, line: str, key: str) -> None:
 def time_to(shot: Shot, reached: Callable[[float], bool], since: float | None = None) -> Measurement:
     """From `since`, or the shot's start, until a value is `reached`."""
     __tracebackhide__ = True
-    start = shot.times[0] if since is None else since
+    start = shot.since = shot.times[0] if since is None else since
     when = next((time for time, value in zip(shot.times, shot.values, strict=True) if reached(value)), None)
     if when is None:
         raise ChipFailure(f"the change did not come within {show(shot.times[-1] - start, 's')}")
@@ -117,6 +119,11 @@ def past_edge(bench: Bench, limit: Limit, side: str) -> float:
 
 def period_limit(rate: Limit) -> Limit:
     return Limit(1 / rate.high, 1 / rate.min if rate.min else None, "s")
+
+
+def least_duty(sheet: Datasheet) -> float:
+    """1 % where the datasheet gives none."""
+    return (sheet.limit("pwm.duty").min if "pwm.duty" in sheet.rules else None) or 0.01
 
 
 def captured_duty(bench: Bench, line: str, frequency: float) -> float:

@@ -73,7 +73,11 @@ class Reporter:
         selection, folder = self._selection, self._folder
         environment = {
             "Bench": self.setting().removeprefix("on the bench "),
-            **{f"Instrument {name}": what for result in results for name, what in result.instruments.items()},
+            **{
+                "Instruments" if name == "all" else f"Instrument {name}": what
+                for result in results
+                for name, what in result.instruments.items()
+            },
             "Corner": selection.corner.value if selection.bench.has_models else "the chip fitted",
             **({"Board settings": " ".join(map("=".join, selection.settings.items()))} if selection.settings else {}),
             "Seed": str(self._config.getoption("hil_seed")),
@@ -85,7 +89,7 @@ class Reporter:
         allure_report.write_side_files(folder / "allure-results", environment)
         matrix, title = f"Matrix: {folder / 'matrix.html'}", "Datasheet compliance" + " (emulator)" * emulated
         try:
-            allure_report.build_page(folder / "allure-results", folder / "index.html", title, environment)
+            allure_report.build_page(folder / "allure-results", folder / "index.html", title)
         except allure_report.NoPage as error:
             return [matrix, f"Results: {folder}", str(error)]
         return [matrix, f"Report: {folder / 'index.html'}"]

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from hil.buses.waveforms import I2cTiming, SpiTiming
 from hil.chips.datasheet import Datasheet
+from hil.plugin.methods import least_duty
 from hil.verdict.limit import Limit
 
 Guard = Callable[[float], float]
@@ -46,11 +47,6 @@ def s2c_pulses(
             st.just(time), legal_times(replace(high, min=max(high.low, period + guard(period) - time)), guard)
         )
     )
-
-
-def least_duty(sheet: Datasheet) -> float:
-    """1 % where the datasheet gives none."""
-    return (sheet.limit("pwm.duty").min if "pwm.duty" in sheet.rules else None) or 0.01
 
 
 def pwm_settings(sheet: Datasheet, margin: float = 0.02) -> st.SearchStrategy[tuple[float, float]]:

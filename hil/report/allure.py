@@ -13,12 +13,17 @@ from hil.files import write_text
 
 PACKAGE = "allure@3.18.0"
 _DEADLINE = 240
+# The patterns mean the same to Allure 2, which matches a whole message in Java, and to Allure 3 in JavaScript.
+_WITH, _WITHOUT = r"[\s\S]*{}[\s\S]*", r"^(?![\s\S]*{})[\s\S]*"
 _CATEGORIES = [
-    {"name": "Firmware failures", "matchedStatuses": ["failed"], "messageRegex": "(?s).*FirmwareFailure.*"},
-    {"name": "Chip failures", "messageRegex": "(?s)^(?!.*FirmwareFailure).*", "matchedStatuses": ["failed"]},
-    {"name": "Inconclusive measurements", "matchedStatuses": ["broken"], "messageRegex": "(?s).*Inconclusive.*"},
-    {"name": "Bench faults", "messageRegex": "(?s)^(?!.*Inconclusive).*", "matchedStatuses": ["broken"]},
-    {"name": "Missing capabilities", "matchedStatuses": ["skipped"]},
+    {"name": name, "matchedStatuses": [status], "messageRegex": pattern}
+    for name, status, pattern in (
+        ("Chip failures", "failed", _WITHOUT.format("FirmwareFailure")),
+        ("Firmware failures", "failed", _WITH.format("FirmwareFailure")),
+        ("Inconclusive measurements", "broken", _WITH.format("Inconclusive")),
+        ("Bench faults", "broken", _WITHOUT.format("Inconclusive")),
+        ("Missing capabilities", "skipped", _WITH.format("needs")),
+    )
 ]
 # The browser itself then refuses whatever the page may try to fetch: lab reports are private.
 _OFFLINE = (
@@ -37,7 +42,7 @@ def write_side_files(results: Path, environment: Mapping[str, str]) -> None:
     write_text(results / "environment.properties", "".join(lines))
 
 
-def build_page(results: Path, page: Path, title: str, environment: Mapping[str, str]) -> None:
+def build_page(results: Path, page: Path, title: str) -> None:
     """Use `allure` from the PATH, else `npx`."""
     installed, npx = shutil.which("allure"), shutil.which("npx")
     by_hand = f"With Node.js installed, `npx {PACKAGE} awesome {results} --single-file` makes it from the results"
@@ -50,7 +55,7 @@ def build_page(results: Path, page: Path, title: str, environment: Mapping[str, 
             if installed and _run([installed, "--version"], scratch).stdout.startswith("2."):
                 command += ["generate", "--single-file", "--report-name", title]
             else:
-                Path(scratch, "allurerc.json").write_text(json.dumps(_configuration(title, environment)))
+                Path(scratch, "allurerc.json").write_text(json.dumps(_configuration(title)))
                 command += ["generate"]
             done = _run([*command, str(results.resolve()), "-o", str(out)], scratch)
         except (OSError, subprocess.TimeoutExpired) as error:
@@ -67,9 +72,10 @@ def offline(html: str) -> str:
     return html.replace("<head>", f"<head>{_OFFLINE}", 1)
 
 
-def _configuration(title: str, environment: Mapping[str, str]) -> dict[str, object]:
+def _configuration(title: str) -> dict[str, object]:
     options = {"singleFile": True, "reportLanguage": "en", "groupBy": ["parentSuite", "suite"]}
-    return {"name": title, "variables": dict(environment), "plugins": {"awesome": {"options": options}}}
+    # Allure 3 ignores categories.json.
+    return {"name": title, "categories": {"rules": _CATEGORIES}, "plugins": {"awesome": {"options": options}}}
 
 
 def _run(command: list[str], folder: str) -> subprocess.CompletedProcess[str]:

@@ -65,7 +65,7 @@ def step_plot(entries: Sequence[Entry], title: str, width: int = 860) -> Markup:
         parts.append(svg.box(at - half, y(limit.low), at + half, y(limit.high), svg.SIGNAL, 0.22))
         colour, radius = svg.COLOURS.get(entry.verdict, svg.INK), min(max(half, 1.2), 3) + 2 * (entry.verdict != "pass")
         parts.append(svg.element("circle", cx=at, cy=y(entry.measured.value), r=radius, fill=colour))
-    parts += [svg.text(x(step), y.first + 16, f"{step:g}", "middle") for step in steps[:: len(steps) // 33 + 1]]
+    parts += [svg.text(x(step), y.first + 16, f"{step:g}", "middle") for step in steps[:: 1 if len(steps) < 33 else 16]]
     parts.append(svg.text(x.last, y.first + 34, "duty in %" if "duty" in entries[0].label else "code", "end"))
     return svg.picture(width, y.first + 42, title, parts)
 

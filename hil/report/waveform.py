@@ -1,16 +1,20 @@
-"""A picture of logic lines, with an interval and its limits marked."""
+"""Pictures of logic lines and of an oscilloscope's shot, with an interval and its limits marked."""
 
 from collections.abc import Iterator
+from itertools import chain, permutations
 
 import numpy as np
 from markupsafe import Markup
 
+from hil.benches.journal import Entry
+from hil.benches.station import Shot
 from hil.report import svg
 from hil.trace.quantity import show
-from hil.trace.trace import Line, Timebase, Trace
+from hil.trace.trace import EXACT_NS, Line, Timebase, Trace, nanoseconds
 from hil.verdict.tally import Case
 
-_LEFT, _TOP, _LANE = 64, 62, 30
+_SHOWN_EDGES = 160
+_LEFT, _TOP, _LANE = 76, 62, 30
 
 
 def window(case: Case, timebase: Timebase) -> tuple[int, int]:
@@ -25,7 +29,7 @@ def window(case: Case, timebase: Timebase) -> tuple[int, int]:
 
 
 def waveform(trace: Trace, case: Case | None, title: str, width: int = 860) -> Markup:
-    """With no case, all that moves in the trace."""
+    """With no case, the last of what moves in the trace."""
     trace = trace.between(*(window(case, trace.timebase) if case else _activity(trace)))
     moving = {name: line for name, line in trace.lines.items() if len(line.edges)}
     lines = moving if moving and len(trace.lines) > 6 else trace.lines
@@ -36,7 +40,8 @@ def waveform(trace: Trace, case: Case | None, title: str, width: int = 860) -> M
         svg.Scale((x.low - origin) * tick, (x.high - origin) * tick, x.first, x.last), _TOP, bottom, "s", width // 90
     )
     parts.append(svg.text(_LEFT, 14, title, colour=svg.INK, bold=True))
-    parts.append(svg.text(x.last, bottom + 32, f"0 is {show(origin * tick, 's', 7)} into the capture", "end"))
+    if origin:
+        parts.append(svg.text(x.last, bottom + 32, f"0 is {show(origin * tick, 's', 7)} into the capture", "end"))
     if case:
         parts += _marks(case, trace.timebase, x, bottom)
     for lane, (name, line) in enumerate(lines.items()):
@@ -45,12 +50,51 @@ def waveform(trace: Trace, case: Case | None, title: str, width: int = 860) -> M
     return svg.picture(width, bottom + 38, title, parts)
 
 
+def scope_picture(shot: Shot, node: str, unit: str, entry: Entry | None, title: str, width: int = 860) -> Markup:
+    """`entry` is the time that was measured on the shot."""
+    origin = shot.times[0] if shot.since is None else shot.since
+    x = svg.Scale(nanoseconds(shot.times[0] - origin), nanoseconds(shot.times[-1] - origin), _LEFT, width - 24)
+    y = svg.Scale(min(0, *shot.values), max(0, *shot.values), 220, _TOP + 8)
+    parts = svg.axis(svg.Scale(x.low * 1e-9, x.high * 1e-9, x.first, x.last), _TOP, y.first, "s")
+    parts.append(svg.text(_LEFT, 14, f"{title} ({node})", colour=svg.INK, bold=True))
+    parts += [svg.text(_LEFT - 8, y(value) + 4, show(value, unit), "end") for value in y.marks(4)]
+    if entry and shot.since is not None:
+        case = Case(entry.verdict, 0, nanoseconds(entry.measured.value), entry.measured.value, entry.limit)
+        parts += _marks(case, EXACT_NS, x, y.first)
+    points = (
+        f"{x((time - origin) * 1e9):.0f} {y(value):.1f}" for time, value in zip(shot.times, shot.values, strict=True)
+    )
+    parts.append(svg.path("M" + "L".join(dict.fromkeys(points))))
+    return svg.picture(width, y.first + 24, title, parts)
+
+
+def phase_like(trace: Trace, entry: Entry) -> Case | None:
+    """The last interval that lasts as long as a time that was measured: a line's own phase, else between two."""
+    measured, timebase = entry.measured, trace.timebase
+    wanted = timebase.ticks(measured.value)
+    doubt = timebase.ticks(2 * measured.uncertainty) + timebase.uncertainty + 1
+    lines = [line.edges for line in trace.lines.values()]
+    # A busy line has an edge at any distance from another line's.
+    pairs = permutations([edges for edges in lines if 0 < len(edges) < 50], 2)
+    spans = chain(
+        ((edges[:-1], edges[1:]) for edges in lines),
+        ((begins, ends[np.minimum(np.searchsorted(ends, begins), len(ends) - 1)]) for begins, ends in pairs),
+    )
+    for begins, ends in spans:
+        if len(fits := np.flatnonzero(np.abs(ends - begins - wanted) <= doubt)):
+            return Case(entry.verdict, int(begins[fits[-1]]), int(ends[fits[-1]]), measured.value, entry.limit)
+    return None
+
+
 def _activity(trace: Trace) -> tuple[int, int]:
-    ends = [int(line.edges[place]) for line in trace.lines.values() if len(line.edges) for place in (0, -1)]
-    if len(set(ends)) < 2:
+    edges = np.unique(np.concatenate([line.edges[-_SHOWN_EDGES:] for line in trace.lines.values()]))[-_SHOWN_EDGES:]
+    if len(edges) < 2:
         return trace.start, trace.end
-    room = (max(ends) - min(ends)) // 12 + 1
-    return min(ends) - room, max(ends) + room
+    # A long pause would squeeze all that follows it into one stroke.
+    pauses = np.flatnonzero(np.diff(edges) > 20 * (edges[-1] - edges[1:]))
+    first = next((place + 1 for place in pauses.tolist()[::-1] if place < len(edges) - 6), 0)
+    room = int(edges[-1] - edges[first]) // 12 + 1
+    return int(edges[first]) - room, int(edges[-1]) + room
 
 
 def _bounds(case: Case, timebase: Timebase) -> list[tuple[str, float]]:

@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 
-from hil import Capability, Limit, Measurement, needs, requirement
+from hil import Capability, ChipFailure, Limit, Measurement, needs, requirement
 from hil.plugin.methods import dark, expect_sinks
 
 
@@ -36,12 +36,17 @@ def test_the_sinks_match(bench, chip):
 @requirement("*.step-table")
 @needs(Capability.CURRENT)
 def test_each_step_gives_its_current(bench, chip):
-    sheet, measured = bench.datasheet, []
+    sheet, measured, failures = bench.datasheet, [], []
     chip.turn_on()
     for code in sorted(sheet.codes, key=sheet.fraction):
         chip.set_code(code)
         limit = sheet.step_current(code).scaled(chip.on_duty)
-        measured.append(expect_sinks(bench, limit, f"code {code}", step=code))
+        try:
+            measured.append(expect_sinks(bench, limit, f"code {code}", step=code))
+        except ChipFailure as failure:
+            failures.append(failure)  # The other steps are still measured, for the report's plot.
+    if failures:
+        raise failures[0]
     for dimmer, brighter in pairwise(measured):
         for before, after in zip(dimmer, brighter, strict=True):
             bench.expect(after - before, Limit(0, None, "A"), f"{after.name}, rise from one step to the next")

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hil import Capability, Limit, needs, pattern, requirement, strategies
-from hil.plugin.methods import captured_duty, edge_values, expect_sinks, past_edge, period_limit, time_to
+from hil.plugin.methods import captured_duty, edge_values, expect_sinks, least_duty, past_edge, period_limit, time_to
 
 pytestmark = needs(Capability.CURRENT)
 
@@ -46,7 +46,7 @@ def test_the_current_follows_the_duty(bench):
     for percent in range(100, 0, -10):
         with bench.fresh() as chip:
             period = 1 / chip.default_frequency
-            least = strategies.least_duty(bench.datasheet) * (period + bench.guard(period))
+            least = least_duty(bench.datasheet) * (period + bench.guard(period))
             chip.turn_on()
             chip.set_duty(max(percent / 100, (least + bench.guard(least)) / period))
             expect_dimmed(bench, chip, chip.default_frequency, f"{percent} % duty", step=percent)

@@ -3,6 +3,7 @@
 from hil.buses.waveforms import pwm_cycle
 from hil.chips.drivers.base import Driver
 from hil.errors import Refused
+from hil.verdict.limit import Limit
 
 
 class PwmDriver(Driver):
@@ -16,7 +17,8 @@ class PwmDriver(Driver):
         sheet = self.datasheet
         if "pwm.t_low" in sheet.rules:
             return 1.2 / sheet.limit("pwm.t_low").high
-        return min(sheet.limit("pwm.frequency").high / 2, 1e3) if "pwm.frequency" in sheet.rules else 1e3
+        limit = sheet.limit("pwm.frequency") if "pwm.frequency" in sheet.rules else Limit()
+        return max(min(limit.high / 2, 1e3), min(2 * limit.low, (limit.low + limit.high) / 2))
 
     def turn_on(self) -> None:
         self.set_duty(1)
