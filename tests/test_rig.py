@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import subprocess
+import threading
 import time
 from contextlib import contextmanager
 from unittest import mock
@@ -18,7 +19,7 @@ from hil.benches.rig.ports import talking_to
 from hil.benches.rig.safety import locked
 from hil.chips.catalog import Catalog
 from hil.chips.models.base import Corner
-from hil.errors import InputError, MissingCapability
+from hil.errors import MissingCapability
 from tests.support import ROOT, hil, run, tool
 
 SAFE = {"supply": 0, "enables": {"en": 0}, "relays": [], "forced": {}}
@@ -135,7 +136,7 @@ def test_a_fault_of_the_bench_leaves_it_safe_and_gives_no_verdict(tmp_path, faul
     expect_safe_and_free(tmp_path)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_leaves_it_safe_and_gives_no_verdict(tmp_path, number):
     (tmp_path / "test_long.py").write_text(
         "import pathlib, time, hil\n"
@@ -146,7 +147,7 @@ def test_a_signal_leaves_it_safe_and_gives_no_verdict(tmp_path, number):
         "    time.sleep(60)\n"
     )
     command = ["pytest", "-q", f"--hil-bench={virtual(tmp_path, 'aat1402')}", "--alluredir=results", "test_long.py"]
-    default = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
+    default = lambda: signal.signal(number, signal.SIG_DFL)  # noqa: E731
     with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.DEVNULL, preexec_fn=default) as process:
         deadline = time.monotonic() + 60
         while not (tmp_path / "lit").exists() and process.poll() is None and time.monotonic() < deadline:
@@ -168,6 +169,24 @@ def test_an_interrupt_during_set_up_leaves_it_safe(tmp_path):
     ):
         pass
     expect_safe_and_free(tmp_path)
+
+
+def test_opening_a_port_energises_no_relay(tmp_path):
+    with (
+        mock.patch("hil.benches.virtual.world.World.set_relay") as set_relay,
+        opened(virtual(tmp_path, "aat1236"), "aat1236"),
+    ):
+        assert {energised for (_, energised), _ in set_relay.call_args_list} == {False}
+
+
+def test_a_waveform_is_fed_while_a_meter_thinks(tmp_path):
+    with opened(virtual(tmp_path, "aat1402"), "aat1402") as bench:
+        equipment, fed = bench.station.equipment, threading.Event()
+        with (
+            mock.patch.object(equipment.stimulus, "feed", fed.set),
+            mock.patch.object(equipment.meters[0]._session, "query", lambda query: fed.wait(5)),
+        ):
+            assert equipment.meters[0].ask("FETC?") == "True"
 
 
 def test_a_second_run_is_kept_off_the_rig(tmp_path):
@@ -199,6 +218,9 @@ def test_what_the_rig_cannot_or_may_not_do_is_named(tmp_path):
     [
         ("aat1236", {"swapped": ["scl", "sda"]}, "are swapped"),
         ("aat1236", {"loose": "sda"}, "D1 does not follow sda"),
+        ("aat1236", {"unpulled": "en"}, "fit 10 kohm"),
+        ("aat1402", {"unpulled": "en"}, "fit 10 kohm"),
+        ("aat2400", {"unpulled": "gsclk"}, "gsclk goes high"),
         ("aat2400", {"swapped": ["mosi", "cs"]}, "are swapped"),
         ("aat2400", {"swapped": ["gsclk", "vsync"]}, "swapped with"),
         ("aat2822", {"swapped": ["marker", "wen"]}, "marker is swapped with wen"),
@@ -207,42 +229,6 @@ def test_what_the_rig_cannot_or_may_not_do_is_named(tmp_path):
 def test_bench_check_finds_wrong_probes(tmp_path, family, fault, said):
     done = hil("bench", "check", virtual(tmp_path, family, **fault))
     assert (done.returncode, said in done.stderr) == (2, True), done.stdout
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "key"),
-    [
-        ("schema = 1", "schema = 2", "upgrade aat-hil"),
-        ('driver = "fx2lafw"', 'drivr = "fx2lafw"', "`analyzer`: unknown key `drivr`"),
-        ('"24 MHz"', '"20 MHz"', "analyzer.samplerate"),
-        ("en = 1, marker = 4", "en = 4, marker = 5", "ports.main.pins.en"),
-        ("en = 1, marker = 4", 'en = "one", marker = 4', "ports.main.pins"),
-        ("en = 1, marker = 4", "en = 1", "marker"),
-        ("en = 0, pwm = 1", "pwm = 1", "en is driven but has no channel"),
-        ('current_limit = "1 A"', 'current_limit = "1 A"\nvoltage = "12 V"', "supply.voltage"),
-        ('offset = "2 uA"', 'offset = "2 mV"', "meters.sinks.offset"),
-        ('nodes = ["CS"]', 'nodes = ["D1"]', "meters.sinks.nodes"),
-        ('# rset = "10k"', 'rset = "10"', "board.rset"),
-        ('part = "aat1402"', 'part = "aat1420"', "`part`"),
-    ],
-)
-def test_a_mistake_in_a_bench_file_names_its_key(tmp_path, old, new, key):
-    text = (ROOT / "fixtures/rig-aat1402.toml").read_text()
-    assert old in text
-    (tmp_path / "rig.toml").write_text(text.replace(old, new))
-
-    def load():
-        bench = find_bench(str(tmp_path / "rig.toml"), Catalog())
-        bench.configured(bench.fitted([])[0], {})
-
-    with pytest.raises(InputError, match=key):
-        load()
-
-
-@pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "fixtures").glob("*.toml")))
-def test_every_shipped_bench_file_is_valid(name):
-    bench = find_bench(name, Catalog())
-    assert [bench.configured(sheet, {}).part for sheet in bench.fitted([])]
 
 
 @pytest.mark.parametrize(
@@ -277,7 +263,8 @@ def test_a_recording_is_ready_for_check(tmp_path):
     tool("sigrok-cli")
     (tmp_path / "rig.toml").write_text(
         'schema = 1\nkind = "rig"\npart = "aat1402"\n'
-        'analyzer = { driver = "demo:analog_channels=0", samplerate = "1 MHz", channels = { en = 0 } }\n'
+        'analyzer = { driver = "demo:analog_channels=0", samplerate = "1 MHz", sample_bytes = 1, '
+        "channels = { en = 0 } }\n"
     )
     assert hil("record", tmp_path / "board.sr", "--bench", tmp_path / "rig.toml", "--duration", "200ms").returncode == 0
     report = json.loads(hil("check", tmp_path / "board.sr", "--chip", "aat1402", "--format", "json").stdout)

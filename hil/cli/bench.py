@@ -12,7 +12,7 @@ from hil.benches.capability import Capability
 from hil.benches.files import FarmBench, RigBench, find_bench
 from hil.benches.rig.farm import Farm
 from hil.benches.rig.probes import check_probes
-from hil.benches.rig.safety import handling_signals, locked
+from hil.benches.rig.safety import handling_signals, locked, stop_signals
 from hil.benches.rig.station import Rig
 from hil.chips.catalog import Catalog
 from hil.chips.models.base import Corner
@@ -67,7 +67,7 @@ def check(name: str | None, option: str | None, chip_path: tuple[Path, ...], chi
     """Try each instrument, and move each line to find swapped or loose probes."""
     bench = find_bench(name or option or "bench.toml", Catalog(chip_path))
     sheet = bench.fitted([chip] if chip else [])[0]
-    with handling_signals(signal.default_int_handler, signal.SIGTERM), bench.rig(sheet, Corner.TYP, None, {}) as rig:
+    with handling_signals(signal.default_int_handler, *stop_signals()), bench.rig(sheet, Corner.TYP, None, {}) as rig:
         try:
             found = list(_try_everything(rig))
         finally:

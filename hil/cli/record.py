@@ -9,7 +9,7 @@ import click
 from hil.benches.files import find_bench
 from hil.benches.rig.analyzer import Analyzer
 from hil.benches.rig.config import MARKER
-from hil.benches.rig.safety import handling_signals, locked
+from hil.benches.rig.safety import handling_signals, locked, stop_signals
 from hil.chips.catalog import Catalog
 from hil.chips.models.base import Corner
 from hil.cli.main import say
@@ -40,7 +40,7 @@ def command(out: Path, name: str, duration: str, chip: str | None, chip_path: tu
     stopped: list[int] = []
     faults: list[BenchFault] = []
     with (
-        handling_signals(signal.default_int_handler, signal.SIGTERM),
+        handling_signals(signal.default_int_handler, *stop_signals()),
         bench.rig(sheet, Corner.TYP, None, {}) as rig,
         locked(rig.equipment.config),
     ):
@@ -49,7 +49,7 @@ def command(out: Path, name: str, duration: str, chip: str | None, chip_path: tu
         try:
             analyzer.start()
             say(f"Recording {show(seconds, 's')}...")
-            with handling_signals(lambda number, frame: stopped.append(number), signal.SIGINT, signal.SIGTERM):
+            with handling_signals(lambda number, frame: stopped.append(number), signal.SIGINT, *stop_signals()):
                 write_session(out, _pieces(analyzer, wanted, stopped, faults), synthetic=rig.emulated)
         finally:
             analyzer.stop()

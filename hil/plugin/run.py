@@ -15,7 +15,7 @@ from hypothesis import is_hypothesis_test
 
 from hil.benches.bench import Bench
 from hil.benches.journal import Journal
-from hil.benches.rig.safety import handling_signals
+from hil.benches.rig.safety import handling_signals, stop_signals
 from hil.benches.sigrok.agreement import second_opinion
 from hil.errors import BenchFault, HilError, Inconclusive
 from hil.plugin import profiles
@@ -64,8 +64,8 @@ class Run:
             return self._open[1]
         self.close_bench()
         selection = self.selection
-        # SIGTERM would skip every teardown, and leave the outputs live.
-        self._held.enter_context(handling_signals(signal.default_int_handler, signal.SIGTERM))
+        # These signals would skip every teardown, and leave the outputs live.
+        self._held.enter_context(handling_signals(signal.default_int_handler, *stop_signals()))
         bench = self._held.enter_context(
             selection.bench.opened(target.sheet, target.corner, target.defect, selection.settings)
         )

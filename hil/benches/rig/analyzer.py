@@ -63,7 +63,7 @@ class Analyzer:
             raise BenchFault(
                 f"cannot start {command[0]}: {error.strerror}. On Debian: sudo apt-get install sigrok-cli"
             ) from error
-        finder = EdgeFinder(table.channels, 1 + last // 8, self.timebase)
+        finder = EdgeFinder(table.channels, table.sample_bytes or 1 + last // 8, self.timebase)
         for work in (self._drain, self._listen, lambda: self._find_edges(finder)):
             self._threads.append(threading.Thread(target=work, daemon=True))
             self._threads[-1].start()

@@ -51,6 +51,7 @@ class AnalyzerTable(Table, frozen=True, kw_only=True):
     channels: dict[str, Pin]
     driver: str = "fx2lafw"
     samplerate: str = "24 MHz"
+    sample_bytes: Annotated[int, Meta(ge=1, le=8)] | None = None
     command: Annotated[list[str], Meta(min_length=1)] | None = None
     timeout: str = "10 s"
 
@@ -165,6 +166,14 @@ class RigConfig:
         channels = self.file.analyzer.channels
         if len(set(channels.values())) != len(channels) or not channels:
             yield "analyzer.channels", "give each line a channel of its own"
+        analyzer = self.file.analyzer
+        if not (analyzer.sample_bytes or analyzer.command or analyzer.driver.partition(":")[0] == "fx2lafw"):
+            yield (
+                "analyzer.sample_bytes",
+                "give it for this driver: it is the `unitsize` in a .sr that the driver saves",
+            )
+        if analyzer.sample_bytes and max(channels.values(), default=0) >= 8 * analyzer.sample_bytes:
+            yield "analyzer.sample_bytes", "it is too few for the channels"
         used: set[str] = set()
         for name, port in self.ports.items():
             wired = {**port.pins, **port.relays}
@@ -178,10 +187,13 @@ class RigConfig:
                 if pin in taken:
                     yield key, f"pin {pin} is already in use"
                 taken.append(pin)
+                if pin == 0 and label != "gsclk" and not port.bus and 1 in port.pins.values():
+                    yield key, "pin 0 toggles with each waveform on pin 1, so it can carry only gsclk; use another"
                 if label in ("en", "wen") and pin in _HIGH_WHEN_CLOSED:
                     yield (
                         key,
-                        f"pin {pin} is high while the port is closed, which enables the chip; use 1, 3 or 5 and up",
+                        f"pin {pin} is high while the port is closed, which enables the chip; use 1, 3 or 5 and up, "
+                        "with a pull-down",
                     )
             for line in set(port.lines) - set(channels):
                 yield "analyzer.channels", f"{line} is driven but has no channel; verdicts rest on what was captured"

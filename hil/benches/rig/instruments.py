@@ -3,6 +3,8 @@
 import importlib
 import math
 from collections.abc import Callable, Iterator
+from concurrent import futures
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, Protocol
 
@@ -33,6 +35,7 @@ class Instrument:
         self._table = table
         self._wait = wait
         self._session: Any = None
+        self._worker = ThreadPoolExecutor(1)
 
     def open(self, library: str) -> None:
         import pyvisa
@@ -53,6 +56,7 @@ class Instrument:
         self.tell("*CLS")
 
     def close(self) -> None:
+        self._worker.shutdown()
         if self._session:
             with self._talking():
                 self._session.close()
@@ -61,8 +65,12 @@ class Instrument:
         return abs(value) * parse(self._table.accuracy, "%") + parse(self._table.offset, self.unit)
 
     def ask(self, query: str) -> str:
+        """In a thread, as a repeating waveform must be fed while a slow instrument thinks."""
+        answer = self._worker.submit(self._session.query, query)
+        while not futures.wait([answer], 0.004).done:
+            self._wait(0)
         with self._talking():
-            return str(self._session.query(query)).strip()
+            return str(answer.result()).strip()
 
     def tell(self, *commands: str) -> None:
         """In one message with the question whether they were taken."""

@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 from pyftdi.ftdi import Ftdi
 from pyftdi.i2c import I2cController, I2cNackError
@@ -52,6 +53,7 @@ class Port:
         self.pins = {**table.pins, **table.relays}
         self.idle = {label: idle.get(label, int(label in table.relays)) for label in self.pins}
         self.levels = dict(self.idle)
+        self.released: set[str] = set()
         self.ftdi = Ftdi()
 
     @property
@@ -61,6 +63,10 @@ class Port:
     @property
     def direction(self) -> int:
         return sum(1 << pin for pin in self.pins.values())
+
+    @property
+    def outputs(self) -> int:
+        return self.direction & ~sum(1 << self.pins[label] for label in self.released)
 
     def open(self, sheet: Datasheet) -> None:
         with talking_to(self.url):
@@ -96,7 +102,16 @@ class Port:
                 raise BenchFault(f"adapter {self.url} does not answer. Plug it in again")
 
 
-class I2cPort(Port):
+class _BusPort(Port):
+    _controller: Any
+
+    def _write(self) -> None:
+        gpio = self._controller.get_gpio()
+        gpio.set_direction(self.direction, self.outputs)
+        gpio.write(self.value & self.outputs)
+
+
+class I2cPort(_BusPort):
     def _open(self, sheet: Datasheet) -> None:
         # Only at 4 MHz / n does pyftdi choose the slow engine clock, which its START and STOP times count on.
         wanted = parse(self.table.frequency, "Hz") if self.table.frequency else sheet.limit("i2c.f_scl").high * 5 / 6
@@ -104,11 +119,6 @@ class I2cPort(Port):
         self._controller.configure(self.url, frequency=4e6 / math.ceil(round(4e6 / min(wanted, 400e3), 3)), latency=1)
         self._controller.set_retry_count(1)
         self.ftdi = self._controller.ftdi
-
-    def _write(self) -> None:
-        gpio = self._controller.get_gpio()
-        gpio.set_direction(self.direction, self.direction)
-        gpio.write(self.value)
 
     def transfer(self, messages: Sequence[I2cMessage]) -> list[I2cReply]:
         with talking_to(self.url):
@@ -126,7 +136,7 @@ class I2cPort(Port):
         return I2cReply(True)
 
 
-class SpiPort(Port):
+class SpiPort(_BusPort):
     def _open(self, sheet: Datasheet) -> None:
         # pyftdi rounds to the nearest divisor, which may be faster than asked; this one is exact.
         wanted = parse(self.table.frequency or "1 MHz", "Hz")
@@ -135,11 +145,6 @@ class SpiPort(Port):
         self._controller.configure(self.url, cs_count=1, frequency=frequency, latency=1)
         self._device = self._controller.get_port(0, frequency, sheet.interface.mode)
         self.ftdi = self._controller.ftdi
-
-    def _write(self) -> None:
-        gpio = self._controller.get_gpio()
-        gpio.set_direction(self.direction, self.direction)
-        gpio.write(self.value)
 
     def exchange(self, data: bytes) -> bytes:
         with talking_to(self.url):
@@ -162,20 +167,19 @@ class PatternPort(Port):
 
     def _open(self, sheet: Datasheet) -> None:
         self.clocked = False
-        self.ftdi.open_mpsse_from_url(
-            self.url, direction=self._outputs, initial=self.value, frequency=BASE_CLOCK, latency=1
-        )
+        # pyftdi sends the direction before any level, which would energise every relay for a moment.
+        self.ftdi.open_mpsse_from_url(self.url, direction=0, frequency=BASE_CLOCK, latency=1)
         # One transfer for a whole pattern, so that the host cannot pause inside it.
         self.ftdi.write_data_set_chunksize(2 * MOST_PATTERN_BYTES)
 
     @property
-    def _outputs(self) -> int:
+    def outputs(self) -> int:
         """Pin 0 toggles with every pattern, so it is left floating unless it is wanted as a clock."""
-        return self.direction & ~(1 << CLOCK_PIN) if self.data_line and not self.clocked else self.direction
+        return super().outputs & ~(1 << CLOCK_PIN) if self.data_line and not self.clocked else super().outputs
 
     def _write(self) -> None:
-        command = [Ftdi.SET_BITS_LOW, self.value & 0xFF, self._outputs & 0xFF]
-        command += [Ftdi.SET_BITS_HIGH, self.value >> 8, self._outputs >> 8] * self.ftdi.has_wide_port
+        command = [Ftdi.SET_BITS_LOW, self.value & 0xFF, self.outputs & 0xFF]
+        command += [Ftdi.SET_BITS_HIGH, self.value >> 8, self.outputs >> 8] * self.ftdi.has_wide_port
         self.ftdi.write_data(bytes(command))
 
     def prepare(self, divisor: int, clocked: bool = False) -> None:
@@ -201,10 +205,16 @@ class BitBangPort(Port):
     """Ports 3 and 4 of an FT4232H have no MPSSE, but serve for relays."""
 
     def _open(self, sheet: Datasheet) -> None:
-        self.ftdi.open_bitbang_from_url(self.url, direction=self.direction & 0xFF, baudrate=100_000, latency=1)
+        self._driven = 0
+        self.ftdi.open_bitbang_from_url(self.url, direction=0, baudrate=100_000, latency=1)
 
     def _write(self) -> None:
-        self.ftdi.write_data(bytes([self.value]))
+        """The levels go before a new direction, and again after it, as a change of mode may clear them."""
+        self.ftdi.write_data(bytes([self.value & 0xFF]))
+        if self._driven != self.outputs:
+            self._driven = self.outputs
+            self.ftdi.set_bitmode(self.outputs & 0xFF, Ftdi.BitMode.BITBANG)
+            self.ftdi.write_data(bytes([self.value & 0xFF]))
 
     def _flush(self) -> None:
         self.ftdi.read_pins()

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from hil.benches.rig.config import MARKER
 from hil.benches.rig.equipment import Equipment
-from hil.benches.rig.ports import BASE_CLOCK, I2cPort, PatternPort, SpiPort
+from hil.benches.rig.ports import BASE_CLOCK, I2cPort, PatternPort, Port, SpiPort
 from hil.buses.i2c import I2cDecoder
 from hil.buses.spi import SpiDecoder, SpiFormat
 from hil.buses.waveforms import I2cMessage
@@ -37,8 +37,24 @@ def check_probes(equipment: Equipment) -> Iterator[tuple[str, str]]:
                 for level in (1 - port.idle[line], port.idle[line]):
                     port.set({line: level})
                     equipment.stimulus.wait(20e-6)
-                yield line, _diagnose(equipment, line, _moved(equipment, equipment.capture()), port.idle[line])
+                problem = _diagnose(equipment, line, _moved(equipment, equipment.capture()), port.idle[line])
+                yield line, problem or _check_pull_down(equipment, port, line)
     equipment.make_safe()
+
+
+def _check_pull_down(equipment: Equipment, port: Port, line: str) -> str:
+    """A pin floats high when the adapter is closed, and pin 0 does between patterns."""
+    if line not in ("en", "wen", "gsclk"):
+        return ""
+    port.released = {line}
+    try:
+        port.set({})
+        equipment.stimulus.wait(200e-6)
+        floats_high = equipment.capture()[line].final
+    finally:
+        port.released = set()
+        port.set({})
+    return f"{line} goes high when the adapter lets go of it; fit 10 kohm from it to ground" * floats_high
 
 
 def _moved(equipment: Equipment, trace: Trace) -> list[str]:

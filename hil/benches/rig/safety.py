@@ -45,6 +45,12 @@ def locked(config: RigConfig, wait: float | None = None) -> Iterator[None]:
         yield
 
 
+def stop_signals() -> list[int]:
+    """Those that would end the process with no teardown. A hang-up that nohup has ignored stays so."""
+    hang_up = getattr(signal, "SIGHUP", None)
+    return [signal.SIGTERM, *([hang_up] if hang_up and signal.getsignal(hang_up) != signal.SIG_IGN else [])]
+
+
 @contextmanager
 def handling_signals(handler: Callable[..., object], *numbers: int) -> Iterator[None]:
     in_main = threading.current_thread() is threading.main_thread()
@@ -59,7 +65,7 @@ def handling_signals(handler: Callable[..., object], *numbers: int) -> Iterator[
 def do_all(steps: Iterable[Callable[[], object]]) -> None:
     """Take every step though some fail, and let no Ctrl-C cut them short. Then raise the first failure."""
     failures: list[BaseException] = []
-    with handling_signals(lambda *_: failures.insert(0, KeyboardInterrupt()), signal.SIGINT, signal.SIGTERM):
+    with handling_signals(lambda *_: failures.insert(0, KeyboardInterrupt()), signal.SIGINT, *stop_signals()):
         for step in steps:
             try:
                 step()

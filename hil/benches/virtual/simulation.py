@@ -19,6 +19,7 @@ class Simulation(Table, frozen=True, kw_only=True):
     meter_readings: int | None = None
     swapped: tuple[str, str] | None = None
     loose: str = ""
+    unpulled: str = ""
     lock: str = ""
     last_state: str = ""
 

@@ -192,7 +192,8 @@ class PortWiring:
     def __init__(self, world: World, table: PortTable) -> None:
         self._world = world
         self._circuit = world.circuit
-        self._pulls = world.circuit.chip.idle_inputs()
+        unpulled = world.simulation.unpulled
+        self._pulls = {line: level | (line == unpulled) for line, level in world.circuit.chip.idle_inputs().items()}
         self._lines = {pin: line for line, pin in table.lines.items() if line in self._pulls or line == MARKER}
         self._relays = {pin: name for name, pin in table.relays.items()}
         self._input = {"i2c": "sda", "spi": "miso"}.get(table.bus or "")

@@ -1,0 +1,52 @@
+import pytest
+
+from hil.benches.files import find_bench
+from hil.chips.catalog import Catalog
+from hil.errors import InputError
+from tests.support import ROOT
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "key"),
+    [
+        ("schema = 1", "schema = 2", "upgrade aat-hil"),
+        ('driver = "fx2lafw"', 'drivr = "fx2lafw"', "`analyzer`: unknown key `drivr`"),
+        ('driver = "fx2lafw"', 'driver = "kingst-la2016"', "analyzer.sample_bytes"),
+        ("en = 1, marker = 4", "en = 1, marker = 0", "ports.main.pins.marker"),
+        ('"24 MHz"', '"20 MHz"', "analyzer.samplerate"),
+        ("en = 1, marker = 4", "en = 4, marker = 5", "ports.main.pins.en"),
+        ("en = 1, marker = 4", 'en = "one", marker = 4', "ports.main.pins"),
+        ("en = 1, marker = 4", "en = 1", "marker"),
+        ("en = 0, pwm = 1", "pwm = 1", "en is driven but has no channel"),
+        ('current_limit = "1 A"', 'current_limit = "1 A"\nvoltage = "12 V"', "supply.voltage"),
+        ('offset = "2 uA"', 'offset = "2 mV"', "meters.sinks.offset"),
+        ('nodes = ["CS"]', 'nodes = ["D1"]', "meters.sinks.nodes"),
+        ('# rset = "10k"', 'rset = "10"', "board.rset"),
+        ('part = "aat1402"', 'part = "aat1420"', "`part`"),
+    ],
+)
+def test_a_mistake_in_a_bench_file_names_its_key(tmp_path, old, new, key):
+    text = (ROOT / "fixtures/rig-aat1402.toml").read_text()
+    assert old in text
+    (tmp_path / "rig.toml").write_text(text.replace(old, new))
+
+    def load():
+        bench = find_bench(str(tmp_path / "rig.toml"), Catalog())
+        bench.configured(bench.fitted([])[0], {})
+
+    with pytest.raises(InputError, match=key):
+        load()
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "fixtures").glob("*.toml")))
+def test_every_shipped_bench_file_is_valid(name):
+    bench = find_bench(name, Catalog())
+    assert [bench.configured(sheet, {}).part for sheet in bench.fitted([])]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_bench_file_as_windows_saves_it(tmp_path, encoding):
+    text = 'schema = 1\r\nkind = "emulator"\r\npart = "AAT1402"\r\n# 25 °C\r\n[board]\r\nrset = "15 k"\r\n'
+    (tmp_path / "bench.toml").write_bytes(text.encode(encoding))
+    bench = find_bench(str(tmp_path / "bench.toml"), Catalog())
+    assert bench.configured(bench.fitted([])[0], {}).number("rset") == 15e3
