@@ -184,7 +184,7 @@ def test_a_waveform_is_fed_while_a_meter_thinks(tmp_path):
         equipment, fed = bench.station.equipment, threading.Event()
         with (
             mock.patch.object(equipment.stimulus, "feed", fed.set),
-            mock.patch.object(equipment.meters[0]._session, "query", lambda query: fed.wait(5)),
+            mock.patch.object(equipment.meters[0]._session, "query", side_effect=lambda query: fed.wait(5)),
         ):
             assert equipment.meters[0].ask("FETC?") == "True"
 
