@@ -88,8 +88,11 @@ def photograph_pages():
             ["test", "aat1402", "--defect", "soft-start-high", "--report", out],
         ):
             subprocess.run(["hil", *command], cwd=DOCS.parent, stdout=subprocess.DEVNULL)
-        for name, size in (("check", "980,830"), ("matrix", "1240,1000")):
-            chromium(f"{out}/{name}.html", f"--window-size={size}", f"--screenshot={DOCS}/images/{name}.png")
+        for name, width, height in (("check", 980, 820), ("matrix", 1240, 1005)):
+            # Chromium may leave the bottom of its window unpainted.
+            picture = DOCS / "images" / f"{name}.png"
+            chromium(f"{out}/{name}.html", f"--window-size={width},{height + 300}", f"--screenshot={picture}")
+            subprocess.run(["mogrify", "-crop", f"{width}x{height}+0+0", "+repage", "-strip", picture], check=True)
 
 
 if __name__ == "__main__":
