@@ -1,4 +1,5 @@
 import io
+import re
 import sys
 from unittest import mock
 
@@ -7,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hil.formats.logic_rows import logic_rows
 from tests import exports
 from tests.exports import LOGIC_2, SAMPLES, TEXTS
 from tests.support import PUBLIC, hil, json_lines, needs_public_captures, run, saved, tool
@@ -101,6 +103,15 @@ def test_a_zip_that_lies_about_its_size_is_refused_unread(tmp_path):
     path = exports.zipped(tmp_path / "a.sr", {"version": "2", "metadata": "", "logic-1-1": bytes(4321)})
     path.write_bytes(path.read_bytes().replace((4321).to_bytes(4, "little"), b"\xf0\xff\xff\xff"))
     assert "inflate past the limit" in hil("check", path, "--chip", "aat1236").stderr
+
+
+@given(
+    st.lists(st.text("0123456789.-e ,", min_size=1, max_size=18) | st.decimals(-99, 99, places=7).map(str), min_size=1)
+)
+def test_the_fast_way_through_a_table_reads_as_python_does_or_declines(times):
+    rows = logic_rows("".join(f"{time},0,1\n" for time in times).encode(), ",", 2, timed=True)
+    if all(re.fullmatch(r"-?\d{1,2}\.\d{7}", time) for time in times) or rows:
+        assert (rows[0].tolist(), rows[1].tolist()) == (list(map(float, times)), [[0, 1]] * len(times))
 
 
 def test_a_gap_in_the_recording_cannot_pass(tmp_path):

@@ -15,12 +15,11 @@ SLOWEST_SINGLE_CYCLE = 0.0105
 
 @dataclass(frozen=True)
 class Cycles:
-    """The cycles that ended in a piece, pauses left out, and all its closed phases."""
+    """The cycles that ended in a piece, pauses left out, and all its closed lows."""
 
     start: Ticks
     high: Ticks
     period: Ticks
-    highs: Readings
     lows: Readings
     timebase: Timebase
 
@@ -118,7 +117,7 @@ class PwmDecoder:
         if len(period):
             self._last_period = int(period[-1])
             self._running = (int(rises[-1]), self._last_period, float(high[-1] / period[-1])) if dimming[-1] else None
-        yield Cycles(start[dimming], high[dimming], period[dimming], *phases("pwm", line, piece.start), timebase)
+        yield Cycles(start[dimming], high[dimming], period[dimming], phases("pwm", line, piece.start)[1], timebase)
 
     def finish(self) -> Iterator[Cycles]:
         yield from ()

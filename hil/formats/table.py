@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil.formats.capture import Capture, Channel
+from hil.formats.logic_rows import logic_rows
 from hil.formats.table_layout import GAP, find_layout, number, split
 from hil.formats.text import TextFile
 from hil.formats.timestamps import LAST_TICK, PICOSECOND, PeriodEstimate, line_from_levels
@@ -22,7 +23,7 @@ from hil.trace.trace import Floats, Ticks, Timebase, Trace
 
 Values = NDArray[np.float32] | NDArray[np.uint8]
 _HEADER_LINES = 400
-_PLAIN_TIME = re.compile(rb"(\d+)([.,]?)(\d*)")
+
 # Beyond this a float64 of seconds no longer holds picoseconds.
 _FLOAT_SECONDS = 4000
 _ROUNDED = "Its times were probably rounded by a spreadsheet; export it again, and do not save it from one"
@@ -136,26 +137,13 @@ class Table(Capture):
             pickle.dump((ticks[kept], values[kept]), self._store)
 
     def _digits(self, block: bytes) -> tuple[Ticks, Values] | None:
-        """The fastest way, for rows all of one length: perhaps a plain time, then nothing but 0 and 1."""
-        layout, text = self._layout, np.frombuffer(block, np.uint8)
-        timed, count, width = layout.time_column == 0, len(layout.columns), block.find(b"\n") + 1
-        shape = _PLAIN_TIME.fullmatch(block[: max(width - 2 * count - 1, 0)]) if timed else None
-        fits = shape if timed else layout.time_column is None and width == 2 * count
-        if not fits or len(text) % width or layout.columns != list(range(timed, timed + count)):
+        layout = self._layout
+        timed, count = layout.time_column is not None, len(layout.columns)
+        in_order = layout.columns == list(range(timed, timed + count)) and not layout.time_column
+        if not (rows := in_order and logic_rows(block, layout.separator, count, timed)):
             return None
-        grid = np.ascontiguousarray(text.reshape(-1, width).T)
-        marks = (layout.separator * (timed + count - 1) + "\n").encode()
-        values = grid[width - 2 * count :: 2] - np.uint8(48)
-        if (grid[width + 1 - 2 * len(marks) :: 2] != np.frombuffer(marks, np.uint8)[:, None]).any() or values.max() > 1:
-            return None
-        if not shape:
-            return np.empty(0, np.int64), values.T
-        point = shape.end(1)
-        digits = np.delete(grid[: shape.end()], [point] * bool(shape[2]), axis=0) - np.uint8(48)
-        if digits.max() > 9 or len(digits) > 15 or (shape[2] and (grid[point] != ord(shape[2])).any()):
-            return None
-        ticks = self._ticks(10.0 ** np.arange(len(digits))[::-1] @ digits / 10.0 ** len(shape[3]))
-        return None if ticks is None else (ticks, values.T)
+        ticks = self._ticks(rows[0]) if timed else np.empty(0, np.int64)
+        return None if ticks is None else (ticks, rows[1])
 
     def _floats(self, block: bytes) -> tuple[Ticks, Values] | None:
         """numpy's parser, for rows of plain numbers."""
