@@ -2,7 +2,7 @@
 
 import pytest
 
-from hil import BenchFault, ChipFailure, I2cTiming, Limit, Measurement, Refused, burst, parts, pattern
+from hil import BenchFault, ChipFailure, HilError, I2cTiming, Limit, Measurement, Refused, burst, parts, pattern
 from hil.errors import Inconclusive
 
 
@@ -79,3 +79,19 @@ def test_nothing_changes_until_the_latch(aat1402, bench):
 def test_a_bench_with_no_chip_says_so(bench):
     with pytest.raises(BenchFault, match=r"bench\.fresh"):
         bench.current("CS")
+
+
+@pytest.mark.parametrize(
+    ("misuse", "said"),
+    [
+        (lambda bench: bench.expect(bench.current("CS"), Limit(None, 1, "mA")), "give it in A"),
+        (lambda bench: bench.expect(bench.current("CS"), Limit(unit="A")), "could not fail"),
+        (lambda bench: Limit("14 mA", "18 mA"), "numbers in SI units"),
+        (lambda bench: bool(bench.current("CS")), "neither true nor false"),
+        (lambda bench: bench.allow("s2c.tlow"), "did you mean s2c.t_low"),
+        (lambda bench: bench.set_led("CS", "OPEN"), "did you mean open"),
+    ],
+)
+def test_a_check_that_could_not_fail_is_refused(bench, aat1402, misuse, said):
+    with pytest.raises(HilError, match=said):
+        misuse(bench)

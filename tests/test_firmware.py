@@ -42,7 +42,7 @@ def compile_text(firmware, tmp_path):
         ("while (!hil_pin_read(4));", "did not return"),
         ("for (;;) hil_delay_ms(-1);", "an hour of virtual time"),
         ("hil_mask_interrupts(true);", "returned with interrupts masked"),
-        ("hil_pin_write(5, 1);", "the code is 0 .`pins` lacks pin 5"),
+        ("hil_pin_write(5, 1);", "the code is 0 .`pins` lacks pin 5; en never went high"),
         ("hil_i2c_write(0x36, 0, 0, true);", "uses I2C, which the aat1402 does not have"),
     ],
 )
@@ -145,6 +145,39 @@ def test_analog_write_dims(compile_text):
     assert driver.check("analogWrite(3, n)", n=st.integers(64, 200), intent=lambda chip, n: True, examples=3).runs
 
 
+@parts("aat2822", "aat3195-3")
+def test_a_slow_timer_is_judged(compile_text, datasheet):
+    line, hertz, high, rule = (
+        ("pwm", 30, 1, "pwm.duty") if datasheet.part == "aat2822" else ("en", 100, 30, "pwm.t_low")
+    )
+    with pytest.raises(FirmwareFailure, match=rf"^hil_pwm\(.*\): {rule}"):
+        compile_text('#include "hil.h"', pins={line: 3}).check(
+            f"hil_pwm(3, {hertz}, {high}, 100)", intent=lambda chip: True, examples=1
+        )
+
+
+@parts("aat2822")
+def test_a_rule_that_only_warns_is_shown(compile_text):
+    driver = compile_text('#include "hil.h"', pins={"en": 1, "wen": 2})
+    with pytest.warns(UserWarning, match=r"seq\.enables"):
+        driver.check("hil_pin_write(1, 1); hil_pin_write(2, 1)", intent=lambda chip: True, examples=1)
+
+
+@parts("aat1402")
+@pytest.mark.parametrize("seed", range(4))
+def test_a_stale_cache_is_found_at_any_seed(firmware, bench, monkeypatch, seed):
+    monkeypatch.setattr(bench, "seed", seed)
+    driver = firmware.compile(GOOD / "masked.c", pins={"en": 4}, declare="int last")
+    with pytest.raises(FirmwareFailure, match=r"then backlight_set\(0\), then"):
+        driver.check("if (n != last) backlight_set(last = n)", others=["backlight_set(0)"], **CODES)
+
+
+@parts("aat1402")
+def test_a_release_build_keeps_the_asserts_of_the_test(compile_text):
+    with pytest.raises(FirmwareFailure, match="Aborted"):
+        compile_text("", flags=["-DNDEBUG"]).check("assert(0)", intent=lambda chip: True)
+
+
 class Pulser:
     def __init__(self, pin):
         self.pin = pin
@@ -195,6 +228,9 @@ def test_spidev(firmware):
     driver = firmware.python(lambda board: enabled(board, spi=board.spidev()), address=0xB6)
     call = "spi.writebytes([0xB6, 0x40, n]); assert spi.xfer2([0xB7, 0x40, 0])[2] == n"
     driver.check(f"spi.max_speed_hz = 1000000; {call}", **BYTES, intent=lambda chip, n: chip.register("GS1_LSB") == n)
+    for mistake, said in (("cshigh = True", "active low"), ("max_speed = 5", "no setting"), ("close()", "Bad file")):
+        with pytest.raises(FirmwareFailure, match=said):
+            driver.check(f"spi.max_speed_hz = 1000000; spi.{mistake}; {call}", **BYTES, intent=lambda chip, n: True)
     with pytest.raises(FirmwareFailure, match=r"spi\.f_sclk"):
         driver.check(call.partition(";")[0], **BYTES, intent=lambda chip, n: True)
 
@@ -225,7 +261,9 @@ def test_pyftdi_drivers_run_on_the_virtual_adapter(firmware, datasheet):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"intent": lambda chip, n: None}, "returned nothing"),
+        ({"intent": lambda chip, n: None}, "returned None"),
+        ({"intent": lambda chip, n: [False]}, "True or False"),
+        ({"max_masked": 50}, "50 is 50 s"),
         ({"interupts": ("1us", "2us")}, "no option of check"),
         ({"interrupts": "5 us"}, "the shortest and the longest"),
         ({"allow": ["s2c.low"]}, "did you mean s2c.t_low"),

@@ -5,8 +5,9 @@ import os
 
 import pytest
 
-from hil import I2cMessage
-from tests.support import ROOT, code, hil, i2c_trace, pwm, run, s2c_trace, saved, spi_trace
+from hil import I2cMessage, SpiTiming
+from hil.buses.spi import SpiFormat
+from tests.support import ROOT, code, hil, i2c_trace, pwm, run, s2c_trace, saved, spi_trace, tool
 
 GLOWWORM = (ROOT / "examples/own_chip/glowworm/datasheet.toml").read_text()
 HEAD = """
@@ -24,7 +25,11 @@ full-scale = { title = "Accuracy", row = "I", min = "18 mA", max = "22 mA" }
 off-time = { title = "Off timeout", row = "t", max = "400 us" }
 shutdown = { title = "EN low is off", row = "t" }
 """
-SPI_TIMES = '"spi.f_sclk" = { row = "f", max = "5 MHz" }\n"spi.t_su_sdi" = { row = "t", min = "20 ns" }\n'
+SPI_TIMES = """
+"spi.f_sclk" = { row = "f", max = "5 MHz" }
+"spi.t_su_sdi" = { row = "t", min = "20 ns" }
+"spi.t_su_cs" = { row = "t", min = "100 ns" }
+"""
 FILES = {
     "i2c": GLOWWORM,
     "spi": "\n".join(line for line in GLOWWORM.splitlines() if not line.startswith(('"i2c.', "address"))).replace(
@@ -37,7 +42,7 @@ FILES = {
     + """
 "s2c.t_low" = { row = "t", min = "1 us", max = "50 us" }
 "s2c.t_high" = { row = "t", min = "1 us", max = "50 us" }
-"s2c.rate" = { row = "f", max = "250 kHz" }
+"s2c.rate" = { row = "f", max = "450 kHz" }
 latch-time = { title = "Latch timeout", row = "t", max = "400 us" }
 step-table = { title = "Steps", source = "Table 1" }
 """,
@@ -59,8 +64,6 @@ def family(tmp_path, text):
 
 def traces(bus):
     """A good one with what it says, and a bad one with the rule that it breaks."""
-    from hil.buses.spi import SpiFormat
-
     if bus == "i2c":
         return i2c_trace(I2cMessage(0x2A, b"\0\x21\3")), "LEVELS", i2c_trace(I2cMessage(0x2A, b"\x09\1")), "reg.unknown"
     if bus == "spi":
@@ -88,6 +91,15 @@ def test_the_file_alone_gives_an_emulated_chip_and_the_generic_suites(tmp_path, 
     [part] = json.loads((tmp_path / "out/matrix.json").read_text())["parts"]
     left = {row["id"] for row in part["requirements"] if row["verdict"] != "pass"}
     assert left <= {"glowworm.independence", "glowworm.glow"}
+
+
+def test_in_mode_3_the_select_must_lead_the_first_edge_and_not_only_the_first_sample(tmp_path):
+    trace = spi_trace("0021", timing=SpiTiming(select_setup=50e-9), format=SpiFormat(3))
+    options = [saved(tmp_path / "a.sr", trace, 100e6), *family(tmp_path, FILES["spi"]), "--chip", "glowworm"]
+    assert "fail spi.t_su_cs" in hil("check", *options).stdout
+    stack = ["-P", "spi_timing:clk=clk:cs=cs:mosi=mosi:mode=3:t_su_cs=100", "-A", "spi_timing=violation"]
+    decoders = {**os.environ, "SIGROKDECODE_DIR": str(ROOT / "decoders")}
+    assert "spi.t_su_cs" in run(tool("sigrok-cli"), "-i", options[0], *stack, env=decoders).stdout
 
 
 def test_an_entry_point_finds_a_family(tmp_path):
@@ -119,6 +131,10 @@ def test_an_entry_point_finds_a_family(tmp_path):
         ('min = "18.5 mA", ', "", "requirements.full-scale"),
         ("full-scale = {", "accuracy = {", "requirements.full-scale"),
         ('max = "2 uA"', 'max = "2 uV"', "requirements.shutdown-current"),
+        ('"SWITCHES[1]"', '"SWITCHES[3]"', "sinks.TAIL.enable"),
+        (", enable_pin = true", "", "requirements.shutdown-current"),
+        ("independence = {", "wrap-around = {", "requirements.wrap-around"),
+        ("independence = {", 'supply-range = { min = "3 V",', "requirements.supply-range"),
         ('nominal = "3.3 V"', 'nominal = "three"', "supply.nominal"),
     ],
 )

@@ -12,7 +12,20 @@ import pytest
 from hil import I2cTiming
 from hil.chips.protocols.base import Event
 from hil.report.evidence import current_lanes
-from tests.support import EXAMPLE_1, ROOT, WITHOUT_NODE, code, hil, i2c_trace, lines, run, s2c_trace, saved, tool
+from tests.support import (
+    EXAMPLE_1,
+    ROOT,
+    WITHOUT_NODE,
+    code,
+    hil,
+    i2c_trace,
+    lines,
+    run,
+    s2c_trace,
+    saved,
+    spi_trace,
+    tool,
+)
 
 SCREENSHOTS = runpy.run_path(str(ROOT / "docs/screenshots.py"))
 HOSTILE = "<img src=x onerror=alert(1)>&"
@@ -54,6 +67,12 @@ def test_a_report_never_replaces_a_capture(tmp_path):
     path = saved(tmp_path / "a.sr", i2c_trace(EXAMPLE_1))
     before = path.read_bytes()
     assert (hil("check", "--html", path, path, "--chip", "aat1236").returncode, path.read_bytes()) == (2, before)
+
+
+def test_each_device_on_a_bus_has_its_own_currents(tmp_path):
+    frames = [f"{address}{register}" for address in ("A0", "A2") for register in ("C000", "C200")]
+    hil("check", saved(tmp_path / "a.sr", spi_trace(*frames)), "--chip", "aat2400", "--html", tmp_path / "a.html")
+    assert {"A0", "A2"} == set(re.findall(r">(\w\w): CS", (tmp_path / "a.html").read_text()))
 
 
 def test_a_flash_survives_in_the_plot_of_a_long_capture():

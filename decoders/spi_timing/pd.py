@@ -127,13 +127,15 @@ class Decoder(Timed, srd.Decoder):
     def on_clock(self, now: int, pins: tuple) -> None:
         frame = self.frame
         self.time("t_low" if pins[CLK] else "t_high", frame.toggled, now)
+        # In modes 1 and 3 the chip must be selected already for the edge that comes before the first sample.
+        shifts_first = self.options["mode"] in (1, 3)
+        if (frame.toggled if shifts_first else frame.sampled) is None and (shifts_first or self.is_sampling(pins[CLK])):
+            self.time("t_su_cs", frame.start, now)
         frame.toggled = now
         if not self.is_sampling(pins[CLK]):
             return
         self.time("t_su_sdi", frame.moved, now)
-        if frame.sampled is None:
-            self.time("t_su_cs", frame.start, now)
-        else:
+        if frame.sampled is not None:
             limit = (None, self.options["f_sclk"] * 1e6)
             frame.findings.append(self.judge.rate("spi.f_sclk", "Clock", frame.sampled, now, limit))
         frame.sampled, frame.moved = now, None

@@ -12,7 +12,8 @@ from hil.buses.waveforms import I2cMessage, I2cReply, I2cTiming, SpiTiming
 from hil.chips.catalog import implementation
 from hil.chips.datasheet import Datasheet
 from hil.chips.models.base import Led
-from hil.errors import BenchFault, ChipFailure, Inconclusive, Refused
+from hil.chips.rules import TEXTS
+from hil.errors import BenchFault, ChipFailure, Inconclusive, Refused, unknown
 from hil.trace.quantity import Quantity, parse, show
 from hil.trace.trace import Line, Trace
 from hil.verdict.limit import Limit, Measurement, Verdict
@@ -90,6 +91,8 @@ class Bench:
 
     def allow(self, *rules: str) -> None:
         """This chip's traffic may break these rules."""
+        for stranger in set(rules) - set(TEXTS):
+            raise unknown("rule", stranger, self.datasheet.rules)
         self._in_use().allowed.update(rules)
 
     def provoke(self, rule: str) -> None:
@@ -130,6 +133,8 @@ class Bench:
         self._act(lambda: self.station.set_temperature(parse(celsius, "C"), zone))
 
     def set_led(self, sink: str, state: Led) -> None:
+        if state not in list(Led):
+            raise unknown("state of an LED", state, Led)
         self._act(lambda: self.station.set_led(sink, Led(state)))
 
     def force(self, node: str, volts: Quantity | None) -> None:
@@ -190,6 +195,12 @@ class Bench:
     ) -> None:
         """Fail unless the whole of the measurement's uncertainty is within the limit."""
         __tracebackhide__ = True
+        if not str(limit):
+            raise Refused("that limit has no bound, so it could not fail; bench.note reports a value without one")
+        if limit.unit not in ("", measured.unit):
+            raise Refused(
+                f"the limit is in {limit.unit}, but {measured} is not; give it in {measured.unit or 'no unit'}"
+            )
         label, verdict = label or measured.name, limit.judge(measured)
         self.journal.add(Entry(label, measured, limit, verdict, step, cell))
         if measured.name not in label and measured.unit == "A":

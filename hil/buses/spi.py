@@ -49,6 +49,7 @@ class SpiFrames:
     _sampling: Ticks
     _first_bit: Ticks
     _moves: _Moves | None
+    _shifts_first: bool
 
     def __len__(self) -> int:
         return len(self.start)
@@ -65,11 +66,12 @@ class SpiFrames:
         start, end = self.start[chosen], self.end[chosen]
         first_bit, after_bits = self._first_bit[chosen], (self._first_bit + self.bits)[chosen]
         sampling, clock = self._sampling, self._clock
-        yield intervals("spi.t_su_cs", start, sampling[first_bit])
+        first_edge, after_edges = np.searchsorted(clock.edges, start), np.searchsorted(clock.edges, end)
+        # In modes 1 and 3 the chip must be selected already for the edge that comes before the first sample.
+        yield intervals("spi.t_su_cs", start, clock.edges[first_edge] if self._shifts_first else sampling[first_bit])
         inside = _spans(first_bit, after_bits - 1, len(sampling) - 1)
         yield Readings("spi.f_sclk", sampling[:-1][inside], np.diff(sampling)[inside], "rate")
 
-        first_edge, after_edges = np.searchsorted(clock.edges, start), np.searchsorted(clock.edges, end)
         lengths = np.diff(clock.edges)
         for rule, parity in (("spi.t_high", clock.initial), ("spi.t_low", 1 - clock.initial)):
             phases = lengths[parity::2]
@@ -163,8 +165,8 @@ class SpiDecoder:
             levels = (np.cumsum(flips, dtype=np.uint8) + line.initial) & 1
             data[name] = np.packbits(levels[whole], bitorder="big" if self._format.msb_first else "little")
         mosi, miso = data.get("mosi"), data.get("miso")
-        first = offsets(bits >> 3)
-        return SpiFrames(start, end, complete, bits, first, mosi, miso, clock, sampling, first_bit, moves.get("mosi"))
+        timing = (clock, sampling, first_bit, moves.get("mosi"), bool(self._format.mode & 1))
+        return SpiFrames(start, end, complete, bits, offsets(bits >> 3), mosi, miso, *timing)
 
 
 def _spans(first: Ticks, after: Ticks, size: int) -> Mask:

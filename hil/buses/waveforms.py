@@ -125,7 +125,7 @@ class SpiMaster:
         before, after, setup, select_setup, gap = map(nanoseconds, vars(self._timing).values())
         sampled = int(form.samples_on_rise)
         # Everything is placed against the sampling edges, then played in order of time.
-        lead = max(select_setup, before + 1) if form.mode & 1 else select_setup
+        lead = select_setup + before * (form.mode & 1)
         steps: list[tuple[int, str, int]] = [(-lead, "cs", form.select_level)]
         for index, bit in enumerate(outgoing):
             edge = index * (before + after)

@@ -1,6 +1,7 @@
 """The `firmware` fixture: Hypothesis chooses a driver's calls, its interrupts and the chip's corner."""
 
 import tempfile
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -59,6 +60,7 @@ class Firmware:
         self,
         *sources: str | Path,
         pins: Mapping[str, int] | None = None,
+        declare: str = "",
         setup: str = "",
         pin_write: Quantity = "50 ns",
         flags: Sequence[str] = (),
@@ -71,10 +73,10 @@ class Firmware:
         paths = [(self._sources / source).resolve() for source in sources]
 
         def prepare(statements: Sequence[str], arguments: Sequence[str]) -> Start:
-            program = build(paths, statements, arguments, flags, Path(tempfile.mkdtemp(dir=self.scratch)))
+            program = build(paths, declare, statements, arguments, flags, Path(tempfile.mkdtemp(dir=self.scratch)))
             return partial(compiled, program, pins or {}, parse(timeout, "s"))
 
-        return Driver(self, prepare, self._strapped(address), setup, parse(pin_write, "s"), parse(timeout, "s"))
+        return Driver(self, prepare, self._strapped(address), setup, _short(pin_write), parse(timeout, "s"))
 
     def python(
         self,
@@ -88,7 +90,7 @@ class Firmware:
         def prepare(statements: Sequence[str], arguments: Sequence[str]) -> Start:
             return partial(scripted, make, statements, uses_of_time(), parse(timeout, "s"))
 
-        return Driver(self, prepare, self._strapped(address), "", parse(pin_write, "s"), parse(timeout, "s"))
+        return Driver(self, prepare, self._strapped(address), "", _short(pin_write), parse(timeout, "s"))
 
     def _strapped(self, address: int | None) -> int | None:
         known = self.bench.datasheet.interface.addresses
@@ -132,7 +134,7 @@ class Driver:
         for name in (name for name, value in arguments.items() if not isinstance(value, st.SearchStrategy)):
             raise InputError(f"{name} is no option of check, so it must be a strategy, like {name}=st.integers(1, 32)")
         statements = [self._setup, call, *others]
-        limit = None if max_masked is None else parse(max_masked, "s")
+        limit = None if max_masked is None else _short(max_masked)
         subject = Subject(
             sheet,
             self._firmware.target.defect,
@@ -155,6 +157,8 @@ class Driver:
             raise self._failure(search.last, str(failure)) from None
         except InputError as error:
             raise InputError(str(error)) from None
+        for warning in search.warnings.values():
+            warnings.warn(warning, stacklevel=2)
         masked = Measurement(search.longest_masked * 1e-9, 0, "s")
         if limit is not None:
             bench.journal.add(Entry(MASKED, masked, Limit(None, limit, "s"), Limit(None, limit).judge(masked)))
@@ -173,11 +177,19 @@ class Driver:
         return failure
 
 
+def _short(time: Quantity) -> float:
+    """A bare number is seconds, which is seldom what is meant."""
+    seconds = parse(time, "s")
+    if not 0 <= seconds < 1:
+        raise InputError(f'{time!r} is {show(seconds, "s")}; give a time under a second, with its unit, like "50 us"')
+    return seconds
+
+
 def _lengths(interrupts: tuple[Quantity, Quantity] | None) -> st.SearchStrategy[int] | None:
     """In nanoseconds: whole microseconds, so that the story reads well."""
     if interrupts is None:
         return None
-    bounds = [round(parse(each, "s") * 1e6) for each in interrupts] if isinstance(interrupts, tuple | list) else []
+    bounds = [round(_short(each) * 1e6) for each in interrupts] if isinstance(interrupts, tuple | list) else []
     if len(bounds) != 2 or not 1 <= bounds[0] <= bounds[1]:
         raise InputError('give interrupts as the shortest and the longest, from 1 us: ("5 us", "700 us"), or None')
     return st.integers(*bounds).map(lambda microseconds: microseconds * 1000)
@@ -190,18 +202,26 @@ class _Search:
         self, subject: Subject, arguments: Mapping[str, st.SearchStrategy[Any]], lengths: st.SearchStrategy[int] | None
     ) -> None:
         self.runs = self.longest_masked = 0
+        self.warnings: dict[str, str] = {}
         self._subject = subject
         self._lengths = lengths
         self._chances: dict[str, int] = {}
         values = st.tuples(*arguments.values()).map(lambda drawn: dict(zip(arguments, drawn, strict=True)))
         # Most go to the few hundred microseconds in which a chip may or may not time out.
         pauses = st.one_of(st.just(0), st.integers(0, 500), st.integers(0, 2000)).map(lambda micros: micros * 1000)
-        earlier = st.builds(Call, st.integers(1, len(subject.statements) - 1), values, pauses)
-        self._earlier, self._final = st.lists(earlier, max_size=2), st.builds(Call, st.just(1), values, pauses)
+        self._final = st.builds(Call, st.just(1), values, pauses)
+        self._values, self._pauses = values, pauses
+
+    def _earlier(self, final: Call) -> st.SearchStrategy[list[Call]]:
+        """Often the final call itself and then another, which is what shows a stale cache."""
+        same, statements = st.just(final.arguments), st.integers(1, len(self._subject.statements) - 1)
+        call = st.builds(Call, statements, self._values | same, self._pauses)
+        return st.lists(call, max_size=2) | call.map(lambda between: [final, between])
 
     def explore(self, data: st.DataObject) -> None:
         """A run with no interrupts comes first. It counts the chances for one, so that each is as likely."""
-        calls = [*data.draw(self._earlier), data.draw(self._final)]
+        final = data.draw(self._final)
+        calls = [*data.draw(self._earlier(final)), final]
         corner = data.draw(st.sampled_from([Corner.TYP, Corner.MIN, Corner.MAX]))
         key = repr((calls, corner))
         if key not in self._chances:
@@ -214,5 +234,8 @@ class _Search:
         self.runs += 1
         self.last = Trial(self._subject, calls, corner, schedule)
         self.last.run()
+        self.warnings = {
+            rule: f"{self.last.story()}: {text}" for rule, text in self.last.warnings.items()
+        } | self.warnings
         self.longest_masked = max(self.longest_masked, self.last.mcu.longest_masked)
         return self.last.mcu.chances

@@ -24,21 +24,31 @@ def excerpts(result: CheckResult, pieces: Iterable[Trace]) -> dict[str, Trace]:
 
 
 def current_lanes(events: Iterable[Event], tick: float) -> dict[str, Series]:
-    """Sinks that always carry the same current share a lane."""
-    changes: dict[str, list[tuple[float, float | None]]] = {}
+    """A device's sinks that always carry the same current share a lane. Those that are never known have none."""
+    changes: dict[tuple[int | None, str], list[tuple[float, float | None]]] = {}
     for event in events:
+        address = event.fields.get("address")
         for sink, amps in (event.currents or {}).items():
-            series = changes.setdefault(sink, [(0.0, None)])
-            if amps != series[-1][1]:
-                series.append((event.end * tick, amps))
-            if len(series) > _MOST_POINTS:
-                series[1:-1] = _thinned(series[1:-1])
-    groups: dict[Series, list[str]] = {}
-    for sink, series in changes.items():
-        groups.setdefault(tuple(series), []).append(sink)
+            # An event with no address, such as EN going low, befalls every device, also those not yet seen.
+            shared = changes.setdefault((None, sink), [(0.0, None)])
+            if (address, sink) not in changes:
+                changes[address, sink] = list(shared)
+            for key in [key for key in changes if key[1] == sink] if address is None else [(address, sink)]:
+                series = changes[key]
+                if amps != series[-1][1]:
+                    series.append((event.end * tick, amps))
+                if len(series) > _MOST_POINTS:
+                    series[1:-1] = _thinned(series[1:-1])
+    addressed = any(address is not None for address, _ in changes)
+    groups: dict[tuple[int | None, Series], list[str]] = {}
+    for (address, sink), series in changes.items():
+        if len(series) > 1 and (address is not None) == addressed:
+            groups.setdefault((address, tuple(series)), []).append(sink)
+    several = len({address for address, _ in groups}) > 1
     return {
-        " ".join(sinks) if len(sinks) < 4 else f"{sinks[0]} and {len(sinks) - 1} more": series
-        for series, sinks in groups.items()
+        f"{address or 0:02X}: " * several
+        + (" ".join(sinks) if len(sinks) < 4 else f"{sinks[0]} +{len(sinks) - 1}"): series
+        for (address, series), sinks in groups.items()
     }
 
 

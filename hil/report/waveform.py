@@ -21,7 +21,7 @@ def window(case: Case, timebase: Timebase) -> tuple[int, int]:
     """The ticks around a case that show it, and its limits if they are near."""
     length = case.end - case.begin
     if case.value is None:
-        room = 0.15 * length or timebase.ticks(10e-6)
+        room = 0.15 * length or timebase.ticks(10e-3)  # An instant is a rail coming up.
     else:
         bounds = [ticks for _, ticks in _bounds(case, timebase) if not length or ticks < 12 * length]
         room = 2.5 * max([length, *bounds]) or timebase.ticks(2e-6)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import Any
 
+from hil.errors import Refused
 from hil.trace.quantity import show
 
 # A value that equals its limit must not fail on float noise.
@@ -42,6 +43,9 @@ class Measurement:
     unit: str = ""
     name: str = ""
 
+    def __bool__(self) -> bool:
+        raise Refused("a measurement is neither true nor false; judge it with bench.expect, or use its value")
+
     def __sub__(self, other: "Measurement") -> "Measurement":
         return replace(self, value=self.value - other.value, uncertainty=self.uncertainty + other.uncertainty)
 
@@ -60,6 +64,10 @@ class Limit:
     min: float | None = None
     max: float | None = None
     unit: str = ""
+
+    def __post_init__(self) -> None:
+        if any(isinstance(bound, str) for bound in (self.min, self.max)):
+            raise Refused('a limit takes numbers in SI units, like Limit(14e-3, 18e-3, "A")')
 
     @classmethod
     def around(cls, value: float, tolerance: float, unit: str) -> "Limit":

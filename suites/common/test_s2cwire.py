@@ -62,10 +62,15 @@ def test_highs_at_their_limits_are_counted(bench, side):
     expect_counted_at_the_edge(bench, "s2c.t_high", limit, side, lambda chip, high: (chip.pulse, high))
 
 
-@requirement("*.s2c.rate")
+def least_pulses(sheet):
+    return sheet.limit("s2c.t_low").min, sheet.limit("s2c.t_high").min
+
+
+@requirement("*.s2c.rate", where=lambda sheet: sum(least_pulses(sheet)) * sheet.limit("s2c.rate").max < 0.98)
 def test_edges_at_the_top_rate_are_counted(bench):
     def halves(chip, period):
-        low = round(period * 0.6, 9)
+        least_low, least_high = least_pulses(bench.datasheet)
+        low = round((period + least_low - least_high) / 2, 9)
         return low, period - low
 
     expect_counted_at_the_edge(bench, "s2c.rate", period_limit(bench.datasheet.limit("s2c.rate")), "min", halves)

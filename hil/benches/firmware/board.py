@@ -9,6 +9,7 @@ from typing import Any, Self
 
 from hil.benches.firmware.mcu import Mcu
 from hil.buses.waveforms import I2cMessage
+from hil.errors import FirmwareFailure
 
 
 class Board:
@@ -44,13 +45,26 @@ class Board:
 
 class _Device:
     def __init__(self, mcu: Mcu) -> None:
-        self._mcu = mcu
+        self._open_mcu: Mcu | None = mcu
+        self._own_mcu = mcu
+
+    @property
+    def _mcu(self) -> Mcu:
+        if not self._open_mcu:
+            raise OSError(errno.EBADF, os.strerror(errno.EBADF))
+        return self._open_mcu
+
+    def __setattr__(self, name: str, value: object) -> None:
+        """A misspelt setting must not pass for one that was made."""
+        if not name.startswith("_") and not hasattr(type(self), name):
+            raise AttributeError(f"{type(self).__name__} has no setting {name}")
+        super().__setattr__(name, value)
 
     def open(self, *_: object) -> None:
-        pass
+        self._open_mcu = self._own_mcu
 
     def close(self) -> None:
-        pass
+        self._open_mcu = None
 
     def __enter__(self) -> Self:
         return self
@@ -61,6 +75,8 @@ class _Device:
 
 class Pin(_Device):
     """With the calls of gpiozero, CircuitPython's digitalio and python-periphery."""
+
+    direction: object = None
 
     def __init__(self, mcu: Mcu, line: str) -> None:
         super().__init__(mcu)
@@ -143,11 +159,14 @@ class SpiDev(_Device):
 
     max_speed_hz = 125_000_000
     mode = 0
-    lsbfirst = False
-    no_cs = False
+    lsbfirst = no_cs = cshigh = threewire = loop = False
     bits_per_word = 8
 
-    def xfer2(self, values: Iterable[int], speed_hz: int = 0, *_: int) -> list[int]:
+    def xfer2(
+        self, values: Iterable[int], speed_hz: int = 0, delay_usecs: int = 0, bits_per_word: int = 0
+    ) -> list[int]:
+        if self.cshigh or self.threewire or self.loop or (bits_per_word or self.bits_per_word) != 8:
+            raise FirmwareFailure("the chip takes words of 8 bits on four wires, with a select that is active low")
         self._mcu.set_spi_format(speed_hz or self.max_speed_hz, self.mode, not self.lsbfirst)
         return list(self._mcu.spi(_bytes(values), selects=not self.no_cs))
 

@@ -15,7 +15,12 @@ _CPP = (".cpp", ".cc", ".cxx", ".hpp", ".ino")
 
 
 def build(
-    sources: Sequence[Path], statements: Sequence[str], arguments: Sequence[str], flags: Sequence[str], folder: Path
+    sources: Sequence[Path],
+    declarations: str,
+    statements: Sequence[str],
+    arguments: Sequence[str],
+    flags: Sequence[str],
+    folder: Path,
 ) -> Path:
     """The first source is included ahead of the statements, so that they can use whatever it declares."""
     for missing in (source for source in sources if not source.is_file()):
@@ -28,7 +33,7 @@ def build(
     if not shutil.which(compiler[0]):
         raise InputError(f"there is no compiler {compiler[0]}; install gcc and g++, or name yours in {variable}")
     harness, program = folder / ("calls.cpp" if is_cpp else "calls.c"), folder / "firmware"
-    harness.write_text(_harness(sources[0], statements, arguments, is_cpp))
+    harness.write_text(_harness(sources[0], declarations, statements, arguments, is_cpp))
     units = [harness, _HERE / "runtime.c", *sources[1:]]
     command = [
         *compiler,
@@ -40,15 +45,17 @@ def build(
     ]
     done = subprocess.run(command, capture_output=True, text=True, errors="replace")
     if done.returncode:
-        raise FirmwareFailure(f"{sources[0].name} does not compile:\n{done.stderr.strip()}")
+        raise FirmwareFailure(f"{sources[0].name}, with the test's calls, does not compile:\n{done.stderr.strip()}")
     return program
 
 
-def _harness(source: Path, statements: Sequence[str], arguments: Sequence[str], is_cpp: bool) -> str:
+def _harness(source: Path, declarations: str, statements: Sequence[str], arguments: Sequence[str], is_cpp: bool) -> str:
     lines = [
         *(["#include <Arduino.h>"] if source.suffix == ".ino" else []),
         f'#include "{source}"',
+        "#undef NDEBUG",
         "#include <assert.h>",
+        f'#line 1 "declare in the test"\n{declarations};',
         'extern "C"' * is_cpp,
         "void hil_run_statement(long long hil_number, const long long *hil_arguments) {",
         *(f"int {name} = (int)hil_arguments[{place}]; (void){name};" for place, name in enumerate(arguments)),

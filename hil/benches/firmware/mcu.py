@@ -38,6 +38,7 @@ class Mcu:
         self.calls: list[int] = []
         self.longest_masked = 0
         self.unwired: set[int] = set()
+        self.timers: dict[str, tuple[float, float]] = {}  # The frequency and duty on each line that has PWM.
         self._access_time = nanoseconds(pin_write)
         self._schedule = schedule
         self._pulls = self.circuit.chip.idle_inputs()
@@ -70,6 +71,7 @@ class Mcu:
         self._access()
         if line is None or line not in self._pulls:
             return
+        self.timers.pop(line, None)
         level, before = self._pulls[line] if level is None else level, self.circuit.driven[line]
         self.station.set_line(line, level)
         if level != before:
@@ -85,6 +87,7 @@ class Mcu:
         if line is None or not (frequency and 0 < duty < 1):
             return self.write(line, int(duty >= 1))
         self._access()
+        self.timers[line] = (frequency, duty)
         return self.station.repeat(pwm_cycle(line, frequency, duty))
 
     def delay(self, length: int) -> None:

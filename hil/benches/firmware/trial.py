@@ -5,6 +5,8 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from hil.benches.emulator.station import Emulator
 from hil.benches.firmware.mcu import Mcu
 from hil.benches.firmware.program import Run
@@ -90,6 +92,7 @@ class Trial:
         self.station.begin(subject.sheet, [subject.address])
         self.mcu = Mcu(self.station, subject.pin_write, schedule)
         self.marked: Case | None = None
+        self.warnings: dict[str, str] = {}
 
     def run(self) -> None:
         subject, mcu = self._subject, self.mcu
@@ -104,7 +107,8 @@ class Trial:
             timeouts = [
                 subject.sheet.limit(key).max or 0 for key in ("latch-time", "off-time") if subject.sheet.has(key)
             ]
-            self.station.wait(subject.sheet.settle + max(timeouts, default=0))
+            cycles = [4 / frequency for frequency, _ in mcu.timers.values()]
+            self.station.wait(subject.sheet.settle + max(timeouts + cycles, default=0))
         if problems := [*self._against_the_datasheet(), *self._against_the_test()]:
             raise FirmwareFailure("; ".join(problems))
 
@@ -136,14 +140,30 @@ class Trial:
         result = analysis.result()
         for rule, tally in result.rules.items():
             broken = tally.verdict in (Verdict.FAIL, Verdict.INCONCLUSIVE) and rule not in subject.allowed
+            if tally.verdict is Verdict.WARN and rule not in subject.allowed:
+                self.warnings[rule] = describe(tally)
             if broken and not self._only_stretched(tally):
                 self.marked = self.marked or tally.worst
                 yield describe(tally)
+        yield from self._timer_lows()
         if counts and subject.recovers and result.devices[0]["code"] is None and not self.marked:
             self.marked = next((t.worst for t in result.rules.values() if t.verdict is Verdict.FAIL), None)
             yield "the driver did not start again after a stretched pulse, so the code is unknown"
         if counts and FLASH not in subject.allowed:
             yield from self._flashes([event for event in events if event.fields.get("code") is not None])
+
+    def _timer_lows(self) -> Iterator[str]:
+        """In a capture a long low is a shutdown, and legal. From a timer it is PWM that is too slow."""
+        sheet, rule = self._subject.sheet, "pwm.t_low"
+        frequency, duty = self.mcu.timers.get(sheet.interface.line, (1, 1))
+        low = (1 - duty) / frequency
+        if (
+            rule in sheet.rules
+            and rule not in self._subject.allowed
+            and not self.marked
+            and low > sheet.limit(rule).high
+        ):
+            yield f"{rule}: the timer's low time is {show(low, 's')}; it must be {sheet.limit(rule)}"
 
     def _only_stretched(self, tally: Tally) -> bool:
         """Whether the driver may recover, and an interrupt lies in each violation."""
@@ -173,11 +193,14 @@ class Trial:
             met = subject.intent(chip, **self._calls[-1].arguments)
         except AssertionError:
             met = False
-        if met is None:
-            raise InputError("the intent returned nothing; it must return whether it is met")
+        if not isinstance(met, bool | np.bool_):
+            raise InputError(f"the intent returned {met!r}; it must return True or False")
         if not met:
             seen = " and ".join(f"{name} is {value}" for name, value in chip.seen.items())
             hints = [f"`pins` lacks pin {pin}" for pin in sorted(self.mcu.unwired)]
-            if len(subject.sheet.interface.addresses) > 1:
+            enable = self.station.trace().lines.get("en")
+            if enable and not len(enable.edges):
+                hints.append("en never went high; is its pin in `pins`, and made an output?")
+            elif len(subject.sheet.interface.addresses) > 1:
                 hints.append(f"the chip's `address` is 0x{self.mcu.circuit.chip.address:02X}")
             yield "the intent is not met" + f": {seen}" * bool(seen) + f" ({'; '.join(hints)})" * bool(hints)

@@ -5,6 +5,7 @@ from hil.chips.datasheet import Datasheet
 from hil.chips.drivers.base import Host
 from hil.chips.drivers.pwm import PwmDriver
 from hil.errors import Refused
+from hil.trace.quantity import Quantity
 
 
 class Aat2822(PwmDriver):
@@ -21,7 +22,7 @@ class Aat2822(PwmDriver):
         self._require_backlight()
         self.host.set_line("wen", int(on))
 
-    def set_duty(self, duty: float, frequency: float | None = None) -> None:
+    def set_duty(self, duty: float, frequency: Quantity | None = None) -> None:
         self._require_backlight()
         super().set_duty(duty, frequency)
 

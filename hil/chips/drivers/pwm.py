@@ -3,6 +3,7 @@
 from hil.buses.waveforms import pwm_cycle
 from hil.chips.drivers.base import Driver
 from hil.errors import Refused
+from hil.trace.quantity import Quantity, parse
 from hil.verdict.limit import Limit
 
 
@@ -28,14 +29,14 @@ class PwmDriver(Driver):
         if self.pwm_line == "en":
             super().shut_down()
 
-    def set_duty(self, duty: float, frequency: float | None = None) -> None:
+    def set_duty(self, duty: float, frequency: Quantity | None = None) -> None:
         """PWM that runs until the next command. A duty of 0 or 1 is a steady level."""
         if not 0 <= duty <= 1:
             raise Refused(f"a duty of {duty} is refused: give a fraction from 0 to 1")
         if duty in (0, 1):
             self.host.set_line(self.pwm_line, int(duty))
             return
-        frequency = self.default_frequency if frequency is None else frequency
+        frequency = self.default_frequency if frequency is None else parse(frequency, "Hz")
         if not frequency > 0:
             raise Refused(f"a frequency of {frequency} is refused: give one above zero")
         for rule, value in (("pwm.duty", duty), ("pwm.frequency", frequency), ("pwm.t_low", (1 - duty) / frequency)):

@@ -2,6 +2,7 @@
 
 from hil.buses.waveforms import burst, pattern
 from hil.chips.drivers.base import Driver
+from hil.trace.quantity import Quantity, parse
 
 
 class S2cDriver(Driver):
@@ -19,10 +20,10 @@ class S2cDriver(Driver):
     def turn_on(self) -> None:
         self.set_code(self.datasheet.brightest)
 
-    def set_code(self, code: int, low: float | None = None, high: float | None = None) -> None:
+    def set_code(self, code: int, low: Quantity | None = None, high: Quantity | None = None) -> None:
         """`code` rising edges on EN/SET, then high until they are latched."""
         self.datasheet.fraction(code)
-        low, high = (self.pulse if time is None else time for time in (low, high))
+        low, high = (self.pulse if time is None else parse(time, "s") for time in (low, high))
         for rule, value in (("s2c.t_low", low), ("s2c.t_high", high), ("s2c.rate", 1 / (low + high or 1))):
             self.require(rule, value)
         if self.datasheet.choice("counting") == "onward":

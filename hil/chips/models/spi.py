@@ -43,6 +43,7 @@ class SpiModel(RegisterModel):
             self._listening = now - self._sampled >= least["t_h_sdi"]
         elif pin == "clk":
             self._listening = now - self._toggled >= least["t_low" if level else "t_high"]
+            self._listening &= not self.sheet.interface.mode & 1 or now - self._selected >= least["t_su_cs"]
             self._toggled = now
             if level != self._sampling_level:
                 self._present()

@@ -100,7 +100,7 @@ class RegisterProtocol(Protocol):
                 state.pop(register, None) if value == UNKNOWN else state.update({register: value})
             if known:
                 fields = {"address": self._address(device), "registers": {r.name: value for r, value in known}}
-                currents = self.currents(state) if device == min(self._told) else None
+                currents = self.currents(state)
                 prefix = f"{self.addresses[device]:02X}h: " if len(self.addresses) > 1 else ""
                 for text in self.describe(known, read, state):
                     events.append(Event(start, end, "read" if read else "write", prefix + text, fields, currents))
