@@ -2,6 +2,7 @@
 
 import json
 import os
+from functools import reduce
 
 import pytest
 
@@ -56,6 +57,20 @@ duty-law = { title = "Current follows duty", source = "Dimming" }
 }
 
 
+STANDARD_MODE = {"400 kHz": "100 kHz", "1.3 us": "4.7 us", "0.6 us": "4 us", "100 ns": "250 ns"}
+SLOW = {
+    "slow i2c": reduce(lambda text, pair: text.replace(*pair), STANDARD_MODE.items(), GLOWWORM)
+    + """
+"i2c.t_hd_sta" = { row = "t", min = "4 us" }
+"i2c.t_su_sta" = { row = "t", min = "4.7 us" }
+"i2c.t_hd_dat" = { row = "t", min = "0 us", max = "3.45 us" }
+"i2c.t_su_sto" = { row = "t", min = "4 us" }
+"i2c.t_buf" = { row = "t", min = "4.7 us" }
+""",
+    "slow spi": FILES["spi"].replace("5 MHz", "200 kHz").replace("mode = 3", "mode = 2"),
+}
+
+
 def family(tmp_path, text):
     (tmp_path / "glowworm").mkdir()
     (tmp_path / "glowworm/datasheet.toml").write_text(text)
@@ -83,9 +98,9 @@ def test_the_file_alone_decodes_and_checks(tmp_path, bus):
     assert f"fail {rule}" in hil("check", saved(tmp_path / "bad.sr", bad), *options).stdout
 
 
-@pytest.mark.parametrize("bus", FILES)
+@pytest.mark.parametrize("bus", FILES | SLOW)
 def test_the_file_alone_gives_an_emulated_chip_and_the_generic_suites(tmp_path, bus):
-    options = [*family(tmp_path, FILES[bus]), "--corner", "max", "--report", tmp_path / "out"]
+    options = [*family(tmp_path, (FILES | SLOW)[bus]), "--corner", "max", "--report", tmp_path / "out"]
     done = run("hil", "test", "glowworm", *options, env={**os.environ, "PATH": os.environ["PATH"].split(os.pathsep)[0]})
     assert done.returncode == 0, done.stdout + done.stderr
     [part] = json.loads((tmp_path / "out/matrix.json").read_text())["parts"]

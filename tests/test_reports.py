@@ -142,6 +142,9 @@ def test_allure_parts_the_kinds_of_trouble_and_needs_no_network(tmp_path):
     categories = shown(f"{page}#categories")
     assert [f"{kind} 1" in categories for kind in kinds] == [True] * 5, categories
     assert "emulator (no hardware)" in shown(page)
+    assert "<lambda>" not in "".join(
+        path.read_text() for path in tmp_path.glob("out/*/*-container.json") if '"broken"' not in path.read_text()
+    )
     assert not re.search(r'<(script|link|img)[^>]*(src|href)="(https?:)?//', page.read_text())
 
 

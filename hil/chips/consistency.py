@@ -55,6 +55,8 @@ def _in_requirements(sheet: Datasheet) -> Mistakes:
         needed["full-scale"] = "min max"
     if sheet.has("supply-range") and not sheet.requirement("supply-range").untested:
         needed["supply-range"] = "min max"
+    if sheet.has("spi.f_sclk"):
+        needed["spi.f_sclk"] = "max"
     for key, bounds in needed.items():
         if not sheet.has(key) or any(getattr(sheet.limit(key), bound) is None for bound in bounds.split()):
             yield f"requirements.{key}", f"this part needs this requirement, with {' and '.join(bounds.split())}"

@@ -87,6 +87,7 @@ class Reporter:
         emulated = selection.bench.has_models
         write_matrix(folder, parts, results, emulated, environment)
         allure_report.write_side_files(folder / "allure-results", environment)
+        allure_report.drop_quiet_fixtures(folder / "allure-results")
         matrix, title = f"Matrix: {folder / 'matrix.html'}", "Datasheet compliance" + " (emulator)" * emulated
         try:
             allure_report.build_page(folder / "allure-results", folder / "index.html", title)

@@ -42,6 +42,15 @@ def write_side_files(results: Path, environment: Mapping[str, str]) -> None:
     write_text(results / "environment.properties", "".join(lines))
 
 
+def drop_quiet_fixtures(results: Path) -> None:
+    """Set-ups and teardowns that went well and show nothing would only bury the measurements."""
+    for path in results.glob("*-container.json"):
+        container = json.loads(path.read_text(encoding="utf-8"))
+        fixtures = [*container.get("befores", []), *container.get("afters", [])]
+        if not any(f.get("status") in ("failed", "broken") or f.get("attachments") or f.get("steps") for f in fixtures):
+            path.unlink()
+
+
 def build_page(results: Path, page: Path, title: str) -> None:
     """Use `allure` from the PATH, else `npx`."""
     installed, npx = shutil.which("allure"), shutil.which("npx")

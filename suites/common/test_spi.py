@@ -24,7 +24,8 @@ def scratch(sheet):
 
 def timing_with(sheet, rule, value):
     """One interval at `value`, and room in all the others."""
-    room = 10 * max(value, *(least(sheet, each) for each in CLOCK_RULES))
+    half_period = 0.5 / sheet.limit("spi.f_sclk").max if "spi.f_sclk" in sheet.rules else 0
+    room = 10 * max(value, half_period, *(least(sheet, each) for each in CLOCK_RULES))
     roomy = SpiTiming(room, room, room, room)
     samples_on_rise = sheet.interface.mode in (0, 3)
     if rule == "spi.f_sclk":

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 from hil.benches.capability import Capability
 from hil.benches.emulator.circuit import Circuit
+from hil.benches.emulator.timing import i2c_timing, spi_timing
 from hil.benches.station import Shot, Station
 from hil.buses.spi import SpiFormat
 from hil.buses.waveforms import I2cMaster, I2cMessage, I2cReply, I2cTiming, SpiMaster, SpiTiming
@@ -34,6 +35,7 @@ class Emulator(Station):
     def begin(self, sheet: Datasheet, addresses: Sequence[int | None]) -> None:
         self.circuit = Circuit(sheet, self._corner, self._defect, addresses)
         self._repeating = {}
+        self._i2c_timing, self._spi_timing = i2c_timing(sheet), spi_timing(sheet)
         self.set_supply(sheet.supply)
         self.wait(_LEAD_IN)
 
@@ -68,13 +70,14 @@ class Emulator(Station):
         next_round(first=True)
 
     def i2c(self, messages: Sequence[I2cMessage], timing: I2cTiming | None) -> list[I2cReply]:
-        master = I2cMaster(self.circuit, timing)
+        master = I2cMaster(self.circuit, timing or self._i2c_timing)
         replies = [master.transfer(message) for message in messages]
         self.wait(5e-6)
         return replies
 
     def spi(self, data: bytes, timing: SpiTiming | None) -> bytes:
-        return SpiMaster(self.circuit, timing, SpiFormat(self.circuit.chip.sheet.interface.mode)).transfer(data)
+        mode = self.circuit.chip.sheet.interface.mode
+        return SpiMaster(self.circuit, timing or self._spi_timing, SpiFormat(mode)).transfer(data)
 
     def measure(self, node: str, unit: str) -> Measurement:
         period = max((waveform.end for waveform, _ in self._repeating.values()), default=0)

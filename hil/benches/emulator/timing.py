@@ -1,0 +1,37 @@
+"""The bus timing of a transfer that states none: the default, slowed where a part needs it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from hil.buses.waveforms import I2cTiming, SpiTiming
+from hil.chips.datasheet import Datasheet
+
+_ROOM = 1.15
+
+
+def i2c_timing(sheet: Datasheet) -> I2cTiming:
+    usual = I2cTiming()
+    intervals = {
+        "i2c.f_scl": usual.low + usual.high,
+        "i2c.t_low": usual.low,
+        "i2c.t_high": usual.high,
+        "i2c.t_hd_sta": usual.start_hold,
+        "i2c.t_su_sta": usual.start_setup,
+        "i2c.t_su_dat": usual.low - usual.data_hold,
+        "i2c.t_su_sto": usual.stop_setup,
+        "i2c.t_buf": usual.bus_free,
+    }
+    factor = _slowing(sheet, intervals)
+    return replace(I2cTiming(*(factor * time for time in vars(usual).values())), data_hold=usual.data_hold)
+
+
+def spi_timing(sheet: Datasheet) -> SpiTiming:
+    usual = SpiTiming()
+    phases = dict.fromkeys(("spi.t_high", "spi.t_low", "spi.t_su_sdi", "spi.t_h_sdi"), usual.before)
+    factor = _slowing(sheet, {"spi.f_sclk": usual.before + usual.after, "spi.t_su_cs": usual.select_setup, **phases})
+    return SpiTiming(*(factor * time for time in vars(usual).values()))
+
+
+def _slowing(sheet: Datasheet, intervals: Mapping[str, float]) -> float:
+    limits = [(sheet.limit(rule), time) for rule, time in intervals.items() if rule in sheet.rules]
+    return max([1.0, *(_ROOM * (1 / limit.high if limit.unit == "Hz" else limit.low) / time for limit, time in limits)])
