@@ -173,6 +173,15 @@ def test_a_stale_cache_is_found_at_any_seed(firmware, bench, monkeypatch, seed):
 
 
 @parts("aat1402")
+@pytest.mark.parametrize("seed", range(1, 4))
+def test_the_story_has_the_fewest_calls_at_any_seed(firmware, bench, monkeypatch, seed):
+    monkeypatch.setattr(bench, "seed", seed)
+    driver = firmware.compile(GOOD.parent / "faulty/no_latch_wait.c", pins={"en": 4}, setup="setup()")
+    with pytest.raises(FirmwareFailure, match=r"^backlight_set\(1\), then backlight_set\(1\):"):
+        driver.check("backlight_set(n)", **CODES)
+
+
+@parts("aat1402")
 def test_a_release_build_keeps_the_asserts_of_the_test(compile_text):
     with pytest.raises(FirmwareFailure, match="Aborted"):
         compile_text("", flags=["-DNDEBUG"]).check("assert(0)", intent=lambda chip: True)

@@ -216,7 +216,9 @@ class _Search:
         """Often the final call itself and then another, which is what shows a stale cache."""
         same, statements = st.just(final.arguments), st.integers(1, len(self._subject.statements) - 1)
         call = st.builds(Call, statements, self._values | same, self._pauses)
-        return st.lists(call, max_size=2) | call.map(lambda between: [final, between])
+        # A flag, and no second form of list, so that shrinking still ends on the fewest calls.
+        drawn = st.tuples(st.lists(call, max_size=2), st.booleans())
+        return drawn.map(lambda pair: [final, pair[0][-1]] if pair[0] and pair[1] else pair[0])
 
     def explore(self, data: st.DataObject) -> None:
         """A run with no interrupts comes first. It counts the chances for one, so that each is as likely."""
