@@ -139,10 +139,14 @@ def test_arduino_spi_reads_back_and_a_wrong_mode_is_found(compile_text):
 @parts("aat2822")
 def test_analog_write_dims(compile_text):
     source = "#include <Arduino.h>\nvoid setup(void) { pinMode(4, OUTPUT); digitalWrite(4, HIGH); }"
-    driver = compile_text(source, pins={"pwm": 3}, setup="setup()")
+    driver = compile_text(source, pins={"pwm": 3, "wen": 4}, setup="setup()")
     with pytest.raises(FirmwareFailure, match=r"pwm\.frequency"):
         driver.check("hil_pwm(3, 900000, 1, 2)", intent=lambda chip: True)
-    assert driver.check("analogWrite(3, n)", n=st.integers(64, 200), intent=lambda chip, n: True, examples=3).runs
+
+    def follows_the_duty(chip, n):
+        return chip.current("WLED") == pytest.approx(chip.datasheet.full_scale * n / 255, rel=0.15)
+
+    assert driver.check("analogWrite(3, n)", n=st.integers(64, 200), intent=follows_the_duty, examples=10).runs
 
 
 @parts("aat2822", "aat3195-3")
