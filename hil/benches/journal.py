@@ -8,7 +8,6 @@ from hil.verdict.limit import Limit, Measurement, Verdict
 from hil.verdict.tally import Case
 
 MASKED = "longest time with interrupts masked"
-_SEVERITY = {Verdict.FAIL: 2, Verdict.INCONCLUSIVE: 1}
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,7 @@ class Entry:
         """Higher is worse. Margins are compared as shares of the limit, so that units do not matter."""
         bounds = [abs(bound) for bound in (self.limit.min, self.limit.max) if bound is not None]
         share = 1e9 if self.margin is None or self.limit.min == self.limit.max else self.margin / (max(bounds) or 1)
-        return _SEVERITY.get(self.verdict, 0), -share
+        return self.verdict.severity, -share
 
 
 @dataclass

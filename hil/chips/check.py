@@ -79,5 +79,5 @@ class Analysis:
         yield from self._protocol.drain()
 
 
-def check_trace(sheet: Datasheet, trace: Trace, detailed: bool = False) -> CheckResult:
-    return Analysis(sheet, [trace], detailed=detailed).result()
+def check_trace(sheet: Datasheet, trace: Trace) -> CheckResult:
+    return Analysis(sheet, [trace]).result()

@@ -70,6 +70,10 @@ class Datasheet:
         """The limits of a requirement or a rule, as the datasheet prints them."""
         return self.rules[key].limit if key in self.rules else self.requirement(key).limit
 
+    def rule_limit(self, key: str) -> Limit:
+        """A rule's limits, or no bounds where the part has no such rule."""
+        return self.rules[key].limit if key in self.rules else Limit()
+
     def register(self, name: str) -> Register:
         if name not in self.registers:
             raise Refused(str(unknown(f"{self.part} register", name, self.registers)))

@@ -123,7 +123,7 @@ def period_limit(rate: Limit) -> Limit:
 
 def least_duty(sheet: Datasheet) -> float:
     """1 % where the datasheet gives none."""
-    return (sheet.limit("pwm.duty").min if "pwm.duty" in sheet.rules else None) or 0.01
+    return sheet.rule_limit("pwm.duty").min or 0.01
 
 
 def captured_duty(bench: Bench, line: str, frequency: float) -> float:

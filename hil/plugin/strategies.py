@@ -90,7 +90,7 @@ def spi_timings(draw: st.DrawFn, sheet: Datasheet, borderline: bool = False) -> 
     low, high, setup, hold, select = (
         _limit(sheet, f"spi.{rule}", 50e-9) for rule in ("t_low", "t_high", "t_su_sdi", "t_h_sdi", "t_su_cs")
     )
-    half = 0.5 / sheet.limit("spi.f_sclk").high if "spi.f_sclk" in sheet.rules else 0
+    half = 0.5 / sheet.rule_limit("spi.f_sclk").high
     phase = Limit(max(low.low, high.low, setup.low, hold.low, half))
     times = {
         "before": draw(legal_times(phase)),

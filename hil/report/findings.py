@@ -135,6 +135,10 @@ def as_json(result: CheckResult, name: str) -> dict[str, Any]:
     }
 
 
+def json_unit(unit: str) -> str | None:
+    return {"%": "ratio", "": None, "hex": None}.get(unit, unit)
+
+
 def _rule_json(tally: Tally, waived: bool) -> dict[str, Any]:
     rule, case, troubled = tally.rule, tally.worst, tally.verdict in PROBLEMS
     return {
@@ -147,7 +151,7 @@ def _rule_json(tally: Tally, waived: bool) -> dict[str, Any]:
         "undecided": tally.undecided,
         "min": rule.limit.min,
         "max": rule.limit.max,
-        "unit": {"%": "ratio", "": None}.get(rule.limit.unit, rule.limit.unit),
+        "unit": json_unit(rule.limit.unit),
         "worst": case.value if case else None,
         "margin": case.margin if case else None,
         "at": tally.timebase.seconds(case.begin) if case else None,

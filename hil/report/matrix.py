@@ -8,6 +8,7 @@ from typing import Any
 
 from hil.files import write_text
 from hil.report.facts import figures
+from hil.report.findings import json_unit
 from hil.report.pages import render
 from hil.report.results import Outcome, Result, Row, entry_cells, part_outcome
 
@@ -61,7 +62,7 @@ def _row_json(row: Row) -> dict[str, Any]:
         "label": entry.label,
         "value": entry.measured.value,
         "uncertainty": entry.measured.uncertainty,
-        "unit": _unit(entry.measured.unit),
+        "unit": json_unit(entry.measured.unit),
         "min": entry.limit.min,
         "max": entry.limit.max,
         "margin": entry.margin,
@@ -73,14 +74,10 @@ def _row_json(row: Row) -> dict[str, Any]:
         "min": requirement.limit.min,
         "typical": requirement.typical,
         "max": requirement.limit.max,
-        "unit": _unit(requirement.limit.unit),
+        "unit": json_unit(requirement.limit.unit),
         "measured": worst,
         "verdict": row.outcome,
         "remark": row.remark or None,
         "reading": requirement.reading or None,
         "tests": [result.test for result in row.results],
     }
-
-
-def _unit(unit: str) -> str | None:
-    return {"%": "ratio", "": None, "hex": None}.get(unit, unit)

@@ -21,6 +21,11 @@ class Verdict(StrEnum):
     NOT_OBSERVED = "not-observed"
 
     @property
+    def severity(self) -> int:
+        """Higher is worse."""
+        return {Verdict.FAIL: 2, Verdict.INCONCLUSIVE: 1}.get(self, 0)
+
+    @property
     def exit_status(self) -> int:
         return {Verdict.PASS: 0, Verdict.WARN: 0, Verdict.FAIL: 1}.get(self, 3)
 

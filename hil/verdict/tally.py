@@ -11,8 +11,6 @@ from hil.trace.trace import Floats, Mask, Ticks, Timebase
 from hil.verdict.limit import Limit, Verdict
 from hil.verdict.readings import Readings
 
-_SEVERITY = {Verdict.PASS: 0, Verdict.INCONCLUSIVE: 1, Verdict.FAIL: 2}
-
 
 @dataclass(frozen=True)
 class Rule:
@@ -45,7 +43,7 @@ class Case:
     @property
     def rank(self) -> tuple[int, float, int]:
         """Higher is worse; of equals, the earlier is."""
-        return _SEVERITY[self.verdict], -(self.margin or 0.0), -self.begin
+        return self.verdict.severity, -(self.margin or 0.0), -self.begin
 
 
 class Tally:

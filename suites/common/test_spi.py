@@ -24,7 +24,7 @@ def scratch(sheet):
 
 def timing_with(sheet, rule, value):
     """One interval at `value`, and room in all the others."""
-    half_period = 0.5 / sheet.limit("spi.f_sclk").max if "spi.f_sclk" in sheet.rules else 0
+    half_period = 0.5 / sheet.rule_limit("spi.f_sclk").high
     room = 10 * max(value, half_period, *(least(sheet, each) for each in CLOCK_RULES))
     roomy = SpiTiming(room, room, room, room)
     samples_on_rise = sheet.interface.mode in (0, 3)

@@ -139,8 +139,7 @@ class I2cPort(_BusPort):
 class SpiPort(_BusPort):
     def _open(self, sheet: Datasheet) -> None:
         # pyftdi rounds to the nearest divisor, which may be faster than asked; this one is exact.
-        fastest = sheet.limit("spi.f_sclk").high if "spi.f_sclk" in sheet.rules else math.inf
-        wanted = parse(self.table.frequency or min(1e6, fastest / 2), "Hz")
+        wanted = parse(self.table.frequency or min(1e6, sheet.rule_limit("spi.f_sclk").high / 2), "Hz")
         frequency = BASE_CLOCK / math.ceil(round(BASE_CLOCK / wanted, 3))
         self._controller = SpiController()
         self._controller.configure(self.url, cs_count=1, frequency=frequency, latency=1)

@@ -4,7 +4,6 @@ from hil.buses.waveforms import pwm_cycle
 from hil.chips.drivers.base import Driver
 from hil.errors import Refused
 from hil.trace.quantity import Quantity, parse
-from hil.verdict.limit import Limit
 
 
 class PwmDriver(Driver):
@@ -18,7 +17,7 @@ class PwmDriver(Driver):
         sheet = self.datasheet
         if "pwm.t_low" in sheet.rules:
             return 1.2 / sheet.limit("pwm.t_low").high
-        limit = sheet.limit("pwm.frequency") if "pwm.frequency" in sheet.rules else Limit()
+        limit = sheet.rule_limit("pwm.frequency")
         return max(min(limit.high / 2, 1e3), min(2 * limit.low, (limit.low + limit.high) / 2))
 
     def turn_on(self) -> None:

@@ -219,7 +219,7 @@ class Model:
 
     def interval_limits(self, rule: str) -> tuple[float, float]:
         """A rule's limits as nanoseconds; for a rate, those of its period."""
-        limit = self.sheet.limit(rule) if rule in self.sheet.rules else Limit()
+        limit = self.sheet.rule_limit(rule)
         if limit.unit == "Hz":
             return 1e9 / limit.high, 1e9 / limit.min if limit.min else float("inf")
         return max(limit.low, 0) * 1e9, limit.high * 1e9

@@ -23,8 +23,7 @@ class Dimming:
         self._line = line
         self._suffix = suffix
         self._off = sheet.limit("off-time").max if "pwm.t_low" in sheet.rules and sheet.has("off-time") else None
-        least = sheet.limit("pwm.frequency").min if "pwm.frequency" in sheet.rules else None
-        self.decoder = PwmDecoder(line, self._off, least)
+        self.decoder = PwmDecoder(line, self._off, sheet.rule_limit("pwm.frequency").min)
         self._told: tuple[int, float] | None = None  # The period and duty of the last event.
         self._phase_start = 0
 
