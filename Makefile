@@ -24,7 +24,7 @@ bench: .venv/ready
 	$(BIN)/python benchmarks/run.py
 
 generated: .venv/ready
-	$(BIN)/python -m hil.benches.sigrok.tables
+	$(BIN)/python -m hil.sigrok.tables
 	$(BIN)/python captures/regenerate.py
 	$(BIN)/python docs/generate.py
 

@@ -5,12 +5,12 @@ from pathlib import Path
 
 from hil import Bench, I2cMessage, I2cTiming, SpiTiming, burst, datasheet, pattern
 from hil.benches.emulator.station import Emulator
-from hil.benches.sigrok.stacks import chip_stacks, pulseview_setup
 from hil.buses.waveforms import SpiMaster
 from hil.chips.defects.lookup import find_defect
 from hil.chips.models.base import Corner
 from hil.files import write_text
 from hil.formats.sigrok import write_session
+from hil.sigrok.stacks import chip_stacks, pulseview_setup
 
 
 def aat1236_good(bench, chip):

@@ -25,7 +25,7 @@ def page(sheets):
     family = sheets[0].family
     blocks = [
         f"# {' and '.join(dict.fromkeys([sheets[0].title, sheets[-1].title]))}",
-        f"Generated from `hil/chips/{family}/datasheet.toml`. `hil chips PART` prints the same for one part.",
+        f"Generated from `hil/families/{family}/datasheet.toml`. `hil chips PART` prints the same for one part.",
         table(["Part", "What it is", "Coverage"], ([f"`{s.part}`", s.description, coverage(s)] for s in sheets)),
     ]
     for title, (columns, owners) in sections.items():

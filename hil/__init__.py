@@ -7,34 +7,55 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from hil.analysis.opening import CaptureFile
+    from hil.analysis.result import CheckResult
+    from hil.api import check, decode, read, record
     from hil.benches.bench import Bench
     from hil.benches.capability import Capability
+    from hil.benches.chip import Chip
     from hil.buses.waveforms import I2cMessage, I2cTiming, SpiTiming, burst, pattern
     from hil.chips.catalog import datasheet
+    from hil.chips.datasheet import Datasheet
     from hil.chips.models.base import Led
-    from hil.errors import BenchFault, ChipFailure, FirmwareFailure, HilError, Refused
+    from hil.errors import (
+        BenchFault,
+        CaptureFailure,
+        ChipFailure,
+        FirmwareFailure,
+        HilError,
+        Inconclusive,
+        InputError,
+        Refused,
+    )
     from hil.plugin import strategies
     from hil.plugin.markers import needs, parts, requirement
-    from hil.plugin.methods import threshold
+    from hil.plugin.methods import captured_duty, edge_values, expect_sinks, past_edge, threshold, time_to
     from hil.plugin.profiles import ChipMachine
     from hil.verdict.limit import Limit, Measurement
 
 _HOMES = {
+    "analysis.opening": "CaptureFile",
+    "analysis.result": "CheckResult",
+    "api": "check decode read record",
     "benches.bench": "Bench",
     "benches.capability": "Capability",
+    "benches.chip": "Chip",
     "buses.waveforms": "I2cMessage I2cTiming SpiTiming burst pattern",
     "chips.catalog": "datasheet",
+    "chips.datasheet": "Datasheet",
     "chips.models.base": "Led",
-    "errors": "BenchFault ChipFailure FirmwareFailure HilError Refused",
+    "errors": "BenchFault CaptureFailure ChipFailure FirmwareFailure HilError Inconclusive InputError Refused",
     "plugin.markers": "needs parts requirement",
-    "plugin.methods": "threshold",
+    "plugin.methods": "captured_duty edge_values expect_sinks past_edge threshold time_to",
     "plugin.profiles": "ChipMachine",
     "verdict.limit": "Limit Measurement",
 }
 __all__ = [
-    "Bench", "BenchFault", "Capability", "ChipFailure", "ChipMachine", "FirmwareFailure", "HilError", "I2cMessage",
-    "I2cTiming", "Led", "Limit", "Measurement", "Refused", "SpiTiming", "burst", "datasheet", "needs", "parts",
-    "pattern", "requirement", "strategies", "threshold",
+    "Bench", "BenchFault", "Capability", "CaptureFailure", "CaptureFile", "CheckResult", "Chip", "ChipFailure",
+    "ChipMachine", "Datasheet", "FirmwareFailure", "HilError", "I2cMessage", "I2cTiming", "Inconclusive", "InputError",
+    "Led", "Limit", "Measurement", "Refused", "SpiTiming", "burst", "captured_duty", "check", "datasheet", "decode",
+    "edge_values", "expect_sinks", "needs", "parts", "past_edge", "pattern", "read", "record", "requirement",
+    "strategies", "threshold", "time_to",
 ]  # fmt: skip
 
 
@@ -45,3 +66,7 @@ def __getattr__(name: str) -> Any:
         if name in names.split():
             return getattr(import_module(f"hil.{module}"), name)
     raise AttributeError(f"module 'hil' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

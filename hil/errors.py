@@ -28,6 +28,10 @@ class FirmwareFailure(HilError, AssertionError):
         self.capture = capture
 
 
+class CaptureFailure(HilError, AssertionError):
+    """A capture breaks a rule of its datasheet."""
+
+
 class BenchFault(HilError):
     """The bench or its stimulus went wrong, which says nothing about the chip."""
 

@@ -14,10 +14,10 @@ from unittest import mock
 import numpy as np
 import pytest
 
+from hil.analysis.judging import Analysis
 from hil.buses.spi import SpiFormat
 from hil.buses.waveforms import I2cMaster, I2cMessage, SpiMaster, burst, pattern
 from hil.chips.catalog import datasheet
-from hil.chips.check import Analysis
 from hil.cli.main import main
 from hil.formats.sigrok import write_session
 from hil.trace.sketch import Sketch

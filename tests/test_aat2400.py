@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hil import Led, Refused, SpiTiming, datasheet, pattern, strategies
-from hil.chips.aat2400.driver import clocked_frame
-from hil.chips.aat2400.layout import straps
-from hil.chips.check import check_trace
+from hil.analysis.judging import check_trace
+from hil.families.aat2400.driver import clocked_frame
+from hil.families.aat2400.layout import straps
 from tests.support import analyse, pwm, repeated, spi_trace
 
 SHEET = datasheet("aat2400")
@@ -31,7 +31,7 @@ def test_the_register_map_and_tables():
         ("SDI", "GND"),
         ("GND", "VCC"),
     ]
-    currents = [datasheet("aat2400", rset=rset).full_scale * 1e3 for rset in SHEET.facts["resistor_table"]]
+    currents = [datasheet("aat2400", rset=rset).full_scale * 1e3 for rset in SHEET.shared_facts.resistor_table]
     assert currents == pytest.approx([40, 50, 60, 70, 80, 90, 100], rel=0.005)
     assert 1.2 * SHEET.ovp_ratio == pytest.approx(45, rel=0.002)
 

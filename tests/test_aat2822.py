@@ -3,7 +3,7 @@
 import pytest
 
 from hil import Refused, datasheet, parts
-from hil.chips.aat2822.rails import nominal_voltage
+from hil.families.aat2822.rails import nominal_voltage
 from tests.support import analyse, lines
 
 

@@ -5,12 +5,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hil import I2cMessage, datasheet, pattern, strategies
+from hil.analysis.judging import check_trace
 from hil.buses.i2c import I2cDecoder
 from hil.buses.pwm import PwmDecoder
 from hil.buses.s2cwire import S2cDecoder
 from hil.buses.spi import SpiDecoder, SpiFormat
 from hil.buses.waveforms import I2cTiming, SpiTiming
-from hil.chips.check import check_trace
 from hil.chips.protocols.s2cwire import s2c_limits
 from tests.support import EXAMPLE_1, code, i2c_trace, pwm, s2c_trace, spi_trace
 

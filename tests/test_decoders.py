@@ -13,11 +13,11 @@ from unittest import mock
 import pytest
 
 from hil import datasheet
-from hil.benches.sigrok import install
-from hil.benches.sigrok.engine import annotate, decoder_environment
-from hil.benches.sigrok.stacks import Layer, Stack, chip_stacks
-from hil.benches.sigrok.tables import generated
 from hil.errors import BenchFault
+from hil.sigrok import install
+from hil.sigrok.engine import annotate, decoder_environment
+from hil.sigrok.stacks import Layer, Stack, chip_stacks
+from hil.sigrok.tables import generated
 from tests.support import EXAMPLE_1, ROOT, code, hil, i2c_trace, json_lines, run, s2c_trace, saved, spi_trace, tool
 
 DECODERS = sorted(path.parent.name for path in (ROOT / "decoders").glob("*/pd.py"))

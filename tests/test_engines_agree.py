@@ -10,12 +10,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hil import I2cMessage, datasheet, pattern, strategies
-from hil.benches.sigrok.agreement import accounts
-from hil.benches.sigrok.engine import annotate
-from hil.benches.sigrok.stacks import Layer, Stack
-from hil.chips.aat2400.driver import clocked_frame
-from hil.cli.subject import chip_source
-from hil.formats.source import Reading
+from hil.analysis.opening import CaptureFile
+from hil.analysis.subject import lines_of
+from hil.families.aat2400.driver import clocked_frame
+from hil.sigrok.agreement import accounts
+from hil.sigrok.engine import annotate
+from hil.sigrok.stacks import Layer, Stack
 from hil.trace.trace import Line, join
 from tests.support import PUBLIC, code, i2c_trace, lines, needs_public_captures, pwm, repeated, run, spi_trace, tool
 
@@ -163,7 +163,7 @@ def test_on_every_chip_capture_with_a_known_answer():
     assert len(cases) > 60
     for case in cases:
         sheet = datasheet(case["run"][2], **dict(setting.split("=") for setting in case["run"][4:]))
-        with chip_source(PUBLIC / case["file"], sheet, Reading()) as source:
+        with CaptureFile(PUBLIC / case["file"], {}).opened(lines_of(sheet)) as source:
             native, sigrok = accounts(sheet, join(list(source.pieces())))
         assert native == sigrok, case["name"]
 

@@ -60,7 +60,7 @@ def test_the_links_lead_somewhere():
 
 
 def test_the_public_api_is_what_the_manual_names():
-    named = set(re.findall(r"`hil\.(\w+)", TEXT[ROOT / "docs/suites.md"]))
+    named = set(re.findall(r"`hil\.(\w+)", TEXT[ROOT / "docs/suites.md"] + TEXT[ROOT / "docs/api.md"]))
     assert named == set(package.__all__)
     assert all(getattr(package, name) for name in named)
 

@@ -8,10 +8,10 @@ from dataclasses import replace
 from xml.etree import ElementTree
 
 import pytest
+from hil.report.evidence import current_lanes
 
 from hil import I2cTiming
 from hil.chips.protocols.base import Event
-from hil.report.evidence import current_lanes
 from tests.support import (
     EXAMPLE_1,
     ROOT,

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar, cast
 
 from hil.benches.capability import Capability
 from hil.benches.journal import Entry, Journal
 from hil.benches.station import Shot, Station, StimulusSpoiled
 from hil.benches.traffic import TrafficCheck
 from hil.buses.waveforms import I2cMessage, I2cReply, I2cTiming, SpiTiming
-from hil.chips.catalog import implementation
+from hil.chips.catalog import driver_of
 from hil.chips.datasheet import Datasheet
 from hil.chips.models.base import Led
 from hil.chips.rules import TEXTS
@@ -17,6 +17,9 @@ from hil.errors import BenchFault, ChipFailure, Inconclusive, Refused, unknown
 from hil.trace.quantity import Quantity, parse, show
 from hil.trace.trace import Line, Trace
 from hil.verdict.limit import Limit, Measurement, Verdict
+
+if TYPE_CHECKING:
+    from hil.benches.chip import Chip
 
 T = TypeVar("T")
 ATTEMPTS = 4
@@ -45,6 +48,10 @@ class Bench:
         """How far from a limit an interval must aim for the capture to show its side. Zero on the emulator."""
         return self.station.guard(seconds)
 
+    def accuracy(self, setting: str, value: float) -> float:
+        """How far the "supply", the "temperature" or a forced node may be from a value that was asked for."""
+        return self.station.accuracy(setting, value)
+
     def require(self, *capabilities: Capability, resolution: Quantity | None = None) -> None:
         """Skip the test unless the bench can do these."""
         for capability in capabilities:
@@ -54,7 +61,7 @@ class Bench:
             raise Capability.RESOLUTION.missing(f"{show(parse(resolution, 's'), 's')} between samples")
 
     @contextmanager
-    def fresh(self, addresses: Sequence[int] = (), **board: Quantity) -> Iterator[Any]:
+    def fresh(self, addresses: Sequence[int] = (), **board: Quantity) -> Iterator["Chip"]:
         """A chip just powered, shut down, at room temperature, as its driver. Its traffic is checked at the end.
 
         `board` changes settings such as `rset`. `addresses` straps the chip, or several chips on one bus.
@@ -67,7 +74,7 @@ class Bench:
         straps: Sequence[int | None] = addresses or [self.address]
         if list(straps) != [self.address] or any(sheet.number(name) != fitted.number(name) for name in board):
             self.require(Capability.BOARD)
-        driver = implementation(sheet, "driver")(self, sheet, straps[0])
+        driver = cast("Chip", driver_of(sheet)(self, sheet, straps[0]))
         self.datasheet, self._traffic, self._history = sheet, TrafficCheck(sheet, self.journal), []
         try:
             self._act(lambda: self.station.begin(sheet, straps))
@@ -139,10 +146,8 @@ class Bench:
 
     def force(self, node: str, volts: Quantity | None) -> None:
         """Drive an analog pin, or with None release it."""
-        level, rating = (
-            None if volts is None else parse(volts, "V"),
-            self.datasheet.facts.get("ratings", {}).get(node, 0),
-        )
+        level = None if volts is None else parse(volts, "V")
+        rating = self.datasheet.shared_facts.ratings.get(node, 0)
         if level is not None and not -0.3 <= level <= rating:
             raise Refused(f"{show(level, 'V')} on {node} is refused: it is rated for -0.3 to {show(rating, 'V')}")
         self._act(lambda: self.station.force(node, level))

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 
+from hil.analysis.findings import describe
+from hil.analysis.judging import check_trace
 from hil.benches.journal import Entry, Journal
-from hil.chips.check import check_trace
 from hil.chips.datasheet import Datasheet
 from hil.chips.rules import CHIP_RULES
 from hil.errors import BenchFault, ChipFailure, Inconclusive
-from hil.trace.quantity import show
 from hil.trace.trace import Trace
 from hil.verdict.limit import Measurement, Verdict
 from hil.verdict.tally import Tally
@@ -15,19 +15,6 @@ from hil.verdict.tally import Tally
 
 class IllegalStimulus(BenchFault):
     """The test's own traffic broke the datasheet, so whatever the chip did proves nothing."""
-
-
-def describe(tally: Tally) -> str:
-    """A rule's worst case in one line."""
-    case, rule = tally.worst, tally.rule
-    if not case:
-        return f"{rule.id}: not observed"
-    found = (
-        case.detail
-        if case.value is None
-        else f"{rule.title} is {show(case.value, case.limit.unit)}; it must be {case.limit}"
-    )
-    return f"{rule.id}: {found}, at {show(tally.timebase.seconds(case.begin), 's', 6)} ({rule.source})"
 
 
 class TrafficCheck:

@@ -5,16 +5,24 @@ import importlib.util
 import sys
 from collections.abc import Iterable, Iterator
 from functools import cache
+from os import PathLike
 from pathlib import Path
 from types import ModuleType
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Literal, TypeVar
 
 from hil.chips.datasheet import Datasheet
 from hil.chips.loader import FamilyFile
 from hil.errors import HilError, InputError, unknown
 
+if TYPE_CHECKING:
+    from hil.chips.drivers.base import Driver
+    from hil.chips.models.base import Model
+    from hil.chips.protocols.base import Protocol
+
+T = TypeVar("T")
 FACTS = "datasheet.toml"
-_OURS = Path(__file__).resolve().parent
+_HERE = Path(__file__).resolve().parent
+_OURS = _HERE.parent / "families"
 _GENERIC = {"i2c": "I2c", "spi": "Spi", "s2cwire": "S2c", "pwm": "Pwm"}
 
 _family_file = cache(FamilyFile)
@@ -28,8 +36,8 @@ def _datasheet(path: Path, part: str) -> Datasheet:
 class Catalog:
     """Our families, those in `folders`, and those that installed packages name in the `hil.chips` entry points."""
 
-    def __init__(self, folders: Iterable[Path] = ()) -> None:
-        self._own = [path for folder in folders for path in _facts_under(folder)]
+    def __init__(self, folders: Iterable[str | PathLike[str]] = ()) -> None:
+        self._own = [path for folder in folders for path in _facts_under(Path(folder))]
 
     def datasheet(self, part: str) -> Datasheet:
         name = part.strip().lower()
@@ -64,11 +72,11 @@ class Catalog:
 
 def datasheet(part: str, chip_path: Iterable[str | Path] = (), **settings: str | float) -> Datasheet:
     """A part's facts, such as `datasheet("aat1402", rset="15k")`."""
-    return Catalog(map(Path, chip_path)).datasheet(part).configured(settings)
+    return Catalog(chip_path).datasheet(part).configured(settings)
 
 
 def i2c_specification(speed: str) -> Datasheet:
-    file = _family_file(_OURS / "i2c_bus.toml")
+    file = _family_file(_HERE / "i2c_bus.toml")
     if speed.lower() not in file.parts:
         raise unknown("speed", speed, file.parts)
     return _datasheet(file.path, speed.lower())
@@ -102,7 +110,7 @@ def family_module(folder: Path, name: str) -> ModuleType | None:
     if not (folder / f"{name}.py").is_file():
         return None
     if folder.parent == _OURS:
-        return importlib.import_module(f"hil.chips.{folder.name}.{name}")
+        return importlib.import_module(f"hil.families.{folder.name}.{name}")
     # A user's folder becomes a package of its own, so that its modules can import one another.
     package = f"hil_family_{abs(hash(folder)):x}"
     if package not in sys.modules:
@@ -121,11 +129,36 @@ def pins_of(sheet: Datasheet) -> tuple[dict[str, int], dict[str, int]]:
     from hil.chips.models.base import Corner
     from hil.chips.models.clock import Clock
 
-    model = implementation(sheet, "model")(sheet, Corner.TYP, Clock())
+    model = model_of(sheet)(sheet, Corner.TYP, Clock())
     return model.idle_inputs(), model.idle_outputs()
 
 
-def implementation(sheet: Datasheet, kind: Literal["protocol", "driver", "model"]) -> Any:
+def protocol_of(sheet: Datasheet) -> "type[Protocol]":
+    """The class that judges a part's captures."""
+    from hil.chips.protocols.base import Protocol
+
+    if sheet.family == "i2c":
+        from hil.chips.protocols.i2c import I2cBusProtocol
+
+        return I2cBusProtocol
+    return _implementation(sheet, "protocol", Protocol)
+
+
+def driver_of(sheet: Datasheet) -> "type[Driver]":
+    """The class that drives a part."""
+    from hil.chips.drivers.base import Driver
+
+    return _implementation(sheet, "driver", Driver)
+
+
+def model_of(sheet: Datasheet) -> "type[Model]":
+    """The class that emulates a part."""
+    from hil.chips.models.base import Model
+
+    return _implementation(sheet, "model", Model)
+
+
+def _implementation(sheet: Datasheet, kind: Literal["protocol", "driver", "model"], base: type[T]) -> type[T]:
     """The class that the family's module gives as `PROTOCOL`, `DRIVER` or `MODEL`, else the one for its bus.
 
     The module may give a dictionary from bus to class, where its parts differ in their bus.
@@ -133,4 +166,7 @@ def implementation(sheet: Datasheet, kind: Literal["protocol", "driver", "model"
     bus = sheet.interface.bus
     own = getattr(family_module(sheet.path.parent, kind), kind.upper(), None)
     own = own.get(bus) if isinstance(own, dict) else own
-    return own or getattr(importlib.import_module(f"hil.chips.{kind}s.{bus}"), _GENERIC[bus] + kind.title())
+    found = own or getattr(importlib.import_module(f"hil.chips.{kind}s.{bus}"), _GENERIC[bus] + kind.title())
+    if not (isinstance(found, type) and issubclass(found, base)):
+        raise InputError(f"{sheet.path.parent / kind}.py: {kind.upper()} must be a class from hil.chips.{kind}s")
+    return found

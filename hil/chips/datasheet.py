@@ -4,14 +4,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from hil.chips.facts import Register, Requirement, Setting, Sink
-from hil.chips.schema import InterfaceTable, StepsTable
+from hil.chips.schema import InterfaceTable, SharedFacts, StepsTable
 from hil.errors import InputError, Refused, unknown
+from hil.files import convert
 from hil.trace.quantity import Quantity
 from hil.verdict.limit import Limit
 from hil.verdict.tally import Rule
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,7 @@ class Datasheet:
     settings: Mapping[str, Setting]
     readings: Mapping[str, str]
     facts: Mapping[str, Any]
+    shared_facts: SharedFacts
     chosen: Mapping[str, str | float] = field(default_factory=dict)
 
     def __repr__(self) -> str:
@@ -51,6 +55,10 @@ class Datasheet:
                 raise unknown(f"{self.part} setting", name, self.settings)
             chosen[name.lower()] = self.settings[name.lower()].parse(value)
         return replace(self, chosen=chosen) if settings else self
+
+    def facts_as(self, kind: type[T]) -> T:
+        """The file's [facts] as a family's own dataclass. A missing or wrong one names its key."""
+        return convert(self.facts, kind, self.path, "facts")
 
     def choice(self, name: str, otherwise: str = "") -> str:
         return str(self.chosen.get(name, self.settings[name].default)) if name in self.settings else otherwise
@@ -89,6 +97,21 @@ class Datasheet:
             return self.full_scale_at_default
         setting = self.settings[self.resistor]
         return self.full_scale_at_default * float(setting.parse(setting.default)) / self.number(self.resistor)
+
+    @property
+    def ovp_output(self) -> str:
+        """The output that over-voltage protection guards."""
+        return self.shared_facts.ovp_output or self.output
+
+    @property
+    def dark(self) -> Limit:
+        """The current of a sink that is off: under 0.5 % of full scale."""
+        return Limit.around(0, 0.005 * self.full_scale, "A")
+
+    @property
+    def least_duty(self) -> float:
+        """The least PWM duty; 1 % where the datasheet gives none."""
+        return self.rule_limit("pwm.duty").min or 0.01
 
     @property
     def ovp_ratio(self) -> float:

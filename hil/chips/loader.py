@@ -81,6 +81,7 @@ class _Reader:
             settings=settings,
             readings=self._readings(),
             facts=table.facts,
+            shared_facts=convert(table.facts, schema.SharedFacts, self._file.path, "facts"),
         )
         for key, problem in inconsistencies(sheet):
             raise self._mistake(key, problem)

@@ -94,6 +94,19 @@ class RequirementTable(RuleTable, frozen=True, kw_only=True):
     code: int | None = None
 
 
+class SharedFacts(Struct, frozen=True, kw_only=True):
+    """The keys of [facts] that the shared code reads. A family's own code may read others."""
+
+    resistor_table: list[str | float] = []  # Values of the set resistor that the datasheet lists.
+    witnesses: dict[str, str] = {}  # A sink or rail of each converter or chip, with its thermal zone.
+    ovp_output: str = ""  # The output that over-voltage protection guards, if not the main one.
+    ratings: dict[str, float] = {}  # The most volts that each analog input takes.
+    full_scale_on_any_supply: bool = True
+    low_duty_hertz: float = 0.0  # The frequency at which `low-duty` is stated.
+    rail_up: float = 0.9  # The share of its settled magnitude at which a rail is up.
+    high_share: float = 0.7  # A logic high, as a share of the bus's supply.
+
+
 class FamilyTable(Table, frozen=True, kw_only=True):
     """The whole file, after a part's own table was laid over it."""
 

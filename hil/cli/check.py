@@ -1,24 +1,22 @@
 """`hil check`."""
 
 import json
-import os
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import click
 
-from hil.chips.check import Analysis
-from hil.chips.datasheet import Datasheet
+from hil.analysis import findings
+from hil.analysis.checking import Checker
+from hil.analysis.findings import Checked
+from hil.analysis.opening import CaptureFile
+from hil.analysis.options import ReadOptions
+from hil.analysis.subject import subject
+from hil.api import require_one_subject
 from hil.cli.main import COULD_NOT_RUN, say
-from hil.cli.options import chip_path_option, complete_part, reading_options, require_one_subject
-from hil.cli.progress import progress_bar
-from hil.cli.subject import chip_source, subject
-from hil.errors import HilError, InputError, unknown
-from hil.files import write_text
-from hil.formats.source import Reading
-from hil.report import findings
-from hil.report.findings import Checked
+from hil.cli.options import chip_path_option, complete_part, reading_options
+from hil.cli.progress import progress_bar, reading_bar
+from hil.report.check_files import CheckFiles
 
 
 @click.command()
@@ -46,20 +44,15 @@ def command(
     html: Path | None,
     junit: Path | None,
     chip_path: tuple[Path, ...],
-    reading: Reading,
-    settings: dict[str, str],
+    options: ReadOptions,
 ) -> int:
     """Judge captures against a datasheet. A capture may be - for standard input."""
     require_one_subject(chip, bus)
-    sheet = subject(chip, chip_path, settings)
-    for stranger in set(waive) - set(sheet.rules):
-        raise unknown("rule", stranger, sheet.rules)
-    for output in (path for path in (html, junit) if path and path.exists()):
-        if output.suffix.lower() not in (".html", ".htm", ".xml") and output.is_file():
-            raise InputError(f"{output} is there already, and is no .html or .xml report; give another name")
-    outcomes = []
-    for checked in _each(partial(_check, sheet, reading, waive, len(captures) == 1, bool(html)), captures):
-        outcomes.append(checked)
+    opened = [CaptureFile(path, options) for path in captures]
+    checker = Checker(subject(chip, chip_path, opened[0].settings), waive, illustrated=bool(html))
+    files = CheckFiles(html, junit)
+    outcomes: list[Checked] = []
+    for checked in _with_progress(checker, opened):
         if not checked.result:
             say(f"hil: {checked.error}")
         elif style == "json":
@@ -68,59 +61,17 @@ def command(
             from hil.report.check_text import print_check
             from hil.report.console import console
 
-            click.echo("\n" * (len(outcomes) > 1), nl=False)
+            if outcomes:
+                click.echo()
             print_check(console(), checked.result, checked.name)
-    _write_reports(outcomes, html, junit)
+        outcomes.append(checked)
+    files.write(outcomes)
     statuses = {checked.result.verdict.exit_status if checked.result else COULD_NOT_RUN for checked in outcomes}
     return next(status for status in (COULD_NOT_RUN, 1, 3, 0) if status in statuses)
 
 
-def _write_reports(outcomes: Sequence[Checked], html: Path | None, junit: Path | None) -> None:
-    if html:
-        from hil.report.pages import check_page
-
-        write_text(html, check_page(outcomes))
-    if junit:
-        from hil.report.junit import junit as as_junit
-
-        write_text(junit, as_junit(outcomes))
-
-
-def _check(sheet: Datasheet, reading: Reading, waive: Sequence[str], alone: bool, paged: bool, path: Path) -> Checked:
-    try:
-        with chip_source(path, sheet, reading, bar=alone) as source:
-            analysis = Analysis(sheet, source.pieces(), narrate=paged, detailed=paged)
-            if not paged:
-                return Checked(str(path), analysis.result(waive, source.capture))
-            from hil.report.evidence import current_lanes, excerpts
-
-            currents = current_lanes(analysis, analysis.timebase.tick)
-            result = analysis.result(waive, source.capture)
-            return Checked(str(path), result, "", source.capture.synthetic, excerpts(result, source.pieces()), currents)
-    except HilError as error:
-        return Checked(str(path), error=str(error))
-
-
-def _each(check: Callable[[Path], Checked], paths: Sequence[Path]) -> Iterator[Checked]:
-    """In order, and on every core where there are several files."""
-    files = [path for path in paths if path.is_file() or path.is_dir()]
-    if len(files) < 2:
-        yield from map(check, paths)
-        return
-    from concurrent.futures import ProcessPoolExecutor
-    from concurrent.futures.process import BrokenProcessPool
-
-    pool = ProcessPoolExecutor(min(os.cpu_count() or 1, len(files)))
-    try:
-        futures = {path: pool.submit(check, path) for path in files}
-        for path in paths:
-            try:
-                with progress_bar(path.name, lambda: sum(future.done() for future in futures.values()) / len(futures)):
-                    checked = futures[path].result() if path in futures else check(path)
-            except BrokenProcessPool:
-                checked = Checked(
-                    str(path), error=f"{path}: its process died, perhaps for want of memory; check it by itself"
-                )
-            yield checked
-    finally:
-        pool.shutdown(cancel_futures=True)
+def _with_progress(checker: Checker, captures: Sequence[CaptureFile]) -> Iterator[Checked]:
+    if len(captures) > 1:
+        return checker.each(captures, lambda capture, done: progress_bar(Path(capture.name).name, done))
+    with reading_bar(captures[0]) as watch:
+        return iter([checker.attempt(captures[0], watch)])

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
-from hil.benches.sigrok import install as installer
 from hil.cli.main import say
+from hil.sigrok import install as installer
 
 folder_option = click.option("--dir", "folder", type=Path, metavar="DIR", help="Another folder than the user's own.")
 

@@ -4,6 +4,10 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
+
+from hil.analysis.opening import CaptureFile, Watch
+from hil.formats.capture import Capture
 
 _PATIENCE = 0.5
 
@@ -44,3 +48,11 @@ def progress_bar(title: str, done: Callable[[], float], wanted: bool = True) -> 
     finally:
         finished.set()
         thread.join(5)
+
+
+@contextmanager
+def reading_bar(capture: CaptureFile, wanted: bool = True) -> Iterator[Watch]:
+    """A bar for one capture, which follows the reader that it is given."""
+    readers: list[Capture] = []
+    with progress_bar(Path(capture.name).name, lambda: readers[0].progress if readers else 0, wanted):
+        yield readers.append

@@ -4,9 +4,8 @@ import re
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
-from typing import BinaryIO
 
 from hil.errors import InputError
 from hil.formats.archive import MAX_INFLATED_BYTES, Archive
@@ -20,15 +19,12 @@ def open_capture(
     rate: float | None = None,
     width: int | None = None,
     watch: Callable[[Capture], object] = lambda capture: None,
+    name: str = "",
 ) -> Iterator[Capture]:
-    """The path "-" is standard input. `width` says that the file is bare samples. `watch` may follow the progress."""
-    name = "standard input" if str(path) == "-" else str(path)
+    """A file or a folder, which messages call `name`. `width` says that it is bare samples."""
+    name = name or str(path)
     with ExitStack() as stack:
         try:
-            if str(path) == "-":
-                path = _spooled(sys.stdin.buffer, name, stack)
-            elif path.is_fifo():
-                path = _spooled(stack.enter_context(path.open("rb")), name, stack)
             capture = _recognise(path, name, rate, width)
             stack.callback(capture.close)
             watch(capture)
@@ -38,13 +34,25 @@ def open_capture(
         yield capture
 
 
-def _spooled(stream: BinaryIO, name: str, stack: ExitStack) -> Path:
-    """Readers go through a capture more than once, and a zip is read from its end."""
-    copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), "capture")
-    with copy.open("wb") as file:
-        while block := stream.read(1 << 20):
-            if file.write(block) and file.tell() > MAX_INFLATED_BYTES // 8:
-                raise InputError(f"{name}: it is longer than the limit of 8 GiB for a pipe; give it as a file")
+def is_pipe(path: Path) -> bool:
+    """Whether it can be read only once. The path "-" is standard input."""
+    try:
+        return str(path) == "-" or path.is_fifo()
+    except OSError:
+        return False  # Opening it says what is wrong.
+
+
+def spooled(pipe: Path, name: str, stack: ExitStack) -> Path:
+    """A copy that lasts as long as `stack`: readers go through a capture again, and a zip is read from its end."""
+    try:
+        copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), "capture")
+        with nullcontext(sys.stdin.buffer) if str(pipe) == "-" else pipe.open("rb") as stream, copy.open("wb") as file:
+            while block := stream.read(1 << 20):
+                file.write(block)
+                if file.tell() > MAX_INFLATED_BYTES // 8:
+                    raise InputError(f"{name}: it is longer than the limit of 8 GiB for a pipe; give it as a file")
+    except OSError as error:
+        raise InputError(f"{name}: {error.strerror or error}") from error
     return copy
 
 

@@ -15,16 +15,16 @@ from hypothesis import strategies as st
 
 from hil.benches.bench import Bench
 from hil.benches.emulator.station import Emulator
-from hil.benches.firmware.board import Board
-from hil.benches.firmware.build import build
-from hil.benches.firmware.mcu import Mcu
-from hil.benches.firmware.program import Hung, Run, compiled
-from hil.benches.firmware.script import scripted, uses_of_time
-from hil.benches.firmware.trial import FLASH, Call, Subject, Trial
 from hil.benches.journal import MASKED, Entry
 from hil.chips.models.base import Corner
 from hil.errors import FirmwareFailure, InputError, MissingCapability, unknown
 from hil.files import replacing
+from hil.firmware.board import Board
+from hil.firmware.build import build
+from hil.firmware.mcu import Mcu
+from hil.firmware.program import Hung, Run, compiled
+from hil.firmware.script import scripted, uses_of_time
+from hil.firmware.trial import FLASH, Call, Subject, Trial
 from hil.formats.export import session_bytes
 from hil.plugin.profiles import bench_settings
 from hil.plugin.targets import Target

@@ -1,5 +1,6 @@
 """Options, fixtures and hooks. In a project that uses none of them, the plugin does and prints nothing."""
 
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,7 +11,12 @@ from hil.errors import HilError
 
 if TYPE_CHECKING:
     from hil.benches.bench import Bench
+    from hil.benches.chip import Chip
     from hil.chips.datasheet import Datasheet
+    from hil.families.aat1236.driver import Aat1236
+    from hil.families.aat1402.driver import Aat1402
+    from hil.families.aat2400.driver import Aat2400
+    from hil.families.aat2822.driver import Aat2822
     from hil.plugin.firmware import Firmware
     from hil.plugin.run import Run
     from hil.plugin.targets import Target
@@ -66,6 +72,15 @@ def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
         current_run(metafunc.config).parametrize(metafunc)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_makereport(item: pytest.Item, call: pytest.CallInfo[None]) -> None:
+    """A test that failed on a judged capture gets its findings and waveforms."""
+    if call.excinfo and call.excinfo.errisinstance(Exception) and "hil.analysis.result" in sys.modules:
+        from hil.plugin.captures import explain
+
+        explain(item, call.when, call.excinfo)
+
+
 @pytest.hookimpl(optionalhook=True)
 def pytest_testnodeready(node: Any) -> None:
     """An xdist controller collects nothing, so it learns of bench tests only from their reports."""
@@ -103,7 +118,7 @@ def datasheet(bench: "Bench") -> "Datasheet":
 
 
 @pytest.fixture
-def chip(bench: "Bench") -> Iterator[Any]:
+def chip(bench: "Bench") -> Iterator["Chip"]:
     """The driver of a chip just powered, for tests without Hypothesis."""
     with bench.fresh() as driver:
         yield driver
@@ -117,14 +132,31 @@ def firmware(request: pytest.FixtureRequest, bench: "Bench", hil_target: "Target
     return Firmware(bench, hil_target, request.path.parent, tmp_path)
 
 
-def _family_fixture(family: str) -> Any:
-    def fixture(chip: Any) -> Any:
-        return chip
-
-    fixture.__doc__ = f"`chip`, for each part of the {family.upper()} family."
-    return pytest.fixture(name=family)(fixture)
+@pytest.fixture
+def aat1236(chip: "Chip") -> "Aat1236":
+    """`chip`, for each part of the AAT1236 family."""
+    return chip
 
 
-aat1236, aat1402, aat2400, aat2822, aat3195 = map(
-    _family_fixture, ("aat1236", "aat1402", "aat2400", "aat2822", "aat3195")
-)
+@pytest.fixture
+def aat1402(chip: "Chip") -> "Aat1402":
+    """`chip`, for each part of the AAT1402 family."""
+    return chip
+
+
+@pytest.fixture
+def aat2400(chip: "Chip") -> "Aat2400":
+    """`chip`, for each part of the AAT2400 family."""
+    return chip
+
+
+@pytest.fixture
+def aat2822(chip: "Chip") -> "Aat2822":
+    """`chip`, for each part of the AAT2822 family."""
+    return chip
+
+
+@pytest.fixture
+def aat3195(chip: "Chip") -> "Chip":
+    """`chip`, for each part of the AAT3195 family."""
+    return chip

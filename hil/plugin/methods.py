@@ -2,14 +2,10 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
-
-import numpy as np
 
 from hil.benches.bench import Bench
 from hil.benches.capability import Capability
 from hil.benches.station import Shot
-from hil.chips.datasheet import Datasheet
 from hil.errors import ChipFailure
 from hil.trace.quantity import show
 from hil.verdict.limit import Limit, Measurement
@@ -35,32 +31,6 @@ def threshold(
     return Measurement((low + high) / 2, (high - low) / 2 + doubt(high), unit, name)
 
 
-def witnesses(bench: Bench) -> dict[str, str]:
-    """A sink or rail for each chip and converter of the part, with the thermal zone that it lies in."""
-    sheet = bench.datasheet
-    listed = sheet.facts.get("witnesses", {next(iter(sheet.sinks), sheet.output): ""})
-    return {node: zone for node, zone in listed.items() if node in sheet.sinks or node == sheet.output}
-
-
-def is_running(bench: Bench, witness: str) -> bool:
-    """Whether a sink carries half of full scale, or an output is boosted above the supply."""
-    sheet = bench.datasheet
-    if witness in sheet.sinks:
-        return bench.current(witness).value > sheet.full_scale / 2
-    return bench.voltage(witness).value > 1.25 * sheet.supply
-
-
-def starts(bench: Bench, chip: Any, witness: str) -> bool:
-    """Try to turn the chip on from shutdown, where it may well not answer."""
-    bench.allow("dev.nack")
-    try:
-        chip.shut_down()
-        chip.turn_on()
-    except ChipFailure:
-        return False
-    return is_running(bench, witness)
-
-
 def expect_sinks(bench: Bench, limit: Limit, label: str = "", step: float | None = None) -> list[Measurement]:
     """Every sink within the limit."""
     __tracebackhide__ = True
@@ -69,27 +39,6 @@ def expect_sinks(bench: Bench, limit: Limit, label: str = "", step: float | None
         currents.append(bench.current(sink))
         bench.expect(currents[-1], limit, f"{sink} {label}".strip() if step is None else label, step)
     return currents
-
-
-def dark(bench: Bench) -> Limit:
-    """The current of a sink that is off: under 0.5 % of full scale."""
-    return Limit.around(0, 0.005 * bench.datasheet.full_scale, "A")
-
-
-def expect_soft_start(bench: Bench, shot: Shot, line: str, key: str) -> None:
-    """From the first rise of `line`, the shot climbs to its last value with no overshoot, and in time."""
-    __tracebackhide__ = True
-    trace, values = bench.trace(), np.array(shot.values)
-    progress = (values - values[0]) / (values[-1] - values[0] or 1)
-    fall_back = float(np.max(np.maximum.accumulate(progress) - progress))
-    bench.expect(Measurement(fall_back, unit="%"), Limit(None, 0.02, "%"), "overshoot")
-    began = trace.timebase.seconds(trace[line].rises[0])
-    if bench.datasheet.registers:
-        # Its converter may wait for the host to switch a sink on, which is not the chip's time.
-        began = max(began, shot.times[int(np.argmax(progress > 0))] - shot.step)
-    shot.since = began
-    elapsed = shot.times[int(np.argmax(progress >= 0.95))] - began
-    bench.expect(Measurement(elapsed - shot.step / 2, 1.5 * shot.step, "s"), bench.datasheet.limit(key), "time to 95 %")
 
 
 def time_to(shot: Shot, reached: Callable[[float], bool], since: float | None = None) -> Measurement:
@@ -115,15 +64,6 @@ def past_edge(bench: Bench, limit: Limit, side: str) -> float:
     """A time just outside a limit, as near as the bench can prove."""
     bound, outward = (limit.low, -1) if side == "min" else (limit.high, 1)
     return _whole_nanoseconds(bound * (1 + outward * 0.01) + outward * bench.guard(bound), outward)
-
-
-def period_limit(rate: Limit) -> Limit:
-    return Limit(1 / rate.high, 1 / rate.min if rate.min else None, "s")
-
-
-def least_duty(sheet: Datasheet) -> float:
-    """1 % where the datasheet gives none."""
-    return sheet.rule_limit("pwm.duty").min or 0.01
 
 
 def captured_duty(bench: Bench, line: str, frequency: float) -> float:

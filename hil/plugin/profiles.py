@@ -8,6 +8,7 @@ from hypothesis import HealthCheck, Phase, settings
 from hypothesis.stateful import RuleBasedStateMachine, run_state_machine_as_test
 
 from hil.benches.bench import Bench
+from hil.benches.chip import Chip
 
 PROFILES: dict[bool, dict[str, int]] = {
     True: {"max_examples": 20, "stateful_step_count": 12},
@@ -48,7 +49,7 @@ class ChipMachine(RuleBasedStateMachine):
     """A state machine whose every run has `self.chip` just powered on `self.bench`. Start it with `run`."""
 
     bench: Bench
-    chip: Any
+    chip: Chip
 
     @classmethod
     def run(cls, bench: Bench) -> None:

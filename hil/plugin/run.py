@@ -16,7 +16,6 @@ from hypothesis import is_hypothesis_test
 from hil.benches.bench import Bench
 from hil.benches.journal import Journal
 from hil.benches.rig.safety import handling_signals, stop_signals
-from hil.benches.sigrok.agreement import second_opinion
 from hil.errors import BenchFault, HilError, Inconclusive
 from hil.plugin import profiles
 from hil.plugin.outcomes import Outcomes, outcome_of
@@ -25,6 +24,7 @@ from hil.plugin.targets import EACH_DEFECT, Selection, Target, requirement_key
 from hil.report.console import console
 from hil.report.results import Outcome, Result, Row, rows_of
 from hil.report.summary import masked_times, print_summary
+from hil.sigrok.agreement import second_opinion
 
 
 def target_of(item: pytest.Item) -> Target | None:

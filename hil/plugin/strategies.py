@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 
 from hil.buses.waveforms import I2cTiming, SpiTiming
 from hil.chips.datasheet import Datasheet
-from hil.plugin.methods import least_duty
 from hil.verdict.limit import Limit
 
 Guard = Callable[[float], float]
@@ -53,7 +52,7 @@ def pwm_settings(sheet: Datasheet, margin: float = 0.02) -> st.SearchStrategy[tu
     """A duty and a frequency, `margin` inside their limits."""
     frequency = sheet.limit("pwm.frequency")
     slowest = 1 / sheet.limit("pwm.t_low").high if "pwm.t_low" in sheet.rules else frequency.min or frequency.high / 10
-    duties = st.integers(math.ceil(least_duty(sheet) * 100 * (1 + margin)), 99).map(lambda percent: percent / 100)
+    duties = st.integers(math.ceil(sheet.least_duty * 100 * (1 + margin)), 99).map(lambda percent: percent / 100)
     return st.tuples(duties, st.integers(math.ceil(slowest * (1 + margin)), int(frequency.high * (1 - margin))))
 
 

@@ -7,13 +7,13 @@ from pathlib import Path
 import pytest
 
 from hil.benches.files import find_bench
-from hil.benches.sigrok.engine import find_tool
 from hil.chips.catalog import Catalog
 from hil.chips.datasheet import Datasheet
 from hil.chips.defects.defect import Defect
 from hil.chips.defects.lookup import defects_of, find_defect
 from hil.chips.models.base import Corner
 from hil.errors import InputError, unknown
+from hil.sigrok.engine import find_tool
 from hil.trace.quantity import assignments
 
 EACH_DEFECT = "each"

@@ -18,7 +18,8 @@ _WITH, _WITHOUT = r"[\s\S]*{}[\s\S]*", r"^(?![\s\S]*{})[\s\S]*"
 _CATEGORIES = [
     {"name": name, "matchedStatuses": [status], "messageRegex": pattern}
     for name, status, pattern in (
-        ("Chip failures", "failed", _WITHOUT.format("FirmwareFailure")),
+        ("Chip failures", "failed", _WITHOUT.format("(?:Firmware|Capture)Failure")),
+        ("Failed captures", "failed", _WITH.format("CaptureFailure")),
         ("Firmware failures", "failed", _WITH.format("FirmwareFailure")),
         ("Inconclusive measurements", "broken", _WITH.format("Inconclusive")),
         ("Bench faults", "broken", _WITHOUT.format("Inconclusive")),

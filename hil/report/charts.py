@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 
 from markupsafe import Markup
 
+from hil.analysis.evidence import Series
 from hil.benches.journal import Entry
 from hil.report import svg
 from hil.trace.quantity import show
 from hil.verdict.limit import Limit
 
-Series = Sequence[tuple[float, float | None]]
 _BINS = 60
 
 

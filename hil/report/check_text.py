@@ -5,13 +5,13 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from hil.chips.check import CheckResult
-from hil.report import findings
+from hil.analysis import findings
+from hil.analysis.judging import Judgement
 from hil.report.console import printable, table, verdict_text
 from hil.verdict.limit import Verdict
 
 
-def print_check(out: Console, result: CheckResult, name: str) -> None:
+def print_check(out: Console, result: Judgement, name: str) -> None:
     out.print(
         Text(printable(f"{name}: {findings.subject(result)}, {findings.timing_note(result)}"), "bold"), soft_wrap=True
     )

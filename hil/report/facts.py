@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from hil.chips.check import protocol_class
+from hil.chips.catalog import protocol_of
 from hil.chips.datasheet import Datasheet
 from hil.chips.facts import Requirement
 from hil.trace.quantity import show
@@ -59,7 +59,7 @@ def fact_tables(sheet: Datasheet) -> Iterator[FactTable]:
 
 
 def _rules(sheet: Datasheet) -> list[Rule]:
-    return [rule for key, rule in sheet.rules.items() if protocol_class(sheet).applies(sheet, key)]
+    return [rule for key, rule in sheet.rules.items() if protocol_of(sheet).applies(sheet, key)]
 
 
 def _steps(sheet: Datasheet) -> Iterator[list[str]]:

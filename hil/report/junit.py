@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
-from hil.report import findings
+from hil.analysis import findings
+from hil.analysis.findings import Checked
 from hil.report.console import printable
-from hil.report.findings import Checked
 from hil.verdict.limit import Verdict
 
 _TAGS = {Verdict.FAIL: "failure", Verdict.INCONCLUSIVE: "error", Verdict.NOT_OBSERVED: "skipped"}

@@ -1,15 +1,14 @@
 """`hil decode`: frames and events as text, JSON lines or CSV."""
 
 import csv
-from collections.abc import Callable, Iterable
-from itertools import islice
+from collections.abc import Callable
 from typing import IO, Any
 
 import msgspec
 
+from hil.analysis.listing import Listing, Record
 from hil.trace.quantity import plural, show
 
-Record = dict[str, Any]
 COLUMNS = {
     "i2c": ("address", "read", "data", "acks", "complete"),
     "spi": ("mosi", "miso", "bits", "complete"),
@@ -19,34 +18,20 @@ COLUMNS = {
 }
 
 
-def write_listing(out: IO[str], records: Iterable[Record], kind: str, style: str, tick: float | None) -> int:
-    """Write records whose start and end are in ticks, and count them. With no `tick`, times are sample numbers."""
-    writer, count, stream = csv.writer(out, lineterminator="\n"), 0, iter(records)
+def write_listing(out: IO[str], listing: Listing, style: str) -> None:
+    """Write it as "text", "jsonl" or "csv"."""
+    writer = csv.writer(out, lineterminator="\n")
+    columns = (*(("start", "end") if listing.timed else ("start_sample", "end_sample")), *COLUMNS[listing.kind])
     if style == "csv":
-        writer.writerow(("start", "end", *COLUMNS[kind]) if tick else ("start_sample", "end_sample", *COLUMNS[kind]))
+        writer.writerow(columns)
     encoder = msgspec.json.Encoder(enc_hook=lambda number: number.item())
-    while batch := list(islice(stream, 256)):
-        count += len(batch)
-        _convert_times(batch, tick)
+    for batch in listing.batches():
         if style == "jsonl":
             out.write(encoder.encode_lines(batch).decode())
         elif style == "csv":
-            times = ("start", "end") if tick else ("start_sample", "end_sample")
-            writer.writerows([_cell(name, each.get(name)) for name in (*times, *COLUMNS[kind])] for each in batch)
+            writer.writerows([_cell(name, record.get(name)) for name in columns] for record in batch)
         else:
-            out.write("".join(_line(record, kind) for record in batch))
-    return count
-
-
-def _convert_times(records: list[Record], tick: float | None) -> None:
-    if not tick:
-        for record in records:
-            record.update(start=None, end=None, start_sample=record["start"], end_sample=record["end"])
-        return
-    picoseconds = tick * 1e12  # Rounding to whole ones keeps float noise out of the listing.
-    for record in records:
-        record["start"] = round(record["start"] * picoseconds) / 1e12
-        record["end"] = round(record["end"] * picoseconds) / 1e12
+            out.write("".join(_line(record, listing.kind) for record in batch))
 
 
 def _line(record: Record, kind: str) -> str:

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from hil.analysis.findings import json_unit
 from hil.files import write_text
 from hil.report.facts import figures
-from hil.report.findings import json_unit
 from hil.report.pages import render
 from hil.report.results import Outcome, Result, Row, entry_cells, part_outcome
 

@@ -8,9 +8,10 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from hil.report import charts, findings
+from hil.analysis import findings
+from hil.analysis.findings import Checked
+from hil.report import charts
 from hil.report.console import printable
-from hil.report.findings import Checked
 from hil.report.waveform import waveform
 from hil.verdict.tally import Tally
 

@@ -6,6 +6,7 @@ from itertools import chain, permutations
 import numpy as np
 from markupsafe import Markup
 
+from hil.analysis.evidence import bounds_of, window
 from hil.benches.journal import Entry
 from hil.benches.station import Shot
 from hil.report import svg
@@ -15,17 +16,6 @@ from hil.verdict.tally import Case
 
 _SHOWN_EDGES = 160
 _LEFT, _TOP, _LANE = 76, 62, 30
-
-
-def window(case: Case, timebase: Timebase) -> tuple[int, int]:
-    """The ticks around a case that show it, and its limits if they are near."""
-    length = case.end - case.begin
-    if case.value is None:
-        room = 0.15 * length or timebase.ticks(10e-3)  # An instant is a rail coming up.
-    else:
-        bounds = [ticks for _, ticks in _bounds(case, timebase) if not length or ticks < 12 * length]
-        room = 2.5 * max([length, *bounds]) or timebase.ticks(2e-6)
-    return case.begin - int(room) - 2, case.end + int(room) + 2
 
 
 def waveform(trace: Trace, case: Case | None, title: str, width: int = 860) -> Markup:
@@ -97,23 +87,15 @@ def _activity(trace: Trace) -> tuple[int, int]:
     return int(edges[first]) - room, int(edges[-1]) + room
 
 
-def _bounds(case: Case, timebase: Timebase) -> list[tuple[str, float]]:
-    """Each limit that is a length of time, in words and in ticks."""
-    limit = case.limit
-    return [
-        (f"{name} {show(bound, limit.unit)}", timebase.ticks(bound if limit.unit == "s" else 1 / bound))
-        for name, bound in (("min", limit.min), ("max", limit.max))
-        if bound and limit.unit in ("s", "Hz")
-    ]
-
-
 def _marks(case: Case, timebase: Timebase, x: svg.Scale, bottom: float) -> Iterator[Markup]:
     colour, left, right = svg.COLOURS[case.verdict], x(case.begin), x(case.end)
     yield svg.box(left, _TOP - 14, right, bottom, colour, 0.14)
     yield svg.path(f"M{left:.1f} {_TOP - 18}v8m0 -4H{right:.1f}m0 -4v8", colour)
     if case.value is not None:
         yield svg.text(left - 6, _TOP - 10, show(case.value, case.limit.unit), "end", colour, bold=True)
-    shown = [(words, x(case.begin + ticks)) for words, ticks in _bounds(case, timebase) if case.begin + ticks < x.high]
+    shown = [
+        (words, x(case.begin + ticks)) for words, ticks in bounds_of(case, timebase) if case.begin + ticks < x.high
+    ]
     for place, (words, at) in enumerate(shown):
         yield svg.line(at, 22 + 12 * place, at, bottom, svg.INK, dashed=True)
         yield svg.text(at + 5, 28 + 13 * place, words, colour=svg.INK)

@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 from hypothesis.stateful import initialize, invariant, rule
 
 from hil import Capability, ChipMachine, Led, Limit, needs, requirement
-from hil.plugin.methods import dark
 
 pytestmark = needs(Capability.CURRENT)
 SINKS = ("A1", "A2", "A3", "B1", "B2")
@@ -17,7 +16,7 @@ STEPS = st.integers(0, 15)
 def expect_state(bench, a, b, lit):
     for sink in SINKS:
         step = a if sink.startswith("A") else b
-        limit = bench.datasheet.step_current(step) if sink in lit else dark(bench)
+        limit = bench.datasheet.step_current(step) if sink in lit else bench.datasheet.dark
         bench.expect(bench.current(sink), limit, f"{sink} at step {step}" if sink in lit else f"{sink} off")
 
 

@@ -3,8 +3,7 @@
 from hypothesis import strategies as st
 from hypothesis.stateful import initialize, invariant, rule
 
-from hil import Capability, ChipMachine, needs, requirement
-from hil.plugin.methods import captured_duty
+from hil import Capability, ChipMachine, captured_duty, needs, requirement
 
 pytestmark = needs(Capability.CURRENT)
 

@@ -4,7 +4,6 @@ from hypothesis import strategies as st
 from hypothesis.stateful import initialize, invariant, rule
 
 from hil import Capability, ChipMachine, Led, needs, requirement
-from hil.plugin.methods import dark
 
 
 @requirement("aat2400.address-space-end")
@@ -51,7 +50,7 @@ def test_each_sink_has_its_own_switch_and_dot(bench, chip):
         lit = [sink for place, sink in enumerate(sheet.sinks, 1) if place >> bit & 1]
         chip.set_channels(lit)
         for sink in sheet.sinks:
-            limit = sheet.step_current(dots[sink]).scaled(chip.on_duty) if sink in lit else dark(bench)
+            limit = sheet.step_current(dots[sink]).scaled(chip.on_duty) if sink in lit else bench.datasheet.dark
             bench.expect(bench.current(sink), limit, f"{sink} {'on' if sink in lit else 'off'}")
 
 

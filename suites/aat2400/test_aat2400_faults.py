@@ -2,8 +2,7 @@
 
 import pytest
 
-from hil import Capability, Led, Limit, Measurement, needs, requirement
-from hil.plugin.methods import dark, threshold
+from hil import Capability, Led, Limit, Measurement, needs, requirement, threshold
 
 FAULTS = {"open": Led.OPEN, "short": Led.SHORT}
 REPORTED = {"both": ("open", "short"), "short only": ("short",), "open only": ("open",), "none": ()}
@@ -212,7 +211,7 @@ def test_heat_clears_only_that_chips_control_register(bench, chip):
             bench.expect_equal(
                 chip.read(f"CTL{number}"), 0 if number == hot else 0xFF, f"CTL{number} after the {zone} was hot"
             )
-        bench.expect(bench.current(sink), dark(bench), f"{sink} until programmed again")
+        bench.expect(bench.current(sink), bench.datasheet.dark, f"{sink} until programmed again")
         chip.turn_on()
         bench.expect(bench.current(sink), sheet.full_scale_limit().scaled(chip.on_duty), f"{sink} programmed again")
 

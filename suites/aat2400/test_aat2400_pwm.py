@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hil import Capability, Limit, Measurement, needs, pattern, requirement
-from hil.chips.aat2400.driver import clocked_frame
-from hil.plugin.methods import edge_values, past_edge, period_limit
+from hil import Capability, Chip, Limit, Measurement, edge_values, needs, past_edge, pattern, requirement
+
+from ..steps import period_limit
 
 COUNTS = 4096
 # The ends of the practical range, and each of the twelve bits both set and clear.
@@ -195,20 +195,20 @@ def test_the_narrowest_vsync_gap(bench):
 @requirement("aat2400.gsclk.t_high")
 def test_the_shortest_gsclk_high(bench):
     limit = bench.datasheet.limit("gsclk.t_high")
-    expect_at_the_edge(bench, "gsclk.t_high", limit, "min", lambda high: clocked_frame(600, high, 2e-6))
+    expect_at_the_edge(bench, "gsclk.t_high", limit, "min", lambda high: Chip.clocked_frame(600, high, 2e-6))
 
 
 @requirement("aat2400.gsclk.t_low")
 def test_the_shortest_gsclk_low(bench):
     limit = bench.datasheet.limit("gsclk.t_low")
-    expect_at_the_edge(bench, "gsclk.t_low", limit, "min", lambda low: clocked_frame(600, 2e-6, low, lead=1e-6))
+    expect_at_the_edge(bench, "gsclk.t_low", limit, "min", lambda low: Chip.clocked_frame(600, 2e-6, low, lead=1e-6))
 
 
 @requirement("aat2400.gsclk.frequency")
 def test_gsclk_at_its_stated_frequency(bench):
     def frame(period):
         high = round(period / 2, 9)
-        return clocked_frame(4096, high, period - high)
+        return Chip.clocked_frame(4096, high, period - high)
 
     expect_at_the_edge(bench, "gsclk.frequency", period_limit(bench.datasheet.limit("gsclk.frequency")), "min", frame)
 
@@ -216,7 +216,9 @@ def test_gsclk_at_its_stated_frequency(bench):
 @requirement("aat2400.short-frames")
 def test_the_shortest_frame_with_a_gsclk(bench):
     def frame(period):
-        return clocked_frame(int(np.ceil(period / 2e-6 - 1e-6) if period >= limit.min else period / 2e-6), 1e-6, 1e-6)
+        return Chip.clocked_frame(
+            int(np.ceil(period / 2e-6 - 1e-6) if period >= limit.min else period / 2e-6), 1e-6, 1e-6
+        )
 
     limit = bench.datasheet.limit("short-frames")
     expect_at_the_edge(bench, "vsync.frequency", limit, "min", frame)
@@ -230,7 +232,7 @@ def expect_counted_from_the_same_edge(bench, rule, lead):
             if provoked:
                 bench.provoke(rule)
             program(chip, 200, 50)
-            bench.repeat(clocked_frame(600, 1e-6, 1e-6, lead(value)))
+            bench.repeat(Chip.clocked_frame(600, 1e-6, 1e-6, lead(value)))
             return next(iter(pulses(bench, 1.2e-3, clocked=True).values()))[0]
 
     limit = bench.datasheet.limit(rule)

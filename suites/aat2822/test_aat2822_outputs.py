@@ -1,7 +1,8 @@
 """AAT2822 to AAT2825: the backlight's enable and the VCOM buffer, on the parts that have them."""
 
 from hil import Capability, Limit, Measurement, needs, requirement
-from hil.plugin.methods import dark, expect_soft_start
+
+from ..steps import expect_soft_start
 
 
 @requirement("aat2822.backlight-enable")
@@ -14,7 +15,7 @@ def test_the_backlight_and_the_rails_are_enabled_apart(bench, chip):
     bench.expect(bench.voltage("AVDD"), Limit(None, sheet.supply, "V"), "AVDD with WEN alone")
     chip.enable_backlight(False)
     chip.power_rails(True)
-    bench.expect(bench.current("WLED"), dark(bench), "backlight with EN alone")
+    bench.expect(bench.current("WLED"), bench.datasheet.dark, "backlight with EN alone")
     bench.expect(bench.voltage("AVDD"), Limit(sheet.supply + 1, None, "V"), "AVDD with EN alone")
 
 
@@ -34,7 +35,7 @@ def follow(bench, share):
     supply = bench.voltage("AVDD")
     volts = round(share * supply.value, 3)
     bench.force("OP+", volts)
-    return bench.voltage("VCOM") - Measurement(volts, bench.station.accuracy("OP+", volts)), supply
+    return bench.voltage("VCOM") - Measurement(volts, bench.accuracy("OP+", volts)), supply
 
 
 @requirement("aat2822.vcom-offset")

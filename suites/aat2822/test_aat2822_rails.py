@@ -2,14 +2,16 @@
 
 import pytest
 
-from hil import Capability, Limit, Measurement, needs, requirement
-from hil.chips.aat2822.rails import FEEDBACK_PINS, nominal_voltage, ratio
-from hil.plugin.methods import is_running, threshold
+from hil import Capability, Limit, Measurement, needs, requirement, threshold
+
+from ..steps import is_running
+
+FEEDBACK_PINS = {"AVDD": "FB", "VGH": "FBP", "VGL": "FBN"}
 
 
 def feedback(bench, rail):
     """What the rail's voltage and its divider say that the feedback pin holds."""
-    share = ratio(bench.datasheet, rail)
+    share = bench.datasheet.number(f"{rail.lower()}_top") / bench.datasheet.number(f"{rail.lower()}_bottom")
     far_end = bench.voltage("REF").scaled(-share) if rail == "VGL" else Measurement(0)
     return (bench.voltage(rail) - far_end).scaled(1 / (1 + share))
 
@@ -63,7 +65,7 @@ def test_the_rails_follow_their_dividers(bench):
         with bench.fresh(avdd_top=top, vgh_top=150e3 + 25e3 * step, vgl_top=25e3 + 20e3 * step) as chip:
             chip.power_rails(True)
             for rail in FEEDBACK_PINS:
-                expect_regulated(bench, rail, f"at {nominal_voltage(bench.datasheet, rail):.1f} V")
+                expect_regulated(bench, rail, f"with divider {step + 1}")
 
 
 @requirement("aat2822.supply-range")

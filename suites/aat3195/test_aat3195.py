@@ -2,8 +2,7 @@
 
 import pytest
 
-from hil import Capability, Led, needs, requirement
-from hil.plugin.methods import threshold
+from hil import Capability, Led, needs, requirement, threshold
 
 SINKS = ("D1", "D2", "D3", "D4")
 

@@ -2,8 +2,7 @@
 
 from itertools import pairwise
 
-from hil import Capability, ChipFailure, Limit, Measurement, needs, requirement
-from hil.plugin.methods import dark, expect_sinks
+from hil import Capability, ChipFailure, Limit, Measurement, expect_sinks, needs, requirement
 
 
 def full_scale(bench, chip):
@@ -63,13 +62,13 @@ def test_the_step_with_limits_of_its_own(bench, chip):
 @requirement("*.current-setting")
 @needs(Capability.CURRENT, Capability.BOARD)
 def test_full_scale_follows_the_resistor(bench):
-    for resistor in bench.datasheet.facts["resistor_table"]:
+    for resistor in bench.datasheet.shared_facts.resistor_table:
         with bench.fresh(**{bench.datasheet.resistor: resistor}) as chip:
             chip.turn_on()
             expect_sinks(bench, full_scale(bench, chip), f"with {resistor}")
 
 
-@requirement("*.supply-range", where=lambda sheet: sheet.sinks and sheet.facts.get("full_scale_on_any_supply", True))
+@requirement("*.supply-range", where=lambda sheet: sheet.sinks and sheet.shared_facts.full_scale_on_any_supply)
 @needs(Capability.CURRENT, Capability.SUPPLY)
 def test_the_current_holds_over_the_input_range(bench, chip):
     supply = bench.datasheet.limit("supply-range")
@@ -85,7 +84,7 @@ def test_shutdown_turns_every_sink_off(bench, chip):
     chip.turn_on()
     expect_sinks(bench, Limit(bench.datasheet.full_scale / 2, None, "A"), "before")
     chip.shut_down()
-    expect_sinks(bench, dark(bench), "shut down")
+    expect_sinks(bench, bench.datasheet.dark, "shut down")
 
 
 @requirement("*.shutdown-current")

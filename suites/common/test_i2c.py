@@ -5,8 +5,9 @@ from dataclasses import replace
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hil import Capability, I2cMessage, I2cTiming, needs, requirement, strategies
-from hil.plugin.methods import edge_values, past_edge, period_limit
+from hil import Capability, I2cMessage, I2cTiming, edge_values, needs, past_edge, requirement, strategies
+
+from ..steps import period_limit
 
 INTERVALS = {
     "i2c.t_low": "low",

@@ -1,7 +1,8 @@
 """Soft start, and the protections against low supply, open strings and heat."""
 
-from hil import Capability, Led, Limit, Measurement, needs, requirement
-from hil.plugin.methods import expect_soft_start, is_running, starts, threshold, witnesses
+from hil import Capability, Led, Limit, Measurement, needs, requirement, threshold
+
+from ..steps import expect_soft_start, is_running, starts, witnesses
 
 ROOM = 25
 
@@ -66,7 +67,7 @@ def open_a_string(bench, chip):
     chip.turn_on()
     bench.set_led(next(iter(sheet.sinks)), Led.OPEN)
     bench.wait(sheet.settle)
-    return sheet.facts.get("ovp_output", sheet.output)
+    return sheet.ovp_output
 
 
 def swing_at_the_pin(bench, output):

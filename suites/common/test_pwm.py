@@ -3,8 +3,21 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hil import Capability, Limit, needs, pattern, requirement, strategies
-from hil.plugin.methods import captured_duty, edge_values, expect_sinks, least_duty, past_edge, period_limit, time_to
+from hil import (
+    Capability,
+    Limit,
+    captured_duty,
+    edge_values,
+    expect_sinks,
+    needs,
+    past_edge,
+    pattern,
+    requirement,
+    strategies,
+    time_to,
+)
+
+from ..steps import period_limit
 
 pytestmark = needs(Capability.CURRENT)
 
@@ -46,7 +59,7 @@ def test_the_current_follows_the_duty(bench):
     for percent in range(100, 0, -10):
         with bench.fresh() as chip:
             period = 1 / chip.default_frequency
-            least = least_duty(bench.datasheet) * (period + bench.guard(period))
+            least = bench.datasheet.least_duty * (period + bench.guard(period))
             chip.turn_on()
             chip.set_duty(max(percent / 100, (least + bench.guard(least)) / period))
             expect_dimmed(bench, chip, chip.default_frequency, f"{percent} % duty", step=percent)
@@ -104,7 +117,7 @@ def test_the_longest_low_does_not_shut_the_chip_down(bench):
 @requirement("*.low-duty")
 def test_the_duty_with_a_figure_of_its_own(bench, chip):
     sheet = bench.datasheet
-    period = 1 / float(sheet.facts["low_duty_hertz"])
+    period = 1 / sheet.shared_facts.low_duty_hertz
     high = next(edge_values(bench, Limit(sheet.limit("pwm.duty").min * (period + bench.guard(period))), "min"))
     run_pwm(bench, chip, high, period - high)
     scale = captured_duty(bench, chip.pwm_line, 1 / period) / sheet.limit("pwm.duty").min

@@ -5,8 +5,22 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.stateful import invariant, rule
 
-from hil import Capability, ChipMachine, Limit, burst, needs, pattern, requirement, strategies
-from hil.plugin.methods import dark, edge_values, past_edge, period_limit, threshold, time_to
+from hil import (
+    Capability,
+    ChipMachine,
+    Limit,
+    burst,
+    edge_values,
+    needs,
+    past_edge,
+    pattern,
+    requirement,
+    strategies,
+    threshold,
+    time_to,
+)
+
+from ..steps import period_limit
 
 pytestmark = needs(Capability.CURRENT)
 
@@ -202,7 +216,7 @@ class Commands(ChipMachine):
         if self.code:
             expect_code(self.bench, self.code)
         else:
-            self.bench.expect(current(self.bench), dark(self.bench), "shut down")
+            self.bench.expect(current(self.bench), self.bench.datasheet.dark, "shut down")
 
 
 @requirement("*.counting")

@@ -5,8 +5,7 @@ from dataclasses import replace
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hil import Capability, Limit, SpiTiming, needs, requirement, strategies
-from hil.plugin.methods import edge_values, past_edge
+from hil import Capability, Limit, SpiTiming, edge_values, needs, past_edge, requirement, strategies
 
 CLOCK_RULES = ("spi.t_high", "spi.t_low", "spi.t_su_sdi", "spi.t_h_sdi")
 

@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from hil.chips.catalog import implementation
+from hil.chips.catalog import model_of
 from hil.chips.datasheet import Datasheet
 from hil.chips.defects.defect import Defect
-from hil.chips.models.base import Corner, Model
+from hil.chips.models.base import Corner
 from hil.chips.models.clock import Clock
 from hil.errors import unknown
 from hil.trace.trace import EXACT_NS, Ticks, Trace, settled
@@ -20,7 +20,7 @@ class Circuit:
     def __init__(
         self, sheet: Datasheet, corner: Corner, defect: Defect | None = None, addresses: Sequence[int | None] = (None,)
     ) -> None:
-        model: type[Model] = implementation(sheet, "model")
+        model = model_of(sheet)
         model = defect.spoil(model) if defect else model
         default = sheet.interface.addresses[0] if sheet.interface.addresses else None
         self.clock = Clock()

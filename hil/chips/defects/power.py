@@ -29,7 +29,7 @@ class Mismatched(Model):
 @DEFECTS.add(
     "supply-range",
     "sags at the bottom of its input range",
-    lambda sheet: sheet.sinks and sheet.facts.get("full_scale_on_any_supply", True),
+    lambda sheet: sheet.sinks and sheet.shared_facts.full_scale_on_any_supply,
 )
 class SagsAtLowSupply(Model):
     def sink_share(self, sink: str) -> float:

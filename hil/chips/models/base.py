@@ -131,7 +131,7 @@ class Model:
 
     def ripple(self, node: str) -> float:
         """An output in over-voltage swings between the protection's two thresholds."""
-        if node != self.sheet.facts.get("ovp_output", self.sheet.output) or not self.in_over_voltage:
+        if node != self.sheet.ovp_output or not self.in_over_voltage:
             return 0.0
         phase = self.clock.now % _RIPPLE_PERIOD / _RIPPLE_PERIOD
         return (abs(2 * phase - 1) - 0.5) * self.figure("ovp-hysteresis", otherwise=0) * self.sheet.ovp_ratio

@@ -1,0 +1,65 @@
+"""Judging captures against a datasheet, one or many."""
+
+import os
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+
+from hil.analysis.evidence import current_lanes, excerpts
+from hil.analysis.findings import Checked
+from hil.analysis.judging import Analysis
+from hil.analysis.opening import CaptureFile, Watch
+from hil.analysis.subject import lines_of
+from hil.chips.datasheet import Datasheet
+from hil.errors import HilError, unknown
+
+Waiting = Callable[[CaptureFile, Callable[[], float]], AbstractContextManager[object]]
+
+
+@dataclass(frozen=True)
+class Checker:
+    """With `illustrated`, it also gathers the waveforms and currents that a page shows."""
+
+    sheet: Datasheet
+    waived: Collection[str] = ()
+    illustrated: bool = False
+
+    def __post_init__(self) -> None:
+        for stranger in set(self.waived) - set(self.sheet.rules):
+            raise unknown("rule", stranger, self.sheet.rules)
+
+    def check(self, capture: CaptureFile, watch: Watch = lambda capture: None) -> Checked:
+        """One capture. `watch` may follow the progress."""
+        with capture.opened(lines_of(self.sheet), watch=watch) as source:
+            analysis = Analysis(self.sheet, source.pieces(), narrate=self.illustrated, detailed=self.illustrated)
+            currents = current_lanes(analysis, analysis.timebase.tick)
+            result = analysis.result(self.waived, source.capture)
+            shown = excerpts(result, source.pieces()) if self.illustrated else {}
+            return Checked(capture.name, result, "", source.capture.synthetic, shown, currents)
+
+    def attempt(self, capture: CaptureFile, watch: Watch = lambda capture: None) -> Checked:
+        """The same, but a capture that cannot be read gives the reason in place of a result."""
+        try:
+            return self.check(capture, watch)
+        except HilError as error:
+            return Checked(capture.name, error=str(error))
+
+    def each(self, captures: Sequence[CaptureFile], waiting: Waiting = lambda *_: nullcontext()) -> Iterator[Checked]:
+        """In order, and on every core. `waiting` is entered for each, with a way to ask for the share that is done."""
+        from concurrent.futures import ProcessPoolExecutor
+        from concurrent.futures.process import BrokenProcessPool
+
+        files = [capture for capture in captures if capture.path]
+        pool = ProcessPoolExecutor(min(os.cpu_count() or 1, len(files)) or 1)
+        try:
+            futures = {capture: pool.submit(self.attempt, capture) for capture in files}
+            for capture in captures:
+                try:
+                    with waiting(capture, lambda: sum(each.done() for each in futures.values()) / len(captures)):
+                        checked = futures[capture].result() if capture in futures else self.attempt(capture)
+                except BrokenProcessPool:
+                    why = f"{capture.name}: its process died, perhaps for want of memory; check it by itself"
+                    checked = Checked(capture.name, error=why)
+                yield checked
+        finally:
+            pool.shutdown(cancel_futures=True)

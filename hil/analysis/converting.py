@@ -1,0 +1,56 @@
+"""Writing any capture in a format that PulseView opens with its timing whole."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from hil.analysis.opening import CaptureFile, Watch
+from hil.errors import InputError
+from hil.formats.export import Resampled
+from hil.formats.roles import ROLES
+from hil.formats.sigrok import write_session
+from hil.formats.source import RAILS, Source, Wanted
+from hil.formats.vcd_writer import write_vcd
+
+_MOST_CHANNELS = 256
+
+
+@dataclass(frozen=True)
+class Converted:
+    """What was written, with the notes on how the capture was read."""
+
+    channels: int
+    rate: float
+    notes: list[str]
+
+
+def convert(capture: CaptureFile, out: Path, watch: Watch = lambda capture: None) -> Converted:
+    """Write .sr or .vcd, by the ending of `out`. Where channels are mapped, only those, each named for its role."""
+    if out.suffix.lower() not in (".sr", ".vcd"):
+        raise InputError(f"{out}: end the name in .sr or .vcd, which are the formats that hil writes")
+    if out.exists() and capture.path and capture.path.exists() and out.samefile(capture.path):
+        raise InputError(f"{out} is the capture itself; give another name")
+    if capture.settings:
+        raise InputError("--set has no part in a conversion; leave it out")
+    chosen = capture.reading.channels
+    roles = [role for role in ROLES if role in chosen] if set(chosen) <= set(ROLES) else ROLES
+    with capture.opened(Wanted(roles), watch=watch) as source:
+        if not chosen:
+            _take_every_channel(source)
+        count = len(source.channels)
+        if not 0 < count <= _MOST_CHANNELS:
+            raise source.capture.refuse(f"it has {count} channels; choose 1 to {_MOST_CHANNELS} with --map")
+        is_session = out.suffix.lower() == ".sr"
+        # Also for a VCD, as PulseView makes a sample of every unit of its timescale.
+        samples = Resampled(source, limited=is_session)
+        if is_session:
+            write_session(out, samples.pieces(), source.capture.synthetic)
+        else:
+            write_vcd(out, samples.pieces(), exact=not source.capture.timebase.uncertainty)
+    return Converted(count, 1 / samples.timebase.tick, source.capture.notes + source.capture.doubts)
+
+
+def _take_every_channel(source: Source) -> None:
+    distinct = {(each.index, each.analog): each for each in reversed(source.capture.channels) if not each.part_of_bus}
+    for channel in reversed(distinct.values()):
+        name = channel.name.lower() if channel.analog and channel.name.lower() in RAILS else channel.name
+        source.channels[f"{name} ({channel.index})" if name in source.channels else name] = channel

@@ -1,0 +1,179 @@
+"""The result of `hil check`, as data and in words."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from hil.analysis.judging import Judgement
+from hil.trace.quantity import plural, show
+from hil.trace.trace import Trace
+from hil.verdict.limit import Verdict
+from hil.verdict.tally import Tally
+
+SCHEMA = 1
+PROBLEMS = (Verdict.FAIL, Verdict.INCONCLUSIVE, Verdict.WARN)
+
+
+@dataclass(frozen=True)
+class Checked:
+    """A capture's result, or why it has none. The last two fields are gathered only for a page."""
+
+    name: str
+    result: Judgement | None = None
+    error: str = ""
+    synthetic: bool = False
+    excerpts: Mapping[str, Trace] = field(default_factory=dict)
+    currents: Mapping[str, Sequence[tuple[float, float | None]]] = field(default_factory=dict)
+
+
+def subject(result: Judgement) -> str:
+    sheet = result.datasheet
+    return f"I2C {sheet.description}" if sheet.family == "i2c" else sheet.part.upper()
+
+
+def problems(result: Judgement) -> list[Tally]:
+    return sorted((t for t in result.rules.values() if t.verdict in PROBLEMS), key=lambda t: PROBLEMS.index(t.verdict))
+
+
+def headline(result: Judgement) -> str:
+    counts = Counter("waived" if rule in result.waived else t.verdict for rule, t in result.rules.items() if t.count)
+    words = {
+        "fail": "broken",
+        "inconclusive": "undecided",
+        "warn": "with a warning",
+        "waived": "waived",
+        "pass": "kept",
+    }
+    found = ", ".join(f"{counts[verdict]} {word}" for verdict, word in words.items() if counts[verdict])
+    return (
+        f"Of {plural(counts.total(), 'rule')} seen: {found}." if counts else "Nothing in the capture could be judged."
+    )
+
+
+def closing(result: Judgement) -> list[tuple[str, str]]:
+    """The devices' last state, the rules not seen, and the notes, as labelled lines."""
+    unseen = [rule for rule, tally in result.rules.items() if not tally.count]
+    lines = [("at the end", line) for device in result.devices for line in device_lines(device)]
+    if unseen:
+        lines.append(("not observed", ", ".join(unseen)))
+    return lines + [("note", note) for note in result.notes]
+
+
+def timing_note(result: Judgement) -> str:
+    timebase = result.timebase
+    length = show(timebase.seconds(result.end), "s")
+    if not timebase.resolution:
+        return f"{length}, exact times"
+    rate = show(1 / timebase.resolution, "Hz")
+    return f"{length} at {rate}{', a rate estimated from the timestamps' if timebase.estimated else ''}"
+
+
+def finding(tally: Tally) -> list[tuple[str, str]]:
+    """A broken or undecided rule as labelled lines."""
+    case, rule = tally.worst, tally.rule
+    assert case is not None
+    when = show(tally.timebase.seconds(case.begin), "s", 7)
+    affected = tally.violations or tally.undecided
+    found = case.detail
+    if case.value is not None:
+        doubt = (
+            f" ± {show(tally.timebase.resolution, 's', 2)}"
+            if case.limit.unit == "s" and tally.timebase.resolution
+            else ""
+        )
+        found = f"{show(case.value, case.limit.unit)}{doubt}, where it must be {case.limit}"
+    lines = [
+        ("first" if case.value is None else "worst", f"{found}, at {when}"),
+        ("count", f"{affected:,} of {tally.count:,}"),
+        ("source", rule.source),
+    ]
+    if tally.verdict is Verdict.INCONCLUSIVE and tally.rate_needed:
+        lines.append(("to settle", f"capture at {show(tally.rate_needed, 'Hz')} or faster, or leave more margin"))
+    if tally.verdict is not Verdict.INCONCLUSIVE or case.value is None:
+        lines.append(("likely cause", tally.cause))
+    return [*lines, ("our reading", rule.reading)] if rule.reading else lines
+
+
+def describe(tally: Tally) -> str:
+    """A rule's worst case in one line."""
+    case, rule = tally.worst, tally.rule
+    if not case:
+        return f"{rule.id}: not observed"
+    found = (
+        case.detail
+        if case.value is None
+        else f"{rule.title} is {show(case.value, case.limit.unit)}; it must be {case.limit}"
+    )
+    return f"{rule.id}: {found}, at {show(tally.timebase.seconds(case.begin), 's', 6)} ({rule.source})"
+
+
+def rule_row(tally: Tally) -> list[str]:
+    """Limit, worst value and margin."""
+    case, limit = tally.worst, tally.rule.limit
+    if not case or case.value is None or case.margin is None:
+        return [str(limit), "", ""]
+    return [str(limit), show(case.value, case.limit.unit), show(case.margin, case.limit.unit, 3)]
+
+
+def device_lines(device: dict[str, Any]) -> list[str]:
+    """A device's last state. What the capture did not establish is called unknown."""
+    facts = [f"address 0x{device['address']:02X}"] if device.get("address") is not None else []
+    if "code" in device:
+        facts.append({None: "code unknown", 0: "shut down"}.get(device["code"], f"code {device['code']}"))
+    if device.get("duty") is not None:
+        facts.append(f"duty {show(device['duty'], '%', 3)}")
+    facts += [f"{name} 0x{value:02X}" for name, value in device.get("registers", {}).items() if value is not None]
+    facts += [f"{rail} {'up' if up else 'down'}" for rail, up in device.get("rails_up", {}).items() if up is not None]
+    if device.get("fault_pin"):
+        facts.append("FAULT pin active")
+    groups: dict[str, list[str]] = {}
+    for sink, current in device.get("current_ma", {}).items():
+        groups.setdefault("unknown" if current is None else f"{current:.2f} mA" if current else "off", []).append(sink)
+    currents = "; ".join(f"{' '.join(sinks)} {current}" for current, sinks in groups.items())
+    return [line for line in (", ".join(facts), currents) if line]
+
+
+def as_json(result: Judgement, name: str) -> dict[str, Any]:
+    is_bus = result.datasheet.family == "i2c"
+    return {
+        "schema": SCHEMA,
+        "capture": name,
+        "chip": None if is_bus else result.datasheet.part,
+        **({"bus": "i2c", "speed": result.datasheet.part} if is_bus else {}),
+        "verdict": result.verdict.value,
+        "resolution": float(f"{result.timebase.resolution:.12g}"),
+        "resolution_estimated": result.timebase.estimated,
+        "duration": result.timebase.seconds(result.end),
+        "rules": [_rule_json(tally, rule in result.waived) for rule, tally in result.rules.items()],
+        "devices": result.devices,
+        "notes": result.notes,
+    }
+
+
+def json_unit(unit: str) -> str | None:
+    return {"%": "ratio", "": None, "hex": None}.get(unit, unit)
+
+
+def _rule_json(tally: Tally, waived: bool) -> dict[str, Any]:
+    rule, case, troubled = tally.rule, tally.worst, tally.verdict in PROBLEMS
+    return {
+        "id": rule.id,
+        "title": rule.title,
+        "verdict": tally.verdict.value,
+        "waived": waived,
+        "count": tally.count,
+        "violations": tally.violations,
+        "undecided": tally.undecided,
+        "min": rule.limit.min,
+        "max": rule.limit.max,
+        "unit": json_unit(rule.limit.unit),
+        "worst": case.value if case else None,
+        "margin": case.margin if case else None,
+        "at": tally.timebase.seconds(case.begin) if case else None,
+        "detail": case.detail or None if case else None,
+        "rate_needed": tally.rate_needed if tally.verdict is Verdict.INCONCLUSIVE else None,
+        "source": rule.source,
+        "cause": tally.cause if troubled else None,
+        "reading": rule.reading or None,
+    }

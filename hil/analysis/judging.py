@@ -1,0 +1,74 @@
+"""Running a chip's protocol over a stream of traces."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any
+
+from hil.chips.catalog import protocol_of
+from hil.chips.datasheet import Datasheet
+from hil.chips.protocols.base import Event
+from hil.formats.capture import Capture
+from hil.trace.trace import Timebase, Trace
+from hil.verdict.limit import Verdict, overall
+from hil.verdict.tally import Tally
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """Each rule's tally, and each device's state at the capture's end."""
+
+    datasheet: Datasheet
+    timebase: Timebase
+    end: int
+    rules: dict[str, Tally]
+    devices: list[dict[str, Any]]
+    notes: list[str]
+    waived: frozenset[str] = frozenset()
+
+    @property
+    def verdict(self) -> Verdict:
+        return overall(tally.verdict for rule, tally in self.rules.items() if rule not in self.waived)
+
+
+class Analysis:
+    """Iterate for the events, if `narrate` asked for them; `result` runs whatever is left."""
+
+    def __init__(
+        self, sheet: Datasheet, pieces: Iterable[Trace], narrate: bool = False, detailed: bool = False
+    ) -> None:
+        stream = iter(pieces)
+        first = next(stream)
+        self.timebase = first.timebase
+        self._protocol = protocol_of(sheet)(sheet, first, narrate, detailed)
+        self._end = 0
+        self._events = self._run(chain([first], stream))
+
+    def __iter__(self) -> Iterator[Event]:
+        return self._events
+
+    def result(self, waived: Iterable[str] = (), capture: Capture | None = None) -> Judgement:
+        """`capture` is where the traces came from, for its notes and doubts."""
+        for _ in self._events:
+            pass
+        protocol = self._protocol
+        if capture and capture.doubts:
+            protocol.distrust("; ".join(capture.doubts))
+        tallies, devices, notes = (
+            protocol.tallies,
+            protocol.devices(),
+            [*(capture.notes if capture else ()), *protocol.notes()],
+        )
+        return Judgement(protocol.sheet, self.timebase, self._end, tallies, devices, notes, frozenset(waived))
+
+    def _run(self, pieces: Iterable[Trace]) -> Iterator[Event]:
+        for piece in pieces:
+            self._end = piece.end
+            self._protocol.feed(piece)
+            yield from self._protocol.drain()
+        self._protocol.finish()
+        yield from self._protocol.drain()
+
+
+def check_trace(sheet: Datasheet, trace: Trace) -> Judgement:
+    return Analysis(sheet, [trace]).result()

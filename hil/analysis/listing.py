@@ -1,0 +1,124 @@
+"""A bus's frames or a chip's events, as records with the keys of `hil decode --format jsonl`."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+from hil.analysis.buses import BusChoice
+from hil.analysis.opening import CaptureFile, Watch
+from hil.formats.capture import Capture
+from hil.formats.source import Source
+
+if TYPE_CHECKING:
+    from hil.chips.datasheet import Datasheet
+    from hil.chips.protocols.base import Event
+
+Record = dict[str, Any]
+_BATCH = 256
+
+
+@dataclass
+class Decoded:
+    """Records whose start and end are in ticks of `tick` seconds. The lists are whole once the records are read."""
+
+    records: Iterable[Record]
+    tick: float | None
+    notes: list[str] = field(default_factory=list)
+    states: list[str] = field(default_factory=list)
+    broken_rules: list[str] = field(default_factory=list)
+
+
+class Engine:
+    """The native decoders. sigrok's runtime can take their place."""
+
+    needs_rate = False
+
+    def frames(self, source: Source, bus: BusChoice) -> Decoded:
+        """The frames on a bare bus."""
+        capture = source.capture
+        return Decoded(bus.records(source), None if capture.rate_problem else capture.timebase.tick)
+
+    def events(self, source: Source, sheet: "Datasheet") -> Decoded:
+        """What a part did."""
+        # A bare bus is listed without the cost of importing the chips.
+        from hil.analysis import findings
+        from hil.analysis.judging import Analysis
+
+        analysis = Analysis(sheet, source.pieces(), narrate=True)
+
+        def records() -> Iterator[Record]:
+            yield from map(event_record, analysis)
+            result = analysis.result()
+            decoded.notes += result.notes
+            decoded.states += ["; ".join(lines) for lines in map(findings.device_lines, result.devices) if lines]
+            decoded.broken_rules += [tally.rule.id for tally in findings.problems(result)]
+
+        decoded = Decoded(records(), analysis.timebase.tick)
+        return decoded
+
+
+def event_record(event: "Event") -> Record:
+    """An event under the keys of the listing."""
+    return {"start": event.start, "end": event.end, "kind": event.kind, "text": event.text, **event.fields}
+
+
+class Listing:
+    """`kind` is the bus, or "chip". Without `timed`, a record has sample numbers in place of seconds."""
+
+    def __init__(self, kind: str, decoded: Decoded, capture: Capture) -> None:
+        self.kind = kind
+        self.timed = decoded.tick is not None
+        self._decoded = decoded
+        self._capture = capture
+
+    def batches(self) -> Iterator[list[Record]]:
+        """The records, a few at a time."""
+        stream, found = iter(self._decoded.records), False
+        while batch := list(islice(stream, _BATCH)):
+            found = True
+            yield _in_seconds(batch, self._decoded.tick)
+        if not found and self.kind != "chip":
+            self._decoded.notes.append("no frames were found; check the channels' roles")
+
+    @property
+    def notes(self) -> list[str]:
+        """How the capture was read, and what is in doubt."""
+        return [*self._capture.notes, *self._capture.doubts, *self._decoded.notes]
+
+    def remarks(self) -> list[str]:
+        """What a person is told after the listing."""
+        remarks = [f"note: {note}" for note in self.notes] + [f"at the end: {state}" for state in self._decoded.states]
+        if self._decoded.broken_rules:
+            remarks.append(f"`hil check` has findings on {', '.join(dict.fromkeys(self._decoded.broken_rules))}")
+        return remarks
+
+
+@contextmanager
+def listed(
+    capture: CaptureFile, subject: "BusChoice | Datasheet", engine: Engine, watch: Watch = lambda capture: None
+) -> Iterator[Listing]:
+    """The listing of a bus or of a part. `watch` may follow the progress."""
+    if isinstance(subject, BusChoice):
+        with capture.opened(subject.wanted, subject.is_timed or engine.needs_rate, watch) as source:
+            if problem := source.capture.rate_problem:
+                source.capture.note(f"{problem}, so times are sample numbers; --samplerate gives seconds")
+            yield Listing(subject.name, engine.frames(source, subject), source.capture)
+        return
+    from hil.analysis.subject import lines_of
+
+    with capture.opened(lines_of(subject), watch=watch) as source:
+        yield Listing("chip", engine.events(source, subject), source.capture)
+
+
+def _in_seconds(records: list[Record], tick: float | None) -> list[Record]:
+    if not tick:
+        for record in records:
+            record.update(start=None, end=None, start_sample=record["start"], end_sample=record["end"])
+        return records
+    picoseconds = tick * 1e12  # Rounding to whole ones keeps float noise out of the listing.
+    for record in records:
+        record["start"] = round(record["start"] * picoseconds) / 1e12
+        record["end"] = round(record["end"] * picoseconds) / 1e12
+    return records

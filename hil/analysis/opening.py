@@ -1,0 +1,98 @@
+"""A capture that can be opened any number of times."""
+
+import copy
+import os
+import weakref
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from hil.analysis.options import ReadOptions, reading_of, settings_of
+from hil.errors import InputError
+from hil.formats.capture import Capture
+from hil.formats.detect import is_pipe, open_capture, spooled
+from hil.formats.in_memory import InMemory
+from hil.formats.roles import ROLES, mapped
+from hil.formats.source import Source, Wanted
+from hil.trace.trace import Trace
+
+Watch = Callable[[Capture], object]
+
+
+class CaptureFile:
+    """A capture with the options to read it by. It holds no samples: each use streams them from the start."""
+
+    def __init__(self, origin: str | os.PathLike[str] | Trace, options: ReadOptions) -> None:
+        if not isinstance(origin, str | os.PathLike | Trace):
+            raise InputError(
+                f"a {type(origin).__name__} is no capture; give a path, bench.trace(), or what hil.read returns"
+            )
+        self._options = options
+        self.reading, self.settings = reading_of(options), settings_of(options)
+        self.name = "the trace" if isinstance(origin, Trace) else os.fspath(origin)
+        self._origin = origin if isinstance(origin, Trace) else Path(origin)
+        self._spool: _Spool | None = None
+        if self.name == "-":
+            self.name = "standard input"
+        elif isinstance(self._origin, Path):
+            self._origin = self._origin.absolute()
+
+    def __repr__(self) -> str:
+        return f"<capture {self.name}>"
+
+    @property
+    def path(self) -> Path | None:
+        """The file or folder, unless the capture is a trace or came through a pipe."""
+        origin = self._origin
+        return origin if isinstance(origin, Path) and not self._spool and not is_pipe(origin) else None
+
+    @property
+    def channels(self) -> list[str]:
+        """The channels' names, in the file's order."""
+        with self._capture(lambda capture: None) as capture:
+            return [channel.name for channel in capture.channels]
+
+    def verify(self) -> None:
+        """Refuse it now if its format is unknown, or if a mapped channel is not in it."""
+        with self._capture(lambda capture: None) as capture:
+            mapped(capture, ROLES, self.reading.channels)
+
+    def using(self, options: ReadOptions) -> "CaptureFile":
+        """The same capture, with these options laid over its own. `map` and `set` are merged."""
+        merged = self._options | options
+        merged["map"] = {**self.reading.channels, **reading_of(options).channels}
+        merged["set"] = self.settings | settings_of(options)
+        other = copy.copy(self)
+        other._options, other.reading, other.settings = merged, reading_of(merged), settings_of(merged)
+        return other
+
+    @contextmanager
+    def opened(self, wanted: Wanted, timed: bool = True, watch: Watch = lambda capture: None) -> Iterator[Source]:
+        """Its lines by role. With `timed`, one with no usable sample rate is refused. `watch` may follow progress."""
+        with self._capture(watch) as capture:
+            if timed:
+                capture.require_rate()
+            yield Source(capture, wanted, self.reading)
+
+    @contextmanager
+    def _capture(self, watch: Watch) -> Iterator[Capture]:
+        reading = self.reading
+        if isinstance(self._origin, Trace):
+            if reading.rate or reading.width or reading.thresholds:
+                raise InputError("a trace has its own times and levels; leave out samplerate, width and threshold")
+            yield InMemory(self._origin, self.name)
+            return
+        if not self._spool and is_pipe(self._origin):
+            self._spool = _Spool(self._origin, self.name)
+        path = self._spool.path if self._spool else self._origin
+        with open_capture(path, reading.rate, reading.width, watch, self.name) as capture:
+            yield capture
+
+
+class _Spool:
+    """A copy of what came through a pipe, kept for as long as any capture refers to it."""
+
+    def __init__(self, pipe: Path, name: str) -> None:
+        held = ExitStack()
+        weakref.finalize(self, held.close)
+        self.path = spooled(pipe, name, held)

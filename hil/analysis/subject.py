@@ -1,0 +1,41 @@
+"""What a capture is judged against: a part's datasheet, or the I2C specification."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import partial
+from os import PathLike
+
+from hil.chips.catalog import Catalog, i2c_specification, protocol_of
+from hil.chips.datasheet import Datasheet
+from hil.errors import unknown
+from hil.formats.source import Wanted
+from hil.trace.quantity import parse
+from hil.verdict.limit import Limit
+
+
+def subject(
+    chip: str | Datasheet | None, chip_path: Iterable[str | PathLike[str]], settings: Mapping[str, str]
+) -> Datasheet:
+    """The part's datasheet, or with no part the I2C specification."""
+    if chip:
+        sheet = chip if isinstance(chip, Datasheet) else Catalog(chip_path).datasheet(chip)
+        return sheet.configured(settings)
+    for stranger in set(settings) - {"speed", "vdd"}:
+        raise unknown("I2C setting", stranger, ["speed", "vdd"])
+    sheet = i2c_specification(settings.get("speed", "fast"))
+    if "vdd" not in settings:
+        return sheet
+    least_high = sheet.shared_facts.high_share * parse(settings["vdd"], "V")
+    high = replace(sheet.rules["i2c.v_high"], limit=Limit(least_high, None, "V"))
+    return replace(sheet, rules={**sheet.rules, high.id: high})
+
+
+def lines_of(sheet: Datasheet) -> Wanted:
+    """The lines that a part's protocol can use, and how to find them."""
+    protocol = protocol_of(sheet)
+    return Wanted(
+        protocol.roles(sheet),
+        partial(protocol.missing, sheet),
+        partial(protocol.infer, sheet),
+        sheet.shared_facts.rail_up,
+    )

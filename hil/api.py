@@ -1,0 +1,168 @@
+"""The commands that work on captures, as functions. They stand here as they join analysis, benches and reports."""
+
+import os
+from collections.abc import Callable, Collection, Iterable
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
+
+from hil.analysis.buses import BusChoice
+from hil.analysis.frames import ChipEvent, Frames, I2cFrame, PwmCycle, S2cBurst, SpiFrame
+from hil.analysis.listing import Engine, listed
+from hil.analysis.opening import CaptureFile
+from hil.analysis.options import ReadOptions
+from hil.errors import InputError, unknown
+from hil.trace.quantity import Quantity, parse
+from hil.trace.trace import Trace
+
+if TYPE_CHECKING:
+    from hil.analysis.result import CheckResult
+    from hil.chips.datasheet import Datasheet
+
+Place = str | PathLike[str]
+Origin = Place | Trace | CaptureFile
+ChipPath = Place | Iterable[Place]
+EngineName = Literal["native", "sigrok"]
+
+
+def read(capture: Origin, **options: Unpack[ReadOptions]) -> CaptureFile:
+    """Open a capture of any format, for `check` and `decode`. A file that cannot be read raises `InputError`.
+
+    The options are the commands': `map`, `set`, `samplerate`, `width`, `threshold` and `deglitch`.
+    """
+    opened = _capture(capture, options)
+    opened.verify()
+    return opened
+
+
+def check(
+    capture: Origin,
+    *,
+    chip: "str | Datasheet | None" = None,
+    bus: Literal["i2c"] | None = None,
+    waive: str | Collection[str] = (),
+    html: Place | None = None,
+    junit: Place | None = None,
+    chip_path: ChipPath = (),
+    **options: Unpack[ReadOptions],
+) -> "CheckResult":
+    """Judge a capture against a part's datasheet, or with `bus="i2c"` against the bus's specification.
+
+    A broken rule raises nothing: assert the result, or call its `assert_passes()`. The options are those of `read`.
+    """
+    from hil.analysis.checking import Checker
+    from hil.analysis.result import CheckResult
+    from hil.analysis.subject import subject
+    from hil.report.check_files import CheckFiles
+
+    require_one_subject(chip, bus)
+    if bus and bus.lower() != "i2c":
+        raise InputError(f"only I2C has limits of its own; for {bus}, give the part as chip=")
+    opened, files = _capture(capture, options), CheckFiles(html, junit)
+    sheet = subject(chip, _folders(chip_path), opened.settings)
+    checked = Checker(sheet, [waive] if isinstance(waive, str) else waive, illustrated=bool(html)).check(opened)
+    files.write([checked])
+    assert checked.result
+    return CheckResult(checked.result, opened)
+
+
+@overload
+def decode(
+    capture: Origin, *, bus: Literal["i2c"], engine: EngineName = ..., **options: Unpack[ReadOptions]
+) -> Frames[I2cFrame]: ...
+@overload
+def decode(
+    capture: Origin, *, bus: Literal["spi"], engine: EngineName = ..., **options: Unpack[ReadOptions]
+) -> Frames[SpiFrame]: ...
+@overload
+def decode(
+    capture: Origin, *, bus: Literal["s2cwire"], engine: EngineName = ..., **options: Unpack[ReadOptions]
+) -> Frames[S2cBurst]: ...
+@overload
+def decode(
+    capture: Origin, *, bus: Literal["pwm"], engine: EngineName = ..., **options: Unpack[ReadOptions]
+) -> Frames[PwmCycle]: ...
+@overload
+def decode(
+    capture: Origin,
+    *,
+    chip: "str | Datasheet",
+    engine: EngineName = ...,
+    chip_path: ChipPath = ...,
+    **options: Unpack[ReadOptions],
+) -> Frames[ChipEvent]: ...
+def decode(
+    capture: Origin,
+    *,
+    chip: "str | Datasheet | None" = None,
+    bus: str | None = None,
+    engine: EngineName = "native",
+    chip_path: ChipPath = (),
+    **options: Unpack[ReadOptions],
+) -> Frames[Any]:
+    """Stream the frames on a bus, or what a part did. The options are those of `read`."""
+    opened = _capture(capture, options)
+    return Frames(listed(opened, listed_subject(chip, bus, chip_path, opened), engine_named(engine)))
+
+
+def record(
+    out: Place,
+    *,
+    bench: Place,
+    duration: Quantity = "2s",
+    chip: str | None = None,
+    chip_path: ChipPath = (),
+    during: Callable[[], object] | None = None,
+) -> CaptureFile:
+    """Record a board that its own firmware drives to a .sr file, with the analyzer of a rig's bench file.
+
+    Nothing is driven or powered. `during` is called once samples flow, to reset the board or give it a command.
+    """
+    from hil.benches import recording
+    from hil.benches.files import find_bench
+    from hil.chips.catalog import Catalog
+
+    rig = find_bench(str(bench), Catalog(_folders(chip_path)))
+    if recording.record(Path(out), rig, chip, parse(duration, "s"), during or (lambda: None)).cut_short:
+        raise KeyboardInterrupt  # The file is kept, but a test must not pass on a part of what it asked for.
+    return CaptureFile(out, {})
+
+
+def require_one_subject(chip: object, bus: object) -> None:
+    """Refuse both a part and a bus, and neither."""
+    if bool(chip) == bool(bus):
+        raise InputError("give either --chip PART or --bus BUS; `hil chips` lists the parts")
+
+
+def listed_subject(
+    chip: "str | Datasheet | None", bus: str | None, chip_path: ChipPath, capture: CaptureFile
+) -> "BusChoice | Datasheet":
+    """What a listing is of."""
+    require_one_subject(chip, bus)
+    if bus:
+        return BusChoice(bus.lower(), capture.settings)
+    from hil.analysis.subject import subject
+
+    return subject(chip, _folders(chip_path), capture.settings)
+
+
+def engine_named(name: str) -> Engine:
+    """The engine that `--engine` names."""
+    if name == "sigrok":
+        from hil.sigrok.listing import SigrokEngine
+
+        return SigrokEngine()
+    if name != "native":
+        raise unknown("engine", name, ("native", "sigrok"))
+    return Engine()
+
+
+def _capture(origin: Origin, options: ReadOptions) -> CaptureFile:
+    return origin.using(options) if isinstance(origin, CaptureFile) else CaptureFile(origin, options)
+
+
+def _folders(chip_path: ChipPath) -> list[Place]:
+    """As for the commands, HIL_CHIP_PATH gives the default."""
+    if isinstance(chip_path, str | PathLike):
+        return [chip_path]
+    return list(chip_path) or [folder for folder in os.environ.get("HIL_CHIP_PATH", "").split(os.pathsep) if folder]

@@ -1,0 +1,86 @@
+"""Recording a board that its own firmware drives, with a rig's analyzer alone."""
+
+import signal
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from hil.benches.files import BenchFile
+from hil.benches.rig.analyzer import Analyzer
+from hil.benches.rig.config import MARKER
+from hil.benches.rig.safety import handling_signals, locked, stop_signals
+from hil.chips.models.base import Corner
+from hil.errors import BenchFault, InputError
+from hil.formats.sigrok import write_session
+from hil.trace.quantity import show
+from hil.trace.trace import Trace
+
+_LONGEST = 2400
+_BLOCK = 1 << 22
+
+
+@dataclass(frozen=True)
+class Recorded:
+    """What a file holds: its seconds, and each line's edges. It is `cut_short` if a signal ended it early."""
+
+    part: str
+    length: float
+    edges: dict[str, int]
+    cut_short: bool
+
+
+def record(out: Path, bench: BenchFile, part: str | None, seconds: float, started: Callable[[], object]) -> Recorded:
+    """Write a .sr file, with each channel named for its role. `started` is called once samples flow."""
+    if not 0 < seconds <= _LONGEST:
+        raise InputError(f"--duration must be above zero and at most {_LONGEST} s")
+    sheet = bench.fitted([part] if part else [])[0]
+    with (
+        handling_signals(signal.default_int_handler, *stop_signals()),
+        bench.rig(sheet, Corner.TYP, None, {}) as rig,
+        locked(rig.equipment.config),
+    ):
+        analyzer = rig.equipment.analyzer
+        stream = _Stream(analyzer, round(analyzer.timebase.ticks(seconds)))
+        try:
+            analyzer.start()
+            started()
+            with handling_signals(stream.stop, signal.SIGINT, *stop_signals()):
+                write_session(out, stream.pieces(), synthetic=rig.emulated)
+        finally:
+            analyzer.stop()
+    length = analyzer.timebase.seconds(stream.written)
+    if stream.fault:
+        raise BenchFault(f"{stream.fault}. {out} holds only the first {show(length, 's')}")
+    edges = {line: count for line, count in analyzer.edges.items() if line != MARKER}
+    return Recorded(sheet.part, length, edges, stream.stopped)
+
+
+class _Stream:
+    """The analyzer's first `wanted` samples. What came before a fault or a stop is kept."""
+
+    def __init__(self, analyzer: Analyzer, wanted: int) -> None:
+        self._analyzer = analyzer
+        self._wanted = wanted
+        self.written = 0
+        self.stopped = False
+        self.fault: BenchFault | None = None
+
+    def stop(self, *_: object) -> None:
+        self.stopped = True
+
+    def pieces(self) -> Iterator[Trace]:
+        while True:
+            if piece := self._analyzer.captured(take=True):
+                self.written = min(piece.end, self._wanted)
+                yield piece.between(0, self._wanted).only(line for line in piece.lines if line != MARKER)
+            if self.written >= self._wanted or self.stopped or self.fault:
+                return
+            self._wait_for_more()
+
+    def _wait_for_more(self) -> None:
+        analyzer = self._analyzer
+        due = min(self._wanted, self.written + min(_BLOCK, analyzer.timebase.ticks(0.25)))
+        try:
+            analyzer.wait_for(lambda: analyzer.position >= due, "no more samples came")
+        except BenchFault as fault:
+            self.fault = fault

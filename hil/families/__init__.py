@@ -1,0 +1,1 @@
+"""A folder for each chip family: its facts, and the protocol, driver, model and defects that are its own."""

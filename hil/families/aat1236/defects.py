@@ -1,0 +1,32 @@
+"""Wrong AAT1236s, besides the defects that families share."""
+
+from hil.chips.defects.defect import Defects
+from hil.families.aat1236.model import Aat1236Model
+
+DEFECTS = Defects()
+
+
+@DEFECTS.add("pairs", "increments the register instead of taking pairs")
+class AutoIncrement(Aat1236Model):
+    def commit(self, payload: list[int]) -> None:
+        for offset, value in enumerate(payload[1:]):
+            self.write(payload[0] + offset, value)
+
+
+@DEFECTS.add("groups", "swaps the two groups' steps")
+class SwappedGroups(Aat1236Model):
+    def write(self, address: int, value: int) -> None:
+        super().write(address, (value << 4 | value >> 4) & 0xFF if address == 0 else value)
+
+
+@DEFECTS.add("channels", "swaps the switches of A1 and A3")
+class MirroredSwitches(Aat1236Model):
+    def sink_enabled(self, sink: str) -> bool:
+        return super().sink_enabled({"A1": "A3", "A3": "A1"}.get(sink, sink))
+
+
+@DEFECTS.add("unused-channels", "does not notice that B2 is tied off")
+class MissesUnusedSink(Aat1236Model):
+    def wake(self) -> None:
+        super().wake()
+        self.tied_off.discard("B2")

@@ -1,0 +1,129 @@
+"""The emulated PWM engine. It computes when each sink turns on and off, and steps through no clock ticks."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from hil.chips.models.base import LONG_AGO
+from hil.chips.models.spi import SpiModel
+from hil.families.aat2400 import layout
+from hil.trace.trace import NO_TICKS, Ticks
+
+_RULES = ("vsync.frequency", "vsync.t_high", "vsync.t_low", "vsync.t_su", "vsync.t_h", "gsclk.t_high", "gsclk.t_low")
+# A GSCLK edge this near a frame's start selects the external clock, and older edges are of no more use.
+_CLOCK_HORIZON = 100_000
+
+
+class PulsingModel(SpiModel):
+    counted_pins = ("gsclk",)
+
+    def idle_inputs(self) -> dict[str, int]:
+        return {**super().idle_inputs(), "vsync": 0, "gsclk": 0}
+
+    def idle_outputs(self) -> dict[str, int]:
+        """A sink's pin is low while it conducts."""
+        return {**super().idle_outputs(), **dict.fromkeys(self.sheet.sinks, 1)}
+
+    def prepare(self) -> None:
+        super().prepare()
+        self._needs = {rule: self.tolerates(rule) for rule in _RULES}
+        self._counts = layout.facts(self.sheet).counts_per_frame
+        self._clock_rises = NO_TICKS
+        self._clocks_dropped = 0
+        self._generation = 0
+        self.conducting: dict[str, int] = {}  # Since when.
+
+    def reset(self) -> None:
+        super().reset()
+        self._generation += 1
+        self._frame_start = self._vsync_rose = self._vsync_fell = LONG_AGO
+        self._awaiting_clock: list[tuple[int, Callable[[], None]]] = []
+        self._pulse: dict[str, int] = {}  # The frame whose pulse each sink is in.
+        for sink in list(self.conducting):
+            self.switch(sink, False)
+
+    def on_bus_edge(self, pin: str, level: int) -> None:
+        now = self.clock.now
+        if pin != "vsync":
+            super().on_bus_edge(pin, level)
+        elif not level:
+            self._vsync_fell = now
+        elif now - self._vsync_fell >= self._needs["vsync.t_low"][0]:
+            self._vsync_rose = now
+            self.clock.at(now + int(self._needs["vsync.t_high"][0]), partial(self._begin_frame_at, now))
+
+    def count_edges(self, pin: str, rises: Ticks, falls: Ticks) -> None:
+        high = np.append(falls, 2**62)[np.searchsorted(falls, rises)] - rises
+        low = rises - np.append(LONG_AGO, falls)[np.searchsorted(falls, rises)]
+        counted = rises[(high >= self._needs["gsclk.t_high"][0]) & (low >= self._needs["gsclk.t_low"][0])]
+        stale = int(np.searchsorted(self._clock_rises, self.clock.now - _CLOCK_HORIZON))
+        self._clocks_dropped += stale
+        self._clock_rises = np.append(self._clock_rises[stale:], counted)
+        waiting, self._awaiting_clock = self._awaiting_clock, []
+        for count, action in waiting:
+            self._on_clock(count, action)
+
+    def pulse_of(self, sink: str, external: bool) -> tuple[int, int]:
+        """The counts from VSYNC at which the sink turns on and off."""
+        delay, gray = (
+            layout.word(self.sheet, f"{row}{layout.number(sink)}", self.registers) or 0 for row in ("DLY", "GS")
+        )
+        return delay, delay + gray
+
+    def locks_to(self, period: int, external: bool) -> bool:
+        shortest, longest = self._needs["vsync.frequency"]
+        return external or shortest <= period <= longest
+
+    def switch(self, sink: str, on: bool) -> None:
+        if on:
+            self.conducting.setdefault(sink, self.clock.now)
+        else:
+            self.conducting.pop(sink, None)
+        self.emit(sink, int(not on))
+
+    def write(self, address: int, value: int) -> None:
+        super().write(address, value)
+        for sink in list(self.conducting):
+            if not self.sink_enabled(sink):
+                self.switch(sink, False)
+
+    def sink_share(self, sink: str) -> float:
+        return super().sink_share(sink) if sink in self.conducting else 0.0
+
+    def _begin_frame_at(self, start: int) -> None:
+        if self._vsync_rose != start or start < self._vsync_fell < self.clock.now:
+            return
+        period, self._frame_start = start - self._frame_start, start
+        rises = self._clock_rises
+        near = np.searchsorted(rises, (start - _CLOCK_HORIZON, start + _CLOCK_HORIZON))
+        external = bool(near[1] > near[0])
+        if not self.locks_to(period, external):
+            return
+        # A clock edge too near VSYNC falls on its wrong side.
+        setup, hold = (self._needs[rule][0] for rule in ("vsync.t_su", "vsync.t_h"))
+        before, first, clear = np.searchsorted(rises, (start - hold + 1, start, start + setup)).tolist()
+        first_count = self._clocks_dropped + (before if before < first else clear)
+        for sink in self.sheet.sinks:
+            on, off = self.pulse_of(sink, external) if self.sink_enabled(sink) else (0, 0)
+            for count, state in ((on, True), (off, False)) if off > on else ():
+                action = partial(self._edge_of_pulse, self._generation, start, sink, state)
+                if external and count:
+                    self._on_clock(first_count + count - 1, action)
+                else:
+                    self.clock.at(start + count * period // self._counts, action)
+
+    def _on_clock(self, count: int, action: Callable[[], None]) -> None:
+        if count - self._clocks_dropped < len(self._clock_rises):
+            self.clock.at(int(self._clock_rises[count - self._clocks_dropped]), action)
+        else:
+            self._awaiting_clock.append((count, action))
+
+    def _edge_of_pulse(self, generation: int, frame: int, sink: str, on: bool) -> None:
+        if generation != self._generation:
+            return
+        if on and self.sink_enabled(sink):
+            self._pulse[sink] = frame
+            self.switch(sink, True)
+        elif self._pulse.get(sink) == frame:
+            self.switch(sink, False)

@@ -1,0 +1,59 @@
+"""Wrong AAT282xs, besides the defects that families share."""
+
+from hil.chips.defects.defect import Defects
+from hil.families.aat2822.model import PanelModel
+
+DEFECTS = Defects()
+DEFECTS.past_limits("reference", "quiescent-current", "fb-voltage", "fbp-voltage", "fbn-voltage", "fb-line")
+DEFECTS.past_limits("fb-trip", "fbp-trip", "fbn-trip", "backlight-start", "vcom-offset", "vcom-high", "vcom-low")
+
+
+@DEFECTS.add("seq.order", "is the other start-up option")
+class OtherOrder(PanelModel):
+    def order(self) -> list[str]:
+        first, second, third = super().order()
+        return [first, third, second]
+
+
+@DEFECTS.add("avdd-range", "cannot lift AVDD above 12.5 V")
+class AvddCeiling(PanelModel):
+    def voltage(self, node: str) -> float:
+        return min(super().voltage(node), 12.5) if node == "AVDD" else super().voltage(node)
+
+
+@DEFECTS.add("supply-range", "lets VGH sag by 5 % at the bottom of its input range")
+class VghSags(PanelModel):
+    def feedback(self, rail: str) -> float:
+        sagging = rail == "VGH" and self.supply < 1.02 * self.sheet.limit("supply-range").low
+        return super().feedback(rail) * (0.95 if sagging else 1)
+
+
+@DEFECTS.add("rails-off", "leaves 2 V on VGL when disabled")
+class VglLingers(PanelModel):
+    def voltage(self, node: str) -> float:
+        return min(super().voltage(node), -2.0) if node == "VGL" else super().voltage(node)
+
+
+@DEFECTS.add("fault-latch", "restarts by itself once the fault is gone")
+class Retries(PanelModel):
+    def force(self, node: str, volts: float | None) -> None:
+        self.latched &= volts is not None
+        super().force(node, volts)
+
+
+@DEFECTS.add("thermal-shutdown", "keeps its rails up however hot it is")
+class RailsIgnoreHeat(PanelModel):
+    def rails_wanted(self) -> bool:
+        return bool(self.powered and self.pins["en"] and not self.latched)
+
+
+@DEFECTS.add("backlight-enable", "lights the backlight only while EN is high")
+class BacklightNeedsRails(PanelModel):
+    def sink_share(self, sink: str) -> float:
+        return super().sink_share(sink) * self.pins["en"]
+
+
+@DEFECTS.add("vcom-range", "has an input stage that stops 1 V short of its supply")
+class NarrowInput(PanelModel):
+    def voltage(self, node: str) -> float:
+        return min(super().voltage(node), super().voltage("AVDD") - 1) if node == "VCOM" else super().voltage(node)

@@ -1,0 +1,124 @@
+"""The emulated AAT282x. The base model's converter is the backlight; the rails are added here."""
+
+from functools import partial
+
+from hil.chips.models.clock import Timer
+from hil.chips.models.pwm import PwmModel
+from hil.errors import unknown
+from hil.families.aat2822.rails import FEEDBACK_PINS, facts, rail_voltage
+from hil.trace.trace import nanoseconds
+
+
+class PanelModel(PwmModel):
+    def idle_inputs(self) -> dict[str, int]:
+        return {"en": 0, "wen": 0, "pwm": 0} if self.sheet.sinks else {"en": 0}
+
+    def idle_outputs(self) -> dict[str, int]:
+        """As from comparators on the board: high while the rail is up."""
+        return {rail.lower(): 0 for rail in FEEDBACK_PINS}
+
+    def prepare(self) -> None:
+        super().prepare()
+        self._rail_start = self.soft_start
+        self.soft_start = nanoseconds(self.figure("backlight-start", otherwise=0))
+        self._persistence = Timer(self.clock, self.latch_off)
+        self._started: dict[str, int] = {}
+
+    def reset(self) -> None:
+        super().reset()
+        self.latched = self._faulting = False
+        self._persistence.cancel()
+        self.stop_rails()
+
+    def on_power(self) -> None:
+        for pin, level in self.pins.items():
+            if level:
+                self.on_edge(pin, 1)
+
+    def wake(self) -> None:
+        """WDIM wakes nothing."""
+
+    def on_edge(self, pin: str, level: int) -> None:
+        if pin == "wen":
+            self.awake_since = self.clock.now if level else None
+        elif pin == "en":
+            self.latched = False
+            self.on_surroundings()
+        else:
+            super().on_edge(pin, level)
+
+    def order(self) -> list[str]:
+        return [rail.upper() for rail in facts(self.sheet).order]
+
+    def rails_wanted(self) -> bool:
+        return bool(self.powered and self.pins["en"] and not self.latched and not self.overheated.tripped)
+
+    def on_surroundings(self) -> None:
+        if not self.rails_wanted():
+            self.stop_rails()
+        elif not self._started:
+            for place, rail in enumerate(self.order()):
+                self._started[rail] = start = self.clock.now + round(place * 1.06 * self._rail_start)
+                up = start + round(self.sheet.shared_facts.rail_up / 0.95 * self._rail_start)
+                self.clock.at(up, partial(self._come_up, rail, start))
+        faulting = bool(self._started) and any(self._past_trip(pin) for pin in FEEDBACK_PINS.values())
+        if faulting != self._faulting:
+            self._faulting = faulting
+            self._persistence.start(
+                nanoseconds(self.sheet.number("fault_time") / 2)
+            ) if faulting else self._persistence.cancel()
+
+    def latch_off(self) -> None:
+        self.latched, self.awake_since = True, None
+        self.on_surroundings()
+
+    def stop_rails(self) -> None:
+        self._started = {}
+        for rail in self.outputs:
+            self.emit(rail, 0)
+
+    def force(self, node: str, volts: float | None) -> None:
+        inputs = [*FEEDBACK_PINS.values(), *(["OP+"] if self.sheet.has("vcom-offset") else [])]
+        if node not in inputs:
+            raise unknown("analog input", node, inputs)
+        super().force(node, volts)
+
+    def feedback(self, rail: str) -> float:
+        # Away from the nominal supply it moves toward the middle of its band.
+        key = f"{FEEDBACK_PINS[rail].lower()}-voltage"
+        level, typical = self.figure(key), self.sheet.requirement(key).typical or 0
+        drift = abs(self.figure("fb-line") * (self.supply - self.sheet.supply)) if rail == "AVDD" else 0
+        return level * (1 + (drift if level <= typical else -drift))
+
+    def voltage(self, node: str) -> float:
+        if node in FEEDBACK_PINS:
+            idle = max(self.supply - 0.3, 0) if node == "AVDD" else 0
+            settled = rail_voltage(self.sheet, node, self.feedback(node), self.figure("reference"))
+            return idle + (settled - idle) * max(self.ramp(self._started.get(node), self._rail_start), 0)
+        if node == "REF":
+            return self.figure("reference") if self._started else 0.0
+        if node == "VLED" and self.sheet.sinks:
+            return self.boost_output(self.ramp(self.awake_since, self.soft_start) if self.converting else 0)
+        if node == "VCOM" and self.sheet.has("vcom-offset"):
+            supply = self.voltage("AVDD")
+            lowest, highest = self.figure("vcom-low", low=0), supply - self.figure("vcom-high", low=0)
+            return min(max(self.forced.get("OP+", supply / 2) + self.figure("vcom-offset"), lowest), highest)
+        raise unknown("voltage", node, [*FEEDBACK_PINS, "REF", "VLED", "VCOM"])
+
+    def supply_current(self) -> float:
+        if not self._started:
+            return super().supply_current()
+        idle = self.forced.get("FB", 0) > self.feedback("AVDD")
+        return super().supply_current() + (self.figure("quiescent-current") if idle else 10e-3)
+
+    def _come_up(self, rail: str, start: int) -> None:
+        if self._started.get(rail) == start:
+            self.emit(rail.lower(), 1)
+
+    def _past_trip(self, pin: str) -> bool:
+        if pin not in self.forced:
+            return False
+        return (self.forced[pin] > self.figure(f"{pin.lower()}-trip")) == (pin == "FBN")
+
+
+MODEL = PanelModel

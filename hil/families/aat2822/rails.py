@@ -1,0 +1,38 @@
+"""Rail voltages from the dividers."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+from hil.chips.datasheet import Datasheet
+
+FEEDBACK_PINS = {"AVDD": "FB", "VGH": "FBP", "VGL": "FBN"}
+
+
+@dataclass(frozen=True)
+class Facts:
+    """The family's own [facts]: the rails' lines as they start, and the datasheet's values for AVDD's divider."""
+
+    order: list[str]
+    avdd_tops: list[str]
+
+
+@lru_cache(64)
+def facts(sheet: Datasheet) -> Facts:
+    """A part's `Facts`."""
+    return sheet.facts_as(Facts)
+
+
+def ratio(sheet: Datasheet, rail: str) -> float:
+    return sheet.number(f"{rail.lower()}_top") / sheet.number(f"{rail.lower()}_bottom")
+
+
+def rail_voltage(sheet: Datasheet, rail: str, feedback: float, reference: float) -> float:
+    """VGL's divider ends at REF, and the others' at ground."""
+    return feedback + (feedback - (reference if rail == "VGL" else 0)) * ratio(sheet, rail)
+
+
+def nominal_voltage(sheet: Datasheet, rail: str) -> float:
+    feedback, reference = (
+        sheet.requirement(key).typical for key in (f"{FEEDBACK_PINS[rail].lower()}-voltage", "reference")
+    )
+    return rail_voltage(sheet, rail, feedback or 0, reference or 0)

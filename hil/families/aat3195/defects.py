@@ -1,0 +1,22 @@
+"""Wrong AAT3195s, besides the defects that families share."""
+
+from hil.chips.defects.defect import Defects
+from hil.chips.models.base import Led
+from hil.chips.models.pwm import PwmModel
+from hil.families.aat3195.model import ChargePump
+
+DEFECTS = Defects()
+DEFECTS.past_limits("idle-current", "operating-current", "open-current", "mode-threshold", "mode-hysteresis")
+
+
+@DEFECTS.add("unused-channels", "takes a sink tied to OUT for an open one")
+class UnusedSinkDoubles(ChargePump):
+    @property
+    def doubling(self) -> bool:
+        return super().doubling or Led.UNUSED in self.leds.values()
+
+
+@DEFECTS.add("low-duty", "loses 3 us of every pulse")
+class ClippedPulses(PwmModel):
+    def gate_delay(self, level: int) -> int:
+        return super().gate_delay(level) + 3000 * level

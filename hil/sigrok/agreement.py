@@ -1,0 +1,57 @@
+"""Holding the sigrok decoders and the native engine to one account of a trace."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import zip_longest
+
+from hil.analysis.judging import Analysis
+from hil.chips.catalog import protocol_of
+from hil.chips.datasheet import Datasheet
+from hil.chips.protocols.base import Event
+from hil.errors import BenchFault
+from hil.formats.export import viewable
+from hil.sigrok.engine import chip_events
+from hil.trace.trace import Trace
+
+
+@dataclass(frozen=True)
+class Account:
+    """The events' texts in order, and how often each rule was broken, with the span where it is an interval's."""
+
+    events: list[str]
+    violations: Counter[tuple[object, ...]]
+
+
+def accounts(sheet: Datasheet, trace: Trace) -> tuple[Account, Account]:
+    """The native account and sigrok's, of a trace whose ticks are samples."""
+    # A decoder stacked on a bus cannot see an enable pin.
+    roles = [role for role in protocol_of(sheet).roles(sheet) if role != "en" or not sheet.interface.enable_pin]
+    trace = trace.only(roles)
+    analysis = Analysis(sheet, [trace], narrate=True, detailed=True)
+    events = list(analysis)
+    native = [(rule, *span) for rule, tally in analysis.result().rules.items() for span in tally.violation_spans]
+    told = chip_events(sheet, [trace])
+    marked = [(event.fields["rule"], event.start, event.end) for event in told if event.kind == "fault"]
+    return _account(sheet, events, native), _account(sheet, told, marked)
+
+
+def _account(sheet: Datasheet, events: Iterable[Event], violations: Iterable[tuple[str, int, int]]) -> Account:
+    # No decoder hears of the capture's end, so none can tell of a burst that it cuts.
+    told = [event for event in events if event.kind not in ("fault", "cut")]
+    if not sheet.registers:
+        told.sort(key=lambda event: (event.end, event.text))
+    spanned: Counter[tuple[object, ...]] = Counter(
+        each if sheet.rules[each[0]].limit.unit else each[:1] for each in violations
+    )
+    return Account([event.text for event in told], spanned)
+
+
+def second_opinion(sheet: Datasheet, trace: Trace) -> None:
+    native, sigrok = accounts(sheet, viewable(trace, comfortable_samples=0))
+    for ours, theirs in zip_longest(native.events, sigrok.events):
+        if ours != theirs:
+            raise BenchFault(f"the engines disagree on the traffic: native says {ours!r}, and sigrok {theirs!r}")
+    if native.violations != sigrok.violations:
+        odd = next(iter((native.violations - sigrok.violations) + (sigrok.violations - native.violations)))
+        raise BenchFault(f"the engines disagree on the traffic: only one finds {odd[0]} broken")

@@ -1,0 +1,121 @@
+"""Running our decoders in sigrok-cli."""
+
+import os
+import re
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from hil.chips.datasheet import Datasheet
+from hil.chips.protocols.base import Event
+from hil.errors import BenchFault, InputError
+from hil.files import shipped
+from hil.formats.sigrok import write_session
+from hil.sigrok.stacks import Stack, chip_stacks
+from hil.trace.trace import Trace
+
+_ANNOTATION = re.compile(r"(\d+)-(\d+) (\w+)-\d+: (.*)")
+_VIOLATION = re.compile(r"([a-z0-9]+\.[a-z_]+): (.*)")
+_KINDS = {
+    r"\d+ edges?: code": "latch",
+    r"PWM ": "pwm",
+    r"W?EN ": "enable",
+    r"(AVDD|VGH|VGL) ": "rail",
+    r"\w\wh: read ": "read",
+}
+_OUR_FAMILIES = ("aat1236", "aat1402", "aat2400", "aat2822", "aat3195")
+# sigrok-cli gets through some ten million idle samples a second, and a hundred thousand edges.
+_SECONDS_PER_SAMPLE, _SECONDS_PER_EDGE = 2e-6, 2e-4
+
+
+@dataclass(frozen=True)
+class Annotation:
+    start: int
+    end: int
+    decoder: str
+    text: str
+
+
+def find_tool(name: str) -> str:
+    if not (path := shutil.which(name)):
+        raise InputError(f"{name} is not on the PATH. Install it; on Debian: sudo apt-get install {name}")
+    return path
+
+
+def decoder_environment(folder: Path | None = None) -> dict[str, str]:
+    """sigrok's Python is not ours, so it must not see our paths, nor leave caches among the decoders."""
+    inherited = {key: value for key, value in os.environ.items() if key not in ("PYTHONHOME", "PYTHONPATH")}
+    return {**inherited, "SIGROKDECODE_DIR": str(folder or shipped("decoders")), "PYTHONDONTWRITEBYTECODE": "1"}
+
+
+def annotate(
+    capture: Path, stacks: Sequence[Stack], deadline: float = 600, folder: Path | None = None
+) -> list[Annotation]:
+    """sigrok-cli exits with 0 when a decoder raises, so anything that the libraries log is an error."""
+    command = [find_tool("sigrok-cli"), "-i", str(capture), "--protocol-decoder-samplenum"]
+    command += [part for stack in stacks for part in ("-P", stack.argument)]
+    command += ["-A", ",".join(f"{layer.decoder}={layer.shown}" for stack in stacks for layer in stack.layers)]
+    try:
+        done = subprocess.run(
+            command,
+            env=decoder_environment(folder),
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            encoding="utf-8",
+            errors="replace",
+            timeout=deadline,
+        )
+    except subprocess.TimeoutExpired as error:
+        raise BenchFault(f"sigrok-cli did not finish in {deadline:.0f} s; use --engine native") from error
+    complaints = [line for line in done.stderr.splitlines() if line.startswith(("srd:", "sr:"))]
+    if done.returncode or complaints:
+        raise BenchFault(f"sigrok-cli failed: {(complaints or done.stderr.splitlines() or ['no message'])[0]}")
+    found = (_ANNOTATION.fullmatch(line) for line in done.stdout.splitlines())
+    return [Annotation(int(match[1]), int(match[2]), match[3], match[4]) for match in found if match]
+
+
+class Recording:
+    """Traces whose ticks are samples, saved for sigrok-cli with each channel named by its role."""
+
+    def __init__(self, pieces: Iterable[Trace]) -> None:
+        self._folder = tempfile.TemporaryDirectory()
+        self._path = Path(self._folder.name, "capture.sr")
+        self.edges: dict[str, int] = {}
+        self._samples = 0
+        write_session(self._path, self._counted(pieces))
+
+    def annotate(self, stacks: Sequence[Stack]) -> list[Annotation]:
+        deadline = 60 + self._samples * _SECONDS_PER_SAMPLE + sum(self.edges.values()) * _SECONDS_PER_EDGE
+        with self._folder:
+            return annotate(self._path, stacks, deadline) if stacks else []
+
+    def _counted(self, pieces: Iterable[Trace]) -> Iterator[Trace]:
+        for piece in pieces:
+            self._samples = piece.end
+            for name, line in piece.lines.items():
+                self.edges[name] = self.edges.get(name, 0) + len(line.edges)
+            yield piece
+
+
+def chip_events(sheet: Datasheet, pieces: Iterable[Trace]) -> list[Event]:
+    """What the decoders tell, in order of time. Each violation is an event of the kind "fault"."""
+    if sheet.family not in _OUR_FAMILIES:
+        raise InputError(f"no sigrok decoder knows {sheet.part}; use --engine native")
+    recording = Recording(pieces)
+    stacks = chip_stacks(sheet, recording.edges, gsclk_runs=recording.edges.get("gsclk", 0) > 2)
+    return sorted(map(_event, recording.annotate(stacks)), key=lambda event: event.end)
+
+
+def _event(annotation: Annotation) -> Event:
+    usual = (
+        "hold" if annotation.decoder == "aat_pwm" else "shutdown" if annotation.text.endswith("shut down") else "write"
+    )
+    kind = next((kind for start, kind in _KINDS.items() if re.match(start, annotation.text)), usual)
+    event = Event(
+        annotation.end if kind in ("enable", "rail") else annotation.start, annotation.end, kind, annotation.text
+    )
+    violation = _VIOLATION.fullmatch(annotation.text)
+    return replace(event, kind="fault", text=violation[2], fields={"rule": violation[1]}) if violation else event

@@ -1,0 +1,30 @@
+"""sigrok's runtime as the engine of a listing."""
+
+from hil.analysis.buses import BusChoice
+from hil.analysis.listing import Decoded, Engine, event_record
+from hil.chips.datasheet import Datasheet
+from hil.formats.export import Resampled
+from hil.formats.source import Source
+from hil.sigrok.engine import chip_events
+from hil.sigrok.frames import bus_records
+
+
+class SigrokEngine(Engine):
+    """Our PulseView decoders, run in sigrok-cli."""
+
+    needs_rate = True
+
+    def frames(self, source: Source, bus: BusChoice) -> Decoded:
+        samples = Resampled(source)
+        return Decoded(bus_records(bus.name, bus.spi, samples.pieces()), samples.timebase.tick)
+
+    def events(self, source: Source, sheet: Datasheet) -> Decoded:
+        samples = Resampled(source)
+        events = chip_events(sheet, samples.pieces())
+        # As in the native listing, intervals out of limits are left to `hil check`.
+        timing = {rule for rule, row in sheet.rules.items() if row.limit.unit}
+        return Decoded(
+            (event_record(event) for event in events if event.fields.get("rule") not in timing),
+            samples.timebase.tick,
+            broken_rules=[event.fields["rule"] for event in events if event.kind == "fault"],
+        )

@@ -1,0 +1,160 @@
+"""`hil.read`, `check`, `decode` and `record`: the same answers as the commands, and our own errors."""
+
+import json
+import os
+import sys
+import threading
+import tracemalloc
+
+import pytest
+
+import hil as api
+from hil.formats.sigrok import write_session
+from tests.support import EXAMPLE_1, ROOT, code, hil, i2c_trace, json_lines, repeated, run, s2c_trace, saved, tool
+
+CAPTURES = sorted(ROOT.glob("captures/*.sr"))
+GOOD, FAULTY = ROOT / "captures/aat1236_good.sr", ROOT / "captures/aat1402_faulty.sr"
+
+
+def part_of(capture):
+    return capture.stem.partition("_")[0].replace("aat3195", "aat3195-3")
+
+
+@pytest.mark.parametrize("capture", CAPTURES, ids=lambda path: path.name)
+def test_the_answers_are_the_commands(capture):
+    part = part_of(capture)
+    assert api.check(capture, chip=part).as_json() == json.loads(
+        hil("check", capture, "--chip", part, "--format", "json").stdout
+    )
+    listed = json_lines(hil("decode", capture, "--chip", part, "--format", "jsonl").stdout)
+    assert [event.as_json() for event in api.decode(api.read(capture), chip=part)] == listed != []
+
+
+@pytest.mark.parametrize("engine", ["native", "sigrok"])
+def test_a_frames_attributes_are_its_keys(engine):
+    tool("sigrok-cli")
+    first = next(api.decode(GOOD, bus="i2c", engine=engine))
+    assert (first.address, first.read, first.data, first.complete) == (0x36, False, [0, 0x4B, 1, 0x1F], True)
+    assert first.start == pytest.approx(23e-6, abs=1e-7)
+
+
+def test_options_are_kept_and_can_be_laid_over():
+    capture = api.read(GOOD, map={"scl": 1, "sda": 0}, set={"rset": 45.2e3})
+    assert not api.check(capture, chip="aat1236")
+    righted = api.check(capture, chip="aat1236", map={"scl": 0, "sda": 1})
+    usual = api.check(GOOD, chip="aat1236")
+    assert righted.devices[0]["current_ma"]["B1"] == pytest.approx(usual.devices[0]["current_ma"]["B1"] / 2, abs=1e-3)
+    assert api.check(GOOD, chip="aat1236", samplerate=1e9).rules["i2c.f_scl"].verdict == "fail"
+
+
+def test_only_a_pass_is_true(tmp_path):
+    idle = api.check(saved(tmp_path / "idle.sr", i2c_trace()), chip="aat1236")
+    failed, waived = api.check(FAULTY, chip="aat1402"), api.check(FAULTY, chip="aat1402", waive="s2c.t_low")
+    assert [bool(result) for result in (idle, failed, waived)] == [False, False, True]
+    with pytest.raises(api.Inconclusive, match="Nothing in the capture"):
+        idle.assert_passes()
+    with pytest.raises(api.CaptureFailure, match="low time is 184 us"):
+        failed.assert_passes()
+
+
+def test_the_pages_are_written(tmp_path):
+    api.check(FAULTY, chip="aat1402", html=tmp_path / "a.html", junit=str(tmp_path / "a.xml"))
+    assert "<svg" in (tmp_path / "a.html").read_text()
+    assert 'failures="1"' in (tmp_path / "a.xml").read_text()
+
+
+def test_a_part_of_a_trace_counts_time_from_its_own_start():
+    trace = s2c_trace((0, 5e-3), *code(4, low=100e-6))
+    whole, later = (api.check(each, chip="aat1402") for each in (trace, trace.between(4_000_000, trace.end)))
+    assert later.rules["s2c.t_low"].at == pytest.approx(whole.rules["s2c.t_low"].at - 4e-3)
+
+
+def test_a_pipe_can_be_used_again(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    threading.Thread(target=(tmp_path / "pipe").write_bytes, args=[GOOD.read_bytes()], daemon=True).start()
+    capture = api.read(tmp_path / "pipe")
+    assert api.check(capture, chip="aat1236")
+    assert next(api.decode(capture, bus="i2c")).address == 0x36
+
+
+def test_decoding_streams(tmp_path):
+    def peak(frames):
+        path = tmp_path / f"{frames}.sr"
+        write_session(path, [repeated(i2c_trace(EXAMPLE_1), frames).sampled(4e6)])
+        tracemalloc.start()
+        assert sum(1 for _ in api.decode(path, bus="i2c")) == frames
+        try:
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    assert peak(60_000) < 1.5 * peak(20_000)
+
+
+@pytest.mark.parametrize(
+    ("call", "said"),
+    [
+        (lambda: api.read("nowhere.sr"), "nowhere.sr: No such file"),
+        (lambda: api.read(GOOD, map={"scl": "D9"}), "no channel 'D9'"),
+        (lambda: api.read(GOOD, map=["scl=D0"]), "takes a dictionary"),
+        (lambda: api.read(GOOD, sample_rate="1MHz"), "did you mean samplerate"),
+        (lambda: api.read(GOOD, width=0), "1 to 8"),
+        (lambda: api.read(b"PK"), "no capture"),
+        (lambda: api.check(GOOD), "either"),
+        (lambda: api.check(GOOD, bus="spi"), "only I2C"),
+        (lambda: api.check(GOOD, chip="aat1236", waive=["i2c.tlow"]), "did you mean i2c.t_low"),
+        (lambda: api.check(i2c_trace(), chip="aat1236", samplerate=1e6), "its own times"),
+        (lambda: api.decode(GOOD, bus="uart"), "unknown bus"),
+        (lambda: api.decode(GOOD, bus="i2c", engine="other"), "unknown engine"),
+        (lambda: api.decode("nowhere.sr", bus="i2c"), "No such file"),
+        (lambda: api.record("a.sr", bench="emulator"), "no instruments"),
+    ],
+)
+def test_a_mistake_raises_our_error_at_the_call(call, said):
+    with pytest.raises(api.InputError, match=said):
+        call()
+
+
+def test_record_gives_a_capture_with_its_roles(tmp_path):
+    calls = []
+    capture = api.record(
+        tmp_path / "a.sr", bench="virtual", chip="aat1236", duration=0.01, during=lambda: calls.append(1)
+    )
+    assert (capture.channels, calls) == (["scl", "sda", "en"], [1])
+    assert api.check(capture, chip="aat1236").as_json()["duration"] == pytest.approx(0.01)
+
+
+@pytest.mark.parametrize("assertion", ["result.assert_passes()", "assert result", "assert result.verdict == 'pass'"])
+def test_a_failed_assertion_shows_the_finding_and_attaches_the_waveform(pytester, assertion):
+    pytester.makepyfile(
+        f"import hil\ndef test_it():\n    result = hil.check({str(FAULTY)!r}, chip='aat1402')\n    {assertion}"
+    )
+    done = pytester.runpytest_subprocess("--alluredir=out")
+    [report] = [json.loads(path.read_text()) for path in pytester.path.glob("out/*-result.json")]
+    attached = {each["name"]: (pytester.path / "out" / each["source"]).read_text() for each in report["attachments"]}
+    assert (report["status"], "mask interrupts" in done.stdout.str()) == ("failed", True)
+    assert "184 us" in attached["Waveform of s2c.t_low"]
+
+
+def test_an_editor_knows_the_types(tmp_path):
+    (tmp_path / "user.py").write_text(
+        "import hil\n"
+        "def test(bench: hil.Bench) -> None:\n"
+        "    with bench.fresh() as chip:\n"
+        "        chip.set_code(3)\n"
+        "        chip.set_gray_scale({'CS1': 4})\n"
+        "        chip.set_cod(3)\n"
+        "        chip.datasheet.step_curent(3)\n"
+        "    [frame.adress for frame in hil.decode('a.sr', bus='i2c', map={'scl': 0})]\n"
+        "    hil.check(bench.trace(), chip='aat1402').rules['s2c.t_low'].margin\n"
+    )
+    done = run(sys.executable, "-m", "mypy", tmp_path / "user.py", cwd=ROOT)
+    assert [line.split(":")[1] for line in done.stdout.splitlines() if ": error:" in line] == ["6", "7", "8"]
+
+
+def test_a_family_keeps_its_former_name():
+    from hil.chips.aat1402.model import Aat1402Model as FormerModel
+
+    from hil.families.aat1402.model import Aat1402Model
+
+    assert FormerModel is Aat1402Model
