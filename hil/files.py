@@ -36,6 +36,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 
 def write_text(path: Path, text: str) -> None:
+    """As UTF-8, and whole or not at all. Missing folders are made."""
     with replacing(path) as file:
         file.write(text.encode(errors="replace"))
 

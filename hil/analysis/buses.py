@@ -27,6 +27,8 @@ def _s2cwire_limits() -> S2cLimits:
 
 
 class BusChoice:
+    """A bus with no chip behind it, and its settings, checked."""
+
     def __init__(self, name: str, settings: Mapping[str, str]) -> None:
         if name not in _ROLES:
             raise unknown("bus", name, _ROLES)
@@ -44,6 +46,7 @@ class BusChoice:
 
     @property
     def wanted(self) -> Wanted:
+        """The roles that the bus can use, which of them it needs, and how to tell them from traffic."""
         return Wanted(self.roles, self._missing, self._infer)
 
     def _infer(self, trace: Trace) -> dict[str, str]:
@@ -58,6 +61,7 @@ class BusChoice:
         return [role for role in needed if role not in present]
 
     def records(self, source: Source) -> Iterator[dict[str, Any]]:
+        """Each frame as a dictionary, timed in ticks. A missing select or too slow a rate is noted on the capture."""
         if self.name == "spi" and "cs" not in source.channels:
             source.capture.note("with no select line, bytes are counted from the first clock; see --map cs=")
         decoder = self._decoder()
@@ -75,4 +79,6 @@ class BusChoice:
     def _decoder(self) -> I2cDecoder | SpiDecoder | S2cDecoder | PwmDecoder:
         if self.name == "s2cwire":
             return S2cDecoder(_s2cwire_limits())
-        return I2cDecoder() if self.name == "i2c" else SpiDecoder(self.spi) if self.name == "spi" else PwmDecoder()
+        if self.name == "i2c":
+            return I2cDecoder()
+        return SpiDecoder(self.spi) if self.name == "spi" else PwmDecoder()

@@ -68,7 +68,7 @@ def current_lanes(events: Iterable[Event], tick: float) -> dict[str, Series]:
             groups.setdefault((address, tuple(series)), []).append(sink)
     several = len({address for address, _ in groups}) > 1
     return {
-        f"{address or 0:02X}: " * several
+        (f"{address or 0:02X}: " if several else "")
         + (" ".join(sinks) if len(sinks) < 4 else f"{sinks[0]} +{len(sinks) - 1}"): series
         for (address, series), sinks in groups.items()
     }

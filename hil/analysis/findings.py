@@ -28,15 +28,18 @@ class Checked:
 
 
 def subject(result: Judgement) -> str:
+    """What the capture was judged against: the part, or the I2C speed."""
     sheet = result.datasheet
     return f"I2C {sheet.description}" if sheet.family == "i2c" else sheet.part.upper()
 
 
 def problems(result: Judgement) -> list[Tally]:
+    """The broken rules, then the undecided ones, then the warnings. Waived ones are among them."""
     return sorted((t for t in result.rules.values() if t.verdict in PROBLEMS), key=lambda t: PROBLEMS.index(t.verdict))
 
 
 def headline(result: Judgement) -> str:
+    """One sentence that counts the rules seen, by verdict."""
     counts = Counter("waived" if rule in result.waived else t.verdict for rule, t in result.rules.items() if t.count)
     words = {
         "fail": "broken",
@@ -61,6 +64,7 @@ def closing(result: Judgement) -> list[tuple[str, str]]:
 
 
 def timing_note(result: Judgement) -> str:
+    """The capture's length and its sample rate, in words."""
     timebase = result.timebase
     length = show(timebase.seconds(result.end), "s")
     if not timebase.resolution:
@@ -129,12 +133,19 @@ def device_lines(device: dict[str, Any]) -> list[str]:
         facts.append("FAULT pin active")
     groups: dict[str, list[str]] = {}
     for sink, current in device.get("current_ma", {}).items():
-        groups.setdefault("unknown" if current is None else f"{current:.2f} mA" if current else "off", []).append(sink)
+        if current is None:
+            words = "unknown"
+        elif current:
+            words = f"{current:.2f} mA"
+        else:
+            words = "off"
+        groups.setdefault(words, []).append(sink)
     currents = "; ".join(f"{' '.join(sinks)} {current}" for current, sinks in groups.items())
     return [line for line in (", ".join(facts), currents) if line]
 
 
 def as_json(result: Judgement, name: str) -> dict[str, Any]:
+    """What `hil check --format json` prints for the capture `name`, with times in seconds."""
     is_bus = result.datasheet.family == "i2c"
     return {
         "schema": SCHEMA,
@@ -152,6 +163,7 @@ def as_json(result: Judgement, name: str) -> dict[str, Any]:
 
 
 def json_unit(unit: str) -> str | None:
+    """A unit as JSON spells it: percentages are fractions, so "ratio", and a plain number has none."""
     return {"%": "ratio", "": None, "hex": None}.get(unit, unit)
 
 

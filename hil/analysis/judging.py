@@ -28,6 +28,7 @@ class Judgement:
 
     @property
     def verdict(self) -> Verdict:
+        """That of all the rules that are not waived."""
         return overall(tally.verdict for rule, tally in self.rules.items() if rule not in self.waived)
 
 
@@ -71,4 +72,5 @@ class Analysis:
 
 
 def check_trace(sheet: Datasheet, trace: Trace) -> Judgement:
+    """Judge one trace, whose lines are named by role."""
     return Analysis(sheet, [trace]).result()

@@ -89,10 +89,12 @@ class Bench:
             self._guarded(self.station.end)
 
     def check_traffic(self, failing: bool = False) -> None:
+        """Judge this chip's traffic so far, only once. With `failing`, ask only whether it was legal."""
         if self._traffic and not self._traffic.done:
             self._traffic.check(self.trace(), failing, self.second_opinion)
 
     def abandon_traffic(self) -> None:
+        """Leave this chip's traffic unjudged, as after a skip or an error."""
         if self._traffic:
             self._traffic.done = True
 
@@ -113,6 +115,7 @@ class Bench:
         self._act(lambda: self.station.set_line(line, level))
 
     def wait(self, seconds: Quantity) -> None:
+        """Let time pass, while any repeating waveform goes on."""
         self._act(lambda: self.station.wait(parse(seconds, "s")), disturbs=False)
 
     def play(self, waveform: Trace) -> None:
@@ -124,12 +127,15 @@ class Bench:
         self._act(lambda: self.station.repeat(waveform))
 
     def i2c(self, *messages: I2cMessage, timing: I2cTiming | None = None) -> list[I2cReply]:
+        """Send the messages in turn, and give a reply for each. Only the emulator takes a `timing`."""
         return self._act(lambda: self.station.i2c(messages, timing))
 
     def spi(self, data: bytes, timing: SpiTiming | None = None) -> bytes:
+        """Send `data` in one frame, and give what MISO carried. Only the emulator takes a `timing`."""
         return self._act(lambda: self.station.spi(data, timing))
 
     def set_supply(self, volts: Quantity) -> None:
+        """A voltage past the part's absolute maximum is refused."""
         level, rating = parse(volts, "V"), self.datasheet.supply_rating
         if not 0 <= level <= rating:
             raise Refused(f"a supply of {show(level, 'V')} is refused: the part is rated for 0 to {show(rating, 'V')}")
@@ -140,6 +146,7 @@ class Bench:
         self._act(lambda: self.station.set_temperature(parse(celsius, "C"), zone))
 
     def set_led(self, sink: str, state: Led) -> None:
+        """Open, short, tie off or mend what is on a sink."""
         if state not in list(Led):
             raise unknown("state of an LED", state, Led)
         self._act(lambda: self.station.set_led(sink, Led(state)))
@@ -159,6 +166,7 @@ class Bench:
         return self._measure(node, "A")
 
     def voltage(self, node: str) -> Measurement:
+        """The settled mean voltage of an output or another node."""
         return self._measure(node, "V")
 
     @contextmanager
@@ -183,6 +191,7 @@ class Bench:
         return after.only(lines).between(after.end - int(after.timebase.ticks(parse(seconds, "s"))), after.end)
 
     def line(self, name: str) -> Line:
+        """One logic line since the chip was powered. The test is skipped if it is not probed."""
         lines = self.trace().lines
         if name not in lines:
             raise Capability.PROBE.missing(name)

@@ -23,6 +23,7 @@ class Capability(Enum):
     BOARD = "other resistors or address straps; only the emulator changes them"
 
     def missing(self, detail: str = "") -> MissingCapability:
+        """The error that skips a test for want of this, for the caller to raise."""
         return MissingCapability(
             f"missing capability {self.name}{f' ({detail})' if detail else ''}: needs {self.value}"
         )

@@ -27,6 +27,8 @@ SCHEMA = 1
 
 
 class EmulatorFile(Table, frozen=True, kw_only=True):
+    """With no `part`, the bench has every part. `board` holds settings such as `rset`."""
+
     kind: Literal["emulator"]
     part: str = ""
     address: Byte | None = None
@@ -52,6 +54,7 @@ class BenchFile:
         self.catalog = catalog
 
     def parts(self) -> list[Datasheet]:
+        """Those that the bench has, before the board's settings are applied."""
         raise NotImplementedError
 
     def fitted(self, wanted: Sequence[str]) -> list[Datasheet]:
@@ -72,6 +75,7 @@ class BenchFile:
     def opened(
         self, sheet: Datasheet, corner: Corner, defect: Defect | None, settings: Mapping[str, str]
     ) -> Iterator[Bench]:
+        """A bench with this part on it, which is left safe when the block ends."""
         with self.rig(sheet, corner, defect, settings) as rig:
             rig.open()
             try:
@@ -107,6 +111,8 @@ class BenchFile:
 
 
 class EmulatorBench(BenchFile):
+    """Emulated chips with no rig around them, so `opened` works and `rig` is refused."""
+
     has_models = True
 
     def __init__(self, path: Path, catalog: Catalog, file: EmulatorFile) -> None:
@@ -127,6 +133,8 @@ class EmulatorBench(BenchFile):
 
 
 class RigBench(BenchFile):
+    """Real instruments around one real chip, in the host's time."""
+
     def __init__(self, path: Path, catalog: Catalog, config: RigConfig) -> None:
         super().__init__(path, catalog)
         self.config = config
@@ -149,6 +157,8 @@ class RigBench(BenchFile):
 
 
 class VirtualBench(BenchFile):
+    """A rig's own code and bench file, run on simulated instruments and an emulated chip."""
+
     has_models = True
 
     def __init__(self, path: Path, catalog: Catalog, file: VirtualFile) -> None:
@@ -186,6 +196,8 @@ class VirtualBench(BenchFile):
 
 
 class FarmBench(BenchFile):
+    """Whichever rig labgrid grants, reserved for as long as it is in use."""
+
     def __init__(self, path: Path, catalog: Catalog, file: FarmFile) -> None:
         super().__init__(path, catalog)
         self.file = file

@@ -23,6 +23,7 @@ class Entry:
 
     @property
     def margin(self) -> float | None:
+        """The distance to the nearer bound, without the uncertainty; None for a value that was only noted."""
         return self.limit.margin(self.measured.value) if str(self.limit) else None
 
     @property

@@ -42,6 +42,7 @@ class Station(ABC):
     resolution = 0.0
 
     def guard(self, seconds: float) -> float:
+        """How far from a limit an interval of this length must aim for the capture to show its side."""
         return 0.0
 
     def accuracy(self, setting: str, value: float) -> float:
@@ -61,40 +62,51 @@ class Station(ABC):
         """Every line since `begin`."""
 
     @abstractmethod
-    def set_line(self, line: str, level: int) -> None: ...
+    def set_line(self, line: str, level: int) -> None:
+        """A steady level, which ends any waveform that repeats on the line."""
 
     @abstractmethod
-    def wait(self, seconds: float) -> None: ...
+    def wait(self, seconds: float) -> None:
+        """Let time pass, while any repeating waveform goes on."""
 
     @abstractmethod
-    def play(self, waveform: Trace) -> None: ...
+    def play(self, waveform: Trace) -> None:
+        """Play a waveform once, and return at its end. Its lines keep their last levels."""
 
     @abstractmethod
-    def repeat(self, waveform: Trace) -> None: ...
+    def repeat(self, waveform: Trace) -> None:
+        """Start a waveform that goes on until its lines are driven otherwise."""
 
     @abstractmethod
-    def i2c(self, messages: Sequence[I2cMessage], timing: I2cTiming | None) -> list[I2cReply]: ...
+    def i2c(self, messages: Sequence[I2cMessage], timing: I2cTiming | None) -> list[I2cReply]:
+        """A reply for each message. With no `timing`, the station's own, which suits the part."""
 
     @abstractmethod
-    def spi(self, data: bytes, timing: SpiTiming | None) -> bytes: ...
+    def spi(self, data: bytes, timing: SpiTiming | None) -> bytes:
+        """Send `data` in one frame, and give what MISO carried."""
 
     @abstractmethod
     def measure(self, node: str, unit: str) -> Measurement:
         """The mean current ("A") or voltage ("V")."""
 
     @abstractmethod
-    def set_supply(self, volts: float) -> None: ...
+    def set_supply(self, volts: float) -> None:
+        """The caller has already checked `volts` against the part's rating."""
 
     @abstractmethod
-    def set_temperature(self, celsius: float, zone: str) -> None: ...
+    def set_temperature(self, celsius: float, zone: str) -> None:
+        """Return once the junction is there. An empty zone is all of them."""
 
     @abstractmethod
-    def set_led(self, sink: str, state: Led) -> None: ...
+    def set_led(self, sink: str, state: Led) -> None:
+        """Open, short, tie off or mend what is on a sink."""
 
     @abstractmethod
-    def force(self, node: str, volts: float | None) -> None: ...
+    def force(self, node: str, volts: float | None) -> None:
+        """Drive an analog pin, or with None release it."""
 
     @contextmanager
     def scope(self, node: str, unit: str, step: float) -> Iterator[Shot]:
+        """Sample a node every `step` seconds while the block runs. Without an oscilloscope the test is skipped."""
         raise Capability.SCOPE.missing()
         yield

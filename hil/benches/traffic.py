@@ -18,6 +18,8 @@ class IllegalStimulus(BenchFault):
 
 
 class TrafficCheck:
+    """For one powering of a chip. `allowed` rules may be broken, and `provoked` ones must be."""
+
     def __init__(self, sheet: Datasheet, journal: Journal) -> None:
         self.allowed: set[str] = set()
         self.provoked: set[str] = set()

@@ -32,6 +32,7 @@ class Backlog:
         return bool(self._pieces)
 
     def add(self, piece: Trace) -> None:
+        """Hold the next piece. A frame of more than MAX_FRAME_EDGES is refused."""
         self._pieces.append(piece)
         self._edges += piece.edge_count
         if self._edges > MAX_FRAME_EDGES:
@@ -41,6 +42,7 @@ class Backlog:
             )
 
     def take(self) -> Trace:
+        """All that is held, as one trace, which empties the backlog."""
         whole = join(self._pieces)
         self._pieces, self._edges = [], 0
         return whole

@@ -37,6 +37,7 @@ class I2cFrames:
 
     @property
     def sizes(self) -> Ticks:
+        """Each frame's whole bytes, its address byte included."""
         return np.diff(self.first)
 
     @property
@@ -47,6 +48,7 @@ class I2cFrames:
 
     @property
     def answered(self) -> Mask:
+        """Frames whose address byte was acknowledged."""
         answered: Mask = (self.sizes > 0) & (np.append(self.acks, 0)[self.first[:-1]] == 1)
         return answered
 
@@ -57,9 +59,11 @@ class I2cFrames:
         return matching
 
     def readings(self, chosen: Mask) -> list[Readings]:
+        """The timing of the chosen frames."""
         return [readings if chosen.all() else readings[chosen[frame]] for readings, frame in self.timing]
 
     def records(self) -> Iterator[dict[str, Any]]:
+        """Each frame as a dictionary, timed in ticks. `acks` begins with that of the seven-bit `address`."""
         data, acks, first = self.data.tolist(), self.acks.tolist(), self.first.tolist()
         columns = (self.start, self.end, self.complete, self.clocks)
         for k, (start, end, complete, clocks) in enumerate(zip(*(c.tolist() for c in columns), strict=True)):
@@ -87,6 +91,7 @@ class I2cDecoder:
         self._reported_until = 0
 
     def feed(self, piece: Trace) -> Iterator[I2cFrames]:
+        """The frames that end in this piece. An open one is held back for the next."""
         self._backlog.add(piece.only(self.lines))
         if not len(_conditions(piece)[0]):
             return
@@ -102,6 +107,7 @@ class I2cDecoder:
         self._backlog.add(window.between(max(int(clock[rise]) if rise >= 0 else 0, earlier), window.end))
 
     def finish(self) -> Iterator[I2cFrames]:
+        """The frame that the capture's end cuts, if there is one."""
         if self._backlog:
             window = self._backlog.take()
             yield self._frames(window, *_conditions(window), final=True)

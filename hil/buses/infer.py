@@ -38,6 +38,8 @@ def _the_one(trace: Trace, roles: Iterable[str], fits: Callable[[Trace], bool]) 
 
 
 def infer_i2c(trace: Trace) -> Roles:
+    """SCL and SDA are the pair on which at least half of the frames are whole bytes."""
+
     def fits(cast: Trace) -> bool:
         decoder = I2cDecoder()
         batches = [*decoder.feed(cast), *decoder.finish()]
@@ -90,11 +92,13 @@ def infer_spi(trace: Trace, format: SpiFormat, first_bytes: Collection[int] = ()
 
 
 def infer_pwm(trace: Trace, role: str) -> Roles:
+    """The only open line gets `role`, if it has more than four edges."""
     lines = _open(trace)
     return {role: lines[0]} if len(lines) == 1 and len(trace[lines[0]].edges) > 4 else {}
 
 
 def infer_s2cwire(trace: Trace, limits: S2cLimits, with_pwm: bool = False) -> Roles:
+    """EN/SET is the only open line, or the one whose bursts latch. `with_pwm` also looks for a PWM line."""
     lines = _open(trace)
     if len(lines) == 1 and not with_pwm:
         return {"en": lines[0]}

@@ -28,10 +28,12 @@ class Cycles:
 
     @property
     def duty(self) -> Floats:
+        """Each cycle's high time as a share of its period."""
         return self.high / self.period
 
     @property
     def timing(self) -> list[Readings]:
+        """Each cycle's frequency and duty, as readings of their rules."""
         spread = self.timebase.uncertainty / self.period
         return [
             Readings("pwm.frequency", self.start, self.period, "rate"),
@@ -39,6 +41,7 @@ class Cycles:
         ]
 
     def records(self) -> Iterator[dict[str, Any]]:
+        """Each cycle as a dictionary, timed in ticks, with its frequency in hertz."""
         for start, high, period in zip(self.start.tolist(), self.high.tolist(), self.period.tolist(), strict=True):
             frequency = float(f"{1 / (period * self.timebase.tick):.10g}")
             yield {
@@ -58,6 +61,7 @@ class EdgeMemory:
         self.recent = NO_TICKS
 
     def extend(self, line: Line) -> Line:
+        """The line with the remembered edges in front. Its own last `depth` are remembered in turn."""
         whole = Line(line.initial ^ (len(self.recent) & 1), np.concatenate([self.recent, line.edges]))
         self.recent = whole.edges[-self._depth :]
         return whole
@@ -95,9 +99,11 @@ class PwmDecoder:
 
     @property
     def duty(self) -> float:
+        """That of the last cycle while cycles still come, else the steady level."""
         return self._running[2] if self._running and self.running else float(self._level)
 
     def feed(self, piece: Trace) -> Iterator[Cycles]:
+        """One batch, of the cycles that end in this piece."""
         timebase = piece.timebase
         line = self._memory.extend(piece[self._line])
         self._level, self._end = line.final, piece.end
@@ -120,4 +126,5 @@ class PwmDecoder:
         yield Cycles(start[dimming], high[dimming], period[dimming], phases("pwm", line, piece.start)[1], timebase)
 
     def finish(self) -> Iterator[Cycles]:
+        """Nothing, as a cycle that the capture cuts has no period."""
         yield from ()

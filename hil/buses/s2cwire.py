@@ -13,6 +13,8 @@ from hil.verdict.readings import Readings
 
 @dataclass(frozen=True)
 class S2cLimits:
+    """A pulse's limits, and the seconds after which a high has surely latched and a low has shut down."""
+
     low: Limit
     high: Limit
     rate: Limit
@@ -40,6 +42,7 @@ class Bursts:
         return len(self.start)
 
     def records(self) -> Iterator[dict[str, Any]]:
+        """Each burst as a dictionary, timed in ticks, whose `ending` is "latch", "shutdown" or None."""
         columns = (self.start, self.end, self.edges, self.level, self.complete, self.clean)
         for start, end, edges, level, complete, clean in zip(*(c.tolist() for c in columns), strict=True):
             complete = complete or (not edges and level >= 0)
@@ -56,6 +59,8 @@ def split_at_timeout(phases: Readings, timeout: float, timebase: Timebase) -> li
 
 
 class S2cDecoder:
+    """Counts a burst across pieces, holding back no more than two edges."""
+
     def __init__(self, limits: S2cLimits, line: str = "en") -> None:
         self._limits = limits
         self._line = line
@@ -69,6 +74,7 @@ class S2cDecoder:
         self._after_rest = False
 
     def feed(self, piece: Trace) -> Iterator[Bursts]:
+        """One batch, of the bursts whose timeout runs out in this piece."""
         line, timebase, limits = piece[self._line], piece.timebase, self._limits
         self._end = piece.end
         # Phase k runs from begin[k] to begin[k + 1]. The last is still open, and the first may be cut.
@@ -106,6 +112,7 @@ class S2cDecoder:
         self._recent = np.append(self._recent, line.edges[-2:])[-2:]
 
     def finish(self) -> Iterator[Bursts]:
+        """The burst that the capture's end cuts, if there is one."""
         if self._start >= 0:
             start, end, count, level = (np.array([value]) for value in (self._start, self._end, self._count, -1))
             yield Bursts(start, end, count, level, np.array([False]), np.array([self._clean]), [])

@@ -13,16 +13,20 @@ from hil.verdict.readings import Readings, intervals
 
 @dataclass(frozen=True)
 class SpiFormat:
+    """`mode` is 0 to 3, with CPOL as its upper bit. `select_level` is the select's level while active."""
+
     mode: int = 0
     msb_first: bool = True
     select_level: int = 0
 
     @property
     def idle_clock(self) -> int:
+        """The clock's level between frames, which is CPOL."""
         return self.mode >> 1
 
     @property
     def samples_on_rise(self) -> bool:
+        """Whether data is taken on the rising clock edge, as in modes 0 and 3."""
         return self.mode in (0, 3)
 
 
@@ -56,6 +60,7 @@ class SpiFrames:
 
     @property
     def sizes(self) -> Ticks:
+        """Each frame's whole bytes."""
         return self.bits >> 3
 
     def readings(self, chosen: Mask) -> Iterator[Readings]:
@@ -92,6 +97,7 @@ class SpiFrames:
         yield intervals("spi.t_h_sdi", sampling[seen_by[inside] - 1], edges[inside])
 
     def records(self) -> Iterator[dict[str, Any]]:
+        """Each frame as a dictionary, timed in ticks. A data line that was not captured is None."""
         first = self.first.tolist()
         mosi, miso = (None if data is None else data.tolist() for data in (self.mosi, self.miso))
         columns = (self.start, self.end, self.bits, self.complete)
@@ -116,6 +122,7 @@ class SpiDecoder:
         self._backlog = Backlog()
 
     def feed(self, piece: Trace) -> Iterator[SpiFrames]:
+        """The frames that end in this piece. An open one is held back for the next."""
         piece = piece.only(self.lines)
         select = self._select(piece)
         if select.final and not len(select.edges):
@@ -135,6 +142,7 @@ class SpiDecoder:
             yield self._frames(piece)
 
     def finish(self) -> Iterator[SpiFrames]:
+        """The frame that the capture's end cuts, if there is one."""
         if self._backlog:
             yield self._frames(self._backlog.take())
 

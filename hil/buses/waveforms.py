@@ -59,6 +59,7 @@ class I2cMaster:
         return I2cReply(acknowledged, data)
 
     def start(self) -> None:
+        """A START after the bus free time, or a repeated one if SCL is low. It leaves SCL low."""
         if self._pins.get("scl"):
             self._wait(self._timing.bus_free)
         else:
@@ -69,21 +70,25 @@ class I2cMaster:
         self._pins.set("scl", 0)
 
     def stop(self) -> None:
+        """A STOP, from a low SCL. The bus free time is left to the next START."""
         self._raise_clock(0)
         self._wait(self._timing.stop_setup)
         self._pins.set("sda", 1)
 
     def write(self, byte: int) -> bool:
+        """Send a byte, and say whether it was acknowledged."""
         for shift in range(7, -1, -1):
             self.bit(byte >> shift & 1)
         return not self.bit(0 if self._answers else 1)
 
     def read(self, acknowledge: bool) -> int:
+        """Clock in a byte with SDA released, and answer it with an ACK or a NACK."""
         byte = sum(self.bit(1) << shift for shift in range(7, -1, -1))
         self.bit(0 if acknowledge else 1)
         return byte
 
     def bit(self, level: int) -> int:
+        """One clock with SDA at `level`. Gives SDA as it was on the rise, which a target may have pulled low."""
         self._raise_clock(level)
         seen = self._pins.get("sda")
         self._wait(self._timing.high)
@@ -112,6 +117,8 @@ class SpiTiming:
 
 
 class SpiMaster:
+    """Bit-bangs "clk", "mosi" and "cs" on `pins`, and reads "miso"."""
+
     def __init__(self, pins: Pins, timing: SpiTiming | None = None, format: SpiFormat | None = None) -> None:
         self._pins = pins
         self._timing = timing or SpiTiming()
@@ -122,7 +129,9 @@ class SpiMaster:
         pins, form = self._pins, self._format
         order = "big" if form.msb_first else "little"
         outgoing = np.unpackbits(np.frombuffer(data, np.uint8), bitorder=order)[:bits].tolist()  # type: ignore[call-overload]
-        before, after, setup, select_setup, gap = map(nanoseconds, vars(self._timing).values())
+        timing = self._timing
+        before, after, setup = map(nanoseconds, (timing.before, timing.after, timing.data_setup))
+        select_setup, gap = nanoseconds(timing.select_setup), nanoseconds(timing.gap)
         sampled = int(form.samples_on_rise)
         # Everything is placed against the sampling edges, then played in order of time.
         lead = select_setup + before * (form.mode & 1)
@@ -159,6 +168,7 @@ def burst(edges: int, low: float, high: float, rest: float) -> list[tuple[int, f
 
 
 def pwm_cycle(line: str, frequency: float, duty: float) -> Trace:
+    """One period in whole nanoseconds, its high first. `duty` is a fraction."""
     period = nanoseconds(1 / frequency)
     high = round(period * duty)
     return pattern(line, [(1, high * 1e-9), (0, (period - high) * 1e-9)])

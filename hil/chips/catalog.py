@@ -40,6 +40,7 @@ class Catalog:
         self._own = [path for folder in folders for path in _facts_under(Path(folder))]
 
     def datasheet(self, part: str) -> Datasheet:
+        """A part's facts with every setting at its default. The name's case does not matter."""
         name = part.strip().lower()
         for file in self._files(name):
             if name in file.parts:
@@ -47,6 +48,7 @@ class Catalog:
         raise unknown("part", part, self.parts())
 
     def parts(self) -> list[str]:
+        """Every part's name, sorted. A name that two families share is refused."""
         homes: dict[str, Path] = {}
         for file in self._files():
             for part in file.parts:
@@ -76,6 +78,7 @@ def datasheet(part: str, chip_path: Iterable[str | Path] = (), **settings: str |
 
 
 def i2c_specification(speed: str) -> Datasheet:
+    """The bare bus's limits at one speed, such as "fast", in the form of a part."""
     file = _family_file(_HERE / "i2c_bus.toml")
     if speed.lower() not in file.parts:
         raise unknown("speed", speed, file.parts)

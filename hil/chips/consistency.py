@@ -80,9 +80,10 @@ def _in_behaviour(sheet: Datasheet) -> Mistakes:
     for key, (lacking, need) in impossible.items():
         if lacking and sheet.has(key) and not sheet.requirement(key).untested:
             yield f"requirements.{key}", f"it needs {need}; or say why it is `untested`"
-    for pulse, timeout in (("s2c.t_high", "latch-time"), ("s2c.t_low", "off-time")) * (interface.bus == "s2cwire"):
-        if sheet.limit(pulse).high >= sheet.limit(timeout).high:
-            yield f"requirements.{pulse}", f"its max must be below that of {timeout}"
+    if interface.bus == "s2cwire":
+        for pulse, timeout in (("s2c.t_high", "latch-time"), ("s2c.t_low", "off-time")):
+            if sheet.limit(pulse).high >= sheet.limit(timeout).high:
+                yield f"requirements.{pulse}", f"its max must be below that of {timeout}"
 
 
 def _in_currents(sheet: Datasheet) -> Mistakes:

@@ -61,15 +61,19 @@ class Datasheet:
         return convert(self.facts, kind, self.path, "facts")
 
     def choice(self, name: str, otherwise: str = "") -> str:
+        """A setting's value as text, or `otherwise` where the part has no such setting."""
         return str(self.chosen.get(name, self.settings[name].default)) if name in self.settings else otherwise
 
     def number(self, name: str) -> float:
+        """A numeric setting's value in SI units: the board's, else its default."""
         return float(self.chosen.get(name) or self.settings[name].parse(self.settings[name].default))
 
     def has(self, key: str) -> bool:
+        """Whether the part has this requirement. A rule alone does not count."""
         return key in self.requirements
 
     def requirement(self, key: str) -> Requirement:
+        """By its key, without the family in front. An unknown one is an InputError."""
         if key not in self.requirements:
             raise unknown(f"{self.part} requirement", key, self.requirements)
         return self.requirements[key]
@@ -83,16 +87,19 @@ class Datasheet:
         return self.rules[key].limit if key in self.rules else Limit()
 
     def register(self, name: str) -> Register:
+        """By its name in the datasheet. An unknown one is refused."""
         if name not in self.registers:
             raise Refused(str(unknown(f"{self.part} register", name, self.registers)))
         return self.registers[name]
 
     @cached_property
     def register_at(self) -> dict[int, Register]:
+        """The registers by their addresses."""
         return {register.address: register for register in self.registers.values()}
 
     @cached_property
     def full_scale(self) -> float:
+        """A sink's nominal current at 100 %, in amperes, with this board's resistor."""
         if not self.resistor:
             return self.full_scale_at_default
         setting = self.settings[self.resistor]
@@ -129,6 +136,7 @@ class Datasheet:
 
     @property
     def brightest(self) -> int:
+        """The code that gives the most current, which need not be the highest."""
         return max(self.codes, key=self.fraction)
 
     def fraction(self, code: int) -> float:
@@ -140,6 +148,7 @@ class Datasheet:
         return self.steps.values[code - self.codes.start] / self._table_full_scale
 
     def full_scale_limit(self) -> Limit:
+        """The `full-scale` requirement in amperes for this board, whatever unit it is stated in."""
         limit = self.limit("full-scale")
         if limit.min is None or limit.max is None:
             raise InputError(f"{self.path}: at `requirements.full-scale`: give both min and max")
@@ -173,6 +182,7 @@ class Datasheet:
         return currents
 
     def sink_code(self, sink: Sink, registers: Mapping[int, int]) -> int | None:
+        """The step that these registers, by address, give a sink; None if it is not known or is no step."""
         if not sink.level or sink.level.register.address not in registers:
             return None
         code = sink.level.of(registers[sink.level.register.address])

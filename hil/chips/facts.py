@@ -23,11 +23,14 @@ class Requirement:
 
     @property
     def id(self) -> str:
+        """The family, a dot and the key, as markers and reports name it."""
         return f"{self.family}.{self.key}"
 
 
 @dataclass(frozen=True)
 class Register:
+    """`mask` has the bits that exist, and `writable` those that a write sets. A `reserved` one is for test."""
+
     name: str
     address: int
     source: str
@@ -47,17 +50,22 @@ class Field:
 
     @property
     def largest(self) -> int:
+        """The value with all the field's bits set, not shifted."""
         return (1 << self.width) - 1
 
     def of(self, byte: int) -> int:
+        """The field's value in a register's byte."""
         return byte >> self.shift & self.largest
 
     def into(self, byte: int, value: int) -> int:
+        """The byte with the field replaced. A value that is too large spills into the bits above."""
         return byte & ~(self.largest << self.shift) | value << self.shift
 
 
 @dataclass(frozen=True)
 class Sink:
+    """An LED channel, with the register fields that hold its step and its switch, if it has them."""
+
     name: str
     level: Field | None = None
     enable: Field | None = None
@@ -74,6 +82,7 @@ class Setting:
     limit: Limit = Limit()  # noqa: RUF009 (frozen)
 
     def parse(self, given: str | float) -> str | float:
+        """One of the choices in lower case, or a positive number in SI units within the limit."""
         if self.choices:
             choice = str(given).lower()
             if choice not in self.choices:

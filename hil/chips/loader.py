@@ -19,6 +19,8 @@ T = TypeVar("T", bound=schema.ForParts)
 
 
 class FamilyFile:
+    """One `datasheet.toml`. Its parts' names are read at once, and their facts only on demand."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self._tables = read_toml(path, schema.SCHEMA)
@@ -31,6 +33,7 @@ class FamilyFile:
                 raise InputError(f"{path}: at `{key}`: give a name of lower-case letters, digits and hyphens")
 
     def datasheet(self, part: str) -> Datasheet:
+        """The family's tables with this part's own laid over them, validated."""
         table = convert(_overlaid(self._tables, self._parts.get(part, {})), schema.FamilyTable, self.path)
         return _Reader(self, part, table).datasheet()
 

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 
 class Text(NamedTuple):
+    """`cause` is the likely reason for a violation, unless it is above the limit and has a `cause_above`."""
+
     title: str
     unit: str
     cause: str

@@ -9,19 +9,25 @@ Byte = Annotated[int, Meta(ge=0, le=255)]
 
 
 class Table(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
-    pass
+    """A TOML table in which an unknown key is a mistake."""
 
 
 class ForParts(Table, frozen=True, kw_only=True):
+    """A row that holds only for the parts or groups in `parts`, or with none given, for all."""
+
     parts: list[str] | None = None
 
 
 class SupplyTable(Table, frozen=True, kw_only=True):
+    """The suites power the part at `nominal`, and never above `absolute_max`."""
+
     nominal: str
     absolute_max: str
 
 
 class InterfaceTable(Table, frozen=True, kw_only=True):
+    """`line` carries a PWM part's dimming. `step` is how far the register address moves in a burst."""
+
     bus: Literal["i2c", "spi", "s2cwire", "pwm"]
     line: Literal["en", "pwm"] = "en"
     enable_pin: bool = False
@@ -43,6 +49,8 @@ class CurrentTable(Table, frozen=True, kw_only=True):
 
 
 class StepsTable(Table, frozen=True, kw_only=True):
+    """`values` are in the order of their codes, and may be off by `rounding`, which is in `unit` too."""
+
     unit: Literal["%", "mA"]
     values: Annotated[list[float], Meta(min_length=2, max_length=256)]
     rounding: Annotated[float, Meta(ge=0)] = 0.0
@@ -50,6 +58,8 @@ class StepsTable(Table, frozen=True, kw_only=True):
 
 
 class SinkTable(ForParts, frozen=True, kw_only=True):
+    """`level` and `enable` name a register or its bits, like CTRL[7:4]."""
+
     level: str = ""
     enable: str = ""
 
@@ -69,6 +79,8 @@ class RegisterTable(ForParts, frozen=True, kw_only=True):
 
 
 class SettingTable(ForParts, frozen=True, kw_only=True):
+    """One of `choices`, or else a quantity from `min` to `max`."""
+
     help: str
     default: str
     choices: list[str] = []
@@ -89,6 +101,8 @@ class RuleTable(ForParts, frozen=True, kw_only=True):
 
 
 class RequirementTable(RuleTable, frozen=True, kw_only=True):
+    """`untested` says why no bench here can measure it. `code` is the step that its limits are for."""
+
     title: str = ""
     untested: str = ""
     code: int | None = None

@@ -16,6 +16,7 @@ from hil.report.console import console, table
 
 
 def bench_argument(function: click.decorators.FC) -> click.decorators.FC:
+    """Adds the bench file, as the argument `name` or as `option`, and `--chip-path`."""
     function = click.option("--bench", "option", metavar="NAME|FILE", help="The same as the argument.")(function)
     return chip_path_option(click.argument("name", required=False, metavar="[FILE]")(function))
 

@@ -70,6 +70,7 @@ def say(message: str) -> None:
 
 
 def main() -> None:
+    """Run a command and exit with its status. Our own errors become a message and status 2."""
     # numpy would start a BLAS thread for each core, which no command uses.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):

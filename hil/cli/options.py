@@ -21,6 +21,7 @@ chip_path_option = click.option(
 
 
 def complete_part(context: click.Context, parameter: click.Parameter, begun: str) -> list[str]:
+    """For the shell's completion: the parts whose names begin so."""
     from hil.chips.catalog import Catalog
 
     return [part for part in Catalog().parts() if part.startswith(begun.lower())]

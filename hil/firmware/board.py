@@ -13,17 +13,22 @@ from hil.firmware.mcu import Mcu
 
 
 class Board:
+    """Hands out stand-ins for the usual libraries' objects, all wired to the emulated chip."""
+
     def __init__(self, mcu: Mcu, stack: ExitStack) -> None:
         self._mcu = mcu
         self._stack = stack
 
     def smbus(self, *_: object) -> "SMBus":
+        """In place of `smbus2.SMBus(...)`. A bus number is ignored."""
         return SMBus(self._mcu)
 
     def spidev(self, *_: object) -> "SpiDev":
+        """In place of `spidev.SpiDev(...)`, and already open."""
         return SpiDev(self._mcu)
 
     def pin(self, line: str) -> "Pin":
+        """A GPIO on one of the chip's lines, such as "en"."""
         return Pin(self._mcu, self._mcu.require_line(line))
 
     def ftdi(self, **pins: int) -> str:
@@ -61,9 +66,11 @@ class _Device:
         super().__setattr__(name, value)
 
     def open(self, *_: object) -> None:
+        """Make it usable again after `close`. Any arguments are ignored."""
         self._open_mcu = self._own_mcu
 
     def close(self) -> None:
+        """Until it is opened again, using it raises OSError."""
         self._open_mcu = None
 
     def __enter__(self) -> Self:
@@ -83,18 +90,23 @@ class Pin(_Device):
         self._line = line
 
     def write(self, level: object) -> None:
+        """Drive the line high for anything true. A line that is no input of the chip does not move."""
         self._mcu.write(self._line, int(bool(level)))
 
     def read(self) -> bool:
+        """The level on the wire, which need not be the one last written."""
         return bool(self._mcu.read(self._line))
 
     def on(self) -> None:
+        """Drive the line high, as in gpiozero."""
         self.write(1)
 
     def off(self) -> None:
+        """Drive the line low, as in gpiozero."""
         self.write(0)
 
     def switch_to_output(self, value: bool = False) -> None:
+        """Drive the line at `value`, as in digitalio."""
         self.write(value)
 
     value = property(read, write)
@@ -104,15 +116,19 @@ class SMBus(_Device):
     """As smbus2's. A byte that is not acknowledged raises OSError, as on Linux."""
 
     def write_quick(self, i2c_addr: int, force: object = None) -> None:
+        """Only the address, with the write bit."""
         self._transfer(I2cMessage(i2c_addr))
 
     def write_byte(self, i2c_addr: int, value: int, force: object = None) -> None:
+        """One byte after the address, with no register."""
         self.write_i2c_block_data(i2c_addr, value, [])
 
     def write_byte_data(self, i2c_addr: int, register: int, value: int, force: object = None) -> None:
+        """The register, then the value's low eight bits."""
         self.write_i2c_block_data(i2c_addr, register, [value])
 
     def write_word_data(self, i2c_addr: int, register: int, value: int, force: object = None) -> None:
+        """The register, then the word with its low byte first."""
         self.write_i2c_block_data(i2c_addr, register, [value, value >> 8])
 
     def write_block_data(self, i2c_addr: int, register: int, data: Sequence[int], force: object = None) -> None:
@@ -120,19 +136,24 @@ class SMBus(_Device):
         self._transfer(I2cMessage(i2c_addr, _bytes([register, _block(len(data)), *data])))
 
     def write_i2c_block_data(self, i2c_addr: int, register: int, data: Sequence[int], force: object = None) -> None:
+        """The register, then up to 32 bytes with no length in front."""
         _block(len(data))
         self._transfer(I2cMessage(i2c_addr, _bytes([register, *data])))
 
     def read_byte(self, i2c_addr: int, force: object = None) -> int:
+        """One byte, with no register selected first."""
         return self._transfer(I2cMessage(i2c_addr, read=1))[0][0]
 
     def read_byte_data(self, i2c_addr: int, register: int, force: object = None) -> int:
+        """Select the register, and read one byte after a repeated START."""
         return self.read_i2c_block_data(i2c_addr, register, 1)[0]
 
     def read_word_data(self, i2c_addr: int, register: int, force: object = None) -> int:
+        """Two bytes from the register on, the low one first."""
         return int.from_bytes(self.read_i2c_block_data(i2c_addr, register, 2), "little")
 
     def read_i2c_block_data(self, i2c_addr: int, register: int, length: int, force: object = None) -> list[int]:
+        """Select the register, and read up to 32 bytes after a repeated START."""
         pointer = I2cMessage(i2c_addr, _bytes([register]), stop=False)
         return list(self._transfer(pointer, I2cMessage(i2c_addr, read=_block(length)))[1])
 
@@ -165,6 +186,7 @@ class SpiDev(_Device):
     def xfer2(
         self, values: Iterable[int], speed_hz: int = 0, delay_usecs: int = 0, bits_per_word: int = 0
     ) -> list[int]:
+        """One frame under one select; gives what MISO carried. `delay_usecs` is ignored."""
         if self.cshigh or self.threewire or self.loop or (bits_per_word or self.bits_per_word) != 8:
             raise FirmwareFailure("the chip takes words of 8 bits on four wires, with a select that is active low")
         self._mcu.set_spi_format(speed_hz or self.max_speed_hz, self.mode, not self.lsbfirst)
@@ -173,11 +195,13 @@ class SpiDev(_Device):
     xfer = xfer3 = xfer2
 
     def writebytes(self, values: Iterable[int]) -> None:
+        """One frame, whose reply is dropped."""
         self.xfer2(values)
 
     writebytes2 = writebytes
 
     def readbytes(self, count: int) -> list[int]:
+        """One frame of zeros on MOSI; gives what MISO carried."""
         return self.xfer2(bytes(count))
 
 

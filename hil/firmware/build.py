@@ -56,7 +56,7 @@ def _harness(source: Path, declarations: str, statements: Sequence[str], argumen
         "#undef NDEBUG",
         "#include <assert.h>",
         f'#line 1 "declare in the test"\n{declarations};',
-        'extern "C"' * is_cpp,
+        'extern "C"' if is_cpp else "",
         "void hil_run_statement(long long hil_number, const long long *hil_arguments) {",
         *(f"int {name} = (int)hil_arguments[{place}]; (void){name};" for place, name in enumerate(arguments)),
         *(

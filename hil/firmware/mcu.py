@@ -17,6 +17,8 @@ _LONGEST_RUN = 3600 * 10**9
 
 @dataclass(frozen=True)
 class Interrupt:
+    """One that came, in nanoseconds. `call` is the index of the call that it hit, and `place` says where."""
+
     begin: int
     length: int
     call: int
@@ -50,18 +52,22 @@ class Mcu:
 
     @property
     def now(self) -> int:
+        """Virtual nanoseconds since power-on. Unlike `clock`, reading it takes no time."""
         return self.circuit.clock.now
 
     def begin_call(self) -> None:
+        """Note when a call of the driver starts, and count its edges and transfers from there."""
         self.calls.append(self.now)
         self._rises = self._transfers = 0
         self._place = "at the start"
 
     def end_call(self) -> None:
+        """Fail if the driver has left interrupts masked."""
         if self._masked_since is not None:
             raise FirmwareFailure("the driver returned with interrupts masked")
 
     def require_line(self, line: str) -> str:
+        """The name itself, if the chip has such a line; else an InputError."""
         if line not in self.circuit.levels:
             raise unknown("line", line, self.circuit.levels)
         return line
@@ -80,10 +86,12 @@ class Mcu:
             self._place = f"{edge}, with {line} {'high' if level else 'low'}"
 
     def read(self, line: str | None) -> int:
+        """The level on a line, after the time that an access takes. No line reads low."""
         self._access()
         return self.circuit.get(line) if line else 0
 
     def pwm(self, line: str | None, frequency: float, duty: float) -> None:
+        """Run a timer on a line until the next write. With no frequency, or a duty of 0 or 1, a steady level."""
         if line is None or not (frequency and 0 < duty < 1):
             return self.write(line, int(duty >= 1))
         self._access()
@@ -91,6 +99,7 @@ class Mcu:
         return self.station.repeat(pwm_cycle(line, frequency, duty))
 
     def delay(self, length: int) -> None:
+        """Let `length` nanoseconds pass. A run of over an hour fails."""
         if not 0 <= length <= _LONGEST_RUN - self.now:
             raise FirmwareFailure("the driver is still waiting after an hour of virtual time; did a delay underflow?")
         self._polls = 0
@@ -107,6 +116,7 @@ class Mcu:
         return self.now // unit
 
     def mask(self, masked: bool) -> None:
+        """Mask or unmask interrupts, with no nesting. One may still come just before they are masked."""
         self._chance()
         if self._masked_since is not None:
             self.longest_masked = max(self.longest_masked, self.now - self._masked_since)
@@ -129,11 +139,13 @@ class Mcu:
         return replies
 
     def set_spi_format(self, frequency: float, mode: int, msb_first: bool) -> None:
+        """For the transfers that follow. The clock goes to the mode's idle level at once."""
         self._spi_half, self._spi_format = 0.5 / _running(frequency), SpiFormat(mode & 3, msb_first)
         if "clk" in self._pulls:
             self.circuit.set("clk", self._spi_format.idle_clock)
 
     def spi(self, data: bytes, selects: bool = True) -> bytes:
+        """Exchange `data`, and give what MISO carried. Without `selects`, the select is left to the driver."""
         self._transfer("clk", "SPI")
         half = self._spi_half
         pins = self.circuit if selects else _WithoutSelect(self.circuit)

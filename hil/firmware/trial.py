@@ -45,6 +45,7 @@ class ChipState:
         return code
 
     def register(self, name: str) -> int:
+        """The byte that the chip holds, with no bus traffic, so a write-only part shows it too."""
         address = self.datasheet.register(name).address
         assert isinstance(self._chip, RegisterModel)
         value = self._chip.registers[address]
@@ -52,11 +53,13 @@ class ChipState:
         return value
 
     def current(self, sink: str) -> float:
+        """A sink's amperes, as the mean over a cycle of any PWM."""
         amps = self._station.measure(sink, "A").value
         self.seen[f"the current of {sink}"] = show(amps, "A")
         return amps
 
     def level(self, line: str) -> int:
+        """0 or 1, as it is on the wire."""
         self.seen[line] = "high" if self._station.circuit.get(line) else "low"
         return self._station.circuit.get(line)
 
@@ -87,6 +90,8 @@ class Subject:
 
 
 class Trial:
+    """The set-up and then `calls`, on a chip just powered, with interrupts as `schedule` says."""
+
     def __init__(self, subject: Subject, calls: Sequence[Call], corner: Corner, schedule: Mapping[int, int]) -> None:
         self._subject = subject
         self._calls = [Call(0, dict.fromkeys(calls[-1].arguments, 0)), *calls]
@@ -98,6 +103,7 @@ class Trial:
         self.warnings: dict[str, str] = {}
 
     def run(self) -> None:
+        """Make the calls, let the chip settle, and raise a FirmwareFailure with all that is wrong."""
         subject, mcu = self._subject, self.mcu
         mcu.begin_call()
         with subject.start(mcu) as run:
@@ -116,6 +122,7 @@ class Trial:
             raise FirmwareFailure("; ".join(problems))
 
     def story(self) -> str:
+        """The calls made so far, with their pauses and interrupts, in words."""
         steps = []
         for number, call in enumerate(self._calls[: len(self.mcu.calls)]):
             hits = [
@@ -206,4 +213,5 @@ class Trial:
                 hints.append("en never went high; is its pin in `pins`, and made an output?")
             elif len(subject.sheet.interface.addresses) > 1:
                 hints.append(f"the chip's `address` is 0x{self.mcu.circuit.chip.address:02X}")
-            yield "the intent is not met" + f": {seen}" * bool(seen) + f" ({'; '.join(hints)})" * bool(hints)
+            problem = f"the intent is not met: {seen}" if seen else "the intent is not met"
+            yield f"{problem} ({'; '.join(hints)})" if hints else problem

@@ -15,6 +15,8 @@ _LOCAL_HEADER = struct.Struct("<4s22xHH")
 
 
 class Archive:
+    """A zip whose stated sizes are credible. `name` is what its errors call it."""
+
     def __init__(self, path: Path, name: str) -> None:
         self._path = path
         self._name = name
@@ -32,11 +34,13 @@ class Archive:
             )
 
     def text(self, member: str) -> str:
+        """A member of 1 MB at most, as UTF-8."""
         if self.members[member].file_size > 1 << 20:
             raise self._damaged(f"{member} is larger than 1 MB")
         return b"".join(self.blocks(member)).decode(errors="replace")
 
     def blocks(self, member: str, block: int = BLOCK) -> Iterator[bytes]:
+        """A member's bytes, `block` at most at a time. Its checksum is checked only after the last."""
         info = self.members[member]
         size = checksum = 0
         try:

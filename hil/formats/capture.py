@@ -14,6 +14,8 @@ LEAST_CREDIBLE_RATE = 100.0
 
 @dataclass(frozen=True)
 class Channel:
+    """`index` is what `--map` takes in place of the name. `part_of_bus` marks one bit of a vector."""
+
     name: str
     index: int
     analog: bool = False
@@ -40,7 +42,7 @@ class Capture(ABC):
         """Do whatever long work must come before the channels are known."""
 
     def close(self) -> None:  # noqa: B027 (optional)
-        pass
+        """Free any temporary file that the reader holds."""
 
     @abstractmethod
     def logic(self, wanted: Mapping[str, Channel]) -> Iterator[Trace]:
@@ -51,12 +53,17 @@ class Capture(ABC):
         raise NotImplementedError
 
     def note(self, text: str) -> None:
-        self.notes += [text] * (text not in self.notes)
+        """Add to `notes`, once however often the capture is read."""
+        if text not in self.notes:
+            self.notes.append(text)
 
     def doubt(self, text: str) -> None:
-        self.doubts += [text] * (text not in self.doubts)
+        """Add to `doubts`, once however often the capture is read."""
+        if text not in self.doubts:
+            self.doubts.append(text)
 
     def refuse(self, problem: str) -> InputError:
+        """An error that names the capture, for the caller to raise."""
         return InputError(f"{self.name}: {problem}")
 
     def use_rate(self, rate: float | None, stated: str = "") -> None:
@@ -69,5 +76,6 @@ class Capture(ABC):
             self.rate_problem = "it states no sample rate"
 
     def require_rate(self) -> None:
+        """Refuse a capture whose ticks cannot be turned into seconds."""
         if self.rate_problem:
             raise self.refuse(f"{self.rate_problem}. Give the true one, like --samplerate 24MHz")

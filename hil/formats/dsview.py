@@ -14,6 +14,8 @@ _BLOCK = 1 << 17
 
 
 class DsviewSession(Capture):
+    """Only its logic channels are read. `rate` overrides the file's own."""
+
     def __init__(self, archive: Archive, name: str, rate: float | None) -> None:
         super().__init__(name)
         self._archive = archive

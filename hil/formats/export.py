@@ -25,6 +25,7 @@ def viewable(trace: Trace, comfortable_samples: int = 20_000_000) -> Trace:
 
 
 def session_bytes(trace: Trace, synthetic: bool) -> bytes:
+    """The content of a `.sr` file, at a rate that PulseView can show."""
     file = io.BytesIO()
     write_session(file, [viewable(trace)], synthetic)
     return file.getvalue()
@@ -64,6 +65,7 @@ class Resampled:
         self.timebase = Timebase(timebase.tick * self._step)
 
     def pieces(self) -> Iterator[Trace]:
+        """Consecutive traces in `timebase`. Two edges of a line that fall on one sample are refused."""
         if self._step == 1 and self._source.capture.timebase == self.timebase:
             yield from self._source.pieces()
             return

@@ -10,6 +10,8 @@ from hil.trace.trace import Trace
 
 
 class RawSamples(Capture):
+    """`width` bytes a sample, whose bits are the channels D0 and up. The file states no rate."""
+
     def __init__(self, path: Path, name: str, rate: float | None, width: int) -> None:
         super().__init__(name)
         self._path = path

@@ -46,6 +46,7 @@ def _words(channel: Channel) -> list[str]:
 
 
 def listing(channels: Sequence[Channel]) -> str:
+    """The first 40 names for a message, with the bits of vectors last."""
     names = [channel.name for channel in sorted(channels, key=lambda channel: channel.part_of_bus)]
     return ", ".join(names[:40]) + (", ..." if len(names) > 40 else "") if names else "none"
 

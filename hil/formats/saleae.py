@@ -31,6 +31,8 @@ class _Recorded:
 
 
 class SaleaeExport(Capture):
+    """Ticks are picoseconds. Where no rate is given or stated, it is estimated from the edges' times."""
+
     def __init__(self, path: Path, name: str, rate: float | None) -> None:
         super().__init__(name)
         files = sorted(path.glob("digital_*.bin")) if path.is_dir() else [path]
@@ -60,9 +62,8 @@ class SaleaeExport(Capture):
         lines = {name: self._lines[channel.index] for name, channel in wanted.items()}
         cuts = np.unique(np.concatenate([line.times[_WINDOW::_WINDOW] for line in lines.values()]))
         for since, until in pairwise([-np.inf, *cuts, np.inf]):
-            start, end = (
-                int(self._ticks(time)) if np.isfinite(time) else 0 if time < 0 else self._end for time in (since, until)
-            )
+            start = int(self._ticks(since)) if np.isfinite(since) else 0
+            end = int(self._ticks(until)) if np.isfinite(until) else self._end
             found = {}
             for name, line in lines.items():
                 first, last = np.searchsorted(line.times, (since, until)).tolist()
@@ -114,7 +115,9 @@ class SaleaeExport(Capture):
         for before, chunk in pairwise(chunks):
             if chunk.begin - before.end > 2 / (chunk.rate or 1e9):
                 self.doubt("the recording has a gap")
-            times += [np.array([chunk.begin] * (chunk.initial != before.initial ^ len(before.times) & 1)), chunk.times]
+            if chunk.initial != before.initial ^ len(before.times) & 1:
+                times.append(np.array([chunk.begin]))
+            times.append(chunk.times)
         return _Recorded(chunks[0].initial, chunks[0].begin, chunks[-1].end, np.concatenate(times), chunks[0].rate)
 
 

@@ -30,6 +30,7 @@ def key_values(text: str) -> dict[str, str]:
 
 
 def stated_rate(text: str) -> float | None:
+    """Hertz from text such as "24 MHz", or None if it is no rate."""
     try:
         return quantity.parse(text, "Hz")
     except InputError:
@@ -37,6 +38,8 @@ def stated_rate(text: str) -> float | None:
 
 
 class SigrokSession(Capture):
+    """One device's logic and analog channels. `rate` overrides the file's own."""
+
     def __init__(self, archive: Archive, name: str, rate: float | None = None, block: int = BLOCK) -> None:
         super().__init__(name)
         self._archive = archive

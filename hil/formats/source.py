@@ -45,6 +45,8 @@ class Wanted:
 
 
 class Source:
+    """`channels` gives each role's channel. Making one reads the capture's start if a role must be inferred."""
+
     def __init__(self, capture: Capture, wanted: Wanted, reading: Reading) -> None:
         self.capture = capture
         self._wanted = wanted
@@ -67,6 +69,7 @@ class Source:
         return isinstance(self.capture, SigrokSession) and unchanged and len(set(names)) == len(names)
 
     def pieces(self) -> Iterator[Trace]:
+        """Consecutive traces from tick 0, with lines named by role. Each call reads the capture again."""
         pieces = self._read(self.channels)
         if not self._reading.deglitch:
             yield from pieces
@@ -75,7 +78,7 @@ class Source:
         yield from deglitched(pieces, self.capture.timebase.ticks(self._reading.deglitch), removed)
         each = ", ".join(f"{count:,} on {name}" for name, count in removed.items() if count)
         shorter = f"{plural(removed.total(), 'pulse')} shorter than {show(self._reading.deglitch, 's')}"
-        self.capture.note(f"--deglitch removed {shorter}{f' ({each})' * bool(each)}")
+        self.capture.note(f"--deglitch removed {shorter}" + (f" ({each})" if each else ""))
 
     def _read(self, channels: Mapping[str, Channel]) -> Iterator[Trace]:
         logic = {name: channel for name, channel in channels.items() if not channel.analog}
@@ -104,8 +107,8 @@ class Source:
         chosen = given.get(name) or given.get(channel.name.lower()) or (None if is_rail else given.get(""))
         if chosen:
             chosen = tuple(sorted(map(abs, chosen))) if is_rail else chosen
-            room = max(min(chosen[0] - levels.low, levels.high - chosen[0]) / 4, 0) * (len(chosen) == 1)
-            lower, upper = chosen[0] - room, chosen[-1] + room * (not is_rail)
+            room = max(min(chosen[0] - levels.low, levels.high - chosen[0]) / 4, 0) if len(chosen) == 1 else 0
+            lower, upper = chosen[0] - room, chosen[-1] + (0 if is_rail else room)
         elif not levels.moves:
             lower, upper = levels.steady_thresholds()
         elif is_rail:
@@ -123,9 +126,8 @@ class Source:
             else f"stays near {show(levels.high, 'V', 2)}"
         )
         if not name.startswith("#"):
-            self.capture.note(
-                f"{channel.name} {how}{', so its slopes and levels are not judged' * bool(chosen and not is_rail)}"
-            )
+            unjudged = ", so its slopes and levels are not judged" if chosen and not is_rail else ""
+            self.capture.note(f"{channel.name} {how}{unjudged}")
             self._switched[channel, is_rail] = line, end
         return line, end
 
@@ -156,7 +158,7 @@ class Source:
         activity = ", ".join(
             f"{c.name} ({plural(len(sample[name].edges), 'edge')})" for name, c in surveyed.items() if sample
         )
-        more = f" and {len(free) - len(surveyed)} more" * (len(free) > len(surveyed))
+        more = f" and {len(free) - len(surveyed)} more" if len(free) > len(surveyed) else ""
         options = " ".join(f"--map {role}=CHANNEL" for role in absent)
         choices = (activity or "none") + more
         raise capture.refuse(

@@ -30,6 +30,8 @@ _ROUNDED = "Its times were probably rounded by a spreadsheet; export it again, a
 
 
 class Table(Capture):
+    """Its channels are known only after `load`. A column with anything but 0 and 1 is analog."""
+
     def __init__(self, text: TextFile, rate: float | None) -> None:
         super().__init__(text.name)
         self._text = text

@@ -52,6 +52,7 @@ def number(cell: str) -> Decimal | None:
 
 
 def split(line: str, separator: str) -> list[str]:
+    """A row's cells, stripped and unquoted. A separator of " " is any run of white space."""
     if separator == " ":
         return line.split()
     try:

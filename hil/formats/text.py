@@ -14,6 +14,8 @@ BLOCK = 1 << 20
 
 
 class TextFile:
+    """A file, gzipped or not, whose encoding is told from its first 64 KiB."""
+
     def __init__(self, path: Path, name: str, block: int = BLOCK) -> None:
         self.name = name
         self.progress = 0.0
@@ -25,10 +27,12 @@ class TextFile:
 
     @property
     def is_binary(self) -> bool:
+        """Whether over 0.5 % of its first characters are control codes."""
         head = self._head.decode(self._encoding, errors="replace")[:4096]
         return sum(character < " " and character not in "\t\n\r\f\x1a" for character in head) > len(head) / 200
 
     def decode(self, data: bytes) -> str:
+        """Bytes from `blocks` as text. What cannot be decoded is replaced."""
         return data.decode("cp1252" if self._encoding == "cp1252" else "utf-8", errors="replace")
 
     def blocks(self) -> Iterator[bytes]:

@@ -23,6 +23,7 @@ class PeriodEstimate:
         self._steps = np.empty(0, np.int64)
 
     def add(self, steps: Ticks) -> None:
+        """Take more steps between timestamps, in ticks. Those of zero or less are ignored."""
         steps = np.unique(steps[steps > 0])
         self._common = math.gcd(self._common, int(np.gcd.reduce(steps)))
         self._steps = np.union1d(self._steps, steps)[:4096]

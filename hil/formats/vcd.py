@@ -51,6 +51,8 @@ class _Changes:
 
 
 class ValueChangeDump(Capture):
+    """Each bit of a signal up to 64 wide is a channel. A simulator's times are taken as exact."""
+
     def __init__(self, text: TextFile, rate: float | None) -> None:
         super().__init__(text.name)
         self._text = text
@@ -146,7 +148,8 @@ class ValueChangeDump(Capture):
         yield Trace(lines, position, last + 1, self.timebase)
         for name, count in unknown.items():
             if count and name not in _DONT_CARE:
-                self.doubt(f"{wanted[name].name} is x or z {count} time{'s' * (count > 1)} after it had a level")
+                times = "times" if count > 1 else "time"
+                self.doubt(f"{wanted[name].name} is x or z {count} {times} after it had a level")
 
     def _first_levels(self, wanted: Mapping[str, Channel]) -> dict[str, int]:
         """A line counts as having had its first known level from the start."""
@@ -180,7 +183,9 @@ class ValueChangeDump(Capture):
         now, in_comment = -1, False
         for block in self._split()[1]:
             if in_comment or b"$comment" in block:
-                block = re.sub(rb"(?s)\$comment\s.*?\$end", b"", b"$comment " * in_comment + block)
+                if in_comment:
+                    block = b"$comment " + block
+                block = re.sub(rb"(?s)\$comment\s.*?\$end", b"", block)
                 block, opened, _ = block.partition(b"$comment")
                 in_comment = bool(opened)
             changes = self._tokenise(np.frombuffer(b" " + block + b" ", np.uint8), now)
@@ -208,7 +213,8 @@ class ValueChangeDump(Capture):
             raise self.refuse(f"{word!r} is no value change, so the file is damaged; save it again")
         times = self._numbers(text, start[stamp] + 1, end[stamp], now)
         index = np.flatnonzero(scalar | vector)
-        tick = np.append(now if now >= 0 else times[0] if len(times) else 0, times)[np.cumsum(stamp)[index]]
+        first_time = times[0] if len(times) else 0
+        tick = np.append(now if now >= 0 else first_time, times)[np.cumsum(stamp)[index]]
         wide, begin = vector[index], start[index]
         if not wide.any():
             return _Changes(text, times, tick, begin, begin + 1, begin + 1, end[index])

@@ -18,17 +18,19 @@ _KINDS = allure.attachment_type
 
 
 def label(sheet: Datasheet, result: Result) -> None:
+    """File the running test under its part and requirement, with the limits and source as its description."""
     dynamic: Any = allure.dynamic
     requirement = sheet.requirements.get(result.requirement)
     group = f"{requirement.id}: {requirement.title}" if requirement else "Other tests"
     dynamic.parent_suite(sheet.part.upper())
     dynamic.suite(group)
     if requirement:
-        facts = [requirement.title, f"Limits: {requirement.limit}" * bool(str(requirement.limit))]
+        facts = [requirement.title, f"Limits: {requirement.limit}" if str(requirement.limit) else ""]
         dynamic.description("\n\n".join(filter(None, [*facts, f"Source: {requirement.source}", requirement.reading])))
 
 
 def illustrate(sheet: Datasheet, result: Result, bench: Bench | None) -> None:
+    """Attach the plots, waveform and measurements that the test has, and after trouble its capture."""
     requirement = sheet.requirements.get(result.requirement)
     title = f"{sheet.part.upper()}{f': {requirement.title}' if requirement else ''}"
     troubled = result.outcome not in (Outcome.PASS, Outcome.SKIPPED)
@@ -37,7 +39,7 @@ def illustrate(sheet: Datasheet, result: Result, bench: Bench | None) -> None:
     if any(entry.cell for entry in result.entries):
         allure.attach(str(charts.grid(result.entries, title)), "Each sink, fault and mask", _KINDS.SVG)
     if bench:
-        kind = "Synthetic " * bench.station.emulated
+        kind = "Synthetic " if bench.station.emulated else ""
         if picture := _waveform(bench.journal, title, troubled or _is_timed(sheet, result)):
             allure.attach(picture, f"{kind}waveform".capitalize(), _KINDS.SVG)
         if troubled and bench.journal.last_trace:
@@ -55,6 +57,7 @@ def illustrate(sheet: Datasheet, result: Result, bench: Bench | None) -> None:
 
 
 def attach_text(name: str, text: str) -> None:
+    """Plain text, on the test that is running."""
     allure.attach(text, name, _KINDS.TEXT)
 
 
@@ -75,4 +78,6 @@ def _is_timed(sheet: Datasheet, result: Result) -> bool:
 
 def _as_text(cell: str) -> str:
     """A spreadsheet must not take it for a formula."""
-    return cell.replace("-", "\u2212", 1) if cell.startswith("-") else "'" * cell.startswith(("=", "+", "@")) + cell
+    if cell.startswith("-"):
+        return cell.replace("-", "\u2212", 1)
+    return "'" + cell if cell.startswith(("=", "+", "@")) else cell

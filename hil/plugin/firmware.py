@@ -101,6 +101,8 @@ class Firmware:
 
 @dataclass(frozen=True)
 class Driver:
+    """A user's driver, from `firmware.compile` or `firmware.python`. Nothing is built or run until `check`."""
+
     _firmware: Firmware
     _prepare: Callable[[Sequence[str], Sequence[str]], Start]
     _address: int | None

@@ -25,6 +25,7 @@ _RUN = pytest.StashKey["Run"]()
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
+    """The `--hil-*` options, and the ini keys for the bench and the chip path."""
     add = parser.getgroup("hil", "hardware-in-the-loop tests (aat-hil)").addoption
     add(
         "--hil-part", action="append", default=[], metavar="PART", help="test only this part or family; may be repeated"
@@ -48,6 +49,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_configure(config: pytest.Config) -> None:
+    """Register the markers, and start the run at once if an option asks for one."""
     config.addinivalue_line("markers", "hil_requirement(id): the requirement that a test proves; use hil.requirement")
     config.addinivalue_line("markers", "hil_needs(*capabilities): what a test needs from the bench; use hil.needs")
     config.addinivalue_line("markers", "hil_parts(*names): the parts that a test runs on; use hil.parts")
@@ -56,6 +58,7 @@ def pytest_configure(config: pytest.Config) -> None:
 
 
 def current_run(config: pytest.Config) -> "Run":
+    """The one `Run`, made and registered on first use. A bad option is a usage error."""
     if _RUN not in config.stash:
         from hil.plugin.run import Run
 
@@ -68,6 +71,7 @@ def current_run(config: pytest.Config) -> "Run":
 
 
 def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
+    """A test that uses a bench runs once for each of its targets."""
     if "hil_target" in metafunc.fixturenames:
         current_run(metafunc.config).parametrize(metafunc)
 

@@ -14,6 +14,8 @@ class Interrupted(BenchFault):
 
 
 class Outcomes:
+    """Around a phase of a test: a missing capability skips it, and a bench fault or Ctrl-C stops the run."""
+
     def __init__(self, session: pytest.Session, bench: Callable[[], Bench | None]) -> None:
         self._session = session
         self._bench = bench
@@ -28,7 +30,8 @@ class Outcomes:
             # Left as it is, allure-pytest would record the test as passed.
             self._session.shouldstop = "interrupted"
             raise Interrupted("interrupted before the test could finish") from None
-        fault = bench.fault if bench else error if isinstance(error, BenchFault) else None
+        raised = error if isinstance(error, BenchFault) else None
+        fault = bench.fault if bench else raised
         if error and fault:
             self._session.shouldstop = "the bench has a fault"
             raise fault from None
@@ -37,6 +40,7 @@ class Outcomes:
 
 
 def outcome_of(error: BaseException | None) -> Outcome:
+    """For a test that failed. Any error but an assertion or an Inconclusive counts against the bench."""
     if isinstance(error, AssertionError | pytest.fail.Exception | None):
         return Outcome.FAIL
     return Outcome.INCONCLUSIVE if isinstance(error, Inconclusive) else Outcome.BENCH_FAULT

@@ -53,6 +53,8 @@ class ChipMachine(RuleBasedStateMachine):
 
     @classmethod
     def run(cls, bench: Bench) -> None:
+        """Try sequences of its rules with the bench's settings and seed, each on a fresh chip."""
+
         def build() -> ChipMachine:
             machine = cls.__new__(cls)
             machine.bench, machine._session = bench, bench.fresh()

@@ -21,6 +21,8 @@ _RESULT_FILES = ("*-result.json", "*-container.json", "*-attachment*", "categori
 
 
 class Reporter:
+    """With a `folder`, it points Allure and JUnit there, and clears an earlier run's results."""
+
     def __init__(self, config: pytest.Config, selection: Selection, folder: Path | None, is_worker: bool) -> None:
         self._config = config
         self._selection = selection
@@ -32,6 +34,7 @@ class Reporter:
             self._clear(folder)
 
     def setting(self) -> str:
+        """The bench, and any corner and defect, as words that begin "on the bench"."""
         selection = self._selection
         words = f"on the bench {selection.bench.name}"
         if selection.bench.has_models:
@@ -39,11 +42,12 @@ class Reporter:
         return f"{words}, with the defect {selection.defect}" if selection.defect else words
 
     def reproduce(self, item: pytest.Item, target: Target) -> str:
+        """The shell command that runs this test again with the same options."""
         selection = self._selection
         options = {
-            "bench": [selection.bench_name] * (selection.bench_name != "emulator"),
-            "corner": [target.corner.value] * (target.corner != "typ"),
-            "defect": [target.defect_id] * bool(target.defect),
+            "bench": [selection.bench_name] if selection.bench_name != "emulator" else [],
+            "corner": [target.corner.value] if target.corner != "typ" else [],
+            "defect": [target.defect_id] if target.defect else [],
             "seed": [str(seed) for seed in [self._config.getoption("hil_seed")] if seed],
             "set": [f"{key}={value}" for key, value in selection.settings.items()],
             "chip-path": [str(path) for path in selection.chip_path],
@@ -57,6 +61,7 @@ class Reporter:
     def describe(
         self, item: pytest.Item, target: Target, result: Result, bench: Bench | None, error: BaseException | None
     ) -> None:
+        """Give Allure the test's labels and attachments, if it is recording."""
         if not self._config.getoption("allure_report_dir", None):
             return
         attachments.label(target.sheet, result)
@@ -88,7 +93,8 @@ class Reporter:
         write_matrix(folder, parts, results, emulated, environment)
         allure_report.write_side_files(folder / "allure-results", environment)
         allure_report.drop_quiet_fixtures(folder / "allure-results")
-        matrix, title = f"Matrix: {folder / 'matrix.html'}", "Datasheet compliance" + " (emulator)" * emulated
+        matrix = f"Matrix: {folder / 'matrix.html'}"
+        title = "Datasheet compliance (emulator)" if emulated else "Datasheet compliance"
         try:
             allure_report.build_page(folder / "allure-results", folder / "index.html", title)
         except allure_report.NoPage as error:

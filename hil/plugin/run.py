@@ -28,11 +28,14 @@ from hil.sigrok.agreement import second_opinion
 
 
 def target_of(item: pytest.Item) -> Target | None:
+    """What a test runs on, or None if it uses no bench or suits no part."""
     target = getattr(getattr(item, "callspec", None), "params", {}).get("hil_target")
     return target if isinstance(target, Target) else None
 
 
 class Run:
+    """The plugin that holds one bench open at a time, and gathers every test's result."""
+
     def __init__(self, config: pytest.Config) -> None:
         self.config = config
         self.selection = Selection(config)
@@ -48,6 +51,7 @@ class Run:
         config.add_cleanup(self.close_bench)
 
     def parametrize(self, metafunc: pytest.Metafunc) -> None:
+        """One case for each target. A test with none gets a stand-in, which is dropped after collection."""
         try:
             targets = list(self.selection.targets(metafunc.definition, metafunc.fixturenames))
         except HilError as error:
@@ -60,6 +64,7 @@ class Run:
         metafunc.parametrize("hil_target", targets or [None], ids=ids or ["none"], indirect=True)
 
     def open_bench(self, target: Target) -> Bench:
+        """The open bench if it is this target's; else that one is closed, and another opened."""
         if self._open and self._open[0] == target:
             return self._open[1]
         self.close_bench()
@@ -78,6 +83,7 @@ class Run:
         return bench
 
     def close_bench(self) -> None:
+        """A new fault in closing is kept in `closing_fault`, not raised."""
         bench, self._open = self.bench, None
         try:
             self._held.close()
@@ -88,6 +94,7 @@ class Run:
 
     @pytest.hookimpl(wrapper=True)
     def pytest_collection_modifyitems(self, items: list[pytest.Item]) -> Generator[None]:
+        """Drop tests that suit no part, count each requirement's, and order the rest by part."""
         items[:] = [
             i for i in items if target_of(i) or "hil_target" not in getattr(getattr(i, "callspec", None), "params", {})
         ]
@@ -109,6 +116,7 @@ class Run:
 
     @pytest.hookimpl(wrapper=True, trylast=True)
     def pytest_runtest_setup(self, item: pytest.Item) -> Generator[None]:
+        """Start a new journal, or skip a test whose defect another has caught."""
         target = target_of(item)
         if not target:
             return (yield)
@@ -121,6 +129,7 @@ class Run:
 
     @pytest.hookimpl(wrapper=True, trylast=True)
     def pytest_runtest_call(self, item: pytest.Item) -> Generator[None]:
+        """Check what the test needs before it, and its traffic after it."""
         __tracebackhide__ = True
         if not target_of(item) or not self._open:
             return (yield)
@@ -151,16 +160,23 @@ class Run:
 
     @property
     def bench(self) -> Bench | None:
+        """The one that is open, if any."""
         return self._open[1] if self._open else None
 
     @pytest.hookimpl(wrapper=True, trylast=True)
     def pytest_runtest_makereport(self, item: pytest.Item, call: pytest.CallInfo[None]) -> Generator[None, Any, Any]:
+        """Put the test's `Result` on its report, and shorten our own errors to their message."""
         report = yield
         target = target_of(item)
         if not target or (report.passed and call.when != "call"):
             return report
         error = call.excinfo.value if call.excinfo else None
-        outcome = Outcome.PASS if report.passed else Outcome.SKIPPED if report.skipped else outcome_of(error)
+        if report.passed:
+            outcome = Outcome.PASS
+        elif report.skipped:
+            outcome = Outcome.SKIPPED
+        else:
+            outcome = outcome_of(error)
         bench = self.bench if call.when == "call" else None
         result = Result(
             item.nodeid,
@@ -185,12 +201,14 @@ class Run:
         return report
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
+        """Gather each result, in the controller where xdist runs the tests."""
         if hasattr(report, "hil") and not self.is_worker:
             result, collected = msgspec.msgpack.decode(bytes.fromhex(report.hil), type=tuple[Result, int])
             self.collected[result.part, result.requirement] = collected
             self.results.append(result)
 
     def parts(self) -> dict[str, list[Row]]:
+        """For each part that has a result, a row for every one of its requirements."""
         tested = {result.part for result in self.results}
         sheets = (
             self.selection.bench.configured(s, self.selection.settings)
@@ -201,6 +219,7 @@ class Run:
 
     @pytest.hookimpl(trylast=True)
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
+        """Close the bench, and fail the run if it may not be safe."""
         self.close_bench()
         if self.closing_fault:
             print(f"\nhil: the bench may not be safe: {self.closing_fault}", file=sys.stderr)

@@ -31,6 +31,7 @@ def borderline_times(limit: Limit) -> st.SearchStrategy[float]:
 
 
 def codes(sheet: Datasheet) -> st.SearchStrategy[int]:
+    """Any of the part's steps, shrinking toward the first."""
     return st.sampled_from(sheet.codes)
 
 

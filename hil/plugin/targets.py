@@ -21,6 +21,8 @@ EACH_DEFECT = "each"
 
 @dataclass(frozen=True)
 class Target:
+    """What one case of a test runs on. `bench` is the bench's name."""
+
     sheet: Datasheet
     bench: str
     corner: Corner
@@ -28,6 +30,7 @@ class Target:
 
     @property
     def defect_id(self) -> str:
+        """With the family in front, or "" for a good chip."""
         return self.defect.id(self.sheet) if self.defect else ""
 
     def __repr__(self) -> str:
@@ -36,6 +39,7 @@ class Target:
 
 
 def requirement_key(node: pytest.Item) -> str:
+    """The requirement that a test proves, without its family; "" if it names none."""
     marker = node.get_closest_marker("hil_requirement")
     return str(marker.args[0]).partition(".")[2] if marker else ""
 
@@ -71,6 +75,7 @@ class Selection:
             self.bench.configured(sheet, self.settings)
 
     def targets(self, test: pytest.Function, fixtures: list[str]) -> Iterator[Target]:
+        """One for each chosen part that the test suits; with `each`, one for each defect of its requirement."""
         key = requirement_key(test)
         for sheet in self._candidates(test, fixtures):
             if self.defect != EACH_DEFECT:

@@ -38,6 +38,7 @@ class NoPage(HilError):
 
 
 def write_side_files(results: Path, environment: Mapping[str, str]) -> None:
+    """The categories of failure and the environment, which Allure reads beside the results."""
     write_text(results / "categories.json", json.dumps(_CATEGORIES, indent=1))
     lines = (f"{key.replace(' ', '_')}={' '.join(value.split())}\n" for key, value in environment.items())
     write_text(results / "environment.properties", "".join(lines))
@@ -77,6 +78,7 @@ def build_page(results: Path, page: Path, title: str) -> None:
 
 
 def offline(html: str) -> str:
+    """The page without its remote scripts and analytics, and forbidden to fetch anything."""
     html = re.sub(r"<script[^>]*\ssrc=\"(?:https?:)?//[^>]*>\s*</script>", "", html)
     html = re.sub(r"<script>\s*window\.dataLayer.*?</script>", "", html, flags=re.DOTALL)
     return html.replace("<head>", f"<head>{_OFFLINE}", 1)

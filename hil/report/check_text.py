@@ -12,6 +12,7 @@ from hil.verdict.limit import Verdict
 
 
 def print_check(out: Console, result: Judgement, name: str) -> None:
+    """The table of rules seen, each problem in full, the last state and notes, and the verdict."""
     out.print(
         Text(printable(f"{name}: {findings.subject(result)}, {findings.timing_note(result)}"), "bold"), soft_wrap=True
     )

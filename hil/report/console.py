@@ -35,6 +35,7 @@ def printable(text: str) -> str:
 
 
 def verdict_text(verdict: str) -> Text:
+    """A verdict or an outcome in its colour, or dim if it has none."""
     return Text(verdict, _STYLES.get(verdict, "dim"))
 
 

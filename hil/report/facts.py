@@ -12,17 +12,21 @@ FactTable = tuple[str, list[str], list[list[str]]]
 
 
 def figures(requirement: Requirement) -> str:
+    """Its limits and its typical value in words, or "" if it has neither."""
     typical = "" if requirement.typical is None else f"typ. {show(requirement.typical, requirement.limit.unit)}"
     return ", ".join(filter(None, (str(requirement.limit), typical)))
 
 
 def coverage(sheet: Datasheet) -> str:
+    """One sentence that counts the part's tested and untested requirements."""
     untested = sum(bool(requirement.untested) for requirement in sheet.requirements.values())
     total = len(sheet.requirements)
     return f"{total} requirements: {total - untested} tested, {untested} that no bench here can measure."
 
 
 def fact_tables(sheet: Datasheet) -> Iterator[FactTable]:
+    """Each table's title, columns and rows. Empty ones are left out."""
+
     def place(source: str) -> str:
         return source.partition(", ")[2].replace("Electrical Characteristics", "EC")
 
@@ -80,12 +84,14 @@ def _registers(sheet: Datasheet) -> Iterator[list[str]]:
     for names in rows.values():
         first, last = sheet.registers[names[0]], sheet.registers[names[-1]]
         read = "R" if sheet.interface.readable else ""
-        access = (
-            "reserved"
-            if first.reserved
-            else read
-            + ("" if not first.writable else "W" if first.writable == first.mask else f", W 0x{first.writable:02X}")
-        )
+        if first.reserved:
+            access = "reserved"
+        elif not first.writable:
+            access = read
+        elif first.writable == first.mask:
+            access = f"{read}W"
+        else:
+            access = f"{read}, W 0x{first.writable:02X}"
         yield [
             " to ".join(dict.fromkeys([first.name, last.name])),
             " to ".join(dict.fromkeys(f"0x{register.address:02X}" for register in (first, last))),

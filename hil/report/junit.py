@@ -13,6 +13,7 @@ _TAGS = {Verdict.FAIL: "failure", Verdict.INCONCLUSIVE: "error", Verdict.NOT_OBS
 
 
 def junit(captures: Sequence[Checked]) -> str:
+    """The whole document. An undecided rule is an error, and one waived or not seen is skipped."""
     root = Element("testsuites", name="hil check")
     for checked in captures:
         suite, result = SubElement(root, "testsuite", name=printable(checked.name)), checked.result
@@ -24,7 +25,7 @@ def junit(captures: Sequence[Checked]) -> str:
             if result and rule in result.waived:
                 _case(suite, rule, "skipped", f"waived\n{words}")
             else:
-                _case(suite, rule, _TAGS.get(tally.verdict, "system-out" * troubled), words or "not observed")
+                _case(suite, rule, _TAGS.get(tally.verdict, "system-out" if troubled else ""), words or "not observed")
         suite.set("tests", str(len(suite)))
         for name, tag in (("failures", "failure"), ("errors", "error"), ("skipped", "skipped")):
             suite.set(name, str(len(suite.findall(f"testcase/{tag}"))))

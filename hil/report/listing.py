@@ -63,7 +63,9 @@ def _i2c_words(frame: Record) -> str:
 def _spi_words(frame: Record) -> str:
     lines = [f"{name.upper()} {bytes(frame[name]).hex(' ').upper()}" for name in ("mosi", "miso") if frame[name]]
     spare = frame["bits"] % 8
-    return "  ".join(lines + [f"({plural(spare, 'bit')} left over)"] * bool(spare)) or "selected with no data"
+    if spare:
+        lines.append(f"({plural(spare, 'bit')} left over)")
+    return "  ".join(lines) or "selected with no data"
 
 
 def _s2c_words(burst: Record) -> str:

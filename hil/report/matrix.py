@@ -22,6 +22,7 @@ def write_matrix(
     emulated: bool,
     environment: Mapping[str, str],
 ) -> None:
+    """Write `matrix.json` and `matrix.html` in `folder`."""
     own = {part: [result for result in results if result.part == part] for part in parts}
     verdicts = {part: part_outcome(rows, own[part]) for part, rows in parts.items()}
     others = {part: [result for result in own[part] if not result.requirement] for part in parts}

@@ -17,6 +17,7 @@ from hil.verdict.tally import Tally
 
 
 def render(template: str, **values: Any) -> str:
+    """One of our templates as HTML, with values escaped and `made` set to the version and the time."""
     environment = Environment(
         loader=PackageLoader("hil.report"),
         autoescape=True,
@@ -30,6 +31,7 @@ def render(template: str, **values: Any) -> str:
 
 
 def check_page(captures: Sequence[Checked]) -> str:
+    """The HTML of one page for all the captures, with its pictures inline."""
     return render("check.html", captures=captures, findings=findings, pictures=_pictures, charts=charts)
 
 

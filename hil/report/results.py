@@ -47,6 +47,7 @@ class Row:
 
     @property
     def outcome(self) -> Outcome:
+        """The worst of its tests'. A pass is only partial while some of them were skipped or did not run."""
         outcomes = {result.outcome for result in self.results}
         if not outcomes:
             return Outcome.UNTESTED if self.requirement.untested else Outcome.NOT_RUN
@@ -56,10 +57,12 @@ class Row:
 
     @property
     def worst(self) -> Entry | None:
+        """The worst measurement of all its tests, if they made any."""
         return worst_entry(entry for result in self.results for entry in result.entries)
 
     @property
     def remark(self) -> str:
+        """The message of the test that decided the outcome, or why no bench can measure it."""
         deciding = Outcome.SKIPPED if self.outcome is Outcome.PARTLY else self.outcome
         return next(
             (result.message for result in self.results if result.outcome is deciding), self.requirement.untested
@@ -67,6 +70,7 @@ class Row:
 
 
 def worst_entry(entries: Iterable[Entry]) -> Entry | None:
+    """By verdict, and then by the least margin as a share of its limit."""
     return max(entries, key=lambda entry: entry.rank, default=None)
 
 
@@ -78,6 +82,7 @@ def entry_cells(entry: Entry) -> list[str]:
 
 
 def rows_of(sheet: Datasheet, results: Sequence[Result], collected: dict[tuple[str, str], int]) -> list[Row]:
+    """A row for every requirement of the part. `collected` counts the tests by part and requirement."""
     return [
         Row(
             requirement,
@@ -97,6 +102,7 @@ def part_outcome(rows: Sequence[Row], results: Sequence[Result]) -> Outcome:
 
 
 def exit_status(results: Iterable[Result]) -> int:
+    """1 for any failure, else 2 for a bench fault, else 3 if anything is undecided or nothing passed."""
     outcomes = {result.outcome for result in results}
     for outcome, status in ((Outcome.FAIL, 1), (Outcome.BENCH_FAULT, 2), (Outcome.INCONCLUSIVE, 3), (Outcome.PASS, 0)):
         if outcome in outcomes:

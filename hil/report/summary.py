@@ -16,6 +16,7 @@ _TROUBLE = (Outcome.FAIL, Outcome.BENCH_FAULT, Outcome.INCONCLUSIVE)
 
 
 def masked_times(results: Sequence[Result]) -> list[str]:
+    """A line for each firmware test that measured how long interrupts were masked."""
     return [
         f"{result.test}: the {MASKED} is {entry.measured}"
         for result in results
@@ -25,6 +26,7 @@ def masked_times(results: Sequence[Result]) -> list[str]:
 
 
 def print_summary(out: Console, parts: Mapping[str, Sequence[Row]], results: Sequence[Result], setting: str) -> None:
+    """The requirements in trouble, each part's totals, and the instruments that would run skipped tests."""
     overview = []
     for part, rows in parts.items():
         own = [result for result in results if result.part == part]

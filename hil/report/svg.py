@@ -15,6 +15,7 @@ COLOURS = {"pass": GOOD, "fail": BAD, "inconclusive": UNSURE, "warn": UNSURE}
 
 
 def element(name: str, content: str = "", **attributes: str | float) -> Markup:
+    """An underscore in an attribute's name becomes a hyphen. `content` is escaped unless it is Markup."""
     pairs = (
         Markup(' {}="{}"').format(key.replace("_", "-"), value if isinstance(value, str) else f"{value:.5g}")
         for key, value in attributes.items()
@@ -23,6 +24,7 @@ def element(name: str, content: str = "", **attributes: str | float) -> Markup:
 
 
 def picture(width: int, height: float, title: str, parts: Iterable[Markup]) -> Markup:
+    """A whole SVG document on a white ground, sized in pixels."""
     ground = element("rect", width=width, height=height, fill="#fff")
     return element(
         "svg",
@@ -37,20 +39,24 @@ def picture(width: int, height: float, title: str, parts: Iterable[Markup]) -> M
 
 
 def text(x: float, y: float, words: str, anchor: str = "start", colour: str = MUTED, bold: bool = False) -> Markup:
+    """`y` is the baseline, and `anchor` says whether `x` is its "start", "middle" or "end"."""
     weight = 600 if bold else 400
     return element("text", printable(words), x=x, y=y, text_anchor=anchor, fill=colour, font_weight=weight)
 
 
 def line(x1: float, y1: float, x2: float, y2: float, colour: str = RULED, dashed: bool = False) -> Markup:
+    """A stroke one pixel wide, by default as faint as a grid's."""
     return element("line", x1=x1, y1=y1, x2=x2, y2=y2, stroke=colour, stroke_dasharray="4 3" if dashed else "none")
 
 
 def box(x1: float, y1: float, x2: float, y2: float, colour: str, opacity: float = 1) -> Markup:
+    """A filled rectangle between any two opposite corners, at least a pixel each way."""
     size = {"width": max(abs(x2 - x1), 1), "height": max(abs(y2 - y1), 1)}
     return element("rect", "", x=min(x1, x2), y=min(y1, y2), **size, fill=colour, opacity=opacity)
 
 
 def path(moves: str, colour: str = SIGNAL) -> Markup:
+    """An unfilled stroke along `moves`, which are SVG path commands."""
     return element("path", d=moves, fill="none", stroke=colour, stroke_width=1.5)
 
 

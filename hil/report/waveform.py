@@ -107,6 +107,8 @@ def _moves(line: Line, x: svg.Scale, high: float) -> str:
     places = np.round(2 * (x.first + (line.edges - x.low) / (x.high - x.low or 1) * (x.last - x.first))) / 2
     moves, level = [f"M{x.first} {heights[line.initial]}"], line.initial
     for place, count in zip(*np.unique(places, return_counts=True), strict=True):
-        moves.append(f"H{place:g}V{heights[1 - level]}" + f"V{heights[level]}" * (int(count) % 2 == 0))
+        moves.append(f"H{place:g}V{heights[1 - level]}")
+        if int(count) % 2 == 0:
+            moves.append(f"V{heights[level]}")
         level ^= int(count) & 1
     return "".join(moves) + f"H{x.last}"

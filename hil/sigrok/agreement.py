@@ -48,6 +48,7 @@ def _account(sheet: Datasheet, events: Iterable[Event], violations: Iterable[tup
 
 
 def second_opinion(sheet: Datasheet, trace: Trace) -> None:
+    """Raise a BenchFault unless both engines find the same events and violations in the trace."""
     native, sigrok = accounts(sheet, viewable(trace, comfortable_samples=0))
     for ours, theirs in zip_longest(native.events, sigrok.events):
         if ours != theirs:

@@ -33,6 +33,8 @@ _SECONDS_PER_SAMPLE, _SECONDS_PER_EDGE = 2e-6, 2e-4
 
 @dataclass(frozen=True)
 class Annotation:
+    """One line of sigrok-cli's output, from sample `start` to sample `end`."""
+
     start: int
     end: int
     decoder: str
@@ -40,6 +42,7 @@ class Annotation:
 
 
 def find_tool(name: str) -> str:
+    """A program's path, or an InputError that says how to install it."""
     if not (path := shutil.which(name)):
         raise InputError(f"{name} is not on the PATH. Install it; on Debian: sudo apt-get install {name}")
     return path
@@ -88,6 +91,7 @@ class Recording:
         write_session(self._path, self._counted(pieces))
 
     def annotate(self, stacks: Sequence[Stack]) -> list[Annotation]:
+        """Run the stacks over it. That works only once, as its file is then removed."""
         deadline = 60 + self._samples * _SECONDS_PER_SAMPLE + sum(self.edges.values()) * _SECONDS_PER_EDGE
         with self._folder:
             return annotate(self._path, stacks, deadline) if stacks else []
@@ -110,9 +114,12 @@ def chip_events(sheet: Datasheet, pieces: Iterable[Trace]) -> list[Event]:
 
 
 def _event(annotation: Annotation) -> Event:
-    usual = (
-        "hold" if annotation.decoder == "aat_pwm" else "shutdown" if annotation.text.endswith("shut down") else "write"
-    )
+    if annotation.decoder == "aat_pwm":
+        usual = "hold"
+    elif annotation.text.endswith("shut down"):
+        usual = "shutdown"
+    else:
+        usual = "write"
     kind = next((kind for start, kind in _KINDS.items() if re.match(start, annotation.text)), usual)
     event = Event(
         annotation.end if kind in ("enable", "rail") else annotation.start, annotation.end, kind, annotation.text

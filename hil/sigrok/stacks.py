@@ -43,6 +43,7 @@ def _scaled(value: float | None, factor: float) -> float:
 
 
 def s2c_options(sheet: Datasheet) -> dict[str, float]:
+    """The part's limits as the s2cwire decoder takes them: microseconds, and the rate in MHz."""
     times = {
         f"{phase}_{side}": getattr(sheet.limit(f"s2c.t_{phase}"), side)
         for phase in ("low", "high")
@@ -56,6 +57,7 @@ def s2c_options(sheet: Datasheet) -> dict[str, float]:
 
 
 def spi_options(sheet: Datasheet) -> dict[str, float]:
+    """The part's limits as the spi_timing decoder takes them: nanoseconds, and the clock in MHz."""
     limits = {
         name: rule.limit
         for name in ("f_sclk", "t_high", "t_low", "t_su_sdi", "t_h_sdi", "t_su_cs")
@@ -132,13 +134,12 @@ def pulseview_setup(stacks: Sequence[Stack], signals: Mapping[str, str]) -> str:
                     for field in (f"name={name}", f"type={kind}", f"value=@ByteArray({data})")
                 ]
         for place, (channel, role) in enumerate(stack.channels.items()):
-            name = (
-                "EN/SET"
-                if stack.layers[0].decoder == "s2cwire"
-                else "Data"
-                if channel == "data"
-                else _CHANNEL_NAMES.get(channel, channel.upper())
-            )
+            if stack.layers[0].decoder == "s2cwire":
+                name = "EN/SET"
+            elif channel == "data":
+                name = "Data"
+            else:
+                name = _CHANNEL_NAMES.get(channel, channel.upper())
             settings = (f"name={name}", "initial_pin_state=2", f"assigned_signal_name={_quoted(signals[role])}")
             lines += [f"channel{place}\\{setting}" for setting in settings]
     return "\n".join(lines) + "\n"
@@ -146,8 +147,12 @@ def pulseview_setup(stacks: Sequence[Stack], signals: Mapping[str, str]) -> str:
 
 def _variant(value: str | float) -> tuple[str, str]:
     """A GLib variant's type, and its bytes as Qt escapes them."""
-    kind = "s" if isinstance(value, str) else "x" if isinstance(value, int) else "d"
-    data = value.encode() + b"\0" if isinstance(value, str) else struct.pack("<q" if kind == "x" else "<d", value)
+    if isinstance(value, str):
+        kind, data = "s", value.encode() + b"\0"
+    elif isinstance(value, int):
+        kind, data = "x", struct.pack("<q", value)
+    else:
+        kind, data = "d", struct.pack("<d", value)
     return kind, "".join(f"\\x{byte:x}" for byte in data)
 
 
@@ -156,4 +161,5 @@ def _quoted(text: str) -> str:
     if text.isascii() and text.replace("/", "").replace("_", "").isalnum():
         return text
     units = struct.unpack(f"<{len(text.encode('utf-16-le')) // 2}H", text.encode("utf-16-le"))
-    return '"' + "\\x40" * text.startswith("@") + "".join(f"\\x{unit:x}" for unit in units) + '"'
+    escape = "\\x40" if text.startswith("@") else ""
+    return '"' + escape + "".join(f"\\x{unit:x}" for unit in units) + '"'

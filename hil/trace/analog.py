@@ -18,14 +18,18 @@ _RESTING_SAMPLES = 128
 
 @dataclass(frozen=True)
 class Levels:
+    """The two voltages at which a line rests."""
+
     low: float
     high: float
 
     @property
     def moves(self) -> bool:
+        """Whether they are far enough apart to be a signal rather than noise."""
         return self.high - self.low >= _LEAST_SWING
 
     def at(self, share: float) -> float:
+        """The volts at this share of the way from low to high."""
         return self.low + share * (self.high - self.low)
 
     def steady_thresholds(self) -> tuple[float, float]:

@@ -64,4 +64,5 @@ def assignments(texts: Iterable[str], option: str) -> dict[str, str]:
 
 
 def plural(count: int, noun: str) -> str:
+    """The count with its noun: "1 edge", or "1,200 edges"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

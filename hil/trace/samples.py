@@ -63,6 +63,7 @@ class EdgeFinder:
 
 
 def sample_width(channels: int) -> int:
+    """The bytes that one sample of so many channels takes."""
     return -(-channels // 8)
 
 

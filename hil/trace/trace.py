@@ -24,13 +24,16 @@ class Timebase:
 
     @property
     def resolution(self) -> float:
+        """How many seconds an interval may be off."""
         return self.tick * self.uncertainty
 
     def ticks(self, seconds: float) -> float:
+        """Seconds as ticks, which may have a fraction."""
         # Rounded, so that float noise cannot move a limit that is a whole number of ticks.
         return round(seconds / self.tick, 6)
 
     def seconds(self, ticks: float) -> float:
+        """Ticks as seconds, without float noise in the last digits."""
         return float(f"{ticks * self.tick:.14g}")
 
 
@@ -38,6 +41,7 @@ EXACT_NS = Timebase(1e-9, 0)
 
 
 def nanoseconds(seconds: float) -> int:
+    """Seconds as the nearest whole tick of the emulator and of sketches."""
     return round(seconds * 1e9)
 
 
@@ -55,14 +59,17 @@ class Line:
 
     @property
     def final(self) -> int:
+        """The level after the last edge."""
         return self.initial ^ (len(self.edges) & 1)
 
     @property
     def rises(self) -> Ticks:
+        """The ticks at which it goes high."""
         return self.edges[self.initial :: 2]
 
     @property
     def falls(self) -> Ticks:
+        """The ticks at which it goes low."""
         return self.edges[1 - self.initial :: 2]
 
     def at(self, ticks: Ticks) -> Ticks:
@@ -71,6 +78,7 @@ class Line:
         return levels
 
     def between(self, start: int, end: int) -> "Line":
+        """The edges from tick `start` up to, but not including, `end`. They keep their ticks."""
         first, last = np.searchsorted(self.edges, (start, end)).tolist()
         shape = None if self.shape is None else self.shape[first:last]
         return Line(self.initial ^ (first & 1), self.edges[first:last], shape)
@@ -101,16 +109,20 @@ class Trace:
 
     @property
     def edge_count(self) -> int:
+        """Over all its lines."""
         return sum(len(line.edges) for line in self.lines.values())
 
     def only(self, names: Iterable[str]) -> "Trace":
+        """With just these lines. A name that it lacks is passed over."""
         return replace(self, lines={name: self.lines[name] for name in names if name in self.lines})
 
     def between(self, start: int, end: int) -> "Trace":
+        """The part from tick `start` up to `end`, as far as it reaches. Edges keep their ticks."""
         start, end = max(start, self.start), min(end, self.end)
         return Trace({name: line.between(start, end) for name, line in self.lines.items()}, start, end, self.timebase)
 
     def split(self, ticks: int) -> Iterator["Trace"]:
+        """Consecutive pieces of this length; the last may be shorter."""
         for start in range(self.start, self.end, ticks):
             yield self.between(start, start + ticks)
 

@@ -14,6 +14,8 @@ _SLACK = 1e-9
 
 
 class Verdict(StrEnum):
+    """WARN is a broken rule that is only advice, and INCONCLUSIVE a value whose doubt straddles its limit."""
+
     PASS = "pass"
     WARN = "warn"
     FAIL = "fail"
@@ -27,6 +29,7 @@ class Verdict(StrEnum):
 
     @property
     def exit_status(self) -> int:
+        """0 for a pass or a warning, 1 for a failure, and 3 for anything undecided or not seen."""
         return {Verdict.PASS: 0, Verdict.WARN: 0, Verdict.FAIL: 1}.get(self, 3)
 
 
@@ -55,6 +58,7 @@ class Measurement:
         return replace(self, value=self.value - other.value, uncertainty=self.uncertainty + other.uncertainty)
 
     def scaled(self, factor: float, unit: str | None = None) -> "Measurement":
+        """The value and its uncertainty times `factor`, in a new unit if one is given."""
         return Measurement(self.value * factor, self.uncertainty * abs(factor), unit or self.unit, self.name)
 
     def __str__(self) -> str:
@@ -76,21 +80,26 @@ class Limit:
 
     @classmethod
     def around(cls, value: float, tolerance: float, unit: str) -> "Limit":
+        """`tolerance` is in the same unit as `value`, not a share of it."""
         return cls(value - tolerance, value + tolerance, unit)
 
     @property
     def low(self) -> float:
+        """`min`, or minus infinity where there is none."""
         return -math.inf if self.min is None else self.min
 
     @property
     def high(self) -> float:
+        """`max`, or infinity where there is none."""
         return math.inf if self.max is None else self.max
 
     def scaled(self, factor: float) -> "Limit":
+        """Both bounds times `factor`. A negative one swaps them."""
         low, high = (None if bound is None else bound * factor for bound in (self.min, self.max))
         return Limit(low, high, self.unit) if factor >= 0 else Limit(high, low, self.unit)
 
     def widened(self, by: float) -> "Limit":
+        """With each bound moved outward `by` so much, in the limit's unit."""
         return Limit(
             None if self.min is None else self.min - by, None if self.max is None else self.max + by, self.unit
         )
@@ -109,15 +118,19 @@ class Limit:
         return 0.0 if abs(margin) <= abs(value) * _SLACK < math.inf else float(f"{margin:.10g}")
 
     def verdict(self, low: float, high: float) -> Verdict:
+        """For a value somewhere from `low` to `high`: inconclusive if only part of that is within."""
         if self.contains(low, high):
             return Verdict.PASS
         return Verdict.INCONCLUSIVE if self.touches(low, high) else Verdict.FAIL
 
     def judge(self, measured: Measurement) -> Verdict:
+        """A pass only if the whole uncertainty is within. Units are not compared."""
         return self.verdict(measured.value - measured.uncertainty, measured.value + measured.uncertainty)
 
     def __str__(self) -> str:
         low, high = (None if bound is None else show(bound, self.unit) for bound in (self.min, self.max))
         if low and high:
             return low if low == high else f"{low} to {high}"
-        return f"at least {low}" if low else f"at most {high}" if high else ""
+        if low:
+            return f"at least {low}"
+        return f"at most {high}" if high else ""

@@ -54,8 +54,10 @@ class Readings:
 
 
 def intervals(rule: str, begin: Ticks, end: Ticks) -> Readings:
+    """Readings whose values are the times from `begin` to `end`."""
     return Readings(rule, begin, end - begin)
 
 
 def rates(rule: str, begin: Ticks, end: Ticks) -> Readings:
+    """Readings whose values are frequencies, each with one period from `begin` to `end`."""
     return Readings(rule, begin, end - begin, "rate")

@@ -38,6 +38,7 @@ class Case:
 
     @property
     def margin(self) -> float | None:
+        """The distance to the nearer bound, negative outside; None for a case with no value."""
         return None if self.value is None else self.limit.margin(self.value)
 
     @property
@@ -63,6 +64,7 @@ class Tally:
 
     @property
     def verdict(self) -> Verdict:
+        """Of all that was seen so far. An advisory rule only warns, and is never undecided."""
         if self.violations:
             return Verdict.WARN if self.rule.advisory else Verdict.FAIL
         if self.undecided and not self.rule.advisory:
@@ -71,10 +73,12 @@ class Tally:
 
     @property
     def cause(self) -> str:
+        """The likely reason, for the side of the limit on which the worst case lies."""
         too_high = self.worst and self.worst.value is not None and self.worst.value > self.worst.limit.high
         return self.rule.causes[bool(too_high)]
 
     def measure(self, readings: Readings) -> None:
+        """Count readings, judge each with its uncertainty, and keep the worst."""
         if not len(readings):
             return
         self.count += len(readings)

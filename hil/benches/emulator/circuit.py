@@ -17,6 +17,8 @@ _SHARED_OUTPUTS = ("sda", "miso", "fault")
 
 
 class Circuit:
+    """A chip for each of `addresses`, not yet powered, on one clock. `chip` is the first."""
+
     def __init__(
         self, sheet: Datasheet, corner: Corner, defect: Defect | None = None, addresses: Sequence[int | None] = (None,)
     ) -> None:
@@ -36,15 +38,18 @@ class Circuit:
             chip.on_output = self._resolve
 
     def set(self, line: str, level: int) -> None:
+        """Drive an input from the host's side, which a chip may still hold low."""
         if line not in self.driven:
             raise unknown("input line", line, self.driven)
         self.driven[line] = level
         self._resolve(line)
 
     def get(self, line: str) -> int:
+        """The level on the wire, whoever drives it."""
         return self.levels[line]
 
     def advance(self, nanoseconds: int) -> None:
+        """Let time pass, running whatever falls due."""
         self.clock.run_until(self.clock.now + nanoseconds)
 
     def schedule(self, waveform: Trace) -> None:

@@ -21,6 +21,8 @@ _LEAD_IN = 1.2e-3
 
 
 class Emulator(Station):
+    """Ideal instruments around a `Circuit`, which each `begin` builds anew."""
+
     emulated = fast = True
     capabilities = frozenset(Capability)
     circuit: Circuit

@@ -1,7 +1,7 @@
 """The bus timing of a transfer that states none: the default, slowed where a part needs it."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 from hil.buses.waveforms import I2cTiming, SpiTiming
 from hil.chips.datasheet import Datasheet
@@ -10,6 +10,7 @@ _ROOM = 1.15
 
 
 def i2c_timing(sheet: Datasheet) -> I2cTiming:
+    """All intervals but the data hold grow by one factor, until each has room to the part's limit."""
     usual = I2cTiming()
     intervals = {
         "i2c.f_scl": usual.low + usual.high,
@@ -22,14 +23,15 @@ def i2c_timing(sheet: Datasheet) -> I2cTiming:
         "i2c.t_buf": usual.bus_free,
     }
     factor = _slowing(sheet, intervals)
-    return replace(I2cTiming(*(factor * time for time in vars(usual).values())), data_hold=usual.data_hold)
+    return replace(I2cTiming(*(factor * time for time in astuple(usual))), data_hold=usual.data_hold)
 
 
 def spi_timing(sheet: Datasheet) -> SpiTiming:
+    """All intervals grow by one factor, until each has room to the part's limit."""
     usual = SpiTiming()
     phases = dict.fromkeys(("spi.t_high", "spi.t_low", "spi.t_su_sdi", "spi.t_h_sdi"), usual.before)
     factor = _slowing(sheet, {"spi.f_sclk": usual.before + usual.after, "spi.t_su_cs": usual.select_setup, **phases})
-    return SpiTiming(*(factor * time for time in vars(usual).values()))
+    return SpiTiming(*(factor * time for time in astuple(usual)))
 
 
 def _slowing(sheet: Datasheet, intervals: Mapping[str, float]) -> float:

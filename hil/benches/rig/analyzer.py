@@ -70,6 +70,7 @@ class Analyzer:
         self.wait_for(lambda: self.position > 0, "no samples came")
 
     def stop(self) -> None:
+        """End the process, killing it after two seconds. It does nothing if none runs."""
         process, self._process = self._process, None
         if not process:
             return
@@ -86,9 +87,11 @@ class Analyzer:
             thread.join(5)
         for pipe in (process.stdin, process.stdout, process.stderr):
             with contextlib.suppress(OSError):
-                pipe.close() if pipe else None
+                if pipe:
+                    pipe.close()
 
     def wait_for(self, condition: Callable[[], bool], failure: str) -> None:
+        """Idle until `condition` holds. The timeout is a BenchFault that says `failure`."""
         deadline = time.monotonic() + parse(self.table.timeout, "s")
         while True:
             with self._changed:

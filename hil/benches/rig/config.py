@@ -40,14 +40,18 @@ class PortTable(Table, frozen=True, kw_only=True):
 
     @property
     def relays(self) -> dict[str, int]:
+        """The pin of each relay, by a name such as "open.CS1"."""
         return {f"{kind}.{node}": pin for kind in RELAY_KINDS for node, pin in getattr(self, kind).items()}
 
     @property
     def lines(self) -> dict[str, int]:
+        """The pin of each logic line, the bus's own included."""
         return {**BUS_PINS.get(self.bus or "", {}), **self.pins}
 
 
 class AnalyzerTable(Table, frozen=True, kw_only=True):
+    """`channels` gives each line's channel, and `command` stands in for sigrok-cli."""
+
     channels: dict[str, Pin]
     driver: str = "fx2lafw"
     samplerate: str = "24 MHz"
@@ -67,6 +71,8 @@ class InstrumentTable(Table, frozen=True, kw_only=True):
 
 
 class MeterTable(InstrumentTable, frozen=True, kw_only=True):
+    """A meter on several `nodes` needs a relay for each. `aperture` is how long a reading integrates."""
+
     measures: Literal["current", "voltage"]
     nodes: Annotated[list[str], Meta(min_length=1)]
     aperture: str = "20 ms"
@@ -78,12 +84,16 @@ class MeterTable(InstrumentTable, frozen=True, kw_only=True):
 
 
 class SupplyTable(InstrumentTable, frozen=True, kw_only=True):
+    """The chip's supply, or a source on an analog pin. The supply's `voltage` replaces the nominal one."""
+
     current_limit: str
     channel: int | None = None
     voltage: str = ""
 
 
 class TemperatureTable(Table, frozen=True, kw_only=True):
+    """`factory`, as module:name, makes the forcer. A test that asks for more than `max` is skipped."""
+
     factory: Annotated[str, Meta(pattern=r"^[\w.]+:\w+$")]
     max: str
     tolerance: str
@@ -91,6 +101,8 @@ class TemperatureTable(Table, frozen=True, kw_only=True):
 
 
 class RigFile(Table, frozen=True, kw_only=True):
+    """The whole file. Its ports, meters and sources are validated one by one, in `RigConfig`."""
+
     kind: Literal["rig"]
     part: str
     analyzer: AnalyzerTable
@@ -109,6 +121,8 @@ class RigFile(Table, frozen=True, kw_only=True):
 
 @dataclass(frozen=True)
 class RigConfig:
+    """A rig's bench file, with each of its named tables validated."""
+
     path: Path
     file: RigFile
     ports: dict[str, PortTable]
@@ -117,6 +131,7 @@ class RigConfig:
 
     @classmethod
     def parse(cls, tables: dict[str, Any], path: Path) -> "RigConfig":
+        """Validate the tables of the file at `path`. The first mistake is raised, with its key."""
         file = convert(tables, RigFile, path)
         ports, meters = (
             convert_each(file.ports, PortTable, path, "ports"),
@@ -130,10 +145,12 @@ class RigConfig:
         return config
 
     def mistake(self, key: str, problem: str) -> InputError:
+        """An error that names the file and the key, for the caller to raise."""
         return InputError(f"{self.path}: at `{key}`: {problem}")
 
     @property
     def relays(self) -> set[str]:
+        """The names of those on every port."""
         return {relay for port in self.ports.values() for relay in port.relays}
 
     def check_against(self, sheet: Datasheet, family: Sequence[Datasheet]) -> None:

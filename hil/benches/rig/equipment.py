@@ -22,6 +22,8 @@ _TEMPERATURE_DEADLINE = 1800
 
 
 class Equipment:
+    """All that a bench file lists. Nothing is opened until the `steps` are taken."""
+
     def __init__(self, config: RigConfig, sheet: Datasheet, clock: HostClock) -> None:
         file = config.file
         self.config = config
@@ -60,9 +62,12 @@ class Equipment:
         self.stimulus.forget_streams()
         steps: list[Callable[[], object]] = [partial(self._rest, each) for each in self._live if isinstance(each, Port)]
         steps += [each.off for each in reversed(self._live) if isinstance(each, Supply)]
-        do_all([*steps, *[partial(self.set_temperature, ROOM_TEMPERATURE, "")] * self.heated])
+        if self.heated:
+            steps.append(partial(self.set_temperature, ROOM_TEMPERATURE, ""))
+        do_all(steps)
 
     def close(self) -> None:
+        """Make safe, close in the reverse order of opening, and free the lock, even if some of it fails."""
         closers, self._closers = self._closers, []
         do_all([self.make_safe, self._live.clear, *reversed(closers), self._lock.close])
 
@@ -83,6 +88,7 @@ class Equipment:
             raise BenchFault(f"the temperature could not be set: {why}")
 
     def restart_recording(self) -> None:
+        """Make later captures begin at this moment."""
         self._recording_since = self.capture().end
 
     def capture(self) -> Trace:

@@ -33,6 +33,8 @@ class FarmFile(Table, frozen=True, kw_only=True):
 
 
 class Farm:
+    """A labgrid coordinator, on which this process is a user of its own."""
+
     def __init__(self, file: FarmFile) -> None:
         self._file = file
         if not shutil.which(file.client):

@@ -23,10 +23,13 @@ class Temperature(Protocol):
     def set(self, celsius: float, zone: str) -> None:
         """Return once the junction is at `celsius`, or raise; it must not wait for ever. An empty zone is all."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Called once, when the rig is closed."""
 
 
 class Instrument:
+    """A SCPI instrument. `wait` passes time while keeping any repeating waveform fed."""
+
     def __init__(self, name: str, table: InstrumentTable, wait: Wait, unit: str) -> None:
         self.name = name
         self.identity = ""
@@ -38,6 +41,7 @@ class Instrument:
         self._worker = ThreadPoolExecutor(1)
 
     def open(self, library: str) -> None:
+        """Connect through this VISA library, learn `identity`, and clear old errors."""
         import pyvisa
 
         with self._talking():
@@ -56,12 +60,14 @@ class Instrument:
         self.tell("*CLS")
 
     def close(self) -> None:
+        """End the session, if there is one. An output stays as it is."""
         self._worker.shutdown()
         if self._session:
             with self._talking():
                 self._session.close()
 
     def accuracy(self, value: float) -> float:
+        """How far a value may be from the truth, in the instrument's unit."""
         return abs(value) * parse(self._table.accuracy, "%") + parse(self._table.offset, self.unit)
 
     def ask(self, query: str) -> str:
@@ -81,6 +87,7 @@ class Instrument:
             raise BenchFault(f"{self.name} refused {'; '.join(commands)}: {error}")
 
     def number(self, query: str) -> float:
+        """A query's answer as a float. An overload, or anything but a number, is a BenchFault."""
         answer = self.ask(query)
         try:
             value = float(answer)
@@ -99,6 +106,8 @@ class Instrument:
 
 
 class Meter(Instrument):
+    """A DC meter. `nodes` gives the relay that connects each node."""
+
     def __init__(self, name: str, table: MeterTable, wait: Wait) -> None:
         super().__init__(f"meter {name}", table, wait, "A" if table.measures == "current" else "V")
         self.nodes = table.relays
@@ -119,15 +128,19 @@ class Meter(Instrument):
 
 
 class Supply(Instrument):
+    """One channel of a programmable supply, which powers the chip or drives an analog pin."""
+
     def __init__(self, name: str, table: SupplyTable, wait: Wait) -> None:
         super().__init__(name, table, wait, "V")
         self._channel = [] if table.channel is None else [f"INST:NSEL {table.channel}"]
         self._current_limit = parse(table.current_limit, "A")
 
     def off(self) -> None:
+        """Switch the output off, with no wait for it to fall."""
         self.tell(*self._channel, "OUTP OFF")
 
     def set(self, volts: float) -> None:
+        """Switch on at `volts`, wait for it to settle, and raise a BenchFault if it reads otherwise."""
         self.tell(*self._channel, f"CURR {self._current_limit:g}", f"VOLT {volts:.4f}", "OUTP ON")
         self._wait(self.settling_time)
         actual = self.number("MEAS:VOLT?")
@@ -139,6 +152,7 @@ class Supply(Instrument):
 
 
 def make_temperature(table: TemperatureTable) -> Temperature:
+    """Import the file's factory and call it. Whatever it raises becomes a BenchFault."""
     module, _, name = table.factory.partition(":")
     try:
         made: Temperature = getattr(importlib.import_module(module), name)()

@@ -58,17 +58,21 @@ class Port:
 
     @property
     def value(self) -> int:
+        """`levels` as a word, with a bit for each pin."""
         return sum(level << self.pins[label] for label, level in self.levels.items())
 
     @property
     def direction(self) -> int:
+        """A mask of the general-purpose pins that are wired."""
         return sum(1 << pin for pin in self.pins.values())
 
     @property
     def outputs(self) -> int:
+        """A mask of the pins that are driven now; released ones float."""
         return self.direction & ~sum(1 << self.pins[label] for label in self.released)
 
     def open(self, sheet: Datasheet) -> None:
+        """Claim the port, at a bus speed that suits the part, and drive the idle levels."""
         with talking_to(self.url):
             self._open(sheet)
             if self.direction >> self.ftdi.port_width:
@@ -77,10 +81,12 @@ class Port:
             self._write()
 
     def close(self) -> None:
+        """Let go of the port, whose pins then no longer keep their levels."""
         with talking_to(self.url):
             self.ftdi.close()
 
     def set(self, levels: Mapping[str, int], wait: bool = True) -> None:
+        """Drive these lines or relays. With `wait`, return only once the adapter has done so."""
         self.levels |= levels
         with talking_to(self.url):
             self._write()
@@ -112,6 +118,8 @@ class _BusPort(Port):
 
 
 class I2cPort(_BusPort):
+    """An I2C master on pins 0 to 2, at 400 kHz at most."""
+
     def _open(self, sheet: Datasheet) -> None:
         # Only at 4 MHz / n does pyftdi choose the slow engine clock, which its START and STOP times count on.
         wanted = parse(self.table.frequency, "Hz") if self.table.frequency else sheet.limit("i2c.f_scl").high * 5 / 6
@@ -121,6 +129,7 @@ class I2cPort(_BusPort):
         self.ftdi = self._controller.ftdi
 
     def transfer(self, messages: Sequence[I2cMessage]) -> list[I2cReply]:
+        """A reply for each message. A NACK is a reply, not an error, and the rest are still sent."""
         with talking_to(self.url):
             return [self._transfer(message) for message in messages]
 
@@ -137,6 +146,8 @@ class I2cPort(_BusPort):
 
 
 class SpiPort(_BusPort):
+    """An SPI master on pins 0 to 3, in the part's mode."""
+
     def _open(self, sheet: Datasheet) -> None:
         # pyftdi rounds to the nearest divisor, which may be faster than asked; this one is exact.
         wanted = parse(self.table.frequency or min(1e6, sheet.rule_limit("spi.f_sclk").high / 2), "Hz")
@@ -147,6 +158,7 @@ class SpiPort(_BusPort):
         self.ftdi = self._controller.ftdi
 
     def exchange(self, data: bytes) -> bytes:
+        """Send `data` in one frame, and give what MISO carried."""
         with talking_to(self.url):
             reply = bytes(self._device.exchange(data, duplex=True))
         if len(reply) != len(data):
@@ -159,10 +171,12 @@ class PatternPort(Port):
 
     @property
     def data_line(self) -> str | None:
+        """The line on pin 1, the only one that can carry a pattern."""
         return next((line for line, pin in self.table.pins.items() if pin == DATA_PIN), None)
 
     @property
     def buffer_bytes(self) -> int:
+        """How much of a pattern the adapter can hold ahead of playing it."""
         return int(self.ftdi.fifo_sizes[0])
 
     def _open(self, sheet: Datasheet) -> None:
@@ -179,7 +193,8 @@ class PatternPort(Port):
 
     def _write(self) -> None:
         command = [Ftdi.SET_BITS_LOW, self.value & 0xFF, self.outputs & 0xFF]
-        command += [Ftdi.SET_BITS_HIGH, self.value >> 8, self.outputs >> 8] * self.ftdi.has_wide_port
+        if self.ftdi.has_wide_port:
+            command += [Ftdi.SET_BITS_HIGH, self.value >> 8, self.outputs >> 8]
         self.ftdi.write_data(bytes(command))
 
     def prepare(self, divisor: int, clocked: bool = False) -> None:
@@ -192,11 +207,13 @@ class PatternPort(Port):
             self._write()
 
     def shift(self, data: bytes) -> None:
+        """Queue these bits on pin 1, MSB first. It may return before they are played."""
         self.levels[self.data_line or ""] = data[-1] & 1
         with talking_to(self.url):
             self.ftdi.write_data(bytes([Ftdi.WRITE_BYTES_NVE_MSB, *(len(data) - 1).to_bytes(2, "little")]) + data)
 
     def drain(self) -> None:
+        """Wait until all that is queued has been played."""
         with talking_to(self.url):
             self._flush()
 
@@ -221,5 +238,6 @@ class BitBangPort(Port):
 
 
 def make_port(table: PortTable, idle: Mapping[str, int]) -> Port:
+    """The kind that the table's bus, or else its port number, calls for. It is not yet opened."""
     plain = BitBangPort if table.url.endswith(("/3", "/4")) else PatternPort
     return {"i2c": I2cPort, "spi": SpiPort, None: plain}[table.bus](table, idle)

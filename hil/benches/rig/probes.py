@@ -54,7 +54,7 @@ def _check_pull_down(equipment: Equipment, port: Port, line: str) -> str:
     finally:
         port.released = set()
         port.set({})
-    return f"{line} goes high when the adapter lets go of it; fit 10 kohm from it to ground" * floats_high
+    return f"{line} goes high when the adapter lets go of it; fit 10 kohm from it to ground" if floats_high else ""
 
 
 def _moved(equipment: Equipment, trace: Trace) -> list[str]:

@@ -53,6 +53,7 @@ def stop_signals() -> list[int]:
 
 @contextmanager
 def handling_signals(handler: Callable[..., object], *numbers: int) -> Iterator[None]:
+    """Give these signals to `handler` while the block runs. Outside the main thread it does nothing."""
     in_main = threading.current_thread() is threading.main_thread()
     previous = {number: signal.signal(number, handler) for number in numbers if in_main}
     try:

@@ -24,6 +24,8 @@ _OFF_TIME = 2e-3
 
 
 class Rig(Station):
+    """Adapters, an analyzer and instruments. Its capabilities follow from its bench file."""
+
     emulated = False
 
     def __init__(self, name: str, config: RigConfig, sheet: Datasheet, clock: HostClock) -> None:
@@ -67,6 +69,7 @@ class Rig(Station):
             raise
 
     def close(self) -> None:
+        """Leave the outputs safe, and free the instruments and the lock."""
         self.equipment.close()
 
     def close_quietly(self) -> None:
@@ -151,13 +154,9 @@ class Rig(Station):
     def measure(self, node: str, unit: str) -> Measurement:
         meter = next((meter for meter in self.equipment.meters if meter.unit == unit and node in meter.nodes), None)
         if not meter:
-            raise (
-                Capability.VOLTAGE
-                if unit == "V"
-                else Capability.SUPPLY_CURRENT
-                if node == "IIN"
-                else Capability.CURRENT
-            ).missing(node)
+            if unit == "V":
+                raise Capability.VOLTAGE.missing(node)
+            raise (Capability.SUPPLY_CURRENT if node == "IIN" else Capability.CURRENT).missing(node)
         if self._switch({relay: each == node for each, relay in meter.nodes.items()}):
             self.wait(meter.settling_time)
         measured = meter.read(node, self._stimulus.period)

@@ -23,6 +23,8 @@ _COMMAND_GAP = 0.5e-6
 
 @dataclass(frozen=True)
 class HostClock:
+    """Real time in seconds, for which the virtual rig puts in its own."""
+
     now: Callable[[], float] = time.monotonic
     sleep: Callable[[float], None] = time.sleep
 
@@ -53,12 +55,15 @@ class Stimulus:
 
     @property
     def period(self) -> float:
+        """That of the slowest repeating waveform, in seconds; zero with none."""
         return max((stream.period for stream in self._streams.values()), default=0.0)
 
     def tolerance(self, seconds: float) -> float:
+        """How many seconds a played phase of this length may be off."""
         return float(patterns.tolerance(seconds, self.stretch))
 
     def wait(self, seconds: float) -> None:
+        """Sleep, waking often enough to feed the repeating waveforms."""
         until = self._clock.now() + seconds
         self.feed()
         while (left := until - self._clock.now()) > 1e-7:
@@ -66,6 +71,7 @@ class Stimulus:
             self.feed()
 
     def feed(self) -> None:
+        """Top up the adapter's queue of each repeating waveform."""
         for stream in self._streams.values():
             now, pattern = self._clock.now(), stream.pattern
             stream.queued_until = max(stream.queued_until, now)
@@ -76,6 +82,7 @@ class Stimulus:
                 stream.queued_until += rounds * pattern.seconds
 
     def set(self, label: str, level: int) -> None:
+        """Drive a line or relay, ending its waveform. One that is not wired can be set only to its idle level."""
         if label not in self.owners:
             if level != self._idle.get(label):
                 raise Capability.WAVEFORM.missing(f"{label} is not wired to an adapter")
@@ -99,6 +106,7 @@ class Stimulus:
             self.wait(queued[0] - self._clock.now())
 
     def play(self, waveform: Trace) -> None:
+        """Play one line's waveform once, and raise StimulusSpoiled if the capture shows another."""
         if len(waveform.lines) != 1:
             raise Capability.WAVEFORM.missing("one burst on several lines")
         [(name, line)] = waveform.lines.items()
@@ -126,6 +134,7 @@ class Stimulus:
         return self._compare(name, np.diff(edges) * trace.timebase.tick, expected, trace.timebase.resolution)
 
     def repeat(self, waveform: Trace) -> None:
+        """Start a waveform on a port's pin 1, with any clock on its pin 0. It runs only while it is fed."""
         name, *others = sorted(
             waveform.lines, key=lambda line: line not in self.owners or self.owners[line].pins[line] == CLOCK_PIN
         )
@@ -143,7 +152,7 @@ class Stimulus:
         waiting = max(old.queued_until - self._clock.now(), 0) if old else 0
         period = float(pattern.phases.sum())
         self._streams[name] = stream = _Stream(port, pattern, period, self._clock.now() + waiting, since)
-        self.wait(waiting + 2e-3 * bool(waiting))
+        self.wait(waiting + 2e-3 if waiting else 0.0)
         stream.checked_until = self._capture().end
 
     def check_streams(self) -> None:
@@ -164,6 +173,7 @@ class Stimulus:
             stream.checked_until = int(line.edges[-1]) - 1 if len(line.edges) else stream.checked_until
 
     def check_levels(self, trace: Trace) -> None:
+        """Raise a BenchFault unless each steady line ends the trace at the level that is driven."""
         busy = {id(stream.port) for stream in self._streams.values()}
         for label, port in self.owners.items():
             if (
@@ -175,6 +185,7 @@ class Stimulus:
                 raise BenchFault(f"the analyzer does not see the level driven on {label}; run `hil bench check`")
 
     def forget_streams(self) -> None:
+        """Stop feeding and checking the repeating waveforms. What is queued still plays."""
         self._streams = {}
 
     def _stop_on(self, port: Port, then: Mapping[str, int] | None = None) -> None:

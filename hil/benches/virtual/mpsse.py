@@ -28,17 +28,22 @@ class Wiring(Protocol):
     byte_stretch_ticks: float
     set_pins_ticks: float
 
-    def drive(self, levels: dict[int, int | None]) -> None: ...
+    def drive(self, levels: dict[int, int | None]) -> None:
+        """Put these levels on these pins now, leaving the others alone."""
 
-    def play(self, lines: dict[int, Line], length: int) -> None: ...
+    def play(self, lines: dict[int, Line], length: int) -> None:
+        """Begin a waveform of `length` nanoseconds, with a line for each pin that it drives."""
 
-    def sense(self, pin: int) -> int: ...
+    def sense(self, pin: int) -> int:
+        """The level that the port reads on a pin now."""
 
     def stall(self) -> int:
         """How many nanoseconds USB holds up this pattern."""
 
 
 class MpssePort:
+    """Takes the bytes that pyftdi writes, and plays them on `wiring`. Answers gather in `replies`."""
+
     def __init__(self, wiring: Wiring, buffer_bytes: int, width: int) -> None:
         self._wiring = wiring
         self._clock = wiring.clock
@@ -60,6 +65,7 @@ class MpssePort:
         self._at(self._clock.now, partial(self._wiring.drive, self._levels(range(self._width))))
 
     def read_pins(self) -> int:
+        """Pins 0 to 7 as a byte, at once and ahead of any queued command."""
         return sum(self._wiring.sense(pin) << pin for pin in range(8))
 
     def accept(self, data: bytes) -> int:
@@ -107,7 +113,7 @@ class MpssePort:
         if opcode in _SHIFTS:
             return self._shift(command, start)
         if opcode in (0x80, 0x82):
-            shift = 8 * (opcode == 0x82)
+            shift = 8 if opcode == 0x82 else 0
             self._value = self._value & ~(0xFF << shift) | command[1] << shift
             self._direction = self._direction & ~(0xFF << shift) | command[2] << shift
             self._at(start, partial(self._wiring.drive, self._levels(range(shift, shift + 8))))

@@ -31,6 +31,7 @@ class Probe:
         ]
 
     def send(self, lines: Mapping[str, Line], start: int, end: int) -> None:
+        """Pass on the lines from nanosecond `start` to `end`. Until the stand-in connects, they are lost."""
         if not self._link and self._listener.fileno() >= 0 and select.select([self._listener], [], [], 0)[0]:
             self._link = self._listener.accept()[0]
             self._link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -51,6 +52,7 @@ class Probe:
             self._link.sendall(runs.tobytes())
 
     def close(self) -> None:
+        """Hang up, which the stand-in reports as a capture that ended early."""
         for each in filter(None, (self._link, self._listener)):
             each.close()
         self._link = None

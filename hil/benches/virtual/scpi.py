@@ -21,11 +21,13 @@ class Instrument:
         threading.Thread(target=self._serve, daemon=True).start()
 
     def close(self) -> None:
+        """Take no more connections."""
         with contextlib.suppress(OSError):
             self._listener.shutdown(socket.SHUT_RDWR)
         self._listener.close()
 
     def handle(self, header: str, argument: str) -> str | None:
+        """The answer to one command: "" for none, or None if it is unknown."""
         raise NotImplementedError
 
     def _serve(self) -> None:
@@ -52,6 +54,8 @@ class Instrument:
 
 
 class Supply(Instrument):
+    """Calls `apply` with its volts at each change, or with None while its output is off."""
+
     def __init__(self, lock: threading.RLock, apply: Callable[[float | None], None]) -> None:
         self._apply = apply
         self._volts = 0.0
@@ -82,6 +86,7 @@ class Meter(Instrument):
         super().__init__("meter", lock)
 
     def integrate(self, mean: float, nanoseconds: int) -> None:
+        """Add a stretch with this mean to the reading under way."""
         self._total += mean * nanoseconds
         self.remaining -= nanoseconds
 

@@ -24,6 +24,7 @@ class Simulation(Table, frozen=True, kw_only=True):
     last_state: str = ""
 
     def has_come(self, time: str, now: int) -> bool:
+        """Whether a time such as "2 s" is reached at `now` nanoseconds. An empty one never is."""
         return bool(time) and now >= nanoseconds(parse(time, "s"))
 
     def stall_of(self, pattern: int) -> int:
@@ -35,6 +36,7 @@ class Simulation(Table, frozen=True, kw_only=True):
         )
 
     def probed(self, channels: Mapping[str, int]) -> dict[str, int]:
+        """The channel that each line's probe is really on, after the swap and without the loose one."""
         other = dict(zip(self.swapped, self.swapped[::-1], strict=True)) if self.swapped else {}
         return {
             line: channels.get(other.get(line, line), channel)

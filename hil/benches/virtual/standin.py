@@ -15,6 +15,7 @@ _RATES = (20e3, 25e3, 50e3, 100e3, 200e3, 250e3, 500e3, 1e6, 2e6, 3e6, 4e6, 6e6,
 
 
 def main() -> int:
+    """Write samples to stdout until a byte comes on stdin, or the simulation hangs up."""
     parser = argparse.ArgumentParser()
     parser.add_argument("port", type=int)
     for option in ("-d", "-c", "-C", "-O", "--samples"):

@@ -27,12 +27,15 @@ _TRANSFER_TIME = 125_000
 
 @dataclass
 class Adapter:
+    """One simulated FTDI chip, whose `model` is a key of MODELS."""
+
     model: str
     serial: str
     ports: list[MpssePort]
 
     @classmethod
     def make(cls, model: str, serial: str, wiring: Callable[[int], Wiring]) -> "Adapter":
+        """One with all its model's ports. `wiring` gets each port's number, from 1."""
         _, _, count, width, buffer_bytes = MODELS[model]
         return cls(model, serial, [MpssePort(wiring(number), buffer_bytes, width) for number in range(1, count + 1)])
 

@@ -31,6 +31,8 @@ _current: "World | None" = None
 
 
 class World:
+    """All that lies beyond a rig's cables. Time passes only as the host sleeps or uses USB."""
+
     config: RigConfig
 
     def __init__(self, circuit: Circuit, simulation: Simulation) -> None:
@@ -94,6 +96,7 @@ class World:
             yield replace(config, file=file, meters=meters, sources=sources)
 
     def advance(self, until: int, send: bool = False) -> None:
+        """Run up to nanosecond `until`. With `send`, the analyzer gets its samples at once."""
         circuit, simulation = self.circuit, self.simulation
         with self.lock:
             while circuit.clock.now < until:
@@ -113,11 +116,13 @@ class World:
                     wiring.drive(dict.fromkeys(range(16)))
 
     def set_marker(self, level: int) -> None:
+        """Move the marker line, which goes only to the analyzer."""
         if level != self.marker:
             self.marker = level
             self._marker_edges.append(self.circuit.clock.now)
 
     def set_relay(self, name: str, energised: bool) -> None:
+        """Move a relay such as "open.CS1", and with it the LED or the source that it switches."""
         if (name in self.relays) == energised:
             return
         self.relays ^= {name}
@@ -204,6 +209,7 @@ class PortWiring:
         self.set_pins_ticks = world.simulation.set_pins_ticks
 
     def drive(self, levels: dict[int, int | None]) -> None:
+        """Move the lines and relays on these pins. None lets a pin float."""
         # A clock that falls goes first, and one that rises last, as data does not move while it is high.
         for pin in sorted(levels, reverse=levels.get(0) != 0):
             level, line = levels[pin], self._lines.get(pin, "")
@@ -216,14 +222,17 @@ class PortWiring:
                 self._world.set_relay(self._relays[pin], not level)
 
     def play(self, lines: dict[int, Line], length: int) -> None:
+        """Begin a waveform of `length` nanoseconds on those of its pins that are wired."""
         wired = {self._lines[pin]: line for pin, line in lines.items() if pin in self._lines}
         self._circuit.schedule(Trace(wired, 0, length, EXACT_NS))
 
     def sense(self, pin: int) -> int:
+        """The level on a pin's line, or for a pin with none, what was last driven."""
         line = self._input if pin == DATA_IN and self._input else self._lines.get(pin, MARKER)
         return self._levels.get(pin, 1) if line == MARKER else self._circuit.get(line)
 
     def stall(self) -> int:
+        """Count a pattern, and give the nanoseconds for which USB holds it up. A bus is never held up."""
         if self._is_bus:
             return 0
         self._world.patterns += 1
@@ -234,9 +243,10 @@ class Chamber:
     """The simulated temperature forcer."""
 
     def set(self, celsius: float, zone: str) -> None:
+        """Heat the running world's chip, in no time."""
         assert _current
         with _current.lock:
             _current.circuit.chip.set_temperature(celsius, zone)
 
     def close(self) -> None:
-        pass
+        """There is nothing to release."""

@@ -24,15 +24,19 @@ class Defect:
     applies: Callable[[Datasheet], Any] = lambda sheet: True
 
     def id(self, sheet: Datasheet) -> str:
+        """As `--defect` takes it: the family, a dot and the name."""
         return f"{sheet.family}.{self.name}"
 
     def spoil(self, model: type[Model]) -> type[Model]:
+        """The good model's class with this behaviour laid over it."""
         if issubclass(self.behaviour, model):
             return self.behaviour
         return type(self.behaviour.__name__, (self.behaviour, model), {})
 
 
 class Defects(list[Defect]):
+    """A module's `DEFECTS`, with the ways to declare them."""
+
     def add(
         self, requirement: str, summary: str, applies: Callable[[Datasheet], Any] = lambda sheet: True
     ) -> Callable[[M], M]:

@@ -32,6 +32,8 @@ DEFECTS.add("pwm.t_low", "shuts down inside the longest legal low")(_hasty("pwm.
 
 @DEFECTS.add("counting", "adds each burst to the last one, or the reverse if set to count on")
 class RelativeCount(S2cModel):
+    """Keeps its count at a latch where a good chip clears it, and the reverse."""
+
     def latch(self) -> None:
         count = self.count
         super().latch()
@@ -40,6 +42,8 @@ class RelativeCount(S2cModel):
 
 @DEFECTS.add("latch-time", "closes its count in time, but applies the code 100 us after the limit")
 class LateCurrent(S2cModel):
+    """Only the current shows it, as the counting is right."""
+
     def latch(self) -> None:
         old = self.code
         super().latch()
@@ -50,6 +54,8 @@ class LateCurrent(S2cModel):
 
 @DEFECTS.add("wake-edge", "does not count the waking edge")
 class WakesUncounted(S2cModel):
+    """Its first code after a shutdown is one too low."""
+
     def wake(self) -> None:
         super().wake()
         self.count -= 1
@@ -57,6 +63,8 @@ class WakesUncounted(S2cModel):
 
 @DEFECTS.add("wake-edge", "keeps its count through a shutdown")
 class CountSurvivesShutdown(S2cModel):
+    """Edges that were not latched before a shutdown add to the next burst."""
+
     def fall_asleep(self) -> None:
         count = getattr(self, "count", 0)
         super().fall_asleep()
@@ -65,12 +73,16 @@ class CountSurvivesShutdown(S2cModel):
 
 @DEFECTS.add("wrap-around", "stops at the last step")
 class Saturates(S2cModel):
+    """A count past the last step does not wrap to the first."""
+
     def code_of(self, count: int) -> int:
         return min(count, len(self.sheet.codes))
 
 
 @DEFECTS.add("holding", "drifts back to full scale after half a second")
 class ForgetsCode(S2cModel):
+    """Each latch sets a timer that puts the code back to 1."""
+
     def latch(self) -> None:
         super().latch()
         self.clock.at(self.clock.now + 500_000_000, lambda: setattr(self, "code", min(self.code, 1)))
@@ -93,18 +105,24 @@ class _Dimmed(Model):
 
 @DEFECTS.add("duty-law", "is 25 % low around half duty")
 class BentDutyLaw(_Dimmed):
+    """Right at both ends, and wrong only from 45 % to 55 % duty."""
+
     def sink_share(self, sink: str) -> float:
         return super().sink_share(sink) * (0.75 if 0.45 < self.duty < 0.55 else 1)
 
 
 @DEFECTS.add("pwm.duty", "goes dark at the least duty")
 class DarkAtLeastDuty(_Dimmed):
+    """Gives no current until the duty is 4 % above its minimum."""
+
     def sink_share(self, sink: str) -> float:
         return super().sink_share(sink) * (self.duty > 1.04 * self.sheet.limit("pwm.duty").low)
 
 
 @DEFECTS.add("spi.f_sclk", "cannot follow the fastest clock that all its limits allow")
 class SlowSpi(Model):
+    """Needs a period 4 % longer than the clock, phase and data limits together demand."""
+
     def tolerates(self, rule: str) -> tuple[float, float]:
         least, most = super().tolerates(rule)
         if rule != "spi.f_sclk":
@@ -119,18 +137,24 @@ def _has_defaults(sheet: Datasheet) -> bool:
 
 @DEFECTS.add("address", "ignores one address bit")
 class AnswersNeighbour(RegisterModel):
+    """Also answers the address that differs from its own in bit 2."""
+
     def answers_to(self, address: int) -> bool:
         return super().answers_to(address) or super().answers_to(address ^ 4)
 
 
 @DEFECTS.add("write-only", "drives data in a read")
 class AnswersReads(I2cModel):
+    """Acknowledges its address with the read bit set, which a write-only part must not."""
+
     def accept_address(self, byte: int) -> bool:
         return self.answers_to(byte >> 1)
 
 
 @DEFECTS.add("register-defaults", "has one bit wrong in one default", _has_defaults)
 class WrongDefault(RegisterModel):
+    """Flips the lowest writable bit of the last writable register that has a default."""
+
     def reset(self) -> None:
         super().reset()
         last = [r for r in self.sheet.registers.values() if r.default is not None and r.writable and not r.reserved][-1]
@@ -139,6 +163,8 @@ class WrongDefault(RegisterModel):
 
 @DEFECTS.add("register-access", "has one register bit stuck low")
 class StuckBit(RegisterModel):
+    """The lowest writable bit of the middle writable register cannot be set."""
+
     def write(self, address: int, value: int) -> None:
         writable = [r for r in self.sheet.registers.values() if r.writable and not r.reserved]
         victim = writable[len(writable) // 2]
@@ -147,5 +173,7 @@ class StuckBit(RegisterModel):
 
 @DEFECTS.add("bursts", "stays on one register through a burst")
 class BurstStandsStill(RegisterModel):
+    """Its register pointer never moves on."""
+
     def following(self, address: int) -> int:
         return address

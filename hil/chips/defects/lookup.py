@@ -19,5 +19,6 @@ def defects_of(sheet: Datasheet) -> dict[str, Defect]:
 
 
 def find_defect(sheet: Datasheet, name: str) -> Defect | None:
+    """By its id, with or without the family in front; None if the part has no such defect."""
     defects = defects_of(sheet)
     return defects.get(name) or defects.get(f"{sheet.family}.{name}")

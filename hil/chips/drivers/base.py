@@ -10,20 +10,30 @@ from hil.trace.trace import Trace
 
 
 class Host(Protocol):
-    def set_line(self, line: str, level: int) -> None: ...
+    """The part of a `Bench` that makes stimulus."""
 
-    def wait(self, seconds: float) -> None: ...
+    def set_line(self, line: str, level: int) -> None:
+        """A steady level, which ends any waveform that repeats on the line."""
 
-    def play(self, waveform: Trace) -> None: ...
+    def wait(self, seconds: float) -> None:
+        """Let time pass, while any repeating waveform goes on."""
 
-    def repeat(self, waveform: Trace) -> None: ...
+    def play(self, waveform: Trace) -> None:
+        """Play a waveform once. Its lines keep their last levels."""
 
-    def i2c(self, *messages: I2cMessage, timing: I2cTiming | None = None) -> list[I2cReply]: ...
+    def repeat(self, waveform: Trace) -> None:
+        """Start a waveform that goes on until its lines are driven otherwise."""
 
-    def spi(self, data: bytes, timing: SpiTiming | None = None) -> bytes: ...
+    def i2c(self, *messages: I2cMessage, timing: I2cTiming | None = None) -> list[I2cReply]:
+        """Send the messages in turn, and give a reply for each."""
+
+    def spi(self, data: bytes, timing: SpiTiming | None = None) -> bytes:
+        """Send `data` in one frame, and give what MISO carried."""
 
 
 class Driver:
+    """The host's side of one chip. `address` is by default the first that the part can have."""
+
     # The share of the time for which `turn_on` makes the sinks conduct.
     on_duty = 1.0
 

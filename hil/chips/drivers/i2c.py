@@ -6,6 +6,8 @@ from hil.errors import ChipFailure
 
 
 class I2cDriver(RegisterDriver):
+    """A NACK is a ChipFailure. Set `timing` to replace the bench's own."""
+
     timing: I2cTiming | None = None
 
     def send(self, payload: bytes) -> None:

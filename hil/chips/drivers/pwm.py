@@ -7,8 +7,11 @@ from hil.trace.quantity import Quantity, parse
 
 
 class PwmDriver(Driver):
+    """Refuses a duty or a frequency that the datasheet does not allow."""
+
     @property
     def pwm_line(self) -> str:
+        """The line that dims: "en" where one pin does both jobs, else "pwm"."""
         return self.datasheet.interface.line
 
     @property

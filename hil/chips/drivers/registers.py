@@ -9,11 +9,14 @@ from hil.errors import Refused
 
 
 class RegisterDriver(Driver):
+    """Keeps what it wrote in `written`, so that changing a field needs no read."""
+
     def __init__(self, host: Host, datasheet: Datasheet, address: int | None = None) -> None:
         super().__init__(host, datasheet, address)
         self.written: dict[str, int] = {}
 
     def enable(self) -> None:
+        """Raise EN and wait 20 us, on a part that has the pin."""
         if self.datasheet.interface.enable_pin:
             self.host.set_line("en", 1)
             self.host.wait(20e-6)
@@ -73,6 +76,7 @@ class RegisterDriver(Driver):
         return self.read_burst(name, 1)[0] & self.datasheet.register(name).mask
 
     def read_burst(self, name: str, count: int) -> bytes:
+        """`count` registers from this one on, in one transfer and unmasked."""
         if not self.datasheet.interface.readable:
             raise Refused(f"{self.datasheet.part} takes only writes")
         return self.fetch(self.datasheet.register(name).address, count)
@@ -82,4 +86,5 @@ class RegisterDriver(Driver):
         raise NotImplementedError
 
     def fetch(self, register: int, count: int) -> bytes:
+        """A read transfer: `count` bytes from a register's address on, unchecked."""
         raise NotImplementedError

@@ -6,6 +6,8 @@ from hil.trace.quantity import Quantity, parse
 
 
 class S2cDriver(Driver):
+    """Sets a step by a burst of edges on EN/SET, and refuses timing that the datasheet does not allow."""
+
     @property
     def pulse(self) -> float:
         """A low or high time with room to every limit."""
@@ -15,6 +17,7 @@ class S2cDriver(Driver):
 
     @property
     def latch_wait(self) -> float:
+        """The seconds to stay high after a burst: 10 % over the longest latch time."""
         return 1.1 * self.datasheet.limit("latch-time").high
 
     def turn_on(self) -> None:

@@ -5,6 +5,8 @@ from hil.chips.drivers.registers import RegisterDriver
 
 
 class SpiDriver(RegisterDriver):
+    """Each frame begins with the device's address, if it has one. Set `timing` to replace the bench's own."""
+
     timing: SpiTiming | None = None
 
     def send(self, payload: bytes) -> None:

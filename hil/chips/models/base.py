@@ -18,6 +18,8 @@ _RIPPLE_PERIOD = 8_000_000
 
 
 class Corner(StrEnum):
+    """Where an emulated chip's figures lie: typical, or just inside the datasheet's minima or maxima."""
+
     MIN = "min"
     TYP = "typ"
     MAX = "max"
@@ -33,17 +35,22 @@ class Led(StrEnum):
 
 
 class Comparator:
+    """Trips at `rising`, and lets go `hysteresis` below it."""
+
     def __init__(self, rising: float, hysteresis: float) -> None:
         self._rising = rising
         self._falling = rising - hysteresis
         self.tripped = False
 
     def update(self, value: float) -> bool:
+        """Take a new input, and say whether it is tripped now."""
         self.tripped = value > self._falling if self.tripped else value >= self._rising
         return self.tripped
 
 
 class Model:
+    """A chip that a bench knows only by its pins. It begins unpowered, and its times are nanoseconds."""
+
     # Pins whose edges the chip only counts. They come as arrays, to `count_edges`.
     counted_pins: ClassVar[tuple[str, ...]] = ()
 
@@ -76,9 +83,11 @@ class Model:
         raise NotImplementedError
 
     def idle_outputs(self) -> dict[str, int]:
+        """The output pins, at their levels while the chip is off."""
         return {}
 
     def drive(self, pin: str, level: int) -> None:
+        """An input pin moved. An unpowered chip only remembers the level."""
         self.pins[pin] = level
         if self.powered:
             self.on_edge(pin, level)
@@ -87,6 +96,7 @@ class Model:
         """The coming edges of a counted pin."""
 
     def set_supply(self, volts: float) -> None:
+        """Crossing the lockout's threshold, either way, resets the chip."""
         self.supply = volts
         if self._lockout.update(volts) != self.powered:
             self.powered = not self.powered
@@ -96,20 +106,27 @@ class Model:
         self.on_surroundings()
 
     def set_temperature(self, celsius: float, zone: str = "") -> None:
+        """The junction's, at once. Only a part with several zones heeds `zone`."""
         self.overheated.update(celsius)
         self.on_surroundings()
 
     def set_led(self, sink: str, state: Led) -> None:
+        """Open, short, tie off or mend what is on a sink."""
         if sink not in self.leds:
             raise unknown("sink", sink, self.leds)
         self.leds[sink] = state
         self.on_surroundings()
 
     def force(self, node: str, volts: float | None) -> None:
-        self.forced.pop(node, None) if volts is None else self.forced.update({node: volts})
+        """Hold an analog pin at `volts`, or with None release it."""
+        if volts is None:
+            self.forced.pop(node, None)
+        else:
+            self.forced[node] = volts
         self.on_surroundings()
 
     def current(self, node: str) -> float:
+        """The amperes at this moment in a sink, or from the supply as "IIN"."""
         if node == "IIN":
             return self.supply_current()
         if node not in self.leds:
@@ -146,10 +163,12 @@ class Model:
         self.awake_since = None
 
     def on_power(self) -> None:
+        """The supply came up, so an enable that is already high counts as rising."""
         if self.pins.get("en"):
             self.on_edge("en", 1)
 
     def on_edge(self, pin: str, level: int) -> None:
+        """An input pin moved while the chip has power."""
         raise NotImplementedError
 
     def on_surroundings(self) -> None:
@@ -160,19 +179,23 @@ class Model:
         raise NotImplementedError
 
     def step_share(self, code: int) -> float:
+        """The share of full scale that this chip gives at a code; a good one gives the datasheet's."""
         return self.sheet.fraction(code)
 
     def emit(self, pin: str, level: int) -> None:
+        """Drive an output pin, and tell the circuit if that changes it."""
         if self.outputs[pin] != level:
             self.outputs[pin] = level
             self.on_output(pin)
 
     @property
     def converting(self) -> bool:
+        """Whether the converter runs: the chip is awake, and not overheated."""
         return self.awake_since is not None and not self.overheated.tripped
 
     @property
     def in_over_voltage(self) -> bool:
+        """Whether an open string has driven the output up to its protection."""
         return self.converting and self.sheet.has("ovp-threshold") and Led.OPEN in self.leds.values()
 
     def boost_output(self, progress: float) -> float:
@@ -186,6 +209,7 @@ class Model:
         return idle + (target - idle) * progress
 
     def supply_current(self) -> float:
+        """In amperes: the shutdown current, or 1 mA and what the lit sinks cost through the converter."""
         if self.awake_since is None:
             return self.figure("shutdown-current", low=0, otherwise=0) if self.supply else 0.0
         load = sum(self.current(sink) for sink in self.leds)
@@ -206,6 +230,7 @@ class Model:
         return self.at_corner(Limit(low if limit.min is None else limit.min, limit.max), requirement.typical)
 
     def at_corner(self, limit: Limit, typical: float | None = None) -> float:
+        """A value for this chip's corner. With no `typical`, the middle of the bounds stands in."""
         bounds = [bound for bound in (limit.min, limit.max) if bound is not None]
         typical = sum(bounds) / len(bounds) if typical is None else typical
         bound = {Corner.MIN: limit.min, Corner.TYP: None, Corner.MAX: limit.max}[self.corner]

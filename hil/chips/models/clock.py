@@ -6,6 +6,8 @@ from itertools import count
 
 
 class Clock:
+    """Runs actions in order of time, and those of one time in the order that they were given."""
+
     def __init__(self) -> None:
         self.now = 0
         self._due: list[tuple[int, int, Callable[[], object]]] = []
@@ -13,12 +15,15 @@ class Clock:
 
     @property
     def next_event(self) -> int | None:
+        """When the next action is due, or None if none waits."""
         return self._due[0][0] if self._due else None
 
     def at(self, time: int, action: Callable[[], object]) -> None:
+        """Schedule an action. One for a time already past runs when the clock next does."""
         heapq.heappush(self._due, (max(time, self.now), next(self._order), action))
 
     def run_until(self, time: int) -> None:
+        """Run every action that is due up to and at `time`, and stop there."""
         due = self._due
         while due and due[0][0] <= time:
             self.now, _, action = heapq.heappop(due)
@@ -35,10 +40,12 @@ class Timer:
         self._deadline: int | None = None
 
     def start(self, nanoseconds: int) -> None:
+        """Run the action this long from now, in place of any earlier deadline."""
         self._deadline = self._clock.now + nanoseconds
         self._clock.at(self._deadline, self._expire)
 
     def cancel(self) -> None:
+        """Drop the deadline, if there is one."""
         self._deadline = None
 
     def _expire(self) -> None:

@@ -8,6 +8,8 @@ _TIMES = ("f_scl", "t_low", "t_high", "t_hd_sta", "t_su_sta", "t_su_dat", "t_hd_
 
 
 class I2cModel(RegisterModel):
+    """Follows SCL and SDA bit by bit, and applies a write only when its frame ends."""
+
     def idle_inputs(self) -> dict[str, int]:
         return {"scl": 1, "sda": 1, **super().idle_inputs()}
 
@@ -27,8 +29,10 @@ class I2cModel(RegisterModel):
 
     def on_bus_edge(self, pin: str, level: int) -> None:
         now = self.clock.now
-        if pin == "scl":
-            self._on_rise(now) if level else self._on_fall(now)
+        if pin == "scl" and level:
+            self._on_rise(now)
+        elif pin == "scl":
+            self._on_fall(now)
         elif pin == "sda" and self.pins["scl"]:
             self._on_condition(now, is_stop=bool(level))
         elif pin == "sda":
@@ -36,6 +40,7 @@ class I2cModel(RegisterModel):
             self._first_move = now if self._first_move is None else self._first_move
 
     def accept_address(self, byte: int) -> bool:
+        """Whether to acknowledge this first byte, which has the read bit in it."""
         return self.answers_to(byte >> 1) and (self.sheet.interface.readable or not byte & 1)
 
     def commit(self, payload: list[int]) -> None:
@@ -65,13 +70,12 @@ class I2cModel(RegisterModel):
 
     def _on_condition(self, now: int, is_stop: bool) -> None:
         after_stop = self._stopped > self._rose
-        name, since = (
-            ("t_su_sto", self._rose)
-            if is_stop
-            else ("t_buf", self._stopped)
-            if after_stop
-            else ("t_su_sta", self._rose)
-        )
+        if is_stop:
+            name, since = "t_su_sto", self._rose
+        elif after_stop:
+            name, since = "t_buf", self._stopped
+        else:
+            name, since = "t_su_sta", self._rose
         followed = self._follows(name, now - since)
         if self._bytes and self._bytes[1:] and not self._sending:
             self.commit(self._bytes[1:])

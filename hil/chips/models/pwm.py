@@ -6,6 +6,8 @@ from hil.trace.trace import nanoseconds
 
 
 class PwmModel(Model):
+    """`gate` follows the line after the turn-on delay. A low past the off time shuts the chip down."""
+
     def idle_inputs(self) -> dict[str, int]:
         return {self.sheet.interface.line: 0}
 
@@ -43,6 +45,7 @@ class PwmModel(Model):
             self.clock.at(now + self.gate_delay(0), lambda: setattr(self, "gate", 0))
 
     def wake(self) -> None:
+        """The line rose, which begins the soft start unless the chip is awake already."""
         if self.awake_since is None:
             self.awake_since = self.clock.now
 
@@ -51,6 +54,7 @@ class PwmModel(Model):
             self.gate = 1
 
     def gate_delay(self, level: int) -> int:
+        """The nanoseconds from an edge to this level until the sinks follow."""
         return self._delay
 
     def sink_share(self, sink: str) -> float:

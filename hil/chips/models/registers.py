@@ -8,6 +8,8 @@ END = -1
 
 
 class RegisterModel(Model):
+    """Holds `registers` by address. A low enable or a loss of power puts back their defaults."""
+
     def idle_inputs(self) -> dict[str, int]:
         return {"en": 0} if self.sheet.interface.enable_pin else {}
 
@@ -23,25 +25,32 @@ class RegisterModel(Model):
             self.wake()
 
     def on_edge(self, pin: str, level: int) -> None:
-        if pin == "en":
-            self.wake() if level else self.reset()
+        if pin == "en" and level:
+            self.wake()
+        elif pin == "en":
+            self.reset()
         elif self.awake_since is not None:
             self.on_bus_edge(pin, level)
 
     def wake(self) -> None:
+        """The chip was enabled: the soft start begins, and the bus is heard."""
         self.awake_since = self.clock.now
 
     def on_bus_edge(self, pin: str, level: int) -> None:
+        """An input other than the enable moved while the chip is awake."""
         raise NotImplementedError
 
     def answers_to(self, address: int) -> bool:
+        """Whether a device address, without the read bit, is this chip's."""
         return address == self.address
 
     def write(self, address: int, value: int) -> None:
+        """Change a register's writable bits. An address that is not listed is ignored."""
         if register := self.sheet.register_at.get(address):
             self.registers[address] = self.registers[address] & ~register.writable | value & register.writable
 
     def read(self, address: int) -> int:
+        """What the bus gets from a register; zero where none is listed."""
         return self.registers.get(address, 0)
 
     def following(self, address: int) -> int:
@@ -50,6 +59,7 @@ class RegisterModel(Model):
         return END if address == END or following > 0xFF else following
 
     def sink_enabled(self, sink: str) -> bool:
+        """Whether its switch bit is set. A sink that has none is always enabled."""
         enable = self.sheet.sinks[sink].enable
         return not enable or bool(enable.of(self.registers[enable.register.address]))
 

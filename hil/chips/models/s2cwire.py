@@ -6,6 +6,8 @@ from hil.trace.trace import nanoseconds
 
 
 class S2cModel(Model):
+    """`count` is the rising edges so far, and `code` the latched step or 0. Too quick a pulse is not counted."""
+
     count: int
     code: int
 
@@ -44,20 +46,24 @@ class S2cModel(Model):
         self._rose = now
 
     def wake(self) -> None:
+        """The first rising edge after a shutdown, which counts as well."""
         self.awake_since = self.clock.now
         self.count += 1
 
     def latch(self) -> None:
+        """The line stayed high for the latch time, so the count becomes the code."""
         if self.count:
             self.code = self.code_of(self.count)
         if self.sheet.choice("counting") != "onward":
             self.count = 0
 
     def code_of(self, count: int) -> int:
+        """A count past the last step wraps to the first, or stays at the last, as the part does."""
         steps = len(self.sheet.codes)
         return (count - 1) % steps + 1 if self.sheet.steps and self.sheet.steps.wraps else min(count, steps)
 
     def fall_asleep(self) -> None:
+        """Shut down, forgetting the count and the code."""
         self.awake_since = None
         self.count = 0
         self.code = 0

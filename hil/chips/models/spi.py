@@ -8,6 +8,8 @@ _TIMES = ("f_sclk", "t_high", "t_low", "t_su_sdi", "t_h_sdi", "t_su_cs")
 
 
 class SpiModel(RegisterModel):
+    """Follows the bus bit by bit, and applies each byte of a write as it ends."""
+
     def idle_inputs(self) -> dict[str, int]:
         return {"clk": SpiFormat(self.sheet.interface.mode).idle_clock, "mosi": 0, "cs": 1, **super().idle_inputs()}
 

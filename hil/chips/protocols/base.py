@@ -32,10 +32,12 @@ class Event:
 
 
 def milliamps(current: float) -> str:
+    """A current in amperes, as text such as "20.00 mA"."""
     return f"{current * 1e3:.2f} mA"
 
 
 def in_milliamps(currents: Currents) -> dict[str, float | None]:
+    """Currents in amperes as numbers for JSON. An unknown one stays None."""
     return {sink: None if current is None else round(current * 1e3, 4) for sink, current in currents.items()}
 
 
@@ -76,12 +78,14 @@ class Protocol:
 
     @classmethod
     def applies(cls, sheet: Datasheet, rule: str) -> bool:
+        """Whether one of the part's rules is this protocol's to judge, and so gets a tally."""
         return True
 
     def prepare(self) -> None:
         """Set up decoders and state."""
 
     def feed(self, piece: Trace) -> None:
+        """Judge the next piece, which begins where the last one ended."""
         raise NotImplementedError
 
     def finish(self) -> None:
@@ -105,25 +109,31 @@ class Protocol:
         self.undersampled = True
 
     def devices(self) -> list[dict[str, Any]]:
+        """The state of each device at the end of what was fed, ready for JSON."""
         return []
 
     def notes(self) -> list[str]:
+        """What the user should know besides the verdicts, such as frames that were not judged."""
         return [f"{plural(count, 'frame')} {why}" for why, count in self.skipped.items() if count]
 
     def drain(self) -> list[Event]:
+        """The events since the last call, in the order that they end."""
         events, self._events = sorted(self._events, key=lambda event: event.end), []
         return events
 
     def tell(self, event: Event) -> None:
+        """Keep an event for `drain`, but only when narrating."""
         if self.narrating:
             self._events.append(event)
 
     def measure(self, measured: Iterable[Readings]) -> None:
+        """Give readings to their rules' tallies. Those with no such rule, or no limit, are dropped."""
         for readings in measured:
             if readings.rule in self.tallies and str(readings.limit or self.tallies[readings.rule].rule.limit):
                 self.tallies[readings.rule].measure(readings)
 
     def observe(self, rule: str, broken: Mask, begin: Ticks, end: Ticks, detail: Callable[[int], str]) -> None:
+        """Count cases of a rule that has no value, if the part has it, and tell each broken one as a fault."""
         if rule not in self.tallies:
             return
         self.tallies[rule].observe(broken, begin, end, detail)

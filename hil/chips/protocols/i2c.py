@@ -54,9 +54,11 @@ class I2cBusProtocol(Protocol):
         super().finish()
 
     def take_frames(self, frames: I2cFrames) -> None:
+        """Judge a batch of decoded frames. On a bare bus, every one counts."""
         self.judge_bus(frames, np.ones(len(frames), np.bool_))
 
     def judge_bus(self, frames: I2cFrames, ours: Mask) -> None:
+        """The timing and framing of the frames in `ours`. Those that the capture cuts are only counted."""
         self.skipped[CUT] += int((ours & ~frames.complete).sum())
         judged = ours & frames.complete
         self.measure(frames.readings(judged))
@@ -71,6 +73,8 @@ class I2cBusProtocol(Protocol):
 
 
 class I2cProtocol(RegisterProtocol, I2cBusProtocol):
+    """Judges the frames that are, or may be, for the part's addresses, and follows its registers."""
+
     def prepare(self) -> None:
         RegisterProtocol.prepare(self)
         I2cBusProtocol.prepare(self)

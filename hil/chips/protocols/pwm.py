@@ -28,6 +28,7 @@ class Dimming:
         self._phase_start = 0
 
     def feed(self, piece: Trace) -> None:
+        """Measure the next piece's cycles and lows, and when narrating tell its changes and holds."""
         protocol = self._protocol
         for cycles in self.decoder.feed(piece):
             lows = [cycles.lows] if self._off is None else split_at_timeout(cycles.lows, self._off, piece.timebase)
@@ -52,7 +53,8 @@ class Dimming:
         self._phase_start = int(begin[-1])
         for index in np.flatnonzero((due >= piece.start) & (due < np.append(line.edges, piece.end))).tolist():
             duty = int(level[index])
-            text = f"held high: {self._current(1)}" if duty else "shut down" if self._off else "held low: off"
+            held_low = "shut down" if self._off else "held low: off"
+            text = f"held high: {self._current(1)}" if duty else held_low
             yield Event(int(begin[index]), int(due[index]), "hold", text, {"duty": float(duty)})
 
     def _tell_changes(self, cycles: Cycles, first: int, after: int) -> None:
@@ -79,6 +81,8 @@ class Dimming:
 
 
 class PwmProtocol(Protocol):
+    """Takes every sink's current to be full scale times the duty."""
+
     @classmethod
     def roles(cls, sheet: Datasheet) -> tuple[str, ...]:
         return (sheet.interface.line,)

@@ -34,6 +34,8 @@ class Transfers:
 
 
 class RegisterProtocol(Protocol):
+    """`values` holds what the traffic has shown of each device's registers, else UNKNOWN."""
+
     def prepare(self) -> None:
         def table(attribute: str) -> Ticks:
             values = np.zeros(256, np.int64)
@@ -51,6 +53,7 @@ class RegisterProtocol(Protocol):
         self._untold: list[tuple[Any, ...]] = []
 
     def watch_enable(self, piece: Trace) -> None:
+        """Follow the enable line, if it was captured, and tell its edges."""
         if "en" not in self.lines:
             return
         line = piece["en"]
@@ -62,6 +65,7 @@ class RegisterProtocol(Protocol):
             self.tell(Event(edge, edge, "enable", "EN high: enabled" if high else "EN low: shut down", {}, currents))
 
     def take(self, transfers: Transfers) -> None:
+        """Judge the rules on writes, and remember the registers' new values."""
         if not len(transfers.start):
             return
         frame, register, value = transfers.frame, transfers.register, transfers.value
@@ -97,7 +101,10 @@ class RegisterProtocol(Protocol):
                 state.clear()
             known = [(self.sheet.register_at[register], value) for register, value in accesses if value != UNKNOWN]
             for register, value in accesses:
-                state.pop(register, None) if value == UNKNOWN else state.update({register: value})
+                if value == UNKNOWN:
+                    state.pop(register, None)
+                else:
+                    state[register] = value
             if known:
                 fields = {"address": self._address(device), "registers": {r.name: value for r, value in known}}
                 currents = self.currents(state)
@@ -123,17 +130,20 @@ class RegisterProtocol(Protocol):
             yield f"{text}: {', '.join(effects)}" if effects else text
 
     def currents(self, registers: Mapping[int, int]) -> Currents:
+        """Each sink's amperes with these registers, or None where they do not settle it."""
         return self.sheet.register_currents(registers)
 
     def devices(self) -> list[dict[str, Any]]:
         return [self.device_state(device, self._known(device)) for device in np.flatnonzero(self._seen).tolist()]
 
     def device_state(self, device: int, known: Registers) -> dict[str, Any]:
+        """One entry of `devices`. `device` is an index into `addresses`."""
         currents = dict.fromkeys(self.sheet.sinks, 0.0) if self._enabled_since is None else self.currents(known)
         registers = {name: known.get(register.address) for name, register in self.sheet.registers.items()}
         return {"address": self._address(device), "registers": registers, "current_ma": in_milliamps(currents)}
 
     def name(self, register: int) -> str:
+        """A register's name from its address, or words such as "register 0x1F" where none is listed."""
         listed = self.sheet.register_at.get(register)
         return listed.name if listed else f"register 0x{register:02X}"
 

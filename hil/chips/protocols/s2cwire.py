@@ -15,6 +15,7 @@ UNKNOWN = -1
 
 
 def s2c_limits(sheet: Datasheet) -> S2cLimits:
+    """What the decoder needs of a part, with the latch and off times at their maxima."""
     low, high, rate, latch, off = map(sheet.limit, ("s2c.t_low", "s2c.t_high", "s2c.rate", "latch-time", "off-time"))
     return S2cLimits(low, high, rate, latch.high, off.high)
 
@@ -25,6 +26,8 @@ def most_edges(sheet: Datasheet) -> int:
 
 
 class S2cProtocol(Protocol):
+    """`code` is the latched step: 0 in shutdown, or UNKNOWN."""
+
     @classmethod
     def roles(cls, sheet: Datasheet) -> tuple[str, ...]:
         return ("en",)
@@ -52,6 +55,7 @@ class S2cProtocol(Protocol):
         super().finish()
 
     def currents(self, code: int, duty: float = 1.0) -> Currents:
+        """Each sink's amperes at a code and a duty, or None where the code is UNKNOWN and matters."""
         if code == 0 or duty == 0:
             return dict.fromkeys(self.sheet.sinks, 0.0)
         current = None if code == UNKNOWN else self.sheet.full_scale * self.sheet.fraction(code) * duty

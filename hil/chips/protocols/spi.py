@@ -16,6 +16,8 @@ BUS_LINES = ("clk", "mosi", "cs")
 
 
 class SpiProtocol(RegisterProtocol):
+    """Judges the frames for the part's addresses, and follows its registers; in reads, only with MISO."""
+
     @classmethod
     def roles(cls, sheet: Datasheet) -> tuple[str, ...]:
         return (*SpiDecoder.lines, "en") if sheet.interface.enable_pin else SpiDecoder.lines

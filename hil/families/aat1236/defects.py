@@ -8,6 +8,8 @@ DEFECTS = Defects()
 
 @DEFECTS.add("pairs", "increments the register instead of taking pairs")
 class AutoIncrement(Aat1236Model):
+    """Takes every byte after the first as a value, for one register after another."""
+
     def commit(self, payload: list[int]) -> None:
         for offset, value in enumerate(payload[1:]):
             self.write(payload[0] + offset, value)
@@ -15,18 +17,24 @@ class AutoIncrement(Aat1236Model):
 
 @DEFECTS.add("groups", "swaps the two groups' steps")
 class SwappedGroups(Aat1236Model):
+    """The two nibbles of BR_CTRL change places as it is written."""
+
     def write(self, address: int, value: int) -> None:
         super().write(address, (value << 4 | value >> 4) & 0xFF if address == 0 else value)
 
 
 @DEFECTS.add("channels", "swaps the switches of A1 and A3")
 class MirroredSwitches(Aat1236Model):
+    """Shows only when one of A1 and A3 is on without the other."""
+
     def sink_enabled(self, sink: str) -> bool:
         return super().sink_enabled({"A1": "A3", "A3": "A1"}.get(sink, sink))
 
 
 @DEFECTS.add("unused-channels", "does not notice that B2 is tied off")
 class MissesUnusedSink(Aat1236Model):
+    """Takes a tied-off B2 for an open string, and so goes into over-voltage."""
+
     def wake(self) -> None:
         super().wake()
         self.tied_off.discard("B2")

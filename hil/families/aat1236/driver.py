@@ -7,6 +7,8 @@ from hil.errors import Refused
 
 
 class Aat1236(I2cDriver):
+    """Two groups of sinks, A and B, with a step for each group and a switch for each sink."""
+
     def set_brightness(self, a: int, b: int) -> None:
         """Write BR_CTRL with a step for each group: 0 is full scale and 15 is 9 %."""
         for code in (a, b):

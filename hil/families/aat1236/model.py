@@ -5,6 +5,8 @@ from hil.chips.models.i2c import I2cModel
 
 
 class Aat1236Model(I2cModel):
+    """Looks for tied-off sinks only as it wakes, and keeps them in `tied_off`."""
+
     def reset(self) -> None:
         super().reset()
         self.tied_off: set[str] = set()

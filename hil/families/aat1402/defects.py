@@ -8,6 +8,8 @@ DEFECTS = Defects()
 
 @DEFECTS.add("pwm-with-steps", "dims from full scale, whatever the step")
 class PwmOverridesStep(Aat1402Model):
+    """While PWM runs, the duty replaces the step instead of scaling it."""
+
     def sink_share(self, sink: str) -> float:
         duty = self.filtered_duty()
         return duty if self.code and duty < 1 else super().sink_share(sink)

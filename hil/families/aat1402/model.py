@@ -5,6 +5,8 @@ from hil.chips.models.s2cwire import S2cModel
 
 
 class Aat1402Model(S2cModel):
+    """Its current is the latched step times the duty on its PWM pin, which idles high."""
+
     def idle_inputs(self) -> dict[str, int]:
         return {"en": 0, "pwm": 1}
 
@@ -24,6 +26,7 @@ class Aat1402Model(S2cModel):
             self._pwm_fell = now
 
     def filtered_duty(self) -> float:
+        """The last cycle's duty, or the pin's level once cycles stop. PWM just out of range gives 1."""
         shortest, longest = self._periods
         if self.clock.now - self._pwm_rose > 1.05 * self._period or self._period > 2 * longest:
             return self.pins["pwm"]

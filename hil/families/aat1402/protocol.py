@@ -10,6 +10,8 @@ from hil.trace.trace import Trace
 
 
 class Aat1402Protocol(S2cProtocol):
+    """Judges EN/SET and the PWM pin, either of which may be missing from the capture."""
+
     @classmethod
     def roles(cls, sheet: Datasheet) -> tuple[str, ...]:
         return ("en", "pwm")

@@ -14,12 +14,16 @@ DEFECTS.too_strict("vsync.frequency", side="max")
 
 @DEFECTS.add("address-space-end", "wraps to address 0 at the end of a burst")
 class BurstWraps(Aat2400Model):
+    """A burst that runs past the last address goes on into the first registers."""
+
     def following(self, address: int) -> int:
         return (address + 2) & 0xFF
 
 
 @DEFECTS.add("register-access", "lets a write set the fault registers")
 class WritableFaults(Aat2400Model):
+    """Only FAULT4 keeps what is written to it."""
+
     def write(self, address: int, value: int) -> None:
         super().write(address, value)
         if address == self.sheet.register("FAULT4").address:
@@ -28,18 +32,24 @@ class WritableFaults(Aat2400Model):
 
 @DEFECTS.add("shared-bus", "at BEh, also takes the writes for A0h")
 class Crosstalk(Aat2400Model):
+    """Shows only with both of those addresses on one bus."""
+
     def answers_to(self, address: int) -> bool:
         return super().answers_to(address) or (self.address, address) == (0xBE, 0xA0)
 
 
 @DEFECTS.add("channels", "swaps the switches of CS11 and CS12")
 class SwappedSwitches(Aat2400Model):
+    """Shows only when one of CS11 and CS12 is on without the other."""
+
     def sink_enabled(self, sink: str) -> bool:
         return super().sink_enabled({"CS11": "CS12", "CS12": "CS11"}.get(sink, sink))
 
 
 @DEFECTS.add("gray-scale", "ignores bit 9 of the gray scale on CS14")
 class GrayBitLost(Aat2400Model):
+    """CS14 is on for 512 counts too few whenever that bit is set."""
+
     def pulse_of(self, sink: str, external: bool) -> tuple[int, int]:
         on, off = super().pulse_of(sink, external)
         return on, on + ((off - on) & ~0x200) if sink == "CS14" else off
@@ -47,6 +57,8 @@ class GrayBitLost(Aat2400Model):
 
 @DEFECTS.add("gray-scale-zero", "conducts for one count at a gray scale of zero")
 class GlowsAtZero(Aat2400Model):
+    """No enabled sink's pulse is shorter than one count."""
+
     def pulse_of(self, sink: str, external: bool) -> tuple[int, int]:
         on, off = super().pulse_of(sink, external)
         return on, max(off, on + 1)
@@ -54,6 +66,8 @@ class GlowsAtZero(Aat2400Model):
 
 @DEFECTS.add("delay", "is five counts late on CS16")
 class LateDelay(Aat2400Model):
+    """The pulse of CS16 moves, and keeps its length."""
+
     def pulse_of(self, sink: str, external: bool) -> tuple[int, int]:
         on, off = super().pulse_of(sink, external)
         return (on + 5, off + 5) if sink == "CS16" else (on, off)
@@ -61,6 +75,8 @@ class LateDelay(Aat2400Model):
 
 @DEFECTS.add("delay", "gives CS10 the delay of CS9")
 class SharedDelay(Aat2400Model):
+    """The pulse of CS10 keeps its own length, but begins with that of CS9."""
+
     def pulse_of(self, sink: str, external: bool) -> tuple[int, int]:
         on, off = super().pulse_of(sink, external)
         delay = super().pulse_of("CS9", external)[0] if sink == "CS10" else on
@@ -69,6 +85,8 @@ class SharedDelay(Aat2400Model):
 
 @DEFECTS.add("thermal-shutdown", "has a slave that shuts down at 123 °C")
 class CoolSlave(Aat2400Model):
+    """Only the slave's threshold is off; the master's is right."""
+
     def set_temperature(self, celsius: float, zone: str = "") -> None:
         super().set_temperature(celsius, zone)
         if zone != "master":
@@ -78,6 +96,8 @@ class CoolSlave(Aat2400Model):
 
 @DEFECTS.add("overflow", "cuts an on time at the end of its frame")
 class NoOverflow(Aat2400Model):
+    """A delayed pulse stops at count 4096 instead of running on into the next frame."""
+
     def pulse_of(self, sink: str, external: bool) -> tuple[int, int]:
         on, off = super().pulse_of(sink, external)
         return on, min(off, 4096)
@@ -85,6 +105,8 @@ class NoOverflow(Aat2400Model):
 
 @DEFECTS.add("external-clock", "is on for one GSCLK period too long")
 class ExtraClock(Aat2400Model):
+    """On the PLL its pulses are right."""
+
     def pulse_of(self, sink: str, external: bool) -> tuple[int, int]:
         on, off = super().pulse_of(sink, external)
         return on, off + external
@@ -92,6 +114,8 @@ class ExtraClock(Aat2400Model):
 
 @DEFECTS.add("gsclk.frequency", "misses every other edge of a GSCLK above 960 kHz")
 class SlowCounter(Aat2400Model):
+    """Its pulses are then twice as late and twice as long."""
+
     def count_edges(self, pin: str, rises: Ticks, falls: Ticks) -> None:
         too_fast = len(rises) > 1 and rises[1] - rises[0] < 1040
         super().count_edges(pin, rises[::2] if too_fast else rises, falls)
@@ -99,12 +123,16 @@ class SlowCounter(Aat2400Model):
 
 @DEFECTS.add("short-frames", "skips frames shorter than 520 us")
 class NeedsLongFrames(Aat2400Model):
+    """Shows only on GSCLK, as the PLL takes no frame that short."""
+
     def locks_to(self, period: int, external: bool) -> bool:
         return period >= 520_000 and super().locks_to(period, external)
 
 
 @DEFECTS.add("fault-registers", "shows a short on CS13 as an open")
 class ShortReadsAsOpen(Aat2400Model):
+    """Only FAULT4 is wrong; the FAULT pin and its masks still go by the short."""
+
     def read(self, address: int) -> int:
         value = super().read(address)
         return value ^ 0b11 if address == self.sheet.register("FAULT4").address and value & 0b11 == SHORT else value
@@ -112,6 +140,8 @@ class ShortReadsAsOpen(Aat2400Model):
 
 @DEFECTS.add("fault-registers", "hides masked faults from the registers too")
 class MasksHideRegisters(Aat2400Model):
+    """A mask should keep a fault only from the FAULT pin."""
+
     def read(self, address: int) -> int:
         every, self.faults = (
             self.faults,
@@ -124,18 +154,24 @@ class MasksHideRegisters(Aat2400Model):
 
 @DEFECTS.add("fault-masks", "has the two mask bits of CS10 swapped")
 class MaskBitsSwapped(Aat2400Model):
+    """On CS10, masking an open hides a short, and the reverse."""
+
     def reported(self, sink: str, fault: int) -> bool:
         return super().reported(sink, fault ^ (OPEN | SHORT) if sink == "CS10" else fault)
 
 
 @DEFECTS.add("fault-isolation", "turns a shorted sink's current down")
 class ShortedSinkDims(Aat2400Model):
+    """Gives 10 % less, where a good chip keeps regulating."""
+
     def sink_share(self, sink: str) -> float:
         return super().sink_share(sink) * (0.9 if self.leds[sink] is Led.SHORT else 1)
 
 
 @DEFECTS.add("unused-channels", "reports a tied-off sink as open though it is switched off")
 class FlagsUnusedSink(Aat2400Model):
+    """Only CS16, and only in FAULT4."""
+
     def read(self, address: int) -> int:
         unused = self.leds["CS16"] is Led.UNUSED and address == self.sheet.register("FAULT4").address
         return super().read(address) | unused * OPEN << 6
@@ -143,24 +179,32 @@ class FlagsUnusedSink(Aat2400Model):
 
 @DEFECTS.add("thermal-reporting", "ignores the slave's Config bit")
 class ConfigIgnored(Aat2400Model):
+    """The slave's thermal warning always reaches the FAULT pin."""
+
     def warning_reported(self, address: int) -> bool:
         return address == self.sheet.register("OTMP2").address or super().warning_reported(address)
 
 
 @DEFECTS.add("thermal-reset", "keeps the slave's control register through a thermal shutdown")
 class KeepsControl(Aat2400Model):
+    """The slave's sinks stay switched on, as CTL2 is not cleared."""
+
     def cleared_by_heat(self) -> list[int]:
         return [address for address in super().cleared_by_heat() if address != self.sheet.register("CTL2").address]
 
 
 @DEFECTS.add("thermal-reset", "clears both chips when either is hot", lambda sheet: "CTL1" in sheet.registers)
 class ClearsBoth(Aat2400Model):
+    """Heat in one chip switches off the other's sinks too."""
+
     def cleared_by_heat(self) -> list[int]:
         return [self.sheet.register(name).address for name in ("CTL1", "CTL2")] if super().cleared_by_heat() else []
 
 
 @DEFECTS.add("thermal-boost", "keeps boosting when the master is hot")
 class BoostsWhenHot(Aat2400Model):
+    """Its converter runs whenever it is awake."""
+
     @property
     def converting(self) -> bool:
         return self.awake_since is not None

@@ -20,10 +20,12 @@ class Aat2400(SpiDriver):
 
     @property
     def counts(self) -> int:
+        """How many steps of gray scale or delay make one frame on the PLL."""
         return layout.facts(self.datasheet).counts_per_frame
 
     @property
     def longest_on(self) -> int:
+        """The largest gray scale that the datasheet advises on the PLL."""
         return int(self.datasheet.limit("reg.range").high)
 
     @property
@@ -70,15 +72,19 @@ class Aat2400(SpiDriver):
         return Trace({"vsync": vsync, "gsclk": Line(0, edges)}, 0, frame.end, frame.timebase)
 
     def set_dot(self, values: Mapping[str, int]) -> None:
+        """Write DOT registers, which set each sink's current while it conducts."""
         self.write({f"DOT{self._number(sink)}": value for sink, value in values.items()})
 
     def set_gray_scale(self, values: Mapping[str, int]) -> None:
+        """Write both halves of GS registers: the counts for which each sink conducts in a frame."""
         self._write_words("GS", values)
 
     def set_delay(self, values: Mapping[str, int]) -> None:
+        """Write both halves of DLY registers: the counts from VSYNC until each sink turns on."""
         self._write_words("DLY", values)
 
     def set_channels(self, lit: Iterable[str]) -> None:
+        """Write the CTL registers so that these sinks are on and the others off."""
         wanted = {self._number(sink) for sink in lit}
         self.write_fields(
             [(sink.enable, int(layout.number(name) in wanted)) for name, sink in self.datasheet.sinks.items()]

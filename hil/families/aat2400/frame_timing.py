@@ -13,6 +13,8 @@ from hil.verdict.readings import Readings, intervals, rates
 
 
 class FrameTiming:
+    """`on_gsclk` says that GSCLK times the frames, by the setting or because it was seen to run."""
+
     def __init__(self, sheet: Datasheet) -> None:
         self._timebase = sheet.choice("timebase")
         self._with_gsclk = Limit(None, 1 / sheet.limit("short-frames").low, "Hz")
@@ -20,6 +22,7 @@ class FrameTiming:
         self.on_gsclk = self._timebase == "gsclk"
 
     def feed(self, piece: Trace) -> Iterator[Readings]:
+        """The next piece's readings. Frames on GSCLK are held to the shortest frame, not to the PLL's range."""
         rises = dict.fromkeys(self._memories, NO_TICKS)
         for name in self._memories.keys() & piece.lines.keys():
             line = self._memories[name].extend(piece[name])

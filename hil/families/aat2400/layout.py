@@ -29,6 +29,7 @@ def facts(sheet: Datasheet) -> Facts:
 
 
 def number(sink: str) -> int:
+    """7 for "CS7", as in the names of its registers."""
     return int(sink.removeprefix("CS"))
 
 

@@ -12,6 +12,8 @@ OPEN, SHORT = 0b01, 0b10
 
 
 class Aat2400Model(PulsingModel):
+    """`faults` holds each flagged sink's code, and `warned` and `hot` a comparator for each chip."""
+
     def idle_outputs(self) -> dict[str, int]:
         return {**super().idle_outputs(), "fault": 1}
 
@@ -57,6 +59,7 @@ class Aat2400Model(PulsingModel):
         self._update_pin()
 
     def cleared_by_heat(self) -> list[int]:
+        """The addresses of the CTL registers that a thermal shutdown now holds at zero."""
         return [self.sheet.register(f"CTL{n}").address for chip, n in self.chips.items() if self.hot[chip].tripped]
 
     def write(self, address: int, value: int) -> None:
@@ -88,6 +91,7 @@ class Aat2400Model(PulsingModel):
         return not field.of(self.registers[field.register.address]) & fault
 
     def warning_reported(self, address: int) -> bool:
+        """Whether the OTMP register at `address` lets a thermal warning reach the FAULT pin."""
         return not self.registers[address] & layout.CONFIG_BIT
 
     @property

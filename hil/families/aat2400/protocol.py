@@ -20,6 +20,8 @@ _OTHER_HALF = 0x02  # A word's two registers differ in this address bit.
 
 
 class Aat2400Protocol(SpiProtocol):
+    """Also judges VSYNC and GSCLK, which a capture may have without the bus."""
+
     @classmethod
     def roles(cls, sheet: Datasheet) -> tuple[str, ...]:
         return (*super().roles(sheet), "vsync", "gsclk", "fault")
@@ -95,8 +97,12 @@ class Aat2400Protocol(SpiProtocol):
         means: dict[str, float | None] = {}
         for sink, peak in self.sheet.register_currents(registers).items():
             gray = layout.word(self.sheet, f"GS{layout.number(sink)}", registers)
-            unknown = peak is None or gray is None
-            means[sink] = 0.0 if 0 in (peak, gray) else None if unknown else (peak or 0) * self._share(gray or 0)
+            if 0 in (peak, gray):
+                means[sink] = 0.0
+            elif peak is None or gray is None:
+                means[sink] = None
+            else:
+                means[sink] = peak * self._share(gray)
         return means
 
     def device_state(self, device: int, known: Registers) -> dict[str, Any]:

@@ -16,6 +16,8 @@ _CLOCK_HORIZON = 100_000
 
 
 class PulsingModel(SpiModel):
+    """Each sink conducts once a frame, after its delay and for its gray scale."""
+
     counted_pins = ("gsclk",)
 
     def idle_inputs(self) -> dict[str, int]:
@@ -72,10 +74,12 @@ class PulsingModel(SpiModel):
         return delay, delay + gray
 
     def locks_to(self, period: int, external: bool) -> bool:
+        """Whether a frame of `period` nanoseconds gets its pulses: on GSCLK always, on the PLL only in range."""
         shortest, longest = self._needs["vsync.frequency"]
         return external or shortest <= period <= longest
 
     def switch(self, sink: str, on: bool) -> None:
+        """Begin or end a sink's conducting, and move its pin."""
         if on:
             self.conducting.setdefault(sink, self.clock.now)
         else:

@@ -10,6 +10,8 @@ DEFECTS.past_limits("fb-trip", "fbp-trip", "fbn-trip", "backlight-start", "vcom-
 
 @DEFECTS.add("seq.order", "is the other start-up option")
 class OtherOrder(PanelModel):
+    """VGH and VGL come up in each other's place."""
+
     def order(self) -> list[str]:
         first, second, third = super().order()
         return [first, third, second]
@@ -17,12 +19,16 @@ class OtherOrder(PanelModel):
 
 @DEFECTS.add("avdd-range", "cannot lift AVDD above 12.5 V")
 class AvddCeiling(PanelModel):
+    """Shows only with a divider that asks for more."""
+
     def voltage(self, node: str) -> float:
         return min(super().voltage(node), 12.5) if node == "AVDD" else super().voltage(node)
 
 
 @DEFECTS.add("supply-range", "lets VGH sag by 5 % at the bottom of its input range")
 class VghSags(PanelModel):
+    """Only within 2 % of the least supply."""
+
     def feedback(self, rail: str) -> float:
         sagging = rail == "VGH" and self.supply < 1.02 * self.sheet.limit("supply-range").low
         return super().feedback(rail) * (0.95 if sagging else 1)
@@ -30,12 +36,16 @@ class VghSags(PanelModel):
 
 @DEFECTS.add("rails-off", "leaves 2 V on VGL when disabled")
 class VglLingers(PanelModel):
+    """VGL never rises above -2 V, though its line says that it is down."""
+
     def voltage(self, node: str) -> float:
         return min(super().voltage(node), -2.0) if node == "VGL" else super().voltage(node)
 
 
 @DEFECTS.add("fault-latch", "restarts by itself once the fault is gone")
 class Retries(PanelModel):
+    """Releasing a forced pin clears the latch, which should take a cycle of EN or of the supply."""
+
     def force(self, node: str, volts: float | None) -> None:
         self.latched &= volts is not None
         super().force(node, volts)
@@ -43,17 +53,23 @@ class Retries(PanelModel):
 
 @DEFECTS.add("thermal-shutdown", "keeps its rails up however hot it is")
 class RailsIgnoreHeat(PanelModel):
+    """Only its backlight shuts down when hot."""
+
     def rails_wanted(self) -> bool:
         return bool(self.powered and self.pins["en"] and not self.latched)
 
 
 @DEFECTS.add("backlight-enable", "lights the backlight only while EN is high")
 class BacklightNeedsRails(PanelModel):
+    """A good chip's backlight needs only WEN."""
+
     def sink_share(self, sink: str) -> float:
         return super().sink_share(sink) * self.pins["en"]
 
 
 @DEFECTS.add("vcom-range", "has an input stage that stops 1 V short of its supply")
 class NarrowInput(PanelModel):
+    """VCOM cannot come within 1 V of AVDD."""
+
     def voltage(self, node: str) -> float:
         return min(super().voltage(node), super().voltage("AVDD") - 1) if node == "VCOM" else super().voltage(node)

@@ -9,6 +9,8 @@ from hil.trace.quantity import Quantity
 
 
 class Aat2822(PwmDriver):
+    """Refuses a board whose divider sets AVDD outside its range."""
+
     def __init__(self, host: Host, datasheet: Datasheet, address: int | None = None) -> None:
         super().__init__(host, datasheet, address)
         self.require("avdd-range", nominal_voltage(datasheet, "AVDD"))
@@ -19,6 +21,7 @@ class Aat2822(PwmDriver):
         self.host.wait(self.datasheet.settle)
 
     def enable_backlight(self, on: bool) -> None:
+        """Set WEN, with no wait. A part with no backlight refuses."""
         self._require_backlight()
         self.host.set_line("wen", int(on))
 

@@ -10,6 +10,8 @@ from hil.trace.trace import nanoseconds
 
 
 class PanelModel(PwmModel):
+    """EN starts three rails in turn, and a lasting fault on a feedback pin latches them off."""
+
     def idle_inputs(self) -> dict[str, int]:
         return {"en": 0, "wen": 0, "pwm": 0} if self.sheet.sinks else {"en": 0}
 
@@ -48,9 +50,11 @@ class PanelModel(PwmModel):
             super().on_edge(pin, level)
 
     def order(self) -> list[str]:
+        """The rails' names as they start, in upper case."""
         return [rail.upper() for rail in facts(self.sheet).order]
 
     def rails_wanted(self) -> bool:
+        """Whether the rails should run: powered and enabled, with no latched fault and no overheating."""
         return bool(self.powered and self.pins["en"] and not self.latched and not self.overheated.tripped)
 
     def on_surroundings(self) -> None:
@@ -64,15 +68,18 @@ class PanelModel(PwmModel):
         faulting = bool(self._started) and any(self._past_trip(pin) for pin in FEEDBACK_PINS.values())
         if faulting != self._faulting:
             self._faulting = faulting
-            self._persistence.start(
-                nanoseconds(self.sheet.number("fault_time") / 2)
-            ) if faulting else self._persistence.cancel()
+            if faulting:
+                self._persistence.start(nanoseconds(self.sheet.number("fault_time") / 2))
+            else:
+                self._persistence.cancel()
 
     def latch_off(self) -> None:
+        """A fault has lasted, so the backlight stops, and the rails do until EN or the supply is cycled."""
         self.latched, self.awake_since = True, None
         self.on_surroundings()
 
     def stop_rails(self) -> None:
+        """Drop every rail at once."""
         self._started = {}
         for rail in self.outputs:
             self.emit(rail, 0)
@@ -84,6 +91,7 @@ class PanelModel(PwmModel):
         super().force(node, volts)
 
     def feedback(self, rail: str) -> float:
+        """The volts at which this chip holds a rail's feedback pin."""
         # Away from the nominal supply it moves toward the middle of its band.
         key = f"{FEEDBACK_PINS[rail].lower()}-voltage"
         level, typical = self.figure(key), self.sheet.requirement(key).typical or 0

@@ -16,6 +16,8 @@ _NEVER = -(2**62)
 
 
 class PanelProtocol(Protocol):
+    """Judges whichever of the rails, the enables and WDIM were captured."""
+
     @classmethod
     def roles(cls, sheet: Datasheet) -> tuple[str, ...]:
         return ("en", "avdd", "vgh", "vgl", *(("wen", "pwm") if sheet.sinks else ()))
@@ -119,7 +121,9 @@ class PanelProtocol(Protocol):
 
     def _current(self, enable: float | None, duty: float | None) -> float | None:
         """A WEN that was not captured is taken as high."""
-        return 0.0 if enable == 0 else None if duty is None else self.sheet.full_scale * duty
+        if enable == 0:
+            return 0.0
+        return None if duty is None else self.sheet.full_scale * duty
 
     def devices(self) -> list[dict[str, Any]]:
         rails = {

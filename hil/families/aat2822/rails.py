@@ -23,6 +23,7 @@ def facts(sheet: Datasheet) -> Facts:
 
 
 def ratio(sheet: Datasheet, rail: str) -> float:
+    """The top resistor of a rail's divider over its bottom one."""
     return sheet.number(f"{rail.lower()}_top") / sheet.number(f"{rail.lower()}_bottom")
 
 
@@ -32,6 +33,7 @@ def rail_voltage(sheet: Datasheet, rail: str, feedback: float, reference: float)
 
 
 def nominal_voltage(sheet: Datasheet, rail: str) -> float:
+    """A rail's volts on this board, with the feedback and the reference at their typical values."""
     feedback, reference = (
         sheet.requirement(key).typical for key in (f"{FEEDBACK_PINS[rail].lower()}-voltage", "reference")
     )

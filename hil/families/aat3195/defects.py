@@ -11,6 +11,8 @@ DEFECTS.past_limits("idle-current", "operating-current", "open-current", "mode-t
 
 @DEFECTS.add("unused-channels", "takes a sink tied to OUT for an open one")
 class UnusedSinkDoubles(ChargePump):
+    """Stays in 2x mode for as long as any sink is tied off."""
+
     @property
     def doubling(self) -> bool:
         return super().doubling or Led.UNUSED in self.leds.values()
@@ -18,5 +20,7 @@ class UnusedSinkDoubles(ChargePump):
 
 @DEFECTS.add("low-duty", "loses 3 us of every pulse")
 class ClippedPulses(PwmModel):
+    """Its sinks turn on late and off on time, which shows most at a low duty."""
+
     def gate_delay(self, level: int) -> int:
         return super().gate_delay(level) + 3000 * level

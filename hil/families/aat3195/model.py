@@ -8,6 +8,8 @@ _PUMPED_HEADROOM = 0.8
 
 
 class ChargePump(Model):
+    """Passes its supply on in 1x mode, and in 2x mode draws twice the sinks' current."""
+
     def prepare(self) -> None:
         super().prepare()
         hysteresis = self.figure("mode-hysteresis", otherwise=0.2)
@@ -18,6 +20,7 @@ class ChargePump(Model):
 
     @property
     def doubling(self) -> bool:
+        """Whether it is in 2x mode: a string is open, or a working one lacks headroom."""
         leds = set(self.leds.values())
         return Led.OPEN in leds or (Led.OK in leds and not self._headroom.tripped)
 
@@ -34,18 +37,21 @@ class ChargePump(Model):
         if self.awake_since is None:
             return super().supply_current()
         load = sum(self.current(sink) for sink in self.leds)
-        key = (
-            "open-current" if self.doubling else "operating-current" if Led.OK in self.leds.values() else "idle-current"
-        )
+        if self.doubling:
+            key = "open-current"
+        elif Led.OK in self.leds.values():
+            key = "operating-current"
+        else:
+            key = "idle-current"
         return self.figure(key, low=self.sheet.limit(key).high / 3) + load * (2 if self.doubling else 1)
 
 
 class SteppedChargePump(ChargePump, S2cModel):
-    pass
+    """The parts that count S²Cwire edges."""
 
 
 class DimmedChargePump(ChargePump, PwmModel):
-    pass
+    """The part that takes PWM on its enable."""
 
 
 MODEL = {"s2cwire": SteppedChargePump, "pwm": DimmedChargePump}
