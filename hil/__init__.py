@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from hil.analysis.frames import ChipEvent, I2cFrame, PwmCycle, S2cBurst, SpiFrame
     from hil.analysis.opening import CaptureFile
     from hil.analysis.result import CheckResult
     from hil.api import check, decode, read, record
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from hil.verdict.limit import Limit, Measurement
 
 _HOMES = {
+    "analysis.frames": "ChipEvent I2cFrame PwmCycle S2cBurst SpiFrame",
     "analysis.opening": "CaptureFile",
     "analysis.result": "CheckResult",
     "api": "check decode read record",
@@ -51,21 +53,25 @@ _HOMES = {
     "verdict.limit": "Limit Measurement",
 }
 __all__ = [
-    "Bench", "BenchFault", "Capability", "CaptureFailure", "CaptureFile", "CheckResult", "Chip", "ChipFailure",
-    "ChipMachine", "Datasheet", "FirmwareFailure", "HilError", "I2cMessage", "I2cTiming", "Inconclusive", "InputError",
-    "Led", "Limit", "Measurement", "Refused", "SpiTiming", "burst", "captured_duty", "check", "datasheet", "decode",
-    "edge_values", "expect_sinks", "needs", "parts", "past_edge", "pattern", "read", "record", "requirement",
-    "strategies", "threshold", "time_to",
+    "Bench", "BenchFault", "Capability", "CaptureFailure", "CaptureFile", "CheckResult", "Chip", "ChipEvent",
+    "ChipFailure", "ChipMachine", "Datasheet", "FirmwareFailure", "HilError", "I2cFrame", "I2cMessage", "I2cTiming",
+    "Inconclusive", "InputError", "Led", "Limit", "Measurement", "PwmCycle", "Refused", "S2cBurst", "SpiFrame",
+    "SpiTiming", "burst", "captured_duty", "check", "datasheet", "decode", "edge_values", "expect_sinks", "needs",
+    "parts", "past_edge", "pattern", "read", "record", "requirement", "strategies", "threshold", "time_to",
 ]  # fmt: skip
 
 
-def __getattr__(name: str) -> Any:
+def _public(name: str) -> Any:
     if name == "strategies":
         return import_module("hil.plugin.strategies")
     for module, names in _HOMES.items():
         if name in names.split():
             return getattr(import_module(f"hil.{module}"), name)
     raise AttributeError(f"module 'hil' has no attribute {name!r}")
+
+
+if not TYPE_CHECKING:  # A type checker that saw it would accept any misspelt name.
+    __getattr__ = _public
 
 
 def __dir__() -> list[str]:

@@ -1,7 +1,8 @@
 """The commands that work on captures, as functions. They stand here as they join analysis, benches and reports."""
 
+import inspect
 import os
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
@@ -26,7 +27,7 @@ EngineName = Literal["native", "sigrok"]
 
 
 def read(capture: Origin, **options: Unpack[ReadOptions]) -> CaptureFile:
-    """Open a capture of any format, for `check` and `decode`. A file that cannot be read raises `InputError`.
+    """Open a capture of any format, for `check` and `decode`. An unknown format or channel raises `InputError`.
 
     The options are the commands': `map`, `set`, `samplerate`, `width`, `threshold` and `deglitch`.
     """
@@ -40,7 +41,7 @@ def check(
     *,
     chip: "str | Datasheet | None" = None,
     bus: Literal["i2c"] | None = None,
-    waive: str | Collection[str] = (),
+    waive: str | Iterable[str] = (),
     html: Place | None = None,
     junit: Place | None = None,
     chip_path: ChipPath = (),
@@ -56,14 +57,19 @@ def check(
     from hil.report.check_files import CheckFiles
 
     require_one_subject(chip, bus)
-    if bus and bus.lower() != "i2c":
+    if bus and str(bus).lower() != "i2c":
         raise InputError(f"only I2C has limits of its own; for {bus}, give the part as chip=")
+    if isinstance(waive, Mapping):
+        raise InputError('waive takes a list of rules, like ["i2c.t_low"]')
     opened, files = _capture(capture, options), CheckFiles(html, junit)
     sheet = subject(chip, _folders(chip_path), opened.settings)
-    checked = Checker(sheet, [waive] if isinstance(waive, str) else waive, illustrated=bool(html)).check(opened)
-    files.write([checked])
-    assert checked.result
-    return CheckResult(checked.result, opened)
+    waived = [waive] if isinstance(waive, str) else list(waive or ())
+    # Only pytest's reports show a result's waveforms, which cost a second reading.
+    checked = Checker(sheet, waived, bool(html), evidence="PYTEST_CURRENT_TEST" in os.environ).attempt(opened)
+    files.write([checked])  # Also for a capture that was not read, or an earlier pass would stay there.
+    if not checked.result:
+        raise InputError(checked.error)
+    return CheckResult(checked)
 
 
 @overload
@@ -102,7 +108,9 @@ def decode(
 ) -> Frames[Any]:
     """Stream the frames on a bus, or what a part did. The options are those of `read`."""
     opened = _capture(capture, options)
-    return Frames(listed(opened, listed_subject(chip, bus, chip_path, opened), engine_named(engine)))
+    return Frames(
+        listed(opened, listed_subject(chip, bus, chip_path, opened), engine_named(engine)), engine == "sigrok"
+    )
 
 
 def record(
@@ -110,20 +118,24 @@ def record(
     *,
     bench: Place,
     duration: Quantity = "2s",
-    chip: str | None = None,
+    chip: "str | Datasheet | None" = None,
     chip_path: ChipPath = (),
     during: Callable[[], object] | None = None,
 ) -> CaptureFile:
     """Record a board that its own firmware drives to a .sr file, with the analyzer of a rig's bench file.
 
-    Nothing is driven or powered. `during` is called once samples flow, to reset the board or give it a command.
+    Nothing is driven or powered. `during` is called once samples flow, to reset the board or give it a command,
+    and `duration` counts from its return.
     """
     from hil.benches import recording
     from hil.benches.files import find_bench
     from hil.chips.catalog import Catalog
 
+    if during and (not callable(during) or inspect.iscoroutinefunction(during)):
+        raise InputError("during takes a plain function with no arguments")
     rig = find_bench(str(bench), Catalog(_folders(chip_path)))
-    if recording.record(Path(out), rig, chip, parse(duration, "s"), during or (lambda: None)).cut_short:
+    part = str(chip) if chip else None
+    if recording.record(Path(out), rig, part, parse(duration, "s"), during=during).cut_short:
         raise KeyboardInterrupt  # The file is kept, but a test must not pass on a part of what it asked for.
     return CaptureFile(out, {})
 
@@ -131,7 +143,7 @@ def record(
 def require_one_subject(chip: object, bus: object) -> None:
     """Refuse both a part and a bus, and neither."""
     if bool(chip) == bool(bus):
-        raise InputError("give either --chip PART or --bus BUS; `hil chips` lists the parts")
+        raise InputError("give either --chip PART or --bus BUS (in Python, chip= or bus=); `hil chips` lists the parts")
 
 
 def listed_subject(
@@ -140,7 +152,7 @@ def listed_subject(
     """What a listing is of."""
     require_one_subject(chip, bus)
     if bus:
-        return BusChoice(bus.lower(), capture.settings)
+        return BusChoice(str(bus).lower(), capture.settings)
     from hil.analysis.subject import subject
 
     return subject(chip, _folders(chip_path), capture.settings)
@@ -153,7 +165,7 @@ def engine_named(name: str) -> Engine:
 
         return SigrokEngine()
     if name != "native":
-        raise unknown("engine", name, ("native", "sigrok"))
+        raise unknown("engine", str(name), ("native", "sigrok"))
     return Engine()
 
 
@@ -165,4 +177,6 @@ def _folders(chip_path: ChipPath) -> list[Place]:
     """As for the commands, HIL_CHIP_PATH gives the default."""
     if isinstance(chip_path, str | PathLike):
         return [chip_path]
-    return list(chip_path) or [folder for folder in os.environ.get("HIL_CHIP_PATH", "").split(os.pathsep) if folder]
+    return list(chip_path or ()) or [
+        folder for folder in os.environ.get("HIL_CHIP_PATH", "").split(os.pathsep) if folder
+    ]

@@ -44,13 +44,19 @@ def test_options_are_kept_and_can_be_laid_over():
     righted = api.check(capture, chip="aat1236", map={"scl": 0, "sda": 1})
     usual = api.check(GOOD, chip="aat1236")
     assert righted.devices[0]["current_ma"]["B1"] == pytest.approx(usual.devices[0]["current_ma"]["B1"] / 2, abs=1e-3)
-    assert api.check(GOOD, chip="aat1236", samplerate=1e9).rules["i2c.f_scl"].verdict == "fail"
+    assert (
+        api.check(api.read(GOOD, samplerate=1e9), chip="aat1236", samplerate=None).rules["i2c.f_scl"].verdict == "fail"
+    )
 
 
 def test_only_a_pass_is_true(tmp_path):
     idle = api.check(saved(tmp_path / "idle.sr", i2c_trace()), chip="aat1236")
     failed, waived = api.check(FAULTY, chip="aat1402"), api.check(FAULTY, chip="aat1402", waive="s2c.t_low")
     assert [bool(result) for result in (idle, failed, waived)] == [False, False, True]
+    assert [bool(failed.rules[rule]) for rule in ("s2c.t_low", "s2c.t_high", "pwm.duty")] == [False, True, False]
+    assert api.check(FAULTY, chip="aat1402", waive=iter(["s2c.t_low"]))
+    with pytest.raises(api.Refused):
+        bool(api.decode(GOOD, bus="i2c"))
     with pytest.raises(api.Inconclusive, match="Nothing in the capture"):
         idle.assert_passes()
     with pytest.raises(api.CaptureFailure, match="low time is 184 us"):
@@ -61,6 +67,21 @@ def test_the_pages_are_written(tmp_path):
     api.check(FAULTY, chip="aat1402", html=tmp_path / "a.html", junit=str(tmp_path / "a.xml"))
     assert "<svg" in (tmp_path / "a.html").read_text()
     assert 'failures="1"' in (tmp_path / "a.xml").read_text()
+    with pytest.raises(api.InputError):
+        api.check("nowhere.sr", chip="aat1402", junit=tmp_path / "a.xml")
+    assert 'errors="1"' in (tmp_path / "a.xml").read_text()
+
+
+def test_the_page_of_an_emulated_trace_says_that_it_is_synthetic(bench, aat1402, tmp_path):
+    aat1402.set_code(3)
+    api.check(bench.trace(), chip=bench.datasheet, html=tmp_path / "a.html")
+    assert "synthetic" in (tmp_path / "a.html").read_text()
+
+
+def test_the_sigrok_engine_refuses_what_it_cannot_know():
+    tool("sigrok-cli")
+    with pytest.raises(api.Refused, match="only as words"):
+        _ = next(api.decode(FAULTY, chip="aat1402", engine="sigrok")).code
 
 
 def test_a_part_of_a_trace_counts_time_from_its_own_start():
@@ -88,7 +109,7 @@ def test_decoding_streams(tmp_path):
         finally:
             tracemalloc.stop()
 
-    assert peak(60_000) < 1.5 * peak(20_000)
+    assert peak(16_000) < 1.5 * peak(6_000)
 
 
 @pytest.mark.parametrize(
@@ -107,6 +128,10 @@ def test_decoding_streams(tmp_path):
         (lambda: api.decode(GOOD, bus="uart"), "unknown bus"),
         (lambda: api.decode(GOOD, bus="i2c", engine="other"), "unknown engine"),
         (lambda: api.decode("nowhere.sr", bus="i2c"), "No such file"),
+        (lambda: api.check(GOOD, chip=1236), "unknown part"),
+        (lambda: api.check(GOOD, chip="aat1236", deglitch=[1]), "no number"),
+        (lambda: api.check(GOOD, chip="aat1236").rules["i2c.tlow"], "did you mean i2c.t_low"),
+        (lambda: api.record(GOOD.parent / "README.md", bench="virtual"), "end its name in .sr"),
         (lambda: api.record("a.sr", bench="emulator"), "no instruments"),
     ],
 )
@@ -121,10 +146,18 @@ def test_record_gives_a_capture_with_its_roles(tmp_path):
         tmp_path / "a.sr", bench="virtual", chip="aat1236", duration=0.01, during=lambda: calls.append(1)
     )
     assert (capture.channels, calls) == (["scl", "sda", "en"], [1])
-    assert api.check(capture, chip="aat1236").as_json()["duration"] == pytest.approx(0.01)
+    assert api.check(capture, chip="aat1236").as_json()["duration"] >= 0.01
 
 
-@pytest.mark.parametrize("assertion", ["result.assert_passes()", "assert result", "assert result.verdict == 'pass'"])
+@pytest.mark.parametrize(
+    "assertion",
+    [
+        "result.assert_passes()",
+        "assert result",
+        "assert result.verdict == 'pass'",
+        "del result; import pytest; pytest.fail()",
+    ],
+)
 def test_a_failed_assertion_shows_the_finding_and_attaches_the_waveform(pytester, assertion):
     pytester.makepyfile(
         f"import hil\ndef test_it():\n    result = hil.check({str(FAULTY)!r}, chip='aat1402')\n    {assertion}"

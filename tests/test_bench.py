@@ -95,3 +95,10 @@ def test_a_bench_with_no_chip_says_so(bench):
 def test_a_check_that_could_not_fail_is_refused(bench, aat1402, misuse, said):
     with pytest.raises(HilError, match=said):
         misuse(bench)
+
+
+@parts("aat1402")
+def test_any_setting_can_be_changed_for_one_chip(bench):
+    with bench.fresh(counting="onward", RSET="20k") as chip:
+        chip.set_code(1)
+        assert bench.current("CS").value == pytest.approx(15.48e-3)

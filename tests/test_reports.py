@@ -8,9 +8,9 @@ from dataclasses import replace
 from xml.etree import ElementTree
 
 import pytest
-from hil.report.evidence import current_lanes
 
 from hil import I2cTiming
+from hil.analysis.evidence import current_lanes
 from hil.chips.protocols.base import Event
 from tests.support import (
     EXAMPLE_1,

@@ -18,11 +18,15 @@ Waiting = Callable[[CaptureFile, Callable[[], float]], AbstractContextManager[ob
 
 @dataclass(frozen=True)
 class Checker:
-    """With `illustrated`, it also gathers the waveforms and currents that a page shows."""
+    """With `illustrated`, it also gathers the waveforms and currents that a page shows.
+
+    With `evidence`, it gathers the waveforms of a capture that does not pass.
+    """
 
     sheet: Datasheet
     waived: Collection[str] = ()
     illustrated: bool = False
+    evidence: bool = False
 
     def __post_init__(self) -> None:
         for stranger in set(self.waived) - set(self.sheet.rules):
@@ -34,7 +38,8 @@ class Checker:
             analysis = Analysis(self.sheet, source.pieces(), narrate=self.illustrated, detailed=self.illustrated)
             currents = current_lanes(analysis, analysis.timebase.tick)
             result = analysis.result(self.waived, source.capture)
-            shown = excerpts(result, source.pieces()) if self.illustrated else {}
+            wanted = self.illustrated or (self.evidence and result.verdict.severity)
+            shown = excerpts(result, source.pieces()) if wanted else {}
             return Checked(capture.name, result, "", source.capture.synthetic, shown, currents)
 
     def attempt(self, capture: CaptureFile, watch: Watch = lambda capture: None) -> Checked:

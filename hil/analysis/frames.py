@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager
 from typing import Any, Generic, Literal, TypeVar
 
 from hil.analysis.listing import Listing, Record
+from hil.errors import Refused
 
 
 class Frame:
@@ -36,6 +37,7 @@ class I2cFrame(Frame):
     read: bool | None
     data: list[int]
     acks: list[bool]
+    clocks: int
     complete: bool
 
 
@@ -77,6 +79,20 @@ class ChipEvent(Frame):
     frequency: float | None = None
     duty: float | None = None
     rule: str | None = None
+    en: int | None = None
+    wen: int | None = None
+    avdd: int | None = None
+    vgh: int | None = None
+    vgl: int | None = None
+
+
+class ToldEvent(ChipEvent):
+    """An event from sigrok's runtime, which gives only words. Asking for more is refused, as None would mislead."""
+
+    def __getattribute__(self, name: str) -> Any:
+        if name in ChipEvent.__annotations__ and name not in ("kind", "text", "rule"):
+            raise Refused(f'the sigrok engine gives an event only as words; for its {name}, use engine="native"')
+        return super().__getattribute__(name)
 
 
 F = TypeVar("F", bound=Frame)
@@ -92,13 +108,16 @@ KINDS: dict[str, type[Frame]] = {
 class Frames(Generic[F]):
     """An iterator that reads the capture as it goes, and closes it at the end or when it is dropped."""
 
-    def __init__(self, opening: AbstractContextManager[Listing]) -> None:
-        self._stream = _stream(opening)
+    def __init__(self, opening: AbstractContextManager[Listing], words_only: bool) -> None:
+        self._stream = _stream(opening, KINDS | {"chip": ToldEvent} if words_only else KINDS)
         # The capture is opened here, so that a mistake shows at the call and not at the first frame.
         self._listing: Listing = next(self._stream)
 
     def __iter__(self) -> Iterator[F]:
         return self
+
+    def __bool__(self) -> bool:
+        raise Refused("frames that are not yet read are neither true nor false; make a list of them")
 
     def __next__(self) -> F:
         frame: F = next(self._stream)
@@ -110,9 +129,9 @@ class Frames(Generic[F]):
         return self._listing.notes
 
 
-def _stream(opening: AbstractContextManager[Listing]) -> Generator[Any]:
+def _stream(opening: AbstractContextManager[Listing], kinds: dict[str, type[Frame]]) -> Generator[Any]:
     """The listing, and then its frames."""
     with opening as listing:
         yield listing
         for batch in listing.batches():
-            yield from map(KINDS[listing.kind], batch)
+            yield from map(kinds[listing.kind], batch)

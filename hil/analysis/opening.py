@@ -6,8 +6,9 @@ import weakref
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import cast
 
-from hil.analysis.options import ReadOptions, reading_of, settings_of
+from hil.analysis.options import ReadOptions, Threshold, reading_of, settings_of
 from hil.errors import InputError
 from hil.formats.capture import Capture
 from hil.formats.detect import is_pipe, open_capture, spooled
@@ -23,9 +24,9 @@ class CaptureFile:
     """A capture with the options to read it by. It holds no samples: each use streams them from the start."""
 
     def __init__(self, origin: str | os.PathLike[str] | Trace, options: ReadOptions) -> None:
-        if not isinstance(origin, str | os.PathLike | Trace):
+        if not isinstance(origin, str | os.PathLike | Trace) or (isinstance(origin, str) and "\0" in origin):
             raise InputError(
-                f"a {type(origin).__name__} is no capture; give a path, bench.trace(), or what hil.read returns"
+                f"this {type(origin).__name__} is no capture; give a path, bench.trace(), or what hil.read returns"
             )
         self._options = options
         self.reading, self.settings = reading_of(options), settings_of(options)
@@ -58,9 +59,11 @@ class CaptureFile:
             mapped(capture, ROLES, self.reading.channels)
 
     def using(self, options: ReadOptions) -> "CaptureFile":
-        """The same capture, with these options laid over its own. `map` and `set` are merged."""
-        merged = self._options | options
-        merged["map"] = {**self.reading.channels, **reading_of(options).channels}
+        """The same capture, with these options laid over its own. None changes nothing, and dictionaries merge."""
+        laid = reading_of(options)
+        merged = self._options | cast(ReadOptions, {key: value for key, value in options.items() if value is not None})
+        merged["map"] = {**self.reading.channels, **laid.channels}
+        merged["threshold"] = cast(dict[str, Threshold], {**self.reading.thresholds, **laid.thresholds})
         merged["set"] = self.settings | settings_of(options)
         other = copy.copy(self)
         other._options, other.reading, other.settings = merged, reading_of(merged), settings_of(merged)

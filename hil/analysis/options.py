@@ -1,6 +1,6 @@
 """How a capture is to be read, from the options that the commands and the Python API share."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TypedDict
 
 from hil.errors import InputError, unknown
@@ -28,7 +28,7 @@ def reading_of(options: ReadOptions) -> Reading:
         raise unknown("option", stranger, sorted(ReadOptions.__optional_keys__))
     width, deglitch = options.get("width"), options.get("deglitch") or 0
     if width is not None and (not isinstance(width, int) or not 1 <= width <= MOST_SAMPLE_BYTES):
-        raise InputError(f"--width {width} is no size of a sample; give 1 to {MOST_SAMPLE_BYTES} bytes")
+        raise InputError(f"--width {width!r} is no size of a sample; give 1 to {MOST_SAMPLE_BYTES} bytes")
     if not 0 <= parse(deglitch, "s") < 1:
         raise InputError(f"--deglitch {deglitch} is not a short time; write it like 50ns")
     return Reading(
@@ -65,11 +65,15 @@ def _thresholds(given: Threshold | Mapping[str, Threshold] | None) -> dict[str, 
     if given is None:
         return {}
     by_line = given if isinstance(given, Mapping) else {"": given}
-    return {line.lower(): _levels(levels) for line, levels in by_line.items()}
+    return {str(line).lower(): _levels(levels) for line, levels in by_line.items()}
 
 
 def _levels(given: Threshold) -> tuple[float, ...]:
-    levels = given.split(":", 1) if isinstance(given, str) else given if isinstance(given, tuple | list) else [given]
+    if isinstance(given, str) and "=" in given:
+        raise InputError(f'for one line, give the threshold as a dictionary, like {{"sda": "0.9:2.1"}}, not {given}')
+    levels: Sequence[Quantity] = given if isinstance(given, tuple | list) else [given]
+    if isinstance(given, str):
+        levels = given.split(":", 1)
     if len(levels) not in (1, 2):
         raise InputError(f"--threshold takes one level or two, like 1.65 or 0.9:2.1, and not {given}")
     return tuple(sorted(parse(level, "V") for level in levels))

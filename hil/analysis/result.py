@@ -1,14 +1,12 @@
 """What `hil.check` returns."""
 
+from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
 from hil.analysis import findings
-from hil.analysis.evidence import excerpts
-from hil.analysis.judging import Judgement
-from hil.analysis.opening import CaptureFile
-from hil.analysis.subject import lines_of
-from hil.errors import CaptureFailure, Inconclusive
+from hil.analysis.findings import Checked
+from hil.errors import CaptureFailure, Inconclusive, InputError, unknown
 from hil.trace.trace import Trace
 from hil.verdict.limit import Verdict
 from hil.verdict.tally import Tally
@@ -16,7 +14,10 @@ from hil.verdict.tally import Tally
 
 @dataclass(frozen=True)
 class RuleResult:
-    """One rule over a whole capture. The attributes are the keys of the command's JSON, in SI units."""
+    """One rule over a whole capture. The attributes are the keys of the command's JSON, in SI units.
+
+    It is true only if it was seen and kept.
+    """
 
     id: str
     title: str
@@ -37,6 +38,22 @@ class RuleResult:
     cause: str | None
     reading: str | None
 
+    def __bool__(self) -> bool:
+        return self.verdict in (Verdict.PASS, Verdict.WARN)
+
+
+class _Rules(dict[str, RuleResult]):
+    def __missing__(self, rule: str) -> RuleResult:
+        raise _UnknownRule(str(unknown("rule", str(rule), self)))
+
+
+class _UnknownRule(InputError, KeyError):
+    pass
+
+
+unpassed: "deque[CheckResult]" = deque(maxlen=8)
+"""The latest results that did not pass, which the pytest plugin shows if their test fails."""
+
 
 class CheckResult:
     """A judged capture. It is true only if it passed, and as text it is its findings."""
@@ -50,13 +67,15 @@ class CheckResult:
     notes: list[str]
     """How the capture was read, and what was left out."""
 
-    def __init__(self, judgement: Judgement, capture: CaptureFile) -> None:
-        self._judgement = judgement
-        self._capture = capture
+    def __init__(self, checked: Checked) -> None:
+        assert checked.result
+        self._checked = checked
+        self._judgement = judgement = checked.result
         self.verdict, self.devices, self.notes = judgement.verdict, judgement.devices, judgement.notes
-        self.rules = {
-            row["id"]: RuleResult(**row | {"verdict": Verdict(row["verdict"])}) for row in self.as_json()["rules"]
-        }
+        rows = (row | {"verdict": Verdict(row["verdict"])} for row in self.as_json()["rules"])
+        self.rules = _Rules({row["id"]: RuleResult(**row) for row in rows})
+        if not self:
+            unpassed.append(self)
 
     def __bool__(self) -> bool:
         return self.verdict is Verdict.PASS
@@ -65,7 +84,7 @@ class CheckResult:
         return f"<{self.verdict}: {self._headline()}>"
 
     def __str__(self) -> str:
-        lines = [f"{self._capture.name}: {self._headline()}"]
+        lines = [f"{self._checked.name}: {self._headline()}"]
         for tally in self._decisive():
             lines.append(f"{tally.verdict} {tally.rule.id}: {tally.rule.title}")
             lines += [f"  {label:13} {text}" for label, text in findings.finding(tally)]
@@ -73,15 +92,16 @@ class CheckResult:
 
     def as_json(self) -> dict[str, Any]:
         """What `hil check --format json` prints."""
-        return findings.as_json(self._judgement, self._capture.name)
+        return findings.as_json(self._judgement, self._checked.name)
 
-    def assert_passes(self) -> None:
+    def assert_passes(self) -> "CheckResult":
         """Raise `hil.CaptureFailure` if a rule is broken, and `hil.Inconclusive` if the capture is undecided."""
         __tracebackhide__ = True
         if self.verdict is Verdict.FAIL:
             raise CaptureFailure(str(self))
         if not self:
             raise Inconclusive(str(self))
+        return self
 
     def _decisive(self) -> list[Tally]:
         return [tally for tally in findings.problems(self._judgement) if tally.rule.id not in self._judgement.waived]
@@ -92,7 +112,6 @@ class CheckResult:
 
 
 def evidence_of(result: CheckResult) -> list[tuple[Tally, Trace]]:
-    """Each finding with the lines around its worst case, from a second reading of the capture."""
-    with result._capture.opened(lines_of(result._judgement.datasheet)) as source:
-        shown = excerpts(result._judgement, source.pieces())
+    """Each finding with the lines around its worst case."""
+    shown = result._checked.excerpts
     return [(tally, shown[tally.rule.id]) for tally in result._decisive() if tally.rule.id in shown]

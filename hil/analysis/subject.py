@@ -18,7 +18,7 @@ def subject(
 ) -> Datasheet:
     """The part's datasheet, or with no part the I2C specification."""
     if chip:
-        sheet = chip if isinstance(chip, Datasheet) else Catalog(chip_path).datasheet(chip)
+        sheet = chip if isinstance(chip, Datasheet) else Catalog(chip_path).datasheet(str(chip))
         return sheet.configured(settings)
     for stranger in set(settings) - {"speed", "vdd"}:
         raise unknown("I2C setting", stranger, ["speed", "vdd"])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import TYPE_CHECKING, TypeVar, cast
 
 from hil.benches.capability import Capability
@@ -72,7 +73,7 @@ class Bench:
             )
         fitted, sheet = self.datasheet, self.datasheet.configured(board)
         straps: Sequence[int | None] = addresses or [self.address]
-        if list(straps) != [self.address] or any(sheet.number(name) != fitted.number(name) for name in board):
+        if list(straps) != [self.address] or sheet.board != fitted.board:
             self.require(Capability.BOARD)
         driver = cast("Chip", driver_of(sheet)(self, sheet, straps[0]))
         self.datasheet, self._traffic, self._history = sheet, TrafficCheck(sheet, self.journal), []
@@ -178,7 +179,8 @@ class Bench:
 
     def trace(self) -> Trace:
         """Every logic line since the chip was powered."""
-        return self._act(self.station.trace, replayed=False, disturbs=False)
+        trace = self._act(self.station.trace, replayed=False, disturbs=False)
+        return replace(trace, synthetic=self.station.emulated)
 
     def watch(self, seconds: Quantity, *lines: str) -> Trace:
         """Wait, and give these lines over just that time."""

@@ -11,10 +11,12 @@ from hil.benches.rig.config import MARKER
 from hil.benches.rig.safety import handling_signals, locked, stop_signals
 from hil.chips.models.base import Corner
 from hil.errors import BenchFault, InputError
+from hil.files import replacing
 from hil.formats.sigrok import write_session
 from hil.trace.quantity import show
 from hil.trace.trace import Trace
 
+Action = Callable[[], object] | None
 _LONGEST = 2400
 _BLOCK = 1 << 22
 
@@ -29,8 +31,15 @@ class Recorded:
     cut_short: bool
 
 
-def record(out: Path, bench: BenchFile, part: str | None, seconds: float, started: Callable[[], object]) -> Recorded:
-    """Write a .sr file, with each channel named for its role. `started` is called once samples flow."""
+def record(
+    out: Path, bench: BenchFile, part: str | None, seconds: float, started: Action = None, during: Action = None
+) -> Recorded:
+    """Write a .sr file, with each channel named for its role.
+
+    Once samples flow `started` is called, and then `during`, whose time does not count toward `seconds`.
+    """
+    if out.suffix.lower() != ".sr" and (out.exists() or out.suffix.lower() == ".vcd" or str(out) == "-"):
+        raise InputError(f"{out}: a recording is a sigrok session, so end its name in .sr")
     if not 0 < seconds <= _LONGEST:
         raise InputError(f"--duration must be above zero and at most {_LONGEST} s")
     sheet = bench.fitted([part] if part else [])[0]
@@ -38,14 +47,19 @@ def record(out: Path, bench: BenchFile, part: str | None, seconds: float, starte
         handling_signals(signal.default_int_handler, *stop_signals()),
         bench.rig(sheet, Corner.TYP, None, {}) as rig,
         locked(rig.equipment.config),
+        replacing(out) as file,
     ):
         analyzer = rig.equipment.analyzer
         stream = _Stream(analyzer, round(analyzer.timebase.ticks(seconds)))
         try:
             analyzer.start()
-            started()
+            if started:
+                started()
+            if during:
+                during()
+                stream.wanted += analyzer.position
             with handling_signals(stream.stop, signal.SIGINT, *stop_signals()):
-                write_session(out, stream.pieces(), synthetic=rig.emulated)
+                write_session(file, stream.pieces(), synthetic=rig.emulated)
         finally:
             analyzer.stop()
     length = analyzer.timebase.seconds(stream.written)
@@ -60,7 +74,7 @@ class _Stream:
 
     def __init__(self, analyzer: Analyzer, wanted: int) -> None:
         self._analyzer = analyzer
-        self._wanted = wanted
+        self.wanted = wanted
         self.written = 0
         self.stopped = False
         self.fault: BenchFault | None = None
@@ -71,15 +85,15 @@ class _Stream:
     def pieces(self) -> Iterator[Trace]:
         while True:
             if piece := self._analyzer.captured(take=True):
-                self.written = min(piece.end, self._wanted)
-                yield piece.between(0, self._wanted).only(line for line in piece.lines if line != MARKER)
-            if self.written >= self._wanted or self.stopped or self.fault:
+                self.written = min(piece.end, self.wanted)
+                yield piece.between(0, self.wanted).only(line for line in piece.lines if line != MARKER)
+            if self.written >= self.wanted or self.stopped or self.fault:
                 return
             self._wait_for_more()
 
     def _wait_for_more(self) -> None:
         analyzer = self._analyzer
-        due = min(self._wanted, self.written + min(_BLOCK, analyzer.timebase.ticks(0.25)))
+        due = min(self.wanted, self.written + min(_BLOCK, analyzer.timebase.ticks(0.25)))
         try:
             analyzer.wait_for(lambda: analyzer.position >= due, "no more samples came")
         except BenchFault as fault:

@@ -56,6 +56,11 @@ class Datasheet:
             chosen[name.lower()] = self.settings[name.lower()].parse(value)
         return replace(self, chosen=chosen) if settings else self
 
+    @cached_property
+    def board(self) -> dict[str, str | float]:
+        """Every setting's value."""
+        return {name: self.chosen.get(name) or row.parse(row.default) for name, row in self.settings.items()}
+
     def facts_as(self, kind: type[T]) -> T:
         """The file's [facts] as a family's own dataclass. A missing or wrong one names its key."""
         return convert(self.facts, kind, self.path, "facts")
@@ -66,7 +71,7 @@ class Datasheet:
 
     def number(self, name: str) -> float:
         """A numeric setting's value in SI units: the board's, else its default."""
-        return float(self.chosen.get(name) or self.settings[name].parse(self.settings[name].default))
+        return float(self.board[name])
 
     def has(self, key: str) -> bool:
         """Whether the part has this requirement. A rule alone does not count."""

@@ -13,6 +13,7 @@ class InMemory(Capture):
         super().__init__(name)
         self._trace = trace
         self.timebase = trace.timebase
+        self.synthetic = trace.synthetic
         self.channels = [Channel(line, index) for index, line in enumerate(trace.lines)]
 
     def logic(self, wanted: Mapping[str, Channel]) -> Iterator[Trace]:

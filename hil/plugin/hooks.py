@@ -1,7 +1,7 @@
 """Options, fixtures and hooks. In a project that uses none of them, the plugin does and prints nothing."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -76,13 +76,15 @@ def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
         current_run(metafunc.config).parametrize(metafunc)
 
 
-@pytest.hookimpl(tryfirst=True)
-def pytest_runtest_makereport(item: pytest.Item, call: pytest.CallInfo[None]) -> None:
-    """A test that failed on a judged capture gets its findings and waveforms."""
-    if call.excinfo and call.excinfo.errisinstance(Exception) and "hil.analysis.result" in sys.modules:
+@pytest.hookimpl(wrapper=True, trylast=True)
+def pytest_runtest_makereport(item: pytest.Item, call: pytest.CallInfo[None]) -> Generator[None, Any, Any]:
+    """A test that failed after judging a capture gets its findings and waveforms."""
+    report = yield
+    if "hil.analysis.result" in sys.modules:
         from hil.plugin.captures import explain
 
-        explain(item, call.when, call.excinfo)
+        explain(item, call, report)
+    return report
 
 
 @pytest.hookimpl(optionalhook=True)

@@ -13,6 +13,8 @@ class CheckFiles:
     """A page and JUnit XML, each if it is named. A name that would overwrite another kind of file is refused."""
 
     def __init__(self, html: str | PathLike[str] | None, junit: str | PathLike[str] | None) -> None:
+        if any(name and not isinstance(name, str | PathLike) for name in (html, junit)):
+            raise InputError('html and junit take the name of a file, like html="check.html"')
         self._html, self._junit = (Path(name) if name else None for name in (html, junit))
         for path in filter(None, (self._html, self._junit)):
             if path.suffix.lower() not in (".html", ".htm", ".xml") and path.is_file():

@@ -28,7 +28,10 @@ def split(text: str) -> tuple[float, str]:
 def parse(quantity: Quantity, unit: str) -> float:
     """The value of `quantity`, which is in `unit` or has none."""
     if not isinstance(quantity, str):
-        return float(quantity)
+        try:
+            return float(quantity)
+        except (TypeError, ValueError):
+            raise InputError(f"{quantity!r} is no number; give one like {_EXAMPLES.get(unit, '12')}") from None
     value, found = split(quantity)
     if found not in ("", unit):
         raise InputError(f"{quantity!r} is in {found}; give a value like {_EXAMPLES.get(unit, '12')}")

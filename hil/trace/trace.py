@@ -103,6 +103,7 @@ class Trace:
     start: int
     end: int
     timebase: Timebase
+    synthetic: bool = False
 
     def __getitem__(self, name: str) -> Line:
         return self.lines[name]
@@ -119,7 +120,8 @@ class Trace:
     def between(self, start: int, end: int) -> "Trace":
         """The part from tick `start` up to `end`, as far as it reaches. Edges keep their ticks."""
         start, end = max(start, self.start), min(end, self.end)
-        return Trace({name: line.between(start, end) for name, line in self.lines.items()}, start, end, self.timebase)
+        lines = {name: line.between(start, end) for name, line in self.lines.items()}
+        return Trace(lines, start, end, self.timebase, self.synthetic)
 
     def split(self, ticks: int) -> Iterator["Trace"]:
         """Consecutive pieces of this length; the last may be shorter."""
