@@ -29,7 +29,7 @@ if TYPE_CHECKING:
         Refused,
     )
     from hil.plugin import strategies
-    from hil.plugin.markers import needs, parts, requirement
+    from hil.plugin.markers import conditions, needs, parts, requirement
     from hil.plugin.methods import captured_duty, edge_values, expect_sinks, past_edge, threshold, time_to
     from hil.plugin.profiles import ChipMachine
     from hil.verdict.limit import Limit, Measurement
@@ -47,7 +47,7 @@ _HOMES = {
     "chips.datasheet": "Datasheet",
     "chips.models.base": "Led",
     "errors": "BenchFault CaptureFailure ChipFailure FirmwareFailure HilError Inconclusive InputError Refused",
-    "plugin.markers": "needs parts requirement",
+    "plugin.markers": "conditions needs parts requirement",
     "plugin.methods": "captured_duty edge_values expect_sinks past_edge threshold time_to",
     "plugin.profiles": "ChipMachine",
     "verdict.limit": "Limit Measurement",
@@ -56,8 +56,8 @@ __all__ = [
     "Bench", "BenchFault", "Capability", "CaptureFailure", "CaptureFile", "CheckResult", "Chip", "ChipEvent",
     "ChipFailure", "ChipMachine", "Datasheet", "FirmwareFailure", "HilError", "I2cFrame", "I2cMessage", "I2cTiming",
     "Inconclusive", "InputError", "Led", "Limit", "Measurement", "PwmCycle", "Refused", "S2cBurst", "SpiFrame",
-    "SpiTiming", "burst", "captured_duty", "check", "datasheet", "decode", "edge_values", "expect_sinks", "needs",
-    "parts", "past_edge", "pattern", "read", "record", "requirement", "strategies", "threshold", "time_to",
+    "SpiTiming", "burst", "captured_duty", "check", "conditions", "datasheet", "decode", "edge_values", "expect_sinks",
+    "needs", "parts", "past_edge", "pattern", "read", "record", "requirement", "strategies", "threshold", "time_to",
 ]  # fmt: skip
 
 

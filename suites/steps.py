@@ -2,7 +2,17 @@
 
 import numpy as np
 
-from hil import ChipFailure, Limit, Measurement
+from hil import ChipFailure, Limit, Measurement, edge_values
+
+RAILS = ("AVDD", "VGH", "VGL")
+# Every starting state but that after a fault, whose flags a chip may keep.
+UNFAULTED = ("powered", "tied", "lit")
+# A good chip's figure is taken to be at most this many times its typical value.
+FAR = 3
+
+
+def guarantees(sheet, key):
+    return sheet.has(key) and sheet.limit(key).standing == "guaranteed"
 
 
 def witnesses(bench):
@@ -12,12 +22,26 @@ def witnesses(bench):
     return {node: zone for node, zone in listed.items() if node in sheet.sinks or node == sheet.output}
 
 
-def is_running(bench, witness):
-    """Whether a sink carries half of full scale, or an output is boosted above the supply."""
+def is_running(bench, witness, share=1.0):
+    """Whether a sink carries a third of what it is set to, or an output is boosted above the supply."""
     sheet = bench.datasheet
     if witness in sheet.sinks:
-        return bench.current(witness).value > sheet.full_scale / 2
-    return bench.voltage(witness).value > 1.25 * sheet.supply
+        return bench.current(witness).value > share * sheet.full_scale / 3
+    boosted = Limit(None, 1.25 * sheet.supply, "V")
+    return drained(bench, witness, [boosted]).value > boosted.max
+
+
+def drained(bench, node, limits):
+    """A node's voltage, once it is within one of the limits or has stopped moving. No chip discharges its outputs."""
+    measured, wait = bench.voltage(node), bench.datasheet.settling_time
+    while wait < bench.datasheet.patience("drain_time", 0):
+        if any(limit.judge(measured) == "pass" for limit in limits):
+            break
+        bench.wait(wait)
+        before, measured, wait = measured, bench.voltage(node), 2 * wait
+        if abs(before.value) - abs(measured.value) <= 1e-3 * abs(before.value):
+            break
+    return measured
 
 
 def starts(bench, chip, witness):
@@ -31,20 +55,104 @@ def starts(bench, chip, witness):
     return is_running(bench, witness)
 
 
+def rest(bench, chip):
+    """Shut down, with nothing running that the chip would have to lock to when it wakes."""
+    chip.shut_down()
+    if "vsync.frequency" in bench.datasheet.rules:
+        pause_frames(bench, chip)
+    bench.settle()
+
+
+def pause_frames(bench, chip):
+    """The gap until they run again is no legal frame, and is not meant to be."""
+    if chip.frame_period:
+        bench.allow("vsync.frequency")
+        chip.stop_frames()
+
+
+def power_cycle(bench, chip, tied=False, steps=1):
+    """From shutdown. With `tied` the enables rise with the supply, which comes back in so many steps."""
+    supply = bench.supply
+    rest(bench, chip)
+    bench.set_supply(0)
+    bench.settle()
+    for line in chip.enable_lines if tied else ():
+        bench.set_line(line, 1)
+    for step in range(1, steps + 1):
+        bench.set_supply(supply * step / steps)
+        bench.wait("2ms")
+
+
+def full_scale_on(sheet, supply):
+    """A sink's limit on any supply. A backlight's is stated for one, and its switch may hold it back on a low one."""
+    limit = sheet.full_scale_limit()
+    if sheet.shared_facts.full_scale_on_any_supply or not sheet.has("backlight-line"):
+        return limit
+    moved = limit.widened(FAR * sheet.requirement("backlight-line").typical * abs(supply - sheet.supply) * limit.high)
+    # Of the switch's least current limit, ripple and losses leave some 60 % for the load.
+    most = 0.6 * sheet.limit("backlight-limit").low * supply / sheet.number("string")
+    return Limit(min(moved.low, most), moved.high, "A")
+
+
+def full_scale(bench, chip):
+    """The mean current of a sink after `turn_on`."""
+    return full_scale_on(bench.datasheet, bench.supply).scaled(chip.on_duty)
+
+
+def dimmed(sheet, full, duty, frequency):
+    """The mean of a current that PWM chops or scales. No datasheet gives an accuracy of its own for that."""
+    if duty in (0, 1):
+        return full if duty else sheet.dark.widened(sheet.dark.high)
+    # Each pulse may lose the turn-on delay, which is how 10 % comes to be printed as 2.4 mA.
+    lost = sheet.requirement("turn-on-delay").typical * frequency if sheet.has("turn-on-delay") else 0
+    sure = full.backstop if full.backstop and (full.standing != "guaranteed" or full.supplies) else full
+    least = sure.low * (duty - FAR * lost)
+    outer = Limit(max(least - sheet.dark.high, least / 2), sure.high * duty + sheet.dark.high, "A")
+    return Limit(full.low * (duty - lost), full.high * duty, "A").as_typical(outer)
+
+
+def protected_output(sheet):
+    """The mean of an output that an open string holds at its over-voltage protection."""
+    trip = sheet.limit("ovp-threshold")
+    hysteresis = (sheet.requirement("ovp-hysteresis").typical or 0) if sheet.has("ovp-hysteresis") else 0
+    return Limit(trip.min - FAR * hysteresis, trip.max, "V").scaled(sheet.ovp_ratio)
+
+
+def scope_a_start(bench, node, unit, key, start):
+    """For as long as a chip that is far from typical may need."""
+    longest = bench.datasheet.limit(key).max
+    with bench.scope(node, unit, longest / 200) as shot:
+        start()
+        bench.wait(4 * longest)
+    return shot
+
+
 def expect_soft_start(bench, shot, line, key):
-    """From the first rise of `line`, the shot climbs to its last value with no overshoot, and in time."""
+    """From the rise of `line`, the shot climbs to its last value with no overshoot, and in time."""
     __tracebackhide__ = True
-    trace, values = bench.trace(), np.array(shot.values)
+    sheet, values = bench.datasheet, np.array(shot.values)
     progress = (values - values[0]) / (values[-1] - values[0] or 1)
     fall_back = float(np.max(np.maximum.accumulate(progress) - progress))
-    bench.expect(Measurement(fall_back, unit="%"), Limit(None, 0.02, "%"), "overshoot")
-    began = trace.timebase.seconds(trace[line].rises[0])
-    if bench.datasheet.registers:
+    with bench.only_warning(unless=not sheet.has("no-overshoot") or guarantees(sheet, "no-overshoot")):
+        bench.expect(Measurement(fall_back, unit="%"), Limit(None, 0.02, "%"), "overshoot")
+    began = bench.trace().timebase.seconds(bench.line(line).rises[-1])
+    if sheet.registers:
         # Its converter may wait for the host to switch a sink on, which is not the chip's time.
         began = max(began, shot.times[int(np.argmax(progress > 0))] - shot.step)
     shot.since = began
     elapsed = shot.times[int(np.argmax(progress >= 0.95))] - began
-    bench.expect(Measurement(elapsed - shot.step / 2, 1.5 * shot.step, "s"), bench.datasheet.limit(key), "time to 95 %")
+    bench.expect(Measurement(elapsed - shot.step / 2, 1.5 * shot.step, "s"), sheet.limit(key), "time to 95 %")
+
+
+def share_of(bench, cases):
+    """All of them, but on a rig only a few for each condition after the first."""
+    condition = bench.condition
+    return cases if bench.is_fast or not condition.index else cases[condition.index - 1 :: condition.count - 1]
+
+
+def near_the_edge(bench, limit, side):
+    """Times at and just inside a limit. Away from the nominal condition, only the one at it."""
+    return list(edge_values(bench, limit, side))[: 1 if bench.condition.index else None]
 
 
 def period_limit(rate):

@@ -15,6 +15,8 @@ class Capability(Enum):
     TEMPERATURE = "a temperature forcer"
     LED_FAULTS = "relays that open, short and tie off LEDs"
     SOURCE = "a programmable source on the analog inputs"
+    LEVEL_SHIFTERS = "level shifters on the chip's own rail, so that an enable can rise with the supply"
+    INSTANT_HEAT = "heat that comes and goes in no time; only the emulator has it"
     PROBE = "an analyzer channel on that line"
     WAVEFORM = "an adapter port that can make that waveform"
     RESOLUTION = "a faster analyzer"

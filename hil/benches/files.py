@@ -3,10 +3,13 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import reduce
+from operator import and_
 from pathlib import Path
 from typing import Literal
 
 from hil.benches.bench import Bench
+from hil.benches.conditions import Reach
 from hil.benches.emulator.circuit import Circuit
 from hil.benches.emulator.station import Emulator
 from hil.benches.rig.config import RigConfig
@@ -70,6 +73,10 @@ class BenchFile:
     def configured(self, sheet: Datasheet, settings: Mapping[str, str]) -> Datasheet:
         """The part on this bench's board, with those of the run's settings that it has."""
         return sheet.configured({name: value for name, value in settings.items() if name in sheet.settings})
+
+    def reach(self, sheet: Datasheet) -> Reach:
+        """What the bench can do with this part."""
+        return Reach()
 
     @contextmanager
     def opened(
@@ -142,6 +149,9 @@ class RigBench(BenchFile):
     def parts(self) -> list[Datasheet]:
         return [self._part(self.config.file.part)]
 
+    def reach(self, sheet: Datasheet) -> Reach:
+        return self.config.reach(sheet)
+
     def configured(self, sheet: Datasheet, settings: Mapping[str, str]) -> Datasheet:
         file = self.config.file
         self.config.check_against(sheet, [each for each in self.catalog.select([]) if each.family == sheet.family])
@@ -173,6 +183,9 @@ class VirtualBench(BenchFile):
 
     def configured(self, sheet: Datasheet, settings: Mapping[str, str]) -> Datasheet:
         return self._simulated(sheet).configured(sheet, settings)
+
+    def reach(self, sheet: Datasheet) -> Reach:
+        return self._simulated(sheet).reach(sheet)
 
     @contextmanager
     def rig(
@@ -208,6 +221,10 @@ class FarmBench(BenchFile):
 
     def parts(self) -> list[Datasheet]:
         return [self._part(self.file.part)]
+
+    def reach(self, sheet: Datasheet) -> Reach:
+        """What every place can do, as a test may land on any."""
+        return reduce(and_, (self._place(name).reach(sheet) for name in self.file.places), Reach())
 
     @contextmanager
     def rig(

@@ -1,6 +1,7 @@
 """What a test measured, kept for its report."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from hil.benches.station import Shot
 from hil.trace.trace import Trace
@@ -20,18 +21,22 @@ class Entry:
     verdict: Verdict
     step: float | None = None
     cell: tuple[str, str] | None = None
+    supply: float | None = None
+    temperature: float | None = None
 
     @property
     def margin(self) -> float | None:
         """The distance to the nearer bound, without the uncertainty; None for a value that was only noted."""
-        return self.limit.margin(self.measured.value) if str(self.limit) else None
+        return (
+            self.limit.margin(self.measured.value) if self.limit.min is not None or self.limit.max is not None else None
+        )
 
-    @property
+    @cached_property
     def rank(self) -> tuple[int, float]:
         """Higher is worse. Margins are compared as shares of the limit, so that units do not matter."""
         bounds = [abs(bound) for bound in (self.limit.min, self.limit.max) if bound is not None]
         share = 1e9 if self.margin is None or self.limit.min == self.limit.max else self.margin / (max(bounds) or 1)
-        return self.verdict.severity, -share
+        return self.verdict.badness, -share
 
 
 @dataclass
@@ -40,6 +45,7 @@ class Journal:
 
     focus: str = ""
     entries: dict[str, Entry] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
     last_trace: Trace | None = None
     marked: tuple[Trace, Case] | None = None
     shot: tuple[str, str, Shot] | None = None  # With its node and unit.
@@ -53,3 +59,9 @@ class Journal:
         if kept is None or entry.rank > kept.rank:
             self.entries[entry.label] = entry
         return self.entries[entry.label] is entry
+
+    def soften(self) -> None:
+        """The failure that was just entered is only a warning."""
+        for label, entry in self.entries.items():
+            if entry.verdict is Verdict.FAIL:
+                self.entries[label] = replace(entry, verdict=Verdict.WARN)

@@ -1,17 +1,17 @@
 """What the emulator and a rig each provide under a Bench."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from hil.benches.capability import Capability
 from hil.buses.waveforms import I2cMessage, I2cReply, I2cTiming, SpiTiming
 from hil.chips.datasheet import Datasheet
-from hil.chips.models.base import Led
+from hil.chips.models.base import ROOM_TEMPERATURE, Led
 from hil.errors import BenchFault
 from hil.trace.trace import Trace
-from hil.verdict.limit import Measurement
+from hil.verdict.limit import Limit, Measurement
 
 
 class StimulusSpoiled(BenchFault):
@@ -28,6 +28,23 @@ class Shot:
     values: list[float] = field(default_factory=list)
 
 
+@dataclass
+class Peaks:
+    """The extremes of a node while it was watched."""
+
+    lowest: float
+    highest: float
+
+
+@dataclass(frozen=True)
+class PowerOn:
+    """How a chip is powered: the supply, the temperature, and the lines that are high before the supply is."""
+
+    supply: float
+    temperature: float = ROOM_TEMPERATURE
+    tied: Sequence[str] = ()
+
+
 class Station(ABC):
     """`resolution` is the doubt on a captured interval.
 
@@ -40,6 +57,7 @@ class Station(ABC):
     capabilities: frozenset[Capability]
     instruments: dict[str, str]
     resolution = 0.0
+    temperatures = Limit(unit="C")
 
     def guard(self, seconds: float) -> float:
         """How far from a limit an interval of this length must aim for the capture to show its side."""
@@ -50,7 +68,7 @@ class Station(ABC):
         return 0.0
 
     @abstractmethod
-    def begin(self, sheet: Datasheet, addresses: Sequence[int | None]) -> None:
+    def begin(self, sheet: Datasheet, addresses: Sequence[int | None], power: PowerOn) -> None:
         """Power a chip from cold, with its inputs idle, and start recording."""
 
     @abstractmethod
@@ -60,6 +78,19 @@ class Station(ABC):
     @abstractmethod
     def trace(self) -> Trace:
         """Every line since `begin`."""
+
+    @abstractmethod
+    def probed(self) -> Collection[str]:
+        """The lines that its trace has."""
+
+    def recent(self, lines: Sequence[str], seconds: float) -> Trace:
+        """The last of the trace, with only these lines."""
+        trace = self.trace()
+        return trace.only(lines).between(trace.end - int(trace.timebase.ticks(seconds)), trace.end)
+
+    @abstractmethod
+    def set_bus_clock(self, hertz: float | None) -> None:
+        """The I2C clock of transfers that state no timing, until the next `begin`; with None, the station's own."""
 
     @abstractmethod
     def set_line(self, line: str, level: int) -> None:
@@ -82,12 +113,16 @@ class Station(ABC):
         """A reply for each message. With no `timing`, the station's own, which suits the part."""
 
     @abstractmethod
-    def spi(self, data: bytes, timing: SpiTiming | None) -> bytes:
-        """Send `data` in one frame, and give what MISO carried."""
+    def spi(self, data: bytes, timing: SpiTiming | None, bits: int | None = None, selected: bool = True) -> bytes:
+        """Send `data`, or only its first `bits`, in one frame, and give what MISO carried."""
 
     @abstractmethod
     def measure(self, node: str, unit: str) -> Measurement:
         """The mean current ("A") or voltage ("V")."""
+
+    def measure_each(self, nodes: Sequence[str], unit: str) -> list[Measurement]:
+        """The same for several nodes, which a station may read at once."""
+        return [self.measure(node, unit) for node in nodes]
 
     @abstractmethod
     def set_supply(self, volts: float) -> None:
@@ -96,6 +131,10 @@ class Station(ABC):
     @abstractmethod
     def set_temperature(self, celsius: float, zone: str) -> None:
         """Return once the junction is there. An empty zone is all of them."""
+
+    def can_set_led(self, sink: str, state: Led) -> bool:
+        """Whether it can put this sink's string in that state."""
+        return True
 
     @abstractmethod
     def set_led(self, sink: str, state: Led) -> None:
@@ -108,5 +147,11 @@ class Station(ABC):
     @contextmanager
     def scope(self, node: str, unit: str, step: float) -> Iterator[Shot]:
         """Sample a node every `step` seconds while the block runs. Without an oscilloscope the test is skipped."""
+        raise Capability.SCOPE.missing()
+        yield
+
+    @contextmanager
+    def peaks(self, units: Mapping[str, str], step: float) -> Iterator[dict[str, Peaks]]:
+        """Watch nodes, each in its unit, at least every `step` seconds while the block runs."""
         raise Capability.SCOPE.missing()
         yield

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 from hil.analysis.findings import describe
 from hil.analysis.judging import check_trace
-from hil.benches.journal import Entry, Journal
+from hil.benches.expectations import Expectations
+from hil.benches.journal import Entry
 from hil.chips.datasheet import Datasheet
 from hil.chips.rules import CHIP_RULES
 from hil.errors import BenchFault, ChipFailure, Inconclusive
@@ -20,12 +21,13 @@ class IllegalStimulus(BenchFault):
 class TrafficCheck:
     """For one powering of a chip. `allowed` rules may be broken, and `provoked` ones must be."""
 
-    def __init__(self, sheet: Datasheet, journal: Journal) -> None:
+    def __init__(self, sheet: Datasheet, bench: Expectations) -> None:
         self.allowed: set[str] = set()
         self.provoked: set[str] = set()
         self.done = False
         self._sheet = sheet
-        self._journal = journal
+        self._bench = bench
+        self._journal = bench.journal
 
     def check(self, trace: Trace, failing: bool, second_opinion: Callable[[Datasheet, Trace], None] | None) -> None:
         """With `failing`, the test has already failed, and the only question is whether its stimulus was legal."""
@@ -62,6 +64,8 @@ class TrafficCheck:
                 Measurement(case.value, doubt, case.limit.unit),
                 case.limit,
                 Verdict.PASS,
+                supply=self._bench.supply,
+                temperature=self._bench.temperature,
             )
             if self._journal.add(entry) or failing:
                 self._journal.marked = (trace, case)

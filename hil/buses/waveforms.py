@@ -25,12 +25,18 @@ class I2cTiming:
 
 @dataclass(frozen=True)
 class I2cMessage:
-    """Write `data`, or read `read` bytes, after a START. With no `stop`, the next START is a repeated one."""
+    """Write `data`, or read `read` bytes, after a START. With no `stop`, the next START is a repeated one.
+
+    A `heedless` write goes on after a NACK, as if to a device that is not fitted. `cut` ends one after so many bits of
+    its last byte.
+    """
 
     address: int
     data: bytes = b""
     read: int = 0
     stop: bool = True
+    heedless: bool = False
+    cut: int | None = None
 
 
 @dataclass(frozen=True)
@@ -52,7 +58,11 @@ class I2cMaster:
     def transfer(self, message: I2cMessage) -> I2cReply:
         """A NACK ends the transfer with a STOP, as real masters do."""
         self.start()
-        acknowledged = all(self.write(byte) for byte in (message.address << 1 | bool(message.read), *message.data))
+        sent = [message.address << 1 | bool(message.read), *message.data]
+        answers = (self.write(byte) for byte in (sent if message.cut is None else sent[:-1]))
+        acknowledged = all(list(answers) if message.heedless else answers)
+        for shift in range(message.cut or 0):
+            self.bit(sent[-1] >> 7 - shift & 1)
         data = bytes(self.read(left > 1) for left in range(message.read, 0, -1)) if acknowledged else b""
         if message.stop or not acknowledged:
             self.stop()
@@ -124,7 +134,7 @@ class SpiMaster:
         self._timing = timing or SpiTiming()
         self._format = format or SpiFormat()
 
-    def transfer(self, data: bytes, bits: int | None = None) -> bytes:
+    def transfer(self, data: bytes, bits: int | None = None, selected: bool = True) -> bytes:
         """Exchange `data`, or only its first `bits`. The result is all zeros where `pins` has no MISO."""
         pins, form = self._pins, self._format
         order = "big" if form.msb_first else "little"
@@ -135,10 +145,13 @@ class SpiMaster:
         sampled = int(form.samples_on_rise)
         # Everything is placed against the sampling edges, then played in order of time.
         lead = select_setup + before * (form.mode & 1)
-        steps: list[tuple[int, str, int]] = [(-lead, "cs", form.select_level)]
+        steps: list[tuple[int, str, int]] = [(-lead, "cs", form.select_level ^ (not selected))]
         for index, bit in enumerate(outgoing):
             edge = index * (before + after)
-            steps += [(edge - before, "clk", 1 - sampled), (edge - setup, "mosi", bit), (edge, "clk", sampled)]
+            steps.append((edge - before, "clk", 1 - sampled))
+            if not index or bit != outgoing[index - 1]:
+                steps.append((edge - setup, "mosi", bit))
+            steps.append((edge, "clk", sampled))
         last = (len(outgoing) - 1) * (before + after)
         steps += [(last + after, "clk", form.idle_clock), (last + after + before, "cs", 1 - form.select_level)]
         steps.sort(key=lambda step: step[0])
@@ -146,8 +159,9 @@ class SpiMaster:
         now = steps[0][0] - gap
         incoming: list[int] = []
         for time, line, level in steps:
-            pins.advance(time - now)
-            now = time
+            if time != now:
+                pins.advance(time - now)
+                now = time
             if line == "clk" and level == sampled and len(incoming) < len(outgoing):
                 incoming.append(pins.get("miso"))
             pins.set(line, level)

@@ -62,6 +62,8 @@ def _in_requirements(sheet: Datasheet) -> Mistakes:
             yield f"requirements.{key}", f"this part needs this requirement, with {' and '.join(bounds.split())}"
     for key, requirement in sheet.requirements.items():
         limit = requirement.limit
+        if requirement.min_is_typical and (key not in TEXTS or limit.min is None):
+            yield f"requirements.{key}.min_is_typical", "it is for a timing rule with a min; elsewhere use `standing`"
         if _BUSES.get(key.partition(".")[0], bus) != bus:
             yield f"requirements.{key}", f"this rule is for another bus than {bus}"
         if not str(limit) and not requirement.untested and (key in _UNITS or (key in TEXTS and TEXTS[key].unit)):

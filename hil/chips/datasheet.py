@@ -11,10 +11,16 @@ from hil.chips.schema import InterfaceTable, SharedFacts, StepsTable
 from hil.errors import InputError, Refused, unknown
 from hil.files import convert
 from hil.trace.quantity import Quantity
-from hil.verdict.limit import Limit
+from hil.verdict.limit import Limit, Standing
 from hil.verdict.tally import Rule
 
 T = TypeVar("T")
+# How many times its typical value a figure of a good chip is taken to reach at most.
+FAR_FROM_TYPICAL = 3
+# Where a current's accuracy is not guaranteed, this share past its limits still breaks the stated law.
+_CURRENT_BACKSTOP = 0.12
+# A row's condition is met by a resistor or a supply this near, as a share, and by a temperature this near.
+_NEAR, _NEAR_DEGREES = 0.015, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +35,8 @@ class Datasheet:
     interface: InterfaceTable
     supply: float
     supply_rating: float
+    temperatures: Limit
+    temperature_rating: float
     settle: float
     output: str
     full_scale_at_default: float
@@ -43,6 +51,7 @@ class Datasheet:
     facts: Mapping[str, Any]
     shared_facts: SharedFacts
     chosen: Mapping[str, str | float] = field(default_factory=dict)
+    specimen: int = 0  # Which chip of all that the datasheet allows is emulated at the random corner.
 
     def __repr__(self) -> str:
         return self.part
@@ -81,7 +90,46 @@ class Datasheet:
         """By its key, without the family in front. An unknown one is an InputError."""
         if key not in self.requirements:
             raise unknown(f"{self.part} requirement", key, self.requirements)
-        return self.requirements[key]
+        return self._on_this_board[key]
+
+    @cached_property
+    def _on_this_board(self) -> dict[str, Requirement]:
+        return {key: self._situated(row) for key, row in self.requirements.items()}
+
+    def _situated(self, row: Requirement) -> Requirement:
+        """A row that is stated for another board is only typical of this one."""
+        stated, scale = row.conditions, self._scale(row.scales_with)
+        supplies = Limit(self.supply, self.supply, "V") if stated.nominal_supply else stated.supplies
+        limit = replace(
+            row.limit.scaled(scale),
+            supplies=supplies and supplies.loosened(_NEAR),
+            temperatures=stated.temperatures and stated.temperatures.widened(_NEAR_DEGREES),
+        )
+        board = ((span.loosened(_NEAR), self.number(name)) for name, span in stated.board.items())
+        if limit.standing is Standing.GUARANTEED and not all(span.contains(value, value) for span, value in board):
+            limit = limit.as_typical()
+        return replace(row, limit=limit, typical=row.typical and row.typical * scale)
+
+    def _scale(self, setting: str) -> float:
+        """A setting's value over its default."""
+        if not setting:
+            return 1.0
+        return self.number(setting) / float(self.settings[setting].parse(self.settings[setting].default))
+
+    def sure_limit(self, rule: str) -> Limit:
+        """The timing that every good chip follows: a minimum that is only typical is kept well away from."""
+        limit = self.limit(rule)
+        typical = self.has(rule) and self.requirement(rule).min_is_typical
+        return replace(limit, min=FAR_FROM_TYPICAL * limit.low) if typical else limit
+
+    @cached_property
+    def settling_time(self) -> float:
+        """The wait before a measurement: `settle`, and longer on a board whose parts slow the soft start."""
+        return self.settle * max([1.0, *(self._scale(row.scales_with) for row in self.requirements.values())])
+
+    def patience(self, setting: str, otherwise: float) -> float:
+        """A wait that no datasheet gives: the setting of that name, where the part has one."""
+        return self.number(setting) if setting in self.settings else otherwise
 
     def limit(self, key: str) -> Limit:
         """The limits of a requirement or a rule, as the datasheet prints them."""
@@ -105,10 +153,7 @@ class Datasheet:
     @cached_property
     def full_scale(self) -> float:
         """A sink's nominal current at 100 %, in amperes, with this board's resistor."""
-        if not self.resistor:
-            return self.full_scale_at_default
-        setting = self.settings[self.resistor]
-        return self.full_scale_at_default * float(setting.parse(setting.default)) / self.number(self.resistor)
+        return self.full_scale_at_default / self._scale(self.resistor)
 
     @property
     def ovp_output(self) -> str:
@@ -153,24 +198,45 @@ class Datasheet:
         return self.steps.values[code - self.codes.start] / self._table_full_scale
 
     def full_scale_limit(self) -> Limit:
-        """The `full-scale` requirement in amperes for this board, whatever unit it is stated in."""
-        limit = self.limit("full-scale")
-        if limit.min is None or limit.max is None:
+        """A sink's limits at full scale on this board, in amperes."""
+        return self._full_scale_limit
+
+    @cached_property
+    def _full_scale_limit(self) -> Limit:
+        row = self.limit("full-scale")
+        if row.min is None or row.max is None:
             raise InputError(f"{self.path}: at `requirements.full-scale`: give both min and max")
-        if limit.unit == "%":
-            return Limit(1 + limit.min, 1 + limit.max, "A").scaled(self.full_scale)
-        if limit.unit == "V":
-            return Limit(limit.min, limit.max, "A").scaled(1 / self.number(self.resistor))
-        return limit.scaled(self.full_scale / self.full_scale_at_default)
+        if row.unit == "%":
+            limit = replace(row, min=1 + row.min, max=1 + row.max).scaled(self.full_scale)
+        elif row.unit == "V":
+            limit = row.scaled(1 / self.number(self.resistor))
+        else:
+            limit = row.scaled(self.full_scale / self.full_scale_at_default)
+        limit = replace(limit, unit="A")
+        return replace(limit, backstop=limit.loosened(_CURRENT_BACKSTOP))
 
     def step_current(self, code: int) -> Limit:
         """A step's own limits, or else the full-scale tolerance plus the table's rounding."""
-        for requirement in self.requirements.values():
-            if requirement.code == code:
-                return requirement.limit.scaled(self.full_scale / self.full_scale_at_default)
-        share = self.fraction(code)
+        if code not in self._step_currents:
+            self._step_currents[code] = self._step_current(code)
+        return self._step_currents[code]
+
+    @cached_property
+    def _step_currents(self) -> dict[int, Limit]:
+        return {}
+
+    def _step_current(self, code: int) -> Limit:
+        share, limit = self.fraction(code), self.full_scale_limit()
         rounding = self.steps.rounding / self._table_full_scale if self.steps else 0.5 / self.codes[-1]
-        return self.full_scale_limit().scaled(share).widened(rounding * self.full_scale if share < 1 else 0)
+        if share < 1:
+            limit = limit.scaled(share).widened(rounding * self.full_scale)
+            limit = replace(limit, backstop=limit.loosened(_CURRENT_BACKSTOP).widened(self.dark.high))
+            if self.has("step-table") and self.requirement("step-table").standing is Standing.TYPICAL:
+                limit = limit.as_typical()
+        for key in (key for key, row in self.requirements.items() if row.code == code):
+            own = self.limit(key).scaled(self.full_scale / self.full_scale_at_default)
+            return replace(own, backstop=Limit(min(own.low, limit.low), max(own.high, limit.high), "A"))
+        return limit
 
     def register_currents(self, registers: Mapping[int, int]) -> dict[str, float | None]:
         """Each sink's nominal current, or None where the registers that are known do not settle it."""

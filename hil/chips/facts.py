@@ -1,10 +1,31 @@
 """The pieces of a datasheet, as the rest of the code uses them."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from hil.errors import InputError, unknown
 from hil.trace import quantity
-from hil.verdict.limit import Limit
+from hil.verdict.limit import Limit, Standing
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What narrows a row from the whole of the part's ranges. `board` has the settings that it is stated for.
+
+    `sweeps` is the "supply" or the "temperature" where the figure is a threshold of that itself.
+    """
+
+    nominal_supply: bool = False
+    supplies: Limit | None = None
+    temperatures: Limit | None = None
+    mode: str = ""
+    board: Mapping[str, Limit] = field(default_factory=dict)
+    sweeps: str = ""
+
+    def __str__(self) -> str:
+        supply = "the nominal supply" if self.nominal_supply else self.supplies
+        board = (f"{name} {limit}" for name, limit in self.board.items())
+        return ", ".join(str(each) for each in (supply, self.temperatures, self.mode, *board) if each)
 
 
 @dataclass(frozen=True)
@@ -20,6 +41,14 @@ class Requirement:
     reading: str = ""
     untested: str = ""
     code: int | None = None
+    conditions: Conditions = field(default_factory=Conditions)
+    min_is_typical: bool = False
+    scales_with: str = ""
+
+    @property
+    def standing(self) -> Standing:
+        """Whether it is guaranteed, typical or open. A typical row's bounds are where it begins to warn."""
+        return self.limit.standing
 
     @property
     def id(self) -> str:
@@ -55,7 +84,7 @@ class Field:
 
     def of(self, byte: int) -> int:
         """The field's value in a register's byte."""
-        return byte >> self.shift & self.largest
+        return byte >> self.shift & (1 << self.width) - 1
 
     def into(self, byte: int, value: int) -> int:
         """The byte with the field replaced. A value that is too large spills into the bits above."""
@@ -80,6 +109,7 @@ class Setting:
     default: str
     choices: tuple[str, ...] = ()
     limit: Limit = Limit()  # noqa: RUF009 (frozen)
+    rated: Limit = Limit()  # noqa: RUF009 (frozen)
 
     def parse(self, given: str | float) -> str | float:
         """One of the choices in lower case, or a positive number in SI units within the limit."""

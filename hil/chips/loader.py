@@ -1,21 +1,25 @@
 """From a `datasheet.toml` to a Datasheet. A mistake in the file names its key."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
 from hil.chips import rules, schema
 from hil.chips.consistency import inconsistencies
 from hil.chips.datasheet import Datasheet
-from hil.chips.facts import Field, Register, Requirement, Setting, Sink
-from hil.errors import InputError
+from hil.chips.facts import Conditions, Field, Register, Requirement, Setting, Sink
+from hil.errors import InputError, unknown
 from hil.files import convert, convert_each, read_toml
 from hil.trace import quantity
-from hil.verdict.limit import Limit
+from hil.verdict.limit import Limit, Standing
 from hil.verdict.tally import Rule
 
 T = TypeVar("T", bound=schema.ForParts)
+# By the first word of a requirement's key.
+_SWEPT = {"uvlo": "supply", "thermal": "temperature"}
 
 
 class FamilyFile:
@@ -72,6 +76,10 @@ class _Reader:
             interface=table.interface,
             supply=self._number("supply.nominal", table.supply.nominal, "V"),
             supply_rating=self._number("supply.absolute_max", table.supply.absolute_max, "V"),
+            temperatures=self._span("temperature", (table.temperature.min, table.temperature.max), "C"),
+            temperature_rating=self._number("temperature.absolute_max", table.temperature.absolute_max, "C")
+            if table.temperature.absolute_max
+            else math.inf,
             settle=self._number("settle", table.settle, "s"),
             output=table.output,
             full_scale_at_default=self._full_scale(settings),
@@ -79,7 +87,7 @@ class _Reader:
             steps=table.steps,
             sinks=sinks,
             registers=registers,
-            requirements={key: self._requirement(key, row) for key, row in listed.items()},
+            requirements={key: self._requirement(key, row, settings) for key, row in listed.items()},
             rules=dict(self._rules(listed)),
             settings=settings,
             readings=self._readings(),
@@ -139,7 +147,8 @@ class _Reader:
     def _setting(self, name: str, row: schema.SettingTable) -> Setting:
         key = f"settings.{name}"
         limit = Limit() if row.choices else self._limit(key, row.min, row.default, row.max)[0]
-        setting = Setting(name, row.help, row.default, tuple(row.choices), limit)
+        rated = self._span(f"{key}.rated", row.rated, limit.unit) if row.rated else Limit()
+        setting = Setting(name, row.help, row.default, tuple(row.choices), limit, rated)
         try:
             setting.parse(row.default)
         except InputError as error:
@@ -158,7 +167,7 @@ class _Reader:
         reference = self._number("current.reference", current.reference, "V")
         return current.gain * reference / float(resistor.parse(resistor.default)) if resistor else 0.0
 
-    def _requirement(self, key: str, row: schema.RequirementTable) -> Requirement:
+    def _requirement(self, key: str, row: schema.RequirementTable, settings: Mapping[str, Setting]) -> Requirement:
         place = f"requirements.{key}"
         if key not in rules.TEXTS and ("." in key or not row.title):
             known = ", ".join(rule for rule in rules.TEXTS if rule.startswith(key.partition(".")[0] + "."))
@@ -169,9 +178,46 @@ class _Reader:
         title = row.title or rules.TEXTS[key].title
         untested = self._table.reasons.get(row.untested, row.untested)
         reading = self._table.readings.get(row.reading, row.reading)
+        only_typical = row.advisory or (typical is not None and not str(limit))
+        standing = Standing(row.standing or (Standing.TYPICAL if only_typical else Standing.GUARANTEED))
+        backstop = limit.loosened(self._number(f"{place}.backstop", row.backstop, "%")) if row.backstop else None
+        if row.scales_with and (row.scales_with not in settings or settings[row.scales_with].choices):
+            raise self._mistake(f"{place}.scales_with", "name a setting that is a number")
         return Requirement(
-            self._table.family, key, title, self._source(row), limit, typical, reading, untested, row.code
+            self._table.family,
+            key,
+            title,
+            self._source(row),
+            replace(limit, standing=standing, backstop=backstop),
+            typical,
+            reading,
+            untested,
+            row.code,
+            self._conditions(key, row, settings),
+            row.min_is_typical,
+            row.scales_with,
         )
+
+    def _conditions(self, key: str, row: schema.RequirementTable, settings: Mapping[str, Setting]) -> Conditions:
+        place, given = f"requirements.{key}.conditions", dict(row.conditions)
+        supply, temperature, mode = (given.pop(name, "") for name in ("supply", "temperature", "mode"))
+        numbers = [name for name, setting in settings.items() if not setting.choices]
+        for stranger in set(given) - set(numbers):
+            raise self._mistake(place, str(unknown("condition", stranger, ["supply", "temperature", "mode", *numbers])))
+        return Conditions(
+            supply == "nominal",
+            self._span(f"{place}.supply", supply, "V") if supply not in ("", "nominal") else None,
+            self._span(f"{place}.temperature", temperature, "C") if temperature else None,
+            str(mode),
+            {name: self._span(f"{place}.{name}", span, settings[name].limit.unit) for name, span in given.items()},
+            row.sweeps or _SWEPT.get(key.partition("-")[0], ""),
+        )
+
+    def _span(self, key: str, given: str | tuple[str, str], unit: str) -> Limit:
+        low, high = (self._number(key, text, unit) for text in ((given, given) if isinstance(given, str) else given))
+        if low > high:
+            raise self._mistake(key, "give the lower value first")
+        return Limit(low, high, unit)
 
     def _rules(self, requirements: Mapping[str, schema.RuleTable]) -> Iterator[tuple[str, Rule]]:
         own = dict(self._each("rules", schema.RuleTable))

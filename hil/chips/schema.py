@@ -25,6 +25,14 @@ class SupplyTable(Table, frozen=True, kw_only=True):
     absolute_max: str
 
 
+class TemperatureTable(Table, frozen=True, kw_only=True):
+    """The range over which the characteristics hold, and the junction's absolute maximum."""
+
+    min: str = "25 C"
+    max: str = "25 C"
+    absolute_max: str = ""
+
+
 class InterfaceTable(Table, frozen=True, kw_only=True):
     """`line` carries a PWM part's dimming. `step` is how far the register address moves in a burst."""
 
@@ -37,6 +45,7 @@ class InterfaceTable(Table, frozen=True, kw_only=True):
     readable: bool = True
     read_bit: Byte = 0x80
     mode: Annotated[int, Meta(ge=0, le=3)] = 0
+    modes: list[str] = []  # Ways of driving it that the suites go through, the usual one first.
 
 
 class CurrentTable(Table, frozen=True, kw_only=True):
@@ -84,6 +93,7 @@ class SettingTable(ForParts, frozen=True, kw_only=True):
     help: str
     default: str
     choices: list[str] = []
+    rated: tuple[str, str] | None = None
     min: str = ""
     max: str = ""
 
@@ -106,6 +116,12 @@ class RequirementTable(RuleTable, frozen=True, kw_only=True):
     title: str = ""
     untested: str = ""
     code: int | None = None
+    standing: Literal["guaranteed", "typical", "open"] | None = None
+    min_is_typical: bool = False
+    conditions: dict[str, str | tuple[str, str]] = {}
+    sweeps: Literal["supply", "temperature"] | None = None
+    backstop: str = ""
+    scales_with: str = ""
 
 
 class SharedFacts(Struct, frozen=True, kw_only=True):
@@ -115,6 +131,7 @@ class SharedFacts(Struct, frozen=True, kw_only=True):
     witnesses: dict[str, str] = {}  # A sink or rail of each converter or chip, with its thermal zone.
     ovp_output: str = ""  # The output that over-voltage protection guards, if not the main one.
     ratings: dict[str, float] = {}  # The most volts that each analog input takes.
+    fault_levels: dict[str, float] = {}  # Volts that are surely a fault, for each analog input that is watched.
     full_scale_on_any_supply: bool = True
     low_duty_hertz: float = 0.0  # The frequency at which `low-duty` is stated.
     rail_up: float = 0.9  # The share of its settled magnitude at which a rail is up.
@@ -129,6 +146,7 @@ class FamilyTable(Table, frozen=True, kw_only=True):
     document: str
     interface: InterfaceTable
     supply: SupplyTable
+    temperature: TemperatureTable = TemperatureTable()
     description: str = ""
     settle: str = "1 ms"
     output: str = ""

@@ -1,75 +1,90 @@
 """`hil defects`."""
 
-import contextlib
-import io
-import os
-import sys
-from collections import defaultdict
+import random
+from collections.abc import Sequence
 from pathlib import Path
 
 import click
 
 from hil.chips.catalog import Catalog
 from hil.chips.datasheet import Datasheet
-from hil.chips.defects.lookup import defects_of
 from hil.cli.main import say
 from hil.cli.options import chip_path_option
-from hil.errors import BenchFault
-from hil.report.results import Outcome, Result
+from hil.errors import InputError
+from hil.plugin.campaign import Hunted, Seeded, behind_gates, every_defect, hunt
+
+_LEAST_CAUGHT = 0.97
 
 
 @click.command()
 @click.argument("parts", nargs=-1, metavar="[PART]...")
 @click.option("--run", is_flag=True, help="Seed each defect in turn; exit 1 unless its own requirement catches it.")
 @click.option(
+    "--conditional",
+    is_flag=True,
+    help="Let each show only under one condition, such as when hot. With --run, exit 1 unless 97 % are caught.",
+)
+@click.option("--seed", type=int, default=0, help="Draws each defect's condition and part, and the sample.")
+@click.option("--sample", type=click.IntRange(1), metavar="COUNT", help="Only so many of the defects.")
+@click.option(
     "--corner", type=click.Choice(["min", "typ", "max"]), default="typ", help="The corner of the rest of the chip."
 )
 @chip_path_option
-def command(parts: tuple[str, ...], run: bool, corner: str, chip_path: tuple[Path, ...]) -> int:
+def command(
+    parts: tuple[str, ...],
+    run: bool,
+    conditional: bool,
+    seed: int,
+    sample: int | None,
+    corner: str,
+    chip_path: tuple[Path, ...],
+) -> int:
     """List the seeded defects: id, requirement, and what is wrong with the chip."""
     sheets = Catalog(chip_path).select(parts)
-    homes: dict[str, list[Datasheet]] = defaultdict(list)
-    for sheet in sheets:
-        for name in defects_of(sheet):
-            homes[name].append(sheet)
-    width = max(map(len, homes), default=0)
+    defects = list(behind_gates(every_defect(sheets), seed)) if conditional else every_defect(sheets)
+    if sample:
+        chosen = random.Random(seed).sample(range(len(defects)), min(sample, len(defects)))
+        defects = [defects[index] for index in sorted(chosen)]
+    width = max((len(each.id) for each in defects), default=0)
     if not run:
-        for name, (sheet, *others) in homes.items():
-            defect = defects_of(sheet)[name]
-            family = [each for each in sheets if each.family == sheet.family]
-            only = "" if len(others) + 1 == len(family) else f" [{', '.join(each.part for each in homes[name])}]"
-            click.echo(f"{name:{width}}  {defect.requirement:20} {defect.summary(sheet)}{only}")
+        for each in defects:
+            click.echo(f"{each.id:{width}}  {_description(each, sheets)}")
         return 0
+    if not defects:
+        raise InputError("these parts have no seeded defects")
+    how = "under one condition" if conditional else "in every part that it applies to"
+    say(f"Seeding {len(defects)} defects, each {how}...")
+    hunted = []
+    for found in hunt(
+        defects, [f"--hil-corner={corner}", f"--hil-seed={seed}", *(f"--hil-chip-path={path}" for path in chip_path)]
+    ):
+        hunted.append(found)
+        click.echo(f"{found.seeded.id:{width}}  {_verdict(found, any_test=conditional)}")
+    if not conditional:
+        caught = sum(not found.missed for found in hunted)
+        say(f"{caught} of {len(hunted)} defects were caught by their own requirement.")
+        return int(caught < len(hunted))
+    survivors = [found.seeded.id for found in hunted if found.missed and not found.others]
+    share = 1 - len(survivors) / len(hunted)
+    say(f"{len(hunted) - len(survivors)} of {len(hunted)} conditional defects were caught ({share * 100:.1f} %).")
+    if survivors:
+        say(f"Survivors: {', '.join(survivors)}")
+    return int(share < _LEAST_CAUGHT)
 
-    common = [f"--hil-corner={corner}", *(f"--hil-chip-path={path}" for path in chip_path)]
-    workers = ["-n", str(min(os.cpu_count() or 1, 4))] if len(sheets) > 1 else []
-    say(f"Seeding {len(homes)} defects, each in every part that it applies to...")
-    caught = {
-        (r.part, r.defect)
-        for r in _failures([*common, *workers, "--hil-defect=each", *(f"--hil-part={s.part}" for s in sheets)])
-    }
-    missed = 0
-    for name, owners in homes.items():
-        verdict = f"caught by {owners[0].family}.{defects_of(owners[0])[name].requirement}"
-        if survivors := [sheet.part for sheet in owners if (sheet.part, name) not in caught]:
-            missed += 1
-            unrelated = sorted(
-                {r.requirement for r in _failures([*common, f"--hil-defect={name}", f"--hil-part={survivors[0]}"])}
-            )
-            how = f"CAUGHT ONLY BY UNRELATED TESTS ({', '.join(unrelated)})" if unrelated else "SURVIVED"
-            verdict = f"{how} on {', '.join(survivors)}"
-        click.echo(f"{name:{width}}  {verdict}")
-    say(f"{len(homes) - missed} of {len(homes)} defects were caught by their own requirement.")
-    return int(missed > 0)
+
+def _description(seeded: Seeded, sheets: Sequence[Datasheet]) -> str:
+    first = seeded.sheets[0]
+    words = f"{seeded.defect.requirement:20} {seeded.defect.summary(first)}"
+    if len(seeded.sheets) == sum(sheet.family == first.family for sheet in sheets):
+        return words
+    return f"{words} [{', '.join(sheet.part for sheet in seeded.sheets)}]"
 
 
-def _failures(arguments: list[str]) -> list[Result]:
-    from hil.cli.suites import run_suites
-
-    # pytest's own account would be a wall of expected failures.
-    with contextlib.redirect_stdout(io.StringIO()) as output:
-        code, results = run_suites([*arguments, "--tb=no"])
-    if code not in (0, 1, 5):
-        sys.stderr.write(output.getvalue()[-2000:])
-        raise BenchFault("the suites could not run")
-    return [result for result in results if result.outcome is Outcome.FAIL]
+def _verdict(found: Hunted, any_test: bool) -> str:
+    family = found.seeded.sheets[0].family
+    if not found.missed:
+        return f"caught by {family}.{found.seeded.defect.requirement}"
+    if found.others and any_test:
+        return f"caught by {family}.{found.others[0]}"
+    how = f"CAUGHT ONLY BY UNRELATED TESTS ({', '.join(found.others)})" if found.others else "SURVIVED"
+    return f"{how} on {', '.join(found.missed)}"

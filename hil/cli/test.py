@@ -7,7 +7,7 @@ import pytest
 
 from hil.cli.main import COULD_NOT_RUN
 from hil.cli.options import chip_path_option, complete_part
-from hil.cli.suites import run_suites
+from hil.plugin.launch import default_workers, run_suites
 from hil.report.results import exit_status
 
 
@@ -23,14 +23,21 @@ class _WithPytestArguments(click.Command):
 @click.option(
     "--bench", default="emulator", metavar="NAME|FILE", help="emulator (the default), virtual, or a bench file."
 )
-@click.option("--corner", type=click.Choice(["min", "typ", "max"]), default="typ", help="The emulated chip's corner.")
-@click.option("--defect", metavar="ID", help="Seed a defect from `hil defects` in the emulated chip.")
+@click.option(
+    "--corner",
+    type=click.Choice(["min", "typ", "max", "random"]),
+    default="typ",
+    help="The emulated chip's corner; random draws one from the seed.",
+)
+@click.option("--strict", is_flag=True, help="Fail on warnings, such as a figure that is far from typical.")
+@click.option("--nominal", is_flag=True, help="Leave out all conditions but the nominal one, for a quick look.")
+@click.option("--defect", metavar="ID", help="Seed a defect from `hil defects` in the emulated chip. Implies --strict.")
 @click.option("--report", metavar="DIR", is_flag=False, flag_value="report", help="Write the reports here.")
 @click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="A board setting, such as rset=15k.")
 @click.option(
     "--engine", type=click.Choice(["native", "sigrok"]), help="sigrok also decodes each test's traffic in sigrok-cli."
 )
-@click.option("--seed", type=int, default=0, help="Hypothesis's seed.")
+@click.option("--seed", type=int, default=0, help="The seed of Hypothesis, and of the random corner.")
 @chip_path_option
 @click.pass_context
 def command(
@@ -39,12 +46,20 @@ def command(
     parts: tuple[str, ...],
     settings: tuple[str, ...],
     chip_path: tuple[Path, ...],
+    strict: bool,
+    nominal: bool,
     **single: object,
 ) -> int:
     """Run the compliance suites on the parts named, or on all that the bench has."""
     options = [(name, value) for name, value in single.items() if value is not None]
     options += [*(("part", p) for p in parts), *(("set", s) for s in settings), *(("chip-path", p) for p in chip_path)]
-    code, results = run_suites([*(f"--hil-{name}={value}" for name, value in options), *ctx.meta["pytest"]])
+    arguments = [f"--hil-{name}={value}" for name, value in options]
+    arguments += [f"--hil-{name}" for name, given in (("strict", strict), ("nominal", nominal)) if given]
+    workers = default_workers(str(single["bench"]), chip_path, ctx.meta["pytest"])
+    code, results = run_suites([*arguments, *workers, *ctx.meta["pytest"]])
+    # With workers, -x ends a run as if it were interrupted.
+    if code == pytest.ExitCode.INTERRUPTED and workers and exit_status(results) == 1:
+        return 1
     if code not in (pytest.ExitCode.OK, pytest.ExitCode.TESTS_FAILED, pytest.ExitCode.NO_TESTS_COLLECTED):
         return COULD_NOT_RUN
     status = exit_status(results)

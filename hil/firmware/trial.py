@@ -10,6 +10,7 @@ import numpy as np
 from hil.analysis.findings import describe
 from hil.analysis.judging import Analysis
 from hil.benches.emulator.station import Emulator
+from hil.benches.station import PowerOn
 from hil.chips.datasheet import Datasheet
 from hil.chips.defects.defect import Defect
 from hil.chips.models.base import Corner
@@ -97,7 +98,7 @@ class Trial:
         self._calls = [Call(0, dict.fromkeys(calls[-1].arguments, 0)), *calls]
         self._corner = corner
         self.station = Emulator("emulator", corner, subject.defect)
-        self.station.begin(subject.sheet, [subject.address])
+        self.station.begin(subject.sheet, [subject.address], PowerOn(subject.sheet.supply))
         self.mcu = Mcu(self.station, subject.pin_write, schedule)
         self.marked: Case | None = None
         self.warnings: dict[str, str] = {}

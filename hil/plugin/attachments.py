@@ -11,21 +11,33 @@ from hil.benches.journal import Journal
 from hil.chips.datasheet import Datasheet
 from hil.formats.export import session_bytes
 from hil.report import charts
+from hil.report.allure import CONDITION, VARIED
+from hil.report.facts import figures, standing
 from hil.report.results import Outcome, Result, entry_cells, worst_entry
 from hil.report.waveform import phase_like, scope_picture, waveform
 
 _KINDS = allure.attachment_type
 
 
-def label(sheet: Datasheet, result: Result) -> None:
-    """File the running test under its part and requirement, with the limits and source as its description."""
+def label(sheet: Datasheet, result: Result, varied: str) -> None:
+    """File the running test under its part and requirement, with the limits and source as its description.
+
+    `varied` names the test of which this is the run under one condition.
+    """
     dynamic: Any = allure.dynamic
     requirement = sheet.requirements.get(result.requirement)
     group = f"{requirement.id}: {requirement.title}" if requirement else "Other tests"
     dynamic.parent_suite(sheet.part.upper())
     dynamic.suite(group)
+    if result.outcome is Outcome.WARN:
+        dynamic.tag("warning")
+        attach_text("Warning", result.message)
+    elif varied:
+        dynamic.label(VARIED, varied)
+        dynamic.label(CONDITION, f"{result.condition.index} {result.condition.id}")
     if requirement:
-        facts = [requirement.title, f"Limits: {requirement.limit}" if str(requirement.limit) else ""]
+        requirement = sheet.requirement(requirement.key)
+        facts = [requirement.title, figures(requirement), f"Standing: {standing(requirement)}"]
         dynamic.description("\n\n".join(filter(None, [*facts, f"Source: {requirement.source}", requirement.reading])))
 
 

@@ -1,6 +1,7 @@
 """Options, fixtures and hooks. In a project that uses none of them, the plugin does and prints nothing."""
 
 import sys
+from argparse import SUPPRESS
 from collections.abc import Generator, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -31,7 +32,10 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         "--hil-part", action="append", default=[], metavar="PART", help="test only this part or family; may be repeated"
     )
     add("--hil-bench", metavar="NAME|FILE", help="emulator (the default), virtual, or a bench file")
-    add("--hil-corner", choices=("min", "typ", "max"), default="typ", help="the emulated chip's corner")
+    add("--hil-corner", choices=("min", "typ", "max", "random"), default="typ", help="the emulated chip's corner")
+    add("--hil-strict", action="store_true", help="fail on warnings, such as a figure that is far from typical")
+    add("--hil-nominal", action="store_true", help="leave out all conditions but the nominal one, for a quick look")
+    add("--hil-seeded", default="", help=SUPPRESS)  # For `hil defects --run`: PART:ID,... in place of every defect.
     add("--hil-defect", metavar="ID", help="seed this defect in the emulated chip; `each` tries every one on its tests")
     add("--hil-report", metavar="DIR", help="write Allure results, JUnit XML and the pages here")
     add("--hil-set", action="append", default=[], metavar="KEY=VALUE", help="a board setting, such as rset=15k")
@@ -41,7 +45,12 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         default="native",
         help="sigrok also decodes each test's traffic in sigrok-cli",
     )
-    add("--hil-seed", type=int, default=0, help="Hypothesis's seed in tests that use a bench")
+    add(
+        "--hil-seed",
+        type=int,
+        default=0,
+        help="the seed of Hypothesis in tests that use a bench, and of the random corner",
+    )
     add("--hil-chip-path", action="append", default=[], metavar="DIR", help="a folder with your own chip family")
     parser.addini("hil_bench", "the default for --hil-bench", default="")
     parser.addini("hil_chip_path", "folders with your own chip families", type="paths")
@@ -53,6 +62,7 @@ def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line("markers", "hil_requirement(id): the requirement that a test proves; use hil.requirement")
     config.addinivalue_line("markers", "hil_needs(*capabilities): what a test needs from the bench; use hil.needs")
     config.addinivalue_line("markers", "hil_parts(*names): the parts that a test runs on; use hil.parts")
+    config.addinivalue_line("markers", "hil_conditions(dimensions): what a test is varied over; use hil.conditions")
     if any(config.getoption(f"hil_{name}") for name in ("part", "bench", "defect", "report", "set", "chip_path")):
         current_run(config)
 

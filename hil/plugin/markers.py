@@ -1,11 +1,12 @@
 """The markers that suites are written with."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import pytest
 
 from hil.benches.capability import Capability
+from hil.errors import unknown
 
 if TYPE_CHECKING:
     from hil.chips.datasheet import Datasheet
@@ -24,3 +25,28 @@ def needs(*capabilities: Capability, resolution: str | float | None = None) -> p
 def parts(*names: str) -> pytest.MarkDecorator:
     """Run a test that has no requirement on these parts or families."""
     return pytest.mark.hil_parts(*names)
+
+
+def conditions(
+    *,
+    supply: bool = True,
+    temperature: bool = True,
+    start: bool | Iterable[str] = True,
+    mode: bool = True,
+    sink: bool = False,
+) -> pytest.MarkDecorator:
+    """Run a test under each condition that its requirement is stated for: whole if they are few, and else pairwise.
+
+    Those are both ends and the inside of the supply and temperature ranges, each mode, and each `start`: "powered",
+    "tied", "lit" and "after-fault". With `sink`, `bench.condition.sink` goes through the sinks too.
+    """
+    from hil.benches.conditions import Start
+    from hil.plugin.planning import Dimensions
+
+    known = [each.value for each in Start]
+    if isinstance(start, bool):
+        start = known if start else known[:1]
+    names = [start] if isinstance(start, str) else list(start)
+    for stranger in set(names) - set(known):
+        raise unknown("start", stranger, known)
+    return pytest.mark.hil_conditions(Dimensions(supply, temperature, tuple(map(Start, names)), mode, sink))

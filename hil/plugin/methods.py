@@ -8,37 +8,44 @@ from hil.benches.capability import Capability
 from hil.benches.station import Shot
 from hil.errors import ChipFailure
 from hil.trace.quantity import show
-from hil.verdict.limit import Limit, Measurement
+from hil.verdict.limit import Limit, Measurement, Verdict
 
 
 def threshold(
-    bench: Bench, setting: str, tripped: Callable[[float], bool], low: float, high: float, name: str
+    bench: Bench,
+    setting: str,
+    tripped: Callable[[float], bool],
+    low: float,
+    high: float,
+    name: str,
+    limit: Limit | None = None,
 ) -> Measurement:
-    """Bisect for the value at which `tripped` turns true. `setting` is "time", "supply", "temperature" or a node."""
+    """Bisect for the value at which `tripped` turns true. `setting` is "time", "supply", "temperature" or a node.
+
+    Given the `limit` that it will be judged by, it stops at a 64th of the range if the verdict is sure by then.
+    """
     __tracebackhide__ = True
     unit = {"time": "s", "temperature": "C"}.get(setting, "V")
     for value, wanted in ((low, False), (high, True)):
         if tripped(value) != wanted:
             raise ChipFailure(f"{name} is {'above' if wanted else 'below'} {show(value, unit)}, or there is none")
-
-    def doubt(value: float) -> float:
-        return bench.guard(value) if setting == "time" else bench.station.accuracy(setting, value)
-
-    finest = (high - low) / 4096
-    while high - low > max(finest, doubt(high) / 2):
-        middle = (low + high) / 2
-        low, high = (low, middle) if tripped(middle) else (middle, high)
-    return Measurement((low + high) / 2, (high - low) / 2 + doubt(high), unit, name)
+    span = high - low
+    while True:
+        doubt = bench.guard(high) if setting == "time" else bench.accuracy(setting, high)
+        found = Measurement((low + high) / 2, (high - low) / 2 + doubt, unit, name)
+        is_sure = limit is not None and limit.judge(found) is not Verdict.INCONCLUSIVE
+        if high - low <= max(span / (64 if is_sure else 4096), doubt / 2):
+            return found
+        low, high = (low, found.value) if tripped(found.value) else (found.value, high)
 
 
 def expect_sinks(bench: Bench, limit: Limit, label: str = "", step: float | None = None) -> list[Measurement]:
     """Every sink within the limit."""
     __tracebackhide__ = True
-    currents = []
-    for sink in bench.datasheet.sinks:
-        currents.append(bench.current(sink))
-        bench.expect(currents[-1], limit, f"{sink} {label}".strip() if step is None else label, step)
-    return currents
+    currents = bench.currents()
+    for sink, current in currents.items():
+        bench.expect(current, limit, f"{sink} {label}".strip() if step is None else label, step)
+    return list(currents.values())
 
 
 def time_to(shot: Shot, reached: Callable[[float], bool], since: float | None = None) -> Measurement:

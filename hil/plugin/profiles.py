@@ -1,5 +1,6 @@
 """Hypothesis's settings in tests that use a bench. Other tests keep theirs."""
 
+import math
 import sys
 from typing import Any
 
@@ -28,8 +29,19 @@ def bench_settings(bench: Bench, parent: settings | None = None) -> settings:
         report_multiple_bugs=False,
         phases=(Phase.explicit, Phase.generate, *((Phase.shrink,) if bench.shrinks else ())),
         suppress_health_check=(HealthCheck.too_slow, HealthCheck.differing_executors),
-        **({} if parent else PROFILES[bench.station.fast]),  # type: ignore[arg-type]
+        **({} if parent else _numbers(bench)),  # type: ignore[arg-type]
     )
+
+
+def _numbers(bench: Bench) -> dict[str, int]:
+    """A test that runs under several conditions shares twice its examples among them."""
+    numbers, count = PROFILES[bench.station.fast], bench.condition.count
+    examples = numbers["max_examples"]
+    return numbers | {"max_examples": min(examples, 1 + math.ceil(2 * examples / count))}
+
+
+def _seed(bench: Bench) -> int | str:
+    return f"{bench.seed}/{bench.condition.index}" if bench.condition.index else bench.seed
 
 
 def adapt(test: Any, bench: Bench) -> None:
@@ -42,7 +54,7 @@ def adapt(test: Any, bench: Bench) -> None:
         )
     parent, seed = test.hil_own
     test._hypothesis_internal_use_settings = bench_settings(bench, parent)
-    test._hypothesis_internal_use_seed = bench.seed if seed is None else seed
+    test._hypothesis_internal_use_seed = _seed(bench) if seed is None else seed
 
 
 class ChipMachine(RuleBasedStateMachine):
@@ -62,7 +74,7 @@ class ChipMachine(RuleBasedStateMachine):
             machine.__init__()  # type: ignore[misc]
             return machine
 
-        run_state_machine_as_test(hypothesis.seed(bench.seed)(build), settings=bench_settings(bench))  # type: ignore[arg-type]
+        run_state_machine_as_test(hypothesis.seed(_seed(bench))(build), settings=bench_settings(bench))  # type: ignore[arg-type]
 
     _session: Any
 

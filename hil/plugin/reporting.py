@@ -12,11 +12,12 @@ from hil.benches.bench import Bench
 from hil.errors import InputError
 from hil.files import shipped
 from hil.plugin import attachments
-from hil.plugin.targets import Selection, Target
+from hil.plugin.targets import Selection, Target, unvaried_id
 from hil.report import allure as allure_report
 from hil.report.matrix import write_matrix
 from hil.report.results import Outcome, Result, Row
 
+_UNFINISHED = (Outcome.NOT_RUN, Outcome.SKIPPED, Outcome.PARTLY)
 _RESULT_FILES = ("*-result.json", "*-container.json", "*-attachment*", "categories.json", "environment.properties")
 
 
@@ -39,6 +40,8 @@ class Reporter:
         words = f"on the bench {selection.bench.name}"
         if selection.bench.has_models:
             words += f" (no hardware), corner {selection.corner}"
+        if selection.corner == "random":
+            words += f", seed {self._config.getoption('hil_seed')}"
         return f"{words}, with the defect {selection.defect}" if selection.defect else words
 
     def reproduce(self, item: pytest.Item, target: Target) -> str:
@@ -53,8 +56,11 @@ class Reporter:
             "chip-path": [str(path) for path in selection.chip_path],
         }
         flags = [f"{name}={value}" for name, values in options.items() for value in values]
+        if selection.strict and not target.defect:
+            flags.append("strict")
         if item.path.is_relative_to(shipped("suites")):
             name = getattr(item, "originalname", item.name)
+            name += f" and {target.condition.id}" if target.condition else ""
             return shlex.join(["hil", "test", target.sheet.part, *(f"--{flag}" for flag in flags), "--", "-k", name])
         return shlex.join(["pytest", item.nodeid, *(f"--hil-{flag}" for flag in flags)])
 
@@ -64,8 +70,10 @@ class Reporter:
         """Give Allure the test's labels and attachments, if it is recording."""
         if not self._config.getoption("allure_report_dir", None):
             return
-        attachments.label(target.sheet, result)
-        attachments.illustrate(target.sheet, result, bench)
+        attachments.label(target.sheet, result, unvaried_id(item, target) if target.condition else "")
+        # Runs that pass are folded into their test's first, which alone is worth its pictures.
+        if not (self._folder and result.outcome is Outcome.PASS and result.condition.index):
+            attachments.illustrate(target.sheet, result, bench)
         if result.outcome not in (Outcome.PASS, Outcome.SKIPPED):
             attachments.attach_text("Command that reproduces it", self.reproduce(item, target))
             if notes := getattr(error, "__notes__", None):
@@ -76,7 +84,11 @@ class Reporter:
         if not self._folder:
             return []
         selection, folder = self._selection, self._folder
+        rows = [row for own in parts.values() for row in own]
+        untested = sum(not row.expected for row in rows if row.requirement.untested)
         environment = {
+            "Requirements with no test": f"{untested} of {len(rows)}; the matrix says why",
+            "Requirements not run or partly tested": str(sum(row.outcome in _UNFINISHED for row in rows)),
             "Bench": self.setting().removeprefix("on the bench "),
             **{
                 "Instruments" if name == "all" else f"Instrument {name}": what
@@ -92,6 +104,7 @@ class Reporter:
         emulated = selection.bench.has_models
         write_matrix(folder, parts, results, emulated, environment)
         allure_report.write_side_files(folder / "allure-results", environment)
+        allure_report.fold_conditions(folder / "allure-results")
         allure_report.drop_quiet_fixtures(folder / "allure-results")
         matrix = f"Matrix: {folder / 'matrix.html'}"
         title = "Datasheet compliance (emulator)" if emulated else "Datasheet compliance"

@@ -6,6 +6,7 @@ import sys
 from collections import Counter
 from collections.abc import Generator
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +15,16 @@ import pytest
 from hypothesis import is_hypothesis_test
 
 from hil.benches.bench import Bench
-from hil.benches.journal import Journal
+from hil.benches.conditions import Condition
+from hil.benches.journal import MASKED, Journal
 from hil.benches.rig.safety import handling_signals, stop_signals
 from hil.errors import BenchFault, HilError, Inconclusive
 from hil.plugin import profiles
 from hil.plugin.outcomes import Outcomes, outcome_of
 from hil.plugin.reporting import Reporter
-from hil.plugin.targets import EACH_DEFECT, Selection, Target, requirement_key
+from hil.plugin.targets import EACH_DEFECT, Selection, Target, requirement_key, unvaried_id
 from hil.report.console import console
-from hil.report.results import Outcome, Result, Row, rows_of
+from hil.report.results import Outcome, Result, Row, rows_of, worst_entry
 from hil.report.summary import masked_times, print_summary
 from hil.sigrok.agreement import second_opinion
 
@@ -31,6 +33,11 @@ def target_of(item: pytest.Item) -> Target | None:
     """What a test runs on, or None if it uses no bench or suits no part."""
     target = getattr(getattr(item, "callspec", None), "params", {}).get("hil_target")
     return target if isinstance(target, Target) else None
+
+
+def _is_varied(item: pytest.Item) -> bool:
+    target = target_of(item)
+    return bool(target and target.condition and (target.condition.index or target.condition.lacks))
 
 
 class Run:
@@ -47,6 +54,7 @@ class Run:
         self._open: tuple[Target, Bench] | None = None
         self._caught: set[tuple[str, str]] = set()
         self._held = ExitStack()
+        self._condition = Condition()
         self.closing_fault: BenchFault | None = None
         config.add_cleanup(self.close_bench)
 
@@ -57,10 +65,12 @@ class Run:
         except HilError as error:
             raise pytest.Collector.CollectError(f"{metafunc.definition.nodeid}: {error}") from None
         each = self.selection.defect == EACH_DEFECT
-        ids = [
-            f"{target.sheet.part}-{target.defect.name}" if each and target.defect else target.sheet.part
-            for target in targets
-        ]
+        ids = []
+        for target in targets:
+            defect = target.defect.name if each and target.defect else ""
+            ids.append(
+                "-".join(filter(None, (target.sheet.part, defect, target.condition.id if target.condition else "")))
+            )
         metafunc.parametrize("hil_target", targets or [None], ids=ids or ["none"], indirect=True)
 
     def open_bench(self, target: Target) -> Bench:
@@ -71,9 +81,11 @@ class Run:
         selection = self.selection
         # These signals would skip every teardown, and leave the outputs live.
         self._held.enter_context(handling_signals(signal.default_int_handler, *stop_signals()))
+        sheet = replace(target.sheet, specimen=self.config.getoption("hil_seed"))
         bench = self._held.enter_context(
-            selection.bench.opened(target.sheet, target.corner, target.defect, selection.settings)
+            selection.bench.opened(sheet, target.corner, target.defect, selection.settings)
         )
+        bench.strict, bench.condition = selection.strict, self._condition
         forced_seed = self.config.getoption("hypothesis_seed", None)
         bench.seed = self.config.getoption("hil_seed") if forced_seed is None else forced_seed
         bench.shrinks = bench.station.fast and selection.defect != EACH_DEFECT
@@ -99,9 +111,13 @@ class Run:
             i for i in items if target_of(i) or "hil_target" not in getattr(getattr(i, "callspec", None), "params", {})
         ]
         self.collected.update((t.sheet.part, requirement_key(item)) for item in items if (t := target_of(item)))
+        if self.selection.nominal:
+            varied = [item for item in items if _is_varied(item)]
+            items[:] = [item for item in items if not _is_varied(item)]
+            self.config.hook.pytest_deselected(items=varied)
         written = {item: place for place, item in enumerate(items)}
         yield
-        # One part after another, each in the order of its files, so that a rig is opened once.
+        # By part, by temperature, and then as written, so that a rig is opened once and its forcer seldom moves.
         slots = [place for place, item in enumerate(items) if target_of(item)]
         ours = sorted(
             (items[place] for place in slots), key=lambda item: (self._bench_order(item), written.get(item, 0))
@@ -110,9 +126,12 @@ class Run:
             items[place] = item
 
     @staticmethod
-    def _bench_order(item: pytest.Item) -> tuple[str, str]:
+    def _bench_order(item: pytest.Item) -> tuple[str, str, bool, float]:
+        """Room temperature first, then from cold to hot."""
         target = target_of(item)
-        return (target.sheet.part, target.defect_id) if target else ("", "")
+        assert target
+        celsius = (target.condition or Condition()).temperature
+        return target.sheet.part, target.defect_id, celsius != Condition().temperature, celsius
 
     @pytest.hookimpl(wrapper=True, trylast=True)
     def pytest_runtest_setup(self, item: pytest.Item) -> Generator[None]:
@@ -122,9 +141,12 @@ class Run:
             return (yield)
         if (target.sheet.part, target.defect_id) in self._caught:
             pytest.skip("the defect is already caught")
+        self._condition = target.condition or Condition()
         if self._open:
-            self._open[1].journal = Journal()
+            self._open[1].journal, self._open[1].condition = Journal(), self._condition
         with self._outcomes(item):
+            if self._condition.lacks:
+                raise self._condition.lacks.missing(self._condition.id)
             return (yield)
 
     @pytest.hookimpl(wrapper=True, trylast=True)
@@ -178,27 +200,61 @@ class Run:
         else:
             outcome = outcome_of(error)
         bench = self.bench if call.when == "call" else None
+        message = (str(error).splitlines() or [type(error).__name__])[0] if error else ""
+        if outcome is Outcome.PASS and bench and bench.journal.warnings:
+            outcome, message = Outcome.WARN, bench.journal.warnings[0]
+        if target.condition and outcome not in (Outcome.PASS, Outcome.SKIPPED):
+            message = f"{message} ({self._where(target.condition, bench)})"
         result = Result(
             item.nodeid,
             target.sheet.part,
             requirement_key(item),
             outcome,
-            (str(error).splitlines() or [type(error).__name__])[0] if error else "",
+            message,
             target.defect_id,
             list(bench.journal.entries.values()) if bench else [],
             bench.station.instruments if bench else {},
+            self._condition,
         )
         if outcome is Outcome.FAIL and self.selection.defect == EACH_DEFECT:
             self._caught.add((result.part, result.defect))
         if isinstance(error, HilError) and report.failed:
             notes = getattr(error, "__notes__", [])
             command = self.reporter.reproduce(item, target)
-            report.longrepr = "\n".join([f"{type(error).__name__}: {error}", *notes, f"Reproduce: {command}"])
+            report.longrepr = "\n".join(
+                [f"{type(error).__name__}: {message}", *str(error).splitlines()[1:], *notes, f"Reproduce: {command}"]
+            )
         self.reporter.describe(item, target, result, bench, error)
         # As text, which xdist carries to its controller. Measurements may hold numpy's numbers.
         collected = self.collected[result.part, result.requirement]
-        report.hil = msgspec.msgpack.encode([result, collected], enc_hook=float).hex()
+        telling = [entry for entry in result.entries if entry.label == MASKED] + [
+            *filter(None, [worst_entry(result.entries)])
+        ]
+        report.hil = msgspec.msgpack.encode(
+            [replace(result, entries=list(dict.fromkeys(telling))), collected], enc_hook=float
+        ).hex()
+        report.hil_test = unvaried_id(item, target)
         return report
+
+    def _where(self, condition: Condition, bench: Bench | None) -> str:
+        """The conditions at the worst measurement, or else as the test left them."""
+        worst = worst_entry(bench.journal.entries.values()) if bench else None
+        if worst and worst.verdict.badness and worst.supply is not None and worst.temperature is not None:
+            return condition.words(worst.supply, worst.temperature)
+        return self.bench.surroundings if self.bench else condition.id
+
+    @pytest.hookimpl(wrapper=True, tryfirst=True)
+    def pytest_terminal_summary(self, terminalreporter: pytest.TerminalReporter) -> Generator[None]:
+        """Of a test that failed under many conditions, only the first failure is printed. All are counted."""
+        stats = terminalreporter.stats
+        whole: dict[str, list[Any]] = {kind: stats[kind] for kind in ("failed", "error") if kind in stats}
+        for kind, reports in whole.items():
+            first = {getattr(report, "hil_test", report.nodeid): report for report in reversed(reports)}
+            stats[kind] = list(reversed(first.values()))
+        try:
+            return (yield)
+        finally:
+            stats.update(whole)
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
         """Gather each result, in the controller where xdist runs the tests."""
@@ -210,11 +266,7 @@ class Run:
     def parts(self) -> dict[str, list[Row]]:
         """For each part that has a result, a row for every one of its requirements."""
         tested = {result.part for result in self.results}
-        sheets = (
-            self.selection.bench.configured(s, self.selection.settings)
-            for s in self.selection.sheets
-            if s.part in tested
-        )
+        sheets = (sheet for sheet in self.selection.boards.values() if sheet.part in tested)
         return {sheet.part: rows_of(sheet, self.results, self.collected) for sheet in sheets}
 
     @pytest.hookimpl(trylast=True)

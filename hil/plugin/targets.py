@@ -1,18 +1,21 @@
-"""Which parts each test runs on."""
+"""Which parts each test runs on, and under which conditions."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pytest
 
+from hil.benches.conditions import Condition
 from hil.benches.files import find_bench
 from hil.chips.catalog import Catalog
 from hil.chips.datasheet import Datasheet
 from hil.chips.defects.defect import Defect
+from hil.chips.defects.gates import gates_of
 from hil.chips.defects.lookup import defects_of, find_defect
 from hil.chips.models.base import Corner
 from hil.errors import InputError, unknown
+from hil.plugin.planning import Dimensions, plan
 from hil.sigrok.engine import find_tool
 from hil.trace.quantity import assignments
 
@@ -27,6 +30,8 @@ class Target:
     bench: str
     corner: Corner
     defect: Defect | None = None
+    # Not compared, so that pytest keeps one bench for all of them. None where a test is not varied.
+    condition: Condition | None = field(default=None, compare=False)
 
     @property
     def defect_id(self) -> str:
@@ -35,13 +40,18 @@ class Target:
 
     def __repr__(self) -> str:
         """Allure tells runs apart by this."""
-        return f"{self.sheet.part} on {self.bench}"
+        return f"{self.sheet.part} on {self.bench}" + (f", {self.condition.id}" if self.condition else "")
 
 
 def requirement_key(node: pytest.Item) -> str:
     """The requirement that a test proves, without its family; "" if it names none."""
     marker = node.get_closest_marker("hil_requirement")
     return str(marker.args[0]).partition(".")[2] if marker else ""
+
+
+def unvaried_id(item: pytest.Item, target: Target) -> str:
+    """What a test's runs under all its conditions have in common."""
+    return item.nodeid.replace(f"-{target.condition.id}", "", 1) if target.condition else item.nodeid
 
 
 class Selection:
@@ -58,34 +68,52 @@ class Selection:
         if self.engine == "sigrok":
             find_tool("sigrok-cli")
         self.defect: str = option("hil_defect") or ""
+        self.strict: bool = option("hil_strict") or bool(self.defect)
+        self.nominal: bool = option("hil_nominal")
+        self._seeded: list[str] = option("hil_seeded").split(",") if option("hil_seeded") else []
         self.settings = assignments(option("hil_set"), "--set")
         self._every = self.catalog.select([])
         self.sheets = self.bench.fitted(option("hil_part"))
         if (self.defect or self.corner is not Corner.TYP) and not self.bench.has_models:
             raise InputError(f"--defect and --corner choose an emulated chip, and {self.bench.name} has a real one")
         if self.defect not in ("", EACH_DEFECT):
-            known = [name for sheet in self.sheets for name in defects_of(sheet)]
+            known = [name for sheet in self.sheets for name in self._names_like(sheet)]
             self.sheets = [sheet for sheet in self.sheets if find_defect(sheet, self.defect)]
             if not self.sheets:
                 raise unknown("defect", self.defect, dict.fromkeys(known))
         for name in self.settings:
             if not any(name.lower() in sheet.settings for sheet in self.sheets):
                 raise unknown("setting", name, dict.fromkeys(key for sheet in self.sheets for key in sheet.settings))
-        for sheet in self.sheets:
-            self.bench.configured(sheet, self.settings)
+        self.boards = {sheet: self.bench.configured(sheet, self.settings) for sheet in self.sheets}
+        self._reaches = {sheet: self.bench.reach(sheet) for sheet in self.sheets}
+        self._plans: dict[tuple[Datasheet, str, Dimensions], list[Condition]] = {}
 
     def targets(self, test: pytest.Function, fixtures: list[str]) -> Iterator[Target]:
         """One for each chosen part that the test suits; with `each`, one for each defect of its requirement."""
         key = requirement_key(test)
+        marker = test.get_closest_marker("hil_conditions")
         for sheet in self._candidates(test, fixtures):
-            if self.defect != EACH_DEFECT:
-                yield Target(
-                    sheet, self.bench.name, self.corner, find_defect(sheet, self.defect) if self.defect else None
-                )
-                continue
-            for defect in defects_of(sheet).values():
-                if defect.requirement == key:
-                    yield Target(sheet, self.bench.name, self.corner, defect)
+            for defect in self._defects(sheet, key):
+                for condition in self._plan(sheet, key, marker.args[0]) if marker else [None]:
+                    yield Target(sheet, self.bench.name, self.corner, defect, condition)
+
+    def _plan(self, sheet: Datasheet, key: str, asked: Dimensions) -> Sequence[Condition | None]:
+        if (sheet, key, asked) not in self._plans:
+            self._plans[sheet, key, asked] = plan(self.boards[sheet], key, asked, self._reaches[sheet])
+        return self._plans[sheet, key, asked]
+
+    def _defects(self, sheet: Datasheet, key: str) -> list[Defect | None]:
+        if self.defect != EACH_DEFECT:
+            return [find_defect(sheet, self.defect) if self.defect else None]
+        named = [pair.partition(":")[2] for pair in self._seeded if pair.startswith(f"{sheet.part}:")]
+        every = (find_defect(sheet, name) for name in (named if self._seeded else defects_of(sheet)))
+        return [defect for defect in every if defect and defect.requirement == key]
+
+    def _names_like(self, sheet: Datasheet) -> list[str]:
+        """The ids to offer for one that is not known: the gates of its defect, or else every defect."""
+        if defect := find_defect(sheet, self.defect.partition("@")[0]):
+            return [f"{defect.id(sheet)}@{gate}" for gate in gates_of(sheet, defect)]
+        return list(defects_of(sheet))
 
     def _candidates(self, test: pytest.Function, fixtures: list[str]) -> list[Datasheet]:
         sheets = [sheet for sheet in self._every if sheet.family in fixtures] or self._every

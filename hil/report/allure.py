@@ -7,10 +7,13 @@ import subprocess
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from hil.errors import HilError
 from hil.files import write_text
 
+# The labels of a test that runs under several conditions.
+VARIED, CONDITION = "hil_test", "hil_condition"
 PACKAGE = "allure@3.18.0"
 _DEADLINE = 240
 # The patterns mean the same to Allure 2, which matches a whole message in Java, and to Allure 3 in JavaScript.
@@ -42,6 +45,26 @@ def write_side_files(results: Path, environment: Mapping[str, str]) -> None:
     write_text(results / "categories.json", json.dumps(_CATEGORIES, indent=1))
     lines = (f"{key.replace(' ', '_')}={' '.join(value.split())}\n" for key, value in environment.items())
     write_text(results / "environment.properties", "".join(lines))
+
+
+def fold_conditions(results: Path) -> None:
+    """A test's runs that passed become one, which lists their conditions. Thousands would bury the rest."""
+    groups: dict[str, list[tuple[int, str, Path, dict[str, Any]]]] = {}
+    for path in results.glob("*-result.json"):
+        test = json.loads(path.read_text(encoding="utf-8"))
+        labels = {label["name"]: label["value"] for label in test.get("labels", [])}
+        if VARIED in labels and test.get("status") == "passed":
+            index, condition = labels[CONDITION].split()
+            groups.setdefault(labels[VARIED], []).append((int(index), condition, path, test))
+    for runs in groups.values():
+        (_, first, path, test), *others = runs = sorted(runs, key=lambda run: run[0])
+        conditions = ", ".join(run[1] for run in runs)
+        test["name"] = test["name"].replace(f"-{first}", "", 1)
+        folded = f"Passed under {conditions}. Attached is {first}; the matrix has the worst case."
+        test["description"] = f"{test.get('description', '')}\n\n{folded}"
+        write_text(path, json.dumps(test))
+        for _, _, other, _ in others:
+            other.unlink()
 
 
 def drop_quiet_fixtures(results: Path) -> None:

@@ -6,6 +6,7 @@ from hil.chips.catalog import protocol_of
 from hil.chips.datasheet import Datasheet
 from hil.chips.facts import Requirement
 from hil.trace.quantity import show
+from hil.verdict.limit import Standing
 from hil.verdict.tally import Rule
 
 FactTable = tuple[str, list[str], list[list[str]]]
@@ -14,7 +15,16 @@ FactTable = tuple[str, list[str], list[list[str]]]
 def figures(requirement: Requirement) -> str:
     """Its limits and its typical value in words, or "" if it has neither."""
     typical = "" if requirement.typical is None else f"typ. {show(requirement.typical, requirement.limit.unit)}"
-    return ", ".join(filter(None, (str(requirement.limit), typical)))
+    bounds = str(requirement.limit)
+    if bounds and requirement.standing is Standing.TYPICAL:
+        return ", ".join(filter(None, (typical, f"warns unless {bounds}")))
+    return ", ".join(filter(None, (bounds, typical)))
+
+
+def standing(requirement: Requirement) -> str:
+    """Whether it is guaranteed, typical or open, and any conditions that narrow it."""
+    words = "guaranteed, but the minimum is typical" if requirement.min_is_typical else requirement.standing.value
+    return f"{words}: {requirement.conditions}" if str(requirement.conditions) else words
 
 
 def coverage(sheet: Datasheet) -> str:
@@ -44,8 +54,8 @@ def fact_tables(sheet: Datasheet) -> Iterator[FactTable]:
         ("Steps", [">Code", ">Share", ">Nominal", "Limits"], list(_steps(sheet))),
         (
             "Tested requirements (EC is the electrical characteristics)",
-            ["Id", "Requirement", "Figures", "Source"],
-            [[r.key, r.title, figures(r), place(r.source)] for r in requirements if not r.untested],
+            ["Id", "Requirement", "Figures", "Standing", "Source"],
+            [[r.key, r.title, figures(r), standing(r), place(r.source)] for r in requirements if not r.untested],
         ),
         (
             "Requirements that no bench here can measure",

@@ -8,7 +8,7 @@ from typing import Any
 
 from hil.analysis.findings import json_unit
 from hil.files import write_text
-from hil.report.facts import figures
+from hil.report.facts import figures, standing
 from hil.report.pages import render
 from hil.report.results import Outcome, Result, Row, entry_cells, part_outcome
 
@@ -52,6 +52,7 @@ def write_matrix(
         counts=counts,
         outcomes=[outcome for outcome in Outcome if any(count[outcome] for count in counts.values())],
         figures=figures,
+        standing=standing,
         cells=entry_cells,
     )
     write_text(folder / "matrix.html", page)
@@ -67,6 +68,7 @@ def _row_json(row: Row) -> dict[str, Any]:
         "min": entry.limit.min,
         "max": entry.limit.max,
         "margin": entry.margin,
+        "conditions": row.worst_conditions or None,
     }
     return {
         "id": requirement.id,
@@ -76,9 +78,12 @@ def _row_json(row: Row) -> dict[str, Any]:
         "typical": requirement.typical,
         "max": requirement.limit.max,
         "unit": json_unit(requirement.limit.unit),
+        "standing": requirement.standing,
+        "stated_for": str(requirement.conditions) or None,
         "measured": worst,
         "verdict": row.outcome,
         "remark": row.remark or None,
+        "warning": row.warning or None,
         "reading": requirement.reading or None,
         "tests": [result.test for result in row.results],
     }

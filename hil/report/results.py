@@ -4,10 +4,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+from hil.benches.conditions import Condition
 from hil.benches.journal import Entry
 from hil.chips.datasheet import Datasheet
 from hil.chips.facts import Requirement
 from hil.trace.quantity import show
+from hil.verdict.limit import Standing
 
 
 class Outcome(StrEnum):
@@ -17,10 +19,15 @@ class Outcome(StrEnum):
     BENCH_FAULT = "bench fault"
     INCONCLUSIVE = "inconclusive"
     PARTLY = "partly tested"
+    WARN = "warn"
     PASS = "pass"
+    RECORDED = "recorded"
     SKIPPED = "skipped"
     NOT_RUN = "not run"
     UNTESTED = "untested"
+
+
+_PASSED = {Outcome.PASS, Outcome.WARN}
 
 
 @dataclass(frozen=True)
@@ -35,6 +42,7 @@ class Result:
     defect: str = ""
     entries: list[Entry] = field(default_factory=list)
     instruments: dict[str, str] = field(default_factory=dict)
+    condition: Condition = field(default_factory=Condition)
 
 
 @dataclass(frozen=True)
@@ -51,14 +59,30 @@ class Row:
         outcomes = {result.outcome for result in self.results}
         if not outcomes:
             return Outcome.UNTESTED if self.requirement.untested else Outcome.NOT_RUN
-        if Outcome.PASS in outcomes and (Outcome.SKIPPED in outcomes or len(self.results) < self.expected):
+        if outcomes & _PASSED and (Outcome.SKIPPED in outcomes or len(self.results) < self.expected):
             outcomes.add(Outcome.PARTLY)
+        if self.requirement.standing is Standing.OPEN and Outcome.PASS in outcomes:
+            outcomes = outcomes - {Outcome.PASS} | {Outcome.RECORDED}
         return next(outcome for outcome in Outcome if outcome in outcomes)
 
     @property
     def worst(self) -> Entry | None:
         """The worst measurement of all its tests, if they made any."""
         return worst_entry(entry for result in self.results for entry in result.entries)
+
+    @property
+    def worst_conditions(self) -> str:
+        """Those under which `worst` was measured."""
+        entry = self.worst
+        if not entry or entry.supply is None or entry.temperature is None:
+            return ""
+        result = next(result for result in self.results if any(each is entry for each in result.entries))
+        return result.condition.words(entry.supply, entry.temperature)
+
+    @property
+    def warning(self) -> str:
+        """The first of its tests' warnings."""
+        return next((result.message for result in self.results if result.outcome is Outcome.WARN), "")
 
     @property
     def remark(self) -> str:
@@ -83,19 +107,17 @@ def entry_cells(entry: Entry) -> list[str]:
 
 def rows_of(sheet: Datasheet, results: Sequence[Result], collected: dict[tuple[str, str], int]) -> list[Row]:
     """A row for every requirement of the part. `collected` counts the tests by part and requirement."""
-    return [
-        Row(
-            requirement,
-            [r for r in results if (r.part, r.requirement) == (sheet.part, key)],
-            collected.get((sheet.part, key), 0),
-        )
-        for key, requirement in sheet.requirements.items()
-    ]
+    own: dict[str, list[Result]] = {key: [] for key in sheet.requirements}
+    for result in results:
+        if result.part == sheet.part and result.requirement:
+            own[result.requirement].append(result)
+    return [Row(sheet.requirement(key), own[key], collected.get((sheet.part, key), 0)) for key in own]
 
 
 def part_outcome(rows: Sequence[Row], results: Sequence[Result]) -> Outcome:
-    """A part passes only if every requirement that can be tested did."""
+    """A part passes only if every requirement that can be tested did. Warnings leave it a pass."""
     outcomes = {row.outcome for row in rows} | {result.outcome for result in results}
+    outcomes = {Outcome.PASS if outcome is Outcome.WARN else outcome for outcome in outcomes}
     if outcomes & {Outcome.PASS, Outcome.PARTLY} and outcomes & {Outcome.SKIPPED, Outcome.NOT_RUN}:
         outcomes.add(Outcome.PARTLY)
     return next((outcome for outcome in Outcome if outcome in outcomes), Outcome.NOT_RUN)
@@ -104,7 +126,13 @@ def part_outcome(rows: Sequence[Row], results: Sequence[Result]) -> Outcome:
 def exit_status(results: Iterable[Result]) -> int:
     """1 for any failure, else 2 for a bench fault, else 3 if anything is undecided or nothing passed."""
     outcomes = {result.outcome for result in results}
-    for outcome, status in ((Outcome.FAIL, 1), (Outcome.BENCH_FAULT, 2), (Outcome.INCONCLUSIVE, 3), (Outcome.PASS, 0)):
+    for outcome, status in (
+        (Outcome.FAIL, 1),
+        (Outcome.BENCH_FAULT, 2),
+        (Outcome.INCONCLUSIVE, 3),
+        (Outcome.PASS, 0),
+        (Outcome.WARN, 0),
+    ):
         if outcome in outcomes:
             return status
     return 3

@@ -25,28 +25,44 @@ def masked_times(results: Sequence[Result]) -> list[str]:
     ]
 
 
+def _trouble(row: Row) -> list[object]:
+    outcome, why = (row.outcome, row.remark) if row.outcome in _TROUBLE else (Outcome.WARN, row.warning)
+    return [row.requirement.id, verdict_text(outcome), why]
+
+
 def print_summary(out: Console, parts: Mapping[str, Sequence[Row]], results: Sequence[Result], setting: str) -> None:
     """The requirements in trouble, each part's totals, and the instruments that would run skipped tests."""
     overview = []
     for part, rows in parts.items():
         own = [result for result in results if result.part == part]
-        if troubled := [row for row in rows if row.outcome in _TROUBLE]:
+        if troubled := [row for row in rows if row.outcome in _TROUBLE or row.warning]:
             out.print(Text(part.upper(), "bold"))
-            cells = ([row.requirement.id, verdict_text(row.outcome), row.remark] for row in troubled)
+            cells = (_trouble(row) for row in troubled)
             out.print(table(["Requirement", "Verdict", "Why"], cells), "", sep="\n")
         counts = Counter(row.outcome for row in rows)
         columns = (
-            [Outcome.PASS],
+            [Outcome.PASS, Outcome.WARN, Outcome.RECORDED],
             [Outcome.FAIL],
             [Outcome.BENCH_FAULT, Outcome.INCONCLUSIVE],
             [Outcome.SKIPPED, Outcome.PARTLY, Outcome.NOT_RUN],
             [Outcome.UNTESTED],
         )
         totals = (str(sum(counts[outcome] for outcome in column)) for column in columns)
-        overview.append([part, verdict_text(part_outcome(rows, own)), str(len(own)), *totals])
+        overview.append(
+            [
+                part,
+                verdict_text(part_outcome(rows, own)),
+                str(len(own)),
+                *totals,
+                str(sum(bool(row.warning) for row in rows)),
+            ]
+        )
     out.print(Text(f"Requirements by part, {setting}", "bold"))
     out.print(
-        table(["Part", "Verdict", ">Tests", ">Pass", ">Fail", ">Undecided", ">Skipped", ">No bench can"], overview)
+        table(
+            ["Part", "Verdict", ">Tests", ">Pass", ">Fail", ">Undecided", ">Skipped", ">No bench can", ">Warnings"],
+            overview,
+        )
     )
     wanted = Counter(
         match[1] for result in results if (match := re.search(r"missing capability .*?: needs (.*)", result.message))
@@ -55,3 +71,5 @@ def print_summary(out: Console, parts: Mapping[str, Sequence[Row]], results: Seq
         out.print()
     for instrument, count in wanted.most_common():
         out.print(f"{plural(count, 'skipped test')} would run with {instrument}.")
+    for reason in dict.fromkeys(f"{r.part}: {r.message}" for r in results if "absolute maximum" in r.message):
+        out.print(f"Skipped on {reason}.")

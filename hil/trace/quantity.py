@@ -8,8 +8,29 @@ from hil.errors import InputError
 
 _EXPONENTS = {"f": -15, "p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "": 0, "k": 3, "K": 3, "M": 6, "G": 9}
 _PREFIXES = {-12: "p", -9: "n", -6: "u", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
-_UNITS = {"s": "s", "hz": "Hz", "v": "V", "a": "A", "ohm": "ohm", "ω": "ohm", "%": "%", "c": "C", "°c": "C", "": ""}
-_EXAMPLES = {"s": "50ns", "Hz": "24MHz", "V": "1.65V", "A": "20mA", "ohm": "22.6k", "%": "10%", "C": "140C"}
+_UNITS = {
+    "s": "s",
+    "hz": "Hz",
+    "v": "V",
+    "a": "A",
+    "f": "F",
+    "ohm": "ohm",
+    "ω": "ohm",
+    "%": "%",
+    "c": "C",
+    "°c": "C",
+    "": "",
+}
+_EXAMPLES = {
+    "s": "50ns",
+    "Hz": "24MHz",
+    "V": "1.65V",
+    "A": "20mA",
+    "ohm": "22.6k",
+    "%": "10%",
+    "C": "140C",
+    "F": "56nF",
+}
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+))(?:[eE]([-+]?\d{1,2}))?\s*([fpnuµμmkKMG]?)(\S*)\s*")
 
 Quantity = str | float

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any
 
@@ -28,9 +28,22 @@ class Verdict(StrEnum):
         return {Verdict.FAIL: 2, Verdict.INCONCLUSIVE: 1}.get(self, 0)
 
     @property
+    def badness(self) -> int:
+        """The same, with a warning worse than a pass."""
+        return 2 * self.severity + (self is Verdict.WARN)
+
+    @property
     def exit_status(self) -> int:
         """0 for a pass or a warning, 1 for a failure, and 3 for anything undecided or not seen."""
         return {Verdict.PASS: 0, Verdict.WARN: 0, Verdict.FAIL: 1}.get(self, 3)
+
+
+class Standing(StrEnum):
+    """What a datasheet promises of a figure. Only a guarantee fails a chip; a typical one warns; the rest is noted."""
+
+    GUARANTEED = "guaranteed"
+    TYPICAL = "typical"
+    OPEN = "open"
 
 
 def overall(verdicts: Iterable[Verdict]) -> Verdict:
@@ -68,11 +81,19 @@ class Measurement:
 
 @dataclass(frozen=True)
 class Limit:
-    """Inclusive bounds in SI units; None is no bound."""
+    """Inclusive bounds in SI units; None is no bound.
+
+    It binds a chip if its `standing` is guaranteed, within any `supplies` and `temperatures` that it is stated for.
+    Where it does not, only its `backstop` does.
+    """
 
     min: float | None = None
     max: float | None = None
     unit: str = ""
+    standing: Standing = field(default=Standing.GUARANTEED, compare=False, repr=False)
+    backstop: "Limit | None" = field(default=None, compare=False, repr=False)
+    supplies: "Limit | None" = field(default=None, compare=False, repr=False)
+    temperatures: "Limit | None" = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         if any(isinstance(bound, str) for bound in (self.min, self.max)):
@@ -96,13 +117,27 @@ class Limit:
     def scaled(self, factor: float) -> "Limit":
         """Both bounds times `factor`. A negative one swaps them."""
         low, high = (None if bound is None else bound * factor for bound in (self.min, self.max))
-        return Limit(low, high, self.unit) if factor >= 0 else Limit(high, low, self.unit)
+        low, high = (low, high) if factor >= 0 else (high, low)
+        return replace(self, min=low, max=high, backstop=self.backstop and self.backstop.scaled(factor))
 
     def widened(self, by: float) -> "Limit":
         """With each bound moved outward `by` so much, in the limit's unit."""
-        return Limit(
-            None if self.min is None else self.min - by, None if self.max is None else self.max + by, self.unit
-        )
+        low, high = None if self.min is None else self.min - by, None if self.max is None else self.max + by
+        return replace(self, min=low, max=high, backstop=self.backstop and self.backstop.widened(by))
+
+    def loosened(self, share: float) -> "Limit":
+        """A guarantee with each bound moved outward by this share of itself."""
+        low = None if self.min is None else self.min - share * abs(self.min)
+        return Limit(low, None if self.max is None else self.max + share * abs(self.max), self.unit)
+
+    def as_typical(self, backstop: "Limit | None" = None) -> "Limit":
+        """The same bounds, past which a chip only draws a warning. Past `backstop` it still fails."""
+        return replace(self, standing=Standing.TYPICAL, backstop=backstop or self.backstop)
+
+    def binds(self, supply: float, temperature: float) -> bool:
+        """Whether a chip fails outside it, on this supply and at this temperature."""
+        stated = ((self.supplies, supply), (self.temperatures, temperature))
+        return self.standing is Standing.GUARANTEED and all(not span or span.contains(at, at) for span, at in stated)
 
     def contains(self, low: Any, high: Any) -> Any:
         """Whether all from `low` to `high` is within the limit, for numbers and arrays alike."""

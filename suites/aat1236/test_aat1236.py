@@ -3,21 +3,22 @@
 from itertools import product
 
 import pytest
-from hypothesis import strategies as st
-from hypothesis.stateful import initialize, invariant, rule
 
-from hil import Capability, ChipMachine, Led, Limit, needs, requirement
+from hil import Capability, Led, Limit, conditions, needs, requirement
 
-pytestmark = needs(Capability.CURRENT)
+from ..steps import share_of
+from ..stories import each_followed_by, tour, wander
+from .story import Aat1236Story
+
+pytestmark = [needs(Capability.CURRENT), conditions()]
 SINKS = ("A1", "A2", "A3", "B1", "B2")
-STEPS = st.integers(0, 15)
 
 
 def expect_state(bench, a, b, lit):
-    for sink in SINKS:
+    for sink, current in bench.currents().items():
         step = a if sink.startswith("A") else b
         limit = bench.datasheet.step_current(step) if sink in lit else bench.datasheet.dark
-        bench.expect(bench.current(sink), limit, f"{sink} at step {step}" if sink in lit else f"{sink} off")
+        bench.expect(current, limit, f"{sink} at step {step}" if sink in lit else f"{sink} off")
 
 
 @requirement("aat1236.pairs")
@@ -38,7 +39,7 @@ def test_one_transfer_sets_both_registers(bench, chip, transfer, a, b, lit):
 @requirement("aat1236.groups")
 def test_each_group_has_its_own_step(bench, chip):
     chip.turn_on()
-    for step in range(16):
+    for step in share_of(bench, range(16)):
         chip.set_brightness(a=step, b=15 - step)
         expect_state(bench, step, 15 - step, SINKS)
 
@@ -46,55 +47,38 @@ def test_each_group_has_its_own_step(bench, chip):
 @requirement("aat1236.channels")
 def test_every_combination_of_switches(bench, chip):
     chip.turn_on()
-    for switches in product((False, True), repeat=5):
+    for switches in share_of(bench, list(product((False, True), repeat=5))):
         lit = [sink for sink, on in zip(SINKS, switches, strict=True) if on]
         chip.set_channels(lit)
         expect_state(bench, 0, 0, lit)
 
 
-class Commands(ChipMachine):
-    @initialize()
-    def start(self):
-        self.chip.turn_on()
-        self.a, self.b, self.lit = 0, 0, set(SINKS)
-
-    @rule(a=STEPS, b=STEPS)
-    def set_brightness(self, a, b):
-        self.chip.set_brightness(a, b)
-        self.a, self.b = a, b
-
-    @rule(lit=st.sets(st.sampled_from(SINKS)))
-    def set_channels(self, lit):
-        self.chip.set_channels(lit)
-        self.lit = lit
-
-    @rule()
-    def restart(self):
-        self.chip.shut_down()
-        self.start()
-
-    @invariant()
-    def each_register_holds_its_last_value(self):
-        expect_state(self.bench, self.a, self.b, self.lit)
-
-
-@requirement("aat1236.channels")
-def test_any_sequence_of_commands(bench):
-    Commands.run(bench)
-
-
 @requirement("aat1236.shutdown")
+@conditions(start=("powered", "after-fault"))
 def test_the_sinks_are_dark_until_enabled(bench, chip):
     expect_state(bench, 0, 0, ())
+
+
+@requirement("aat1236.power-on-state")
+@conditions(supply=False, temperature=False, start=False, mode=False)
+def test_the_currents_before_any_write(bench, chip):
     chip.enable()
-    for sink in SINKS:
-        bench.note(bench.current(sink), f"{sink} at power-on, which the datasheet leaves open")
+    for sink, current in bench.currents().items():
+        bench.note(current, f"{sink} at power-on")
+
+
+@requirement("aat1236.stray-traffic")
+@conditions(start=False)
+def test_stray_traffic_changes_nothing(bench, chip):
+    strays = ("address_a_stranger", "write_after_a_strangers_repeated_start", "send_no_value", "break_a_frame_off")
+    each_followed_by(Aat1236Story(bench, chip), strays, "set_brightness")
 
 
 @requirement("aat1236.unused-channels")
 @needs(Capability.LED_FAULTS, Capability.VOLTAGE)
-@pytest.mark.parametrize("unused", SINKS)
-def test_a_grounded_sink_does_not_drive_the_output_up(bench, chip, unused):
+@conditions(sink=True)
+def test_a_grounded_sink_does_not_drive_the_output_up(bench, chip):
+    unused = bench.condition.sink
     chip.turn_on()
     normal = bench.voltage("VOUT")
     chip.shut_down()
@@ -102,3 +86,15 @@ def test_a_grounded_sink_does_not_drive_the_output_up(bench, chip, unused):
     chip.turn_on()
     bench.expect(bench.voltage("VOUT") - normal, Limit(None, 0.5, "V"), "rise of the output")
     expect_state(bench, 0, 0, set(SINKS) - {unused})
+
+
+@requirement("aat1236.any-history")
+@conditions(start=False)
+def test_every_pair_of_things_that_can_be_done(bench):
+    tour(Aat1236Story, bench)
+
+
+@requirement("aat1236.any-history")
+@conditions(supply=False, temperature=False, start=False, mode=False)
+def test_any_sequence_of_things_that_can_be_done(bench):
+    wander(Aat1236Story, bench)

@@ -1,46 +1,31 @@
 """AAT1402: S²Cwire and PWM together."""
 
-from hypothesis import strategies as st
-from hypothesis.stateful import initialize, invariant, rule
+from hil import Capability, captured_duty, conditions, needs, requirement
 
-from hil import Capability, ChipMachine, captured_duty, needs, requirement
+from ..steps import dimmed, share_of
+from ..stories import tour, wander
+from .story import Aat1402Story
 
-pytestmark = needs(Capability.CURRENT)
-
-
-def expect_product(bench, chip, code):
-    duty = captured_duty(bench, "pwm", chip.default_frequency)
-    bench.expect(bench.current("CS"), bench.datasheet.step_current(code).scaled(duty), f"code {code}, dimmed")
+pytestmark = [needs(Capability.CURRENT), conditions()]
 
 
 @requirement("aat1402.pwm-with-steps")
 def test_pwm_dims_from_every_step(bench, chip):
-    chip.set_duty(0.4)
-    for code in bench.datasheet.codes:
+    sheet, frequency = bench.datasheet, chip.default_frequency
+    chip.set_duty(0.4 + 0.05 * (bench.condition.index % 10))
+    for code in share_of(bench, sheet.codes):
         chip.set_code(code)
-        expect_product(bench, chip, code)
+        limit = dimmed(sheet, sheet.step_current(code), captured_duty(bench, "pwm", frequency), frequency)
+        bench.expect(bench.current("CS"), limit, f"code {code}, dimmed")
 
 
-class Commands(ChipMachine):
-    @initialize()
-    def start(self):
-        self.chip.turn_on()
-        self.code = 1
-
-    @rule(code=st.integers(1, 32))
-    def set_code(self, code):
-        self.chip.set_code(code)
-        self.code = code
-
-    @rule(twentieths=st.integers(1, 20))
-    def set_duty(self, twentieths):
-        self.chip.set_duty(twentieths / 20)
-
-    @invariant()
-    def the_current_is_step_times_duty(self):
-        expect_product(self.bench, self.chip, self.code)
+@requirement("aat1402.any-history")
+@conditions(start=False)
+def test_every_pair_of_things_that_can_be_done(bench):
+    tour(Aat1402Story, bench)
 
 
-@requirement("aat1402.pwm-with-steps")
-def test_any_sequence_of_steps_and_duties(bench):
-    Commands.run(bench)
+@requirement("aat1402.any-history")
+@conditions(supply=False, temperature=False, start=False, mode=False)
+def test_any_sequence_of_things_that_can_be_done(bench):
+    wander(Aat1402Story, bench)

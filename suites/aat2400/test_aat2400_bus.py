@@ -1,9 +1,14 @@
 """AAT2400 and AAT2401: the address space, a full bus, and each sink's own registers."""
 
-from hypothesis import strategies as st
-from hypothesis.stateful import initialize, invariant, rule
+from hil import Capability, conditions, expect_sinks, needs, requirement
 
-from hil import Capability, ChipMachine, Led, needs, requirement
+from ..steps import power_cycle
+from ..stories import each_followed_by, tour, wander
+from .oracle import number
+from .pulses import expect_pulses
+from .story import Aat2400Story
+
+pytestmark = conditions()
 
 
 @requirement("aat2400.address-space-end")
@@ -18,18 +23,23 @@ def test_a_burst_does_not_wrap(bench, chip):
 
 @requirement("aat2400.shared-bus")
 @needs(Capability.BOARD, Capability.CURRENT)
+@conditions(start=False, mode=False)
 def test_sixteen_devices_on_one_bus(bench):
     sheet = bench.datasheet
-    with bench.fresh(sheet.interface.addresses) as first:
+    addresses, index = sheet.interface.addresses, bench.condition.index
+    if index:  # Sixteen chips are slow to emulate, so each further condition has the first, the last and two others.
+        addresses = [addresses[2 * index - 2 & 15], addresses[2 * index - 1 & 15], addresses[-1]]
+        addresses = list(dict.fromkeys([sheet.interface.addresses[0], *addresses]))
+    with bench.fresh(addresses) as first:
         first.enable()
-        devices = [first.at(address) for address in reversed(sheet.interface.addresses)]
+        devices = [first.at(address) for address in reversed(addresses)]
         dots = {}
         for index, device in enumerate(devices):
             dots[device] = {sink: (16 * index + 7 * place + 1) % 256 for place, sink in enumerate(sheet.sinks)}
             device.set_gray_scale(dict.fromkeys(sheet.sinks, device.longest_on))
             device.set_dot(dots[device])
             device.set_channels(sheet.sinks)
-        first.start_vsync()
+        first.start_frames()
         for device in devices:
             read = device.read_burst(next(iter(sheet.registers)), len(sheet.sinks))
             for (sink, dot), value in zip(dots[device].items(), read, strict=True):
@@ -49,9 +59,26 @@ def test_each_sink_has_its_own_switch_and_dot(bench, chip):
     for bit in range(5):
         lit = [sink for place, sink in enumerate(sheet.sinks, 1) if place >> bit & 1]
         chip.set_channels(lit)
-        for sink in sheet.sinks:
+        for sink, current in bench.currents().items():
             limit = sheet.step_current(dots[sink]).scaled(chip.on_duty) if sink in lit else bench.datasheet.dark
-            bench.expect(bench.current(sink), limit, f"{sink} {'on' if sink in lit else 'off'}")
+            bench.expect(current, limit, f"{sink} {'on' if sink in lit else 'off'}")
+
+
+@requirement("aat2400.register-defaults")
+@needs(Capability.SUPPLY, Capability.CURRENT)
+def test_the_chip_acts_on_its_defaults(bench, chip):
+    """Reading a default back does not show that the chip goes by it."""
+    sheet = bench.datasheet
+    power_cycle(bench, chip)
+    chip.enable()
+    chip.start_frames()
+    expect_sinks(bench, sheet.dark, "before any write")
+    chip.set_channels(sheet.sinks)
+    last = number(list(sheet.sinks)[-1])
+    gray = sheet.register(f"GS{last}_MSB").default << 8 | sheet.register(f"GS{last}_LSB").default
+    lit = sheet.step_current(sheet.register(f"DOT{last}").default).scaled(gray / chip.counts)
+    expect_sinks(bench, lit.widened(lit.high * 2 / gray), "switched on, and no more")
+    expect_pulses(bench, chip.frame_period, dict.fromkeys(sheet.sinks, (gray, 0)), chip.mode == "gsclk")
 
 
 @requirement("aat2400.vccio")
@@ -61,62 +88,19 @@ def test_the_regulator_for_sdo(bench, chip):
     bench.expect(bench.voltage("VCCIO"), bench.datasheet.limit("vccio"))
 
 
-class Traffic(ChipMachine):
-    """Register traffic mixed with strings that open and mend."""
-
-    @initialize()
-    def start(self):
-        self.sinks = list(self.bench.datasheet.sinks)
-        self.chip.turn_on()
-        self.open, self.lit, self.masks = set(), set(self.sinks), dict.fromkeys(self.sinks, "open only")
-
-    def some_sink(self, data):
-        return data.draw(st.sampled_from(self.sinks), "sink")
-
-    @rule(data=st.data(), dot=st.integers(1, 255), gray=st.integers(16, 4091), delay=st.integers(4, 4091))
-    def program(self, data, dot, gray, delay):
-        sink = self.some_sink(data)
-        self.chip.set_dot({sink: dot})
-        self.chip.set_gray_scale({sink: gray})
-        self.chip.set_delay({sink: delay})
-
-    @rule(data=st.data())
-    def toggle_switch(self, data):
-        self.lit ^= {self.some_sink(data)}
-        self.chip.set_channels(self.lit)
-
-    @rule(data=st.data(), mask=st.sampled_from(["both", "short only", "open only", "none"]))
-    def set_mask(self, data, mask):
-        sink = self.some_sink(data)
-        self.masks[sink] = mask
-        self.chip.set_reporting({sink: mask})
-
-    @rule(data=st.data())
-    def open_or_mend(self, data):
-        sink = self.some_sink(data)
-        self.open ^= {sink}
-        self.bench.set_led(sink, Led.OPEN if sink in self.open else Led.OK)
-
-    @rule(data=st.data())
-    def read_back(self, data):
-        name = data.draw(st.sampled_from(sorted(self.chip.written)), "register")
-        self.bench.expect_equal(self.chip.read(name), self.chip.written[name], f"{name} as written")
-
-    @invariant()
-    def faults_are_told(self):
-        self.bench.wait(2.1 * self.chip.frame_period)
-        # Whether a flag outlasts its fault, or its sink's switch, is left open.
-        expected = self.open & self.lit
-        self.ever_open = getattr(self, "ever_open", set()) | expected
-        flagged = {sink for sink, fault in self.chip.faults().items() if fault == "open"}
-        self.bench.expect_equal(expected <= flagged <= self.ever_open, True, "the open sinks are those flagged")
-        reported = any(self.masks[sink] in ("both", "open only") for sink in flagged)
-        self.bench.expect_equal(
-            not self.bench.line("fault").final, reported, "FAULT active" if reported else "FAULT idle"
-        )
+@requirement("aat2400.stray-traffic")
+@conditions(start=False)
+def test_stray_traffic_changes_nothing(bench, chip):
+    each_followed_by(Aat2400Story(bench, chip), ("send_stray_traffic", "send_a_broken_frame"), "set_a_dot")
 
 
-@requirement("aat2400.fault-registers")
-@needs(Capability.LED_FAULTS)
-def test_any_sequence_of_traffic_and_faults(bench):
-    Traffic.run(bench)
+@requirement("aat2400.any-history")
+@conditions(start=False)
+def test_every_pair_of_things_that_can_be_done(bench):
+    tour(Aat2400Story, bench)
+
+
+@requirement("aat2400.any-history")
+@conditions(supply=False, temperature=False, start=False, mode=False)
+def test_any_sequence_of_things_that_can_be_done(bench):
+    wander(Aat2400Story, bench)

@@ -1,64 +1,89 @@
-"""AAT2400 and AAT2401: open and shorted strings, and heat."""
+"""AAT2400 and AAT2401: open and shorted strings."""
+
+from contextlib import contextmanager
 
 import pytest
 
-from hil import Capability, Led, Limit, Measurement, needs, requirement, threshold
+from hil import Capability, ChipFailure, Led, Limit, Measurement, conditions, needs, requirement
 
+from ..steps import UNFAULTED, full_scale, pause_frames
+from .pulses import active_share
+
+pytestmark = conditions(start=UNFAULTED)
 FAULTS = {"open": Led.OPEN, "short": Led.SHORT}
 REPORTED = {"both": ("open", "short"), "short only": ("short",), "open only": ("open",), "none": ()}
-ROOM = 25
 
 
 def pin_active(bench, chip):
-    """At any time in a frame, as a short shows only while its sink conducts."""
-    bench.wait(chip.frame_period)
-    line = bench.watch(1.1 * chip.frame_period, "fault")["fault"]
-    return bool(len(line.edges) or not line.final)
+    """For most of a frame, as a short's flag means nothing in a sink's first millisecond."""
+    bench.wait(2 * chip.frame_period)
+    return active_share(bench, chip.frame_period) > 0.5
 
 
-def faults_in_a_frame(bench, chip):
-    found = {}
-    for _ in range(4):
-        bench.wait(0.37 * chip.frame_period)
-        found |= chip.faults()
-    return found
+def faulty_sinks(bench, fault):
+    """In the first condition each sink that the bench can give the fault, and in the others a few."""
+    sinks = [sink for sink in bench.datasheet.sinks if bench.can_set_led(sink, FAULTS[fault])]
+    if bench.condition.index:
+        return [sink for place, sink in enumerate(sinks) if (place + bench.condition.index) % 4 == 0]
+    return list(bench.datasheet.sinks)
 
 
-def each_faulty_sink(bench, chip, fault):
-    """Each sink in turn has the fault, on a chip just started."""
-    for sink in bench.datasheet.sinks:
-        chip.shut_down()
-        bench.set_led(sink, FAULTS[fault])
+@contextmanager
+def with_a_fault(bench, sink, fault):
+    """A lit chip of its own, as a flag may outlast its fault."""
+    with bench.fresh() as chip:
         chip.turn_on()
-        bench.wait(2 * chip.frame_period)
-        yield sink
-        bench.set_led(sink, Led.OK)
+        bench.set_led(sink, FAULTS[fault])
+        bench.settle()
+        yield chip
+
+
+def expect_flagged(bench, found, faulty, label, cell=None):
+    """Beside an open string the healthy sinks may read as shorted."""
+    __tracebackhide__ = True
+    if "open" in faulty.values():
+        found = {sink: fault for sink, fault in found.items() if sink in faulty or fault != "short"}
+    told = "that fault alone" if found == faulty else f"{found} as the faults"
+    bench.expect_equal(found == faulty, True, f"{label}: {told}", cell=cell)
 
 
 @requirement("aat2400.fault-registers")
 @needs(Capability.LED_FAULTS)
 @pytest.mark.parametrize("fault", FAULTS)
-def test_each_fault_shows_in_its_register_whatever_the_mask(bench, chip, fault):
-    for sink in each_faulty_sink(bench, chip, fault):
-        for mask in REPORTED:
-            chip.set_reporting({sink: mask})
-            found = faults_in_a_frame(bench, chip)
-            label = f"{sink} {fault}, mask {mask}: " + (
-                "that fault alone" if found == {sink: fault} else f"{found} as the faults"
-            )
-            bench.expect_equal(found == {sink: fault}, True, label, cell=(sink, f"{fault}, {mask}"))
+def test_each_fault_shows_in_its_register_whatever_the_mask(bench, fault):
+    for sink in faulty_sinks(bench, fault):
+        with with_a_fault(bench, sink, fault) as chip:
+            for mask in REPORTED if not bench.condition.index else ("both", "none"):
+                chip.set_reporting({sink: mask})
+                cell = (sink, f"{fault}, {mask}")
+                expect_flagged(bench, chip.lasting_faults(), {sink: fault}, f"{sink} {fault}, mask {mask}", cell)
+
+
+@requirement("aat2400.fault-registers")
+@needs(Capability.LED_FAULTS)
+def test_many_faults_show_at_once(bench, chip):
+    sinks, turn = list(bench.datasheet.sinks), bench.condition.index
+    faulty = {sink: [*FAULTS, ""][(place + turn) % 3] for place, sink in enumerate(sinks)}
+    faulty = {sink: fault for sink, fault in faulty.items() if fault and bench.can_set_led(sink, FAULTS[fault])}
+    chip.turn_on()
+    for sink, fault in faulty.items():
+        bench.set_led(sink, FAULTS[fault])
+    bench.settle()
+    expect_flagged(bench, chip.lasting_faults(), faulty, "opens and shorts together")
 
 
 @requirement("aat2400.fault-masks")
 @needs(Capability.LED_FAULTS)
 @pytest.mark.parametrize("fault", FAULTS)
-def test_each_mask_gates_the_pin_for_its_own_sink(bench, chip, fault):
-    for sink in each_faulty_sink(bench, chip, fault):
-        for mask, reported in REPORTED.items():
-            opposite = "none" if fault in reported else "both"
-            chip.set_reporting(dict.fromkeys(bench.datasheet.sinks, opposite) | {sink: mask})
-            label = f"FAULT active with {sink} {fault}, mask {mask}"
-            bench.expect_equal(pin_active(bench, chip), fault in reported, label, cell=(sink, f"{fault}, {mask}"))
+def test_each_mask_gates_the_pin_for_its_own_sink(bench, fault):
+    for sink in faulty_sinks(bench, fault):
+        with with_a_fault(bench, sink, fault) as chip:
+            for mask, reported in REPORTED.items():
+                # The other sinks say the opposite, but never of a short, which an open string gives them.
+                opposite = "none" if fault in reported else "open only" if fault == "open" else "both"
+                chip.set_reporting(dict.fromkeys(bench.datasheet.sinks, opposite) | {sink: mask})
+                label = f"FAULT active with {sink} {fault}, mask {mask}"
+                bench.expect_equal(pin_active(bench, chip), fault in reported, label, cell=(sink, f"{fault}, {mask}"))
 
 
 @requirement("aat2400.fault-masks")
@@ -66,44 +91,82 @@ def test_the_pin_is_idle_with_no_fault(bench, chip):
     chip.turn_on()
     chip.set_reporting(dict.fromkeys(bench.datasheet.sinks, "both"))
     bench.expect_equal(pin_active(bench, chip), False, "FAULT active")
+    expect_flagged(bench, chip.lasting_faults(), {}, "whole strings")
+
+
+@requirement("aat2400.flag-clearing")
+@needs(Capability.LED_FAULTS)
+@conditions(supply=False, temperature=False, start=False, mode=False)
+def test_whether_a_flag_outlasts_its_fault(bench):
+    sink = faulty_sinks(bench, "open")[0]
+    with with_a_fault(bench, sink, "open") as chip:
+        bench.set_led(sink, Led.OK)
+        for words in ("after the string is mended", "and after a read"):
+            bench.wait(2 * chip.frame_period)
+            bench.note(Measurement(int(sink in chip.faults())), f"still flagged {words}")
+
+
+def opens_flagged_after(bench, chip, on_time, counts):
+    """Every string that can be is opened, and has this on time."""
+    sinks = [sink for sink in bench.datasheet.sinks if bench.can_set_led(sink, Led.OPEN)]
+    chip.enable()
+    chip.set_channels([])
+    pause_frames(bench, chip)
+    if chip.mode == "gsclk":
+        chip.start_vsync(200, gsclk=counts / on_time)
+    else:
+        chip.start_vsync(counts / chip.counts / on_time)
+    chip.set_gray_scale(dict.fromkeys(sinks, counts))
+    for sink in sinks:
+        bench.set_led(sink, Led.OPEN)
+    chip.set_channels(sinks)
+    bench.wait(3 * chip.frame_period)
+    found = chip.faults()
+    return {sink: found.get(sink) == "open" for sink in sinks}
 
 
 @requirement("aat2400.open-on-time")
 @needs(Capability.LED_FAULTS)
-@pytest.mark.parametrize(("share", "flagged"), [(0.98, False), (1.5, True)])
-def test_an_open_is_watched_only_in_a_long_enough_on_time(bench, chip, share, flagged):
-    sink, on_time = next(iter(bench.datasheet.sinks)), share * bench.datasheet.limit("open-on-time").min
-    counts = 12 if flagged else 8
-    bench.set_led(sink, Led.OPEN)
-    chip.enable()
-    chip.set_gray_scale({sink: counts})
-    chip.set_channels([sink])
-    chip.start_vsync(counts / chip.counts / on_time)
-    bench.wait(2 * chip.frame_period)
-    bench.expect_equal(sink in chip.faults(), flagged, f"flagged with {on_time * 1e6:.1f} us on")
+def test_an_open_is_flagged_in_a_short_on_time(bench, chip):
+    on_time = 1.2 * bench.datasheet.limit("open-on-time").min
+    for sink, flagged in opens_flagged_after(bench, chip, on_time, 9).items():
+        bench.expect_equal(flagged, True, f"{sink} flagged with {on_time * 1e6:.1f} us on")
+
+
+@requirement("aat2400.open-on-time")
+@needs(Capability.LED_FAULTS)
+def test_an_open_is_not_watched_in_a_shorter_one(bench, chip):
+    on_time = 0.98 * bench.datasheet.limit("open-on-time").min
+    with bench.only_warning():  # A chip that sees a true fault sooner does no harm.
+        for sink, flagged in opens_flagged_after(bench, chip, on_time, 8).items():
+            bench.expect_equal(flagged, False, f"{sink} flagged with {on_time * 1e6:.1f} us on")
 
 
 @requirement("aat2400.short-time")
 @needs(Capability.LED_FAULTS)
+@conditions(start=UNFAULTED, sink=True)
 def test_a_short_is_flagged_within_a_millisecond_of_conduction(bench, chip):
-    sink = next(iter(bench.datasheet.sinks))
-    bench.set_led(sink, Led.SHORT)
+    sink, delay = bench.condition.sink, 300
     chip.enable()
-    chip.set_reporting({sink: "short only"})
-    chip.start_vsync()
+    chip.set_channels([])
+    if chip.frame_period is None:
+        chip.start_frames()
+    chip.set_reporting(dict.fromkeys(bench.datasheet.sinks, "none") | {sink: "short only"})
     chip.set_gray_scale({sink: 2048})
-    before = bench.trace().end
+    chip.set_delay({sink: delay})
+    bench.set_led(sink, Led.SHORT)
     chip.set_channels([sink])
-    bench.wait(2.5 * chip.frame_period)
-    trace = bench.trace()
-    flagged, frames = bench.line("fault").falls, bench.line("vsync").rises
-    bench.expect_equal(bool((flagged > before).any()), True, "FAULT active")
-    # With no delay, conduction begins at VSYNC.
-    elapsed = flagged[-1] - frames[frames <= flagged[-1]][-1]
+    trace = bench.watch(2.8 * chip.frame_period, "fault", sink)
+    begins, ends, fault = trace[sink].falls.tolist(), trace[sink].rises.tolist(), trace["fault"]
+    end = next((tick for tick in ends if begins and tick > begins[0]), None)
+    if end is None:
+        raise ChipFailure(f"{sink} gives no pulse in a whole frame")
+    # The flag may flicker at first, so it is its last change in the pulse that counts.
+    active = fault.between(begins[0], end - round(10e-6 / trace.timebase.seconds(1)))
+    bench.expect_equal(not active.final, True, "FAULT active as the pulse ends")
+    elapsed = trace.timebase.seconds(int(active.edges[-1]) - begins[0]) if len(active.edges) else 0
     bench.expect(
-        Measurement(trace.timebase.seconds(elapsed), trace.timebase.resolution, "s"),
-        bench.datasheet.limit("short-time"),
-        "time to FAULT",
+        Measurement(elapsed, trace.timebase.resolution, "s"), bench.datasheet.limit("short-time"), "time to FAULT"
     )
 
 
@@ -111,117 +174,40 @@ def test_a_short_is_flagged_within_a_millisecond_of_conduction(bench, chip):
 @needs(Capability.LED_FAULTS)
 def test_the_short_detection_procedure_finds_just_the_shorts(bench, chip):
     sinks = list(bench.datasheet.sinks)
+    shorted = [sink for sink in sinks[bench.condition.index % 3 :: 3] if bench.can_set_led(sink, Led.SHORT)]
     chip.enable()
     chip.set_gray_scale(dict.fromkeys(sinks, 40))
-    chip.start_vsync()
-    for sink in sinks[1::3]:
+    if chip.frame_period is None:
+        chip.start_frames()
+    for sink in shorted:
         bench.set_led(sink, Led.SHORT)
-    bench.expect_equal(chip.detect_shorts() == set(sinks[1::3]), True, "the shorts are found")
+    bench.expect_equal(chip.detect_shorts() == set(shorted), True, "the shorts are found")
 
 
 @requirement("aat2400.fault-isolation")
 @needs(Capability.LED_FAULTS, Capability.CURRENT)
+@conditions(sink=True)
 def test_the_other_sinks_go_on_working(bench, chip):
-    opened, shorted, *others = bench.datasheet.sinks
+    faulty = bench.condition.sink
     chip.turn_on()
-    bench.set_led(opened, Led.OPEN)
-    bench.set_led(shorted, Led.SHORT)
-    for sink in (shorted, *others):
-        bench.expect(bench.current(sink), bench.datasheet.full_scale_limit().scaled(chip.on_duty))
+    for state in (Led.SHORT, Led.OPEN):
+        bench.set_led(faulty, state)
+        for sink, current in bench.currents().items():
+            if (sink, state) != (faulty, Led.OPEN):
+                bench.expect(current, full_scale(bench, chip), f"{sink}, with a string {state}")
 
 
 @requirement("aat2400.unused-channels")
 @needs(Capability.LED_FAULTS)
+@conditions(start=UNFAULTED, sink=True)
 def test_a_sink_that_is_switched_off_and_tied_off_raises_no_fault(bench, chip):
-    *used, unused = bench.datasheet.sinks
+    sheet, unused = bench.datasheet, bench.condition.sink
+    chip.turn_on()
+    usual = bench.voltage(sheet.output) if sheet.output and bench.has(Capability.VOLTAGE) else None
+    chip.set_reporting(dict.fromkeys(sheet.sinks, "both"))
+    chip.set_channels(set(sheet.sinks) - {unused})
     bench.set_led(unused, Led.UNUSED)
-    chip.enable()
-    chip.set_reporting(dict.fromkeys(bench.datasheet.sinks, "both"))
-    chip.set_channels(used)
-    chip.start_vsync()
-    bench.expect_equal(bool(faults_in_a_frame(bench, chip)), False, "a fault in the registers")
+    expect_flagged(bench, chip.lasting_faults(), {}, f"{unused} tied off")
     bench.expect_equal(pin_active(bench, chip), False, "FAULT active")
-
-
-def chips_of(bench):
-    return {"master": 1, "slave": 2} if "CTL1" in bench.datasheet.registers else {"slave": 2}
-
-
-def warning_threshold(bench, chip, zone, cooling=False):
-    band, hysteresis = bench.datasheet.limit("thermal-warning"), bench.datasheet.limit("warning-hysteresis")
-
-    def warns_at(celsius):
-        bench.set_temperature(band.max if cooling else ROOM, zone)
-        bench.set_temperature(celsius, zone)
-        return chip.temperatures()[zone] != "normal"
-
-    chip.enable()
-    return threshold(
-        bench, "temperature", warns_at, band.min - (hysteresis.max + 3 if cooling else 1), band.max, f"{zone} warning"
-    )
-
-
-@requirement("aat2400.thermal-warning")
-@needs(Capability.TEMPERATURE)
-def test_each_chip_warns_of_its_own_heat(bench, chip):
-    for zone in chips_of(bench):
-        bench.expect(warning_threshold(bench, chip, zone), bench.datasheet.limit("thermal-warning"))
-        bench.set_temperature(ROOM)
-
-
-@requirement("aat2400.warning-hysteresis")
-@needs(Capability.TEMPERATURE)
-def test_the_warning_lasts_until_the_chip_has_cooled(bench, chip):
-    for zone in chips_of(bench):
-        hysteresis = warning_threshold(bench, chip, zone) - warning_threshold(bench, chip, zone, cooling=True)
-        bench.expect(hysteresis, bench.datasheet.limit("warning-hysteresis"), f"{zone} hysteresis")
-        bench.set_temperature(ROOM)
-
-
-@requirement("aat2400.thermal-reporting")
-@needs(Capability.TEMPERATURE)
-@pytest.mark.parametrize("warnings", [True, False])
-def test_the_config_bit_keeps_warnings_from_the_pin(bench, chip, warnings):
-    chip.turn_on()
-    for zone in chips_of(bench):
-        warning = warning_threshold(bench, chip, zone)
-        levels = {
-            "normal": (ROOM, False),
-            "warning": (warning.value + warning.uncertainty + 0.2, warnings),
-            "shutdown": (bench.datasheet.limit("thermal-shutdown").max, True),
-        }
-        for state, (celsius, active) in levels.items():
-            bench.set_temperature(celsius, zone)
-            chip.report_warnings(warnings)
-            bench.expect_equal(chip.temperatures()[zone] == state, True, f"{zone} reads {state}")
-            bench.expect_equal(pin_active(bench, chip), active, f"FAULT active at the {zone}'s {state}")
-        bench.set_temperature(ROOM)
-
-
-@requirement("aat2400.thermal-reset")
-@needs(Capability.TEMPERATURE, Capability.CURRENT)
-def test_heat_clears_only_that_chips_control_register(bench, chip):
-    sheet = bench.datasheet
-    for zone, hot in chips_of(bench).items():
-        sink = f"CS{8 * hot}"
-        chip.turn_on()
-        bench.set_temperature(sheet.limit("thermal-shutdown").max, zone)
-        bench.set_temperature(ROOM)
-        for number in chips_of(bench).values():
-            bench.expect_equal(
-                chip.read(f"CTL{number}"), 0 if number == hot else 0xFF, f"CTL{number} after the {zone} was hot"
-            )
-        bench.expect(bench.current(sink), bench.datasheet.dark, f"{sink} until programmed again")
-        chip.turn_on()
-        bench.expect(bench.current(sink), sheet.full_scale_limit().scaled(chip.on_duty), f"{sink} programmed again")
-
-
-@requirement("aat2400.thermal-boost")
-@needs(Capability.TEMPERATURE, Capability.VOLTAGE)
-@pytest.mark.parametrize("zone", ["master", "slave"])
-def test_only_the_masters_heat_stops_the_boost(bench, chip, zone):
-    supply = bench.datasheet.supply
-    chip.turn_on()
-    bench.set_temperature(bench.datasheet.limit("thermal-shutdown").max, zone)
-    limit = Limit(None, supply, "V") if zone == "master" else Limit(supply + 3, None, "V")
-    bench.expect(bench.voltage("VOUT"), limit, f"output with the {zone} hot")
+    if usual is not None:
+        bench.expect(bench.voltage(sheet.output) - usual, Limit(None, 0.5, "V"), "rise of the output")

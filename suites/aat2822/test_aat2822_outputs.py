@@ -1,32 +1,34 @@
 """AAT2822 to AAT2825: the backlight's enable and the VCOM buffer, on the parts that have them."""
 
-from hil import Capability, Limit, Measurement, needs, requirement
+from hil import Capability, Limit, Measurement, conditions, needs, requirement
 
-from ..steps import expect_soft_start
+from ..steps import drained, expect_soft_start, full_scale, rest, scope_a_start
+from .oracle import off
+
+pytestmark = conditions()
 
 
 @requirement("aat2822.backlight-enable")
 @needs(Capability.CURRENT, Capability.VOLTAGE)
 def test_the_backlight_and_the_rails_are_enabled_apart(bench, chip):
-    sheet = bench.datasheet
+    avdd_off = off("AVDD", bench.supply)
+    chip.shut_down()
     chip.set_duty(1)
     chip.enable_backlight(True)
-    bench.expect(bench.current("WLED"), sheet.full_scale_limit(), "backlight with WEN alone")
-    bench.expect(bench.voltage("AVDD"), Limit(None, sheet.supply, "V"), "AVDD with WEN alone")
+    bench.expect(bench.current("WLED"), full_scale(bench, chip), "backlight with WEN alone")
+    bench.expect(drained(bench, "AVDD", [avdd_off]), avdd_off, "AVDD with WEN alone")
     chip.enable_backlight(False)
     chip.power_rails(True)
     bench.expect(bench.current("WLED"), bench.datasheet.dark, "backlight with EN alone")
-    bench.expect(bench.voltage("AVDD"), Limit(sheet.supply + 1, None, "V"), "AVDD with EN alone")
+    bench.expect(bench.voltage("AVDD"), Limit(bench.supply + 1, None, "V"), "AVDD with EN alone")
 
 
 @requirement("aat2822.backlight-start")
 @needs(Capability.SCOPE)
 def test_the_backlight_starts_softly(bench, chip):
-    longest = bench.datasheet.limit("backlight-start").max
+    rest(bench, chip)
     chip.set_duty(1)
-    with bench.scope("WLED", "A", longest / 400) as shot:
-        chip.enable_backlight(True)
-        bench.wait(2 * longest)
+    shot = scope_a_start(bench, "WLED", "A", "backlight-start", lambda: chip.enable_backlight(True))
     expect_soft_start(bench, shot, "wen", "backlight-start")
 
 

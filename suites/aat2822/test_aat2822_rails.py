@@ -2,11 +2,14 @@
 
 import pytest
 
-from hil import Capability, Limit, Measurement, needs, requirement, threshold
+from hil import Capability, Limit, Measurement, conditions, needs, requirement, threshold
 
-from ..steps import is_running
+from ..steps import RAILS, drained, is_running, rest
+from ..stories import tour, wander
+from .oracle import FEEDBACK_PINS, feedback_limit, off
+from .story import PanelStory
 
-FEEDBACK_PINS = {"AVDD": "FB", "VGH": "FBP", "VGL": "FBN"}
+pytestmark = conditions()
 
 
 def feedback(bench, rail):
@@ -17,17 +20,14 @@ def feedback(bench, rail):
 
 
 def expect_regulated(bench, rail, when=""):
-    pin = FEEDBACK_PINS[rail]
-    bench.expect(
-        feedback(bench, rail), bench.datasheet.limit(f"{pin.lower()}-voltage"), f"{pin} from {rail} {when}".strip()
-    )
+    limit = feedback_limit(bench.datasheet, rail, bench.supply)
+    bench.expect(feedback(bench, rail), limit, f"{FEEDBACK_PINS[rail]} from {rail} {when}".strip())
 
 
 def expect_rails_off(bench, when):
-    bench.expect(bench.voltage("AVDD"), Limit(None, bench.datasheet.supply, "V"), f"AVDD {when}")
-    # VGH's diodes pass AVDD on, so it need fall no further.
-    bench.expect(bench.voltage("VGH"), Limit(None, bench.datasheet.supply, "V"), f"VGH {when}")
-    bench.expect(bench.voltage("VGL"), Limit(-1, None, "V"), f"VGL {when}")
+    for rail in RAILS:
+        limit = off(rail, bench.supply)
+        bench.expect(drained(bench, rail, [limit]), limit, f"{rail} {when}")
 
 
 @requirement("aat2822.reference")
@@ -61,22 +61,26 @@ def test_vgl_is_regulated(bench, chip):
 @requirement("aat2822.avdd-range")
 @needs(Capability.VOLTAGE, Capability.BOARD)
 def test_the_rails_follow_their_dividers(bench):
-    for step, top in enumerate(bench.datasheet.facts["avdd_tops"]):
-        with bench.fresh(avdd_top=top, vgh_top=150e3 + 25e3 * step, vgl_top=25e3 + 20e3 * step) as chip:
+    """VGH and VGL go as far as 30 V."""
+    tops = bench.datasheet.facts["avdd_tops"]
+    for step, top in enumerate(tops):
+        share = step / (len(tops) - 1)
+        with bench.fresh(avdd_top=top, vgh_top=150e3 + 145e3 * share, vgl_top=25e3 + 125e3 * share) as chip:
             chip.power_rails(True)
-            for rail in FEEDBACK_PINS:
+            for rail in RAILS:
                 expect_regulated(bench, rail, f"with divider {step + 1}")
 
 
 @requirement("aat2822.supply-range")
 @needs(Capability.VOLTAGE, Capability.SUPPLY)
-def test_the_rails_hold_over_the_input_range(bench, chip):
-    supply = bench.datasheet.limit("supply-range")
+@conditions(supply=False)
+def test_the_rails_hold_as_the_supply_goes_through_its_range(bench, chip):
+    span, points = bench.datasheet.limit("supply-range"), 12 if bench.is_fast else 2
     chip.power_rails(True)
-    for volts in (supply.min, supply.max):
-        bench.set_supply(volts)
-        for rail in FEEDBACK_PINS:
-            expect_regulated(bench, rail, f"on {volts:g} V")
+    for point in range(points + 1):
+        bench.set_supply(bench.within_reach(span.min + (span.max - span.min) * point / points))
+        for rail in RAILS:
+            expect_regulated(bench, rail, "as the supply moves")
 
 
 @requirement("aat2822.fb-line")
@@ -85,16 +89,18 @@ def test_line_regulation(bench, chip):
     sheet = bench.datasheet
     chip.power_rails(True)
     nominal = bench.voltage("AVDD")
-    bench.set_supply(sheet.limit("supply-range").min)
-    volts = sheet.supply - sheet.limit("supply-range").min
-    bench.expect(
-        (nominal - bench.voltage("AVDD")).scaled(1 / nominal.value / volts, "%"), sheet.limit("fb-line"), "per volt"
-    )
+    span = sheet.limit("supply-range")
+    # A rig's meter cannot tell so little over the half volt above nominal.
+    for volts in (span.min, span.max) if bench.is_fast else (span.min,):
+        bench.set_supply(bench.within_reach(volts))
+        slope = (bench.voltage("AVDD") - nominal).scaled(1 / nominal.value / (bench.supply - sheet.supply), "%")
+        bench.expect(slope, sheet.limit("fb-line"), "per volt")
 
 
 @requirement("aat2822.quiescent-current")
 @needs(Capability.SOURCE, Capability.SUPPLY_CURRENT)
 def test_the_quiescent_current(bench, chip):
+    chip.shut_down()
     for pin, volts in (("FB", 0.7), ("FBP", 0.7), ("FBN", -0.1)):
         bench.force(pin, volts)
     chip.power_rails(True)
@@ -110,10 +116,45 @@ def test_the_rails_start_in_order_every_time(bench, chip):
     timebase = bench.trace().timebase
     rises = [bench.line(rail).rises for rail in order]
     for rail, ticks in zip(order, rises, strict=True):
-        bench.expect_equal(len(ticks) >= 2, True, f"{rail.upper()} comes up each time")
+        starts = len(bench.line("en").rises)
+        bench.expect_equal(len(ticks) == starts, True, f"{rail.upper()} comes up once at each start")
     for place in (1, 2):
-        gap = Measurement(timebase.seconds(rises[place][-1] - rises[place - 1][-1]), timebase.resolution, "s")
+        gap = Measurement(timebase.seconds(min(rises[place] - rises[place - 1])), timebase.resolution, "s")
         bench.expect(gap, Limit(1e-9, None, "s"), f"{order[place].upper()} after {order[place - 1].upper()}")
+
+
+def scope_the_rail(bench, chip, rail):
+    """Once to learn how long the rails take, and again to see it closely."""
+    rest(bench, chip)
+    chip.power_rails(True)
+    trace = bench.trace()
+    last = max(int(trace[each.lower()].edges[-1:].sum()) for each in RAILS)
+    lasts = max(trace.timebase.seconds(last - trace["en"].rises[-1]), 0) + bench.datasheet.limit("soft-start").max
+    rest(bench, chip)
+    with bench.scope(rail, "V", min(lasts / 300, 50e-6)) as shot:
+        bench.set_line("en", 1)
+        bench.wait(1.2 * lasts)
+    settled = bench.voltage(rail).value
+    return shot.step, [(value - shot.values[0]) / (settled - shot.values[0] or 1) for value in shot.values]
+
+
+@requirement("aat2822.no-overshoot")
+@needs(Capability.SCOPE)
+def test_no_rail_overshoots(bench, chip):
+    for rail in RAILS:
+        highest = max(scope_the_rail(bench, chip, rail)[1])
+        bench.expect(Measurement(highest - 1, unit="%"), Limit(None, 0.02, "%"), f"overshoot of {rail}")
+
+
+@requirement("aat2822.pump-start")
+@needs(Capability.SCOPE)
+def test_both_pumps_start_softly(bench, chip):
+    """No time is given. A rail that is up within a tenth of the converter's typical time has no soft start."""
+    least = bench.datasheet.requirement("soft-start").typical / 10
+    for rail in RAILS[1:]:
+        step, progress = scope_the_rail(bench, chip, rail)
+        rising = Measurement(step * sum(0.05 < share < 0.95 for share in progress), step, "s")
+        bench.expect(rising, Limit(least, None, "s"), f"rise time of {rail}")
 
 
 @requirement("aat2822.rails-off")
@@ -127,8 +168,7 @@ def test_a_low_enable_turns_the_rails_off(bench, chip):
 
 def hold_feedback(bench, chip, pin, volts):
     """On running rails, for as long as any fault may take."""
-    chip.shut_down()
-    chip.power_rails(True)
+    chip.turn_on()
     bench.force(pin, volts)
     bench.wait(bench.datasheet.number("fault_time"))
     bench.force(pin, None)
@@ -141,7 +181,7 @@ def expect_trip_level(bench, chip, pin):
         hold_feedback(bench, chip, pin, volts)
         return is_running(bench, "AVDD") != (pin == "FBN")
 
-    bench.expect(threshold(bench, pin, above_trip, band.min - 0.02, band.max + 0.02, f"{pin} trip level"), band)
+    bench.expect(threshold(bench, pin, above_trip, band.min - 0.02, band.max + 0.02, f"{pin} trip level", band), band)
 
 
 @requirement("aat2822.fb-trip")
@@ -164,12 +204,33 @@ def test_the_trip_level_of_vgl(bench, chip):
 
 @requirement("aat2822.fault-latch")
 @needs(Capability.SOURCE, Capability.VOLTAGE)
-@pytest.mark.parametrize(("pin", "volts"), [("FB", 0.5), ("FBP", 0.44), ("FBN", 0.48)])
-def test_a_fault_holds_every_rail_off_until_the_enable_is_cycled(bench, chip, pin, volts):
-    hold_feedback(bench, chip, pin, volts)
-    bench.wait(2 * bench.datasheet.number("fault_time"))
-    expect_rails_off(bench, "after the fault is gone")
-    chip.power_rails(False)
-    chip.power_rails(True)
-    for rail in FEEDBACK_PINS:
-        expect_regulated(bench, rail, "after cycling EN")
+@pytest.mark.parametrize("pin", FEEDBACK_PINS.values())
+def test_a_fault_holds_every_supply_off_until_the_enables_are_cycled(bench, chip, pin):
+    sheet = bench.datasheet
+    volts = sheet.shared_facts.fault_levels[pin]
+    for when in ("on running rails", "from the start"):
+        if when == "from the start":
+            chip.shut_down()
+            bench.force(pin, volts)
+        hold_feedback(bench, chip, pin, volts)
+        bench.wait(60 if bench.is_fast else 2 * sheet.number("fault_time"))
+        expect_rails_off(bench, f"after a fault {when}")
+        if sheet.sinks and bench.has(Capability.CURRENT):
+            bench.expect(bench.current("WLED"), sheet.dark, f"the backlight after a fault {when}")
+        chip.turn_on()
+        for rail in RAILS:
+            expect_regulated(bench, rail, "after cycling the enables")
+
+
+@requirement("aat2822.any-history")
+@needs(Capability.VOLTAGE)
+@conditions(start=False)
+def test_every_pair_of_things_that_can_be_done(bench):
+    tour(PanelStory, bench)
+
+
+@requirement("aat2822.any-history")
+@needs(Capability.VOLTAGE)
+@conditions(supply=False, temperature=False, start=False, mode=False)
+def test_any_sequence_of_things_that_can_be_done(bench):
+    wander(PanelStory, bench)

@@ -2,8 +2,12 @@
 
 import pytest
 
-from hil import Capability, Led, needs, requirement, threshold
+from hil import Capability, Led, conditions, needs, requirement, threshold
 
+from ..stories import tour, wander
+from .story import Aat3195Story
+
+pytestmark = conditions()
 SINKS = ("D1", "D2", "D3", "D4")
 
 
@@ -15,7 +19,7 @@ def change_of_mode(bench, chip, coming_from):
     """The supply at which the mode changes, less the LEDs' voltage: what the sinks then have in 1x mode."""
     chip.turn_on()
     forward = bench.voltage("VOUT") - bench.voltage("D1")
-    ends = {"1x": forward.value + 1.2, "2x": forward.value - 0.1}
+    ends = {"1x": min(forward.value + 1.5, bench.datasheet.limit("supply-range").max), "2x": forward.value - 0.1}
 
     def in_1x_at(supply):
         bench.set_supply(ends[coming_from])
@@ -46,11 +50,14 @@ def test_only_an_open_sink_forces_2x_mode(bench, chip, state, doubles):
         chip.shut_down()
         bench.set_led(sink, state)
         chip.turn_on()
-        bench.expect_equal(doubling(bench, bench.datasheet.supply), doubles, f"2x mode with {sink} {state}")
+        bench.expect_equal(doubling(bench, bench.supply), doubles, f"2x mode with {sink} {state}")
+        for other in set(SINKS) - {sink} if bench.has(Capability.CURRENT) else ():
+            bench.expect(bench.current(other), bench.datasheet.full_scale_limit(), f"the others, with one sink {state}")
         bench.set_led(sink, Led.OK)
 
 
 def expect_supply_current(bench, chip, state, key):
+    chip.shut_down()
     for sink in SINKS:
         bench.set_led(sink, state)
     chip.turn_on()
@@ -77,3 +84,17 @@ def test_the_supply_current_at_full_scale(bench, chip):
     for sink in SINKS:
         own -= bench.current(sink)
     bench.expect(own, bench.datasheet.limit("operating-current"), "supply less the LEDs")
+
+
+@requirement("aat3195.any-history")
+@needs(Capability.CURRENT)
+@conditions(start=False)
+def test_every_pair_of_things_that_can_be_done(bench):
+    tour(Aat3195Story, bench)
+
+
+@requirement("aat3195.any-history")
+@needs(Capability.CURRENT)
+@conditions(supply=False, temperature=False, start=False, mode=False)
+def test_any_sequence_of_things_that_can_be_done(bench):
+    wander(Aat3195Story, bench)

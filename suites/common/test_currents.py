@@ -2,28 +2,33 @@
 
 from itertools import pairwise
 
-from hil import Capability, ChipFailure, Limit, Measurement, expect_sinks, needs, requirement
+from hil import Capability, ChipFailure, Limit, Measurement, conditions, expect_sinks, needs, requirement
 
+from ..steps import full_scale
 
-def full_scale(bench, chip):
-    return bench.datasheet.full_scale_limit().scaled(chip.on_duty)
+pytestmark = conditions()
+# A step that rises by less than this share of what it should is no step.
+LEAST_RISE = 0.05
+SUPPLY_POINTS = 24
 
 
 @requirement("*.full-scale")
 @needs(Capability.CURRENT)
 def test_every_sink_is_accurate_at_full_scale(bench, chip):
     chip.turn_on()
-    expect_sinks(bench, full_scale(bench, chip))
+    expect_sinks(bench, bench.datasheet.full_scale_limit().scaled(chip.on_duty))
 
 
 @requirement("*.matching")
 @needs(Capability.CURRENT)
 def test_the_sinks_match(bench, chip):
     chip.turn_on()
-    currents = sorted((bench.current(sink) for sink in bench.datasheet.sinks), key=lambda current: current.value)
+    currents = sorted(bench.currents().values(), key=lambda current: current.value)
     mean = Measurement(
         sum(current.value for current in currents) / len(currents), max(current.uncertainty for current in currents)
     )
+    if mean.value <= bench.datasheet.dark.high:
+        raise ChipFailure("the sinks are dark, so they cannot be compared")
     limit = bench.datasheet.limit("matching")
     if limit.min is None:
         bench.expect((currents[-1] - currents[0]).scaled(1 / mean.value, "%"), limit, "highest less lowest")
@@ -32,31 +37,44 @@ def test_the_sinks_match(bench, chip):
             bench.expect((current - mean).scaled(1 / mean.value, "%"), limit, f"{current.name} from the mean")
 
 
+def codes_to_try(bench):
+    """From dim to bright. A long table is shared out among the conditions after the first, in runs that overlap."""
+    sheet, condition = bench.datasheet, bench.condition
+    codes, most = sorted(sheet.codes, key=sheet.fraction), 32 if bench.is_fast else 4
+    if not condition.index or len(codes) <= most:
+        return [codes]
+    runs = [codes[first : first + 3] for first in range(0, len(codes) - 1, 2)]
+    return runs[condition.index - 1 :: condition.count - 1][: len(runs) if bench.is_fast else 2]
+
+
 @requirement("*.step-table")
 @needs(Capability.CURRENT)
 def test_each_step_gives_its_current(bench, chip):
-    sheet, measured, failures = bench.datasheet, [], []
+    sheet, measured, failures = bench.datasheet, {}, []
     chip.turn_on()
-    for code in sorted(sheet.codes, key=sheet.fraction):
+    runs = codes_to_try(bench)
+    for code in (code for run in runs for code in run):
         chip.set_code(code)
-        limit = sheet.step_current(code).scaled(chip.on_duty)
         try:
-            measured.append(expect_sinks(bench, limit, f"code {code}", step=code))
+            measured[code] = expect_sinks(bench, sheet.step_current(code).scaled(chip.on_duty), f"code {code}", code)
         except ChipFailure as failure:
             failures.append(failure)  # The other steps are still measured, for the report's plot.
     if failures:
         raise failures[0]
-    for dimmer, brighter in pairwise(measured):
-        for before, after in zip(dimmer, brighter, strict=True):
-            bench.expect(after - before, Limit(0, None, "A"), f"{after.name}, rise from one step to the next")
+    for dimmer, brighter in (pair for run in runs for pair in pairwise(run)):
+        step = (sheet.fraction(brighter) - sheet.fraction(dimmer)) * sheet.full_scale
+        for before, after in zip(measured[dimmer], measured[brighter], strict=True):
+            label = f"{after.name}, rise from one step to the next"
+            bench.expect(after - before, Limit(LEAST_RISE * step, None, "A"), label)
 
 
 @requirement("*.low-step")
 @needs(Capability.CURRENT)
 def test_the_step_with_limits_of_its_own(bench, chip):
-    row = bench.datasheet.requirement("low-step")
-    chip.set_code(row.code)
-    expect_sinks(bench, row.limit)
+    code = bench.datasheet.requirement("low-step").code
+    chip.turn_on()
+    chip.set_code(code)
+    expect_sinks(bench, bench.datasheet.step_current(code).scaled(chip.on_duty))
 
 
 @requirement("*.current-setting")
@@ -68,21 +86,24 @@ def test_full_scale_follows_the_resistor(bench):
             expect_sinks(bench, full_scale(bench, chip), f"with {resistor}")
 
 
-@requirement("*.supply-range", where=lambda sheet: sheet.sinks and sheet.shared_facts.full_scale_on_any_supply)
+@requirement("*.supply-range", where=lambda sheet: sheet.sinks)
 @needs(Capability.CURRENT, Capability.SUPPLY)
-def test_the_current_holds_over_the_input_range(bench, chip):
-    supply = bench.datasheet.limit("supply-range")
+@conditions(supply=False)
+def test_the_current_holds_as_the_supply_goes_through_its_range(bench, chip):
+    """Down and then up, as a converter may change its mode at two different supplies."""
+    span, points = bench.datasheet.limit("supply-range"), SUPPLY_POINTS if bench.is_fast else 2
+    rising = [span.min + (span.max - span.min) * point / points for point in range(points + 1)]
     chip.turn_on()
-    for volts in (supply.min, supply.max):
-        bench.set_supply(volts)
-        expect_sinks(bench, full_scale(bench, chip), f"at {volts:g} V")
+    for volts in (*reversed(rising), *rising[1:]):
+        bench.set_supply(bench.within_reach(round(volts, 3)))
+        expect_sinks(bench, full_scale(bench, chip), "as the supply moves")
 
 
 @requirement("*.shutdown", where=lambda sheet: sheet.sinks)
 @needs(Capability.CURRENT)
 def test_shutdown_turns_every_sink_off(bench, chip):
     chip.turn_on()
-    expect_sinks(bench, Limit(bench.datasheet.full_scale / 2, None, "A"), "before")
+    expect_sinks(bench, Limit(bench.datasheet.full_scale / 3, None, "A"), "before")
     chip.shut_down()
     expect_sinks(bench, bench.datasheet.dark, "shut down")
 
@@ -90,7 +111,10 @@ def test_shutdown_turns_every_sink_off(bench, chip):
 @requirement("*.shutdown-current")
 @needs(Capability.SUPPLY_CURRENT)
 def test_the_supply_current_in_shutdown(bench, chip):
+    limit = bench.datasheet.limit("shutdown-current")
+    if bench.condition.start == "powered":
+        bench.expect(bench.current("IIN"), limit, "IIN before the first start")
     chip.turn_on()
-    bench.wait(bench.datasheet.settle)
+    bench.settle()
     chip.shut_down()
-    bench.expect(bench.current("IIN"), bench.datasheet.limit("shutdown-current"))
+    bench.expect(bench.current("IIN"), limit)

@@ -5,10 +5,11 @@ from dataclasses import replace
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hil import Capability, I2cMessage, I2cTiming, edge_values, needs, past_edge, requirement, strategies
+from hil import Capability, I2cMessage, I2cTiming, conditions, needs, past_edge, requirement, strategies
 
-from ..steps import period_limit
+from ..steps import near_the_edge, period_limit
 
+pytestmark = conditions()
 INTERVALS = {
     "i2c.t_low": "low",
     "i2c.t_high": "high",
@@ -38,34 +39,36 @@ def timing_with(sheet, rule, value):
     return replace(roomy, **{INTERVALS[rule]: value})
 
 
-def exercise(bench, chip, timing):
-    """Three writes with a repeated START and a STOP between them. The last one decides the state."""
+def exercise(bench, chip, timing, ends=(False, True, True), telling=-1):
+    """Writes that each end in a STOP or not, as `ends` says. The state changes with the `telling` one."""
     sheet = bench.datasheet
     level = next((sink.level for sink in sheet.sinks.values() if sink.level), None)
     register = level.register if level else next(r for r in sheet.registers.values() if r.writable and not r.reserved)
     chip.turn_on()
     value = level.into(chip.written[register.name], sheet.codes[len(sheet.codes) // 2]) if level else 0x5A
-    values = [(chip.written.get(register.name, 0), False), (chip.written.get(register.name, 0), True), (value, True)]
-    messages = [I2cMessage(chip.address, bytes([register.address, byte]), stop=stop) for byte, stop in values]
+    writes = [bytes([register.address, chip.written.get(register.name, 0)])] * len(ends)
+    # After the telling one they only name the register.
+    writes[telling:] = [bytes([register.address, value]), *[bytes([register.address])] * len(writes[telling:][1:])]
+    messages = [I2cMessage(chip.address, data, stop=stop) for data, stop in zip(writes, ends, strict=True)]
     return register, value & register.writable, bench.i2c(*messages, timing=timing)
 
 
-def expect_followed(bench, chip, timing):
+def expect_followed(bench, chip, timing, **writes):
     sheet = bench.datasheet
-    register, value, replies = exercise(bench, chip, timing)
+    register, value, replies = exercise(bench, chip, timing, **writes)
     bench.expect_equal(all(reply.acknowledged for reply in replies), True, "acknowledged")
     if sheet.interface.readable:
         bench.expect_equal(chip.read(register.name) & register.writable, value, register.name)
     else:
-        sink = next(sink for sink in sheet.sinks.values() if sink.level and sink.level.register is register)
-        bench.expect(bench.current(sink.name), sheet.step_current(sink.level.of(value)))
+        for sink in (sink for sink in sheet.sinks.values() if sink.level and sink.level.register is register):
+            bench.expect(bench.current(sink.name), sheet.step_current(sink.level.of(value)))
 
 
 def expect_followed_at_the_edge(bench, rule, side="min"):
     sheet = bench.datasheet
     limit = period_limit(sheet.limit(rule)) if rule == "i2c.f_scl" else sheet.limit(rule)
     bench.require(Capability.EDGE_TIMING)
-    for value in edge_values(bench, limit, side):
+    for value in near_the_edge(bench, limit, side):
         with bench.fresh() as chip:
             expect_followed(bench, chip, timing_with(sheet, rule, value))
     with bench.fresh() as chip:
@@ -136,12 +139,36 @@ def test_any_legal_timing_is_followed(bench, data):
         expect_followed(bench, chip, timing)
 
 
+@requirement("*.standard-mode")
+def test_a_write_at_100_khz(bench, chip):
+    expect_followed(bench, chip, None)
+
+
+@requirement("*.standard-mode")
+@needs(Capability.EDGE_TIMING)
+def test_standard_mode_at_its_own_limits_and_slower(bench, chip):
+    """From the I2C specification: the latest data, the earliest, and clocks that pause for as long as they like."""
+    at_limits = I2cTiming(4.7e-6, 5.3e-6, 3.45e-6, 4e-6, 4.7e-6, 4e-6, 4.7e-6)
+    slow = [I2cTiming(half, half, 0.9 * half, half, half, half, half) for half in (20e-6, 1e-3, 0.1)]
+    for timing in (at_limits, replace(at_limits, low=6e-6, high=4e-6, data_hold=0), *slow):
+        expect_followed(bench, chip, timing)
+
+
+@requirement("*.repeated-start")
+def test_a_write_counts_before_a_repeated_start_and_after_one(bench, chip):
+    bench.allow("reg.incomplete")
+    for telling in (0, 1):
+        expect_followed(bench, chip, None, ends=(False, True), telling=telling)
+
+
 @requirement("*.address", where=on_i2c)
 def test_only_its_own_address_is_answered(bench, chip):
     bench.allow("dev.address", "dev.nack")
     chip.enable()
     # The addresses below 8 and above 0x77 are reserved for the bus itself.
     addresses = range(0x08, 0x78)
+    if bench.condition.index and not bench.is_fast:
+        addresses = [address for address in addresses if (address ^ chip.address).bit_count() <= 1]
     replies = bench.i2c(*(I2cMessage(address) for address in addresses))
     for address, reply in zip(addresses, replies, strict=True):
         own = address == chip.address

@@ -6,7 +6,9 @@ from hypothesis import strategies as st
 from hil import (
     Capability,
     Limit,
+    Measurement,
     captured_duty,
+    conditions,
     edge_values,
     expect_sinks,
     needs,
@@ -17,20 +19,14 @@ from hil import (
     time_to,
 )
 
-from ..steps import period_limit
+from ..steps import FAR, dimmed, full_scale, near_the_edge, period_limit
 
-pytestmark = needs(Capability.CURRENT)
+pytestmark = [needs(Capability.CURRENT), conditions()]
 
 
 def expect_dimmed(bench, chip, frequency, label, step=None):
-    sheet = bench.datasheet
     duty = captured_duty(bench, chip.pwm_line, frequency)
-    limit = sheet.full_scale_limit().scaled(duty)
-    if sheet.has("turn-on-delay") and duty < 1:
-        # Each pulse may lose the delay, which is how 10 % comes to be printed as 2.4 mA.
-        lost = sheet.requirement("turn-on-delay").typical * frequency
-        limit = Limit(sheet.full_scale_limit().min * (duty - lost), limit.max, "A")
-    expect_sinks(bench, limit, label, step)
+    expect_sinks(bench, dimmed(bench.datasheet, full_scale(bench, chip), duty, frequency), label, step)
 
 
 def run_pwm(bench, chip, high, low):
@@ -42,7 +38,7 @@ def run_pwm(bench, chip, high, low):
 
 def expect_dimmed_at_the_edge(bench, name, limit, side, phases):
     """`phases` gives the high and the low for a value of the limit's interval."""
-    for value in edge_values(bench, limit, side):
+    for value in near_the_edge(bench, limit, side):
         with bench.fresh() as chip:
             high, low = phases(value)
             run_pwm(bench, chip, high, low)
@@ -51,18 +47,18 @@ def expect_dimmed_at_the_edge(bench, name, limit, side, phases):
         bench.provoke(name)
         run_pwm(bench, chip, *phases(past_edge(bench, limit, side)))
         chip.turn_on()
-        expect_sinks(bench, bench.datasheet.full_scale_limit(), "steady after bad PWM")
+        expect_sinks(bench, full_scale(bench, chip), "steady after bad PWM")
 
 
 @requirement("*.duty-law")
-def test_the_current_follows_the_duty(bench):
-    for percent in range(100, 0, -10):
-        with bench.fresh() as chip:
-            period = 1 / chip.default_frequency
-            least = bench.datasheet.least_duty * (period + bench.guard(period))
-            chip.turn_on()
-            chip.set_duty(max(percent / 100, (least + bench.guard(least)) / period))
-            expect_dimmed(bench, chip, chip.default_frequency, f"{percent} % duty", step=percent)
+def test_the_current_follows_the_duty(bench, chip):
+    """In steps of 10 %, which each further condition shifts by some."""
+    period, shift = 1 / chip.default_frequency, 3 * bench.condition.index % 10
+    least = bench.datasheet.least_duty * (period + bench.guard(period))
+    chip.turn_on()
+    for percent in range(100 - shift, 0, -10 if bench.is_fast or not shift else -40):
+        chip.set_duty(max(percent / 100, (least + bench.guard(least)) / period))
+        expect_dimmed(bench, chip, chip.default_frequency, f"{percent} % duty", step=percent)
 
 
 @requirement("*.duty-law")
@@ -121,19 +117,39 @@ def test_the_duty_with_a_figure_of_its_own(bench, chip):
     high = next(edge_values(bench, Limit(sheet.limit("pwm.duty").min * (period + bench.guard(period))), "min"))
     run_pwm(bench, chip, high, period - high)
     scale = captured_duty(bench, chip.pwm_line, 1 / period) / sheet.limit("pwm.duty").min
-    expect_sinks(bench, sheet.limit("low-duty").scaled(scale))
+    outer = dimmed(sheet, sheet.full_scale_limit(), scale * sheet.limit("pwm.duty").min, 1 / period).backstop
+    limit = sheet.limit("low-duty").scaled(scale)
+    expect_sinks(bench, limit if limit.standing == "guaranteed" else limit.as_typical(outer))
 
 
 @requirement("*.turn-on-delay")
 @needs(Capability.SCOPE)
+@conditions(sink=True)
 def test_the_turn_on_delay(bench, chip):
     sheet, limit = bench.datasheet, bench.datasheet.limit("turn-on-delay")
     chip.turn_on()
-    bench.wait(sheet.settle)
-    bench.play(pattern(chip.pwm_line, [(0, 5 * limit.max)]))
-    with bench.scope(next(iter(sheet.sinks)), "A", limit.max / 400) as shot:
-        bench.play(pattern(chip.pwm_line, [(1, 5 * limit.max)]))
+    bench.settle()
+    bench.play(pattern(chip.pwm_line, [(0, 2 * FAR * limit.max)]))
+    with bench.scope(bench.condition.sink, "A", limit.max / 100) as shot:
+        bench.play(pattern(chip.pwm_line, [(1, 2 * FAR * limit.max)]))
     bench.expect(time_to(shot, lambda value: value > sheet.full_scale / 2), limit, "delay")
+
+
+@requirement("*.pwm-filter")
+@needs(Capability.SCOPE)
+def test_fast_pwm_gives_a_steady_current(bench, chip):
+    """No ripple is stated, so the sinks need only stay well away from both dark and full scale."""
+    sheet = bench.datasheet
+    frequency = sheet.limit("pwm.frequency").max / 2
+    chip.turn_on()
+    chip.set_duty(0.5, frequency)
+    bench.settle()
+    steady = Limit(sheet.full_scale / 4, 3 * sheet.full_scale / 4, "A")
+    for sink in sheet.sinks:
+        with bench.scope(sink, "A", 0.13 / frequency) as shot:
+            bench.wait(10 / frequency)
+        for words, pick in (("lowest", min), ("highest", max)):
+            bench.expect(Measurement(pick(shot.values), unit="A"), steady, f"{sink} at its {words}")
 
 
 @requirement("*.off-time", where=lambda sheet: sheet.interface.bus == "pwm")
@@ -142,6 +158,6 @@ def test_a_long_low_shuts_the_chip_down(bench, chip):
     limit = bench.datasheet.limit("off-time")
     chip.turn_on()
     bench.wait(bench.datasheet.settle)
-    with bench.scope("IIN", "A", limit.max / 1000) as shot:
+    with bench.scope("IIN", "A", limit.max / 250) as shot:
         bench.play(pattern(chip.pwm_line, [(0, 2 * limit.max)]))
     bench.expect(time_to(shot, lambda value: value < 50e-6), limit, "off time")

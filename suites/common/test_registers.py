@@ -2,7 +2,11 @@
 
 from itertools import groupby
 
-from hil import Capability, needs, requirement
+from hil import Capability, conditions, needs, requirement
+
+from ..steps import UNFAULTED, power_cycle
+
+pytestmark = conditions()
 
 
 def readable(sheet):
@@ -22,6 +26,8 @@ def expect_registers(bench, chip, values, when):
 @needs(Capability.SUPPLY)  # Only a loss of power is sure to reset the registers.
 def test_every_register_has_its_default(bench, chip):
     registers = bench.datasheet.registers.values()
+    if bench.condition.start != "powered":
+        power_cycle(bench, chip)
     chip.enable()
     expect_registers(bench, chip, {r.name: r.default for r in registers if r.default is not None}, "at power-on")
 
@@ -31,8 +37,9 @@ def test_every_writable_bit_holds_both_levels_by_itself(bench, chip):
     registers = writable(bench.datasheet)
     chip.enable()
     # The values differ from register to register, so that two which share their storage show.
-    for flip in (0x00, 0xFF):
-        values = {register: (37 * index + 0x55 ^ flip) & 0xFF for index, register in enumerate(registers)}
+    for flip, order in ((0x00, registers), (0xFF, registers[::-1])):
+        offset = 0x55 + 23 * bench.condition.index
+        values = {register: (37 * registers.index(register) + offset ^ flip) & 0xFF for register in order}
         for register, value in values.items():
             chip.send(bytes([register.address, value]))
         for register, value in values.items():
@@ -42,8 +49,11 @@ def test_every_writable_bit_holds_both_levels_by_itself(bench, chip):
 @requirement(
     "*.register-access", where=lambda s: readable(s) and any(r.writable != r.mask for r in s.registers.values())
 )
+@conditions(start=UNFAULTED)
 def test_read_only_bits_ignore_writes(bench, chip):
     bench.allow("reg.read_only")
+    if bench.condition.start == "lit":
+        chip.shut_down()  # A lit chip's flags may move by themselves.
     chip.enable()
     for register in bench.datasheet.registers.values():
         fixed = register.mask & ~register.writable

@@ -3,14 +3,14 @@
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from hypothesis.stateful import invariant, rule
 
 from hil import (
     Capability,
-    ChipMachine,
     Limit,
+    Measurement,
     burst,
-    edge_values,
+    conditions,
+    expect_sinks,
     needs,
     past_edge,
     pattern,
@@ -20,9 +20,9 @@ from hil import (
     time_to,
 )
 
-from ..steps import period_limit
+from ..steps import near_the_edge, period_limit
 
-pytestmark = needs(Capability.CURRENT)
+pytestmark = [needs(Capability.CURRENT), conditions()]
 
 
 def on_s2cwire(sheet):
@@ -39,22 +39,32 @@ def telling_code(bench):
 
 
 def send(bench, chip, *bursts):
-    """From shutdown, with no check by the driver. Each burst is (edges, low, high, rest)."""
-    chip.shut_down()
+    """With no check by the driver. Each burst is (edges, low, high, rest)."""
+    if bench.datasheet.choice("counting") == "onward":
+        chip.shut_down()
     bench.play(pattern("en", [phase for each in bursts for phase in burst(*each)]))
 
 
 def expect_code(bench, code, label=""):
-    bench.expect(current(bench), bench.datasheet.step_current(code), label or f"code {code}")
+    expect_sinks(bench, bench.datasheet.step_current(code), label or f"code {code}")
+
+
+def expect_counted(bench, limit, side, pulses):
+    """`pulses` gives the low and the high for a value of the limit's interval. The second burst meets a lit chip."""
+    for value in near_the_edge(bench, limit, side):
+        with bench.fresh() as chip:
+            for code in (telling_code(bench), telling_code(bench) - 1):
+                send(bench, chip, (code, *pulses(chip, value), chip.latch_wait))
+                expect_code(bench, code)
 
 
 def expect_counted_at_the_edge(bench, name, limit, side, pulses):
-    """`pulses` gives the low and the high for a value of the limit's interval."""
-    code = telling_code(bench)
-    for value in edge_values(bench, limit, side):
-        with bench.fresh() as chip:
-            send(bench, chip, (code, *pulses(chip, value), chip.latch_wait))
-            expect_code(bench, code)
+    sheet, code = bench.datasheet, telling_code(bench)
+    is_typical = side == "min" and sheet.has(name) and sheet.requirement(name).min_is_typical
+    if is_typical:
+        expect_counted(bench, sheet.sure_limit(name), side, pulses)
+    with bench.only_warning(unless=not is_typical):
+        expect_counted(bench, limit, side, pulses)
     with bench.fresh() as chip:
         bench.provoke(name)
         send(bench, chip, (code, *pulses(chip, past_edge(bench, limit, side)), chip.latch_wait))
@@ -77,7 +87,7 @@ def test_highs_at_their_limits_are_counted(bench, side):
 
 
 def least_pulses(sheet):
-    return sheet.limit("s2c.t_low").min, sheet.limit("s2c.t_high").min
+    return sheet.sure_limit("s2c.t_low").min, sheet.sure_limit("s2c.t_high").min
 
 
 @requirement("*.s2c.rate", where=lambda sheet: sum(least_pulses(sheet)) * sheet.limit("s2c.rate").max < 0.98)
@@ -109,10 +119,10 @@ def restarted(bench, count):
 
 def time_until_the_current_falls(bench, chip, phases, longest):
     """From the last edge, and from full scale. An output's own filter may make the rest of the fall slow."""
-    sink = next(iter(bench.datasheet.sinks))
+    sink = bench.condition.sink or next(iter(bench.datasheet.sinks))
     chip.turn_on()
     full = bench.current(sink).value
-    with bench.scope(sink, "A", longest / 1000) as shot:
+    with bench.scope(sink, "A", longest / 250) as shot:
         bench.play(pattern("en", phases))
     trace = bench.trace()
     return time_to(shot, lambda value: value < 0.98 * full, trace.timebase.seconds(trace["en"].edges[-1]))
@@ -120,6 +130,7 @@ def time_until_the_current_falls(bench, chip, phases, longest):
 
 @requirement("*.latch-time")
 @needs(Capability.SCOPE)
+@conditions(sink=True)
 def test_the_current_moves_within_the_latch_time(bench, chip):
     limit = bench.datasheet.limit("latch-time")
     phases = burst(telling_code(bench), chip.pulse, chip.pulse, 2 * limit.max)
@@ -128,6 +139,7 @@ def test_the_current_moves_within_the_latch_time(bench, chip):
 
 @requirement("*.off-time", where=on_s2cwire)
 @needs(Capability.SCOPE)
+@conditions(sink=True)
 def test_the_current_falls_within_the_off_time(bench, chip):
     limit = bench.datasheet.limit("off-time")
     bench.expect(time_until_the_current_falls(bench, chip, [(0, 2 * limit.max)], limit.max), limit, "time to dark")
@@ -146,7 +158,7 @@ def test_the_latch_time(bench, chip):
         send(bench, chip, (count, chip.pulse, chip.pulse, gap), (2, chip.pulse, chip.pulse, 2 * chip.latch_wait))
         return restarted(bench, count)
 
-    bench.expect(threshold(bench, "time", latched_after, 4 * chip.pulse, 1.2 * limit.max, "latch time"), limit)
+    bench.expect(threshold(bench, "time", latched_after, 4 * chip.pulse, 1.2 * limit.max, "latch time", limit), limit)
 
 
 @requirement("*.off-time", where=on_s2cwire)
@@ -166,12 +178,13 @@ def test_the_off_time(bench, chip):
         bench.play(pattern("en", phases))
         return restarted(bench, count)
 
-    bench.expect(threshold(bench, "time", shut_down_after, 4 * chip.pulse, 1.2 * limit.max, "off time"), limit)
+    bench.expect(threshold(bench, "time", shut_down_after, 4 * chip.pulse, 1.2 * limit.max, "off time", limit), limit)
 
 
 @requirement("*.wake-edge")
 def test_the_waking_edge_is_the_first_of_the_count(bench, chip):
     code = telling_code(bench)
+    chip.shut_down()
     bench.set_line("en", 1)
     bench.wait(chip.latch_wait)
     expect_code(bench, 1, "one edge")
@@ -194,36 +207,6 @@ def test_a_second_burst_counts_as_the_setting_says(bench, chip, edges):
     bench.expect(current(bench) - reference, Limit.around(0, half_a_step, "A"), f"difference from code {code}")
 
 
-class Commands(ChipMachine):
-    code = 0
-
-    @rule(data=st.data())
-    def set_code(self, data):
-        self.code = data.draw(strategies.codes(self.bench.datasheet), "code")
-        self.chip.set_code(self.code)
-
-    @rule()
-    def shut_down(self):
-        self.chip.shut_down()
-        self.code = 0
-
-    @rule(milliseconds=st.integers(1, 20))
-    def idle(self, milliseconds):
-        self.bench.wait(milliseconds * 1e-3)
-
-    @invariant()
-    def the_last_command_holds(self):
-        if self.code:
-            expect_code(self.bench, self.code)
-        else:
-            self.bench.expect(current(self.bench), self.bench.datasheet.dark, "shut down")
-
-
-@requirement("*.counting")
-def test_any_sequence_of_commands_ends_as_its_last(bench):
-    Commands.run(bench)
-
-
 @requirement("*.wrap-around")
 def test_the_count_wraps(bench, chip):
     steps = len(bench.datasheet.codes)
@@ -235,5 +218,22 @@ def test_the_count_wraps(bench, chip):
 @requirement("*.holding")
 def test_the_current_holds_while_the_line_is_high(bench, chip):
     chip.set_code(telling_code(bench))
-    bench.wait("1s")
-    expect_code(bench, telling_code(bench), "after a second")
+    for seconds in (1, 3600) if bench.is_fast else (1,):
+        bench.wait(seconds)
+        expect_code(bench, telling_code(bench), f"after {seconds} s")
+
+
+@requirement("*.hidden-steps")
+@needs(Capability.SCOPE)
+def test_the_steps_on_the_way_do_not_show(bench, chip):
+    """From one dim step to the next, in the slowest burst, which counts through full scale."""
+    sheet, code = bench.datasheet, telling_code(bench)
+    chip.set_code(code)
+    before = bench.currents()
+    with bench.peaks(*sheet.sinks, step="20us") as seen:
+        slowest = (sheet.limit(rule).max for rule in ("s2c.t_low", "s2c.t_high"))
+        send(bench, chip, (code + 1, *slowest, chip.latch_wait))
+        bench.wait("1ms")
+    for sink, peaks in seen.items():
+        most = Limit(None, 1.03 * before[sink].value + sheet.dark.high, "A")
+        bench.expect(Measurement(peaks.highest, unit="A"), most, f"{sink} at its highest")

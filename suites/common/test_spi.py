@@ -5,8 +5,11 @@ from dataclasses import replace
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hil import Capability, Limit, SpiTiming, edge_values, needs, past_edge, requirement, strategies
+from hil import Capability, Limit, SpiTiming, conditions, needs, past_edge, requirement, strategies
 
+from ..steps import near_the_edge
+
+pytestmark = conditions()
 CLOCK_RULES = ("spi.t_high", "spi.t_low", "spi.t_su_sdi", "spi.t_h_sdi")
 
 
@@ -51,7 +54,7 @@ def expect_followed(bench, chip, timing):
 def expect_followed_at_the_edge(bench, rule, inside=None, outside=None):
     sheet = bench.datasheet
     bench.require(Capability.EDGE_TIMING)
-    for value in edge_values(bench, inside or sheet.limit(rule), "min"):
+    for value in near_the_edge(bench, inside or sheet.limit(rule), "min"):
         with bench.fresh() as chip:
             expect_followed(bench, chip, timing_with(sheet, rule, value))
     with bench.fresh() as chip:
@@ -134,6 +137,25 @@ def test_writes_to_other_addresses_are_ignored(bench, chip):
 @requirement("*.address", where=addressed)
 @needs(Capability.BOARD)
 def test_every_address_strap(bench):
-    for address in bench.datasheet.interface.addresses:
+    addresses, condition = bench.datasheet.interface.addresses, bench.condition
+    for address in addresses[condition.index % 4 :: 4] if condition.index else addresses:
         with bench.fresh([address]) as chip:
             expect_only_its_own_address(bench, chip)
+
+
+@requirement("*.sdo-release")
+def test_sdo_is_driven_only_in_its_own_reads(bench, chip):
+    """It is pulled up, so a chip that drives a register of zeros shows."""
+    sheet = bench.datasheet
+    register, read = scratch(sheet), sheet.interface.read_bit
+    chip.enable()
+    chip.write({register.name: 0})
+    frames = {"a write": [chip.address, register.address, 0]}
+    for stranger in set(sheet.interface.addresses) - {chip.address}:
+        frames["a read of another device"] = [stranger | read, register.address, 0]
+        for words, frame in frames.items():
+            bench.expect_equal(min(bench.spi(bytes(frame))), 0xFF, f"SDO in {words}")
+    bench.expect_equal(chip.read(register.name), 0, register.name)
+    bench.wait("10us")
+    if (level := bench.level("miso")) is not None:
+        bench.expect_equal(bool(level), True, "SDO let go after a read")

@@ -1,5 +1,6 @@
 """Chips on wires: a line is low if the host or any chip pulls it low, and every change is recorded."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -11,8 +12,9 @@ from hil.chips.defects.defect import Defect
 from hil.chips.models.base import Corner
 from hil.chips.models.clock import Clock
 from hil.errors import unknown
-from hil.trace.trace import EXACT_NS, Ticks, Trace, settled
+from hil.trace.trace import EXACT_NS, Line, Ticks, Trace, settled
 
+Steps = list[tuple[int | None, Callable[[], None]]]
 _SHARED_OUTPUTS = ("sda", "miso", "fault")
 
 
@@ -42,7 +44,13 @@ class Circuit:
         if line not in self.driven:
             raise unknown("input line", line, self.driven)
         self.driven[line] = level
-        self._resolve(line)
+        if line in self._pullers:
+            self._resolve(line)
+        elif level != self.levels[line]:  # The same, but quicker: this runs for every edge of every bus.
+            self.levels[line] = level
+            self._flips[line].append(self.clock.now)
+            for chip in self.chips:
+                chip.drive(line, level)
 
     def get(self, line: str) -> int:
         """The level on the wire, whoever drives it."""
@@ -54,30 +62,62 @@ class Circuit:
 
     def schedule(self, waveform: Trace) -> None:
         """Begin a waveform now. It plays as time advances."""
-        now = self.clock.now
+        self.begin(self.steps_of(waveform))
+
+    def steps_of(self, waveform: Trace) -> Steps:
+        """What plays a waveform, which is worth keeping for one that repeats."""
+        steps: Steps = []
         # Counted pins go first, so that a chip knows its clock before any edge that refers to it.
         for name, line in sorted(waveform.lines.items(), key=lambda item: item[0] not in self._counted):
-            self.set(name, line.initial)
+            steps.append((None, partial(self.set, name, line.initial)))
             if name in self._counted:
-                self._counted[name].append(line.edges + now)
-                self.driven[name] = self.levels[name] = line.final
-                for chip in self.chips:
-                    chip.count_edges(name, line.rises + now, line.falls + now)
+                steps.append((None, partial(self._count, name, line)))
             else:
-                for index, edge in enumerate(line.edges.tolist()):
-                    self.clock.at(now + edge, partial(self.set, name, (line.initial + index + 1) & 1))
+                flips = enumerate(line.edges.tolist(), line.initial + 1)
+                steps += [(edge, partial(self.set, name, level & 1)) for level, edge in flips]
+        return steps
 
-    def mean(self, read: Callable[[], float], nanoseconds: int) -> float:
-        """Advance, and average a quantity that changes only at events."""
+    def begin(self, steps: Steps) -> None:
+        """Take each step after its delay, or at once if it has none."""
+        clock = self.clock
+        for delay, step in steps:
+            if delay is None:
+                step()
+            else:
+                clock.at(clock.now + delay, step)
+
+    def _count(self, name: str, line: Line) -> None:
+        now = self.clock.now
+        self._counted[name].append(line.edges + now)
+        self.driven[name] = self.levels[name] = line.final
+        for chip in self.chips:
+            chip.count_edges(name, line.rises + now, line.falls + now)
+
+    def means(self, readers: Sequence[Callable[[], float]], nanoseconds: int) -> list[float]:
+        """Advance, and average quantities that change only at events."""
         if not nanoseconds:
-            return read()
-        clock, total = self.clock, 0.0
+            return [read() for read in readers]
+        clock, totals = self.clock, [0.0] * len(readers)
         end = clock.now + nanoseconds
         while clock.now < end:
             following = min(clock.next_event or end, end)
-            total += read() * (following - clock.now)
+            if lasting := following - clock.now:
+                totals = [total + read() * lasting for total, read in zip(totals, readers, strict=True)]
             clock.run_until(following)
-        return total / nanoseconds
+        return [total / nanoseconds for total in totals]
+
+    def recent(self, names: Sequence[str], nanoseconds: int) -> Trace:
+        """The end of the record, at a cost that does not grow with the rest of it."""
+        end = self.clock.now + 1
+        start, lines = max(end - 1 - nanoseconds, 0), {}
+        for name in names:
+            flips, rounds = self._flips[name], self._counted.get(name, [])
+            earlier = bisect_left(flips, start)
+            past = bisect_left(rounds, start, key=lambda edges: edges[-1] if len(edges) else -1)
+            edges = np.sort(np.concatenate([np.array(flips[earlier:], np.int64), *rounds[past:]]), kind="stable")
+            level = self._initial[name] ^ (earlier + sum(map(len, rounds[:past]))) & 1
+            lines[name] = settled(level, edges).between(start, end)
+        return Trace(lines, start, end, EXACT_NS)
 
     def trace(self, forget: bool = False) -> Trace:
         """The record up to now. With `forget`, the next one begins where this one ends."""
@@ -85,7 +125,7 @@ class Circuit:
         for name, flips in self._flips.items():
             edges = np.array(flips, np.int64)
             if self._counted.get(name):
-                edges = np.sort(np.concatenate([edges, *self._counted[name]]))
+                edges = np.sort(np.concatenate([edges, *self._counted[name]]), kind="stable")
             lines[name] = settled(self._initial[name], edges).between(0, now + (not forget))
             if forget:
                 self._initial[name] = lines[name].final
@@ -95,7 +135,7 @@ class Circuit:
 
     def _resolve(self, line: str) -> None:
         level = self.driven.get(line, 1)
-        for chip in self._pullers.get(line, ()):
+        for chip in self._pullers[line]:
             level &= chip.outputs[line]
         if level == self.levels[line]:
             return

@@ -1,17 +1,19 @@
 """The emulator as a station: it can do everything, exactly."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 
 from hil.benches.capability import Capability
 from hil.benches.emulator.circuit import Circuit
+from hil.benches.emulator.peaks import PeakDetector
 from hil.benches.emulator.timing import i2c_timing, spi_timing
-from hil.benches.station import Shot, Station
+from hil.benches.station import Peaks, PowerOn, Shot, Station
 from hil.buses.spi import SpiFormat
 from hil.buses.waveforms import I2cMaster, I2cMessage, I2cReply, I2cTiming, SpiMaster, SpiTiming
 from hil.chips.datasheet import Datasheet
 from hil.chips.defects.defect import Defect
-from hil.chips.models.base import Corner, Led, Model
+from hil.chips.models.base import ROOM_TEMPERATURE, Corner, Led, Model
 from hil.errors import unknown
 from hil.trace.trace import Trace, nanoseconds
 from hil.verdict.limit import Measurement
@@ -33,12 +35,19 @@ class Emulator(Station):
         self._corner = corner
         self._defect = defect
         self._repeating: dict[int, tuple[Trace, int]] = {}  # Each waveform, and when its present round ends.
+        self._detectors: list[PeakDetector] = []
 
-    def begin(self, sheet: Datasheet, addresses: Sequence[int | None]) -> None:
+    def begin(self, sheet: Datasheet, addresses: Sequence[int | None], power: PowerOn) -> None:
         self.circuit = Circuit(sheet, self._corner, self._defect, addresses)
         self._repeating = {}
         self._i2c_timing, self._spi_timing = i2c_timing(sheet), spi_timing(sheet)
-        self.set_supply(sheet.supply)
+        if power.temperature != ROOM_TEMPERATURE:
+            self.set_temperature(power.temperature, "")
+        if power.tied:
+            self.wait(_LEAD_IN)
+        for line in power.tied:
+            self.circuit.set(line, 1)
+        self.set_supply(power.supply)
         self.wait(_LEAD_IN)
 
     def end(self) -> None:
@@ -46,6 +55,15 @@ class Emulator(Station):
 
     def trace(self) -> Trace:
         return self.circuit.trace()
+
+    def probed(self) -> Collection[str]:
+        return self.circuit.levels.keys()
+
+    def recent(self, lines: Sequence[str], seconds: float) -> Trace:
+        return self.circuit.recent(lines, nanoseconds(seconds))
+
+    def set_bus_clock(self, hertz: float | None) -> None:
+        self._i2c_timing = i2c_timing(self.circuit.chip.sheet, hertz)
 
     def set_line(self, line: str, level: int) -> None:
         self._release([line])
@@ -62,42 +80,54 @@ class Emulator(Station):
     def repeat(self, waveform: Trace) -> None:
         self._release(list(waveform.lines))
         clock, key = self.circuit.clock, self.circuit.clock.now + 1 + max(self._repeating, default=0)
+        steps = self.circuit.steps_of(waveform)
 
         def next_round(first: bool = False) -> None:
             if first or key in self._repeating:
                 self._repeating[key] = (waveform, clock.now + waveform.end)
-                self.circuit.schedule(waveform)
+                self.circuit.begin(steps)
                 clock.at(clock.now + waveform.end, next_round)
 
         next_round(first=True)
 
     def i2c(self, messages: Sequence[I2cMessage], timing: I2cTiming | None) -> list[I2cReply]:
+        self._stir()
         master = I2cMaster(self.circuit, timing or self._i2c_timing)
         replies = [master.transfer(message) for message in messages]
         self.wait(5e-6)
         return replies
 
-    def spi(self, data: bytes, timing: SpiTiming | None) -> bytes:
+    def spi(self, data: bytes, timing: SpiTiming | None, bits: int | None = None, selected: bool = True) -> bytes:
+        self._stir()
         mode = self.circuit.chip.sheet.interface.mode
-        return SpiMaster(self.circuit, timing or self._spi_timing, SpiFormat(mode)).transfer(data)
+        return SpiMaster(self.circuit, timing or self._spi_timing, SpiFormat(mode)).transfer(data, bits, selected)
 
     def measure(self, node: str, unit: str) -> Measurement:
+        return self.measure_each([node], unit)[0]
+
+    def measure_each(self, nodes: Sequence[str], unit: str) -> list[Measurement]:
         period = max((waveform.end for waveform, _ in self._repeating.values()), default=0)
-        return Measurement(self.circuit.mean(self._reader(node, unit), period), 0, unit, node)
+        means = self.circuit.means([self._reader(node, unit) for node in nodes], period)
+        return [Measurement(mean, 0, unit, node) for node, mean in zip(nodes, means, strict=True)]
 
     def set_supply(self, volts: float) -> None:
         for chip in self.circuit.chips:
             chip.set_supply(volts)
+        self._stir()
 
     def set_temperature(self, celsius: float, zone: str) -> None:
-        self.circuit.chip.set_temperature(celsius, zone)
+        for chip in self.circuit.chips:
+            chip.set_temperature(celsius, zone)
+        self._stir()
 
     def set_led(self, sink: str, state: Led) -> None:
         chip, name = self._locate(sink)
         chip.set_led(name, state)
+        self._stir()
 
     def force(self, node: str, volts: float | None) -> None:
         self.circuit.chip.force(node, volts)
+        self._stir()
 
     @contextmanager
     def scope(self, node: str, unit: str, step: float) -> Iterator[Shot]:
@@ -116,20 +146,39 @@ class Emulator(Station):
         finally:
             running = False
 
+    @contextmanager
+    def peaks(self, units: Mapping[str, str], step: float) -> Iterator[dict[str, Peaks]]:
+        readers = {node: self._reader(node, unit) for node, unit in units.items()}
+        detector = PeakDetector(self.circuit.clock, readers, nanoseconds(step))
+        self._detectors.append(detector)
+        detector.stir()
+        try:
+            yield detector.peaks
+        finally:
+            detector.stop()
+            self._detectors.remove(detector)
+
+    def _stir(self) -> None:
+        for detector in self._detectors:
+            detector.stir()
+
     def _release(self, lines: list[str]) -> None:
         """Let any waveform on these lines finish its round, so that it leaves no runt pulse."""
         for key, (waveform, round_end) in list(self._repeating.items()):
             if any(line in waveform.lines for line in lines):
                 del self._repeating[key]
                 self.circuit.clock.run_until(max(round_end, self.circuit.clock.now))
+        self._stir()
 
     def _reader(self, node: str, unit: str) -> Callable[[], float]:
         chip, name = self._locate(node)
-        return lambda: chip.current(name) if unit == "A" else chip.voltage(name)
+        return partial(chip.current if unit == "A" else chip.voltage, name)
 
     def _locate(self, node: str) -> tuple[Model, str]:
         """With several chips on the bus, "A4:CS3" is a node of the one at address A4h."""
         address, _, name = node.rpartition(":")
+        if not address:
+            return self.circuit.chip, name
         chips = {"": self.circuit.chip} | {f"{chip.address or 0:02X}": chip for chip in self.circuit.chips}
         if address.upper() not in chips:
             raise unknown("address", address, filter(None, chips))

@@ -1,7 +1,8 @@
 """The bus timing of a transfer that states none: the default, slowed where a part needs it."""
 
 from collections.abc import Mapping
-from dataclasses import astuple, replace
+from dataclasses import astuple, fields, replace
+from functools import lru_cache
 
 from hil.buses.waveforms import I2cTiming, SpiTiming
 from hil.chips.datasheet import Datasheet
@@ -9,8 +10,14 @@ from hil.chips.datasheet import Datasheet
 _ROOM = 1.15
 
 
-def i2c_timing(sheet: Datasheet) -> I2cTiming:
-    """All intervals but the data hold grow by one factor, until each has room to the part's limit."""
+@lru_cache(64)
+def i2c_timing(sheet: Datasheet, hertz: float | None = None) -> I2cTiming:
+    """All intervals but the data hold grow by one factor, until each has room to the part's limit.
+
+    With `hertz`, each is half a period of that clock, as in Standard-mode.
+    """
+    if hertz and hertz < sheet.limit("i2c.f_scl").high:
+        return I2cTiming(**{field.name: 0.5 / hertz for field in fields(I2cTiming)} | {"data_hold": 0.1 / hertz})
     usual = I2cTiming()
     intervals = {
         "i2c.f_scl": usual.low + usual.high,
@@ -26,6 +33,7 @@ def i2c_timing(sheet: Datasheet) -> I2cTiming:
     return replace(I2cTiming(*(factor * time for time in astuple(usual))), data_hold=usual.data_hold)
 
 
+@lru_cache(64)
 def spi_timing(sheet: Datasheet) -> SpiTiming:
     """All intervals grow by one factor, until each has room to the part's limit."""
     usual = SpiTiming()

@@ -7,12 +7,16 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta
 
+from hil.benches.capability import Capability
+from hil.benches.conditions import Reach
 from hil.chips.catalog import pins_of
 from hil.chips.datasheet import Datasheet
+from hil.chips.models.specimen import ROOM_TEMPERATURE
 from hil.chips.schema import Byte, Table
 from hil.errors import InputError
 from hil.files import convert, convert_each
 from hil.trace.quantity import parse, show
+from hil.verdict.limit import Limit
 
 Pin = Annotated[int, Meta(ge=0, le=15)]
 MARKER = "marker"
@@ -92,11 +96,12 @@ class SupplyTable(InstrumentTable, frozen=True, kw_only=True):
 
 
 class TemperatureTable(Table, frozen=True, kw_only=True):
-    """`factory`, as module:name, makes the forcer. A test that asks for more than `max` is skipped."""
+    """`factory`, as module:name, makes the forcer. A test that asks for what is not from `min` to `max` is skipped."""
 
     factory: Annotated[str, Meta(pattern=r"^[\w.]+:\w+$")]
     max: str
     tolerance: str
+    min: str = "25 C"
     zones: list[str] = []
 
 
@@ -111,6 +116,7 @@ class RigFile(Table, frozen=True, kw_only=True):
     lock: str = ""
     lock_wait: str = "5 s"
     visa: str = "@py"
+    level_shifters: bool = False
     board: dict[str, str | float] = {}
     ports: dict[str, Any] = {}
     meters: dict[str, Any] = {}
@@ -128,6 +134,28 @@ class RigConfig:
     ports: dict[str, PortTable]
     meters: dict[str, MeterTable]
     sources: dict[str, SupplyTable]
+
+    def reach(self, sheet: Datasheet) -> Reach:
+        """What the rig can do with this part, whose absolute maximum bounds the heat."""
+        file = self.file
+        metered = {(meter.measures, node) for meter in self.meters.values() for node in meter.nodes}
+        has = {
+            Capability.CURRENT: any(kind == "current" and node != "IIN" for kind, node in metered),
+            Capability.SUPPLY_CURRENT: ("current", "IIN") in metered,
+            Capability.VOLTAGE: any(kind == "voltage" for kind, _ in metered),
+            Capability.SUPPLY: file.supply,
+            Capability.LEVEL_SHIFTERS: file.level_shifters,
+            Capability.TEMPERATURE: file.temperature,
+            Capability.LED_FAULTS: any(relay.startswith(("open.", "short.", "unused.")) for relay in self.relays),
+            Capability.SOURCE: self.sources,
+        }
+        coldest = hottest = ROOM_TEMPERATURE
+        if forcer := file.temperature:
+            coldest = min(parse(forcer.min, "C"), ROOM_TEMPERATURE)
+            hottest = min(parse(forcer.max, "C"), sheet.temperature_rating - parse(forcer.tolerance, "C"))
+        return Reach(
+            frozenset(capability for capability, present in has.items() if present), Limit(coldest, hottest, "C")
+        )
 
     @classmethod
     def parse(cls, tables: dict[str, Any], path: Path) -> "RigConfig":
@@ -178,6 +206,10 @@ class RigConfig:
                         yield prefix + key, f"{text!r} must be a positive value in {unit}"
                 except InputError as error:
                     yield prefix + key, str(error)
+        try:
+            parse(self.file.temperature.min if self.file.temperature else 0, "C")
+        except InputError as error:
+            yield "temperature.min", str(error)
 
     def _wiring_mistakes(self) -> Iterator[tuple[str, str]]:
         channels = self.file.analyzer.channels

@@ -38,7 +38,8 @@ class Equipment:
         self.sources = {node: Supply(f"source {node}", table, wait) for node, table in config.sources.items()}
         self.meters = [Meter(name, table, wait) for name, table in config.meters.items()]
         self.temperature: Temperature | None = None
-        self.heated = False
+        self.ambient = ROOM_TEMPERATURE  # Where the forcer rests between two chips, as each move takes minutes.
+        self._held_at: float | None = None  # None if that is not known, or not the same in every zone.
         self._live: list[Supply | Port] = []
         self._lock = ExitStack()
         self._closers: list[Callable[[], object]] = []
@@ -58,23 +59,25 @@ class Equipment:
         yield "analyzer", self._open_analyzer
 
     def make_safe(self) -> None:
-        """Enables low and relays at rest, then sources and the supply off, then the heat."""
+        """Enables low and relays at rest, then sources and the supply off, then the heat to `ambient`."""
         self.stimulus.forget_streams()
         steps: list[Callable[[], object]] = [partial(self._rest, each) for each in self._live if isinstance(each, Port)]
         steps += [each.off for each in reversed(self._live) if isinstance(each, Supply)]
-        if self.heated:
-            steps.append(partial(self.set_temperature, ROOM_TEMPERATURE, ""))
+        if self.temperature:
+            steps.append(partial(self.set_temperature, self.ambient, ""))
         do_all(steps)
 
     def close(self) -> None:
         """Make safe, close in the reverse order of opening, and free the lock, even if some of it fails."""
-        closers, self._closers = self._closers, []
+        closers, self._closers, self.ambient = self._closers, [], ROOM_TEMPERATURE
         do_all([self.make_safe, self._live.clear, *reversed(closers), self._lock.close])
 
     def set_temperature(self, celsius: float, zone: str) -> None:
         """In a thread, so that a repeating waveform goes on through a long wait."""
         assert self.temperature
-        self.heated = celsius != ROOM_TEMPERATURE or (self.heated and bool(zone))
+        if celsius == self._held_at:
+            return
+        self._held_at = None
         pool = ThreadPoolExecutor(1)
         setting: Future[None] = pool.submit(self.temperature.set, celsius, zone)
         pool.shutdown(wait=False)
@@ -83,9 +86,9 @@ class Equipment:
                 break
             self.stimulus.feed()
         if not setting.done() or setting.exception():
-            self.heated = True
             why = setting.exception() if setting.done() else "it took over half an hour"
             raise BenchFault(f"the temperature could not be set: {why}")
+        self._held_at = None if zone else celsius
 
     def restart_recording(self) -> None:
         """Make later captures begin at this moment."""

@@ -124,9 +124,18 @@ class I2cPort(_BusPort):
         # Only at 4 MHz / n does pyftdi choose the slow engine clock, which its START and STOP times count on.
         wanted = parse(self.table.frequency, "Hz") if self.table.frequency else sheet.limit("i2c.f_scl").high * 5 / 6
         self._controller = I2cController()
-        self._controller.configure(self.url, frequency=4e6 / math.ceil(round(4e6 / min(wanted, 400e3), 3)), latency=1)
+        self._usual = self._clock = 4e6 / math.ceil(round(4e6 / min(wanted, 400e3), 3))
+        self._controller.configure(self.url, frequency=self._usual, latency=1)
         self._controller.set_retry_count(1)
         self.ftdi = self._controller.ftdi
+
+    def set_clock(self, hertz: float | None) -> None:
+        """Slow the clock, or with None put it back. START and STOP keep their times."""
+        hertz = min(hertz or self._usual, self._usual)
+        if hertz != self._clock:
+            self._clock = hertz
+            with talking_to(self.url):
+                self.ftdi.set_frequency(1.5 * hertz)  # The engine's clock has three phases a bit.
 
     def transfer(self, messages: Sequence[I2cMessage]) -> list[I2cReply]:
         """A reply for each message. A NACK is a reply, not an error, and the rest are still sent."""

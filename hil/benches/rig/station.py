@@ -1,6 +1,6 @@
 """A rig as a station."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from hil.benches.capability import Capability
@@ -9,11 +9,11 @@ from hil.benches.rig.equipment import Equipment
 from hil.benches.rig.ports import I2cPort, SpiPort
 from hil.benches.rig.probes import bus_heads, check_probes, measure_stretch
 from hil.benches.rig.stimulus import HostClock
-from hil.benches.station import Station
+from hil.benches.station import PowerOn, Station
 from hil.buses.waveforms import I2cMessage, I2cReply, I2cTiming, SpiTiming
 from hil.chips.datasheet import Datasheet
 from hil.chips.models.base import Led
-from hil.errors import BenchFault
+from hil.errors import BenchFault, MissingCapability
 from hil.trace.quantity import parse, show
 from hil.trace.trace import Line, Trace
 from hil.verdict.limit import Measurement
@@ -37,17 +37,8 @@ class Rig(Station):
         self._stimulus = self.equipment.stimulus
         self._sent: list[bytes] = []
         self._bus_checked_until = 0
-        metered = {(meter.unit, node) for meter in self.equipment.meters for node in meter.nodes}
-        has = {
-            Capability.CURRENT: any(unit == "A" and node != "IIN" for unit, node in metered),
-            Capability.SUPPLY_CURRENT: ("A", "IIN") in metered,
-            Capability.VOLTAGE: any(unit == "V" for unit, _ in metered),
-            Capability.SUPPLY: self._file.supply,
-            Capability.TEMPERATURE: self._file.temperature,
-            Capability.LED_FAULTS: any(relay.startswith(_FAULT_RELAYS) for relay in config.relays),
-            Capability.SOURCE: config.sources,
-        }
-        self.capabilities = frozenset(capability for capability, present in has.items() if present)
+        reach = config.reach(sheet)
+        self.capabilities, self.temperatures = reach.capabilities, reach.temperatures
 
     def open(self) -> None:
         """Whatever stops it half way, an interrupt too, leaves everything safe and free."""
@@ -93,11 +84,16 @@ class Rig(Station):
         instrument = self.equipment.supply if setting == "supply" else self.equipment.sources.get(setting)
         return instrument.accuracy(value) if instrument else 0.0
 
-    def begin(self, sheet: Datasheet, addresses: Sequence[int | None]) -> None:
+    def begin(self, sheet: Datasheet, addresses: Sequence[int | None], power: PowerOn) -> None:
         equipment = self.equipment
+        equipment.ambient = power.temperature
         equipment.make_safe()
+        self.set_bus_clock(None)
         self.wait(equipment.supply.settling_time if equipment.supply else sheet.settle)
-        self.power(sheet)
+        for line in power.tied:
+            self.set_line(line, 1)
+        if equipment.supply:
+            equipment.supply.set(power.supply)
         equipment.restart_recording()
         self._sent, self._bus_checked_until = [], 0
         self.wait(_OFF_TIME)
@@ -123,6 +119,14 @@ class Rig(Station):
         }
         return replace(trace, lines=lines, start=0, end=trace.end - trace.start)
 
+    def probed(self) -> Collection[str]:
+        return self.equipment.chip_lines & set(self._file.analyzer.channels)
+
+    def set_bus_clock(self, hertz: float | None) -> None:
+        for port in self.equipment.ports:
+            if isinstance(port, I2cPort):
+                port.set_clock(hertz)
+
     def set_line(self, line: str, level: int) -> None:
         self._stimulus.set(line, level)
 
@@ -136,6 +140,8 @@ class Rig(Station):
         self._stimulus.repeat(waveform)
 
     def i2c(self, messages: Sequence[I2cMessage], timing: I2cTiming | None) -> list[I2cReply]:
+        if any(message.heedless or message.cut is not None for message in messages):
+            raise Capability.EDGE_TIMING.missing()
         port = next((port for port in self.equipment.ports if isinstance(port, I2cPort)), None)
         if timing or not port:
             raise Capability.EDGE_TIMING.missing() if timing else Capability.WAVEFORM.missing("I2C")
@@ -143,7 +149,9 @@ class Rig(Station):
         self._sent += [bytes([message.address]) for message in messages]
         return port.transfer(messages)
 
-    def spi(self, data: bytes, timing: SpiTiming | None) -> bytes:
+    def spi(self, data: bytes, timing: SpiTiming | None, bits: int | None = None, selected: bool = True) -> bytes:
+        if bits is not None or not selected:
+            raise Capability.EDGE_TIMING.missing()
         port = next((port for port in self.equipment.ports if isinstance(port, SpiPort)), None)
         if timing or not port:
             raise Capability.EDGE_TIMING.missing() if timing else Capability.WAVEFORM.missing("SPI")
@@ -170,12 +178,21 @@ class Rig(Station):
 
     def set_temperature(self, celsius: float, zone: str) -> None:
         table = self._file.temperature
-        if not table or celsius > parse(table.max, "C") or zone not in ("", *table.zones):
+        rating = self.equipment.sheet.temperature_rating
+        if table and celsius + self.accuracy("temperature", celsius) > rating:
+            raise MissingCapability(
+                f"it would take {show(celsius, 'C')}, and no rig is heated past "
+                f"the part's absolute maximum of {show(rating, 'C')}"
+            )
+        if not table or not self.temperatures.contains(celsius, celsius) or zone not in ("", *table.zones):
             raise Capability.TEMPERATURE.missing(f"{show(celsius, 'C')}{' on the ' + zone if zone else ''}")
         self.equipment.set_temperature(celsius, zone)
 
+    def can_set_led(self, sink: str, state: Led) -> bool:
+        return state is Led.OK or f"{state}.{sink}" in self._stimulus.owners
+
     def set_led(self, sink: str, state: Led) -> None:
-        if state is not Led.OK and f"{state}.{sink}" not in self._stimulus.owners:
+        if not self.can_set_led(sink, state):
             raise Capability.LED_FAULTS.missing(f"{state} on {sink}")
         if self._switch({f"{relay}.{sink}": relay is state for relay in _FAULT_RELAYS}):
             self.wait(_RELAY_TIME)

@@ -103,7 +103,7 @@ class World:
                 step = min(until - circuit.clock.now, _SEND_EVERY)
                 if meter := next((meter for meter in self._meters if meter.remaining), None):
                     step = min(step, meter.remaining)
-                    meter.integrate(circuit.mean(meter.read, step), step)
+                    meter.integrate(circuit.means([meter.read], step)[0], step)
                 else:
                     circuit.advance(step)
                 if circuit.clock.now - self._sent_until >= _SEND_EVERY or self._marker_edges:

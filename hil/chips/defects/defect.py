@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from hil.chips.datasheet import Datasheet
@@ -11,17 +11,24 @@ from hil.trace.quantity import show
 
 M = TypeVar("M", bound=type[Model])
 _OVERSHOOT = 0.04
+_DEGREES = 2.5  # A forcer is moved in steps of a degree at best.
 
 
 @dataclass(frozen=True)
 class Defect:
-    """`behaviour` is laid over the good model. The tests of `requirement` must then fail."""
+    """`behaviour` is laid over the good model. The tests of `requirement` must then fail.
+
+    `ungated` names the kinds of condition that it is tied to already, or that would hide it, such as "sink mode".
+    It is `of_a_sink` if it can befall a single sink, though it replaces no method about one.
+    """
 
     name: str
     requirement: str
     summary: Callable[[Datasheet], str]
     behaviour: type[Model]
     applies: Callable[[Datasheet], Any] = lambda sheet: True
+    ungated: str = ""
+    of_a_sink: bool = False
 
     def id(self, sheet: Datasheet) -> str:
         """As `--defect` takes it: the family, a dot and the name."""
@@ -38,20 +45,28 @@ class Defects(list[Defect]):
     """A module's `DEFECTS`, with the ways to declare them."""
 
     def add(
-        self, requirement: str, summary: str, applies: Callable[[Datasheet], Any] = lambda sheet: True
+        self,
+        requirement: str,
+        summary: str,
+        applies: Callable[[Datasheet], Any] = lambda sheet: True,
+        *,
+        ungated: str = "",
+        of_a_sink: bool = False,
     ) -> Callable[[M], M]:
         """Declare the decorated model a defect, named after its class."""
 
         def declare(behaviour: M) -> M:
             name = re.sub(r"(?<!^)(?=[A-Z])", "-", behaviour.__name__).lower()
-            self.append(Defect(name, requirement, lambda sheet: summary, behaviour, applies))
+            self.append(Defect(name, requirement, lambda sheet: summary, behaviour, applies, ungated, of_a_sink))
             return behaviour
 
         return declare
 
-    def past_limits(self, *requirements: str) -> None:
+    def past_limits(self, *requirements: str, of_a_sink: bool = False) -> None:
         """For each limit of each requirement, a chip whose figure lies just past it."""
-        self.extend(_past_limit(key, side) for key in requirements for side in ("min", "max"))
+        self.extend(
+            replace(_past_limit(key, side), of_a_sink=of_a_sink) for key in requirements for side in ("min", "max")
+        )
 
     def too_strict(self, *rules: str, side: str = "min") -> None:
         """For each rule, a chip that cannot follow timing at the very limit."""
@@ -62,6 +77,7 @@ def _past_limit(key: str, side: str) -> Defect:
     def wrong(sheet: Datasheet) -> float:
         limit = sheet.limit(key)
         step = _OVERSHOOT * min(abs(limit.low if side == "min" else limit.high), 2 * (limit.high - limit.low))
+        step = max(step, _DEGREES) if limit.unit == "C" else step
         return limit.low - step if side == "min" else limit.high + step
 
     class PastLimit(Model):

@@ -1,19 +1,13 @@
-"""Defects of the four kinds of interface, for any part that has the requirement."""
+"""Defects of S²Cwire and PWM, for any part that has the requirement."""
 
-from hil.chips.datasheet import Datasheet
 from hil.chips.defects.defect import Defects
 from hil.chips.models.base import Model
-from hil.chips.models.i2c import I2cModel
-from hil.chips.models.registers import RegisterModel
 from hil.chips.models.s2cwire import S2cModel
 
 DEFECTS = Defects()
 DEFECTS.past_limits("latch-time", "off-time", "turn-on-delay")
 DEFECTS.too_strict("s2c.t_low", "s2c.t_high", "s2c.rate", "pwm.frequency")
-DEFECTS.too_strict("i2c.f_scl", "i2c.t_low", "i2c.t_high", "i2c.t_hd_sta", "i2c.t_su_sta", "i2c.t_su_dat")
-DEFECTS.too_strict("i2c.t_su_sto", "i2c.t_buf")
-DEFECTS.too_strict("i2c.t_hd_dat", "pwm.frequency", side="max")
-DEFECTS.too_strict("spi.t_high", "spi.t_low", "spi.t_su_sdi", "spi.t_h_sdi", "spi.t_su_cs")
+DEFECTS.too_strict("pwm.frequency", side="max")
 
 
 def _hasty(rule: str, timeout: str) -> type[Model]:
@@ -119,61 +113,26 @@ class DarkAtLeastDuty(_Dimmed):
         return super().sink_share(sink) * (self.duty > 1.04 * self.sheet.limit("pwm.duty").low)
 
 
-@DEFECTS.add("spi.f_sclk", "cannot follow the fastest clock that all its limits allow")
-class SlowSpi(Model):
-    """Needs a period 4 % longer than the clock, phase and data limits together demand."""
+@DEFECTS.add("s2c.t_low", "once lit, misses lows under five times the least", ungated="start")
+class SlowOnceLit(S2cModel):
+    """From shutdown it counts rightly."""
 
-    def tolerates(self, rule: str) -> tuple[float, float]:
-        least, most = super().tolerates(rule)
-        if rule != "spi.f_sclk":
-            return least, most
-        phases = (2 * self.interval_limits(f"spi.{name}")[0] for name in ("t_high", "t_low", "t_su_sdi", "t_h_sdi"))
-        return 1.04 * max(self.interval_limits(rule)[0], *phases) + 1, most
+    _fell_at = 0
 
-
-def _has_defaults(sheet: Datasheet) -> bool:
-    return any(register.default is not None for register in sheet.registers.values())
-
-
-@DEFECTS.add("address", "ignores one address bit")
-class AnswersNeighbour(RegisterModel):
-    """Also answers the address that differs from its own in bit 2."""
-
-    def answers_to(self, address: int) -> bool:
-        return super().answers_to(address) or super().answers_to(address ^ 4)
+    def on_edge(self, pin: str, level: int) -> None:
+        count = self.count
+        super().on_edge(pin, level)
+        if pin == "en" and not level:
+            self._fell_at = self.clock.now
+        elif pin == "en" and self.code and self.clock.now - self._fell_at < 5 * self.interval_limits("s2c.t_low")[0]:
+            self.count = count
 
 
-@DEFECTS.add("write-only", "drives data in a read")
-class AnswersReads(I2cModel):
-    """Acknowledges its address with the read bit set, which a write-only part must not."""
+@DEFECTS.add("hidden-steps", "follows its counter edge by edge, so that it flashes in a burst")
+class ShowsItsCount(S2cModel):
+    """Its first edge gives full scale."""
 
-    def accept_address(self, byte: int) -> bool:
-        return self.answers_to(byte >> 1)
-
-
-@DEFECTS.add("register-defaults", "has one bit wrong in one default", _has_defaults)
-class WrongDefault(RegisterModel):
-    """Flips the lowest writable bit of the last writable register that has a default."""
-
-    def reset(self) -> None:
-        super().reset()
-        last = [r for r in self.sheet.registers.values() if r.default is not None and r.writable and not r.reserved][-1]
-        self.registers[last.address] ^= last.writable & -last.writable
-
-
-@DEFECTS.add("register-access", "has one register bit stuck low")
-class StuckBit(RegisterModel):
-    """The lowest writable bit of the middle writable register cannot be set."""
-
-    def write(self, address: int, value: int) -> None:
-        writable = [r for r in self.sheet.registers.values() if r.writable and not r.reserved]
-        victim = writable[len(writable) // 2]
-        super().write(address, value & ~(victim.writable & -victim.writable) if address == victim.address else value)
-
-
-@DEFECTS.add("bursts", "stays on one register through a burst")
-class BurstStandsStill(RegisterModel):
-    """Its register pointer never moves on."""
-
-    def following(self, address: int) -> int:
-        return address
+    def on_edge(self, pin: str, level: int) -> None:
+        super().on_edge(pin, level)
+        if pin == "en" and level and self.count:
+            self.code = self.code_of(self.count)

@@ -3,14 +3,14 @@
 from itertools import pairwise
 
 from hil.chips.defects.defect import Defects
-from hil.chips.models.base import Model
+from hil.chips.models.base import ROOM_TEMPERATURE, Led, Model
 
 DEFECTS = Defects()
 DEFECTS.past_limits("shutdown-current", "soft-start", "uvlo-rising", "uvlo-hysteresis")
 DEFECTS.past_limits("ovp-threshold", "ovp-hysteresis", "thermal-shutdown", "thermal-hysteresis")
 
 
-@DEFECTS.add("full-scale", "has its last sink 1 % over the limit")
+@DEFECTS.add("full-scale", "has its last sink 1 % over the limit", ungated="sink")
 class HotSink(Model):
     """Only a test that measures every sink finds it."""
 
@@ -20,7 +20,7 @@ class HotSink(Model):
         return 1.01 * self.sheet.full_scale_limit().high / self.sheet.full_scale
 
 
-@DEFECTS.add("matching", "has two sinks that are accurate, but too far apart")
+@DEFECTS.add("matching", "has two sinks that are accurate, but too far apart", ungated="sink")
 class Mismatched(Model):
     """Its first two sinks lie either side of the band's middle, 10 % past the matching limit."""
 
@@ -34,6 +34,7 @@ class Mismatched(Model):
     "supply-range",
     "sags at the bottom of its input range",
     lambda sheet: sheet.sinks and sheet.shared_facts.full_scale_on_any_supply,
+    ungated="supply mode",
 )
 class SagsAtLowSupply(Model):
     """Loses a quarter of its current within 2 % of the least supply."""
@@ -109,7 +110,7 @@ class Overshoot(Model):
         return 1.08 if peaking else super().ramp(since, duration)
 
 
-@DEFECTS.add("thermal-recovery", "stays off after overheating")
+@DEFECTS.add("thermal-recovery", "stays off after overheating", ungated="temperature")
 class ThermalLatchUp(Model):
     """Not even a loss of power starts it again."""
 
@@ -134,3 +135,114 @@ class StuckInOverVoltage(Model):
     def in_over_voltage(self) -> bool:
         self._stuck |= super().in_over_voltage
         return self._stuck
+
+
+@DEFECTS.add("full-scale", "gains 0.3 % a degree", ungated="temperature")
+class DriftsWithHeat(Model):
+    """Right at room temperature, and 18 % high at 85 °C."""
+
+    def sink_share(self, sink: str) -> float:
+        return super().sink_share(sink) * (1 + 0.003 * (self.temperature - ROOM_TEMPERATURE))
+
+
+@DEFECTS.add("full-scale", "is 5 % over its limit from 60 °C", ungated="temperature")
+class HighWhenWarm(Model):
+    """A step, not a drift."""
+
+    def sink_gain(self, index: int) -> float:
+        high = 1.05 * self.sheet.full_scale_limit().high / self.sheet.full_scale
+        return high if self.temperature >= 60 else super().sink_gain(index)
+
+
+@DEFECTS.add(
+    "shutdown-current",
+    "draws 20 uA in shutdown near the top of its input range",
+    lambda sheet: sheet.has("supply-range"),
+    ungated="supply",
+)
+class LeaksOnHighSupply(Model):
+    """Only in the top 8 % of that range."""
+
+    def supply_current(self) -> float:
+        leaks = self.supply > 0.92 * self.sheet.limit("supply-range").high
+        return super().supply_current() + 20e-6 * leaks
+
+
+@DEFECTS.add("step-table", "gives two neighbouring steps the same current")
+class FlatStep(Model):
+    """The two closest steps, so that each is within its tolerance."""
+
+    def step_share(self, code: int) -> float:
+        codes = sorted(self.sheet.codes, key=self.sheet.fraction)
+        return super().step_share(codes[-1] if code == codes[-2] else code)
+
+
+@DEFECTS.add("tied-enable", "never starts if its enable is high as the supply rises", ungated="start")
+class NeedsAnEdge(Model):
+    """It starts once the enable has been low."""
+
+    @property
+    def starts_tied(self) -> bool:
+        return False
+
+
+@DEFECTS.add("no-overshoot", "overshoots by 20 % as a sink first lights", lambda sheet: sheet.sinks)
+class SinkOvershoots(Model):
+    """For 400 us, from when it is first seen at 90 % of full scale after a shutdown."""
+
+    _lit_at: int | None = None
+
+    def current(self, node: str) -> float:
+        amperes = super().current(node)
+        if self.awake_since is None:
+            self._lit_at = None
+        elif node in self.leds and amperes > 0.9 * self.sheet.full_scale:
+            self._lit_at = self._lit_at or self.clock.now
+            return amperes * (1.2 if self.clock.now - self._lit_at < 400_000 else 1)
+        return amperes
+
+
+@DEFECTS.add("output-off", "keeps its output up in shutdown")
+class OutputStaysUp(Model):
+    """Its sinks go dark, but its converter runs on."""
+
+    def voltage(self, node: str) -> float:
+        stays = node == self.sheet.output and self.powered and self.awake_since is None
+        return self.sheet.number("string") if stays else super().voltage(node)
+
+
+@DEFECTS.add("ovp-threshold", "has no over-voltage protection when its last string is the open one", ungated="sink")
+class LastStringUnprotected(Model):
+    """The output then rises a third past the threshold."""
+
+    def boost_output(self, progress: float) -> float:
+        unprotected = self.in_over_voltage and list(self.leds.values())[-1] is Led.OPEN
+        return super().boost_output(progress) * (1.35 if unprotected else 1)
+
+
+@DEFECTS.add("thermal-recovery", "comes back from overheating at 60 % of its current", ungated="temperature")
+class RecoversDim(Model):
+    """It stays that dim."""
+
+    _was_hot = False
+
+    def on_surroundings(self) -> None:
+        super().on_surroundings()
+        self._was_hot |= self.overheated.tripped
+
+    def sink_share(self, sink: str) -> float:
+        return super().sink_share(sink) * (0.6 if self._was_hot else 1)
+
+
+@DEFECTS.add("any-history", "dims by a third after a change of supply while lit", lambda sheet: sheet.sinks)
+class UpsetBySupply(Model):
+    """Until its supply moves while it is shut down."""
+
+    _upset = False
+
+    def set_supply(self, volts: float) -> None:
+        self._upset = self.awake_since is not None and volts > 0
+        super().set_supply(volts)
+
+    def sink_share(self, sink: str) -> float:
+        return super().sink_share(sink) * (0.67 if self._upset else 1)

@@ -4,7 +4,7 @@ from typing import Protocol
 
 from hil.buses.waveforms import I2cMessage, I2cReply, I2cTiming, SpiTiming
 from hil.chips.datasheet import Datasheet
-from hil.errors import Refused
+from hil.errors import Refused, unknown
 from hil.trace.quantity import show
 from hil.trace.trace import Trace
 
@@ -14,6 +14,12 @@ class Host(Protocol):
 
     def set_line(self, line: str, level: int) -> None:
         """A steady level, which ends any waveform that repeats on the line."""
+
+    def level(self, line: str) -> int | None:
+        """A line's level at this moment, or None if it is not probed."""
+
+    def set_bus_clock(self, hertz: float | None) -> None:
+        """The I2C clock of transfers that state no timing; with None, the bench's own."""
 
     def wait(self, seconds: float) -> None:
         """Let time pass, while any repeating waveform goes on."""
@@ -36,6 +42,8 @@ class Driver:
 
     # The share of the time for which `turn_on` makes the sinks conduct.
     on_duty = 1.0
+    # Which of the interface's `modes` it is driven in, where it has any.
+    mode = ""
 
     def __init__(self, host: Host, datasheet: Datasheet, address: int | None = None) -> None:
         addresses = datasheet.interface.addresses
@@ -45,6 +53,17 @@ class Driver:
         self.host = host
         self.datasheet = datasheet
         self.address = addresses[0] if address is None and addresses else address
+
+    @property
+    def enable_lines(self) -> tuple[str, ...]:
+        """The lines that a board with no host would tie to the supply."""
+        return ("en",)
+
+    def use_mode(self, mode: str) -> None:
+        """Drive the chip in one of its interface's `modes` from now on."""
+        if mode not in self.datasheet.interface.modes:
+            raise Refused(str(unknown("mode", mode, self.datasheet.interface.modes)))
+        self.mode = mode
 
     def turn_on(self) -> None:
         """Bring every output to full scale, from any state."""

@@ -4,11 +4,17 @@ from hil.buses.waveforms import I2cMessage, I2cTiming
 from hil.chips.drivers.registers import RegisterDriver
 from hil.errors import ChipFailure
 
+_STANDARD_MODE = 100e3
+
 
 class I2cDriver(RegisterDriver):
     """A NACK is a ChipFailure. Set `timing` to replace the bench's own."""
 
     timing: I2cTiming | None = None
+
+    def use_mode(self, mode: str) -> None:
+        super().use_mode(mode)
+        self.host.set_bus_clock(_STANDARD_MODE if mode == "standard" else None)
 
     def send(self, payload: bytes) -> None:
         self._transfer(I2cMessage(self.address or 0, payload))

@@ -23,6 +23,10 @@ class PwmDriver(Driver):
         limit = sheet.rule_limit("pwm.frequency")
         return max(min(limit.high / 2, 1e3), min(2 * limit.low, (limit.low + limit.high) / 2))
 
+    @property
+    def enable_lines(self) -> tuple[str, ...]:
+        return (self.datasheet.interface.line,)
+
     def turn_on(self) -> None:
         self.set_duty(1)
 

@@ -7,6 +7,8 @@ from hil.chips.drivers.base import Driver, Host
 from hil.chips.facts import Field, Register
 from hil.errors import Refused
 
+_WAKE_TIME = 1e-3
+
 
 class RegisterDriver(Driver):
     """Keeps what it wrote in `written`, so that changing a field needs no read."""
@@ -15,11 +17,15 @@ class RegisterDriver(Driver):
         super().__init__(host, datasheet, address)
         self.written: dict[str, int] = {}
 
+    @property
+    def enable_lines(self) -> tuple[str, ...]:
+        return ("en",) if self.datasheet.interface.enable_pin else ()
+
     def enable(self) -> None:
         """Raise EN and wait 20 us, on a part that has the pin."""
         if self.datasheet.interface.enable_pin:
             self.host.set_line("en", 1)
-            self.host.wait(20e-6)
+            self.host.wait(self.datasheet.patience("wake_time", _WAKE_TIME))
 
     def shut_down(self) -> None:
         self.written.clear()

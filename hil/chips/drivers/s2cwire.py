@@ -11,7 +11,7 @@ class S2cDriver(Driver):
     @property
     def pulse(self) -> float:
         """A low or high time with room to every limit."""
-        low, high, rate = map(self.datasheet.limit, ("s2c.t_low", "s2c.t_high", "s2c.rate"))
+        low, high, rate = map(self.datasheet.sure_limit, ("s2c.t_low", "s2c.t_high", "s2c.rate"))
         shortest = max(low.min or 0, high.min or 0, 0.5 / rate.high)
         return min(4 * shortest, (shortest + min(low.high, high.high)) / 2)
 

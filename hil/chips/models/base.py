@@ -1,28 +1,21 @@
 """What every emulated chip has: a supply, a temperature, LED strings, a converter, and their protections."""
 
+import math
 from collections.abc import Callable
 from enum import StrEnum
 from typing import ClassVar
 
 from hil.chips.datasheet import Datasheet
 from hil.chips.models.clock import Clock
+from hil.chips.models.specimen import REACH, Specimen
+from hil.chips.models.specimen import ROOM_TEMPERATURE as ROOM_TEMPERATURE
+from hil.chips.models.specimen import Corner as Corner
 from hil.errors import unknown
 from hil.trace.trace import Ticks, nanoseconds
-from hil.verdict.limit import Limit
+from hil.verdict.limit import Limit, Standing
 
 LONG_AGO = -(10**15)
-ROOM_TEMPERATURE = 25.0
-# How far from typical to its limit a corner lies; at the limit itself no measurement could pass.
-_REACH = 0.95
 _RIPPLE_PERIOD = 8_000_000
-
-
-class Corner(StrEnum):
-    """Where an emulated chip's figures lie: typical, or just inside the datasheet's minima or maxima."""
-
-    MIN = "min"
-    TYP = "typ"
-    MAX = "max"
 
 
 class Led(StrEnum):
@@ -37,10 +30,14 @@ class Led(StrEnum):
 class Comparator:
     """Trips at `rising`, and lets go `hysteresis` below it."""
 
-    def __init__(self, rising: float, hysteresis: float) -> None:
+    def __init__(self, rising: float = math.inf, hysteresis: float = 0.0) -> None:
+        self.tripped = False
+        self.adjust(rising, hysteresis)
+
+    def adjust(self, rising: float, hysteresis: float) -> None:
+        """New thresholds, which count from the next input."""
         self._rising = rising
         self._falling = rising - hysteresis
-        self.tripped = False
 
     def update(self, value: float) -> bool:
         """Take a new input, and say whether it is tripped now."""
@@ -53,6 +50,8 @@ class Model:
 
     # Pins whose edges the chip only counts. They come as arrays, to `count_edges`.
     counted_pins: ClassVar[tuple[str, ...]] = ()
+    # What `mode` can be.
+    modes: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, sheet: Datasheet, corner: Corner, clock: Clock, address: int | None = None) -> None:
         self.sheet = sheet
@@ -67,13 +66,18 @@ class Model:
         self.forced: dict[str, float] = {}
         self.powered = False
         self.awake_since: int | None = None
-        self.soft_start = nanoseconds(self.figure("soft-start", otherwise=0))
-        self._lockout = Comparator(*self.lockout_thresholds())
-        self.overheated = Comparator(
-            self.figure("thermal-shutdown", otherwise=150), self.figure("thermal-hysteresis", otherwise=15)
-        )
-        self._gains = {sink: self.sink_gain(index) for index, sink in enumerate(sheet.sinks)}
+        self.temperature = ROOM_TEMPERATURE
+        self.specimen = Specimen(sheet, corner)
+        self._lockout, self.overheated = Comparator(), Comparator()
+        self._figures: dict[tuple[str, float | None], float] = {}
+        self._tuned_at = (self.temperature, sheet.supply)
+        self.held_off = False
+        # With no promise of recovery, a chip may stay off after overheating until it is shut down.
+        promised = sheet.has("thermal-recovery") and sheet.limit("thermal-recovery").standing is Standing.GUARANTEED
+        self.latches_on_heat = not promised and self.specimen.does("latches on heat")
+        Model.tune(self)  # A family's `prepare` may read the shared figures.
         self.prepare()
+        self.tune()
         self.reset()
 
     # The bench's side.
@@ -98,6 +102,7 @@ class Model:
     def set_supply(self, volts: float) -> None:
         """Crossing the lockout's threshold, either way, resets the chip."""
         self.supply = volts
+        self.drift()
         if self._lockout.update(volts) != self.powered:
             self.powered = not self.powered
             self.reset()
@@ -107,7 +112,10 @@ class Model:
 
     def set_temperature(self, celsius: float, zone: str = "") -> None:
         """The junction's, at once. Only a part with several zones heeds `zone`."""
-        self.overheated.update(celsius)
+        self.temperature = celsius
+        self.drift()
+        if self.overheated.update(celsius) and self.latches_on_heat and self.awake_since is not None:
+            self.held_off = True
         self.on_surroundings()
 
     def set_led(self, sink: str, state: Led) -> None:
@@ -158,14 +166,40 @@ class Model:
     def prepare(self) -> None:
         """Set up what lasts through a loss of power."""
 
+    def tune(self) -> None:
+        """Take up the chip's figures: at first, and again whenever the supply or the temperature has moved them."""
+        self._figures.clear()
+        self.soft_start = nanoseconds(self.figure("soft-start", otherwise=0))
+        self._lockout.adjust(*self.lockout_thresholds())
+        self.overheated.adjust(
+            self.figure("thermal-shutdown", otherwise=150), self.figure("thermal-hysteresis", otherwise=15)
+        )
+        self._gains = {sink: self.sink_gain(index) for index, sink in enumerate(self.sheet.sinks)}
+
+    def drift(self) -> None:
+        """Tune the chip again if its surroundings have moved."""
+        surroundings = (self.temperature, self.supply or self._tuned_at[1])
+        if surroundings != self._tuned_at:
+            self._tuned_at = surroundings
+            self.tune()
+
     def reset(self) -> None:
         """Power came or went."""
         self.awake_since = None
+        self.held_off = False
 
     def on_power(self) -> None:
         """The supply came up, so an enable that is already high counts as rising."""
-        if self.pins.get("en"):
+        if self.pins.get("en") and self.starts_tied:
             self.on_edge("en", 1)
+
+    @property
+    def starts_tied(self) -> bool:
+        """Whether it starts with its enable high as the supply rises, which not every datasheet promises."""
+        unpromised = (
+            self.sheet.has("tied-enable") and self.sheet.limit("tied-enable").standing is not Standing.GUARANTEED
+        )
+        return not (unpromised and self.specimen.does("needs an edge on its enable"))
 
     def on_edge(self, pin: str, level: int) -> None:
         """An input pin moved while the chip has power."""
@@ -179,8 +213,12 @@ class Model:
         raise NotImplementedError
 
     def step_share(self, code: int) -> float:
-        """The share of full scale that this chip gives at a code; a good one gives the datasheet's."""
-        return self.sheet.fraction(code)
+        """The share of full scale that this chip gives at a code; a drawn one strays within the table's rounding."""
+        share = self.sheet.fraction(code)
+        if not (self.specimen.is_drawn and self.sheet.steps and 0 < share < 1) or self.sheet.has("low-step"):
+            return share
+        rounding = (self.sheet.step_current(code).high / self.sheet.full_scale_limit().high - share) * 0.4
+        return share + self.specimen.between(f"step {code}", -rounding, rounding, 0)
 
     def emit(self, pin: str, level: int) -> None:
         """Drive an output pin, and tell the circuit if that changes it."""
@@ -191,7 +229,22 @@ class Model:
     @property
     def converting(self) -> bool:
         """Whether the converter runs: the chip is awake, and not overheated."""
-        return self.awake_since is not None and not self.overheated.tripped
+        return self.awake_since is not None and not self.overheated.tripped and not self.held_off
+
+    @property
+    def enabled(self) -> bool:
+        """Whether any of its converters has been told to run."""
+        return self.awake_since is not None
+
+    @property
+    def lit(self) -> bool:
+        """Whether any output is doing its work at this moment."""
+        return any(self.current(sink) for sink in self.leds) if self.leds else self.enabled
+
+    @property
+    def mode(self) -> str:
+        """Which of `modes` it is in."""
+        return ""
 
     @property
     def in_over_voltage(self) -> bool:
@@ -203,9 +256,8 @@ class Model:
         idle = max(self.supply - 0.3, 0)
         target = max(self.sheet.number("string") + 0.5, idle) if "string" in self.sheet.settings else self.supply
         if self.in_over_voltage:
-            target = (
-                self.figure("ovp-threshold") - self.figure("ovp-hysteresis", otherwise=0) / 2
-            ) * self.sheet.ovp_ratio
+            at_the_pin = self.figure("ovp-threshold") - self.figure("ovp-hysteresis", otherwise=0) / 2
+            target = at_the_pin * self.sheet.ovp_ratio
         return idle + (target - idle) * progress
 
     def supply_current(self) -> float:
@@ -225,21 +277,30 @@ class Model:
         """This chip's value for a requirement. `low` stands in for a minimum that the datasheet does not give."""
         if otherwise is not None and not self.sheet.has(key):
             return otherwise
-        requirement = self.sheet.requirement(key)
-        limit = requirement.limit
-        return self.at_corner(Limit(low if limit.min is None else limit.min, limit.max), requirement.typical)
+        if (key, low) not in self._figures:
+            row = self.sheet.requirement(key)
+            limit = self.specimen.range_of(row)
+            self._figures[key, low] = self.at_corner(
+                Limit(low if limit.min is None else limit.min, limit.max), row.typical, key
+            )
+        return self._figures[key, low]
 
-    def at_corner(self, limit: Limit, typical: float | None = None) -> float:
-        """A value for this chip's corner. With no `typical`, the middle of the bounds stands in."""
+    def at_corner(self, limit: Limit, typical: float | None = None, key: str = "") -> float:
+        """This chip's value in a limit, as its row `key` drifts. With no `typical`, the middle stands in."""
         bounds = [bound for bound in (limit.min, limit.max) if bound is not None]
         typical = sum(bounds) / len(bounds) if typical is None else typical
-        bound = {Corner.MIN: limit.min, Corner.TYP: None, Corner.MAX: limit.max}[self.corner]
-        return typical if bound is None else typical + _REACH * (bound - typical)
+        temperature, supply = self._tuned_at
+        place = self.specimen.place(key, self.specimen.stress(self.sheet.requirements.get(key), supply, temperature))
+        bound = limit.min if place < 0 else limit.max
+        return typical if bound is None else typical + abs(place) * (bound - typical)
 
     def tolerates(self, rule: str) -> tuple[float, float]:
         """The shortest and longest interval in nanoseconds that this chip follows. At `max`, just the datasheet's."""
         shortest, longest = self.interval_limits(rule)
-        room = {Corner.MIN: 0.6, Corner.TYP: 0.8, Corner.MAX: 1.0}[self.corner]
+        usual = {Corner.MIN: 0.6, Corner.MAX: 1.0}.get(self.corner, 0.8)
+        room = self.specimen.between(rule, 0.4, 1.0, usual)
+        if self.sheet.has(rule) and self.sheet.requirement(rule).min_is_typical:
+            shortest *= self.specimen.between(f"{rule} from typical", 1, 2.5, 1)
         return int(round(shortest * room, 3)), longest / room + 0.5
 
     def interval_limits(self, rule: str) -> tuple[float, float]:
@@ -254,14 +315,26 @@ class Model:
         sheet = self.sheet
         least = sheet.limit("supply-range").low if sheet.has("supply-range") else sheet.supply
         hysteresis = self.figure("uvlo-hysteresis", otherwise=0)
-        floor = sheet.limit("uvlo-falling").low + hysteresis if sheet.has("uvlo-falling") else 0.9 * least
+        floor = self.specimen.between("least lockout", 0.6, 0.9, 0.9) * least
+        if sheet.has("uvlo-falling"):
+            floor = sheet.limit("uvlo-falling").low + hysteresis
         return self.figure("uvlo-rising", low=floor, otherwise=0.7 * least), hysteresis
 
     def sink_gain(self, index: int) -> float:
-        """Sinks differ by up to half the matching limit, toward the middle of the accuracy band."""
-        sheet = self.sheet
+        """A sink's current over the nominal one. The sinks differ within their matching, away from the nearer limit."""
+        sheet, specimen = self.sheet, self.specimen
         if not sheet.has("full-scale"):
             return 1.0
-        gain = self.at_corner(sheet.full_scale_limit(), sheet.full_scale) / sheet.full_scale
-        spread = sheet.limit("matching").high / 2 if sheet.has("matching") and self.corner is not Corner.TYP else 0
-        return gain * (1 + spread * (index % 4) / 3 * (1 if self.corner is Corner.MIN else -1))
+        band = sheet.full_scale_limit()
+        if specimen.is_drawn and band.backstop and band.standing is not Standing.GUARANTEED:
+            band = band.backstop
+        current = self.at_corner(band, sheet.full_scale, "full-scale")
+        if not sheet.has("matching") or self.corner is Corner.TYP:
+            return current / sheet.full_scale
+        matching = sheet.limit("matching")
+        spread = matching.high * specimen.between(
+            "matching", 0, 0.93 if matching.standing is Standing.GUARANTEED else 2.5, 0.5
+        )
+        farther = band.high if 2 * current < band.low + band.high else band.low
+        apart = math.copysign(min(spread * current, REACH * abs(farther - current)), farther - current)
+        return (current + apart * specimen.between(f"sink {index}", 0, 1, index % 4 / 3)) / sheet.full_scale

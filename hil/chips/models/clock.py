@@ -20,7 +20,7 @@ class Clock:
 
     def at(self, time: int, action: Callable[[], object]) -> None:
         """Schedule an action. One for a time already past runs when the clock next does."""
-        heapq.heappush(self._due, (max(time, self.now), next(self._order), action))
+        heapq.heappush(self._due, (time if time > self.now else self.now, next(self._order), action))
 
     def run_until(self, time: int) -> None:
         """Run every action that is due up to and at `time`, and stop there."""

@@ -5,10 +5,18 @@ from hil.chips.models.registers import END, RegisterModel
 from hil.chips.protocols.i2c import unstretched_low
 
 _TIMES = ("f_scl", "t_low", "t_high", "t_hd_sta", "t_su_sta", "t_su_dat", "t_hd_dat", "t_su_sto", "t_buf")
+_STANDARD_PERIOD = 9_900
 
 
 class I2cModel(RegisterModel):
     """Follows SCL and SDA bit by bit, and applies a write only when its frame ends."""
+
+    modes = ("fast", "standard")
+    _period = 0
+
+    @property
+    def mode(self) -> str:
+        return "standard" if self._period >= _STANDARD_PERIOD else "fast"
 
     def idle_inputs(self) -> dict[str, int]:
         return {"scl": 1, "sda": 1, **super().idle_inputs()}
@@ -16,7 +24,8 @@ class I2cModel(RegisterModel):
     def idle_outputs(self) -> dict[str, int]:
         return {"sda": 1}
 
-    def prepare(self) -> None:
+    def tune(self) -> None:
+        super().tune()
         self._windows = {name: self.tolerates(f"i2c.{name}") for name in _TIMES}
         self._unstretched_low = unstretched_low(self.sheet) * 1e9 + 0.5
 
@@ -41,7 +50,12 @@ class I2cModel(RegisterModel):
 
     def accept_address(self, byte: int) -> bool:
         """Whether to acknowledge this first byte, which has the read bit in it."""
-        return self.answers_to(byte >> 1) and (self.sheet.interface.readable or not byte & 1)
+        takes_reads = self.sheet.interface.readable or self.specimen.does("acknowledges a read")
+        return self.answers_to(byte >> 1) and (takes_reads or not byte & 1)
+
+    def byte_to_send(self) -> int:
+        """The next byte of a read. A chip that cannot be read leaves SDA alone."""
+        return self.read(self._pointer) if self.sheet.interface.readable else 0xFF
 
     def commit(self, payload: list[int]) -> None:
         """Apply a write's bytes, once its STOP or repeated START has come."""
@@ -91,6 +105,7 @@ class I2cModel(RegisterModel):
             return
         self._follows("t_low", now - self._fell)
         if previous > self._started:
+            self._period = now - previous
             self._follows("f_scl", now - previous)
         if self._first_move is not None:
             self._follows("t_su_dat", now - self._moved)
@@ -118,7 +133,7 @@ class I2cModel(RegisterModel):
         elif self._bytes and self._clocks == 9:
             self._clocks, self._sending = 0, bool(self._bytes[0] & 1)
             if self._sending:
-                self._outgoing = self.read(self._pointer)
+                self._outgoing = self.byte_to_send()
                 self._pointer = self.following(self._pointer)
         if self._sending and self._clocks < 8:
             level = self._outgoing >> 7 - self._clocks & 1

@@ -13,19 +13,23 @@ class PwmModel(Model):
 
     def prepare(self) -> None:
         self._line = self.sheet.interface.line
+        self._off = Timer(self.clock, self.reset)
+        self._loses_the_delay = self.specimen.does("turns off at once")
+
+    def tune(self) -> None:
+        super().tune()
         self._delay = nanoseconds(self.figure("turn-on-delay", otherwise=0))
         self._off_time = nanoseconds(self.figure("off-time", low=0, otherwise=0))
         self._least_period = int(self.tolerates("pwm.frequency")[0])
-        self._off = Timer(self.clock, self.reset)
 
     def reset(self) -> None:
         super().reset()
         self._off.cancel()
-        self._rose = LONG_AGO
+        self._rose = self._fell = LONG_AGO
         self.gate = 0
 
     def on_power(self) -> None:
-        if self.pins[self._line]:
+        if self.pins[self._line] and self.starts_tied:
             self.on_edge(self._line, 1)
 
     def on_edge(self, pin: str, level: int) -> None:
@@ -40,6 +44,7 @@ class PwmModel(Model):
             self._rose = now
             self.clock.at(now + lag + self.gate_delay(1), lambda: self._open_gate(now, lag))
         else:
+            self._fell = now
             if self._off_time:
                 self._off.start(self._off_time)
             self.clock.at(now + self.gate_delay(0), lambda: setattr(self, "gate", 0))
@@ -50,12 +55,13 @@ class PwmModel(Model):
             self.awake_since = self.clock.now
 
     def _open_gate(self, rose: int, lag: int) -> None:
-        if not lag or (self._rose == rose and self.pins[self._line]):
+        swallowed = lag or self._fell + self.gate_delay(0) <= self.clock.now
+        if not swallowed or (self._rose == rose and self.pins[self._line]):
             self.gate = 1
 
     def gate_delay(self, level: int) -> int:
         """The nanoseconds from an edge to this level until the sinks follow."""
-        return self._delay
+        return 0 if self._loses_the_delay and not level else self._delay
 
     def sink_share(self, sink: str) -> float:
         return self.gate

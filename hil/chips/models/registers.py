@@ -1,6 +1,8 @@
 """What emulated I2C and SPI register devices share."""
 
+from hil.chips.facts import Register
 from hil.chips.models.base import Corner, Model
+from hil.trace.trace import nanoseconds
 
 # What a register with no stated default holds. It differs by corner, so that a test which counts on it fails.
 _UNSTATED = {Corner.MIN: 0x00, Corner.TYP: 0xA5, Corner.MAX: 0xFF}
@@ -10,31 +12,47 @@ END = -1
 class RegisterModel(Model):
     """Holds `registers` by address. A low enable or a loss of power puts back their defaults."""
 
+    _listens_from = 0
+
     def idle_inputs(self) -> dict[str, int]:
         return {"en": 0} if self.sheet.interface.enable_pin else {}
 
     def reset(self) -> None:
         super().reset()
         self.registers = {
-            address: (_UNSTATED[self.corner] if register.default is None else register.default) & register.mask
+            address: self._power_on_value(register) & register.mask
             for address, register in self.sheet.register_at.items()
         }
 
+    def _power_on_value(self, register: Register) -> int:
+        if register.default is not None:
+            return register.default
+        return round(self.specimen.between(register.name, 0, 0xFF, _UNSTATED.get(self.corner, 0)))
+
     def on_power(self) -> None:
-        if self.pins.get("en", 1):
+        if "en" not in self.pins or (self.pins["en"] and self.starts_tied):
             self.wake()
 
     def on_edge(self, pin: str, level: int) -> None:
         if pin == "en" and level:
             self.wake()
         elif pin == "en":
-            self.reset()
-        elif self.awake_since is not None:
+            self.disable()
+        elif self.awake_since is not None and self.clock.now >= self._listens_from:
             self.on_bus_edge(pin, level)
 
     def wake(self) -> None:
-        """The chip was enabled: the soft start begins, and the bus is heard."""
+        """The chip was enabled: the soft start begins, and soon the bus is heard."""
         self.awake_since = self.clock.now
+        longest = self.sheet.patience("wake_time", 0)
+        self._listens_from = self.clock.now + nanoseconds(self.specimen.between("wake time", 0, 0.9 * longest, 0))
+
+    def disable(self) -> None:
+        """The enable fell. That resets the chip, but a drawn one may keep its registers."""
+        held = self.registers
+        self.reset()
+        if self.specimen.does("keeps its registers while disabled"):
+            self.registers = held
 
     def on_bus_edge(self, pin: str, level: int) -> None:
         """An input other than the enable moved while the chip is awake."""

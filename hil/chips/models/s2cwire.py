@@ -15,11 +15,15 @@ class S2cModel(Model):
         return {"en": 0}
 
     def prepare(self) -> None:
+        self._latch = Timer(self.clock, self.latch)
+        self._off = Timer(self.clock, self.fall_asleep)
+        self._shows_its_count = not self.sheet.has("hidden-steps") and self.specimen.does("shows its count")
+
+    def tune(self) -> None:
+        super().tune()
         self._latch_time = nanoseconds(self.figure("latch-time", low=self.sheet.limit("s2c.t_high").max or 0))
         self._off_time = nanoseconds(self.figure("off-time", low=self.sheet.limit("s2c.t_low").max or 0))
         self._least = [self.tolerates(rule)[0] for rule in ("s2c.t_low", "s2c.t_high", "s2c.rate")]
-        self._latch = Timer(self.clock, self.latch)
-        self._off = Timer(self.clock, self.fall_asleep)
 
     def reset(self) -> None:
         self._latch.cancel()
@@ -43,6 +47,8 @@ class S2cModel(Model):
             self.wake()
         elif now - self._fell >= low and self._fell - self._rose >= high and now - self._rose >= period:
             self.count += 1
+        if self._shows_its_count and self.count:
+            self.code = self.code_of(self.count)
         self._rose = now
 
     def wake(self) -> None:
@@ -60,11 +66,13 @@ class S2cModel(Model):
     def code_of(self, count: int) -> int:
         """A count past the last step wraps to the first, or stays at the last, as the part does."""
         steps = len(self.sheet.codes)
-        return (count - 1) % steps + 1 if self.sheet.steps and self.sheet.steps.wraps else min(count, steps)
+        wraps = (self.sheet.steps and self.sheet.steps.wraps) or self.specimen.does("wraps")
+        return (count - 1) % steps + 1 if wraps else min(count, steps)
 
     def fall_asleep(self) -> None:
         """Shut down, forgetting the count and the code."""
         self.awake_since = None
+        self.held_off = False
         self.count = 0
         self.code = 0
 

@@ -17,9 +17,12 @@ class SpiModel(RegisterModel):
         return {"miso": 1}
 
     def prepare(self) -> None:
-        self._least = {name: self.tolerates(f"spi.{name}")[0] for name in _TIMES}
         self._sampling_level = int(SpiFormat(self.sheet.interface.mode).samples_on_rise)
         self._header = 2 if self.sheet.interface.addresses else 1
+
+    def tune(self) -> None:
+        super().tune()
+        self._least = {name: self.tolerates(f"spi.{name}")[0] for name in _TIMES}
 
     def reset(self) -> None:
         super().reset()

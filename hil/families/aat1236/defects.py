@@ -23,7 +23,7 @@ class SwappedGroups(Aat1236Model):
         super().write(address, (value << 4 | value >> 4) & 0xFF if address == 0 else value)
 
 
-@DEFECTS.add("channels", "swaps the switches of A1 and A3")
+@DEFECTS.add("channels", "swaps the switches of A1 and A3", ungated="sink")
 class MirroredSwitches(Aat1236Model):
     """Shows only when one of A1 and A3 is on without the other."""
 
@@ -38,3 +38,21 @@ class MissesUnusedSink(Aat1236Model):
     def wake(self) -> None:
         super().wake()
         self.tied_off.discard("B2")
+
+
+@DEFECTS.add("any-history", "clears BR_CTRL when all sinks are switched off")
+class ForgetsSteps(Aat1236Model):
+    """They come back at full scale."""
+
+    def write(self, address: int, value: int) -> None:
+        super().write(address, value)
+        if address == 1 and not value & 0x1F:
+            super().write(0, 0)
+
+
+@DEFECTS.add("output-off", "passes its input on in shutdown")
+class NoDisconnect(Aat1236Model):
+    """As a boost converter with no input switch does."""
+
+    def boost_output(self, progress: float) -> float:
+        return super().boost_output(progress) if self.converting else max(self.supply - 0.3, 0)

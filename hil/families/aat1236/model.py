@@ -13,7 +13,19 @@ class Aat1236Model(I2cModel):
 
     def wake(self) -> None:
         super().wake()
-        self.tied_off = {sink for sink, led in self.leds.items() if led is Led.UNUSED}
+        # At start-up an open string leaves its pin as low as a tie to ground does.
+        low = (Led.UNUSED, Led.OPEN) if self.specimen.does("takes an open string for a tie") else (Led.UNUSED,)
+        self.tied_off = {sink for sink, led in self.leds.items() if led in low}
+
+    def sink_share(self, sink: str) -> float:
+        if sink in self.tied_off:
+            return 0.0
+        unregulated = self.specimen.is_drawn and self.in_over_voltage
+        return super().sink_share(sink) * (self.specimen.between("unregulated", 0.3, 1.6, 1) if unregulated else 1)
+
+    def boost_output(self, progress: float) -> float:
+        """The input switch disconnects the output while the converter is off."""
+        return super().boost_output(progress) if self.converting else 0.0
 
     @property
     def in_over_voltage(self) -> bool:

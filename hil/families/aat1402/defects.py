@@ -13,3 +13,20 @@ class PwmOverridesStep(Aat1402Model):
     def sink_share(self, sink: str) -> float:
         duty = self.filtered_duty()
         return duty if self.code and duty < 1 else super().sink_share(sink)
+
+
+@DEFECTS.add("pwm-filter", "chops its current with the PWM, unfiltered")
+class Unfiltered(Aat1402Model):
+    """Its mean current is right."""
+
+    def filtered_duty(self) -> float:
+        return self.pins["pwm"]
+
+
+@DEFECTS.add("any-history", "does not shut down while PWM toggles")
+class PwmKeepsItAwake(Aat1402Model):
+    """With PWM steady it shuts down in time."""
+
+    def fall_asleep(self) -> None:
+        if not (self.powered and 0 < self.filtered_duty() < 1):
+            super().fall_asleep()

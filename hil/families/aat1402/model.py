@@ -12,9 +12,12 @@ class Aat1402Model(S2cModel):
 
     def prepare(self) -> None:
         super().prepare()
-        self._periods = self.tolerates("pwm.frequency")
         self._pwm_rose = self._pwm_fell = LONG_AGO
         self._period = self._high = 0
+
+    def tune(self) -> None:
+        super().tune()
+        self._periods = self.tolerates("pwm.frequency")
 
     def on_edge(self, pin: str, level: int) -> None:
         now = self.clock.now

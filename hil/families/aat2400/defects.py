@@ -38,7 +38,7 @@ class Crosstalk(Aat2400Model):
         return super().answers_to(address) or (self.address, address) == (0xBE, 0xA0)
 
 
-@DEFECTS.add("channels", "swaps the switches of CS11 and CS12")
+@DEFECTS.add("channels", "swaps the switches of CS11 and CS12", ungated="sink")
 class SwappedSwitches(Aat2400Model):
     """Shows only when one of CS11 and CS12 is on without the other."""
 
@@ -46,7 +46,7 @@ class SwappedSwitches(Aat2400Model):
         return super().sink_enabled({"CS11": "CS12", "CS12": "CS11"}.get(sink, sink))
 
 
-@DEFECTS.add("gray-scale", "ignores bit 9 of the gray scale on CS14")
+@DEFECTS.add("gray-scale", "ignores bit 9 of the gray scale on CS14", ungated="sink")
 class GrayBitLost(Aat2400Model):
     """CS14 is on for 512 counts too few whenever that bit is set."""
 
@@ -64,7 +64,7 @@ class GlowsAtZero(Aat2400Model):
         return on, max(off, on + 1)
 
 
-@DEFECTS.add("delay", "is five counts late on CS16")
+@DEFECTS.add("delay", "is five counts late on CS16", ungated="sink")
 class LateDelay(Aat2400Model):
     """The pulse of CS16 moves, and keeps its length."""
 
@@ -73,7 +73,7 @@ class LateDelay(Aat2400Model):
         return (on + 5, off + 5) if sink == "CS16" else (on, off)
 
 
-@DEFECTS.add("delay", "gives CS10 the delay of CS9")
+@DEFECTS.add("delay", "gives CS10 the delay of CS9", ungated="sink")
 class SharedDelay(Aat2400Model):
     """The pulse of CS10 keeps its own length, but begins with that of CS9."""
 
@@ -87,11 +87,9 @@ class SharedDelay(Aat2400Model):
 class CoolSlave(Aat2400Model):
     """Only the slave's threshold is off; the master's is right."""
 
-    def set_temperature(self, celsius: float, zone: str = "") -> None:
-        super().set_temperature(celsius, zone)
-        if zone != "master":
-            self.hot["slave"].update(celsius - 123 + self.figure("thermal-shutdown"))
-            self.on_surroundings()
+    def tune(self) -> None:
+        super().tune()
+        self.hot["slave"].adjust(123, self.figure("thermal-hysteresis"))
 
 
 @DEFECTS.add("overflow", "cuts an on time at the end of its frame")
@@ -152,7 +150,7 @@ class MasksHideRegisters(Aat2400Model):
         return value
 
 
-@DEFECTS.add("fault-masks", "has the two mask bits of CS10 swapped")
+@DEFECTS.add("fault-masks", "has the two mask bits of CS10 swapped", ungated="sink")
 class MaskBitsSwapped(Aat2400Model):
     """On CS10, masking an open hides a short, and the reverse."""
 
@@ -208,3 +206,68 @@ class BoostsWhenHot(Aat2400Model):
     @property
     def converting(self) -> bool:
         return self.awake_since is not None
+
+
+@DEFECTS.add("vccio", "loses VCCIO and SDO below 15 V", ungated="supply")
+class VccioDropsOut(Aat2400Model):
+    """Writes still work."""
+
+    def voltage(self, node: str) -> float:
+        return 0.0 if node == "VCCIO" and self.supply < 15 else super().voltage(node)
+
+    def read(self, address: int) -> int:
+        return 0 if self.supply < 15 else super().read(address)
+
+
+@DEFECTS.add("any-history", "clears a gray scale's MSB when its LSB is written")
+class LsbClearsMsb(Aat2400Model):
+    """A burst of both halves hides it."""
+
+    def write(self, address: int, value: int) -> None:
+        super().write(address, value)
+        register = self.sheet.register_at.get(address)
+        if register and register.name.startswith("GS") and register.name.endswith("LSB"):
+            super().write(address + 2, 0)
+
+
+@DEFECTS.add("register-defaults", "reads back its defaults, but lights every sink until CTL is written")
+class LitUntilWritten(Aat2400Model):
+    """Only the currents show it."""
+
+    _written = False
+
+    def reset(self) -> None:
+        self._written = False
+        super().reset()
+
+    def write(self, address: int, value: int) -> None:
+        self._written |= address in (0xC0, 0xC2)
+        super().write(address, value)
+
+    def sink_enabled(self, sink: str) -> bool:
+        return not self._written or super().sink_enabled(sink)
+
+
+@DEFECTS.add("thermal-reset", "has no thermal shutdown while Config is 1")
+class ConfigMasksShutdown(Aat2400Model):
+    """The bit should only keep the warning from the FAULT pin."""
+
+    def cleared_by_heat(self) -> list[int]:
+        return super().cleared_by_heat() if self.warning_reported(self.sheet.register("OTMP2").address) else []
+
+
+@DEFECTS.add("external-clock", "on GSCLK gives every sink the first one's gray scale and delay")
+class OneCounterOnGsclk(Aat2400Model):
+    """On the PLL each has its own."""
+
+    def pulse_of(self, sink: str, external: bool) -> tuple[int, int]:
+        return super().pulse_of(next(iter(self.leds)) if external else sink, external)
+
+
+@DEFECTS.add("open-on-time", "needs 200 us to see an open on CS13", ungated="sink")
+class SlowOpenOnOneSink(Aat2400Model):
+    """The other sinks need 10 us."""
+
+    def inspect(self, sink: str, since: int) -> None:
+        if sink != "CS13" or self.clock.now - since >= 200_000:
+            super().inspect(sink, since)

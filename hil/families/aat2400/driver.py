@@ -1,5 +1,6 @@
 """The host's side of an AAT2400 with its AAT2401, or of an AAT2401 alone."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -11,12 +12,14 @@ from hil.families.aat2400 import layout
 from hil.trace.trace import Line, Trace, nanoseconds
 
 DEFAULT_VSYNC = 200.0
+_DEFAULT_GSCLK = 500e3
 
 
 class Aat2400(SpiDriver):
     """Methods that take a mapping take it from sink names, such as {"CS7": 1158}."""
 
     frame_period: float | None = None
+    _enabled = _locked = _on_gsclk = False
 
     @property
     def counts(self) -> int:
@@ -36,15 +39,49 @@ class Aat2400(SpiDriver):
         """The driver of another device on the same bus."""
         return type(self)(self.host, self.datasheet, address)
 
+    def enable(self) -> None:
+        super().enable()
+        self._enabled = True
+        self._await_lock()
+
+    def shut_down(self) -> None:
+        super().shut_down()
+        self._enabled = self._locked = False
+
     def turn_on(self) -> None:
         self.enable()
+        if self.frame_period is None:
+            self.start_frames()
         self.set_gray_scale(dict.fromkeys(self.datasheet.sinks, self.longest_on))
         self.set_code(self.datasheet.brightest)
-        if self.frame_period is None:
+        self.host.wait(2 * (self.frame_period or 0))
+
+    def start_frames(self) -> None:
+        """VSYNC of 4,096 counts a frame, on the PLL or with a GSCLK as its mode says."""
+        if self.mode == "gsclk":
+            self.start_vsync(_DEFAULT_GSCLK / self.counts, _DEFAULT_GSCLK)
+        else:
             self.start_vsync()
 
+    def stop_frames(self) -> None:
+        """Hold VSYNC and GSCLK low."""
+        for line in ("vsync", "gsclk"):
+            self.host.set_line(line, 0)
+        self.frame_period = None
+
+    def play_frames(self, frame: Trace) -> None:
+        """Repeat one frame of VSYNC, and perhaps of GSCLK, with no check of it, and wait until the chip follows."""
+        self.host.repeat(frame)
+        self.frame_period, self._on_gsclk, self._locked = frame.end * 1e-9, "gsclk" in frame.lines, False
+        self._await_lock()
+
+    def _await_lock(self) -> None:
+        if self.frame_period and not self._locked:
+            self.host.wait(2 * self.frame_period + (0 if self._on_gsclk else self.datasheet.number("lock_time")))
+            self._locked = self._enabled
+
     def start_vsync(self, frequency: float = DEFAULT_VSYNC, gsclk: float | None = None) -> None:
-        """VSYNC until the next command, on the PLL or with a GSCLK, and two frames to lock."""
+        """VSYNC until the next command, on the PLL or with a GSCLK, and the wait for the chip to follow it."""
         if not frequency > 0 or (gsclk is not None and not gsclk >= 4 * frequency):
             raise Refused("VSYNC must be above zero, and GSCLK at least four times as fast")
         period = 1 / frequency
@@ -55,9 +92,7 @@ class Aat2400(SpiDriver):
             self.require("short-frames", period)
             self.require("gsclk.t_high", 0.5 / gsclk)
             waveform = self.clocked_frame(round(gsclk / frequency), 0.5 / gsclk, 0.5 / gsclk)
-        self.host.repeat(waveform)
-        self.frame_period = waveform.end * 1e-9
-        self.host.wait(2 * self.frame_period)
+        self.play_frames(waveform)
 
     @staticmethod
     def clocked_frame(clocks: int, high: float, low: float, lead: float | None = None) -> Trace:
@@ -114,6 +149,21 @@ class Aat2400(SpiDriver):
         codes = {sink: field.of(values[field.register.name]) for sink, field in fields.items()}
         return {sink: layout.facts(sheet).faults[code] for sink, code in codes.items() if code}
 
+    def lasting_faults(self) -> dict[str, str]:
+        """Those that show for most of a frame, as a short's flag means nothing in a sink's first millisecond.
+
+        The host does not know where in a frame it is, so it looks at several places. A frame lies between two reads,
+        since a read may clear a flag.
+        """
+        if self.frame_period is None:
+            raise Refused("faults are watched only while VSYNC runs; call start_vsync")
+        looks = 5 if self.frame_period > 4 * self.datasheet.limit("short-time").high else 13
+        seen: Counter[tuple[str, str]] = Counter()
+        for _ in range(looks):
+            self.host.wait(1.382 * self.frame_period)
+            seen.update(self.faults().items())
+        return dict(fault for fault, count in seen.items() if 2 * count > looks)
+
     def temperatures(self) -> dict[str, str]:
         """For "master" and "slave": "normal", "warning" or "shutdown"."""
         meanings = layout.facts(self.datasheet).temperatures
@@ -133,11 +183,7 @@ class Aat2400(SpiDriver):
         self.set_gray_scale(dict.fromkeys(used, self.longest_on))
         self.set_channels(used)
         self.host.wait(2 * self.frame_period)
-        # The host does not know where in a frame it is, so it looks at several places.
-        shorted = set()
-        for _ in range(5):
-            shorted |= {sink for sink, fault in self.faults().items() if fault == "short"}
-            self.host.wait(0.37 * self.frame_period)
+        shorted = {sink for sink, fault in self.lasting_faults().items() if fault == "short"}
         self.write(saved)
         return shorted
 

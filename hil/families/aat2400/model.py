@@ -20,24 +20,40 @@ class Aat2400Model(PulsingModel):
     def prepare(self) -> None:
         super().prepare()
         self.chips = layout.chips(self.sheet)
-        self.warned = {
-            chip: Comparator(self.figure("thermal-warning"), self.figure("warning-hysteresis")) for chip in self.chips
-        }
-        self.hot = {
-            chip: Comparator(self.figure("thermal-shutdown"), self.figure("thermal-hysteresis")) for chip in self.chips
-        }
+        self.warned = {chip: Comparator() for chip in self.chips}
+        self.hot = {chip: Comparator() for chip in self.chips}
         self.overheated = next(iter(self.hot.values()))
-        self._open_after = nanoseconds(self.figure("open-on-time")) + 1
-        self._short_after = nanoseconds(self.figure("short-time", low=self.sheet.limit("short-time").high / 2))
+        self.latches_on_heat = False  # Its control registers are its latch.
+        self._flags_last = self.specimen.does("keeps its flags")
+        self._read_clears = self.specimen.does("clears its flags on a read")
+        self._shorts_at_first = self.specimen.does("flags a short until the flag is valid")
         self._status = {self.sheet.register(f"OTMP{n}").address: chip for chip, n in self.chips.items()}
         self._fault_fields = {sink: layout.fault_field(self.sheet, "FAULT", sink) for sink in self.sheet.sinks}
         self._mask_fields = {sink: layout.fault_field(self.sheet, "FAULT_REPORTING", sink) for sink in self.sheet.sinks}
         self.faults: dict[str, int] = {}
+        self._all_whole = True
+
+    def tune(self) -> None:
+        super().tune()
+        shutdown = self.figure("thermal-shutdown")
+        for chip in self.chips:
+            self.warned[chip].adjust(
+                min(self.figure("thermal-warning"), shutdown - 3), self.figure("warning-hysteresis")
+            )
+            self.hot[chip].adjust(shutdown, self.figure("thermal-hysteresis"))
+        self._open_after = nanoseconds(self.figure("open-on-time")) + 1
+        self._short_after = nanoseconds(self.figure("short-time", low=self.sheet.limit("short-time").high / 2))
 
     def reset(self) -> None:
         self.faults = {}
         super().reset()
         self._update_pin()
+
+    def disable(self) -> None:
+        flags = self.faults
+        super().disable()
+        if self._flags_last:
+            self.faults = flags
 
     def wake(self) -> None:
         super().wake()
@@ -46,12 +62,20 @@ class Aat2400Model(PulsingModel):
     def set_temperature(self, celsius: float, zone: str = "") -> None:
         if zone and zone not in self.chips:
             raise unknown("zone", zone, self.chips)
+        if not zone:
+            self.temperature = celsius
+            self.drift()
         for chip in [zone] if zone else self.chips:
             self.warned[chip].update(celsius)
-            self.hot[chip].update(celsius)
+            was_hot = self.hot[chip].tripped
+            if self.hot[chip].update(celsius) and not was_hot and self.specimen.does("loses its data when hot"):
+                for address, register in self.sheet.register_at.items():
+                    if not (register.name.startswith("CTL") or register.reserved):
+                        self.write(address, address * 37 + 11 & 0xFF)
         self.on_surroundings()
 
     def on_surroundings(self) -> None:
+        self._all_whole = all(led is Led.OK for led in self.leds.values())
         for address in self.cleared_by_heat():
             self.write(address, 0)
         for sink in self.conducting:
@@ -60,28 +84,35 @@ class Aat2400Model(PulsingModel):
 
     def cleared_by_heat(self) -> list[int]:
         """The addresses of the CTL registers that a thermal shutdown now holds at zero."""
-        return [self.sheet.register(f"CTL{n}").address for chip, n in self.chips.items() if self.hot[chip].tripped]
+        hot = [chip for chip, comparator in self.hot.items() if comparator.tripped]
+        cleared = self.chips if hot and self.specimen.does("stops both chips when one is hot") else hot
+        return [self.sheet.register(f"CTL{self.chips[chip]}").address for chip in cleared]
 
     def write(self, address: int, value: int) -> None:
         super().write(address, 0 if address in self.cleared_by_heat() else value)
         if self.faults or address in self._status:
-            self.faults = {sink: fault for sink, fault in self.faults.items() if self.sink_enabled(sink)}
+            self.faults = {
+                sink: fault for sink, fault in self.faults.items() if self._flags_last or self.sink_enabled(sink)
+            }
             self._update_pin()
 
     def read(self, address: int) -> int:
         value = super().read(address)
         if chip := self._status.get(address):
             return value | (0b11 if self.hot[chip].tripped else int(self.warned[chip].tripped))
-        for sink, fault in self.faults.items():
+        for sink, fault in list(self.faults.items()):
             if (field := self._fault_fields[sink]).register.address == address:
                 value = field.into(value, fault)
+                if self._read_clears:
+                    del self.faults[sink]
+                    self._update_pin()
         return value
 
     def switch(self, sink: str, on: bool) -> None:
         super().switch(sink, on)
         if on:
             self._watch(sink)
-        elif self.faults.get(sink) == SHORT:
+        elif self.faults.get(sink) == SHORT and not self._flags_last:
             del self.faults[sink]
             self._update_pin()
 
@@ -96,6 +127,8 @@ class Aat2400Model(PulsingModel):
 
     @property
     def in_over_voltage(self) -> bool:
+        if self._all_whole:
+            return False
         starved = any(led in (Led.OPEN, Led.UNUSED) and self.sink_enabled(sink) for sink, led in self.leds.items())
         return starved and self.converting and self.sheet.has("ovp-threshold")
 
@@ -104,22 +137,35 @@ class Aat2400Model(PulsingModel):
             return 0.0 if self.awake_since is None else self.figure("vccio")
         return super().voltage(node)
 
-    def _watch(self, sink: str) -> None:
-        if self.leds[sink] is not Led.OK or sink in self.faults:
-            since = self.conducting[sink]
-            for wait in (self._open_after, self._short_after):
-                self.clock.at(since + wait, partial(self._inspect, sink, since))
+    def fault_on(self, sink: str) -> int:
+        """The code for what a conducting sink sees. With the output at its protection, a healthy one sees a short."""
+        led = self.leds[sink]
+        if led in (Led.OPEN, Led.UNUSED):
+            return OPEN
+        if led is Led.SHORT:
+            return SHORT
+        if not self.in_over_voltage:
+            return 0
+        return SHORT if self.boost_output(1) - self.sheet.number("string") > self.figure("short-threshold") else 0
 
-    def _inspect(self, sink: str, since: int) -> None:
-        """An open stays flagged between pulses; a short only while the sink conducts."""
+    def _watch(self, sink: str) -> None:
+        since = self.conducting[sink]
+        if self._shorts_at_first and not self._flags_last and self.clock.now == since and sink not in self.faults:
+            self.faults[sink] = SHORT
+            self._update_pin()
+        if self.fault_on(sink) or sink in self.faults:
+            for wait in (self._open_after, self._short_after):
+                self.clock.at(since + wait, partial(self.inspect, sink, since))
+
+    def inspect(self, sink: str, since: int) -> None:
+        """Look at a sink that has conducted `since` then. Between pulses an open stays flagged, a short not."""
         if self.conducting.get(sink) != since:
             return
-        led = self.leds[sink]
-        self.faults.pop(sink, None)
-        if led in (Led.OPEN, Led.UNUSED):
-            self.faults[sink] = OPEN
-        elif led is Led.SHORT and self.clock.now - since >= self._short_after:
-            self.faults[sink] = SHORT
+        fault, valid = self.fault_on(sink), self.clock.now - since >= self._short_after
+        if fault == OPEN or (fault and valid):
+            self.faults[sink] = fault
+        elif not self._flags_last and (valid or self.faults.get(sink) == OPEN):
+            self.faults.pop(sink, None)
         self._update_pin()
 
     def _update_pin(self) -> None:

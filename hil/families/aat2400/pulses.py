@@ -8,7 +8,7 @@ import numpy as np
 from hil.chips.models.base import LONG_AGO
 from hil.chips.models.spi import SpiModel
 from hil.families.aat2400 import layout
-from hil.trace.trace import NO_TICKS, Ticks
+from hil.trace.trace import NO_TICKS, Ticks, nanoseconds
 
 _RULES = ("vsync.frequency", "vsync.t_high", "vsync.t_low", "vsync.t_su", "vsync.t_h", "gsclk.t_high", "gsclk.t_low")
 # A GSCLK edge this near a frame's start selects the external clock, and older edges are of no more use.
@@ -19,6 +19,12 @@ class PulsingModel(SpiModel):
     """Each sink conducts once a frame, after its delay and for its gray scale."""
 
     counted_pins = ("gsclk",)
+    modes = ("pll", "gsclk")
+    _external = False
+
+    @property
+    def mode(self) -> str:
+        return "gsclk" if self._external else "pll"
 
     def idle_inputs(self) -> dict[str, int]:
         return {**super().idle_inputs(), "vsync": 0, "gsclk": 0}
@@ -29,17 +35,37 @@ class PulsingModel(SpiModel):
 
     def prepare(self) -> None:
         super().prepare()
-        self._needs = {rule: self.tolerates(rule) for rule in _RULES}
+        specimen = self.specimen
+        self._lock_time = nanoseconds(specimen.between("lock time", 0, 0.9 * self.sheet.number("lock_time"), 0))
+        # By whether GSCLK runs: the PLL's phase may wander, and the first edge of GSCLK may count or not.
+        self._lag = {
+            False: round(specimen.between("phase", -3, 3, 0)),
+            True: int(specimen.does("counts from the second edge")),
+        }
+        self._bow = specimen.between("bow", -0.08, 0.08, 0)
+        self._words = {
+            sink: [
+                self.sheet.register(f"{row}{layout.number(sink)}_{half}").address
+                for row in ("DLY", "GS")
+                for half in ("LSB", "MSB")
+            ]
+            for sink in self.sheet.sinks
+        }
         self._counts = layout.facts(self.sheet).counts_per_frame
         self._clock_rises = NO_TICKS
         self._clocks_dropped = 0
         self._generation = 0
         self.conducting: dict[str, int] = {}  # Since when.
 
+    def tune(self) -> None:
+        super().tune()
+        self._needs = {rule: self.tolerates(rule) for rule in _RULES}
+
     def reset(self) -> None:
         super().reset()
         self._generation += 1
         self._frame_start = self._vsync_rose = self._vsync_fell = LONG_AGO
+        self._pll_period = self._pll_since = 0
         self._awaiting_clock: list[tuple[int, Callable[[], None]]] = []
         self._pulse: dict[str, int] = {}  # The frame whose pulse each sink is in.
         for sink in list(self.conducting):
@@ -68,15 +94,22 @@ class PulsingModel(SpiModel):
 
     def pulse_of(self, sink: str, external: bool) -> tuple[int, int]:
         """The counts from VSYNC at which the sink turns on and off."""
-        delay, gray = (
-            layout.word(self.sheet, f"{row}{layout.number(sink)}", self.registers) or 0 for row in ("DLY", "GS")
-        )
-        return delay, delay + gray
+        delay_low, delay_high, gray_low, gray_high = map(self.registers.__getitem__, self._words[sink])
+        on = max((delay_high << 8 | delay_low) + self._lag[external], 0)
+        return on, on + (gray_high << 8 | gray_low)
 
     def locks_to(self, period: int, external: bool) -> bool:
         """Whether a frame of `period` nanoseconds gets its pulses: on GSCLK always, on the PLL only in range."""
         shortest, longest = self._needs["vsync.frequency"]
-        return external or shortest <= period <= longest
+        if abs(period - self._pll_period) > period / 20:
+            self._pll_since = self.clock.now
+        self._pll_period = period
+        return external or (shortest <= period <= longest and self.clock.now - self._pll_since >= self._lock_time)
+
+    def step_share(self, code: int) -> float:
+        """Accuracy is stated at full scale alone, so a drawn chip's law is a little bent."""
+        share = super().step_share(code)
+        return share * (1 + self._bow * (1 - share))
 
     def switch(self, sink: str, on: bool) -> None:
         """Begin or end a sink's conducting, and move its pin."""
@@ -100,13 +133,14 @@ class PulsingModel(SpiModel):
             return
         period, self._frame_start = start - self._frame_start, start
         rises = self._clock_rises
-        near = np.searchsorted(rises, (start - _CLOCK_HORIZON, start + _CLOCK_HORIZON))
-        external = bool(near[1] > near[0])
+        near = rises.searchsorted((start - _CLOCK_HORIZON, start + _CLOCK_HORIZON)) if len(rises) else (0, 0)
+        self._external = external = bool(near[1] > near[0])
         if not self.locks_to(period, external):
             return
         # A clock edge too near VSYNC falls on its wrong side.
         setup, hold = (self._needs[rule][0] for rule in ("vsync.t_su", "vsync.t_h"))
-        before, first, clear = np.searchsorted(rises, (start - hold + 1, start, start + setup)).tolist()
+        marks = (start - hold + 1, start, start + setup)
+        before, first, clear = rises.searchsorted(marks).tolist() if external else (0, 0, 0)
         first_count = self._clocks_dropped + (before if before < first else clear)
         for sink in self.sheet.sinks:
             on, off = self.pulse_of(sink, external) if self.sink_enabled(sink) else (0, 0)

@@ -25,7 +25,7 @@ class AvddCeiling(PanelModel):
         return min(super().voltage(node), 12.5) if node == "AVDD" else super().voltage(node)
 
 
-@DEFECTS.add("supply-range", "lets VGH sag by 5 % at the bottom of its input range")
+@DEFECTS.add("supply-range", "lets VGH sag by 5 % at the bottom of its input range", ungated="supply")
 class VghSags(PanelModel):
     """Only within 2 % of the least supply."""
 
@@ -73,3 +73,65 @@ class NarrowInput(PanelModel):
 
     def voltage(self, node: str) -> float:
         return min(super().voltage(node), super().voltage("AVDD") - 1) if node == "VCOM" else super().voltage(node)
+
+
+@DEFECTS.add("avdd-range", "clamps AVDD at 13.5 V")
+class AvddClamp(PanelModel):
+    """Shows only with a divider for the very top of its range."""
+
+    def voltage(self, node: str) -> float:
+        return min(super().voltage(node), 13.5) if node == "AVDD" else super().voltage(node)
+
+
+@DEFECTS.add("fault-latch", "misses a rail that is shorted from the start")
+class MissesEarlyShort(PanelModel):
+    """It sees only a feedback pin that leaves its level while the rails run."""
+
+    _held_early: frozenset[str] = frozenset()
+
+    def force(self, node: str, volts: float | None) -> None:
+        early = volts is not None and (not self.pins["en"] or node in self._held_early)
+        self._held_early = self._held_early | {node} if early else self._held_early - {node}
+        super().force(node, volts)
+
+    def past_trip(self, pin: str) -> bool:
+        return pin not in self._held_early and super().past_trip(pin)
+
+
+@DEFECTS.add("fault-latch", "leaves its backlight on in a fault", lambda sheet: sheet.sinks)
+class BacklightIgnoresFault(PanelModel):
+    """Only the three rails stop."""
+
+    def latch_off(self) -> None:
+        lit_since = self.awake_since
+        super().latch_off()
+        self.awake_since = lit_since
+
+
+@DEFECTS.add("any-history", "stays lit with WEN low while EN is high", lambda sheet: sheet.sinks)
+class RailsKeepItLit(PanelModel):
+    """The backlight goes off with EN."""
+
+    def on_edge(self, pin: str, level: int) -> None:
+        lit_since = self.awake_since
+        super().on_edge(pin, level)
+        if not self.pins["wen"]:
+            self.awake_since = lit_since if self.pins["en"] else None
+
+
+@DEFECTS.add("pump-start", "has no soft start on VGL")
+class AbruptPump(PanelModel):
+    """The rail is there as soon as its turn comes."""
+
+    def rail_progress(self, rail: str) -> float:
+        progress = super().rail_progress(rail)
+        return float(progress > 0) if rail == "VGL" else progress
+
+
+@DEFECTS.add("no-overshoot", "lets VGH overshoot by 8 %")
+class VghOvershoots(PanelModel):
+    """In the last tenth of its soft start."""
+
+    def rail_progress(self, rail: str) -> float:
+        progress = super().rail_progress(rail)
+        return 1.08 if rail == "VGH" and 0.9 < progress < 1 else progress

@@ -4,7 +4,7 @@ from hil.chips.datasheet import Datasheet
 from hil.chips.drivers.base import Host
 from hil.chips.drivers.pwm import PwmDriver
 from hil.errors import Refused
-from hil.families.aat2822.rails import nominal_voltage
+from hil.families.aat2822.rails import facts, nominal_voltage
 from hil.trace.quantity import Quantity
 
 
@@ -16,9 +16,21 @@ class Aat2822(PwmDriver):
         self.require("avdd-range", nominal_voltage(datasheet, "AVDD"))
 
     def power_rails(self, on: bool) -> None:
-        """Set EN, and wait until the rails have followed."""
+        """Set EN, and wait until the rails have followed, or for `rail_time`."""
         self.host.set_line("en", int(on))
-        self.host.wait(self.datasheet.settle)
+        waited, settle = 0.0, self.datasheet.settle
+        # A rail that is not probed is never seen up, so it gets the whole time.
+        while on and waited < self.datasheet.number("rail_time") and not self._rails_are_up(after=max(settle, waited)):
+            waited += max(settle, waited)
+        self.host.wait(settle)
+
+    def _rails_are_up(self, after: float) -> bool:
+        self.host.wait(after)
+        return all(self.host.level(rail) for rail in facts(self.datasheet).order)
+
+    @property
+    def enable_lines(self) -> tuple[str, ...]:
+        return ("en", "wen", "pwm") if self.datasheet.sinks else ("en",)
 
     def enable_backlight(self, on: bool) -> None:
         """Set WEN, with no wait. A part with no backlight refuses."""

@@ -21,10 +21,21 @@ class PanelModel(PwmModel):
 
     def prepare(self) -> None:
         super().prepare()
-        self._rail_start = self.soft_start
-        self.soft_start = nanoseconds(self.figure("backlight-start", otherwise=0))
         self._persistence = Timer(self.clock, self.latch_off)
         self._started: dict[str, int] = {}
+
+    def tune(self) -> None:
+        super().tune()
+        self._rail_start = self.soft_start
+        self.soft_start = nanoseconds(self.figure("backlight-start", otherwise=0))
+
+    @property
+    def enabled(self) -> bool:
+        return super().enabled or bool(self._started)
+
+    @property
+    def lit(self) -> bool:
+        return all(self.outputs.values()) or any(self.current(sink) for sink in self.leds)
 
     def reset(self) -> None:
         super().reset()
@@ -33,6 +44,7 @@ class PanelModel(PwmModel):
         self.stop_rails()
 
     def on_power(self) -> None:
+        self.held_off = bool(self.pins["en"]) and not self.starts_tied
         for pin, level in self.pins.items():
             if level:
                 self.on_edge(pin, 1)
@@ -41,13 +53,20 @@ class PanelModel(PwmModel):
         """WDIM wakes nothing."""
 
     def on_edge(self, pin: str, level: int) -> None:
-        if pin == "wen":
-            self.awake_since = self.clock.now if level else None
-        elif pin == "en":
-            self.latched = False
-            self.on_surroundings()
-        else:
+        if pin == "pwm":
             super().on_edge(pin, level)
+            return
+        both_low = not self.pins["en"] and not self.pins.get("wen")
+        if both_low or (not self.pins["en"] and not self.specimen.does("waits for both enables")):
+            self.latched = self.held_off = False
+        if pin == "wen":
+            self.awake_since = self.clock.now if level and not self.latched else None
+        self.on_surroundings()
+
+    def set_temperature(self, celsius: float, zone: str = "") -> None:
+        running = self.enabled
+        super().set_temperature(celsius, zone)
+        self.held_off |= running and self.overheated.tripped and self.latches_on_heat
 
     def order(self) -> list[str]:
         """The rails' names as they start, in upper case."""
@@ -55,21 +74,26 @@ class PanelModel(PwmModel):
 
     def rails_wanted(self) -> bool:
         """Whether the rails should run: powered and enabled, with no latched fault and no overheating."""
-        return bool(self.powered and self.pins["en"] and not self.latched and not self.overheated.tripped)
+        return bool(self.powered and self.pins["en"] and not (self.latched or self.held_off or self.overheated.tripped))
 
     def on_surroundings(self) -> None:
         if not self.rails_wanted():
             self.stop_rails()
         elif not self._started:
+            gap = nanoseconds(self.specimen.between("time between rails", 0, self.sheet.number("rail_time") / 10, 0))
             for place, rail in enumerate(self.order()):
-                self._started[rail] = start = self.clock.now + round(place * 1.06 * self._rail_start)
+                self._started[rail] = start = self.clock.now + round(place * (1.06 * self._rail_start + gap))
                 up = start + round(self.sheet.shared_facts.rail_up / 0.95 * self._rail_start)
                 self.clock.at(up, partial(self._come_up, rail, start))
-        faulting = bool(self._started) and any(self._past_trip(pin) for pin in FEEDBACK_PINS.values())
+        faulting = bool(self._started) and any(self.past_trip(pin) for pin in FEEDBACK_PINS.values())
         if faulting != self._faulting:
             self._faulting = faulting
             if faulting:
-                self._persistence.start(nanoseconds(self.sheet.number("fault_time") / 2))
+                self._persistence.start(
+                    nanoseconds(
+                        self.sheet.number("fault_time") * self.specimen.between("persistence", 0.01, 0.95, 0.08)
+                    )
+                )
             else:
                 self._persistence.cancel()
 
@@ -92,17 +116,28 @@ class PanelModel(PwmModel):
 
     def feedback(self, rail: str) -> float:
         """The volts at which this chip holds a rail's feedback pin."""
-        # Away from the nominal supply it moves toward the middle of its band.
         key = f"{FEEDBACK_PINS[rail].lower()}-voltage"
         level, typical = self.figure(key), self.sheet.requirement(key).typical or 0
-        drift = abs(self.figure("fb-line") * (self.supply - self.sheet.supply)) if rail == "AVDD" else 0
-        return level * (1 + (drift if level <= typical else -drift))
+        drift = self.figure("fb-line") * (self.supply - self.sheet.supply) if rail == "AVDD" else 0
+        if not self.specimen.is_drawn:
+            drift = abs(drift) if level <= typical else -abs(drift)  # A corner stays in its band on any supply.
+        return level * (1 + drift)
+
+    def sink_share(self, sink: str) -> float:
+        per_volt = self.specimen.between("backlight line", -2.5, 2.5, 0) * (
+            self.sheet.requirement("backlight-line").typical or 0
+        )
+        return super().sink_share(sink) * (1 + per_volt * (self.supply - self.sheet.supply))
+
+    def rail_progress(self, rail: str) -> float:
+        """How far a rail has come in its soft start, from 0 to 1."""
+        return max(self.ramp(self._started.get(rail), self._rail_start), 0)
 
     def voltage(self, node: str) -> float:
         if node in FEEDBACK_PINS:
             idle = max(self.supply - 0.3, 0) if node == "AVDD" else 0
             settled = rail_voltage(self.sheet, node, self.feedback(node), self.figure("reference"))
-            return idle + (settled - idle) * max(self.ramp(self._started.get(node), self._rail_start), 0)
+            return idle + (settled - idle) * self.rail_progress(node)
         if node == "REF":
             return self.figure("reference") if self._started else 0.0
         if node == "VLED" and self.sheet.sinks:
@@ -123,7 +158,8 @@ class PanelModel(PwmModel):
         if self._started.get(rail) == start:
             self.emit(rail.lower(), 1)
 
-    def _past_trip(self, pin: str) -> bool:
+    def past_trip(self, pin: str) -> bool:
+        """Whether a feedback pin is held on the faulty side of its trip level."""
         if pin not in self.forced:
             return False
         return (self.forced[pin] > self.figure(f"{pin.lower()}-trip")) == (pin == "FBN")

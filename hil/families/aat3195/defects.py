@@ -24,3 +24,19 @@ class ClippedPulses(PwmModel):
 
     def gate_delay(self, level: int) -> int:
         return super().gate_delay(level) + 3000 * level
+
+
+@DEFECTS.add("unused-channels", "goes dark when one sink is tied off", ungated="sink")
+class DarkWithUnusedSink(ChargePump):
+    """Its mode stays right."""
+
+    def sink_share(self, sink: str) -> float:
+        return 0.0 if Led.UNUSED in self.leds.values() else super().sink_share(sink)
+
+
+@DEFECTS.add("duty-law", "does not dim in 2x mode", ungated="mode supply")
+class NoDimmingIn2x(ChargePump):
+    """Its sinks then conduct for as long as it is awake."""
+
+    def sink_share(self, sink: str) -> float:
+        return 1.0 if self.doubling else super().sink_share(sink)

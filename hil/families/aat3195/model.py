@@ -10,10 +10,16 @@ _PUMPED_HEADROOM = 0.8
 class ChargePump(Model):
     """Passes its supply on in 1x mode, and in 2x mode draws twice the sinks' current."""
 
+    modes = ("1x", "2x")
+
     def prepare(self) -> None:
         super().prepare()
+        self._headroom = Comparator()
+
+    def tune(self) -> None:
+        super().tune()
         hysteresis = self.figure("mode-hysteresis", otherwise=0.2)
-        self._headroom = Comparator(self.figure("mode-threshold") + hysteresis, hysteresis)
+        self._headroom.adjust(self.figure("mode-threshold") + hysteresis, hysteresis)
 
     def on_surroundings(self) -> None:
         self._headroom.update(self.supply - self.sheet.number("string"))
@@ -23,6 +29,10 @@ class ChargePump(Model):
         """Whether it is in 2x mode: a string is open, or a working one lacks headroom."""
         leds = set(self.leds.values())
         return Led.OPEN in leds or (Led.OK in leds and not self._headroom.tripped)
+
+    @property
+    def mode(self) -> str:
+        return "2x" if self.doubling else "1x"
 
     def boost_output(self, progress: float) -> float:
         pumped = min(2 * self.supply, max(self.supply, self.sheet.number("string")) + _PUMPED_HEADROOM)

@@ -1,0 +1,128 @@
+"""All that can be done to an AAT282x."""
+
+from hil import Capability, captured_duty
+
+from ..stories import Story, action
+from .oracle import PanelOracle
+
+
+def has_backlight(sheet):
+    return sheet.sinks
+
+
+class PanelStory(Story):
+    rounds = 1
+
+    def __init__(self, bench, chip):
+        super().__init__(bench, chip)
+        self.oracle = PanelOracle(self.sheet, bench.supply)
+
+    @property
+    def is_chopped(self):
+        return 0 < self.oracle.duty < 1
+
+    def longest_wait(self):
+        return 0.5 if self.is_chopped else super().longest_wait()
+
+    def light(self, draw):
+        with self.step("starting", flashes=True):
+            if self.oracle.held is not False:
+                self.set_rails(False)
+                self.set_backlight(False)
+            self.set_rails(True)
+            if self.sinks:
+                self.run_pwm(1)
+            self.set_backlight(True)
+
+    def set_rails(self, on):
+        self.chip.power_rails(on)
+        self.oracle.set_line("en", on)
+
+    def set_backlight(self, on):
+        if self.sinks:
+            self.chip.enable_backlight(on)
+            self.oracle.set_line("wen", on)
+
+    def run_pwm(self, duty, frequency=0):
+        self.chip.set_duty(duty, frequency or None)
+        self.oracle.duty = captured_duty(self.bench, "pwm", frequency) if frequency else duty
+        self.oracle.frequency = frequency
+
+    def await_start(self):
+        if self.oracle.lines["en"]:
+            self.chip.power_rails(True)
+
+    def check_the_rest(self):
+        """Rails that start again by themselves take their time, and rails that did start are all up or all down."""
+        if self.oracle.held is None and not self.oracle.hot:
+            self.await_start()
+
+    @action()
+    def raise_en(self, draw):
+        with self.step("EN high"):
+            self.set_rails(True)
+
+    @action()
+    def lower_en(self, draw):
+        with self.step("EN low", quiet=self.oracle.held is False):
+            self.set_rails(False)
+
+    @action()
+    def cycle_en(self, draw):
+        self.lower_en(draw)
+        self.raise_en(draw)
+
+    @action(where=has_backlight)
+    def raise_wen(self, draw):
+        with self.step("WEN high"):
+            self.set_backlight(True)
+
+    @action(where=has_backlight)
+    def lower_wen(self, draw):
+        with self.step("WEN low"):
+            self.set_backlight(False)
+
+    @action(where=has_backlight)
+    def dim(self, draw):
+        duty, frequency = draw.randrange(7, 96) / 100, self.chip.default_frequency
+        if self.bench.has(Capability.EDGE_TIMING):
+            duty = draw.choice([duty, duty, self.sheet.least_duty, 0.99])
+            frequency = draw.choice([frequency, 100, self.sheet.limit("pwm.frequency").max])
+        with self.step(f"PWM of {duty * 100:g} % at {frequency:g} Hz"):
+            self.run_pwm(duty, frequency)
+
+    @action(where=has_backlight)
+    def hold_wdim_low(self, draw):
+        with self.step("WDIM low"):
+            self.run_pwm(0)
+
+    @action(Capability.SOURCE)
+    def overload_a_rail(self, draw):
+        self._hold_a_fault(draw, from_the_start=False)
+
+    @action(Capability.SOURCE)
+    def start_into_a_short(self, draw):
+        self._hold_a_fault(draw, from_the_start=True)
+
+    def _hold_a_fault(self, draw, from_the_start):
+        """While a feedback pin is held its rail says nothing, so the chip is looked at once the fault is gone."""
+        pin, volts = draw.choice(list(self.sheet.shared_facts.fault_levels.items()))
+        if from_the_start:
+            self.lower_en(draw)
+        with self.step(f"{pin} held at {volts:g} V{' from the start' if from_the_start else ''}", flashes=True):
+            self.bench.force(pin, volts)
+            if from_the_start:
+                self.set_rails(True)
+            self.bench.wait(self.sheet.number("fault_time"))
+            self.bench.force(pin, None)
+            if self.oracle.lines["en"]:
+                self.oracle.fault()
+                self.bench.wait(self.sheet.number("fault_time"))
+
+    @action(Capability.SOURCE, where=lambda sheet: sheet.has("vcom-offset"))
+    def move_vcom(self, draw):
+        """Only below the supply, which AVDD never falls far under."""
+        volts = round(draw.uniform(0.3, self.sheet.limit("supply-range").min - 0.5), 2)
+        with self.step(f"{volts:g} V on OP+", quiet=True):
+            self.bench.force("OP+", volts)
+            self.oracle.vcom_input = volts
