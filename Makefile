@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SCREEN_TOOLS := pulseview xvfb xdotool imagemagick fonts-dejavu-core
 
-.PHONY: compliance test lint bench generated screenshots
+.PHONY: compliance test lint campaign bench generated screenshots
 
 compliance: .venv/ready
 	@.ci/tools npm
@@ -17,6 +17,10 @@ lint: .venv/ready-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+campaign: .venv/ready
+	$(BIN)/hil defects --run --conditional
+	$(BIN)/python -m tests.good_chips --every 12
 
 bench: .venv/ready
 	@.ci/tools sigrok-cli time

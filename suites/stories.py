@@ -106,6 +106,11 @@ class Story:
         """Whether the sinks conduct only for part of the time."""
         return False
 
+    @property
+    def is_lit(self):
+        """Whether it is as good as `light` would leave it, for a family where that takes long."""
+        return False
+
     @contextmanager
     def step(self, words, quiet=False, flashes=False):
         """Do the block to the chip and the oracle alike, and check everything.
@@ -242,7 +247,8 @@ class Story:
     @action()
     def start_afresh(self, draw):
         self.mend(draw)
-        self.light(draw)
+        if not self.is_lit:
+            self.light(draw)
 
 
 def tour(kind, bench):

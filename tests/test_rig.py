@@ -7,6 +7,7 @@ import subprocess
 import threading
 import time
 from contextlib import contextmanager
+from itertools import groupby
 from unittest import mock
 
 import pytest
@@ -24,6 +25,7 @@ from tests.support import ROOT, hil, run, tool
 
 SAFE = {"supply": 0, "enables": {"en": 0}, "relays": [], "forced": {}}
 ONLY_AN_EMULATOR = (Capability.EDGE_TIMING, Capability.SCOPE, Capability.BOARD, Capability.RESOLUTION, Capability.PROBE)
+ONLY_AN_EMULATOR += (Capability.INSTANT_HEAT, Capability.LEVEL_SHIFTERS, Capability.WAVEFORM)
 
 
 def virtual(folder, family, rig=None, **simulation):
@@ -56,12 +58,37 @@ def statuses(folder):
 @pytest.mark.parametrize("part", ["aat1236", "aat1402", "aat3195-1", "aat3195-3", "aat2401", "aat2822-1"])
 def test_the_suites_pass_and_skip_only_what_no_such_rig_can_do(part):
     # The AAT2401's 2,048 dot readings add nothing here to what the other parts' step tables show.
-    done = run("hil", "test", part, "--bench", "virtual", "--", "-k", "not (each_step and aat2401)")
+    done = run("hil", "test", part, "--bench", "virtual", "--nominal", "--", "-k", "not (each_step and aat2401)")
     assert done.returncode == 0, done.stdout
     wanted = [
         line.partition("would run with ")[2][:-1] for line in done.stdout.splitlines() if "would run with" in line
     ]
     assert set(wanted) <= {capability.value for capability in ONLY_AN_EMULATOR}
+
+
+@pytest.mark.parametrize(
+    ("part", "tests"),
+    [
+        ("aat3195-1", "accurate or heat or cooled or shutdown"),
+        ("aat2401", "heat or cooled or warn or config or vccio or regulator"),
+    ],
+)
+def test_the_forcer_seldom_moves_and_never_passes_the_absolute_maximum(tmp_path, part, tests):
+    (tmp_path / "watch.py").write_text(
+        "from hil.benches.virtual.world import World\n"
+        "move = World.set_temperature\n"
+        "def logged(self, celsius, *zone):\n"
+        "    print(celsius, file=open('moves', 'a'))\n"
+        "    move(self, celsius, *zone)\n"
+        "World.set_temperature = logged\n"
+    )
+    command = ["hil", "test", part, "--bench", "virtual", "--", "-p", "watch", "-k", tests]
+    done = run(*command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path)})
+    assert done.returncode == 0, done.stdout
+    moves = [celsius for celsius, _ in groupby(map(float, (tmp_path / "moves").read_text().split()))]
+    assert len(moves) <= 20, moves
+    assert {-40, 85} <= set(moves), moves
+    assert 130 < max(moves) <= datasheet(part).temperature_rating
 
 
 @pytest.mark.parametrize(
@@ -77,14 +104,14 @@ def test_the_suites_pass_and_skip_only_what_no_such_rig_can_do(part):
     ],
 )
 def test_defects_are_caught_there_too(defect, part, tests):
-    done = run("hil", "test", part, "--bench", "virtual", "--defect", defect, "--", "-x", "-k", tests)
+    done = run("hil", "test", part, "--bench", "virtual", "--defect", defect, "--nominal", "--", "-x", "-k", tests)
     assert (done.returncode, "ChipFailure" in done.stdout) == (1, True), done.stdout
 
 
 @pytest.mark.parametrize(("stretch", "set_pins"), [(0, 3), (10, 30)])
 def test_the_adapters_undocumented_delays_do_not_matter(tmp_path, stretch, set_pins):
     bench = virtual(tmp_path, "aat1402", byte_stretch_ticks=stretch, set_pins_ticks=set_pins)
-    done = run("hil", "test", "--bench", bench, "--", "-k", "s2cwire or duty")
+    done = run("hil", "test", "--bench", bench, "--nominal", "--", "-k", "s2cwire or duty")
     assert done.returncode == 0, done.stdout
 
 
@@ -92,7 +119,7 @@ def test_the_adapters_undocumented_delays_do_not_matter(tmp_path, stretch, set_p
 def test_an_adapter_and_an_analyzer_alone_run_what_they_can(tmp_path, part, least):
     assert hil("bench", "init", tmp_path / "mine.toml", "--chip", part).returncode == 0
     assert hil("bench", "init", tmp_path / "mine.toml", "--chip", part).returncode == 2
-    done = run("hil", "test", part, "--bench", virtual(tmp_path, part, "mine.toml"))
+    done = run("hil", "test", part, "--bench", virtual(tmp_path, part, "mine.toml"), "--nominal")
     assert (done.returncode, f"would run with {Capability.CURRENT.value}" in done.stdout) == (0, True), done.stdout
     [row] = [line.split() for line in done.stdout.splitlines() if line.startswith(part)]
     assert (row[1], int(row[4]) >= least) == ("partly", True)

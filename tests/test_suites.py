@@ -1,6 +1,7 @@
 """The compliance suites themselves: they pass on good chips, and fail on each wrong one."""
 
 import json
+import sys
 import xml.etree.ElementTree as ElementTree
 import zipfile
 
@@ -13,9 +14,8 @@ from tests.support import ROOT, WITHOUT_NODE, run
 SHEETS = Catalog().select([])
 
 
-@pytest.mark.parametrize("corner", ["min", "typ", "max"])
-def test_every_testable_requirement_of_every_part_passes(corner, tmp_path):
-    done = run("hil", "test", "--corner", corner, cwd=tmp_path)
+def test_every_testable_requirement_of_every_part_passes_under_every_condition(tmp_path):
+    done = run("hil", "test", "--strict", cwd=tmp_path)
     assert done.returncode == 0, done.stdout
     rows = [line.split() for line in done.stdout.splitlines()[-len(SHEETS) :]]
     testable = {sheet.part: sum(not row.untested for row in sheet.requirements.values()) for sheet in SHEETS}
@@ -25,22 +25,83 @@ def test_every_testable_requirement_of_every_part_passes(corner, tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.parametrize("corner", ["min", "max"])
+def test_the_corners_pass_with_no_warning(corner):
+    parts = ["aat1236", "aat1402", "aat2400", "aat2822", "aat3195-2", "aat3195-3"]
+    done = run(
+        "hil",
+        "test",
+        *parts,
+        "--corner",
+        corner,
+        "--strict",
+        "--",
+        "-k",
+        "85C and (2.7V or 28V or 2.5V) or nominal-25C-powered",
+    )
+    assert done.returncode == 0, done.stdout
+
+
+def test_drawn_good_chips_never_fail():
+    done = run(sys.executable, "-m", "tests.good_chips", "--seeds=3", "--every=12", "--workers=1", cwd=ROOT)
+    assert (done.returncode, "3 of 3 seeds" in done.stdout) == (0, True), done.stdout + done.stderr
+
+
+def test_a_figure_far_from_typical_warns_and_fails_only_if_strict(tmp_path):
+    command = ["hil", "test", "aat1236", "--corner", "random", "--seed", "1", "--nominal"]
+    chosen = ["--", "-k", "hysteresis or soft or heat"]
+    done = run(*command, "--report", tmp_path, *chosen, env=WITHOUT_NODE)
+    rows = json.loads((tmp_path / "matrix.json").read_text())["parts"][0]["requirements"]
+    warned = [row for row in rows if row["warning"]]
+    assert (done.returncode, {row["standing"] for row in warned}) == (0, {"typical"})
+    assert run(*command, "--strict", *chosen).returncode == 1
+
+
+def test_a_sample_of_conditional_defects_is_caught():
+    done = run("hil", "defects", "--run", "--conditional", "--sample", "20", "--seed", "1")
+    assert (done.returncode, "20 of 20 conditional" in done.stdout) == (0, True), done.stdout
+
+
+def test_the_matrix_names_the_conditions_of_the_worst_case(tmp_path):
+    command = ["hil", "test", "aat1402", "--defect", "hot-sink@cold", "--report", tmp_path, "--", "-k", "is_accurate"]
+    assert run(*command, env=WITHOUT_NODE).returncode == 1
+    rows = json.loads((tmp_path / "matrix.json").read_text())["parts"][0]["requirements"]
+    [row] = [row for row in rows if row["id"] == "aat1402.full-scale"]
+    assert (row["verdict"], "-40 °C" in row["measured"]["conditions"]) == ("fail", True)
+    assert "Requirements with no test" in (tmp_path / "allure-results/environment.properties").read_text().replace(
+        "\\ ", " "
+    )
+
+
 def test_plain_pytest_with_two_workers():
     done = run(
-        "pytest", "suites/aat1236", "suites/common/test_s2cwire.py", "-n", "2", "-q", "-p", "no:cacheprovider", cwd=ROOT
+        "pytest",
+        "suites/aat1236",
+        "suites/common/test_s2cwire.py",
+        "--hil-nominal",
+        "-n",
+        "2",
+        "-q",
+        "-p",
+        "no:cacheprovider",
+        cwd=ROOT,
     )
     assert done.returncode == 0, done.stdout
     assert "aat1402    partly tested" in done.stdout
 
 
 def test_a_chip_set_to_count_on_passes_too():
-    done = run("hil", "test", "aat3195-1", "--set", "counting=onward")
+    done = run("hil", "test", "aat3195-1", "--set", "counting=onward", "--", "-k", "25C")
     assert done.returncode == 0, done.stdout
 
 
 @pytest.mark.parametrize("sheet", SHEETS, ids=repr)
 def test_every_tested_requirement_has_a_defect(sheet):
-    tested = {key for key, requirement in sheet.requirements.items() if not requirement.untested}
+    tested = {
+        key
+        for key, requirement in sheet.requirements.items()
+        if not requirement.untested and requirement.standing != "open"
+    }
     assert tested == {defect.requirement for defect in defects_of(sheet).values()}
 
 
@@ -54,7 +115,7 @@ def test_a_failure_reaches_the_report_with_its_example_and_capture(tmp_path):
     stale = tmp_path / "allure-results" / "old-result.json"
     stale.parent.mkdir()
     stale.write_text("{}")
-    chosen = ["-k", "any_sequence_of_commands or each_step"]
+    chosen = ["-k", "(any_sequence or each_step) and nominal-25C-powered"]
     done = run(
         "hil", "test", "aat1402", "--defect", "relative-count", "--report", tmp_path, "--", *chosen, env=WITHOUT_NODE
     )
@@ -65,15 +126,15 @@ def test_a_failure_reaches_the_report_with_its_example_and_capture(tmp_path):
         for path in stale.parent.glob("*-result.json")
         for r in [json.loads(path.read_text())]
     }
-    failed = results["test_any_sequence_of_commands_ends_as_its_last"]
+    failed = results["test_any_sequence_of_things_that_can_be_done"]
     labels = {label["name"]: label["value"] for label in failed["labels"]}
     assert (failed["status"], labels["parentSuite"], labels["suite"].split(":")[0]) == (
         "failed",
         "AAT1402",
-        "aat1402.counting",
+        "aat1402.any-history",
     )
     attached = {each["name"]: stale.parent / each["source"] for each in failed["attachments"]}
-    assert attached["Smallest failing example"].read_text().count("set_code") == 2
+    assert attached["Smallest failing example"].read_text().count("state.do(") == 1
     assert b"synthetic" in zipfile.ZipFile(attached["Synthetic capture for PulseView"]).read("metadata")
     assert "margin" in attached["Measurements"].read_text().lower()
     assert ElementTree.parse(tmp_path / "junit.xml").find("testsuite").get("failures") == "2"

@@ -27,6 +27,10 @@ class Aat2400Story(Story):
     def longest_wait(self):
         return 0.3 if self.oracle.frame else super().longest_wait()
 
+    @property
+    def is_lit(self):
+        return sum(bool(self.oracle.pulse(sink)) for sink in self.sinks) >= len(self.sinks) - 1
+
     def light(self, draw):
         chip, oracle = self.chip, self.oracle
         with self.step("lighting", flashes=True):
