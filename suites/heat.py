@@ -11,6 +11,8 @@ from hil import Capability, ChipFailure, Measurement
 from .steps import is_running, witnesses
 
 ROOM = 25
+# The starting states of a climb, which lights the chip itself.
+HEATED = ("powered", "after-fault")
 _COARSE_STEP, _COARSE_FIRST, _MOST_COARSE_STEPS_DOWN = 10, 105, 5
 
 

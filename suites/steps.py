@@ -121,6 +121,8 @@ def protected_output(sheet):
 def scope_a_start(bench, node, unit, key, start):
     """For as long as a chip that is far from typical may need."""
     longest = bench.datasheet.limit(key).max
+    if unit == "V":
+        drained(bench, node, [])
     with bench.scope(node, unit, longest / 200) as shot:
         start()
         bench.wait(4 * longest)

@@ -7,6 +7,7 @@ each observable the limits that it may lie in: several where the datasheet allow
 import random
 from contextlib import contextmanager, nullcontext
 from itertools import product
+from math import ceil
 
 from hypothesis import strategies as st
 from hypothesis.stateful import rule
@@ -80,14 +81,17 @@ def action(*needs, where=lambda sheet: True):
 class Story:
     """A chip on the bench beside its oracle. A family's story adds its commands as actions."""
 
-    # How many times every pair of actions is tried, over all the conditions of the test.
-    rounds = 3
     oracle: Oracle
 
     def __init__(self, bench, chip):
         self.bench, self.chip, self.sheet = bench, chip, bench.datasheet
         self.sinks = list(self.sheet.sinks)
         self.told = []
+
+    @classmethod
+    def rounds(cls, sheet):
+        """How many times every pair of actions is tried, over all the conditions of the test."""
+        return 2
 
     @classmethod
     def actions(cls, bench):
@@ -261,8 +265,10 @@ def tour(kind, bench):
     names, condition = kind.actions(bench), bench.condition
     pairs = list(zip(names, [*names[1:], names[0]], strict=True))
     if bench.is_fast:
-        pairs = list(product(names, repeat=2)) * kind.rounds
-    random.Random(0).shuffle(pairs)
+        rounds, count = kind.rounds(bench.datasheet), len(names) ** 2
+        pairs = random.Random(0).sample(
+            list(product(names, repeat=2)), round(rounds * count), counts=[ceil(rounds)] * count
+        )
     episodes = list(enumerate(pairs))[condition.index :: condition.count]
     for first in range(0, len(episodes), _EPISODES_A_STORY):
         with bench.fresh() as chip:

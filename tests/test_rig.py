@@ -75,12 +75,12 @@ def test_the_suites_pass_and_skip_only_what_no_such_rig_can_do(part):
 )
 def test_the_forcer_seldom_moves_and_never_passes_the_absolute_maximum(tmp_path, part, tests):
     (tmp_path / "watch.py").write_text(
-        "from hil.benches.virtual.world import World\n"
-        "move = World.set_temperature\n"
-        "def logged(self, celsius, *zone):\n"
+        "from hil.benches.virtual.world import Chamber\n"
+        "move = Chamber.set\n"
+        "def logged(self, celsius, zone):\n"
         "    print(celsius, file=open('moves', 'a'))\n"
-        "    move(self, celsius, *zone)\n"
-        "World.set_temperature = logged\n"
+        "    move(self, celsius, zone)\n"
+        "Chamber.set = logged\n"
     )
     command = ["hil", "test", part, "--bench", "virtual", "--", "-p", "watch", "-k", tests]
     done = run(*command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path)})

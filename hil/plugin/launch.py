@@ -1,5 +1,6 @@
 """Running the shipped suites in pytest, whatever the folder that the user is in."""
 
+import gc
 import os
 import tempfile
 from collections.abc import Sequence
@@ -42,6 +43,7 @@ def default_workers(bench: str, chip_path: Sequence[Path], given: Sequence[str])
 
 def run_suites(arguments: Sequence[str], counts_failures: bool = True) -> tuple[int, list[Result]]:
     """pytest's exit code and the results. The user's own pytest settings do not apply, and no caches are left."""
+    gc.set_threshold(50_000)  # Thousands of tests stay alive, and each collection would go through them all.
     suites, collector = shipped("suites"), _Collector()
     with tempfile.TemporaryDirectory() as scratch:
         os.environ.setdefault("HYPOTHESIS_STORAGE_DIRECTORY", scratch)

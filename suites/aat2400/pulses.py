@@ -51,3 +51,10 @@ def active_share(bench, period):
     trace = bench.watch(period, "fault")
     lengths = np.diff([trace.start, *trace["fault"].edges.tolist(), trace.end])
     return float(lengths[trace["fault"].initial :: 2].sum() / lengths.sum())
+
+
+def expect_no_pulse(bench, period, sinks):
+    """However short, as a mean current would hide it."""
+    __tracebackhide__ = True
+    for sink, line in bench.watch(1.05 * period, *sinks).lines.items():
+        bench.expect_equal(bool(len(line.edges) or not line.final), False, f"{sink} conducts")

@@ -7,13 +7,12 @@ from hil import Capability, ChipFailure
 from ..heat import surely_hot
 from ..stories import Story, action
 from .oracle import CONFIG, COUNTS, ZONES, Aat2400Oracle, number
-from .pulses import active_share, expect_pulses
+from .pulses import active_share, expect_no_pulse, expect_pulses
 
 READ = 0x01
 
 
 class Aat2400Story(Story):
-    rounds = 1
     is_chopped = True
 
     def __init__(self, bench, chip):
@@ -26,6 +25,11 @@ class Aat2400Story(Story):
 
     def longest_wait(self):
         return 0.3 if self.oracle.frame else super().longest_wait()
+
+    @classmethod
+    def rounds(cls, sheet):
+        """The AAT2401 meets every pair as the AAT2400's slave, so alone it meets half of them."""
+        return 1 if sheet.output else 0.5
 
     @property
     def is_lit(self):
@@ -86,6 +90,8 @@ class Aat2400Story(Story):
         self._check_registers()
         if wanted := {sink: pulse for sink in self.sinks if (pulse := oracle.pulse(sink))}:
             expect_pulses(bench, period, wanted, oracle.on_gsclk)
+        if dark := [sink for sink in self.sinks if sink in bench.probed and not oracle.may_conduct(sink)]:
+            expect_no_pulse(bench, period, dark)
         if "fault" in bench.probed:
             may_be_active, may_be_idle = oracle.fault_pin()
             active = active_share(bench, period) > 0

@@ -2,11 +2,11 @@
 
 from hil import Capability, Limit, conditions, expect_sinks, needs, requirement
 
-from ..heat import ROOM, climb, surely_hot
+from ..heat import HEATED, ROOM, climb, surely_hot
 from ..steps import drained, full_scale
 from .oracle import ZONES, zone_of
 
-pytestmark = [needs(Capability.TEMPERATURE), conditions()]
+pytestmark = [needs(Capability.TEMPERATURE), conditions(start=HEATED)]
 
 
 def zones(sheet):

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hil import Capability, Chip, Limit, conditions, needs, past_edge, pattern, requirement
+from hil import Capability, Chip, Limit, Measurement, SpiTiming, conditions, needs, past_edge, pattern, requirement
 
 from ..steps import near_the_edge, pause_frames, period_limit
-from .oracle import COUNTS
-from .pulses import expect_pulses, pulses
+from .oracle import COUNTS, number
+from .pulses import expect_no_pulse, expect_pulses, pulses
 
 pytestmark = conditions()
 # The ends of the practical range, and each of the twelve bits both set and clear.
@@ -84,12 +84,31 @@ def test_each_sinks_mean_current_follows_its_own_gray_scale(bench, chip):
 
 @requirement("aat2400.gray-scale-zero")
 def test_a_gray_scale_of_zero_never_conducts(bench, chip):
-    program(chip, 0, 100)
     start(chip)
-    bench.wait(2 * chip.frame_period)
-    for sink, line in bench.watch(2 * chip.frame_period, *probed_sinks(bench)).lines.items():
-        bench.expect_equal(bool(len(line.edges) or not line.final), False, f"{sink} conducts")
+    for delay in (0, *(staggered(chip, turn) for turn in range(4))):
+        program(chip, 0, delay)
+        bench.wait(2 * chip.frame_period)
+        expect_no_pulse(bench, chip.frame_period, probed_sinks(bench))
     require_every_sink(bench)
+
+
+@requirement("aat2400.gray-scale")
+@needs(Capability.EDGE_TIMING)
+def test_no_frame_is_lost_while_the_bus_is_busy(bench, chip):
+    """Each of these slow transfers lasts for more than two frames."""
+    start(chip)
+    program(chip, 1000, 500)
+    bench.wait(2 * chip.frame_period)
+    began, half = bench.trace().end, round(chip.frame_period / 20, 6)
+    last = bench.datasheet.register(f"GS{number(list(bench.datasheet.sinks)[-1])}_LSB").address
+    for head in (chip.address, chip.address | 1, chip.address ^ 2):
+        bench.spi(bytes([head, last, 1000 & 0xFF]), SpiTiming(half, half, half))
+    bench.wait(chip.frame_period)
+    trace = bench.trace()
+    first, *_, final = frames = [tick for tick in trace["vsync"].rises.tolist() if tick > began]
+    for sink in probed_sinks(bench):
+        edges = len(trace[sink].between(first, final).edges)
+        bench.expect(Measurement(edges / 2 - len(frames) + 1), Limit(0, 0), f"{sink}, pulses gained or lost")
 
 
 @requirement("aat2400.delay")

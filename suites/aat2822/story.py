@@ -11,7 +11,9 @@ def has_backlight(sheet):
 
 
 class PanelStory(Story):
-    rounds = 1
+    @classmethod
+    def rounds(cls, sheet):
+        return 1
 
     def __init__(self, bench, chip):
         super().__init__(bench, chip)

@@ -131,6 +131,7 @@ def scope_the_rail(bench, chip, rail):
     last = max(int(trace[each.lower()].edges[-1:].sum()) for each in RAILS)
     lasts = max(trace.timebase.seconds(last - trace["en"].rises[-1]), 0) + bench.datasheet.limit("soft-start").max
     rest(bench, chip)
+    drained(bench, rail, [])
     with bench.scope(rail, "V", min(lasts / 300, 50e-6)) as shot:
         bench.set_line("en", 1)
         bench.wait(1.2 * lasts)

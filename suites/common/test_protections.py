@@ -2,7 +2,7 @@
 
 from hil import Capability, Led, Limit, Measurement, conditions, needs, requirement
 
-from ..heat import ROOM, climb, surely_hot
+from ..heat import HEATED, ROOM, climb, surely_hot
 from ..steps import drained, full_scale, is_running, protected_output, witnesses
 
 pytestmark = conditions()
@@ -75,6 +75,7 @@ def test_the_chip_regulates_again_once_the_string_is_whole(bench, chip):
 
 @requirement("*.thermal-shutdown")
 @needs(Capability.TEMPERATURE)
+@conditions(start=HEATED)
 def test_heat_shuts_the_chip_down(bench):
     sheet, record = bench.datasheet, climb(bench)
     for witness in witnesses(bench):
@@ -85,6 +86,7 @@ def test_heat_shuts_the_chip_down(bench):
 
 @requirement("*.thermal-hysteresis")
 @needs(Capability.TEMPERATURE)
+@conditions(start=HEATED)
 def test_the_chip_stays_off_until_it_has_cooled(bench):
     record = climb(bench)
     for name in (f"{witness} stopped" for witness in witnesses(bench)):
@@ -98,6 +100,7 @@ def promises_recovery(sheet):
 
 @requirement("*.thermal-recovery", where=promises_recovery)
 @needs(Capability.TEMPERATURE)
+@conditions(start=HEATED)
 def test_the_chip_recovers_by_itself_to_where_it_was(bench):
     sheet, record = bench.datasheet, climb(bench)
     for witness in witnesses(bench):

@@ -15,6 +15,7 @@ from hil.errors import unknown
 from hil.trace.trace import EXACT_NS, Line, Ticks, Trace, settled
 
 Steps = list[tuple[int | None, Callable[[], None]]]
+_SLICES = 64
 _SHARED_OUTPUTS = ("sda", "miso", "fault")
 
 
@@ -94,15 +95,22 @@ class Circuit:
             chip.count_edges(name, line.rises + now, line.falls + now)
 
     def means(self, readers: Sequence[Callable[[], float]], nanoseconds: int) -> list[float]:
-        """Advance, and average quantities that change only at events."""
+        """Advance, and average. Between two events a quantity is steady, or else it moves smoothly."""
         if not nanoseconds:
             return [read() for read in readers]
         clock, totals = self.clock, [0.0] * len(readers)
-        end = clock.now + nanoseconds
+        end, finest, smooth = clock.now + nanoseconds, nanoseconds // _SLICES + 1, False
         while clock.now < end:
-            following = min(clock.next_event or end, end)
-            if lasting := following - clock.now:
-                totals = [total + read() * lasting for total, read in zip(totals, readers, strict=True)]
+            start, following = clock.now, min(clock.next_event or end, end)
+            if following > start:
+                values = [read() for read in readers]
+                if smooth or following - start > 8 * finest:
+                    # The middle of one slice shows whether it moves.
+                    clock.run_until(start + min(finest, following - start) // 2)
+                    later = [read() for read in readers]
+                    if later != values:
+                        smooth, values, following = True, later, min(start + finest, following)
+                totals = [total + value * (following - start) for total, value in zip(totals, values, strict=True)]
             clock.run_until(following)
         return [total / nanoseconds for total in totals]
 

@@ -16,17 +16,17 @@ class Aat2822(PwmDriver):
         self.require("avdd-range", nominal_voltage(datasheet, "AVDD"))
 
     def power_rails(self, on: bool) -> None:
-        """Set EN, and wait until the rails have followed, or for `rail_time`."""
+        """Set EN, and wait until the rails have followed, or for `rail_time` or `drain_time`."""
         self.host.set_line("en", int(on))
         waited, settle = 0.0, self.datasheet.settle
-        # A rail that is not probed is never seen up, so it gets the whole time.
-        while on and waited < self.datasheet.number("rail_time") and not self._rails_are_up(after=max(settle, waited)):
+        while waited < self.datasheet.number("rail_time" if on else "drain_time") and not self._rails_are(on):
+            self.host.wait(max(settle, waited))
             waited += max(settle, waited)
         self.host.wait(settle)
 
-    def _rails_are_up(self, after: float) -> bool:
-        self.host.wait(after)
-        return all(self.host.level(rail) for rail in facts(self.datasheet).order)
+    def _rails_are(self, up: bool) -> bool:
+        """A rail that is not probed is never seen up, so it gets the whole time to rise."""
+        return all(bool(self.host.level(rail)) == up for rail in facts(self.datasheet).order)
 
     @property
     def enable_lines(self) -> tuple[str, ...]:
