@@ -2,10 +2,10 @@
 
 import codecs
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO, Literal, TypeVar
+from typing import Any, BinaryIO, Literal, TypeVar, get_args, get_origin, get_type_hints
 
 from hil.errors import InputError
 
@@ -92,7 +92,22 @@ def convert(table: object, kind: type[T], path: Path, key: str = "") -> T:
         where = (key + place.rstrip("`")).strip(".")
         problem = problem.replace("Object contains unknown field", "unknown key")
         problem = problem.replace("Object missing required field", "missing key")
+        if problem.startswith("Invalid enum value") and (choices := _choices(kind, place.strip("`.").split("."))):
+            problem = (
+                f"{problem.removeprefix('Invalid enum value ')} is no choice here; choose from {', '.join(choices)}"
+            )
         raise InputError(f"{path}: {f'at `{where}`: ' if where else ''}{problem}") from error
+
+
+def _choices(kind: Any, keys: Sequence[str]) -> list[str]:
+    """The texts that a literal may be, at a key of a table."""
+    if get_origin(kind) is Literal:
+        return [str(choice) for choice in get_args(kind)]
+    if get_args(kind):
+        return [choice for member in get_args(kind) for choice in _choices(member, keys)]
+    hints = get_type_hints(kind) if keys and isinstance(kind, type) else {}
+    inner = next((place for place, key in enumerate(keys) if key.partition("[")[0] in hints), None)
+    return [] if inner is None else _choices(hints[keys[inner].partition("[")[0]], keys[inner + 1 :])
 
 
 def convert_each(tables: object, kind: type[T], path: Path, key: str) -> dict[str, T]:

@@ -243,10 +243,9 @@ class Story:
     def mend(self, draw):
         """Take every fault away, and nothing else, so that what the chip then does by itself shows."""
         self.cool_down(draw)
-        if faulty := [sink for sink, state in self.oracle.leds.items() if state in (Led.OPEN, Led.SHORT)]:
-            with self.step(f"mending {' '.join(faulty)}"):
-                for sink in faulty:
-                    self.put(sink, Led.OK)
+        for sink in [sink for sink, state in self.oracle.leds.items() if state in (Led.OPEN, Led.SHORT)]:
+            with self.step(f"mending {sink}"):
+                self.put(sink, Led.OK)
 
     @action()
     def start_afresh(self, draw):

@@ -8,6 +8,7 @@ from typing import Any
 from hil.chips.catalog import protocol_of
 from hil.chips.datasheet import Datasheet
 from hil.chips.protocols.base import Event
+from hil.chips.rules import SUPPORTING
 from hil.formats.capture import Capture
 from hil.trace.trace import Timebase, Trace
 from hil.verdict.limit import Verdict, overall
@@ -29,7 +30,8 @@ class Judgement:
     @property
     def verdict(self) -> Verdict:
         """That of all the rules that are not waived."""
-        return overall(tally.verdict for rule, tally in self.rules.items() if rule not in self.waived)
+        verdicts = ((rule, tally.verdict) for rule, tally in self.rules.items() if rule not in self.waived)
+        return overall(verdict for rule, verdict in verdicts if rule not in SUPPORTING or verdict is not Verdict.PASS)
 
 
 class Analysis:

@@ -7,7 +7,7 @@ from hil.analysis.judging import check_trace
 from hil.benches.expectations import Expectations
 from hil.benches.journal import Entry
 from hil.chips.datasheet import Datasheet
-from hil.chips.rules import CHIP_RULES
+from hil.chips.rules import CHIP_RULES, UNSEEN_CAUSES
 from hil.errors import BenchFault, ChipFailure, Inconclusive
 from hil.trace.trace import Trace
 from hil.verdict.limit import Measurement, Verdict
@@ -33,7 +33,7 @@ class TrafficCheck:
         """With `failing`, the test has already failed, and the only question is whether its stimulus was legal."""
         self.done = True
         self._journal.last_trace = trace
-        rules = check_trace(self._sheet, trace).rules
+        rules = check_trace(self._sheet.without(set(UNSEEN_CAUSES) - self.provoked), trace).rules
         self._show_focus(trace, rules.get(self._journal.focus), failing)
         binding = [tally for rule, tally in rules.items() if rule not in self.allowed | self.provoked]
         for tally in binding:

@@ -11,6 +11,9 @@ from hil.trace.trace import Bytes, Line, Mask, Ticks, Trace
 from hil.verdict.readings import Readings, intervals
 
 _CLOCKS_PER_BYTE = 9
+STALL_PERIODS = 1000
+# Fewer clocks than this before the first START or STOP may be no more than lines that power up.
+LEAST_LEAD = 6
 
 
 @dataclass(frozen=True)
@@ -18,7 +21,9 @@ class I2cFrames:
     """One entry for each START or repeated START.
 
     Frame k's bytes, its address byte first, are `data[first[k]:first[k + 1]]`. An ack is 1, 0, or -1 if the frame
-    ended before that clock. Each of `timing` comes with the frame that each reading belongs to.
+    ended before that clock. Each of `timing` comes with the frame that each reading belongs to. `lead` is the
+    clock's timing in a frame whose START the capture missed. Each of `stalls` is a frame, the ticks between which it
+    stood still in a byte, and the clocks that the byte had had.
     """
 
     start: Ticks
@@ -31,6 +36,8 @@ class I2cFrames:
     data: Bytes
     acks: Ticks
     timing: list[tuple[Readings, Ticks]]
+    lead: list[Readings]
+    stalls: list[tuple[int, int, int, int]]
 
     def __len__(self) -> int:
         return len(self.start)
@@ -140,7 +147,15 @@ class I2cDecoder:
             *_condition_timing(scl, sda, times, is_stop, opening),
             *_electrical(window, start, end),
         ]
-        return I2cFrames(start, end, complete, clocks, head, glitched, offsets(sizes), data, acks, timing)
+        lead = [] if self._reported_until else self._lead(window, int(times[0]) if len(times) else window.end)
+        stalls = list(_stalls(scl, start, end))
+        return I2cFrames(start, end, complete, clocks, head, glitched, offsets(sizes), data, acks, timing, lead, stalls)
+
+    def _lead(self, window: Trace, until: int) -> list[Readings]:
+        falls = window["scl"].between(window.start, until).falls
+        if len(falls) < LEAST_LEAD:
+            return []
+        return [readings for readings, _ in self._clock_timing(window, falls[:1], np.array([until]))]
 
     def _clock_timing(self, window: Trace, start: Ticks, end: Ticks) -> Iterator[tuple[Readings, Ticks]]:
         scl, sda = window["scl"], window["sda"]
@@ -172,6 +187,23 @@ def _conditions(trace: Trace) -> tuple[Ticks, Mask]:
     steady_high = ((before + scl.initial) & 1 == 1) & (np.append(scl.edges, -1)[before] != sda.edges)
     index = np.flatnonzero(steady_high)
     return sda.edges[index], (index + sda.initial) & 1 == 0
+
+
+def _stalls(scl: Line, start: Ticks, end: Ticks) -> Iterator[tuple[int, int, int, int]]:
+    """A phase of the clock within a byte that lasts a thousand times the period before it."""
+    first, after = np.searchsorted(scl.edges, start), np.searchsorted(scl.edges, end)
+    edges = np.append(scl.edges, end[-1:])
+    phases = np.diff(edges)
+    # Phase k follows edge k, and the period before it is that of the two phases before that.
+    for edge in (np.flatnonzero(phases[2:] > STALL_PERIODS * (phases[1:-1] + phases[:-2])) + 2).tolist():
+        frame = int(np.searchsorted(first, edge, "right")) - 1
+        if frame < 0 or not first[frame] + 2 <= edge < after[frame]:
+            continue
+        is_high, clocks = (edge - first[frame]) & 1, int(edge - first[frame] + 1) // 2
+        # After a byte the clock may be stretched, and its next rise may be that of a STOP or a START.
+        begin, until = int(edges[edge]), min(int(edges[edge + 1]), int(end[frame]))
+        if clocks % _CLOCKS_PER_BYTE != is_high and until - begin > STALL_PERIODS * (begin - edges[edge - 2]):
+            yield frame, begin, until, (clocks - 1) % _CLOCKS_PER_BYTE + 1
 
 
 def _condition_timing(

@@ -71,7 +71,7 @@ class S2cDecoder:
         self._start = -1
         self._count = 0
         self._clean = True
-        self._after_rest = False
+        self.after_rest = False
 
     def feed(self, piece: Trace) -> Iterator[Bursts]:
         """One batch, of the bursts whose timeout runs out in this piece."""
@@ -97,7 +97,7 @@ class S2cDecoder:
         after_rest = np.ones(len(groups), np.bool_)
         counts[0] += self._count
         clean[0] &= self._clean
-        after_rest[0] = self._after_rest
+        after_rest[0] = self.after_rest
         if self._start >= 0:
             start[0] = self._start
         elif is_rest[0]:
@@ -108,7 +108,7 @@ class S2cDecoder:
         ending = np.append(level[rests], -1)
         yield Bursts(start[fresh], end[fresh], counts[fresh], ending[fresh], after_rest[fresh], clean[fresh], timing)
         self._start, self._count, self._clean = int(start[-1]), int(counts[-1]), bool(clean[-1])
-        self._after_rest, self._resting = bool(after_rest[-1]), bool(is_rest[-1])
+        self.after_rest, self._resting = bool(after_rest[-1]), bool(is_rest[-1])
         self._recent = np.append(self._recent, line.edges[-2:])[-2:]
 
     def finish(self) -> Iterator[Bursts]:
@@ -133,7 +133,7 @@ class S2cDecoder:
         ):
             index = np.flatnonzero(closed & (level == wanted))
             phases = Readings(rule, begin[index], length[index])
-            timing += split_at_timeout(phases, timeout, timebase)
+            timing += [phases] if limit.max is None else split_at_timeout(phases, timeout, timebase)
             broken[index] = ~is_rest[index] & ~limit.touches(*phases.bounds(timebase)[1:])
 
         # A period runs from the rise before a low phase to the rise that ends it.

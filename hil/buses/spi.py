@@ -73,7 +73,8 @@ class SpiFrames:
         sampling, clock = self._sampling, self._clock
         first_edge, after_edges = np.searchsorted(clock.edges, start), np.searchsorted(clock.edges, end)
         # In modes 1 and 3 the chip must be selected already for the edge that comes before the first sample.
-        yield intervals("spi.t_su_cs", start, clock.edges[first_edge] if self._shifts_first else sampling[first_bit])
+        setups = intervals("spi.t_su_cs", start, clock.edges[first_edge] if self._shifts_first else sampling[first_bit])
+        yield setups if start[0] else setups[start > 0]  # The capture may begin with the select active already.
         inside = _spans(first_bit, after_bits - 1, len(sampling) - 1)
         yield Readings("spi.f_sclk", sampling[:-1][inside], np.diff(sampling)[inside], "rate")
 

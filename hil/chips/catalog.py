@@ -23,7 +23,7 @@ T = TypeVar("T")
 FACTS = "datasheet.toml"
 _HERE = Path(__file__).resolve().parent
 _OURS = _HERE.parent / "families"
-_GENERIC = {"i2c": "I2c", "spi": "Spi", "s2cwire": "S2c", "pwm": "Pwm"}
+_GENERIC = {"i2c": "I2c", "spi": "Spi", "s2cwire": "S2c", "as2cwire": "As2c", "pwm": "Pwm"}
 
 _family_file = cache(FamilyFile)
 

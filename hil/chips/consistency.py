@@ -1,18 +1,17 @@
 """Mistakes in a chip's file that show only when its tables are read together."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from hil.chips.datasheet import Datasheet
 from hil.chips.rules import TEXTS
+from hil.chips.schema import AS2C_MOST_DATA, ONE_WIRE
 
+_EACH_EDGE = {"s2c.t_low": "min max", "s2c.t_high": "min", "off-time": "max"}
+_LATCHING = _EACH_EDGE | {"s2c.t_high": "min max", "s2c.rate": "max", "latch-time": "max"}
 _NEEDED = {
-    "s2cwire": {
-        "s2c.t_low": "min max",
-        "s2c.t_high": "min max",
-        "s2c.rate": "max",
-        "latch-time": "max",
-        "off-time": "max",
-    },
+    "s2cwire": _LATCHING,
+    "as2cwire": _LATCHING,
     "i2c": {"i2c.f_scl": "max", "i2c.t_low": "min", "i2c.t_high": "min"},
     "pwm": {"pwm.frequency": "max"},
 }
@@ -26,9 +25,38 @@ _UNITS = {
         ("supply-range", "uvlo-rising", "uvlo-falling", "uvlo-hysteresis", "ovp-threshold", "ovp-hysteresis"), ("V",)
     ),
 }
-_BUSES = {"i2c": "i2c", "spi": "spi", "s2c": "s2cwire"}
+_BUSES = {"i2c": ("i2c",), "spi": ("spi",), "s2c": ONE_WIRE}
+_ADDRESSED = ("i2c", "spi")
+_WITH_REGISTERS = (*_ADDRESSED, "as2cwire")
+_POINTER_KEYS = ("burst", "step", "readable", "flag_bits", "increment", "wrap", "register_byte", "passes_over")
+# The buses that each key is for, by its table. A key that is not here is for any.
+_KEYS: dict[str, Mapping[str, tuple[str, ...]]] = {
+    "": {"registers": _WITH_REGISTERS, "fields": _WITH_REGISTERS, "commands": _ADDRESSED},
+    "interface": {
+        **dict.fromkeys(("addresses", "enable_pin", "modes", *_POINTER_KEYS), _ADDRESSED),
+        **dict.fromkeys(("mode", "read_bit", "write_bit", "frame_bytes", "status"), ("spi",)),
+        "line": ("pwm", "s2cwire"),
+    },
+    "steps": {"wraps": ("s2cwire",)},
+    "registers": {"busy": ("i2c",), **dict.fromkeys(("volatile", "mirrors", "unless"), _ADDRESSED)},
+    "commands": {"busy": ("i2c",)},
+}
 
 Mistakes = Iterator[tuple[str, str]]
+
+
+def keys_of_other_buses(bus: str, tables: Mapping[str, Any]) -> Mistakes:
+    """Keys that would mean nothing on this bus."""
+    for section, keys in _KEYS.items():
+        table = tables.get(section, {}) if section else tables
+        rows = table.items() if section in ("registers", "commands") else [("", table)]
+        for name, row in rows:
+            for key in (key for key in keys if isinstance(row, dict) and key in row and bus not in keys[key]):
+                place = ".".join(filter(None, (section, name, key)))
+                yield place, f"it is for a part on {' or '.join(keys[key])}, and this one is on {bus}; remove it"
+    interface = tables["interface"]
+    if "read_bit" in interface and "write_bit" in interface:
+        yield "interface.write_bit", "give either it or `read_bit`"
 
 
 def inconsistencies(sheet: Datasheet) -> Mistakes:
@@ -36,14 +64,34 @@ def inconsistencies(sheet: Datasheet) -> Mistakes:
     yield from _in_requirements(sheet)
     yield from _in_currents(sheet)
     yield from _in_behaviour(sheet)
+    yield from _in_registers(sheet)
+
+
+def _in_registers(sheet: Datasheet) -> Mistakes:
+    access = sheet.map.access
+    if not sheet.registers and (access.bus == "as2cwire" or not access.register_byte):
+        yield "registers", "give at least one"
+    if access.frame_bytes and (access.addresses or access.readable):
+        yield "interface.frame_bytes", "it is for a part with no device address, and with `readable = false`"
+    if access.status is not None and not access.readable:
+        yield "interface.status", "it is for a part that can be read"
+    for end in {register for wrap in access.wraps for register in wrap[:2]} - set(sheet.register_at):
+        yield "interface.wrap", f"no register is listed at 0x{end:02X}"
+    if not sheet.map.advised and any(field.ranged for field in sheet.map.fields.values()):
+        yield "rules", 'a `ranged` field needs the rule "reg.range", with its min and max'
     if sheet.interface.bus == "i2c" and not (sheet.interface.addresses and max(sheet.interface.addresses) < 0x80):
         yield "interface.addresses", "give at least one address, as seven bits"
     for name, register in sheet.registers.items():
         if sheet.register_at[register.address] is not register:
             yield f"registers.{name}", f"{sheet.register_at[register.address].name} has the same address"
         interface = sheet.interface
-        if interface.bus == "spi" and not interface.addresses and register.address & interface.read_bit:
-            yield f"registers.{name}.address", "it has the bit that `interface.read_bit` says means read"
+        direction = (
+            0 if interface.addresses or register.address == access.status else access.read_bit | access.write_bit
+        )
+        if register.address & direction:
+            yield f"registers.{name}.address", "it has the bit that `interface.read_bit` or `write_bit` takes"
+        if interface.bus == "as2cwire" and register.address <= AS2C_MOST_DATA:
+            yield f"registers.{name}.address", f"give its count of edges, which is over {AS2C_MOST_DATA}"
         if (register.default or 0) & ~register.mask:
             yield f"registers.{name}.default", "it has bits outside the register's mask"
 
@@ -51,6 +99,8 @@ def inconsistencies(sheet: Datasheet) -> Mistakes:
 def _in_requirements(sheet: Datasheet) -> Mistakes:
     bus = sheet.interface.bus
     needed = dict(_NEEDED.get(bus, {})) if sheet.sinks or bus != "pwm" else {}
+    if bus == "s2cwire" and not sheet.has("latch-time") and sheet.rule_limit("s2c.t_high").max is None:
+        needed = dict(_EACH_EDGE)
     if sheet.sinks:
         needed["full-scale"] = "min max"
     if sheet.has("supply-range") and not sheet.requirement("supply-range").untested:
@@ -60,11 +110,14 @@ def _in_requirements(sheet: Datasheet) -> Mistakes:
     for key, bounds in needed.items():
         if not sheet.has(key) or any(getattr(sheet.limit(key), bound) is None for bound in bounds.split()):
             yield f"requirements.{key}", f"this part needs this requirement, with {' and '.join(bounds.split())}"
+    for key in (key for key in sheet.rules if not sheet.has(key)):
+        if bus not in _BUSES.get(key.partition(".")[0], (bus,)):
+            yield f"rules.{key}", f"this rule is for another bus than {bus}"
     for key, requirement in sheet.requirements.items():
         limit = requirement.limit
         if requirement.min_is_typical and (key not in TEXTS or limit.min is None):
             yield f"requirements.{key}.min_is_typical", "it is for a timing rule with a min; elsewhere use `standing`"
-        if _BUSES.get(key.partition(".")[0], bus) != bus:
+        if bus not in _BUSES.get(key.partition(".")[0], (bus,)):
             yield f"requirements.{key}", f"this rule is for another bus than {bus}"
         if not str(limit) and not requirement.untested and (key in _UNITS or (key in TEXTS and TEXTS[key].unit)):
             yield f"requirements.{key}", "give its min or max; without one nothing can be judged"
@@ -82,9 +135,11 @@ def _in_behaviour(sheet: Datasheet) -> Mistakes:
     for key, (lacking, need) in impossible.items():
         if lacking and sheet.has(key) and not sheet.requirement(key).untested:
             yield f"requirements.{key}", f"it needs {need}; or say why it is `untested`"
-    if interface.bus == "s2cwire":
+    if interface.bus in ONE_WIRE:
+        if not sheet.has("latch-time") and not sheet.counts_onward:
+            yield "settings.counting", "a part with no latch-time can only count onward"
         for pulse, timeout in (("s2c.t_high", "latch-time"), ("s2c.t_low", "off-time")):
-            if sheet.limit(pulse).high >= sheet.limit(timeout).high:
+            if sheet.has(timeout) and sheet.limit(pulse).high >= sheet.limit(timeout).high:
                 yield f"requirements.{pulse}", f"its max must be below that of {timeout}"
 
 
@@ -93,10 +148,11 @@ def _in_currents(sheet: Datasheet) -> Mistakes:
         yield "current", "a part with sinks needs full_scale, or reference and resistor"
     if sheet.interface.bus == "s2cwire" and not (sheet.steps and len(sheet.codes) > 2 and sheet.sinks):
         yield "steps", "an S²Cwire part needs a table of three steps or more, and at least one sink"
-    for name, sink in sheet.sinks.items():
-        for key, bits in (("level", sink.level), ("enable", sink.enable)):
-            if bits and bits.into(0, bits.largest) & ~bits.register.writable:
-                yield f"sinks.{name}.{key}", f"not all of these bits of {bits.register.name} can be written"
+    for name, (levels, enables) in sheet.map.outputs.items():
+        for key, named in (("level", levels), ("enable", enables)):
+            for address, shift, width in (bits for each in named for bits in each.bits):
+                if (1 << width) - 1 << shift & ~sheet.register_at[address].writable:
+                    yield f"sinks.{name}.{key}", f"not all of these bits of {sheet.map.name(address)} can be written"
     if not sheet.steps or not sheet.sinks:
         return
     if not all(0 <= sheet.fraction(code) <= 1.05 for code in sheet.codes):

@@ -1,13 +1,14 @@
 """One part's facts, for one board."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
 from hil.chips.facts import Register, Requirement, Setting, Sink
-from hil.chips.schema import InterfaceTable, SharedFacts, StepsTable
+from hil.chips.portable.register_map import Condition, RegisterMap, width_of
+from hil.chips.schema import ONE_WIRE, InterfaceTable, SharedFacts, StepsTable
 from hil.errors import InputError, Refused, unknown
 from hil.files import convert
 from hil.trace.quantity import Quantity
@@ -44,6 +45,7 @@ class Datasheet:
     steps: StepsTable | None
     sinks: Mapping[str, Sink]
     registers: Mapping[str, Register]
+    map: RegisterMap
     requirements: Mapping[str, Requirement]
     rules: Mapping[str, Rule]
     settings: Mapping[str, Setting]
@@ -64,6 +66,19 @@ class Datasheet:
                 raise unknown(f"{self.part} setting", name, self.settings)
             chosen[name.lower()] = self.settings[name.lower()].parse(value)
         return replace(self, chosen=chosen) if settings else self
+
+    def without(self, rules: Collection[str]) -> "Datasheet":
+        """The same part, whose traffic is not held to these rules."""
+        key = frozenset(rules)
+        if key not in self._lenient:
+            self._lenient[key] = replace(
+                self, rules={name: rule for name, rule in self.rules.items() if name not in key}
+            )
+        return self._lenient[key]
+
+    @cached_property
+    def _lenient(self) -> dict[frozenset[str], "Datasheet"]:
+        return {}
 
     @cached_property
     def board(self) -> dict[str, str | float]:
@@ -145,6 +160,24 @@ class Datasheet:
             raise Refused(str(unknown(f"{self.part} register", name, self.registers)))
         return self.registers[name]
 
+    def steady_bits(self, name: str) -> int:
+        """Those of a register that hold what is written, and whose writing sets off nothing else."""
+        register, increment = self.register(name), self.map.access.increment
+        cell = self.map.cells[register.address]
+        steers = isinstance(increment, Condition) and any(bits[0] == register.address for bits in increment.bits)
+        acts = cell.reserved or cell.effect or cell.mirrors is not None or steers
+        return 0 if acts else int(cell.writable & ~cell.volatile)
+
+    @property
+    def latch_time(self) -> float:
+        """The high after which a burst is surely over. A part with no such time acts on each edge at once."""
+        return self.limit("latch-time" if self.has("latch-time") else "s2c.t_low").high
+
+    @property
+    def counts_onward(self) -> bool:
+        """Whether an S²Cwire burst adds to the count before it."""
+        return self.choice("counting", "afresh" if self.has("latch-time") else "onward") == "onward"
+
     @cached_property
     def register_at(self) -> dict[int, Register]:
         """The registers by their addresses."""
@@ -179,12 +212,12 @@ class Datasheet:
     def codes(self) -> range:
         """Every step: edge counts from 1 on S²Cwire, and register values from 0 elsewhere."""
         if self.steps:
-            first = int(self.interface.bus == "s2cwire")
+            first = int(self.interface.bus in ONE_WIRE)
             return range(first, first + len(self.steps.values))
-        level = next((sink.level for sink in self.sinks.values() if sink.level), None)
-        return range(level.largest + 1 if level else 0)
+        level = next((output.levels[0] for output in self.map.outputs.values() if output.levels), None)
+        return range(min(1 << width_of(level.bits), level.of + 1) if level else 0)
 
-    @property
+    @cached_property
     def brightest(self) -> int:
         """The code that gives the most current, which need not be the highest."""
         return max(self.codes, key=self.fraction)
@@ -194,8 +227,8 @@ class Datasheet:
         if code not in self.codes:
             raise Refused(f"{self.part} has no code {code}; its codes are {self.codes.start} to {self.codes.stop - 1}")
         if not self.steps:
-            return code / self.codes[-1]
-        return self.steps.values[code - self.codes.start] / self._table_full_scale
+            return code / int(next(output.levels[0].of for output in self.map.outputs.values() if output.levels))
+        return float(self.map.shares[code - self.codes.start])
 
     def full_scale_limit(self) -> Limit:
         """A sink's limits at full scale on this board, in amperes."""
@@ -240,17 +273,8 @@ class Datasheet:
 
     def register_currents(self, registers: Mapping[int, int]) -> dict[str, float | None]:
         """Each sink's nominal current, or None where the registers that are known do not settle it."""
-        currents: dict[str, float | None] = {}
-        for name, sink in self.sinks.items():
-            code = self.sink_code(sink, registers)
-            enable = None if not sink.enable else registers.get(sink.enable.register.address)
-            if sink.enable and enable is not None and not sink.enable.of(enable):
-                currents[name] = 0.0
-            elif code is None or (sink.enable and enable is None):
-                currents[name] = None
-            else:
-                currents[name] = self.full_scale * self.fraction(code)
-        return currents
+        shares = ((sink, self.map.share(sink, registers)) for sink in self.sinks)
+        return {sink: None if share is None else share * self.full_scale for sink, share in shares}
 
     def sink_code(self, sink: Sink, registers: Mapping[int, int]) -> int | None:
         """The step that these registers, by address, give a sink; None if it is not known or is no step."""

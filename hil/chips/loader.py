@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from hil.chips import rules, schema
-from hil.chips.consistency import inconsistencies
+from hil.chips.consistency import inconsistencies, keys_of_other_buses
 from hil.chips.datasheet import Datasheet
-from hil.chips.facts import Conditions, Field, Register, Requirement, Setting, Sink
+from hil.chips.facts import Conditions, Requirement, Setting
+from hil.chips.portable.register_map import RegisterMap
+from hil.chips.register_reader import RegisterReader
 from hil.errors import InputError, unknown
 from hil.files import convert, convert_each, read_toml
 from hil.trace import quantity
@@ -20,6 +22,8 @@ from hil.verdict.tally import Rule
 T = TypeVar("T", bound=schema.ForParts)
 # By the first word of a requirement's key.
 _SWEPT = {"uvlo": "supply", "thermal": "temperature"}
+_FRESH = schema.SettingTable(default="no", choices=["no", "yes"], help="Whether a capture begins at power-on")
+_CHAIN = schema.SettingTable(default="1", min="1", max="64", help="How many chips are chained on one select")
 
 
 class FamilyFile:
@@ -38,7 +42,10 @@ class FamilyFile:
 
     def datasheet(self, part: str) -> Datasheet:
         """The family's tables with this part's own laid over them, validated."""
-        table = convert(_overlaid(self._tables, self._parts.get(part, {})), schema.FamilyTable, self.path)
+        tables = _overlaid(self._tables, self._parts.get(part, {}))
+        table = convert(tables, schema.FamilyTable, self.path)
+        for key, problem in keys_of_other_buses(table.interface.bus, tables):
+            raise InputError(f"{self.path}: at `{key}`: {problem}")
         return _Reader(self, part, table).datasheet()
 
 
@@ -58,15 +65,14 @@ class _Reader:
 
     def datasheet(self) -> Datasheet:
         table = self._table
-        registers = {register.name: register for register in self._registers()}
-        settings = {name: self._setting(name, row) for name, row in self._each("settings", schema.SettingTable)}
+        reader = RegisterReader(table, self._mistake)
+        reader.add_registers(self._each("registers", schema.RegisterTable))
+        reader.add_fields(self._each("fields", schema.FieldTable))
+        reader.add_commands(self._each("commands", schema.CommandTable))
+        reader.add_sinks(self._each("sinks", schema.SinkTable))
+        settings = self._settings()
         listed = dict(self._each("requirements", schema.RequirementTable))
-        sinks = {
-            name: Sink(
-                name, *(self._field(f"sinks.{name}.{k}", getattr(row, k), registers) for k in ("level", "enable"))
-            )
-            for name, row in self._each("sinks", schema.SinkTable)
-        }
+        full_scale, judged = self._full_scale(settings), dict(self._rules(listed))
         sheet = Datasheet(
             part=self._part,
             family=table.family,
@@ -82,13 +88,14 @@ class _Reader:
             else math.inf,
             settle=self._number("settle", table.settle, "s"),
             output=table.output,
-            full_scale_at_default=self._full_scale(settings),
+            full_scale_at_default=full_scale,
             resistor=table.current.resistor if table.current and table.current.resistor in settings else "",
             steps=table.steps,
-            sinks=sinks,
-            registers=registers,
+            sinks=reader.sinks,
+            registers=reader.registers,
+            map=self._register_map(reader, full_scale, judged),
             requirements={key: self._requirement(key, row, settings) for key, row in listed.items()},
-            rules=dict(self._rules(listed)),
+            rules=judged,
             settings=settings,
             readings=self._readings(),
             facts=table.facts,
@@ -116,33 +123,18 @@ class _Reader:
     def _among(self, names: list[str] | None) -> bool:
         return names is None or any(self._part in self._table.groups.get(name, [name]) for name in names)
 
-    def _registers(self) -> Iterator[Register]:
-        found = []
-        for name, row in self._each("registers", schema.RegisterTable):
-            if row.address + (row.count - 1) * row.stride > 0xFF or (row.count > 1 and "{n}" not in name):
-                raise self._mistake(f"registers.{name}", "a row must end by 0xFF, and have {n} in its name")
-            writable = row.mask if row.writable is None else row.writable & row.mask
-            for n in range(row.first, row.count + 1):
-                address = row.address + (n - 1) * row.stride
-                source = f"{self._table.document}, {row.source}"
-                found.append(
-                    Register(
-                        name.replace("{n}", str(n)), address, source, row.default, row.mask, writable, row.reserved
-                    )
-                )
-        return iter(sorted(found, key=lambda register: register.address))
+    def _register_map(self, reader: RegisterReader, full_scale: float, judged: Mapping[str, Rule]) -> RegisterMap:
+        steps = self._table.steps
+        whole = 1e3 * full_scale if steps and steps.unit == "mA" else 100
+        advised = judged["reg.range"].limit if "reg.range" in judged else None
+        shares = [value / (whole or 1) for value in steps.values] if steps else []
+        return reader.register_map(shares, (max(advised.low, 0), min(advised.high, 2**32)) if advised else None)
 
-    def _field(self, key: str, text: str, registers: Mapping[str, Register]) -> Field | None:
-        if not text:
-            return None
-        match = re.fullmatch(r"(\w+)(?:\[([0-7])(?::([0-7]))?\])?", text)
-        if not match or match[1] not in registers or (match[3] or "0") > (match[2] or "7"):
-            raise self._mistake(
-                key, f"{text!r} is not a listed register with its bits, like CTRL, CTRL[2] or CTRL[7:4]"
-            )
-        high = int(match[2]) if match[2] else registers[match[1]].mask.bit_length() - 1
-        low = int(match[3] or match[2] or 0)
-        return Field(registers[match[1]], low, high - low + 1)
+    def _settings(self) -> dict[str, Setting]:
+        """The file's own, and those that every such part has."""
+        implied = {"fresh": _FRESH} | ({"chain": _CHAIN} if self._table.interface.frame_bytes else {})
+        rows = dict(self._each("settings", schema.SettingTable))
+        return {name: self._setting(name, row) for name, row in (rows | implied | rows).items()}
 
     def _setting(self, name: str, row: schema.SettingTable) -> Setting:
         key = f"settings.{name}"
@@ -232,8 +224,9 @@ class _Reader:
                 if str(limit) and limit.unit != text.unit:
                     raise self._mistake(place, f"its limits must be in {text.unit or 'plain numbers'}")
                 reading = self._table.readings.get(row.reading, row.reading)
+                advisory = row.advisory or key in rules.ADVISORY
                 causes = (text.cause, text.cause_above or text.cause)
-                yield key, Rule(key, text.title, self._source(row), limit, causes, reading, row.advisory)
+                yield key, Rule(key, text.title, self._source(row), limit, causes, reading, advisory)
 
     def _source(self, row: schema.RuleTable) -> str:
         place = f"Electrical Characteristics, {row.row}" if row.row else row.source

@@ -39,6 +39,11 @@ TEXTS = {
     "i2c.framing": Text(
         "whole bytes between START and STOP", "", "A transfer was aborted, or a glitch added a clock, START or STOP"
     ),
+    "i2c.stalled": Text(
+        "no frame stands still in a byte",
+        "",
+        "The master was reset or interrupted in a byte, or a device holds the bus",
+    ),
     "spi.f_sclk": Text("SCLK frequency", "Hz", _SLOW_SPI),
     "spi.t_high": Text("SCLK high time", "s", f"{_SLOW_SPI}; {_GLITCH}"),
     "spi.t_low": Text("SCLK low time", "s", f"{_SLOW_SPI}; {_GLITCH}"),
@@ -85,6 +90,11 @@ TEXTS = {
         "Frames are dropped, or the rate is too low for the PLL",
         "The rate is too high; if GSCLK is used but not probed, add --set timebase=gsclk",
     ),
+    "vsync.missing": Text(
+        "VSYNC runs while a sink is on",
+        "",
+        "Its source stopped, or starts late: switch the sinks on only while it runs",
+    ),
     "vsync.t_high": Text("VSYNC high time", "s", f"The pulse is too narrow; {_GLITCH}"),
     "vsync.t_low": Text("VSYNC low time", "s", f"The gap is too narrow; {_GLITCH}"),
     "vsync.t_su": Text("VSYNC set-up time to GSCLK", "s", "Move VSYNC on GSCLK's falling edge"),
@@ -99,6 +109,10 @@ TEXTS = {
         "acknowledge", "", "The chip is unpowered, disabled or not fitted, or could not follow the timing"
     ),
     "dev.read": Text("writes only", "", "The chip cannot be read: keep a copy of its registers in the driver"),
+    "dev.disabled": Text(
+        "frames only while enabled", "", "The driver writes before it raises the enable, or lowers it too soon"
+    ),
+    "dev.fault": Text("no fault reported by the chip", "", "An LED string is open or shorted, or the chip is too hot"),
     "reg.unknown": Text(
         "listed registers only", "", "A wrong register number, or a data byte that lands where one is due"
     ),
@@ -116,6 +130,25 @@ TEXTS = {
     "reg.range": Text(
         "gray scale and delay away from the ends", "", "Jitter on VSYNC can upset such values on the PLL: clamp them"
     ),
+    "reg.readback": Text(
+        "reads as last written or read",
+        "",
+        "No chip is fitted or powered, its answer line is loose, it was reset, or it missed the write",
+    ),
+    "reg.default": Text(
+        "defaults after power-on", "", "The capture does not begin at power-on, or another chip or none is fitted"
+    ),
+    "reg.undefined": Text(
+        "only defined codes read", "", "No chip drives the answer line, or it is read in the wrong mode or too fast"
+    ),
+    "board.limit": Text("settings within the part's ratings", "", "Fit another value, or correct what --set gives"),
+    "seq.dropout": Text(
+        "rails stay up while enabled", "", "A rail is overloaded or shorted, the supply sags, or the chip is too hot"
+    ),
+    "seq.disabled": Text(
+        "no rail rises while disabled", "", "The rail is back-fed, or a probe's threshold is below the input voltage"
+    ),
+    "seq.incomplete": Text("every rail comes up", "", "A rail is shorted or not fitted, or a fault holds the chip off"),
     "seq.order": Text(
         "order of the rails", "", "The other start-up option is fitted, or a rail is overloaded or back-fed"
     ),
@@ -124,13 +157,29 @@ TEXTS = {
     ),
 }
 
-_REGISTER_RULES = ("reg.unknown", "reg.incomplete")
+_ON_WRITES = ("reg.unknown", "reg.incomplete", "reg.read_only", "reg.test_mode", "board.limit")
+_ON_ANSWERS = ("reg.readback", "reg.default", "reg.undefined", "dev.fault", "dev.disabled")
 # The rules that hold on a bus even where a datasheet does not spell them out.
 IMPLIED = {
-    "i2c": ("i2c.framing", "dev.address", "dev.nack", "dev.read", *_REGISTER_RULES, "reg.read_only", "reg.test_mode"),
-    "spi": ("spi.framing", *_REGISTER_RULES, "reg.read_only", "reg.test_mode"),
-    "s2cwire": ("s2c.count",),
-    "pwm": (),
+    "i2c": ("i2c.framing", "i2c.stalled", "dev.address", "dev.nack", "dev.read", *_ON_WRITES, *_ON_ANSWERS),
+    "spi": ("spi.framing", *_ON_WRITES, *_ON_ANSWERS),
+    "s2cwire": ("s2c.count", "board.limit"),
+    "as2cwire": _ON_WRITES,
+    "pwm": ("board.limit",),
 }
+ADVISORY = ("dev.fault", "i2c.stalled")
+# That none of these was broken shows nothing by itself, so they make no capture a pass.
+SUPPORTING = (
+    "board.limit",
+    "dev.disabled",
+    "i2c.stalled",
+    "vsync.missing",
+    "seq.dropout",
+    "seq.disabled",
+    "seq.incomplete",
+)
+# A test moves the supply, heats the chip and forces its pins, which its lines do not show. So these are not held
+# against its traffic, unless it provokes them.
+UNSEEN_CAUSES = (*SUPPORTING, *_ON_ANSWERS)
 # On a bench whose stimulus was legal, these are the chip's doing.
 CHIP_RULES = ("dev.nack", "seq.order")

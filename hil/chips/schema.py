@@ -6,6 +6,8 @@ from msgspec import Meta, Struct
 
 SCHEMA = 1
 Byte = Annotated[int, Meta(ge=0, le=255)]
+ONE_WIRE = ("s2cwire", "as2cwire")
+AS2C_MOST_DATA = 16  # A burst of more edges is an address.
 
 
 class Table(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
@@ -16,6 +18,13 @@ class ForParts(Table, frozen=True, kw_only=True):
     """A row that holds only for the parts or groups in `parts`, or with none given, for all."""
 
     parts: list[str] | None = None
+
+
+class Row(ForParts, frozen=True, kw_only=True):
+    """With `count`, so many of them, numbered from `first` wherever `{n}` stands."""
+
+    count: Annotated[int, Meta(ge=1, le=256)] = 1
+    first: Annotated[int, Meta(ge=0)] = 1
 
 
 class SupplyTable(Table, frozen=True, kw_only=True):
@@ -33,10 +42,18 @@ class TemperatureTable(Table, frozen=True, kw_only=True):
     absolute_max: str = ""
 
 
+class WrapTable(Table, frozen=True, kw_only=True):
+    """In a burst, register `to` comes `after` this one; with `flags`, only if the register byte had just those."""
+
+    after: Byte
+    to: Byte
+    flags: Byte | None = None
+
+
 class InterfaceTable(Table, frozen=True, kw_only=True):
     """`line` carries a PWM part's dimming. `step` is how far the register address moves in a burst."""
 
-    bus: Literal["i2c", "spi", "s2cwire", "pwm"]
+    bus: Literal["i2c", "spi", "s2cwire", "as2cwire", "pwm"]
     line: Literal["en", "pwm"] = "en"
     enable_pin: bool = False
     addresses: list[Byte] = []
@@ -44,6 +61,14 @@ class InterfaceTable(Table, frozen=True, kw_only=True):
     step: Annotated[int, Meta(ge=1, le=8)] = 1
     readable: bool = True
     read_bit: Byte = 0x80
+    write_bit: Byte = 0
+    flag_bits: Byte = 0
+    increment: bool | Byte | str = True
+    wrap: list[WrapTable] = []
+    register_byte: bool = True
+    frame_bytes: Annotated[int, Meta(ge=0, le=16)] = 0
+    passes_over: bool = False
+    status: str = ""
     mode: Annotated[int, Meta(ge=0, le=3)] = 0
     modes: list[str] = []  # Ways of driving it that the suites go through, the usual one first.
 
@@ -66,15 +91,24 @@ class StepsTable(Table, frozen=True, kw_only=True):
     wraps: bool = False
 
 
-class SinkTable(ForParts, frozen=True, kw_only=True):
-    """`level` and `enable` name a register or its bits, like CTRL[7:4]."""
+class FactorTable(Table, frozen=True, kw_only=True):
+    """A share of full scale: `bits`, less those of `minus`, over `of`. It counts only `when` those conditions hold."""
 
-    level: str = ""
-    enable: str = ""
+    bits: str
+    minus: str = ""
+    of: Annotated[int, Meta(ge=0)] = 0
+    when: str | list[str] = ""
 
 
-class RegisterTable(ForParts, frozen=True, kw_only=True):
-    """With `count`, a row of registers `stride` apart, numbered from `first` where their name has `{n}`."""
+class SinkTable(Row, frozen=True, kw_only=True):
+    """`level` and `enable` name fields, registers or their bits, like CTRL[7:4]."""
+
+    level: str | FactorTable | list[str | FactorTable] = ""
+    enable: str | list[str] = ""
+
+
+class RegisterTable(Row, frozen=True, kw_only=True):
+    """A row's registers are `stride` apart. The last four keys are what a write sets off."""
 
     address: Byte
     source: str
@@ -82,9 +116,37 @@ class RegisterTable(ForParts, frozen=True, kw_only=True):
     mask: Byte = 0xFF
     writable: Byte | None = None
     reserved: bool = False
-    count: Annotated[int, Meta(ge=1, le=256)] = 1
-    first: Annotated[int, Meta(ge=1)] = 1
     stride: Annotated[int, Meta(ge=1)] = 1
+    volatile: bool | Byte | None = None
+    mirrors: str = ""
+    unless: str = ""
+    busy: str = ""
+    resets: bool | Byte = False
+    copies: dict[str, str] = {}
+    updates: bool = False
+
+
+class CommandTable(ForParts, frozen=True, kw_only=True):
+    """A first byte that takes no value, and what it sets off."""
+
+    code: Byte
+    busy: str = ""
+    resets: bool = False
+    copies: dict[str, str] = {}
+    updates: bool = False
+
+
+class FieldTable(Row, frozen=True, kw_only=True):
+    """`bits` has the most significant first. `codes` names the values from 0 up, or each with its value."""
+
+    bits: str | list[str]
+    codes: list[str] | dict[str, int] = []
+    signed: bool = False
+    packed: Annotated[int, Meta(ge=1, le=8)] = 1
+    faults: list[str] = []
+    trip: str = ""
+    clears: list[str] = []
+    ranged: bool = False
 
 
 class SettingTable(ForParts, frozen=True, kw_only=True):
@@ -130,6 +192,7 @@ class SharedFacts(Struct, frozen=True, kw_only=True):
     resistor_table: list[str | float] = []  # Values of the set resistor that the datasheet lists.
     witnesses: dict[str, str] = {}  # A sink or rail of each converter or chip, with its thermal zone.
     ovp_output: str = ""  # The output that over-voltage protection guards, if not the main one.
+    ovp_rating: float = 0.0  # The most volts that the guarded output is rated for.
     ratings: dict[str, float] = {}  # The most volts that each analog input takes.
     fault_levels: dict[str, float] = {}  # Volts that are surely a fault, for each analog input that is watched.
     full_scale_on_any_supply: bool = True
@@ -155,6 +218,8 @@ class FamilyTable(Table, frozen=True, kw_only=True):
     groups: dict[str, list[str]] = {}
     sinks: dict[str, Any] = {}
     registers: dict[str, Any] = {}
+    fields: dict[str, Any] = {}
+    commands: dict[str, Any] = {}
     settings: dict[str, Any] = {}
     requirements: dict[str, Any] = {}
     rules: dict[str, Any] = {}

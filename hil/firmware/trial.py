@@ -17,6 +17,7 @@ from hil.chips.models.base import Corner
 from hil.chips.models.registers import RegisterModel
 from hil.chips.models.s2cwire import S2cModel
 from hil.chips.protocols.base import Event
+from hil.chips.rules import UNSEEN_CAUSES
 from hil.errors import FirmwareFailure, InputError
 from hil.firmware.mcu import Mcu
 from hil.firmware.program import Run
@@ -25,6 +26,19 @@ from hil.verdict.limit import Verdict
 from hil.verdict.tally import Case, Tally
 
 FLASH = "flash"
+
+
+class Code(int):
+    """A field's value, which is also equal to its `name`."""
+
+    name = ""
+    __hash__ = int.__hash__
+
+    def __eq__(self, other: object) -> bool:
+        return other == self.name if isinstance(other, str) else int(self) == other
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
 
 
 class ChipState:
@@ -46,10 +60,21 @@ class ChipState:
         return code
 
     def register(self, name: str) -> int:
-        """The byte that the chip holds, with no bus traffic, so a write-only part shows it too."""
-        address = self.datasheet.register(name).address
+        """The byte or the named field that the chip holds, with no bus traffic, so a write-only part shows it too.
+
+        A field's value is also equal to the name of its code.
+        """
+        register_map = self.datasheet.map
+        field = register_map.fields.get(name)
+        address = field.bits[0][0] if field else self.datasheet.register(name).address
         assert isinstance(self._chip, RegisterModel)
-        value = self._chip.registers[address]
+        if field:
+            code = Code(register_map.number(field, self._chip.registers) or 0)
+            code.name = field.codes.get(code, "")
+            self.seen[name] = code.name or str(int(code))
+            return code
+        mirrors = register_map.cells[address].mirrors is not None
+        value = self._chip.read(address) if mirrors else self._chip.registers[address]
         self.seen[name] = f"0x{value:02X}"
         return value
 
@@ -146,7 +171,9 @@ class Trial:
     def _against_the_datasheet(self) -> Iterator[str]:
         subject = self._subject
         counts = subject.sheet.interface.bus == "s2cwire"
-        analysis = Analysis(subject.sheet, [self.station.trace()], narrate=counts, detailed=subject.recovers)
+        analysis = Analysis(
+            subject.sheet.without(UNSEEN_CAUSES), [self.station.trace()], narrate=counts, detailed=subject.recovers
+        )
         events = list(analysis)
         result = analysis.result()
         for rule, tally in result.rules.items():

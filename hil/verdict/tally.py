@@ -117,6 +117,14 @@ class Tally:
         verdict = Verdict.FAIL if sure else Verdict.INCONCLUSIVE
         self._keep_if_worse(Case(verdict, int(begin[first]), int(end[first]), detail=detail(first)))
 
+    def break_once(self, begin: int, end: int, detail: str) -> None:
+        """The same for one occurrence, which is broken."""
+        self.count += 1
+        self.violations += 1
+        if self._detailed:
+            self.violation_spans.append((begin, end))
+        self._keep_if_worse(Case(Verdict.FAIL, begin, end, detail=detail))
+
     def doubt(self, rate_needed: float) -> None:
         """Turn violations into open questions, as the capture may have missed the pulses that explain them."""
         if self.verdict is Verdict.FAIL:

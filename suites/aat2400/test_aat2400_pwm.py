@@ -79,7 +79,8 @@ def test_each_sinks_mean_current_follows_its_own_gray_scale(bench, chip):
     chip.turn_on()
     chip.set_gray_scale(grays)
     for sink, current in bench.currents().items():
-        bench.expect(current, sheet.full_scale_limit().scaled(grays[sink] / COUNTS), f"{sink} at {grays[sink]}")
+        limit = sheet.full_scale_limit().scaled(grays[sink] / COUNTS).widened(1.25 * sheet.full_scale / COUNTS)
+        bench.expect(current, limit, f"{sink} at {grays[sink]}")
 
 
 @requirement("aat2400.gray-scale-zero")

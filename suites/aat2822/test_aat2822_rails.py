@@ -113,11 +113,10 @@ def test_the_rails_start_in_order_every_time(bench, chip):
     for _ in range(2):
         chip.shut_down()
         chip.power_rails(True)
-    timebase = bench.trace().timebase
-    rises = [bench.line(rail).rises for rail in order]
+    timebase, since = bench.trace().timebase, bench.line("en").rises[-2]
+    rises = [ticks[ticks > since] for ticks in (bench.line(rail).rises for rail in order)]
     for rail, ticks in zip(order, rises, strict=True):
-        starts = len(bench.line("en").rises)
-        bench.expect_equal(len(ticks) == starts, True, f"{rail.upper()} comes up once at each start")
+        bench.expect_equal(len(ticks) == 2, True, f"{rail.upper()} comes up once at each start")
     for place in (1, 2):
         gap = Measurement(timebase.seconds(min(rises[place] - rises[place - 1])), timebase.resolution, "s")
         bench.expect(gap, Limit(1e-9, None, "s"), f"{order[place].upper()} after {order[place - 1].upper()}")

@@ -21,7 +21,7 @@ _ABOUT_A_SINK = {"current", "sink_share", "sink_gain", "step_share", "sink_enabl
 class Gated(Model):
     """Keeps the history that a gate may ask about, and tunes the chip again whenever the gate opens or closes."""
 
-    gate: "Gate"
+    opens_by: "Gate"
     is_open = was_lit = was_enabled = was_shut_down = False
     about = ""  # The sink whose behaviour is being worked out.
 
@@ -31,7 +31,7 @@ class Gated(Model):
         """Open or close the gate."""
         self.was_shut_down |= self.was_enabled and not self.enabled
         self.was_enabled |= self.enabled
-        if self.gate.holds(self) != self.is_open:
+        if self.opens_by.holds(self) != self.is_open:
             self.is_open = not self.is_open
             self.tune()
 
@@ -44,7 +44,7 @@ class Gated(Model):
             self.clock.at(self.clock.now + _LOOK_EVERY, self._look)
 
     def _keep_looking(self) -> None:
-        if self.gate.kind == "start" and not self.is_open:
+        if self.opens_by.kind == "start" and not self.is_open:
             if not self._looks_left:
                 self.clock.at(self.clock.now, self._look)
             self._looks_left = _LOOKS
@@ -137,7 +137,7 @@ def gated(sheet: Datasheet, defect: Defect, gate_name: str) -> Defect:
         defect,
         name=f"{defect.name}@{gate.name}",
         summary=lambda sheet: f"{defect.summary(sheet)}, only {gate.words}",
-        behaviour=type(faulty.__name__, (Gated, switching), {"gate": gate}),
+        behaviour=type(faulty.__name__, (Gated, switching), {"opens_by": gate}),
     )
 
 
@@ -147,12 +147,12 @@ def _switched(name: str, good: type[Model], faulty: type[Model]) -> Any:
     right, wrong = (getattr(member, "fget", member) for member in members)
 
     def method(chip: Gated, *arguments: Any, **keywords: Any) -> Any:
-        if chip.gate.kind != "sink":
+        if chip.opens_by.kind != "sink":
             return (wrong if chip.is_open else right)(chip, *arguments, **keywords)
         outer = chip.about
         chip.about = _sink_in(chip, name, arguments) or outer
         try:
-            is_open = chip.about == chip.gate.name if chip.about else chip.is_open
+            is_open = chip.about == chip.opens_by.name if chip.about else chip.is_open
             return (wrong if is_open else right)(chip, *arguments, **keywords)
         finally:
             chip.about = outer

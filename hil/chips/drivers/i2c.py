@@ -17,10 +17,13 @@ class I2cDriver(RegisterDriver):
         self.host.set_bus_clock(_STANDARD_MODE if mode == "standard" else None)
 
     def send(self, payload: bytes) -> None:
-        self._transfer(I2cMessage(self.address or 0, payload))
+        self._transfer(I2cMessage(self.address or 0, payload[not self.datasheet.interface.register_byte :]))
 
     def fetch(self, register: int, count: int) -> bytes:
         address = self.address or 0
+        if not self.datasheet.interface.register_byte:
+            earlier = (register - min(self.datasheet.register_at)) // self.datasheet.interface.step
+            return self._transfer(I2cMessage(address, read=earlier + count))[earlier:]
         return self._transfer(I2cMessage(address, bytes([register]), stop=False), I2cMessage(address, read=count))
 
     def _transfer(self, *messages: I2cMessage) -> bytes:

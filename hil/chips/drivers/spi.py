@@ -10,12 +10,13 @@ class SpiDriver(RegisterDriver):
     timing: SpiTiming | None = None
 
     def send(self, payload: bytes) -> None:
-        self.host.spi(self._device() + payload, self.timing)
+        self._transfer(payload, self.datasheet.map.access.write_bit)
 
     def fetch(self, register: int, count: int) -> bytes:
-        header = bytearray([*self._device(), register])
-        header[0] |= self.datasheet.interface.read_bit
-        return self.host.spi(bytes(header) + bytes(count), self.timing)[len(header) :]
+        return self._transfer(bytes([register]) + bytes(count), self.datasheet.map.access.read_bit)[-count:]
 
-    def _device(self) -> bytes:
-        return b"" if self.address is None else bytes([self.address])
+    def _transfer(self, payload: bytes, direction: int) -> bytes:
+        frame = bytearray([] if self.address is None else [self.address])
+        frame += payload[not self.datasheet.interface.register_byte :]
+        frame[0] |= direction
+        return self.host.spi(bytes(frame) * int(self.datasheet.board.get("chain", 1)), self.timing)

@@ -1,7 +1,7 @@
 """An emulated I2C register device. Timing that it cannot follow makes it drop the frame."""
 
 from hil.chips.models.base import LONG_AGO
-from hil.chips.models.registers import END, RegisterModel
+from hil.chips.models.registers import RegisterModel
 from hil.chips.protocols.i2c import unstretched_low
 
 _TIMES = ("f_scl", "t_low", "t_high", "t_hd_sta", "t_su_sta", "t_su_dat", "t_hd_dat", "t_su_sto", "t_buf")
@@ -33,7 +33,6 @@ class I2cModel(RegisterModel):
         super().reset()
         self._rose = self._fell = self._moved = self._started = self._stopped = LONG_AGO
         self._first_move: int | None = None
-        self._pointer = END
         self._drop()
 
     def on_bus_edge(self, pin: str, level: int) -> None:
@@ -51,7 +50,7 @@ class I2cModel(RegisterModel):
     def accept_address(self, byte: int) -> bool:
         """Whether to acknowledge this first byte, which has the read bit in it."""
         takes_reads = self.sheet.interface.readable or self.specimen.does("acknowledges a read")
-        return self.answers_to(byte >> 1) and (takes_reads or not byte & 1)
+        return self.clock.now >= self.busy_until and self.answers_to(byte >> 1) and (takes_reads or not byte & 1)
 
     def byte_to_send(self) -> int:
         """The next byte of a read. A chip that cannot be read leaves SDA alone."""
@@ -59,15 +58,9 @@ class I2cModel(RegisterModel):
 
     def commit(self, payload: list[int]) -> None:
         """Apply a write's bytes, once its STOP or repeated START has come."""
-        if self.sheet.interface.burst == "pairs":
-            for register, value in zip(payload[::2], payload[1::2], strict=False):
-                self.write(register, value)
-            self._pointer = payload[-1] if len(payload) % 2 else END
-            return
-        self._pointer = payload[0]
-        for value in payload[1:]:
-            self.write(self._pointer, value)
-            self._pointer = self.following(self._pointer)
+        self.begin_transfer()
+        for byte in payload:
+            self.take_byte(byte)
 
     def _follows(self, name: str, interval: int) -> bool:
         least, most = self._windows[name]
@@ -131,10 +124,12 @@ class I2cModel(RegisterModel):
             else:
                 self._drop()
         elif self._bytes and self._clocks == 9:
+            if self._bytes[0] & 1 and not self._sending:
+                self.begin_transfer()
             self._clocks, self._sending = 0, bool(self._bytes[0] & 1)
             if self._sending:
                 self._outgoing = self.byte_to_send()
-                self._pointer = self.following(self._pointer)
+                self.move_on()
         if self._sending and self._clocks < 8:
             level = self._outgoing >> 7 - self._clocks & 1
         self.emit("sda", level)

@@ -18,10 +18,11 @@ class S2cModel(Model):
         self._latch = Timer(self.clock, self.latch)
         self._off = Timer(self.clock, self.fall_asleep)
         self._shows_its_count = not self.sheet.has("hidden-steps") and self.specimen.does("shows its count")
+        self._shows_its_count |= not self.sheet.has("latch-time")
 
     def tune(self) -> None:
         super().tune()
-        self._latch_time = nanoseconds(self.figure("latch-time", low=self.sheet.limit("s2c.t_high").max or 0))
+        self._latch_time = nanoseconds(self.figure("latch-time", self.sheet.limit("s2c.t_high").max or 0, otherwise=0))
         self._off_time = nanoseconds(self.figure("off-time", low=self.sheet.limit("s2c.t_low").max or 0))
         self._least = [self.tolerates(rule)[0] for rule in ("s2c.t_low", "s2c.t_high", "s2c.rate")]
 
@@ -60,7 +61,7 @@ class S2cModel(Model):
         """The line stayed high for the latch time, so the count becomes the code."""
         if self.count:
             self.code = self.code_of(self.count)
-        if self.sheet.choice("counting") != "onward":
+        if not self.sheet.counts_onward:
             self.count = 0
 
     def code_of(self, count: int) -> int:

@@ -1,8 +1,10 @@
 """An emulated SPI register device. Timing that it cannot follow makes it drop the rest of the frame."""
 
+from collections import deque
+
 from hil.buses.spi import SpiFormat
 from hil.chips.models.base import LONG_AGO
-from hil.chips.models.registers import END, RegisterModel
+from hil.chips.models.registers import RegisterModel
 
 _TIMES = ("f_sclk", "t_high", "t_low", "t_su_sdi", "t_h_sdi", "t_su_cs")
 
@@ -18,7 +20,7 @@ class SpiModel(RegisterModel):
 
     def prepare(self) -> None:
         self._sampling_level = int(SpiFormat(self.sheet.interface.mode).samples_on_rise)
-        self._header = 2 if self.sheet.interface.addresses else 1
+        self._word = deque([0] * self.sheet.interface.frame_bytes, self.sheet.interface.frame_bytes)
 
     def tune(self) -> None:
         super().tune()
@@ -34,11 +36,17 @@ class SpiModel(RegisterModel):
         self._toggled = self._sampled = self._moved = LONG_AGO
         self._bits = self._shift = 0
         self._reading = False
-        self._pointer = END
+        self.begin_transfer()
+        self._outgoing = 0xFF
         self.emit("miso", 1)
+        if listening and not self.sheet.interface.mode & 1:
+            self._present()
 
     def on_bus_edge(self, pin: str, level: int) -> None:
         if pin == "cs":
+            if level and self._listening and self._bits and not self._bits & 7:
+                for byte in self._word:  # A fixed frame is its last bytes, taken as the select rises.
+                    self.take_byte(byte)
             self._begin_frame(listening=not level)
         if not self._listening:
             return
@@ -68,20 +76,27 @@ class SpiModel(RegisterModel):
         self._bits += 1
         if self._bits & 7:
             return
-        count, read_bit = self._bits >> 3, self.sheet.interface.read_bit
-        if count == 1:
-            self._reading = bool(self._shift & read_bit)
-            self._pointer = self._shift & ~read_bit
-            self._listening = self._header == 1 or self.answers_to(self._pointer)
-        elif count == self._header:
-            self._pointer = self._shift
+        register_map, byte = self.sheet.map, self._shift
+        access = register_map.access
+        if access.frame_bytes:
+            self._word.append(byte)
+        elif self._bits == 8 and access.addresses:
+            self._reading = register_map.reads(byte)
+            self._listening = self.answers_to(byte & ~(access.read_bit | access.write_bit))
+        elif self._expects_header:
+            self._reading = self._reading if access.addresses else register_map.reads(byte)
+            self.take_header(byte)
+        elif self._reading:
+            self.move_on()
         else:
-            if not self._reading:
-                self.write(self._pointer, self._shift)
-            self._pointer = self.following(self._pointer)
+            self.take_byte(byte)
 
     def _present(self) -> None:
-        if self._reading and self._bits >= 8 * self._header:
-            if not self._bits & 7:
+        if not self._bits & 7:
+            status = self.sheet.map.access.status
+            if self._reading and not self._expects_header:
                 self._outgoing = self.read(self._pointer)
+            else:
+                self._outgoing = 0xFF if status is None else self.read(status)
+        if self._outgoing != 0xFF or not self.outputs["miso"]:
             self.emit("miso", self._outgoing >> 7 - (self._bits & 7) & 1)

@@ -9,6 +9,7 @@ import numpy as np
 
 from hil.buses.pwm import EdgeMemory
 from hil.chips.datasheet import Datasheet
+from hil.chips.ratings import has_ratings, past_ratings
 from hil.trace.quantity import plural, show
 from hil.trace.trace import Mask, Ticks, Trace
 from hil.verdict.readings import Readings
@@ -29,6 +30,7 @@ class Event:
     text: str
     fields: dict[str, Any] = field(default_factory=dict)
     currents: Currents | None = None
+    bare: str = ""  # Its text as one line alone would show it, where another line changes that.
 
 
 def milliamps(current: float) -> str:
@@ -49,6 +51,7 @@ class Protocol:
         self.timebase = first.timebase
         self.lines = set(first.lines)
         self.narrating = narrate
+        self.detailed = detailed
         self.undersampled = False
         self.skipped: Counter[str] = Counter()
         analog = any(line.shape is not None for line in first.lines.values())
@@ -79,7 +82,7 @@ class Protocol:
     @classmethod
     def applies(cls, sheet: Datasheet, rule: str) -> bool:
         """Whether one of the part's rules is this protocol's to judge, and so gets a tally."""
-        return True
+        return rule != "board.limit" or has_ratings(sheet)
 
     def prepare(self) -> None:
         """Set up decoders and state."""
@@ -94,11 +97,21 @@ class Protocol:
             needed = self.tallies[SAMPLING_RULE].rate_needed or 0
             for tally in self.tallies.values():
                 tally.doubt(needed)
+        if "board.limit" in self.tallies:
+            problems = [*past_ratings(self.sheet), *self.board_problems()]
+            self.tallies["board.limit"].count += not problems
+            for problem in problems:
+                self.find("board.limit", 0, 0, problem)
+
+    def board_problems(self) -> list[str]:
+        """A family's own ways in which the board asks for more than the part is rated for."""
+        return []
 
     def distrust(self, why: str) -> None:
         """For some of the capture the levels are not known, so nothing in it is sure."""
-        for tally in self.tallies.values():
-            tally.doubt(0)
+        for rule, tally in self.tallies.items():
+            if rule != "board.limit":
+                tally.doubt(0)
         cause = "Each line is taken to keep its level there, which may hide a fault or make one up"
         tally = Tally(
             Rule("capture.gaps", "known levels throughout", "the capture", causes=(cause, cause)), self.timebase
@@ -140,6 +153,12 @@ class Protocol:
         if self.narrating:
             for index in np.flatnonzero(broken).tolist():
                 self.tell(Event(int(begin[index]), int(end[index]), "fault", detail(index), {"rule": rule}))
+
+    def find(self, rule: str, begin: int, end: int, detail: str) -> None:
+        """One broken case of a rule that has no value, if the part has it."""
+        if rule in self.tallies:
+            self.tallies[rule].break_once(begin, end, detail)
+            self.tell(Event(begin, end, "fault", detail, {"rule": rule}))
 
     def watch_sampling(self, piece: Trace, clock: str, *pulse_rules: str) -> None:
         """Notice one-sample pulses where a sample outlasts the shortest legal pulse: others may have been missed."""

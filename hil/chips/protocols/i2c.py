@@ -8,11 +8,14 @@ from hil.buses.arrays import members
 from hil.buses.i2c import I2cDecoder, I2cFrames
 from hil.buses.infer import infer_i2c
 from hil.chips.datasheet import Datasheet
+from hil.chips.portable.follower import Follower
 from hil.chips.protocols.base import Protocol
-from hil.chips.protocols.registers import UNKNOWN, RegisterProtocol, Transfers
+from hil.chips.protocols.registers import RegisterProtocol
+from hil.chips.protocols.skimming import Transfers
 from hil.trace.trace import Mask, Ticks, Trace
+from hil.verdict.readings import Readings
 
-CUT = "cut by the capture's start or end and not judged"
+CUT = "cut by the capture's start or end, of which only the timing is judged"
 FOREIGN = "for other devices left alone"
 
 
@@ -42,6 +45,7 @@ class I2cBusProtocol(Protocol):
 
     def prepare(self) -> None:
         self._decoder = I2cDecoder(unstretched_low(self.sheet))
+        self._lead: list[Readings] = []
 
     def feed(self, piece: Trace) -> None:
         self.watch_sampling(piece, "scl", "i2c.t_low", "i2c.t_high")
@@ -51,6 +55,7 @@ class I2cBusProtocol(Protocol):
     def finish(self) -> None:
         for frames in self._decoder.finish():
             self.take_frames(frames)
+        self.measure(self._lead)
         super().finish()
 
     def take_frames(self, frames: I2cFrames) -> None:
@@ -58,10 +63,17 @@ class I2cBusProtocol(Protocol):
         self.judge_bus(frames, np.ones(len(frames), np.bool_))
 
     def judge_bus(self, frames: I2cFrames, ours: Mask) -> None:
-        """The timing and framing of the frames in `ours`. Those that the capture cuts are only counted."""
-        self.skipped[CUT] += int((ours & ~frames.complete).sum())
+        """The timing and framing of the frames in `ours`.
+
+        One whose START the capture missed is taken to be for the same device as the next.
+        """
+        self._lead += frames.lead
+        if self._lead and len(frames):
+            self.measure(self._lead if ours[0] else [])
+            self._lead = []
+        self.skipped[CUT] += int((ours & ~frames.complete).sum()) + bool(frames.lead)
+        self.measure(frames.readings(ours))
         judged = ours & frames.complete
-        self.measure(frames.readings(judged))
         clocks = frames.clocks[judged]
         self.observe(
             "i2c.framing",
@@ -70,6 +82,11 @@ class I2cBusProtocol(Protocol):
             frames.end[judged],
             lambda index: f"frame ends after {clocks[index]} clocks, which is not a whole number of bytes",
         )
+        stalls = [stall for stall in frames.stalls if ours[stall[0]]]
+        if "i2c.stalled" in self.tallies:
+            self.tallies["i2c.stalled"].count += int(ours.sum()) - len({stall[0] for stall in stalls})
+        for _, begin, end, bits in stalls:
+            self.find("i2c.stalled", begin, end, f"the frame stands still after {bits} of a byte's 9 clocks")
 
 
 class I2cProtocol(RegisterProtocol, I2cBusProtocol):
@@ -78,11 +95,12 @@ class I2cProtocol(RegisterProtocol, I2cBusProtocol):
     def prepare(self) -> None:
         RegisterProtocol.prepare(self)
         I2cBusProtocol.prepare(self)
-        self._pointer = (UNKNOWN, UNKNOWN)  # The device and register that the last frame left selected.
+        self._refused = self._heard = np.zeros(0, np.bool_)  # For each frame of the batch in hand.
 
     def feed(self, piece: Trace) -> None:
         self.watch_enable(piece)
         super().feed(piece)
+        self.catch_up()
 
     def take_frames(self, frames: I2cFrames) -> None:
         address, addressed = frames.head >> 1, frames.sizes > 0
@@ -103,74 +121,36 @@ class I2cProtocol(RegisterProtocol, I2cBusProtocol):
         read = frames.head & 1 == 1
         right = f"0x{self.addresses[0]:02X}"
         observe("dev.address", ours | mistaken, mistaken, f"nothing answers 0x{{:02X}}; the address is {right}")
-        if self.sheet.interface.readable:
-            expected = ours
-        else:
+        if not self.sheet.interface.readable:
             observe("dev.read", ours, read, "read from 0x{:02X}, which takes only writes")
-            expected = ours & ~read
+        self._take_ours(frames, np.flatnonzero(ours & (~read | self.sheet.interface.readable)), read)
+
+    def _take_ours(self, frames: I2cFrames, index: Ticks, reads: Mask) -> None:
         frame, place = members(frames.sizes)
-        refused = (frames.acks == 0) & ((place == 0) | ~read[frame])
-        nacked = np.bincount(frame[refused], minlength=len(frames)) > 0
-        observe("dev.nack", expected & ~frames.malformed, nacked, "0x{:02X} does not acknowledge")
-        self._take_registers(frames, np.flatnonzero(expected), read, nacked)
-
-    def _take_registers(self, frames: I2cFrames, index: Ticks, reads: Mask, nacked: Mask) -> None:
-        interface = self.sheet.interface
-        start, end, read = frames.start[index], frames.end[index], reads[index]
+        unanswered = (frames.acks == 0) & ((place == 0) | ~reads[frame])
+        nacked = np.bincount(frame[unanswered], minlength=len(frames))[index] > 0
+        start, end, read, heard = frames.start[index], frames.end[index], reads[index], frames.answered[index]
+        complete, malformed = frames.complete[index], frames.malformed[index]
+        disabled = self.judge_enable(start, end)
+        expected = ~malformed & ~disabled & (complete | nacked)
+        self._refused = expected & nacked
+        if "dev.nack" in self.tallies:
+            self.tallies["dev.nack"].count += int((expected & ~nacked).sum())
+        spoiled = malformed | nacked | disabled
         device = np.searchsorted(self.addresses, frames.head[index] >> 1)
-        heard = frames.answered[index]
-        garbled = heard & ~read & (frames.malformed | nacked)[index]
-        sound = heard & ~frames.malformed[index] & ~garbled
-        judged = sound & frames.complete[index]
-        payload = np.where(sound, frames.sizes[index] - 1, 0)
-        first = frames.first[index] + 1
-        data = np.append(frames.data, [0, 0]).astype(np.int64)
-        selects = ~read & (payload > 0)
-        selected = np.where(selects, data[first], UNKNOWN)
+        payload = (frames.first[index] + 1, frames.sizes[index] - 1, frames.data, frames.data)
+        self._heard = heard
+        self.take(Transfers(start, end, device, read, complete, heard & ~spoiled, heard & spoiled & ~read, *payload))
 
-        # A read goes on from the register that the frame before it selected, and wrote nothing to.
-        devices, pointers = (
-            np.append(self._pointer[0], device),
-            np.append(self._pointer[1], np.where(payload == 1, selected, UNKNOWN)),
-        )
-        self._pointer = (int(devices[-1]), int(pointers[-1]))
-        origin = np.where(read, np.where(devices[:-1] == device, pointers[:-1], UNKNOWN), selected)
+    def plain_writes(self, transfers: Transfers) -> Mask:
+        """A read may go on from where the write before it left the pointer."""
+        assert transfers.read is not None
+        before_a_read: Mask = np.append(transfers.read[1:], True) & self.sheet.interface.readable
+        return super().plain_writes(transfers) & ~before_a_read
 
-        if interface.burst == "pairs":
-            frame, place = members(np.where(read, 0, (payload + 1) // 2))
-            register, value = data[first[frame] + 2 * place], data[first[frame] + 2 * place + 1]
-            named, stray = register, frame[~self.listed[register]]
-            strays = named[~self.listed[register]]
-            whole = 2 * place + 1 < payload[frame]
-            frame, register, value = frame[whole], register[whole], value[whole]
-            dangling = selects & (payload % 2 == 1) & ((payload > 1) | (not interface.readable))
-            last = data[first + np.maximum(payload - 1, 0)]
-        else:
-            stray = np.flatnonzero(selects & ~self.listed[selected])
-            strays = selected[stray]
-            known = (origin != UNKNOWN) & self.listed[origin]
-            frame, place = members(np.where(known, np.maximum(payload - ~read, 0), 0))
-            register, value = origin[frame] + place * interface.step, data[first[frame] + ~read[frame] + place]
-            frame, register, value = (each[register < 256] for each in (frame, register, value))
-            dangling, last = selects & (payload == 1) & (not interface.readable), selected
-
-        culprit = np.full(len(index), UNKNOWN)
-        culprit[stray[::-1]] = strays[::-1]
-        writes = np.flatnonzero(judged & selects)
-        begin, finish = start[writes], end[writes]
-        self.observe(
-            "reg.unknown",
-            culprit[writes] != UNKNOWN,
-            begin,
-            finish,
-            lambda k: f"no register 0x{culprit[writes[k]]:02X}",
-        )
-        self.observe(
-            "reg.incomplete",
-            dangling[writes],
-            begin,
-            finish,
-            lambda k: f"no value follows {self.name(int(last[writes[k]]))}",
-        )
-        value = np.where(judged[frame], value, UNKNOWN)
-        self.take(Transfers(start, end, device, read, judged, garbled, frame, register, value))
+    def on_unsound(self, transfers: Transfers, index: int, follower: Follower) -> None:
+        start, end = transfers.start.item(index), transfers.end.item(index)
+        if self._heard[index]:
+            follower.pointer = None
+        if self._refused[index] and (self._heard[index] or start * self.timebase.tick > follower.busy_until):
+            self.find("dev.nack", start, end, f"0x{self.addresses[transfers.device[index]]:02X} does not acknowledge")

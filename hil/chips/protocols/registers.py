@@ -1,190 +1,228 @@
-"""What I2C and SPI register devices share: the rules on registers, their state, and its telling."""
+"""What register devices share: following each of them in order of time, and telling what they did."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from hil.chips.datasheet import Datasheet
 from hil.chips.facts import Register
-from hil.chips.protocols.base import Currents, Event, Protocol, in_milliamps, milliamps
-from hil.trace.trace import Mask, Ticks, Trace
+from hil.chips.portable import words
+from hil.chips.portable.follower import Account, Follower
+from hil.chips.protocols.base import Currents, Event, Protocol, in_milliamps
+from hil.chips.protocols.skimming import Skimmer, Transfers
+from hil.trace.trace import NO_TICKS, Line, Mask, Ticks, Trace
 
-UNKNOWN = -1
 Registers = dict[int, int]
-
-
-@dataclass(frozen=True)
-class Transfers:
-    """Frames for our devices, and in order the register accesses in them.
-
-    A `garbled` frame may have changed any register. An access's value is unknown if its frame was cut.
-    """
-
-    start: Ticks
-    end: Ticks
-    device: Ticks
-    read: Mask
-    judged: Mask
-    garbled: Mask
-    frame: Ticks
-    register: Ticks
-    value: Ticks
+_ON_EVERY_WRITE = ("reg.unknown", "reg.incomplete", "reg.read_only", "reg.test_mode")
 
 
 class RegisterProtocol(Protocol):
-    """`values` holds what the traffic has shown of each device's registers, else UNKNOWN."""
+    """A device is known by its index in `addresses`. `enabled` is the enable's level, as far as it was followed."""
 
     def prepare(self) -> None:
-        def table(attribute: str) -> Ticks:
-            values = np.zeros(256, np.int64)
-            values[list(self.sheet.register_at)] = [getattr(r, attribute) for r in self.sheet.register_at.values()]
-            return values
+        self.addresses = sorted(self.sheet.interface.addresses) or [0] * int(self.sheet.board.get("chain", 1))
+        self.enabled = True
+        self.skims = not self.narrating
+        self._fresh = self.sheet.choice("fresh") == "yes"
+        self._followers: dict[int, Follower] = {}
+        self._skimmer = Skimmer(self.sheet.map, len(self.addresses))
+        self._due: list[tuple[int, Callable[[], None]]] = []
+        self._enable = Line(1, NO_TICKS)
+        self._cases: Counter[str] = Counter()
 
-        self._mask, self._writable, self._reserved = table("mask"), table("writable"), table("reserved") != 0
-        self.listed: Mask = self._mask != 0
-        self.addresses = sorted(self.sheet.interface.addresses) or [0]
-        self.values = np.full((len(self.addresses), 256), UNKNOWN)
-        self._learned_at = np.zeros_like(self.values)
-        self._seen = np.zeros(len(self.addresses), np.bool_)
-        self._enabled_since: int | None = 0
-        self._told: dict[int, Registers] = {}
-        self._untold: list[tuple[Any, ...]] = []
+    def at(self, tick: int, action: Callable[[], None]) -> None:
+        """Do this after the frames that have ended by that tick of the present piece, and before the others."""
+        self._due.append((tick, action))
+
+    def catch_up(self) -> None:
+        """The piece has no more frames."""
+        self._due.sort(key=lambda due: due[0])
+        for _, action in self._due:
+            action()
+        self._due.clear()
+        for rule, count in self._cases.items():
+            if rule in self.tallies:
+                self.tallies[rule].count += count
+        self._cases.clear()
 
     def watch_enable(self, piece: Trace) -> None:
-        """Follow the enable line, if it was captured, and tell its edges."""
+        """Follow the enable line, if it was captured."""
         if "en" not in self.lines:
             return
-        line = piece["en"]
-        if len(line.edges) or not line.final:
-            self._enabled_since = int(line.edges[-1]) if line.final else None
-        for index, edge in enumerate(line.edges.tolist() if self.narrating else ()):
-            high = bool((index + line.initial + 1) & 1)
+        line, last = piece["en"], self._enable.edges[-1:]
+        self.enabled = bool(line.initial)
+        self._enable = Line(line.initial ^ len(last), np.append(last, line.edges))
+        for index, edge in enumerate(line.edges.tolist(), line.initial + 1):
+            self.at(edge, partial(self.on_enable, edge, bool(index & 1)))
+
+    def on_enable(self, tick: int, high: bool) -> None:
+        """The enable moved."""
+        self.enabled = high
+        for _, follower in () if high else self.followers():
+            follower.disable()
+        if self.narrating:
             currents = dict.fromkeys(self.sheet.sinks, None if high else 0.0)
-            self.tell(Event(edge, edge, "enable", "EN high: enabled" if high else "EN low: shut down", {}, currents))
+            self.tell(Event(tick, tick, "enable", "EN high: enabled" if high else "EN low: shut down", {}, currents))
+
+    def judge_enable(self, start: Ticks, end: Ticks) -> Mask:
+        """Of frames for the chip, those during any of which its enable was low."""
+        if "en" not in self.lines or "dev.disabled" not in self.tallies:
+            return np.zeros(len(start), np.bool_)
+        before, after = (np.searchsorted(self._enable.edges, ticks) for ticks in (start + 1, end))
+        partly: Mask = after > before
+        disabled: Mask = partly | ((before + self._enable.initial) & 1 == 0)
+        self.observe(
+            "dev.disabled", disabled, start, end, lambda k: f"a frame {'partly ' * int(partly[k])}while EN is low"
+        )
+        return disabled
+
+    def follower(self, device: int) -> Follower:
+        """That of a device, with all that was taken so far."""
+        if device not in self._followers:
+            self._followers[device] = Follower(self.sheet.map, self._fresh)
+        self._skimmer.hand_over(device, self._followers[device])
+        return self._followers[device]
+
+    def finish(self) -> None:
+        super().finish()
+        self.catch_up()
+
+    def followers(self) -> list[tuple[int, Follower]]:
+        """Each device that has had a frame, in order."""
+        return [(device, self.follower(device)) for device in sorted(self._followers)]
 
     def take(self, transfers: Transfers) -> None:
-        """Judge the rules on writes, and remember the registers' new values."""
-        if not len(transfers.start):
+        """Follow frames in order, and between them whatever else falls due."""
+        count = len(transfers.start)
+        if not count:
             return
-        frame, register, value = transfers.frame, transfers.register, transfers.value
-        written = ~transfers.read[frame]
-        self._forbid("reg.read_only", transfers, written & self.listed[register] & (self._writable[register] == 0))
-        self._forbid("reg.test_mode", transfers, written & self._reserved[register])
-        masks = np.where(written, self._writable[register], self._mask[register])
-        kept = masks != 0
-        value = np.where(value == UNKNOWN, UNKNOWN, value & masks)
-        frame, register, value = frame[kept], register[kept], value[kept]
-        effective = replace(transfers, frame=frame, register=register, value=value)
-        self.review(effective)
-        self._remember(effective)
-        if self.narrating:
-            bounds = np.searchsorted(frame, np.arange(len(transfers.start) + 1)).tolist()
-            pairs = list(zip(register.tolist(), value.tolist(), strict=True))
-            columns = (transfers.start, transfers.end, transfers.device, transfers.read, transfers.garbled)
-            for index, row in enumerate(zip(*(column.tolist() for column in columns), strict=True)):
-                self._untold.append((*row, pairs[bounds[index] : bounds[index + 1]]))
+        for device in np.flatnonzero(np.bincount(transfers.device)).tolist():
+            if device not in self._followers:
+                self.follower(device)
+        skimmed = None
+        if self.skims and self._skimmer.is_usable:
+            skimmed = self._skimmer.skim(transfers, self.plain_writes(transfers))
+            self._cases.update(dict.fromkeys(_ON_EVERY_WRITE, int(skimmed.plain.sum())) | {"reg.range": skimmed.ranged})
+        self._due.sort(key=lambda due: due[0])
+        places = np.searchsorted(transfers.end, [tick for tick, _ in self._due], "right").tolist()
+        due = [(place, action) for place, (_, action) in zip(places, self._due, strict=True) if place < count]
+        del self._due[: len(due)]
+        others = np.flatnonzero(~skimmed.plain).tolist() if skimmed else range(count)
+        stops: list[tuple[int, Callable[[], None]]] = [
+            (index, partial(self._follow, transfers, index)) for index in others
+        ]
+        done = 0
+        for index, action in sorted([*due, *stops], key=lambda stop: stop[0]) if due else stops:
+            if skimmed:
+                self._skimmer.hold(skimmed, done, index)
+            done = index
+            action()
+        if skimmed:
+            self._skimmer.hold(skimmed, done, count)
 
-    def review(self, transfers: Transfers) -> None:
-        """Judge a family's own rules. `values` still holds the state before these transfers."""
+    def plain_writes(self, transfers: Transfers) -> Mask:
+        """The frames that need not be followed one by one, if their registers allow it."""
+        writes: Mask = transfers.sound & transfers.complete
+        return writes if transfers.read is None else writes & ~transfers.read
 
-    def drain(self) -> list[Event]:
-        events = super().drain()
-        enables = [event.end for event in events if event.kind == "enable"][::-1]
-        for start, end, device, read, garbled, accesses in self._untold:
-            while enables and enables[-1] < end:
-                self._told.clear()
-                enables.pop()
-            state = self._told.setdefault(device, {})
-            if garbled:
-                state.clear()
-            known = [(self.sheet.register_at[register], value) for register, value in accesses if value != UNKNOWN]
-            for register, value in accesses:
-                if value == UNKNOWN:
-                    state.pop(register, None)
-                else:
-                    state[register] = value
-            if known:
-                fields = {"address": self._address(device), "registers": {r.name: value for r, value in known}}
-                currents = self.currents(state)
-                prefix = f"{self.addresses[device]:02X}h: " if len(self.addresses) > 1 else ""
-                for text in self.describe(known, read, state):
-                    events.append(Event(start, end, "read" if read else "write", prefix + text, fields, currents))
-        if enables:
-            self._told.clear()
-        self._untold.clear()
-        return sorted(events, key=lambda event: event.end)
+    def _follow(self, transfers: Transfers, index: int) -> None:
+        device, start, end = transfers.device.item(index), transfers.start.item(index), transfers.end.item(index)
+        follower = self.follower(device)
+        if not transfers.sound.item(index):
+            if transfers.garbled.item(index):
+                follower.forget()
+            self.on_unsound(transfers, index, follower)
+            return
+        first = transfers.first.item(index)
+        span = slice(first, first + transfers.size.item(index))
+        read = None if transfers.read is None else transfers.read.item(index)
+        sent = b"" if read and self.sheet.interface.bus == "i2c" else transfers.sent[span].tobytes()
+        answers = None if transfers.answers is None or read is False else transfers.answers[span].tobytes()
+        account = follower.take(sent, answers, read, end * self.timebase.tick, transfers.complete.item(index))
+        self.on_account(device, start, end, account)
+
+    def on_unsound(self, transfers: Transfers, index: int, follower: Follower) -> None:
+        """A frame was not followed, as it was broken, refused or not heard."""
+
+    def on_account(self, device: int, start: int, end: int, account: Account) -> None:
+        """Count and tell what a frame did."""
+        for rule in account.judged:
+            self._cases[rule] += 1
+        for rule, _, _, text in account.findings:
+            self._cases[rule] -= 1
+            self.find(rule, start, end, text)
+        if self.narrating and (account.accesses or account.commands):
+            self._narrate(device, start, end, account)
+
+    def _narrate(self, device: int, start: int, end: int, account: Account) -> None:
+        follower, listed = self._followers[device], self.sheet.register_at
+        fields = {
+            "address": self._address(device),
+            "registers": {listed[address].name: value for _, address, value, _ in account.accesses},
+        }
+        currents = self.currents(follower.in_force) if self.detailed else None
+        prefix = ""
+        if len(self.addresses) > 1:
+            prefix = f"{self.addresses[device]:02X}h: " if self.sheet.interface.addresses else f"chip {device + 1}: "
+        if type(self).describe is RegisterProtocol.describe:
+            lines = [(read, text) for _, read, text in words.told(follower, account, self.sheet.full_scale)]
+        else:
+            accesses = [(listed[address], value) for _, address, value, _ in account.accesses]
+            read = any(access[3] for access in account.accesses)
+            lines = [(read, text) for text in self.describe(accesses, read, follower.values)]
+        for read, text in lines:
+            self.tell(Event(start, end, "read" if read else "write", prefix + text, fields, currents))
 
     def describe(self, accesses: Sequence[tuple[Register, int]], read: bool, state: Mapping[int, int]) -> Iterator[str]:
-        """What one frame did, in words. `state` is the device's after the frame."""
-        currents = self.currents(state)
-        for register, value in accesses:
-            effects = [
-                f"{name} {'off' if not current else milliamps(current)}"
-                for name, sink in self.sheet.sinks.items()
-                if register in (bits and bits.register for bits in (sink.level, sink.enable))
-                and (current := currents[name]) is not None
-            ]
-            text = f"{'read ' if read else ''}{register.name} = 0x{value:02X}"
-            yield f"{text}: {', '.join(effects)}" if effects else text
+        """What one frame did, for a family that has words of its own. `state` is the device's after the frame."""
+        return (f"{'read ' if read else ''}{register.name} = 0x{value:02X}" for register, value in accesses)
 
     def currents(self, registers: Mapping[int, int]) -> Currents:
         """Each sink's amperes with these registers, or None where they do not settle it."""
         return self.sheet.register_currents(registers)
 
     def devices(self) -> list[dict[str, Any]]:
-        return [self.device_state(device, self._known(device)) for device in np.flatnonzero(self._seen).tolist()]
+        return [self.device_state(device, follower.values) for device, follower in self.followers()]
 
     def device_state(self, device: int, known: Registers) -> dict[str, Any]:
-        """One entry of `devices`. `device` is an index into `addresses`."""
-        currents = dict.fromkeys(self.sheet.sinks, 0.0) if self._enabled_since is None else self.currents(known)
-        registers = {name: known.get(register.address) for name, register in self.sheet.registers.items()}
-        return {"address": self._address(device), "registers": registers, "current_ma": in_milliamps(currents)}
+        """One entry of `devices`."""
+        sheet = self.sheet
+        currents = self.currents(self._followers[device].in_force) if self.enabled else dict.fromkeys(sheet.sinks, 0.0)
+        state = {
+            "address": self._address(device),
+            "registers": {name: known.get(register.address) for name, register in sheet.registers.items()},
+            "current_ma": in_milliamps(currents),
+        }
+        if sheet.map.fields:
+            state["fields"] = {name: sheet.map.number(field, known) for name, field in sheet.map.fields.items()}
+        return state | ({"place_in_chain": device + 1} if "chain" in sheet.settings else {})
+
+    def notes(self) -> list[str]:
+        guessed = any(follower.guessed for follower in self._followers.values())
+        remark = "the capture does not show whether auto-increment is on, so bursts are taken to move on"
+        return super().notes() + [remark] * guessed
 
     def name(self, register: int) -> str:
         """A register's name from its address, or words such as "register 0x1F" where none is listed."""
-        listed = self.sheet.register_at.get(register)
-        return listed.name if listed else f"register 0x{register:02X}"
+        return self.sheet.map.name(register)
 
     def _address(self, device: int) -> int | None:
         return self.addresses[device] if self.sheet.interface.addresses else None
 
-    def _known(self, device: int) -> Registers:
-        """No datasheet says that registers outlast a low enable, so what was learned before one is forgotten."""
-        if self.undersampled or self._enabled_since is None:
-            return {}
-        known = (self.values[device] != UNKNOWN) & (self._learned_at[device] >= self._enabled_since)
-        return dict(zip(np.flatnonzero(known).tolist(), self.values[device][known].tolist(), strict=True))
-
-    def _forbid(self, rule: str, transfers: Transfers, forbidden: Mask) -> None:
-        culprit = np.full(len(transfers.start), UNKNOWN)
-        culprit[transfers.frame[forbidden][::-1]] = transfers.register[forbidden][::-1]
-        writes = transfers.judged & ~transfers.read
-        culprit = culprit[writes]
-        begin, end = transfers.start[writes], transfers.end[writes]
-        self.observe(rule, culprit != UNKNOWN, begin, end, lambda index: f"write to {self.name(int(culprit[index]))}")
-
-    def _remember(self, transfers: Transfers) -> None:
-        self._seen[transfers.device] = True
-        garbled = np.flatnonzero(transfers.garbled)
-        last_garbled = np.full(len(self.addresses), -1)
-        last_garbled[transfers.device[garbled]] = garbled
-        self.values[last_garbled >= 0] = UNKNOWN
-        device = transfers.device[transfers.frame]
-        # Of several assignments to one cell the last stays, so each cell gets the index of its latest access.
-        latest = np.full(self.values.size, -1)
-        latest[device * 256 + transfers.register] = np.arange(len(device))
-        latest = latest[latest >= 0]
-        latest = latest[transfers.frame[latest] > last_garbled[device[latest]]]
-        self.values[device[latest], transfers.register[latest]] = transfers.value[latest]
-        self._learned_at[device[latest], transfers.register[latest]] = transfers.start[transfers.frame[latest]]
-
     @classmethod
     def applies(cls, sheet: Datasheet, rule: str) -> bool:
-        registers = sheet.registers.values()
-        if rule == "reg.read_only":
-            return any(not register.writable for register in registers)
-        if rule == "reg.test_mode":
-            return any(register.reserved for register in registers)
-        return rule != "dev.read" or not sheet.interface.readable
+        cells, fields, readable = sheet.map.cells.values(), sheet.map.fields.values(), sheet.map.access.readable
+        possible = {
+            "reg.read_only": any(not cell.writable for cell in cells),
+            "reg.test_mode": any(cell.reserved for cell in cells),
+            "reg.readback": readable,
+            "reg.default": readable and any(cell.default is not None for cell in cells),
+            "reg.undefined": readable and any(field.codes for field in fields),
+            "dev.fault": readable and any(field.faults for field in fields),
+            "dev.disabled": sheet.interface.enable_pin,
+            "dev.read": not readable,
+        }
+        return bool(possible.get(rule, Protocol.applies(sheet, rule)))

@@ -1,5 +1,6 @@
 """A part whose step is the number of edges in a burst."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,8 @@ UNKNOWN = -1
 
 def s2c_limits(sheet: Datasheet) -> S2cLimits:
     """What the decoder needs of a part, with the latch and off times at their maxima."""
-    low, high, rate, latch, off = map(sheet.limit, ("s2c.t_low", "s2c.t_high", "s2c.rate", "latch-time", "off-time"))
-    return S2cLimits(low, high, rate, latch.high, off.high)
+    low, high, rate = map(sheet.rule_limit, ("s2c.t_low", "s2c.t_high", "s2c.rate"))
+    return S2cLimits(low, high, rate, sheet.latch_time, sheet.limit("off-time").high)
 
 
 def most_edges(sheet: Datasheet) -> int:
@@ -40,15 +41,23 @@ class S2cProtocol(Protocol):
         self._decoder = S2cDecoder(s2c_limits(self.sheet))
         self._wraps = bool(self.sheet.steps and self.sheet.steps.wraps)
         self.code = UNKNOWN
+        self._is_high = False
 
     def feed(self, piece: Trace) -> None:
         if "en" in self.lines:
+            if not piece.start and self.sheet.choice("fresh") == "yes" and not piece["en"].initial:
+                self.code, self._decoder.after_rest = 0, True
+            self._is_high = bool(piece["en"].final)
             self.watch_sampling(piece, "en", "s2c.t_low", "s2c.t_high")
             for bursts in self._decoder.feed(piece):
                 self._take(bursts)
 
     def finish(self) -> None:
         for bursts in self._decoder.finish():
+            if self._is_high and not self.sheet.has("latch-time"):  # Its edges have counted already.
+                bursts = replace(
+                    bursts, level=np.ones_like(bursts.level), complete=np.array([self._decoder.after_rest])
+                )
             self._take(bursts)
         if self.undersampled:
             self.code = UNKNOWN
@@ -96,7 +105,7 @@ class S2cProtocol(Protocol):
         latched = (bursts.level == 1) & sound & (bursts.edges > 0)
         shut = bursts.level == 0
         totals = bursts.edges
-        if self.sheet.choice("counting") == "onward":
+        if self.sheet.counts_onward:
             # The count runs on from the last shutdown, and is lost for good at any doubtful burst since.
             index = np.arange(len(totals))
             origin = np.maximum.accumulate(np.where(shut, index, -1))

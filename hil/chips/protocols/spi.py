@@ -5,12 +5,16 @@ from collections.abc import Collection
 import numpy as np
 
 from hil.buses.arrays import members
+from hil.buses.i2c import LEAST_LEAD
 from hil.buses.infer import infer_spi
 from hil.buses.spi import SpiDecoder, SpiFormat, SpiFrames
 from hil.chips.datasheet import Datasheet
 from hil.chips.protocols.i2c import CUT, FOREIGN
-from hil.chips.protocols.registers import UNKNOWN, RegisterProtocol, Transfers
-from hil.trace.trace import Trace
+from hil.chips.protocols.registers import RegisterProtocol
+from hil.chips.protocols.skimming import Transfers
+from hil.trace.quantity import plural
+from hil.trace.trace import Mask, Trace
+from hil.verdict.readings import Readings
 
 BUS_LINES = ("clk", "mosi", "cs")
 
@@ -28,13 +32,16 @@ class SpiProtocol(RegisterProtocol):
 
     @classmethod
     def infer(cls, sheet: Datasheet, trace: Trace) -> dict[str, str]:
-        interface = sheet.interface
-        first_bytes = [address | read for address in interface.addresses for read in (0, interface.read_bit)]
-        return infer_spi(trace, SpiFormat(interface.mode), first_bytes)
+        access = sheet.map.access
+        first_bytes = [
+            address | flag for address in access.addresses for flag in (0, access.read_bit | access.write_bit)
+        ]
+        return infer_spi(trace, SpiFormat(sheet.interface.mode), first_bytes)
 
     def prepare(self) -> None:
         super().prepare()
         self._decoder = SpiDecoder(SpiFormat(self.sheet.interface.mode))
+        self._lead: list[Readings] = []
 
     def feed(self, piece: Trace) -> None:
         self.watch_enable(piece)
@@ -42,68 +49,77 @@ class SpiProtocol(RegisterProtocol):
             self.watch_sampling(piece, "clk", "spi.t_low", "spi.t_high")
             for frames in self._decoder.feed(piece):
                 self._take_frames(frames)
+        self.catch_up()
 
     def finish(self) -> None:
         for frames in self._decoder.finish():
             self._take_frames(frames)
+        self.measure(self._lead)
         super().finish()
 
     def _take_frames(self, frames: SpiFrames) -> None:
-        interface = self.sheet.interface
+        access = self.sheet.map.access
         assert frames.mosi is not None
-        mosi = np.append(frames.mosi, np.zeros(2, np.uint8))
         first = frames.first[:-1]
-        head = mosi[first].astype(np.int64)
-        target = head & ~interface.read_bit
-        addressed = (frames.sizes > 0) & (np.isin(target, self.addresses) if interface.addresses else True)
+        head = np.append(frames.mosi, 0)[first].astype(np.int64)
+        target = head & ~(access.read_bit | access.write_bit)
         # Where the capture starts inside a frame, its first byte is not an address.
-        addressed &= frames.complete | (frames.start > 0)
-        ours = addressed | ((frames.bits > 0) & (frames.sizes == 0))
-        self.skipped[CUT] += int((~frames.complete & (frames.bits > 0)).sum())
-        self.skipped[FOREIGN] += int((frames.complete & ~ours & (frames.bits > 0)).sum())
-        ours &= frames.complete
-        self.measure(frames.readings(ours))
-        malformed = frames.complete & (frames.bits & 7 != 0)
-        bits = frames.bits[ours]
-        self.observe(
-            "spi.framing",
-            malformed[ours],
-            frames.start[ours],
-            frames.end[ours],
-            lambda k: f"frame ends after {bits[k]} clocks, which is not a whole number of bytes",
-        )
+        begun = frames.complete | (frames.start > 0)
+        addressed = begun & (frames.sizes > 0) & (np.isin(target, self.addresses) if access.addresses else True)
+        self._judge_bus(frames, begun, addressed | (begun & (frames.bits > 0) & (frames.sizes == 0)))
 
         index = np.flatnonzero(addressed)
-        start, end, first, malformed = frames.start[index], frames.end[index], first[index], malformed[index]
-        header = 2 if interface.addresses else 1
-        read = head[index] & interface.read_bit != 0
-        device = np.searchsorted(self.addresses, target[index]) if interface.addresses else np.zeros_like(index)
-        origin = mosi[first + 1].astype(np.int64) if interface.addresses else target[index]
-        payload = frames.sizes[index] - header
-        judged = frames.complete[index] & ~malformed
-        named = np.flatnonzero(judged & (payload >= 0))
-        self.observe(
-            "reg.unknown",
-            ~self.listed[origin[named]],
-            start[named],
-            end[named],
-            lambda k: f"no register 0x{origin[named[k]]:02X}",
+        start, end, complete, head = frames.start[index], frames.end[index], frames.complete[index], head[index]
+        spoiled = (complete & (frames.bits[index] & 7 != 0)) | self.judge_enable(start, end)
+        read = head & access.write_bit == 0 if access.write_bit else head & access.read_bit != 0
+        header = int(bool(access.addresses))
+        transfers = Transfers(
+            start,
+            end,
+            np.searchsorted(self.addresses, target[index]) if header else np.zeros_like(index),
+            read if header else None,
+            complete,
+            ~spoiled,
+            spoiled & ~read,
+            first[index] + header,
+            frames.sizes[index] - header,
+            frames.mosi,
+            frames.miso,
         )
-        self.observe(
-            "reg.incomplete",
-            payload[judged] < 1,
-            start[judged],
-            end[judged],
-            lambda _: "the frame ends before any data",
-        )
+        self.take(self._in_words(transfers) if access.frame_bytes else transfers)
 
-        usable = self.listed[origin] & ~malformed & (~read | (frames.miso is not None))
-        room = (255 - origin) // interface.step + 1
-        frame, place = members(np.where(usable, np.clip(payload, 0, room), 0))
-        at = first[frame] + header + place
-        value = mosi[at].astype(np.int64)
-        if frames.miso is not None and read.any():
-            value = np.where(read[frame], frames.miso[at], value)
-        value[~judged[frame]] = UNKNOWN
-        register = origin[frame] + place * interface.step
-        self.take(Transfers(start, end, device, read, judged, malformed & ~read, frame, register, value))
+    def _judge_bus(self, frames: SpiFrames, begun: Mask, ours: Mask) -> None:
+        """A frame whose start the capture missed is taken to be for the same device as the next."""
+        clocked = frames.bits > 0
+        self.skipped[CUT] += int((~frames.complete & clocked).sum())
+        self.skipped[FOREIGN] += int((begun & ~ours & clocked).sum())
+        if not begun[0] and frames.bits[0] >= LEAST_LEAD:
+            self._lead = list(frames.readings(~begun))
+        if self._lead and (begun & clocked).any():
+            self.measure(self._lead if ours[(begun & clocked).argmax()] else [])
+            self._lead = []
+        self.measure(frames.readings(ours))
+        judged = ours & frames.complete
+        bits, most = frames.bits[judged], 8 * self.sheet.map.access.frame_bytes * len(self.addresses)
+
+        def detail(k: int) -> str:
+            if bits[k] & 7:
+                return f"frame ends after {bits[k]} clocks, which is not a whole number of bytes"
+            return f"frame has {bits[k]} clocks, and only its last {most} count; for a longer chain give --set chain"
+
+        broken = (bits & 7 != 0) | (bits > (most or bits))
+        self.observe("spi.framing", broken, frames.start[judged], frames.end[judged], detail)
+
+    def _in_words(self, whole: Transfers) -> Transfers:
+        """Each chip of a chain takes one word as the select rises, and the first chip the last word."""
+        width, chips = self.sheet.map.access.frame_bytes, len(self.addresses)
+        short = whole.sound & whole.complete & (whole.size < width * chips)
+        index, device = members(np.full(len(whole.start), chips))
+        for k in np.flatnonzero(short).tolist():
+            detail = f"the frame has {plural(whole.size.item(k), 'byte')}, and needs {width * chips}"
+            self.find("reg.incomplete", whole.start.item(k), whole.end.item(k), detail)
+        sound = (whole.sound & whole.complete & ~short)[index]
+        first = (whole.first + whole.size)[index] - width * (device + 1)
+        spans = (whole.start[index], whole.end[index], device, np.zeros_like(sound), whole.complete[index])
+        garbled = (whole.garbled | short)[index]
+        return Transfers(*spans, sound, garbled, first, np.full_like(first, width), whole.sent, None)

@@ -127,7 +127,7 @@ class Aat2400(SpiDriver):
 
     def set_reporting(self, masks: Mapping[str, str]) -> None:
         """What the FAULT pin reports for each sink: "both", "short only", "open only" or "none"."""
-        sheet, meanings = self.datasheet, layout.facts(self.datasheet).reporting
+        sheet, meanings = self.datasheet, layout.meanings(self.datasheet, "CS16_REPORTING")
         for sink, mask in masks.items():
             self._number(sink)
             if mask not in meanings:
@@ -147,7 +147,7 @@ class Aat2400(SpiDriver):
         names = list(dict.fromkeys(field.register.name for field in fields.values()))
         values = dict(zip(names, self.read_burst(names[0], len(names)), strict=True))
         codes = {sink: field.of(values[field.register.name]) for sink, field in fields.items()}
-        return {sink: layout.facts(sheet).faults[code] for sink, code in codes.items() if code}
+        return {sink: layout.meanings(sheet, f"{sink}_FAULT")[code] for sink, code in codes.items() if code}
 
     def lasting_faults(self) -> dict[str, str]:
         """Those that show for most of a frame, as a short's flag means nothing in a sink's first millisecond.
@@ -166,7 +166,7 @@ class Aat2400(SpiDriver):
 
     def temperatures(self) -> dict[str, str]:
         """For "master" and "slave": "normal", "warning" or "shutdown"."""
-        meanings = layout.facts(self.datasheet).temperatures
+        meanings = layout.meanings(self.datasheet, "SLAVE_TEMPERATURE")
         return {chip: meanings[self.read(f"OTMP{n}") & 3] for chip, n in layout.chips(self.datasheet).items()}
 
     def detect_shorts(self, sinks: Iterable[str] | None = None) -> set[str]:

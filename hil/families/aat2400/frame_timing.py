@@ -7,9 +7,15 @@ import numpy as np
 
 from hil.buses.pwm import EdgeMemory, phases
 from hil.chips.datasheet import Datasheet
-from hil.trace.trace import NO_TICKS, Ticks, Trace
+from hil.families.aat2400 import layout
+from hil.trace.trace import NO_TICKS, Line, Ticks, Trace
 from hil.verdict.limit import Limit
 from hil.verdict.readings import Readings, intervals, rates
+
+# GSCLK is a clock where it has so many pulses in a row, with no phase longer than this. Anything less is crosstalk.
+LEAST_CLOCKS, SLOWEST_PHASE = 8, 200e-6
+# On a slow GSCLK, VSYNC's longest period is this many times that of a whole count.
+SLOW_FRAME = 1.5
 
 
 class FrameTiming:
@@ -19,25 +25,71 @@ class FrameTiming:
         self._timebase = sheet.choice("timebase")
         self._with_gsclk = Limit(None, 1 / sheet.limit("short-frames").low, "Hz")
         self._memories = {"vsync": EdgeMemory(2), "gsclk": EdgeMemory(2)}
+        self._levels: dict[str, int] = {}
+        self._longest = 1 / sheet.limit("vsync.frequency").low
+        self._counts = layout.facts(sheet).counts_per_frame
+        self._runs, self._disabling = EdgeMemory(2 * LEAST_CLOCKS), EdgeMemory(1)
+        self._last_move, self._is_still, self._clock_period = 0, False, 0.0
         self.on_gsclk = self._timebase == "gsclk"
+
+    def pauses(self, piece: Trace) -> list[tuple[int, int | None, float]]:
+        """Each tick at which VSYNC becomes overdue, with its last edge and its longest period; or moves again."""
+        longest = max(piece.timebase.ticks(self._longest), SLOW_FRAME * self._counts * self._clock_period)
+        longest += piece.timebase.uncertainty
+        edges = np.concatenate([[self._last_move], piece["vsync"].edges, [piece.end]]).astype(np.int64)
+        changes: list[tuple[int, int | None, float]] = []
+        for index in np.flatnonzero(
+            (np.diff(edges) > longest + 1) | (np.arange(len(edges) - 1) < self._is_still)
+        ).tolist():
+            if not (self._is_still and not index):
+                changes.append((int(edges[index] + longest) + 1, int(edges[index]), longest))
+            self._is_still = index + 2 == len(edges)
+            if not self._is_still:
+                changes.append((int(edges[index + 1]), None, longest))
+        self._last_move = int(edges[-2])
+        return changes
+
+    def _without_blips(self, piece: Trace) -> Line:
+        """GSCLK with only the pulses that belong to a run of them."""
+        line = piece["gsclk"]
+        known = self._runs.extend(line)
+        near = np.diff(known.edges) < piece.timebase.ticks(SLOWEST_PHASE)
+        if self._timebase == "gsclk" or (near.all() and len(near) >= 2 * LEAST_CLOCKS - 1):
+            return line
+        run = np.cumsum(np.append(0, ~near))[: len(known.edges)]
+        kept = (np.bincount(run)[run] >= 2 * LEAST_CLOCKS)[len(known.edges) - len(line.edges) :]
+        # A whole pulse goes or stays, so that the levels stay right.
+        first = line.initial
+        kept[first + 1 :: 2] = kept[first : len(kept) - 1 : 2]
+        return Line(line.initial, line.edges[kept]) if len(kept) else line
 
     def feed(self, piece: Trace) -> Iterator[Readings]:
         """The next piece's readings. Frames on GSCLK are held to the shortest frame, not to the PLL's range."""
         rises = dict.fromkeys(self._memories, NO_TICKS)
         for name in self._memories.keys() & piece.lines.keys():
-            line = self._memories[name].extend(piece[name])
+            line = self._without_blips(piece) if name == "gsclk" else piece[name]
+            if line.initial != self._levels.get(name, line.initial):
+                self._memories[name] = EdgeMemory(2)  # The edge that came between was taken for a blip.
+            self._levels[name] = line.final
+            line = self._memories[name].extend(line)
             rises[name] = line.rises
             yield from phases(name, line, piece.start)
         frames, clocks = rises["vsync"], rises["gsclk"]
         self.on_gsclk |= self._timebase == "auto" and len(clocks) > 1
+        if len(clocks) > 2 and self.on_gsclk:
+            self._clock_period = float(np.median(np.diff(clocks[-2 * LEAST_CLOCKS :])))
         yield rates("gsclk.frequency", clocks[:-1], clocks[1:])
 
         following = np.searchsorted(clocks, frames)
         preceding: Ticks = np.append(-1, clocks)[following]
         periods = rates("vsync.frequency", frames[:-1], frames[1:])
         clocked = preceding[1:] >= frames[:-1] if self._timebase == "auto" else np.full(len(periods), self.on_gsclk)
-        yield periods[~clocked]
-        yield replace(periods[clocked], limit=self._with_gsclk)
+        running = np.ones(len(periods), np.bool_)
+        if "en" in piece.lines:  # Across a shutdown there is no frame.
+            enable = self._disabling.extend(piece["en"])
+            running = (np.diff(np.searchsorted(enable.edges, frames)) == 0) & (enable.at(frames[1:]) == 1)
+        yield periods[running & ~clocked]
+        yield replace(periods[running & clocked], limit=self._with_gsclk)
 
         held = (preceding >= 0) & (frames >= piece.start)
         yield intervals("vsync.t_h", preceding[held], frames[held])

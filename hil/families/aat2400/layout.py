@@ -13,13 +13,10 @@ CHIP_NUMBERS = {"master": 1, "slave": 2}
 
 @dataclass(frozen=True)
 class Facts:
-    """The family's own [facts]. Each list gives what the codes 00 to 11 mean."""
+    """The family's own [facts]. `straps` gives what the codes 00 to 11 mean."""
 
     counts_per_frame: int
     straps: list[str]
-    faults: list[str]
-    reporting: list[str]
-    temperatures: list[str]
 
 
 @lru_cache(64)
@@ -40,14 +37,18 @@ def chips(sheet: Datasheet) -> dict[str, int]:
 
 def fault_field(sheet: Datasheet, row: str, sink: str) -> Field:
     """A sink's two bits in the FAULT or FAULT_REPORTING registers."""
-    register, place = divmod(number(sink) - 1, 4)
-    return Field(sheet.register(f"{row}{register + 1}"), 2 * place, 2)
+    [(address, shift, width)] = sheet.map.fields[f"{sink}_{row.removeprefix('FAULT_')}"].bits
+    return Field(sheet.register_at[address], shift, width)
+
+
+def meanings(sheet: Datasheet, field: str) -> list[str]:
+    """What the codes 00 to 11 of a field mean."""
+    return [sheet.map.fields[field].codes.get(code, f"code {code:02b}") for code in range(4)]
 
 
 def word(sheet: Datasheet, name: str, registers: Mapping[int, int]) -> int | None:
     """A 12-bit value such as GS7, if both its halves are known."""
-    low, high = (registers.get(sheet.registers[f"{name}_{half}"].address) for half in ("LSB", "MSB"))
-    return None if low is None or high is None else high << 8 | low
+    return sheet.map.number(sheet.map.fields[name], registers)
 
 
 def straps(sheet: Datasheet, address: int) -> tuple[str, str]:

@@ -2,21 +2,20 @@
 
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
-
-import numpy as np
 
 from hil.chips.datasheet import Datasheet
 from hil.chips.facts import Register
-from hil.chips.protocols.base import Currents, in_milliamps, milliamps
-from hil.chips.protocols.registers import UNKNOWN, Registers, Transfers
+from hil.chips.portable.follower import Account
+from hil.chips.portable.stillness import Stillness, is_lit
+from hil.chips.protocols.base import Currents, Event, in_milliamps, milliamps
+from hil.chips.protocols.registers import Registers
 from hil.chips.protocols.spi import SpiProtocol
 from hil.families.aat2400 import layout
 from hil.families.aat2400.frame_timing import FrameTiming
-from hil.trace.trace import Ticks, Trace
+from hil.trace.trace import Trace
 from hil.verdict.tally import Tally
-
-_OTHER_HALF = 0x02  # A word's two registers differ in this address bit.
 
 
 class Aat2400Protocol(SpiProtocol):
@@ -34,76 +33,74 @@ class Aat2400Protocol(SpiProtocol):
     def prepare(self) -> None:
         super().prepare()
         self._frames = FrameTiming(self.sheet)
-        self._is_half = np.zeros(256, np.bool_)
-        self._is_half[[r.address for name, r in self.sheet.registers.items() if name.endswith("SB")]] = True
+        self._stillness = Stillness()
         self._fault_pin: bool | None = None
 
     def feed(self, piece: Trace) -> None:
         self.measure(self._frames.feed(piece))
         if "fault" in self.lines:
             self._fault_pin = not piece["fault"].final
+        if "vsync" in self.lines:
+            changes = self._frames.pauses(piece)
+            for tick, since, longest in changes:
+                self.at(tick, partial(self._on_vsync, tick, since, longest))
+            self.skims = not (self.narrating or changes or self._stillness.since is not None)
         super().feed(piece)
+        self._judge_stillness(piece.end)
 
     def finish(self) -> None:
         super().finish()
         if self._frames.on_gsclk:
             self.tallies["reg.range"] = Tally(self.sheet.rules["reg.range"], self.timebase)
+        if "vsync" in self.lines and "vsync.missing" in self.tallies and self.followers():
+            self.tallies["vsync.missing"].count += not self.tallies["vsync.missing"].count
 
-    def review(self, transfers: Transfers) -> None:
-        if self._frames.on_gsclk:
-            return
-        index = np.flatnonzero(
-            self._is_half[transfers.register] & (transfers.judged & ~transfers.read)[transfers.frame]
-        )
-        frame, register, value = transfers.frame[index], transfers.register[index], transfers.value[index]
-        is_low = register & _OTHER_HALF == 0
-        paired = np.append(is_low[:-1] & (frame[1:] == frame[:-1]), False)[: len(index)]
-        first = np.flatnonzero(~np.append(False, paired)[:-1])
-        other = np.append(value, UNKNOWN)[first + 1]
-        lone = ~paired[first]
-        if lone.any():
-            other[lone] = self._other_halves(transfers, index[first[lone]])
-        first, other = first[other != UNKNOWN], other[other != UNKNOWN]
-        words = np.where(is_low[first], other << 8 | value[first], value[first] << 8 | other)
-        limit = self.sheet.limit("reg.range")
-        self.observe(
-            "reg.range",
-            (words != 0) & ~limit.contains(words, words),
-            transfers.start[frame[first]],
-            transfers.end[frame[first]],
-            lambda k: f"{self.name(int(register[first[k]]))[:-4]} = {words[k]}, outside {limit}",
-        )
+    def find(self, rule: str, begin: int, end: int, detail: str) -> None:
+        if rule != "reg.range" or not self._frames.on_gsclk:
+            super().find(rule, begin, end, detail)
 
-    def _other_halves(self, transfers: Transfers, index: Ticks) -> Ticks:
-        """For accesses to one half of a word, what the other half last held."""
-        device, count = transfers.device[transfers.frame], len(transfers.frame)
-        cells = device * 256 + transfers.register
-        history = np.sort(cells * count + np.arange(count))
-        wanted = cells[index] ^ _OTHER_HALF
-        latest = np.append(-1, history)[np.searchsorted(history, wanted * count + index)]
-        found = latest // count == wanted
-        values = np.where(found, transfers.value[latest % count], self.values.ravel()[wanted])
-        garbled = np.sort(
-            (transfers.device * len(transfers.start) + np.arange(len(transfers.start)))[transfers.garbled]
-        )
-        since, until = (
-            device[index] * len(transfers.start) + frame
-            for frame in (np.where(found, transfers.frame[latest % count], 0), transfers.frame[index])
-        )
-        return np.where(np.searchsorted(garbled, since) == np.searchsorted(garbled, until), values, UNKNOWN)
+    def on_enable(self, tick: int, high: bool) -> None:
+        super().on_enable(tick, high)
+        self._follow_the_light(tick)
+
+    def on_account(self, device: int, start: int, end: int, account: Account) -> None:
+        super().on_account(device, start, end, account)
+        self._follow_the_light(end)
+
+    def _on_vsync(self, tick: int, since: int | None, longest: float) -> None:
+        self._judge_stillness(tick)
+        if since is None:
+            self._stillness.end()
+        else:
+            self._stillness.begin(since, longest, self._is_lit())
+        for device, follower in self.followers() if self.narrating and self._is_lit() else ():
+            text = "VSYNC runs again" if since is None else "VSYNC has stopped: currents unknown"
+            fields = {"address": self.addresses[device]}
+            self.tell(Event(tick, tick, "vsync", text, fields, self.currents(follower.values)))
+
+    def _follow_the_light(self, tick: int) -> None:
+        if self._stillness.since is not None:
+            self._judge_stillness(tick)
+            self._stillness.light(tick, self._is_lit())
+
+    def _judge_stillness(self, tick: int) -> None:
+        if (since := self._stillness.overdue(tick)) is not None:
+            self.find("vsync.missing", since, tick, "VSYNC stands still while a sink is on")
+
+    def _is_lit(self) -> bool:
+        return self.enabled and any(is_lit(follower) for _, follower in self.followers())
 
     def currents(self, registers: Mapping[int, int]) -> Currents:
         """The mean over a frame."""
-        means: dict[str, float | None] = {}
-        for sink, peak in self.sheet.register_currents(registers).items():
-            gray = layout.word(self.sheet, f"GS{layout.number(sink)}", registers)
-            if 0 in (peak, gray):
+        sheet, means = self.sheet, {}
+        for sink, peak in sheet.register_currents(registers).items():
+            gray = layout.word(sheet, f"GS{layout.number(sink)}", registers)
+            fault = sheet.map.fields[f"{sink}_FAULT"]
+            if 0 in (peak, gray) or fault.codes.get(sheet.map.number(fault, registers)) == "open":
                 means[sink] = 0.0
-            elif peak is None or gray is None:
-                means[sink] = None
-            else:
+            elif peak is not None and gray is not None and self._stillness.since is None:
                 means[sink] = peak * self._share(gray)
-        return means
+        return {sink: means.get(sink) for sink in sheet.sinks}
 
     def device_state(self, device: int, known: Registers) -> dict[str, Any]:
         addr1, addr0 = layout.straps(self.sheet, self.addresses[device])
@@ -128,12 +125,12 @@ class Aat2400Protocol(SpiProtocol):
             lit = [f"CS{8 * int(n) - 7 + bit}" for bit in range(8) if value >> bit & 1]
             return f"{name}: {' '.join(lit)} on" if lit else f"{name}: all off"
         if row in ("FAULT", "FAULT_REPORTING"):
-            meanings = layout.facts(sheet).faults if row == "FAULT" else layout.facts(sheet).reporting
+            meanings = layout.meanings(sheet, "CS16_FAULT" if row == "FAULT" else "CS16_REPORTING")
             codes = {f"CS{4 * int(n) - 3 + place}": value >> 2 * place & 3 for place in range(4)}
             told = [f"{sink} {meanings[code]}" for sink, code in codes.items() if code or row != "FAULT"]
             return f"{name}: {', '.join(told) or meanings[0]}"
         if row == "OTMP":
-            temperature = f"temperature {layout.facts(sheet).temperatures[value & 3]}, " if read else ""
+            temperature = f"temperature {layout.meanings(sheet, 'SLAVE_TEMPERATURE')[value & 3]}, " if read else ""
             pin = "shutdown only" if value & layout.CONFIG_BIT else "warning and shutdown"
             return f"{name}: {'master' if n == '1' else 'slave'} {temperature}reports {pin}"
         return f"{name} = 0x{value:02X}"

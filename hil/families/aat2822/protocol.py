@@ -7,9 +7,11 @@ import numpy as np
 
 from hil.buses.infer import infer_pwm
 from hil.chips.datasheet import Datasheet
+from hil.chips.portable.rails import RailWatch
 from hil.chips.protocols.base import Event, Protocol, in_milliamps
 from hil.chips.protocols.pwm import Dimming
-from hil.families.aat2822.rails import facts
+from hil.families.aat2822.rails import DRAINING, facts, nominal_voltage
+from hil.trace.quantity import show
 from hil.trace.trace import Mask, Ticks, Trace
 
 _NEVER = -(2**62)
@@ -36,6 +38,7 @@ class PanelProtocol(Protocol):
         self._dimming = Dimming(self, "pwm") if "pwm" in self.lines else None
         self._levels: dict[str, int] = {}
         self._switched_rails = False
+        self._watch: RailWatch | None = None
         self._last_rise = {"en": _NEVER, "wen": _NEVER}
         self._told: dict[str, float] = {}
 
@@ -48,11 +51,47 @@ class PanelProtocol(Protocol):
             self._dimming.feed(piece)
         if {"en", "wen"} <= self.lines:
             self._judge_enables(piece)
+        if "en" in self.lines and self._rails:
+            self._judge_rails(piece)
         for place in range(1, len(self._rails)):
             self._judge_order(piece, place)
         for name in self.roles(self.sheet) if self.narrating else ():
             if name in self.lines and name != "pwm":
                 self._tell_edges(piece, name)
+
+    def finish(self) -> None:
+        if (tally := self.tallies.get("seq.dropout")) and self._watch and all(self._watch.levels.values()):
+            tally.count += 1  # They are up to the end.
+        super().finish()
+
+    @classmethod
+    def applies(cls, sheet: Datasheet, rule: str) -> bool:
+        return True
+
+    def board_problems(self) -> list[str]:
+        sheet, pumps = self.sheet, facts(self.sheet).pump_rating
+        rated = {"AVDD": sheet.limit("avdd-range").high, "VGH": pumps, "VGL": pumps}
+        return [
+            f"the divider sets {rail} to {show(volts, 'V', 3)}, and the part is rated for {show(most, 'V')}"
+            for rail, most in rated.items()
+            if abs(volts := nominal_voltage(sheet, rail)) > 1.01 * most
+        ]
+
+    def _judge_rails(self, piece: Trace) -> None:
+        lines = {name.upper(): piece[name] for name in ("en", *self._rails)}
+        if not self._watch:
+            times = map(self.timebase.ticks, (self.sheet.number("rail_time"), DRAINING))
+            self._watch = RailWatch({name: line.initial for name, line in lines.items()}, *times)
+        moves: dict[int, dict[str, int]] = {piece.end - 1: {}}
+        for name, line in lines.items():
+            for index, tick in enumerate(line.edges.tolist(), line.initial + 1):
+                moves.setdefault(tick, {})[name] = index & 1
+        for tick in sorted(moves):
+            for rule, since, wrong in self._watch.step(tick, moves[tick]):
+                if wrong:
+                    self.find(rule, since, tick, wrong)
+                elif rule in self.tallies:
+                    self.tallies[rule].count += 1
 
     def _judge_order(self, piece: Trace, place: int) -> None:
         """As a rail comes up, those before it must be up. Only a whole start-up counts as a pass."""
@@ -117,6 +156,8 @@ class PanelProtocol(Protocol):
             if {"wen", "duty"} & event.fields.keys():
                 self._told |= {"pwm" if key == "duty" else key: value for key, value in event.fields.items()}
                 event.currents = {"WLED": self._current(self._told.get("wen"), self._told.get("pwm"))}
+                if "duty" in event.fields and self._told.get("wen") == 0 and event.text.endswith("mA"):
+                    event.bare, event.text = event.text, f"{event.text.rpartition(': ')[0]}: off, as WEN is low"
         return events
 
     def _current(self, enable: float | None, duty: float | None) -> float | None:

@@ -6,6 +6,8 @@ from functools import lru_cache
 from hil.chips.datasheet import Datasheet
 
 FEEDBACK_PINS = {"AVDD": "FB", "VGH": "FBP", "VGL": "FBN"}
+# The seconds in which a rail that was still up as EN rose again may yet fall.
+DRAINING = 50e-3
 
 
 @dataclass(frozen=True)
@@ -14,6 +16,7 @@ class Facts:
 
     order: list[str]
     avdd_tops: list[str]
+    pump_rating: float = 30
 
 
 @lru_cache(64)
