@@ -1,8 +1,9 @@
 """Steps that several suites take."""
 
 import numpy as np
+import pytest
 
-from hil import ChipFailure, Limit, Measurement, edge_values
+from hil import Capability, ChipFailure, Limit, Measurement, edge_values, expect_sinks
 
 RAILS = ("AVDD", "VGH", "VGL")
 # Every starting state but that after a fault, whose flags a chip may keep.
@@ -144,6 +145,21 @@ def expect_soft_start(bench, shot, line, key):
     shot.since = began
     elapsed = shot.times[int(np.argmax(progress >= 0.95))] - began
     bench.expect(Measurement(elapsed - shot.step / 2, 1.5 * shot.step, "s"), sheet.limit(key), "time to 95 %")
+
+
+def telling_codes(bench):
+    """Two steps far apart, by which a part that cannot be read shows that it was written."""
+    codes = bench.datasheet.codes
+    if not codes:
+        pytest.skip("the part cannot be read and has no sink with a level, so nothing shows that it took a write")
+    bench.require(Capability.CURRENT)
+    return codes[len(codes) // 3], codes[2 * len(codes) // 3]
+
+
+def expect_steps_followed(bench, chip):
+    for code in telling_codes(bench):
+        chip.set_code(code)
+        expect_sinks(bench, bench.datasheet.step_current(code), f"at code {code}")
 
 
 def share_of(bench, cases):

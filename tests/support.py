@@ -7,6 +7,7 @@ import os
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 from unittest import mock
@@ -82,6 +83,16 @@ def spi_trace(*frames, timing=None, format=None):
         SpiMaster(sketch, timing, format).transfer(bytes.fromhex(data) if isinstance(data, str) else data, bits)
     sketch.advance(5000)
     return sketch.trace()
+
+
+def answered(*frames, format=None):
+    """A frame is hex text, with after a slash what the chip answered."""
+    sent, answers = zip(
+        *((text, answer or "00" * (len(text) // 2)) for text, _, answer in (each.partition("/") for each in frames)),
+        strict=True,
+    )
+    trace = spi_trace(*sent, format=format)
+    return replace(trace, lines={**trace.lines, "miso": spi_trace(*answers, format=format)["mosi"]})
 
 
 def s2c_trace(*phases):

@@ -35,7 +35,7 @@ def test_each_part_has_only_its_own_blocks():
         ("aat2825", {"avdd": [2], "vgh": [3], "vgl": []}, "not-observed"),
         ("aat2825", {"avdd": [2], "vgh": [3], "vgl": [3]}, "inconclusive"),
         ("aat2825", {"avdd": [1, 4, 5], "vgh": [2, 4, 7], "vgl": [3, 4, 6]}, "fail"),
-        ("aat2825", {"en": [1, 5], "avdd": [2, 6], "vgh": [3, 6, 7, 8], "vgl": [4, 6]}, "pass"),
+        ("aat2825", {"en": [1, 5], "avdd": [2, 6], "vgh": [3, 6], "vgl": [4, 6]}, "pass"),
     ],
 )
 @pytest.mark.parametrize("chunk", [None, 700])

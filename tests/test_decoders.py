@@ -79,7 +79,7 @@ def test_they_are_python_3_4_with_only_the_standard_library():
         tree = ast.parse(path.read_text(), feature_version=(3, 4))
         imported = {alias.name for node in ast.walk(tree) if isinstance(node, ast.Import) for alias in node.names}
         imported |= {node.module for node in ast.walk(tree) if isinstance(node, ast.ImportFrom) and not node.level}
-        assert imported <= {"sigrokdecode", "math", "re", "collections"}
+        assert imported <= {"sigrokdecode", "math", "re", "collections", "collections.abc"}
 
 
 def test_all_load_without_a_word():

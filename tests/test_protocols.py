@@ -60,10 +60,10 @@ def test_a_broken_frame_makes_the_registers_unknown():
     assert (found.failed, found.devices[0]["registers"]) == ({"i2c.framing"}, {"BR_CTRL": None, "CH_CTRL": None})
 
 
-def test_a_cut_frame_is_not_judged_and_establishes_nothing():
+def test_a_cut_frame_has_its_timing_judged_and_establishes_nothing():
     trace = i2c_trace(EXAMPLE_1)
     found = analyse("aat1236", trace.between(0, trace.end - 20_000))
-    assert (found.verdict, found.devices[0]["registers"]["BR_CTRL"]) == ("not-observed", None)
+    assert (found.verdict, found.devices[0]["registers"]["BR_CTRL"]) == ("pass", None)
 
 
 def test_a_low_enable_turns_the_sinks_off_and_forgets_the_registers():

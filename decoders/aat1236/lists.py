@@ -1,13 +1,32 @@
 # Generated from the chips' datasheet.toml by `make generated`.
 # fmt: off
+from .register_map import Access, Cell, Command, Condition, Effect, Factor, Meaning, Output, RegisterMap  # noqa: F401
 
 RSET = 22600.0
 
 GAIN = 456.0
 
-ADDRESS = 54
+LEAST_RSET = 14479.5
 
-REGISTERS = {0: 'BR_CTRL', 1: 'CH_CTRL'}
+MAP = RegisterMap(
+access=Access('i2c', (54,), False, True, 1, 0, 0, 0, True, (), True, 0, False, None),
+cells={
+0: Cell('BR_CTRL', 255, 255, 0, None, False, None, None, None),
+1: Cell('CH_CTRL', 31, 31, 0, None, False, None, None, None),
+},
+commands={},
+fields={},
+outputs={
+'A1': Output((Factor(bits=((0, 0, 4),), minus=(), of=None, when=()),), (Condition(bits=((1, 2, 1),), codes=(), negated=False),)),
+'A2': Output((Factor(bits=((0, 0, 4),), minus=(), of=None, when=()),), (Condition(bits=((1, 1, 1),), codes=(), negated=False),)),
+'A3': Output((Factor(bits=((0, 0, 4),), minus=(), of=None, when=()),), (Condition(bits=((1, 0, 1),), codes=(), negated=False),)),
+'B1': Output((Factor(bits=((0, 4, 4),), minus=(), of=None, when=()),), (Condition(bits=((1, 4, 1),), codes=(), negated=False),)),
+'B2': Output((Factor(bits=((0, 4, 4),), minus=(), of=None, when=()),), (Condition(bits=((1, 3, 1),), codes=(), negated=False),)),
+},
+shares=[1.0, 0.84, 0.71, 0.6, 0.51, 0.43, 0.35, 0.31, 0.26, 0.21, 0.18, 0.15, 0.135, 0.12, 0.105, 0.09],
+first_code=0,
+advised=None,
+)
 
 GROUPS = {'A': 0, 'B': 4}
 

@@ -1,6 +1,6 @@
 import sigrokdecode as srd
 
-from .lists import GAIN, RSET, SHARES
+from .lists import GAIN, LEAST_RSET, RSET, SHARES
 from .steps import ANNOTATIONS, COUNTING, ROWS, Steps
 
 
@@ -19,4 +19,6 @@ class Decoder(Steps, srd.Decoder):
     annotation_rows = ROWS
 
     def table(self) -> tuple:
+        if 0 < self.options["rset"] * 1e3 < LEAST_RSET:
+            self.board_problem = "this RSET sets more current than the part is rated for"
         return GAIN / (self.options["rset"] * 1e3 or RSET), SHARES, True

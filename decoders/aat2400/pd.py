@@ -2,19 +2,17 @@
 OUTPUT_PYTHON format: ['READ' or 'WRITE', {'address': <int>, 'register': <name>, 'value': <int>}] for each register.
 """
 
-from collections import namedtuple
-
 import sigrokdecode as srd
 
-from .lists import ADDRESSES, GAIN, PRACTICAL_RANGE, REGISTERS, RSET, SLAVE_REGISTERS, STRAPS
-from .words import describe, word_of
+from .device import FRESH, Byte, Device
+from .lists import GAIN, LEAST_RSET, LONGEST_FRAME, MAPS, RSET, STRAPS
+from .phrases import describe
+from .stillness import Stillness, is_lit
 
 DEVICE, REGISTER, DATA, WRITE, READ, MISUSE = range(6)
-Byte = namedtuple("Byte", ["start", "end", "mosi", "miso"])
-Access = namedtuple("Access", ["byte", "name", "value"])
 
 
-class Decoder(srd.Decoder):
+class Decoder(Device, srd.Decoder):
     api_version = 3
     id = "aat2400"
     name = "AAT2400"
@@ -28,6 +26,7 @@ class Decoder(srd.Decoder):
         {"id": "part", "desc": "Part", "default": "aat2400", "values": ("aat2400", "aat2401")},
         {"id": "rset", "desc": "RSET (kOhm)", "default": RSET / 1e3},
         {"id": "timebase", "desc": "PWM clock", "default": "pll", "values": ("pll", "gsclk")},
+        FRESH,
     )
     annotations = (
         ("device", "Device address"),
@@ -43,99 +42,65 @@ class Decoder(srd.Decoder):
         ("warnings", "Warnings", (MISUSE,)),
     )
 
-    def __init__(self) -> None:
-        self.reset()
-
     def reset(self) -> None:
-        self.frame = None
-        self.broken = False
-        self.known = {}  # For each device, its registers by name.
+        Device.reset(self)
+        self.stillness = Stillness()
+        self.vsync_moved = self.vsync_phase = 0
 
     def start(self) -> None:
-        self.out_ann = self.register(srd.OUTPUT_ANN)
-        self.out_python = self.register(srd.OUTPUT_PYTHON)
-        self.full_scale = GAIN / (self.options["rset"] * 1e3 or RSET)
-        alone = self.options["part"] == "aat2401"
-        self.registers = {address: REGISTERS[address] for address in (SLAVE_REGISTERS if alone else REGISTERS)}
+        Device.start(self)
+        rset = self.options["rset"] * 1e3 or RSET
+        self.map, self.full_scale = MAPS.get(self.options["part"], MAPS["aat2400"]), GAIN / rset
+        if rset < LEAST_RSET:
+            self.board_problem = "this RSET sets more current than the part is rated for"
 
     def decode(self, ss: int, es: int, data: list) -> None:
-        kind, first, second = data
-        if kind == "DATA" and self.frame is not None and first is not None:
-            self.frame.append(Byte(ss, es, first, second))
-        elif kind == "BROKEN":
-            self.broken = True
-        elif kind == "CS-CHANGE":
-            if second is None:
-                self.put(ss, es + 1, self.out_ann, [MISUSE, ["Connect CS#, which marks the frames", "No CS#", "?"]])
-            if self.frame and self.frame[0].mosi & 0xFE in ADDRESSES:
-                self.end_frame(self.frame)
-            # A select that is active from the first sample belongs to a frame whose start was missed.
-            self.frame = [] if first is not None and second == 0 else None
-            self.broken = False
+        if data[0] == "VSYNC":
+            self.on_vsync(ss, moved=data[1] is not None)
+            return
+        Device.decode(self, ss, es, data)
+        if self.stillness.since is not None and data[0] in ("ENABLE", "CS-CHANGE"):
+            self.on_vsync(ss, moved=False)
+            self.stillness.light(ss, self.is_lit())
 
-    def mark(self, first: Byte, last: Byte, kind: int, texts: list) -> None:
-        self.put(first.start, last.end, self.out_ann, [kind, texts])
+    def is_lit(self) -> bool:
+        return self.enabled and any(is_lit(follower) for follower in self.followers.values())
 
-    def misuse(self, first: Byte, last: Byte, rule: str, text: str, short: str) -> None:
-        self.mark(first, last, MISUSE, [rule + ": " + text, text, short, "!"])
+    def on_vsync(self, now: int, moved: bool) -> None:
+        longest = LONGEST_FRAME * self.samplerate + 1
+        if self.options["timebase"] == "gsclk":
+            longest = max(longest, 1.5 * self.vsync_phase)
+        if self.stillness.since is None and self.samplerate and now - self.vsync_moved > longest:
+            self.stillness.begin(self.vsync_moved, longest, self.is_lit())
+        since = self.stillness.overdue(now)
+        if since is not None:
+            self.misuse(since, now, "vsync.missing", "VSYNC stands still while a sink is on")
+        if moved:
+            self.stillness.end()
+            self.vsync_moved, self.vsync_phase = now, max(now - self.vsync_moved, self.vsync_phase)
 
-    def end_frame(self, frame: list) -> None:
-        head = frame[0]
-        address, read = head.mosi & 0xFE, bool(head.mosi & 1)
+    def heeds(self, rule: str) -> bool:
+        return rule != "reg.range" or self.options["timebase"] == "pll"
+
+    def show_head(self, head: Byte, address: int, read: bool) -> None:
         verb = "%s %02Xh" % ("Read" if read else "Write", address)
         straps = "ADDR1 %s, ADDR0 %s" % (STRAPS[address >> 3 & 3], STRAPS[address >> 1 & 3])
-        self.mark(head, head, DEVICE, ["%s (%s)" % (verb, straps), verb, "%s %02X" % (verb[0], address), verb[0]])
-        known = self.known.setdefault(address, {})
-        if self.broken:
-            if not read:
-                known.clear()
-            return
-        if len(frame) < 3:
-            self.misuse(head, frame[-1], "reg.incomplete", "the frame ends before any data", "No data")
-        if len(frame) < 2:
-            return
-        origin = frame[1]
-        if origin.mosi not in self.registers:
-            self.misuse(origin, origin, "reg.unknown", "no register 0x%02X" % origin.mosi, "No register")
-            return
-        name = self.registers[origin.mosi][0]
-        self.mark(origin, origin, REGISTER, ["From " + name, name, "%02X" % origin.mosi])
-        accesses = self.accesses(frame, read)
-        known.update((access.name, access.value) for access in accesses)
-        self.put_values(address, accesses, read, known)
+        self.mark(head.start, head.end, "device", ["%s (%s)" % (verb, straps), verb, "%s %02X" % (verb[0], address), verb[0]])
 
-    def accesses(self, frame: list, read: bool) -> list:
-        accesses, forbidden = [], {}
-        for address, byte in zip(range(frame[1].mosi, 256, 2), frame[2:]):
-            if address not in self.registers or (read and byte.miso is None):
+    def show(self, device: int, start: int, end: int, payload: list, account: object) -> None:
+        for place, address in account.selects:
+            if address in self.map.cells:
+                name = self.map.name(address)
+                self.mark(payload[place].start, payload[place].end, "register", ["From " + name, name, "%02X" % address])
+        known = {self.map.name(address): value for address, value in self.follower(device).values.items()}
+        for index, (place, address, value, read) in enumerate(account.accesses):
+            byte, name = payload[place], self.map.name(address)
+            self.mark(byte.start, byte.end, "data", ["%s = 0x%02X" % (name, value), name, "%02X" % value])
+            packet = {"address": device, "register": name, "value": value}
+            self.put(byte.start, byte.end, self.out_python, ["READ" if read else "WRITE", packet])
+            if name.endswith("_LSB") and index + 1 < len(account.accesses):
                 continue
-            name, mask, writable, reserved = self.registers[address]
-            value = byte.miso & mask if read else byte.mosi & writable
-            self.mark(byte, byte, DATA, ["%s = 0x%02X" % (name, value), name, "%02X" % value])
-            if not read and (reserved or not writable):
-                forbidden.setdefault("reg.test_mode" if reserved else "reg.read_only", (byte, name))
-            if read or writable:
-                accesses.append(Access(byte, name, value))
-        for rule, (byte, name) in sorted(forbidden.items()):
-            self.misuse(byte, byte, rule, "write to " + name, "Forbidden")
-        return accesses
-
-    def put_values(self, address: int, accesses: list, read: bool, known: dict) -> None:
-        for index, access in enumerate(accesses):
-            packet = {"address": address, "register": access.name, "value": access.value}
-            self.put(access.byte.start, access.byte.end, self.out_python, ["READ" if read else "WRITE", packet])
-            if access.name.endswith("_LSB") and index + 1 < len(accesses):
-                continue
-            first = accesses[index - 1] if access.name.endswith("_MSB") and index else access
-            texts = describe(access.name, access.value, read, known, self.full_scale)
-            lead = "%02Xh: %s" % (address, "read " * read)
-            self.mark(first.byte, access.byte, READ if read else WRITE, [lead + texts[0]] + texts)
-            word = word_of(access.name[:-4], known)
-            if (
-                word
-                and not read
-                and self.options["timebase"] == "pll"
-                and not PRACTICAL_RANGE[0] <= word <= PRACTICAL_RANGE[1]
-            ):
-                text = "%s = %d, outside %d to %d" % ((access.name[:-4], word) + tuple(PRACTICAL_RANGE))
-                self.misuse(first.byte, access.byte, "reg.range", text, "Range")
+            first = payload[place - 1] if name.endswith("_MSB") and index else byte
+            texts = describe(name, value, read, known, self.full_scale)
+            lead = "%02Xh: %s" % (device, "read " * read)
+            self.mark(first.start, byte.end, "read" if read else "write", [lead + texts[0]] + texts)

@@ -1,38 +1,45 @@
-"""A register's value in words, from long to short."""
+"""A frame's accesses in words, for any part.
 
-import re
+A decoder's copy is generated. Edit the one in hil/chips/portable.
+"""
 
-from .lists import COUNTS, FAULTS, REPORTING, TEMPERATURES
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator, Mapping
+
+    from .follower import Account, Follower
+    from .register_map import Meaning
 
 
-def word_of(name: str, known: dict) -> "int | None":
-    """A 12-bit value such as GS7, if both its halves are known."""
-    low, high = known.get(name + "_LSB"), known.get(name + "_MSB")
-    return None if low is None or high is None else high << 8 | low
+def told(follower: "Follower", account: "Account", full_scale: float) -> "Iterator[tuple[int, bool, str]]":
+    """For each command and access of the frame just taken: its place, whether it is a read, and its words."""
+    register_map, lines = follower.map, [(place, False, "command " + name) for place, name in account.commands]
+    last = {address: place for place, address, _, _ in account.accesses}
+    for place, address, value, read in account.accesses:
+        values, meanings = dict(follower.values), []
+        values[address] = value
+        for field in sorted(follower.fields_in[address], key=lambda field: -field.bits[0][1]):
+            if all(last.get(other, place) <= place or other == address for other, _, _ in field.bits):
+                meanings += _meaning(follower, field, values)
+        effect = register_map.cells[address].effect
+        for sink in register_map.outputs if last[address] == place else ():
+            bearing = register_map.registers_of(sink)
+            moved = effect and (effect.updates or any(to in bearing for to, _ in effect.copies))
+            if moved or (address in bearing and follower.in_force is follower.values):
+                meanings += _current(sink, register_map.share(sink, follower.in_force), full_scale)
+        text = "%s%s = 0x%02X" % ("read " * read, register_map.name(address), value)
+        lines.append((place, read, text + ": " * bool(meanings) + ", ".join(meanings)))
+    return iter(sorted(lines))
 
 
-def describe(name: str, value: int, read: bool, known: dict, full_scale: float) -> list:
-    row, n = re.match(r"(\D+)(\d*)", name).groups()
-    word = word_of(row + n, known)
-    if row == "DOT":
-        milliamps = "%.2f mA" % (full_scale * (value / 255) * 1e3)
-        return ["%s = %d: %s" % (name, value, milliamps), milliamps, str(value)]
-    if word is not None:
-        short = "%s%s = %d" % (row, n, word)
-        meaning = "on" if row == "GS" else "of a frame late"
-        return ["%s: %.1f %% %s" % (short, word / COUNTS * 100, meaning), short, str(word)]
-    if row == "CTL":
-        lit = " ".join("CS%d" % (8 * int(n) - 7 + bit) for bit in range(8) if value >> bit & 1)
-        meaning = lit + " on" if lit else "all off"
-    elif row in ("FAULT", "FAULT_REPORTING"):
-        codes = [(4 * int(n) - 3 + place, value >> 2 * place & 3) for place in range(4)]
-        meanings = FAULTS if row == "FAULT" else REPORTING
-        told = ["CS%d %s" % (sink, meanings[code]) for sink, code in codes if code or row != "FAULT"]
-        meaning = ", ".join(told) or FAULTS[0]
-    elif row == "OTMP":
-        temperature = "temperature %s, " % TEMPERATURES[value & 3] if read else ""
-        pin = "shutdown only" if value & 4 else "warning and shutdown"
-        meaning = "%s %sreports %s" % ("master" if n == "1" else "slave", temperature, pin)
-    else:
-        return ["%s = 0x%02X" % (name, value), "%02X" % value]
-    return [name + ": " + meaning, meaning, meaning.split(",")[0] + "," * ("," in meaning), "%02X" % value]
+def _meaning(follower: "Follower", field: "Meaning", values: "Mapping[int, int]") -> "list[str]":
+    number = follower.map.number(field, values)
+    if number is None:
+        return []
+    return ["%s %s" % (field.name, field.codes.get(number, "code %d" % number) if field.codes else number)]
+
+
+def _current(sink: str, share: "float | None", full_scale: float) -> "list[str]":
+    if share is None:
+        return []
+    return ["%s %s" % (sink, "%.2f mA" % (share * full_scale * 1e3) if share else "off")]

@@ -3,6 +3,10 @@
 
 SOFT_START = 0.0013
 
+RAIL_TIME = 1.0
+
+DRAINING = 0.05
+
 ORDERS = {'aat2822': ['AVDD', 'VGH', 'VGL'],
  'aat2822-1': ['AVDD', 'VGL', 'VGH'],
  'aat2823': ['AVDD', 'VGH', 'VGL'],

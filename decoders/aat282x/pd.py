@@ -4,7 +4,8 @@ OUTPUT_PYTHON format: [<line>, <level>] for each edge, where <line> is 'EN', 'WE
 
 import sigrokdecode as srd
 
-from .lists import ORDERS, SOFT_START
+from .lists import DRAINING, ORDERS, RAIL_TIME, SOFT_START
+from .rails import RailWatch
 from .timing import Finding, Judge, Timed, show
 
 VIOLATION, DOUBT, ENABLE, RAIL, SEQUENCE = range(5)
@@ -63,14 +64,23 @@ class Decoder(Timed, srd.Decoder):
         connected = [index for index in range(len(LINES)) if self.has_channel(index)]
         self.rails = [rail for rail in self.order if LINES.index(rail) in connected]
         before = self.wait()
+        edges, watch = [{index: "e"} for index in connected] or [{"skip": 2**30}], None
+        if 0 in connected and self.rails:
+            times = (Judge(self.samplerate).samples(time) or float("inf") for time in (RAIL_TIME, DRAINING))
+            watch = RailWatch({line: before[LINES.index(line)] for line in ["EN"] + self.rails}, *times)
         while True:
-            pins = self.wait([{index: "e"} for index in connected] or {"skip": 2**30})
+            deadline = watch.deadline if watch and self.samplerate else None
+            pins = self.wait(edges + [{"skip": int(deadline) + 1 - self.samplenum}] if deadline else edges)
             moved = [(LINES[index], pins[index]) for index in connected if pins[index] != before[index]]
             for line, level in moved:
                 self.on_edge(line, level)
             for line, level in moved:
                 if level and line in self.rails[1:] and pins[0]:
                     self.judge_order(line, pins)
+            cases = watch.step(self.samplenum, {line: level for line, level in moved if line != "WEN"}) if watch else ()
+            for rule, since, wrong in cases:
+                if wrong:
+                    self.report(Finding(rule, min(since, self.previous), self.samplenum, True, [wrong, wrong.split()[0]]))
             before = pins
             if moved:
                 self.previous = self.samplenum

@@ -32,10 +32,14 @@ class Steps:
     def start(self) -> None:
         self.out_ann = self.register(srd.OUTPUT_ANN)
         self.out_python = self.register(srd.OUTPUT_PYTHON)
+        self.board_problem = ""
         self.full_scale, self.shares, self.wraps = self.table()
 
     def decode(self, ss: int, es: int, data: list) -> None:
         kind, value = data
+        if self.board_problem and kind != "EDGE":
+            self.put(ss, es, self.out_ann, [MISUSE, ["board.limit: " + self.board_problem, "RSET", "!"]])
+            self.board_problem = ""
         if kind == "EDGE":
             self.count_edge(es, value)
         elif kind == "SHUTDOWN" or (kind == "LATCH" and value["edges"]):

@@ -10,7 +10,7 @@ import math
 import sigrokdecode as srd
 
 from .lists import PARTS, SLOWEST_SINGLE_CYCLE
-from .timing import NO_RATE, Judge, Timed, show
+from .timing import NO_RATE, Finding, Judge, Timed, show
 
 VIOLATION, DOUBT, CYCLE, CHANGE, HOLD = range(5)
 
@@ -69,6 +69,9 @@ class Decoder(Timed, srd.Decoder):
             while True:
                 self.wait({0: "e"})
         self.judge = Judge(self.samplerate)
+        if 0 < self.options["resistor"] < self.part["least_resistor"]:
+            texts = ["this resistor sets more current than the part is rated for", "Resistor"]
+            self.report(Finding("board.limit", 0, int(self.judge.samples(SLOWEST_SINGLE_CYCLE)), True, texts))
         off = self.part["off"]
         rise = fall = None
         while True:

@@ -10,4 +10,8 @@ LIMITS = {'gsclk.frequency': (None, 1000000.0),
  'vsync.t_low': (3.2e-08, None),
  'vsync.t_su': (2.4e-08, None)}
 
+LEAST_CLOCKS = 8
+
+SLOWEST_PHASE = 0.0002
+
 RATE_WITH_GSCLK = (None, 2000.0)

@@ -1,6 +1,10 @@
 # Generated from the chips' datasheet.toml by `make generated`.
 # fmt: off
 
+LEAST_LEAD = 6
+
+STALL_PERIODS = 1000
+
 SPEEDS = {'fast': {'i2c.f_scl': (None, 400000.0),
           'i2c.t_buf': (1.3e-06, None),
           'i2c.t_hd_dat': (0.0, 9e-07),

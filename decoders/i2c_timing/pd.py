@@ -1,11 +1,12 @@
 """
 OUTPUT_PYTHON format: that of the 'i2c' decoder, with seven-bit addresses. In addition, ['BROKEN', <clocks>] comes
-just before a STOP or START that does not follow a whole number of bytes.
+just before a STOP or START that does not follow a whole number of bytes, and ['ENABLE', <level>] with each level of
+the enable.
 """
 
 import sigrokdecode as srd
 
-from .lists import SPEEDS
+from .lists import LEAST_LEAD, SPEEDS, STALL_PERIODS
 from .timing import NO_RATE, Finding, Judge, Timed
 
 VIOLATION, DOUBT, CONDITION, ADDRESS, DATA, ACK, NACK = range(7)
@@ -28,6 +29,7 @@ class Frame:
         self.bits = []  # As [level, start, end]. A bit counts once its clock has fallen.
         self.rises = []
         self.findings = []
+        self.is_ours = self.is_lead = False
 
     def number(self, first: int, count: int) -> int:
         return sum(bit[0] << count - 1 - place for place, bit in enumerate(self.bits[first : first + count]))
@@ -64,6 +66,7 @@ class Decoder(Timed, srd.Decoder):
         {"id": "scl", "name": "SCL", "desc": "Serial clock line"},
         {"id": "sda", "name": "SDA", "desc": "Serial data line"},
     )
+    optional_channels = ({"id": "en", "name": "EN", "desc": "The device's enable, for a stacked decoder"},)
     options = (
         {"id": "speed", "desc": "Limits", "default": "fast", "values": ("standard", "fast", "fast-plus")},
         {"id": "address", "desc": "Judge only this address (decimal; -1 for all)", "default": -1},
@@ -91,6 +94,8 @@ class Decoder(Timed, srd.Decoder):
         self.rose = self.fell = None
         self.condition = None  # The last one in this high phase of the clock.
         self.moves = []
+        self.lead = []  # The findings in a frame whose START was missed.
+        self.deadline = None
 
     def metadata(self, key: int, value: int) -> None:
         if key == srd.SRD_CONF_SAMPLERATE:
@@ -103,21 +108,50 @@ class Decoder(Timed, srd.Decoder):
 
     def decode(self) -> None:
         self.judge = Judge(self.samplerate)
-        scl, sda = self.wait()
+        scl, sda, enable = self.wait()
+        edges = [{pin: "e"} for pin in range(3 if self.has_channel(2) else 2)]
         if not self.samplerate:
             self.annotate(0, 1, DOUBT, NO_RATE)
+        if self.has_channel(2):
+            self.put(0, 0, self.out_python, ["ENABLE", enable])
+        self.frame = Frame(0)
+        self.frame.is_lead = True
         while True:
-            clock, data = self.wait([{0: "e"}, {1: "e"}])
+            waits = edges + [{"skip": max(self.deadline[0] - self.samplenum, 1)}] if self.deadline else edges
+            clock, data, enabled = self.wait(waits)
             now = self.samplenum
-            if scl and clock:
+            if self.deadline and now >= self.deadline[0]:
+                self.on_stall(now)
+            if scl and clock and data != sda:
                 self.on_condition(now, is_stop=bool(data))
-            elif scl:
+            elif scl and not clock:
                 self.on_fall(now, sda)
             if data != sda and not (scl and clock):
                 self.moves.append(now)
             if clock and not scl:
                 self.on_rise(now)
-            scl, sda = clock, data
+            if enabled != enable:
+                self.put(now, now, self.out_python, ["ENABLE", enabled])
+            if self.frame and self.frame.is_ours and self.frame.findings:
+                self.mark_findings(self.frame)
+            scl, sda, enable = clock, data, enabled
+
+    def watch_for_a_stall(self, now: int, before: "int | None", is_high: bool) -> None:
+        """After a byte the clock may be stretched, and its next rise may be that of a STOP or a START."""
+        clocks = len(self.frame.rises)
+        in_byte = before is not None and before > self.frame.start and clocks % 9 != is_high and not self.frame.is_lead
+        self.deadline = (now + STALL_PERIODS * (now - before) + 1, now, (clocks - 1) % 9 + 1) if in_byte else None
+
+    def on_stall(self, now: int) -> None:
+        (_, since, clocks), self.deadline = self.deadline, None
+        texts = ["the frame stands still after %d of a byte's 9 clocks" % clocks, "Stalled"]
+        self.frame.findings.append(Finding("i2c.stalled", since, now, True, texts))
+
+    def mark_findings(self, frame: Frame) -> None:
+        """No decoder hears of the capture's end, so findings are marked as soon as it is known whose they are."""
+        for finding in self.lead + sorted(frame.findings, key=lambda finding: finding.start):
+            self.report(finding)
+        self.lead, frame.findings = [], []
 
     def time(self, name: str, start: int, end: int) -> "Finding | None":
         measure = self.judge.rate if name == "f_scl" else self.judge.time
@@ -129,19 +163,24 @@ class Decoder(Timed, srd.Decoder):
     def on_fall(self, now: int, level: int) -> None:
         if self.frame and self.condition is not None:
             self.time("t_hd_sta", self.condition, now)
-        elif self.frame:
+        elif self.frame and self.frame.rises:
             self.time("t_high", self.rose, now)
             self.add_bit(level, now)
+        if self.frame:
+            self.watch_for_a_stall(now, self.fell, False)
         self.fell, self.condition, self.moves = now, None, []
 
     def on_rise(self, now: int) -> None:
-        self.rose = now
-        if not self.frame:
+        before, self.rose = self.rose, now
+        if not self.frame or self.fell is None:
             return
         self.time("t_low", self.fell, now)
         if self.frame.rises:
             self.time("f_scl", self.frame.rises[-1], now)
         self.frame.rises.append(now)
+        self.watch_for_a_stall(now, before, True)
+        if len(self.frame.rises) == 8 and self.frame.number(0, 7) == self.options["address"] and not self.frame.is_lead:
+            self.frame.is_ours = True
         if not self.moves:
             return
         self.time("t_su_dat", self.moves[-1], now)
@@ -154,6 +193,8 @@ class Decoder(Timed, srd.Decoder):
         frame = self.frame
         frame.bits.append([level, self.fell, end])
         count = len(frame.bits)
+        if frame.is_lead:
+            return
         if count % 9 == 0:
             name = "NACK" if level else "ACK"
             self.emit(self.fell, end, [name, None], NACK if level else ACK, [name, name[0]])
@@ -166,6 +207,12 @@ class Decoder(Timed, srd.Decoder):
             self.emit(start, end, [(kind + " " + direction).upper(), value], ADDRESS if count == 8 else DATA, texts)
 
     def on_condition(self, now: int, is_stop: bool) -> None:
+        self.deadline = None
+        if self.frame and self.frame.is_lead:
+            self.lead = self.frame.findings if len(self.frame.rises) >= LEAST_LEAD else []
+            self.frame = None
+            if self.options["address"] < 0:
+                self.mark_findings(Frame(0))
         repeated = self.frame is not None
         if self.frame:
             if is_stop and self.condition is None:
@@ -173,6 +220,7 @@ class Decoder(Timed, srd.Decoder):
             self.end_frame(now)
         if not is_stop:
             self.frame = Frame(now)
+            self.frame.is_ours = self.options["address"] < 0
             if self.condition is not None:
                 self.time("t_buf", self.condition, now)
             elif self.rose is not None:
@@ -191,9 +239,9 @@ class Decoder(Timed, srd.Decoder):
             short = "frame ends after %d clocks" % clocks
             texts = [short + ", which is not a whole number of bytes", short, "Broken"]
             frame.findings.append(Finding("i2c.framing", frame.start, now, True, texts))
-        if self.options["address"] < 0 or frame.may_concern(self.options["address"]):
-            for finding in sorted(frame.findings, key=lambda finding: finding.start):
-                self.report(finding)
+        if frame.is_ours or frame.may_concern(self.options["address"]):
+            self.mark_findings(frame)
+        self.lead = []
 
     def emit(self, start: int, end: int, packet: list, kind: int, texts: list) -> None:
         self.put(start, end, self.out_python, packet)

@@ -1,6 +1,8 @@
 # Generated from the chips' datasheet.toml by `make generated`.
 # fmt: off
 
+LEAST_LEAD = 6
+
 LIMITS = {'f_sclk': 30.0,
  't_h_sdi': 24.0,
  't_high': 32.0,

@@ -1,17 +1,18 @@
 """
 OUTPUT_PYTHON format: that of the 'spi' decoder. In addition, ['BROKEN', <clocks>, None] comes just before the
-'CS-CHANGE' that ends a frame which is not a whole number of bytes.
+'CS-CHANGE' that ends a frame which is not a whole number of bytes. ['ENABLE', <level>, None] comes with each level of the
+enable, and ['VSYNC', <level>, None] with each edge of VSYNC, or with no level for each millisecond that it stands still.
 """
 
 from collections import namedtuple
 
 import sigrokdecode as srd
 
-from .lists import AAT2400_FIRST_BYTES, LIMITS
+from .lists import AAT2400_FIRST_BYTES, LEAST_LEAD, LIMITS
 from .timing import NO_RATE, Finding, Judge, Timed
 
 VIOLATION, DOUBT, MOSI_BYTE, MISO_BYTE, FRAME = range(5)
-CLK, CS, MOSI, MISO = range(4)
+CLK, CS, MOSI, MISO, EN, VSYNC = range(6)
 NAMES = {
     "t_high": "Clock high",
     "t_low": "Clock low",
@@ -23,13 +24,14 @@ Data = namedtuple("Data", ["ss", "es", "val"])
 
 
 class Frame:
-    def __init__(self, start: int) -> None:
+    def __init__(self, start: "int | None") -> None:
         self.start = start
         self.clocks = 0
         self.toggled = self.sampled = self.moved = None
         self.bits = []  # Of the present byte, as (sample, MOSI, MISO).
         self.words = ([], [])
         self.findings = []
+        self.is_ours = False
 
 
 class Decoder(Timed, srd.Decoder):
@@ -49,6 +51,8 @@ class Decoder(Timed, srd.Decoder):
     optional_channels = (
         {"id": "mosi", "name": "MOSI", "desc": "Master out, slave in"},
         {"id": "miso", "name": "MISO", "desc": "Master in, slave out"},
+        {"id": "en", "name": "EN", "desc": "The device's enable, for a stacked decoder"},
+        {"id": "vsync", "name": "VSYNC", "desc": "An AAT2400's VSYNC, for a stacked decoder"},
     )
     options = (
         {"id": "mode", "desc": "SPI mode", "default": 0, "values": (0, 1, 2, 3)},
@@ -82,6 +86,7 @@ class Decoder(Timed, srd.Decoder):
     def reset(self) -> None:
         self.samplerate = 0
         self.frame = None
+        self.lead = []  # The findings in a frame whose start was missed.
 
     def metadata(self, key: int, value: int) -> None:
         if key == srd.SRD_CONF_SAMPLERATE:
@@ -95,21 +100,44 @@ class Decoder(Timed, srd.Decoder):
         self.connected = (self.has_channel(MOSI), self.has_channel(MISO))
         self.judge = Judge(self.samplerate)
         active = int(self.options["cs_polarity"] == "active-high")
-        in_frame = [{CLK: "e"}, {CS: "e"}] + [{MOSI: "e"}] * self.connected[0]
+        waits = [{pin: "e"} for pin in (CLK, CS, MOSI, EN, VSYNC) if self.has_channel(pin)]
+        tick = max(self.samplerate // 1000, 1) if self.has_channel(VSYNC) and self.samplerate else 0
         before = self.wait()
         self.put(0, 0, self.out_python, ["CS-CHANGE", None, before[CS]])
+        if self.has_channel(EN):
+            self.put(0, 0, self.out_python, ["ENABLE", before[EN], None])
         if not self.samplerate:
             self.annotate(0, 1, DOUBT, NO_RATE)
+        self.frame, due = Frame(None) if before[CS] == active else None, tick
         while True:
-            pins = self.wait(in_frame)
+            pins = self.wait(waits + [{"skip": due - self.samplenum}] if tick else waits)
             now = self.samplenum
+            if tick and (pins[VSYNC] != before[VSYNC] or now >= due):
+                self.put(now, now, self.out_python, ["VSYNC", None if pins[VSYNC] == before[VSYNC] else pins[VSYNC], None])
+                due = now + tick
+            if pins[EN] != before[EN] and pins[EN]:
+                self.put(now, now, self.out_python, ["ENABLE", 1, None])
             if pins[CS] != before[CS]:
                 self.on_select(now, pins[CS], pins[CS] == active)
             if self.frame and pins[MOSI] != before[MOSI]:
                 self.on_move(now)
             if self.frame and pins[CLK] != before[CLK]:
                 self.on_clock(now, pins)
+            if pins[EN] != before[EN] and not pins[EN]:
+                self.put(now, now, self.out_python, ["ENABLE", 0, None])
+            if self.frame and self.frame.is_ours and self.frame.findings:
+                self.mark_findings(self.frame)
             before = pins
+
+    def mark_findings(self, frame: Frame) -> None:
+        """No decoder hears of the capture's end, so findings are marked as soon as it is known whose they are."""
+        for finding in self.lead + sorted(frame.findings, key=lambda finding: finding.start):
+            self.report(finding)
+        self.lead, frame.findings = [], []
+
+    def keep(self, finding: "Finding | None") -> None:
+        if finding:
+            self.frame.findings.append(finding)
 
     def is_sampling(self, level: int) -> bool:
         return bool(level) == (self.options["mode"] in (0, 3))
@@ -117,7 +145,7 @@ class Decoder(Timed, srd.Decoder):
     def time(self, name: str, start: "int | None", end: int) -> None:
         if start is not None:
             limit = (self.options[name] * 1e-9, None)
-            self.frame.findings.append(self.judge.time("spi." + name, NAMES[name], start, end, limit))
+            self.keep(self.judge.time("spi." + name, NAMES[name], start, end, limit))
 
     def on_move(self, now: int) -> None:
         if self.frame.moved is None:
@@ -137,13 +165,17 @@ class Decoder(Timed, srd.Decoder):
         self.time("t_su_sdi", frame.moved, now)
         if frame.sampled is not None:
             limit = (None, self.options["f_sclk"] * 1e6)
-            frame.findings.append(self.judge.rate("spi.f_sclk", "Clock", frame.sampled, now, limit))
+            self.keep(self.judge.rate("spi.f_sclk", "Clock", frame.sampled, now, limit))
         frame.sampled, frame.moved = now, None
         frame.clocks += 1
+        if frame.start is None:
+            return
+        frame.is_ours = frame.is_ours or self.options["frames"] == "all"
         frame.bits.append((now, pins[MOSI], pins[MISO]))
         if len(frame.bits) == 8:
             self.put_byte(frame.bits)
             frame.bits = []
+            frame.is_ours = frame.is_ours or not frame.words[0] or frame.words[0][0].val in AAT2400_FIRST_BYTES
 
     def put_byte(self, bits: list) -> None:
         start = bits[0][0]
@@ -168,12 +200,16 @@ class Decoder(Timed, srd.Decoder):
             texts = [short + ", which is not a whole number of bytes", short, "Broken"]
             frame.findings.append(Finding("spi.framing", frame.start, now, True, texts))
         self.put(now, now, self.out_python, ["CS-CHANGE", 1 - level, level])
-        if not frame:
+        if frame and frame.start is None:
+            self.lead = frame.findings if frame.clocks >= LEAST_LEAD else []
+            if self.options["frames"] == "all":
+                self.mark_findings(Frame(None))
+        if not frame or frame.start is None:
             return
         mosi, miso = frame.words
         self.put(frame.start, now, self.out_python, ["TRANSFER", mosi, miso])
         self.annotate(frame.start, now, FRAME, ["%d clocks" % frame.clocks, str(frame.clocks)])
-        ours = self.options["frames"] == "all" or not mosi or mosi[0].val in AAT2400_FIRST_BYTES
-        if ours and frame.clocks:
-            for finding in sorted(filter(None, frame.findings), key=lambda finding: finding.start):
-                self.report(finding)
+        if frame.clocks and (frame.is_ours or not mosi):
+            self.mark_findings(frame)
+        if frame.clocks:
+            self.lead = []

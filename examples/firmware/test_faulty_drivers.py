@@ -1,6 +1,7 @@
 """Each fault is found. Run with -s to read the stories."""
 
 import pytest
+from good.pca9633 import PWM0, Lamp
 from hypothesis import strategies as st
 
 import hil
@@ -32,3 +33,17 @@ def test_the_fault_is_found(firmware, name):
 @hil.parts("aat1402")
 def test_no_delay_is_needed_on_a_slow_board(firmware):
     assert check(firmware, "no_delay", pin_write="3.4 us").longest_masked < 250e-6
+
+
+@hil.parts("pca9633")
+def test_a_forgotten_auto_increment_flag_is_found(firmware):
+    class ForgetfulLamp(Lamp):
+        first_register = PWM0
+
+    driver = firmware.python(lambda board: ForgetfulLamp(board.smbus()))
+    with pytest.raises(hil.FirmwareFailure, match="the intent is not met"):
+        driver.check(
+            "set_colour(0, green, 0)",
+            green=st.integers(0, 255),
+            intent=lambda chip, green: chip.register("PWM1") == green,
+        )

@@ -1,6 +1,7 @@
 """Tests like those that you would write for your own driver."""
 
 from good.aat1236 import Backlight
+from good.pca9633 import Lamp
 from hypothesis import strategies as st
 
 import hil
@@ -49,3 +50,14 @@ def test_spi_driver(firmware):
         intent=gray_scale_is_set,
         examples=40,
     )
+
+
+def colour_is_set(chip, red, green, blue):
+    return [chip.register(f"PWM{n}") for n in range(3)] == [red, green, blue] and chip.register("LDR2") == "pwm"
+
+
+@hil.parts("pca9633")
+def test_driver_of_your_own_chip(firmware):
+    levels = dict.fromkeys(("red", "green", "blue"), st.integers(0, 255))
+    driver = firmware.python(lambda board: Lamp(board.smbus()))
+    driver.check("set_colour(red, green, blue)", **levels, intent=colour_is_set, examples=40)

@@ -43,7 +43,7 @@ class Analysis:
         stream = iter(pieces)
         first = next(stream)
         self.timebase = first.timebase
-        self._protocol = protocol_of(sheet)(sheet, first, narrate, detailed)
+        self.protocol = protocol_of(sheet)(sheet, first, narrate, detailed)
         self._end = 0
         self._events = self._run(chain([first], stream))
 
@@ -54,7 +54,7 @@ class Analysis:
         """`capture` is where the traces came from, for its notes and doubts."""
         for _ in self._events:
             pass
-        protocol = self._protocol
+        protocol = self.protocol
         if capture and capture.doubts:
             protocol.distrust("; ".join(capture.doubts))
         tallies, devices, notes = (
@@ -67,10 +67,10 @@ class Analysis:
     def _run(self, pieces: Iterable[Trace]) -> Iterator[Event]:
         for piece in pieces:
             self._end = piece.end
-            self._protocol.feed(piece)
-            yield from self._protocol.drain()
-        self._protocol.finish()
-        yield from self._protocol.drain()
+            self.protocol.feed(piece)
+            yield from self.protocol.drain()
+        self.protocol.finish()
+        yield from self.protocol.drain()
 
 
 def check_trace(sheet: Datasheet, trace: Trace) -> Judgement:

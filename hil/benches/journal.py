@@ -60,6 +60,12 @@ class Journal:
             self.entries[entry.label] = entry
         return self.entries[entry.label] is entry
 
+    @property
+    def worst_warning(self) -> str:
+        """That of the worst measurement, or else the first."""
+        worst = max(self.entries.values(), key=lambda entry: entry.rank, default=None)
+        return next((each for each in self.warnings if worst and str(worst.measured) in each), self.warnings[0])
+
     def soften(self) -> None:
         """The failure that was just entered is only a warning."""
         for label, entry in self.entries.items():

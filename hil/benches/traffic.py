@@ -33,7 +33,8 @@ class TrafficCheck:
         """With `failing`, the test has already failed, and the only question is whether its stimulus was legal."""
         self.done = True
         self._journal.last_trace = trace
-        rules = check_trace(self._sheet.without(set(UNSEEN_CAUSES) - self.provoked), trace).rules
+        sheet = self._sheet.without(set(UNSEEN_CAUSES) - self.provoked)
+        rules = check_trace(sheet, trace).rules
         self._show_focus(trace, rules.get(self._journal.focus), failing)
         binding = [tally for rule, tally in rules.items() if rule not in self.allowed | self.provoked]
         for tally in binding:
@@ -52,7 +53,7 @@ class TrafficCheck:
             if rule not in rules or rules[rule].verdict not in (Verdict.FAIL, Verdict.WARN):
                 raise IllegalStimulus(f"the test meant to break {rule}, and the capture does not show that it did")
         if second_opinion:
-            second_opinion(self._sheet, trace)
+            second_opinion(sheet, trace)
 
     def _show_focus(self, trace: Trace, tally: Tally | None, failing: bool) -> None:
         """For a timing requirement, the measurement is the tightest legal stimulus that the chip was given."""

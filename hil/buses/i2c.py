@@ -161,12 +161,17 @@ class I2cDecoder:
         scl, sda = window["scl"], window["sda"]
         # SCL is high at a START, so a frame's clock edges come in pairs: a fall and a rise.
         first = np.searchsorted(scl.edges, start)
-        frame, place = members((np.searchsorted(scl.edges, end) - first) // 2)
+        counts = np.searchsorted(scl.edges, end) - first
+        frame, place = members(counts // 2)
         fall, rise = scl.edges[first[frame] + 2 * place], scl.edges[first[frame] + 2 * place + 1]
         low_begin, low_end = scl.arriving(fall), scl.leaving(rise)
         yield intervals("i2c.t_low", low_begin, low_end), frame
         later = np.flatnonzero(place > 0)
         yield intervals("i2c.t_high", scl.arriving(rise[later - 1]), scl.leaving(fall[later])), frame[later]
+        # A frame that the capture cuts in a low phase has one more whole high.
+        cut = np.flatnonzero((counts & 1 == 1) & (counts > 1))
+        last = (first + counts - 1)[cut]
+        yield intervals("i2c.t_high", scl.arriving(scl.edges[last - 1]), scl.leaving(scl.edges[last])), cut
         yield Readings("i2c.f_scl", rise[later - 1], rise[later] - rise[later - 1], "rate"), frame[later]
 
         first_move, after_moves = np.searchsorted(sda.edges, fall), np.searchsorted(sda.edges, rise, "right")

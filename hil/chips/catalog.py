@@ -65,6 +65,10 @@ class Catalog:
             chosen += family if family and name.lower() not in self.parts() else [self.datasheet(name)]
         return list(dict.fromkeys(chosen)) or every
 
+    def own(self) -> list[Datasheet]:
+        """The parts in the user's folders."""
+        return [self.datasheet(part) for path in self._own for part in _family_file(path).parts]
+
     def _files(self, likely: str = "") -> Iterator[FamilyFile]:
         # The likeliest folder comes first, so that a command on one part reads one file.
         ours = sorted(_OURS.glob(f"*/{FACTS}"), key=lambda path: path.parent.name[:5] != likely[:5])

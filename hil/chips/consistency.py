@@ -1,11 +1,13 @@
 """Mistakes in a chip's file that show only when its tables are read together."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from hil.chips.datasheet import Datasheet
+from hil.chips.facts import Conditions
 from hil.chips.rules import TEXTS
 from hil.chips.schema import AS2C_MOST_DATA, ONE_WIRE
+from hil.verdict.limit import Limit
 
 _EACH_EDGE = {"s2c.t_low": "min max", "s2c.t_high": "min", "off-time": "max"}
 _LATCHING = _EACH_EDGE | {"s2c.t_high": "min max", "s2c.rate": "max", "latch-time": "max"}
@@ -35,6 +37,7 @@ _KEYS: dict[str, Mapping[str, tuple[str, ...]]] = {
     "interface": {
         **dict.fromkeys(("addresses", "enable_pin", "modes", *_POINTER_KEYS), _ADDRESSED),
         **dict.fromkeys(("mode", "read_bit", "write_bit", "frame_bytes", "status"), ("spi",)),
+        "start_time": ("i2c",),
         "line": ("pwm", "s2cwire"),
     },
     "steps": {"wraps": ("s2cwire",)},
@@ -45,22 +48,27 @@ _KEYS: dict[str, Mapping[str, tuple[str, ...]]] = {
 Mistakes = Iterator[tuple[str, str]]
 
 
-def keys_of_other_buses(bus: str, tables: Mapping[str, Any]) -> Mistakes:
-    """Keys that would mean nothing on this bus."""
+def keys_of_other_buses(buses: Collection[str], tables: Mapping[str, Any]) -> Mistakes:
+    """Keys that would mean nothing on any of these buses, which are those of the parts that share the tables."""
     for section, keys in _KEYS.items():
         table = tables.get(section, {}) if section else tables
         rows = table.items() if section in ("registers", "commands") else [("", table)]
         for name, row in rows:
-            for key in (key for key in keys if isinstance(row, dict) and key in row and bus not in keys[key]):
+            for key in (
+                key for key in keys if isinstance(row, dict) and key in row and not set(buses) & set(keys[key])
+            ):
                 place = ".".join(filter(None, (section, name, key)))
-                yield place, f"it is for a part on {' or '.join(keys[key])}, and this one is on {bus}; remove it"
-    interface = tables["interface"]
+                yield place, f"it is for a part on {' or '.join(keys[key])}, and this one is on {min(buses)}; remove it"
+    interface = tables.get("interface", {})
     if "read_bit" in interface and "write_bit" in interface:
         yield "interface.write_bit", "give either it or `read_bit`"
 
 
 def inconsistencies(sheet: Datasheet) -> Mistakes:
     """Each as the key at fault, and the problem."""
+    for name, register in sheet.registers.items():
+        if sheet.register_at[register.address] is not register:
+            yield f"registers.{name}", f"{sheet.register_at[register.address].name} has the same address"
     yield from _in_requirements(sheet)
     yield from _in_currents(sheet)
     yield from _in_behaviour(sheet)
@@ -77,13 +85,17 @@ def _in_registers(sheet: Datasheet) -> Mistakes:
         yield "interface.status", "it is for a part that can be read"
     for end in {register for wrap in access.wraps for register in wrap[:2]} - set(sheet.register_at):
         yield "interface.wrap", f"no register is listed at 0x{end:02X}"
+    if (
+        strange := set(sheet.interface.modes) - {"fast", "standard"}
+        if not sheet.path.with_name("driver.py").exists()
+        else None
+    ):
+        yield "interface.modes", f"{min(strange)!r} is no mode; on I2C choose from fast, standard"
     if not sheet.map.advised and any(field.ranged for field in sheet.map.fields.values()):
         yield "rules", 'a `ranged` field needs the rule "reg.range", with its min and max'
     if sheet.interface.bus == "i2c" and not (sheet.interface.addresses and max(sheet.interface.addresses) < 0x80):
         yield "interface.addresses", "give at least one address, as seven bits"
     for name, register in sheet.registers.items():
-        if sheet.register_at[register.address] is not register:
-            yield f"registers.{name}", f"{sheet.register_at[register.address].name} has the same address"
         interface = sheet.interface
         direction = (
             0 if interface.addresses or register.address == access.status else access.read_bit | access.write_bit
@@ -115,6 +127,7 @@ def _in_requirements(sheet: Datasheet) -> Mistakes:
             yield f"rules.{key}", f"this rule is for another bus than {bus}"
     for key, requirement in sheet.requirements.items():
         limit = requirement.limit
+        yield from _in_conditions(sheet, key, requirement.conditions)
         if requirement.min_is_typical and (key not in TEXTS or limit.min is None):
             yield f"requirements.{key}.min_is_typical", "it is for a timing rule with a min; elsewhere use `standing`"
         if bus not in _BUSES.get(key.partition(".")[0], (bus,)):
@@ -123,6 +136,18 @@ def _in_requirements(sheet: Datasheet) -> Mistakes:
             yield f"requirements.{key}", "give its min or max; without one nothing can be judged"
         if str(limit) and limit.unit not in _UNITS.get(key, (limit.unit,)):
             yield f"requirements.{key}", f"its limits must be in {' or '.join(_UNITS[key])}"
+
+
+def _in_conditions(sheet: Datasheet, key: str, stated: Conditions) -> Mistakes:
+    """A condition that can never be met would leave its guarantee untested."""
+    place = f"requirements.{key}.conditions"
+    supplies = sheet.limit("supply-range") if sheet.has("supply-range") else Limit(0, sheet.supply_rating, "V")
+    if stated.supplies and not supplies.contains(stated.supplies.low, stated.supplies.high):
+        yield f"{place}.supply", f"it must lie within the part's own range, {supplies}"
+    if stated.temperatures and stated.temperatures.high > sheet.temperature_rating:
+        yield f"{place}.temperature", "it is past the part's absolute maximum"
+    if stated.mode and stated.mode not in sheet.interface.modes and not sheet.path.with_name("model.py").exists():
+        yield f"{place}.mode", f"{stated.mode!r} is not among `interface.modes`"
 
 
 def _in_behaviour(sheet: Datasheet) -> Mistakes:

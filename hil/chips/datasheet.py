@@ -64,7 +64,10 @@ class Datasheet:
         for name, value in settings.items():
             if name.lower() not in self.settings:
                 raise unknown(f"{self.part} setting", name, self.settings)
-            chosen[name.lower()] = self.settings[name.lower()].parse(value)
+            try:
+                chosen[name.lower()] = self.settings[name.lower()].parse(value)
+            except InputError as error:
+                raise InputError(f"{error} (for the {self.part.upper()})") from None
         return replace(self, chosen=chosen) if settings else self
 
     def without(self, rules: Collection[str]) -> "Datasheet":
@@ -115,10 +118,12 @@ class Datasheet:
         """A row that is stated for another board is only typical of this one."""
         stated, scale = row.conditions, self._scale(row.scales_with)
         supplies = Limit(self.supply, self.supply, "V") if stated.nominal_supply else stated.supplies
+        has_range = stated.sweeps != "temperature" and self.temperatures.low < self.temperatures.high
+        temperatures = stated.temperatures or (self.temperatures if has_range else None)
         limit = replace(
             row.limit.scaled(scale),
             supplies=supplies and supplies.loosened(_NEAR),
-            temperatures=stated.temperatures and stated.temperatures.widened(_NEAR_DEGREES),
+            temperatures=temperatures and temperatures.widened(_NEAR_DEGREES),
         )
         board = ((span.loosened(_NEAR), self.number(name)) for name, span in stated.board.items())
         if limit.standing is Standing.GUARANTEED and not all(span.contains(value, value) for span, value in board):

@@ -44,7 +44,10 @@ class FamilyFile:
         """The family's tables with this part's own laid over them, validated."""
         tables = _overlaid(self._tables, self._parts.get(part, {}))
         table = convert(tables, schema.FamilyTable, self.path)
-        for key, problem in keys_of_other_buses(table.interface.bus, tables):
+        interfaces = (_overlaid(self._tables, own).get("interface") for own in self._parts.values())
+        buses = {table.interface.bus, *(str(each.get("bus")) for each in interfaces if isinstance(each, dict))}
+        own = keys_of_other_buses([table.interface.bus], self._parts.get(part, {}))
+        for key, problem in (*keys_of_other_buses(buses, self._tables), *own):
             raise InputError(f"{self.path}: at `{key}`: {problem}")
         return _Reader(self, part, table).datasheet()
 
@@ -65,6 +68,7 @@ class _Reader:
 
     def datasheet(self) -> Datasheet:
         table = self._table
+        self._number("interface.start_time", table.interface.start_time or "0", "s")
         reader = RegisterReader(table, self._mistake)
         reader.add_registers(self._each("registers", schema.RegisterTable))
         reader.add_fields(self._each("fields", schema.FieldTable))

@@ -7,11 +7,17 @@ from hil.trace.quantity import show
 
 # The nearest standard resistor may lie this share past a rating.
 _ROOM = 0.015
+_HEADROOM = 0.6
 
 
 def has_ratings(sheet: Datasheet) -> bool:
     """Whether any setting could."""
     return any(str(setting.rated) for setting in sheet.settings.values()) or bool(sheet.shared_facts.ovp_rating)
+
+
+def least_resistor(sheet: Datasheet) -> float:
+    """The least set resistor that draws no finding, or 0."""
+    return round(max(sheet.settings[sheet.resistor].rated.loosened(_ROOM).low, 0), 6) if sheet.resistor else 0
 
 
 def past_ratings(sheet: Datasheet) -> Iterator[str]:
@@ -32,3 +38,16 @@ def past_ratings(sheet: Datasheet) -> Iterator[str]:
         if trip > (1 + _ROOM) * rating:
             asked = f"the over-voltage divider lets the output reach {show(trip, 'V', 3)}"
             yield f"{asked}, and the part is rated for {show(rating, 'V')}"
+
+
+def unregulated(sheet: Datasheet) -> Iterator[str]:
+    """Why a boost converter could not regulate this board's strings, so that no good chip would pass on it."""
+    if "string" not in sheet.settings or not (sheet.has("ovp-threshold") and sheet.has("supply-range")):
+        return
+    string, least = sheet.number("string"), sheet.limit("supply-range").high + _HEADROOM
+    most = sheet.limit("ovp-threshold").low * sheet.ovp_ratio - _HEADROOM
+    if not least <= string <= most:
+        yield (
+            f"the {sheet.part.upper()} cannot regulate strings of {show(string, 'V')}: with its supply range and this "
+            f"over-voltage divider, set `string` to {show(least, 'V', 3)} to {show(most, 'V', 3)}"
+        )

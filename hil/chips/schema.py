@@ -69,6 +69,7 @@ class InterfaceTable(Table, frozen=True, kw_only=True):
     frame_bytes: Annotated[int, Meta(ge=0, le=16)] = 0
     passes_over: bool = False
     status: str = ""
+    start_time: str = ""
     mode: Annotated[int, Meta(ge=0, le=3)] = 0
     modes: list[str] = []  # Ways of driving it that the suites go through, the usual one first.
 

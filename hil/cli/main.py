@@ -14,6 +14,7 @@ _COMMANDS = {
     "test": "Run the compliance suites on a bench.",
     "check": "Judge captures against a datasheet.",
     "decode": "List the frames or the chip's events in a capture.",
+    "replay": "Compare a real chip's answers in a capture with the emulated chip's.",
     "view": "Open a capture in PulseView, with a part's decoders attached.",
     "convert": "Write any capture as .sr or .vcd.",
     "record": "Record a board that its own firmware drives.",

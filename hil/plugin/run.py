@@ -202,7 +202,7 @@ class Run:
         bench = self.bench if call.when == "call" else None
         message = (str(error).splitlines() or [type(error).__name__])[0] if error else ""
         if outcome is Outcome.PASS and bench and bench.journal.warnings:
-            outcome, message = Outcome.WARN, bench.journal.warnings[0]
+            outcome, message = Outcome.WARN, bench.journal.worst_warning
         if target.condition and outcome not in (Outcome.PASS, Outcome.SKIPPED):
             message = f"{message} ({self._where(target.condition, bench)})"
         result = Result(

@@ -40,7 +40,7 @@ def s2c_pulses(
 ) -> st.SearchStrategy[tuple[float, float]]:
     """A low time and a high time."""
     limit = sheet.limit if borderline else sheet.sure_limit
-    low, high, period = limit("s2c.t_low"), limit("s2c.t_high"), 1 / sheet.limit("s2c.rate").high
+    low, high, period = limit("s2c.t_low"), limit("s2c.t_high"), 1 / sheet.rule_limit("s2c.rate").high
     if borderline:
         return st.tuples(borderline_times(low), legal_times(high)) | st.tuples(legal_times(low), borderline_times(high))
     return legal_times(low, guard).flatmap(

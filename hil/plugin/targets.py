@@ -14,6 +14,7 @@ from hil.chips.defects.defect import Defect
 from hil.chips.defects.gates import gates_of
 from hil.chips.defects.lookup import defects_of, find_defect
 from hil.chips.models.base import Corner
+from hil.chips.ratings import unregulated
 from hil.errors import InputError, unknown
 from hil.plugin.planning import Dimensions, plan
 from hil.sigrok.engine import find_tool
@@ -85,6 +86,8 @@ class Selection:
             if not any(name.lower() in sheet.settings for sheet in self.sheets):
                 raise unknown("setting", name, dict.fromkeys(key for sheet in self.sheets for key in sheet.settings))
         self.boards = {sheet: self.bench.configured(sheet, self.settings) for sheet in self.sheets}
+        for problem in (problem for board in self.boards.values() for problem in unregulated(board)):
+            raise InputError(problem)
         self._reaches = {sheet: self.bench.reach(sheet) for sheet in self.sheets}
         self._plans: dict[tuple[Datasheet, str, Dimensions], list[Condition]] = {}
 

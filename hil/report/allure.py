@@ -52,7 +52,7 @@ def fold_conditions(results: Path) -> None:
     groups: dict[str, list[tuple[int, str, Path, dict[str, Any]]]] = {}
     for path in results.glob("*-result.json"):
         test = json.loads(path.read_text(encoding="utf-8"))
-        labels = {label["name"]: label["value"] for label in test.get("labels", [])}
+        labels = {label["name"]: label.get("value", "") for label in test.get("labels", [])}
         if VARIED in labels and test.get("status") == "passed":
             index, condition = labels[CONDITION].split()
             groups.setdefault(labels[VARIED], []).append((int(index), condition, path, test))

@@ -1,5 +1,6 @@
 """A part's facts as tables, for `hil chips` and the manual."""
 
+import re
 from collections.abc import Iterator
 
 from hil.chips.catalog import protocol_of
@@ -51,6 +52,8 @@ def fact_tables(sheet: Datasheet) -> Iterator[FactTable]:
             ],
         ),
         ("Registers", ["Register", "Address", "Default", "Bits", "Access"], list(_registers(sheet))),
+        ("Fields", ["Field", "Bits", "Codes"], list(_fields(sheet))),
+        ("Commands", ["Command", "Byte"], [[each.name, f"0x{code:02X}"] for code, each in sheet.map.commands.items()]),
         ("Steps", [">Code", ">Share", ">Nominal", "Limits"], list(_steps(sheet))),
         (
             "Tested requirements (EC is the electrical characteristics)",
@@ -81,6 +84,18 @@ def _steps(sheet: Datasheet) -> Iterator[list[str]]:
         share = sheet.fraction(code)
         limits = str(sheet.step_current(code)) if sheet.has("full-scale") else ""
         yield [str(code), show(share, "%", 3), show(share * sheet.full_scale, "A"), limits]
+
+
+def _fields(sheet: Datasheet) -> Iterator[list[str]]:
+    """A numbered row of like fields takes one line, with the bits of its first."""
+    rows: dict[tuple[str, str], list[str]] = {}
+    for name, field in sheet.map.fields.items():
+        codes = ", ".join(f"{code} {words}" for code, words in field.codes.items())
+        rows.setdefault((re.sub(r"\d+", "", name), codes), []).append(name)
+    for (_, codes), names in rows.items():
+        bits = sheet.map.fields[names[0]].bits
+        places = (f"{sheet.map.name(at)}[{f'{low + width - 1}:' * (width > 1)}{low}]" for at, low, width in bits)
+        yield [" to ".join(dict.fromkeys([names[0], names[-1]])), ", ".join(places), codes]
 
 
 def _registers(sheet: Datasheet) -> Iterator[list[str]]:

@@ -81,8 +81,10 @@ class Row:
 
     @property
     def warning(self) -> str:
-        """The first of its tests' warnings."""
-        return next((result.message for result in self.results if result.outcome is Outcome.WARN), "")
+        """That of the test with the worst measurement, of those that warned."""
+        warned = [result for result in self.results if result.outcome is Outcome.WARN]
+        worst = worst_entry(entry for result in warned for entry in result.entries)
+        return next((result.message for result in warned if not worst or worst in result.entries), "")
 
     @property
     def remark(self) -> str:

@@ -44,7 +44,7 @@ def print_summary(out: Console, parts: Mapping[str, Sequence[Row]], results: Seq
             [Outcome.PASS, Outcome.WARN, Outcome.RECORDED],
             [Outcome.FAIL],
             [Outcome.BENCH_FAULT, Outcome.INCONCLUSIVE],
-            [Outcome.SKIPPED, Outcome.PARTLY, Outcome.NOT_RUN],
+            [Outcome.SKIPPED, Outcome.NOT_RUN],
             [Outcome.UNTESTED],
         )
         totals = (str(sum(counts[outcome] for outcome in column)) for column in columns)
@@ -55,12 +55,24 @@ def print_summary(out: Console, parts: Mapping[str, Sequence[Row]], results: Seq
                 str(len(own)),
                 *totals,
                 str(sum(bool(row.warning) for row in rows)),
+                str(counts[Outcome.PARTLY]),
             ]
         )
     out.print(Text(f"Requirements by part, {setting}", "bold"))
     out.print(
         table(
-            ["Part", "Verdict", ">Tests", ">Pass", ">Fail", ">Undecided", ">Skipped", ">No bench can", ">Warnings"],
+            [
+                "Part",
+                "Verdict",
+                ">Tests",
+                ">Pass",
+                ">Fail",
+                ">Undecided",
+                ">Skipped",
+                ">No bench can",
+                ">Warnings",
+                ">Partly",
+            ],
             overview,
         )
     )

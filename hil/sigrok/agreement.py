@@ -25,20 +25,36 @@ class Account:
 
 def accounts(sheet: Datasheet, trace: Trace) -> tuple[Account, Account]:
     """The native account and sigrok's, of a trace whose ticks are samples."""
-    # A decoder stacked on a bus cannot see an enable pin.
-    roles = [role for role in protocol_of(sheet).roles(sheet) if role != "en" or not sheet.interface.enable_pin]
-    trace = trace.only(roles)
+    ignores_enable = sheet.interface.enable_pin and "dev.disabled" not in sheet.rules
+    trace = trace.only(role for role in protocol_of(sheet).roles(sheet) if role != "en" or not ignores_enable)
     analysis = Analysis(sheet, [trace], narrate=True, detailed=True)
     events = list(analysis)
     native = [(rule, *span) for rule, tally in analysis.result().rules.items() for span in tally.violation_spans]
     told = chip_events(sheet, [trace])
     marked = [(event.fields["rule"], event.start, event.end) for event in told if event.kind == "fault"]
-    return _account(sheet, events, native), _account(sheet, told, marked)
+    # No decoder hears of the capture's end. So none can tell of a frame that it cuts, nor judge a board with no
+    # traffic, nor a frame with no start if none follows it.
+    since = analysis.protocol.first_frame if sheet.registers else 0
+
+    def comparable(rule: str, start: int, end: int) -> bool:
+        is_cut = end >= trace.end and rule.startswith(("reg.", "dev."))
+        is_lead = rule.startswith(("i2c.", "spi.")) and (since is None or start < since)
+        return rule in sheet.rules and rule != "board.limit" and not is_cut and not is_lead
+
+    silent = ("fault", "cut", "vsync", *(["enable"] if sheet.registers else []))
+    events = [
+        event for event in events if event.kind not in silent and not (sheet.registers and event.end >= trace.end)
+    ]
+    return (
+        _account(sheet, events, (each for each in native if comparable(*each))),
+        _account(
+            sheet, (event for event in told if event.kind != "fault"), (each for each in marked if comparable(*each))
+        ),
+    )
 
 
 def _account(sheet: Datasheet, events: Iterable[Event], violations: Iterable[tuple[str, int, int]]) -> Account:
-    # No decoder hears of the capture's end, so none can tell of a burst that it cuts.
-    told = [event for event in events if event.kind not in ("fault", "cut")]
+    told = list(events)
     if not sheet.registers:
         told.sort(key=lambda event: (event.end, event.text))
     spanned: Counter[tuple[object, ...]] = Counter(

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from hil.chips.datasheet import Datasheet
 from hil.chips.protocols.base import Event
+from hil.chips.protocols.product import Product
 from hil.errors import BenchFault, InputError
 from hil.files import shipped
 from hil.formats.sigrok import write_session
@@ -87,6 +88,7 @@ class Recording:
         self._folder = tempfile.TemporaryDirectory()
         self._path = Path(self._folder.name, "capture.sr")
         self.edges: dict[str, int] = {}
+        self.initial: dict[str, int] = {}
         self._samples = 0
         write_session(self._path, self._counted(pieces))
 
@@ -100,6 +102,7 @@ class Recording:
         for piece in pieces:
             self._samples = piece.end
             for name, line in piece.lines.items():
+                self.initial.setdefault(name, line.initial)
                 self.edges[name] = self.edges.get(name, 0) + len(line.edges)
             yield piece
 
@@ -110,7 +113,11 @@ def chip_events(sheet: Datasheet, pieces: Iterable[Trace]) -> list[Event]:
         raise InputError(f"no sigrok decoder knows {sheet.part}; use --engine native")
     recording = Recording(pieces)
     stacks = chip_stacks(sheet, recording.edges, gsclk_runs=recording.edges.get("gsclk", 0) > 2)
-    return sorted(map(_event, recording.annotate(stacks)), key=lambda event: event.end)
+    events = sorted(map(_event, recording.annotate(stacks)), key=lambda event: event.end)
+    product = Product(sheet, recording.initial.get("pwm", 1), bool(recording.initial.get("wen", 1)))
+    for event in events if "pwm" in recording.edges else ():
+        product.retell(event)
+    return events
 
 
 def _event(annotation: Annotation) -> Event:

@@ -48,28 +48,31 @@ def _untouched(folder: Path) -> list[Path] | None:
         return None
 
 
-def install(destination: Path) -> list[str]:
-    """All or none, since the decoders stack on one another."""
+def install(destination: Path, own: Mapping[str, Mapping[str, str]] | None = None) -> list[str]:
+    """All or none, since the decoders stack on one another. `own` is further decoders, as their files' texts."""
+    decoders = {source.name: {file.name: file.read_bytes() for file in source.glob("*.py")} for source in _ours()}
+    for name, texts in (own or {}).items():
+        if name in decoders or name in ("i2c", "spi", "pwm"):
+            raise InputError(f"{name} is the id of a decoder that others need; give the part another name")
+        decoders[name] = {file: text.encode() for file, text in texts.items()}
     plans = []
-    for source in _ours():
-        folder, files = destination / source.name, sorted(source.glob("*.py"))
+    for name, files in decoders.items():
+        folder = destination / name
         old = _untouched(folder) if os.path.lexists(folder) else []
-        if old is None or any((folder / file.name).exists() and folder / file.name not in old for file in files):
+        if old is None or any((folder / file).exists() and folder / file not in old for file in files):
             raise InputError(
                 f"{folder} was not installed by hil, or was edited since. Move it away; nothing was changed"
             )
         plans.append((folder, files, old))
     for folder, files, old in plans:
-        for file in files:
-            with replacing(folder / file.name) as copy:
-                copy.write(file.read_bytes())
-        for path in set(old) - {folder / file.name for file in files}:
+        for file, content in files.items():
+            with replacing(folder / file) as copy:
+                copy.write(content)
+        for path in set(old) - {folder / file for file in files}:
             path.unlink()
-        write_text(
-            folder / RECEIPT,
-            json.dumps({"schema": SCHEMA, "files": {file.name: _digest(file) for file in files}}, indent=1),
-        )
-    return [folder.name for folder, _, _ in plans]
+        digests = {file: _digest(folder / file) for file in sorted(files)}
+        write_text(folder / RECEIPT, json.dumps({"schema": SCHEMA, "files": digests}, indent=1))
+    return list(decoders)
 
 
 def uninstall(destination: Path) -> Iterator[str]:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from hil.chips.datasheet import Datasheet
+from hil.chips.schema import ONE_WIRE
 
 Options = Mapping[str, str | float]
 PWM_PARTS = ("aat1402", "aat2822", "aat2823", "aat3195-3")
@@ -45,13 +46,13 @@ def _scaled(value: float | None, factor: float) -> float:
 def s2c_options(sheet: Datasheet) -> dict[str, float]:
     """The part's limits as the s2cwire decoder takes them: microseconds, and the rate in MHz."""
     times = {
-        f"{phase}_{side}": getattr(sheet.limit(f"s2c.t_{phase}"), side)
+        f"{phase}_{side}": getattr(sheet.rule_limit(f"s2c.t_{phase}"), side)
         for phase in ("low", "high")
         for side in ("min", "max")
     }
-    times |= {name: sheet.limit(f"{name}-time").max for name in ("latch", "off")}
+    times |= {"latch": sheet.latch_time, "off": sheet.limit("off-time").max}
     return {
-        "rate_max": _scaled(sheet.limit("s2c.rate").max, 1e-6),
+        "rate_max": _scaled(sheet.rule_limit("s2c.rate").max, 1e-6),
         **{name: _scaled(time, 1e6) for name, time in times.items()},
     }
 
@@ -83,17 +84,24 @@ def chip_stacks(sheet: Datasheet, roles: Collection[str], gsclk_runs: bool = Fal
     ]
     stacks = stacks if sheet.family == "aat2822" else []
     bus, top = sheet.interface.bus, list(_chip_layer(sheet, gsclk_runs))
+    enable = ["en"] if sheet.interface.enable_pin else []
     if bus == "i2c":
         speed = {100e3: "standard", 1e6: "fast-plus"}.get(sheet.limit("i2c.f_scl").high, "fast")
         address = sheet.interface.addresses[0] if len(sheet.interface.addresses) == 1 and sheet.family != "i2c" else -1
-        stacks.append(Stack(present("scl", "sda"), [Layer("i2c_timing", {"speed": speed, "address": address}), *top]))
+        stacks.append(
+            Stack(present("scl", "sda", *enable), [Layer("i2c_timing", {"speed": speed, "address": address}), *top])
+        )
     elif bus == "spi" and "clk" in roles:
         options = {"mode": sheet.interface.mode, "frames": "aat2400" if top else "all", **spi_options(sheet)}
-        stacks.append(Stack(present("clk", "cs", "mosi", "miso"), [Layer("spi_timing", options), *top]))
-    elif bus == "s2cwire":
+        stacks.append(
+            Stack(present("clk", "cs", "mosi", "miso", *enable, "vsync"), [Layer("spi_timing", options), *top])
+        )
+    elif bus in ONE_WIRE:
         stacks.append(Stack(present("en"), [Layer("s2cwire", s2c_options(sheet)), *top]))
-    if sheet.family == "aat2400":
-        stacks.append(Stack(present("vsync", "gsclk"), [Layer("aat_vsync", {"timebase": sheet.choice("timebase")})]))
+    if sheet.family == "aat2400" and present("vsync", "gsclk"):
+        stacks.append(
+            Stack(present("vsync", "gsclk", *enable), [Layer("aat_vsync", {"timebase": sheet.choice("timebase")})])
+        )
     part = sheet.part.removesuffix("-1") if sheet.family == "aat2822" else sheet.part
     line = sheet.interface.line if bus == "pwm" else "pwm"
     if part in PWM_PARTS and line in roles:
@@ -106,16 +114,17 @@ def chip_stacks(sheet: Datasheet, roles: Collection[str], gsclk_runs: bool = Fal
 
 def _chip_layer(sheet: Datasheet, gsclk_runs: bool) -> Iterator[Layer]:
     rset = {"rset": _scaled(sheet.number("rset"), 1e-3)} if "rset" in sheet.settings else {}
+    fresh: Options = {"fresh": "yes"} if sheet.choice("fresh") == "yes" else {}
     counting, steps = {"counting": sheet.choice("counting")}, "code:shutdown:unknown:misuse"
     if sheet.family == "aat1236":
-        yield Layer("aat1236", rset, "event:misuse")
+        yield Layer("aat1236", {**rset, **fresh}, "event:misuse")
     elif sheet.family == "aat1402":
         yield Layer("aat1402", {**rset, **counting}, steps)
     elif sheet.family == "aat3195":
         yield Layer("aat3195", {"part": sheet.part, **counting}, steps)
     elif sheet.family == "aat2400":
         timebase = sheet.choice("timebase").replace("auto", "gsclk" if gsclk_runs else "pll")
-        yield Layer("aat2400", {"part": sheet.part, **rset, "timebase": timebase}, "write:read:misuse")
+        yield Layer("aat2400", {"part": sheet.part, **rset, **fresh, "timebase": timebase}, "write:read:misuse")
 
 
 def pulseview_setup(stacks: Sequence[Stack], signals: Mapping[str, str]) -> str:

@@ -1,14 +1,18 @@
 """Generates the decoders' `lists.py` from the chips' TOML, and copies their shared modules. Run it with -m."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from pprint import pformat
 
+from hil.buses.i2c import LEAST_LEAD, STALL_PERIODS
 from hil.buses.pwm import SLOWEST_SINGLE_CYCLE
+from hil.chips import portable
 from hil.chips.catalog import Catalog, datasheet, i2c_specification
 from hil.chips.datasheet import Datasheet
+from hil.chips.portable.register_map import RegisterMap
 from hil.chips.protocols.i2c import unstretched_low
-from hil.families.aat2400 import layout
+from hil.chips.ratings import least_resistor
+from hil.families.aat2400 import frame_timing, layout
 from hil.families.aat2822 import rails
 from hil.files import shipped, write_text
 from hil.sigrok.stacks import PWM_PARTS, s2c_options, spi_options
@@ -16,7 +20,11 @@ from hil.sigrok.stacks import PWM_PARTS, s2c_options, spi_options
 _COPIES = {
     "s2cwire/timing.py": ("aat282x", "aat_pwm", "aat_vsync", "i2c_timing", "spi_timing"),
     "aat1402/steps.py": ("aat3195",),
+    "aat2400/device.py": ("aat1236",),
 }
+_FOLLOWING = ("register_map.py", "follower.py", "words.py")
+_PORTABLE = {"aat1236": _FOLLOWING, "aat2400": (*_FOLLOWING, "stillness.py"), "aat282x": ("rails.py",)}
+_MAP_TYPES = "from .register_map import Access, Cell, Command, Condition, Effect, Factor, Meaning, Output, RegisterMap"
 
 
 def _limits(sheet: Datasheet, *prefixes: str) -> dict[str, object]:
@@ -33,13 +41,18 @@ def _shares(sheet: Datasheet) -> list[float]:
 
 
 def _resistor_law(sheet: Datasheet) -> dict[str, object]:
-    return {"RSET": sheet.number("rset"), "GAIN": round(sheet.full_scale * sheet.number("rset"), 9)}
+    return {
+        "RSET": sheet.number("rset"),
+        "GAIN": round(sheet.full_scale * sheet.number("rset"), 9),
+        "LEAST_RSET": least_resistor(sheet),
+    }
 
 
 def _dimming(sheet: Datasheet) -> dict[str, object]:
     return {
         "full_scale": sheet.full_scale,
         "resistor": sheet.number(sheet.resistor) if sheet.resistor else None,
+        "least_resistor": least_resistor(sheet),
         "suffix": " at code 1" if sheet.steps else "",
         "off": sheet.limit("off-time").max if sheet.has("pwm.t_low") else None,
         **{
@@ -69,6 +82,8 @@ def _tables() -> dict[str, dict[str, object]]:
         },
         "aat282x": {
             "SOFT_START": aat2822.requirement("soft-start").typical,
+            "RAIL_TIME": aat2822.number("rail_time"),
+            "DRAINING": rails.DRAINING,
             "ORDERS": {
                 s.part: [rail.upper() for rail in rails.facts(s).order]
                 for s in Catalog().select([])
@@ -77,47 +92,77 @@ def _tables() -> dict[str, dict[str, object]]:
         },
         "aat_vsync": {
             "LIMITS": _limits(aat2400, "vsync.", "gsclk."),
+            "LEAST_CLOCKS": frame_timing.LEAST_CLOCKS,
+            "SLOWEST_PHASE": frame_timing.SLOWEST_PHASE,
             "RATE_WITH_GSCLK": (None, 1 / aat2400.limit("short-frames").low),
         },
         "i2c_timing": {
-            "SPEEDS": {s.part: {**_limits(s, "i2c."), "unstretched_low": round(unstretched_low(s), 12)} for s in speeds}
+            "LEAST_LEAD": LEAST_LEAD,
+            "STALL_PERIODS": STALL_PERIODS,
+            "SPEEDS": {
+                s.part: {**_limits(s, "i2c."), "unstretched_low": round(unstretched_low(s), 12)} for s in speeds
+            },
         },
         "spi_timing": {
+            "LEAST_LEAD": LEAST_LEAD,
             "LIMITS": spi_options(aat2400),
             "AAT2400_FIRST_BYTES": [address | read for address in aat2400.interface.addresses for read in (0, 1)],
         },
         "aat1236": {
             **_resistor_law(aat1236),
-            "ADDRESS": aat1236.interface.addresses[0],
-            "REGISTERS": {address: register.name for address, register in aat1236.register_at.items()},
+            "MAP": aat1236.map,
             "GROUPS": {sink.name[0]: sink.level.shift for sink in sinks if sink.level},
             "SWITCHES": {sink.name: sink.enable.shift for sink in sinks if sink.enable},
             "SHARES": _shares(aat1236),
         },
         "aat2400": {
             **_resistor_law(aat2400),
-            "ADDRESSES": aat2400.interface.addresses,
+            "LONGEST_FRAME": 1 / aat2400.limit("vsync.frequency").low,
             "COUNTS": layout.facts(aat2400).counts_per_frame,
-            "PRACTICAL_RANGE": (int(aat2400.limit("reg.range").low), int(aat2400.limit("reg.range").high)),
             "STRAPS": layout.facts(aat2400).straps,
             "FAULTS": layout.meanings(aat2400, "CS16_FAULT"),
             "REPORTING": layout.meanings(aat2400, "CS16_REPORTING"),
             "TEMPERATURES": layout.meanings(aat2400, "SLAVE_TEMPERATURE"),
-            "REGISTERS": {a: (r.name, r.mask, r.writable, r.reserved) for a, r in aat2400.register_at.items()},
-            "SLAVE_REGISTERS": list(datasheet("aat2401").register_at),
+            "MAPS": {sheet.part: sheet.map for sheet in (aat2400, datasheet("aat2401"))},
         },
     }
+
+
+def listing(tables: Mapping[str, object]) -> str:
+    """The text of a `lists.py` that holds these."""
+    body = "".join(f"\n{name} = {_literal(value)}\n" for name, value in tables.items())
+    imports = f"{_MAP_TYPES}  # noqa: F401\n" if "RegisterMap(" in body else ""
+    return f"# Generated from the chips' datasheet.toml by `make generated`.\n# fmt: off\n{imports}{body}"
+
+
+def _literal(value: object) -> str:
+    """In ASCII, and a register map with a line for each of its rows."""
+    if isinstance(value, RegisterMap):
+        return "RegisterMap(\n" + "".join(f"{name}={_literal(each)},\n" for name, each in value._asdict().items()) + ")"
+    if isinstance(value, dict) and any(hasattr(each, "_fields") for each in value.values()):
+        return "{\n" + "".join(f"{key!a}: {_literal(each)},\n" for key, each in value.items()) + "}"
+    if hasattr(value, "_fields") and isinstance(value, tuple):
+        return f"{type(value).__name__}{tuple(value)!a}"
+    return pformat(value, width=96, compact=True)
+
+
+def _portable(name: str) -> str:
+    return Path(portable.__file__).with_name(name).read_text(encoding="utf-8")
+
+
+def device_modules() -> dict[str, str]:
+    """What any decoder of a register device needs, by file name."""
+    device = (shipped("decoders") / "aat2400" / "device.py").read_text(encoding="utf-8")
+    return {"device.py": device} | {name: _portable(name) for name in _FOLLOWING}
 
 
 def generated() -> Iterator[tuple[Path, str]]:
     """Each generated file, and what it should hold."""
     decoders = shipped("decoders")
     for decoder, tables in _tables().items():
-        body = "".join(f"\n{name} = {pformat(value, width=96, compact=True)}\n" for name, value in tables.items())
-        yield (
-            decoders / decoder / "lists.py",
-            f"# Generated from the chips' datasheet.toml by `make generated`.\n# fmt: off\n{body}",
-        )
+        yield decoders / decoder / "lists.py", listing(tables)
+    for decoder, names in _PORTABLE.items():
+        yield from ((decoders / decoder / name, _portable(name)) for name in names)
     for original, folders in _COPIES.items():
         for folder in folders:
             yield decoders / folder / Path(original).name, (decoders / original).read_text(encoding="utf-8")

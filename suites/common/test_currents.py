@@ -41,6 +41,10 @@ def codes_to_try(bench):
     """From dim to bright. A long table is shared out among the conditions after the first, in runs that overlap."""
     sheet, condition = bench.datasheet, bench.condition
     codes, most = sorted(sheet.codes, key=sheet.fraction), 32 if bench.is_fast else 4
+    if len(codes) > 256:  # Each carry from one bit to the next, and the ends.
+        return [codes[power - 1 : power + 1] for power in (1 << bit for bit in range(len(codes).bit_length() - 1))] + [
+            codes[-2:]
+        ]
     if not condition.index or len(codes) <= most:
         return [codes]
     runs = [codes[first : first + 3] for first in range(0, len(codes) - 1, 2)]

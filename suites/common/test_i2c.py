@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from hil import Capability, I2cMessage, I2cTiming, conditions, needs, past_edge, requirement, strategies
 
-from ..steps import near_the_edge, period_limit
+from ..steps import near_the_edge, period_limit, telling_codes
 
 pytestmark = conditions()
 INTERVALS = {
@@ -42,13 +42,16 @@ def timing_with(sheet, rule, value):
 def exercise(bench, chip, timing, ends=(False, True, True), telling=-1):
     """Writes that each end in a STOP or not, as `ends` says. The state changes with the `telling` one."""
     sheet = bench.datasheet
-    level = next((sink.level for sink in sheet.sinks.values() if sink.level), None)
-    register = level.register if level else next(r for r in sheet.registers.values() if r.writable and not r.reserved)
+    if not sheet.interface.readable:
+        telling_codes(bench)
+    level = None if sheet.interface.readable else next(sink.level for sink in sheet.sinks.values() if sink.level)
+    register = level.register if level else max(sheet.registers.values(), key=lambda r: sheet.steady_bits(r.name))
     chip.turn_on()
     value = level.into(chip.written[register.name], sheet.codes[len(sheet.codes) // 2]) if level else 0x5A
     writes = [bytes([register.address, chip.written.get(register.name, 0)])] * len(ends)
     # After the telling one they only name the register.
     writes[telling:] = [bytes([register.address, value]), *[bytes([register.address])] * len(writes[telling:][1:])]
+    writes = writes if sheet.interface.register_byte else [data[1:] for data in writes]
     messages = [I2cMessage(chip.address, data, stop=stop) for data, stop in zip(writes, ends, strict=True)]
     return register, value & register.writable, bench.i2c(*messages, timing=timing)
 

@@ -14,7 +14,7 @@ def readable(sheet):
 
 
 def writable(sheet):
-    return [register for register in sheet.registers.values() if register.writable and not register.reserved]
+    return [register for register in sheet.registers.values() if sheet.steady_bits(register.name)]
 
 
 def expect_registers(bench, chip, values, when):
@@ -43,7 +43,8 @@ def test_every_writable_bit_holds_both_levels_by_itself(bench, chip):
         for register, value in values.items():
             chip.send(bytes([register.address, value]))
         for register, value in values.items():
-            bench.expect_equal(chip.read(register.name) & register.writable, value & register.writable, register.name)
+            steady = bench.datasheet.steady_bits(register.name)
+            bench.expect_equal(chip.read(register.name) & steady, value & steady, register.name)
 
 
 @requirement(
@@ -57,7 +58,8 @@ def test_read_only_bits_ignore_writes(bench, chip):
     chip.enable()
     for register in bench.datasheet.registers.values():
         fixed = register.mask & ~register.writable
-        if fixed and not register.reserved:
+        cell = bench.datasheet.map.cells[register.address]
+        if fixed and not (register.reserved or cell.effect or register.address == bench.datasheet.map.access.status):
             before = chip.read(register.name)
             chip.send(bytes([register.address, before ^ fixed]))
             bench.expect_equal(chip.read(register.name), before, f"{register.name} after a write")
@@ -65,14 +67,16 @@ def test_read_only_bits_ignore_writes(bench, chip):
 
 @requirement("*.bursts", where=readable)
 def test_a_burst_reads_and_writes_registers_in_order(bench, chip):
-    step = bench.datasheet.interface.step
+    sheet = bench.datasheet
     chip.enable()
-    for _, run in groupby(enumerate(writable(bench.datasheet)), lambda item: item[1].address - step * item[0]):
+    chip.enable_bursts()
+    for _, run in groupby(enumerate(writable(sheet)), lambda item: item[1].address - sheet.interface.step * item[0]):
         values = {register: (29 * index + 7) & register.writable for index, register in run}
         first = next(iter(values))
-        chip.send(bytes([first.address, *values.values()]))
+        chip.send(bytes([sheet.map.header(first.address, len(values)), *values.values()]))
         for (register, value), in_burst in zip(values.items(), chip.read_burst(first.name, len(values)), strict=True):
+            steady = sheet.steady_bits(register.name)
             bench.expect_equal(
-                chip.read(register.name) & register.writable, value, f"{register.name}, written in a burst"
+                chip.read(register.name) & steady, value & steady, f"{register.name}, written in a burst"
             )
-            bench.expect_equal(in_burst & register.writable, value, f"{register.name}, read in a burst")
+            bench.expect_equal(in_burst & steady, value & steady, f"{register.name}, read in a burst")

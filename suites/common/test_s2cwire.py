@@ -29,6 +29,10 @@ def on_s2cwire(sheet):
     return sheet.interface.bus == "s2cwire"
 
 
+def on_one_wire(sheet):
+    return sheet.interface.bus in ("s2cwire", "as2cwire")
+
+
 def current(bench):
     return bench.current(next(iter(bench.datasheet.sinks)))
 
@@ -39,8 +43,12 @@ def telling_code(bench):
 
 
 def send(bench, chip, *bursts):
-    """With no check by the driver. Each burst is (edges, low, high, rest)."""
-    if bench.datasheet.choice("counting") == "onward":
+    """With no check by the driver. Each burst is (edges, low, high, rest). On AS²Cwire it is the sinks' step."""
+    if bench.datasheet.registers:
+        chip.turn_on()
+        level = next(sink.level for sink in bench.datasheet.sinks.values())
+        bursts = [(level.register.address, *bursts[0][1:3], chip.latch_wait), *bursts]
+    if bench.datasheet.counts_onward:
         chip.shut_down()
     bench.play(pattern("en", [phase for each in bursts for phase in burst(*each)]))
 
@@ -67,6 +75,7 @@ def expect_counted_at_the_edge(bench, name, limit, side, pulses):
         expect_counted(bench, limit, side, pulses)
     with bench.fresh() as chip:
         bench.provoke(name)
+        bench.allow("reg.unknown", "reg.incomplete")
         send(bench, chip, (code, *pulses(chip, past_edge(bench, limit, side)), chip.latch_wait))
         chip.set_code(code)
         expect_code(bench, code, "a clean burst after a bad one")
@@ -83,6 +92,11 @@ def test_lows_at_their_limits_are_counted(bench, side):
 @pytest.mark.parametrize("side", ["min", "max"])
 def test_highs_at_their_limits_are_counted(bench, side):
     limit = bench.datasheet.limit("s2c.t_high")
+    if side == "max" and limit.max is None:
+        expect_counted(
+            bench, Limit(None, 2 * bench.datasheet.limit("off-time").max), side, lambda c, high: (c.pulse, high)
+        )
+        return
     expect_counted_at_the_edge(bench, "s2c.t_high", limit, side, lambda chip, high: (chip.pulse, high))
 
 
@@ -106,7 +120,7 @@ def test_any_legal_timing_is_counted(bench, data):
     code = data.draw(strategies.codes(bench.datasheet), "code")
     low, high = data.draw(strategies.s2c_pulses(bench.datasheet, bench.guard), "low and high")
     with bench.fresh() as chip:
-        chip.set_code(code, low, high)
+        send(bench, chip, (code, low, high, chip.latch_wait))
         expect_code(bench, code)
 
 
@@ -122,6 +136,13 @@ def time_until_the_current_falls(bench, chip, phases, longest):
     sink = bench.condition.sink or next(iter(bench.datasheet.sinks))
     chip.turn_on()
     full = bench.current(sink).value
+    if bench.datasheet.registers:  # The value's address goes first.
+        bench.play(
+            pattern(
+                "en", burst(bench.datasheet.sinks[sink].level.register.address, chip.pulse, chip.pulse, chip.latch_wait)
+            )
+        )
+        bench.allow("reg.incomplete")
     with bench.scope(sink, "A", longest / 250) as shot:
         bench.play(pattern("en", phases))
     trace = bench.trace()
@@ -137,7 +158,7 @@ def test_the_current_moves_within_the_latch_time(bench, chip):
     bench.expect(time_until_the_current_falls(bench, chip, phases, limit.max), limit, "time to the new current")
 
 
-@requirement("*.off-time", where=on_s2cwire)
+@requirement("*.off-time", where=on_one_wire)
 @needs(Capability.SCOPE)
 @conditions(sink=True)
 def test_the_current_falls_within_the_off_time(bench, chip):
@@ -145,10 +166,10 @@ def test_the_current_falls_within_the_off_time(bench, chip):
     bench.expect(time_until_the_current_falls(bench, chip, [(0, 2 * limit.max)], limit.max), limit, "time to dark")
 
 
-@requirement("*.latch-time")
+@requirement("*.latch-time", where=on_s2cwire)
 def test_the_latch_time(bench, chip):
     limit, count = bench.datasheet.limit("latch-time"), telling_code(bench) - 2
-    if bench.datasheet.choice("counting") == "onward":
+    if bench.datasheet.counts_onward:
         # A latch does not show in such a chip's count, but only in its current.
         test_the_current_moves_within_the_latch_time(bench, chip)
         return
@@ -199,7 +220,7 @@ def test_the_waking_edge_is_the_first_of_the_count(bench, chip):
 def test_a_second_burst_counts_as_the_setting_says(bench, chip, edges):
     sheet = bench.datasheet
     edges = min(edges, len(sheet.codes) // 2)
-    code = 2 * edges if sheet.choice("counting") == "onward" else edges
+    code = 2 * edges if sheet.counts_onward else edges
     chip.set_code(code)
     reference = current(bench)
     send(bench, chip, *[(edges, chip.pulse, chip.pulse, chip.latch_wait)] * 2)

@@ -5,9 +5,9 @@ from dataclasses import replace
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hil import Capability, Limit, SpiTiming, conditions, needs, past_edge, requirement, strategies
+from hil import Capability, Limit, SpiTiming, conditions, expect_sinks, needs, past_edge, requirement, strategies
 
-from ..steps import near_the_edge
+from ..steps import expect_steps_followed, near_the_edge, telling_codes
 
 pytestmark = conditions()
 CLOCK_RULES = ("spi.t_high", "spi.t_low", "spi.t_su_sdi", "spi.t_h_sdi")
@@ -19,9 +19,7 @@ def least(sheet, rule):
 
 def scratch(sheet):
     """The register with the most writable bits."""
-    return max(
-        (r for r in sheet.registers.values() if not r.reserved), key=lambda register: register.writable.bit_count()
-    )
+    return max(sheet.registers.values(), key=lambda register: sheet.steady_bits(register.name).bit_count())
 
 
 def timing_with(sheet, rule, value):
@@ -43,9 +41,12 @@ def timing_with(sheet, rule, value):
 
 
 def expect_followed(bench, chip, timing):
-    register = scratch(bench.datasheet)
+    sheet, register = bench.datasheet, scratch(bench.datasheet)
     chip.enable()
     chip.timing = timing
+    if not sheet.interface.readable:
+        expect_steps_followed(bench, chip)
+        return
     for value in (0x5A & register.writable, 0xA5 & register.writable):
         chip.write({register.name: value})
         bench.expect_equal(chip.read(register.name) & register.writable, value, f"{register.name} = 0x{value:02X}")
@@ -117,13 +118,20 @@ def expect_only_its_own_address(bench, chip):
     registers = [
         register
         for register in sheet.registers.values()
-        if register.writable == scratch(sheet).writable and not register.reserved
+        if sheet.steady_bits(register.name) == sheet.steady_bits(scratch(sheet).name)
     ]
     chip.enable()
+    if not sheet.interface.readable:
+        chip.set_code(code := telling_codes(bench)[0])
+        level = next(sink.level.register for sink in sheet.sinks.values() if sink.level)
+        for address in set(sheet.interface.addresses) - {chip.address}:
+            bench.spi(bytes([address | sheet.interface.write_bit, level.address, ~chip.written[level.name] & 0xFF]))
+        expect_sinks(bench, sheet.step_current(code))
+        return
     for register in (registers[0], registers[-1]):
         chip.write({register.name: 0x5A & register.writable})
         for address in set(sheet.interface.addresses) - {chip.address}:
-            bench.spi(bytes([address, register.address, address & register.writable]))
+            bench.spi(bytes([address | sheet.interface.write_bit, register.address, address & register.writable]))
         bench.expect_equal(
             chip.read(register.name), 0x5A & register.writable, f"{register.name} at {chip.address:02X}h"
         )

@@ -141,6 +141,12 @@ class Circuit:
                 self._counted.get(name, []).clear()
         return Trace(lines, 0, now + (not forget), EXACT_NS)
 
+    def forget(self) -> None:
+        """Drop the record so far, where nobody will ask for it."""
+        for name, flips in self._flips.items():
+            self._initial[name] ^= len(flips) & 1
+            flips.clear()
+
     def _resolve(self, line: str) -> None:
         level = self.driven.get(line, 1)
         for chip in self._pullers[line]:

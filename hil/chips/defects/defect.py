@@ -80,6 +80,11 @@ def _past_limit(key: str, side: str) -> Defect:
         step = max(step, _DEGREES) if limit.unit == "C" else step
         return limit.low - step if side == "min" else limit.high + step
 
+    def summary(sheet: Datasheet) -> str:
+        limit = sheet.limit(key)
+        bound = "the datasheet allows" if limit.standing == "guaranteed" else "a typical chip has"
+        return f"has {show(wrong(sheet), limit.unit)} where {bound} {limit}"
+
     class PastLimit(Model):
         def figure(self, name: str, low: float | None = None, otherwise: float | None = None) -> float:
             return wrong(self.sheet) if name == key else super().figure(name, low, otherwise)
@@ -87,7 +92,7 @@ def _past_limit(key: str, side: str) -> Defect:
     return Defect(
         f"{key}-{'low' if side == 'min' else 'high'}",
         key,
-        lambda sheet: f"has {show(wrong(sheet), sheet.limit(key).unit)} where the datasheet allows {sheet.limit(key)}",
+        summary,
         PastLimit,
         lambda sheet: getattr(sheet.limit(key), side) is not None,
     )

@@ -44,6 +44,11 @@ class RegisterDriver(Driver):
         self._write_bits(switches + levels)
         self._update()
 
+    def enable_bursts(self) -> None:
+        """Set the bit that makes the pointer move on, in a part that has one."""
+        if isinstance(increment := self.datasheet.map.access.increment, Condition):
+            self._write_bits([self._setting_for(increment, True)])
+
     def turn_on(self) -> None:
         self.enable()
         if self.datasheet.sinks:

@@ -42,8 +42,8 @@ class Account:
 class Follower:
     """`values` is each register that is known, and `sure` those of its bits that only the host can change.
 
-    With `fresh`, the chip begins at its defaults. `guessed` says that a burst was taken to move on, though the bit that
-    decides it was not known.
+    With `fresh`, the chip begins at its defaults. `guesses` counts the times that a burst was taken to move on, though
+    the bit that decides it was not known.
     """
 
     def __init__(self, register_map: "RegisterMap", fresh: bool = False) -> None:
@@ -55,7 +55,7 @@ class Follower:
         self.pointer = None  # type: int | None
         self.flags = 0
         self.busy_until = float("-inf")
-        self.guessed = False
+        self.guesses = 0
         self.fields_in = {address: [] for address in register_map.cells}  # type: dict[int, list[Meaning]]
         for field in register_map.fields.values():
             for address in {address for address, _, _ in field.bits}:
@@ -180,7 +180,7 @@ class Follower:
                 self._read(account, place, register, answers[place])
             moves = register_map.moves(self.flags, self.values)
             # A host sends a burst only to a chip that it has told to take one.
-            self.guessed |= moves is None and place < places[-1]
+            self.guesses += moves is None and place < places[-1]
             if moves or (moves is None and len(places) > 1):
                 self.pointer = register_map.following(register, self.flags)
             else:

@@ -9,8 +9,9 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable, Mapping
 
-    Values = Mapping[int, int]
-    Bits = tuple[tuple[int, int, int], ...]  # Each an address, a shift and a width; the most significant first.
+    Values = Mapping[int, int]  # novermin
+    # Each an address, a shift and a width; the most significant first.
+    Bits = tuple[tuple[int, int, int], ...]  # novermin
 
 ANY_VALUE = -1
 

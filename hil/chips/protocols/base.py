@@ -30,7 +30,6 @@ class Event:
     text: str
     fields: dict[str, Any] = field(default_factory=dict)
     currents: Currents | None = None
-    bare: str = ""  # Its text as one line alone would show it, where another line changes that.
 
 
 def milliamps(current: float) -> str:
@@ -53,6 +52,7 @@ class Protocol:
         self.narrating = narrate
         self.detailed = detailed
         self.undersampled = False
+        self.first_frame: int | None = None  # The tick of the first frame on a bus whose start was captured.
         self.skipped: Counter[str] = Counter()
         analog = any(line.shape is not None for line in first.lines.values())
         self.tallies = {
@@ -99,7 +99,7 @@ class Protocol:
                 tally.doubt(needed)
         if "board.limit" in self.tallies:
             problems = [*past_ratings(self.sheet), *self.board_problems()]
-            self.tallies["board.limit"].count += not problems
+            self.tallies["board.limit"].count += not problems and any(each.count for each in self.tallies.values())
             for problem in problems:
                 self.find("board.limit", 0, 0, problem)
 

@@ -12,6 +12,7 @@ from hil.chips.portable.follower import Follower
 from hil.chips.protocols.base import Protocol
 from hil.chips.protocols.registers import RegisterProtocol
 from hil.chips.protocols.skimming import Transfers
+from hil.trace.quantity import parse
 from hil.trace.trace import Mask, Ticks, Trace
 from hil.verdict.readings import Readings
 
@@ -68,6 +69,8 @@ class I2cBusProtocol(Protocol):
         One whose START the capture missed is taken to be for the same device as the next.
         """
         self._lead += frames.lead
+        if len(frames) and self.first_frame is None:
+            self.first_frame = int(frames.start[0])
         if self._lead and len(frames):
             self.measure(self._lead if ours[0] else [])
             self._lead = []
@@ -96,6 +99,9 @@ class I2cProtocol(RegisterProtocol, I2cBusProtocol):
         RegisterProtocol.prepare(self)
         I2cBusProtocol.prepare(self)
         self._refused = self._heard = np.zeros(0, np.bool_)  # For each frame of the batch in hand.
+        self._start_time = parse(self.sheet.interface.start_time or 0, "s")
+        self._first_answer: dict[int, int] = {}
+        self._refused_at_first: dict[int, tuple[int, int]] = {}
 
     def feed(self, piece: Trace) -> None:
         self.watch_enable(piece)
@@ -109,7 +115,7 @@ class I2cProtocol(RegisterProtocol, I2cBusProtocol):
         mistaken = addressed & ~ours & ~frames.answered & ~frames.malformed & np.isin(address, shifted)
         broken_off = ~addressed & np.any([frames.may_address(each) for each in self.addresses], axis=0)
         # A spurious clock in the address byte hides whom a frame was for.
-        concerns_us = ours | mistaken | broken_off | (frames.glitched & frames.malformed)
+        concerns_us = ours | ((mistaken | broken_off) & frames.complete) | (frames.glitched & frames.malformed)
         self.skipped[FOREIGN] += int((~concerns_us).sum())
         self.judge_bus(frames, concerns_us)
 
@@ -132,14 +138,16 @@ class I2cProtocol(RegisterProtocol, I2cBusProtocol):
         start, end, read, heard = frames.start[index], frames.end[index], reads[index], frames.answered[index]
         complete, malformed = frames.complete[index], frames.malformed[index]
         disabled = self.judge_enable(start, end)
-        expected = ~malformed & ~disabled & (complete | nacked)
+        expected = ~malformed & ~disabled & complete
         self._refused = expected & nacked
         if "dev.nack" in self.tallies:
             self.tallies["dev.nack"].count += int((expected & ~nacked).sum())
         spoiled = malformed | nacked | disabled
         device = np.searchsorted(self.addresses, frames.head[index] >> 1)
-        payload = (frames.first[index] + 1, frames.sizes[index] - 1, frames.data, frames.data)
+        payload = (frames.first[index] + 1, frames.sizes[index] - 1, frames.data, frames.data, frames.acks)
         self._heard = heard
+        for each in set(device[heard].tolist()) if self._start_time else ():
+            self._first_answer.setdefault(each, int(start[heard & (device == each)][0]))
         self.take(Transfers(start, end, device, read, complete, heard & ~spoiled, heard & spoiled & ~read, *payload))
 
     def plain_writes(self, transfers: Transfers) -> Mask:
@@ -148,9 +156,24 @@ class I2cProtocol(RegisterProtocol, I2cBusProtocol):
         before_a_read: Mask = np.append(transfers.read[1:], True) & self.sheet.interface.readable
         return super().plain_writes(transfers) & ~before_a_read
 
-    def on_unsound(self, transfers: Transfers, index: int, follower: Follower) -> None:
+    def on_unsound(self, transfers: Transfers, index: int, follower: Follower) -> bool:
         start, end = transfers.start.item(index), transfers.end.item(index)
         if self._heard[index]:
             follower.pointer = None
-        if self._refused[index] and (self._heard[index] or start * self.timebase.tick > follower.busy_until):
-            self.find("dev.nack", start, end, f"0x{self.addresses[transfers.device[index]]:02X} does not acknowledge")
+        device, seconds = transfers.device.item(index), start * self.timebase.tick
+        if not self._refused[index] or (not self._heard[index] and seconds <= follower.busy_until):
+            return False
+        if start < self._first_answer.get(device, start + 1) and seconds < self._start_time:
+            self._refused_at_first.setdefault(device, (start, end))
+            return False
+        self._find_refusal(device, start, end)
+        return True
+
+    def finish(self) -> None:
+        super().finish()
+        for device, span in self._refused_at_first.items():
+            if device not in self._first_answer:  # Then it was not only starting.
+                self._find_refusal(device, *span)
+
+    def _find_refusal(self, device: int, start: int, end: int) -> None:
+        self.find("dev.nack", start, end, f"0x{self.addresses[device]:02X} does not acknowledge")

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,8 +19,25 @@ Registers = dict[int, int]
 _ON_EVERY_WRITE = ("reg.unknown", "reg.incomplete", "reg.read_only", "reg.test_mode")
 
 
+class Followed(NamedTuple):
+    """One frame, for a listener. It has no `account` if it was broken, refused, not heard, or a write that is cut."""
+
+    device: int
+    start: int
+    read: bool | None
+    sent: bytes
+    answers: bytes | None
+    acks: list[int]
+    account: Account | None
+    refused: bool
+    guessed: bool
+    follower: Follower
+
+
 class RegisterProtocol(Protocol):
     """A device is known by its index in `addresses`. `enabled` is the enable's level, as far as it was followed."""
+
+    listener: Callable[[Followed], None] | None = None
 
     def prepare(self) -> None:
         self.addresses = sorted(self.sheet.interface.addresses) or [0] * int(self.sheet.board.get("chain", 1))
@@ -103,7 +120,7 @@ class RegisterProtocol(Protocol):
             if device not in self._followers:
                 self.follower(device)
         skimmed = None
-        if self.skims and self._skimmer.is_usable:
+        if self.skims and self._skimmer.is_usable and not self.listener:
             skimmed = self._skimmer.skim(transfers, self.plain_writes(transfers))
             self._cases.update(dict.fromkeys(_ON_EVERY_WRITE, int(skimmed.plain.sum())) | {"reg.range": skimmed.ranged})
         self._due.sort(key=lambda due: due[0])
@@ -130,22 +147,28 @@ class RegisterProtocol(Protocol):
 
     def _follow(self, transfers: Transfers, index: int) -> None:
         device, start, end = transfers.device.item(index), transfers.start.item(index), transfers.end.item(index)
-        follower = self.follower(device)
-        if not transfers.sound.item(index):
-            if transfers.garbled.item(index):
-                follower.forget()
-            self.on_unsound(transfers, index, follower)
-            return
-        first = transfers.first.item(index)
-        span = slice(first, first + transfers.size.item(index))
+        follower, first, account = self.follower(device), transfers.first.item(index), None
+        span, complete = slice(first, first + transfers.size.item(index)), transfers.complete.item(index)
         read = None if transfers.read is None else transfers.read.item(index)
         sent = b"" if read and self.sheet.interface.bus == "i2c" else transfers.sent[span].tobytes()
         answers = None if transfers.answers is None or read is False else transfers.answers[span].tobytes()
-        account = follower.take(sent, answers, read, end * self.timebase.tick, transfers.complete.item(index))
-        self.on_account(device, start, end, account)
+        guesses, refused = follower.guesses, False
+        if transfers.sound.item(index):
+            account = follower.take(sent, answers, read, end * self.timebase.tick, complete)
+            self.on_account(device, start, end, account)
+        else:
+            if transfers.garbled.item(index):
+                follower.forget()
+            refused = self.on_unsound(transfers, index, follower)
+        if self.listener:
+            acks = [] if transfers.acks is None else transfers.acks[first - 1 : first + len(sent)].tolist()
+            account = account if complete or (account and account.accesses) else None
+            guessed = follower.guesses > guesses
+            self.listener(Followed(device, start, read, sent, answers, acks, account, refused, guessed, follower))
 
-    def on_unsound(self, transfers: Transfers, index: int, follower: Follower) -> None:
-        """A frame was not followed, as it was broken, refused or not heard."""
+    def on_unsound(self, transfers: Transfers, index: int, follower: Follower) -> bool:
+        """A frame was not followed, as it was broken or not heard. Says whether the chip refused it with no excuse."""
+        return False
 
     def on_account(self, device: int, start: int, end: int, account: Account) -> None:
         """Count and tell what a frame did."""
@@ -201,7 +224,7 @@ class RegisterProtocol(Protocol):
         return state | ({"place_in_chain": device + 1} if "chain" in sheet.settings else {})
 
     def notes(self) -> list[str]:
-        guessed = any(follower.guessed for follower in self._followers.values())
+        guessed = any(follower.guesses for follower in self._followers.values())
         remark = "the capture does not show whether auto-increment is on, so bursts are taken to move on"
         return super().notes() + [remark] * guessed
 

@@ -31,6 +31,7 @@ class Transfers:
     size: Ticks
     sent: Bytes
     answers: Bytes | None
+    acks: Ticks | None = None
 
 
 @dataclass(frozen=True)

@@ -66,7 +66,8 @@ class SpiProtocol(RegisterProtocol):
         # Where the capture starts inside a frame, its first byte is not an address.
         begun = frames.complete | (frames.start > 0)
         addressed = begun & (frames.sizes > 0) & (np.isin(target, self.addresses) if access.addresses else True)
-        self._judge_bus(frames, begun, addressed | (begun & (frames.bits > 0) & (frames.sizes == 0)))
+        unaddressed = frames.complete if access.addresses else begun
+        self._judge_bus(frames, begun, addressed | (unaddressed & (frames.bits > 0) & (frames.sizes == 0)))
 
         index = np.flatnonzero(addressed)
         start, end, complete, head = frames.start[index], frames.end[index], frames.complete[index], head[index]
@@ -93,6 +94,8 @@ class SpiProtocol(RegisterProtocol):
         clocked = frames.bits > 0
         self.skipped[CUT] += int((~frames.complete & clocked).sum())
         self.skipped[FOREIGN] += int((begun & ~ours & clocked).sum())
+        if begun.any() and self.first_frame is None:
+            self.first_frame = int(frames.start[begun.argmax()])
         if not begun[0] and frames.bits[0] >= LEAST_LEAD:
             self._lead = list(frames.readings(~begun))
         if self._lead and (begun & clocked).any():

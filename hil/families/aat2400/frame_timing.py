@@ -8,7 +8,7 @@ import numpy as np
 from hil.buses.pwm import EdgeMemory, phases
 from hil.chips.datasheet import Datasheet
 from hil.families.aat2400 import layout
-from hil.trace.trace import NO_TICKS, Line, Ticks, Trace
+from hil.trace.trace import NO_TICKS, Line, Ticks, Trace, join
 from hil.verdict.limit import Limit
 from hil.verdict.readings import Readings, intervals, rates
 
@@ -25,10 +25,10 @@ class FrameTiming:
         self._timebase = sheet.choice("timebase")
         self._with_gsclk = Limit(None, 1 / sheet.limit("short-frames").low, "Hz")
         self._memories = {"vsync": EdgeMemory(2), "gsclk": EdgeMemory(2)}
-        self._levels: dict[str, int] = {}
+        self._held: list[Trace] = []
         self._longest = 1 / sheet.limit("vsync.frequency").low
         self._counts = layout.facts(sheet).counts_per_frame
-        self._runs, self._disabling = EdgeMemory(2 * LEAST_CLOCKS), EdgeMemory(1)
+        self._run_until, self._disabling = -(2**60), EdgeMemory(1)
         self._last_move, self._is_still, self._clock_period = 0, False, 0.0
         self.on_gsclk = self._timebase == "gsclk"
 
@@ -49,29 +49,39 @@ class FrameTiming:
         self._last_move = int(edges[-2])
         return changes
 
-    def _without_blips(self, piece: Trace) -> Line:
-        """GSCLK with only the pulses that belong to a run of them."""
-        line = piece["gsclk"]
-        known = self._runs.extend(line)
-        near = np.diff(known.edges) < piece.timebase.ticks(SLOWEST_PHASE)
-        if self._timebase == "gsclk" or (near.all() and len(near) >= 2 * LEAST_CLOCKS - 1):
-            return line
-        run = np.cumsum(np.append(0, ~near))[: len(known.edges)]
-        kept = (np.bincount(run)[run] >= 2 * LEAST_CLOCKS)[len(known.edges) - len(line.edges) :]
-        # A whole pulse goes or stays, so that the levels stay right.
-        first = line.initial
-        kept[first + 1 :: 2] = kept[first : len(kept) - 1 : 2]
-        return Line(line.initial, line.edges[kept]) if len(kept) else line
+    def _without_blips(self, piece: Trace, final: bool) -> Trace:
+        """With only those edges of GSCLK that belong to a run. One that may yet become a run is held back."""
+        piece = join([*self._held, piece.only(("vsync", "gsclk", "en"))])
+        self._held = []
+        if "gsclk" not in piece.lines or self._timebase == "gsclk" or not len(piece["gsclk"].edges):
+            return piece
+        line, slowest = piece["gsclk"], piece.timebase.ticks(SLOWEST_PHASE)
+        apart = np.diff(line.edges, prepend=self._run_until) >= slowest
+        if not apart.any():
+            self._run_until = int(line.edges[-1])
+            return piece
+        run = np.cumsum(apart)
+        kept = (np.bincount(run)[run] >= 2 * LEAST_CLOCKS) | (run == 0)
+        self._run_until = int(line.edges[kept][-1]) if kept.any() else self._run_until
+        end = piece.end
+        if not (final or kept[-1]) and piece.end - line.edges[-1] < slowest:
+            end = int(line.edges[np.flatnonzero(apart)[-1]])
+            self._held = [piece.between(end, piece.end)]
+        # An odd run of blips leaves the line at the other level, so its last edge stays.
+        kept |= np.append(apart[1:], True) & (np.bincount(run)[run] & 1 == 1)
+        return replace(piece, lines={**piece.lines, "gsclk": Line(line.initial, line.edges[kept])}).between(0, end)
 
-    def feed(self, piece: Trace) -> Iterator[Readings]:
+    def finish(self) -> Iterator[Readings]:
+        """The readings of what was held back."""
+        if self._held:
+            yield from self.feed(self._held.pop(), final=True)
+
+    def feed(self, piece: Trace, final: bool = False) -> Iterator[Readings]:
         """The next piece's readings. Frames on GSCLK are held to the shortest frame, not to the PLL's range."""
+        piece = self._without_blips(piece, final)
         rises = dict.fromkeys(self._memories, NO_TICKS)
         for name in self._memories.keys() & piece.lines.keys():
-            line = self._without_blips(piece) if name == "gsclk" else piece[name]
-            if line.initial != self._levels.get(name, line.initial):
-                self._memories[name] = EdgeMemory(2)  # The edge that came between was taken for a blip.
-            self._levels[name] = line.final
-            line = self._memories[name].extend(line)
+            line = self._memories[name].extend(piece[name])
             rises[name] = line.rises
             yield from phases(name, line, piece.start)
         frames, clocks = rises["vsync"], rises["gsclk"]

@@ -49,6 +49,7 @@ class Aat2400Protocol(SpiProtocol):
         self._judge_stillness(piece.end)
 
     def finish(self) -> None:
+        self.measure(self._frames.finish())
         super().finish()
         if self._frames.on_gsclk:
             self.tallies["reg.range"] = Tally(self.sheet.rules["reg.range"], self.timebase)

@@ -9,6 +9,7 @@ from hil.buses.infer import infer_pwm
 from hil.chips.datasheet import Datasheet
 from hil.chips.portable.rails import RailWatch
 from hil.chips.protocols.base import Event, Protocol, in_milliamps
+from hil.chips.protocols.product import Product
 from hil.chips.protocols.pwm import Dimming
 from hil.families.aat2822.rails import DRAINING, facts, nominal_voltage
 from hil.trace.quantity import show
@@ -46,6 +47,7 @@ class PanelProtocol(Protocol):
         if not piece.start:
             self._switched_rails = any(piece[rail].shape is None for rail in self._rails)
             self._told = {name: line.initial for name, line in piece.lines.items()}
+            self._product = Product(self.sheet, enabled=bool(self._told.get("wen", 1)))
         self._levels = {name: line.final for name, line in piece.lines.items()}
         if self._dimming:
             self._dimming.feed(piece)
@@ -156,8 +158,7 @@ class PanelProtocol(Protocol):
             if {"wen", "duty"} & event.fields.keys():
                 self._told |= {"pwm" if key == "duty" else key: value for key, value in event.fields.items()}
                 event.currents = {"WLED": self._current(self._told.get("wen"), self._told.get("pwm"))}
-                if "duty" in event.fields and self._told.get("wen") == 0 and event.text.endswith("mA"):
-                    event.bare, event.text = event.text, f"{event.text.rpartition(': ')[0]}: off, as WEN is low"
+            self._product.retell(event)
         return events
 
     def _current(self, enable: float | None, duty: float | None) -> float | None:

@@ -1,0 +1,42 @@
+"""`hil replay` for a person."""
+
+from rich.console import Console
+from rich.text import Text
+
+from hil.benches.emulator.replay import Difference, Replay
+from hil.report.console import printable, table, verdict_text
+from hil.trace.quantity import show
+from hil.verdict.limit import Verdict
+
+_MOST_SHOWN = 50
+_WHY = {
+    Verdict.PASS: "the emulated chip answered as the real one did",
+    Verdict.FAIL: "the real chip answered otherwise than the emulated one",
+    Verdict.INCONCLUSIVE: "the answers differ, but the capture cannot be trusted",
+    Verdict.NOT_OBSERVED: "no answer in the capture could be compared",
+}
+
+
+def print_replay(out: Console, result: Replay) -> None:
+    """The counts, the first differences, any notes, and the verdict."""
+    out.print(Text(printable(f"{result.capture}: replayed into the emulated {result.sheet.part.upper()}"), "bold"))
+    kinds = {"Acknowledges": result.acks, "Bytes read": result.bytes}
+    rows = ([name, *(f"{counts[each]:,}" for each in ("agree", "differ", "unknown"))] for name, counts in kinds.items())
+    out.print("", table(["Answers", ">Agree", ">Differ", ">Unknown"], rows), sep="\n")
+    if result.differences:
+        shown = map(_row, result.differences[:_MOST_SHOWN])
+        out.print("", table([">At", "Device", "Register", "Real", "Emulated"], shown), sep="\n")
+    if (more := result.acks["differ"] + result.bytes["differ"] - _MOST_SHOWN) > 0:
+        out.print(f"and {more:,} more; --format json lists them")
+    for note in result.notes:
+        out.print(Text(printable(f"note: {note}"), "dim"))
+    out.print("", Text.assemble("Verdict: ", verdict_text(result.verdict), f": {_WHY[result.verdict]}"), sep="\n")
+
+
+def _row(difference: Difference) -> list[str]:
+    def answer(value: int) -> str:
+        return f"0x{value:02X}" if difference.kind == "byte" else "ACK" if value else "NACK"
+
+    device = "" if difference.address is None else f"0x{difference.address:02X}"
+    where = difference.register or "(its address)"
+    return [show(difference.at, "s", 7), device, where, answer(difference.real), answer(difference.emulated)]

@@ -1,0 +1,61 @@
+"""A decoder for the registers and fields of a user's own part."""
+
+import re
+
+from hil.chips.datasheet import Datasheet
+from hil.sigrok.tables import device_modules, listing
+
+_BUSES = {"i2c": "i2c", "spi": "spi", "as2cwire": "s2cwire"}
+_DECODER = '''"""
+OUTPUT_PYTHON format: ['READ' or 'WRITE', {{'address': <int>, 'register': <name>, 'value': <int>}}] for each register.
+"""
+
+import sigrokdecode as srd
+
+from .device import ANNOTATIONS, FRESH, ROWS, Device
+from .lists import FULL_SCALE, MAP
+
+
+class Decoder(Device, srd.Decoder):
+    api_version = 3
+    id = {id!a}
+    name = {name!a}
+    longname = {title!a}
+    desc = {description!a}
+    license = "mit"
+    inputs = [{bus!a}]
+    outputs = [{id!a}]
+    tags = ["IC"]
+    options = (FRESH,{chain})
+    annotations = ANNOTATIONS
+    annotation_rows = ROWS
+
+    def start(self):
+        Device.start(self)
+        self.map, self.full_scale = MAP, FULL_SCALE
+'''
+_CHAIN = ' {"id": "chain", "desc": "Chips in the chain", "default": 1}'
+
+
+def decoder_id(sheet: Datasheet) -> str:
+    """The part's name, as one that Python can import."""
+    return re.sub(r"^(?=\d)", "chip_", sheet.part.replace("-", "_"))
+
+
+def own_decoder(sheet: Datasheet) -> dict[str, str]:
+    """Its files by name. They hold the part's facts, so they must be made again after the chip's file changes."""
+    decoder = _DECODER.format(
+        id=decoder_id(sheet),
+        name=sheet.part.upper(),
+        title=sheet.title,
+        description=(sheet.description or sheet.title).rstrip(".") + ".",
+        bus=_BUSES[sheet.interface.bus],
+        chain=_CHAIN if sheet.interface.frame_bytes else "",
+    )
+    about = f"The registers of the {sheet.part.upper()}, from its datasheet.toml. Stack it on the decoder of its bus."
+    return {
+        "__init__.py": f'"""\n{about}\n"""\n\nfrom .pd import Decoder\n',
+        "pd.py": decoder,
+        "lists.py": listing({"FULL_SCALE": sheet.full_scale, "MAP": sheet.map}),
+        **device_modules(),
+    }
