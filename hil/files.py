@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -68,11 +69,21 @@ def read_toml(path: Path, schema: int) -> dict[str, Any]:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
     if len(raw) > MAX_TOML_BYTES:
         raise InputError(f"{path} is larger than 1 MB, so it is not a file of settings")
-    text = raw.decode(sniff_encoding(raw), errors="replace").replace("\r\n", "\n").replace("\r", "\n")
+    encoding = sniff_encoding(raw)
+    text = raw.decode(encoding, errors="replace").replace("\r\n", "\n").replace("\r", "\n")
     try:
         tables = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from error
+        mend = ". It is not UTF-8, so save it as that first" if encoding == "cp1252" else ""
+        raise InputError(f"{path} is not valid TOML: {error}{mend}") from error
+    if encoding == "cp1252" and not (values := repr(tables)).isascii():
+        # Nothing in a file says which code page it has. A released file still opens, so this is no refusal.
+        guessed = "".join(dict.fromkeys(character for character in values if not character.isascii()))
+        warnings.warn(
+            f"{path} is not UTF-8, so it is read as Windows-1252, which gives {guessed[:20]}. "
+            "If those are not its letters, save it as UTF-8",
+            stacklevel=2,
+        )
     found = tables.pop("schema", None)
     if found != schema:
         newer = isinstance(found, int) and found > schema

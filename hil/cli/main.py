@@ -3,6 +3,7 @@
 import gc
 import os
 import sys
+import warnings
 from importlib import import_module
 
 import click
@@ -76,6 +77,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", lambda errors: None)(errors="replace")
+    warnings.formatwarning = lambda message, *_, **__: f"hil: note: {message}\n"
     try:
         status = hil.main(prog_name="hil", standalone_mode=False)
     except HilError as error:

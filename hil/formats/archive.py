@@ -33,10 +33,10 @@ class Archive:
                 "Save the capture again, or in shorter parts"
             )
 
-    def text(self, member: str) -> str:
-        """A member of 1 MB at most, as UTF-8."""
-        if self.members[member].file_size > 1 << 20:
-            raise self._damaged(f"{member} is larger than 1 MB")
+    def text(self, member: str, most: int = 1 << 20) -> str:
+        """A member of at `most` so many bytes, as UTF-8."""
+        if self.members[member].file_size > most:
+            raise self._damaged(f"{member} is larger than {most >> 20} MB")
         return b"".join(self.blocks(member)).decode(errors="replace")
 
     def blocks(self, member: str, block: int = BLOCK) -> Iterator[bytes]:

@@ -26,6 +26,7 @@ class Capture(ABC):
     """An open capture. With no usable sample rate, `rate_problem` says why, and a tick is one sample.
 
     `notes` tell the user how it was read. `doubts` are stretches in which the lines' levels are not known.
+    `untimed` says why its times, though it has some, mean nothing.
     """
 
     def __init__(self, name: str) -> None:
@@ -33,6 +34,7 @@ class Capture(ABC):
         self.channels: list[Channel] = []
         self.timebase = Timebase(1.0)
         self.rate_problem = ""
+        self.untimed = ""
         self.notes: list[str] = []
         self.doubts: list[str] = []
         self.synthetic = False

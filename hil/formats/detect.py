@@ -11,6 +11,7 @@ from hil.errors import InputError
 from hil.formats.archive import MAX_INFLATED_BYTES, Archive
 from hil.formats.capture import Capture
 from hil.formats.sigrok import SigrokSession
+from hil.formats.unread import unread_format
 
 
 @contextmanager
@@ -57,23 +58,32 @@ def spooled(pipe: Path, name: str, stack: ExitStack) -> Path:
 
 
 def _recognise(path: Path, name: str, rate: float | None, width: int | None) -> Capture:
-    head = b""
-    if not path.is_dir():
-        with path.open("rb") as file:
-            head = file.read(8)
-        if not head:
-            raise InputError(f"{name}: the file is empty. Save the capture again")
-    if width and head:
+    if path.is_dir():
+        return _in_folder(path, name, rate)
+    with path.open("rb") as file:
+        head = file.read(32)
+    if not head:
+        raise InputError(f"{name}: the file is empty. Save the capture again")
+    if width:
         from hil.formats.raw import RawSamples
 
         return RawSamples(path, name, rate, width)
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return _in_zip(Archive(path, name), name, rate)
-    if head in (b"", b"<SALEAE>"):
-        from hil.formats.saleae import SaleaeExport
+    from hil.formats.fst import FastSignalTrace, is_fst
+    from hil.formats.saleae import MAGIC, SaleaeExport
 
+    if head.startswith(MAGIC):
         return SaleaeExport(path, name, rate)
-    return _in_text(path, name, rate)
+    return FastSignalTrace(path, name, rate) if is_fst(head) else _in_text(path, name, rate, head)
+
+
+def _in_folder(path: Path, name: str, rate: float | None) -> Capture:
+    from hil.formats.folder import TableFolder, tables_in
+    from hil.formats.saleae import SaleaeExport
+
+    tables = [] if any(path.glob("digital_*.bin")) else tables_in(path)
+    return TableFolder(tables, name, rate) if tables else SaleaeExport(path, name, rate)
 
 
 def _in_zip(archive: Archive, name: str, rate: float | None) -> Capture:
@@ -83,25 +93,31 @@ def _in_zip(archive: Archive, name: str, rate: float | None) -> Capture:
         from hil.formats.dsview import DsviewSession
 
         return DsviewSession(archive, name, rate)
-    if any(member == "meta.json" or member.endswith(".bin") for member in archive.members):
-        from hil.formats.saleae import NOT_AN_EXPORT
+    if "meta.json" in archive.members:
+        from hil.formats.saleae_session import SaleaeSession
 
-        raise InputError(f"{name}: {NOT_AN_EXPORT}")
-    raise InputError(
-        f"{name}: it is a zip, but no .sr or .dsl capture. Unpack it, or if it is a spreadsheet, save it as CSV"
-    )
+        return SaleaeSession(archive, name, rate)
+    otherwise = "it is a zip, but no .sr, .sal or .dsl capture. Unpack it, or if it is a spreadsheet, save it as CSV"
+    raise InputError(f"{name}: {unread_format(name, b'') or otherwise}")
 
 
-def _in_text(path: Path, name: str, rate: float | None) -> Capture:
+def _in_text(path: Path, name: str, rate: float | None, head: bytes) -> Capture:
+    from hil.formats.ila import FIRST_CELL, IlaTable
     from hil.formats.table import Table
     from hil.formats.text import TextFile
     from hil.formats.vcd import ValueChangeDump
 
-    text = TextFile(path, name)
-    if text.is_binary:
-        raise InputError(
-            f"{name}: it is no capture format that hil knows. If it is bare samples, give --samplerate and --width"
-        )
-    if re.search(rb"(?m)^\s*\$(date|version|timescale|comment|scope|var)\s", next(text.blocks(), b"")[:4096]):
-        return ValueChangeDump(text, rate)
-    return Table(text, rate)
+    try:
+        text = TextFile(path, name)
+        if text.is_binary:
+            raise InputError(
+                f"{name}: it is no capture format that hil knows. If it is bare samples, give --samplerate and --width"
+            )
+        start = next(text.blocks(), b"")[:4096]
+        if re.search(rb"(?m)^\s*\$(date|version|timescale|comment|scope|var)\s", start):
+            return ValueChangeDump(text, rate)
+        return IlaTable(text, rate) if start.lstrip(b'"').startswith(FIRST_CELL) else Table(text, rate)
+    except InputError as error:
+        if known := unread_format(name, head):
+            raise InputError(f"{name}: {known}") from error
+        raise

@@ -9,7 +9,9 @@ _MOST_DIGITS = 15
 
 
 def logic_rows(block: bytes, separator: str, columns: int, timed: bool) -> tuple[Floats, Bytes] | None:
-    """Each row's time and levels, or None unless every row is of that form."""
+    """The times and each column's levels, or None unless every row is of that form."""
+    if len(block[: block.find(b"\n")]) > 2 * columns + _MOST_DIGITS + 2:
+        return None
     text = np.frombuffer(block, np.uint8)
     ends = np.flatnonzero(text == ord("\n"))
     starts = np.append(0, ends[:-1] + 1)
@@ -22,7 +24,7 @@ def logic_rows(block: bytes, separator: str, columns: int, timed: bool) -> tuple
     if not separated or levels.max() > 1:
         return None
     times = _decimals(text, starts, lengths, b"." if separator == "," else b".,") if timed else np.empty(0)
-    return None if times is None else (times, levels.T)
+    return None if times is None else (times, levels)
 
 
 def _decimals(text: Bytes, starts: Ticks, lengths: Ticks, points: bytes) -> Floats | None:

@@ -66,6 +66,12 @@ def mapped(capture: Capture, roles: Sequence[str], choices: Mapping[str, str]) -
             free = [channel for channel in capture.channels if channel not in found.values()]
             if role not in found and (named := _named_for(role, free, exact, capture)):
                 found[role] = named
+    if "mosi" in roles and {"clk", "cs"} <= found.keys():
+        # Display modules call SPI's lines SCL and SDA. Beside another SCL, an SDA is that of an I2C bus.
+        free = [channel for channel in capture.channels if channel not in found.values()]
+        data = [channel for channel in free if "sda" in _words(channel)]
+        if "mosi" not in found and len(data) == 1 and not any("scl" in _words(channel) for channel in free):
+            found["mosi"] = data[0]
     return {role: found[role] for role in roles if role in found}
 
 

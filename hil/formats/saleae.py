@@ -14,9 +14,7 @@ from hil.formats.timestamps import LAST_TICK, PICOSECOND, PeriodEstimate
 from hil.trace.trace import Floats, Ticks, Trace, settled
 
 MAGIC = b"<SALEAE>"
-NOT_AN_EXPORT = (
-    "it is Saleae's own format, which is not documented. In Logic 2, use File, Export Raw Data, as binary or CSV"
-)
+EXPORT_INSTEAD = "In Logic 2, use File, Export Raw Data, as binary or CSV"
 _CHUNKS = {0: struct.Struct("<IddQ"), 1: struct.Struct("<IdddQ")}
 _WINDOW = 1 << 18
 
@@ -38,7 +36,7 @@ class SaleaeExport(Capture):
         files = sorted(path.glob("digital_*.bin")) if path.is_dir() else [path]
         if not 0 < len(files) <= MAX_CHANNELS:
             raise self.refuse(
-                "it is a folder, and not one of digital_N.bin files. Give a capture's file, or Saleae's binary export"
+                "it is a folder with neither a CSV file for each channel nor Saleae's digital_N.bin. Give one file"
             )
         numbers = [
             int(match[1]) if (match := re.fullmatch(r"digital_(\d+)", file.stem)) else place
@@ -83,7 +81,9 @@ class SaleaeExport(Capture):
             data = np.memmap(file, np.uint8, "r").data
             magic, version, kind = struct.unpack_from("<8sii", data)
             if magic != MAGIC or kind not in (0, 1) or version not in _CHUNKS:
-                raise self.refuse(NOT_AN_EXPORT)
+                raise self.refuse(
+                    f"{file.name} is no export that hil knows. Give the whole .sal file. Or: {EXPORT_INSTEAD}"
+                )
             if kind:
                 raise self.refuse("it is an analog channel of a binary export. Export analog channels as CSV")
             offset, count = (16, 1) if version == 0 else (24, struct.unpack_from("<Q", data, 16)[0])

@@ -80,7 +80,7 @@ class SigrokSession(Capture):
             if count:
                 with np.errstate(invalid="ignore"):
                     values = np.frombuffer(data, "<f4", count).astype(np.float64)
-                yield np.arange(position, position := position + count), np.clip(values, -1e6, 1e6)
+                yield np.arange(position, position := position + count), values
 
     def _blocks(self, base: str) -> Iterator[bytes]:
         members = self._members(base)

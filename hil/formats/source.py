@@ -2,17 +2,19 @@
 
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-
-import numpy as np
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from hil.formats.capture import Capture, Channel
 from hil.formats.roles import is_telling, mapped
 from hil.formats.sigrok import SigrokSession
-from hil.trace import analog
 from hil.trace.deglitch import deglitched
 from hil.trace.quantity import plural, show
-from hil.trace.trace import Line, Trace, join, regroup
+from hil.trace.streams import abreast
+from hil.trace.trace import Trace, join, regroup
+
+if TYPE_CHECKING:
+    from hil.formats.switching import Switch
 
 # Enough edges for numpy to run at speed, and few enough to stay in the cache.
 PIECE_EDGES = 100_000
@@ -51,7 +53,7 @@ class Source:
         self.capture = capture
         self._wanted = wanted
         self._reading = reading
-        self._switched: dict[tuple[Channel, bool], tuple[Line, int]] = {}
+        self._switches: dict[tuple[Channel, bool, tuple[float, ...]], Switch] = {}
         self.channels = mapped(capture, wanted.roles, reading.channels)
         if reading.deglitch:
             capture.require_rate()
@@ -82,66 +84,34 @@ class Source:
 
     def _read(self, channels: Mapping[str, Channel]) -> Iterator[Trace]:
         logic = {name: channel for name, channel in channels.items() if not channel.analog}
-        switched = {name: self._switch(name, channel) for name, channel in channels.items() if channel.analog}
-        if logic:
-            pieces = regroup(self.capture.logic(logic), PIECE_EDGES)
-        else:
-            pieces = iter([Trace({}, 0, max(end for _, end in switched.values()), self.capture.timebase)])
-        for piece in pieces:
-            lines = {
-                **piece.lines,
-                **{name: line.between(piece.start, piece.end) for name, (line, _) in switched.items()},
-            }
-            yield replace(piece, lines={name: lines[name] for name in channels})
+        streams = [self._switch(name, channel).pieces(name) for name, channel in channels.items() if channel.analog]
+        streams += [regroup(self.capture.logic(logic), PIECE_EDGES)] if logic else []
+        return (piece.only(channels) for piece in abreast(streams))
 
-    def _switch(self, name: str, channel: Channel) -> tuple[Line, int]:
-        """Logic switches at 30 % and 70 % of its swing; a rail, by its magnitude, where it counts as up."""
+    def _switch(self, name: str, channel: Channel) -> "Switch":
+        from hil.formats.switching import Switch
+
         is_rail, given = name in RAILS, self._reading.thresholds
-        if (channel, is_rail) in self._switched:
-            return self._switched[channel, is_rail]
-
-        def volts() -> analog.Volts:
-            return ((ticks, np.abs(values) if is_rail else values) for ticks, values in self.capture.volts(channel))
-
-        levels = analog.find_levels(volts())
-        chosen = given.get(name) or given.get(channel.name.lower()) or (None if is_rail else given.get(""))
-        if chosen:
-            chosen = tuple(sorted(map(abs, chosen))) if is_rail else chosen
-            room = max(min(chosen[0] - levels.low, levels.high - chosen[0]) / 4, 0) if len(chosen) == 1 else 0
-            lower, upper = chosen[0] - room, chosen[-1] + (0 if is_rail else room)
-        elif not levels.moves:
-            lower, upper = levels.steady_thresholds()
-        elif is_rail:
-            lower, upper = (self._wanted.rail_up - 0.1) * levels.high, self._wanted.rail_up * levels.high
-        else:
-            lower, upper = levels.at(0.3), levels.at(0.7)
-        line, end = analog.switched(volts(), lower, upper, at_arrival=is_rail)
-        if not end:
-            raise self.capture.refuse(f"{channel.name} holds no samples. Record it again")
-        if chosen and not is_rail:
-            line = Line(line.initial, line.edges)  # Slopes between other levels than 30 % and 70 % prove nothing.
-        how = (
-            f"switches at {show(lower, 'V', 3)} and {show(upper, 'V', 3)}"
-            if np.isfinite(lower)
-            else f"stays near {show(levels.high, 'V', 2)}"
-        )
+        chosen = given.get(name) or given.get(channel.name.lower()) or (() if is_rail else given.get("", ()))
+        if (channel, is_rail, chosen) not in self._switches:
+            rail_up = self._wanted.rail_up if is_rail else None
+            self._switches[channel, is_rail, chosen] = Switch(self.capture, channel, chosen, rail_up)
         if not name.startswith("#"):
-            unjudged = ", so its slopes and levels are not judged" if chosen and not is_rail else ""
-            self.capture.note(f"{channel.name} {how}{unjudged}")
-            self._switched[channel, is_rail] = line, end
-        return line, end
+            self._switches[channel, is_rail, chosen].tell()
+        return self._switches[channel, is_rail, chosen]
 
     def _infer(self) -> None:
         capture = self.capture
         free = [each for each in capture.channels if each not in self.channels.values() and not each.part_of_bus]
         surveyed = {f"#{place}": channel for place, channel in enumerate(free[:_SURVEYED_CHANNELS])}
         seen: list[Trace] = []
+        doubts = list(capture.doubts)
         for piece in self._read({**self.channels, **surveyed}) if surveyed else ():
-            seen.append(piece)
+            seen.append(piece.without_samples())
             if sum(each.edge_count for each in seen) > _SURVEYED_EDGES:
                 break
         sample = join(seen) if seen else None
-        capture.doubts.clear()
+        capture.doubts[:] = doubts  # Those about channels that were only surveyed do not count.
         if sample and len(free) <= _SURVEYED_CHANNELS:
             nameless = [name for name, each in surveyed.items() if len(sample[name].edges) and not is_telling(each)]
             inferred = {

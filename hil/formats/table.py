@@ -3,9 +3,7 @@
 import io
 import math
 import pickle
-import re
 import tempfile
-import warnings
 from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from functools import reduce
@@ -16,16 +14,22 @@ from numpy.typing import NDArray
 
 from hil.formats.capture import Capture, Channel
 from hil.formats.logic_rows import logic_rows
-from hil.formats.table_layout import GAP, find_layout, number, split
+from hil.formats.number_rows import number_columns
+from hil.formats.table_layout import GAP, find_layout, is_comment, number, off_scale, split
 from hil.formats.text import TextFile
 from hil.formats.timestamps import LAST_TICK, PICOSECOND, PeriodEstimate, line_from_levels
+from hil.trace.ahead import mapped_ahead
 from hil.trace.trace import Floats, Ticks, Timebase, Trace
 
 Values = NDArray[np.float32] | NDArray[np.uint8]
+"""A row for each column of the table."""
+Parsed = tuple[Floats, Values]
 _HEADER_LINES = 400
 
 # Beyond this a float64 of seconds no longer holds picoseconds.
 _FLOAT_SECONDS = 4000
+# SCPI instruments write 9.9E37 for a reading past their range, and 9.91E37 for none.
+_OVERLOAD, _SCPI_NAN = 1e15, np.float32(9.91e37)
 _ROUNDED = "Its times were probably rounded by a spreadsheet; export it again, and do not save it from one"
 
 
@@ -45,6 +49,8 @@ class Table(Capture):
         self._origin: Decimal | None = None
         self._last: tuple[int, Values] | None = None
         self._rows = self._gaps = 0
+        self._places: list[tuple[int, int]] = []  # Each channel's column, and its bit in that.
+        self._empty_line = 0
         self._largest_time = 0.0
         self._estimate = PeriodEstimate(PICOSECOND)
         self._typical_step = 0.0
@@ -54,11 +60,15 @@ class Table(Capture):
 
     def load(self) -> None:
         layout = self._layout
-        for block in self._unread:
-            self._take(block)
+        for block, lines, parsed in mapped_ahead(self._parse, self._unread):
+            self._take(block, lines, parsed)
             self.progress = self._text.progress
-        kinds = zip(layout.names, self._is_logic.tolist(), strict=True)
-        self.channels = [Channel(name, index, not is_logic) for index, (name, is_logic) in enumerate(kinds)]
+        if not self._last:
+            raise self.refuse("it has no row with a value for each channel. Export it again")
+        for column, name in enumerate(layout.names):
+            for bit, line in enumerate(layout.packed.get(column, [name])):
+                self.channels.append(Channel(line, len(self._places), not self._is_logic[column]))
+                self._places.append((column, bit))
         if self._gaps:
             self.doubt(f"{self._gaps:,} cells are marked X, as a gap in the recording")
         if layout.counts_samples:
@@ -76,6 +86,16 @@ class Table(Capture):
             if digits is not None and digits < 5:
                 self.notes.append(f"its times have only {digits + 1} digits. {_ROUNDED}")
 
+    @property
+    def first_tick(self) -> int:
+        """Where its tick 0 lies on the file's own axis of time."""
+        return round((self._origin or 0) * (1 if self._layout.counts_samples else 10**12))
+
+    @property
+    def length(self) -> int:
+        """In ticks, once it is loaded."""
+        return self._last[0] + 1 if self._last else 0
+
     def close(self) -> None:
         self._store.close()
 
@@ -83,17 +103,18 @@ class Table(Capture):
         levels: dict[str, int] = {}
         position = 0
         for ticks, values in self._stored():
-            levels = levels or {name: int(values[0, channel.index]) for name, channel in wanted.items()}
-            lines = {
-                name: line_from_levels(levels[name], ticks, values[:, c.index].astype(np.int64))
-                for name, c in wanted.items()
-            }
+            lines = {}
+            for name, channel in wanted.items():
+                column, bit = self._places[channel.index]
+                bits = values[column].astype(np.int64) >> bit & 1
+                lines[name] = line_from_levels(levels.get(name, int(bits[0])), ticks, bits)
             levels = {name: line.final for name, line in lines.items()}
             yield Trace(lines, position, position := int(ticks[-1]) + 1, self.timebase)
 
     def volts(self, channel: Channel) -> Iterator[tuple[Ticks, Floats]]:
+        column = self._places[channel.index][0]
         for ticks, values in self._stored():
-            yield ticks, values[:, channel.index].astype(np.float64) * self._layout.volts[channel.index]
+            yield ticks, np.multiply(values[column], self._layout.volts[column], dtype=np.float64)
 
     def _stored(self) -> Iterator[tuple[Ticks, Values]]:
         position, size = 0, self._store.seek(0, io.SEEK_END)
@@ -104,20 +125,36 @@ class Table(Capture):
             self.progress = position / size
             yield block
 
-    def _take(self, block: bytes) -> None:
-        first_line, self._line = self._line, self._line + block.count(b"\n")
-        ticks, values = self._digits(block) or self._floats(block) or self._cells(block, first_line)[:2]
-        if not len(values):
+    def _parse(self, block: bytes) -> tuple[bytes, int, Parsed | None]:
+        """The block, its count of lines, and if a fast way serves, its times and values. Runs in any thread."""
+        layout, lines = self._layout, int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+        timed = [] if layout.time_column is None else [layout.time_column]
+        in_order = timed + layout.columns == list(range(len(timed + layout.columns)))
+        if in_order and (rows := logic_rows(block, layout.separator, len(layout.columns), bool(timed))):
+            return block, lines, rows
+        if not (columns := number_columns(block, layout.separator, timed + layout.columns)):
+            return block, lines, None
+        return block, lines, (columns[0] if timed else np.empty(0), _as_volts(columns[len(timed) :]))
+
+    def _take(self, block: bytes, lines: int, parsed: Parsed | None) -> None:
+        first_line, self._line = self._line, self._line + lines
+        ticks = self._ticks(parsed[0]) if parsed else None
+        if parsed and ticks is not None and not self._empty_line:
+            values = parsed[1]
+        else:
+            ticks, values, _ = self._cells(block, first_line)
+        rows = values.shape[1]
+        if not rows:
             return
         if self._layout.time_column is None:
-            ticks = np.arange(self._rows, self._rows + len(values))
-        self._rows += len(values)
+            ticks = np.arange(self._rows, self._rows + rows)
+        self._rows += rows
         steps = np.diff(ticks, prepend=self._last[0] if self._last else -1)
-        changed = np.empty(len(values), np.bool_)
-        changed[0] = not self._last or (values[0] != self._last[1]).any()
-        changed[1:] = reduce(np.logical_or, (column[1:] != column[:-1] for column in values.T))
-        wrong = (steps < 0) | ((steps == 0) & changed)
-        if wrong.any():
+        changed = np.empty(rows, np.bool_)
+        changed[0] = not self._last or (values[:, 0] != self._last[1]).any()
+        changed[1:] = reduce(np.logical_or, (column[1:] != column[:-1] for column in values))
+        in_order = steps.min() > 0
+        if not in_order and (wrong := (steps < 0) | ((steps == 0) & changed)).any():
             line = self._cells(block, first_line)[2][int(wrong.argmax())]
             if steps[wrong][0]:
                 raise self.refuse(
@@ -125,57 +162,37 @@ class Table(Capture):
                 )
             raise self.refuse(f"line {line} has the time of the row before it, but other values. {_ROUNDED}")
         if not self._layout.counts_samples:
-            later = steps[not self._last :]
-            # An export's first and last rows mark its ends, which need not lie on the grid of samples.
-            self._estimate.add(later[(not self._last) : len(later) - (not changed[-1])] if len(later) > 3 else later)
-            self._typical_step = max(self._typical_step, float(np.median(later)) if len(later) else 0)
-        self._last = int(ticks[-1]), values[-1]
-        distinct = values[changed]
-        self._is_logic &= ((distinct == 0) | (distinct == 1)).all(axis=0)
+            self._note_steps(steps[not self._last :], changed[-1])
+        self._last = int(ticks[-1]), values[:, -1]
+        for column in np.flatnonzero(self._is_logic).tolist():
+            bits = len(self._layout.packed.get(column, "1"))
+            fits = np.clip(np.floor(values[column][changed]), 0, 2**bits - 1) == values[column][changed]
+            self._is_logic[column] = fits.all()
+            if bits > 1 and not fits.all():
+                line = self._cells(block, first_line)[2][int(np.flatnonzero(changed)[fits.argmin()])]
+                raise self.refuse(f"line {line} has no value of {bits} bits for {self._layout.names[column]}")
         changed[-1] = steps[-1] > 0 or changed[-1]
         kept = changed if self._is_logic.all() else steps > 0
         if kept.any():
             self._store.seek(0, io.SEEK_END)
-            pickle.dump((ticks[kept], values[kept]), self._store)
+            pickle.dump((ticks, values) if kept.all() else (ticks[kept], values[:, kept]), self._store, 5)
 
-    def _digits(self, block: bytes) -> tuple[Ticks, Values] | None:
-        layout = self._layout
-        timed, count = layout.time_column is not None, len(layout.columns)
-        in_order = layout.columns == list(range(timed, timed + count)) and not layout.time_column
-        if not (rows := in_order and logic_rows(block, layout.separator, count, timed)):
-            return None
-        ticks = self._ticks(rows[0]) if timed else np.empty(0, np.int64)
-        return None if ticks is None else (ticks, rows[1])
-
-    def _floats(self, block: bytes) -> tuple[Ticks, Values] | None:
-        """numpy's parser, for rows of plain numbers."""
-        layout = self._layout
-        timed = [] if layout.time_column is None else [layout.time_column]
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                table = np.loadtxt(
-                    io.BytesIO(block if layout.separator == "," else block.replace(b",", b".")),
-                    delimiter=layout.separator.strip(" ") or None,
-                    usecols=timed + layout.columns,
-                    ndmin=2,
-                    comments=None,
-                    encoding="latin-1",
-                )
-        except ValueError:
-            return None
-        if not len(table) or not (np.abs(table) < 1e15).all():
-            return None
-        if not timed:
-            return np.empty(0, np.int64), table.astype(np.float32)
-        ticks = self._ticks(table[:, 0])
-        return None if ticks is None else (ticks, table[:, 1:].astype(np.float32))
+    def _note_steps(self, steps: Ticks, ends_on_a_change: bool) -> None:
+        if self._is_logic.all():
+            # An export's first and last rows mark its ends, which need not lie on the grid of samples.
+            inner = steps[(not self._last) : len(steps) - (not ends_on_a_change)]
+            self._estimate.add(inner if len(steps) > 3 else steps)
+        if len(steps):
+            self._typical_step = max(self._typical_step, float(np.median(steps[:: len(steps) // 500 + 1])))
 
     def _ticks(self, column: Floats) -> Ticks | None:
         """None where a float cannot hold the times exactly enough."""
+        if not len(column):
+            return np.empty(0, np.int64)
         counts_samples = self._layout.counts_samples
         times = column * self._layout.time_scale
         largest = float(np.abs(times).max())
-        if not counts_samples and largest > _FLOAT_SECONDS:
+        if not largest <= (_OVERLOAD if counts_samples else _FLOAT_SECONDS):
             return None
         self._origin = Decimal(times[0]) if self._origin is None else self._origin
         self._largest_time = max(self._largest_time, largest)
@@ -191,25 +208,31 @@ class Table(Capture):
         previous = self._last[1].tolist() if self._last else [0.0] * len(layout.columns)
         for line, text in enumerate(self._text.decode(block).split("\n"), first_line):
             cells = split(text, layout.separator)
-            cells += [""] * (max(layout.columns[-1], layout.time_column or 0) + 1 - len(cells))
-            # Some scopes end with a row that has a time and nothing else.
-            if not any(cells[column] for column in layout.columns) or re.match("#|; ", text):
+            if is_comment(text, cells):
                 continue
+            cells += [""] * (max(layout.columns[-1], layout.time_column or 0) + 1 - len(cells))
+            if not any(cells[column] for column in layout.columns):
+                # Some scopes begin or end with rows that have a time and nothing else.
+                if (rows or self._last) and layout.time_column is not None and cells[layout.time_column]:
+                    self._empty_line = self._empty_line or line
+                continue
+            if 0 < self._empty_line < line:
+                raise self.refuse(f"line {self._empty_line} has no values; mend or remove that row")
             if layout.time_column is not None:
                 ticks.append(self._tick(self._number(cells, layout.time_column, line), line))
             gaps = [cells[column].upper() == GAP for column in layout.columns]
             self._gaps += sum(gaps)
             previous = [
-                old if gap else float(self._number(cells, column, line))
+                old if gap else self._value(cells, column, line)
                 for column, gap, old in zip(layout.columns, gaps, previous, strict=True)
             ]
             rows.append(previous)
             lines.append(line)
-        return (
-            np.array(ticks, np.int64),
-            np.clip(np.array(rows).reshape(-1, len(layout.columns)), -1e30, 1e30).astype(np.float32),
-            lines,
-        )
+        return np.array(ticks, np.int64), _as_volts(list(np.array(rows).reshape(-1, len(layout.columns)).T)), lines
+
+    def _value(self, cells: list[str], column: int, line: int) -> float:
+        word = off_scale(cells[column])
+        return float(self._number(cells, column, line)) if word is None else word
 
     def _number(self, cells: list[str], column: int, line: int) -> Decimal:
         value = number(cells[column])
@@ -228,3 +251,12 @@ class Table(Capture):
         if abs(tick) >= LAST_TICK // 2:
             raise self.refuse(f"the time in line {line} is past the limit of 26 days from the first")
         return tick
+
+
+def _as_volts(columns: list[Floats]) -> NDArray[np.float32]:
+    with np.errstate(over="ignore"):
+        values = np.array(columns, np.float32, order="C")
+    if values.size and not max(values.max(), -values.min()) < _OVERLOAD:
+        values[values == _SCPI_NAN] = np.nan
+        values[np.abs(values) >= _OVERLOAD] *= np.inf
+    return values

@@ -1,6 +1,7 @@
 """Finding the layout of a table of samples: separator, header, decimal mark, time column and its unit."""
 
 import csv
+import math
 import re
 from collections import Counter
 from dataclasses import dataclass
@@ -30,9 +31,17 @@ _VOLTS = {"v", "volt", "volts", "value", "mv", "logic"}
 _NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d{1,2})?)([mnpuµμ]?s)?")
 _DATE = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(?:[.,](\d+))?(Z|[-+]\d\d:?\d\d)?")
 _TIME = re.compile(r"(time\w*|t|x|x-axis|(milli|micro|nano)?seconds?|zeit|temps|tiempo)\b", re.IGNORECASE)
+_UNIT_ALONE = re.compile(rf"(in\s+)?[\[(]?({'|'.join(SECONDS)})[\])]?$")
+_BEYOND = re.compile(r"([-+\u2212]?)(?:inf|infinity|\u221e|1\.#inf0*|ol|ovld|over(?:load|range|flow)?)", re.IGNORECASE)
+_NOT_A_NUMBER = re.compile(r"[-+]?(nan|1\.#(ind|qnan)0*|\*+|-{2,})", re.IGNORECASE)
+_ERROR = re.compile(r"#[¡¿]?[^\W_][\w/. ]{0,18}[!?]|#N[/.]?[A-Z]|#{3,}|#(?:ERROR|FEHLER)|Err:\d+")
+_PACKED = re.compile(r"D(\d{1,2}) ?[-~:] ?D(\d{1,2})")
+# A float32 holds so many bits exactly.
+_MOST_PACKED = 24
 _INDEX = re.compile(r"(samples?|index|sequence|n|no|#)\W*(number|index)?$", re.IGNORECASE)
 _DECODED = re.compile(r"analyzer name|decoded protocol|packet id|start_time", re.IGNORECASE)
 _RATE = re.compile(r"sample ?rate\W*?[:=,;\t]\s*([\d.]+(?:e[-+]?\d+)?\s?[kMG]?)(?:Hz|Sa?/s|\b)", re.IGNORECASE)
+_SPACING = re.compile(r"\btInc ?= ?(\d+\.?\d*(?:e[-+]?\d{1,2})?)", re.IGNORECASE)
 _WRONG_EXPORT = "Export the raw data, not the analyzer's table (in Logic 2: File, Export Raw Data)"
 
 
@@ -49,6 +58,24 @@ def number(cell: str) -> Decimal | None:
         return Decimal(cell.upper() == "TRUE")
     match = _NUMBER.fullmatch(re.sub(r"\s", "", cell).replace("\u2212", "-"))
     return Decimal(match[1].replace(",", ".")) * Decimal(repr(SECONDS[match[2] or "s"])) if match else None
+
+
+def off_scale(cell: str) -> float | None:
+    """Infinity for a word that scopes write for a sample past their range, NaN for one they lack, else None."""
+    if beyond := _BEYOND.fullmatch(cell):
+        return math.inf if beyond[1] in ("", "+") else -math.inf
+    return math.nan if _NOT_A_NUMBER.fullmatch(cell) else None
+
+
+def is_comment(line: str, cells: list[str]) -> bool:
+    """A spreadsheet's errors begin with # too."""
+    if len(cells) > 1 and _ERROR.fullmatch(cells[0]) and all(_is_datum(cell) for cell in cells[1:] if cell):
+        return not any(cells[1:])
+    return line.startswith(("#", "; ")) and not (len(cells) == 1 and _ERROR.fullmatch(line) and line.strip("#"))
+
+
+def _is_datum(cell: str) -> bool:
+    return number(cell) is not None or off_scale(cell) is not None or bool(_ERROR.fullmatch(cell))
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -68,7 +95,10 @@ def split(line: str, separator: str) -> list[str]:
 
 @dataclass(frozen=True)
 class Layout:
-    """`time_scale` turns the time column into seconds, or with `counts_samples` into sample numbers."""
+    """`time_scale` turns the time column into seconds, or with `counts_samples` into sample numbers.
+
+    `packed` has, for the place in `columns` of a number that holds several lines, their names from the lowest bit.
+    """
 
     separator: str
     first_row: int
@@ -81,6 +111,7 @@ class Layout:
     rate: float | None
     stated_rate: str
     mantissa_digits: int | None
+    packed: dict[int, list[str]]
 
 
 def find_layout(lines: list[str], name: str) -> Layout:
@@ -113,7 +144,10 @@ def _is_damaged_data(rows: list[list[str]], numeric: list[int]) -> bool:
 
 
 def _numeric(row: list[str]) -> set[int]:
-    return {index for index, cell in enumerate(row) if number(cell) is not None or (index and cell.upper() == GAP)}
+    """The cells that are data. A row of nothing but words is none, whatever they are."""
+    found = {index for index, cell in enumerate(row) if _is_datum(cell) or (index and cell.upper() == GAP)}
+    is_data = any(number(cell) is not None for cell in row) or (len(row) > 1 and all(map(_ERROR.fullmatch, row)))
+    return found if is_data else set()
 
 
 def _numeric_columns(lines: list[str], separator: str) -> list[int]:
@@ -121,6 +155,12 @@ def _numeric_columns(lines: list[str], separator: str) -> list[int]:
     last = [line for line in lines if line.strip(" \t,;") and not line.startswith(("#", ";;"))][-9:]
     patterns = Counter(frozenset(found) for line in reversed(last) if (found := _numeric(split(line, separator))))
     return sorted(patterns.most_common(1)[0][0]) if patterns else []
+
+
+def _packed_lines(name: str) -> list[str]:
+    span = _PACKED.fullmatch(name)
+    lowest, highest = sorted(map(int, span.groups())) if span else (0, 0)
+    return [f"D{line}" for line in range(lowest, highest + 1)] if 0 < highest - lowest < _MOST_PACKED else []
 
 
 class _Header:
@@ -147,6 +187,7 @@ class _Header:
         titled = [c for c in numeric if self._labels and re.match(r"time\b", self._labels[c], re.IGNORECASE)]
         numeric.sort(key=lambda column: column not in titled[:1])
         self._first_cells = [row[numeric[0]] for row in rows[first_row:] if numeric[0] in _numeric(row)]
+        self._first_cells = [cell for cell in self._first_cells if number(cell) is not None] or self._first_cells
 
     def layout(self, separator: str) -> Layout:
         numeric = self._numeric
@@ -156,9 +197,9 @@ class _Header:
         values = [number(cell) or Decimal(0) for cell in self._first_cells]
         increment = self._increment()
         untitled_time = not title and not set(values) <= {0, 1} and sorted(values) == values
-        has_time = bool(
-            _TIME.match(title) or _INDEX.match(title) or increment or untitled_time or _DATE.match(self._first_cells[0])
-        )
+        titled = _TIME.match(title) or _UNIT_ALONE.match(title) or _INDEX.match(title)
+        has_time = bool(titled or increment or untitled_time or _DATE.match(self._first_cells[0]))
+        spacing = _SPACING.search(self._preamble)
         columns = numeric[has_time:]
         if not columns:
             raise InputError(f"{self._name}: only one column holds numbers, so it is not a waveform. {_WRONG_EXPORT}")
@@ -168,6 +209,11 @@ class _Header:
             counts, scale = True, 1 / (next((1000**power for power in range(6) if 1000**power >= rate), rate) // rate)
         elif not counts:
             scale = self._time_unit(title, values)
+        if spacing and not increment and float(spacing[1]) > 0:
+            # The times are printed to few digits, so they are rounded to this grid.
+            increment = float(spacing[1])
+            counts, scale = True, scale / increment if has_time else 1.0
+        names = self._names(columns)
         digits = {
             len(match[1]) if (match := re.fullmatch(r"-?[1-9][.,]?(\d*)[eE][-+]?\d+", cell)) else None
             for cell, value in zip(self._first_cells, values, strict=True)
@@ -177,7 +223,7 @@ class _Header:
             separator,
             self._first_row,
             columns,
-            self._names(columns),
+            names,
             [
                 1e-3
                 if re.search(r"\bmV\b", " ".join(row[column] for row in (self._labels, self._units) if row))
@@ -190,6 +236,7 @@ class _Header:
             1 / increment if increment else rate,
             stated[1] if stated else "",
             digits.pop() if len(digits) == 1 else None,
+            {place: lines for place, name in enumerate(names) if (lines := _packed_lines(name))},
         )
 
     def _increment(self) -> float | None:
@@ -213,7 +260,9 @@ class _Header:
 
     def _names(self, columns: list[int]) -> list[str]:
         if self._labels:
-            return [re.sub(r"\s*[\[(]m?V[\])]$", "", self._labels[column]) or f"CH{column}" for column in columns]
+            return [
+                re.sub(r"\s*[\[(]m?V[\])]$| in m?V$", "", self._labels[column]) or f"CH{column}" for column in columns
+            ]
         listed = re.search(r"Channels \(\d+/\d+\): (.*)", self._preamble)
         sources = (
             [listed[1].split(", ")]

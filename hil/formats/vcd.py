@@ -14,6 +14,7 @@ from hil.trace.trace import Bytes, Mask, Ticks, Timebase, Trace
 
 MAX_HEADER_BYTES = 1 << 25
 MAX_SIGNALS = 200_000
+_DEEPEST_ILA = 1 << 18
 _UNITS = {"s": 0, "ms": -3, "us": -6, "ns": -9, "ps": -12, "fs": -15}
 _SIMULATORS = re.compile(
     r"icarus|verilat|ghdl|modelsim|questa|vcs|xcelium|ncsim|xmsim|aldec|vivado|xsim|isim|nvc|myhdl|systemc|amaranth|yosys|simul",
@@ -79,10 +80,23 @@ class ValueChangeDump(Capture):
             k == "var" and w[0] != "wire" for k, w in sections
         )
         self.timebase = Timebase(tick / self._samples_per_tick, int(bool(true_rate)))
-        if rate or not (true_rate or simulated):
+        counts_samples = tick == 1e-12 and "vivado" in said["version"].lower() and self._is_as_short_as_an_ila()
+        if rate and (counts_samples or tick == 1):
+            self.use_rate(rate)
+            self.note("each unit of its times is taken as one sample")
+        elif counts_samples:
+            self.rate_problem = "it is from an ILA, whose times count samples and which states no rate"
+        elif tick == 1:
+            self.untimed = "its timescale is 1 s, which a simulator writes when none is set"
+            self.note(f"{self.untimed}, so its times mean nothing. Set one, like `timescale 1ns/1ps, and dump it again")
+        elif rate or not (true_rate or simulated):
             estimate = PeriodEstimate(tick)
             estimate.add(np.diff(next(self._changes()).times))
             self.timebase = estimate.timebase(rate)
+
+    def _is_as_short_as_an_ila(self) -> bool:
+        """Vivado's simulator, whose picoseconds are true, signs its dumps alike."""
+        return all(changes.times.max(initial=0) <= _DEEPEST_ILA for changes in self._changes())
 
     def _declare(self, sections: list[tuple[str, list[str]]]) -> None:
         scopes: list[str] = []

@@ -46,16 +46,40 @@ def nanoseconds(seconds: float) -> int:
 
 
 @dataclass(frozen=True)
+class Probe:
+    """Samples of a line that counts as high from `upper` volts. A `faint` one may truly be ten times what it reads."""
+
+    ticks: Ticks
+    volts: Floats
+    upper: float
+    faint: bool
+
+    def between(self, start: int, end: int) -> "Probe":
+        """The samples from tick `start` up to `end`."""
+        first, last = np.searchsorted(self.ticks, (start, end)).tolist()
+        return replace(self, ticks=self.ticks[first:last], volts=self.volts[first:last])
+
+    def last(self, count: int) -> "Probe":
+        """So many of its latest samples."""
+        return replace(self, ticks=self.ticks[-count:], volts=self.volts[-count:])
+
+    def followed_by(self, ticks: Ticks, volts: Floats) -> "Probe":
+        """With these later samples."""
+        return replace(self, ticks=np.append(self.ticks, ticks), volts=np.append(self.volts, volts))
+
+
+@dataclass(frozen=True)
 class Line:
     """A level, and the ticks at which it flips.
 
     A line made from voltages has a `shape`, with a row for each edge: the tick at which it left the old level, the
-    tick at which it reached the new one, and the volts at which it had rested before.
+    tick at which it reached the new one, and the volts at which it had rested before. It may have its samples too.
     """
 
     initial: int
     edges: Ticks
     shape: Floats | None = None
+    probe: Probe | None = None
 
     @property
     def final(self) -> int:
@@ -81,7 +105,9 @@ class Line:
         """The edges from tick `start` up to, but not including, `end`. They keep their ticks."""
         first, last = np.searchsorted(self.edges, (start, end)).tolist()
         shape = None if self.shape is None else self.shape[first:last]
-        return Line(self.initial ^ (first & 1), self.edges[first:last], shape)
+        return Line(
+            self.initial ^ (first & 1), self.edges[first:last], shape, self.probe and self.probe.between(start, end)
+        )
 
     def leaving(self, edges: Ticks) -> Ticks:
         """When these edges left their old level, which ends an interval."""
@@ -92,7 +118,9 @@ class Line:
         return self._crossing(edges, 1)
 
     def _crossing(self, edges: Ticks, column: int) -> Ticks:
-        return edges if self.shape is None else self.shape[np.searchsorted(self.edges, edges), column].astype(np.int64)
+        if self.shape is None or not len(self.shape):
+            return edges
+        return self.shape[:, column].take(np.searchsorted(self.edges, edges), mode="clip").astype(np.int64)
 
 
 @dataclass(frozen=True)
@@ -116,6 +144,10 @@ class Trace:
     def only(self, names: Iterable[str]) -> "Trace":
         """With just these lines. A name that it lacks is passed over."""
         return replace(self, lines={name: self.lines[name] for name in names if name in self.lines})
+
+    def without_samples(self) -> "Trace":
+        """For keeping: its lines' samples grow with time, and not with edges."""
+        return replace(self, lines={name: replace(line, probe=None) for name, line in self.lines.items()})
 
     def between(self, start: int, end: int) -> "Trace":
         """The part from tick `start` up to `end`, as far as it reaches. Edges keep their ticks."""
@@ -157,7 +189,12 @@ def join(pieces: Sequence[Trace]) -> Trace:
     for name, line in first.lines.items():
         shapes = [shape for piece in pieces if (shape := piece[name].shape) is not None]
         edges = np.concatenate([piece[name].edges for piece in pieces])
-        lines[name] = Line(line.initial, edges, np.concatenate(shapes) if shapes else None)
+        probe = line.probe
+        if probe:
+            probes = [each for piece in pieces if (each := piece[name].probe)]
+            ticks, volts = ([getattr(each, part) for each in probes] for part in ("ticks", "volts"))
+            probe = replace(probe, ticks=np.concatenate(ticks), volts=np.concatenate(volts))
+        lines[name] = Line(line.initial, edges, np.concatenate(shapes) if shapes else None, probe)
     return Trace(lines, first.start, pieces[-1].end, first.timebase)
 
 
