@@ -71,3 +71,50 @@ def s2cwire(path, count):
             yield np.repeat((np.arange(len(lengths)) & 1).astype(np.uint8), lengths)
 
     return write_session(path, ["EN"], "4 MHz", blocks())
+
+
+def endless(path, bus, edges):
+    """One frame with so many edges: an I2C read that never stops, or SPI with its select tied low."""
+
+    def blocks():
+        yield np.array([3] * 8 + [1] * 4 if bus == "i2c" else [0] * 8, np.uint8)
+        random = np.random.default_rng(0)
+        for _ in range(edges // 2_250_000 + 1):
+            bits = random.integers(0, 2, (100_000, 9), np.uint8)
+            bits[:, 8] = 0
+            yield (bits.reshape(-1, 1) * 2 | np.array([0, 0, 0, 1, 1], np.uint8)).ravel()
+
+    return write_session(path, ["SCL", "SDA"] if bus == "i2c" else ["SCLK", "SDI", "CSB"], "500 kHz", blocks())
+
+
+def i2c_volts(rows):
+    """SCL and SDA of one AAT1236 write after another at 20 MHz, with slopes and noise, in blocks."""
+    bits = np.pad(np.unpackbits(np.array([[0x6C], [0], [0x4B]], np.uint8), axis=1), ((0, 0), (0, 1))).ravel()
+    sda = np.concatenate([np.ones(60), np.zeros(40), np.repeat(np.append(bits, 0), 60), np.ones(10)])
+    scl = np.concatenate([np.ones(90), np.tile(np.repeat([0, 1], [34, 26]), 28), np.ones(20)])
+    frame = np.array([np.convolve(np.pad(line, 2, "edge"), np.full(5, 0.66), "valid") for line in (scl, sda)])
+    random = np.random.default_rng(0)
+    for start in range(0, rows, 500 * frame.shape[1]):
+        volts = np.tile(frame, 500)[:, : rows - start]
+        yield volts + random.normal(0, 0.01, volts.shape)
+
+
+def scope_table(path, rows):
+    with path.open("w") as file:
+        file.write("Time,SCL,SDA\n")
+        start = 0
+        for volts in i2c_volts(rows):
+            times = np.arange(start, start := start + volts.shape[1]) * 50e-9
+            file.writelines(map("{:.8e},{:.4e},{:.4e}\n".format, times.tolist(), *volts.tolist()))
+    return path
+
+
+def analog_session(path, samples):
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("version", "2")
+        device = "samplerate=20 MHz\ntotal analog=2\nanalog1=SCL\nanalog2=SDA\n"
+        archive.writestr("metadata", f"[global]\nsynthetic=yes\n[device 1]\n{device}")
+        for number, volts in enumerate(i2c_volts(samples), 1):
+            for channel, line in enumerate(volts, 1):
+                archive.writestr(f"analog-1-{channel}-{number}", line.astype("<f4").tobytes())
+    return path

@@ -18,7 +18,8 @@ ANY_VALUE = -1
 # `resets` is None, ANY_VALUE or the value that resets. `copies` is pairs of a destination and its source.
 Effect = namedtuple("Effect", "busy resets copies updates")
 # A cell that `mirrors` another is that one, but for the bits that are set in the register `unless`.
-Cell = namedtuple("Cell", "name mask writable volatile default reserved mirrors unless effect")
+# One that acts `at_once` does not wait for an update.
+Cell = namedtuple("Cell", "name mask writable volatile default reserved mirrors unless effect at_once")
 Command = namedtuple("Command", "name effect")
 # A named field. While it reads the code `trip`, the chip has zeroed the registers `clears` and may have lost the rest.
 Meaning = namedtuple("Meaning", "name bits codes signed faults trip clears ranged")
@@ -29,10 +30,11 @@ Factor = namedtuple("Factor", "bits minus of when")
 Output = namedtuple("Output", "levels enables")
 # `increment` is a bool, the flag in the register byte that asks for it, or a Condition.
 # `wraps` is triples of a register, the one that follows it, and the flags for which that holds, or None.
+# The map is true only while the conditions that it `assumes` hold.
 Access = namedtuple(
     "Access",
     "bus addresses readable pairs step read_bit write_bit flag_bits increment wraps register_byte frame_bytes "
-    "passes_over status",
+    "passes_over status assumes",
 )
 _Tables = namedtuple("_Tables", "access cells commands fields outputs shares first_code advised")
 
@@ -107,11 +109,13 @@ class RegisterMap(_Tables):
         return increment if isinstance(increment, bool) else bool(flags & increment)
 
     def following(self, register: int, flags: int = 0) -> "int | None":
-        """Where a pointer that moves goes next. There is nothing after the last address."""
+        """Where a pointer that moves goes next. Past the end is nothing, or with no register byte the start."""
         for after, to, only_with in self.access.wraps:
             if after == register and only_with in (None, flags):
                 return int(to)
         following = register + self.access.step
+        if not self.access.register_byte and following > max(self.cells):
+            return int(min(self.cells))
         return int(following) if following <= 0xFF else None
 
     @property

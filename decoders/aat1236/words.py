@@ -21,11 +21,12 @@ def told(follower: "Follower", account: "Account", full_scale: float) -> "Iterat
         for field in sorted(follower.fields_in[address], key=lambda field: -field.bits[0][1]):
             if all(last.get(other, place) <= place or other == address for other, _, _ in field.bits):
                 meanings += _meaning(follower, field, values)
-        effect = register_map.cells[address].effect
+        cell = register_map.cells[address]
+        effect = cell.effect
         for sink in register_map.outputs if last[address] == place else ():
             bearing = register_map.registers_of(sink)
             moved = effect and (effect.updates or any(to in bearing for to, _ in effect.copies))
-            if moved or (address in bearing and follower.in_force is follower.values):
+            if moved or (address in bearing and (cell.at_once or follower.in_force is follower.values)):
                 meanings += _current(sink, register_map.share(sink, follower.in_force), full_scale)
         text = "%s%s = 0x%02X" % ("read " * read, register_map.name(address), value)
         lines.append((place, read, text + ": " * bool(meanings) + ", ".join(meanings)))

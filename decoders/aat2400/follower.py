@@ -94,6 +94,8 @@ class Follower:
         self.values[address] = value & cell.writable | self.values.get(address, 0) & kept
         self.sure[address] = cell.writable & ~cell.volatile | kept
         self.unwritten.discard(address)
+        if cell.at_once:
+            self.in_force[address] = self.values[address]
 
     def take(
         self,
@@ -176,6 +178,8 @@ class Follower:
                 return
             if register in cells and not read:
                 self._write(account, place, register, sent[place], place > places[0], now)
+            elif not read and place > places[0] and not register_map.access.passes_over:
+                account.find("reg.unknown", place, place, "the burst runs into %s" % register_map.name(register))
             elif register in cells and answers is not None:
                 self._read(account, place, register, answers[place])
             moves = register_map.moves(self.flags, self.values)
@@ -189,10 +193,10 @@ class Follower:
     def _write(self, account: Account, place: int, address: int, value: int, on_the_way: bool, now: float) -> None:
         cell = self.map.cells[address]
         if cell.reserved:
-            account.find("reg.test_mode", place, place, "write to " + cell.name)
+            account.find("reg.test_mode", place, place, "write to reserved " + cell.name)
         if not cell.writable:
             if not (on_the_way and self.map.access.passes_over):
-                account.find("reg.read_only", place, place, "write to " + cell.name)
+                account.find("reg.read_only", place, place, "write to read-only " + cell.name)
             return
         account.accesses.append((place, address, value & cell.writable, False))
         if cell.mirrors is None:
@@ -228,13 +232,17 @@ class Follower:
         cell = self.map.cells[address]
         value, home = answer & cell.mask, address if cell.mirrors is None else cell.mirrors
         sure, expected = self.sure.get(home, 0), self.values.get(home, 0)
+        is_constant = cell.default is not None and not (cell.writable or cell.volatile or cell.reserved)
+        if is_constant and cell.mirrors is None:
+            sure, expected = cell.mask, cell.default
+            self.unwritten.add(home)
         if cell.unless is not None:
             sure &= ~self.values.get(cell.unless, 0xFF)
         account.accesses.append((place, address, value, True))
         if address in self._clearable and not value and expected & sure:
             sure = 0
             account.judge("dev.fault")
-            account.find("dev.fault", place, place, cell.name + " reads 0, as it does after a shutdown for a fault")
+            account.find("dev.fault", place, place, cell.name + " reads 0, as after a shutdown or with no chip fitted")
             self._upset([address], presumed=())
         account.foreseen[place] = sure
         if sure:

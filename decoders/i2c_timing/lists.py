@@ -5,6 +5,10 @@ LEAST_LEAD = 6
 
 STALL_PERIODS = 1000
 
+BRIDGED = 3e-07
+
+EARLY_SHARE = 0.2
+
 SPEEDS = {'fast': {'i2c.f_scl': (None, 400000.0),
           'i2c.t_buf': (1.3e-06, None),
           'i2c.t_hd_dat': (0.0, 9e-07),

@@ -6,7 +6,7 @@ the enable.
 
 import sigrokdecode as srd
 
-from .lists import LEAST_LEAD, SPEEDS, STALL_PERIODS
+from .lists import BRIDGED, EARLY_SHARE, LEAST_LEAD, SPEEDS, STALL_PERIODS
 from .timing import NO_RATE, Finding, Judge, Timed
 
 VIOLATION, DOUBT, CONDITION, ADDRESS, DATA, ACK, NACK = range(7)
@@ -96,6 +96,8 @@ class Decoder(Timed, srd.Decoder):
         self.moves = []
         self.lead = []  # The findings in a frame whose START was missed.
         self.deadline = None
+        self.early = None  # A move of SDA, and the last sample at which SCL's fall would show it to be data.
+        self.moves_early = False
 
     def metadata(self, key: int, value: int) -> None:
         if key == srd.SRD_CONF_SAMPLERATE:
@@ -117,13 +119,19 @@ class Decoder(Timed, srd.Decoder):
         self.frame = Frame(0)
         self.frame.is_lead = True
         while True:
-            waits = edges + [{"skip": max(self.deadline[0] - self.samplenum, 1)}] if self.deadline else edges
+            due = self.early[1] if self.early else self.deadline and self.deadline[0]
+            waits = edges + [{"skip": max(due - self.samplenum, 1)}] if due else edges
             clock, data, enabled = self.wait(waits)
             now = self.samplenum
             if self.deadline and now >= self.deadline[0]:
                 self.on_stall(now)
+            if self.early and clock and (now >= self.early[1] or data != sda):
+                (at, _), self.early = self.early, None
+                self.on_condition(at, is_stop=bool(sda))
             if scl and clock and data != sda:
-                self.on_condition(now, is_stop=bool(data))
+                self.on_move_while_high(now, bool(data))
+            elif scl and not clock and self.early:
+                self.on_early_data(now, sda)
             elif scl and not clock:
                 self.on_fall(now, sda)
             if data != sda and not (scl and clock):
@@ -136,6 +144,23 @@ class Decoder(Timed, srd.Decoder):
                 self.mark_findings(self.frame)
             scl, sda, enable = clock, data, enabled
 
+    def on_move_while_high(self, now: int, level: bool) -> None:
+        """Between bytes a STOP or a START is due, so there it is data only on a bus that has shown early data."""
+        frame = self.frame
+        in_frame = frame and not frame.is_lead and frame.rises and self.condition is None
+        if in_frame and (len(frame.rises) % 9 != 1 or self.moves_early):
+            bridged = max(self.judge.samples(BRIDGED), 1) if self.samplerate else 1
+            reach = int(min(bridged, (now - self.rose) * EARLY_SHARE / (1 - EARLY_SHARE)))
+            self.early = (now, now + reach) if reach else None
+        if not self.early:
+            self.on_condition(now, is_stop=level)
+
+    def on_early_data(self, now: int, level: int) -> None:
+        (at, _), self.early, self.moves_early = self.early, None, True
+        self.on_fall(now, 1 - level)
+        texts = ["SDA moves %d samples before SCL falls" % (now - at), "Early data"]
+        self.frame.findings.append(Finding("i2c.t_hd_dat", at, now, now - at > 1, texts))
+
     def watch_for_a_stall(self, now: int, before: "int | None", is_high: bool) -> None:
         """After a byte the clock may be stretched, and its next rise may be that of a STOP or a START."""
         clocks = len(self.frame.rises)
@@ -146,6 +171,7 @@ class Decoder(Timed, srd.Decoder):
         (_, since, clocks), self.deadline = self.deadline, None
         texts = ["the frame stands still after %d of a byte's 9 clocks" % clocks, "Stalled"]
         self.frame.findings.append(Finding("i2c.stalled", since, now, True, texts))
+        self.frame.is_ours = self.frame.is_ours or (len(self.frame.bits) < 8 and self.frame.may_concern(self.options["address"]))
 
     def mark_findings(self, frame: Frame) -> None:
         """No decoder hears of the capture's end, so findings are marked as soon as it is known whose they are."""

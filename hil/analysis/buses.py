@@ -1,6 +1,8 @@
 """What `--bus` and its settings choose."""
 
 from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -8,14 +10,28 @@ import numpy as np
 from hil.buses import infer
 from hil.buses.i2c import I2cDecoder
 from hil.buses.pwm import PwmDecoder
+from hil.buses.ringing import ringing_advice, rings
 from hil.buses.s2cwire import S2cDecoder, S2cLimits
-from hil.buses.spi import SpiDecoder, SpiFormat
-from hil.errors import unknown
+from hil.buses.spi import SpiDecoder, SpiFormat, SpiFrames
+from hil.buses.spi_mode import shown_mode
+from hil.errors import InputError, unknown
+from hil.formats.capture import Capture
 from hil.formats.source import Source, Wanted
-from hil.trace.trace import Trace
+from hil.trace.trace import Trace, join
 
 _ROLES = {"i2c": I2cDecoder.lines, "spi": SpiDecoder.lines, "s2cwire": ("en",), "pwm": ("pwm",)}
-_SPI_SETTINGS = {"mode": ("0", "1", "2", "3"), "bit_order": ("msb", "lsb"), "cs_active": ("low", "high")}
+_SPI_SETTINGS: dict[str, tuple[str, ...]] = {
+    "mode": ("0", "1", "2", "3"),
+    "bit_order": ("msb", "lsb"),
+    "cs_active": ("low", "high"),
+}
+_SPI_SETTINGS["bits"] = ("8", *(str(bits) for bits in range(2, 65) if bits != 8))
+_EDGES_FOR_THE_MODE = 2000
+_CLOCKS = {"i2c": "scl", "spi": "clk"}
+_OUTRUN = (
+    "MOSI moves faster than the clock can explain. Either the sample rate is too low and clocks are missing, "
+    "or the line has glitches, which --deglitch removes"
+)
 
 
 def _s2cwire_limits() -> S2cLimits:
@@ -36,13 +52,17 @@ class BusChoice:
         for key, value in settings.items():
             if key not in known:
                 raise unknown(f"{name} setting", key, known)
+            if key == "bits" and value not in known[key]:
+                raise InputError(f"--set bits={value} is no size of a word; give 2 to 64")
             if value.lower() not in known[key]:
                 raise unknown(key, value, known[key])
-        mode, order, active = (settings.get(key, choices[0]).lower() for key, choices in _SPI_SETTINGS.items())
+        mode, order, active, bits = (settings.get(key, choices[0]).lower() for key, choices in _SPI_SETTINGS.items())
         self.name = name
         self.roles = _ROLES[name]
         self.is_timed = name in ("s2cwire", "pwm")
         self.spi = SpiFormat(int(mode), order == "msb", int(active == "high"))
+        self.bits = int(bits)
+        self._mode_is_given = "mode" in settings
 
     @property
     def wanted(self) -> Wanted:
@@ -54,31 +74,56 @@ class BusChoice:
             return infer.infer_s2cwire(trace, _s2cwire_limits())
         if self.name == "i2c":
             return infer.infer_i2c(trace)
-        return infer.infer_spi(trace, self.spi) if self.name == "spi" else infer.infer_pwm(trace, "pwm")
+        return infer.infer_spi(trace, self.spi, bits=self.bits) if self.name == "spi" else infer.infer_pwm(trace, "pwm")
 
     def _missing(self, present: Collection[str]) -> list[str]:
         needed = ("clk", "miso" if "miso" in present else "mosi") if self.name == "spi" else self.roles
         return [role for role in needed if role not in present]
 
-    def records(self, source: Source) -> Iterator[dict[str, Any]]:
-        """Each frame as a dictionary, timed in ticks. A missing select or too slow a rate is noted on the capture."""
-        if self.name == "spi" and "cs" not in source.channels:
-            source.capture.note("with no select line, bytes are counted from the first clock; see --map cs=")
-        decoder = self._decoder()
-        clock = {"i2c": "scl", "spi": "clk"}.get(self.name)
-        for piece in source.pieces():
-            if clock and np.diff(piece[clock].edges).min(initial=2**62) < 1.5 * piece.timebase.uncertainty:
-                source.capture.note(
-                    f"{clock} has pulses of one sample, so clocks may be missing; capture at twice the rate or more"
-                )
-            for frames in decoder.feed(piece):
-                yield from frames.records()
-        for frames in decoder.finish():
-            yield from frames.records()
+    def spi_format(self, capture: Capture, pieces: Iterator[Trace]) -> tuple[SpiFormat, Iterator[Trace]]:
+        """With the mode that the first traffic shows, unless one was given; and the pieces, none of them used up."""
+        head: list[Trace] = []
+        for piece in pieces:
+            head.append(piece)
+            clocks, edges = sum(len(each["clk"].edges) for each in head), sum(each.edge_count for each in head)
+            if clocks > _EDGES_FOR_THE_MODE or edges > 500 * _EDGES_FOR_THE_MODE:
+                break
+        shown, pieces = shown_mode(join(head), self.spi.select_level), chain(head, pieces)
+        if self._mode_is_given:
+            if contradiction := shown.against(self.spi.mode):
+                capture.note(f"{contradiction}; leave out --set mode to follow the traffic")
+            return self.spi, pieces
+        how = "as the traffic shows" if shown.phase is not None else "as the traffic does not show another"
+        capture.note(f"read in SPI mode {shown.mode}, {how}; --set mode chooses")
+        return replace(self.spi, mode=shown.mode), pieces
 
-    def _decoder(self) -> I2cDecoder | SpiDecoder | S2cDecoder | PwmDecoder:
-        if self.name == "s2cwire":
-            return S2cDecoder(_s2cwire_limits())
-        if self.name == "i2c":
-            return I2cDecoder()
-        return SpiDecoder(self.spi) if self.name == "spi" else PwmDecoder()
+    def records(self, source: Source) -> Iterator[dict[str, Any]]:
+        """Each frame as a dictionary, timed in ticks. What puts them in doubt is noted on the capture."""
+        capture, pieces = source.capture, source.pieces()
+        decoder: I2cDecoder | SpiDecoder | S2cDecoder | PwmDecoder
+        if self.name == "spi":
+            if "cs" not in source.channels:
+                capture.note("with no select line, bytes are counted from the first clock; see --map cs=")
+            spi, pieces = self.spi_format(capture, pieces)
+            decoder = SpiDecoder(spi, self.bits)
+        elif self.name == "s2cwire":
+            decoder = S2cDecoder(_s2cwire_limits())
+        else:
+            decoder = I2cDecoder() if self.name == "i2c" else PwmDecoder()
+        for piece in chain(pieces, [None]):
+            if piece and self.name in _CLOCKS:
+                _note_sampling(capture, _CLOCKS[self.name], piece)
+            for frames in decoder.feed(piece) if piece else decoder.finish():
+                if isinstance(frames, SpiFrames) and frames.outrun:
+                    capture.note(_OUTRUN)
+                records = frames.records()
+                yield from records if self.bits == 8 else (each | {"word_bits": self.bits} for each in records)
+
+
+def _note_sampling(capture: Capture, clock: str, piece: Trace) -> None:
+    edges, timebase = piece[clock].edges, piece.timebase
+    if np.diff(edges).min(initial=2**62) < 1.5 * timebase.uncertainty:
+        slow = "clocks may be missing; capture at twice the rate or more"
+        capture.note(
+            f"{clock} has pulses of one sample, so {ringing_advice(timebase) if rings(edges, timebase) else slow}"
+        )

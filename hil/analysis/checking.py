@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
-from hil.analysis.evidence import current_lanes, excerpts
+from hil.analysis.evidence import current_lanes, excerpts, glimpses
 from hil.analysis.findings import Checked
 from hil.analysis.judging import Analysis
 from hil.analysis.opening import CaptureFile, Watch
@@ -14,6 +14,8 @@ from hil.chips.datasheet import Datasheet
 from hil.errors import HilError, unknown
 
 Waiting = Callable[[CaptureFile, Callable[[], float]], AbstractContextManager[object]]
+# Up to here, a page follows the currents through every frame: some 25,000 of ten bytes.
+_MOST_FOLLOWED_EDGES = 5_000_000
 
 
 @dataclass(frozen=True)
@@ -35,12 +37,16 @@ class Checker:
     def check(self, capture: CaptureFile, watch: Watch = lambda capture: None) -> Checked:
         """One capture. `watch` may follow the progress."""
         with capture.opened(lines_of(self.sheet), watch=watch) as source:
-            analysis = Analysis(self.sheet, source.pieces(), narrate=self.illustrated, detailed=self.illustrated)
-            currents = current_lanes(analysis, analysis.timebase.tick)
+            analysis = Analysis(self.sheet, source.pieces(), detailed=self.illustrated)
+            tick = analysis.timebase.tick
+            currents = current_lanes(glimpses(analysis), tick) if self.illustrated else {}
             result = analysis.result(self.waived, source.capture)
+            is_long = analysis.edges > _MOST_FOLLOWED_EDGES
+            if self.illustrated and self.sheet.sinks and not is_long:
+                currents = current_lanes(Analysis(self.sheet, source.pieces(), narrate=True, detailed=True), tick)
             wanted = self.illustrated or (self.evidence and result.verdict.severity)
-            shown = excerpts(result, source.pieces()) if wanted else {}
-            return Checked(capture.name, result, "", source.capture.synthetic, shown, currents)
+            shown, labels = excerpts(result, source.pieces()) if wanted else ({}, {})
+            return Checked(capture.name, result, "", source.capture.synthetic, shown, currents, labels, is_long)
 
     def attempt(self, capture: CaptureFile, watch: Watch = lambda capture: None) -> Checked:
         """The same, but a capture that cannot be read gives the reason in place of a result."""

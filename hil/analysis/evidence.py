@@ -1,15 +1,19 @@
 """What the page of `hil check` shows beside the verdicts, gathered in bounded memory."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
-from hil.analysis.judging import Judgement
+import numpy as np
+
+from hil.analysis.judging import Analysis, Judgement
+from hil.analysis.labels import Label, labels
 from hil.chips.protocols.base import Event
-from hil.trace.quantity import show
+from hil.trace.quantity import in_runs, show
 from hil.trace.trace import Timebase, Trace, join
 from hil.verdict.tally import Case
 
 Series = Sequence[tuple[float, float | None]]
 _MOST_EDGES = 200_000
+_CONTEXT_EDGES = 1500
 _MOST_POINTS = 4000
 
 
@@ -34,15 +38,56 @@ def bounds_of(case: Case, timebase: Timebase) -> list[tuple[str, float]]:
     ]
 
 
-def excerpts(result: Judgement, pieces: Iterable[Trace]) -> dict[str, Trace]:
-    """The lines around each rule's worst case, from a second pass."""
+def excerpts(result: Judgement, pieces: Iterable[Trace]) -> tuple[dict[str, Trace], dict[str, list[Label]]]:
+    """The lines around each rule's worst case, and the bytes there, from a second pass that ends at the last one."""
     windows = {rule: window(tally.worst, result.timebase) for rule, tally in result.rules.items() if tally.worst}
     held: dict[str, list[Trace]] = {rule: [] for rule in windows}
-    for piece in pieces:
-        for rule, (start, end) in windows.items():
-            if start < piece.end and piece.start < end and sum(each.edge_count for each in held[rule]) < _MOST_EDGES:
-                held[rule].append(piece.between(start, end))
-    return {rule: join(kept) for rule, kept in held.items() if kept}
+    # A byte can be named only from its frame's start, and is whole only some clocks later.
+    before: list[Trace] = []
+    unfinished = set(windows)
+    for piece in map(Trace.without_samples, pieces):
+        for rule in list(unfinished):
+            start, end = windows[rule]
+            if start < piece.end:
+                held[rule] = [*(held[rule] or before), piece]
+                following = piece.between(end, piece.end).edge_count if end < piece.end else 0
+                passed = piece.start >= end or following >= _CONTEXT_EDGES
+                if (
+                    passed
+                    or sum(each.between(start, end).edge_count for each in held[rule] if start < each.end) > _MOST_EDGES
+                ):
+                    unfinished.remove(rule)
+                    held[rule] = [_with_context(join(held[rule]), start, end)]
+        if not unfinished:
+            break
+        before = [
+            _with_context(
+                join([*before, piece]) if piece.edge_count < _MOST_EDGES // 20 else piece, piece.end, piece.end
+            )
+        ]
+    around = {rule: _with_context(join(kept), *windows[rule]) for rule, kept in held.items() if kept}
+    shown = {rule: trace.between(*windows[rule]) for rule, trace in around.items()}
+    return shown, {rule: labels(result.datasheet, trace) for rule, trace in around.items()}
+
+
+def _with_context(trace: Trace, start: int, end: int) -> Trace:
+    """From `start` to `end`, and on either side as far as no line has many edges."""
+    first, last = trace.start, trace.end
+    for line in trace.lines.values():
+        earlier, later = np.searchsorted(line.edges, (start, end)).tolist()
+        if earlier > _CONTEXT_EDGES:
+            first = max(first, int(line.edges[earlier - _CONTEXT_EDGES]))
+        if later + _CONTEXT_EDGES < len(line.edges):
+            last = min(last, int(line.edges[later + _CONTEXT_EDGES]))
+    return trace.between(first, last)
+
+
+def glimpses(analysis: Analysis) -> Iterator[Event]:
+    """The currents at the end of each piece, for a capture that is too long to follow frame by frame."""
+    for tick in analysis.steps():
+        for device in analysis.protocol.devices():
+            currents = {sink: ma and ma * 1e-3 for sink, ma in device.get("current_ma", {}).items()}
+            yield Event(tick, tick, "state", "", {"address": device.get("address")}, currents)
 
 
 def current_lanes(events: Iterable[Event], tick: float) -> dict[str, Series]:
@@ -68,8 +113,7 @@ def current_lanes(events: Iterable[Event], tick: float) -> dict[str, Series]:
             groups.setdefault((address, tuple(series)), []).append(sink)
     several = len({address for address, _ in groups}) > 1
     return {
-        (f"{address or 0:02X}: " if several else "")
-        + (" ".join(sinks) if len(sinks) < 4 else f"{sinks[0]} +{len(sinks) - 1}"): series
+        (f"{address or 0:02X}: " if several else "") + in_runs(sinks): series
         for (address, series), sinks in groups.items()
     }
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from hil.analysis.judging import Judgement
-from hil.trace.quantity import plural, show
+from hil.analysis.labels import Label
+from hil.trace.quantity import in_runs, plural, show
 from hil.trace.trace import Trace
 from hil.verdict.limit import Verdict
 from hil.verdict.tally import Tally
@@ -17,7 +18,10 @@ PROBLEMS = (Verdict.FAIL, Verdict.INCONCLUSIVE, Verdict.WARN)
 
 @dataclass(frozen=True)
 class Checked:
-    """A capture's result, or why it has none. The last two fields are gathered only for a page."""
+    """A capture's result, or why it has none. The fields from `excerpts` on are gathered only for a page.
+
+    With `glimpsed`, the `currents` are known only at intervals.
+    """
 
     name: str
     result: Judgement | None = None
@@ -25,6 +29,8 @@ class Checked:
     synthetic: bool = False
     excerpts: Mapping[str, Trace] = field(default_factory=dict)
     currents: Mapping[str, Sequence[tuple[float, float | None]]] = field(default_factory=dict)
+    labels: Mapping[str, Sequence[Label]] = field(default_factory=dict)
+    glimpsed: bool = False
 
 
 def subject(result: Judgement) -> str:
@@ -73,27 +79,41 @@ def timing_note(result: Judgement) -> str:
     return f"{length} at {rate}{', a rate estimated from the timestamps' if timebase.estimated else ''}"
 
 
+def what_went_wrong(tally: Tally) -> str:
+    """The headline of a broken or undecided rule, whose title says only what is asked for."""
+    case, rule = tally.worst, tally.rule
+    assert case is not None
+    if case.value is None:
+        return case.detail
+    if case.verdict is Verdict.INCONCLUSIVE:
+        return f"{rule.title} may be out of its limit" if tally.advice else f"{rule.title} too near its limit to tell"
+    too_little, too_much = ("short", "long") if case.limit.unit == "s" else ("low", "high")
+    return f"{rule.title} too {too_much if case.value > case.limit.high else too_little}"
+
+
 def finding(tally: Tally) -> list[tuple[str, str]]:
     """A broken or undecided rule as labelled lines."""
     case, rule = tally.worst, tally.rule
     assert case is not None
     when = show(tally.timebase.seconds(case.begin), "s", 7)
     affected = tally.violations or tally.undecided
-    found = case.detail
+    first = ("first", f"at {when}")
     if case.value is not None:
         doubt = (
             f" ± {show(tally.timebase.resolution, 's', 2)}"
             if case.limit.unit == "s" and tally.timebase.resolution
             else ""
         )
-        found = f"{show(case.value, case.limit.unit)}{doubt}, where it must be {case.limit}"
+        first = ("worst", f"{show(case.value, case.limit.unit)}{doubt}, where it must be {case.limit}, at {when}")
     lines = [
-        ("first" if case.value is None else "worst", f"{found}, at {when}"),
+        first,
         ("count", f"{affected:,} of {tally.count:,}"),
         ("source", rule.source),
     ]
     if tally.verdict is Verdict.INCONCLUSIVE and tally.rate_needed:
         lines.append(("to settle", f"capture at {show(tally.rate_needed, 'Hz')} or faster, or leave more margin"))
+    if tally.verdict is Verdict.INCONCLUSIVE and tally.advice:
+        lines.append(("to settle", tally.advice))
     if tally.verdict is not Verdict.INCONCLUSIVE or case.value is None:
         lines.append(("likely cause", tally.cause))
     return [*lines, ("our reading", rule.reading)] if rule.reading else lines
@@ -140,7 +160,7 @@ def device_lines(device: dict[str, Any]) -> list[str]:
         else:
             words = "off"
         groups.setdefault(words, []).append(sink)
-    currents = "; ".join(f"{' '.join(sinks)} {current}" for current, sinks in groups.items())
+    currents = "; ".join(f"{in_runs(sinks)} {current}" for current, sinks in groups.items())
     return [line for line in (", ".join(facts), currents) if line]
 
 
@@ -185,6 +205,7 @@ def _rule_json(tally: Tally, waived: bool) -> dict[str, Any]:
         "at": tally.timebase.seconds(case.begin) if case else None,
         "detail": case.detail or None if case else None,
         "rate_needed": tally.rate_needed if tally.verdict is Verdict.INCONCLUSIVE else None,
+        "advice": tally.advice or None if tally.verdict is Verdict.INCONCLUSIVE else None,
         "source": rule.source,
         "cause": tally.cause if troubled else None,
         "reading": rule.reading or None,

@@ -31,9 +31,13 @@ class Frame:
 
 
 class I2cFrame(Frame):
-    """From a START or repeated START to the next condition. `address` is None if it ends sooner."""
+    """From a START or repeated START to the next condition. `address` is None if it ends sooner.
+
+    Where there is an `address_10bit`, its bits are in `address` and in a write's first byte of `data` too.
+    """
 
     address: int | None
+    address_10bit: int | None = None
     read: bool | None
     data: list[int]
     acks: list[bool]
@@ -47,6 +51,7 @@ class SpiFrame(Frame):
     mosi: list[int] | None
     miso: list[int] | None
     bits: int
+    word_bits: int = 8
     complete: bool
 
 

@@ -44,19 +44,25 @@ class Analysis:
         first = next(stream)
         self.timebase = first.timebase
         self.protocol = protocol_of(sheet)(sheet, first, narrate, detailed)
-        self._end = 0
-        self._events = self._run(chain([first], stream))
+        self.edges = self._end = 0
+        self._steps = self._run(chain([first], stream))
 
     def __iter__(self) -> Iterator[Event]:
-        return self._events
+        return chain.from_iterable(self.protocol.drain() for _ in self._steps)
+
+    def steps(self) -> Iterator[int]:
+        """Takes a piece at each step, and the capture's end at the last. Gives the tick that is reached."""
+        return self._steps
 
     def result(self, waived: Iterable[str] = (), capture: Capture | None = None) -> Judgement:
         """`capture` is where the traces came from, for its notes and doubts."""
-        for _ in self._events:
+        for _ in self:
             pass
         protocol = self.protocol
         if capture and capture.doubts:
             protocol.distrust("; ".join(capture.doubts))
+        if capture and capture.untimed:
+            protocol.unjudge_times(capture.untimed)
         tallies, devices, notes = (
             protocol.tallies,
             protocol.devices(),
@@ -64,13 +70,13 @@ class Analysis:
         )
         return Judgement(protocol.sheet, self.timebase, self._end, tallies, devices, notes, frozenset(waived))
 
-    def _run(self, pieces: Iterable[Trace]) -> Iterator[Event]:
+    def _run(self, pieces: Iterable[Trace]) -> Iterator[int]:
         for piece in pieces:
-            self._end = piece.end
+            self._end, self.edges = piece.end, self.edges + piece.edge_count
             self.protocol.feed(piece)
-            yield from self.protocol.drain()
+            yield self._end
         self.protocol.finish()
-        yield from self.protocol.drain()
+        yield self._end
 
 
 def check_trace(sheet: Datasheet, trace: Trace) -> Judgement:

@@ -76,6 +76,7 @@ class Listing:
     def batches(self) -> Iterator[list[Record]]:
         """The records, a few at a time."""
         stream, found = iter(self._decoded.records), False
+        stream = _with_ten_bit_addresses(stream) if self.kind == "i2c" else stream
         while batch := list(islice(stream, _BATCH)):
             found = True
             yield _in_seconds(batch, self._decoded.tick)
@@ -110,6 +111,20 @@ def listed(
 
     with capture.opened(lines_of(subject), watch=watch) as source:
         yield Listing("chip", engine.events(source, subject), source.capture)
+
+
+def _with_ten_bit_addresses(frames: Iterator[Record]) -> Iterator[Record]:
+    """A first byte of 11110xx has such an address's top bits. A write's next byte has the rest, which a read keeps."""
+    written: Record | None = None
+    for frame in frames:
+        if (frame["address"] or 0) >> 2 != 0b11110:
+            written = None
+        elif not frame["read"] and frame["data"]:
+            frame["address_10bit"] = (frame["address"] & 3) << 8 | frame["data"][0]
+            written = dict(frame)
+        elif frame["read"] and written and (written["address"], written["end"]) == (frame["address"], frame["start"]):
+            frame["address_10bit"], written["end"] = written["address_10bit"], frame["end"]
+        yield frame
 
 
 def _in_seconds(records: list[Record], tick: float | None) -> list[Record]:

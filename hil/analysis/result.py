@@ -37,6 +37,7 @@ class RuleResult:
     source: str
     cause: str | None
     reading: str | None
+    advice: str | None = None
 
     def __bool__(self) -> bool:
         return self.verdict in (Verdict.PASS, Verdict.WARN)
@@ -86,7 +87,7 @@ class CheckResult:
     def __str__(self) -> str:
         lines = [f"{self._checked.name}: {self._headline()}"]
         for tally in self._decisive():
-            lines.append(f"{tally.verdict} {tally.rule.id}: {tally.rule.title}")
+            lines.append(f"{tally.verdict} {tally.rule.id}: {findings.what_went_wrong(tally)}")
             lines += [f"  {label:13} {text}" for label, text in findings.finding(tally)]
         return "\n".join([*lines, *(f"note: {note}" for note in self.notes)])
 

@@ -1,19 +1,26 @@
 """I2C: frames and timing from SCL and SDA."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hil.buses.arrays import Backlog, members, offsets
-from hil.trace.trace import Bytes, Line, Mask, Ticks, Trace
+from hil.buses.arrays import members, offsets
+from hil.buses.backlog import Backlog, ending_since, refuse_if_endless, seam, thinned
+from hil.buses.i2c_conditions import CLOCKS_PER_BYTE, conditions, moves_while_high
+from hil.buses.i2c_levels import ClockedLevels, electrical
+from hil.trace.trace import Bytes, Line, Mask, Ticks, Timebase, Trace
 from hil.verdict.readings import Readings, intervals
 
-_CLOCKS_PER_BYTE = 9
 STALL_PERIODS = 1000
 # Fewer clocks than this before the first START or STOP may be no more than lines that power up.
 LEAST_LEAD = 6
+_PERHAPS_STRETCHED = (
+    "SDA moves this late in a low phase that may be a stretched clock, which would allow it. "
+    "Move SDA sooner after SCL falls, or make the low phase clearly longer"
+)
 
 
 @dataclass(frozen=True)
@@ -34,7 +41,7 @@ class I2cFrames:
     glitched: Mask
     first: Ticks
     data: Bytes
-    acks: Ticks
+    acks: NDArray[np.int8]
     timing: list[tuple[Readings, Ticks]]
     lead: list[Readings]
     stalls: list[tuple[int, int, int, int]]
@@ -50,7 +57,7 @@ class I2cFrames:
     @property
     def malformed(self) -> Mask:
         """Ended by a START or STOP that is not at a byte's end."""
-        wrong: Mask = self.complete & ((self.clocks % _CLOCKS_PER_BYTE != 0) | (self.clocks == 0))
+        wrong: Mask = self.complete & ((self.clocks % CLOCKS_PER_BYTE != 0) | (self.clocks == 0))
         return wrong
 
     @property
@@ -71,7 +78,7 @@ class I2cFrames:
 
     def records(self) -> Iterator[dict[str, Any]]:
         """Each frame as a dictionary, timed in ticks. `acks` begins with that of the seven-bit `address`."""
-        data, acks, first = self.data.tolist(), self.acks.tolist(), self.first.tolist()
+        data, acks, first = self.data.tobytes(), (self.acks > 0).tobytes(), self.first.tolist()
         columns = (self.start, self.end, self.complete, self.clocks)
         for k, (start, end, complete, clocks) in enumerate(zip(*(c.tolist() for c in columns), strict=True)):
             sent = data[first[k] : first[k + 1]]
@@ -80,44 +87,122 @@ class I2cFrames:
                 "end": end,
                 "address": sent[0] >> 1 if sent else None,
                 "read": bool(sent[0] & 1) if sent else None,
-                "data": sent[1:],
-                "acks": [bool(ack) for ack in acks[first[k] : first[k + 1]] if ack >= 0],
+                "data": list(sent[1:]),
+                "acks": list(map(bool, acks[first[k] : first[k] + clocks // CLOCKS_PER_BYTE])),
                 "complete": complete,
                 "clocks": clocks,
             }
 
 
+@dataclass
+class _Begun:
+    """What was let go of a long frame that is still open: its `first` part, and all up to tick `until`."""
+
+    first: I2cFrames
+    until: int = 0
+    data: bytearray = field(default_factory=bytearray)
+    acks: bytearray = field(default_factory=bytearray)
+    stalls: list[tuple[int, int, int, int]] = field(default_factory=list)
+
+
 class I2cDecoder:
-    """Data hold has its maximum only in low phases up to `unstretched_low` seconds long."""
+    """Data hold has its maximum only in low phases up to `unstretched_low` seconds long.
+
+    A long frame's timing is not kept until it ends. It goes to `on_part` as it comes, with the frame as far as its
+    first part shows it, or with None if the capture missed its START.
+    """
 
     lines = ("scl", "sda")
 
-    def __init__(self, unstretched_low: float = 0.0) -> None:
+    def __init__(
+        self,
+        unstretched_low: float = 0.0,
+        on_part: Callable[[I2cFrames | None, Iterable[Readings]], None] = lambda frame, timing: None,
+    ) -> None:
         self._unstretched_low = unstretched_low
+        self._on_part = on_part
         self._backlog = Backlog()
-        self._reported_until = 0
+        self._levels = ClockedLevels()
+        self._reported_until = self._lead_until = 0
+        self._begun: _Begun | None = None
+        self._is_undecided = False
 
     def feed(self, piece: Trace) -> Iterator[I2cFrames]:
         """The frames that end in this piece. An open one is held back for the next."""
-        self._backlog.add(piece.only(self.lines))
-        if not len(_conditions(piece)[0]):
+        self._backlog.add(self._levels.condensed(piece))
+        moved = len(moves_while_high(piece))
+        if not (moved or self._backlog.is_long or self._is_undecided):
             return
         window = self._backlog.take()
-        times, is_stop = _conditions(window)
-        last = int(times[-1])
-        yield self._frames(window, times, is_stop, final=False)
-        self._reported_until = last
-        # The next frame's set-up and bus-free times reach back into the clock's present high phase.
-        clock = window["scl"].edges
-        rise = int(np.searchsorted(clock, last)) - 1
-        earlier = int(times[-2]) if len(times) > 1 else window.start
-        self._backlog.add(window.between(max(int(clock[rise]) if rise >= 0 else 0, earlier), window.end))
+        times, is_stop = conditions(window, False, bool(self._begun))
+        # A STOP or START at the very end of a piece could yet be early data.
+        self._is_undecided = bool(moved) and window["scl"].final == 1
+        if len(times) > bool(self._begun) and times[-1] > self._reported_until:
+            last = int(times[-1])
+            yield self._ended(self._frames(window, times, is_stop, final=False))
+            self._reported_until = last
+            # The next frame's set-up and bus-free times reach back into the clock's present high phase.
+            clock = window["scl"].edges
+            rise = int(np.searchsorted(clock, last)) - 1
+            earlier = int(times[-2]) if len(times) > 1 else window.start
+            window = window.between(max(int(clock[rise]) if rise >= 0 else 0, earlier), window.end)
+        self._backlog.add(window)
+        if self._backlog.is_long:
+            self._backlog.add(self._shortened(self._backlog.take(), times, is_stop))
 
     def finish(self) -> Iterator[I2cFrames]:
         """The frame that the capture's end cuts, if there is one."""
         if self._backlog:
             window = self._backlog.take()
-            yield self._frames(window, *_conditions(window), final=True)
+            yield self._ended(self._frames(window, *conditions(window, True, bool(self._begun)), final=True))
+
+    def _shortened(self, window: Trace, times: Ticks, is_stop: Mask) -> Trace:
+        """What must still be held of a long stretch since the last condition."""
+        start = int(times[-1]) if len(times) else window.start
+        cut = seam(window["scl"].between(start, window.end).rises, CLOCKS_PER_BYTE)
+        if not cut:
+            return thinned(window, "scl", ["sda"])
+        resume, until = cut
+        part = window.between(window.start, until)
+        if not len(times) and not self._reported_until:
+            self._on_part(None, self._lead(part, until))
+            self._lead_until = until
+        elif len(times) and not is_stop[-1]:
+            inside = times >= window.start
+            frames = self._frames(part, times[inside], is_stop[inside], final=True)
+            begun = self._begun = self._begun or _Begun(frames)
+            self._on_part(begun.first, ending_since((each for each, _ in frames.timing), begun.until))
+            self._carry(begun, frames)
+            begun.until = until
+        return window.between(resume, window.end)
+
+    def _carry(self, begun: _Begun, frames: I2cFrames) -> None:
+        """Add the first of `frames`. Past a seam, its first byte is one that was carried already."""
+        own = slice(int(bool(begun.until)), int(frames.first[1]))
+        begun.data += frames.data[own].tobytes()
+        begun.acks += frames.acks[own].tobytes()
+        begun.stalls += [stall for stall in frames.stalls if not stall[0] and stall[2] >= begun.until]
+        refuse_if_endless(len(begun.data) * CLOCKS_PER_BYTE)
+
+    def _ended(self, frames: I2cFrames) -> I2cFrames:
+        """With the first frame made whole, if it is the rest of a long one."""
+        begun, self._begun = self._begun, None
+        if not begun:
+            return frames
+        self._carry(begun, frames)
+        after, added = int(frames.first[1]), len(begun.data) - int(frames.first[1])
+        frames.clocks[0] += added * CLOCKS_PER_BYTE
+        frames.first[1:] += added
+        for column in ("start", "head", "glitched"):
+            getattr(frames, column)[0] = getattr(begun.first, column)[0]
+        untold = [(each.begin + each.length >= begun.until) for each, _ in frames.timing]
+        return replace(
+            frames,
+            data=np.append(np.frombuffer(begun.data, np.uint8), frames.data[after:]),
+            acks=np.append(np.frombuffer(begun.acks, np.int8), frames.acks[after:]),
+            timing=[(each[new], frame[new]) for (each, frame), new in zip(frames.timing, untold, strict=True)],
+            stalls=begun.stalls + [stall for stall in frames.stalls if stall[0]],
+        )
 
     def _frames(self, window: Trace, times: Ticks, is_stop: Mask, final: bool) -> I2cFrames:
         scl, sda = window["scl"], window["sda"]
@@ -125,27 +210,27 @@ class I2cDecoder:
         opening = opening if final else opening[opening < len(times) - 1]
         start, end = times[opening], np.append(times, window.end)[opening + 1]
         complete = opening < len(times) - 1
-        rises = np.append(scl.rises, np.full(_CLOCKS_PER_BYTE, window.end))
+        rises = np.append(scl.rises, np.full(CLOCKS_PER_BYTE, window.end))
         first_rise = np.searchsorted(rises, start)
         rise_count = np.searchsorted(rises, end) - first_rise
         # The clock rises once more to set up a STOP or repeated START, which is no bit.
         clocks = np.maximum(rise_count - complete, 0)
         bits = sda.at(rises).astype(np.uint8)
 
-        sizes = (clocks + 1) // _CLOCKS_PER_BYTE
+        sizes = (clocks + 1) // CLOCKS_PER_BYTE
         frame, place = members(sizes)
-        first_bit = first_rise[frame] + place * _CLOCKS_PER_BYTE
+        first_bit = first_rise[frame] + place * CLOCKS_PER_BYTE
         data = np.packbits(bits[first_bit[:, None] + np.arange(8)].ravel())
-        acks = np.where((place + 1) * _CLOCKS_PER_BYTE <= clocks[frame], 1 - bits[first_bit + 8].astype(np.int64), -1)
+        acks = np.where((place + 1) * CLOCKS_PER_BYTE <= clocks[frame], 1 - bits[first_bit + 8].view(np.int8), -1)
 
-        address_clocks = first_rise[:, None] + np.arange(_CLOCKS_PER_BYTE)
+        address_clocks = first_rise[:, None] + np.arange(CLOCKS_PER_BYTE)
         head = np.packbits(bits[address_clocks[:, :8]].ravel()).astype(np.int64)
         periods = np.sort(np.diff(rises[address_clocks]))
-        glitched = (clocks >= _CLOCKS_PER_BYTE) & (3 * periods[:, 0] < 2 * periods[:, 4])
+        glitched = (clocks >= CLOCKS_PER_BYTE) & (3 * periods[:, 0] < 2 * periods[:, 4])
         timing = [
             *self._clock_timing(window, start, end),
             *_condition_timing(scl, sda, times, is_stop, opening),
-            *_electrical(window, start, end),
+            *electrical(window, start, end),
         ]
         lead = [] if self._reported_until else self._lead(window, int(times[0]) if len(times) else window.end)
         stalls = list(_stalls(scl, start, end))
@@ -155,7 +240,8 @@ class I2cDecoder:
         falls = window["scl"].between(window.start, until).falls
         if len(falls) < LEAST_LEAD:
             return []
-        return [readings for readings, _ in self._clock_timing(window, falls[:1], np.array([until]))]
+        timing = self._clock_timing(window, falls[:1], np.array([until]))
+        return list(ending_since((readings for readings, _ in timing), self._lead_until))
 
     def _clock_timing(self, window: Trace, start: Ticks, end: Ticks) -> Iterator[tuple[Readings, Ticks]]:
         scl, sda = window["scl"], window["sda"]
@@ -179,19 +265,24 @@ class I2cDecoder:
         yield intervals("i2c.t_su_dat", sda.arriving(sda.edges[after_moves[moved] - 1]), low_end[moved]), frame[moved]
         hold = intervals("i2c.t_hd_dat", low_begin[moved], sda.leaving(sda.edges[first_move[moved]]))
         excess = (low_end - low_begin)[moved] - window.timebase.ticks(self._unstretched_low)
-        doubt = window.timebase.uncertainty
-        surely, perhaps = excess <= -doubt, (excess > -doubt) & (excess < doubt)
+        doubt, in_time = window.timebase.uncertainty, hold.length >= -window.timebase.uncertainty
+        surely, perhaps = in_time & (excess <= -doubt), in_time & (excess > -doubt) & (excess < doubt)
         yield hold[surely], frame[moved][surely]
-        yield replace(hold[perhaps], doubtful=True), frame[moved][perhaps]
+        yield replace(hold[perhaps], doubtful=True, advice=_PERHAPS_STRETCHED), frame[moved][perhaps]
+        yield _early(hold[~in_time], window.timebase), frame[moved][~in_time]
+
+        # Within a frame, a move while SCL is high is no condition, so it is data that came before the fall.
+        first_move, after_moves = np.searchsorted(sda.edges, rise[later - 1], "right"), first_move[later]
+        ahead = np.flatnonzero(after_moves > first_move)
+        hold = intervals("i2c.t_hd_dat", low_begin[later[ahead]], sda.leaving(sda.edges[first_move[ahead]]))
+        yield _early(hold, window.timebase), frame[later[ahead]]
 
 
-def _conditions(trace: Trace) -> tuple[Ticks, Mask]:
-    """The STARTs and STOPs: SDA moves while SCL stays high. A move in the sample of a clock edge is data."""
-    scl, sda = trace["scl"], trace["sda"]
-    before = np.searchsorted(scl.edges, sda.edges)
-    steady_high = ((before + scl.initial) & 1 == 1) & (np.append(scl.edges, -1)[before] != sda.edges)
-    index = np.flatnonzero(steady_high)
-    return sda.edges[index], (index + sda.initial) & 1 == 0
+def _early(hold: Readings, timebase: Timebase) -> Readings:
+    """Holds of less than no time. Each spans from the data's move to the clock's fall."""
+    seconds = hold.length.astype(np.float64) * timebase.tick
+    doubt = np.full(len(hold), timebase.resolution * (1 + 1e-6))
+    return Readings(hold.rule, hold.begin + hold.length, -hold.length, "given", seconds, doubt)
 
 
 def _stalls(scl: Line, start: Ticks, end: Ticks) -> Iterator[tuple[int, int, int, int]]:
@@ -207,8 +298,8 @@ def _stalls(scl: Line, start: Ticks, end: Ticks) -> Iterator[tuple[int, int, int
         is_high, clocks = (edge - first[frame]) & 1, int(edge - first[frame] + 1) // 2
         # After a byte the clock may be stretched, and its next rise may be that of a STOP or a START.
         begin, until = int(edges[edge]), min(int(edges[edge + 1]), int(end[frame]))
-        if clocks % _CLOCKS_PER_BYTE != is_high and until - begin > STALL_PERIODS * (begin - edges[edge - 2]):
-            yield frame, begin, until, (clocks - 1) % _CLOCKS_PER_BYTE + 1
+        if clocks % CLOCKS_PER_BYTE != is_high and until - begin > STALL_PERIODS * (begin - edges[edge - 2]):
+            yield frame, begin, until, (clocks - 1) % CLOCKS_PER_BYTE + 1
 
 
 def _condition_timing(
@@ -232,20 +323,3 @@ def _condition_timing(
     for rule, chosen, step in (("i2c.t_su_sta", repeated, 0), ("i2c.t_su_sto", stopped, 1)):
         index = opening[chosen] + step
         yield intervals(rule, scl.arriving(scl.edges[phase[index] - 1]), sda.leaving(times[index])), frame[chosen]
-
-
-def _electrical(window: Trace, start: Ticks, end: Ticks) -> Iterator[tuple[Readings, Ticks]]:
-    """Edge rates and resting levels, of lines that were captured as voltages."""
-    for line in window.lines.values():
-        if line.shape is None:
-            continue
-        first = np.searchsorted(line.edges, start)
-        closing = np.searchsorted(line.edges, np.where(np.isin(end, start), end - 1, end), "right")
-        frame, place = members(closing - first)
-        index = first[frame] + place
-        rising = (index + line.initial) & 1 == 0
-        for slope, level, chosen in (("i2c.t_rise", "i2c.v_low", rising), ("i2c.t_fall", "i2c.v_high", ~rising)):
-            left, reached, volts = line.shape[index[chosen]].T
-            ramp = intervals(slope, left.astype(np.int64), reached.astype(np.int64))
-            yield ramp, frame[chosen]
-            yield replace(ramp, rule=level, kind="given", values=volts), frame[chosen]

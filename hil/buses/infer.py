@@ -49,7 +49,7 @@ def infer_i2c(trace: Trace) -> Roles:
     return _the_one(trace, ("scl", "sda"), fits) or {}
 
 
-def infer_spi(trace: Trace, format: SpiFormat, first_bytes: Collection[int] = ()) -> Roles:
+def infer_spi(trace: Trace, format: SpiFormat, first_bytes: Collection[int] = (), bits: int = 8) -> Roles:
     """Of two data lines, MOSI is known only by `first_bytes`, which are a chip's addresses."""
 
     def frames(cast: Trace) -> list[SpiFrames]:
@@ -58,7 +58,7 @@ def infer_spi(trace: Trace, format: SpiFormat, first_bytes: Collection[int] = ()
 
     def selects(cast: Trace) -> bool:
         batches, clocks = frames(cast.only(["clk", "cs"])), len(cast["clk"].edges) // 2
-        whole = sum(int((batch.complete & (batch.bits > 0) & (batch.bits % 8 == 0)).sum()) for batch in batches)
+        whole = sum(int((batch.complete & (batch.bits > 0) & (batch.bits % bits == 0)).sum()) for batch in batches)
         framed, count = (
             sum(int(batch.bits.sum()) for batch in batches),
             sum(int(batch.complete.sum()) for batch in batches),

@@ -1,12 +1,14 @@
 """SPI: frames and timing from the clock, the data lines and the select."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hil.buses.arrays import Backlog, offsets
+from hil.buses.arrays import offsets
+from hil.buses.backlog import Backlog, ending_since, refuse_if_endless, seam, thinned
 from hil.trace.trace import Bytes, Line, Mask, Ticks, Trace
 from hil.verdict.readings import Readings, intervals
 
@@ -40,7 +42,7 @@ class _Moves:
 
 @dataclass(frozen=True)
 class SpiFrames:
-    """One entry for each time the select is active. Frame k's bytes are at `first[k]:first[k + 1]`."""
+    """One entry for each time the select is active. Frame k's words are at `first[k]:first[k + 1]`."""
 
     start: Ticks
     end: Ticks
@@ -54,22 +56,47 @@ class SpiFrames:
     _first_bit: Ticks
     _moves: _Moves | None
     _shifts_first: bool
+    _word: int
+    _timed_since: int = 0
+    _let_go_bits: int = 0
 
     def __len__(self) -> int:
         return len(self.start)
 
     @property
     def sizes(self) -> Ticks:
-        """Each frame's whole bytes."""
-        return self.bits >> 3
+        """Each frame's whole words."""
+        return np.diff(self.first)
+
+    @property
+    def outrun(self) -> int:
+        """How often MOSI pulses between two clocks of a frame, in a way that only missed clocks or ringing explain.
+
+        A master may rest the line between words, so one such pulse counts only in a frame with bits left over.
+        """
+        if self._moves is None:
+            return 0
+        seen_by = self._moves.seen_by
+        twice = np.flatnonzero(seen_by[1:] == seen_by[:-1])
+        frame = np.searchsorted(self._first_bit, seen_by[twice], "right") - 1
+        place = seen_by[twice] - self._first_bit[frame]
+        inside = (frame >= 0) & (place > 0) & (place < self._timed_bits[frame])
+        return int((inside & ((place % self._word != 0) | (self.bits[frame] % self._word != 0))).sum())
+
+    @property
+    def _timed_bits(self) -> Ticks:
+        return np.append(self.bits[0] - self._let_go_bits, self.bits[1:]) if self._let_go_bits else self.bits
 
     def readings(self, chosen: Mask) -> Iterator[Readings]:
         """The timing of the chosen frames."""
+        return ending_since(self._readings(chosen), self._timed_since)
+
+    def _readings(self, chosen: Mask) -> Iterator[Readings]:
         chosen = chosen & (self.bits > 0)
         if not chosen.any():
             return
         start, end = self.start[chosen], self.end[chosen]
-        first_bit, after_bits = self._first_bit[chosen], (self._first_bit + self.bits)[chosen]
+        first_bit, after_bits = self._first_bit[chosen], (self._first_bit + self._timed_bits)[chosen]
         sampling, clock = self._sampling, self._clock
         first_edge, after_edges = np.searchsorted(clock.edges, start), np.searchsorted(clock.edges, end)
         # In modes 1 and 3 the chip must be selected already for the edge that comes before the first sample.
@@ -100,26 +127,49 @@ class SpiFrames:
     def records(self) -> Iterator[dict[str, Any]]:
         """Each frame as a dictionary, timed in ticks. A data line that was not captured is None."""
         first = self.first.tolist()
-        mosi, miso = (None if data is None else data.tolist() for data in (self.mosi, self.miso))
+        mosi, miso = (None if data is None else data.data for data in (self.mosi, self.miso))
         columns = (self.start, self.end, self.bits, self.complete)
         for k, (start, end, bits, complete) in enumerate(zip(*(c.tolist() for c in columns), strict=True)):
             yield {
                 "start": start,
                 "end": end,
-                "mosi": None if mosi is None else mosi[first[k] : first[k + 1]],
-                "miso": None if miso is None else miso[first[k] : first[k + 1]],
+                "mosi": None if mosi is None else mosi[first[k] : first[k + 1]].tolist(),
+                "miso": None if miso is None else miso[first[k] : first[k + 1]].tolist(),
                 "bits": bits,
                 "complete": complete,
             }
 
 
+@dataclass
+class _Begun:
+    """What was let go of a long frame that is still open: its `first` part, and all up to tick `until`."""
+
+    first: SpiFrames
+    began_in_view: bool
+    until: int = 0
+    words: int = 0
+    data: dict[str, list[Bytes]] = field(default_factory=dict)
+
+
 class SpiDecoder:
-    """With no select line, the whole capture is one frame that both its ends cut."""
+    """With no select line, the whole capture is one frame that both its ends cut. A word has so many `bits`.
+
+    A long frame's timing is not kept until it ends. It goes to `on_part` as it comes, with the frame as far as its
+    first part shows it.
+    """
 
     lines = ("clk", "mosi", "miso", "cs")
 
-    def __init__(self, format: SpiFormat) -> None:
+    def __init__(
+        self,
+        format: SpiFormat,
+        bits: int = 8,
+        on_part: Callable[[SpiFrames, Iterable[Readings]], None] = lambda frame, timing: None,
+    ) -> None:
         self._format = format
+        self._word = bits
+        self._on_part = on_part
+        self._begun: _Begun | None = None
         self._backlog = Backlog()
 
     def feed(self, piece: Trace) -> Iterator[SpiFrames]:
@@ -128,12 +178,14 @@ class SpiDecoder:
         select = self._select(piece)
         if select.final and not len(select.edges):
             self._backlog.add(piece)
+            if self._backlog.is_long:
+                self._backlog.add(self._shortened(self._backlog.take()))
             return
         if self._backlog:
             # Only the frame that was open is joined, so that the rest of the piece is not copied.
             closed = int(select.edges[0]) + 1
             self._backlog.add(piece.between(piece.start, closed))
-            yield self._frames(self._backlog.take())
+            yield self._ended(self._frames(self._backlog.take()), closed=True)
             piece = piece.between(closed, piece.end)
         if select.final:
             reopened = int(select.edges[-1])
@@ -145,7 +197,53 @@ class SpiDecoder:
     def finish(self) -> Iterator[SpiFrames]:
         """The frame that the capture's end cuts, if there is one."""
         if self._backlog:
-            yield self._frames(self._backlog.take())
+            yield self._ended(self._frames(self._backlog.take()), closed=False)
+
+    def _shortened(self, window: Trace) -> Trace:
+        """What must still be held of a long frame."""
+        cut = seam(self._sampling(window), self._word)
+        if not cut:
+            return thinned(window, "clk", ("mosi", "miso"))
+        resume, until = cut
+        frames = self._frames(window.between(window.start, until))
+        begun = self._begun = self._begun or _Begun(frames, not self._select(window).initial)
+        self._on_part(begun.first, replace(frames, _timed_since=begun.until).readings(frames.bits > 0))
+        self._carry(begun, frames)
+        begun.until = until
+        return window.between(resume, window.end)
+
+    def _carry(self, begun: _Begun, frames: SpiFrames) -> None:
+        """Past a seam, a part's first word is one that was carried already."""
+        known = int(bool(begun.until))
+        begun.words += int(frames.sizes[0]) - known
+        for name, words in (("mosi", frames.mosi), ("miso", frames.miso)):
+            if words is not None:
+                begun.data.setdefault(name, []).append(words[known:])
+        refuse_if_endless(begun.words * self._word)
+
+    def _ended(self, frames: SpiFrames, closed: bool) -> SpiFrames:
+        """The one frame that was held back, made whole if it is the rest of a long one."""
+        begun, self._begun = self._begun, None
+        if not begun:
+            return frames
+        self._carry(begun, frames)
+        let_go = (begun.words - int(frames.sizes[0])) * self._word
+        data = {name: np.concatenate(parts) for name, parts in begun.data.items()}
+        return replace(
+            frames,
+            start=begun.first.start,
+            complete=np.array([begun.began_in_view and closed]),
+            bits=frames.bits + let_go,
+            first=np.array([0, begun.words]),
+            mosi=data.get("mosi"),
+            miso=data.get("miso"),
+            _timed_since=begun.until,
+            _let_go_bits=let_go,
+        )
+
+    def _sampling(self, window: Trace) -> Ticks:
+        clock = window["clk"]
+        return np.ascontiguousarray(clock.rises if self._format.samples_on_rise else clock.falls)
 
     def _select(self, trace: Trace) -> Line:
         """The select as a line that is high while active."""
@@ -161,10 +259,10 @@ class SpiDecoder:
         complete[0] &= not select.initial
         complete[-1] &= not select.final
 
-        sampling = np.ascontiguousarray(clock.rises if self._format.samples_on_rise else clock.falls)
+        sampling = self._sampling(window)
         first_bit = np.searchsorted(sampling, start)
         bits = np.searchsorted(sampling, end) - first_bit
-        whole = _spans(first_bit, first_bit + (bits & ~7), len(sampling))
+        whole = _spans(first_bit, first_bit + bits - bits % self._word, len(sampling))
         data: dict[str, Bytes] = {}
         moves: dict[str, _Moves] = {}
         for name in {"mosi", "miso"} & set(window.lines):
@@ -172,10 +270,19 @@ class SpiDecoder:
             moves[name] = _Moves(line.edges, np.searchsorted(sampling, line.edges))
             flips = np.bincount(moves[name].seen_by, minlength=len(sampling) + 1)[:-1].astype(np.uint8)
             levels = (np.cumsum(flips, dtype=np.uint8) + line.initial) & 1
-            data[name] = np.packbits(levels[whole], bitorder="big" if self._format.msb_first else "little")
+            data[name] = _words(levels[whole], self._word, self._format.msb_first)
         mosi, miso = data.get("mosi"), data.get("miso")
-        timing = (clock, sampling, first_bit, moves.get("mosi"), bool(self._format.mode & 1))
-        return SpiFrames(start, end, complete, bits, offsets(bits >> 3), mosi, miso, *timing)
+        timing = (clock, sampling, first_bit, moves.get("mosi"), bool(self._format.mode & 1), self._word)
+        return SpiFrames(start, end, complete, bits, offsets(bits // self._word), mosi, miso, *timing)
+
+
+def _words(levels: NDArray[np.integer[Any]], bits: int, msb_first: bool) -> Bytes:
+    """Words of more than eight bits come in a wider type."""
+    if bits == 8:
+        return np.packbits(levels, bitorder="big" if msb_first else "little")
+    weights = (1 << np.arange(bits, dtype=np.uint64))[:: -1 if msb_first else 1]
+    words: Bytes = (levels.reshape(-1, bits) @ weights).astype(np.min_scalar_type(2**bits - 1))
+    return words
 
 
 def _spans(first: Ticks, after: Ticks, size: int) -> Mask:

@@ -35,7 +35,7 @@ _POINTER_KEYS = ("burst", "step", "readable", "flag_bits", "increment", "wrap", 
 _KEYS: dict[str, Mapping[str, tuple[str, ...]]] = {
     "": {"registers": _WITH_REGISTERS, "fields": _WITH_REGISTERS, "commands": _ADDRESSED},
     "interface": {
-        **dict.fromkeys(("addresses", "enable_pin", "modes", *_POINTER_KEYS), _ADDRESSED),
+        **dict.fromkeys(("addresses", "enable_pin", "modes", "assumes", *_POINTER_KEYS), _ADDRESSED),
         **dict.fromkeys(("mode", "read_bit", "write_bit", "frame_bytes", "status"), ("spi",)),
         "start_time": ("i2c",),
         "line": ("pwm", "s2cwire"),

@@ -131,6 +131,7 @@ class RegisterReader:
             interface.frame_bytes,
             interface.passes_over,
             self._address("interface.status", interface.status, 0) if interface.status else None,
+            self._conditions("interface.assumes", interface.assumes, 0),
         )
         cells = {register.address: self._cell(register) for register in self.registers.values()}
         first_code = int(interface.bus in schema.ONE_WIRE)
@@ -161,6 +162,7 @@ class RegisterReader:
             mirrors,
             unless,
             self._effect(key, row, n),
+            row.at_once,
         )
 
     def _effect(self, key: str, row: schema.RegisterTable | schema.CommandTable, n: int) -> Effect | None:

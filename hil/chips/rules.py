@@ -27,7 +27,12 @@ TEXTS = {
     "i2c.t_su_dat": Text(
         "data set-up time", "s", "SDA moves too near SCL's rise: set SDA earlier, or speed up its rise"
     ),
-    "i2c.t_hd_dat": Text("data hold time", "s", "SDA moves too late after SCL falls: lower the master's data delay"),
+    "i2c.t_hd_dat": Text(
+        "data hold time",
+        "s",
+        "SDA moves before SCL is low: give the master a data delay, or check the probes' skew and SCL's fall",
+        "SDA moves too late after SCL falls: lower the master's data delay",
+    ),
     "i2c.t_su_sto": Text("STOP set-up time", "s", "The master releases SDA too soon after raising SCL"),
     "i2c.t_buf": Text("bus free time", "s", "Transfers follow each other with no pause: wait after each STOP"),
     "i2c.t_rise": Text("rise time, 30 % to 70 %", "s", _WEAK_PULL_UP),
@@ -112,7 +117,11 @@ TEXTS = {
     "dev.disabled": Text(
         "frames only while enabled", "", "The driver writes before it raises the enable, or lowers it too soon"
     ),
-    "dev.fault": Text("no fault reported by the chip", "", "An LED string is open or shorted, or the chip is too hot"),
+    "dev.fault": Text(
+        "no fault reported by the chip",
+        "",
+        "An LED string is open or shorted, the chip is too hot, or nothing drives its answer line",
+    ),
     "reg.unknown": Text(
         "listed registers only", "", "A wrong register number, or a data byte that lands where one is due"
     ),

@@ -68,6 +68,7 @@ class InterfaceTable(Table, frozen=True, kw_only=True):
     register_byte: bool = True
     frame_bytes: Annotated[int, Meta(ge=0, le=16)] = 0
     passes_over: bool = False
+    assumes: str | list[str] = ""
     status: str = ""
     start_time: str = ""
     mode: Annotated[int, Meta(ge=0, le=3)] = 0
@@ -121,6 +122,7 @@ class RegisterTable(Row, frozen=True, kw_only=True):
     volatile: bool | Byte | None = None
     mirrors: str = ""
     unless: str = ""
+    at_once: bool = False
     busy: str = ""
     resets: bool | Byte = False
     copies: dict[str, str] = {}

@@ -20,7 +20,8 @@ from hil.trace.quantity import plural, show
 def command(capture: Path, out: Path, options: ReadOptions) -> int:
     """Write a capture as .sr or .vcd, by OUT's ending, so that PulseView opens it with its timing whole.
 
-    Analog channels become logic. With --map, only those channels are written, each named for its role.
+    Analog channels become logic, and .sr keeps their volts too.
+    With --map, only those channels are written, each named for its role.
     """
     opened = CaptureFile(capture, options)
     with reading_bar(opened) as watch:

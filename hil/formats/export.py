@@ -2,15 +2,18 @@
 
 import io
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from hil.formats.capture import Channel
 from hil.formats.sigrok import write_session
-from hil.formats.source import Source
-from hil.trace.trace import Line, Ticks, Timebase, Trace
+from hil.formats.source import AS_VOLTS, Source
+from hil.trace.analog import find_levels
+from hil.trace.trace import Floats, Line, Ticks, Timebase, Trace
 
 _MOST_VIEWED_SAMPLES = 500_000_000
+_VOLTS_AT_ONCE = 1 << 20
 MAX_WRITTEN_SAMPLES = 1 << 33
 
 
@@ -41,8 +44,10 @@ class Resampled:
         self._phase = 0
         if timebase.uncertainty != 1:
             common = end = 0
+            # Edges that are made from volts lie between samples.
+            on_grid = timebase.uncertainty and not any(channel.analog for channel in source.channels.values())
             for piece in source.pieces():
-                if not common and piece.edge_count and timebase.uncertainty:
+                if not common and piece.edge_count and on_grid:
                     # The first row need not lie on the grid of samples, but every edge does.
                     first = min(int(line.edges[0]) for line in piece.lines.values() if len(line.edges))
                     self._phase = first - round(round(first / self._step) * self._step)
@@ -81,6 +86,21 @@ class Resampled:
                 )
             start, held = end, {name: line.between(max(end, 1), end + 2) for name, line in lines.items()}
         yield Trace(held, start, start + 1, self.timebase)
+
+    def volts(self, channels: Mapping[str, Channel]) -> dict[str, Iterator[Floats]]:
+        """Those that are analog, on the same samples, each named so that it is not taken for its logic line."""
+        return {name + AS_VOLTS: self._on_the_grid(channel) for name, channel in channels.items() if channel.analog}
+
+    def _on_the_grid(self, channel: Channel) -> Iterator[Floats]:
+        capture = self._source.capture
+        held, done = (np.empty(0, np.int64), np.empty(0)), 0
+        for block in find_levels(lambda: capture.volts(channel)).finite(capture.volts(channel)):
+            ticks, volts = np.append(held[0], block[0]), np.append(held[1], block[1])
+            end = int(self._samples(ticks[-1:])[0]) + 1
+            for first in range(done, end, _VOLTS_AT_ONCE):
+                samples = np.arange(first, min(first + _VOLTS_AT_ONCE, end))
+                yield np.interp(samples * self._step + self._phase, ticks, volts)
+            held, done = (ticks[-1:], volts[-1:]), max(end, done)
 
     def _merged(self, held: Line | None, line: Line) -> Line:
         edges = self._samples(line.edges)

@@ -104,11 +104,18 @@ class SigrokSession(Capture):
         return members
 
 
-def write_session(target: Path | BinaryIO, pieces: Iterable[Trace], synthetic: bool = False, version: int = 2) -> None:
-    """Write consecutive traces, one sample a tick."""
+def write_session(
+    target: Path | BinaryIO,
+    pieces: Iterable[Trace],
+    synthetic: bool = False,
+    version: int = 2,
+    analog: Mapping[str, Iterable[Floats]] | None = None,
+) -> None:
+    """Write consecutive traces, one sample a tick. Each `analog` channel has its volts at the same samples."""
     if isinstance(target, Path):
         with replacing(target) as file:
-            return write_session(file, pieces, synthetic, version)
+            return write_session(file, pieces, synthetic, version, analog)
+    analog = analog or {}
     stream = iter(pieces)
     first = next(stream)
     names = list(first.lines)
@@ -116,13 +123,16 @@ def write_session(target: Path | BinaryIO, pieces: Iterable[Trace], synthetic: b
     blocks = (block for piece in chain([first], stream) for block in packed(piece, names))
     with zipfile.ZipFile(target, "w") as archive:
         archive.writestr(_member("version"), str(version))
-        archive.writestr(_member("metadata"), _metadata(names, round(1 / first.timebase.tick), synthetic))
+        archive.writestr(_member("metadata"), _metadata(names, list(analog), round(1 / first.timebase.tick), synthetic))
         if version == 1:
             with archive.open(_member("logic-1"), "w", force_zip64=True) as member:
                 member.writelines(blocks)
         else:
             for number, block in enumerate(blocks, 1):
                 archive.writestr(_member(f"logic-1-{number}"), block)
+        for channel, parts in enumerate(analog.values(), len(names) + 1):
+            for number, volts in enumerate(parts, 1):
+                archive.writestr(_member(f"analog-1-{channel}-{number}"), volts.astype("<f4").tobytes())
     return None
 
 
@@ -132,8 +142,8 @@ def _member(name: str) -> zipfile.ZipInfo:
     return info
 
 
-def _metadata(names: list[str], rate: int, synthetic: bool) -> str:
-    escaped = (name.replace("\\", "\\\\").replace("\n", "\\n").replace("\r", "\\r") for name in names)
+def _metadata(names: list[str], analog: list[str], rate: int, synthetic: bool) -> str:
+    escaped = [name.replace("\\", "\\\\").replace("\n", "\\n").replace("\r", "\\r") for name in names + analog]
     lines = [
         "[global]",
         "sigrok version=0.5.2",
@@ -143,8 +153,8 @@ def _metadata(names: list[str], rate: int, synthetic: bool) -> str:
         "capturefile=logic-1",
         f"total probes={len(names)}",
         f"samplerate={rate} Hz",
-        "total analog=0",
-        *(f"probe{number}={name}" for number, name in enumerate(escaped, 1)),
+        f"total analog={len(analog)}",
+        *(f"{'analog' if at >= len(names) else 'probe'}{at + 1}={name}" for at, name in enumerate(escaped)),
         f"unitsize={sample_width(len(names))}",
     ]
     return "\n".join(lines) + "\n"

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 PIECE_EDGES = 100_000
 _SURVEYED_CHANNELS, _SURVEYED_EDGES = 32, 200_000
 RAILS = ("avdd", "vgh", "vgl")
+AS_VOLTS = " volts"
+"""Ends the name of a channel that a conversion wrote beside the logic line that it made from it."""
 
 
 @dataclass(frozen=True)
@@ -103,6 +105,8 @@ class Source:
     def _infer(self) -> None:
         capture = self.capture
         free = [each for each in capture.channels if each not in self.channels.values() and not each.part_of_bus]
+        twins = {each.name + AS_VOLTS for each in capture.channels if not each.analog}
+        free = [each for each in free if each.name not in twins]
         surveyed = {f"#{place}": channel for place, channel in enumerate(free[:_SURVEYED_CHANNELS])}
         seen: list[Trace] = []
         doubts = list(capture.doubts)

@@ -11,6 +11,7 @@ from hil.benches.journal import Entry
 from hil.report import svg
 from hil.trace.quantity import show
 from hil.verdict.limit import Limit
+from hil.verdict.tally import Tally
 
 _BINS = 60
 
@@ -41,6 +42,24 @@ def histogram(counts: Mapping[float, int], limit: Limit, title: str, width: int 
         words = f"{name} {show(bound, limit.unit)}"
         parts.append(svg.text(x(bound) + 5 * side, 32 + 12 * place, words, "end" if side < 0 else "start", svg.INK))
     return svg.picture(width, bottom + 38, f"Histogram of {title}", parts)
+
+
+def findings_strip(problems: Sequence[Tally], end: int, anchor: str, width: int = 860) -> Markup:
+    """A lane for each rule across the whole capture, with a mark wherever it has a finding. Each links to its rule."""
+    tick, tall, top = problems[0].timebase.tick, 20, 24
+    x = svg.Scale(0, end * tick, 130, width - 24)
+    bottom = top + tall * len(problems) + 2
+    parts = [svg.text(x.first, 14, "Where the findings lie", colour=svg.INK, bold=True), *svg.axis(x, top, bottom, "s")]
+    for lane, tally in enumerate(problems):
+        y, ticks = top + tall * lane + 3, tally.spots.ticks if tally.spots else []
+        places = {round(x(each * tick)) for each in (ticks or [tally.worst.begin if tally.worst else 0])}
+        marks = [
+            svg.text(x.first - 8, y + 11, tally.rule.id, "end", svg.SIGNAL),
+            svg.box(x.first, y, x.last, y + 14, svg.MUTED, 0.1),
+            svg.path("".join(f"M{place - 0.5} {y}v14m1 0v-14" for place in sorted(places)), svg.COLOURS[tally.verdict]),
+        ]
+        parts.append(svg.element("a", Markup().join(marks), href=f"#{anchor}-{tally.rule.id}"))
+    return svg.picture(width, bottom + 24, "Where the findings lie", parts)
 
 
 def step_plot(entries: Sequence[Entry], title: str, width: int = 860) -> Markup:

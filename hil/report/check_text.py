@@ -23,7 +23,10 @@ def print_check(out: Console, result: Judgement, name: str) -> None:
     for tally in findings.problems(result):
         waived = " (waived)" if tally.rule.id in result.waived else ""
         out.print(
-            "", verdict_text(tally.verdict) + Text(f"{waived} {tally.rule.id}: {tally.rule.title}", "bold"), sep="\n"
+            "",
+            verdict_text(tally.verdict)
+            + Text(f"{waived} {tally.rule.id}: {printable(findings.what_went_wrong(tally))}", "bold"),
+            sep="\n",
         )
         out.print(_labelled(findings.finding(tally)))
     if closing := findings.closing(result):

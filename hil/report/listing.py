@@ -2,6 +2,8 @@
 
 import csv
 from collections.abc import Callable
+from functools import lru_cache
+from itertools import chain, repeat
 from typing import IO, Any
 
 import msgspec
@@ -16,6 +18,7 @@ COLUMNS = {
     "pwm": ("frequency", "duty", "complete"),
     "chip": ("kind", "text"),
 }
+_ACKNOWLEDGED = [[f" {byte:02X}{mark}" for byte in range(256)] for mark in (" NACK", "")]
 
 
 def write_listing(out: IO[str], listing: Listing, style: str) -> None:
@@ -39,12 +42,17 @@ def _line(record: Record, kind: str) -> str:
     return f"{when}  {_WORDS[kind](record)}{'' if record.get('complete', True) else '  (cut by the capture)'}\n"
 
 
+@lru_cache(maxsize=1024)
+def _cell_of_word(word: int) -> str:
+    return f"0x{word:02X}"
+
+
 def _cell(name: str, value: Any) -> Any:
     """Bytes get 0x, or a spreadsheet would take 1E05 for a number; text that could be a formula gets a quote."""
     if name == "acks":
         return "".join("A" if ack else "N" for ack in value)
     if isinstance(value, list):
-        return " ".join(f"0x{byte:02X}" for byte in value)
+        return " ".join(map(_cell_of_word, value))
     if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
         return "'" + value
     return value
@@ -53,19 +61,30 @@ def _cell(name: str, value: Any) -> Any:
 def _i2c_words(frame: Record) -> str:
     if frame["address"] is None:
         return "START with no whole address"
-    marks = [" NACK" if not ack else "" for ack in frame["acks"]] + [""] * (len(frame["data"]) + 1)
-    data = "".join(f" {byte:02X}{mark}" for byte, mark in zip(frame["data"], marks[1:], strict=False))
+    data, acks, address = frame["data"], frame["acks"], f"0x{frame['address']:02X}"
+    if "address_10bit" in frame:
+        address = f"0x{frame['address_10bit']:03X} (10-bit)"
+        if not frame["read"]:
+            data, acks = data[1:], [all(acks[:2]), *acks[2:]]
+    told = "".join(_ACKNOWLEDGED[ack][byte] for byte, ack in zip(data, chain(acks[1:], repeat(True)), strict=False))
     spare = frame.get("clocks", 0) % 9 if frame["complete"] else 0
-    words = f"0x{frame['address']:02X} {'read' if frame['read'] else 'write'}{marks[0]}{':' if data else ''}{data}"
+    words = (
+        f"{address} {'read' if frame['read'] else 'write'}{'' if all(acks[:1]) else ' NACK'}{':' if told else ''}{told}"
+    )
     return f"{words}  (broken off {plural(spare, 'clock')} into a byte)" if spare else words
 
 
 def _spi_words(frame: Record) -> str:
-    lines = [f"{name.upper()} {bytes(frame[name]).hex(' ').upper()}" for name in ("mosi", "miso") if frame[name]]
-    spare = frame["bits"] % 8
+    bits = frame.get("word_bits", 8)
+    lines = [f"{name.upper()} {_hex(frame[name], bits)}" for name in ("mosi", "miso") if frame[name]]
+    spare = frame["bits"] % bits
     if spare:
         lines.append(f"({plural(spare, 'bit')} left over)")
     return "  ".join(lines) or "selected with no data"
+
+
+def _hex(words: list[int], bits: int) -> str:
+    return bytes(words).hex(" ").upper() if bits == 8 else " ".join(f"{word:0{-(-bits // 4)}X}" for word in words)
 
 
 def _s2c_words(burst: Record) -> str:

@@ -40,9 +40,10 @@ def _pictures(checked: Checked, tally: Tally) -> list[Markup]:
     case, rule = tally.worst, tally.rule
     if not case or rule.id not in checked.excerpts:
         return []
+    trace, labels = checked.excerpts[rule.id], checked.labels[rule.id]
     if case.value is None:
-        return [waveform(checked.excerpts[rule.id], case, "First case")]
+        return [waveform(trace, case, "First case", labels=labels)]
     return [
-        waveform(checked.excerpts[rule.id], case, "Worst case", 540),
+        waveform(trace, case, "Worst case", 540, labels),
         charts.histogram(tally.histogram, case.limit, rule.title, 340),
     ]

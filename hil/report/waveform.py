@@ -1,12 +1,13 @@
 """Pictures of logic lines and of an oscilloscope's shot, with an interval and its limits marked."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain, permutations
 
 import numpy as np
 from markupsafe import Markup
 
 from hil.analysis.evidence import bounds_of, window
+from hil.analysis.labels import Label
 from hil.benches.journal import Entry
 from hil.benches.station import Shot
 from hil.report import svg
@@ -15,17 +16,19 @@ from hil.trace.trace import EXACT_NS, Line, Timebase, Trace, nanoseconds
 from hil.verdict.tally import Case
 
 _SHOWN_EDGES = 160
-_LEFT, _TOP, _LANE = 76, 62, 30
+_LEFT, _TOP, _LANE, _LABELS = 76, 62, 30, 38
+_LETTER = 6.6
 
 
-def waveform(trace: Trace, case: Case | None, title: str, width: int = 860) -> Markup:
+def waveform(trace: Trace, case: Case | None, title: str, width: int = 860, labels: Sequence[Label] = ()) -> Markup:
     """With no case, the last of what moves in the trace."""
     trace = trace.between(*(window(case, trace.timebase) if case else _activity(trace)))
     moving = {name: line for name, line in trace.lines.items() if len(line.edges)}
     lines = moving if moving and len(trace.lines) > 6 else trace.lines
     origin, tick = case.begin if case else trace.start, trace.timebase.tick
     x = svg.Scale(trace.start, trace.end, _LEFT, width - 24)
-    bottom = _TOP + _LANE * len(lines) + 4
+    labels = [label for label in labels if label.end > trace.start and label.begin < trace.end]
+    bottom = _TOP + _LANE * len(lines) + 4 + _LABELS * bool(labels)
     parts = svg.axis(
         svg.Scale((x.low - origin) * tick, (x.high - origin) * tick, x.first, x.last), _TOP, bottom, "s", width // 90
     )
@@ -37,6 +40,7 @@ def waveform(trace: Trace, case: Case | None, title: str, width: int = 860) -> M
     for lane, (name, line) in enumerate(lines.items()):
         high = _TOP + _LANE * lane + 8
         parts += [svg.text(_LEFT - 8, high + 13, name.upper(), "end", svg.INK), svg.path(_moves(line, x, high))]
+    parts += (part for label in labels for part in _label(label, x, bottom - _LABELS))
     return svg.picture(width, bottom + 38, title, parts)
 
 
@@ -99,6 +103,20 @@ def _marks(case: Case, timebase: Timebase, x: svg.Scale, bottom: float) -> Itera
     for place, (words, at) in enumerate(shown):
         yield svg.line(at, 22 + 12 * place, at, bottom, svg.INK, dashed=True)
         yield svg.text(at + 5, 28 + 13 * place, words, colour=svg.INK)
+
+
+def _label(label: Label, x: svg.Scale, top: float) -> Iterator[Markup]:
+    """A box with as much of its words as fit. All of them show where the pointer rests on it."""
+    left, right = x(label.begin), x(label.end)
+    parts = [
+        svg.element("title", f"{label.value} {label.meaning}"),
+        svg.box(left + 1, top, right - 1, top + 33, svg.SIGNAL, 0.12),
+    ]
+    for row, words in enumerate((label.value, label.meaning)):
+        fitting = [each for each in (words, words.removeprefix("select ")) if 0 < len(each) * _LETTER < right - left]
+        if fitting:
+            parts.append(svg.text((left + right) / 2, top + 14 + 14 * row, fitting[0], "middle", svg.INK, bold=not row))
+    yield svg.element("g", Markup().join(parts))
 
 
 def _moves(line: Line, x: svg.Scale, high: float) -> str:

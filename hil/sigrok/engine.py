@@ -110,7 +110,7 @@ class Recording:
 def chip_events(sheet: Datasheet, pieces: Iterable[Trace]) -> list[Event]:
     """What the decoders tell, in order of time. Each violation is an event of the kind "fault"."""
     if sheet.family not in _OUR_FAMILIES:
-        raise InputError(f"no sigrok decoder knows {sheet.part}; use --engine native")
+        raise InputError(f"--engine sigrok runs only the shipped decoders, and none is for {sheet.part}; leave it out")
     recording = Recording(pieces)
     stacks = chip_stacks(sheet, recording.edges, gsclk_runs=recording.edges.get("gsclk", 0) > 2)
     events = sorted(map(_event, recording.annotate(stacks)), key=lambda event: event.end)
@@ -132,4 +132,7 @@ def _event(annotation: Annotation) -> Event:
         annotation.end if kind in ("enable", "rail") else annotation.start, annotation.end, kind, annotation.text
     )
     violation = _VIOLATION.fullmatch(annotation.text)
-    return replace(event, kind="fault", text=violation[2], fields={"rule": violation[1]}) if violation else event
+    if not violation:
+        return event
+    start = annotation.end if violation[1] in ("seq.dropout", "seq.disabled") else event.start
+    return replace(event, start=start, kind="fault", text=violation[2], fields={"rule": violation[1]})

@@ -3,6 +3,7 @@
 from hil.analysis.buses import BusChoice
 from hil.analysis.listing import Decoded, Engine, event_record
 from hil.chips.datasheet import Datasheet
+from hil.errors import InputError
 from hil.formats.export import Resampled
 from hil.formats.source import Source
 from hil.sigrok.engine import chip_events
@@ -16,7 +17,12 @@ class SigrokEngine(Engine):
 
     def frames(self, source: Source, bus: BusChoice) -> Decoded:
         samples = Resampled(source)
-        return Decoded(bus_records(bus.name, bus.spi, samples.pieces()), samples.timebase.tick)
+        if bus.bits != 8:
+            raise InputError("the sigrok engine reads words of 8 bits only; use --engine native")
+        spi, pieces = bus.spi, samples.pieces()
+        if bus.name == "spi":
+            spi, pieces = bus.spi_format(source.capture, pieces)
+        return Decoded(bus_records(bus.name, spi, pieces), samples.timebase.tick)
 
     def events(self, source: Source, sheet: Datasheet) -> Decoded:
         samples = Resampled(source)

@@ -25,7 +25,9 @@ def view(capture: CaptureFile, sheet: Datasheet, on_note: Callable[[str], object
         gsclk_runs = "gsclk" in names and any(len(piece["gsclk"].edges) for piece in source.pieces())
         if not (shown and source.is_plain_session):
             shown, names = Path(scratch, f"{Path(capture.name).stem}.sr"), {role: role for role in names}
-            write_session(shown, Resampled(source).pieces())
+            samples, roles = Resampled(source), {channel: role for role, channel in source.channels.items()}
+            named = {roles.get(channel, channel.name): channel for channel in source.capture.channels}
+            write_session(shown, samples.pieces(), analog=samples.volts(named))
         write_text(setup, pulseview_setup(chip_stacks(sheet, names, gsclk_runs), names))
         for note in source.capture.notes:
             on_note(note)

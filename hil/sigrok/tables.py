@@ -5,6 +5,7 @@ from pathlib import Path
 from pprint import pformat
 
 from hil.buses.i2c import LEAST_LEAD, STALL_PERIODS
+from hil.buses.i2c_conditions import BRIDGED, EARLY_SHARE
 from hil.buses.pwm import SLOWEST_SINGLE_CYCLE
 from hil.chips import portable
 from hil.chips.catalog import Catalog, datasheet, i2c_specification
@@ -99,6 +100,8 @@ def _tables() -> dict[str, dict[str, object]]:
         "i2c_timing": {
             "LEAST_LEAD": LEAST_LEAD,
             "STALL_PERIODS": STALL_PERIODS,
+            "BRIDGED": BRIDGED,
+            "EARLY_SHARE": EARLY_SHARE,
             "SPEEDS": {
                 s.part: {**_limits(s, "i2c."), "unstretched_low": round(unstretched_low(s), 12)} for s in speeds
             },

@@ -90,3 +90,16 @@ def assignments(texts: Iterable[str], option: str) -> dict[str, str]:
 def plural(count: int, noun: str) -> str:
     """The count with its noun: "1 edge", or "1,200 edges"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def in_runs(names: Iterable[str]) -> str:
+    """Names with spaces between them, where three or more that count up are a run such as CS1-CS16."""
+    runs: list[list[str]] = []
+    following = None
+    for name in names:
+        if name != following:
+            runs.append([])
+        runs[-1].append(name)
+        numbered = re.fullmatch(r"(\D*)(\d+)", name)
+        following = numbered and f"{numbered[1]}{int(numbered[2]) + 1}"
+    return " ".join(f"{run[0]}-{run[-1]}" if len(run) > 2 else " ".join(run) for run in runs)

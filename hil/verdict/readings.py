@@ -15,7 +15,7 @@ class Readings:
     """Spans of a capture, each with a value: its length, one over its length, or one given in `values`.
 
     `limit` replaces the rule's own for these readings. With `doubtful`, it is not sure that the rule applies, so a
-    reading outside the limit is inconclusive.
+    reading outside the limit is inconclusive. `advice` says what would settle one where a faster capture would not.
     """
 
     rule: str
@@ -26,6 +26,7 @@ class Readings:
     spread: Floats | None = None
     limit: Limit | None = None
     doubtful: bool = False
+    advice: str = ""
 
     def __len__(self) -> int:
         return len(self.length)

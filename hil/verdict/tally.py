@@ -3,13 +3,16 @@
 import math
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from hil.trace.trace import Floats, Mask, Ticks, Timebase
 from hil.verdict.limit import Limit, Verdict
 from hil.verdict.readings import Readings
+from hil.verdict.spots import Spots
+
+_MOST_SPANS, _MOST_COUNTED = 10_000, 1 << 14
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,7 @@ class Case:
 
 
 class Tally:
-    """With `detailed`, it also keeps a histogram of values and every violation's span."""
+    """With `detailed`, it also keeps a histogram of values, the `spots` of all findings, and the first violations."""
 
     def __init__(self, rule: Rule, timebase: Timebase, detailed: bool = False) -> None:
         self.rule = rule
@@ -58,8 +61,10 @@ class Tally:
         self.undecided = 0
         self.worst: Case | None = None
         self.rate_needed: float | None = None
+        self.advice = ""  # What would settle an undecided case, other than a higher rate.
         self.histogram: Counter[float] = Counter()
         self.violation_spans: list[tuple[int, int]] = []
+        self.spots = Spots() if detailed else None
         self._detailed = detailed
 
     @property
@@ -85,9 +90,9 @@ class Tally:
         limit = readings.limit or self.rule.limit
         if limit.min == 0 and readings.kind == "time":
             limit = Limit(None, limit.max, limit.unit)  # No interval is negative, so zero is no margin to report.
-        if self._detailed:
-            self._record(readings.bounds(self.timebase)[0])
         extremes = readings.extremes()
+        if self._detailed:
+            self._record(readings, extremes)
         values, low, high = extremes.bounds(self.timebase)
         if limit.contains(low, high).all():
             self._consider(Verdict.PASS, extremes, values, limit)
@@ -100,9 +105,12 @@ class Tally:
             self._violated(broken.begin, broken.begin + broken.length)
             self._consider(Verdict.FAIL, broken, values[failed], limit)
         if unsure.any():
-            self.undecided += int(unsure.sum())
+            self._left_undecided(readings.begin[unsure])
             self._consider(Verdict.INCONCLUSIVE, readings[unsure], values[unsure], limit)
-            self._note_rate_needed(values[unsure], (high - low)[unsure] / 2, limit)
+            if readings.advice:
+                self.advice = readings.advice
+            else:
+                self._note_rate_needed(values[unsure], (high - low)[unsure] / 2, limit)
 
     def observe(self, broken: Mask, begin: Ticks, end: Ticks, detail: Callable[[int], str], sure: bool = True) -> None:
         """Count occurrences that have no value. `detail` describes the broken one at an index."""
@@ -113,29 +121,35 @@ class Tally:
         if sure:
             self._violated(begin[broken], end[broken])
         else:
-            self.undecided += int(broken.sum())
+            self._left_undecided(begin[broken])
         verdict = Verdict.FAIL if sure else Verdict.INCONCLUSIVE
         self._keep_if_worse(Case(verdict, int(begin[first]), int(end[first]), detail=detail(first)))
 
     def break_once(self, begin: int, end: int, detail: str) -> None:
         """The same for one occurrence, which is broken."""
         self.count += 1
-        self.violations += 1
-        if self._detailed:
-            self.violation_spans.append((begin, end))
+        self._violated(np.array([begin]), np.array([end]))
         self._keep_if_worse(Case(Verdict.FAIL, begin, end, detail=detail))
 
-    def doubt(self, rate_needed: float) -> None:
+    def doubt(self, rate_needed: float, advice: str = "") -> None:
         """Turn violations into open questions, as the capture may have missed the pulses that explain them."""
         if self.verdict is Verdict.FAIL:
             self.undecided += self.violations
             self.violations = 0
-            self.rate_needed = max(self.rate_needed or 0, rate_needed)
+            self.rate_needed = max(self.rate_needed or 0, rate_needed) or None
+            self.advice = advice or self.advice
 
     def _violated(self, begin: Ticks, end: Ticks) -> None:
         self.violations += len(begin)
-        if self._detailed:
-            self.violation_spans += zip(begin.tolist(), end.tolist(), strict=True)
+        if self.spots:
+            self.spots.add(begin)
+            room = max(_MOST_SPANS - len(self.violation_spans), 0)
+            self.violation_spans += zip(begin[:room].tolist(), end[:room].tolist(), strict=True)
+
+    def _left_undecided(self, begin: Ticks) -> None:
+        self.undecided += len(begin)
+        if self.spots:
+            self.spots.add(begin)
 
     def _consider(self, verdict: Verdict, readings: Readings, values: Floats, limit: Limit) -> None:
         index = int(np.minimum(values - limit.low, limit.high - values).argmin())
@@ -156,10 +170,23 @@ class Tally:
         factor = float(np.max(2 * np.where(np.isfinite(doubts), doubts, values) / gaps))
         self.rate_needed = max(self.rate_needed or 0, _round_up(max(factor, 2) / self.timebase.resolution))
 
-    def _record(self, values: Floats) -> None:
+    def _record(self, readings: Readings, extremes: Readings) -> None:
+        """To three digits. Lengths are whole ticks and mostly few, so they are counted before they are rounded."""
+        counts = np.ones(1, np.int64) * len(readings)
+        if readings.kind == "given":
+            counts = np.ones(len(readings), np.int64)
+        elif extremes.length[0] == extremes.length[1]:
+            readings = replace(readings, length=extremes.length[:1])
+        elif 0 <= extremes.length[0] < extremes.length[1] < _MOST_COUNTED:
+            counts = np.bincount(readings.length)
+            readings, counts = replace(readings, length=np.flatnonzero(counts)), counts[counts > 0]
+        else:
+            lengths, counts = np.unique(readings.length, return_counts=True)
+            readings = replace(readings, length=lengths)
+        values = readings.bounds(self.timebase)[0]
         scale = 10.0 ** (np.floor(np.log10(np.maximum(np.abs(values), 1e-12))) - 2)
-        bins, counts = np.unique(np.round(values / scale) * scale, return_counts=True)
-        self.histogram.update(dict(zip(bins.tolist(), counts.tolist(), strict=True)))
+        bins, place = np.unique(np.round(values / scale) * scale, return_inverse=True)
+        self.histogram.update(dict(zip(bins.tolist(), np.bincount(place, counts).astype(int).tolist(), strict=True)))
 
 
 def _round_up(rate: float) -> float:

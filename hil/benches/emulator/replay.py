@@ -102,10 +102,13 @@ class _Replayer:
         self._assume(chip, frame.follower, frame.guessed)
         if account:
             self._teach(chip, account)
+        before = dict(chip.registers)
         answers = self._send_i2c(circuit, frame) if on_i2c else self._send_spi(circuit, frame)
         circuit.forget()
         if account:
             self._compare(chip, frame, account, answers)
+        else:
+            chip.registers.update(before)  # The real chip refused the frame.
 
     def _circuit(self, device: int) -> Circuit:
         if device not in self._circuits:
@@ -145,6 +148,7 @@ class _Replayer:
             self._result.acks["agree" if emulated == real else "differ"] += 1
             if emulated != real:
                 self._differ(frame, "ack", self._sheet.map.select(sent[1])[0] if place else None, bool(real), emulated)
+                break  # After that the two chips are not in one state.
         if frame.read:
             answers = bytes(master.read(left > 1) for left in range(len(frame.answers or b"") or 1, 0, -1))
         master.stop()

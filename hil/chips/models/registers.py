@@ -35,7 +35,9 @@ class RegisterModel(Model):
     @property
     def in_force(self) -> dict[int, int]:
         """The registers as the sinks have them, which on a part with an update latch is as they last were latched."""
-        return self.registers if self._latched is None else self._latched
+        if self._latched is None:
+            return self.registers
+        return self._latched | {at: self.registers[at] for at, cell in self.sheet.map.cells.items() if cell.at_once}
 
     def _power_on_value(self, register: Register) -> int:
         if register.default is not None:

@@ -3,11 +3,13 @@
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
 from hil.buses.pwm import EdgeMemory
+from hil.buses.ringing import ringing_advice, rings
 from hil.chips.datasheet import Datasheet
 from hil.chips.ratings import has_ratings, past_ratings
 from hil.trace.quantity import plural, show
@@ -18,9 +20,13 @@ from hil.verdict.tally import Rule, Tally
 Currents = Mapping[str, float | None]
 SAMPLING_RULE = "capture.rate"
 _VOLTAGE_RULES = ("i2c.t_rise", "i2c.t_fall", "i2c.v_low", "i2c.v_high")
+_KEPT = "Each line is taken to keep its level there, which may hide a fault or make one up"
+_GAPS = Rule("capture.gaps", "known levels throughout", "the capture", causes=(_KEPT, _KEPT))
+_NO_SCALE = "The test bench has no timescale. Set one, or if a unit of time is a known step, give --samplerate"
+_TIMES = Rule("capture.times", "times that mean something", "the capture", causes=(_NO_SCALE, _NO_SCALE))
 
 
-@dataclass
+@dataclass(slots=True)
 class Event:
     """Something that the chip did, from tick `start` to tick `end`. `currents` are the sinks' after it, in amperes."""
 
@@ -94,9 +100,9 @@ class Protocol:
     def finish(self) -> None:
         """The capture has ended."""
         if self.undersampled:
-            needed = self.tallies[SAMPLING_RULE].rate_needed or 0
+            sampling = self.tallies[SAMPLING_RULE]
             for tally in self.tallies.values():
-                tally.doubt(needed)
+                tally.doubt(sampling.rate_needed or 0, sampling.advice)
         if "board.limit" in self.tallies:
             problems = [*past_ratings(self.sheet), *self.board_problems()]
             self.tallies["board.limit"].count += not problems and any(each.count for each in self.tallies.values())
@@ -107,19 +113,22 @@ class Protocol:
         """A family's own ways in which the board asks for more than the part is rated for."""
         return []
 
-    def distrust(self, why: str) -> None:
-        """For some of the capture the levels are not known, so nothing in it is sure."""
-        for rule, tally in self.tallies.items():
-            if rule != "board.limit":
+    def distrust(self, why: str, rule: Rule = _GAPS) -> None:
+        """Something that `rule` names is amiss with the capture as a whole, so nothing in it is sure."""
+        for key, tally in self.tallies.items():
+            if key != "board.limit":
                 tally.doubt(0)
-        cause = "Each line is taken to keep its level there, which may hide a fault or make one up"
-        tally = Tally(
-            Rule("capture.gaps", "known levels throughout", "the capture", causes=(cause, cause)), self.timebase
-        )
+        tally = self.tallies[rule.id] = Tally(rule, self.timebase)
         start = np.zeros(1, np.int64)
         tally.observe(start == 0, start, start, lambda _: why, sure=False)
-        self.tallies[tally.rule.id] = tally
         self.undersampled = True
+
+    def unjudge_times(self, why: str) -> None:
+        """The capture's times mean nothing."""
+        for key, tally in self.tallies.items():
+            if tally.rule.limit.unit in ("s", "Hz"):
+                self.tallies[key] = Tally(tally.rule, self.timebase)
+        self.distrust(why, _TIMES)
 
     def devices(self) -> list[dict[str, Any]]:
         """The state of each device at the end of what was fed, ready for JSON."""
@@ -131,13 +140,17 @@ class Protocol:
 
     def drain(self) -> list[Event]:
         """The events since the last call, in the order that they end."""
-        events, self._events = sorted(self._events, key=lambda event: event.end), []
+        events, self._events = sorted(self._events, key=attrgetter("end")), []
         return events
 
     def tell(self, event: Event) -> None:
         """Keep an event for `drain`, but only when narrating."""
         if self.narrating:
             self._events.append(event)
+
+    def tell_all(self, events: Iterable[Event]) -> None:
+        """The same for many."""
+        self._events += events if self.narrating else ()
 
     def measure(self, measured: Iterable[Readings]) -> None:
         """Give readings to their rules' tallies. Those with no such rule, or no limit, are dropped."""
@@ -174,7 +187,10 @@ class Protocol:
             cause = "Pulses may have been missed, so neither the data nor the faults found can be trusted"
             rule = Rule(SAMPLING_RULE, "enough samples per clock", "the capture's sample rate", causes=(cause, cause))
             self.tallies[SAMPLING_RULE] = Tally(rule, self.timebase)
-            self.tallies[SAMPLING_RULE].rate_needed = float(f"{2 / shortest:.2g}")
         detail = f"{clock} has pulses of one sample, {show(self.timebase.resolution, 's')}"
         tally = self.tallies[SAMPLING_RULE]
+        if rings(edges, self.timebase):
+            tally.advice = ringing_advice(self.timebase)
+        else:
+            tally.rate_needed = float(f"{2 / shortest:.2g}")
         tally.observe(single[single], edges[:-1][single], edges[1:][single], lambda _: detail, sure=False)

@@ -1,10 +1,9 @@
 """An I2C register device, and the bare bus."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
-from hil.buses.arrays import members
 from hil.buses.i2c import I2cDecoder, I2cFrames
 from hil.buses.infer import infer_i2c
 from hil.chips.datasheet import Datasheet
@@ -16,7 +15,7 @@ from hil.trace.quantity import parse
 from hil.trace.trace import Mask, Ticks, Trace
 from hil.verdict.readings import Readings
 
-CUT = "cut by the capture's start or end, of which only the timing is judged"
+CUT = "cut by the capture's start or end, of which only whole intervals and the whole bytes of a read are judged"
 FOREIGN = "for other devices left alone"
 
 
@@ -45,7 +44,7 @@ class I2cBusProtocol(Protocol):
         return rule.startswith("i2c.")
 
     def prepare(self) -> None:
-        self._decoder = I2cDecoder(unstretched_low(self.sheet))
+        self._decoder = I2cDecoder(unstretched_low(self.sheet), self._take_part)
         self._lead: list[Readings] = []
 
     def feed(self, piece: Trace) -> None:
@@ -58,6 +57,14 @@ class I2cBusProtocol(Protocol):
             self.take_frames(frames)
         self.measure(self._lead)
         super().finish()
+
+    def _take_part(self, frame: I2cFrames | None, timing: Iterable[Readings]) -> None:
+        if frame is None or self.concerns_us(int(frame.head[0]) >> 1):
+            self.measure(timing)
+
+    def concerns_us(self, address: int) -> bool:
+        """Whether a frame to this address is judged."""
+        return True
 
     def take_frames(self, frames: I2cFrames) -> None:
         """Judge a batch of decoded frames. On a bare bus, every one counts."""
@@ -108,6 +115,9 @@ class I2cProtocol(RegisterProtocol, I2cBusProtocol):
         super().feed(piece)
         self.catch_up()
 
+    def concerns_us(self, address: int) -> bool:
+        return address in self.addresses
+
     def take_frames(self, frames: I2cFrames) -> None:
         address, addressed = frames.head >> 1, frames.sizes > 0
         ours = addressed & np.isin(address, self.addresses)
@@ -116,6 +126,8 @@ class I2cProtocol(RegisterProtocol, I2cBusProtocol):
         broken_off = ~addressed & np.any([frames.may_address(each) for each in self.addresses], axis=0)
         # A spurious clock in the address byte hides whom a frame was for.
         concerns_us = ours | ((mistaken | broken_off) & frames.complete) | (frames.glitched & frames.malformed)
+        for frame, *_ in frames.stalls:
+            concerns_us[frame] |= broken_off[frame]
         self.skipped[FOREIGN] += int((~concerns_us).sum())
         self.judge_bus(frames, concerns_us)
 
@@ -132,9 +144,9 @@ class I2cProtocol(RegisterProtocol, I2cBusProtocol):
         self._take_ours(frames, np.flatnonzero(ours & (~read | self.sheet.interface.readable)), read)
 
     def _take_ours(self, frames: I2cFrames, index: Ticks, reads: Mask) -> None:
-        frame, place = members(frames.sizes)
-        unanswered = (frames.acks == 0) & ((place == 0) | ~reads[frame])
-        nacked = np.bincount(frame[unanswered], minlength=len(frames))[index] > 0
+        unanswered = np.flatnonzero(frames.acks == 0)
+        frame = np.searchsorted(frames.first, unanswered, "right") - 1
+        nacked = np.isin(index, frame[(unanswered == frames.first[frame]) | ~reads[frame]])
         start, end, read, heard = frames.start[index], frames.end[index], reads[index], frames.answered[index]
         complete, malformed = frames.complete[index], frames.malformed[index]
         disabled = self.judge_enable(start, end)

@@ -11,12 +11,17 @@ from hil.chips.datasheet import Datasheet
 from hil.chips.facts import Register
 from hil.chips.portable import words
 from hil.chips.portable.follower import Account, Follower
+from hil.chips.portable.register_map import holds
 from hil.chips.protocols.base import Currents, Event, Protocol, in_milliamps
+from hil.chips.protocols.retelling import Reteller, Unit, Writes
 from hil.chips.protocols.skimming import Skimmer, Transfers
 from hil.trace.trace import NO_TICKS, Line, Mask, Ticks, Trace
+from hil.verdict.tally import Rule
 
 Registers = dict[int, int]
 _ON_EVERY_WRITE = ("reg.unknown", "reg.incomplete", "reg.read_only", "reg.test_mode")
+_OTHER_MAP = "In that mode the registers are elsewhere, or bursts move otherwise. Describe it in a chip file of its own"
+_MODE = Rule("dev.mode", "a mode that the chip's file describes", "`assumes` in its file", causes=(_OTHER_MAP,) * 2)
 
 
 class Followed(NamedTuple):
@@ -38,17 +43,24 @@ class RegisterProtocol(Protocol):
     """A device is known by its index in `addresses`. `enabled` is the enable's level, as far as it was followed."""
 
     listener: Callable[[Followed], None] | None = None
+    told_in: Unit | None = None
+    """What each line of `describe` is about, in a family whose words for a write depend on nothing else."""
 
     def prepare(self) -> None:
         self.addresses = sorted(self.sheet.interface.addresses) or [0] * int(self.sheet.board.get("chain", 1))
         self.enabled = True
-        self.skims = not self.narrating
+        self.can_skim = self.skims = not self.narrating or bool(self.told_in and not self.detailed)
+        devices = [self._address(device) for device in range(len(self.addresses))]
+        self._reteller = (
+            Reteller(self.sheet, self.told_in, devices, self._words_for) if self.narrating and self.told_in else None
+        )
         self._fresh = self.sheet.choice("fresh") == "yes"
         self._followers: dict[int, Follower] = {}
         self._skimmer = Skimmer(self.sheet.map, len(self.addresses))
         self._due: list[tuple[int, Callable[[], None]]] = []
         self._enable = Line(1, NO_TICKS)
         self._cases: Counter[str] = Counter()
+        self._left_the_map = ""
 
     def at(self, tick: int, action: Callable[[], None]) -> None:
         """Do this after the frames that have ended by that tick of the present piece, and before the others."""
@@ -106,6 +118,8 @@ class RegisterProtocol(Protocol):
     def finish(self) -> None:
         super().finish()
         self.catch_up()
+        if self._left_the_map:
+            self.distrust(f"{self._left_the_map}, a mode that the chip's file does not describe", _MODE)
 
     def followers(self) -> list[tuple[int, Follower]]:
         """Each device that has had a frame, in order."""
@@ -122,7 +136,10 @@ class RegisterProtocol(Protocol):
         skimmed = None
         if self.skims and self._skimmer.is_usable and not self.listener:
             skimmed = self._skimmer.skim(transfers, self.plain_writes(transfers))
-            self._cases.update(dict.fromkeys(_ON_EVERY_WRITE, int(skimmed.plain.sum())) | {"reg.range": skimmed.ranged})
+            self._cases.update(dict.fromkeys(_ON_EVERY_WRITE, int(skimmed.plain.sum())))
+            self._cases["reg.range"] += int(skimmed.lows.sum())
+            if self._reteller:
+                self.tell_all(self._reteller.events(transfers, skimmed))
         self._due.sort(key=lambda due: due[0])
         places = np.searchsorted(transfers.end, [tick for tick, _ in self._due], "right").tolist()
         due = [(place, action) for place, (_, action) in zip(places, self._due, strict=True) if place < count]
@@ -177,6 +194,10 @@ class RegisterProtocol(Protocol):
         for rule, _, _, text in account.findings:
             self._cases[rule] -= 1
             self.find(rule, start, end, text)
+        if (assumed := self.sheet.map.access.assumes) and not self._left_the_map:
+            values = self._followers[device].values
+            broken = [each.bits[0][0] for each in assumed if holds([each], values) is False]
+            self._left_the_map = f"{self.name(broken[0])} is 0x{values[broken[0]]:02X}" if broken else ""
         if self.narrating and (account.accesses or account.commands):
             self._narrate(device, start, end, account)
 
@@ -187,9 +208,6 @@ class RegisterProtocol(Protocol):
             "registers": {listed[address].name: value for _, address, value, _ in account.accesses},
         }
         currents = self.currents(follower.in_force) if self.detailed else None
-        prefix = ""
-        if len(self.addresses) > 1:
-            prefix = f"{self.addresses[device]:02X}h: " if self.sheet.interface.addresses else f"chip {device + 1}: "
         if type(self).describe is RegisterProtocol.describe:
             lines = [(read, text) for _, read, text in words.told(follower, account, self.sheet.full_scale)]
         else:
@@ -197,7 +215,16 @@ class RegisterProtocol(Protocol):
             read = any(access[3] for access in account.accesses)
             lines = [(read, text) for text in self.describe(accesses, read, follower.values)]
         for read, text in lines:
-            self.tell(Event(start, end, "read" if read else "write", prefix + text, fields, currents))
+            self.tell(Event(start, end, "read" if read else "write", self._prefix(device) + text, fields, currents))
+
+    def _prefix(self, device: int) -> str:
+        if len(self.addresses) == 1:
+            return ""
+        return f"{self.addresses[device]:02X}h: " if self.sheet.interface.addresses else f"chip {device + 1}: "
+
+    def _words_for(self, device: int, writes: Writes) -> str:
+        accesses = [(self.sheet.register_at[address], value) for address, value in writes]
+        return self._prefix(device) + next(self.describe(accesses, False, dict(writes)))
 
     def describe(self, accesses: Sequence[tuple[Register, int]], read: bool, state: Mapping[int, int]) -> Iterator[str]:
         """What one frame did, for a family that has words of its own. `state` is the device's after the frame."""
@@ -226,7 +253,8 @@ class RegisterProtocol(Protocol):
     def notes(self) -> list[str]:
         guessed = any(follower.guesses for follower in self._followers.values())
         remark = "the capture does not show whether auto-increment is on, so bursts are taken to move on"
-        return super().notes() + [remark] * guessed
+        astray = f"{self._left_the_map}, which the chip's file does not describe, so what follows may be misread"
+        return super().notes() + [remark] * guessed + [astray] * bool(self._left_the_map)
 
     def name(self, register: int) -> str:
         """A register's name from its address, or words such as "register 0x1F" where none is listed."""

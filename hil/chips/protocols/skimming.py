@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hil.buses.arrays import members, offsets
 from hil.chips.portable.follower import Follower
@@ -31,18 +32,21 @@ class Transfers:
     size: Ticks
     sent: Bytes
     answers: Bytes | None
-    acks: Ticks | None = None
+    acks: NDArray[np.int8] | None = None
 
 
 @dataclass(frozen=True)
 class Skimmed:
-    """The `plain` frames break no rule and set nothing off. Those before frame k made the first `bounds[k]` writes."""
+    """The `plain` frames break no rule and set nothing off. Those before frame k made the first `bounds[k]` writes.
+
+    Each of `lows` is a write to the lower half of a ranged word, whose upper half is the next write.
+    """
 
     plain: Mask
     bounds: list[int]
     cells: Ticks
     values: Bytes
-    ranged: int
+    lows: Mask
 
 
 class Skimmer:
@@ -56,6 +60,7 @@ class Skimmer:
         self._plain = np.zeros(512, np.bool_)
         for address, cell in register_map.cells.items():
             self._plain[address] = bool(cell.writable) and not (cell.reserved or cell.effect) and cell.mirrors is None
+        self._plain[[bits[0] for condition in access.assumes for bits in condition.bits]] = False
         # For the lower register of a ranged word, the masks of its two bytes. Any other ranged field is not plain.
         self._is_low, self._is_high, self._high_mask = np.zeros((3, 512), np.uint8)
         for field in (field for field in register_map.fields.values() if field.ranged):
@@ -91,7 +96,7 @@ class Skimmer:
             kept = plain[frame]
             frame, registers, values, lows = frame[kept], registers[kept], values[kept], lows[kept]
         bounds = offsets(np.where(plain, counts, 0)).tolist()
-        return Skimmed(plain, bounds, transfers.device[frame] * 256 + registers, values, int(lows.sum()))
+        return Skimmed(plain, bounds, transfers.device[frame] * 256 + registers, values, lows)
 
     def hold(self, skimmed: Skimmed, first: int, after: int) -> None:
         """Take up the plain frames from number `first` up to `after`. Of two values for one cell the later stays."""

@@ -1,6 +1,6 @@
 """An SPI register device: an optional device address, a register, then data. One bit of the first byte means read."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from hil.buses.arrays import members
 from hil.buses.i2c import LEAST_LEAD
 from hil.buses.infer import infer_spi
 from hil.buses.spi import SpiDecoder, SpiFormat, SpiFrames
+from hil.buses.spi_mode import shown_mode
 from hil.chips.datasheet import Datasheet
 from hil.chips.protocols.i2c import CUT, FOREIGN
 from hil.chips.protocols.registers import RegisterProtocol
@@ -17,6 +18,7 @@ from hil.trace.trace import Mask, Trace
 from hil.verdict.readings import Readings
 
 BUS_LINES = ("clk", "mosi", "cs")
+_CLOCKS_FOR_THE_MODE = 1000
 
 
 class SpiProtocol(RegisterProtocol):
@@ -40,13 +42,18 @@ class SpiProtocol(RegisterProtocol):
 
     def prepare(self) -> None:
         super().prepare()
-        self._decoder = SpiDecoder(SpiFormat(self.sheet.interface.mode))
+        self._decoder = SpiDecoder(SpiFormat(self.sheet.interface.mode), on_part=self._take_part)
+        self._other_mode: str | None = None
+        self._clocks_seen = 0
         self._lead: list[Readings] = []
 
     def feed(self, piece: Trace) -> None:
         self.watch_enable(piece)
         if "clk" in self.lines:
             self.watch_sampling(piece, "clk", "spi.t_low", "spi.t_high")
+            if self._clocks_seen < _CLOCKS_FOR_THE_MODE:
+                self._clocks_seen += len(piece["clk"].edges) // 2
+                self._other_mode = self._other_mode or shown_mode(piece, 0).against(self.sheet.interface.mode)
             for frames in self._decoder.feed(piece):
                 self._take_frames(frames)
         self.catch_up()
@@ -57,11 +64,21 @@ class SpiProtocol(RegisterProtocol):
         self.measure(self._lead)
         super().finish()
 
+    def notes(self) -> list[str]:
+        return super().notes() + ([self._other_mode] if self._other_mode else [])
+
+    def _take_part(self, frame: SpiFrames, timing: Iterable[Readings]) -> None:
+        access = self.sheet.map.access
+        assert frame.mosi is not None
+        target = int(frame.mosi[0]) & ~(access.read_bit | access.write_bit)
+        if not (frame.start[0] and access.addresses) or target in self.addresses:
+            self.measure(timing)
+
     def _take_frames(self, frames: SpiFrames) -> None:
         access = self.sheet.map.access
         assert frames.mosi is not None
         first = frames.first[:-1]
-        head = np.append(frames.mosi, 0)[first].astype(np.int64)
+        head = np.append(frames.mosi, np.uint8(0))[first].astype(np.int64)
         target = head & ~(access.read_bit | access.write_bit)
         # Where the capture starts inside a frame, its first byte is not an address.
         begun = frames.complete | (frames.start > 0)

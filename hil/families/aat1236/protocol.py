@@ -10,6 +10,8 @@ from hil.chips.protocols.i2c import I2cProtocol
 class Aat1236Protocol(I2cProtocol):
     """Tells each frame as one event, with the step and the lit sinks of each group."""
 
+    told_in = "frame"
+
     def describe(self, accesses: Sequence[tuple[Register, int]], read: bool, state: Mapping[int, int]) -> Iterator[str]:
         written = {register.name for register, _ in accesses}
         yield "; ".join(phrase for group in "AB" for phrase in self._group(group, written, state))

@@ -16,6 +16,23 @@ from hil.verdict.readings import Readings, intervals, rates
 LEAST_CLOCKS, SLOWEST_PHASE = 8, 200e-6
 # On a slow GSCLK, VSYNC's longest period is this many times that of a whole count.
 SLOW_FRAME = 1.5
+# A pulse this short, and this near to an edge of the bus, is that edge's echo.
+_ECHO = 25e-9
+
+
+def _without_echoes(piece: Trace) -> Line:
+    """GSCLK without its pulses, if nearly all of them are echoes. A frame brings enough of those to look like a run."""
+    line, near = piece["gsclk"], max(piece.timebase.ticks(_ECHO), 1.5 * piece.timebase.uncertainty)
+    pulses = np.flatnonzero(np.diff(line.edges) <= near)
+    pulses = pulses[np.diff(pulses, prepend=-2) > 1]
+    echoes = np.zeros(len(pulses), np.bool_)
+    for bus in (piece[name].edges for name in ("clk", "mosi", "miso", "cs") if name in piece.lines):
+        echoes |= np.searchsorted(bus, line.edges[pulses] + near, "right") > np.searchsorted(
+            bus, line.edges[pulses] - near
+        )
+    if 2 * echoes.sum() < 0.8 * len(line.edges):
+        return line
+    return Line(line.initial, np.delete(line.edges, np.append(pulses[echoes], pulses[echoes] + 1)))
 
 
 class FrameTiming:
@@ -51,6 +68,8 @@ class FrameTiming:
 
     def _without_blips(self, piece: Trace, final: bool) -> Trace:
         """With only those edges of GSCLK that belong to a run. One that may yet become a run is held back."""
+        if "gsclk" in piece.lines and not self.on_gsclk:
+            piece = replace(piece, lines={**piece.lines, "gsclk": _without_echoes(piece)})
         piece = join([*self._held, piece.only(("vsync", "gsclk", "en"))])
         self._held = []
         if "gsclk" not in piece.lines or self._timebase == "gsclk" or not len(piece["gsclk"].edges):

@@ -21,6 +21,8 @@ from hil.verdict.tally import Tally
 class Aat2400Protocol(SpiProtocol):
     """Also judges VSYNC and GSCLK, which a capture may have without the bus."""
 
+    told_in = "value"
+
     @classmethod
     def roles(cls, sheet: Datasheet) -> tuple[str, ...]:
         return (*super().roles(sheet), "vsync", "gsclk", "fault")
@@ -34,6 +36,8 @@ class Aat2400Protocol(SpiProtocol):
         super().prepare()
         self._frames = FrameTiming(self.sheet)
         self._stillness = Stillness()
+        self._counts_per_frame = layout.facts(self.sheet).counts_per_frame
+        self._rows = {name: re.findall(r"(\D+)(\d*)", name)[0] for name in self.sheet.registers}
         self._fault_pin: bool | None = None
 
     def feed(self, piece: Trace) -> None:
@@ -44,7 +48,7 @@ class Aat2400Protocol(SpiProtocol):
             changes = self._frames.pauses(piece)
             for tick, since, longest in changes:
                 self.at(tick, partial(self._on_vsync, tick, since, longest))
-            self.skims = not (self.narrating or changes or self._stillness.since is not None)
+            self.skims = self.can_skim and not changes and self._stillness.since is None
         super().feed(piece)
         self._judge_stillness(piece.end)
 
@@ -112,12 +116,12 @@ class Aat2400Protocol(SpiProtocol):
         }
 
     def describe(self, accesses: Sequence[tuple[Register, int]], read: bool, state: Mapping[int, int]) -> Iterator[str]:
-        texts = (self._words(register, value, read, state) for register, value in accesses)
+        texts = [self._words(register, value, read, state) for register, value in accesses]
         return (("read " if read else "") + text for text in dict.fromkeys(texts))
 
     def _words(self, register: Register, value: int, read: bool, state: Mapping[int, int]) -> str:
         sheet, name = self.sheet, register.name
-        row, n = re.findall(r"(\D+)(\d*)", name)[0]
+        row, n = self._rows[name]
         if row == "DOT":
             return f"{name} = {value}: {milliamps(sheet.full_scale * sheet.fraction(value))}"
         if row in ("GS", "DLY") and (word := layout.word(sheet, row + n, state)) is not None:
@@ -137,7 +141,7 @@ class Aat2400Protocol(SpiProtocol):
         return f"{name} = 0x{value:02X}"
 
     def _share(self, counts: int) -> float:
-        return counts / layout.facts(self.sheet).counts_per_frame
+        return counts / self._counts_per_frame
 
 
 PROTOCOL = Aat2400Protocol
