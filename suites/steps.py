@@ -124,7 +124,7 @@ def scope_a_start(bench, node, unit, key, start):
     longest = bench.datasheet.limit(key).max
     if unit == "V":
         drained(bench, node, [])
-    with bench.scope(node, unit, longest / 200) as shot:
+    with bench.scope(node, unit, longest / 400) as shot:
         start()
         bench.wait(4 * longest)
     return shot

@@ -63,7 +63,9 @@ def test_the_suites_pass_and_skip_only_what_no_such_rig_can_do(part):
     wanted = [
         line.partition("would run with ")[2][:-1] for line in done.stdout.splitlines() if "would run with" in line
     ]
-    assert set(wanted) <= {capability.value for capability in ONLY_AN_EMULATOR}
+    # The AAT2400's rig has a relay to tie off only one of its sinks.
+    lacking = (*ONLY_AN_EMULATOR, *[Capability.LED_FAULTS] * part.startswith("aat240"))
+    assert set(wanted) <= {capability.value for capability in lacking}
 
 
 @pytest.mark.parametrize(
@@ -122,7 +124,8 @@ def test_an_adapter_and_an_analyzer_alone_run_what_they_can(tmp_path, part, leas
     done = run("hil", "test", part, "--bench", virtual(tmp_path, part, "mine.toml"), "--nominal")
     assert (done.returncode, f"would run with {Capability.CURRENT.value}" in done.stdout) == (0, True), done.stdout
     [row] = [line.split() for line in done.stdout.splitlines() if line.startswith(part)]
-    assert (row[1], int(row[4]) >= least) == ("partly", True)
+    passed, partly = int(row[4]), int(row[-1])
+    assert (row[1], passed + partly >= least) == ("partly", True)
 
 
 def test_a_stalled_burst_is_sent_again_and_the_chip_not_blamed(tmp_path):
@@ -234,7 +237,7 @@ def test_what_the_rig_cannot_or_may_not_do_is_named(tmp_path):
             bench.play(pattern("en", [*burst(2, 0.3e-6, 2e-6, 0.5), (0, 1e-3)]))
         with pytest.raises(MissingCapability, match="WAVEFORM"):
             chip.set_duty(0.01, 100e3)
-        with pytest.raises(MissingCapability, match="TEMPERATURE"):
+        with pytest.raises(MissingCapability, match="absolute maximum"):
             bench.set_temperature(170)
         with pytest.raises(Refused, match="rated"):
             bench.set_supply(7)

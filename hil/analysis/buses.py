@@ -3,15 +3,11 @@
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from itertools import chain
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hil.buses import infer
-from hil.buses.i2c import I2cDecoder
-from hil.buses.pwm import PwmDecoder
 from hil.buses.ringing import ringing_advice, rings
-from hil.buses.s2cwire import S2cDecoder, S2cLimits
 from hil.buses.spi import SpiDecoder, SpiFormat, SpiFrames
 from hil.buses.spi_mode import shown_mode
 from hil.errors import InputError, unknown
@@ -19,7 +15,12 @@ from hil.formats.capture import Capture
 from hil.formats.source import Source, Wanted
 from hil.trace.trace import Trace, join
 
-_ROLES = {"i2c": I2cDecoder.lines, "spi": SpiDecoder.lines, "s2cwire": ("en",), "pwm": ("pwm",)}
+if TYPE_CHECKING:
+    from hil.buses.i2c import I2cDecoder
+    from hil.buses.pwm import PwmDecoder
+    from hil.buses.s2cwire import S2cDecoder, S2cLimits
+
+_ROLES = {"i2c": ("scl", "sda"), "spi": SpiDecoder.lines, "s2cwire": ("en",), "pwm": ("pwm",)}
 _SPI_SETTINGS: dict[str, tuple[str, ...]] = {
     "mode": ("0", "1", "2", "3"),
     "bit_order": ("msb", "lsb"),
@@ -34,7 +35,7 @@ _OUTRUN = (
 )
 
 
-def _s2cwire_limits() -> S2cLimits:
+def _s2cwire_limits() -> "S2cLimits":
     """S²Cwire has no specification of its own, so a bare bus gets the AAT1402's limits."""
     from hil.chips.catalog import datasheet
     from hil.chips.protocols.s2cwire import s2c_limits
@@ -70,6 +71,8 @@ class BusChoice:
         return Wanted(self.roles, self._missing, self._infer)
 
     def _infer(self, trace: Trace) -> dict[str, str]:
+        from hil.buses import infer
+
         if self.name == "s2cwire":
             return infer.infer_s2cwire(trace, _s2cwire_limits())
         if self.name == "i2c":
@@ -106,10 +109,8 @@ class BusChoice:
                 capture.note("with no select line, bytes are counted from the first clock; see --map cs=")
             spi, pieces = self.spi_format(capture, pieces)
             decoder = SpiDecoder(spi, self.bits)
-        elif self.name == "s2cwire":
-            decoder = S2cDecoder(_s2cwire_limits())
         else:
-            decoder = I2cDecoder() if self.name == "i2c" else PwmDecoder()
+            decoder = self._decoder()
         for piece in chain(pieces, [None]):
             if piece and self.name in _CLOCKS:
                 _note_sampling(capture, _CLOCKS[self.name], piece)
@@ -118,6 +119,16 @@ class BusChoice:
                     capture.note(_OUTRUN)
                 records = frames.records()
                 yield from records if self.bits == 8 else (each | {"word_bits": self.bits} for each in records)
+
+    def _decoder(self) -> "I2cDecoder | S2cDecoder | PwmDecoder":
+        """Imported late, as start-up is much of the time that a short capture takes."""
+        from hil.buses.i2c import I2cDecoder
+        from hil.buses.pwm import PwmDecoder
+        from hil.buses.s2cwire import S2cDecoder
+
+        if self.name == "s2cwire":
+            return S2cDecoder(_s2cwire_limits())
+        return I2cDecoder() if self.name == "i2c" else PwmDecoder()
 
 
 def _note_sampling(capture: Capture, clock: str, piece: Trace) -> None:

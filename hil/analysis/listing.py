@@ -4,7 +4,10 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import islice
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from hil.analysis.buses import BusChoice
 from hil.analysis.opening import CaptureFile, Watch
@@ -16,7 +19,7 @@ if TYPE_CHECKING:
     from hil.chips.protocols.base import Event
 
 Record = dict[str, Any]
-_BATCH = 256
+_BATCH = 1024
 
 
 @dataclass
@@ -133,7 +136,10 @@ def _in_seconds(records: list[Record], tick: float | None) -> list[Record]:
             record.update(start=None, end=None, start_sample=record["start"], end_sample=record["end"])
         return records
     picoseconds = tick * 1e12  # Rounding to whole ones keeps float noise out of the listing.
-    for record in records:
-        record["start"] = round(record["start"] * picoseconds) / 1e12
-        record["end"] = round(record["end"] * picoseconds) / 1e12
+    starts, ends = (
+        (np.round(np.array(list(map(itemgetter(side), records)), np.float64) * picoseconds) / 1e12).tolist()
+        for side in ("start", "end")
+    )
+    for record, start, end in zip(records, starts, ends, strict=True):
+        record["start"], record["end"] = start, end
     return records

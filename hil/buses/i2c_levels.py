@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hil.buses.arrays import members
+from hil.trace.analog import means
 from hil.trace.trace import Floats, Probe, Ticks, Trace
 from hil.verdict.readings import Readings, intervals
 
@@ -32,7 +33,8 @@ class ClockedLevels:
             if scl.initial:
                 rises = np.append(piece.start if self._rose is None else self._rose, rises)
             sda = replace(sda, probe=_means(probe, rises[: len(scl.falls)], scl.leaving(scl.falls), scl.falls))
-            self._held, self._rose = probe.last(_MOST_HELD_SAMPLES), int(rises[-1]) if scl.final else None
+            self._rose = int(rises[-1]) if scl.final else None
+            self._held = probe.between(self._rose or 0, piece.end).last(_MOST_HELD_SAMPLES) if scl.final else None
         return replace(piece, lines={"scl": scl, "sda": sda})
 
 
@@ -44,8 +46,7 @@ def _means(probe: Probe, begin: Ticks, end: Ticks, labels: Ticks) -> Probe:
         np.searchsorted(probe.ticks, begin + (share * (end - begin)).astype(np.int64)) for share in _SETTLED
     )
     first = np.minimum(first, len(probe.ticks) - 1)
-    after, sums = np.maximum(after, first + 1), np.append(0, np.cumsum(probe.volts))
-    return replace(probe, ticks=labels, volts=(sums[after] - sums[first]) / (after - first))
+    return replace(probe, ticks=labels, volts=means(probe.volts, first, np.maximum(after, first + 1)))
 
 
 def electrical(window: Trace, start: Ticks, end: Ticks) -> Iterator[tuple[Readings, Ticks]]:

@@ -127,17 +127,16 @@ class SpiFrames:
     def records(self) -> Iterator[dict[str, Any]]:
         """Each frame as a dictionary, timed in ticks. A data line that was not captured is None."""
         first = self.first.tolist()
-        mosi, miso = (None if data is None else data.data for data in (self.mosi, self.miso))
-        columns = (self.start, self.end, self.bits, self.complete)
-        for k, (start, end, bits, complete) in enumerate(zip(*(c.tolist() for c in columns), strict=True)):
-            yield {
-                "start": start,
-                "end": end,
-                "mosi": None if mosi is None else mosi[first[k] : first[k + 1]].tolist(),
-                "miso": None if miso is None else miso[first[k] : first[k + 1]].tolist(),
-                "bits": bits,
-                "complete": complete,
-            }
+        spans = list(map(slice, first, first[1:]))
+        data = (
+            [None] * len(spans) if words is None else map(words.tolist().__getitem__, spans)
+            for words in (self.mosi, self.miso)
+        )
+        columns = (each.tolist() for each in (self.start, self.end, self.bits, self.complete))
+        return (
+            {"start": start, "end": end, "mosi": mosi, "miso": miso, "bits": bits, "complete": complete}
+            for mosi, miso, start, end, bits, complete in zip(*data, *columns, strict=True)
+        )
 
 
 @dataclass

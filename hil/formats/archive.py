@@ -39,6 +39,16 @@ class Archive:
             raise self._damaged(f"{member} is larger than {most >> 20} MB")
         return b"".join(self.blocks(member)).decode(errors="replace")
 
+    def fingerprint(self, member: str) -> tuple[int, int, bytes] | None:
+        """Equal only for members with the same content. None for one that is not packed small."""
+        info = self.members[member]
+        if info.compress_size > 1 << 16 or info.compress_type != zipfile.ZIP_DEFLATED:
+            return None
+        try:
+            return info.file_size, info.CRC, b"".join(self._raw(info, BLOCK))
+        except (struct.error, OSError, ValueError, OverflowError):
+            return None  # Inflating it says what is wrong.
+
     def blocks(self, member: str, block: int = BLOCK) -> Iterator[bytes]:
         """A member's bytes, `block` at most at a time. Its checksum is checked only after the last."""
         info = self.members[member]

@@ -27,7 +27,7 @@ def _by_arrow(block: bytes, separator: str, columns: list[int]) -> list[Floats] 
         table = csv.read_csv(
             pyarrow.BufferReader(block),
             csv.ReadOptions(use_threads=False, block_size=len(block) + 1, autogenerate_column_names=True),
-            csv.ParseOptions(separator, quote_char=False),
+            csv.ParseOptions(delimiter=separator, quote_char=False),
             csv.ConvertOptions(column_types=types, include_columns=list(types), null_values=[]),
             pyarrow.system_memory_pool(),
         )

@@ -14,9 +14,11 @@ from hil.files import replacing
 from hil.formats.archive import BLOCK, Archive
 from hil.formats.capture import MAX_CHANNELS, Capture, Channel
 from hil.trace import quantity
+from hil.trace.ahead import mapped_ahead
 from hil.trace.samples import EdgeFinder, packed, sample_width
-from hil.trace.trace import Floats, Ticks, Trace
+from hil.trace.trace import Floats, Line, Ticks, Trace, join
 
+_MOST_EDGES_AHEAD, _MOST_IDLE_KINDS = 300_000, 64
 _ESCAPES = {"s": " ", "n": "\n", "t": "\t", "r": "\r"}
 
 
@@ -65,12 +67,46 @@ class SigrokSession(Capture):
         self.channels.sort(key=lambda channel: channel.index)
 
     def logic(self, wanted: Mapping[str, Channel]) -> Iterator[Trace]:
-        finder = EdgeFinder({name: channel.index for name, channel in wanted.items()}, self._width, self.timebase)
-        for block in self._blocks(self._base):
-            if trace := finder.feed(block):
-                yield trace
-        if not finder.position:
+        bits, members = {name: channel.index for name, channel in wanted.items()}, self._members(self._base)
+        sizes = [self._archive.members[member].file_size for member in members]
+        if not sum(sizes) >= self._width > 0:
             raise self.refuse("it holds no samples. Record it again")
+        if len(members) > 1 and all(size and not size % self._width for size in sizes):
+            yield from self._member_by_member(members, bits)
+            return
+        finder = EdgeFinder(bits, self._width, self.timebase)
+        yield from filter(None, map(finder.feed, self._blocks(self._base)))
+
+    def _member_by_member(self, members: list[str], bits: Mapping[str, int]) -> Iterator[Trace]:
+        """Several at once. Idle ones are packed to the same bytes, and only the first of those is inflated."""
+        idle: dict[tuple[int, int, bytes], list[Trace]] = {}
+
+        def traces(member: str) -> Iterable[Trace]:
+            key = self._archive.fingerprint(member)
+            if key and key in idle:
+                return idle[key]
+            finder = EdgeFinder(bits, self._width, self.timebase)
+            coming, found, edges = filter(None, map(finder.feed, self._archive.blocks(member, self._block))), [], 0
+            for trace in coming:
+                found.append(trace)
+                if (edges := edges + trace.edge_count) > _MOST_EDGES_AHEAD:
+                    return chain(found, coming)  # The rest of a busy member waits, or it would take much memory.
+            if key and len(idle) < _MOST_IDLE_KINDS and not edges:
+                idle[key] = found = [join(found)]
+            return found
+
+        levels: dict[str, int] = {}
+        position = 0
+        for done, found in enumerate(mapped_ahead(traces, members), 1):
+            for trace in found:
+                lines = {}
+                for name, line in trace.lines.items():
+                    level, edges = levels.get(name, line.initial), line.edges + position
+                    lines[name] = Line(level, edges if level == line.initial else np.append(position, edges))
+                    levels[name] = line.final
+                yield Trace(lines, position + trace.start, position + trace.end, self.timebase)
+            position += trace.end
+            self.progress = done / len(members)
 
     def volts(self, channel: Channel) -> Iterator[tuple[Ticks, Floats]]:
         position, pending = 0, b""

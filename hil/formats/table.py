@@ -24,7 +24,7 @@ from hil.trace.trace import Floats, Ticks, Timebase, Trace
 Values = NDArray[np.float32] | NDArray[np.uint8]
 """A row for each column of the table."""
 Parsed = tuple[Floats, Values]
-_HEADER_LINES = 400
+_HEADER_LINES, _BLOCK = 400, 3 << 20
 
 # Beyond this a float64 of seconds no longer holds picoseconds.
 _FLOAT_SECONDS = 4000
@@ -39,7 +39,7 @@ class Table(Capture):
     def __init__(self, text: TextFile, rate: float | None) -> None:
         super().__init__(text.name)
         self._text = text
-        blocks, head = text.blocks(), b""
+        blocks, head = text.blocks(_BLOCK), b""
         while head.count(b"\n") < _HEADER_LINES and (block := next(blocks, None)):
             head += block
         lines = head.split(b"\n", _HEADER_LINES)[:-1]
@@ -191,13 +191,16 @@ class Table(Capture):
             return np.empty(0, np.int64)
         counts_samples = self._layout.counts_samples
         times = column * self._layout.time_scale
-        largest = float(np.abs(times).max())
+        largest = float(max(times.max(), -times.min()))
         if not largest <= (_OVERLOAD if counts_samples else _FLOAT_SECONDS):
             return None
         self._origin = Decimal(times[0]) if self._origin is None else self._origin
         self._largest_time = max(self._largest_time, largest)
-        ticks = (times - float(self._origin)) / (1 if counts_samples else PICOSECOND)
-        return np.round(ticks).astype(np.int64) if np.abs(ticks).max() < LAST_TICK else None
+        if abs(self._origin) > _OVERLOAD or not (counts_samples or abs(self._origin) <= _FLOAT_SECONDS):
+            return None
+        times -= float(self._origin)
+        times /= 1 if counts_samples else PICOSECOND
+        return np.rint(times, out=times).astype(np.int64)
 
     def _cells(self, block: bytes, first_line: int) -> tuple[Ticks, Values, list[int]]:
         """Cell by cell, for units, dates, quotes and gaps, and to name what is wrong. Also gives each row's line."""

@@ -35,11 +35,11 @@ class TextFile:
         """Bytes from `blocks` as text. What cannot be decoded is replaced."""
         return data.decode("cp1252" if self._encoding == "cp1252" else "utf-8", errors="replace")
 
-    def blocks(self) -> Iterator[bytes]:
+    def blocks(self, size: int = BLOCK) -> Iterator[bytes]:
         """Each ends with a line feed, has no other line ends, and has ASCII as ASCII."""
         decoder = codecs.getincrementaldecoder(self._encoding)(errors="replace")
         pending, total = b"", 0
-        for data in self._raw(self._block):
+        for data in self._raw(size if self._block == BLOCK else self._block):
             first, total = not total, total + len(data)
             if total > MAX_TEXT_BYTES:
                 raise InputError(
@@ -48,7 +48,8 @@ class TextFile:
             data = pending + (decoder.decode(data).encode() if self._is_wide else data)
             data = data.removeprefix(codecs.BOM_UTF8) if first else data
             # A carriage return at the very end may be half of a line end.
-            cut = max(data.rfind(b"\n"), data.rfind(b"\r", 0, len(data) - 1)) + 1
+            feed = data.rfind(b"\n")
+            cut = max(feed, data.rfind(b"\r", feed + 1, len(data) - 1)) + 1
             pending = data[cut:]
             if len(pending) > MAX_LINE_BYTES:
                 raise InputError(f"{self.name}: a line is longer than the limit of 1 MB, so this is no text capture")

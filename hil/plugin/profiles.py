@@ -2,6 +2,7 @@
 
 import math
 import sys
+from contextlib import ExitStack
 from typing import Any
 
 import hypothesis
@@ -69,16 +70,17 @@ class ChipMachine(RuleBasedStateMachine):
 
         def build() -> ChipMachine:
             machine = cls.__new__(cls)
-            machine.bench, machine._session = bench, bench.fresh()
-            machine.chip = machine._session.__enter__()
-            machine.__init__()  # type: ignore[misc]
+            # Hypothesis calls no teardown for a machine that could not be made.
+            with ExitStack() as session:
+                machine.bench, machine.chip = bench, session.enter_context(bench.fresh())
+                machine.__init__()  # type: ignore[misc]
+                machine._session = session.pop_all()
             return machine
 
         run_state_machine_as_test(hypothesis.seed(_seed(bench))(build), settings=bench_settings(bench))  # type: ignore[arg-type]
 
-    _session: Any
+    _session: ExitStack
 
     def teardown(self) -> None:
-
         # Hypothesis calls this while a failure is on its way up, which the traffic check must know.
         self._session.__exit__(*sys.exc_info())

@@ -4,6 +4,7 @@ import csv
 from collections.abc import Callable
 from functools import lru_cache
 from itertools import chain, repeat
+from operator import itemgetter
 from typing import IO, Any
 
 import msgspec
@@ -34,12 +35,19 @@ def write_listing(out: IO[str], listing: Listing, style: str) -> None:
         elif style == "csv":
             writer.writerows([_cell(name, record.get(name)) for name in columns] for record in batch)
         else:
-            out.write("".join(_line(record, listing.kind) for record in batch))
+            out.write(_lines(batch, _WORDS[listing.kind], listing.timed))
 
 
-def _line(record: Record, kind: str) -> str:
-    when = f"sample {record['start_sample']:>10}" if record["start"] is None else f"{record['start'] * 1e3:12.4f} ms"
-    return f"{when}  {_WORDS[kind](record)}{'' if record.get('complete', True) else '  (cut by the capture)'}\n"
+def _lines(records: list[Record], words: Callable[[Record], str], timed: bool) -> str:
+    starts = list(map(itemgetter("start" if timed else "start_sample"), records))
+    # A frame often has several lines.
+    when = {start: f"{start * 1e3:12.4f} ms" if timed else f"sample {start:>10}" for start in set(starts)}
+    return "".join(
+        [
+            f"{when[start]}  {words(record)}{'' if record.get('complete', True) else '  (cut by the capture)'}\n"
+            for start, record in zip(starts, records, strict=True)
+        ]
+    )
 
 
 @lru_cache(maxsize=1024)

@@ -111,6 +111,15 @@ def _stays_at_each_level(blocks: Volts, middle: float) -> bool:
     return 2 * min(above, below) >= _LEAST_RUN * flips > 0
 
 
+def means(volts: Floats, first: Ticks, after: Ticks) -> Floats:
+    """Of the samples from each index `first` up to its `after`, which is greater and within the samples."""
+    if not len(first):
+        return np.empty(0)
+    last = after - 1
+    sums: Floats = np.where(last > first, np.add.reduceat(volts, np.column_stack([first, last]).ravel())[::2], 0)
+    return (sums + volts[last]) / (after - first)
+
+
 def switched(
     blocks: Volts, lower: float, upper: float, at_arrival: bool = False, is_faint: bool = False
 ) -> Iterator[tuple[Line, int]]:
@@ -123,11 +132,15 @@ def switched(
         carried, end = len(ticks), int(new_ticks[-1]) + 1
         ticks, volts = np.append(ticks, new_ticks), np.append(volts, new_volts)
         untold = untold.last(_MOST_HELD_SAMPLES).followed_by(new_ticks, new_volts)
-        decided = np.flatnonzero((volts <= lower) | (volts >= upper))
+        # Only the first and the last sample of each stay beyond a threshold matter.
+        side = (volts >= upper).view(np.int8) * 2 - (volts <= lower).view(np.int8)
+        turns = np.flatnonzero(side[1:] != side[:-1])
+        decided = np.concatenate([[0], np.column_stack([turns, turns + 1]).ravel(), [len(side) - 1]])
+        decided = decided[side[decided] != 0]
         if not len(decided):
             ticks, volts = ticks[-1:], volts[-1:]
             continue
-        high = volts[decided] >= upper
+        high = side[decided] > 0
         level = int(high[0]) if level is None else level
         flips = np.flatnonzero(high[1:] != high[:-1])
         flips = flips[decided[flips + 1] >= carried]
@@ -135,8 +148,7 @@ def switched(
         # The resting level is the mean over the later half of the phase, short of where it began to move.
         span = np.clip((left - np.append(edge_at, reached[:-1])) // 2, 1, _RESTING_SAMPLES)
         until = left - np.minimum(reached - left, span // 2)
-        since, sums = np.clip(left - span, 0, until - 1), np.append(0, np.cumsum(volts))
-        shape = np.column_stack([ticks[left], ticks[reached], (sums[until] - sums[since]) / (until - since)])
+        shape = np.column_stack([ticks[left], ticks[reached], means(volts, np.clip(left - span, 0, until - 1), until)])
         edges = ticks[reached] if at_arrival else (ticks[left] + ticks[reached] + 1) // 2
         known_until = int(ticks[decided[-1]]) + 1
         yield Line(level, edges, shape, untold.between(0, known_until)), known_until

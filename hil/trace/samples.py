@@ -27,6 +27,8 @@ class EdgeFinder:
         if not count:
             return None
         samples = np.frombuffer(data, np.uint8, count * self._width).reshape(count, self._width)
+        if data.startswith(memoryview(data)[self._width :]):
+            samples = samples[:1]  # Each is as the one before it, which is most of a long capture.
         lines: dict[str, Line] = {}
         for byte in {bit // 8 for bit in self._bits.values()}:
             masks = {name: 1 << bit % 8 for name, bit in self._bits.items() if bit // 8 == byte}

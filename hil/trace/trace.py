@@ -65,6 +65,8 @@ class Probe:
 
     def followed_by(self, ticks: Ticks, volts: Floats) -> "Probe":
         """With these later samples."""
+        if not len(self.ticks):
+            return replace(self, ticks=ticks, volts=volts)
         return replace(self, ticks=np.append(self.ticks, ticks), volts=np.append(self.volts, volts))
 
 

@@ -1,10 +1,9 @@
 """Many measurements of one rule at once."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hil.trace.trace import Floats, Mask, Ticks, Timebase
 from hil.verdict.limit import Limit
@@ -44,7 +43,7 @@ class Readings:
     def bounds(self, timebase: Timebase) -> tuple[Floats, Floats, Floats]:
         """Each value in SI units, and the least and the most that it can truly be."""
         if self.values is not None:
-            spread: NDArray[Any] | float = 0.0 if self.spread is None else self.spread
+            spread: Floats | float = 0.0 if self.spread is None else self.spread
             return self.values, self.values - spread, self.values + spread
         seconds = np.maximum(self.length, 0) * timebase.tick
         least, most = np.maximum(seconds - timebase.resolution, 0), seconds + timebase.resolution

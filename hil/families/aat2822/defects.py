@@ -119,6 +119,22 @@ class RailsKeepItLit(PanelModel):
             self.awake_since = lit_since if self.pins["en"] else None
 
 
+@DEFECTS.add("any-history", "does not start again once EN has been high and low")
+class StartsOnce(PanelModel):
+    """Only a new supply clears it."""
+
+    _has_run = False
+
+    def reset(self) -> None:
+        super().reset()
+        self._has_run = False
+
+    def on_edge(self, pin: str, level: int) -> None:
+        if not (pin == "en" and level and self._has_run):
+            super().on_edge(pin, level)
+        self._has_run |= pin == "en" and not level
+
+
 @DEFECTS.add("pump-start", "has no soft start on VGL")
 class AbruptPump(PanelModel):
     """The rail is there as soon as its turn comes."""
