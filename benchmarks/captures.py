@@ -5,6 +5,7 @@ import zipfile
 import numpy as np
 
 CHUNK = 4 << 20
+I2C_FRAME_SAMPLES = 1790
 
 
 def write_session(path, names, rate, blocks):

@@ -141,21 +141,48 @@ def text(scratch):
         )
 
 
-def scaling(scratch):
-    for count in (200_000, 2_000_000):
-        ours = timed(HIL, "check", captures.spi(scratch / "long.sr", count), "--chip", "aat2400", repeats=2)
-        print(
-            f"| `check --chip aat2400`, {count:,} frames | | {ours.seconds:.2f} s | | {ours.megabytes:.0f} MB |",
-            flush=True,
-        )
+def volts(scratch):
+    path = captures.scope_table(scratch / "scope.csv", 5_000_000)
+    ours = timed(HIL, "check", path, "--chip", "aat1236", repeats=3)
+    theirs = sigrok("-I", "csv:column_formats=t,2a:header=true", "-i", path, "-O", "null", repeats=2)
+    whole = [frame["data"] for frame in frames(path, "i2c") if frame["complete"]]
+    agree = whole == [[0x00, 0x4B]] * (5_000_000 // captures.I2C_FRAME_SAMPLES)
+    row(f"reading {path.stat().st_size / 1e6:.0f} MB of an oscilloscope's CSV", ours, theirs, agree)
+
+
+def alone(what, run, plain=None):
+    against = f", {run.seconds / plain.seconds:.1f} times the plain check" if plain else ""
+    print(f"| {what} | | {run.seconds:.2f} s{against} | | {run.megabytes:.0f} MB |", flush=True)
+
+
+def soak(scratch):
+    path = captures.spi(scratch / "spi.sr", 200_000)
+    plain = timed(HIL, "check", path, "--chip", "aat2400", repeats=3)
+    page = timed(HIL, "check", path, "--chip", "aat2400", "--html", scratch / "page.html", repeats=3)
+    alone("`check --chip aat2400`, 200,000 frames", plain)
+    alone("the same with `--html`", page, plain)
+    alone("`decode --chip aat2400` on the same", timed(HIL, "decode", path, "--chip", "aat2400", repeats=3), plain)
+    path = captures.spi(scratch / "long.sr", 2_000_000)
+    alone("`check --chip aat2400`, 2,000,000 frames", timed(HIL, "check", path, "--chip", "aat2400", repeats=1))
+
+
+def endless(scratch):
+    path = captures.endless(scratch / "hung.sr", "i2c", 40_000_000)
+    alone("`check --bus i2c`, one frame of 40 million edges", timed(HIL, "check", path, "--bus", "i2c", repeats=1))
+    path = captures.endless(scratch / "tied.sr", "spi", 40_000_000)
+    alone("`decode --bus spi`, the same with a select tied low", timed(HIL, "decode", path, "--bus", "spi", repeats=1))
+    for samples in (10_000_000, 100_000_000):
+        path = captures.analog_session(scratch / "analog.sr", samples)
+        run = timed(HIL, "check", path, "--chip", "aat1236", repeats=1)
+        alone(f"`check --chip aat1236`, two analog lines of {samples // 10**6} million samples", run)
 
 
 def commands(scratch):
-    for what, run in (
-        ("`--help`", timed(HIL, "--help", repeats=20)),
-        ("`test`, all 15 parts at one corner, on one core", timed("taskset", "-c", "0", HIL, "test", repeats=1)),
-    ):
-        print(f"| {what} | | {run.seconds:.2f} s | | {run.megabytes:.0f} MB |", flush=True)
+    alone("`--help`", timed(HIL, "--help", repeats=20))
+
+
+def suites(scratch):
+    alone("`test`, all 15 parts, on one core", timed("taskset", "-c", "0", HIL, "test", repeats=1))
 
 
 if __name__ == "__main__":
@@ -163,6 +190,6 @@ if __name__ == "__main__":
         "| hil | sigrok-cli takes | hil takes | Times faster | hil's peak memory |\n| --- | ---: | ---: | ---: | ---: |"
     )
     with tempfile.TemporaryDirectory() as folder:
-        for section in (real, dense, text, scaling, commands):
+        for section in (real, dense, text, volts, soak, endless, commands, suites):
             if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
                 section(Path(folder))

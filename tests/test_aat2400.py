@@ -88,8 +88,8 @@ def test_the_practical_range_is_judged_on_whole_words(frames, verdict):
 @pytest.mark.parametrize(
     ("part", "frame", "failed"),
     [
-        ("aat2400", "A0F6AA00000000", {"reg.test_mode"}),
-        ("aat2400", "A0C2" + "00" * 16, {"reg.read_only"}),
+        ("aat2400", "A0F6AA00000000", {"reg.test_mode", "reg.unknown"}),
+        ("aat2400", "A0C2" + "00" * 16, {"reg.read_only", "reg.unknown"}),
         ("aat2400", "A0E804", set()),
         ("aat2400", "A020FF", {"reg.unknown"}),
         ("aat2400", "A0C0", {"reg.incomplete"}),

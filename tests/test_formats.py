@@ -111,7 +111,7 @@ def test_a_zip_that_lies_about_its_size_is_refused_unread(tmp_path):
 def test_the_fast_way_through_a_table_reads_as_python_does_or_declines(times):
     rows = logic_rows("".join(f"{time},0,1\n" for time in times).encode(), ",", 2, timed=True)
     if all(re.fullmatch(r"-?\d{1,2}\.\d{7}", time) for time in times) or rows:
-        assert (rows[0].tolist(), rows[1].tolist()) == (list(map(float, times)), [[0, 1]] * len(times))
+        assert (rows[0].tolist(), rows[1].T.tolist()) == (list(map(float, times)), [[0, 1]] * len(times))
 
 
 def test_a_gap_in_the_recording_cannot_pass(tmp_path):

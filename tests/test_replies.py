@@ -216,3 +216,73 @@ def test_a_replay_that_compares_nothing_is_no_pass(tmp_path):
     assert replayed(tmp_path, answered("A10000/000012"), "aat2400")[0] == 3
     assert replayed(tmp_path, answered("A10000/00007F"), "aat2400", "--set", "fresh=yes")[0] == 0
     assert hil("replay", tmp_path / "a.sr", "--chip", "aat1402").returncode == 2
+
+
+def test_echoes_of_the_bus_are_no_gsclk():
+    trace = answered(*LIT)
+    rises = trace["clk"].rises
+    found = analyse("aat2400", with_lines(trace, gsclk=(0, *np.sort(np.append(rises, rises + 10)))))
+    assert found.rules["gsclk.t_high"] == "not-observed"
+
+
+def test_a_frame_that_stands_still_in_its_address():
+    def draw(master):
+        master.start()
+        for bit in (0, 1, 1):
+            master.bit(bit)
+        master._wait(5e-3)
+
+    assert verdicts("aat1236", i2c_trace(draw=draw), 50e6) == {"i2c.stalled": "warn"}
+
+
+def own_chip(folder, interface, registers, rest=""):
+    rows = "".join(f'{name} = {{ {row}, source = "Map" }}\n' for name, row in registers.items())
+    (folder / "datasheet.toml").write_text(
+        'schema = 1\nfamily = "own"\ntitle = "Own"\ndescription = "A test"\ndocument = "Own"\n'
+        'supply = { nominal = "3.3 V", absolute_max = "5 V" }\n'
+        f'interface = {{ bus = "i2c", addresses = [0x20]{interface} }}\n[registers]\n{rows}{rest}[requirements]\n'
+        '"i2c.f_scl" = { source = "Bus", max = "400 kHz" }\n'
+        '"i2c.t_low" = { source = "Bus", min = "1.3 us" }\n"i2c.t_high" = { source = "Bus", min = "0.6 us" }\n'
+        + ('full-scale = { title = "Full scale", source = "Table", min = "9 mA", max = "11 mA" }\n' if rest else "")
+    )
+
+    def check(*writes, draw=None):
+        trace = i2c_trace(*(I2cMessage(0x20, bytes.fromhex(each)) for each in writes), draw=draw)
+        done = hil("check", saved(folder / "x.sr", trace), "--chip", "own", "--chip-path", folder, "--format", "json")
+        assert done.stdout, done.stderr
+        result = json.loads(done.stdout)
+        return result | {"rules": {row["id"]: row["verdict"] for row in result["rules"]}}
+
+    return check
+
+
+def test_no_byte_of_a_burst_vanishes(tmp_path):
+    port = own_chip(tmp_path, ", register_byte = false", {"PORT": "address = 0"})
+    assert port("FFFE")["devices"][0]["registers"] == {"PORT": 0xFE}
+    (tmp_path / "other").mkdir()
+    assert own_chip(tmp_path / "other", "", {"LAST": "address = 4"})("041122")["rules"]["reg.unknown"] == "fail"
+
+
+def test_a_mode_that_the_file_does_not_describe_is_undecided(tmp_path):
+    check = own_chip(tmp_path, ', assumes = "!CTRL[7]"', {"CTRL": "address = 0"})
+    assert (check("0001")["verdict"], check("0080", "0000")["verdict"]) == ("pass", "inconclusive")
+
+
+def test_a_register_may_act_without_an_update(tmp_path):
+    registers = {"ON": "address = 0, at_once = true", "PWM": "address = 1", "GO": "address = 2, updates = true"}
+    rest = '[current]\nfull_scale = "10 mA"\n[sinks]\nOUT = { level = "PWM", enable = "ON[0]" }\n'
+    check = own_chip(tmp_path, "", registers, rest)
+    for last, milliamps in (("0100", 10), ("0000", 0)):
+        assert check("0001FF00", last)["devices"][0]["current_ma"] == {"OUT": milliamps}
+
+
+def test_a_constant_register_is_known_from_the_start(tmp_path):
+    def draw(master):
+        for byte in (0x40, 0x41):
+            master.start()
+            master.write(byte)
+            master.write(0)
+        master.stop()
+
+    check = own_chip(tmp_path, "", {"ID": "address = 0, default = 0xE5, writable = 0, volatile = false"})
+    assert check(draw=draw)["rules"]["reg.default"] == "fail"

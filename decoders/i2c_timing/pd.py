@@ -145,10 +145,10 @@ class Decoder(Timed, srd.Decoder):
             scl, sda, enable = clock, data, enabled
 
     def on_move_while_high(self, now: int, level: bool) -> None:
-        """Between bytes a STOP or a START is due, so there it is data only on a bus that has shown early data."""
+        """Between bytes a START may be due, so a fall there is data only on a bus that has shown early data."""
         frame = self.frame
         in_frame = frame and not frame.is_lead and frame.rises and self.condition is None
-        if in_frame and (len(frame.rises) % 9 != 1 or self.moves_early):
+        if in_frame and (level or len(frame.rises) % 9 != 1 or len(frame.rises) == 1 or self.moves_early):
             bridged = max(self.judge.samples(BRIDGED), 1) if self.samplerate else 1
             reach = int(min(bridged, (now - self.rose) * EARLY_SHARE / (1 - EARLY_SHARE)))
             self.early = (now, now + reach) if reach else None

@@ -9,11 +9,12 @@ import numpy as np
 
 from hil.buses.ringing import ringing_advice, rings
 from hil.buses.spi import SpiDecoder, SpiFormat, SpiFrames
-from hil.buses.spi_mode import shown_mode
+from hil.buses.spi_mode import Opening
 from hil.errors import InputError, unknown
 from hil.formats.capture import Capture
 from hil.formats.source import Source, Wanted
-from hil.trace.trace import Trace, join
+from hil.trace.quantity import show
+from hil.trace.trace import Trace
 
 if TYPE_CHECKING:
     from hil.buses.i2c import I2cDecoder
@@ -27,8 +28,9 @@ _SPI_SETTINGS: dict[str, tuple[str, ...]] = {
     "cs_active": ("low", "high"),
 }
 _SPI_SETTINGS["bits"] = ("8", *(str(bits) for bits in range(2, 65) if bits != 8))
-_EDGES_FOR_THE_MODE = 2000
 _CLOCKS = {"i2c": "scl", "spi": "clk"}
+_OTHER_MODE = "some frames seem to be in another SPI mode"
+_FOLLOW = "leave out --set mode to follow the traffic"
 _OUTRUN = (
     "MOSI moves faster than the clock can explain. Either the sample rate is too low and clocks are missing, "
     "or the line has glitches, which --deglitch removes"
@@ -85,16 +87,16 @@ class BusChoice:
 
     def spi_format(self, capture: Capture, pieces: Iterator[Trace]) -> tuple[SpiFormat, Iterator[Trace]]:
         """With the mode that the first traffic shows, unless one was given; and the pieces, none of them used up."""
-        head: list[Trace] = []
+        head, opening = [], Opening()
         for piece in pieces:
             head.append(piece)
-            clocks, edges = sum(len(each["clk"].edges) for each in head), sum(each.edge_count for each in head)
-            if clocks > _EDGES_FOR_THE_MODE or edges > 500 * _EDGES_FOR_THE_MODE:
+            opening.add(piece)
+            if opening.is_enough:
                 break
-        shown, pieces = shown_mode(join(head), self.spi.select_level), chain(head, pieces)
+        shown, pieces = opening.shown(self.spi.select_level), chain(head, pieces)
         if self._mode_is_given:
             if contradiction := shown.against(self.spi.mode):
-                capture.note(f"{contradiction}; leave out --set mode to follow the traffic")
+                capture.note(f"{contradiction}; {_FOLLOW}")
             return self.spi, pieces
         how = "as the traffic shows" if shown.phase is not None else "as the traffic does not show another"
         capture.note(f"read in SPI mode {shown.mode}, {how}; --set mode chooses")
@@ -115,10 +117,20 @@ class BusChoice:
             if piece and self.name in _CLOCKS:
                 _note_sampling(capture, _CLOCKS[self.name], piece)
             for frames in decoder.feed(piece) if piece else decoder.finish():
-                if isinstance(frames, SpiFrames) and frames.outrun:
-                    capture.note(_OUTRUN)
+                if isinstance(frames, SpiFrames):
+                    self._note_doubts(capture, frames)
+                elif getattr(frames, "has_halfway_bit", False):
+                    capture.note("SDA is neither low nor high at some clocks, so bits may be misread; see `hil check`")
                 records = frames.records()
                 yield from records if self.bits == 8 else (each | {"word_bits": self.bits} for each in records)
+
+    def _note_doubts(self, capture: Capture, frames: SpiFrames) -> None:
+        if frames.outrun:
+            capture.note(_OUTRUN)
+        if not any(_OTHER_MODE in note or _FOLLOW in note for note in capture.notes):
+            for tick in frames.start[frames.in_another_mode][:1].tolist():
+                when = f"sample {tick}" if capture.rate_problem else show(capture.timebase.seconds(tick), "s", 7)
+                capture.note(f"{_OTHER_MODE}, and may be misread; the first is at {when}")
 
     def _decoder(self) -> "I2cDecoder | S2cDecoder | PwmDecoder":
         """Imported late, as start-up is much of the time that a short capture takes."""

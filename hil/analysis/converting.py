@@ -43,11 +43,17 @@ def convert(capture: CaptureFile, out: Path, watch: Watch = lambda capture: None
         # Also for a VCD, as PulseView makes a sample of every unit of its timescale.
         samples = Resampled(source, limited=is_session)
         if is_session:
-            write_session(out, samples.pieces(), source.capture.synthetic, analog=samples.volts(source.channels))
+            write_session(
+                out,
+                samples.pieces(),
+                source.capture.synthetic,
+                analog=samples.volts(source.channels),
+                origin=source.capture,
+            )
         else:
             write_vcd(out, samples.pieces(), exact=not source.capture.timebase.uncertainty)
-            if any(channel.analog for channel in source.channels.values()):
-                source.capture.note("a VCD has the analog channels as logic alone; a .sr file keeps their volts too")
+            if source.capture.doubts or any(channel.analog for channel in source.channels.values()):
+                source.capture.note("a VCD keeps neither volts nor doubts, so judge the original, or convert it to .sr")
     return Converted(count, 1 / samples.timebase.tick, source.capture.notes + source.capture.doubts)
 
 

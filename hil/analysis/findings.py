@@ -111,7 +111,9 @@ def finding(tally: Tally) -> list[tuple[str, str]]:
         ("source", rule.source),
     ]
     if tally.verdict is Verdict.INCONCLUSIVE and tally.rate_needed:
-        lines.append(("to settle", f"capture at {show(tally.rate_needed, 'Hz')} or faster, or leave more margin"))
+        faster = f"capture at {show(tally.rate_needed, 'Hz')} or faster"
+        on_it = f"it reads as just its limit, and if it truly is, no rate can tell: leave some margin. If not, {faster}"
+        lines.append(("to settle", on_it if case.margin == 0 else f"{faster}, or leave more margin"))
     if tally.verdict is Verdict.INCONCLUSIVE and tally.advice:
         lines.append(("to settle", tally.advice))
     if tally.verdict is not Verdict.INCONCLUSIVE or case.value is None:

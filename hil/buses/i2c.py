@@ -30,7 +30,8 @@ class I2cFrames:
     Frame k's bytes, its address byte first, are `data[first[k]:first[k + 1]]`. An ack is 1, 0, or -1 if the frame
     ended before that clock. Each of `timing` comes with the frame that each reading belongs to. `lead` is the
     clock's timing in a frame whose START the capture missed. Each of `stalls` is a frame, the ticks between which it
-    stood still in a byte, and the clocks that the byte had had.
+    stood still in a byte, and the clocks that the byte had had. A halfway bit is one at which SDA's voltage
+    was neither low nor high.
     """
 
     start: Ticks
@@ -45,6 +46,7 @@ class I2cFrames:
     timing: list[tuple[Readings, Ticks]]
     lead: list[Readings]
     stalls: list[tuple[int, int, int, int]]
+    has_halfway_bit: bool = False
 
     def __len__(self) -> int:
         return len(self.start)
@@ -234,7 +236,10 @@ class I2cDecoder:
         ]
         lead = [] if self._reported_until else self._lead(window, int(times[0]) if len(times) else window.end)
         stalls = list(_stalls(scl, start, end))
-        return I2cFrames(start, end, complete, clocks, head, glitched, offsets(sizes), data, acks, timing, lead, stalls)
+        lows = (each.values for each, _ in timing if each.rule == "i2c.v_low" and each.values is not None)
+        halfway = any(sda.probe and (volts > sda.probe.lower).any() for volts in lows)
+        frames = (start, end, complete, clocks, head, glitched, offsets(sizes), data, acks)
+        return I2cFrames(*frames, timing, lead, stalls, halfway)
 
     def _lead(self, window: Trace, until: int) -> list[Readings]:
         falls = window["scl"].between(window.start, until).falls

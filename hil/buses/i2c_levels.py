@@ -7,7 +7,7 @@ import numpy as np
 
 from hil.buses.arrays import members
 from hil.trace.analog import means
-from hil.trace.trace import Floats, Probe, Ticks, Trace
+from hil.trace.trace import Floats, Line, Probe, Ticks, Trace
 from hil.verdict.readings import Readings, intervals
 
 # The part of a high phase of SCL in which SDA has settled and has not yet begun its next move.
@@ -33,9 +33,20 @@ class ClockedLevels:
             if scl.initial:
                 rises = np.append(piece.start if self._rose is None else self._rose, rises)
             sda = replace(sda, probe=_means(probe, rises[: len(scl.falls)], scl.leaving(scl.falls), scl.falls))
+            sda = _without_plateaus(sda, scl)
             self._rose = int(rises[-1]) if scl.final else None
             self._held = probe.between(self._rose or 0, piece.end).last(_MOST_HELD_SAMPLES) if scl.final else None
         return replace(piece, lines={"scl": scl, "sda": sda})
+
+
+def _without_plateaus(sda: Line, scl: Line) -> Line:
+    """A slope that lasts through a whole clock is a level half way, and is judged as that."""
+    if sda.shape is None:
+        return sda
+    left, reached = (np.searchsorted(scl.edges, sda.shape[:, column]) for column in (0, 1))
+    shape, plateaus = sda.shape.copy(), reached - left >= 2
+    shape[plateaus, :2] = sda.edges[plateaus, None]
+    return replace(sda, shape=shape)
 
 
 def _means(probe: Probe, begin: Ticks, end: Ticks, labels: Ticks) -> Probe:
@@ -62,10 +73,16 @@ def electrical(window: Trace, start: Ticks, end: Ticks) -> Iterator[tuple[Readin
         for slope, level, chosen in (("i2c.t_rise", "i2c.v_low", rising), ("i2c.t_fall", "i2c.v_high", ~rising)):
             left, reached, volts = line.shape[index[chosen]].T
             ramp = intervals(slope, left.astype(np.int64), reached.astype(np.int64))
-            yield ramp, frame[chosen]
-            yield _levels(replace(ramp, rule=level), volts, line.probe), frame[chosen]
+            yield from _knowable(line.probe, ramp, frame[chosen])
+            yield from _knowable(line.probe, _levels(replace(ramp, rule=level), volts, line.probe), frame[chosen])
     if probe := window["sda"].probe:
-        yield from _at_clocks(window, probe, start, end)
+        for levels, frame in _at_clocks(window, probe, start, end):
+            yield from _knowable(probe, levels, frame)
+
+
+def _knowable(probe: Probe | None, readings: Readings, frame: Ticks) -> Iterator[tuple[Readings, Ticks]]:
+    if not (probe and probe.clipped) or readings.rule == "i2c.v_low":
+        yield readings, frame
 
 
 def _at_clocks(window: Trace, probe: Probe, start: Ticks, end: Ticks) -> Iterator[tuple[Readings, Ticks]]:

@@ -84,6 +84,19 @@ class SpiFrames:
         return int((inside & ((place % self._word != 0) | (self.bits[frame] % self._word != 0))).sum())
 
     @property
+    def in_another_mode(self) -> Mask:
+        """Frames in which MOSI moves again and again just after the edge that takes it, and seldom otherwise."""
+        if self._moves is None or len(self._sampling) < 2:
+            return np.zeros(len(self), np.bool_)
+        edges, seen_by = self._moves.edges, self._moves.seen_by
+        before, after = (self._sampling.take(seen_by + side, mode="clip") for side in (-1, 0))
+        early = np.flatnonzero((edges == after) | (4 * (edges - before) < after - before))
+        bounds = [np.searchsorted(seen_by, bit) for bit in (self._first_bit + 1, self._first_bit + self._timed_bits)]
+        contrary = np.searchsorted(early, bounds[1]) - np.searchsorted(early, bounds[0])
+        other: Mask = (contrary >= 3) & (contrary >= 0.8 * (bounds[1] - bounds[0]))
+        return other
+
+    @property
     def _timed_bits(self) -> Ticks:
         return np.append(self.bits[0] - self._let_go_bits, self.bits[1:]) if self._let_go_bits else self.bits
 

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hil.trace.trace import Line, Mask, Ticks, Trace
+from hil.trace.trace import Line, Mask, Ticks, Trace, join
 
 _CLEAR_SHARE = 0.8
+_CLOCK_EDGES = 2000
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,30 @@ class Shown:
         return None
 
 
-def shown_mode(trace: Trace, select_level: int) -> Shown:
+class Opening:
+    """The first traffic of a stream, which is the same however the stream is cut into pieces."""
+
+    def __init__(self) -> None:
+        self._pieces: list[Trace] = []
+        self.is_enough = False
+
+    def add(self, piece: Trace) -> None:
+        """The next piece, which is not kept once there is enough."""
+        if not self.is_enough and (piece.edge_count or not self._pieces):
+            self._pieces = [join([*self._pieces, piece.only(("clk", "mosi", "miso", "cs"))])]
+            [held] = self._pieces
+            self.is_enough = len(held["clk"].edges) > _CLOCK_EDGES or held.edge_count > 500 * _CLOCK_EDGES
+
+    def shown(self, select_level: int) -> Shown:
+        """The mode in it."""
+        if not self._pieces:
+            return Shown()
+        [held] = self._pieces
+        end = np.append(held["clk"].edges[_CLOCK_EDGES:][:1], held.end)[0]
+        return _shown_mode(held.between(held.start, int(end)), select_level)
+
+
+def _shown_mode(trace: Trace, select_level: int) -> Shown:
     """MOSI is the better witness, as a chip's answer may lag by much of a clock."""
     clock = trace["clk"]
     if len(clock.edges) < 4:
@@ -49,7 +73,7 @@ def shown_mode(trace: Trace, select_level: int) -> Shown:
 def _polarity(clock: Line, starts: Ticks) -> int | None:
     """The level that the clock leaves at a frame's first edge; with no select, the one at which it pauses."""
     if len(starts):
-        return _clear(clock.at(starts) == 1) if len(starts) > 1 else int(clock.at(starts - 1)[0])
+        return _clear(clock.at(starts) == 1)
     phases = np.diff(clock.edges)
     pauses = np.flatnonzero(phases > 4 * np.median(phases))
     return _clear((pauses + clock.initial) & 1 == 0) if len(pauses) else clock.initial
@@ -66,7 +90,7 @@ def _phase(trace: Trace, data: Line, select: Line, select_level: int, polarity: 
     plain = following - moves >= np.minimum(moves - previous, (following - previous) / 4)
     same_frame = np.searchsorted(select.edges, previous, "right") == np.searchsorted(select.edges, moves, "right")
     away = ((after + clock.initial) & 1 != polarity)[plain & same_frame]
-    return _clear(away) if len(away) > 1 else None
+    return _clear(away) if len(away) else None
 
 
 def _clear(votes: Mask) -> int | None:

@@ -169,7 +169,8 @@ class Datasheet:
         """Those of a register that hold what is written, and whose writing sets off nothing else."""
         register, increment = self.register(name), self.map.access.increment
         cell = self.map.cells[register.address]
-        steers = isinstance(increment, Condition) and any(bits[0] == register.address for bits in increment.bits)
+        steering = [*self.map.access.assumes, *[increment] * isinstance(increment, Condition)]
+        steers = any(bits[0] == register.address for condition in steering for bits in condition.bits)
         acts = cell.reserved or cell.effect or cell.mirrors is not None or steers
         return 0 if acts else int(cell.writable & ~cell.volatile)
 

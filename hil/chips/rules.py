@@ -17,7 +17,11 @@ _SLOW_SPI = "Lower the SPI clock"
 _WEAK_PULL_UP = "Use smaller pull-up resistors, or lower the bus capacitance"
 
 TEXTS = {
-    "i2c.f_scl": Text("SCL frequency", "Hz", "The I2C divider rounds up, or is set for a faster mode"),
+    "i2c.f_scl": Text(
+        "SCL frequency",
+        "Hz",
+        "The I2C divider rounds up, or is set for a faster mode; a few far faster cycles are ringing: see --deglitch",
+    ),
     "i2c.t_low": Text(
         "SCL low time", "s", f"A 50 % clock at the top rate is too short low: slow it, or use 2:1 duty; {_GLITCH}"
     ),
@@ -38,7 +42,9 @@ TEXTS = {
     "i2c.t_rise": Text("rise time, 30 % to 70 %", "s", _WEAK_PULL_UP),
     "i2c.t_fall": Text("fall time, 70 % to 30 %", "s", "A driver is too weak for the bus capacitance"),
     "i2c.v_low": Text(
-        "low level", "V", "The pull-up is too strong for a driver, or there is a series resistor or ground shift"
+        "low level",
+        "V",
+        "The pull-up is too strong for a driver, there is a series resistor or ground shift, or a high stops half way",
     ),
     "i2c.v_high": Text("high level", "V", "The pull-ups go to too low a supply, or something loads the line"),
     "i2c.framing": Text(

@@ -8,7 +8,7 @@ import numpy as np
 
 from hil.formats.capture import Channel
 from hil.formats.sigrok import write_session
-from hil.formats.source import AS_VOLTS, Source
+from hil.formats.source import Source
 from hil.trace.analog import find_levels
 from hil.trace.trace import Floats, Line, Ticks, Timebase, Trace
 
@@ -89,7 +89,8 @@ class Resampled:
 
     def volts(self, channels: Mapping[str, Channel]) -> dict[str, Iterator[Floats]]:
         """Those that are analog, on the same samples, each named so that it is not taken for its logic line."""
-        return {name + AS_VOLTS: self._on_the_grid(channel) for name, channel in channels.items() if channel.analog}
+        ending = self._source.volts_ending
+        return {name + ending: self._on_the_grid(channel) for name, channel in channels.items() if channel.analog}
 
     def _on_the_grid(self, channel: Channel) -> Iterator[Floats]:
         capture = self._source.capture

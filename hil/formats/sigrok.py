@@ -55,6 +55,8 @@ class SigrokSession(Capture):
         keys = key_values(metadata)
         self.use_rate(rate or stated_rate(keys.get("samplerate", "")), keys.get("samplerate", ""))
         self.synthetic = "synthetic" in keys
+        self.doubts += filter(None, [keys.get("doubts")])
+        self.untimed = "" if rate else keys.get("untimed", "")
         self._base = keys.get("capturefile", "")
         unitsize = keys.get("unitsize", "")
         self._width = int(unitsize) if re.fullmatch("[0-9]{1,4}", unitsize) else 0
@@ -146,11 +148,15 @@ def write_session(
     synthetic: bool = False,
     version: int = 2,
     analog: Mapping[str, Iterable[Floats]] | None = None,
+    origin: Capture | None = None,
 ) -> None:
-    """Write consecutive traces, one sample a tick. Each `analog` channel has its volts at the same samples."""
+    """Write consecutive traces, one sample a tick. Each `analog` channel has its volts at the same samples.
+
+    What is in doubt about the capture that they came from, their `origin`, is kept in keys that only hil reads.
+    """
     if isinstance(target, Path):
         with replacing(target) as file:
-            return write_session(file, pieces, synthetic, version, analog)
+            return write_session(file, pieces, synthetic, version, analog, origin)
     analog = analog or {}
     stream = iter(pieces)
     first = next(stream)
@@ -159,7 +165,6 @@ def write_session(
     blocks = (block for piece in chain([first], stream) for block in packed(piece, names))
     with zipfile.ZipFile(target, "w") as archive:
         archive.writestr(_member("version"), str(version))
-        archive.writestr(_member("metadata"), _metadata(names, list(analog), round(1 / first.timebase.tick), synthetic))
         if version == 1:
             with archive.open(_member("logic-1"), "w", force_zip64=True) as member:
                 member.writelines(blocks)
@@ -169,6 +174,13 @@ def write_session(
         for channel, parts in enumerate(analog.values(), len(names) + 1):
             for number, volts in enumerate(parts, 1):
                 archive.writestr(_member(f"analog-1-{channel}-{number}"), volts.astype("<f4").tobytes())
+        # Last, as doubts come to light while the pieces are read.
+        remarks = {
+            "synthetic": "drawn by aat-hil, not recorded from hardware" * synthetic,
+            "doubts": "; ".join(origin.doubts) if origin else "",
+            "untimed": origin.untimed if origin else "",
+        }
+        archive.writestr(_member("metadata"), _metadata(names, list(analog), round(1 / first.timebase.tick), remarks))
     return None
 
 
@@ -178,12 +190,12 @@ def _member(name: str) -> zipfile.ZipInfo:
     return info
 
 
-def _metadata(names: list[str], analog: list[str], rate: int, synthetic: bool) -> str:
+def _metadata(names: list[str], analog: list[str], rate: int, remarks: Mapping[str, str]) -> str:
     escaped = [name.replace("\\", "\\\\").replace("\n", "\\n").replace("\r", "\\r") for name in names + analog]
     lines = [
         "[global]",
         "sigrok version=0.5.2",
-        *(["synthetic=drawn by aat-hil, not recorded from hardware"] if synthetic else []),
+        *(f"{key}={' '.join(text.split())}" for key, text in remarks.items() if text),
         "",
         "[device 1]",
         "capturefile=logic-1",

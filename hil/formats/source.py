@@ -20,8 +20,9 @@ if TYPE_CHECKING:
 PIECE_EDGES = 100_000
 _SURVEYED_CHANNELS, _SURVEYED_EDGES = 32, 200_000
 RAILS = ("avdd", "vgh", "vgl")
-AS_VOLTS = " volts"
-"""Ends the name of a channel that a conversion wrote beside the logic line that it made from it."""
+# A conversion keeps a line's volts under its name with one of these endings. With the second, the user chose how to
+# make logic of them, so the logic line is the one to read.
+_AS_VOLTS, _AS_RAW_VOLTS = " volts", " raw volts"
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,14 @@ class Source:
             raise capture.refuse(f"--threshold names {stranger}, which is neither a role nor one of its channels")
         if wanted.missing(self.channels):
             self._infer()
+        volts = {channel.name: channel for channel in capture.channels if channel.analog}
+        for role in {"scl", "sda"} & set(self.channels):
+            self.channels[role] = volts.get(self.channels[role].name + _AS_VOLTS, self.channels[role])
+
+    @property
+    def volts_ending(self) -> str:
+        """What a conversion adds to a line's name, for the channel that keeps its volts."""
+        return _AS_RAW_VOLTS if self._reading.thresholds or self._reading.deglitch else _AS_VOLTS
 
     @property
     def is_plain_session(self) -> bool:
@@ -105,7 +114,7 @@ class Source:
     def _infer(self) -> None:
         capture = self.capture
         free = [each for each in capture.channels if each not in self.channels.values() and not each.part_of_bus]
-        twins = {each.name + AS_VOLTS for each in capture.channels if not each.analog}
+        twins = {each.name + end for each in capture.channels if not each.analog for end in (_AS_VOLTS, _AS_RAW_VOLTS)}
         free = [each for each in free if each.name not in twins]
         surveyed = {f"#{place}": channel for place, channel in enumerate(free[:_SURVEYED_CHANNELS])}
         seen: list[Trace] = []

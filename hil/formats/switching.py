@@ -27,7 +27,7 @@ class Switch:
         self._is_rail = is_rail = rail_up is not None
         self._levels = levels = analog.find_levels(self._volts)
         # Slopes between other levels than 30 % and 70 % of the true swing prove nothing.
-        self._has_shape = is_rail or not (chosen or levels.rests_clipped)
+        self._has_shape = is_rail or not chosen
         if chosen:
             chosen = tuple(sorted(map(abs, chosen))) if is_rail else chosen
             room = max(min(chosen[0] - levels.low, levels.high - chosen[0]) / 4, 0) if len(chosen) == 1 else 0
@@ -52,7 +52,8 @@ class Switch:
                 "does that; if it is only crosstalk on a steady line, give --threshold"
             )
         if levels.clipped:
-            capture.note(f"{name} is past the instrument's range in {plural(levels.clipped, 'sample')}")
+            unjudged = ", so its slopes and its high level are not judged" * levels.rests_clipped
+            capture.note(f"{name} is past the instrument's range in {plural(levels.clipped, 'sample')}{unjudged}")
         if levels.missing:
             capture.doubt(f"{name} has no value in {plural(levels.missing, 'sample')}")
         elif levels.rests_clipped and self._is_rail:
@@ -69,13 +70,13 @@ class Switch:
 
     def _parts(self, probed: bool) -> Iterator[tuple[Line, int]]:
         levels = self._levels
-        for line, end in analog.switched(
-            levels.finite(self._volts()), *self._thresholds, self._is_rail, levels.is_faint
-        ):
+        for line, end in analog.switched(levels.finite(self._volts()), *self._thresholds, self._is_rail):
             if not self._has_shape:
                 yield Line(line.initial, line.edges), end
+            elif probed and line.probe:
+                yield replace(line, probe=replace(line.probe, faint=levels.is_faint, clipped=levels.rests_clipped)), end
             else:
-                yield line if probed else replace(line, probe=None), end
+                yield replace(line, probe=None), end
 
     def _volts(self) -> analog.Volts:
         blocks = self._capture.volts(self._channel)

@@ -19,7 +19,7 @@ from hil.formats.table_layout import GAP, find_layout, is_comment, number, off_s
 from hil.formats.text import TextFile
 from hil.formats.timestamps import LAST_TICK, PICOSECOND, PeriodEstimate, line_from_levels
 from hil.trace.ahead import mapped_ahead
-from hil.trace.trace import Floats, Ticks, Timebase, Trace
+from hil.trace.trace import Floats, Mask, Ticks, Timebase, Trace
 
 Values = NDArray[np.float32] | NDArray[np.uint8]
 """A row for each column of the table."""
@@ -30,6 +30,7 @@ _HEADER_LINES, _BLOCK = 400, 3 << 20
 _FLOAT_SECONDS = 4000
 # SCPI instruments write 9.9E37 for a reading past their range, and 9.91E37 for none.
 _OVERLOAD, _SCPI_NAN = 1e15, np.float32(9.91e37)
+_LEAST_EVEN_ROWS = 50
 _ROUNDED = "Its times were probably rounded by a spreadsheet; export it again, and do not save it from one"
 
 
@@ -163,6 +164,7 @@ class Table(Capture):
             raise self.refuse(f"line {line} has the time of the row before it, but other values. {_ROUNDED}")
         if not self._layout.counts_samples:
             self._note_steps(steps[not self._last :], changed[-1])
+        self._look_for_holes(steps[not self._last :], changed, values)
         self._last = int(ticks[-1]), values[:, -1]
         for column in np.flatnonzero(self._is_logic).tolist():
             bits = len(self._layout.packed.get(column, "1"))
@@ -184,6 +186,16 @@ class Table(Capture):
             self._estimate.add(inner if len(steps) > 3 else steps)
         if len(steps):
             self._typical_step = max(self._typical_step, float(np.median(steps[:: len(steps) // 500 + 1])))
+
+    def _look_for_holes(self, steps: Ticks, changed: Mask, values: Values) -> None:
+        """A table with a row for every sample has lost some where a step is several. One of changes has any step."""
+        if len(steps) < _LEAST_EVEN_ROWS:
+            return
+        usual = np.median(steps[:: len(steps) // 500 + 1])
+        if not 0 < usual < steps.max() / 2.5 or np.mean(np.abs(steps - usual) < usual / 2) < 0.95:
+            return
+        if changed.mean() < 0.9 or not (self._layout.packed or np.isin(values, (0, 1)).all()):
+            self.doubt(f"rows are missing: one step of its times is {steps.max() / usual:,.0f} times the usual")
 
     def _ticks(self, column: Floats) -> Ticks | None:
         """None where a float cannot hold the times exactly enough."""
@@ -220,7 +232,7 @@ class Table(Capture):
                     self._empty_line = self._empty_line or line
                 continue
             if 0 < self._empty_line < line:
-                raise self.refuse(f"line {self._empty_line} has no values; mend or remove that row")
+                raise self.refuse(f"line {self._empty_line} has no values; mend that row, or export it again")
             if layout.time_column is not None:
                 ticks.append(self._tick(self._number(cells, layout.time_column, line), line))
             gaps = [cells[column].upper() == GAP for column in layout.columns]
@@ -242,7 +254,7 @@ class Table(Capture):
         if value is None:
             found = repr(cells[column][:30]) if cells[column] else "nothing"
             raise self.refuse(
-                f"line {line}, column {column + 1} has {found} where a number is due; mend or remove that row"
+                f"line {line}, column {column + 1} has {found} where a number is due; mend that row, or export it again"
             )
         return value
 

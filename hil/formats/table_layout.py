@@ -26,6 +26,7 @@ SECONDS = {
     "ps": 1e-12,
 }
 SECONDS |= {"milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
+SECONDS |= {"secs": 1.0, "msec": 1e-3, "millis": 1e-3, "usec": 1e-6, "µsec": 1e-6, "micros": 1e-6, "nsec": 1e-9}
 GAP = "X"
 _VOLTS = {"v", "volt", "volts", "value", "mv", "logic"}
 _NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d{1,2})?)([mnpuµμ]?s)?")

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from hil.trace.trace import Bytes, Mask, Ticks, Timebase, Trace
 
 MAX_HEADER_BYTES = 1 << 25
 MAX_SIGNALS = 200_000
+_STAMP = re.compile(rb"(?<!\S)#\d")
 _DEEPEST_ILA = 1 << 18
 _UNITS = {"s": 0, "ms": -3, "us": -6, "ns": -9, "ps": -12, "fs": -15}
 _SIMULATORS = re.compile(
@@ -194,7 +196,7 @@ class ValueChangeDump(Capture):
         raise self.refuse("its header has no $enddefinitions within 32 MB, so it is cut short or no VCD; save it again")
 
     def _changes(self) -> Iterator[_Changes]:
-        now, in_comment = -1, False
+        now, stamps, in_comment, paused = -1, 0, False, False
         for block in self._split()[1]:
             if in_comment or b"$comment" in block:
                 if in_comment:
@@ -203,6 +205,13 @@ class ValueChangeDump(Capture):
                 block, opened, _ = block.partition(b"$comment")
                 in_comment = bool(opened)
             changes = self._tokenise(np.frombuffer(b" " + block + b" ", np.uint8), now)
+            for pause in re.finditer(rb"\$dumpo(n|ff)\b", block) if b"$dumpo" in block else ():
+                if pause[1] == b"n" and paused:
+                    self.doubt("dumping was off for a time")
+                # A dump may well begin late.
+                earlier = stamps + len(list(islice(_STAMP.finditer(block, 0, pause.start()), 2)))
+                paused = pause[1] == b"ff" and earlier > 1
+            stamps += len(changes.times)
             now = int(changes.times[-1]) if len(changes.times) else now
             yield changes
 

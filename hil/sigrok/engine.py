@@ -113,7 +113,8 @@ def chip_events(sheet: Datasheet, pieces: Iterable[Trace]) -> list[Event]:
         raise InputError(f"--engine sigrok runs only the shipped decoders, and none is for {sheet.part}; leave it out")
     recording = Recording(pieces)
     stacks = chip_stacks(sheet, recording.edges, gsclk_runs=recording.edges.get("gsclk", 0) > 2)
-    events = sorted(map(_event, recording.annotate(stacks)), key=lambda event: event.end)
+    # What lasted up to an enable's edge comes before that edge.
+    events = sorted(map(_event, recording.annotate(stacks)), key=lambda event: (event.end, event.kind == "enable"))
     product = Product(sheet, recording.initial.get("pwm", 1), bool(recording.initial.get("wen", 1)))
     for event in events if "pwm" in recording.edges else ():
         product.retell(event)

@@ -82,13 +82,15 @@ def find_levels(blocks: Callable[[], Volts]) -> Levels:
     first, last = max(first, 0), min(last, 2 * zero)
     histogram[first] += under
     histogram[last] += over
-    peaks = _peaks(histogram[first : last + 1])
-    low, high = ((first + peak - zero) * _BIN for peak in peaks)
+    low, high = ((first + peak - zero) * _BIN for peak in _peaks(histogram[first : last + 1]))
     moves = high - low >= _FULL_SWING
     if not moves and high - low >= _LEAST_SWING and abs(low) < high / 4:
         moves = _stays_at_each_level(blocks(), (low + high) / 2)
-    near = (last - first) // 20
-    rests_clipped = bool((under and peaks[0] <= near) or (over and last - first - peaks[1] <= near))
+    near = (last - first) // 20 + 1
+    at_an_end = (under, histogram[first : first + near].sum()), (over, histogram[last + 1 - near : last + 1].sum())
+    rests_clipped = any(2 * clipped > samples for clipped, samples in at_an_end) and 20 * (under + over) > int(
+        histogram.sum()
+    )
     return Levels(low, high, moves, (first - zero) * _BIN, (last - zero) * _BIN, under + over, missing, rests_clipped)
 
 
@@ -120,12 +122,10 @@ def means(volts: Floats, first: Ticks, after: Ticks) -> Floats:
     return (sums + volts[last]) / (after - first)
 
 
-def switched(
-    blocks: Volts, lower: float, upper: float, at_arrival: bool = False, is_faint: bool = False
-) -> Iterator[tuple[Line, int]]:
-    """The line in parts, each with the tick at which it ends. An edge is half way between its two crossings."""
+def switched(blocks: Volts, lower: float, upper: float, at_arrival: bool = False) -> Iterator[tuple[Line, int]]:
+    """The line in parts, each with the tick at which it ends. An edge is where it last crosses the middle."""
     ticks, volts = NO_TICKS, np.empty(0)
-    untold = Probe(ticks, volts, upper, is_faint)
+    untold = Probe(ticks, volts, lower, upper)
     level: int | None = None
     edge_at = end = 0
     for new_ticks, new_volts in blocks:
@@ -149,7 +149,8 @@ def switched(
         span = np.clip((left - np.append(edge_at, reached[:-1])) // 2, 1, _RESTING_SAMPLES)
         until = left - np.minimum(reached - left, span // 2)
         shape = np.column_stack([ticks[left], ticks[reached], means(volts, np.clip(left - span, 0, until - 1), until)])
-        edges = ticks[reached] if at_arrival else (ticks[left] + ticks[reached] + 1) // 2
+        crossings = np.flatnonzero(np.diff(volts >= (lower + upper) / 2)) + 1
+        edges = ticks[reached if at_arrival else crossings[np.searchsorted(crossings, reached, "right") - 1]]
         known_until = int(ticks[decided[-1]]) + 1
         yield Line(level, edges, shape, untold.between(0, known_until)), known_until
         level, untold = level ^ (len(edges) & 1), untold.between(known_until, end)

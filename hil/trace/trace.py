@@ -47,12 +47,17 @@ def nanoseconds(seconds: float) -> int:
 
 @dataclass(frozen=True)
 class Probe:
-    """Samples of a line that counts as high from `upper` volts. A `faint` one may truly be ten times what it reads."""
+    """Samples of a line that is low up to `lower` volts, and high from `upper`.
+
+    A `faint` one may truly be ten times what it reads. A `clipped` one rests past the instrument's range.
+    """
 
     ticks: Ticks
     volts: Floats
+    lower: float
     upper: float
-    faint: bool
+    faint: bool = False
+    clipped: bool = False
 
     def between(self, start: int, end: int) -> "Probe":
         """The samples from tick `start` up to `end`."""

@@ -137,7 +137,8 @@ class Tally:
             self.undecided += self.violations
             self.violations = 0
             self.rate_needed = max(self.rate_needed or 0, rate_needed) or None
-            self.advice = advice or self.advice
+        if advice and self.undecided:
+            self.advice, self.rate_needed = advice, None
 
     def _violated(self, begin: Ticks, end: Ticks) -> None:
         self.violations += len(begin)

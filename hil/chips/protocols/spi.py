@@ -8,7 +8,7 @@ from hil.buses.arrays import members
 from hil.buses.i2c import LEAST_LEAD
 from hil.buses.infer import infer_spi
 from hil.buses.spi import SpiDecoder, SpiFormat, SpiFrames
-from hil.buses.spi_mode import shown_mode
+from hil.buses.spi_mode import Opening
 from hil.chips.datasheet import Datasheet
 from hil.chips.protocols.i2c import CUT, FOREIGN
 from hil.chips.protocols.registers import RegisterProtocol
@@ -18,7 +18,6 @@ from hil.trace.trace import Mask, Trace
 from hil.verdict.readings import Readings
 
 BUS_LINES = ("clk", "mosi", "cs")
-_CLOCKS_FOR_THE_MODE = 1000
 
 
 class SpiProtocol(RegisterProtocol):
@@ -43,17 +42,14 @@ class SpiProtocol(RegisterProtocol):
     def prepare(self) -> None:
         super().prepare()
         self._decoder = SpiDecoder(SpiFormat(self.sheet.interface.mode), on_part=self._take_part)
-        self._other_mode: str | None = None
-        self._clocks_seen = 0
+        self._opening = Opening()
         self._lead: list[Readings] = []
 
     def feed(self, piece: Trace) -> None:
         self.watch_enable(piece)
         if "clk" in self.lines:
             self.watch_sampling(piece, "clk", "spi.t_low", "spi.t_high")
-            if self._clocks_seen < _CLOCKS_FOR_THE_MODE:
-                self._clocks_seen += len(piece["clk"].edges) // 2
-                self._other_mode = self._other_mode or shown_mode(piece, 0).against(self.sheet.interface.mode)
+            self._opening.add(piece)
             for frames in self._decoder.feed(piece):
                 self._take_frames(frames)
         self.catch_up()
@@ -65,7 +61,8 @@ class SpiProtocol(RegisterProtocol):
         super().finish()
 
     def notes(self) -> list[str]:
-        return super().notes() + ([self._other_mode] if self._other_mode else [])
+        other_mode = self._opening.shown(0).against(self.sheet.interface.mode)
+        return super().notes() + ([other_mode] if other_mode else [])
 
     def _take_part(self, frame: SpiFrames, timing: Iterable[Readings]) -> None:
         access = self.sheet.map.access
