@@ -87,6 +87,9 @@ class Story:
         self.bench, self.chip, self.sheet = bench, chip, bench.datasheet
         self.sinks = list(self.sheet.sinks)
         self.told = []
+        if "pwm.frequency" in self.sheet.rules:
+            # Two pauses in dimming that happen to be as long as each other read as slow PWM.
+            bench.allow("pwm.frequency")
 
     @classmethod
     def rounds(cls, sheet):
