@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+AVR_TOOLS := gcc-avr avr-libc arduino-core-avr simavr libsimavr-dev
 SCREEN_TOOLS := pulseview xvfb xdotool imagemagick fonts-dejavu-core
 
 .PHONY: compliance test lint campaign bench generated screenshots
@@ -9,7 +10,7 @@ compliance: .venv/ready
 	$(BIN)/hil test --report report
 
 test: .venv/ready-dev .venv/labgrid/ready
-	@.ci/tools npm sigrok-cli gcc g++ chromium git $(SCREEN_TOOLS)
+	@.ci/tools npm sigrok-cli gcc g++ chromium git $(AVR_TOOLS) $(SCREEN_TOOLS)
 	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: .venv/ready-dev

@@ -181,6 +181,11 @@ def commands(scratch):
     alone("`--help`", timed(HIL, "--help", repeats=20))
 
 
+def firmware(scratch):
+    sweep = timed(Path(HIL).with_name("pytest"), "-p", "no:cacheprovider", ROOT / "benchmarks/test_sweep.py", repeats=2)
+    alone("a firmware test of 4,096 values, with pytest and the compiler", sweep)
+
+
 def suites(scratch):
     alone("`test`, all 15 parts, on one core", timed("taskset", "-c", "0", HIL, "test", repeats=1))
 
@@ -190,6 +195,6 @@ if __name__ == "__main__":
         "| hil | sigrok-cli takes | hil takes | Times faster | hil's peak memory |\n| --- | ---: | ---: | ---: | ---: |"
     )
     with tempfile.TemporaryDirectory() as folder:
-        for section in (real, dense, text, volts, soak, endless, commands, suites):
+        for section in (real, dense, text, volts, soak, endless, commands, firmware, suites):
             if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
                 section(Path(folder))

@@ -13,21 +13,11 @@ from pyftdi.spi import SpiController
 from smbus2 import i2c_msg
 
 from hil import FirmwareFailure, HilError, parts
-from tests.support import ROOT, hil, tool
+from tests.support import ROOT, hil
 
 GOOD = ROOT / "examples" / "firmware" / "good"
 CODES = {"n": st.integers(1, 32), "intent": lambda chip, n: chip.code == n}
 BYTES = {"n": st.integers(0, 255), "examples": 5}
-
-
-@pytest.fixture
-def compile_text(firmware, tmp_path):
-    def compile_text(text, name="driver.c", **settings):
-        tool("cc")
-        (tmp_path / name).write_text(text)
-        return firmware.compile(tmp_path / name, **{"pins": {"en": 4}, **settings})
-
-    return compile_text
 
 
 @parts("aat1402")
@@ -115,7 +105,9 @@ def test_a_class_that_polls_the_clock_and_other_calls_before_it(compile_text):
 def test_arduino_spi_reads_back_and_a_wrong_mode_is_found(compile_text):
     source = """
         #include <SPI.h>
-        void setup() { digitalWrite(10, HIGH); pinMode(10, OUTPUT); pinMode(4, OUTPUT); digitalWrite(4, HIGH); }
+        void setup() {
+            SPI.begin(); digitalWrite(10, HIGH); pinMode(10, OUTPUT); pinMode(4, OUTPUT); digitalWrite(4, HIGH);
+        }
         byte access(byte address, byte value) {
             byte frame[] = {address, 0x40, value};
             SPI.beginTransaction(SPISettings(2000000, MSBFIRST, SPI_MODE%d));

@@ -10,13 +10,16 @@ from typing import Any, Self
 from hil.buses.waveforms import I2cMessage
 from hil.errors import FirmwareFailure
 from hil.firmware.mcu import Mcu
+from hil.firmware.wiring import Wiring
 
 
 class Board:
     """Hands out stand-ins for the usual libraries' objects, all wired to the emulated chip."""
 
-    def __init__(self, mcu: Mcu, stack: ExitStack) -> None:
+    def __init__(self, mcu: Mcu, stack: ExitStack, pins: Wiring) -> None:
         self._mcu = mcu
+        self._pins = pins
+        self._factory: Any = None
         self._stack = stack
 
     def smbus(self, *_: object) -> "SMBus":
@@ -30,6 +33,13 @@ class Board:
     def pin(self, line: str) -> "Pin":
         """A GPIO on one of the chip's lines, such as "en"."""
         return Pin(self._mcu, self._mcu.require_line(line))
+
+    def pin_factory(self) -> Any:
+        """For gpiozero's own classes, on the numbers in `pins`. It is their default while the driver runs."""
+        from hil.firmware.gpiozero_pins import default_factory
+
+        self._factory = self._factory or self._stack.enter_context(default_factory(self._mcu, self._pins))
+        return self._factory
 
     def ftdi(self, **pins: int) -> str:
         """Plug in a simulated FT232H, wired to the chip's bus and to these lines, and give its URL for pyftdi."""
@@ -83,15 +93,33 @@ class _Device:
 class Pin(_Device):
     """With the calls of gpiozero, CircuitPython's digitalio and python-periphery."""
 
-    direction: object = None
-
     def __init__(self, mcu: Mcu, line: str) -> None:
         super().__init__(mcu)
         self._line = line
+        self._direction: object = None
+
+    @property
+    def direction(self) -> object:
+        """It is an output until this is "in", or anything whose name ends in INPUT."""
+        return self._direction
+
+    @direction.setter
+    def direction(self, direction: object) -> None:
+        self._direction = direction
+        if self._is_input:
+            self._mcu.write(self._line, None)
+
+    @property
+    def _is_input(self) -> bool:
+        return str(self._direction).lower().endswith(("in", "input"))
 
     def write(self, level: object) -> None:
-        """Drive the line high for anything true. A line that is no input of the chip does not move."""
-        self._mcu.write(self._line, int(bool(level)))
+        """Drive the line high for anything true. An input drives nothing."""
+        self._mcu.write(self._line, None if self._is_input else int(bool(level)))
+
+    def switch_to_input(self, pull: object = None) -> None:
+        """Let go of the line, as in digitalio."""
+        self.direction = "in"
 
     def read(self) -> bool:
         """The level on the wire, which need not be the one last written."""
@@ -107,6 +135,7 @@ class Pin(_Device):
 
     def switch_to_output(self, value: bool = False) -> None:
         """Drive the line at `value`, as in digitalio."""
+        self._direction = "out"
         self.write(value)
 
     value = property(read, write)

@@ -4,65 +4,75 @@ import os
 import shlex
 import shutil
 import subprocess
+import tempfile
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 
 from hil.errors import FirmwareFailure, InputError
+from hil.firmware.harness import CPP, Sources, functions
 
-MOST_ARGUMENTS = 8
+# A null pointer is left to crash by itself.
+SANITIZERS = ("-fsanitize=address,undefined", "-fno-sanitize=null", "-fno-sanitize-recover=all")
+SANITIZER_OPTIONS = {"ASAN_OPTIONS": "detect_leaks=0:handle_segv=0"}
 _HERE = Path(__file__).resolve().parent
-_CPP = (".cpp", ".cc", ".cxx", ".hpp", ".ino")
 
 
-def build(
-    sources: Sequence[Path],
-    declarations: str,
-    statements: Sequence[str],
-    arguments: Sequence[str],
-    flags: Sequence[str],
-    folder: Path,
-) -> Path:
-    """The first source is included ahead of the statements, so that they can use whatever it declares."""
-    for missing in (source for source in sources if not source.is_file()):
-        raise InputError(f"{missing} is not there; give sources relative to the test's file")
-    if len(arguments) > MOST_ARGUMENTS:
-        raise InputError(f"a call may have {MOST_ARGUMENTS} arguments at most")
-    is_cpp = any(source.suffix in _CPP for source in sources)
+def build(sources: Sources, statements: Sequence[str], arguments: Sequence[str], folder: Path, *more: str) -> Path:
+    """The last statement is also the interrupt handler. `more` are further flags."""
+    harness, program = folder / ("calls.cpp" if sources.is_cpp else "calls.c"), folder / "firmware"
+    given = ", ".join(f"(int)hil_arguments[{place}]" for place in range(len(arguments)))
+    harness.write_text(
+        sources.head()
+        + functions(statements, arguments, sources.is_cpp)
+        + 'extern "C" ' * sources.is_cpp
+        + "void hil_run_statement(long long hil_number, const long long *hil_arguments) {\n"
+        + "".join(
+            f"if (hil_number == {number}) hil_statement_{number}({given});\n" for number in range(len(statements))
+        )
+        + f"if (hil_number < 0) hil_statement_{len(statements) - 1}({given});\n}}\n",
+        encoding="utf-8",
+    )
+    units = [harness, _HERE / "runtime.c", *sources.apart]
+    command = [
+        *_compiler(sources.is_cpp),
+        *("-g", "-w", "-fpermissive", "-Dmain=hil_unused_main", f"-I{_HERE / 'include'}", *sources.options(folder)),
+        *(word for unit in units for word in ("-x", "c++" if unit.suffix in CPP else "c", str(unit))),
+        *("-x", "none", "-o", str(program), "-lm", *more, *sources.flags),
+    ]
+    compile_or_fail(command, sources)
+    return program
+
+
+def compile_or_fail(command: Sequence[str], sources: Sources) -> None:
+    """A driver that does not compile fails its test, with the compiler's words."""
+    done = subprocess.run(command, capture_output=True, text=True, errors="replace")
+    if done.returncode:
+        said = "\n".join(line for line in done.stderr.strip().splitlines() if "-fpermissive" not in line)
+        raise FirmwareFailure(f"{sources.files[0].name}, with the test's calls, does not compile:\n{said}")
+
+
+def has_sanitizers(is_cpp: bool) -> bool:
+    """Whether the compiler has them, and a program with them runs here."""
+    return _runs_sanitized(_compiler(is_cpp))
+
+
+@cache
+def _runs_sanitized(compiler: tuple[str, ...]) -> bool:
+    with tempfile.TemporaryDirectory() as folder:
+        program = Path(folder, "probe")
+        command = [*compiler, *SANITIZERS, "-x", "c", "-", "-o", str(program)]
+        if subprocess.run(command, input=b"int main(void) { return 0; }", capture_output=True).returncode:
+            return False
+        try:
+            return not subprocess.run([program], capture_output=True, env=SANITIZER_OPTIONS, timeout=10).returncode
+        except subprocess.TimeoutExpired:
+            return False
+
+
+def _compiler(is_cpp: bool) -> tuple[str, ...]:
     variable, default = ("CXX", "c++") if is_cpp else ("CC", "cc")
     compiler = shlex.split(os.environ.get(variable) or default)
     if not shutil.which(compiler[0]):
         raise InputError(f"there is no compiler {compiler[0]}; install gcc and g++, or name yours in {variable}")
-    harness, program = folder / ("calls.cpp" if is_cpp else "calls.c"), folder / "firmware"
-    harness.write_text(_harness(sources[0], declarations, statements, arguments, is_cpp))
-    units = [harness, _HERE / "runtime.c", *sources[1:]]
-    command = [
-        *compiler,
-        *("-g", "-Werror=return-type", "-Dmain=hil_unused_main", f"-I{_HERE / 'include'}"),
-        *(() if is_cpp else ("-Werror=implicit-function-declaration",)),
-        *(f"-I{source.parent}" for source in sources),
-        *(word for unit in units for word in ("-x", "c++" if unit.suffix in _CPP else "c", str(unit))),
-        *("-x", "none", "-o", str(program), "-lm", *flags),
-    ]
-    done = subprocess.run(command, capture_output=True, text=True, errors="replace")
-    if done.returncode:
-        raise FirmwareFailure(f"{sources[0].name}, with the test's calls, does not compile:\n{done.stderr.strip()}")
-    return program
-
-
-def _harness(source: Path, declarations: str, statements: Sequence[str], arguments: Sequence[str], is_cpp: bool) -> str:
-    lines = [
-        *(["#include <Arduino.h>"] if source.suffix == ".ino" else []),
-        f'#include "{source}"',
-        "#undef NDEBUG",
-        "#include <assert.h>",
-        f'#line 1 "declare in the test"\n{declarations};',
-        'extern "C"' if is_cpp else "",
-        "void hil_run_statement(long long hil_number, const long long *hil_arguments) {",
-        *(f"int {name} = (int)hil_arguments[{place}]; (void){name};" for place, name in enumerate(arguments)),
-        *(
-            f'#line 1 "the call in the test"\nif (hil_number == {number}) {{ {statement}; }}'
-            for number, statement in enumerate(statements)
-        ),
-        "}",
-    ]
-    return "\n".join(lines) + "\n"
+    return tuple(compiler)

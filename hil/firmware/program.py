@@ -1,6 +1,7 @@
 """A compiled driver in a process of its own, so that its crash is only its test's failure."""
 
 import os
+import re
 import select
 import signal
 import struct
@@ -14,12 +15,16 @@ from pathlib import Path
 
 from hil.buses.waveforms import I2cMessage
 from hil.errors import FirmwareFailure, InputError
-from hil.firmware.build import MOST_ARGUMENTS
+from hil.firmware.build import SANITIZER_OPTIONS
+from hil.firmware.harness import MOST_ARGUMENTS
 from hil.firmware.mcu import Mcu
+from hil.firmware.wiring import Wiring
 
 Run = Callable[[int, Mapping[str, object]], None]
 Kind = IntEnum(
-    "Kind", "DONE WRITE READ RELEASE PWM DELAY CLOCK MASK I2C_CLOCK I2C_WRITE I2C_READ SPI_FORMAT SPI_BYTES", start=0
+    "Kind",
+    "DONE WRITE READ RELEASE PWM DELAY CLOCK MASK I2C_CLOCK I2C_WRITE I2C_READ SPI_FORMAT SPI_BYTES FAIL CHANCE",
+    start=0,
 )
 _REQUEST = struct.Struct("5q")
 _MOST_BYTES = 4096
@@ -29,10 +34,14 @@ class Hung(BaseException):
     """No Exception, so that neither the driver nor Hypothesis catches it: each new try would wait as long."""
 
 
+class Raised(FirmwareFailure):
+    """A Python driver raised an exception."""
+
+
 @contextmanager
 def compiled(program: Path, pins: Mapping[str, int], timeout: float, mcu: Mcu) -> Iterator[Run]:
     """A function that runs a statement, by its number."""
-    lines = {pin: mcu.require_line(line) for line, pin in pins.items()}
+    lines = Wiring(mcu, pins)
     with ExitStack() as stack:
         output = stack.enter_context(tempfile.TemporaryFile())
         (requests, its_requests), (its_replies, replies) = os.pipe(), os.pipe()
@@ -41,7 +50,13 @@ def compiled(program: Path, pins: Mapping[str, int], timeout: float, mcu: Mcu) -
         try:
             process = subprocess.Popen(
                 [program],
-                env={**os.environ, "HIL_REQUESTS": str(its_requests), "HIL_REPLIES": str(its_replies)},
+                env={
+                    **os.environ,
+                    "HIL_REQUESTS": str(its_requests),
+                    "HIL_REPLIES": str(its_replies),
+                    "HIL_ISR": str(int(mcu.isr_at is not None)),
+                    **SANITIZER_OPTIONS,
+                },
                 pass_fds=(its_requests, its_replies),
                 stdin=subprocess.DEVNULL,
                 stdout=output,
@@ -56,9 +71,12 @@ def compiled(program: Path, pins: Mapping[str, int], timeout: float, mcu: Mcu) -
 
         def last_words() -> str:
             status = process.wait()
-            output.seek(max(output.seek(0, os.SEEK_END) - 2000, 0))
+            output.seek(max(output.seek(0, os.SEEK_END) - 20_000, 0))
+            said = output.read().decode(errors="replace")
+            if fault := re.search(r".*runtime error: .*|(?<=SUMMARY: AddressSanitizer: ).*", said):
+                return f"the driver has undefined behaviour: {fault[0]}"
             how = f"crashed: {signal.strsignal(-status)}" if status < 0 else f"exited with status {status}"
-            return f"the driver {how}\n{output.read().decode(errors='replace')}".strip()
+            return f"the driver {how}\n{said[-2000:]}".strip()
 
         link = _Link(mcu, lines, requests, replies, timeout, last_words)
         link.serve()
@@ -69,14 +87,14 @@ class _Link:
     def __init__(
         self,
         mcu: Mcu,
-        lines: Mapping[int, str],
+        lines: Wiring,
         requests: int,
         replies: int,
         timeout: float,
         last_words: Callable[[], str],
     ) -> None:
         self._mcu = mcu
-        self._lines = lines
+        self._line = lines.line
         self._requests = requests
         self._replies = replies
         self._timeout = timeout
@@ -126,11 +144,10 @@ class _Link:
             case Kind.SPI_BYTES:
                 received = mcu.spi(self._take(_size(a)), bool(b))
                 self._answer(data=received * c)
-
-    def _line(self, pin: int) -> str | None:
-        if pin not in self._lines:
-            self._mcu.unwired.add(pin)
-        return self._lines.get(pin)
+            case Kind.FAIL:
+                raise FirmwareFailure(self._take(_size(a)).decode(errors="replace"))
+            case Kind.CHANCE:
+                self._answer(mcu.isr_is_due())
 
     def _answer(self, *numbers: int, data: bytes = b"") -> None:
         with suppress(BrokenPipeError):  # The next read tells how the driver ended.

@@ -2,15 +2,19 @@
 #undef main
 #include <unistd.h>
 
-#include "Arduino.h"
+#include "include/Arduino.h"
 
-enum { DONE, WRITE, READ, RELEASE, PWM, DELAY, CLOCK, MASK, I2C_CLOCK, I2C_WRITE, I2C_READ, SPI_FORMAT, SPI_BYTES };
-enum { MOST_ARGUMENTS = 8 };
+enum {
+    DONE, WRITE, READ, RELEASE, PWM, DELAY, CLOCK, MASK, I2C_CLOCK, I2C_WRITE, I2C_READ, SPI_FORMAT, SPI_BYTES, FAIL, CHANCE
+};
+enum { MOST_ARGUMENTS = 8, ISR_STATEMENT = -1, POLLING = 50, MOST_UNITS_OWED = 100000, MILLISECOND = 1000000 };
 
 void hil_run_statement(long long number, const long long *arguments);
 
 static int requests, replies;
-static bool is_masked, is_output[256], written[256];
+static struct { int64_t unit, polls, owed; uint64_t reading; } waiting;
+static long long call[1 + MOST_ARGUMENTS];
+static bool has_isr, in_isr, is_masked, is_output[256], written[256];
 
 static void put(const void *data, size_t count) {
     for (ssize_t done; count; data = (const char *)data + done, count -= done)
@@ -22,15 +26,45 @@ static void get(void *data, size_t count) {
         if ((done = read(replies, data, count)) <= 0) _exit(0);
 }
 
-static void request(int64_t kind, int64_t a, int64_t b, int64_t c, int64_t d) {
-    int64_t words[] = {kind, a, b, c, d};
-    put(words, sizeof words);
-}
-
 static int64_t reply(void) {
     int64_t value;
     get(&value, sizeof value);
     return value;
+}
+
+static void request(int64_t kind, int64_t a, int64_t b, int64_t c, int64_t d) {
+    if (waiting.owed) {
+        int64_t delay[5] = {DELAY, waiting.owed};
+        put(delay, sizeof delay);
+    }
+    if (kind != CLOCK || a != waiting.unit || waiting.owed) waiting.polls = 0;
+    waiting.owed = 0;
+    if (has_isr && !in_isr && !is_masked && kind != DONE && kind != CLOCK) {
+        int64_t chance[5] = {CHANCE};
+        put(chance, sizeof chance);
+        if ((in_isr = reply())) hil_run_statement(ISR_STATEMENT, call + 1);
+        in_isr = false;
+    }
+    int64_t words[] = {kind, a, b, c, d};
+    put(words, sizeof words);
+}
+
+void hil_fail(const char *why) {
+    request(FAIL, (int64_t)strlen(why), 0, 0, 0);
+    put(why, strlen(why));
+    reply();
+}
+
+/* In a waiting loop each reading is one unit on, which needs no request until the loop ends. */
+uint64_t hil_clock(uint32_t unit_ns) {
+    bool runs = unit_ns == waiting.unit && (unit_ns < MILLISECOND || !is_masked);
+    if (runs && waiting.polls > POLLING && waiting.owed < MOST_UNITS_OWED * (int64_t)unit_ns) {
+        waiting.owed += unit_ns;
+        return ++waiting.reading;
+    }
+    request(CLOCK, unit_ns, 0, 0, 0);
+    waiting.unit = unit_ns, waiting.polls++;
+    return waiting.reading = (uint64_t)reply();
 }
 
 void hil_pin_write(int pin, int level) { request(WRITE, pin, level != 0, 0, 0); }
@@ -40,14 +74,15 @@ void hil_pwm(int pin, uint32_t hertz, uint32_t high, uint32_t period) { request(
 void hil_delay_ns(uint64_t nanoseconds) { request(DELAY, (int64_t)nanoseconds, 0, 0, 0); }
 void hil_delay_us(uint32_t microseconds) { hil_delay_ns(microseconds * 1000ULL); }
 void hil_delay_ms(uint32_t milliseconds) { hil_delay_ns(milliseconds * 1000000ULL); }
-uint32_t hil_micros(void) { return request(CLOCK, 1000, 0, 0, 0), (uint32_t)reply(); }
-uint32_t hil_millis(void) { return request(CLOCK, 1000000, 0, 0, 0), (uint32_t)reply(); }
+uint32_t hil_micros(void) { return (uint32_t)hil_clock(1000); }
+uint32_t hil_millis(void) { return (uint32_t)hil_clock(1000000); }
 void hil_i2c_clock(uint32_t hertz) { request(I2C_CLOCK, hertz, 0, 0, 0); }
 void hil_spi_format(uint32_t hertz, int mode, bool msb_first) { request(SPI_FORMAT, hertz, mode, msb_first, 0); }
 
 bool hil_mask_interrupts(bool masked) {
     bool before = is_masked;
-    request(MASK, is_masked = masked, 0, 0, 0);
+    request(MASK, masked, 0, 0, 0);
+    is_masked = masked;
     return before;
 }
 
@@ -85,10 +120,11 @@ void digitalWrite(uint8_t pin, uint8_t level) {
 __attribute__((constructor(101))) static void find_pipes(void) {
     requests = atoi(getenv("HIL_REQUESTS"));
     replies = atoi(getenv("HIL_REPLIES"));
+    has_isr = atoi(getenv("HIL_ISR"));
 }
 
 int main(void) {
-    for (long long call[1 + MOST_ARGUMENTS];; hil_run_statement(call[0], call + 1)) {
+    for (;; hil_run_statement(call[0], call + 1)) {
         request(DONE, 0, 0, 0, 0);
         get(call, sizeof call);
     }

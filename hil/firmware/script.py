@@ -8,18 +8,23 @@ import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from hil.errors import FirmwareFailure, HilError
+from hil.errors import HilError
 from hil.firmware.board import Board
 from hil.firmware.mcu import Mcu
-from hil.firmware.program import Hung, Run
+from hil.firmware.program import Hung, Raised, Run
+from hil.firmware.stand_ins import stand_ins
+from hil.firmware.wiring import Wiring
 from hil.trace.trace import nanoseconds
 
 _CLOCKS = ("time", "monotonic", "perf_counter")
 _REAL = {name: getattr(time, name) for name in ("sleep", *_CLOCKS, *(f"{clock}_ns" for clock in _CLOCKS))}
 _KEEP_REAL_TIME = sys.stdlib_module_names - {"time"} | {"hil", "hypothesis", "_pytest", "xdist", "execnet"}
+
+_running: dict[int, Mcu] = {}
 
 Uses = list[tuple[ModuleType, str, str]]
 
@@ -38,18 +43,48 @@ def uses_of_time() -> Uses:
 
 @contextmanager
 def scripted(
-    make: Callable[[Board], object], statements: Sequence[str], uses: Uses, timeout: float, mcu: Mcu
+    make: Callable[[Board], object] | Path,
+    pins: Mapping[str, Any],
+    statements: Sequence[str],
+    uses: Uses,
+    timeout: float,
+    mcu: Mcu,
 ) -> Iterator[Run]:
-    """A function that runs a statement, by its number, among the attributes of what `make` returns."""
+    """A function that runs a statement, by its number, among the attributes of what `make` returns.
+
+    A file is run anew in place of `make`, and the statements have its names. The last statement is the handler.
+    """
+    wiring = Wiring(mcu, pins)
+    modules = stand_ins(mcu, wiring)
     with ExitStack() as stack:
-        with _as_firmware(mcu, uses, timeout):
-            driver = make(Board(mcu, stack))
+        board = Board(mcu, stack, wiring)
+        if pins and ("gpiozero" in sys.modules or (isinstance(make, Path) and b"gpiozero" in make.read_bytes())):
+            board.pin_factory()
+        with _as_firmware(mcu, uses, modules, timeout):
+            driver = _run_file(make) if isinstance(make, Path) else make(board)
 
         def run(statement: int, arguments: Mapping[str, object]) -> None:
-            with _as_firmware(mcu, uses, timeout):
+            if mcu.isr_at is not None:
+                mcu.isr = partial(exec, statements[-1], {}, _Names(driver, arguments))
+            with _as_firmware(mcu, uses, modules, timeout):
                 exec(statements[statement], {}, _Names(driver, arguments))
 
         yield run
+
+
+def _run_file(path: Path) -> ModuleType:
+    """What it imports from its own folder is forgotten afterwards, so that the next power-on has that anew too."""
+    module, known = ModuleType(path.stem), set(sys.modules)
+    module.__file__ = str(path)
+    sys.path.insert(0, str(path.parent))
+    try:
+        exec(compile(path.read_bytes(), path, "exec"), vars(module))
+    finally:
+        sys.path.remove(str(path.parent))
+        for name in set(sys.modules) - known:
+            if Path(getattr(sys.modules[name], "__file__", None) or "/").parent == path.parent:
+                del sys.modules[name]
+    return module
 
 
 class _Names(dict[str, Any]):
@@ -69,20 +104,31 @@ class _Names(dict[str, Any]):
 
 
 @contextmanager
-def _as_firmware(mcu: Mcu, uses: Uses, timeout: float) -> Iterator[None]:
+def _as_firmware(mcu: Mcu, uses: Uses, modules: Mapping[str, Any], timeout: float) -> Iterator[None]:
     thread = threading.get_ident()
 
     def virtual(name: str, *seconds: float) -> Any:
-        if threading.get_ident() != thread:
+        # A module that was imported while a driver ran has kept this function.
+        running = _running.get(threading.get_ident())
+        if not running:
             return _REAL[name](*seconds)
         if name == "sleep":
-            return mcu.delay(nanoseconds(*seconds))
-        return mcu.clock(1000) * (1000 if name.endswith("_ns") else 1e-6)
+            return running.delay(nanoseconds(*seconds))
+        return (running.clock(1000) + running.wrap_at // 1000) * (1000 if name.endswith("_ns") else 1e-6)
 
     with ExitStack() as stack:
+        _running[thread] = mcu
+        stack.callback(_running.pop, thread)
         for module, alias, name in uses:
             stack.callback(setattr, module, alias, _REAL[name])
             setattr(module, alias, partial(virtual, name))
+        for name, module in modules.items():
+            stack.callback(_restore, name, sys.modules.get(name))
+            sys.modules[name] = module
+        for name, function in vars(modules["utime"]).items():
+            if not hasattr(time, name):
+                setattr(time, name, function)
+                stack.callback(delattr, time, name)
         if threading.current_thread() is threading.main_thread():
             stack.callback(signal.signal, signal.SIGALRM, signal.signal(signal.SIGALRM, _hung))
             stack.callback(signal.setitimer, signal.ITIMER_REAL, *signal.setitimer(signal.ITIMER_REAL, timeout))
@@ -93,7 +139,14 @@ def _as_firmware(mcu: Mcu, uses: Uses, timeout: float) -> Iterator[None]:
         except (Exception, SystemExit) as error:
             frames = [each for each in traceback.extract_tb(error.__traceback__) if "hil/benches" not in each.filename]
             where = f" ({frames[-1].filename}, line {frames[-1].lineno})" if frames else ""
-            raise FirmwareFailure(f"the driver raised {type(error).__name__}: {error}{where}") from error
+            raise Raised(f"the driver raised {type(error).__name__}: {error}{where}") from error
+
+
+def _restore(name: str, module: ModuleType | None) -> None:
+    if module:
+        sys.modules[name] = module
+    else:
+        del sys.modules[name]
 
 
 def _hung(*_: object) -> None:

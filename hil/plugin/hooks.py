@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from hil.plugin.targets import Target
 
 _RUN = pytest.StashKey["Run"]()
+_COVERED = "hil firmware check"
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -145,7 +146,10 @@ def firmware(request: pytest.FixtureRequest, bench: "Bench", hil_target: "Target
     """Runs your own driver, in C, C++ or Python, against the emulated chip."""
     from hil.plugin.firmware import Firmware
 
-    return Firmware(bench, hil_target, request.path.parent, tmp_path)
+    def tell(words: str) -> None:
+        request.node.user_properties.append((_COVERED, words))
+
+    return Firmware(bench, hil_target, request.path.parent, tmp_path, tell)
 
 
 @pytest.fixture
@@ -176,3 +180,17 @@ def aat2822(chip: "Chip") -> "Aat2822":
 def aat3195(chip: "Chip") -> "Chip":
     """`chip`, for each part of the AAT3195 family."""
     return chip
+
+
+def pytest_terminal_summary(terminalreporter: pytest.TerminalReporter) -> None:
+    """Say what each firmware check that passed has covered."""
+    passed = terminalreporter.stats.get("passed", [])
+    told = [
+        f"{report.head_line}: {words}"
+        for report in passed
+        for name, words in report.user_properties
+        if name == _COVERED
+    ]
+    if told:
+        terminalreporter.section("firmware checks")
+        terminalreporter.write("".join(f"{line}\n" for line in told))

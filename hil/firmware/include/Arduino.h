@@ -2,7 +2,9 @@
 #ifndef HIL_ARDUINO_H
 #define HIL_ARDUINO_H
 
+#include <ctype.h>
 #include <math.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -11,13 +13,21 @@
 enum { LOW, HIGH };
 enum { INPUT, OUTPUT, INPUT_PULLUP };
 enum { LSBFIRST, MSBFIRST };
-enum { BIN = 2, DEC = 10, HEX = 16, LED_BUILTIN = 13 };
+enum { BIN = 2, DEC = 10, HEX = 16, LED_BUILTIN = 13, OCT = 8 };
+enum { SS = 10, MOSI, MISO, SCK, A0, A1, A2, A3, A4, A5, SDA = A4, SCL = A5 };
+enum { CHANGE = 1, FALLING, RISING };
 typedef uint8_t byte;
 typedef uint16_t word;
 typedef bool boolean;
 
 #define PROGMEM
+#define IRAM_ATTR
 #define F(text) (text)
+#define PSTR(text) (text)
+#define PI 3.14159265358979323846
+#define sq(value) ((value) * (value))
+#define _BV(n) (1 << (n))
+#define pgm_read_word(address) (*(const uint16_t *)(address))
 #define pgm_read_byte(address) (*(const uint8_t *)(address))
 #define bit(n) (1UL << (n))
 #define bitRead(value, n) (((value) >> (n)) & 1)
@@ -42,13 +52,24 @@ static inline int digitalRead(uint8_t pin) { return hil_pin_read(pin); }
 static inline void analogWrite(uint8_t pin, int value) { hil_pwm(pin, 490, (uint32_t)constrain(value, 0, 255), 255); }
 static inline void delay(unsigned long milliseconds) { hil_delay_ms((uint32_t)milliseconds); }
 static inline void delayMicroseconds(unsigned int microseconds) { hil_delay_us(microseconds); }
-static inline unsigned long micros(void) { return hil_micros(); }
-static inline unsigned long millis(void) { return hil_millis(); }
+/* On a board an unsigned long has 32 bits, and here 64. Code that is right across the wrap is right with one of these. */
+#ifdef HIL_NARROW_CLOCK
+static inline uint32_t micros(void) { return hil_micros(); }
+static inline uint32_t millis(void) { return hil_millis(); }
+#else
+static inline unsigned long micros(void) { return hil_clock(1000); }
+static inline unsigned long millis(void) { return hil_clock(1000000); }
+#endif
 static inline void noInterrupts(void) { hil_mask_interrupts(true); }
 static inline void interrupts(void) { hil_mask_interrupts(false); }
 static inline void cli(void) { noInterrupts(); }
 static inline void sei(void) { interrupts(); }
 static inline void yield(void) {}
+/* Nothing else is on the board: analog inputs read 0, and no pin interrupts. */
+static inline int analogRead(uint8_t pin) { return (void)pin, 0; }
+static inline void attachInterrupt(int number, void (*handler)(void), int mode) { (void)number, (void)handler, (void)mode; }
+static inline void detachInterrupt(int number) { (void)number; }
+#define digitalPinToInterrupt(pin) (pin)
 
 static inline long map(long value, long from_low, long from_high, long to_low, long to_high) {
     return to_low + (value - from_low) * (to_high - to_low) / (from_high - from_low);
@@ -66,13 +87,12 @@ static inline void shiftOut(uint8_t data, uint8_t clock, uint8_t order, uint8_t 
 template <class A, class B> auto min(A a, B b) -> decltype(a + b) { return a < b ? a : b; }
 template <class A, class B> auto max(A a, B b) -> decltype(a + b) { return a < b ? b : a; }
 
-/* Takes what a driver logs, in no time, and drops it. */
-static struct HardwareSerial {
-    void begin(unsigned long) {}
-    template <class... Any> void print(Any...) {}
-    template <class... Any> void println(Any...) {}
-    explicit operator bool() const { return true; }
-} Serial __attribute__((unused));
+static inline long random(long below) { return below > 0 ? rand() % below : 0; }
+static inline long random(long least, long below) { return least + random(below - least); }
+static inline void randomSeed(unsigned long seed) { srand((unsigned)seed); }
+static inline bool isDigit(int character) { return isdigit(character); }
+
+#include "arduino_text.h"
 #else
 #define min(a, b) ((a) < (b) ? (a) : (b))
 #define max(a, b) ((a) < (b) ? (b) : (a))

@@ -21,7 +21,13 @@ void hil_delay_ns(uint64_t nanoseconds);
 void hil_delay_us(uint32_t microseconds);
 void hil_delay_ms(uint32_t milliseconds);
 uint32_t hil_micros(void);
+/* It stands still while interrupts are masked, as an interrupt counts it. */
 uint32_t hil_millis(void);
+/* The same in any unit and in 64 bits, which wrap when the low 32 do. */
+uint64_t hil_clock(uint32_t unit_ns);
+
+/* Fails the test with these words. */
+void hil_fail(const char *why);
 
 /* Returns whether interrupts were masked before, which a nested section passes back in. */
 bool hil_mask_interrupts(bool masked);

@@ -1,0 +1,127 @@
+"""Building for an Arduino Uno, and the simulator that runs the result. What is slow to make is kept in a cache."""
+
+import hashlib
+import os
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from filelock import FileLock
+
+from hil.errors import InputError
+from hil.firmware.build import compile_or_fail
+from hil.firmware.harness import CPP, Sources, functions
+
+BOARDS = ("uno",)
+SIMULATOR = "avr8js@0.21.1"
+READY = "hil_ready"
+_PACKAGES = "sudo apt-get install gcc-avr avr-libc arduino-core-avr"
+_LIBRARIES = ("Wire", "SPI", "EEPROM", "SoftwareSerial")
+_FLAGS = (
+    *("-mmcu=atmega328p", "-DF_CPU=16000000L", "-DARDUINO=10819", "-DARDUINO_AVR_UNO", "-DARDUINO_ARCH_AVR"),
+    *("-DDECIMAL_DIG=__DECIMAL_DIG__", "-Os", "-w", "-fpermissive", "-ffunction-sections", "-fdata-sections"),
+)
+_CPP_FLAGS = ("-std=gnu++11", "-fno-exceptions", "-fno-threadsafe-statics")
+_MAIN = f"""
+#undef main
+extern "C" __attribute__((noinline)) void {READY}() {{ asm volatile(""); }}
+int main() {{ init(); for (;;) {READY}(); }}
+"""
+
+
+def build_for_avr(sources: Sources, statements: Sequence[str], arguments: Sequence[str], folder: Path) -> Path:
+    """An ELF file with the real Arduino core, whose `main` only waits for the test's calls."""
+    harness, program, core = folder / "calls.cpp", folder / "firmware.elf", _core_folder()
+    calls = functions(statements, arguments, is_cpp=True)
+    harness.write_text(f"#include <Arduino.h>\n{sources.head()}{calls}{_MAIN}", encoding="utf-8")
+    command = [
+        *(_tool("avr-g++", _PACKAGES), *_FLAGS, *_CPP_FLAGS, "-Dmain=hil_unused_main"),
+        *(*_includes(core), *sources.options(folder)),
+        *(
+            word
+            for unit in (harness, *sources.apart)
+            for word in ("-x", "c++" if unit.suffix in CPP else "c", str(unit))
+        ),
+        *("-x", "none", str(_core_archive(core)), "-lm", "-o", str(program), "-Wl,--gc-sections"),
+        *(f"-Wl,-u,hil_statement_{number}" for number in range(len(statements))),
+        *sources.flags,
+    ]
+    compile_or_fail(command, sources)
+    return program
+
+
+def simulator() -> tuple[str, Path]:
+    """Node.js, and the folder of avr8js, which npm fetches the first time."""
+    node = _tool("node", "sudo apt-get install nodejs npm")
+
+    def fetch(folder: Path) -> None:
+        npm = _tool("npm", "sudo apt-get install npm")
+        command = [npm, "install", "--prefix", str(folder), "--ignore-scripts", "--no-audit", "--no-fund", SIMULATOR]
+        _run(command, f"npm could not fetch {SIMULATOR}")
+
+    return node, _cached(SIMULATOR, fetch) / "node_modules" / "avr8js"
+
+
+def _core_folder() -> Path:
+    named = os.environ.get("ARDUINO_AVR")
+    usual = [
+        Path("/usr/share/arduino/hardware/arduino/avr"),
+        *Path.home().glob(".arduino15/packages/arduino/hardware/avr/*"),
+    ]
+    for folder in [Path(named)] if named else usual:
+        if (folder / "cores/arduino/Arduino.h").is_file():
+            return folder
+    raise InputError(f"the Arduino AVR core is not installed. Run `{_PACKAGES}`, or name its folder in ARDUINO_AVR")
+
+
+def _includes(core: Path) -> list[str]:
+    folders = ("cores/arduino", "variants/standard", *(f"libraries/{name}/src" for name in _LIBRARIES))
+    return [f"-I{core / folder}" for folder in folders]
+
+
+def _core_archive(core: Path) -> Path:
+    folders = [core / "cores/arduino", *(core / "libraries" / name / "src" for name in _LIBRARIES)]
+    files = sorted(file for folder in folders for file in folder.rglob("*") if file.suffix in (".c", ".cpp", ".S"))
+    compiler = _tool("avr-gcc", _PACKAGES)
+    stamps = [(str(file), file.stat().st_mtime) for file in (*files, Path(compiler))]
+
+    def make(folder: Path) -> None:
+        objects = [str(folder / f"{file.name}.o") for file in files]
+        for file, target in zip(files, objects, strict=True):
+            flags = _CPP_FLAGS if file.suffix == ".cpp" else ()
+            _run(
+                [compiler, "-c", *_FLAGS, *flags, *_includes(core), str(file), "-o", target], "the core does not build"
+            )
+        _run([_tool("avr-ar", _PACKAGES), "rcs", str(folder / "core.a"), *objects], "the core does not build")
+
+    return _cached(f"uno-{hashlib.sha256(repr((stamps, _FLAGS)).encode()).hexdigest()[:16]}", make) / "core.a"
+
+
+def _cached(name: str, make: Callable[[Path], None]) -> Path:
+    """A folder that is there whole, or not at all."""
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "aat-hil")
+    try:
+        cache.mkdir(parents=True, exist_ok=True)
+        with FileLock(cache / f"{name}.lock"):
+            if not (cache / name).is_dir():
+                with tempfile.TemporaryDirectory(dir=cache) as draft:
+                    Path(draft, name).mkdir()
+                    make(Path(draft, name))
+                    Path(draft, name).rename(cache / name)
+    except OSError as error:
+        raise InputError(f"cannot write {cache}: {error.strerror}. Name another place in XDG_CACHE_HOME") from error
+    return cache / name
+
+
+def _run(command: Sequence[str], problem: str) -> None:
+    done = subprocess.run(command, capture_output=True, text=True, errors="replace")
+    if done.returncode:
+        raise InputError(f"{problem}: {done.stderr.strip()[-500:]}")
+
+
+def _tool(name: str, install: str) -> str:
+    if not (path := shutil.which(name)):
+        raise InputError(f"{name} is not on the PATH. On Debian, install it with: {install}")
+    return path
