@@ -91,6 +91,7 @@ def test_an_ila_table_has_each_probe_in_its_radix(tmp_path):
     path = tmp_path / "x.csv"
     path.write_text(head + "HEX,HEX,BINARY\n" + "\n".join(rows))
     assert is_the_example(path, "--map", "sda=u/hex[4]")
+    path.write_text(path.read_text().replace("Sample in Buffer,", " SAMPLE IN BUFFER ,"))
     assert is_the_example(path, "--map", "sda=u/bin[1]")
     path.write_text(head + "HEX,HEX,BINARY\n" + "\n".join(rows[:9] + rows[10:]))
     assert "line 12" in refusal(path, "--map", "sda=u/hex[4]")

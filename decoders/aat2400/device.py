@@ -193,7 +193,9 @@ class Device:
         return True
 
     def show_head(self, head: Byte, address: int, read: bool) -> None:
-        self.mark(head.start, head.end, "register", ["%s %02Xh" % ("Read" if read else "Write", address), "%02X" % address])
+        self.mark(
+            head.start, head.end, "register", ["%s %02Xh" % ("Read" if read else "Write", address), "%02X" % address]
+        )
 
     def show(self, device: int, start: int, end: int, payload: list, account: object) -> None:
         for place, name in [(place, self.map.name(at)) for place, at in account.selects] + account.commands:

@@ -85,13 +85,17 @@ class Decoder(Device, srd.Decoder):
     def show_head(self, head: Byte, address: int, read: bool) -> None:
         verb = "%s %02Xh" % ("Read" if read else "Write", address)
         straps = "ADDR1 %s, ADDR0 %s" % (STRAPS[address >> 3 & 3], STRAPS[address >> 1 & 3])
-        self.mark(head.start, head.end, "device", ["%s (%s)" % (verb, straps), verb, "%s %02X" % (verb[0], address), verb[0]])
+        self.mark(
+            head.start, head.end, "device", ["%s (%s)" % (verb, straps), verb, "%s %02X" % (verb[0], address), verb[0]]
+        )
 
     def show(self, device: int, start: int, end: int, payload: list, account: object) -> None:
         for place, address in account.selects:
             if address in self.map.cells:
                 name = self.map.name(address)
-                self.mark(payload[place].start, payload[place].end, "register", ["From " + name, name, "%02X" % address])
+                self.mark(
+                    payload[place].start, payload[place].end, "register", ["From " + name, name, "%02X" % address]
+                )
         known = {self.map.name(address): value for address, value in self.follower(device).values.items()}
         for index, (place, address, value, read) in enumerate(account.accesses):
             byte, name = payload[place], self.map.name(address)

@@ -80,7 +80,9 @@ class Decoder(Timed, srd.Decoder):
             cases = watch.step(self.samplenum, {line: level for line, level in moved if line != "WEN"}) if watch else ()
             for rule, since, wrong in cases:
                 if wrong:
-                    self.report(Finding(rule, min(since, self.previous), self.samplenum, True, [wrong, wrong.split()[0]]))
+                    self.report(
+                        Finding(rule, min(since, self.previous), self.samplenum, True, [wrong, wrong.split()[0]])
+                    )
             before = pins
             if moved:
                 self.previous = self.samplenum

@@ -171,7 +171,9 @@ class Decoder(Timed, srd.Decoder):
         (_, since, clocks), self.deadline = self.deadline, None
         texts = ["the frame stands still after %d of a byte's 9 clocks" % clocks, "Stalled"]
         self.frame.findings.append(Finding("i2c.stalled", since, now, True, texts))
-        self.frame.is_ours = self.frame.is_ours or (len(self.frame.bits) < 8 and self.frame.may_concern(self.options["address"]))
+        self.frame.is_ours = self.frame.is_ours or (
+            len(self.frame.bits) < 8 and self.frame.may_concern(self.options["address"])
+        )
 
     def mark_findings(self, frame: Frame) -> None:
         """No decoder hears of the capture's end, so findings are marked as soon as it is known whose they are."""

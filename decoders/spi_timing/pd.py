@@ -1,7 +1,8 @@
 """
 OUTPUT_PYTHON format: that of the 'spi' decoder. In addition, ['BROKEN', <clocks>, None] comes just before the
-'CS-CHANGE' that ends a frame which is not a whole number of bytes. ['ENABLE', <level>, None] comes with each level of the
-enable, and ['VSYNC', <level>, None] with each edge of VSYNC, or with no level for each millisecond that it stands still.
+'CS-CHANGE' that ends a frame which is not a whole number of bytes. ['ENABLE', <level>, None] comes with each level of
+the enable, and ['VSYNC', <level>, None] with each edge of VSYNC, or with no level for each millisecond that it stands
+still.
 """
 
 from collections import namedtuple
@@ -113,7 +114,9 @@ class Decoder(Timed, srd.Decoder):
             pins = self.wait(waits + [{"skip": due - self.samplenum}] if tick else waits)
             now = self.samplenum
             if tick and (pins[VSYNC] != before[VSYNC] or now >= due):
-                self.put(now, now, self.out_python, ["VSYNC", None if pins[VSYNC] == before[VSYNC] else pins[VSYNC], None])
+                self.put(
+                    now, now, self.out_python, ["VSYNC", None if pins[VSYNC] == before[VSYNC] else pins[VSYNC], None]
+                )
                 due = now + tick
             if pins[EN] != before[EN] and pins[EN]:
                 self.put(now, now, self.out_python, ["ENABLE", 1, None])

@@ -116,7 +116,7 @@ def _in_text(path: Path, name: str, rate: float | None, head: bytes) -> Capture:
         start = next(text.blocks(), b"")[:4096]
         if re.search(rb"(?m)^\s*\$(date|version|timescale|comment|scope|var)\s", start):
             return ValueChangeDump(text, rate)
-        return IlaTable(text, rate) if start.lstrip(b'"').startswith(FIRST_CELL) else Table(text, rate)
+        return IlaTable(text, rate) if FIRST_CELL.match(text.decode(start)) else Table(text, rate)
     except InputError as error:
         if known := unread_format(name, head):
             raise InputError(f"{name}: {known}") from error

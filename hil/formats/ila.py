@@ -11,9 +11,9 @@ from hil.formats.text import TextFile
 from hil.formats.timestamps import line_from_levels
 from hil.trace.trace import Trace
 
-FIRST_CELL = b"Sample in Buffer"
+FIRST_CELL = re.compile(r'[" ]*sample in buffer[" ]*(.?)', re.IGNORECASE)
 _BASES = {"HEX": 16, "BINARY": 2, "OCTAL": 8, "UNSIGNED": 10, "SIGNED": 10}
-_BOOKKEEPING = ("Sample in Buffer", "Sample in Window", "TRIGGER", "GAP")
+_BOOKKEEPING = ("sample in buffer", "sample in window", "trigger", "gap")
 
 
 class IlaTable(Capture):
@@ -23,7 +23,7 @@ class IlaTable(Capture):
         super().__init__(text.name)
         self._text = text
         first, second, *_ = [*text.decode(next(text.blocks())).split("\n", 2), ""]
-        self._separator = first.partition(FIRST_CELL.decode())[2].lstrip('"')[:1] or ","
+        self._separator = (heading[1] if (heading := FIRST_CELL.match(first)) else "") or ","
         titles, radixes = split(first, self._separator), split(second.replace("Radix - ", ""), self._separator)
         if "Radix" not in second or len(radixes) != len(titles):
             raise self.refuse("it has no row of radixes under its names. Export it again from Vivado, as CSV or VCD")
@@ -31,7 +31,7 @@ class IlaTable(Capture):
         self._bases = [_BASES.get(radix.upper(), 0) for radix in radixes]
         self._bits: list[tuple[int, int]] = []
         for column, title in enumerate(titles):
-            if title not in _BOOKKEEPING and self._bases[column]:
+            if title.lower() not in _BOOKKEEPING and self._bases[column]:
                 self._declare(column, title)
         self.use_rate(rate)
 

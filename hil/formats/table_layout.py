@@ -36,7 +36,7 @@ _UNIT_ALONE = re.compile(rf"(in\s+)?[\[(]?({'|'.join(SECONDS)})[\])]?$")
 _BEYOND = re.compile(r"([-+\u2212]?)(?:inf|infinity|\u221e|1\.#inf0*|ol|ovld|over(?:load|range|flow)?)", re.IGNORECASE)
 _NOT_A_NUMBER = re.compile(r"[-+]?(nan|1\.#(ind|qnan)0*|\*+|-{2,})", re.IGNORECASE)
 _ERROR = re.compile(r"#[¡¿]?[^\W_][\w/. ]{0,18}[!?]|#N[/.]?[A-Z]|#{3,}|#(?:ERROR|FEHLER)|Err:\d+")
-_PACKED = re.compile(r"D(\d{1,2}) ?[-~:] ?D(\d{1,2})")
+_PACKED = re.compile(r"D(\d{1,2}) ?[-~:] ?D(\d{1,2})", re.IGNORECASE)
 # A float32 holds so many bits exactly.
 _MOST_PACKED = 24
 _INDEX = re.compile(r"(samples?|index|sequence|n|no|#)\W*(number|index)?$", re.IGNORECASE)
