@@ -20,6 +20,8 @@ lint: .venv/ready-dev
 	$(BIN)/lint-imports
 
 campaign: .venv/ready
+	$(BIN)/hil test --strict
+	$(BIN)/hil defects --run
 	$(BIN)/hil defects --run --conditional
 	$(BIN)/python -m tests.good_chips --every 12
 

@@ -93,7 +93,7 @@ def test_a_class_that_polls_the_clock_and_other_calls_before_it(compile_text):
             }
         } light;
     """
-    options = {**CODES, "others": ["light.off()"]}
+    options = {**CODES, "n": st.integers(1, 3), "others": ["light.off()"]}
     compile_text(source % "rest();", "a.cpp", pin_write="1us").check("light.set(n)", **options, examples=30)
     with pytest.raises(FirmwareFailure, match=r"light.off\(\), then"):
         compile_text(source % "", "b.cpp", pin_write="1us").check("light.set(n)", **options)

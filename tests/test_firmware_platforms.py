@@ -1,5 +1,8 @@
 """Drivers as they are written for other systems, and as real AVR images."""
 
+import asyncio
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import strategies as st
@@ -93,6 +96,28 @@ def test_a_platforms_pins_delays_and_locks(compile_text, platform, right, wrong)
             driver.check("set(n)", **FEW_CODES)
 
 
+@parts("aat1402")
+@pytest.mark.parametrize(
+    ("platform", "call", "story"),
+    [
+        ("linux", "local_irq_disable(); msleep(1); local_irq_enable()", "sleeps with interrupts masked"),
+        ("linux", "static DEFINE_MUTEX(lock); mutex_lock(&lock)", "a mutex that it holds"),
+        ("linux", "gpio_set_value(4, 0); usleep_range(10, 200); gpio_set_value(4, 1); mdelay(1)", "t_low.* 200"),
+        ("stm32", "DWT->CYCCNT = 0; while (DWT->CYCCNT < 640); assert(DWT->CYCCNT < 800)", None),
+    ],
+)
+def test_a_platforms_sleeps_and_counters(compile_text, platform, call, story):
+    with finding(story):
+        compile_text("", platform=platform).check(call, intent=lambda chip: True, interrupts=None, examples=1)
+
+
+@parts("aat1402")
+def test_asyncio_sleeps_in_virtual_time(firmware):
+    call = "pin.on(); asyncio.run(asyncio.sleep(60))"
+    driver = firmware.python(lambda board: SimpleNamespace(pin=board.pin("en"), asyncio=asyncio))
+    assert driver.check(call, intent=lambda chip: chip.code == 1, interrupts=None, examples=1).runs
+
+
 TRANSFERS = {
     "linux": {
         "i2c": "i2c_smbus_write_byte_data(&hil_i2c_client, 0, n)",
@@ -144,7 +169,12 @@ def test_a_platforms_buses(compile_text, datasheet, platform):
             "pin = Pin(4, Pin.IN)",
             "pin.value(level); time.sleep_us(2)",
         ),
-        ("import RPi.GPIO as GPIO", "GPIO.setup(4, GPIO.OUT)", "GPIO.setup(4, GPIO.IN)", "GPIO.output(4, level)"),
+        (
+            "import RPi.GPIO as GPIO; GPIO.setmode(GPIO.BCM)",
+            "GPIO.setup(4, GPIO.OUT)",
+            "GPIO.setup(4, GPIO.IN)",
+            "GPIO.output(4, level)",
+        ),
         ("from gpiozero import LED", "led = LED(4)", "led = LED(4); led.pin.function = 'input'", "led.value = level"),
     ],
 )

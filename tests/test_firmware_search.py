@@ -54,6 +54,14 @@ def test_arguments_are_listed_whole_or_by_their_landmarks():
     ("text", "story"),
     [
         (sketch(), None),
+        (sketch(wait="cli(); delay(5); sei()"), "delay.. for over a millisecond with interrupts masked"),
+        (
+            "#include <EEPROM.h>\n#include <util/atomic.h>\nint index = B0101;\n"
+            + sketch(before="EEPROM.put(index, n); byte status = SREG; cli(); SREG = status").replace(
+                "noInterrupts(); for", "ATOMIC_BLOCK(ATOMIC_RESTORESTATE) for"
+            ),
+            None,
+        ),
         (sketch(before="n &= 31"), r"^set\(32\): the intent"),
         (
             sketch(inside="static int pulses; if (++pulses == 23) interrupts(), noInterrupts()"),

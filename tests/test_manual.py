@@ -54,7 +54,7 @@ def test_every_command_and_option_that_is_named_exists(page):
 def test_the_links_lead_somewhere():
     for page, text in TEXT.items():
         for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
-            path = (page.parent / target).resolve()
+            path = (page.parent / target).resolve() if target else page
             assert path.exists(), f"{page.name}: {target}"
             assert not anchor or f"# {anchor.replace('-', ' ')}\n" in TEXT[path].lower(), f"{page.name}: {anchor}"
 

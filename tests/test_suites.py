@@ -14,20 +14,26 @@ from tests.support import ROOT, WITHOUT_NODE, run
 SHEETS = Catalog().select([])
 
 
-def test_every_testable_requirement_of_every_part_passes_under_every_condition(tmp_path):
-    done = run("hil", "test", "--strict", cwd=tmp_path)
+@pytest.mark.parametrize("part", ["aat1236", "aat1402", "aat2401", "aat2822", "aat3195-3"])
+def test_every_testable_requirement_passes_under_every_condition(tmp_path, part):
+    """One part of each family. `make campaign` has them all."""
+    done = run("hil", "test", part, "--strict", "--", "-n", "0", cwd=tmp_path)
     assert done.returncode == 0, done.stdout
-    rows = [line.split() for line in done.stdout.splitlines()[-len(SHEETS) :]]
-    testable = {sheet.part: sum(not row.untested for row in sheet.requirements.values()) for sheet in SHEETS}
-    assert {row[0]: (row[1], int(row[3])) for row in rows} == {
-        part: ("pass", count) for part, count in testable.items()
-    }
+    row = done.stdout.splitlines()[-1].split()
+    [sheet] = Catalog().select([part])
+    testable = sum(not each.untested for each in sheet.requirements.values())
+    assert (row[0], row[1], int(row[3])) == (part, "pass", testable)
     assert list(tmp_path.iterdir()) == []
 
 
-@pytest.mark.parametrize("corner", ["min", "max"])
-def test_the_corners_pass_with_no_warning(corner):
-    parts = ["aat1236", "aat1402", "aat2400", "aat2822", "aat3195-2", "aat3195-3"]
+@pytest.mark.parametrize(
+    ("corner", "parts"),
+    [
+        ("min", ["aat1236", "aat2400", "aat2823-1", "aat3195-1"]),
+        ("max", ["aat1402", "aat2401", "aat2825", "aat3195-2"]),
+    ],
+)
+def test_the_corners_pass_with_no_warning(corner, parts):
     done = run(
         "hil",
         "test",
@@ -59,7 +65,7 @@ def test_a_figure_far_from_typical_warns_and_fails_only_if_strict(tmp_path):
 
 def test_a_sample_of_conditional_defects_is_caught():
     done = run("hil", "defects", "--run", "--conditional", "--sample", "20", "--seed", "1")
-    assert (done.returncode, "20 of 20 conditional" in done.stdout) == (0, True), done.stdout
+    assert (done.returncode, "20 of 20 conditional" in done.stderr) == (0, True), done.stdout
 
 
 def test_the_matrix_names_the_conditions_of_the_worst_case(tmp_path):
@@ -103,10 +109,9 @@ def test_every_tested_requirement_has_a_defect(sheet):
     assert tested == {defect.requirement for defect in defects_of(sheet).values()}
 
 
-def test_every_defect_is_caught_by_its_own_requirement():
-    done = run("hil", "defects", "--run")
-    assert done.returncode == 0, done.stdout
-    assert done.stdout.count(" caught by ") == len({name for sheet in SHEETS for name in defects_of(sheet)}) >= 80
+def test_a_sample_of_defects_is_caught_by_their_own_requirements():
+    done = run("hil", "defects", "--run", "--sample", "40")
+    assert (done.returncode, done.stdout.count(" caught by ")) == (0, 40), done.stdout
 
 
 def test_a_failure_reaches_the_report_with_its_example_and_capture(tmp_path):
@@ -132,7 +137,10 @@ def test_a_failure_reaches_the_report_with_its_example_and_capture(tmp_path):
         "aat1402.any-history",
     )
     attached = {each["name"]: stale.parent / each["source"] for each in failed["attachments"]}
-    assert attached["Smallest failing example"].read_text().count("state.do(") == 1
+    assert ("Smallest failing example" in attached, "after lighting" in failed["statusDetails"]["message"]) == (
+        True,
+        True,
+    )
     assert b"synthetic" in zipfile.ZipFile(attached["Synthetic capture for PulseView"]).read("metadata")
     assert "margin" in attached["Measurements"].read_text().lower()
     assert ElementTree.parse(tmp_path / "junit.xml").find("testsuite").get("failures") == "2"

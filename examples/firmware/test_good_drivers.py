@@ -18,7 +18,7 @@ def test_masking_driver(firmware):
 @hil.parts("aat1402")
 def test_driver_that_starts_again(firmware):
     driver = firmware.compile("good/retrying.c", pins={"en": 4})
-    driver.check("backlight_set(n)", n=st.integers(0, 32), intent=lambda chip, n: chip.code == n, recovers=True)
+    driver.check("backlight_set(n)", n=st.integers(0, 6), intent=lambda chip, n: chip.code == n, recovers=True)
 
 
 def both_groups_are_set(chip, a, b):

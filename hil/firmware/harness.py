@@ -19,6 +19,8 @@ PLATFORMS = {
 _NOT_CODE = re.compile(
     r'//[^\n]*|/\*.*?\*/|"(?:\\.|[^"\\\n])*"|\'(?:\\.|[^\'\\\n])*\'|^[ \t]*#(?:\\\n|[^\n])*', re.S | re.M
 )
+# A sketch may use as its own some names that only this computer's C library has.
+_SKETCH_HEAD = "#include <Arduino.h>\n" + "".join(f"#define {name} hil_own_{name}\n" for name in ("index", "y0", "y1"))
 _DEFINITION = re.compile(r"\s*((?:[\w<>:]++[\s*&]++)+(\w+)\s*\([^=;]*\))\s*")
 
 
@@ -81,7 +83,7 @@ class Sources:
         first = self.files[0]
         tabs = [file for file in self.files if file not in self.apart]
         lines = [
-            "#include <Arduino.h>" if first.suffix == ".ino" else "",
+            _SKETCH_HEAD if first.suffix == ".ino" else "",
             f'#include "platforms/{self.platform}.h"' if self.platform else "",
             f'#line 1 "prelude in the test"\n{self.prelude}',
             _sketch(tabs) if first.suffix == ".ino" else f'#include "{first}"',
@@ -108,6 +110,7 @@ def _sketch(tabs: Sequence[Path]) -> str:
     """As the Arduino tools do: the tabs joined, and a prototype for each function that is used before it is defined."""
     text = "".join(f'#line 1 "{tab}"\n{tab.read_text("utf-8-sig", errors="replace")}\n' for tab in tabs)
     code = _NOT_CODE.sub(lambda match: re.sub(r"[^\n]", " ", match[0]), text)
+    binary = "".join(f"#define B{bits} {int(bits, 2)}\n" for bits in set(re.findall(r"\bB([01]{2,8})\b", code)))
     prototypes = []
     for begin, head, name in _definitions(code):
         used = re.search(rf"\b{name}\b", code[:begin])
@@ -117,7 +120,7 @@ def _sketch(tabs: Sequence[Path]) -> str:
             prototypes.append((len(code) - len(code[start:].lstrip()), " ".join(head.split())))
     for at, head in sorted(prototypes, reverse=True):
         text = f"{text[:at]}{head}; {text[at:]}"
-    return text
+    return binary + text
 
 
 def _top_level(code: str) -> Iterator[int]:

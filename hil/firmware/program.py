@@ -14,6 +14,7 @@ from enum import IntEnum
 from pathlib import Path
 
 from hil.buses.waveforms import I2cMessage
+from hil.chips.models.base import Corner
 from hil.errors import FirmwareFailure, InputError
 from hil.firmware.build import SANITIZER_OPTIONS
 from hil.firmware.harness import MOST_ARGUMENTS
@@ -55,6 +56,7 @@ def compiled(program: Path, pins: Mapping[str, int], timeout: float, mcu: Mcu) -
                     "HIL_REQUESTS": str(its_requests),
                     "HIL_REPLIES": str(its_replies),
                     "HIL_ISR": str(int(mcu.isr_at is not None)),
+                    "HIL_SLEEPS_LONG": str(int(mcu.circuit.chip.corner is Corner.MAX)),
                     **SANITIZER_OPTIONS,
                 },
                 pass_fds=(its_requests, its_replies),

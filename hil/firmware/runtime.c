@@ -86,6 +86,20 @@ bool hil_mask_interrupts(bool masked) {
     return before;
 }
 
+bool hil_interrupts_are_masked(void) { return is_masked; }
+
+void hil_require_interrupts(const char *what) {
+    char why[200];
+    if (!is_masked) return;
+    snprintf(why, sizeof why, "the driver %s with interrupts masked, which does not work on a board", what);
+    hil_fail(why);
+}
+
+void hil_sleep_us(uint32_t shortest, uint32_t longest) {
+    hil_require_interrupts("sleeps");
+    hil_delay_us(atoi(getenv("HIL_SLEEPS_LONG")) ? longest : shortest);
+}
+
 bool hil_i2c_write(uint8_t address, const uint8_t *data, size_t count, bool stop) {
     request(I2C_WRITE, address, (int64_t)count, stop, 0);
     put(data, count);

@@ -1,5 +1,6 @@
 """A Python driver, with the `time` module turned to virtual time while it runs."""
 
+import asyncio
 import signal
 import sys
 import threading
@@ -24,6 +25,7 @@ _CLOCKS = ("time", "monotonic", "perf_counter")
 _REAL = {name: getattr(time, name) for name in ("sleep", *_CLOCKS, *(f"{clock}_ns" for clock in _CLOCKS))}
 _KEEP_REAL_TIME = sys.stdlib_module_names - {"time"} | {"hil", "hypothesis", "_pytest", "xdist", "execnet"}
 
+_ASYNC_SLEEP = asyncio.sleep
 _running: dict[int, Mcu] = {}
 
 Uses = list[tuple[ModuleType, str, str]]
@@ -122,6 +124,9 @@ def _as_firmware(mcu: Mcu, uses: Uses, modules: Mapping[str, Any], timeout: floa
         for module, alias, name in uses:
             stack.callback(setattr, module, alias, _REAL[name])
             setattr(module, alias, partial(virtual, name))
+        # The event loop would wait in real time for a clock that is virtual.
+        stack.callback(setattr, asyncio, "sleep", asyncio.sleep)
+        asyncio.sleep = _sleep_in_virtual_time  # type: ignore[assignment]
         for name, module in modules.items():
             stack.callback(_restore, name, sys.modules.get(name))
             sys.modules[name] = module
@@ -140,6 +145,13 @@ def _as_firmware(mcu: Mcu, uses: Uses, modules: Mapping[str, Any], timeout: floa
             frames = [each for each in traceback.extract_tb(error.__traceback__) if "hil/benches" not in each.filename]
             where = f" ({frames[-1].filename}, line {frames[-1].lineno})" if frames else ""
             raise Raised(f"the driver raised {type(error).__name__}: {error}{where}") from error
+
+
+async def _sleep_in_virtual_time(delay: float, result: object = None) -> object:
+    if running := _running.get(threading.get_ident()):
+        running.delay(nanoseconds(delay))
+    await _ASYNC_SLEEP(0 if running else delay)
+    return result
 
 
 def _restore(name: str, module: ModuleType | None) -> None:

@@ -14,12 +14,13 @@ from hil.trace.trace import nanoseconds
 _TICKS = 1 << 30
 _IN, _OUT, _OPEN_DRAIN = range(3)
 # A module that a driver imported at an earlier power-on keeps what it was given, so all of this serves the latest.
-_board = SimpleNamespace(mcu=None, wiring=None, is_masked=False, outputs=set())
+_board = SimpleNamespace(mcu=None, wiring=None, is_masked=False, outputs=set(), numbering=None)
 
 
 def stand_ins(mcu: Mcu, wiring: Wiring) -> dict[str, Any]:
     """Each by the name that it is imported under."""
     _board.mcu, _board.wiring, _board.is_masked, _board.outputs = mcu, wiring, False, set()
+    _board.numbering = None
     return _MODULES
 
 
@@ -141,6 +142,8 @@ def _mask(masked: bool) -> bool:
 
 
 def _sleep(unit: float, count: float) -> None:
+    if unit < 1 and isinstance(count, float):
+        raise TypeError("can't convert float to int")
     _board.mcu.delay(nanoseconds(max(count, 0) * unit))
 
 
@@ -149,6 +152,8 @@ def _each(channels: Any) -> list[Any]:
 
 
 def _gpio_setup(channels: Any, direction: int, pull_up_down: object = None, initial: object = 0) -> None:
+    if channels != [] and _board.numbering is None:
+        raise RuntimeError("Please set pin numbering mode using GPIO.setmode(GPIO.BOARD) or GPIO.setmode(GPIO.BCM)")
     for channel in _each(channels):
         (_board.outputs.discard if direction else _board.outputs.add)(channel)
         _drive(channel, None if direction else initial)
@@ -196,7 +201,8 @@ _GPIO = SimpleNamespace(
     PUD_OFF=20,
     PUD_DOWN=21,
     PUD_UP=22,
-    **dict.fromkeys(("setmode", "setwarnings"), lambda _: None),
+    setmode=partial(setattr, _board, "numbering"),
+    setwarnings=lambda _: None,
     setup=_gpio_setup,
     output=_gpio_output,
     input=_read,

@@ -223,6 +223,7 @@ class Trial:
             enable = self.station.trace().lines.get("en")
             if enable and not len(enable.edges):
                 hints.append("en never went high; is its pin in `pins`, and made an output?")
+                hints += ["an image has run only as far as `ready`"] * bool(self.mcu.processor)
             elif len(subject.sheet.interface.addresses) > 1:
                 hints.append(f"the chip's `address` is 0x{self.mcu.circuit.chip.address:02X}")
             problem = f"the intent is not met: {seen}" if seen else "the intent is not met"

@@ -97,7 +97,8 @@ class Driver:
         arguments |= {name: options.pop(name) for name in list(options) if isinstance(options[name], st.SearchStrategy)}
         for name in (name for name, value in arguments.items() if not isinstance(value, st.SearchStrategy)):
             raise InputError(f"{name} is no option of check, so it must be a strategy, like {name}=st.integers(1, 32)")
-        statements, isr = [setting.setup, call, *others], options.get("isr", "")
+        statements = [setting.setup, call, *([others] if isinstance(others, str) else others)]
+        isr = options.get("isr", "")
         limit = None if max_masked is None else short_time(max_masked)
         lengths, injected = _lengths(interrupts), _faults(options.get("faults", ()))
         program = self._prepare([*statements, isr], list(arguments))
@@ -115,7 +116,7 @@ class Driver:
             bench.journal.add(Entry(MASKED, masked, Limit(None, limit, "s"), Limit(None, limit).judge(masked)))
         elif masked.value:
             bench.note(masked, MASKED)
-        sampled = (*search.sampled, f"up to {examples:,} drawn stories")
+        sampled = (*search.sampled, f"up to {examples:,} drawn {'story' if examples == 1 else 'stories'}")
         explored = Explored(search.runs, masked.value, tuple(search.whole), sampled)
         setting.tell(f"{call}: {explored}")
         return explored
@@ -130,8 +131,8 @@ class Driver:
         __tracebackhide__ = True
         if not self._prepare_to_run_free:
             raise InputError("only what firmware.image gives has a main of its own to run; use check")
-        if not 0 < (seconds := parse(time, "s")) <= 3600:
-            raise InputError(f'{time!r} is no time to run for; give up to an hour, like "50 ms"')
+        if not 0 < (seconds := parse(time, "s")) <= (3600 if isinstance(time, str) else 1):
+            raise InputError(f'{time!r} is no time to run for; give up to an hour, with its unit, like "50 ms"')
         program = self._prepare_to_run_free(["", "", ""], [])
         subject = self._subject(program, ["", "the end"], intent, allow)
         trial = Trial(subject, Story([Call(TESTED, pause=nanoseconds(seconds))], runs_free=True))

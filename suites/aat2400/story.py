@@ -21,7 +21,7 @@ class Aat2400Story(Story):
         registers = [register for register in self.sheet.registers.values() if not register.reserved]
         runs = groupby(enumerate(registers), lambda item: item[1].address - 2 * item[0])
         self.runs = [[register for _, register in run] for _, run in runs]
-        bench.allow("spi.framing", "reg.incomplete", "reg.read_only", "vsync.frequency")
+        bench.allow("spi.framing", "reg.incomplete", "reg.read_only", "reg.unknown", "vsync.frequency")
 
     def longest_wait(self):
         return 0.3 if self.oracle.frame else super().longest_wait()

@@ -50,7 +50,10 @@ void digitalWrite(uint8_t pin, uint8_t level);
 
 static inline int digitalRead(uint8_t pin) { return hil_pin_read(pin); }
 static inline void analogWrite(uint8_t pin, int value) { hil_pwm(pin, 490, (uint32_t)constrain(value, 0, 255), 255); }
-static inline void delay(unsigned long milliseconds) { hil_delay_ms((uint32_t)milliseconds); }
+static inline void delay(unsigned long milliseconds) {
+    if (milliseconds > 1) hil_require_interrupts("calls delay() for over a millisecond");
+    hil_delay_ms((uint32_t)milliseconds);
+}
 static inline void delayMicroseconds(unsigned int microseconds) { hil_delay_us(microseconds); }
 /* On a board an unsigned long has 32 bits, and here 64. Code that is right across the wrap is right with one of these. */
 #ifdef HIL_NARROW_CLOCK
@@ -70,6 +73,10 @@ static inline int analogRead(uint8_t pin) { return (void)pin, 0; }
 static inline void attachInterrupt(int number, void (*handler)(void), int mode) { (void)number, (void)handler, (void)mode; }
 static inline void detachInterrupt(int number) { (void)number; }
 #define digitalPinToInterrupt(pin) (pin)
+#define tone(...) ((void)0)
+#define noTone(pin) ((void)0)
+#define itoa(value, text, base) (sprintf(text, (base) == HEX ? "%x" : "%d", (int)(value)), text)
+#define dtostrf(value, width, decimals, text) (sprintf(text, "%*.*f", width, decimals, (double)(value)), text)
 
 static inline long map(long value, long from_low, long from_high, long to_low, long to_high) {
     return to_low + (value - from_low) * (to_high - to_low) / (from_high - from_low);
@@ -93,6 +100,12 @@ static inline void randomSeed(unsigned long seed) { srand((unsigned)seed); }
 static inline bool isDigit(int character) { return isdigit(character); }
 
 #include "arduino_text.h"
+
+/* Only its interrupt flag, for saving and restoring. */
+static struct {
+    operator uint8_t() const { return hil_interrupts_are_masked() ? 0 : 0x80; }
+    void operator=(uint8_t status) { hil_mask_interrupts(!(status & 0x80)); }
+} SREG __attribute__((unused));
 #else
 #define min(a, b) ((a) < (b) ? (a) : (b))
 #define max(a, b) ((a) < (b) ? (b) : (a))

@@ -36,6 +36,7 @@ class TwoWire {
   private:
     void require_begun() {
         if (!begun_) hil_fail("the driver uses Wire before Wire.begin(), so the bus does not work");
+        hil_require_interrupts("uses Wire");
     }
 
     bool begun_ = false;

@@ -55,6 +55,11 @@ class String {
         return from < to ? String().append(text_ + from, to - from) : String();
     }
 
+    void replace(const String &old, const String &fresh) {
+        for (int at = 0; old.length() && (at = indexOf(old, at)) >= 0; at += fresh.length())
+            *this = substring(0, at) + fresh + substring(at + old.length());
+    }
+
     void trim() {
         unsigned from = 0, to = length();
         while (from < to && isspace(text_[from])) from++;

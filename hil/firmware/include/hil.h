@@ -32,6 +32,12 @@ void hil_fail(const char *why);
 /* Returns whether interrupts were masked before, which a nested section passes back in. */
 bool hil_mask_interrupts(bool masked);
 
+bool hil_interrupts_are_masked(void);
+/* For what needs interrupts, or may not be done without them: fails the test if they are masked. */
+void hil_require_interrupts(const char *what);
+/* A wait that lets other tasks run. It is the shortest, but at the chip's `max` corner the longest. */
+void hil_sleep_us(uint32_t shortest, uint32_t longest);
+
 /* Addresses have seven bits. These return whether all was acknowledged. The clock starts at 100 kHz. */
 void hil_i2c_clock(uint32_t hertz);
 bool hil_i2c_write(uint8_t address, const uint8_t *data, size_t count, bool stop);

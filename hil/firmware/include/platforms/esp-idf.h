@@ -36,6 +36,7 @@ typedef uint32_t TickType_t;
 
 static inline void vTaskDelay(TickType_t ticks) {
     int64_t tick = portTICK_PERIOD_MS * 1000;
+    hil_require_interrupts("sleeps");
     if (ticks) hil_delay_ns(1000 * (ticks * tick - (esp_timer_get_time() % tick + tick) % tick));
 }
 

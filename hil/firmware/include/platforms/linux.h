@@ -26,6 +26,9 @@ typedef int pm_message_t, spinlock_t, raw_spinlock_t;
 #define max(a, b) ((a) < (b) ? (b) : (a))
 #define clamp(value, low, high) min(max(value, low), high)
 #define clamp_val clamp
+#define min_t(type, a, b) min((type)(a), (type)(b))
+#define max_t(type, a, b) max((type)(a), (type)(b))
+#define clamp_t(type, value, low, high) min_t(type, max_t(type, value, low), high)
 #define container_of(member, type, name) ((type *)((char *)(member) - offsetof(type, name)))
 #define EPROBE_DEFER 517
 #define ERR_PTR(error) ((void *)(long)(error))
@@ -56,22 +59,23 @@ typedef int pm_message_t, spinlock_t, raw_spinlock_t;
 #define udelay hil_delay_us
 #define fsleep hil_delay_us
 #define mdelay hil_delay_ms
-#define msleep hil_delay_ms
-#define usleep_range(least, most) hil_delay_us(least)
+#define msleep(time) hil_sleep_us((time) * 1000, (time) * 1000)
+#define usleep_range hil_sleep_us
 #define ktime_get() ((ktime_t)hil_clock(1))
 #define ktime_get_ns() hil_clock(1)
 #define ktime_us_delta(later, earlier) (((later) - (earlier)) / 1000)
 
 /* Locks. Only those with irq in their names keep interrupts away. */
-struct mutex { int unused; };
+struct mutex { bool is_held; };
 #define DEFINE_SPINLOCK(name) spinlock_t name
 #define DEFINE_MUTEX(name) struct mutex name
 #define spin_lock(lock) ((void)(lock))
 #define spin_unlock spin_lock
 #define spin_lock_init spin_lock
-#define mutex_init spin_lock
-#define mutex_lock spin_lock
-#define mutex_unlock spin_lock
+#define mutex_init mutex_unlock
+#define mutex_lock(lock) \
+    ((lock)->is_held ? hil_fail("the driver waits for a mutex that it holds") : (void)((lock)->is_held = true))
+#define mutex_unlock(lock) ((lock)->is_held = false)
 #define mutex_destroy spin_lock
 #define preempt_disable() ((void)0)
 #define preempt_enable() ((void)0)

@@ -16,6 +16,21 @@ static inline void HAL_Delay(uint32_t milliseconds) {
     while (HAL_GetTick() - began <= milliseconds) {}
 }
 
+/* The cycle counter, in steps of a microsecond. */
+#define SystemCoreClock 64000000u
+#define HAL_RCC_GetHCLKFreq() SystemCoreClock
+enum { DWT_CTRL_CYCCNTENA_Msk = 1, CoreDebug_DEMCR_TRCENA_Msk = 1 << 24 };
+HIL_SHARED struct hil_debug { uint32_t CYCCNT, CTRL, DEMCR, last_read; } hil_debug = {0};
+#define CoreDebug (&hil_debug)
+#define DWT hil_counted_debug()
+
+static inline struct hil_debug *hil_counted_debug(void) {
+    uint32_t now = hil_micros();
+    hil_debug.CYCCNT += (now - hil_debug.last_read) * (SystemCoreClock / 1000000);
+    hil_debug.last_read = now;
+    return &hil_debug;
+}
+
 /* Interrupts. */
 HIL_SHARED bool hil_primask = false;
 #define __get_PRIMASK() hil_primask

@@ -19,7 +19,7 @@
 #define LOG_WRN printk
 #define LOG_ERR printk
 
-/* Time. A sleep lasts whole ticks. */
+/* Time. A sleep lasts whole ticks, and may last one more. */
 #ifndef CONFIG_SYS_CLOCK_TICKS_PER_SEC
 #define CONFIG_SYS_CLOCK_TICKS_PER_SEC 10000
 #endif
@@ -35,7 +35,11 @@
 #define k_cycle_get_32 hil_micros
 #define k_cyc_to_us_floor32(cycles) (cycles)
 #define k_cyc_to_us_ceil32(cycles) (cycles)
-static inline int k_sleep(uint32_t us) { return hil_delay_us(DIV_ROUND_UP(us, HIL_TICK_US) * HIL_TICK_US), 0; }
+
+static inline int k_sleep(uint32_t us) {
+    uint32_t whole = DIV_ROUND_UP(us, HIL_TICK_US) * HIL_TICK_US;
+    return hil_sleep_us(whole, whole + HIL_TICK_US), 0;
+}
 
 /* Locks. */
 struct k_mutex { int unused; };
