@@ -187,7 +187,9 @@ def firmware(scratch):
 
 
 def suites(scratch):
-    alone("`test`, all 15 parts, on one core", timed("taskset", "-c", "0", HIL, "test", repeats=1))
+    alone(
+        "`test`, all 15 parts under every condition, on one core", timed("taskset", "-c", "0", HIL, "test", repeats=1)
+    )
 
 
 if __name__ == "__main__":
