@@ -88,7 +88,7 @@ def photograph_pages():
             ["test", "aat1402", "--defect", "soft-start-high", "--report", out],
         ):
             subprocess.run(["hil", *command], cwd=DOCS.parent, stdout=subprocess.DEVNULL)
-        for name, width, height in (("check", 980, 945), ("matrix", 1240, 1005)):
+        for name, width, height in (("check", 980, 956), ("matrix", 1240, 1005)):
             # Chromium may leave the bottom of its window unpainted.
             picture = DOCS / "images" / f"{name}.png"
             chromium(f"{out}/{name}.html", f"--window-size={width},{height + 300}", f"--screenshot={picture}")
