@@ -185,13 +185,13 @@ class Table(Capture):
             inner = steps[(not self._last) : len(steps) - (not ends_on_a_change)]
             self._estimate.add(inner if len(steps) > 3 else steps)
         if len(steps):
-            self._typical_step = max(self._typical_step, float(np.median(steps[:: len(steps) // 500 + 1])))
+            self._typical_step = max(self._typical_step, _usual(steps))
 
     def _look_for_holes(self, steps: Ticks, changed: Mask, values: Values) -> None:
         """A table with a row for every sample has lost some where a step is several. One of changes has any step."""
         if len(steps) < _LEAST_EVEN_ROWS:
             return
-        usual = np.median(steps[:: len(steps) // 500 + 1])
+        usual = _usual(steps)
         if not 0 < usual < steps.max() / 2.5 or np.mean(np.abs(steps - usual) < usual / 2) < 0.95:
             return
         if changed.mean() < 0.9 or not (self._layout.packed or np.isin(values, (0, 1)).all()):
@@ -266,6 +266,11 @@ class Table(Capture):
         if abs(tick) >= LAST_TICK // 2:
             raise self.refuse(f"the time in line {line} is past the limit of 26 days from the first")
         return tick
+
+
+def _usual(steps: Ticks) -> float:
+    """The median of some 500 of them."""
+    return float(np.median(steps[:: len(steps) // 500 + 1]))
 
 
 def _as_volts(columns: list[Floats]) -> NDArray[np.float32]:

@@ -35,11 +35,11 @@ class TextFile:
         """Bytes from `blocks` as text. What cannot be decoded is replaced."""
         return data.decode("cp1252" if self._encoding == "cp1252" else "utf-8", errors="replace")
 
-    def blocks(self, size: int = BLOCK) -> Iterator[bytes]:
+    def blocks(self, size: int | None = None) -> Iterator[bytes]:
         """Each ends with a line feed, has no other line ends, and has ASCII as ASCII."""
         decoder = codecs.getincrementaldecoder(self._encoding)(errors="replace")
         pending, total = b"", 0
-        for data in self._raw(size if self._block == BLOCK else self._block):
+        for data in self._raw(size or self._block):
             first, total = not total, total + len(data)
             if total > MAX_TEXT_BYTES:
                 raise InputError(
