@@ -129,8 +129,10 @@ def decoders(scratch):
     ]
     for what, path, bus, channels in (case for case in cases if case[1].is_file()):
         stock, shown = {"i2c": ("data-write", "data"), "spi": ("mosi-data", "mosi-byte")}[bus]
-        theirs = sigrok("-i", path, "-P", f"{bus}:{channels}", "-A", f"{bus}={stock}", repeats=3)
-        ours = sigrok("-i", path, "-P", f"{bus}_timing:{channels}", "-A", f"{bus}_timing={shown}", repeats=3)
+        stacks = ((f"{bus}:{channels}", f"{bus}={stock}"), (f"{bus}_timing:{channels}", f"{bus}_timing={shown}"))
+        # In turns, as the two are close and the machine's speed drifts.
+        turns = [[sigrok("-i", path, "-P", stack, "-A", rows) for stack, rows in stacks] for _ in range(5)]
+        theirs, ours = (min(runs, key=lambda run: run.seconds) for runs in zip(*turns, strict=True))
         agree = [line[-2:] for line in ours.output.splitlines()] == [line[-2:] for line in theirs.output.splitlines()]
         row(f"the decoder `{bus}_timing` in sigrok-cli, {what}", ours, theirs, agree)
 
