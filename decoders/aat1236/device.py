@@ -34,6 +34,9 @@ def from_bits(bits: list, otherwise: 'int | None') -> 'int | None':
     '''A byte as it was on the wire, whichever address format or bit order the decoder below was set to.'''
     return sum(bit[0] << place for place, bit in enumerate(bits)) if bits else otherwise
 
+# sigrok's own decoder passes on nothing of a word that the frame's end cuts short.
+NO_WORD = Problem('', False, ['no whole word in the frame; if it has clocks, set the word size to 8', 'Word size'])
+
 class Byte:
     def __init__(self, start: int, end: int, value: int, answer: 'int | None' = None, bits: tuple = ()) -> None:
         self.start = start
@@ -52,7 +55,7 @@ class Device(Marking):
         self.frame = self.frame_start = self.select = None
         self.bits = ()
         self.reading = self.broken = self.disabled = self.undersampled = False
-        self.enabled = True
+        self.enabled = self.doubts_word_size = True
         self.board_problem = ''
 
     def decode(self, ss: int, es: int, data: list) -> None:
@@ -137,7 +140,9 @@ class Device(Marking):
 
     def on_spi(self, ss: int, es: int, kind: str, first: object, second: object) -> None:
         if kind == 'BITS':
-            self.bits = (first, second)
+            self.bits, self.doubts_word_size = (first, second), False
+        elif kind == 'EMPTY':
+            self.frame = None
         elif (kind, self.select) in (('DATA', 1), ('TRANSFER', 0)):
             self.refuse('set the SPI decoder to an active-low CS#, as this chip has', 'CS# polarity')
         elif kind == 'DATA':
@@ -154,6 +159,9 @@ class Device(Marking):
                 self.refuse('give the SPI decoder the CS# line, which marks the frames', 'No CS#')
             if self.frame:
                 self.end_spi_frame(self.frame_start, ss, self.frame)
+            elif self.frame is not None and self.doubts_word_size and not self.broken:
+                self.doubts_word_size = False
+                self.findings.append((self.frame_start, ss, NO_WORD))
             # A select that is active from the first sample belongs to a frame whose start was missed.
             self.begin_frame(ss if first is not None and second == 0 else None)
 

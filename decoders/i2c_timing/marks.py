@@ -18,6 +18,7 @@ libsigrokdecode cannot share a module between decoders, so each has a copy. Edit
 '''
 
 from collections import Counter, OrderedDict
+from functools import lru_cache
 
 import sigrokdecode as srd
 
@@ -43,21 +44,23 @@ def doubted(texts: list) -> list:
 
 UNDERSAMPLED = Problem('capture.rate', False, ['pulses of one sample, so others may have been missed', 'Undersampled'])
 
-def merge(problems: list) -> tuple:
-    '''Whether any is a sure fault, and the texts that tell of all, with the worst of each rule.'''
-    counts, groups = Counter(problems), OrderedDict()
+@lru_cache(maxsize=1024)
+def merge(counted: frozenset) -> tuple:
+    '''Of (problem, count) pairs: whether any is a sure fault, and the texts, which give the worst of each rule.'''
+    counts, groups = dict(counted), OrderedDict()
     for problem in sorted(counts, key=lambda each: (not each.sure, each.rule, -each.excess, each.words)):
         groups.setdefault((problem.rule, problem.sure), [problem, 0])[1] += counts[problem]
     worst = list(groups.values())
     sure = worst[0][0].sure and UNDERSAMPLED.rule not in (rule for rule, _ in groups)
-    if len(problems) == 1:
-        return sure, problems[0].texts
+    total = sum(counts.values())
+    if total == 1:
+        return sure, worst[0][0].texts
 
     def listed(text_of: object) -> str:
         return '; '.join(text_of(problem) + ' (%d times)' % count * (count > 1) for problem, count in worst)
 
     shorter = [listed(lambda problem: problem.words[0]), listed(lambda problem: problem.rule or problem.words[-1])]
-    shorter.append('%d findings' % len(problems))
+    shorter.append('%d findings' % total)
     return sure, [listed(lambda problem: problem.texts[0])] + (shorter + ['!'] if sure else doubted(shorter))
 
 class Marking:
@@ -117,9 +120,10 @@ class Marking:
                 self.mark(start, end, self.fault_kind if problem.sure else 'doubt', problem.texts)
         elif findings:
             starts, ends, problems = zip(*findings)
-            start, (sure, texts) = max(min(starts), self.warned_until), merge(problems)
+            counts = Counter(problems)
+            start, (sure, texts) = max(min(starts), self.warned_until), merge(frozenset(counts.items()))
             self.warned_until = max(max(ends), start)
-            self.has_shown_a_fault |= any(problem.sure for problem in problems)
+            self.has_shown_a_fault |= any(problem.sure for problem in counts)
             self.mark(start, self.warned_until, self.fault_kind if sure else 'doubt', texts)
         del findings[:]
 

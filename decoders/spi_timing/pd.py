@@ -11,9 +11,9 @@
 
 '''
 OUTPUT_PYTHON format: that of the 'spi' decoder. In addition, just before the 'CS-CHANGE' that ends a frame,
-['BROKEN', <clocks>, None] comes if it is not a whole number of bytes, and ['UNDERSAMPLED', None, None] if clocks may
-have been missed. ['ENABLE', <level>, None] comes with each level of the enable, and ['VSYNC', <level>, None] with each
-edge of VSYNC, or with no level for each millisecond that it stands still.
+['BROKEN', <clocks>, None] comes if it is not a whole number of bytes, ['EMPTY', None, None] if it has no clock, and
+['UNDERSAMPLED', None, None] if clocks may have been missed. ['ENABLE', <level>, None] comes with each level of the
+enable, and ['VSYNC', <level>, None] with each edge of VSYNC, or with no level for each millisecond that it is still.
 '''
 
 from collections import namedtuple
@@ -209,6 +209,8 @@ class Decoder(Bus, srd.Decoder):
         frame, self.frame = self.frame, Frame(now) if level == self.active else None
         if frame and frame.is_undersampled:
             self.put(frame.start, now, self.out_python, ['UNDERSAMPLED', None, None])
+        if frame and not frame.clocks:
+            self.put(frame.start, now, self.out_python, ['EMPTY', None, None])
         if frame and frame.bits:
             self.put(frame.start, now, self.out_python, ['BROKEN', frame.clocks, None])
             short = 'frame ends after %d clocks' % frame.clocks
