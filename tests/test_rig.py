@@ -244,6 +244,12 @@ def test_bench_check_finds_wrong_probes(tmp_path, family, fault, said):
     assert (done.returncode, said in done.stderr) == (2, True), done.stdout
 
 
+@pytest.mark.parametrize("fault", [{"loose": "sdaa"}, {"unpulled": "sdaa"}, {"swapped": ["scl", "sdaa"]}])
+def test_a_simulated_fault_on_no_line_is_refused(tmp_path, fault):
+    done = hil("bench", "check", virtual(tmp_path, "aat1236", **fault))
+    assert (done.returncode, f"simulation.{next(iter(fault))}" in done.stderr) == (2, True)
+
+
 @pytest.mark.parametrize(("part", "untried"), [("aat2401", "probe fault"), ("aat2825", "")])
 def test_bench_check_passes_a_sound_rig_and_says_what_it_could_not_try(part, untried):
     done = hil("bench", "check", "virtual", "--chip", part)

@@ -40,6 +40,15 @@ class Simulation(Table, frozen=True, kw_only=True):
     lock: str = ""
     last_state: str = ""
 
+    def named_lines(self) -> list[tuple[str, str]]:
+        """Each line that a fault is put on, after its key."""
+        named = [
+            ("loose", self.loose),
+            ("unpulled", self.unpulled),
+            *(("swapped", each) for each in self.swapped or ()),
+        ]
+        return [(key, line) for key, line in named if line]
+
     def has_come(self, time: str, now: int) -> bool:
         """Whether a time such as "2 s" is reached at `now` nanoseconds. An empty one never is."""
         return bool(time) and now >= nanoseconds(parse(time, "s"))
