@@ -67,6 +67,16 @@ def test_a_verdict_is_not_kept_once_what_it_rests_on_has_changed(tmp_path):
     assert (done.returncode, "1 failed, 1 passed" in done.stdout) == (1, True), done.stdout + done.stderr
 
 
+def test_pytests_own_progress_counts_the_verdicts_that_are_kept(tmp_path):
+    command = ["pytest", "--hil-bench", changed(tmp_path, "aat1402")]
+    for name, text in {"test_own.py": OWN_TESTS, "limits.py": "MOST = 2", "stop": ""}.items():
+        (tmp_path / name).write_text(text)
+    run(*command, cwd=tmp_path)
+    (tmp_path / "stop").unlink()
+    said = run(*command, "--hil-resume", cwd=tmp_path).stdout
+    assert ("[100%]" in said, "[200%]" in said, "2 passed" in said) == (True, False, True), said
+
+
 def test_the_emulator_has_nothing_to_resume():
     done = run("hil", "test", "aat1402", "--resume")
     assert (done.returncode, "is for a run on a rig" in done.stderr) == (2, True)

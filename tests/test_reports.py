@@ -98,6 +98,14 @@ def test_junit_is_green_only_for_a_pass(tmp_path, trace, options, counts):
     assert (suite.get("failures"), suite.get("errors")) == counts
 
 
+@pytest.mark.parametrize("mistake", [["--bench", "none.toml"], ["--set", "rset=blue"], ["--", "--no-such-flag"]])
+def test_a_run_that_cannot_start_says_that_the_report_is_old(tmp_path, mistake):
+    (tmp_path / "matrix.json").write_text("{}")
+    done = run("hil", "test", "aat1402", "--report", tmp_path, *mistake)
+    assert (done.returncode, "is an earlier run's" in done.stderr) == (2, True)
+    assert (tmp_path / "matrix.json").read_text() == "{}"
+
+
 def test_the_matrix_has_every_requirement_and_says_that_it_was_an_emulator(tmp_path):
     chosen = ["-k", "each_step or latch_time"]
     run("hil", "test", "aat1402", "--defect", "step-off", "--report", tmp_path, "--", *chosen, env=WITHOUT_NODE)

@@ -1,11 +1,13 @@
 """`hil test`."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import click
 import pytest
 
-from hil.cli.main import COULD_NOT_RUN
+from hil.cli.main import COULD_NOT_RUN, say
 from hil.cli.options import chip_path_option, complete_part
 from hil.plugin.launch import default_workers, run_suites
 from hil.report.results import exit_status
@@ -16,6 +18,23 @@ class _WithPytestArguments(click.Command):
         split = args.index("--") if "--" in args else len(args)
         ctx.meta["pytest"] = args[split + 1 :]
         return super().parse_args(ctx, args[:split])
+
+
+def _written_at(folder: object) -> int | None:
+    with suppress(OSError):
+        return Path(str(folder), "matrix.json").stat().st_mtime_ns if folder else None
+    return None
+
+
+@contextmanager
+def _telling_of_an_old_report(folder: object) -> Iterator[None]:
+    """A run that cannot start leaves the last report, which may have taken hours, but it must not pass for new."""
+    before = _written_at(folder)
+    try:
+        yield
+    finally:
+        if before is not None and _written_at(folder) == before:
+            say(f"hil: note: the report in {folder} is an earlier run's")
 
 
 @click.command(cls=_WithPytestArguments)
@@ -61,8 +80,9 @@ def command(
     arguments += [
         f"--hil-{name}" for name, given in (("strict", strict), ("nominal", nominal), ("resume", resume)) if given
     ]
-    workers = default_workers(str(single["bench"]), chip_path, ctx.meta["pytest"])
-    code, results = run_suites([*arguments, *workers, *ctx.meta["pytest"]])
+    with _telling_of_an_old_report(single["report"]):
+        workers = default_workers(str(single["bench"]), chip_path, ctx.meta["pytest"])
+        code, results = run_suites([*arguments, *workers, *ctx.meta["pytest"]])
     # With workers, -x ends a run as if it were interrupted.
     if code == pytest.ExitCode.INTERRUPTED and workers and exit_status(results) == 1:
         return 1

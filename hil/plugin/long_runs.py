@@ -78,10 +78,12 @@ class LongRun:
         self._estimate = self._estimated([item for item in items if target_of(item)])
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
-    def pytest_runtestloop(self) -> Generator[None, object, object]:
+    def pytest_runtestloop(self, session: pytest.Session) -> Generator[None, object, object]:
         """The earlier run's results come first, as if they had just been found."""
         if self.ledger and not self._config.getoption("collectonly"):
             self.ledger.begin()
+            if session.testscollected:  # Or else pytest's progress would pass 100 %.
+                session.testscollected += len(self.done)
             for report in self.ledger.replayed():
                 self._config.hook.pytest_runtest_logreport(report=report)
         if self.ledger and self._estimate:

@@ -78,7 +78,8 @@ def replay(capture: CaptureFile, sheet: Datasheet, watch: Watch = lambda capture
         if sheet.interface.bus == "spi" and sheet.interface.readable and "miso" not in protocol.lines:
             result.notes.append("no channel is MISO, so no answer was captured; give it with --map miso=CHANNEL")
     if result.is_doubtful:
-        result.notes.append("the capture may have missed pulses, so a difference may not be the chip's")
+        doubt = "a difference may not be the chip's" if result.differences else "some answers may not have been seen"
+        result.notes.append(f"the capture may have missed pulses, so {doubt}")
     return result
 
 
