@@ -117,8 +117,10 @@ def dense(scratch):
 def decoders(scratch):
     """Our bus decoders beside the stock ones, both in sigrok-cli and both listing the bytes."""
     lines = "clk=SCLK:mosi=SDI:cs=CSB"
+    undersampled = PUBLIC.parent / "i2c/eeprom_24xx/onsemi_cat24c256/glasgow-firmware-flash.sr"
     cases = [
         ("10,000 I2C frames", captures.i2c(scratch / "i2c.sr", 10_000), "i2c", "scl=SCL:sda=SDA"),
+        (f"`{undersampled.name}`", undersampled, "i2c", "scl=SCL:sda=SDA"),
         ("10,000 SPI frames", captures.spi(scratch / "spi.sr", 10_000), "spi", lines),
         (
             "`mrf24j40ma_no_txfails.sr`",
@@ -128,7 +130,7 @@ def decoders(scratch):
         ),
     ]
     for what, path, bus, channels in (case for case in cases if case[1].is_file()):
-        stock, shown = {"i2c": ("data-write", "data"), "spi": ("mosi-data", "mosi-byte")}[bus]
+        stock, shown = {"i2c": ("data-write:data-read", "data"), "spi": ("mosi-data", "mosi-byte")}[bus]
         stacks = ((f"{bus}:{channels}", f"{bus}={stock}"), (f"{bus}_timing:{channels}", f"{bus}_timing={shown}"))
         # In turns, as the two are close and the machine's speed drifts.
         turns = [[sigrok("-i", path, "-P", stack, "-A", rows) for stack, rows in stacks] for _ in range(5)]
