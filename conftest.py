@@ -28,3 +28,5 @@ os.environ["PATH"] = os.pathsep.join(
 # A stopped run's ledger must not be left among the user's own.
 _STATE = tempfile.TemporaryDirectory()
 os.environ["XDG_STATE_HOME"] = _STATE.name
+# Each of hundreds of runs would otherwise parse all our source again, for Hypothesis's list of constants.
+os.environ["HYPOTHESIS_STORAGE_DIRECTORY"] = f"{_STATE.name}/hypothesis"

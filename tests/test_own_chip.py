@@ -100,7 +100,7 @@ def test_the_file_alone_decodes_and_checks(tmp_path, bus):
 
 @pytest.mark.parametrize("bus", FILES | SLOW)
 def test_the_file_alone_gives_an_emulated_chip_and_the_generic_suites(tmp_path, bus):
-    options = [*family(tmp_path, (FILES | SLOW)[bus]), "--corner", "max", "--report", tmp_path / "out"]
+    options = [*family(tmp_path, (FILES | SLOW)[bus]), "--corner", "max", "--report", tmp_path / "out", "--", "-n0"]
     done = run("hil", "test", "glowworm", *options, env={**os.environ, "PATH": os.environ["PATH"].split(os.pathsep)[0]})
     assert done.returncode == 0, done.stdout + done.stderr
     [part] = json.loads((tmp_path / "out/matrix.json").read_text())["parts"]

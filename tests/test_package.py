@@ -48,7 +48,7 @@ def test_each_way_of_installing_works(home, tmp_path):
     for source in (f"git+file://{home}/git", *home.glob("dist/*.tar.gz"), *home.glob("dist/*.whl")):
         succeed(scripts / "pip", "uninstall", "--quiet", "--yes", "aat-hil")
         succeed(scripts / "pip", "install", "--quiet", "--no-compile", source)
-        assert "warning" not in succeed(scripts / "hil", "test", "aat3195-3", "--nominal", **options)
+        assert "warning" not in succeed(scripts / "hil", "test", "aat3195-3", "--nominal", "--", "-n0", **options)
         capture = ROOT / "captures/aat1236_good.sr"
         assert "Verdict: pass" in succeed(
             scripts / "hil", "check", capture, "--chip", "aat1236", "--html", "a.html", **options

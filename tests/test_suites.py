@@ -1,6 +1,7 @@
 """The compliance suites themselves: they pass on good chips, and fail on each wrong one."""
 
 import json
+import os
 import sys
 import xml.etree.ElementTree as ElementTree
 import zipfile
@@ -17,7 +18,8 @@ SHEETS = Catalog().select([])
 @pytest.mark.parametrize("part", ["aat1236", "aat1402", "aat2401", "aat2822", "aat3195-3"])
 def test_every_testable_requirement_passes_under_every_condition(tmp_path, part):
     """One part of each family. `make campaign` has them all."""
-    done = run("hil", "test", part, "--strict", "--", "-n", "0", cwd=tmp_path)
+    as_a_user = {name: value for name, value in os.environ.items() if not name.startswith("HYPOTHESIS")}
+    done = run("hil", "test", part, "--strict", "--", "-n", "0", cwd=tmp_path, env=as_a_user)
     assert done.returncode == 0, done.stdout
     row = done.stdout.splitlines()[-1].split()
     [sheet] = Catalog().select([part])
