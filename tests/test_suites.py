@@ -55,6 +55,12 @@ def test_drawn_good_chips_never_fail():
     assert (done.returncode, "2 of 2 seeds" in done.stdout) == (0, True), done.stdout + done.stderr
 
 
+def test_a_chip_that_lights_again_by_itself_may_move_its_flags():
+    """The chip of this seed keeps its registers while disabled, and flags a short as each pulse begins."""
+    done = run("hil", "test", "aat2401", "--corner", "random", "--seed", "511", "--", "-k", "read_only_bits")
+    assert done.returncode == 0, done.stdout
+
+
 def test_a_figure_far_from_typical_warns_and_fails_only_if_strict(tmp_path):
     command = ["hil", "test", "aat1236", "--corner", "random", "--seed", "1", "--nominal"]
     chosen = ["--", "-k", "hysteresis or soft or heat"]

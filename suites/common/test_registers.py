@@ -56,10 +56,13 @@ def test_read_only_bits_ignore_writes(bench, chip):
     if bench.condition.start == "lit":
         chip.shut_down()  # A lit chip's flags may move by themselves.
     chip.enable()
+    if bench.condition.start == "lit":  # It may have kept its registers, and be lit again.
+        chip.write_fields([(sink.enable, 0) for sink in bench.datasheet.sinks.values()])
     for register in bench.datasheet.registers.values():
         fixed = register.mask & ~register.writable
         cell = bench.datasheet.map.cells[register.address]
         if fixed and not (register.reserved or cell.effect or register.address == bench.datasheet.map.access.status):
+            chip.read(register.name)  # A read may clear old flags.
             before = chip.read(register.name)
             chip.send(bytes([register.address, before ^ fixed]))
             bench.expect_equal(chip.read(register.name), before, f"{register.name} after a write")
