@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 _MOST_VOLTS, _LOGIC_VOLTS = 45.0, 5.0
 V = TypeVar("V", bound=Quantity)
-_SOAK = 5.0
+_SOAK = 5.0  # Seconds for which an emulated chip that starts lit has been so.
 
 
 class Bench(Probes):

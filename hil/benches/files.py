@@ -194,10 +194,11 @@ class VirtualBench(BenchFile):
         for stranger in set(self._file.rigs) - families - set(self.catalog.parts()):
             raise InputError(f"{self.path}: at `rigs.{stranger}`: {unknown('part', stranger, self.catalog.parts())}")
         sheets = [sheet for sheet in self.catalog.select([]) if {sheet.part, sheet.family} & set(self._file.rigs)]
-        for key, line in self._file.simulation.named_lines():
+        if named := self._file.simulation.named_lines():
             probed = {each for sheet in sheets for each in self._simulated(sheet).config.file.analyzer.channels}
-            if line not in probed:
-                raise InputError(f"{self.path}: at `simulation.{key}`: {unknown('line', line, sorted(probed))}")
+            for key, line in named:
+                if line not in probed:
+                    raise InputError(f"{self.path}: at `simulation.{key}`: {unknown('line', line, sorted(probed))}")
         return sheets
 
     def configured(self, sheet: Datasheet, settings: Mapping[str, str]) -> Datasheet:

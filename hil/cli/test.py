@@ -1,7 +1,7 @@
 """`hil test`."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 import click
@@ -21,9 +21,10 @@ class _WithPytestArguments(click.Command):
 
 
 def _written_at(folder: object) -> int | None:
-    with suppress(OSError):
+    try:
         return Path(str(folder), "matrix.json").stat().st_mtime_ns if folder else None
-    return None
+    except OSError:
+        return None
 
 
 @contextmanager

@@ -253,7 +253,7 @@ def test_a_load_on_one_rail_leaves_the_others_alone(bench, chip):
     chip.power_rails(True)
     for loaded in RAILS:
         bench.force_current(loaded, RAIL_LOAD if loaded == "VGL" else -RAIL_LOAD)
-        for rail in set(RAILS) - {loaded}:
+        for rail in (each for each in RAILS if each != loaded):
             limit = regulated(bench.datasheet, rail, bench.supply)
             # AVDD feeds the pumps, and may move by its load regulation.
             bench.expect(bench.voltage(rail), limit.widened(0.02 * abs(limit.max)), f"{rail} with a load on {loaded}")
