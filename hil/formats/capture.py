@@ -27,6 +27,7 @@ class Capture(ABC):
 
     `notes` tell the user how it was read. `doubts` are stretches in which the lines' levels are not known.
     `untimed` says why its times, though it has some, mean nothing.
+    `role_hints` are the roles that the file itself gives to channels. They can be stale, so they are only a hint.
     """
 
     def __init__(self, name: str) -> None:
@@ -37,6 +38,7 @@ class Capture(ABC):
         self.untimed = ""
         self.notes: list[str] = []
         self.doubts: list[str] = []
+        self.role_hints: dict[str, Channel] = {}
         self.synthetic = False
         self.progress = 0.0
 
