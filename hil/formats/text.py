@@ -11,14 +11,21 @@ from hil.files import sniff_encoding
 MAX_TEXT_BYTES = 1 << 33
 MAX_LINE_BYTES = 1 << 20
 BLOCK = 1 << 20
+# Our assumption: bare samples do not begin with so many characters of text.
+_LEAST_TEXT_BEFORE_NUL = 16
 
 
 class TextFile:
-    """A file, gzipped or not, whose encoding is told from its first 64 KiB."""
+    """A file, gzipped or not, whose encoding is told from its first 64 KiB.
+
+    `ends_inside_a_line` is known once `blocks` has reached the end. It says that the last line has
+    no line end, so the file may have been cut there.
+    """
 
     def __init__(self, path: Path, name: str, block: int = BLOCK) -> None:
         self.name = name
         self.progress = 0.0
+        self.ends_inside_a_line = False
         self._path = path
         self._block = block
         self._head = next(self._raw(1 << 16), b"")
@@ -29,6 +36,9 @@ class TextFile:
     def is_binary(self) -> bool:
         """Whether over 0.5 % of its first characters are control codes."""
         head = self._head.decode(self._encoding, errors="replace")[:4096]
+        before_nul = head.partition("\0")[0]
+        if "\n" in before_nul and len(before_nul) >= _LEAST_TEXT_BEFORE_NUL:
+            head = before_nul  # It begins as text, so `blocks` will report the NUL bytes as damage.
         return sum(character < " " and character not in "\t\n\r\f\x1a" for character in head) > len(head) / 200
 
     def decode(self, data: bytes) -> str:
@@ -36,7 +46,11 @@ class TextFile:
         return data.decode("cp1252" if self._encoding == "cp1252" else "utf-8", errors="replace")
 
     def blocks(self, size: int | None = None) -> Iterator[bytes]:
-        """Each ends with a line feed, has no other line ends, and has ASCII as ASCII."""
+        """Each ends with a line feed, has no other line ends, and has ASCII as ASCII.
+
+        Raises:
+            InputError: The file has NUL bytes, or is past a limit.
+        """
         decoder = codecs.getincrementaldecoder(self._encoding)(errors="replace")
         pending, total = b"", 0
         for data in self._raw(size or self._block):
@@ -47,6 +61,11 @@ class TextFile:
                 )
             data = pending + (decoder.decode(data).encode() if self._is_wide else data)
             data = data.removeprefix(codecs.BOM_UTF8) if first else data
+            if b"\0" in data:
+                raise InputError(
+                    f"{self.name}: it has NUL bytes in place of text, as a crash or a failed copy "
+                    "leaves them. Copy or save the capture again"
+                )
             # A carriage return at the very end may be half of a line end.
             feed = data.rfind(b"\n")
             cut = max(feed, data.rfind(b"\r", feed + 1, len(data) - 1)) + 1
@@ -55,8 +74,12 @@ class TextFile:
                 raise InputError(f"{self.name}: a line is longer than the limit of 1 MB, so this is no text capture")
             if cut:
                 yield _line_feeds(data[:cut])
-        if pending := pending.rstrip(b"\x1a\r"):
-            yield _line_feeds(pending + b"\n")
+        if self._is_wide:
+            pending += decoder.decode(b"", final=True).encode()  # Half a character is not dropped.
+        pending = pending.rstrip(b"\x1a")  # DOS marks the end of a file so.
+        if last_line := pending.rstrip(b"\r"):
+            self.ends_inside_a_line = last_line == pending
+            yield _line_feeds(last_line + b"\n")
 
     def _raw(self, block: int) -> Iterator[bytes]:
         with self._path.open("rb") as file:
