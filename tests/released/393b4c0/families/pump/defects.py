@@ -1,0 +1,66 @@
+"""Wrong AAT3195s, besides the defects that families share."""
+
+from hil.chips.defects.defect import Defects
+from hil.chips.models.base import Led
+from hil.chips.models.pwm import PwmModel
+
+from .model import ChargePump
+
+DEFECTS = Defects()
+DEFECTS.past_limits("idle-current", "operating-current", "open-current", "mode-threshold", "mode-hysteresis")
+
+
+@DEFECTS.add("unused-channels", "takes a sink tied to OUT for an open one")
+class UnusedSinkDoubles(ChargePump):
+    """Stays in 2x mode for as long as any sink is tied off."""
+
+    @property
+    def doubling(self) -> bool:
+        return super().doubling or Led.UNUSED in self.leds.values()
+
+
+@DEFECTS.add("low-duty", "loses 3 us of every pulse")
+class ClippedPulses(PwmModel):
+    """Its sinks turn on late and off on time, which shows most at a low duty."""
+
+    def gate_delay(self, level: int) -> int:
+        return super().gate_delay(level) + 3000 * level
+
+
+@DEFECTS.add("unused-channels", "goes dark when one sink is tied off", ungated="sink")
+class DarkWithUnusedSink(ChargePump):
+    """Its mode stays right."""
+
+    def sink_share(self, sink: str) -> float:
+        return 0.0 if Led.UNUSED in self.leds.values() else super().sink_share(sink)
+
+
+@DEFECTS.add("duty-law", "does not dim in 2x mode", ungated="mode supply")
+class NoDimmingIn2x(ChargePump):
+    """Its sinks then conduct for as long as it is awake."""
+
+    def sink_share(self, sink: str) -> float:
+        return 1.0 if self.doubling else super().sink_share(sink)
+
+
+@DEFECTS.add("operating-current", "draws 4 mA more once it has been in 2x mode", ungated="mode supply")
+class OscillatorRunsOn(ChargePump):
+    """Until it is shut down."""
+
+    _doubled_in: int | None = None
+
+    def on_surroundings(self) -> None:
+        super().on_surroundings()
+        if self.doubling:
+            self._doubled_in = self.awake_since
+
+    def supply_current(self) -> float:
+        return super().supply_current() + 4e-3 * (self.enabled and self._doubled_in == self.awake_since)
+
+
+@DEFECTS.add("shutdown", "leaks 20 uA through each sink in shutdown")
+class SinksLeak(ChargePump):
+    """Far too little to light an LED."""
+
+    def current(self, node: str) -> float:
+        return super().current(node) + 20e-6 * (node in self.leds and self.powered and not self.enabled)

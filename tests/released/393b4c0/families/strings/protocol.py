@@ -1,0 +1,32 @@
+"""AAT1236 writes, told by group."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from hil.chips.facts import Register
+from hil.chips.protocols.base import milliamps
+from hil.chips.protocols.i2c import I2cProtocol
+
+
+class Aat1236Protocol(I2cProtocol):
+    """Tells each frame as one event, with the step and the lit sinks of each group."""
+
+    told_in = "frame"
+
+    def describe(self, accesses: Sequence[tuple[Register, int]], read: bool, state: Mapping[int, int]) -> Iterator[str]:
+        written = {register.name for register, _ in accesses}
+        yield "; ".join(phrase for group in "AB" for phrase in self._group(group, written, state))
+
+    def _group(self, group: str, written: set[str], state: Mapping[int, int]) -> Iterator[str]:
+        sheet = self.sheet
+        sinks = [sink for name, sink in sheet.sinks.items() if name.startswith(group)]
+        code = sheet.sink_code(sinks[0], state)
+        if "BR_CTRL" in written and code is not None:
+            share = sheet.fraction(code)
+            yield f"group {group} {share * 100:.3g} %, {milliamps(sheet.full_scale * share)}"
+        switches = state.get(sheet.register("CH_CTRL").address)
+        if "CH_CTRL" in written and switches is not None:
+            lit = [sink.name for sink in sinks if sink.enable and sink.enable.of(switches)]
+            yield f"{' '.join(lit)} on" if lit else f"group {group} off"
+
+
+PROTOCOL = Aat1236Protocol
