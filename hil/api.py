@@ -61,7 +61,8 @@ def check(
         raise InputError(f"only I2C has limits of its own; for {bus}, give the part as chip=")
     if isinstance(waive, Mapping):
         raise InputError('waive takes a list of rules, like ["i2c.t_low"]')
-    opened, files = _capture(capture, options), CheckFiles(html, junit)
+    opened = _capture(capture, options)
+    files = CheckFiles(html, junit, [opened])
     sheet = subject(chip, _folders(chip_path), opened.settings)
     waived = [waive] if isinstance(waive, str) else list(waive or ())
     # Only pytest's reports show a result's waveforms, which cost a long capture a second reading.

@@ -2,12 +2,15 @@
 
 import codecs
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, Literal
 
 from hil.errors import InputError
+
+# An option may replace an existing file only if the file's name says that it is of the same kind.
+_REPORT_SUFFIXES = {"--html": (".html", ".htm"), "--junit": (".xml",), "--json": (".json",), "--csv": (".csv",)}
 
 
 def shipped(folder: Literal["captures", "decoders", "fixtures", "suites"]) -> Path:
@@ -18,18 +21,78 @@ def shipped(folder: Literal["captures", "decoders", "fixtures", "suites"]) -> Pa
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """Open a file that takes the place of `path` only once it is complete."""
-    draft = path.parent / f".{path.name}.{os.getpid()}.part"
+    """Open a file that takes the place of `path` only once it is complete.
+
+    A link keeps pointing at the new file. A device or a pipe, such as /dev/stdout, is written directly.
+    """
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        if _is_stream(path):
+            with path.open("wb") as file:
+                yield file
+            return
+        target = Path(os.path.realpath(path))
+        target.parent.mkdir(parents=True, exist_ok=True)
+        draft = target.with_name(f".{target.name[:100]}.{os.getpid()}.part")
         try:
             with draft.open("wb") as file:
                 yield file
-            draft.replace(path)
+            draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}. Choose another place") from error
+
+
+def require_safe_outputs(outputs: Mapping[str, Path | None], inputs: Iterable[Path] = ()) -> None:
+    """Refuse outputs that would destroy an input, each other, or a file of another kind.
+
+    Call it before any long work.
+
+    Args:
+        outputs: Each output file under the name of its option, such as "--html". None means not wanted.
+        inputs: The files and folders that the command reads.
+
+    Raises:
+        InputError: An output is not safe to write.
+    """
+    sources = list(inputs)
+    accepted: dict[str, Path] = {}
+    for option, path in outputs.items():
+        if path is None or _is_stream(path):
+            continue
+        if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
+            raise InputError(f"{path} is a folder; give {option} the name of a file")
+        if any(_is_same_file(path, source) for source in sources):
+            raise InputError(f"{path} is the capture itself, or another input; give {option} another name")
+        for other_option, other in accepted.items():
+            if _is_same_file(path, other):
+                raise InputError(f"{other_option} and {option} both name {path}; give each its own file")
+        suffixes = _REPORT_SUFFIXES.get(option)
+        if suffixes and path.suffix.lower() not in suffixes and has_content(path):
+            raise InputError(f"{path} is there already, and is no {suffixes[0]} report; give another name")
+        accepted[option] = path
+
+
+def has_content(path: Path) -> bool:
+    """Tell whether `path` is a regular file that is not empty."""
+    try:
+        return path.is_file() and path.stat().st_size > 0
+    except OSError:
+        return False
+
+
+def _is_stream(path: Path) -> bool:
+    try:
+        return path.is_char_device() or path.is_fifo()
+    except OSError:
+        return False
+
+
+def _is_same_file(first: Path, second: Path) -> bool:
+    try:
+        return first.samefile(second)
+    except OSError:  # One of them does not exist yet.
+        return os.path.realpath(first) == os.path.realpath(second)
 
 
 def write_text(path: Path, text: str) -> None:

@@ -50,7 +50,7 @@ def command(
     require_one_subject(chip, bus)
     opened = [CaptureFile(path, options) for path in captures]
     checker = Checker(subject(chip, chip_path, opened[0].settings), waive, illustrated=bool(html))
-    files = CheckFiles(html, junit)
+    files = CheckFiles(html, junit, opened)
     outcomes: list[Checked] = []
     for checked in _with_progress(checker, opened):
         if not checked.result:

@@ -5,20 +5,25 @@ from os import PathLike
 from pathlib import Path
 
 from hil.analysis.findings import Checked
+from hil.analysis.opening import CaptureFile
 from hil.errors import InputError
-from hil.files import write_text
+from hil.files import require_safe_outputs, write_text
 
 
 class CheckFiles:
-    """A page and JUnit XML, each if it is named. A name that would overwrite another kind of file is refused."""
+    """The page and the JUnit file, each if it is named. A name that would destroy another file is refused."""
 
-    def __init__(self, html: str | PathLike[str] | None, junit: str | PathLike[str] | None) -> None:
+    def __init__(
+        self,
+        html: str | PathLike[str] | None,
+        junit: str | PathLike[str] | None,
+        captures: Sequence[CaptureFile],
+    ) -> None:
         if any(name and not isinstance(name, str | PathLike) for name in (html, junit)):
             raise InputError('html and junit take the name of a file, like html="check.html"')
         self._html, self._junit = (Path(name) if name else None for name in (html, junit))
-        for path in filter(None, (self._html, self._junit)):
-            if path.suffix.lower() not in (".html", ".htm", ".xml") and path.is_file():
-                raise InputError(f"{path} is there already, and is no .html or .xml report; give another name")
+        inputs = [capture.path for capture in captures if capture.path]
+        require_safe_outputs({"--html": self._html, "--junit": self._junit}, inputs)
 
     def write(self, captures: Sequence[Checked]) -> None:
         """Replace the files with these results."""
