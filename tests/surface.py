@@ -84,7 +84,8 @@ def resolve(dotted):
 def signature_of(function):
     """Return the parameters as words, such as "part chip_path= **settings"."""
     words = []
-    for parameter in inspect.signature(function).parameters.values():
+    parameters = inspect.signature(function).parameters.values()
+    for parameter in parameters:
         if parameter.kind is parameter.VAR_POSITIONAL:
             words.append(f"*{parameter.name}")
         elif parameter.kind is parameter.VAR_KEYWORD:
@@ -93,12 +94,17 @@ def signature_of(function):
             if parameter.kind is parameter.KEYWORD_ONLY and not any(word[0] == "*" for word in words):
                 words.append("*")
             words.append(parameter.name + ("" if parameter.default is parameter.empty else "="))
+    unnamed = sum(parameter.kind is parameter.POSITIONAL_ONLY for parameter in parameters)
+    if unnamed:
+        words.insert(unnamed, "/")
     return " ".join(words)
 
 
 def refusal(recorded, function):
     """Return why a call that fitted the recorded signature fails now, or "" if none does."""
     words = [word for word in recorded.split() if not word.startswith("**")]
+    unnamed = words.index("/") if "/" in words else 0
+    words = [word for word in words if word != "/"]
     star = next((place for place, word in enumerate(words) if word.startswith("*")), len(words))
     ordered = [word.rstrip("=") for word in words[:star]]
     named = [word.rstrip("=") for word in words[star + 1 :]]
@@ -110,8 +116,7 @@ def refusal(recorded, function):
         return f"({recorded}) is now ({signature_of(function)})"
     try:
         signature.bind(*ordered, *further, **dict.fromkeys(named + keywords))
-        receiver = ["self"] if needed[:1] == ["self"] else []
-        signature.bind(*receiver, **dict.fromkeys(needed[len(receiver) :]))
+        signature.bind(*needed[:unnamed], **dict.fromkeys(needed[unnamed:]))
     except TypeError as error:
         return str(error)
     return ""
