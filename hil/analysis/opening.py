@@ -11,9 +11,10 @@ from typing import cast
 from hil.analysis.options import ReadOptions, Threshold, reading_of, settings_of
 from hil.errors import InputError
 from hil.formats.capture import Capture
+from hil.formats.channel_choice import mapped_by_user
 from hil.formats.detect import is_pipe, open_capture, spooled
 from hil.formats.in_memory import InMemory
-from hil.formats.roles import ROLES, mapped
+from hil.formats.roles import ROLES
 from hil.formats.source import Source, Wanted
 from hil.trace.trace import Trace
 
@@ -56,7 +57,7 @@ class CaptureFile:
     def verify(self) -> None:
         """Refuse it now if its format is unknown, or if a mapped channel is not in it."""
         with self._capture(lambda capture: None) as capture:
-            mapped(capture, ROLES, self.reading.channels)
+            mapped_by_user(capture, ROLES, self.reading.channels)
 
     def using(self, options: ReadOptions) -> "CaptureFile":
         """The same capture, with these options laid over its own. None changes nothing, and dictionaries merge."""

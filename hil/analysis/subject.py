@@ -7,8 +7,10 @@ from os import PathLike
 
 from hil.chips.catalog import Catalog, i2c_specification, protocol_of
 from hil.chips.datasheet import Datasheet
+from hil.chips.schema import ONE_WIRE
 from hil.errors import unknown
-from hil.formats.source import Wanted
+from hil.formats.channel_choice import Pin
+from hil.formats.source import RAILS, Wanted
 from hil.trace.quantity import parse
 from hil.verdict.limit import Limit
 
@@ -25,9 +27,10 @@ def subject(
     sheet = i2c_specification(settings.get("speed", "fast"))
     if "vdd" not in settings:
         return sheet
-    least_high = sheet.shared_facts.high_share * parse(settings["vdd"], "V")
+    supply = parse(settings["vdd"], "V")
+    least_high = sheet.shared_facts.high_share * supply
     high = replace(sheet.rules["i2c.v_high"], limit=Limit(least_high, None, "V"))
-    return replace(sheet, rules={**sheet.rules, high.id: high})
+    return replace(sheet, rules={**sheet.rules, high.id: high}, chosen={"vdd": supply})
 
 
 def lines_of(sheet: Datasheet) -> Wanted:
@@ -38,4 +41,16 @@ def lines_of(sheet: Datasheet) -> Wanted:
         partial(protocol.missing, sheet),
         partial(protocol.infer, sheet),
         sheet.shared_facts.rail_up,
+        {role: _pin(sheet, role) for role in protocol.roles(sheet)},
     )
+
+
+def _pin(sheet: Datasheet, role: str) -> Pin:
+    if sheet.family == "i2c":
+        return Pin()
+    if role == "en" and sheet.interface.bus in ONE_WIRE:
+        return Pin("EN/SET")
+    if role == "en" and sheet.interface.bus == "pwm" and sheet.interface.line == "en":
+        return Pin("EN/PWM")
+    name = "" if role in ("clk", "mosi", "miso", "cs") else role.upper()
+    return Pin(name, carries_traffic=role not in ("en", "wen", "fault", *RAILS))

@@ -1,109 +1,134 @@
-"""Which channel plays which role."""
+"""The roles that a channel can play, and how well a channel's name fits each of them."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from enum import IntEnum
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
 
-from hil.errors import InputError, unknown
-from hil.formats.capture import Capture, Channel
+from hil.formats.capture import Channel
 
-# Best spelling first. SCK and SDI serve both buses, since a chip has only one.
+_MOST_LISTED = 40
+
+
+class _Spellings(NamedTuple):
+    """The names of one role, in lower case and without punctuation. Spaces separate them."""
+
+    usual: str
+    fallback: str = ""  # Names that more often mean something else, such as another bus's clock.
+
+
 _SPELLINGS = {
-    "scl": "scl sck sclk clk clock",
-    "sda": "sda data",
-    "clk": "clk sclk sck clock scl",
-    "mosi": "mosi sdi copi pico si din di",
-    "miso": "miso sdo cipo poci so dout do",
-    "cs": "cs csb ncs csn ss nss ssn ssel select enable",
-    "en": "en enset enpwm enable set s2c s2cwire",
-    "pwm": "pwm wdim enpwm dim",
-    "wen": "wen",
-    "vsync": "vsync vs",
-    "gsclk": "gsclk gsck",
-    "fault": "fault nfault faultn flt",
-    "avdd": "avdd vavdd",
-    "vgh": "vgh",
-    "vgl": "vgl",
+    "scl": _Spellings("scl", fallback="sck sclk clk clock"),
+    "sda": _Spellings("sda", fallback="data"),
+    "clk": _Spellings("clk sclk sck clock", fallback="scl"),
+    "mosi": _Spellings("mosi sdi copi pico", fallback="si din di"),
+    "miso": _Spellings("miso sdo cipo poci", fallback="so dout do"),
+    "cs": _Spellings("cs csb ncs csn ss nss ssn ssel", fallback="select enable"),
+    "en": _Spellings("en enset enpwm enable s2c s2cwire", fallback="set"),
+    "pwm": _Spellings("pwm wdim enpwm dim"),
+    "wen": _Spellings("wen"),
+    "vsync": _Spellings("vsync", fallback="vs"),
+    "gsclk": _Spellings("gsclk gsck"),
+    "fault": _Spellings("fault nfault faultn flt"),
+    "avdd": _Spellings("avdd vavdd"),
+    "vgh": _Spellings("vgh"),
+    "vgl": _Spellings("vgl"),
 }
-
-
 ROLES = tuple(_SPELLINGS)
+
+# Ordinary words, which name a role only when they are a channel's whole name.
+_WHOLE_NAME_ONLY = {"data", "set", "do", "so", "enable"}
+# These do not rule out any role for a channel: its traffic may still show which one it has.
 _VAGUE = {"data", "di", "do", "din", "dout"}
-_TELLING = {spelling for each in _SPELLINGS.values() for spelling in each.split()} - _VAGUE
+_TELLING = {name for each in _SPELLINGS.values() for name in f"{each.usual} {each.fallback}".split()} - _VAGUE
 
 
-def is_telling(channel: Channel) -> bool:
-    """Whether its name says that it has some role, on this chip or another."""
-    return not _TELLING.isdisjoint(_words(channel))
+class Fit(IntEnum):
+    """How well a channel's name fits a role, best first. The examples are for the clock of an AAT2400."""
+
+    PIN = 0  # SCLK: the part's own pin name.
+    HAS_PIN = 1  # LED_SCLK
+    USUAL = 2  # SCK
+    HAS_USUAL = 3  # PB5/SCK
+    NUMBERED = 4  # SCK2: a rival to another channel, but not enough by itself.
+    FALLBACK = 5  # SCL
+    HAS_FALLBACK = 6  # LCD_SCL
+
+    @property
+    def is_whole_name(self) -> bool:
+        """Whether the channel's name says nothing but the role."""
+        return self in (Fit.PIN, Fit.USUAL, Fit.FALLBACK)
 
 
-def _words(channel: Channel) -> list[str]:
-    return re.findall(r"[a-z0-9]+", channel.name.rpartition(".")[2].lower().replace("²", "2"))
+def name_fit(channel: Channel, role: str, pin: str = "") -> Fit | None:
+    """Rate a channel's name for a role, or return None if it does not suggest that role.
 
+    `pin` is the name of the part's own pin for the role, such as "EN/SET".
+    """
+    if channel.part_of_bus:
+        return None
+    words = name_words(channel.name)
+    whole = "".join(words)
+    own = "".join(name_words(pin))
+    if own and whole == own:
+        return Fit.PIN
+    # Many channels end in _EN or _SCL, so only a pin name with more to it counts as a part of a longer name.
+    if own and own != role and own in _runs_of(words):
+        return Fit.HAS_PIN
 
-def listing(channels: Sequence[Channel]) -> str:
-    """The first 40 names for a message, with the bits of vectors last."""
-    names = [channel.name for channel in sorted(channels, key=lambda channel: channel.part_of_bus)]
-    return ", ".join(names[:40]) + (", ..." if len(names) > 40 else "") if names else "none"
-
-
-def mapped(capture: Capture, roles: Sequence[str], choices: Mapping[str, str]) -> dict[str, Channel]:
-    """The channels that the user chose, and then those whose names tell their role."""
-    found: dict[str, Channel] = {}
-    for role, choice in choices.items():
-        if role.lower() not in roles:
-            raise unknown("role", role, roles)
-        channel = find_channel(capture, choice)
-        if channel in found.values():
-            raise InputError(f"--map gives channel {channel.name} two roles; give each role its own channel")
-        found[role.lower()] = channel
-    for exact in (True, False):
-        for role in roles:
-            free = [channel for channel in capture.channels if channel not in found.values()]
-            if role not in found and (named := _named_for(role, free, exact, capture)):
-                found[role] = named
-    if "mosi" in roles and {"clk", "cs"} <= found.keys():
-        # Display modules call SPI's lines SCL and SDA. Beside another SCL, an SDA is that of an I2C bus.
-        free = [channel for channel in capture.channels if channel not in found.values()]
-        data = [channel for channel in free if "sda" in _words(channel)]
-        if "mosi" not in found and len(data) == 1 and not any("scl" in _words(channel) for channel in free):
-            found["mosi"] = data[0]
-    return {role: found[role] for role in roles if role in found}
-
-
-def find_channel(capture: Capture, choice: str) -> Channel:
-    """A channel by its name, else by its index."""
-    tests = (
-        lambda channel: channel.name == choice,
-        lambda channel: channel.name.casefold() == choice.strip().casefold(),
-        lambda channel: channel.name.casefold().endswith("." + choice.casefold()),
-        lambda channel: str(channel.index) == choice,
-    )
-    for test in tests:
-        if matches := list(filter(test, capture.channels)):
-            return _only(matches, f"named {choice}", "ROLE", capture)
-    raise capture.refuse(f"it has no channel {choice!r}. Its channels are {listing(capture.channels)}")
-
-
-def _named_for(role: str, channels: Sequence[Channel], exact: bool, capture: Capture) -> Channel | None:
-    """`exact` takes the whole name (EN/SET); otherwise one word of it will do (PB2/SCL, CH1 MOSI)."""
-    for spelling in _SPELLINGS.get(role, role).split():
-        if not exact and spelling in ("data", "set", "do", "so", "enable"):
-            continue
-        matches = []
-        for channel in channels:
-            words = [] if channel.part_of_bus else _words(channel)
-            if spelling == "".join(words) if exact else spelling in words:
-                matches.append(channel)
-        if matches:
-            return _only(matches, f"that could be {role}", role, capture)
+    spellings = _SPELLINGS.get(role, _Spellings(role))
+    usual, fallback = set(spellings.usual.split()), set(spellings.fallback.split())
+    parts = set(words) - _WHOLE_NAME_ONLY
+    if whole in usual:
+        return Fit.USUAL
+    if parts & usual:
+        return Fit.HAS_USUAL
+    if {word.rstrip("0123456789") for word in parts} & usual:
+        return Fit.NUMBERED
+    if whole in fallback:
+        return Fit.FALLBACK
+    if parts & fallback:
+        return Fit.HAS_FALLBACK
     return None
 
 
-def _only(matches: list[Channel], description: str, role: str, capture: Capture) -> Channel:
-    # A simulator shows one net under several names, and a mixed-signal analyzer one probe as logic and as volts.
-    distinct = list({(channel.index, channel.analog): channel for channel in reversed(matches)}.values())[::-1]
-    logic = [channel for channel in distinct if not channel.analog] or distinct
-    if len(logic) > 1:
-        options = ", ".join(f"{channel.name} (index {channel.index})" for channel in logic[:10])
-        raise capture.refuse(f"it has several channels {description}: {options}. Choose one with --map {role}=INDEX")
-    return logic[0]
+def likely_role(channel: Channel) -> str:
+    """Return the role that a channel's name usually means, or "" if it has none."""
+    fits = [(fit, role) for role in ROLES if (fit := name_fit(channel, role)) is not None and fit <= Fit.NUMBERED]
+    return min(fits)[1] if fits else ""
+
+
+def is_telling(channel: Channel) -> bool:
+    """Tell whether a channel's name says that it has some role, on this chip or another."""
+    return not _TELLING.isdisjoint(name_words(channel.name))
+
+
+def bus_name(channel: Channel) -> str:
+    """Return what a channel's name says besides its role. LED_SCK and LED_MOSI both give "led"."""
+    scope = channel.name.rpartition(".")[0]
+    rest = []
+    for word in name_words(channel.name):
+        letters = word.rstrip("0123456789")
+        rest.append(word.removeprefix(letters) if letters in _TELLING else word)
+    return scope + "".join(rest)
+
+
+@lru_cache(maxsize=4096)
+def name_words(name: str) -> tuple[str, ...]:
+    """Split a name into lower-case words, without a simulator's scopes: "tb.EN/SET" gives "en" and "set"."""
+    return tuple(re.findall(r"[a-z0-9]+", name.rpartition(".")[2].lower().replace("²", "2")))
+
+
+def _runs_of(words: Sequence[str]) -> set[str]:
+    """Return each word, and each two neighbouring words joined."""
+    return {*words, *(first + second for first, second in pairwise(words))}
+
+
+def listing(channels: Sequence[Channel]) -> str:
+    """List the first 40 names for a message, with the bits of vectors last."""
+    names = [channel.name for channel in sorted(channels, key=lambda channel: channel.part_of_bus)]
+    if len(names) > _MOST_LISTED:
+        names[_MOST_LISTED:] = ["..."]
+    return ", ".join(names) or "none"

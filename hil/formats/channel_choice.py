@@ -1,0 +1,231 @@
+"""Choosing each role's channel by name: as the user mapped it, or as the names and the traffic show.
+
+A wrong choice could give a false pass. So where two channels fit a role and nothing tells them apart, the capture is
+refused and both are listed.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+from hil.errors import InputError, unknown
+from hil.formats.activity import Activity
+from hil.formats.capture import Capture, Channel
+from hil.formats.roles import Fit, bus_name, listing, name_fit, name_words
+
+Survey = Callable[[Sequence[Channel]], Mapping[Channel, Activity]]
+# A conversion keeps a line's volts under its name with one of these endings. With the second, the user chose how to
+# make logic of them, so the logic line is the one to read.
+AS_VOLTS, AS_RAW_VOLTS = " volts", " raw volts"
+_BUS_ROLES = ("scl", "sda", "clk", "mosi", "miso", "cs")
+_MOST_SURVEYED = 32
+_MOST_LISTED = 10
+
+
+@dataclass(frozen=True)
+class Pin:
+    """What is known of the pin that has a role.
+
+    Attributes:
+        name: The part's own name for it, such as "EN/SET". A bare bus has none.
+        carries_traffic: False for a pin such as a plain enable, which may rightly stay at one level.
+    """
+
+    name: str = ""
+    carries_traffic: bool = True
+
+
+def mapped_by_user(capture: Capture, roles: Sequence[str], choices: Mapping[str, str]) -> dict[str, Channel]:
+    """Return the channel for each role in `choices`, which is what --map gave."""
+    found: dict[str, Channel] = {}
+    for role, choice in choices.items():
+        if role.lower() not in roles:
+            raise unknown("role", role, roles)
+        channel = find_channel(capture, choice)
+        if any(is_same_signal(channel, other) for other in found.values()):
+            raise InputError(f"--map gives channel {channel.name} two roles; give each role its own channel")
+        found[role.lower()] = channel
+    return found
+
+
+def find_channel(capture: Capture, choice: str) -> Channel:
+    """Find a channel by its name, or else by its index."""
+    tests: list[Callable[[Channel], bool]] = [
+        lambda channel: channel.name == choice,
+        lambda channel: channel.name.casefold() == choice.strip().casefold(),
+        lambda channel: channel.name.casefold().endswith("." + choice.casefold()),
+        lambda channel: str(channel.index) == choice,
+    ]
+    for test in tests:
+        matches = _distinct([channel for channel in capture.channels if test(channel)])
+        logic = [channel for channel in matches if not channel.analog]
+        matches = logic or matches
+        if len(matches) > 1:
+            raise _ambiguous(capture, matches, f"named {choice}", "ROLE")
+        if matches:
+            return matches[0]
+    raise capture.refuse(f"it has no channel {choice!r}. Its channels are {listing(capture.channels)}")
+
+
+def is_same_signal(first: Channel, second: Channel) -> bool:
+    """Tell whether two channels are one net, which a simulator may show under several names."""
+    return (first.index, first.analog) == (second.index, second.analog)
+
+
+def unused_channels(capture: Capture, used: Mapping[str, Channel]) -> list[Channel]:
+    """Return the channels that show none of the used signals, whether as logic or as volts."""
+    signals = {(channel.index, channel.analog) for channel in used.values()}
+    twins = {(_without_volts_ending(channel), not channel.analog) for channel in used.values()}
+    return [
+        channel
+        for channel in capture.channels
+        if (channel.index, channel.analog) not in signals
+        and (_without_volts_ending(channel), channel.analog) not in twins
+    ]
+
+
+class NameMatcher:
+    """Gives roles to the channels whose names suggest them.
+
+    Args:
+        capture: Its channels are chosen from, and it gets a note for each choice between rivals.
+        pins: The roles to fill, in order of importance.
+        mapped: The channels that the user chose.
+        survey: Reads the given channels. It is called only when their names do not decide.
+    """
+
+    def __init__(
+        self, capture: Capture, pins: Mapping[str, Pin], mapped: Mapping[str, Channel], survey: Survey
+    ) -> None:
+        self._capture = capture
+        self._pins = pins
+        self._mapped = mapped
+        self._survey = survey
+        self._found = dict(mapped)
+
+    def match(self) -> dict[str, Channel]:
+        """Return the channel of each role that has one, in the order of the roles."""
+        # Whole names go first, so that GS_CLK is taken as GSCLK before it could be taken as the bus's clock.
+        candidates = {role: self._candidates(role) for role in self._pins if role not in self._found}
+        for role in sorted(candidates, key=lambda role: _urgency(candidates[role])):
+            fits = self._candidates(role)
+            if any(fit is not Fit.NUMBERED for fit in fits.values()):
+                self._found[role] = self._choose(role, fits)
+        self._take_sda_as_mosi()
+        return {role: self._found[role] for role in self._pins if role in self._found}
+
+    def _candidates(self, role: str) -> dict[Channel, Fit]:
+        """Rate the free channels that could have a role. Of several names for one signal, the best one stays."""
+        rated = []
+        for channel in unused_channels(self._capture, self._found):
+            fit = name_fit(channel, role, self._pins[role].name)
+            if fit is not None and (fit.is_whole_name or not self._is_named_for_another(channel, role)):
+                rated.append((channel, fit))
+        fits = dict(sorted(rated, key=lambda pair: pair[1]))
+        logic_names = {channel.name for channel in fits if not channel.analog}
+        return {
+            channel: fits[channel]
+            for channel in _distinct(list(fits))
+            if not (channel.analog and _without_volts_ending(channel) in logic_names)
+        }
+
+    def _is_named_for_another(self, channel: Channel, role: str) -> bool:
+        others = [name_fit(channel, other, pin.name) for other, pin in self._pins.items() if other != role]
+        return Fit.PIN in others or Fit.USUAL in others
+
+    def _choose(self, role: str, fits: Mapping[Channel, Fit]) -> Channel:
+        if len(fits) == 1:
+            return next(iter(fits))
+        rivals = [channel for channel, fit in fits.items() if fit < Fit.FALLBACK] or list(fits)
+        if all(fits[channel] is Fit.NUMBERED or _is_plain_clock(channel) for channel in rivals):
+            rivals = self._with_likely_fallbacks(role, rivals, fits)
+        if len(rivals) == 1:
+            return rivals[0]
+
+        chosen, reason = self._by_name(role, rivals, fits) or self._by_traffic(role, rivals)
+        others = listing([channel for channel in rivals if channel != chosen])
+        self._capture.note(f"took {chosen.name} as {role}, and not {others}, as {reason}; --map {role}= chooses")
+        return chosen
+
+    def _with_likely_fallbacks(self, role: str, rivals: list[Channel], fits: Mapping[Channel, Fit]) -> list[Channel]:
+        """Let the worse names compete too, unless one of the `rivals` is a clock that pauses, as a bus's clock does."""
+        clocks = [channel for channel in rivals if _is_plain_clock(channel)]
+        if len(rivals) == len(fits):
+            return rivals
+        if clocks and not all(activity.runs_freely for activity in self._activities(role, clocks).values()):
+            return rivals
+        return list(fits)
+
+    def _by_name(self, role: str, rivals: list[Channel], fits: Mapping[Channel, Fit]) -> tuple[Channel, str] | None:
+        if role in _BUS_ROLES:
+            mapped_buses = {bus_name(channel) for each, channel in self._mapped.items() if each in _BUS_ROLES}
+            siblings = [channel for channel in rivals if bus_name(channel) in mapped_buses]
+            if len(siblings) == 1 and not _is_plain_clock(siblings[0]):
+                return siblings[0], "its name goes with a mapped channel"
+        for wanted in (Fit.PIN, Fit.HAS_PIN):
+            named = [channel for channel in rivals if fits[channel] is wanted]
+            # A part's pin may be called CLK, but so is a simulator's system clock.
+            if len(named) == 1 and not _is_plain_clock(named[0]):
+                return named[0], f"the part's pin is called {self._pins[role].name}"
+            if named:
+                break
+        return None
+
+    def _by_traffic(self, role: str, rivals: list[Channel]) -> tuple[Channel, str]:
+        activities = self._activities(role, rivals)
+        reason = "they have the same waveform"
+        oscillators = [each for each in rivals if _is_plain_clock(each) and activities[each].runs_freely]
+        if 0 < len(oscillators) < len(rivals):
+            rivals = [channel for channel in rivals if channel not in oscillators]
+            reason = "a clock that never pauses is no bus's clock"
+        if self._pins[role].carries_traffic and any(activities[channel].has_traffic for channel in rivals):
+            moving = [channel for channel in rivals if not activities[channel].is_still]
+            if len(moving) < len(rivals):
+                rivals = moving
+                reason = "no other one carries traffic"
+        if len({activities[channel].waveform for channel in rivals}) > 1:
+            raise _ambiguous(self._capture, rivals, f"that could be {role}", role)
+        return rivals[0], reason
+
+    def _activities(self, role: str, channels: list[Channel]) -> Mapping[Channel, Activity]:
+        if len(channels) > _MOST_SURVEYED:
+            raise _ambiguous(self._capture, channels, f"that could be {role}", role)
+        return self._survey(channels)
+
+    def _take_sda_as_mosi(self) -> None:
+        """Display modules call SPI's lines SCL and SDA. Beside another SCL, though, an SDA belongs to an I2C bus."""
+        if "mosi" not in self._pins or "mosi" in self._found or not {"clk", "cs"} <= self._found.keys():
+            return
+        free = unused_channels(self._capture, self._found)
+        data = [channel for channel in free if "sda" in name_words(channel.name)]
+        if len(data) == 1 and not any("scl" in name_words(channel.name) for channel in free):
+            self._found["mosi"] = data[0]
+
+
+def _urgency(fits: Mapping[Channel, Fit]) -> int:
+    """Order the roles: first those with a part's own pin, then those with a whole name, then the rest."""
+    if Fit.PIN in fits.values():
+        return 0
+    return 1 if any(fit.is_whole_name for fit in fits.values()) else 2
+
+
+def _is_plain_clock(channel: Channel) -> bool:
+    """Tell whether a name could be that of a system clock, such as clk or sys_clock."""
+    return not {"clk", "clock"}.isdisjoint(name_words(channel.name))
+
+
+def _without_volts_ending(channel: Channel) -> str:
+    return channel.name.removesuffix(AS_RAW_VOLTS).removesuffix(AS_VOLTS)
+
+
+def _distinct(channels: Sequence[Channel]) -> list[Channel]:
+    """Keep the first name of each signal."""
+    signals: dict[tuple[int, bool], Channel] = {}
+    for channel in channels:
+        signals.setdefault((channel.index, channel.analog), channel)
+    return list(signals.values())
+
+
+def _ambiguous(capture: Capture, channels: Sequence[Channel], description: str, role: str) -> InputError:
+    in_order = sorted(channels, key=lambda channel: channel.index)
+    options = ", ".join(f"{channel.name} (index {channel.index})" for channel in in_order[:_MOST_LISTED])
+    return capture.refuse(f"it has several channels {description}: {options}. Choose one with --map {role}=INDEX")
