@@ -1,15 +1,17 @@
 """Writing any capture in a format that PulseView opens with its timing whole."""
 
+import zipfile
 from dataclasses import dataclass
 from pathlib import Path
 
 from hil.analysis.opening import CaptureFile, Watch
 from hil.errors import InputError
+from hil.files import has_content, require_safe_outputs
 from hil.formats.export import Resampled
-from hil.formats.roles import ROLES
+from hil.formats.roles import ROLES, listing
 from hil.formats.sigrok import write_session
 from hil.formats.source import RAILS, Source, Wanted
-from hil.formats.vcd_writer import write_vcd
+from hil.formats.vcd_writer import VERSION_LINE, write_vcd
 
 _MOST_CHANNELS = 256
 
@@ -27,8 +29,9 @@ def convert(capture: CaptureFile, out: Path, watch: Watch = lambda capture: None
     """Write .sr or .vcd, by the ending of `out`. Where channels are mapped, only those, each named for its role."""
     if out.suffix.lower() not in (".sr", ".vcd"):
         raise InputError(f"{out}: end the name in .sr or .vcd, which are the formats that hil writes")
-    if out.exists() and capture.path and capture.path.exists() and out.samefile(capture.path):
-        raise InputError(f"{out} is the capture itself; give another name")
+    require_safe_outputs({"OUT": out}, [capture.path] if capture.path else [])
+    if has_content(out) and not _may_be_a_conversion(out):
+        raise InputError(f"{out} is there already, and hil convert did not write it; delete it, or give another name")
     if capture.settings:
         raise InputError("--set has no part in a conversion; leave it out")
     chosen = capture.reading.channels
@@ -36,6 +39,8 @@ def convert(capture: CaptureFile, out: Path, watch: Watch = lambda capture: None
     with capture.opened(Wanted(roles), watch=watch) as source:
         if not chosen:
             _take_every_channel(source)
+        if left_out := source.unused:
+            source.capture.note(f"these channels are not written: {listing(left_out)}")
         count = len(source.channels)
         if not 0 < count <= _MOST_CHANNELS:
             raise source.capture.refuse(f"it has {count} channels; choose 1 to {_MOST_CHANNELS} with --map")
@@ -51,10 +56,25 @@ def convert(capture: CaptureFile, out: Path, watch: Watch = lambda capture: None
                 origin=source.capture,
             )
         else:
-            write_vcd(out, samples.pieces(), exact=not source.capture.timebase.uncertainty)
-            if source.capture.doubts or any(channel.analog for channel in source.channels.values()):
-                source.capture.note("a VCD keeps neither volts nor doubts, so judge the original, or convert it to .sr")
+            if source.capture.untimed:
+                source.capture.doubt(source.capture.untimed)
+            write_vcd(out, samples.pieces(), exact=not source.capture.timebase.uncertainty, origin=source.capture)
+            if any(channel.analog for channel in source.channels.values()):
+                source.capture.note("a VCD keeps no volts, so judge the original, or convert it to .sr")
     return Converted(count, 1 / samples.timebase.tick, source.capture.notes + source.capture.doubts)
+
+
+def _may_be_a_conversion(path: Path) -> bool:
+    """Tell an earlier result, which may be replaced, from a user's own capture."""
+    try:
+        if path.suffix.lower() == ".vcd":
+            with path.open("rb") as file:
+                return file.readline(100).strip() == VERSION_LINE.encode()
+        with zipfile.ZipFile(path) as archive:
+            # Our sessions have no dates, and sigrok's have the time of their saving.
+            return archive.getinfo("metadata").date_time == zipfile.ZipInfo().date_time
+    except (OSError, KeyError, zipfile.BadZipFile):
+        return False
 
 
 def _take_every_channel(source: Source) -> None:

@@ -70,11 +70,11 @@ class Resampled:
     def pieces(self) -> Iterator[Trace]:
         """Consecutive traces in `timebase`. Two edges of a line that fall on one sample are refused."""
         if self._step == 1 and self._source.capture.timebase == self.timebase:
-            yield from self._source.pieces()
+            yield from self._original_pieces()
             return
         start = 0
         held: dict[str, Line] = {}
-        for piece in self._source.pieces():
+        for piece in self._original_pieces():
             # An edge at a piece's very end may round onto the next piece's first sample, so that sample waits.
             lines = {name: self._merged(held.get(name), line) for name, line in piece.lines.items()}
             end = max(int(self._samples(np.array([piece.end - 1]))[0]), start)
@@ -84,6 +84,14 @@ class Resampled:
                 )
             start, held = end, {name: line.between(max(end, 1), end + 2) for name, line in lines.items()}
         yield Trace(held, start, start + 1, self.timebase)
+
+    def _original_pieces(self) -> Iterator[Trace]:
+        """Samples have only two levels, so a data line that is x or z for a time becomes a doubt."""
+        for piece in self._source.pieces():
+            for role, line in piece.lines.items():
+                if line.undefined and (line.undefined.initial or len(line.undefined.edges)):
+                    self._source.capture.doubt(f"{self._source.channels[role].name} is x or z for a time")
+            yield piece
 
     def volts(self, channels: Mapping[str, Channel]) -> dict[str, Iterator[Floats]]:
         """Those that are analog, on the same samples, each named so that it is not taken for its logic line."""

@@ -8,8 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from hil.files import replacing
+from hil.formats.capture import Capture
+from hil.formats.vcd_body import DOUBT_COMMENT
+from hil.text import printable
 from hil.trace.trace import Timebase, Trace
 
+VERSION_LINE = "$version aat-hil $end"
 _UNITS = ("s", "ms", "us", "ns", "ps", "fs")
 
 
@@ -26,8 +30,11 @@ def _code(index: int) -> str:
     return (_code(index // 90 - 1) if index >= 90 else "") + chr(37 + index % 90)
 
 
-def write_vcd(path: Path, pieces: Iterable[Trace], exact: bool) -> None:
-    """Of consecutive traces whose ticks are samples. Those of a simulation are `exact`."""
+def write_vcd(path: Path, pieces: Iterable[Trace], exact: bool, origin: Capture | None = None) -> None:
+    """Write consecutive traces whose ticks are samples. Those of a simulation are `exact`.
+
+    The doubts about `origin`, the capture that they came from, are kept in comments that only hil reads.
+    """
     stream = iter(pieces)
     first = next(stream)
     timebase, names = first.timebase, list(first.lines)
@@ -35,7 +42,7 @@ def write_vcd(path: Path, pieces: Iterable[Trace], exact: bool) -> None:
     scale = timebase.tick * 10**exponent
     acquisition = f"Acquisition with {len(names)}/{len(names)} channels at {round(1 / timebase.tick)} Hz"
     header = [
-        "$version aat-hil $end",
+        VERSION_LINE,
         f"$comment {'From a simulation' if exact else acquisition} $end",
         f"$timescale {10 ** (-exponent % 3)} {_UNITS[(exponent + 2) // 3]} $end",
         "$scope module capture $end",
@@ -65,3 +72,7 @@ def write_vcd(path: Path, pieces: Iterable[Trace], exact: bool) -> None:
             rows = zip(times.tolist(), (np.diff(times, prepend=-1) > 0).tolist(), kinds[order].tolist(), strict=True)
             file.write("".join(f"\n#{time}{words[kind]}" if new else words[kind] for time, new, kind in rows).encode())
         file.write(f"\n#{round(piece.end * scale)}\n".encode())
+        # Last, as doubts come to light while the pieces are read.
+        for doubt in origin.doubts if origin else ():
+            comment = " ".join(printable(doubt).replace("$", "_").split())
+            file.write(f"$comment {DOUBT_COMMENT} {comment} $end\n".encode())

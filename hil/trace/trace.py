@@ -81,12 +81,16 @@ class Line:
 
     A line made from voltages has a `shape`, with a row for each edge: the tick at which it left the old level, the
     tick at which it reached the new one, and the volts at which it had rested before. It may have its samples too.
+
+    A simulated data line may have no level for a time (x or z). It then keeps its last level, and `undefined` is a
+    second line that is high during those times.
     """
 
     initial: int
     edges: Ticks
     shape: Floats | None = None
     probe: Probe | None = None
+    undefined: "Line | None" = None
 
     @property
     def final(self) -> int:
@@ -112,9 +116,9 @@ class Line:
         """The edges from tick `start` up to, but not including, `end`. They keep their ticks."""
         first, last = self.edges.searchsorted((start, end)).tolist()
         shape = None if self.shape is None else self.shape[first:last]
-        return Line(
-            self.initial ^ (first & 1), self.edges[first:last], shape, self.probe and self.probe.between(start, end)
-        )
+        probe = self.probe and self.probe.between(start, end)
+        undefined = self.undefined and self.undefined.between(start, end)
+        return Line(self.initial ^ (first & 1), self.edges[first:last], shape, probe, undefined)
 
     def leaving(self, edges: Ticks) -> Ticks:
         """When these edges left their old level, which ends an interval."""
@@ -201,7 +205,11 @@ def join(pieces: Sequence[Trace]) -> Trace:
             probes = [each for piece in pieces if (each := piece[name].probe)]
             ticks, volts = ([getattr(each, part) for each in probes] for part in ("ticks", "volts"))
             probe = replace(probe, ticks=np.concatenate(ticks), volts=np.concatenate(volts))
-        lines[name] = Line(line.initial, edges, np.concatenate(shapes) if shapes else None, probe)
+        undefined = line.undefined
+        if undefined:
+            parts = [part.edges for piece in pieces if (part := piece[name].undefined)]
+            undefined = Line(undefined.initial, np.concatenate(parts))
+        lines[name] = Line(line.initial, edges, np.concatenate(shapes) if shapes else None, probe, undefined)
     return Trace(lines, first.start, pieces[-1].end, first.timebase, first.synthetic)
 
 
