@@ -42,7 +42,7 @@ class Checker:
             analysis = Analysis(self.sheet, pieces, detailed=self.illustrated)
             tick = analysis.timebase.tick
             currents = current_lanes(glimpses(analysis), tick) if self.illustrated else {}
-            result = analysis.result(self.waived, source.capture)
+            result = analysis.result(self.waived, source)
             is_long = analysis.edges > _MOST_FOLLOWED_EDGES
             if self.illustrated and self.sheet.sinks and not is_long:
                 currents = current_lanes(Analysis(self.sheet, pieces, narrate=True, detailed=True), tick)
@@ -59,13 +59,13 @@ class Checker:
 
     def each(self, captures: Sequence[CaptureFile], waiting: Waiting = lambda *_: nullcontext()) -> Iterator[Checked]:
         """In order, and on every core. `waiting` is entered for each, with a way to ask for the share that is done."""
-        from concurrent.futures import ProcessPoolExecutor
         from concurrent.futures.process import BrokenProcessPool
 
+        from hil.analysis.workers import worker_pool
+
         files = [capture for capture in captures if capture.path]
-        pool = ProcessPoolExecutor(min(os.cpu_count() or 1, len(files)) or 1)
-        try:
-            futures = {capture: pool.submit(self.attempt, capture) for capture in files}
+        with worker_pool(min(os.cpu_count() or 1, len(files)) or 1) as submit:
+            futures = {capture: submit(self.attempt, capture) for capture in files}
             for capture in captures:
                 try:
                     with waiting(capture, lambda: sum(each.done() for each in futures.values()) / len(captures)):
@@ -74,5 +74,3 @@ class Checker:
                     why = f"{capture.name}: its process died, perhaps for want of memory; check it by itself"
                     checked = Checked(capture.name, error=why)
                 yield checked
-        finally:
-            pool.shutdown(cancel_futures=True)

@@ -1,7 +1,8 @@
 """`hil check`."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
+from contextlib import closing
 from pathlib import Path
 
 import click
@@ -52,26 +53,39 @@ def command(
     checker = Checker(subject(chip, chip_path, opened[0].settings), waive, illustrated=bool(html))
     files = CheckFiles(html, junit, opened)
     outcomes: list[Checked] = []
-    for checked in _with_progress(checker, opened):
-        if not checked.result:
-            say(f"hil: {checked.error}")
-        elif style == "json":
-            click.echo(json.dumps(findings.as_json(checked.result, checked.name)))
-        else:
-            from hil.report.check_text import print_check
-            from hil.report.console import console
-
-            if outcomes:
-                click.echo()
-            print_check(console(), checked.result, checked.name)
-        outcomes.append(checked)
+    unprintable: OSError | None = None
+    with closing(_with_progress(checker, opened)) as results:
+        for checked in results:
+            try:
+                _print(checked, style, is_first=not outcomes)
+            except OSError as error:
+                unprintable = error  # Go on, or the files of an earlier run would pass for this run's.
+            outcomes.append(checked)
     files.write(outcomes)
+    if unprintable:
+        raise unprintable
     statuses = {checked.result.verdict.exit_status if checked.result else COULD_NOT_RUN for checked in outcomes}
     return next(status for status in (COULD_NOT_RUN, 1, 3, 0) if status in statuses)
 
 
-def _with_progress(checker: Checker, captures: Sequence[CaptureFile]) -> Iterator[Checked]:
+def _print(checked: Checked, style: str, is_first: bool) -> None:
+    if not checked.result:
+        say(f"hil: {checked.error}")
+    elif style == "json":
+        click.echo(json.dumps(findings.as_json(checked.result, checked.name)))
+    else:
+        from hil.report.check_text import print_check
+        from hil.report.console import console
+
+        if not is_first:
+            click.echo()
+        print_check(console(), checked.result, checked.name)
+
+
+def _with_progress(checker: Checker, captures: Sequence[CaptureFile]) -> Generator[Checked]:
     if len(captures) > 1:
-        return checker.each(captures, lambda capture, done: progress_bar(Path(capture.name).name, done))
+        yield from checker.each(captures, lambda capture, done: progress_bar(Path(capture.name).name, done))
+        return
     with reading_bar(captures[0]) as watch:
-        return iter([checker.attempt(captures[0], watch)])
+        checked = checker.attempt(captures[0], watch)
+    yield checked

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from hil.analysis.options import MOST_SAMPLE_BYTES, ReadOptions
+from hil.errors import InputError
 from hil.trace.quantity import assignments
 
 chip_path_option = click.option(
@@ -69,9 +70,19 @@ def reading_options(command: Callable[..., int]) -> Callable[..., int]:
             "set": assignments(settings, "--set"),
             "samplerate": samplerate,
             "width": width,
-            "threshold": {line: levels for line, _, levels in (text.rpartition("=") for text in threshold)},
+            "threshold": _thresholds(threshold),
             "deglitch": deglitch,
         }
         return command(options=options, **others)
 
     return with_reading
+
+
+def _thresholds(texts: tuple[str, ...]) -> dict[str, str]:
+    """Return each --threshold under its line's name, or under "" if it is for all lines."""
+    thresholds: dict[str, str] = {}
+    for text in texts:
+        line, _, levels = text.rpartition("=")
+        if thresholds.setdefault(line.lower(), levels) != levels:
+            raise InputError(f"--threshold is given twice for {line or 'all lines'}; give it once")
+    return thresholds
