@@ -66,6 +66,10 @@ class BusChoice:
         self.spi = SpiFormat(int(mode), order == "msb", int(active == "high"))
         self.bits = int(bits)
         self._mode_is_given = "mode" in settings
+        self.settings: dict[str, str | float] = {}
+        if name == "spi":
+            stated_mode = self.spi.mode if self._mode_is_given else "from the traffic"
+            self.settings = {"mode": stated_mode, "bit_order": order, "cs_active": active, "bits": self.bits}
 
     @property
     def wanted(self) -> Wanted:

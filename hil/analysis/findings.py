@@ -61,11 +61,12 @@ def headline(result: Judgement) -> str:
 
 
 def closing(result: Judgement) -> list[tuple[str, str]]:
-    """The devices' last state, the rules not seen, and the notes, as labelled lines."""
+    """The devices' last state, the rules not seen, the set-up and the notes, as labelled lines."""
     unseen = [rule for rule, tally in result.rules.items() if not tally.count]
     lines = [("at the end", line) for device in result.devices for line in device_lines(device)]
     if unseen:
         lines.append(("not observed", ", ".join(unseen)))
+    lines += result.setup.lines
     return lines + [("note", note) for note in result.notes]
 
 
@@ -178,6 +179,7 @@ def as_json(result: Judgement, name: str) -> dict[str, Any]:
         "resolution": float(f"{result.timebase.resolution:.12g}"),
         "resolution_estimated": result.timebase.estimated,
         "duration": result.timebase.seconds(result.end),
+        **result.setup.as_json(),
         "rules": [_rule_json(tally, rule in result.waived) for rule, tally in result.rules.items()],
         "devices": result.devices,
         "notes": result.notes,

@@ -129,6 +129,16 @@ class Frames(Generic[F]):
         return frame
 
     @property
+    def channels(self) -> dict[str, str]:
+        """The name of the channel that has each role."""
+        return dict(self._listing.setup.channels)
+
+    @property
+    def settings(self) -> dict[str, str | float]:
+        """Every setting of the board or the bus, defaults included, with numbers in SI units."""
+        return dict(self._listing.setup.settings)
+
+    @property
     def notes(self) -> list[str]:
         """How the capture was read, and what is in doubt. It is whole once the last frame has come."""
         return self._listing.notes

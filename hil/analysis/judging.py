@@ -1,15 +1,16 @@
 """Running a chip's protocol over a stream of traces."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any
 
+from hil.analysis.setup import Setup, part_setup
 from hil.chips.catalog import protocol_of
 from hil.chips.datasheet import Datasheet
 from hil.chips.protocols.base import Event
 from hil.chips.rules import SUPPORTING
-from hil.formats.capture import Capture
+from hil.formats.source import Source
 from hil.trace.trace import Timebase, Trace
 from hil.verdict.limit import Verdict, overall
 from hil.verdict.tally import Tally
@@ -26,6 +27,7 @@ class Judgement:
     devices: list[dict[str, Any]]
     notes: list[str]
     waived: frozenset[str] = frozenset()
+    setup: Setup = field(default_factory=Setup)
 
     @property
     def verdict(self) -> Verdict:
@@ -54,18 +56,33 @@ class Analysis:
         """Takes a piece at each step, and the capture's end at the last. Gives the tick that is reached."""
         return self._steps
 
-    def result(self, waived: Iterable[str] = (), capture: Capture | None = None) -> Judgement:
-        """`capture` is where the traces came from, for its notes and doubts."""
+    def result(self, waived: Iterable[str] = (), source: Source | None = None) -> Judgement:
+        """Judge whatever is left. `source` is where the traces came from, for its channels, notes and doubts."""
         for _ in self:
             pass
         protocol = self.protocol
-        if capture and capture.doubts:
-            protocol.distrust("; ".join(capture.doubts))
-        if capture and capture.untimed:
-            protocol.unjudge_times(capture.untimed)
+        setup = Setup()
+        notes = []
+        if source:
+            capture = source.capture
+            if capture.doubts:
+                protocol.distrust("; ".join(capture.doubts))
+            if capture.untimed:
+                protocol.unjudge_times(capture.untimed)
+            setup = part_setup(source, protocol.sheet)
+            notes += capture.notes
         devices = protocol.devices()
-        notes = [*(capture.notes if capture else ()), *protocol.notes()]
-        return Judgement(protocol.sheet, self.timebase, self._end, protocol.tallies, devices, notes, frozenset(waived))
+        notes += protocol.notes()
+        return Judgement(
+            datasheet=protocol.sheet,
+            timebase=self.timebase,
+            end=self._end,
+            rules=protocol.tallies,
+            devices=devices,
+            notes=notes,
+            waived=frozenset(waived),
+            setup=setup,
+        )
 
     def _run(self, pieces: Iterable[Trace]) -> Iterator[int]:
         for piece in pieces:

@@ -11,6 +11,7 @@ import numpy as np
 
 from hil.analysis.buses import BusChoice
 from hil.analysis.opening import CaptureFile, Watch
+from hil.analysis.setup import Setup, bus_setup, part_setup
 from hil.formats.capture import Capture
 from hil.formats.source import Source
 
@@ -70,7 +71,8 @@ def event_record(event: "Event") -> Record:
 class Listing:
     """`kind` is the bus, or "chip". Without `timed`, a record has sample numbers in place of seconds."""
 
-    def __init__(self, kind: str, decoded: Decoded, capture: Capture) -> None:
+    def __init__(self, kind: str, decoded: Decoded, capture: Capture, setup: Setup) -> None:
+        self.setup = setup
         self.kind = kind
         self.timed = decoded.tick is not None
         self._decoded = decoded
@@ -93,7 +95,9 @@ class Listing:
 
     def remarks(self) -> list[str]:
         """What a person is told after the listing."""
-        remarks = [f"note: {note}" for note in self.notes] + [f"at the end: {state}" for state in self._decoded.states]
+        remarks = [f"{label}: {text}" for label, text in self.setup.lines]
+        remarks += [f"note: {note}" for note in self.notes]
+        remarks += [f"at the end: {state}" for state in self._decoded.states]
         if "capture.rate" in self._decoded.broken_rules:
             remarks.append("note: the capture has pulses of one sample, so what is listed may be wrong; sample faster")
         if self._decoded.broken_rules:
@@ -110,12 +114,13 @@ def listed(
         with capture.opened(subject.wanted, subject.is_timed or engine.needs_rate, watch) as source:
             if problem := source.capture.rate_problem:
                 source.capture.note(f"{problem}, so times are sample numbers; --samplerate gives seconds")
-            yield Listing(subject.name, engine.frames(source, subject), source.capture)
+            setup = bus_setup(source, subject.settings)
+            yield Listing(subject.name, engine.frames(source, subject), source.capture, setup)
         return
     from hil.analysis.subject import lines_of
 
     with capture.opened(lines_of(subject), watch=watch) as source:
-        yield Listing("chip", engine.events(source, subject), source.capture)
+        yield Listing("chip", engine.events(source, subject), source.capture, part_setup(source, subject))
 
 
 def _with_ten_bit_addresses(frames: Iterator[Record]) -> Iterator[Record]:

@@ -65,6 +65,10 @@ class CheckResult:
     """Every rule of the part, by its id."""
     devices: list[dict[str, Any]]
     """Each device's state at the capture's end, with None for what is unknown."""
+    channels: dict[str, str]
+    """The name of the channel that had each role."""
+    settings: dict[str, str | float]
+    """Every setting of the board, defaults included, with numbers in SI units."""
     notes: list[str]
     """How the capture was read, and what was left out."""
 
@@ -73,6 +77,8 @@ class CheckResult:
         self._checked = checked
         self._judgement = judgement = checked.result
         self.verdict, self.devices, self.notes = judgement.verdict, judgement.devices, judgement.notes
+        self.channels = dict(judgement.setup.channels)
+        self.settings = dict(judgement.setup.settings)
         rows = (row | {"verdict": Verdict(row["verdict"])} for row in self.as_json()["rules"])
         self.rules = _Rules({row["id"]: RuleResult(**row) for row in rows})
         if not self:
@@ -89,6 +95,7 @@ class CheckResult:
         for tally in self._decisive():
             lines.append(f"{tally.verdict} {tally.rule.id}: {findings.what_went_wrong(tally)}")
             lines += [f"  {label:13} {text}" for label, text in findings.finding(tally)]
+        lines += [f"{label}: {text}" for label, text in self._judgement.setup.lines]
         return "\n".join([*lines, *(f"note: {note}" for note in self.notes)])
 
     def as_json(self) -> dict[str, Any]:

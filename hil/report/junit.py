@@ -17,6 +17,10 @@ def junit(captures: Sequence[Checked]) -> str:
     root = Element("testsuites", name="hil check")
     for checked in captures:
         suite, result = SubElement(root, "testsuite", name=printable(checked.name)), checked.result
+        if result:
+            properties = SubElement(suite, "properties")
+            for label, text in result.setup.lines:
+                SubElement(properties, "property", name=label, value=printable(text))
         if not result or result.verdict is Verdict.NOT_OBSERVED:
             _case(suite, "capture", "error", checked.error or "nothing in the capture could be judged")
         for rule, tally in result.rules.items() if result else ():
@@ -26,7 +30,7 @@ def junit(captures: Sequence[Checked]) -> str:
                 _case(suite, rule, "skipped", f"waived\n{words}")
             else:
                 _case(suite, rule, _TAGS.get(tally.verdict, "system-out" if troubled else ""), words or "not observed")
-        suite.set("tests", str(len(suite)))
+        suite.set("tests", str(len(suite.findall("testcase"))))
         for name, tag in (("failures", "failure"), ("errors", "error"), ("skipped", "skipped")):
             suite.set(name, str(len(suite.findall(f"testcase/{tag}"))))
     ElementTree.indent(root)

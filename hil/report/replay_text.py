@@ -29,6 +29,8 @@ def print_replay(out: Console, result: Replay) -> None:
         out.print("", table([">At", "Device", "Register", "Real", "Emulated"], shown), sep="\n")
     if (more := result.acks["differ"] + result.bytes["differ"] - _MOST_SHOWN) > 0:
         out.print(f"and {more:,} more; --format json lists them")
+    for label, text in result.setup.lines:
+        out.print(Text(printable(f"{label}: {text}"), "dim"))
     for note in result.notes:
         out.print(Text(printable(f"note: {note}"), "dim"))
     out.print("", Text.assemble("Verdict: ", verdict_text(result.verdict), f": {_WHY[result.verdict]}"), sep="\n")

@@ -11,6 +11,7 @@ from pathlib import Path
 from xml.parsers.expat import ExpatError
 
 from hil.analysis.opening import CaptureFile
+from hil.analysis.setup import part_setup
 from hil.analysis.subject import lines_of
 from hil.chips.datasheet import Datasheet
 from hil.errors import BenchFault, InputError
@@ -69,7 +70,9 @@ def view(capture: CaptureFile, sheet: Datasheet, given: Path | None, on_note: Ca
             write_session(shown, samples.pieces(), analog=samples.volts(named))
         seconds = source.capture.timebase.seconds(end)
         write_text(setup, pulseview_setup(chip_stacks(sheet, names, gsclk_runs), names, seconds))
-        for note in source.capture.notes:
+        for label, text in part_setup(source, sheet).lines:
+            on_note(f"{label}: {text}")
+        for note in [*source.capture.notes, *source.capture.doubts]:
             on_note(note)
         # -D: no scan for devices, which would probe whatever is plugged in.
         _run([pulseview, "-D", "-c", "-i", str(shown.resolve()), "-s", str(setup)])

@@ -6,6 +6,7 @@ from typing import Any, cast
 
 from hil.analysis.judging import Analysis
 from hil.analysis.opening import CaptureFile, Watch
+from hil.analysis.setup import Setup
 from hil.analysis.subject import lines_of
 from hil.benches.emulator.circuit import Circuit
 from hil.benches.emulator.timing import i2c_timing, spi_timing
@@ -49,6 +50,7 @@ class Replay:
     differences: list[Difference] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     is_doubtful: bool = False
+    setup: Setup = field(default_factory=Setup)
 
     @property
     def verdict(self) -> Verdict:
@@ -61,7 +63,8 @@ class Replay:
         """What `hil replay --format json` prints."""
         counts = {kind: {each: getattr(self, kind)[each] for each in _OUTCOMES} for kind in ("acks", "bytes")}
         head = {"schema": SCHEMA, "capture": self.capture, "chip": self.sheet.part, "verdict": self.verdict.value}
-        return head | counts | {"differences": [asdict(each) for each in self.differences], "notes": self.notes}
+        differences = [asdict(each) for each in self.differences]
+        return head | self.setup.as_json() | counts | {"differences": differences, "notes": self.notes}
 
 
 def replay(capture: CaptureFile, sheet: Datasheet, watch: Watch = lambda capture: None) -> Replay:
@@ -73,7 +76,8 @@ def replay(capture: CaptureFile, sheet: Datasheet, watch: Watch = lambda capture
         analysis = Analysis(sheet, source.pieces())
         protocol = cast(RegisterProtocol, analysis.protocol)
         protocol.listener = _Replayer(result, analysis.timebase, protocol.addresses)
-        result.notes = analysis.result(capture=source.capture).notes
+        judgement = analysis.result(source=source)
+        result.notes, result.setup = judgement.notes, judgement.setup
         result.is_doubtful = protocol.undersampled
         if sheet.interface.bus == "spi" and sheet.interface.readable and "miso" not in protocol.lines:
             result.notes.append("no channel is MISO, so no answer was captured; give it with --map miso=CHANNEL")

@@ -1,0 +1,97 @@
+"""The channels, settings and options behind a result, so that a reader can see what was judged."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from hil.formats.roles import listing
+from hil.formats.source import Source
+from hil.trace.quantity import show
+
+if TYPE_CHECKING:
+    from hil.chips.datasheet import Datasheet
+
+_SHOWN_DIGITS = 6
+
+
+@dataclass(frozen=True)
+class Setup:
+    """How one capture was read.
+
+    Attributes:
+        channels: The name of the channel that had each role.
+        unused_channels: The names of the capture's other channels.
+        settings: Every setting of the board or the bus, defaults included. Numbers are in SI units.
+        options: The options that changed how the file was read. Numbers are in SI units.
+        lines: The same facts as labelled lines of text.
+    """
+
+    channels: Mapping[str, str] = field(default_factory=dict)
+    unused_channels: tuple[str, ...] = ()
+    settings: Mapping[str, str | float] = field(default_factory=dict)
+    options: Mapping[str, Any] = field(default_factory=dict)
+    lines: tuple[tuple[str, str], ...] = ()
+
+    def as_json(self) -> dict[str, Any]:
+        """Return the keys that every JSON result has."""
+        return {
+            "channels": dict(self.channels),
+            "unused_channels": list(self.unused_channels),
+            "settings": dict(self.settings),
+            "options": dict(self.options),
+        }
+
+
+def part_setup(source: Source, sheet: "Datasheet") -> Setup:
+    """Describe a capture that was read for a part, or for the I2C specification."""
+    values = dict(sheet.board)
+    if sheet.family == "i2c":
+        values = {"speed": sheet.part, **sheet.chosen}
+    words = []
+    for name, value in values.items():
+        text = value
+        if not isinstance(value, str):
+            unit = sheet.settings[name].limit.unit if name in sheet.settings else "V"
+            text = show(value, unit, _SHOWN_DIGITS)
+        words.append(f"{name}={text}")
+    return _setup(source, values, words)
+
+
+def bus_setup(source: Source, settings: Mapping[str, str | float]) -> Setup:
+    """Describe a capture that was read as a bare bus with these settings."""
+    return _setup(source, settings, [f"{name}={value}" for name, value in settings.items()])
+
+
+def _setup(source: Source, settings: Mapping[str, str | float], setting_words: list[str]) -> Setup:
+    channels = {role: channel.name for role, channel in source.channels.items()}
+    unused = source.unused
+    options, option_words = _options(source)
+    lines = [("channels", ", ".join(f"{role}={name}" for role, name in channels.items()))]
+    if unused:
+        lines.append(("not used", listing(unused)))
+    if setting_words:
+        lines.append(("settings", ", ".join(setting_words)))
+    if option_words:
+        lines.append(("options", ", ".join(option_words)))
+    return Setup(channels, tuple(channel.name for channel in unused), settings, options, tuple(lines))
+
+
+def _options(source: Source) -> tuple[dict[str, Any], list[str]]:
+    """Return the options that were given, as values and as words."""
+    reading = source.reading
+    options: dict[str, Any] = {}
+    words = []
+    if reading.rate:
+        options["samplerate"] = reading.rate
+        words.append(f"samplerate={show(reading.rate, 'Hz', _SHOWN_DIGITS)}")
+    if reading.width:
+        options["width"] = reading.width
+        words.append(f"width={reading.width}")
+    if reading.deglitch:
+        options["deglitch"] = reading.deglitch
+        words.append(f"deglitch={show(reading.deglitch, 's')}")
+    for line, levels in reading.thresholds.items():
+        options.setdefault("threshold", {})[line] = list(levels)
+        label = f"threshold {line}" if line else "threshold"
+        words.append(f"{label}={':'.join(show(level, 'V') for level in levels)}")
+    return options, words
