@@ -6,7 +6,7 @@ from unittest import mock
 
 from hil import datasheet
 from hil.benches.files import find_bench
-from hil.benches.rig.safety import locked
+from hil.benches.rig.locks import locked
 from hil.chips.catalog import Catalog
 from hil.chips.defects.lookup import find_defect
 from hil.chips.models.base import Corner
@@ -47,7 +47,7 @@ def opened(path, part, defect=""):
 def expect_safe_and_free(folder):
     assert json.loads((folder / "state.json").read_text()) == SAFE
     config = find_bench("rig-aat1402", Catalog()).config
-    with locked(mock.Mock(file=mock.Mock(lock=str(folder)), path=config.path), wait=0):
+    with locked(mock.Mock(file=mock.Mock(lock=str(folder)), path=config.path, is_simulated=True), wait=0):
         pass
 
 

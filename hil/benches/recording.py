@@ -7,7 +7,8 @@ from pathlib import Path
 
 from hil.benches.files import BenchFile
 from hil.benches.rig.analyzer import Analyzer
-from hil.benches.rig.safety import handling_signals, locked, stop_signals
+from hil.benches.rig.locks import locked
+from hil.benches.rig.safety import handling_signals, stop_signals
 from hil.benches.rig.tables import MARKER
 from hil.chips.models.base import Corner
 from hil.errors import BenchFault, InputError

@@ -8,7 +8,7 @@ from rich.text import Text
 from hil.benches.commissioning import survey, write_bench_file
 from hil.benches.files import FarmBench, RigBench, find_bench
 from hil.benches.rig.farm import Farm
-from hil.benches.rig.safety import locked
+from hil.benches.rig.locks import locked
 from hil.chips.catalog import Catalog
 from hil.cli.main import COULD_NOT_RUN, say
 from hil.cli.options import chip_path_option

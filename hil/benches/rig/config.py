@@ -10,7 +10,16 @@ from msgspec.structs import replace
 from hil.benches.capability import Capability
 from hil.benches.conditions import Reach
 from hil.benches.rig.dialects import Dialect, read_dialects
-from hil.benches.rig.tables import ADAPTER_VOLTS, MARKER, InputTable, MeterTable, PortTable, RigFile, SourceTable
+from hil.benches.rig.tables import (
+    ADAPTER_VOLTS,
+    MARKER,
+    InputTable,
+    InstrumentTable,
+    MeterTable,
+    PortTable,
+    RigFile,
+    SourceTable,
+)
 from hil.chips.catalog import pins_of
 from hil.chips.datasheet import DIODE_MARGIN, Datasheet
 from hil.chips.models.specimen import ROOM_TEMPERATURE
@@ -34,6 +43,7 @@ class RigConfig:
     loads: dict[str, SourceTable]
     inputs: dict[str, InputTable]
     dialects: dict[str, Dialect]
+    is_simulated: bool = False  # Whether its instruments are those of a virtual rig.
 
     @classmethod
     def parse(cls, tables: dict[str, Any], path: Path) -> "RigConfig":
@@ -58,6 +68,12 @@ class RigConfig:
     def mistake(self, key: str, problem: str) -> InputError:
         """An error that names the file and the key, for the caller to raise."""
         return InputError(f"{self.path}: at `{key}`: {problem}")
+
+    @property
+    def instruments(self) -> list[InstrumentTable]:
+        """The table of every SCPI instrument."""
+        named = [*self.sources.values(), *self.loads.values(), *self.meters.values()]
+        return [table for table in (self.file.supply, self.file.scope, *named) if table]
 
     @property
     def relays(self) -> set[str]:

@@ -1,5 +1,6 @@
 """Opening a rig's equipment, and leaving it safe."""
 
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from functools import partial
@@ -11,11 +12,13 @@ from hil.benches.rig.config import RigConfig
 from hil.benches.rig.dialects import MeterDialect, ScopeDialect, SourceDialect
 from hil.benches.rig.edges import EdgePlacer
 from hil.benches.rig.forcer import Forcer
+from hil.benches.rig.locks import locked
 from hil.benches.rig.meters import Meter
 from hil.benches.rig.oscilloscope import Oscilloscope
 from hil.benches.rig.ports import BitBangPort, PatternPort, Port
 from hil.benches.rig.relays import Relays
-from hil.benches.rig.safety import do_all, locked
+from hil.benches.rig.resources import canonical_resource
+from hil.benches.rig.safety import do_all
 from hil.benches.rig.scpi import Link
 from hil.benches.rig.sources import Source
 from hil.benches.rig.stimulus import Stimulus
@@ -104,7 +107,10 @@ class Equipment:
             port.park(parked)
 
     def make_safe(self) -> None:
-        """Lines low and relays at rest, then the sources off, then the supply down, then the heat to `ambient`."""
+        """Lines low and relays at rest, then the sources off, then the supply down, then the heat to `ambient`.
+
+        A step that fails or passes its deadline does not keep the later ones from being taken.
+        """
         self.stimulus.forget_streams()
         switched = [relay for relay in self.relays.energised if not relay.startswith("board.")]
         steps: list[Callable[[], object]] = [partial(self._rest, port) for port in self._live_ports]
@@ -121,7 +127,16 @@ class Equipment:
         """Make safe, close in the reverse order of opening, and free the lock, even if some of it fails."""
         closers, self._closers, self.ambient = self._closers, [], ROOM_TEMPERATURE
         at_rest = partial(self.relays.switch, dict.fromkeys(self.config.relays, False))
-        do_all([self.make_safe, at_rest, self._forget_what_is_open, *reversed(closers), self._lock.close])
+        steps = [self.make_safe, at_rest, self._warn_of_live_outputs, self._forget_what_is_open]
+        do_all([*steps, *reversed(closers), self._lock.close])
+
+    def _warn_of_live_outputs(self) -> None:
+        """This is a warning because the fault that is raised may be an earlier one, or Ctrl-C."""
+        live = [f"{each.name} at {each.table.resource}" for each in self._live_sources if each.is_on]
+        if live:
+            warnings.warn(
+                f"switch off by hand: {', '.join(live)}. No answer confirmed that the output is off", stacklevel=2
+            )
 
     def _forget_what_is_open(self) -> None:
         self._live_ports, self._live_sources, self.forcer = [], [], None
@@ -154,9 +169,11 @@ class Equipment:
         self._uncounted_marks = self.analyzer.edges.get(MARKER, 0) - self.stimulus.marks
 
     def _link(self, name: str, table: InstrumentTable) -> Link:
-        if table.resource not in self._links:
-            self._links[table.resource] = Link(name, table, self.stimulus)
-        return self._links[table.resource]
+        # Two links to one instrument would each think that their own channel is still selected.
+        resource = canonical_resource(table.resource)
+        if resource not in self._links:
+            self._links[resource] = Link(name, table, self.stimulus)
+        return self._links[resource]
 
     def _source(self, name: str, kind: str, table: SourceTable) -> Source:
         return Source(name, kind, table, self._link(name, table), self.stimulus)
@@ -173,7 +190,12 @@ class Equipment:
 
     def _drain_supply(self) -> None:
         """With its output off an instrument may read zero or nothing, so the rail is seen to fall with it on."""
-        if self.supply and self.supply.is_on and not self._has_fallen:
+        supply = self.supply
+        if not supply or not supply.is_on or self._has_fallen:
+            return
+        if supply.link.is_lost:
+            return  # Switching it off must not wait for readings that may never come.
+        with supply.link.within(parse(supply.table.deadline, "s")):
             self.set_supply(0)
 
     def _switch_supply_off(self) -> None:

@@ -1,16 +1,18 @@
 """A temperature forcer, through a class of the user's."""
 
 import importlib
-from concurrent.futures import ThreadPoolExecutor
-from threading import Event
-from time import monotonic
+from collections.abc import Callable
 from typing import Protocol
 
 from hil.benches.rig.clock import Pacer
 from hil.benches.rig.tables import TemperatureTable
+from hil.benches.rig.worker import start_call
 from hil.errors import BenchFault
+from hil.trace.quantity import duration
 
-_DEADLINE = 1800
+# These are our assumptions. A chamber may take 25 minutes for a move.
+MOVE_SECONDS = 1800
+CLOSE_SECONDS = 60
 
 
 class Temperature(Protocol):
@@ -37,20 +39,19 @@ class Forcer:
 
     def close(self) -> None:
         """Close the user's object."""
-        self._own.close()
+        self._call(self._own.close, CLOSE_SECONDS, "the temperature forcer could not be closed")
 
     def set(self, celsius: float, zone: str = "") -> None:
         """In a thread, so that a repeating waveform goes on through a long wait."""
         if celsius == self._held_at:
             return
-        self._held_at, done, deadline = None, Event(), monotonic() + _DEADLINE
-        pool = ThreadPoolExecutor(1)
-        setting = pool.submit(self._own.set, celsius, zone)
-        setting.add_done_callback(lambda _: done.set())
-        pool.shutdown(wait=False)
-        while not self._pacer.pause(done):
-            if monotonic() > deadline:
-                raise BenchFault("the temperature could not be set: it took over half an hour")
-        if error := setting.exception():
-            raise BenchFault(f"the temperature could not be set: {error}")
+        self._held_at = None
+        self._call(lambda: self._own.set(celsius, zone), MOVE_SECONDS, "the temperature could not be set")
         self._held_at = None if zone else celsius
+
+    def _call(self, function: Callable[[], None], seconds: float, failure: str) -> None:
+        call = start_call(function)
+        if not call.wait(self._pacer, seconds):
+            raise BenchFault(f"{failure}: it took over {duration(seconds)}")
+        if call.error:
+            raise BenchFault(f"{failure}: {call.error}") from call.error

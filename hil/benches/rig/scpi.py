@@ -1,44 +1,62 @@
 """The connection to a SCPI instrument, through PyVISA. Its channels share it, as most instruments take only one."""
 
-import contextlib
 import math
 import re
-import socket
-from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import ThreadPoolExecutor
-from threading import Event
-from typing import Any, TypeVar
+from collections.abc import Iterable, Mapping
+from contextlib import AbstractContextManager
 
 from hil.benches.rig.clock import Pacer
+from hil.benches.rig.connection import Connection
 from hil.benches.rig.dialects import D, Dialect, choose
 from hil.benches.rig.tables import InstrumentTable
 from hil.errors import BenchFault
-from hil.trace.quantity import parse
 
-T = TypeVar("T")
 OVERLOAD = 9e36
+# These are our assumptions.
 _MOST_OLD_ERRORS = 40
-_MOST_BLOCK_BYTES = 1 << 24
+_MOST_LATE_ANSWERS = 3
 
 
 class Link:
-    """`user` is whichever of those who share it set the instrument up last."""
+    """SCPI messages to one instrument. A link that was lost is opened again by the next message.
+
+    `user` is whichever of those who share it set the instrument up last.
+    """
 
     def __init__(self, name: str, table: InstrumentTable, pacer: Pacer) -> None:
         self.name = name
         self.identity = self.dialect_name = ""
-        self.user: object = None
+        self._user: object = None
         self._table = table
         self._pacer = pacer
         self._dialect = Dialect(kind="", error="")
-        self._session: Any = None
-        self._worker = ThreadPoolExecutor(1)
-        self._is_lost = False
+        self._library = ""
+        self._connection = Connection(name, table, pacer)
+        self._is_in_step = False  # Whether the next answer will belong to the next query.
+
+    @property
+    def is_lost(self) -> bool:
+        """Whether the last exchange failed or was interrupted."""
+        return not (self._connection.is_open and self._is_in_step)
+
+    @property
+    def user(self) -> object:
+        """Who set the instrument up last. Nobody did if the link was lost, as it may have restarted."""
+        return None if self.is_lost else self._user
+
+    @user.setter
+    def user(self, user: object) -> None:
+        self._user = user
+
+    def within(self, extra_seconds: float = 0.0) -> AbstractContextManager[None]:
+        """Give all the messages in a block one `timeout` together, and `extra_seconds` more."""
+        return self._connection.within(self._connection.timeout + extra_seconds)
 
     def open(self, library: str, dialects: Mapping[str, Dialect], kind: str, form: type[D]) -> D:
         """Connect through this VISA library unless that is done, choose its dialect, and clear old errors."""
-        if not self._session:
-            self._connect(library)
+        self._library = library
+        if not self.identity:
+            self._identify()
         name = self._table.dialect or choose(dialects, kind, self.identity)
         if name is None:
             raise BenchFault(f"{self.name} is {self.identity}, for which no dialect is known; add one under [dialects]")
@@ -50,9 +68,7 @@ class Link:
         if not self.dialect_name:
             self.dialect_name, self._dialect = name, dialect
             self._pacer.wait(dialect.pause)
-            for _ in range(_MOST_OLD_ERRORS):
-                if not self._error():
-                    break
+            self._discard_old_errors()
         return dialect
 
     @property
@@ -62,10 +78,7 @@ class Link:
 
     def close(self) -> None:
         """End the session, if there is one. An output stays as it is."""
-        session, self._session = self._session, None
-        if session:
-            self._call(session.close)
-        self._worker.shutdown()
+        self._connection.close()
 
     def tell(self, commands: Iterable[str], **values: object) -> None:
         """Send each by itself, and ask whether it was taken before the next.
@@ -80,13 +93,20 @@ class Link:
             if error := self._error():
                 raise BenchFault(f"{self.name} refused {command}: {error}")
 
+    def send_unchecked(self, commands: Iterable[str], **values: object) -> None:
+        """Send commands on a new connection, and wait for no answer.
+
+        This is for switching an output off: an instrument that no longer answers may still obey.
+        """
+        self._reconnect()
+        for command in commands:
+            self._connection.write(command.format(**values))
+            self._pacer.wait(self._dialect.pause)
+
     def ask(self, query: str, patience: float = 0.0) -> str:
         """`patience` is how much longer than usual the answer may take."""
-        if self._dialect.pause or patience:
-            self._write(query)
-            self._pacer.wait(patience)
-            return self._call(self._session.read).strip()  # type: ignore[no-any-return]
-        return self._call(self._session.query, query).strip()  # type: ignore[no-any-return]
+        self._recover()
+        return self._exchange(query, patience)
 
     def number(self, query: str, place: int = 0, patience: float = 0.0) -> float:
         """The one at this place in the answer's list. An overload is infinite, and anything else a BenchFault."""
@@ -96,71 +116,75 @@ class Link:
         except (ValueError, IndexError):
             value = math.nan
         if math.isnan(value) or abs(value) == 9.91e37:
+            self._is_in_step = False
             raise BenchFault(f"{self.name} answered {query} with {answer[:60]!r}, which is no reading")
         return value if abs(value) < OVERLOAD else math.inf
 
     def block(self, query: str, trailing_bytes: int) -> bytes:
         """The bytes of an IEEE 488.2 block, which may hold line feeds and follow a header of words."""
         self._write(query)
-        return self._call(self._read_block, trailing_bytes)
+        return self._connection.read_block(trailing_bytes)
 
-    def _read_block(self, trailing_bytes: int) -> bytes:
-        read = self._session.read_bytes
-        if not any(read(1) == b"#" for _ in range(32)):
-            raise ValueError("its waveform is no block")
-        size = int(read(int(read(1))))
-        if size > _MOST_BLOCK_BYTES:
-            raise ValueError(f"its waveform has {size} bytes, far more than was asked for")
-        return bytes(read(size + trailing_bytes)[:size])
-
-    def _connect(self, library: str) -> None:
-        import pyvisa
-
-        timeout = 1000 * parse(self._table.timeout, "s")
-        self._session = self._call(
-            lambda: pyvisa.ResourceManager(library).open_resource(
-                self._table.resource,
-                open_timeout=round(timeout),
-                timeout=timeout,
-                read_termination="\n",
-                write_termination="\n",
-            )
-        )
-        # Else each question after a command waits 40 ms for an acknowledge. pyvisa-py cannot set the attribute.
-        with contextlib.suppress(AttributeError, KeyError, OSError):
-            connection = self._session.visalib.sessions[self._session.session].interface
-            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    def _identify(self) -> None:
+        self._reconnect()
         # Some libraries open any name at all, and then answer with nothing.
-        self.identity = self.ask("*IDN?")
+        self.identity = self._exchange("*IDN?")
         if not self.identity:
             raise BenchFault(f"{self.name} at {self._table.resource} does not say what it is; check the resource")
 
+    def _reconnect(self) -> None:
+        self._is_in_step = False
+        self._connection.close()
+        self._connection.open(self._library)
+
+    def _recover(self) -> None:
+        """Open a lost link again, and skip any late answers up to the instrument's own name."""
+        if not self.is_lost:
+            return
+        self._user = None
+        if not self._connection.is_open:
+            self._reconnect()
+        answer = self._exchange("*IDN?")
+        self._is_in_step = False
+        for _ in range(_MOST_LATE_ANSWERS):
+            if answer != self.identity:
+                answer = self._connection.read_line()
+        if answer != self.identity:
+            self._connection.close()
+            raise BenchFault(f"{self.name} answered *IDN? with {answer[:60]!r}, and was {self.identity}")
+        self._is_in_step = True
+        self._discard_old_errors()
+
+    def _exchange(self, query: str, patience: float = 0.0) -> str:
+        self._is_in_step = False  # It stays so if Ctrl-C comes before the answer is read.
+        if self._dialect.pause or patience:
+            self._connection.write(query)
+            self._pacer.wait(self._dialect.pause)
+            self._pacer.wait(patience)
+            answer = self._connection.read_line()
+        else:
+            answer = self._connection.read_line(query)
+        self._is_in_step = True
+        return answer
+
     def _write(self, message: str) -> None:
-        self._call(self._session.write, message)
+        self._recover()
+        self._connection.write(message)
         self._pacer.wait(self._dialect.pause)
+
+    def _discard_old_errors(self) -> None:
+        """Empty the error queue of what an earlier user or a lost connection left in it."""
+        error = ""
+        for _ in range(_MOST_OLD_ERRORS):
+            error = self._error()
+            if not error:
+                return
+        self._connection.close()
+        raise BenchFault(f"{self.name} answers {self._dialect.error} with errors that do not end: {error[:60]}")
 
     def _error(self) -> str:
         """The next in its queue. Each begins with its code, but what follows that differs even by firmware."""
         if not self._dialect.error:
             return ""
-        answer = self.ask(self._dialect.error)
+        answer = self._exchange(self._dialect.error)
         return "" if re.match(r"[-+]?0+(?![\d.])", answer) else answer or "no answer"
-
-    def _call(self, function: Callable[..., T], *arguments: object) -> T:
-        """In a thread, as a repeating waveform must be fed while a slow instrument thinks."""
-        done, future = Event(), self._worker.submit(self._in_step, function, *arguments)
-        future.add_done_callback(lambda _: done.set())
-        while not self._pacer.pause(done):
-            pass
-        if error := future.exception():  # pyvisa-py raises even the bare Exception.
-            self._is_lost = True
-            raise BenchFault(f"{self.name} at {self._table.resource} does not answer: {error}") from error
-        return future.result()
-
-    def _in_step(self, function: Callable[..., T], *arguments: object) -> T:
-        """After a timeout, an answer that came late must not be taken for that of the next question."""
-        if self._is_lost and self._session:
-            self._is_lost = False
-            with contextlib.suppress(Exception):
-                self._session.clear()
-        return function(*arguments)

@@ -39,9 +39,11 @@ class Source:
         self.dialect = dialect
         if dialect.channels:
             # With none chosen, an instrument would act on whichever channel was used last.
-            self._channel = self.table.channel or 1
-            if self._channel > dialect.channels:
-                raise BenchFault(f"{self.name} has no channel {self._channel} that can be set, but {dialect.channels}")
+            self._channel = 1 if self.table.channel is None else self.table.channel
+            if not 1 <= self._channel <= dialect.channels:
+                raise BenchFault(
+                    f"{self.name} has no channel {self._channel} that can be set; give 1 to {dialect.channels}"
+                )
         self.off()
         self._tell(dialect.setup)
 
@@ -57,8 +59,32 @@ class Source:
         return abs(value) * parse(table.accuracy, "%") + parse(offset, unit)
 
     def off(self) -> None:
-        """Switch the output off, with no wait for it to fall."""
-        self._tell(self.dialect.off)
+        """Switch the output off, with no wait for it to fall.
+
+        If that fails while the output is on, it is tried once more on a new connection, and the
+        first fault is still raised. Each attempt has a deadline.
+        """
+        if self.is_on and self.link.is_lost:
+            self._force_off()
+            return
+        try:
+            with self.link.within():
+                self._tell(self.dialect.off)
+        except BenchFault:
+            if self.is_on:
+                self._force_off()
+            raise
+        self.volts = self.amperes = None
+
+    def _force_off(self) -> None:
+        """Send the commands before anything is asked, and only then see whether they are taken."""
+        select = self.dialect.select if self._channel is not None else []
+        try:
+            with self.link.within():
+                self.link.send_unchecked([*select, *self.dialect.off], channel=self._channel or 1)
+                self._tell(self.dialect.off)
+        except BenchFault as fault:
+            raise BenchFault(f"{fault}. The output of {self.name} may still be on") from fault
         self.volts = self.amperes = None
 
     def set_voltage(self, volts: float) -> None:

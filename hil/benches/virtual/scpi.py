@@ -80,7 +80,7 @@ class Instrument:
             received = self._connection.recv(1 << 16)
         if not received:
             self._connection.close()
-            self._connection = None
+            self._connection, self._unread = None, b""
         *messages, self._unread = (self._unread + received).split(b"\n")
         for message in messages:
             is_heard, self._last_message = self.clock.now - self._last_message >= self.least_gap, self.clock.now

@@ -81,7 +81,7 @@ class World:
                 lock=self.simulation.lock or f"simulation {os.getpid()}",
             )
             _current = self
-            yield replace(config, file=file)
+            yield replace(config, file=file, is_simulated=True)
 
     def advance(self, until: int) -> None:
         """Run up to nanosecond `until`. Harm to the chip is a BenchFault, so that no run which does any can pass."""
