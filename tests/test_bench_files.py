@@ -48,7 +48,7 @@ def test_a_mistake_in_a_bench_file_names_its_key(tmp_path, old, new, key):
 
     def load():
         bench = find_bench(str(tmp_path / "rig.toml"), Catalog())
-        bench.configured(bench.fitted([])[0], {})
+        bench.require_safe(bench.fitted([])[0], {})
 
     with pytest.raises(InputError, match=key):
         load()

@@ -6,7 +6,6 @@ import pytest
 
 from hil import BenchFault, Capability, Refused
 from hil.benches.files import find_bench
-from hil.benches.rig.mistakes import hazards
 from hil.chips.catalog import Catalog
 from hil.errors import MissingCapability
 from tests.rigs import NO_SHIFTERS, changed, expect_safe_and_free, opened, virtual
@@ -105,7 +104,10 @@ def test_nothing_is_forced_past_a_pins_rating(tmp_path):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_example_rigs_have_no_hazard(family):
     bench = find_bench(f"rig-{family}", Catalog())
-    assert list(hazards(bench.config, bench.parts()[0])) == []
+    found = bench.hazards(bench.parts()[0])
+    if family == "aat1236":  # Its datasheet's own circuit has this one.
+        assert "the other sinks may see 7.8 V" in found.pop()
+    assert found == []
 
 
 def test_a_released_wiring_still_runs_and_is_warned_of(tmp_path):

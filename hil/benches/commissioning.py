@@ -55,11 +55,17 @@ def write_bench_file(path: Path, sheet: Datasheet) -> None:
 
 def survey(bench: BenchFile, sheet: Datasheet) -> Survey:
     """Try each instrument, and move each line to find swapped or loose probes."""
+    bench.require_safe(sheet, {})
     with handling_signals(signal.default_int_handler, *stop_signals()), bench.rig(sheet, Corner.TYP, None, {}) as rig:
         try:
             tried = list(_try_everything(rig))
-        finally:
+        except BaseException:
             rig.close_quietly()
+            raise
+        try:
+            rig.close()
+        except BenchFault as fault:
+            tried.append(("shutdown", False, str(fault)))
     lacking = [each for each in _UNLOCKABLE if each not in rig.capabilities]
     found = [(what, works, text) for what, works, text in tried if works is not None]
     untried = [(what, text) for what, works, text in tried if works is None]

@@ -1,5 +1,6 @@
 """Bench files, format version 1: the emulator, a rig, a simulation of a rig, or a farm of them."""
 
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -15,7 +16,7 @@ from hil.benches.emulator.station import Emulator
 from hil.benches.rig.clock import HostClock
 from hil.benches.rig.config import RigConfig
 from hil.benches.rig.farm import Farm, FarmFile
-from hil.benches.rig.mistakes import check_against, check_file, hazards
+from hil.benches.rig.mistakes import check_against, check_file, hazards, require_safe
 from hil.benches.rig.station import Rig
 from hil.benches.virtual.simulation import Simulation
 from hil.chips.catalog import Catalog
@@ -81,8 +82,11 @@ class BenchFile:
         return Reach()
 
     def hazards(self, sheet: Datasheet) -> list[str]:
-        """What about its wiring may harm this part."""
+        """What about its wiring and its board may harm this part. Settings made on `sheet` override the file's."""
         return []
+
+    def require_safe(self, sheet: Datasheet, settings: Mapping[str, str]) -> None:
+        """Raise InputError if the bench would harm a real chip with these settings. Nothing is opened."""
 
     def files(self) -> list[Path]:
         """Its own, and those that it names."""
@@ -164,12 +168,21 @@ class RigBench(BenchFile):
         return self.config.reach(sheet)
 
     def hazards(self, sheet: Datasheet) -> list[str]:
-        return list(hazards(self.config, sheet))
+        return list(hazards(self.config, self.configured(sheet, {}).configured(sheet.chosen)))
+
+    def require_safe(self, sheet: Datasheet, settings: Mapping[str, str]) -> None:
+        require_safe(self.config, self.configured(sheet, settings))
 
     def configured(self, sheet: Datasheet, settings: Mapping[str, str]) -> Datasheet:
         file = self.config.file
-        check_against(self.config, sheet, [each for each in self.catalog.select([]) if each.family == sheet.family])
-        sheet = super().configured(self._on_board(sheet, file.board, file.address), settings)
+        family = [each for each in self.catalog.select([]) if each.family == sheet.family]
+        check_against(self.config, sheet, family)
+        board = file.board
+        if sheet.part != file.part.lower():
+            # A virtual rig serves a whole family from one file, and not every part has every setting.
+            of_others = {name for each in family for name in each.settings} - sheet.settings.keys()
+            board = {name: value for name, value in board.items() if name.lower() not in of_others}
+        sheet = super().configured(self._on_board(sheet, board, file.address), settings)
         supply = parse(file.supply.voltage, "V") if file.supply and file.supply.voltage else sheet.supply
         return replace(sheet, supply=supply, settle=parse(file.settle, "s") if file.settle else sheet.settle)
 
@@ -198,7 +211,8 @@ class VirtualBench(BenchFile):
             probed = {each for sheet in sheets for each in self._simulated(sheet).config.file.analyzer.channels}
             for key, line in named:
                 if line not in probed:
-                    raise InputError(f"{self.path}: at `simulation.{key}`: {unknown('line', line, sorted(probed))}")
+                    problem = unknown("line", line, sorted(probed))
+                    warnings.warn(f"{self.path}: at `simulation.{key}`: no fault is simulated: {problem}", stacklevel=1)
         return sheets
 
     def configured(self, sheet: Datasheet, settings: Mapping[str, str]) -> Datasheet:
@@ -209,6 +223,9 @@ class VirtualBench(BenchFile):
 
     def hazards(self, sheet: Datasheet) -> list[str]:
         return self._simulated(sheet).hazards(sheet)
+
+    def require_safe(self, sheet: Datasheet, settings: Mapping[str, str]) -> None:
+        self._simulated(sheet).require_safe(sheet, settings)
 
     def files(self) -> list[Path]:
         return [self.path, *(self._simulated(sheet).path for sheet in self.parts())]
@@ -253,6 +270,20 @@ class FarmBench(BenchFile):
     def reach(self, sheet: Datasheet) -> Reach:
         """What every place can do, as a test may land on any."""
         return reduce(and_, (self._place(name).reach(sheet) for name in self.file.places), Reach())
+
+    def hazards(self, sheet: Datasheet) -> list[str]:
+        places = self._places_with(sheet)
+        return [f"at {name}, {hazard}" for name, place in places.items() for hazard in place.hazards(sheet)]
+
+    def require_safe(self, sheet: Datasheet, settings: Mapping[str, str]) -> None:
+        """Every place must be safe, as a test may land on any."""
+        for place in self._places_with(sheet).values():
+            place.require_safe(sheet, settings)
+
+    def _places_with(self, sheet: Datasheet) -> dict[str, BenchFile]:
+        """A place with another part is refused if it is ever granted."""
+        places = {name: self._place(name) for name in self.file.places}
+        return {name: place for name, place in places.items() if sheet in place.parts()}
 
     @contextmanager
     def rig(

@@ -40,6 +40,13 @@ def past_ratings(sheet: Datasheet) -> Iterator[str]:
             yield f"{asked}, and the part is rated for {show(rating, 'V')}"
 
 
+def highest_trip(sheet: Datasheet) -> float:
+    """Return the most volts that a good chip lets its output reach, or 0 if the part states no such limit."""
+    if not sheet.has("ovp-threshold") or not {"ovp_top", "ovp_bottom"} <= sheet.settings.keys():
+        return 0.0
+    return (sheet.limit("ovp-threshold").max or 0.0) * sheet.ovp_ratio
+
+
 def unregulated(sheet: Datasheet) -> Iterator[str]:
     """Why a boost converter could not regulate this board's strings, so that no good chip would pass on it."""
     if "string" not in sheet.settings or not (sheet.has("ovp-threshold") and sheet.has("supply-range")):

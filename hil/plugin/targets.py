@@ -1,5 +1,6 @@
 """Which parts each test runs on, and under which conditions."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import product
@@ -103,10 +104,20 @@ class Selection:
             if not any(name.lower() in sheet.settings for sheet in self.sheets):
                 raise unknown("setting", name, dict.fromkeys(key for sheet in self.sheets for key in sheet.settings))
         self.boards = {sheet: self.bench.configured(sheet, self.settings) for sheet in self.sheets}
-        for problem in (problem for board in self.boards.values() for problem in unregulated(board)):
-            raise InputError(problem)
+        for sheet in self.sheets:
+            self._check_board(sheet)
         self._reaches = {sheet: self.bench.reach(sheet) for sheet in self.sheets}
         self._plans: dict[tuple[Datasheet, str, Dimensions], list[Condition]] = {}
+
+    def _check_board(self, sheet: Datasheet) -> None:
+        """Refuse a board that would harm a real chip, and settings on which no good chip could pass."""
+        self.bench.require_safe(sheet, self.settings)
+        of_the_file = list(unregulated(self.bench.configured(sheet, {})))
+        for problem in unregulated(self.boards[sheet]):
+            if problem not in of_the_file:
+                raise InputError(problem)
+            # A bench file that an earlier release opened must still open.
+            warnings.warn(f"{self.bench.path}: a good chip will fail, as {problem}", stacklevel=1)
 
     def reach(self, sheet: Datasheet) -> Reach:
         """What the bench can do with one of the chosen parts."""

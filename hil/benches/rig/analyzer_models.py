@@ -77,12 +77,31 @@ def problems_of(table: AnalyzerTable) -> Iterator[tuple[str, str]]:
         yield "sample_bytes", "give it for this driver: it is the `unitsize` in a .sr that the driver saves"
     if table.sample_bytes and count > 8 * table.sample_bytes:
         yield "sample_bytes", "it is too few for the channels"
-    if not model:
+    if model and count > model.channels:
+        yield "channels", f"{table.driver.partition(':')[0]} has channels 0 to {model.channels - 1} only"
+    if not _may_have_other_rates(table):
+        yield from _rate_problems(table)
+
+
+def doubts_of(table: AnalyzerTable) -> Iterator[tuple[str, str]]:
+    """The problems that only earn a warning, in the same form."""
+    if _may_have_other_rates(table):
+        yield from _rate_problems(table)
+
+
+def _may_have_other_rates(table: AnalyzerTable) -> bool:
+    """A file that describes the stream itself may be for a variant of the analyzer that we do not know."""
+    return bool(table.sample_bytes or table.command)
+
+
+def _rate_problems(table: AnalyzerTable) -> Iterator[tuple[str, str]]:
+    model = _known(table)
+    if not model or not table.channels:
         return
-    driver = table.driver.partition(":")[0]
-    if count > model.channels:
-        yield "channels", f"{driver} has channels 0 to {model.channels - 1} only"
-    streamed = 8 * sample_bytes(table) if model.least_bytes == 1 else count
+    streamed = max(table.channels.values()) + 1
+    if model.least_bytes == 1:
+        streamed = 8 * sample_bytes(table)
     rates = sorted(1e3 * each for each in model.rates if 1e3 * each * streamed <= model.most_bits)
     if parse(table.samplerate, "Hz") not in rates:
-        yield "samplerate", f"with these channels {driver} has {', '.join(show(each, 'Hz') for each in rates)}"
+        listed = ", ".join(show(each, "Hz") for each in rates)
+        yield "samplerate", f"with these channels {table.driver.partition(':')[0]} has {listed}"

@@ -127,8 +127,8 @@ class Equipment:
         """Make safe, close in the reverse order of opening, and free the lock, even if some of it fails."""
         closers, self._closers, self.ambient = self._closers, [], ROOM_TEMPERATURE
         at_rest = partial(self.relays.switch, dict.fromkeys(self.config.relays, False))
-        steps = [self.make_safe, at_rest, self._warn_of_live_outputs, self._forget_what_is_open]
-        do_all([*steps, *reversed(closers), self._lock.close])
+        steps: list[Callable[[], object]] = [self.make_safe, at_rest, self._warn_of_live_outputs]
+        do_all([*steps, self._forget_what_is_open, *reversed(closers), self._lock.close])
 
     def _warn_of_live_outputs(self) -> None:
         """This is a warning because the fault that is raised may be an earlier one, or Ctrl-C."""

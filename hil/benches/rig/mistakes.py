@@ -1,10 +1,13 @@
 """What can be wrong with a rig's bench file across its tables, or with the part. All of it is found unpowered."""
 
 import re
+import warnings
 from collections.abc import Iterator, Sequence
 
-from hil.benches.rig.analyzer_models import problems_of
+from hil.benches.rig.analyzer_models import doubts_of, problems_of
 from hil.benches.rig.config import ADDRESS, RigConfig
+from hil.benches.rig.overstress import open_string_hazards, require_rated_boards
+from hil.benches.rig.resources import canonical_resource
 from hil.benches.rig.tables import MARKER, InstrumentTable, SourceTable
 from hil.chips.catalog import pins_of
 from hil.chips.datasheet import Datasheet
@@ -27,10 +30,23 @@ _UNITS = {
 
 
 def check_file(config: RigConfig) -> None:
-    """Raise the first mistake, with its key."""
+    """Raise the first mistake, with its key, and warn of what is doubtful.
+
+    A file that an earlier release opened must still open, so a new check belongs among the warnings.
+    """
     for find in (_in_quantities, _in_ports, _in_analyzer, _in_instruments):
         for key, problem in find(config):
             raise config.mistake(key, problem)
+    for find in (_shared_outputs, _doubtful_values, _unused_keys):
+        for key, problem in find(config):
+            warnings.warn(str(config.mistake(key, problem)), stacklevel=1)
+
+
+def require_safe(config: RigConfig, sheet: Datasheet) -> None:
+    """Raise InputError if driving this rig, with the part on this board, would harm the chip."""
+    for key, problem in _shared_outputs(config):
+        raise config.mistake(key, problem)
+    require_rated_boards(config, sheet)
 
 
 def check_against(config: RigConfig, sheet: Datasheet, family: Sequence[Datasheet]) -> None:
@@ -52,9 +68,10 @@ def hazards(config: RigConfig, sheet: Datasheet) -> Iterator[str]:
             "with no level shifters, an unpowered chip has 3.3 V on its pins until a run begins, and tests below "
             f"{show(config.least_supply(sheet), 'V')} are left out. Fit them, and say `supply.level_shifters = true`"
         )
+    yield from open_string_hazards(config, sheet)
     inputs: dict[tuple[str, str], str] = {}
     for name, meter in config.meters.items():
-        if (other := inputs.setdefault((meter.resource, meter.measures), name)) != name:
+        if (other := inputs.setdefault((canonical_resource(meter.resource), meter.measures), name)) != name:
             yield f"the meters {other} and {name} have one `resource`. Unless one instrument serves both, correct it"
     if any(meter.nodes == ["IIN"] for meter in config.meters.values()) and "select.IIN" not in config.relays:
         yield "the supply's meter is always in series, so its shunt lowers the supply. Bypass it with `select.IIN`"
@@ -76,7 +93,7 @@ def _in_quantities(config: RigConfig) -> Mistakes:
         for key, unit in units.items():
             text = getattr(table, key, "")
             try:
-                least = 1e-12 if key in ("shunt", "mains", "current_limit", "samplerate") else 0
+                least = 1e-12 if key in ("shunt", "mains", "samplerate") else 0
                 if text and (parse(text, unit) < least or (unit == "%" and "%" not in text)):
                     yield prefix + key, f"{text!r} must be a positive value in {unit}"
             except InputError as error:
@@ -122,14 +139,9 @@ def _in_analyzer(config: RigConfig) -> Mistakes:
 
 def _in_instruments(config: RigConfig) -> Mistakes:
     tables, relays = _tables(config), config.relays
-    outputs: dict[tuple[str, int], str] = {}
     for prefix, table in tables.items():
         if isinstance(table, InstrumentTable) and table.dialect and table.dialect not in config.dialects:
             yield f"{prefix}dialect", str(unknown("dialect", table.dialect, config.dialects))
-        if isinstance(table, SourceTable):
-            other = outputs.setdefault((table.resource, table.channel or 1), prefix)
-            if other != prefix:
-                yield f"{prefix}channel", f"`{other[:-1]}` is the same output of the same instrument"
         nodes = getattr(table, "nodes", [])
         needed = getattr(table, "relays", {}).values() if nodes else ()
         if prefix.startswith(("sources.", "loads.")):
@@ -147,6 +159,52 @@ def _in_instruments(config: RigConfig) -> Mistakes:
         channels = [config.file.scope.marker, *(each.channel for each in config.inputs.values())]
         if len(set(channels)) != len(channels):
             yield "scope.inputs", "give the marker and each input a channel of its own"
+
+
+def _shared_outputs(config: RigConfig) -> Mistakes:
+    """One output with two uses would put a source's voltage on the supply, or on another pin."""
+    outputs: dict[tuple[str, int], str] = {}
+    for prefix, table in _tables(config).items():
+        if isinstance(table, SourceTable):
+            channel = 1 if table.channel is None else table.channel
+            other = outputs.setdefault((canonical_resource(table.resource), channel), prefix)
+            if other != prefix:
+                yield f"{prefix}channel", f"`{other[:-1]}` is the same output of the same instrument; give each its own"
+
+
+def _doubtful_values(config: RigConfig) -> Mistakes:
+    for key, problem in doubts_of(config.file.analyzer):
+        yield f"analyzer.{key}", problem
+    for prefix, table in _tables(config).items():
+        if not isinstance(table, SourceTable):
+            continue
+        if not parse(table.current_limit or 0, "A"):
+            yield f"{prefix}current_limit", "with a limit of zero the output gives nothing"
+        if table.channel is not None and table.channel < 0:
+            yield f"{prefix}channel", "no instrument has a negative channel"
+    for name, source in config.sources.items():
+        for line in sorted(set(source.nodes) & set(config.driven_lines)):
+            if not {f"{kind}.{line}" for kind in ("source", "high", "low")} & config.relays:
+                problem = f"{line} is driven by an adapter too, so this source is not used on it"
+                yield f"sources.{name}", f"{problem}. Wire the relay `source.{line}`"
+
+
+def _unused_keys(config: RigConfig) -> Mistakes:
+    """Keys that are valid in a table of their kind, but have no effect where they stand."""
+    supply = config.file.supply
+    if supply and supply.nodes:
+        yield "supply.nodes", "it is ignored: the supply feeds the chip's supply pins"
+    for section in ("sources", "loads"):
+        for name, table in getattr(config, section).items():
+            if table.voltage:
+                yield f"{section}.{name}.voltage", "it is ignored: each test sets the value that it needs"
+    for name, port in config.ports.items():
+        if port.frequency and not port.bus:
+            yield f"ports.{name}.frequency", "it is ignored: only a port with a `bus` has a clock"
+        if port.board and not supply:
+            yield f"ports.{name}.board", "these relays are not used: with no [supply] they would switch under power"
+    if config.file.scope and not config.inputs:
+        yield "scope", "it is not used, as it has no `inputs`"
 
 
 def _in_names(config: RigConfig, sheet: Datasheet, family: Sequence[Datasheet]) -> Mistakes:
@@ -167,9 +225,6 @@ def _in_names(config: RigConfig, sheet: Datasheet, family: Sequence[Datasheet]) 
     for key, nodes in ammeters.items():
         for node in set(nodes) - currents:
             yield f"{key}.nodes", f"{sheet.part} has no sink {node}; the supply's current is IIN"
-    for line in {node for each in config.sources.values() for node in each.nodes} & set(config.driven_lines):
-        if not {f"{kind}.{line}" for kind in ("source", "high", "low")} & config.relays:
-            yield "sources", f"{line} is driven by an adapter too, so its source needs the relay `source.{line}`"
 
 
 def _in_board(config: RigConfig, sheet: Datasheet, family: Sequence[Datasheet]) -> Mistakes:

@@ -10,6 +10,8 @@ from hil.benches.rig.bus import BusMaster
 from hil.benches.rig.clock import HostClock
 from hil.benches.rig.config import ADDRESS, RigConfig
 from hil.benches.rig.equipment import Equipment
+from hil.benches.rig.mistakes import require_safe
+from hil.benches.rig.overstress import overstresses, why_no_string_may_open
 from hil.benches.rig.ports import PatternPort
 from hil.benches.rig.probes import check_probes, measure_stretch
 from hil.benches.rig.switchboard import Switchboard
@@ -17,7 +19,7 @@ from hil.benches.station import ATTEMPTS, PowerOn, Shot, Station, StimulusSpoile
 from hil.buses.waveforms import I2cMessage, I2cReply, I2cTiming, SpiTiming
 from hil.chips.datasheet import Datasheet
 from hil.chips.models.base import Led
-from hil.errors import BenchFault, MissingCapability
+from hil.errors import BenchFault, MissingCapability, Refused
 from hil.trace.quantity import parse, show
 from hil.trace.trace import Line, Trace
 from hil.verdict.limit import Measurement
@@ -37,6 +39,7 @@ class Rig(Station):
         self.resolution = self.equipment.analyzer.timebase.resolution
         self.instruments = {}
         self._config = config
+        self._board = sheet  # The board that the relays have selected.
         self._stimulus = self.equipment.stimulus
         self._bus = BusMaster(self.equipment)
         self._switchboard = Switchboard(self.equipment)
@@ -54,6 +57,7 @@ class Rig(Station):
         equipment = self.equipment
         if not equipment.ports:
             raise self._config.mistake("ports", "the suites need an adapter; this file serves only `hil record`")
+        require_safe(self._config, equipment.sheet)
         try:
             self.instruments |= {name: opening() for name, opening in equipment.steps()}
             del self.instruments["lock"]
@@ -129,16 +133,21 @@ class Rig(Station):
         return self._switchboard.accuracy(setting, value, unit)
 
     def variants(self, setting: str) -> Collection[float | str]:
+        if not self.equipment.supply:
+            return []  # Its relays would switch the board under power.
         return [value for _, name, value in self._config.variants(self.equipment.sheet) if name == setting]
 
     def begin(self, sheet: Datasheet, addresses: Sequence[int | None], power: PowerOn) -> None:
         equipment = self.equipment
+        if problems := overstresses(sheet):
+            raise Refused(f"the rig will not power this board: {'; '.join(problems)}")
         board = self._board_relays(sheet, addresses)
         if power.tied and self.least_supply:
             raise Capability.LEVEL_SHIFTERS.missing("an enable that is high before the supply")
         equipment.ambient = power.temperature
         equipment.make_safe()
         equipment.relays.switch(board)
+        self._board = sheet
         self._switchboard.begin(sheet)
         self.set_bus_clock(None)
         if not equipment.supply:
@@ -158,7 +167,7 @@ class Rig(Station):
         wanted = {name: value for name, value in sheet.board.items() if value != fitted.board[name]}
         if addresses[0] not in (None, self._config.file.address or next(iter(fitted.interface.addresses), None)):
             wanted[ADDRESS] = addresses[0] or 0
-        variants = list(self._config.variants(fitted))
+        variants = list(self._config.variants(fitted)) if self.equipment.supply else []
         for name, value in wanted.items() - {(name, value) for _, name, value in variants}:
             shown = f"0x{value:02X}" if isinstance(value, int) else value if isinstance(value, str) else f"{value:g}"
             raise Capability.BOARD.missing(f"{name}={shown}")
@@ -286,6 +295,8 @@ class Rig(Station):
     def set_led(self, sink: str, state: Led) -> None:
         if not self.can_set_led(sink, state):
             raise Capability.LED_FAULTS.missing(f"{state} on {sink}")
+        if state is Led.OPEN and (reason := why_no_string_may_open(self._board)):
+            raise MissingCapability(f"the rig opens no string on this board: {reason}")
         self.equipment.relays.only((f"{relay}.{sink}" for relay in _FAULT_RELAYS), f"{state}.{sink}")
 
     def force(self, node: str, volts: float | None) -> None:

@@ -155,6 +155,8 @@ class Switchboard:
         return next((each for each in sources if node in each.table.nodes), None)
 
     def _take(self, source: Source, node: str, relay: str) -> None:
+        if node in self._equipment.config.driven_lines and relay not in self._relays:
+            raise MissingCapability(f"{source.name} would fight the adapter on {node}; wire the relay `{relay}`")
         if node in self._held and self._held[node] != (source, relay):
             self.release(node)
         if busy := [other for other, (each, _) in self._held.items() if each is source and other != node]:

@@ -100,7 +100,7 @@ class SourceTable(RatedTable, frozen=True, kw_only=True):
     """A supply, a source-measure unit or a load. It must be at a new value within `deadline`."""
 
     current_limit: str
-    channel: Annotated[int, Meta(ge=0)] | None = None
+    channel: int | None = None
     voltage: str = ""
     deadline: str = "3 s"
     current_offset: str = ""

@@ -8,6 +8,7 @@ from typing import TypeVar, cast
 from msgspec.structs import replace as replace_table
 
 from hil.benches.rig.config import RigConfig
+from hil.benches.rig.resources import canonical_resource
 from hil.benches.rig.tables import InputTable, InstrumentTable, ScopeTable, SourceTable
 from hil.benches.virtual.board import Board
 from hil.benches.virtual.meters import METERS, Meter
@@ -73,7 +74,7 @@ class Rack:
 
         def suits(model: type[Supply], table: SourceTable) -> bool:
             place = (table.channel or 1) - 1
-            volts, amperes = model.ratings[place] if place < len(model.ratings) else (0, 0)
+            volts, amperes = model.ratings[place] if 0 <= place < len(model.ratings) else (0, 0)
             return volts >= self._board.circuit.chip.sheet.supply_rating and amperes >= parse(table.current_limit, "A")
 
         return next((name for name, model in SUPPLIES.items() if all(suits(model, each) for each in tables)), "plain")
@@ -82,7 +83,7 @@ class Rack:
         supply = self._instrument(table, key, name, models)
         # With no channel named, a plain supply keeps to the one that is selected.
         place = (table.channel or (len(supply.outputs) if type(supply) is Supply else 1)) - 1
-        return supply.outputs[place] if place < len(supply.outputs) else Output()
+        return supply.outputs[place] if 0 <= place < len(supply.outputs) else Output()
 
     def _connect_meters(self) -> None:
         simulation, board = self._simulation, self._board
@@ -111,12 +112,13 @@ class Rack:
     def _instrument(self, table: InstrumentTable, key: str, name: str, models: Mapping[str, type[Model]]) -> Model:
         if name not in models:
             raise InputError(f"at `simulation.{key}`: {unknown('model', name, models)}")
-        if table.resource not in self.instruments:
-            self.instruments[table.resource] = models[name](self._board.circuit.clock)
-        instrument = self.instruments[table.resource]
+        resource = canonical_resource(table.resource)
+        if resource not in self.instruments:
+            self.instruments[resource] = models[name](self._board.circuit.clock)
+        instrument = self.instruments[resource]
         if not isinstance(instrument, tuple(models.values())):
             raise InputError(f"{self._real.path}: {table.resource} is named for two kinds of instrument")
         return cast("Model", instrument)
 
     def _moved(self, table: T) -> T:
-        return replace_table(table, resource=self.instruments[table.resource].resource)
+        return replace_table(table, resource=self.instruments[canonical_resource(table.resource)].resource)
