@@ -12,7 +12,7 @@ RIG = """schema = 1
 kind = "rig"
 part = "aat1402"
 [ports.main]
-url = "ftdi://ftdi:232h/1"
+url = "ftdi://ftdi:232h:A/1"
 pins = { en = 1, marker = 4 }
 [analyzer]
 channels = { en = 0, marker = 2 }
@@ -90,7 +90,7 @@ def test_the_board_is_never_switched_under_power(tmp_path):
 def test_strings_that_cannot_be_regulated_are_a_warning_in_a_file_and_refused_in_an_option(tmp_path):
     path = tmp_path / "old.toml"
     path.write_text('schema = 1\nkind = "emulator"\npart = "aat1236"\n[board]\nstring = "17.8 V"\n')
-    narrow = ("--nominal", "--", "-k", "shutdown_current")
+    narrow = ("--nominal", "--", "-k", "shutdown")
     from_file = run("hil", "test", "--bench", path, *narrow)
     assert from_file.returncode == 0
     assert "cannot regulate" in " ".join((from_file.stdout + from_file.stderr).split())

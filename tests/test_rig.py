@@ -195,9 +195,10 @@ def test_opening_a_port_energises_no_relay(tmp_path):
 def test_a_waveform_is_fed_while_a_meter_thinks(tmp_path):
     with opened(virtual(tmp_path, "aat1402"), "aat1402") as bench:
         equipment, fed = bench.station.equipment, threading.Event()
+        session = equipment.meters[0].link._connection._session
         with (
             mock.patch.object(equipment.stimulus, "feed", fed.set),
-            mock.patch.object(equipment.meters[0].link._session, "query", side_effect=lambda query: str(fed.wait(5))),
+            mock.patch.multiple(session, write=mock.Mock(), read_bytes=lambda *_, **__: str(fed.wait(5)).encode()),
         ):
             assert equipment.meters[0].link.ask("FETC?") == "True"
 

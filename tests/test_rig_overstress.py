@@ -33,7 +33,7 @@ def _nothing_is_opened():
         ("aat1236", on_board('ovp_bottom = "4.7k"'), "rated for 28 V"),
         ("aat1236", on_board('rset = "10k"'), "rset of 10 k"),
         ("aat1236", ('"ovp_top=257k"', '"ovp_top=470k"'), "board.ovp_top=470k"),
-        ("aat2822", on_board('avdd_top = "200k"'), "sets AVDD to"),
+        ("aat2822", on_board('avdd_bottom = "3k"'), "sets AVDD to"),
         ("aat2822", ('"vgh_top=295k"', '"vgh_top=400k"'), "sets VGH to"),
     ],
 )

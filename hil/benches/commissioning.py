@@ -17,7 +17,7 @@ from hil.chips.catalog import pins_of
 from hil.chips.datasheet import Datasheet
 from hil.chips.models.base import Corner
 from hil.errors import BenchFault, InputError
-from hil.files import write_text
+from hil.files import require_safe_outputs, write_text
 
 _UNLOCKABLE = (
     Capability.CURRENT,
@@ -48,9 +48,11 @@ class Survey:
 
 def write_bench_file(path: Path, sheet: Datasheet) -> None:
     """The shipped rig that is most like the part's, with all that is optional commented out."""
-    if path.exists():
+    require_safe_outputs({"FILE": path})
+    if path.exists() or path.is_symlink():
         raise InputError(f"{path} is already there; give another name")
-    write_text(path, first_file(sheet))
+    with handling_signals(signal.default_int_handler, *stop_signals()):
+        write_text(path, first_file(sheet))
 
 
 def survey(bench: BenchFile, sheet: Datasheet) -> Survey:

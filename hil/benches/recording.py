@@ -2,7 +2,9 @@
 
 import signal
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 
 from hil.benches.files import BenchFile
@@ -12,7 +14,7 @@ from hil.benches.rig.safety import handling_signals, stop_signals
 from hil.benches.rig.tables import MARKER
 from hil.chips.models.base import Corner
 from hil.errors import BenchFault, InputError
-from hil.files import replacing
+from hil.files import has_content, replacing, require_safe_outputs
 from hil.formats.sigrok import write_session
 from hil.trace.quantity import show
 from hil.trace.trace import Trace
@@ -24,12 +26,16 @@ _BLOCK = 1 << 22
 
 @dataclass(frozen=True)
 class Recorded:
-    """What a file holds: its seconds, and each line's edges. It is `cut_short` if a signal ended it early."""
+    """What a file holds: its seconds, and each line's edges. It is `cut_short` if a signal ended it early.
+
+    `earlier` is where the recording that had the same name was moved to, if there was one.
+    """
 
     part: str
     length: float
     edges: dict[str, int]
     cut_short: bool
+    earlier: Path | None = None
 
 
 def record(
@@ -38,7 +44,9 @@ def record(
     """Write a .sr file, with each channel named for its role.
 
     Once samples flow `started` is called, and then `during`, whose time does not count toward `seconds`.
+    An earlier recording of the same name is kept under a numbered one, such as boot.1.sr.
     """
+    require_safe_outputs({"OUT": out}, bench.files())
     if out.suffix.lower() != ".sr" and (out.exists() or out.suffix.lower() == ".vcd" or str(out) == "-"):
         raise InputError(f"{out}: a recording is a sigrok session, so end its name in .sr")
     if not 0 < seconds <= _LONGEST:
@@ -48,6 +56,7 @@ def record(
         handling_signals(signal.default_int_handler, *stop_signals()),
         bench.rig(sheet, Corner.TYP, None, {}) as rig,
         locked(rig.equipment.config),
+        ExitStack() as signals_held,  # It outlasts `replacing`, so that no signal comes between the two renames.
         replacing(out) as file,
     ):
         analyzer = rig.equipment.analyzer
@@ -59,15 +68,28 @@ def record(
             if during:
                 during()
                 stream.wanted += analyzer.position
-            with handling_signals(stream.stop, signal.SIGINT, *stop_signals()):
-                write_session(file, stream.pieces(), synthetic=rig.emulated)
+            signals_held.enter_context(handling_signals(stream.stop, signal.SIGINT, *stop_signals()))
+            write_session(file, stream.pieces(), synthetic=rig.emulated)
         finally:
             analyzer.stop()
+        earlier = _move_aside(out)
     length = analyzer.timebase.seconds(stream.written)
     if stream.fault:
-        raise BenchFault(f"{stream.fault}. {out} holds only the first {show(length, 's')}")
-    edges = {line: count for line, count in analyzer.edges.items() if line != MARKER}
-    return Recorded(sheet.part, length, edges, stream.stopped)
+        kept = f", and the earlier recording is now {earlier}" if earlier else ""
+        raise BenchFault(f"{stream.fault}. {out} holds only the first {show(length, 's')}{kept}")
+    edges = {line: number for line, number in analyzer.edges.items() if line != MARKER}
+    return Recorded(sheet.part, length, edges, stream.stopped, earlier)
+
+
+def _move_aside(path: Path) -> Path | None:
+    """Give an existing capture the first free numbered name, as it may be impossible to record again."""
+    if not has_content(path):
+        return None
+    if path.is_symlink():
+        path = path.resolve()
+    names = (path.with_suffix(f".{number}{path.suffix}") for number in count(1))
+    free = next(name for name in names if not name.exists() and not name.is_symlink())
+    return path.rename(free)
 
 
 class _Stream:

@@ -12,6 +12,7 @@ from hil.benches.rig.locks import locked
 from hil.chips.catalog import Catalog
 from hil.cli.main import COULD_NOT_RUN, say
 from hil.cli.options import chip_path_option
+from hil.errors import InputError
 from hil.report.console import console, table
 from hil.text import printable
 
@@ -20,6 +21,12 @@ def bench_argument(function: click.decorators.FC) -> click.decorators.FC:
     """Adds the bench file, as the argument `name` or as `option`, and `--chip-path`."""
     function = click.option("--bench", "option", metavar="NAME|FILE", help="The same as the argument.")(function)
     return chip_path_option(click.argument("name", required=False, metavar="[FILE]")(function))
+
+
+def _chosen(name: str | None, option: str | None) -> str:
+    if name and option and name != option:
+        raise InputError(f"two benches are named, {name} and --bench {option}; give one")
+    return name or option or "bench.toml"
 
 
 @click.group()
@@ -43,7 +50,7 @@ def init(path: Path, chip: str, chip_path: tuple[Path, ...]) -> None:
 @click.option("--chip", metavar="PART", help="Which part, on a bench that has several.")
 def check(name: str | None, option: str | None, chip_path: tuple[Path, ...], chip: str | None) -> int:
     """Try each instrument, and move each line to find swapped or loose probes."""
-    bench = find_bench(name or option or "bench.toml", Catalog(chip_path))
+    bench = find_bench(_chosen(name, option), Catalog(chip_path))
     sheet = bench.fitted([chip] if chip else [])[0]
     rig = survey(bench, sheet)
     out = console()
@@ -65,7 +72,7 @@ def check(name: str | None, option: str | None, chip_path: tuple[Path, ...], chi
 @click.option("--force", is_flag=True, help="Also free a place whose run is not known to have died.")
 def unlock(name: str | None, option: str | None, chip_path: tuple[Path, ...], force: bool) -> None:
     """Free the places in a farm that dead runs still hold."""
-    bench = find_bench(name or option or "bench.toml", Catalog(chip_path))
+    bench = find_bench(_chosen(name, option), Catalog(chip_path))
     if isinstance(bench, FarmBench):
         click.echo("\n".join(Farm(bench.file).unlock(force)))
         return

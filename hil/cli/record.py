@@ -25,5 +25,9 @@ def command(out: Path, name: str, duration: str, chip: str | None, chip_path: tu
     seconds, bench = parse(duration, "s"), find_bench(name, Catalog(chip_path))
     made = record(out, bench, chip, seconds, started=lambda: say(f"Recording {show(seconds, 's')}..."))
     activity = ", ".join(f"{line} {plural(count, 'edge')}" for line, count in made.edges.items())
+    if made.earlier:
+        say(f"The earlier {out} is now {made.earlier}.")
+    if made.cut_short:
+        say(f"The recording was stopped before its {show(seconds, 's')} were over.")
     say(f"Wrote {show(made.length, 's')} to {out}: {activity}.\nNext: hil check {out} --chip {made.part}")
     return 0

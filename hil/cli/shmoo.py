@@ -12,10 +12,11 @@ from hil.benches.rig.safety import handling_signals, stop_signals
 from hil.chips.catalog import Catalog
 from hil.chips.defects.lookup import defects_of, find_defect
 from hil.chips.models.base import Corner
+from hil.cli.main import say
 from hil.cli.options import chip_path_option, complete_part
 from hil.cli.progress import progress_bar
 from hil.errors import InputError, unknown
-from hil.files import write_text
+from hil.files import require_safe_outputs, write_text
 from hil.report.console import console
 from hil.report.shmoo import print_shmoo, shmoo_page
 from hil.trace.quantity import assignments, parse
@@ -64,6 +65,7 @@ def command(
     """Sweep a timing against supply or temperature, and draw where the chip works beside the datasheet's box."""
     catalog = Catalog(chip_path)
     file = find_bench(name, catalog)
+    require_safe_outputs({"--html": html}, file.files())
     [sheet] = file.fitted([catalog.datasheet(part).part])
     rule, board = shmoo.rule_named(sheet, timing), assignments(settings, "--set")
     sheet.configured(board)
@@ -74,6 +76,11 @@ def command(
     x, y = _span(x_range, sheet.limit(rule).unit, "--x-range"), _span(y_range, shmoo.UNITS[against], "--y-range")
     if x and not _POSSIBLE[sheet.limit(rule).unit].contains(*x):
         raise InputError(f"--x-range must lie within {_POSSIBLE[sheet.limit(rule).unit]}")
+    if seed and corner != "random":
+        say("hil: note: --seed has no effect without --corner random")
+    file.require_safe(sheet, board)
+    for hazard in file.hazards(sheet.configured(board)):
+        say(f"Take care: {hazard}.")
     with (
         handling_signals(signal.default_int_handler, *stop_signals()),
         file.opened(replace(sheet, specimen=seed), Corner(corner), find_defect(sheet, defect or ""), board) as bench,
@@ -85,9 +92,12 @@ def command(
     setting = f"on the bench {file.name}"
     setting += f" (no hardware), corner {corner}" if file.has_models else ""
     setting += f", with the defect {defect}" if defect else ""
-    print_shmoo(console(), grid, setting)
-    if html:
-        write_text(html, shmoo_page(grid, setting, file.has_models))
+    try:
+        if html:  # It is written first, so that a closed pipe cannot cost the page of a long sweep.
+            with handling_signals(signal.default_int_handler, *stop_signals()):
+                write_text(html, shmoo_page(grid, setting, file.has_models))
+    finally:
+        print_shmoo(console(), grid, setting)
     return grid.verdict.exit_status
 
 

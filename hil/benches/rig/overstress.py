@@ -69,7 +69,7 @@ def open_string_hazards(config: RigConfig, sheet: Datasheet) -> Iterator[str]:
         yield f"tests that open a string are skipped: {reason}"
         return
     if facts.ovp_rating and trip > facts.ovp_rating:
-        yield f"the datasheet's own divider is past a rating, and the tests go there many times: {_past_the_rating(sheet)}"
+        yield f"the tests open strings many times, and even on the datasheet's own divider, {_past_the_rating(sheet)}"
     sink = next(iter(sheet.sinks))
     # On a part with a logic rail of its own, a pin's default rating is that of a logic pin.
     has_known_rating = sink in facts.ratings or not facts.logic_rail
