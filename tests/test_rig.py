@@ -247,8 +247,9 @@ def test_bench_check_finds_wrong_probes(tmp_path, family, fault, said):
 
 @pytest.mark.parametrize("fault", [{"loose": "sdaa"}, {"unpulled": "sdaa"}, {"swapped": ["scl", "sdaa"]}])
 def test_a_simulated_fault_on_no_line_is_warned_of(tmp_path, fault):
-    done = hil("bench", "check", virtual(tmp_path, "aat1236", **fault))
-    assert (done.returncode, f"simulation.{next(iter(fault))}" in done.stderr) == (0, True)
+    with pytest.warns(UserWarning, match=f"simulation.{next(iter(fault))}"):
+        done = hil("bench", "check", virtual(tmp_path, "aat1236", **fault))
+    assert done.returncode == 0
 
 
 @pytest.mark.parametrize(("part", "untried"), [("aat2401", "probe fault"), ("aat2825", "")])
