@@ -54,6 +54,7 @@ def test_a_broken_frame_makes_the_registers_unknown():
         master.write(0x6C)
         master.write(0)
         master.bit(1)
+        master.bit(1)
         master.stop()
 
     found = analyse("aat1236", i2c_trace(draw=broken))

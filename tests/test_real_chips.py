@@ -51,8 +51,9 @@ def failed(report):
 def test_real_captures_raise_no_false_alarm_and_replay_with_no_difference(part):
     reports = []
     for capture in captures_of(part):
-        # That host writes all ones to the test bits, whereupon the clock breaks a frame off.
-        assert failed(on("check", capture, part)) == ({"i2c.framing"} if "_ff_" in capture.name else set()), capture
+        # That host writes all ones to the test bits, whereupon the clock stops acknowledging.
+        expected = {"dev.nack", "i2c.stray_clock"} if "_ff_" in capture.name else set()
+        assert failed(on("check", capture, part)) == expected, capture
         reports.append(on("replay", capture, part))
     assert [each for report in reports for each in report["differences"]] == []
     assert tuple(sum(report[kind]["agree"] for report in reports) for kind in ("acks", "bytes")) == AGREED[part]

@@ -11,7 +11,7 @@
 
 '''
 OUTPUT_PYTHON format: that of the 'i2c' decoder, with seven-bit addresses. In addition, just before a STOP or START,
-['BROKEN', <clocks>] comes if it does not follow a whole number of bytes, and ['UNDERSAMPLED', None] if clocks may have
+['BROKEN', <clocks>] comes if it breaks a byte off, and ['UNDERSAMPLED', None] if clocks may have
 been missed. ['ENABLE', <level>] comes with each level of the enable.
 '''
 
@@ -23,10 +23,24 @@ import sigrokdecode as srd
 from .frames import BaseFrame, Bus
 from .lists import BRIDGED, EARLY_SHARE, LEAST_LEAD, SPEEDS, STALL_PERIODS
 from .marks import Problem
-from .options import LENGTH, WARNINGS, BadOption
+from .options import LENGTH, WARNINGS, BadOption, show
 from .timing import NEVER, Check
 
 EN = 2
+LONGEST_HOLD = 0.1 # Seconds for which a line may be low at the end of a capture.
+START_HOLD_TOLERANCE = 0.25 # A host repeats its START hold time to within this share.
+LEAST_UNFRAMED, LEAST_DATA_MOVES = 2, 3 # Rises of SCL and moves of SDA, after a STOP.
+ENDINGS = {
+    'i2c.framing': ('which is not a whole number of bytes', 'Broken'),
+    'i2c.empty_frame': ('so it has no address', 'Empty'),
+    'i2c.stray_clock': ('one more than its bytes need', 'Stray clock'),
+    'i2c.early_stop': ('in place of its last NACK', 'No NACK'),
+}
+READ_PAST_NACK = Problem('i2c.read_nack', True, ['the read goes on after a NACK', 'Read after NACK'])
+READ_ENDS_WITH_ACK = Problem('i2c.read_nack', True, ['the last byte of the read has an ACK, and not a NACK', 'No NACK'])
+FALSE_STOP = Problem('i2c.framing', True, ['the clock goes on after a STOP within a byte', 'False STOP'])
+NO_START = Problem('i2c.no_start', False, ['clocks carry data with no START before them', 'No START'])
+NO_ANSWER = Problem('i2c.no_ack', False, ['no address is ever acknowledged', 'No ACK'])
 ACKNOWLEDGES = ((('ACK', None), 'ack', ['ACK', 'A']), (('NACK', None), 'nack', ['NACK', 'N']))
 NAMES = {
     'f_scl': 'SCL',
@@ -68,10 +82,44 @@ class Frame(BaseFrame):
         self.value = 0
         self.head = []  # The levels of the address byte and its acknowledge, once that is over.
         self.rises = []  # The first nine.
+        self.phases = [] # The clock's first eighteen, a low first.
+        self.shortest = self.shortest_in_bytes = NEVER # Of its phases; up to the last acknowledge.
+        self.first_nack = None # The number of bytes before the first that has one.
+        self.is_repeated = False
+        self.start_hold = None
 
     @property
-    def malformed(self) -> bool:
-        return self.count % 9 != 0 or not self.count
+    def is_read(self) -> bool:
+        return bool(self.head and self.head[7])
+
+    @property
+    def goes_past_nack(self) -> bool:
+        return self.first_nack is not None and self.first_nack < (self.count + 1) // 9 - 1
+
+    @property
+    def has_odd_address_clock(self) -> bool:
+        periods = sorted(later - earlier for earlier, later in zip(self.rises, self.rises[1:]))
+        return 3 * periods[0] < 2 * periods[4]
+
+    def ending(self) -> 'str | None':
+        '''The rule that the frame breaks if it ends now, or None after whole bytes.'''
+        spare = self.count % 9
+        if not spare:
+            return None if self.count else 'i2c.empty_frame'
+        if self.count < 9 or spare not in (1, 8) or self.goes_past_nack:
+            return 'i2c.framing'
+        # A spike on the clock has shifted the bits that follow it.
+        usual = min(sorted(self.phases[0::2])[4], sorted(self.phases[1::2])[4])
+        shortest = self.shortest if spare == 8 else self.shortest_in_bytes
+        if 2 * shortest < usual or self.has_odd_address_clock:
+            return 'i2c.framing'
+        if spare == 8:
+            return 'i2c.early_stop' if self.is_read else 'i2c.framing'
+        if self.is_read:
+            return 'i2c.framing' if self.first_nack is None else 'i2c.stray_clock'
+        # A write whose "NACK" is followed by a low bit has its real ACK one clock late.
+        is_late_ack = bool(self.first_nack) and self.bits[0][0] == 0
+        return 'i2c.framing' if is_late_ack else 'i2c.stray_clock'
 
     def address_so_far(self) -> tuple:
         levels = (self.head or [bit[0] for bit in self.bits])[:7]
@@ -83,12 +131,23 @@ class Frame(BaseFrame):
             return True
         if self.count < 9:
             return False
-        if not self.malformed:
+        if self.ending() != 'i2c.framing':
             # Unanswered, the address shifted either way is a driver's slip.
             return self.head[8] == 1 and seen in (address >> 1, address << 1 & 0x7F)
         # A spurious clock in the address byte hides whom the frame was for.
-        periods = sorted(later - earlier for earlier, later in zip(self.rises, self.rises[1:]))
-        return 3 * periods[0] < 2 * periods[4]
+        return self.has_odd_address_clock
+
+class Unframed:
+    '''What follows a STOP, up to the next condition. A glitch may have made a doubtful STOP.'''
+
+    def __init__(self, start: int, is_doubtful: bool) -> None:
+        self.start, self.is_doubtful = start, is_doubtful
+        self.clocks = self.moves = 0
+
+    def problem(self) -> 'Problem | None':
+        if self.is_doubtful:
+            return FALSE_STOP if self.clocks >= LEAST_UNFRAMED else None
+        return NO_START if self.clocks >= LEAST_LEAD and self.moves >= LEAST_DATA_MOVES else None
 
 class Decoder(Bus, srd.Decoder):
     api_version = 3
@@ -140,7 +199,11 @@ class Decoder(Bus, srd.Decoder):
         self.condition = None  # The last one in this high phase of the clock.
         self.first_move = self.last_move = None  # Of SDA, in this low phase.
         self.early = None  # A move of SDA, and the last sample at which SCL's fall would show it to be data.
-        self.moves_early = self.has_judged = False
+        self.moves_early = self.has_judged = self.is_answered = False
+        self.close_until = -1 # A frame that starts by this sample closely follows one of ours.
+        self.unframed = self.start_hold = self.held_since = None
+        self.last_levels = levels # As of the last `step`.
+        self.data_moved = self.enable_moved = 0
         if EN in self.connected:
             self.put(0, 0, self.out_python, ['ENABLE', levels[EN]])
 
@@ -169,10 +232,13 @@ class Decoder(Bus, srd.Decoder):
                     continue
             is_pause = now - self.clocked >= glance
             self.step(now, (scl, sda, enable), (clock, data, enabled))
+            self.last_levels = clock, data, enabled
             if not self.frame:
-                waits, calm_until = edges, 0
+                if now >= self.last_sample:
+                    self.finish(now)
+                waits, calm_until = self.or_at(edges, min(self.look_for_hold(now), self.last_sample)), 0
             elif self.early or now >= near_the_end or (is_pause and clock == scl):
-                due = min(self.look_around(now), self.stall_deadline())
+                due = min(self.look_around(now), self.stall_deadline(), self.look_for_hold(now))
                 waits, calm_until = self.or_at(edges, self.early[1] if self.early else due), 0
             else:
                 waits, calm_until = usual, min(self.clocked + glance, near_the_end) * self.merges
@@ -196,15 +262,68 @@ class Decoder(Bus, srd.Decoder):
             self.on_move_while_low(now)
         if clock and not scl:
             self.on_rise(now)
+        if data != sda:
+            self.data_moved = now
+        if self.unframed and not (scl and clock):
+            self.on_unframed(now, clock > scl, data != sda)
         if enabled != enable:
+            self.enable_moved = now
             self.put(now, now, self.out_python, ['ENABLE', enabled])
         if self.frame and self.frame.findings:
             self.on_findings(self.frame)
 
     def on_move_while_low(self, now: int) -> None:
-        self.last_move = now
+        self.last_move = self.data_moved = now
         if self.first_move is None:
             self.first_move = now
+
+    def on_unframed(self, now: int, is_rise: bool, is_move: bool) -> None:
+        self.unframed.clocks += is_rise
+        self.unframed.moves += is_move
+        problem = self.unframed.problem()
+        if problem:
+            self.warn([(self.unframed.start, now, problem)])
+            self.unframed = None
+
+    def draw_until(self, now: int, is_end: bool) -> None:
+        Bus.draw_until(self, now, is_end)
+        self.look_for_hold(now)
+        if self.has_judged and not self.is_answered:
+            self.warn([(0, now, NO_ANSWER)])
+            self.is_answered = True
+
+    def look_for_hold(self, now: int) -> float:
+        '''Mark a line that stays low, and give the sample at which to look again.
+
+        Where the capture's length is known, this waits for its end, as a stretch that ends is legal.
+        '''
+        scl, sda, _ = self.last_levels
+        if (scl and sda) or not self.samplerate or self.last_sample != NEVER:
+            return NEVER
+        longest = self.samples(LONGEST_HOLD)
+        lines = (('SCL', scl, self.fell or 0), ('SDA', sda, self.data_moved))
+        lows = [(name, since) for name, level, since in lines if not level]
+        since = min(fell for _, fell in lows)
+        if now - since <= longest:
+            return since + longest + 1
+        if since != self.held_since and not self.is_powered_down(since, longest):
+            names = ' and '.join(name for name, fell in lows if now - fell > longest)
+            words = ['%s held low for %s' % (names, show((now - since) / self.samplerate, 's')), names + ' low']
+            self.warn([(since, now, Problem('i2c.stalled', False, words))])
+        self.held_since = since
+        return NEVER
+
+    def is_powered_down(self, since: int, longest: float) -> bool:
+        scl, sda, enable = self.last_levels
+        if EN in self.connected and not enable and self.enable_moved - since <= longest:
+            return True
+        in_transfer = self.frame and self.frame.clocks and not self.frame.is_lead
+        if scl or sda or not since or in_transfer:
+            return False
+        # A host that hangs just after its START has kept its usual START hold time.
+        lag, usual = self.fell - self.data_moved, self.start_hold
+        is_start = lag > 0 and (not usual or abs(lag - usual) <= START_HOLD_TOLERANCE * usual + 1)
+        return abs(lag) <= longest and not is_start
 
     def may_be_ours(self, frame: Frame) -> bool:
         if frame.is_lead:
@@ -248,8 +367,14 @@ class Decoder(Bus, srd.Decoder):
         frame, fell = self.frame, self.fell
         if frame and self.condition is not None:
             self.t_hd_sta.judge(self.condition, now, frame.findings)
+            frame.start_hold = now - self.condition
         elif frame and frame.clocks:
-            if now - self.rose < self.t_high.least:
+            high = now - self.rose
+            if high < frame.shortest:
+                frame.shortest = high
+            if frame.clocks <= 9:
+                frame.phases.append(high)
+            if high < self.t_high.least:
                 self.on_short_phase(self.t_high, self.rose, now)
             frame.count += 1
             if not frame.is_lead:
@@ -269,13 +394,17 @@ class Decoder(Bus, srd.Decoder):
         self.rose = self.clocked = now
         if not frame or fell is None:
             return
-        if now - fell < self.t_low.least:
+        low = now - fell
+        if low < frame.shortest:
+            frame.shortest = low
+        if low < self.t_low.least:
             self.on_short_phase(self.t_low, fell, now)
         if frame.clocks and self.period < self.f_scl.least:
             self.f_scl.judge(now - self.period, now, frame.findings)
         frame.clocks += 1
         if frame.clocks <= 9:
             frame.rises.append(now)
+            frame.phases.append(low)
             if frame.clocks == 8 and frame.value == self.address and frame.count == 7 and not frame.is_lead:
                 frame.is_ours = True
         if self.first_move is not None:
@@ -307,7 +436,12 @@ class Decoder(Bus, srd.Decoder):
 
     def put_acknowledge(self, frame: Frame) -> None:
         level, start, end = frame.bits[8]
-        frame.head = frame.head or [bit[0] for bit in frame.bits]
+        if not frame.head:
+            frame.head, self.start_hold = [bit[0] for bit in frame.bits], frame.start_hold
+            self.is_answered |= frame.is_ours and not level
+        if level and frame.first_nack is None:
+            frame.first_nack = frame.count // 9 - 1
+        frame.shortest_in_bytes = frame.shortest
         frame.bits, frame.value = [], 0
         self.emit(start, end, *ACKNOWLEDGES[level])
         if frame.findings and not self.has_shown_a_fault:
@@ -319,13 +453,15 @@ class Decoder(Bus, srd.Decoder):
             self.frame = None
             if self.address < 0:
                 self.warn(self.lead)
-        repeated = self.frame is not None
+        repeated, is_doubtful = self.frame is not None, False
         if self.frame:
             if is_stop and self.condition is None:
                 self.t_su_sto.judge(self.rose, now, self.frame.findings)
-            self.end_frame(now)
+            is_doubtful = self.end_frame(now)
+        self.unframed = Unframed(now, is_doubtful) if is_stop else None
         if not is_stop:
             self.frame = Frame(now)
+            self.frame.is_repeated = repeated
             self.frame.is_ours = self.address < 0
             if self.condition is not None:
                 self.t_buf.judge(self.condition, now, self.frame.findings)
@@ -337,17 +473,28 @@ class Decoder(Bus, srd.Decoder):
             self.emit(now, now, ['STOP', None], 'condition', ['STOP', 'P'])
         self.condition = now
 
-    def end_frame(self, now: int) -> None:
+    def end_frame(self, now: int) -> bool:
+        '''Say whether it ends with a habit that a glitch on SDA could have imitated.'''
         self.after_pause(now)
         frame, self.frame = self.frame, None
         if frame.is_undersampled:
             self.put(frame.start, now, self.out_python, ['UNDERSAMPLED', None])
-        if frame.malformed:
+        rule = frame.ending()
+        if rule == 'i2c.framing':
             self.put(frame.start, now, self.out_python, ['BROKEN', frame.count])
-            short = 'frame ends after %d clocks' % frame.count
-            words = [short + ', which is not a whole number of bytes', short, 'Broken']
-            frame.findings.append((frame.start, now, Problem('i2c.framing', True, words)))
-        if self.may_be_ours(frame):
+            # A glitch on SDA splits a frame in two, and the second part has a false address.
+            frame.is_ours |= frame.start <= self.close_until
+        if rule:
+            short, (why, label) = 'frame ends after %d clocks' % frame.count, ENDINGS[rule]
+            frame.findings.append((frame.start, now, Problem(rule, True, [short + ', ' + why, short, label])))
+        elif frame.is_read and frame.goes_past_nack:
+            frame.findings.append((frame.start, now, READ_PAST_NACK))
+        elif frame.is_read and frame.count > 9 and frame.first_nack is None:
+            frame.findings.append((frame.start, now, READ_ENDS_WITH_ACK))
+        is_habit, is_judged = rule in ('i2c.stray_clock', 'i2c.early_stop'), self.may_be_ours(frame)
+        is_addressed = frame.count >= 8 and frame.address_so_far()[0] == self.address
+        self.close_until = now + (now - frame.start) // frame.count if is_addressed else -1
+        if is_judged:
             self.mark_frame(frame, now)
             self.has_judged = True
         elif not self.has_judged and frame.head and frame.address_so_far()[0] == self.address >> 1:
@@ -355,6 +502,7 @@ class Decoder(Bus, srd.Decoder):
             words = ['0x%02X is not judged; the address is to be given as seven bits' % (self.address >> 1), 'Address']
             self.warn([(frame.start, now, Problem('', False, words))])
         self.lead = []
+        return is_judged and (is_habit or (not frame.count and frame.is_repeated))
 
     def emit(self, start: int, end: int, packet: list, kind: str, texts: list) -> None:
         self.put(start, end, self.out_python, list(packet))

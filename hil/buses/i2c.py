@@ -1,7 +1,8 @@
 """I2C: frames and timing from SCL and SDA."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,9 @@ from numpy.typing import NDArray
 from hil.buses.arrays import members, offsets
 from hil.buses.backlog import Backlog, LongFrame, ending_since, seam, thinned
 from hil.buses.i2c_conditions import CLOCKS_PER_BYTE, conditions, moves_while_high
+from hil.buses.i2c_endings import Endings, classify_endings, clock_phases
 from hil.buses.i2c_levels import ClockedLevels, electrical
+from hil.buses.i2c_unframed import Unframed, UnframedClocks
 from hil.trace.trace import Bytes, Line, Mask, Ticks, Timebase, Trace
 from hil.verdict.readings import Readings, intervals
 
@@ -32,6 +35,9 @@ class I2cFrames:
     clock's timing in a frame whose START the capture missed. Each of `stalls` is a frame, the ticks between which it
     stood still in a byte, and the clocks that the byte had had. A halfway bit is one at which SDA's voltage
     was neither low nor high.
+
+    `last_bit` is SDA's level at a frame's last clock. `usual_phase` and `shortest_phase` come from
+    `clock_phases`. `unframed` has the runs of clocks outside any frame that ended in this batch.
     """
 
     start: Ticks
@@ -46,7 +52,11 @@ class I2cFrames:
     timing: list[tuple[Readings, Ticks]]
     lead: list[Readings]
     stalls: list[tuple[int, int, int, int]]
+    last_bit: Bytes
+    usual_phase: Ticks
+    shortest_phase: Ticks
     has_halfway_bit: bool = False
+    unframed: list[Unframed] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.start)
@@ -56,11 +66,22 @@ class I2cFrames:
         """Each frame's whole bytes, its address byte included."""
         return np.diff(self.first)
 
+    @cached_property
+    def endings(self) -> Endings:
+        """The harmless habits and the wrong acknowledges with which frames end."""
+        return classify_endings(self)
+
+    @property
+    def broken(self) -> Mask:
+        """Frames that a START or STOP ends within a byte, so that their data cannot be trusted."""
+        excused = self.endings.early_stop | self.endings.stray_clock
+        broken: Mask = self.complete & (self.clocks % CLOCKS_PER_BYTE != 0) & ~excused
+        return broken
+
     @property
     def malformed(self) -> Mask:
-        """Ended by a START or STOP that is not at a byte's end."""
-        wrong: Mask = self.complete & ((self.clocks % CLOCKS_PER_BYTE != 0) | (self.clocks == 0))
-        return wrong
+        """Frames that have ended and give no usable byte, because they are broken or empty."""
+        return self.broken | self.endings.empty
 
     @property
     def answered(self) -> Mask:
@@ -101,12 +122,15 @@ class _LongI2cFrame(LongFrame[I2cFrames]):
         super().__init__(first, CLOCKS_PER_BYTE)
         self.stalls: list[tuple[int, int, int, int]] = []
         self.has_halfway_bit = False
+        self.shortest_phase = int(first.shortest_phase[0])
 
     def add(self, frames: I2cFrames) -> None:
         """Carry the first of `frames`."""
         self.carry(int(frames.first[1]), data=frames.data, acks=frames.acks)
         self.stalls += [stall for stall in frames.stalls if stall[0] == 0 and stall[2] >= self.until]
         self.has_halfway_bit |= frames.has_halfway_bit
+        if frames.shortest_phase[0]:
+            self.shortest_phase = min(self.shortest_phase, int(frames.shortest_phase[0]))
 
 
 class I2cDecoder:
@@ -127,6 +151,7 @@ class I2cDecoder:
         self._on_part = on_part
         self._backlog = Backlog()
         self._levels = ClockedLevels()
+        self._unframed = UnframedClocks()
         self._reported_until = self._lead_until = 0
         self._begun: _LongI2cFrame | None = None
         self._is_undecided = False
@@ -143,7 +168,9 @@ class I2cDecoder:
         self._is_undecided = bool(moved) and window["scl"].final == 1
         if len(times) > bool(self._begun) and times[-1] > self._reported_until:
             last = int(times[-1])
-            yield self._ended(self._frames(window, times, is_stop, final=False))
+            self._unframed.count(window, times, is_stop, last)
+            frames = self._ended(self._frames(window, times, is_stop, final=False))
+            yield replace(frames, unframed=self._unframed.take())
             self._reported_until = last
             # The next frame's set-up and bus-free times reach back into the clock's present high phase.
             clock = window["scl"].edges
@@ -158,7 +185,11 @@ class I2cDecoder:
         """The frame that the capture's end cuts, if there is one."""
         if self._backlog:
             window = self._backlog.take()
-            yield self._ended(self._frames(window, *conditions(window, True, bool(self._begun)), final=True))
+            times, is_stop = conditions(window, True, bool(self._begun))
+            self._unframed.count(window, times, is_stop, window.end - 1)
+            self._unframed.close()
+            frames = self._ended(self._frames(window, times, is_stop, final=True))
+            yield replace(frames, unframed=self._unframed.take())
 
     def _shortened(self, window: Trace, times: Ticks, is_stop: Mask) -> Trace:
         """What must still be held of a long stretch since the last condition."""
@@ -168,6 +199,7 @@ class I2cDecoder:
             return thinned(window, "scl", ["sda"])
         resume, until = cut
         part = window.between(window.start, until)
+        self._unframed.count(window, times, is_stop, resume)
         if not len(times) and not self._reported_until:
             self._on_part(None, self._lead(part, until))
             self._lead_until = until
@@ -190,8 +222,9 @@ class I2cDecoder:
         added = begun.words - after
         frames.clocks[0] += added * CLOCKS_PER_BYTE
         frames.first[1:] += added
-        for column in ("start", "head", "glitched"):
+        for column in ("start", "head", "glitched", "usual_phase"):
             getattr(frames, column)[0] = getattr(begun.first, column)[0]
+        frames.shortest_phase[0] = begun.shortest_phase
         untold = [(each.begin + each.length >= begun.until) for each, _ in frames.timing]
         return replace(
             frames,
@@ -234,8 +267,27 @@ class I2cDecoder:
         stalls = list(_stalls(scl, start, end))
         lows = (each.values for each, _ in timing if each.rule == "i2c.v_low" and each.values is not None)
         halfway = any(sda.probe and (volts > sda.probe.lower).any() for volts in lows)
-        frames = (start, end, complete, clocks, head, glitched, offsets(sizes), data, acks)
-        return I2cFrames(*frames, timing, lead, stalls, halfway)
+        # Spikes matter only in a frame that ends within a byte, or that may yet do so.
+        uneven = ~complete | (clocks % CLOCKS_PER_BYTE != 0)
+        usual_phase, shortest_phase = clock_phases(scl, start, end, sizes, uneven)
+        return I2cFrames(
+            start=start,
+            end=end,
+            complete=complete,
+            clocks=clocks,
+            head=head,
+            glitched=glitched,
+            first=offsets(sizes),
+            data=data,
+            acks=acks,
+            timing=timing,
+            lead=lead,
+            stalls=stalls,
+            last_bit=bits[first_rise + clocks - 1],
+            usual_phase=usual_phase,
+            shortest_phase=shortest_phase,
+            has_halfway_bit=halfway,
+        )
 
     def _lead(self, window: Trace, until: int) -> list[Readings]:
         falls = window["scl"].between(window.start, until).falls

@@ -13,7 +13,7 @@ _MOST_SHOWN = 50
 _WHY = {
     Verdict.PASS: "the emulated chip answered as the real one did",
     Verdict.FAIL: "the real chip answered otherwise than the emulated one",
-    Verdict.INCONCLUSIVE: "the answers differ, but the capture cannot be trusted",
+    Verdict.INCONCLUSIVE: "the capture cannot be trusted to show every answer as it was",
     Verdict.NOT_OBSERVED: "no answer in the capture could be compared",
 }
 

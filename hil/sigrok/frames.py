@@ -1,5 +1,6 @@
 """A bus's frames as the sigrok decoders see them, in the form that the native ones give."""
 
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -11,6 +12,7 @@ from hil.trace.quantity import parse
 from hil.trace.trace import Trace
 
 Record = dict[str, Any]
+_I2C_ENDING = re.compile(r"i2c\.\w+: frame ends after (\d+) clocks")
 
 
 def bus_records(bus: str, spi: SpiFormat, pieces: Iterable[Trace]) -> Iterator[Record]:
@@ -51,7 +53,8 @@ def _i2c(annotations: list[Annotation]) -> Iterator[Record]:
                 else {}
             )
         elif each.text.startswith("i2c."):
-            clocks = int(each.text.split()[4]) if each.text.startswith("i2c.framing") else clocks
+            if ending := _I2C_ENDING.match(each.text):
+                clocks = int(ending[1])
         elif each.text.endswith("ACK"):
             frame["acks"].append(each.text == "ACK")
         elif each.text.startswith("Address"):

@@ -66,10 +66,13 @@ class Tally:
         self.violation_spans: list[tuple[int, int]] = []
         self.spots = Spots() if detailed else None
         self._detailed = detailed
+        self._blocks_a_pass = False
 
     @property
     def verdict(self) -> Verdict:
-        """Of all that was seen so far. An advisory rule only warns, and is never undecided."""
+        """Of all that was seen so far. An advisory rule only warns, except after `block_pass`."""
+        if self._blocks_a_pass and (self.rule.advisory or not self.violations):
+            return Verdict.INCONCLUSIVE
         if self.violations:
             return Verdict.WARN if self.rule.advisory else Verdict.FAIL
         if self.undecided and not self.rule.advisory:
@@ -131,6 +134,18 @@ class Tally:
         self._violated(np.array([begin]), np.array([end]))
         self._keep_if_worse(Case(Verdict.FAIL, begin, end, detail=detail))
 
+    def block_pass(self, begin: int, end: int, detail: str, advice: str = "") -> None:
+        """Count an occurrence that makes the result inconclusive, even if the rule is advisory."""
+        self.count += 1
+        self._left_undecided(np.array([begin]))
+        case = Case(Verdict.INCONCLUSIVE, begin, end, detail=detail)
+        if self.rule.advisory and not self._blocks_a_pass:
+            self.worst = case  # It outranks the warnings, whose cases are kept as failures.
+        else:
+            self._keep_if_worse(case)
+        self._blocks_a_pass = True
+        self.advice = advice or self.advice
+
     def doubt(self, rate_needed: float, advice: str = "") -> None:
         """Turn violations into open questions, as the capture may have missed the pulses that explain them."""
         if self.verdict is Verdict.FAIL:
@@ -159,6 +174,8 @@ class Tally:
         self._keep_if_worse(Case(verdict, begin, begin + max(int(readings.length[index]), 0), value, limit))
 
     def _keep_if_worse(self, case: Case) -> None:
+        if self._blocks_a_pass and self.rule.advisory:
+            return
         if self.worst is None or case.rank > self.worst.rank:
             self.worst = case
 

@@ -18,6 +18,7 @@ from hil.chips.models.registers import RegisterModel
 from hil.chips.portable.follower import Account, Follower
 from hil.chips.protocols.registers import Followed, RegisterProtocol
 from hil.errors import InputError
+from hil.trace.quantity import plural
 from hil.trace.trace import Timebase
 from hil.verdict.limit import Verdict
 
@@ -51,13 +52,16 @@ class Replay:
     notes: list[str] = field(default_factory=list)
     is_doubtful: bool = False
     setup: Setup = field(default_factory=Setup)
+    skipped_frames: int = 0
 
     @property
     def verdict(self) -> Verdict:
-        """With no answer that could be compared, it is no pass."""
+        """A pass needs an answer that could be compared, and a capture that can be trusted."""
         if self.differences:
             return Verdict.INCONCLUSIVE if self.is_doubtful else Verdict.FAIL
-        return Verdict.PASS if self.acks["agree"] or self.bytes["agree"] else Verdict.NOT_OBSERVED
+        if not (self.acks["agree"] or self.bytes["agree"]):
+            return Verdict.NOT_OBSERVED
+        return Verdict.INCONCLUSIVE if self.is_doubtful else Verdict.PASS
 
     def as_json(self) -> dict[str, Any]:
         """What `hil replay --format json` prints."""
@@ -81,6 +85,11 @@ def replay(capture: CaptureFile, sheet: Datasheet, watch: Watch = lambda capture
         result.is_doubtful = protocol.undersampled
         if sheet.interface.bus == "spi" and sheet.interface.readable and "miso" not in protocol.lines:
             result.notes.append("no channel is MISO, so no answer was captured; give it with --map miso=CHANNEL")
+    if result.skipped_frames:
+        frames = plural(result.skipped_frames, "frame")
+        result.notes.append(f"{frames} broken, cut or not heard by the chip, and so not replayed")
+    if result.acks["differ"] + result.bytes["differ"] > MOST_DIFFERENCES:
+        result.notes.append(f"only the first {MOST_DIFFERENCES:,} differences are listed")
     if result.is_doubtful:
         doubt = "a difference may not be the chip's" if result.differences else "some answers may not have been seen"
         result.notes.append(f"the capture may have missed pulses, so {doubt}")
@@ -100,6 +109,7 @@ class _Replayer:
         on_i2c, account = self._sheet.interface.bus == "i2c", frame.account
         if account is None and not frame.refused:
             self._result.acks["unknown"] += len(frame.acks)
+            self._result.skipped_frames += 1
             return
         circuit = self._circuit(frame.device)
         chip = cast(RegisterModel, circuit.chip)

@@ -1,106 +1,29 @@
-"""An I2C register device, and the bare bus."""
+"""An I2C register device."""
 
-from collections.abc import Collection, Iterable
+from collections import Counter
 
 import numpy as np
 
-from hil.buses.i2c import I2cDecoder, I2cFrames
-from hil.buses.infer import infer_i2c
-from hil.chips.datasheet import Datasheet
-from hil.chips.portable.follower import Follower
-from hil.chips.protocols.base import Protocol
+from hil.buses.i2c import I2cFrames
+from hil.chips.portable.follower import Account, Follower
+from hil.chips.protocols.i2c_bus import CUT, I2cBusProtocol, unstretched_low
 from hil.chips.protocols.registers import RegisterProtocol
 from hil.chips.protocols.skimming import Transfers
 from hil.trace.quantity import parse
 from hil.trace.trace import Mask, Ticks, Trace
-from hil.verdict.readings import Readings
 
-CUT = "cut by the capture's start or end, of which only whole intervals and the whole bytes of a read are judged"
+__all__ = ["CUT", "FOREIGN", "I2cBusProtocol", "I2cProtocol", "unstretched_low"]
+
 FOREIGN = "for other devices left alone"
-
-
-def unstretched_low(sheet: Datasheet) -> float:
-    """The longest low phase of a clock at its top rate."""
-    return 1 / sheet.limit("i2c.f_scl").high - (sheet.limit("i2c.t_high").min or 0)
-
-
-class I2cBusProtocol(Protocol):
-    """Timing and framing of every frame, whoever it is for."""
-
-    @classmethod
-    def roles(cls, sheet: Datasheet) -> tuple[str, ...]:
-        return ("scl", "sda", "en") if sheet.interface.enable_pin else ("scl", "sda")
-
-    @classmethod
-    def missing(cls, sheet: Datasheet, present: Collection[str]) -> tuple[str, ...]:
-        return tuple(role for role in I2cDecoder.lines if role not in present)
-
-    @classmethod
-    def infer(cls, sheet: Datasheet, trace: Trace) -> dict[str, str]:
-        return infer_i2c(trace)
-
-    @classmethod
-    def applies(cls, sheet: Datasheet, rule: str) -> bool:
-        return rule.startswith("i2c.")
-
-    def prepare(self) -> None:
-        self._decoder = I2cDecoder(unstretched_low(self.sheet), self._take_part)
-        self._lead: list[Readings] = []
-
-    def feed(self, piece: Trace) -> None:
-        self.watch_sampling(piece, "scl", "i2c.t_low", "i2c.t_high")
-        for frames in self._decoder.feed(piece):
-            self.take_frames(frames)
-
-    def finish(self) -> None:
-        for frames in self._decoder.finish():
-            self.take_frames(frames)
-        self.measure(self._lead)
-        super().finish()
-
-    def _take_part(self, frame: I2cFrames | None, timing: Iterable[Readings]) -> None:
-        if frame is None or self.concerns_us(int(frame.head[0]) >> 1):
-            self.measure(timing)
-
-    def concerns_us(self, address: int) -> bool:
-        """Whether a frame to this address is judged."""
-        return True
-
-    def take_frames(self, frames: I2cFrames) -> None:
-        """Judge a batch of decoded frames. On a bare bus, every one counts."""
-        self.judge_bus(frames, np.ones(len(frames), np.bool_))
-
-    def judge_bus(self, frames: I2cFrames, ours: Mask) -> None:
-        """The timing and framing of the frames in `ours`.
-
-        One whose START the capture missed is taken to be for the same device as the next.
-        """
-        self._lead += frames.lead
-        if len(frames) and self.first_frame is None:
-            self.first_frame = int(frames.start[0])
-        if self._lead and len(frames):
-            self.measure(self._lead if ours[0] else [])
-            self._lead = []
-        self.skipped[CUT] += int((ours & ~frames.complete).sum()) + bool(frames.lead)
-        self.measure(frames.readings(ours))
-        judged = ours & frames.complete
-        clocks = frames.clocks[judged]
-        self.observe(
-            "i2c.framing",
-            frames.malformed[judged],
-            frames.start[judged],
-            frames.end[judged],
-            lambda index: f"frame ends after {clocks[index]} clocks, which is not a whole number of bytes",
-        )
-        stalls = [stall for stall in frames.stalls if ours[stall[0]]]
-        if "i2c.stalled" in self.tallies:
-            self.tallies["i2c.stalled"].count += int(ours.sum()) - len({stall[0] for stall in stalls})
-        for _, begin, end, bits in stalls:
-            self.find("i2c.stalled", begin, end, f"the frame stands still after {bits} of a byte's 9 clocks")
+_NOT_READY = "refused while the chip was starting or busy, which is allowed"
+# A general call with this second byte resets the devices that support it (UM10204).
+_GENERAL_CALL, _SOFTWARE_RESET = 0x00, 0x06
 
 
 class I2cProtocol(RegisterProtocol, I2cBusProtocol):
     """Judges the frames that are, or may be, for the part's addresses, and follows its registers."""
+
+    no_answer = "the chip never acknowledges its address, so it was not seen to work"
 
     def prepare(self) -> None:
         RegisterProtocol.prepare(self)
@@ -109,6 +32,9 @@ class I2cProtocol(RegisterProtocol, I2cBusProtocol):
         self._start_time = parse(self.sheet.interface.start_time or 0, "s")
         self._first_answer: dict[int, int] = {}
         self._refused_at_first: dict[int, tuple[int, int]] = {}
+        self._refusals_at_first: Counter[int] = Counter()
+        self._close_until = -1  # A frame that starts by this tick closely follows one of ours.
+        self._open_ended_reads: set[int] = set()  # By their start, for the batch in hand.
 
     def feed(self, piece: Trace) -> None:
         self.watch_enable(piece)
@@ -126,9 +52,11 @@ class I2cProtocol(RegisterProtocol, I2cBusProtocol):
         broken_off = ~addressed & np.any([frames.may_address(each) for each in self.addresses], axis=0)
         # A spurious clock in the address byte hides whom a frame was for.
         concerns_us = ours | ((mistaken | broken_off) & frames.complete) | (frames.glitched & frames.malformed)
+        concerns_us |= frames.broken & self._closely_follows_ours(frames, ours)
         for frame, *_ in frames.stalls:
             concerns_us[frame] |= broken_off[frame]
-        self.skipped[FOREIGN] += int((~concerns_us).sum())
+        is_false_start = ~frames.complete & self._ends_in_false_start
+        self.skipped[FOREIGN] += int((~concerns_us & ~is_false_start).sum())
         self.judge_bus(frames, concerns_us)
 
         def observe(rule: str, among: Mask, broken: Mask, text: str) -> None:
@@ -141,7 +69,31 @@ class I2cProtocol(RegisterProtocol, I2cBusProtocol):
         observe("dev.address", ours | mistaken, mistaken, f"nothing answers 0x{{:02X}}; the address is {right}")
         if not self.sheet.interface.readable:
             observe("dev.read", ours, read, "read from 0x{:02X}, which takes only writes")
+        self._watch_general_calls(frames)
         self._take_ours(frames, np.flatnonzero(ours & (~read | self.sheet.interface.readable)), read)
+
+    def _closely_follows_ours(self, frames: I2cFrames, ours: Mask) -> Mask:
+        """Return the frames that start within one clock period of the end of a frame for the chip.
+
+        A glitch on SDA splits a frame in two. The first part may look whole, and the second part
+        then has a false address.
+        """
+        period = (frames.end - frames.start) // np.maximum(frames.clocks, 1)
+        close_until = np.append(self._close_until, np.where(ours, frames.end + period, -1))
+        self._close_until = int(close_until[-1])
+        follows: Mask = frames.start <= close_until[:-1]
+        return follows
+
+    def _watch_general_calls(self, frames: I2cFrames) -> None:
+        """The chip may or may not obey a software reset, so what was written is unknown after it."""
+        calls = (frames.head == _GENERAL_CALL) & (frames.sizes > 1) & frames.answered
+        for frame in np.flatnonzero(calls).tolist():
+            if frames.data[frames.first[frame] + 1] == _SOFTWARE_RESET:
+                self.at(int(frames.end[frame]), self._forget_writes)
+
+    def _forget_writes(self) -> None:
+        for _, follower in self.followers():
+            follower.disable()
 
     def _take_ours(self, frames: I2cFrames, index: Ticks, reads: Mask) -> None:
         unanswered = np.flatnonzero(frames.acks == 0)
@@ -156,11 +108,35 @@ class I2cProtocol(RegisterProtocol, I2cBusProtocol):
             self.tallies["dev.nack"].count += int((expected & ~nacked).sum())
         spoiled = malformed | nacked | disabled
         device = np.searchsorted(self.addresses, frames.head[index] >> 1)
-        payload = (frames.first[index] + 1, frames.sizes[index] - 1, frames.data, frames.data, frames.acks)
+        endings = frames.endings
+        # A device lets go of SDA at a NACK, so the bytes that are read after it are not its own.
+        sizes = np.where(reads, endings.valid_bytes, frames.sizes)[index]
+        open_ended = endings.early_stop | endings.acked_last_byte
+        self._open_ended_reads = set(start[open_ended[index]].tolist())
         self._heard = heard
         for each in set(device[heard].tolist()) if self._start_time else ():
             self._first_answer.setdefault(each, int(start[heard & (device == each)][0]))
-        self.take(Transfers(start, end, device, read, complete, heard & ~spoiled, heard & spoiled & ~read, *payload))
+        transfers = Transfers(
+            start=start,
+            end=end,
+            device=device,
+            read=read,
+            complete=complete,
+            sound=heard & ~spoiled,
+            garbled=heard & spoiled & ~read,  # A broken read cannot have changed a register.
+            first=frames.first[index] + 1,  # Skip the address byte.
+            size=sizes - 1,
+            sent=frames.data,  # SDA carries both directions.
+            answers=frames.data,
+            acks=frames.acks,
+        )
+        self.take(transfers)
+
+    def on_account(self, device: int, start: int, end: int, account: Account) -> None:
+        super().on_account(device, start, end, account)
+        if start in self._open_ended_reads:
+            # With no NACK, the chip may already have fetched the next register.
+            self.follower(device).pointer = None
 
     def plain_writes(self, transfers: Transfers) -> Mask:
         """A read may go on from where the write before it left the pointer."""
@@ -173,10 +149,14 @@ class I2cProtocol(RegisterProtocol, I2cBusProtocol):
         if self._heard[index]:
             follower.pointer = None
         device, seconds = transfers.device.item(index), start * self.timebase.tick
-        if not self._refused[index] or (not self._heard[index] and seconds <= follower.busy_until):
+        if not self._refused[index]:
+            return False
+        if not self._heard[index] and seconds <= follower.busy_until:
+            self.skipped[_NOT_READY] += 1
             return False
         if start < self._first_answer.get(device, start + 1) and seconds < self._start_time:
             self._refused_at_first.setdefault(device, (start, end))
+            self._refusals_at_first[device] += 1
             return False
         self._find_refusal(device, start, end)
         return True
@@ -186,6 +166,8 @@ class I2cProtocol(RegisterProtocol, I2cBusProtocol):
         for device, span in self._refused_at_first.items():
             if device not in self._first_answer:  # Then it was not only starting.
                 self._find_refusal(device, *span)
+            else:
+                self.skipped[_NOT_READY] += self._refusals_at_first[device]
 
     def _find_refusal(self, device: int, start: int, end: int) -> None:
         self.find("dev.nack", start, end, f"0x{self.addresses[device]:02X} does not acknowledge")

@@ -15,6 +15,7 @@ from hil.chips.portable.register_map import holds
 from hil.chips.protocols.base import Currents, Event, Protocol, in_milliamps
 from hil.chips.protocols.retelling import Reteller, Unit, Writes
 from hil.chips.protocols.skimming import Skimmer, Transfers
+from hil.trace.quantity import plural
 from hil.trace.trace import NO_TICKS, Line, Mask, Ticks, Trace
 from hil.verdict.tally import Rule
 
@@ -61,6 +62,7 @@ class RegisterProtocol(Protocol):
         self._enable = Line(1, NO_TICKS)
         self._cases: Counter[str] = Counter()
         self._left_the_map = ""
+        self._unplaced_bytes = 0
 
     def at(self, tick: int, action: Callable[[], None]) -> None:
         """Do this after the frames that have ended by that tick of the present piece, and before the others."""
@@ -173,6 +175,8 @@ class RegisterProtocol(Protocol):
         guesses, refused = follower.guesses, False
         if transfers.sound.item(index):
             account = follower.take(sent, answers, read, end * self.timebase.tick, complete)
+            if read and self.sheet.interface.bus == "i2c":
+                self._unplaced_bytes += len(answers or b"") - len(account.accesses)
             self.on_account(device, start, end, account)
         else:
             if transfers.garbled.item(index):
@@ -255,6 +259,9 @@ class RegisterProtocol(Protocol):
         notes = super().notes()
         if any(follower.guesses for follower in self._followers.values()):
             notes.append("the capture does not show whether auto-increment is on, so bursts are taken to move on")
+        if self._unplaced_bytes:
+            read = plural(self._unplaced_bytes, "byte")
+            notes.append(f"{read} read from an unknown or unlisted register, and so not judged")
         if mode := self._left_the_map:
             notes.append(f"{mode}, which the chip's file does not describe, so what follows may be misread")
         return notes

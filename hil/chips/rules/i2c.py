@@ -39,11 +39,43 @@ TEXTS = {
         "whole bytes between START and STOP", "", "A transfer was aborted, or a glitch added a clock, START or STOP"
     ),
     "i2c.stalled": Text(
-        "no frame stands still in a byte",
+        "no stall in a byte, and no line held low",
         "",
         "The master was reset or interrupted in a byte, or a device holds the bus",
     ),
+    "i2c.no_ack": Text(
+        "some address is acknowledged",
+        "",
+        "The device is unpowered, not fitted or at another address, or the probes miss its answers",
+    ),
+    "i2c.no_start": Text(
+        "a START before all data",
+        "",
+        "The master leaves the START out, a glitch made a false STOP, or the capture missed an edge",
+    ),
+    "i2c.read_nack": Text(
+        "a read ends at its first NACK",
+        "",
+        "The master must NACK the last byte and then stop. After an ACK the device may hold SDA low",
+    ),
+    "i2c.early_stop": Text(
+        "a ninth clock for the last byte read",
+        "",
+        "The driver leaves out the last NACK. The bytes are whole, and most devices accept this",
+    ),
+    "i2c.stray_clock": Text(
+        "no clock after the last acknowledge",
+        "",
+        "The driver pulses SCL once more before its STOP or repeated START. The bytes are whole",
+    ),
+    "i2c.empty_frame": Text(
+        "an address after each START",
+        "",
+        "The driver resets the bus or sets up its pins this way, or SDA has a glitch while idle",
+    ),
 }
-IMPLIED = ("i2c.framing", "i2c.stalled")
-ADVISORY = ("i2c.stalled",)
-SUPPORTING = ("i2c.stalled",)
+# Harmless ways to end a frame off a byte boundary. Each warns, where i2c.framing would fail.
+FRAMING_HABITS = ("i2c.early_stop", "i2c.stray_clock", "i2c.empty_frame")
+ADVISORY = ("i2c.stalled", "i2c.read_nack", *FRAMING_HABITS)
+IMPLIED = ("i2c.framing", "i2c.no_ack", "i2c.no_start", *ADVISORY)
+SUPPORTING = ("i2c.stalled", "i2c.no_ack", "i2c.no_start")

@@ -1,0 +1,65 @@
+"""Telling a bus that is held low at the end of a capture from a board that was powered down."""
+
+from typing import NamedTuple
+
+from hil.trace.trace import Trace
+
+# Our assumption. I2C has no limit on a stretch, and SMBus devices give up after 35 ms.
+LONGEST_HOLD = 0.1
+# Our assumption: a host repeats its START hold time to within this share.
+_START_HOLD_TOLERANCE = 0.25
+
+
+class Hold(NamedTuple):
+    """The `lines` that have been low for too long, the first of them since tick `since`."""
+
+    lines: tuple[str, ...]
+    since: int
+
+
+class LowLines:
+    """Remembers since when SCL, SDA and the enable have been low. `first` is the first piece."""
+
+    def __init__(self, first: Trace) -> None:
+        self.start = self.end = first.start
+        self._timebase = first.timebase
+        self._longest = first.timebase.ticks(LONGEST_HOLD)
+        self._low_since: dict[str, int] = {}
+
+    def feed(self, piece: Trace) -> None:
+        """Follow the next piece."""
+        self.end = piece.end
+        for name in {"scl", "sda", "en"} & piece.lines.keys():
+            line = piece[name]
+            if line.final:
+                self._low_since.pop(name, None)
+            elif len(line.edges):
+                self._low_since[name] = int(line.edges[-1])
+            else:
+                self._low_since.setdefault(name, piece.start)
+
+    def hold(self) -> Hold | None:
+        """Return the lines that have been low for longer than LONGEST_HOLD, if there are any."""
+        since = {name: self._low_since.get(name, self.end) for name in ("scl", "sda")}
+        lines = tuple(name for name, tick in since.items() if self.end - tick > self._longest)
+        return Hold(lines, min(since.values())) if lines else None
+
+    def was_disabled(self, hold: Hold) -> bool:
+        """Whether the enable is low, and fell before the hold had lasted too long."""
+        return "en" in self._low_since and self._low_since["en"] - hold.since <= self._longest
+
+    def fell_together(self, usual_start_hold: int | None) -> bool:
+        """Whether both lines fell as they do when their pull-ups lose the supply.
+
+        A host that hangs just after its START also leaves both lines low. It is recognised by its
+        START hold time, which is that of its previous frame: `usual_start_hold`, in ticks.
+        """
+        scl, sda = (self._low_since.get(name, self.start) for name in ("scl", "sda"))
+        if min(scl, sda) == self.start or abs(scl - sda) > self._longest:
+            return False
+        if scl <= sda:
+            return True
+        if usual_start_hold is None:
+            return False
+        tolerance = _START_HOLD_TOLERANCE * usual_start_hold + self._timebase.uncertainty
+        return abs(scl - sda - usual_start_hold) > tolerance

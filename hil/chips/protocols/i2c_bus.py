@@ -1,0 +1,211 @@
+"""The bare I2C bus: timing, framing, acknowledges and lines that are held low."""
+
+from collections.abc import Callable, Collection, Iterable
+
+import numpy as np
+
+from hil.buses.i2c import LEAST_LEAD, I2cDecoder, I2cFrames
+from hil.buses.i2c_held import LowLines
+from hil.buses.infer import infer_i2c
+from hil.chips.datasheet import Datasheet
+from hil.chips.protocols.base import Event, Protocol
+from hil.trace.quantity import plural, show
+from hil.trace.trace import Mask, Trace
+from hil.verdict.readings import Readings
+
+CUT = "cut by the capture's start or end, of which only whole intervals and the whole bytes of a read are judged"
+# A bus clear moves SDA only to set up its STOP. With this many moves, the clocks carried data.
+_LEAST_DATA_MOVES = 3
+_CAPTURE_THE_RELEASE = "if a device only stretches the clock, capture until it lets go"
+
+
+def unstretched_low(sheet: Datasheet) -> float:
+    """The longest low phase of a clock at its top rate."""
+    return 1 / sheet.limit("i2c.f_scl").high - (sheet.limit("i2c.t_high").min or 0)
+
+
+class I2cBusProtocol(Protocol):
+    """Timing and framing of every frame, whoever it is for."""
+
+    no_answer = "no address is ever acknowledged, so no device was seen to work"
+
+    @classmethod
+    def roles(cls, sheet: Datasheet) -> tuple[str, ...]:
+        return ("scl", "sda", "en") if sheet.interface.enable_pin else ("scl", "sda")
+
+    @classmethod
+    def missing(cls, sheet: Datasheet, present: Collection[str]) -> tuple[str, ...]:
+        return tuple(role for role in I2cDecoder.lines if role not in present)
+
+    @classmethod
+    def infer(cls, sheet: Datasheet, trace: Trace) -> dict[str, str]:
+        return infer_i2c(trace)
+
+    @classmethod
+    def applies(cls, sheet: Datasheet, rule: str) -> bool:
+        return rule.startswith("i2c.")
+
+    def prepare(self) -> None:
+        self._decoder = I2cDecoder(unstretched_low(self.sheet), self._take_part)
+        self._lead: list[Readings] = []
+        self._low_lines: LowLines | None = None
+        self._answers = self._unframed_clocks = 0
+        self._start_hold: int | None = None  # In ticks, of the last frame that had an address.
+        self._last_end = -1  # The tick at which the last frame ended.
+        self._doubtful_stop = -1  # The end of the last frame, if a glitch may have caused it.
+        self._is_powered_down = self._ends_in_false_start = False
+
+    def feed(self, piece: Trace) -> None:
+        self._low_lines = self._low_lines or LowLines(piece)
+        self._low_lines.feed(piece)
+        self.watch_sampling(piece, "scl", "i2c.t_low", "i2c.t_high")
+        for frames in self._decoder.feed(piece):
+            self.take_frames(frames)
+
+    def finish(self) -> None:
+        for frames in self._decoder.finish():
+            self._judge_held_lines(frames)
+            self.take_frames(frames)
+        self.measure(self._lead)
+        self._judge_answers()
+        super().finish()
+
+    def notes(self) -> list[str]:
+        notes = super().notes()
+        if self._unframed_clocks:
+            clocks = plural(self._unframed_clocks, "clock")
+            notes.append(f"{clocks} between frames, as in a bus clear, not judged")
+        if self._is_powered_down:
+            notes.append("the bus is low at the end of the capture, which is taken as a power-down")
+        return notes
+
+    def _take_part(self, frame: I2cFrames | None, timing: Iterable[Readings]) -> None:
+        if frame is not None:
+            self._note_start_hold(frame)
+        if frame is None or self.concerns_us(int(frame.head[0]) >> 1):
+            self.measure(timing)
+
+    def concerns_us(self, address: int) -> bool:
+        """Whether a frame to this address is judged."""
+        return True
+
+    def take_frames(self, frames: I2cFrames) -> None:
+        """Judge a batch of decoded frames. On a bare bus, every one counts."""
+        self.judge_bus(frames, np.ones(len(frames), np.bool_))
+
+    def judge_bus(self, frames: I2cFrames, ours: Mask) -> None:
+        """The timing and framing of the frames in `ours`.
+
+        One whose START the capture missed is taken to be for the same device as the next.
+        """
+        if self._ends_in_false_start:
+            ours = ours & frames.complete
+        self._lead += frames.lead
+        if len(frames) and self.first_frame is None:
+            self.first_frame = int(frames.start[0])
+        if self._lead and len(frames):
+            self.measure(self._lead if ours[0] else [])
+            self._lead = []
+        self.skipped[CUT] += int((ours & ~frames.complete).sum()) + bool(frames.lead)
+        self.measure(frames.readings(ours))
+        self._judge_endings(frames, ours)
+        self._judge_unframed(frames, ours)
+        self._answers += int((ours & frames.answered).sum())
+        self._note_start_hold(frames)
+        stalls = [stall for stall in frames.stalls if ours[stall[0]]]
+        if "i2c.stalled" in self.tallies:
+            self.tallies["i2c.stalled"].count += int(ours.sum()) - len({stall[0] for stall in stalls})
+        for _, begin, end, bits in stalls:
+            self.find("i2c.stalled", begin, end, f"the frame stands still after {bits} of a byte's 9 clocks")
+
+    def _judge_endings(self, frames: I2cFrames, ours: Mask) -> None:
+        endings, judged = frames.endings, ours & frames.complete
+
+        def observe(rule: str, among: Mask, broken: Mask, text: Callable[[int], str]) -> None:
+            index = np.flatnonzero(among)
+            begin, end = frames.start[index], frames.end[index]
+            self.observe(rule, broken[index], begin, end, lambda k: text(index[k]))
+
+        def ends_after(why: str) -> Callable[[int], str]:
+            return lambda frame: f"frame ends after {frames.clocks[frame]} clocks, {why}"
+
+        def wrong_nack(frame: int) -> str:
+            if endings.read_past_nack[frame]:
+                return "the read goes on after a NACK"
+            return "the last byte of the read has an ACK, and not a NACK"
+
+        clocked = judged & ~endings.empty
+        reads = judged & ~frames.malformed & (frames.head & 1 == 1)
+        observe("i2c.framing", clocked, frames.broken, ends_after("which is not a whole number of bytes"))
+        observe("i2c.empty_frame", judged, endings.empty, ends_after("so it has no address"))
+        observe("i2c.stray_clock", clocked, endings.stray_clock, ends_after("one more than its bytes need"))
+        observe("i2c.early_stop", reads, endings.early_stop, ends_after("in place of its last NACK"))
+        observe("i2c.read_nack", reads, endings.acked_last_byte | endings.read_past_nack, wrong_nack)
+
+    def _judge_unframed(self, frames: I2cFrames, ours: Mask) -> None:
+        """Judge the clocks between a STOP and the next condition.
+
+        A glitch on SDA can end a frame in a way that looks like a harmless habit. The host does
+        not know of that STOP, so its clock goes on.
+        """
+        endings = frames.endings
+        repeated = frames.start == np.append(self._last_end, frames.end)[:-1]
+        doubtful = ours & (endings.stray_clock | endings.early_stop | (endings.empty & repeated))
+        doubtful_stops = {self._doubtful_stop, *frames.end[doubtful].tolist()}
+        for start, end, clocks, moves in frames.unframed:
+            if start in doubtful_stops:
+                self.find("i2c.framing", start, end, "the clock goes on after a STOP within a byte")
+            elif clocks >= LEAST_LEAD and moves >= _LEAST_DATA_MOVES:
+                detail = f"{clocks} clocks carry data with no START before them, so they are not decoded"
+                self._block_pass("i2c.no_start", start, end, detail)
+            else:
+                self._unframed_clocks += clocks
+        if "i2c.no_start" in self.tallies:
+            self.tallies["i2c.no_start"].count += int(ours.sum())
+        if len(frames):
+            self._last_end = int(frames.end[-1])
+            self._doubtful_stop = self._last_end if doubtful[-1] else -1
+
+    def _note_start_hold(self, frames: I2cFrames) -> None:
+        for readings, frame in frames.timing:
+            if readings.rule == "i2c.t_hd_sta":
+                holds = readings.length[frames.sizes[frame] > 0]
+                if len(holds):
+                    self._start_hold = int(holds[-1])
+
+    def _judge_held_lines(self, last_frames: I2cFrames) -> None:
+        """Judge a line that is still low at the capture's end, whichever device holds it."""
+        lines = self._low_lines
+        hold = lines.hold() if lines else None
+        if not lines or not hold:
+            return
+        self._note_start_hold(last_frames)
+        is_open = ~last_frames.complete
+        in_transfer = bool((is_open & (last_frames.clocks > 0)).any())
+        lost_supply = not in_transfer and lines.fell_together(self._start_hold)
+        if lost_supply or lines.was_disabled(hold):
+            self._is_powered_down = True
+            # If SDA happened to fall first, that was no START, and its timing means nothing.
+            self._ends_in_false_start = not in_transfer
+            return
+        names = " and ".join(name.upper() for name in hold.lines)
+        verb = "are" if len(hold.lines) > 1 else "is"
+        length = show(self.timebase.seconds(lines.end - hold.since), "s")
+        detail = f"{names} {verb} held low for {length}, up to the end of the capture"
+        advice = _CAPTURE_THE_RELEASE if "scl" in hold.lines else ""
+        self._block_pass("i2c.stalled", hold.since, lines.end, detail, advice)
+
+    def _judge_answers(self) -> None:
+        """Good timing shows only that the host works. A pass needs an answer from a device."""
+        if "i2c.no_ack" not in self.tallies or not self._low_lines:
+            return
+        if self._answers:
+            self.tallies["i2c.no_ack"].count += 1
+        elif any(tally.count > tally.undecided for tally in self.tallies.values()):
+            start = self._low_lines.start if self.first_frame is None else self.first_frame
+            self._block_pass("i2c.no_ack", start, start, self.no_answer)
+
+    def _block_pass(self, rule: str, begin: int, end: int, detail: str, advice: str = "") -> None:
+        if rule in self.tallies:
+            self.tallies[rule].block_pass(begin, end, detail, advice)
+            self.tell(Event(begin, end, "fault", detail, {"rule": rule}))
