@@ -86,6 +86,11 @@ def test_sigterm_in_bench_init_leaves_no_file(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_first_bench_file_claims_nothing_about_the_users_board(tmp_path):
+    write_bench_file(tmp_path / "bench.toml", datasheet("aat2400"))
+    assert find_bench(str(tmp_path / "bench.toml"), Catalog()).config.file.board == {}
+
+
 def test_two_benches_on_one_command_line_are_refused():
     done = hil("bench", "check", "virtual", "--bench", "emulator")
     assert done.returncode == 2

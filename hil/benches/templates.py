@@ -30,7 +30,13 @@ def first_file(sheet: Datasheet) -> str:
     blocks = (_fitted(block, lacking, renamed) for block in text.split("\n\n"))
     needed, marker, optional = "\n\n".join(filter(None, blocks)).partition(_OPTIONAL)
     needed = re.sub(r"(?ms)^\[analyzer\]\n.*?\n\n", _entry_analyzer, needed)
+    needed = re.sub(r"(?ms)^\[board\]\n.*?(?=^\n)", _example_values, needed)
     return needed + marker + re.sub(r"(?m)^(?=[^#\n ])", "# ", optional.rstrip("\n") + "\n")
+
+
+def _example_values(table: re.Match[str]) -> str:
+    """Comment out the example rig's board values, as only the user knows what is really fitted."""
+    return re.sub(r"(?m)^(?=\w+ = )", "# ", table[0])
 
 
 def _likest_family(sheet: Datasheet) -> str:
