@@ -33,7 +33,8 @@ class Judgement:
     def verdict(self) -> Verdict:
         """That of all the rules that are not waived."""
         verdicts = ((rule, tally.verdict) for rule, tally in self.rules.items() if rule not in self.waived)
-        return overall(verdict for rule, verdict in verdicts if rule not in SUPPORTING or verdict is not Verdict.PASS)
+        passing = (Verdict.PASS, Verdict.WARN)  # Neither makes a pass by itself, from a supporting rule.
+        return overall(verdict for rule, verdict in verdicts if rule not in SUPPORTING or verdict not in passing)
 
 
 class Analysis:
