@@ -50,6 +50,12 @@ class FrameTiming:
         self._run_until, self._disabling = -(2**60), EdgeMemory(1)
         self._last_move, self._is_still, self._clock_period = 0, False, 0.0
         self.on_gsclk = self._timebase == "gsclk"
+        self._clock_edges = self._judged_clock_edges = 0
+
+    @property
+    def ignored_clock_edges(self) -> int:
+        """How many edges of GSCLK were taken for crosstalk, once the capture has ended."""
+        return self._clock_edges - self._judged_clock_edges
 
     def pauses(self, piece: Trace) -> list[tuple[int, int | None, float]]:
         """Each tick at which VSYNC becomes overdue, with its last edge and its longest period; or moves again."""
@@ -105,7 +111,12 @@ class FrameTiming:
 
     def feed(self, piece: Trace, final: bool = False) -> Iterator[Readings]:
         """The next piece's readings. Frames on GSCLK are held to the shortest frame, not to the PLL's range."""
+        has_clock = "gsclk" in piece.lines
+        if has_clock and not final:  # The final piece was counted before it was held back.
+            self._clock_edges += len(piece["gsclk"].edges)
         piece = self._without_blips(piece, final)
+        if has_clock:
+            self._judged_clock_edges += len(piece["gsclk"].edges)
         rises = dict.fromkeys(self._memories, NO_TICKS)
         for name in self._memories.keys() & piece.lines.keys():
             line = self._memories[name].extend(piece[name])

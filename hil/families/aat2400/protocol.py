@@ -14,6 +14,7 @@ from hil.chips.protocols.registers import Registers
 from hil.chips.protocols.spi import SpiProtocol
 from hil.families.aat2400 import layout
 from hil.families.aat2400.frame_timing import FrameTiming
+from hil.trace.quantity import plural
 from hil.trace.trace import Trace
 from hil.verdict.tally import Tally
 
@@ -60,6 +61,12 @@ class Aat2400Protocol(SpiProtocol):
         if "vsync" in self.lines and "vsync.missing" in self.tallies and self.followers():
             tally = self.tallies["vsync.missing"]
             tally.count = max(tally.count, 1)  # With no finding, the whole capture is one good case.
+
+    def notes(self) -> list[str]:
+        notes = super().notes()
+        if ignored := self._frames.ignored_clock_edges:
+            notes.append(f"{plural(ignored, 'edge')} of GSCLK taken for crosstalk; --set timebase=gsclk judges them")
+        return notes
 
     def find(self, rule: str, begin: int, end: int, detail: str) -> None:
         if rule != "reg.range" or not self._frames.on_gsclk:
