@@ -234,7 +234,7 @@ def test_a_word_size_that_no_frame_fills_is_not_met_with_silence(shown):
     trace = spi_trace("B6588604", "B6588604")
     [mark] = shown(trace, "spi:clk=clk:mosi=mosi:cs=cs:wordsize=64,aat2400", *WARNINGS)
     assert (mark.kind, "word size" in mark.texts[0]) == ("doubt", True)
-    assert shown(spi_trace("", "B6588604"), f"{SPI},aat2400", *WARNINGS) == []
+    assert shown(spi_trace("", "B6588604"), f"{SPI}:empty_select=legal,aat2400", *WARNINGS) == []
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,18 @@
 
 SLOWEST_SINGLE_CYCLE = 0.0105
 
+LONG_CYCLE = 1.5
+
+RECOVERY_CYCLES = 3
+
+BRIEF_PERIODS = 2.5
+
+UNSEEN_DUTY = 0.02
+
+RAMP_STEP = 0.25
+
+DUTY_JUMP = 0.25
+
 S2C_LIMITS = {'high_max': 7.5e-05,
  'high_min': 1e-07,
  'latch': 0.0005,

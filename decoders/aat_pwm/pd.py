@@ -22,7 +22,8 @@ import sigrokdecode as srd
 
 from .codes import COUNTING
 from .current import Current, Enable
-from .lists import PARTS, SLOWEST_SINGLE_CYCLE
+from .flicker import Flicker
+from .lists import LONG_CYCLE, PARTS, SLOWEST_SINGLE_CYCLE
 from .marks import Problem
 from .options import LENGTH, WARNINGS, Quantity, declare, resistor_problem, show
 from .timing import NEVER, Check, Logic, PhaseCheck, judged
@@ -86,12 +87,17 @@ class Decoder(Logic, srd.Decoder):
         self.findings, self.is_warning = [], False
         self.told = self.rise = self.fall = None
         self.last_period = 0
+        self.flicker = Flicker(rate, self.samples(SLOWEST_SINGLE_CYCLE), self.timeout(0) if part['off'] else NEVER)
         self.await_hold(0, levels[PWM])
         self.deadline = min(self.hold_due, self.enable.deadline)
 
+    def timeout(self, level: int) -> int:
+        '''The samples that a phase must outlast to be a steady level.'''
+        seconds = SLOWEST_SINGLE_CYCLE if level else self.part['off'] or SLOWEST_SINGLE_CYCLE
+        return max(math.ceil(self.samples(seconds)), 1)
+
     def await_hold(self, now: int, level: int) -> None:
-        timeout = SLOWEST_SINGLE_CYCLE if level else self.part['off'] or SLOWEST_SINGLE_CYCLE
-        self.since, self.level, self.hold_due = now, level, now + max(math.ceil(self.samples(timeout)), 1)
+        self.since, self.level, self.hold_due = now, level, now + self.timeout(level)
 
     def step(self, now: int, before: list, levels: list) -> None:
         if self.other in self.connected:
@@ -110,6 +116,8 @@ class Decoder(Logic, srd.Decoder):
             self.on_hold(now)
         if self.draws_states(is_end):
             self.current.draw()
+        if is_end and self.rise is not None:
+            self.findings += self.flicker.finish(self.rise, now if self.level else self.fall, now)
         self.warn(self.findings)
 
     def on_edge(self, now: int, level: int) -> None:
@@ -120,8 +128,12 @@ class Decoder(Logic, srd.Decoder):
         count = len(self.findings)
         if self.low and self.fall is not None:
             self.low.judge(self.fall, now, self.findings)
-        if self.rise is not None and self.is_dimming(now - self.rise, now - self.fall):
-            self.on_cycle(self.rise, self.fall, now)
+        if self.rise is None:
+            self.flicker.add(0, self.fall or 0, now, False)
+        else:
+            is_dimming = self.is_dimming(now - self.rise, now - self.fall)
+            self.on_cycle(self.rise, self.fall, now, is_dimming)
+            self.findings += self.flicker.add(self.rise, self.fall, now, is_dimming)
         self.last_period, self.rise = 0 if self.rise is None else now - self.rise, now
         # The first bad cycle is marked at once, in case the capture ends; those that follow it are marked as one.
         was_warning, self.is_warning = self.is_warning, len(self.findings) > count
@@ -133,19 +145,22 @@ class Decoder(Logic, srd.Decoder):
             return False
         if period > self.samples(SLOWEST_SINGLE_CYCLE):
             return abs(period - self.last_period) <= self.last_period / 10 + 2
-        return not self.last_period or period <= 1.5 * self.last_period + 2
+        return not self.last_period or period <= LONG_CYCLE * self.last_period + 2
 
-    def on_cycle(self, rise: int, fall: int, end: int) -> None:
+    def on_cycle(self, rise: int, fall: int, end: int, is_dimming: bool) -> None:
         period = end - rise
         duty, frequency = (fall - rise) / period, self.samplerate / period
         percent, hertz = '%.1f %%' % (duty * 100), show(frequency, 'Hz')
         self.mark(rise, end, 'cycle', [hertz + ', ' + percent, percent, '%.0f' % (duty * 100)])
         cycle = {'frequency': frequency, 'duty': duty, 'current': self.full_scale * duty}
         self.put(rise, end, self.out_python, ['CYCLE', cycle])
-        self.frequency.judge(rise, end, self.findings)
-        problem = judged('pwm.duty', 'Duty', (duty - 1 / period, duty, duty + 1 / period), self.part['duty'], '%')
-        if problem:
-            self.findings.append((rise, end, problem))
+        if is_dimming:
+            self.frequency.judge(rise, end, self.findings)
+            problem = judged('pwm.duty', 'Duty', (duty - 1 / period, duty, duty + 1 / period), self.part['duty'], '%')
+            if problem:
+                self.findings.append((rise, end, problem))
+        elif fall - rise > self.timeout(1) or end - fall > self.timeout(0):
+            return  # It was shown as a steady level.
         if self.told:
             told_period, told_duty = self.told
             is_same_duty = abs(duty - told_duty) <= 0.005 + (1 + told_duty) / told_period

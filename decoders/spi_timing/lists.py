@@ -13,6 +13,14 @@
 
 LEAST_LEAD = 6
 
+LEAST_SILENCE = 0.0002
+
+SILENT_PERIODS = 50
+
+MERGED_PAUSES = 3
+
+OVERDUE = 2
+
 LIMITS = {'f_sclk': 30000000.0,
  't_h_sdi': 2.4e-08,
  't_high': 3.2e-08,

@@ -21,7 +21,7 @@ from collections import namedtuple
 import sigrokdecode as srd
 
 from .frames import BaseFrame, Bus
-from .lists import AAT2400_FIRST_BYTES, LEAST_LEAD, LIMITS
+from .lists import AAT2400_FIRST_BYTES, LEAST_LEAD, LEAST_SILENCE, LIMITS, MERGED_PAUSES, OVERDUE, SILENT_PERIODS
 from .marks import Problem
 from .options import LENGTH, WARNINGS, Quantity, declare
 from .timing import NEVER, Check
@@ -39,6 +39,9 @@ QUANTITIES = tuple(
     Quantity(name, what, LIMITS[name], *(('Hz', 'MHz') if name == 'f_sclk' else ('s', 'ns')), may_be_zero=True)
     for name, _, what in NAMES
 )
+EMPTY = Problem('spi.empty_select', True, ['a select pulse with no clocks', 'No clocks'])
+HELD = Problem('spi.select_held', True, ['the select is never released', 'Not released'])
+WRONG_IDLE = Problem('spi.idle_clock', True, ['the clock is not at its idle level as the frame begins', 'Idle level'])
 Data = namedtuple('Data', ['ss', 'es', 'val'])
 
 class Frame(BaseFrame):
@@ -47,6 +50,9 @@ class Frame(BaseFrame):
         self.toggled = self.sampled = self.moved = None
         self.bits = []  # Of the present byte, as (sample, MOSI, MISO).
         self.words = ([], [])
+        self.first_edges = []  # Of the clock. Three give its period.
+        self.pauses = 0
+        self.idles_wrongly = False
 
 class Decoder(Bus, srd.Decoder):
     api_version = 3
@@ -73,7 +79,12 @@ class Decoder(Bus, srd.Decoder):
         {'id': 'bitorder', 'desc': 'Bit order', 'default': 'msb-first', 'values': ('msb-first', 'lsb-first')},
         {'id': 'cs_polarity', 'desc': 'CS# polarity', 'default': 'active-low', 'values': ('active-low', 'active-high')},
         {'id': 'frames', 'desc': 'Judge the frames of', 'default': 'all', 'values': ('all', 'aat2400')},
-    ) + declare(QUANTITIES, WARNINGS, LENGTH)
+    ) + declare(
+        QUANTITIES,
+        WARNINGS,
+        LENGTH,
+        {'id': 'empty_select', 'desc': 'CS# pulse with no clocks', 'default': 'warn', 'values': ('warn', 'legal')},
+    )
     annotations = (
         ('mosi-byte', 'MOSI byte'),
         ('miso-byte', 'MISO byte'),
@@ -100,10 +111,12 @@ class Decoder(Bus, srd.Decoder):
         # In modes 1 and 3 the chip must be selected already for the edge that comes before the first sample.
         self.shifts_first = self.options['mode'] in (1, 3)
         self.judges_all = self.options['frames'] == 'all'
+        self.idle_clock = self.options['mode'] >> 1
 
     def begin(self, levels: list) -> None:
         Bus.begin(self, levels)
         self.frame = Frame(0, is_lead=True) if levels[CS] == self.active else None
+        self.longest_selection, self.is_powered = 0, any(levels[pin] for pin in self.connected if pin <= MISO)
         self.tick = max(self.samplerate // 1000, 1) if VSYNC in self.connected and self.samplerate else NEVER
         self.put(0, 0, self.out_python, ['CS-CHANGE', None, levels[CS]])
         if EN in self.connected:
@@ -127,7 +140,7 @@ class Decoder(Bus, srd.Decoder):
             if en != was_en and en:
                 self.put(now, now, self.out_python, ['ENABLE', 1, None])
             if cs != was_cs:
-                self.on_select(now, cs)
+                self.on_select(now, cs, idles_wrongly=clk == was_clk != self.idle_clock)
                 was_mosi = mosi if is_covered else was_mosi
             frame, is_pause = self.frame, now - self.clocked >= glance
             if frame:
@@ -138,6 +151,7 @@ class Decoder(Bus, srd.Decoder):
                 if clk != was_clk:
                     if is_pause:
                         self.after_pause(now)
+                        frame.pauses += len(frame.first_edges) == 3 and now - self.clocked > self.silence(frame)
                     self.on_clock(frame, now, clk, mosi, miso)
                 if frame.findings:
                     self.on_findings(frame)
@@ -146,10 +160,36 @@ class Decoder(Bus, srd.Decoder):
             if not frame:
                 waits = self.or_at(idle, next_tick)
             elif now >= near_the_end or (is_pause and clk == was_clk):
+                self.is_powered = 1 in (clk, cs, mosi, miso)
                 waits = self.or_at(edges, min(self.look_around(now), next_tick))
             else:
                 waits = usual
             was_clk, was_cs, was_mosi, was_en, was_vsync = clk, cs, mosi, en, vsync
+
+    def silence(self, frame: Frame) -> float:
+        '''The samples without an edge after which the frame's clock has stopped.'''
+        period = frame.first_edges[2] - frame.first_edges[0] if len(frame.first_edges) == 3 else 0
+        return max(self.samples(LEAST_SILENCE), SILENT_PERIODS * period)
+
+    def draw_until(self, now: int, is_end: bool) -> None:
+        frame = self.frame
+        if frame and is_end:
+            findings = [(frame.start, now, WRONG_IDLE)] if frame.idles_wrongly and frame.clocks else []
+            if self.samplerate and self.is_unreleased(frame, now + 1):
+                findings.append((frame.start, now, HELD))
+            if frame.is_ours and not frame.is_overdue:
+                frame.findings += findings
+            else:
+                self.warn(findings)
+        Bus.draw_until(self, now, is_end)
+
+    def is_unreleased(self, frame: Frame, end: int) -> bool:
+        if len(frame.first_edges) < 3 and not self.is_powered:
+            return False  # With no clocks and every line low, the board has lost its supply.
+        overdue = OVERDUE * self.longest_selection
+        if frame.pauses >= MERGED_PAUSES and end - frame.start > overdue:
+            return True
+        return end - (frame.toggled or frame.start) > max(self.silence(frame), overdue)
 
     def may_be_ours(self, frame: Frame) -> bool:
         if frame.is_lead:
@@ -158,6 +198,8 @@ class Decoder(Bus, srd.Decoder):
 
     def on_clock(self, frame: Frame, now: int, level: int, mosi: int, miso: int) -> None:
         toggled, frame.toggled, self.clocked = frame.toggled, now, now
+        if frame.clocks < 3 and len(frame.first_edges) < 3:
+            frame.first_edges.append(now)
         if toggled is not None:
             check = self.t_low if level else self.t_high
             if now - toggled < check.least:
@@ -204,9 +246,11 @@ class Decoder(Bus, srd.Decoder):
         self.put(start, end, self.out_python, ['BITS'] + bits)
         self.put(start, end, self.out_python, ['DATA'] + values)
 
-    def on_select(self, now: int, level: int) -> None:
+    def on_select(self, now: int, level: int, idles_wrongly: bool) -> None:
         self.after_pause(now)
         frame, self.frame = self.frame, Frame(now) if level == self.active else None
+        if self.frame:
+            self.frame.idles_wrongly = idles_wrongly
         if frame and frame.is_undersampled:
             self.put(frame.start, now, self.out_python, ['UNDERSAMPLED', None, None])
         if frame and not frame.clocks:
@@ -224,7 +268,18 @@ class Decoder(Bus, srd.Decoder):
         elif frame:
             self.put(frame.start, now, self.out_python, ['TRANSFER', frame.words[0], frame.words[1]])
             self.mark(frame.start, now, 'frame', ['%d clocks' % frame.clocks, str(frame.clocks)])
+            self.longest_selection = max(self.longest_selection, now - frame.start)
+            # What the select does concerns every device on it, whichever one the frame is for.
+            on_select = self.select_findings(frame, now)
             if self.may_be_ours(frame):
+                frame.findings += on_select
                 self.mark_frame(frame, now)
+            else:
+                self.warn(on_select)
             if frame.clocks:
                 self.lead = []
+
+    def select_findings(self, frame: Frame, end: int) -> list:
+        if not frame.clocks:
+            return [(frame.start, end, EMPTY)] if self.options['empty_select'] == 'warn' else []
+        return [(frame.start, end, WRONG_IDLE)] if frame.idles_wrongly else []

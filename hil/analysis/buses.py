@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hil.analysis.bus_notes import moment, noting_cut_cycles, noting_the_select
 from hil.buses.ringing import ringing_advice, rings
 from hil.buses.spi import SpiDecoder, SpiFormat, SpiFrames
 from hil.buses.spi_mode import Opening
 from hil.errors import InputError, unknown
 from hil.formats.capture import Capture
 from hil.formats.source import Source, Wanted
-from hil.trace.quantity import show
 from hil.trace.trace import Trace
 
 if TYPE_CHECKING:
@@ -101,10 +101,17 @@ class BusChoice:
         if self._mode_is_given:
             if contradiction := shown.against(self.spi.mode):
                 capture.note(f"{contradiction}; {_FOLLOW}")
-            return self.spi, pieces
+            return self.spi, noting_the_select(capture, self.spi, pieces)
         how = "as the traffic shows" if shown.phase is not None else "as the traffic does not show another"
         capture.note(f"read in SPI mode {shown.mode}, {how}; --set mode chooses")
-        return replace(self.spi, mode=shown.mode), pieces
+        spi = replace(self.spi, mode=shown.mode)
+        return spi, noting_the_select(capture, spi, pieces)
+
+    def noting(self, capture: Capture, pieces: Iterator[Trace]) -> Iterator[Trace]:
+        """Return the pieces of a one-wire bus, and note what its listing assumes or leaves out."""
+        if self.name == "s2cwire":
+            capture.note("bursts are timed by the AAT1402's limits; --chip uses another part's")
+        return noting_cut_cycles(capture, pieces) if self.name == "pwm" else pieces
 
     def records(self, source: Source) -> Iterator[dict[str, Any]]:
         """Each frame as a dictionary, timed in ticks. What puts them in doubt is noted on the capture."""
@@ -116,7 +123,7 @@ class BusChoice:
             spi, pieces = self.spi_format(capture, pieces)
             decoder = SpiDecoder(spi, self.bits, on_let_go=lambda part: self._note_doubts(capture, part))
         else:
-            decoder = self._decoder()
+            decoder, pieces = self._decoder(), self.noting(capture, pieces)
         for piece in chain(pieces, [None]):
             if piece and self.name in _CLOCKS:
                 _note_sampling(capture, _CLOCKS[self.name], piece)
@@ -133,8 +140,7 @@ class BusChoice:
             capture.note(_OUTRUN)
         if not any(_OTHER_MODE in note or _FOLLOW in note for note in capture.notes):
             for tick in frames.start[frames.in_another_mode][:1].tolist():
-                when = f"sample {tick}" if capture.rate_problem else show(capture.timebase.seconds(tick), "s", 7)
-                capture.note(f"{_OTHER_MODE}, and may be misread; the first is at {when}")
+                capture.note(f"{_OTHER_MODE}, and may be misread; the first is at {moment(capture, tick)}")
 
     def _decoder(self) -> "I2cDecoder | S2cDecoder | PwmDecoder":
         """Imported late, as start-up is much of the time that a short capture takes."""

@@ -65,7 +65,7 @@ class S2cBurst(Frame):
 
 
 class PwmCycle(Frame):
-    """From one rise to the next."""
+    """From one rising edge to the next, however long that is. The cut cycles at the ends are in the notes."""
 
     frequency: float
     duty: float

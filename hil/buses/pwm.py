@@ -6,20 +6,26 @@ from typing import Any
 
 import numpy as np
 
-from hil.trace.trace import NO_TICKS, Floats, Line, Ticks, Timebase, Trace
+from hil.trace.trace import NO_TICKS, Floats, Line, Mask, Ticks, Timebase, Trace
 from hil.verdict.readings import Readings, intervals
 
 # Slower than this the eye sees switching, so it is dimming only if it repeats.
 SLOWEST_SINGLE_CYCLE = 0.0105
+# Our assumption: a cycle that lasts this many times the one before it does not continue the same PWM.
+LONG_CYCLE = 1.5
 
 
 @dataclass(frozen=True)
 class Cycles:
-    """The cycles that ended in a piece, pauses left out, and all its closed lows."""
+    """Every cycle that ended in a piece, and all its closed lows.
+
+    A cycle is not `dimming` if it holds a pause at a steady level, or begins a slower PWM.
+    """
 
     start: Ticks
     high: Ticks
     period: Ticks
+    dimming: Mask
     lows: Readings
     timebase: Timebase
 
@@ -33,12 +39,20 @@ class Cycles:
 
     @property
     def timing(self) -> list[Readings]:
-        """Each cycle's frequency and duty, as readings of their rules."""
-        spread = self.timebase.uncertainty / self.period
+        """The frequency and duty of each cycle that is dimming, as readings of their rules."""
+        cycles = self.only(self.dimming)
+        spread = self.timebase.uncertainty / cycles.period
         return [
-            Readings("pwm.frequency", self.start, self.period, "rate"),
-            Readings("pwm.duty", self.start, self.period, "given", self.duty, spread),
+            Readings("pwm.frequency", cycles.start, cycles.period, "rate"),
+            Readings("pwm.duty", cycles.start, cycles.period, "given", cycles.duty, spread),
         ]
+
+    def only(self, chosen: Mask) -> "Cycles":
+        """Return the chosen cycles, with all the lows."""
+        if chosen.all():
+            return self
+        columns = (self.start[chosen], self.high[chosen], self.period[chosen], self.dimming[chosen])
+        return Cycles(*columns, self.lows, self.timebase)
 
     def records(self) -> Iterator[dict[str, Any]]:
         """Each cycle as a dictionary, timed in ticks, with its frequency in hertz."""
@@ -77,9 +91,11 @@ def phases(name: str, line: Line, since: int) -> tuple[Readings, Readings]:
 
 
 class PwmDecoder:
-    """A cycle much longer than the one before it is a pause at a steady level, and so is one with a low of `off`.
+    """Finds every cycle, and marks which of them are dimming.
 
-    So is a first one below the part's `least_frequency`, as a driver may turn the part on before it dims.
+    A cycle is not dimming if it is much longer than the one before it, or has a low of `off` seconds. Nor is a
+    first cycle below the part's `least_frequency`, as a driver may turn the part on before it dims.
+    `lead_in` is the time before the first rising edge: the ticks for which the line was high, and all its ticks.
     """
 
     def __init__(self, line: str = "pwm", off: float | None = None, least_frequency: float | None = None) -> None:
@@ -91,6 +107,7 @@ class PwmDecoder:
         self._running: tuple[int, int, float] | None = None  # The last cycle's end, period and duty.
         self._level = 0
         self._end = 0
+        self.lead_in = (0, 0)
 
     @property
     def running(self) -> bool:
@@ -108,6 +125,8 @@ class PwmDecoder:
         line = self._memory.extend(piece[self._line])
         self._level, self._end = line.final, piece.end
         rises, falls = line.rises, line.edges[line.initial + 1 :: 2]
+        if len(rises) and not self.lead_in[1]:
+            self.lead_in = (int(line.edges[0]) if line.initial else 0, int(rises[0]))
         start, period = rises[:-1], np.diff(rises)
         high = falls[: len(start)] - start
         previous = np.append(self._last_period, period)[:-1]
@@ -116,14 +135,21 @@ class PwmDecoder:
         dimming = np.where(
             slow,
             np.abs(period - previous) <= previous / 10 + slack,
-            period <= np.where(previous == 0, timebase.ticks(self._longest_first), 1.5 * previous + slack),
+            period <= np.where(previous == 0, timebase.ticks(self._longest_first), LONG_CYCLE * previous + slack),
         )
         if self._off is not None:
             dimming &= period - high < timebase.ticks(self._off) - timebase.uncertainty
         if len(period):
             self._last_period = int(period[-1])
             self._running = (int(rises[-1]), self._last_period, float(high[-1] / period[-1])) if dimming[-1] else None
-        yield Cycles(start[dimming], high[dimming], period[dimming], phases("pwm", line, piece.start)[1], timebase)
+        yield Cycles(start, high, period, dimming, phases("pwm", line, piece.start)[1], timebase)
+
+    def cut(self, timebase: Timebase) -> Cycles:
+        """Return what was fed since the last rising edge, as one cycle that is not dimming."""
+        edges = np.append(self._memory.recent, self._end)[-2 if self._level else -3 :]
+        start = edges[:1] if self.lead_in[1] else NO_TICKS
+        no_lows = Readings("pwm.t_low", NO_TICKS, NO_TICKS)
+        return Cycles(start, edges[1:2] - start, self._end - start, start < 0, no_lows, timebase)
 
     def finish(self) -> Iterator[Cycles]:
         """Nothing, as a cycle that the capture cuts has no period."""

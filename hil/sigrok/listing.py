@@ -22,6 +22,10 @@ class SigrokEngine(Engine):
         spi, pieces = bus.spi, samples.pieces()
         if bus.name == "spi":
             spi, pieces = bus.spi_format(source.capture, pieces)
+        else:
+            pieces = bus.noting(source.capture, pieces)
+        if bus.name != "pwm":
+            source.capture.note("the sigrok engine may not list a frame that the capture cuts; the native one does")
         return Decoded(bus_records(bus.name, spi, pieces), samples.timebase.tick)
 
     def events(self, source: Source, sheet: Datasheet) -> Decoded:

@@ -110,6 +110,8 @@ def chip_stacks(sheet: Datasheet, roles: Collection[str], gsclk_runs: bool = Fal
             "frames": "aat2400" if top else "all",
             **_as_options(spi_limits(sheet)),
         }
+        if sheet.rule_limit("spi.empty_select").is_bounded:
+            options["empty_select"] = "legal"
         stacks.append(
             Stack(present("clk", "cs", "mosi", "miso", *enable, "vsync"), [Layer("spi_timing", options), *top])
         )

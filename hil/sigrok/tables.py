@@ -6,9 +6,10 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from pprint import pformat
 
+from hil.buses import flicker, spi_select
 from hil.buses.i2c import LEAST_LEAD, STALL_PERIODS
 from hil.buses.i2c_conditions import BRIDGED, EARLY_SHARE
-from hil.buses.pwm import SLOWEST_SINGLE_CYCLE
+from hil.buses.pwm import LONG_CYCLE, SLOWEST_SINGLE_CYCLE
 from hil.chips import portable
 from hil.chips.catalog import Catalog, datasheet, i2c_specification
 from hil.chips.datasheet import Datasheet
@@ -89,6 +90,12 @@ def _tables() -> dict[str, dict[str, object]]:
         },
         "aat_pwm": {
             "SLOWEST_SINGLE_CYCLE": SLOWEST_SINGLE_CYCLE,
+            "LONG_CYCLE": LONG_CYCLE,
+            "RECOVERY_CYCLES": flicker.RECOVERY_CYCLES,
+            "BRIEF_PERIODS": flicker.BRIEF_PERIODS,
+            "UNSEEN_DUTY": flicker.UNSEEN_DUTY,
+            "RAMP_STEP": flicker.RAMP_STEP,
+            "DUTY_JUMP": flicker.DUTY_JUMP,
             "S2C_LIMITS": s2c_limits(aat1402),
             "PARTS": {part: _dimming(datasheet(part)) for part in PWM_PARTS},
         },
@@ -119,6 +126,10 @@ def _tables() -> dict[str, dict[str, object]]:
         },
         "spi_timing": {
             "LEAST_LEAD": LEAST_LEAD,
+            "LEAST_SILENCE": spi_select.LEAST_SILENCE,
+            "SILENT_PERIODS": spi_select.SILENT_PERIODS,
+            "MERGED_PAUSES": spi_select.MERGED_PAUSES,
+            "OVERDUE": spi_select.OVERDUE,
             "LIMITS": spi_limits(aat2400),
             "AAT2400_FIRST_BYTES": [address | read for address in aat2400.interface.addresses for read in (0, 1)],
         },

@@ -37,11 +37,16 @@ class S2cProtocol(Protocol):
     def infer(cls, sheet: Datasheet, trace: Trace) -> dict[str, str]:
         return infer_s2cwire(trace, s2c_limits(sheet), with_pwm="pwm" in cls.roles(sheet))
 
+    @classmethod
+    def applies(cls, sheet: Datasheet, rule: str) -> bool:
+        return "pwm" in cls.roles(sheet) if rule == "pwm.flicker" else super().applies(sheet, rule)
+
     def prepare(self) -> None:
         self._decoder = S2cDecoder(s2c_limits(self.sheet))
         self._wraps = bool(self.sheet.steps and self.sheet.steps.wraps)
         self.code = UNKNOWN
         self._is_high = self._is_in_doubt = False
+        self._cut_bursts = self._unlatched_bursts = 0
 
     def feed(self, piece: Trace) -> None:
         if "en" in self.lines:
@@ -74,10 +79,19 @@ class S2cProtocol(Protocol):
         code = None if self.code == UNKNOWN else self.code
         return [{"code": code, "current_ma": in_milliamps(self.currents(self.code))}]
 
+    def notes(self) -> list[str]:
+        counts = {
+            "cut by the capture, with no known code": self._cut_bursts,
+            "followed by a shutdown, and never latched": self._unlatched_bursts,
+        }
+        return super().notes() + [f"{plural(count, 'burst')} {why}" for why, count in counts.items() if count]
+
     def _take(self, bursts: Bursts) -> None:
         self.measure(bursts.timing)
         if not len(bursts):
             return
+        self._cut_bursts += int(((bursts.edges > 0) & ~bursts.complete & (bursts.level != 0)).sum())
+        self._unlatched_bursts += int(((bursts.edges > 0) & (bursts.level == 0)).sum())
         too_many = bursts.edges > most_edges(self.sheet)
         judged = too_many | (bursts.complete & (bursts.edges > 0))
         counts = bursts.edges[judged]

@@ -9,15 +9,17 @@ from hil.buses.i2c import LEAST_LEAD
 from hil.buses.infer import infer_spi
 from hil.buses.spi import SpiDecoder, SpiFormat, SpiFrames
 from hil.buses.spi_mode import Opening
+from hil.buses.spi_select import LEAST_SILENCE, Selections, SelectWatch
 from hil.chips.datasheet import Datasheet
 from hil.chips.protocols.i2c import CUT, FOREIGN
 from hil.chips.protocols.registers import RegisterProtocol
 from hil.chips.protocols.skimming import Transfers
-from hil.trace.quantity import plural
+from hil.trace.quantity import plural, show
 from hil.trace.trace import Mask, Trace
-from hil.verdict.readings import Readings
+from hil.verdict.readings import Readings, intervals
 
 BUS_LINES = ("clk", "mosi", "cs")
+_OTHER_MODE = "with data that moves on the sampling edge, as in another SPI mode, and perhaps misread"
 
 
 class SpiProtocol(RegisterProtocol):
@@ -41,15 +43,21 @@ class SpiProtocol(RegisterProtocol):
 
     def prepare(self) -> None:
         super().prepare()
-        self._decoder = SpiDecoder(SpiFormat(self.sheet.interface.mode), on_part=self._take_part)
+        self._format = SpiFormat(self.sheet.interface.mode)
+        self._decoder = SpiDecoder(self._format, on_part=self._take_part)
+        self._select = SelectWatch(self._format, self.timebase.ticks(LEAST_SILENCE))
         self._opening = Opening()
         self._lead: list[Readings] = []
+        # A hold time catches a frame in another mode. Without that limit, such frames get a note.
+        self._notes_other_modes = not self.sheet.rule_limit("spi.t_h_sdi").is_bounded
 
     def feed(self, piece: Trace) -> None:
         self.watch_enable(piece)
         if "clk" in self.lines:
             self.watch_sampling(piece, "clk", "spi.t_low", "spi.t_high")
             self._opening.add(piece)
+            if "cs" in self.lines:
+                self._judge_selections(self._select.feed(piece))
             for frames in self._decoder.feed(piece):
                 self._take_frames(frames)
         self.catch_up()
@@ -58,11 +66,33 @@ class SpiProtocol(RegisterProtocol):
         for frames in self._decoder.finish():
             self._take_frames(frames)
         self.measure(self._lead)
+        self._judge_idle_clock(self._select.cut())
+        if span := self._select.unreleased():
+            held = show(self.timebase.seconds(span[1] - span[0]), "s")
+            self.find("spi.select_held", *span, f"the select is never released: it is active for the last {held}")
         super().finish()
 
     def notes(self) -> list[str]:
         other_mode = self._opening.shown(0).against(self.sheet.interface.mode)
-        return super().notes() + ([other_mode] if other_mode else [])
+        return super().notes() + self._select.notes() + ([other_mode] if other_mode else [])
+
+    def _judge_selections(self, ended: Selections) -> None:
+        start, end, empty = ended.start, ended.end, ended.empty
+        if self.sheet.rule_limit("spi.empty_select").is_bounded:
+            # A part that gives such a pulse a meaning, such as waking up, states its length.
+            self.measure([intervals("spi.empty_select", start[empty], end[empty])])
+        else:
+            self.observe("spi.empty_select", empty, start, end, lambda _: "a select pulse with no clocks")
+        self._judge_idle_clock(ended)
+        if tally := self.tallies.get("spi.select_held"):
+            tally.count += len(start)
+
+    def _judge_idle_clock(self, selections: Selections) -> None:
+        wrong, right = ("low", "high") if self._format.idle_clock else ("high", "low")
+        detail = f"the clock is {wrong} as the frame begins; in mode {self._format.mode} it idles {right}"
+        clocked = ~selections.empty
+        spans = selections.start[clocked], selections.end[clocked]
+        self.observe("spi.idle_clock", selections.wrong_idle[clocked], *spans, lambda _: detail)
 
     def _take_part(self, frame: SpiFrames, timing: Iterable[Readings]) -> None:
         access = self.sheet.map.access
@@ -116,6 +146,8 @@ class SpiProtocol(RegisterProtocol):
             self.measure(self._lead if ours[(begun & clocked).argmax()] else [])
             self._lead = []
         self.measure(frames.readings(ours))
+        if self._notes_other_modes:
+            self.skipped[_OTHER_MODE] += int((frames.in_another_mode & ours).sum())
         judged = ours & frames.complete
         bits, most = frames.bits[judged], 8 * self.sheet.map.access.frame_bytes * len(self.addresses)
 

@@ -10,9 +10,9 @@ _ON_ANSWERS = ("reg.readback", "reg.default", "reg.undefined", "dev.fault", "dev
 IMPLIED = {
     "i2c": (*i2c.IMPLIED, "dev.address", "dev.nack", "dev.read", *_ON_WRITES, *_ON_ANSWERS),
     "spi": (*spi.IMPLIED, *_ON_WRITES, *_ON_ANSWERS),
-    "s2cwire": ("s2c.count", "board.limit"),
+    "s2cwire": ("s2c.count", "pwm.flicker", "board.limit"),
     "as2cwire": _ON_WRITES,
-    "pwm": ("board.limit",),
+    "pwm": ("pwm.flicker", "board.limit"),
 }
 ADVISORY = ("dev.fault", *i2c.ADVISORY, *spi.ADVISORY, *single_wire.ADVISORY)
 # That none of these was broken shows nothing by itself, so they make no capture a pass.

@@ -28,6 +28,11 @@ TEXTS = {
         "s",
         "A low this long may shut the chip down: raise the frequency, or stay low past the off time",
     ),
+    "pwm.flicker": Text(
+        "PWM without flicker",
+        "",
+        "The timer missed a compare, or an interrupt held the pin: change the duty through a buffered compare register",
+    ),
 }
-ADVISORY: tuple[str, ...] = ()
-SUPPORTING: tuple[str, ...] = ()
+ADVISORY = ("pwm.flicker",)
+SUPPORTING = ("pwm.flicker",)

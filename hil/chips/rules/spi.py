@@ -20,7 +20,19 @@ TEXTS = {
         "",
         "The select was released before the last bit was out, or a clock was lost or added",
     ),
+    "spi.empty_select": Text(
+        "clocks in each select pulse",
+        "s",
+        "The select glitched, or was pulsed with nothing to send. Some parts then latch whatever they hold",
+    ),
+    "spi.select_held": Text(
+        "select released", "", "The driver does not release the select, so the part may not act on the last frame"
+    ),
+    "spi.idle_clock": Text(
+        "clock idle level", "", "Set the SPI mode before the select becomes active, or the first bit may be lost"
+    ),
 }
-IMPLIED = ("spi.framing",)
-ADVISORY: tuple[str, ...] = ()
-SUPPORTING: tuple[str, ...] = ()
+_ON_THE_SELECT = ("spi.empty_select", "spi.select_held", "spi.idle_clock")
+IMPLIED = ("spi.framing", *_ON_THE_SELECT)
+ADVISORY = _ON_THE_SELECT
+SUPPORTING = _ON_THE_SELECT

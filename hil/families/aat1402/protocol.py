@@ -31,6 +31,16 @@ class Aat1402Protocol(S2cProtocol):
                 self._product = Product(self.sheet, self._told_duty)
             self._dimming.feed(piece)
 
+    def finish(self) -> None:
+        if self._dimming:
+            self._dimming.finish()
+        super().finish()
+
+    def notes(self) -> list[str]:
+        if not self._dimming:
+            return [*super().notes(), "PWM was not captured, so the current assumes that it is high"]
+        return super().notes() + self._dimming.notes()
+
     def drain(self) -> list[Event]:
         events = super().drain()
         for event in events:

@@ -62,13 +62,15 @@ class PanelProtocol(Protocol):
                 self._tell_edges(piece, name)
 
     def finish(self) -> None:
+        if self._dimming:
+            self._dimming.finish()
         if (tally := self.tallies.get("seq.dropout")) and self._watch and all(self._watch.levels.values()):
             tally.count += 1  # They are up to the end.
         super().finish()
 
     @classmethod
     def applies(cls, sheet: Datasheet, rule: str) -> bool:
-        return True
+        return rule != "pwm.flicker" or bool(sheet.sinks)
 
     def board_problems(self) -> list[str]:
         sheet, pumps = self.sheet, facts(self.sheet).pump_rating
@@ -178,7 +180,9 @@ class PanelProtocol(Protocol):
         return [{"rails_up": rails, "duty": None if duty is None else round(duty, 6), "current_ma": current}]
 
     def notes(self) -> list[str]:
-        notes = []
+        notes = self._dimming.notes() if self._dimming else []
+        if self._dimming and "wen" not in self.lines:
+            notes.append("WEN was not captured, so the backlight's current assumes that it is high")
         if self._switched_rails:
             notes.append("the rails are logic channels, so each counts as up at the probe's threshold, not at 90 %")
         if 0 < len(self._rails) < 3:

@@ -1,0 +1,77 @@
+"""Notes on what a listing of SPI frames or PWM cycles does not show by itself."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from hil.buses.spi import SpiFormat
+from hil.buses.spi_select import LEAST_SILENCE, SelectWatch
+from hil.formats.capture import Capture
+from hil.trace.quantity import plural, show
+from hil.trace.trace import Ticks, Trace
+
+# Our assumption: it stands in for LEAST_SILENCE in a capture with no sample rate.
+_SILENT_SAMPLES = 1000
+
+
+def moment(capture: Capture, tick: int) -> str:
+    """Return a tick as a time, or as a sample number if the capture has no sample rate."""
+    return f"sample {tick}" if capture.rate_problem else show(capture.timebase.seconds(tick), "s", 7)
+
+
+@dataclass
+class Occurrences:
+    """How often something happened, and the tick at which it first did."""
+
+    count: int = 0
+    first: int = 0
+
+    def add(self, ticks: Ticks) -> None:
+        """Count further occurrences, which are later than those so far."""
+        if len(ticks) and not self.count:
+            self.first = int(ticks[0])
+        self.count += len(ticks)
+
+
+def noting_the_select(capture: Capture, spi: SpiFormat, pieces: Iterable[Trace]) -> Iterator[Trace]:
+    """Pass the pieces on, and after the last one note what was odd about the select."""
+    watch = SelectWatch(spi, _SILENT_SAMPLES if capture.rate_problem else capture.timebase.ticks(LEAST_SILENCE))
+    empty, wrong_idle = Occurrences(), Occurrences()
+    for piece in pieces:
+        if "cs" in piece.lines:
+            ended = watch.feed(piece)
+            empty.add(ended.start[ended.empty])
+            wrong_idle.add(ended.start[ended.wrong_idle])
+        yield piece
+    cut = watch.cut()
+    wrong_idle.add(cut.start[cut.wrong_idle])
+    if empty.count:
+        pulses = plural(empty.count, "select pulse")
+        capture.note(f"{pulses} with no clocks; the first is at {moment(capture, empty.first)}")
+    if wrong_idle.count:
+        capture.note(
+            f"the clock is not at mode {spi.mode}'s idle level at the start of {plural(wrong_idle.count, 'frame')}; "
+            f"the first is at {moment(capture, wrong_idle.first)}"
+        )
+    if span := watch.unreleased():
+        capture.note(f"the select is active from {moment(capture, span[0])}, and is never released")
+    for note in watch.notes():
+        capture.note(note)
+
+
+def noting_cut_cycles(capture: Capture, pieces: Iterable[Trace]) -> Iterator[Trace]:
+    """Pass the pieces on, and after the last one note the time that lies in no whole PWM cycle."""
+    rises, last_rise, end, level = Occurrences(), 0, 0, 0
+    for piece in pieces:
+        line = piece["pwm"]
+        rises.add(line.rises)
+        last_rise, end, level = int(line.rises.max(initial=last_rise)), piece.end, line.final
+        yield piece
+    ending = f"the line ends {('low', 'high')[level]}"
+    if not rises.count:
+        capture.note(f"pwm has no rising edge; {ending}")
+        return
+    before, after = (show(capture.timebase.seconds(ticks), "s") for ticks in (rises.first, end - last_rise))
+    capture.note(
+        f"the capture cuts the {before} before the first rising edge and the {after} after the last, "
+        f"which are no whole cycles; {ending}"
+    )
