@@ -1,8 +1,13 @@
-"""Putting our decoders in a host's decoder folder. A receipt in each says which files are ours."""
+"""Putting our decoders in a host's decoder folder. A receipt in each says which files are ours.
+
+The receipt is written before the first file and removed after the last. A command that is killed
+at any point therefore leaves only files that the next one knows to be ours.
+"""
 
 import hashlib
 import json
 import os
+import re
 import shutil
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -12,34 +17,79 @@ from hil.files import replacing, shipped, write_text
 
 RECEIPT = "aat-hil.json"
 SCHEMA = 1
+# What `replacing` leaves of a decoder's file or receipt if its process is killed.
+_DRAFT = re.compile(rf"\.(\w+\.py|{re.escape(RECEIPT)})\.\d+\.part")
+_NOT_OURS = "was not installed by hil, or was edited since"
 
 
 def _ours() -> list[Path]:
     return sorted(path.parent for path in shipped("decoders").glob("*/pd.py"))
 
 
-def _digest(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
 
 
-def _untouched(folder: Path) -> list[Path] | None:
-    """The files that we put there, or None if the folder is not ours or one of them was edited."""
+def _read_receipt(folder: Path) -> list[dict[str, str]]:
+    """Return the digests by file name: those installed, and those that an install was writing.
+
+    A missing or damaged receipt vouches for no file.
+    """
     try:
-        files = json.loads((folder / RECEIPT).read_text())["files"]
-        present = {
-            folder / Path(name).name: digest for name, digest in files.items() if (folder / Path(name).name).exists()
-        }
-        return (
-            list(present)
-            if not folder.is_symlink() and all(_digest(path) == digest for path, digest in present.items())
-            else None
-        )
+        receipt = json.loads((folder / RECEIPT).read_bytes())
+        if receipt.get("schema", SCHEMA) > SCHEMA:
+            raise InputError(f"{folder} was installed by a later aat-hil; upgrade aat-hil, or move the folder away")
+        tables = (receipt["files"], receipt.get("incoming", {}))
+        return [{Path(name).name: digest for name, digest in table.items()} for table in tables]
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return []
+
+
+def _write_receipt(folder: Path, **tables: Mapping[str, str]) -> None:
+    write_text(folder / RECEIPT, json.dumps({"schema": SCHEMA, **tables}, indent=1, sort_keys=True))
+
+
+def _untouched(folder: Path, vouched: list[dict[str, str]]) -> dict[str, str] | None:
+    """Return the digest of each file that `vouched` names and the folder has.
+
+    The result is None if one of those files has other content, and so belongs to the user.
+    """
+    if folder.is_symlink() or (folder.exists() and not folder.is_dir()):
         return None
+    present = {}
+    for name in sorted({name for table in vouched for name in table}):
+        path = folder / name
+        if path.is_symlink():
+            return None
+        try:
+            present[name] = _digest(path.read_bytes())
+        except FileNotFoundError:
+            continue
+        except (OSError, ValueError):
+            return None
+        if not any(table.get(name) == present[name] for table in vouched):
+            return None
+    return present
+
+
+def _remove_drafts(folder: Path) -> None:
+    for path in list(folder.iterdir()):
+        if _DRAFT.fullmatch(path.name):
+            path.unlink(missing_ok=True)
 
 
 def install(destination: Path, own: Mapping[str, Mapping[str, str]] | None = None) -> list[str]:
-    """All or none, since the decoders stack on one another. `own` is further decoders, as their files' texts."""
+    """Install every decoder, and return their ids.
+
+    Nothing is changed unless all can be installed, because the decoders stack on one another.
+
+    Args:
+        destination: The host's decoder folder.
+        own: Further decoders by their ids, each as the texts of its files.
+
+    Raises:
+        InputError: A file is in the way that is not ours, or the folder cannot be written.
+    """
     decoders = {source.name: {file.name: file.read_bytes() for file in source.glob("*.py")} for source in _ours()}
     for name, texts in (own or {}).items():
         if name in decoders or name in ("i2c", "spi", "pwm"):
@@ -50,43 +100,54 @@ def install(destination: Path, own: Mapping[str, Mapping[str, str]] | None = Non
     plans = []
     for name, files in decoders.items():
         folder = destination / name
-        old = _untouched(folder) if os.path.lexists(folder) else []
-        if old is None or any((folder / file).exists() and folder / file not in old for file in files):
-            raise InputError(
-                f"{folder} was not installed by hil, or was edited since. Move it away; nothing was changed"
-            )
-        plans.append((folder, files, old))
-    for folder, files, old in plans:
+        incoming = {file: _digest(content) for file, content in files.items()}
+        # A file that already has the new content needs no receipt, as overwriting it loses nothing.
+        present = _untouched(folder, [*_read_receipt(folder), incoming])
+        if present is None:
+            raise InputError(f"{folder} {_NOT_OURS}. Move it away; nothing was changed")
+        plans.append((folder, files, present, incoming))
+    for folder, files, present, incoming in plans:
+        _write_receipt(folder, files=present, incoming=incoming)
         for file, content in files.items():
             with replacing(folder / file) as copy:
                 copy.write(content)
-        for path in set(old) - {folder / file for file in files}:
-            path.unlink()
-        digests = {file: _digest(folder / file) for file in sorted(files)}
-        write_text(folder / RECEIPT, json.dumps({"schema": SCHEMA, "files": digests}, indent=1))
+        try:
+            for file in present.keys() - files.keys():
+                (folder / file).unlink()
+            _remove_drafts(folder)
+        except OSError as error:
+            raise InputError(f"cannot remove an old file from {folder}: {error.strerror}") from error
+        _write_receipt(folder, files=incoming)
     return list(decoders)
 
 
 def uninstall(destination: Path) -> Iterator[str]:
-    """Says what became of each decoder."""
-    for folder in sorted(
-        {
-            *(destination / source.name for source in _ours()),
-            *(path.parent for path in destination.glob(f"*/{RECEIPT}")),
-        }
-    ):
+    """Remove each decoder that we installed and nobody edited, and yield what became of it."""
+    shipped_folders = {destination / source.name for source in _ours()}
+    receipts = [*destination.glob(f"*/{RECEIPT}"), *destination.glob(f"*/.{RECEIPT}.*.part")]
+    for folder in sorted(shipped_folders | {path.parent for path in receipts}):
         if not os.path.lexists(folder):
             continue
-        files = _untouched(folder)
-        if files is None:
-            yield f"kept {folder}: it was not installed by hil, or was edited since"
-            continue
         try:
-            for path in (*files, folder / RECEIPT):
-                path.unlink()
-            shutil.rmtree(folder / "__pycache__", ignore_errors=True)
-            if not any(folder.iterdir()):
-                folder.rmdir()
+            yield _remove(folder)
         except OSError as error:
             raise InputError(f"cannot remove {folder}: {error.strerror}") from error
-        yield f"removed {folder}" + (", but for the files that you added" if folder.exists() else "")
+
+
+def _remove(folder: Path) -> str:
+    receipt = _read_receipt(folder)
+    files = _untouched(folder, receipt)
+    if files is None:
+        return f"kept {folder}: it {_NOT_OURS}"
+    _remove_drafts(folder)
+    if receipt:
+        for name in files:
+            (folder / name).unlink()
+        shutil.rmtree(folder / "__pycache__", ignore_errors=True)
+        (folder / RECEIPT).unlink()
+    if not any(folder.iterdir()):
+        folder.rmdir()
+        return f"removed {folder}"
+    if receipt:
+        return f"removed {folder}, but for the files that you added"
+    return f"kept {folder}: it {_NOT_OURS}"

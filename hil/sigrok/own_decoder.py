@@ -1,8 +1,10 @@
 """A decoder for the registers and fields of a user's own part."""
 
 import re
+from collections.abc import Iterable
 
 from hil.chips.datasheet import Datasheet
+from hil.errors import InputError
 from hil.sigrok.style import upstream_style
 from hil.sigrok.tables import device_modules, listing
 
@@ -41,6 +43,21 @@ _CHAIN = ', {"id": "chain", "desc": "Chips in the chain", "default": 1}'
 def decoder_id(sheet: Datasheet) -> str:
     """The part's name, as one that Python can import."""
     return re.sub(r"^(?=\d)", "chip_", sheet.part.replace("-", "_"))
+
+
+def has_decoder(sheet: Datasheet) -> bool:
+    """Return whether the part has registers that its bus can reach."""
+    return bool(sheet.registers) and sheet.interface.bus in _BUSES
+
+
+def own_decoders(sheets: Iterable[Datasheet]) -> dict[str, dict[str, str]]:
+    """Return the files of each part's decoder, by the decoder's id. Two parts may not share an id."""
+    by_id: dict[str, Datasheet] = {}
+    for sheet in sheets:
+        other = by_id.setdefault(decoder_id(sheet), sheet)
+        if other.part != sheet.part:
+            raise InputError(f"{other.part} and {sheet.part} would both be the decoder {decoder_id(sheet)}; rename one")
+    return {name: own_decoder(sheet) for name, sheet in by_id.items()}
 
 
 def own_decoder(sheet: Datasheet) -> dict[str, str]:
