@@ -4,6 +4,12 @@ import re
 
 # Control codes but for tab and new line, the marks that reorder or break a line, and what cannot be encoded.
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_LONGEST_QUOTE = 80
+
+
+def shortened(text: str) -> str:
+    """Return the text, cut to a length that a message can quote."""
+    return text if len(text) <= _LONGEST_QUOTE else f"{text[:_LONGEST_QUOTE]}..."
 
 
 def printable(text: str) -> str:

@@ -215,7 +215,7 @@ def test_the_driver_takes_fields_and_their_codes():
 @pytest.mark.parametrize(
     ("old", "new", "said"),
     [
-        ("enable_pin = true", "enable_pin = true, read_bit = 0x80", "interface.read_bit`: it is for a part on spi"),
+        ("enable_pin = true", "enable_pin = true, write_bit = 0x80", "interface.write_bit`: it is for a part on spi"),
         ('bus = "i2c"', 'bus = "i3c"', "i2c, spi, s2cwire"),
         ("enable_pin = true", 'enable_pin = true, burst = "pair"', "pairs, sequential"),
         ("enable_pin = true", "enable_pin = true, wrap = [{ after = 9, to = 0 }]", "interface.wrap"),

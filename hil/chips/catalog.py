@@ -11,8 +11,9 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Literal, TypeVar
 
 from hil.chips.datasheet import Datasheet
-from hil.chips.loader import FamilyFile
+from hil.chips.family_file import FamilyFile
 from hil.errors import HilError, InputError, unknown
+from hil.toml_files import warn_of
 
 if TYPE_CHECKING:
     from hil.chips.drivers.base import Driver
@@ -33,6 +34,14 @@ def _datasheet(path: Path, part: str) -> Datasheet:
     return _family_file(path).datasheet(part)
 
 
+def _parts_if_valid(path: Path) -> list[str]:
+    """A mistake in one family must not keep another from opening."""
+    try:
+        return _family_file(path).parts
+    except InputError:
+        return []
+
+
 class Catalog:
     """Our families, those in `folders`, and those that installed packages name in the `hil.chips` entry points."""
 
@@ -44,6 +53,9 @@ class Catalog:
         name = part.strip().lower()
         for file in self._files(name):
             if name in file.parts:
+                for path in self._own:
+                    if path != file.path and name in _parts_if_valid(path):
+                        warn_of(path, f"{path}: the part {name} is taken from {file.path}; give it another name here")
                 return _datasheet(file.path, name)
         raise unknown("part", part, self.parts())
 
@@ -124,11 +136,18 @@ def family_module(folder: Path, name: str) -> ModuleType | None:
         sys.modules[package] = ModuleType(package)
         sys.modules[package].__path__ = [str(folder)]
     try:
-        return importlib.import_module(f"{package}.{name}")
+        module = importlib.import_module(f"{package}.{name}")
     except HilError:
         raise
     except Exception as error:
         raise InputError(f"{folder / name}.py cannot be imported: {type(error).__name__}: {error}") from error
+    path, wanted = folder / f"{name}.py", name.upper()
+    given = getattr(module, wanted, None)
+    if given is None:
+        warn_of(path, f"{path} does not define {wanted}, so hil uses nothing in it; add `{wanted} = ...`")
+    elif isinstance(given, dict) and (no_buses := ", ".join(str(key) for key in given if key not in _GENERIC)):
+        warn_of(path, f"{path}: {wanted} has {no_buses}, which is no bus; choose from {', '.join(_GENERIC)}")
+    return module
 
 
 def pins_of(sheet: Datasheet) -> tuple[dict[str, int], dict[str, int]]:

@@ -5,6 +5,7 @@ from typing import Any
 
 from hil.chips.datasheet import Datasheet
 from hil.chips.facts import Conditions, Method
+from hil.chips.magnitudes import impossible_numbers
 from hil.chips.rules import TEXTS
 from hil.chips.schema import AS2C_MOST_DATA, ONE_WIRE
 from hil.verdict.limit import Limit
@@ -45,6 +46,9 @@ _KEYS: dict[str, Mapping[str, tuple[str, ...]]] = {
     "registers": {"busy": ("i2c",), **dict.fromkeys(("volatile", "mirrors", "unless"), _ADDRESSED)},
     "commands": {"busy": ("i2c",)},
 }
+# The first release took these keys on any bus, so they only warn. No release took the others.
+_ONCE_ON_ANY_BUS = ("addresses", "enable_pin", "burst", "step", "readable", "mode", "read_bit", "line")
+TOLERATED_KEYS = frozenset({"registers", "steps.wraps", *(f"interface.{key}" for key in _ONCE_ON_ANY_BUS)})
 
 Mistakes = Iterator[tuple[str, str]]
 
@@ -53,6 +57,8 @@ def keys_of_other_buses(buses: Collection[str], tables: Mapping[str, Any]) -> Mi
     """Keys that would mean nothing on any of these buses, which are those of the parts that share the tables."""
     for section, keys in _KEYS.items():
         table = tables.get(section, {}) if section else tables
+        if not isinstance(table, dict):
+            continue  # A part's own table replaces it.
         rows = table.items() if section in ("registers", "commands") else [("", table)]
         for name, row in rows:
             for key, meant in keys.items():
@@ -60,12 +66,13 @@ def keys_of_other_buses(buses: Collection[str], tables: Mapping[str, Any]) -> Mi
                     place = ".".join(filter(None, (section, name, key)))
                     yield place, f"it is for a part on {' or '.join(meant)}, and this one is on {min(buses)}; remove it"
     interface = tables.get("interface", {})
-    if "read_bit" in interface and "write_bit" in interface:
+    if isinstance(interface, dict) and "read_bit" in interface and "write_bit" in interface:
         yield "interface.write_bit", "give either it or `read_bit`"
 
 
 def inconsistencies(sheet: Datasheet) -> Mistakes:
     """Each as the key at fault, and the problem."""
+    yield from impossible_numbers(sheet)
     for name, register in sheet.registers.items():
         if sheet.register_at[register.address] is not register:
             yield f"registers.{name}", f"{sheet.register_at[register.address].name} has the same address"
@@ -73,6 +80,19 @@ def inconsistencies(sheet: Datasheet) -> Mistakes:
     yield from _in_currents(sheet)
     yield from _in_behaviour(sheet)
     yield from _in_registers(sheet)
+    yield from _in_mirrors(sheet)
+
+
+def _in_mirrors(sheet: Datasheet) -> Mistakes:
+    """Registers that mirror one another in a circle have no place to keep their value."""
+    for start, cell in sheet.map.cells.items():
+        chain, following = [start], cell.mirrors
+        while following is not None and following not in chain:
+            chain.append(following)
+            following = sheet.map.cells[following].mirrors
+        if following == start:
+            circle = " mirrors ".join(sheet.map.name(address) for address in (*chain, start))
+            yield f"registers.{cell.name}.mirrors", f"{circle}; remove `mirrors` from the one that holds the value"
 
 
 def _in_registers(sheet: Datasheet) -> Mistakes:
@@ -130,9 +150,6 @@ def _in_requirements(sheet: Datasheet) -> Mistakes:
     for key, bounds in needed.items():
         if not sheet.has(key) or any(getattr(sheet.limit(key), bound) is None for bound in bounds.split()):
             yield f"requirements.{key}", f"this part needs this requirement, with {' and '.join(bounds.split())}"
-    for key in sheet.rules:
-        if not sheet.has(key) and _is_for_another_bus(key, bus):
-            yield f"rules.{key}", f"this rule is for another bus than {bus}"
     for key, requirement in sheet.requirements.items():
         limit = requirement.limit
         yield from _in_conditions(sheet, key, requirement.conditions)
@@ -140,7 +157,7 @@ def _in_requirements(sheet: Datasheet) -> Mistakes:
             yield f"requirements.{key}.method.{place}", problem
         if requirement.min_is_typical and (key not in TEXTS or limit.min is None):
             yield f"requirements.{key}.min_is_typical", "it is for a timing rule with a min; elsewhere use `standing`"
-        if _is_for_another_bus(key, bus):
+        if is_for_another_bus(key, bus):
             yield f"requirements.{key}", f"this rule is for another bus than {bus}"
         if not (limit.is_bounded or requirement.untested or requirement.method) and (
             key in _UNITS or (key in TEXTS and TEXTS[key].unit)
@@ -150,7 +167,8 @@ def _in_requirements(sheet: Datasheet) -> Mistakes:
             yield f"requirements.{key}", f"its limits must be in {' or '.join(_UNITS[key])}"
 
 
-def _is_for_another_bus(key: str, bus: str) -> bool:
+def is_for_another_bus(key: str, bus: str) -> bool:
+    """Return whether a rule's id belongs to a bus other than `bus`."""
     prefix = key.partition(".")[0]
     return prefix in _BUSES and bus not in _BUSES[prefix]
 

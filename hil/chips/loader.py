@@ -1,23 +1,23 @@
-"""From a `datasheet.toml` to a Datasheet. A mistake in the file names its key."""
+"""From one part's tables in a `datasheet.toml` to a Datasheet. A mistake in the file names its key."""
 
 import math
-import re
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
+import msgspec
+
 from hil.chips import rules, schema
-from hil.chips.consistency import inconsistencies, keys_of_other_buses
+from hil.chips.consistency import inconsistencies
 from hil.chips.datasheet import Datasheet
 from hil.chips.facts import Conditions, Requirement, Setting
 from hil.chips.method_reader import read_method
 from hil.chips.portable.register_map import RegisterMap
 from hil.chips.register_reader import RegisterReader
 from hil.errors import InputError, unknown
-from hil.toml_files import convert, convert_each, read_toml
+from hil.toml_files import convert, convert_each
 from hil.trace import quantity
 from hil.verdict.limit import Limit, Standing
 from hil.verdict.tally import Rule
@@ -29,55 +29,35 @@ _FRESH = schema.SettingTable(default="no", choices=["no", "yes"], help="Whether 
 _CHAIN = schema.SettingTable(default="1", min="1", max="64", help="How many chips are chained on one select")
 
 
-class FamilyFile:
-    """One `datasheet.toml`. Its parts' names are read at once, and their facts only on demand."""
-
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self._tables = read_toml(path, schema.SCHEMA)
-        self._parts = convert_each(self._tables.pop("parts", {}), dict[str, Any], path, "parts")
-        self.family = str(self._tables.get("family", ""))
-        self.parts = list(self._parts) or [self.family]
-        for part in self.parts:
-            if not re.fullmatch("[a-z0-9][a-z0-9_-]*", part):
-                key = f"parts.{part}" if self._parts else "family"
-                raise InputError(f"{path}: at `{key}`: give a name of lower-case letters, digits and hyphens")
-
-    def datasheet(self, part: str) -> Datasheet:
-        """The family's tables with this part's own laid over them, validated."""
-        tables = _overlaid(self._tables, self._parts.get(part, {}))
-        table = convert(tables, schema.FamilyTable, self.path)
-        interfaces = (_overlaid(self._tables, own).get("interface") for own in self._parts.values())
-        buses = {table.interface.bus, *(str(each.get("bus")) for each in interfaces if isinstance(each, dict))}
-        own = keys_of_other_buses([table.interface.bus], self._parts.get(part, {}))
-        for key, problem in (*keys_of_other_buses(buses, self._tables), *own):
-            raise InputError(f"{self.path}: at `{key}`: {problem}")
-        for group, members in table.groups.items():
-            if strangers := ", ".join(member for member in members if member not in self.parts):
-                # A released file still opens, so this is no refusal.
-                problem = f"{strangers} is not under [parts]. If it is misspelt, that part lacks the group's rows"
-                warnings.warn(f"{self.path}: at `groups.{group}`: {problem}", stacklevel=2)
-        return _Reader(self, part, table).datasheet()
+def _misfit(name: str, value: Any) -> str:
+    """Return why a value cannot be the shared fact of that name, or "" if it can."""
+    try:
+        msgspec.convert({name: value}, schema.SharedFacts)
+    except msgspec.ValidationError:
+        return f"it must be {schema.FACT_FORMS.get(name, 'a plain number')}"
+    if isinstance(value, dict):
+        value = list(value.values())
+    entries = value if isinstance(value, list) else [value]
+    if any(isinstance(entry, float) and not math.isfinite(entry) for entry in entries):
+        return "nan and inf are no figures"
+    return ""
 
 
-def _overlaid(base: Mapping[str, Any], overlay: Mapping[str, Any]) -> dict[str, Any]:
-    merged = dict(base)
-    for key, value in overlay.items():
-        both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
-        merged[key] = _overlaid(base[key], value) if both_tables else value
-    return merged
+class PartReader:
+    """Reads one part. `problems` collects the key and the text of each mistake that only warns."""
 
-
-class _Reader:
-    def __init__(self, file: FamilyFile, part: str, table: schema.FamilyTable) -> None:
-        self._file = file
+    def __init__(self, path: Path, parts: list[str], part: str, table: schema.FamilyTable) -> None:
+        self.problems: list[tuple[str, str]] = []
+        self._path = path
+        self._parts = parts
         self._part = part
         self._table = table
 
     def datasheet(self) -> Datasheet:
+        """Return the part's facts, or raise InputError for the first mistake."""
         table = self._table
         self._number("interface.start_time", table.interface.start_time or "0", "s")
-        reader = RegisterReader(table, self._mistake)
+        reader = RegisterReader(table, self._mistake, self._warn)
         reader.add_registers(self._each("registers", schema.RegisterTable))
         reader.add_fields(self._each("fields", schema.FieldTable))
         reader.add_commands(self._each("commands", schema.CommandTable))
@@ -90,7 +70,7 @@ class _Reader:
             family=table.family,
             title=table.title,
             description=table.description,
-            path=self._file.path,
+            path=self._path,
             interface=table.interface,
             supply=self._number("supply.nominal", table.supply.nominal, "V"),
             supply_rating=self._number("supply.absolute_max", table.supply.absolute_max, "V"),
@@ -111,28 +91,43 @@ class _Reader:
             settings=settings,
             readings=self._readings(),
             facts=table.facts,
-            shared_facts=convert(table.facts, schema.SharedFacts, self._file.path, "facts"),
+            shared_facts=self._shared_facts(),
         )
         for key, problem in inconsistencies(sheet):
             raise self._mistake(key, problem)
         return sheet
+
+    def _shared_facts(self) -> schema.SharedFacts:
+        """The first release left [facts] to the family's own code, so a fact that hil cannot use only warns."""
+        usable = {}
+        for name, value in self._table.facts.items():
+            if name not in schema.SharedFacts.__struct_fields__:
+                continue
+            if problem := _misfit(name, value):
+                self._warn(f"facts.{name}", f"hil ignores it, because {problem}; correct it, or give it another name")
+            else:
+                usable[name] = value
+        return convert(usable, schema.SharedFacts, self._path, "facts")
 
     def _readings(self) -> dict[str, str]:
         """Those that this part's rows refer to, and those that no row does."""
         own: set[str] = set()
         foreign: set[str] = set()
         for row in (*self._table.requirements.values(), *self._table.rules.values()):
-            (own if self._among(row.get("parts")) else foreign).add(row.get("reading"))
+            (own if self.is_among(row.get("parts")) else foreign).add(row.get("reading"))
         return {key: text for key, text in self._table.readings.items() if key in own or key not in foreign}
 
     def _each(self, section: str, kind: type[T]) -> Iterator[tuple[str, T]]:
-        for name, row in convert_each(getattr(self._table, section), kind, self._file.path, section).items():
-            for stranger in set(row.parts or ()) - {*self._file.parts, *self._table.groups}:
+        for name, row in convert_each(getattr(self._table, section), kind, self._path, section).items():
+            for stranger in set(row.parts or ()) - {*self._parts, *self._table.groups}:
                 raise self._mistake(f"{section}.{name}.parts", f"{stranger} is not under [parts] or [groups]")
-            if self._among(row.parts):
+            if row.parts == []:
+                self._warn(f"{section}.{name}.parts", "it is empty, so no part has this row; name a part, or remove it")
+            if self.is_among(row.parts):
                 yield name, row
 
-    def _among(self, names: list[str] | None) -> bool:
+    def is_among(self, names: list[str] | None) -> bool:
+        """Return whether a row with these `parts` holds for this part."""
         return names is None or any(self._part in self._table.groups.get(name, [name]) for name in names)
 
     def _register_map(self, reader: RegisterReader, full_scale: float, judged: Mapping[str, Rule]) -> RegisterMap:
@@ -272,5 +267,8 @@ class _Reader:
         except InputError as error:
             raise self._mistake(key, str(error)) from error
 
+    def _warn(self, key: str, problem: str) -> None:
+        self.problems.append((key, problem))
+
     def _mistake(self, key: str, problem: str) -> InputError:
-        return InputError(f"{self._file.path}: at `{key}`: {problem}")
+        return InputError(f"{self._path}: at `{key}`: {problem}")

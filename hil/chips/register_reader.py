@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import islice
 from typing import TYPE_CHECKING
 
 from hil.chips import schema
 from hil.chips.facts import Field, Register, Sink
+from hil.chips.magnitudes import LONGEST_LIKELY_WAIT
 from hil.chips.portable.register_map import (
     ANY_VALUE,
     Access,
@@ -20,12 +22,18 @@ from hil.chips.portable.register_map import (
     width_of,
 )
 from hil.errors import InputError, unknown
+from hil.text import shortened
 from hil.trace import quantity
 
 if TYPE_CHECKING:
     from hil.chips.portable.register_map import Bits
 
 Mistake = Callable[[str, str], InputError]
+Warn = Callable[[str, str], None]
+# Our assumption: far more than a part with 256 registers can have, and few enough to read at once.
+MOST_MEMBERS = 16_384
+MOST_FIELD_BITS = 256 * 8  # Every bit of every register.
+_CODE = r"[1-9]\d{0,616}|0|0x[0-9a-fA-F]{1,512}"  # A number of up to that many bits.
 
 
 def numbered(name: str, row: schema.Row) -> Iterator[tuple[str, int, int]]:
@@ -41,8 +49,10 @@ def _listed(given: "str | list[str]") -> list[str]:
 class RegisterReader:
     """Registers first, as fields name them, and sinks name both. A mistake is raised with its key."""
 
-    def __init__(self, table: schema.FamilyTable, mistake: Mistake) -> None:
+    def __init__(self, table: schema.FamilyTable, mistake: Mistake, warn: Warn) -> None:
         self._table = table
+        self._warn = warn
+        self._names: dict[str, set[str]] = {}  # The members so far, by their section.
         self._mistake = mistake
         self._rows: dict[str, tuple[str, schema.RegisterTable, int]] = {}
         self.registers: dict[str, Register] = {}
@@ -76,13 +86,18 @@ class RegisterReader:
                 group, slot = divmod(place, row.packed)
                 number = n if row.packed == 1 else group + n - place
                 pieces = (self._bits(f"{at}.bits", text, number) for text in _listed(row.bits))
-                bits = tuple((address, low + slot * width, width) for piece in pieces for address, low, width in piece)
+                spans = ((address, low + slot * width, width) for piece in pieces for address, low, width in piece)
+                bits = tuple(islice(spans, MOST_FIELD_BITS + 1))
+                if width_of(bits) > MOST_FIELD_BITS:
+                    raise self._mistake(f"{at}.bits", "it has more bits than all registers; name each bit once")
                 if not bits or any(low + width > 8 for _, low, width in bits):
                     raise self._mistake(f"{at}.bits", "give bits that lie within their registers")
                 if any(not 0 <= code < 1 << width_of(bits) for code in codes):
                     raise self._mistake(f"{at}.codes", f"a code does not fit in {width_of(bits)} bits")
                 faults = tuple(self._code(f"{at}.faults", codes, text) for text in row.faults)
                 trip = self._code(f"{at}.trip", codes, row.trip) if row.trip else None
+                self._warn_of_unreachable(f"{at}.faults", faults, bits)
+                self._warn_of_unreachable(f"{at}.trip", [trip or 0], bits)
                 if bool(row.trip) != bool(row.clears):
                     raise self._mistake(at, "`trip` and `clears` go together")
                 clears = tuple(self._address(f"{at}.clears", text, n) for text in row.clears)
@@ -140,7 +155,19 @@ class RegisterReader:
     def _members(self, section: str, key: str, row: schema.Row) -> Iterator[tuple[str, int, int]]:
         if row.count > 1 and "{n}" not in key:
             raise self._mistake(f"{section}.{key}", "a row must have {n} in its name")
-        return numbered(key, row)
+        names = self._names.setdefault(section, set())
+        for name, number, place in numbered(key, row):
+            if name in names:
+                self._warn(f"{section}.{key}", f"{name} is listed twice, and only one is kept; rename the other")
+            names.add(name)
+            if len(names) > MOST_MEMBERS:
+                raise self._mistake(f"{section}.{key}", f"there are over {MOST_MEMBERS:,} {section}; lower `count`")
+            yield name, number, place
+
+    def _warn_of_unreachable(self, key: str, codes: Iterable[int], bits: "Bits") -> None:
+        for code in codes:
+            if code >> width_of(bits):
+                self._warn(key, f"{code} does not fit in {width_of(bits)} bits, so it never occurs; correct it")
 
     def _cell(self, register: Register) -> Cell:
         key, row, n = self._rows[register.name]
@@ -176,6 +203,8 @@ class RegisterReader:
             busy = quantity.parse(row.busy, "s") if row.busy else 0.0
         except InputError as error:
             raise self._mistake(f"{key}.busy", str(error)) from error
+        if not 0 <= busy <= LONGEST_LIKELY_WAIT:
+            self._warn(f"{key}.busy", 'it should lie between zero and an hour, like "5 ms"')
         resets = row.resets if _is_byte(row.resets) else ANY_VALUE if row.resets else None
         effect = Effect(busy, resets, tuple(copies), row.updates)
         return effect if effect != Effect(0.0, None, (), False) else None
@@ -202,8 +231,8 @@ class RegisterReader:
 
     def _code(self, key: str, codes: Mapping[int, str], text: str) -> int:
         by_name = {name: code for code, name in codes.items()}
-        if text not in by_name and not re.fullmatch(r"[1-9]\d*|0|0x[0-9a-fA-F]+", text):
-            raise self._mistake(key, str(unknown("code", text, by_name or ["a number"])))
+        if text not in by_name and not re.fullmatch(_CODE, text):
+            raise self._mistake(key, str(unknown("code", shortened(text), by_name or ["a number"])))
         return by_name[text] if text in by_name else int(text, 0)
 
     def _conditions(self, key: str, given: str | list[str], n: int) -> tuple[Condition, ...]:
@@ -212,8 +241,10 @@ class RegisterReader:
         for text in _listed(given):
             name, _, codes = text.removeprefix("!").partition("=")
             field = self._fields.get(name.replace("{n}", str(n)).strip())
-            wanted = (self._code(key, field.codes if field else {}, each.strip()) for each in codes.split("|") if codes)
-            conditions.append(Condition(self._bits(key, name, n), tuple(wanted), text.startswith("!")))
+            bits = self._bits(key, name, n)
+            wanted = [self._code(key, field.codes if field else {}, each.strip()) for each in codes.split("|") if codes]
+            self._warn_of_unreachable(key, wanted, bits)
+            conditions.append(Condition(bits, tuple(wanted), text.startswith("!")))
         return tuple(conditions)
 
     def _factor(self, key: str, given: str | schema.FactorTable, n: int, is_first: bool) -> Factor:

@@ -222,6 +222,17 @@ class SharedFacts(Struct, frozen=True, kw_only=True):
     high_share: float = 0.7  # A logic high, as a share of the bus's supply.
 
 
+# How a message describes each shared fact that is not a plain number.
+FACT_FORMS = {
+    "resistor_table": 'a list like ["10k", "20k"]',
+    "witnesses": 'a table like { CS1 = "" }',
+    "ovp_output": "the name of an output",
+    "ratings": "a table of volts like { FB = 6.0 }",
+    "fault_levels": "a table of volts like { FB = 0.4 }",
+    "full_scale_on_any_supply": "true or false",
+}
+
+
 class FamilyTable(Table, frozen=True, kw_only=True):
     """The whole file, after a part's own table was laid over it."""
 

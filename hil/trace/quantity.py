@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 
 from hil.errors import InputError
+from hil.text import shortened
 
 _EXPONENTS = {"f": -15, "p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "": 0, "k": 3, "K": 3, "M": 6, "G": 9}
 _PREFIXES = {-12: "p", -9: "n", -6: "u", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
@@ -31,7 +32,8 @@ _EXAMPLES = {
     "C": "140C",
     "F": "56nF",
 }
-_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+))(?:[eE]([-+]?\d{1,2}))?\s*([fpnuµμmkKMG]?)(\S*)\s*")
+# The repeats are possessive, because backtracking through a long run of digits takes minutes.
+_QUANTITY = re.compile(r"\s*+([-+]?(?:\d++\.?+\d*+|\.\d++))(?:[eE]([-+]?\d{1,2}))?\s*+([fpnuµμmkKMG]?)(\S*+)\s*+")
 
 Quantity = str | float
 
@@ -41,9 +43,12 @@ def split(text: str) -> tuple[float, str]:
     match = _QUANTITY.fullmatch(text)
     unit = _UNITS.get(match[4].lower()) if match else None
     if not match or unit is None:
-        raise InputError(f"{text!r} is not a number with a unit; write it like 22.6k, 24MHz or 50ns")
+        raise InputError(f"{shortened(text)!r} is not a number with a unit; write it like 22.6k, 24MHz or 50ns")
     exponent = int(match[2] or 0) + _EXPONENTS[match[3]] - 2 * (unit == "%")
-    return float(f"{match[1]}e{exponent}"), unit
+    value = float(f"{match[1]}e{exponent}")
+    if math.isinf(value):
+        raise InputError(f"{shortened(text)!r} is too large a number; write it like 22.6k, 24MHz or 50ns")
+    return value, unit
 
 
 def parse(quantity: Quantity, unit: str) -> float:
@@ -77,13 +82,15 @@ def show(value: float, unit: str, digits: int = 4) -> str:
 
 
 def assignments(texts: Iterable[str], option: str) -> dict[str, str]:
-    """The KEY=VALUE arguments of an option."""
-    pairs = {}
+    """Return the KEY=VALUE arguments of an option. A key may be repeated only with the same value."""
+    pairs: dict[str, str] = {}
     for text in texts:
         key, _, value = text.partition("=")
         if not key.strip() or not value:
             raise InputError(f"{option} {text!r} is not of the form KEY=VALUE")
-        pairs[key.strip().lower()] = value
+        key = key.strip().lower()
+        if pairs.setdefault(key, value).strip() != value.strip():
+            raise InputError(f"{option} gives {key} twice, as {pairs[key]!r} and as {value!r}; give only one")
     return pairs
 
 
