@@ -181,7 +181,7 @@ def expect_soft_start(bench, shot, line, key):
         bench.expect(Measurement(fall_back, unit="%"), little, "dip on the way")
     expect_clear_record(bench, 2 * noise, "the output")
     began = bench.trace().timebase.seconds(bench.line(line).rises[-1])
-    if sheet.registers:
+    if sheet.uses_registers:
         # Its converter may wait for the host to switch a sink on, which is not the chip's time.
         began = max(began, shot.times[int(np.argmax(progress > 2 * noise))] - shot.step)
     shot.since = began

@@ -234,3 +234,11 @@ def test_an_option_may_not_give_one_key_two_values():
 def test_a_long_run_of_digits_is_refused_without_backtracking():
     with pytest.raises(InputError, match="is not a number"):
         split("9" * 100_000 + " m V")
+
+
+def test_registers_on_a_one_wire_part_do_not_change_how_it_is_tested(tmp_path):
+    listed = ('{ bus = "s2cwire" }', '{ bus = "s2cwire" }\nregisters.SPARE = { address = 3, source = "T" }')
+    folder = write(tmp_path, listed, text=LANTERN)
+    done = run("hil", "test", "lantern-c", "--chip-path", folder, "--nominal", "--", "-k", "test_the_latch_time")
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "`registers`: it is for a part on" in done.stderr

@@ -196,6 +196,11 @@ class Datasheet:
             raise Refused(str(unknown(f"{self.part} register", name, self.registers)))
         return self.registers[name]
 
+    @property
+    def uses_registers(self) -> bool:
+        """Whether the part is driven through registers. S²Cwire and PWM reach none, even if the file lists some."""
+        return bool(self.registers) and self.interface.bus not in ("s2cwire", "pwm")
+
     @cached_property
     def scratch_register(self) -> Register:
         """The one with the most bits that hold what was written, by which a test can tell that a write was taken."""

@@ -10,7 +10,7 @@ from hil.cli.options import chip_path_option
 from hil.errors import InputError
 from hil.sigrok import hosts
 from hil.sigrok import install as installer
-from hil.sigrok.own_decoder import has_decoder, own_decoders
+from hil.sigrok.own_decoder import own_decoders
 
 folder_option = click.option("--dir", "folder", type=Path, metavar="DIR", help="This folder, and no other.")
 host_option = click.option(
@@ -47,10 +47,10 @@ def install(folder: Path | None, host: str | None, chip_path: tuple[Path, ...]) 
     With --chip-path, each of your own parts that has registers gets a decoder too.
     """
     sheets = Catalog(chip_path).own()
-    own = own_decoders(sheet for sheet in sheets if has_decoder(sheet))
+    own = own_decoders(sheet for sheet in sheets if sheet.uses_registers)
     for destination in _destinations(folder, host):
         click.echo(f"Installed in {destination}: {', '.join(installer.install(destination, own))}")
-    if bare := [sheet.part for sheet in sheets if not has_decoder(sheet)]:
+    if bare := [sheet.part for sheet in sheets if not sheet.uses_registers]:
         say(f"With no registers, {' and '.join(bare)} can only have the decoder of the bus.")
     if own:
         say("A part's decoder hides one of sigrok's that has the same name. Install again after its file changes.")

@@ -45,11 +45,6 @@ def decoder_id(sheet: Datasheet) -> str:
     return re.sub(r"^(?=\d)", "chip_", sheet.part.replace("-", "_"))
 
 
-def has_decoder(sheet: Datasheet) -> bool:
-    """Return whether the part has registers that its bus can reach."""
-    return bool(sheet.registers) and sheet.interface.bus in _BUSES
-
-
 def own_decoders(sheets: Iterable[Datasheet]) -> dict[str, dict[str, str]]:
     """Return the files of each part's decoder, by the decoder's id. Two parts may not share an id."""
     by_id: dict[str, Datasheet] = {}

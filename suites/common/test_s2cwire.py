@@ -42,7 +42,7 @@ def telling_code(bench):
 
 def send(bench, chip, *bursts):
     """With no check by the driver. Each burst is (edges, low, high, rest). On AS²Cwire it is the sinks' step."""
-    if bench.datasheet.registers:
+    if bench.datasheet.uses_registers:
         chip.turn_on()
         level = next(sink.level for sink in bench.datasheet.sinks.values())
         bursts = [(level.register.address, *bursts[0][1:3], chip.latch_wait), *bursts]
@@ -146,7 +146,7 @@ def time_until_the_current_falls(bench, chip, phases, longest):
     sink = bench.condition.sink or next(iter(bench.datasheet.sinks))
     chip.turn_on()
     bench.settle()
-    if bench.datasheet.registers:  # The value's address goes first.
+    if bench.datasheet.uses_registers:  # The value's address goes first.
         bench.play(
             pattern(
                 "en", burst(bench.datasheet.sinks[sink].level.register.address, chip.pulse, chip.pulse, chip.latch_wait)

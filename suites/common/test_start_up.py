@@ -59,12 +59,12 @@ def test_the_output_does_not_overshoot_into_a_light_load(bench, chip):
         chip.shut_down()
         drained(bench, sheet.output, [])
         with bench.peaks(sheet.output) as seen:
-            if sheet.registers:
+            if sheet.uses_registers:
                 chip.enable()
             chip.set_code(code)
         peaks = seen[sheet.output]
         most = Limit(None, (1.03 + peaks.accuracy) * full + peaks.noise, "V")
-        with bench.only_warning(unless=not sheet.registers):
+        with bench.only_warning(unless=not sheet.uses_registers):
             bench.expect(Measurement(peaks.highest, unit="V"), most, f"the output's peak in a start at code {code}")
 
 
@@ -110,7 +110,7 @@ def test_the_chip_starts_again_after_a_brown_out(bench, chip):
 
 def expect_a_start(bench, chip, when):
     sheet = bench.datasheet
-    if sheet.registers:
+    if sheet.uses_registers:
         chip.turn_on()  # It needs its host, but EN does not move.
     bench.wait(sheet.patience("rail_time", 0))
     for witness in witnesses(bench):

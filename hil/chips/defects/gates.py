@@ -96,7 +96,7 @@ def _gates(sheet: Datasheet, defect: Defect) -> Iterator[Gate]:
     yield Gate("lit", "start", "once it has been lit", lambda chip: chip.was_lit)
     yield Gate("second-time", "start", "once it has been on and off", lambda chip: chip.was_shut_down)
     if not stated.mode and stated.sweeps != "supply":
-        yield from map(_in_mode, model_of(sheet).modes if sheet.interface.modes or not sheet.registers else ())
+        yield from map(_in_mode, model_of(sheet).modes if sheet.interface.modes or not sheet.uses_registers else ())
     if len(sheet.sinks) > 1 and (
         defect.of_a_sink or _ABOUT_A_SINK & set(dir(defect.behaviour)) & _overrides(sheet, defect)
     ):
