@@ -1,6 +1,6 @@
 """Finding flicker in PWM: a flash or a dip that is too brief to be a change of brightness."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,8 @@ RAMP_STEP = 0.25
 # One cycle of the usual length is flicker if its duty is this far from both of its neighbours'.
 DUTY_JUMP = 0.25
 
+# The cycles that one decision looks at.
+_CONTEXT = RECOVERY_CYCLES + 2
 _START, _HIGH, _PERIOD, _DIMMING, _TURNED_AT, _DIRECTION = range(6)
 
 
@@ -28,7 +30,7 @@ class Flickers:
     """The cycles that were decided on, of which some `flicker`.
 
     A cycle is a `pause` if it is neither dimming nor flicker. `known_at` is the tick at which the
-    cycles after it had shown what it is.
+    cycles after it had shown what it is. `uniform` counts further cycles, which were all alike.
     """
 
     start: Ticks
@@ -38,6 +40,7 @@ class Flickers:
     pause: Mask
     known_at: Ticks
     timebase: Timebase
+    uniform: int = 0
 
     def describe(self, index: int) -> str:
         """Return what is odd about the cycle at this index."""
@@ -68,13 +71,27 @@ class FlickerWatch:
 
     def feed(self, cycles: Cycles, lead_in: tuple[int, int]) -> Flickers:
         """Take the next cycles. `lead_in` is the high time and the length before the first rise."""
-        return self._decide(self._joined(cycles, lead_in), RECOVERY_CYCLES)
+        count = len(cycles)
+        if count > 2 * _CONTEXT and self._is_uniform(cycles):
+            # Only the cycles at each end have neighbours that may differ.
+            ends = np.ones(count, np.bool_)
+            ends[_CONTEXT:-_CONTEXT] = False
+            cycles = cycles.only(ends)
+        found = self._decide(self._joined(cycles, lead_in), RECOVERY_CYCLES)
+        return replace(found, uniform=count - len(cycles))
 
     def finish(self, cut: Cycles, lead_in: tuple[int, int]) -> Flickers:
         """Decide on the cycles that still wait. `cut` is the one that the capture's end cuts."""
         found = self._decide(self._joined(cut, lead_in), 0)
         found.pause[-1:] = False
         return found
+
+    def _is_uniform(self, cycles: Cycles) -> bool:
+        """Return whether all the cycles are dimming, at one duty and about one period."""
+        longest = cycles.period.max()
+        if not cycles.dimming.all() or longest > LONG_CYCLE * cycles.period.min():
+            return False
+        return bool(np.ptp(cycles.duty) <= 2 * self._timebase.uncertainty / longest)
 
     def _joined(self, cycles: Cycles, lead_in: tuple[int, int]) -> Ticks:
         """Return the held columns with those of the new cycles after them."""
@@ -103,7 +120,7 @@ class FlickerWatch:
         self._held = table[:, count:].copy()
         # Past the end, the cut cycle repeats. It is not dimming, so it confirms nothing.
         padded = np.concatenate([table, table[:, -1:].repeat(RECOVERY_CYCLES, axis=1)], axis=1)
-        before, cycle, *later = (padded[:, shift : shift + count] for shift in range(RECOVERY_CYCLES + 2))
+        before, cycle, *later = (padded[:, shift : shift + count] for shift in range(_CONTEXT))
         flicker = self._sticks(before, cycle, later) | self._jumps(before, cycle, later[0])
         flicker |= self._is_lone_pulse(before, cycle, later[0])
         pause = (cycle[_DIMMING] == 0) & ~flicker
