@@ -12,6 +12,8 @@ from hil.errors import InputError
 MAX_INFLATED_BYTES = 1 << 36
 BLOCK = 1 << 19
 _LOCAL_HEADER = struct.Struct("<4s22xHH")
+# From the zip specification: the longest data descriptor after a member, and the flag of a UTF-8 name.
+_LONGEST_DESCRIPTOR, _UTF8_NAME = 24, 0x800
 
 
 class Archive:
@@ -22,9 +24,12 @@ class Archive:
         self._name = name
         try:
             with zipfile.ZipFile(path) as archive:
-                self.members = {info.filename: info for info in archive.infolist()}
+                listed, contents_offset = archive.infolist(), archive.start_dir
         except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError) as error:
             raise self._damaged("its list of contents is missing, so it was probably cut short") from error
+        self.members = {info.filename: info for info in listed}
+        if len(self.members) < len(listed):
+            raise self._damaged("two of its members have the same name")
         size = path.stat().st_size
         # Deflate cannot exceed 1032:1; more means members that share their bytes or lie about their size.
         if sum(info.file_size for info in self.members.values()) > min(MAX_INFLATED_BYTES, 1040 * size):
@@ -32,6 +37,33 @@ class Archive:
                 f"{name}: it claims to inflate past the limit of 64 GiB, or 1040 times its size. "
                 "Save the capture again, or in shorter parts"
             )
+        try:
+            self._data_offsets = self._locate_members(contents_offset)
+        except (struct.error, OSError, ValueError, OverflowError) as error:
+            raise self._damaged("its list of contents points outside the file") from error
+
+    def _locate_members(self, contents_offset: int) -> dict[str, int]:
+        """Return where each member's data begins, and check that the members fill the file.
+
+        The list of contents has no checksum, so damage to it could otherwise hide a member.
+        """
+        offsets = {}
+        end = 0
+        with self._path.open("rb", buffering=0) as file:
+            for info in sorted(self.members.values(), key=lambda info: info.header_offset):
+                if info.header_offset - end > _LONGEST_DESCRIPTOR:
+                    break
+                name = info.orig_filename.encode("utf-8" if info.flag_bits & _UTF8_NAME else "cp437")
+                file.seek(info.header_offset)
+                header = file.read(_LOCAL_HEADER.size + len(name))
+                magic, name_length, extra_length = _LOCAL_HEADER.unpack_from(header)
+                if magic != b"PK\x03\x04" or name_length != len(name) or not header.endswith(name):
+                    raise self._damaged(f"{info.filename[:60]!r} is not where the list of contents says")
+                offsets[info.filename] = info.header_offset + len(header) + extra_length
+                end = offsets[info.filename] + info.compress_size
+        if len(offsets) < len(self.members) or contents_offset - end > _LONGEST_DESCRIPTOR:
+            raise self._damaged("it holds data that its list of contents leaves out")
+        return offsets
 
     def text(self, member: str, most: int = 1 << 20) -> str:
         """A member of at `most` so many bytes, as UTF-8."""
@@ -79,11 +111,7 @@ class Archive:
 
     def _raw(self, info: zipfile.ZipInfo, block: int) -> Iterator[bytes]:
         with self._path.open("rb") as file:
-            file.seek(info.header_offset)
-            magic, name_length, extra_length = _LOCAL_HEADER.unpack(file.read(_LOCAL_HEADER.size))
-            if magic != b"PK\x03\x04":
-                raise self._damaged(f"{info.filename} is not where the list of contents says")
-            file.seek(name_length + extra_length, 1)
+            file.seek(self._data_offsets[info.filename])
             left = info.compress_size
             while left and (data := file.read(min(left, block))):
                 left -= len(data)

@@ -64,6 +64,8 @@ def _recognise(path: Path, name: str, rate: float | None, width: int | None) -> 
         head = file.read(32)
     if not head:
         raise InputError(f"{name}: the file is empty. Save the capture again")
+    if width and head.startswith((b"PK\x03\x04", b"\x1f\x8b\x08")):
+        raise InputError(f"{name}: it is a zip or gzip file, not bare samples. Unpack it, or leave out --width")
     if width:
         from hil.formats.raw import RawSamples
 
@@ -79,11 +81,16 @@ def _recognise(path: Path, name: str, rate: float | None, width: int | None) -> 
 
 
 def _in_folder(path: Path, name: str, rate: float | None) -> Capture:
-    from hil.formats.folder import TableFolder, tables_in
+    from hil.formats.folder import TableFolder, tables_in, visible_entries
+    from hil.formats.omissions import note_unread
     from hil.formats.saleae import SaleaeExport
 
-    tables = [] if any(path.glob("digital_*.bin")) else tables_in(path)
-    return TableFolder(tables, name, rate) if tables else SaleaeExport(path, name, rate)
+    channel_files = list(path.glob("digital_*.bin"))
+    tables = [] if channel_files else tables_in(path)
+    capture = TableFolder(tables, name, rate) if tables else SaleaeExport(path, name, rate)
+    unread = set(visible_entries(path)) - {*channel_files, *tables}
+    note_unread(capture, "other files in the folder", sorted(entry.name for entry in unread))
+    return capture
 
 
 def _in_zip(archive: Archive, name: str, rate: float | None) -> Capture:
@@ -103,6 +110,8 @@ def _in_zip(archive: Archive, name: str, rate: float | None) -> Capture:
 
 def _in_text(path: Path, name: str, rate: float | None, head: bytes) -> Capture:
     from hil.formats.ila import FIRST_CELL, IlaTable
+    from hil.formats.logic_analyzer import LogicAnalyzerCapture, is_logic_analyzer
+    from hil.formats.signaltap import SignalTapTable, is_signaltap
     from hil.formats.table import Table
     from hil.formats.text import TextFile
     from hil.formats.vcd import ValueChangeDump
@@ -113,9 +122,14 @@ def _in_text(path: Path, name: str, rate: float | None, head: bytes) -> Capture:
             raise InputError(
                 f"{name}: it is no capture format that hil knows. If it is bare samples, give --samplerate and --width"
             )
-        start = next(text.blocks(), b"")[:4096]
-        if re.search(rb"(?m)^\s*\$(date|version|timescale|comment|scope|var)\s", start):
+        if is_logic_analyzer(text.start):
+            return LogicAnalyzerCapture(text, rate)
+        first_block = next(text.blocks(), b"")
+        start = first_block[:4096]
+        if re.search(rb"(?m)^[^\S\n]*\$(date|version|timescale|comment|scope|var)\s", start):
             return ValueChangeDump(text, rate)
+        if is_signaltap(text.decode(first_block)):
+            return SignalTapTable(text, rate)
         return IlaTable(text, rate) if FIRST_CELL.match(text.decode(start)) else Table(text, rate)
     except InputError as error:
         if known := unread_format(name, head):

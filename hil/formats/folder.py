@@ -17,9 +17,14 @@ _MOST_FILES = 32
 _ONE_SHOT = "Put only the files of one shot in the folder, or give one file"
 
 
+def visible_entries(folder: Path) -> list[Path]:
+    """Return what the folder holds, without the hidden files that some systems and editors add."""
+    return [entry for entry in sorted(folder.iterdir()) if not entry.name.startswith((".", "~$"))]
+
+
 def tables_in(folder: Path) -> list[Path]:
-    """The files that could be tables, gzipped or not. Hidden ones, which some systems add, are passed over."""
-    files = (file for file in sorted(folder.iterdir()) if file.is_file() and not file.name.startswith((".", "~$")))
+    """Return the files that could be tables, gzipped or not."""
+    files = (entry for entry in visible_entries(folder) if entry.is_file())
     return [file for file in files if file.name.lower().removesuffix(".gz").endswith(_SUFFIXES)]
 
 
@@ -61,6 +66,10 @@ class TableFolder(Capture):
         uneven = any(table.timebase.tick != self.timebase.tick for table in self._tables)
         if uneven or max(self._delays) > slack or max(ends) - min(ends) > slack:
             raise self.refuse(f"its files do not cover the same stretch of time. {_ONE_SHOT}")
+        for file, table, end in zip(self._files, self._tables, ends, strict=True):
+            # The files of one shot have the same samples, but a table of changes ends at its last change.
+            if table.channels[0].analog and max(ends) - end > 2.5 * self.timebase.resolution / self.timebase.tick:
+                self.doubt(f"{file.name} ends before the other files")
 
     def close(self) -> None:
         for table in self._tables:

@@ -11,11 +11,30 @@ from hil.trace.trace import Floats
 _WORTH_ARROW = 1 << 19
 
 
-def number_columns(block: bytes, separator: str, columns: list[int]) -> list[Floats] | None:
-    """These columns, or None if a cell of them is no number. A decimal comma is a point unless it separates cells."""
+def number_columns(block: bytes, separator: str, columns: list[int], width: int) -> list[Floats] | None:
+    """Return these columns, or None if a cell of them is no number or a row has over `width` cells.
+
+    A decimal comma is a point unless it separates cells.
+    """
     block = block if separator == "," else block.replace(b",", b".")
     by_arrow = len(block) > _WORTH_ARROW and separator != " "
-    return (by_arrow and _by_arrow(block, separator, columns)) or _by_numpy(block, separator, columns)
+    # Arrow refuses rows that differ in width, so it is enough to count the cells of the first.
+    first_row_fits = block.count(separator.encode(), 0, block.find(b"\n")) < width and not block.startswith(b"\n")
+    if by_arrow and first_row_fits and (found := _by_arrow(block, separator, columns)):
+        return found
+    return _by_numpy(block, separator, columns) if _most_cells(block, separator) <= width else None
+
+
+def _most_cells(block: bytes, separator: str) -> int:
+    """Return the number of cells in the widest row."""
+    text = np.frombuffer(block, np.uint8)
+    if separator == " ":
+        is_blank = text <= ord(" ")
+        cell_ends = np.flatnonzero(is_blank[1:] & ~is_blank[:-1]) + 1
+    else:
+        cell_ends = np.flatnonzero((text == ord(separator)) | (text == ord("\n")))
+    cells_so_far = np.searchsorted(cell_ends, np.flatnonzero(text == ord("\n")), side="right")
+    return int(np.diff(cells_so_far, prepend=0).max(initial=0))
 
 
 def _by_arrow(block: bytes, separator: str, columns: list[int]) -> list[Floats] | None:

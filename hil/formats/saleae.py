@@ -17,6 +17,8 @@ MAGIC = b"<SALEAE>"
 EXPORT_INSTEAD = "In Logic 2, use File, Export Raw Data, as binary or CSV"
 _CHUNKS = {0: struct.Struct("<IddQ"), 1: struct.Struct("<IdddQ")}
 _WINDOW = 1 << 18
+# Our assumption of how much the channels of one export may differ in length.
+_RAGGED_SHARE = 0.01
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,8 @@ class SaleaeExport(Capture):
             int(match[1]) if (match := re.fullmatch(r"digital_(\d+)", file.stem)) else place
             for place, file in enumerate(files)
         ]
+        if len(set(numbers)) < len(numbers):
+            raise self.refuse("it has two files for one channel. Put only the files of one export in the folder")
         self._lines = {number: self._read(file) for number, file in zip(numbers, files, strict=True)}
         self.channels = [Channel(f"Channel {number}", number) for number in sorted(self._lines)]
         self._begin = min(line.begin for line in self._lines.values())
@@ -58,6 +62,10 @@ class SaleaeExport(Capture):
 
     def logic(self, wanted: Mapping[str, Channel]) -> Iterator[Trace]:
         lines = {name: self._lines[channel.index] for name, channel in wanted.items()}
+        slack = _RAGGED_SHARE * self._end
+        for name, line in lines.items():
+            if self._ticks(line.begin) > slack or self._end - 1 - self._ticks(line.end) > slack:
+                self.doubt(f"{wanted[name].name} does not cover the same time as the other channels")
         cuts = np.unique(np.concatenate([line.times[_WINDOW::_WINDOW] for line in lines.values()]))
         for since, until in pairwise([-np.inf, *cuts, np.inf]):
             start = int(self._ticks(since)) if np.isfinite(since) else 0
@@ -91,9 +99,11 @@ class SaleaeExport(Capture):
             for _ in range(min(count, len(data))):
                 initial, *rate, begin, end, size = _CHUNKS[version].unpack_from(data, offset)
                 offset += _CHUNKS[version].size
+                if initial not in (0, 1):
+                    raise damaged
                 chunks.append(
                     _Recorded(
-                        int(bool(initial)),
+                        initial,
                         begin,
                         end,
                         np.frombuffer(data, "<f8", size, offset),
@@ -103,8 +113,13 @@ class SaleaeExport(Capture):
                 offset += 8 * size
         except (struct.error, ValueError, OverflowError, OSError) as error:
             raise damaged from error
+        if offset != len(data) or not all(_in_order(chunk, np.greater) for chunk in chunks):
+            raise damaged
         whole = self._joined(chunks) if chunks else None
-        if not whole or not -1e9 < whole.begin <= whole.end < 1e10 or not _in_order(whole):
+        if not whole or not -1e9 < whole.begin <= whole.end < 1e10:
+            raise damaged
+        # Where two chunks meet, two edges may share a time.
+        if len(chunks) > 1 and not _in_order(whole, np.greater_equal):
             raise damaged
         return whole
 
@@ -121,9 +136,10 @@ class SaleaeExport(Capture):
         return _Recorded(chunks[0].initial, chunks[0].begin, chunks[-1].end, np.concatenate(times), chunks[0].rate)
 
 
-def _in_order(line: _Recorded) -> bool:
+def _in_order(line: _Recorded, follows: np.ufunc) -> bool:
+    """Return whether each edge `follows` the edge before it, and all lie within the recording."""
     times = line.times
     windows = (times[start : start + _WINDOW + 1] for start in range(0, len(times), _WINDOW))
     return not len(times) or bool(
-        line.begin <= times[0] and times[-1] <= line.end and all((each[1:] >= each[:-1]).all() for each in windows)
+        line.begin <= times[0] and times[-1] <= line.end and all(follows(each[1:], each[:-1]).all() for each in windows)
     )

@@ -3,8 +3,6 @@
 Saleae does not support the format. Its layout here was worked out from real sessions, so every sum is checked.
 """
 
-import json
-import re
 import struct
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -12,16 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from hil.errors import InputError
 from hil.formats.archive import Archive
 from hil.formats.capture import MAX_CHANNELS, Capture, Channel
+from hil.formats.omissions import note_unread
 from hil.formats.saleae import EXPORT_INSTEAD, MAGIC
+from hil.formats.saleae_meta import SessionMeta, read_meta
 from hil.formats.timestamps import LAST_TICK
 from hil.trace.streams import abreast, traces_of
 from hil.trace.trace import Bytes, Line, Ticks, Trace
 
 _DIGITAL = 100
-_BATCH_BYTES, _MOST_CHUNK_BYTES, _MOST_META_BYTES = 1 << 17, 1 << 26, 1 << 25
+_BATCH_BYTES, _MOST_CHUNK_BYTES = 1 << 17, 1 << 26
 _INDEX_ENTRY = struct.Struct("<QQI")
 # Six bits and seven groups of seven, which is over two years at the highest rate.
 _LONGEST_RUN_BYTES = 8
@@ -88,39 +87,27 @@ class SaleaeSession(Capture):
     def __init__(self, archive: Archive, name: str, rate: float | None) -> None:
         super().__init__(name)
         self._archive = archive
-        self._members, labels = self._listed()
+        meta = read_meta(archive, self)
+        self._members, labels = meta.members, meta.labels
         if not 0 < len(self._members) <= MAX_CHANNELS:
             raise self.refuse(f"it has no digital channel. {EXPORT_INSTEAD}")
-        if any(member.startswith("analog") for member in archive.members):
-            self.note("its analog channels are not read; to judge levels and slopes, export them as CSV")
+        self._note_unread_members(meta)
         self.channels = [Channel(labels.get(index) or f"Channel {index}", index) for index in sorted(self._members)]
+        by_index = {channel.index: channel for channel in self.channels}
+        self.role_hints = {role: by_index[index] for role, index in meta.roles.items() if index in by_index}
         files = [_ChannelFile(archive, member, self) for member in self._members.values()]
         if len({file.rate for file in files}) > 1:
             raise self.refuse(f"its channels have different sample rates. {EXPORT_INSTEAD}")
         self.use_rate(rate or files[0].rate, f"{files[0].rate:g} Hz")
         self._origin = max(next(file.chunks()).first for file in files)
 
-    def _listed(self) -> tuple[dict[int, str], dict[int, str]]:
-        """Each digital channel's member of the zip, and its name."""
-        try:
-            meta = json.loads(self._archive.text("meta.json", _MOST_META_BYTES))
-            members = {
-                int(entry.get("deviceChannel", entry.get("index"))): entry["file"].removeprefix("./")
-                for entry in meta.get("binData", ())
-                if entry["type"] == "Digital"
-            }
-            rows = [row for row in meta["data"].get("rowsSettings", ()) if row.get("channel")]
-            labels = {
-                int(row["channel"]["deviceChannel"]): str(row.get("name") or "")
-                for row in rows
-                if row["channel"].get("type", "Digital") == "Digital"
-            }
-        except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
-            raise self.refuse(f"its meta.json is damaged or of a new kind. {EXPORT_INSTEAD}") from error
-        for absent in set(members.values()) - set(self._archive.members):
-            raise InputError(f"{self.name}: damaged zip: {absent} is missing. Copy or save the capture again")
-        named = (re.fullmatch(r"digital-([0-9]{1,4})\.bin", member) for member in self._archive.members)
-        return members or {int(match[1]): match[0] for match in named if match}, labels
+    def _note_unread_members(self, meta: SessionMeta) -> None:
+        analog = {member for member in self._archive.members if member.startswith("analog")}
+        if analog:
+            names = f" ({', '.join(meta.analog_names)})" if meta.analog_names else ""
+            self.note(f"its analog channels{names} are not read; to judge levels, slopes and rails, export them as CSV")
+        stored = {member for member in self._archive.members if member.startswith("digital")}
+        note_unread(self, "channels that its meta.json does not list", sorted(stored - set(meta.members.values())))
 
     def logic(self, wanted: Mapping[str, Channel]) -> Iterator[Trace]:
         ends: dict[str, int] = {}
@@ -141,6 +128,8 @@ class SaleaeSession(Capture):
             if gaps.any():
                 self.doubt("the recording has a gap")
             line = Line(batch[0].level if level is None else level, flips - self._origin)
+            if len(line.edges) and line.edges[0] < 0:
+                self.note(f"edges of {channel.name} from before the other channels begin are left out")
             level, position = line.final, batch[-1].end
             yield line.between(1, LAST_TICK), position - self._origin
         if position is None or position <= self._origin:

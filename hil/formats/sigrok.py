@@ -13,12 +13,16 @@ from hil.errors import InputError
 from hil.files import replacing
 from hil.formats.archive import BLOCK, Archive
 from hil.formats.capture import MAX_CHANNELS, Capture, Channel
+from hil.formats.omissions import note_unread
 from hil.trace import quantity
 from hil.trace.ahead import mapped_ahead
 from hil.trace.samples import EdgeFinder, packed, sample_width
 from hil.trace.trace import Floats, Line, Ticks, Trace, join
 
 _MOST_EDGES_AHEAD, _MOST_IDLE_KINDS = 300_000, 64
+# Our assumptions: the longest text of a rate, and the share by which channels may differ in length.
+_LONGEST_RATE, _RAGGED_SHARE = 60, 0.01
+_ANALOG_WIDTH = 4
 _ESCAPES = {"s": " ", "n": "\n", "t": "\t", "r": "\r"}
 
 
@@ -33,6 +37,8 @@ def key_values(text: str) -> dict[str, str]:
 
 def stated_rate(text: str) -> float | None:
     """Hertz from text such as "24 MHz", or None if it is no rate."""
+    if len(text) > _LONGEST_RATE:
+        return None
     try:
         return quantity.parse(text, "Hz")
     except InputError:
@@ -50,10 +56,10 @@ class SigrokSession(Capture):
         if version not in ("1", "2"):
             raise self.refuse(f"its format version is {version[:20]}; save it again as a version 2 sigrok session")
         metadata = archive.text("metadata")
-        if "[device 2]" in metadata:
+        if metadata.count("[device ") > 1 or "[device 2]" in metadata:
             raise self.refuse("it holds several devices; save each one's capture by itself")
         keys = key_values(metadata)
-        self.use_rate(rate or stated_rate(keys.get("samplerate", "")), keys.get("samplerate", ""))
+        self.use_rate(rate or stated_rate(keys.get("samplerate", "")), keys.get("samplerate", "")[:_LONGEST_RATE])
         self.synthetic = "synthetic" in keys
         self.doubts += filter(None, [keys.get("doubts")])
         self.untimed = "" if rate else keys.get("untimed", "")
@@ -62,17 +68,54 @@ class SigrokSession(Capture):
         self._width = int(unitsize) if re.fullmatch("[0-9]{1,4}", unitsize) else 0
         if self._base and not 0 < self._width <= MAX_CHANNELS // 8:
             raise self.refuse("its metadata has no usable unitsize. Save the capture again")
+        beyond_the_samples = []
         for key, label in keys.items():
             match = re.fullmatch(r"(probe|analog)([1-9][0-9]{0,3})", key)
             if match and (match[1] == "analog" or int(match[2]) <= 8 * self._width):
                 self.channels.append(Channel(label, int(match[2]) - 1, match[1] == "analog"))
+            elif match:
+                beyond_the_samples.append(label)
         self.channels.sort(key=lambda channel: channel.index)
+        note_unread(self, "channels that its samples have no bit for", beyond_the_samples)
+
+        # The bytes of a sample in each stream, by the name that the stream's members begin with.
+        self._widths = {_analog_base(channel): _ANALOG_WIDTH for channel in self.channels if channel.analog}
+        if self._base:
+            self._widths[self._base] = self._width
+        self._stream_bytes = dict.fromkeys(self._widths, 0)
+        self._account_for_members()
+
+    def _account_for_members(self) -> None:
+        unread = []
+        for member, info in self._archive.members.items():
+            base, _, number = member.rpartition("-")
+            if member in self._widths:
+                self._stream_bytes[member] += info.file_size
+            elif base in self._widths and base not in self._archive.members and number.isdecimal():
+                self._stream_bytes[base] += info.file_size
+            elif self._base and member.startswith(self._base):
+                self.doubt(f"its member {member[:60]!r} has no place among the samples")
+            elif member not in ("version", "metadata"):
+                unread.append(member)
+        note_unread(self, "members of the zip that belong to no channel", unread)
+
+    def _check_length(self, base: str, what: str) -> None:
+        """Doubt a stream that has lost samples. The format states no length, so these are the only signs."""
+        samples, odd_bytes = divmod(self._stream_bytes[base], self._widths[base])
+        if odd_bytes:
+            self.doubt(f"{what} ends in the middle of a sample")
+        if any(not self._archive.members[member].file_size for member in self._members(base)[:-1]):
+            self.doubt(f"{what} has an empty chunk")
+        longest = max(size // self._widths[stream] for stream, size in self._stream_bytes.items())
+        if samples < (1 - _RAGGED_SHARE) * longest:
+            self.doubt(f"{what} has {samples:,} samples, and another channel has {longest:,}")
 
     def logic(self, wanted: Mapping[str, Channel]) -> Iterator[Trace]:
         bits, members = {name: channel.index for name, channel in wanted.items()}, self._members(self._base)
         sizes = [self._archive.members[member].file_size for member in members]
         if not sum(sizes) >= self._width > 0:
             raise self.refuse("it holds no samples. Record it again")
+        self._check_length(self._base, "its logic data")
         if len(members) > 1 and all(size and not size % self._width for size in sizes):
             yield from self._member_by_member(members, bits)
             return
@@ -112,7 +155,8 @@ class SigrokSession(Capture):
 
     def volts(self, channel: Channel) -> Iterator[tuple[Ticks, Floats]]:
         position, pending = 0, b""
-        for block in self._blocks(f"analog-1-{channel.index + 1}"):
+        self._check_length(_analog_base(channel), channel.name)
+        for block in self._blocks(_analog_base(channel)):
             data = pending + block
             count, pending = len(data) // 4, data[len(data) // 4 * 4 :]
             if count:
@@ -141,6 +185,10 @@ class SigrokSession(Capture):
             if member not in self._archive.members:
                 raise self.refuse(f"its samples have a gap: {member} is missing. Copy or record the capture again")
         return members
+
+
+def _analog_base(channel: Channel) -> str:
+    return f"analog-1-{channel.index + 1}"
 
 
 def write_session(

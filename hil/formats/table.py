@@ -15,8 +15,11 @@ from numpy.typing import NDArray
 from hil.formats.capture import Capture, Channel
 from hil.formats.logic_rows import logic_rows
 from hil.formats.number_rows import number_columns
-from hil.formats.table_cells import GAP, is_comment, number, off_scale, split
+from hil.formats.omissions import note_unread, report_lost_channels
+from hil.formats.table_cells import GAP, MAX_NUMBER_LENGTH, number, off_scale, split
+from hil.formats.table_damage import huge_number_problem, is_cut, is_footer
 from hil.formats.table_layout import find_layout
+from hil.formats.table_lines import OtherLines
 from hil.formats.text import TextFile
 from hil.formats.timestamps import LAST_TICK, PICOSECOND, PeriodEstimate, line_from_levels
 from hil.trace.ahead import mapped_ahead
@@ -33,6 +36,9 @@ _FLOAT_SECONDS = 4000
 # SCPI instruments write 9.9E37 for a reading past their range, and 9.91E37 for none.
 _OVERLOAD, _SCPI_NAN = 1e15, np.float32(9.91e37)
 _LEAST_EVEN_ROWS = 50
+# Our assumptions: the end of the file that is kept to compare its last rows, the longest usual cell,
+# and the rows by which a table may differ from its stated length or repeat itself at its ends.
+_TAIL_BYTES, _USUAL_CELL_BYTES, _END_ROWS = 4096, 30, 2
 _ROUNDED = "Its times were probably rounded by a spreadsheet; export it again, and do not save it from one"
 
 
@@ -54,7 +60,8 @@ class Table(Capture):
         self._last: tuple[int, Values] | None = None
         self._rows = self._gaps = 0
         self._places: list[tuple[int, int]] = []  # Each channel's column, and its bit in that.
-        self._empty_line = 0
+        self._other_lines = OtherLines(self, layout)
+        self._unchanged_rows = 0
         self._largest_time = 0.0
         self._estimate = PeriodEstimate(PICOSECOND)
         self._typical_step = 0.0
@@ -64,9 +71,13 @@ class Table(Capture):
 
     def load(self) -> None:
         layout = self._layout
+        tail = b""
         for block, lines, parsed in mapped_ahead(self._parse, self._unread):
             self._take(block, lines, parsed)
+            tail = tail[-_TAIL_BYTES:] + block[-_TAIL_BYTES:]
             self.progress = self._text.progress
+        if self._text.ends_inside_a_line:
+            self._check_last_row(self._text.decode(tail))
         if not self._last:
             raise self.refuse("it has no row with a value for each channel. Export it again")
         for column, name in enumerate(layout.names):
@@ -75,12 +86,38 @@ class Table(Capture):
                 self._places.append((column, bit))
         if self._gaps:
             self.doubt(f"{self._gaps:,} cells are marked X, as a gap in the recording")
+        self._other_lines.report(self._rows)
+        note_unread(self, "columns of text", layout.text_columns)
+        report_lost_channels(self, layout.partial_columns)
+        self._check_stated_length()
         if layout.counts_samples:
             self.use_rate(self._rate, layout.stated_rate)
         elif self._is_logic.all():
             self.timebase = self._timebase_of_levels()
         else:
             self.timebase = self._timebase_of_volts()
+
+    def _check_last_row(self, tail: str) -> None:
+        """Refuse a last row that is cut. Editors drop the last line end, so its absence alone proves nothing."""
+        lines = [line for line in tail.split("\n")[1:] if line.strip()]
+        if not lines or lines[-1].startswith(("#", "; ")) or is_footer(lines[-1]):
+            return
+        *earlier, last = (split(line, self._layout.separator) for line in lines)
+        only_value_is_absent = self._layout.columns == [len(last) - 1] and not last[-1]
+        if only_value_is_absent or is_cut(last, earlier):
+            raise self.refuse(f"its last row, line {self._line - 1}, is cut short; copy or export it again")
+
+    def _check_stated_length(self) -> None:
+        stated, layout = self._layout.stated_length, self._layout
+        has_only_changes = layout.time_column is not None and self._unchanged_rows <= _END_ROWS
+        if not stated or (has_only_changes and self._is_logic.all()):
+            return  # A table of changes has fewer rows than samples.
+        rows = self._rows + self._other_lines.empty_rows
+        # A scope may save only every so many samples of the record whose length it states.
+        interval = stated.interval or (1 / layout.rate if layout.rate else None)
+        samples_per_row = max(round(self._typical_step * PICOSECOND / interval), 1) if interval else 1
+        if (rows + _END_ROWS) * samples_per_row < stated.samples:
+            self.doubt(f"it has {rows:,} rows, but its header states {stated.samples:,} samples")
 
     def _timebase_of_levels(self) -> Timebase:
         digits, last_digit = self._layout.mantissa_digits, 0.0
@@ -144,19 +181,25 @@ class Table(Capture):
 
     def _parse(self, block: bytes) -> tuple[bytes, int, Parsed | None]:
         """The block, its count of lines, and if a fast way serves, its times and values. Runs in any thread."""
-        layout, lines = self._layout, int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+        layout, is_line_end = self._layout, np.frombuffer(block, np.uint8) == ord("\n")
+        lines = int(np.count_nonzero(is_line_end))
         timed = [] if layout.time_column is None else [layout.time_column]
         in_order = timed + layout.columns == list(range(len(timed + layout.columns)))
         if in_order and (rows := logic_rows(block, layout.separator, len(layout.columns), bool(timed))):
             return block, lines, rows
-        if not (columns := number_columns(block, layout.separator, timed + layout.columns)):
+        # The fast parsers would take a number of any length, as infinity.
+        longest_line = np.diff(np.flatnonzero(is_line_end), prepend=0).max(initial=0)
+        is_suspect = longest_line > MAX_NUMBER_LENGTH + _USUAL_CELL_BYTES * layout.width
+        if is_suspect and huge_number_problem(self._text.decode(block), first_line=0):
+            return block, lines, None
+        if not (columns := number_columns(block, layout.separator, timed + layout.columns, layout.width)):
             return block, lines, None
         return block, lines, (columns[0] if timed else np.empty(0), _as_volts(columns[len(timed) :]))
 
     def _take(self, block: bytes, lines: int, parsed: Parsed | None) -> None:
         first_line, self._line = self._line, self._line + lines
         ticks = self._ticks(parsed[0]) if parsed else None
-        if parsed and ticks is not None and not self._empty_line:
+        if parsed and ticks is not None and not self._other_lines.end_line:
             values = parsed[1]
         else:
             ticks, values, _ = self._cells(block, first_line)
@@ -170,6 +213,7 @@ class Table(Capture):
         changed = np.empty(rows, np.bool_)
         changed[0] = not self._last or (values[:, 0] != self._last[1]).any()
         changed[1:] = reduce(np.logical_or, (column[1:] != column[:-1] for column in values))
+        self._unchanged_rows += rows - int(np.count_nonzero(changed))
         in_order = steps.min() > 0
         if not in_order and (wrong := (steps < 0) | ((steps == 0) & changed)).any():
             line = self._cells(block, first_line)[2][int(wrong.argmax())]
@@ -237,18 +281,13 @@ class Table(Capture):
         rows: list[list[float]] = []
         lines: list[int] = []
         previous = self._last[1].tolist() if self._last else [0.0] * len(layout.columns)
-        for line, text in enumerate(self._text.decode(block).split("\n"), first_line):
-            cells = split(text, layout.separator)
-            if is_comment(text, cells):
+        content = self._text.decode(block)
+        if problem := huge_number_problem(content, first_line):
+            raise self.refuse(problem)
+        for line, text in enumerate(content.split("\n"), first_line):
+            cells = self._other_lines.values_in(text, line, after_a_row=bool(rows or self._last))
+            if cells is None:
                 continue
-            cells += [""] * (max(layout.columns[-1], layout.time_column or 0) + 1 - len(cells))
-            if not any(cells[column] for column in layout.columns):
-                # Some scopes begin or end with rows that have a time and nothing else.
-                if (rows or self._last) and layout.time_column is not None and cells[layout.time_column]:
-                    self._empty_line = self._empty_line or line
-                continue
-            if 0 < self._empty_line < line:
-                raise self.refuse(f"line {self._empty_line} has no values; mend that row, or export it again")
             if layout.time_column is not None:
                 ticks.append(self._tick(self._number(cells, layout.time_column, line), line))
             gaps = [cells[column].upper() == GAP for column in layout.columns]

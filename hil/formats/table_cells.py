@@ -21,7 +21,9 @@ SECONDS = {
 SECONDS |= {"milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
 SECONDS |= {"secs": 1.0, "msec": 1e-3, "millis": 1e-3, "usec": 1e-6, "µsec": 1e-6, "micros": 1e-6, "nsec": 1e-9}
 GAP = "X"
-_NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d{1,2})?)([mnpuµμ]?s)?")
+# Our assumption. Written out in full, a float64 of everyday size has under 100 digits.
+MAX_NUMBER_LENGTH = 200
+_NUMBER = re.compile(r"([-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d{1,2})?)([mnpuµμ]?s)?")
 DATE = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(?:[.,](\d+))?(Z|[-+]\d\d:?\d\d)?")
 _BEYOND = re.compile(r"([-+\u2212]?)(?:inf|infinity|\u221e|1\.#inf0*|ol|ovld|over(?:load|range|flow)?)", re.IGNORECASE)
 _NOT_A_NUMBER = re.compile(r"[-+]?(nan|1\.#(ind|qnan)0*|\*+|-{2,})", re.IGNORECASE)
@@ -31,6 +33,8 @@ _ERROR = re.compile(r"#[¡¿]?[^\W_][\w/. ]{0,18}[!?]|#N[/.]?[A-Z]|#{3,}|#(?:ERR
 def number(cell: str) -> Decimal | None:
     """A cell's value. One with a unit of time, or a date, is in seconds."""
     cell = cell.strip().removeprefix("=").strip("'\"")
+    if len(cell) > MAX_NUMBER_LENGTH:
+        return None
     if date := DATE.fullmatch(cell):
         try:
             moment = datetime.fromisoformat(date[1] + (date[3] or ""))

@@ -10,6 +10,13 @@ from hil.errors import InputError
 from hil.formats.capture import LEAST_CREDIBLE_RATE, MAX_CHANNELS
 from hil.formats.sigrok import stated_rate
 from hil.formats.table_cells import DATE, SECONDS, data_columns, number, split
+from hil.formats.table_damage import (
+    SEPARATORS,
+    StatedLength,
+    huge_number_problem,
+    is_row_with_another_separator,
+    stated_length,
+)
 
 _VOLTS = {"v", "volt", "volts", "value", "mv", "logic"}
 _TIME = re.compile(r"(time\w*|t|x|x-axis|(milli|micro|nano)?seconds?|zeit|temps|tiempo)\b", re.IGNORECASE)
@@ -19,7 +26,9 @@ _PACKED = re.compile(r"D(\d{1,2}) ?[-~:] ?D(\d{1,2})", re.IGNORECASE)
 _MOST_PACKED = 24
 _INDEX = re.compile(r"(samples?|index|sequence|n|no|#)\W*(number|index)?$", re.IGNORECASE)
 _DECODED = re.compile(r"analyzer name|decoded protocol|packet id|start_time", re.IGNORECASE)
-_RATE = re.compile(r"sample ?rate\W*?[:=,;\t]\s*([\d.]+(?:e[-+]?\d+)?\s?[kMG]?)(?:Hz|Sa?/s|\b)", re.IGNORECASE)
+_RATE = re.compile(
+    r"sample ?rate\W{0,40}?[:=,;\t]\s{0,40}([\d.]{1,40}(?:e[-+]?\d+)?\s?[kMG]?)(?:Hz|Sa?/s|\b)", re.IGNORECASE
+)
 _SPACING = re.compile(r"\btInc ?= ?(\d+\.?\d*(?:e[-+]?\d{1,2})?)", re.IGNORECASE)
 _WRONG_EXPORT = "Export the raw data, not the analyzer's table (in Logic 2: File, Export Raw Data)"
 
@@ -29,6 +38,8 @@ class Layout:
     """`time_scale` turns the time column into seconds, or with `counts_samples` into sample numbers.
 
     `packed` has, for the place in `columns` of a number that holds several lines, their names from the lowest bit.
+    `width` is the most cells that a row should have. `text_columns` and `partial_columns` name the columns that are
+    not read: the first hold text, and the second begin with numbers and then lack them.
     """
 
     separator: str
@@ -43,14 +54,20 @@ class Layout:
     stated_rate: str
     mantissa_digits: int | None
     packed: dict[int, list[str]]
+    width: int
+    text_columns: list[str]
+    partial_columns: list[str]
+    stated_length: StatedLength | None
 
 
 def find_layout(lines: list[str], name: str) -> Layout:
     """From the first lines of a file."""
     if any(_DECODED.search(line) for line in lines[:5]):
         raise InputError(f"{name}: it is a table of decoded text, not a waveform. {_WRONG_EXPORT}")
+    if problem := huge_number_problem("\n".join(lines), first_line=1):
+        raise InputError(f"{name}: {problem}")
     separator, numeric = max(
-        ((each, _numeric_columns(lines, each)) for each in ",;\t| "), key=lambda pair: len(pair[1])
+        ((each, _numeric_columns(lines, each)) for each in SEPARATORS), key=lambda pair: len(pair[1])
     )
     rows = [split(line, separator) for line in lines]
     first_row = next((index for index, row in enumerate(rows) if numeric and data_columns(row) >= set(numeric)), None)
@@ -64,6 +81,9 @@ def find_layout(lines: list[str], name: str) -> Layout:
         )
     while first_row and len(numeric) > 1 and _is_damaged_data(rows[:first_row], numeric):
         first_row -= 1
+    for place, line in enumerate(lines[:first_row]):
+        if line.lstrip(' "+-')[:1].isdigit() and is_row_with_another_separator(line, separator, numeric):
+            raise InputError(f"{name}: line {place + 1} has another separator than the later rows; export it again")
     return _Header(name, lines, rows, first_row, numeric).layout(separator)
 
 
@@ -143,6 +163,7 @@ class _Header:
             for cell, value in zip(self._first_cells, values, strict=True)
             if value
         }
+        text_columns, partial_columns = self._unread_columns()
         return Layout(
             separator=separator,
             first_row=self._first_row,
@@ -156,7 +177,29 @@ class _Header:
             stated_rate=stated[1] if stated else "",
             mantissa_digits=digits.pop() if len(digits) == 1 else None,
             packed={place: lines for place, name in enumerate(names) if (lines := _packed_lines(name))},
+            width=self._width(),
+            text_columns=text_columns,
+            partial_columns=partial_columns,
+            stated_length=stated_length(self._preamble),
         )
+
+    def _width(self) -> int:
+        widths = Counter(len(row) for row in self._rows[self._first_row :] if len(row) > max(self._numeric))
+        usual = widths.most_common(1)[0][0] if widths else max(self._numeric) + 1
+        return max(usual, len(self._labels))
+
+    def _unread_columns(self) -> tuple[list[str], list[str]]:
+        """Return the titles of the columns that hold text, and of those that hold numbers only at first."""
+        text_columns, partial_columns = [], []
+        for column in sorted(set(range(len(self._labels))) - set(self._numeric)):
+            cells = [row[column] for row in self._rows[self._first_row :] if column < len(row) and row[column]]
+            if not cells or not self._labels[column]:
+                continue
+            if number(cells[0]) is None:
+                text_columns.append(self._labels[column])
+            else:
+                partial_columns.append(self._labels[column])
+        return text_columns, partial_columns
 
     def _volts_unit(self, column: int) -> float:
         heading = " ".join(row[column] for row in (self._labels, self._units) if row)
@@ -176,7 +219,7 @@ class _Header:
         words = re.findall(r"[^\W_]+", f"{title} {self._units[self._numeric[0]] if self._units else ''}".lower())
         unit = next((SECONDS[word] for word in reversed(words) if word in SECONDS), None)
         own_unit = any(re.search(r"s$|:", cell) for cell in self._first_cells)
-        bracketed = re.search(r"[\[(](.+)[\])]", title)
+        bracketed = re.search(r"[\[(](.{1,40})[\])]", title)
         if unit is None and not own_unit and (bracketed or all(value == int(value) for value in values)):
             raise InputError(f"{self._name}: the time column {title!r} has no known unit. Head it like `Time [ns]`")
         return 1.0 if own_unit else unit or 1.0
@@ -184,7 +227,8 @@ class _Header:
     def _names(self, columns: list[int]) -> list[str]:
         if self._labels:
             return [
-                re.sub(r"\s*[\[(]m?V[\])]$| in m?V$", "", self._labels[column]) or f"CH{column}" for column in columns
+                re.sub(r"\s{0,9}[\[(]m?V[\])]$| in m?V$", "", self._labels[column]) or f"CH{column}"
+                for column in columns
             ]
         listed = re.search(r"Channels \(\d+/\d+\): (.*)", self._preamble)
         sources = (

@@ -13,6 +13,11 @@ MAX_LINE_BYTES = 1 << 20
 BLOCK = 1 << 20
 # Our assumption: bare samples do not begin with so many characters of text.
 _LEAST_TEXT_BEFORE_NUL = 16
+# A whole gzip file ends with at most nine zeros, which is where its last member is empty.
+_ZEROED_TAIL = bytes(16)
+_NUL_BYTES = (
+    "it has NUL bytes in place of text, as a crash or a failed copy leaves them. Copy or save the capture again"
+)
 
 
 class TextFile:
@@ -33,9 +38,14 @@ class TextFile:
         self._is_wide = self._encoding.startswith(("utf-16", "utf-32"))
 
     @property
+    def start(self) -> str:
+        """Its first 64 KiB as text."""
+        return self._head.decode(self._encoding, errors="replace")
+
+    @property
     def is_binary(self) -> bool:
         """Whether over 0.5 % of its first characters are control codes."""
-        head = self._head.decode(self._encoding, errors="replace")[:4096]
+        head = self.start[:4096]
         before_nul = head.partition("\0")[0]
         if "\n" in before_nul and len(before_nul) >= _LEAST_TEXT_BEFORE_NUL:
             head = before_nul  # It begins as text, so `blocks` will report the NUL bytes as damage.
@@ -44,6 +54,15 @@ class TextFile:
     def decode(self, data: bytes) -> str:
         """Bytes from `blocks` as text. What cannot be decoded is replaced."""
         return data.decode("cp1252" if self._encoding == "cp1252" else "utf-8", errors="replace")
+
+    def whole(self, most_bytes: int) -> str:
+        """Return all of its text, however long its lines are. A file of over `most_bytes` is refused."""
+        content = bytearray()
+        for data in self._raw(self._block):
+            content += data
+            if len(content) > most_bytes:
+                raise InputError(f"{self.name}: it is longer than the limit of {most_bytes >> 20} MiB; save it as CSV")
+        return content.decode(self._encoding, errors="replace")
 
     def blocks(self, size: int | None = None) -> Iterator[bytes]:
         """Each ends with a line feed, has no other line ends, and has ASCII as ASCII.
@@ -62,10 +81,7 @@ class TextFile:
             data = pending + (decoder.decode(data).encode() if self._is_wide else data)
             data = data.removeprefix(codecs.BOM_UTF8) if first else data
             if b"\0" in data:
-                raise InputError(
-                    f"{self.name}: it has NUL bytes in place of text, as a crash or a failed copy "
-                    "leaves them. Copy or save the capture again"
-                )
+                raise InputError(f"{self.name}: {_NUL_BYTES}")
             # A carriage return at the very end may be half of a line end.
             feed = data.rfind(b"\n")
             cut = max(feed, data.rfind(b"\r", feed + 1, len(data) - 1)) + 1
@@ -88,6 +104,11 @@ class TextFile:
             if file.peek(2)[:2] == b"\x1f\x8b":
                 from isal import igzip
 
+                # The library takes zeros after a member for padding, though they may have been another member.
+                file.seek(max(size - len(_ZEROED_TAIL), 0))
+                if file.read() == _ZEROED_TAIL:
+                    raise InputError(f"{self.name}: {_NUL_BYTES}")
+                file.seek(0)
                 stream = igzip.open(file)  # type: ignore[no-untyped-call]
             while True:
                 try:

@@ -1,0 +1,102 @@
+"""The CSV of Quartus Signal Tap: a list of groups, then a row for each sample.
+
+Groups:
+n[1..0] =, n[1], n[0],  hex
+
+Data:
+time unit: ns, scl, n[1..0],
+0, X, X,
+100, 1, 2,
+"""
+
+import re
+from collections.abc import Iterator
+from itertools import chain, islice
+
+from hil.formats.omissions import note_unread
+from hil.formats.probe_table import Probe, ProbeTable, Row, counter
+from hil.formats.table_cells import SECONDS, split
+from hil.formats.text import TextFile
+
+_TITLES = re.compile(r'\n"?time unit: ?(\w{1,4})"?([,;\t])')
+# "hex" is from exported files. The beginnings of the other names are our assumption.
+_RADIXES = {"hex": 16, "bin": 2, "oct": 8, "dec": 10, "uns": 10}
+_TIME = counter(0)
+# The period is typed in at export. No FPGA samples at 1 ns, which is what an untouched export has.
+_UNSET_PERIOD = 1e-9
+
+
+def is_signaltap(start: str) -> bool:
+    """Return whether a file that begins with this text is a Signal Tap export."""
+    titles = _TITLES.search(start)
+    return titles is not None and "Data:" in start[: titles.start()]
+
+
+class SignalTapTable(ProbeTable):
+    """Signals and the members of groups. `rate` overrides the period that was given at export."""
+
+    def __init__(self, text: TextFile, rate: float | None) -> None:
+        start = text.decode(next(text.blocks()))
+        heading = _TITLES.search(start)
+        assert heading, "The caller has checked is_signaltap."
+        unit, separator = heading.groups()
+        above = start[: heading.start()].split("\n")
+        titles = split(start[heading.start() + 1 :].partition("\n")[0], separator)
+        while not titles[-1]:
+            titles.pop()
+        super().__init__(text, separator, titles, header_lines=len(above) + 1)
+        if unit not in SECONDS:
+            raise self.refuse(f"its time unit, {unit!r}, is unknown. Export it again in ns")
+        self._declare_columns([split(line, separator) for line in above])
+
+        times = [self._value(row, _TIME) for row in islice(chain.from_iterable(self._rows()), 2)]
+        if len(times) < 2 or times[1] <= times[0]:
+            raise self.refuse("it does not begin with two samples in order of time. Export it again")
+        self._first_time, self._step = times[0], times[1] - times[0]
+        period = self._step * SECONDS[unit]
+        if rate or period > _UNSET_PERIOD:
+            self.use_rate(rate or 1 / period, f"one sample in {self._step} {unit}")
+        else:
+            self.rate_problem = "it is from Signal Tap, and its times only count samples"
+
+    def _declare_columns(self, header: list[list[str]]) -> None:
+        groups = {}
+        for cells in header:
+            if cells and cells[0].endswith("="):
+                groups[cells[0].removesuffix("=").strip()] = [cell for cell in cells[1:] if cell]
+        own_columns = set(self._titles)
+        unread = []
+        for column, title in enumerate(self._titles[1:], 1):
+            if not groups.get(title):
+                self._declare(Probe(column, radix=2, width=1), 0, title)
+                continue
+            *members, shown_as = groups[title]
+            radix = _RADIXES.get(shown_as[:3].lower())
+            for bit, member in enumerate(reversed(members)):
+                if member in own_columns:
+                    continue  # An expanded group has a column for each member too.
+                if radix:
+                    self._declare(Probe(column, radix, len(members)), bit, member)
+                else:
+                    unread.append(member)
+        note_unread(self, "members of groups that are not shown as unsigned numbers", unread)
+
+    def _samples(self) -> Iterator[list[tuple[int, Row]]]:
+        previous = -1
+        has_begun = False
+        for rows in self._rows():
+            samples = []
+            for row in rows:
+                tick, remainder = divmod(self._value(row, _TIME) - self._first_time, self._step)
+                if remainder or tick <= previous:
+                    raise self.refuse(f"the time in line {row.line} is not that of a later sample; export it again")
+                if tick > previous + 1:
+                    self.doubt("rows are missing: its times skip some samples")
+                previous = tick
+                is_unknown = all(cell and not cell.strip("X") for cell in row.cells[1 : len(self._titles)])
+                if not is_unknown:
+                    has_begun = True
+                    samples.append((tick, row))
+                elif has_begun:  # Every export begins with a row of X, which hides nothing.
+                    self.doubt("rows of X mark a gap in the recording")
+            yield samples
