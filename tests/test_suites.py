@@ -125,19 +125,17 @@ def test_a_sample_of_defects_is_caught_by_their_own_requirements():
 
 
 def test_a_failure_reaches_the_report_with_its_example_and_capture(tmp_path):
-    stale = tmp_path / "allure-results" / "old-result.json"
-    stale.parent.mkdir()
-    stale.write_text("{}")
+    own = tmp_path / "allure-results" / "notes.json"
+    own.parent.mkdir()
+    own.write_text("{}")
     chosen = ["-k", "(any_sequence or each_step) and nominal-25C-powered"]
     done = run(
         "hil", "test", "aat1402", "--defect", "relative-count", "--report", tmp_path, "--", *chosen, env=WITHOUT_NODE
     )
-    assert (done.returncode, stale.exists()) == (1, False)
+    assert (done.returncode, own.exists()) == (1, True)
     assert "npx allure" in done.stdout
     results = {
-        r["name"].split("[")[0]: r
-        for path in stale.parent.glob("*-result.json")
-        for r in [json.loads(path.read_text())]
+        r["name"].split("[")[0]: r for path in own.parent.glob("*-result.json") for r in [json.loads(path.read_text())]
     }
     failed = results["test_any_sequence_of_things_that_can_be_done"]
     labels = {label["name"]: label["value"] for label in failed["labels"]}
@@ -146,7 +144,7 @@ def test_a_failure_reaches_the_report_with_its_example_and_capture(tmp_path):
         "AAT1402",
         "aat1402.any-history",
     )
-    attached = {each["name"]: stale.parent / each["source"] for each in failed["attachments"]}
+    attached = {each["name"]: own.parent / each["source"] for each in failed["attachments"]}
     assert ("Smallest failing example" in attached, "after lighting" in failed["statusDetails"]["message"]) == (
         True,
         True,

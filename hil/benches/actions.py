@@ -14,6 +14,10 @@ from hil.trace.quantity import Quantity, parse
 T = TypeVar("T")
 
 
+class BenchMisuse(BenchFault):
+    """The test used the bench wrongly. Reports call it an error in the test."""
+
+
 class Actions(Expectations):
     """The part of a bench that keeps its chip's history since power-on. `fault` is the bench's own, if it has one."""
 
@@ -47,7 +51,7 @@ class Actions(Expectations):
 
     def _in_use(self) -> TrafficCheck:
         if not self._traffic:
-            raise BenchFault("no chip is powered: do this inside `with bench.fresh() as chip:`, or use a chip fixture")
+            raise BenchMisuse("no chip is powered: do this inside `with bench.fresh() as chip:`, or use a chip fixture")
         return self._traffic
 
     def _act(self, action: Callable[[], T], replayed: bool = True, disturbs: bool = True) -> T:

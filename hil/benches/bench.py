@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, TypeVar, cast
 
+from hil.benches.actions import BenchMisuse
 from hil.benches.capability import Capability
 from hil.benches.conditions import Start
 from hil.benches.probes import Probes
@@ -14,7 +15,7 @@ from hil.chips.catalog import driver_of
 from hil.chips.datasheet import DIODE_MARGIN, Datasheet
 from hil.chips.models.base import Led
 from hil.chips.rules import TEXTS
-from hil.errors import BenchFault, Inconclusive, Refused, unknown
+from hil.errors import Inconclusive, Refused, unknown
 from hil.trace.quantity import Quantity, parse, show
 from hil.trace.trace import Trace
 from hil.verdict.limit import Limit
@@ -111,7 +112,7 @@ class Bench(Probes):
         `board` changes settings such as `rset`. `addresses` straps the chip, or several chips on one bus.
         """
         if self._traffic:
-            raise BenchFault(
+            raise BenchMisuse(
                 "the chip is already in use: use either a chip fixture or bench.fresh(), and do not nest them"
             )
         fitted, sheet = self.datasheet, self.datasheet.configured(board)
@@ -171,7 +172,7 @@ class Bench(Probes):
     def check_traffic(self, failing: bool = False) -> None:
         """Judge this chip's traffic so far, only once. With `failing`, ask only whether it was legal."""
         if self._traffic and not self._traffic.done:
-            self._traffic.check(self.trace(), failing, self.second_opinion)
+            self._traffic.check(self._whole_trace(), failing, self.second_opinion)
 
     def abandon_traffic(self) -> None:
         """Leave this chip's traffic unjudged, as after a skip or an error."""
@@ -206,7 +207,10 @@ class Bench(Probes):
 
     def i2c(self, *messages: I2cMessage, timing: I2cTiming | None = None) -> list[I2cReply]:
         """Send the messages in turn, and give a reply for each."""
-        return self._act(lambda: self.station.i2c(messages, timing))
+        replies = self._act(lambda: self.station.i2c(messages, timing))
+        # An acknowledge alone does not show that the chip acted on a write.
+        self.journal.observed |= any(reply.data for reply in replies)
+        return replies
 
     def spi(
         self, data: bytes, timing: SpiTiming | None = None, bits: int | None = None, selected: bool = True
@@ -215,7 +219,11 @@ class Bench(Probes):
 
         The frame may be cut after so many `bits`, or leave the chip not `selected`.
         """
-        return self._act(lambda: self.station.spi(data, timing, bits, selected))
+        reply = self._act(lambda: self.station.spi(data, timing, bits, selected))
+        # MISO rests at one level unless the chip answers.
+        has_answered = set(reply) not in ({0x00}, {0xFF}, set())
+        self.journal.observed |= has_answered and self.datasheet.interface.readable
+        return reply
 
     def set_supply(self, volts: Quantity) -> None:
         """A voltage past the part's absolute maximum is refused."""

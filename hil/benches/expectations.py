@@ -12,6 +12,10 @@ from hil.verdict.limit import Limit, Measurement, Standing, Verdict
 _NO_GUARANTEE = "this is no guarantee, but --strict makes it fail"
 
 
+class BoardFailure(ChipFailure):
+    """A setting of the board is outside the datasheet's limit. It says nothing about the chip."""
+
+
 class Expectations:
     """The half of a bench that gives verdicts. With `strict`, what would warn fails."""
 
@@ -79,6 +83,27 @@ class Expectations:
         unit = "" if isinstance(wanted, bool) else "hex"
         self.expect(Measurement(int(value), unit=unit), Limit(int(wanted), int(wanted), unit), label, cell=cell)
 
+    def check_board(self, value: float, limit: Limit, label: str) -> None:
+        """Fail unless a value that follows from the board's settings is within the limit.
+
+        Reports show this as a board check. It is not a measurement, so it cannot pass a chip.
+
+            bench.check_board(datasheet.number("string"), hil.Limit(None, 37, "V"), "the LED string")
+
+        Args:
+            value: The value, in the limit's unit.
+            limit: The range that the datasheet allows.
+            label: What the value is, for the reports.
+        """
+        __tracebackhide__ = True
+        if not limit.is_bounded:
+            raise Refused("that limit has no bound, so the board check could not fail")
+        setting = Measurement(value, unit=limit.unit)
+        verdict = limit.judge(setting)
+        self.journal.add(Entry(label, setting, limit, verdict, is_board_check=True))
+        if verdict is not Verdict.PASS:
+            raise BoardFailure(f"board check: {label} is {setting}; it must be {limit}")
+
     def note(self, measured: Measurement, label: str = "") -> None:
         """Report a value that the datasheet leaves open."""
         self._enter(label or measured.name, measured, Limit(), Verdict.NOT_OBSERVED)
@@ -131,6 +156,7 @@ class Expectations:
         step: float | None = None,
         cell: tuple[str, str] | None = None,
     ) -> None:
+        self.journal.observed = True  # The value may come from an instrument of the test's own.
         kept = self.journal.entries.get(label)
         if (
             kept

@@ -14,7 +14,10 @@ APPLIED = ", as applied"  # It ends the label of the tightest stimulus that a te
 
 @dataclass(unsafe_hash=True)  # Not frozen, as a run makes a million and that would take three times as long.
 class Entry:
-    """A measurement beside its limit. `step` places it on a plot, and `cell` in a grid."""
+    """A measurement beside its limit. `step` places it on a plot, and `cell` in a grid.
+
+    With `is_board_check`, the value was worked out from the board's settings, and not measured.
+    """
 
     label: str
     measured: Measurement
@@ -24,6 +27,7 @@ class Entry:
     cell: tuple[str, str] | None = None
     supply: float | None = None
     temperature: float | None = None
+    is_board_check: bool = False
 
     @property
     def margin(self) -> float | None:
@@ -42,9 +46,13 @@ class Entry:
 
 @dataclass
 class Journal:
-    """One test's record. Hypothesis runs many examples, so each label keeps only its worst entry."""
+    """One test's record. Hypothesis runs many examples, so each label keeps only its worst entry.
+
+    `observed` says whether the test looked at the chip. Stimuli and board checks do not count.
+    """
 
     focus: str = ""
+    observed: bool = False
     entries: dict[str, Entry] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     shortfalls: dict[str, tuple[Capability, ...]] = field(default_factory=dict)

@@ -1,12 +1,14 @@
 """The part of a bench that looks at the chip: currents, voltages, transients and logic lines."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cached_property
 
 from hil.benches.actions import Actions
 from hil.benches.capability import Capability
 from hil.benches.station import Peaks, Shot
+from hil.chips.catalog import pins_of
 from hil.errors import Inconclusive
 from hil.trace.quantity import Quantity, parse, show
 from hil.trace.trace import Line, Trace
@@ -30,6 +32,7 @@ class Probes(Actions):
         self.settle()
         sinks = list(self.datasheet.sinks)
         measured = self._act(lambda: self.station.measure_each(sinks, "A"), replayed=False, disturbs=False)
+        self.journal.observed |= bool(measured)
         return dict(zip(sinks, measured, strict=True))
 
     def voltage(self, node: str) -> Measurement:
@@ -60,6 +63,7 @@ class Probes(Actions):
                     self.station.read(shot)
                 raise
             self._act(lambda: self.station.read(shot), disturbs=False)
+        self.journal.observed = True
         if shot.clipped and not span:
             raise Inconclusive(f"{node} left the oscilloscope's screen, which showed up to {show(window[1], unit)}")
 
@@ -75,11 +79,13 @@ class Probes(Actions):
             with self.station.peaks(units, parse(step, "s")) as seen:
                 yield seen
                 self.settle()
+            self.journal.observed |= bool(nodes)
             return
         seen, shots = {}, {node: Shot(0.0) for node in nodes}
         with self._repeated([(shots[node], node, unit, self._usual_span(node, unit)) for node, unit in units.items()]):
             yield seen
             self.settle()
+        self.journal.observed |= bool(nodes)
         for node, shot in shots.items():
             seen[node] = Peaks(min(shot.values), max(shot.values), shot.noise, shot.accuracy)
             if shot.step > _FINE_ENOUGH:
@@ -123,12 +129,14 @@ class Probes(Actions):
         """A line's level at this moment, or None if it is not probed."""
         if line not in self.probed:
             return None
+        self._note_lines_read([line])
         return self._act(lambda: self.station.level(line), replayed=False, disturbs=False)
 
     def lag(self, first: str, second: str, within: Quantity) -> float | None:
         """How long before the `second` line last fell the `first` had last risen, if both were `within` this time."""
         if not {first, second} <= set(self.probed):
             return None
+        self._note_lines_read([first, second])
         seconds = parse(within, "s")
         trace = self._act(lambda: self.station.recent([first, second], seconds), replayed=False, disturbs=False)
         falls, rises = trace[second].falls[-1:], trace[first].rises
@@ -137,14 +145,16 @@ class Probes(Actions):
 
     def trace(self) -> Trace:
         """Every logic line since the chip was powered."""
-        trace = self._act(self.station.trace, replayed=False, disturbs=False)
-        return replace(trace, synthetic=self.station.emulated)
+        trace = self._whole_trace()
+        self._note_lines_read(trace.lines)
+        return trace
 
     def watch(self, seconds: Quantity, *lines: str) -> Trace:
         """Wait, and give these lines over just that time."""
         for line in lines:
             if line not in self.probed:
                 raise Capability.PROBE.missing(line)
+        self._note_lines_read(lines)
         self.wait(seconds)
         return self._act(lambda: self.station.recent(lines, parse(seconds, "s")), replayed=False, disturbs=False)
 
@@ -156,15 +166,34 @@ class Probes(Actions):
         seen: list[Trace] = []
         began = self.station.now()
         yield seen
+        self._note_lines_read(lines)
         seen.append(self.station.recent(lines, self.station.now() - began))
 
     def line(self, name: str) -> Line:
         """One logic line since the chip was powered. The test is skipped if it is not probed."""
-        lines = self.trace().lines
+        lines = self._whole_trace().lines
         if name not in lines:
             raise Capability.PROBE.missing(name)
+        self._note_lines_read([name])
         return lines[name]
+
+    def _whole_trace(self) -> Trace:
+        trace = self._act(self.station.trace, replayed=False, disturbs=False)
+        return replace(trace, synthetic=self.station.emulated)
+
+    @cached_property
+    def _stimulus_lines(self) -> set[str]:
+        """The lines that only the bench drives."""
+        inputs, outputs = pins_of(self.datasheet)
+        return inputs.keys() - outputs.keys()
+
+    def _note_lines_read(self, lines: Iterable[str]) -> None:
+        """Reading back the bench's own stimulus is not an observation of the chip."""
+        if not self.journal.observed:
+            self.journal.observed = not self._stimulus_lines.issuperset(lines)
 
     def _measure(self, node: str, unit: str) -> Measurement:
         self.settle()
-        return self._act(lambda: self.station.measure(node, unit), replayed=False, disturbs=False)
+        measured = self._act(lambda: self.station.measure(node, unit), replayed=False, disturbs=False)
+        self.journal.observed = True
+        return measured

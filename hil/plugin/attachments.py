@@ -2,22 +2,33 @@
 
 import csv
 import io
+from collections.abc import Sequence
 from typing import Any
 
 import allure
 
 from hil.benches.bench import Bench
-from hil.benches.journal import Journal
+from hil.benches.journal import Entry, Journal
 from hil.chips.datasheet import Datasheet
 from hil.formats.export import session_bytes
 from hil.report import charts
-from hil.report.allure import CONDITION, TEST, VARIED
+from hil.report.allure import CONDITION, TEST, VARIED, VERDICT
 from hil.report.facts import figures, standing
 from hil.report.results import Outcome, Result, entry_cells, worst_entry
 from hil.report.waveform import phase_like, scope_picture, waveform
 from hil.text import spreadsheet_text
 
 _KINDS = allure.attachment_type
+_NOT_OF_THE_CHIP = (Outcome.BOARD_CHECK, Outcome.NOT_OBSERVED)
+
+
+def label_test(result: Result) -> None:
+    """Give the running test its id, and its verdict where Allure's own status would mislead."""
+    dynamic: Any = allure.dynamic
+    dynamic.label(TEST, result.test)
+    if result.verdict in (Outcome.TEST_ERROR, *_NOT_OF_THE_CHIP):
+        dynamic.label(VERDICT, result.verdict.value)
+        dynamic.tag(result.verdict.value)
 
 
 def label(sheet: Datasheet, result: Result, varied: str) -> None:
@@ -28,9 +39,11 @@ def label(sheet: Datasheet, result: Result, varied: str) -> None:
     dynamic: Any = allure.dynamic
     requirement = sheet.requirements.get(result.requirement)
     group = f"{requirement.id}: {requirement.title}" if requirement else "Other tests"
+    if result.is_board_check:
+        group = "Board checks: settings, not measurements"
     dynamic.parent_suite(sheet.part.upper())
     dynamic.suite(group)
-    dynamic.label(TEST, result.test)
+    label_test(result)
     if place := result.instruments.get("place"):
         dynamic.tag(f"place {place}")
     if result.shortfall:
@@ -39,7 +52,7 @@ def label(sheet: Datasheet, result: Result, varied: str) -> None:
     if result.outcome is Outcome.WARN:
         dynamic.tag("warning")
         attach_text("Warning", result.message)
-    elif varied:
+    elif varied and result.verdict not in _NOT_OF_THE_CHIP:
         dynamic.label(VARIED, varied)
         dynamic.label(CONDITION, f"{result.condition.index} {result.condition.id}")
     if requirement:
@@ -66,13 +79,20 @@ def illustrate(sheet: Datasheet, result: Result, bench: Bench | None) -> None:
             allure.attach(
                 capture, f"{kind}capture".capitalize() + " for PulseView", "application/vnd.sigrok.session", "sr"
             )
-    if result.entries:
-        table = io.StringIO()
-        rows = ([*map(spreadsheet_text, entry_cells(entry)), entry.verdict] for entry in result.entries)
-        csv.writer(table, lineterminator="\n").writerows(
-            [["measurement", "measured", "limit", "margin", "verdict"], *rows]
-        )
-        allure.attach(table.getvalue(), "Measurements", _KINDS.CSV)
+    measurements = [entry for entry in result.entries if not entry.is_board_check]
+    _attach_table("Measurements", ["measurement", "measured"], measurements)
+    settings = [entry for entry in result.entries if entry.is_board_check]
+    _attach_table("Board checks", ["setting", "set to"], settings)
+
+
+def _attach_table(name: str, first_columns: list[str], entries: Sequence[Entry]) -> None:
+    if not entries:
+        return
+    table = io.StringIO()
+    writer = csv.writer(table, lineterminator="\n")
+    writer.writerow([*first_columns, "limit", "margin", "verdict"])
+    writer.writerows([*map(spreadsheet_text, entry_cells(entry)), entry.verdict] for entry in entries)
+    allure.attach(table.getvalue(), name, _KINDS.CSV)
 
 
 def attach_text(name: str, text: str) -> None:

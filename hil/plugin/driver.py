@@ -163,6 +163,7 @@ class Driver:
     @contextmanager
     def _failing_with_a_capture(self, program: Program, last: Callable[[], Trial]) -> Iterator[None]:
         __tracebackhide__ = True
+        self._setting.bench.journal.observed = True  # Each trial looks at an emulated chip of its own.
         try:
             yield
         except Hung:

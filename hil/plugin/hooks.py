@@ -88,7 +88,12 @@ def current_run(config: pytest.Config) -> "Run":
 
 def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
     """A test that uses a bench runs once for each of its targets."""
-    if "hil_target" in metafunc.fixturenames:
+    uses_bench = "hil_target" in metafunc.fixturenames
+    if any(marker.name.startswith("hil_") for marker in metafunc.definition.own_markers):
+        from hil.plugin.marker_checks import warn_of_ignored_markers
+
+        warn_of_ignored_markers(metafunc.definition, uses_bench)
+    if uses_bench:
         current_run(metafunc.config).parametrize(metafunc)
 
 
@@ -116,7 +121,9 @@ class _Watcher:
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
         if hasattr(report, "hil") and _RUN not in self._config.stash:
-            current_run(self._config).pytest_runtest_logreport(report)
+            run = current_run(self._config)
+            run.pytest_runtest_logreport(report)
+            run.ending.pytest_runtest_logreport(report)
 
 
 @pytest.fixture(scope="session")

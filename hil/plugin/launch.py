@@ -12,6 +12,7 @@ from hil.benches.files import EmulatorBench, find_bench
 from hil.chips.catalog import Catalog
 from hil.files import shipped
 from hil.plugin.progress import RunProgress
+from hil.plugin.reporting import LAUNCHER
 from hil.report.results import Result
 
 # Each worker collects every test, so more would cost more than they gain.
@@ -21,7 +22,9 @@ _SINGLE_PROCESS = ("-k", "-n", "--numprocesses", "--dist", "--tx", "-s", "--capt
 
 class _Collector:
     def __init__(self) -> None:
+        self.__name__ = LAUNCHER  # pytest registers a plugin under this name.
         self.results: list[Result] = []
+        self.was_interrupted = False
 
     def pytest_collection_finish(self) -> None:
         gc.freeze()  # Thousands of tests stay alive, and each collection of garbage would go through them all.
@@ -30,6 +33,7 @@ class _Collector:
         gc.unfreeze()
         if run := config.pluginmanager.get_plugin("hil-run"):
             self.results = run.results
+            self.was_interrupted = run.ending.was_interrupted
 
 
 def on_all_cores() -> list[str]:
@@ -46,7 +50,11 @@ def default_workers(bench: str, chip_path: Sequence[Path], given: Sequence[str])
 
 
 def run_suites(arguments: Sequence[str], counts_failures: bool = True) -> tuple[int, list[Result]]:
-    """pytest's exit code and the results. The user's own pytest settings do not apply, and no caches are left."""
+    """pytest's exit code and the results. The user's own pytest settings do not apply, and no caches are left.
+
+    Raises:
+        KeyboardInterrupt: Ctrl-C or a signal ended the run. Its workers are gone, and its report is written.
+    """
     gc.set_threshold(10_000)
     suites, collector = shipped("suites"), _Collector()
     with tempfile.TemporaryDirectory() as scratch:
@@ -59,4 +67,6 @@ def run_suites(arguments: Sequence[str], counts_failures: bool = True) -> tuple[
             [str(suites), *isolated, "--import-mode=importlib", "-q", "--tb=short", *arguments],
             [collector, RunProgress(counts_failures)],
         )
+    if collector.was_interrupted:
+        raise KeyboardInterrupt
     return code, collector.results

@@ -43,6 +43,7 @@ class LongRun:
         self._sources: dict[Path, dict[str, str]] = {}  # By the test's file.
         self.ledger: Ledger | None = None
         self.is_unfinished = False
+        self._ledger_error = ""
         if hasattr(config, "workerinput"):
             self.done = set(config.workerinput.get("hil_done", ()))
             return
@@ -80,8 +81,14 @@ class LongRun:
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_runtestloop(self, session: pytest.Session) -> Generator[None, object, object]:
         """The earlier run's results come first, as if they had just been found."""
-        if self.ledger and not self._config.getoption("collectonly"):
+        option = self._config.option
+        cannot_start = session.testsfailed and not option.continue_on_collection_errors
+        if cannot_start or option.collectonly:
+            return (yield)
+        if self.ledger:
             self.ledger.begin()
+            # pytest takes every failure that precedes its loop for a collection error, even a replayed one.
+            option.continue_on_collection_errors = True
             if session.testscollected:  # Or else pytest's progress would pass 100 %.
                 session.testscollected += len(self.done)
             for report in self.ledger.replayed():
@@ -108,7 +115,10 @@ class LongRun:
             self._announce(*report.__dict__.pop("hil_estimate"))
         is_fault = getattr(report, "hil_is_fault", False)
         self.is_unfinished |= is_fault
-        self.ledger.add(report, is_fault)
+        try:
+            self.ledger.add(report, is_fault)
+        except OSError as error:
+            self._ledger_error = error.strerror or str(error)
 
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
         """Only a run that was stopped leaves its ledger."""
@@ -122,6 +132,8 @@ class LongRun:
             return []
         kept = plural(self.ledger.count, "verdict")
         flag = "--resume" if self._config.rootpath == shipped("suites") else "--hil-resume"
+        if self._ledger_error:
+            kept += f", and could not keep the rest ({self._ledger_error})"
         return [f"Kept {kept}. To go on from there, change no chip, and run the same command with {flag}."]
 
     def _estimated(self, items: Sequence[pytest.Item]) -> tuple[int, float, float]:

@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import pytest
 
+from hil.benches.actions import BenchMisuse
 from hil.benches.bench import Bench
-from hil.errors import BenchFault, Inconclusive, MissingCapability
+from hil.errors import BenchFault, HilError, Inconclusive, MissingCapability
 from hil.report.results import Outcome
 
 
@@ -41,8 +42,29 @@ class Outcomes:
             raise skip from None
 
 
-def outcome_of(error: BaseException | None) -> Outcome:
-    """For a test that failed. Any error but an assertion or an Inconclusive counts against the bench."""
+def outcome_of(report: pytest.TestReport, error: BaseException | None) -> Outcome:
+    """The outcome of one phase of a test, which raised `error` or nothing."""
+    if report.passed:
+        return Outcome.PASS
+    if report.skipped:
+        return Outcome.SKIPPED
     if isinstance(error, AssertionError | pytest.fail.Exception | None):
         return Outcome.FAIL
-    return Outcome.INCONCLUSIVE if isinstance(error, Inconclusive) else Outcome.BENCH_FAULT
+    if isinstance(error, Inconclusive):
+        return Outcome.INCONCLUSIVE
+    if isinstance(error, BenchFault) and not isinstance(error, BenchMisuse):
+        return Outcome.BENCH_FAULT
+    return Outcome.TEST_ERROR
+
+
+def message_of(error: BaseException | None) -> str:
+    """The first line of an error. Python's own errors need their type, as "KeyError: 'CS9'" shows."""
+    if error is None:
+        return ""
+    name = type(error).__name__
+    lines = str(error).splitlines()
+    if not lines:
+        return name
+    if isinstance(error, HilError | AssertionError | pytest.fail.Exception | pytest.skip.Exception):
+        return lines[0]
+    return f"{name}: {lines[0]}"

@@ -1,25 +1,37 @@
 """Feeding Allure test by test, and writing the report's files at the end."""
 
+import os
 import platform
 import shlex
-from collections.abc import Collection, Mapping, Sequence
+import shutil
+import signal
+import sys
+from collections.abc import Generator, Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import pytest
 
 from hil.benches.bench import Bench
+from hil.benches.rig.safety import handling_signals, stop_signals
 from hil.errors import InputError
 from hil.files import shipped
 from hil.plugin import attachments
+from hil.plugin.allure_guard import AllureGuard
+from hil.plugin.junit_file import JUnitFile, require_replaceable
 from hil.plugin.long_runs import LongRun
 from hil.plugin.targets import Selection, Target, unvaried_id
 from hil.report import allure as allure_report
+from hil.report.folder import JUNIT, NAMES, ReportFolder
 from hil.report.matrix import write_matrix
+from hil.report.ownership import RESULTS
 from hil.report.results import Outcome, Result, Row
+from hil.text import printable
 
-_UNFINISHED = (Outcome.NOT_RUN, Outcome.SKIPPED, Outcome.PARTLY)
-_RESULT_FILES = ("*-result.json", "*-container.json", "*-attachment*", "categories.json", "environment.properties")
+# The name of the plugin by which `hil test` starts pytest.
+LAUNCHER = "hil-launcher"
+_UNFINISHED = (Outcome.NOT_RUN, Outcome.SKIPPED, Outcome.PARTLY, Outcome.NOT_OBSERVED)
 
 
 def _instruments(results: Sequence[Result]) -> dict[str, str]:
@@ -39,21 +51,84 @@ def _shared_out(results: Sequence[Result]) -> str:
 
 
 class Reporter:
-    """With a `folder`, it points Allure and JUnit there, and clears an earlier run's results."""
+    """A pytest plugin. With a `folder`, it points Allure and JUnit at a draft there, which `finish` publishes.
+
+    `write_error` is why a file of the report could not be written, or "" if all were.
+    """
 
     def __init__(
         self, config: pytest.Config, selection: Selection, folder: Path | None, long_run: LongRun | None
     ) -> None:
         self._config = config
         self._selection = selection
-        self._folder = folder
         self._long_run = long_run
+        self._junit = JUnitFile(config)
+        self._folder = ReportFolder(folder) if folder and not config.getoption("collectonly") else None
+        self._has_own_junit = bool(config.option.xmlpath)
+        self._own_results: Path | None = None
+        self.write_error = ""
         self.chip = {name.title(): text for name in ("serial", "lot") if (text := config.getoption(f"hil_{name}"))}
+        if not hasattr(config, "workerinput"):
+            self._claim_outputs()
+        if self._folder:
+            config.option.allure_report_dir = str(self._folder.draft_results)
+            config.option.clean_alluredir = False
+        self._guard = AllureGuard(config) if config.getoption("allure_report_dir", None) else None
+        self.pytest_sessionstart()  # With no option of ours, the run is made only once the session has started.
+
+    def _claim_outputs(self) -> None:
+        """Check pytest's own output options against ours, and open the report's folder."""
+        option, folder = self._config.option, self._folder
+        junit = Path(os.path.expandvars(option.xmlpath)).expanduser() if option.xmlpath else None
         if folder:
-            config.option.allure_report_dir = str(folder.resolve() / "allure-results")
-            config.option.xmlpath = config.option.xmlpath or str(folder.resolve() / "junit.xml")
-        if folder and not hasattr(config, "workerinput"):
-            self._clear(folder, long_run.done if long_run else ())
+            root = folder.path.resolve()
+            if junit is None or junit.resolve() == root / JUNIT:
+                option.xmlpath, junit, self._has_own_junit = str(root / JUNIT), None, False
+            elif (
+                junit.resolve() in [root / name for name in (*NAMES, RESULTS)]
+                or junit.resolve().parent == root / RESULTS
+            ):
+                raise InputError(f"--junitxml names {junit}, which belongs to the report; choose another name")
+        if junit:
+            require_replaceable(junit)
+        if not folder:
+            return
+        if option.allure_report_dir and Path(option.allure_report_dir).resolve() != root / RESULTS:
+            self._own_results = Path(option.allure_report_dir).resolve()
+        self._config.add_cleanup(self._close)
+        folder.open(self._long_run.done if self._long_run else ())
+
+    def _close(self) -> None:
+        assert self._folder
+        self._folder.close()
+        # `hil test` says this itself, as its run may fail before there is a plugin.
+        if self._folder.has_old_report and not self._config.pluginmanager.has_plugin(LAUNCHER):
+            print(printable(f"hil: note: the report in {self._folder.path} is an earlier run's"), file=sys.stderr)
+
+    def pytest_sessionstart(self) -> None:
+        """By now pytest has made its JUnit writer."""
+        self._junit.intercept(self._folder.draft if self._folder else None)
+
+    @pytest.hookimpl(wrapper=True, trylast=True)
+    def pytest_runtest_protocol(self) -> Generator[None, object, object]:
+        """allure-pytest would record a test that an interrupt cut off as passed."""
+        try:
+            return (yield)
+        except (KeyboardInterrupt, pytest.exit.Exception):
+            if self._guard:
+                self._guard.is_cut_off = True
+            raise
+
+    def pytest_sessionfinish(self) -> None:
+        """A worker tells the controller if it could not write its results."""
+        if self._guard and self._guard.error:
+            self.write_error = self._guard.error
+            getattr(self._config, "workeroutput", {})["hil_write_error"] = self.write_error
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_testnodedown(self, node: Any) -> None:
+        """Learn whether a worker could write its results."""
+        self.write_error = getattr(node, "workeroutput", {}).get("hil_write_error", self.write_error)
 
     def setting(self) -> str:
         """The bench, and any corner and defect, as words that begin "on the bench"."""
@@ -94,29 +169,108 @@ class Reporter:
             return
         attachments.label(target.sheet, result, unvaried_id(item, target) if target.condition else "")
         # Runs that pass are folded into their test's first, which alone is worth its pictures.
-        if not (self._folder and result.outcome is Outcome.PASS and result.condition.index and not result.shortfall):
+        if not (self._folder and result.verdict is Outcome.PASS and result.condition.index):
             attachments.illustrate(target.sheet, result, bench)
         if result.outcome not in (Outcome.PASS, Outcome.SKIPPED):
             attachments.attach_text("Command that reproduces it", self.reproduce(item, target))
             if notes := getattr(error, "__notes__", None):
                 attachments.attach_text("Smallest failing example", "\n".join(notes))
 
+    def describe_benchless(self, result: Result) -> None:
+        """Give Allure the labels of a test that uses no bench, if it is recording."""
+        if self._guard:
+            attachments.label_test(result)
+
     def describe_lost(self, result: Result) -> None:
         """Give Allure a test whose worker can no longer do so."""
         if folder := self._config.getoption("allure_report_dir", None):
-            allure_report.write_broken(Path(folder), result.test, result.part.upper(), result.message)
+            try:
+                allure_report.write_broken(Path(folder), result.test, result.part.upper(), result.message)
+            except InputError as error:
+                self.write_error = _reason(error)
 
-    def finish(self, parts: Mapping[str, Sequence[Row]], results: Sequence[Result]) -> list[str]:
-        """Write the report, and return what to tell the user."""
+    def finish(
+        self, parts: Mapping[str, Sequence[Row]], results: Sequence[Result], caveats: Sequence[str]
+    ) -> list[str]:
+        """Write the report, and return what to tell the user. `caveats` are the reasons why the run is no pass.
+
+        A run in which no test ended leaves an old report alone, as that may have taken hours.
+        """
         shared = _shared_out(results)
         remarks = [f"Chips: {shared}."] if shared else []
-        if not self._folder:
-            return remarks
-        selection, folder = self._selection, self._folder
+        folder = self._folder
+        try:
+            if self._has_own_junit and self._junit.path:
+                self._junit.write(self._junit.path, caveats)
+            if folder and (results or not folder.has_old_report) and not self.write_error:
+                remarks += self._write(folder, parts, results, caveats)
+        except (OSError, InputError) as error:
+            self.write_error = _reason(error)
+        return remarks
+
+    def _write(
+        self,
+        folder: ReportFolder,
+        parts: Mapping[str, Sequence[Row]],
+        results: Sequence[Result],
+        caveats: Sequence[str],
+    ) -> list[str]:
+        environment = self._environment(parts, results)
+        emulated = self._selection.bench.has_models and bool(parts)
+        if not self._has_own_junit:
+            self._junit.write(folder.draft / JUNIT, caveats)
+        write_matrix(folder.draft, parts, results, emulated, environment, caveats)
+        self._complete_results(folder.draft_results, environment, results, caveats)
+
+        title = "Datasheet compliance (emulator)" if emulated else "Datasheet compliance"
+        no_page = ""
+        try:
+            allure_report.build_page(folder.draft_results, folder.draft / "index.html", title, folder.path / RESULTS)
+        except allure_report.NoPage as error:
+            no_page = str(error)
+        except KeyboardInterrupt:
+            no_page = "No Allure page, as Allure was interrupted."
+
+        # The swap is quick, and a signal must not leave half of each report.
+        with handling_signals(lambda *_: None, signal.SIGINT, *stop_signals()):
+            places = folder.publish()
+        remarks = [
+            f"{folder.path / name} is not from this run, and was left as it is."
+            for name in NAMES
+            if places.get(name) != folder.path / name and (folder.path / name).exists()
+        ]
+        remarks.append(f"Matrix: {places['matrix.html']}")
+        if no_page:
+            return [*remarks, f"Results: {folder.path}", no_page]
+        return [*remarks, f"Report: {places['index.html']}"]
+
+    def _complete_results(
+        self, folder: Path, environment: Mapping[str, str], results: Sequence[Result], caveats: Sequence[str]
+    ) -> None:
+        """Add what Allure needs beside the tests' own results, and take away what would bury them."""
+        allure_report.write_side_files(folder, environment)
+        if all(result.outcome in (Outcome.PASS, Outcome.WARN, Outcome.SKIPPED) for result in results):
+            for caveat in caveats:  # Or else the page would be all green.
+                allure_report.write_broken(folder, "the run", "The run", f"Inconclusive: {caveat}")
+        if not (self._long_run and self._long_run.is_unfinished):  # The rest of its conditions may yet follow.
+            allure_report.fold_conditions(folder)
+        allure_report.drop_quiet_fixtures(folder)
+        if self._own_results:  # The user gave --alluredir too. Its side files may be the user's own.
+            self._own_results.mkdir(parents=True, exist_ok=True)
+            for path in folder.glob("*-*"):
+                shutil.copy(path, self._own_results)
+
+    def _environment(self, parts: Mapping[str, Sequence[Row]], results: Sequence[Result]) -> dict[str, str]:
+        selection = self._selection
+        versions = {"Python": platform.python_version()}
+        versions |= {name: version(name) for name in ("aat-hil", "pytest", "hypothesis")}
+        if not parts:
+            return self.chip | versions
         ledger = self._long_run.ledger if self._long_run else None
+        shared = _shared_out(results)
         rows = [row for own in parts.values() for row in own]
         untested = sum(not row.expected for row in rows if row.requirement.untested)
-        environment = {
+        return {
             "Requirements with no test": f"{untested} of {len(rows)}; the matrix says why",
             "Requirements not run or partly tested": str(sum(row.outcome in _UNFINISHED for row in rows)),
             **self.chip,
@@ -127,36 +281,11 @@ class Reporter:
             **({"Board settings": " ".join(map("=".join, selection.settings.items()))} if selection.settings else {}),
             "Seed": str(self._config.getoption("hil_seed")),
             **({"Resumed": f"{len(ledger.kept)} verdicts are from {ledger.began}"} if ledger and ledger.kept else {}),
-            "Python": platform.python_version(),
-            **{name: version(name) for name in ("aat-hil", "pytest", "hypothesis")},
+            **versions,
         }
-        emulated = selection.bench.has_models
-        write_matrix(folder, parts, results, emulated, environment)
-        allure_report.write_side_files(folder / "allure-results", environment)
-        if not (self._long_run and self._long_run.is_unfinished):  # The rest of its conditions may yet follow.
-            allure_report.fold_conditions(folder / "allure-results")
-        allure_report.drop_quiet_fixtures(folder / "allure-results")
-        matrix = f"Matrix: {folder / 'matrix.html'}"
-        title = "Datasheet compliance (emulator)" if emulated else "Datasheet compliance"
-        try:
-            allure_report.build_page(folder / "allure-results", folder / "index.html", title)
-        except allure_report.NoPage as error:
-            return [*remarks, matrix, f"Results: {folder}", str(error)]
-        return [*remarks, matrix, f"Report: {folder / 'index.html'}"]
 
-    @staticmethod
-    def _clear(folder: Path, kept: Collection[str]) -> None:
-        """An earlier run's passes must not show in this one's report, but for those `kept` when it is resumed."""
-        try:
-            (folder / "allure-results").mkdir(parents=True, exist_ok=True)
-            stale = [path for pattern in _RESULT_FILES for path in (folder / "allure-results").glob(pattern)]
-            if kept:
-                stale = [
-                    path for path in stale if path.match("*-result.json") and allure_report.test_of(path) not in kept
-                ]
-            for path in stale + [
-                folder / name for name in ("index.html", "junit.xml", "matrix.html", "matrix.json") if stale
-            ]:
-                path.unlink(missing_ok=True)
-        except OSError as error:
-            raise InputError(f"cannot write the report to {folder}: {error.strerror}. Choose another folder") from error
+
+def _reason(error: Exception) -> str:
+    """The system's own words where it has any, as the path of a draft would mean nothing to the user."""
+    cause = error.__cause__ or error
+    return getattr(cause, "strerror", None) or str(error)

@@ -21,17 +21,23 @@ from hil.benches.journal import APPLIED, MASKED, Journal
 from hil.benches.rig.farm import Farm
 from hil.benches.rig.safety import handling_signals, stop_signals
 from hil.errors import BenchFault, HilError, Inconclusive, InputError
+from hil.files import shipped
 from hil.plugin import profiles
+from hil.plugin.ending import Ending
 from hil.plugin.hosts import Courier, Hosts
+from hil.plugin.junit_file import VERDICT_PROPERTY
 from hil.plugin.long_runs import LongRun
-from hil.plugin.outcomes import Outcomes, outcome_of
-from hil.plugin.reporting import Reporter
+from hil.plugin.marker_checks import require_a_part
+from hil.plugin.outcomes import Interrupted, Outcomes, message_of, outcome_of
+from hil.plugin.reporting import LAUNCHER, Reporter
 from hil.plugin.targets import EACH_DEFECT, Selection, Target, requirement_key, target_of, unvaried_id
 from hil.report.console import console
-from hil.report.results import Outcome, Result, Row, rows_of, worst_entry
+from hil.report.results import NO_VERDICT, Outcome, Result, Row, has_observed, rows_of, worst_entry
 from hil.report.summary import masked_times, print_summary
 from hil.sigrok.agreement import second_opinion
 from hil.text import printable
+
+_NOTHING_OBSERVED_STATUS = 3
 
 
 def _is_varied(item: pytest.Item) -> bool:
@@ -48,9 +54,18 @@ class Run:
         self.results: list[Result] = []
         self.collected: Counter[tuple[str, str]] = Counter()
         self.is_worker = hasattr(config, "workerinput")
+        # These signals would skip every teardown, and leave the outputs live, the workers running and no report.
+        signals = ExitStack()
+        config.add_cleanup(signals.close)
+        signals.enter_context(handling_signals(signal.default_int_handler, *stop_signals()))
+        self._session: pytest.Session | None = None
+        self._opening_error: Exception | None = None
+        self.ending = Ending()
+        config.pluginmanager.register(self.ending, "hil-ending")
         folder = config.getoption("hil_report")
         self.long_run = self._on_a_rig()
         self.reporter = Reporter(config, self.selection, Path(folder) if folder else None, self.long_run)
+        config.pluginmanager.register(self.reporter, "hil-reporter")
         self._began: dict[str, tuple[str, str, int]] = {}
         self._open: tuple[Target, Bench] | None = None
         self._caught: set[tuple[str, str]] = set()
@@ -82,11 +97,15 @@ class Run:
         return long_run
 
     def parametrize(self, metafunc: pytest.Metafunc) -> None:
-        """One case for each target. A test with none gets a stand-in, which is dropped after collection."""
+        """One case for each target. A test for other parts gets a stand-in, which is dropped after collection."""
+        test = metafunc.definition
         try:
-            targets = list(self.selection.targets(metafunc.definition, metafunc.fixturenames))
+            # A shipped test may be meant for a kind of chip that only a user has.
+            if not test.path.is_relative_to(shipped("suites")):
+                require_a_part(test, metafunc.fixturenames, self.selection.catalog)
+            targets = list(self.selection.targets(test, metafunc.fixturenames))
         except HilError as error:
-            raise pytest.Collector.CollectError(f"{metafunc.definition.nodeid}: {error}") from None
+            raise pytest.Collector.CollectError(f"{test.nodeid}: {error}") from None
         each = self.selection.defect == EACH_DEFECT
         ids = []
         for target in targets:
@@ -106,12 +125,14 @@ class Run:
             return self._open[1]
         self.close_bench()
         selection = self.selection
-        # These signals would skip every teardown, and leave the outputs live.
-        self._held.enter_context(handling_signals(signal.default_int_handler, *stop_signals()))
         sheet = replace(target.sheet, specimen=self.config.getoption("hil_seed"))
-        bench = self._held.enter_context(
-            selection.bench.opened(sheet, target.corner, target.defect, selection.settings)
-        )
+        try:
+            bench = self._held.enter_context(
+                selection.bench.opened(sheet, target.corner, target.defect, selection.settings)
+            )
+        except Exception as error:
+            self._opening_error = error  # Whatever its type, it is no error in the test.
+            raise
         bench.strict, bench.condition = selection.strict, self._condition
         forced_seed = self.config.getoption("hypothesis_seed", None)
         bench.seed = self.config.getoption("hil_seed") if forced_seed is None else forced_seed
@@ -226,17 +247,19 @@ class Run:
         if target and call.when == "setup":
             key = requirement_key(item)
             report.hil_began = (target.sheet.part, key, self.collected[target.sheet.part, key])
-        if not target or (report.passed and call.when != "call"):
+        if report.passed and call.when != "call":
             return report
         error = call.excinfo.value if call.excinfo else None
-        if report.passed:
-            outcome = Outcome.PASS
-        elif report.skipped:
-            outcome = Outcome.SKIPPED
-        else:
-            outcome = outcome_of(error)
+        outcome, message = outcome_of(report, error), message_of(error)
+        if not target:
+            result = Result(item.nodeid, "", "", outcome, printable(message), observed=False)
+            self._mark_for_junit(item, result)
+            self.reporter.describe_benchless(result)
+            report.hil_benchless = msgspec.json.encode(result).decode()
+            return report
+        if outcome is Outcome.TEST_ERROR and error is self._opening_error:
+            outcome = Outcome.BENCH_FAULT
         bench = self.bench if call.when == "call" else None
-        message = (str(error).splitlines() or [type(error).__name__])[0] if error else ""
         if outcome is Outcome.PASS and bench and bench.journal.warnings:
             outcome, message = Outcome.WARN, bench.journal.worst_warning
         if target.condition and outcome not in (Outcome.PASS, Outcome.SKIPPED):
@@ -256,7 +279,9 @@ class Run:
             self._condition,
             "; ".join(shortfalls),
             [each.name for needs in shortfalls.values() for each in needs] or list(getattr(error, "capabilities", ())),
+            observed=bool(bench and bench.journal.observed),
         )
+        self._mark_for_junit(item, result)
         if outcome is Outcome.FAIL and self.selection.defect == EACH_DEFECT:
             self._caught.add((result.part, result.defect))
         if isinstance(error, HilError) and report.failed:
@@ -271,12 +296,20 @@ class Run:
         # Of a timing that the bench could not reach, what matters is how near it came.
         applied = [entry for entry in result.entries if entry.label.endswith(APPLIED) and result.shortfall]
         telling = [entry for entry in result.entries if entry.label == MASKED]
-        telling += filter(None, [worst_entry(applied or result.entries)])
+        measurements = [entry for entry in result.entries if not entry.is_board_check]
+        settings = [entry for entry in result.entries if entry.is_board_check]
+        telling += filter(None, [worst_entry(applied or measurements), worst_entry(settings)])
         report.hil = msgspec.msgpack.encode(
             [replace(result, entries=list(dict.fromkeys(telling))), collected], enc_hook=float
         ).hex()
-        report.hil_test, report.hil_is_fault = unvaried_id(item, target), isinstance(error, BenchFault)
+        report.hil_test, report.hil_is_fault = unvaried_id(item, target), outcome is Outcome.BENCH_FAULT
+        report.hil_was_interrupted = isinstance(error, Interrupted)
         return report
+
+    @staticmethod
+    def _mark_for_junit(item: pytest.Item, result: Result) -> None:
+        if result.verdict in (*NO_VERDICT, Outcome.BOARD_CHECK, Outcome.NOT_OBSERVED):
+            item.user_properties.append((VERDICT_PROPERTY, result.verdict.value))
 
     def _where(self, condition: Condition, bench: Bench | None) -> str:
         """The conditions at the worst measurement, or else as the test left them."""
@@ -302,6 +335,8 @@ class Run:
         """Gather each result, in the controller where xdist runs the tests."""
         if hasattr(report, "hil_began"):
             self._began[report.nodeid] = report.hil_began
+        if hasattr(report, "hil_benchless") and not self.is_worker:
+            self.results.append(msgspec.json.decode(report.hil_benchless, type=Result))
         if hasattr(report, "hil") and not self.is_worker:
             result, collected = msgspec.msgpack.decode(bytes.fromhex(report.hil), type=tuple[Result, int])
             self.collected[result.part, result.requirement] = collected
@@ -331,6 +366,7 @@ class Run:
     @pytest.hookimpl(trylast=True)
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
         """Close the bench, and fail the run if it may not be safe."""
+        self._session = session
         self.close_bench()
         if self.closing_fault:
             print(f"\nhil: the bench may not be safe: {self.closing_fault}", file=sys.stderr)
@@ -339,19 +375,50 @@ class Run:
     @pytest.hookimpl(trylast=True)
     def pytest_unconfigure(self) -> None:
         """After pytest's own last line, so that the terminal ends with the tables."""
-        terminal = self.config.pluginmanager.get_plugin("terminalreporter")
-        if not self.results or self.selection.defect == EACH_DEFECT:
+        if self.is_worker or not self._session:
             return
-        parts, text = self.parts(), io.StringIO()
-        remarks = self.reporter.finish(parts, self.results)
+        if self.selection.defect == EACH_DEFECT:
+            self.reporter.finish({}, [], [])
+            return
+        parts, caveats = self.parts(), self.ending.caveats(self.results)
+        if self.closing_fault:
+            caveats.append(f"The bench may not be safe: {self.closing_fault}.")
+        if not (self.results or caveats or self.config.getoption("collectonly")):
+            caveats.append("No test ran.")
+        remarks = self.reporter.finish(parts, self.results, caveats)
+        self._settle_exit_status(self._session)
+        self._print_tables(parts, [*caveats, *remarks] if self.results else remarks)
+        if self.reporter.write_error:
+            print(printable(f"hil: the report could not be written: {self.reporter.write_error}"), file=sys.stderr)
+
+    def _settle_exit_status(self, session: pytest.Session) -> None:
+        """pytest would exit 0 with no report, or for requirements of which nothing was observed."""
+        if session.exitstatus != pytest.ExitCode.OK:
+            return
+        if self.reporter.write_error:
+            session.exitstatus = pytest.ExitCode.INTERRUPTED
+        elif self.config.pluginmanager.has_plugin(LAUNCHER):
+            return  # `hil test` works out its status from the results.
+        elif any(result.requirement for result in self.results) and not has_observed(self.results):
+            session.exitstatus = _NOTHING_OBSERVED_STATUS
+
+    def _print_tables(self, parts: dict[str, list[Row]], remarks: list[str]) -> None:
+        terminal = self.config.pluginmanager.get_plugin("terminalreporter")
         if terminal is None:
             return
         chip = [f"{name.lower()} {text}" for name, text in self.reporter.chip.items()]
         if any(result.requirement for result in self.results):
+            text = io.StringIO()
             out = console(
                 text, self.config.get_terminal_writer().fullwidth if terminal.isatty() else 120, terminal.hasmarkup
             )
             print_summary(out, parts, self.results, printable(", ".join([self.reporter.setting(), *chip])))
             terminal.write("\n" + text.getvalue())
-        for remark in [*masked_times(self.results), *remarks, *(self.long_run.remarks() if self.long_run else ())]:
-            terminal.write_line(remark)
+        errors = [
+            f"Error in the test {result.test}: {result.message}"
+            for result in self.results
+            if result.outcome is Outcome.TEST_ERROR and result.part and not result.requirement
+        ]
+        resuming = self.long_run.remarks() if self.long_run else []
+        for remark in [*masked_times(self.results), *errors, *remarks, *resuming]:
+            terminal.write_line(printable(remark))

@@ -1,11 +1,14 @@
 """The Allure report: its side files, and the single page."""
 
 import json
+import os
 import re
 import shutil
+import signal
 import subprocess
 import tempfile
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
@@ -16,23 +19,28 @@ from hil.files import replacing, write_text
 # The labels of a test that runs under several conditions.
 VARIED, CONDITION = "hil_test", "hil_condition"
 TEST = "hil_id"  # That of every test, with pytest's id.
+VERDICT = "hil_verdict"  # That of a test whose status alone would mislead.
 PACKAGE = "allure@3.18.0"
 _DEADLINE = 240
 # The patterns mean the same to Allure 2, which matches a whole message in Java, and to Allure 3 in JavaScript.
 _WITH, _WITHOUT = r"[\s\S]*{}[\s\S]*", r"^(?![\s\S]*{})[\s\S]*"
+# Allure can sort a result only by its status and its message, so this begins the message.
+TEST_ERROR_PREFIX = "Error in the test: "
 _CATEGORIES = [
     {"name": name, "matchedStatuses": [status], "messageRegex": pattern}
     for name, status, pattern in (
-        ("Chip failures", "failed", _WITHOUT.format("(?:Firmware|Capture)Failure")),
+        ("Chip failures", "failed", _WITHOUT.format("(?:Firmware|Capture|Board)Failure")),
+        ("Failed board checks", "failed", _WITH.format("BoardFailure")),
         ("Failed captures", "failed", _WITH.format("CaptureFailure")),
         ("Firmware failures", "failed", _WITH.format("FirmwareFailure")),
-        ("Inconclusive measurements", "broken", _WITH.format("Inconclusive")),
-        ("Bench faults", "broken", _WITHOUT.format("Inconclusive")),
+        ("Errors in tests", "broken", rf"^{TEST_ERROR_PREFIX}[\s\S]*"),
+        ("Inconclusive measurements", "broken", rf"^(?!{TEST_ERROR_PREFIX}){_WITH.format('Inconclusive')}"),
+        ("Bench faults", "broken", _WITHOUT.format(f"(?:Inconclusive|{TEST_ERROR_PREFIX})")),
         ("Missing capabilities", "skipped", _WITH.format("needs")),
     )
 ]
 # The browser itself then refuses whatever the page may try to fetch: lab reports are private.
-_OFFLINE = (
+OFFLINE = (
     '<meta http-equiv="Content-Security-Policy" '
     "content=\"default-src 'unsafe-inline' 'unsafe-eval' data: blob:; form-action 'none'\">"
 )
@@ -113,10 +121,10 @@ def drop_quiet_fixtures(results: Path) -> None:
             path.unlink()
 
 
-def build_page(results: Path, page: Path, title: str) -> None:
-    """Use `allure` from the PATH, else `npx`."""
+def build_page(results: Path, page: Path, title: str, published: Path) -> None:
+    """Use `allure` from the PATH, else `npx`. `published` is where the user will find the results."""
     installed, npx = shutil.which("allure"), shutil.which("npx")
-    by_hand = f"With Node.js installed, `npx {PACKAGE} awesome {results} --single-file` makes it from the results"
+    by_hand = f"With Node.js installed, `npx {PACKAGE} awesome {published} --single-file` makes it from the results"
     if not installed and not npx:
         raise NoPage(f"No Allure page, as neither allure nor npx is on the PATH. {by_hand}.")
     command = [installed] if installed else [str(npx), "--yes", "--prefer-offline", PACKAGE]
@@ -141,7 +149,7 @@ def offline(html: str) -> str:
     """The page without its remote scripts and analytics, and forbidden to fetch anything."""
     html = re.sub(r"<script[^>]*\ssrc=\"(?:https?:)?//[^>]*>\s*</script>", "", html)
     html = re.sub(r"<script>\s*window\.dataLayer.*?</script>", "", html, flags=re.DOTALL)
-    return html.replace("<head>", f"<head>{_OFFLINE}", 1)
+    return html.replace("<head>", f"<head>{OFFLINE}", 1)
 
 
 def _configuration(title: str) -> dict[str, object]:
@@ -151,6 +159,22 @@ def _configuration(title: str) -> dict[str, object]:
 
 
 def _run(command: list[str], folder: str) -> subprocess.CompletedProcess[str]:
-    return subprocess.run(
-        command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=_DEADLINE
-    )
+    """Run Allure. npx leaves the work to a child, so a timeout or an interrupt ends its whole process group."""
+    with subprocess.Popen(
+        command,
+        cwd=folder,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+    ) as process:
+        try:
+            stdout, stderr = process.communicate(timeout=_DEADLINE)
+        except BaseException:
+            if hasattr(os, "killpg"):
+                with suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGKILL)
+            process.kill()
+            raise
+    return subprocess.CompletedProcess(command, process.returncode, stdout, stderr)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from hil.analysis.findings import json_unit
+from hil.benches.journal import Entry
 from hil.files import write_text
 from hil.report.facts import figures, standing
 from hil.report.pages import render
@@ -21,8 +22,10 @@ def write_matrix(
     results: Sequence[Result],
     emulated: bool,
     environment: Mapping[str, str],
+    caveats: Sequence[str] = (),
 ) -> None:
-    """Write `matrix.json` and `matrix.html` in `folder`."""
+    """Write `matrix.json` and `matrix.html` in `folder`. `caveats` are the reasons why the run is no pass."""
+    benchless = [result for result in results if not result.part]
     own = {part: [result for result in results if result.part == part] for part in parts}
     verdicts = {part: part_outcome(rows, own[part]) for part, rows in parts.items()}
     others = {part: [result for result in own[part] if not result.requirement] for part in parts}
@@ -30,17 +33,17 @@ def write_matrix(
         "schema": SCHEMA,
         "emulated": emulated,
         "environment": environment,
+        "caveats": list(caveats),
         "parts": [
             {
                 "part": part,
                 "verdict": verdicts[part],
                 "requirements": [_row_json(row) for row in rows],
-                "other_tests": [
-                    {"test": r.test, "verdict": r.verdict, "remark": r.shortfall or r.message} for r in others[part]
-                ],
+                "other_tests": [_test_json(result) for result in others[part]],
             }
             for part, rows in parts.items()
         ],
+        "other_tests": [_test_json(result) for result in benchless],
     }
     write_text(folder / "matrix.json", json.dumps(data, indent=1, default=float) + "\n")
     counts = {part: Counter(row.outcome for row in rows) for part, rows in parts.items()}
@@ -51,6 +54,8 @@ def write_matrix(
         parts=parts,
         verdicts=verdicts,
         others=others,
+        benchless=benchless,
+        caveats=caveats,
         counts=counts,
         outcomes=[outcome for outcome in Outcome if any(count[outcome] for count in counts.values())],
         figures=figures,
@@ -60,18 +65,27 @@ def write_matrix(
     write_text(folder / "matrix.html", page)
 
 
-def _row_json(row: Row) -> dict[str, Any]:
-    requirement, entry = row.requirement, row.worst
-    worst = entry and {
+def _test_json(result: Result) -> dict[str, Any]:
+    return {"test": result.test, "verdict": result.verdict, "remark": result.remark}
+
+
+def _entry_json(entry: Entry) -> dict[str, Any]:
+    return {
         "label": entry.label,
         "value": entry.measured.value,
-        "uncertainty": entry.measured.uncertainty,
         "unit": json_unit(entry.measured.unit),
         "min": entry.limit.min,
         "max": entry.limit.max,
         "margin": entry.margin,
-        "conditions": row.worst_conditions or None,
     }
+
+
+def _measurement_json(entry: Entry, conditions: str) -> dict[str, Any]:
+    return _entry_json(entry) | {"uncertainty": entry.measured.uncertainty, "conditions": conditions or None}
+
+
+def _row_json(row: Row) -> dict[str, Any]:
+    requirement = row.requirement
     return {
         "id": requirement.id,
         "title": requirement.title,
@@ -82,7 +96,8 @@ def _row_json(row: Row) -> dict[str, Any]:
         "unit": json_unit(requirement.limit.unit),
         "standing": requirement.standing,
         "stated_for": str(requirement.conditions) or None,
-        "measured": worst,
+        "measured": row.worst and _measurement_json(row.worst, row.worst_conditions),
+        "board_check": row.board_check and _entry_json(row.board_check),
         "verdict": row.outcome,
         "remark": row.remark or None,
         "warning": row.warning or None,

@@ -17,22 +17,31 @@ class Outcome(StrEnum):
 
     FAIL = "fail"
     BENCH_FAULT = "bench fault"
+    TEST_ERROR = "test error"
     INCONCLUSIVE = "inconclusive"
     PARTLY = "partly tested"
     WARN = "warn"
     PASS = "pass"
     RECORDED = "recorded"
+    NOT_OBSERVED = "not observed"
+    BOARD_CHECK = "board check"
     SKIPPED = "skipped"
     NOT_RUN = "not run"
     UNTESTED = "untested"
 
 
 _PASSED = {Outcome.PASS, Outcome.WARN}
+# The outcomes of a test that did not pass, and yet is no evidence against the chip.
+NO_VERDICT = (Outcome.BENCH_FAULT, Outcome.TEST_ERROR, Outcome.INCONCLUSIVE)
+_NOTHING_OBSERVED = "the test measured nothing and read nothing from the chip"
 
 
 @dataclass(frozen=True)
 class Result:
-    """One test on one part. One that passed with a `shortfall` is partly tested; it or a skip `lacks` capabilities."""
+    """One test on one part. One that passed with a `shortfall` is partly tested; it or a skip `lacks` capabilities.
+
+    `observed` says whether the test looked at the chip. A test that uses no bench has no `part`.
+    """
 
     test: str
     part: str
@@ -45,11 +54,28 @@ class Result:
     condition: Condition = field(default_factory=Condition)
     shortfall: str = ""
     lacks: list[str] = field(default_factory=list)
+    observed: bool = True
+
+    @property
+    def is_board_check(self) -> bool:
+        """Whether the test only compared the board's settings with limits."""
+        return not self.observed and any(entry.is_board_check for entry in self.entries)
 
     @property
     def verdict(self) -> Outcome:
-        """Its outcome, unless it went less far than it should."""
+        """The outcome as reports show it. Only a test that observed the chip can pass a requirement."""
+        if self.outcome in _PASSED and self.requirement and not (self.observed or self.is_board_check):
+            return Outcome.NOT_OBSERVED
+        if self.outcome in _PASSED and self.is_board_check:
+            return Outcome.BOARD_CHECK
         return Outcome.PARTLY if self.shortfall else self.outcome
+
+    @property
+    def remark(self) -> str:
+        """Why the verdict is not a plain pass, or "" if it is."""
+        if self.verdict is Outcome.NOT_OBSERVED:
+            return _NOTHING_OBSERVED
+        return self.shortfall or self.message
 
 
 @dataclass(frozen=True)
@@ -66,16 +92,28 @@ class Row:
         outcomes = {result.verdict for result in self.results}
         if not outcomes:
             return Outcome.UNTESTED if self.requirement.untested else Outcome.NOT_RUN
-        if outcomes & _PASSED and (Outcome.SKIPPED in outcomes or len(self.results) < self.expected):
+        has_gaps = outcomes & {Outcome.SKIPPED, Outcome.NOT_OBSERVED} or self._tests_run < self.expected
+        if outcomes & _PASSED and has_gaps:
             outcomes.add(Outcome.PARTLY)
         if self.requirement.standing is Standing.OPEN and Outcome.PASS in outcomes:
             outcomes = outcomes - {Outcome.PASS} | {Outcome.RECORDED}
         return next(outcome for outcome in Outcome if outcome in outcomes)
 
     @property
+    def _tests_run(self) -> int:
+        # A test whose teardown failed has two results.
+        return len({result.test for result in self.results})
+
+    @property
+    def board_check(self) -> Entry | None:
+        """The board setting that is nearest to its limit, if the tests checked any."""
+        return worst_entry(entry for result in self.results for entry in result.entries if entry.is_board_check)
+
+    @property
     def worst(self) -> Entry | None:
         """The worst measurement of all its tests, if they made any."""
-        return worst_entry(entry for result in self.results for entry in result.entries)
+        entries = (entry for result in self.results if result.observed for entry in result.entries)
+        return worst_entry(entry for entry in entries if not entry.is_board_check)
 
     @property
     def worst_conditions(self) -> str:
@@ -97,10 +135,11 @@ class Row:
     def remark(self) -> str:
         """The message of the test that decided the outcome, or why no bench can measure it."""
         if self.outcome is Outcome.PARTLY:
-            skips = [result.message for result in self.results if result.outcome is Outcome.SKIPPED]
-            left_out = f"only {len(self.results)} of its {self.expected} tests ran"
+            gaps = (Outcome.SKIPPED, Outcome.NOT_OBSERVED)
+            skips = [result.remark for result in self.results if result.verdict in gaps]
+            left_out = f"only {self._tests_run} of its {self.expected} tests ran"
             return next(filter(None, [*(result.shortfall for result in self.results), *skips]), left_out)
-        messages = (result.message for result in self.results if result.outcome is self.outcome)
+        messages = (result.remark for result in self.results if result.verdict is self.outcome)
         return next(messages, self.requirement.untested)
 
 
@@ -125,25 +164,46 @@ def rows_of(sheet: Datasheet, results: Sequence[Result], collected: dict[tuple[s
     return [Row(sheet.requirement(key), own[key], collected.get((sheet.part, key), 0)) for key in own]
 
 
+def has_observed(results: Iterable[Result]) -> bool:
+    """Whether any test looked at a chip and came to a verdict."""
+    return any(result.observed and result.outcome in (*_PASSED, Outcome.FAIL) for result in results)
+
+
 def part_outcome(rows: Sequence[Row], results: Sequence[Result]) -> Outcome:
     """A part passes only if every requirement that can be tested did. Warnings leave it a pass."""
     outcomes = {row.outcome for row in rows} | {result.verdict for result in results}
-    outcomes = {Outcome.PASS if outcome is Outcome.WARN else outcome for outcome in outcomes}
-    if outcomes & {Outcome.PASS, Outcome.PARTLY} and outcomes & {Outcome.SKIPPED, Outcome.NOT_RUN}:
-        outcomes.add(Outcome.PARTLY)
-    return next((outcome for outcome in Outcome if outcome in outcomes), Outcome.NOT_RUN)
-
-
-def exit_status(results: Iterable[Result]) -> int:
-    """1 for any failure, else 2 for a bench fault, else 3 if anything is undecided or nothing passed."""
-    outcomes = {result.outcome for result in results}
-    for outcome, status in (
-        (Outcome.FAIL, 1),
-        (Outcome.BENCH_FAULT, 2),
-        (Outcome.INCONCLUSIVE, 3),
-        (Outcome.PASS, 0),
-        (Outcome.WARN, 0),
-    ):
+    for outcome in (Outcome.FAIL, *NO_VERDICT):
         if outcome in outcomes:
-            return status
-    return 3
+            return outcome
+    if not has_observed(results):
+        has_run = any(result.outcome in _PASSED for result in results)
+        return Outcome.NOT_OBSERVED if has_run else Outcome.SKIPPED
+    has_gaps = outcomes & {Outcome.SKIPPED, Outcome.NOT_RUN, Outcome.NOT_OBSERVED, Outcome.PARTLY}
+    if has_gaps or any(result.shortfall for result in results):
+        return Outcome.PARTLY
+    return Outcome.PASS
+
+
+def unobserved_parts(results: Sequence[Result]) -> list[str]:
+    """The parts that had no failure or error, and yet were never observed.
+
+    A part whose tests were all skipped counts only if no other part was observed, as skips claim nothing.
+    """
+    by_part: dict[str, list[Result]] = {}
+    for result in results:
+        if result.part:
+            by_part.setdefault(result.part, []).append(result)
+    unobserved = {Outcome.NOT_OBSERVED} if has_observed(results) else {Outcome.NOT_OBSERVED, Outcome.SKIPPED}
+    return [part for part, own in by_part.items() if part_outcome([], own) in unobserved]
+
+
+def exit_status(results: Sequence[Result]) -> int:
+    """1 for any failure, else 2 for a bench fault or a test error, else 3 if undecided or no chip was observed."""
+    outcomes = {result.outcome for result in results}
+    if Outcome.FAIL in outcomes:
+        return 1
+    if outcomes & {Outcome.BENCH_FAULT, Outcome.TEST_ERROR}:
+        return 2
+    if Outcome.INCONCLUSIVE in outcomes or not has_observed(results) or unobserved_parts(results):
+        return 3
+    return 0

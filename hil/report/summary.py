@@ -10,10 +10,17 @@ from rich.text import Text
 from hil.benches.capability import Capability
 from hil.benches.journal import MASKED
 from hil.report.console import table, verdict_text
-from hil.report.results import Outcome, Result, Row, part_outcome
+from hil.report.results import NO_VERDICT, Outcome, Result, Row, part_outcome
 from hil.trace.quantity import plural
 
-_TROUBLE = (Outcome.FAIL, Outcome.BENCH_FAULT, Outcome.INCONCLUSIVE)
+_TROUBLE = (Outcome.FAIL, *NO_VERDICT, Outcome.NOT_OBSERVED)
+_COLUMNS = {
+    "Pass": (Outcome.PASS, Outcome.WARN, Outcome.RECORDED),
+    "Fail": (Outcome.FAIL,),
+    "Undecided": (*NO_VERDICT, Outcome.NOT_OBSERVED),
+    "Skipped": (Outcome.SKIPPED, Outcome.NOT_RUN),
+    "No bench can": (Outcome.UNTESTED,),
+}
 
 
 def masked_times(results: Sequence[Result]) -> list[str]:
@@ -31,52 +38,33 @@ def _trouble(row: Row) -> list[object]:
     return [row.requirement.id, verdict_text(outcome), why]
 
 
+def _totals(part: str, rows: Sequence[Row], results: Sequence[Result]) -> list[object]:
+    own = [result for result in results if result.part == part]
+    counts = Counter(row.outcome for row in rows)
+    totals = [sum(counts[outcome] for outcome in outcomes) for outcomes in _COLUMNS.values()]
+    warnings = sum(bool(row.warning) for row in rows)
+    verdict = verdict_text(part_outcome(rows, own))
+    return [part, verdict, len(own), *totals, warnings, counts[Outcome.PARTLY], counts[Outcome.BOARD_CHECK]]
+
+
 def print_summary(out: Console, parts: Mapping[str, Sequence[Row]], results: Sequence[Result], setting: str) -> None:
     """The requirements in trouble, each part's totals, and the instruments that would run skipped tests."""
-    overview = []
     for part, rows in parts.items():
-        own = [result for result in results if result.part == part]
-        if troubled := [row for row in rows if row.outcome in _TROUBLE or row.warning]:
+        cells = [_trouble(row) for row in rows if row.outcome in _TROUBLE or row.warning]
+        if cells:
             out.print(Text(part.upper(), "bold"))
-            cells = (_trouble(row) for row in troubled)
             out.print(table(["Requirement", "Verdict", "Why"], cells), "", sep="\n")
-        counts = Counter(row.outcome for row in rows)
-        columns = (
-            [Outcome.PASS, Outcome.WARN, Outcome.RECORDED],
-            [Outcome.FAIL],
-            [Outcome.BENCH_FAULT, Outcome.INCONCLUSIVE],
-            [Outcome.SKIPPED, Outcome.NOT_RUN],
-            [Outcome.UNTESTED],
-        )
-        totals = (str(sum(counts[outcome] for outcome in column)) for column in columns)
-        overview.append(
-            [
-                part,
-                verdict_text(part_outcome(rows, own)),
-                str(len(own)),
-                *totals,
-                str(sum(bool(row.warning) for row in rows)),
-                str(counts[Outcome.PARTLY]),
-            ]
-        )
     out.print(Text(f"Requirements by part, {setting}", "bold"))
-    out.print(
-        table(
-            [
-                "Part",
-                "Verdict",
-                ">Tests",
-                ">Pass",
-                ">Fail",
-                ">Undecided",
-                ">Skipped",
-                ">No bench can",
-                ">Warnings",
-                ">Partly",
-            ],
-            overview,
-        )
-    )
+    headings = [
+        "Part",
+        "Verdict",
+        ">Tests",
+        *(f">{name}" for name in _COLUMNS),
+        ">Warnings",
+        ">Partly",
+        ">Board checks",
+    ]
+    out.print(table(headings, (_totals(part, rows, results) for part, rows in parts.items())))
     if advice := list(_what_would_add_tests(results)):
         out.print("", *advice, sep="\n")
     for reason in dict.fromkeys(f"{r.part}: {r.message}" for r in results if "absolute maximum" in r.message):

@@ -225,9 +225,7 @@ def expect_board(bench, row, method):
         if method.above_supply:
             value -= sheet.limit("supply-range").max if sheet.has("supply-range") else sheet.supply
         label = f"the board's {name}{' above its highest supply' if method.above_supply else ''}"
-        bench.expect(
-            Measurement(value, unit=row.limit.unit), Limit(row.limit.min, row.limit.max, row.limit.unit), label
-        )
+        bench.check_board(value, Limit(row.limit.min, row.limit.max, row.limit.unit), label)
         if not bench.is_fast and not set(settings) & set(sheet.chosen):
             bench.fall_short(f"{settings[0]} was taken at its default; give the board's own under [board]")
 

@@ -1,0 +1,58 @@
+"""Standing between allure-pytest and its files, so that each result is true and a full disk fails no test."""
+
+from collections.abc import Generator
+from typing import Any
+
+import allure_commons
+import pytest
+from allure_commons.model2 import Status, StatusDetails
+
+from hil.report.allure import TEST_ERROR_PREFIX, VERDICT
+from hil.report.results import Outcome
+
+_around_the_writer = allure_commons.hookimpl(wrapper=True)
+Writing = Generator[None, Any, Any]
+
+
+class AllureGuard:
+    """A plugin of Allure's. `error` is why a file could not be written, or "" if all were.
+
+    Set `is_cut_off` when an interrupt ends a test before its verdict.
+    """
+
+    def __init__(self, config: pytest.Config) -> None:
+        self.error = ""
+        self.is_cut_off = False
+        allure_commons.plugin_manager.register(self)
+        config.add_cleanup(lambda: allure_commons.plugin_manager.unregister(self))
+
+    @_around_the_writer
+    def report_result(self, result: Any) -> Writing:
+        """Correct the status or the message of a test, before it is written."""
+        verdicts = {label.value for label in result.labels if label.name == VERDICT}
+        if self.is_cut_off and result.status in (Status.PASSED, Status.SKIPPED):
+            result.status = Status.BROKEN
+            result.statusDetails = StatusDetails(message="interrupted before the test could finish")
+        elif Outcome.TEST_ERROR in verdicts and result.status == Status.BROKEN:
+            result.statusDetails.message = TEST_ERROR_PREFIX + result.statusDetails.message
+        elif Outcome.NOT_OBSERVED in verdicts and result.status == Status.PASSED:
+            result.status = Status.SKIPPED
+            result.statusDetails = StatusDetails(message="nothing of the chip was observed")
+        return (yield from self._noting_errors())
+
+    @_around_the_writer
+    def report_container(self) -> Writing:
+        """Guard the writing of a fixture's record."""
+        return (yield from self._noting_errors())
+
+    @_around_the_writer
+    def report_attached_data(self) -> Writing:
+        """Guard the writing of an attachment."""
+        return (yield from self._noting_errors())
+
+    def _noting_errors(self) -> Writing:
+        try:
+            return (yield)
+        except OSError as error:
+            self.error = error.strerror or str(error)
+            return []

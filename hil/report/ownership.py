@@ -1,0 +1,88 @@
+"""Telling the files of our last report from a user's own files in the same folder.
+
+A report lists its files and their digests in a manifest, format version 1. Earlier releases wrote no
+manifest, so their files are recognised by content.
+"""
+
+import hashlib
+import json
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from hil.errors import InputError
+from hil.report.allure import OFFLINE, test_of
+
+SCHEMA = 1
+MANIFEST = ".aat-hil-report.json"
+RESULTS = "allure-results"
+_UUID_NAME = re.compile(r"[0-9a-f-]{32,36}-(result\.json|container\.json|attachment\.\w+)")
+# What each file of a report contains, in every release.
+_SIGNATURES = {
+    "index.html": (OFFLINE, "Datasheet compliance"),
+    "matrix.html": ("Compliance matrix", "<footer>Made by aat-hil"),
+    "matrix.json": ('"schema"', '"emulated"', '"aat-hil"', '"parts"'),
+    "junit.xml": ("<testsuites", " timestamp=", " hostname="),
+    f"{RESULTS}/categories.json": ('"Chip failures"', '"Bench faults"'),
+    f"{RESULTS}/environment.properties": ("aat-hil=",),
+}
+
+# A file's path from the report's folder, and the digest of its content.
+Listing = set[tuple[str, str]]
+
+
+def digest(path: Path) -> str:
+    """The SHA-256 of a file, or "" for a link, a folder or a missing file, none of which is ever ours."""
+    if path.is_symlink() or not path.is_file():
+        return ""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def listing_of(folder: Path, names: Iterable[str]) -> Listing:
+    """Pair each of these files with its digest."""
+    return {(name, found) for name in names if (found := digest(folder / name))}
+
+
+def manifest_text(listing: Listing) -> str:
+    """The content of the manifest that lists these files."""
+    return json.dumps({"schema": SCHEMA, "files": sorted(listing)}) + "\n"
+
+
+def our_files(folder: Path) -> Listing:
+    """The files in `folder` that a run wrote, and that nobody has changed since."""
+    listed = _read_manifest(folder / MANIFEST)
+    present = listing_of(folder, {name for name, _ in listed}) & listed
+    names = {name for name, _ in present}
+    if "matrix.json" in names:
+        return present
+    # An earlier release may have replaced a report that had a manifest.
+    return present | listing_of(folder, _recognised(folder))
+
+
+def _read_manifest(path: Path) -> Listing:
+    try:
+        manifest = json.loads(path.read_text(encoding="utf-8"))
+        if manifest["schema"] > SCHEMA:
+            raise InputError(f"the report in {path.parent} is from a later aat-hil; choose another folder")
+        # A name that leads out of the folder cannot be one of ours.
+        return {(name, found) for name, found in manifest["files"] if Path(name).parent in (Path(), Path(RESULTS))}
+    except (FileNotFoundError, ValueError, LookupError, TypeError):
+        return set()
+
+
+def _has_signature(folder: Path, name: str) -> bool:
+    if not (folder / name).is_file():
+        return False
+    content = (folder / name).read_bytes()
+    return all(signature.encode() in content for signature in _SIGNATURES[name])
+
+
+def _recognised(folder: Path) -> list[str]:
+    signed = [name for name in _SIGNATURES if _has_signature(folder, name)]
+    results = [path for path in (folder / RESULTS).glob("*") if _UUID_NAME.fullmatch(path.name)]
+    # Any pytest run writes JUnit and Allure files like ours, so they count only beside one that is surely ours.
+    has_matrix = "matrix.json" in signed
+    if has_matrix or any(test_of(path) for path in results if path.name.endswith("-result.json")):
+        return signed + [f"{RESULTS}/{path.name}" for path in results]
+    return [name for name in signed if name != "junit.xml"]
