@@ -202,7 +202,11 @@ def test_a_sessions_members_join_also_where_idle_ones_repeat(tmp_path):
 def test_both_parsers_of_numbers_agree():
     row = b"-1,5e-3;text; 2,25;inf\n"
     for count in (10, 50_000):
-        assert [set(column) for column in number_columns(row * count, ";", [3, 0, 2], 4)] == [{np.inf}, {-1.5e-3}, {2.25}]
+        assert [set(column) for column in number_columns(row * count, ";", [3, 0, 2], 4)] == [
+            {np.inf},
+            {-1.5e-3},
+            {2.25},
+        ]
         assert number_columns(row * count + b"1;text;;3\n", ";", [0, 2], 4) is None
 
 
