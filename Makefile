@@ -3,7 +3,7 @@ BIN := .venv/bin
 AVR_TOOLS := gcc-avr avr-libc arduino-core-avr simavr libsimavr-dev
 SCREEN_TOOLS := pulseview xvfb xdotool imagemagick fonts-dejavu-core
 
-.PHONY: compliance test lint campaign bench generated screenshots
+.PHONY: compliance test lint campaign fuzz bench generated screenshots
 
 compliance: .venv/ready
 	@.ci/tools npm
@@ -24,6 +24,13 @@ campaign: .venv/ready
 	$(BIN)/hil defects --run
 	$(BIN)/hil defects --run --conditional
 	$(BIN)/python -m tests.good_chips --every 12
+
+# FUZZ holds libFuzzer's arguments. A finding is saved as crash-* or timeout-*, and FUZZ=FILE repeats it.
+FUZZ ?= -max_total_time=600
+fuzz: .venv/ready-dev
+	$(BIN)/pip install --quiet 'atheris>=2.3'
+	HIL_DAMAGE_CASES=900 $(BIN)/pytest -n 2 -q tests/test_damaged_captures.py
+	$(BIN)/python -m tests.fuzz_readers -timeout=20 -max_len=8192 $(FUZZ)
 
 bench: .venv/ready
 	@.ci/tools sigrok-cli time

@@ -64,6 +64,16 @@ def test_earlier_recordings_are_kept(tmp_path):
     assert out.read_bytes().startswith(b"PK")
 
 
+def test_a_conversion_does_not_replace_a_recording(tmp_path):
+    bench = virtual(tmp_path, "aat1236")
+    first, second = tmp_path / "first.sr", tmp_path / "second.sr"
+    for out in (first, second):
+        hil("record", out, "--bench", bench, "--duration", "10ms")
+    done = hil("convert", first, second)
+    assert done.returncode == 2
+    assert "did not write it" in done.stderr
+
+
 def test_sigterm_as_a_recording_starts_leaves_the_earlier_one_alone(tmp_path):
     bench, out = find_bench(str(virtual(tmp_path, "aat1236")), Catalog()), tmp_path / "boot.sr"
     out.write_text("earlier")

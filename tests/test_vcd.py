@@ -108,3 +108,38 @@ def test_a_conversion_keeps_the_doubt_about_a_floating_line(tmp_path, suffix, op
     copy = tmp_path / f"copy{suffix}"
     hil("convert", original, copy, *options)
     assert package.check(copy, chip="aat2400").verdict == "inconclusive"
+
+
+def byte_span(trace, index):
+    rises = trace["clk"].rises
+    return int(rises[8 * index]) - 10, int(rises[8 * index + 7]) + 10
+
+
+@pytest.mark.parametrize(
+    ("frame", "line", "byte", "verdict"),
+    [
+        ("B75800/000086", "miso", 2, "inconclusive"),
+        ("B75800/000086", "miso", 1, "pass"),
+        ("B75800/000086", "mosi", 2, "pass"),
+        ("B75800/000086", "mosi", 1, "inconclusive"),
+        ("B6588604", "miso", 2, "pass"),
+        ("B6588604", "mosi", 3, "inconclusive"),
+    ],
+)
+def test_a_floating_data_line_matters_only_in_a_byte_that_is_used(tmp_path, frame, line, byte, verdict):
+    trace = answered("B6588604", frame)
+    floating = [(line, *byte_span(trace, 4 + byte))]
+    result = package.check(written(tmp_path, dump(trace, SPI_NAMES, floating)), chip="aat2400")
+    assert result.verdict == verdict
+
+
+def test_a_listing_notes_a_floating_data_line(tmp_path):
+    trace = answered("B6588604", "B75800/000086")
+    path = written(tmp_path, dump(trace, SPI_NAMES, [("miso", *byte_span(trace, 6))]))
+    assert "MISO is x or z in 1 frame" in hil("decode", path, "--bus", "spi").stderr
+
+
+def test_a_supply_voltage_that_cannot_be_used_is_noted(tmp_path):
+    path = written(tmp_path, dump(i2c_trace(EXAMPLE_1), I2C_NAMES))
+    done = hil("check", path, "--bus", "i2c", "--set", "vdd=3.3V")
+    assert "--set vdd has no effect" in done.stdout + done.stderr

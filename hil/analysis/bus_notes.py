@@ -3,8 +3,12 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from hil.buses.spi import SpiFormat
+import numpy as np
+
+from hil.buses.arrays import members
+from hil.buses.spi import SpiFormat, SpiFrames
 from hil.buses.spi_select import LEAST_SILENCE, SelectWatch
+from hil.buses.spi_undefined import DATA_LINES, UndefinedBits, may_be_undefined
 from hil.formats.capture import Capture
 from hil.trace.quantity import plural, show
 from hil.trace.trace import Ticks, Trace
@@ -56,6 +60,31 @@ def noting_the_select(capture: Capture, spi: SpiFormat, pieces: Iterable[Trace])
         capture.note(f"the select is active from {moment(capture, span[0])}, and is never released")
     for note in watch.notes():
         capture.note(note)
+
+
+def noting_undefined_data(capture: Capture, spi: SpiFormat, pieces: Iterable[Trace]) -> Iterator[Trace]:
+    """Pass the pieces on, and after the last one note the frames in which a data line had no level."""
+    decoder = UndefinedBits(spi)
+    found = {name: Occurrences() for name in DATA_LINES}
+
+    def count(batches: Iterable[SpiFrames]) -> None:
+        for frames in batches:
+            frame_of_byte, _ = members(frames.sizes)
+            for name, undefined in zip(DATA_LINES, (frames.mosi, frames.miso), strict=True):
+                if undefined is not None:
+                    found[name].add(frames.start[np.unique(frame_of_byte[undefined != 0])])
+
+    for piece in pieces:
+        if may_be_undefined(piece):
+            count(decoder.feed(piece))
+        yield piece
+    count(decoder.finish())
+    for name, frames in found.items():
+        if frames.count:
+            capture.note(
+                f"{name.upper()} is x or z in {plural(frames.count, 'frame')}, and is listed at its last level there; "
+                f"the first is at {moment(capture, frames.first)}"
+            )
 
 
 def noting_cut_cycles(capture: Capture, pieces: Iterable[Trace]) -> Iterator[Trace]:

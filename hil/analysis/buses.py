@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hil.analysis.bus_notes import moment, noting_cut_cycles, noting_the_select
+from hil.analysis.bus_notes import moment, noting_cut_cycles, noting_the_select, noting_undefined_data
 from hil.buses.ringing import ringing_advice, rings
 from hil.buses.spi import SpiDecoder, SpiFormat, SpiFrames
 from hil.buses.spi_mode import Opening
@@ -98,14 +98,15 @@ class BusChoice:
             if opening.is_enough:
                 break
         shown, pieces = opening.shown(self.spi.select_level), chain(head, pieces)
+        spi = self.spi
         if self._mode_is_given:
             if contradiction := shown.against(self.spi.mode):
                 capture.note(f"{contradiction}; {_FOLLOW}")
-            return self.spi, noting_the_select(capture, self.spi, pieces)
-        how = "as the traffic shows" if shown.phase is not None else "as the traffic does not show another"
-        capture.note(f"read in SPI mode {shown.mode}, {how}; --set mode chooses")
-        spi = replace(self.spi, mode=shown.mode)
-        return spi, noting_the_select(capture, spi, pieces)
+        else:
+            how = "as the traffic shows" if shown.phase is not None else "as the traffic does not show another"
+            capture.note(f"read in SPI mode {shown.mode}, {how}; --set mode chooses")
+            spi = replace(spi, mode=shown.mode)
+        return spi, noting_undefined_data(capture, spi, noting_the_select(capture, spi, pieces))
 
     def noting(self, capture: Capture, pieces: Iterator[Trace]) -> Iterator[Trace]:
         """Return the pieces of a one-wire bus, and note what its listing assumes or leaves out."""

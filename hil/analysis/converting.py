@@ -9,11 +9,12 @@ from hil.errors import InputError
 from hil.files import has_content, require_safe_outputs
 from hil.formats.export import Resampled
 from hil.formats.roles import ROLES, listing
-from hil.formats.sigrok import write_session
+from hil.formats.sigrok import RECORDED_KEY, write_session
 from hil.formats.source import RAILS, Source, Wanted
 from hil.formats.vcd_writer import VERSION_LINE, write_vcd
 
 _MOST_CHANNELS = 256
+_METADATA_HEAD = 4096
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,10 @@ def _may_be_a_conversion(path: Path) -> bool:
                 return file.readline(100).strip() == VERSION_LINE.encode()
         with zipfile.ZipFile(path) as archive:
             # Our sessions have no dates, and sigrok's have the time of their saving.
-            return archive.getinfo("metadata").date_time == zipfile.ZipInfo().date_time
+            if archive.getinfo("metadata").date_time != zipfile.ZipInfo().date_time:
+                return False
+            with archive.open("metadata") as metadata:
+                return f"\n{RECORDED_KEY}=".encode() not in metadata.read(_METADATA_HEAD)
     except (OSError, KeyError, zipfile.BadZipFile):
         return False
 

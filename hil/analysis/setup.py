@@ -47,6 +47,8 @@ def part_setup(source: Source, sheet: "Datasheet") -> Setup:
     values = dict(sheet.board)
     if sheet.family == "i2c":
         values = {"speed": sheet.part, **sheet.chosen}
+        if "vdd" in values and not any(channel.analog for channel in source.channels.values()):
+            source.capture.note("--set vdd has no effect, because SCL and SDA were not captured as voltages")
     words = []
     for name, value in values.items():
         text = value

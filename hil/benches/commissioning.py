@@ -10,7 +10,6 @@ from hil.benches.capability import Capability
 from hil.benches.files import BenchFile
 from hil.benches.output_probes import check_outputs
 from hil.benches.rig.probes import check_probes, check_sustained_rate
-from hil.benches.rig.safety import handling_signals, stop_signals
 from hil.benches.rig.station import Rig
 from hil.benches.templates import first_file
 from hil.chips.catalog import pins_of
@@ -18,6 +17,7 @@ from hil.chips.datasheet import Datasheet
 from hil.chips.models.base import Corner
 from hil.errors import BenchFault, InputError
 from hil.files import require_safe_outputs, write_text
+from hil.signals import handling_signals, stop_signals
 
 _UNLOCKABLE = (
     Capability.CURRENT,

@@ -10,12 +10,12 @@ from pathlib import Path
 from hil.benches.files import BenchFile
 from hil.benches.rig.analyzer import Analyzer
 from hil.benches.rig.locks import locked
-from hil.benches.rig.safety import handling_signals, stop_signals
 from hil.benches.rig.tables import MARKER
 from hil.chips.models.base import Corner
 from hil.errors import BenchFault, InputError
 from hil.files import has_content, replacing, require_safe_outputs
 from hil.formats.sigrok import write_session
+from hil.signals import handling_signals, stop_signals
 from hil.trace.quantity import show
 from hil.trace.trace import Trace
 
@@ -69,7 +69,7 @@ def record(
                 during()
                 stream.wanted += analyzer.position
             signals_held.enter_context(handling_signals(stream.stop, signal.SIGINT, *stop_signals()))
-            write_session(file, stream.pieces(), synthetic=rig.emulated)
+            write_session(file, stream.pieces(), synthetic=rig.emulated, recorded=True)
         finally:
             analyzer.stop()
         earlier = _move_aside(out)

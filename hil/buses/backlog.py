@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil.errors import InputError
-from hil.trace.trace import Line, Ticks, Trace, join
+from hil.trace.trace import Ticks, Trace, join
 from hil.verdict.readings import Readings
 
 F = TypeVar("F")
@@ -97,5 +97,5 @@ def thinned(window: Trace, clock: str, data: Iterable[str]) -> Trace:
         place = np.arange(len(phase))
         # An even number goes from each phase, so that every level stays.
         kept = (place < first + 2 + (after - first & 1)) | (place >= after - 2)
-        lines[name] = Line(line.initial, line.edges[kept], None if line.shape is None else line.shape[kept], line.probe)
+        lines[name] = replace(line, edges=line.edges[kept], shape=None if line.shape is None else line.shape[kept])
     return replace(window, lines=lines)

@@ -8,7 +8,6 @@ import click
 
 from hil.benches import shmoo
 from hil.benches.files import find_bench
-from hil.benches.rig.safety import handling_signals, stop_signals
 from hil.chips.catalog import Catalog
 from hil.chips.defects.lookup import defects_of, find_defect
 from hil.chips.models.base import Corner
@@ -19,6 +18,7 @@ from hil.errors import InputError, unknown
 from hil.files import require_safe_outputs, write_text
 from hil.report.console import console
 from hil.report.shmoo import print_shmoo, shmoo_page
+from hil.signals import handling_signals, stop_signals
 from hil.trace.quantity import assignments, parse
 from hil.verdict.limit import Limit
 

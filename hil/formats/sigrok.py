@@ -22,6 +22,7 @@ from hil.trace.trace import Floats, Line, Ticks, Trace, join
 _MOST_EDGES_AHEAD, _MOST_IDLE_KINDS = 300_000, 64
 # Our assumptions: the longest text of a rate, and the share by which channels may differ in length.
 _LONGEST_RATE, _RAGGED_SHARE = 60, 0.01
+RECORDED_KEY = "recorded"
 _ANALOG_WIDTH = 4
 _ESCAPES = {"s": " ", "n": "\n", "t": "\t", "r": "\r"}
 
@@ -198,14 +199,16 @@ def write_session(
     version: int = 2,
     analog: Mapping[str, Iterable[Floats]] | None = None,
     origin: Capture | None = None,
+    recorded: bool = False,
 ) -> None:
     """Write consecutive traces, one sample a tick. Each `analog` channel has its volts at the same samples.
 
     What is in doubt about the capture that they came from, their `origin`, is kept in keys that only hil reads.
+    A session that is `recorded` is marked as an original, which `hil convert` never replaces.
     """
     if isinstance(target, Path):
         with replacing(target) as file:
-            return write_session(file, pieces, synthetic, version, analog, origin)
+            return write_session(file, pieces, synthetic, version, analog, origin, recorded)
     analog = analog or {}
     stream = iter(pieces)
     first = next(stream)
@@ -226,6 +229,7 @@ def write_session(
         # Last, as doubts come to light while the pieces are read.
         remarks = {
             "synthetic": "drawn by aat-hil, not recorded from hardware" if synthetic else "",
+            RECORDED_KEY: "by aat-hil" if recorded else "",
             "doubts": "; ".join(origin.doubts) if origin else "",
             "untimed": origin.untimed if origin else "",
         }

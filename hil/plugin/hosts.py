@@ -15,12 +15,12 @@ import pytest
 
 from hil.benches.files import FarmBench
 from hil.benches.rig.farm import Farm, NoneFree, Place
-from hil.benches.rig.safety import handling_signals, stop_signals
 from hil.errors import BenchFault, HilError, InputError
 from hil.files import shipped
 from hil.plugin import mirror
 from hil.plugin.targets import Selection
 from hil.report.allure import take_results, write_results
+from hil.signals import handling_signals, stop_signals
 from hil.text import printable
 
 # A host that falls silent is given up after 20 s, and ssh never stops to ask for a password.

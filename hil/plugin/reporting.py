@@ -14,7 +14,6 @@ from typing import Any
 import pytest
 
 from hil.benches.bench import Bench
-from hil.benches.rig.safety import handling_signals, stop_signals
 from hil.errors import InputError
 from hil.files import shipped
 from hil.plugin import attachments
@@ -27,6 +26,7 @@ from hil.report.folder import JUNIT, NAMES, ReportFolder
 from hil.report.matrix import write_matrix
 from hil.report.ownership import RESULTS
 from hil.report.results import Outcome, Result, Row
+from hil.signals import handling_signals, stop_signals
 from hil.text import printable
 
 # The name of the plugin by which `hil test` starts pytest.

@@ -19,7 +19,6 @@ from hil.benches.conditions import Condition
 from hil.benches.files import EmulatorBench, FarmBench
 from hil.benches.journal import APPLIED, MASKED, Journal
 from hil.benches.rig.farm import Farm
-from hil.benches.rig.safety import handling_signals, stop_signals
 from hil.errors import BenchFault, HilError, Inconclusive, InputError
 from hil.files import shipped
 from hil.plugin import profiles
@@ -34,6 +33,7 @@ from hil.plugin.targets import EACH_DEFECT, Selection, Target, requirement_key, 
 from hil.report.console import console
 from hil.report.results import NO_VERDICT, Outcome, Result, Row, has_observed, rows_of, worst_entry
 from hil.report.summary import masked_times, print_summary
+from hil.signals import handling_signals, stop_signals
 from hil.sigrok.agreement import second_opinion
 from hil.text import printable
 

@@ -1,27 +1,9 @@
 """Getting through a shutdown whatever happens."""
 
 import signal
-import threading
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 
-
-def stop_signals() -> list[int]:
-    """Those that would end the process with no teardown. A hang-up that nohup has ignored stays so."""
-    hang_up = getattr(signal, "SIGHUP", None)
-    return [signal.SIGTERM, *([hang_up] if hang_up and signal.getsignal(hang_up) != signal.SIG_IGN else [])]
-
-
-@contextmanager
-def handling_signals(handler: Callable[..., object], *numbers: int) -> Iterator[None]:
-    """Give these signals to `handler` while the block runs. Outside the main thread it does nothing."""
-    in_main = threading.current_thread() is threading.main_thread()
-    previous = {number: signal.signal(number, handler) for number in numbers if in_main}
-    try:
-        yield
-    finally:
-        for number, old in previous.items():
-            signal.signal(number, old)
+from hil.signals import handling_signals, stop_signals
 
 
 def do_all(steps: Iterable[Callable[[], object]]) -> None:

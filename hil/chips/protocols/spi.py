@@ -1,6 +1,7 @@
 """An SPI register device: an optional device address, a register, then data. One bit of the first byte means read."""
 
 from collections.abc import Collection, Iterable
+from itertools import zip_longest
 
 import numpy as np
 
@@ -10,12 +11,13 @@ from hil.buses.infer import infer_spi
 from hil.buses.spi import SpiDecoder, SpiFormat, SpiFrames
 from hil.buses.spi_mode import Opening
 from hil.buses.spi_select import LEAST_SILENCE, Selections, SelectWatch
+from hil.buses.spi_undefined import UndefinedBits, may_be_undefined
 from hil.chips.datasheet import Datasheet
 from hil.chips.protocols.i2c import CUT, FOREIGN
 from hil.chips.protocols.registers import RegisterProtocol
 from hil.chips.protocols.skimming import Transfers
 from hil.trace.quantity import plural, show
-from hil.trace.trace import Mask, Trace
+from hil.trace.trace import Mask, Ticks, Trace
 from hil.verdict.readings import Readings, intervals
 
 BUS_LINES = ("clk", "mosi", "cs")
@@ -46,6 +48,8 @@ class SpiProtocol(RegisterProtocol):
         self._format = SpiFormat(self.sheet.interface.mode)
         self._decoder = SpiDecoder(self._format, on_part=self._take_part)
         self._select = SelectWatch(self._format, self.timebase.ticks(LEAST_SILENCE))
+        self._undefined = UndefinedBits(self._format)
+        self._first_undefined: dict[str, int] = {}
         self._opening = Opening()
         self._lead: list[Readings] = []
         # A hold time catches a frame in another mode. Without that limit, such frames get a note.
@@ -58,19 +62,21 @@ class SpiProtocol(RegisterProtocol):
             self._opening.add(piece)
             if "cs" in self.lines:
                 self._judge_selections(self._select.feed(piece))
-            for frames in self._decoder.feed(piece):
-                self._take_frames(frames)
+            undefined = self._undefined.feed(piece) if may_be_undefined(piece) else ()
+            self._take_batches(self._decoder.feed(piece), undefined)
         self.catch_up()
 
     def finish(self) -> None:
-        for frames in self._decoder.finish():
-            self._take_frames(frames)
+        self._take_batches(self._decoder.finish(), self._undefined.finish())
         self.measure(self._lead)
         self._judge_idle_clock(self._select.cut())
         if span := self._select.unreleased():
             held = show(self.timebase.seconds(span[1] - span[0]), "s")
             self.find("spi.select_held", *span, f"the select is never released: it is active for the last {held}")
         super().finish()
+        for line, tick in self._first_undefined.items():
+            moment = show(self.timebase.seconds(tick), "s", 7)
+            self.distrust(f"{line} is x or z in a byte that matters; the first such frame is at {moment}")
 
     def notes(self) -> list[str]:
         other_mode = self._opening.shown(0).against(self.sheet.interface.mode)
@@ -101,6 +107,46 @@ class SpiProtocol(RegisterProtocol):
         if not (frame.start[0] and access.addresses) or target in self.addresses:
             self.measure(timing)
 
+    def _take_batches(self, batches: Iterable[SpiFrames], undefined_bits: Iterable[SpiFrames]) -> None:
+        for frames, undefined in zip_longest(batches, undefined_bits):
+            self._take_frames(frames)
+            if undefined is not None:
+                self._find_undefined_bytes(frames, undefined)
+
+    def _find_undefined_bytes(self, frames: SpiFrames, undefined: SpiFrames) -> None:
+        """Remember the first frame in which the chip takes or answers a byte that has no level."""
+        access = self.sheet.map.access
+        assert frames.mosi is not None
+        assert undefined.mosi is not None
+        # These arrays have an entry for each byte: its frame, its place in that frame, and the frame's first byte.
+        frame, place = members(frames.sizes)
+        head = frames.mosi[frames.first[frame]].astype(np.int64)
+        is_ours = np.ones(len(head), np.bool_)
+        if access.addresses:
+            is_ours = np.isin(head & ~(access.read_bit | access.write_bit), self.addresses)
+        header_size = int(bool(access.addresses)) + int(access.register_byte)
+        is_answer = self._is_read(head) & (place >= header_size)
+        is_taken = ~is_answer
+        if access.pairs or self.sheet.map.commands:
+            # One frame may hold several accesses, so its first byte does not tell what the later bytes are.
+            is_answer = is_answer | (place > header_size)
+            is_taken = is_taken | (place > header_size)
+
+        # A first byte with no level may be anybody's address.
+        matters = {"MOSI": (undefined.mosi != 0) & ((is_ours & is_taken) | (place == 0))}
+        if undefined.miso is not None:
+            is_status = (place == 0) & (access.status is not None)
+            matters["MISO"] = (undefined.miso != 0) & is_ours & (is_answer | is_status)
+        for line, found in matters.items():
+            if found.any():
+                self._first_undefined.setdefault(line, int(frames.start[frame[found.argmax()]]))
+
+    def _is_read(self, head: Ticks) -> Mask:
+        """Return which of these first bytes begin a read."""
+        access = self.sheet.map.access
+        is_read: Mask = head & access.write_bit == 0 if access.write_bit else head & access.read_bit != 0
+        return is_read
+
     def _take_frames(self, frames: SpiFrames) -> None:
         access = self.sheet.map.access
         assert frames.mosi is not None
@@ -116,7 +162,7 @@ class SpiProtocol(RegisterProtocol):
         index = np.flatnonzero(addressed)
         start, end, complete, head = frames.start[index], frames.end[index], frames.complete[index], head[index]
         spoiled = (complete & (frames.bits[index] & 7 != 0)) | self.judge_enable(start, end)
-        read = head & access.write_bit == 0 if access.write_bit else head & access.read_bit != 0
+        read = self._is_read(head)
         header = int(bool(access.addresses))
         transfers = Transfers(
             start,
