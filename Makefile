@@ -23,14 +23,14 @@ campaign: .venv/ready
 	$(BIN)/hil test --strict
 	$(BIN)/hil defects --run
 	$(BIN)/hil defects --run --conditional
-	$(BIN)/python -m tests.good_chips --every 12
+	$(BIN)/python -m tests.campaigns.good_chips --every 12
 
 # FUZZ holds libFuzzer's arguments. A finding is saved as crash-* or timeout-*, and FUZZ=FILE repeats it.
 FUZZ ?= -max_total_time=600
 fuzz: .venv/ready-dev
 	$(BIN)/pip install --quiet 'atheris>=2.3'
-	HIL_DAMAGE_CASES=900 $(BIN)/pytest -n 2 -q tests/test_damaged_captures.py
-	$(BIN)/python -m tests.fuzz_readers -timeout=20 -max_len=8192 $(FUZZ)
+	HIL_DAMAGE_CASES=900 $(BIN)/pytest -n 2 -q tests/unit/formats/test_damage.py
+	$(BIN)/python -m tests.campaigns.fuzz_readers -timeout=20 -max_len=8192 $(FUZZ)
 
 bench: .venv/ready
 	@.ci/tools sigrok-cli time

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support import tool
+from tests.support.commands import tool
 
 
 @pytest.fixture

@@ -1,0 +1,29 @@
+"""What the plugin adds to a user's test of a capture."""
+
+import json
+
+import pytest
+
+from tests.support.paths import ROOT
+
+GOOD, FAULTY = ROOT / "captures/aat1236_good.sr", ROOT / "captures/aat1402_faulty.sr"
+
+
+@pytest.mark.parametrize(
+    "assertion",
+    [
+        "result.assert_passes()",
+        "assert result",
+        "assert result.verdict == 'pass'",
+        "del result; import pytest; pytest.fail()",
+    ],
+)
+def test_a_failed_assertion_shows_the_finding_and_attaches_the_waveform(pytester, assertion):
+    pytester.makepyfile(
+        f"import hil\ndef test_it():\n    result = hil.check({str(FAULTY)!r}, chip='aat1402')\n    {assertion}"
+    )
+    done = pytester.runpytest_subprocess("--alluredir=out")
+    [report] = [json.loads(path.read_text()) for path in pytester.path.glob("out/*-result.json")]
+    attached = {each["name"]: (pytester.path / "out" / each["source"]).read_text() for each in report["attachments"]}
+    assert (report["status"], "mask interrupts" in done.stdout.str()) == ("failed", True)
+    assert "184 us" in attached["Waveform of s2c.t_low"]

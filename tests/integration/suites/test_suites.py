@@ -1,0 +1,169 @@
+"""The compliance suites themselves: they pass on good chips, and fail on each wrong one."""
+
+import json
+import os
+import sys
+import xml.etree.ElementTree as ElementTree
+import zipfile
+
+import pytest
+
+from hil.chips.catalog import Catalog
+from hil.chips.defects.lookup import defects_of
+from tests.support.commands import WITHOUT_NODE, run
+from tests.support.paths import ROOT
+
+SHEETS = Catalog().select([])
+
+
+@pytest.mark.parametrize("part", ["aat1236", "aat1402", "aat2401", "aat2822", "aat3195-3"])
+def test_every_testable_requirement_passes_under_every_condition(tmp_path, part):
+    """One part of each family. `make campaign` has them all."""
+    as_a_user = {name: value for name, value in os.environ.items() if not name.startswith("HYPOTHESIS")}
+    done = run("hil", "test", part, "--strict", "--", "-n", "0", cwd=tmp_path, env=as_a_user)
+    assert done.returncode == 0, done.stdout
+    row = done.stdout.splitlines()[-1].split()
+    [sheet] = Catalog().select([part])
+    testable = sum(not each.untested for each in sheet.requirements.values())
+    assert (row[0], row[1], int(row[3])) == (part, "pass", testable)
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    ("corner", "parts"),
+    [
+        ("min", ["aat1236", "aat2400", "aat2823-1", "aat3195-1"]),
+        ("max", ["aat1402", "aat2401", "aat2825", "aat3195-2"]),
+    ],
+)
+def test_the_corners_pass_with_no_warning(corner, parts):
+    done = run(
+        "hil",
+        "test",
+        *parts,
+        "--corner",
+        corner,
+        "--strict",
+        "--",
+        "-k",
+        "(85C and (2.7V or 28V or 2.5V) or nominal-25C-powered) and not things_that_can_be_done",
+    )
+    assert done.returncode == 0, done.stdout
+
+
+def test_drawn_good_chips_never_fail():
+    done = run(sys.executable, "-m", "tests.campaigns.good_chips", "--seeds=2", "--every=24", "--workers=1", cwd=ROOT)
+    assert (done.returncode, "2 of 2 seeds" in done.stdout) == (0, True), done.stdout + done.stderr
+
+
+def test_a_chip_that_lights_again_by_itself_may_move_its_flags():
+    """The chip of this seed keeps its registers while disabled, and flags a short as each pulse begins."""
+    done = run("hil", "test", "aat2401", "--corner", "random", "--seed", "511", "--", "-k", "read_only_bits")
+    assert done.returncode == 0, done.stdout
+
+
+def test_a_figure_far_from_typical_warns_and_fails_only_if_strict(tmp_path):
+    command = ["hil", "test", "aat1236", "--corner", "random", "--seed", "1", "--nominal"]
+    chosen = ["--", "-k", "hysteresis or soft or heat"]
+    done = run(*command, "--report", tmp_path, *chosen, env=WITHOUT_NODE)
+    rows = json.loads((tmp_path / "matrix.json").read_text())["parts"][0]["requirements"]
+    warned = [row for row in rows if row["warning"]]
+    assert (done.returncode, {row["standing"] for row in warned}) == (0, {"typical"})
+    assert run(*command, "--strict", *chosen).returncode == 1
+
+
+def test_a_sample_of_conditional_defects_is_caught():
+    done = run("hil", "defects", "--run", "--conditional", "--sample", "20", "--seed", "1")
+    assert (done.returncode, "20 of 20 conditional" in done.stderr) == (0, True), done.stdout
+
+
+def test_the_matrix_names_the_conditions_of_the_worst_case(tmp_path):
+    command = ["hil", "test", "aat1402", "--defect", "hot-sink@cold", "--report", tmp_path, "--", "-k", "is_accurate"]
+    assert run(*command, env=WITHOUT_NODE).returncode == 1
+    rows = json.loads((tmp_path / "matrix.json").read_text())["parts"][0]["requirements"]
+    [row] = [row for row in rows if row["id"] == "aat1402.full-scale"]
+    assert (row["verdict"], "-40 °C" in row["measured"]["conditions"]) == ("fail", True)
+    assert "Requirements_with_no_test=4 of" in (tmp_path / "allure-results/environment.properties").read_text()
+
+
+def test_plain_pytest_with_two_workers():
+    done = run(
+        "pytest",
+        "suites/aat1236",
+        "suites/common/test_s2cwire.py",
+        "--hil-nominal",
+        "-n",
+        "2",
+        "-q",
+        "-p",
+        "no:cacheprovider",
+        cwd=ROOT,
+    )
+    assert done.returncode == 0, done.stdout
+    assert "aat1402    partly tested" in done.stdout
+
+
+def test_a_chip_set_to_count_on_passes_too():
+    done = run("hil", "test", "aat3195-1", "--set", "counting=onward", "--", "-k", "25C")
+    assert done.returncode == 0, done.stdout
+
+
+@pytest.mark.parametrize("sheet", SHEETS, ids=repr)
+def test_every_tested_requirement_has_a_defect(sheet):
+    tested = {
+        key
+        for key, requirement in sheet.requirements.items()
+        if not requirement.untested
+        and requirement.standing != "open"
+        and not (requirement.method and requirement.method.kind == "board")
+    }
+    assert tested == {defect.requirement for defect in defects_of(sheet).values()}
+
+
+def test_a_sample_of_defects_is_caught_by_their_own_requirements():
+    done = run("hil", "defects", "--run", "--sample", "40")
+    assert (done.returncode, done.stdout.count(" caught by ")) == (0, 40), done.stdout
+
+
+def test_a_failure_reaches_the_report_with_its_example_and_capture(tmp_path):
+    own = tmp_path / "allure-results" / "notes.json"
+    own.parent.mkdir()
+    own.write_text("{}")
+    chosen = ["-k", "(any_sequence or each_step) and nominal-25C-powered"]
+    done = run(
+        "hil", "test", "aat1402", "--defect", "relative-count", "--report", tmp_path, "--", *chosen, env=WITHOUT_NODE
+    )
+    assert (done.returncode, own.exists()) == (1, True)
+    assert "npx allure" in done.stdout
+    results = {
+        r["name"].split("[")[0]: r for path in own.parent.glob("*-result.json") for r in [json.loads(path.read_text())]
+    }
+    failed = results["test_any_sequence_of_things_that_can_be_done"]
+    labels = {label["name"]: label["value"] for label in failed["labels"]}
+    assert (failed["status"], labels["parentSuite"], labels["suite"].split(":")[0]) == (
+        "failed",
+        "AAT1402",
+        "aat1402.any-history",
+    )
+    attached = {each["name"]: own.parent / each["source"] for each in failed["attachments"]}
+    assert ("Smallest failing example" in attached, "after lighting" in failed["statusDetails"]["message"]) == (
+        True,
+        True,
+    )
+    assert b"synthetic" in zipfile.ZipFile(attached["Synthetic capture for PulseView"]).read("metadata")
+    assert "margin" in attached["Measurements"].read_text().lower()
+    assert ElementTree.parse(tmp_path / "junit.xml").find("testsuite").get("failures") == "2"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "said"),
+    [
+        (["aat1263"], 2, "aat1236"),
+        (["aat1402", "--defect", "nonesuch"], 2, "unknown defect"),
+        (["--bench", "nowhere.toml"], 2, "nowhere.toml"),
+        (["aat1402", "--", "-k", "nonesuch"], 3, ""),
+    ],
+)
+def test_a_run_that_tests_nothing_is_no_pass(arguments, status, said):
+    done = run("hil", "test", *arguments)
+    assert (done.returncode, said in done.stderr, "Traceback" in done.stderr) == (status, True, False)

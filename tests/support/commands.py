@@ -1,0 +1,48 @@
+"""Running the command line and system tools."""
+
+import contextlib
+import io
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+from unittest import mock
+
+import pytest
+
+from hil.cli.main import main
+
+WITHOUT_NODE = {**os.environ, "PATH": str(Path(sys.executable).parent)}
+
+
+def tool(name):
+    """In CI a missing tool is a failure."""
+    if not shutil.which(name):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(
+            f"{name} is not installed; `make test` says how to get it"
+        )
+    return name
+
+
+def hil(*arguments):
+    """The command line, in this process."""
+    out, err = io.StringIO(), io.StringIO()
+    with (
+        mock.patch.object(sys, "argv", ["hil", *map(str, arguments)]),
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(err),
+        pytest.raises(SystemExit) as stopped,
+    ):
+        main()
+    return SimpleNamespace(returncode=stopped.value.code, stdout=out.getvalue(), stderr=err.getvalue())
+
+
+def run(*command, **options):
+    return subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=400, **options)
+
+
+def json_lines(text):
+    return [json.loads(line) for line in text.splitlines()]

@@ -1,0 +1,22 @@
+"""Checking that a file holds the AAT1236's first worked example."""
+
+import pytest
+
+from tests.support import exports
+from tests.support.commands import hil, json_lines
+
+DATA = [0x00, 0x4B, 0x01, 0x1F]
+
+START = int(exports.TRACE["sda"].edges[0]) / exports.RATE
+
+
+def written(tmp_path, data, name="capture"):
+    (tmp_path / name).write_bytes(data)
+    return tmp_path / name
+
+
+def assert_is_the_example(*arguments):
+    done = hil("decode", *arguments, "--bus", "i2c", "--format", "jsonl")
+    [frame] = json_lines(done.stdout) or [done.stderr]
+    assert (frame["address"], frame["data"], frame["start"]) == (0x36, DATA, pytest.approx(START, abs=1.1e-7))
+    return done

@@ -1,0 +1,94 @@
+"""One waveform, written the way each analyzer and oscilloscope exports it."""
+
+import gzip
+import struct
+import zipfile
+
+import numpy as np
+
+from tests.support.traces import EXAMPLE_1, i2c_trace
+
+RATE = 20_000_000
+TRACE = i2c_trace(EXAMPLE_1).sampled(RATE)
+SAMPLES = np.column_stack([TRACE[name].at(np.arange(TRACE.end)) for name in ("scl", "sda")])
+CHANGES = [0, *np.union1d(TRACE["scl"].edges, TRACE["sda"].edges).tolist(), TRACE.end - 1]
+EVERY = range(TRACE.end)
+
+
+def rows(head, row, samples=CHANGES, values=SAMPLES):
+    return (head + "".join(row(n / RATE, n, *values[n].tolist()) + "\n" for n in samples)).encode()
+
+
+def volts(high=3.3, low=0.0, ramp=3):
+    """Edges that take `ramp` samples."""
+    padded = np.pad(SAMPLES, ((ramp - 1, 0), (0, 0)), "edge")
+    return low + (high - low) * np.column_stack([np.convolve(each, [1 / ramp] * ramp, "valid") for each in padded.T])
+
+
+def scope(values):
+    return rows("TIME,SCL,SDA\n", lambda t, n, c, d: f"{t:.8e},{c:.3f},{d:.3f}", EVERY, values)
+
+
+def vcd(timescale="1 ns", scale=50):
+    head = f"$timescale\n {timescale}\n$end\n$scope module tb $end\n$var wire 1 # scl $end\n$var wire 1 $ sda $end\n"
+    head += "$var reg 8 % data [7:0] $end\n$upscope $end\n$enddefinitions $end\n"
+    return rows(head, lambda t, n, c, d: f"#{n * scale}\n{c}#\nb{n % 256:b} %\n{'z' if d else 0}$")
+
+
+def saleae_channel(name, version=0):
+    times = TRACE[name].edges / RATE
+    chunk = (1, 0, TRACE.end / RATE, len(times))
+    body = struct.pack("<QIdddQ", 1, 1, RATE, *chunk[1:]) if version else struct.pack("<IddQ", *chunk)
+    return b"<SALEAE>" + struct.pack("<ii", version, 0) + body + times.tobytes()
+
+
+def zipped(path, members):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, data in members.items():
+            archive.writestr(name, data)
+    return path
+
+
+def dsl(path):
+    header = f"[header]\ntotal samples = {TRACE.end}\nsamplerate = 20 MHz\nprobe2 = SCL\nprobe5 = SDA\n"
+    scl, sda = (np.packbits(each, bitorder="little").tobytes() for each in SAMPLES.T)
+    return zipped(path, {"header": header, "L-2/0": scl[:99], "L-2/1": scl[99:], "L-5/0": sda})
+
+
+LOGIC_2 = rows("Time [s],SCL,SDA\n", lambda t, n, c, d: f"{t:.9f},{c},{d}")
+TEXTS = {
+    "logic 2": LOGIC_2,
+    "logic 2, before the trigger": rows("Time [s],SCL,SDA\n", lambda t, n, c, d: f"{t - 5e-5:.9f},{c},{d}"),
+    "logic 2, dates": rows("Time [s],SCL,SDA\n", lambda t, n, c, d: f"2024-05-01T10:00:00.{n * 50:09}+00:00,{c},{d}"),
+    "logic 1": rows("Time[s], SCL, SDA\n", lambda t, n, c, d: f"{t + 1e-15:.15f}, {c}, {d}"),
+    "sigrok": rows(
+        "; Channels (2/2): SCL, SDA\n; Samplerate: 20 MHz\nlogic,logic\n", lambda t, n, c, d: f"{c},{d}", EVERY
+    ),
+    "digilent": rows(
+        "#Digilent WaveForms\n#Sample rate: 2e+07Hz\n\nTime (s)\tBus\tSCL\tSDA\n",
+        lambda t, n, c, d: f"{t - 1e-5:.8g}\tidle\t{c}\t{d}",
+        EVERY,
+    ),
+    "ikalogic": rows(
+        "Time;SCL;SDA\n", lambda t, n, c, d: f"{t * 1e3:.3f}"[:2] + f"{n // 20:03} {n % 20 * 50:03} ms;{c};{d}"
+    ),
+    "a row of units": LOGIC_2.replace(b"Time [s],SCL,SDA\n", b"Time,SCL,SDA\ns,-,-\n"),
+    "time last": rows("SCL,SDA,Time [us]\n", lambda t, n, c, d: f"{c},{d},{t * 1e6:.2f}"),
+    "decimal commas": LOGIC_2.replace(b",", b";").replace(b".", b","),
+    "utf-16": LOGIC_2.decode().replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+    "gzip": gzip.compress(LOGIC_2),
+    "vcd": vcd(),
+    "vcd in femtoseconds": vcd("10fs", 5_000_000),
+    "vcd, gzip": gzip.compress(vcd()),
+    "rigol": rows(
+        "X,SCL,SDA,Start,Increment,\nSequence,Volt,Volt,-1e-05,5e-08\n",
+        lambda t, n, c, d: f"{n},{c:.2e},{d:.2e},",
+        EVERY,
+        volts(),
+    ),
+    "keysight": rows(
+        "x-axis,SCL,SDA\nsecond,Volt,Volt\n", lambda t, n, c, d: f"{t:+.6E},{c:+.4E},{d:+.4E}", EVERY, volts()
+    )
+    + b"+1.0E-03,,\n",
+    "tektronix": b"Model,MDO3024\nSample Interval,5e-08\nRecord Length,1000\n\n" + scope(volts()),
+}

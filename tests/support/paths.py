@@ -1,0 +1,10 @@
+"""Where the checkout and the public captures are."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+PUBLIC = Path(os.environ.get("HIL_ACCEPTANCE", ROOT.parent / "shared" / "acceptance"))
+needs_public_captures = pytest.mark.skipif(not PUBLIC.is_dir(), reason="no public captures; set HIL_ACCEPTANCE")
