@@ -15,12 +15,37 @@ from hil.formats.vcd import ValueChangeDump
 
 # A header block of 329 bytes, or a block that wraps the whole file in gzip.
 _HEADER, _WRAPPER, _GZIP_AT = b"\0" + (329).to_bytes(8), b"\xfe", 17
-_DEADLINE = 600
+# Each block begins with a type byte and a big-endian length, which counts itself but not the type.
+_LENGTH_BYTES = 8
+# Our assumptions. The library can loop for ever on damaged contents, so its time grows with the file's size.
+_LEAST_SECONDS, _MOST_SECONDS = 20, 600
+_BYTES_PER_SECOND = 10_000
 
 
 def is_fst(head: bytes) -> bool:
     """Whether a file that begins so is one."""
     return head.startswith(_HEADER) or (head.startswith(_WRAPPER) and head.startswith(b"\x1f\x8b", _GZIP_AT))
+
+
+def _blocks_fill(path: Path) -> bool:
+    """Return whether the blocks' lengths add up to the file's size. The library trusts them, and may never return."""
+    size = path.stat().st_size
+    position = 0
+    with path.open("rb") as file:
+        while position < size:
+            file.seek(position + 1)
+            length = int.from_bytes(file.read(_LENGTH_BYTES))
+            if length < _LENGTH_BYTES:
+                return False
+            position += 1 + length
+    return position == size
+
+
+def _damaged(name: str) -> InputError:
+    return InputError(
+        f"{name}: this FST dump is cut short, damaged, or past the limit of 8 GiB as text. "
+        "Let the simulation close it, or dump only the scope of the bus"
+    )
 
 
 class FastSignalTrace(ValueChangeDump):
@@ -29,6 +54,9 @@ class FastSignalTrace(ValueChangeDump):
     def __init__(self, path: Path, name: str, rate: float | None) -> None:
         if not find_spec("pylibfst"):
             raise InputError(f"{name}: it is an FST dump. Run `pip install pylibfst`, or make a VCD of it with fst2vcd")
+        if not _blocks_fill(path):
+            raise _damaged(name)
+        deadline = min(_LEAST_SECONDS + path.stat().st_size / _BYTES_PER_SECOND, _MOST_SECONDS)
         self._folder = tempfile.TemporaryDirectory()
         dump = Path(self._folder.name, "dump.vcd")
         # The library unpacks beside the file that it is given, which may be in a folder that cannot be written.
@@ -36,13 +64,10 @@ class FastSignalTrace(ValueChangeDump):
         link.symlink_to(path.absolute())
         try:
             command = [sys.executable, "-m", __name__, str(link), str(dump)]
-            subprocess.run(command, capture_output=True, check=True, timeout=_DEADLINE, cwd=Path(__file__).parents[2])
+            subprocess.run(command, capture_output=True, check=True, timeout=deadline, cwd=Path(__file__).parents[2])
         except subprocess.SubprocessError as error:
             self.close()
-            raise InputError(
-                f"{name}: this FST dump is cut short, damaged, or past the limit of 8 GiB as text. "
-                "Let the simulation close it, or dump only the scope of the bus"
-            ) from error
+            raise _damaged(name) from error
         super().__init__(TextFile(dump, name), rate)
 
     def close(self) -> None:
