@@ -128,8 +128,8 @@ def record(
     Nothing is driven or powered. `during` is called once samples flow, to reset the board or give it a command,
     and `duration` counts from its return.
     """
-    from hil.benches import recording
     from hil.benches.files import find_bench
+    from hil.benches.tools import recording
     from hil.chips.catalog import Catalog
 
     if during and (not callable(during) or inspect.iscoroutinefunction(during)):

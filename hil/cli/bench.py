@@ -5,10 +5,10 @@ from pathlib import Path
 import click
 from rich.text import Text
 
-from hil.benches.commissioning import survey, write_bench_file
 from hil.benches.files import FarmBench, RigBench, find_bench
 from hil.benches.rig.farm import Farm
 from hil.benches.rig.locks import locked
+from hil.benches.tools.commissioning import survey, write_bench_file
 from hil.chips.catalog import Catalog
 from hil.cli.main import COULD_NOT_RUN, say
 from hil.cli.options import chip_path_option

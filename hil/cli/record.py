@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from hil.benches.files import find_bench
-from hil.benches.recording import record
+from hil.benches.tools.recording import record
 from hil.chips.catalog import Catalog
 from hil.cli.main import say
 from hil.cli.options import chip_path_option

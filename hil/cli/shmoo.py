@@ -6,8 +6,8 @@ from pathlib import Path
 
 import click
 
-from hil.benches import shmoo
 from hil.benches.files import find_bench
+from hil.benches.tools import shmoo
 from hil.chips.catalog import Catalog
 from hil.chips.defects.lookup import defects_of, find_defect
 from hil.chips.models.base import Corner

@@ -6,7 +6,7 @@ from markupsafe import Markup
 from rich.console import Console
 from rich.text import Text
 
-from hil.benches.shmoo import Cell, Shmoo, describe
+from hil.benches.tools.shmoo import Cell, Shmoo, describe
 from hil.report import svg
 from hil.report.console import verdict_text
 from hil.report.pages import render

@@ -8,10 +8,10 @@ from unittest import mock
 import pytest
 
 from hil import BenchFault, datasheet
-from hil.benches.commissioning import survey, write_bench_file
 from hil.benches.files import find_bench
-from hil.benches.recording import record
 from hil.benches.rig.equipment import Equipment
+from hil.benches.tools.commissioning import survey, write_bench_file
+from hil.benches.tools.recording import record
 from hil.chips.catalog import Catalog
 from hil.errors import InputError
 from tests.support.commands import hil
@@ -42,7 +42,7 @@ def test_shmoo_replaces_its_own_page(tmp_path):
 
 
 def test_sigterm_in_a_shmoo_leaves_a_safe_rig_and_no_page(tmp_path):
-    with mock.patch("hil.benches.shmoo.expect_followed", terminate):
+    with mock.patch("hil.benches.tools.shmoo.expect_followed", terminate):
         done = hil(*SHMOO, "--bench", virtual(tmp_path, "aat1236"), "--html", tmp_path / "shmoo.html")
     assert done.returncode != 0
     assert not list(tmp_path.glob("*shmoo.html*"))

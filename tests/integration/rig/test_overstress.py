@@ -5,9 +5,9 @@ from unittest import mock
 import pytest
 
 from hil import Refused, datasheet
-from hil.benches.commissioning import survey
 from hil.benches.files import find_bench
-from hil.benches.recording import record
+from hil.benches.tools.commissioning import survey
+from hil.benches.tools.recording import record
 from hil.chips.catalog import Catalog
 from hil.chips.models.base import Led
 from hil.errors import InputError, MissingCapability

@@ -1,0 +1,1 @@
+"""The bodies of the commands that use a bench: `hil bench`, `hil shmoo` and `hil record`."""
