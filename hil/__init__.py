@@ -29,10 +29,10 @@ if TYPE_CHECKING:
         InputError,
         Refused,
     )
-    from hil.plugin import strategies
     from hil.plugin.markers import conditions, needs, parts, requirement
-    from hil.plugin.methods import captured_duty, edge_values, expect_sinks, past_edge, threshold, time_to
-    from hil.plugin.profiles import ChipMachine
+    from hil.testing import strategies
+    from hil.testing.hypothesis_profile import ChipMachine
+    from hil.testing.measuring import captured_duty, edge_values, expect_sinks, past_edge, threshold, time_to
     from hil.verdict.limit import Limit, Measurement
 
 _HOMES = {
@@ -50,8 +50,8 @@ _HOMES = {
     "chips.models.base": "Led",
     "errors": "BenchFault CaptureFailure ChipFailure FirmwareFailure HilError Inconclusive InputError Refused",
     "plugin.markers": "conditions needs parts requirement",
-    "plugin.methods": "captured_duty edge_values expect_sinks past_edge threshold time_to",
-    "plugin.profiles": "ChipMachine",
+    "testing.measuring": "captured_duty edge_values expect_sinks past_edge threshold time_to",
+    "testing.hypothesis_profile": "ChipMachine",
     "verdict.limit": "Limit Measurement",
 }
 __all__ = [
@@ -66,7 +66,7 @@ __all__ = [
 
 def _public(name: str) -> Any:
     if name == "strategies":
-        return import_module("hil.plugin.strategies")
+        return import_module("hil.testing.strategies")
     for module, names in _HOMES.items():
         if name in names.split():
             return getattr(import_module(f"hil.{module}"), name)

@@ -10,7 +10,8 @@ from hil.buses.spi import SpiFormat, SpiFrames
 from hil.buses.spi_select import LEAST_SILENCE, SelectWatch
 from hil.buses.spi_undefined import DATA_LINES, UndefinedBits, may_be_undefined
 from hil.formats.capture import Capture
-from hil.trace.quantity import plural, show
+from hil.text import plural
+from hil.trace.quantity import show
 from hil.trace.trace import Ticks, Trace
 
 # Our assumption: it stands in for LEAST_SILENCE in a capture with no sample rate.

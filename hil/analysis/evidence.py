@@ -7,7 +7,8 @@ import numpy as np
 from hil.analysis.judging import Analysis, Judgement
 from hil.analysis.labels import Label, labels
 from hil.chips.protocols.base import Event
-from hil.trace.quantity import in_runs, show
+from hil.text import in_runs
+from hil.trace.quantity import show
 from hil.trace.trace import Timebase, Trace, join
 from hil.verdict.tally import Case
 

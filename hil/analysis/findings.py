@@ -7,7 +7,8 @@ from typing import Any
 
 from hil.analysis.judging import Judgement
 from hil.analysis.labels import Label
-from hil.trace.quantity import in_runs, plural, show
+from hil.text import in_runs, plural
+from hil.trace.quantity import show
 from hil.trace.trace import Trace
 from hil.verdict.limit import Verdict
 from hil.verdict.tally import Tally

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.buses.spi import SpiFormat
-from hil.trace.quantity import plural
+from hil.text import plural
 from hil.trace.trace import NO_TICKS, Mask, Ticks, Trace
 
 # Our assumptions. The clock has stopped once it is still for this many seconds and clock periods.

@@ -10,7 +10,8 @@ from hil.analysis.options import ReadOptions
 from hil.cli.main import say
 from hil.cli.options import reading_options
 from hil.cli.progress import reading_bar
-from hil.trace.quantity import plural, show
+from hil.text import plural
+from hil.trace.quantity import show
 
 
 @click.command()

@@ -11,7 +11,7 @@ from hil.chips.datasheet import Datasheet
 from hil.cli.main import say
 from hil.cli.options import chip_path_option
 from hil.errors import InputError
-from hil.plugin.campaign import Hunted, Seeded, behind_gates, every_defect, hunt
+from hil.runner.defect_campaign import Hunted, Seeded, behind_gates, every_defect, hunt
 
 _LEAST_CAUGHT = 0.97
 

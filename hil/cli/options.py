@@ -9,7 +9,7 @@ import click
 
 from hil.analysis.options import MOST_SAMPLE_BYTES, ReadOptions
 from hil.errors import InputError
-from hil.trace.quantity import assignments
+from hil.text import assignments
 
 chip_path_option = click.option(
     "--chip-path",

@@ -9,7 +9,8 @@ from hil.benches.tools.recording import record
 from hil.chips.catalog import Catalog
 from hil.cli.main import say
 from hil.cli.options import chip_path_option
-from hil.trace.quantity import parse, plural, show
+from hil.text import plural
+from hil.trace.quantity import parse, show
 
 
 @click.command()

@@ -19,7 +19,8 @@ from hil.files import require_safe_outputs, write_text
 from hil.report.console import console
 from hil.report.shmoo import print_shmoo, shmoo_page
 from hil.signals import handling_signals, stop_signals
-from hil.trace.quantity import assignments, parse
+from hil.text import assignments
+from hil.trace.quantity import parse
 from hil.verdict.limit import Limit
 
 _POSSIBLE = {"s": Limit(1e-9, 0.1, "s"), "Hz": Limit(10, 5e8, "Hz")}

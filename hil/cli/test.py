@@ -9,8 +9,8 @@ import pytest
 
 from hil.cli.main import COULD_NOT_RUN, say
 from hil.cli.options import chip_path_option, complete_part
-from hil.plugin.launch import default_workers, run_suites
-from hil.report.results import exit_status
+from hil.runner.launch import default_workers, run_suites
+from hil.testing.results import exit_status
 
 
 class _WithPytestArguments(click.Command):

@@ -11,10 +11,11 @@ from hypothesis import strategies as st
 from hil.chips.models.base import Corner
 from hil.errors import FirmwareFailure
 from hil.firmware.domains import Arguments, combinations
+from hil.firmware.scenario import TESTED, Call, Fault, Story
 from hil.firmware.shrinking import smallest
-from hil.firmware.story import TESTED, Call, Fault, Story
 from hil.firmware.trial import Subject, Trial
-from hil.trace.quantity import plural, show
+from hil.text import plural
+from hil.trace.quantity import show
 from hil.trace.trace import nanoseconds
 
 # A run costs far more than a call, so only so many values get a chip of their own. All are tried in chains.

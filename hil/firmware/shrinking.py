@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from hil.chips.models.base import Corner
 from hil.firmware.domains import Arguments
-from hil.firmware.story import Story
+from hil.firmware.scenario import Story
 
 _MICROSECOND, _SHORT_STORY, _SIMPLEST = 1000, 4, 3
 

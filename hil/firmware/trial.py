@@ -19,7 +19,7 @@ from hil.errors import FirmwareFailure, InputError
 from hil.firmware.chip_state import ChipState
 from hil.firmware.mcu import Mcu
 from hil.firmware.program import Program, Raised, Run, Start
-from hil.firmware.story import SET_UP, TESTED, Call, Fault, Story, told
+from hil.firmware.scenario import SET_UP, TESTED, Call, Fault, Story, told
 from hil.trace.quantity import show
 from hil.trace.trace import nanoseconds
 from hil.verdict.limit import Verdict

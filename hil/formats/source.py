@@ -12,8 +12,9 @@ from hil.formats.capture import Capture, Channel
 from hil.formats.channel_choice import AS_RAW_VOLTS, AS_VOLTS, NameMatcher, Pin, mapped_by_user, unused_channels
 from hil.formats.roles import is_telling
 from hil.formats.sigrok import SigrokSession
+from hil.text import plural
 from hil.trace.deglitch import deglitched
-from hil.trace.quantity import plural, show
+from hil.trace.quantity import show
 from hil.trace.streams import abreast
 from hil.trace.trace import Trace, join, regroup
 

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from hil.formats.capture import Capture, Channel
+from hil.text import plural
 from hil.trace import analog
-from hil.trace.quantity import plural, show
+from hil.trace.quantity import show
 from hil.trace.streams import traces_of
 from hil.trace.trace import Line, Trace
 

@@ -4,7 +4,7 @@ from hil.formats.capture import Capture
 from hil.formats.table_cells import data_columns, is_comment, number, split
 from hil.formats.table_damage import SEPARATORS, is_footer
 from hil.formats.table_layout import Layout
-from hil.trace.quantity import plural
+from hil.text import plural
 
 # Our assumptions. Keysight scopes write a row or two without values at the ends of a record.
 _USUAL_EMPTY_ROWS, _USUAL_EMPTY_SHARE = 2, 0.01

@@ -8,7 +8,7 @@ import pytest
 from allure_commons.model2 import Status, StatusDetails
 
 from hil.report.allure import TEST_ERROR_PREFIX, VERDICT
-from hil.report.results import Outcome
+from hil.testing.results import Outcome
 
 _around_the_writer = allure_commons.hookimpl(wrapper=True)
 Writing = Generator[None, Any, Any]

@@ -14,8 +14,8 @@ from hil.formats.export import session_bytes
 from hil.report import charts
 from hil.report.allure import CONDITION, TEST, VARIED, VERDICT
 from hil.report.facts import figures, standing
-from hil.report.results import Outcome, Result, entry_cells, worst_entry
 from hil.report.waveform import phase_like, scope_picture, waveform
+from hil.testing.results import Outcome, Result, entry_cells, worst_entry
 from hil.text import spreadsheet_text
 
 _KINDS = allure.attachment_type

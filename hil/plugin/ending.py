@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import pytest
 from xdist.dsession import Interrupted as WorkersStopped  # type: ignore[import-untyped]
 
-from hil.report.results import Result, unobserved_parts
-from hil.trace.quantity import plural
+from hil.testing.results import Result, unobserved_parts
+from hil.text import plural
 
 
 class Ending:

@@ -19,9 +19,9 @@ if TYPE_CHECKING:
     from hil.families.aat1402.driver import Aat1402
     from hil.families.aat2400.driver import Aat2400
     from hil.families.aat2822.driver import Aat2822
-    from hil.plugin.firmware import Firmware
+    from hil.firmware.api import Firmware
     from hil.plugin.run import Run
-    from hil.plugin.targets import Target
+    from hil.testing.target import Target
 
 _RUN = pytest.StashKey["Run"]()
 _COVERED = "hil firmware check"
@@ -164,7 +164,7 @@ def chip(bench: "Bench") -> Iterator["Chip"]:
 @pytest.fixture
 def firmware(request: pytest.FixtureRequest, bench: "Bench", hil_target: "Target", tmp_path: Path) -> "Firmware":
     """Runs your own driver, in C, C++ or Python, against the emulated chip."""
-    from hil.plugin.firmware import Firmware
+    from hil.firmware.api import Firmware
 
     def tell(words: str) -> None:
         request.node.user_properties.append((_COVERED, words))

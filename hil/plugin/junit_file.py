@@ -12,7 +12,7 @@ from _pytest.junitxml import xml_key
 
 from hil.errors import InputError
 from hil.files import write_text
-from hil.report.results import NO_VERDICT
+from hil.testing.results import NO_VERDICT
 from hil.text import printable
 
 # The property of a test case whose verdict is not what pytest's outcome suggests.

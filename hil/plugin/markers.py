@@ -59,7 +59,7 @@ def conditions(
     "tied", "lit" and "after-fault". With `sink`, `bench.condition.sink` goes through the sinks too.
     """
     from hil.benches.conditions import Start
-    from hil.plugin.planning import Dimensions
+    from hil.testing.planning import Dimensions
 
     known = [each.value for each in Start]
     if isinstance(start, bool):

@@ -7,7 +7,7 @@ import pytest
 from hil.benches.actions import BenchMisuse
 from hil.benches.bench import Bench
 from hil.errors import BenchFault, HilError, Inconclusive, MissingCapability
-from hil.report.results import Outcome
+from hil.testing.results import Outcome
 
 
 class Interrupted(BenchFault):

@@ -19,14 +19,15 @@ from hil.files import shipped
 from hil.plugin import attachments
 from hil.plugin.allure_guard import AllureGuard
 from hil.plugin.junit_file import JUnitFile, require_replaceable
-from hil.plugin.long_runs import LongRun
-from hil.plugin.targets import Selection, Target, unvaried_id
+from hil.plugin.resume.long_runs import LongRun
+from hil.plugin.targets import Selection, unvaried_id
 from hil.report import allure as allure_report
 from hil.report.folder import JUNIT, NAMES, ReportFolder
 from hil.report.matrix import write_matrix
 from hil.report.ownership import RESULTS
-from hil.report.results import Outcome, Result, Row
 from hil.signals import handling_signals, stop_signals
+from hil.testing.results import Outcome, Result, Row
+from hil.testing.target import Target
 from hil.text import printable
 
 # The name of the plugin by which `hil test` starts pytest.

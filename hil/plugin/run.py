@@ -21,20 +21,21 @@ from hil.benches.journal import APPLIED, MASKED, Journal
 from hil.benches.rig.farm import Farm
 from hil.errors import BenchFault, HilError, Inconclusive, InputError
 from hil.files import shipped
-from hil.plugin import profiles
 from hil.plugin.ending import Ending
-from hil.plugin.hosts import Courier, Hosts
+from hil.plugin.farm.hosts import Courier, Hosts
 from hil.plugin.junit_file import VERDICT_PROPERTY
-from hil.plugin.long_runs import LongRun
 from hil.plugin.marker_checks import require_a_part
 from hil.plugin.outcomes import Interrupted, Outcomes, message_of, outcome_of
 from hil.plugin.reporting import LAUNCHER, Reporter
-from hil.plugin.targets import EACH_DEFECT, Selection, Target, requirement_key, target_of, unvaried_id
+from hil.plugin.resume.long_runs import LongRun
+from hil.plugin.targets import EACH_DEFECT, Selection, requirement_key, target_of, unvaried_id
 from hil.report.console import console
-from hil.report.results import NO_VERDICT, Outcome, Result, Row, has_observed, rows_of, worst_entry
 from hil.report.summary import masked_times, print_summary
 from hil.signals import handling_signals, stop_signals
 from hil.sigrok.agreement import second_opinion
+from hil.testing import hypothesis_profile
+from hil.testing.results import NO_VERDICT, Outcome, Result, Row, has_observed, rows_of, worst_entry
+from hil.testing.target import Target
 from hil.text import printable
 
 _NOTHING_OBSERVED_STATUS = 3
@@ -213,7 +214,7 @@ class Run:
         bench.journal.focus = requirement_key(item)
         test = getattr(item, "obj", None)
         if is_hypothesis_test(test):
-            profiles.adapt(getattr(test, "__func__", test), bench)
+            hypothesis_profile.adapt(getattr(test, "__func__", test), bench)
         with self._outcomes(item):
             for marker in item.iter_markers("hil_needs"):
                 bench.require(*marker.args, **marker.kwargs)

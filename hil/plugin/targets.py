@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
 
@@ -19,36 +18,13 @@ from hil.chips.facts import Requirement
 from hil.chips.models.base import Corner
 from hil.chips.ratings import unregulated
 from hil.errors import InputError, unknown
-from hil.plugin.planning import Dimensions, plan
 from hil.sigrok.engine import find_tool
-from hil.trace.quantity import assignments
+from hil.testing.planning import Dimensions, plan
+from hil.testing.target import Target
+from hil.text import assignments
 
 EACH_DEFECT = "each"
 EVERY_METHOD = "*"
-
-
-@dataclass(frozen=True)
-class Target:
-    """What one case of a test runs on. `bench` is the bench's name."""
-
-    sheet: Datasheet
-    bench: str
-    corner: Corner
-    defect: Defect | None = None
-    # Not compared, so that pytest keeps one bench for all of them. None where a test is not varied.
-    condition: Condition | None = field(default=None, compare=False)
-    row: str = field(default="", compare=False)  # For a test of every row that has a method.
-
-    @property
-    def defect_id(self) -> str:
-        """With the family in front, or "" for a good chip."""
-        return self.defect.id(self.sheet) if self.defect else ""
-
-    def __repr__(self) -> str:
-        """Allure tells runs apart by this."""
-        return ", ".join(
-            filter(None, (f"{self.sheet.part} on {self.bench}", self.row, self.condition.id if self.condition else ""))
-        )
 
 
 def target_of(item: pytest.Item) -> Target | None:

@@ -10,8 +10,8 @@ from typing import IO, Any
 import msgspec
 
 from hil.analysis.listing import Listing, Record
-from hil.text import spreadsheet_text
-from hil.trace.quantity import plural, show
+from hil.text import plural, spreadsheet_text
+from hil.trace.quantity import show
 
 COLUMNS = {
     "i2c": ("address", "read", "data", "acks", "complete"),

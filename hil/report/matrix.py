@@ -11,7 +11,7 @@ from hil.benches.journal import Entry
 from hil.files import write_text
 from hil.report.facts import figures, standing
 from hil.report.pages import render
-from hil.report.results import Outcome, Result, Row, entry_cells, part_outcome
+from hil.testing.results import Outcome, Result, Row, entry_cells, part_outcome
 
 SCHEMA = 1
 

@@ -10,8 +10,8 @@ from rich.text import Text
 from hil.benches.capability import Capability
 from hil.benches.journal import MASKED
 from hil.report.console import table, verdict_text
-from hil.report.results import NO_VERDICT, Outcome, Result, Row, part_outcome
-from hil.trace.quantity import plural
+from hil.testing.results import NO_VERDICT, Outcome, Result, Row, part_outcome
+from hil.text import plural
 
 _TROUBLE = (Outcome.FAIL, *NO_VERDICT, Outcome.NOT_OBSERVED)
 _COLUMNS = {

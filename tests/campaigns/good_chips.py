@@ -7,9 +7,9 @@ import multiprocessing
 import sys
 
 from hil.chips.catalog import Catalog
-from hil.plugin.launch import run_suites
 from hil.plugin.targets import target_of
-from hil.report.results import Outcome
+from hil.runner.launch import run_suites
+from hil.testing.results import Outcome
 
 GOOD = (Outcome.PASS, Outcome.WARN, Outcome.RECORDED)
 

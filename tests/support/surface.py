@@ -29,9 +29,9 @@ from hil.cli.main import main
 BASE_PACKAGES = ("hil.chips.models", "hil.chips.protocols", "hil.chips.drivers", "hil.chips.defects")
 # Users call the methods of these classes, but never import them, so the classes may move.
 REACHED_CLASSES = {
-    "firmware": "hil.plugin.firmware.Firmware",
-    "firmware driver": "hil.plugin.driver.Driver",
-    "firmware result": "hil.plugin.driver.Explored",
+    "firmware": "hil.firmware.api.Firmware",
+    "firmware driver": "hil.firmware.driver.Driver",
+    "firmware result": "hil.firmware.driver.Explored",
     "firmware chip": "hil.firmware.chip_state.ChipState",
     "firmware board": "hil.firmware.board.Board",
     "firmware pin": "hil.firmware.board.Pin",

@@ -18,7 +18,7 @@ from hil.chips.models.registers import RegisterModel
 from hil.chips.portable.follower import Account, Follower
 from hil.chips.protocols.registers import Followed, RegisterProtocol
 from hil.errors import InputError
-from hil.trace.quantity import plural
+from hil.text import plural
 from hil.trace.trace import Timebase
 from hil.verdict.limit import Verdict
 

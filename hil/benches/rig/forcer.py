@@ -8,7 +8,7 @@ from hil.benches.rig.clock import Pacer
 from hil.benches.rig.tables import TemperatureTable
 from hil.benches.rig.worker import start_call
 from hil.errors import BenchFault
-from hil.trace.quantity import duration
+from hil.text import duration
 
 # These are our assumptions. A chamber may take 25 minutes for a move.
 MOVE_SECONDS = 1800

@@ -10,7 +10,7 @@ from hil.chips.protocols.base import Event
 from hil.chips.protocols.registers import RegisterProtocol
 from hil.chips.protocols.s2cwire import s2c_limits
 from hil.chips.schema import AS2C_MOST_DATA
-from hil.trace.quantity import plural
+from hil.text import plural
 from hil.trace.trace import Trace
 
 

@@ -12,7 +12,8 @@ from hil.buses.pwm import EdgeMemory
 from hil.buses.ringing import ringing_advice, rings
 from hil.chips.datasheet import Datasheet
 from hil.chips.ratings import has_ratings, past_ratings
-from hil.trace.quantity import plural, show
+from hil.text import plural
+from hil.trace.quantity import show
 from hil.trace.trace import Mask, Ticks, Trace
 from hil.verdict.readings import Readings
 from hil.verdict.tally import Rule, Tally

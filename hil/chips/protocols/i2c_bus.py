@@ -9,7 +9,8 @@ from hil.buses.i2c_held import LowLines
 from hil.buses.infer import infer_i2c
 from hil.chips.datasheet import Datasheet
 from hil.chips.protocols.base import Event, Protocol
-from hil.trace.quantity import plural, show
+from hil.text import plural
+from hil.trace.quantity import show
 from hil.trace.trace import Mask, Trace
 from hil.verdict.readings import Readings
 

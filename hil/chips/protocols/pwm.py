@@ -11,7 +11,8 @@ from hil.buses.pwm import SLOWEST_SINGLE_CYCLE, Cycles, PwmDecoder
 from hil.buses.s2cwire import split_at_timeout
 from hil.chips.datasheet import Datasheet
 from hil.chips.protocols.base import Currents, Event, Protocol, in_milliamps, milliamps
-from hil.trace.quantity import plural, show
+from hil.text import plural
+from hil.trace.quantity import show
 from hil.trace.trace import Line, Ticks, Trace
 
 

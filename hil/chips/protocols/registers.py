@@ -15,7 +15,7 @@ from hil.chips.portable.register_map import holds
 from hil.chips.protocols.base import Currents, Event, Protocol, in_milliamps
 from hil.chips.protocols.retelling import Reteller, Unit, Writes
 from hil.chips.protocols.skimming import Skimmer, Transfers
-from hil.trace.quantity import plural
+from hil.text import plural
 from hil.trace.trace import NO_TICKS, Line, Mask, Ticks, Trace
 from hil.verdict.tally import Rule
 

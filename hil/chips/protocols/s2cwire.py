@@ -9,7 +9,7 @@ from hil.buses.infer import infer_s2cwire
 from hil.buses.s2cwire import Bursts, S2cDecoder, S2cLimits
 from hil.chips.datasheet import Datasheet
 from hil.chips.protocols.base import Currents, Event, Protocol, in_milliamps, milliamps
-from hil.trace.quantity import plural
+from hil.text import plural
 from hil.trace.trace import Mask, Ticks, Trace
 
 UNKNOWN = -1

@@ -16,7 +16,8 @@ from hil.chips.datasheet import Datasheet
 from hil.chips.protocols.i2c import CUT, FOREIGN
 from hil.chips.protocols.registers import RegisterProtocol
 from hil.chips.protocols.skimming import Transfers
-from hil.trace.quantity import plural, show
+from hil.text import plural
+from hil.trace.quantity import show
 from hil.trace.trace import Mask, Ticks, Trace
 from hil.verdict.readings import Readings, intervals
 

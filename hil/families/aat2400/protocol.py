@@ -14,7 +14,7 @@ from hil.chips.protocols.registers import Registers
 from hil.chips.protocols.spi import SpiProtocol
 from hil.families.aat2400 import layout
 from hil.families.aat2400.frame_timing import FrameTiming
-from hil.trace.quantity import plural
+from hil.text import plural
 from hil.trace.trace import Trace
 from hil.verdict.tally import Tally
 

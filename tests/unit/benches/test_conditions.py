@@ -11,7 +11,7 @@ from hil.benches.bench import Bench
 from hil.benches.conditions import Reach, Start
 from hil.benches.emulator.station import Emulator
 from hil.chips.models.base import Corner
-from hil.plugin.planning import Dimensions, cover, plan
+from hil.testing.planning import Dimensions, cover, plan
 
 EVERYTHING = Dimensions(True, True, tuple(Start), True, False)
 

@@ -7,8 +7,8 @@ import pytest
 from hil import check
 from hil.chips.catalog import Catalog, datasheet, model_of
 from hil.errors import InputError
-from hil.text import printable
-from hil.trace.quantity import assignments, split
+from hil.text import assignments, printable
+from hil.trace.quantity import split
 from tests.support.chip_files import LANTERN, WARNED, in_interface, in_registers, mirror, write
 from tests.support.commands import hil
 from tests.support.paths import ROOT

@@ -11,9 +11,9 @@ import pytest
 from hil.benches.files import EmulatorBench, find_bench
 from hil.chips.catalog import Catalog
 from hil.files import shipped
-from hil.plugin.progress import RunProgress
 from hil.plugin.reporting import LAUNCHER
-from hil.report.results import Result
+from hil.runner.progress import RunProgress
+from hil.testing.results import Result
 
 # Each worker collects every test, so more would cost more than they gain.
 _MOST_WORKERS = 16

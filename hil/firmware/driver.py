@@ -17,11 +17,11 @@ from hil.chips.defects.defect import Defect
 from hil.errors import FirmwareFailure, InputError, unknown
 from hil.files import replacing
 from hil.firmware.program import Hung, Program
+from hil.firmware.scenario import TESTED, Call, Fault, Story
 from hil.firmware.search import Search
-from hil.firmware.story import TESTED, Call, Fault, Story
 from hil.firmware.trial import FLASH, Subject, Trial
 from hil.formats.export import session_bytes
-from hil.plugin.profiles import bench_settings
+from hil.testing.hypothesis_profile import bench_settings
 from hil.trace.quantity import Quantity, parse, show
 from hil.trace.trace import Trace, nanoseconds
 from hil.verdict.limit import Limit, Measurement

@@ -8,7 +8,7 @@ import pytest
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from hil.trace.quantity import duration
+from hil.text import duration
 
 _REDRAW, _LOG_EVERY = 0.1, 15.0
 _ENOUGH_TO_GO_BY = 20

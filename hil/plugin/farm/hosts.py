@@ -17,7 +17,7 @@ from hil.benches.files import FarmBench
 from hil.benches.rig.farm import Farm, NoneFree, Place
 from hil.errors import BenchFault, HilError, InputError
 from hil.files import shipped
-from hil.plugin import mirror
+from hil.plugin.farm import mirror
 from hil.plugin.targets import Selection
 from hil.report.allure import take_results, write_results
 from hil.signals import handling_signals, stop_signals

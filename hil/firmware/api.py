@@ -12,14 +12,14 @@ from hil.errors import InputError, MissingCapability, unknown
 from hil.firmware.avr_tools import BOARDS, READY, build_for_avr
 from hil.firmware.board import Board
 from hil.firmware.build import SANITIZERS, build, has_sanitizers
+from hil.firmware.driver import Driver, Explored, Setting, short_time
 from hil.firmware.elf import Elf
 from hil.firmware.harness import PLATFORMS, Sources
 from hil.firmware.image import Image
 from hil.firmware.process import compiled
 from hil.firmware.program import Program, Start
 from hil.firmware.script import scripted, uses_of_time
-from hil.plugin.driver import Driver, Explored, Setting, short_time
-from hil.plugin.targets import Target
+from hil.testing.target import Target
 from hil.trace.quantity import Quantity, parse
 
 __all__ = ["Driver", "Explored", "Firmware"]

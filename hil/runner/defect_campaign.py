@@ -11,8 +11,8 @@ from hil.chips.defects.defect import Defect
 from hil.chips.defects.gates import gated, gates_of
 from hil.chips.defects.lookup import defects_of
 from hil.errors import BenchFault
-from hil.plugin.launch import on_all_cores, run_suites
-from hil.report.results import Outcome, Result
+from hil.runner.launch import on_all_cores, run_suites
+from hil.testing.results import Outcome, Result
 
 
 @dataclass(frozen=True)

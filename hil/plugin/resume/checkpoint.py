@@ -12,7 +12,7 @@ from platformdirs import user_state_path
 
 from hil.errors import InputError
 from hil.files import write_text
-from hil.plugin import sources
+from hil.plugin.resume import fingerprints
 
 SCHEMA = 1
 
@@ -82,7 +82,7 @@ class Ledger:
                 raise InputError(f"{self._path} is from a later aat-hil; upgrade it, or run without --resume")
             root, self.began = self._config.rootpath, facts["began"]
             self.kept = {
-                phases[0]["nodeid"]: phases for phases in tests if sources.hold(phases[0]["hil_sources"], root)
+                phases[0]["nodeid"]: phases for phases in tests if fingerprints.hold(phases[0]["hil_sources"], root)
             }
             self.outdated = len(tests) - len(self.kept)
         except FileNotFoundError:

@@ -11,11 +11,10 @@ import pytest
 from hil.benches.conditions import Condition
 from hil.chips.datasheet import Datasheet
 from hil.files import shipped
-from hil.plugin import sources
-from hil.plugin.ledger import Ledger
+from hil.plugin.resume import fingerprints
+from hil.plugin.resume.checkpoint import Ledger
 from hil.plugin.targets import Selection, requirement_key, target_of
-from hil.text import printable
-from hil.trace.quantity import duration, plural
+from hil.text import duration, plural, printable
 
 # Fitted to the virtual rig's own time, and doubled for what real instruments take over each command.
 _CYCLES_A_TEST, _POWER_CYCLE, _READINGS_A_SINK, _READING = 2, 1.1, 2, 0.1
@@ -54,7 +53,7 @@ class LongRun:
             "bench": selection.bench.path.resolve(),
             "board": [dict(sheet.board) for sheet in selection.boards.values()],
             "chip file": [sheet.path.read_bytes() for sheet in selection.sheets],
-            "instruments' accuracy": sources.calibration(selection.bench.files()),
+            "instruments' accuracy": fingerprints.calibration(selection.bench.files()),
             "report": option("hil_report") and Path(option("hil_report")).resolve(),
         }
         self.ledger = Ledger(config, options | {"folder": config.rootpath}, option("hil_resume"))
@@ -69,8 +68,8 @@ class LongRun:
     def pytest_stamp_the_sources(self, items: list[pytest.Item]) -> None:
         """Note the files as they were imported, before any test is left out."""
         root, files = self._config.rootpath, list(dict.fromkeys(item.path for item in items))
-        helpers = sources.helpers(root, files)
-        self._sources = {file: sources.stamp([file, *helpers], root) for file in files}
+        helpers = fingerprints.helpers(root, files)
+        self._sources = {file: fingerprints.stamp([file, *helpers], root) for file in files}
 
     @pytest.hookimpl(trylast=True)
     def pytest_collection_modifyitems(self, items: list[pytest.Item]) -> None:

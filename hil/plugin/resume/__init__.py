@@ -1,0 +1,1 @@
+"""Long runs on a rig: estimating their time, and resuming one that was stopped."""

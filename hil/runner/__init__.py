@@ -1,0 +1,1 @@
+"""Programs that start pytest: `hil test` and the defect campaigns."""
