@@ -9,6 +9,7 @@ from hil.analysis.judging import Analysis
 from hil.buses.i2c import I2cDecoder
 from hil.buses.spi import SpiDecoder, SpiFormat
 from hil.chips.datasheet import Datasheet
+from hil.chips.events import Event, Latch
 from hil.chips.protocols.registers import Followed, RegisterProtocol
 from hil.trace.trace import Ticks, Trace
 
@@ -35,7 +36,13 @@ def labels(sheet: Datasheet, trace: Trace) -> list[Label]:
     if {"clk", "mosi", "cs"} <= trace.lines.keys():
         return list(_spi(sheet, trace, followed))
     told = (event for event in events if event.kind in ("latch", "write") and event.start > trace.start)
-    return [Label(event.start, event.end, *event.text.split(", ", 1)) for event in told]
+    return [_event_label(sheet, event) for event in told]
+
+
+def _event_label(sheet: Datasheet, event: Event) -> Label:
+    if isinstance(event.action, Latch):
+        return Label(event.start, event.end, event.action.headline(), event.action.effect(sheet))
+    return Label(event.start, event.end, event.text)
 
 
 def _i2c(sheet: Datasheet, trace: Trace, followed: dict[int, Followed]) -> Iterator[Label]:

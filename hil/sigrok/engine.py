@@ -9,14 +9,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from hil.chips.datasheet import Datasheet
-from hil.chips.protocols.base import Event
+from hil.chips.events import Action, DutyChange, Enable, Event, Hold, Latch, Shutdown, UnknownCode
 from hil.chips.protocols.product import Product
 from hil.errors import BenchFault, InputError
 from hil.files import shipped
 from hil.formats.sigrok import write_session
 from hil.sigrok.stacks import Stack, chip_stacks
-from hil.trace.trace import Trace
+from hil.trace.trace import NO_TICKS, Ticks, Trace
 
 _ANNOTATION = re.compile(r"(\d+)-(\d+) (\w+)-\d+: (.*)")
 _FINDING = re.compile(r"([a-z0-9]+\.[a-z_]+)( undecided)?: (.*)")
@@ -91,6 +93,7 @@ class Recording:
         self.edges: dict[str, int] = {}
         self.initial: dict[str, int] = {}
         self.samples, self.seconds = 0, 0.0
+        self.pwm_falls = [NO_TICKS]
         write_session(self._path, self._counted(pieces))
 
     def annotate(self, stacks: Sequence[Stack]) -> list[Annotation]:
@@ -105,6 +108,8 @@ class Recording:
             for name, line in piece.lines.items():
                 self.initial.setdefault(name, line.initial)
                 self.edges[name] = self.edges.get(name, 0) + len(line.edges)
+            if "pwm" in piece.lines:
+                self.pwm_falls.append(piece["pwm"].falls)
             yield piece
 
 
@@ -124,9 +129,32 @@ def chip_events(sheet: Datasheet, pieces: Iterable[Trace]) -> list[Event]:
     # What lasted up to an enable's edge comes before that edge.
     events.sort(key=lambda event: (event.end, event.kind == "enable"))
     product = Product(sheet, recording.initial.get("pwm", 1), bool(recording.initial.get("wen", 1)))
+    pwm_falls = np.concatenate(recording.pwm_falls)
     for event in events if "pwm" in recording.edges else ():
+        event.action = _action(event, recording, pwm_falls)
         product.retell(event)
     return events
+
+
+def _action(event: Event, recording: Recording, pwm_falls: Ticks) -> Action | None:
+    """Return the typed values behind an annotation, as far as `Product` needs them."""
+    if event.kind == "pwm":
+        # The annotation spans one cycle. Its text rounds the duty, so the duty is taken from the samples.
+        period = event.end - event.start
+        fall = int(pwm_falls[np.searchsorted(pwm_falls, event.start)])
+        return DutyChange(recording.samples / recording.seconds / period, (fall - event.start) / period)
+    if event.kind == "hold":
+        return Hold(high=event.text.startswith("held high"), shuts_down=event.text == "shut down")
+    if event.kind == "enable":
+        line, level = event.text.split()[:2]
+        return Enable(line.lower(), high=level == "high")
+    if event.kind == "shutdown":
+        return Shutdown()
+    if event.kind in ("latch", "cut") and (burst := re.match(r"(\d+) edges?: code (\d+)?", event.text)):
+        if not burst[2]:
+            return UnknownCode(int(burst[1]))
+        return Latch(int(burst[1]), int(burst[2]), sure=not event.text.endswith("?"), ended=event.kind == "latch")
+    return None
 
 
 def _without_enable(stack: Stack) -> Stack:

@@ -1,8 +1,7 @@
 """What every protocol does: keep a tally for each rule, and tell events."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable
 from operator import attrgetter
 from typing import Any
 
@@ -11,6 +10,7 @@ import numpy as np
 from hil.buses.pwm import EdgeMemory
 from hil.buses.ringing import ringing_advice, rings
 from hil.chips.datasheet import Datasheet
+from hil.chips.events import Currents, Event, Finding, milliamps
 from hil.chips.ratings import has_ratings, past_ratings
 from hil.text import plural
 from hil.trace.quantity import show
@@ -18,30 +18,14 @@ from hil.trace.trace import Mask, Ticks, Trace
 from hil.verdict.readings import Readings
 from hil.verdict.tally import Rule, Tally
 
-Currents = Mapping[str, float | None]
+__all__ = ["Currents", "Event", "Protocol", "in_milliamps", "milliamps"]
+
 SAMPLING_RULE = "capture.rate"
 _VOLTAGE_RULES = ("i2c.t_rise", "i2c.t_fall", "i2c.v_low", "i2c.v_high")
 _KEPT = "Each line is taken to keep its level there, which may hide a fault or make one up"
 _GAPS = Rule("capture.gaps", "known levels throughout", "the capture", causes=(_KEPT, _KEPT))
 _NO_SCALE = "The test bench has no timescale. Set one, or if a unit of time is a known step, give --samplerate"
 _TIMES = Rule("capture.times", "times that mean something", "the capture", causes=(_NO_SCALE, _NO_SCALE))
-
-
-@dataclass(slots=True)
-class Event:
-    """Something that the chip did, from tick `start` to tick `end`. `currents` are the sinks' after it, in amperes."""
-
-    start: int
-    end: int
-    kind: str
-    text: str
-    fields: dict[str, Any] = field(default_factory=dict)
-    currents: Currents | None = None
-
-
-def milliamps(current: float) -> str:
-    """A current in amperes, as text such as "20.00 mA"."""
-    return f"{current * 1e3:.2f} mA"
 
 
 def in_milliamps(currents: Currents) -> dict[str, float | None]:
@@ -168,13 +152,13 @@ class Protocol:
         self.tallies[rule].observe(broken, begin, end, detail)
         if self.narrating:
             for index in np.flatnonzero(broken).tolist():
-                self.tell(Event(int(begin[index]), int(end[index]), "fault", detail(index), {"rule": rule}))
+                self.tell(Event.of(int(begin[index]), int(end[index]), Finding(rule, detail(index)), self.sheet))
 
     def find(self, rule: str, begin: int, end: int, detail: str) -> None:
         """One broken case of a rule that has no value, if the part has it."""
         if rule in self.tallies:
             self.tallies[rule].break_once(begin, end, detail)
-            self.tell(Event(begin, end, "fault", detail, {"rule": rule}))
+            self.tell(Event.of(begin, end, Finding(rule, detail), self.sheet))
 
     def watch_sampling(self, piece: Trace, clock: str, *pulse_rules: str) -> None:
         """Notice one-sample pulses where a sample outlasts the shortest legal pulse: others may have been missed."""

@@ -8,7 +8,8 @@ from hil.buses.i2c import LEAST_LEAD, I2cDecoder, I2cFrames
 from hil.buses.i2c_held import LowLines
 from hil.buses.infer import infer_i2c
 from hil.chips.datasheet import Datasheet
-from hil.chips.protocols.base import Event, Protocol
+from hil.chips.events import Event, Finding
+from hil.chips.protocols.base import Protocol
 from hil.text import plural
 from hil.trace.quantity import show
 from hil.trace.trace import Mask, Trace
@@ -209,4 +210,4 @@ class I2cBusProtocol(Protocol):
     def _block_pass(self, rule: str, begin: int, end: int, detail: str, advice: str = "") -> None:
         if rule in self.tallies:
             self.tallies[rule].block_pass(begin, end, detail, advice)
-            self.tell(Event(begin, end, "fault", detail, {"rule": rule}))
+            self.tell(Event.of(begin, end, Finding(rule, detail), self.sheet))

@@ -10,7 +10,8 @@ from hil.buses.infer import infer_pwm
 from hil.buses.pwm import SLOWEST_SINGLE_CYCLE, Cycles, PwmDecoder
 from hil.buses.s2cwire import split_at_timeout
 from hil.chips.datasheet import Datasheet
-from hil.chips.protocols.base import Currents, Event, Protocol, in_milliamps, milliamps
+from hil.chips.events import Currents, DutyChange, Event, Finding, Hold, Scale
+from hil.chips.protocols.base import Protocol, in_milliamps
 from hil.text import plural
 from hil.trace.quantity import show
 from hil.trace.trace import Line, Ticks, Trace
@@ -23,7 +24,7 @@ class Dimming:
         sheet = protocol.sheet
         self._protocol = protocol
         self._line = line
-        self._suffix = suffix
+        self._scale = Scale(suffix=suffix)
         self._off = sheet.limit("off-time").max if "pwm.t_low" in sheet.rules and sheet.has("off-time") else None
         self.decoder = PwmDecoder(line, self._off, sheet.rule_limit("pwm.frequency").min)
         self._told: tuple[int, float] | None = None  # The period and duty of the last event.
@@ -73,7 +74,7 @@ class Dimming:
             # The event ends where the flicker became known, which keeps the events in order.
             for index in np.flatnonzero(found.flicker).tolist() if protocol.narrating else ():
                 span = int(found.start[index]), int(found.known_at[index])
-                protocol.tell(Event(*span, "fault", found.describe(index), {"rule": "pwm.flicker"}))
+                protocol.tell(Event.of(*span, Finding("pwm.flicker", found.describe(index)), protocol.sheet))
         if found.pause.any():
             periods, starts = found.period[found.pause], found.start[found.pause]
             shortest = int(periods.min()), int(starts[periods.argmin()])
@@ -99,10 +100,8 @@ class Dimming:
         due = begin + self._timeouts[level]
         self._phase_start = int(begin[-1])
         for index in np.flatnonzero((due >= piece.start) & (due < np.append(line.edges, piece.end))).tolist():
-            duty = int(level[index])
-            held_low = "shut down" if self._off else "held low: off"
-            text = f"held high: {self._current(1)}" if duty else held_low
-            yield Event(int(begin[index]), int(due[index]), "hold", text, {"duty": float(duty)})
+            hold = Hold(high=bool(level[index]), shuts_down=bool(self._off), scale=self._scale)
+            yield Event.of(int(begin[index]), int(due[index]), hold, self._protocol.sheet)
 
     def _tell_changes(self, cycles: Cycles, first: int, after: int) -> None:
         slack, duties = 2 * cycles.timebase.uncertainty, cycles.duty
@@ -119,12 +118,9 @@ class Dimming:
                 first += int(changed.argmax())
             start, period, duty = int(cycles.start[first]), int(cycles.period[first]), float(duties[first])
             frequency = 1 / (period * cycles.timebase.tick)
-            text = f"PWM {show(frequency, 'Hz')}, {duty * 100:.1f} % duty: {self._current(duty)}"
-            self._protocol.tell(Event(start, start + period, "pwm", text, {"frequency": frequency, "duty": duty}))
+            change = DutyChange(frequency, duty, self._scale)
+            self._protocol.tell(Event.of(start, start + period, change, self._protocol.sheet))
             self._told, first, reach = (period, duty), first + 1, 16
-
-    def _current(self, duty: float) -> str:
-        return milliamps(self._protocol.sheet.full_scale * duty) + self._suffix
 
 
 class PwmProtocol(Protocol):
@@ -154,8 +150,8 @@ class PwmProtocol(Protocol):
     def drain(self) -> list[Event]:
         events = super().drain()
         for event in events:
-            if "duty" in event.fields:  # A fault has none.
-                event.currents = self._currents(event.fields["duty"])
+            if isinstance(event.action, DutyChange | Hold):
+                event.currents = self._currents(event.action.duty)
         return events
 
     def devices(self) -> list[dict[str, Any]]:

@@ -8,7 +8,8 @@ import numpy as np
 from hil.buses.infer import infer_s2cwire
 from hil.buses.s2cwire import Bursts, S2cDecoder, S2cLimits
 from hil.chips.datasheet import Datasheet
-from hil.chips.protocols.base import Currents, Event, Protocol, in_milliamps, milliamps
+from hil.chips.events import Action, Currents, Event, Latch, Shutdown, UnknownCode
+from hil.chips.protocols.base import Protocol, in_milliamps
 from hil.text import plural
 from hil.trace.trace import Mask, Ticks, Trace
 
@@ -114,11 +115,8 @@ class S2cProtocol(Protocol):
         for burst, code, is_sure, is_undersampled in zip(bursts.records(), *columns, strict=True):
             if burst["edges"] or burst["ending"] == "shutdown":
                 self._is_in_doubt = code != 0 and (not is_sure or (self._is_in_doubt and self.sheet.counts_onward))
-                text = self._text(burst, code, is_undersampled) + "?" * (self._is_in_doubt and code != UNKNOWN)
-                fields = {"edges": burst["edges"], "code": None if code == UNKNOWN else code}
-                self.tell(
-                    Event(burst["start"], burst["end"], burst["ending"] or "cut", text, fields, self.currents(code))
-                )
+                action = self._action(burst, code, is_undersampled)
+                self.tell(Event.of(burst["start"], burst["end"], action, self.sheet, self.currents(code)))
 
     def _codes(self, bursts: Bursts, sound: Mask) -> Ticks:
         """The code after each burst."""
@@ -135,12 +133,10 @@ class S2cProtocol(Protocol):
             latched &= self._wraps | (totals <= len(self.sheet.codes))
         return np.where(latched, (totals - 1) % len(self.sheet.codes) + 1, np.where(shut, 0, UNKNOWN))
 
-    def _text(self, burst: dict[str, Any], code: int, is_undersampled: bool) -> str:
-        edges = plural(burst["edges"], "edge")
+    def _action(self, burst: dict[str, Any], code: int, is_undersampled: bool) -> Action:
+        edges, ended = burst["edges"], bool(burst["ending"])
         if code == 0:
-            return f"{edges} not latched; shut down" if burst["edges"] else "shut down"
+            return Shutdown(edges)
         if code == UNKNOWN:
-            why = ", as edges may have been missed" if is_undersampled else ""
-            return f"{edges}: code unknown{why if burst['complete'] else ', as the capture cuts the burst'}"
-        fraction = self.sheet.fraction(code)
-        return f"{edges}: code {code}, {fraction * 100:.3g} %, {milliamps(self.sheet.full_scale * fraction)}"
+            return UnknownCode(edges, complete=burst["complete"], undersampled=is_undersampled, ended=ended)
+        return Latch(edges, code, sure=not self._is_in_doubt, ended=ended)

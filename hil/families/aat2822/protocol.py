@@ -7,8 +7,9 @@ import numpy as np
 
 from hil.buses.infer import infer_pwm
 from hil.chips.datasheet import Datasheet
+from hil.chips.events import Enable, Event, Rail
 from hil.chips.portable.rails import RailWatch
-from hil.chips.protocols.base import Event, Protocol, in_milliamps
+from hil.chips.protocols.base import Protocol, in_milliamps
 from hil.chips.protocols.product import Product
 from hil.chips.protocols.pwm import Dimming
 from hil.families.aat2822.rails import DRAINING, facts, nominal_voltage
@@ -141,18 +142,10 @@ class PanelProtocol(Protocol):
         self._last_rise = {name: int(ticks[-1]) for name, ticks in rises.items()}
 
     def _tell_edges(self, piece: Trace, name: str) -> None:
-        words = ("low", "high") if name in ("en", "wen") else ("down", "up")
+        action = Enable if name in ("en", "wen") else Rail
         for index, tick in enumerate(piece[name].edges.tolist()):
             level = (piece[name].initial + index + 1) & 1
-            self.tell(
-                Event(
-                    tick,
-                    tick,
-                    "enable" if name in ("en", "wen") else "rail",
-                    f"{name.upper()} {words[level]}",
-                    {name: level},
-                )
-            )
+            self.tell(Event.of(tick, tick, action(name, bool(level)), self.sheet))
 
     def drain(self) -> list[Event]:
         events = super().drain()
