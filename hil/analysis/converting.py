@@ -8,9 +8,10 @@ from hil.analysis.opening import CaptureFile, Watch
 from hil.errors import InputError
 from hil.files import has_content, require_safe_outputs
 from hil.formats.export import Resampled
+from hil.formats.released_roles import RELEASED_RAILS
 from hil.formats.roles import ROLES, listing
 from hil.formats.sigrok import RECORDED_KEY, write_session
-from hil.formats.source import RAILS, Source, Wanted
+from hil.formats.source import Source, Wanted
 from hil.formats.vcd_writer import VERSION_LINE, write_vcd
 
 _MOST_CHANNELS = 256
@@ -84,5 +85,5 @@ def _may_be_a_conversion(path: Path) -> bool:
 def _take_every_channel(source: Source) -> None:
     distinct = {(each.index, each.analog): each for each in reversed(source.capture.channels) if not each.part_of_bus}
     for channel in reversed(distinct.values()):
-        name = channel.name.lower() if channel.analog and channel.name.lower() in RAILS else channel.name
+        name = channel.name.lower() if channel.analog and channel.name.lower() in RELEASED_RAILS else channel.name
         source.channels[f"{name} ({channel.index})" if name in source.channels else name] = channel

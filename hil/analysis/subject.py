@@ -7,10 +7,10 @@ from os import PathLike
 
 from hil.chips.catalog import Catalog, i2c_specification, protocol_of
 from hil.chips.datasheet import Datasheet
-from hil.chips.schema import ONE_WIRE
+from hil.chips.pins import PinKind
 from hil.errors import unknown
-from hil.formats.channel_choice import Pin
-from hil.formats.source import RAILS, Wanted
+from hil.formats.channel_choice import PinHints
+from hil.formats.source import Wanted
 from hil.trace.quantity import parse
 from hil.verdict.limit import Limit
 
@@ -36,21 +36,18 @@ def subject(
 def lines_of(sheet: Datasheet) -> Wanted:
     """The lines that a part's protocol can use, and how to find them."""
     protocol = protocol_of(sheet)
+    roles = tuple(dict.fromkeys((*protocol.roles(sheet), *sheet.declared_pins)))
     return Wanted(
-        protocol.roles(sheet),
+        roles,
         partial(protocol.missing, sheet),
         partial(protocol.infer, sheet),
         sheet.shared_facts.rail_up,
-        {role: _pin(sheet, role) for role in protocol.roles(sheet)},
+        {role: _hints(sheet, role) for role in roles},
     )
 
 
-def _pin(sheet: Datasheet, role: str) -> Pin:
+def _hints(sheet: Datasheet, role: str) -> PinHints:
     if sheet.family == "i2c":
-        return Pin()
-    if role == "en" and sheet.interface.bus in ONE_WIRE:
-        return Pin("EN/SET")
-    if role == "en" and sheet.interface.bus == "pwm" and sheet.interface.line == "en":
-        return Pin("EN/PWM")
-    name = "" if role in ("clk", "mosi", "miso", "cs") else role.upper()
-    return Pin(name, carries_traffic=role not in ("en", "wen", "fault", *RAILS))
+        return PinHints()  # The bare bus is no part, so no channel can be named for its pins.
+    pin = sheet.pin(role)
+    return PinHints(pin.name, pin.carries_traffic, pin.spellings, is_rail=pin.kind is PinKind.RAIL)

@@ -4,6 +4,7 @@ import importlib
 import importlib.util
 import sys
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import cache
 from os import PathLike
 from pathlib import Path
@@ -157,6 +158,20 @@ def pins_of(sheet: Datasheet) -> tuple[dict[str, int], dict[str, int]]:
 
     model = model_of(sheet)(sheet, Corner.TYP, Clock())
     return model.idle_inputs(), model.idle_outputs()
+
+
+def roles_in_code(sheet: Datasheet) -> list[str]:
+    """Return the roles that a family's own protocol reads, and the inputs of its own model."""
+    roles: list[str] = []
+    # A mistake in either module is reported when that module is needed.
+    with suppress(Exception):
+        if family_module(sheet.path.parent, "protocol"):
+            roles += protocol_of(sheet).roles(sheet)
+    with suppress(Exception):
+        if family_module(sheet.path.parent, "model"):
+            inputs, _ = pins_of(sheet)
+            roles += inputs
+    return roles
 
 
 def protocol_of(sheet: Datasheet) -> "type[Protocol]":

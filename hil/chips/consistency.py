@@ -6,6 +6,7 @@ from typing import Any
 from hil.chips.datasheet import Datasheet
 from hil.chips.facts import Conditions, Method
 from hil.chips.magnitudes import impossible_numbers
+from hil.chips.pins import USUAL_KINDS, PinKind
 from hil.chips.rules import TEXTS
 from hil.chips.schema import AS2C_MOST_DATA, ONE_WIRE
 from hil.verdict.limit import Limit
@@ -28,7 +29,6 @@ _UNITS = {
         ("supply-range", "uvlo-rising", "uvlo-falling", "uvlo-hysteresis", "ovp-threshold", "ovp-hysteresis"), ("V",)
     ),
 }
-_LINES = ("en", "wen", "pwm", "scl", "sda", "clk", "mosi", "miso", "cs", "vsync", "gsclk", "fault")
 _BUSES = {"i2c": ("i2c",), "spi": ("spi",), "s2c": ONE_WIRE}
 _ADDRESSED = ("i2c", "spi")
 _WITH_REGISTERS = (*_ADDRESSED, "as2cwire")
@@ -126,11 +126,13 @@ def _in_registers(sheet: Datasheet) -> Mistakes:
 
 
 def _in_method(sheet: Datasheet, method: Method) -> Mistakes:
+    roles = dict.fromkeys((*USUAL_KINDS, *sheet.declared_pins))
+    lines = [role for role in roles if sheet.pin(role).kind is not PinKind.RAIL]
     for sink in set(method.leds) - set(sheet.sinks):
         yield "leds", f"the part has no sink {sink}"
     for pin in method.pins if method.kind != "board" else ():
-        if pin not in (*_LINES, *sheet.sinks) and (pin.lower() in _LINES or method.kind == "threshold"):
-            yield "measure", f"a logic pin goes by its role, not as {pin}; choose from {', '.join(_LINES)}"
+        if pin not in (*lines, *sheet.sinks) and (pin.lower() in lines or method.kind == "threshold"):
+            yield "measure", f"a logic pin goes by its role, not as {pin}; choose from {', '.join(lines)}"
         kinds = [row.method.kind for row in sheet.method_nodes[pin] if row.method]
         if method.kind == "duty" and "frequency" not in kinds:
             yield "kind", f"a duty needs another row that measures the frequency on {pin}"

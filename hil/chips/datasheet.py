@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from hil.chips.facts import Register, Requirement, Setting, Sink
+from hil.chips.pins import Pin, PinKind, undeclared_pin
 from hil.chips.portable.register_map import Condition, RegisterMap, width_of
 from hil.chips.schema import ONE_WIRE, InterfaceTable, SharedFacts, StepsTable
 from hil.errors import InputError, Refused, unknown
@@ -55,6 +56,8 @@ class Datasheet:
     shared_facts: SharedFacts
     chosen: Mapping[str, str | float] = field(default_factory=dict)
     specimen: int = 0  # Which chip of all that the datasheet allows is emulated at the random corner.
+    declared_pins: Mapping[str, Pin] = field(default_factory=dict)  # The interface's pins, and those under [pins].
+    declares_all_pins: bool = False  # False with no [pins], as the family's code may then add some.
 
     def __repr__(self) -> str:
         return self.part
@@ -93,6 +96,25 @@ class Datasheet:
     def board(self) -> dict[str, str | float]:
         """Every setting's value."""
         return {name: self.chosen.get(name) or row.parse(row.default) for name, row in self.settings.items()}
+
+    @cached_property
+    def pins(self) -> Mapping[str, Pin]:
+        """The part's pins by role. In a family with no [pins] table, the pins that its code adds are included."""
+        if self.declares_all_pins:
+            return self.declared_pins
+        from hil.chips.catalog import roles_in_code
+
+        # The family's code gets a copy that does not lead back here, in case it reads `pins` too.
+        roles = roles_in_code(replace(self, declares_all_pins=True))
+        return {role: self.pin(role) for role in (*self.declared_pins, *roles)}
+
+    def pin(self, role: str) -> Pin:
+        """Return the pin that has a role. For a role that the file does not declare, return what is assumed of it."""
+        return self.declared_pins.get(role) or undeclared_pin(role)
+
+    def roles_of(self, *kinds: PinKind) -> tuple[str, ...]:
+        """Return the roles of the part's pins of these kinds, such as its enables."""
+        return tuple(role for role, pin in self.pins.items() if pin.kind in kinds)
 
     def facts_as(self, kind: type[T]) -> T:
         """The file's [facts] as a family's own dataclass. A missing or wrong one names its key."""

@@ -16,7 +16,7 @@ from hil.errors import InputError
 from hil.text import printable
 from hil.toml_files import convert, convert_each, read_toml, warn_of
 
-_SECTIONS_OF_ROWS = ("registers", "fields", "commands", "sinks", "settings", "requirements", "rules")
+_SECTIONS_OF_ROWS = ("pins", "registers", "fields", "commands", "sinks", "settings", "requirements", "rules")
 
 
 class _Part(NamedTuple):

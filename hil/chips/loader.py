@@ -14,6 +14,7 @@ from hil.chips.consistency import inconsistencies
 from hil.chips.datasheet import Datasheet
 from hil.chips.facts import Conditions, Requirement, Setting
 from hil.chips.method_reader import read_method
+from hil.chips.pin_reader import read_pins
 from hil.chips.portable.register_map import RegisterMap
 from hil.chips.register_reader import RegisterReader
 from hil.errors import InputError, unknown
@@ -62,6 +63,7 @@ class PartReader:
         reader.add_fields(self._each("fields", schema.FieldTable))
         reader.add_commands(self._each("commands", schema.CommandTable))
         reader.add_sinks(self._each("sinks", schema.SinkTable))
+        pin_rows = dict(self._each("pins", schema.PinTable))
         settings = self._settings()
         listed = dict(self._each("requirements", schema.RequirementTable))
         full_scale, judged = self._full_scale(settings), dict(self._rules(listed))
@@ -92,6 +94,8 @@ class PartReader:
             readings=self._readings(),
             facts=table.facts,
             shared_facts=self._shared_facts(),
+            declared_pins=read_pins(table.interface, pin_rows, table.pins, self._mistake),
+            declares_all_pins=bool(table.pins),
         )
         for key, problem in inconsistencies(sheet):
             raise self._mistake(key, problem)

@@ -75,6 +75,14 @@ class InterfaceTable(Table, frozen=True, kw_only=True):
     modes: list[str] = []  # Ways of driving it that the suites go through, the usual one first.
 
 
+class PinTable(ForParts, frozen=True, kw_only=True):
+    """A row of [pins], whose key is the pin's role. `name` is the datasheet's, and `spellings` are further names."""
+
+    kind: Literal["enable", "clock", "data", "select", "pwm", "sync", "fault", "rail"] | None = None
+    name: str = ""
+    spellings: list[str] = []
+
+
 class CurrentTable(Table, frozen=True, kw_only=True):
     """Full scale is `full_scale`, or `gain` times `reference` over the setting that `resistor` names."""
 
@@ -248,6 +256,7 @@ class FamilyTable(Table, frozen=True, kw_only=True):
     current: CurrentTable | None = None
     steps: StepsTable | None = None
     groups: dict[str, list[str]] = {}
+    pins: dict[str, Any] = {}
     sinks: dict[str, Any] = {}
     registers: dict[str, Any] = {}
     fields: dict[str, Any] = {}

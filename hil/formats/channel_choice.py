@@ -22,16 +22,20 @@ _MOST_LISTED = 10
 
 
 @dataclass(frozen=True)
-class Pin:
+class PinHints:
     """What is known of the pin that has a role.
 
     Attributes:
         name: The part's own name for it, such as "EN/SET". A bare bus has none.
         carries_traffic: False for a pin such as a plain enable, which may rightly stay at one level.
+        spellings: Further names that its channel may have.
+        is_rail: Whether it is an output voltage, which counts as high while it is up.
     """
 
     name: str = ""
     carries_traffic: bool = True
+    spellings: tuple[str, ...] = ()
+    is_rail: bool = False
 
 
 def mapped_by_user(capture: Capture, roles: Sequence[str], choices: Mapping[str, str]) -> dict[str, Channel]:
@@ -94,7 +98,7 @@ class NameMatcher:
     """
 
     def __init__(
-        self, capture: Capture, pins: Mapping[str, Pin], mapped: Mapping[str, Channel], survey: Survey
+        self, capture: Capture, pins: Mapping[str, PinHints], mapped: Mapping[str, Channel], survey: Survey
     ) -> None:
         self._capture = capture
         self._pins = pins
@@ -104,7 +108,7 @@ class NameMatcher:
 
     def match(self) -> dict[str, Channel]:
         """Return the channel of each role that has one, in the order of the roles."""
-        # Whole names go first, so that GS_CLK is taken as GSCLK before it could be taken as the bus's clock.
+        # Whole names go first, so that PWM_CLK is taken for a pin called PWMCLK and not for the bus's clock.
         candidates = {role: self._candidates(role) for role in self._pins if role not in self._found}
         for role in sorted(candidates, key=lambda role: _urgency(candidates[role])):
             fits = self._candidates(role)
@@ -117,7 +121,7 @@ class NameMatcher:
         """Rate the free channels that could have a role. Of several names for one signal, the best one stays."""
         rated = []
         for channel in unused_channels(self._capture, self._found):
-            fit = name_fit(channel, role, self._pins[role].name)
+            fit = self._fit(channel, role)
             if fit is not None and (fit.is_whole_name or not self._is_named_for_another(channel, role)):
                 rated.append((channel, fit))
         fits = dict(sorted(rated, key=lambda pair: pair[1]))
@@ -128,8 +132,12 @@ class NameMatcher:
             if not (channel.analog and _without_volts_ending(channel) in logic_names)
         }
 
+    def _fit(self, channel: Channel, role: str) -> Fit | None:
+        pin = self._pins[role]
+        return name_fit(channel, role, pin.name, pin.spellings)
+
     def _is_named_for_another(self, channel: Channel, role: str) -> bool:
-        others = [name_fit(channel, other, pin.name) for other, pin in self._pins.items() if other != role]
+        others = [self._fit(channel, other) for other in self._pins if other != role]
         return Fit.PIN in others or Fit.USUAL in others
 
     def _choose(self, role: str, fits: Mapping[Channel, Fit]) -> Channel:

@@ -8,6 +8,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from hil.formats.capture import Channel
+from hil.formats.released_roles import RELEASED_ROLES
 
 _MOST_LISTED = 40
 
@@ -28,14 +29,9 @@ _SPELLINGS = {
     "cs": _Spellings("cs csb ncs csn ss nss ssn ssel", fallback="select enable"),
     "en": _Spellings("en enset enpwm enable s2c s2cwire", fallback="set"),
     "pwm": _Spellings("pwm wdim enpwm dim"),
-    "wen": _Spellings("wen"),
-    "vsync": _Spellings("vsync", fallback="vs"),
-    "gsclk": _Spellings("gsclk gsck"),
-    "fault": _Spellings("fault nfault faultn flt"),
-    "avdd": _Spellings("avdd vavdd"),
-    "vgh": _Spellings("vgh"),
-    "vgl": _Spellings("vgl"),
+    **{role: _Spellings(known.usual_names, known.fallback_names) for role, known in RELEASED_ROLES.items()},
 }
+# The roles that are known without a chip. A chip's file may declare others.
 ROLES = tuple(_SPELLINGS)
 
 # Ordinary words, which name a role only when they are a channel's whole name.
@@ -46,7 +42,7 @@ _TELLING = {name for each in _SPELLINGS.values() for name in f"{each.usual} {eac
 
 
 class Fit(IntEnum):
-    """How well a channel's name fits a role, best first. The examples are for the clock of an AAT2400."""
+    """How well a channel's name fits a role, best first. The examples are for an SPI clock whose pin is called SCLK."""
 
     PIN = 0  # SCLK: the part's own pin name.
     HAS_PIN = 1  # LED_SCLK
@@ -62,10 +58,10 @@ class Fit(IntEnum):
         return self in (Fit.PIN, Fit.USUAL, Fit.FALLBACK)
 
 
-def name_fit(channel: Channel, role: str, pin: str = "") -> Fit | None:
+def name_fit(channel: Channel, role: str, pin: str = "", further_names: Sequence[str] = ()) -> Fit | None:
     """Rate a channel's name for a role, or return None if it does not suggest that role.
 
-    `pin` is the name of the part's own pin for the role, such as "EN/SET".
+    `pin` is the name of the part's own pin for the role, such as "EN/SET". `further_names` count as usual names.
     """
     if channel.part_of_bus:
         return None
@@ -78,12 +74,13 @@ def name_fit(channel: Channel, role: str, pin: str = "") -> Fit | None:
     if own and own != role and own in _runs_of(words):
         return Fit.HAS_PIN
 
-    spellings = _SPELLINGS.get(role, _Spellings(role))
+    spellings = _SPELLINGS.get(role, _Spellings("".join(name_words(role))))
     usual, fallback = set(spellings.usual.split()), set(spellings.fallback.split())
     parts = set(words) - _WHOLE_NAME_ONLY
-    if whole in usual:
+    further = {"".join(name_words(name)) for name in further_names}
+    if whole in usual | further:
         return Fit.USUAL
-    if parts & usual:
+    if parts & usual or further & _runs_of(words):
         return Fit.HAS_USUAL
     if {word.rstrip("0123456789") for word in parts} & usual:
         return Fit.NUMBERED

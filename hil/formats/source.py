@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 from hil.errors import InputError
 from hil.formats.activity import Activity, survey
 from hil.formats.capture import Capture, Channel
-from hil.formats.channel_choice import AS_RAW_VOLTS, AS_VOLTS, NameMatcher, Pin, mapped_by_user, unused_channels
+from hil.formats.channel_choice import AS_RAW_VOLTS, AS_VOLTS, NameMatcher, PinHints, mapped_by_user, unused_channels
+from hil.formats.released_roles import RELEASED_RAILS
 from hil.formats.roles import is_telling
 from hil.formats.sigrok import SigrokSession
 from hil.text import plural
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
 # Enough edges for numpy to run at speed, and few enough to stay in the cache.
 PIECE_EDGES = 100_000
 _SURVEYED_CHANNELS, _SURVEYED_EDGES = 32, 200_000
-RAILS = ("avdd", "vgh", "vgl")
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,11 @@ class Wanted:
     missing: Callable[[Collection[str]], Sequence[str]] = lambda present: ()
     infer: Callable[[Trace], Mapping[str, str]] = lambda trace: {}
     rail_up: float = 0.9
-    pins: Mapping[str, Pin] = field(default_factory=dict)
+    pins: Mapping[str, PinHints] = field(default_factory=dict)
+
+    def pin(self, role: str) -> PinHints:
+        """Return what is known of a role's pin. With no part, only the role itself can tell."""
+        return self.pins.get(role) or PinHints(is_rail=role in RELEASED_RAILS)
 
 
 class Source:
@@ -68,7 +72,7 @@ class Source:
         for name in reading.thresholds:
             if name not in known:
                 raise capture.refuse(f"--threshold names {name}, which is neither a role nor one of its channels")
-        pins = {role: wanted.pins.get(role, Pin()) for role in wanted.roles}
+        pins = {role: wanted.pin(role) for role in wanted.roles}
         self.channels = NameMatcher(capture, pins, mapped, self._survey).match()
         if wanted.missing(self.channels):
             self._infer()
@@ -125,7 +129,7 @@ class Source:
     def _switch(self, name: str, channel: Channel) -> "Switch":
         from hil.formats.switching import Switch
 
-        is_rail, given = name in RAILS, self._reading.thresholds
+        is_rail, given = self._wanted.pin(name).is_rail, self._reading.thresholds
         chosen = given.get(name) or given.get(channel.name.lower()) or (() if is_rail else given.get("", ()))
         if (channel, is_rail, chosen) not in self._switches:
             rail_up = self._wanted.rail_up if is_rail else None
@@ -137,7 +141,7 @@ class Source:
     def _note_unused_thresholds(self) -> None:
         analog = {role: channel for role, channel in self.channels.items() if channel.analog}
         used = {*analog, *(channel.name.lower() for channel in analog.values())}
-        if analog.keys() - set(RAILS):
+        if not all(self._wanted.pin(role).is_rail for role in analog):
             used.add("")
         for name in self._reading.thresholds:
             if name not in used:

@@ -10,7 +10,7 @@ import pytest
 import hil as package
 from hil.analysis.buses import BusChoice
 from hil.buses.waveforms import I2cMessage
-from hil.formats.channel_choice import Pin
+from hil.formats.channel_choice import PinHints
 from hil.formats.in_memory import InMemory
 from hil.formats.source import Reading, Source, Wanted
 from hil.trace.trace import NO_TICKS, Line
@@ -107,7 +107,7 @@ def test_a_rival_that_moves_only_late_in_the_capture_still_counts():
             return next(super().logic(wanted)).split(10_000)
 
     with pytest.raises(package.InputError, match="several channels that could be en"):
-        Source(InPieces(trace, "x"), Wanted(["en"], pins={"en": Pin()}), Reading())
+        Source(InPieces(trace, "x"), Wanted(["en"], pins={"en": PinHints()}), Reading())
 
 
 def hinted(**hints):
