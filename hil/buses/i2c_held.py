@@ -1,13 +1,30 @@
-"""Telling a bus that is held low at the end of a capture from a board that was powered down."""
+"""Telling a bus that is held low from a board that was powered down."""
 
 from typing import NamedTuple
 
-from hil.trace.trace import Trace
+import numpy as np
+
+from hil.buses.i2c import I2cFrames
+from hil.trace.trace import Mask, Timebase, Trace
 
 # Our assumption. I2C has no limit on a stretch, and SMBus devices give up after 35 ms.
 LONGEST_HOLD = 0.1
 # Our assumption: a host repeats its START hold time to within this share.
 _START_HOLD_TOLERANCE = 0.25
+
+
+def power_cycles(frames: I2cFrames, timebase: Timebase) -> Mask:
+    """Return the frames that have no bit, and in which SCL is low for longer than LONGEST_HOLD.
+
+    The lines of a board that is switched off and on again fall and rise in any order. That can
+    look like a START and a STOP, but no host timed them.
+    """
+    has_long_low = np.zeros(len(frames), np.bool_)
+    for readings, frame in frames.timing:
+        if readings.rule == "i2c.t_low":
+            has_long_low[frame[readings.length > timebase.ticks(LONGEST_HOLD)]] = True
+    cycles: Mask = has_long_low & frames.complete & (frames.clocks == 0)
+    return cycles
 
 
 class Hold(NamedTuple):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterable
 import numpy as np
 
 from hil.buses.i2c import LEAST_LEAD, I2cDecoder, I2cFrames
-from hil.buses.i2c_held import LowLines
+from hil.buses.i2c_held import LowLines, power_cycles
 from hil.buses.infer import infer_i2c
 from hil.chips.datasheet import Datasheet
 from hil.chips.events import Event, Finding
@@ -16,6 +16,7 @@ from hil.trace.trace import Mask, Trace
 from hil.verdict.readings import Readings
 
 CUT = "cut by the capture's start or end, of which only whole intervals and the whole bytes of a read are judged"
+_POWER_CYCLE = "with no bit and a long low taken as a power cycle, and not judged for timing"
 # A bus clear moves SDA only to set up its STOP. With this many moves, the clocks carried data.
 _LEAST_DATA_MOVES = 3
 _CAPTURE_THE_RELEASE = "if a device only stretches the clock, capture until it lets go"
@@ -109,7 +110,9 @@ class I2cBusProtocol(Protocol):
             self.measure(self._lead if ours[0] else [])
             self._lead = []
         self.skipped[CUT] += int((ours & ~frames.complete).sum()) + bool(frames.lead)
-        self.measure(frames.readings(ours))
+        power_cycle = ours & power_cycles(frames, self.timebase)
+        self.skipped[_POWER_CYCLE] += int(power_cycle.sum())
+        self.measure(frames.readings(ours & ~power_cycle))
         self._judge_endings(frames, ours)
         self._judge_unframed(frames, ours)
         self._answers += int((ours & frames.answered).sum())
