@@ -309,7 +309,7 @@ class Table(Capture):
         if value is None:
             found = repr(cells[column][:30]) if cells[column] else "nothing"
             raise self.refuse(
-                f"line {line}, column {column + 1} has {found} where a number is due; mend that row, or export it again"
+                f"line {line}, column {column + 1} has {found} where a number is due; fix that row, or export it again"
             )
         return value
 
