@@ -115,6 +115,7 @@ class NameMatcher:
             if any(fit is not Fit.NUMBERED for fit in fits.values()):
                 self._found[role] = self._choose(role, fits)
         self._take_sda_as_mosi()
+        self._note_a_system_clock()
         return {role: self._found[role] for role in self._pins if role in self._found}
 
     def _candidates(self, role: str) -> dict[Channel, Fit]:
@@ -198,6 +199,21 @@ class NameMatcher:
         if len(channels) > _MOST_SURVEYED:
             raise _ambiguous(self._capture, channels, f"that could be {role}", role)
         return self._survey(channels)
+
+    def _note_a_system_clock(self) -> None:
+        """A simulator's system clock gets a role by its name alone if the bus's own clock has an unusual name."""
+        is_simulated = not self._capture.timebase.uncertainty
+        if not is_simulated or not unused_channels(self._capture, self._found):
+            return
+        for role in ("scl", "clk"):
+            channel = self._found.get(role)
+            if channel is None or role in self._mapped or not _is_plain_clock(channel):
+                continue
+            if self._survey([channel])[channel].runs_freely:
+                self._capture.note(
+                    f"took {channel.name} as {role}, but it never pauses, so it may be a system clock; "
+                    f"--map {role}= chooses"
+                )
 
     def _take_sda_as_mosi(self) -> None:
         """Display modules call SPI's lines SCL and SDA. Beside another SCL, though, an SDA belongs to an I2C bus."""

@@ -138,6 +138,8 @@ class ValueChangeDump(Capture):
         lines = {name: signal.take(LAST_TICK) for name, signal in signals.items()}
         yield Trace(lines, position, last + 1, self.timebase)
         for signal in signals.values():
+            for note in signal.notes():
+                self.note(note)
             for doubt in signal.doubts(signals.values()):
                 self.doubt(doubt)
 

@@ -70,6 +70,7 @@ class BodyReader:
     def __init__(self, capture: Capture, codes: Collection[bytes], samples_per_tick: float) -> None:
         self._capture = capture
         self._samples_per_tick = samples_per_tick
+        self._is_in_section = False  # After a keyword such as $dumpall, and before its $end.
         keys = [int.from_bytes(code[:_KEY_BYTES], "little") for code in codes]
         self._declared_keys = np.array(keys, np.uint64)
         self._is_declared_byte = np.isin(np.arange(256), [key for key in keys if key < 256])
@@ -91,6 +92,8 @@ class BodyReader:
             if len(changes.times):
                 now = int(changes.times[-1])
             yield changes
+        if self._is_in_section:
+            raise self._damaged("its last $dump section has no $end")
 
     def _damaged(self, problem: str) -> InputError:
         return self._capture.refuse(f"{problem}, so the file is cut short or damaged; save it again")
@@ -134,10 +137,15 @@ class BodyReader:
         follows_vector = np.append(False, is_vector)[:-1]
         is_timestamp = ~follows_vector & (first == ord("#"))
         is_scalar = ~follows_vector & (_LEVELS[first] != _NO_LEVEL)
+        last_keyword = -1
         for other in np.flatnonzero(~(follows_vector | is_vector | is_timestamp | is_scalar)).tolist():
             word = text[start[other] : end[other]].tobytes()
             if word not in _BODY_KEYWORDS:
                 raise self._damaged(f"{_shown(word)} is no value change")
+            last_keyword = other
+            self._is_in_section = word != b"$end"
+        if is_timestamp[last_keyword + 1 :].any():
+            self._is_in_section = False  # The dump goes on, so only the $end is missing.
 
         times = self._timestamps(text, start[is_timestamp] + 1, end[is_timestamp], now)
         if now < 0:  # Values before the first timestamp hold from that timestamp.

@@ -19,6 +19,8 @@ _DATA_LINES = ("mosi", "miso")
 _TRAFFIC_LINES = ("scl", "clk")
 _NEEDED_IN_A_FRAME = ("scl", "sda", "clk", "cs", "en")
 _EDGES_OF_A_BYTE = 16
+# A simulator may show one glitch within a timestamp. With this many edges there, traffic was lost.
+_EDGES_OF_TWO_PULSES = 4
 
 
 class _LineBuilder:
@@ -28,6 +30,7 @@ class _LineBuilder:
         self._level = level
         self._ticks: Ticks = NO_TICKS
         self._levels: Ticks = NO_TICKS
+        self.most_edges_at_once = 0
 
     def add(self, ticks: Ticks, levels: Ticks) -> None:
         self._ticks = np.append(self._ticks, ticks)
@@ -36,10 +39,19 @@ class _LineBuilder:
     def take(self, end: int) -> Line:
         """Return the part before tick `end`. The rest waits, as the next block may have more changes at `end`."""
         count = int(self._ticks.searchsorted(end))
+        self._count_edges_at_once(self._ticks[:count], self._levels[:count])
         line = line_from_levels(self._level, self._ticks[:count], self._levels[:count]).between(1, LAST_TICK)
         self._ticks, self._levels = self._ticks[count:], self._levels[count:]
         self._level = line.final
         return line
+
+    def _count_edges_at_once(self, ticks: Ticks, levels: Ticks) -> None:
+        """Only the last level at a tick is kept. At tick 0, a simulator is still settling."""
+        if not (ticks[1:] == ticks[:-1]).any():
+            return
+        is_edge = np.diff(levels, prepend=self._level) != 0
+        _, counts = np.unique(ticks[is_edge & (ticks > 0)], return_counts=True)
+        self.most_edges_at_once = max(self.most_edges_at_once, int(counts.max(initial=0)))
 
 
 class Signal:
@@ -90,9 +102,17 @@ class Signal:
             return replace(line, undefined=self._undefined.take(end))
         return line
 
+    def notes(self) -> Iterator[str]:
+        """After the last block, say whether glitches were left out."""
+        if self._role and 1 < self._line.most_edges_at_once < _EDGES_OF_TWO_PULSES:
+            yield f"{self._channel.name} has glitches of no length, within one timestamp, which are left out"
+
     def doubts(self, signals: Collection["Signal"]) -> Iterator[str]:
         """After the last block, say where this line's level was not known. `signals` are all that were read."""
         name = self._channel.name
+        edges = self._line.most_edges_at_once
+        if edges >= _EDGES_OF_TWO_PULSES:
+            yield f"{name} has {edges} edges at one timestamp, so timestamps are missing or the timescale is too coarse"
         if self._first_level_at is None:
             # A wire with no role is one that a conversion takes and nothing uses.
             if self._role and not self._undefined:
