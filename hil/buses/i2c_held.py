@@ -42,10 +42,12 @@ class LowLines:
         self._timebase = first.timebase
         self._longest = first.timebase.ticks(LONGEST_HOLD)
         self._low_since: dict[str, int] = {}
+        self._last_clock_edge = first.start
 
     def feed(self, piece: Trace) -> None:
         """Follow the next piece."""
         self.end = piece.end
+        self._last_clock_edge = int(piece["scl"].edges[-1:].max(initial=self._last_clock_edge))
         for name in {"scl", "sda", "en"} & piece.lines.keys():
             line = piece[name]
             if line.final:
@@ -60,6 +62,12 @@ class LowLines:
         since = {name: self._low_since.get(name, self.end) for name in ("scl", "sda")}
         lines = tuple(name for name, tick in since.items() if self.end - tick > self._longest)
         return Hold(lines, min(since.values())) if lines else None
+
+    def idle_since(self) -> int | None:
+        """Return the tick of SCL's last edge, if both lines end high and that edge is over LONGEST_HOLD ago."""
+        are_high = self._low_since.keys().isdisjoint({"scl", "sda"})
+        is_long = self.end - self._last_clock_edge > self._longest
+        return self._last_clock_edge if are_high and is_long else None
 
     def was_disabled(self, hold: Hold) -> bool:
         """Whether the enable is low, and fell before the hold had lasted too long."""

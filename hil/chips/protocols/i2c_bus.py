@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Iterable
 import numpy as np
 
 from hil.buses.i2c import LEAST_LEAD, I2cDecoder, I2cFrames
+from hil.buses.i2c_conditions import CLOCKS_PER_BYTE
 from hil.buses.i2c_held import LowLines, power_cycles
 from hil.buses.infer import infer_i2c
 from hil.chips.datasheet import Datasheet
@@ -68,6 +69,7 @@ class I2cBusProtocol(Protocol):
     def finish(self) -> None:
         for frames in self._decoder.finish():
             self._judge_held_lines(frames)
+            self._judge_missing_stop(frames)
             self.take_frames(frames)
         self.measure(self._lead)
         self._judge_answers()
@@ -199,6 +201,16 @@ class I2cBusProtocol(Protocol):
         detail = f"{names} {verb} held low for {length}, up to the end of the capture"
         advice = _CAPTURE_THE_RELEASE if "scl" in hold.lines else ""
         self._block_pass("i2c.stalled", hold.since, lines.end, detail, advice)
+
+    def _judge_missing_stop(self, last_frames: I2cFrames) -> None:
+        """Warn if the host released the bus after a byte and sent no STOP. Within a byte, that is a stall."""
+        since = self._low_lines.idle_since() if self._low_lines else None
+        if since is None or not len(last_frames) or last_frames.complete[-1]:
+            return
+        # Releasing SCL makes one more rise after the acknowledge.
+        is_after_byte = last_frames.sizes[-1] > 0 and last_frames.clocks[-1] % CLOCKS_PER_BYTE == 1
+        if is_after_byte and self.concerns_us(int(last_frames.head[-1]) >> 1):
+            self.find("i2c.stalled", since, int(last_frames.end[-1]), "the bus is released, but the frame has no STOP")
 
     def _judge_answers(self) -> None:
         """Good timing shows only that the host works. A pass needs an answer from a device."""
