@@ -140,7 +140,7 @@ class ValueChangeDump(Capture):
         for signal in signals.values():
             for note in signal.notes():
                 self.note(note)
-            for doubt in signal.doubts(signals.values()):
+            for doubt in signal.doubts(signals.values(), last):
                 self.doubt(doubt)
 
     def _find_first_levels(self, signals: list[Signal]) -> None:

@@ -70,6 +70,7 @@ class Signal:
         self._undefined = _LineBuilder(1) if name in _DATA_LINES else None
         self._first_level_at: int | None = None
         self._times_lost = 0
+        self._first_lost_at = LAST_TICK
         self._first_edges: Ticks = NO_TICKS
 
     def find_first_level(self, changes: Changes) -> bool:
@@ -89,9 +90,10 @@ class Signal:
         if self._first_level_at is None and is_level.any():
             first = int(is_level.argmax())
             self._first_level_at = int(ticks[first])
-            is_level = is_level[first:]
+            ticks, is_level = ticks[first:], is_level[first:]
         if self._first_level_at is not None:
             self._times_lost += int((~is_level).sum())
+            self._first_lost_at = int(ticks[~is_level].min(initial=self._first_lost_at))
 
     def take(self, end: int) -> Line:
         """Return the line from where the last part ended, up to tick `end`."""
@@ -107,8 +109,11 @@ class Signal:
         if self._role and 1 < self._line.most_edges_at_once < _EDGES_OF_TWO_PULSES:
             yield f"{self._channel.name} has glitches of no length, within one timestamp, which are left out"
 
-    def doubts(self, signals: Collection["Signal"]) -> Iterator[str]:
-        """After the last block, say where this line's level was not known. `signals` are all that were read."""
+    def doubts(self, signals: Collection["Signal"], last_tick: int) -> Iterator[str]:
+        """After the last block, say where this line's level was not known. `signals` are all that were read.
+
+        An x at `last_tick`, as a final $dumpoff writes it, lasts no time and hides nothing.
+        """
         name = self._channel.name
         edges = self._line.most_edges_at_once
         if edges >= _EDGES_OF_TWO_PULSES:
@@ -119,7 +124,7 @@ class Signal:
                 yield f"{name} is x or z throughout"
         elif self._undefined:
             return
-        elif self._times_lost:
+        elif self._first_lost_at < last_tick:
             times = "times" if self._times_lost > 1 else "time"
             yield f"{name} is x or z {self._times_lost} {times} after it had a level"
         elif self._has_role and self._role in _NEEDED_IN_A_FRAME:

@@ -63,3 +63,11 @@ def test_a_system_clock_that_gets_a_role_by_its_name_is_noted(tmp_path, options,
     done = hil("decode", path, "--bus", "i2c", *options)
     assert "scl=clk" in done.stderr
     assert ("may be a system clock" in done.stderr) == is_noted
+
+
+def test_a_dump_that_is_switched_off_at_its_end_has_no_gap(tmp_path):
+    assert package.check(dump(tmp_path, "$dumpoff xc xd $end\n"), bus="i2c").verdict == "pass"
+
+
+def test_a_line_that_is_unknown_up_to_a_later_end_is_still_a_gap(tmp_path):
+    assert package.check(dump(tmp_path, "xc\n#9000000\n"), bus="i2c").verdict == "inconclusive"
