@@ -19,6 +19,10 @@ register and a register with no value. Other devices' traffic is left alone. The
 'i2c' decoder may have either address format.
 '''
 
+# Where a checkout keeps the shared modules. `hil decoders install` copies them into this folder instead.
+__path__.append(__path__[0] + '/../../hil/sigrok/runtime')
+__path__.append(__path__[0] + '/../../hil/chips/portable')
+
 from .pd import Decoder
 
 __all__ = ['Decoder']

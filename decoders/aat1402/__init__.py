@@ -18,6 +18,9 @@ After a burst that broke a timing limit, the code is unknown until the next
 clean one. Use the aat_pwm decoder for the chip's PWM pin.
 '''
 
+# Where a checkout keeps the shared modules. `hil decoders install` copies them into this folder instead.
+__path__.append(__path__[0] + '/../../hil/sigrok/runtime')
+
 from .pd import Decoder
 
 __all__ = ['Decoder']

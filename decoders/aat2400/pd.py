@@ -19,7 +19,7 @@ from .device import ANNOTATIONS, FRESH, Byte, Device
 from .lists import GAIN, LEAST_RSET, LONGEST_FRAME, MAPS, RSET, STRAPS
 from .options import WARNINGS, Quantity, declare, resistor_problem
 from .phrases import describe
-from .stillness import Stillness, is_lit
+from .vsync_watchdog import Stillness, is_lit
 
 RESISTOR = Quantity('rset', 'RSET', RSET, 'Ohm', 'kOhm')
 

@@ -19,6 +19,10 @@ the chip is disabled are not judged; with WEN too, raising both enables together
 draws a warning.
 '''
 
+# Where a checkout keeps the shared modules. `hil decoders install` copies them into this folder instead.
+__path__.append(__path__[0] + '/../../hil/sigrok/runtime')
+__path__.append(__path__[0] + '/../../hil/families/aat2822')
+
 from .pd import Decoder
 
 __all__ = ['Decoder']

@@ -18,7 +18,7 @@ import sigrokdecode as srd
 from .lists import DRAINING, ORDERS, RAIL_TIME, SOFT_START
 from .marks import Problem, Stretch, doubted
 from .options import LENGTH, WARNINGS, show
-from .rails import RailWatch
+from .rail_watch import RailWatch
 from .timing import NEVER, Logic
 
 LINES = ('EN', 'WEN', 'AVDD', 'VGH', 'VGL')

@@ -19,6 +19,9 @@ short as 500 us. The timebase 'auto' takes GSCLK for each frame in which it
 runs.
 '''
 
+# Where a checkout keeps the shared modules. `hil decoders install` copies them into this folder instead.
+__path__.append(__path__[0] + '/../../hil/sigrok/runtime')
+
 from .pd import Decoder
 
 __all__ = ['Decoder']

@@ -20,6 +20,9 @@ and gives no data for a frame that the capture's start cuts. Its output is that
 of 'spi', so any SPI decoder with 8-bit words stacks on it.
 '''
 
+# Where a checkout keeps the shared modules. `hil decoders install` copies them into this folder instead.
+__path__.append(__path__[0] + '/../../hil/sigrok/runtime')
+
 from .pd import Decoder
 
 __all__ = ['Decoder']

@@ -14,6 +14,7 @@ from pathlib import Path
 
 from hil.errors import InputError
 from hil.files import replacing, shipped, write_text
+from hil.sigrok.assemble import complete_decoder
 
 RECEIPT = "aat-hil.json"
 SCHEMA = 1
@@ -24,6 +25,10 @@ _NOT_OURS = "was not installed by hil, or was edited since"
 
 def _ours() -> list[Path]:
     return sorted(path.parent for path in shipped("decoders").glob("*/pd.py"))
+
+
+def _encoded(texts: Mapping[str, str]) -> dict[str, bytes]:
+    return {name: text.encode() for name, text in texts.items()}
 
 
 def _digest(content: bytes) -> str:
@@ -90,11 +95,11 @@ def install(destination: Path, own: Mapping[str, Mapping[str, str]] | None = Non
     Raises:
         InputError: A file is in the way that is not ours, or the folder cannot be written.
     """
-    decoders = {source.name: {file.name: file.read_bytes() for file in source.glob("*.py")} for source in _ours()}
+    decoders = {source.name: _encoded(complete_decoder(source)) for source in _ours()}
     for name, texts in (own or {}).items():
         if name in decoders or name in ("i2c", "spi", "pwm"):
             raise InputError(f"{name} is the id of a decoder that others need; give the part another name")
-        decoders[name] = {file: text.encode() for file, text in texts.items()}
+        decoders[name] = _encoded(texts)
     if destination.is_dir() and not os.access(destination, os.W_OK):
         raise InputError(f"you may not write to {destination}; run this again with sudo, or as an administrator")
     plans = []

@@ -2,16 +2,19 @@
 
 import re
 from collections.abc import Iterable
+from pathlib import Path
 
+from hil.chips import portable
 from hil.chips.datasheet import Datasheet
 from hil.errors import InputError
-from hil.sigrok.style import upstream_style
-from hil.sigrok.tables import device_modules, listing
+from hil.sigrok.assemble import with_imported_modules
+from hil.sigrok.tables import listing
 
+_SHARED_FOLDERS = (Path(__file__).with_name("runtime"), Path(portable.__file__).parent)
 _BUSES = {"i2c": "i2c", "spi": "spi", "as2cwire": "s2cwire"}
-_DECODER = '''"""
+_DECODER = """'''
 OUTPUT_PYTHON format: ['READ' or 'WRITE', {{'address': <int>, 'register': <name>, 'value': <int>}}] for each register.
-"""
+'''
 
 import sigrokdecode as srd
 
@@ -19,24 +22,23 @@ from .device import ANNOTATIONS, FRESH, ROWS, Device
 from .lists import FULL_SCALE, MAP
 from .options import WARNINGS
 
-
 class Decoder(Device, srd.Decoder):
     api_version = 3
     id = {id!a}
     name = {name!a}
     longname = {title!a}
     desc = {description!a}
-    license = "mit"
+    license = 'mit'
     inputs = [{bus!a}]
     outputs = [{id!a}]
-    tags = ["IC"]
+    tags = ['IC']
     options = (FRESH, WARNINGS{chain})
     annotations = ANNOTATIONS
     annotation_rows = ROWS
 
     def configure(self):
         self.map, self.full_scale = MAP, FULL_SCALE
-'''
+"""
 _CHAIN = ', {"id": "chain", "desc": "Chips in the chain", "default": 1}'
 
 
@@ -70,6 +72,5 @@ def own_decoder(sheet: Datasheet) -> dict[str, str]:
         "__init__.py": f'"""\n{about}\n"""\n\nfrom .pd import Decoder\n',
         "pd.py": decoder,
         "lists.py": listing({"FULL_SCALE": sheet.full_scale, "MAP": sheet.map}),
-        **device_modules(),
     }
-    return {name: upstream_style(text) for name, text in files.items()}
+    return with_imported_modules(files, _SHARED_FOLDERS)

@@ -1,6 +1,4 @@
-"""Generates the decoders' `lists.py` from the chips' TOML, copies their shared modules, and lays every file out as
-upstream does. Run it with -m.
-"""
+"""Generates the decoders' `lists.py` from the chips' TOML. Run it with -m."""
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -10,7 +8,6 @@ from hil.buses import flicker, spi_select
 from hil.buses.i2c import LEAST_LEAD, STALL_PERIODS
 from hil.buses.i2c_conditions import BRIDGED, EARLY_SHARE
 from hil.buses.pwm import LONG_CYCLE, SLOWEST_SINGLE_CYCLE
-from hil.chips import portable
 from hil.chips.catalog import Catalog, datasheet, i2c_specification
 from hil.chips.datasheet import Datasheet
 from hil.chips.portable.register_map import RegisterMap
@@ -19,23 +16,9 @@ from hil.chips.ratings import least_resistor
 from hil.families.aat2400 import frame_timing, layout
 from hil.families.aat2822 import rails
 from hil.files import shipped, write_text
+from hil.sigrok.assemble import LICENCE_HEADER
 from hil.sigrok.stacks import PWM_PARTS, s2c_limits, spi_limits
-from hil.sigrok.style import upstream_style
 
-_LOGIC = ("aat282x", "aat_pwm", "aat_vsync", "i2c_timing", "spi_timing")
-_STACKED = ("aat1236", "aat1402", "aat2400", "aat3195")
-_COPIES = {
-    "s2cwire/options.py": (*_LOGIC, *_STACKED),
-    "s2cwire/marks.py": (*_LOGIC, *_STACKED),
-    "s2cwire/timing.py": _LOGIC,
-    "s2cwire/bursts.py": ("aat_pwm",),
-    "i2c_timing/frames.py": ("spi_timing",),
-    "aat1402/codes.py": ("aat3195", "aat_pwm"),
-    "aat1402/steps.py": ("aat3195",),
-    "aat2400/device.py": ("aat1236",),
-}
-_FOLLOWING = ("register_map.py", "follower.py", "words.py")
-_PORTABLE = {"aat1236": _FOLLOWING, "aat2400": (*_FOLLOWING, "stillness.py"), "aat282x": ("rails.py",)}
 _MAP_TYPES = "from .register_map import Access, Cell, Command, Condition, Effect, Factor, Meaning, Output, RegisterMap"
 
 
@@ -171,29 +154,10 @@ def _literal(value: object) -> str:
     return pformat(value, width=96, compact=True)
 
 
-def _portable(name: str) -> str:
-    return Path(portable.__file__).with_name(name).read_text(encoding="utf-8")
-
-
-def _original(name: str) -> str:
-    return (shipped("decoders") / name).read_text(encoding="utf-8")
-
-
-def device_modules() -> dict[str, str]:
-    """What any decoder of a register device needs, by file name."""
-    own = ("aat2400/device.py", "s2cwire/marks.py", "s2cwire/options.py")
-    return {Path(name).name: _original(name) for name in own} | {name: _portable(name) for name in _FOLLOWING}
-
-
 def generated() -> Iterator[tuple[Path, str]]:
-    """Each of the decoders' files, and what it should hold."""
-    decoders = shipped("decoders")
-    texts = {path: path.read_text(encoding="utf-8") for path in decoders.glob("*/*.py")}
-    texts |= {decoders / decoder / "lists.py": listing(tables) for decoder, tables in _tables().items()}
-    texts |= {decoders / decoder / name: _portable(name) for decoder, names in _PORTABLE.items() for name in names}
-    for original, folders in _COPIES.items():
-        texts |= {decoders / folder / Path(original).name: _original(original) for folder in folders}
-    return ((path, upstream_style(text)) for path, text in texts.items())
+    """Yield the path of each decoder's `lists.py`, and the text that it should have."""
+    for decoder, tables in _tables().items():
+        yield shipped("decoders") / decoder / "lists.py", LICENCE_HEADER + listing(tables)
 
 
 if __name__ == "__main__":

@@ -1,1 +1,1 @@
-"""Following a register device. The sigrok decoders get copies of these modules, so they run on Python 3.4."""
+"""Following a register device. The sigrok decoders share these modules, so they must run on Python 3.4."""

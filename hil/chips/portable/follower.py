@@ -1,7 +1,4 @@
-"""What the traffic has shown of one device, and where it breaks the rules on registers.
-
-A decoder's copy is generated. Edit the one in hil/chips/portable.
-"""
+"""What the traffic has shown of one device, and where it breaks the rules on registers."""
 
 from .register_map import ANY_VALUE, value_of
 

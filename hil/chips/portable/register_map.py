@@ -1,7 +1,4 @@
-"""A part's registers as plain data: how its pointer moves, what its bits mean, and what its sinks make of them.
-
-A decoder's copy is generated. Edit the one in hil/chips/portable.
-"""
+"""A part's registers as plain data: how its pointer moves, what its bits mean, and what its sinks make of them."""
 
 from collections import namedtuple
 
@@ -153,9 +150,13 @@ class RegisterMap(_Tables):
             product = None if share is None or product is None else product * share
         return product
 
+    def is_enabled(self, sink: str, values: "Values") -> "bool | None":
+        """Whether a sink is switched on, or None if what is known does not settle it."""
+        return holds(self.outputs[sink].enables, values)
+
     def share(self, sink: str, values: "Values") -> "float | None":
         """A sink's share of full scale, or None if what is known does not settle it."""
-        enabled = holds(self.outputs[sink].enables, values)
+        enabled = self.is_enabled(sink, values)
         level = 0.0 if enabled is False else self.level(sink, values)
         return None if enabled is None and level else level
 

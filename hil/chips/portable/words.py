@@ -1,7 +1,4 @@
-"""A frame's accesses in words, for any part.
-
-A decoder's copy is generated. Edit the one in hil/chips/portable.
-"""
+"""A frame's accesses in words, for any part."""
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -8,12 +8,12 @@ from typing import Any
 from hil.chips.datasheet import Datasheet
 from hil.chips.facts import Register
 from hil.chips.portable.follower import Account
-from hil.chips.portable.stillness import Stillness, is_lit
 from hil.chips.protocols.base import Currents, Event, in_milliamps, milliamps
 from hil.chips.protocols.registers import Registers
 from hil.chips.protocols.spi import SpiProtocol
 from hil.families.aat2400 import layout
 from hil.families.aat2400.frame_timing import FrameTiming
+from hil.families.aat2400.vsync_watchdog import Stillness, is_lit
 from hil.text import plural
 from hil.trace.trace import Trace
 from hil.verdict.tally import Tally

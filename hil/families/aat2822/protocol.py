@@ -8,10 +8,10 @@ import numpy as np
 from hil.buses.infer import infer_pwm
 from hil.chips.datasheet import Datasheet
 from hil.chips.events import Enable, Event, Rail
-from hil.chips.portable.rails import RailWatch
 from hil.chips.protocols.base import Protocol, in_milliamps
 from hil.chips.protocols.product import Product
 from hil.chips.protocols.pwm import Dimming
+from hil.families.aat2822.rail_watch import RailWatch
 from hil.families.aat2822.rails import DRAINING, facts, nominal_voltage
 from hil.trace.quantity import show
 from hil.trace.trace import Mask, Ticks, Trace

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from hil.sigrok.assemble import complete_decoders
 from tests.support.commands import run, tool
 from tests.support.paths import ROOT
 
@@ -38,6 +39,17 @@ def test_the_wheel_adds_one_name(home):
     names = zipfile.ZipFile(wheel).namelist()
     assert {name.split("/")[0] for name in names if "dist-info" not in name} == {"hil"}
     assert "hil/py.typed" in names
+
+
+def test_the_wheel_has_each_decoder_complete(home):
+    [wheel] = home.glob("dist/*.whl")
+    archive = zipfile.ZipFile(wheel)
+    packed = {name: archive.read(name).decode() for name in archive.namelist() if name.startswith("hil/decoders/")}
+    assert packed == {
+        f"hil/decoders/{decoder}/{name}": text
+        for decoder, files in complete_decoders(ROOT / "decoders").items()
+        for name, text in files.items()
+    }
 
 
 def test_each_way_of_installing_works(home, tmp_path):

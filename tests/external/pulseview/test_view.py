@@ -3,13 +3,13 @@
 import json
 import os
 import runpy
-import shutil
 import time
 from dataclasses import replace
 
 import pytest
 
 from hil import datasheet
+from hil.sigrok.install import install
 from hil.sigrok.setup_file import pulseview_setup
 from hil.sigrok.stacks import chip_stacks
 from tests.support.commands import run, tool
@@ -41,7 +41,8 @@ def spied(tmp_path, screen):
     """Opens PulseView with decoders that also log what they draw, and waits for something in that log."""
     log = tmp_path / "log"
     log.touch()
-    for path in shutil.copytree(ROOT / "decoders", tmp_path / "decoders").glob("*/marks.py"):
+    install(tmp_path / "decoders")
+    for path in tmp_path.glob("decoders/*/marks.py"):
         path.write_text(path.read_text() + SPY.format(log=str(log)))
 
     def opened(capture, setup):

@@ -33,7 +33,9 @@ def test_all_load_without_a_word():
 
 @pytest.mark.parametrize("name", DECODERS)
 def test_each_folder_works_alone(name, tmp_path):
-    shutil.copytree(ROOT / "decoders" / name, tmp_path / name)
+    install.install(tmp_path / "all")
+    shutil.move(tmp_path / "all" / name, tmp_path / name)
+    shutil.rmtree(tmp_path / "all")
     done = run(tool("sigrok-cli"), "-P", name, "--show", env=decoder_environment(tmp_path))
     assert (done.returncode, done.stderr, f"ID: {name}" in done.stdout) == (0, "", True)
 
@@ -112,7 +114,7 @@ def test_both_engines_list_the_same_frames(tmp_path, bus, trace):
 
 def test_an_exception_in_a_decoder_is_an_error_though_sigrok_exits_with_0(tmp_path):
     tool("sigrok-cli")
-    shutil.copytree(ROOT / "decoders" / "s2cwire", tmp_path / "broken" / "s2cwire")
+    install.install(tmp_path / "broken")
     source = tmp_path / "broken" / "s2cwire" / "pd.py"
     source.write_text(source.read_text().replace("bursts.step(now,", "bursts.step(1 / 0,"))
     with pytest.raises(BenchFault, match=r"srd: .*ZeroDivision"):

@@ -5,6 +5,7 @@ import runpy
 
 import pytest
 
+from hil.sigrok.install import install
 from hil.sigrok.tables import generated
 from tests.support.commands import run
 from tests.support.decoding import DECODERS, imported
@@ -65,15 +66,25 @@ def test_the_id_rules_of_libsigrokdecode_master(name):
     assert not hasattr(decoder, "flush")
 
 
-def test_they_are_python_3_4_with_only_the_standard_library():
-    assert (
-        run("vermin", "-t=3.4-", "--violations", "--no-tips", "--eval-annotations", ROOT / "decoders").returncode == 0
-    )
-    for path in (ROOT / "decoders").glob("*/*.py"):
+def test_they_are_python_3_4_with_only_the_standard_library(tmp_path):
+    install(tmp_path)
+    assert run("vermin", "-t=3.4-", "--violations", "--no-tips", "--eval-annotations", tmp_path).returncode == 0
+    for path in tmp_path.glob("*/*.py"):
         tree = ast.parse(path.read_text(), feature_version=(3, 4))
+        tree.body = [node for node in tree.body if not ast.unparse(node).startswith("if TYPE_CHECKING:")]
         imported = {alias.name for node in ast.walk(tree) if isinstance(node, ast.Import) for alias in node.names}
         imported |= {node.module for node in ast.walk(tree) if isinstance(node, ast.ImportFrom) and not node.level}
-        assert imported <= {"sigrokdecode", "math", "re", "collections", "collections.abc", "functools"}
+        assert imported <= {"sigrokdecode", "math", "re", "collections", "functools"}
+
+
+def test_an_installed_decoder_looks_in_no_other_folder(tmp_path):
+    install(tmp_path)
+    assert [path for path in tmp_path.glob("*/*.py") if "__path__" in path.read_text()] == []
+
+
+def test_no_decoder_has_a_copy_of_a_shared_module():
+    shared = {path.name for folder in ("sigrok/runtime", "chips/portable") for path in ROOT.glob(f"hil/{folder}/*.py")}
+    assert {path.name for path in ROOT.glob("decoders/*/*.py")} & shared == {"__init__.py"}
 
 
 def test_the_example_captures_are_fresh(tmp_path):

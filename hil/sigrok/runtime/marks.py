@@ -13,8 +13,6 @@
 
 PulseView takes a hue from the places of a class and of its row. A decoder's faults are red, and its doubts yellow,
 only while they keep their places in `annotations` and `annotation_rows`.
-
-libsigrokdecode cannot share a module between decoders, so each has a copy. Edit the one in s2cwire.
 '''
 
 from collections import Counter, OrderedDict

@@ -9,10 +9,7 @@
 ## SPDX-License-Identifier: MIT
 ##
 
-'''From S2Cwire bursts to codes.
-
-libsigrokdecode cannot share a module between decoders, so each that needs this has a copy. Edit the one in aat1402.
-'''
+'''From S2Cwire bursts to codes.'''
 
 COUNTING = {
     'id': 'counting',

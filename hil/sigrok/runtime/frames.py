@@ -9,10 +9,7 @@
 ## SPDX-License-Identifier: MIT
 ##
 
-'''What the decoders of I2C and SPI share: a frame's findings are marked as one, and so is a frame that never ends.
-
-libsigrokdecode cannot share a module between decoders, so spi_timing has a copy. Edit the one in i2c_timing.
-'''
+'''What the decoders of I2C and SPI share: a frame's findings are marked as one, and so is a frame that never ends.'''
 
 from .marks import UNDERSAMPLED, Problem
 from .options import show

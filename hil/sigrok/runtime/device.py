@@ -9,10 +9,7 @@
 ## SPDX-License-Identifier: MIT
 ##
 
-'''What decoders of register devices share: from a bus's packets to frames, and from those to findings.
-
-libsigrokdecode cannot share a module between decoders, so each that needs this has a copy. Edit the one in aat2400.
-'''
+'''What decoders of register devices share: from a bus's packets to frames, and from those to findings.'''
 
 from .follower import Follower
 from .marks import UNDERSAMPLED, Marking, Problem, doubted

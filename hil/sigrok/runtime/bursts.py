@@ -9,10 +9,7 @@
 ## SPDX-License-Identifier: MIT
 ##
 
-'''Counting the bursts on an S2Cwire line.
-
-libsigrokdecode cannot share a module between decoders, so aat_pwm has a copy. Edit the one in s2cwire.
-'''
+'''Counting the bursts on an S2Cwire line.'''
 
 import math
 

@@ -11,8 +11,6 @@
 
 '''From S2Cwire bursts to steps of LED current.
 
-libsigrokdecode cannot share a module between decoders, so aat3195 has a copy. Edit the one in aat1402.
-
 OUTPUT_PYTHON format: ['CODE', {'code': <int>, 'current': <amperes>}]. The code is 0 when shut down; both are None
 when unknown.
 '''

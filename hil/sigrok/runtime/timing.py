@@ -9,10 +9,7 @@
 ## SPDX-License-Identifier: MIT
 ##
 
-'''Following logic lines, and judging their intervals, each of which may be one sample off either way.
-
-libsigrokdecode cannot share a module between decoders, so each that needs this has a copy. Edit the one in s2cwire.
-'''
+'''Following logic lines, and judging their intervals, each of which may be one sample off either way.'''
 
 import math
 

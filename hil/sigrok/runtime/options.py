@@ -13,8 +13,6 @@
 
 The float options of the first release stay, since a saved set-up opens only if each option has kept its type. They
 have one value to choose from, so nothing can be mistyped into them. A text that is given takes their place.
-
-libsigrokdecode cannot share a module between decoders, so each has a copy. Edit the one in s2cwire.
 '''
 
 import math
