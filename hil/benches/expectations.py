@@ -1,5 +1,6 @@
 """Judging what a test measured, by the standing of each limit."""
 
+import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -51,6 +52,8 @@ class Expectations:
             raise Refused(
                 f"the limit is in {limit.unit}, but {measured} is not; give it in {measured.unit or 'no unit'}"
             )
+        if math.isnan(measured.value):
+            raise Refused(f"{label or measured.name or 'the measurement'} is not a number, so it cannot be judged")
         label, (limit, verdict) = label or measured.name, self._judge(measured, limit)
         strictly = verdict is Verdict.WARN and self.strict
         self._enter(label, measured, limit, Verdict.FAIL if strictly else verdict, step, cell)

@@ -77,6 +77,11 @@ class Journal:
         worst = max(self.entries.values(), key=lambda entry: entry.rank, default=None)
         return next((each for each in self.warnings if worst and str(worst.measured) in each), self.warnings[0])
 
+    @property
+    def failure(self) -> Entry | None:
+        """A measurement that broke its limit, if there is one."""
+        return next((entry for entry in self.entries.values() if entry.verdict is Verdict.FAIL), None)
+
     def soften(self) -> None:
         """The failure that was just entered is only a warning."""
         for label, entry in self.entries.items():

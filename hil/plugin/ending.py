@@ -10,11 +10,11 @@ from hil.text import plural
 
 
 class Ending:
-    """A pytest plugin. `was_interrupted` means Ctrl-C or a signal, and not a stop that pytest chose."""
+    """A pytest plugin. `was_stopped` means any early end, and `was_interrupted` only Ctrl-C or a signal."""
 
     def __init__(self) -> None:
         self.was_interrupted = False
-        self._was_stopped = False
+        self.was_stopped = False
         self._uncollected: set[str] = set()
 
     def pytest_collectreport(self, report: pytest.CollectReport) -> None:
@@ -28,13 +28,13 @@ class Ending:
 
     def pytest_keyboard_interrupt(self, excinfo: pytest.ExceptionInfo[BaseException]) -> None:
         """pytest also calls this for pytest.exit, and when it stops a run by itself."""
-        self._was_stopped = True
+        self.was_stopped = True
         is_chosen = isinstance(excinfo.value, pytest.Session.Interrupted | WorkersStopped | pytest.exit.Exception)
         self.was_interrupted |= not is_chosen
 
     def pytest_internalerror(self) -> None:
         """An error in pytest or in a plugin ends the run."""
-        self._was_stopped = True
+        self.was_stopped = True
 
     def caveats(self, results: Sequence[Result]) -> list[str]:
         """A sentence for each reason why the run as a whole is no pass."""
@@ -42,7 +42,7 @@ class Ending:
             return ["The run was interrupted, so some tests have no verdict."]
         if self._uncollected:
             return [f"The tests in {plural(len(self._uncollected), 'file')} could not be collected, and did not run."]
-        if self._was_stopped:
+        if self.was_stopped:
             return ["The run stopped early, so some tests have no verdict."]
         if parts := unobserved_parts(results):
             return [f"Nothing of the chip was observed, so this run is no pass for {', '.join(parts)}."]

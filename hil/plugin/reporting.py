@@ -32,6 +32,9 @@ from hil.text import printable
 
 # The name of the plugin by which `hil test` starts pytest.
 LAUNCHER = "hil-launcher"
+_ALLURE_PLUGIN = "allure_pytest"
+# What a report lacks without each of these pytest plugins.
+_WRITERS = {"junitxml": JUNIT, _ALLURE_PLUGIN: "Allure results"}
 _UNFINISHED = (Outcome.NOT_RUN, Outcome.SKIPPED, Outcome.PARTLY, Outcome.NOT_OBSERVED)
 
 
@@ -65,13 +68,13 @@ class Reporter:
         self._long_run = long_run
         self._junit = JUnitFile(config)
         self._folder = ReportFolder(folder) if folder and not config.getoption("collectonly") else None
-        self._has_own_junit = bool(config.option.xmlpath)
+        self._has_own_junit = bool(config.getoption("xmlpath", None))
         self._own_results: Path | None = None
         self.write_error = ""
         self.chip = {name.title(): text for name in ("serial", "lot") if (text := config.getoption(f"hil_{name}"))}
         if not hasattr(config, "workerinput"):
             self._claim_outputs()
-        if self._folder:
+        if self._folder and not config.pluginmanager.is_blocked(_ALLURE_PLUGIN):
             config.option.allure_report_dir = str(self._folder.draft_results)
             config.option.clean_alluredir = False
         self._guard = AllureGuard(config) if config.getoption("allure_report_dir", None) else None
@@ -80,7 +83,7 @@ class Reporter:
     def _claim_outputs(self) -> None:
         """Check pytest's own output options against ours, and open the report's folder."""
         option, folder = self._config.option, self._folder
-        junit = Path(os.path.expandvars(option.xmlpath)).expanduser() if option.xmlpath else None
+        junit = Path(os.path.expandvars(option.xmlpath)).expanduser() if self._has_own_junit else None
         if folder:
             root = folder.path.resolve()
             if junit is None or junit.resolve() == root / JUNIT:
@@ -94,8 +97,9 @@ class Reporter:
             require_replaceable(junit)
         if not folder:
             return
-        if option.allure_report_dir and Path(option.allure_report_dir).resolve() != root / RESULTS:
-            self._own_results = Path(option.allure_report_dir).resolve()
+        own_results = self._config.getoption("allure_report_dir", None)
+        if own_results and Path(own_results).resolve() != root / RESULTS:
+            self._own_results = Path(own_results).resolve()
         self._config.add_cleanup(self._close)
         folder.open(self._long_run.done if self._long_run else ())
 
@@ -240,6 +244,9 @@ class Reporter:
             for name in NAMES
             if places.get(name) != folder.path / name and (folder.path / name).exists()
         ]
+        for plugin, written in _WRITERS.items():
+            if self._config.pluginmanager.is_blocked(plugin):
+                remarks.append(f"The report has no {written}, as pytest's plugin {plugin} is off.")
         remarks.append(f"Matrix: {places['matrix.html']}")
         if no_page:
             return [*remarks, f"Results: {folder.path}", no_page]

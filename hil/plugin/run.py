@@ -46,6 +46,12 @@ def _is_varied(item: pytest.Item) -> bool:
     return bool(target and target.condition and (target.condition.index or target.condition.lacks))
 
 
+def _is_stand_in(item: pytest.Item) -> bool:
+    """Whether the test needs a bench, but suits none of the chosen parts."""
+    parameters = getattr(getattr(item, "callspec", None), "params", {})
+    return "hil_target" in parameters and not target_of(item)
+
+
 class Run:
     """The plugin that holds one bench open at a time, and gathers every test's result."""
 
@@ -156,9 +162,12 @@ class Run:
     @pytest.hookimpl(wrapper=True)
     def pytest_collection_modifyitems(self, items: list[pytest.Item]) -> Generator[None]:
         """Drop tests that suit no part, count each requirement's, and order the rest by part."""
-        items[:] = [
-            i for i in items if target_of(i) or "hil_target" not in getattr(getattr(i, "callspec", None), "params", {})
-        ]
+        # A user's own tests are counted. Most of the shipped ones are for other parts, which would only be noise.
+        suites = shipped("suites")
+        unsuited = [item for item in items if _is_stand_in(item) and not item.path.is_relative_to(suites)]
+        if unsuited:
+            self.config.hook.pytest_deselected(items=unsuited)
+        items[:] = [item for item in items if not _is_stand_in(item)]
         self.collected.update((t.sheet.part, requirement_key(item)) for item in items if (t := target_of(item)))
         if self.selection.nominal:
             varied = [item for item in items if _is_varied(item)]
@@ -263,6 +272,10 @@ class Run:
         bench = self.bench if call.when == "call" else None
         if outcome is Outcome.PASS and bench and bench.journal.warnings:
             outcome, message = Outcome.WARN, bench.journal.worst_warning
+        caught = bench.journal.failure if bench else None
+        if caught and outcome in (Outcome.PASS, Outcome.WARN) and requirement_key(item):
+            outcome = Outcome.WARN
+            message = f"the test caught a failure: {caught.label} is {caught.measured}; it must be {caught.limit}"
         if target.condition and outcome not in (Outcome.PASS, Outcome.SKIPPED):
             message = f"{message} ({self._where(target.condition, bench)})"
         if bench and "place" in bench.station.instruments and outcome not in (Outcome.PASS, Outcome.SKIPPED):
@@ -386,19 +399,41 @@ class Run:
             caveats.append(f"The bench may not be safe: {self.closing_fault}.")
         if not (self.results or caveats or self.config.getoption("collectonly")):
             caveats.append("No test ran.")
-        remarks = self.reporter.finish(parts, self.results, caveats)
+        remarks = [*self._left_out(), *self.reporter.finish(parts, self.results, caveats)]
         self._settle_exit_status(self._session)
         self._print_tables(parts, [*caveats, *remarks] if self.results else remarks)
         if self.reporter.write_error:
             print(printable(f"hil: the report could not be written: {self.reporter.write_error}"), file=sys.stderr)
 
+    def _left_out(self) -> list[str]:
+        """Name the chosen parts with no test, and each empty option, which an unset shell variable makes."""
+        consequences = {
+            "bench": f"the run used the bench {self.selection.bench.name}",
+            "report": "no report was written",
+            "defect": "no defect was seeded",
+        }
+        remarks = [
+            f"The {name} option is empty, so {consequence}."
+            for name, consequence in consequences.items()
+            if self.config.getoption(f"hil_{name}") == ""
+        ]
+        named = self.config.getoption("hil_part")
+        tested = {result.part for result in self.results}
+        untested = [sheet.part for sheet in self.selection.bench.fitted(named) if sheet.part not in tested]
+        if named and tested and untested:
+            remarks.append(f"No test ran on {', '.join(untested)}.")
+        return remarks
+
     def _settle_exit_status(self, session: pytest.Session) -> None:
         """pytest would exit 0 with no report, or for requirements of which nothing was observed."""
+        is_launched = self.config.pluginmanager.has_plugin(LAUNCHER)
+        if is_launched and self.ending.was_stopped:
+            session.exitstatus = pytest.ExitCode.INTERRUPTED  # A test may have given pytest.exit any status.
         if session.exitstatus != pytest.ExitCode.OK:
             return
         if self.reporter.write_error:
             session.exitstatus = pytest.ExitCode.INTERRUPTED
-        elif self.config.pluginmanager.has_plugin(LAUNCHER):
+        elif is_launched:
             return  # `hil test` works out its status from the results.
         elif any(result.requirement for result in self.results) and not has_observed(self.results):
             session.exitstatus = _NOTHING_OBSERVED_STATUS

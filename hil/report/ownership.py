@@ -54,9 +54,9 @@ def our_files(folder: Path) -> Listing:
     listed = _read_manifest(folder / MANIFEST)
     present = listing_of(folder, {name for name, _ in listed}) & listed
     names = {name for name, _ in present}
-    if "matrix.json" in names:
+    if names & {"matrix.json", "matrix.html", "junit.xml"}:
         return present
-    # An earlier release may have replaced a report that had a manifest.
+    # An earlier release may have replaced a report that had a manifest. It would have left none of those three.
     return present | listing_of(folder, _recognised(folder))
 
 

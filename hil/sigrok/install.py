@@ -100,6 +100,8 @@ def install(destination: Path, own: Mapping[str, Mapping[str, str]] | None = Non
         if name in decoders or name in ("i2c", "spi", "pwm"):
             raise InputError(f"{name} is the id of a decoder that others need; give the part another name")
         decoders[name] = _encoded(texts)
+    if destination.exists() and not destination.is_dir():
+        raise InputError(f"{destination} is not a folder; give the folder that holds the decoders")
     if destination.is_dir() and not os.access(destination, os.W_OK):
         raise InputError(f"you may not write to {destination}; run this again with sudo, or as an administrator")
     plans = []

@@ -25,7 +25,8 @@ class Ledger:
     """A file for each set of `options`: a header, and then a line for each test that has its verdict.
 
     `kept` is the earlier run's reports by test, and `began` says when that run did. The `outdated` ones are left out,
-    as the files that made their verdicts have changed.
+    as the files that made their verdicts have changed. `discarded` counts a stopped run's verdicts, if this run
+    does not resume it.
     """
 
     def __init__(self, config: pytest.Config, options: Mapping[str, object], resume: bool) -> None:
@@ -37,8 +38,12 @@ class Ledger:
         self._faulted: set[str] = set()
         self.kept: dict[str, list[dict[str, Any]]] = {}
         self.began = f"{datetime.now():%Y-%m-%d %H:%M}"
+        self.discarded = 0
         if resume:
             self._read()
+        else:
+            with suppress(OSError):
+                self.discarded = max(self._path.read_bytes().count(b"\n") - 1, 0)
         self.count = len(self.kept)
 
     def replayed(self) -> Iterator[pytest.TestReport]:

@@ -162,7 +162,12 @@ class LongRun:
         words = f"{plural(tests, 'test')} should take about {duration(testing / rigs + moving)}"
         words += " on real instruments" if bench.has_models else ""
         words += f", of which {duration(moving)} is for the temperature to move" if moving else ""
-        lines = [f"Take care: {hazard}." for sheet in self._selection.sheets[:1] for hazard in bench.hazards(sheet)]
+        hazards = dict.fromkeys(hazard for board in self._selection.boards.values() for hazard in bench.hazards(board))
+        lines = [f"Take care: {hazard}." for hazard in hazards]
+        if self.ledger and self.ledger.discarded:
+            lines.append(
+                f"This run starts afresh, and discards {plural(self.ledger.discarded, 'verdict')} of a stopped run."
+            )
         if self.ledger and self.ledger.kept:
             lines.append(
                 f"Going on from the run of {self.ledger.began}, which has {plural(len(self.done), 'verdict')}."

@@ -41,6 +41,15 @@ def test_a_page_that_the_user_edited_is_kept(tmp_path):
     assert contents(tmp_path) == {"matrix.html": "signed", "matrix.hil.html": "second", "matrix.json": "second"}
 
 
+def test_an_edited_matrix_is_not_taken_for_that_of_an_earlier_release(tmp_path):
+    publish(tmp_path, WITHOUT_MANIFEST)
+    edited = {name: WITHOUT_MANIFEST[name] + "\n" for name in ("matrix.html", "matrix.json")}
+    write(tmp_path, edited)
+    with pytest.raises(InputError, match="was changed since"):
+        publish(tmp_path, WITHOUT_MANIFEST)
+    assert contents(tmp_path) == WITHOUT_MANIFEST | edited
+
+
 def test_a_users_junit_file_is_neither_replaced_nor_left_to_pass_for_ours(tmp_path):
     own = {"junit.xml": WITHOUT_MANIFEST["junit.xml"]}
     write(tmp_path, own)

@@ -138,3 +138,9 @@ def test_two_parts_may_not_share_a_decoders_id(tmp_path):
     (tmp_path / "datasheet.toml").write_text(f"{text}\n[parts.glow-a]\n[parts.glow_a]\n")
     done = hil("decoders", "install", "--dir", tmp_path / "decoders", "--chip-path", tmp_path)
     assert "both be the decoder glow_a" in done.stderr
+
+
+def test_a_file_in_place_of_the_decoder_folder_is_named_as_such(tmp_path):
+    (tmp_path / "decoders").write_text("mine")
+    with pytest.raises(InputError, match="decoders is not a folder"):
+        installer.install(tmp_path / "decoders")
