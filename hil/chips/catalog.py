@@ -2,18 +2,17 @@
 
 import importlib
 import importlib.util
-import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cache
 from os import PathLike
 from pathlib import Path
-from types import ModuleType
 from typing import TYPE_CHECKING, Literal, TypeVar
 
 from hil.chips.datasheet import Datasheet
 from hil.chips.family_file import FamilyFile
-from hil.errors import HilError, InputError, unknown
+from hil.chips.family_modules import BUS_CLASS_PREFIXES, SHIPPED_FAMILIES, family_module
+from hil.errors import InputError, unknown
 from hil.toml_files import warn_of
 
 if TYPE_CHECKING:
@@ -24,8 +23,6 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 FACTS = "datasheet.toml"
 _HERE = Path(__file__).resolve().parent
-_OURS = _HERE.parent / "families"
-_GENERIC = {"i2c": "I2c", "spi": "Spi", "s2cwire": "S2c", "as2cwire": "As2c", "pwm": "Pwm"}
 
 _family_file = cache(FamilyFile)
 
@@ -84,7 +81,7 @@ class Catalog:
 
     def _files(self, likely: str = "") -> Iterator[FamilyFile]:
         # The likeliest folder comes first, so that a command on one part reads one file.
-        ours = sorted(_OURS.glob(f"*/{FACTS}"), key=lambda path: path.parent.name[:5] != likely[:5])
+        ours = sorted(SHIPPED_FAMILIES.glob(f"*/{FACTS}"), key=lambda path: path.parent.name[:5] != likely[:5])
         yield from map(_family_file, [*self._own, *ours])
         yield from (_family_file(path) for path in _installed() if path not in self._own)
 
@@ -122,33 +119,6 @@ def _installed() -> list[Path]:
             raise InputError(f"the hil.chips entry point {entry.name} does not name a package: {error}") from error
         found += [path for folder in folders for path in _facts_under(Path(folder))]
     return found
-
-
-@cache
-def family_module(folder: Path, name: str) -> ModuleType | None:
-    """A family's own `name`.py, if it has one."""
-    if not (folder / f"{name}.py").is_file():
-        return None
-    if folder.parent == _OURS:
-        return importlib.import_module(f"hil.families.{folder.name}.{name}")
-    # A user's folder becomes a package of its own, so that its modules can import one another.
-    package = f"hil_family_{abs(hash(folder)):x}"
-    if package not in sys.modules:
-        sys.modules[package] = ModuleType(package)
-        sys.modules[package].__path__ = [str(folder)]
-    try:
-        module = importlib.import_module(f"{package}.{name}")
-    except HilError:
-        raise
-    except Exception as error:
-        raise InputError(f"{folder / name}.py cannot be imported: {type(error).__name__}: {error}") from error
-    path, wanted = folder / f"{name}.py", name.upper()
-    given = getattr(module, wanted, None)
-    if given is None:
-        warn_of(path, f"{path} does not define {wanted}, so hil uses nothing in it; add `{wanted} = ...`")
-    elif isinstance(given, dict) and (no_buses := ", ".join(str(key) for key in given if key not in _GENERIC)):
-        warn_of(path, f"{path}: {wanted} has {no_buses}, which is no bus; choose from {', '.join(_GENERIC)}")
-    return module
 
 
 def pins_of(sheet: Datasheet) -> tuple[dict[str, int], dict[str, int]]:
@@ -207,7 +177,7 @@ def _implementation(sheet: Datasheet, kind: Literal["protocol", "driver", "model
     bus = sheet.interface.bus
     own = getattr(family_module(sheet.path.parent, kind), kind.upper(), None)
     own = own.get(bus) if isinstance(own, dict) else own
-    found = own or getattr(importlib.import_module(f"hil.chips.{kind}s.{bus}"), _GENERIC[bus] + kind.title())
+    found = own or getattr(importlib.import_module(f"hil.chips.{kind}s.{bus}"), BUS_CLASS_PREFIXES[bus] + kind.title())
     if not (isinstance(found, type) and issubclass(found, base)):
         raise InputError(f"{sheet.path.parent / kind}.py: {kind.upper()} must be a class from hil.chips.{kind}s")
     return found

@@ -2,12 +2,12 @@
 
 from functools import lru_cache
 
-from hil.chips.catalog import family_module
 from hil.chips.datasheet import Datasheet
 from hil.chips.defects import buses, interfaces, power
 from hil.chips.defects.defect import Defect
 from hil.chips.defects.gates import gated, gates_of
 from hil.chips.defects.parametric import parametric_defects
+from hil.chips.family_modules import family_module
 
 
 @lru_cache(64)
