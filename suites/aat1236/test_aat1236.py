@@ -8,7 +8,7 @@ from hil import Capability, Led, Limit, conditions, needs, requirement
 
 from ..steps import share_of
 from ..stories import each_followed_by, tour, wander
-from .story import Aat1236Story
+from .scenario import Aat1236Story
 
 pytestmark = [needs(Capability.CURRENT), conditions()]
 SINKS = ("A1", "A2", "A3", "B1", "B2")

@@ -4,7 +4,7 @@ from hil import Capability, captured_duty, conditions, needs, requirement
 
 from ..steps import dimmed, share_of
 from ..stories import tour, wander
-from .story import Aat1402Story
+from .scenario import Aat1402Story
 
 pytestmark = [needs(Capability.CURRENT), conditions()]
 

@@ -6,7 +6,7 @@ from ..steps import power_cycle
 from ..stories import each_followed_by, tour, wander
 from .oracle import number
 from .pulses import expect_pulses
-from .story import Aat2400Story
+from .scenario import Aat2400Story
 
 pytestmark = conditions()
 

@@ -7,7 +7,7 @@ from hil import Capability, Limit, Measurement, conditions, needs, requirement, 
 from ..steps import RAILS, drained, is_running, progress_of, rest
 from ..stories import tour, wander
 from .oracle import FEEDBACK_PINS, feedback_limit, off, regulated
-from .story import PanelStory
+from .scenario import PanelStory
 
 pytestmark = conditions()
 RAIL_LOAD = 20e-3  # What Features gives for each pump.

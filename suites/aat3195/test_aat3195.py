@@ -6,7 +6,7 @@ from hil import Capability, Led, conditions, needs, requirement, threshold
 
 from ..steps import await_mode, shake_the_supply
 from ..stories import tour, wander
-from .story import Aat3195Story
+from .scenario import Aat3195Story
 
 pytestmark = conditions()
 SINKS = ("D1", "D2", "D3", "D4")
