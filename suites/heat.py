@@ -6,7 +6,7 @@ A forcer takes minutes for each move, so on a rig the steps are coarse, and they
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from hil import Capability, ChipFailure, Measurement
+from hil import Capability, ChipFailure, Measurement, surely_hot
 
 from .steps import is_running, witnesses
 
@@ -14,12 +14,6 @@ ROOM = 25
 # The starting states of a climb, which lights the chip itself.
 HEATED = ("powered", "after-fault")
 _COARSE_STEP, _COARSE_FIRST, _MOST_COARSE_STEPS_DOWN = 10, 105, 5
-
-
-def surely_hot(sheet):
-    """A chip that still runs here has no thermal protection, however far from typical it is."""
-    row = sheet.requirement("thermal-shutdown")
-    return row.limit.high + (1 if row.standing == "guaranteed" else 25)
 
 
 def hottest(bench):

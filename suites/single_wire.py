@@ -1,9 +1,8 @@
-"""The oracle and the story of a part that one line enables and sets, by counted edges or by PWM, or by both."""
+"""The oracle and the scenario of a part that one line enables and sets, by counted edges or by PWM, or by both."""
 
-from hil import Capability, Led, captured_duty, pattern
+from hil import Capability, Led, Oracle, Scenario, action, captured_duty, pattern
 
 from .steps import dimmed, guarantees
-from .stories import Oracle, Story, action
 
 OFF, FULL = 0, 1
 
@@ -75,12 +74,11 @@ def has_pwm(sheet):
     return "pwm.frequency" in sheet.rules
 
 
-class SingleWireStory(Story):
-    oracle_kind = SingleWireOracle
+class SingleWireScenario(Scenario):
+    oracle_class = SingleWireOracle
 
     def __init__(self, bench, chip):
         super().__init__(bench, chip)
-        self.oracle = self.oracle_kind(self.sheet, bench.supply)
         self.counts_on = self.sheet.choice("counting") == "onward"
         # Only a datasheet that says so hides the steps on the way.
         self.shows_its_count = has_steps(self.sheet) and (self.counts_on or not self.sheet.has("hidden-steps"))
@@ -97,7 +95,7 @@ class SingleWireStory(Story):
             if self.oracle.in_doubt or Led.UNUSED in self.oracle.leds.values():
                 self.switch_off()
                 for sink in self.sinks:
-                    self.put(sink, Led.OK)
+                    self.set_led(sink, Led.OK)
             if has_pwm(self.sheet):
                 self.run_pwm(1)
             if self.oracle.usual_output is None and self.bench.has(Capability.VOLTAGE):

@@ -3,9 +3,18 @@
 import numpy as np
 import pytest
 
-from hil import Capability, ChipFailure, HilError, Limit, Measurement, edge_values, expect_sinks, past_edge
+from hil import (
+    Capability,
+    ChipFailure,
+    HilError,
+    Limit,
+    Measurement,
+    drained_voltage,
+    edge_values,
+    expect_sinks,
+    past_edge,
+)
 
-RAILS = ("AVDD", "VGH", "VGL")
 # Every starting state but that after a fault, whose flags a chip may keep.
 UNFAULTED = ("powered", "tied", "lit")
 MOST_DOUBT = 0.12  # Of an oscilloscope's record, as a share of the signal.
@@ -30,26 +39,7 @@ def is_running(bench, witness, share=1.0):
     if witness in sheet.sinks:
         return bench.current(witness).value > share * sheet.full_scale / 3
     boosted = Limit(None, 1.25 * sheet.supply, "V")
-    return drained(bench, witness, [boosted]).value > boosted.max
-
-
-def drained(bench, node, limits):
-    """A node's voltage, once it is within one of the limits or has stopped moving. No chip discharges its outputs."""
-    measured, wait = bench.voltage(node), bench.datasheet.settling_time
-    while wait < bench.datasheet.patience("drain_time", 0):
-        if any(limit.judge(measured) == "pass" for limit in limits):
-            break
-        bench.wait(wait)
-        before, measured, wait = measured, bench.voltage(node), 2 * wait
-        if abs(before.value) - abs(measured.value) <= 1e-3 * abs(before.value):
-            break
-    return measured
-
-
-def await_mode(bench):
-    """A charge pump may start in either mode, and no datasheet says how soon it finds the right one."""
-    if seconds := bench.datasheet.patience("mode_time", 0):
-        bench.wait(seconds)
+    return drained_voltage(bench, witness, [boosted]).value > boosted.max
 
 
 def shake_the_supply(bench):
@@ -128,18 +118,11 @@ def dimmed(sheet, full, duty, frequency):
     return Limit(full.low * (duty - lost), full.high * duty, "A").as_typical(outer)
 
 
-def protected_output(sheet):
-    """The mean of an output that an open string holds at its over-voltage protection."""
-    trip = sheet.limit("ovp-threshold")
-    hysteresis = (sheet.requirement("ovp-hysteresis").typical or 0) if sheet.has("ovp-hysteresis") else 0
-    return Limit(trip.min - FAR * hysteresis, trip.max, "V").scaled(sheet.ovp_ratio)
-
-
 def scope_a_start(bench, node, unit, key, start, is_prompt=True):
     """For as long as a chip that is far from typical may need. `start` `is_prompt` if it is a single edge."""
     longest = bench.datasheet.limit(key).max
     if unit == "V":
-        drained(bench, node, [])
+        drained_voltage(bench, node)
     with bench.scope(node, unit, longest / 400, 4 * longest if is_prompt else None) as shot:
         start()
         bench.wait(4 * longest)

@@ -1,8 +1,6 @@
 """What an AAT1236 may do after any history, from its datasheet."""
 
-from hil import Led, Limit
-
-from ..stories import Oracle
+from hil import Led, Limit, Oracle
 
 BR_CTRL, CH_CTRL = 0x00, 0x01
 # Table 1 and the channel tables: where each sink's step begins in BR_CTRL, and its bit in CH_CTRL.
@@ -34,8 +32,8 @@ class Aat1236Oracle(Oracle):
         self.tied_off = {sink for sink, led in self.leds.items() if led is Led.UNUSED}
         self.perhaps_tied_off = {sink for sink, led in self.leds.items() if led is Led.OPEN}
 
-    def put(self, sink, state):
-        super().put(sink, state)
+    def set_led(self, sink, state):
+        super().set_led(sink, state)
         if self.hot and state is Led.OPEN:
             self.perhaps_tied_off.add(sink)  # Its recovery may be a start-up.
 

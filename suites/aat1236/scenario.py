@@ -1,8 +1,7 @@
 """All that can be done to an AAT1236."""
 
-from hil import Capability, I2cMessage, I2cTiming, Led
+from hil import Capability, I2cMessage, I2cTiming, Led, Scenario, action
 
-from ..stories import Story, action
 from .oracle import BR_CTRL, CH_CTRL, Aat1236Oracle
 
 ADDRESS = 0x36
@@ -16,10 +15,11 @@ def some_pair(draw):
     return register, draw.choice([draw.randrange(256), draw.randrange(256), 0xFF, 0x00])
 
 
-class Aat1236Story(Story):
+class Aat1236Scenario(Scenario):
+    oracle_class = Aat1236Oracle
+
     def __init__(self, bench, chip):
         super().__init__(bench, chip)
-        self.oracle = Aat1236Oracle(self.sheet, bench.supply)
         bench.allow("dev.nack", "dev.address", "dev.read", "i2c.framing", "reg.incomplete")
 
     def light(self, draw):
@@ -27,7 +27,7 @@ class Aat1236Story(Story):
             if self.oracle.tied_off | self.oracle.perhaps_tied_off:
                 self.set_enable(False)
                 for sink in self.sinks:
-                    self.put(sink, Led.OK)
+                    self.set_led(sink, Led.OK)
             self.set_enable(True)
             if self.oracle.usual_output is None and self.bench.has(Capability.VOLTAGE):
                 self.write([(BR_CTRL, 0), (CH_CTRL, 0x1F)])
@@ -152,7 +152,7 @@ class Aat1236Story(Story):
         if sink := self.some_sink(draw, Led.UNUSED):
             with self.step(f"a start with {sink} tied off", flashes=True):
                 self.set_enable(False)
-                self.put(sink, Led.UNUSED)
+                self.set_led(sink, Led.UNUSED)
                 self.set_enable(True)
                 self.write([(BR_CTRL, draw.randrange(256)), (CH_CTRL, 0x1F)])
 

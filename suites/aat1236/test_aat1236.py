@@ -4,11 +4,10 @@ from itertools import product
 
 import pytest
 
-from hil import Capability, Led, Limit, conditions, needs, requirement
+from hil import Capability, Led, Limit, conditions, each_followed_by, needs, pairwise_walk, random_walk, requirement
 
 from ..steps import share_of
-from ..stories import each_followed_by, tour, wander
-from .scenario import Aat1236Story
+from .scenario import Aat1236Scenario
 
 pytestmark = [needs(Capability.CURRENT), conditions()]
 SINKS = ("A1", "A2", "A3", "B1", "B2")
@@ -71,7 +70,7 @@ def test_the_currents_before_any_write(bench, chip):
 @conditions(start=False)
 def test_stray_traffic_changes_nothing(bench, chip):
     strays = ("address_a_stranger", "write_after_a_strangers_repeated_start", "send_no_value", "break_a_frame_off")
-    each_followed_by(Aat1236Story(bench, chip), strays, "set_brightness")
+    each_followed_by(Aat1236Scenario(bench, chip), strays, "set_brightness")
 
 
 @requirement("aat1236.unused-channels")
@@ -91,10 +90,10 @@ def test_a_grounded_sink_does_not_drive_the_output_up(bench, chip):
 @requirement("aat1236.any-history")
 @conditions(start=False)
 def test_every_pair_of_things_that_can_be_done(bench):
-    tour(Aat1236Story, bench)
+    pairwise_walk(Aat1236Scenario, bench)
 
 
 @requirement("aat1236.any-history")
 @conditions(supply=False, temperature=False, start=False, mode=False)
 def test_any_sequence_of_things_that_can_be_done(bench):
-    wander(Aat1236Story, bench)
+    random_walk(Aat1236Scenario, bench)

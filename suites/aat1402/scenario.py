@@ -1,9 +1,8 @@
 """What an AAT1402 may do after any history, from its datasheet, and all that can be done to it."""
 
-from hil import Led, Limit
+from hil import Led, Limit, action
 
-from ..single_wire import SingleWireOracle, SingleWireStory
-from ..stories import action
+from ..single_wire import SingleWireOracle, SingleWireScenario
 
 
 class Aat1402Oracle(SingleWireOracle):
@@ -17,8 +16,8 @@ class Aat1402Oracle(SingleWireOracle):
         return {"VOUT": [Limit(None, 1.1 * self.usual_output, "V")]}  # LEDs need a little more when cold.
 
 
-class Aat1402Story(SingleWireStory):
-    oracle_kind = Aat1402Oracle
+class Aat1402Scenario(SingleWireScenario):
+    oracle_class = Aat1402Oracle
 
     @action()
     def dim_to_nothing(self, draw):

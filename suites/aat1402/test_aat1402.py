@@ -1,10 +1,9 @@
 """AAT1402: S²Cwire and PWM together."""
 
-from hil import Capability, captured_duty, conditions, needs, requirement
+from hil import Capability, captured_duty, conditions, needs, pairwise_walk, random_walk, requirement
 
 from ..steps import dimmed, share_of
-from ..stories import tour, wander
-from .scenario import Aat1402Story
+from .scenario import Aat1402Scenario
 
 pytestmark = [needs(Capability.CURRENT), conditions()]
 
@@ -22,10 +21,10 @@ def test_pwm_dims_from_every_step(bench, chip):
 @requirement("aat1402.any-history")
 @conditions(start=False)
 def test_every_pair_of_things_that_can_be_done(bench):
-    tour(Aat1402Story, bench)
+    pairwise_walk(Aat1402Scenario, bench)
 
 
 @requirement("aat1402.any-history")
 @conditions(supply=False, temperature=False, start=False, mode=False)
 def test_any_sequence_of_things_that_can_be_done(bench):
-    wander(Aat1402Story, bench)
+    random_walk(Aat1402Scenario, bench)

@@ -2,9 +2,7 @@
 
 from functools import cache
 
-from hil import Led, Limit
-
-from ..stories import Oracle
+from hil import Led, Limit, Oracle
 
 COUNTS = 4096
 OPEN, SHORT = 0b01, 0b10

@@ -3,22 +3,20 @@
 from contextlib import contextmanager
 from itertools import groupby
 
-from hil import Capability, ChipFailure
+from hil import Capability, ChipFailure, Scenario, action, surely_hot
 
-from ..heat import surely_hot
-from ..stories import Story, action
 from .oracle import CONFIG, COUNTS, ZONES, Aat2400Oracle, number
 from .pulses import active_share, expect_no_pulse, expect_pulses, is_regular
 
 READ = 0x01
 
 
-class Aat2400Story(Story):
+class Aat2400Scenario(Scenario):
+    oracle_class = Aat2400Oracle
     is_chopped = True
 
     def __init__(self, bench, chip):
         super().__init__(bench, chip)
-        self.oracle = Aat2400Oracle(self.sheet, bench.supply)
         registers = [register for register in self.sheet.registers.values() if not register.reserved]
         runs = groupby(enumerate(registers), lambda item: item[1].address - 2 * item[0])
         self.runs = [[register for _, register in run] for _, run in runs]
@@ -273,6 +271,6 @@ class Aat2400Story(Story):
             self.bench.set_temperature(surely_hot(self.sheet), zone)
             self.oracle.heat(zone)
 
-    def put(self, sink, state):
+    def set_led(self, sink, state):
         self.oracle.note_faults()
-        super().put(sink, state)
+        super().set_led(sink, state)

@@ -1,12 +1,11 @@
 """AAT2400 and AAT2401: the address space, a full bus, and each sink's own registers."""
 
-from hil import Capability, conditions, expect_sinks, needs, requirement
+from hil import Capability, conditions, each_followed_by, expect_sinks, needs, pairwise_walk, random_walk, requirement
 
 from ..steps import power_cycle
-from ..stories import each_followed_by, tour, wander
 from .oracle import number
 from .pulses import expect_pulses
-from .scenario import Aat2400Story
+from .scenario import Aat2400Scenario
 
 pytestmark = conditions()
 
@@ -91,16 +90,16 @@ def test_the_regulator_for_sdo(bench, chip):
 @requirement("aat2400.stray-traffic")
 @conditions(start=False)
 def test_stray_traffic_changes_nothing(bench, chip):
-    each_followed_by(Aat2400Story(bench, chip), ("send_stray_traffic", "send_a_broken_frame"), "set_a_dot")
+    each_followed_by(Aat2400Scenario(bench, chip), ("send_stray_traffic", "send_a_broken_frame"), "set_a_dot")
 
 
 @requirement("aat2400.any-history")
 @conditions(start=False)
 def test_every_pair_of_things_that_can_be_done(bench):
-    tour(Aat2400Story, bench)
+    pairwise_walk(Aat2400Scenario, bench)
 
 
 @requirement("aat2400.any-history")
 @conditions(supply=False, temperature=False, start=False, mode=False)
 def test_any_sequence_of_things_that_can_be_done(bench):
-    wander(Aat2400Story, bench)
+    random_walk(Aat2400Scenario, bench)

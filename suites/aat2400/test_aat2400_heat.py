@@ -2,10 +2,10 @@
 
 from itertools import product
 
-from hil import Capability, Limit, conditions, expect_sinks, needs, requirement
+from hil import Capability, Limit, conditions, drained_voltage, expect_sinks, needs, requirement, surely_hot
 
-from ..heat import HEATED, ROOM, climb, surely_hot
-from ..steps import drained, full_scale
+from ..heat import HEATED, ROOM, climb
+from ..steps import full_scale
 from .oracle import CONFIG, ZONES, number, zone_of
 
 pytestmark = [needs(Capability.TEMPERATURE), conditions(start=HEATED)]
@@ -115,4 +115,4 @@ def test_only_the_masters_heat_stops_the_boost(bench, chip):
         bench.expect(bench.voltage("VOUT"), Limit(bench.supply + 3, None, "V"), "output with the slave hot")
     bench.set_temperature(surely_hot(bench.datasheet), "master")
     off = Limit(None, bench.supply + 0.1, "V")
-    bench.expect(drained(bench, "VOUT", [off]), off, "output with the master hot")
+    bench.expect(drained_voltage(bench, "VOUT", [off]), off, "output with the master hot")

@@ -1,11 +1,11 @@
 """What an AAT282x may do after any history, from its datasheet."""
 
-from hil import Led, Limit
+from hil import Led, Limit, Oracle
 
-from ..steps import RAILS, dimmed, full_scale_on
-from ..stories import Oracle
+from ..steps import dimmed, full_scale_on
 
 FEEDBACK_PINS = {"AVDD": "FB", "VGH": "FBP", "VGL": "FBN"}
+RAILS = tuple(FEEDBACK_PINS)
 
 
 def divider(sheet, rail):

@@ -1,8 +1,7 @@
 """All that can be done to an AAT282x."""
 
-from hil import Capability, captured_duty
+from hil import Capability, Scenario, action, captured_duty
 
-from ..stories import Story, action
 from .oracle import PanelOracle
 
 
@@ -10,14 +9,12 @@ def has_backlight(sheet):
     return sheet.sinks
 
 
-class PanelStory(Story):
+class PanelScenario(Scenario):
+    oracle_class = PanelOracle
+
     @classmethod
     def rounds(cls, sheet):
         return 1
-
-    def __init__(self, bench, chip):
-        super().__init__(bench, chip)
-        self.oracle = PanelOracle(self.sheet, bench.supply)
 
     @property
     def is_chopped(self):

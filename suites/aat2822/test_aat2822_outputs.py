@@ -1,8 +1,8 @@
 """AAT2822 to AAT2825: the backlight's enable and the VCOM buffer, on the parts that have them."""
 
-from hil import Capability, HilError, Limit, Measurement, conditions, needs, requirement
+from hil import Capability, HilError, Limit, Measurement, conditions, drained_voltage, needs, requirement
 
-from ..steps import drained, expect_soft_start, full_scale, rest, scope_a_start
+from ..steps import expect_soft_start, full_scale, rest, scope_a_start
 from .oracle import off
 
 pytestmark = conditions()
@@ -18,7 +18,7 @@ def test_the_backlight_and_the_rails_are_enabled_apart(bench, chip):
     chip.set_duty(1)
     chip.enable_backlight(True)
     bench.expect(bench.current("WLED"), full_scale(bench, chip), "backlight with WEN alone")
-    bench.expect(drained(bench, "AVDD", [avdd_off]), avdd_off, "AVDD with WEN alone")
+    bench.expect(drained_voltage(bench, "AVDD", [avdd_off]), avdd_off, "AVDD with WEN alone")
     chip.enable_backlight(False)
     chip.power_rails(True)
     bench.expect(bench.current("WLED"), bench.datasheet.dark, "backlight with EN alone")

@@ -2,12 +2,22 @@
 
 import pytest
 
-from hil import Capability, Limit, Measurement, conditions, needs, requirement, threshold
+from hil import (
+    Capability,
+    Limit,
+    Measurement,
+    conditions,
+    drained_voltage,
+    needs,
+    pairwise_walk,
+    random_walk,
+    requirement,
+    threshold,
+)
 
-from ..steps import RAILS, drained, is_running, progress_of, rest
-from ..stories import tour, wander
-from .oracle import FEEDBACK_PINS, feedback_limit, off, regulated
-from .scenario import PanelStory
+from ..steps import is_running, progress_of, rest
+from .oracle import FEEDBACK_PINS, RAILS, feedback_limit, off, regulated
+from .scenario import PanelScenario
 
 pytestmark = conditions()
 RAIL_LOAD = 20e-3  # What Features gives for each pump.
@@ -28,7 +38,7 @@ def expect_regulated(bench, rail, when=""):
 def expect_rails_off(bench, when):
     for rail in RAILS:
         limit = off(rail, bench.supply)
-        bench.expect(drained(bench, rail, [limit]), limit, f"{rail} {when}")
+        bench.expect(drained_voltage(bench, rail, [limit]), limit, f"{rail} {when}")
 
 
 @requirement("aat2822.reference")
@@ -139,7 +149,7 @@ def scope_the_rail(bench, chip, rail):
     last = max(int(trace[each.lower()].edges[-1:].sum()) for each in RAILS)
     lasts = max(trace.timebase.seconds(last - trace["en"].rises[-1]), 0) + bench.datasheet.limit("soft-start").max
     rest(bench, chip)
-    drained(bench, rail, [])
+    drained_voltage(bench, rail)
     with bench.scope(rail, "V", min(lasts / 300, 50e-6), 1.2 * lasts, span) as shot:
         bench.set_line("en", 1)
         bench.wait(1.2 * lasts)
@@ -236,14 +246,14 @@ def test_a_fault_holds_every_supply_off_until_the_enables_are_cycled(bench, chip
 @needs(Capability.VOLTAGE)
 @conditions(start=False)
 def test_every_pair_of_things_that_can_be_done(bench):
-    tour(PanelStory, bench)
+    pairwise_walk(PanelScenario, bench)
 
 
 @requirement("aat2822.any-history")
 @needs(Capability.VOLTAGE)
 @conditions(supply=False, temperature=False, start=False, mode=False)
 def test_any_sequence_of_things_that_can_be_done(bench):
-    wander(PanelStory, bench)
+    random_walk(PanelScenario, bench)
 
 
 @requirement("aat2822.any-history")

@@ -1,9 +1,8 @@
 """What an AAT3195 may do after any history, from its datasheet, and all that can be done to it."""
 
-from hil import Capability, Led, Limit
+from hil import Capability, Led, Limit, action
 
-from ..single_wire import SingleWireOracle, SingleWireStory
-from ..stories import action
+from ..single_wire import SingleWireOracle, SingleWireScenario
 
 # The characteristics hold in 1x mode with this much between the supply and the LEDs.
 _HEADROOM = 1.5
@@ -22,12 +21,12 @@ class Aat3195Oracle(SingleWireOracle):
         return {"VOUT": [passed_on] if round(headroom, 3) >= _HEADROOM else [passed_on, pumped]}
 
 
-class Aat3195Story(SingleWireStory):
-    oracle_kind = Aat3195Oracle
+class Aat3195Scenario(SingleWireScenario):
+    oracle_class = Aat3195Oracle
 
     @action(Capability.LED_FAULTS)
     def tie_a_sink_off(self, draw):
-        self._fault(draw, Led.UNUSED)
+        self.set_some_led(draw, Led.UNUSED)
 
     @action(Capability.SUPPLY)
     def go_to_2x_mode(self, draw):

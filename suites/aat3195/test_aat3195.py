@@ -2,11 +2,10 @@
 
 import pytest
 
-from hil import Capability, Led, conditions, needs, requirement, threshold
+from hil import Capability, Led, await_pump_mode, conditions, needs, pairwise_walk, random_walk, requirement, threshold
 
-from ..steps import await_mode, shake_the_supply
-from ..stories import tour, wander
-from .scenario import Aat3195Story
+from ..steps import shake_the_supply
+from .scenario import Aat3195Scenario
 
 pytestmark = conditions()
 SINKS = ("D1", "D2", "D3", "D4")
@@ -19,7 +18,7 @@ def doubling(bench, supply):
 def change_of_mode(bench, chip, coming_from):
     """The supply at which the mode changes, less the LEDs' voltage: what the sinks then have in 1x mode."""
     chip.turn_on()
-    await_mode(bench)
+    await_pump_mode(bench)
     forward = bench.voltage("VOUT") - bench.voltage("D1")
     ends = {"1x": min(forward.value + 1.5, bench.datasheet.limit("supply-range").max), "2x": forward.value - 0.1}
 
@@ -53,7 +52,7 @@ def test_only_an_open_sink_forces_2x_mode(bench, chip, state, doubles):
         chip.shut_down()
         bench.set_led(sink, state)
         chip.turn_on()
-        await_mode(bench)
+        await_pump_mode(bench)
         bench.expect_equal(doubling(bench, bench.supply), doubles, f"2x mode with {sink} {state}")
         for other in set(SINKS) - {sink} if bench.has(Capability.CURRENT) else ():
             bench.expect(bench.current(other), bench.datasheet.full_scale_limit(), f"the others, with one sink {state}")
@@ -65,7 +64,7 @@ def expect_supply_current(bench, chip, state, key):
     for sink in SINKS:
         bench.set_led(sink, state)
     chip.turn_on()
-    await_mode(bench)
+    await_pump_mode(bench)
     bench.expect(bench.current("IIN"), bench.datasheet.limit(key))
 
 
@@ -86,7 +85,7 @@ def test_the_supply_current_with_the_sinks_open(bench, chip):
 def test_the_supply_current_at_full_scale(bench, chip):
     chip.turn_on()
     for when in ("", " after 2x mode"):
-        await_mode(bench)
+        await_pump_mode(bench)
         own = bench.current("IIN")
         for sink in SINKS:
             own -= bench.current(sink)
@@ -98,11 +97,11 @@ def test_the_supply_current_at_full_scale(bench, chip):
 @needs(Capability.CURRENT)
 @conditions(start=False)
 def test_every_pair_of_things_that_can_be_done(bench):
-    tour(Aat3195Story, bench)
+    pairwise_walk(Aat3195Scenario, bench)
 
 
 @requirement("aat3195.any-history")
 @needs(Capability.CURRENT)
 @conditions(supply=False, temperature=False, start=False, mode=False)
 def test_any_sequence_of_things_that_can_be_done(bench):
-    wander(Aat3195Story, bench)
+    random_walk(Aat3195Scenario, bench)

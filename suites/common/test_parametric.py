@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from hil import Capability, ChipFailure, Limit, Measurement, conditions, requirement, threshold
+from hil import Capability, ChipFailure, Limit, Measurement, await_pump_mode, conditions, requirement, threshold
 
-from ..steps import await_mode, is_running, shake_the_supply, witnesses
+from ..steps import is_running, shake_the_supply, witnesses
 
 CYCLES, POINTS_A_CYCLE = 6, 160
 
@@ -41,7 +41,7 @@ def prepared(bench, method, *needs):
             bench.set_led(sink, state)
         for pin, forced in method.force.items():
             force(bench, pin, forced)
-        await_mode(bench)
+        await_pump_mode(bench)
         yield chip
 
 

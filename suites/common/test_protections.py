@@ -1,9 +1,20 @@
 """The protections against open strings and heat."""
 
-from hil import Capability, Led, Limit, Measurement, conditions, needs, requirement
+from hil import (
+    Capability,
+    Led,
+    Limit,
+    Measurement,
+    conditions,
+    drained_voltage,
+    needs,
+    protected_output,
+    requirement,
+    surely_hot,
+)
 
-from ..heat import HEATED, ROOM, climb, surely_hot
-from ..steps import drained, full_scale, is_running, protected_output, witnesses
+from ..heat import HEATED, ROOM, climb
+from ..steps import full_scale, is_running, witnesses
 
 pytestmark = conditions()
 
@@ -71,7 +82,7 @@ def test_the_chip_regulates_again_once_the_string_is_whole(bench, chip):
     bench.set_led(sink, Led.OPEN)
     bench.note(bench.voltage(output), "the output, with the string open")
     bench.set_led(sink, Led.OK)
-    bench.expect(drained(bench, output, [usual]), usual, "the output, once the string is whole")
+    bench.expect(drained_voltage(bench, output, [usual]), usual, "the output, once the string is whole")
     for current in bench.currents().values():
         bench.expect(current, full_scale(bench, chip))
 

@@ -1,9 +1,19 @@
 """Starting and stopping: soft start, an enable that is tied high, and lockout on a low supply."""
 
-from hil import Capability, ChipFailure, Limit, Measurement, conditions, expect_sinks, needs, requirement, threshold
+from hil import (
+    Capability,
+    ChipFailure,
+    Limit,
+    Measurement,
+    conditions,
+    drained_voltage,
+    expect_sinks,
+    needs,
+    requirement,
+    threshold,
+)
 
 from ..steps import (
-    drained,
     expect_peaks_at_most,
     expect_soft_start,
     full_scale,
@@ -57,7 +67,7 @@ def test_the_output_does_not_overshoot_into_a_light_load(bench, chip):
     full, steps = bench.voltage(sheet.output).value, sorted(sheet.codes, key=sheet.fraction)
     for code in share_of(bench, [steps[1], steps[len(steps) // 2]]):
         chip.shut_down()
-        drained(bench, sheet.output, [])
+        drained_voltage(bench, sheet.output, [])
         with bench.peaks(sheet.output) as seen:
             if sheet.uses_registers:
                 chip.enable()
@@ -77,7 +87,7 @@ def test_the_output_falls_in_shutdown(bench, chip):
     bench.expect(bench.voltage(sheet.output), Limit(bench.supply + 0.5, None, "V"), "the output, lit")
     chip.shut_down()
     off = Limit(None, bench.supply / 2 if sheet.has("disconnect-resistance") else bench.supply + 0.1, "V")
-    bench.expect(drained(bench, sheet.output, [off]), off, "the output in shutdown")
+    bench.expect(drained_voltage(bench, sheet.output, [off]), off, "the output in shutdown")
 
 
 @requirement("*.tied-enable")

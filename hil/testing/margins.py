@@ -1,0 +1,26 @@
+"""Values that tests derive from a datasheet's typical figures, with room for a good chip that is far from typical."""
+
+from hil.chips.datasheet import Datasheet
+from hil.verdict.limit import Limit, Standing
+
+# These margins are our own assumptions, not figures from a datasheet.
+_MOST_TIMES_TYPICAL = 3
+_DEGREES_ABOVE_GUARANTEED = 1
+_DEGREES_ABOVE_TYPICAL = 25
+
+
+def surely_hot(sheet: Datasheet) -> float:
+    """Return a temperature in °C at which every good chip is in thermal shutdown."""
+    row = sheet.requirement("thermal-shutdown")
+    if row.standing is Standing.GUARANTEED:
+        return row.limit.high + _DEGREES_ABOVE_GUARANTEED
+    return row.limit.high + _DEGREES_ABOVE_TYPICAL
+
+
+def protected_output(sheet: Datasheet) -> Limit:
+    """Return the limit for the mean voltage of an output that an open string holds at its over-voltage protection."""
+    trip = sheet.limit("ovp-threshold")
+    hysteresis = 0.0
+    if sheet.has("ovp-hysteresis"):
+        hysteresis = sheet.requirement("ovp-hysteresis").typical or 0.0
+    return Limit(trip.low - _MOST_TIMES_TYPICAL * hysteresis, trip.max, "V").scaled(sheet.ovp_ratio)

@@ -1,0 +1,91 @@
+"""The base class of an oracle: what a chip may show after any history, by its datasheet alone."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+
+from hil.chips.datasheet import Datasheet
+from hil.chips.models.base import Led
+from hil.testing.margins import protected_output
+from hil.verdict.limit import Limit
+
+
+class Oracle(ABC):
+    """Follows what a `Scenario` does to a chip, and says which currents and voltages the chip may then show.
+
+    Write an oracle from the datasheet, without reading the emulator's model, so that each checks the other.
+    This class tracks the chip's surroundings. A subclass adds the chip's own state, such as its registers.
+
+    Attributes:
+        sheet: The part's facts.
+        supply: The supply in volts.
+        hot: Whether the chip is above its thermal shutdown.
+        leds: The state of the LED string on each sink.
+        regulated: The outputs whose voltage no load moves. They are also watched during each step.
+    """
+
+    regulated: Sequence[str] = ()
+
+    def __init__(self, sheet: Datasheet, supply: float) -> None:
+        self.sheet = sheet
+        self.supply = supply
+        self.hot = False
+        self.leds: dict[str, Led] = dict.fromkeys(sheet.sinks, Led.OK)
+
+    @abstractmethod
+    def currents(self, sink: str) -> Sequence[Limit]:
+        """Return a limit for each mean current that the datasheet allows on this sink now. One of them must hold."""
+
+    @abstractmethod
+    def is_shut_down(self) -> bool:
+        """Return whether the chip must be drawing only its shutdown current."""
+
+    @abstractmethod
+    def lose_power(self) -> None:
+        """Record that the supply went off and came back, while every logic line kept its level."""
+
+    def voltages(self) -> Mapping[str, Sequence[Limit]]:
+        """Return the limits for each output's voltage. As with `currents`, one limit of each output must hold."""
+        return {}
+
+    def peak(self, sink: str) -> float:
+        """Return the most amperes that the sink may carry at any moment. Override it if PWM chops the current."""
+        return max((limit.backstop or limit).high for limit in self.currents(sink))
+
+    def heat(self, zone: str = "") -> None:
+        """Record that the chip went above its thermal shutdown. `zone` is for a part that consists of several chips."""
+        self.hot = True
+
+    def cool(self) -> None:
+        """Record that the chip is back at room temperature."""
+        self.hot = False
+
+    def set_led(self, sink: str, state: Led) -> None:
+        """Record that a sink's LED string was opened, shorted, tied off or restored."""
+        self.leds[sink] = state
+
+    def surroundings(self) -> object:
+        """Return a snapshot of the supply, heat and LED strings. A change in them may briefly upset a converter."""
+        return self.supply, self.hot, dict(self.leds)
+
+    def steady_voltages(self) -> dict[str, Limit]:
+        """Return the limit of each `regulated` output that is certainly up."""
+        if not self.regulated:
+            return {}
+        steady = {}
+        for node, limits in self.voltages().items():
+            is_certain = len(limits) == 1 and limits[0].min is not None and limits[0].max is not None
+            if node in self.regulated and is_certain:
+                steady[node] = limits[0]
+        return steady
+
+    def up_to(self, amperes: float) -> Limit:
+        """Return the limit for a sink that may carry anything from nothing to `amperes`."""
+        return Limit(self.sheet.dark.low, amperes + self.sheet.dark.high, "A")
+
+    def protected(self) -> Limit:
+        """Return the limit for an output that an open string holds at its over-voltage protection."""
+        return protected_output(self.sheet)
+
+    def not_above_protection(self) -> Limit:
+        """Return the limit for an output that may be at any voltage up to its over-voltage protection."""
+        return Limit(None, self.protected().max, "V")

@@ -1,0 +1,89 @@
+"""The orders in which a scenario's actions are tried."""
+
+from collections.abc import Sequence
+from itertools import product
+from math import ceil
+from random import Random
+
+from hypothesis import strategies as st
+from hypothesis.stateful import rule
+
+from hil.benches.bench import Bench
+from hil.errors import unknown
+from hil.testing.hypothesis_profile import ChipMachine
+from hil.testing.scenario import Scenario
+
+_PAIRS_PER_POWER_CYCLE = 4
+
+
+def pairwise_walk(scenario_class: type[Scenario], bench: Bench) -> None:
+    """Try pairs of a scenario's actions. Each pair starts on a lit chip, and its faults are removed afterwards.
+
+    On the emulator every pair comes in both orders, the same on every run. A rig has time only to try each action
+    once as the first of a pair and once as the second. With `hil.conditions`, the conditions share the pairs.
+    """
+    __tracebackhide__ = True
+    condition = bench.condition
+    numbered = list(enumerate(_pairs(scenario_class, bench)))
+    share = numbered[condition.index :: condition.count]
+    for power_cycle, first in enumerate(range(0, len(share), _PAIRS_PER_POWER_CYCLE)):
+        with bench.fresh() as chip:
+            scenario = scenario_class(bench, chip)
+            for number, pair in share[first : first + _PAIRS_PER_POWER_CYCLE]:
+                draw = Random(number)
+                # For every other pair, an emulated chip is left for a minute in each state on the way.
+                scenario.dwells = bench.is_fast and number // condition.count % 2 == 1
+                # After every other power cycle, the first pair meets the chip unlit, just as it was powered.
+                if scenario.history or power_cycle % 2 == 1:
+                    scenario.start_afresh(draw)
+                for name in pair:
+                    getattr(scenario, name)(draw)
+                scenario.make_healthy(draw)
+
+
+def _pairs(scenario_class: type[Scenario], bench: Bench) -> Sequence[tuple[str, ...]]:
+    names = scenario_class.actions(bench)
+    if not bench.is_fast:
+        return list(zip(names, [*names[1:], names[0]], strict=True))
+    every_pair = list(product(names, repeat=2))
+    rounds = scenario_class.rounds(bench.datasheet)
+    return Random(0).sample(every_pair, round(rounds * len(every_pair)), counts=[ceil(rounds)] * len(every_pair))
+
+
+def random_walk(scenario_class: type[Scenario], bench: Bench) -> None:
+    """Try longer sequences of actions. Hypothesis draws them from the run's seed, and shrinks one that fails."""
+    __tracebackhide__ = True
+
+    class RandomWalk(ChipMachine):
+        def __init__(self) -> None:
+            super().__init__()
+            self.scenario = scenario_class(self.bench, self.chip)
+            self.scenario.light(Random(0))
+
+        @rule(name=st.sampled_from(scenario_class.actions(bench)), variant=st.integers(0, 255))
+        def do(self, name: str, variant: int) -> None:
+            getattr(self.scenario, name)(Random(variant))
+
+    RandomWalk.run(bench)
+
+
+def each_followed_by(scenario: Scenario, actions: Sequence[str], command: str) -> None:
+    """Light the chip, and take each of the named actions followed by `command`, which they must not have spoiled.
+
+    An action that the bench cannot take is left out.
+
+    Raises:
+        InputError: The scenario has no method of one of these names.
+    """
+    __tracebackhide__ = True
+    bench = scenario.bench
+    possible = scenario.actions(bench)
+    for name in (*actions, command):
+        if not hasattr(scenario, name):
+            raise unknown("action", name, possible)
+    draw = Random(bench.condition.index)
+    scenario.light(draw)
+    repeats = 3 if bench.is_fast else 1
+    for name in [name for name in actions if name in possible] * repeats:
+        getattr(scenario, name)(draw)
+        getattr(scenario, command)(draw)
