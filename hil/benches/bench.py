@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, TypeVar, cast
 
-from hil.benches.actions import BenchMisuse
 from hil.benches.capability import Capability
 from hil.benches.conditions import Start
 from hil.benches.probes import Probes
+from hil.benches.recorder import BenchMisuse
 from hil.benches.station import PowerOn, Station
 from hil.benches.traffic import TrafficCheck
 from hil.buses.waveforms import I2cMessage, I2cReply, I2cTiming, SpiTiming

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 
-from hil.benches.actions import Actions
 from hil.benches.capability import Capability
+from hil.benches.recorder import Actions
 from hil.benches.station import Peaks, Shot
 from hil.chips.catalog import pins_of
 from hil.errors import Inconclusive

@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable
 
 from hil.analysis.findings import describe
 from hil.analysis.judging import check_trace
-from hil.benches.expectations import Expectations
+from hil.benches.checker import Expectations
 from hil.benches.journal import APPLIED, Entry
 from hil.chips.catalog import protocol_of
 from hil.chips.datasheet import Datasheet

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import pytest
 
-from hil.benches.actions import BenchMisuse
 from hil.benches.bench import Bench
+from hil.benches.recorder import BenchMisuse
 from hil.errors import BenchFault, HilError, Inconclusive, MissingCapability
 from hil.testing.results import Outcome
 

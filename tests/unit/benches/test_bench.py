@@ -5,8 +5,8 @@ import math
 import pytest
 
 from hil import BenchFault, ChipFailure, HilError, I2cTiming, Limit, Measurement, Refused, burst, parts, pattern
+from hil.benches.checker import Expectations
 from hil.benches.emulator.circuit import Circuit
-from hil.benches.expectations import Expectations
 from hil.chips.catalog import Catalog
 from hil.chips.models.base import Corner
 from hil.errors import Inconclusive

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import TypeVar
 
 from hil.benches.capability import Capability
-from hil.benches.expectations import Expectations
+from hil.benches.checker import Expectations
 from hil.benches.station import ATTEMPTS, Station, StimulusSpoiled
 from hil.benches.traffic import TrafficCheck
 from hil.chips.datasheet import Datasheet
