@@ -2,6 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 from os import PathLike
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from hil.verdict.limit import Limit, Measurement
 
 
 class HilError(Exception):
@@ -17,7 +21,36 @@ class Refused(HilError, ValueError):
 
 
 class ChipFailure(HilError, AssertionError):
-    """The chip broke its datasheet. As an assertion, Allure files it as failed."""
+    """The chip broke its datasheet. As an assertion, Allure files it as failed.
+
+    Attributes:
+        measurement: The value that was out of its limit, if the failure has one.
+        limit: The limit that it broke.
+    """
+
+    # A subclass may have a constructor of its own.
+    measurement: "Measurement | None" = None
+    limit: "Limit | None" = None
+    _warning = ""
+
+    def __init__(
+        self, *args: object, measurement: "Measurement | None" = None, limit: "Limit | None" = None, warning: str = ""
+    ) -> None:
+        super().__init__(*args)
+        self.measurement = measurement
+        self.limit = limit
+        self._warning = warning
+
+    @property
+    def warning(self) -> str:
+        """The message as it reads when the behaviour is only expected, and not guaranteed."""
+        return self._warning or str(self)
+
+    def with_context(self, context: str) -> "ChipFailure":
+        """Return the same failure with more words at the end of its message, such as "after a brown-out"."""
+        return ChipFailure(
+            f"{self}, {context}", measurement=self.measurement, limit=self.limit, warning=f"{self.warning}, {context}"
+        )
 
 
 class FirmwareFailure(HilError, AssertionError):
@@ -41,9 +74,17 @@ class Inconclusive(HilError):
 
 
 class MissingCapability(HilError):
-    """The bench cannot do what a test needs, so the test is skipped. `capabilities` names those that it lacks."""
+    """The bench cannot do what a test needs, so the test is skipped.
+
+    Attributes:
+        capabilities: The names of the capabilities that the bench lacks.
+        detail: Where it lacks them, such as a node.
+        is_past_rating: Whether the test would take the chip past its absolute maximum, which no rig may do.
+    """
 
     capabilities: Sequence[str] = ()
+    detail = ""
+    is_past_rating = False
 
 
 def unknown(kind: str, name: str, choices: Iterable[str]) -> InputError:

@@ -123,15 +123,16 @@ def finding(tally: Tally) -> list[tuple[str, str]]:
     return [*lines, ("our reading", rule.reading)] if rule.reading else lines
 
 
-def describe(tally: Tally) -> str:
-    """A rule's worst case in one line."""
+def describe(tally: Tally, as_warning: bool = False) -> str:
+    """A rule's worst case in one line. `as_warning` words its limit as expected, rather than as required."""
     case, rule = tally.worst, tally.rule
     if not case:
         return f"{rule.id}: not observed"
+    verb = "is expected to" if as_warning else "must"
     found = (
         case.detail
         if case.value is None
-        else f"{rule.title} is {show(case.value, case.limit.unit)}; it must be {case.limit}"
+        else f"{rule.title} is {show(case.value, case.limit.unit)}; it {verb} be {case.limit}"
     )
     return f"{rule.id}: {found}, at {show(tally.timebase.seconds(case.begin), 's', 6)} ({rule.source})"
 

@@ -1,47 +1,130 @@
 """The bench as a suite sees it."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import replace
 from typing import TYPE_CHECKING, TypeVar, cast
 
 from hil.benches.capability import Capability
-from hil.benches.conditions import Start
-from hil.benches.probes import Probes
-from hil.benches.recorder import BenchMisuse
-from hil.benches.station import PowerOn, Station
+from hil.benches.checker import Checker
+from hil.benches.conditions import Condition, Start
+from hil.benches.journal import Journal
+from hil.benches.probes import AnalogProbes, LogicProbes, Span
+from hil.benches.recorder import BenchMisuse, Recorder
+from hil.benches.start_states import bring_to_start
+from hil.benches.state import DEFAULT_OPTIONS, RunOptions
+from hil.benches.station import Peaks, PowerOn, Shot, Station
 from hil.benches.traffic import TrafficCheck
 from hil.buses.waveforms import I2cMessage, I2cReply, I2cTiming, SpiTiming
 from hil.chips.catalog import driver_of
 from hil.chips.datasheet import DIODE_MARGIN, Datasheet
+from hil.chips.drivers.base import Driver
 from hil.chips.models.base import Led
 from hil.chips.rules import TEXTS
-from hil.errors import Inconclusive, Refused, unknown
+from hil.errors import BenchFault, Inconclusive, Refused, unknown
 from hil.trace.quantity import Quantity, parse, show
-from hil.trace.trace import Trace
-from hil.verdict.limit import Limit
+from hil.trace.trace import Line, Trace
+from hil.verdict.limit import Limit, Measurement
 
 if TYPE_CHECKING:
     from hil.benches.chip import Chip
 
-
-_MOST_VOLTS, _LOGIC_VOLTS = 45.0, 5.0
 V = TypeVar("V", bound=Quantity)
-_SOAK = 5.0  # Seconds for which an emulated chip that starts lit has been so.
+
+# The voltage limits of a forced current: on a loaded output, and on a line that the analyzer sees.
+_MOST_VOLTS = 45.0
+_LOGIC_VOLTS = 5.0
 
 
-class Bench(Probes):
-    """Times, voltages and temperatures are numbers in SI units, or text such as "500us"."""
+class Bench:
+    """Powers, drives and measures a chip, on the emulator or on a rig.
 
-    def __init__(self, station: Station, datasheet: Datasheet, address: int | None = None) -> None:
-        super().__init__(station, datasheet)
-        self.supply, self.temperature = datasheet.supply, self.condition.temperature
-        self.seed = 0
-        self.shrinks = station.fast
-        self.second_opinion: Callable[[Datasheet, Trace], None] | None = None
+    Times, voltages and temperatures are numbers in SI units, or text such as "500us".
+
+    The bench checks its arguments and hands the work to its parts. A `Recorder` makes the calls to the station and
+    retries them, the probes measure, a `Checker` gives verdicts, and a `TrafficCheck` judges each chip's traffic.
+
+    Attributes:
+        datasheet: The part, with the settings of the board that it is on.
+        address: The address that the chip is strapped to, or None for the part's first.
+        options: The choices that hold for the whole run.
+        condition: The conditions under which the current test runs.
+        journal: What the current test has measured.
+        supply: The supply at this moment, in volts.
+        temperature: The junction temperature at this moment.
+    """
+
+    def __init__(
+        self, station: Station, datasheet: Datasheet, address: int | None = None, options: RunOptions = DEFAULT_OPTIONS
+    ) -> None:
+        self.station = station
+        self.datasheet = datasheet
         self.address = address
+        self.options = options
+        self.condition = Condition()
+        self.journal = Journal()
+        self.supply = datasheet.supply
+        self.temperature = self.condition.temperature
+
+        self._recorder = Recorder(station)
+        self._analog = AnalogProbes(self, station, self._recorder)
+        self._logic = LogicProbes(self, station, self._recorder)
+        self._checker = Checker(self)
+        self._traffic: TrafficCheck | None = None  # It exists while a chip is powered.
 
     def __repr__(self) -> str:
         return f"<{self.datasheet.part} on {self.station.name}>"
+
+    # The run and the current test
+
+    def start_test(self, condition: Condition) -> None:
+        """Begin a new journal, for a test that runs under `condition`."""
+        self.condition = condition
+        self.journal = Journal()
+
+    @property
+    def strict(self) -> bool:
+        """Whether what would only warn fails."""
+        return self.options.strict
+
+    @strict.setter
+    def strict(self, strict: bool) -> None:
+        self.options = replace(self.options, strict=strict)
+
+    @property
+    def seed(self) -> int:
+        """The run's seed, for a test that draws random values."""
+        return self.options.seed
+
+    @seed.setter
+    def seed(self, seed: int) -> None:
+        self.options = replace(self.options, seed=seed)
+
+    @property
+    def shrinks(self) -> bool:
+        """Whether Hypothesis may shrink a failing example. On a rig that would take too long."""
+        return self.options.shrink and self.station.fast
+
+    @property
+    def fault(self) -> BenchFault | None:
+        """The bench's own fault, if it has had one. Nothing that follows a fault is a verdict."""
+        return self._recorder.fault
+
+    @property
+    def surroundings(self) -> str:
+        """The conditions at this moment, in words."""
+        return self.condition.words(self.supply, self.temperature)
+
+    # What the bench can do
+
+    def has(self, *capabilities: Capability) -> bool:
+        """Whether the bench can do all of these."""
+        return self.station.capabilities.issuperset(capabilities)
+
+    @property
+    def probed(self) -> Collection[str]:
+        """The logic lines that the bench can see."""
+        return self.station.probed()
 
     def guard(self, seconds: float) -> float:
         """How far from a limit an interval must aim for the capture to show its side. Zero on the emulator."""
@@ -56,19 +139,40 @@ class Bench(Probes):
         return self.station.can_repeat(waveform)
 
     def variants(self, setting: str, wanted: Iterable[V]) -> list[V]:
-        """Those of the wanted values that the bench can give a setting of the board, or the "address".
+        """Return the values in `wanted` that this bench can apply to a board setting.
 
-        With some left out the test is partly tested, and with none but the board's own it is skipped.
+        The emulator can apply any value. A rig can apply the fitted value and those that its relays select.
+        If some values are dropped, the test is reported as partly tested.
+
+            for rset in bench.variants("rset", ["15k", "22.6k"]):
+                with bench.fresh(rset=rset) as chip:
+                    ...
+
+        Args:
+            setting: A board setting such as "rset", or "address" for the address straps.
+            wanted: The values that the test would like to try.
+
+        Raises:
+            MissingCapability: The test wants other values than the fitted one, and the rig has none.
         """
-        wanted, others, sheet = list(wanted), self.station.variants(setting), self.datasheet
-        if others is None:
+        wanted = list(wanted)
+        switchable = self.station.variants(setting)
+        if switchable is None:
             return wanted
-        is_address = setting not in sheet.settings
-        own = (self.address or sheet.interface.addresses[0]) if is_address else sheet.board[setting]
-        meant = [each if is_address else sheet.settings[setting].parse(each) for each in wanted]
-        if not set(meant) & set(others) and set(meant) != {own}:
+
+        sheet = self.datasheet
+        values: Sequence[Quantity]
+        if setting in sheet.settings:
+            fitted = sheet.board[setting]
+            values = [sheet.settings[setting].parse(each) for each in wanted]
+        else:
+            fitted = self.address or sheet.interface.addresses[0]
+            values = wanted
+        if set(values).isdisjoint(switchable) and set(values) != {fitted}:
             raise Capability.BOARD.missing(setting)
-        possible = [each for each, value in zip(wanted, meant, strict=True) if value == own or value in others]
+
+        available = {fitted, *switchable}
+        possible = [each for each, value in zip(wanted, values, strict=True) if value in available]
         if len(possible) < len(wanted):
             self.fall_short(f"{len(possible)} of {len(wanted)} values of {setting} were tried", Capability.BOARD)
         return possible
@@ -102,7 +206,9 @@ class Bench(Probes):
         if lacking := [capability for capability in capabilities if not self.has(capability)]:
             raise lacking[0].missing("", *lacking[1:])
         if resolution is not None and self.station.resolution > parse(resolution, "s"):
-            raise Capability.RESOLUTION.missing(f"{show(parse(resolution, 's'), 's')} between samples")
+            raise Capability.RESOLUTION.missing(case=f"{show(parse(resolution, 's'), 's')} between samples")
+
+    # Powering a chip, and checking its traffic
 
     @contextmanager
     def fresh(self, addresses: Sequence[int] = (), **board: Quantity) -> Iterator["Chip"]:
@@ -115,64 +221,48 @@ class Bench(Probes):
             raise BenchMisuse(
                 "the chip is already in use: use either a chip fixture or bench.fresh(), and do not nest them"
             )
-        fitted, sheet = self.datasheet, self.datasheet.configured(board)
+        fitted = self.datasheet
+        sheet = fitted.configured(board)
         straps: Sequence[int | None] = addresses or [self.address]
-        driver = cast("Chip", driver_of(sheet)(self, sheet, straps[0]))
-        self.datasheet, self._traffic, self._history = sheet, TrafficCheck(sheet, self), []
+        driver = driver_of(sheet)(self, sheet, straps[0])
+        self.datasheet = sheet
+        self._traffic = TrafficCheck(self)
+        self._recorder.begin()
         try:
             self._power_on(driver, straps)
             try:
-                self._bring_to_start(driver)
-                yield driver
+                bring_to_start(self, driver)
+                yield cast("Chip", driver)
             except (AssertionError, Inconclusive):
                 self.check_traffic(failing=True)  # A bad stimulus must not be blamed on the chip.
                 raise
             self.check_traffic()
         finally:
-            self.datasheet, self._traffic = fitted, None
-            self._end()
+            self.datasheet = fitted
+            self._traffic = None
+            self._recorder.end()
 
-    def _power_on(self, chip: "Chip", straps: Sequence[int | None]) -> None:
-        sheet, condition = self.datasheet, self.condition
-        self.supply = sheet.supply if condition.supply is None else self.within_reach(condition.supply)
-        self.temperature, self._may_change_mode = condition.temperature, True
-        power = PowerOn(self.supply, self.temperature, chip.enable_lines if condition.start is Start.TIED else ())
-        self._act(lambda: self.station.begin(sheet, straps, power))
+    def _power_on(self, chip: Driver, straps: Sequence[int | None]) -> None:
+        condition = self.condition
+        self.supply = self.datasheet.supply if condition.supply is None else self.within_reach(condition.supply)
+        self.temperature = condition.temperature
+        tied = chip.enable_lines if condition.start is Start.TIED else ()
+        self._recorder.may_change_mode = True
+        self._recorder.stimulate(
+            self.station.begin, self.datasheet, straps, PowerOn(self.supply, self.temperature, tied)
+        )
         self._await_power()
         if condition.mode:
             chip.use_mode(condition.mode)
 
-    def _bring_to_start(self, chip: "Chip") -> None:
-        sheet, start = self.datasheet, self.condition.start
-        if start is Start.TIED and sheet.has("tied-enable") and sheet.limit("tied-enable").standing != "guaranteed":
-            chip.shut_down()  # Such a chip is promised to start only on an edge.
-        if start in (Start.LIT, Start.AFTER_FAULT):
-            chip.turn_on()
-        if start is not Start.POWERED:
-            self.settle()
-        if start is Start.LIT and self.station.fast and "vsync.frequency" not in sheet.rules:
-            self.wait(_SOAK)  # With no clock to keep running, it costs the emulator nothing.
-        if start is Start.AFTER_FAULT:
-            self._fault_and_mend()
-            chip.shut_down()
-
-    def _fault_and_mend(self) -> None:
-        sheet = self.datasheet
-        if sinks := [sink for sink in sheet.sinks if self.can_set_led(sink, Led.OPEN)]:
-            sink = sinks[self.condition.index % len(sinks)]
-            for state in (Led.OPEN, Led.OK):
-                self.set_led(sink, state)
-                self.settle()
-        if (levels := list(sheet.shared_facts.fault_levels.items())) and self.has(Capability.SOURCE):
-            pin, volts = levels[self.condition.index % len(levels)]
-            self.force(pin, volts)
-            self.wait(sheet.patience("fault_time", sheet.settle))
-            self.force(pin, None)
+    def _await_power(self) -> None:
+        if seconds := self.datasheet.patience("power_time", 0):
+            self.wait(seconds)
 
     def check_traffic(self, failing: bool = False) -> None:
         """Judge this chip's traffic so far, only once. With `failing`, ask only whether it was legal."""
         if self._traffic and not self._traffic.done:
-            self._traffic.check(self._whole_trace(), failing, self.second_opinion)
+            self._traffic.check(self._logic.capture(), failing)
 
     def abandon_traffic(self) -> None:
         """Leave this chip's traffic unjudged, as after a skip or an error."""
@@ -183,31 +273,42 @@ class Bench(Probes):
         """This chip's traffic may break these rules."""
         for stranger in set(rules) - set(TEXTS):
             raise unknown("rule", stranger, self.datasheet.rules)
-        self._in_use().allowed.update(rules)
+        self._traffic_check().allowed.update(rules)
 
     def provoke(self, rule: str) -> None:
         """This chip's traffic is meant to break this rule, and the capture must show that it did."""
-        self._in_use().provoked.add(rule)
+        self._traffic_check().provoked.add(rule)
+
+    def _traffic_check(self) -> TrafficCheck:
+        self._recorder.require_chip()
+        assert self._traffic
+        return self._traffic
+
+    # Stimulus
+
+    def wait(self, seconds: Quantity) -> None:
+        """Let time pass, while any repeating waveform goes on."""
+        self._recorder.record(self.station.wait, parse(seconds, "s"))
 
     def set_line(self, line: str, level: int) -> None:
         """A steady level, which ends any waveform that repeats on the line."""
-        self._act(lambda: self.station.set_line(line, level))
+        self._recorder.stimulate(self.station.set_line, line, level)
 
     def set_bus_clock(self, hertz: float | None) -> None:
         """The I2C clock of transfers that state no timing; with None, the bench's own."""
-        self._act(lambda: self.station.set_bus_clock(hertz), disturbs=False)
+        self._recorder.record(self.station.set_bus_clock, hertz)
 
     def play(self, waveform: Trace) -> None:
         """Play a waveform once. Its lines keep their last levels."""
-        self._act(lambda: self.station.play(waveform))
+        self._recorder.stimulate(self.station.play, waveform)
 
     def repeat(self, waveform: Trace) -> None:
         """Play a waveform over and over while the test goes on."""
-        self._act(lambda: self.station.repeat(waveform))
+        self._recorder.stimulate(self.station.repeat, waveform)
 
     def i2c(self, *messages: I2cMessage, timing: I2cTiming | None = None) -> list[I2cReply]:
         """Send the messages in turn, and give a reply for each."""
-        replies = self._act(lambda: self.station.i2c(messages, timing))
+        replies = self._recorder.stimulate(self.station.i2c, messages, timing)
         # An acknowledge alone does not show that the chip acted on a write.
         self.journal.observed |= any(reply.data for reply in replies)
         return replies
@@ -219,7 +320,7 @@ class Bench(Probes):
 
         The frame may be cut after so many `bits`, or leave the chip not `selected`.
         """
-        reply = self._act(lambda: self.station.spi(data, timing, bits, selected))
+        reply = self._recorder.stimulate(self.station.spi, data, timing, bits, selected)
         # MISO rests at one level unless the chip answers.
         has_answered = set(reply) not in ({0x00}, {0xFF}, set())
         self.journal.observed |= has_answered and self.datasheet.interface.readable
@@ -230,14 +331,13 @@ class Bench(Probes):
         level, rating = parse(volts, "V"), self.datasheet.supply_rating
         if not 0 <= level <= rating:
             raise Refused(f"a supply of {show(level, 'V')} is refused: the part is rated for 0 to {show(rating, 'V')}")
-        self._act(lambda: self.station.set_supply(level))
-        sheet, was, self.supply, self._may_change_mode = self.datasheet, self.supply, level, True
-        if was < level and sheet.has("supply-range") and was < sheet.limit("supply-range").low:
+        self._recorder.stimulate(self.station.set_supply, level)
+        self._recorder.may_change_mode = True
+        previous = self.supply
+        self.supply = level
+        sheet = self.datasheet
+        if previous < level and sheet.has("supply-range") and previous < sheet.limit("supply-range").low:
             self._await_power()
-
-    def _await_power(self) -> None:
-        if seconds := self.datasheet.patience("power_time", 0):
-            self.wait(seconds)
 
     def set_temperature(self, celsius: Quantity, zone: str = "") -> None:
         """The junction temperature. `zone` heats only the "master" or the "slave" of a pair.
@@ -245,20 +345,20 @@ class Bench(Probes):
         A rig is never heated past the part's absolute maximum: the test is skipped.
         """
         degrees = parse(celsius, "C")
-        self._act(lambda: self.station.set_temperature(degrees, zone))
+        self._recorder.stimulate(self.station.set_temperature, degrees, zone)
         self.temperature = degrees
 
     def set_led(self, sink: str, state: Led) -> None:
         """Open, short, tie off or mend what is on a sink."""
         if state not in list(Led):
             raise unknown("state of an LED", state, Led)
-        self._act(lambda: self.station.set_led(sink, Led(state)))
-        self._may_change_mode = True
+        self._recorder.stimulate(self.station.set_led, sink, Led(state))
+        self._recorder.may_change_mode = True
 
     def force(self, node: str, volts: Quantity | None) -> None:
         """Hold a pin at a voltage, or with None release whatever holds it. `current` then gives what flows into it."""
         level = None if volts is None else self._within_rating(node, volts)
-        self._act(lambda: self.station.force(node, level))
+        self._recorder.stimulate(self.station.force, node, level)
 
     def force_current(self, node: str, amperes: Quantity) -> None:
         """Push a current into a pin, or load an output with a negative one, until `force` releases it."""
@@ -267,15 +367,145 @@ class Bench(Probes):
         most = rating - DIODE_MARGIN if level > 0 else _MOST_VOLTS
         if node in self.probed:
             most = min(rating - DIODE_MARGIN, _LOGIC_VOLTS)
-        self._act(lambda: self.station.force_current(node, level, most))
+        self._recorder.stimulate(self.station.force_current, node, level, most)
 
     def set_logic_level(self, line: str, level: int, volts: Quantity) -> None:
         """The voltage that stands for a low (0) or a high (1) on a line, until `force` releases it."""
         rated = self._within_rating(line, volts)
-        self._act(lambda: self.station.set_logic_level(line, level, rated))
+        self._recorder.stimulate(self.station.set_logic_level, line, level, rated)
 
     def _within_rating(self, node: str, volts: Quantity) -> float:
         level, rating = parse(volts, "V"), self.datasheet.pin_rating(node, self.supply)
         if not -DIODE_MARGIN <= level <= rating:
             raise Refused(f"{show(level, 'V')} on {node} is refused: it is rated for -0.3 to {show(rating, 'V')}")
         return level
+
+    # Measuring
+
+    def settle(self) -> None:
+        """Wait for the part's settling time, unless nothing was done since the last such wait.
+
+        After its supply or its LEDs changed, a part with the setting `mode_time` gets that long.
+        """
+        self._analog.settle()
+
+    def current(self, node: str) -> Measurement:
+        """The settled mean current of a sink, of the supply as "IIN", or into a pin that is forced."""
+        return self._analog.measure(node, "A")
+
+    def currents(self) -> dict[str, Measurement]:
+        """The settled mean current of every sink."""
+        return self._analog.sink_currents()
+
+    def voltage(self, node: str) -> Measurement:
+        """The settled mean voltage of an output or another node."""
+        return self._analog.measure(node, "V")
+
+    def scope(
+        self, node: str, unit: str, step: Quantity, length: Quantity | None = None, span: Span | None = None
+    ) -> AbstractContextManager[Shot]:
+        """Record a voltage ("V") or a current ("A") while the block runs, every `step` if the bench can.
+
+        A rig fills the shot in after the block, for `length` from the block's first stimulus. Without one, it powers
+        the chip again and repeats the test so far, once it knows the block's length. Values beyond `span` are clipped.
+        """
+        seconds = None if length is None else parse(length, "s")
+        return self._analog.scope(node, unit, parse(step, "s"), seconds, span)
+
+    def peaks(self, *nodes: str, step: Quantity = 100) -> AbstractContextManager[dict[str, Peaks]]:
+        """The `lowest` and `highest` of sinks' currents and outputs' voltages, until the chip settles after the block.
+
+        On the emulator samples are close after each stimulus, and never further apart than `step`. A rig powers the
+        chip again and repeats the test so far for each node, and fills the peaks in after the block.
+        """
+        return self._analog.peaks(nodes, parse(step, "s"))
+
+    def level(self, line: str) -> int | None:
+        """A line's level at this moment, or None if it is not probed."""
+        return self._logic.level(line)
+
+    def lag(self, first: str, second: str, within: Quantity) -> float | None:
+        """How long before the `second` line last fell the `first` had last risen, if both were `within` this time."""
+        return self._logic.lag(first, second, parse(within, "s"))
+
+    def trace(self) -> Trace:
+        """Every logic line since the chip was powered."""
+        return self._logic.trace()
+
+    def line(self, name: str) -> Line:
+        """One logic line since the chip was powered. The test is skipped if it is not probed."""
+        return self._logic.line(name)
+
+    def watch(self, seconds: Quantity, *lines: str) -> Trace:
+        """Wait, and give these lines over just that time."""
+        return self._logic.watch(parse(seconds, "s"), lines)
+
+    def watching(self, *lines: str) -> AbstractContextManager[list[Trace]]:
+        """A list that, after the block, holds these lines over the time that it took. Only the emulator can."""
+        return self._logic.watching(lines)
+
+    # Verdicts
+
+    def expect(
+        self,
+        measured: Measurement,
+        limit: Limit,
+        label: str = "",
+        step: float | None = None,
+        cell: tuple[str, str] | None = None,
+    ) -> None:
+        """Fail unless the whole of the measurement's uncertainty is within the limit.
+
+        A limit that is typical, or is stated for other conditions, only warns. One that is open is only noted.
+
+        Args:
+            measured: What the bench measured.
+            limit: The range that the datasheet allows.
+            label: What was measured, for the reports. The default is the measurement's own name.
+            step: The measurement's place along the x axis of the report's plot.
+            cell: The measurement's place in the report's grid.
+
+        Raises:
+            ChipFailure: The measurement is outside the limit.
+            Inconclusive: The limit lies within the measurement's uncertainty.
+        """
+        __tracebackhide__ = True
+        self._checker.expect(measured, limit, label, step, cell)
+
+    def expect_any(self, measured: Measurement, limits: Iterable[Limit], label: str = "") -> None:
+        """Like `expect`, where the datasheet allows several outcomes. The limit that fits best is used."""
+        __tracebackhide__ = True
+        self.expect(measured, self._checker.best_fit(measured, limits), label)
+
+    def expect_equal(self, value: int, wanted: int, label: str, cell: tuple[str, str] | None = None) -> None:
+        """Like `expect`, for a register's value or a logic level."""
+        __tracebackhide__ = True
+        unit = "" if isinstance(wanted, bool) else "hex"
+        self.expect(Measurement(int(value), unit=unit), Limit(int(wanted), int(wanted), unit), label, cell=cell)
+
+    def check_board(self, value: float, limit: Limit, label: str) -> None:
+        """Fail unless a value that follows from the board's settings is within the limit.
+
+        Reports show this as a board check. It is not a measurement, so it cannot pass a chip.
+
+            bench.check_board(datasheet.number("string"), hil.Limit(None, 37, "V"), "the LED string")
+
+        Args:
+            value: The value, in the limit's unit.
+            limit: The range that the datasheet allows.
+            label: What the value is, for the reports.
+        """
+        __tracebackhide__ = True
+        self._checker.check_board(value, limit, label)
+
+    def note(self, measured: Measurement, label: str = "") -> None:
+        """Report a value that the datasheet leaves open."""
+        self._checker.note(measured, label)
+
+    def fall_short(self, what: str, *needs: Capability) -> None:
+        """Say that the test covers only part of its requirement. `needs` is what the rest would take."""
+        self.journal.fall_short(what, *needs)
+
+    def only_warning(self, unless: bool = False) -> AbstractContextManager[None]:
+        """For behaviour that is expected but not guaranteed: a chip failure ends the block with a warning."""
+        return self._checker.only_warning(unless)

@@ -4,8 +4,6 @@ from enum import Enum
 
 from hil.errors import MissingCapability
 
-_EMULATOR_ONLY = ", as only the emulator has"
-
 
 class Capability(Enum):
     """Each value is what would give a rig the capability."""
@@ -27,22 +25,42 @@ class Capability(Enum):
     EDGE_TIMING = "an adapter port on the bus, which places each edge"
     SCOPE = "an oscilloscope"
     BOARD = "relays that switch resistors, LEDs or address straps"
-    INSTANT_HEAT = f"heat that comes and goes in no time{_EMULATOR_ONLY}"
-    FINER_STEPS = f"finer steps than an FTDI adapter makes{_EMULATOR_ONLY}"
-    LONGER_RECORD = f"a longer record than an oscilloscope's screen holds{_EMULATOR_ONLY}"
-    ANY_WAVEFORM = f"a generator that makes every waveform exactly{_EMULATOR_ONLY}"
-    EVERY_NODE = f"a probe on every node at once{_EMULATOR_ONLY}"
-    MANY_CHIPS = f"a bus full of chips{_EMULATOR_ONLY}"
+    INSTANT_HEAT = "heat that comes and goes in no time, as only the emulator has"
+    FINER_STEPS = "finer steps than an FTDI adapter makes, as only the emulator has"
+    LONGER_RECORD = "a longer record than an oscilloscope's screen holds, as only the emulator has"
+    ANY_WAVEFORM = "a generator that makes every waveform exactly, as only the emulator has"
+    EVERY_NODE = "a probe on every node at once, as only the emulator has"
+    MANY_CHIPS = "a bus full of chips, as only the emulator has"
 
     @property
-    def is_for_sale(self) -> bool:
-        """Whether any rig could have it."""
-        return not self.value.endswith(_EMULATOR_ONLY)
+    def emulator_only(self) -> bool:
+        """Whether no instrument could give it to a rig."""
+        return self in _EMULATOR_ONLY
 
-    def missing(self, detail: str = "", *others: "Capability") -> MissingCapability:
-        """The error that skips a test for want of this and any `others`, for the caller to raise."""
+    def missing(self, detail: str = "", *others: "Capability", case: str = "") -> MissingCapability:
+        """Return the error that skips a test for want of this capability, for the caller to raise.
+
+        Args:
+            detail: Where the capability is missing, such as a node. The run's summary lists these places.
+            others: Further capabilities that the test lacks.
+            case: The value or condition that the test wanted. It appears only in this test's message.
+        """
         every = list(dict.fromkeys([self, *others]))
-        names, mends = ", ".join(each.name for each in every), ", and ".join(each.value for each in every)
-        error = MissingCapability(f"missing capability {names}{f' ({detail})' if detail else ''}: needs {mends}")
+        names = ", ".join(each.name for each in every)
+        needs = ", and ".join(each.value for each in every)
+        if detail or case:
+            names += f" ({detail or case})"
+        error = MissingCapability(f"missing capability {names}: needs {needs}")
         error.capabilities = [each.name for each in every]
+        error.detail = detail
         return error
+
+
+_EMULATOR_ONLY = {
+    Capability.INSTANT_HEAT,
+    Capability.FINER_STEPS,
+    Capability.LONGER_RECORD,
+    Capability.ANY_WAVEFORM,
+    Capability.EVERY_NODE,
+    Capability.MANY_CHIPS,
+}

@@ -1,10 +1,27 @@
 """The type of a test's `chip`."""
 
-from hil.families.aat1236.driver import Aat1236
-from hil.families.aat1402.driver import Aat1402
-from hil.families.aat2400.driver import Aat2400
-from hil.families.aat2822.driver import Aat2822
+from typing import TYPE_CHECKING, Any
+
+from hil.chips.catalog import Catalog, driver_of
+from hil.chips.drivers.base import Driver
 
 
-class Chip(Aat1402, Aat1236, Aat2400, Aat2822):  # type: ignore[misc]
-    """For annotations: what any shipped driver offers. A part's own driver has only the methods of its interface."""
+def _shipped_drivers() -> list[type[Driver]]:
+    """Return the drivers of the shipped parts, leaving out any that another one extends."""
+    drivers = dict.fromkeys(driver_of(sheet) for sheet in Catalog().select([]))
+    extended = {base for driver in drivers for base in driver.__mro__[1:]}
+    return [driver for driver in drivers if driver not in extended]
+
+
+if TYPE_CHECKING:
+    # The base `Any` lets a Chip be passed where one family's driver is expected.
+    class Chip(Driver, Any):  # type: ignore[misc]
+        """The driver of any part. What the base `Driver` does not declare depends on the part, and is not checked."""
+
+        def __getattr__(self, name: str) -> Any: ...
+
+else:
+    # Released programs may look a shipped driver's members up on the class, as `hil.Chip.clocked_frame` and
+    # `mock.create_autospec(hil.Chip)` do.
+    class Chip(*_shipped_drivers()):
+        """For annotations: the driver of any part. A part's own driver has only the methods of its interface."""

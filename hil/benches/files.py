@@ -18,6 +18,7 @@ from hil.benches.rig.config import RigConfig
 from hil.benches.rig.farm import Farm, FarmFile
 from hil.benches.rig.mistakes import check_against, check_file, hazards, require_safe
 from hil.benches.rig.station import Rig
+from hil.benches.state import DEFAULT_OPTIONS, RunOptions
 from hil.benches.virtual.simulation import Simulation
 from hil.chips.catalog import Catalog
 from hil.chips.datasheet import Datasheet
@@ -94,13 +95,18 @@ class BenchFile:
 
     @contextmanager
     def opened(
-        self, sheet: Datasheet, corner: Corner, defect: Defect | None, settings: Mapping[str, str]
+        self,
+        sheet: Datasheet,
+        corner: Corner,
+        defect: Defect | None,
+        settings: Mapping[str, str],
+        options: RunOptions = DEFAULT_OPTIONS,
     ) -> Iterator[Bench]:
         """A bench with this part on it, which is left safe when the block ends."""
         with self.rig(sheet, corner, defect, settings) as rig:
             rig.open()
             try:
-                yield Bench(rig, rig.equipment.sheet, rig.equipment.config.file.address)
+                yield Bench(rig, rig.equipment.sheet, rig.equipment.config.file.address, options)
             except BaseException:
                 rig.close_quietly()
                 raise
@@ -148,9 +154,14 @@ class EmulatorBench(BenchFile):
 
     @contextmanager
     def opened(
-        self, sheet: Datasheet, corner: Corner, defect: Defect | None, settings: Mapping[str, str]
+        self,
+        sheet: Datasheet,
+        corner: Corner,
+        defect: Defect | None,
+        settings: Mapping[str, str],
+        options: RunOptions = DEFAULT_OPTIONS,
     ) -> Iterator[Bench]:
-        yield Bench(Emulator(self.name, corner, defect), self.configured(sheet, settings), self._file.address)
+        yield Bench(Emulator(self.name, corner, defect), self.configured(sheet, settings), self._file.address, options)
 
 
 class RigBench(BenchFile):

@@ -1,6 +1,7 @@
 """What a test measured, kept for its report."""
 
 from dataclasses import dataclass, field, replace
+from enum import StrEnum
 
 from hil.benches.capability import Capability
 from hil.benches.station import Shot
@@ -8,16 +9,30 @@ from hil.trace.trace import Trace
 from hil.verdict.limit import Limit, Measurement, Verdict
 from hil.verdict.tally import Case
 
-MASKED = "longest time with interrupts masked"
-APPLIED = ", as applied"  # It ends the label of the tightest stimulus that a test gave.
+
+class EntryKind(StrEnum):
+    """Where an entry's value comes from."""
+
+    MEASUREMENT = "measurement"
+    STIMULUS = "stimulus"
+    """The tightest timing that the test gave the chip."""
+    BOARD_CHECK = "board-check"
+    """It was worked out from the board's settings, and not measured."""
+    MASKED_TIME = "masked-time"
+    """The longest time for which a user's firmware masked interrupts."""
+
+
+@dataclass(frozen=True)
+class Caution:
+    """A warning's text, and the measurement that caused it, if one did."""
+
+    text: str
+    measured: Measurement | None = None
 
 
 @dataclass(unsafe_hash=True)  # Not frozen, as a run makes a million and that would take three times as long.
 class Entry:
-    """A measurement beside its limit. `step` places it on a plot, and `cell` in a grid.
-
-    With `is_board_check`, the value was worked out from the board's settings, and not measured.
-    """
+    """A measurement beside its limit. `step` places it on a plot, and `cell` in a grid."""
 
     label: str
     measured: Measurement
@@ -27,7 +42,12 @@ class Entry:
     cell: tuple[str, str] | None = None
     supply: float | None = None
     temperature: float | None = None
-    is_board_check: bool = False
+    kind: EntryKind = EntryKind.MEASUREMENT
+
+    @property
+    def is_board_check(self) -> bool:
+        """Whether the value is a setting of the board, and so says nothing about the chip."""
+        return self.kind is EntryKind.BOARD_CHECK
 
     @property
     def margin(self) -> float | None:
@@ -54,7 +74,7 @@ class Journal:
     focus: str = ""
     observed: bool = False
     entries: dict[str, Entry] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Caution] = field(default_factory=list)
     shortfalls: dict[str, tuple[Capability, ...]] = field(default_factory=dict)
     last_trace: Trace | None = None
     marked: tuple[Trace, Case] | None = None
@@ -73,9 +93,18 @@ class Journal:
 
     @property
     def worst_warning(self) -> str:
-        """That of the worst measurement, or else the first."""
+        """The text of the worst measurement's warning, or else of the first warning."""
         worst = max(self.entries.values(), key=lambda entry: entry.rank, default=None)
-        return next((each for each in self.warnings if worst and str(worst.measured) in each), self.warnings[0])
+        for warning in self.warnings:
+            if worst and warning.measured == worst.measured:
+                return warning.text
+        return self.warnings[0].text
+
+    def fall_short(self, what: str, *needs: Capability) -> None:
+        """Record that the test covers only part of its requirement, and what the rest would need."""
+        if needs:
+            what += "; the rest needs " + ", and ".join(capability.value for capability in needs)
+        self.shortfalls.setdefault(what, needs)
 
     @property
     def failure(self) -> Entry | None:

@@ -1,199 +1,238 @@
-"""The part of a bench that looks at the chip: currents, voltages, transients and logic lines."""
+"""Looking at the chip: currents, voltages, transients and logic lines."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 from hil.benches.capability import Capability
-from hil.benches.recorder import Actions
-from hil.benches.station import Peaks, Shot
+from hil.benches.recorder import Action, Recorder
+from hil.benches.state import BenchState
+from hil.benches.station import Peaks, Shot, Station
 from hil.chips.catalog import pins_of
+from hil.chips.datasheet import Datasheet
 from hil.errors import Inconclusive
-from hil.trace.quantity import Quantity, parse, show
+from hil.trace.quantity import show
 from hil.trace.trace import Line, Trace
 from hil.verdict.limit import Measurement
 
 Span = tuple[float, float]
+
 _MOST_VOLTS = 50.0
+_SHORTEST_RECORD = 1e-6
 # A transient may hide between samples that are further apart.
 _FINE_ENOUGH = 200e-6
 
 
-class Probes(Actions):
-    """Times are numbers in seconds, or text such as "500us"."""
+class _ScopeRequest(NamedTuple):
+    """A node to record, and the shot to fill in."""
 
-    def current(self, node: str) -> Measurement:
-        """The settled mean current of a sink, of the supply as "IIN", or into a pin that is forced."""
-        return self._measure(node, "A")
+    shot: Shot
+    node: str
+    unit: str
+    span: Span
 
-    def currents(self) -> dict[str, Measurement]:
-        """The settled mean current of every sink."""
+
+class AnalogProbes:
+    """The meters and the oscilloscope. `Bench` documents the methods."""
+
+    def __init__(self, bench: BenchState, station: Station, recorder: Recorder) -> None:
+        self._bench = bench
+        self._station = station
+        self._recorder = recorder
+
+    def settle(self) -> None:
+        """Wait for the part's settling time, if the chip was disturbed since the last such wait."""
+        recorder = self._recorder
+        if recorder.is_settled:
+            return
+        sheet = self._bench.datasheet
+        seconds = sheet.settling_time
+        if recorder.may_change_mode:
+            seconds = max(seconds, sheet.patience("mode_time", 0))
+        recorder.record(self._station.wait, seconds)
+        recorder.is_settled = True
+        recorder.may_change_mode = False
+
+    def measure(self, node: str, unit: str) -> Measurement:
+        """Return a node's settled mean current ("A") or voltage ("V")."""
         self.settle()
-        sinks = list(self.datasheet.sinks)
-        measured = self._act(lambda: self.station.measure_each(sinks, "A"), replayed=False, disturbs=False)
-        self.journal.observed |= bool(measured)
+        measured = self._recorder.read(self._station.measure, node, unit)
+        self._bench.journal.observed = True
+        return measured
+
+    def sink_currents(self) -> dict[str, Measurement]:
+        """Return the settled mean current of every sink."""
+        self.settle()
+        sinks = list(self._bench.datasheet.sinks)
+        measured = self._recorder.read(self._station.measure_each, sinks, "A")
+        self._bench.journal.observed |= bool(measured)
         return dict(zip(sinks, measured, strict=True))
 
-    def voltage(self, node: str) -> Measurement:
-        """The settled mean voltage of an output or another node."""
-        return self._measure(node, "V")
-
     @contextmanager
-    def scope(
-        self, node: str, unit: str, step: Quantity, length: Quantity | None = None, span: Span | None = None
-    ) -> Iterator[Shot]:
-        """Record a voltage ("V") or a current ("A") while the block runs, every `step` if the bench can.
-
-        A rig fills the shot in after the block, for `length` from the block's first stimulus. Without one, it powers
-        the chip again and repeats the test so far, once it knows the block's length. Values beyond `span` are clipped.
-        """
-        shot, window = Shot(parse(step, "s")), span or self._usual_span(node, unit)
-        self.journal.shot = (node, unit, shot)
-        if length is None and not self.station.fast:
-            with self._repeated([(shot, node, unit, window)]):
+    def scope(self, node: str, unit: str, step: float, length: float | None, span: Span | None) -> Iterator[Shot]:
+        """Record one node while the block runs."""
+        station = self._station
+        shot = Shot(step)
+        screen = span or _usual_span(self._bench.datasheet, node, unit)
+        self._bench.journal.shot = (node, unit, shot)
+        if length is None and not station.fast:
+            with self._recorded_on_replay([_ScopeRequest(shot, node, unit, screen)]):
                 yield shot
         else:
-            seconds = None if length is None else parse(length, "s")
-            self._act(lambda: self.station.arm(shot, node, unit, seconds, window), disturbs=False)
+            self._recorder.record(station.arm, shot, node, unit, length, screen)
             try:
                 yield shot
             except BaseException:
-                if self.station.fast:
-                    self.station.read(shot)
+                if station.fast:
+                    station.read(shot)  # The report of the failure shows the record so far.
                 raise
-            self._act(lambda: self.station.read(shot), disturbs=False)
-        self.journal.observed = True
+            self._recorder.record(station.read, shot)
+        self._bench.journal.observed = True
         if shot.clipped and not span:
-            raise Inconclusive(f"{node} left the oscilloscope's screen, which showed up to {show(window[1], unit)}")
+            raise Inconclusive(f"{node} left the oscilloscope's screen, which showed up to {show(screen[1], unit)}")
 
     @contextmanager
-    def peaks(self, *nodes: str, step: Quantity = 100) -> Iterator[dict[str, Peaks]]:
-        """The `lowest` and `highest` of sinks' currents and outputs' voltages, until the chip settles after the block.
-
-        On the emulator samples are close after each stimulus, and never further apart than `step`. A rig powers the
-        chip again and repeats the test so far for each node, and fills the peaks in after the block.
-        """
-        units = {node: "A" if node in self.datasheet.sinks or node == "IIN" else "V" for node in nodes}
-        if self.has(Capability.EVERY_NODE):
-            with self.station.peaks(units, parse(step, "s")) as seen:
-                yield seen
-                self.settle()
-            self.journal.observed |= bool(nodes)
-            return
-        seen, shots = {}, {node: Shot(0.0) for node in nodes}
-        with self._repeated([(shots[node], node, unit, self._usual_span(node, unit)) for node, unit in units.items()]):
+    def peaks(self, nodes: Sequence[str], step: float) -> Iterator[dict[str, Peaks]]:
+        """Find the extremes of several nodes, until the chip settles after the block."""
+        sheet = self._bench.datasheet
+        units = {node: "A" if node in sheet.sinks or node == "IIN" else "V" for node in nodes}
+        if Capability.EVERY_NODE in self._station.capabilities:
+            watch = self._station.peaks(units, step)
+        else:
+            watch = self._peaks_on_scope(units)
+        with watch as seen:
             yield seen
             self.settle()
-        self.journal.observed |= bool(nodes)
-        for node, shot in shots.items():
-            seen[node] = Peaks(min(shot.values), max(shot.values), shot.noise, shot.accuracy)
-            if shot.step > _FINE_ENOUGH:
-                self.fall_short(f"transients were sampled every {show(shot.step, 's', 2)}", Capability.LONGER_RECORD)
+        self._bench.journal.observed |= bool(nodes)
 
     @contextmanager
-    def _repeated(self, records: list[tuple[Shot, str, str, Span]]) -> Iterator[None]:
-        """Run the block to learn how long it takes, and then the whole history once more for each record."""
-        if not self.has(Capability.SCOPE):
+    def _peaks_on_scope(self, units: dict[str, str]) -> Iterator[dict[str, Peaks]]:
+        sheet = self._bench.datasheet
+        requests = [
+            _ScopeRequest(Shot(0.0), node, unit, _usual_span(sheet, node, unit)) for node, unit in units.items()
+        ]
+        seen: dict[str, Peaks] = {}
+        with self._recorded_on_replay(requests):
+            yield seen
+        for request in requests:
+            shot = request.shot
+            seen[request.node] = Peaks(min(shot.values), max(shot.values), shot.noise, shot.accuracy)
+            if shot.step > _FINE_ENOUGH:
+                what = f"transients were sampled every {show(shot.step, 's', 2)}"
+                self._bench.journal.fall_short(what, Capability.LONGER_RECORD)
+
+    @contextmanager
+    def _recorded_on_replay(self, requests: list[_ScopeRequest]) -> Iterator[None]:
+        """Run the block to learn how long it takes. Then replay the whole history once for each request."""
+        station = self._station
+        if Capability.SCOPE not in station.capabilities:
             raise Capability.SCOPE.missing()
-        station, first, began = self.station, len(self._history), self.station.now()
+        block_start = len(self._recorder.history)
+        began = station.now()
         yield
-        length = max(station.now() - began, 1e-6)
-        for record in records:
+        length = max(station.now() - began, _SHORTEST_RECORD)
+        before = self._recorder.history[:block_start]
+        block = self._recorder.history[block_start:]
+        for shot, node, unit, span in requests:
+            arm = Action(station.arm, (shot, node, unit, length, span), {})
+            read = Action(station.read, (shot,), {})
+            self._recorder.replay([*before, arm, *block, read])
 
-            def repeat(record: tuple[Shot, str, str, Span] = record) -> None:
-                shot, node, unit, span = record
-                for action in self._history[:first]:
-                    action()
-                station.arm(shot, node, unit, length, span)
-                for action in self._history[first:]:
-                    action()
-                station.read(shot)
 
-            self._attempt(repeat)
+def _usual_span(sheet: Datasheet, node: str, unit: str) -> Span:
+    """Return an oscilloscope range that leaves room for a faulty chip's overshoot."""
+    if unit == "A":
+        full_scale = sheet.full_scale or 0.1
+        if node in sheet.sinks:
+            return 0, 1.6 * full_scale
+        return 0, 8 * max(len(sheet.sinks), 1) * full_scale
+    if node == sheet.ovp_output and sheet.has("ovp-threshold"):
+        return 0, 1.15 * sheet.limit("ovp-threshold").high * sheet.ovp_ratio
+    if node == sheet.output:
+        return 0, 2.2 * sheet.supply_rating
+    return -_MOST_VOLTS, _MOST_VOLTS
 
-    def _usual_span(self, node: str, unit: str) -> Span:
-        sheet = self.datasheet
-        if unit == "A":
-            return 0, (1.6 if node in sheet.sinks else 8 * max(len(sheet.sinks), 1)) * (sheet.full_scale or 0.1)
-        if node == sheet.ovp_output and sheet.has("ovp-threshold"):
-            return 0, 1.15 * sheet.limit("ovp-threshold").high * sheet.ovp_ratio
-        return (0, 2.2 * sheet.supply_rating) if node == sheet.output else (-_MOST_VOLTS, _MOST_VOLTS)
 
-    @property
-    def probed(self) -> Collection[str]:
-        """The logic lines that the bench can see."""
-        return self.station.probed()
+class LogicProbes:
+    """The logic analyzer. `Bench` documents the methods."""
+
+    def __init__(self, bench: BenchState, station: Station, recorder: Recorder) -> None:
+        self._bench = bench
+        self._station = station
+        self._recorder = recorder
 
     def level(self, line: str) -> int | None:
-        """A line's level at this moment, or None if it is not probed."""
-        if line not in self.probed:
+        """Return a line's level at this moment, or None if it is not probed."""
+        if line not in self._station.probed():
             return None
         self._note_lines_read([line])
-        return self._act(lambda: self.station.level(line), replayed=False, disturbs=False)
+        return self._recorder.read(self._station.level, line)
 
-    def lag(self, first: str, second: str, within: Quantity) -> float | None:
-        """How long before the `second` line last fell the `first` had last risen, if both were `within` this time."""
-        if not {first, second} <= set(self.probed):
+    def lag(self, first: str, second: str, within: float) -> float | None:
+        """Return the time from a rise of `first` to the last fall of `second`, or None if there is no such pair."""
+        if not {first, second} <= set(self._station.probed()):
             return None
         self._note_lines_read([first, second])
-        seconds = parse(within, "s")
-        trace = self._act(lambda: self.station.recent([first, second], seconds), replayed=False, disturbs=False)
-        falls, rises = trace[second].falls[-1:], trace[first].rises
-        earlier = rises[rises <= falls[0]] if len(falls) else falls
-        return trace.timebase.seconds(falls[0] - earlier[-1]) if len(earlier) else None
+        trace = self._recorder.read(self._station.recent, [first, second], within)
+        falls = trace[second].falls
+        if not len(falls):
+            return None
+        rises = trace[first].rises
+        earlier_rises = rises[rises <= falls[-1]]
+        if not len(earlier_rises):
+            return None
+        return trace.timebase.seconds(falls[-1] - earlier_rises[-1])
+
+    def capture(self) -> Trace:
+        """Return every line since power-on, without counting that as an observation by the test."""
+        trace = self._recorder.read(self._station.trace)
+        return replace(trace, synthetic=self._station.emulated)
 
     def trace(self) -> Trace:
-        """Every logic line since the chip was powered."""
-        trace = self._whole_trace()
+        """Return every line since power-on."""
+        trace = self.capture()
         self._note_lines_read(trace.lines)
         return trace
 
-    def watch(self, seconds: Quantity, *lines: str) -> Trace:
-        """Wait, and give these lines over just that time."""
-        for line in lines:
-            if line not in self.probed:
-                raise Capability.PROBE.missing(line)
-        self._note_lines_read(lines)
-        self.wait(seconds)
-        return self._act(lambda: self.station.recent(lines, parse(seconds, "s")), replayed=False, disturbs=False)
-
-    @contextmanager
-    def watching(self, *lines: str) -> Iterator[list[Trace]]:
-        """A list that, after the block, holds these lines over the time that it took. Only the emulator can."""
-        if not self.has(Capability.EVERY_NODE):
-            raise Capability.EVERY_NODE.missing()
-        seen: list[Trace] = []
-        began = self.station.now()
-        yield seen
-        self._note_lines_read(lines)
-        seen.append(self.station.recent(lines, self.station.now() - began))
-
     def line(self, name: str) -> Line:
-        """One logic line since the chip was powered. The test is skipped if it is not probed."""
-        lines = self._whole_trace().lines
+        """Return one line since power-on."""
+        lines = self.capture().lines
         if name not in lines:
             raise Capability.PROBE.missing(name)
         self._note_lines_read([name])
         return lines[name]
 
-    def _whole_trace(self) -> Trace:
-        trace = self._act(self.station.trace, replayed=False, disturbs=False)
-        return replace(trace, synthetic=self.station.emulated)
+    def watch(self, seconds: float, lines: Sequence[str]) -> Trace:
+        """Wait, and return the lines over the time of the wait."""
+        for line in lines:
+            if line not in self._station.probed():
+                raise Capability.PROBE.missing(line)
+        self._note_lines_read(lines)
+        self._recorder.record(self._station.wait, seconds)
+        return self._recorder.read(self._station.recent, lines, seconds)
+
+    @contextmanager
+    def watching(self, lines: Sequence[str]) -> Iterator[list[Trace]]:
+        """Give a list that, after the block, holds the lines over the time that the block took."""
+        station = self._station
+        if Capability.EVERY_NODE not in station.capabilities:
+            raise Capability.EVERY_NODE.missing()
+        seen: list[Trace] = []
+        began = station.now()
+        yield seen
+        self._note_lines_read(lines)
+        seen.append(station.recent(lines, station.now() - began))
 
     @cached_property
     def _stimulus_lines(self) -> set[str]:
         """The lines that only the bench drives."""
-        inputs, outputs = pins_of(self.datasheet)
+        inputs, outputs = pins_of(self._bench.datasheet)
         return inputs.keys() - outputs.keys()
 
     def _note_lines_read(self, lines: Iterable[str]) -> None:
         """Reading back the bench's own stimulus is not an observation of the chip."""
-        if not self.journal.observed:
-            self.journal.observed = not self._stimulus_lines.issuperset(lines)
-
-    def _measure(self, node: str, unit: str) -> Measurement:
-        self.settle()
-        measured = self._act(lambda: self.station.measure(node, unit), replayed=False, disturbs=False)
-        self.journal.observed = True
-        return measured
+        journal = self._bench.journal
+        if not journal.observed:
+            journal.observed = not self._stimulus_lines.issuperset(lines)

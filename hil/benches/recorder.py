@@ -1,89 +1,119 @@
-"""Doing things to a chip in a way that can be done again."""
+"""Recording what is done to a chip, so that it can be done again after a spoiled stimulus."""
 
-from collections.abc import Callable, Iterable
-from typing import TypeVar
+import logging
+from collections.abc import Callable, Iterable, Mapping
+from typing import NamedTuple, ParamSpec, TypeVar
 
-from hil.benches.capability import Capability
-from hil.benches.checker import Expectations
 from hil.benches.station import ATTEMPTS, Station, StimulusSpoiled
-from hil.benches.traffic import TrafficCheck
-from hil.chips.datasheet import Datasheet
 from hil.errors import BenchFault
-from hil.trace.quantity import Quantity, parse
 
+P = ParamSpec("P")
 T = TypeVar("T")
+
+logger = logging.getLogger(__name__)
 
 
 class BenchMisuse(BenchFault):
     """The test used the bench wrongly. Reports call it an error in the test."""
 
 
-class Actions(Expectations):
-    """The part of a bench that keeps its chip's history since power-on. `fault` is the bench's own, if it has one."""
+class Action(NamedTuple):
+    """One call of a station's method, such as `set_line("en", 1)`."""
 
-    def __init__(self, station: Station, datasheet: Datasheet) -> None:
-        super().__init__()
-        self.station = station
-        self.datasheet = datasheet
+    method: Callable[..., object]
+    arguments: tuple[object, ...]
+    keywords: Mapping[str, object]
+
+    @property
+    def name(self) -> str:
+        """The method's name, such as "set_line"."""
+        return self.method.__name__
+
+
+class Recorder:
+    """Makes each call to the station, and keeps the chip's history since power-on.
+
+    If a stimulus is spoiled, the history is played again. Its first action powers the chip from cold.
+
+    Attributes:
+        history: The actions since power-on, oldest first.
+        fault: The bench's first fault. Every later call raises it again, so that no verdict follows a fault.
+        is_settled: Whether the chip has had its settling time since the last stimulus.
+        may_change_mode: Whether the supply or the LEDs have changed since the chip last settled.
+    """
+
+    def __init__(self, station: Station) -> None:
+        self.history: list[Action] = []
         self.fault: BenchFault | None = None
-        self._traffic: TrafficCheck | None = None
-        self._history: list[Callable[[], object]] = []
-        self._settled = False
-        self._may_change_mode = False
+        self.is_settled = False
+        self.may_change_mode = False
+        self._station = station
+        self._is_recording = False
 
-    def has(self, *capabilities: Capability) -> bool:
-        """Whether the bench can do all of these."""
-        return self.station.capabilities.issuperset(capabilities)
+    def begin(self) -> None:
+        """Start the history of a new chip."""
+        self.history = []
+        self._is_recording = True
 
-    def wait(self, seconds: Quantity) -> None:
-        """Let time pass, while any repeating waveform goes on."""
-        self._act(lambda: self.station.wait(parse(seconds, "s")), disturbs=False)
+    def end(self) -> None:
+        """Make the outputs safe, even after a fault."""
+        self._is_recording = False
+        try:
+            self._station.end()
+        except BenchFault as fault:
+            self.fault = self.fault or fault
+            raise
 
-    def settle(self) -> None:
-        """Wait for the part's settling time, unless nothing was done since the last such wait.
-
-        After its supply or its LEDs changed, a part with the setting `mode_time` gets that long.
-        """
-        if not self._settled:
-            sheet = self.datasheet
-            self.wait(max(sheet.settling_time, sheet.patience("mode_time", 0) if self._may_change_mode else 0))
-            self._settled, self._may_change_mode = True, False
-
-    def _in_use(self) -> TrafficCheck:
-        if not self._traffic:
+    def require_chip(self) -> None:
+        """Raise BenchMisuse unless a chip is powered."""
+        if not self._is_recording:
             raise BenchMisuse("no chip is powered: do this inside `with bench.fresh() as chip:`, or use a chip fixture")
-        return self._traffic
 
-    def _act(self, action: Callable[[], T], replayed: bool = True, disturbs: bool = True) -> T:
-        """Do it. If its stimulus is spoiled, power the chip again and repeat all that was done to it."""
-        self._in_use()
-        self._settled &= not disturbs
-        result = self._attempt(action, self._history)
-        if replayed:
-            self._history.append(action)
+    def stimulate(self, method: Callable[P, T], /, *arguments: P.args, **keywords: P.kwargs) -> T:
+        """Make and record a call that disturbs the chip, which must then settle before it is measured."""
+        self.is_settled = False
+        return self.record(method, *arguments, **keywords)
+
+    def record(self, method: Callable[P, T], /, *arguments: P.args, **keywords: P.kwargs) -> T:
+        """Make and record a call that does not disturb the chip, such as a wait."""
+        result = self.read(method, *arguments, **keywords)
+        self.history.append(Action(method, arguments, keywords))
         return result
 
-    def _attempt(self, action: Callable[[], T], on_retry: Iterable[Callable[[], object]] = ()) -> T:
-        """A fault of the bench is remembered, so that nothing that follows it is taken for a verdict."""
+    def read(self, method: Callable[P, T], /, *arguments: P.args, **keywords: P.kwargs) -> T:
+        """Make a call that only looks at the chip, and so is left out of the history."""
+        self.require_chip()
+        return self._attempt(method, arguments, keywords, before_retry=self.history)
+
+    def replay(self, actions: list[Action]) -> None:
+        """Run `actions`, which must begin with the power-on. The history stays as it is."""
+        self._attempt(_run, (actions,), {}, before_retry=())
+
+    def _attempt(
+        self,
+        method: Callable[..., T],
+        arguments: tuple[object, ...],
+        keywords: Mapping[str, object],
+        before_retry: Iterable[Action],
+    ) -> T:
         if self.fault:
             raise self.fault
         try:
-            for attempt in range(ATTEMPTS):
+            for attempt in range(1, ATTEMPTS + 1):
                 try:
-                    for earlier in on_retry if attempt else ():
-                        earlier()
-                    return action()
+                    if attempt > 1:
+                        _run(before_retry)
+                    return method(*arguments, **keywords)
                 except StimulusSpoiled as error:
+                    logger.info("attempt %d of %d was spoiled: %s", attempt, ATTEMPTS, error)
                     spoiled = error
             raise BenchFault(f"the stimulus was spoiled {ATTEMPTS} times running: {spoiled}")
         except BenchFault as fault:
             self.fault = fault
             raise
 
-    def _end(self) -> None:
-        """Make the outputs safe, even after a fault."""
-        try:
-            self.station.end()
-        except BenchFault as fault:
-            self.fault = self.fault or fault
-            raise
+
+def _run(actions: Iterable[Action]) -> None:
+    for action in actions:
+        logger.debug("replaying %s", action.name)
+        action.method(*action.arguments, **action.keywords)

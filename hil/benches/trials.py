@@ -25,7 +25,7 @@ def _on_a_bus(bench: Bench, chip: Chip, rule: str, seconds: float) -> None:
     if isinstance(timing, I2cTiming):  # A repeated START, and a START just after a STOP.
         replies = bench.i2c(*(I2cMessage(chip.address or 0, stop=stop) for stop in (False, True, True)), timing=timing)
         bench.expect_equal(all(reply.acknowledged for reply in replies), True, "acknowledged")
-    chip.timing = timing  # type: ignore[assignment]
+    chip.timing = timing
     if not sheet.interface.readable:
         chip.set_code(code := sheet.codes[len(sheet.codes) // 2])
         _expect_code(bench, code)

@@ -12,7 +12,7 @@ import hypothesis
 from hypothesis import strategies as st
 
 from hil.benches.bench import Bench
-from hil.benches.journal import MASKED, Entry
+from hil.benches.journal import Entry, EntryKind
 from hil.chips.defects.defect import Defect
 from hil.errors import FirmwareFailure, InputError, unknown
 from hil.files import replacing
@@ -24,7 +24,7 @@ from hil.formats.export import session_bytes
 from hil.testing.hypothesis_profile import bench_settings
 from hil.trace.quantity import Quantity, parse, show
 from hil.trace.trace import Trace, nanoseconds
-from hil.verdict.limit import Limit, Measurement
+from hil.verdict.limit import Limit, Measurement, Verdict
 
 Prepare = Callable[[Sequence[str], Sequence[str]], Program]
 """From the statements, of which the last is the interrupt handler, and the names of their arguments."""
@@ -114,10 +114,11 @@ class Driver:
         for warning in search.warnings.values():
             warnings.warn(warning, stacklevel=2)
         masked = Measurement(search.longest_masked * 1e-9, 0, "s")
-        if limit is not None:
-            bench.journal.add(Entry(MASKED, masked, Limit(None, limit, "s"), Limit(None, limit).judge(masked)))
-        elif masked.value:
-            bench.note(masked, MASKED)
+        if limit is not None or masked.value:
+            allowed = Limit() if limit is None else Limit(None, limit, "s")
+            verdict = Verdict.NOT_OBSERVED if limit is None else allowed.judge(masked)
+            label = "longest time with interrupts masked"
+            bench.journal.add(Entry(label, masked, allowed, verdict, kind=EntryKind.MASKED_TIME))
         sampled = (*search.sampled, f"up to {examples:,} drawn {'story' if examples == 1 else 'stories'}")
         explored = Explored(search.runs, masked.value, tuple(search.whole), sampled)
         setting.tell(f"{call}: {explored}")

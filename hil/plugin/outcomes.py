@@ -38,7 +38,7 @@ class Outcomes:
             raise fault from None
         if isinstance(error, MissingCapability):
             skip = pytest.skip.Exception(str(error), _use_item_location=True)
-            skip.capabilities = error.capabilities  # type: ignore[attr-defined]
+            skip.missing = error  # type: ignore[attr-defined]
             raise skip from None
 
 
@@ -55,6 +55,12 @@ def outcome_of(report: pytest.TestReport, error: BaseException | None) -> Outcom
     if isinstance(error, BenchFault) and not isinstance(error, BenchMisuse):
         return Outcome.BENCH_FAULT
     return Outcome.TEST_ERROR
+
+
+def missing_of(error: BaseException | None) -> MissingCapability:
+    """What the bench lacked, if `error` skipped a test for that reason. Otherwise the result names nothing."""
+    missing = getattr(error, "missing", None)
+    return missing if isinstance(missing, MissingCapability) else MissingCapability()
 
 
 def message_of(error: BaseException | None) -> str:

@@ -137,8 +137,11 @@ class Reporter:
 
     def setting(self) -> str:
         """The bench, and any corner and defect, as words that begin "on the bench"."""
+        return f"on the bench {self._bench_words()}"
+
+    def _bench_words(self) -> str:
         selection = self._selection
-        words = f"on the bench {selection.bench.name}"
+        words = selection.bench.name
         if selection.bench.has_models:
             words += f" (no hardware), corner {selection.corner}"
         if selection.corner == "random":
@@ -282,7 +285,7 @@ class Reporter:
             "Requirements with no test": f"{untested} of {len(rows)}; the matrix says why",
             "Requirements not run or partly tested": str(sum(row.outcome in _UNFINISHED for row in rows)),
             **self.chip,
-            "Bench": self.setting().removeprefix("on the bench "),
+            "Bench": self._bench_words(),
             **_instruments(results),
             **({"Chips": shared} if shared else {}),
             "Corner": selection.corner.value if selection.bench.has_models else "the chip fitted",

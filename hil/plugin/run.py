@@ -17,15 +17,16 @@ from hypothesis import is_hypothesis_test
 from hil.benches.bench import Bench
 from hil.benches.conditions import Condition
 from hil.benches.files import EmulatorBench, FarmBench
-from hil.benches.journal import APPLIED, MASKED, Journal
+from hil.benches.journal import EntryKind
 from hil.benches.rig.farm import Farm
+from hil.benches.state import RunOptions
 from hil.errors import BenchFault, HilError, Inconclusive, InputError
 from hil.files import shipped
 from hil.plugin.ending import Ending
 from hil.plugin.farm.hosts import Courier, Hosts
 from hil.plugin.junit_file import VERDICT_PROPERTY
 from hil.plugin.marker_checks import require_a_part
-from hil.plugin.outcomes import Interrupted, Outcomes, message_of, outcome_of
+from hil.plugin.outcomes import Interrupted, Outcomes, message_of, missing_of, outcome_of
 from hil.plugin.reporting import LAUNCHER, Reporter
 from hil.plugin.resume.long_runs import LongRun
 from hil.plugin.targets import EACH_DEFECT, Selection, requirement_key, target_of, unvaried_id
@@ -135,19 +136,23 @@ class Run:
         sheet = replace(target.sheet, specimen=self.config.getoption("hil_seed"))
         try:
             bench = self._held.enter_context(
-                selection.bench.opened(sheet, target.corner, target.defect, selection.settings)
+                selection.bench.opened(sheet, target.corner, target.defect, selection.settings, self._run_options())
             )
         except Exception as error:
             self._opening_error = error  # Whatever its type, it is no error in the test.
             raise
-        bench.strict, bench.condition = selection.strict, self._condition
-        forced_seed = self.config.getoption("hypothesis_seed", None)
-        bench.seed = self.config.getoption("hil_seed") if forced_seed is None else forced_seed
-        bench.shrinks = bench.station.fast and selection.defect != EACH_DEFECT
-        if selection.engine == "sigrok":
-            bench.second_opinion = second_opinion
+        bench.start_test(self._condition)
         self._open = (target, bench)
         return bench
+
+    def _run_options(self) -> RunOptions:
+        forced_seed = self.config.getoption("hypothesis_seed", None)
+        return RunOptions(
+            strict=self.selection.strict,
+            seed=self.config.getoption("hil_seed") if forced_seed is None else forced_seed,
+            shrink=self.selection.defect != EACH_DEFECT,
+            second_opinion=second_opinion if self.selection.engine == "sigrok" else None,
+        )
 
     def close_bench(self) -> None:
         """A new fault in closing is kept in `closing_fault`, not raised."""
@@ -202,7 +207,7 @@ class Run:
         self._condition = target.condition or Condition()
         item.user_properties += [(name.lower(), text) for name, text in self.reporter.chip.items()]
         if self._open:
-            self._open[1].journal, self._open[1].condition = Journal(), self._condition
+            self._open[1].start_test(self._condition)
         with self._outcomes(item):
             # Here a skip costs no power cycle, and names all that the test lacks.
             needed = [each for marker in item.iter_markers("hil_needs") for each in marker.args]
@@ -210,7 +215,7 @@ class Run:
                 each for each in needed if self._open and self._open[0] == target and not self._open[1].has(each)
             ]
             if lacking := [*filter(None, [self._condition.lacks]), *lacking]:
-                raise lacking[0].missing(self._condition.id if self._condition.lacks else "", *lacking[1:])
+                raise lacking[0].missing("", *lacking[1:], case=self._condition.id if self._condition.lacks else "")
             return (yield)
 
     @pytest.hookimpl(wrapper=True, trylast=True)
@@ -281,6 +286,7 @@ class Run:
         if bench and "place" in bench.station.instruments and outcome not in (Outcome.PASS, Outcome.SKIPPED):
             message = f"{message}, at {bench.station.instruments['place']}"
         shortfalls = bench.journal.shortfalls if bench and outcome in (Outcome.PASS, Outcome.WARN) else {}
+        missing = missing_of(error)
         result = Result(
             item.nodeid,
             target.sheet.part,
@@ -292,8 +298,10 @@ class Run:
             bench.station.instruments if bench else {},
             self._condition,
             "; ".join(shortfalls),
-            [each.name for needs in shortfalls.values() for each in needs] or list(getattr(error, "capabilities", ())),
+            [each.name for needs in shortfalls.values() for each in needs] or list(missing.capabilities),
             observed=bool(bench and bench.journal.observed),
+            lacks_at=missing.detail,
+            is_past_rating=missing.is_past_rating,
         )
         self._mark_for_junit(item, result)
         if outcome is Outcome.FAIL and self.selection.defect == EACH_DEFECT:
@@ -308,8 +316,8 @@ class Run:
         # As text, which xdist carries to its controller. Measurements may hold numpy's numbers.
         collected = self.collected[result.part, result.requirement]
         # Of a timing that the bench could not reach, what matters is how near it came.
-        applied = [entry for entry in result.entries if entry.label.endswith(APPLIED) and result.shortfall]
-        telling = [entry for entry in result.entries if entry.label == MASKED]
+        applied = [entry for entry in result.entries if entry.kind is EntryKind.STIMULUS and result.shortfall]
+        telling = [entry for entry in result.entries if entry.kind is EntryKind.MASKED_TIME]
         measurements = [entry for entry in result.entries if not entry.is_board_check]
         settings = [entry for entry in result.entries if entry.is_board_check]
         telling += filter(None, [worst_entry(applied or measurements), worst_entry(settings)])

@@ -1,6 +1,5 @@
 """The tables that end a compliance run."""
 
-import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
@@ -8,7 +7,7 @@ from rich.console import Console
 from rich.text import Text
 
 from hil.benches.capability import Capability
-from hil.benches.journal import MASKED
+from hil.benches.journal import EntryKind
 from hil.report.console import table, verdict_text
 from hil.testing.results import NO_VERDICT, Outcome, Result, Row, part_outcome
 from hil.text import plural
@@ -26,10 +25,10 @@ _COLUMNS = {
 def masked_times(results: Sequence[Result]) -> list[str]:
     """A line for each firmware test that measured how long interrupts were masked."""
     return [
-        f"{result.test}: the {MASKED} is {entry.measured}"
+        f"{result.test}: the {entry.label} is {entry.measured}"
         for result in results
         for entry in result.entries
-        if entry.label == MASKED
+        if entry.kind is EntryKind.MASKED_TIME
     ]
 
 
@@ -67,14 +66,14 @@ def print_summary(out: Console, parts: Mapping[str, Sequence[Row]], results: Seq
     out.print(table(headings, (_totals(part, rows, results) for part, rows in parts.items())))
     if advice := list(_what_would_add_tests(results)):
         out.print("", *advice, sep="\n")
-    for reason in dict.fromkeys(f"{r.part}: {r.message}" for r in results if "absolute maximum" in r.message):
+    for reason in dict.fromkeys(f"{r.part}: {r.message}" for r in results if r.is_past_rating):
         out.print(f"Skipped on {reason}.")
 
 
 def _what_would_add_tests(results: Sequence[Result]) -> Iterator[str]:
     """The instruments, by how many skipped tests each would run on top of those before it."""
     lacking = [frozenset(Capability[name] for name in result.lacks) for result in results if not result.shortfall]
-    waiting = Counter(each for each in lacking if each and all(capability.is_for_sale for capability in each))
+    waiting = Counter(each for each in lacking if each and not any(capability.emulator_only for capability in each))
     also = ""
     while waiting:
         runs = {more: sum(count for needs, count in waiting.items() if needs <= more) for more in waiting}
@@ -91,17 +90,17 @@ def _what_would_add_tests(results: Sequence[Result]) -> Iterator[str]:
     for needs, count in partly.most_common():
         if needs:
             yield f"{plural(count, 'test')} went part of the way. The rest needs {_listed(needs)}."
-    if beyond := sum(not all(capability.is_for_sale for capability in each) for each in lacking):
+    if beyond := sum(any(capability.emulator_only for capability in each) for each in lacking):
         yield f"{plural(beyond, 'skipped test')} can run only on the emulator."
 
 
 def _where(results: Sequence[Result], needs: Collection[Capability]) -> str:
     """The few nodes that are meant, where the rig has such an instrument but not on them."""
     names = {each.name for each in needs}
-    messages = [each.message for each in results if set(each.lacks) == names and not each.shortfall]
-    details = [re.search(r"\(([^\d].*)\): needs", message) for message in messages]
-    nodes = sorted({found[1] for found in details if found and "-25C-" not in found[1]})
-    return f" ({', '.join(nodes)})" if all(details) and 0 < len(nodes) <= 3 else ""
+    places = {each.lacks_at for each in results if set(each.lacks) == names and not each.shortfall}
+    if "" in places or not 0 < len(places) <= 3:
+        return ""
+    return f" ({', '.join(sorted(places))})"
 
 
 def _listed(capabilities: Collection[Capability]) -> str:

@@ -55,6 +55,8 @@ class Result:
     shortfall: str = ""
     lacks: list[str] = field(default_factory=list)
     observed: bool = True
+    lacks_at: str = ""  # Where a skipped test's capabilities are missing, such as a node.
+    is_past_rating: bool = False  # Whether it was skipped as it would pass the part's absolute maximum.
 
     @property
     def is_board_check(self) -> bool:

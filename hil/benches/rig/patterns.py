@@ -69,7 +69,7 @@ def one_shot(waveform: Trace, line: str, stretch: float) -> Pattern:
     bit = float(_bit_time(divisor, stretch))
     counts = np.maximum(np.round(phases / bit), 1).astype(np.int64)
     if counts.sum() >= 8 * MOST_PATTERN_BYTES:
-        raise Capability.WAVEFORM.missing(f"{show(phases.sum(), 's')} on {line} in steps of {show(bit, 's')}")
+        raise Capability.WAVEFORM.missing(case=f"{show(phases.sum(), 's')} on {line} in steps of {show(bit, 's')}")
     bits = _levels(first, np.append(counts, 8 - counts.sum() % 8))
     return Pattern(divisor, np.packbits(bits).tobytes(), first, counts.astype(np.float64) * bit, len(bits) * bit)
 

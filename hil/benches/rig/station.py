@@ -281,12 +281,14 @@ class Rig(Station):
         table, forcer = self._config.file.temperature, self.equipment.forcer
         rating = self.equipment.sheet.temperature_rating
         if table and celsius + self.accuracy("temperature", celsius) > rating:
-            raise MissingCapability(
+            error = MissingCapability(
                 f"it would take {show(celsius, 'C')}, and no rig is heated past "
                 f"the part's absolute maximum of {show(rating, 'C')}"
             )
+            error.is_past_rating = True
+            raise error
         if not (table and forcer and self.temperatures.contains(celsius, celsius) and zone in ("", *table.zones)):
-            raise Capability.TEMPERATURE.missing(f"{show(celsius, 'C')}{' on the ' + zone if zone else ''}")
+            raise Capability.TEMPERATURE.missing(case=f"{show(celsius, 'C')}{' on the ' + zone if zone else ''}")
         forcer.set(celsius, zone)
 
     def can_set_led(self, sink: str, state: Led) -> bool:

@@ -67,7 +67,7 @@ class Switchboard:
             raise (Capability.SOURCE if relay_kind == "source" else Capability.LEVELS).missing(node)
         must_sink = relay_kind == "low" or node in self._sheet.shared_facts.fault_levels or node in self._sheet.sinks
         if (volts < 0 or must_sink) and not source.dialect.four_quadrant:
-            raise Capability.SMU.missing(f"{show(volts, 'V')} on {node}")
+            raise Capability.SMU.missing(case=f"{show(volts, 'V')} on {node}")
         self._take(source, node, relay)
         source.set_voltage(volts)
         if self._relays.switch({relay: True}):
@@ -81,7 +81,9 @@ class Switchboard:
         elif load and 0 <= -amperes <= load.current_limit:
             chosen, relay, amperes = load, f"load.{node}", -amperes
         else:
-            raise (Capability.LOAD if amperes <= -0.05 else Capability.SMU).missing(f"{show(amperes, 'A')} on {node}")
+            raise (Capability.LOAD if amperes <= -0.05 else Capability.SMU).missing(
+                case=f"{show(amperes, 'A')} on {node}"
+            )
         self._take(chosen, node, relay)
         # Into an open relay, a current would drive the source to its limit, which the pin would then meet.
         if not chosen.is_on and relay in self._relays:

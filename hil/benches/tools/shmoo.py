@@ -128,7 +128,7 @@ def sweep(bench: Bench, shmoo: Shmoo) -> Iterator[None]:
     """Fill in one cell at each step, each on a chip just powered. A row is finished before the temperature moves."""
     for row, y in enumerate(shmoo.ys):
         for column, x in enumerate(shmoo.xs):
-            bench.condition = Condition(temperature=y) if shmoo.against == "temperature" else Condition()
+            bench.start_test(Condition(temperature=y) if shmoo.against == "temperature" else Condition())
             seconds = 1 / x if shmoo.x_limit.unit == "Hz" else x
             shmoo.cells[row, column] = _outcome(bench, shmoo, y, round(seconds, 9))
             yield

@@ -5,8 +5,9 @@ import math
 import pytest
 
 from hil import BenchFault, ChipFailure, HilError, I2cTiming, Limit, Measurement, Refused, burst, parts, pattern
-from hil.benches.checker import Expectations
+from hil.benches.bench import Bench
 from hil.benches.emulator.circuit import Circuit
+from hil.benches.emulator.station import Emulator
 from hil.chips.catalog import Catalog
 from hil.chips.models.base import Corner
 from hil.errors import Inconclusive
@@ -112,8 +113,7 @@ def test_any_setting_can_be_changed_for_one_chip(bench):
 
 @pytest.mark.parametrize(("seconds", "warnings"), [(590e-6, 0), (612e-6, 1)])
 def test_a_reading_that_straddles_a_typical_band_warns_if_it_lies_outside(seconds, warnings):
-    judge = Expectations()
-    judge.supply, judge.temperature = 3.6, 25
+    judge = Bench(Emulator("emulator", Corner.TYP, None), Catalog().datasheet("aat1402"))
     judge.expect(Measurement(seconds, 33e-6, "s"), Limit(150e-6, 600e-6, "s").as_typical(), "soft start")
     assert len(judge.journal.warnings) == warnings
 
