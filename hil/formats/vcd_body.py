@@ -80,6 +80,7 @@ class BodyReader:
         now = -1
         timestamps_before = 0
         is_paused = False
+        timestamps_at_pause = 0
         for block in self._without_comments(blocks):
             changes = self._tokenise(np.frombuffer(b" " + block + b" ", np.uint8), now)
             for switch in re.finditer(rb"\$dumpo(n|ff)\b", block) if b"$dumpo" in block else ():
@@ -88,10 +89,14 @@ class BodyReader:
                 # A dump may well begin late, so a $dumpoff at its first timestamp is no gap.
                 in_this_block = list(islice(_TIMESTAMP.finditer(block, 0, switch.start()), 2))
                 is_paused = switch[1] == b"ff" and timestamps_before + len(in_this_block) > 1
+                later_in_block = len(list(islice(_TIMESTAMP.finditer(block, switch.end()), 1)))
+                timestamps_at_pause = timestamps_before + len(changes.times) - later_in_block
             timestamps_before += len(changes.times)
             if len(changes.times):
                 now = int(changes.times[-1])
             yield changes
+        if is_paused and timestamps_before > timestamps_at_pause:
+            self._capture.doubt("dumping was off for a time")
         if self._is_in_section:
             raise self._damaged("its last $dump section has no $end")
 

@@ -187,7 +187,7 @@ def part_outcome(rows: Sequence[Row], results: Sequence[Result]) -> Outcome:
 
 
 def unobserved_parts(results: Sequence[Result]) -> list[str]:
-    """The parts that had no failure or error, and yet were never observed.
+    """Return the parts that had tests of requirements and no failure or error, and yet were never observed.
 
     A part whose tests were all skipped counts only if no other part was observed, as skips claim nothing.
     """
@@ -196,7 +196,8 @@ def unobserved_parts(results: Sequence[Result]) -> list[str]:
         if result.part:
             by_part.setdefault(result.part, []).append(result)
     unobserved = {Outcome.NOT_OBSERVED} if has_observed(results) else {Outcome.NOT_OBSERVED, Outcome.SKIPPED}
-    return [part for part, own in by_part.items() if part_outcome([], own) in unobserved]
+    claimed = {result.part for result in results if result.requirement}
+    return [part for part, own in by_part.items() if part in claimed and part_outcome([], own) in unobserved]
 
 
 def exit_status(results: Sequence[Result]) -> int:

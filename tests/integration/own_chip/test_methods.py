@@ -56,7 +56,9 @@ def test_a_method_that_cannot_work_is_refused_with_its_key(tmp_path, row, said):
         datasheet("glowworm", [own_chip(tmp_path, f'\nodd = {{ title = "Odd", row = "X", {row} }}\n')])
 
 
-@pytest.mark.parametrize(("setting", "status"), [("avdd_top=115k", 0), ("avdd_top=139.9k", 1)])
+@pytest.mark.parametrize(("setting", "status"), [("avdd_top=115k", 3), ("avdd_top=139.9k", 1)])
 def test_a_row_that_limits_the_board_checks_its_settings(setting, status):
+    """A good board alone is no pass, because nothing of the chip was observed."""
     done = run("hil", "test", "aat2825", "--set", setting, "--", "-k", "pump-supply")
-    assert (done.returncode, "the board's avdd is 14.5 V" in done.stdout) == (status, bool(status))
+    assert done.returncode == status, done.stdout
+    assert ("the board's avdd is 14.5 V" in done.stdout) == (status == 1)

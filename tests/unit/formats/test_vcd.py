@@ -144,3 +144,9 @@ def test_a_supply_voltage_that_cannot_be_used_is_noted(tmp_path):
     path = written(tmp_path, dump(i2c_trace(EXAMPLE_1), I2C_NAMES))
     done = hil("check", path, "--bus", "i2c", "--set", "vdd=3.3V")
     assert "--set vdd has no effect" in done.stdout + done.stderr
+
+
+def test_time_after_a_dumpoff_with_no_values_is_not_judged(tmp_path):
+    trace = i2c_trace(EXAMPLE_1)
+    text = dump(trace, I2C_NAMES) + f"$dumpoff $end\n#{2 * trace.end}\n"
+    assert package.check(written(tmp_path, text), bus="i2c").verdict == "inconclusive"
