@@ -3,20 +3,25 @@
 import math
 from collections.abc import Callable
 from enum import StrEnum
-from functools import lru_cache
 from typing import ClassVar
 
 from hil.chips.datasheet import Datasheet
 from hil.chips.models.clock import Clock
-from hil.chips.models.specimen import REACH, Specimen
+from hil.chips.models.converter import Converter
+from hil.chips.models.figures import Figures
 from hil.chips.models.specimen import ROOM_TEMPERATURE as ROOM_TEMPERATURE
 from hil.chips.models.specimen import Corner as Corner
+from hil.chips.models.specimen import Quirk, Specimen
+from hil.chips.pins import PinKind
 from hil.errors import unknown
 from hil.trace.trace import Ticks, nanoseconds
 from hil.verdict.limit import Limit, Standing
 
 LONG_AGO = -(10**15)
-_RIPPLE_PERIOD = 8_000_000
+# Assumptions of the emulator, for a part whose datasheet gives no such figures.
+_USUAL_SHUTDOWN_CELSIUS = 150
+_USUAL_HYSTERESIS_CELSIUS = 15
+_INPUT_KINDS = (PinKind.ENABLE, PinKind.PWM, PinKind.SYNC, PinKind.CLOCK)
 
 
 class Led(StrEnum):
@@ -49,16 +54,30 @@ class Comparator:
         return self.tripped
 
 
-@lru_cache(1024)
-def _figures_of(
-    method: Callable[..., float], sheet: Datasheet, corner: Corner, surroundings: tuple[float, float]
-) -> dict[tuple[str, float | None], float]:
-    """Those worked out so far. A run powers the same chip thousands of times."""
-    return {}
-
-
 class Model:
-    """A chip that a bench knows only by its pins. It begins unpowered, and its times are nanoseconds."""
+    """An emulated chip, which a bench knows only by its pins. It begins unpowered, and its times are nanoseconds.
+
+    A family's `model.py` extends the model of its bus, such as `S2cModel`, and names its class `MODEL`. The subclass
+    overrides the methods below, and calls `super()` in each. It needs no `__init__`.
+
+    A chip is built in this order:
+
+    1. `idle_inputs` and `idle_outputs` give its pins. Only `sheet`, `corner`, `clock` and `address` exist by then.
+    2. `prepare` sets up what lasts through a loss of power, such as timers.
+    3. `tune` reads figures from the datasheet. It runs again whenever the supply or the temperature moves.
+    4. `reset` sets the state that a loss of power clears. It runs again whenever power comes or goes.
+
+    Events come to `on_power`, `on_edge` and `on_surroundings`. Move an output pin with `emit`.
+
+    What a bench measures comes from `sink_share`, `converting`, `in_over_voltage`, `boost_output` and
+    `supply_current`. For a further node, override `current`, `voltage` or `force`.
+
+    A defect moves a figure by overriding `figure`, `tolerates`, `sink_gain`, `step_share` or `lockout_thresholds`.
+
+        class GatedModel(S2cModel):
+            def sink_share(self, sink):
+                return super().sink_share(sink) * self.pins["led_en"]
+    """
 
     # Pins whose edges the chip only counts. They come as arrays, to `count_edges`.
     counted_pins: ClassVar[tuple[str, ...]] = ()
@@ -81,13 +100,17 @@ class Model:
         self.awake_since: int | None = None
         self.temperature = ROOM_TEMPERATURE
         self.specimen = Specimen(sheet, corner)
-        self._lockout, self.overheated = Comparator(), Comparator()
-        self._tuned_at = (self.temperature, sheet.supply)
+        self.overheated = Comparator()
         self.held_off = False
         # With no promise of recovery, a chip may stay off after overheating until it is shut down.
         promised = sheet.has("thermal-recovery") and sheet.limit("thermal-recovery").standing is Standing.GUARANTEED
-        self.latches_on_heat = not promised and self.specimen.does("latches on heat")
-        Model.tune(self)  # A family's `prepare` may read the shared figures.
+        self.latches_on_heat = not promised and self.specimen.does(Quirk.LATCHES_ON_HEAT)
+        self._lockout = Comparator()
+        # The two underscores keep these apart from the attributes of users' subclasses.
+        self.__figures = Figures(self)
+        self.__converter = Converter(self)
+
+        self.__take_shared_figures()  # A family's `prepare` may read them.
         self.prepare()
         self.tune()
         self.reset()
@@ -95,8 +118,12 @@ class Model:
     # The bench's side.
 
     def idle_inputs(self) -> dict[str, int]:
-        """The input pins, at the levels where a board keeps the chip off."""
-        raise NotImplementedError
+        """Return the input pins, at the levels where a board keeps the chip off.
+
+        This gives those of [pins] that are not on the bus, all low. The model of each bus adds the bus's own.
+        """
+        declared = self.sheet.declared_pins.values()
+        return {pin.role: 0 for pin in declared if pin.kind in _INPUT_KINDS and not pin.on_bus}
 
     def idle_outputs(self) -> dict[str, int]:
         """The output pins, at their levels while the chip is off."""
@@ -165,8 +192,7 @@ class Model:
         """An output in over-voltage swings between the protection's two thresholds."""
         if node != self.sheet.ovp_output or not self.in_over_voltage:
             return 0.0
-        phase = self.clock.now % _RIPPLE_PERIOD / _RIPPLE_PERIOD
-        return (abs(2 * phase - 1) - 0.5) * self.figure("ovp-hysteresis", otherwise=0) * self.sheet.ovp_ratio
+        return self.__converter.ripple()
 
     # The chip's side.
 
@@ -175,19 +201,21 @@ class Model:
 
     def tune(self) -> None:
         """Take up the chip's figures: at first, and again whenever the supply or the temperature has moved them."""
-        self._figures = _figures_of(type(self).at_corner, self.sheet, self.corner, self._tuned_at)
+        self.__take_shared_figures()
+
+    def __take_shared_figures(self) -> None:
+        self.__figures.refresh()
         self.soft_start = nanoseconds(self.figure("soft-start", otherwise=0))
         self._lockout.adjust(*self.lockout_thresholds())
         self.overheated.adjust(
-            self.figure("thermal-shutdown", otherwise=150), self.figure("thermal-hysteresis", otherwise=15)
+            rising=self.figure("thermal-shutdown", otherwise=_USUAL_SHUTDOWN_CELSIUS),
+            hysteresis=self.figure("thermal-hysteresis", otherwise=_USUAL_HYSTERESIS_CELSIUS),
         )
         self._gains = {sink: self.sink_gain(index) for index, sink in enumerate(self.sheet.sinks)}
 
     def drift(self) -> None:
         """Tune the chip again if its surroundings have moved."""
-        surroundings = (self.temperature, self.supply or self._tuned_at[1])
-        if surroundings != self._tuned_at:
-            self._tuned_at = surroundings
+        if self.__figures.follow_surroundings():
             self.tune()
 
     def reset(self) -> None:
@@ -206,7 +234,7 @@ class Model:
         unpromised = (
             self.sheet.has("tied-enable") and self.sheet.limit("tied-enable").standing is not Standing.GUARANTEED
         )
-        return not (unpromised and self.specimen.does("needs an edge on its enable"))
+        return not (unpromised and self.specimen.does(Quirk.NEEDS_AN_ENABLE_EDGE))
 
     def on_edge(self, pin: str, level: int) -> None:
         """An input pin moved while the chip has power."""
@@ -218,14 +246,6 @@ class Model:
     def sink_share(self, sink: str) -> float:
         """The share of full scale that the sink is set to at this moment."""
         raise NotImplementedError
-
-    def step_share(self, code: int) -> float:
-        """The share of full scale that this chip gives at a code; a drawn one strays within the table's rounding."""
-        share = self.sheet.fraction(code)
-        if not (self.specimen.is_drawn and self.sheet.steps and 0 < share < 1) or self.sheet.has("low-step"):
-            return share
-        rounding = (self.sheet.step_current(code).high / self.sheet.full_scale_limit().high - share) * 0.4
-        return share + self.specimen.between(f"step {code}", -rounding, rounding, 0)
 
     def emit(self, pin: str, level: int) -> None:
         """Drive an output pin, and tell the circuit if that changes it."""
@@ -253,110 +273,69 @@ class Model:
         """Which of `modes` it is in."""
         return ""
 
+    def ramp(self, since: int | None, duration: int) -> float:
+        """Return the progress of a soft start that began at `since`. It reaches 0.95 after `duration`."""
+        if since is None:
+            return 0.0
+        progress = 0.95 * (self.clock.now - since)
+        return progress / duration if progress < duration != 0 else 1.0
+
+    # The converter.
+
     @property
     def in_over_voltage(self) -> bool:
         """Whether an open string has driven the output up to its protection."""
         return self.converting and self.sheet.has("ovp-threshold") and Led.OPEN in self.leds.values()
 
     def boost_output(self, progress: float) -> float:
-        """A boost converter that is off passes its input on, less a diode's drop."""
-        idle = max(self.supply - 0.3, 0)
-        target = max(self.sheet.number("string") + 0.5, idle) if "string" in self.sheet.settings else self.supply
-        if self.in_over_voltage:
-            at_the_pin = self.figure("ovp-threshold") - self.figure("ovp-hysteresis", otherwise=0) / 2
-            target = at_the_pin * self.sheet.ovp_ratio
-        return idle + (target - idle) * progress
+        """Return the output's mean voltage, at a `progress` of the soft start from 0 to 1."""
+        return self.__converter.output(progress)
 
     def supply_current(self) -> float:
-        """In amperes: the shutdown current, or 1 mA and what the lit sinks cost through the converter."""
-        if self.awake_since is None:
-            return self.figure("shutdown-current", low=0, otherwise=0) if self.supply else 0.0
-        load = sum(self.current(sink) for sink in self.leds)
-        return 1e-3 + load * (self.boost_output(1) / self.supply / 0.83 if self.sheet.output else 1)
+        """Return the amperes from the supply: the shutdown current, or what the chip and its lit sinks draw."""
+        if self.awake_since is not None:
+            return self.__converter.input_current()
+        return self.figure("shutdown-current", low=0, otherwise=0) if self.supply else 0.0
 
-    def ramp(self, since: int | None, duration: int) -> float:
-        """Soft start, which reaches 95 % after `duration`."""
-        if since is None:
-            return 0.0
-        progress = 0.95 * (self.clock.now - since)
-        return progress / duration if progress < duration != 0 else 1.0
+    # This chip's own figures.
 
     def figure(self, key: str, low: float | None = None, otherwise: float | None = None) -> float:
-        """This chip's value for a requirement. `low` stands in for a minimum that the datasheet does not give."""
-        if (key, low) not in self._figures:
-            if otherwise is not None and not self.sheet.has(key):
-                return otherwise
-            row = self.sheet.requirement(key)
-            limit = self.specimen.range_of(row)
-            self._figures[key, low] = self.at_corner(
-                Limit(low if limit.min is None else limit.min, limit.max), row.typical, key
-            )
-        return self._figures[key, low]
+        """Return this chip's value for a requirement.
+
+        Args:
+            key: The requirement's key, such as "off-time".
+            low: Stands in for a minimum that the datasheet does not give.
+            otherwise: The value for a part that lacks the requirement. Without it, that raises InputError.
+        """
+        return self.__figures.figure(key, low, otherwise)
 
     def parameter(self, key: str) -> float:
-        """This chip's value for a row that has a method. That of a threshold is where the pin really switches."""
-        row = self.sheet.requirement(key)
-        limit, kind = row.limit, row.method and row.method.kind
-        if kind == "threshold":
-            inside = Limit(limit.max, 2 * limit.high) if limit.max else Limit(0.65 * limit.low, limit.min)
-            return self.at_corner(inside, key=key)
-        if limit.min is not None and limit.max is None:
-            return self.at_corner(
-                Limit(1.01 * limit.min, limit.min * (1.05 if kind == "duty" else 1.3)), row.typical, key
-            )
-        least = (row.typical or limit.max or 0) / 2 if limit.max and (row.typical or kind == "frequency") else 0
-        return self.figure(key, low=least if limit.max else None)
+        """Return this chip's value for a row that has a method. For a threshold, that is where the pin switches."""
+        return self.__figures.parameter(key)
 
     def at_corner(self, limit: Limit, typical: float | None = None, key: str = "") -> float:
-        """This chip's value in a limit, as its row `key` drifts. With no `typical`, the middle stands in."""
-        bounds = [bound for bound in (limit.min, limit.max) if bound is not None]
-        typical = sum(bounds) / len(bounds) if typical is None else typical
-        temperature, supply = self._tuned_at
-        place = self.specimen.place(key, self.specimen.stress(self.sheet.requirements.get(key), supply, temperature))
-        bound = limit.min if place < 0 else limit.max
-        return typical if bound is None else typical + abs(place) * (bound - typical)
+        """Return this chip's value within a limit, which drifts as the row `key` does. `typical` is else the middle."""
+        return self.__figures.at_corner(limit, typical, key)
 
     def tolerates(self, rule: str) -> tuple[float, float]:
-        """The shortest and longest interval in nanoseconds that this chip follows. At `max`, just the datasheet's."""
-        shortest, longest = self.interval_limits(rule)
-        usual = {Corner.MIN: 0.6, Corner.MAX: 1.0}.get(self.corner, 0.8)
-        room = self.specimen.between(rule, 0.4, 1.0, usual)
-        if self.sheet.has(rule) and self.sheet.requirement(rule).min_is_typical:
-            shortest *= self.specimen.between(f"{rule} from typical", 1, 2.5, 1)
-        return int(round(shortest * room, 3)), longest / room + 0.5
+        """Return the shortest and longest interval that this chip follows. At `max`, they are the datasheet's."""
+        return self.__figures.tolerates(rule)
 
     def interval_limits(self, rule: str) -> tuple[float, float]:
-        """A rule's limits as nanoseconds; for a rate, those of its period."""
+        """Return a rule's limits as nanoseconds. For a rate, return the limits of its period."""
         limit = self.sheet.rule_limit(rule)
         if limit.unit == "Hz":
             return 1e9 / limit.high, 1e9 / limit.min if limit.min else float("inf")
         return max(limit.low, 0) * 1e9, limit.high * 1e9
 
     def lockout_thresholds(self) -> tuple[float, float]:
-        """The supply at which the chip starts, and the hysteresis. With no lockout, it fades out below its range."""
-        sheet = self.sheet
-        least = sheet.limit("supply-range").low if sheet.has("supply-range") else sheet.supply
-        hysteresis = self.figure("uvlo-hysteresis", otherwise=0)
-        floor = self.specimen.between("least lockout", 0.6, 0.9, 0.9) * least
-        if sheet.has("uvlo-falling"):
-            floor = sheet.limit("uvlo-falling").low + hysteresis
-        return self.figure("uvlo-rising", low=floor, otherwise=0.7 * least), hysteresis
+        """Return the supply at which the chip starts, and the hysteresis. With no lockout, it stops below its range."""
+        return self.__figures.lockout_thresholds()
 
     def sink_gain(self, index: int) -> float:
-        """A sink's current over the nominal one. The sinks differ within their matching, away from the nearer limit."""
-        sheet, specimen = self.sheet, self.specimen
-        if not sheet.has("full-scale"):
-            return 1.0
-        band = sheet.full_scale_limit()
-        if specimen.is_drawn and band.backstop and band.standing is not Standing.GUARANTEED:
-            band = band.backstop
-        current = self.at_corner(band, sheet.full_scale, "full-scale")
-        if not sheet.has("matching") or self.corner is Corner.TYP:
-            return current / sheet.full_scale
-        matching = sheet.limit("matching")
-        spread = matching.high * specimen.between(
-            "matching", 0, 0.93 if matching.standing is Standing.GUARANTEED else 2.5, 0.5
-        )
-        farther = band.high if 2 * current < band.low + band.high else band.low
-        apart = math.copysign(min(spread * current, REACH * abs(farther - current)), farther - current)
-        return (current + apart * specimen.between(f"sink {index}", 0, 1, index % 4 / 3)) / sheet.full_scale
+        """Return a sink's current over the nominal one. The sinks differ within their matching."""
+        return self.__figures.sink_gain(index)
+
+    def step_share(self, code: int) -> float:
+        """Return the share of full scale that this chip gives at a code. A drawn chip strays within the rounding."""
+        return self.__figures.step_share(code)

@@ -2,6 +2,7 @@
 
 from hil.chips.models.base import LONG_AGO
 from hil.chips.models.registers import RegisterModel
+from hil.chips.models.specimen import Quirk
 from hil.chips.protocols.i2c import unstretched_low
 
 _TIMES = ("f_scl", "t_low", "t_high", "t_hd_sta", "t_su_sta", "t_su_dat", "t_hd_dat", "t_su_sto", "t_buf")
@@ -49,7 +50,7 @@ class I2cModel(RegisterModel):
 
     def accept_address(self, byte: int) -> bool:
         """Whether to acknowledge this first byte, which has the read bit in it."""
-        takes_reads = self.sheet.interface.readable or self.specimen.does("acknowledges a read")
+        takes_reads = self.sheet.interface.readable or self.specimen.does(Quirk.ACKNOWLEDGES_A_READ)
         return self.clock.now >= self.busy_until and self.answers_to(byte >> 1) and (takes_reads or not byte & 1)
 
     def byte_to_send(self) -> int:

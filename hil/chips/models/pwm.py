@@ -2,6 +2,7 @@
 
 from hil.chips.models.base import LONG_AGO, Model
 from hil.chips.models.clock import Timer
+from hil.chips.models.specimen import Quirk
 from hil.trace.trace import nanoseconds
 
 
@@ -9,12 +10,12 @@ class PwmModel(Model):
     """`gate` follows the line after the turn-on delay. A low past the off time shuts the chip down."""
 
     def idle_inputs(self) -> dict[str, int]:
-        return {self.sheet.interface.line: 0}
+        return {self.sheet.interface.line: 0, **super().idle_inputs()}
 
     def prepare(self) -> None:
         self._line = self.sheet.interface.line
         self._off = Timer(self.clock, self.reset)
-        self._loses_the_delay = self.specimen.does("turns off at once")
+        self._loses_the_delay = self.specimen.does(Quirk.TURNS_OFF_AT_ONCE)
 
     def tune(self) -> None:
         super().tune()

@@ -2,6 +2,7 @@
 
 from hil.chips.facts import Register
 from hil.chips.models.base import Corner, Model
+from hil.chips.models.specimen import Quirk
 from hil.chips.portable.register_map import ANY_VALUE, Effect, holds
 from hil.trace.trace import nanoseconds
 
@@ -15,9 +16,6 @@ class RegisterModel(Model):
     """Holds `registers` by address. A low enable or a loss of power puts back their defaults."""
 
     _listens_from = busy_until = 0
-
-    def idle_inputs(self) -> dict[str, int]:
-        return {"en": 0} if self.sheet.interface.enable_pin else {}
 
     def reset(self) -> None:
         super().reset()
@@ -66,7 +64,7 @@ class RegisterModel(Model):
         """The enable fell. That resets the chip, but a drawn one may keep its registers."""
         held = self.registers
         self.reset()
-        if self.specimen.does("keeps its registers while disabled"):
+        if self.specimen.does(Quirk.KEEPS_REGISTERS_WHILE_DISABLED):
             self.registers = held
 
     def on_bus_edge(self, pin: str, level: int) -> None:

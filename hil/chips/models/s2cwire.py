@@ -2,6 +2,7 @@
 
 from hil.chips.models.base import LONG_AGO, Model
 from hil.chips.models.clock import Timer
+from hil.chips.models.specimen import Quirk
 from hil.trace.trace import nanoseconds
 
 
@@ -12,12 +13,12 @@ class S2cModel(Model):
     code: int
 
     def idle_inputs(self) -> dict[str, int]:
-        return {"en": 0}
+        return {"en": 0, **super().idle_inputs()}
 
     def prepare(self) -> None:
         self._latch = Timer(self.clock, self.latch)
         self._off = Timer(self.clock, self.fall_asleep)
-        self._shows_its_count = not self.sheet.has("hidden-steps") and self.specimen.does("shows its count")
+        self._shows_its_count = not self.sheet.has("hidden-steps") and self.specimen.does(Quirk.SHOWS_ITS_COUNT)
         self._shows_its_count |= not self.sheet.has("latch-time")
 
     def tune(self) -> None:
@@ -67,7 +68,7 @@ class S2cModel(Model):
     def code_of(self, count: int) -> int:
         """A count past the last step wraps to the first, or stays at the last, as the part does."""
         steps = len(self.sheet.codes)
-        wraps = (self.sheet.steps and self.sheet.steps.wraps) or self.specimen.does("wraps")
+        wraps = (self.sheet.steps and self.sheet.steps.wraps) or self.specimen.does(Quirk.WRAPS)
         return (count - 1) % steps + 1 if wraps else min(count, steps)
 
     def fall_asleep(self) -> None:

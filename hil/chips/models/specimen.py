@@ -26,6 +26,21 @@ class Corner(StrEnum):
     RANDOM = "random"
 
 
+class Quirk(StrEnum):
+    """Behaviours that datasheets leave open, and that a drawn chip may have. A family may have an enum of its own.
+
+    The values seed the draw. Never reword one, or a seed that a user has recorded would mean another chip.
+    """
+
+    LATCHES_ON_HEAT = "latches on heat"
+    NEEDS_AN_ENABLE_EDGE = "needs an edge on its enable"
+    ACKNOWLEDGES_A_READ = "acknowledges a read"
+    KEEPS_REGISTERS_WHILE_DISABLED = "keeps its registers while disabled"
+    SHOWS_ITS_COUNT = "shows its count"
+    WRAPS = "wraps"
+    TURNS_OFF_AT_ONCE = "turns off at once"
+
+
 @lru_cache(4096)
 def _draw(part: str, seed: int, name: str) -> float:
     """From 0 to 1, and half the time at one of those ends, where suites are likeliest to be wrong."""
@@ -33,7 +48,10 @@ def _draw(part: str, seed: int, name: str) -> float:
 
 
 class Specimen:
-    """A chip's own values. Each has a name, and at the random corner is drawn from that and the seed alone."""
+    """A chip's own values. Each has a name, and at the random corner is drawn from that and the seed alone.
+
+    A name is therefore part of what a seed means, and must stay as it is.
+    """
 
     def __init__(self, sheet: Datasheet, corner: Corner) -> None:
         self._sheet = sheet
@@ -45,7 +63,7 @@ class Specimen:
         return low + (high - low) * _draw(self._sheet.part, self._sheet.specimen, name) if self.is_drawn else usual
 
     def does(self, behaviour: str) -> bool:
-        """Whether it has a behaviour that the datasheet leaves open. Only a drawn chip may."""
+        """Return whether the chip has a `Quirk`, or a family's own. Only a drawn chip may."""
         return self.between(behaviour, 0, 1, 0) > 0.5
 
     def place(self, name: str, stress: float) -> float:

@@ -1,7 +1,15 @@
 """The emulated AAT1236."""
 
+from enum import StrEnum
+
 from hil.chips.models.base import Led
 from hil.chips.models.i2c import I2cModel
+
+
+class Aat1236Quirk(StrEnum):
+    """What the datasheet leaves open. The values seed the draw, so they must stay as they are."""
+
+    TAKES_OPEN_STRING_FOR_TIE = "takes an open string for a tie"
 
 
 class Aat1236Model(I2cModel):
@@ -14,7 +22,7 @@ class Aat1236Model(I2cModel):
     def wake(self) -> None:
         super().wake()
         # At start-up an open string leaves its pin as low as a tie to ground does.
-        low = (Led.UNUSED, Led.OPEN) if self.specimen.does("takes an open string for a tie") else (Led.UNUSED,)
+        low = (Led.UNUSED, Led.OPEN) if self.specimen.does(Aat1236Quirk.TAKES_OPEN_STRING_FOR_TIE) else (Led.UNUSED,)
         self.tied_off = {sink for sink, led in self.leds.items() if led in low}
 
     def sink_share(self, sink: str) -> float:

@@ -6,6 +6,7 @@ from hil.chips.models.base import NO_CURRENT, Comparator, Led
 from hil.errors import unknown
 from hil.families.aat2400 import layout
 from hil.families.aat2400.pulses import PulsingModel
+from hil.families.aat2400.quirks import Aat2400Quirk
 from hil.trace.trace import nanoseconds
 
 OPEN, SHORT = 0b01, 0b10
@@ -24,9 +25,9 @@ class Aat2400Model(PulsingModel):
         self.hot = {chip: Comparator() for chip in self.chips}
         self.overheated = next(iter(self.hot.values()))
         self.latches_on_heat = False  # Its control registers are its latch.
-        self._flags_last = self.specimen.does("keeps its flags")
-        self._read_clears = self.specimen.does("clears its flags on a read")
-        self._shorts_at_first = self.specimen.does("flags a short until the flag is valid")
+        self._flags_last = self.specimen.does(Aat2400Quirk.KEEPS_ITS_FLAGS)
+        self._read_clears = self.specimen.does(Aat2400Quirk.READ_CLEARS_FLAGS)
+        self._shorts_at_first = self.specimen.does(Aat2400Quirk.FLAGS_A_SHORT_AT_FIRST)
         self._status = {self.sheet.register(f"OTMP{n}").address: chip for chip, n in self.chips.items()}
         self._fault_fields = {sink: layout.fault_field(self.sheet, "FAULT", sink) for sink in self.sheet.sinks}
         self._mask_fields = {sink: layout.fault_field(self.sheet, "FAULT_REPORTING", sink) for sink in self.sheet.sinks}
@@ -68,7 +69,7 @@ class Aat2400Model(PulsingModel):
         for chip in [zone] if zone else self.chips:
             self.warned[chip].update(celsius)
             was_hot = self.hot[chip].tripped
-            if self.hot[chip].update(celsius) and not was_hot and self.specimen.does("loses its data when hot"):
+            if self.hot[chip].update(celsius) and not was_hot and self.specimen.does(Aat2400Quirk.LOSES_DATA_WHEN_HOT):
                 for address, register in self.sheet.register_at.items():
                     if not (register.name.startswith("CTL") or register.reserved):
                         self.write(address, address * 37 + 11 & 0xFF)
@@ -87,7 +88,7 @@ class Aat2400Model(PulsingModel):
         hot = [chip for chip, comparator in self.hot.items() if comparator.tripped]
         if not hot:
             return []
-        cleared = self.chips if self.specimen.does("stops both chips when one is hot") else hot
+        cleared = self.chips if self.specimen.does(Aat2400Quirk.STOPS_BOTH_CHIPS_WHEN_HOT) else hot
         return [self.sheet.register(f"CTL{self.chips[chip]}").address for chip in cleared]
 
     def write(self, address: int, value: int) -> None:

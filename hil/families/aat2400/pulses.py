@@ -10,6 +10,7 @@ import numpy as np
 from hil.chips.models.base import LONG_AGO
 from hil.chips.models.spi import SpiModel
 from hil.families.aat2400 import layout
+from hil.families.aat2400.quirks import Aat2400Quirk
 from hil.trace.trace import NO_TICKS, Ticks, nanoseconds
 
 _RULES = ("vsync.frequency", "vsync.t_high", "vsync.t_low", "vsync.t_su", "vsync.t_h", "gsclk.t_high", "gsclk.t_low")
@@ -42,7 +43,7 @@ class PulsingModel(SpiModel):
         # By whether GSCLK runs: the PLL's phase may wander, and the first edge of GSCLK may count or not.
         self._lag = {
             False: round(specimen.between("phase", -3, 3, 0)),
-            True: int(specimen.does("counts from the second edge")),
+            True: int(specimen.does(Aat2400Quirk.COUNTS_FROM_SECOND_EDGE)),
         }
         self._bow = specimen.between("bow", -0.08, 0.08, 0)
         self._words = {

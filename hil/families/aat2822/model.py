@@ -1,5 +1,6 @@
 """The emulated AAT282x. The base model's converter is the backlight; the rails are added here."""
 
+from enum import StrEnum
 from functools import partial
 
 from hil.chips.models.clock import Timer
@@ -7,6 +8,12 @@ from hil.chips.models.pwm import PwmModel
 from hil.errors import unknown
 from hil.families.aat2822.rails import FEEDBACK_PINS, facts, rail_voltage
 from hil.trace.trace import nanoseconds
+
+
+class Aat2822Quirk(StrEnum):
+    """What the datasheet leaves open. The values seed the draw, so they must stay as they are."""
+
+    WAITS_FOR_BOTH_ENABLES = "waits for both enables"
 
 
 class PanelModel(PwmModel):
@@ -57,7 +64,7 @@ class PanelModel(PwmModel):
             super().on_edge(pin, level)
             return
         both_low = not self.pins["en"] and not self.pins.get("wen")
-        if both_low or (not self.pins["en"] and not self.specimen.does("waits for both enables")):
+        if both_low or (not self.pins["en"] and not self.specimen.does(Aat2822Quirk.WAITS_FOR_BOTH_ENABLES)):
             self.latched = self.held_off = False
         if pin == "wen":
             self.awake_since = self.clock.now if level and not self.latched else None

@@ -1,11 +1,19 @@
 """The emulated AAT3195: a charge pump in place of a boost converter, behind either interface."""
 
+from enum import StrEnum
+
 from hil.chips.models.base import Comparator, Led, Model
 from hil.chips.models.pwm import PwmModel
 from hil.chips.models.s2cwire import S2cModel
 from hil.trace.trace import nanoseconds
 
 _PUMPED_HEADROOM = 0.8
+
+
+class Aat3195Quirk(StrEnum):
+    """What the datasheet leaves open. The values seed the draw, so they must stay as they are."""
+
+    STARTS_IN_2X_MODE = "starts in 2x mode"
 
 
 class ChargePump(Model):
@@ -18,7 +26,7 @@ class ChargePump(Model):
         self._headroom = Comparator()
         self._needs_2x, self._doubles_until = False, 0
         self._lingers = nanoseconds(self.specimen.between("time in 2x", 0, 0.95, 0) * self.sheet.number("mode_time"))
-        self._starts_in_2x = self.specimen.does("starts in 2x mode")
+        self._starts_in_2x = self.specimen.does(Aat3195Quirk.STARTS_IN_2X_MODE)
 
     def tune(self) -> None:
         super().tune()
