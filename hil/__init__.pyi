@@ -24,6 +24,7 @@ from hil.buses.waveforms import pattern as pattern
 from hil.chips.catalog import datasheet as datasheet
 from hil.chips.datasheet import Datasheet as Datasheet
 from hil.chips.models.base import Led as Led
+from hil.chips.rules import RuleSpec as RuleSpec
 from hil.errors import BenchFault as BenchFault
 from hil.errors import CaptureFailure as CaptureFailure
 from hil.errors import ChipFailure as ChipFailure

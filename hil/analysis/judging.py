@@ -9,7 +9,6 @@ from hil.analysis.setup import Setup, part_setup
 from hil.chips.catalog import protocol_of
 from hil.chips.datasheet import Datasheet
 from hil.chips.protocols.base import Event
-from hil.chips.rules import SUPPORTING
 from hil.formats.source import Source
 from hil.trace.trace import Timebase, Trace
 from hil.verdict.limit import Verdict, overall
@@ -31,10 +30,14 @@ class Judgement:
 
     @property
     def verdict(self) -> Verdict:
-        """That of all the rules that are not waived."""
-        verdicts = ((rule, tally.verdict) for rule, tally in self.rules.items() if rule not in self.waived)
-        passing = (Verdict.PASS, Verdict.WARN)  # Neither makes a pass by itself, from a supporting rule.
-        return overall(verdict for rule, verdict in verdicts if rule not in SUPPORTING or verdict not in passing)
+        """The verdict of all the rules that are not waived."""
+        verdicts = []
+        for rule, tally in self.rules.items():
+            # A supporting rule can fail a capture, but cannot make it pass.
+            shows_nothing = tally.rule.supporting and tally.verdict in (Verdict.PASS, Verdict.WARN)
+            if rule not in self.waived and not shows_nothing:
+                verdicts.append(tally.verdict)
+        return overall(verdicts)
 
 
 class Analysis:

@@ -20,7 +20,6 @@ from hil.chips.catalog import driver_of
 from hil.chips.datasheet import DIODE_MARGIN, Datasheet
 from hil.chips.drivers.base import Driver
 from hil.chips.models.base import Led
-from hil.chips.rules import TEXTS
 from hil.errors import BenchFault, Inconclusive, Refused, unknown
 from hil.trace.quantity import Quantity, parse, show
 from hil.trace.trace import Line, Trace
@@ -271,7 +270,7 @@ class Bench:
 
     def allow(self, *rules: str) -> None:
         """This chip's traffic may break these rules."""
-        for stranger in set(rules) - set(TEXTS):
+        for stranger in set(rules) - set(self.datasheet.rule_specs):
             raise unknown("rule", stranger, self.datasheet.rules)
         self._traffic_check().allowed.update(rules)
 

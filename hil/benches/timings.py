@@ -4,20 +4,13 @@ from dataclasses import replace
 
 from hil.buses.waveforms import I2cTiming, SpiTiming
 from hil.chips.datasheet import Datasheet
+from hil.chips.rules import i2c
 from hil.errors import unknown
 
 # A limit counts as reached by a stimulus that is within this share of it.
 NEAR_ENOUGH = 0.03
-_I2C_INTERVALS = {
-    "i2c.t_low": "low",
-    "i2c.t_high": "high",
-    "i2c.t_hd_sta": "start_hold",
-    "i2c.t_su_sta": "start_setup",
-    "i2c.t_su_sto": "stop_setup",
-    "i2c.t_buf": "bus_free",
-}
 _SPI_INTERVALS = ("spi.t_high", "spi.t_low", "spi.t_su_sdi", "spi.t_h_sdi")
-BUS_RULES = ("i2c.f_scl", "i2c.t_su_dat", "i2c.t_hd_dat", *_I2C_INTERVALS, "spi.f_sclk", "spi.t_su_cs", *_SPI_INTERVALS)
+BUS_RULES = (*(rule.id for rule in i2c.TIMING), "spi.f_sclk", "spi.t_su_cs", *_SPI_INTERVALS)
 
 
 def timing_with(sheet: Datasheet, rule: str, seconds: float) -> I2cTiming | SpiTiming:
@@ -41,7 +34,7 @@ def _i2c_timing(sheet: Datasheet, rule: str, value: float) -> I2cTiming:
     if rule == "i2c.t_hd_dat":
         return replace(roomy, low=max(low + spare, 1.1 * value), data_hold=value)
     hold = min(roomy.data_hold, value / 4) if rule == "i2c.t_low" else roomy.data_hold
-    return replace(roomy, **{_I2C_INTERVALS[rule]: value, "data_hold": hold})
+    return replace(roomy, **{i2c.TIMING_FIELDS[rule]: value, "data_hold": hold})
 
 
 def _spi_timing(sheet: Datasheet, rule: str, value: float) -> SpiTiming:

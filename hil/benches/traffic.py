@@ -4,7 +4,7 @@ from hil.analysis.findings import describe
 from hil.analysis.judging import check_trace
 from hil.benches.journal import Entry, EntryKind
 from hil.benches.state import BenchState
-from hil.chips.rules import CHIP_RULES, UNSEEN_CAUSES
+from hil.chips.rules import blaming
 from hil.errors import BenchFault, ChipFailure, Inconclusive
 from hil.trace.trace import Trace
 from hil.verdict.limit import Measurement, Verdict
@@ -41,7 +41,7 @@ class TrafficCheck:
         """
         self.done = True
         self._journal.last_trace = trace
-        sheet = self._bench.datasheet.without(set(UNSEEN_CAUSES) - self.provoked)
+        sheet = self._bench.datasheet.without(blaming("unknown", self._bench.datasheet) - self.provoked)
         rules = check_trace(sheet, trace).rules
         if self._journal.focus in rules:
             self._enter_tightest_stimulus(trace, rules[self._journal.focus], failing)
@@ -64,7 +64,7 @@ class TrafficCheck:
 
     def _require_legal_stimulus(self, trace: Trace, tallies: list[Tally]) -> None:
         for tally in tallies:
-            if tally.verdict is Verdict.FAIL and tally.rule.id not in CHIP_RULES:
+            if tally.verdict is Verdict.FAIL and tally.rule.id not in blaming("chip", self._bench.datasheet):
                 self._journal.marked = (trace, tally.worst) if tally.worst else None
                 raise IllegalStimulus(f"the test's own traffic is illegal: {describe(tally)}")
         for tally in tallies:

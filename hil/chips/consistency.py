@@ -7,7 +7,6 @@ from hil.chips.datasheet import Datasheet
 from hil.chips.facts import Conditions, Method
 from hil.chips.magnitudes import impossible_numbers
 from hil.chips.pins import USUAL_KINDS, PinKind
-from hil.chips.rules import TEXTS
 from hil.chips.schema import AS2C_MOST_DATA, ONE_WIRE
 from hil.verdict.limit import Limit
 
@@ -157,12 +156,12 @@ def _in_requirements(sheet: Datasheet) -> Mistakes:
         yield from _in_conditions(sheet, key, requirement.conditions)
         for place, problem in _in_method(sheet, requirement.method) if requirement.method else ():
             yield f"requirements.{key}.method.{place}", problem
-        if requirement.min_is_typical and (key not in TEXTS or limit.min is None):
+        if requirement.min_is_typical and (key not in sheet.rule_specs or limit.min is None):
             yield f"requirements.{key}.min_is_typical", "it is for a timing rule with a min; elsewhere use `standing`"
         if is_for_another_bus(key, bus):
             yield f"requirements.{key}", f"this rule is for another bus than {bus}"
         if not (limit.is_bounded or requirement.untested or requirement.method) and (
-            key in _UNITS or (key in TEXTS and TEXTS[key].unit)
+            key in _UNITS or (key in sheet.rule_specs and sheet.rule_specs[key].unit)
         ):
             yield f"requirements.{key}", "give its min or max; without one nothing can be judged"
         if limit.is_bounded and limit.unit not in _UNITS.get(key, (limit.unit,)):

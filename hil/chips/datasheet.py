@@ -12,6 +12,7 @@ from hil.chips.facts import Register, Requirement, Setting, Sink
 from hil.chips.limits import BoardLimits
 from hil.chips.pins import Pin, PinKind, undeclared_pin
 from hil.chips.portable.register_map import RegisterMap
+from hil.chips.rules import RuleSpec
 from hil.chips.schema import InterfaceTable, SharedFacts, StepsTable
 from hil.errors import InputError, Refused, unknown
 from hil.toml_files import convert
@@ -55,6 +56,7 @@ class Datasheet:
     map: RegisterMap
     requirements: Mapping[str, Requirement]
     rules: Mapping[str, Rule]
+    rule_specs: Mapping[str, RuleSpec]  # Every declared rule, including those that this part lacks.
     settings: Mapping[str, Setting]
     readings: Mapping[str, str]
     facts: Mapping[str, Any]

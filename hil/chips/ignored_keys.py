@@ -6,7 +6,6 @@ from typing import Any
 
 from hil.chips.consistency import is_for_another_bus
 from hil.chips.datasheet import Datasheet
-from hil.chips.rules import TEXTS
 from hil.chips.schema import SharedFacts
 
 # The keys of a method that only one kind of method reads.
@@ -129,7 +128,7 @@ def _in_requirement(name: str, row: Table, tables: Table, sheet: Datasheet) -> I
     yield from _in_limit_row(name, row, tables)
     if "code" in row and row["code"] not in sheet.codes:
         yield ("code",), f"the part has no step {row['code']}, so the row's limits are never applied; correct it"
-    if row.get("advisory") and row.get("standing") and name not in TEXTS:
+    if row.get("advisory") and row.get("standing") and name not in sheet.rule_specs:
         yield ("advisory",), "it is ignored, because `standing` is given; remove one of them"
     if row.get("backstop") and not (row.get("min") or row.get("max")):
         yield ("backstop",), "it is ignored, because the row has no `min` or `max`; give one, or remove it"

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from hil.chips import rules, schema
+from hil.chips import schema
 from hil.chips.consistency import inconsistencies
 from hil.chips.datasheet import Datasheet
 from hil.chips.facts import Conditions, Requirement, Setting
@@ -17,6 +17,7 @@ from hil.chips.method_reader import read_method
 from hil.chips.pin_reader import read_pins
 from hil.chips.portable.register_map import RegisterMap
 from hil.chips.register_reader import RegisterReader
+from hil.chips.rules.registry import declared_rules, family_rules
 from hil.errors import InputError, unknown
 from hil.toml_files import convert, convert_each
 from hil.trace import quantity
@@ -28,6 +29,10 @@ T = TypeVar("T", bound=schema.ForParts)
 _SWEPT = {"uvlo": "supply", "thermal": "temperature"}
 _FRESH = schema.SettingTable(default="no", choices=["no", "yes"], help="Whether a capture begins at power-on")
 _CHAIN = schema.SettingTable(default="1", min="1", max="64", help="How many chips are chained on one select")
+_NO_LIMIT = (
+    "rules.py declares this rule in {unit}, so give its min or max here. "
+    "If {part} lacks the rule, leave that part out of the row's `parts`"
+)
 
 
 def _misfit(name: str, value: Any) -> str:
@@ -53,6 +58,8 @@ class PartReader:
         self._parts = parts
         self._part = part
         self._table = table
+        # The rules that may have a row in the file.
+        self._specs = {key: spec for key, spec in declared_rules(path.parent).items() if not spec.doubt_source}
 
     def datasheet(self) -> Datasheet:
         """Return the part's facts, or raise InputError for the first mistake."""
@@ -90,6 +97,7 @@ class PartReader:
             map=self._register_map(reader, full_scale, judged),
             requirements={key: self._requirement(key, row, settings) for key, row in listed.items()},
             rules=judged,
+            rule_specs=declared_rules(self._path.parent),
             settings=settings,
             readings=self._readings(),
             facts=table.facts,
@@ -174,15 +182,15 @@ class PartReader:
 
     def _requirement(self, key: str, row: schema.RequirementTable, settings: Mapping[str, Setting]) -> Requirement:
         place = f"requirements.{key}"
-        if key not in rules.TEXTS and ("." in key or not row.title):
-            known = ", ".join(rule for rule in rules.TEXTS if rule.startswith(key.partition(".")[0] + "."))
+        if key not in self._specs and ("." in key or not row.title):
+            known = ", ".join(rule for rule in self._specs if rule.startswith(key.partition(".")[0] + "."))
             raise self._mistake(place, f"not a rule's id; choose from {known}" if known else "missing key `title`")
         if not row.source and not row.row:
             raise self._mistake(place, "give its place in the datasheet, as `source` or `row`")
-        if row.method and (row.untested or key in rules.TEXTS):
+        if row.method and (row.untested or key in self._specs):
             raise self._mistake(f"{place}.method", "it is not for a row that is `untested`, or that is a timing rule")
         limit, typical = self._limit(place, row.min, row.typ, row.max)
-        title = row.title or rules.TEXTS[key].title
+        title = row.title or self._specs[key].title
         untested = self._table.reasons.get(row.untested, row.untested)
         reading = self._table.readings.get(row.reading, row.reading)
         only_typical = row.advisory or (typical is not None and not limit.is_bounded)
@@ -234,20 +242,29 @@ class PartReader:
 
     def _rules(self, requirements: Mapping[str, schema.RuleTable]) -> Iterator[tuple[str, Rule]]:
         own = dict(self._each("rules", schema.RuleTable))
-        for stranger in set(own) - set(rules.TEXTS):
-            raise self._mistake(f"rules.{stranger}", f"not a rule's id; choose from {', '.join(rules.TEXTS)}")
-        implied = dict.fromkeys(rules.IMPLIED[self._table.interface.bus], schema.RuleTable())
-        rows = {**implied, **own, **requirements}
-        for key, text in rules.TEXTS.items():
+        for stranger in set(own) - set(self._specs):
+            raise self._mistake(f"rules.{stranger}", f"not a rule's id; choose from {', '.join(self._specs)}")
+        rows = {**self._implied_rows(), **own, **requirements}
+        for key, spec in self._specs.items():
             if row := rows.get(key):
                 place = f"{'requirements' if key in requirements else 'rules'}.{key}"
                 limit = self._limit(place, row.min, row.typ, row.max)[0]
-                if limit.is_bounded and limit.unit != text.unit:
-                    raise self._mistake(place, f"its limits must be in {text.unit or 'plain numbers'}")
+                if limit.is_bounded and limit.unit != spec.unit:
+                    raise self._mistake(place, f"its limits must be in {spec.unit or 'plain numbers'}")
+                is_the_familys = key in family_rules(self._path.parent)
+                # A requirement's limits are checked with the other requirements, as it may be `untested`.
+                if is_the_familys and spec.unit and not limit.is_bounded and key not in requirements:
+                    raise self._mistake(place, _NO_LIMIT.format(unit=spec.unit, part=self._part))
                 reading = self._table.readings.get(row.reading, row.reading)
-                advisory = row.advisory or key in rules.ADVISORY
-                causes = (text.cause, text.cause_above or text.cause)
-                yield key, Rule(key, text.title, self._source(row), limit, causes, reading, advisory)
+                yield key, spec.rule(self._source(row), limit, reading, row.advisory)
+
+    def _implied_rows(self) -> dict[str, schema.RuleTable]:
+        """Return an empty row for each rule that holds even where the file does not spell it out."""
+        # Only a row whose `parts` leave this part out takes one of the family's own rules from it.
+        with_a_row = family_rules(self._path.parent).keys() & {*self._table.rules, *self._table.requirements}
+        bus = self._table.interface.bus
+        implied = [key for key, spec in self._specs.items() if spec.is_implied_on(bus) and key not in with_a_row]
+        return dict.fromkeys(implied, schema.RuleTable())
 
     def _source(self, row: schema.RuleTable) -> str:
         place = f"Electrical Characteristics, {row.row}" if row.row else row.source

@@ -14,7 +14,7 @@ from hil.chips.datasheet import Datasheet
 from hil.chips.defects.defect import Defect
 from hil.chips.models.base import ROOM_TEMPERATURE
 from hil.chips.protocols.base import Event
-from hil.chips.rules import UNSEEN_CAUSES
+from hil.chips.rules import blaming
 from hil.errors import FirmwareFailure, InputError
 from hil.firmware.chip_state import ChipState
 from hil.firmware.mcu import Mcu
@@ -121,7 +121,10 @@ class Trial:
         subject = self._subject
         counts = subject.sheet.interface.bus == "s2cwire"
         analysis = Analysis(
-            subject.sheet.without(UNSEEN_CAUSES), [self.station.trace()], narrate=counts, detailed=subject.recovers
+            subject.sheet.without(blaming("unknown", subject.sheet)),
+            [self.station.trace()],
+            narrate=counts,
+            detailed=subject.recovers,
         )
         events = list(analysis)
         result, assumed = analysis.result(), ""

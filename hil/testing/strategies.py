@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 from hil.benches.capability import Capability
 from hil.buses.waveforms import I2cTiming, SpiTiming, pwm_cycle
 from hil.chips.datasheet import Datasheet
+from hil.chips.rules.i2c import TIMING_FIELDS
 from hil.verdict.limit import Limit
 
 if TYPE_CHECKING:
@@ -103,14 +104,8 @@ def i2c_timings(
     draw: st.DrawFn, sheet: Datasheet, borderline: bool = False, guard: Guard = lambda seconds: 0.0
 ) -> I2cTiming:
     """Legal timing; with `borderline`, one interval of it lies near its limit, on either side."""
-    rules = {
-        "high": "t_high",
-        "start_hold": "t_hd_sta",
-        "start_setup": "t_su_sta",
-        "stop_setup": "t_su_sto",
-        "bus_free": "t_buf",
-    }
-    limits = {name: _limit(sheet, f"i2c.{rule}", 5e-6) for name, rule in rules.items()}
+    # The low time is drawn after the others, as the clock's period limits it too.
+    limits = {field: _limit(sheet, rule, 5e-6) for rule, field in TIMING_FIELDS.items() if field != "low"}
     times = {name: draw(legal_times(limit, guard)) for name, limit in limits.items()}
     limits["low"] = sheet.limit("i2c.t_low")
     times["low"] = draw(

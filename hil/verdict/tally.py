@@ -17,7 +17,13 @@ _MOST_SPANS, _MOST_COUNTED = 10_000, 1 << 14
 
 @dataclass(frozen=True)
 class Rule:
-    """What is judged. `causes` are the likely reasons for a value below and above the limit."""
+    """A rule as one part has it.
+
+    Attributes:
+        causes: The likely reasons for a value below the limit and for one above it.
+        advisory: A violation only warns.
+        supporting: Passing this rule does not by itself make a capture pass.
+    """
 
     id: str
     title: str
@@ -26,6 +32,7 @@ class Rule:
     causes: tuple[str, str] = ("", "")
     reading: str = ""
     advisory: bool = False
+    supporting: bool = False
 
 
 @dataclass(frozen=True)
@@ -84,6 +91,10 @@ class Tally:
         """The likely reason, for the side of the limit on which the worst case lies."""
         too_high = self.worst and self.worst.value is not None and self.worst.value > self.worst.limit.high
         return self.rule.causes[bool(too_high)]
+
+    def passed(self, count: int = 1) -> None:
+        """Count occurrences that have no value and keep the rule."""
+        self.count += count
 
     def measure(self, readings: Readings) -> None:
         """Count readings, judge each with its uncertainty, and keep the worst."""

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 from hil.buses.waveforms import I2cTiming, SpiTiming
 from hil.chips.datasheet import Datasheet
+from hil.chips.rules.i2c import TIMING_FIELDS
 
 _ROOM = 1.15
 
@@ -19,16 +20,9 @@ def i2c_timing(sheet: Datasheet, hertz: float | None = None) -> I2cTiming:
     if hertz and hertz < sheet.limit("i2c.f_scl").high:
         return I2cTiming(**{field.name: 0.5 / hertz for field in fields(I2cTiming)} | {"data_hold": 0.1 / hertz})
     usual = I2cTiming()
-    intervals = {
-        "i2c.f_scl": usual.low + usual.high,
-        "i2c.t_low": usual.low,
-        "i2c.t_high": usual.high,
-        "i2c.t_hd_sta": usual.start_hold,
-        "i2c.t_su_sta": usual.start_setup,
-        "i2c.t_su_dat": usual.low - usual.data_hold,
-        "i2c.t_su_sto": usual.stop_setup,
-        "i2c.t_buf": usual.bus_free,
-    }
+    intervals = {rule: getattr(usual, field) for rule, field in TIMING_FIELDS.items()}
+    intervals["i2c.f_scl"] = usual.low + usual.high
+    intervals["i2c.t_su_dat"] = usual.low - usual.data_hold
     factor = _slowing(sheet, intervals)
     return replace(I2cTiming(*(factor * time for time in astuple(usual))), data_hold=usual.data_hold)
 

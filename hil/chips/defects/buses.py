@@ -6,10 +6,11 @@ from hil.chips.models.base import Model
 from hil.chips.models.i2c import I2cModel
 from hil.chips.models.registers import RegisterModel
 from hil.chips.models.spi import SpiModel
+from hil.chips.rules import i2c
 
 DEFECTS = Defects()
-DEFECTS.too_strict("i2c.f_scl", "i2c.t_low", "i2c.t_high", "i2c.t_hd_sta", "i2c.t_su_sta", "i2c.t_su_dat")
-DEFECTS.too_strict("i2c.t_su_sto", "i2c.t_buf")
+# The least data hold time is zero, so for that rule the defect is at the upper limit.
+DEFECTS.too_strict(*(rule.id for rule in i2c.TIMING if rule.id != "i2c.t_hd_dat"))
 DEFECTS.too_strict("i2c.t_hd_dat", side="max")
 DEFECTS.too_strict("spi.t_high", "spi.t_low", "spi.t_su_sdi", "spi.t_h_sdi", "spi.t_su_cs")
 

@@ -4,8 +4,8 @@ from hil.chips.models.base import LONG_AGO
 from hil.chips.models.registers import RegisterModel
 from hil.chips.models.specimen import Quirk
 from hil.chips.protocols.i2c import unstretched_low
+from hil.chips.rules.i2c import TIMING
 
-_TIMES = ("f_scl", "t_low", "t_high", "t_hd_sta", "t_su_sta", "t_su_dat", "t_hd_dat", "t_su_sto", "t_buf")
 _STANDARD_PERIOD = 9_900
 
 
@@ -27,7 +27,7 @@ class I2cModel(RegisterModel):
 
     def tune(self) -> None:
         super().tune()
-        self._windows = {name: self.tolerates(f"i2c.{name}") for name in _TIMES}
+        self._windows = {rule.id.removeprefix("i2c."): self.tolerates(rule.id) for rule in TIMING}
         self._unstretched_low = unstretched_low(self.sheet) * 1e9 + 0.5
 
     def reset(self) -> None:

@@ -11,21 +11,18 @@ from hil.buses.pwm import EdgeMemory
 from hil.buses.ringing import ringing_advice, rings
 from hil.chips.datasheet import Datasheet
 from hil.chips.events import Currents, Event, Finding, milliamps
-from hil.chips.ratings import has_ratings, past_ratings
+from hil.chips.ratings import past_ratings
+from hil.chips.rules import RuleSpec
+from hil.errors import InputError
 from hil.text import plural
 from hil.trace.quantity import show
 from hil.trace.trace import Mask, Ticks, Trace
 from hil.verdict.readings import Readings
-from hil.verdict.tally import Rule, Tally
+from hil.verdict.tally import Tally
 
 __all__ = ["Currents", "Event", "Protocol", "in_milliamps", "milliamps"]
 
 SAMPLING_RULE = "capture.rate"
-_VOLTAGE_RULES = ("i2c.t_rise", "i2c.t_fall", "i2c.v_low", "i2c.v_high")
-_KEPT = "Each line is taken to keep its level there, which may hide a fault or make one up"
-_GAPS = Rule("capture.gaps", "known levels throughout", "the capture", causes=(_KEPT, _KEPT))
-_NO_SCALE = "The test bench has no timescale. Set one, or if a unit of time is a known step, give --samplerate"
-_TIMES = Rule("capture.times", "times that mean something", "the capture", causes=(_NO_SCALE, _NO_SCALE))
 
 
 def in_milliamps(currents: Currents) -> dict[str, float | None]:
@@ -49,7 +46,7 @@ class Protocol:
         self.tallies = {
             key: Tally(rule, self.timebase, detailed)
             for key, rule in sheet.rules.items()
-            if self.applies(sheet, key) and (analog or key not in _VOLTAGE_RULES)
+            if self.applies(sheet, key) and (analog or not sheet.rule_specs[key].needs_analog)
         }
         self._events: list[Event] = []
         self._clock_memory = EdgeMemory(1)
@@ -73,7 +70,10 @@ class Protocol:
     @classmethod
     def applies(cls, sheet: Datasheet, rule: str) -> bool:
         """Whether one of the part's rules is this protocol's to judge, and so gets a tally."""
-        return rule != "board.limit" or has_ratings(sheet)
+        spec = sheet.rule_specs.get(rule)
+        if spec is None or spec.applies is None:
+            return True
+        return spec.applies(sheet)
 
     def prepare(self) -> None:
         """Set up decoders and state."""
@@ -91,7 +91,7 @@ class Protocol:
         if "board.limit" in self.tallies:
             problems = [*past_ratings(self.sheet), *self.board_problems()]
             if not problems and any(each.count for each in self.tallies.values()):
-                self.tallies["board.limit"].count += 1  # A good board passes only beside something that was seen.
+                self.passed("board.limit")  # A good board passes only beside something that was seen.
             for problem in problems:
                 self.find("board.limit", 0, 0, problem)
 
@@ -99,22 +99,27 @@ class Protocol:
         """A family's own ways in which the board asks for more than the part is rated for."""
         return []
 
-    def distrust(self, why: str, rule: Rule = _GAPS) -> None:
-        """Something that `rule` names is amiss with the capture as a whole, so nothing in it is sure."""
+    def distrust(self, why: str, rule: str = "capture.gaps") -> None:
+        """Make the whole capture inconclusive. `rule` is one that is declared with a `doubt_source`."""
         for key, tally in self.tallies.items():
             if key != "board.limit":
                 tally.doubt(0)
-        tally = self.tallies[rule.id] = Tally(rule, self.timebase)
+        tally = self._start_doubt(rule)
         start = np.zeros(1, np.int64)
         tally.observe(start == 0, start, start, lambda _: why, sure=False)
         self.undersampled = True
+
+    def _start_doubt(self, rule: str) -> Tally:
+        spec = self._spec(rule)
+        self.tallies[rule] = Tally(spec.rule(spec.doubt_source), self.timebase)
+        return self.tallies[rule]
 
     def unjudge_times(self, why: str) -> None:
         """The capture's times mean nothing."""
         for key, tally in self.tallies.items():
             if tally.rule.limit.unit in ("s", "Hz"):
                 self.tallies[key] = Tally(tally.rule, self.timebase)
-        self.distrust(why, _TIMES)
+        self.distrust(why, "capture.times")
 
     def devices(self) -> list[dict[str, Any]]:
         """The state of each device at the end of what was fed, ready for JSON."""
@@ -139,25 +144,74 @@ class Protocol:
         if self.narrating:
             self._events += events
 
+    def tally(self, rule: str) -> Tally | None:
+        """Return the tally of a rule, or None if the rule is not judged on this part or in this capture.
+
+        Raises:
+            InputError: No such rule is declared. Dropping its finding would let a faulty capture pass.
+        """
+        if rule in self.tallies:
+            return self.tallies[rule]
+        if self._spec(rule).doubt_source:
+            raise InputError(f"{type(self).__name__} reports {rule}, which is about the whole capture; use `distrust`")
+        return None
+
+    def _spec(self, rule: str) -> RuleSpec:
+        if rule not in self.sheet.rule_specs:
+            path = self.sheet.path.with_name("rules.py")
+            raise InputError(
+                f"{type(self).__name__} reports the rule {rule!r}, which is not declared; "
+                f"correct the id, or add a hil.RuleSpec for it to RULES in {path}"
+            )
+        return self.sheet.rule_specs[rule]
+
     def measure(self, measured: Iterable[Readings]) -> None:
-        """Give readings to their rules' tallies. Those with no such rule, or no limit, are dropped."""
+        """Judge measured values. They are not judged if the part lacks their rule, or has no limit for it."""
         for readings in measured:
-            if readings.rule in self.tallies and (readings.limit or self.tallies[readings.rule].rule.limit).is_bounded:
-                self.tallies[readings.rule].measure(readings)
+            tally = self.tally(readings.rule)
+            if tally is None:
+                continue
+            if (readings.limit or tally.rule.limit).is_bounded:
+                tally.measure(readings)
+            elif not self._spec(readings.rule).unit:
+                raise InputError(
+                    f"{type(self).__name__} measures {readings.rule}, which has no limit; "
+                    "give its RuleSpec a `unit`, and its row a min or max"
+                )
 
     def observe(self, rule: str, broken: Mask, begin: Ticks, end: Ticks, detail: Callable[[int], str]) -> None:
-        """Count cases of a rule that has no value, if the part has it, and tell each broken one as a fault."""
-        if rule not in self.tallies:
+        """Count cases of a rule that has no value, if the part has the rule.
+
+        Args:
+            rule: The rule's id.
+            broken: For each case, whether it breaks the rule.
+            begin: The tick at which each case begins.
+            end: The tick at which each case ends.
+            detail: Given the index of a broken case, returns what went wrong.
+        """
+        tally = self.tally(rule)
+        if tally is None:
             return
-        self.tallies[rule].observe(broken, begin, end, detail)
+        tally.observe(broken, begin, end, detail)
         if self.narrating:
             for index in np.flatnonzero(broken).tolist():
                 self.tell(Event.of(int(begin[index]), int(end[index]), Finding(rule, detail(index)), self.sheet))
 
     def find(self, rule: str, begin: int, end: int, detail: str) -> None:
-        """One broken case of a rule that has no value, if the part has it."""
-        if rule in self.tallies:
-            self.tallies[rule].break_once(begin, end, detail)
+        """Report one violation, from tick `begin` to tick `end`, of a rule that has no value, if the part has it."""
+        if tally := self.tally(rule):
+            tally.break_once(begin, end, detail)
+            self.tell(Event.of(begin, end, Finding(rule, detail), self.sheet))
+
+    def passed(self, rule: str, count: int = 1) -> None:
+        """Count cases that keep a rule that has no value, if the part has it. A rule with no cases is not observed."""
+        if tally := self.tally(rule):
+            tally.passed(count)
+
+    def block_pass(self, rule: str, begin: int, end: int, detail: str, advice: str = "") -> None:
+        """Report a case that makes the capture inconclusive, if the part has the rule. `advice` would settle it."""
+        if tally := self.tally(rule):
+            tally.block_pass(begin, end, detail, advice)
             self.tell(Event.of(begin, end, Finding(rule, detail), self.sheet))
 
     def watch_sampling(self, piece: Trace, clock: str, *pulse_rules: str) -> None:
@@ -171,9 +225,7 @@ class Protocol:
             return
         if not self.undersampled:
             self.undersampled = True
-            cause = "Pulses may have been missed, so neither the data nor the faults found can be trusted"
-            rule = Rule(SAMPLING_RULE, "enough samples per clock", "the capture's sample rate", causes=(cause, cause))
-            self.tallies[SAMPLING_RULE] = Tally(rule, self.timebase)
+            self._start_doubt(SAMPLING_RULE)
         detail = f"{clock} has pulses of one sample, {show(self.timebase.resolution, 's')}"
         tally = self.tallies[SAMPLING_RULE]
         if rings(edges, self.timebase):

@@ -5,7 +5,9 @@ from collections import Counter
 import numpy as np
 
 from hil.buses.i2c import I2cFrames
+from hil.chips.datasheet import Datasheet
 from hil.chips.portable.follower import Account, Follower
+from hil.chips.protocols.base import Protocol
 from hil.chips.protocols.i2c_bus import CUT, I2cBusProtocol, unstretched_low
 from hil.chips.protocols.registers import RegisterProtocol
 from hil.chips.protocols.skimming import Transfers
@@ -24,6 +26,10 @@ class I2cProtocol(RegisterProtocol, I2cBusProtocol):
     """Judges the frames that are, or may be, for the part's addresses, and follows its registers."""
 
     no_answer = "the chip never acknowledges its address, so it was not seen to work"
+
+    @classmethod
+    def applies(cls, sheet: Datasheet, rule: str) -> bool:
+        return Protocol.applies(sheet, rule)
 
     def prepare(self) -> None:
         RegisterProtocol.prepare(self)
@@ -104,8 +110,7 @@ class I2cProtocol(RegisterProtocol, I2cBusProtocol):
         disabled = self.judge_enable(start, end)
         expected = ~malformed & ~disabled & complete
         self._refused = expected & nacked
-        if "dev.nack" in self.tallies:
-            self.tallies["dev.nack"].count += int((expected & ~nacked).sum())
+        self.passed("dev.nack", int((expected & ~nacked).sum()))
         spoiled = malformed | nacked | disabled
         device = np.searchsorted(self.addresses, frames.head[index] >> 1)
         endings = frames.endings

@@ -9,7 +9,6 @@ from hil.buses.i2c_conditions import CLOCKS_PER_BYTE
 from hil.buses.i2c_held import LowLines, power_cycles
 from hil.buses.infer import infer_i2c
 from hil.chips.datasheet import Datasheet
-from hil.chips.events import Event, Finding
 from hil.chips.protocols.base import Protocol
 from hil.text import plural
 from hil.trace.quantity import show
@@ -120,8 +119,7 @@ class I2cBusProtocol(Protocol):
         self._answers += int((ours & frames.answered).sum())
         self._note_start_hold(frames)
         stalls = [stall for stall in frames.stalls if ours[stall[0]]]
-        if "i2c.stalled" in self.tallies:
-            self.tallies["i2c.stalled"].count += int(ours.sum()) - len({stall[0] for stall in stalls})
+        self.passed("i2c.stalled", int(ours.sum()) - len({stall[0] for stall in stalls}))
         for _, begin, end, bits in stalls:
             self.find("i2c.stalled", begin, end, f"the frame stands still after {bits} of a byte's 9 clocks")
 
@@ -164,11 +162,10 @@ class I2cBusProtocol(Protocol):
                 self.find("i2c.framing", start, end, "the clock goes on after a STOP within a byte")
             elif clocks >= LEAST_LEAD and moves >= _LEAST_DATA_MOVES:
                 detail = f"{clocks} clocks carry data with no START before them, so they are not decoded"
-                self._block_pass("i2c.no_start", start, end, detail)
+                self.block_pass("i2c.no_start", start, end, detail)
             else:
                 self._unframed_clocks += clocks
-        if "i2c.no_start" in self.tallies:
-            self.tallies["i2c.no_start"].count += int(ours.sum())
+        self.passed("i2c.no_start", int(ours.sum()))
         if len(frames):
             self._last_end = int(frames.end[-1])
             self._doubtful_stop = self._last_end if doubtful[-1] else -1
@@ -200,7 +197,7 @@ class I2cBusProtocol(Protocol):
         length = show(self.timebase.seconds(lines.end - hold.since), "s")
         detail = f"{names} {verb} held low for {length}, up to the end of the capture"
         advice = _CAPTURE_THE_RELEASE if "scl" in hold.lines else ""
-        self._block_pass("i2c.stalled", hold.since, lines.end, detail, advice)
+        self.block_pass("i2c.stalled", hold.since, lines.end, detail, advice)
 
     def _judge_missing_stop(self, last_frames: I2cFrames) -> None:
         """Warn if the host released the bus after a byte and sent no STOP. Within a byte, that is a stall."""
@@ -217,12 +214,7 @@ class I2cBusProtocol(Protocol):
         if "i2c.no_ack" not in self.tallies or not self._low_lines:
             return
         if self._answers:
-            self.tallies["i2c.no_ack"].count += 1
+            self.passed("i2c.no_ack")
         elif any(tally.count > tally.undecided for tally in self.tallies.values()):
             start = self._low_lines.start if self.first_frame is None else self.first_frame
-            self._block_pass("i2c.no_ack", start, start, self.no_answer)
-
-    def _block_pass(self, rule: str, begin: int, end: int, detail: str, advice: str = "") -> None:
-        if rule in self.tallies:
-            self.tallies[rule].block_pass(begin, end, detail, advice)
-            self.tell(Event.of(begin, end, Finding(rule, detail), self.sheet))
+            self.block_pass("i2c.no_ack", start, start, self.no_answer)

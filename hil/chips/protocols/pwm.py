@@ -66,8 +66,8 @@ class Dimming:
 
     def _judge_flicker(self, found: Flickers) -> None:
         protocol = self._protocol
-        if tally := protocol.tallies.get("pwm.flicker"):
-            tally.count += found.uniform
+        if tally := protocol.tally("pwm.flicker"):
+            tally.passed(found.uniform)
             judged = np.flatnonzero(~found.pause)
             start, end = found.start[judged], (found.start + found.period)[judged]
             tally.observe(found.flicker[judged], start, end, lambda index: found.describe(judged[index]))

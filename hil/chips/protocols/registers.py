@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hil.chips.datasheet import Datasheet
 from hil.chips.facts import Register
 from hil.chips.portable import words
 from hil.chips.portable.follower import Account, Follower
@@ -17,12 +16,8 @@ from hil.chips.protocols.retelling import Reteller, Unit, Writes
 from hil.chips.protocols.skimming import Skimmer, Transfers
 from hil.text import plural
 from hil.trace.trace import NO_TICKS, Line, Mask, Ticks, Trace
-from hil.verdict.tally import Rule
 
 Registers = dict[int, int]
-_ON_EVERY_WRITE = ("reg.unknown", "reg.incomplete", "reg.read_only", "reg.test_mode")
-_OTHER_MAP = "In that mode the registers are elsewhere, or bursts move otherwise. Describe it in a chip file of its own"
-_MODE = Rule("dev.mode", "a mode that the chip's file describes", "`assumes` in its file", causes=(_OTHER_MAP,) * 2)
 
 
 class Followed(NamedTuple):
@@ -61,6 +56,7 @@ class RegisterProtocol(Protocol):
         self._due: list[tuple[int, Callable[[], None]]] = []
         self._enable = Line(1, NO_TICKS)
         self._cases: Counter[str] = Counter()
+        self._on_every_write = [rule.id for rule in self.sheet.rule_specs.values() if rule.on_every_write]
         self._left_the_map = ""
         self._unplaced_bytes = 0
 
@@ -75,8 +71,7 @@ class RegisterProtocol(Protocol):
             action()
         self._due.clear()
         for rule, count in self._cases.items():
-            if rule in self.tallies:
-                self.tallies[rule].count += count
+            self.passed(rule, count)
         self._cases.clear()
 
     def watch_enable(self, piece: Trace) -> None:
@@ -122,7 +117,7 @@ class RegisterProtocol(Protocol):
         super().finish()
         self.catch_up()
         if self._left_the_map:
-            self.distrust(f"{self._left_the_map}, a mode that the chip's file does not describe", _MODE)
+            self.distrust(f"{self._left_the_map}, a mode that the chip's file does not describe", "dev.mode")
 
     def followers(self) -> list[tuple[int, Follower]]:
         """Each device that has had a frame, in order."""
@@ -139,7 +134,7 @@ class RegisterProtocol(Protocol):
         skimmed = None
         if self.skims and self._skimmer.is_usable and not self.listener:
             skimmed = self._skimmer.skim(transfers, self.plain_writes(transfers))
-            self._cases.update(dict.fromkeys(_ON_EVERY_WRITE, int(skimmed.plain.sum())))
+            self._cases.update(dict.fromkeys(self._on_every_write, int(skimmed.plain.sum())))
             self._cases["reg.range"] += int(skimmed.lows.sum())
             if self._reteller:
                 self.tell_all(self._reteller.events(transfers, skimmed))
@@ -272,25 +267,3 @@ class RegisterProtocol(Protocol):
 
     def _address(self, device: int) -> int | None:
         return self.addresses[device] if self.sheet.interface.addresses else None
-
-    @classmethod
-    def applies(cls, sheet: Datasheet, rule: str) -> bool:
-        cells, fields, readable = sheet.map.cells.values(), sheet.map.fields.values(), sheet.map.access.readable
-        match rule:
-            case "reg.read_only":
-                return any(not cell.writable for cell in cells)
-            case "reg.test_mode":
-                return any(cell.reserved for cell in cells)
-            case "reg.readback":
-                return bool(readable)
-            case "reg.default":
-                return readable and any(cell.default is not None for cell in cells)
-            case "reg.undefined":
-                return readable and any(field.codes for field in fields)
-            case "dev.fault":
-                return readable and any(field.faults for field in fields)
-            case "dev.disabled":
-                return sheet.interface.enable_pin
-            case "dev.read":
-                return not readable
-        return Protocol.applies(sheet, rule)

@@ -91,8 +91,7 @@ class SpiProtocol(RegisterProtocol):
         else:
             self.observe("spi.empty_select", empty, start, end, lambda _: "a select pulse with no clocks")
         self._judge_idle_clock(ended)
-        if tally := self.tallies.get("spi.select_held"):
-            tally.count += len(start)
+        self.passed("spi.select_held", len(start))
 
     def _judge_idle_clock(self, selections: Selections) -> None:
         wrong, right = ("low", "high") if self._format.idle_clock else ("high", "low")

@@ -1,38 +1,82 @@
-"""The rules of the SPI bus."""
+"""The rules of the SPI bus, which `hil.chips.protocols.spi` judges."""
 
-from hil.chips.rules.text import GLITCH, Text
+from hil.chips.rules.spec import GLITCH, RuleSpec
 
-_SLOW_SPI = "Lower the SPI clock"
-
-TEXTS = {
-    "spi.f_sclk": Text("SCLK frequency", "Hz", _SLOW_SPI),
-    "spi.t_high": Text("SCLK high time", "s", f"{_SLOW_SPI}; {GLITCH}"),
-    "spi.t_low": Text("SCLK low time", "s", f"{_SLOW_SPI}; {GLITCH}"),
-    "spi.t_su_sdi": Text(
-        "SDI set-up time", "s", "Data moves too near the sampling edge: check the SPI mode, or lower the clock"
+RULES = (
+    RuleSpec(
+        "spi.f_sclk",
+        title="SCLK frequency",
+        unit="Hz",
+        cause="Lower the SPI clock",
+        needs_row=True,
     ),
-    "spi.t_h_sdi": Text(
-        "SDI hold time", "s", "Data moves on the sampling edge: the master is likely in the wrong SPI mode"
+    RuleSpec(
+        "spi.t_high",
+        title="SCLK high time",
+        unit="s",
+        cause=f"Lower the SPI clock; {GLITCH}",
+        needs_row=True,
     ),
-    "spi.t_su_cs": Text("CSB set-up time", "s", "The clock starts too soon after the select: add a lead delay"),
-    "spi.framing": Text(
-        "whole bytes while selected",
-        "",
-        "The select was released before the last bit was out, or a clock was lost or added",
+    RuleSpec(
+        "spi.t_low",
+        title="SCLK low time",
+        unit="s",
+        cause=f"Lower the SPI clock; {GLITCH}",
+        needs_row=True,
     ),
-    "spi.empty_select": Text(
-        "clocks in each select pulse",
-        "s",
-        "The select glitched, or was pulsed with nothing to send. Some parts then latch whatever they hold",
+    RuleSpec(
+        "spi.t_su_sdi",
+        title="SDI set-up time",
+        unit="s",
+        cause="Data moves too near the sampling edge: check the SPI mode, or lower the clock",
+        needs_row=True,
     ),
-    "spi.select_held": Text(
-        "select released", "", "The driver does not release the select, so the part may not act on the last frame"
+    RuleSpec(
+        "spi.t_h_sdi",
+        title="SDI hold time",
+        unit="s",
+        cause="Data moves on the sampling edge: the master is likely in the wrong SPI mode",
+        needs_row=True,
     ),
-    "spi.idle_clock": Text(
-        "clock idle level", "", "Set the SPI mode before the select becomes active, or the first bit may be lost"
+    RuleSpec(
+        "spi.t_su_cs",
+        title="CSB set-up time",
+        unit="s",
+        cause="The clock starts too soon after the select: add a lead delay",
+        needs_row=True,
     ),
-}
-_ON_THE_SELECT = ("spi.empty_select", "spi.select_held", "spi.idle_clock")
-IMPLIED = ("spi.framing", *_ON_THE_SELECT)
-ADVISORY = _ON_THE_SELECT
-SUPPORTING = _ON_THE_SELECT
+    RuleSpec(
+        "spi.framing",
+        title="whole bytes while selected",
+        cause="The select was released before the last bit was out, or a clock was lost or added",
+        buses=("spi",),
+    ),
+    RuleSpec(
+        "spi.empty_select",
+        title="clocks in each select pulse",
+        unit="s",
+        cause="The select glitched, or was pulsed with nothing to send. Some parts then latch whatever they hold",
+        buses=("spi",),
+        advisory=True,
+        supporting=True,
+        blames="unknown",
+    ),
+    RuleSpec(
+        "spi.select_held",
+        title="select released",
+        cause="The driver does not release the select, so the part may not act on the last frame",
+        buses=("spi",),
+        advisory=True,
+        supporting=True,
+        blames="unknown",
+    ),
+    RuleSpec(
+        "spi.idle_clock",
+        title="clock idle level",
+        cause="Set the SPI mode before the select becomes active, or the first bit may be lost",
+        buses=("spi",),
+        advisory=True,
+        supporting=True,
+        blames="unknown",
+    ),
+)

@@ -58,9 +58,9 @@ class Aat2400Protocol(SpiProtocol):
         super().finish()
         if self._frames.on_gsclk:
             self.tallies["reg.range"] = Tally(self.sheet.rules["reg.range"], self.timebase)
-        if "vsync" in self.lines and "vsync.missing" in self.tallies and self.followers():
-            tally = self.tallies["vsync.missing"]
-            tally.count = max(tally.count, 1)  # With no finding, the whole capture is one good case.
+        missing = self.tally("vsync.missing")
+        if missing and not missing.count and "vsync" in self.lines and self.followers():
+            missing.passed()  # With no finding, the whole capture is one good case.
 
     def notes(self) -> list[str]:
         notes = super().notes()

@@ -65,8 +65,8 @@ class PanelProtocol(Protocol):
     def finish(self) -> None:
         if self._dimming:
             self._dimming.finish()
-        if (tally := self.tallies.get("seq.dropout")) and self._watch and all(self._watch.levels.values()):
-            tally.count += 1  # They are up to the end.
+        if self._watch and all(self._watch.levels.values()):
+            self.passed("seq.dropout")  # They are up to the end.
         super().finish()
 
     @classmethod
@@ -95,8 +95,8 @@ class PanelProtocol(Protocol):
             for rule, since, wrong in self._watch.step(tick, moves[tick]):
                 if wrong:
                     self.find(rule, since, tick, wrong)
-                elif rule in self.tallies:
-                    self.tallies[rule].count += 1
+                else:
+                    self.passed(rule)
 
     def _judge_order(self, piece: Trace, place: int) -> None:
         """As a rail comes up, those before it must be up. Only a whole start-up counts as a pass."""
