@@ -1,14 +1,14 @@
 """An I2C register device."""
 
 from collections import Counter
+from collections.abc import Collection
 
 import numpy as np
 
 from hil.buses.i2c import I2cFrames
 from hil.chips.datasheet import Datasheet
 from hil.chips.portable.follower import Account, Follower
-from hil.chips.protocols.base import Protocol
-from hil.chips.protocols.i2c_bus import CUT, I2cBusProtocol, unstretched_low
+from hil.chips.protocols.i2c_bus import CUT, I2cBusChecker, I2cBusProtocol, unstretched_low
 from hil.chips.protocols.registers import RegisterProtocol
 from hil.chips.protocols.skimming import Transfers
 from hil.trace.quantity import parse
@@ -22,18 +22,29 @@ _NOT_READY = "refused while the chip was starting or busy, which is allowed"
 _GENERAL_CALL, _SOFTWARE_RESET = 0x00, 0x06
 
 
-class I2cProtocol(RegisterProtocol, I2cBusProtocol):
+class I2cProtocol(RegisterProtocol):
     """Judges the frames that are, or may be, for the part's addresses, and follows its registers."""
 
-    no_answer = "the chip never acknowledges its address, so it was not seen to work"
+    @classmethod
+    def roles(cls, sheet: Datasheet) -> tuple[str, ...]:
+        return I2cBusProtocol.roles(sheet)
 
     @classmethod
-    def applies(cls, sheet: Datasheet, rule: str) -> bool:
-        return Protocol.applies(sheet, rule)
+    def missing(cls, sheet: Datasheet, present: Collection[str]) -> tuple[str, ...]:
+        return I2cBusProtocol.missing(sheet, present)
+
+    @classmethod
+    def infer(cls, sheet: Datasheet, trace: Trace) -> dict[str, str]:
+        return I2cBusProtocol.infer(sheet, trace)
 
     def prepare(self) -> None:
-        RegisterProtocol.prepare(self)
-        I2cBusProtocol.prepare(self)
+        super().prepare()
+        self._bus = I2cBusChecker(
+            self,
+            take_frames=self.take_frames,
+            concerns_us=self.concerns_us,
+            no_answer="the chip never acknowledges its address, so it was not seen to work",
+        )
         self._refused = self._heard = np.zeros(0, np.bool_)  # For each frame of the batch in hand.
         self._start_time = parse(self.sheet.interface.start_time or 0, "s")
         self._first_answer: dict[int, int] = {}
@@ -44,13 +55,18 @@ class I2cProtocol(RegisterProtocol, I2cBusProtocol):
 
     def feed(self, piece: Trace) -> None:
         self.watch_enable(piece)
-        super().feed(piece)
+        self._bus.feed(piece)
         self.catch_up()
 
+    def notes(self) -> list[str]:
+        return super().notes() + self._bus.notes()
+
     def concerns_us(self, address: int) -> bool:
+        """Return whether frames to this address are judged."""
         return address in self.addresses
 
     def take_frames(self, frames: I2cFrames) -> None:
+        """Judge a batch of decoded frames, and follow the frames that are for the part."""
         address, addressed = frames.head >> 1, frames.sizes > 0
         ours = addressed & np.isin(address, self.addresses)
         shifted = [wrong for right in self.addresses for wrong in (right >> 1, right << 1 & 0x7F)]
@@ -61,9 +77,9 @@ class I2cProtocol(RegisterProtocol, I2cBusProtocol):
         concerns_us |= frames.broken & self._closely_follows_ours(frames, ours)
         for frame, *_ in frames.stalls:
             concerns_us[frame] |= broken_off[frame]
-        is_false_start = ~frames.complete & self._ends_in_false_start
+        is_false_start = ~frames.complete & self._bus.ends_in_false_start
         self.skipped[FOREIGN] += int((~concerns_us & ~is_false_start).sum())
-        self.judge_bus(frames, concerns_us)
+        self._bus.judge(frames, concerns_us)
 
         def observe(rule: str, among: Mask, broken: Mask, text: str) -> None:
             index = np.flatnonzero(among & frames.complete)
@@ -167,6 +183,7 @@ class I2cProtocol(RegisterProtocol, I2cBusProtocol):
         return True
 
     def finish(self) -> None:
+        self._bus.finish()
         super().finish()
         for device, span in self._refused_at_first.items():
             if device not in self._first_answer:  # Then it was not only starting.

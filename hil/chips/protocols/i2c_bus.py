@@ -27,55 +27,57 @@ def unstretched_low(sheet: Datasheet) -> float:
     return 1 / sheet.limit("i2c.f_scl").high - (sheet.limit("i2c.t_high").min or 0)
 
 
-class I2cBusProtocol(Protocol):
-    """Timing and framing of every frame, whoever it is for."""
+class I2cBusChecker:
+    """Decodes SCL and SDA for a protocol, and reports the rules of the bus to it.
 
-    no_answer = "no address is ever acknowledged, so no device was seen to work"
+    Args:
+        protocol: The protocol whose tallies get the findings.
+        take_frames: Is given each batch of decoded frames. It must call `judge` with the frames that count.
+        concerns_us: Given an address, returns whether frames to it are judged.
+        no_answer: The finding for a capture in which none of those frames is acknowledged.
+    """
 
-    @classmethod
-    def roles(cls, sheet: Datasheet) -> tuple[str, ...]:
-        return ("scl", "sda", "en") if sheet.interface.enable_pin else ("scl", "sda")
-
-    @classmethod
-    def missing(cls, sheet: Datasheet, present: Collection[str]) -> tuple[str, ...]:
-        return tuple(role for role in I2cDecoder.lines if role not in present)
-
-    @classmethod
-    def infer(cls, sheet: Datasheet, trace: Trace) -> dict[str, str]:
-        return infer_i2c(trace)
-
-    @classmethod
-    def applies(cls, sheet: Datasheet, rule: str) -> bool:
-        return rule.startswith("i2c.")
-
-    def prepare(self) -> None:
-        self._decoder = I2cDecoder(unstretched_low(self.sheet), self._take_part)
+    def __init__(
+        self,
+        protocol: Protocol,
+        take_frames: Callable[[I2cFrames], None],
+        concerns_us: Callable[[int], bool],
+        no_answer: str,
+    ) -> None:
+        self._protocol = protocol
+        self._take_frames = take_frames
+        self._concerns_us = concerns_us
+        self._no_answer = no_answer
+        self._decoder = I2cDecoder(unstretched_low(protocol.sheet), self._take_part)
         self._lead: list[Readings] = []
         self._low_lines: LowLines | None = None
         self._answers = self._unframed_clocks = 0
         self._start_hold: int | None = None  # In ticks, of the last frame that had an address.
         self._last_end = -1  # The tick at which the last frame ended.
         self._doubtful_stop = -1  # The end of the last frame, if a glitch may have caused it.
-        self._is_powered_down = self._ends_in_false_start = False
+        self._is_powered_down = False
+        self.ends_in_false_start = False  # True if the last START was only SDA falling in a power-down.
 
     def feed(self, piece: Trace) -> None:
+        """Decode the next piece, and hand on its frames."""
         self._low_lines = self._low_lines or LowLines(piece)
         self._low_lines.feed(piece)
-        self.watch_sampling(piece, "scl", "i2c.t_low", "i2c.t_high")
+        self._protocol.watch_sampling(piece, "scl", "i2c.t_low", "i2c.t_high")
         for frames in self._decoder.feed(piece):
-            self.take_frames(frames)
+            self._take_frames(frames)
 
     def finish(self) -> None:
+        """Hand on the last frames, and judge the state in which the capture leaves the bus."""
         for frames in self._decoder.finish():
             self._judge_held_lines(frames)
             self._judge_missing_stop(frames)
-            self.take_frames(frames)
-        self.measure(self._lead)
+            self._take_frames(frames)
+        self._protocol.measure(self._lead)
         self._judge_answers()
-        super().finish()
 
     def notes(self) -> list[str]:
-        notes = super().notes()
+        """Return notes on what was seen on the bus and not judged."""
+        notes = []
         if self._unframed_clocks:
             clocks = plural(self._unframed_clocks, "clock")
             notes.append(f"{clocks} between frames, as in a bus clear, not judged")
@@ -86,42 +88,34 @@ class I2cBusProtocol(Protocol):
     def _take_part(self, frame: I2cFrames | None, timing: Iterable[Readings]) -> None:
         if frame is not None:
             self._note_start_hold(frame)
-        if frame is None or self.concerns_us(int(frame.head[0]) >> 1):
-            self.measure(timing)
+        if frame is None or self._concerns_us(int(frame.head[0]) >> 1):
+            self._protocol.measure(timing)
 
-    def concerns_us(self, address: int) -> bool:
-        """Whether a frame to this address is judged."""
-        return True
+    def judge(self, frames: I2cFrames, ours: Mask) -> None:
+        """Judge the timing and framing of the frames in `ours`.
 
-    def take_frames(self, frames: I2cFrames) -> None:
-        """Judge a batch of decoded frames. On a bare bus, every one counts."""
-        self.judge_bus(frames, np.ones(len(frames), np.bool_))
-
-    def judge_bus(self, frames: I2cFrames, ours: Mask) -> None:
-        """The timing and framing of the frames in `ours`.
-
-        One whose START the capture missed is taken to be for the same device as the next.
+        A frame whose START the capture missed is taken to be for the same device as the next frame.
         """
-        if self._ends_in_false_start:
+        if self.ends_in_false_start:
             ours = ours & frames.complete
         self._lead += frames.lead
-        if len(frames) and self.first_frame is None:
-            self.first_frame = int(frames.start[0])
+        if len(frames) and self._protocol.first_frame is None:
+            self._protocol.first_frame = int(frames.start[0])
         if self._lead and len(frames):
-            self.measure(self._lead if ours[0] else [])
+            self._protocol.measure(self._lead if ours[0] else [])
             self._lead = []
-        self.skipped[CUT] += int((ours & ~frames.complete).sum()) + bool(frames.lead)
-        power_cycle = ours & power_cycles(frames, self.timebase)
-        self.skipped[_POWER_CYCLE] += int(power_cycle.sum())
-        self.measure(frames.readings(ours & ~power_cycle))
+        self._protocol.skipped[CUT] += int((ours & ~frames.complete).sum()) + bool(frames.lead)
+        power_cycle = ours & power_cycles(frames, self._protocol.timebase)
+        self._protocol.skipped[_POWER_CYCLE] += int(power_cycle.sum())
+        self._protocol.measure(frames.readings(ours & ~power_cycle))
         self._judge_endings(frames, ours)
         self._judge_unframed(frames, ours)
         self._answers += int((ours & frames.answered).sum())
         self._note_start_hold(frames)
         stalls = [stall for stall in frames.stalls if ours[stall[0]]]
-        self.passed("i2c.stalled", int(ours.sum()) - len({stall[0] for stall in stalls}))
+        self._protocol.passed("i2c.stalled", int(ours.sum()) - len({stall[0] for stall in stalls}))
         for _, begin, end, bits in stalls:
-            self.find("i2c.stalled", begin, end, f"the frame stands still after {bits} of a byte's 9 clocks")
+            self._protocol.find("i2c.stalled", begin, end, f"the frame stands still after {bits} of a byte's 9 clocks")
 
     def _judge_endings(self, frames: I2cFrames, ours: Mask) -> None:
         endings, judged = frames.endings, ours & frames.complete
@@ -129,7 +123,7 @@ class I2cBusProtocol(Protocol):
         def observe(rule: str, among: Mask, broken: Mask, text: Callable[[int], str]) -> None:
             index = np.flatnonzero(among)
             begin, end = frames.start[index], frames.end[index]
-            self.observe(rule, broken[index], begin, end, lambda k: text(index[k]))
+            self._protocol.observe(rule, broken[index], begin, end, lambda k: text(index[k]))
 
         def ends_after(why: str) -> Callable[[int], str]:
             return lambda frame: f"frame ends after {frames.clocks[frame]} clocks, {why}"
@@ -159,13 +153,13 @@ class I2cBusProtocol(Protocol):
         doubtful_stops = {self._doubtful_stop, *frames.end[doubtful].tolist()}
         for start, end, clocks, moves in frames.unframed:
             if start in doubtful_stops:
-                self.find("i2c.framing", start, end, "the clock goes on after a STOP within a byte")
+                self._protocol.find("i2c.framing", start, end, "the clock goes on after a STOP within a byte")
             elif clocks >= LEAST_LEAD and moves >= _LEAST_DATA_MOVES:
                 detail = f"{clocks} clocks carry data with no START before them, so they are not decoded"
-                self.block_pass("i2c.no_start", start, end, detail)
+                self._protocol.block_pass("i2c.no_start", start, end, detail)
             else:
                 self._unframed_clocks += clocks
-        self.passed("i2c.no_start", int(ours.sum()))
+        self._protocol.passed("i2c.no_start", int(ours.sum()))
         if len(frames):
             self._last_end = int(frames.end[-1])
             self._doubtful_stop = self._last_end if doubtful[-1] else -1
@@ -190,14 +184,14 @@ class I2cBusProtocol(Protocol):
         if lost_supply or lines.was_disabled(hold):
             self._is_powered_down = True
             # If SDA happened to fall first, that was no START, and its timing means nothing.
-            self._ends_in_false_start = not in_transfer
+            self.ends_in_false_start = not in_transfer
             return
         names = " and ".join(name.upper() for name in hold.lines)
         verb = "are" if len(hold.lines) > 1 else "is"
-        length = show(self.timebase.seconds(lines.end - hold.since), "s")
+        length = show(self._protocol.timebase.seconds(lines.end - hold.since), "s")
         detail = f"{names} {verb} held low for {length}, up to the end of the capture"
         advice = _CAPTURE_THE_RELEASE if "scl" in hold.lines else ""
-        self.block_pass("i2c.stalled", hold.since, lines.end, detail, advice)
+        self._protocol.block_pass("i2c.stalled", hold.since, lines.end, detail, advice)
 
     def _judge_missing_stop(self, last_frames: I2cFrames) -> None:
         """Warn if the host released the bus after a byte and sent no STOP. Within a byte, that is a stall."""
@@ -206,15 +200,57 @@ class I2cBusProtocol(Protocol):
             return
         # Releasing SCL makes one more rise after the acknowledge.
         is_after_byte = last_frames.sizes[-1] > 0 and last_frames.clocks[-1] % CLOCKS_PER_BYTE == 1
-        if is_after_byte and self.concerns_us(int(last_frames.head[-1]) >> 1):
-            self.find("i2c.stalled", since, int(last_frames.end[-1]), "the bus is released, but the frame has no STOP")
+        if is_after_byte and self._concerns_us(int(last_frames.head[-1]) >> 1):
+            detail = "the bus is released, but the frame has no STOP"
+            self._protocol.find("i2c.stalled", since, int(last_frames.end[-1]), detail)
 
     def _judge_answers(self) -> None:
         """Good timing shows only that the host works. A pass needs an answer from a device."""
-        if "i2c.no_ack" not in self.tallies or not self._low_lines:
+        if "i2c.no_ack" not in self._protocol.tallies or not self._low_lines:
             return
         if self._answers:
-            self.passed("i2c.no_ack")
-        elif any(tally.count > tally.undecided for tally in self.tallies.values()):
-            start = self._low_lines.start if self.first_frame is None else self.first_frame
-            self.block_pass("i2c.no_ack", start, start, self.no_answer)
+            self._protocol.passed("i2c.no_ack")
+        elif any(tally.count > tally.undecided for tally in self._protocol.tallies.values()):
+            start = self._low_lines.start if self._protocol.first_frame is None else self._protocol.first_frame
+            self._protocol.block_pass("i2c.no_ack", start, start, self._no_answer)
+
+
+class I2cBusProtocol(Protocol):
+    """Timing and framing of every frame, whoever it is for."""
+
+    @classmethod
+    def roles(cls, sheet: Datasheet) -> tuple[str, ...]:
+        return ("scl", "sda", "en") if sheet.interface.enable_pin else ("scl", "sda")
+
+    @classmethod
+    def missing(cls, sheet: Datasheet, present: Collection[str]) -> tuple[str, ...]:
+        return tuple(role for role in I2cDecoder.lines if role not in present)
+
+    @classmethod
+    def infer(cls, sheet: Datasheet, trace: Trace) -> dict[str, str]:
+        return infer_i2c(trace)
+
+    @classmethod
+    def applies(cls, sheet: Datasheet, rule: str) -> bool:
+        return rule.startswith("i2c.")
+
+    def prepare(self) -> None:
+        self._bus = I2cBusChecker(
+            self,
+            take_frames=self._take_frames,
+            concerns_us=lambda address: True,
+            no_answer="no address is ever acknowledged, so no device was seen to work",
+        )
+
+    def feed(self, piece: Trace) -> None:
+        self._bus.feed(piece)
+
+    def finish(self) -> None:
+        self._bus.finish()
+        super().finish()
+
+    def notes(self) -> list[str]:
+        return super().notes() + self._bus.notes()
+
+    def _take_frames(self, frames: I2cFrames) -> None:
+        self._bus.judge(frames, ours=np.ones(len(frames), np.bool_))
