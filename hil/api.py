@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
 
 from hil.analysis.buses import BusChoice
 from hil.analysis.frames import ChipEvent, Frames, I2cFrame, PwmCycle, S2cBurst, SpiFrame
+from hil.analysis.listeners import current_listeners
 from hil.analysis.listing import Engine, listed
 from hil.analysis.opening import CaptureFile
 from hil.analysis.options import ReadOptions
@@ -65,12 +66,16 @@ def check(
     files = CheckFiles(html, junit, [opened])
     sheet = subject(chip, _folders(chip_path), opened.settings)
     waived = [waive] if isinstance(waive, str) else list(waive or ())
-    # Only pytest's reports show a result's waveforms, which cost a long capture a second reading.
-    checked = Checker(sheet, waived, bool(html), evidence="PYTEST_CURRENT_TEST" in os.environ).attempt(opened)
+    listeners = current_listeners()
+    # Only a listener shows a result's waveforms, which cost a long capture a second reading.
+    checked = Checker(sheet, waived, bool(html), evidence=bool(listeners)).attempt(opened)
     files.write([checked])  # Also for a capture that was not read, or an earlier pass would stay there.
     if not checked.result:
         raise InputError(checked.error)
-    return CheckResult(checked)
+    result = CheckResult(checked)
+    for listener in listeners:
+        listener(result)
+    return result
 
 
 @overload

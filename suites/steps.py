@@ -65,15 +65,16 @@ def starts(bench, chip, witness):
 def rest(bench, chip):
     """Shut down, with nothing running that the chip would have to lock to when it wakes."""
     chip.shut_down()
-    if "vsync.frequency" in bench.datasheet.rules:
-        pause_frames(bench, chip)
+    pause_frames(bench, chip)
     bench.settle()
 
 
 def pause_frames(bench, chip):
-    """The gap until they run again is no legal frame, and is not meant to be."""
-    if chip.frame_period:
-        bench.allow("vsync.frequency")
+    """Stop the chip's frames, if any run. The gap until they run again is no legal frame, and is not meant to be."""
+    sheet = bench.datasheet
+    rates = [f"{pin.role}.frequency" for pin in sheet.pins.values() if pin.kind == "sync"]
+    if rates and chip.frame_period:
+        bench.allow(*(rule for rule in rates if rule in sheet.rules))
         chip.stop_frames()
 
 

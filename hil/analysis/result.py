@@ -1,6 +1,5 @@
 """What `hil.check` returns."""
 
-from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
@@ -52,10 +51,6 @@ class _UnknownRule(InputError, KeyError):
     pass
 
 
-unpassed: "deque[CheckResult]" = deque(maxlen=8)
-"""The latest results that did not pass, which the pytest plugin shows if their test fails."""
-
-
 class CheckResult:
     """A judged capture. It is true only if it passed, and as text it is its findings."""
 
@@ -81,8 +76,6 @@ class CheckResult:
         self.settings = dict(judgement.setup.settings)
         rows = (row | {"verdict": Verdict(row["verdict"])} for row in self.as_json()["rules"])
         self.rules = _Rules({row["id"]: RuleResult(**row) for row in rows})
-        if not self:
-            unpassed.append(self)
 
     def __bool__(self) -> bool:
         return self.verdict is Verdict.PASS

@@ -66,6 +66,10 @@ class Catalog:
                     raise InputError(f"{homes[part]}: the part {part} is also in {file.path}; give it another name")
         return sorted(homes)
 
+    def families(self) -> list[str]:
+        """Every family's name, sorted."""
+        return sorted({file.family for file in self._files()})
+
     def select(self, names: Iterable[str]) -> list[Datasheet]:
         """The named parts, or all if none is named. A family's name that is no part stands for all its parts."""
         every = [self.datasheet(part) for part in self.parts()]

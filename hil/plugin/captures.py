@@ -1,28 +1,62 @@
-"""The findings and waveforms of a judged capture, beside the test that failed on it."""
+"""The findings and waveforms of a judged capture, beside the test that failed on it.
 
-import allure
+This module loads in every pytest run, so it imports the analysis only once a capture has been judged.
+"""
+
+from collections import deque
+from collections.abc import Generator
+from typing import TYPE_CHECKING, Any
+
 import pytest
 
-from hil.analysis.result import CheckResult, evidence_of, unpassed
-from hil.report.waveform import waveform
+if TYPE_CHECKING:
+    from hil.analysis.result import CheckResult
+
+_MOST_RESULTS_SHOWN = 8
 
 
-def explain(item: pytest.Item, call: pytest.CallInfo[None], report: pytest.TestReport) -> None:
-    """However a test failed, show the results that did not pass: those it made, and those of a wider fixture."""
-    if call.when == "teardown":
-        unpassed.clear()
-    if not (report.failed and call.excinfo):
-        return
-    variables = (value for entry in call.excinfo.traceback for value in entry.frame.f_locals.values())
-    held = (value for value in variables if type(value) is CheckResult and not value)
-    for result in dict.fromkeys([*unpassed, *held]):
-        if str(result) not in str(call.excinfo.value):
-            report.sections.append(("A capture that did not pass hil.check", str(result)))
-        if item.config.getoption("allure_report_dir", None):
-            _attach(result)
+class CaptureFindings:
+    """A pytest plugin. However a test failed, it shows the results of `hil.check` that did not pass."""
+
+    def __init__(self) -> None:
+        self._of_this_test: deque[CheckResult] = deque(maxlen=_MOST_RESULTS_SHOWN)
+        self._any_has_failed = False
+
+    def hear(self, result: "CheckResult") -> None:
+        """Keep a result that did not pass, until its test ends."""
+        if not result:
+            self._of_this_test.append(result)
+            self._any_has_failed = True
+
+    @pytest.hookimpl(wrapper=True, trylast=True)
+    def pytest_runtest_makereport(self, item: pytest.Item, call: pytest.CallInfo[None]) -> Generator[None, Any, Any]:
+        """Add the findings to the report of a failure."""
+        report = yield
+        if call.when == "teardown":
+            self._of_this_test.clear()
+        if self._any_has_failed and report.failed and call.excinfo:
+            for result in dict.fromkeys([*self._of_this_test, *_held_by_the_test(call.excinfo)]):
+                if str(result) not in str(call.excinfo.value):
+                    report.sections.append(("A capture that did not pass hil.check", str(result)))
+                if item.config.getoption("allure_report_dir", None):
+                    _attach(result)
+        return report
 
 
-def _attach(result: CheckResult) -> None:
+def _held_by_the_test(failure: pytest.ExceptionInfo[BaseException]) -> "list[CheckResult]":
+    """Return the results in the failed code's variables that did not pass. A wider fixture may have made them."""
+    from hil.analysis.result import CheckResult
+
+    variables = (value for entry in failure.traceback for value in entry.frame.f_locals.values())
+    return [value for value in variables if type(value) is CheckResult and not value]
+
+
+def _attach(result: "CheckResult") -> None:
+    import allure
+
+    from hil.analysis.result import evidence_of
+    from hil.report.waveform import waveform
+
     allure.attach(str(result), "Findings", allure.attachment_type.TEXT)
     for tally, trace in evidence_of(result):
         picture = waveform(trace, tally.worst, f"{tally.rule.id}: {tally.rule.title}")

@@ -1,24 +1,23 @@
 """Options, fixtures and hooks. In a project that uses none of them, the plugin does and prints nothing."""
 
-import sys
 from argparse import SUPPRESS
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pytest
 
+from hil.analysis.listeners import listening
 from hil.errors import HilError
+from hil.plugin.captures import CaptureFindings
+from hil.plugin.family_fixtures import register_family_fixtures
 
 if TYPE_CHECKING:
     from hil.benches.bench import Bench
     from hil.benches.chip import Chip
     from hil.chips.datasheet import Datasheet
     from hil.chips.facts import Requirement
-    from hil.families.aat1236.driver import Aat1236
-    from hil.families.aat1402.driver import Aat1402
-    from hil.families.aat2400.driver import Aat2400
-    from hil.families.aat2822.driver import Aat2822
     from hil.firmware.api import Firmware
     from hil.plugin.run import Run
     from hil.testing.target import Target
@@ -63,14 +62,24 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_configure(config: pytest.Config) -> None:
-    """Register the markers, and start the run at once if an option asks for one."""
+    """Register the markers and the families' fixtures, and start the run at once if an option asks for one."""
     config.addinivalue_line("markers", "hil_requirement(id): the requirement that a test proves; use hil.requirement")
     config.addinivalue_line("markers", "hil_needs(*capabilities): what a test needs from the bench; use hil.needs")
     config.addinivalue_line("markers", "hil_parts(*names): the parts that a test runs on; use hil.parts")
     config.addinivalue_line("markers", "hil_conditions(dimensions): what a test is varied over; use hil.conditions")
+    register_family_fixtures(config)
+    _listen_for_captures(config)
     options = ("part", "bench", "defect", "report", "set", "chip_path", "resume")
     if any(config.getoption(f"hil_{name}") for name in options) or config.getini("hil_bench").endswith(".toml"):
         current_run(config)
+
+
+def _listen_for_captures(config: pytest.Config) -> None:
+    findings = CaptureFindings()
+    config.pluginmanager.register(findings, "hil-captures")
+    subscription = ExitStack()
+    subscription.enter_context(listening(findings.hear))
+    config.add_cleanup(subscription.close)
 
 
 def current_run(config: pytest.Config) -> "Run":
@@ -95,17 +104,6 @@ def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
         warn_of_ignored_markers(metafunc.definition, uses_bench)
     if uses_bench:
         current_run(metafunc.config).parametrize(metafunc)
-
-
-@pytest.hookimpl(wrapper=True, trylast=True)
-def pytest_runtest_makereport(item: pytest.Item, call: pytest.CallInfo[None]) -> Generator[None, Any, Any]:
-    """A test that failed after judging a capture gets its findings and waveforms."""
-    report = yield
-    if "hil.analysis.result" in sys.modules:
-        from hil.plugin.captures import explain
-
-        explain(item, call, report)
-    return report
 
 
 @pytest.hookimpl(optionalhook=True)
@@ -170,36 +168,6 @@ def firmware(request: pytest.FixtureRequest, bench: "Bench", hil_target: "Target
         request.node.user_properties.append((_COVERED, words))
 
     return Firmware(bench, hil_target, request.path.parent, tmp_path, tell)
-
-
-@pytest.fixture
-def aat1236(chip: "Chip") -> "Aat1236":
-    """`chip`, for each part of the AAT1236 family."""
-    return chip
-
-
-@pytest.fixture
-def aat1402(chip: "Chip") -> "Aat1402":
-    """`chip`, for each part of the AAT1402 family."""
-    return chip
-
-
-@pytest.fixture
-def aat2400(chip: "Chip") -> "Aat2400":
-    """`chip`, for each part of the AAT2400 family."""
-    return chip
-
-
-@pytest.fixture
-def aat2822(chip: "Chip") -> "Aat2822":
-    """`chip`, for each part of the AAT2822 family."""
-    return chip
-
-
-@pytest.fixture
-def aat3195(chip: "Chip") -> "Chip":
-    """`chip`, for each part of the AAT3195 family."""
-    return chip
 
 
 def pytest_terminal_summary(terminalreporter: pytest.TerminalReporter) -> None:

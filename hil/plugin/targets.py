@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Iterator, Sequence
 from itertools import product
-from pathlib import Path
 
 import pytest
 
@@ -18,6 +17,7 @@ from hil.chips.facts import Requirement
 from hil.chips.models.base import Corner
 from hil.chips.ratings import unregulated
 from hil.errors import InputError, unknown
+from hil.plugin.family_fixtures import chip_path_of
 from hil.sigrok.engine import find_tool
 from hil.testing.planning import Dimensions, plan
 from hil.testing.target import Target
@@ -54,7 +54,7 @@ class Selection:
 
     def __init__(self, config: pytest.Config) -> None:
         option = config.getoption
-        self.chip_path = [*map(Path, option("hil_chip_path")), *config.getini("hil_chip_path")]
+        self.chip_path = chip_path_of(config)
         self.catalog = Catalog(self.chip_path)
         self.bench_name: str = option("hil_bench") or self._bench_from_ini(config)
         self.bench = find_bench(self.bench_name, self.catalog)

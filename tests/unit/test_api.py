@@ -11,6 +11,7 @@ from unittest import mock
 import pytest
 
 import hil as api
+from hil.analysis.listeners import listening
 from hil.formats.sigrok import write_session
 from hil.formats.source import Source
 from tests.support.commands import hil, json_lines
@@ -146,6 +147,14 @@ def test_a_family_keeps_its_former_name():
     from hil.families.aat1402.model import Aat1402Model
 
     assert FormerModel is Aat1402Model
+
+
+def test_a_listener_hears_each_result_until_it_leaves():
+    heard = []
+    with listening(heard.append):
+        result = api.check(GOOD, chip="aat1236")
+    api.check(GOOD, chip="aat1236")
+    assert heard == [result]
 
 
 def test_a_page_reads_a_short_capture_once_and_a_long_one_again(tmp_path):

@@ -6,6 +6,7 @@ from typing import Protocol
 
 from hil.buses.waveforms import I2cMessage, I2cReply, I2cTiming, SpiTiming
 from hil.chips.datasheet import Datasheet
+from hil.chips.pins import PinKind
 from hil.errors import Refused, unknown
 from hil.trace.quantity import show
 from hil.trace.trace import Line, Trace
@@ -49,6 +50,8 @@ class Driver:
     on_duty = 1.0
     # Which of the interface's `modes` it is driven in, where it has any.
     mode = ""
+    # The seconds of a frame while the driver repeats frames on a sync pin, and otherwise None.
+    frame_period: float | None = None
 
     def __init__(self, host: Host, datasheet: Datasheet, address: int | None = None) -> None:
         addresses = datasheet.interface.addresses
@@ -78,6 +81,12 @@ class Driver:
         """EN low, for longer than the off timeout."""
         self.host.set_line("en", 0)
         self.host.wait(1.1 * self.datasheet.limit("off-time").high if self.datasheet.has("off-time") else 100e-6)
+
+    def stop_frames(self) -> None:
+        """Hold the part's sync pins low."""
+        for line in self.datasheet.roles_of(PinKind.SYNC):
+            self.host.set_line(line, 0)
+        self.frame_period = None
 
     def move_outputs(self) -> Iterator[str]:
         """Have the chip move what it can of its own lines, to try their probes. Gives them in the order they move."""

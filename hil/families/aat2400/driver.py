@@ -19,7 +19,6 @@ _MOST_LOOKS, _CAPTURE_DELAY = 12, 0.1
 class Aat2400(SpiDriver):
     """Methods that take a mapping take it from sink names, such as {"CS7": 1158}."""
 
-    frame_period: float | None = None
     _enabled = _locked = _on_gsclk = False
 
     @property

@@ -1,0 +1,5 @@
+"""The former name of `hil.families.aat1402`."""
+
+from hil.chips._compat import alias_family
+
+alias_family(__name__)
