@@ -16,12 +16,13 @@ from hil.trace.trace import Ticks, Trace
 
 @dataclass(frozen=True)
 class Label:
-    """From tick `begin` to tick `end`. A picture shows the `meaning` where it has room."""
+    """From tick `begin` to tick `end`. A picture shows the `meaning` where it has room, or else the `brief`."""
 
     begin: int
     end: int
     value: str
     meaning: str = ""
+    brief: str = ""
 
 
 def labels(sheet: Datasheet, trace: Trace) -> list[Label]:
@@ -53,10 +54,10 @@ def _i2c(sheet: Datasheet, trace: Trace, followed: dict[int, Followed]) -> Itera
         values = [f"{frame['address']:02X} {'R' if frame['read'] else 'W'}", *(f"{byte:02X}" for byte in frame["data"])]
         for place, ack in enumerate(frame["acks"]):
             values[place] += "" if ack else " NACK"
-        meanings = {-1: "address"} | _meanings(sheet, followed.get(frame["start"]))
+        meanings = {-1: ("address", "")} | _meanings(sheet, followed.get(frame["start"]))
         bounds = _bounds(trace["scl"].falls, frame["start"], frame["end"], 9, len(values))
         for k, value in enumerate(values):
-            yield Label(bounds[k], bounds[k + 1], value, meanings.get(k - 1, ""))
+            yield Label(bounds[k], bounds[k + 1], value, *meanings.get(k - 1, ("", "")))
 
 
 def _spi(sheet: Datasheet, trace: Trace, followed: dict[int, Followed]) -> Iterator[Label]:
@@ -65,12 +66,12 @@ def _spi(sheet: Datasheet, trace: Trace, followed: dict[int, Followed]) -> Itera
         if frame["start"] == trace.start:
             continue
         taken = None if sheet.map.access.frame_bytes else followed.get(frame["start"])
-        meanings = {-1: "address"} | _meanings(sheet, taken)
+        meanings = {-1: ("address", "")} | _meanings(sheet, taken)
         reads = {place for place, _, _, read in taken.account.accesses if read} if taken and taken.account else ()
         bounds = _bounds(trace["clk"].edges, frame["start"], frame["end"], 16, len(frame["mosi"]))
         for k, byte in enumerate(frame["mosi"]):
             value = f"read {frame['miso'][k]:02X}" if k - header in reads else f"{byte:02X}"
-            yield Label(bounds[k], bounds[k + 1], value, meanings.get(k - header, ""))
+            yield Label(bounds[k], bounds[k + 1], value, *meanings.get(k - header, ("", "")))
 
 
 def _bounds(edges: Ticks, start: int, end: int, step: int, count: int) -> list[int]:
@@ -80,13 +81,13 @@ def _bounds(edges: Ticks, start: int, end: int, step: int, count: int) -> list[i
     return bounds
 
 
-def _meanings(sheet: Datasheet, frame: Followed | None) -> dict[int, str]:
-    """By the place of a byte after the device's address."""
+def _meanings(sheet: Datasheet, frame: Followed | None) -> dict[int, tuple[str, str]]:
+    """Each byte's meaning and its brief form, by the place of a byte after the device's address."""
     if not frame or not frame.account:
         return {}
     account, name = frame.account, sheet.map.name
     return (
-        {place: f"select {name(register)}" for place, register in account.selects}
-        | dict(account.commands)
-        | {place: name(register) for place, register, _, _ in account.accesses}
+        {place: (f"select {name(register)}", name(register)) for place, register in account.selects}
+        | {place: (command, "") for place, command in account.commands}
+        | {place: (name(register), "") for place, register, _, _ in account.accesses}
     )

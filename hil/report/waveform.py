@@ -112,8 +112,8 @@ def _label(label: Label, x: svg.Scale, top: float) -> Iterator[Markup]:
         svg.element("title", f"{label.value} {label.meaning}"),
         svg.box(left + 1, top, right - 1, top + 33, svg.SIGNAL, 0.12),
     ]
-    for row, words in enumerate((label.value, label.meaning)):
-        fitting = [each for each in (words, words.removeprefix("select ")) if 0 < len(each) * _LETTER < right - left]
+    for row, wordings in enumerate([(label.value,), (label.meaning, label.brief)]):
+        fitting = [each for each in wordings if 0 < len(each) * _LETTER < right - left]
         if fitting:
             parts.append(svg.text((left + right) / 2, top + 14 + 14 * row, fitting[0], "middle", svg.INK, bold=not row))
     yield svg.element("g", Markup().join(parts))

@@ -160,7 +160,7 @@ class Scenario(ABC):
                 self.bench.wait(_DWELL_SECONDS)
         except ChipFailure as failure:
             last_steps = ", then ".join(self.history[-_STEPS_IN_A_MESSAGE:])
-            explained = ChipFailure(f"{failure}, after {last_steps}")
+            explained = failure.with_context(f"after {last_steps}")
             explained.add_note("Since power-on: " + "; ".join(self.history))
             raise explained from None
 
