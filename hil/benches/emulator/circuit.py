@@ -12,12 +12,18 @@ from hil.chips.defects.defect import Defect
 from hil.chips.models.base import Corner
 from hil.chips.models.clock import Clock
 from hil.chips.models.parametric import logic_level
+from hil.chips.pins import PinKind
 from hil.errors import unknown
 from hil.trace.trace import EXACT_NS, Line, Ticks, Trace, settled
 
 Steps = list[tuple[int | None, Callable[[], None]]]
 _SLICES, _FINEST, _FIRST_LOOKS = 64, 200, 3
-_SHARED_OUTPUTS = ("sda", "miso", "fault")
+
+
+def _is_shared(sheet: Datasheet, output: str) -> bool:
+    """Whether several chips on one bus have this output on one wire."""
+    pin = sheet.pin(output)
+    return pin.on_bus or pin.kind is PinKind.FAULT
 
 
 def _merged(runs: list[Ticks]) -> Ticks:
@@ -49,7 +55,7 @@ class Circuit:
         default = sheet.interface.addresses[0] if sheet.interface.addresses else None
         self.chips = [model(sheet, self._corner, self.clock, default if each is None else each) for each in addresses]
         self.chip = self.chips[0]
-        self._pullers = {line: self.chips if line in _SHARED_OUTPUTS else [self.chip] for line in self.chip.outputs}
+        self._pullers = {line: self.chips if _is_shared(sheet, line) else [self.chip] for line in self.chip.outputs}
         for chip in self.chips:
             chip.on_output = self._resolve
 

@@ -15,6 +15,7 @@ from hil.buses.waveforms import I2cMaster, SpiMaster
 from hil.chips.datasheet import Datasheet
 from hil.chips.models.base import Corner
 from hil.chips.models.registers import RegisterModel
+from hil.chips.pins import PinKind
 from hil.chips.portable.follower import Account, Follower
 from hil.chips.protocols.registers import Followed, RegisterProtocol
 from hil.errors import InputError
@@ -129,8 +130,9 @@ class _Replayer:
         if device not in self._circuits:
             circuit = self._circuits[device] = Circuit(self._sheet, Corner.TYP, None, [self._address(device)])
             circuit.chip.set_supply(self._sheet.supply)
-            if "en" in circuit.driven:
-                circuit.set("en", 1)
+            for line in circuit.driven:
+                if self._sheet.pin(line).kind is PinKind.ENABLE:
+                    circuit.set(line, 1)
         return self._circuits[device]
 
     def _address(self, device: int) -> int | None:

@@ -23,6 +23,7 @@ from hil.benches.rig.tables import (
 from hil.chips.catalog import pins_of
 from hil.chips.datasheet import DIODE_MARGIN, Datasheet
 from hil.chips.models.specimen import ROOM_TEMPERATURE
+from hil.chips.pins import PinKind
 from hil.errors import InputError
 from hil.toml_files import convert, convert_each
 from hil.trace.quantity import parse
@@ -109,6 +110,8 @@ class RigConfig:
         """What the rig can do with this part, whose absolute maximum bounds the heat."""
         file = self.file
         metered = {(meter.measures, node) for meter in self.meters.values() for node in meter.nodes}
+        inputs, _ = pins_of(sheet)
+        waveform_lines = [line for line in inputs if sheet.pin(line).kind in (PinKind.PWM, PinKind.SYNC)]
         has = {
             Capability.CURRENT: any(("current", sink) in metered for sink in sheet.sinks),
             Capability.SUPPLY_CURRENT: ("current", "IIN") in metered,
@@ -121,9 +124,7 @@ class RigConfig:
             Capability.LOAD: self.loads,
             Capability.SCOPE: self.inputs,
             Capability.BOARD: file.supply and any(self.variants(sheet)),
-            Capability.WAVEFORM: all(
-                line in self.driven_lines for line in pins_of(sheet)[0] if line in ("pwm", "vsync")
-            ),
+            Capability.WAVEFORM: all(line in self.driven_lines for line in waveform_lines),
             Capability.EDGE_TIMING: any(port.bus for port in self.ports.values()),
         }
         coldest = hottest = ROOM_TEMPERATURE

@@ -11,6 +11,7 @@ from hil.benches.rig.resources import canonical_resource
 from hil.benches.rig.tables import MARKER, InstrumentTable, SourceTable
 from hil.chips.catalog import pins_of
 from hil.chips.datasheet import Datasheet
+from hil.chips.pins import PinKind
 from hil.chips.schema import Table
 from hil.errors import InputError, unknown
 from hil.trace.quantity import parse, show
@@ -51,7 +52,11 @@ def require_safe(config: RigConfig, sheet: Datasheet) -> None:
 
 def check_against(config: RigConfig, sheet: Datasheet, family: Sequence[Datasheet]) -> None:
     """The same for the part. The wiring may serve any part of its family."""
-    for key, problem in (*_in_names(config, sheet, family), *_in_board(config, sheet, family)):
+    for key, problem in (
+        *_in_pins(config, [sheet, *family]),
+        *_in_names(config, sheet, family),
+        *_in_board(config, sheet, family),
+    ):
         raise config.mistake(key, problem)
 
 
@@ -113,14 +118,9 @@ def _in_ports(config: RigConfig) -> Mistakes:
                 yield f"ports.{name}", f"{label} is used twice"
             used.add(label)
         for label, pin in {**port.pins, **port.relays}.items():
-            key = f"ports.{name}.{label if '.' in label else 'pins.' + label}"
             if pin in taken:
-                yield key, f"pin {pin} is already in use"
+                yield _key_of_pin(name, label), f"pin {pin} is already in use"
             taken.append(pin)
-            if pin == 0 and label != "gsclk" and not port.bus and 1 in port.pins.values():
-                yield key, "pin 0 toggles with each waveform on pin 1, so it can carry only gsclk; use another"
-            if label in ("en", "wen") and pin in _HIGH_WHEN_CLOSED:
-                yield key, f"pin {pin} is high while the port is closed, which enables the chip; use 1, 3, or 5 and up"
         for line in set(port.lines) - set(config.file.analyzer.channels):
             alike = [each for each in config.file.analyzer.channels if each.lower() == line.lower()]
             why = f"write it as {line}, not {alike[0]}" if alike else "verdicts rest on what was captured"
@@ -205,6 +205,26 @@ def _unused_keys(config: RigConfig) -> Mistakes:
             yield f"ports.{name}.board", "these relays are not used: with no [supply] they would switch under power"
     if config.file.scope and not config.inputs:
         yield "scope", "it is not used, as it has no `inputs`"
+
+
+def _in_pins(config: RigConfig, family: Sequence[Datasheet]) -> Mistakes:
+    """Lines that are on an adapter's pin whose own behaviour does not suit their kind."""
+    for name, port in config.ports.items():
+        pin_0_is_clock = not port.bus and 1 in port.pins.values()
+        for label, pin in {**port.pins, **port.relays}.items():
+            key = _key_of_pin(name, label)
+            kinds = {sheet.pin(label).kind for sheet in family}
+            if pin == 0 and pin_0_is_clock and PinKind.CLOCK not in kinds:
+                yield key, "pin 0 toggles with each waveform on pin 1, so it can carry only a clock; use another"
+            if pin in _HIGH_WHEN_CLOSED and PinKind.ENABLE in kinds:
+                yield key, f"pin {pin} is high while the port is closed, which enables the chip; use 1, 3, or 5 and up"
+
+
+def _key_of_pin(port: str, label: str) -> str:
+    """Return the file's key for a line such as "en", or for a relay such as "open.CS1"."""
+    if "." in label:
+        return f"ports.{port}.{label}"
+    return f"ports.{port}.pins.{label}"
 
 
 def _in_names(config: RigConfig, sheet: Datasheet, family: Sequence[Datasheet]) -> Mistakes:

@@ -10,6 +10,7 @@ from hil.benches.station import StimulusSpoiled
 from hil.buses.i2c import I2cDecoder
 from hil.buses.spi import SpiDecoder, SpiFormat
 from hil.buses.waveforms import I2cMessage
+from hil.chips.pins import PinKind
 from hil.errors import BenchFault
 from hil.trace.trace import Trace
 
@@ -60,7 +61,8 @@ def check_sustained_rate(equipment: Equipment, seconds: float) -> str:
 
 def _check_pull_down(equipment: Equipment, port: Port, line: str) -> str:
     """A pin floats high when the adapter is closed, and pin 0 does between patterns."""
-    if line not in ("en", "wen", "gsclk"):
+    pin = equipment.sheet.pin(line)
+    if pin.kind is not PinKind.ENABLE and (pin.kind is not PinKind.CLOCK or pin.on_bus):
         return ""
     port.released = {line}
     try:

@@ -1,49 +1,114 @@
-"""A first bench file for a part: the shipped rig that is most like it, without what the part lacks."""
+"""A first bench file for a part: the shipped rig that is most like it, fitted to the part's own pins."""
 
 import re
 import tomllib
 from collections.abc import Collection, Mapping
+from itertools import count
+from pathlib import Path
 
+from hil.benches.files import SCHEMA
+from hil.benches.rig.config import RigConfig
+from hil.benches.rig.tables import BUS_PINS
 from hil.chips.catalog import Catalog, pins_of
 from hil.chips.datasheet import Datasheet
+from hil.chips.pins import PinKind
+from hil.errors import InputError
 from hil.files import shipped
+from hil.toml_files import read_toml
 
 _OPTIONAL = "# Everything below is optional."
 _ENTRY_CHANNELS = 8
 _ENTRY = re.compile(r'("[^"]*"|[\w-]+) = (\d+)')
+_MAIN_PORT = "main"
+_TIMED_PIN = 1  # The pin of a port whose waveform the adapter times itself.
+# These pins are no part of a bus, and a closed port does not drive them.
+_PINS_FOR_ENABLES = (5, 6, 7, *range(9, 16))
 
 
 def first_file(sheet: Datasheet) -> str:
-    """With all that is optional commented out."""
-    alike = Catalog().select([_likest_family(sheet)])
-    text = (shipped("fixtures") / f"rig-{alike[0].family}.toml").read_text(encoding="utf-8")
+    """Return the text of a bench file for the part, with all that is optional commented out."""
+    text = _fitted_rig(sheet, _likest_rig(sheet))
+    text = _with_every_enable(sheet, text)
+    driven = tomllib.loads(text)["ports"][_MAIN_PORT]["pins"]
+    needed, marker, optional = text.partition(_OPTIONAL)
+    needed = re.sub(r"(?ms)^\[analyzer\]\n.*?\n\n", lambda table: _entry_analyzer(table[0], driven), needed)
+    needed = re.sub(r"(?ms)^\[board\]\n.*?(?=^\n)", _example_values, needed)
+    return needed + marker + re.sub(r"(?m)^(?=[^#\n ])", "# ", optional.rstrip("\n") + "\n")
+
+
+def _likest_rig(sheet: Datasheet) -> RigConfig:
+    """Return the family's own rig. Failing that, return the simplest that drives the most of the part's inputs."""
+    own = shipped("fixtures") / f"rig-{sheet.family}.toml"
+    if own.is_file():
+        return _read_rig(own)
+    inputs, _ = pins_of(sheet)
+
+    def misfit(rig: RigConfig) -> tuple[int, int]:
+        return len(inputs.keys() - rig.driven_lines), len(rig.driven_lines)
+
+    rigs = [_read_rig(path) for path in sorted(shipped("fixtures").glob("rig-*.toml"))]
+    return min((rig for rig in rigs if _carries_the_bus(rig, sheet)), key=misfit)
+
+
+def _read_rig(path: Path) -> RigConfig:
+    return RigConfig.parse(read_toml(path, SCHEMA), path)
+
+
+def _carries_the_bus(rig: RigConfig, sheet: Datasheet) -> bool:
+    bus = sheet.interface.bus
+    if bus in BUS_PINS:
+        return rig.ports[_MAIN_PORT].bus == bus
+    timed = {line for port in rig.ports.values() for line, pin in port.pins.items() if pin == _TIMED_PIN}
+    return all(role in timed for role, pin in sheet.pins.items() if pin.on_bus)
+
+
+def _fitted_rig(sheet: Datasheet, rig: RigConfig) -> str:
+    """Return the text of a rig's file, with the part's name and sinks, and without what the part lacks."""
+    catalog = Catalog()
+    family = catalog.select([catalog.datasheet(rig.file.part).family])
+    text = rig.path.read_text(encoding="utf-8")
     text = re.sub(r'(?m)^part = ".*"', f'part = "{sheet.part}"', text)
     text = re.sub(r"`hil chips .*`", f"`hil chips {sheet.part}`", text)
-    lacking, renamed = {name for each in alike for name in _names(each)} - _names(sheet), {}
-    if alike[0].family != sheet.family:
+    lacking = {name for each in family for name in _names(each)} - _names(sheet)
+    renamed = {}
+    if family[0].family != sheet.family:
         text = re.sub(r"for the .*?\. ", f"for the {sheet.part.upper()}. ", text, count=1)
         text = re.sub(r"(?m)^address = .*\n", "", text)
         lacking.add("address")
-        renamed = dict(zip(alike[0].sinks, sheet.sinks, strict=False))
+        renamed = dict(zip(family[0].sinks, sheet.sinks, strict=False))
         if sheet.output:
-            renamed[alike[0].output] = sheet.output
+            renamed[family[0].output] = sheet.output
     blocks = (_fitted(block, lacking, renamed) for block in text.split("\n\n"))
-    needed, marker, optional = "\n\n".join(filter(None, blocks)).partition(_OPTIONAL)
-    needed = re.sub(r"(?ms)^\[analyzer\]\n.*?\n\n", _entry_analyzer, needed)
-    needed = re.sub(r"(?ms)^\[board\]\n.*?(?=^\n)", _example_values, needed)
-    return needed + marker + re.sub(r"(?m)^(?=[^#\n ])", "# ", optional.rstrip("\n") + "\n")
+    return "\n\n".join(filter(None, blocks))
+
+
+def _with_every_enable(sheet: Datasheet, text: str) -> str:
+    """Give each enable that the rig does not drive a pin of the main port, and a channel of the analyzer."""
+    tables = tomllib.loads(text)
+    driven = {line for port in tables["ports"].values() for line in port.get("pins", {})}
+    inputs, _ = pins_of(sheet)
+    enables = [line for line in inputs if sheet.pin(line).kind is PinKind.ENABLE and line not in driven]
+    pins = tables["ports"][_MAIN_PORT]["pins"]
+    channels = tables["analyzer"]["channels"]
+    free_pins = [pin for pin in _PINS_FOR_ENABLES if pin not in pins.values()]
+    if len(enables) > len(free_pins):
+        raise InputError(f"{sheet.part} has more enables than one adapter has pins for; write its bench file by hand")
+    for line, pin in zip(enables, free_pins, strict=False):
+        pins[line] = pin
+        channels[line] = next(channel for channel in count() if channel not in channels.values())
+    # The main port is the first in every shipped rig.
+    text = re.sub(r"(?m)^pins = \{.*\}", f"pins = {_inline_table(pins)}", text, count=1)
+    return re.sub(r"(?m)^channels = \{.*\}", f"channels = {_inline_table(channels)}", text, count=1)
+
+
+def _inline_table(numbers: Mapping[str, int]) -> str:
+    entries = ", ".join(f"{name} = {number}" for name, number in numbers.items())
+    return f"{{ {entries} }}"
 
 
 def _example_values(table: re.Match[str]) -> str:
     """Comment out the example rig's board values, as only the user knows what is really fitted."""
     return re.sub(r"(?m)^(?=\w+ = )", "# ", table[0])
-
-
-def _likest_family(sheet: Datasheet) -> str:
-    if (shipped("fixtures") / f"rig-{sheet.family}.toml").is_file():
-        return sheet.family
-    one_wire = "aat1402" if "pwm" in pins_of(sheet)[0] else "aat3195"
-    return {"i2c": "aat1236", "spi": "aat2400"}.get(sheet.interface.bus, one_wire)
 
 
 def _names(sheet: Datasheet) -> set[str]:
@@ -86,12 +151,15 @@ def _fitted_line(line: str, lacking: Collection[str], renamed: Mapping[str, str]
     return None if setting and setting[1] in lacking else line
 
 
-def _entry_analyzer(table: re.Match[str]) -> str:
+def _entry_analyzer(table: str, driven: Collection[str]) -> str:
     """Most fx2lafw analyzers have eight channels, so a table with more is cut down to those, and kept as a comment."""
-    channels = tomllib.loads(table[0])["analyzer"]["channels"]
-    kept = ", ".join(f"{line} = {channel}" for line, channel in channels.items() if channel < _ENTRY_CHANNELS)
-    entry = f'[analyzer]\ndriver = "fx2lafw"\nsamplerate = "24 MHz"\nchannels = {{ {kept} }}\n'
-    if not (beyond := [line for line, channel in channels.items() if channel >= _ENTRY_CHANNELS]):
+    channels = tomllib.loads(table)["analyzer"]["channels"]
+    kept = {line: channel for line, channel in channels.items() if channel < _ENTRY_CHANNELS}
+    beyond = [line for line in channels if line not in kept]
+    if any(line in driven for line in beyond):
+        return table  # A line that is driven must have a channel.
+    entry = f'[analyzer]\ndriver = "fx2lafw"\nsamplerate = "24 MHz"\nchannels = {_inline_table(kept)}\n'
+    if not beyond:
         return f"{entry}\n"
-    wider = re.sub(r"(?m)^(?=.)", "# ", table[0].partition("\n")[2])
+    wider = re.sub(r"(?m)^(?=.)", "# ", table.partition("\n")[2])
     return f"{entry}# With more channels, which a port that drives {beyond[0]} needs:\n{wider}"

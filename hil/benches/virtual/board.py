@@ -10,6 +10,7 @@ from hil.benches.virtual.simulation import Simulation
 from hil.benches.virtual.sources import Output
 from hil.chips.models.base import Led
 from hil.chips.models.parametric import reader
+from hil.chips.pins import PinKind
 from hil.trace.quantity import parse, show
 from hil.trace.trace import nanoseconds
 
@@ -95,8 +96,10 @@ class Board:
             self.review()
         pull_down = parse(self._simulation.pull_down, "ohm")
         floating = ADAPTER_VOLTS * pull_down / (pull_down + _ADAPTER_PULL_UP)
-        for line in ("en", "wen") if floating > _SURELY_LOW and self.rail and self._has_been_powered else ():
-            if line in lines and lines[line] is None:
+        if floating <= _SURELY_LOW or not self.rail or not self._has_been_powered:
+            return
+        for line, level in lines.items():
+            if level is None and self._sheet.pin(line).kind is PinKind.ENABLE:
                 self.harm(f"{line} floated at {show(floating, 'V', 2)}, which may enable it")
 
     def set_coil(self, name: str, energised: bool) -> None:

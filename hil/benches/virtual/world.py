@@ -25,6 +25,7 @@ from hil.benches.virtual.probe import Probe
 from hil.benches.virtual.rack import Rack
 from hil.benches.virtual.simulation import Simulation
 from hil.benches.virtual.wiring import PortWiring
+from hil.chips.pins import PinKind
 from hil.errors import BenchFault, InputError
 from hil.files import write_text
 from hil.trace.quantity import parse
@@ -190,7 +191,7 @@ class World:
             chip = self.circuit.chip
             state = {
                 "supply": chip.supply,
-                "enables": {line: chip.pins[line] for line in ("en", "wen") if line in chip.pins},
+                "enables": {line: chip.pins[line] for line in chip.pins if chip.sheet.pin(line).kind is PinKind.ENABLE},
                 "relays": sorted(self.board.relays),
                 "forced": chip.forced,
             }
