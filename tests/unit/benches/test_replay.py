@@ -20,7 +20,7 @@ def replay_report(path):
 
 def test_a_broken_frame_is_counted_in_a_note(tmp_path):
     result = replay_report(saved(tmp_path / "a.sr", i2c_trace(WRITE, I2cMessage(0x36, b"\x00\x4b", cut=3))))
-    assert "1 frame broken, cut or not heard by the chip, and so not replay_report" in result.notes
+    assert "1 frame broken, cut or not heard by the chip, and so not replayed" in result.notes
 
 
 def test_a_capture_that_may_have_missed_pulses_is_no_pass(tmp_path):
