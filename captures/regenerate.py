@@ -10,8 +10,8 @@ from hil.chips.defects.lookup import find_defect
 from hil.chips.models.base import Corner
 from hil.files import write_text
 from hil.formats.sigrok import write_session
+from hil.sigrok.family import chip_stacks
 from hil.sigrok.setup_file import pulseview_setup
-from hil.sigrok.stacks import chip_stacks
 
 
 def aat1236_good(bench, chip):

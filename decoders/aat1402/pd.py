@@ -12,7 +12,7 @@
 import sigrokdecode as srd
 
 from .codes import COUNTING
-from .lists import GAIN, LEAST_RSET, RSET, SHARES
+from .lists import GAIN, LEAST_RSET, RSET, SHARES, WRAPS
 from .options import WARNINGS, Quantity, declare, resistor_problem
 from .steps import ANNOTATIONS, ROWS, Steps
 
@@ -36,4 +36,4 @@ class Decoder(Steps, srd.Decoder):
     def table(self) -> tuple:
         rset = RESISTOR.read(self.options)
         self.board_problem = resistor_problem(rset, LEAST_RSET)
-        return GAIN / rset, SHARES, True
+        return GAIN / rset, SHARES, WRAPS

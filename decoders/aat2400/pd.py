@@ -35,7 +35,7 @@ class Decoder(Device, srd.Decoder):
     tags = ['Display', 'IC', 'Lighting']
     options = declare(
         (RESISTOR,),
-        {'id': 'part', 'desc': 'Part', 'default': 'aat2400', 'values': ('aat2400', 'aat2401')},
+        {'id': 'part', 'desc': 'Part', 'default': 'aat2400', 'values': tuple(sorted(MAPS))},
         {'id': 'timebase', 'desc': 'PWM clock', 'default': 'pll', 'values': ('pll', 'gsclk')},
         FRESH,
         WARNINGS,

@@ -13,8 +13,6 @@
 
 SOFT_START = 0.0013
 
-RAIL_TIME = 1.0
-
 DRAINING = 0.05
 
 ORDERS = {'aat2822': ['AVDD', 'VGH', 'VGL'],
@@ -25,3 +23,5 @@ ORDERS = {'aat2822': ['AVDD', 'VGH', 'VGL'],
  'aat2824-1': ['AVDD', 'VGL', 'VGH'],
  'aat2825': ['AVDD', 'VGH', 'VGL'],
  'aat2825-1': ['AVDD', 'VGL', 'VGH']}
+
+RAIL_TIME = 1.0

@@ -36,4 +36,4 @@ class Decoder(Steps, srd.Decoder):
 
     def table(self) -> tuple:
         variant = VARIANTS.get(self.options['part'], VARIANTS['aat3195-1'])
-        return variant['full_scale'], variant['shares'], False
+        return variant['full_scale'], variant['shares'], variant['wraps']

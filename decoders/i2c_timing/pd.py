@@ -54,10 +54,21 @@ NAMES = {
     't_buf': 'Bus free',
 }
 
+# The bus's speeds from the slowest, and then any part with limits of its own.
+BUS_SPEEDS = ('standard', 'fast', 'fast-plus')
+SPEED_NAMES = BUS_SPEEDS + tuple(sorted(set(SPEEDS) - set(BUS_SPEEDS)))
+
+def read_addresses(options: dict) -> list:
+    '''The addresses whose frames are judged. The list is empty if all frames are.'''
+    words = options['address_text'].split()
+    if not words:
+        return [options['address']] if options['address'] >= 0 else []
+    if [word.lower() for word in words] == ['all']:
+        return []
+    return [read_address(word) for word in words]
+
 def read_address(text: str) -> int:
-    '''Like 0x36 or 36h, or -1 for "all". Bare digits might be meant as either hex or decimal.'''
-    if text.strip().lower() == 'all':
-        return -1
+    '''Like 0x36 or 36h. Bare digits might be meant as either hex or decimal.'''
     found = re.match(r'(?:0x([\da-f]+)|([\da-f]+)h)$', text.strip().lower())
     if not found or int(found.group(found.lastindex), 16) > 0x7F:
         raise BadOption('the address cannot be %r; type its seven bits in hex, like 0x36' % text)
@@ -125,6 +136,9 @@ class Frame(BaseFrame):
         levels = (self.head or [bit[0] for bit in self.bits])[:7]
         return sum(level << place for place, level in enumerate(levels[::-1])), len(levels)
 
+    def may_concern_any(self, addresses: list) -> bool:
+        return any(self.may_concern(address) for address in addresses)
+
     def may_concern(self, address: int) -> bool:
         seen, known = self.address_so_far()
         if seen == address >> 7 - known:
@@ -165,7 +179,7 @@ class Decoder(Bus, srd.Decoder):
     )
     optional_channels = ({'id': 'en', 'name': 'EN', 'desc': 'Enable of the device, for a stacked decoder'},)
     options = (
-        {'id': 'speed', 'desc': 'Limits', 'default': 'fast', 'values': ('standard', 'fast', 'fast-plus')},
+        {'id': 'speed', 'desc': 'Limits', 'default': 'fast', 'values': SPEED_NAMES},
         {'id': 'address_text', 'desc': 'Judge only this address, like 0x36', 'default': ''},
         WARNINGS,
         LENGTH,
@@ -184,8 +198,7 @@ class Decoder(Bus, srd.Decoder):
 
     def configure(self) -> None:
         Bus.configure(self)
-        text = self.options['address_text']
-        self.address = read_address(text) if text.strip() else self.options['address']
+        self.addresses = read_addresses(self.options)
         self.limits = SPEEDS.get(self.options['speed'], SPEEDS['fast'])
         self.unstretched_low = self.samples(self.limits['unstretched_low'])
         for name, words in NAMES.items():
@@ -327,8 +340,8 @@ class Decoder(Bus, srd.Decoder):
 
     def may_be_ours(self, frame: Frame) -> bool:
         if frame.is_lead:
-            return frame.clocks >= LEAST_LEAD and self.address < 0
-        return frame.is_ours or frame.may_concern(self.address)
+            return frame.clocks >= LEAST_LEAD and not self.addresses
+        return frame.is_ours or frame.may_concern_any(self.addresses)
 
     def on_move_while_high(self, now: int, level: bool) -> None:
         '''Between bytes a START may be due, so a fall there is data only on a bus that has shown early data.'''
@@ -359,7 +372,7 @@ class Decoder(Bus, srd.Decoder):
         frame, self.stalled_at = self.frame, self.clocked
         words = ["the frame stands still after %d of a byte's 9 clocks" % ((frame.clocks - 1) % 9 + 1), 'Stalled']
         frame.findings.append((self.clocked, now, Problem('i2c.stalled', True, words)))
-        frame.is_ours = frame.is_ours or (frame.count < 8 and frame.may_concern(self.address))
+        frame.is_ours = frame.is_ours or (frame.count < 8 and frame.may_concern_any(self.addresses))
         if frame.is_ours:
             self.warn_after_lead(frame.findings)
 
@@ -405,7 +418,7 @@ class Decoder(Bus, srd.Decoder):
         if frame.clocks <= 9:
             frame.rises.append(now)
             frame.phases.append(low)
-            if frame.clocks == 8 and frame.value == self.address and frame.count == 7 and not frame.is_lead:
+            if frame.clocks == 8 and frame.value in self.addresses and frame.count == 7 and not frame.is_lead:
                 frame.is_ours = True
         if self.first_move is not None:
             if now - self.last_move < self.t_su_dat.least:
@@ -451,7 +464,7 @@ class Decoder(Bus, srd.Decoder):
         if self.frame and self.frame.is_lead:
             self.lead = self.frame.findings if self.frame.clocks >= LEAST_LEAD else []
             self.frame = None
-            if self.address < 0:
+            if not self.addresses:
                 self.warn(self.lead)
         repeated, is_doubtful = self.frame is not None, False
         if self.frame:
@@ -462,7 +475,7 @@ class Decoder(Bus, srd.Decoder):
         if not is_stop:
             self.frame = Frame(now)
             self.frame.is_repeated = repeated
-            self.frame.is_ours = self.address < 0
+            self.frame.is_ours = not self.addresses
             if self.condition is not None:
                 self.t_buf.judge(self.condition, now, self.frame.findings)
             elif self.rose is not None:
@@ -492,14 +505,15 @@ class Decoder(Bus, srd.Decoder):
         elif frame.is_read and frame.count > 9 and frame.first_nack is None:
             frame.findings.append((frame.start, now, READ_ENDS_WITH_ACK))
         is_habit, is_judged = rule in ('i2c.stray_clock', 'i2c.early_stop'), self.may_be_ours(frame)
-        is_addressed = frame.count >= 8 and frame.address_so_far()[0] == self.address
+        seen = frame.address_so_far()[0]
+        is_addressed = frame.count >= 8 and seen in self.addresses
         self.close_until = now + (now - frame.start) // frame.count if is_addressed else -1
         if is_judged:
             self.mark_frame(frame, now)
             self.has_judged = True
-        elif not self.has_judged and frame.head and frame.address_so_far()[0] == self.address >> 1:
+        elif not self.has_judged and frame.head and any(seen == each >> 1 for each in self.addresses):
             self.has_judged = True
-            words = ['0x%02X is not judged; the address is to be given as seven bits' % (self.address >> 1), 'Address']
+            words = ['0x%02X is not judged; the address is to be given as seven bits' % seen, 'Address']
             self.warn([(frame.start, now, Problem('', False, words))])
         self.lead = []
         return is_judged and (is_habit or (not frame.count and frame.is_repeated))

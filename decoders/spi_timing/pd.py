@@ -21,7 +21,7 @@ from collections import namedtuple
 import sigrokdecode as srd
 
 from .frames import BaseFrame, Bus
-from .lists import AAT2400_FIRST_BYTES, LEAST_LEAD, LEAST_SILENCE, LIMITS, MERGED_PAUSES, OVERDUE, SILENT_PERIODS
+from .lists import FIRST_BYTES, LEAST_LEAD, LEAST_SILENCE, LIMITS, MERGED_PAUSES, OVERDUE, SILENT_PERIODS
 from .marks import Problem
 from .options import LENGTH, WARNINGS, Quantity, declare
 from .timing import NEVER, Check
@@ -39,6 +39,7 @@ QUANTITIES = tuple(
     Quantity(name, what, LIMITS[name], *(('Hz', 'MHz') if name == 'f_sclk' else ('s', 'ns')), may_be_zero=True)
     for name, _, what in NAMES
 )
+FRAME_CHOICES = ('all',) + tuple(sorted(FIRST_BYTES))
 EMPTY = Problem('spi.empty_select', True, ['a select pulse with no clocks', 'No clocks'])
 HELD = Problem('spi.select_held', True, ['the select is never released', 'Not released'])
 WRONG_IDLE = Problem('spi.idle_clock', True, ['the clock is not at its idle level as the frame begins', 'Idle level'])
@@ -78,7 +79,7 @@ class Decoder(Bus, srd.Decoder):
         {'id': 'mode', 'desc': 'SPI mode', 'default': 0, 'values': (0, 1, 2, 3)},
         {'id': 'bitorder', 'desc': 'Bit order', 'default': 'msb-first', 'values': ('msb-first', 'lsb-first')},
         {'id': 'cs_polarity', 'desc': 'CS# polarity', 'default': 'active-low', 'values': ('active-low', 'active-high')},
-        {'id': 'frames', 'desc': 'Judge the frames of', 'default': 'all', 'values': ('all', 'aat2400')},
+        {'id': 'frames', 'desc': 'Judge the frames of', 'default': 'all', 'values': FRAME_CHOICES},
     ) + declare(
         QUANTITIES,
         WARNINGS,
@@ -111,6 +112,7 @@ class Decoder(Bus, srd.Decoder):
         # In modes 1 and 3 the chip must be selected already for the edge that comes before the first sample.
         self.shifts_first = self.options['mode'] in (1, 3)
         self.judges_all = self.options['frames'] == 'all'
+        self.first_bytes = FIRST_BYTES.get(self.options['frames'], FIRST_BYTES['aat2400'])
         self.idle_clock = self.options['mode'] >> 1
 
     def begin(self, levels: list) -> None:
@@ -227,7 +229,7 @@ class Decoder(Bus, srd.Decoder):
         frame.bits.append((now, mosi, miso))
         if len(frame.bits) == 8:
             self.put_byte(frame)
-            frame.is_ours = frame.is_ours or not frame.words[0] or frame.words[0][0].val in AAT2400_FIRST_BYTES
+            frame.is_ours = frame.is_ours or not frame.words[0] or frame.words[0][0].val in self.first_bytes
 
     def put_byte(self, frame: Frame) -> None:
         columns, frame.bits = list(zip(*frame.bits[::-1])), []

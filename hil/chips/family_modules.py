@@ -15,8 +15,11 @@ BUS_CLASS_PREFIXES = {"i2c": "I2c", "spi": "Spi", "s2cwire": "S2c", "as2cwire": 
 
 
 @cache
-def family_module(folder: Path, name: str) -> ModuleType | None:
-    """A family's own `name`.py, if it has one."""
+def family_module(folder: Path, name: str, functions: tuple[str, ...] = ()) -> ModuleType | None:
+    """Return a family's own `name`.py, if it has one.
+
+    A user's module draws a warning unless it defines one of `functions`, or without those, `name` in capitals.
+    """
     if not (folder / f"{name}.py").is_file():
         return None
     if folder.parent == SHIPPED_FAMILIES:
@@ -34,7 +37,10 @@ def family_module(folder: Path, name: str) -> ModuleType | None:
         raise InputError(f"{folder / name}.py cannot be imported: {type(error).__name__}: {error}") from error
     path, wanted = folder / f"{name}.py", name.upper()
     given = getattr(module, wanted, None)
-    if given is None:
+    if functions:
+        if not any(hasattr(module, function) for function in functions):
+            warn_of(path, f"{path} defines none of the functions {', '.join(functions)}, so hil uses nothing in it")
+    elif given is None:
         warn_of(path, f"{path} does not define {wanted}, so hil uses nothing in it; add `{wanted} = ...`")
     elif isinstance(given, dict) and (
         no_buses := ", ".join(str(key) for key in given if key not in BUS_CLASS_PREFIXES)

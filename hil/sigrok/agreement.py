@@ -9,9 +9,10 @@ from hil.analysis.judging import Analysis
 from hil.chips.catalog import protocol_of
 from hil.chips.datasheet import Datasheet
 from hil.chips.protocols.base import Event
-from hil.errors import BenchFault
+from hil.errors import BenchFault, InputError
 from hil.formats.export import viewable
 from hil.sigrok.engine import chip_events
+from hil.sigrok.family import has_unmatched_protocol
 from hil.trace.trace import Trace
 
 
@@ -67,6 +68,11 @@ def _account(sheet: Datasheet, events: Iterable[Event], violations: Iterable[tup
 
 def second_opinion(sheet: Datasheet, trace: Trace) -> None:
     """Raise a BenchFault unless both engines find the same events and violations in the trace."""
+    if has_unmatched_protocol(sheet):
+        raise InputError(
+            f"--engine sigrok cannot be compared with the protocol.py of {sheet.part}, as its family has no "
+            "sigrok.py that names matching decoders; leave the option out"
+        )
     native, sigrok = accounts(sheet, viewable(trace, comfortable_samples=0))
     for ours, theirs in zip_longest(native.events, sigrok.events):
         if ours != theirs:

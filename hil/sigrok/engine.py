@@ -14,10 +14,12 @@ import numpy as np
 from hil.chips.datasheet import Datasheet
 from hil.chips.events import Action, DutyChange, Enable, Event, Hold, Latch, Shutdown, UnknownCode
 from hil.chips.protocols.product import Product
+from hil.chips.sigrok.stacks import Stack
 from hil.errors import BenchFault, InputError
 from hil.files import shipped
 from hil.formats.sigrok import write_session
-from hil.sigrok.stacks import Stack, chip_stacks
+from hil.sigrok.family import chip_stacks, running_roles, with_our_options
+from hil.sigrok.part_folder import part_folder
 from hil.trace.trace import NO_TICKS, Ticks, Trace
 
 _ANNOTATION = re.compile(r"(\d+)-(\d+) (\w+)-\d+: (.*)")
@@ -30,7 +32,6 @@ _KINDS = {
     r"\w\wh: read ": "read",
 }
 EACH_WARNING = {"warnings": "each"}
-_OUR_FAMILIES = ("aat1236", "aat1402", "aat2400", "aat2822", "aat3195")
 # sigrok-cli gets through some ten million idle samples a second, and a hundred thousand edges.
 _SECONDS_PER_SAMPLE, _SECONDS_PER_EDGE = 2e-6, 2e-4
 
@@ -96,11 +97,11 @@ class Recording:
         self.pwm_falls = [NO_TICKS]
         write_session(self._path, self._counted(pieces))
 
-    def annotate(self, stacks: Sequence[Stack]) -> list[Annotation]:
+    def annotate(self, stacks: Sequence[Stack], folder: Path | None = None) -> list[Annotation]:
         """Run the stacks over it. That works only once, as its file is then removed."""
         deadline = 60 + self.samples * _SECONDS_PER_SAMPLE + sum(self.edges.values()) * _SECONDS_PER_EDGE
         with self._folder:
-            return annotate(self._path, stacks, deadline) if stacks else []
+            return annotate(self._path, stacks, deadline, folder) if stacks else []
 
     def _counted(self, pieces: Iterable[Trace]) -> Iterator[Trace]:
         for piece in pieces:
@@ -115,14 +116,13 @@ class Recording:
 
 def chip_events(sheet: Datasheet, pieces: Iterable[Trace]) -> list[Event]:
     """What the decoders tell, in order of time. Each finding is an event of the kind "fault" or "doubt"."""
-    if sheet.family not in _OUR_FAMILIES:
-        raise InputError(f"--engine sigrok runs only the shipped decoders, and none is for {sheet.part}; leave it out")
     recording = Recording(pieces)
-    stacks = chip_stacks(sheet, recording.edges, gsclk_runs=recording.edges.get("gsclk", 0) > 2)
-    stacks = [
-        _without_enable(stack).with_options({"length": f"{recording.seconds:.12g}s"}, EACH_WARNING) for stack in stacks
-    ]
-    events = [event for annotation in recording.annotate(stacks) for event in _events(annotation, sheet)]
+    length = {"length": f"{recording.seconds:.12g}s"}
+    stacks = chip_stacks(sheet, recording.edges, running_roles(recording.edges))
+    stacks = [with_our_options(_without_enable(stack), length, EACH_WARNING) for stack in stacks]
+    with part_folder(sheet, stacks) as folder:
+        annotations = recording.annotate(stacks, folder)
+    events = [event for annotation in annotations for event in _events(annotation, sheet)]
     for event in events:
         if event.kind == "latch" and event.end >= recording.samples:
             event.kind = "cut"

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from hil.buses.spi import SpiFormat
+from hil.chips.sigrok.stacks import Layer, Stack
 from hil.errors import InputError
 from hil.sigrok.engine import EACH_WARNING, Annotation, Recording
-from hil.sigrok.stacks import Layer, Stack
 from hil.trace.quantity import parse
 from hil.trace.trace import Trace
 

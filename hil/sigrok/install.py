@@ -122,6 +122,7 @@ def install(destination: Path, own: Mapping[str, Mapping[str, str]] | None = Non
             for file in present.keys() - files.keys():
                 (folder / file).unlink()
             _remove_drafts(folder)
+            shutil.rmtree(folder / "__pycache__", ignore_errors=True)  # It may hold modules that are gone.
         except OSError as error:
             raise InputError(f"cannot remove an old file from {folder}: {error.strerror}") from error
         _write_receipt(folder, files=incoming)

@@ -7,6 +7,7 @@ from hil.errors import InputError
 from hil.formats.export import Resampled
 from hil.formats.source import Source
 from hil.sigrok.engine import chip_events
+from hil.sigrok.family import has_unmatched_protocol
 from hil.sigrok.frames import bus_records
 
 
@@ -30,6 +31,8 @@ class SigrokEngine(Engine):
 
     def events(self, source: Source, sheet: Datasheet) -> Decoded:
         samples = Resampled(source)
+        if has_unmatched_protocol(sheet):
+            source.capture.note("the sigrok engine follows datasheet.toml alone, and not the family's protocol.py")
         events = chip_events(sheet, samples.pieces())
         # As in the native listing, intervals out of limits and whatever is undecided are left to `hil check`.
         timing = {rule for rule, row in sheet.rules.items() if row.limit.unit}

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from xml.parsers.expat import ExpatError
@@ -19,8 +20,9 @@ from hil.files import write_text
 from hil.formats.export import Resampled
 from hil.formats.sigrok import write_session
 from hil.sigrok.engine import decoder_environment
+from hil.sigrok.family import chip_stacks, running_roles
+from hil.sigrok.part_folder import part_folder
 from hil.sigrok.setup_file import pulseview_setup
-from hil.sigrok.stacks import chip_stacks
 
 _NO_DISPLAY = (
     "PulseView needs a display, and there is none here. On a remote machine use `ssh -X`, or `hil check --html`"
@@ -60,27 +62,31 @@ def view(capture: CaptureFile, sheet: Datasheet, given: Path | None, on_note: Ca
             raise InputError(_NO_DISPLAY)
         shown, setup = capture.path, Path(scratch, "decoders.pvs")
         names = {role: channel.name for role, channel in source.channels.items()}
-        gsclk_runs, end = False, 0
+        edges: Counter[str] = Counter()
+        end = 0
         for piece in source.pieces():
-            gsclk_runs, end = gsclk_runs or ("gsclk" in names and len(piece["gsclk"].edges) > 0), piece.end
+            edges.update({role: len(line.edges) for role, line in piece.lines.items()})
+            end = piece.end
         if not (shown and source.is_plain_session):
             shown, names = Path(scratch, f"{Path(capture.name).stem}.sr"), {role: role for role in names}
             samples, roles = Resampled(source), {channel: role for role, channel in source.channels.items()}
             named = {roles.get(channel, channel.name): channel for channel in source.capture.channels}
             write_session(shown, samples.pieces(), analog=samples.volts(named))
         seconds = source.capture.timebase.seconds(end)
-        write_text(setup, pulseview_setup(chip_stacks(sheet, names, gsclk_runs), names, seconds))
+        stacks = chip_stacks(sheet, names, running_roles(edges))
+        write_text(setup, pulseview_setup(stacks, names, seconds))
         for label, text in part_setup(source, sheet).lines:
             on_note(f"{label}: {text}")
         for note in [*source.capture.notes, *source.capture.doubts]:
             on_note(note)
-        # -D: no scan for devices, which would probe whatever is plugged in.
-        _run([pulseview, "-D", "-c", "-i", str(shown.resolve()), "-s", str(setup)])
+        with part_folder(sheet, stacks) as decoders:
+            # -D: no scan for devices, which would probe whatever is plugged in.
+            _run([pulseview, "-D", "-c", "-i", str(shown.resolve()), "-s", str(setup)], decoders)
 
 
-def _run(command: list[str]) -> None:
+def _run(command: list[str], decoders: Path) -> None:
     try:
-        done = subprocess.run(command, env=decoder_environment(), capture_output=True, errors="replace")
+        done = subprocess.run(command, env=decoder_environment(decoders), capture_output=True, errors="replace")
     except OSError as error:
         raise InputError(f"{command[0]} cannot be run here ({error.strerror}); is it for this system?") from error
     if done.returncode and "connect to display" in done.stderr:

@@ -9,9 +9,9 @@ from dataclasses import replace
 import pytest
 
 from hil import datasheet
+from hil.sigrok.family import chip_stacks
 from hil.sigrok.install import install
 from hil.sigrok.setup_file import pulseview_setup
-from hil.sigrok.stacks import chip_stacks
 from tests.support.commands import run, tool
 from tests.support.decoding import imported
 from tests.support.paths import ROOT

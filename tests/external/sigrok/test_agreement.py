@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 from hil import I2cMessage, datasheet, pattern, strategies
 from hil.analysis.opening import CaptureFile
 from hil.analysis.subject import lines_of
+from hil.chips.sigrok.stacks import Layer, Stack
 from hil.families.aat2400.driver import clocked_frame
 from hil.sigrok.agreement import accounts
 from hil.sigrok.engine import annotate
-from hil.sigrok.stacks import Layer, Stack
 from hil.trace.trace import Line, join
 from tests.support.commands import run, tool
 from tests.support.paths import PUBLIC, needs_public_captures

@@ -7,10 +7,11 @@ import shutil
 import pytest
 
 from hil import datasheet
+from hil.chips.sigrok.stacks import Layer, Stack
 from hil.errors import BenchFault
 from hil.sigrok import install
 from hil.sigrok.engine import annotate, decoder_environment
-from hil.sigrok.stacks import Layer, Stack, chip_stacks
+from hil.sigrok.family import chip_stacks
 from tests.support.commands import hil, json_lines, run, tool
 from tests.support.decoding import DECODERS
 from tests.support.paths import ROOT

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from hil import I2cMessage
 from hil.buses.i2c import I2cDecoder
 from hil.buses.spi import SpiFormat
+from hil.chips.sigrok.stacks import Layer, Stack
 from hil.sigrok.agreement import accounts
 from hil.sigrok.engine import EACH_WARNING, Recording
 from hil.sigrok.frames import bus_records
-from hil.sigrok.stacks import Layer, Stack
 from hil.trace.trace import Line
 from tests.support.commands import tool
 from tests.support.i2c_traffic import AAT1236, BROKEN, GOOD, HELD, NOT_HELD, WARNINGS, check, draw, flipped

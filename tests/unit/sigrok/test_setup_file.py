@@ -1,11 +1,13 @@
 """The PulseView setup file that `hil view` writes."""
 
-from hil.sigrok.setup_file import CHANNELS
-from tests.support.decoding import imported
+import pytest
+
+from hil.sigrok.setup_file import declared_channels
+from tests.support.decoding import DECODERS, imported
 
 
-def test_the_set_up_knows_each_decoders_channels_in_their_order():
-    for name in CHANNELS.keys() - {"pwm"}:
-        decoder = imported(name).Decoder
-        declared = [*getattr(decoder, "channels", ()), *getattr(decoder, "optional_channels", ())]
-        assert CHANNELS[name] == tuple(channel["id"] for channel in declared)
+@pytest.mark.parametrize("name", DECODERS)
+def test_the_set_up_knows_each_decoders_channels_in_their_order(name):
+    decoder = imported(name).Decoder
+    declared = [*getattr(decoder, "channels", ()), *getattr(decoder, "optional_channels", ())]
+    assert declared_channels(name) == tuple(channel["id"] for channel in declared)

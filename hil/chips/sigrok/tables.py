@@ -1,0 +1,119 @@
+"""A part's facts in the form that the sigrok decoders read from their `lists.py`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from hil.chips.catalog import i2c_specification
+from hil.chips.datasheet import Datasheet
+from hil.chips.protocols.i2c_bus import unstretched_low
+from hil.chips.ratings import least_resistor
+
+# By a decoder's id, and then by a name in its `lists.py`. The values are plain data, or a `Row` of it.
+Tables = Mapping[str, Mapping[str, object]]
+Bounds = tuple[float | None, float | None]
+
+I2C_SPEEDS = ("standard", "fast", "fast-plus")
+
+
+@dataclass(frozen=True)
+class Row:
+    """One part's row of a table that has a row for each part. A decoder's option chooses the row by its `key`."""
+
+    key: str
+    value: object
+
+
+def bus_tables(sheet: Datasheet) -> Tables:
+    """Return what the decoder of the part's bus must know of the part, beyond its options."""
+    bus = sheet.interface.bus
+    if bus == "i2c":
+        return {"i2c_timing": {"SPEEDS": Row(i2c_speed(sheet), i2c_limits(sheet))}}
+    if bus == "spi" and sheet.interface.addresses:
+        access = sheet.map.access
+        flags = (0, access.read_bit | access.write_bit)
+        first_bytes = [address | flag for address in access.addresses for flag in flags]
+        return {"spi_timing": {"FIRST_BYTES": Row(sheet.family, first_bytes)}}
+    if bus == "pwm":
+        return {"aat_pwm": {"PARTS": Row(sheet.part, dimming_facts(sheet))}}
+    return {}
+
+
+def bounds(sheet: Datasheet, rule: str) -> Bounds:
+    """Return a rule's minimum and maximum. A side with no limit is None."""
+    if rule not in sheet.rules and not sheet.has(rule):
+        return None, None
+    limit = sheet.limit(rule)
+    return limit.min, limit.max
+
+
+def i2c_timing_rules() -> list[str]:
+    """Return the ids of the I2C rules that limit an interval between edges."""
+    return [rule for rule in i2c_specification("fast").requirements if rule.startswith("i2c.")]
+
+
+def i2c_limits(sheet: Datasheet) -> dict[str, object]:
+    """Return the part's row of the i2c_timing decoder's limits."""
+    limits: dict[str, object] = {rule: bounds(sheet, rule) for rule in i2c_timing_rules()}
+    return limits | {"unstretched_low": round(unstretched_low(sheet), 12)}
+
+
+def i2c_speed(sheet: Datasheet) -> str:
+    """Return the name of the I2C speed that has exactly the part's limits. If none has, return the part's name."""
+    for speed in I2C_SPEEDS:
+        if i2c_limits(i2c_specification(speed)) == i2c_limits(sheet):
+            return speed
+    return sheet.part
+
+
+def s2c_limits(sheet: Datasheet) -> dict[str, float]:
+    """Return the limits in seconds and Hz, by the names of the s2cwire decoder's options. Zero is no limit."""
+    low, high = sheet.rule_limit("s2c.t_low"), sheet.rule_limit("s2c.t_high")
+    limits = {
+        "low_min": low.min,
+        "low_max": low.max,
+        "high_min": high.min,
+        "high_max": high.max,
+        "rate_max": sheet.rule_limit("s2c.rate").max,
+        "latch": sheet.latch_time,
+        "off": sheet.limit("off-time").max,
+    }
+    return {name: limit or 0.0 for name, limit in limits.items()}
+
+
+def spi_limits(sheet: Datasheet) -> dict[str, float]:
+    """Return the limits in seconds and Hz, by the names of the spi_timing decoder's options. Zero is no limit."""
+    limits = {"f_sclk": sheet.rule_limit("spi.f_sclk").max}
+    for name in ("t_high", "t_low", "t_su_sdi", "t_h_sdi", "t_su_cs"):
+        limits[name] = sheet.rule_limit(f"spi.{name}").min
+    return {name: limit or 0.0 for name, limit in limits.items()}
+
+
+def step_shares(sheet: Datasheet) -> list[float]:
+    """Return each step's share of full scale, in the order of the codes."""
+    return [sheet.fraction(code) for code in sheet.codes]
+
+
+def step_facts(sheet: Datasheet) -> dict[str, object]:
+    """Return the tables of a decoder that turns S2Cwire bursts into steps."""
+    return {"SHARES": step_shares(sheet), "WRAPS": bool(sheet.steps and sheet.steps.wraps)}
+
+
+def resistor_law(sheet: Datasheet) -> dict[str, object]:
+    """Return the tables of a decoder whose full scale is GAIN over the resistor that its user types."""
+    ohms = sheet.number(sheet.resistor)
+    return {"RSET": ohms, "GAIN": round(sheet.full_scale * ohms, 9), "LEAST_RSET": least_resistor(sheet)}
+
+
+def dimming_facts(sheet: Datasheet) -> dict[str, object]:
+    """Return the part's row of the aat_pwm decoder's table."""
+    shuts_down = sheet.has("pwm.t_low") and sheet.has("off-time")
+    return {
+        "full_scale": sheet.full_scale,
+        "resistor": sheet.number(sheet.resistor) if sheet.resistor else None,
+        "least_resistor": least_resistor(sheet),
+        "shares": step_shares(sheet) if sheet.interface.bus == "s2cwire" else [],
+        "off": sheet.limit("off-time").max if shuts_down else None,
+        "frequency": bounds(sheet, "pwm.frequency"),
+        "duty": bounds(sheet, "pwm.duty"),
+        "low": bounds(sheet, "pwm.t_low"),
+    }

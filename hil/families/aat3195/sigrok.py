@@ -1,0 +1,21 @@
+"""The AAT3195 in PulseView and sigrok-cli. The part that is dimmed by PWM needs only the decoder of its bus."""
+
+from hil.chips.datasheet import Datasheet
+from hil.chips.sigrok.stacks import STEP_CLASSES, Layer, Lines, Stack, bus_stack, counting_option
+from hil.chips.sigrok.tables import Row, Tables, bus_tables, step_shares
+
+
+def stacks(sheet: Datasheet, lines: Lines) -> list[Stack]:
+    """Return the chip's decoder on that of S2Cwire, or the decoder of PWM."""
+    if not sheet.steps:
+        return [bus_stack(sheet, lines)]
+    chip = Layer("aat3195", {"part": sheet.part, **counting_option(sheet)}, STEP_CLASSES)
+    return [bus_stack(sheet, lines, chip)]
+
+
+def tables(sheet: Datasheet) -> Tables:
+    """Return the part's steps, or its PWM limits."""
+    if not sheet.steps:
+        return bus_tables(sheet)
+    variant = {"full_scale": sheet.full_scale, "shares": step_shares(sheet), "wraps": sheet.steps.wraps}
+    return {"aat3195": {"VARIANTS": Row(sheet.part, variant)}}

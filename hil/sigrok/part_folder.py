@@ -1,0 +1,43 @@
+"""The decoder folder that sigrok-cli or PulseView is given for one part."""
+
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from hil.chips.catalog import datasheet
+from hil.chips.datasheet import Datasheet
+from hil.chips.sigrok.stacks import Stack
+from hil.errors import InputError
+from hil.files import shipped
+from hil.sigrok.assemble import complete_decoders, write_decoders
+from hil.sigrok.family import chip_tables, is_shipped
+from hil.sigrok.own_decoder import own_decoder
+from hil.sigrok.tables import amended
+
+
+@contextmanager
+def part_folder(sheet: Datasheet, stacks: Sequence[Stack]) -> Iterator[Path]:
+    """Yield a folder whose decoders hold this part's facts.
+
+    The shipped decoders know the shipped parts on their default boards. Any other part gets a temporary copy of the
+    decoders, with its own facts in their tables.
+    """
+    if is_shipped(sheet) and sheet is datasheet(sheet.part):
+        yield shipped("decoders")
+        return
+
+    decoders = complete_decoders(shipped("decoders"))
+    source = f"{sheet.path.with_name('sigrok.py')}: tables()"
+    for decoder, tables in chip_tables(sheet).items():
+        if decoder not in decoders:
+            raise InputError(f"{source} names the decoder {decoder}; choose from {', '.join(decoders)}")
+        decoders[decoder]["lists.py"] = amended(decoders[decoder]["lists.py"], tables, f"{source} for {decoder}")
+    for stack in stacks:
+        for layer in stack.layers:
+            if layer.generated:
+                decoders[layer.decoder] = own_decoder(sheet, layer.decoder)
+
+    with tempfile.TemporaryDirectory() as folder:
+        write_decoders(Path(folder), decoders)
+        yield Path(folder)
