@@ -3,7 +3,7 @@
 import pytest
 from hypothesis import strategies as st
 
-from hil import FirmwareFailure, parts
+from hil import FirmwareFailure, HilError, parts
 from tests.support.commands import hil
 from tests.support.paths import ROOT
 
@@ -149,3 +149,45 @@ def test_a_rule_that_only_warns_is_shown(compile_text):
 def test_a_release_build_keeps_the_asserts_of_the_test(compile_text):
     with pytest.raises(FirmwareFailure, match="Aborted"):
         compile_text("", flags=["-DNDEBUG"]).check("assert(0)", intent=lambda chip: True)
+
+
+@parts("aat1402")
+def test_the_masked_time_is_limited(firmware):
+    with pytest.raises(FirmwareFailure, match=r"^backlight_set\(25\): interrupts are masked for 102.5 us"):
+        firmware.compile(GOOD / "masked.c", pins={"en": 4}).check("backlight_set(n)", **CODES, max_masked="100 us")
+
+
+@parts("aat1402")
+@pytest.mark.parametrize("seed", range(4))
+def test_a_stale_cache_is_found_at_any_seed(firmware, bench, monkeypatch, seed):
+    monkeypatch.setattr(bench, "seed", seed)
+    driver = firmware.compile(GOOD / "masked.c", pins={"en": 4}, declare="int last")
+    with pytest.raises(FirmwareFailure, match=r"then backlight_set\(0\), then"):
+        driver.check("if (n != last) backlight_set(last = n)", others=["backlight_set(0)"], **CODES)
+
+
+@parts("aat1402")
+@pytest.mark.parametrize("seed", range(1, 4))
+def test_the_story_has_the_fewest_calls_at_any_seed(firmware, bench, monkeypatch, seed):
+    monkeypatch.setattr(bench, "seed", seed)
+    driver = firmware.compile(GOOD.parent / "faulty/no_latch_wait.c", pins={"en": 4}, setup="setup()")
+    with pytest.raises(FirmwareFailure, match=r"^backlight_set\(1\), then backlight_set\(1\):"):
+        driver.check("backlight_set(n)", **CODES)
+
+
+@parts("aat1402")
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"intent": lambda chip, n: None}, "returned None"),
+        ({"intent": lambda chip, n: [False]}, "True or False"),
+        ({"max_masked": 50}, "50 is 50 s"),
+        ({"interupts": ("1us", "2us")}, "no option of check"),
+        ({"interrupts": "5 us"}, "the shortest and the longest"),
+        ({"allow": ["s2c.low"]}, "did you mean s2c.t_low"),
+        ({"n": st.text()}, "must be integers"),
+    ],
+)
+def test_a_mistake_in_the_test_is_named(firmware, options, message):
+    with pytest.raises(HilError, match=message):
+        firmware.compile(GOOD / "masked.c", pins={"en": 4}).check("backlight_set(n)", **{**CODES, **options})

@@ -12,36 +12,10 @@ from pyftdi.i2c import I2cController
 from pyftdi.spi import SpiController
 from smbus2 import i2c_msg
 
-from hil import FirmwareFailure, HilError, parts
-from tests.support.paths import ROOT
+from hil import FirmwareFailure, parts
 
-GOOD = ROOT / "examples" / "firmware" / "good"
 CODES = {"n": st.integers(1, 32), "intent": lambda chip, n: chip.code == n}
 BYTES = {"n": st.integers(0, 255), "examples": 5}
-
-
-@parts("aat1402")
-def test_the_masked_time_is_limited(firmware):
-    with pytest.raises(FirmwareFailure, match=r"^backlight_set\(25\): interrupts are masked for 102.5 us"):
-        firmware.compile(GOOD / "masked.c", pins={"en": 4}).check("backlight_set(n)", **CODES, max_masked="100 us")
-
-
-@parts("aat1402")
-@pytest.mark.parametrize("seed", range(4))
-def test_a_stale_cache_is_found_at_any_seed(firmware, bench, monkeypatch, seed):
-    monkeypatch.setattr(bench, "seed", seed)
-    driver = firmware.compile(GOOD / "masked.c", pins={"en": 4}, declare="int last")
-    with pytest.raises(FirmwareFailure, match=r"then backlight_set\(0\), then"):
-        driver.check("if (n != last) backlight_set(last = n)", others=["backlight_set(0)"], **CODES)
-
-
-@parts("aat1402")
-@pytest.mark.parametrize("seed", range(1, 4))
-def test_the_story_has_the_fewest_calls_at_any_seed(firmware, bench, monkeypatch, seed):
-    monkeypatch.setattr(bench, "seed", seed)
-    driver = firmware.compile(GOOD.parent / "faulty/no_latch_wait.c", pins={"en": 4}, setup="setup()")
-    with pytest.raises(FirmwareFailure, match=r"^backlight_set\(1\), then backlight_set\(1\):"):
-        driver.check("backlight_set(n)", **CODES)
 
 
 class Pulser:
@@ -121,21 +95,3 @@ def test_pyftdi_drivers_run_on_the_virtual_adapter(firmware, datasheet):
     head, name = ("0", "BR_CTRL") if datasheet.part == "aat1236" else ("0xB6, 0x40", "GS1_LSB")
     driver = firmware.python(make, address=datasheet.interface.addresses[-1] if head == "0" else 0xB6)
     assert driver.check(f"write([{head}, n])", **BYTES, intent=lambda chip, n: chip.register(name) == n).runs >= 5
-
-
-@parts("aat1402")
-@pytest.mark.parametrize(
-    ("options", "message"),
-    [
-        ({"intent": lambda chip, n: None}, "returned None"),
-        ({"intent": lambda chip, n: [False]}, "True or False"),
-        ({"max_masked": 50}, "50 is 50 s"),
-        ({"interupts": ("1us", "2us")}, "no option of check"),
-        ({"interrupts": "5 us"}, "the shortest and the longest"),
-        ({"allow": ["s2c.low"]}, "did you mean s2c.t_low"),
-        ({"n": st.text()}, "must be integers"),
-    ],
-)
-def test_a_mistake_in_the_test_is_named(firmware, options, message):
-    with pytest.raises(HilError, match=message):
-        firmware.compile(GOOD / "masked.c", pins={"en": 4}).check("backlight_set(n)", **{**CODES, **options})
