@@ -26,11 +26,7 @@ class _Collector:
         self.results: list[Result] = []
         self.was_interrupted = False
 
-    def pytest_collection_finish(self) -> None:
-        gc.freeze()  # Thousands of tests stay alive, and each collection of garbage would go through them all.
-
     def pytest_unconfigure(self, config: pytest.Config) -> None:
-        gc.unfreeze()
         if run := config.pluginmanager.get_plugin("hil-run"):
             self.results = run.results
             self.was_interrupted = run.ending.was_interrupted
