@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from functools import cache
 
 import numpy as np
 
@@ -17,12 +18,22 @@ def number_columns(block: bytes, separator: str, columns: list[int], width: int)
     A decimal comma is a point unless it separates cells.
     """
     block = block if separator == "," else block.replace(b",", b".")
-    by_arrow = len(block) > _WORTH_ARROW and separator != " "
+    by_arrow = len(block) > _WORTH_ARROW and separator != " " and _has_arrow()
     # Arrow refuses rows that differ in width, so it is enough to count the cells of the first.
     first_row_fits = block.count(separator.encode(), 0, block.find(b"\n")) < width and not block.startswith(b"\n")
     if by_arrow and first_row_fits and (found := _by_arrow(block, separator, columns)):
         return found
     return _by_numpy(block, separator, columns) if _most_cells(block, separator) <= width else None
+
+
+@cache
+def _has_arrow() -> bool:
+    """Whether pyarrow, of the `fast-csv` extra, can be used. Without it numpy gives the same numbers more slowly."""
+    try:
+        import pyarrow.csv  # noqa: F401
+    except ImportError:
+        return False
+    return True
 
 
 def _most_cells(block: bytes, separator: str) -> int:

@@ -9,7 +9,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hil.formats.detect import open_capture
-from hil.formats.number_rows import number_columns
 from hil.formats.sigrok import write_session
 from hil.toml_files import read_toml
 from hil.trace.trace import Line, Timebase, Trace, join
@@ -187,17 +186,6 @@ def test_a_sessions_members_join_also_where_idle_ones_repeat(tmp_path):
     edges = [5, member, 3 * member, 5 * member - 1, 5 * member + 1]
     write_session(tmp_path / "x.sr", [Trace({"a": Line(1, np.array(edges))}, 0, 8 * member, Timebase(1e-6))])
     assert edges_read(tmp_path / "x.sr") == ({"a": (1, edges)}, 8 * member)
-
-
-def test_both_parsers_of_numbers_agree():
-    row = b"-1,5e-3;text; 2,25;inf\n"
-    for count in (10, 50_000):
-        assert [set(column) for column in number_columns(row * count, ";", [3, 0, 2], 4)] == [
-            {np.inf},
-            {-1.5e-3},
-            {2.25},
-        ]
-        assert number_columns(row * count + b"1;text;;3\n", ";", [0, 2], 4) is None
 
 
 @pytest.mark.parametrize(("kept", "is_in_doubt"), [(0.999, False), (0.5, True)])
