@@ -3,15 +3,22 @@ BIN := .venv/bin
 AVR_TOOLS := gcc-avr avr-libc arduino-core-avr simavr libsimavr-dev
 SCREEN_TOOLS := pulseview xvfb xdotool imagemagick fonts-dejavu-core
 
-.PHONY: compliance test lint campaign fuzz bench generated screenshots
+PYTEST := $(BIN)/pytest -n 2 --dist worksteal
+QUICK := not slow and not external
 
+.PHONY: compliance test test-all lint campaign fuzz bench generated screenshots
+
+# All parts, or those named: make compliance PARTS="aat1402 aat1236"
 compliance: .venv/ready
-	@.ci/tools npm
-	$(BIN)/hil test --report report
+	$(BIN)/hil test $(PARTS) --report report
 
-test: .venv/ready-dev .venv/labgrid/ready
-	@.ci/tools npm sigrok-cli gcc g++ chromium git openssh-server $(AVR_TOOLS) $(SCREEN_TOOLS)
-	$(BIN)/pytest -n 2 --dist worksteal
+test: .venv/ready-dev
+	$(PYTEST) -m "$(QUICK)"
+
+# The quick tests, and then all the others. No other target installs system packages.
+test-all: test .venv/labgrid/ready
+	@.ci/tools --install npm sigrok-cli gcc g++ chromium git openssh-server $(AVR_TOOLS) $(SCREEN_TOOLS)
+	$(PYTEST) -m "not ($(QUICK))"
 
 lint: .venv/ready-dev
 	$(BIN)/ruff check .
@@ -19,11 +26,14 @@ lint: .venv/ready-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# In full, what the tests only sample.
 campaign: .venv/ready
 	$(BIN)/hil test --strict
+	$(BIN)/hil test --strict --corner min
+	$(BIN)/hil test --strict --corner max
 	$(BIN)/hil defects --run
 	$(BIN)/hil defects --run --conditional
-	$(BIN)/python -m tests.campaigns.good_chips --every 12
+	$(BIN)/python -m tests.campaigns.good_chips
 
 # FUZZ holds libFuzzer's arguments. A finding is saved as crash-* or timeout-*, and FUZZ=FILE repeats it.
 FUZZ ?= -max_total_time=600
@@ -32,7 +42,7 @@ fuzz: .venv/ready-dev
 	HIL_DAMAGE_CASES=900 $(BIN)/pytest -n 2 -q tests/unit/formats/test_damage.py
 	$(BIN)/python -m tests.campaigns.fuzz_readers -timeout=20 -max_len=8192 $(FUZZ)
 
-bench: .venv/ready
+bench: .venv/ready-dev
 	@.ci/tools sigrok-cli time
 	$(BIN)/python -m compileall -q hil
 	$(BIN)/python benchmarks/run.py
@@ -48,7 +58,8 @@ screenshots: .venv/ready
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "aat-hil needs Python 3.11 or later: make PYTHON=python3.12")'
-	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || .ci/tools python3-venv
+	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || \
+		{ echo "$(PYTHON) cannot create a virtual environment. On Debian or Ubuntu: sudo apt-get install python3-venv" >&2; exit 1; }
 	$(PYTHON) -m venv .venv
 
 .venv/ready: pyproject.toml | $(BIN)/pip

@@ -1,8 +1,23 @@
-"""Fixtures that several files share."""
+"""Which tests may use system tools, and fixtures that several files share."""
 
 import pytest
 
-from tests.support.commands import tool
+from tests.support.commands import PYTHON_ONLY_PATH, tool
+from tests.support.paths import ROOT
+
+
+def pytest_itemcollected(item):
+    if item.path.is_relative_to(ROOT / "tests" / "external"):
+        item.add_marker("external")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """Hide the system's tools from the other tests, so that one in the wrong folder fails on every machine."""
+    with pytest.MonkeyPatch.context() as patch:
+        if not item.get_closest_marker("external"):
+            patch.setenv("PATH", PYTHON_ONLY_PATH)
+        return (yield)
 
 
 @pytest.fixture

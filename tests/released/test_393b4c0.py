@@ -29,8 +29,6 @@ RECORD = json.loads((RELEASED / "surface.json").read_text())
 def project(tmp_path):
     """A user's folder with the stored files."""
     shutil.copytree(RELEASED, tmp_path, dirs_exist_ok=True)
-    # With an allure that fails, a report is written without its page, and nothing is downloaded.
-    (tmp_path / "allure").symlink_to(shutil.which("false"))
     return tmp_path.resolve()
 
 

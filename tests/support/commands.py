@@ -15,16 +15,20 @@ import pytest
 
 from hil.cli.main import main
 
-WITHOUT_NODE = {**os.environ, "PATH": str(Path(sys.executable).parent)}
+PYTHON_ONLY_PATH = str(Path(sys.executable).parent)
+WITHOUT_NODE = {**os.environ, "PATH": PYTHON_ONLY_PATH}
 
 
 def tool(name):
     """In CI a missing tool is a failure."""
-    if not shutil.which(name):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(
-            f"{name} is not installed; `make test` says how to get it"
-        )
-    return name
+    if shutil.which(name):
+        return name
+    if os.environ["PATH"] == PYTHON_ONLY_PATH:
+        pytest.fail(f"this test needs {name}, so it belongs in tests/external")
+    missing = f"{name} is not installed; `make test-all` says how to get it"
+    if os.environ.get("CI"):
+        pytest.fail(missing)
+    pytest.skip(missing)
 
 
 def hil(*arguments):

@@ -45,7 +45,8 @@ def copied(folder):
     """Runs leave files behind, and the user's project is not inside ours."""
     shutil.copytree(RELEASED, folder, dirs_exist_ok=True)
     # With an allure that fails, a report is written without its page, and nothing is downloaded.
-    (folder / "allure").symlink_to(shutil.which("false"))
+    (folder / "allure").write_text("#!/bin/sh\nexit 1\n")
+    (folder / "allure").chmod(0o755)
     return folder
 
 
