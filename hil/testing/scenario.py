@@ -74,7 +74,8 @@ class Scenario(ABC):
         self.history: list[str] = []
         self.dwells = False
         if "pwm.frequency" in self.sheet.rules:
-            # Two pauses in dimming that happen to be as long as each other read as slow PWM.
+            # Two pauses in dimming that happen to be as long as each other read as slow PWM, and a random order of
+            # actions cannot avoid them. This excuses only the bench's own traffic; test_pwm.py tests the chip's limit.
             bench.allow("pwm.frequency")
 
     # What a subclass defines or overrides.

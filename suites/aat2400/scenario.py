@@ -20,6 +20,7 @@ class Aat2400Scenario(Scenario):
         registers = [register for register in self.sheet.registers.values() if not register.reserved]
         runs = groupby(enumerate(registers), lambda item: item[1].address - 2 * item[0])
         self.runs = [[register for _, register in run] for _, run in runs]
+        # The actions break these rules on purpose. For example, `write_a_burst` runs through unlisted addresses.
         bench.allow("spi.framing", "reg.incomplete", "reg.read_only", "reg.unknown", "vsync.frequency")
 
     @property

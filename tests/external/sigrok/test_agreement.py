@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hil import I2cMessage, datasheet, pattern, strategies
+from hil import I2cMessage, I2cTiming, datasheet, pattern, strategies
 from hil.analysis.opening import CaptureFile
 from hil.analysis.subject import lines_of
 from hil.chips.sigrok.stacks import Layer, Stack
@@ -19,7 +19,7 @@ from hil.sigrok.engine import annotate
 from hil.trace.trace import Line, join
 from tests.support.commands import run, tool
 from tests.support.paths import PUBLIC, needs_public_captures
-from tests.support.traces import code, i2c_trace, lines, pwm, repeated, spi_trace
+from tests.support.traces import EXAMPLE_1, code, i2c_trace, lines, pwm, repeated, spi_trace
 
 # Each example starts sigrok-cli.
 few = settings(max_examples=max(settings().max_examples // 3, 20))
@@ -42,6 +42,28 @@ def expect_agreement(sheet, trace, noise=(), window=(0, 1)):
     cut = replace(replace(trace, lines=drawn).between(start + 1, end), start=start)
     native, sigrok = accounts(sheet, cut.sampled(1 / trace.timebase.tick))
     assert native == sigrok
+
+
+# A part, traffic that breaks one of its rules, a sample rate, and that rule.
+FAULTY = {
+    "s2cwire": ("aat1402", pattern("en", [(0, 1e-3), *code(3), *code(3, low=200e-6)]), 24e6, "s2c.t_low"),
+    "pwm": ("aat3195-3", pattern("en", [(0, 1e-3), *pwm(6, 101e3, 0.5), (1, 0.012)]), 4e6, "pwm.frequency"),
+    "i2c": ("aat1236", i2c_trace(EXAMPLE_1, timing=I2cTiming(low=0.8e-6)), 24e6, "i2c.t_low"),
+    "spi": ("aat2400", spi_trace("A0409C", (bytes.fromhex("A0409C"), 23)), 500e6, "spi.framing"),
+    "vsync": ("aat2400", repeated(clocked_frame(20, 500e-9, 500e-9, 250e-9), 3), 200e6, "vsync.frequency"),
+    "rails": ("aat2822", lines(13, en=[1], vgh=[2], vgl=[4], avdd=[6]), 100e3, "seq.order"),
+}
+
+
+@pytest.mark.parametrize("bus", FAULTY)
+def test_the_accounts_hold_the_events_and_the_broken_rule(bus):
+    """Two empty accounts would agree too, so this shows that the comparison leaves something to compare."""
+    part, trace, rate, rule = FAULTY[bus]
+    native, sigrok = accounts(datasheet(part), trace.sampled(rate))
+    assert native == sigrok
+    assert rule in {violation[0] for violation in native.violations}
+    if bus != "vsync":  # The accounts leave out its events.
+        assert native.events
 
 
 BURSTS = st.builds(
@@ -163,11 +185,16 @@ def test_on_every_chip_capture_with_a_known_answer():
         case for case in public_cases("made.jsonl") if case["group"] in ("aat1236", "s2cwire", "aat2400", "aat2822")
     ]
     assert len(cases) > 60
+    with_events = with_violations = 0
     for case in cases:
         sheet = datasheet(case["run"][2], **dict(setting.split("=") for setting in case["run"][4:]))
         with CaptureFile(PUBLIC / case["file"], {}).opened(lines_of(sheet)) as source:
             native, sigrok = accounts(sheet, join(list(source.pieces())))
         assert native == sigrok, case["name"]
+        with_events += bool(native.events)
+        with_violations += bool(native.violations)
+    assert with_events > len(cases) / 2
+    assert with_violations > len(cases) / 5
 
 
 @needs_public_captures

@@ -6,6 +6,7 @@ import pytest
 
 from hil import BenchFault, Capability, Refused
 from hil.benches.files import find_bench
+from hil.benches.rig.equipment import Equipment
 from hil.chips.catalog import Catalog
 from hil.errors import MissingCapability
 from tests.support.commands import hil, run
@@ -32,7 +33,11 @@ def test_with_no_level_shifters_every_line_is_low_while_the_supply_is(tmp_path, 
     path = changed(tmp_path, {"aat2401": "aat2400"}.get(part, part), NO_SHIFTERS)
     light_twice_and_lose_power(path, part)
     expect_safe_and_free(tmp_path)
-    with mock.patch("hil.benches.rig.equipment.Equipment.park"), pytest.raises(BenchFault):
+
+    park = Equipment.park
+    never_low = mock.patch.object(Equipment, "park", lambda equipment, parked: park(equipment, False))
+    harm = r"would harm a real chip: \w+ was at 3\.3 V on a supply of"
+    with never_low, pytest.raises(BenchFault, match=harm):
         light_twice_and_lose_power(path, part)
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import sys
 import xml.etree.ElementTree as ElementTree
 import zipfile
@@ -10,7 +11,7 @@ import pytest
 
 from hil.chips.catalog import Catalog
 from hil.chips.defects.lookup import defects_of
-from tests.support.commands import WITHOUT_NODE, run
+from tests.support.commands import run
 from tests.support.paths import ROOT
 
 SHEETS = Catalog().select([])
@@ -18,7 +19,7 @@ SHEETS = Catalog().select([])
 
 @pytest.mark.parametrize("part", ["aat1236", "aat1402", "aat2401", "aat2822", "aat3195-3"])
 def test_every_testable_requirement_passes_under_every_condition(tmp_path, part):
-    """One part of each family. `make campaign` has them all."""
+    """One part of each family, as the others share its model and suite. `make campaign` has them all."""
     as_a_user = {name: value for name, value in os.environ.items() if not name.startswith("HYPOTHESIS")}
     done = run("hil", "test", part, "--strict", "--", "-n", "0", cwd=tmp_path, env=as_a_user)
     assert done.returncode == 0, done.stdout
@@ -37,6 +38,7 @@ def test_every_testable_requirement_passes_under_every_condition(tmp_path, part)
     ],
 )
 def test_the_corners_pass_with_no_warning(corner, parts):
+    """A sample, as a whole corner takes three minutes. `make campaign` runs both corners whole, on every part."""
     done = run(
         "hil",
         "test",
@@ -51,21 +53,42 @@ def test_the_corners_pass_with_no_warning(corner, parts):
     assert done.returncode == 0, done.stdout
 
 
-def test_drawn_good_chips_never_fail():
+def test_a_sample_of_drawn_good_chips_passes():
+    """Each seed takes a minute under every condition. `make campaign` runs 100 seeds that way."""
     done = run(sys.executable, "-m", "tests.campaigns.good_chips", "--seeds=2", "--every=24", "--workers=1", cwd=ROOT)
-    assert (done.returncode, "2 of 2 seeds" in done.stdout) == (0, True), done.stdout + done.stderr
+    assert done.returncode == 0, done.stdout + done.stderr
+    tests_of_each_seed = re.findall(r"seed \d: (\d+) tests, 0 false alarms", done.stdout)
+    assert len(tests_of_each_seed) == 2
+    assert min(map(int, tests_of_each_seed)) > 200
 
 
-def test_a_chip_that_lights_again_by_itself_may_move_its_flags():
+FLAGS_MOVE_AFTER_AN_ENABLE = """
+import hil
+
+@hil.parts("aat2401")
+def test_flags(bench, chip):
+    chip.turn_on()
+    chip.shut_down()
+    chip.enable()
+    assert len({chip.read("FAULT3") for _ in range(1000)}) > 1
+"""
+
+
+def test_a_chip_that_lights_again_by_itself_may_move_its_flags(tmp_path):
     """The chip of this seed keeps its registers while disabled, and flags a short as each pulse begins."""
-    done = run("hil", "test", "aat2401", "--corner", "random", "--seed", "511", "--", "-k", "read_only_bits")
+    seed = 511
+    (tmp_path / "test_quirk.py").write_text(FLAGS_MOVE_AFTER_AN_ENABLE)
+    quirk = run("pytest", "--hil-corner=random", f"--hil-seed={seed}", cwd=tmp_path)
+    assert quirk.returncode == 0, f"this seed's chip no longer has the quirk:\n{quirk.stdout}"
+
+    done = run("hil", "test", "aat2401", "--corner", "random", "--seed", seed, "--", "-k", "read_only_bits")
     assert done.returncode == 0, done.stdout
 
 
 def test_a_figure_far_from_typical_warns_and_fails_only_if_strict(tmp_path):
     command = ["hil", "test", "aat1236", "--corner", "random", "--seed", "1", "--nominal"]
     chosen = ["--", "-k", "hysteresis or soft or heat"]
-    done = run(*command, "--report", tmp_path, *chosen, env=WITHOUT_NODE)
+    done = run(*command, "--report", tmp_path, *chosen)
     rows = json.loads((tmp_path / "matrix.json").read_text())["parts"][0]["requirements"]
     warned = [row for row in rows if row["warning"]]
     assert (done.returncode, {row["standing"] for row in warned}) == (0, {"typical"})
@@ -73,13 +96,14 @@ def test_a_figure_far_from_typical_warns_and_fails_only_if_strict(tmp_path):
 
 
 def test_a_sample_of_conditional_defects_is_caught():
+    """A sample, as all of them take longer than the rest of the tests. `make campaign` has them all."""
     done = run("hil", "defects", "--run", "--conditional", "--sample", "20", "--seed", "1")
     assert (done.returncode, "20 of 20 conditional" in done.stderr) == (0, True), done.stdout
 
 
 def test_the_matrix_names_the_conditions_of_the_worst_case(tmp_path):
     command = ["hil", "test", "aat1402", "--defect", "hot-sink@cold", "--report", tmp_path, "--", "-k", "is_accurate"]
-    assert run(*command, env=WITHOUT_NODE).returncode == 1
+    assert run(*command).returncode == 1
     rows = json.loads((tmp_path / "matrix.json").read_text())["parts"][0]["requirements"]
     [row] = [row for row in rows if row["id"] == "aat1402.full-scale"]
     assert (row["verdict"], "-40 °C" in row["measured"]["conditions"]) == ("fail", True)
@@ -121,6 +145,7 @@ def test_every_tested_requirement_has_a_defect(sheet):
 
 
 def test_a_sample_of_defects_is_caught_by_their_own_requirements():
+    """A sample, as there are about 400. `make campaign` has them all."""
     done = run("hil", "defects", "--run", "--sample", "40")
     assert (done.returncode, done.stdout.count(" caught by ")) == (0, 40), done.stdout
 
@@ -130,9 +155,7 @@ def test_a_failure_reaches_the_report_with_its_example_and_capture(tmp_path):
     own.parent.mkdir()
     own.write_text("{}")
     chosen = ["-k", "(any_sequence or each_step) and nominal-25C-powered"]
-    done = run(
-        "hil", "test", "aat1402", "--defect", "relative-count", "--report", tmp_path, "--", *chosen, env=WITHOUT_NODE
-    )
+    done = run("hil", "test", "aat1402", "--defect", "relative-count", "--report", tmp_path, "--", *chosen)
     assert (done.returncode, own.exists()) == (1, True)
     assert "npx allure" in done.stdout
     results = {
@@ -155,15 +178,50 @@ def test_a_failure_reaches_the_report_with_its_example_and_capture(tmp_path):
     assert ElementTree.parse(tmp_path / "junit.xml").find("testsuite").get("failures") == "2"
 
 
+def test_a_failing_sequence_is_shrunk_to_its_one_step(tmp_path):
+    options = ["--defect", "thermal-latch-up", "--nominal", "--report", tmp_path]
+    assert run("hil", "test", "aat1402", *options, "--", "-k", "any_sequence").returncode == 1
+    [result] = (json.loads(path.read_text()) for path in tmp_path.glob("allure-results/*-result.json"))
+    attached = {each["name"]: each["source"] for each in result["attachments"]}
+    example = (tmp_path / "allure-results" / attached["Smallest failing example"]).read_text()
+    assert re.findall(r"state\.do\(name='(\w+)'", example) == ["overheat_and_cool"]
+
+
 @pytest.mark.parametrize(
-    ("arguments", "status", "said"),
+    ("arguments", "said"),
     [
-        (["aat1263"], 2, "aat1236"),
-        (["aat1402", "--defect", "nonesuch"], 2, "unknown defect"),
-        (["--bench", "nowhere.toml"], 2, "nowhere.toml"),
-        (["aat1402", "--", "-k", "nonesuch"], 3, ""),
+        (["aat1263"], "aat1236"),
+        (["aat1402", "--defect", "nonesuch"], "unknown defect"),
+        (["--bench", "nowhere.toml"], "nowhere.toml"),
     ],
 )
-def test_a_run_that_tests_nothing_is_no_pass(arguments, status, said):
+def test_a_run_that_cannot_start_says_why(arguments, said):
     done = run("hil", "test", *arguments)
-    assert (done.returncode, said in done.stderr, "Traceback" in done.stderr) == (status, True, False)
+    assert done.returncode == 2
+    assert said in done.stderr
+    assert "Traceback" not in done.stderr
+
+
+def test_a_run_that_selects_nothing_is_no_pass():
+    done = run("hil", "test", "aat1402", "--", "-k", "nonesuch")
+    assert done.returncode == 3
+    assert re.search(r"^\d+ deselected in ", done.stdout, re.MULTILINE)
+    assert "Traceback" not in done.stderr
+
+
+def test_compliance_without_node_writes_the_results_and_says_how_to_get_the_page(tmp_path):
+    done = run("hil", "test", "aat1402", "--report", "report", "--nominal", "--", "-k", "any_sequence", cwd=tmp_path)
+    assert done.returncode == 0, done.stdout
+    assert (tmp_path / "report/matrix.json").is_file()
+    assert list(tmp_path.glob("report/allure-results/*-result.json"))
+    [advice] = [line for line in done.stdout.splitlines() if "Node.js" in line]
+    assert "npx allure" in advice
+
+
+def test_a_run_leaves_its_objects_in_sight_of_the_garbage_collector(tmp_path):
+    """Hypothesis warns about `register_random` on Python 3.14 if `gc.freeze` hides what holds its generator."""
+    (tmp_path / "frozen.py").write_text("import gc\ndef pytest_runtest_call(): assert gc.get_freeze_count() == 0\n")
+    environment = {**os.environ, "PYTHONPATH": os.pathsep.join([str(tmp_path), str(ROOT)])}
+    done = run("hil", "test", "aat1402", "--nominal", "--", "-k", "any_sequence", "-p", "frozen", env=environment)
+    assert done.returncode == 0, done.stdout
+    assert "register_random" not in done.stdout
