@@ -1,5 +1,6 @@
 """What the Makefile's targets would run, as `make --dry-run` prints it."""
 
+import ast
 import os
 import re
 import shlex
@@ -39,9 +40,10 @@ def test_the_full_run_has_every_test_exactly_once():
 
     # pytest could also miss a whole file, or a function that a later one of the same name hides.
     written = [
-        f"{path.relative_to(ROOT).as_posix()}::{name}"
+        f"{path.relative_to(ROOT).as_posix()}::{node.name}"
         for path in ROOT.glob("tests/**/test_*.py")
-        for name in re.findall(r"^def (test_\w+)", path.read_text(), re.MULTILINE)
+        for node in ast.parse(path.read_text()).body
+        if isinstance(node, ast.FunctionDef) and node.name.startswith("test_")
     ]
     assert sorted(written) == sorted({test.partition("[")[0] for test in in_lanes})
 
