@@ -2,10 +2,13 @@
 
 import sys
 
+import pytest
+
 from tests.support.commands import run
 from tests.support.paths import ROOT
 
 
+@pytest.mark.slow
 def test_an_editor_knows_the_types(tmp_path):
     (tmp_path / "user.py").write_text(
         "import hil\n"

@@ -179,6 +179,7 @@ def test_a_users_protocol_and_defects(project, monkeypatch):
 
 
 # pytest.ini names the emulator's file. The rig's is only ever rehearsed, through the virtual one.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [[], ["--hil-bench=virtual.toml", "--hil-part=lantern-i"]], ids=["emulator", "rig-and-virtual"]
 )

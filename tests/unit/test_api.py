@@ -90,6 +90,7 @@ def test_a_pipe_can_be_used_again(tmp_path):
     assert next(api.decode(capture, bus="i2c")).address == 0x36
 
 
+@pytest.mark.slow
 def test_decoding_streams(tmp_path):
     def peak(frames):
         path = tmp_path / f"{frames}.sr"

@@ -9,6 +9,7 @@ from tests.support.chip_files import LANTERN, WARNED, write
 from tests.support.commands import run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command",
     [
@@ -25,6 +26,7 @@ def test_the_user_sees_a_warning_once_and_the_command_passes(tmp_path, command):
     assert (done.stdout + done.stderr).count("`interface.read_bit`") == 1
 
 
+@pytest.mark.slow
 def test_registers_on_a_one_wire_part_do_not_change_how_it_is_tested(tmp_path):
     listed = ('{ bus = "s2cwire" }', '{ bus = "s2cwire" }\nregisters.SPARE = { address = 3, source = "T" }')
     folder = write(tmp_path, listed, text=LANTERN)

@@ -121,6 +121,7 @@ def test_chips_shows_facts_and_coverage():
         assert part in facts
 
 
+@pytest.mark.slow
 @needs_public_captures
 @pytest.mark.parametrize("group", GROUPS)
 def test_captures_with_known_answers(group):

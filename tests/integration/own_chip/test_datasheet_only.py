@@ -47,6 +47,7 @@ def test_the_file_alone_decodes_and_checks(tmp_path, bus):
     assert f"fail {rule}" in hil("check", saved(tmp_path / "bad.sr", bad), *options).stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bus", FILES | SLOW)
 def test_the_file_alone_gives_an_emulated_chip_and_the_generic_suites(tmp_path, bus):
     options = [*family(tmp_path, (FILES | SLOW)[bus]), "--corner", "max", "--report", tmp_path / "out", "--", "-n0"]

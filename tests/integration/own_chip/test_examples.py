@@ -35,6 +35,7 @@ def failed(report):
     return {rule["id"] for rule in report["rules"] if rule["verdict"] in ("fail", "warn")}
 
 
+@pytest.mark.slow
 @needs_public_captures
 @pytest.mark.parametrize("part", AGREED)
 def test_real_captures_raise_no_false_alarm_and_replay_as_the_real_chips_did(part):
@@ -56,6 +57,7 @@ def test_the_three_mistakes_of_the_max7219_capture():
     assert failed(on("check", capture, "max7219")) == {"reg.incomplete", "spi.framing", "reg.unknown"}
 
 
+@pytest.mark.slow
 def test_the_generic_suites_pass_on_every_example_and_every_starter(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     buses = ["i2c", "spi", "s2cwire", "as2cwire", "pwm"]

@@ -26,6 +26,7 @@ def test_no_part_has_over_a_quarter_of_its_requirements_untested(sheet):
     assert 4 * sum(bool(row.untested) for row in sheet.requirements.values()) <= len(sheet.requirements)
 
 
+@pytest.mark.slow
 def test_a_users_own_rows_are_tested_and_have_defects(tmp_path):
     path = ["--chip-path", own_chip(tmp_path, ROWS)]
     done = run("hil", "test", "glowworm", *path, "--strict", "--", "-k", "the_row_holds")
@@ -56,6 +57,7 @@ def test_a_method_that_cannot_work_is_refused_with_its_key(tmp_path, row, said):
         datasheet("glowworm", [own_chip(tmp_path, f'\nodd = {{ title = "Odd", row = "X", {row} }}\n')])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("setting", "status"), [("avdd_top=115k", 3), ("avdd_top=139.9k", 1)])
 def test_a_row_that_limits_the_board_checks_its_settings(setting, status):
     """A good board alone is no pass, because nothing of the chip was observed."""

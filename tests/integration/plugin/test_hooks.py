@@ -72,6 +72,7 @@ def test_a_chip_fixtures_traffic_is_checked_before_the_test_passes(pytester):
     assert allure_statuses(pytester) == ["broken"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("signal", ["SIGINT", "SIGTERM"])
 def test_an_interrupted_test_is_broken_and_stops_the_run(pytester, signal):
     source = f"""

@@ -44,6 +44,7 @@ def junit_errors(folder):
     return [case.get("name").partition("[")[0] for case in cases if case.find("error") is not None]
 
 
+@pytest.mark.slow
 def test_a_rig_with_no_meter_passes_no_chip(tmp_path):
     tables = re.split(r"(?m)^(?=\[)", (ROOT / "fixtures/rig-aat1402.toml").read_text())
     kept = [table for table in tables if not re.match(r"\[(meters|sources|scope|temperature|ports.relays)", table)]

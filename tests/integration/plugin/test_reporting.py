@@ -64,6 +64,7 @@ def test_own_waiting({fixture}):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("stop", "workers", "fixture"),
     [(signal.SIGINT, "0", ""), (signal.SIGTERM, "0", "aat1402"), (signal.SIGTERM, "1", "aat1402")],

@@ -4,12 +4,15 @@ import json
 import os
 import xml.etree.ElementTree as ElementTree
 
+import pytest
+
 from tests.support.commands import WITHOUT_NODE, run
 from tests.support.rigs import changed
 
 SERIAL = '=A1 <b>\\7 "µ"'
 
 
+@pytest.mark.slow
 def test_a_stopped_run_goes_on_from_where_it_stopped(tmp_path):
     def hil_test(*more, serial=SERIAL, board="", **simulation):
         bench = changed(tmp_path, "aat1402", ("[board]", f"[board]\n{board}"), **simulation)
@@ -52,6 +55,7 @@ def test_second(bench, chip):
 """
 
 
+@pytest.mark.slow
 def test_a_verdict_is_not_kept_once_what_it_rests_on_has_changed(tmp_path):
     def pytest(*more, changes=()):
         options = ["--hil-bench", changed(tmp_path, "aat1402", *changes), *more]

@@ -38,6 +38,7 @@ def test_the_replies_of_placed_frames_are_read_off_the_capture(tmp_path):
         assert chip.read("DOT9") == 0xA6
 
 
+@pytest.mark.slow
 def test_an_i2c_chip_that_needs_a_4_percent_slower_clock_is_caught_and_one_at_its_limit_is_not(tmp_path):
     def status(*chip):
         path = virtual(tmp_path, "aat1236", set_pins_ticks=3)
@@ -46,6 +47,7 @@ def test_an_i2c_chip_that_needs_a_4_percent_slower_clock_is_caught_and_one_at_it
     assert (status("--defect", "i2c-f-scl-strict"), status("--corner", "max")) == (1, 0)
 
 
+@pytest.mark.slow
 def test_a_limit_passes_only_if_the_chip_was_taken_to_it_or_past_it(tmp_path):
     def rows(*options):
         command = ["--bench", "virtual", *options, "--report", tmp_path, "--nominal"]

@@ -54,6 +54,7 @@ def test_a_pin_above_the_supply_is_noticed_and_is_never_asked_for(tmp_path):
             bench.station.equipment.set_supply(2.7)
 
 
+@pytest.mark.slow
 def test_low_supplies_are_left_out_and_said_to_be_without_level_shifters(tmp_path):
     path = changed(tmp_path, "aat3195", NO_SHIFTERS)
     done = run("hil", "test", "aat3195-1", "--bench", path, "--", "-k", "(accurate or through_its_range) and 25C")
@@ -116,6 +117,7 @@ def test_the_example_rigs_have_no_hazard(family):
     assert found == []
 
 
+@pytest.mark.slow
 def test_a_released_wiring_still_runs_and_is_warned_of(tmp_path):
     released = (ROOT / "tests/released/rig-aat2822.toml").read_text()
     (tmp_path / "old.toml").write_text(released)

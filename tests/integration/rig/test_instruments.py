@@ -40,6 +40,7 @@ def test_the_racks_hold_every_model():
     assert named == {*SUPPLIES, *METERS, *SCOPES, *LOADS}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rack", RACKS, ids=lambda rack: "-".join(rack.values()))
 def test_every_shipped_dialect_passes_a_run(tmp_path, rack):
     path = changed(tmp_path, "aat2822", ('"2.5 A"', '"1 A"'), **rack)
@@ -156,6 +157,7 @@ def test_each_analyzer_streams(tmp_path, driver, rate):
     assert (done.returncode, "keeps up" in done.stdout) == (0, True), done.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", [{"overflow_every": "4 s"}, {"spike_every": 5}, {"stall_every": 5}], ids=str)
 def test_an_overflow_or_a_spoiled_frame_is_tried_again(tmp_path, fault):
     path = virtual(tmp_path, "aat1236", **fault)
@@ -179,6 +181,7 @@ def test_bench_check_finds_an_analyzer_that_cannot_keep_up(tmp_path):
     assert (done.returncode, "could not keep up" in done.stderr) == (2, True), done.stdout
 
 
+@pytest.mark.slow
 def test_a_noisy_record_is_no_proof_that_nothing_overshoots(tmp_path):
     path = changed(tmp_path, "aat1402", ('shunt = "10 ohm"', 'shunt = "0.01 ohm"'))
     options = ["--bench", path, "--defect", "sink-overshoots", "--nominal", "--report", tmp_path]
@@ -186,6 +189,7 @@ def test_a_noisy_record_is_no_proof_that_nothing_overshoots(tmp_path):
     assert "would hide an overshoot" in (tmp_path / "matrix.json").read_text()
 
 
+@pytest.mark.slow
 def test_an_off_time_too_short_for_the_record_is_no_failure():
     done = run(
         "hil", "test", "aat1402", "--bench=virtual", "--corner=max", "--nominal", "--strict", "--", "-k", "switch-duty"

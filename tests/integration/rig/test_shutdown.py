@@ -168,6 +168,7 @@ def test_two_spellings_of_one_instrument_share_a_connection(tmp_path, supply):
     assert supply.on == {1: False, 2: False}
 
 
+@pytest.mark.slow
 def test_a_process_ends_with_the_supply_off_after_an_instrument_has_gone(tmp_path, supply, source):
     script = (
         "import pathlib, sys\n"

@@ -23,6 +23,7 @@ SHORTER = (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("part", ["aat1236", "aat1402", "aat3195-1", "aat3195-3", "aat2401", "aat2825-1"])
 def test_the_suites_pass_and_skip_only_what_no_rig_can_do(part):
     done = run("hil", "test", part, "--bench", "virtual", "--nominal", "--strict", "--", "-k", SHORTER)
@@ -33,6 +34,7 @@ def test_the_suites_pass_and_skip_only_what_no_rig_can_do(part):
     assert counts.get("skipped", 0) * 9 <= counts["passed"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("part", "tests"),
     [
@@ -58,6 +60,7 @@ def test_the_forcer_seldom_moves_and_never_passes_the_absolute_maximum(tmp_path,
     assert 130 < max(moves) <= datasheet(part).temperature_rating
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("defect", "part", "tests"),
     [
@@ -88,6 +91,7 @@ def test_defects_are_caught_there_too(defect, part, tests):
     assert (done.returncode, "ChipFailure" in done.stdout) == (1, True), done.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("stretch", "set_pins"), [(0, 3), (10, 30)])
 def test_the_adapters_undocumented_delays_do_not_matter(tmp_path, stretch, set_pins):
     bench = virtual(tmp_path, "aat1402", byte_stretch_ticks=stretch, set_pins_ticks=set_pins)
@@ -95,6 +99,7 @@ def test_the_adapters_undocumented_delays_do_not_matter(tmp_path, stretch, set_p
     assert done.returncode == 0, done.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("part", "least"), [("aat1236", 2), ("aat2400", 3), ("aat2822", 1)])
 def test_an_adapter_and_an_analyzer_alone_run_what_they_can(tmp_path, part, least):
     assert hil("bench", "init", tmp_path / "mine.toml", "--chip", part).returncode == 0
@@ -117,6 +122,7 @@ def test_a_stalled_burst_is_sent_again_and_the_chip_not_blamed(tmp_path):
                 assert len(bench.line("en").rises) == code
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "said"),
     [
@@ -146,6 +152,7 @@ def test_a_fault_of_the_bench_leaves_it_safe_and_gives_no_verdict(tmp_path, faul
     expect_safe_and_free(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_leaves_it_safe_and_gives_no_verdict(tmp_path, number):
     (tmp_path / "test_long.py").write_text(

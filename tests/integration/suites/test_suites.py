@@ -17,6 +17,7 @@ from tests.support.paths import ROOT
 SHEETS = Catalog().select([])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("part", ["aat1236", "aat1402", "aat2401", "aat2822", "aat3195-3"])
 def test_every_testable_requirement_passes_under_every_condition(tmp_path, part):
     """One part of each family, as the others share its model and suite. `make campaign` has them all."""
@@ -30,6 +31,7 @@ def test_every_testable_requirement_passes_under_every_condition(tmp_path, part)
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("corner", "parts"),
     [
@@ -53,6 +55,7 @@ def test_the_corners_pass_with_no_warning(corner, parts):
     assert done.returncode == 0, done.stdout
 
 
+@pytest.mark.slow
 def test_a_sample_of_drawn_good_chips_passes():
     """Each seed takes a minute under every condition. `make campaign` runs 100 seeds that way."""
     done = run(sys.executable, "-m", "tests.campaigns.good_chips", "--seeds=2", "--every=24", "--workers=1", cwd=ROOT)
@@ -74,6 +77,7 @@ def test_flags(bench, chip):
 """
 
 
+@pytest.mark.slow
 def test_a_chip_that_lights_again_by_itself_may_move_its_flags(tmp_path):
     """The chip of this seed keeps its registers while disabled, and flags a short as each pulse begins."""
     seed = 511
@@ -85,6 +89,7 @@ def test_a_chip_that_lights_again_by_itself_may_move_its_flags(tmp_path):
     assert done.returncode == 0, done.stdout
 
 
+@pytest.mark.slow
 def test_a_figure_far_from_typical_warns_and_fails_only_if_strict(tmp_path):
     command = ["hil", "test", "aat1236", "--corner", "random", "--seed", "1", "--nominal"]
     chosen = ["--", "-k", "hysteresis or soft or heat"]
@@ -95,12 +100,14 @@ def test_a_figure_far_from_typical_warns_and_fails_only_if_strict(tmp_path):
     assert run(*command, "--strict", *chosen).returncode == 1
 
 
+@pytest.mark.slow
 def test_a_sample_of_conditional_defects_is_caught():
     """A sample, as all of them take longer than the rest of the tests. `make campaign` has them all."""
     done = run("hil", "defects", "--run", "--conditional", "--sample", "20", "--seed", "1")
     assert (done.returncode, "20 of 20 conditional" in done.stderr) == (0, True), done.stdout
 
 
+@pytest.mark.slow
 def test_the_matrix_names_the_conditions_of_the_worst_case(tmp_path):
     command = ["hil", "test", "aat1402", "--defect", "hot-sink@cold", "--report", tmp_path, "--", "-k", "is_accurate"]
     assert run(*command).returncode == 1
@@ -127,6 +134,7 @@ def test_plain_pytest_with_two_workers():
     assert "aat1402    partly tested" in done.stdout
 
 
+@pytest.mark.slow
 def test_a_chip_set_to_count_on_passes_too():
     done = run("hil", "test", "aat3195-1", "--set", "counting=onward", "--", "-k", "25C")
     assert done.returncode == 0, done.stdout
@@ -144,6 +152,7 @@ def test_every_tested_requirement_has_a_defect(sheet):
     assert tested == {defect.requirement for defect in defects_of(sheet).values()}
 
 
+@pytest.mark.slow
 def test_a_sample_of_defects_is_caught_by_their_own_requirements():
     """A sample, as there are about 400. `make campaign` has them all."""
     done = run("hil", "defects", "--run", "--sample", "40")
@@ -178,6 +187,7 @@ def test_a_failure_reaches_the_report_with_its_example_and_capture(tmp_path):
     assert ElementTree.parse(tmp_path / "junit.xml").find("testsuite").get("failures") == "2"
 
 
+@pytest.mark.slow
 def test_a_failing_sequence_is_shrunk_to_its_one_step(tmp_path):
     options = ["--defect", "thermal-latch-up", "--nominal", "--report", tmp_path]
     assert run("hil", "test", "aat1402", *options, "--", "-k", "any_sequence").returncode == 1

@@ -30,6 +30,7 @@ def records(decoder, trace, chunk):
     return [record for batch in [*batches, *decoder.finish()] for record in batch.records()]
 
 
+@pytest.mark.slow
 @given(
     st.binary(min_size=8, max_size=30), st.integers(40, 200), st.integers(5, 60), st.floats(0, 0.3), st.floats(0.7, 1)
 )

@@ -96,6 +96,7 @@ def originals(tmp_path_factory):
     return folder, [*(path.read_bytes() for path in binary), exports.saleae_channel("scl", 1), *TEXTS.values()]
 
 
+@pytest.mark.slow
 @given(data=st.data())
 @pytest.mark.parametrize("kind", range(len(TEXTS) + 3))
 def test_a_damaged_file_gives_a_result_or_our_own_error(originals, kind, data):
