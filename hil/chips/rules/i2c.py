@@ -9,8 +9,8 @@ TIMING = (
         title="SCL frequency",
         unit="Hz",
         cause=(
-            "The I2C divider rounds up, or is set for a faster mode; a few far faster cycles are "
-            "ringing: see --deglitch"
+            "The I2C divider rounds up, or is set for a faster mode; "
+            "a few far faster cycles are ringing: see --deglitch"
         ),
         needs_row=True,
     ),
