@@ -29,8 +29,6 @@ _SPI_SETTINGS: dict[str, tuple[str, ...]] = {
 }
 _SPI_SETTINGS["bits"] = ("8", *(str(bits) for bits in range(2, 65) if bits != 8))
 _CLOCKS = {"i2c": "scl", "spi": "clk"}
-_OTHER_MODE = "some frames seem to be in another SPI mode"
-_FOLLOW = "leave out --set mode to follow the traffic"
 _OUTRUN = (
     "MOSI moves faster than the clock can explain. Either the sample rate is too low and clocks are missing, "
     "or the line has glitches, which --deglitch removes"
@@ -66,6 +64,7 @@ class BusChoice:
         self.spi = SpiFormat(int(mode), order == "msb", int(active == "high"))
         self.bits = int(bits)
         self._mode_is_given = "mode" in settings
+        self._noted_another_mode = False
         self.settings: dict[str, str | float] = {}
         if name == "spi":
             stated_mode = self.spi.mode if self._mode_is_given else "from the traffic"
@@ -99,9 +98,11 @@ class BusChoice:
                 break
         shown, pieces = opening.shown(self.spi.select_level), chain(head, pieces)
         spi = self.spi
+        self._noted_another_mode = False
         if self._mode_is_given:
             if contradiction := shown.against(self.spi.mode):
-                capture.note(f"{contradiction}; {_FOLLOW}")
+                capture.note(f"{contradiction}; leave out --set mode to follow the traffic")
+                self._noted_another_mode = True
         else:
             how = "as the traffic shows" if shown.phase is not None else "as the traffic does not show another"
             capture.note(f"read in SPI mode {shown.mode}, {how}; --set mode chooses")
@@ -139,9 +140,10 @@ class BusChoice:
     def _note_doubts(self, capture: Capture, frames: SpiFrames) -> None:
         if frames.outrun:
             capture.note(_OUTRUN)
-        if not any(_OTHER_MODE in note or _FOLLOW in note for note in capture.notes):
-            for tick in frames.start[frames.in_another_mode][:1].tolist():
-                capture.note(f"{_OTHER_MODE}, and may be misread; the first is at {moment(capture, tick)}")
+        if not self._noted_another_mode and frames.in_another_mode.any():
+            first = moment(capture, int(frames.start[frames.in_another_mode][0]))
+            capture.note(f"some frames seem to be in another SPI mode, and may be misread; the first is at {first}")
+            self._noted_another_mode = True
 
     def _decoder(self) -> "I2cDecoder | S2cDecoder | PwmDecoder":
         """Imported late, as start-up is much of the time that a short capture takes."""

@@ -43,7 +43,10 @@ def labels(sheet: Datasheet, trace: Trace) -> list[Label]:
 def _event_label(sheet: Datasheet, event: Event) -> Label:
     if isinstance(event.action, Latch):
         return Label(event.start, event.end, event.action.headline(), event.action.effect(sheet))
-    return Label(event.start, event.end, event.text)
+    written = ", ".join(f"{name} = 0x{value:02X}" for name, value in event.fields.get("registers", {}).items())
+    if written in ("", event.text):
+        return Label(event.start, event.end, event.text)
+    return Label(event.start, event.end, written, event.text)
 
 
 def _i2c(sheet: Datasheet, trace: Trace, followed: dict[int, Followed]) -> Iterator[Label]:
