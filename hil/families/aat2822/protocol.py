@@ -71,7 +71,10 @@ class PanelProtocol(Protocol):
 
     @classmethod
     def applies(cls, sheet: Datasheet, rule: str) -> bool:
-        return rule != "pwm.flicker" or bool(sheet.sinks)
+        if rule == "pwm.flicker":
+            return bool(sheet.sinks)
+        # `board_problems` judges the dividers, even where no setting has a rating.
+        return rule == "board.limit" or super().applies(sheet, rule)
 
     def board_problems(self) -> list[str]:
         sheet, pumps = self.sheet, facts(self.sheet).pump_rating
