@@ -10,6 +10,7 @@ from hil.analysis.judging import Analysis, check_trace
 from hil.chips.catalog import i2c_specification
 from hil.chips.rules import i2c
 from hil.verdict.readings import intervals
+from tests.support.manual import blocks
 from tests.support.paths import ROOT
 from tests.support.traces import i2c_trace, lines
 
@@ -145,3 +146,19 @@ def test_a_copied_family_with_no_rules_module_keeps_the_shipped_rules(tmp_path):
 def test_the_bare_bus_has_a_limit_for_every_timing_rule(speed):
     sheet = i2c_specification(speed)
     assert [rule.id for rule in i2c.TIMING if not sheet.rule_limit(rule.id).is_bounded] == []
+
+
+@pytest.mark.parametrize(
+    ("writes", "verdict"),
+    [(["0011", "0103"], "pass"), (["0103", "0011"], "fail"), (["0011"], "not-observed")],
+)
+def test_the_manuals_example(tmp_path, writes, verdict):
+    shutil.copytree(ROOT / "examples/own_chip/glowworm", tmp_path / "glowworm")
+    for _, block in blocks(ROOT / "docs/own-chip.md"):
+        if block.startswith("# glowworm/"):
+            (tmp_path / block.split()[1]).write_text(block)
+    trace = i2c_trace(*(hil.I2cMessage(0x2A, bytes.fromhex(data)) for data in writes))
+
+    result = hil.check(trace, chip="glowworm", chip_path=tmp_path)
+
+    assert result.rules["glow.order"].verdict == verdict
