@@ -1,7 +1,6 @@
 """The commands that work on captures, as functions. They stand here as they join analysis, benches and reports."""
 
 import inspect
-import os
 from collections.abc import Callable, Iterable, Mapping
 from os import PathLike
 from pathlib import Path
@@ -13,6 +12,7 @@ from hil.analysis.listeners import current_listeners
 from hil.analysis.listing import Engine, listed
 from hil.analysis.opening import CaptureFile
 from hil.analysis.options import ReadOptions
+from hil.chips.chip_path import ChipPath, chip_folders
 from hil.errors import InputError, unknown
 from hil.trace.quantity import Quantity, parse
 from hil.trace.trace import Trace
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
 Place = str | PathLike[str]
 Origin = Place | Trace | CaptureFile
-ChipPath = Place | Iterable[Place]
 EngineName = Literal["native", "sigrok"]
 
 
@@ -64,7 +63,7 @@ def check(
         raise InputError('waive takes a list of rules, like ["i2c.t_low"]')
     opened = _capture(capture, options)
     files = CheckFiles(html, junit, [opened])
-    sheet = subject(chip, _folders(chip_path), opened.settings)
+    sheet = subject(chip, chip_folders(chip_path), opened.settings)
     waived = [waive] if isinstance(waive, str) else list(waive or ())
     listeners = current_listeners()
     # Only a listener shows a result's waveforms, which cost a long capture a second reading.
@@ -139,7 +138,7 @@ def record(
 
     if during and (not callable(during) or inspect.iscoroutinefunction(during)):
         raise InputError("during takes a plain function with no arguments")
-    rig = find_bench(str(bench), Catalog(_folders(chip_path)))
+    rig = find_bench(str(bench), Catalog(chip_folders(chip_path)))
     part = str(chip) if chip else None
     if recording.record(Path(out), rig, part, parse(duration, "s"), during=during).cut_short:
         raise KeyboardInterrupt  # The file is kept, but a test must not pass on a part of what it asked for.
@@ -161,7 +160,7 @@ def listed_subject(
         return BusChoice(str(bus).lower(), capture.settings)
     from hil.analysis.subject import subject
 
-    return subject(chip, _folders(chip_path), capture.settings)
+    return subject(chip, chip_folders(chip_path), capture.settings)
 
 
 def engine_named(name: str) -> Engine:
@@ -177,12 +176,3 @@ def engine_named(name: str) -> Engine:
 
 def _capture(origin: Origin, options: ReadOptions) -> CaptureFile:
     return origin.using(options) if isinstance(origin, CaptureFile) else CaptureFile(origin, options)
-
-
-def _folders(chip_path: ChipPath) -> list[Place]:
-    """As for the commands, HIL_CHIP_PATH gives the default."""
-    if isinstance(chip_path, str | PathLike):
-        return [chip_path]
-    return list(chip_path or ()) or [
-        folder for folder in os.environ.get("HIL_CHIP_PATH", "").split(os.pathsep) if folder
-    ]

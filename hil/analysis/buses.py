@@ -37,10 +37,10 @@ _OUTRUN = (
 
 def _s2cwire_limits() -> "S2cLimits":
     """S²Cwire has no specification of its own, so a bare bus gets the AAT1402's limits."""
-    from hil.chips.catalog import datasheet
+    from hil.chips.catalog import Catalog
     from hil.chips.protocols.s2cwire import s2c_limits
 
-    return s2c_limits(datasheet("aat1402"))
+    return s2c_limits(Catalog().datasheet("aat1402"))
 
 
 class BusChoice:

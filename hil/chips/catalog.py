@@ -9,6 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypeVar
 
+from hil.chips.chip_path import ChipPath, chip_folders
 from hil.chips.datasheet import Datasheet
 from hil.chips.family_file import FamilyFile
 from hil.chips.family_modules import BUS_CLASS_PREFIXES, SHIPPED_FAMILIES, family_module
@@ -90,9 +91,18 @@ class Catalog:
         yield from (_family_file(path) for path in _installed() if path not in self._own)
 
 
-def datasheet(part: str, chip_path: Iterable[str | Path] = (), **settings: str | float) -> Datasheet:
-    """A part's facts, such as `datasheet("aat1402", rset="15k")`."""
-    return Catalog(chip_path).datasheet(part).configured(settings)
+def datasheet(part: str, chip_path: ChipPath = (), **settings: str | float) -> Datasheet:
+    """Return a part's facts, such as `datasheet("aat1402", rset="15k")`.
+
+    Args:
+        part: The part's name, in any case.
+        chip_path: A folder with families of your own, or several. The default is HIL_CHIP_PATH.
+        settings: The board's values for the part's settings.
+
+    Raises:
+        InputError: The part or a setting is unknown, or the family's file has a mistake.
+    """
+    return Catalog(chip_folders(chip_path)).datasheet(part).configured(settings)
 
 
 def i2c_specification(speed: str) -> Datasheet:
