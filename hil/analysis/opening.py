@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import cast
 
 from hil.analysis.options import ReadOptions, Threshold, reading_of, settings_of
+from hil.chips.chip_path import chip_folders
 from hil.errors import InputError
 from hil.formats.capture import Capture
 from hil.formats.channel_choice import mapped_by_user
@@ -57,7 +58,17 @@ class CaptureFile:
     def verify(self) -> None:
         """Refuse it now if its format is unknown, or if a mapped channel is not in it."""
         with self._capture(lambda capture: None) as capture:
-            mapped_by_user(capture, ROLES, self.reading.channels)
+            mapped_by_user(capture, self._known_roles(), self.reading.channels)
+
+    def _known_roles(self) -> tuple[str, ...]:
+        """Return the roles of any part. The parts' files are read only if a mapped role is not a usual one."""
+        if {role.lower() for role in self.reading.channels} <= set(ROLES):
+            return ROLES
+        from hil.chips.catalog import Catalog
+
+        sheets = Catalog(chip_folders(None)).select([])
+        declared = [role for sheet in sheets for role in sheet.declared_pins]
+        return tuple(dict.fromkeys((*ROLES, *declared)))
 
     def using(self, options: ReadOptions) -> "CaptureFile":
         """The same capture, with these options laid over its own. None changes nothing, and dictionaries merge."""

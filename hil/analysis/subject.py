@@ -1,6 +1,6 @@
 """What a capture is judged against: a part's datasheet, or the I2C specification."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from os import PathLike
@@ -36,10 +36,16 @@ def subject(
 def lines_of(sheet: Datasheet) -> Wanted:
     """The lines that a part's protocol can use, and how to find them."""
     protocol = protocol_of(sheet)
-    roles = tuple(dict.fromkeys((*protocol.roles(sheet), *sheet.declared_pins)))
+    protocol_roles = protocol.roles(sheet)
+    roles = tuple(dict.fromkeys((*protocol_roles, *sheet.declared_pins)))
+
+    def missing(present: Collection[str]) -> tuple[str, ...]:
+        # A further pin, such as a second enable, cannot stand in for the lines that the protocol reads.
+        return protocol.missing(sheet, [role for role in present if role in protocol_roles])
+
     return Wanted(
         roles,
-        partial(protocol.missing, sheet),
+        missing,
         partial(protocol.infer, sheet),
         sheet.shared_facts.rail_up,
         {role: _hints(sheet, role) for role in roles},

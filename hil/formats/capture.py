@@ -28,6 +28,7 @@ class Capture(ABC):
     `notes` tell the user how it was read. `doubts` are stretches in which the lines' levels are not known.
     `untimed` says why its times, though it has some, mean nothing.
     `role_hints` are the roles that the file itself gives to channels. They can be stale, so they are only a hint.
+    `part_roles` are the roles of the part that it is read for. A line that is read under such a name is no idle wire.
     """
 
     def __init__(self, name: str) -> None:
@@ -39,6 +40,7 @@ class Capture(ABC):
         self.notes: list[str] = []
         self.doubts: list[str] = []
         self.role_hints: dict[str, Channel] = {}
+        self.part_roles: tuple[str, ...] = ()
         self.synthetic = False
         self.progress = 0.0
 

@@ -62,6 +62,7 @@ class Source:
 
     def __init__(self, capture: Capture, wanted: Wanted, reading: Reading) -> None:
         self.capture = capture
+        capture.part_roles = tuple(wanted.roles)
         self._wanted = wanted
         self._reading = reading
         self._switches: dict[tuple[Channel, bool, tuple[float, ...]], Switch] = {}

@@ -115,7 +115,10 @@ class ValueChangeDump(Capture):
         ]
 
     def logic(self, wanted: Mapping[str, Channel]) -> Iterator[Trace]:
-        signals = {name: Signal(name, channel, *self._signals[channel.index]) for name, channel in wanted.items()}
+        signals = {
+            name: Signal(name, channel, *self._signals[channel.index], is_parts_role=name in self.part_roles)
+            for name, channel in wanted.items()
+        }
         self._find_first_levels(list(signals.values()))
         origin: int | None = None
         position = last = 0

@@ -60,11 +60,11 @@ class Signal:
     `name` is what the reader was asked to call the line: a role, or anything else for a conversion or a survey.
     """
 
-    def __init__(self, name: str, channel: Channel, code: bytes, bit: int) -> None:
+    def __init__(self, name: str, channel: Channel, code: bytes, bit: int, is_parts_role: bool) -> None:
         self._channel = channel
         self._code = code
         self._bit = bit
-        self._has_role = name in ROLES
+        self._has_role = is_parts_role or name in ROLES
         self._role = name if self._has_role else likely_role(channel)
         self._line = _LineBuilder(0)
         self._undefined = _LineBuilder(1) if name in _DATA_LINES else None
