@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
+from hil.chips import known_keys
 from hil.chips.datasheet import Datasheet
 from hil.chips.facts import Conditions, Method
 from hil.chips.magnitudes import impossible_numbers
@@ -10,24 +11,6 @@ from hil.chips.pins import USUAL_KINDS, PinKind
 from hil.chips.schema import AS2C_MOST_DATA, ONE_WIRE
 from hil.verdict.limit import Limit
 
-_EACH_EDGE = {"s2c.t_low": "min max", "s2c.t_high": "min", "off-time": "max"}
-_LATCHING = _EACH_EDGE | {"s2c.t_high": "min max", "s2c.rate": "max", "latch-time": "max"}
-_NEEDED = {
-    "s2cwire": _LATCHING,
-    "as2cwire": _LATCHING,
-    "i2c": {"i2c.f_scl": "max", "i2c.t_low": "min", "i2c.t_high": "min"},
-    "pwm": {"pwm.frequency": "max"},
-}
-_UNITS = {
-    "full-scale": ("A", "%", "V"),
-    "matching": ("%",),
-    "shutdown-current": ("A",),
-    **dict.fromkeys(("latch-time", "off-time", "soft-start", "turn-on-delay"), ("s",)),
-    **dict.fromkeys(("thermal-shutdown", "thermal-hysteresis"), ("C",)),
-    **dict.fromkeys(
-        ("supply-range", "uvlo-rising", "uvlo-falling", "uvlo-hysteresis", "ovp-threshold", "ovp-hysteresis"), ("V",)
-    ),
-}
 _BUSES = {"i2c": ("i2c",), "spi": ("spi",), "s2c": ONE_WIRE}
 _ADDRESSED = ("i2c", "spi")
 _WITH_REGISTERS = (*_ADDRESSED, "as2cwire")
@@ -137,22 +120,33 @@ def _in_method(sheet: Datasheet, method: Method) -> Mistakes:
             yield "kind", f"a duty needs another row that measures the frequency on {pin}"
 
 
+def _needed(sheet: Datasheet) -> dict[str, known_keys.Bounds]:
+    """Return the requirements that the part must have, each with the bounds that it must give."""
+    bus = sheet.interface.bus
+    if bus == "pwm" and not sheet.sinks:
+        needed = {}
+    elif bus == "s2cwire" and not sheet.has("latch-time") and sheet.rule_limit("s2c.t_high").max is None:
+        needed = dict(known_keys.NEEDED_WITHOUT_LATCH)
+    else:
+        needed = dict(known_keys.NEEDED_ON_BUS[bus])
+    if sheet.sinks:
+        needed |= known_keys.NEEDED_WITH_SINKS
+    if sheet.has("supply-range") and not sheet.requirement("supply-range").untested:
+        needed["supply-range"] = ("min", "max")
+    if sheet.has("spi.f_sclk"):
+        needed["spi.f_sclk"] = ("max",)
+    return needed
+
+
 def _in_requirements(sheet: Datasheet) -> Mistakes:
     bus = sheet.interface.bus
-    needed = dict(_NEEDED.get(bus, {})) if sheet.sinks or bus != "pwm" else {}
-    if bus == "s2cwire" and not sheet.has("latch-time") and sheet.rule_limit("s2c.t_high").max is None:
-        needed = dict(_EACH_EDGE)
-    if sheet.sinks:
-        needed["full-scale"] = "min max"
-    if sheet.has("supply-range") and not sheet.requirement("supply-range").untested:
-        needed["supply-range"] = "min max"
-    if sheet.has("spi.f_sclk"):
-        needed["spi.f_sclk"] = "max"
-    for key, bounds in needed.items():
-        if not sheet.has(key) or any(getattr(sheet.limit(key), bound) is None for bound in bounds.split()):
-            yield f"requirements.{key}", f"this part needs this requirement, with {' and '.join(bounds.split())}"
+    for key, bounds in _needed(sheet).items():
+        if not sheet.has(key) or any(getattr(sheet.limit(key), bound) is None for bound in bounds):
+            yield f"requirements.{key}", f"this part needs this requirement, with {' and '.join(bounds)}"
     for key, requirement in sheet.requirements.items():
         limit = requirement.limit
+        known = known_keys.REQUIREMENTS.get(key)
+        strict_units = known.units if known and known.is_strict else ()
         yield from _in_conditions(sheet, key, requirement.conditions)
         for place, problem in _in_method(sheet, requirement.method) if requirement.method else ():
             yield f"requirements.{key}.method.{place}", problem
@@ -161,11 +155,11 @@ def _in_requirements(sheet: Datasheet) -> Mistakes:
         if is_for_another_bus(key, bus):
             yield f"requirements.{key}", f"this rule is for another bus than {bus}"
         if not (limit.is_bounded or requirement.untested or requirement.method) and (
-            key in _UNITS or (key in sheet.rule_specs and sheet.rule_specs[key].unit)
+            strict_units or (key in sheet.rule_specs and sheet.rule_specs[key].unit)
         ):
             yield f"requirements.{key}", "give its min or max; without one nothing can be judged"
-        if limit.is_bounded and limit.unit not in _UNITS.get(key, (limit.unit,)):
-            yield f"requirements.{key}", f"its limits must be in {' or '.join(_UNITS[key])}"
+        if limit.is_bounded and strict_units and limit.unit not in strict_units:
+            yield f"requirements.{key}", f"its limits must be in {' or '.join(strict_units)}"
 
 
 def is_for_another_bus(key: str, bus: str) -> bool:
