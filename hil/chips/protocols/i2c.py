@@ -25,6 +25,8 @@ _GENERAL_CALL, _SOFTWARE_RESET = 0x00, 0x06
 class I2cProtocol(RegisterProtocol):
     """Judges the frames that are, or may be, for the part's addresses, and follows its registers."""
 
+    allows_bulk_writes = True
+
     @classmethod
     def roles(cls, sheet: Datasheet) -> tuple[str, ...]:
         return I2cBusProtocol.roles(sheet)

@@ -41,11 +41,14 @@ class RegisterProtocol(Protocol):
     listener: Callable[[Followed], None] | None = None
     told_in: Unit | None = None
     """What each line of `describe` is about, in a family whose words for a write depend on nothing else."""
+    allows_bulk_writes = True
+    """Whether plain writes may bypass `on_account`, for speed. Each class that overrides it must say so again."""
 
     def prepare(self) -> None:
         self.addresses = sorted(self.sheet.interface.addresses) or [0] * int(self.sheet.board.get("chain", 1))
         self.enabled = True
-        self.can_skim = self.skims = not self.narrating or bool(self.told_in and not self.detailed)
+        needs_each_frame = self.narrating and (self.detailed or not self.told_in)
+        self.can_skim = self.skims = not needs_each_frame and self._hooks_allow_bulk_writes()
         devices = [self._address(device) for device in range(len(self.addresses))]
         self._reteller = (
             Reteller(self.sheet, self.told_in, devices, self._words_for) if self.narrating and self.told_in else None
@@ -59,6 +62,11 @@ class RegisterProtocol(Protocol):
         self._on_every_write = [rule.id for rule in self.sheet.rule_specs.values() if rule.on_every_write]
         self._left_the_map = ""
         self._unplaced_bytes = 0
+
+    @classmethod
+    def _hooks_allow_bulk_writes(cls) -> bool:
+        overriding = [vars(each) for each in cls.__mro__ if "on_account" in vars(each)]
+        return all(members.get("allows_bulk_writes") for members in overriding)
 
     def at(self, tick: int, action: Callable[[], None]) -> None:
         """Do this after the frames that have ended by that tick of the present piece, and before the others."""

@@ -23,6 +23,7 @@ class Aat2400Protocol(SpiProtocol):
     """Also judges VSYNC and GSCLK, which a capture may have without the bus."""
 
     told_in = "value"
+    allows_bulk_writes = True
 
     @classmethod
     def roles(cls, sheet: Datasheet) -> tuple[str, ...]:
