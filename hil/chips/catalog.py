@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Literal, TypeVar
 
 from hil.chips.chip_path import ChipPath, chip_folders
 from hil.chips.datasheet import Datasheet
-from hil.chips.family_file import FamilyFile
 from hil.chips.family_modules import BUS_CLASS_PREFIXES, SHIPPED_FAMILIES, family_module
+from hil.chips.loading.family_file import FamilyFile
 from hil.errors import InputError, unknown
 from hil.toml_files import warn_of
 

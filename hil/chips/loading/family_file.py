@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from hil.chips import schema
-from hil.chips.consistency import TOLERATED_KEYS, keys_of_other_buses
 from hil.chips.datasheet import Datasheet
-from hil.chips.ignored_keys import Key, ignored_keys
-from hil.chips.loader import PartReader
-from hil.chips.magnitudes import unlikely_numbers
+from hil.chips.loading.ignored_keys import Key, ignored_keys
+from hil.chips.loading.loader import PartReader
+from hil.chips.loading.magnitudes import unlikely_numbers
+from hil.chips.loading.validation import TOLERATED_KEYS, keys_of_other_buses
 from hil.errors import InputError
 from hil.text import printable
 from hil.toml_files import convert, convert_each, read_toml, warn_of

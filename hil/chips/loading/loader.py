@@ -10,13 +10,13 @@ from typing import Any, TypeVar
 import msgspec
 
 from hil.chips import schema
-from hil.chips.consistency import inconsistencies
 from hil.chips.datasheet import Datasheet
 from hil.chips.facts import Conditions, Requirement, Setting
-from hil.chips.method_reader import read_method
-from hil.chips.pin_reader import read_pins
+from hil.chips.loading.method_reader import read_method
+from hil.chips.loading.pin_reader import read_pins
+from hil.chips.loading.register_reader import RegisterReader
+from hil.chips.loading.validation import inconsistencies
 from hil.chips.portable.register_map import RegisterMap
-from hil.chips.register_reader import RegisterReader
 from hil.chips.rules.registry import declared_rules, family_rules
 from hil.errors import InputError, unknown
 from hil.toml_files import convert, convert_each

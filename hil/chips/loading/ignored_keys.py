@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterator, Mapping
 from difflib import get_close_matches
 from typing import Any
 
-from hil.chips.consistency import is_for_another_bus
 from hil.chips.datasheet import Datasheet
+from hil.chips.loading.validation import is_for_another_bus
 from hil.chips.schema import SharedFacts
 
 # The keys of a method that only one kind of method reads.

@@ -6,7 +6,7 @@ from typing import Any
 from hil.chips import known_keys
 from hil.chips.datasheet import Datasheet
 from hil.chips.facts import Conditions, Method
-from hil.chips.magnitudes import impossible_numbers
+from hil.chips.loading.magnitudes import impossible_numbers
 from hil.chips.pins import USUAL_KINDS, PinKind
 from hil.chips.schema import AS2C_MOST_DATA, ONE_WIRE
 from hil.verdict.limit import Limit

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from hil.chips import schema
 from hil.chips.facts import Field, Register, Sink
-from hil.chips.magnitudes import LONGEST_LIKELY_WAIT
+from hil.chips.loading.magnitudes import LONGEST_LIKELY_WAIT
 from hil.chips.portable.register_map import (
     ANY_VALUE,
     Access,
