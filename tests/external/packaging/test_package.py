@@ -69,6 +69,9 @@ def test_each_way_of_installing_works(home, tmp_path):
         succeed(scripts / "hil", "decoders", "install", **options)
         assert Path(succeed(scripts / "hil", "decoders", "path", **options).strip(), "s2cwire/pd.py").is_file()
         succeed(scripts / "hil", "decoders", "uninstall", **options)
+    # A plain install must stay under 170 MB. Bytecode and partly used disk blocks add 70 MB to this sum.
+    files = [path for path in (home / "venv/lib").rglob("*") if path.is_file() and path.suffix != ".pyc"]
+    assert sum(path.stat().st_size for path in files) < 100e6
     tool("c++")
     assert "15 passed" in succeed(scripts / "pytest", "examples/firmware", **options)
     assert "1 passed" in succeed(scripts / "pytest", "examples/own_chip", **options)

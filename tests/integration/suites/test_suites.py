@@ -228,9 +228,19 @@ def test_compliance_without_node_writes_the_results_and_says_how_to_get_the_page
     assert "npx allure" in advice
 
 
+SEES_OLD_OBJECTS = """
+import gc
+
+MADE_BEFORE_THE_TESTS = []
+
+def pytest_runtest_call():
+    assert any(each is MADE_BEFORE_THE_TESTS for each in gc.get_objects())
+"""
+
+
 def test_a_run_leaves_its_objects_in_sight_of_the_garbage_collector(tmp_path):
     """Hypothesis warns about `register_random` on Python 3.14 if `gc.freeze` hides what holds its generator."""
-    (tmp_path / "frozen.py").write_text("import gc\ndef pytest_runtest_call(): assert gc.get_freeze_count() == 0\n")
+    (tmp_path / "frozen.py").write_text(SEES_OLD_OBJECTS)
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join([str(tmp_path), str(ROOT)])}
     done = run("hil", "test", "aat1402", "--nominal", "--", "-k", "any_sequence", "-p", "frozen", env=environment)
     assert done.returncode == 0, done.stdout
