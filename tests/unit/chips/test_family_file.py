@@ -76,7 +76,7 @@ def test_good_files_draw_no_warning(folder, tmp_path):
     for number, path in enumerate((ROOT / folder).glob("*/datasheet.toml")):
         copy = write(tmp_path / str(number), text=path.read_text())
         for module in path.parent.glob("*.py"):
-            (copy / module.name).touch()
+            (copy / module.name).write_bytes(module.read_bytes())
         assert warnings_of(copy) == []
 
 
