@@ -104,14 +104,15 @@ class Decoder(Logic, srd.Decoder):
             self.show_state(now, steps[0][0], [steps[0][1]])
             return
         self.state.begin(now)
-        for kind, text in steps:
-            self.mark(now, now + 1, kind, [text, text.split()[0]])
+        for (kind, text), (line, level) in zip(steps, moved):
+            self.mark(now, now + 1, kind, [text, line], line=line.lower(), level=level, is_instant=True)
         self.show_state(now + 1, 'state', [text for _, text in steps])
 
     def show_state(self, now: int, kind: str, states: list) -> None:
         self.state.begin(now, kind, [', '.join(states)] + states[:1] if states else None)
 
     def find(self, since: int, now: int, problem: Problem) -> None:
+        problem.values['is_instant'] = now <= since
         self.findings.append((since, max(now, since + 1), problem))
 
     def show_findings(self, now: int) -> None:

@@ -78,12 +78,12 @@ class Current:
         self._known_until = self._duty = self.duty_step = 0
         self._scale, self._words = _FULL, ()
 
-    def change(self, start: int, end: int, kind: str, words: tuple, duty: float) -> None:
+    def change(self, start: int, end: int, kind: str, words: tuple, duty: float, **values: object) -> None:
         '''A new duty, with a long and a short name for it.'''
         self._words, self._duty = words, duty
         self._cover(start, end, kind)
         if not self._decoder.merges:
-            self._decoder.mark(start, end, kind, self._texts(kind))
+            self._decoder.mark(start, end, kind, self._texts(kind), duty=duty, **values)
         self._begin(end, 'steady')
 
     def goes_on(self, start: int, end: int) -> None:

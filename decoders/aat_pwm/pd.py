@@ -151,7 +151,8 @@ class Decoder(Logic, srd.Decoder):
         period = end - rise
         duty, frequency = (fall - rise) / period, self.samplerate / period
         percent, hertz = '%.1f %%' % (duty * 100), show(frequency, 'Hz')
-        self.mark(rise, end, 'cycle', [hertz + ', ' + percent, percent, '%.0f' % (duty * 100)])
+        texts = [hertz + ', ' + percent, percent, '%.0f' % (duty * 100)]
+        self.mark(rise, end, 'cycle', texts, frequency=frequency, duty=duty)
         cycle = {'frequency': frequency, 'duty': duty, 'current': self.full_scale * duty}
         self.put(rise, end, self.out_python, ['CYCLE', cycle])
         if is_dimming:
@@ -168,17 +169,18 @@ class Decoder(Logic, srd.Decoder):
                 self.current.goes_on(rise, end)
                 return
         self.told, self.current.duty_step = (period, duty), 1 / period
-        self.on_change(rise, end, 'change', ('PWM %s, %s duty' % (hertz, percent), percent), duty)
+        self.on_change(rise, end, 'change', ('PWM %s, %s duty' % (hertz, percent), percent), duty, frequency=frequency)
 
     def on_hold(self, now: int) -> None:
         self.told, self.hold_due, self.is_warning, self.current.duty_step = None, NEVER, False, 0
         held_low = 'shut down' if self.part['off'] else 'held low: off'
-        self.on_change(self.since, now, 'hold', ('held high', '100 %') if self.level else (held_low, 'off'), self.level)
+        words = ('held high', '100 %') if self.level else (held_low, 'off')
+        self.on_change(self.since, now, 'hold', words, self.level, shuts_down=bool(self.part['off']))
         self.put(self.since, now, self.out_python, ['HOLD', self.level])
         self.warn(self.findings)
 
-    def on_change(self, start: int, end: int, kind: str, words: tuple, duty: float) -> None:
-        self.current.change(start, end, kind, words, duty)
+    def on_change(self, start: int, end: int, kind: str, words: tuple, duty: float, **values: object) -> None:
+        self.current.change(start, end, kind, words, duty, **values)
         if self.board_problem:
             self.findings.append((start, end, Problem('board.limit', True, [self.board_problem, 'Resistor'])))
             self.board_problem = ''

@@ -499,7 +499,8 @@ class Decoder(Bus, srd.Decoder):
             frame.is_ours |= frame.start <= self.close_until
         if rule:
             short, (why, label) = 'frame ends after %d clocks' % frame.count, ENDINGS[rule]
-            frame.findings.append((frame.start, now, Problem(rule, True, [short + ', ' + why, short, label])))
+            problem = Problem(rule, True, [short + ', ' + why, short, label], clocks=frame.count)
+            frame.findings.append((frame.start, now, problem))
         elif frame.is_read and frame.goes_past_nack:
             frame.findings.append((frame.start, now, READ_PAST_NACK))
         elif frame.is_read and frame.count > 9 and frame.first_nack is None:
@@ -520,4 +521,4 @@ class Decoder(Bus, srd.Decoder):
 
     def emit(self, start: int, end: int, packet: list, kind: str, texts: list) -> None:
         self.put(start, end, self.out_python, list(packet))
-        self.put(start, end, self.out_ann, [self.kinds[kind], texts])
+        self.mark(start, end, kind, texts, packet=packet)

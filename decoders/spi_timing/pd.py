@@ -244,7 +244,7 @@ class Decoder(Bus, srd.Decoder):
                     value = value << 1 | level
                 values[line] = value
                 frame.words[line].append(Data(start, end, value))
-                self.mark(start, end, kind, ['%02X' % value])
+                self.mark(start, end, kind, ['%02X' % value], value=value)
         self.put(start, end, self.out_python, ['BITS'] + bits)
         self.put(start, end, self.out_python, ['DATA'] + values)
 
@@ -269,7 +269,7 @@ class Decoder(Bus, srd.Decoder):
                 self.warn(self.lead)
         elif frame:
             self.put(frame.start, now, self.out_python, ['TRANSFER', frame.words[0], frame.words[1]])
-            self.mark(frame.start, now, 'frame', ['%d clocks' % frame.clocks, str(frame.clocks)])
+            self.mark(frame.start, now, 'frame', ['%d clocks' % frame.clocks, str(frame.clocks)], clocks=frame.clocks)
             self.longest_selection = max(self.longest_selection, now - frame.start)
             # What the select does concerns every device on it, whichever one the frame is for.
             on_select = self.select_findings(frame, now)

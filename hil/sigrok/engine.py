@@ -1,36 +1,37 @@
-"""Running our decoders in sigrok-cli."""
+"""Running our decoders in sigrok-cli, and reading what they give. No other module parses sigrok's output.
 
+Our decoders are asked for JSON in place of words: see `runtime/marks.py`. An annotation's class then decides the
+type of its event, and every number arrives unrounded.
+"""
+
+import json
 import os
 import re
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-
-import numpy as np
+from typing import Any
 
 from hil.chips.datasheet import Datasheet
-from hil.chips.events import Action, DutyChange, Enable, Event, Hold, Latch, Shutdown, UnknownCode
+from hil.chips.events import Action, DutyChange, Enable, Event, Finding, Hold, Latch, Rail, Shutdown, UnknownCode
 from hil.chips.protocols.product import Product
-from hil.chips.sigrok.stacks import Stack
+from hil.chips.sigrok.stacks import DIMMING_DECODER, Stack
 from hil.errors import BenchFault, InputError
 from hil.files import shipped
 from hil.formats.sigrok import write_session
 from hil.sigrok.family import chip_stacks, running_roles, with_our_options
 from hil.sigrok.part_folder import part_folder
-from hil.trace.trace import NO_TICKS, Ticks, Trace
+from hil.trace.trace import Trace
 
-_ANNOTATION = re.compile(r"(\d+)-(\d+) (\w+)-\d+: (.*)")
-_FINDING = re.compile(r"([a-z0-9]+\.[a-z_]+)( undecided)?: (.*)")
-_KINDS = {
-    r"\d+ edges?: code": "latch",
-    r"PWM ": "pwm",
-    r"W?EN ": "enable",
-    r"(AVDD|VGH|VGL) ": "rail",
-    r"\w\wh: read ": "read",
-}
+# A line of sigrok-cli: the first and the last sample, the decoder with its instance's number, and the text.
+_ANNOTATION = re.compile(r"(\d+)-(\d+) ([\w-]+?)-\d+: (.*)")
+_JSON_START = '{"'
+_FINDING_CLASSES = ("violation", "misuse", "doubt")
+# A register access has no action. These are the kinds of its events, by annotation class.
+_ACCESS_KINDS = {"write": "write", "event": "write", "read": "read"}
 EACH_WARNING = {"warnings": "each"}
 # sigrok-cli gets through some ten million idle samples a second, and a hundred thousand edges.
 _SECONDS_PER_SAMPLE, _SECONDS_PER_EDGE = 2e-6, 2e-4
@@ -38,12 +39,21 @@ _SECONDS_PER_SAMPLE, _SECONDS_PER_EDGE = 2e-6, 2e-4
 
 @dataclass(frozen=True)
 class Annotation:
-    """One line of sigrok-cli's output, from sample `start` to sample `end`."""
+    """One line of sigrok-cli's output, from sample `start` to sample `end`.
+
+    Attributes:
+        decoder: The id of the decoder that gave it.
+        text: Its longest text.
+        kind: The id of its annotation class. It is empty for sigrok's own decoders, which give only text.
+        values: The exact values from which the text was made.
+    """
 
     start: int
     end: int
     decoder: str
     text: str
+    kind: str = ""
+    values: Mapping[str, Any] = field(default_factory=dict)
 
 
 def find_tool(name: str) -> str:
@@ -69,7 +79,7 @@ def annotate(
     try:
         done = subprocess.run(
             command,
-            env=decoder_environment(folder),
+            env=decoder_environment(folder) | {"HIL_ANNOTATIONS": "json"},
             stdin=subprocess.DEVNULL,
             capture_output=True,
             encoding="utf-8",
@@ -82,7 +92,14 @@ def annotate(
     if done.returncode or complaints:
         raise BenchFault(f"sigrok-cli failed: {(complaints or done.stderr.splitlines() or ['no message'])[0]}")
     found = (_ANNOTATION.fullmatch(line) for line in done.stdout.splitlines())
-    return [Annotation(int(match[1]), int(match[2]), match[3], match[4]) for match in found if match]
+    return [_annotation(int(match[1]), int(match[2]), match[3], match[4]) for match in found if match]
+
+
+def _annotation(start: int, end: int, decoder: str, text: str) -> Annotation:
+    if not text.startswith(_JSON_START):
+        return Annotation(start, end, decoder, text)
+    values = json.loads(text)
+    return Annotation(start, end, decoder, values.pop("text"), values.pop("class"), values)
 
 
 class Recording:
@@ -94,7 +111,6 @@ class Recording:
         self.edges: dict[str, int] = {}
         self.initial: dict[str, int] = {}
         self.samples, self.seconds = 0, 0.0
-        self.pwm_falls = [NO_TICKS]
         write_session(self._path, self._counted(pieces))
 
     def annotate(self, stacks: Sequence[Stack], folder: Path | None = None) -> list[Annotation]:
@@ -109,67 +125,99 @@ class Recording:
             for name, line in piece.lines.items():
                 self.initial.setdefault(name, line.initial)
                 self.edges[name] = self.edges.get(name, 0) + len(line.edges)
-            if "pwm" in piece.lines:
-                self.pwm_falls.append(piece["pwm"].falls)
             yield piece
 
 
 def chip_events(sheet: Datasheet, pieces: Iterable[Trace]) -> list[Event]:
-    """What the decoders tell, in order of time. Each finding is an event of the kind "fault" or "doubt"."""
+    """Return what the part's decoders find, in order of time. A finding has the kind "fault" or "doubt".
+
+    Raises:
+        InputError: A decoder refuses one of its options.
+    """
     recording = Recording(pieces)
-    length = {"length": f"{recording.seconds:.12g}s"}
     stacks = chip_stacks(sheet, recording.edges, running_roles(recording.edges))
-    stacks = [with_our_options(_without_enable(stack), length, EACH_WARNING) for stack in stacks]
+    product = _product(sheet, stacks, recording.initial)
+    length = {"length": f"{recording.seconds:.12g}s"}
+    stacks = [with_our_options(_without_second_line(stack), length, EACH_WARNING) for stack in stacks]
     with part_folder(sheet, stacks) as folder:
         annotations = recording.annotate(stacks, folder)
-    events = [event for annotation in annotations for event in _events(annotation, sheet)]
-    for event in events:
-        if event.kind == "latch" and event.end >= recording.samples:
-            event.kind = "cut"
+
+    events = [event for annotation in annotations if (event := _event(annotation, recording.samples))]
     # What lasted up to an enable's edge comes before that edge.
-    events.sort(key=lambda event: (event.end, event.kind == "enable"))
-    product = Product(sheet, recording.initial.get("pwm", 1), bool(recording.initial.get("wen", 1)))
-    pwm_falls = np.concatenate(recording.pwm_falls)
-    for event in events if "pwm" in recording.edges else ():
-        event.action = _action(event, recording, pwm_falls)
-        product.retell(event)
+    events.sort(key=lambda event: (event.end, isinstance(event.action, Enable)))
+    if product:
+        for event in events:
+            product.retell(event)
     return events
 
 
-def _action(event: Event, recording: Recording, pwm_falls: Ticks) -> Action | None:
-    """Return the typed values behind an annotation, as far as `Product` needs them."""
-    if event.kind == "pwm":
-        # The annotation spans one cycle. Its text rounds the duty, so the duty is taken from the samples.
-        period = event.end - event.start
-        fall = int(pwm_falls[np.searchsorted(pwm_falls, event.start)])
-        return DutyChange(recording.samples / recording.seconds / period, (fall - event.start) / period)
-    if event.kind == "hold":
-        return Hold(high=event.text.startswith("held high"), shuts_down=event.text == "shut down")
-    if event.kind == "enable":
-        line, level = event.text.split()[:2]
-        return Enable(line.lower(), high=level == "high")
-    if event.kind == "shutdown":
-        return Shutdown()
-    if event.kind in ("latch", "cut") and (burst := re.match(r"(\d+) edges?: code (\d+)?", event.text)):
-        if not burst[2]:
-            return UnknownCode(int(burst[1]))
-        return Latch(int(burst[1]), int(burst[2]), sure=not event.text.endswith("?"), ended=event.kind == "latch")
+def _is_dimming(stack: Stack) -> bool:
+    return stack.layers[0].decoder == DIMMING_DECODER
+
+
+def _without_second_line(stack: Stack) -> Stack:
+    """A listing has each change of duty once, so there `Product` brings in the other line, as it does natively."""
+    if _is_dimming(stack):
+        return replace(stack, channels={"pwm": stack.channels["pwm"]})
+    return stack
+
+
+def _product(sheet: Datasheet, stacks: Sequence[Stack], initial: Mapping[str, int]) -> Product | None:
+    """Return what combines a PWM line with a second line, if the part's stacks have both."""
+    for stack in filter(_is_dimming, stacks):
+        duty = initial[stack.channels["pwm"]]
+        for channel, role in stack.channels.items():
+            if channel == "pwm":
+                continue
+            if sheet.pin(role).on_bus:  # Its events carry a code, and its level says nothing.
+                return Product(sheet, duty)
+            return Product(sheet, duty, enabled=bool(initial[role]), enable=role)
     return None
 
 
-def _without_enable(stack: Stack) -> Stack:
-    """A listing has each change of duty once, so there `Product` brings in the other line, as it does natively."""
-    return replace(stack, channels={"pwm": stack.channels["pwm"]}) if "pwm" in stack.channels else stack
+def _event(annotation: Annotation, samples: int) -> Event | None:
+    """Return an annotation's event, or None for a doubt about no rule, such as a frame that has not ended.
+
+    The text stays the decoder's own, so that comparing the two engines also checks the decoder's arithmetic.
+    """
+    values, start = annotation.values, annotation.start
+    if "refusal" in values:
+        raise InputError(f"the {annotation.decoder} decoder refuses to run: {values['refusal']}")
+    if annotation.kind in _FINDING_CLASSES and not values.get("rule"):
+        return None
+
+    # An edge is drawn one sample long, so that it shows.
+    end = start if values.get("is_instant") else annotation.end
+    text = values.get("detail", annotation.text)
+    action = _action(annotation, ended=end < samples)
+    if action is None:
+        return Event(start, end, _ACCESS_KINDS.get(annotation.kind, annotation.kind or annotation.decoder), text)
+    fields = action.fields() if isinstance(action, Finding) else {}
+    return Event(start, end, action.kind, text, fields, action=action)
 
 
-def _events(annotation: Annotation, sheet: Datasheet) -> Iterator[Event]:
-    """None for a doubt about no rule, such as a frame that has not ended."""
-    start, end, text = annotation.start, annotation.end, annotation.text
-    if annotation.decoder == "aat282x" and end == start + 1:
-        end = start  # An edge, which is given a sample so that it shows.
-    if finding := _FINDING.fullmatch(text):
-        yield Event(start, end, "doubt" if finding[2] else "fault", finding[3], {"rule": finding[1]})
-    elif not annotation.decoder.endswith("_timing"):
-        usual = "hold" if annotation.decoder == "aat_pwm" else "shutdown" if text.endswith("shut down") else "write"
-        kind = next((kind for opening, kind in _KINDS.items() if re.match(opening, text)), usual)
-        yield Event(start, end, kind, text.removesuffix("?") if sheet.registers else text)
+def _action(annotation: Annotation, ended: bool) -> Action | None:
+    """Return the typed values for an annotation's class. `ended` is False if it reaches the capture's end."""
+    values = annotation.values
+    match annotation.kind:
+        case kind if kind in _FINDING_CLASSES:
+            return Finding(values["rule"], values["detail"], sure=values["sure"])
+        case "code":
+            return Latch(values["edges"], values["code"], ended=ended)
+        case "unknown" if values["code"] is not None:
+            return Latch(values["edges"], values["code"], sure=False, ended=ended)
+        case "unknown":
+            return UnknownCode(
+                values["edges"], complete=values["complete"], undersampled=values["undersampled"], ended=ended
+            )
+        case "shutdown":
+            return Shutdown(values.get("edges", 0))
+        case "change":
+            return DutyChange(values["frequency"], values["duty"])
+        case "hold":
+            return Hold(high=bool(values["duty"]), shuts_down=values["shuts_down"])
+        case "enable":
+            return Enable(values["line"], high=bool(values["level"]))
+        case "rail":
+            return Rail(values["line"], up=bool(values["level"]))
+    return None

@@ -1,6 +1,5 @@
 """A bus's frames as the sigrok decoders see them, in the form that the native ones give."""
 
-import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -8,11 +7,9 @@ from hil.buses.spi import SpiFormat
 from hil.chips.sigrok.stacks import Layer, Stack
 from hil.errors import InputError
 from hil.sigrok.engine import EACH_WARNING, Annotation, Recording
-from hil.trace.quantity import parse
 from hil.trace.trace import Trace
 
 Record = dict[str, Any]
-_I2C_ENDING = re.compile(r"i2c\.\w+: frame ends after (\d+) clocks")
 
 
 def bus_records(bus: str, spi: SpiFormat, pieces: Iterable[Trace]) -> Iterator[Record]:
@@ -41,67 +38,60 @@ def bus_records(bus: str, spi: SpiFormat, pieces: Iterable[Trace]) -> Iterator[R
 
 def _i2c(annotations: list[Annotation]) -> Iterator[Record]:
     frame: Record = {}
-    clocks = 0
+    clocks = 0  # Only a frame that ends within a byte states its clocks.
     for each in annotations:
-        if each.text.endswith(("START", "STOP")):
+        if each.kind == "violation":
+            clocks = each.values.get("clocks", clocks)
+            continue
+        packet_type, value = each.values["packet"]  # As in the OUTPUT_PYTHON of sigrok's own i2c decoder.
+        if each.kind == "condition":
             if frame:
                 yield frame | {"end": each.start, "complete": True, "clocks": clocks or 9 * len(frame["acks"])}
-            clocks = 0
-            frame = (
-                {"start": each.start, "address": None, "read": None, "data": [], "acks": []}
-                if each.text != "STOP"
-                else {}
-            )
-        elif each.text.startswith("i2c."):
-            if ending := _I2C_ENDING.match(each.text):
-                clocks = int(ending[1])
-        elif each.text.endswith("ACK"):
-            frame["acks"].append(each.text == "ACK")
-        elif each.text.startswith("Address"):
-            frame |= {"address": int(each.text[-2:], 16), "read": "read" in each.text}
+            frame, clocks = {}, 0
+            if packet_type != "STOP":
+                frame = {"start": each.start, "address": None, "read": None, "data": [], "acks": []}
+        elif each.kind == "address":
+            frame |= {"address": value, "read": packet_type == "ADDRESS READ"}
+        elif each.kind == "data":
+            frame["data"].append(value)
         else:
-            frame["data"].append(int(each.text[-2:], 16))
+            frame["acks"].append(each.kind == "ack")
     if frame:
         yield frame | {"end": annotations[-1].end, "complete": False}
 
 
 def _spi(annotations: list[Annotation], lines: list[str]) -> Iterator[Record]:
-    data: list[int] = []
+    data: dict[str, list[int]] = {"mosi-byte": [], "miso-byte": []}
     for each in annotations:
-        if not each.text.endswith("clocks"):
-            data.append(int(each.text, 16))
+        if each.kind != "frame":
+            data[each.kind].append(each.values["value"])
             continue
-        seen = {line: data[place :: len(lines)] for place, line in enumerate(lines)}
         yield {
             "start": each.start,
             "end": each.end,
-            "mosi": None,
-            "miso": None,
-            **seen,
-            "bits": int(each.text.split()[0]),
+            "mosi": data["mosi-byte"] if "mosi" in lines else None,
+            "miso": data["miso-byte"] if "miso" in lines else None,
+            "bits": each.values["clocks"],
             "complete": True,
         }
-        data = []
+        data = {"mosi-byte": [], "miso-byte": []}
 
 
 def _s2cwire(annotations: list[Annotation]) -> Iterator[Record]:
     burst: Annotation | None = None
     clean, after_rest = True, False
     for each in annotations:
-        if each.text.startswith("Burst"):
+        if each.kind == "burst":
             burst = each
-        elif each.text.startswith("s2c."):
+        elif each.kind == "violation":
             clean = False
         else:
-            ending, edges = (
-                "latch" if each.text.startswith("Latch") else "shutdown",
-                int(burst.text.split()[2]) if burst else 0,
-            )
+            edges = burst.values["edges"] if burst else 0
             yield {
                 "start": (burst or each).start,
                 "end": each.end,
                 "edges": edges,
-                "ending": ending,
+                "ending": each.kind,  # The classes "latch" and "shutdown" are named as the endings.
                 "clean": clean,
                 "complete": after_rest or not edges,
             }
@@ -110,11 +100,10 @@ def _s2cwire(annotations: list[Annotation]) -> Iterator[Record]:
 
 def _pwm(annotations: list[Annotation]) -> Iterator[Record]:
     for each in annotations:
-        frequency, duty = each.text.split(", ")
         yield {
             "start": each.start,
             "end": each.end,
-            "frequency": parse(frequency, "Hz"),
-            "duty": parse(duty, "%"),
+            "frequency": each.values["frequency"],
+            "duty": each.values["duty"],
             "complete": True,
         }

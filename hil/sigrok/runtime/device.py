@@ -71,7 +71,7 @@ class Device(Marking):
 
     def tell(self, start: int, end: int, kind: str, texts: list) -> None:
         '''Mark what a frame holds, with a question mark if that is in doubt.'''
-        self.mark(start, end, kind, doubted(texts) if self.undersampled else texts)
+        self.mark(start, end, kind, doubted(texts) if self.undersampled else texts, detail=texts[0])
 
     def misuse(self, start: int, end: int, rule: str, text: str) -> None:
         self.findings.append((start, end, Problem(rule, True, [text, rule.partition('.')[2]])))

@@ -13,8 +13,12 @@
 
 PulseView takes a hue from the places of a class and of its row. A decoder's faults are red, and its doubts yellow,
 only while they keep their places in `annotations` and `annotation_rows`.
+
+With HIL_ANNOTATIONS=json in the environment, each annotation is for a program to read. Its only text is then a JSON
+object with its 'class', its longest 'text', and the exact values from which that text was made.
 '''
 
+import os
 from collections import Counter, OrderedDict
 from functools import lru_cache
 
@@ -29,10 +33,12 @@ class Problem:
     '''A rule that is broken if `sure`, and else undecided. `words` go from long to short.
 
     Of two with one rule, that with the greater `excess` is the worse. A finding is a (start, end, Problem).
+    `values` are further facts for a program that reads the annotation.
     '''
 
-    def __init__(self, rule: str, sure: bool, words: list, excess: float = 0) -> None:
+    def __init__(self, rule: str, sure: bool, words: list, excess: float = 0, **values: object) -> None:
         self.rule, self.sure, self.words, self.excess = rule, sure, words, excess
+        self.values = dict(values, rule=rule, sure=sure, detail=words[0])
         lead = rule and rule + (': ' if sure else ' undecided: ')
         self.texts = [lead + words[0]] + (words + ['!'] if sure else doubted(words))
 
@@ -84,6 +90,7 @@ class Marking:
         self.kinds = {name: index for index, (name, _) in enumerate(self.annotations)}
         self.fault_kind = 'violation' if 'violation' in self.kinds else 'misuse'
         self.merges = self.options['warnings'] != 'each'
+        self.writes_json = os.environ.get('HIL_ANNOTATIONS') == 'json'
         self.is_configured = False
 
     def is_ready(self) -> bool:
@@ -99,13 +106,18 @@ class Marking:
     def refuse(self, why: str, short: str) -> None:
         '''Say so over the rest of the capture, and decode no more of it.'''
         self.is_refused = True
-        self.mark_for_ever(self.fault_kind, ['Not decoded: ' + why, short, '!'])
+        self.mark_for_ever(self.fault_kind, ['Not decoded: ' + why, short, '!'], refusal=why)
 
-    def mark(self, start: int, end: int, kind: str, texts: list) -> None:
+    def mark(self, start: int, end: int, kind: str, texts: list, **values: object) -> None:
+        if self.writes_json:
+            import json  # A host's own Python may lack it, and only sigrok-cli is asked for JSON.
+
+            values.update({'class': kind, 'text': texts[0]})
+            texts = [json.dumps(values)]
         self.put(start, end, self.out_ann, [self.kinds[kind], texts])
 
-    def mark_for_ever(self, kind: str, texts: list) -> None:
-        self.mark(self.warned_until, max(_FOR_EVER, self.warned_until), kind, texts)
+    def mark_for_ever(self, kind: str, texts: list, **values: object) -> None:
+        self.mark(self.warned_until, max(_FOR_EVER, self.warned_until), kind, texts, **values)
 
     def is_urgent(self, findings: list) -> bool:
         '''Whether they cannot wait for their frame's end, which may not come: no faulty capture is to look clean.'''
@@ -115,7 +127,7 @@ class Marking:
         '''Mark them as one, after the last warning's end, and empty the list.'''
         if not self.merges:
             for start, end, problem in sorted(findings, key=lambda finding: finding[0]):
-                self.mark(start, end, self.fault_kind if problem.sure else 'doubt', problem.texts)
+                self.mark(start, end, self.fault_kind if problem.sure else 'doubt', problem.texts, **problem.values)
         elif findings:
             starts, ends, problems = zip(*findings)
             counts = Counter(problems)

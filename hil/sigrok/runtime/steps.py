@@ -78,18 +78,23 @@ class Steps(Marking):
         current = code and self.full_scale * self.shares[code - 1]
         if code == 0:
             texts = [edges + ' not latched; shut down'] * bool(burst['edges']) + ['shut down', 'off']
-            self.mark(start, end, 'shutdown', texts)
+            self.mark(start, end, 'shutdown', texts, edges=burst['edges'])
             self.steady.begin(start)
             self.steady.begin(end, 'dark', ['0 mA', '0'])
         elif code is None:
             why = ', as edges may have been missed' if burst.get('undersampled') else ''
             why = why if burst['complete'] else ', as the capture cuts the burst'
-            self.mark(start, end, 'unknown', [edges + ': code unknown' + why, 'code unknown', '?'])
+            texts = [edges + ': code unknown' + why, 'code unknown', '?']
+            reasons = {'complete': burst['complete'], 'undersampled': bool(burst.get('undersampled'))}
+            self.mark(start, end, 'unknown', texts, edges=burst['edges'], code=None, **reasons)
         else:
             milliamps = '%.2f mA' % (current * 1e3)
             step = 'code %d, %.3g %%, %s' % (code, self.shares[code - 1] * 100, milliamps)
             texts = [edges + ': ' + step, step, '%d: %s' % (code, milliamps), str(code)]
-            self.mark(start, end, *(('code', texts) if self.codes.is_sure else ('unknown', doubted(texts))))
+            if self.codes.is_sure:
+                self.mark(start, end, 'code', texts, edges=burst['edges'], code=code)
+            else:
+                self.mark(start, end, 'unknown', doubted(texts), edges=burst['edges'], code=code)
             steady = [milliamps + self.caveat, '\u2264 ' * bool(self.caveat) + milliamps]
             self.steady.begin(end, 'lit', steady if self.codes.is_sure else doubted(steady))
         self.put(start, end, self.out_python, ['CODE', {'code': code, 'current': current}])

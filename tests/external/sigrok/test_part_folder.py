@@ -7,6 +7,7 @@ import pytest
 from hil import datasheet
 from hil.buses.spi import SpiFormat
 from hil.buses.waveforms import I2cMessage, I2cTiming, pattern
+from hil.errors import InputError
 from hil.sigrok.agreement import accounts
 from hil.sigrok.engine import chip_events
 from tests.support.commands import hil, run, tool
@@ -98,6 +99,16 @@ def test_a_copy_of_a_shipped_family_has_its_decoder_with_the_copys_facts(tmp_pat
         (folder / "sigrok.py").unlink()
     events = chip_events(datasheet("aat3195-1", [folder]), [s2c_trace(*code(3)).sampled(24e6)])
     assert [event.text for event in events if event.kind == "latch"] == ["3 edges: code 3, 95 %, 28.50 mA"]
+
+
+def test_an_option_that_a_decoder_refuses_is_an_error_and_not_an_event(tmp_path):
+    (tmp_path / "sigrok.py").write_text(
+        "from hil.chips.sigrok.stacks import bus_stack\n"
+        "def stacks(sheet, lines):\n"
+        "    return [bus_stack(sheet, lines).with_options({'address_text': '42'})]\n"
+    )
+    with pytest.raises(InputError, match="the i2c_timing decoder refuses to run: the address cannot be '42'"):
+        broken_rules(glowworm(tmp_path, FILES["i2c"]), i2c_trace(WRITE))
 
 
 def test_a_family_may_choose_its_own_stacks(tmp_path):

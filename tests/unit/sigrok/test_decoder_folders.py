@@ -74,7 +74,7 @@ def test_they_are_python_3_4_with_only_the_standard_library(tmp_path):
         tree.body = [node for node in tree.body if not ast.unparse(node).startswith("if TYPE_CHECKING:")]
         imported = {alias.name for node in ast.walk(tree) if isinstance(node, ast.Import) for alias in node.names}
         imported |= {node.module for node in ast.walk(tree) if isinstance(node, ast.ImportFrom) and not node.level}
-        assert imported <= {"sigrokdecode", "math", "re", "collections", "functools"}
+        assert imported <= {"sigrokdecode", "json", "math", "os", "re", "collections", "functools"}
 
 
 def test_an_installed_decoder_looks_in_no_other_folder(tmp_path):
