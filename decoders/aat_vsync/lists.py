@@ -11,6 +11,15 @@
 
 # Generated from the chips' datasheet.toml by `make generated`.
 
+RULES = {'gsclk.frequency': ('GSCLK', 'Hz'),
+ 'gsclk.t_high': ('GSCLK high', 's'),
+ 'gsclk.t_low': ('GSCLK low', 's'),
+ 'vsync.frequency': ('VSYNC', 'Hz'),
+ 'vsync.t_h': ('VSYNC hold', 's'),
+ 'vsync.t_high': ('VSYNC high', 's'),
+ 'vsync.t_low': ('VSYNC low', 's'),
+ 'vsync.t_su': ('VSYNC set-up', 's')}
+
 LIMITS = {'gsclk.frequency': (None, 1000000.0),
  'gsclk.t_high': (3.2e-08, None),
  'gsclk.t_low': (3.2e-08, None),

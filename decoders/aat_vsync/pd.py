@@ -15,23 +15,13 @@ OUTPUT_PYTHON format: ['FRAME', {'clocks': <rising GSCLK edges>}] from one rise 
 
 import sigrokdecode as srd
 
-from .lists import LEAST_CLOCKS, LIMITS, RATE_WITH_GSCLK, SLOWEST_PHASE
+from .lists import LEAST_CLOCKS, LIMITS, RATE_WITH_GSCLK, RULES, SLOWEST_PHASE
 from .marks import Stretch
 from .options import LENGTH, WARNINGS, show
 from .timing import NEVER, NO_RATE, Check, Logic
 
 LINES = ('vsync', 'gsclk', 'en')
 MOST_FINDINGS = 1 << 16
-NAMES = {
-    'gsclk.frequency': 'GSCLK',
-    'gsclk.t_high': 'GSCLK high',
-    'gsclk.t_low': 'GSCLK low',
-    'vsync.frequency': 'VSYNC',
-    'vsync.t_h': 'VSYNC hold',
-    'vsync.t_high': 'VSYNC high',
-    'vsync.t_low': 'VSYNC low',
-    'vsync.t_su': 'VSYNC set-up',
-}
 
 class Decoder(Logic, srd.Decoder):
     api_version = 3
@@ -71,8 +61,7 @@ class Decoder(Logic, srd.Decoder):
 
     def begin(self, levels: list) -> None:
         self.checks = {
-            rule: Check(rule, name, LIMITS[rule], self.samplerate, 'Hz' if rule.endswith('frequency') else 's')
-            for rule, name in NAMES.items()
+            rule: Check(rule, label, LIMITS[rule], self.samplerate, unit) for rule, (label, unit) in RULES.items()
         }
         self.clocked_rate = Check('vsync.frequency', 'VSYNC', RATE_WITH_GSCLK, self.samplerate, 'Hz')
         self.moved, self.findings = {}, []

@@ -19,6 +19,16 @@ BRIDGED = 3e-07
 
 EARLY_SHARE = 0.2
 
+RULES = {'i2c.f_scl': ('SCL', 'Hz'),
+ 'i2c.t_buf': ('Bus free', 's'),
+ 'i2c.t_hd_dat': ('Data hold', 's'),
+ 'i2c.t_hd_sta': ('START hold', 's'),
+ 'i2c.t_high': ('SCL high', 's'),
+ 'i2c.t_low': ('SCL low', 's'),
+ 'i2c.t_su_dat': ('Data set-up', 's'),
+ 'i2c.t_su_sta': ('START set-up', 's'),
+ 'i2c.t_su_sto': ('STOP set-up', 's')}
+
 SPEEDS = {'fast': {'i2c.f_scl': (None, 400000.0),
           'i2c.t_buf': (1.3e-06, None),
           'i2c.t_hd_dat': (0.0, 9e-07),

@@ -21,7 +21,7 @@ from functools import lru_cache
 import sigrokdecode as srd
 
 from .frames import BaseFrame, Bus
-from .lists import BRIDGED, EARLY_SHARE, LEAST_LEAD, SPEEDS, STALL_PERIODS
+from .lists import BRIDGED, EARLY_SHARE, LEAST_LEAD, RULES, SPEEDS, STALL_PERIODS
 from .marks import Problem
 from .options import LENGTH, WARNINGS, BadOption, show
 from .timing import NEVER, Check
@@ -42,17 +42,6 @@ FALSE_STOP = Problem('i2c.framing', True, ['the clock goes on after a STOP withi
 NO_START = Problem('i2c.no_start', False, ['clocks carry data with no START before them', 'No START'])
 NO_ANSWER = Problem('i2c.no_ack', False, ['no address is ever acknowledged', 'No ACK'])
 ACKNOWLEDGES = ((('ACK', None), 'ack', ['ACK', 'A']), (('NACK', None), 'nack', ['NACK', 'N']))
-NAMES = {
-    'f_scl': 'SCL',
-    't_low': 'SCL low',
-    't_high': 'SCL high',
-    't_hd_sta': 'START hold',
-    't_su_sta': 'START set-up',
-    't_su_dat': 'Data set-up',
-    't_hd_dat': 'Data hold',
-    't_su_sto': 'STOP set-up',
-    't_buf': 'Bus free',
-}
 
 # The bus's speeds from the slowest, and then any part with limits of its own.
 BUS_SPEEDS = ('standard', 'fast', 'fast-plus')
@@ -201,9 +190,9 @@ class Decoder(Bus, srd.Decoder):
         self.addresses = read_addresses(self.options)
         self.limits = SPEEDS.get(self.options['speed'], SPEEDS['fast'])
         self.unstretched_low = self.samples(self.limits['unstretched_low'])
-        for name, words in NAMES.items():
-            rule, unit = 'i2c.' + name, 'Hz' if name == 'f_scl' else 's'
-            setattr(self, name, Check(rule, words, self.limits[rule], self.samplerate, unit))
+        for rule, (label, unit) in RULES.items():
+            # The check of i2c.t_buf becomes self.t_buf, and so on.
+            setattr(self, rule.partition('.')[2], Check(rule, label, self.limits[rule], self.samplerate, unit))
 
     def begin(self, levels: list) -> None:
         Bus.begin(self, levels)

@@ -12,7 +12,8 @@ from hil.buses.i2c_conditions import BRIDGED, EARLY_SHARE
 from hil.buses.pwm import LONG_CYCLE, SLOWEST_SINGLE_CYCLE
 from hil.chips.catalog import Catalog, i2c_specification
 from hil.chips.portable.register_map import RegisterMap
-from hil.chips.sigrok.tables import I2C_SPEEDS, Row, i2c_limits
+from hil.chips.rules import i2c
+from hil.chips.sigrok.tables import I2C_SPEEDS, Row, i2c_limits, rule_labels
 from hil.errors import InputError
 from hil.files import shipped, write_text
 from hil.sigrok.assemble import LICENCE_HEADER
@@ -39,6 +40,7 @@ def _bus_constants() -> dict[str, dict[str, Any]]:
             "STALL_PERIODS": STALL_PERIODS,
             "BRIDGED": BRIDGED,
             "EARLY_SHARE": EARLY_SHARE,
+            "RULES": rule_labels(i2c.TIMING),
             "SPEEDS": {speed: i2c_limits(i2c_specification(speed)) for speed in I2C_SPEEDS},
         },
         "spi_timing": {

@@ -7,6 +7,7 @@ TIMING = (
     RuleSpec(
         "i2c.f_scl",
         title="SCL frequency",
+        label="SCL",
         unit="Hz",
         cause=(
             "The I2C divider rounds up, or is set for a faster mode; "
@@ -17,6 +18,7 @@ TIMING = (
     RuleSpec(
         "i2c.t_low",
         title="SCL low time",
+        label="SCL low",
         unit="s",
         cause=f"A 50 % clock at the top rate is too short low: slow it, or use 2:1 duty; {GLITCH}",
         needs_row=True,
@@ -25,6 +27,7 @@ TIMING = (
     RuleSpec(
         "i2c.t_high",
         title="SCL high time",
+        label="SCL high",
         unit="s",
         cause=f"A slow rise eats the high time, or the clock is too fast; {GLITCH}",
         needs_row=True,
@@ -33,6 +36,7 @@ TIMING = (
     RuleSpec(
         "i2c.t_hd_sta",
         title="START hold time",
+        label="START hold",
         unit="s",
         cause="The master lowers SCL too soon after SDA: add a delay between them",
         needs_row=True,
@@ -41,6 +45,7 @@ TIMING = (
     RuleSpec(
         "i2c.t_su_sta",
         title="repeated START set-up time",
+        label="START set-up",
         unit="s",
         cause="The master lowers SDA too soon after raising SCL",
         needs_row=True,
@@ -49,6 +54,7 @@ TIMING = (
     RuleSpec(
         "i2c.t_su_dat",
         title="data set-up time",
+        label="Data set-up",
         unit="s",
         cause="SDA moves too near SCL's rise: set SDA earlier, or speed up its rise",
         needs_row=True,
@@ -56,6 +62,7 @@ TIMING = (
     RuleSpec(
         "i2c.t_hd_dat",
         title="data hold time",
+        label="Data hold",
         unit="s",
         cause="SDA moves before SCL is low: give the master a data delay, or check the probes' skew and SCL's fall",
         cause_above="SDA moves too late after SCL falls: lower the master's data delay",
@@ -64,6 +71,7 @@ TIMING = (
     RuleSpec(
         "i2c.t_su_sto",
         title="STOP set-up time",
+        label="STOP set-up",
         unit="s",
         cause="The master releases SDA too soon after raising SCL",
         needs_row=True,
@@ -72,6 +80,7 @@ TIMING = (
     RuleSpec(
         "i2c.t_buf",
         title="bus free time",
+        label="Bus free",
         unit="s",
         cause="Transfers follow each other with no pause: wait after each STOP",
         needs_row=True,

@@ -26,6 +26,7 @@ class RuleSpec:
     Attributes:
         id: Two lower-case words joined by a dot, such as "i2c.t_buf".
         title: What the rule demands, or the quantity that it limits.
+        label: A shorter name for a timing rule, which its sigrok decoder shows. It defaults to `title`.
         cause: The likely reason for a violation, and the fix.
         cause_above: The likely reason for a value above the limit, if that differs from `cause`.
         unit: The unit of the measured value, such as "s", "Hz" or "V". A rule with no value has none.
@@ -48,6 +49,7 @@ class RuleSpec:
     _: KW_ONLY
     title: str
     cause: str
+    label: str = ""
     cause_above: str = ""
     unit: str = ""
     buses: tuple[str, ...] = ()

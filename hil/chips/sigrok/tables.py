@@ -1,12 +1,13 @@
 """A part's facts in the form that the sigrok decoders read from their `lists.py`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from hil.chips.catalog import i2c_specification
 from hil.chips.datasheet import Datasheet
 from hil.chips.protocols.i2c_bus import unstretched_low
 from hil.chips.ratings import least_resistor
+from hil.chips.rules import RuleSpec, i2c
 
 # By a decoder's id, and then by a name in its `lists.py`. The values are plain data, or a `Row` of it.
 Tables = Mapping[str, Mapping[str, object]]
@@ -46,14 +47,14 @@ def bounds(sheet: Datasheet, rule: str) -> Bounds:
     return limit.min, limit.max
 
 
-def i2c_timing_rules() -> list[str]:
-    """Return the ids of the I2C rules that limit an interval between edges."""
-    return [rule for rule in i2c_specification("fast").requirements if rule.startswith("i2c.")]
+def rule_labels(rules: Iterable[RuleSpec]) -> dict[str, tuple[str, str]]:
+    """Return the name that a decoder shows for each timing rule, and its unit, by the rule's id."""
+    return {rule.id: (rule.label or rule.title, rule.unit) for rule in rules}
 
 
 def i2c_limits(sheet: Datasheet) -> dict[str, object]:
     """Return the part's row of the i2c_timing decoder's limits."""
-    limits: dict[str, object] = {rule: bounds(sheet, rule) for rule in i2c_timing_rules()}
+    limits: dict[str, object] = {rule.id: bounds(sheet, rule.id) for rule in i2c.TIMING}
     return limits | {"unstretched_low": round(unstretched_low(sheet), 12)}
 
 

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 from hil.chips.datasheet import Datasheet
 from hil.chips.sigrok.stacks import REGISTER_CLASSES, Layer, Lines, Stack, bus_stack, fresh_option, resistor_option
-from hil.chips.sigrok.tables import Row, Tables, bounds, bus_tables, resistor_law, spi_limits
+from hil.chips.sigrok.tables import Row, Tables, bounds, bus_tables, resistor_law, rule_labels, spi_limits
 from hil.families.aat2400 import frame_timing, layout
+from hil.families.aat2400.rules import RULES
 
 
 def stacks(sheet: Datasheet, lines: Lines) -> list[Stack]:
@@ -28,11 +29,12 @@ def stacks(sheet: Datasheet, lines: Lines) -> list[Stack]:
 
 def tables(sheet: Datasheet) -> Tables:
     """Return the registers and the limits. The spi_timing decoder takes this family's limits as its defaults."""
-    frame_rules = [rule for rule in sheet.requirements if rule.startswith(("vsync.", "gsclk."))]
+    frame_rules = [rule for rule in RULES if rule.unit]
     return {
         "spi_timing": {"LIMITS": spi_limits(sheet), **bus_tables(sheet)["spi_timing"]},
         "aat_vsync": {
-            "LIMITS": {rule: bounds(sheet, rule) for rule in frame_rules},
+            "RULES": rule_labels(frame_rules),
+            "LIMITS": {rule.id: bounds(sheet, rule.id) for rule in frame_rules},
             "LEAST_CLOCKS": frame_timing.LEAST_CLOCKS,
             "SLOWEST_PHASE": frame_timing.SLOWEST_PHASE,
             "RATE_WITH_GSCLK": (None, 1 / sheet.limit("short-frames").low),
