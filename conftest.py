@@ -25,7 +25,7 @@ os.environ["PATH"] = os.pathsep.join(
     [str(Path(sys.executable).parent), os.environ["PATH"], f"{sys.prefix}/labgrid/bin"]
 )
 
-# A stopped run's ledger must not be left among the user's own.
+# A stopped run's checkpoint must not be left among the user's own.
 _STATE = tempfile.TemporaryDirectory()
 os.environ["XDG_STATE_HOME"] = _STATE.name
 # Each of hundreds of runs would otherwise parse all our source again, for Hypothesis's list of constants.

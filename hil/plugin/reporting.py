@@ -277,7 +277,7 @@ class Reporter:
         versions |= {name: version(name) for name in ("aat-hil", "pytest", "hypothesis")}
         if not parts:
             return self.chip | versions
-        ledger = self._long_run.ledger if self._long_run else None
+        checkpoint = self._long_run.checkpoint if self._long_run else None
         shared = _shared_out(results)
         rows = [row for own in parts.values() for row in own]
         untested = sum(not row.expected for row in rows if row.requirement.untested)
@@ -291,7 +291,11 @@ class Reporter:
             "Corner": selection.corner.value if selection.bench.has_models else "the chip fitted",
             **({"Board settings": " ".join(map("=".join, selection.settings.items()))} if selection.settings else {}),
             "Seed": str(self._config.getoption("hil_seed")),
-            **({"Resumed": f"{len(ledger.kept)} verdicts are from {ledger.began}"} if ledger and ledger.kept else {}),
+            **(
+                {"Resumed": f"{len(checkpoint.kept)} verdicts are from {checkpoint.began}"}
+                if checkpoint and checkpoint.kept
+                else {}
+            ),
             **versions,
         }
 

@@ -21,7 +21,7 @@ def _digest(value: object) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:24]
 
 
-class Ledger:
+class Checkpoint:
     """A file for each set of `options`: a header, and then a line for each test that has its verdict.
 
     `kept` is the earlier run's reports by test, and `began` says when that run did. The `outdated` ones are left out,

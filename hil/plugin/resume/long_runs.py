@@ -12,7 +12,7 @@ from hil.benches.conditions import Condition
 from hil.chips.datasheet import Datasheet
 from hil.files import shipped
 from hil.plugin.resume import fingerprints
-from hil.plugin.resume.checkpoint import Ledger
+from hil.plugin.resume.checkpoint import Checkpoint
 from hil.plugin.targets import Selection, requirement_key, target_of
 from hil.text import duration, plural, printable
 
@@ -32,7 +32,7 @@ def seconds_a_test(sheet: Datasheet, condition: Condition | None) -> float:
 
 
 class LongRun:
-    """A pytest plugin, for any bench but the emulator. In an xdist worker it has no `ledger`."""
+    """A pytest plugin, for any bench but the emulator. In an xdist worker it has no `checkpoint`."""
 
     def __init__(self, config: pytest.Config, selection: Selection) -> None:
         self._config = config
@@ -40,9 +40,9 @@ class LongRun:
         self._estimate: tuple[int, float, float] | None = None
         self._has_announced = False
         self._sources: dict[Path, dict[str, str]] = {}  # By the test's file.
-        self.ledger: Ledger | None = None
+        self.checkpoint: Checkpoint | None = None
         self.is_unfinished = False
-        self._ledger_error = ""
+        self._checkpoint_error = ""
         if hasattr(config, "workerinput"):
             self.done = set(config.workerinput.get("hil_done", ()))
             return
@@ -56,8 +56,8 @@ class LongRun:
             "instruments' accuracy": fingerprints.calibration(selection.bench.files()),
             "report": option("hil_report") and Path(option("hil_report")).resolve(),
         }
-        self.ledger = Ledger(config, options | {"folder": config.rootpath}, option("hil_resume"))
-        self.done = set(self.ledger.kept)
+        self.checkpoint = Checkpoint(config, options | {"folder": config.rootpath}, option("hil_resume"))
+        self.done = set(self.checkpoint.kept)
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_configure_node(self, node: Any) -> None:
@@ -84,15 +84,15 @@ class LongRun:
         cannot_start = session.testsfailed and not option.continue_on_collection_errors
         if cannot_start or option.collectonly:
             return (yield)
-        if self.ledger:
-            self.ledger.begin()
+        if self.checkpoint:
+            self.checkpoint.begin()
             # pytest takes every failure that precedes its loop for a collection error, even a replayed one.
             option.continue_on_collection_errors = True
             if session.testscollected:  # Or else pytest's progress would pass 100 %.
                 session.testscollected += len(self.done)
-            for report in self.ledger.replayed():
+            for report in self.checkpoint.replayed():
                 self._config.hook.pytest_runtest_logreport(report=report)
-        if self.ledger and self._estimate:
+        if self.checkpoint and self._estimate:
             self._announce(*self._estimate, rigs=1)
         return (yield)
 
@@ -102,37 +102,37 @@ class LongRun:
         report = yield
         if report.when == "setup":
             report.hil_sources = self._sources.get(item.path, {})
-        if not self.ledger and self._estimate:
+        if not self.checkpoint and self._estimate:
             report.hil_estimate, self._estimate = [*self._estimate, self._config.workerinput["workercount"]], None  # type: ignore[attr-defined]
         return report
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
         """Keep each new verdict at once, as the process may yet be killed."""
-        if not self.ledger or hasattr(report, "hil_resumed"):
+        if not self.checkpoint or hasattr(report, "hil_resumed"):
             return
         if hasattr(report, "hil_estimate"):
             self._announce(*report.__dict__.pop("hil_estimate"))
         is_fault = getattr(report, "hil_is_fault", False)
         self.is_unfinished |= is_fault
         try:
-            self.ledger.add(report, is_fault)
+            self.checkpoint.add(report, is_fault)
         except OSError as error:
-            self._ledger_error = error.strerror or str(error)
+            self._checkpoint_error = error.strerror or str(error)
 
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
-        """Only a run that was stopped leaves its ledger."""
+        """Only a run that was stopped leaves its checkpoint."""
         self.is_unfinished |= session.exitstatus in (pytest.ExitCode.INTERRUPTED, pytest.ExitCode.INTERNAL_ERROR)
-        if self.ledger and not (self.is_unfinished or self._config.getoption("collectonly")):
-            self.ledger.discard()
+        if self.checkpoint and not (self.is_unfinished or self._config.getoption("collectonly")):
+            self.checkpoint.discard()
 
     def remarks(self) -> list[str]:
         """How to go on, if the run was stopped."""
-        if not (self.is_unfinished and self.ledger and self.ledger.count):
+        if not (self.is_unfinished and self.checkpoint and self.checkpoint.count):
             return []
-        kept = plural(self.ledger.count, "verdict")
+        kept = plural(self.checkpoint.count, "verdict")
         flag = "--resume" if self._config.rootpath == shipped("suites") else "--hil-resume"
-        if self._ledger_error:
-            kept += f", and could not keep the rest ({self._ledger_error})"
+        if self._checkpoint_error:
+            kept += f", and could not keep the rest ({self._checkpoint_error})"
         return [f"Kept {kept}. To go on from there, change no chip, and run the same command with {flag}."]
 
     def _estimated(self, items: Sequence[pytest.Item]) -> tuple[int, float, float]:
@@ -164,16 +164,16 @@ class LongRun:
         words += f", of which {duration(moving)} is for the temperature to move" if moving else ""
         hazards = dict.fromkeys(hazard for board in self._selection.boards.values() for hazard in bench.hazards(board))
         lines = [f"Take care: {hazard}." for hazard in hazards]
-        if self.ledger and self.ledger.discarded:
+        if self.checkpoint and self.checkpoint.discarded:
             lines.append(
-                f"This run starts afresh, and discards {plural(self.ledger.discarded, 'verdict')} of a stopped run."
+                f"This run starts afresh, and discards {plural(self.checkpoint.discarded, 'verdict')} of a stopped run."
             )
-        if self.ledger and self.ledger.kept:
+        if self.checkpoint and self.checkpoint.kept:
             lines.append(
-                f"Going on from the run of {self.ledger.began}, which has {plural(len(self.done), 'verdict')}."
+                f"Going on from the run of {self.checkpoint.began}, which has {plural(len(self.done), 'verdict')}."
             )
-        if self.ledger and self.ledger.outdated:
+        if self.checkpoint and self.checkpoint.outdated:
             lines.append(
-                f"{plural(self.ledger.outdated, 'verdict')} of the stopped run came from files that have changed."
+                f"{plural(self.checkpoint.outdated, 'verdict')} of the stopped run came from files that have changed."
             )
         print(*map(printable, [*lines, f"{words}."]), sep="\n", file=sys.stderr)
