@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import pytest
 from xdist.dsession import Interrupted as WorkersStopped  # type: ignore[import-untyped]
 
+from hil.plugin.payload import payload_of
 from hil.testing.results import Result, unobserved_parts
 from hil.text import plural
 
@@ -24,7 +25,7 @@ class Ending:
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
         """An interrupt inside a bench test arrives as that test's result."""
-        self.was_interrupted |= getattr(report, "hil_was_interrupted", False)
+        self.was_interrupted |= payload_of(report).was_interrupted
 
     def pytest_keyboard_interrupt(self, excinfo: pytest.ExceptionInfo[BaseException]) -> None:
         """pytest also calls this for pytest.exit, and when it stops a run by itself."""

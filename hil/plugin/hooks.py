@@ -85,13 +85,16 @@ def _listen_for_captures(config: pytest.Config) -> None:
 def current_run(config: pytest.Config) -> "Run":
     """The one `Run`, made and registered on first use. A bad option is a usage error."""
     if _RUN not in config.stash:
+        from hil.plugin.conclusion import Conclusion
         from hil.plugin.run import Run
 
         try:
-            config.stash[_RUN] = Run(config)
+            run = config.stash[_RUN] = Run(config)
         except HilError as error:
             raise pytest.UsageError(str(error)) from None
-        config.pluginmanager.register(config.stash[_RUN], "hil-run")
+        config.pluginmanager.register(run, "hil-run")
+        if not run.is_worker:
+            config.pluginmanager.register(Conclusion(run), "hil-conclusion")
     return config.stash[_RUN]
 
 
@@ -103,7 +106,7 @@ def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
 
         warn_of_ignored_markers(metafunc.definition, uses_bench)
     if uses_bench:
-        current_run(metafunc.config).parametrize(metafunc)
+        current_run(metafunc.config).collection.parametrize(metafunc)
 
 
 @pytest.hookimpl(optionalhook=True)
@@ -118,9 +121,15 @@ class _Watcher:
         self._config = config
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
-        if hasattr(report, "hil") and _RUN not in self._config.stash:
+        # The attribute is named here so that a project which uses no bench need not import the payload's module.
+        if _RUN in self._config.stash or not hasattr(report, "hil_payload"):
+            return
+        from hil.plugin.payload import payload_of
+
+        if payload_of(report).has_bench_result:
+            # Plugins that are registered during a hook miss that call of it.
             run = current_run(self._config)
-            run.pytest_runtest_logreport(report)
+            run.gatherer.pytest_runtest_logreport(report)
             run.ending.pytest_runtest_logreport(report)
 
 
@@ -135,7 +144,7 @@ def hil_target(request: pytest.FixtureRequest) -> "Target":
 @pytest.fixture(scope="session")
 def bench(request: pytest.FixtureRequest, hil_target: "Target") -> "Bench":
     """The bench, with the part under test fitted."""
-    return current_run(request.config).open_bench(hil_target)
+    return current_run(request.config).holder.open(hil_target)
 
 
 @pytest.fixture(scope="session")

@@ -71,7 +71,7 @@ class Reporter:
         self._has_own_junit = bool(config.getoption("xmlpath", None))
         self._own_results: Path | None = None
         self.write_error = ""
-        self.chip = {name.title(): text for name in ("serial", "lot") if (text := config.getoption(f"hil_{name}"))}
+        self._chip = {name.title(): text for name, text in selection.chip_identity.items()}
         if not hasattr(config, "workerinput"):
             self._claim_outputs()
         if self._folder and not config.pluginmanager.is_blocked(_ALLURE_PLUGIN):
@@ -276,7 +276,7 @@ class Reporter:
         versions = {"Python": platform.python_version()}
         versions |= {name: version(name) for name in ("aat-hil", "pytest", "hypothesis")}
         if not parts:
-            return self.chip | versions
+            return self._chip | versions
         checkpoint = self._long_run.checkpoint if self._long_run else None
         shared = _shared_out(results)
         rows = [row for own in parts.values() for row in own]
@@ -284,7 +284,7 @@ class Reporter:
         return {
             "Requirements with no test": f"{untested} of {len(rows)}; the matrix says why",
             "Requirements not run or partly tested": str(sum(row.outcome in _UNFINISHED for row in rows)),
-            **self.chip,
+            **self._chip,
             "Bench": self._bench_words(),
             **_instruments(results),
             **({"Chips": shared} if shared else {}),

@@ -64,6 +64,7 @@ class Selection:
             find_tool("sigrok-cli")
         self.defect: str = option("hil_defect") or ""
         self.strict: bool = option("hil_strict") or bool(self.defect)
+        self.chip_identity = {name: text for name in ("serial", "lot") if (text := option(f"hil_{name}"))}
         self.nominal: bool = option("hil_nominal")
         self._seeded: list[str] = option("hil_seeded").split(",") if option("hil_seeded") else []
         self.settings = assignments(option("hil_set"), "--set")

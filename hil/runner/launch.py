@@ -28,7 +28,7 @@ class _Collector:
 
     def pytest_unconfigure(self, config: pytest.Config) -> None:
         if run := config.pluginmanager.get_plugin("hil-run"):
-            self.results = run.results
+            self.results = run.gatherer.results
             self.was_interrupted = run.ending.was_interrupted
 
 

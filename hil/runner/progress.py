@@ -8,6 +8,7 @@ import pytest
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
+from hil.plugin.payload import payload_of
 from hil.text import duration
 
 _REDRAW, _LOG_EVERY = 0.1, 15.0
@@ -48,7 +49,8 @@ class RunProgress:
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
         """Move on, and redraw if it is time."""
-        self._done += report.when == "teardown" and not hasattr(report, "hil_resumed")
+        if report.when == "teardown" and not payload_of(report).is_resumed:
+            self._done += 1
         self._failed += report.failed and self._counts_failures
         if self._wanted and time.monotonic() - self._shown > (_REDRAW if sys.stderr.isatty() else _LOG_EVERY):
             self._shown = time.monotonic()

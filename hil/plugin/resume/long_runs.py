@@ -7,10 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import pytest
+from msgspec.structs import replace
 
 from hil.benches.conditions import Condition
 from hil.chips.datasheet import Datasheet
 from hil.files import shipped
+from hil.plugin.payload import Estimate, payload_of, set_payload
 from hil.plugin.resume import fingerprints
 from hil.plugin.resume.checkpoint import Checkpoint
 from hil.plugin.targets import Selection, requirement_key, target_of
@@ -37,7 +39,7 @@ class LongRun:
     def __init__(self, config: pytest.Config, selection: Selection) -> None:
         self._config = config
         self._selection = selection
-        self._estimate: tuple[int, float, float] | None = None
+        self._estimate: Estimate | None = None
         self._has_announced = False
         self._sources: dict[Path, dict[str, str]] = {}  # By the test's file.
         self.checkpoint: Checkpoint | None = None
@@ -93,7 +95,7 @@ class LongRun:
             for report in self.checkpoint.replayed():
                 self._config.hook.pytest_runtest_logreport(report=report)
         if self.checkpoint and self._estimate:
-            self._announce(*self._estimate, rigs=1)
+            self._announce(self._estimate)
         return (yield)
 
     @pytest.hookimpl(wrapper=True)
@@ -101,21 +103,24 @@ class LongRun:
         """An xdist controller collects nothing, so it gets the test's sources and the estimate with the reports."""
         report = yield
         if report.when == "setup":
-            report.hil_sources = self._sources.get(item.path, {})
-        if not self.checkpoint and self._estimate:
-            report.hil_estimate, self._estimate = [*self._estimate, self._config.workerinput["workercount"]], None  # type: ignore[attr-defined]
+            payload = replace(payload_of(report), fingerprints=self._sources.get(item.path, {}))
+            if not self.checkpoint and self._estimate:
+                rigs = self._config.workerinput["workercount"]  # type: ignore[attr-defined]
+                payload = replace(payload, estimate=replace(self._estimate, rigs=rigs))
+                self._estimate = None
+            set_payload(report, payload)
         return report
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
         """Keep each new verdict at once, as the process may yet be killed."""
-        if not self.checkpoint or hasattr(report, "hil_resumed"):
+        payload = payload_of(report)
+        if not self.checkpoint or payload.is_resumed:
             return
-        if hasattr(report, "hil_estimate"):
-            self._announce(*report.__dict__.pop("hil_estimate"))
-        is_fault = getattr(report, "hil_is_fault", False)
-        self.is_unfinished |= is_fault
+        if payload.estimate:
+            self._announce(payload.estimate)
+        self.is_unfinished |= payload.is_bench_fault
         try:
-            self.checkpoint.add(report, is_fault)
+            self.checkpoint.add(report)
         except OSError as error:
             self._checkpoint_error = error.strerror or str(error)
 
@@ -135,8 +140,7 @@ class LongRun:
             kept += f", and could not keep the rest ({self._checkpoint_error})"
         return [f"Kept {kept}. To go on from there, change no chip, and run the same command with {flag}."]
 
-    def _estimated(self, items: Sequence[pytest.Item]) -> tuple[int, float, float]:
-        """The tests, their seconds, and the seconds in which the temperature moves."""
+    def _estimated(self, items: Sequence[pytest.Item]) -> Estimate:
         testing, moves = 0.0, {}
         for item in items:
             target = target_of(item)
@@ -153,13 +157,15 @@ class LongRun:
                 moves[sheet.part, str(condition.temperature)] = 1.5 * reach.move_time
             if sheet.has(key) and sheet.requirement(key).conditions.sweeps == "temperature":
                 moves[sheet.part, "climb"] = _MOVES_OF_A_CLIMB * reach.move_time
-        return len(items), testing, sum(moves.values())
+        return Estimate(tests=len(items), testing_seconds=testing, heating_seconds=sum(moves.values()))
 
-    def _announce(self, tests: int, testing: float, moving: float, rigs: int) -> None:
-        if self._has_announced or not tests:
+    def _announce(self, estimate: Estimate) -> None:
+        if self._has_announced or not estimate.tests:
             return
         self._has_announced, bench = True, self._selection.bench
-        words = f"{plural(tests, 'test')} should take about {duration(testing / rigs + moving)}"
+        moving = estimate.heating_seconds
+        seconds = estimate.testing_seconds / estimate.rigs + moving
+        words = f"{plural(estimate.tests, 'test')} should take about {duration(seconds)}"
         words += " on real instruments" if bench.has_models else ""
         words += f", of which {duration(moving)} is for the temperature to move" if moving else ""
         hazards = dict.fromkeys(hazard for board in self._selection.boards.values() for hazard in bench.hazards(board))

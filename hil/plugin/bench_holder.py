@@ -1,0 +1,141 @@
+"""Holding one bench open at a time, and preparing it for each test."""
+
+import sys
+from collections.abc import Generator
+from contextlib import ExitStack
+from dataclasses import replace
+
+import pytest
+from hypothesis import is_hypothesis_test
+
+from hil.benches.bench import Bench
+from hil.benches.conditions import Condition
+from hil.benches.state import RunOptions
+from hil.errors import BenchFault, Inconclusive
+from hil.plugin.outcomes import Outcomes
+from hil.plugin.targets import EACH_DEFECT, Selection, requirement_key, target_of
+from hil.sigrok.agreement import second_opinion
+from hil.testing import hypothesis_profile
+from hil.testing.target import Target
+
+
+class BenchHolder:
+    """A pytest plugin.
+
+    Attributes:
+        bench: The bench that is open, if any.
+        condition: The condition of the test that is running.
+        opening_error: What the last attempt to open a bench raised, if any did.
+        closing_fault: A new fault in closing a bench, after which it may not be safe.
+        caught_defects: The part and id of each seeded defect that needs no more tests.
+    """
+
+    def __init__(self, config: pytest.Config, selection: Selection) -> None:
+        self._config = config
+        self._selection = selection
+        self._target: Target | None = None
+        self._held = ExitStack()
+        self.bench: Bench | None = None
+        self.condition = Condition()
+        self.opening_error: Exception | None = None
+        self.closing_fault: BenchFault | None = None
+        self.caught_defects: set[tuple[str, str]] = set()
+        config.add_cleanup(self.close)
+
+    def open(self, target: Target) -> Bench:
+        """Return this target's bench. If another target's is open, close that first."""
+        if self.bench and self._target == target:
+            return self.bench
+        self.close()
+        selection = self._selection
+        sheet = replace(target.sheet, specimen=self._config.getoption("hil_seed"))
+        try:
+            bench = self._held.enter_context(
+                selection.bench.opened(sheet, target.corner, target.defect, selection.settings, self._run_options())
+            )
+        except Exception as error:
+            self.opening_error = error
+            raise
+        bench.start_test(self.condition)
+        self._target, self.bench = target, bench
+        return bench
+
+    def _run_options(self) -> RunOptions:
+        forced_seed = self._config.getoption("hypothesis_seed", None)
+        return RunOptions(
+            strict=self._selection.strict,
+            seed=self._config.getoption("hil_seed") if forced_seed is None else forced_seed,
+            shrink=self._selection.defect != EACH_DEFECT,
+            second_opinion=second_opinion if self._selection.engine == "sigrok" else None,
+        )
+
+    def close(self) -> None:
+        """Close the open bench. A new fault in doing so is kept in `closing_fault`, not raised."""
+        bench, self.bench = self.bench, None
+        try:
+            self._held.close()
+        except BenchFault as fault:
+            # An earlier fault has already been reported, and this one follows from it.
+            if not (bench and bench.fault):
+                self.closing_fault = fault
+
+    @pytest.hookimpl(wrapper=True, trylast=True)
+    def pytest_runtest_setup(self, item: pytest.Item) -> Generator[None]:
+        """Start a new journal, or skip a test that cannot or need not run."""
+        target = target_of(item)
+        if not target:
+            return (yield)
+        if (target.sheet.part, target.defect_id) in self.caught_defects:
+            pytest.skip("the defect is already caught")
+        self.condition = target.condition or Condition()
+        item.user_properties += self._selection.chip_identity.items()
+        if self.bench:
+            self.bench.start_test(self.condition)
+        with Outcomes(item.session, lambda: self.bench):
+            self._require_capabilities(item, target)
+            return (yield)
+
+    def _require_capabilities(self, item: pytest.Item, target: Target) -> None:
+        """Skip the test before its fixtures run, which costs no power cycle and names all that it lacks."""
+        lacking = [self.condition.lacks] if self.condition.lacks else []
+        if self.bench and self._target == target:
+            needed = [each for marker in item.iter_markers("hil_needs") for each in marker.args]
+            lacking += [each for each in needed if not self.bench.has(each)]
+        if lacking:
+            raise lacking[0].missing("", *lacking[1:], case=self.condition.id if self.condition.lacks else "")
+
+    @pytest.hookimpl(wrapper=True, trylast=True)
+    def pytest_runtest_call(self, item: pytest.Item) -> Generator[None]:
+        """Check what the test needs before it, and its traffic after it."""
+        __tracebackhide__ = True
+        bench = self.bench
+        if not target_of(item) or not bench:
+            return (yield)
+        bench.journal.focus = requirement_key(item)
+        test = getattr(item, "obj", None)
+        if is_hypothesis_test(test):
+            hypothesis_profile.adapt(getattr(test, "__func__", test), bench)
+        with Outcomes(item.session, lambda: self.bench):
+            for marker in item.iter_markers("hil_needs"):
+                bench.require(*marker.args, **marker.kwargs)
+            # A chip fixture's traffic is checked here, as in its teardown a failure would come after the pass.
+            try:
+                yield
+            except (AssertionError, Inconclusive):
+                bench.check_traffic(failing=True)
+                raise
+            except BaseException:
+                bench.abandon_traffic()
+                raise
+            bench.check_traffic()
+            if bench.fault:
+                raise bench.fault
+        return None
+
+    @pytest.hookimpl(trylast=True)
+    def pytest_sessionfinish(self, session: pytest.Session) -> None:
+        """Close the bench, and fail the run if it may not be safe."""
+        self.close()
+        if self.closing_fault:
+            print(f"\nhil: the bench may not be safe: {self.closing_fault}", file=sys.stderr)
+            session.exitstatus = pytest.ExitCode.INTERRUPTED
