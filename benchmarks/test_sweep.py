@@ -1,4 +1,4 @@
-"""A firmware check of 4,096 values, for run.py to time. It leaves out the drawn stories."""
+"""A firmware check of 4,096 values, for run.py to time. It leaves out the drawn scenarios."""
 
 from hypothesis import strategies as st
 

@@ -1,4 +1,4 @@
-"""Each fault is found. Run with -s to read the stories."""
+"""Each fault is found. Run with -s to read the scenarios."""
 
 import pytest
 from good.pca9633 import PWM0, Lamp

@@ -17,7 +17,7 @@ from hil.chips.defects.defect import Defect
 from hil.errors import FirmwareFailure, InputError, unknown
 from hil.files import replacing
 from hil.firmware.program import Hung, Program
-from hil.firmware.scenario import TESTED, Call, Fault, Story
+from hil.firmware.scenario import TESTED, Call, Fault, FirmwareScenario
 from hil.firmware.search import Search
 from hil.firmware.trial import FLASH, Subject, Trial
 from hil.formats.export import session_bytes
@@ -119,7 +119,7 @@ class Driver:
             verdict = Verdict.NOT_OBSERVED if limit is None else allowed.judge(masked)
             label = "longest time with interrupts masked"
             bench.journal.add(Entry(label, masked, allowed, verdict, kind=EntryKind.MASKED_TIME))
-        sampled = (*search.sampled, f"up to {examples:,} drawn {'story' if examples == 1 else 'stories'}")
+        sampled = (*search.sampled, f"up to {examples:,} drawn {'scenario' if examples == 1 else 'scenarios'}")
         explored = Explored(search.runs, masked.value, tuple(search.whole), sampled)
         setting.tell(f"{call}: {explored}")
         return explored
@@ -138,7 +138,7 @@ class Driver:
             raise InputError(f'{time!r} is no time to run for; give up to an hour, with its unit, like "50 ms"')
         program = self._prepare_to_run_free(["", "", ""], [])
         subject = self._subject(program, ["", "the end"], intent, allow)
-        trial = Trial(subject, Story([Call(TESTED, pause=nanoseconds(seconds))], runs_free=True))
+        trial = Trial(subject, FirmwareScenario([Call(TESTED, pause=nanoseconds(seconds))], runs_free=True))
         with self._failing_with_a_capture(program, lambda: trial):
             trial.run()
             if not trial.station.trace().edge_count:
@@ -196,7 +196,7 @@ def short_time(time: Quantity) -> float:
 
 
 def _lengths(interrupts: tuple[Quantity, Quantity] | None) -> tuple[int, int] | None:
-    """In whole microseconds, so that the story reads well."""
+    """In whole microseconds, so that the scenario reads well."""
     if interrupts is None:
         return None
     bounds = [round(short_time(each) * 1e6) for each in interrupts] if isinstance(interrupts, tuple | list) else []

@@ -37,10 +37,10 @@ class Call:
 
 
 @dataclass(frozen=True)
-class Story:
+class FirmwareScenario:
     """`schedule`, `wrap_at` and `isr_at` are the microcontroller's. The last call always settles.
 
-    An image that `runs_free` is called by nobody, so its story is only a pause.
+    An image that `runs_free` is called by nobody, so its scenario is only a pause.
     """
 
     calls: Sequence[Call]
@@ -52,12 +52,12 @@ class Story:
     runs_free: bool = False
 
 
-def told(story: Story, statements: Sequence[str], isr: str, mcu: Mcu) -> str:
+def told(scenario: FirmwareScenario, statements: Sequence[str], isr: str, mcu: Mcu) -> str:
     """As far as it ran on `mcu`."""
-    if story.runs_free:
-        return f"a run of {show(story.calls[0].pause * 1e-9, 's')}"
+    if scenario.runs_free:
+        return f"a run of {show(scenario.calls[0].pause * 1e-9, 's')}"
     steps = []
-    for number, call in enumerate([Call(SET_UP), *story.calls][: len(mcu.calls)]):
+    for number, call in enumerate([Call(SET_UP), *scenario.calls][: len(mcu.calls)]):
         hits = [
             f"{isr if each.is_isr else 'one ' + show(each.length * 1e-9, 's') + ' interrupt'} {each.place}"
             for each in mcu.interrupts
@@ -74,9 +74,9 @@ def told(story: Story, statements: Sequence[str], isr: str, mcu: Mcu) -> str:
     if len(steps) > _MOST_TOLD:
         steps[2:-3] = [f"{len(steps) - 5} more steps"]
     words = ", then ".join(steps)
-    if story.wrap_at:
-        words += f", with the clock wrapping {show((story.wrap_at - mcu.calls[0]) * 1e-9, 's')} after the start"
-    return words + (f", at the {story.corner} corner" if story.corner is not Corner.TYP else "")
+    if scenario.wrap_at:
+        words += f", with the clock wrapping {show((scenario.wrap_at - mcu.calls[0]) * 1e-9, 's')} after the start"
+    return words + (f", at the {scenario.corner} corner" if scenario.corner is not Corner.TYP else "")
 
 
 def _text(statement: str, call: Call) -> str:

@@ -19,7 +19,7 @@ from hil.errors import FirmwareFailure, InputError
 from hil.firmware.chip_state import ChipState
 from hil.firmware.mcu import Mcu
 from hil.firmware.program import Program, Raised, Run, Start
-from hil.firmware.scenario import SET_UP, TESTED, Call, Fault, Story, told
+from hil.firmware.scenario import SET_UP, TESTED, Call, Fault, FirmwareScenario, told
 from hil.trace.quantity import show
 from hil.trace.trace import nanoseconds
 from hil.verdict.limit import Verdict
@@ -47,25 +47,25 @@ class Subject:
 
 
 class Trial:
-    """The set-up and then a story, on a chip just powered."""
+    """The set-up and then a scenario, on a chip just powered."""
 
-    def __init__(self, subject: Subject, story: Story) -> None:
-        if any(call.fault is Fault.NACK for call in story.calls):
+    def __init__(self, subject: Subject, scenario: FirmwareScenario) -> None:
+        if any(call.fault is Fault.NACK for call in scenario.calls):
             subject = replace(subject, allowed={*subject.allowed, "dev.nack"})
         self._subject = subject
-        self.story = story
-        self.station = Emulator("emulator", story.corner, subject.defect)
+        self.scenario = scenario
+        self.station = Emulator("emulator", scenario.corner, subject.defect)
         self.station.begin(subject.sheet, [subject.address], PowerOn(subject.sheet.supply))
-        self.mcu = Mcu(self.station, subject.pin_write, story.schedule, story.wrap_at, story.isr_at)
+        self.mcu = Mcu(self.station, subject.pin_write, scenario.schedule, scenario.wrap_at, scenario.isr_at)
         self.marked: Case | None = None
         self.warnings: dict[str, str] = {}
 
     def run(self, start: Start | None = None) -> None:
         """Make the calls, let the chip settle, and raise a FirmwareFailure with all that is wrong."""
-        program, story, mcu = self._subject.program, self.story, self.mcu
+        program, scenario, mcu = self._subject.program, self.scenario, self.mcu
         if start is None:
-            start = program.sanitized if story.sanitized and program.sanitized else program.start
-        set_up = dict.fromkeys(story.calls[-1].arguments, 0)
+            start = program.sanitized if scenario.sanitized and program.sanitized else program.start
+        set_up = dict.fromkeys(scenario.calls[-1].arguments, 0)
         unmet: list[str] = []
         with ExitStack() as session:
 
@@ -78,7 +78,7 @@ class Trial:
 
             mcu.begin_call()
             run = boot()
-            for number, call in enumerate(story.calls, 1):
+            for number, call in enumerate(scenario.calls, 1):
                 mcu.idle(call.pause)
                 if call.fault is Fault.HEAT:
                     self._overheat()
@@ -86,8 +86,8 @@ class Trial:
                 if call.fault is Fault.WARM_RESET:
                     run = boot()
                 self._make(run, call)
-                if call.settles or number == len(story.calls):
-                    if not story.runs_free:
+                if call.settles or number == len(scenario.calls):
+                    if not scenario.runs_free:
                         self._settle()
                     if unmet := list(self._against_the_intent(call)):
                         break
@@ -96,7 +96,7 @@ class Trial:
 
     def words(self) -> str:
         """The calls made so far, with all that befell them."""
-        return told(self.story, self._subject.statements, self._subject.isr, self.mcu)
+        return told(self.scenario, self._subject.statements, self._subject.isr, self.mcu)
 
     def _make(self, run: Run, call: Call) -> None:
         try:
@@ -142,7 +142,7 @@ class Trial:
         if counts and subject.recovers and result.devices[0]["code"] is None and not self.marked:
             self.marked = next((t.worst for t in result.rules.values() if t.verdict is Verdict.FAIL), None)
             yield "the driver did not start again after a stretched pulse, so the code is unknown"
-        if counts and FLASH not in subject.allowed and not self.story.runs_free:
+        if counts and FLASH not in subject.allowed and not self.scenario.runs_free:
             yield from self._flashes([event for event in events if event.fields.get("code") is not None])
 
     def _assumed_time(self, tally: Tally) -> str:

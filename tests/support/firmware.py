@@ -20,5 +20,5 @@ def sketch(before="", inside="", wait="delayMicroseconds(550)"):
     return SKETCH.replace("BEFORE", before).replace("INSIDE", inside).replace("WAIT", wait)
 
 
-def finding(story):
-    return pytest.raises(FirmwareFailure, match=story) if story else nullcontext()
+def finding(scenario):
+    return pytest.raises(FirmwareFailure, match=scenario) if scenario else nullcontext()

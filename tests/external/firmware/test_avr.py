@@ -16,7 +16,7 @@ FEW_CODES = CODES | {"n": st.sampled_from([1, 2, 32])}
 
 @parts("aat1402")
 @pytest.mark.parametrize(
-    ("text", "story"),
+    ("text", "scenario"),
     [
         (sketch().replace("delayMicroseconds(2)", ""), None),
         (sketch().replace("noInterrupts();", ""), "us interrupt after edge"),
@@ -27,8 +27,8 @@ FEW_CODES = CODES | {"n": st.sampled_from([1, 2, 32])}
         (sketch(wait="for (unsigned long began = micros(); micros() - began < 560;)"), None),
     ],
 )
-def test_what_only_the_real_image_shows(compile_text, text, story):
-    with finding(story):
+def test_what_only_the_real_image_shows(compile_text, text, scenario):
+    with finding(scenario):
         compile_text(text, "a.ino", setup="setup()", board="uno").check("set(n)", **FEW_CODES)
 
 

@@ -39,8 +39,8 @@ def test_a_broken_driver_fails_with_the_reason(compile_text, body, message):
 def test_one_unmasked_place_among_many_is_found_and_its_capture_shows_it(compile_text):
     opening = "if (edge == 20) hil_mask_interrupts(false), hil_mask_interrupts(true);\n hil_pin_write(EN_PIN, 1);"
     driver = compile_text((GOOD / "masked.c").read_text().replace("hil_pin_write(EN_PIN, 1);", opening))
-    story = r"^backlight_set\(21\) with one 73 us interrupt after edge 20, with en low"
-    with pytest.raises(FirmwareFailure, match=story) as found:
+    scenario = r"^backlight_set\(21\) with one 73 us interrupt after edge 20, with en low"
+    with pytest.raises(FirmwareFailure, match=scenario) as found:
         driver.check("backlight_set(n)", **CODES)
     assert "fail s2c.t_low" in hil("check", found.value.capture, "--chip", "aat1402").stdout
     assert driver.check("backlight_set(n)", **CODES, interrupts=("1 us", "20 us")).runs > 100
@@ -168,7 +168,7 @@ def test_a_stale_cache_is_found_at_any_seed(firmware, bench, monkeypatch, seed):
 
 @parts("aat1402")
 @pytest.mark.parametrize("seed", range(1, 4))
-def test_the_story_has_the_fewest_calls_at_any_seed(firmware, bench, monkeypatch, seed):
+def test_the_scenario_has_the_fewest_calls_at_any_seed(firmware, bench, monkeypatch, seed):
     monkeypatch.setattr(bench, "seed", seed)
     driver = firmware.compile(GOOD.parent / "faulty/no_latch_wait.c", pins={"en": 4}, setup="setup()")
     with pytest.raises(FirmwareFailure, match=r"^backlight_set\(1\), then backlight_set\(1\):"):

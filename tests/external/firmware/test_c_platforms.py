@@ -77,20 +77,20 @@ BURSTS = {
     ],
 )
 def test_a_platforms_pins_delays_and_locks(compile_text, platform, right, wrong):
-    for lock, story in ((right, None), (wrong, "interrupt|then set")):
+    for lock, scenario in ((right, None), (wrong, "interrupt|then set")):
         driver = compile_text(
             BURSTS[platform].replace("LOCK;", lock + ";").replace("(LOCK)", f"({lock})"),
             platform=platform,
             setup="hil_probe()",
             pin_write="1us",
         )
-        with finding(story):
+        with finding(scenario):
             driver.check("set(n)", **FEW_CODES)
 
 
 @parts("aat1402")
 @pytest.mark.parametrize(
-    ("platform", "call", "story"),
+    ("platform", "call", "scenario"),
     [
         ("linux", "local_irq_disable(); msleep(1); local_irq_enable()", "sleeps with interrupts masked"),
         ("linux", "static DEFINE_MUTEX(lock); mutex_lock(&lock)", "a mutex that it holds"),
@@ -101,8 +101,8 @@ def test_a_platforms_pins_delays_and_locks(compile_text, platform, right, wrong)
         ("stm32", "DWT->CYCCNT = 0; while (DWT->CYCCNT < 640); assert(DWT->CYCCNT < 800)", None),
     ],
 )
-def test_a_platforms_sleeps_and_counters(compile_text, platform, call, story):
-    with finding(story):
+def test_a_platforms_sleeps_and_counters(compile_text, platform, call, scenario):
+    with finding(scenario):
         compile_text("", platform=platform).check(call, intent=lambda chip: True, interrupts=None, examples=1)
 
 

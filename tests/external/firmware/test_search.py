@@ -24,7 +24,7 @@ def wire(body="send(0, n)", begin="Wire.begin()"):
 
 @parts("aat1402")
 @pytest.mark.parametrize(
-    ("text", "story"),
+    ("text", "scenario"),
     [
         (sketch(), None),
         (sketch(wait="cli(); delay(5); sei()"), "delay.. for over a millisecond with interrupts masked"),
@@ -62,8 +62,8 @@ def wire(body="send(0, n)", begin="Wire.begin()"):
         ),
     ],
 )
-def test_a_small_fault_is_found_and_its_correct_twin_passes(compile_text, text, story):
-    with finding(story):
+def test_a_small_fault_is_found_and_its_correct_twin_passes(compile_text, text, scenario):
+    with finding(scenario):
         most = 3 if "micros()" in text else 32  # Polling the clock is slow.
         explored = compile_text(text, "a.ino", setup="setup()").check("set(n)", **CODES | {"n": st.integers(1, most)})
         assert f"all {most} values of the arguments" in explored.whole
@@ -84,7 +84,7 @@ def test_one_value_in_4096(compile_text):
 @parts("aat1236")
 @pytest.mark.parametrize("board", [{}, {"board": "uno"}])
 @pytest.mark.parametrize(
-    ("text", "options", "story"),
+    ("text", "options", "scenario"),
     [
         (wire(begin=""), {}, "Wire.begin|f_scl"),
         (
@@ -95,8 +95,8 @@ def test_one_value_in_4096(compile_text):
         (wire("if (n != last && send(0, n)) last = n"), {"faults": ["nack", "heat", "warm-reset"]}, None),
     ],
 )
-def test_a_bus_must_be_begun_and_a_nack_mended(compile_text, board, text, options, story):
-    with finding(story):
+def test_a_bus_must_be_begun_and_a_nack_mended(compile_text, board, text, options, scenario):
+    with finding(scenario):
         compile_text(text, "a.ino", setup="setup()", **board).check("set(n)", **STEPS, **options)
 
 
@@ -151,20 +151,22 @@ def test_heat_clears_what_a_driver_remembers(compile_text):
 
 @parts("aat1402")
 @pytest.mark.parametrize("board", [{}, {"board": "uno"}])
-@pytest.mark.parametrize(("guard", "story"), [("", r"with tick\(\) (at the start|after edge)"), ("if (!busy)", None)])
-def test_a_handler_may_come_in_a_call(compile_text, board, guard, story):
+@pytest.mark.parametrize(
+    ("guard", "scenario"), [("", r"with tick\(\) (at the start|after edge)"), ("if (!busy)", None)]
+)
+def test_a_handler_may_come_in_a_call(compile_text, board, guard, scenario):
     text = sketch(before="busy = 1", wait="delayMicroseconds(550); busy = 0").replace("noInterrupts();", "")
     text = f"volatile bool busy;\n{text}void tick() {{ {guard} pulse(); }}"
-    with finding(story):
+    with finding(scenario):
         driver = compile_text(text, "a.ino", setup="setup()", **board)
         driver.check("set(n)", **CODES | {"n": st.integers(2, 4)}, isr="tick()", interrupts=None)
 
 
 @parts("aat1236")
 @pytest.mark.parametrize(
-    ("release", "story"), [("hil_pin_write(2, 1)", "drives sda high while"), ("hil_pin_release(2)", None)]
+    ("release", "scenario"), [("hil_pin_write(2, 1)", "drives sda high while"), ("hil_pin_release(2)", None)]
 )
-def test_a_pin_may_not_fight_the_chip(compile_text, release, story):
+def test_a_pin_may_not_fight_the_chip(compile_text, release, scenario):
     source = """
         #include "hil.h"
         void sda(int level) { hil_delay_ns(300); if (level) RELEASE; else hil_pin_write(2, 0); hil_delay_us(5); }
@@ -178,5 +180,5 @@ def test_a_pin_may_not_fight_the_chip(compile_text, release, story):
         setup="hil_pin_write(4, 1); hil_delay_ms(1)",
         prelude=f"#define RELEASE {release}",
     )
-    with finding(story):
+    with finding(scenario):
         driver.check("set(n)", **STEPS, interrupts=None, faults=["nack"])

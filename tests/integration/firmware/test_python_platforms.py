@@ -55,19 +55,19 @@ def test_a_driver_cannot_swallow_its_own_failure(firmware):
 )
 def test_python_boards(firmware, tmp_path, head, output, no_output, write):
     body = f"def set(n):\n    for level in [0, 1] * n:\n        {write}\n    time.sleep(1e-3)\n"
-    for setup, interrupts, story in (
+    for setup, interrupts, scenario in (
         (output, None, None),
         (output, ("1 us", "1 ms"), "interrupt"),
         (no_output, None, "code is 0|raised"),
     ):
         (tmp_path / "light.py").write_text(f"import time\n{head}\n{setup}\n{body}")
-        with finding(story):
+        with finding(scenario):
             firmware.python(tmp_path / "light.py", pins={"en": 4}).check("set(n)", **FEW_CODES, interrupts=interrupts)
 
 
 @parts("aat1402")
 @pytest.mark.parametrize(
-    ("call", "story"),
+    ("call", "scenario"),
     [
         ("GPIO.setup(4, GPIO.OUT)", "Please set pin numbering mode"),
         ("GPIO.PWM(4, 1000).start(100)", "Please set pin numbering mode"),
@@ -80,10 +80,10 @@ def test_python_boards(firmware, tmp_path, head, output, no_output, write):
         ("Pin(4, Pin.OUT, value=1); Pin(4).on()", None),
     ],
 )
-def test_a_python_pin_works_only_as_it_was_set_up(firmware, tmp_path, call, story):
+def test_a_python_pin_works_only_as_it_was_set_up(firmware, tmp_path, call, scenario):
     (tmp_path / "light.py").write_text("import RPi.GPIO as GPIO\nfrom machine import Pin\nfrom time import sleep\n")
     driver = firmware.python(tmp_path / "light.py", pins={"en": 4})
-    with finding(story):
+    with finding(scenario):
         driver.check(f"{call}; sleep(1e-3)", intent=lambda chip: chip.code == 1, interrupts=None, examples=1)
 
 
