@@ -170,6 +170,7 @@ def test_a_users_chip_passes_with_every_requirement_and_figure(project):
     assert figures["lantern.glow"] == pytest.approx((None, 0.8, None))
 
 
+@pytest.mark.slow
 def test_a_users_protocol_and_defects(project, monkeypatch):
     monkeypatch.setenv("HIL_CHIP_PATH", str(project))
     assert any("lantern: " in event["text"] for event in decoded("aat1236.sr --chip lantern-i"))
@@ -187,6 +188,7 @@ def test_a_bench_file_gives_its_board(project, options):
     assert passes(project, "pytest", "board_suite.py", *options) == written_in("board_suite.py")
 
 
+@pytest.mark.slow
 def test_the_farms_file_is_read(project):
     """Collecting reads the file and reserves nothing."""
     done = python(project, "pytest", "board_suite.py", "--hil-bench=farm.toml", "--collect-only", "-q")

@@ -129,6 +129,7 @@ def test_captures_with_known_answers(group):
     assert done.returncode == 0, done.stdout
 
 
+@pytest.mark.slow
 def test_a_suite_that_cannot_be_imported_gives_no_verdict(tmp_path):
     (tmp_path / "test_broken.py").write_text("import nothing_of_the_kind")
     assert run("hil", "test", "aat1402", "--", "-x", "-k", "broken", tmp_path / "test_broken.py").returncode == 2

@@ -54,6 +54,7 @@ def enabled(board, **devices):
     return SimpleNamespace(**devices)
 
 
+@pytest.mark.slow
 @parts("aat1236")
 def test_smbus(firmware):
     driver = firmware.python(lambda board: enabled(board, bus=board.smbus(1), write=i2c_msg.write))
@@ -63,6 +64,7 @@ def test_smbus(firmware):
         driver.check("bus.write_byte_data(0x6C, 0, 0)", intent=lambda chip: True)
 
 
+@pytest.mark.slow
 @parts("aat2400")
 def test_spidev(firmware):
     driver = firmware.python(lambda board: enabled(board, spi=board.spidev()), address=0xB6)
@@ -75,6 +77,7 @@ def test_spidev(firmware):
         driver.check(call.partition(";")[0], **BYTES, intent=lambda chip, n: True)
 
 
+@pytest.mark.slow
 @parts("aat1236", "aat2400")
 def test_pyftdi_drivers_run_on_the_virtual_adapter(firmware, datasheet):
     def make(board):

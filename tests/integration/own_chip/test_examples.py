@@ -167,6 +167,7 @@ def test_an_update_latch(tmp_path):
         assert bench.current("HEAD").value == pytest.approx(0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [

@@ -20,6 +20,7 @@ def test_the_fixture_runs_its_test_on_that_family_alone(pytester, option):
     run_with_family(pytester, FACTS, source, option).assert_outcomes(passed=1)
 
 
+@pytest.mark.slow
 def test_a_family_cannot_hide_one_of_the_plugins_fixtures(pytester):
     source = "import hil\ndef test_it(bench):\n    assert isinstance(bench, hil.Bench)"
     done = run_with_family(pytester, FACTS.replace(FAMILY, "bench"), source, "--hil-chip-path=own")

@@ -64,6 +64,7 @@ def test_a_rig_with_no_meter_passes_no_chip(tmp_path):
     assert [text.split(",")[0] for text in attached] == ["setting", "setting"]
 
 
+@pytest.mark.slow
 def test_a_requirement_that_was_only_sent_stimuli_does_not_pass(tmp_path):
     source = """
 import hil
@@ -141,6 +142,7 @@ def test_tests_that_use_no_bench_get_a_page(tmp_path):
     assert len(list(tmp_path.glob("mine/*-result.json"))) == 2
 
 
+@pytest.mark.slow
 def test_a_run_goes_on_after_a_failure_and_keeps_it(tmp_path):
     source = """
 import os

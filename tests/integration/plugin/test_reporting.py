@@ -22,6 +22,7 @@ def test_junit_overwrites_no_capture_and_no_other_output(tmp_path, name):
     assert contents(tmp_path) == {"boot.sr": "PK"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", ["0", "1"])
 def test_a_full_disk_fails_no_test_and_keeps_the_old_report(tmp_path, workers):
     source = """
@@ -95,6 +96,7 @@ def test_an_interrupted_run_is_not_green_and_leaves_nothing_behind(tmp_path, sto
     assert [path.name for path in tmp_path.glob("out/.*")] == [".aat-hil-report.json"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mistake", [["--bench", "none.toml"], ["--set", "rset=blue"], ["--", "--no-such-flag"]])
 def test_a_run_that_cannot_start_says_that_the_report_is_old(tmp_path, mistake):
     (tmp_path / "matrix.json").write_text("{}")

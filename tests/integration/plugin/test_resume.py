@@ -71,6 +71,7 @@ def test_a_verdict_is_not_kept_once_what_it_rests_on_has_changed(tmp_path):
     assert (done.returncode, "1 failed, 1 passed" in done.stdout) == (1, True), done.stdout + done.stderr
 
 
+@pytest.mark.slow
 def test_pytests_own_progress_counts_the_verdicts_that_are_kept(tmp_path):
     command = ["pytest", "--hil-bench", changed(tmp_path, "aat1402")]
     for name, text in {"test_own.py": OWN_TESTS, "limits.py": "MOST = 2", "stop": ""}.items():

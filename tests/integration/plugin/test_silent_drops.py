@@ -65,6 +65,7 @@ def test_a_measurement_that_is_no_number_is_not_blamed_on_the_chip(run_own):
     assert "ChipFailure" not in done.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plugin", ["junitxml", "allure_pytest"])
 def test_a_run_needs_no_other_reporting_plugin(run_own, tmp_path, plugin):
     done = run_own(MEASURING, "pytest", "-p", f"no:{plugin}", "--hil-report=out")
@@ -73,6 +74,7 @@ def test_a_run_needs_no_other_reporting_plugin(run_own, tmp_path, plugin):
     assert f"plugin {plugin} is off" in done.stdout
 
 
+@pytest.mark.slow
 def test_a_fresh_run_says_that_it_discards_a_stopped_one(run_own):
     source = MEASURING + "def test_stops(aat1402): raise KeyboardInterrupt\n"
     first = run_own(source, "pytest", "--hil-bench=virtual")
@@ -81,6 +83,7 @@ def test_a_fresh_run_says_that_it_discards_a_stopped_one(run_own):
     assert "discards 1 verdict of a stopped run" in second.stderr
 
 
+@pytest.mark.slow
 def test_the_hazards_of_every_part_are_announced(run_own):
     done = run_own(MEASURING, "pytest", "--hil-bench=virtual", "--hil-part=aat1402", "--hil-part=aat1236")
     assert "Take care: while one string is open" in done.stderr

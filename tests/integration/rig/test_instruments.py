@@ -119,6 +119,7 @@ def test_a_meter_that_is_always_in_series_goes_back_to_a_high_range(tmp_path):
         assert not light_after_a_low_reading()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("meter", ["34465A", "34461A", "DM3058"])
 @pytest.mark.parametrize(("duty", "hertz"), [(0.05, 137), (0.5, 333), (0.9, 1000)])
 def test_a_chopped_current_lies_within_its_uncertainty_on_either_mains(tmp_path, meter, duty, hertz):

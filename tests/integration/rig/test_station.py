@@ -207,6 +207,7 @@ def test_a_waveform_is_fed_while_a_meter_thinks(tmp_path):
             assert equipment.meters[0].link.ask("FETC?") == "True"
 
 
+@pytest.mark.slow
 def test_a_second_run_is_kept_off_the_rig(tmp_path):
     bench = changed(tmp_path, "aat1402", ('kind = "rig"', 'kind = "rig"\nlock_wait = "0.1 s"'))
     with opened(bench, "aat1402"):
@@ -227,6 +228,7 @@ def test_what_the_rig_cannot_or_may_not_do_is_named(tmp_path):
             bench.set_supply(7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "fault", "said"),
     [
@@ -249,6 +251,7 @@ def test_bench_check_finds_wrong_probes(tmp_path, family, fault, said):
     assert (done.returncode, said in done.stderr) == (2, True), done.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", [{"loose": "sdaa"}, {"unpulled": "sdaa"}, {"swapped": ["scl", "sdaa"]}])
 def test_a_simulated_fault_on_no_line_is_warned_of(tmp_path, fault):
     with pytest.warns(UserWarning, match=f"simulation.{next(iter(fault))}"):

@@ -87,6 +87,7 @@ def test_the_board_is_never_switched_under_power(tmp_path):
         pass
 
 
+@pytest.mark.slow
 def test_strings_that_cannot_be_regulated_are_a_warning_in_a_file_and_refused_in_an_option(tmp_path):
     path = tmp_path / "old.toml"
     path.write_text('schema = 1\nkind = "emulator"\npart = "aat1236"\n[board]\nstring = "17.8 V"\n')

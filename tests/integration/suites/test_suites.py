@@ -117,6 +117,7 @@ def test_the_matrix_names_the_conditions_of_the_worst_case(tmp_path):
     assert "Requirements_with_no_test=4 of" in (tmp_path / "allure-results/environment.properties").read_text()
 
 
+@pytest.mark.slow
 def test_plain_pytest_with_two_workers():
     done = run(
         "pytest",
@@ -159,6 +160,7 @@ def test_a_sample_of_defects_is_caught_by_their_own_requirements():
     assert (done.returncode, done.stdout.count(" caught by ")) == (0, 40), done.stdout
 
 
+@pytest.mark.slow
 def test_a_failure_reaches_the_report_with_its_example_and_capture(tmp_path):
     own = tmp_path / "allure-results" / "notes.json"
     own.parent.mkdir()
