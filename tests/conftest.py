@@ -4,6 +4,7 @@ import pytest
 
 from tests.support.commands import PYTHON_ONLY_PATH, tool
 from tests.support.paths import ROOT
+from tests.support.releases import copied
 
 
 def pytest_itemcollected(item):
@@ -28,3 +29,9 @@ def compile_text(firmware, tmp_path):
         return firmware.compile(tmp_path / name, **{"pins": {"en": 4}, **settings})
 
     return compile_text
+
+
+@pytest.fixture
+def project(tmp_path):
+    """A user's folder with the files of release 609ae94."""
+    return copied(tmp_path)

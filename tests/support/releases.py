@@ -8,8 +8,6 @@ import sys
 import tomllib
 from xml.etree import ElementTree
 
-import pytest
-
 from tests.support.commands import run
 from tests.support.paths import ROOT
 
@@ -66,11 +64,6 @@ def passes(folder, *arguments):
 
 def written_in(suite):
     return set(re.findall(r"^def (test_\w+)", (RELEASED / suite).read_text(), re.MULTILINE))
-
-
-@pytest.fixture
-def project(tmp_path):
-    return copied(tmp_path)
 
 
 def matrix_of(folder):

@@ -7,14 +7,14 @@ from xml.etree import ElementTree
 import pytest
 
 from hil.report import allure
-from tests.support.commands import WITHOUT_NODE, run
+from tests.support.commands import run
 from tests.support.paths import ROOT
 from tests.support.rigs import changed, opened, virtual
 
 
 def run_pytest(folder, source, *options):
     (folder / "test_own.py").write_text(source)
-    return run("pytest", "-q", "--hil-report=out", *options, cwd=folder, env=WITHOUT_NODE)
+    return run("pytest", "-q", "--hil-report=out", *options, cwd=folder)
 
 
 def matrix(folder):
@@ -50,7 +50,7 @@ def test_a_rig_with_no_meter_passes_no_chip(tmp_path):
     kept = [table for table in tables if not re.match(r"\[(meters|sources|scope|temperature|ports.relays)", table)]
     (tmp_path / "rig.toml").write_text("".join(kept))
     options = ["--bench", virtual(tmp_path, "aat1402", "rig.toml"), "--defect", "step-off", "--nominal"]
-    done = run("hil", "test", *options, "--report", tmp_path / "out", env=WITHOUT_NODE)
+    done = run("hil", "test", *options, "--report", tmp_path / "out")
 
     assert done.returncode == 3, done.stdout
     assert "Nothing of the chip was observed" in done.stdout

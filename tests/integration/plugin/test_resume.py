@@ -6,7 +6,7 @@ import xml.etree.ElementTree as ElementTree
 
 import pytest
 
-from tests.support.commands import WITHOUT_NODE, run
+from tests.support.commands import run
 from tests.support.rigs import changed
 
 SERIAL = '=A1 <b>\\7 "µ"'
@@ -18,7 +18,7 @@ def test_a_stopped_run_goes_on_from_where_it_stopped(tmp_path):
         bench = changed(tmp_path, "aat1402", ("[board]", f"[board]\n{board}"), **simulation)
         options = ["--bench", bench, "--report", tmp_path / "out"]
         options += ["--serial", serial, "--lot", "2651", "--defect", "hot-sink@cold", *more]
-        return run("hil", "test", *options, "--", "-k", "accurate or the_latch_time and 25C", env=WITHOUT_NODE)
+        return run("hil", "test", *options, "--", "-k", "accurate or the_latch_time and 25C")
 
     def allure():
         return [json.loads(path.read_text()) for path in tmp_path.glob("out/allure-results/*-result.json")]

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from hil import I2cMessage, I2cTiming, Limit, SpiTiming, edge_values, strategies
 from hil.buses.waveforms import pwm_cycle
-from tests.support.commands import WITHOUT_NODE, run
+from tests.support.commands import run
 from tests.support.rigs import opened, virtual
 
 
@@ -52,7 +52,7 @@ def test_a_limit_passes_only_if_the_chip_was_taken_to_it_or_past_it(tmp_path):
     def rows(*options):
         command = ["--bench", "virtual", *options, "--report", tmp_path, "--nominal"]
         chosen = "shortest_low or shortest_data_setup"
-        assert run("hil", "test", "aat1236", *command, "--", "-k", chosen, env=WITHOUT_NODE).returncode == 0
+        assert run("hil", "test", "aat1236", *command, "--", "-k", chosen).returncode == 0
         found = json.loads((tmp_path / "matrix.json").read_text())["parts"][0]["requirements"]
         return {row["id"].removeprefix("aat1236.i2c."): row for row in found}
 

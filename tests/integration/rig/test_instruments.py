@@ -17,7 +17,7 @@ from hil.benches.virtual.sources import LOADS, SUPPLIES
 from hil.chips.models.clock import Clock
 from hil.errors import MissingCapability
 from hil.trace.trace import Line
-from tests.support.commands import WITHOUT_NODE, hil, run
+from tests.support.commands import hil, run
 from tests.support.rigs import changed, opened, virtual
 
 DIALECTS = read_dialects({}, None)
@@ -186,7 +186,7 @@ def test_bench_check_finds_an_analyzer_that_cannot_keep_up(tmp_path):
 def test_a_noisy_record_is_no_proof_that_nothing_overshoots(tmp_path):
     path = changed(tmp_path, "aat1402", ('shunt = "10 ohm"', 'shunt = "0.01 ohm"'))
     options = ["--bench", path, "--defect", "sink-overshoots", "--nominal", "--report", tmp_path]
-    run("hil", "test", *options, "--", "-k", "overshoots", env=WITHOUT_NODE)
+    run("hil", "test", *options, "--", "-k", "overshoots")
     assert "would hide an overshoot" in (tmp_path / "matrix.json").read_text()
 
 
