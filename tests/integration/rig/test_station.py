@@ -109,7 +109,7 @@ def test_an_adapter_and_an_analyzer_alone_run_what_they_can(tmp_path, part, leas
     assert (done.returncode, Capability.CURRENT.value in "".join(advice)) == (0, True), done.stdout
     assert ("more skipped" in advice[0], "more skipped" in advice[1]) == (False, True)
     [row] = [line.split() for line in done.stdout.splitlines() if line.startswith(part)]
-    passed, partly = int(row[4]), int(row[-1])
+    passed, partly = int(row[4]), int(row[-2])  # The last column is the board checks.
     assert (row[1], passed + partly >= least) == ("partly", True)
 
 
