@@ -1,6 +1,6 @@
 """The bench as a suite sees it."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, TypeVar, cast
@@ -70,6 +70,7 @@ class Bench:
         self._logic = LogicProbes(self, station, self._recorder)
         self._checker = Checker(self)
         self._traffic: TrafficCheck | None = None  # It exists while a chip is powered.
+        self._good_traffic: set[Hashable] = set()
 
     def __repr__(self) -> str:
         return f"<{self.datasheet.part} on {self.station.name}>"
@@ -225,7 +226,7 @@ class Bench:
         straps: Sequence[int | None] = addresses or [self.address]
         driver = driver_of(sheet)(self, sheet, straps[0])
         self.datasheet = sheet
-        self._traffic = TrafficCheck(self)
+        self._traffic = TrafficCheck(self, self._good_traffic)
         self._recorder.begin()
         try:
             self._power_on(driver, straps)

@@ -1,9 +1,13 @@
 """Checking the traffic that a test itself made."""
 
+from collections.abc import Hashable
+
 from hil.analysis.findings import describe
 from hil.analysis.judging import check_trace
 from hil.benches.journal import Entry, EntryKind
 from hil.benches.state import BenchState
+from hil.chips.catalog import protocol_of
+from hil.chips.datasheet import Datasheet
 from hil.chips.rules import blaming
 from hil.errors import BenchFault, ChipFailure, Inconclusive
 from hil.trace.trace import Trace
@@ -24,12 +28,14 @@ class TrafficCheck:
         done: Whether the traffic has been judged, or is to be left unjudged.
     """
 
-    def __init__(self, bench: BenchState) -> None:
+    def __init__(self, bench: BenchState, known_good: set[Hashable]) -> None:
+        """`known_good` holds the fingerprints of the traffic that has already passed on this bench."""
         self.allowed: set[str] = set()
         self.provoked: set[str] = set()
         self.done = False
         self._bench = bench
         self._journal = bench.journal
+        self._known_good = known_good
 
     def check(self, trace: Trace, failing: bool) -> None:
         """Judge the trace. With `failing`, the test has already failed, so only its stimulus is in question.
@@ -42,6 +48,29 @@ class TrafficCheck:
         self.done = True
         self._journal.last_trace = trace
         sheet = self._bench.datasheet.without(blaming("unknown", self._bench.datasheet) - self.provoked)
+
+        # A test often makes the very same traffic under its next condition, which needs no second judging.
+        # A timing test is the exception, as its journal needs the measured timing.
+        fingerprint = self._fingerprint(sheet, trace)
+        if fingerprint not in self._known_good or self._journal.focus in sheet.rules:
+            self._judge(sheet, trace, failing)
+        if failing:
+            return
+        self._known_good.add(fingerprint)
+
+        second_opinion = self._bench.options.second_opinion
+        if second_opinion:
+            second_opinion(sheet, trace)
+
+    def _fingerprint(self, sheet: Datasheet, trace: Trace) -> Hashable:
+        """Return a small value that stands for everything on which the verdict depends."""
+        lines = {role: trace[role] for role in protocol_of(sheet).roles(sheet) if role in trace.lines}
+        shapes = tuple(
+            (role, line.initial, len(line.edges), hash(line.edges.tobytes())) for role, line in lines.items()
+        )
+        return sheet, frozenset(self.allowed), frozenset(self.provoked), trace.start, trace.end, trace.timebase, shapes
+
+    def _judge(self, sheet: Datasheet, trace: Trace, failing: bool) -> None:
         rules = check_trace(sheet, trace).rules
         if self._journal.focus in rules:
             self._enter_tightest_stimulus(trace, rules[self._journal.focus], failing)
@@ -58,9 +87,6 @@ class TrafficCheck:
         for rule in self.provoked:
             if rule not in rules or rules[rule].verdict not in (Verdict.FAIL, Verdict.WARN):
                 raise IllegalStimulus(f"the test meant to break {rule}, and the capture does not show that it did")
-        second_opinion = self._bench.options.second_opinion
-        if second_opinion:
-            second_opinion(sheet, trace)
 
     def _require_legal_stimulus(self, trace: Trace, tallies: list[Tally]) -> None:
         for tally in tallies:
