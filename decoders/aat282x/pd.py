@@ -105,14 +105,14 @@ class Decoder(Logic, srd.Decoder):
             return
         self.state.begin(now)
         for (kind, text), (line, level) in zip(steps, moved):
-            self.mark(now, now + 1, kind, [text, line], line=line.lower(), level=level, is_instant=True)
+            self.mark(now, now + 1, kind, [text, line], line=line.lower(), level=level, true_end=now)
         self.show_state(now + 1, 'state', [text for _, text in steps])
 
     def show_state(self, now: int, kind: str, states: list) -> None:
         self.state.begin(now, kind, [', '.join(states)] + states[:1] if states else None)
 
     def find(self, since: int, now: int, problem: Problem) -> None:
-        problem.values['is_instant'] = now <= since
+        problem.values['true_end'] = max(now, since)
         self.findings.append((since, max(now, since + 1), problem))
 
     def show_findings(self, now: int) -> None:

@@ -35,19 +35,24 @@ def accounts(sheet: Datasheet, trace: Trace) -> tuple[Account, Account]:
     marked = [(event.fields["rule"], event.start, event.end) for event in told if event.kind == "fault"]
     # No decoder hears of the capture's end. So none can tell of a frame that it cuts, nor judge a board with no
     # traffic, nor a frame with no start if none follows it.
-    since = analysis.protocol.first_frame if sheet.registers else 0
+    since = analysis.protocol.first_frame if sheet.uses_registers else 0
 
     def comparable(rule: str, start: int, end: int) -> bool:
         is_cut = end >= trace.end and rule.startswith(("reg.", "dev."))
         is_lead = rule.startswith(("i2c.", "spi.")) and (since is None or start < since)
         return rule in sheet.rules and rule != "board.limit" and not is_cut and not is_lead
 
-    silent = ("fault", "cut", "vsync", *(["enable"] if sheet.registers else []))
-    events = [
-        event for event in events if event.kind not in silent and not (sheet.registers and event.end >= trace.end)
-    ]
+    silent = ["fault", "cut", "vsync"]
+    if sheet.uses_registers:  # The decoder of such a part lists only what its registers do.
+        silent += ["enable", "shutdown"]
+
+    def is_listed(event: Event) -> bool:
+        # A part with no latch time counts each edge at once, so only its last latch can reach the capture's end.
+        is_cut = event.end >= trace.end and (sheet.uses_registers or event.kind == "latch")
+        return event.kind not in silent and not is_cut
+
     return (
-        _account(sheet, events, (each for each in native if comparable(*each))),
+        _account(sheet, filter(is_listed, events), (each for each in native if comparable(*each))),
         _account(
             sheet,
             (event for event in told if event.kind not in ("fault", "doubt", "cut")),
@@ -58,7 +63,7 @@ def accounts(sheet: Datasheet, trace: Trace) -> tuple[Account, Account]:
 
 def _account(sheet: Datasheet, events: Iterable[Event], violations: Iterable[tuple[str, int, int]]) -> Account:
     told = list(events)
-    if not sheet.registers:
+    if not sheet.uses_registers:
         told.sort(key=lambda event: (event.end, event.text))
     spanned: Counter[tuple[object, ...]] = Counter(
         each if sheet.rules[each[0]].limit.unit else each[:1] for each in violations

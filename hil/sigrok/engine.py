@@ -186,8 +186,8 @@ def _event(annotation: Annotation, samples: int) -> Event | None:
     if annotation.kind in _FINDING_CLASSES and not values.get("rule"):
         return None
 
-    # An edge is drawn one sample long, so that it shows.
-    end = start if values.get("is_instant") else annotation.end
+    # What is drawn may end elsewhere than the event. An edge is drawn one sample long, so that it shows.
+    end = values.get("true_end", annotation.end)
     text = values.get("detail", annotation.text)
     action = _action(annotation, ended=end < samples)
     if action is None:

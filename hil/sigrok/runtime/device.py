@@ -69,9 +69,9 @@ class Device(Marking):
         if self.findings:
             self.warn(self.findings)
 
-    def tell(self, start: int, end: int, kind: str, texts: list) -> None:
+    def tell(self, start: int, end: int, kind: str, texts: list, **values: object) -> None:
         '''Mark what a frame holds, with a question mark if that is in doubt.'''
-        self.mark(start, end, kind, doubted(texts) if self.undersampled else texts, detail=texts[0])
+        self.mark(start, end, kind, doubted(texts) if self.undersampled else texts, detail=texts[0], **values)
 
     def misuse(self, start: int, end: int, rule: str, text: str) -> None:
         self.findings.append((start, end, Problem(rule, True, [text, rule.partition('.')[2]])))
@@ -230,6 +230,15 @@ class Device(Marking):
             head.start, head.end, 'register', ['%s %02Xh' % ('Read' if read else 'Write', address), '%02X' % address]
         )
 
+    def name_of(self, device: int) -> str:
+        '''What begins each line about one device, where there may be several.'''
+        access = self.map.access
+        if len(access.addresses) > 1:
+            return '%02Xh: ' % device
+        if access.frame_bytes and not access.addresses and self.options['chain'] > 1:
+            return 'chip %d: ' % (device + 1)
+        return ''
+
     def show(self, device: int, start: int, end: int, payload: list, account: object) -> None:
         for place, name in [(place, self.map.name(at)) for place, at in account.selects] + account.commands:
             self.tell(payload[place].start, payload[place].end, 'register', [name, '%02X' % payload[place].value])
@@ -239,6 +248,9 @@ class Device(Marking):
                 self.tell(byte.start, byte.end, 'data', ['%s = 0x%02X' % (name, value), name, '%02X' % value])
             packet = {'address': device, 'register': name, 'value': value}
             self.put(byte.start, byte.end, self.out_python, ['READ' if read else 'WRITE', packet])
+        lead = self.name_of(device)
+        # The chips of a chain all take their words as the frame ends.
+        values = {'true_end': end} if self.map.access.frame_bytes else {}
         for place, read, text in told(self.follower(device), account, self.full_scale):
-            texts = [text, text.partition(': ')[2] or text, text.partition(' = ')[2][:4] or '...']
-            self.tell(payload[place].start, payload[place].end, 'read' if read else 'write', texts)
+            texts = [lead + text, text.partition(': ')[2] or text, text.partition(' = ')[2][:4] or '...']
+            self.tell(payload[place].start, payload[place].end, 'read' if read else 'write', texts, **values)

@@ -33,6 +33,4 @@ def test_a_users_own_decoder_tells_what_the_native_engine_does(tmp_path, part, s
     told = [line.partition(": ")[2] for line in done.stdout.splitlines()]
     texts, _, broken = follow(part, trace)
     assert (done.stderr, len(broken)) == ("", 1)
-    assert {text.removeprefix(f"{min(broken)}: ") for text in told} == {
-        text.removeprefix("62h: ") for text in texts
-    } - {"shut down"}
+    assert {text.removeprefix(f"{min(broken)}: ") for text in told} == set(texts) - {"shut down"}

@@ -11,6 +11,7 @@ from hil.errors import InputError
 from hil.sigrok.agreement import accounts
 from hil.sigrok.engine import chip_events
 from tests.support.commands import hil, run, tool
+from tests.support.example_chips import CHIPS, writes
 from tests.support.fictional_chips import FILES
 from tests.support.paths import ROOT
 from tests.support.traces import code, i2c_trace, pwm, s2c_trace, saved, spi_trace
@@ -53,6 +54,22 @@ def test_both_engines_give_one_account_of_good_traffic(tmp_path, bus):
     native, sigrok = accounts(glowworm(tmp_path, FILES[bus]), CASES[bus][0].sampled(24e6))
     assert sigrok.events
     assert not sigrok.violations
+    assert sigrok == native
+
+
+@pytest.mark.parametrize(
+    ("part", "settings", "trace"),
+    [
+        ("pca9633", {}, writes(0x62, "820102")),
+        ("max7219", {"chain": "2"}, spi_trace("0C010A07")),
+        ("aat1290", {}, s2c_trace(*code(17), *code(7), (0, 2e-3))),
+        ("ktd253", {}, s2c_trace(*code(3), *code(1, rest=5e-6))),
+    ],
+    ids=["several addresses", "a chain", "AS2Cwire", "no latch time"],
+)
+def test_both_engines_give_one_account_of_an_example_part(part, settings, trace):
+    native, sigrok = accounts(datasheet(part, [CHIPS], **settings), trace.sampled(24e6))
+    assert sigrok.events
     assert sigrok == native
 
 

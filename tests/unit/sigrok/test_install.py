@@ -144,3 +144,11 @@ def test_a_file_in_place_of_the_decoder_folder_is_named_as_such(tmp_path):
     (tmp_path / "decoders").write_text("mine")
     with pytest.raises(InputError, match="decoders is not a folder"):
         installer.install(tmp_path / "decoders")
+
+
+def test_an_upgrade_leaves_no_compiled_copy_of_an_old_module(tmp_path):
+    installer.install(tmp_path, OLD)
+    (tmp_path / "lamp/__pycache__").mkdir()
+    (tmp_path / "lamp/__pycache__/gone.cpython-34.pyc").touch()
+    installer.install(tmp_path, NEW)
+    assert not (tmp_path / "lamp/__pycache__").exists()
