@@ -42,14 +42,12 @@ def accounts(sheet: Datasheet, trace: Trace) -> tuple[Account, Account]:
         is_lead = rule.startswith(("i2c.", "spi.")) and (since is None or start < since)
         return rule in sheet.rules and rule != "board.limit" and not is_cut and not is_lead
 
-    silent = ["fault", "cut", "vsync"]
-    if sheet.uses_registers:  # The decoder of such a part lists only what its registers do.
-        silent += ["enable", "shutdown"]
-
     def is_listed(event: Event) -> bool:
-        # A part with no latch time counts each edge at once, so only its last latch can reach the capture's end.
-        is_cut = event.end >= trace.end and (sheet.uses_registers or event.kind == "latch")
-        return event.kind not in silent and not is_cut
+        if sheet.uses_registers:  # The decoder of such a part lists only the accesses to its registers.
+            return event.kind in ("write", "read") and event.end < trace.end
+        # A part with no latch time counts each edge at once, so its last latch may reach the capture's end.
+        is_cut = event.kind == "cut" or (event.kind == "latch" and event.end >= trace.end)
+        return event.kind != "fault" and not is_cut
 
     return (
         _account(sheet, filter(is_listed, events), (each for each in native if comparable(*each))),
