@@ -231,6 +231,7 @@ class Bench:
         try:
             self._power_on(driver, straps)
             try:
+                driver.after_power_on()
                 bring_to_start(self, driver)
                 yield cast("Chip", driver)
             except (AssertionError, Inconclusive):

@@ -73,6 +73,12 @@ class Driver:
             raise Refused(str(unknown("mode", mode, self.datasheet.interface.modes)))
         self.mode = mode
 
+    def after_power_on(self) -> None:
+        """Set any further pin that must be high before the chip obeys its bus, such as a second enable.
+
+        A bench calls this before each test, because the generic tests know only the lines of the bus.
+        """
+
     def turn_on(self) -> None:
         """Bring every output to full scale, from any state."""
         raise NotImplementedError

@@ -13,10 +13,10 @@ class Product:
         sheet: The part.
         duty: The level of the PWM line at the start of the capture.
         enabled: The level of the backlight's enable at the start of the capture.
-        enable: The role of that enable.
+        enable: The role of that enable, if the part has one.
     """
 
-    def __init__(self, sheet: Datasheet, duty: float = 1, enabled: bool = True, enable: str = "wen") -> None:
+    def __init__(self, sheet: Datasheet, duty: float = 1, enabled: bool = True, enable: str = "") -> None:
         self._sheet = sheet
         self._duty = duty
         self._enabled = enabled

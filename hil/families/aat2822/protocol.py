@@ -48,7 +48,7 @@ class PanelProtocol(Protocol):
         if not piece.start:
             self._switched_rails = any(piece[rail].shape is None for rail in self._rails)
             self._told = {name: line.initial for name, line in piece.lines.items()}
-            self._product = Product(self.sheet, enabled=bool(self._told.get("wen", 1)))
+            self._product = Product(self.sheet, enabled=bool(self._told.get("wen", 1)), enable="wen")
         self._levels = {name: line.final for name, line in piece.lines.items()}
         if self._dimming:
             self._dimming.feed(piece)
