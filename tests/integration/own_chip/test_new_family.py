@@ -36,7 +36,7 @@ def checked(tmp_path, led_on_at_ns):
 
 def suite_run(tmp_path, *options):
     (tmp_path / "test_blanking.py").write_text(OWN_TEST)
-    command = ["hil", "test", "firefly", "--chip-path", FAMILY, "--nominal", *options]
+    command = ["hil", "test", "firefly", "--chip-path", FAMILY, *options]
     return run(*command, "--", "-n0", "test_blanking.py", cwd=tmp_path)
 
 
@@ -63,6 +63,6 @@ def test_its_model_passes_the_generic_suites_and_its_own_test(tmp_path):
 
 
 def test_its_own_defect_is_caught(tmp_path):
-    done = suite_run(tmp_path, "--defect", "ignores-led-on")
+    done = suite_run(tmp_path, "--nominal", "--defect", "ignores-led-on")
     assert done.returncode == 1, done.stdout + done.stderr
     assert "firefly.blanking" in done.stdout
