@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from hil import Bench, I2cMessage, I2cTiming, SpiTiming, burst, datasheet, pattern
-from hil.benches.emulator.station import Emulator
+from hil.benches.emulator.backend import Emulator
 from hil.buses.waveforms import SpiMaster
 from hil.chips.defects.lookup import find_defect
 from hil.chips.models.base import Corner
@@ -56,7 +56,7 @@ def aat2400_good(bench, chip):
 
 def aat2400_faulty(bench, chip):
     chip.set_gray_scale({"CS7": 2})
-    SpiMaster(bench.station.circuit, SpiTiming()).transfer(bytes.fromhex("B60C47"), bits=23)
+    SpiMaster(bench.backend.circuit, SpiTiming()).transfer(bytes.fromhex("B60C47"), bits=23)
     chip.send(bytes.fromhex("E000"))
     bench.wait("3us")
 

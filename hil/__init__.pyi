@@ -13,9 +13,9 @@ from hil.api import decode as decode
 from hil.api import read as read
 from hil.api import record as record
 from hil.benches.bench import Bench as Bench
+from hil.benches.bus_timing import timing_with as timing_with
 from hil.benches.capability import Capability as Capability
 from hil.benches.chip import Chip as Chip
-from hil.benches.timings import timing_with as timing_with
 from hil.buses.waveforms import I2cMessage as I2cMessage
 from hil.buses.waveforms import I2cTiming as I2cTiming
 from hil.buses.waveforms import SpiTiming as SpiTiming

@@ -51,7 +51,7 @@ def check(
 
     A broken rule raises nothing: assert the result, or call its `assert_passes()`. The options are those of `read`.
     """
-    from hil.analysis.checking import Checker
+    from hil.analysis.checking import CaptureChecker
     from hil.analysis.result import CheckResult
     from hil.analysis.subject import subject
     from hil.report.check_files import CheckFiles
@@ -67,7 +67,7 @@ def check(
     waived = [waive] if isinstance(waive, str) else list(waive or ())
     listeners = current_listeners()
     # Only a listener shows a result's waveforms, which cost a long capture a second reading.
-    checked = Checker(sheet, waived, bool(html), evidence=bool(listeners)).attempt(opened)
+    checked = CaptureChecker(sheet, waived, bool(html), evidence=bool(listeners)).attempt(opened)
     files.write([checked])  # Also for a capture that was not read, or an earlier pass would stay there.
     if not checked.result:
         raise InputError(checked.error)

@@ -10,7 +10,7 @@
 ##
 
 # Generated from the chips' datasheet.toml by `make generated`.
-from .register_map import Access, Cell, Command, Condition, Effect, Factor, Meaning, Output, RegisterMap  # noqa: F401
+from .register_map import Access, Cell, Command, Condition, Effect, Factor, FieldSpec, Output, RegisterMap  # noqa: F401
 
 RSET = 22600.0
 

@@ -19,7 +19,7 @@ from .device import ANNOTATIONS, FRESH, Byte, Device
 from .lists import GAIN, LEAST_RSET, LONGEST_FRAME, MAPS, RSET, STRAPS
 from .options import WARNINGS, Quantity, declare, resistor_problem
 from .phrases import describe
-from .vsync_watchdog import Stillness, is_lit
+from .vsync_watchdog import VsyncWatchdog, is_lit
 
 RESISTOR = Quantity('rset', 'RSET', RSET, 'Ohm', 'kOhm')
 
@@ -49,7 +49,7 @@ class Decoder(Device, srd.Decoder):
 
     def reset(self) -> None:
         Device.reset(self)
-        self.stillness = Stillness()
+        self.stillness = VsyncWatchdog()
         self.vsync_moved = self.vsync_phase = 0
 
     def configure(self) -> None:

@@ -13,7 +13,7 @@ from hil.buses.spi import SpiDecoder, SpiFormat, SpiFrames
 from hil.buses.spi_mode import Opening
 from hil.errors import InputError, unknown
 from hil.formats.capture import Capture
-from hil.formats.source import Source, Wanted
+from hil.formats.source import CaptureSource, Wanted
 from hil.trace.trace import Trace
 
 if TYPE_CHECKING:
@@ -115,7 +115,7 @@ class BusChoice:
             capture.note("bursts are timed by the AAT1402's limits; --chip uses another part's")
         return noting_cut_cycles(capture, pieces) if self.name == "pwm" else pieces
 
-    def records(self, source: Source) -> Iterator[dict[str, Any]]:
+    def records(self, source: CaptureSource) -> Iterator[dict[str, Any]]:
         """Each frame as a dictionary, timed in ticks. What puts them in doubt is noted on the capture."""
         capture, pieces = source.capture, source.pieces()
         decoder: I2cDecoder | SpiDecoder | S2cDecoder | PwmDecoder

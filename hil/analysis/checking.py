@@ -20,7 +20,7 @@ _MOST_FOLLOWED_EDGES = 5_000_000
 
 
 @dataclass(frozen=True)
-class Checker:
+class CaptureChecker:
     """With `illustrated`, it also gathers the waveforms and currents that a page shows.
 
     With `evidence`, it gathers the waveforms of a capture that does not pass.

@@ -11,7 +11,7 @@ from hil.formats.export import Resampled
 from hil.formats.released_roles import RELEASED_RAILS
 from hil.formats.roles import ROLES, listing
 from hil.formats.sigrok import RECORDED_KEY, write_session
-from hil.formats.source import Source, Wanted
+from hil.formats.source import CaptureSource, Wanted
 from hil.formats.vcd_writer import VERSION_LINE, write_vcd
 
 _MOST_CHANNELS = 256
@@ -82,7 +82,7 @@ def _may_be_a_conversion(path: Path) -> bool:
         return False
 
 
-def _take_every_channel(source: Source) -> None:
+def _take_every_channel(source: CaptureSource) -> None:
     distinct = {(each.index, each.analog): each for each in reversed(source.capture.channels) if not each.part_of_bus}
     for channel in reversed(distinct.values()):
         name = channel.name.lower() if channel.analog and channel.name.lower() in RELEASED_RAILS else channel.name

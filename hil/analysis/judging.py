@@ -9,7 +9,7 @@ from hil.analysis.setup import Setup, part_setup
 from hil.chips.catalog import protocol_of
 from hil.chips.datasheet import Datasheet
 from hil.chips.protocols.base import Event
-from hil.formats.source import Source
+from hil.formats.source import CaptureSource
 from hil.trace.trace import Timebase, Trace
 from hil.verdict.limit import Verdict, overall
 from hil.verdict.tally import Tally
@@ -60,7 +60,7 @@ class Analysis:
         """Takes a piece at each step, and the capture's end at the last. Gives the tick that is reached."""
         return self._steps
 
-    def result(self, waived: Iterable[str] = (), source: Source | None = None) -> Judgement:
+    def result(self, waived: Iterable[str] = (), source: CaptureSource | None = None) -> Judgement:
         """Judge whatever is left. `source` is where the traces came from, for its channels, notes and doubts."""
         for _ in self:
             pass

@@ -13,7 +13,7 @@ from hil.analysis.buses import BusChoice
 from hil.analysis.opening import CaptureFile, Watch
 from hil.analysis.setup import Setup, bus_setup, part_setup
 from hil.formats.capture import Capture
-from hil.formats.source import Source
+from hil.formats.source import CaptureSource
 
 if TYPE_CHECKING:
     from hil.chips.datasheet import Datasheet
@@ -39,12 +39,12 @@ class Engine:
 
     needs_rate = False
 
-    def frames(self, source: Source, bus: BusChoice) -> Decoded:
+    def frames(self, source: CaptureSource, bus: BusChoice) -> Decoded:
         """The frames on a bare bus."""
         capture = source.capture
         return Decoded(bus.records(source), None if capture.rate_problem else capture.timebase.tick)
 
-    def events(self, source: Source, sheet: "Datasheet") -> Decoded:
+    def events(self, source: CaptureSource, sheet: "Datasheet") -> Decoded:
         """What a part did."""
         # A bare bus is listed without the cost of importing the chips.
         from hil.analysis import findings

@@ -16,7 +16,7 @@ from hil.formats.channel_choice import mapped_by_user
 from hil.formats.detect import is_pipe, open_capture, spooled
 from hil.formats.in_memory import InMemory
 from hil.formats.roles import ROLES
-from hil.formats.source import Source, Wanted
+from hil.formats.source import CaptureSource, Wanted
 from hil.trace.trace import Trace
 
 Watch = Callable[[Capture], object]
@@ -82,12 +82,14 @@ class CaptureFile:
         return other
 
     @contextmanager
-    def opened(self, wanted: Wanted, timed: bool = True, watch: Watch = lambda capture: None) -> Iterator[Source]:
+    def opened(
+        self, wanted: Wanted, timed: bool = True, watch: Watch = lambda capture: None
+    ) -> Iterator[CaptureSource]:
         """Its lines by role. With `timed`, one with no usable sample rate is refused. `watch` may follow progress."""
         with self._capture(watch) as capture:
             if timed:
                 capture.require_rate()
-            yield Source(capture, wanted, self.reading)
+            yield CaptureSource(capture, wanted, self.reading)
 
     @contextmanager
     def _capture(self, watch: Watch) -> Iterator[Capture]:

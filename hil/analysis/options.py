@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import TypedDict
 
 from hil.errors import InputError, unknown
-from hil.formats.source import Reading
+from hil.formats.source import ChannelSetup
 from hil.trace.quantity import Quantity, parse
 
 Threshold = Quantity | tuple[Quantity, Quantity]
@@ -22,7 +22,7 @@ class ReadOptions(TypedDict, total=False):
     deglitch: Quantity
 
 
-def reading_of(options: ReadOptions) -> Reading:
+def reading_of(options: ReadOptions) -> ChannelSetup:
     """The options, checked."""
     for stranger in options.keys() - ReadOptions.__optional_keys__:
         raise unknown("option", stranger, sorted(ReadOptions.__optional_keys__))
@@ -31,7 +31,7 @@ def reading_of(options: ReadOptions) -> Reading:
         raise InputError(f"--width {width!r} is no size of a sample; give 1 to {MOST_SAMPLE_BYTES} bytes")
     if not 0 <= parse(deglitch, "s") < 1:
         raise InputError(f"--deglitch {deglitch} is not a short time; write it like 50ns")
-    return Reading(
+    return ChannelSetup(
         _by_name("map", options.get("map"), '{"scl": "D3"}'),
         _rate(options.get("samplerate")),
         width,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from hil.formats.roles import listing
-from hil.formats.source import Source
+from hil.formats.source import CaptureSource
 from hil.trace.quantity import show
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ class Setup:
         }
 
 
-def part_setup(source: Source, sheet: "Datasheet") -> Setup:
+def part_setup(source: CaptureSource, sheet: "Datasheet") -> Setup:
     """Describe a capture that was read for a part, or for the I2C specification."""
     values = dict(sheet.board)
     if sheet.family == "i2c":
@@ -59,12 +59,12 @@ def part_setup(source: Source, sheet: "Datasheet") -> Setup:
     return _setup(source, values, words)
 
 
-def bus_setup(source: Source, settings: Mapping[str, str | float]) -> Setup:
+def bus_setup(source: CaptureSource, settings: Mapping[str, str | float]) -> Setup:
     """Describe a capture that was read as a bare bus with these settings."""
     return _setup(source, settings, [f"{name}={value}" for name, value in settings.items()])
 
 
-def _setup(source: Source, settings: Mapping[str, str | float], setting_words: list[str]) -> Setup:
+def _setup(source: CaptureSource, settings: Mapping[str, str | float], setting_words: list[str]) -> Setup:
     channels = {role: channel.name for role, channel in source.channels.items()}
     unused = source.unused
     options, option_words = _options(source)
@@ -78,7 +78,7 @@ def _setup(source: Source, settings: Mapping[str, str | float], setting_words: l
     return Setup(channels, tuple(channel.name for channel in unused), settings, options, tuple(lines))
 
 
-def _options(source: Source) -> tuple[dict[str, Any], list[str]]:
+def _options(source: CaptureSource) -> tuple[dict[str, Any], list[str]]:
     """Return the options that were given, as values and as words."""
     reading = source.reading
     options: dict[str, Any] = {}

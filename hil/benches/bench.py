@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, TypeVar, cast
 
+from hil.benches.backend import BenchBackend, Peaks, PowerOn, ScopeRecord
 from hil.benches.capability import Capability
 from hil.benches.checker import Checker
 from hil.benches.conditions import Condition, Start
@@ -13,7 +14,6 @@ from hil.benches.probes import AnalogProbes, LogicProbes, Span
 from hil.benches.recorder import BenchMisuse, Recorder
 from hil.benches.start_states import bring_to_start
 from hil.benches.state import DEFAULT_OPTIONS, RunOptions
-from hil.benches.station import Peaks, PowerOn, Shot, Station
 from hil.benches.traffic import TrafficCheck
 from hil.buses.waveforms import I2cMessage, I2cReply, I2cTiming, SpiTiming
 from hil.chips.catalog import driver_of
@@ -40,7 +40,7 @@ class Bench:
 
     Times, voltages and temperatures are numbers in SI units, or text such as "500us".
 
-    The bench checks its arguments and hands the work to its parts. A `Recorder` makes the calls to the station and
+    The bench checks its arguments and hands the work to its parts. A `Recorder` makes the calls to the backend and
     retries them, the probes measure, a `Checker` gives verdicts, and a `TrafficCheck` judges each chip's traffic.
 
     Attributes:
@@ -54,9 +54,13 @@ class Bench:
     """
 
     def __init__(
-        self, station: Station, datasheet: Datasheet, address: int | None = None, options: RunOptions = DEFAULT_OPTIONS
+        self,
+        backend: BenchBackend,
+        datasheet: Datasheet,
+        address: int | None = None,
+        options: RunOptions = DEFAULT_OPTIONS,
     ) -> None:
-        self.station = station
+        self.backend = backend
         self.datasheet = datasheet
         self.address = address
         self.options = options
@@ -65,15 +69,15 @@ class Bench:
         self.supply = datasheet.supply
         self.temperature = self.condition.temperature
 
-        self._recorder = Recorder(station)
-        self._analog = AnalogProbes(self, station, self._recorder)
-        self._logic = LogicProbes(self, station, self._recorder)
+        self._recorder = Recorder(backend)
+        self._analog = AnalogProbes(self, backend, self._recorder)
+        self._logic = LogicProbes(self, backend, self._recorder)
         self._checker = Checker(self)
         self._traffic: TrafficCheck | None = None  # It exists while a chip is powered.
         self._good_traffic: set[Hashable] = set()
 
     def __repr__(self) -> str:
-        return f"<{self.datasheet.part} on {self.station.name}>"
+        return f"<{self.datasheet.part} on {self.backend.name}>"
 
     # The run and the current test
 
@@ -103,7 +107,7 @@ class Bench:
     @property
     def shrinks(self) -> bool:
         """Whether Hypothesis may shrink a failing example. On a rig that would take too long."""
-        return self.options.shrink and self.station.fast
+        return self.options.shrink and self.backend.fast
 
     @property
     def fault(self) -> BenchFault | None:
@@ -119,24 +123,24 @@ class Bench:
 
     def has(self, *capabilities: Capability) -> bool:
         """Whether the bench can do all of these."""
-        return self.station.capabilities.issuperset(capabilities)
+        return self.backend.capabilities.issuperset(capabilities)
 
     @property
     def probed(self) -> Collection[str]:
         """The logic lines that the bench can see."""
-        return self.station.probed()
+        return self.backend.probed()
 
     def guard(self, seconds: float) -> float:
         """How far from a limit an interval must aim for the capture to show its side. Zero on the emulator."""
-        return self.station.guard(seconds)
+        return self.backend.guard(seconds)
 
     def accuracy(self, setting: str, value: float, unit: str = "V") -> float:
         """How far the "supply", the "temperature" or a forced node may be from a value that was asked for."""
-        return self.station.accuracy(setting, value, unit)
+        return self.backend.accuracy(setting, value, unit)
 
     def can_repeat(self, waveform: Trace) -> bool:
         """Whether the bench can make this waveform over and over."""
-        return self.station.can_repeat(waveform)
+        return self.backend.can_repeat(waveform)
 
     def variants(self, setting: str, wanted: Iterable[V]) -> list[V]:
         """Return the values in `wanted` that this bench can apply to a board setting.
@@ -156,7 +160,7 @@ class Bench:
             MissingCapability: The test wants other values than the fitted one, and the rig has none.
         """
         wanted = list(wanted)
-        switchable = self.station.variants(setting)
+        switchable = self.backend.variants(setting)
         if switchable is None:
             return wanted
 
@@ -179,24 +183,24 @@ class Bench:
 
     def can_set_led(self, sink: str, state: Led) -> bool:
         """Whether the bench can put this sink's string in that state."""
-        return self.station.can_set_led(sink, state)
+        return self.backend.can_set_led(sink, state)
 
     @property
     def is_fast(self) -> bool:
         """Whether its time is virtual, so that a test can afford many steps and long waits."""
-        return self.station.fast
+        return self.backend.fast
 
     @property
     def temperatures(self) -> Limit:
         """The temperatures that the bench can and may give this part."""
-        return self.station.temperatures
+        return self.backend.temperatures
 
     def within_reach(self, volts: float) -> float:
         """The supply nearest to `volts` that is surely inside the part's range, given the instrument's accuracy."""
         if not self.datasheet.has("supply-range"):
             return volts
         inside = self.datasheet.limit("supply-range").widened(-self.accuracy("supply", volts))
-        least = self.station.least_supply and self.station.least_supply + self.accuracy("supply", volts)
+        least = self.backend.least_supply and self.backend.least_supply + self.accuracy("supply", volts)
         if volts < least > inside.low:
             self.fall_short(f"the supply went no lower than {show(least, 'V', 3)}", Capability.LEVEL_SHIFTERS)
         return min(max(volts, inside.low, least), inside.high)
@@ -205,7 +209,7 @@ class Bench:
         """Skip the test unless the bench can do these."""
         if lacking := [capability for capability in capabilities if not self.has(capability)]:
             raise lacking[0].missing("", *lacking[1:])
-        if resolution is not None and self.station.resolution > parse(resolution, "s"):
+        if resolution is not None and self.backend.resolution > parse(resolution, "s"):
             raise Capability.RESOLUTION.missing(case=f"{show(parse(resolution, 's'), 's')} between samples")
 
     # Powering a chip, and checking its traffic
@@ -250,14 +254,14 @@ class Bench:
         tied = chip.enable_lines if condition.start is Start.TIED else ()
         self._recorder.may_change_mode = True
         self._recorder.stimulate(
-            self.station.begin, self.datasheet, straps, PowerOn(self.supply, self.temperature, tied)
+            self.backend.begin, self.datasheet, straps, PowerOn(self.supply, self.temperature, tied)
         )
         self._await_power()
         if condition.mode:
             chip.use_mode(condition.mode)
 
     def _await_power(self) -> None:
-        if seconds := self.datasheet.patience("power_time", 0):
+        if seconds := self.datasheet.wait_setting("power_time", 0):
             self.wait(seconds)
 
     def check_traffic(self, failing: bool = False) -> None:
@@ -289,27 +293,27 @@ class Bench:
 
     def wait(self, seconds: Quantity) -> None:
         """Let time pass, while any repeating waveform goes on."""
-        self._recorder.record(self.station.wait, parse(seconds, "s"))
+        self._recorder.record(self.backend.wait, parse(seconds, "s"))
 
     def set_line(self, line: str, level: int) -> None:
         """A steady level, which ends any waveform that repeats on the line."""
-        self._recorder.stimulate(self.station.set_line, line, level)
+        self._recorder.stimulate(self.backend.set_line, line, level)
 
     def set_bus_clock(self, hertz: float | None) -> None:
         """The I2C clock of transfers that state no timing; with None, the bench's own."""
-        self._recorder.record(self.station.set_bus_clock, hertz)
+        self._recorder.record(self.backend.set_bus_clock, hertz)
 
     def play(self, waveform: Trace) -> None:
         """Play a waveform once. Its lines keep their last levels."""
-        self._recorder.stimulate(self.station.play, waveform)
+        self._recorder.stimulate(self.backend.play, waveform)
 
     def repeat(self, waveform: Trace) -> None:
         """Play a waveform over and over while the test goes on."""
-        self._recorder.stimulate(self.station.repeat, waveform)
+        self._recorder.stimulate(self.backend.repeat, waveform)
 
     def i2c(self, *messages: I2cMessage, timing: I2cTiming | None = None) -> list[I2cReply]:
         """Send the messages in turn, and give a reply for each."""
-        replies = self._recorder.stimulate(self.station.i2c, messages, timing)
+        replies = self._recorder.stimulate(self.backend.i2c, messages, timing)
         # An acknowledge alone does not show that the chip acted on a write.
         self.journal.observed |= any(reply.data for reply in replies)
         return replies
@@ -321,7 +325,7 @@ class Bench:
 
         The frame may be cut after so many `bits`, or leave the chip not `selected`.
         """
-        reply = self._recorder.stimulate(self.station.spi, data, timing, bits, selected)
+        reply = self._recorder.stimulate(self.backend.spi, data, timing, bits, selected)
         # MISO rests at one level unless the chip answers.
         has_answered = set(reply) not in ({0x00}, {0xFF}, set())
         self.journal.observed |= has_answered and self.datasheet.interface.readable
@@ -332,7 +336,7 @@ class Bench:
         level, rating = parse(volts, "V"), self.datasheet.supply_rating
         if not 0 <= level <= rating:
             raise Refused(f"a supply of {show(level, 'V')} is refused: the part is rated for 0 to {show(rating, 'V')}")
-        self._recorder.stimulate(self.station.set_supply, level)
+        self._recorder.stimulate(self.backend.set_supply, level)
         self._recorder.may_change_mode = True
         previous = self.supply
         self.supply = level
@@ -346,20 +350,20 @@ class Bench:
         A rig is never heated past the part's absolute maximum: the test is skipped.
         """
         degrees = parse(celsius, "C")
-        self._recorder.stimulate(self.station.set_temperature, degrees, zone)
+        self._recorder.stimulate(self.backend.set_temperature, degrees, zone)
         self.temperature = degrees
 
     def set_led(self, sink: str, state: Led) -> None:
         """Open, short, tie off or mend what is on a sink."""
         if state not in list(Led):
             raise unknown("state of an LED", state, Led)
-        self._recorder.stimulate(self.station.set_led, sink, Led(state))
+        self._recorder.stimulate(self.backend.set_led, sink, Led(state))
         self._recorder.may_change_mode = True
 
     def force(self, node: str, volts: Quantity | None) -> None:
         """Hold a pin at a voltage, or with None release whatever holds it. `current` then gives what flows into it."""
         level = None if volts is None else self._within_rating(node, volts)
-        self._recorder.stimulate(self.station.force, node, level)
+        self._recorder.stimulate(self.backend.force, node, level)
 
     def force_current(self, node: str, amperes: Quantity) -> None:
         """Push a current into a pin, or load an output with a negative one, until `force` releases it."""
@@ -368,12 +372,12 @@ class Bench:
         most = rating - DIODE_MARGIN if level > 0 else _MOST_VOLTS
         if node in self.probed:
             most = min(rating - DIODE_MARGIN, _LOGIC_VOLTS)
-        self._recorder.stimulate(self.station.force_current, node, level, most)
+        self._recorder.stimulate(self.backend.force_current, node, level, most)
 
     def set_logic_level(self, line: str, level: int, volts: Quantity) -> None:
         """The voltage that stands for a low (0) or a high (1) on a line, until `force` releases it."""
         rated = self._within_rating(line, volts)
-        self._recorder.stimulate(self.station.set_logic_level, line, level, rated)
+        self._recorder.stimulate(self.backend.set_logic_level, line, level, rated)
 
     def _within_rating(self, node: str, volts: Quantity) -> float:
         level, rating = parse(volts, "V"), self.datasheet.pin_rating(node, self.supply)
@@ -404,7 +408,7 @@ class Bench:
 
     def scope(
         self, node: str, unit: str, step: Quantity, length: Quantity | None = None, span: Span | None = None
-    ) -> AbstractContextManager[Shot]:
+    ) -> AbstractContextManager[ScopeRecord]:
         """Record a voltage ("V") or a current ("A") while the block runs, every `step` if the bench can.
 
         A rig fills the shot in after the block, for `length` from the block's first stimulus. Without one, it powers

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from hil.benches.capability import Capability
-from hil.chips.models.specimen import ROOM_TEMPERATURE
+from hil.chips.models.process_variation import ROOM_TEMPERATURE
 from hil.trace.quantity import show
 from hil.verdict.limit import Limit
 
@@ -55,7 +55,7 @@ class Condition:
 
 
 @dataclass(frozen=True)
-class Reach:
+class BenchLimits:
     """What a bench can do, as is known before it is opened."""
 
     capabilities: frozenset[Capability] = frozenset(Capability)
@@ -63,8 +63,8 @@ class Reach:
     least_supply: float = 0.0
     move_time: float = 0.0  # The seconds for its temperature to get from one value to the next.
 
-    def __and__(self, other: "Reach") -> "Reach":
+    def __and__(self, other: "BenchLimits") -> "BenchLimits":
         ours, theirs = self.temperatures, other.temperatures
         both = Limit(max(ours.low, theirs.low), min(ours.high, theirs.high), "C")
         slower, higher = max(self.move_time, other.move_time), max(self.least_supply, other.least_supply)
-        return Reach(self.capabilities & other.capabilities, both, higher, slower)
+        return BenchLimits(self.capabilities & other.capabilities, both, higher, slower)

@@ -10,14 +10,14 @@ from pathlib import Path
 from typing import Literal
 
 from hil.benches.bench import Bench
-from hil.benches.conditions import Reach
+from hil.benches.conditions import BenchLimits
+from hil.benches.emulator.backend import Emulator
 from hil.benches.emulator.circuit import Circuit
-from hil.benches.emulator.station import Emulator
+from hil.benches.rig.backend import Rig
 from hil.benches.rig.clock import HostClock
 from hil.benches.rig.config import RigConfig
 from hil.benches.rig.farm import Farm, FarmFile
-from hil.benches.rig.mistakes import check_against, check_file, hazards, require_safe
-from hil.benches.rig.station import Rig
+from hil.benches.rig.validation import check_against, check_file, hazards, require_safe
 from hil.benches.state import DEFAULT_OPTIONS, RunOptions
 from hil.benches.virtual.simulation import Simulation
 from hil.chips.catalog import Catalog
@@ -78,9 +78,9 @@ class BenchFile:
         """The part on this bench's board, with those of the run's settings that it has."""
         return sheet.configured({name: value for name, value in settings.items() if name in sheet.settings})
 
-    def reach(self, sheet: Datasheet) -> Reach:
+    def reach(self, sheet: Datasheet) -> BenchLimits:
         """What the bench can do with this part."""
-        return Reach()
+        return BenchLimits()
 
     def hazards(self, sheet: Datasheet) -> list[str]:
         """What about its wiring and its board may harm this part. Settings made on `sheet` override the file's."""
@@ -175,7 +175,7 @@ class RigBench(BenchFile):
     def parts(self) -> list[Datasheet]:
         return [self._part(self.config.file.part)]
 
-    def reach(self, sheet: Datasheet) -> Reach:
+    def reach(self, sheet: Datasheet) -> BenchLimits:
         return self.config.reach(sheet)
 
     def hazards(self, sheet: Datasheet) -> list[str]:
@@ -229,7 +229,7 @@ class VirtualBench(BenchFile):
     def configured(self, sheet: Datasheet, settings: Mapping[str, str]) -> Datasheet:
         return self._simulated(sheet).configured(sheet, settings)
 
-    def reach(self, sheet: Datasheet) -> Reach:
+    def reach(self, sheet: Datasheet) -> BenchLimits:
         return self._simulated(sheet).reach(sheet)
 
     def hazards(self, sheet: Datasheet) -> list[str]:
@@ -278,9 +278,9 @@ class FarmBench(BenchFile):
     def parts(self) -> list[Datasheet]:
         return [self._part(self.file.part)]
 
-    def reach(self, sheet: Datasheet) -> Reach:
+    def reach(self, sheet: Datasheet) -> BenchLimits:
         """What every place can do, as a test may land on any."""
-        return reduce(and_, (self._place(name).reach(sheet) for name in self.file.places), Reach())
+        return reduce(and_, (self._place(name).reach(sheet) for name in self.file.places), BenchLimits())
 
     def hazards(self, sheet: Datasheet) -> list[str]:
         places = self._places_with(sheet)

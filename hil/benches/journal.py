@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
+from hil.benches.backend import ScopeRecord
 from hil.benches.capability import Capability
-from hil.benches.station import Shot
 from hil.trace.trace import Trace
 from hil.verdict.limit import Limit, Measurement, Verdict
 from hil.verdict.tally import Case
@@ -78,7 +78,7 @@ class Journal:
     shortfalls: dict[str, tuple[Capability, ...]] = field(default_factory=dict)
     last_trace: Trace | None = None
     marked: tuple[Trace, Case] | None = None
-    shot: tuple[str, str, Shot] | None = None  # With its node and unit.
+    shot: tuple[str, str, ScopeRecord] | None = None  # With its node and unit.
 
     def add(self, entry: Entry) -> bool:
         """Whether the entry is now its label's worst."""

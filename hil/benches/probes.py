@@ -6,10 +6,10 @@ from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
+from hil.benches.backend import BenchBackend, Peaks, ScopeRecord
 from hil.benches.capability import Capability
 from hil.benches.recorder import Action, Recorder
 from hil.benches.state import BenchState
-from hil.benches.station import Peaks, Shot, Station
 from hil.chips.catalog import pins_of
 from hil.chips.datasheet import Datasheet
 from hil.errors import Inconclusive
@@ -28,7 +28,7 @@ _FINE_ENOUGH = 200e-6
 class _ScopeRequest(NamedTuple):
     """A node to record, and the shot to fill in."""
 
-    shot: Shot
+    shot: ScopeRecord
     node: str
     unit: str
     span: Span
@@ -37,9 +37,9 @@ class _ScopeRequest(NamedTuple):
 class AnalogProbes:
     """The meters and the oscilloscope. `Bench` documents the methods."""
 
-    def __init__(self, bench: BenchState, station: Station, recorder: Recorder) -> None:
+    def __init__(self, bench: BenchState, backend: BenchBackend, recorder: Recorder) -> None:
         self._bench = bench
-        self._station = station
+        self._backend = backend
         self._recorder = recorder
 
     def settle(self) -> None:
@@ -50,15 +50,15 @@ class AnalogProbes:
         sheet = self._bench.datasheet
         seconds = sheet.settling_time
         if recorder.may_change_mode:
-            seconds = max(seconds, sheet.patience("mode_time", 0))
-        recorder.record(self._station.wait, seconds)
+            seconds = max(seconds, sheet.wait_setting("mode_time", 0))
+        recorder.record(self._backend.wait, seconds)
         recorder.is_settled = True
         recorder.may_change_mode = False
 
     def measure(self, node: str, unit: str) -> Measurement:
         """Return a node's settled mean current ("A") or voltage ("V")."""
         self.settle()
-        measured = self._recorder.read(self._station.measure, node, unit)
+        measured = self._recorder.read(self._backend.measure, node, unit)
         self._bench.journal.observed = True
         return measured
 
@@ -66,29 +66,31 @@ class AnalogProbes:
         """Return the settled mean current of every sink."""
         self.settle()
         sinks = list(self._bench.datasheet.sinks)
-        measured = self._recorder.read(self._station.measure_each, sinks, "A")
+        measured = self._recorder.read(self._backend.measure_each, sinks, "A")
         self._bench.journal.observed |= bool(measured)
         return dict(zip(sinks, measured, strict=True))
 
     @contextmanager
-    def scope(self, node: str, unit: str, step: float, length: float | None, span: Span | None) -> Iterator[Shot]:
+    def scope(
+        self, node: str, unit: str, step: float, length: float | None, span: Span | None
+    ) -> Iterator[ScopeRecord]:
         """Record one node while the block runs."""
-        station = self._station
-        shot = Shot(step)
+        backend = self._backend
+        shot = ScopeRecord(step)
         screen = span or _usual_span(self._bench.datasheet, node, unit)
         self._bench.journal.shot = (node, unit, shot)
-        if length is None and not station.fast:
+        if length is None and not backend.fast:
             with self._recorded_on_replay([_ScopeRequest(shot, node, unit, screen)]):
                 yield shot
         else:
-            self._recorder.record(station.arm, shot, node, unit, length, screen)
+            self._recorder.record(backend.arm, shot, node, unit, length, screen)
             try:
                 yield shot
             except BaseException:
-                if station.fast:
-                    station.read(shot)  # The report of the failure shows the record so far.
+                if backend.fast:
+                    backend.read(shot)  # The report of the failure shows the record so far.
                 raise
-            self._recorder.record(station.read, shot)
+            self._recorder.record(backend.read, shot)
         self._bench.journal.observed = True
         if shot.clipped and not span:
             raise Inconclusive(f"{node} left the oscilloscope's screen, which showed up to {show(screen[1], unit)}")
@@ -98,8 +100,8 @@ class AnalogProbes:
         """Find the extremes of several nodes, until the chip settles after the block."""
         sheet = self._bench.datasheet
         units = {node: "A" if node in sheet.sinks or node == "IIN" else "V" for node in nodes}
-        if Capability.EVERY_NODE in self._station.capabilities:
-            watch = self._station.peaks(units, step)
+        if Capability.EVERY_NODE in self._backend.capabilities:
+            watch = self._backend.peaks(units, step)
         else:
             watch = self._peaks_on_scope(units)
         with watch as seen:
@@ -111,7 +113,7 @@ class AnalogProbes:
     def _peaks_on_scope(self, units: dict[str, str]) -> Iterator[dict[str, Peaks]]:
         sheet = self._bench.datasheet
         requests = [
-            _ScopeRequest(Shot(0.0), node, unit, _usual_span(sheet, node, unit)) for node, unit in units.items()
+            _ScopeRequest(ScopeRecord(0.0), node, unit, _usual_span(sheet, node, unit)) for node, unit in units.items()
         ]
         seen: dict[str, Peaks] = {}
         with self._recorded_on_replay(requests):
@@ -126,18 +128,18 @@ class AnalogProbes:
     @contextmanager
     def _recorded_on_replay(self, requests: list[_ScopeRequest]) -> Iterator[None]:
         """Run the block to learn how long it takes. Then replay the whole history once for each request."""
-        station = self._station
-        if Capability.SCOPE not in station.capabilities:
+        backend = self._backend
+        if Capability.SCOPE not in backend.capabilities:
             raise Capability.SCOPE.missing()
         block_start = len(self._recorder.history)
-        began = station.now()
+        began = backend.now()
         yield
-        length = max(station.now() - began, _SHORTEST_RECORD)
+        length = max(backend.now() - began, _SHORTEST_RECORD)
         before = self._recorder.history[:block_start]
         block = self._recorder.history[block_start:]
         for shot, node, unit, span in requests:
-            arm = Action(station.arm, (shot, node, unit, length, span), {})
-            read = Action(station.read, (shot,), {})
+            arm = Action(backend.arm, (shot, node, unit, length, span), {})
+            read = Action(backend.read, (shot,), {})
             self._recorder.replay([*before, arm, *block, read])
 
 
@@ -158,24 +160,24 @@ def _usual_span(sheet: Datasheet, node: str, unit: str) -> Span:
 class LogicProbes:
     """The logic analyzer. `Bench` documents the methods."""
 
-    def __init__(self, bench: BenchState, station: Station, recorder: Recorder) -> None:
+    def __init__(self, bench: BenchState, backend: BenchBackend, recorder: Recorder) -> None:
         self._bench = bench
-        self._station = station
+        self._backend = backend
         self._recorder = recorder
 
     def level(self, line: str) -> int | None:
         """Return a line's level at this moment, or None if it is not probed."""
-        if line not in self._station.probed():
+        if line not in self._backend.probed():
             return None
         self._note_lines_read([line])
-        return self._recorder.read(self._station.level, line)
+        return self._recorder.read(self._backend.level, line)
 
     def lag(self, first: str, second: str, within: float) -> float | None:
         """Return the time from a rise of `first` to the last fall of `second`, or None if there is no such pair."""
-        if not {first, second} <= set(self._station.probed()):
+        if not {first, second} <= set(self._backend.probed()):
             return None
         self._note_lines_read([first, second])
-        trace = self._recorder.read(self._station.recent, [first, second], within)
+        trace = self._recorder.read(self._backend.recent, [first, second], within)
         falls = trace[second].falls
         if not len(falls):
             return None
@@ -187,8 +189,8 @@ class LogicProbes:
 
     def capture(self) -> Trace:
         """Return every line since power-on, without counting that as an observation by the test."""
-        trace = self._recorder.read(self._station.trace)
-        return replace(trace, synthetic=self._station.emulated)
+        trace = self._recorder.read(self._backend.trace)
+        return replace(trace, synthetic=self._backend.emulated)
 
     def trace(self) -> Trace:
         """Return every line since power-on."""
@@ -207,23 +209,23 @@ class LogicProbes:
     def watch(self, seconds: float, lines: Sequence[str]) -> Trace:
         """Wait, and return the lines over the time of the wait."""
         for line in lines:
-            if line not in self._station.probed():
+            if line not in self._backend.probed():
                 raise Capability.PROBE.missing(line)
         self._note_lines_read(lines)
-        self._recorder.record(self._station.wait, seconds)
-        return self._recorder.read(self._station.recent, lines, seconds)
+        self._recorder.record(self._backend.wait, seconds)
+        return self._recorder.read(self._backend.recent, lines, seconds)
 
     @contextmanager
     def watching(self, lines: Sequence[str]) -> Iterator[list[Trace]]:
         """Give a list that, after the block, holds the lines over the time that the block took."""
-        station = self._station
-        if Capability.EVERY_NODE not in station.capabilities:
+        backend = self._backend
+        if Capability.EVERY_NODE not in backend.capabilities:
             raise Capability.EVERY_NODE.missing()
         seen: list[Trace] = []
-        began = station.now()
+        began = backend.now()
         yield seen
         self._note_lines_read(lines)
-        seen.append(station.recent(lines, station.now() - began))
+        seen.append(backend.recent(lines, backend.now() - began))
 
     @cached_property
     def _stimulus_lines(self) -> set[str]:

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple, ParamSpec, TypeVar
 
-from hil.benches.station import ATTEMPTS, Station, StimulusSpoiled
+from hil.benches.backend import ATTEMPTS, BenchBackend, StimulusSpoiled
 from hil.errors import BenchFault
 
 P = ParamSpec("P")
@@ -18,7 +18,7 @@ class BenchMisuse(BenchFault):
 
 
 class Action(NamedTuple):
-    """One call of a station's method, such as `set_line("en", 1)`."""
+    """One call of a backend's method, such as `set_line("en", 1)`."""
 
     method: Callable[..., object]
     arguments: tuple[object, ...]
@@ -31,7 +31,7 @@ class Action(NamedTuple):
 
 
 class Recorder:
-    """Makes each call to the station, and keeps the chip's history since power-on.
+    """Makes each call to the backend, and keeps the chip's history since power-on.
 
     If a stimulus is spoiled, the history is played again. Its first action powers the chip from cold.
 
@@ -42,12 +42,12 @@ class Recorder:
         may_change_mode: Whether the supply or the LEDs have changed since the chip last settled.
     """
 
-    def __init__(self, station: Station) -> None:
+    def __init__(self, backend: BenchBackend) -> None:
         self.history: list[Action] = []
         self.fault: BenchFault | None = None
         self.is_settled = False
         self.may_change_mode = False
-        self._station = station
+        self._backend = backend
         self._is_recording = False
 
     def begin(self) -> None:
@@ -59,7 +59,7 @@ class Recorder:
         """Make the outputs safe, even after a fault."""
         self._is_recording = False
         try:
-            self._station.end()
+            self._backend.end()
         except BenchFault as fault:
             self.fault = self.fault or fault
             raise

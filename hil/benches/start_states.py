@@ -53,5 +53,5 @@ def _force_a_fault_briefly(bench: "Bench") -> None:
         return
     pin, volts = levels[bench.condition.index % len(levels)]
     bench.force(pin, volts)
-    bench.wait(sheet.patience("fault_time", sheet.settle))
+    bench.wait(sheet.wait_setting("fault_time", sheet.settle))
     bench.force(pin, None)

@@ -1,9 +1,9 @@
 """Whether a chip follows one interval of its interface at a given length, legal or not."""
 
 from hil.benches.bench import Bench
+from hil.benches.bus_timing import timing_with
 from hil.benches.capability import Capability
 from hil.benches.chip import Chip
-from hil.benches.timings import timing_with
 from hil.buses.waveforms import I2cMessage, I2cTiming, burst, pattern
 from hil.verdict.limit import Limit
 

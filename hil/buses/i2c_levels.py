@@ -7,7 +7,7 @@ import numpy as np
 
 from hil.buses.arrays import members
 from hil.trace.analog import means
-from hil.trace.trace import Floats, Line, Probe, Ticks, Trace
+from hil.trace.trace import AnalogSamples, Floats, Line, Ticks, Trace
 from hil.verdict.readings import Readings, intervals
 
 # The part of a high phase of SCL in which SDA has settled and has not yet begun its next move.
@@ -19,7 +19,7 @@ class ClockedLevels:
     """Turns SDA's samples into one level for each clock, as one low stretch may have two drivers with two levels."""
 
     def __init__(self) -> None:
-        self._held: Probe | None = None
+        self._held: AnalogSamples | None = None
         self._rose: int | None = None
 
     def condensed(self, piece: Trace) -> Trace:
@@ -49,7 +49,7 @@ def _without_plateaus(sda: Line, scl: Line) -> Line:
     return replace(sda, shape=shape)
 
 
-def _means(probe: Probe, begin: Ticks, end: Ticks, labels: Ticks) -> Probe:
+def _means(probe: AnalogSamples, begin: Ticks, end: Ticks, labels: Ticks) -> AnalogSamples:
     if not len(probe.ticks):
         return probe
     begin = np.maximum(begin, probe.ticks[0])
@@ -80,12 +80,12 @@ def electrical(window: Trace, start: Ticks, end: Ticks) -> Iterator[tuple[Readin
             yield from _knowable(probe, levels, frame)
 
 
-def _knowable(probe: Probe | None, readings: Readings, frame: Ticks) -> Iterator[tuple[Readings, Ticks]]:
+def _knowable(probe: AnalogSamples | None, readings: Readings, frame: Ticks) -> Iterator[tuple[Readings, Ticks]]:
     if not (probe and probe.clipped) or readings.rule == "i2c.v_low":
         yield readings, frame
 
 
-def _at_clocks(window: Trace, probe: Probe, start: Ticks, end: Ticks) -> Iterator[tuple[Readings, Ticks]]:
+def _at_clocks(window: Trace, probe: AnalogSamples, start: Ticks, end: Ticks) -> Iterator[tuple[Readings, Ticks]]:
     # A frame's first fall ends its START, and is no clock.
     first = np.searchsorted(probe.ticks, start) + 1
     frame, place = members(np.maximum(np.searchsorted(probe.ticks, end) - first, 0))
@@ -97,7 +97,7 @@ def _at_clocks(window: Trace, probe: Probe, start: Ticks, end: Ticks) -> Iterato
         yield _levels(intervals(rule, rise[chosen], fall[chosen]), volts[chosen], probe), frame[chosen]
 
 
-def _levels(spans: Readings, volts: Floats, probe: Probe | None) -> Readings:
+def _levels(spans: Readings, volts: Floats, probe: AnalogSamples | None) -> Readings:
     if not (probe and probe.faint):
         return replace(spans, kind="given", values=volts)
     advice = "the line swings so little that its probe may be set to x1 and be x10; correct that, and capture again"

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from hil.buses.spi import SpiFormat
-from hil.trace.sketch import Pins
+from hil.trace.builder import Pins
 from hil.trace.trace import EXACT_NS, Line, Trace, nanoseconds
 
 

@@ -62,7 +62,7 @@ class Datasheet:
     facts: Mapping[str, Any]
     shared_facts: SharedFacts
     chosen: Mapping[str, str | float] = field(default_factory=dict)
-    specimen: int = 0  # The seed of `hil.chips.models.specimen`, which draws a chip at the random corner.
+    specimen: int = 0  # The seed of `hil.chips.models.process_variation`, which draws a chip at the random corner.
     declared_pins: Mapping[str, Pin] = field(default_factory=dict)  # The interface's pins, and those under [pins].
     declares_all_pins: bool = False  # False with no [pins], as the family's code may then add some.
 
@@ -275,9 +275,11 @@ class Datasheet:
         scales = [self._limits.scale(row.scales_with) for row in self.requirements.values()]
         return self.settle * max([1.0, *scales])
 
-    def patience(self, setting: str, otherwise: float) -> float:
+    def wait_setting(self, setting: str, otherwise: float) -> float:
         """Return a wait that no datasheet gives: the setting of that name, or `otherwise` if the part has none."""
         return self.number(setting) if setting in self.settings else otherwise
+
+    patience = wait_setting  # The name in earlier releases.
 
     @property
     def least_duty(self) -> float:

@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 from hil.analysis import findings
-from hil.analysis.checking import Checker
+from hil.analysis.checking import CaptureChecker
 from hil.analysis.findings import Checked
 from hil.analysis.opening import CaptureFile
 from hil.analysis.options import ReadOptions
@@ -50,7 +50,7 @@ def command(
     """Judge captures against a datasheet. A capture may be - for standard input."""
     require_one_subject(chip, bus)
     opened = [CaptureFile(path, options) for path in captures]
-    checker = Checker(subject(chip, chip_path, opened[0].settings), waive, illustrated=bool(html))
+    checker = CaptureChecker(subject(chip, chip_path, opened[0].settings), waive, illustrated=bool(html))
     files = CheckFiles(html, junit, opened)
     outcomes: list[Checked] = []
     unprintable: OSError | None = None
@@ -82,7 +82,7 @@ def _print(checked: Checked, style: str, is_first: bool) -> None:
         print_check(console(), checked.result, checked.name)
 
 
-def _with_progress(checker: Checker, captures: Sequence[CaptureFile]) -> Generator[Checked]:
+def _with_progress(checker: CaptureChecker, captures: Sequence[CaptureFile]) -> Generator[Checked]:
     if len(captures) > 1:
         yield from checker.each(captures, lambda capture, done: progress_bar(Path(capture.name).name, done))
         return

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from hil.benches.bench import Bench
-from hil.benches.emulator.station import Emulator
+from hil.benches.emulator.backend import Emulator
 from hil.errors import InputError, MissingCapability, unknown
 from hil.firmware.avr_tools import BOARDS, READY, build_for_avr
 from hil.firmware.board import Board
@@ -39,7 +39,7 @@ class Firmware:
         scratch: Path,
         tell: Callable[[str], object] = lambda words: None,
     ) -> None:
-        if not isinstance(bench.station, Emulator):
+        if not isinstance(bench.backend, Emulator):
             raise MissingCapability("needs the emulator; on a rig, `hil record` captures a board's own firmware")
         self.bench = bench
         self.target = target

@@ -141,9 +141,9 @@ class Driver:
         trial = Trial(subject, FirmwareScenario([Call(TESTED, pause=nanoseconds(seconds))], runs_free=True))
         with self._failing_with_a_capture(program, lambda: trial):
             trial.run()
-            if not trial.station.trace().edge_count:
+            if not trial.backend.trace().edge_count:
                 raise FirmwareFailure("no line of the chip moved; are `pins` right, and is the time long enough?")
-        return trial.station.trace()
+        return trial.backend.trace()
 
     def _subject(
         self,
@@ -177,7 +177,7 @@ class Driver:
             program.close()
 
     def _failure(self, trial: Trial, problem: str) -> FirmwareFailure:
-        bench, trace = self._setting.bench, trial.station.trace()
+        bench, trace = self._setting.bench, trial.backend.trace()
         bench.journal.last_trace, bench.journal.marked = trace, (trace, trial.marked) if trial.marked else None
         path = self._setting.folder() / "synthetic.sr"
         with replacing(path) as file:

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Protocol
 
-from hil.benches.emulator.station import Emulator
+from hil.benches.emulator.backend import Emulator
 from hil.buses.spi import SpiFormat
 from hil.buses.waveforms import I2cMessage, I2cReply, I2cTiming, SpiMaster, SpiTiming, pwm_cycle
 from hil.chips.models.registers import RegisterModel
 from hil.errors import FirmwareFailure, InputError, unknown
-from hil.trace.sketch import Pins
+from hil.trace.builder import Pins
 from hil.trace.trace import nanoseconds
 
 # So many readings of the clock in a row are a waiting loop, which is skipped forward to each new reading.
@@ -55,14 +55,14 @@ class Mcu:
 
     def __init__(
         self,
-        station: Emulator,
+        backend: Emulator,
         pin_write: float,
         schedule: Mapping[int, int],
         wrap_at: int = 0,
         isr_at: int | None = None,
     ) -> None:
-        self.station = station
-        self.circuit = station.circuit
+        self.backend = backend
+        self.circuit = backend.circuit
         self.schedule, self.wrap_at, self.isr_at = schedule, wrap_at, isr_at
         self.places: list[tuple[int, str]] = []  # Each chance's call, and where in it.
         self.isr_places: list[tuple[int, str]] = []
@@ -111,7 +111,7 @@ class Mcu:
         """A sink's amperes, over a cycle of any PWM."""
         if self.processor and self.processor.period:
             return self.processor.mean(partial(self.circuit.chip.current, sink))
-        return self.station.measure(sink, "A").value
+        return self.backend.measure(sink, "A").value
 
     def begin_call(self, nack_at: int | None = None) -> None:
         """Note when a call starts, and count from there. The chip refuses its I2C transfer number `nack_at`."""
@@ -160,11 +160,11 @@ class Mcu:
     def _move(self, line: str, level: int) -> None:
         self.timers.pop(line, None)
         if level == self.circuit.driven[line]:
-            self.station.set_line(line, level)
+            self.backend.set_line(line, level)
             return
         if line == "sda" and not level and self.circuit.levels["scl"]:
             self.begin_transfer("sda")  # A START, made bit by bit.
-        self.station.set_line(line, level)
+        self.backend.set_line(line, level)
         self._rises += level
         edge = f"after edge {self._rises}" if self._rises else "before edge 1"
         self._place = f"{edge}, with {line} {'high' if level else 'low'}"
@@ -182,7 +182,7 @@ class Mcu:
             raise InputError(f"a timer runs on {line}, which shares its pin in `pins`; give it a pin of its own")
         self._access()
         self.timers[line] = (frequency, duty)
-        return self.station.repeat(pwm_cycle(line, frequency, duty))
+        return self.backend.repeat(pwm_cycle(line, frequency, duty))
 
     def delay(self, length: int) -> None:
         """Let `length` nanoseconds pass. A call of over an hour fails."""
@@ -225,7 +225,7 @@ class Mcu:
         replies: list[I2cReply] = []
         with self._transfer("sda"):
             for message in messages:
-                replies += self.station.i2c([message], self.i2c_timing)
+                replies += self.backend.i2c([message], self.i2c_timing)
                 if not replies[-1].acknowledged:
                     break
         return replies

@@ -8,8 +8,8 @@ import numpy as np
 
 from hil.analysis.findings import describe
 from hil.analysis.judging import Analysis
-from hil.benches.emulator.station import Emulator
-from hil.benches.station import PowerOn
+from hil.benches.backend import PowerOn
+from hil.benches.emulator.backend import Emulator
 from hil.chips.datasheet import Datasheet
 from hil.chips.defects.defect import Defect
 from hil.chips.models.base import ROOM_TEMPERATURE
@@ -54,9 +54,9 @@ class Trial:
             subject = replace(subject, allowed={*subject.allowed, "dev.nack"})
         self._subject = subject
         self.scenario = scenario
-        self.station = Emulator("emulator", scenario.corner, subject.defect)
-        self.station.begin(subject.sheet, [subject.address], PowerOn(subject.sheet.supply))
-        self.mcu = Mcu(self.station, subject.pin_write, scenario.schedule, scenario.wrap_at, scenario.isr_at)
+        self.backend = Emulator("emulator", scenario.corner, subject.defect)
+        self.backend.begin(subject.sheet, [subject.address], PowerOn(subject.sheet.supply))
+        self.mcu = Mcu(self.backend, subject.pin_write, scenario.schedule, scenario.wrap_at, scenario.isr_at)
         self.marked: Case | None = None
         self.warnings: dict[str, str] = {}
 
@@ -109,7 +109,7 @@ class Trial:
     def _overheat(self) -> None:
         self._settle()
         for celsius in (_HOT, ROOM_TEMPERATURE):
-            self.station.set_temperature(celsius, "")
+            self.backend.set_temperature(celsius, "")
             self.mcu.idle(_HOT_FOR)
 
     def _settle(self) -> None:
@@ -122,7 +122,7 @@ class Trial:
         counts = subject.sheet.interface.bus == "s2cwire"
         analysis = Analysis(
             subject.sheet.without(blaming("unknown", subject.sheet)),
-            [self.station.trace()],
+            [self.backend.trace()],
             narrate=counts,
             detailed=subject.recovers,
         )
@@ -211,7 +211,7 @@ class Trial:
         if not met:
             seen = " and ".join(f"{name} is {value}" for name, value in chip.seen.items())
             hints = [f"`pins` lacks pin {pin}" for pin in sorted(self.mcu.unwired, key=str)]
-            enable = self.station.trace().lines.get("en")
+            enable = self.backend.trace().lines.get("en")
             if enable and not len(enable.edges):
                 hints.append("en never went high; is its pin in `pins`, and made an output?")
                 if self.mcu.processor:

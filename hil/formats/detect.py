@@ -11,7 +11,7 @@ from hil.formats.archive import MAX_INFLATED_BYTES
 from hil.formats.candidate import Candidate
 from hil.formats.capture import Capture
 from hil.formats.registry import READERS
-from hil.formats.unread import unread_format
+from hil.formats.unsupported import unread_format
 
 
 @contextmanager

@@ -8,7 +8,7 @@ import numpy as np
 
 from hil.formats.capture import Channel
 from hil.formats.sigrok import write_session
-from hil.formats.source import Source
+from hil.formats.source import CaptureSource
 from hil.trace.analog import find_levels
 from hil.trace.trace import Floats, Line, Ticks, Timebase, Trace
 
@@ -37,7 +37,7 @@ def session_bytes(trace: Trace, synthetic: bool) -> bytes:
 class Resampled:
     """A source with a tick for each sample, and every edge still at its time."""
 
-    def __init__(self, source: Source, limited: bool = True) -> None:
+    def __init__(self, source: CaptureSource, limited: bool = True) -> None:
         self._source = source
         timebase = source.capture.timebase
         self._step = timebase.uncertainty

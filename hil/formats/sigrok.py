@@ -15,7 +15,7 @@ from hil.formats.archive import BLOCK, Archive
 from hil.formats.capture import MAX_CHANNELS, Capture, Channel
 from hil.formats.omissions import note_unread
 from hil.trace import quantity
-from hil.trace.ahead import mapped_ahead
+from hil.trace.prefetch import mapped_ahead
 from hil.trace.samples import EdgeFinder, packed, sample_width
 from hil.trace.trace import Floats, Line, Ticks, Trace, join
 

@@ -20,7 +20,7 @@ from hil.trace.streams import abreast
 from hil.trace.trace import Trace, join, regroup
 
 if TYPE_CHECKING:
-    from hil.formats.switching import Switch
+    from hil.formats.thresholding import Switch
 
 # Enough edges for numpy to run at speed, and few enough to stay in the cache.
 PIECE_EDGES = 100_000
@@ -28,7 +28,7 @@ _SURVEYED_CHANNELS, _SURVEYED_EDGES = 32, 200_000
 
 
 @dataclass(frozen=True)
-class Reading:
+class ChannelSetup:
     """How the user asked for a capture to be read. `thresholds` are by role or channel, or under "" for all."""
 
     channels: Mapping[str, str] = field(default_factory=dict)
@@ -57,10 +57,10 @@ class Wanted:
         return self.pins.get(role) or PinHints(is_rail=role in RELEASED_RAILS)
 
 
-class Source:
+class CaptureSource:
     """`channels` gives each role's channel. Making one reads the capture's start if a role must be inferred."""
 
-    def __init__(self, capture: Capture, wanted: Wanted, reading: Reading) -> None:
+    def __init__(self, capture: Capture, wanted: Wanted, reading: ChannelSetup) -> None:
         self.capture = capture
         capture.part_roles = tuple(wanted.roles)
         self._wanted = wanted
@@ -88,7 +88,7 @@ class Source:
         return unused_channels(self.capture, self.channels)
 
     @property
-    def reading(self) -> Reading:
+    def reading(self) -> ChannelSetup:
         """How the user asked for the capture to be read."""
         return self._reading
 
@@ -128,7 +128,7 @@ class Source:
         return (piece.only(channels) for piece in abreast(streams, doubt_ending))
 
     def _switch(self, name: str, channel: Channel) -> "Switch":
-        from hil.formats.switching import Switch
+        from hil.formats.thresholding import Switch
 
         is_rail, given = self._wanted.pin(name).is_rail, self._reading.thresholds
         chosen = given.get(name) or given.get(channel.name.lower()) or (() if is_rail else given.get("", ()))

@@ -22,7 +22,7 @@ from hil.formats.table_layout import find_layout
 from hil.formats.table_lines import OtherLines
 from hil.formats.text import TextFile
 from hil.formats.timestamps import LAST_TICK, PICOSECOND, PeriodEstimate, line_from_levels
-from hil.trace.ahead import mapped_ahead
+from hil.trace.prefetch import mapped_ahead
 from hil.trace.quantity import show
 from hil.trace.trace import Floats, Mask, Ticks, Timebase, Trace
 

@@ -71,11 +71,11 @@ def illustrate(sheet: Datasheet, result: Result, bench: Bench | None) -> None:
     if any(entry.cell for entry in result.entries):
         allure.attach(str(charts.grid(result.entries, title)), "Each sink, fault and mask", _KINDS.SVG)
     if bench:
-        kind = "Synthetic " if bench.station.emulated else ""
+        kind = "Synthetic " if bench.backend.emulated else ""
         if picture := _waveform(bench.journal, title, troubled or _is_timed(sheet, result)):
             allure.attach(picture, f"{kind}waveform".capitalize(), _KINDS.SVG)
         if troubled and bench.journal.last_trace:
-            capture = session_bytes(bench.journal.last_trace, bench.station.emulated)
+            capture = session_bytes(bench.journal.last_trace, bench.backend.emulated)
             allure.attach(
                 capture, f"{kind}capture".capitalize() + " for PulseView", "application/vnd.sigrok.session", "sr"
             )

@@ -79,7 +79,7 @@ class ResultMaker:
     ) -> Result:
         key = requirement_key(item)
         journal = bench.journal if bench else Journal()
-        instruments = bench.station.instruments if bench else {}
+        instruments = bench.backend.instruments if bench else {}
         message = message_of(error)
         if outcome is Outcome.TEST_ERROR and error is self._holder.opening_error:
             outcome = Outcome.BENCH_FAULT  # Whatever its type, it is no error in the test.

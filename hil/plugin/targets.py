@@ -6,13 +6,13 @@ from itertools import product
 
 import pytest
 
-from hil.benches.conditions import Condition, Reach
+from hil.benches.conditions import BenchLimits, Condition
 from hil.benches.files import find_bench
 from hil.chips.catalog import Catalog
 from hil.chips.datasheet import Datasheet
 from hil.chips.defects.defect import Defect
-from hil.chips.defects.gates import gates_of
 from hil.chips.defects.lookup import defects_of, find_defect
+from hil.chips.defects.triggers import triggers_of
 from hil.chips.facts import Requirement
 from hil.chips.models.base import Corner
 from hil.chips.ratings import unregulated
@@ -96,7 +96,7 @@ class Selection:
             # A bench file that an earlier release opened must still open.
             warnings.warn(f"{self.bench.path}: a good chip will fail, as {problem}", stacklevel=1)
 
-    def reach(self, sheet: Datasheet) -> Reach:
+    def reach(self, sheet: Datasheet) -> BenchLimits:
         """What the bench can do with one of the chosen parts."""
         return self._reaches[sheet]
 
@@ -127,7 +127,7 @@ class Selection:
     def _names_like(self, sheet: Datasheet) -> list[str]:
         """The ids to offer for one that is not known: the gates of its defect, or else every defect."""
         if defect := find_defect(sheet, self.defect.partition("@")[0]):
-            return [f"{defect.id(sheet)}@{gate}" for gate in gates_of(sheet, defect)]
+            return [f"{defect.id(sheet)}@{gate}" for gate in triggers_of(sheet, defect)]
         return list(defects_of(sheet))
 
     def _candidates(self, test: pytest.Function, fixtures: list[str]) -> list[Datasheet]:

@@ -8,8 +8,8 @@ from markupsafe import Markup
 
 from hil.analysis.evidence import bounds_of, window
 from hil.analysis.labels import Label
+from hil.benches.backend import ScopeRecord
 from hil.benches.journal import Entry
-from hil.benches.station import Shot
 from hil.report import svg
 from hil.trace.quantity import show
 from hil.trace.trace import EXACT_NS, Line, Timebase, Trace, nanoseconds
@@ -44,7 +44,7 @@ def waveform(trace: Trace, case: Case | None, title: str, width: int = 860, labe
     return svg.picture(width, bottom + 38, title, parts)
 
 
-def scope_picture(shot: Shot, node: str, unit: str, entry: Entry | None, title: str, width: int = 860) -> Markup:
+def scope_picture(shot: ScopeRecord, node: str, unit: str, entry: Entry | None, title: str, width: int = 860) -> Markup:
     """`entry` is the time that was measured on the shot."""
     origin = shot.times[0] if shot.since is None else shot.since
     x = svg.Scale(nanoseconds(shot.times[0] - origin), nanoseconds(shot.times[-1] - origin), _LEFT, width - 24)

@@ -17,14 +17,14 @@ from hil.trace.trace import Trace
 
 
 @dataclass(frozen=True)
-class Account:
+class EngineReport:
     """The events' texts in order, and how often each rule was broken, with the span where it is an interval's."""
 
     events: list[str]
     violations: Counter[tuple[object, ...]]
 
 
-def accounts(sheet: Datasheet, trace: Trace) -> tuple[Account, Account]:
+def accounts(sheet: Datasheet, trace: Trace) -> tuple[EngineReport, EngineReport]:
     """The native account and sigrok's, of a trace whose ticks are samples."""
     ignores_enable = sheet.interface.enable_pin and "dev.disabled" not in sheet.rules
     trace = trace.only(role for role in protocol_of(sheet).roles(sheet) if role != "en" or not ignores_enable)
@@ -59,14 +59,14 @@ def accounts(sheet: Datasheet, trace: Trace) -> tuple[Account, Account]:
     )
 
 
-def _account(sheet: Datasheet, events: Iterable[Event], violations: Iterable[tuple[str, int, int]]) -> Account:
+def _account(sheet: Datasheet, events: Iterable[Event], violations: Iterable[tuple[str, int, int]]) -> EngineReport:
     told = list(events)
     if not sheet.uses_registers:
         told.sort(key=lambda event: (event.end, event.text))
     spanned: Counter[tuple[object, ...]] = Counter(
         each if sheet.rules[each[0]].limit.unit else each[:1] for each in violations
     )
-    return Account([event.text for event in told], spanned)
+    return EngineReport([event.text for event in told], spanned)
 
 
 def second_opinion(sheet: Datasheet, trace: Trace) -> None:

@@ -17,7 +17,7 @@ from typing import Any
 
 from hil.chips.datasheet import Datasheet
 from hil.chips.events import Action, DutyChange, Enable, Event, Finding, Hold, Latch, Rail, Shutdown, UnknownCode
-from hil.chips.protocols.product import Product
+from hil.chips.protocols.combined_current import CombinedCurrent
 from hil.chips.sigrok.stacks import DIMMING_DECODER, Stack
 from hil.errors import BenchFault, InputError
 from hil.files import shipped
@@ -156,13 +156,13 @@ def _is_dimming(stack: Stack) -> bool:
 
 
 def _without_second_line(stack: Stack) -> Stack:
-    """A listing has each change of duty once, so there `Product` brings in the other line, as it does natively."""
+    """A listing has each change of duty once, so `CombinedCurrent` brings in the other line."""
     if _is_dimming(stack):
         return replace(stack, channels={"pwm": stack.channels["pwm"]})
     return stack
 
 
-def _product(sheet: Datasheet, stacks: Sequence[Stack], initial: Mapping[str, int]) -> Product | None:
+def _product(sheet: Datasheet, stacks: Sequence[Stack], initial: Mapping[str, int]) -> CombinedCurrent | None:
     """Return what combines a PWM line with a second line, if the part's stacks have both."""
     for stack in filter(_is_dimming, stacks):
         duty = initial[stack.channels["pwm"]]
@@ -170,8 +170,8 @@ def _product(sheet: Datasheet, stacks: Sequence[Stack], initial: Mapping[str, in
             if channel == "pwm":
                 continue
             if sheet.pin(role).on_bus:  # Its events carry a code, and its level says nothing.
-                return Product(sheet, duty)
-            return Product(sheet, duty, enabled=bool(initial[role]), enable=role)
+                return CombinedCurrent(sheet, duty)
+            return CombinedCurrent(sheet, duty, enabled=bool(initial[role]), enable=role)
     return None
 
 

@@ -5,7 +5,7 @@ from hil.analysis.listing import Decoded, Engine, event_record
 from hil.chips.datasheet import Datasheet
 from hil.errors import InputError
 from hil.formats.export import Resampled
-from hil.formats.source import Source
+from hil.formats.source import CaptureSource
 from hil.sigrok.engine import chip_events
 from hil.sigrok.family import has_unmatched_protocol
 from hil.sigrok.frames import bus_records
@@ -16,7 +16,7 @@ class SigrokEngine(Engine):
 
     needs_rate = True
 
-    def frames(self, source: Source, bus: BusChoice) -> Decoded:
+    def frames(self, source: CaptureSource, bus: BusChoice) -> Decoded:
         samples = Resampled(source)
         if bus.bits != 8:
             raise InputError("the sigrok engine reads words of 8 bits only; use --engine native")
@@ -29,7 +29,7 @@ class SigrokEngine(Engine):
             source.capture.note("the sigrok engine may not list a frame that the capture cuts; the native one does")
         return Decoded(bus_records(bus.name, spi, pieces), samples.timebase.tick)
 
-    def events(self, source: Source, sheet: Datasheet) -> Decoded:
+    def events(self, source: CaptureSource, sheet: Datasheet) -> Decoded:
         samples = Resampled(source)
         if has_unmatched_protocol(sheet):
             source.capture.note("the sigrok engine follows datasheet.toml alone, and not the family's protocol.py")

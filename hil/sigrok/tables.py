@@ -19,7 +19,9 @@ from hil.files import shipped, write_text
 from hil.sigrok.assemble import LICENCE_HEADER
 from hil.sigrok.family import chip_tables, is_shipped
 
-_MAP_TYPES = "from .register_map import Access, Cell, Command, Condition, Effect, Factor, Meaning, Output, RegisterMap"
+_MAP_TYPES = (
+    "from .register_map import Access, Cell, Command, Condition, Effect, Factor, FieldSpec, Output, RegisterMap"
+)
 _TABLE_NAME = re.compile(r"^(\w+) = ", re.MULTILINE)
 
 

@@ -36,7 +36,7 @@ def bench_settings(bench: Bench, parent: settings | None = None) -> settings:
 
 def _numbers(bench: Bench) -> dict[str, int]:
     """A test that runs under several conditions shares twice its examples among them."""
-    numbers, count = PROFILES[bench.station.fast], bench.condition.count
+    numbers, count = PROFILES[bench.backend.fast], bench.condition.count
     examples = numbers["max_examples"]
     return numbers | {"max_examples": min(examples, 1 + math.ceil(2 * examples / count))}
 

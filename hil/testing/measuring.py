@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable, Iterator
 
+from hil.benches.backend import ScopeRecord
 from hil.benches.bench import Bench
+from hil.benches.bus_timing import NEAR_ENOUGH
 from hil.benches.capability import Capability
-from hil.benches.station import Shot
-from hil.benches.timings import NEAR_ENOUGH
 from hil.errors import ChipFailure
 from hil.trace.quantity import show
 from hil.verdict.limit import Limit, Measurement, Verdict
@@ -51,7 +51,7 @@ def expect_sinks(bench: Bench, limit: Limit, label: str = "", step: float | None
     return list(currents.values())
 
 
-def time_to(shot: Shot, reached: Callable[[float], bool], since: float | None = None) -> Measurement:
+def time_to(shot: ScopeRecord, reached: Callable[[float], bool], since: float | None = None) -> Measurement:
     """From `since`, or the shot's start, until a value is `reached`."""
     __tracebackhide__ = True
     start = shot.since = shot.times[0] if since is None else since
@@ -69,9 +69,9 @@ def edge_values(bench: Bench, limit: Limit, side: str, least: float = 0.0, prove
     unless the limit is `proven` by a chip that followed a time past it.
     """
     bound, inward = (limit.low, 1) if side == "min" else (limit.high, -1)
-    nearest = max(bound + inward * bench.guard(bound), bench.station.shortest, least)
+    nearest = max(bound + inward * bench.guard(bound), bench.backend.shortest, least)
     if abs(nearest - bound) > NEAR_ENOUGH * bound and not proven:
-        room = NEAR_ENOUGH * bound - max(bench.guard(bound), nearest - bound) + 2 * bench.station.resolution
+        room = NEAR_ENOUGH * bound - max(bench.guard(bound), nearest - bound) + 2 * bench.backend.resolution
         words = f"it was tested at {show(nearest, 's', 3)}, and the limit is {show(bound, 's', 3)}"
         if room * _FASTEST_STREAM > 2 and nearest <= bound + bench.guard(bound):
             bench.fall_short(f"{words}, which takes {math.ceil(2.02e-6 / room)} MHz to prove", Capability.RESOLUTION)
@@ -85,7 +85,7 @@ def past_edge(bench: Bench, limit: Limit, side: str) -> float:
     """A time just outside a limit, as near as the bench can prove. If it can prove none, the test is skipped."""
     bound, outward = (limit.low, -1) if side == "min" else (limit.high, 1)
     value = bound * (1 + outward * 0.01) + outward * bench.guard(bound)
-    if value < bench.station.shortest:
+    if value < bench.backend.shortest:
         raise Capability.FINER_STEPS.missing(f"to go under {show(bound, 's')}")
     return _whole_nanoseconds(value, outward)
 

@@ -7,11 +7,11 @@ from functools import cache
 from itertools import combinations, product
 
 from hil.benches.capability import Capability
-from hil.benches.conditions import Condition, Reach, Start
+from hil.benches.conditions import BenchLimits, Condition, Start
 from hil.chips.catalog import pins_of
 from hil.chips.datasheet import Datasheet
 from hil.chips.facts import Conditions
-from hil.chips.models.specimen import ROOM_TEMPERATURE
+from hil.chips.models.process_variation import ROOM_TEMPERATURE
 
 # A product of up to this many conditions is walked whole.
 _SMALL = 12
@@ -29,7 +29,7 @@ class Dimensions:
     sink: bool
 
 
-def plan(sheet: Datasheet, key: str, asked: Dimensions, reach: Reach) -> list[Condition]:
+def plan(sheet: Datasheet, key: str, asked: Dimensions, reach: BenchLimits) -> list[Condition]:
     """The nominal condition comes first. For each capability that would allow more, there is one that `lacks` it."""
     stated = sheet.requirement(key).conditions if sheet.has(key) else Conditions()
     dimensions: list[list[Level]] = [
@@ -66,7 +66,7 @@ def plan(sheet: Datasheet, key: str, asked: Dimensions, reach: Reach) -> list[Co
     return [*conditions, *lacking.values()]
 
 
-def _supplies(sheet: Datasheet, stated: Conditions, reach: Reach) -> Iterator[Level]:
+def _supplies(sheet: Datasheet, stated: Conditions, reach: BenchLimits) -> Iterator[Level]:
     if stated.sweeps == "supply" or stated.nominal_supply:
         return
     span = stated.supplies or (sheet.limit("supply-range") if sheet.has("supply-range") else None)
@@ -93,7 +93,7 @@ def _temperatures(sheet: Datasheet, stated: Conditions) -> Iterator[Level]:
             yield Condition(temperature=celsius), Capability.TEMPERATURE
 
 
-def _starts(sheet: Datasheet, asked: Sequence[Start], reach: Reach) -> Iterator[Level]:
+def _starts(sheet: Datasheet, asked: Sequence[Start], reach: BenchLimits) -> Iterator[Level]:
     """Those that the part has."""
     faults = [Capability.LED_FAULTS] if sheet.sinks and sheet.has("ovp-recovery") else []
     faults += [Capability.LED_FAULTS] if sheet.sinks and sheet.has("unused-channels") else []

@@ -17,7 +17,7 @@ def drained_voltage(bench: Bench, node: str, limits: Sequence[Limit] = ()) -> Me
     """
     measured = bench.voltage(node)
     wait = bench.datasheet.settling_time
-    while wait < bench.datasheet.patience("drain_time", 0):
+    while wait < bench.datasheet.wait_setting("drain_time", 0):
         if any(limit.judge(measured) is Verdict.PASS for limit in limits):
             break
         bench.wait(wait)
@@ -33,5 +33,5 @@ def await_pump_mode(bench: Bench) -> None:
 
     A pump may start in either mode. A part with no such setting needs no wait.
     """
-    if seconds := bench.datasheet.patience("mode_time", 0):
+    if seconds := bench.datasheet.wait_setting("mode_time", 0):
         bench.wait(seconds)

@@ -87,7 +87,7 @@ def _can_make(bench: "Bench", duty: float, hertz: float) -> bool:
     high, low = duty / hertz, (1 - duty) / hertz
     doubt = bench.guard(high) + bench.guard(low)
     return bool(
-        min(high, low) >= bench.station.shortest
+        min(high, low) >= bench.backend.shortest
         and sheet.limit("pwm.frequency").contains(1 / (high + low + doubt), 1 / (high + low - doubt))
         and high - bench.guard(high) >= sheet.least_duty * (high + low + doubt)
         and low + bench.guard(low) <= sheet.rule_limit("pwm.t_low").high

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hil.trace.trace import NO_TICKS, Floats, Line, Probe, Ticks
+from hil.trace.trace import NO_TICKS, AnalogSamples, Floats, Line, Ticks
 
 Volts = Iterable[tuple[Ticks, Floats]]
 """Samples with their ticks. One beyond the instrument's range is infinite, and one that is missing is NaN."""
@@ -125,7 +125,7 @@ def means(volts: Floats, first: Ticks, after: Ticks) -> Floats:
 def switched(blocks: Volts, lower: float, upper: float, at_arrival: bool = False) -> Iterator[tuple[Line, int]]:
     """The line in parts, each with the tick at which it ends. An edge is where it last crosses the middle."""
     ticks, volts = NO_TICKS, np.empty(0)
-    untold = Probe(ticks, volts, lower, upper)
+    untold = AnalogSamples(ticks, volts, lower, upper)
     level: int | None = None
     edge_at = end = 0
     for new_ticks, new_volts in blocks:

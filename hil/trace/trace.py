@@ -46,7 +46,7 @@ def nanoseconds(seconds: float) -> int:
 
 
 @dataclass(frozen=True)
-class Probe:
+class AnalogSamples:
     """Samples of a line that is low up to `lower` volts, and high from `upper`.
 
     A `faint` one may truly be ten times what it reads. A `clipped` one rests past the instrument's range.
@@ -59,16 +59,16 @@ class Probe:
     faint: bool = False
     clipped: bool = False
 
-    def between(self, start: int, end: int) -> "Probe":
+    def between(self, start: int, end: int) -> "AnalogSamples":
         """The samples from tick `start` up to `end`."""
         first, last = np.searchsorted(self.ticks, (start, end)).tolist()
         return replace(self, ticks=self.ticks[first:last], volts=self.volts[first:last])
 
-    def last(self, count: int) -> "Probe":
+    def last(self, count: int) -> "AnalogSamples":
         """So many of its latest samples."""
         return replace(self, ticks=self.ticks[-count:], volts=self.volts[-count:])
 
-    def followed_by(self, ticks: Ticks, volts: Floats) -> "Probe":
+    def followed_by(self, ticks: Ticks, volts: Floats) -> "AnalogSamples":
         """With these later samples."""
         if not len(self.ticks):
             return replace(self, ticks=ticks, volts=volts)
@@ -89,7 +89,7 @@ class Line:
     initial: int
     edges: Ticks
     shape: Floats | None = None
-    probe: Probe | None = None
+    probe: AnalogSamples | None = None
     undefined: "Line | None" = None
 
     @property

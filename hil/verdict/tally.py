@@ -10,7 +10,7 @@ import numpy as np
 from hil.trace.trace import Floats, Mask, Ticks, Timebase
 from hil.verdict.limit import Limit, Verdict
 from hil.verdict.readings import Readings
-from hil.verdict.spots import Spots
+from hil.verdict.time_histogram import TimeHistogram
 
 _MOST_SPANS, _MOST_COUNTED = 10_000, 1 << 14
 
@@ -71,7 +71,7 @@ class Tally:
         self.advice = ""  # What would settle an undecided case, other than a higher rate.
         self.histogram: Counter[float] = Counter()
         self.violation_spans: list[tuple[int, int]] = []
-        self.spots = Spots() if detailed else None
+        self.spots = TimeHistogram() if detailed else None
         self._detailed = detailed
         self._blocks_a_pass = False
 

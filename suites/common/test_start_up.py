@@ -122,7 +122,7 @@ def expect_a_start(bench, chip, when):
     sheet = bench.datasheet
     if sheet.uses_registers:
         chip.turn_on()  # It needs its host, but EN does not move.
-    bench.wait(sheet.patience("rail_time", 0))
+    bench.wait(sheet.wait_setting("rail_time", 0))
     for witness in witnesses(bench):
         if not is_running(bench, witness):
             raise ChipFailure(f"{witness} does not start {when}")

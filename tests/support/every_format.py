@@ -13,7 +13,7 @@ import numpy as np
 
 from hil.buses.waveforms import I2cMaster, I2cMessage, I2cTiming
 from hil.formats.sigrok import write_session
-from hil.trace.sketch import Sketch
+from hil.trace.builder import TraceBuilder
 from hil.trace.trace import Timebase, Trace
 from tests.support import tool_files
 
@@ -25,12 +25,12 @@ GOOD, TOO_FAST = I2cTiming(), I2cTiming(low=0.8e-6)
 
 def traffic(*timings):
     """Return a sampled trace with one write at each timing."""
-    sketch = Sketch({"scl": 1, "sda": 1})
+    builder = TraceBuilder({"scl": 1, "sda": 1})
     for timing in timings:
-        sketch.advance(5000)
-        I2cMaster(sketch, timing, answers=True).transfer(MESSAGE)
-    sketch.advance(5000)
-    return sketch.trace().sampled(RATE)
+        builder.advance(5000)
+        I2cMaster(builder, timing, answers=True).transfer(MESSAGE)
+    builder.advance(5000)
+    return builder.trace().sampled(RATE)
 
 
 def samples(trace):

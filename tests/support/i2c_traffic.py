@@ -10,7 +10,7 @@ from hil import I2cTiming, datasheet
 from hil.analysis.judging import Analysis
 from hil.buses.waveforms import I2cMaster
 from hil.chips.catalog import i2c_specification
-from hil.trace.sketch import Sketch
+from hil.trace.builder import TraceBuilder
 from hil.trace.trace import Line
 
 BUS, AAT1236 = i2c_specification("fast"), datasheet("aat1236")
@@ -23,22 +23,22 @@ GOOD = "S 6C+ 00+ 4B+ P"
 
 def draw(script, **levels):
     """Draw S, P, a byte with its ACK (4B+), NACK (4B-) or neither (4B.), b0, b1, scl=0 and 20us."""
-    sketch = Sketch({"scl": 1, "sda": 1, **levels})
-    master = I2cMaster(sketch, SLOW)
+    builder = TraceBuilder({"scl": 1, "sda": 1, **levels})
+    master = I2cMaster(builder, SLOW)
     for word in f"20us {script} 20us".split():
         if word == "S":
             master.start()
         elif word == "P":
             master.stop()
         elif word.endswith("s"):
-            sketch.advance(round(float(word[:-2]) * {"us": 1e3, "ms": 1e6}[word[-2:]]))
+            builder.advance(round(float(word[:-2]) * {"us": 1e3, "ms": 1e6}[word[-2:]]))
         elif "=" in word:
-            sketch.set(word[:-2], int(word[-1]))
+            builder.set(word[:-2], int(word[-1]))
         else:
             bits = word[1:] if word[0] == "b" else f"{int(word[:2], 16):08b}"
             for bit in bits + {"+": "0", "-": "1"}.get(word[-1], ""):
                 master.bit(int(bit))
-    return sketch.trace()
+    return builder.trace()
 
 
 def summary(result):

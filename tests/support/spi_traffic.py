@@ -3,14 +3,14 @@
 from hypothesis import strategies as st
 
 from hil.buses.waveforms import SpiMaster
-from hil.trace.sketch import Sketch
+from hil.trace.builder import TraceBuilder
 
 WRITE = bytes.fromhex("A0C001")
 
 
 def traffic(*steps):
     """Draw the named steps in turn, at 1 MHz in mode 0."""
-    pins = Sketch({"clk": 0, "mosi": 0, "miso": 0, "cs": 1})
+    pins = TraceBuilder({"clk": 0, "mosi": 0, "miso": 0, "cs": 1})
     pins.advance(2000)
 
     def move(line, level):

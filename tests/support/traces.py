@@ -10,7 +10,7 @@ from hil.buses.spi import SpiFormat
 from hil.buses.waveforms import I2cMaster, I2cMessage, SpiMaster, burst, pattern
 from hil.chips.catalog import datasheet
 from hil.formats.sigrok import write_session
-from hil.trace.sketch import Sketch
+from hil.trace.builder import TraceBuilder
 from hil.trace.trace import EXACT_NS, Line, Trace
 
 EXAMPLE_1 = I2cMessage(0x36, bytes.fromhex("004B011F"))
@@ -18,26 +18,26 @@ EXAMPLE_1 = I2cMessage(0x36, bytes.fromhex("004B011F"))
 
 def i2c_trace(*messages, timing=None, answers=True, draw=None):
     """`draw` gets the master, for traffic that is not whole messages."""
-    sketch = Sketch({"scl": 1, "sda": 1})
-    sketch.advance(10_000)
-    master = I2cMaster(sketch, timing, answers)
+    builder = TraceBuilder({"scl": 1, "sda": 1})
+    builder.advance(10_000)
+    master = I2cMaster(builder, timing, answers)
     if draw:
         draw(master)
     for message in messages:
         master.transfer(message)
-    sketch.advance(10_000)
-    return sketch.trace()
+    builder.advance(10_000)
+    return builder.trace()
 
 
 def spi_trace(*frames, timing=None, format=None):
     """A frame is bytes, hex text, or (bytes, bits)."""
     format = format or SpiFormat()
-    sketch = Sketch({"clk": format.idle_clock, "mosi": 0, "miso": 0, "cs": 1 - format.select_level})
+    builder = TraceBuilder({"clk": format.idle_clock, "mosi": 0, "miso": 0, "cs": 1 - format.select_level})
     for frame in frames:
         data, bits = frame if isinstance(frame, tuple) else (frame, None)
-        SpiMaster(sketch, timing, format).transfer(bytes.fromhex(data) if isinstance(data, str) else data, bits)
-    sketch.advance(5000)
-    return sketch.trace()
+        SpiMaster(builder, timing, format).transfer(bytes.fromhex(data) if isinstance(data, str) else data, bits)
+    builder.advance(5000)
+    return builder.trace()
 
 
 def answered(*frames, format=None):

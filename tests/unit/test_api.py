@@ -13,7 +13,7 @@ import pytest
 import hil as api
 from hil.analysis.listeners import listening
 from hil.formats.sigrok import write_session
-from hil.formats.source import Source
+from hil.formats.source import CaptureSource
 from tests.support.commands import hil, json_lines
 from tests.support.paths import ROOT
 from tests.support.traces import EXAMPLE_1, code, i2c_trace, repeated, s2c_trace, saved
@@ -160,7 +160,7 @@ def test_a_listener_hears_each_result_until_it_leaves():
 
 def test_a_page_reads_a_short_capture_once_and_a_long_one_again(tmp_path):
     def readings_and_page():
-        with mock.patch.object(Source, "pieces", autospec=True, side_effect=Source.pieces) as pieces:
+        with mock.patch.object(CaptureSource, "pieces", autospec=True, side_effect=CaptureSource.pieces) as pieces:
             api.check(GOOD, chip="aat1236", html=tmp_path / "a.html")
         return pieces.call_count, re.sub(r"\S+ \S+ UTC", "", (tmp_path / "a.html").read_text())
 

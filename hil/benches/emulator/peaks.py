@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from functools import partial
 
-from hil.benches.station import Peaks
+from hil.benches.backend import Peaks
 from hil.chips.models.clock import Clock
 
 _FINEST = 2000

@@ -16,7 +16,7 @@ from hil.chips.datasheet import Datasheet
 from hil.chips.models.base import Corner
 from hil.chips.models.registers import RegisterModel
 from hil.chips.pins import PinKind
-from hil.chips.portable.follower import Account, Follower
+from hil.chips.portable.register_tracker import FrameResult, RegisterTracker
 from hil.chips.protocols.registers import Followed, RegisterProtocol
 from hil.errors import InputError
 from hil.text import plural
@@ -138,14 +138,14 @@ class _Replayer:
     def _address(self, device: int) -> int | None:
         return self._addresses[device] if self._sheet.interface.addresses else None
 
-    def _assume(self, chip: RegisterModel, follower: Follower, guessed: bool) -> None:
+    def _assume(self, chip: RegisterModel, follower: RegisterTracker, guessed: bool) -> None:
         """Where a burst was taken to move on, the emulated chip is set so that it does."""
         if guessed:
             (address, shift, _), *_ = follower.map.access.increment.bits
             if not follower.map.moves(0, chip.registers):
                 chip.registers[address] ^= 1 << shift
 
-    def _teach(self, chip: RegisterModel, account: Account) -> None:
+    def _teach(self, chip: RegisterModel, account: FrameResult) -> None:
         """Bits that this frame is the first to show, so that later answers can be compared with them."""
         for place, register, real, read in account.accesses:
             cell = self._sheet.map.cells[register]
@@ -175,7 +175,7 @@ class _Replayer:
         master = SpiMaster(circuit, spi_timing(self._sheet), SpiFormat(self._sheet.interface.mode))
         return master.transfer(head + frame.sent)[len(head) :]
 
-    def _compare(self, chip: RegisterModel, frame: Followed, account: Account, answers: bytes) -> None:
+    def _compare(self, chip: RegisterModel, frame: Followed, account: FrameResult, answers: bytes) -> None:
         counts, cells = self._result.bytes, self._sheet.map.cells
         reads = [access for access in account.accesses if access[3]]
         if frame.read and not frame.sent:

@@ -8,9 +8,9 @@ import time
 from bisect import bisect_right
 from collections.abc import Callable
 
+from hil.benches.backend import StimulusSpoiled
 from hil.benches.rig import analyzer_models
 from hil.benches.rig.tables import AnalyzerTable
-from hil.benches.station import StimulusSpoiled
 from hil.errors import BenchFault
 from hil.trace.quantity import parse
 from hil.trace.samples import EdgeFinder

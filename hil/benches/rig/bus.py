@@ -5,16 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from hil.analysis.judging import check_trace
+from hil.benches.backend import StimulusSpoiled
+from hil.benches.bus_timing import BUS_RULES
 from hil.benches.capability import Capability
 from hil.benches.emulator.timing import i2c_timing, spi_timing
 from hil.benches.rig.bus_ports import I2cPort, SpiPort
 from hil.benches.rig.equipment import Equipment
 from hil.benches.rig.probes import bus_heads
-from hil.benches.station import StimulusSpoiled
-from hil.benches.timings import BUS_RULES
 from hil.buses.spi import SpiFormat
 from hil.buses.waveforms import I2cMaster, I2cMessage, I2cReply, I2cTiming, SpiMaster, SpiTiming
-from hil.trace.sketch import Sketch
+from hil.trace.builder import TraceBuilder
 
 _NOT_SHOWN = "the capture does not show the frames that were sent, as after a spike; run `hil bench check`"
 
@@ -57,12 +57,12 @@ class BusMaster:
             replies = placer.port.transfer(messages)
             self._expect_shown(since, [bytes([each.address]) + each.data for each in messages], replies)
             return replies
-        sketch = Sketch(placer.levels)
-        master, firsts = _Unanswered(sketch, timing or i2c_timing(equipment.sheet, self._hertz)), []
+        builder = TraceBuilder(placer.levels)
+        master, firsts = _Unanswered(builder, timing or i2c_timing(equipment.sheet, self._hertz)), []
         for message in messages:
             master.transfer(message)
             firsts.append(master.first_bit)
-        trace = placer.play(sketch.trace())
+        trace = placer.play(builder.trace())
         bits = trace["sda"].at(trace["scl"].rises)
         return [_reply(message, bits[first:].tolist()) for message, first in zip(messages, firsts, strict=True)]
 
@@ -78,12 +78,12 @@ class BusMaster:
             return reply
         if "miso" not in equipment.analyzer.table.channels and equipment.sheet.interface.readable:
             raise Capability.PROBE.missing("miso")
-        form, sketch = SpiFormat(equipment.sheet.interface.mode), Sketch({**placer.levels, "miso": 1})
-        SpiMaster(sketch, timing or spi_timing(equipment.sheet), form).transfer(data, bits, selected)
-        sketch.advance(1000)
-        sketch.set("mosi", 0)
-        sketch.advance(1000)
-        trace = placer.play(sketch.trace().only(placer.levels))
+        form, builder = SpiFormat(equipment.sheet.interface.mode), TraceBuilder({**placer.levels, "miso": 1})
+        SpiMaster(builder, timing or spi_timing(equipment.sheet), form).transfer(data, bits, selected)
+        builder.advance(1000)
+        builder.set("mosi", 0)
+        builder.advance(1000)
+        trace = placer.play(builder.trace().only(placer.levels))
         sampling = trace["clk"].rises if form.samples_on_rise else trace["clk"].falls
         answer = trace["miso"].at(sampling) if "miso" in trace.lines else np.ones(len(sampling))
         return np.packbits(answer.astype(np.uint8)).tobytes()

@@ -8,7 +8,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from hil.benches.capability import Capability
-from hil.benches.conditions import Reach
+from hil.benches.conditions import BenchLimits
 from hil.benches.rig.dialects import Dialect, read_dialects
 from hil.benches.rig.tables import (
     ADAPTER_VOLTS,
@@ -22,7 +22,7 @@ from hil.benches.rig.tables import (
 )
 from hil.chips.catalog import pins_of
 from hil.chips.datasheet import DIODE_MARGIN, Datasheet
-from hil.chips.models.specimen import ROOM_TEMPERATURE
+from hil.chips.models.process_variation import ROOM_TEMPERATURE
 from hil.chips.pins import PinKind
 from hil.errors import InputError
 from hil.toml_files import convert, convert_each
@@ -106,7 +106,7 @@ class RigConfig:
                 elif name in sheet.settings:
                     yield f"board.{label}", name, sheet.settings[name].parse(text)
 
-    def reach(self, sheet: Datasheet) -> Reach:
+    def reach(self, sheet: Datasheet) -> BenchLimits:
         """What the rig can do with this part, whose absolute maximum bounds the heat."""
         file = self.file
         metered = {(meter.measures, node) for meter in self.meters.values() for node in meter.nodes}
@@ -132,7 +132,7 @@ class RigConfig:
             coldest = min(parse(forcer.min, "C"), ROOM_TEMPERATURE)
             hottest = min(parse(forcer.max, "C"), sheet.temperature_rating - parse(forcer.tolerance, "C"))
         capabilities = frozenset(capability for capability, present in has.items() if present)
-        return Reach(
+        return BenchLimits(
             capabilities,
             Limit(coldest, hottest, "C"),
             self.least_supply(sheet),

@@ -10,9 +10,9 @@ from itertools import groupby
 import numpy as np
 from pyftdi.ftdi import Ftdi
 
+from hil.benches.backend import StimulusSpoiled
 from hil.benches.rig.bus_ports import BusPort, I2cPort
 from hil.benches.rig.clock import Pacer
-from hil.benches.station import StimulusSpoiled
 from hil.errors import BenchFault
 from hil.trace.quantity import show
 from hil.trace.trace import Floats, Ticks, Trace

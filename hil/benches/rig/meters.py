@@ -134,7 +134,7 @@ class Meter:
         if self.dialect.free_running:
             self._pacer.wait(5 * wanted.seconds)  # Until the reading under way has ended, and the next as well.
             return self.link.number(query)
-        return self.link.number(query, patience=wanted.seconds)
+        return self.link.number(query, timeout=wanted.seconds)
 
     def _holding(self, value: float) -> float:
         return next((each for each in self._ranges if each >= value), self._ranges[-1])

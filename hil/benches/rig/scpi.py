@@ -103,14 +103,14 @@ class Link:
             self._connection.write(command.format(**values))
             self._pacer.wait(self._dialect.pause)
 
-    def ask(self, query: str, patience: float = 0.0) -> str:
-        """`patience` is how much longer than usual the answer may take."""
+    def ask(self, query: str, timeout: float = 0.0) -> str:
+        """`timeout` is how much longer than usual the answer may take."""
         self._recover()
-        return self._exchange(query, patience)
+        return self._exchange(query, timeout)
 
-    def number(self, query: str, place: int = 0, patience: float = 0.0) -> float:
+    def number(self, query: str, place: int = 0, timeout: float = 0.0) -> float:
         """The one at this place in the answer's list. An overload is infinite, and anything else a BenchFault."""
-        answer = self.ask(query, patience)
+        answer = self.ask(query, timeout)
         try:
             value = float(answer.split(",")[place])
         except (ValueError, IndexError):
@@ -155,12 +155,12 @@ class Link:
         self._is_in_step = True
         self._discard_old_errors()
 
-    def _exchange(self, query: str, patience: float = 0.0) -> str:
+    def _exchange(self, query: str, timeout: float = 0.0) -> str:
         self._is_in_step = False  # It stays so if Ctrl-C comes before the answer is read.
-        if self._dialect.pause or patience:
+        if self._dialect.pause or timeout:
             self._connection.write(query)
             self._pacer.wait(self._dialect.pause)
-            self._pacer.wait(patience)
+            self._pacer.wait(timeout)
             answer = self._connection.read_line()
         else:
             answer = self._connection.read_line(query)

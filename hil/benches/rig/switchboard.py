@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable
 
+from hil.benches.backend import ScopeRecord, StimulusSpoiled
 from hil.benches.capability import Capability
 from hil.benches.rig.equipment import Equipment
 from hil.benches.rig.meters import Meter
 from hil.benches.rig.sources import Source
 from hil.benches.rig.tables import MARKER, InputTable
-from hil.benches.station import Shot, StimulusSpoiled
 from hil.chips.datasheet import Datasheet
 from hil.errors import MissingCapability
 from hil.trace.quantity import parse, show
@@ -119,7 +119,7 @@ class Switchboard:
         equipment.scope.arm(source, _SPARE * length, span[0] * ohms, span[1] * ohms)
         stimulus.armed_at, stimulus.triggered_on, self._armed = since, "", (source, since, length)
 
-    def read(self, shot: Shot) -> None:
+    def read(self, shot: ScopeRecord) -> None:
         """Fill in the shot, in the time of the recording."""
         equipment = self._equipment
         assert equipment.scope

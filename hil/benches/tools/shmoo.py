@@ -7,9 +7,9 @@ from enum import StrEnum
 import numpy as np
 
 from hil.benches.bench import Bench
+from hil.benches.bus_timing import BUS_RULES, NEAR_ENOUGH
 from hil.benches.capability import Capability
 from hil.benches.conditions import Condition
-from hil.benches.timings import BUS_RULES, NEAR_ENOUGH
 from hil.benches.trials import PULSE_RULES, expect_followed
 from hil.chips.datasheet import Datasheet
 from hil.errors import ChipFailure, Inconclusive, InputError, MissingCapability, unknown
@@ -140,7 +140,7 @@ def _outcome(bench: Bench, shmoo: Shmoo, y: float, seconds: float) -> Cell:
             bench.abandon_traffic()  # It is meant to be illegal.
             if shmoo.against == "supply":
                 bench.set_supply(bench.within_reach(y) if shmoo.y_limit.contains(y, y) else y)
-            if seconds < bench.station.shortest:
+            if seconds < bench.backend.shortest:
                 return Cell.NOT_MADE
             expect_followed(bench, chip, shmoo.rule, seconds)
     except ChipFailure:
@@ -158,7 +158,7 @@ def _possible(bench: Bench, against: str) -> Limit:
     sheet = bench.datasheet
     if against == "supply":
         return Limit(
-            bench.station.least_supply, sheet.supply_rating - bench.accuracy("supply", sheet.supply_rating), "V"
+            bench.backend.least_supply, sheet.supply_rating - bench.accuracy("supply", sheet.supply_rating), "V"
         )
     return Limit(max(bench.temperatures.low, -273), min(bench.temperatures.high, sheet.temperature_rating, 1000), "C")
 

@@ -5,8 +5,8 @@ from functools import lru_cache
 from hil.chips.datasheet import Datasheet
 from hil.chips.defects import buses, interfaces, power
 from hil.chips.defects.defect import Defect
-from hil.chips.defects.gates import gated, gates_of
 from hil.chips.defects.parametric import parametric_defects
+from hil.chips.defects.triggers import gated, triggers_of
 from hil.chips.family_modules import family_module
 
 
@@ -31,4 +31,4 @@ def find_defect(sheet: Datasheet, name: str) -> Defect | None:
     defect = defects.get(plain) or defects.get(f"{sheet.family}.{plain}")
     if not (defect and gate):
         return defect
-    return gated(sheet, defect, gate) if gate in gates_of(sheet, defect) else None
+    return gated(sheet, defect, gate) if gate in triggers_of(sheet, defect) else None

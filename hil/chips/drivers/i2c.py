@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from hil.buses.waveforms import I2cMaster, I2cMessage, I2cTiming
 from hil.chips.drivers.registers import RegisterDriver
 from hil.errors import ChipFailure
-from hil.trace.sketch import Sketch
+from hil.trace.builder import TraceBuilder
 from hil.trace.trace import nanoseconds
 
 _STANDARD_MODE = 100e3
@@ -38,12 +38,12 @@ class I2cDriver(RegisterDriver):
         if line != "sda" or level:
             yield
             return
-        sketch = Sketch({"scl": 1, "sda": 1})
-        I2cMaster(sketch, I2cTiming(_SLOW, _SLOW, _SLOW / 4, _SLOW, _SLOW, _SLOW, _SLOW)).transfer(
+        builder = TraceBuilder({"scl": 1, "sda": 1})
+        I2cMaster(builder, I2cTiming(_SLOW, _SLOW, _SLOW / 4, _SLOW, _SLOW, _SLOW, _SLOW)).transfer(
             I2cMessage(self.address or 0)
         )
-        sketch.advance(nanoseconds(_SLOW))
-        frame = sketch.trace()
+        builder.advance(nanoseconds(_SLOW))
+        frame = builder.trace()
         with self._paused_at(frame, int(frame["scl"].rises[8]) - nanoseconds(_SLOW / 2)):
             yield
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from hil.chips.datasheet import Datasheet
 from hil.chips.drivers.base import Driver, Host
 from hil.chips.facts import Field
-from hil.chips.portable.register_map import Condition, Meaning, width_of
+from hil.chips.portable.register_map import Condition, FieldSpec, width_of
 from hil.errors import Refused, unknown
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ class RegisterDriver(Driver):
         """Raise EN and wait for `wake_time`, on a part that has the pin."""
         if self.datasheet.interface.enable_pin:
             self.host.set_line("en", 1)
-            self.host.wait(self.datasheet.patience("wake_time", _WAKE_TIME))
+            self.host.wait(self.datasheet.wait_setting("wake_time", _WAKE_TIME))
 
     def shut_down(self) -> None:
         if self.datasheet.interface.enable_pin:
@@ -149,7 +149,7 @@ class RegisterDriver(Driver):
             raise Refused(f"{shown} does not fit {name}, whose writable bits are {register.writable:#04x}")
         return value
 
-    def _code(self, field: Meaning, value: int | str) -> int:
+    def _code(self, field: FieldSpec, value: int | str) -> int:
         by_name, size = {name: code for code, name in field.codes.items()}, 1 << width_of(field.bits)
         if isinstance(value, str) and value not in by_name:
             raise Refused(str(unknown(f"code of {field.name}", value, by_name)))

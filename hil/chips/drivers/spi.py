@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from hil.buses.spi import SpiFormat
 from hil.buses.waveforms import SpiMaster, SpiTiming
 from hil.chips.drivers.registers import RegisterDriver
-from hil.trace.sketch import Sketch
+from hil.trace.builder import TraceBuilder
 from hil.trace.trace import nanoseconds
 
 _SLOW = 10e-6
@@ -41,10 +41,10 @@ class SpiDriver(RegisterDriver):
         self.write({register.name: register.writable * level})
         data = self._frame(bytes([sheet.map.header(register.address, 1), 0]), sheet.map.access.read_bit)
         form = SpiFormat(sheet.interface.mode)
-        sketch = Sketch({"clk": form.idle_clock, "mosi": 0, "miso": 0, "cs": 1})
-        SpiMaster(sketch, SpiTiming(*[_SLOW] * 5), form).transfer(data)
-        sketch.advance(nanoseconds(_SLOW))
-        frame = sketch.trace().only(("clk", "mosi", "cs"))
+        builder = TraceBuilder({"clk": form.idle_clock, "mosi": 0, "miso": 0, "cs": 1})
+        SpiMaster(builder, SpiTiming(*[_SLOW] * 5), form).transfer(data)
+        builder.advance(nanoseconds(_SLOW))
+        frame = builder.trace().only(("clk", "mosi", "cs"))
         sampling = frame["clk"].rises if form.samples_on_rise else frame["clk"].falls
         with self._paused_at(frame, int(sampling[-(register.writable & -register.writable).bit_length()]) - 1000):
             yield

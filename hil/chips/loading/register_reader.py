@@ -16,7 +16,7 @@ from hil.chips.portable.register_map import (
     Condition,
     Effect,
     Factor,
-    Meaning,
+    FieldSpec,
     Output,
     RegisterMap,
     width_of,
@@ -56,7 +56,7 @@ class RegisterReader:
         self._mistake = mistake
         self._rows: dict[str, tuple[str, schema.RegisterTable, int]] = {}
         self.registers: dict[str, Register] = {}
-        self._fields: dict[str, Meaning] = {}
+        self._fields: dict[str, FieldSpec] = {}
         self._commands: dict[int, Command] = {}
         self._outputs: dict[str, Output] = {}
         self.sinks: dict[str, Sink] = {}
@@ -101,7 +101,7 @@ class RegisterReader:
                 if bool(row.trip) != bool(row.clears):
                     raise self._mistake(at, "`trip` and `clears` go together")
                 clears = tuple(self._address(f"{at}.clears", text, n) for text in row.clears)
-                self._fields[name] = Meaning(name, bits, codes, row.signed, faults, trip, clears, row.ranged)
+                self._fields[name] = FieldSpec(name, bits, codes, row.signed, faults, trip, clears, row.ranged)
 
     def add_commands(self, rows: Iterable[tuple[str, schema.CommandTable]]) -> None:
         """A command is a first byte that takes no value."""

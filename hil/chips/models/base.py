@@ -9,9 +9,9 @@ from hil.chips.datasheet import Datasheet
 from hil.chips.models.clock import Clock
 from hil.chips.models.converter import Converter
 from hil.chips.models.figures import Figures
-from hil.chips.models.specimen import ROOM_TEMPERATURE as ROOM_TEMPERATURE
-from hil.chips.models.specimen import Corner as Corner
-from hil.chips.models.specimen import Quirk, Specimen
+from hil.chips.models.process_variation import ROOM_TEMPERATURE as ROOM_TEMPERATURE
+from hil.chips.models.process_variation import Corner as Corner
+from hil.chips.models.process_variation import ProcessVariation, Quirk
 from hil.chips.pins import PinKind
 from hil.errors import unknown
 from hil.trace.trace import Ticks, nanoseconds
@@ -99,7 +99,7 @@ class Model:
         self.powered = False
         self.awake_since: int | None = None
         self.temperature = ROOM_TEMPERATURE
-        self.specimen = Specimen(sheet, corner)
+        self.specimen = ProcessVariation(sheet, corner)
         self.overheated = Comparator()
         self.held_off = False
         # With no promise of recovery, a chip may stay off after overheating until it is shut down.

@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from hil.chips.datasheet import Datasheet
-from hil.chips.models.specimen import REACH, Corner
+from hil.chips.models.process_variation import REACH, Corner
 from hil.verdict.limit import Limit, Standing
 
 if TYPE_CHECKING:

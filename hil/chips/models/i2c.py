@@ -1,8 +1,8 @@
 """An emulated I2C register device. Timing that it cannot follow makes it drop the frame."""
 
 from hil.chips.models.base import LONG_AGO
+from hil.chips.models.process_variation import Quirk
 from hil.chips.models.registers import RegisterModel
-from hil.chips.models.specimen import Quirk
 from hil.chips.protocols.i2c import unstretched_low
 from hil.chips.rules.i2c import TIMING
 

@@ -2,7 +2,7 @@
 
 from hil.chips.facts import Register
 from hil.chips.models.base import Corner, Model
-from hil.chips.models.specimen import Quirk
+from hil.chips.models.process_variation import Quirk
 from hil.chips.portable.register_map import ANY_VALUE, Effect, holds
 from hil.trace.trace import nanoseconds
 
@@ -57,7 +57,7 @@ class RegisterModel(Model):
     def wake(self) -> None:
         """The chip was enabled: the soft start begins, and soon the bus is heard."""
         self.awake_since = self.clock.now
-        longest = self.sheet.patience("wake_time", 0)
+        longest = self.sheet.wait_setting("wake_time", 0)
         self._listens_from = self.clock.now + nanoseconds(self.specimen.between("wake time", 0, 0.9 * longest, 0))
 
     def disable(self) -> None:

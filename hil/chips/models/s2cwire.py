@@ -2,7 +2,7 @@
 
 from hil.chips.models.base import LONG_AGO, Model
 from hil.chips.models.clock import Timer
-from hil.chips.models.specimen import Quirk
+from hil.chips.models.process_variation import Quirk
 from hil.trace.trace import nanoseconds
 
 

@@ -19,7 +19,7 @@ Effect = namedtuple("Effect", "busy resets copies updates")
 Cell = namedtuple("Cell", "name mask writable volatile default reserved mirrors unless effect at_once")
 Command = namedtuple("Command", "name effect")
 # A named field. While it reads the code `trip`, the chip has zeroed the registers `clears` and may have lost the rest.
-Meaning = namedtuple("Meaning", "name bits codes signed faults trip clears ranged")
+FieldSpec = namedtuple("FieldSpec", "name bits codes signed faults trip clears ranged")
 # It holds if its bits have one of the `codes`, or with none given, if they are not zero.
 Condition = namedtuple("Condition", "bits codes negated")
 # Its bits, less those of `minus`, over `of`; with no `of`, a step of the table. It counts only `when` those hold.
@@ -171,7 +171,7 @@ class RegisterMap(_Tables):
         """A register's name, or words such as "register 0x1F" where none is listed."""
         return str(self.cells[register].name) if register in self.cells else "register 0x%02X" % register
 
-    def number(self, field: "Meaning", values: "Values") -> "int | None":
+    def number(self, field: "FieldSpec", values: "Values") -> "int | None":
         """A field's value, with its sign."""
         number, width = value_of(field.bits, values), width_of(field.bits)
         return number - (1 << width) if number and field.signed and number >> width - 1 else number

@@ -4,11 +4,11 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator, Mapping
 
-    from .follower import Account, Follower
-    from .register_map import Meaning
+    from .register_map import FieldSpec
+    from .register_tracker import FrameResult, RegisterTracker
 
 
-def told(follower: "Follower", account: "Account", full_scale: float) -> "Iterator[tuple[int, bool, str]]":
+def told(follower: "RegisterTracker", account: "FrameResult", full_scale: float) -> "Iterator[tuple[int, bool, str]]":
     """For each command and access of the frame just taken: its place, whether it is a read, and its words."""
     register_map, lines = follower.map, [(place, False, "command " + name) for place, name in account.commands]
     last = {address: place for place, address, _, _ in account.accesses}
@@ -30,7 +30,7 @@ def told(follower: "Follower", account: "Account", full_scale: float) -> "Iterat
     return iter(sorted(lines))
 
 
-def _meaning(follower: "Follower", field: "Meaning", values: "Mapping[int, int]") -> "list[str]":
+def _meaning(follower: "RegisterTracker", field: "FieldSpec", values: "Mapping[int, int]") -> "list[str]":
     number = follower.map.number(field, values)
     if number is None:
         return []

@@ -62,7 +62,7 @@ class As2cProtocol(RegisterProtocol):
                 self._drop_the_address(end)
                 follower.reset()
                 self._is_lost = False
-                self.tell(Event(start, end, "shutdown", "shut down", {}, dict.fromkeys(self.sheet.sinks, 0.0)))
+                self.emit(Event(start, end, "shutdown", "shut down", {}, dict.fromkeys(self.sheet.sinks, 0.0)))
             elif not edges:
                 continue
             elif not (burst["complete"] and burst["clean"]) or (self._is_lost and edges <= AS2C_MOST_DATA):

@@ -134,12 +134,14 @@ class Protocol:
         events, self._events = sorted(self._events, key=attrgetter("end")), []
         return events
 
-    def tell(self, event: Event) -> None:
+    def emit(self, event: Event) -> None:
         """Keep an event for `drain`, but only when narrating."""
         if self.narrating:
             self._events.append(event)
 
-    def tell_all(self, events: Iterable[Event]) -> None:
+    tell = emit  # The name in earlier releases.
+
+    def emit_all(self, events: Iterable[Event]) -> None:
         """The same for many."""
         if self.narrating:
             self._events += events
@@ -195,13 +197,13 @@ class Protocol:
         tally.observe(broken, begin, end, detail)
         if self.narrating:
             for index in np.flatnonzero(broken).tolist():
-                self.tell(Event.of(int(begin[index]), int(end[index]), Finding(rule, detail(index)), self.sheet))
+                self.emit(Event.of(int(begin[index]), int(end[index]), Finding(rule, detail(index)), self.sheet))
 
     def find(self, rule: str, begin: int, end: int, detail: str) -> None:
         """Report one violation, from tick `begin` to tick `end`, of a rule that has no value, if the part has it."""
         if tally := self.tally(rule):
             tally.break_once(begin, end, detail)
-            self.tell(Event.of(begin, end, Finding(rule, detail), self.sheet))
+            self.emit(Event.of(begin, end, Finding(rule, detail), self.sheet))
 
     def passed(self, rule: str, count: int = 1) -> None:
         """Count cases that keep a rule that has no value, if the part has it. A rule with no cases is not observed."""
@@ -212,7 +214,7 @@ class Protocol:
         """Report a case that makes the capture inconclusive, if the part has the rule. `advice` would settle it."""
         if tally := self.tally(rule):
             tally.block_pass(begin, end, detail, advice)
-            self.tell(Event.of(begin, end, Finding(rule, detail), self.sheet))
+            self.emit(Event.of(begin, end, Finding(rule, detail), self.sheet))
 
     def watch_sampling(self, piece: Trace, clock: str, *pulse_rules: str) -> None:
         """Notice one-sample pulses where a sample outlasts the shortest legal pulse: others may have been missed."""

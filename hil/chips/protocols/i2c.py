@@ -7,10 +7,10 @@ import numpy as np
 
 from hil.buses.i2c import I2cFrames
 from hil.chips.datasheet import Datasheet
-from hil.chips.portable.follower import Account, Follower
+from hil.chips.portable.register_tracker import FrameResult, RegisterTracker
+from hil.chips.protocols.bulk_writes import Transfers
 from hil.chips.protocols.i2c_bus import CUT, I2cBusChecker, I2cBusProtocol, unstretched_low
 from hil.chips.protocols.registers import RegisterProtocol
-from hil.chips.protocols.skimming import Transfers
 from hil.trace.quantity import parse
 from hil.trace.trace import Mask, Ticks, Trace
 
@@ -155,7 +155,7 @@ class I2cProtocol(RegisterProtocol):
         )
         self.take(transfers)
 
-    def on_account(self, device: int, start: int, end: int, account: Account) -> None:
+    def on_account(self, device: int, start: int, end: int, account: FrameResult) -> None:
         super().on_account(device, start, end, account)
         if start in self._open_ended_reads:
             # With no NACK, the chip may already have fetched the next register.
@@ -167,7 +167,7 @@ class I2cProtocol(RegisterProtocol):
         before_a_read: Mask = np.append(transfers.read[1:], True) & self.sheet.interface.readable
         return super().plain_writes(transfers) & ~before_a_read
 
-    def on_unsound(self, transfers: Transfers, index: int, follower: Follower) -> bool:
+    def on_unsound(self, transfers: Transfers, index: int, follower: RegisterTracker) -> bool:
         start, end = transfers.start.item(index), transfers.end.item(index)
         if self._heard[index]:
             follower.pointer = None

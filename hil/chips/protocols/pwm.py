@@ -74,7 +74,7 @@ class Dimming:
             # The event ends where the flicker became known, which keeps the events in order.
             for index in np.flatnonzero(found.flicker).tolist() if protocol.narrating else ():
                 span = int(found.start[index]), int(found.known_at[index])
-                protocol.tell(Event.of(*span, Finding("pwm.flicker", found.describe(index)), protocol.sheet))
+                protocol.emit(Event.of(*span, Finding("pwm.flicker", found.describe(index)), protocol.sheet))
         if found.pause.any():
             periods, starts = found.period[found.pause], found.start[found.pause]
             shortest = int(periods.min()), int(starts[periods.argmin()])
@@ -90,7 +90,7 @@ class Dimming:
         for hold in self._holds(piece[self._line], piece):
             after = int(np.searchsorted(cycles.start + cycles.period, hold.end))
             self._tell_changes(cycles, first, after)
-            self._protocol.tell(hold)
+            self._protocol.emit(hold)
             first, self._told = after, None
         self._tell_changes(cycles, first, len(cycles))
 
@@ -119,7 +119,7 @@ class Dimming:
             start, period, duty = int(cycles.start[first]), int(cycles.period[first]), float(duties[first])
             frequency = 1 / (period * cycles.timebase.tick)
             change = DutyChange(frequency, duty, self._scale)
-            self._protocol.tell(Event.of(start, start + period, change, self._protocol.sheet))
+            self._protocol.emit(Event.of(start, start + period, change, self._protocol.sheet))
             self._told, first, reach = (period, duty), first + 1, 16
 
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from hil.chips.facts import Register
 from hil.chips.portable import words
-from hil.chips.portable.follower import Account, Follower
 from hil.chips.portable.register_map import holds
+from hil.chips.portable.register_tracker import FrameResult, RegisterTracker
 from hil.chips.protocols.base import Currents, Event, Protocol, in_milliamps
-from hil.chips.protocols.retelling import Reteller, Unit, Writes
-from hil.chips.protocols.skimming import Skimmer, Transfers
+from hil.chips.protocols.bulk_events import BulkEvents, Unit, Writes
+from hil.chips.protocols.bulk_writes import BulkWrites, Transfers
 from hil.text import plural
 from hil.trace.trace import NO_TICKS, Line, Mask, Ticks, Trace
 
@@ -29,10 +29,10 @@ class Followed(NamedTuple):
     sent: bytes
     answers: bytes | None
     acks: list[int]
-    account: Account | None
+    account: FrameResult | None
     refused: bool
     guessed: bool
-    follower: Follower
+    follower: RegisterTracker
 
 
 class RegisterProtocol(Protocol):
@@ -51,11 +51,11 @@ class RegisterProtocol(Protocol):
         self.can_skim = self.skims = not needs_each_frame and self._hooks_allow_bulk_writes()
         devices = [self._address(device) for device in range(len(self.addresses))]
         self._reteller = (
-            Reteller(self.sheet, self.told_in, devices, self._words_for) if self.narrating and self.told_in else None
+            BulkEvents(self.sheet, self.told_in, devices, self._words_for) if self.narrating and self.told_in else None
         )
         self._fresh = self.sheet.choice("fresh") == "yes"
-        self._followers: dict[int, Follower] = {}
-        self._skimmer = Skimmer(self.sheet.map, len(self.addresses))
+        self._followers: dict[int, RegisterTracker] = {}
+        self._skimmer = BulkWrites(self.sheet.map, len(self.addresses))
         self._due: list[tuple[int, Callable[[], None]]] = []
         self._enable = Line(1, NO_TICKS)
         self._cases: Counter[str] = Counter()
@@ -100,7 +100,7 @@ class RegisterProtocol(Protocol):
                 follower.disable()
         if self.narrating:
             currents = dict.fromkeys(self.sheet.sinks, None if high else 0.0)
-            self.tell(Event(tick, tick, "enable", "EN high: enabled" if high else "EN low: shut down", {}, currents))
+            self.emit(Event(tick, tick, "enable", "EN high: enabled" if high else "EN low: shut down", {}, currents))
 
     def judge_enable(self, start: Ticks, end: Ticks) -> Mask:
         """Of frames for the chip, those during any of which its enable was low."""
@@ -114,10 +114,10 @@ class RegisterProtocol(Protocol):
         )
         return disabled
 
-    def follower(self, device: int) -> Follower:
+    def follower(self, device: int) -> RegisterTracker:
         """That of a device, with all that was taken so far."""
         if device not in self._followers:
-            self._followers[device] = Follower(self.sheet.map, self._fresh)
+            self._followers[device] = RegisterTracker(self.sheet.map, self._fresh)
         self._skimmer.hand_over(device, self._followers[device])
         return self._followers[device]
 
@@ -127,7 +127,7 @@ class RegisterProtocol(Protocol):
         if self._left_the_map:
             self.distrust(f"{self._left_the_map}, a mode that the chip's file does not describe", "dev.mode")
 
-    def followers(self) -> list[tuple[int, Follower]]:
+    def followers(self) -> list[tuple[int, RegisterTracker]]:
         """Each device that has had a frame, in order."""
         return [(device, self.follower(device)) for device in sorted(self._followers)]
 
@@ -145,7 +145,7 @@ class RegisterProtocol(Protocol):
             self._cases.update(dict.fromkeys(self._on_every_write, int(skimmed.plain.sum())))
             self._cases["reg.range"] += int(skimmed.lows.sum())
             if self._reteller:
-                self.tell_all(self._reteller.events(transfers, skimmed))
+                self.emit_all(self._reteller.events(transfers, skimmed))
         self._due.sort(key=lambda due: due[0])
         places = np.searchsorted(transfers.end, [tick for tick, _ in self._due], "right").tolist()
         due = [(place, action) for place, (_, action) in zip(places, self._due, strict=True) if place < count]
@@ -191,11 +191,11 @@ class RegisterProtocol(Protocol):
             guessed = follower.guesses > guesses
             self.listener(Followed(device, start, read, sent, answers, acks, account, refused, guessed, follower))
 
-    def on_unsound(self, transfers: Transfers, index: int, follower: Follower) -> bool:
+    def on_unsound(self, transfers: Transfers, index: int, follower: RegisterTracker) -> bool:
         """A frame was not followed, as it was broken or not heard. Says whether the chip refused it with no excuse."""
         return False
 
-    def on_account(self, device: int, start: int, end: int, account: Account) -> None:
+    def on_account(self, device: int, start: int, end: int, account: FrameResult) -> None:
         """Count and tell what a frame did."""
         for rule in account.judged:
             self._cases[rule] += 1
@@ -209,7 +209,7 @@ class RegisterProtocol(Protocol):
         if self.narrating and (account.accesses or account.commands):
             self._narrate(device, start, end, account)
 
-    def _narrate(self, device: int, start: int, end: int, account: Account) -> None:
+    def _narrate(self, device: int, start: int, end: int, account: FrameResult) -> None:
         follower, listed = self._followers[device], self.sheet.register_at
         fields = {
             "address": self._address(device),
@@ -223,7 +223,7 @@ class RegisterProtocol(Protocol):
             read = any(access[3] for access in account.accesses)
             lines = [(read, text) for text in self.describe(accesses, read, follower.values)]
         for read, text in lines:
-            self.tell(Event(start, end, "read" if read else "write", self._prefix(device) + text, fields, currents))
+            self.emit(Event(start, end, "read" if read else "write", self._prefix(device) + text, fields, currents))
 
     def _prefix(self, device: int) -> str:
         if len(self.addresses) == 1:

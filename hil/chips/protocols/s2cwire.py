@@ -116,7 +116,7 @@ class S2cProtocol(Protocol):
             if burst["edges"] or burst["ending"] == "shutdown":
                 self._is_in_doubt = code != 0 and (not is_sure or (self._is_in_doubt and self.sheet.counts_onward))
                 action = self._action(burst, code, is_undersampled)
-                self.tell(Event.of(burst["start"], burst["end"], action, self.sheet, self.currents(code)))
+                self.emit(Event.of(burst["start"], burst["end"], action, self.sheet, self.currents(code)))
 
     def _codes(self, bursts: Bursts, sound: Mask) -> Ticks:
         """The code after each burst."""

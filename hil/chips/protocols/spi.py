@@ -13,9 +13,9 @@ from hil.buses.spi_mode import Opening
 from hil.buses.spi_select import LEAST_SILENCE, Selections, SelectWatch
 from hil.buses.spi_undefined import UndefinedBits, may_be_undefined
 from hil.chips.datasheet import Datasheet
+from hil.chips.protocols.bulk_writes import Transfers
 from hil.chips.protocols.i2c import CUT, FOREIGN
 from hil.chips.protocols.registers import RegisterProtocol
-from hil.chips.protocols.skimming import Transfers
 from hil.text import plural
 from hil.trace.quantity import show
 from hil.trace.trace import Mask, Ticks, Trace

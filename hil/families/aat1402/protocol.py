@@ -4,7 +4,7 @@ from typing import Any
 
 from hil.chips.datasheet import Datasheet
 from hil.chips.protocols.base import Event, in_milliamps
-from hil.chips.protocols.product import Product
+from hil.chips.protocols.combined_current import CombinedCurrent
 from hil.chips.protocols.pwm import Dimming
 from hil.chips.protocols.s2cwire import UNKNOWN, S2cProtocol
 from hil.trace.trace import Trace
@@ -21,14 +21,14 @@ class Aat1402Protocol(S2cProtocol):
         super().prepare()
         self._dimming = Dimming(self, "pwm", suffix=" at code 1") if "pwm" in self.lines else None
         self._told_code, self._told_duty = UNKNOWN, 1.0
-        self._product = Product(self.sheet)
+        self._product = CombinedCurrent(self.sheet)
 
     def feed(self, piece: Trace) -> None:
         super().feed(piece)
         if self._dimming:
             if not piece.start:
                 self._told_duty = piece["pwm"].initial
-                self._product = Product(self.sheet, self._told_duty)
+                self._product = CombinedCurrent(self.sheet, self._told_duty)
             self._dimming.feed(piece)
 
     def finish(self) -> None:

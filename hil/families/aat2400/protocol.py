@@ -7,13 +7,13 @@ from typing import Any
 
 from hil.chips.datasheet import Datasheet
 from hil.chips.facts import Register
-from hil.chips.portable.follower import Account
+from hil.chips.portable.register_tracker import FrameResult
 from hil.chips.protocols.base import Currents, Event, in_milliamps, milliamps
 from hil.chips.protocols.registers import Registers
 from hil.chips.protocols.spi import SpiProtocol
 from hil.families.aat2400 import layout
 from hil.families.aat2400.frame_timing import FrameTiming
-from hil.families.aat2400.vsync_watchdog import Stillness, is_lit
+from hil.families.aat2400.vsync_watchdog import VsyncWatchdog, is_lit
 from hil.text import plural
 from hil.trace.trace import Trace
 from hil.verdict.tally import Tally
@@ -37,7 +37,7 @@ class Aat2400Protocol(SpiProtocol):
     def prepare(self) -> None:
         super().prepare()
         self._frames = FrameTiming(self.sheet)
-        self._stillness = Stillness()
+        self._stillness = VsyncWatchdog()
         self._counts_per_frame = layout.facts(self.sheet).counts_per_frame
         self._rows = {name: re.findall(r"(\D+)(\d*)", name)[0] for name in self.sheet.registers}
         self._fault_pin: bool | None = None
@@ -77,7 +77,7 @@ class Aat2400Protocol(SpiProtocol):
         super().on_enable(tick, high)
         self._follow_the_light(tick)
 
-    def on_account(self, device: int, start: int, end: int, account: Account) -> None:
+    def on_account(self, device: int, start: int, end: int, account: FrameResult) -> None:
         super().on_account(device, start, end, account)
         self._follow_the_light(end)
 
@@ -90,7 +90,7 @@ class Aat2400Protocol(SpiProtocol):
         for device, follower in self.followers() if self.narrating and self._is_lit() else ():
             text = "VSYNC runs again" if since is None else "VSYNC has stopped: currents unknown"
             fields = {"address": self.addresses[device]}
-            self.tell(Event(tick, tick, "vsync", text, fields, self.currents(follower.values)))
+            self.emit(Event(tick, tick, "vsync", text, fields, self.currents(follower.values)))
 
     def _follow_the_light(self, tick: int) -> None:
         if self._stillness.since is not None:

@@ -5,10 +5,10 @@ The sigrok decoder shares this module, so it must run on Python 3.4 and import n
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from hil.chips.portable.follower import Follower
+    from hil.chips.portable.register_tracker import RegisterTracker
 
 
-def is_lit(follower: "Follower") -> bool:
+def is_lit(follower: "RegisterTracker") -> bool:
     """Whether a sink is surely switched on, with neither its level nor its gray scale known to be zero."""
     register_map, values = follower.map, follower.values
     return any(
@@ -19,7 +19,7 @@ def is_lit(follower: "Follower") -> bool:
     )
 
 
-class Stillness:
+class VsyncWatchdog:
     """Times are in one unit, whichever. `since` is VSYNC's last edge while it is overdue, and else None."""
 
     def __init__(self) -> None:
@@ -50,3 +50,6 @@ class Stillness:
             return None
         self._reported = True
         return self._lit_from
+
+
+Stillness = VsyncWatchdog  # The name in earlier releases.

@@ -9,7 +9,7 @@ from hil.buses.infer import infer_pwm
 from hil.chips.datasheet import Datasheet
 from hil.chips.events import Enable, Event, Rail
 from hil.chips.protocols.base import Protocol, in_milliamps
-from hil.chips.protocols.product import Product
+from hil.chips.protocols.combined_current import CombinedCurrent
 from hil.chips.protocols.pwm import Dimming
 from hil.families.aat2822.rail_watch import RailWatch
 from hil.families.aat2822.rails import DRAINING, facts, nominal_voltage
@@ -48,7 +48,7 @@ class PanelProtocol(Protocol):
         if not piece.start:
             self._switched_rails = any(piece[rail].shape is None for rail in self._rails)
             self._told = {name: line.initial for name, line in piece.lines.items()}
-            self._product = Product(self.sheet, enabled=bool(self._told.get("wen", 1)), enable="wen")
+            self._product = CombinedCurrent(self.sheet, enabled=bool(self._told.get("wen", 1)), enable="wen")
         self._levels = {name: line.final for name, line in piece.lines.items()}
         if self._dimming:
             self._dimming.feed(piece)
@@ -148,7 +148,7 @@ class PanelProtocol(Protocol):
         action = Enable if name in ("en", "wen") else Rail
         for index, tick in enumerate(piece[name].edges.tolist()):
             level = (piece[name].initial + index + 1) & 1
-            self.tell(Event.of(tick, tick, action(name, bool(level)), self.sheet))
+            self.emit(Event.of(tick, tick, action(name, bool(level)), self.sheet))
 
     def drain(self) -> list[Event]:
         events = super().drain()

@@ -11,12 +11,12 @@ if TYPE_CHECKING:
 class RailWatch:
     """`levels` has "EN" and each rail that is probed. Times are in one unit, whichever.
 
-    A rail has `patience` to come up. One that is still up as EN rises again may fall within `draining`.
+    A rail has `timeout` to come up. One that is still up as EN rises again may fall within `draining`.
     """
 
-    def __init__(self, levels: "Mapping[str, int]", patience: float, draining: float) -> None:
+    def __init__(self, levels: "Mapping[str, int]", timeout: float, draining: float) -> None:
         self.levels = dict(levels)
-        self._patience, self._draining = patience, draining
+        self._patience, self._draining = timeout, draining
         self._enabled_at = 0
         self._left_up = set()  # type: set[str]
         self._awaited = self._down() if levels["EN"] else []

@@ -27,7 +27,7 @@ _IDENTIFYING = ("part", "corner", "strict", "nominal", "defect", "set", "seed", 
 
 def seconds_a_test(sheet: Datasheet, condition: Condition | None) -> float:
     """About how long a test of this part takes on a rig."""
-    waits = sum(sheet.patience(setting, 0) for setting in ("wake_time", "lock_time", "fault_time"))
+    waits = sum(sheet.wait_setting(setting, 0) for setting in ("wake_time", "lock_time", "fault_time"))
     readings = _READINGS_A_SINK * max(len(sheet.sinks), 1) * _READING
     usual = _CYCLES_A_TEST * (_POWER_CYCLE + waits) + readings
     return usual * (1 if condition and condition.index else _NOMINAL_SHARE)

@@ -11,7 +11,7 @@
 
 '''What decoders of register devices share: from a bus's packets to frames, and from those to findings.'''
 
-from .follower import Follower
+from .register_tracker import RegisterTracker
 from .marks import UNDERSAMPLED, Marking, Problem, doubted
 from .words import told
 
@@ -90,9 +90,9 @@ class Device(Marking):
         self.frame, self.frame_start = None if start is None else [], start
         self.broken, self.undersampled, self.disabled = False, False, not self.enabled
 
-    def follower(self, device: int) -> Follower:
+    def follower(self, device: int) -> RegisterTracker:
         if device not in self.followers:
-            self.followers[device] = Follower(self.map, self.options['fresh'] == 'yes')
+            self.followers[device] = RegisterTracker(self.map, self.options['fresh'] == 'yes')
         return self.followers[device]
 
     def on_i2c(self, ss: int, es: int, kind: str, value: object) -> None:
@@ -201,7 +201,7 @@ class Device(Marking):
         else:
             self.frame = [Byte(ss, es, burst['edges'])]
 
-    def drop(self, start: int, end: int, follower: Follower, garbles: bool) -> None:
+    def drop(self, start: int, end: int, follower: RegisterTracker, garbles: bool) -> None:
         if self.disabled:
             self.misuse(start, end, 'dev.disabled', 'a frame while EN is low')
         if garbles:

@@ -23,7 +23,7 @@ def test_rig(bench, chip, turn):
     bench.expect(bench.current("CS"), bench.datasheet.step_current(5))
     began = time.time()
     time.sleep(0.2)
-    pathlib.Path(f"turn{turn}").write_text(f"{bench.station.instruments['place']} {os.getpid()} {began} {time.time()}")
+    pathlib.Path(f"turn{turn}").write_text(f"{bench.backend.instruments['place']} {os.getpid()} {began} {time.time()}")
 """
 
 
@@ -101,7 +101,7 @@ from helper import CODE
 def test_rig(bench, chip, turn):
     chip.set_code(CODE)
     bench.expect(bench.current("CS"), bench.datasheet.step_current(CODE))
-    place = bench.station.instruments["place"]
+    place = bench.backend.instruments["place"]
     pathlib.Path("{folder}", f"ran-{{turn}}").write_text(f"{{place}} {{os.getcwd()}}")
     if place == "b" and os.path.exists("{folder}/die"):
         os.kill(os.getpid(), signal.SIGKILL)

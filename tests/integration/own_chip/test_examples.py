@@ -6,7 +6,7 @@ import pytest
 
 from hil import I2cMessage, datasheet
 from hil.benches.bench import Bench
-from hil.benches.emulator.station import Emulator
+from hil.benches.emulator.backend import Emulator
 from hil.chips.models.base import Corner
 from tests.support.commands import hil, run
 from tests.support.example_chips import CHIPS, follow, writes

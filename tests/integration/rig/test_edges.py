@@ -66,10 +66,10 @@ def test_a_limit_passes_only_if_the_chip_was_taken_to_it_or_past_it(tmp_path):
 def test_the_sample_rate_that_is_advised_would_prove_the_limit(tmp_path):
     with opened(virtual(tmp_path, "aat1236"), "aat1236") as bench:
         limit, shortfalls = Limit(4.7e-6, None, "s"), bench.journal.shortfalls
-        bench.station.resolution = 1 / 12e6
+        bench.backend.resolution = 1 / 12e6
         next(edge_values(bench, limit, "min"))
         advice, _ = shortfalls.popitem()
-        bench.station.resolution = 1 / (float(advice.partition("takes ")[2].split()[0]) * 1e6)
+        bench.backend.resolution = 1 / (float(advice.partition("takes ")[2].split()[0]) * 1e6)
         next(edge_values(bench, limit, "min"))
         assert ("a faster analyzer" in advice, shortfalls) == (True, {})
 

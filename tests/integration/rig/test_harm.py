@@ -51,7 +51,7 @@ def test_a_pin_above_the_supply_is_noticed_and_is_never_asked_for(tmp_path):
         assert "no lower than 3 V" in next(iter(bench.journal.shortfalls))
         bench.abandon_traffic()
         with pytest.raises(BenchFault, match=r"would harm a real chip: en was at 3\.3 V"):
-            bench.station.equipment.set_supply(2.7)
+            bench.backend.equipment.set_supply(2.7)
 
 
 @pytest.mark.slow

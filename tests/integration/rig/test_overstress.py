@@ -72,7 +72,7 @@ def test_every_place_of_a_farm_is_checked(tmp_path):
 
 def test_two_relays_that_are_safe_alone_are_refused_together(tmp_path):
     path = changed(tmp_path, "aat1236", ('"ovp_top=257k" = 11', '"ovp_top=257k" = 11, "ovp_bottom=9k" = 12'))
-    with opened(path, "aat1236") as bench, mock.patch.object(bench.station.equipment, "power_on") as power_on:
+    with opened(path, "aat1236") as bench, mock.patch.object(bench.backend.equipment, "power_on") as power_on:
         with pytest.raises(Refused, match="rated for 28 V"), bench.fresh(ovp_top="257k", ovp_bottom="9k"):
             pass
         power_on.assert_not_called()
@@ -84,7 +84,7 @@ def test_no_string_is_opened_where_a_good_chip_may_pass_its_rating(tmp_path):
             bench.set_led("A1", Led.OPEN)
         with bench.fresh():
             bench.set_led("A1", Led.OPEN)
-            assert "open.A1" in bench.station.equipment.relays.energised
+            assert "open.A1" in bench.backend.equipment.relays.energised
 
 
 def test_the_aat2400s_own_divider_is_warned_of(tmp_path):

@@ -180,7 +180,7 @@ def test_an_interrupt_during_set_up_leaves_it_safe(tmp_path):
         raise KeyboardInterrupt
 
     with (
-        mock.patch("hil.benches.rig.station.measure_stretch", interrupt),
+        mock.patch("hil.benches.rig.backend.measure_stretch", interrupt),
         pytest.raises(KeyboardInterrupt),
         opened(virtual(tmp_path, "aat1402"), "aat1402"),
     ):
@@ -198,7 +198,7 @@ def test_opening_a_port_energises_no_relay(tmp_path):
 
 def test_a_waveform_is_fed_while_a_meter_thinks(tmp_path):
     with opened(virtual(tmp_path, "aat1402"), "aat1402") as bench:
-        equipment, fed = bench.station.equipment, threading.Event()
+        equipment, fed = bench.backend.equipment, threading.Event()
         session = equipment.meters[0].link._connection._session
         with (
             mock.patch.object(equipment.stimulus, "feed", fed.set),

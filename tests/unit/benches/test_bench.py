@@ -6,8 +6,8 @@ import pytest
 
 from hil import BenchFault, ChipFailure, HilError, I2cTiming, Limit, Measurement, Refused, burst, parts, pattern
 from hil.benches.bench import Bench
+from hil.benches.emulator.backend import Emulator
 from hil.benches.emulator.circuit import Circuit
-from hil.benches.emulator.station import Emulator
 from hil.chips.catalog import Catalog
 from hil.chips.models.base import Corner
 from hil.errors import Inconclusive

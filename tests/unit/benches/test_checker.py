@@ -4,7 +4,7 @@ import pytest
 
 from hil import ChipFailure, Limit, Measurement, datasheet
 from hil.benches.bench import Bench
-from hil.benches.emulator.station import Emulator
+from hil.benches.emulator.backend import Emulator
 from hil.benches.state import RunOptions
 from hil.chips.models.base import Corner
 

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from hil import Capability, ChipFailure, Limit, Measurement, datasheet
 from hil.benches.bench import Bench
-from hil.benches.conditions import Reach, Start
-from hil.benches.emulator.station import Emulator
+from hil.benches.conditions import BenchLimits, Start
+from hil.benches.emulator.backend import Emulator
 from hil.chips.models.base import Corner
 from hil.testing.planning import Dimensions, cover, plan
 
@@ -25,17 +25,17 @@ def test_every_pair_of_levels_is_covered(sizes):
 
 
 def test_a_guarantee_is_tried_at_the_ends_of_its_ranges_and_in_every_mode():
-    conditions = plan(datasheet("aat1236"), "full-scale", EVERYTHING, Reach())
+    conditions = plan(datasheet("aat1236"), "full-scale", EVERYTHING, BenchLimits())
     assert {(each.supply, each.temperature) for each in conditions} == set(product([None, 2.7, 5.5], [-40, 25, 85]))
     assert {(each.start, each.mode) for each in conditions} == set(product(Start, ["fast", "standard"]))
 
 
 def test_a_row_that_is_stated_on_one_supply_stays_there():
-    assert {each.supply for each in plan(datasheet("aat2822"), "fb-voltage", EVERYTHING, Reach())} == {None}
+    assert {each.supply for each in plan(datasheet("aat2822"), "fb-voltage", EVERYTHING, BenchLimits())} == {None}
 
 
 def test_a_bench_without_instruments_says_what_it_lacks():
-    conditions = plan(datasheet("aat1402"), "full-scale", EVERYTHING, Reach(frozenset({Capability.CURRENT})))
+    conditions = plan(datasheet("aat1402"), "full-scale", EVERYTHING, BenchLimits(frozenset({Capability.CURRENT})))
     assert {each.lacks for each in conditions} == {
         None,
         Capability.SUPPLY,

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from hil.benches.files import find_bench
-from hil.benches.rig.mistakes import check_against
+from hil.benches.rig.validation import check_against
 from hil.benches.tools.commissioning import write_bench_file
 from hil.chips.catalog import Catalog
 from hil.errors import InputError

@@ -3,11 +3,11 @@
 import pytest
 
 from hil import BenchFault
+from hil.benches.backend import ATTEMPTS, StimulusSpoiled
 from hil.benches.recorder import Recorder
-from hil.benches.station import ATTEMPTS, StimulusSpoiled
 
 
-class FlakyStation:
+class FlakyBackend:
     def __init__(self, spoiled):
         self.spoiled = spoiled
         self.calls = []
@@ -24,27 +24,27 @@ class FlakyStation:
             raise StimulusSpoiled("a stall")
 
 
-def powered(station):
-    recorder = Recorder(station)
+def powered(backend):
+    recorder = Recorder(backend)
     recorder.begin()
-    recorder.stimulate(station.begin)
+    recorder.stimulate(backend.begin)
     return recorder
 
 
 def test_a_spoiled_stimulus_replays_the_history_without_its_measurements():
-    station = FlakyStation(spoiled=1)
-    recorder = powered(station)
-    recorder.read(station.measure)
-    recorder.stimulate(station.play)
-    assert station.calls == ["begin", "measure", "play", "begin", "play"]
+    backend = FlakyBackend(spoiled=1)
+    recorder = powered(backend)
+    recorder.read(backend.measure)
+    recorder.stimulate(backend.play)
+    assert backend.calls == ["begin", "measure", "play", "begin", "play"]
     assert [action.name for action in recorder.history] == ["begin", "play"]
 
 
 def test_nothing_is_measured_once_the_attempts_are_used_up():
-    station = FlakyStation(spoiled=ATTEMPTS)
-    recorder = powered(station)
+    backend = FlakyBackend(spoiled=ATTEMPTS)
+    recorder = powered(backend)
     with pytest.raises(BenchFault, match="times running: a stall"):
-        recorder.stimulate(station.play)
+        recorder.stimulate(backend.play)
     with pytest.raises(BenchFault, match="times running"):
-        recorder.read(station.measure)
-    assert "measure" not in station.calls
+        recorder.read(backend.measure)
+    assert "measure" not in backend.calls

@@ -5,7 +5,7 @@ import pytest
 from hil import datasheet
 from hil.benches.bench import Bench
 from hil.benches.conditions import Condition
-from hil.benches.emulator.station import Emulator
+from hil.benches.emulator.backend import Emulator
 from hil.benches.journal import EntryKind
 from hil.benches.traffic import IllegalStimulus
 from hil.chips.models.base import Corner

@@ -7,7 +7,7 @@ import pytest
 
 from hil.buses.spi import SpiFormat
 from hil.buses.waveforms import SpiMaster
-from hil.trace.sketch import Sketch
+from hil.trace.builder import TraceBuilder
 from hil.trace.trace import Line
 from tests.support.commands import hil
 from tests.support.tool_files import decoded
@@ -29,10 +29,10 @@ def test_the_spi_mode_is_found_and_a_wrong_one_contradicted(tmp_path, mode):
 
 
 def test_frames_in_another_mode_are_told(tmp_path):
-    sketch = Sketch({"clk": 0, "mosi": 0, "miso": 0, "cs": 1})
+    builder = TraceBuilder({"clk": 0, "mosi": 0, "miso": 0, "cs": 1})
     for mode in [0] * 30 + [1]:
-        SpiMaster(sketch, None, SpiFormat(mode)).transfer(b"\xa5\x3c")
-    assert "another SPI mode" in decoded(saved(tmp_path / "x.sr", sketch.trace()), "spi")[1]
+        SpiMaster(builder, None, SpiFormat(mode)).transfer(b"\xa5\x3c")
+    assert "another SPI mode" in decoded(saved(tmp_path / "x.sr", builder.trace()), "spi")[1]
 
 
 def test_data_that_outruns_the_clock_is_told(tmp_path):

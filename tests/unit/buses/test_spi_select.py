@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from hil.buses.spi import SpiFormat
 from hil.buses.waveforms import SpiMaster
-from hil.trace.sketch import Sketch
+from hil.trace.builder import TraceBuilder
 from hil.trace.trace import Line
 from tests.support.commands import hil, json_lines
 from tests.support.paths import ROOT
@@ -109,7 +109,7 @@ def test_a_latching_part_is_warned_of_an_empty_pulse(tmp_path):
 
 
 def test_a_frame_in_another_mode_is_noted_for_a_part_with_no_hold_time(tmp_path):
-    pins = Sketch({"clk": 0, "mosi": 0, "miso": 0, "cs": 1})
+    pins = TraceBuilder({"clk": 0, "mosi": 0, "miso": 0, "cs": 1})
     for mode in (0, 0, 0, 0, 0, 1):
         SpiMaster(pins, format=SpiFormat(mode)).transfer(b"\x01\x55")
     pins.advance(2000)

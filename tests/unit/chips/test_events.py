@@ -5,7 +5,7 @@ from dataclasses import replace
 from hil.analysis.judging import Analysis
 from hil.chips.catalog import datasheet
 from hil.chips.events import DutyChange, Event, Latch
-from hil.chips.protocols.product import Product
+from hil.chips.protocols.combined_current import CombinedCurrent
 from tests.support.traces import code, pattern, pwm, s2c_trace
 
 
@@ -25,7 +25,7 @@ def test_a_current_is_computed_from_the_exact_duty():
 
 def test_the_wording_of_an_event_does_not_change_a_later_current():
     sheet = datasheet("aat1402")
-    product = Product(sheet)
+    product = CombinedCurrent(sheet)
     reworded = replace(Event.of(0, 1, DutyChange(1e3, 0.5), sheet), text="half on")
     latch = Event.of(1, 2, Latch(edges=1, code=1), sheet)
 
@@ -37,7 +37,7 @@ def test_the_wording_of_an_event_does_not_change_a_later_current():
 
 def test_an_enable_event_of_a_users_protocol_needs_no_action():
     sheet = datasheet("aat2822")
-    product = Product(sheet)
+    product = CombinedCurrent(sheet)
     change = Event.of(1, 2, DutyChange(1e3, 0.5), sheet)
 
     product.retell(Event(0, 0, "enable", "WEN low", {"wen": 0}))

@@ -10,7 +10,7 @@ from hil.chips.catalog import Catalog
 from tests.support.paths import ROOT
 
 LOOK_UP_A_REQUIREMENT = {"has", "limit", "requirement", "judged_limit", "figure", "parameter", "guarantees"}
-LOOK_UP_A_SETTING = {"number", "choice", "patience"}
+LOOK_UP_A_SETTING = {"number", "choice", "wait_setting"}
 MAPS_OF_SETTINGS = {"settings", "board"}
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 import hil
-from hil.chips.models.specimen import Corner, Quirk, Specimen
+from hil.chips.models.process_variation import Corner, ProcessVariation, Quirk
 from hil.families.aat1236.model import Aat1236Quirk
 from hil.families.aat2400.quirks import Aat2400Quirk
 from hil.families.aat2822.model import Aat2822Quirk
@@ -35,5 +35,5 @@ DRAWN = {
 @pytest.mark.parametrize("quirk", DRAWN, ids=lambda quirk: quirk.name)
 def test_the_seeds_keep_their_quirks(quirk):
     sheet = hil.datasheet("aat1236")
-    chips = [Specimen(replace(sheet, specimen=seed), Corner.RANDOM) for seed in range(16)]
+    chips = [ProcessVariation(replace(sheet, specimen=seed), Corner.RANDOM) for seed in range(16)]
     assert "".join(str(int(chip.does(quirk))) for chip in chips) == DRAWN[quirk]

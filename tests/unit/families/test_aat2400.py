@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from hil import Bench, Led, Refused, SpiTiming, datasheet, pattern, strategies
 from hil.analysis.judging import check_trace
-from hil.benches.emulator.station import Emulator
+from hil.benches.emulator.backend import Emulator
 from hil.chips.models.base import Corner
 from hil.families.aat2400.driver import clocked_frame
 from hil.families.aat2400.layout import straps

@@ -12,7 +12,7 @@ from hil.analysis.buses import BusChoice
 from hil.buses.waveforms import I2cMessage
 from hil.formats.channel_choice import PinHints
 from hil.formats.in_memory import InMemory
-from hil.formats.source import Reading, Source, Wanted
+from hil.formats.source import CaptureSource, ChannelSetup, Wanted
 from hil.trace.trace import NO_TICKS, Line
 from tests.support.commands import hil
 from tests.support.traces import EXAMPLE_1, answered, code, i2c_trace, s2c_trace, saved, spi_trace
@@ -107,7 +107,7 @@ def test_a_rival_that_moves_only_late_in_the_capture_still_counts():
             return next(super().logic(wanted)).split(10_000)
 
     with pytest.raises(package.InputError, match="several channels that could be en"):
-        Source(InPieces(trace, "x"), Wanted(["en"], pins={"en": PinHints()}), Reading())
+        CaptureSource(InPieces(trace, "x"), Wanted(["en"], pins={"en": PinHints()}), ChannelSetup())
 
 
 def hinted(**hints):
@@ -116,7 +116,7 @@ def hinted(**hints):
     lines = {f"Channel {index}": trace[role] for index, role in enumerate(("miso", "clk", "cs", "mosi"))}
     capture = InMemory(named(trace, lines), "x")
     capture.role_hints = {role: capture.channels[index] for role, index in hints.items()}
-    return Source(capture, BusChoice("spi", {}).wanted, Reading())
+    return CaptureSource(capture, BusChoice("spi", {}).wanted, ChannelSetup())
 
 
 def test_stored_roles_decide_what_the_traffic_cannot():

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil.buses.arrays import members, offsets
-from hil.chips.portable.follower import Follower
 from hil.chips.portable.register_map import RegisterMap
+from hil.chips.portable.register_tracker import RegisterTracker
 from hil.trace.trace import Bytes, Mask, Ticks
 
 _NOTHING = -1
@@ -36,7 +36,7 @@ class Transfers:
 
 
 @dataclass(frozen=True)
-class Skimmed:
+class PlainWrites:
     """The `plain` frames break no rule and set nothing off. Those before frame k made the first `bounds[k]` writes.
 
     Each of `lows` is a write to the lower half of a ranged word, whose upper half is the next write.
@@ -49,7 +49,7 @@ class Skimmed:
     lows: Mask
 
 
-class Skimmer:
+class BulkWrites:
     """Finds the plain frames of a batch, and holds their values until a follower needs them."""
 
     def __init__(self, register_map: RegisterMap, devices: int) -> None:
@@ -70,7 +70,7 @@ class Skimmer:
             else:
                 self._plain[[bits[0] for bits in field.bits]] = False
 
-    def skim(self, transfers: Transfers, candidates: Mask) -> Skimmed:
+    def skim(self, transfers: Transfers, candidates: Mask) -> PlainWrites:
         """Of the `candidates`, which are whole writes."""
         access, first, size = self._map.access, transfers.first, transfers.size
         plain = candidates & (size > 1) & (size * access.step < 256) & ((size & 1 == 0) | (not access.pairs))
@@ -96,15 +96,15 @@ class Skimmer:
             kept = plain[frame]
             frame, registers, values, lows = frame[kept], registers[kept], values[kept], lows[kept]
         bounds = offsets(np.where(plain, counts, 0)).tolist()
-        return Skimmed(plain, bounds, transfers.device[frame] * 256 + registers, values, lows)
+        return PlainWrites(plain, bounds, transfers.device[frame] * 256 + registers, values, lows)
 
-    def hold(self, skimmed: Skimmed, first: int, after: int) -> None:
+    def hold(self, skimmed: PlainWrites, first: int, after: int) -> None:
         """Take up the plain frames from number `first` up to `after`. Of two values for one cell the later stays."""
         span = slice(skimmed.bounds[first], skimmed.bounds[after])
         if span.start < span.stop:
             self._held.ravel()[skimmed.cells[span]] = skimmed.values[span]
 
-    def hand_over(self, device: int, follower: Follower) -> None:
+    def hand_over(self, device: int, follower: RegisterTracker) -> None:
         """Give a device's follower what is held for it."""
         held = self._held[device]
         addresses = (held != _NOTHING).nonzero()[0]

@@ -47,7 +47,7 @@ def _draw(part: str, seed: int, name: str) -> float:
     return min(max(random.Random(f"{part}/{seed}/{name}").uniform(-0.5, 1.5), 0.0), 1.0)
 
 
-class Specimen:
+class ProcessVariation:
     """A chip's own values. Each has a name, and at the random corner is drawn from that and the seed alone.
 
     A name is therefore part of what a seed means, and must stay as it is.

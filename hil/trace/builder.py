@@ -21,7 +21,7 @@ class Pins(Protocol):
         """Let time pass, with the driven levels held."""
 
 
-class Sketch:
+class TraceBuilder:
     """`Pins` with no chip on them, which only record. `levels` gives each line and its first level."""
 
     def __init__(self, levels: Mapping[str, int]) -> None:

@@ -1,21 +1,21 @@
-"""A rig as a station."""
+"""A rig as a backend."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from hil.benches.backend import ATTEMPTS, BenchBackend, PowerOn, ScopeRecord, StimulusSpoiled
 from hil.benches.capability import Capability
 from hil.benches.rig.bus import BusMaster
 from hil.benches.rig.clock import HostClock
 from hil.benches.rig.config import ADDRESS, RigConfig
 from hil.benches.rig.equipment import Equipment
-from hil.benches.rig.mistakes import require_safe
 from hil.benches.rig.overstress import overstresses, why_no_string_may_open
 from hil.benches.rig.ports import PatternPort
 from hil.benches.rig.probes import check_probes, measure_stretch
 from hil.benches.rig.switchboard import Switchboard
-from hil.benches.station import ATTEMPTS, PowerOn, Shot, Station, StimulusSpoiled
+from hil.benches.rig.validation import require_safe
 from hil.buses.waveforms import I2cMessage, I2cReply, I2cTiming, SpiTiming
 from hil.chips.datasheet import Datasheet
 from hil.chips.models.base import Led
@@ -28,7 +28,7 @@ _FAULT_RELAYS = (Led.OPEN, Led.SHORT, Led.UNUSED)
 _OFF_TIME = 2e-3
 
 
-class Rig(Station):
+class Rig(BenchBackend):
     """Adapters, an analyzer and instruments. Its capabilities follow from its bench file."""
 
     emulated = False
@@ -313,9 +313,9 @@ class Rig(Station):
     def set_logic_level(self, line: str, level: int, volts: float) -> None:
         self._switchboard.force(line, volts, "high" if level else "low")
 
-    def arm(self, shot: Shot, node: str, unit: str, length: float | None, span: tuple[float, float]) -> None:
+    def arm(self, shot: ScopeRecord, node: str, unit: str, length: float | None, span: tuple[float, float]) -> None:
         assert length
         self._switchboard.arm(node, unit, length, span)
 
-    def read(self, shot: Shot) -> None:
+    def read(self, shot: ScopeRecord) -> None:
         self._switchboard.read(shot)

@@ -7,14 +7,14 @@ import numpy as np
 
 from hil.chips.datasheet import Datasheet
 from hil.chips.protocols.base import Event
-from hil.chips.protocols.skimming import Skimmed, Transfers
+from hil.chips.protocols.bulk_writes import PlainWrites, Transfers
 
 Unit = Literal["frame", "value"]
 Writes = Sequence[tuple[int, int]]
 _MOST_REMEMBERED = 1 << 18
 
 
-class Reteller:
+class BulkEvents:
     """Each `unit` is one line: a whole frame, or a value, which may take two registers.
 
     `words` gives the line for a device's writes, and is asked once for each that differs.
@@ -31,7 +31,7 @@ class Reteller:
         self._writable = np.array([cells[at].writable if at in cells else 0 for at in range(256)], np.uint8)
         self._told: dict[Any, str] = {}
 
-    def events(self, transfers: Transfers, skimmed: Skimmed) -> Iterator[Event]:
+    def events(self, transfers: Transfers, skimmed: PlainWrites) -> Iterator[Event]:
         """Those of the plain frames, in order."""
         frames = np.flatnonzero(skimmed.plain)
         if not len(frames):

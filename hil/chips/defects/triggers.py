@@ -18,10 +18,10 @@ _LOOK_EVERY, _LOOKS = 1_000_000, 500
 _ABOUT_A_SINK = {"current", "sink_share", "sink_gain", "step_share", "sink_enabled", "pulse_of", "reported", "fault_on"}
 
 
-class Gated(Model):
+class Triggered(Model):
     """Keeps the history that a gate may ask about, and tunes the chip again whenever the gate opens or closes."""
 
-    opens_by: "Gate"
+    opens_by: "Trigger"
     is_open = was_lit = was_enabled = was_shut_down = False
     about = ""  # The sink whose behaviour is being worked out.
 
@@ -67,34 +67,34 @@ class Gated(Model):
 
 
 @dataclass(frozen=True)
-class Gate:
+class Trigger:
     """A condition, with its `kind`: "supply", "temperature", "start", "mode" or "sink"."""
 
     name: str
     kind: str
     words: str
-    holds: Callable[[Gated], bool]
+    holds: Callable[[Triggered], bool]
 
 
-def gates_of(sheet: Datasheet, defect: Defect) -> dict[str, Gate]:
+def triggers_of(sheet: Datasheet, defect: Defect) -> dict[str, Trigger]:
     """By name, the conditions under which the defect's requirement is stated and the defect can show."""
     return {gate.name: gate for gate in _gates(sheet, defect) if gate.kind not in defect.ungated.split()}
 
 
-def _gates(sheet: Datasheet, defect: Defect) -> Iterator[Gate]:
+def _gates(sheet: Datasheet, defect: Defect) -> Iterator[Trigger]:
     stated = sheet.requirement(defect.requirement).conditions
     heat = stated.temperatures or sheet.temperatures
     if stated.sweeps != "temperature" and heat.high - heat.low > 2 * _DEGREES:
         hot, cold = heat.high - _DEGREES, heat.low + _DEGREES
-        yield Gate("hot", "temperature", f"from {show(hot, 'C')}", lambda chip: chip.temperature >= hot)
-        yield Gate("cold", "temperature", f"up to {show(cold, 'C')}", lambda chip: chip.temperature <= cold)
+        yield Trigger("hot", "temperature", f"from {show(hot, 'C')}", lambda chip: chip.temperature >= hot)
+        yield Trigger("cold", "temperature", f"up to {show(cold, 'C')}", lambda chip: chip.temperature <= cold)
     if sheet.has("supply-range") and stated.sweeps != "supply" and not stated.nominal_supply:
         volts = stated.supplies or sheet.limit("supply-range")
         low, high = volts.low * (1 + _SUPPLY_SHARE), volts.high * (1 - _SUPPLY_SHARE)
-        yield Gate("low-supply", "supply", f"up to {show(low, 'V')}", lambda chip: chip.supply <= low)
-        yield Gate("high-supply", "supply", f"from {show(high, 'V')}", lambda chip: chip.supply >= high)
-    yield Gate("lit", "start", "once it has been lit", lambda chip: chip.was_lit)
-    yield Gate("second-time", "start", "once it has been on and off", lambda chip: chip.was_shut_down)
+        yield Trigger("low-supply", "supply", f"up to {show(low, 'V')}", lambda chip: chip.supply <= low)
+        yield Trigger("high-supply", "supply", f"from {show(high, 'V')}", lambda chip: chip.supply >= high)
+    yield Trigger("lit", "start", "once it has been lit", lambda chip: chip.was_lit)
+    yield Trigger("second-time", "start", "once it has been on and off", lambda chip: chip.was_shut_down)
     if not stated.mode and stated.sweeps != "supply":
         yield from map(_in_mode, model_of(sheet).modes if sheet.interface.modes or not sheet.uses_registers else ())
     if len(sheet.sinks) > 1 and (
@@ -103,13 +103,13 @@ def _gates(sheet: Datasheet, defect: Defect) -> Iterator[Gate]:
         yield from map(_on_sink, sheet.sinks)
 
 
-def _in_mode(mode: str) -> Gate:
-    return Gate(mode, "mode", f"in {mode} mode", lambda chip: chip.mode == mode)
+def _in_mode(mode: str) -> Trigger:
+    return Trigger(mode, "mode", f"in {mode} mode", lambda chip: chip.mode == mode)
 
 
-def _on_sink(sink: str) -> Gate:
+def _on_sink(sink: str) -> Trigger:
     # What the chip does as a whole, it does wrongly when that sink is the one with a fault.
-    return Gate(sink, "sink", f"on {sink}", lambda chip: chip.leds[sink] is not Led.OK)
+    return Trigger(sink, "sink", f"on {sink}", lambda chip: chip.leds[sink] is not Led.OK)
 
 
 def _overrides(sheet: Datasheet, defect: Defect) -> set[str]:
@@ -127,7 +127,7 @@ def _overrides(sheet: Datasheet, defect: Defect) -> set[str]:
 @cache
 def gated(sheet: Datasheet, defect: Defect, gate_name: str) -> Defect:
     """The defect, which now shows only behind this gate. Its id ends in "@" and the gate's name."""
-    gate, good = gates_of(sheet, defect)[gate_name], model_of(sheet)
+    gate, good = triggers_of(sheet, defect)[gate_name], model_of(sheet)
     faulty = defect.spoil(good)
     members: dict[str, Any] = {name: _switched(name, good, faulty) for name in _overrides(sheet, defect)}
     if gate.kind == "sink":
@@ -137,7 +137,7 @@ def gated(sheet: Datasheet, defect: Defect, gate_name: str) -> Defect:
         defect,
         name=f"{defect.name}@{gate.name}",
         summary=lambda sheet: f"{defect.summary(sheet)}, only {gate.words}",
-        behaviour=type(faulty.__name__, (Gated, switching), {"opens_by": gate}),
+        behaviour=type(faulty.__name__, (Triggered, switching), {"opens_by": gate}),
     )
 
 
@@ -146,7 +146,7 @@ def _switched(name: str, good: type[Model], faulty: type[Model]) -> Any:
     members = [getattr(kind, name) for kind in (good, faulty)]
     right, wrong = (getattr(member, "fget", member) for member in members)
 
-    def method(chip: Gated, *arguments: Any, **keywords: Any) -> Any:
+    def method(chip: Triggered, *arguments: Any, **keywords: Any) -> Any:
         if chip.opens_by.kind != "sink":
             return (wrong if chip.is_open else right)(chip, *arguments, **keywords)
         outer = chip.about
@@ -160,7 +160,7 @@ def _switched(name: str, good: type[Model], faulty: type[Model]) -> Any:
     return property(method) if isinstance(members[0], property) else method
 
 
-def _sink_in(chip: Gated, method: str, arguments: tuple[Any, ...]) -> str:
+def _sink_in(chip: Triggered, method: str, arguments: tuple[Any, ...]) -> str:
     if method == "sink_gain":
         return list(chip.leds)[int(arguments[0])]
     return arguments[0] if arguments and isinstance(arguments[0], str) and arguments[0] in chip.leds else ""

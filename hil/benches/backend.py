@@ -21,7 +21,7 @@ class StimulusSpoiled(BenchFault):
 
 
 @dataclass
-class Shot:
+class ScopeRecord:
     """An oscilloscope's record, in seconds of the bench's trace. `since` is where an interval measured on it begins.
 
     A value may be off by `noise` and by a share `accuracy` of itself, and a time by `lag`. If it is `clipped`, some
@@ -61,10 +61,10 @@ class PowerOn:
     tied: Sequence[str] = ()
 
 
-class Station(ABC):
+class BenchBackend(ABC):
     """`resolution` is the doubt on a captured interval.
 
-    A `fast` station takes no real time to power a chip, so Hypothesis may try many examples and shrink them.
+    A `fast` backend takes no real time to power a chip, so Hypothesis may try many examples and shrink them.
     """
 
     fast = False
@@ -124,7 +124,7 @@ class Station(ABC):
 
     @abstractmethod
     def set_bus_clock(self, hertz: float | None) -> None:
-        """The I2C clock of transfers that state no timing, until the next `begin`; with None, the station's own."""
+        """The I2C clock of transfers that state no timing, until the next `begin`; with None, the backend's own."""
 
     @abstractmethod
     def set_line(self, line: str, level: int) -> None:
@@ -148,7 +148,7 @@ class Station(ABC):
 
     @abstractmethod
     def i2c(self, messages: Sequence[I2cMessage], timing: I2cTiming | None) -> list[I2cReply]:
-        """A reply for each message. With no `timing`, the station's own, which suits the part."""
+        """A reply for each message. With no `timing`, the backend's own, which suits the part."""
 
     @abstractmethod
     def spi(self, data: bytes, timing: SpiTiming | None, bits: int | None = None, selected: bool = True) -> bytes:
@@ -159,7 +159,7 @@ class Station(ABC):
         """The mean current ("A") or voltage ("V")."""
 
     def measure_each(self, nodes: Sequence[str], unit: str) -> list[Measurement]:
-        """The same for several nodes, which a station may read at once."""
+        """The same for several nodes, which a backend may read at once."""
         return [self.measure(node, unit) for node in nodes]
 
     @abstractmethod
@@ -191,11 +191,11 @@ class Station(ABC):
         """The voltage that stands for a low or a high on a line, until `force` releases it."""
 
     @abstractmethod
-    def arm(self, shot: Shot, node: str, unit: str, length: float | None, span: tuple[float, float]) -> None:
+    def arm(self, shot: ScopeRecord, node: str, unit: str, length: float | None, span: tuple[float, float]) -> None:
         """Record a node from the next stimulus on. One that is not `fast` must know for how long."""
 
     @abstractmethod
-    def read(self, shot: Shot) -> None:
+    def read(self, shot: ScopeRecord) -> None:
         """End the record, and complete the shot."""
 
     @contextmanager

@@ -7,7 +7,7 @@ from hil.trace.trace import Ticks
 _STRETCHES = 4096
 
 
-class Spots:
+class TimeHistogram:
     """Counts in stretches of `width` ticks, which double as the capture grows."""
 
     def __init__(self) -> None:

@@ -1,14 +1,14 @@
-"""The emulator as a station: it can do everything, exactly."""
+"""The emulator as a backend: it can do everything, exactly."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
+from hil.benches.backend import BenchBackend, Peaks, PowerOn, ScopeRecord
 from hil.benches.capability import Capability
 from hil.benches.emulator.circuit import Circuit
 from hil.benches.emulator.peaks import PeakDetector
 from hil.benches.emulator.spi import exchange
 from hil.benches.emulator.timing import i2c_timing, spi_timing
-from hil.benches.station import Peaks, PowerOn, Shot, Station
 from hil.buses.spi import SpiFormat
 from hil.buses.waveforms import I2cMaster, I2cMessage, I2cReply, I2cTiming, SpiMaster, SpiTiming
 from hil.chips.datasheet import Datasheet
@@ -24,7 +24,7 @@ from hil.verdict.limit import Measurement
 _LEAD_IN = 1.2e-3
 
 
-class Emulator(Station):
+class Emulator(BenchBackend):
     """Ideal instruments around a `Circuit`, which each `begin` builds anew."""
 
     emulated = fast = True
@@ -148,7 +148,7 @@ class Emulator(Station):
     def set_logic_level(self, line: str, level: int, volts: float) -> None:
         self.circuit.set_logic_level(line, level, volts)
 
-    def arm(self, shot: Shot, node: str, unit: str, length: float | None, span: tuple[float, float]) -> None:
+    def arm(self, shot: ScopeRecord, node: str, unit: str, length: float | None, span: tuple[float, float]) -> None:
         (chip, name), clock, step = self._locate(node), self.circuit.clock, max(nanoseconds(shot.step), 1)
         read = reader(chip, name, unit, ripple=True)
         self._recording.add(id(shot))
@@ -161,7 +161,7 @@ class Emulator(Station):
 
         sample()
 
-    def read(self, shot: Shot) -> None:
+    def read(self, shot: ScopeRecord) -> None:
         self._recording.discard(id(shot))
 
     @contextmanager
