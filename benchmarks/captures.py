@@ -14,7 +14,11 @@ def write_session(path, names, rate, blocks):
         archive.writestr("version", "2")
         device = f"capturefile=logic-1\ntotal probes={len(names)}\nsamplerate={rate}\n{probes}unitsize=1\n"
         archive.writestr("metadata", f"[global]\nsynthetic=yes\n[device 1]\n{device}")
-        chunks = (block[start : start + CHUNK] for block in blocks for start in range(0, len(block), CHUNK))
+        chunks = (
+            block[start : start + CHUNK]
+            for block in blocks
+            for start in range(0, len(block), CHUNK)
+        )
         for number, chunk in enumerate(chunks, 1):
             archive.writestr(f"logic-1-{number}", chunk.tobytes())
     return path
@@ -30,12 +34,21 @@ def spi_samples(count):
     for random, size in batches(count):
         words = random.integers(4, 4092, (size, 4))
         data = np.column_stack(
-            [np.full(size, 0xB6), 0x40 + 16 * random.integers(0, 4, size), words.astype("<u2").view(np.uint8)]
+            [
+                np.full(size, 0xB6),
+                0x40 + 16 * random.integers(0, 4, size),
+                words.astype("<u2").view(np.uint8),
+            ]
         )
         bits = np.unpackbits(data.astype(np.uint8), axis=1)
         body = (bits[:, :, None] * 2 | np.array([0, 0, 1, 1], np.uint8)).reshape(size, -1)
         yield np.hstack(
-            [np.full((size, 8), 4, np.uint8), np.zeros((size, 2), np.uint8), body, np.zeros((size, 2), np.uint8)]
+            [
+                np.full((size, 8), 4, np.uint8),
+                np.zeros((size, 2), np.uint8),
+                body,
+                np.zeros((size, 2), np.uint8),
+            ]
         ).ravel()
     yield np.full(8, 4, np.uint8)
 
@@ -52,9 +65,13 @@ def i2c(path, count):
         for random, size in batches(count):
             data = np.tile(np.array([0x6C, 0, 0, 1, 0], np.uint8), (size, 1))
             data[:, 2], data[:, 4] = random.integers(0, 256, size), random.integers(0, 32, size)
-            bits = np.pad(np.unpackbits(data[:, :, None], axis=2), ((0, 0), (0, 0), (0, 1))).reshape(size, -1)
+            bits = np.pad(
+                np.unpackbits(data[:, :, None], axis=2), ((0, 0), (0, 0), (0, 1))
+            ).reshape(size, -1)
             body = (np.pad(bits, ((0, 0), (0, 1)))[:, :, None] * 2 | clock).reshape(size, -1)
-            yield np.hstack([np.full((size, 10), 3, np.uint8), np.full((size, 5), 1, np.uint8), body]).ravel()
+            yield np.hstack(
+                [np.full((size, 10), 3, np.uint8), np.full((size, 5), 1, np.uint8), body]
+            ).ravel()
         yield np.full(10, 3, np.uint8)
 
     return write_session(path, ["SCL", "SDA"], "4 MHz", blocks())
@@ -85,15 +102,23 @@ def endless(path, bus, edges):
             bits[:, 8] = 0
             yield (bits.reshape(-1, 1) * 2 | np.array([0, 0, 0, 1, 1], np.uint8)).ravel()
 
-    return write_session(path, ["SCL", "SDA"] if bus == "i2c" else ["SCLK", "SDI", "CSB"], "500 kHz", blocks())
+    return write_session(
+        path, ["SCL", "SDA"] if bus == "i2c" else ["SCLK", "SDI", "CSB"], "500 kHz", blocks()
+    )
 
 
 def i2c_volts(rows):
     """SCL and SDA of one AAT1236 write after another at 20 MHz, with slopes and noise, in blocks."""
-    bits = np.pad(np.unpackbits(np.array([[0x6C], [0], [0x4B]], np.uint8), axis=1), ((0, 0), (0, 1))).ravel()
-    sda = np.concatenate([np.ones(60), np.zeros(40), np.repeat(np.append(bits, 0), 60), np.ones(10)])
+    bits = np.pad(
+        np.unpackbits(np.array([[0x6C], [0], [0x4B]], np.uint8), axis=1), ((0, 0), (0, 1))
+    ).ravel()
+    sda = np.concatenate(
+        [np.ones(60), np.zeros(40), np.repeat(np.append(bits, 0), 60), np.ones(10)]
+    )
     scl = np.concatenate([np.ones(90), np.tile(np.repeat([0, 1], [34, 26]), 28), np.ones(20)])
-    frame = np.array([np.convolve(np.pad(line, 2, "edge"), np.full(5, 0.66), "valid") for line in (scl, sda)])
+    frame = np.array(
+        [np.convolve(np.pad(line, 2, "edge"), np.full(5, 0.66), "valid") for line in (scl, sda)]
+    )
     random = np.random.default_rng(0)
     for start in range(0, rows, 500 * frame.shape[1]):
         volts = np.tile(frame, 500)[:, : rows - start]

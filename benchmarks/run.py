@@ -16,7 +16,10 @@ import captures
 
 ROOT = Path(__file__).resolve().parent.parent
 PUBLIC = (
-    Path(os.environ.get("HIL_ACCEPTANCE", ROOT.parent / "shared" / "acceptance")) / "public" / "sigrok-dumps" / "spi"
+    Path(os.environ.get("HIL_ACCEPTANCE", ROOT.parent / "shared" / "acceptance"))
+    / "public"
+    / "sigrok-dumps"
+    / "spi"
 )
 HIL = str(Path(sys.executable).with_name("hil"))
 SPI = ["-P", "spi:clk=SCLK:mosi=SDI:cs=CSB", "-A", "spi=mosi-transfer"]
@@ -36,7 +39,9 @@ def timed(*command, repeats=5, **options):
         with tempfile.TemporaryFile("w+") as output, tempfile.NamedTemporaryFile("r") as memory:
             began = time.perf_counter()
             measured = ["time", "-f", "%M", "-o", memory.name, *map(str, command)]
-            subprocess.run(measured, stdout=output, stderr=subprocess.DEVNULL, check=True, **options)
+            subprocess.run(
+                measured, stdout=output, stderr=subprocess.DEVNULL, check=True, **options
+            )
             seconds = time.perf_counter() - began
             output.seek(0)
             runs.append(Run(seconds, int(memory.read()) / 1000, output.read()))
@@ -45,7 +50,10 @@ def timed(*command, repeats=5, **options):
 
 def sigrok(*arguments, repeats=1):
     return timed(
-        "sigrok-cli", *arguments, repeats=repeats, env={**os.environ, "SIGROKDECODE_DIR": str(ROOT / "decoders")}
+        "sigrok-cli",
+        *arguments,
+        repeats=repeats,
+        env={**os.environ, "SIGROKDECODE_DIR": str(ROOT / "decoders")},
     )
 
 
@@ -59,8 +67,16 @@ def frames(path, bus, *options):
 
 
 def spi_agrees(ours, theirs):
-    expected = [data for line in theirs.output.splitlines() if (data := bytes.fromhex(line.partition(":")[2]))]
-    return [bytes(frame["mosi"]) for frame in ours if frame["mosi"] and frame["complete"]] == expected != []
+    expected = [
+        data
+        for line in theirs.output.splitlines()
+        if (data := bytes.fromhex(line.partition(":")[2]))
+    ]
+    return (
+        [bytes(frame["mosi"]) for frame in ours if frame["mosi"] and frame["complete"]]
+        == expected
+        != []
+    )
 
 
 def row(what, ours, theirs, agree):
@@ -79,7 +95,9 @@ def real(scratch):
             print(f"| `{Path(name).name}` is absent; set HIL_ACCEPTANCE | | | | |")
             continue
         ours = timed(HIL, "decode", PUBLIC / name, "--bus", "spi", "--format", "jsonl")
-        theirs = sigrok("-i", PUBLIC / name, "-P", f"spi:clk={clk}:mosi={mosi}:cs={cs}", *SPI[2:], repeats=2)
+        theirs = sigrok(
+            "-i", PUBLIC / name, "-P", f"spi:clk={clk}:mosi={mosi}:cs={cs}", *SPI[2:], repeats=2
+        )
         row(
             f"`decode --bus spi`, `{Path(name).name}`",
             ours,
@@ -91,7 +109,12 @@ def real(scratch):
 def dense(scratch):
     path = captures.spi(scratch / "spi.sr", 200_000)
     ours, theirs = timed(HIL, "check", path, "--chip", "aat2400"), sigrok("-i", path, *SPI)
-    row("`check --chip aat2400`, 200,000 ten-byte frames", ours, theirs, spi_agrees(frames(path, "spi"), theirs))
+    row(
+        "`check --chip aat2400`, 200,000 ten-byte frames",
+        ours,
+        theirs,
+        spi_agrees(frames(path, "spi"), theirs),
+    )
 
     path = captures.i2c(scratch / "i2c.sr", 100_000)
     ours, theirs = (
@@ -130,12 +153,22 @@ def decoders(scratch):
         ),
     ]
     for what, path, bus, channels in (case for case in cases if case[1].is_file()):
-        stock, shown = {"i2c": ("data-write:data-read", "data"), "spi": ("mosi-data", "mosi-byte")}[bus]
-        stacks = ((f"{bus}:{channels}", f"{bus}={stock}"), (f"{bus}_timing:{channels}", f"{bus}_timing={shown}"))
+        stock, shown = {"i2c": ("data-write:data-read", "data"), "spi": ("mosi-data", "mosi-byte")}[
+            bus
+        ]
+        stacks = (
+            (f"{bus}:{channels}", f"{bus}={stock}"),
+            (f"{bus}_timing:{channels}", f"{bus}_timing={shown}"),
+        )
         # In turns, as the two are close and the machine's speed drifts.
-        turns = [[sigrok("-i", path, "-P", stack, "-A", rows) for stack, rows in stacks] for _ in range(5)]
+        turns = [
+            [sigrok("-i", path, "-P", stack, "-A", rows) for stack, rows in stacks]
+            for _ in range(5)
+        ]
         theirs, ours = (min(runs, key=lambda run: run.seconds) for runs in zip(*turns, strict=True))
-        agree = [line[-2:] for line in ours.output.splitlines()] == [line[-2:] for line in theirs.output.splitlines()]
+        agree = [line[-2:] for line in ours.output.splitlines()] == [
+            line[-2:] for line in theirs.output.splitlines()
+        ]
         row(f"the decoder `{bus}_timing` in sigrok-cli, {what}", ours, theirs, agree)
 
 
@@ -169,7 +202,9 @@ def text(scratch):
 def volts(scratch):
     path = captures.scope_table(scratch / "scope.csv", 5_000_000)
     ours = timed(HIL, "check", path, "--chip", "aat1236", repeats=3)
-    theirs = sigrok("-I", "csv:column_formats=t,2a:header=true", "-i", path, "-O", "null", repeats=2)
+    theirs = sigrok(
+        "-I", "csv:column_formats=t,2a:header=true", "-i", path, "-O", "null", repeats=2
+    )
     whole = [frame["data"] for frame in frames(path, "i2c") if frame["complete"]]
     agree = whole == [[0x00, 0x4B]] * (5_000_000 // captures.I2C_FRAME_SAMPLES)
     row(f"reading {path.stat().st_size / 1e6:.0f} MB of an oscilloscope's CSV", ours, theirs, agree)
@@ -183,23 +218,40 @@ def alone(what, run, plain=None):
 def soak(scratch):
     path = captures.spi(scratch / "spi.sr", 200_000)
     plain = timed(HIL, "check", path, "--chip", "aat2400", repeats=3)
-    page = timed(HIL, "check", path, "--chip", "aat2400", "--html", scratch / "page.html", repeats=3)
+    page = timed(
+        HIL, "check", path, "--chip", "aat2400", "--html", scratch / "page.html", repeats=3
+    )
     alone("`check --chip aat2400`, 200,000 frames", plain)
     alone("the same with `--html`", page, plain)
-    alone("`decode --chip aat2400` on the same", timed(HIL, "decode", path, "--chip", "aat2400", repeats=3), plain)
+    alone(
+        "`decode --chip aat2400` on the same",
+        timed(HIL, "decode", path, "--chip", "aat2400", repeats=3),
+        plain,
+    )
     path = captures.spi(scratch / "long.sr", 2_000_000)
-    alone("`check --chip aat2400`, 2,000,000 frames", timed(HIL, "check", path, "--chip", "aat2400", repeats=1))
+    alone(
+        "`check --chip aat2400`, 2,000,000 frames",
+        timed(HIL, "check", path, "--chip", "aat2400", repeats=1),
+    )
 
 
 def endless(scratch):
     path = captures.endless(scratch / "hung.sr", "i2c", 40_000_000)
-    alone("`check --bus i2c`, one frame of 40 million edges", timed(HIL, "check", path, "--bus", "i2c", repeats=1))
+    alone(
+        "`check --bus i2c`, one frame of 40 million edges",
+        timed(HIL, "check", path, "--bus", "i2c", repeats=1),
+    )
     path = captures.endless(scratch / "tied.sr", "spi", 40_000_000)
-    alone("`decode --bus spi`, the same with a select tied low", timed(HIL, "decode", path, "--bus", "spi", repeats=1))
+    alone(
+        "`decode --bus spi`, the same with a select tied low",
+        timed(HIL, "decode", path, "--bus", "spi", repeats=1),
+    )
     for samples in (10_000_000, 100_000_000):
         path = captures.analog_session(scratch / "analog.sr", samples)
         run = timed(HIL, "check", path, "--chip", "aat1236", repeats=1)
-        alone(f"`check --chip aat1236`, two analog lines of {samples // 10**6} million samples", run)
+        alone(
+            f"`check --chip aat1236`, two analog lines of {samples // 10**6} million samples", run
+        )
 
 
 def commands(scratch):
@@ -207,13 +259,20 @@ def commands(scratch):
 
 
 def firmware(scratch):
-    sweep = timed(Path(HIL).with_name("pytest"), "-p", "no:cacheprovider", ROOT / "benchmarks/test_sweep.py", repeats=2)
+    sweep = timed(
+        Path(HIL).with_name("pytest"),
+        "-p",
+        "no:cacheprovider",
+        ROOT / "benchmarks/test_sweep.py",
+        repeats=2,
+    )
     alone("a firmware test of 4,096 values, with pytest and the compiler", sweep)
 
 
 def suites(scratch):
     alone(
-        "`test`, all 15 parts under every condition, on one core", timed("taskset", "-c", "0", HIL, "test", repeats=1)
+        "`test`, all 15 parts under every condition, on one core",
+        timed("taskset", "-c", "0", HIL, "test", repeats=1),
     )
 
 
@@ -222,6 +281,17 @@ if __name__ == "__main__":
         "| hil | sigrok-cli takes | hil takes | Times faster | hil's peak memory |\n| --- | ---: | ---: | ---: | ---: |"
     )
     with tempfile.TemporaryDirectory() as folder:
-        for section in (real, dense, decoders, text, volts, soak, endless, commands, firmware, suites):
+        for section in (
+            real,
+            dense,
+            decoders,
+            text,
+            volts,
+            soak,
+            endless,
+            commands,
+            firmware,
+            suites,
+        ):
             if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
                 section(Path(folder))

@@ -8,7 +8,10 @@ import hil
 @hil.parts("aat2400")
 def test_every_gray_scale(firmware):
     driver = firmware.compile(
-        "../examples/firmware/good/aat2400.c", pins={"en": 2}, setup="backlight_init()", address=0xB6
+        "../examples/firmware/good/aat2400.c",
+        pins={"en": 2},
+        setup="backlight_init()",
+        address=0xB6,
     )
     explored = driver.check(
         "backlight_gray_scale(1, counts)",

@@ -33,7 +33,14 @@ def aat1402_good(bench, chip):
 
 def aat1402_faulty(bench, chip):
     bench.play(
-        pattern("en", [*burst(6, 20e-6, 20e-6, 20e-6), *burst(1, 184e-6, 0, 20e-6), *burst(8, 20e-6, 20e-6, 600e-6)])
+        pattern(
+            "en",
+            [
+                *burst(6, 20e-6, 20e-6, 20e-6),
+                *burst(1, 184e-6, 0, 20e-6),
+                *burst(8, 20e-6, 20e-6, 600e-6),
+            ],
+        )
     )
     chip.set_code(15, 20e-6, 20e-6)
 
@@ -79,7 +86,11 @@ def aat2822_faulty(bench, chip):
     bench.wait("6.5ms")
 
 
-ONE_WIRE, I2C, SPI = {"en": "EN/SET"}, {"scl": "SCL", "sda": "SDA"}, {"clk": "SCLK", "mosi": "SDI", "cs": "CSB"}
+ONE_WIRE, I2C, SPI = (
+    {"en": "EN/SET"},
+    {"scl": "SCL", "sda": "SDA"},
+    {"clk": "SCLK", "mosi": "SDI", "cs": "CSB"},
+)
 PANEL = {"en": "EN", "avdd": "AVDD", "vgh": "VGH", "vgl": "VGL", "wen": "WEN", "pwm": "WDIM"}
 # The part, its channels, the sample rate, and the idle time shown before the traffic.
 FAMILIES = {
@@ -96,7 +107,11 @@ def regenerate(folder):
         for quality in ("good", "faulty"):
             sheet, name = datasheet(part), f"{family}_{quality}"
             defect = find_defect(sheet, "other-order") if quality == "faulty" else None
-            bench = Bench(Emulator("emulator", Corner.TYP, defect), sheet, 0xB6 if family == "aat2400" else None)
+            bench = Bench(
+                Emulator("emulator", Corner.TYP, defect),
+                sheet,
+                0xB6 if family == "aat2400" else None,
+            )
             with bench.fresh() as chip:
                 bench.allow(*sheet.rules)
                 if sheet.interface.enable_pin:
@@ -104,11 +119,14 @@ def regenerate(folder):
                 start = bench.trace().end - 1 - round(lead * 1e9)
                 globals()[name](bench, chip)
                 trace = bench.trace()
-            trace = replace(trace, lines={channel: trace[role] for role, channel in channels.items()})
+            trace = replace(
+                trace, lines={channel: trace[role] for role, channel in channels.items()}
+            )
             samples = trace.between(start, trace.end).sampled(rate)
             write_session(folder / f"{name}.sr", [samples], synthetic=True)
             write_text(
-                folder / f"{name}.pvs", pulseview_setup(chip_stacks(sheet, channels), channels, samples.end / rate)
+                folder / f"{name}.pvs",
+                pulseview_setup(chip_stacks(sheet, channels), channels, samples.end / rate),
             )
 
 

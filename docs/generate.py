@@ -28,13 +28,19 @@ def page(sheets):
     blocks = [
         f"# {' and '.join(dict.fromkeys([sheets[0].title, sheets[-1].title]))}",
         f"Generated from `hil/families/{family}/datasheet.toml`. `hil chips PART` prints the same for one part.",
-        table(["Part", "What it is", "Coverage"], ([f"`{s.part}`", s.description, coverage(s)] for s in sheets)),
+        table(
+            ["Part", "What it is", "Coverage"],
+            ([f"`{s.part}`", s.description, coverage(s)] for s in sheets),
+        ),
     ]
     for title, (columns, owners) in sections.items():
         if all(len(parts) == len(sheets) for parts in owners.values()):
             blocks += [f"## {title}", table(columns, owners)]
         else:
-            rows = ([*row, "all" if len(parts) == len(sheets) else ", ".join(parts)] for row, parts in owners.items())
+            rows = (
+                [*row, "all" if len(parts) == len(sheets) else ", ".join(parts)]
+                for row, parts in owners.items()
+            )
             blocks += [f"## {title}", table([*columns, "Parts"], rows)]
     return "\n\n".join(blocks) + "\n"
 

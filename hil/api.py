@@ -68,7 +68,9 @@ def check(
     listeners = current_listeners()
     # Only a listener shows a result's waveforms, which cost a long capture a second reading.
     checked = CaptureChecker(sheet, waived, bool(html), evidence=bool(listeners)).attempt(opened)
-    files.write([checked])  # Also for a capture that was not read, or an earlier pass would stay there.
+    files.write(
+        [checked]
+    )  # Also for a capture that was not read, or an earlier pass would stay there.
     if not checked.result:
         raise InputError(checked.error)
     result = CheckResult(checked)
@@ -79,19 +81,35 @@ def check(
 
 @overload
 def decode(
-    capture: Origin, *, bus: Literal["i2c"], engine: EngineName = ..., **options: Unpack[ReadOptions]
+    capture: Origin,
+    *,
+    bus: Literal["i2c"],
+    engine: EngineName = ...,
+    **options: Unpack[ReadOptions],
 ) -> Frames[I2cFrame]: ...
 @overload
 def decode(
-    capture: Origin, *, bus: Literal["spi"], engine: EngineName = ..., **options: Unpack[ReadOptions]
+    capture: Origin,
+    *,
+    bus: Literal["spi"],
+    engine: EngineName = ...,
+    **options: Unpack[ReadOptions],
 ) -> Frames[SpiFrame]: ...
 @overload
 def decode(
-    capture: Origin, *, bus: Literal["s2cwire"], engine: EngineName = ..., **options: Unpack[ReadOptions]
+    capture: Origin,
+    *,
+    bus: Literal["s2cwire"],
+    engine: EngineName = ...,
+    **options: Unpack[ReadOptions],
 ) -> Frames[S2cBurst]: ...
 @overload
 def decode(
-    capture: Origin, *, bus: Literal["pwm"], engine: EngineName = ..., **options: Unpack[ReadOptions]
+    capture: Origin,
+    *,
+    bus: Literal["pwm"],
+    engine: EngineName = ...,
+    **options: Unpack[ReadOptions],
 ) -> Frames[PwmCycle]: ...
 @overload
 def decode(
@@ -114,7 +132,8 @@ def decode(
     """Stream the frames on a bus, or what a part did. The options are those of `read`."""
     opened = _capture(capture, options)
     return Frames(
-        listed(opened, listed_subject(chip, bus, chip_path, opened), engine_named(engine)), engine == "sigrok"
+        listed(opened, listed_subject(chip, bus, chip_path, opened), engine_named(engine)),
+        engine == "sigrok",
     )
 
 
@@ -148,7 +167,9 @@ def record(
 def require_one_subject(chip: object, bus: object) -> None:
     """Refuse both a part and a bus, and neither."""
     if bool(chip) == bool(bus):
-        raise InputError("give either --chip PART or --bus BUS (in Python, chip= or bus=); `hil chips` lists the parts")
+        raise InputError(
+            "give either --chip PART or --bus BUS (in Python, chip= or bus=); `hil chips` lists the parts"
+        )
 
 
 def listed_subject(
@@ -175,4 +196,6 @@ def engine_named(name: str) -> Engine:
 
 
 def _capture(origin: Origin, options: ReadOptions) -> CaptureFile:
-    return origin.using(options) if isinstance(origin, CaptureFile) else CaptureFile(origin, options)
+    return (
+        origin.using(options) if isinstance(origin, CaptureFile) else CaptureFile(origin, options)
+    )

@@ -34,7 +34,11 @@ class ChipFailure(HilError, AssertionError):
     _warning = ""
 
     def __init__(
-        self, *args: object, measurement: "Measurement | None" = None, limit: "Limit | None" = None, warning: str = ""
+        self,
+        *args: object,
+        measurement: "Measurement | None" = None,
+        limit: "Limit | None" = None,
+        warning: str = "",
     ) -> None:
         super().__init__(*args)
         self.measurement = measurement
@@ -49,7 +53,10 @@ class ChipFailure(HilError, AssertionError):
     def with_context(self, context: str) -> "ChipFailure":
         """Return the same failure with more words at the end of its message, such as "after a brown-out"."""
         return ChipFailure(
-            f"{self}, {context}", measurement=self.measurement, limit=self.limit, warning=f"{self.warning}, {context}"
+            f"{self}, {context}",
+            measurement=self.measurement,
+            limit=self.limit,
+            warning=f"{self.warning}, {context}",
         )
 
 
@@ -97,4 +104,6 @@ def unknown(kind: str, name: str, choices: Iterable[str]) -> InputError:
     close = get_close_matches(name.lower(), known, n=1, cutoff=0.7)
     hint = f"did you mean {close[0]}? " if close else ""
     listing = ", ".join(known[:40]) + (", ..." if len(known) > 40 else "")
-    return InputError(f"unknown {kind} {name!r}: {hint}{'Choose' if hint else 'choose'} from {listing}")
+    return InputError(
+        f"unknown {kind} {name!r}: {hint}{'Choose' if hint else 'choose'} from {listing}"
+    )

@@ -10,7 +10,12 @@ from typing import BinaryIO, Literal
 from hil.errors import InputError
 
 # An option may replace an existing file only if the file's name says that it is of the same kind.
-_REPORT_SUFFIXES = {"--html": (".html", ".htm"), "--junit": (".xml",), "--json": (".json",), "--csv": (".csv",)}
+_REPORT_SUFFIXES = {
+    "--html": (".html", ".htm"),
+    "--junit": (".xml",),
+    "--json": (".json",),
+    "--csv": (".csv",),
+}
 
 
 def shipped(folder: Literal["captures", "decoders", "fixtures", "suites"]) -> Path:
@@ -40,7 +45,9 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}. Choose another place") from error
+        raise InputError(
+            f"cannot write {path}: {error.strerror or error}. Choose another place"
+        ) from error
 
 
 def require_safe_outputs(outputs: Mapping[str, Path | None], inputs: Iterable[Path] = ()) -> None:
@@ -63,13 +70,19 @@ def require_safe_outputs(outputs: Mapping[str, Path | None], inputs: Iterable[Pa
         if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
             raise InputError(f"{path} is a folder; give {option} the name of a file")
         if any(_is_same_file(path, source) for source in sources):
-            raise InputError(f"{path} is the capture itself, or another input; give {option} another name")
+            raise InputError(
+                f"{path} is the capture itself, or another input; give {option} another name"
+            )
         for other_option, other in accepted.items():
             if _is_same_file(path, other):
-                raise InputError(f"{other_option} and {option} both name {path}; give each its own file")
+                raise InputError(
+                    f"{other_option} and {option} both name {path}; give each its own file"
+                )
         suffixes = _REPORT_SUFFIXES.get(option)
         if suffixes and path.suffix.lower() not in suffixes and has_content(path):
-            raise InputError(f"{path} is there already, and is no {suffixes[0]} report; give another name")
+            raise InputError(
+                f"{path} is there already, and is no {suffixes[0]} report; give another name"
+            )
         accepted[option] = path
 
 

@@ -6,7 +6,9 @@ from collections.abc import Iterable
 from hil.errors import InputError
 
 # Control codes but for tab and new line, the marks that reorder or break a line, and what cannot be encoded.
-_UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_UNPRINTABLE = re.compile(
+    r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
+)
 _LONGEST_QUOTE = 80
 
 
@@ -36,7 +38,9 @@ def assignments(texts: Iterable[str], option: str) -> dict[str, str]:
             raise InputError(f"{option} {text!r} is not of the form KEY=VALUE")
         key = key.strip().lower()
         if pairs.setdefault(key, value).strip() != value.strip():
-            raise InputError(f"{option} gives {key} twice, as {pairs[key]!r} and as {value!r}; give only one")
+            raise InputError(
+                f"{option} gives {key} twice, as {pairs[key]!r} and as {value!r}; give only one"
+            )
     return pairs
 
 

@@ -55,11 +55,15 @@ def read_toml(path: Path, schema: int) -> dict[str, Any]:
     encoding = sniff_encoding(raw)
     text = raw.decode(encoding, errors="replace").replace("\r\n", "\n").replace("\r", "\n")
     if deep := _DEEP_KEY.search(text):
-        raise InputError(f"{path}: at `{shortened(printable(deep[0]).lstrip('[{, '))}`: {_TOO_DEEP}")
+        raise InputError(
+            f"{path}: at `{shortened(printable(deep[0]).lstrip('[{, '))}`: {_TOO_DEEP}"
+        )
     try:
         tables = tomllib.loads(text)
     except RecursionError:
-        raise InputError(f"{path} has a list or table that is nested too deeply; remove it") from None
+        raise InputError(
+            f"{path} has a list or table that is nested too deeply; remove it"
+        ) from None
     except tomllib.TOMLDecodeError as error:
         mend = ". It is not UTF-8, so save it as that first" if encoding == "cp1252" else ""
         raise InputError(f"{path} is not valid TOML: {error}{mend}") from error
@@ -68,7 +72,9 @@ def read_toml(path: Path, schema: int) -> dict[str, Any]:
     _require_usable_size(tables, path, ())
     if encoding == "cp1252" and not (values := repr(tables)).isascii():
         # Nothing in a file says which code page it has. A released file still opens, so this is no refusal.
-        guessed = "".join(dict.fromkeys(character for character in values if not character.isascii()))
+        guessed = "".join(
+            dict.fromkeys(character for character in values if not character.isascii())
+        )
         warn_of(
             path,
             f"{path} is not UTF-8, so it is read as Windows-1252, which gives {guessed[:20]}. "
@@ -77,8 +83,12 @@ def read_toml(path: Path, schema: int) -> dict[str, Any]:
     found = tables.pop("schema", None)
     if found != schema:
         newer = isinstance(found, int) and found > schema
-        mend = "upgrade aat-hil to read it" if newer else f"put `schema = {schema}` on its first line"
-        raise InputError(f"{path}: the key `schema` is {'missing' if found is None else repr(found)}; {mend}")
+        mend = (
+            "upgrade aat-hil to read it" if newer else f"put `schema = {schema}` on its first line"
+        )
+        raise InputError(
+            f"{path}: the key `schema` is {'missing' if found is None else repr(found)}; {mend}"
+        )
     return tables
 
 
@@ -87,7 +97,9 @@ def _require_usable_size(value: object, path: Path, keys: tuple[str, ...], depth
     if depth > MAX_NESTING:
         raise InputError(f"{path}: at `{shortened(printable('.'.join(keys)))}`: {_TOO_DEEP}")
     if isinstance(value, int) and value.bit_length() > MAX_INTEGER_BITS:
-        raise InputError(f"{path}: at `{printable('.'.join(keys))}`: the number is too large; correct it")
+        raise InputError(
+            f"{path}: at `{printable('.'.join(keys))}`: the number is too large; correct it"
+        )
     if isinstance(value, dict):
         for key, entry in value.items():
             _require_usable_size(entry, path, (*keys, key), depth + 1)
@@ -107,10 +119,10 @@ def convert(table: object, kind: type[T], path: Path, key: str = "") -> T:
         where = (key + _named(table, place.rstrip("`"), problem)).strip(".")
         problem = problem.replace("Object contains unknown field", "unknown key")
         problem = problem.replace("Object missing required field", "missing key")
-        if problem.startswith("Invalid enum value") and (choices := _choices(kind, place.strip("`.").split("."))):
-            problem = (
-                f"{problem.removeprefix('Invalid enum value ')} is no choice here; choose from {', '.join(choices)}"
-            )
+        if problem.startswith("Invalid enum value") and (
+            choices := _choices(kind, place.strip("`.").split("."))
+        ):
+            problem = f"{problem.removeprefix('Invalid enum value ')} is no choice here; choose from {', '.join(choices)}"
         raise InputError(f"{path}: {f'at `{where}`: ' if where else ''}{problem}") from error
 
 
@@ -120,7 +132,10 @@ def _named(table: Any, place: str, problem: str) -> str:
     if not got or keys == place or "[" in keys:
         return place
     entries: Any = reduce(getitem, filter(None, keys.split(".")), table)
-    return next((f"{keys}.{name}" for name, value in entries.items() if type(value).__name__ == got[1]), place)
+    return next(
+        (f"{keys}.{name}" for name, value in entries.items() if type(value).__name__ == got[1]),
+        place,
+    )
 
 
 def _choices(kind: Any, keys: Sequence[str]) -> list[str]:
@@ -131,7 +146,9 @@ def _choices(kind: Any, keys: Sequence[str]) -> list[str]:
         return [choice for member in get_args(kind) for choice in _choices(member, keys)]
     hints = get_type_hints(kind) if keys and isinstance(kind, type) else {}
     inner = next((place for place, key in enumerate(keys) if key.partition("[")[0] in hints), None)
-    return [] if inner is None else _choices(hints[keys[inner].partition("[")[0]], keys[inner + 1 :])
+    return (
+        [] if inner is None else _choices(hints[keys[inner].partition("[")[0]], keys[inner + 1 :])
+    )
 
 
 def convert_each(tables: object, kind: type[T], path: Path, key: str) -> dict[str, T]:

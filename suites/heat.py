@@ -80,7 +80,10 @@ class _Climber:
         self.bench, self.chip, self.record, self.sheet = bench, chip, record, bench.datasheet
         self.step = 1 if bench.has(Capability.INSTANT_HEAT) else _COARSE_STEP
         self.has_status = self.sheet.has("thermal-warning")
-        self.recovers = self.sheet.has("thermal-recovery") and self.sheet.limit("thermal-recovery").standing != "open"
+        self.recovers = (
+            self.sheet.has("thermal-recovery")
+            and self.sheet.limit("thermal-recovery").standing != "open"
+        )
         # Below full scale, so that a chip which comes back at its first code shows.
         record.code = self.sheet.codes[len(self.sheet.codes) // 4] if self.sheet.steps else None
 
@@ -90,18 +93,26 @@ class _Climber:
         first = self.sheet.temperatures.high if self.step == 1 else _COARSE_FIRST
         flags = self.look()
         if any(flags.values()):
-            raise ChipFailure(f"{next(name for name in flags if flags[name])} at {bench.temperature:g} °C")
+            raise ChipFailure(
+                f"{next(name for name in flags if flags[name])} at {bench.temperature:g} °C"
+            )
         while not all(flags.values()) and bench.temperature < hottest(bench):
-            flags = self.move(min(max(bench.temperature + self.step, first), hottest(bench)), record.rising, True)
+            flags = self.move(
+                min(max(bench.temperature + self.step, first), hottest(bench)), record.rising, True
+            )
         record.hot = self.outputs()
         if self.sheet.interface.readable:
-            switches = {sink.enable.register.name for sink in self.sheet.sinks.values() if sink.enable}
+            switches = {
+                sink.enable.register.name for sink in self.sheet.sinks.values() if sink.enable
+            }
             record.switches = {name: self.chip.read(name) for name in sorted(switches)}
         for count in range(1, 200):
             if not any(flags.values()) or bench.temperature <= ROOM:
                 break
             last = self.step == _COARSE_STEP and count > _MOST_COARSE_STEPS_DOWN
-            flags = self.move(ROOM if last else bench.temperature - self.step, record.falling, False)
+            flags = self.move(
+                ROOM if last else bench.temperature - self.step, record.falling, False
+            )
         bench.set_temperature(ROOM)
         if self.recovers:
             record.after = self.outputs()
@@ -116,7 +127,9 @@ class _Climber:
     def move(self, celsius, changes, to):
         bench, before = self.bench, self.bench.temperature
         bench.set_temperature(celsius)
-        stopped = any(f"{witness} stopped" not in self.record.falling for witness in witnesses(bench))
+        stopped = any(
+            f"{witness} stopped" not in self.record.falling for witness in witnesses(bench)
+        )
         if not to and stopped and not self.recovers:
             self.restart()
         flags = self.look()
@@ -139,7 +152,10 @@ class _Climber:
     def look(self):
         bench, code = self.bench, self.record.code
         share = 1 if code is None else self.sheet.fraction(code)
-        flags = {f"{witness} stopped": not is_running(bench, witness, share) for witness in witnesses(bench)}
+        flags = {
+            f"{witness} stopped": not is_running(bench, witness, share)
+            for witness in witnesses(bench)
+        }
         if not self.has_status:
             return flags
         statuses = self.chip.temperatures()
@@ -151,7 +167,10 @@ class _Climber:
                 bench.settle()
                 self.record.pins[worst, warnings] = bench.level("fault")
         for zone, status in statuses.items():
-            flags |= {f"{zone} warns": status != "normal", f"{zone} reads shutdown": status == "shutdown"}
+            flags |= {
+                f"{zone} warns": status != "normal",
+                f"{zone} reads shutdown": status == "shutdown",
+            }
         return flags
 
     def outputs(self):

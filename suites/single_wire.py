@@ -53,7 +53,10 @@ class SingleWireOracle(Oracle):
         if self.hot or self.leds[sink] in (Led.OPEN, Led.UNUSED):
             return [sheet.dark]
         codes = self.codes | ({OFF} if self.in_doubt else set())
-        return [dimmed(sheet, self._level(code), self.duty, self.frequency) if code else sheet.dark for code in codes]
+        return [
+            dimmed(sheet, self._level(code), self.duty, self.frequency) if code else sheet.dark
+            for code in codes
+        ]
 
     def peak(self, sink):
         """A filter may let some of a slow PWM through."""
@@ -81,7 +84,9 @@ class SingleWireScenario(Scenario):
         super().__init__(bench, chip)
         self.counts_on = self.sheet.choice("counting") == "onward"
         # Only a datasheet that says so hides the steps on the way.
-        self.shows_its_count = has_steps(self.sheet) and (self.counts_on or not self.sheet.has("hidden-steps"))
+        self.shows_its_count = has_steps(self.sheet) and (
+            self.counts_on or not self.sheet.has("hidden-steps")
+        )
 
     @property
     def is_chopped(self):
@@ -105,7 +110,11 @@ class SingleWireScenario(Scenario):
 
     def some_code(self, draw):
         codes = self.sheet.codes
-        return draw.choice([draw.choice(codes), draw.choice(codes), codes[0], codes[-1]]) if codes else FULL
+        return (
+            draw.choice([draw.choice(codes), draw.choice(codes), codes[0], codes[-1]])
+            if codes
+            else FULL
+        )
 
     def switch_on(self, code):
         if has_steps(self.sheet):
@@ -123,7 +132,9 @@ class SingleWireScenario(Scenario):
         """`pulses` gives a low and a high for each edge."""
         if self.counts_on:
             self.switch_off()
-        phases = [phase for _ in range(code + extra_edges) for phase in zip((0, 1), pulses(), strict=True)]
+        phases = [
+            phase for _ in range(code + extra_edges) for phase in zip((0, 1), pulses(), strict=True)
+        ]
         self.bench.play(pattern("en", [*phases[:-1], (1, rest or self.chip.latch_wait)]))
         self.oracle.command(code)
 
@@ -141,11 +152,18 @@ class SingleWireScenario(Scenario):
         if not self.bench.has(Capability.ANY_WAVEFORM):
             return self.chip.pulse, self.chip.pulse
         low, high = (
-            round(draw.choice([limit.min, limit.max, limit.min * (limit.max / limit.min) ** draw.random()]), 9)
+            round(
+                draw.choice(
+                    [limit.min, limit.max, limit.min * (limit.max / limit.min) ** draw.random()]
+                ),
+                9,
+            )
             for limit in map(sheet.sure_limit, ("s2c.t_low", "s2c.t_high"))
         )
         # A period runs from rise to rise, so it is each high that is lengthened for the shortest low after it.
-        return low, max(high, round(1 / sheet.limit("s2c.rate").max - sheet.limit("s2c.t_low").min, 9))
+        return low, max(
+            high, round(1 / sheet.limit("s2c.rate").max - sheet.limit("s2c.t_low").min, 9)
+        )
 
     @action(where=has_steps)
     def set_a_code(self, draw):
@@ -161,21 +179,31 @@ class SingleWireScenario(Scenario):
 
     @action(where=has_steps)
     def set_two_codes_at_once(self, draw):
-        first, second, latch = self.some_code(draw), self.some_code(draw), self.sheet.limit("latch-time").max
+        first, second, latch = (
+            self.some_code(draw),
+            self.some_code(draw),
+            self.sheet.limit("latch-time").max,
+        )
         with self.step(f"codes {first} and {second}, a latch time apart", flashes=True):
-            self.send(first, lambda: (self.chip.pulse,) * 2, rest=latch + self.bench.guard(latch) + 1e-9)
+            self.send(
+                first, lambda: (self.chip.pulse,) * 2, rest=latch + self.bench.guard(latch) + 1e-9
+            )
             self.switch_on(second)
 
     @action(where=lambda sheet: sheet.has("wrap-around"))
     def count_past_the_end(self, draw):
         code, rounds = self.some_code(draw), draw.choice([1, 1, 2, 8])
         with self.step(f"code {code} after {rounds} rounds", flashes=self.counts_on):
-            self.send(code, lambda: (self.chip.pulse,) * 2, extra_edges=rounds * len(self.sheet.codes))
+            self.send(
+                code, lambda: (self.chip.pulse,) * 2, extra_edges=rounds * len(self.sheet.codes)
+            )
 
     @action(where=has_steps)
     def shut_down_in_a_burst(self, draw):
         edges = draw.choice(self.sheet.codes)
-        with self.step(f"{edges} edges that are never latched, and a shutdown", flashes=self.shows_its_count):
+        with self.step(
+            f"{edges} edges that are never latched, and a shutdown", flashes=self.shows_its_count
+        ):
             phases = [(0, self.chip.pulse), (1, self.chip.pulse)] * edges
             self.bench.play(pattern("en", [*phases, (0, self.chip.latch_wait)]))
             self.switch_off()
@@ -184,7 +212,13 @@ class SingleWireScenario(Scenario):
     def garble_a_burst(self, draw):
         self.bench.allow("s2c.t_low", "s2c.t_high", "s2c.rate", "s2c.count")
         pulse = self.chip.pulse
-        pulses = iter([(pulse, pulse), draw.choice([(200e-6, pulse), (pulse, 200e-6), (50e-9, pulse)]), (pulse, pulse)])
+        pulses = iter(
+            [
+                (pulse, pulse),
+                draw.choice([(200e-6, pulse), (pulse, 200e-6), (50e-9, pulse)]),
+                (pulse, pulse),
+            ]
+        )
         with self.step("a burst with an illegal pulse", flashes=True):
             self.send(3, lambda: next(pulses))
             self.oracle.garble()
@@ -204,7 +238,11 @@ class SingleWireScenario(Scenario):
 
     @action(where=has_pwm)
     def dim(self, draw):
-        sheet, frequency, duty = self.sheet, self.chip.default_frequency, draw.randrange(15, 96) / 100
+        sheet, frequency, duty = (
+            self.sheet,
+            self.chip.default_frequency,
+            draw.randrange(15, 96) / 100,
+        )
         if self.bench.has(Capability.ANY_WAVEFORM):
             span = sheet.limit("pwm.frequency")
             frequency = draw.choice([frequency, span.max / 2.5, span.min or frequency])

@@ -30,7 +30,9 @@ def witnesses(bench):
     """A sink or rail for each chip and converter of the part, with the thermal zone that it lies in."""
     sheet = bench.datasheet
     listed = sheet.shared_facts.witnesses or {next(iter(sheet.sinks), sheet.output): ""}
-    return {node: zone for node, zone in listed.items() if node in sheet.sinks or node == sheet.output}
+    return {
+        node: zone for node, zone in listed.items() if node in sheet.sinks or node == sheet.output
+    }
 
 
 def is_running(bench, witness, share=1.0):
@@ -44,9 +46,14 @@ def is_running(bench, witness, share=1.0):
 
 def shake_the_supply(bench):
     """To each end of its range and back, where the bench can. A running chip must be no different afterwards."""
-    if bench.has(Capability.SUPPLY, Capability.LEVEL_SHIFTERS) and bench.datasheet.has("supply-range"):
+    if bench.has(Capability.SUPPLY, Capability.LEVEL_SHIFTERS) and bench.datasheet.has(
+        "supply-range"
+    ):
         span = bench.datasheet.limit("supply-range")
-        for volts in (*(bench.within_reach(end) for end in (span.min, span.max) if end), bench.supply):
+        for volts in (
+            *(bench.within_reach(end) for end in (span.min, span.max) if end),
+            bench.supply,
+        ):
             bench.set_supply(volts)
             bench.settle()
 
@@ -96,7 +103,9 @@ def full_scale_on(sheet, supply):
     limit = sheet.full_scale_limit()
     if sheet.shared_facts.full_scale_on_any_supply or not sheet.has("backlight-line"):
         return limit
-    moved = limit.widened(FAR * sheet.requirement("backlight-line").typical * abs(supply - sheet.supply) * limit.high)
+    moved = limit.widened(
+        FAR * sheet.requirement("backlight-line").typical * abs(supply - sheet.supply) * limit.high
+    )
     # Of the switch's least current limit, ripple and losses leave some 60 % for the load.
     most = 0.6 * sheet.limit("backlight-limit").low * supply / sheet.number("string")
     return Limit(min(moved.low, most), moved.high, "A")
@@ -112,8 +121,14 @@ def dimmed(sheet, full, duty, frequency):
     if duty in (0, 1):
         return full if duty else sheet.dark.widened(sheet.dark.high)
     # Each pulse may lose the turn-on delay, which is how 10 % comes to be printed as 2.4 mA.
-    lost = sheet.requirement("turn-on-delay").typical * frequency if sheet.has("turn-on-delay") else 0
-    sure = full.backstop if full.backstop and (full.standing != "guaranteed" or full.supplies) else full
+    lost = (
+        sheet.requirement("turn-on-delay").typical * frequency if sheet.has("turn-on-delay") else 0
+    )
+    sure = (
+        full.backstop
+        if full.backstop and (full.standing != "guaranteed" or full.supplies)
+        else full
+    )
     least = sure.low * (duty - FAR * lost)
     outer = Limit(max(least - sheet.dark.high, least / 2), sure.high * duty + sheet.dark.high, "A")
     return Limit(full.low * (duty - lost), full.high * duty, "A").as_typical(outer)
@@ -142,14 +157,18 @@ def expect_peaks_at_most(bench, seen, amperes):
     for sink, peaks in seen.items():
         doubt = amperes[sink] * peaks.accuracy + peaks.noise
         bench.expect(
-            Measurement(peaks.highest, unit="A"), Limit(None, amperes[sink] + doubt, "A"), f"{sink} at its highest"
+            Measurement(peaks.highest, unit="A"),
+            Limit(None, amperes[sink] + doubt, "A"),
+            f"{sink} at its highest",
         )
         expect_clear_record(bench, doubt / max(amperes[sink], bench.datasheet.full_scale), sink)
 
 
 def expect_clear_record(bench, doubt, node):
     if doubt > MOST_DOUBT:
-        bench.fall_short(f"noise on {node} would hide an overshoot of {doubt:.0%}; fit a larger shunt, or a 1:1 probe")
+        bench.fall_short(
+            f"noise on {node} would hide an overshoot of {doubt:.0%}; fit a larger shunt, or a 1:1 probe"
+        )
 
 
 def expect_soft_start(bench, shot, line, key):
@@ -159,7 +178,9 @@ def expect_soft_start(bench, shot, line, key):
     progress, noise = progress_of(shot)
     fall_back = float(np.max(np.maximum.accumulate(progress) - progress))
     little = Limit(None, 0.02 + 2 * noise, "%")
-    with bench.only_warning(unless=not sheet.has("no-overshoot") or guarantees(sheet, "no-overshoot")):
+    with bench.only_warning(
+        unless=not sheet.has("no-overshoot") or guarantees(sheet, "no-overshoot")
+    ):
         bench.expect(Measurement(float(progress.max()) - 1, unit="%"), little, "overshoot")
     with bench.only_warning():  # A load that starts may pull it back, which no datasheet rules out.
         bench.expect(Measurement(fall_back, unit="%"), little, "dip on the way")
@@ -180,7 +201,9 @@ def telling_codes(bench):
     """Two steps far apart, by which a part that cannot be read shows that it was written."""
     codes = bench.datasheet.codes
     if not codes:
-        pytest.skip("the part cannot be read and has no sink with a level, so nothing shows that it took a write")
+        pytest.skip(
+            "the part cannot be read and has no sink with a level, so nothing shows that it took a write"
+        )
     bench.require(Capability.CURRENT)
     return codes[len(codes) // 3], codes[2 * len(codes) // 3]
 
@@ -194,7 +217,11 @@ def expect_steps_followed(bench, chip):
 def share_of(bench, cases):
     """All of them, but on a rig only a few for each condition after the first."""
     condition = bench.condition
-    return cases if bench.is_fast or not condition.index else cases[condition.index - 1 :: condition.count - 1]
+    return (
+        cases
+        if bench.is_fast or not condition.index
+        else cases[condition.index - 1 :: condition.count - 1]
+    )
 
 
 def is_at_step(bench, sink, code):
@@ -213,7 +240,9 @@ def past_the_edge(bench, limit, side):
 
 def near_the_edge(bench, limit, side, least=0, proven=False):
     """Times at and just inside a limit. Away from the nominal condition, only the one at it."""
-    return list(edge_values(bench, limit, side, least, proven))[: 1 if bench.condition.index else None]
+    return list(edge_values(bench, limit, side, least, proven))[
+        : 1 if bench.condition.index else None
+    ]
 
 
 def period_limit(rate):

@@ -19,7 +19,9 @@ FAULTS = {
 
 def check(firmware, name, **settings):
     driver = firmware.compile(f"faulty/{name}.c", pins={"en": 4}, setup="setup()", **settings)
-    return driver.check("backlight_set(n)", n=st.integers(1, 32), intent=lambda chip, n: chip.code == n)
+    return driver.check(
+        "backlight_set(n)", n=st.integers(1, 32), intent=lambda chip, n: chip.code == n
+    )
 
 
 @hil.parts("aat1402")

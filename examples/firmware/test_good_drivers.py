@@ -12,14 +12,24 @@ steps = st.integers(0, 15)
 @hil.parts("aat1402")
 def test_masking_driver(firmware):
     driver = firmware.compile("good/masked.c", pins={"en": 4})
-    driver.check("backlight_set(n)", n=st.integers(0, 32), intent=lambda chip, n: chip.code == n, max_masked="150 us")
+    driver.check(
+        "backlight_set(n)",
+        n=st.integers(0, 32),
+        intent=lambda chip, n: chip.code == n,
+        max_masked="150 us",
+    )
 
 
 @hil.parts("aat1402")
 def test_driver_that_starts_again(firmware):
     driver = firmware.compile("good/retrying.c", pins={"en": 4})
     # Each further pulse adds places for an interrupt and runs the same loop, so a few codes keep the search short.
-    driver.check("backlight_set(n)", n=st.integers(0, 6), intent=lambda chip, n: chip.code == n, recovers=True)
+    driver.check(
+        "backlight_set(n)",
+        n=st.integers(0, 6),
+        intent=lambda chip, n: chip.code == n,
+        recovers=True,
+    )
 
 
 def both_groups_are_set(chip, a, b):
@@ -43,7 +53,9 @@ def test_spi_driver(firmware):
     def gray_scale_is_set(chip, sink, counts):
         return chip.register(f"GS{sink}_MSB") << 8 | chip.register(f"GS{sink}_LSB") == counts
 
-    driver = firmware.compile("good/aat2400.c", pins={"en": 2}, setup="backlight_init()", address=0xB6)
+    driver = firmware.compile(
+        "good/aat2400.c", pins={"en": 2}, setup="backlight_init()", address=0xB6
+    )
     driver.check(
         "backlight_gray_scale(sink, counts)",
         sink=st.integers(1, 16),
@@ -54,7 +66,9 @@ def test_spi_driver(firmware):
 
 
 def colour_is_set(chip, red, green, blue):
-    return [chip.register(f"PWM{n}") for n in range(3)] == [red, green, blue] and chip.register("LDR2") == "pwm"
+    return [chip.register(f"PWM{n}") for n in range(3)] == [red, green, blue] and chip.register(
+        "LDR2"
+    ) == "pwm"
 
 
 @hil.parts("pca9633")

@@ -20,7 +20,9 @@ _SILENT_SAMPLES = 1000
 
 def moment(capture: Capture, tick: int) -> str:
     """Return a tick as a time, or as a sample number if the capture has no sample rate."""
-    return f"sample {tick}" if capture.rate_problem else show(capture.timebase.seconds(tick), "s", 7)
+    return (
+        f"sample {tick}" if capture.rate_problem else show(capture.timebase.seconds(tick), "s", 7)
+    )
 
 
 @dataclass
@@ -39,7 +41,9 @@ class Occurrences:
 
 def noting_the_select(capture: Capture, spi: SpiFormat, pieces: Iterable[Trace]) -> Iterator[Trace]:
     """Pass the pieces on, and after the last one note what was odd about the select."""
-    watch = SelectWatch(spi, _SILENT_SAMPLES if capture.rate_problem else capture.timebase.ticks(LEAST_SILENCE))
+    watch = SelectWatch(
+        spi, _SILENT_SAMPLES if capture.rate_problem else capture.timebase.ticks(LEAST_SILENCE)
+    )
     empty, wrong_idle = Occurrences(), Occurrences()
     for piece in pieces:
         if "cs" in piece.lines:
@@ -63,7 +67,9 @@ def noting_the_select(capture: Capture, spi: SpiFormat, pieces: Iterable[Trace])
         capture.note(note)
 
 
-def noting_undefined_data(capture: Capture, spi: SpiFormat, pieces: Iterable[Trace]) -> Iterator[Trace]:
+def noting_undefined_data(
+    capture: Capture, spi: SpiFormat, pieces: Iterable[Trace]
+) -> Iterator[Trace]:
     """Pass the pieces on, and after the last one note the frames in which a data line had no level."""
     decoder = UndefinedBits(spi)
     found = {name: Occurrences() for name in DATA_LINES}
@@ -100,7 +106,9 @@ def noting_cut_cycles(capture: Capture, pieces: Iterable[Trace]) -> Iterator[Tra
     if not rises.count:
         capture.note(f"pwm has no rising edge; {ending}")
         return
-    before, after = (show(capture.timebase.seconds(ticks), "s") for ticks in (rises.first, end - last_rise))
+    before, after = (
+        show(capture.timebase.seconds(ticks), "s") for ticks in (rises.first, end - last_rise)
+    )
     capture.note(
         f"the capture cuts the {before} before the first rising edge and the {after} after the last, "
         f"which are no whole cycles; {ending}"

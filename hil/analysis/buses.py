@@ -7,7 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hil.analysis.bus_notes import moment, noting_cut_cycles, noting_the_select, noting_undefined_data
+from hil.analysis.bus_notes import (
+    moment,
+    noting_cut_cycles,
+    noting_the_select,
+    noting_undefined_data,
+)
 from hil.buses.ringing import ringing_advice, rings
 from hil.buses.spi import SpiDecoder, SpiFormat, SpiFrames
 from hil.buses.spi_mode import Opening
@@ -57,7 +62,9 @@ class BusChoice:
                 raise InputError(f"--set bits={value} is no size of a word; give 2 to 64")
             if value.lower() not in known[key]:
                 raise unknown(key, value, known[key])
-        mode, order, active, bits = (settings.get(key, choices[0]).lower() for key, choices in _SPI_SETTINGS.items())
+        mode, order, active, bits = (
+            settings.get(key, choices[0]).lower() for key, choices in _SPI_SETTINGS.items()
+        )
         self.name = name
         self.roles = _ROLES[name]
         self.is_timed = name in ("s2cwire", "pwm")
@@ -68,7 +75,12 @@ class BusChoice:
         self.settings: dict[str, str | float] = {}
         if name == "spi":
             stated_mode = self.spi.mode if self._mode_is_given else "from the traffic"
-            self.settings = {"mode": stated_mode, "bit_order": order, "cs_active": active, "bits": self.bits}
+            self.settings = {
+                "mode": stated_mode,
+                "bit_order": order,
+                "cs_active": active,
+                "bits": self.bits,
+            }
 
     @property
     def wanted(self) -> Wanted:
@@ -82,13 +94,21 @@ class BusChoice:
             return infer.infer_s2cwire(trace, _s2cwire_limits())
         if self.name == "i2c":
             return infer.infer_i2c(trace)
-        return infer.infer_spi(trace, self.spi, bits=self.bits) if self.name == "spi" else infer.infer_pwm(trace, "pwm")
+        return (
+            infer.infer_spi(trace, self.spi, bits=self.bits)
+            if self.name == "spi"
+            else infer.infer_pwm(trace, "pwm")
+        )
 
     def _missing(self, present: Collection[str]) -> list[str]:
-        needed = ("clk", "miso" if "miso" in present else "mosi") if self.name == "spi" else self.roles
+        needed = (
+            ("clk", "miso" if "miso" in present else "mosi") if self.name == "spi" else self.roles
+        )
         return [role for role in needed if role not in present]
 
-    def spi_format(self, capture: Capture, pieces: Iterator[Trace]) -> tuple[SpiFormat, Iterator[Trace]]:
+    def spi_format(
+        self, capture: Capture, pieces: Iterator[Trace]
+    ) -> tuple[SpiFormat, Iterator[Trace]]:
         """With the mode that the first traffic shows, unless one was given; and the pieces, none of them used up."""
         head, opening = [], Opening()
         for piece in pieces:
@@ -104,7 +124,11 @@ class BusChoice:
                 capture.note(f"{contradiction}; leave out --set mode to follow the traffic")
                 self._noted_another_mode = True
         else:
-            how = "as the traffic shows" if shown.phase is not None else "as the traffic does not show another"
+            how = (
+                "as the traffic shows"
+                if shown.phase is not None
+                else "as the traffic does not show another"
+            )
             capture.note(f"read in SPI mode {shown.mode}, {how}; --set mode chooses")
             spi = replace(spi, mode=shown.mode)
         return spi, noting_undefined_data(capture, spi, noting_the_select(capture, spi, pieces))
@@ -121,9 +145,13 @@ class BusChoice:
         decoder: I2cDecoder | SpiDecoder | S2cDecoder | PwmDecoder
         if self.name == "spi":
             if "cs" not in source.channels:
-                capture.note("with no select line, bytes are counted from the first clock; see --map cs=")
+                capture.note(
+                    "with no select line, bytes are counted from the first clock; see --map cs="
+                )
             spi, pieces = self.spi_format(capture, pieces)
-            decoder = SpiDecoder(spi, self.bits, on_let_go=lambda part: self._note_doubts(capture, part))
+            decoder = SpiDecoder(
+                spi, self.bits, on_let_go=lambda part: self._note_doubts(capture, part)
+            )
         else:
             decoder, pieces = self._decoder(), self.noting(capture, pieces)
         for piece in chain(pieces, [None]):
@@ -133,16 +161,24 @@ class BusChoice:
                 if isinstance(frames, SpiFrames):
                     self._note_doubts(capture, frames)
                 elif getattr(frames, "has_halfway_bit", False):
-                    capture.note("SDA is neither low nor high at some clocks, so bits may be misread; see `hil check`")
+                    capture.note(
+                        "SDA is neither low nor high at some clocks, so bits may be misread; see `hil check`"
+                    )
                 records = frames.records()
-                yield from records if self.bits == 8 else (each | {"word_bits": self.bits} for each in records)
+                yield from (
+                    records
+                    if self.bits == 8
+                    else (each | {"word_bits": self.bits} for each in records)
+                )
 
     def _note_doubts(self, capture: Capture, frames: SpiFrames) -> None:
         if frames.outrun:
             capture.note(_OUTRUN)
         if not self._noted_another_mode and frames.in_another_mode.any():
             first = moment(capture, int(frames.start[frames.in_another_mode][0]))
-            capture.note(f"some frames seem to be in another SPI mode, and may be misread; the first is at {first}")
+            capture.note(
+                f"some frames seem to be in another SPI mode, and may be misread; the first is at {first}"
+            )
             self._noted_another_mode = True
 
     def _decoder(self) -> "I2cDecoder | S2cDecoder | PwmDecoder":

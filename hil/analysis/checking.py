@@ -38,17 +38,23 @@ class CaptureChecker:
     def check(self, capture: CaptureFile, watch: Watch = lambda capture: None) -> Checked:
         """One capture. `watch` may follow the progress."""
         with capture.opened(lines_of(self.sheet), watch=watch) as source:
-            pieces = Rereadable(source.pieces) if self.illustrated or self.evidence else source.pieces()
+            pieces = (
+                Rereadable(source.pieces) if self.illustrated or self.evidence else source.pieces()
+            )
             analysis = Analysis(self.sheet, pieces, detailed=self.illustrated)
             tick = analysis.timebase.tick
             currents = current_lanes(glimpses(analysis), tick) if self.illustrated else {}
             result = analysis.result(self.waived, source)
             is_long = analysis.edges > _MOST_FOLLOWED_EDGES
             if self.illustrated and self.sheet.sinks and not is_long:
-                currents = current_lanes(Analysis(self.sheet, pieces, narrate=True, detailed=True), tick)
+                currents = current_lanes(
+                    Analysis(self.sheet, pieces, narrate=True, detailed=True), tick
+                )
             wanted = self.illustrated or (self.evidence and result.verdict.severity)
             shown, labels = excerpts(result, pieces) if wanted else ({}, {})
-            return Checked(capture.name, result, "", source.capture.synthetic, shown, currents, labels, is_long)
+            return Checked(
+                capture.name, result, "", source.capture.synthetic, shown, currents, labels, is_long
+            )
 
     def attempt(self, capture: CaptureFile, watch: Watch = lambda capture: None) -> Checked:
         """The same, but a capture that cannot be read gives the reason in place of a result."""
@@ -57,7 +63,9 @@ class CaptureChecker:
         except HilError as error:
             return Checked(capture.name, error=str(error))
 
-    def each(self, captures: Sequence[CaptureFile], waiting: Waiting = lambda *_: nullcontext()) -> Iterator[Checked]:
+    def each(
+        self, captures: Sequence[CaptureFile], waiting: Waiting = lambda *_: nullcontext()
+    ) -> Iterator[Checked]:
         """In order, and on every core. `waiting` is entered for each, with a way to ask for the share that is done."""
         from concurrent.futures.process import BrokenProcessPool
 
@@ -68,8 +76,15 @@ class CaptureChecker:
             futures = {capture: submit(self.attempt, capture) for capture in files}
             for capture in captures:
                 try:
-                    with waiting(capture, lambda: sum(each.done() for each in futures.values()) / len(captures)):
-                        checked = futures[capture].result() if capture in futures else self.attempt(capture)
+                    with waiting(
+                        capture,
+                        lambda: sum(each.done() for each in futures.values()) / len(captures),
+                    ):
+                        checked = (
+                            futures[capture].result()
+                            if capture in futures
+                            else self.attempt(capture)
+                        )
                 except BrokenProcessPool:
                     why = f"{capture.name}: its process died, perhaps for want of memory; check it by itself"
                     checked = Checked(capture.name, error=why)

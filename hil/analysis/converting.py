@@ -30,10 +30,14 @@ class Converted:
 def convert(capture: CaptureFile, out: Path, watch: Watch = lambda capture: None) -> Converted:
     """Write .sr or .vcd, by the ending of `out`. Where channels are mapped, only those, each named for its role."""
     if out.suffix.lower() not in (".sr", ".vcd"):
-        raise InputError(f"{out}: end the name in .sr or .vcd, which are the formats that hil writes")
+        raise InputError(
+            f"{out}: end the name in .sr or .vcd, which are the formats that hil writes"
+        )
     require_safe_outputs({"OUT": out}, [capture.path] if capture.path else [])
     if has_content(out) and not _may_be_a_conversion(out):
-        raise InputError(f"{out} is there already, and hil convert did not write it; delete it, or give another name")
+        raise InputError(
+            f"{out} is there already, and hil convert did not write it; delete it, or give another name"
+        )
     if capture.settings:
         raise InputError("--set has no part in a conversion; leave it out")
     chosen = capture.reading.channels
@@ -45,7 +49,9 @@ def convert(capture: CaptureFile, out: Path, watch: Watch = lambda capture: None
             source.capture.note(f"these channels are not written: {listing(left_out)}")
         count = len(source.channels)
         if not 0 < count <= _MOST_CHANNELS:
-            raise source.capture.refuse(f"it has {count} channels; choose 1 to {_MOST_CHANNELS} with --map")
+            raise source.capture.refuse(
+                f"it has {count} channels; choose 1 to {_MOST_CHANNELS} with --map"
+            )
         is_session = out.suffix.lower() == ".sr"
         # Also for a VCD, as PulseView makes a sample of every unit of its timescale.
         samples = Resampled(source, limited=is_session)
@@ -60,9 +66,16 @@ def convert(capture: CaptureFile, out: Path, watch: Watch = lambda capture: None
         else:
             if source.capture.untimed:
                 source.capture.doubt(source.capture.untimed)
-            write_vcd(out, samples.pieces(), exact=not source.capture.timebase.uncertainty, origin=source.capture)
+            write_vcd(
+                out,
+                samples.pieces(),
+                exact=not source.capture.timebase.uncertainty,
+                origin=source.capture,
+            )
             if any(channel.analog for channel in source.channels.values()):
-                source.capture.note("a VCD keeps no volts, so judge the original, or convert it to .sr")
+                source.capture.note(
+                    "a VCD keeps no volts, so judge the original, or convert it to .sr"
+                )
     return Converted(count, 1 / samples.timebase.tick, source.capture.notes + source.capture.doubts)
 
 
@@ -83,7 +96,15 @@ def _may_be_a_conversion(path: Path) -> bool:
 
 
 def _take_every_channel(source: CaptureSource) -> None:
-    distinct = {(each.index, each.analog): each for each in reversed(source.capture.channels) if not each.part_of_bus}
+    distinct = {
+        (each.index, each.analog): each
+        for each in reversed(source.capture.channels)
+        if not each.part_of_bus
+    }
     for channel in reversed(distinct.values()):
-        name = channel.name.lower() if channel.analog and channel.name.lower() in RELEASED_RAILS else channel.name
+        name = (
+            channel.name.lower()
+            if channel.analog and channel.name.lower() in RELEASED_RAILS
+            else channel.name
+        )
         source.channels[f"{name} ({channel.index})" if name in source.channels else name] = channel

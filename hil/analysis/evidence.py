@@ -24,7 +24,9 @@ def window(case: Case, timebase: Timebase) -> tuple[int, int]:
     if case.value is None:
         room = 0.15 * length or timebase.ticks(10e-3)  # An instant is a rail coming up.
     else:
-        bounds = [ticks for _, ticks in bounds_of(case, timebase) if not length or ticks < 12 * length]
+        bounds = [
+            ticks for _, ticks in bounds_of(case, timebase) if not length or ticks < 12 * length
+        ]
         room = 2.5 * max([length, *bounds]) or timebase.ticks(2e-6)
     return case.begin - int(room) - 2, case.end + int(room) + 2
 
@@ -33,15 +35,24 @@ def bounds_of(case: Case, timebase: Timebase) -> list[tuple[str, float]]:
     """Each limit that is a length of time, in words and in ticks."""
     limit = case.limit
     return [
-        (f"{name} {show(bound, limit.unit)}", timebase.ticks(bound if limit.unit == "s" else 1 / bound))
+        (
+            f"{name} {show(bound, limit.unit)}",
+            timebase.ticks(bound if limit.unit == "s" else 1 / bound),
+        )
         for name, bound in (("min", limit.min), ("max", limit.max))
         if bound and limit.unit in ("s", "Hz")
     ]
 
 
-def excerpts(result: Judgement, pieces: Iterable[Trace]) -> tuple[dict[str, Trace], dict[str, list[Label]]]:
+def excerpts(
+    result: Judgement, pieces: Iterable[Trace]
+) -> tuple[dict[str, Trace], dict[str, list[Label]]]:
     """The lines around each rule's worst case, and the bytes there, from a second pass that ends at the last one."""
-    windows = {rule: window(tally.worst, result.timebase) for rule, tally in result.rules.items() if tally.worst}
+    windows = {
+        rule: window(tally.worst, result.timebase)
+        for rule, tally in result.rules.items()
+        if tally.worst
+    }
     held: dict[str, list[Trace]] = {rule: [] for rule in windows}
     # A byte can be named only from its frame's start, and is whole only some clocks later.
     before: list[Trace] = []
@@ -55,7 +66,12 @@ def excerpts(result: Judgement, pieces: Iterable[Trace]) -> tuple[dict[str, Trac
                 passed = piece.start >= end or following >= _CONTEXT_EDGES
                 if (
                     passed
-                    or sum(each.between(start, end).edge_count for each in held[rule] if start < each.end) > _MOST_EDGES
+                    or sum(
+                        each.between(start, end).edge_count
+                        for each in held[rule]
+                        if start < each.end
+                    )
+                    > _MOST_EDGES
                 ):
                     unfinished.remove(rule)
                     held[rule] = [_with_context(join(held[rule]), start, end)]
@@ -63,10 +79,14 @@ def excerpts(result: Judgement, pieces: Iterable[Trace]) -> tuple[dict[str, Trac
             break
         before = [
             _with_context(
-                join([*before, piece]) if piece.edge_count < _MOST_EDGES // 20 else piece, piece.end, piece.end
+                join([*before, piece]) if piece.edge_count < _MOST_EDGES // 20 else piece,
+                piece.end,
+                piece.end,
             )
         ]
-    around = {rule: _with_context(join(kept), *windows[rule]) for rule, kept in held.items() if kept}
+    around = {
+        rule: _with_context(join(kept), *windows[rule]) for rule, kept in held.items() if kept
+    }
     shown = {rule: trace.between(*windows[rule]) for rule, trace in around.items()}
     return shown, {rule: labels(result.datasheet, trace) for rule, trace in around.items()}
 
@@ -101,7 +121,9 @@ def current_lanes(events: Iterable[Event], tick: float) -> dict[str, Series]:
             shared = changes.setdefault((None, sink), [(0.0, None)])
             if (address, sink) not in changes:
                 changes[address, sink] = list(shared)
-            for key in [key for key in changes if key[1] == sink] if address is None else [(address, sink)]:
+            for key in (
+                [key for key in changes if key[1] == sink] if address is None else [(address, sink)]
+            ):
                 series = changes[key]
                 if amps != series[-1][1]:
                     series.append((event.end * tick, amps))
@@ -123,9 +145,17 @@ def _thinned(series: Series) -> Series:
     """The least, the most and the last of each stretch of time, so that no flash is lost."""
     stretches: dict[int, list[tuple[float, float | None]]] = {}
     for point in series:
-        stretches.setdefault(int(point[0] / (series[-1][0] or 1) * _MOST_POINTS / 6), []).append(point)
+        stretches.setdefault(int(point[0] / (series[-1][0] or 1) * _MOST_POINTS / 6), []).append(
+            point
+        )
     kept = (
-        {points[-1], *(pick(points, key=lambda point: -1 if point[1] is None else point[1]) for pick in (min, max))}
+        {
+            points[-1],
+            *(
+                pick(points, key=lambda point: -1 if point[1] is None else point[1])
+                for pick in (min, max)
+            ),
+        }
         for points in stretches.values()
     )
     return [point for points in kept for point in sorted(points, key=lambda point: point[0])]

@@ -42,12 +42,19 @@ def subject(result: Judgement) -> str:
 
 def problems(result: Judgement) -> list[Tally]:
     """The broken rules, then the undecided ones, then the warnings. Waived ones are among them."""
-    return sorted((t for t in result.rules.values() if t.verdict in PROBLEMS), key=lambda t: PROBLEMS.index(t.verdict))
+    return sorted(
+        (t for t in result.rules.values() if t.verdict in PROBLEMS),
+        key=lambda t: PROBLEMS.index(t.verdict),
+    )
 
 
 def headline(result: Judgement) -> str:
     """One sentence that counts the rules seen, by verdict."""
-    counts = Counter("waived" if rule in result.waived else t.verdict for rule, t in result.rules.items() if t.count)
+    counts = Counter(
+        "waived" if rule in result.waived else t.verdict
+        for rule, t in result.rules.items()
+        if t.count
+    )
     words = {
         "fail": "broken",
         "inconclusive": "undecided",
@@ -55,9 +62,13 @@ def headline(result: Judgement) -> str:
         "waived": "waived",
         "pass": "kept",
     }
-    found = ", ".join(f"{counts[verdict]} {word}" for verdict, word in words.items() if counts[verdict])
+    found = ", ".join(
+        f"{counts[verdict]} {word}" for verdict, word in words.items() if counts[verdict]
+    )
     return (
-        f"Of {plural(counts.total(), 'rule')} seen: {found}." if counts else "Nothing in the capture could be judged."
+        f"Of {plural(counts.total(), 'rule')} seen: {found}."
+        if counts
+        else "Nothing in the capture could be judged."
     )
 
 
@@ -88,7 +99,11 @@ def what_went_wrong(tally: Tally) -> str:
     if case.value is None:
         return case.detail
     if case.verdict is Verdict.INCONCLUSIVE:
-        return f"{rule.title} may be out of its limit" if tally.advice else f"{rule.title} too near its limit to tell"
+        return (
+            f"{rule.title} may be out of its limit"
+            if tally.advice
+            else f"{rule.title} too near its limit to tell"
+        )
     too_little, too_much = ("short", "long") if case.limit.unit == "s" else ("low", "high")
     return f"{rule.title} too {too_much if case.value > case.limit.high else too_little}"
 
@@ -106,7 +121,10 @@ def finding(tally: Tally) -> list[tuple[str, str]]:
             if case.limit.unit == "s" and tally.timebase.resolution
             else ""
         )
-        first = ("worst", f"{show(case.value, case.limit.unit)}{doubt}, where it must be {case.limit}, at {when}")
+        first = (
+            "worst",
+            f"{show(case.value, case.limit.unit)}{doubt}, where it must be {case.limit}, at {when}",
+        )
     lines = [
         first,
         ("count", f"{affected:,} of {tally.count:,}"),
@@ -115,7 +133,9 @@ def finding(tally: Tally) -> list[tuple[str, str]]:
     if tally.verdict is Verdict.INCONCLUSIVE and tally.rate_needed:
         faster = f"capture at {show(tally.rate_needed, 'Hz')} or faster"
         on_it = f"it reads as just its limit, and if it truly is, no rate can tell: leave some margin. If not, {faster}"
-        lines.append(("to settle", on_it if case.margin == 0 else f"{faster}, or leave more margin"))
+        lines.append(
+            ("to settle", on_it if case.margin == 0 else f"{faster}, or leave more margin")
+        )
     if tally.verdict is Verdict.INCONCLUSIVE and tally.advice:
         lines.append(("to settle", tally.advice))
     if tally.verdict is not Verdict.INCONCLUSIVE or case.value is None:
@@ -134,7 +154,9 @@ def describe(tally: Tally, as_warning: bool = False) -> str:
         if case.value is None
         else f"{rule.title} is {show(case.value, case.limit.unit)}; it {verb} be {case.limit}"
     )
-    return f"{rule.id}: {found}, at {show(tally.timebase.seconds(case.begin), 's', 6)} ({rule.source})"
+    return (
+        f"{rule.id}: {found}, at {show(tally.timebase.seconds(case.begin), 's', 6)} ({rule.source})"
+    )
 
 
 def rule_row(tally: Tally) -> list[str]:
@@ -149,11 +171,21 @@ def device_lines(device: dict[str, Any]) -> list[str]:
     """A device's last state. What the capture did not establish is called unknown."""
     facts = [f"address 0x{device['address']:02X}"] if device.get("address") is not None else []
     if "code" in device:
-        facts.append({None: "code unknown", 0: "shut down"}.get(device["code"], f"code {device['code']}"))
+        facts.append(
+            {None: "code unknown", 0: "shut down"}.get(device["code"], f"code {device['code']}")
+        )
     if device.get("duty") is not None:
         facts.append(f"duty {show(device['duty'], '%', 3)}")
-    facts += [f"{name} 0x{value:02X}" for name, value in device.get("registers", {}).items() if value is not None]
-    facts += [f"{rail} {'up' if up else 'down'}" for rail, up in device.get("rails_up", {}).items() if up is not None]
+    facts += [
+        f"{name} 0x{value:02X}"
+        for name, value in device.get("registers", {}).items()
+        if value is not None
+    ]
+    facts += [
+        f"{rail} {'up' if up else 'down'}"
+        for rail, up in device.get("rails_up", {}).items()
+        if up is not None
+    ]
     if device.get("fault_pin"):
         facts.append("FAULT pin active")
     groups: dict[str, list[str]] = {}

@@ -96,7 +96,9 @@ class ToldEvent(ChipEvent):
 
     def __getattribute__(self, name: str) -> Any:
         if name in ChipEvent.__annotations__ and name not in ("kind", "text", "rule"):
-            raise Refused(f'the sigrok engine gives an event only as words; for its {name}, use engine="native"')
+            raise Refused(
+                f'the sigrok engine gives an event only as words; for its {name}, use engine="native"'
+            )
         return super().__getattribute__(name)
 
 
@@ -122,7 +124,9 @@ class Frames(Generic[F]):
         return self
 
     def __bool__(self) -> bool:
-        raise Refused("frames that are not yet read are neither true nor false; make a list of them")
+        raise Refused(
+            "frames that are not yet read are neither true nor false; make a list of them"
+        )
 
     def __next__(self) -> F:
         frame: F = next(self._stream)
@@ -144,7 +148,9 @@ class Frames(Generic[F]):
         return self._listing.notes
 
 
-def _stream(opening: AbstractContextManager[Listing], kinds: dict[str, type[Frame]]) -> Generator[Any]:
+def _stream(
+    opening: AbstractContextManager[Listing], kinds: dict[str, type[Frame]]
+) -> Generator[Any]:
     """The listing, and then its frames."""
     with opening as listing:
         yield listing

@@ -44,7 +44,11 @@ class Analysis:
     """Iterate for the events, if `narrate` asked for them; `result` runs whatever is left."""
 
     def __init__(
-        self, sheet: Datasheet, pieces: Iterable[Trace], narrate: bool = False, detailed: bool = False
+        self,
+        sheet: Datasheet,
+        pieces: Iterable[Trace],
+        narrate: bool = False,
+        detailed: bool = False,
     ) -> None:
         stream = iter(pieces)
         first = next(stream)

@@ -36,14 +36,18 @@ def labels(sheet: Datasheet, trace: Trace) -> list[Label]:
         return list(_i2c(sheet, trace, followed))
     if {"clk", "mosi", "cs"} <= trace.lines.keys():
         return list(_spi(sheet, trace, followed))
-    told = (event for event in events if event.kind in ("latch", "write") and event.start > trace.start)
+    told = (
+        event for event in events if event.kind in ("latch", "write") and event.start > trace.start
+    )
     return [_event_label(sheet, event) for event in told]
 
 
 def _event_label(sheet: Datasheet, event: Event) -> Label:
     if isinstance(event.action, Latch):
         return Label(event.start, event.end, event.action.headline(), event.action.effect(sheet))
-    written = ", ".join(f"{name} = 0x{value:02X}" for name, value in event.fields.get("registers", {}).items())
+    written = ", ".join(
+        f"{name} = 0x{value:02X}" for name, value in event.fields.get("registers", {}).items()
+    )
     if written in ("", event.text):
         return Label(event.start, event.end, event.text)
     return Label(event.start, event.end, written, event.text)
@@ -51,10 +55,15 @@ def _event_label(sheet: Datasheet, event: Event) -> Label:
 
 def _i2c(sheet: Datasheet, trace: Trace, followed: dict[int, Followed]) -> Iterator[Label]:
     decoder = I2cDecoder()
-    for frame in (each for frames in (*decoder.feed(trace), *decoder.finish()) for each in frames.records()):
+    for frame in (
+        each for frames in (*decoder.feed(trace), *decoder.finish()) for each in frames.records()
+    ):
         if frame["address"] is None:
             continue
-        values = [f"{frame['address']:02X} {'R' if frame['read'] else 'W'}", *(f"{byte:02X}" for byte in frame["data"])]
+        values = [
+            f"{frame['address']:02X} {'R' if frame['read'] else 'W'}",
+            *(f"{byte:02X}" for byte in frame["data"]),
+        ]
         for place, ack in enumerate(frame["acks"]):
             values[place] += "" if ack else " NACK"
         meanings = {-1: ("address", "")} | _meanings(sheet, followed.get(frame["start"]))
@@ -64,13 +73,22 @@ def _i2c(sheet: Datasheet, trace: Trace, followed: dict[int, Followed]) -> Itera
 
 
 def _spi(sheet: Datasheet, trace: Trace, followed: dict[int, Followed]) -> Iterator[Label]:
-    decoder, header = SpiDecoder(SpiFormat(sheet.interface.mode)), int(bool(sheet.interface.addresses))
-    for frame in (each for frames in (*decoder.feed(trace), *decoder.finish()) for each in frames.records()):
+    decoder, header = (
+        SpiDecoder(SpiFormat(sheet.interface.mode)),
+        int(bool(sheet.interface.addresses)),
+    )
+    for frame in (
+        each for frames in (*decoder.feed(trace), *decoder.finish()) for each in frames.records()
+    ):
         if frame["start"] == trace.start:
             continue
         taken = None if sheet.map.access.frame_bytes else followed.get(frame["start"])
         meanings = {-1: ("address", "")} | _meanings(sheet, taken)
-        reads = {place for place, _, _, read in taken.account.accesses if read} if taken and taken.account else ()
+        reads = (
+            {place for place, _, _, read in taken.account.accesses if read}
+            if taken and taken.account
+            else ()
+        )
         bounds = _bounds(trace["clk"].edges, frame["start"], frame["end"], 16, len(frame["mosi"]))
         for k, byte in enumerate(frame["mosi"]):
             value = f"read {frame['miso'][k]:02X}" if k - header in reads else f"{byte:02X}"

@@ -56,7 +56,9 @@ class Engine:
             yield from map(event_record, analysis)
             result = analysis.result()
             decoded.notes += result.notes
-            decoded.states += ["; ".join(lines) for lines in map(findings.device_lines, result.devices) if lines]
+            decoded.states += [
+                "; ".join(lines) for lines in map(findings.device_lines, result.devices) if lines
+            ]
             decoded.broken_rules += [tally.rule.id for tally in findings.problems(result)]
 
         decoded = Decoded(records(), analysis.timebase.tick)
@@ -65,7 +67,13 @@ class Engine:
 
 def event_record(event: "Event") -> Record:
     """An event under the keys of the listing."""
-    return {"start": event.start, "end": event.end, "kind": event.kind, "text": event.text, **event.fields}
+    return {
+        "start": event.start,
+        "end": event.end,
+        "kind": event.kind,
+        "text": event.text,
+        **event.fields,
+    }
 
 
 class Listing:
@@ -99,28 +107,39 @@ class Listing:
         remarks += [f"note: {note}" for note in self.notes]
         remarks += [f"at the end: {state}" for state in self._decoded.states]
         if "capture.rate" in self._decoded.broken_rules:
-            remarks.append("note: the capture has pulses of one sample, so what is listed may be wrong; sample faster")
+            remarks.append(
+                "note: the capture has pulses of one sample, so what is listed may be wrong; sample faster"
+            )
         if self._decoded.broken_rules:
-            remarks.append(f"`hil check` has findings on {', '.join(dict.fromkeys(self._decoded.broken_rules))}")
+            remarks.append(
+                f"`hil check` has findings on {', '.join(dict.fromkeys(self._decoded.broken_rules))}"
+            )
         return remarks
 
 
 @contextmanager
 def listed(
-    capture: CaptureFile, subject: "BusChoice | Datasheet", engine: Engine, watch: Watch = lambda capture: None
+    capture: CaptureFile,
+    subject: "BusChoice | Datasheet",
+    engine: Engine,
+    watch: Watch = lambda capture: None,
 ) -> Iterator[Listing]:
     """The listing of a bus or of a part. `watch` may follow the progress."""
     if isinstance(subject, BusChoice):
         with capture.opened(subject.wanted, subject.is_timed or engine.needs_rate, watch) as source:
             if problem := source.capture.rate_problem:
-                source.capture.note(f"{problem}, so times are sample numbers; --samplerate gives seconds")
+                source.capture.note(
+                    f"{problem}, so times are sample numbers; --samplerate gives seconds"
+                )
             setup = bus_setup(source, subject.settings)
             yield Listing(subject.name, engine.frames(source, subject), source.capture, setup)
         return
     from hil.analysis.subject import lines_of
 
     with capture.opened(lines_of(subject), watch=watch) as source:
-        yield Listing("chip", engine.events(source, subject), source.capture, part_setup(source, subject))
+        yield Listing(
+            "chip", engine.events(source, subject), source.capture, part_setup(source, subject)
+        )
 
 
 def _with_ten_bit_addresses(frames: Iterator[Record]) -> Iterator[Record]:
@@ -132,7 +151,11 @@ def _with_ten_bit_addresses(frames: Iterator[Record]) -> Iterator[Record]:
         elif not frame["read"] and frame["data"]:
             frame["address_10bit"] = (frame["address"] & 3) << 8 | frame["data"][0]
             written = dict(frame)
-        elif frame["read"] and written and (written["address"], written["end"]) == (frame["address"], frame["start"]):
+        elif (
+            frame["read"]
+            and written
+            and (written["address"], written["end"]) == (frame["address"], frame["start"])
+        ):
             frame["address_10bit"], written["end"] = written["address_10bit"], frame["end"]
         yield frame
 
@@ -140,11 +163,16 @@ def _with_ten_bit_addresses(frames: Iterator[Record]) -> Iterator[Record]:
 def _in_seconds(records: list[Record], tick: float | None) -> list[Record]:
     if not tick:
         for record in records:
-            record.update(start=None, end=None, start_sample=record["start"], end_sample=record["end"])
+            record.update(
+                start=None, end=None, start_sample=record["start"], end_sample=record["end"]
+            )
         return records
     picoseconds = tick * 1e12  # Rounding to whole ones keeps float noise out of the listing.
     starts, ends = (
-        (np.round(np.array(list(map(itemgetter(side), records)), np.float64) * picoseconds) / 1e12).tolist()
+        (
+            np.round(np.array(list(map(itemgetter(side), records)), np.float64) * picoseconds)
+            / 1e12
+        ).tolist()
         for side in ("start", "end")
     )
     for record, start, end in zip(records, starts, ends, strict=True):

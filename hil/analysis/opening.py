@@ -26,7 +26,9 @@ class CaptureFile:
     """A capture with the options to read it by. It holds no samples: each use streams them from the start."""
 
     def __init__(self, origin: str | os.PathLike[str] | Trace, options: ReadOptions) -> None:
-        if not isinstance(origin, str | os.PathLike | Trace) or (isinstance(origin, str) and "\0" in origin):
+        if not isinstance(origin, str | os.PathLike | Trace) or (
+            isinstance(origin, str) and "\0" in origin
+        ):
             raise InputError(
                 f"this {type(origin).__name__} is no capture; give a path, bench.trace(), or what hil.read returns"
             )
@@ -47,7 +49,9 @@ class CaptureFile:
     def path(self) -> Path | None:
         """The file or folder, unless the capture is a trace or came through a pipe."""
         origin = self._origin
-        return origin if isinstance(origin, Path) and not self._spool and not is_pipe(origin) else None
+        return (
+            origin if isinstance(origin, Path) and not self._spool and not is_pipe(origin) else None
+        )
 
     @property
     def channels(self) -> list[str]:
@@ -73,12 +77,20 @@ class CaptureFile:
     def using(self, options: ReadOptions) -> "CaptureFile":
         """The same capture, with these options laid over its own. None changes nothing, and dictionaries merge."""
         laid = reading_of(options)
-        merged = self._options | cast(ReadOptions, {key: value for key, value in options.items() if value is not None})
+        merged = self._options | cast(
+            ReadOptions, {key: value for key, value in options.items() if value is not None}
+        )
         merged["map"] = {**self.reading.channels, **laid.channels}
-        merged["threshold"] = cast(dict[str, Threshold], {**self.reading.thresholds, **laid.thresholds})
+        merged["threshold"] = cast(
+            dict[str, Threshold], {**self.reading.thresholds, **laid.thresholds}
+        )
         merged["set"] = self.settings | settings_of(options)
         other = copy.copy(self)
-        other._options, other.reading, other.settings = merged, reading_of(merged), settings_of(merged)
+        other._options, other.reading, other.settings = (
+            merged,
+            reading_of(merged),
+            settings_of(merged),
+        )
         return other
 
     @contextmanager
@@ -96,7 +108,9 @@ class CaptureFile:
         reading = self.reading
         if isinstance(self._origin, Trace):
             if reading.rate or reading.width or reading.thresholds:
-                raise InputError("a trace has its own times and levels; leave out samplerate, width and threshold")
+                raise InputError(
+                    "a trace has its own times and levels; leave out samplerate, width and threshold"
+                )
             yield InMemory(self._origin, self.name)
             return
         if not self._spool and is_pipe(self._origin):

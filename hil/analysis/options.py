@@ -28,7 +28,9 @@ def reading_of(options: ReadOptions) -> ChannelSetup:
         raise unknown("option", stranger, sorted(ReadOptions.__optional_keys__))
     width, deglitch = options.get("width"), options.get("deglitch") or 0
     if width is not None and (not isinstance(width, int) or not 1 <= width <= MOST_SAMPLE_BYTES):
-        raise InputError(f"--width {width!r} is no size of a sample; give 1 to {MOST_SAMPLE_BYTES} bytes")
+        raise InputError(
+            f"--width {width!r} is no size of a sample; give 1 to {MOST_SAMPLE_BYTES} bytes"
+        )
     if not 0 <= parse(deglitch, "s") < 1:
         raise InputError(f"--deglitch {deglitch} is not a short time; write it like 50ns")
     return ChannelSetup(
@@ -57,7 +59,9 @@ def _rate(given: Quantity | None) -> float | None:
     # sigrok users write 24m for megahertz, and nobody means millihertz.
     rate = parse(given.replace("m", "M") if isinstance(given, str) else given, "Hz")
     if not 100 <= rate <= 1e12:
-        raise InputError(f"--samplerate {given} is not between 100 Hz and 1000 GHz; write it like 24MHz")
+        raise InputError(
+            f"--samplerate {given} is not between 100 Hz and 1000 GHz; write it like 24MHz"
+        )
     return rate
 
 
@@ -70,10 +74,14 @@ def _thresholds(given: Threshold | Mapping[str, Threshold] | None) -> dict[str, 
 
 def _levels(given: Threshold) -> tuple[float, ...]:
     if isinstance(given, str) and "=" in given:
-        raise InputError(f'for one line, give the threshold as a dictionary, like {{"sda": "0.9:2.1"}}, not {given}')
+        raise InputError(
+            f'for one line, give the threshold as a dictionary, like {{"sda": "0.9:2.1"}}, not {given}'
+        )
     levels: Sequence[Quantity] = given if isinstance(given, tuple | list) else [given]
     if isinstance(given, str):
         levels = given.split(":", 1)
     if len(levels) not in (1, 2):
-        raise InputError(f"--threshold takes one level or two, like 1.65 or 0.9:2.1, and not {given}")
+        raise InputError(
+            f"--threshold takes one level or two, like 1.65 or 0.9:2.1, and not {given}"
+        )
     return tuple(sorted(parse(level, "V") for level in levels))

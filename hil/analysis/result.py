@@ -71,7 +71,11 @@ class CheckResult:
         assert checked.result
         self._checked = checked
         self._judgement = judgement = checked.result
-        self.verdict, self.devices, self.notes = judgement.verdict, judgement.devices, judgement.notes
+        self.verdict, self.devices, self.notes = (
+            judgement.verdict,
+            judgement.devices,
+            judgement.notes,
+        )
         self.channels = dict(judgement.setup.channels)
         self.settings = dict(judgement.setup.settings)
         rows = (row | {"verdict": Verdict(row["verdict"])} for row in self.as_json()["rules"])
@@ -105,11 +109,19 @@ class CheckResult:
         return self
 
     def _decisive(self) -> list[Tally]:
-        return [tally for tally in findings.problems(self._judgement) if tally.rule.id not in self._judgement.waived]
+        return [
+            tally
+            for tally in findings.problems(self._judgement)
+            if tally.rule.id not in self._judgement.waived
+        ]
 
     def _headline(self) -> str:
         decisive = self._decisive()
-        return findings.describe(decisive[0]) if decisive and not self else findings.headline(self._judgement)
+        return (
+            findings.describe(decisive[0])
+            if decisive and not self
+            else findings.headline(self._judgement)
+        )
 
 
 def evidence_of(result: CheckResult) -> list[tuple[Tally, Trace]]:

@@ -48,7 +48,9 @@ def part_setup(source: CaptureSource, sheet: "Datasheet") -> Setup:
     if sheet.family == "i2c":
         values = {"speed": sheet.part, **sheet.chosen}
         if "vdd" in values and not any(channel.analog for channel in source.channels.values()):
-            source.capture.note("--set vdd has no effect, because SCL and SDA were not captured as voltages")
+            source.capture.note(
+                "--set vdd has no effect, because SCL and SDA were not captured as voltages"
+            )
     words = []
     for name, value in values.items():
         text = value
@@ -64,7 +66,9 @@ def bus_setup(source: CaptureSource, settings: Mapping[str, str | float]) -> Set
     return _setup(source, settings, [f"{name}={value}" for name, value in settings.items()])
 
 
-def _setup(source: CaptureSource, settings: Mapping[str, str | float], setting_words: list[str]) -> Setup:
+def _setup(
+    source: CaptureSource, settings: Mapping[str, str | float], setting_words: list[str]
+) -> Setup:
     channels = {role: channel.name for role, channel in source.channels.items()}
     unused = source.unused
     options, option_words = _options(source)
@@ -75,7 +79,9 @@ def _setup(source: CaptureSource, settings: Mapping[str, str | float], setting_w
         lines.append(("settings", ", ".join(setting_words)))
     if option_words:
         lines.append(("options", ", ".join(option_words)))
-    return Setup(channels, tuple(channel.name for channel in unused), settings, options, tuple(lines))
+    return Setup(
+        channels, tuple(channel.name for channel in unused), settings, options, tuple(lines)
+    )
 
 
 def _options(source: CaptureSource) -> tuple[dict[str, Any], list[str]]:

@@ -16,7 +16,9 @@ from hil.verdict.limit import Limit
 
 
 def subject(
-    chip: str | Datasheet | None, chip_path: Iterable[str | PathLike[str]], settings: Mapping[str, str]
+    chip: str | Datasheet | None,
+    chip_path: Iterable[str | PathLike[str]],
+    settings: Mapping[str, str],
 ) -> Datasheet:
     """The part's datasheet, or with no part the I2C specification."""
     if chip:

@@ -151,7 +151,9 @@ class BenchBackend(ABC):
         """A reply for each message. With no `timing`, the backend's own, which suits the part."""
 
     @abstractmethod
-    def spi(self, data: bytes, timing: SpiTiming | None, bits: int | None = None, selected: bool = True) -> bytes:
+    def spi(
+        self, data: bytes, timing: SpiTiming | None, bits: int | None = None, selected: bool = True
+    ) -> bytes:
         """Send `data`, or only its first `bits`, in one frame, and give what MISO carried."""
 
     @abstractmethod
@@ -191,7 +193,14 @@ class BenchBackend(ABC):
         """The voltage that stands for a low or a high on a line, until `force` releases it."""
 
     @abstractmethod
-    def arm(self, shot: ScopeRecord, node: str, unit: str, length: float | None, span: tuple[float, float]) -> None:
+    def arm(
+        self,
+        shot: ScopeRecord,
+        node: str,
+        unit: str,
+        length: float | None,
+        span: tuple[float, float],
+    ) -> None:
         """Record a node from the next stimulus on. One that is not `fast` must know for how long."""
 
     @abstractmethod

@@ -178,7 +178,9 @@ class Bench:
         available = {fitted, *switchable}
         possible = [each for each, value in zip(wanted, values, strict=True) if value in available]
         if len(possible) < len(wanted):
-            self.fall_short(f"{len(possible)} of {len(wanted)} values of {setting} were tried", Capability.BOARD)
+            self.fall_short(
+                f"{len(possible)} of {len(wanted)} values of {setting} were tried", Capability.BOARD
+            )
         return possible
 
     def can_set_led(self, sink: str, state: Led) -> bool:
@@ -200,9 +202,13 @@ class Bench:
         if not self.datasheet.has("supply-range"):
             return volts
         inside = self.datasheet.limit("supply-range").widened(-self.accuracy("supply", volts))
-        least = self.backend.least_supply and self.backend.least_supply + self.accuracy("supply", volts)
+        least = self.backend.least_supply and self.backend.least_supply + self.accuracy(
+            "supply", volts
+        )
         if volts < least > inside.low:
-            self.fall_short(f"the supply went no lower than {show(least, 'V', 3)}", Capability.LEVEL_SHIFTERS)
+            self.fall_short(
+                f"the supply went no lower than {show(least, 'V', 3)}", Capability.LEVEL_SHIFTERS
+            )
         return min(max(volts, inside.low, least), inside.high)
 
     def require(self, *capabilities: Capability, resolution: Quantity | None = None) -> None:
@@ -210,7 +216,9 @@ class Bench:
         if lacking := [capability for capability in capabilities if not self.has(capability)]:
             raise lacking[0].missing("", *lacking[1:])
         if resolution is not None and self.backend.resolution > parse(resolution, "s"):
-            raise Capability.RESOLUTION.missing(case=f"{show(parse(resolution, 's'), 's')} between samples")
+            raise Capability.RESOLUTION.missing(
+                case=f"{show(parse(resolution, 's'), 's')} between samples"
+            )
 
     # Powering a chip, and checking its traffic
 
@@ -249,7 +257,11 @@ class Bench:
 
     def _power_on(self, chip: Driver, straps: Sequence[int | None]) -> None:
         condition = self.condition
-        self.supply = self.datasheet.supply if condition.supply is None else self.within_reach(condition.supply)
+        self.supply = (
+            self.datasheet.supply
+            if condition.supply is None
+            else self.within_reach(condition.supply)
+        )
         self.temperature = condition.temperature
         tied = chip.enable_lines if condition.start is Start.TIED else ()
         self._recorder.may_change_mode = True
@@ -319,7 +331,11 @@ class Bench:
         return replies
 
     def spi(
-        self, data: bytes, timing: SpiTiming | None = None, bits: int | None = None, selected: bool = True
+        self,
+        data: bytes,
+        timing: SpiTiming | None = None,
+        bits: int | None = None,
+        selected: bool = True,
     ) -> bytes:
         """Send `data` in one frame, and give what MISO carried.
 
@@ -335,13 +351,19 @@ class Bench:
         """A voltage past the part's absolute maximum is refused."""
         level, rating = parse(volts, "V"), self.datasheet.supply_rating
         if not 0 <= level <= rating:
-            raise Refused(f"a supply of {show(level, 'V')} is refused: the part is rated for 0 to {show(rating, 'V')}")
+            raise Refused(
+                f"a supply of {show(level, 'V')} is refused: the part is rated for 0 to {show(rating, 'V')}"
+            )
         self._recorder.stimulate(self.backend.set_supply, level)
         self._recorder.may_change_mode = True
         previous = self.supply
         self.supply = level
         sheet = self.datasheet
-        if previous < level and sheet.has("supply-range") and previous < sheet.limit("supply-range").low:
+        if (
+            previous < level
+            and sheet.has("supply-range")
+            and previous < sheet.limit("supply-range").low
+        ):
             self._await_power()
 
     def set_temperature(self, celsius: Quantity, zone: str = "") -> None:
@@ -382,7 +404,9 @@ class Bench:
     def _within_rating(self, node: str, volts: Quantity) -> float:
         level, rating = parse(volts, "V"), self.datasheet.pin_rating(node, self.supply)
         if not -DIODE_MARGIN <= level <= rating:
-            raise Refused(f"{show(level, 'V')} on {node} is refused: it is rated for -0.3 to {show(rating, 'V')}")
+            raise Refused(
+                f"{show(level, 'V')} on {node} is refused: it is rated for -0.3 to {show(rating, 'V')}"
+            )
         return level
 
     # Measuring
@@ -407,7 +431,12 @@ class Bench:
         return self._analog.measure(node, "V")
 
     def scope(
-        self, node: str, unit: str, step: Quantity, length: Quantity | None = None, span: Span | None = None
+        self,
+        node: str,
+        unit: str,
+        step: Quantity,
+        length: Quantity | None = None,
+        span: Span | None = None,
     ) -> AbstractContextManager[ScopeRecord]:
         """Record a voltage ("V") or a current ("A") while the block runs, every `step` if the bench can.
 
@@ -482,11 +511,18 @@ class Bench:
         __tracebackhide__ = True
         self.expect(measured, self._checker.best_fit(measured, limits), label)
 
-    def expect_equal(self, value: int, wanted: int, label: str, cell: tuple[str, str] | None = None) -> None:
+    def expect_equal(
+        self, value: int, wanted: int, label: str, cell: tuple[str, str] | None = None
+    ) -> None:
         """Like `expect`, for a register's value or a logic level."""
         __tracebackhide__ = True
         unit = "" if isinstance(wanted, bool) else "hex"
-        self.expect(Measurement(int(value), unit=unit), Limit(int(wanted), int(wanted), unit), label, cell=cell)
+        self.expect(
+            Measurement(int(value), unit=unit),
+            Limit(int(wanted), int(wanted), unit),
+            label,
+            cell=cell,
+        )
 
     def check_board(self, value: float, limit: Limit, label: str) -> None:
         """Fail unless a value that follows from the board's settings is within the limit.

@@ -47,7 +47,11 @@ def _spi_timing(sheet: Datasheet, rule: str, value: float) -> SpiTiming:
         return replace(roomy, before=before, after=value - before, data_setup=before)
     if rule in ("spi.t_high", "spi.t_low"):
         return replace(
-            roomy, **{"after" if (rule == "spi.t_high") == samples_on_rise else "before": value, "data_setup": room / 2}
+            roomy,
+            **{
+                "after" if (rule == "spi.t_high") == samples_on_rise else "before": value,
+                "data_setup": room / 2,
+            },
         )
     if rule == "spi.t_su_cs":
         return replace(roomy, select_setup=value)

@@ -23,7 +23,12 @@ class Checker:
         self._bench = bench
 
     def expect(
-        self, measured: Measurement, limit: Limit, label: str, step: float | None = None, cell: Cell | None = None
+        self,
+        measured: Measurement,
+        limit: Limit,
+        label: str,
+        step: float | None = None,
+        cell: Cell | None = None,
     ) -> None:
         """Enter the measurement, and then pass, warn, or raise ChipFailure or Inconclusive."""
         __tracebackhide__ = True
@@ -31,18 +36,24 @@ class Checker:
             self.note(measured, label)
             return
         if not limit.is_bounded:
-            raise Refused("that limit has no bound, so it could not fail; bench.note reports a value without one")
+            raise Refused(
+                "that limit has no bound, so it could not fail; bench.note reports a value without one"
+            )
         if limit.unit not in ("", measured.unit):
             raise Refused(
                 f"the limit is in {limit.unit}, but {measured} is not; give it in {measured.unit or 'no unit'}"
             )
         if math.isnan(measured.value):
-            raise Refused(f"{label or measured.name or 'the measurement'} is not a number, so it cannot be judged")
+            raise Refused(
+                f"{label or measured.name or 'the measurement'} is not a number, so it cannot be judged"
+            )
 
         label = label or measured.name
         limit, verdict = self._judge(measured, limit)
         fails_as_strict = verdict is Verdict.WARN and self._bench.options.strict
-        self._enter(label, measured, limit, Verdict.FAIL if fails_as_strict else verdict, step, cell)
+        self._enter(
+            label, measured, limit, Verdict.FAIL if fails_as_strict else verdict, step, cell
+        )
         if verdict is Verdict.PASS:
             return
 
@@ -138,10 +149,14 @@ class Checker:
         passes_again = kept is not None and verdict is kept.verdict is Verdict.PASS
         if kept and passes_again and measured.value == kept.measured.value and limit == kept.limit:
             return  # A scenario repeats most of its measurements, and making an entry for each is slow.
-        bench.journal.add(Entry(label, measured, limit, verdict, step, cell, bench.supply, bench.temperature))
+        bench.journal.add(
+            Entry(label, measured, limit, verdict, step, cell, bench.supply, bench.temperature)
+        )
 
 
-def _outside_limit(kind: type[ChipFailure], label: str, measured: Measurement, limit: Limit) -> ChipFailure:
+def _outside_limit(
+    kind: type[ChipFailure], label: str, measured: Measurement, limit: Limit
+) -> ChipFailure:
     return kind(
         f"{label} is {measured}; it must be {limit}",
         measurement=measured,

@@ -22,7 +22,11 @@ class Start(StrEnum):
     """It was lit, had a fault that is now mended, and was shut down."""
 
 
-_START_WORDS = {Start.TIED: "enable tied high", Start.LIT: "from lit", Start.AFTER_FAULT: "after a fault"}
+_START_WORDS = {
+    Start.TIED: "enable tied high",
+    Start.LIT: "from lit",
+    Start.AFTER_FAULT: "after a fault",
+}
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,13 @@ class Condition:
 
     def words(self, supply: float, temperature: float) -> str:
         """For a report, with the supply and the temperature as they now are."""
-        facts = (show(supply, "V"), show(temperature, "C"), _START_WORDS.get(self.start), self.mode, self.sink)
+        facts = (
+            show(supply, "V"),
+            show(temperature, "C"),
+            _START_WORDS.get(self.start),
+            self.mode,
+            self.sink,
+        )
         return ", ".join(filter(None, facts))
 
 
@@ -66,5 +76,8 @@ class BenchLimits:
     def __and__(self, other: "BenchLimits") -> "BenchLimits":
         ours, theirs = self.temperatures, other.temperatures
         both = Limit(max(ours.low, theirs.low), min(ours.high, theirs.high), "C")
-        slower, higher = max(self.move_time, other.move_time), max(self.least_supply, other.least_supply)
+        slower, higher = (
+            max(self.move_time, other.move_time),
+            max(self.least_supply, other.least_supply),
+        )
         return BenchLimits(self.capabilities & other.capabilities, both, higher, slower)

@@ -76,7 +76,9 @@ class BenchFile:
 
     def configured(self, sheet: Datasheet, settings: Mapping[str, str]) -> Datasheet:
         """The part on this bench's board, with those of the run's settings that it has."""
-        return sheet.configured({name: value for name, value in settings.items() if name in sheet.settings})
+        return sheet.configured(
+            {name: value for name, value in settings.items() if name in sheet.settings}
+        )
 
     def reach(self, sheet: Datasheet) -> BenchLimits:
         """What the bench can do with this part."""
@@ -117,10 +119,14 @@ class BenchFile:
         self, sheet: Datasheet, corner: Corner, defect: Defect | None, settings: Mapping[str, str]
     ) -> Iterator[Rig]:
         """The rig, not yet opened."""
-        raise InputError(f"{self.name} is an emulator, which has no instruments; give the bench file of a rig")
+        raise InputError(
+            f"{self.name} is an emulator, which has no instruments; give the bench file of a rig"
+        )
         yield
 
-    def _on_board(self, sheet: Datasheet, board: Mapping[str, str | float], address: int | None) -> Datasheet:
+    def _on_board(
+        self, sheet: Datasheet, board: Mapping[str, str | float], address: int | None
+    ) -> Datasheet:
         if address is not None and address not in sheet.interface.addresses:
             raise InputError(f"{self.path}: at `address`: {sheet.part} cannot have 0x{address:02X}")
         for name, value in board.items():
@@ -150,7 +156,9 @@ class EmulatorBench(BenchFile):
         return [self._part(self._file.part)] if self._file.part else self.catalog.select([])
 
     def configured(self, sheet: Datasheet, settings: Mapping[str, str]) -> Datasheet:
-        return super().configured(self._on_board(sheet, self._file.board, self._file.address), settings)
+        return super().configured(
+            self._on_board(sheet, self._file.board, self._file.address), settings
+        )
 
     @contextmanager
     def opened(
@@ -161,7 +169,12 @@ class EmulatorBench(BenchFile):
         settings: Mapping[str, str],
         options: RunOptions = DEFAULT_OPTIONS,
     ) -> Iterator[Bench]:
-        yield Bench(Emulator(self.name, corner, defect), self.configured(sheet, settings), self._file.address, options)
+        yield Bench(
+            Emulator(self.name, corner, defect),
+            self.configured(sheet, settings),
+            self._file.address,
+            options,
+        )
 
 
 class RigBench(BenchFile):
@@ -194,8 +207,12 @@ class RigBench(BenchFile):
             of_others = {name for each in family for name in each.settings} - sheet.settings.keys()
             board = {name: value for name, value in board.items() if name.lower() not in of_others}
         sheet = super().configured(self._on_board(sheet, board, file.address), settings)
-        supply = parse(file.supply.voltage, "V") if file.supply and file.supply.voltage else sheet.supply
-        return replace(sheet, supply=supply, settle=parse(file.settle, "s") if file.settle else sheet.settle)
+        supply = (
+            parse(file.supply.voltage, "V") if file.supply and file.supply.voltage else sheet.supply
+        )
+        return replace(
+            sheet, supply=supply, settle=parse(file.settle, "s") if file.settle else sheet.settle
+        )
 
     @contextmanager
     def rig(
@@ -216,14 +233,27 @@ class VirtualBench(BenchFile):
     def parts(self) -> list[Datasheet]:
         families = {sheet.family for sheet in self.catalog.select([])}
         for stranger in set(self._file.rigs) - families - set(self.catalog.parts()):
-            raise InputError(f"{self.path}: at `rigs.{stranger}`: {unknown('part', stranger, self.catalog.parts())}")
-        sheets = [sheet for sheet in self.catalog.select([]) if {sheet.part, sheet.family} & set(self._file.rigs)]
+            raise InputError(
+                f"{self.path}: at `rigs.{stranger}`: {unknown('part', stranger, self.catalog.parts())}"
+            )
+        sheets = [
+            sheet
+            for sheet in self.catalog.select([])
+            if {sheet.part, sheet.family} & set(self._file.rigs)
+        ]
         if named := self._file.simulation.named_lines():
-            probed = {each for sheet in sheets for each in self._simulated(sheet).config.file.analyzer.channels}
+            probed = {
+                each
+                for sheet in sheets
+                for each in self._simulated(sheet).config.file.analyzer.channels
+            }
             for key, line in named:
                 if line not in probed:
                     problem = unknown("line", line, sorted(probed))
-                    warnings.warn(f"{self.path}: at `simulation.{key}`: no fault is simulated: {problem}", stacklevel=1)
+                    warnings.warn(
+                        f"{self.path}: at `simulation.{key}`: no fault is simulated: {problem}",
+                        stacklevel=1,
+                    )
         return sheets
 
     def configured(self, sheet: Datasheet, settings: Mapping[str, str]) -> Datasheet:
@@ -248,7 +278,9 @@ class VirtualBench(BenchFile):
         from hil.benches.virtual.world import World
 
         config, sheet = self._simulated(sheet).config, self.configured(sheet, settings)
-        world = World(Circuit(sheet, corner, defect, [config.file.address]), config, self._file.simulation)
+        world = World(
+            Circuit(sheet, corner, defect, [config.file.address]), config, self._file.simulation
+        )
         with world.running() as simulated:
             rig = Rig(self.name, simulated, sheet, world.clock)
             rig.emulated = True
@@ -280,11 +312,17 @@ class FarmBench(BenchFile):
 
     def reach(self, sheet: Datasheet) -> BenchLimits:
         """What every place can do, as a test may land on any."""
-        return reduce(and_, (self._place(name).reach(sheet) for name in self.file.places), BenchLimits())
+        return reduce(
+            and_, (self._place(name).reach(sheet) for name in self.file.places), BenchLimits()
+        )
 
     def hazards(self, sheet: Datasheet) -> list[str]:
         places = self._places_with(sheet)
-        return [f"at {name}, {hazard}" for name, place in places.items() for hazard in place.hazards(sheet)]
+        return [
+            f"at {name}, {hazard}"
+            for name, place in places.items()
+            for hazard in place.hazards(sheet)
+        ]
 
     def require_safe(self, sheet: Datasheet, settings: Mapping[str, str]) -> None:
         """Every place must be safe, as a test may land on any."""
@@ -316,7 +354,10 @@ class FarmBench(BenchFile):
             yield rig
 
     def files(self) -> list[Path]:
-        return [self.path, *(path for name in self.file.places for path in self._place(name).files())]
+        return [
+            self.path,
+            *(path for name in self.file.places for path in self._place(name).files()),
+        ]
 
     def _place(self, name: str) -> BenchFile:
         place = find_bench(self.file.place(name).bench, self.catalog, self.path.parent)
@@ -327,7 +368,10 @@ class FarmBench(BenchFile):
 
 def find_bench(name: str, catalog: Catalog, folder: Path = Path()) -> BenchFile:
     """A file, or else one of the shipped benches by its name."""
-    path = next((each for each in (folder / name, shipped("fixtures") / f"{name}.toml") if each.is_file()), None)
+    path = next(
+        (each for each in (folder / name, shipped("fixtures") / f"{name}.toml") if each.is_file()),
+        None,
+    )
     if not path:
         raise InputError(
             f"no bench {name!r}: give emulator, virtual, or the path of a bench file (see `hil bench init`)"

@@ -30,7 +30,9 @@ class Caution:
     measured: Measurement | None = None
 
 
-@dataclass(unsafe_hash=True)  # Not frozen, as a run makes a million and that would take three times as long.
+@dataclass(
+    unsafe_hash=True
+)  # Not frozen, as a run makes a million and that would take three times as long.
 class Entry:
     """A measurement beside its limit. `step` places it on a plot, and `cell` in a grid."""
 
@@ -84,7 +86,9 @@ class Journal:
         """Whether the entry is now its label's worst."""
         if entry.verdict is Verdict.FAIL and entry.step is None:
             # Only the last failure is the shrunk one.
-            self.entries = {label: old for label, old in self.entries.items() if old.verdict is not Verdict.FAIL}
+            self.entries = {
+                label: old for label, old in self.entries.items() if old.verdict is not Verdict.FAIL
+            }
         kept = self.entries.get(entry.label)
         is_worst = kept is None or entry.rank > kept.rank
         if is_worst:
@@ -109,7 +113,9 @@ class Journal:
     @property
     def failure(self) -> Entry | None:
         """A measurement that broke its limit, if there is one."""
-        return next((entry for entry in self.entries.values() if entry.verdict is Verdict.FAIL), None)
+        return next(
+            (entry for entry in self.entries.values() if entry.verdict is Verdict.FAIL), None
+        )
 
     def soften(self) -> None:
         """The failure that was just entered is only a warning."""

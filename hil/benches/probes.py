@@ -93,7 +93,9 @@ class AnalogProbes:
             self._recorder.record(backend.read, shot)
         self._bench.journal.observed = True
         if shot.clipped and not span:
-            raise Inconclusive(f"{node} left the oscilloscope's screen, which showed up to {show(screen[1], unit)}")
+            raise Inconclusive(
+                f"{node} left the oscilloscope's screen, which showed up to {show(screen[1], unit)}"
+            )
 
     @contextmanager
     def peaks(self, nodes: Sequence[str], step: float) -> Iterator[dict[str, Peaks]]:
@@ -113,14 +115,17 @@ class AnalogProbes:
     def _peaks_on_scope(self, units: dict[str, str]) -> Iterator[dict[str, Peaks]]:
         sheet = self._bench.datasheet
         requests = [
-            _ScopeRequest(ScopeRecord(0.0), node, unit, _usual_span(sheet, node, unit)) for node, unit in units.items()
+            _ScopeRequest(ScopeRecord(0.0), node, unit, _usual_span(sheet, node, unit))
+            for node, unit in units.items()
         ]
         seen: dict[str, Peaks] = {}
         with self._recorded_on_replay(requests):
             yield seen
         for request in requests:
             shot = request.shot
-            seen[request.node] = Peaks(min(shot.values), max(shot.values), shot.noise, shot.accuracy)
+            seen[request.node] = Peaks(
+                min(shot.values), max(shot.values), shot.noise, shot.accuracy
+            )
             if shot.step > _FINE_ENOUGH:
                 what = f"transients were sampled every {show(shot.step, 's', 2)}"
                 self._bench.journal.fall_short(what, Capability.LONGER_RECORD)

@@ -67,7 +67,9 @@ class Recorder:
     def require_chip(self) -> None:
         """Raise BenchMisuse unless a chip is powered."""
         if not self._is_recording:
-            raise BenchMisuse("no chip is powered: do this inside `with bench.fresh() as chip:`, or use a chip fixture")
+            raise BenchMisuse(
+                "no chip is powered: do this inside `with bench.fresh() as chip:`, or use a chip fixture"
+            )
 
     def stimulate(self, method: Callable[P, T], /, *arguments: P.args, **keywords: P.kwargs) -> T:
         """Make and record a call that disturbs the chip, which must then settle before it is measured."""

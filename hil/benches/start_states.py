@@ -27,7 +27,9 @@ def bring_to_start(bench: "Bench", chip: Driver) -> None:
             bench.settle()
             needs_frames = any(pin.kind is PinKind.SYNC for pin in sheet.pins.values())
             if bench.is_fast and not needs_frames:
-                bench.wait(_SOAK)  # With no frame clock to keep running, this costs the emulator nothing.
+                bench.wait(
+                    _SOAK
+                )  # With no frame clock to keep running, this costs the emulator nothing.
         case Start.AFTER_FAULT:
             chip.turn_on()
             bench.settle()

@@ -47,7 +47,9 @@ class TrafficCheck:
         """
         self.done = True
         self._journal.last_trace = trace
-        sheet = self._bench.datasheet.without(blaming("unknown", self._bench.datasheet) - self.provoked)
+        sheet = self._bench.datasheet.without(
+            blaming("unknown", self._bench.datasheet) - self.provoked
+        )
 
         # A test often makes the very same traffic under its next condition, which needs no second judging.
         # A timing test is the exception, as its journal needs the measured timing.
@@ -64,11 +66,22 @@ class TrafficCheck:
 
     def _fingerprint(self, sheet: Datasheet, trace: Trace) -> Hashable:
         """Return a small value that stands for everything on which the verdict depends."""
-        lines = {role: trace[role] for role in protocol_of(sheet).roles(sheet) if role in trace.lines}
+        lines = {
+            role: trace[role] for role in protocol_of(sheet).roles(sheet) if role in trace.lines
+        }
         shapes = tuple(
-            (role, line.initial, len(line.edges), hash(line.edges.tobytes())) for role, line in lines.items()
+            (role, line.initial, len(line.edges), hash(line.edges.tobytes()))
+            for role, line in lines.items()
         )
-        return sheet, frozenset(self.allowed), frozenset(self.provoked), trace.start, trace.end, trace.timebase, shapes
+        return (
+            sheet,
+            frozenset(self.allowed),
+            frozenset(self.provoked),
+            trace.start,
+            trace.end,
+            trace.timebase,
+            shapes,
+        )
 
     def _judge(self, sheet: Datasheet, trace: Trace, failing: bool) -> None:
         rules = check_trace(sheet, trace).rules
@@ -86,16 +99,22 @@ class TrafficCheck:
                 raise ChipFailure(describe(tally), warning=describe(tally, as_warning=True))
         for rule in self.provoked:
             if rule not in rules or rules[rule].verdict not in (Verdict.FAIL, Verdict.WARN):
-                raise IllegalStimulus(f"the test meant to break {rule}, and the capture does not show that it did")
+                raise IllegalStimulus(
+                    f"the test meant to break {rule}, and the capture does not show that it did"
+                )
 
     def _require_legal_stimulus(self, trace: Trace, tallies: list[Tally]) -> None:
         for tally in tallies:
-            if tally.verdict is Verdict.FAIL and tally.rule.id not in blaming("chip", self._bench.datasheet):
+            if tally.verdict is Verdict.FAIL and tally.rule.id not in blaming(
+                "chip", self._bench.datasheet
+            ):
                 self._journal.marked = (trace, tally.worst) if tally.worst else None
                 raise IllegalStimulus(f"the test's own traffic is illegal: {describe(tally)}")
         for tally in tallies:
             if tally.verdict is Verdict.INCONCLUSIVE:
-                raise Inconclusive(f"the capture cannot show that the test's own traffic is legal: {describe(tally)}")
+                raise Inconclusive(
+                    f"the capture cannot show that the test's own traffic is legal: {describe(tally)}"
+                )
 
     def _enter_tightest_stimulus(self, trace: Trace, tally: Tally, failing: bool) -> None:
         """For a timing requirement, the measurement is the tightest legal stimulus that the chip was given."""

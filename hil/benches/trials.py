@@ -12,7 +12,9 @@ PULSE_RULES = ("s2c.t_low", "s2c.t_high", "s2c.rate", "pwm.frequency", "pwm.t_lo
 
 def expect_followed(bench: Bench, chip: Chip, rule: str, seconds: float) -> None:
     """Raise a ChipFailure unless it does. For a rate, `seconds` is the period."""
-    trial = {"i2c": _on_a_bus, "spi": _on_a_bus, "s2c": _counted, "pwm": _dimmed}[rule.partition(".")[0]]
+    trial = {"i2c": _on_a_bus, "spi": _on_a_bus, "s2c": _counted, "pwm": _dimmed}[
+        rule.partition(".")[0]
+    ]
     trial(bench, chip, rule, seconds)
 
 
@@ -23,7 +25,10 @@ def _on_a_bus(bench: Bench, chip: Chip, rule: str, seconds: float) -> None:
         bench.require(Capability.CURRENT)
     (chip.enable if sheet.interface.readable else chip.turn_on)()
     if isinstance(timing, I2cTiming):  # A repeated START, and a START just after a STOP.
-        replies = bench.i2c(*(I2cMessage(chip.address or 0, stop=stop) for stop in (False, True, True)), timing=timing)
+        replies = bench.i2c(
+            *(I2cMessage(chip.address or 0, stop=stop) for stop in (False, True, True)),
+            timing=timing,
+        )
         bench.expect_equal(all(reply.acknowledged for reply in replies), True, "acknowledged")
     chip.timing = timing
     if not sheet.interface.readable:
@@ -40,12 +45,21 @@ def _counted(bench: Bench, chip: Chip, rule: str, seconds: float) -> None:
     """Near the end of the table the steps' limits do not overlap, so one missed edge shows."""
     bench.require(Capability.CURRENT)
     sheet, code = bench.datasheet, max(bench.datasheet.codes[-3], 3)
-    low, high = {"s2c.t_low": (seconds, chip.pulse), "s2c.t_high": (chip.pulse, seconds)}.get(rule, (seconds / 2,) * 2)
+    low, high = {"s2c.t_low": (seconds, chip.pulse), "s2c.t_high": (chip.pulse, seconds)}.get(
+        rule, (seconds / 2,) * 2
+    )
     address = [sink.level.register.address for sink in sheet.sinks.values() if sink.level][:1]
     if address:
         chip.turn_on()
     bench.play(
-        pattern("en", [phase for edges in (*address, code) for phase in burst(edges, low, high, chip.latch_wait)])
+        pattern(
+            "en",
+            [
+                phase
+                for edges in (*address, code)
+                for phase in burst(edges, low, high, chip.latch_wait)
+            ],
+        )
     )
     _expect_code(bench, code)
 
@@ -57,7 +71,9 @@ def _dimmed(bench: Bench, chip: Chip, rule: str, seconds: float) -> None:
     chip.turn_on()
     full = bench.current(sink)
     bench.expect(full, bench.datasheet.full_scale_limit().loosened(0.5))
-    high, low = (round(seconds / 3, 9), seconds) if rule == "pwm.t_low" else (0.7 * seconds, 0.3 * seconds)
+    high, low = (
+        (round(seconds / 3, 9), seconds) if rule == "pwm.t_low" else (0.7 * seconds, 0.3 * seconds)
+    )
     bench.repeat(pattern(chip.pwm_line, [(1, high), (0, low)]))
     bench.wait(3 * (high + low))
     wanted = full.value * high / (high + low)

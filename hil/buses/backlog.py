@@ -79,7 +79,11 @@ def seam(sampling: Ticks, word: int) -> tuple[int, int] | None:
     The earlier part ends at the second, and the later one resumes at the first, so that no interval is lost.
     """
     words = (len(sampling) - 1) // word
-    return None if words < 2 else (int(sampling[(words - 1) * word - 1]) + 1, int(sampling[words * word - 1]) + 1)
+    return (
+        None
+        if words < 2
+        else (int(sampling[(words - 1) * word - 1]) + 1, int(sampling[words * word - 1]) + 1)
+    )
 
 
 def ending_since(readings: Iterable[Readings], tick: int) -> Iterator[Readings]:
@@ -97,5 +101,7 @@ def thinned(window: Trace, clock: str, data: Iterable[str]) -> Trace:
         place = np.arange(len(phase))
         # An even number goes from each phase, so that every level stays.
         kept = (place < first + 2 + (after - first & 1)) | (place >= after - 2)
-        lines[name] = replace(line, edges=line.edges[kept], shape=None if line.shape is None else line.shape[kept])
+        lines[name] = replace(
+            line, edges=line.edges[kept], shape=None if line.shape is None else line.shape[kept]
+        )
     return replace(window, lines=lines)

@@ -125,7 +125,9 @@ class FlickerWatch:
         flicker |= self._is_lone_pulse(before, cycle, later[0])
         pause = (cycle[_DIMMING] == 0) & ~flicker
         known_at = later[-1][_START] + later[-1][_PERIOD]
-        return Flickers(cycle[_START], cycle[_HIGH], cycle[_PERIOD], flicker, pause, known_at, self._timebase)
+        return Flickers(
+            cycle[_START], cycle[_HIGH], cycle[_PERIOD], flicker, pause, known_at, self._timebase
+        )
 
     def _sticks(self, before: Ticks, cycle: Ticks, later: list[Ticks]) -> Mask:
         """The line stays briefly at one level, and then the PWM goes on as before."""
@@ -158,7 +160,9 @@ class FlickerWatch:
         if found.any():
             found &= (before[_DIMMING] & cycle[_DIMMING] & after[_DIMMING]) == 1
             # The cycles beside such a jump differ from it too, so the neighbours must be alike.
-            found &= np.abs(rise - fall) <= UNSEEN_DUTY + 2 * self._timebase.uncertainty / cycle[_PERIOD]
+            found &= (
+                np.abs(rise - fall) <= UNSEEN_DUTY + 2 * self._timebase.uncertainty / cycle[_PERIOD]
+            )
         return found
 
     def _is_lone_pulse(self, before: Ticks, cycle: Ticks, after: Ticks) -> Mask:
@@ -169,7 +173,12 @@ class FlickerWatch:
         is_steady_high = cycle[_HIGH] > self._steady
         is_steady_low = cycle[_PERIOD] - cycle[_HIGH] > self._steady
         flash = (before[_PERIOD] - before[_HIGH] > self._steady) & ~is_steady_high & is_steady_low
-        dip = is_steady_high & ~is_steady_low & (after[_HIGH] > self._steady) & (after[_START] > cycle[_START])
+        dip = (
+            is_steady_high
+            & ~is_steady_low
+            & (after[_HIGH] > self._steady)
+            & (after[_START] > cycle[_START])
+        )
         found: Mask = alone & (flash | dip)
         return found
 

@@ -97,13 +97,17 @@ class I2cFrames:
 
     def readings(self, chosen: Mask) -> list[Readings]:
         """The timing of the chosen frames."""
-        return [readings if chosen.all() else readings[chosen[frame]] for readings, frame in self.timing]
+        return [
+            readings if chosen.all() else readings[chosen[frame]] for readings, frame in self.timing
+        ]
 
     def records(self) -> Iterator[dict[str, Any]]:
         """Each frame as a dictionary, timed in ticks. `acks` begins with that of the seven-bit `address`."""
         data, acks, first = self.data.tobytes(), (self.acks > 0).tobytes(), self.first.tolist()
         columns = (self.start, self.end, self.complete, self.clocks)
-        for k, (start, end, complete, clocks) in enumerate(zip(*(c.tolist() for c in columns), strict=True)):
+        for k, (start, end, complete, clocks) in enumerate(
+            zip(*(c.tolist() for c in columns), strict=True)
+        ):
             sent = data[first[k] : first[k + 1]]
             yield {
                 "start": start,
@@ -127,7 +131,9 @@ class _LongI2cFrame(LongFrame[I2cFrames]):
     def add(self, frames: I2cFrames) -> None:
         """Carry the first of `frames`."""
         self.carry(int(frames.first[1]), data=frames.data, acks=frames.acks)
-        self.stalls += [stall for stall in frames.stalls if stall[0] == 0 and stall[2] >= self.until]
+        self.stalls += [
+            stall for stall in frames.stalls if stall[0] == 0 and stall[2] >= self.until
+        ]
         self.has_halfway_bit |= frames.has_halfway_bit
         if frames.shortest_phase[0]:
             self.shortest_phase = min(self.shortest_phase, int(frames.shortest_phase[0]))
@@ -145,7 +151,9 @@ class I2cDecoder:
     def __init__(
         self,
         unstretched_low: float = 0.0,
-        on_part: Callable[[I2cFrames | None, Iterable[Readings]], None] = lambda frame, timing: None,
+        on_part: Callable[[I2cFrames | None, Iterable[Readings]], None] = lambda frame, timing: (
+            None
+        ),
     ) -> None:
         self._unstretched_low = unstretched_low
         self._on_part = on_part
@@ -207,7 +215,9 @@ class I2cDecoder:
             inside = times >= window.start
             frames = self._frames(part, times[inside], is_stop[inside], final=True)
             begun = self._begun = self._begun or _LongI2cFrame(frames)
-            self._on_part(begun.first, ending_since((each for each, _ in frames.timing), begun.until))
+            self._on_part(
+                begun.first, ending_since((each for each, _ in frames.timing), begun.until)
+            )
             begun.add(frames)
             begun.until = until
         return window.between(resume, window.end)
@@ -230,7 +240,10 @@ class I2cDecoder:
             frames,
             data=np.append(carried["data"], frames.data[after:]),
             acks=np.append(carried["acks"], frames.acks[after:]),
-            timing=[(each[new], frame[new]) for (each, frame), new in zip(frames.timing, untold, strict=True)],
+            timing=[
+                (each[new], frame[new])
+                for (each, frame), new in zip(frames.timing, untold, strict=True)
+            ],
             stalls=begun.stalls + [stall for stall in frames.stalls if stall[0]],
             has_halfway_bit=begun.has_halfway_bit,
         )
@@ -252,7 +265,11 @@ class I2cDecoder:
         frame, place = members(sizes)
         first_bit = first_rise[frame] + place * CLOCKS_PER_BYTE
         data = np.packbits(bits[first_bit[:, None] + np.arange(8)].ravel())
-        acks = np.where((place + 1) * CLOCKS_PER_BYTE <= clocks[frame], 1 - bits[first_bit + 8].view(np.int8), -1)
+        acks = np.where(
+            (place + 1) * CLOCKS_PER_BYTE <= clocks[frame],
+            1 - bits[first_bit + 8].view(np.int8),
+            -1,
+        )
 
         address_clocks = first_rise[:, None] + np.arange(CLOCKS_PER_BYTE)
         head = np.packbits(bits[address_clocks[:, :8]].ravel()).astype(np.int64)
@@ -263,9 +280,17 @@ class I2cDecoder:
             *_condition_timing(scl, sda, times, is_stop, opening),
             *electrical(window, start, end),
         ]
-        lead = [] if self._reported_until else self._lead(window, int(times[0]) if len(times) else window.end)
+        lead = (
+            []
+            if self._reported_until
+            else self._lead(window, int(times[0]) if len(times) else window.end)
+        )
         stalls = list(_stalls(scl, start, end))
-        lows = (each.values for each, _ in timing if each.rule == "i2c.v_low" and each.values is not None)
+        lows = (
+            each.values
+            for each, _ in timing
+            if each.rule == "i2c.v_low" and each.values is not None
+        )
         halfway = any(sda.probe and (volts > sda.probe.lower).any() for volts in lows)
         # Spikes matter only in a frame that ends within a byte, or that may yet do so.
         uneven = ~complete | (clocks % CLOCKS_PER_BYTE != 0)
@@ -296,7 +321,9 @@ class I2cDecoder:
         timing = self._clock_timing(window, falls[:1], np.array([until]))
         return list(ending_since((readings for readings, _ in timing), self._lead_until))
 
-    def _clock_timing(self, window: Trace, start: Ticks, end: Ticks) -> Iterator[tuple[Readings, Ticks]]:
+    def _clock_timing(
+        self, window: Trace, start: Ticks, end: Ticks
+    ) -> Iterator[tuple[Readings, Ticks]]:
         scl, sda = window["scl"], window["sda"]
         # SCL is high at a START, so a frame's clock edges come in pairs: a fall and a rise.
         first = np.searchsorted(scl.edges, start)
@@ -306,28 +333,60 @@ class I2cDecoder:
         low_begin, low_end = scl.arriving(fall), scl.leaving(rise)
         yield intervals("i2c.t_low", low_begin, low_end), frame
         later = np.flatnonzero(place > 0)
-        yield intervals("i2c.t_high", scl.arriving(rise[later - 1]), scl.leaving(fall[later])), frame[later]
+        yield (
+            intervals("i2c.t_high", scl.arriving(rise[later - 1]), scl.leaving(fall[later])),
+            frame[later],
+        )
         # A frame that the capture cuts in a low phase has one more whole high.
         cut = np.flatnonzero((counts & 1 == 1) & (counts > 1))
         last = (first + counts - 1)[cut]
-        yield intervals("i2c.t_high", scl.arriving(scl.edges[last - 1]), scl.leaving(scl.edges[last])), cut
-        yield Readings("i2c.f_scl", rise[later - 1], rise[later] - rise[later - 1], "rate"), frame[later]
+        yield (
+            intervals(
+                "i2c.t_high", scl.arriving(scl.edges[last - 1]), scl.leaving(scl.edges[last])
+            ),
+            cut,
+        )
+        yield (
+            Readings("i2c.f_scl", rise[later - 1], rise[later] - rise[later - 1], "rate"),
+            frame[later],
+        )
 
-        first_move, after_moves = np.searchsorted(sda.edges, fall), np.searchsorted(sda.edges, rise, "right")
+        first_move, after_moves = (
+            np.searchsorted(sda.edges, fall),
+            np.searchsorted(sda.edges, rise, "right"),
+        )
         moved = np.flatnonzero(after_moves > first_move)
-        yield intervals("i2c.t_su_dat", sda.arriving(sda.edges[after_moves[moved] - 1]), low_end[moved]), frame[moved]
-        hold = intervals("i2c.t_hd_dat", low_begin[moved], sda.leaving(sda.edges[first_move[moved]]))
+        yield (
+            intervals(
+                "i2c.t_su_dat", sda.arriving(sda.edges[after_moves[moved] - 1]), low_end[moved]
+            ),
+            frame[moved],
+        )
+        hold = intervals(
+            "i2c.t_hd_dat", low_begin[moved], sda.leaving(sda.edges[first_move[moved]])
+        )
         excess = (low_end - low_begin)[moved] - window.timebase.ticks(self._unstretched_low)
         doubt, in_time = window.timebase.uncertainty, hold.length >= -window.timebase.uncertainty
-        surely, perhaps = in_time & (excess <= -doubt), in_time & (excess > -doubt) & (excess < doubt)
+        surely, perhaps = (
+            in_time & (excess <= -doubt),
+            in_time & (excess > -doubt) & (excess < doubt),
+        )
         yield hold[surely], frame[moved][surely]
-        yield replace(hold[perhaps], doubtful=True, advice=_PERHAPS_STRETCHED), frame[moved][perhaps]
+        yield (
+            replace(hold[perhaps], doubtful=True, advice=_PERHAPS_STRETCHED),
+            frame[moved][perhaps],
+        )
         yield _early(hold[~in_time], window.timebase), frame[moved][~in_time]
 
         # Within a frame, a move while SCL is high is no condition, so it is data that came before the fall.
-        first_move, after_moves = np.searchsorted(sda.edges, rise[later - 1], "right"), first_move[later]
+        first_move, after_moves = (
+            np.searchsorted(sda.edges, rise[later - 1], "right"),
+            first_move[later],
+        )
         ahead = np.flatnonzero(after_moves > first_move)
-        hold = intervals("i2c.t_hd_dat", low_begin[later[ahead]], sda.leaving(sda.edges[first_move[ahead]]))
+        hold = intervals(
+            "i2c.t_hd_dat", low_begin[later[ahead]], sda.leaving(sda.edges[first_move[ahead]])
+        )
         yield _early(hold, window.timebase), frame[later[ahead]]
 
 
@@ -344,14 +403,18 @@ def _stalls(scl: Line, start: Ticks, end: Ticks) -> Iterator[tuple[int, int, int
     edges = np.append(scl.edges, end[-1:])
     phases = np.diff(edges)
     # Phase k follows edge k, and the period before it is that of the two phases before that.
-    for edge in (np.flatnonzero(phases[2:] > STALL_PERIODS * (phases[1:-1] + phases[:-2])) + 2).tolist():
+    for edge in (
+        np.flatnonzero(phases[2:] > STALL_PERIODS * (phases[1:-1] + phases[:-2])) + 2
+    ).tolist():
         frame = int(np.searchsorted(first, edge, "right")) - 1
         if frame < 0 or not first[frame] + 2 <= edge < after[frame]:
             continue
         is_high, clocks = (edge - first[frame]) & 1, int(edge - first[frame] + 1) // 2
         # After a byte the clock may be stretched, and its next rise may be that of a STOP or a START.
         begin, until = int(edges[edge]), min(int(edges[edge + 1]), int(end[frame]))
-        if clocks % CLOCKS_PER_BYTE != is_high and until - begin > STALL_PERIODS * (begin - edges[edge - 2]):
+        if clocks % CLOCKS_PER_BYTE != is_high and until - begin > STALL_PERIODS * (
+            begin - edges[edge - 2]
+        ):
             yield frame, begin, until, (clocks - 1) % CLOCKS_PER_BYTE + 1
 
 
@@ -365,14 +428,25 @@ def _condition_timing(
 
     held = (phase[opening] < len(scl.edges)) & ~np.append(shared, False)[opening + 1]
     starts = opening[held]
-    yield intervals("i2c.t_hd_sta", sda.arriving(times[starts]), scl.leaving(scl.edges[phase[starts]])), frame[held]
+    yield (
+        intervals(
+            "i2c.t_hd_sta", sda.arriving(times[starts]), scl.leaving(scl.edges[phase[starts]])
+        ),
+        frame[held],
+    )
 
     after_stop = shared[opening]
     starts = opening[after_stop]
-    yield intervals("i2c.t_buf", sda.arriving(times[starts - 1]), sda.leaving(times[starts])), frame[after_stop]
+    yield (
+        intervals("i2c.t_buf", sda.arriving(times[starts - 1]), sda.leaving(times[starts])),
+        frame[after_stop],
+    )
 
     repeated = ~after_stop & (phase[opening] > 0)
     stopped = np.append(is_stop & ~shared, False)[opening + 1]
     for rule, chosen, step in (("i2c.t_su_sta", repeated, 0), ("i2c.t_su_sto", stopped, 1)):
         index = opening[chosen] + step
-        yield intervals(rule, scl.arriving(scl.edges[phase[index] - 1]), sda.leaving(times[index])), frame[chosen]
+        yield (
+            intervals(rule, scl.arriving(scl.edges[phase[index] - 1]), sda.leaving(times[index])),
+            frame[chosen],
+        )

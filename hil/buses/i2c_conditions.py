@@ -15,7 +15,9 @@ def moves_while_high(trace: Trace) -> Ticks:
     """The indices of SDA's edges at which SCL stays high. A move in the sample of a clock edge is not among them."""
     scl, sda = trace["scl"], trace["sda"]
     before = np.searchsorted(scl.edges, sda.edges)
-    return np.flatnonzero(((before + scl.initial) & 1 == 1) & (np.append(scl.edges, -1)[before] != sda.edges))
+    return np.flatnonzero(
+        ((before + scl.initial) & 1 == 1) & (np.append(scl.edges, -1)[before] != sda.edges)
+    )
 
 
 def conditions(trace: Trace, final: bool, resumed: bool = False) -> tuple[Ticks, Mask]:
@@ -29,11 +31,17 @@ def conditions(trace: Trace, final: bool, resumed: bool = False) -> tuple[Ticks,
     bounds = np.concatenate([[-1], scl.edges, [trace.end]])
     rose, falls = bounds[phase], bounds[phase + 1]
     alone = (phase > 0) & (np.diff(phase, prepend=-1) > 0) & (np.diff(phase, append=-1) != 0)
-    late = alone & (falls - times <= np.minimum(_bridged(trace.timebase), EARLY_SHARE * (falls - rose)))
+    late = alone & (
+        falls - times <= np.minimum(_bridged(trace.timebase), EARLY_SHARE * (falls - rose))
+    )
     if final:
         late &= phase < len(scl.edges)
     if resumed:
-        times, is_stop, late = np.append(trace.start, times), np.append(False, is_stop), np.append(False, late)
+        times, is_stop, late = (
+            np.append(trace.start, times),
+            np.append(False, is_stop),
+            np.append(False, late),
+        )
     if not late.any():
         return times, is_stop
     sure = _sorted_out(np.searchsorted(scl.rises, times), is_stop, late, final)
@@ -60,7 +68,9 @@ def _sorted_out(rises: Ticks, is_stop: Mask, late: Mask, final: bool) -> Mask:
         if before < 0:
             starts = left == 1 or rises[place] <= 1
         else:
-            starts = is_stop[before] or ((rises[place] - rises[before]) % CLOCKS_PER_BYTE == 1 and left != 0)
+            starts = is_stop[before] or (
+                (rises[place] - rises[before]) % CLOCKS_PER_BYTE == 1 and left != 0
+            )
         if starts:
             sure[place], accepted = True, place
     return sure

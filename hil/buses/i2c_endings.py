@@ -67,7 +67,9 @@ def classify_endings(frames: "I2cFrames") -> Endings:
     )
 
 
-def clock_phases(scl: Line, start: Ticks, end: Ticks, sizes: Ticks, wanted: Mask) -> tuple[Ticks, Ticks]:
+def clock_phases(
+    scl: Line, start: Ticks, end: Ticks, sizes: Ticks, wanted: Mask
+) -> tuple[Ticks, Ticks]:
     """Return each frame's usual clock phase, and the shortest phase within its bytes.
 
     The usual phase is the shorter of the median low and the median high in the address byte.

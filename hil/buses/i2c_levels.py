@@ -28,14 +28,24 @@ class ClockedLevels:
         if scl.probe:
             scl = replace(scl, probe=scl.probe.between(0, 0))
         if sda.probe:
-            probe = self._held.followed_by(sda.probe.ticks, sda.probe.volts) if self._held else sda.probe
+            probe = (
+                self._held.followed_by(sda.probe.ticks, sda.probe.volts)
+                if self._held
+                else sda.probe
+            )
             rises = scl.arriving(scl.rises)
             if scl.initial:
                 rises = np.append(piece.start if self._rose is None else self._rose, rises)
-            sda = replace(sda, probe=_means(probe, rises[: len(scl.falls)], scl.leaving(scl.falls), scl.falls))
+            sda = replace(
+                sda, probe=_means(probe, rises[: len(scl.falls)], scl.leaving(scl.falls), scl.falls)
+            )
             sda = _without_plateaus(sda, scl)
             self._rose = int(rises[-1]) if scl.final else None
-            self._held = probe.between(self._rose or 0, piece.end).last(_MOST_HELD_SAMPLES) if scl.final else None
+            self._held = (
+                probe.between(self._rose or 0, piece.end).last(_MOST_HELD_SAMPLES)
+                if scl.final
+                else None
+            )
         return replace(piece, lines={"scl": scl, "sda": sda})
 
 
@@ -54,10 +64,13 @@ def _means(probe: AnalogSamples, begin: Ticks, end: Ticks, labels: Ticks) -> Ana
         return probe
     begin = np.maximum(begin, probe.ticks[0])
     first, after = (
-        np.searchsorted(probe.ticks, begin + (share * (end - begin)).astype(np.int64)) for share in _SETTLED
+        np.searchsorted(probe.ticks, begin + (share * (end - begin)).astype(np.int64))
+        for share in _SETTLED
     )
     first = np.minimum(first, len(probe.ticks) - 1)
-    return replace(probe, ticks=labels, volts=means(probe.volts, first, np.maximum(after, first + 1)))
+    return replace(
+        probe, ticks=labels, volts=means(probe.volts, first, np.maximum(after, first + 1))
+    )
 
 
 def electrical(window: Trace, start: Ticks, end: Ticks) -> Iterator[tuple[Readings, Ticks]]:
@@ -70,31 +83,47 @@ def electrical(window: Trace, start: Ticks, end: Ticks) -> Iterator[tuple[Readin
         frame, place = members(closing - first)
         index = first[frame] + place
         rising = (index + line.initial) & 1 == 0
-        for slope, level, chosen in (("i2c.t_rise", "i2c.v_low", rising), ("i2c.t_fall", "i2c.v_high", ~rising)):
+        for slope, level, chosen in (
+            ("i2c.t_rise", "i2c.v_low", rising),
+            ("i2c.t_fall", "i2c.v_high", ~rising),
+        ):
             left, reached, volts = line.shape[index[chosen]].T
             ramp = intervals(slope, left.astype(np.int64), reached.astype(np.int64))
             yield from _knowable(line.probe, ramp, frame[chosen])
-            yield from _knowable(line.probe, _levels(replace(ramp, rule=level), volts, line.probe), frame[chosen])
+            yield from _knowable(
+                line.probe, _levels(replace(ramp, rule=level), volts, line.probe), frame[chosen]
+            )
     if probe := window["sda"].probe:
         for levels, frame in _at_clocks(window, probe, start, end):
             yield from _knowable(probe, levels, frame)
 
 
-def _knowable(probe: AnalogSamples | None, readings: Readings, frame: Ticks) -> Iterator[tuple[Readings, Ticks]]:
+def _knowable(
+    probe: AnalogSamples | None, readings: Readings, frame: Ticks
+) -> Iterator[tuple[Readings, Ticks]]:
     if not (probe and probe.clipped) or readings.rule == "i2c.v_low":
         yield readings, frame
 
 
-def _at_clocks(window: Trace, probe: AnalogSamples, start: Ticks, end: Ticks) -> Iterator[tuple[Readings, Ticks]]:
+def _at_clocks(
+    window: Trace, probe: AnalogSamples, start: Ticks, end: Ticks
+) -> Iterator[tuple[Readings, Ticks]]:
     # A frame's first fall ends its START, and is no clock.
     first = np.searchsorted(probe.ticks, start) + 1
     frame, place = members(np.maximum(np.searchsorted(probe.ticks, end) - first, 0))
-    fall, volts, clock = probe.ticks[first[frame] + place], probe.volts[first[frame] + place], window["scl"].edges
+    fall, volts, clock = (
+        probe.ticks[first[frame] + place],
+        probe.volts[first[frame] + place],
+        window["scl"].edges,
+    )
     rise = clock.take(np.searchsorted(clock, fall) - 1, mode="clip") if len(fall) else fall
     # A driver that pulls only part of the way down has made a poor low, though the line never switched.
     low = (window["sda"].at(rise) == 0) | (volts < probe.upper)
     for rule, chosen in (("i2c.v_low", low), ("i2c.v_high", ~low)):
-        yield _levels(intervals(rule, rise[chosen], fall[chosen]), volts[chosen], probe), frame[chosen]
+        yield (
+            _levels(intervals(rule, rise[chosen], fall[chosen]), volts[chosen], probe),
+            frame[chosen],
+        )
 
 
 def _levels(spans: Readings, volts: Floats, probe: AnalogSamples | None) -> Readings:

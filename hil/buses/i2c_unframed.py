@@ -46,7 +46,9 @@ class UnframedClocks:
 
         if self._open:
             more, so_far = span(0), self._open
-            self._open = Unframed(so_far.start, more.end, so_far.clocks + more.clocks, so_far.moves + more.moves)
+            self._open = Unframed(
+                so_far.start, more.end, so_far.clocks + more.clocks, so_far.moves + more.moves
+            )
         if not len(times):
             return
         self.close()

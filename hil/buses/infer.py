@@ -23,13 +23,17 @@ def _open(trace: Trace) -> list[str]:
 
 def _choices(trace: Trace, roles: Iterable[str]) -> Iterator[Roles]:
     wanted = [role for role in roles if role not in trace.lines]
-    for names in product(_open(trace), repeat=len(wanted)) if len(_open(trace)) <= _MOST_CANDIDATES else ():
+    for names in (
+        product(_open(trace), repeat=len(wanted)) if len(_open(trace)) <= _MOST_CANDIDATES else ()
+    ):
         if len(set(names)) == len(names):
             yield dict(zip(wanted, names, strict=True))
 
 
 def _cast(trace: Trace, roles: Roles) -> Trace:
-    return replace(trace, lines={**trace.lines, **{role: trace[name] for role, name in roles.items()}})
+    return replace(
+        trace, lines={**trace.lines, **{role: trace[name] for role, name in roles.items()}}
+    )
 
 
 def _the_one(trace: Trace, roles: Iterable[str], fits: Callable[[Trace], bool]) -> Roles | None:
@@ -49,7 +53,9 @@ def infer_i2c(trace: Trace) -> Roles:
     return _the_one(trace, ("scl", "sda"), fits) or {}
 
 
-def infer_spi(trace: Trace, format: SpiFormat, first_bytes: Collection[int] = (), bits: int = 8) -> Roles:
+def infer_spi(
+    trace: Trace, format: SpiFormat, first_bytes: Collection[int] = (), bits: int = 8
+) -> Roles:
     """Of two data lines, MOSI is known only by `first_bytes`, which are a chip's addresses."""
 
     def frames(cast: Trace) -> list[SpiFrames]:
@@ -58,7 +64,10 @@ def infer_spi(trace: Trace, format: SpiFormat, first_bytes: Collection[int] = ()
 
     def selects(cast: Trace) -> bool:
         batches, clocks = frames(cast.only(["clk", "cs"])), len(cast["clk"].edges) // 2
-        whole = sum(int((batch.complete & (batch.bits > 0) & (batch.bits % bits == 0)).sum()) for batch in batches)
+        whole = sum(
+            int((batch.complete & (batch.bits > 0) & (batch.bits % bits == 0)).sum())
+            for batch in batches
+        )
         framed, count = (
             sum(int(batch.bits.sum()) for batch in batches),
             sum(int(batch.complete.sum()) for batch in batches),
@@ -105,7 +114,9 @@ def infer_s2cwire(trace: Trace, limits: S2cLimits, with_pwm: bool = False) -> Ro
 
     def latches(cast: Trace) -> bool:
         bursts = [burst for batch in S2cDecoder(limits).feed(cast) for burst in batch.records()]
-        counts = [burst["edges"] for burst in bursts if burst["ending"] == "latch" and burst["edges"]]
+        counts = [
+            burst["edges"] for burst in bursts if burst["ending"] == "latch" and burst["edges"]
+        ]
         return bool(counts) and (max(counts) > 1 or len(counts) < 3) and max(counts) <= 128
 
     roles = _the_one(trace, ["en"], latches) or {}

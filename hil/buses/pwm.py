@@ -56,7 +56,9 @@ class Cycles:
 
     def records(self) -> Iterator[dict[str, Any]]:
         """Each cycle as a dictionary, timed in ticks, with its frequency in hertz."""
-        for start, high, period in zip(self.start.tolist(), self.high.tolist(), self.period.tolist(), strict=True):
+        for start, high, period in zip(
+            self.start.tolist(), self.high.tolist(), self.period.tolist(), strict=True
+        ):
             frequency = float(f"{1 / (period * self.timebase.tick):.10g}")
             yield {
                 "start": start,
@@ -76,7 +78,9 @@ class EdgeMemory:
 
     def extend(self, line: Line) -> Line:
         """The line with the remembered edges in front. Its own last `depth` are remembered in turn."""
-        whole = Line(line.initial ^ (len(self.recent) & 1), np.concatenate([self.recent, line.edges]))
+        whole = Line(
+            line.initial ^ (len(self.recent) & 1), np.concatenate([self.recent, line.edges])
+        )
         self.recent = whole.edges[-self._depth :]
         return whole
 
@@ -87,7 +91,9 @@ def phases(name: str, line: Line, since: int) -> tuple[Readings, Readings]:
         line = line.between(int(line.edges[reported - 1]), int(line.edges[-1]) + 1)
     begin, end = line.edges[:-1], line.edges[1:]
     high, low = slice(line.initial, None, 2), slice(1 - line.initial, None, 2)
-    return intervals(f"{name}.t_high", begin[high], end[high]), intervals(f"{name}.t_low", begin[low], end[low])
+    return intervals(f"{name}.t_high", begin[high], end[high]), intervals(
+        f"{name}.t_low", begin[low], end[low]
+    )
 
 
 class PwmDecoder:
@@ -98,13 +104,17 @@ class PwmDecoder:
     `lead_in` is the time before the first rising edge: the ticks for which the line was high, and all its ticks.
     """
 
-    def __init__(self, line: str = "pwm", off: float | None = None, least_frequency: float | None = None) -> None:
+    def __init__(
+        self, line: str = "pwm", off: float | None = None, least_frequency: float | None = None
+    ) -> None:
         self._longest_first = 1.05 / least_frequency if least_frequency else SLOWEST_SINGLE_CYCLE
         self._line = line
         self._off = off
         self._memory = EdgeMemory(2)
         self._last_period = 0
-        self._running: tuple[int, int, float] | None = None  # The last cycle's end, period and duty.
+        self._running: tuple[int, int, float] | None = (
+            None  # The last cycle's end, period and duty.
+        )
         self._level = 0
         self._end = 0
         self.lead_in = (0, 0)
@@ -135,13 +145,20 @@ class PwmDecoder:
         dimming = np.where(
             slow,
             np.abs(period - previous) <= previous / 10 + slack,
-            period <= np.where(previous == 0, timebase.ticks(self._longest_first), LONG_CYCLE * previous + slack),
+            period
+            <= np.where(
+                previous == 0, timebase.ticks(self._longest_first), LONG_CYCLE * previous + slack
+            ),
         )
         if self._off is not None:
             dimming &= period - high < timebase.ticks(self._off) - timebase.uncertainty
         if len(period):
             self._last_period = int(period[-1])
-            self._running = (int(rises[-1]), self._last_period, float(high[-1] / period[-1])) if dimming[-1] else None
+            self._running = (
+                (int(rises[-1]), self._last_period, float(high[-1] / period[-1]))
+                if dimming[-1]
+                else None
+            )
         yield Cycles(start, high, period, dimming, phases("pwm", line, piece.start)[1], timebase)
 
     def cut(self, timebase: Timebase) -> Cycles:

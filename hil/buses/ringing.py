@@ -16,6 +16,4 @@ def rings(edges: Ticks, timebase: Timebase) -> bool:
 def ringing_advice(timebase: Timebase) -> str:
     """What to do about it."""
     width = show(1.5 * timebase.resolution, "s", 2).replace(" ", "")
-    return (
-        f"the clock rings or has glitches: shorten the probe's ground lead, or if only it sees them, --deglitch {width}"
-    )
+    return f"the clock rings or has glitches: shorten the probe's ground lead, or if only it sees them, --deglitch {width}"

@@ -47,17 +47,34 @@ class Bursts:
     def records(self) -> Iterator[dict[str, Any]]:
         """Each burst as a dictionary, timed in ticks, whose `ending` is "latch", "shutdown" or None."""
         columns = (self.start, self.end, self.edges, self.level, self.complete, self.clean)
-        for start, end, edges, level, complete, clean in zip(*(c.tolist() for c in columns), strict=True):
+        for start, end, edges, level, complete, clean in zip(
+            *(c.tolist() for c in columns), strict=True
+        ):
             complete = complete or (not edges and level >= 0)
             ending = {1: "latch", 0: "shutdown", -1: None}[level]
-            yield {"start": start, "end": end, "edges": edges, "ending": ending, "clean": clean, "complete": complete}
+            yield {
+                "start": start,
+                "end": end,
+                "edges": edges,
+                "ending": ending,
+                "clean": clean,
+                "complete": complete,
+            }
 
 
 def _bursts(
-    start: Ticks, end: Ticks, edges: Ticks, level: Ticks, complete: Mask, flaws: Mask, timing: list[Readings]
+    start: Ticks,
+    end: Ticks,
+    edges: Ticks,
+    level: Ticks,
+    complete: Mask,
+    flaws: Mask,
+    timing: list[Readings],
 ) -> Bursts:
     broken, undecided, single = flaws
-    return Bursts(start, end, edges, level, complete, ~broken, ~(undecided | single), single, timing)
+    return Bursts(
+        start, end, edges, level, complete, ~broken, ~(undecided | single), single, timing
+    )
 
 
 def split_at_timeout(phases: Readings, timeout: float, timebase: Timebase) -> list[Readings]:
@@ -80,7 +97,9 @@ class S2cDecoder:
         # The burst that is still open:
         self._start = -1
         self._count = 0
-        self._flaws = np.zeros(3, np.bool_)  # Whether it has a phase that is broken, undecided or of one sample.
+        self._flaws = np.zeros(
+            3, np.bool_
+        )  # Whether it has a phase that is broken, undecided or of one sample.
         self.after_rest = False
 
     def feed(self, piece: Trace) -> Iterator[Bursts]:
@@ -114,10 +133,18 @@ class S2cDecoder:
             start[0] = 0
 
         fresh = slice(int(self._resting), -1)
-        end = np.append(begin[rests] + np.minimum(np.ceil(timeout[rests]).astype(np.int64), length[rests]), 0)
+        end = np.append(
+            begin[rests] + np.minimum(np.ceil(timeout[rests]).astype(np.int64), length[rests]), 0
+        )
         ending = np.append(level[rests], -1)
         yield _bursts(
-            start[fresh], end[fresh], counts[fresh], ending[fresh], after_rest[fresh], flaws[:, fresh], timing
+            start[fresh],
+            end[fresh],
+            counts[fresh],
+            ending[fresh],
+            after_rest[fresh],
+            flaws[:, fresh],
+            timing,
         )
         self._start, self._count, self._flaws = int(start[-1]), int(counts[-1]), flaws[:, -1]
         self.after_rest, self._resting = bool(after_rest[-1]), bool(is_rest[-1])
@@ -126,11 +153,19 @@ class S2cDecoder:
     def finish(self) -> Iterator[Bursts]:
         """The burst that the capture's end cuts, if there is one."""
         if self._start >= 0:
-            start, end, count, level = (np.array([value]) for value in (self._start, self._end, self._count, -1))
+            start, end, count, level = (
+                np.array([value]) for value in (self._start, self._end, self._count, -1)
+            )
             yield _bursts(start, end, count, level, np.array([False]), self._flaws[:, None], [])
 
     def _timing(
-        self, begin: Ticks, length: Ticks, level: Ticks, is_rest: Mask, cut: bool, timebase: Timebase
+        self,
+        begin: Ticks,
+        length: Ticks,
+        level: Ticks,
+        is_rest: Mask,
+        cut: bool,
+        timebase: Timebase,
     ) -> tuple[list[Readings], Mask]:
         """The readings of the closed phases, and which surely broke a limit, may have, or last one sample."""
         limits = self._limits
@@ -162,8 +197,12 @@ class S2cDecoder:
         rise = np.append(self._recent[0] if len(self._recent) == 2 else -1, begin[:-1])
         rise[1:2] = -1 if cut else rise[1:2]
         index = np.flatnonzero(closed & (level == 0) & ~is_rest & (rise >= 0))
-        index = index[begin[index] - rise[index] < timebase.ticks(limits.latch) - timebase.uncertainty]
-        periods = Readings("s2c.rate", rise[index], begin[index] + length[index] - rise[index], "rate")
+        index = index[
+            begin[index] - rise[index] < timebase.ticks(limits.latch) - timebase.uncertainty
+        ]
+        periods = Readings(
+            "s2c.rate", rise[index], begin[index] + length[index] - rise[index], "rate"
+        )
         bounds = periods.bounds(timebase)[1:]
         broken[index] |= ~limits.rate.touches(*bounds)
         undecided[index] |= ~limits.rate.contains(*bounds)

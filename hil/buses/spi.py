@@ -81,7 +81,9 @@ class SpiFrames:
         frame = np.searchsorted(self._first_bit, seen_by[twice], "right") - 1
         place = seen_by[twice] - self._first_bit[frame]
         inside = (frame >= 0) & (place > 0) & (place < self._timed_bits[frame])
-        return int((inside & ((place % self._word != 0) | (self.bits[frame] % self._word != 0))).sum())
+        return int(
+            (inside & ((place % self._word != 0) | (self.bits[frame] % self._word != 0))).sum()
+        )
 
     @property
     def in_another_mode(self) -> Mask:
@@ -91,14 +93,21 @@ class SpiFrames:
         edges, seen_by = self._moves.edges, self._moves.seen_by
         before, after = (self._sampling.take(seen_by + side, mode="clip") for side in (-1, 0))
         early = np.flatnonzero((edges == after) | (4 * (edges - before) < after - before))
-        bounds = [np.searchsorted(seen_by, bit) for bit in (self._first_bit + 1, self._first_bit + self._timed_bits)]
+        bounds = [
+            np.searchsorted(seen_by, bit)
+            for bit in (self._first_bit + 1, self._first_bit + self._timed_bits)
+        ]
         contrary = np.searchsorted(early, bounds[1]) - np.searchsorted(early, bounds[0])
         other: Mask = (contrary >= 3) & (contrary >= 0.8 * (bounds[1] - bounds[0]))
         return other
 
     @property
     def _timed_bits(self) -> Ticks:
-        return np.append(self.bits[0] - self._let_go_bits, self.bits[1:]) if self._let_go_bits else self.bits
+        return (
+            np.append(self.bits[0] - self._let_go_bits, self.bits[1:])
+            if self._let_go_bits
+            else self.bits
+        )
 
     def readings(self, chosen: Mask) -> Iterator[Readings]:
         """The timing of the chosen frames."""
@@ -109,19 +118,33 @@ class SpiFrames:
         if not chosen.any():
             return
         start, end = self.start[chosen], self.end[chosen]
-        first_bit, after_bits = self._first_bit[chosen], (self._first_bit + self._timed_bits)[chosen]
+        first_bit, after_bits = (
+            self._first_bit[chosen],
+            (self._first_bit + self._timed_bits)[chosen],
+        )
         sampling, clock = self._sampling, self._clock
-        first_edge, after_edges = np.searchsorted(clock.edges, start), np.searchsorted(clock.edges, end)
+        first_edge, after_edges = (
+            np.searchsorted(clock.edges, start),
+            np.searchsorted(clock.edges, end),
+        )
         # In modes 1 and 3 the chip must be selected already for the edge that comes before the first sample.
-        setups = intervals("spi.t_su_cs", start, clock.edges[first_edge] if self._shifts_first else sampling[first_bit])
-        yield setups if start[0] else setups[start > 0]  # The capture may begin with the select active already.
+        setups = intervals(
+            "spi.t_su_cs",
+            start,
+            clock.edges[first_edge] if self._shifts_first else sampling[first_bit],
+        )
+        yield (
+            setups if start[0] else setups[start > 0]
+        )  # The capture may begin with the select active already.
         inside = _spans(first_bit, after_bits - 1, len(sampling) - 1)
         yield Readings("spi.f_sclk", sampling[:-1][inside], np.diff(sampling)[inside], "rate")
 
         lengths = np.diff(clock.edges)
         for rule, parity in (("spi.t_high", clock.initial), ("spi.t_low", 1 - clock.initial)):
             phases = lengths[parity::2]
-            inside = _spans((first_edge - parity + 1) >> 1, (after_edges - parity) >> 1, len(phases))
+            inside = _spans(
+                (first_edge - parity + 1) >> 1, (after_edges - parity) >> 1, len(phases)
+            )
             yield Readings(rule, clock.edges[:-1][parity::2][inside], phases[inside])
 
         if self._moves is None:
@@ -130,10 +153,14 @@ class SpiFrames:
         apart = seen_by[1:] != seen_by[:-1]
         # Of several moves between two sampling edges, the first ends the hold and the last begins the set-up.
         first_move, after_moves = np.searchsorted(edges, start), np.searchsorted(edges, end)
-        inside = _spans(first_move, np.searchsorted(edges, sampling[after_bits - 1], "right"), len(edges))
+        inside = _spans(
+            first_move, np.searchsorted(edges, sampling[after_bits - 1], "right"), len(edges)
+        )
         inside[:-1] &= apart
         yield intervals("spi.t_su_sdi", edges[inside], sampling[seen_by[inside]])
-        inside = _spans(np.searchsorted(edges, sampling[first_bit], "right"), after_moves, len(edges))
+        inside = _spans(
+            np.searchsorted(edges, sampling[first_bit], "right"), after_moves, len(edges)
+        )
         inside[1:] &= apart
         yield intervals("spi.t_h_sdi", sampling[seen_by[inside] - 1], edges[inside])
 
@@ -147,7 +174,14 @@ class SpiFrames:
         )
         columns = (each.tolist() for each in (self.start, self.end, self.bits, self.complete))
         return (
-            {"start": start, "end": end, "mosi": mosi, "miso": miso, "bits": bits, "complete": complete}
+            {
+                "start": start,
+                "end": end,
+                "mosi": mosi,
+                "miso": miso,
+                "bits": bits,
+                "complete": complete,
+            }
             for mosi, miso, start, end, bits, complete in zip(*data, *columns, strict=True)
         )
 
@@ -211,10 +245,15 @@ class SpiDecoder:
         resume, until = cut
         frames = self._frames(window.between(window.start, until))
         if not self._begun:
-            self._begun, self._began_in_view = LongFrame(frames, self._word), not self._select(window).initial
+            self._begun, self._began_in_view = (
+                LongFrame(frames, self._word),
+                not self._select(window).initial,
+            )
         begun = self._begun
         self._on_let_go(frames)
-        self._on_part(begun.first, replace(frames, _timed_since=begun.until).readings(frames.bits > 0))
+        self._on_part(
+            begun.first, replace(frames, _timed_since=begun.until).readings(frames.bits > 0)
+        )
         begun.carry(int(frames.sizes[0]), mosi=frames.mosi, miso=frames.miso)
         begun.until = until
         return window.between(resume, window.end)
@@ -266,12 +305,23 @@ class SpiDecoder:
         for name in {"mosi", "miso"} & set(window.lines):
             line = window[name]
             moves[name] = _Moves(line.edges, np.searchsorted(sampling, line.edges))
-            flips = np.bincount(moves[name].seen_by, minlength=len(sampling) + 1)[:-1].astype(np.uint8)
+            flips = np.bincount(moves[name].seen_by, minlength=len(sampling) + 1)[:-1].astype(
+                np.uint8
+            )
             levels = (np.cumsum(flips, dtype=np.uint8) + line.initial) & 1
             data[name] = _words(levels[whole], self._word, self._format.msb_first)
         mosi, miso = data.get("mosi"), data.get("miso")
-        timing = (clock, sampling, first_bit, moves.get("mosi"), bool(self._format.mode & 1), self._word)
-        return SpiFrames(start, end, complete, bits, offsets(bits // self._word), mosi, miso, *timing)
+        timing = (
+            clock,
+            sampling,
+            first_bit,
+            moves.get("mosi"),
+            bool(self._format.mode & 1),
+            self._word,
+        )
+        return SpiFrames(
+            start, end, complete, bits, offsets(bits // self._word), mosi, miso, *timing
+        )
 
 
 def _words(levels: NDArray[np.integer[Any]], bits: int, msb_first: bool) -> Bytes:

@@ -44,7 +44,9 @@ class Opening:
         if not self.is_enough and (piece.edge_count or not self._pieces):
             self._pieces = [join([*self._pieces, piece.only(("clk", "mosi", "miso", "cs"))])]
             [held] = self._pieces
-            self.is_enough = len(held["clk"].edges) > _CLOCK_EDGES or held.edge_count > 500 * _CLOCK_EDGES
+            self.is_enough = (
+                len(held["clk"].edges) > _CLOCK_EDGES or held.edge_count > 500 * _CLOCK_EDGES
+            )
 
     def shown(self, select_level: int) -> Shown:
         """The mode in it."""
@@ -88,7 +90,9 @@ def _phase(trace: Trace, data: Line, select: Line, select_level: int, polarity: 
     previous, following = clock.edges[after - 1], clock.edges[after]
     # A move just short of an edge may be that edge's, seen early, or a short set-up.
     plain = following - moves >= np.minimum(moves - previous, (following - previous) / 4)
-    same_frame = np.searchsorted(select.edges, previous, "right") == np.searchsorted(select.edges, moves, "right")
+    same_frame = np.searchsorted(select.edges, previous, "right") == np.searchsorted(
+        select.edges, moves, "right"
+    )
     away = ((after + clock.initial) & 1 != polarity)[plain & same_frame]
     return _clear(away) if len(away) else None
 

@@ -68,7 +68,9 @@ class SelectWatch:
         """Return the selections that end in this piece."""
         select, clock = piece["cs"], piece["clk"]
         self._end = piece.end
-        self._is_powered = any(piece[name].final for name in ("clk", "mosi", "miso", "cs") if name in piece.lines)
+        self._is_powered = any(
+            piece[name].final for name in ("clk", "mosi", "miso", "cs") if name in piece.lines
+        )
         was_active = select.initial == self._format.select_level
         if was_active and not self._open:
             self._open = _OpenSelection(piece.start, False, False, 0, NO_TICKS, piece.start)
@@ -95,16 +97,24 @@ class SelectWatch:
         if select.final == self._format.select_level:
             begin = int(start[-1])
             still_open = None if len(select.edges) else carried
-            self._open = still_open or _OpenSelection(begin, True, bool(wrong_idle[-1]), 0, NO_TICKS, begin)
+            self._open = still_open or _OpenSelection(
+                begin, True, bool(wrong_idle[-1]), 0, NO_TICKS, begin
+            )
             self._open.clocks, judged[-1] = int(clocks[-1]), False
             self._follow_clock(self._open, clock.edges[first_edge[-1] :])
         self._longest = max(self._longest, int((end - start)[judged].max(initial=0)))
-        return Selections(start[judged], end[judged], clocks[judged], (wrong_idle & (clocks > 0))[judged])
+        return Selections(
+            start[judged], end[judged], clocks[judged], (wrong_idle & (clocks > 0))[judged]
+        )
 
     def cut(self) -> Selections:
         """Return the selection that the capture's end cuts, if its start was seen and it has clocks."""
         last = self._open
-        rows = [(last.start, self._end, last.clocks, last.wrong_idle)] if last and last.is_seen and last.clocks else []
+        rows = (
+            [(last.start, self._end, last.clocks, last.wrong_idle)]
+            if last and last.is_seen and last.clocks
+            else []
+        )
         start, end, clocks, wrong_idle = np.array(rows, np.int64).reshape(-1, 4).T
         return Selections(start, end, clocks, wrong_idle == 1)
 
@@ -125,7 +135,9 @@ class SelectWatch:
             clocks = plural(self._unselected_clocks, "clock")
             notes.append(f"{clocks} with the select inactive, as for another device, not decoded")
         if self._open and not self._open.clocks and not self.unreleased():
-            notes.append("the capture ends with the select active, and no clock since it became active")
+            notes.append(
+                "the capture ends with the select active, and no clock since it became active"
+            )
         return notes
 
     def _follow_clock(self, selection: _OpenSelection, edges: Ticks) -> None:

@@ -66,7 +66,11 @@ class I2cMaster:
         acknowledged = all(list(answers) if message.heedless else answers)
         for shift in range(message.cut or 0):
             self.bit(sent[-1] >> 7 - shift & 1)
-        data = bytes(self.read(left > 1) for left in range(message.read, 0, -1)) if acknowledged else b""
+        data = (
+            bytes(self.read(left > 1) for left in range(message.read, 0, -1))
+            if acknowledged
+            else b""
+        )
         if message.stop or not acknowledged:
             self.stop()
         return I2cReply(acknowledged, data)
@@ -132,14 +136,19 @@ class SpiTiming:
 class SpiMaster:
     """Bit-bangs "clk", "mosi" and "cs" on `pins`, and reads "miso"."""
 
-    def __init__(self, pins: Pins, timing: SpiTiming | None = None, format: SpiFormat | None = None) -> None:
+    def __init__(
+        self, pins: Pins, timing: SpiTiming | None = None, format: SpiFormat | None = None
+    ) -> None:
         self._pins = pins
         self._timing = timing or SpiTiming()
         self._format = format or SpiFormat()
 
     def transfer(self, data: bytes, bits: int | None = None, selected: bool = True) -> bytes:
         """Exchange `data`, or only its first `bits`. The result is all zeros where `pins` has no MISO."""
-        pins, steps = self._pins, _spi_steps(bytes(data), bits, selected, self._timing, self._format)
+        pins, steps = (
+            self._pins,
+            _spi_steps(bytes(data), bits, selected, self._timing, self._format),
+        )
         advance, drive, sense = pins.advance, pins.set, pins.get
         incoming: list[int] = []
         drive("clk", self._format.idle_clock)
@@ -149,7 +158,9 @@ class SpiMaster:
             if samples:
                 incoming.append(sense("miso"))
             drive(line, level)
-        return np.packbits(np.array(incoming, np.uint8), bitorder=_bit_order(self._format)).tobytes()
+        return np.packbits(
+            np.array(incoming, np.uint8), bitorder=_bit_order(self._format)
+        ).tobytes()
 
 
 def _bit_order(form: SpiFormat) -> Literal["big", "little"]:
@@ -161,7 +172,9 @@ def _spi_steps(
     data: bytes, bits: int | None, selected: bool, timing: SpiTiming, form: SpiFormat
 ) -> list[tuple[int, str, int, bool]]:
     """Each edge of a frame: the nanoseconds since the last, its line and level, and whether MISO is read at it."""
-    outgoing = np.unpackbits(np.frombuffer(data, np.uint8), bitorder=_bit_order(form))[:bits].tolist()
+    outgoing = np.unpackbits(np.frombuffer(data, np.uint8), bitorder=_bit_order(form))[
+        :bits
+    ].tolist()
     before, after, setup = map(nanoseconds, (timing.before, timing.after, timing.data_setup))
     sampled = int(form.samples_on_rise)
     # Everything is placed against the sampling edges, then played in order of time.
@@ -174,11 +187,15 @@ def _spi_steps(
             edges.append((edge - setup, "mosi", bit, False))
         edges.append((edge, "clk", sampled, True))
     end = (len(outgoing) - 1) * (before + after) + after
-    edges += [(end, "clk", form.idle_clock, False), (end + before, "cs", 1 - form.select_level, False)]
+    edges += [
+        (end, "clk", form.idle_clock, False),
+        (end + before, "cs", 1 - form.select_level, False),
+    ]
     edges.sort(key=itemgetter(0))
     earlier = [edges[0][0] - nanoseconds(timing.gap), *map(itemgetter(0), edges)]
     return [
-        (time - last, line, level, samples) for (time, line, level, samples), last in zip(edges, earlier, strict=False)
+        (time - last, line, level, samples)
+        for (time, line, level, samples), last in zip(edges, earlier, strict=False)
     ]
 
 
@@ -187,7 +204,12 @@ def pattern(line: str, phases: Sequence[tuple[int, float]]) -> Trace:
     kept = [(level, nanoseconds(seconds)) for level, seconds in phases if nanoseconds(seconds) > 0]
     levels, lengths = np.array(kept, np.int64).T
     ends = np.cumsum(lengths)
-    return Trace({line: Line(int(levels[0]), ends[:-1][levels[1:] != levels[:-1]])}, 0, int(ends[-1]), EXACT_NS)
+    return Trace(
+        {line: Line(int(levels[0]), ends[:-1][levels[1:] != levels[:-1]])},
+        0,
+        int(ends[-1]),
+        EXACT_NS,
+    )
 
 
 def burst(edges: int, low: float, high: float, rest: float) -> list[tuple[int, float]]:

@@ -13,5 +13,7 @@ def alias_family(former_name: str) -> None:
     family = former_name.rpartition(".")[2]
     package = importlib.import_module(f"hil.families.{family}")
     for module in pkgutil.iter_modules(package.__path__):
-        sys.modules[f"{former_name}.{module.name}"] = importlib.import_module(f"{package.__name__}.{module.name}")
+        sys.modules[f"{former_name}.{module.name}"] = importlib.import_module(
+            f"{package.__name__}.{module.name}"
+        )
     sys.modules[former_name] = package

@@ -54,7 +54,10 @@ class Catalog:
             if name in file.parts:
                 for path in self._own:
                     if path != file.path and name in _parts_if_valid(path):
-                        warn_of(path, f"{path}: the part {name} is taken from {file.path}; give it another name here")
+                        warn_of(
+                            path,
+                            f"{path}: the part {name} is taken from {file.path}; give it another name here",
+                        )
                 return _datasheet(file.path, name)
         raise unknown("part", part, self.parts())
 
@@ -64,7 +67,9 @@ class Catalog:
         for file in self._files():
             for part in file.parts:
                 if homes.setdefault(part, file.path) != file.path:
-                    raise InputError(f"{homes[part]}: the part {part} is also in {file.path}; give it another name")
+                    raise InputError(
+                        f"{homes[part]}: the part {part} is also in {file.path}; give it another name"
+                    )
         return sorted(homes)
 
     def families(self) -> list[str]:
@@ -77,7 +82,9 @@ class Catalog:
         chosen: list[Datasheet] = []
         for name in names:
             family = [sheet for sheet in every if sheet.family == name.lower()]
-            chosen += family if family and name.lower() not in self.parts() else [self.datasheet(name)]
+            chosen += (
+                family if family and name.lower() not in self.parts() else [self.datasheet(name)]
+            )
         return list(dict.fromkeys(chosen)) or every
 
     def own(self) -> list[Datasheet]:
@@ -86,7 +93,9 @@ class Catalog:
 
     def _files(self, likely: str = "") -> Iterator[FamilyFile]:
         # The likeliest folder comes first, so that a command on one part reads one file.
-        ours = sorted(SHIPPED_FAMILIES.glob(f"*/{FACTS}"), key=lambda path: path.parent.name[:5] != likely[:5])
+        ours = sorted(
+            SHIPPED_FAMILIES.glob(f"*/{FACTS}"), key=lambda path: path.parent.name[:5] != likely[:5]
+        )
         yield from map(_family_file, [*self._own, *ours])
         yield from (_family_file(path) for path in _installed() if path not in self._own)
 
@@ -115,9 +124,13 @@ def i2c_specification(speed: str) -> Datasheet:
 
 def _facts_under(folder: Path) -> list[Path]:
     folder = folder.resolve()
-    found = [folder] if folder.is_file() else [*folder.glob(FACTS), *sorted(folder.glob(f"*/{FACTS}"))]
+    found = (
+        [folder] if folder.is_file() else [*folder.glob(FACTS), *sorted(folder.glob(f"*/{FACTS}"))]
+    )
     if not found:
-        raise InputError(f"{folder} holds no {FACTS}; give the folder of a chip family, or the one above it")
+        raise InputError(
+            f"{folder} holds no {FACTS}; give the folder of a chip family, or the one above it"
+        )
     return found
 
 
@@ -130,7 +143,9 @@ def _installed() -> list[Path]:
         try:
             folders = entry.load().__path__
         except (ImportError, AttributeError) as error:
-            raise InputError(f"the hil.chips entry point {entry.name} does not name a package: {error}") from error
+            raise InputError(
+                f"the hil.chips entry point {entry.name} does not name a package: {error}"
+            ) from error
         found += [path for folder in folders for path in _facts_under(Path(folder))]
     return found
 
@@ -183,7 +198,9 @@ def model_of(sheet: Datasheet) -> "type[Model]":
     return _implementation(sheet, "model", Model)
 
 
-def _implementation(sheet: Datasheet, kind: Literal["protocol", "driver", "model"], base: type[T]) -> type[T]:
+def _implementation(
+    sheet: Datasheet, kind: Literal["protocol", "driver", "model"], base: type[T]
+) -> type[T]:
     """The class that the family's module gives as `PROTOCOL`, `DRIVER` or `MODEL`, else the one for its bus.
 
     The module may give a dictionary from bus to class, where its parts differ in their bus.
@@ -191,7 +208,11 @@ def _implementation(sheet: Datasheet, kind: Literal["protocol", "driver", "model
     bus = sheet.interface.bus
     own = getattr(family_module(sheet.path.parent, kind), kind.upper(), None)
     own = own.get(bus) if isinstance(own, dict) else own
-    found = own or getattr(importlib.import_module(f"hil.chips.{kind}s.{bus}"), BUS_CLASS_PREFIXES[bus] + kind.title())
+    found = own or getattr(
+        importlib.import_module(f"hil.chips.{kind}s.{bus}"), BUS_CLASS_PREFIXES[bus] + kind.title()
+    )
     if not (isinstance(found, type) and issubclass(found, base)):
-        raise InputError(f"{sheet.path.parent / kind}.py: {kind.upper()} must be a class from hil.chips.{kind}s")
+        raise InputError(
+            f"{sheet.path.parent / kind}.py: {kind.upper()} must be a class from hil.chips.{kind}s"
+        )
     return found

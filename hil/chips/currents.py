@@ -42,7 +42,9 @@ class SinkCurrents:
         sheet = self._sheet
         codes = sheet.codes
         if code not in codes:
-            raise Refused(f"{sheet.part} has no code {code}; its codes are {codes.start} to {codes.stop - 1}")
+            raise Refused(
+                f"{sheet.part} has no code {code}; its codes are {codes.start} to {codes.stop - 1}"
+            )
         if not sheet.steps and self._first_level:
             return code / int(self._first_level.of)
         return float(sheet.map.shares[code - codes.start])
@@ -78,7 +80,10 @@ class SinkCurrents:
         """Return each sink's nominal current, or None where the given registers do not settle it."""
         sheet = self._sheet
         shares = {sink: sheet.map.share(sink, registers) for sink in sheet.sinks}
-        return {sink: None if share is None else share * sheet.full_scale for sink, share in shares.items()}
+        return {
+            sink: None if share is None else share * sheet.full_scale
+            for sink, share in shares.items()
+        }
 
     def code_in(self, sink: Sink, registers: Mapping[int, int]) -> int | None:
         """Return the step that the registers give a sink, or None if it is not known or is no step."""
@@ -90,7 +95,9 @@ class SinkCurrents:
     @cached_property
     def _first_level(self) -> Factor | None:
         """The bits whose values are the steps, on a part with no table of steps."""
-        return next((output.levels[0] for output in self._sheet.map.outputs.values() if output.levels), None)
+        return next(
+            (output.levels[0] for output in self._sheet.map.outputs.values() if output.levels), None
+        )
 
     def _limit_from_table(self, code: int) -> Limit:
         """Return the full-scale tolerance, scaled to the step and widened by the table's rounding."""
@@ -110,7 +117,9 @@ class SinkCurrents:
         if key is None:
             return None
         own = self._with_this_resistor(self._sheet.limit(key))
-        return replace(own, backstop=Limit(min(own.low, from_table.low), max(own.high, from_table.high), "A"))
+        return replace(
+            own, backstop=Limit(min(own.low, from_table.low), max(own.high, from_table.high), "A")
+        )
 
     def _rounding(self) -> float:
         """Return how far a step's printed value may be off, as a share of full scale."""

@@ -63,7 +63,9 @@ class Datasheet:
     shared_facts: SharedFacts
     chosen: Mapping[str, str | float] = field(default_factory=dict)
     specimen: int = 0  # The seed of `hil.chips.models.process_variation`, which draws a chip at the random corner.
-    declared_pins: Mapping[str, Pin] = field(default_factory=dict)  # The interface's pins, and those under [pins].
+    declared_pins: Mapping[str, Pin] = field(
+        default_factory=dict
+    )  # The interface's pins, and those under [pins].
     declares_all_pins: bool = False  # False with no [pins], as the family's code may then add some.
 
     def __repr__(self) -> str:
@@ -91,11 +93,18 @@ class Datasheet:
     @cached_property
     def board(self) -> dict[str, str | float]:
         """Every setting's value."""
-        return {name: self.chosen.get(name) or row.parse(row.default) for name, row in self.settings.items()}
+        return {
+            name: self.chosen.get(name) or row.parse(row.default)
+            for name, row in self.settings.items()
+        }
 
     def choice(self, name: str, otherwise: str = "") -> str:
         """Return a setting's value as text, or `otherwise` if the part has no such setting."""
-        return str(self.chosen.get(name, self.settings[name].default)) if name in self.settings else otherwise
+        return (
+            str(self.chosen.get(name, self.settings[name].default))
+            if name in self.settings
+            else otherwise
+        )
 
     def number(self, name: str) -> float:
         """Return a numeric setting's value: the board's, or else its default."""
@@ -302,4 +311,7 @@ class Datasheet:
 
     @cached_property
     def _steady_bits(self) -> dict[str, int]:
-        return {name: suite_policy.steady_bits(self, register) for name, register in self.registers.items()}
+        return {
+            name: suite_policy.steady_bits(self, register)
+            for name, register in self.registers.items()
+        }

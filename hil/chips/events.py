@@ -65,7 +65,14 @@ class Event:
     action: Action | None = None
 
     @classmethod
-    def of(cls, start: int, end: int, action: Action, sheet: Datasheet, currents: Currents | None = None) -> "Event":
+    def of(
+        cls,
+        start: int,
+        end: int,
+        action: Action,
+        sheet: Datasheet,
+        currents: Currents | None = None,
+    ) -> "Event":
         """Return the event for a typed action of the part that `sheet` describes."""
         return cls(start, end, action.kind, action.text(sheet), action.fields(), currents, action)
 

@@ -26,7 +26,9 @@ class Conditions:
     def __str__(self) -> str:
         supply = "the nominal supply" if self.nominal_supply else self.supplies
         board = (f"{name} {limit}" for name, limit in self.board.items())
-        return ", ".join(str(each) for each in (supply, self.temperatures, self.mode, *board) if each)
+        return ", ".join(
+            str(each) for each in (supply, self.temperatures, self.mode, *board) if each
+        )
 
 
 class Forced(NamedTuple):

@@ -11,7 +11,13 @@ from hil.toml_files import warn_of
 
 SHIPPED_FAMILIES = Path(__file__).resolve().parent.parent / "families"
 # Each bus, and how the names of its generic classes begin, as in I2cProtocol.
-BUS_CLASS_PREFIXES = {"i2c": "I2c", "spi": "Spi", "s2cwire": "S2c", "as2cwire": "As2c", "pwm": "Pwm"}
+BUS_CLASS_PREFIXES = {
+    "i2c": "I2c",
+    "spi": "Spi",
+    "s2cwire": "S2c",
+    "as2cwire": "As2c",
+    "pwm": "Pwm",
+}
 
 
 @cache
@@ -34,16 +40,27 @@ def family_module(folder: Path, name: str, functions: tuple[str, ...] = ()) -> M
     except HilError:
         raise
     except Exception as error:
-        raise InputError(f"{folder / name}.py cannot be imported: {type(error).__name__}: {error}") from error
+        raise InputError(
+            f"{folder / name}.py cannot be imported: {type(error).__name__}: {error}"
+        ) from error
     path, wanted = folder / f"{name}.py", name.upper()
     given = getattr(module, wanted, None)
     if functions:
         if not any(hasattr(module, function) for function in functions):
-            warn_of(path, f"{path} defines none of the functions {', '.join(functions)}, so hil uses nothing in it")
+            warn_of(
+                path,
+                f"{path} defines none of the functions {', '.join(functions)}, so hil uses nothing in it",
+            )
     elif given is None:
-        warn_of(path, f"{path} does not define {wanted}, so hil uses nothing in it; add `{wanted} = ...`")
+        warn_of(
+            path,
+            f"{path} does not define {wanted}, so hil uses nothing in it; add `{wanted} = ...`",
+        )
     elif isinstance(given, dict) and (
         no_buses := ", ".join(str(key) for key in given if key not in BUS_CLASS_PREFIXES)
     ):
-        warn_of(path, f"{path}: {wanted} has {no_buses}, which is no bus; choose from {', '.join(BUS_CLASS_PREFIXES)}")
+        warn_of(
+            path,
+            f"{path}: {wanted} has {no_buses}, which is no bus; choose from {', '.join(BUS_CLASS_PREFIXES)}",
+        )
     return module

@@ -33,7 +33,9 @@ def _figure(meaning: str, *units: str) -> KnownKey:
 # By the manual's headings.
 REQUIREMENT_GROUPS = {
     "Sinks": {
-        "full-scale": _strict("A sink's current at 100 %, its tolerance, or the volts on its resistor", "A", "%", "V"),
+        "full-scale": _strict(
+            "A sink's current at 100 %, its tolerance, or the volts on its resistor", "A", "%", "V"
+        ),
         "matching": _strict("How far two sinks may differ", "%"),
         "step-table": KnownKey("Each step gives its current"),
         "low-step": _figure("The current of the one step that the row's `code` names", "A"),
@@ -41,7 +43,9 @@ REQUIREMENT_GROUPS = {
         "led-voltage": _figure("The LED voltages at which the current holds", "V"),
         "unused-channels": KnownKey("A sink works while all the others are tied off"),
         "backlight-line": _figure("How much the current moves for each volt of supply", "%"),
-        "backlight-limit": _figure("The switch's current limit, which bounds the current at a low supply", "A"),
+        "backlight-limit": _figure(
+            "The switch's current limit, which bounds the current at a low supply", "A"
+        ),
     },
     "Supply, start-up and shutdown": {
         "supply-range": _strict("The supplies at which the part works", "V"),
@@ -51,20 +55,28 @@ REQUIREMENT_GROUPS = {
         "no-overshoot": KnownKey("No sink overshoots as it starts"),
         "tied-enable": KnownKey("The part starts if its enable is high as the supply rises"),
         "output-off": KnownKey("The output falls in shutdown"),
-        "disconnect-resistance": _figure("The part has an input switch, so its output falls far in shutdown", "ohm"),
+        "disconnect-resistance": _figure(
+            "The part has an input switch, so its output falls far in shutdown", "ohm"
+        ),
     },
     "Protections": {
         "uvlo-rising": _strict("The rising supply at which the lockout ends", "V"),
         "uvlo-falling": _strict("The falling supply at which the lockout begins", "V"),
         "uvlo-hysteresis": _strict("The gap between the two lockout thresholds", "V"),
-        "ovp-threshold": _strict("The over-voltage threshold, at the pin that the divider feeds", "V"),
+        "ovp-threshold": _strict(
+            "The over-voltage threshold, at the pin that the divider feeds", "V"
+        ),
         "ovp-hysteresis": _strict("How far below that threshold switching resumes", "V"),
         "ovp-recovery": KnownKey("The part regulates again once an open string is whole"),
         "thermal-shutdown": _strict("The temperature at which the part stops", "C"),
         "thermal-hysteresis": _strict("How far it must cool to start again", "C"),
         "thermal-recovery": KnownKey("The part recovers by itself after cooling"),
-        "thermal-warning": _figure("The temperature of its warning; tests then read its thermal status", "C"),
-        "fault-registers": KnownKey("Registers show LED faults, so the common `unused-channels` test does not run"),
+        "thermal-warning": _figure(
+            "The temperature of its warning; tests then read its thermal status", "C"
+        ),
+        "fault-registers": KnownKey(
+            "Registers show LED faults, so the common `unused-channels` test does not run"
+        ),
     },
     "Registers, I2C and SPI": {
         "register-defaults": KnownKey("Every register has its default"),
@@ -94,26 +106,42 @@ REQUIREMENTS = {key: known for group in REQUIREMENT_GROUPS.values() for key, kno
 
 SETTINGS = {
     "string": _figure("The forward voltage of an LED string", "V"),
-    "rset": _figure("The resistor that sets full scale, as the sigrok decoders are given it", "ohm"),
+    "rset": _figure(
+        "The resistor that sets full scale, as the sigrok decoders are given it", "ohm"
+    ),
     "ovp_top": _figure("The over-voltage divider, from the output to the pin", "ohm"),
     "ovp_bottom": _figure("The over-voltage divider, from the pin to ground", "ohm"),
     "power_time": _figure("The wait from the supply's rise to the first command", "s"),
     "wake_time": _figure("The wait from the enable's rise to the first frame", "s"),
     "rail_time": _figure("The longest time from the enable's rise until every rail is up", "s"),
-    "drain_time": _figure("The longest time that the board's loads take to drain an output that is off", "s"),
-    "mode_time": _figure("The wait for a converter to change its mode, after the supply or the LEDs changed", "s"),
+    "drain_time": _figure(
+        "The longest time that the board's loads take to drain an output that is off", "s"
+    ),
+    "mode_time": _figure(
+        "The wait for a converter to change its mode, after the supply or the LEDs changed", "s"
+    ),
     "fault_time": _figure("The longest time that a fault may last before the part shuts down", "s"),
-    "lock_time": _figure("The wait for a PLL to lock; it counts in the estimate of a run's length", "s"),
-    "counting": KnownKey("`afresh` or `onward`: where the count of an S²Cwire burst begins after a latch"),
+    "lock_time": _figure(
+        "The wait for a PLL to lock; it counts in the estimate of a run's length", "s"
+    ),
+    "counting": KnownKey(
+        "`afresh` or `onward`: where the count of an S²Cwire burst begins after a latch"
+    ),
     "fresh": KnownKey("`yes` if a capture begins at power-on. Every part has this setting"),
-    "chain": KnownKey("How many chips share one chip select. Every part with `frame_bytes` has this setting"),
+    "chain": KnownKey(
+        "How many chips share one chip select. Every part with `frame_bytes` has this setting"
+    ),
 }
 
 Bounds = tuple[str, ...]
 _MIN, _MAX, _BOTH = ("min",), ("max",), ("min", "max")
 # An S²Cwire part that acts on each edge needs less than one that latches its count.
 NEEDED_WITHOUT_LATCH: dict[str, Bounds] = {"s2c.t_low": _BOTH, "s2c.t_high": _MIN, "off-time": _MAX}
-_NEEDED_WITH_LATCH = NEEDED_WITHOUT_LATCH | {"s2c.t_high": _BOTH, "s2c.rate": _MAX, "latch-time": _MAX}
+_NEEDED_WITH_LATCH = NEEDED_WITHOUT_LATCH | {
+    "s2c.t_high": _BOTH,
+    "s2c.rate": _MAX,
+    "latch-time": _MAX,
+}
 # The requirements that a part must have, with these of their bounds.
 NEEDED_ON_BUS: dict[str, dict[str, Bounds]] = {
     "i2c": {"i2c.f_scl": _MAX, "i2c.t_low": _MIN, "i2c.t_high": _MIN},

@@ -57,7 +57,11 @@ class BoardLimits:
 
     def _fit(self, row: Requirement) -> Requirement:
         scale = self.scale(row.scales_with)
-        limit = replace(row.limit.scaled(scale), supplies=self._supplies(row), temperatures=self._temperatures(row))
+        limit = replace(
+            row.limit.scaled(scale),
+            supplies=self._supplies(row),
+            temperatures=self._temperatures(row),
+        )
         # A row that is stated for another board is only typical of this one.
         if limit.standing is Standing.GUARANTEED and not self._is_stated_for_this_board(row):
             limit = limit.as_typical()

@@ -10,7 +10,9 @@ from hil.formats.released_roles import RELEASED_ROLES
 class PinKind(StrEnum):
     """What a pin is for. Shared code asks for a pin's kind, and so need not know its role."""
 
-    ENABLE = "enable"  # High turns the chip, or a part of it, on. S²Cwire and PWM may share such a pin.
+    ENABLE = (
+        "enable"  # High turns the chip, or a part of it, on. S²Cwire and PWM may share such a pin.
+    )
     CLOCK = "clock"
     DATA = "data"
     SELECT = "select"

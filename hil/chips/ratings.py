@@ -12,12 +12,18 @@ _HEADROOM = 0.6
 
 def has_ratings(sheet: Datasheet) -> bool:
     """Whether any setting could."""
-    return any(str(setting.rated) for setting in sheet.settings.values()) or bool(sheet.shared_facts.ovp_rating)
+    return any(str(setting.rated) for setting in sheet.settings.values()) or bool(
+        sheet.shared_facts.ovp_rating
+    )
 
 
 def least_resistor(sheet: Datasheet) -> float:
     """The least set resistor that draws no finding, or 0."""
-    return round(max(sheet.settings[sheet.resistor].rated.loosened(_ROOM).low, 0), 6) if sheet.resistor else 0
+    return (
+        round(max(sheet.settings[sheet.resistor].rated.loosened(_ROOM).low, 0), 6)
+        if sheet.resistor
+        else 0
+    )
 
 
 def past_ratings(sheet: Datasheet) -> Iterator[str]:
@@ -34,7 +40,9 @@ def past_ratings(sheet: Datasheet) -> Iterator[str]:
             yield f"{name} is {show(value, rated.unit)}, and the part is rated for {setting.rated}"
     rating = sheet.shared_facts.ovp_rating
     if rating and sheet.has("ovp-threshold"):
-        trip = (sheet.requirement("ovp-threshold").typical or sheet.limit("ovp-threshold").high) * sheet.ovp_ratio
+        trip = (
+            sheet.requirement("ovp-threshold").typical or sheet.limit("ovp-threshold").high
+        ) * sheet.ovp_ratio
         if trip > (1 + _ROOM) * rating:
             asked = f"the over-voltage divider lets the output reach {show(trip, 'V', 3)}"
             yield f"{asked}, and the part is rated for {show(rating, 'V')}"
@@ -49,7 +57,9 @@ def highest_trip(sheet: Datasheet) -> float:
 
 def unregulated(sheet: Datasheet) -> Iterator[str]:
     """Why a boost converter could not regulate this board's strings, so that no good chip would pass on it."""
-    if "string" not in sheet.settings or not (sheet.has("ovp-threshold") and sheet.has("supply-range")):
+    if "string" not in sheet.settings or not (
+        sheet.has("ovp-threshold") and sheet.has("supply-range")
+    ):
         return
     string, least = sheet.number("string"), sheet.limit("supply-range").high + _HEADROOM
     most = sheet.limit("ovp-threshold").low * sheet.ovp_ratio - _HEADROOM

@@ -218,12 +218,20 @@ class SharedFacts(Struct, frozen=True, kw_only=True):
     """The keys of [facts] that the shared code reads. A family's own code may read others."""
 
     resistor_table: list[str | float] = []  # Values of the set resistor that the datasheet lists.
-    witnesses: dict[str, str] = {}  # A sink or rail of each converter or chip, with its thermal zone.
+    witnesses: dict[
+        str, str
+    ] = {}  # A sink or rail of each converter or chip, with its thermal zone.
     ovp_output: str = ""  # The output that over-voltage protection guards, if not the main one.
     ovp_rating: float = 0.0  # The most volts that the guarded output is rated for.
-    ratings: dict[str, float] = {}  # The most volts that a pin takes, where that is not 0.3 V above the supply.
-    logic_rail: float = 0.0  # The volts of its own regulator, where that and not the supply bounds its other pins.
-    fault_levels: dict[str, float] = {}  # Volts that are surely a fault, for each analog input that is watched.
+    ratings: dict[
+        str, float
+    ] = {}  # The most volts that a pin takes, where that is not 0.3 V above the supply.
+    logic_rail: float = (
+        0.0  # The volts of its own regulator, where that and not the supply bounds its other pins.
+    )
+    fault_levels: dict[
+        str, float
+    ] = {}  # Volts that are surely a fault, for each analog input that is watched.
     full_scale_on_any_supply: bool = True
     low_duty_hertz: float = 0.0  # The frequency at which `low-duty` is stated.
     rail_up: float = 0.9  # The share of its settled magnitude at which a rail is up.

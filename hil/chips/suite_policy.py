@@ -46,4 +46,6 @@ def steady_bits(sheet: "Datasheet", register: Register) -> int:
 
 def scratch_register(sheet: "Datasheet") -> Register:
     """Return the register with the most steady bits."""
-    return max(sheet.registers.values(), key=lambda register: sheet.steady_bits(register.name).bit_count())
+    return max(
+        sheet.registers.values(), key=lambda register: sheet.steady_bits(register.name).bit_count()
+    )

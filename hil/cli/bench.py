@@ -19,7 +19,9 @@ from hil.text import printable
 
 def bench_argument(function: click.decorators.FC) -> click.decorators.FC:
     """Adds the bench file, as the argument `name` or as `option`, and `--chip-path`."""
-    function = click.option("--bench", "option", metavar="NAME|FILE", help="The same as the argument.")(function)
+    function = click.option(
+        "--bench", "option", metavar="NAME|FILE", help="The same as the argument."
+    )(function)
     return chip_path_option(click.argument("name", required=False, metavar="[FILE]")(function))
 
 
@@ -42,20 +44,32 @@ def init(path: Path, chip: str, chip_path: tuple[Path, ...]) -> None:
     """Write a commented bench file (bench.toml) for an FT232H and an fx2lafw analyzer."""
     sheet = Catalog(chip_path).datasheet(chip)
     write_bench_file(path, sheet)
-    say(f"Wrote {path}. Its comments and docs/rigs.md have the wiring. Then run `hil bench check {path}`.")
+    say(
+        f"Wrote {path}. Its comments and docs/rigs.md have the wiring. Then run `hil bench check {path}`."
+    )
 
 
 @command.command()
 @bench_argument
 @click.option("--chip", metavar="PART", help="Which part, on a bench that has several.")
-def check(name: str | None, option: str | None, chip_path: tuple[Path, ...], chip: str | None) -> int:
+def check(
+    name: str | None, option: str | None, chip_path: tuple[Path, ...], chip: str | None
+) -> int:
     """Try each instrument, and move each line to find swapped or loose probes."""
     bench = find_bench(_chosen(name, option), Catalog(chip_path))
     sheet = bench.fitted([chip] if chip else [])[0]
     rig = survey(bench, sheet)
     out = console()
-    out.print(Text(f"{bench.name}, with an {sheet.part.upper()}{' (simulated)' if rig.emulated else ''}", "bold"))
-    rows = [[what, Text("ok", "green") if ok else Text("FAULT", "bold red"), text] for what, ok, text in rig.found]
+    out.print(
+        Text(
+            f"{bench.name}, with an {sheet.part.upper()}{' (simulated)' if rig.emulated else ''}",
+            "bold",
+        )
+    )
+    rows = [
+        [what, Text("ok", "green") if ok else Text("FAULT", "bold red"), text]
+        for what, ok, text in rig.found
+    ]
     rows += [[what, Text("not tried", "yellow"), text] for what, text in rig.untried]
     out.print(table(["What", "State", "Found"], rows))
     for hazard in rig.hazards:
@@ -69,7 +83,9 @@ def check(name: str | None, option: str | None, chip_path: tuple[Path, ...], chi
 
 @command.command()
 @bench_argument
-@click.option("--force", is_flag=True, help="Also free a place whose run is not known to have died.")
+@click.option(
+    "--force", is_flag=True, help="Also free a place whose run is not known to have died."
+)
 def unlock(name: str | None, option: str | None, chip_path: tuple[Path, ...], force: bool) -> None:
     """Free the places in a farm that dead runs still hold."""
     bench = find_bench(_chosen(name, option), Catalog(chip_path))

@@ -22,17 +22,33 @@ from hil.report.check_files import CheckFiles
 
 @click.command()
 @click.argument("captures", nargs=-1, required=True, type=Path, metavar="CAPTURE...")
-@click.option("--chip", metavar="PART", shell_complete=complete_part, help="Judge against this part's datasheet.")
+@click.option(
+    "--chip",
+    metavar="PART",
+    shell_complete=complete_part,
+    help="Judge against this part's datasheet.",
+)
 @click.option(
     "--bus",
     type=click.Choice(["i2c"], case_sensitive=False),
     help="Judge any I2C traffic; --set speed=standard|fast|fast-plus.",
 )
 @click.option(
-    "--format", "style", type=click.Choice(["text", "json"]), default="text", help="JSON is one line a capture."
+    "--format",
+    "style",
+    type=click.Choice(["text", "json"]),
+    default="text",
+    help="JSON is one line a capture.",
 )
-@click.option("--waive", multiple=True, metavar="RULE", help="Report this rule, but leave it out of the verdict.")
-@click.option("--html", type=Path, metavar="FILE", help="Also write one page, with waveforms and histograms.")
+@click.option(
+    "--waive",
+    multiple=True,
+    metavar="RULE",
+    help="Report this rule, but leave it out of the verdict.",
+)
+@click.option(
+    "--html", type=Path, metavar="FILE", help="Also write one page, with waveforms and histograms."
+)
 @click.option("--junit", type=Path, metavar="FILE", help="Also write JUnit XML.")
 @chip_path_option
 @reading_options
@@ -50,7 +66,9 @@ def command(
     """Judge captures against a datasheet. A capture may be - for standard input."""
     require_one_subject(chip, bus)
     opened = [CaptureFile(path, options) for path in captures]
-    checker = CaptureChecker(subject(chip, chip_path, opened[0].settings), waive, illustrated=bool(html))
+    checker = CaptureChecker(
+        subject(chip, chip_path, opened[0].settings), waive, illustrated=bool(html)
+    )
     files = CheckFiles(html, junit, opened)
     outcomes: list[Checked] = []
     unprintable: OSError | None = None
@@ -59,12 +77,17 @@ def command(
             try:
                 _print(checked, style, is_first=not outcomes)
             except OSError as error:
-                unprintable = error  # Go on, or the files of an earlier run would pass for this run's.
+                unprintable = (
+                    error  # Go on, or the files of an earlier run would pass for this run's.
+                )
             outcomes.append(checked)
     files.write(outcomes)
     if unprintable:
         raise unprintable
-    statuses = {checked.result.verdict.exit_status if checked.result else COULD_NOT_RUN for checked in outcomes}
+    statuses = {
+        checked.result.verdict.exit_status if checked.result else COULD_NOT_RUN
+        for checked in outcomes
+    }
     return next(status for status in (COULD_NOT_RUN, 1, 3, 0) if status in statuses)
 
 
@@ -84,7 +107,9 @@ def _print(checked: Checked, style: str, is_first: bool) -> None:
 
 def _with_progress(checker: CaptureChecker, captures: Sequence[CaptureFile]) -> Generator[Checked]:
     if len(captures) > 1:
-        yield from checker.each(captures, lambda capture, done: progress_bar(Path(capture.name).name, done))
+        yield from checker.each(
+            captures, lambda capture, done: progress_bar(Path(capture.name).name, done)
+        )
         return
     with reading_bar(captures[0]) as watch:
         checked = checker.attempt(captures[0], watch)

@@ -17,16 +17,26 @@ _BUSES = ("i2c", "spi", "s2cwire", "as2cwire", "pwm")
 
 @click.command()
 @click.argument("part", required=False)
-@click.option("--new", metavar="NAME", help="Write a commented NAME/datasheet.toml to start your own part from.")
-@click.option("--bus", type=click.Choice(_BUSES, case_sensitive=False), help="That of the new part.")
+@click.option(
+    "--new",
+    metavar="NAME",
+    help="Write a commented NAME/datasheet.toml to start your own part from.",
+)
+@click.option(
+    "--bus", type=click.Choice(_BUSES, case_sensitive=False), help="That of the new part."
+)
 @chip_path_option
 def command(part: str | None, new: str | None, bus: str | None, chip_path: tuple[Path, ...]) -> int:
     """List the parts, or show one part's facts and which of its requirements are tested."""
     if new is not None or bus:
         if new is None or not bus or part:
-            raise InputError(f"a new part takes --new NAME and --bus {'|'.join(_BUSES)}, and no other part")
+            raise InputError(
+                f"a new part takes --new NAME and --bus {'|'.join(_BUSES)}, and no other part"
+            )
         path = write_starter(new.lower(), bus, Path())
-        click.echo(f"Wrote {path}. Edit it, and try: hil chips {path.parent} --chip-path {path.parent}")
+        click.echo(
+            f"Wrote {path}. Edit it, and try: hil chips {path.parent} --chip-path {path.parent}"
+        )
         return 0
     catalog, out = Catalog(chip_path), console()
     if not part:

@@ -17,9 +17,13 @@ from hil.report.listing import write_listing
 
 @click.command()
 @click.argument("capture", type=Path)
-@click.option("--chip", metavar="PART", shell_complete=complete_part, help="Say what this part did.")
 @click.option(
-    "--bus", type=click.Choice(["i2c", "spi", "s2cwire", "pwm"], case_sensitive=False), help="List this bus's frames."
+    "--chip", metavar="PART", shell_complete=complete_part, help="Say what this part did."
+)
+@click.option(
+    "--bus",
+    type=click.Choice(["i2c", "spi", "s2cwire", "pwm"], case_sensitive=False),
+    help="List this bus's frames.",
 )
 @click.option("--format", "style", type=click.Choice(["text", "jsonl", "csv"]), default="text")
 @click.option(

@@ -12,9 +12,13 @@ from hil.sigrok import hosts
 from hil.sigrok import install as installer
 from hil.sigrok.own_decoder import own_decoders
 
-folder_option = click.option("--dir", "folder", type=Path, metavar="DIR", help="This folder, and no other.")
+folder_option = click.option(
+    "--dir", "folder", type=Path, metavar="DIR", help="This folder, and no other."
+)
 host_option = click.option(
-    "--host", type=click.Choice(hosts.HOSTS, case_sensitive=False), help="That of this program, and no other."
+    "--host",
+    type=click.Choice(hosts.HOSTS, case_sensitive=False),
+    help="That of this program, and no other.",
 )
 
 
@@ -53,7 +57,9 @@ def install(folder: Path | None, host: str | None, chip_path: tuple[Path, ...]) 
     if bare := [sheet.part for sheet in sheets if not sheet.uses_registers]:
         say(f"With no registers, {' and '.join(bare)} can only have the decoder of the bus.")
     if own:
-        say("A part's decoder hides one of sigrok's that has the same name. Install again after its file changes.")
+        say(
+            "A part's decoder hides one of sigrok's that has the same name. Install again after its file changes."
+        )
     say(f"Restart {'DSView' if host == 'dsview' else 'PulseView'} to see them.")
     _mention_dsview(folder or host)
 
@@ -63,7 +69,11 @@ def install(folder: Path | None, host: str | None, chip_path: tuple[Path, ...]) 
 @host_option
 def uninstall(folder: Path | None, host: str | None) -> None:
     """Remove them, but for any that were edited."""
-    outcomes = [line for destination in _destinations(folder, host) for line in installer.uninstall(destination)]
+    outcomes = [
+        line
+        for destination in _destinations(folder, host)
+        for line in installer.uninstall(destination)
+    ]
     click.echo("\n".join(outcomes) or "None were installed.")
     _mention_dsview(folder or host)
 

@@ -18,16 +18,27 @@ _LEAST_CAUGHT = 0.97
 
 @click.command()
 @click.argument("parts", nargs=-1, metavar="[PART]...")
-@click.option("--run", is_flag=True, help="Seed each defect in turn; exit 1 unless its own requirement catches it.")
+@click.option(
+    "--run",
+    is_flag=True,
+    help="Seed each defect in turn; exit 1 unless its own requirement catches it.",
+)
 @click.option(
     "--conditional",
     is_flag=True,
     help="Let each show only under one condition, such as when hot. With --run, exit 1 unless 97 % are caught.",
 )
-@click.option("--seed", type=int, default=0, help="Draws each defect's condition and part, and the sample.")
-@click.option("--sample", type=click.IntRange(1), metavar="COUNT", help="Only so many of the defects.")
 @click.option(
-    "--corner", type=click.Choice(["min", "typ", "max"]), default="typ", help="The corner of the rest of the chip."
+    "--seed", type=int, default=0, help="Draws each defect's condition and part, and the sample."
+)
+@click.option(
+    "--sample", type=click.IntRange(1), metavar="COUNT", help="Only so many of the defects."
+)
+@click.option(
+    "--corner",
+    type=click.Choice(["min", "typ", "max"]),
+    default="typ",
+    help="The corner of the rest of the chip.",
 )
 @chip_path_option
 def command(
@@ -41,7 +52,9 @@ def command(
 ) -> int:
     """List the seeded defects: id, requirement, and what is wrong with the chip."""
     sheets = Catalog(chip_path).select(parts)
-    defects = list(behind_gates(every_defect(sheets), seed)) if conditional else every_defect(sheets)
+    defects = (
+        list(behind_gates(every_defect(sheets), seed)) if conditional else every_defect(sheets)
+    )
     if sample:
         chosen = random.Random(seed).sample(range(len(defects)), min(sample, len(defects)))
         defects = [defects[index] for index in sorted(chosen)]
@@ -56,7 +69,12 @@ def command(
     say(f"Seeding {len(defects)} defects, each {how}...")
     hunted = []
     for found in hunt(
-        defects, [f"--hil-corner={corner}", f"--hil-seed={seed}", *(f"--hil-chip-path={path}" for path in chip_path)]
+        defects,
+        [
+            f"--hil-corner={corner}",
+            f"--hil-seed={seed}",
+            *(f"--hil-chip-path={path}" for path in chip_path),
+        ],
     ):
         hunted.append(found)
         click.echo(f"{found.seeded.id:{width}}  {_verdict(found, any_test=conditional)}")
@@ -66,7 +84,9 @@ def command(
         return int(caught < len(hunted))
     survivors = [found.seeded.id for found in hunted if found.missed and not found.others]
     share = 1 - len(survivors) / len(hunted)
-    say(f"{len(hunted) - len(survivors)} of {len(hunted)} conditional defects were caught ({share * 100:.1f} %).")
+    say(
+        f"{len(hunted) - len(survivors)} of {len(hunted)} conditional defects were caught ({share * 100:.1f} %)."
+    )
     if survivors:
         say(f"Survivors: {', '.join(survivors)}")
     return int(share < _LEAST_CAUGHT)
@@ -86,5 +106,9 @@ def _verdict(found: Hunted, any_test: bool) -> str:
         return f"caught by {family}.{found.seeded.defect.requirement}"
     if found.others and any_test:
         return f"caught by {family}.{found.others[0]}"
-    how = f"CAUGHT ONLY BY UNRELATED TESTS ({', '.join(found.others)})" if found.others else "SURVIVED"
+    how = (
+        f"CAUGHT ONLY BY UNRELATED TESTS ({', '.join(found.others)})"
+        if found.others
+        else "SURVIVED"
+    )
     return f"{how} on {', '.join(found.missed)}"

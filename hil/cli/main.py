@@ -97,7 +97,10 @@ class _Commands(click.Group):
             formatter.write_dl(list(_COMMANDS.items()))
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
 @click.version_option(package_name="aat-hil", prog_name="hil")
 def hil() -> None:
     """Test LED drivers against their datasheets, and check captures of them.
@@ -111,7 +114,9 @@ def say(message: str) -> None:
     try:
         click.echo(printable(message), err=True)
     except OSError:
-        _discard(sys.stderr)  # There is nowhere left to report it, and it must not change the verdict.
+        _discard(
+            sys.stderr
+        )  # There is nowhere left to report it, and it must not change the verdict.
 
 
 def main() -> None:
@@ -146,7 +151,9 @@ def _run() -> int:
     except Exception:
         # Python would exit with 1, which says that a rule was broken.
         sys.excepthook(*sys.exc_info())
-        say("hil: this is a fault in aat-hil, and no verdict. Please report it, with the lines above")
+        say(
+            "hil: this is a fault in aat-hil, and no verdict. Please report it, with the lines above"
+        )
     try:
         sys.stdout.flush()
     except OSError:
@@ -158,7 +165,11 @@ def _system_problem(error: OSError) -> str:
     reason = error.strerror or str(error)
     if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         return f"cannot write {error.filename or 'the output'}: {reason}. Free some space, or write it elsewhere"
-    return f"{error.filename}: {reason}" if error.filename else f"the system refused an operation: {reason}"
+    return (
+        f"{error.filename}: {reason}"
+        if error.filename
+        else f"the system refused an operation: {reason}"
+    )
 
 
 def _prepare_streams() -> None:

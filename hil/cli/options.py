@@ -32,7 +32,11 @@ def reading_options(command: Callable[..., int]) -> Callable[..., int]:
     """Adds the options, and passes them on as `options`."""
 
     @click.option(
-        "--map", "channels", multiple=True, metavar="ROLE=CHANNEL", help="Give a channel, by name or index, a role."
+        "--map",
+        "channels",
+        multiple=True,
+        metavar="ROLE=CHANNEL",
+        help="Give a channel, by name or index, a role.",
     )
     @click.option(
         "--set",
@@ -54,7 +58,12 @@ def reading_options(command: Callable[..., int]) -> Callable[..., int]:
         metavar="[ROLE=]V[:V]",
         help="Where analog lines switch; by default found from the signal.",
     )
-    @click.option("--deglitch", default="0", metavar="TIME", help="Remove pulses shorter than this, such as 50ns.")
+    @click.option(
+        "--deglitch",
+        default="0",
+        metavar="TIME",
+        help="Remove pulses shorter than this, such as 50ns.",
+    )
     @wraps(command)
     def with_reading(
         channels: tuple[str, ...],

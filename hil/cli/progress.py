@@ -24,7 +24,13 @@ def progress_bar(title: str, done: Callable[[], float], wanted: bool = True) -> 
         if finished.wait(_PATIENCE):
             return
         from rich.console import Console
-        from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+        from rich.progress import (
+            BarColumn,
+            Progress,
+            TaskProgressColumn,
+            TextColumn,
+            TimeRemainingColumn,
+        )
 
         from hil.text import printable
 
@@ -35,7 +41,11 @@ def progress_bar(title: str, done: Callable[[], float], wanted: bool = True) -> 
             TimeRemainingColumn(),
         )
         with Progress(
-            *columns, console=Console(stderr=True), transient=True, redirect_stdout=False, redirect_stderr=False
+            *columns,
+            console=Console(stderr=True),
+            transient=True,
+            redirect_stdout=False,
+            redirect_stderr=False,
         ) as bar:
             task = bar.add_task(printable(title), total=1)
             while not finished.wait(0.1):
@@ -54,5 +64,7 @@ def progress_bar(title: str, done: Callable[[], float], wanted: bool = True) -> 
 def reading_bar(capture: CaptureFile, wanted: bool = True) -> Iterator[Watch]:
     """A bar for one capture, which follows the reader that it is given."""
     readers: list[Capture] = []
-    with progress_bar(Path(capture.name).name, lambda: readers[0].progress if readers else 0, wanted):
+    with progress_bar(
+        Path(capture.name).name, lambda: readers[0].progress if readers else 0, wanted
+    ):
         yield readers.append

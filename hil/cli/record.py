@@ -16,19 +16,34 @@ from hil.trace.quantity import parse, show
 @click.command()
 @click.argument("out", type=Path)
 @click.option(
-    "--bench", "name", required=True, metavar="FILE", help="Only its analyzer is used: nothing is driven or powered."
+    "--bench",
+    "name",
+    required=True,
+    metavar="FILE",
+    help="Only its analyzer is used: nothing is driven or powered.",
 )
-@click.option("--duration", default="2s", show_default=True, help="Ctrl-C ends it sooner, and keeps what was recorded.")
+@click.option(
+    "--duration",
+    default="2s",
+    show_default=True,
+    help="Ctrl-C ends it sooner, and keeps what was recorded.",
+)
 @click.option("--chip", metavar="PART", help="Which part, on a bench that has several.")
 @chip_path_option
-def command(out: Path, name: str, duration: str, chip: str | None, chip_path: tuple[Path, ...]) -> int:
+def command(
+    out: Path, name: str, duration: str, chip: str | None, chip_path: tuple[Path, ...]
+) -> int:
     """Record a board that its own firmware drives, as a .sr file that `hil check` needs no --map for."""
     seconds, bench = parse(duration, "s"), find_bench(name, Catalog(chip_path))
-    made = record(out, bench, chip, seconds, started=lambda: say(f"Recording {show(seconds, 's')}..."))
+    made = record(
+        out, bench, chip, seconds, started=lambda: say(f"Recording {show(seconds, 's')}...")
+    )
     activity = ", ".join(f"{line} {plural(count, 'edge')}" for line, count in made.edges.items())
     if made.earlier:
         say(f"The earlier {out} is now {made.earlier}.")
     if made.cut_short:
         say(f"The recording was stopped before its {show(seconds, 's')} were over.")
-    say(f"Wrote {show(made.length, 's')} to {out}: {activity}.\nNext: hil check {out} --chip {made.part}")
+    say(
+        f"Wrote {show(made.length, 's')} to {out}: {activity}.\nNext: hil check {out} --chip {made.part}"
+    )
     return 0

@@ -17,7 +17,11 @@ def repeated_option_notes(command: click.Command, arguments: Sequence[str]) -> I
     Raises:
         InputError: An option that can change the verdict has two different values.
     """
-    single = [each for each in command.params if isinstance(each, click.Option) and not (each.multiple or each.is_flag)]
+    single = [
+        each
+        for each in command.params
+        if isinstance(each, click.Option) and not (each.multiple or each.is_flag)
+    ]
     collecting = copy.copy(command)
     collecting.params = [_collecting(each) if each in single else each for each in command.params]
     # Any other mistake in the arguments is left for the real parse to report.
@@ -32,8 +36,14 @@ def repeated_option_notes(command: click.Command, arguments: Sequence[str]) -> I
             yield f"{flag} is given more than once, and only the last is used"
         elif len(distinct) > 1:
             listed = " and ".join(map(str, distinct))
-            raise InputError(f"{flag} is given more than once, as {listed}; give it once, and run again for the other")
-    if isinstance(command, click.Group) and rest and (subcommand := command.get_command(context, rest[0])):
+            raise InputError(
+                f"{flag} is given more than once, as {listed}; give it once, and run again for the other"
+            )
+    if (
+        isinstance(command, click.Group)
+        and rest
+        and (subcommand := command.get_command(context, rest[0]))
+    ):
         yield from repeated_option_notes(subcommand, rest[1:])
 
 

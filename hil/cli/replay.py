@@ -15,11 +15,25 @@ from hil.cli.progress import reading_bar
 
 @click.command()
 @click.argument("capture", type=Path)
-@click.option("--chip", metavar="PART", required=True, shell_complete=complete_part, help="The part that answered.")
-@click.option("--format", "style", type=click.Choice(["text", "json"]), default="text", help="JSON is one line.")
+@click.option(
+    "--chip",
+    metavar="PART",
+    required=True,
+    shell_complete=complete_part,
+    help="The part that answered.",
+)
+@click.option(
+    "--format",
+    "style",
+    type=click.Choice(["text", "json"]),
+    default="text",
+    help="JSON is one line.",
+)
 @chip_path_option
 @reading_options
-def command(capture: Path, chip: str, style: str, chip_path: tuple[Path, ...], options: ReadOptions) -> int:
+def command(
+    capture: Path, chip: str, style: str, chip_path: tuple[Path, ...], options: ReadOptions
+) -> int:
     """Send a capture's frames to the emulated chip, and show each answer in which the real one differed."""
     opened = CaptureFile(capture, options)
     with reading_bar(opened) as watch:

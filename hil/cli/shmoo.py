@@ -28,23 +28,54 @@ _POSSIBLE = {"s": Limit(1e-9, 0.1, "s"), "Hz": Limit(10, 5e8, "Hz")}
 
 @click.command()
 @click.argument("part", shell_complete=complete_part)
-@click.option("--x", "timing", required=True, metavar="TIMING", help="A timing rule, such as t_low or i2c.f_scl.")
 @click.option(
-    "--y", "against", type=click.Choice(list(shmoo.UNITS)), default="supply", help="What it is swept against."
+    "--x",
+    "timing",
+    required=True,
+    metavar="TIMING",
+    help="A timing rule, such as t_low or i2c.f_scl.",
 )
-@click.option("--x-range", metavar="LOW:HIGH", help="Such as 0.5us:2us; by default well past the limits.")
+@click.option(
+    "--y",
+    "against",
+    type=click.Choice(list(shmoo.UNITS)),
+    default="supply",
+    help="What it is swept against.",
+)
+@click.option(
+    "--x-range", metavar="LOW:HIGH", help="Such as 0.5us:2us; by default well past the limits."
+)
 @click.option("--y-range", metavar="LOW:HIGH", help="Such as 2.5V:5.8V.")
-@click.option("--columns", type=click.IntRange(3, 200), default=24, help="How many timings are tried.")
-@click.option("--rows", type=click.IntRange(3, 50), default=9, help="How many supplies or temperatures are.")
 @click.option(
-    "--bench", "name", default="emulator", metavar="NAME|FILE", help="emulator (the default), virtual, or a file."
+    "--columns", type=click.IntRange(3, 200), default=24, help="How many timings are tried."
 )
 @click.option(
-    "--corner", type=click.Choice([each.value for each in Corner]), default="typ", help="The emulated chip's."
+    "--rows", type=click.IntRange(3, 50), default=9, help="How many supplies or temperatures are."
+)
+@click.option(
+    "--bench",
+    "name",
+    default="emulator",
+    metavar="NAME|FILE",
+    help="emulator (the default), virtual, or a file.",
+)
+@click.option(
+    "--corner",
+    type=click.Choice([each.value for each in Corner]),
+    default="typ",
+    help="The emulated chip's.",
 )
 @click.option("--seed", type=int, default=0, help="That of the random corner.")
-@click.option("--defect", metavar="ID", help="Seed a defect from `hil defects` in the emulated chip.")
-@click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="A board setting, such as rset=15k.")
+@click.option(
+    "--defect", metavar="ID", help="Seed a defect from `hil defects` in the emulated chip."
+)
+@click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="A board setting, such as rset=15k.",
+)
 @click.option("--html", type=Path, metavar="FILE", help="Also draw it on a page.")
 @chip_path_option
 def command(
@@ -71,10 +102,15 @@ def command(
     rule, board = shmoo.rule_named(sheet, timing), assignments(settings, "--set")
     sheet.configured(board)
     if (defect or corner != "typ") and not file.has_models:
-        raise InputError(f"--defect and --corner choose an emulated chip, and {file.name} has a real one")
+        raise InputError(
+            f"--defect and --corner choose an emulated chip, and {file.name} has a real one"
+        )
     if defect and not find_defect(sheet, defect):
         raise unknown("defect", defect, defects_of(sheet))
-    x, y = _span(x_range, sheet.limit(rule).unit, "--x-range"), _span(y_range, shmoo.UNITS[against], "--y-range")
+    x, y = (
+        _span(x_range, sheet.limit(rule).unit, "--x-range"),
+        _span(y_range, shmoo.UNITS[against], "--y-range"),
+    )
     if x and not _POSSIBLE[sheet.limit(rule).unit].contains(*x):
         raise InputError(f"--x-range must lie within {_POSSIBLE[sheet.limit(rule).unit]}")
     if seed and corner != "random":
@@ -84,7 +120,9 @@ def command(
         say(f"Take care: {hazard}.")
     with (
         handling_signals(signal.default_int_handler, *stop_signals()),
-        file.opened(replace(sheet, specimen=seed), Corner(corner), find_defect(sheet, defect or ""), board) as bench,
+        file.opened(
+            replace(sheet, specimen=seed), Corner(corner), find_defect(sheet, defect or ""), board
+        ) as bench,
     ):
         grid = shmoo.plan(bench, rule, against, (columns, rows), x, y)
         with progress_bar("Sweeping", lambda: len(grid.cells) / len(grid.xs) / len(grid.ys)):

@@ -39,9 +39,14 @@ def _telling_of_an_old_report(folder: object) -> Iterator[None]:
 
 
 @click.command(cls=_WithPytestArguments)
-@click.argument("parts", nargs=-1, metavar="[PART]... [-- PYTEST_ARGS]", shell_complete=complete_part)
+@click.argument(
+    "parts", nargs=-1, metavar="[PART]... [-- PYTEST_ARGS]", shell_complete=complete_part
+)
 @click.option(
-    "--bench", default="emulator", metavar="NAME|FILE", help="emulator (the default), virtual, or a bench file."
+    "--bench",
+    default="emulator",
+    metavar="NAME|FILE",
+    help="emulator (the default), virtual, or a bench file.",
 )
 @click.option(
     "--corner",
@@ -49,18 +54,42 @@ def _telling_of_an_old_report(folder: object) -> Iterator[None]:
     default="typ",
     help="The emulated chip's corner; random draws one from the seed.",
 )
-@click.option("--strict", is_flag=True, help="Fail on warnings, such as a figure that is far from typical.")
-@click.option("--nominal", is_flag=True, help="Leave out all conditions but the nominal one, for a quick look.")
-@click.option("--defect", metavar="ID", help="Seed a defect from `hil defects` in the emulated chip. Implies --strict.")
-@click.option("--report", metavar="DIR", is_flag=False, flag_value="report", help="Write the reports here.")
-@click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="A board setting, such as rset=15k.")
 @click.option(
-    "--engine", type=click.Choice(["native", "sigrok"]), help="sigrok also decodes each test's traffic in sigrok-cli."
+    "--strict", is_flag=True, help="Fail on warnings, such as a figure that is far from typical."
 )
-@click.option("--seed", type=int, default=0, help="The seed of Hypothesis, and of the random corner.")
+@click.option(
+    "--nominal",
+    is_flag=True,
+    help="Leave out all conditions but the nominal one, for a quick look.",
+)
+@click.option(
+    "--defect",
+    metavar="ID",
+    help="Seed a defect from `hil defects` in the emulated chip. Implies --strict.",
+)
+@click.option(
+    "--report", metavar="DIR", is_flag=False, flag_value="report", help="Write the reports here."
+)
+@click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="A board setting, such as rset=15k.",
+)
+@click.option(
+    "--engine",
+    type=click.Choice(["native", "sigrok"]),
+    help="sigrok also decodes each test's traffic in sigrok-cli.",
+)
+@click.option(
+    "--seed", type=int, default=0, help="The seed of Hypothesis, and of the random corner."
+)
 @click.option("--serial", metavar="TEXT", help="The chip's serial number, for the reports.")
 @click.option("--lot", metavar="TEXT", help="The chip's lot, for the reports.")
-@click.option("--resume", is_flag=True, help="Go on with the run on this rig that a fault or Ctrl-C stopped.")
+@click.option(
+    "--resume", is_flag=True, help="Go on with the run on this rig that a fault or Ctrl-C stopped."
+)
 @chip_path_option
 @click.pass_context
 def command(
@@ -76,10 +105,16 @@ def command(
 ) -> int:
     """Run the compliance suites on the parts named, or on all that the bench has."""
     options = [(name, value) for name, value in single.items() if value is not None]
-    options += [*(("part", p) for p in parts), *(("set", s) for s in settings), *(("chip-path", p) for p in chip_path)]
+    options += [
+        *(("part", p) for p in parts),
+        *(("set", s) for s in settings),
+        *(("chip-path", p) for p in chip_path),
+    ]
     arguments = [f"--hil-{name}={value}" for name, value in options]
     arguments += [
-        f"--hil-{name}" for name, given in (("strict", strict), ("nominal", nominal), ("resume", resume)) if given
+        f"--hil-{name}"
+        for name, given in (("strict", strict), ("nominal", nominal), ("resume", resume))
+        if given
     ]
     with _telling_of_an_old_report(single["report"]):
         workers = default_workers(str(single["bench"]), chip_path, ctx.meta["pytest"])
@@ -87,7 +122,15 @@ def command(
     # With workers, -x ends a run as if it were interrupted.
     if code == pytest.ExitCode.INTERRUPTED and workers and exit_status(results) == 1:
         return 1
-    if code not in (pytest.ExitCode.OK, pytest.ExitCode.TESTS_FAILED, pytest.ExitCode.NO_TESTS_COLLECTED):
+    if code not in (
+        pytest.ExitCode.OK,
+        pytest.ExitCode.TESTS_FAILED,
+        pytest.ExitCode.NO_TESTS_COLLECTED,
+    ):
         return COULD_NOT_RUN
     status = exit_status(results)
-    return COULD_NOT_RUN if code == pytest.ExitCode.TESTS_FAILED and not (status and results) else status
+    return (
+        COULD_NOT_RUN
+        if code == pytest.ExitCode.TESTS_FAILED and not (status and results)
+        else status
+    )

@@ -15,7 +15,11 @@ from hil.sigrok.pulseview import view
 @click.command()
 @click.argument("capture", type=Path)
 @click.option(
-    "--chip", required=True, metavar="PART", shell_complete=complete_part, help="Attach this part's decoders."
+    "--chip",
+    required=True,
+    metavar="PART",
+    shell_complete=complete_part,
+    help="Attach this part's decoders.",
 )
 @click.option(
     "--pulseview",
@@ -26,8 +30,19 @@ from hil.sigrok.pulseview import view
 )
 @chip_path_option
 @reading_options
-def command(capture: Path, chip: str, pulseview: Path | None, chip_path: tuple[Path, ...], options: ReadOptions) -> int:
+def command(
+    capture: Path,
+    chip: str,
+    pulseview: Path | None,
+    chip_path: tuple[Path, ...],
+    options: ReadOptions,
+) -> int:
     """Open a capture in PulseView, with the part's decoders attached and their channels assigned."""
     opened = CaptureFile(capture, options)
-    view(opened, subject(chip, chip_path, opened.settings), pulseview, lambda note: say(f"note: {note}"))
+    view(
+        opened,
+        subject(chip, chip_path, opened.settings),
+        pulseview,
+        lambda note: say(f"note: {note}"),
+    )
     return 0

@@ -40,7 +40,9 @@ class Firmware:
         tell: Callable[[str], object] = lambda words: None,
     ) -> None:
         if not isinstance(bench.backend, Emulator):
-            raise MissingCapability("needs the emulator; on a rig, `hil record` captures a board's own firmware")
+            raise MissingCapability(
+                "needs the emulator; on a rig, `hil record` captures a board's own firmware"
+            )
         self.bench = bench
         self.target = target
         self.scratch = scratch
@@ -76,20 +78,33 @@ class Firmware:
             **{f"HIL_PIN_{line.upper()}": pin for line, pin in wired.items()},
         }
         files = [(self._sources / source).resolve() for source in sources]
-        code = Sources(files, declare, flags, platform, prelude, [omit] if isinstance(omit, str) else omit, macros)
+        code = Sources(
+            files,
+            declare,
+            flags,
+            platform,
+            prelude,
+            [omit] if isinstance(omit, str) else omit,
+            macros,
+        )
 
         def for_the_host(statements: Sequence[str], arguments: Sequence[str]) -> Program:
             def built(*more: str) -> Start:
                 program = cache(lambda: build(code, statements, arguments, self._folder(), *more))
                 return lambda mcu: compiled(program(), wired, setting.timeout, mcu)
 
-            plain = partial(compiled, build(code, statements, arguments, self._folder()), wired, setting.timeout)
+            plain = partial(
+                compiled, build(code, statements, arguments, self._folder()), wired, setting.timeout
+            )
             sanitized = built(*SANITIZERS) if has_sanitizers(code.is_cpp) else None
             return Program(plain, sanitized, built("-DHIL_NARROW_CLOCK"))
 
         def for_the_board(statements: Sequence[str], arguments: Sequence[str]) -> Program:
             elf = Elf(build_for_avr(code, statements, arguments, self._folder()))
-            calls = [f"hil_statement_{number}({', '.join(arguments)})" for number in range(len(statements))]
+            calls = [
+                f"hil_statement_{number}({', '.join(arguments)})"
+                for number in range(len(statements))
+            ]
             return _on_the_simulator(elf, READY, wired, setting.timeout, calls, arguments)
 
         return Driver(setting, for_the_board if board else for_the_host)
@@ -133,20 +148,26 @@ class Firmware:
             raise InputError(f"{maker} is not there; give it relative to the test's file")
 
         def prepare(statements: Sequence[str], arguments: Sequence[str]) -> Program:
-            return Program(partial(scripted, maker, pins or {}, statements, uses_of_time(), setting.timeout))
+            return Program(
+                partial(scripted, maker, pins or {}, statements, uses_of_time(), setting.timeout)
+            )
 
         return Driver(setting, prepare)
 
     def _folder(self) -> Path:
         return Path(tempfile.mkdtemp(dir=self.scratch))
 
-    def _setting(self, address: int | None, setup: str, pin_write: Quantity, timeout: Quantity) -> Setting:
+    def _setting(
+        self, address: int | None, setup: str, pin_write: Quantity, timeout: Quantity
+    ) -> Setting:
         known = self.bench.datasheet.interface.addresses
         if address is not None and address not in known:
             raise unknown("address", f"0x{address:02X}", (f"0x{each:02X}" for each in known))
         address = self.bench.address if address is None else address
         times = short_time(pin_write), parse(timeout, "s")
-        return Setting(self.bench, self.target.defect, self._folder, self._tell, address, setup, *times)
+        return Setting(
+            self.bench, self.target.defect, self._folder, self._tell, address, setup, *times
+        )
 
 
 def _on_the_simulator(
@@ -157,5 +178,7 @@ def _on_the_simulator(
     statements: Sequence[str],
     names: Sequence[str],
 ) -> Program:
-    image = Image(elf, ready, pins, [elf.calls(statement, names) for statement in statements], timeout)
+    image = Image(
+        elf, ready, pins, [elf.calls(statement, names) for statement in statements], timeout
+    )
     return Program(image.start, clock_wraps=image.clock_wraps, close=image.close)

@@ -20,8 +20,21 @@ READY = "hil_ready"
 _PACKAGES = "sudo apt-get install gcc-avr avr-libc arduino-core-avr"
 _LIBRARIES = ("Wire", "SPI", "EEPROM", "SoftwareSerial")
 _FLAGS = (
-    *("-mmcu=atmega328p", "-DF_CPU=16000000L", "-DARDUINO=10819", "-DARDUINO_AVR_UNO", "-DARDUINO_ARCH_AVR"),
-    *("-DDECIMAL_DIG=__DECIMAL_DIG__", "-Os", "-w", "-fpermissive", "-ffunction-sections", "-fdata-sections"),
+    *(
+        "-mmcu=atmega328p",
+        "-DF_CPU=16000000L",
+        "-DARDUINO=10819",
+        "-DARDUINO_AVR_UNO",
+        "-DARDUINO_ARCH_AVR",
+    ),
+    *(
+        "-DDECIMAL_DIG=__DECIMAL_DIG__",
+        "-Os",
+        "-w",
+        "-fpermissive",
+        "-ffunction-sections",
+        "-fdata-sections",
+    ),
 )
 _CPP_FLAGS = ("-std=gnu++11", "-fno-exceptions", "-fno-threadsafe-statics")
 _MAIN = f"""
@@ -31,7 +44,9 @@ int main() {{ init(); for (;;) {READY}(); }}
 """
 
 
-def build_for_avr(sources: Sources, statements: Sequence[str], arguments: Sequence[str], folder: Path) -> Path:
+def build_for_avr(
+    sources: Sources, statements: Sequence[str], arguments: Sequence[str], folder: Path
+) -> Path:
     """An ELF file with the real Arduino core, whose `main` only waits for the test's calls."""
     harness, program, core = folder / "calls.cpp", folder / "firmware.elf", _core_folder()
     calls = functions(statements, arguments, is_cpp=True)
@@ -54,7 +69,16 @@ def simulator() -> tuple[str, Path]:
 
     def fetch(folder: Path) -> None:
         npm = _tool("npm", "sudo apt-get install npm")
-        command = [npm, "install", "--prefix", str(folder), "--ignore-scripts", "--no-audit", "--no-fund", SIMULATOR]
+        command = [
+            npm,
+            "install",
+            "--prefix",
+            str(folder),
+            "--ignore-scripts",
+            "--no-audit",
+            "--no-fund",
+            SIMULATOR,
+        ]
         _run(command, f"npm could not fetch {SIMULATOR}")
 
     return node, _cached(SIMULATOR, fetch) / "node_modules" / "avr8js"
@@ -69,17 +93,28 @@ def _core_folder() -> Path:
     for folder in [Path(named)] if named else usual:
         if (folder / "cores/arduino/Arduino.h").is_file():
             return folder
-    raise InputError(f"the Arduino AVR core is not installed. Run `{_PACKAGES}`, or name its folder in ARDUINO_AVR")
+    raise InputError(
+        f"the Arduino AVR core is not installed. Run `{_PACKAGES}`, or name its folder in ARDUINO_AVR"
+    )
 
 
 def _includes(core: Path) -> list[str]:
-    folders = ("cores/arduino", "variants/standard", *(f"libraries/{name}/src" for name in _LIBRARIES))
+    folders = (
+        "cores/arduino",
+        "variants/standard",
+        *(f"libraries/{name}/src" for name in _LIBRARIES),
+    )
     return [f"-I{core / folder}" for folder in folders]
 
 
 def _core_archive(core: Path) -> Path:
     folders = [core / "cores/arduino", *(core / "libraries" / name / "src" for name in _LIBRARIES)]
-    files = sorted(file for folder in folders for file in folder.rglob("*") if file.suffix in (".c", ".cpp", ".S"))
+    files = sorted(
+        file
+        for folder in folders
+        for file in folder.rglob("*")
+        if file.suffix in (".c", ".cpp", ".S")
+    )
     compiler = _tool("avr-gcc", _PACKAGES)
     stamps = [(str(file), file.stat().st_mtime) for file in (*files, Path(compiler))]
 
@@ -88,11 +123,18 @@ def _core_archive(core: Path) -> Path:
         for file, target in zip(files, objects, strict=True):
             flags = _CPP_FLAGS if file.suffix == ".cpp" else ()
             _run(
-                [compiler, "-c", *_FLAGS, *flags, *_includes(core), str(file), "-o", target], "the core does not build"
+                [compiler, "-c", *_FLAGS, *flags, *_includes(core), str(file), "-o", target],
+                "the core does not build",
             )
-        _run([_tool("avr-ar", _PACKAGES), "rcs", str(folder / "core.a"), *objects], "the core does not build")
+        _run(
+            [_tool("avr-ar", _PACKAGES), "rcs", str(folder / "core.a"), *objects],
+            "the core does not build",
+        )
 
-    return _cached(f"uno-{hashlib.sha256(repr((stamps, _FLAGS)).encode()).hexdigest()[:16]}", make) / "core.a"
+    return (
+        _cached(f"uno-{hashlib.sha256(repr((stamps, _FLAGS)).encode()).hexdigest()[:16]}", make)
+        / "core.a"
+    )
 
 
 def _cached(name: str, make: Callable[[Path], None]) -> Path:
@@ -107,7 +149,9 @@ def _cached(name: str, make: Callable[[Path], None]) -> Path:
                     make(Path(draft, name))
                     Path(draft, name).rename(cache / name)
     except OSError as error:
-        raise InputError(f"cannot write {cache}: {error.strerror}. Name another place in XDG_CACHE_HOME") from error
+        raise InputError(
+            f"cannot write {cache}: {error.strerror}. Name another place in XDG_CACHE_HOME"
+        ) from error
     return cache / name
 
 

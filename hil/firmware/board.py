@@ -40,7 +40,9 @@ class Board:
         """For gpiozero's own classes, on the numbers in `pins`. It is their default while the driver runs."""
         from hil.firmware.gpiozero_pins import default_factory
 
-        self._factory = self._factory or self._stack.enter_context(default_factory(self._mcu, self._pins))
+        self._factory = self._factory or self._stack.enter_context(
+            default_factory(self._mcu, self._pins)
+        )
         return self._factory
 
     def ftdi(self, **pins: int) -> str:
@@ -54,9 +56,14 @@ class Board:
         bus = mcu.circuit.chip.sheet.interface.bus
         wired = {mcu.require_line(line): pin for line, pin in pins.items()}
         table = PortTable(url=url, bus=bus if bus in ("i2c", "spi") else None, pins=wired)
-        adapter = usb.Adapter.make("232h", "SIMULATED", lambda port: PortWiring(mcu.circuit, table, Simulation()))
+        adapter = usb.Adapter.make(
+            "232h", "SIMULATED", lambda port: PortWiring(mcu.circuit, table, Simulation())
+        )
         backend = usb.Backend(
-            [adapter], lambda: mcu.now, lambda t: mcu.circuit.advance(max(t - mcu.now, 0)), lambda: True
+            [adapter],
+            lambda: mcu.now,
+            lambda t: mcu.circuit.advance(max(t - mcu.now, 0)),
+            lambda: True,
         )
         self._stack.enter_context(usb.plugged_in(backend))
         return url
@@ -156,19 +163,27 @@ class SMBus(_Device):
         """One byte after the address, with no register."""
         self.write_i2c_block_data(i2c_addr, value, [])
 
-    def write_byte_data(self, i2c_addr: int, register: int, value: int, force: object = None) -> None:
+    def write_byte_data(
+        self, i2c_addr: int, register: int, value: int, force: object = None
+    ) -> None:
         """The register, then the value's low eight bits."""
         self.write_i2c_block_data(i2c_addr, register, [value])
 
-    def write_word_data(self, i2c_addr: int, register: int, value: int, force: object = None) -> None:
+    def write_word_data(
+        self, i2c_addr: int, register: int, value: int, force: object = None
+    ) -> None:
         """The register, then the word with its low byte first."""
         self.write_i2c_block_data(i2c_addr, register, [value, value >> 8])
 
-    def write_block_data(self, i2c_addr: int, register: int, data: Sequence[int], force: object = None) -> None:
+    def write_block_data(
+        self, i2c_addr: int, register: int, data: Sequence[int], force: object = None
+    ) -> None:
         """An SMBus block has its length in front."""
         self._transfer(I2cMessage(i2c_addr, _bytes([register, _block(len(data)), *data])))
 
-    def write_i2c_block_data(self, i2c_addr: int, register: int, data: Sequence[int], force: object = None) -> None:
+    def write_i2c_block_data(
+        self, i2c_addr: int, register: int, data: Sequence[int], force: object = None
+    ) -> None:
         """The register, then up to 32 bytes with no length in front."""
         _block(len(data))
         self._transfer(I2cMessage(i2c_addr, _bytes([register, *data])))
@@ -185,7 +200,9 @@ class SMBus(_Device):
         """Two bytes from the register on, the low one first."""
         return int.from_bytes(self.read_i2c_block_data(i2c_addr, register, 2), "little")
 
-    def read_i2c_block_data(self, i2c_addr: int, register: int, length: int, force: object = None) -> list[int]:
+    def read_i2c_block_data(
+        self, i2c_addr: int, register: int, length: int, force: object = None
+    ) -> list[int]:
         """Select the register, and read up to 32 bytes after a repeated START."""
         pointer = I2cMessage(i2c_addr, _bytes([register]), stop=False)
         return list(self._transfer(pointer, I2cMessage(i2c_addr, read=_block(length)))[1])
@@ -207,7 +224,9 @@ class SMBus(_Device):
             raise OSError(errno.EINVAL, os.strerror(errno.EINVAL))
         replies = self._mcu.i2c(messages)
         if not replies[-1].acknowledged:
-            raise OSError(errno.EREMOTEIO if hasattr(errno, "EREMOTEIO") else errno.EIO, "Remote I/O error")
+            raise OSError(
+                errno.EREMOTEIO if hasattr(errno, "EREMOTEIO") else errno.EIO, "Remote I/O error"
+            )
         return [reply.data for reply in replies]
 
 
@@ -224,7 +243,9 @@ class SpiDev(_Device):
     ) -> list[int]:
         """One frame under one select; gives what MISO carried. `delay_usecs` is ignored."""
         if self.cshigh or self.threewire or self.loop or (bits_per_word or self.bits_per_word) != 8:
-            raise FirmwareFailure("the chip takes words of 8 bits on four wires, with a select that is active low")
+            raise FirmwareFailure(
+                "the chip takes words of 8 bits on four wires, with a select that is active low"
+            )
         self._mcu.set_spi_format(speed_hz or self.max_speed_hz, self.mode, not self.lsbfirst)
         return list(self._mcu.spi(_bytes(values), selects=not self.no_cs))
 

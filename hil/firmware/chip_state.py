@@ -33,7 +33,9 @@ class ChipState:
     def code(self) -> int:
         """The latched S²Cwire code, or 0 in shutdown."""
         if not isinstance(self._chip, S2cModel):
-            raise InputError(f"{self.datasheet.part} has no S²Cwire code; look at chip.register() or chip.current()")
+            raise InputError(
+                f"{self.datasheet.part} has no S²Cwire code; look at chip.register() or chip.current()"
+            )
         code = self._chip.code
         self.seen["the code"] = str(code)
         return code

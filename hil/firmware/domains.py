@@ -31,7 +31,10 @@ class Domain:
 def combinations(strategies: Mapping[str, st.SearchStrategy[Any]]) -> Domain:
     """Of all the arguments. Where they are too many, each value of each is still among them, and each corner."""
     domains = [_domain(strategy, MOST_WHOLE) for strategy in strategies.values()]
-    whole = all(each.whole for each in domains) and math.prod(len(each.values) for each in domains) <= MOST_WHOLE
+    whole = (
+        all(each.whole for each in domains)
+        and math.prod(len(each.values) for each in domains) <= MOST_WHOLE
+    )
     if whole:
         rows = list(product(*(each.values for each in domains)))
     else:
@@ -39,7 +42,10 @@ def combinations(strategies: Mapping[str, st.SearchStrategy[Any]]) -> Domain:
         rows = list(islice(product(*(each[:1] + each[1:][-1:] for each in columns)), _MOST_CORNERS))
         for place, column in enumerate(columns):
             # The others go round too, each from another start.
-            rounds = [islice(cycle(each), other * (other != place), None) for other, each in enumerate(columns)]
+            rounds = [
+                islice(cycle(each), other * (other != place), None)
+                for other, each in enumerate(columns)
+            ]
             rows += islice(zip(*rounds, strict=False), len(column))
     distinct = {repr(row): row for row in rows}.values()
     return Domain([dict(zip(strategies, row, strict=True)) for row in distinct], whole)
@@ -68,7 +74,9 @@ def _known(strategy: st.SearchStrategy[Any], most: int) -> Domain | None:
             return Domain(list(filter(inner.condition, source.values)), source.whole)
         case "OneOfStrategy":
             parts = [part for each in inner.element_strategies if (part := _known(each, most))]
-            whole = len(parts) == len(inner.element_strategies) and all(part.whole for part in parts)
+            whole = len(parts) == len(inner.element_strategies) and all(
+                part.whole for part in parts
+            )
             return Domain([value for part in parts for value in part.values], whole)
     return None
 
@@ -78,7 +86,9 @@ def _integers(least: int | None, greatest: int | None, most: int) -> Domain:
         return Domain(sorted(range(least, greatest + 1), key=abs), whole=True)
     low = min(_INT_MIN, greatest or 0) if least is None else least
     high = max(_INT_MAX, low) if greatest is None else greatest
-    powers = (sign * (1 << bit) + step for bit in range(65) for sign in (1, -1) for step in (-1, 0, 1))
+    powers = (
+        sign * (1 << bit) + step for bit in range(65) for sign in (1, -1) for step in (-1, 0, 1)
+    )
     marks = {low, low + 1, high - 1, high, *powers}
     return Domain(sorted((mark for mark in marks if low <= mark <= high), key=abs), whole=False)
 
@@ -86,7 +96,10 @@ def _integers(least: int | None, greatest: int | None, most: int) -> Domain:
 def _drawn(strategy: st.SearchStrategy[Any]) -> list[Any]:
     values: list[Any] = []
     settings = hypothesis.settings(
-        max_examples=_DRAWN, database=None, derandomize=True, suppress_health_check=list(hypothesis.HealthCheck)
+        max_examples=_DRAWN,
+        database=None,
+        derandomize=True,
+        suppress_health_check=list(hypothesis.HealthCheck),
     )
     settings(hypothesis.given(strategy)(lambda value: values.append(value)))()
     return values

@@ -94,23 +94,34 @@ class Driver:
         setting, bench = self._setting, self._setting.bench
         # A strategy under one of these names is an argument of the call, like any other.
         options: dict[str, Any] = {"faults": faults, "isr": isr}
-        arguments |= {name: options.pop(name) for name in list(options) if isinstance(options[name], st.SearchStrategy)}
+        arguments |= {
+            name: options.pop(name)
+            for name in list(options)
+            if isinstance(options[name], st.SearchStrategy)
+        }
         for name, value in arguments.items():
             if not isinstance(value, st.SearchStrategy):
                 example = f"{name}=st.integers(1, 32)"
-                raise InputError(f"{name} is no option of check, so it must be a strategy, like {example}")
+                raise InputError(
+                    f"{name} is no option of check, so it must be a strategy, like {example}"
+                )
         statements = [setting.setup, call, *([others] if isinstance(others, str) else others)]
         isr = options.get("isr", "")
         limit = None if max_masked is None else short_time(max_masked)
         lengths, injected = _lengths(interrupts), _faults(options.get("faults", ()))
         program = self._prepare([*statements, isr], list(arguments))
         search = Search(
-            self._subject(program, statements, intent, allow, recovers, limit, isr), arguments, lengths, injected
+            self._subject(program, statements, intent, allow, recovers, limit, isr),
+            arguments,
+            lengths,
+            injected,
         )
         settings = hypothesis.settings(bench_settings(bench), max_examples=examples)
         with self._failing_with_a_capture(program, lambda: search.last):
             search.go_through()
-            hypothesis.seed(bench.seed)(settings(hypothesis.given(st.data())(lambda data: search.explore(data))))()
+            hypothesis.seed(bench.seed)(
+                settings(hypothesis.given(st.data())(lambda data: search.explore(data)))
+            )()
         for warning in search.warnings.values():
             warnings.warn(warning, stacklevel=2)
         masked = Measurement(search.longest_masked * 1e-9, 0, "s")
@@ -119,13 +130,20 @@ class Driver:
             verdict = Verdict.NOT_OBSERVED if limit is None else allowed.judge(masked)
             label = "longest time with interrupts masked"
             bench.journal.add(Entry(label, masked, allowed, verdict, kind=EntryKind.MASKED_TIME))
-        sampled = (*search.sampled, f"up to {examples:,} drawn {'scenario' if examples == 1 else 'scenarios'}")
+        sampled = (
+            *search.sampled,
+            f"up to {examples:,} drawn {'scenario' if examples == 1 else 'scenarios'}",
+        )
         explored = Explored(search.runs, masked.value, tuple(search.whole), sampled)
         setting.tell(f"{call}: {explored}")
         return explored
 
     def run(
-        self, time: Quantity, *, intent: Callable[..., object] = lambda chip: True, allow: Sequence[str] = ()
+        self,
+        time: Quantity,
+        *,
+        intent: Callable[..., object] = lambda chip: True,
+        allow: Sequence[str] = (),
     ) -> Trace:
         """Let an image run from reset, and fail unless its waveform keeps to the datasheet and `intent(chip)` holds.
 
@@ -133,16 +151,24 @@ class Driver:
         """
         __tracebackhide__ = True
         if not self._prepare_to_run_free:
-            raise InputError("only what firmware.image gives has a main of its own to run; use check")
+            raise InputError(
+                "only what firmware.image gives has a main of its own to run; use check"
+            )
         if not 0 < (seconds := parse(time, "s")) <= (3600 if isinstance(time, str) else 1):
-            raise InputError(f'{time!r} is no time to run for; give up to an hour, with its unit, like "50 ms"')
+            raise InputError(
+                f'{time!r} is no time to run for; give up to an hour, with its unit, like "50 ms"'
+            )
         program = self._prepare_to_run_free(["", "", ""], [])
         subject = self._subject(program, ["", "the end"], intent, allow)
-        trial = Trial(subject, FirmwareScenario([Call(TESTED, pause=nanoseconds(seconds))], runs_free=True))
+        trial = Trial(
+            subject, FirmwareScenario([Call(TESTED, pause=nanoseconds(seconds))], runs_free=True)
+        )
         with self._failing_with_a_capture(program, lambda: trial):
             trial.run()
             if not trial.backend.trace().edge_count:
-                raise FirmwareFailure("no line of the chip moved; are `pins` right, and is the time long enough?")
+                raise FirmwareFailure(
+                    "no line of the chip moved; are `pins` right, and is the time long enough?"
+                )
         return trial.backend.trace()
 
     def _subject(
@@ -159,16 +185,24 @@ class Driver:
         for stranger in set(allow) - {*sheet.rules, FLASH}:
             raise unknown("rule", stranger, [*sheet.rules, FLASH])
         chip = sheet, setting.defect, setting.address
-        return Subject(*chip, program, statements, setting.pin_write, intent, allow, recovers, max_masked, isr)
+        return Subject(
+            *chip, program, statements, setting.pin_write, intent, allow, recovers, max_masked, isr
+        )
 
     @contextmanager
-    def _failing_with_a_capture(self, program: Program, last: Callable[[], Trial]) -> Iterator[None]:
+    def _failing_with_a_capture(
+        self, program: Program, last: Callable[[], Trial]
+    ) -> Iterator[None]:
         __tracebackhide__ = True
-        self._setting.bench.journal.observed = True  # Each trial looks at an emulated chip of its own.
+        self._setting.bench.journal.observed = (
+            True  # Each trial looks at an emulated chip of its own.
+        )
         try:
             yield
         except Hung:
-            raise self._failure(last(), f"the driver did not return in {show(self._setting.timeout, 's')}") from None
+            raise self._failure(
+                last(), f"the driver did not return in {show(self._setting.timeout, 's')}"
+            ) from None
         except FirmwareFailure as failure:
             raise self._failure(last(), str(failure)) from None
         except InputError as error:
@@ -178,7 +212,10 @@ class Driver:
 
     def _failure(self, trial: Trial, problem: str) -> FirmwareFailure:
         bench, trace = self._setting.bench, trial.backend.trace()
-        bench.journal.last_trace, bench.journal.marked = trace, (trace, trial.marked) if trial.marked else None
+        bench.journal.last_trace, bench.journal.marked = (
+            trace,
+            (trace, trial.marked) if trial.marked else None,
+        )
         path = self._setting.folder() / "synthetic.sr"
         with replacing(path) as file:
             file.write(session_bytes(trace, synthetic=True))
@@ -191,7 +228,9 @@ def short_time(time: Quantity) -> float:
     """In seconds. A bare number is that already, which is seldom what is meant, so one second is refused."""
     seconds = parse(time, "s")
     if not 0 <= seconds < 1:
-        raise InputError(f'{time!r} is {show(seconds, "s")}; give a time under a second, with its unit, like "50 us"')
+        raise InputError(
+            f'{time!r} is {show(seconds, "s")}; give a time under a second, with its unit, like "50 us"'
+        )
     return seconds
 
 
@@ -199,9 +238,15 @@ def _lengths(interrupts: tuple[Quantity, Quantity] | None) -> tuple[int, int] | 
     """In whole microseconds, so that the scenario reads well."""
     if interrupts is None:
         return None
-    bounds = [round(short_time(each) * 1e6) for each in interrupts] if isinstance(interrupts, tuple | list) else []
+    bounds = (
+        [round(short_time(each) * 1e6) for each in interrupts]
+        if isinstance(interrupts, tuple | list)
+        else []
+    )
     if len(bounds) != 2 or not 1 <= bounds[0] <= bounds[1]:
-        raise InputError('give interrupts as the shortest and the longest, from 1 us: ("5 us", "700 us"), or None')
+        raise InputError(
+            'give interrupts as the shortest and the longest, from 1 us: ("5 us", "700 us"), or None'
+        )
     return bounds[0], bounds[1]
 
 

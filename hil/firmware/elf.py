@@ -30,7 +30,9 @@ class Function:
         for given, size in self.arguments:
             value = values[given] if isinstance(given, str) else given
             if not isinstance(value, int) or not -(1 << 8 * size - 1) <= value < 1 << 8 * size:
-                raise InputError(f"{given} is {value!r}, which does not fit the {8 * size} bits that it has on an AVR")
+                raise InputError(
+                    f"{given} is {value!r}, which does not fit the {8 * size} bits that it has on an AVR"
+                )
             after -= size
             filled |= {after + place: value >> 8 * place & 0xFF for place in range(size)}
         return filled
@@ -48,16 +50,26 @@ class Elf:
             with path.open("rb") as file:
                 elf = ELFFile(file)
                 if elf["e_machine"] != "EM_AVR" or elf["e_flags"] & 0x7F != _AVR5:
-                    raise InputError(f"{path} is not built for an ATmega328P, the only core that hil runs")
-                for segment in (each for each in elf.iter_segments("PT_LOAD") if each["p_paddr"] < _RAM_AT):
-                    flash[segment["p_paddr"] : segment["p_paddr"] + segment["p_filesz"]] = segment.data()
+                    raise InputError(
+                        f"{path} is not built for an ATmega328P, the only core that hil runs"
+                    )
+                for segment in (
+                    each for each in elf.iter_segments("PT_LOAD") if each["p_paddr"] < _RAM_AT
+                ):
+                    flash[segment["p_paddr"] : segment["p_paddr"] + segment["p_filesz"]] = (
+                        segment.data()
+                    )
                 table = elf.get_section_by_name(".symtab")
                 for symbol in table.iter_symbols() if isinstance(table, SymbolTableSection) else ():
                     self._add(symbol.name, symbol["st_value"], symbol["st_info"]["type"])
         except OSError as error:
-            raise InputError(f"cannot read {path}: {error.strerror}; give it relative to the test's file") from error
+            raise InputError(
+                f"cannot read {path}: {error.strerror}; give it relative to the test's file"
+            ) from error
         except ELFError as error:
-            raise InputError(f"{path} is no ELF file. Give the .elf that the build leaves beside its .hex") from error
+            raise InputError(
+                f"{path} is no ELF file. Give the .elf that the build leaves beside its .hex"
+            ) from error
         if len(flash) > FLASH_BYTES or flash[-2:] != b"\xff\xff":
             raise InputError(f"{path} does not fit an ATmega328P's flash with a word to spare")
         self.flash = bytes(flash)
@@ -65,9 +77,15 @@ class Elf:
     def _add(self, name: str, value: int, kind: str) -> None:
         if value >= _RAM_AT:
             self.variables[name.partition(".")[0]] = value - _RAM_AT
-        elif kind == "STT_FUNC" and "." not in name:  # One with a suffix is a copy whose arguments may have changed.
+        elif (
+            kind == "STT_FUNC" and "." not in name
+        ):  # One with a suffix is a copy whose arguments may have changed.
             mangled = re.fullmatch(r"_ZL?(\d+)(.*)", name)
-            name, parameters = (mangled[2][: int(mangled[1])], mangled[2][int(mangled[1]) :]) if mangled else (name, "")
+            name, parameters = (
+                (mangled[2][: int(mangled[1])], mangled[2][int(mangled[1]) :])
+                if mangled
+                else (name, "")
+            )
             self.functions.setdefault(name, []).append((value // 2, parameters))
 
     def address(self, name: str) -> int | None:
@@ -81,7 +99,9 @@ class Elf:
     def _call(self, text: str, names: Sequence[str]) -> Function:
         call = _CALL.fullmatch(text)
         words = [word.strip() for word in call[2].split(",") if word.strip()] if call else []
-        if not call or not all(word in names or re.fullmatch(r"-?(0|[1-9]\d*|0x[0-9a-fA-F]+)", word) for word in words):
+        if not call or not all(
+            word in names or re.fullmatch(r"-?(0|[1-9]\d*|0x[0-9a-fA-F]+)", word) for word in words
+        ):
             raise InputError(
                 f"in an image, {text!r} must be a function with arguments or whole numbers, like set(n, 2)"
             )
@@ -95,7 +115,12 @@ class Elf:
             kinds = mangled.replace("v", "") if mangled else "i" * len(words)
             if len(kinds) == len(words) <= 8 and set(kinds) <= set("bcahstijlm"):
                 given = (word if word in names else int(word, 0) for word in words)
-                arguments = [(each, 4 if kind in "lm" else 2) for each, kind in zip(given, kinds, strict=True)]
+                arguments = [
+                    (each, 4 if kind in "lm" else 2)
+                    for each, kind in zip(given, kinds, strict=True)
+                ]
                 if sum(size for _, size in arguments) <= 18:
                     return Function(address, arguments)
-        raise InputError(f"{call[1]} in {self._name} does not take {len(words)} integers in registers")
+        raise InputError(
+            f"{call[1]} in {self._name} does not take {len(words)} integers in registers"
+        )

@@ -17,10 +17,13 @@ PLATFORMS = {
     "esp-idf": r"(driver|freertos|rom|soc|hal|esp32\w*)/|esp_|sdkconfig\.h",
 }
 _NOT_CODE = re.compile(
-    r'//[^\n]*|/\*.*?\*/|"(?:\\.|[^"\\\n])*"|\'(?:\\.|[^\'\\\n])*\'|^[ \t]*#(?:\\\n|[^\n])*', re.S | re.M
+    r'//[^\n]*|/\*.*?\*/|"(?:\\.|[^"\\\n])*"|\'(?:\\.|[^\'\\\n])*\'|^[ \t]*#(?:\\\n|[^\n])*',
+    re.S | re.M,
 )
 # A sketch may use as its own some names that only this computer's C library has.
-_SKETCH_HEAD = "#include <Arduino.h>\n" + "".join(f"#define {name} hil_own_{name}\n" for name in ("index", "y0", "y1"))
+_SKETCH_HEAD = "#include <Arduino.h>\n" + "".join(
+    f"#define {name} hil_own_{name}\n" for name in ("index", "y0", "y1")
+)
 _DEFINITION = re.compile(r"\s*((?:[\w<>:]++[\s*&]++)+(\w+)\s*\([^=;]*\))\s*")
 
 
@@ -42,7 +45,9 @@ class Sources:
                 raise InputError(f"{file} is not there; give sources relative to the test's file")
         for header in self.omitted:
             if Path(header).is_absolute() or ".." in Path(header).parts:
-                raise InputError(f"omit has {header}; give a header as its #include names it, with no ..")
+                raise InputError(
+                    f"omit has {header}; give a header as its #include names it, with no .."
+                )
 
     @property
     def is_cpp(self) -> bool:
@@ -52,7 +57,9 @@ class Sources:
     @property
     def apart(self) -> list[Path]:
         """The files that are compiled by themselves. A sketch's tabs are one with the first."""
-        return [file for file in self.files[1:] if not file.suffix == self.files[0].suffix == ".ino"]
+        return [
+            file for file in self.files[1:] if not file.suffix == self.files[0].suffix == ".ino"
+        ]
 
     def options(self, folder: Path) -> list[str]:
         """For the compiler: macros, and where headers are. Those that stand in for others are written to `folder`."""
@@ -63,8 +70,14 @@ class Sources:
         for name, text in headers.items():
             (folder / "headers" / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / "headers" / name).write_text(text)
-        own = [f"-I{file.parent}" for file in self.files] + [flag for flag in self.flags if flag.startswith("-I")]
-        return [*own, f"-I{folder / 'headers'}", *(f"-D{name}={value}" for name, value in self.macros.items())]
+        own = [f"-I{file.parent}" for file in self.files] + [
+            flag for flag in self.flags if flag.startswith("-I")
+        ]
+        return [
+            *own,
+            f"-I{folder / 'headers'}",
+            *(f"-D{name}={value}" for name, value in self.macros.items()),
+        ]
 
     def _included(self) -> set[str]:
         """By the sources, and by the headers that they find among their own."""
@@ -118,9 +131,13 @@ def functions(statements: Sequence[str], arguments: Sequence[str], is_cpp: bool)
 
 def _sketch(tabs: Sequence[Path]) -> str:
     """As the Arduino tools do: the tabs joined, and a prototype for each function that is used before it is defined."""
-    text = "".join(f'#line 1 "{tab}"\n{tab.read_text("utf-8-sig", errors="replace")}\n' for tab in tabs)
+    text = "".join(
+        f'#line 1 "{tab}"\n{tab.read_text("utf-8-sig", errors="replace")}\n' for tab in tabs
+    )
     code = _NOT_CODE.sub(lambda match: re.sub(r"[^\n]", " ", match[0]), text)
-    binary = "".join(f"#define B{bits} {int(bits, 2)}\n" for bits in set(re.findall(r"\bB([01]{2,8})\b", code)))
+    binary = "".join(
+        f"#define B{bits} {int(bits, 2)}\n" for bits in set(re.findall(r"\bB([01]{2,8})\b", code))
+    )
     prototypes = []
     for begin, head, name in _definitions(code):
         used = re.search(rf"\b{name}\b", code[:begin])

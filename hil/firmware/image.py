@@ -41,7 +41,9 @@ class Image:
     ) -> None:
         for line, pin in pins.items():
             if pin not in _PINS:
-                raise InputError(f"an Uno has no pin {pin} for {line}; its pins are 0 to 19, where A0 is 14")
+                raise InputError(
+                    f"an Uno has no pin {pin} for {line}; its pins are 0 to 19, where A0 is 14"
+                )
         if ready and elf.address(ready) is None:
             raise InputError(
                 f"the image has no function {ready}; name as `ready` one that it reaches once it is set up"
@@ -62,7 +64,13 @@ class Image:
         counters = [elf.variables.get(name) for name in ("timer0_overflow_count", "timer0_millis")]
         self.clock_wraps = None not in counters
         addresses = {name: elf.address(name) for name in ("abort", "micros", "millis")}
-        self.send(flash=elf.flash.hex(), pins=pins, ready=ready and elf.address(ready), counters=counters, **addresses)
+        self.send(
+            flash=elf.flash.hex(),
+            pins=pins,
+            ready=ready and elf.address(ready),
+            counters=counters,
+            **addresses,
+        )
 
     @contextmanager
     def start(self, mcu: Mcu) -> Iterator[Run]:
@@ -70,14 +78,22 @@ class Image:
         for line in self._pins:
             mcu.require_line(line)
         core = mcu.processor = _Core(self, mcu)
-        schedule = {chance - len(mcu.places): _cycles(length) for chance, length in mcu.schedule.items()}
-        core.obey(order="reset", schedule=schedule, wrap=mcu.wrap_at and _cycles(mcu.wrap_at - mcu.now))
+        schedule = {
+            chance - len(mcu.places): _cycles(length) for chance, length in mcu.schedule.items()
+        }
+        core.obey(
+            order="reset", schedule=schedule, wrap=mcu.wrap_at and _cycles(mcu.wrap_at - mcu.now)
+        )
 
         def run(statement: int, arguments: Mapping[str, object]) -> None:
             def calls(number: int) -> list[tuple[int, dict[int, int]]]:
-                return [(each.address, each.registers(arguments)) for each in self._statements[number]]
+                return [
+                    (each.address, each.registers(arguments)) for each in self._statements[number]
+                ]
 
-            core.obey(order="call", calls=calls(statement), isr=None if mcu.isr_at is None else calls(-1))
+            core.obey(
+                order="call", calls=calls(statement), isr=None if mcu.isr_at is None else calls(-1)
+            )
 
         yield run
 
@@ -102,7 +118,9 @@ class Image:
                 raise Hung
             if not (data := os.read(self._process.stdout.fileno(), 1 << 20)):
                 self._errors.seek(0)
-                raise BenchFault(f"avr8js stopped: {self._errors.read(2000).decode(errors='replace')}")
+                raise BenchFault(
+                    f"avr8js stopped: {self._errors.read(2000).decode(errors='replace')}"
+                )
             self._unread += data
         line, _, self._unread = self._unread.partition(b"\n")
         events: list[list[Any]] = json.loads(line)

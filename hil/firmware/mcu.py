@@ -69,14 +69,18 @@ class Mcu:
         self.isr: Callable[[], None] | None = None
         self.processor: Processor | None = None
         self.readings: list[int] = []  # When the clock was read.
-        self.timed: list[tuple[int, int]] = []  # The spans whose length the driver chose: delays and transfers.
+        self.timed: list[
+            tuple[int, int]
+        ] = []  # The spans whose length the driver chose: delays and transfers.
         self.transfers = 0
         self.interrupts: list[Interrupt] = []
         self.calls: list[int] = []
         self.longest_masked = 0
         self.unwired: set[object] = set()
         self.tied: dict[str, str] = {}  # Each line that shares a pin, and the line that it follows.
-        self.timers: dict[str, tuple[float, float]] = {}  # The frequency and duty on each line that has PWM.
+        self.timers: dict[
+            str, tuple[float, float]
+        ] = {}  # The frequency and duty on each line that has PWM.
         self._access_time = nanoseconds(pin_write)
         self._pushed_high: set[str] = set()
         self._nack_at: int | None = None
@@ -155,7 +159,9 @@ class Mcu:
         for pushed in self._pushed_high:
             if not self.circuit.levels[pushed]:
                 advice = "release the pin, or make it open-drain"
-                raise self._failure(f"the driver drives {pushed} high while the chip pulls it low; {advice}")
+                raise self._failure(
+                    f"the driver drives {pushed} high while the chip pulls it low; {advice}"
+                )
 
     def _move(self, line: str, level: int) -> None:
         self.timers.pop(line, None)
@@ -179,7 +185,9 @@ class Mcu:
         if line is None or not (frequency and 0 < duty < 1):
             return self.write(line, int(duty >= 1))
         if line in self.tied.values():
-            raise InputError(f"a timer runs on {line}, which shares its pin in `pins`; give it a pin of its own")
+            raise InputError(
+                f"a timer runs on {line}, which shares its pin in `pins`; give it a pin of its own"
+            )
         self._access()
         self.timers[line] = (frequency, duty)
         return self.backend.repeat(pwm_cycle(line, frequency, duty))
@@ -204,7 +212,9 @@ class Mcu:
         if unit < _MILLISECOND or self._masked_since is None:
             return (self.now - self.wrap_at) // unit
         if polls > 2 * _POLLING:
-            raise self._failure("the driver waits on millis() with interrupts masked, and then it stands still")
+            raise self._failure(
+                "the driver waits on millis() with interrupts masked, and then it stands still"
+            )
         return (self._masked_since - self.wrap_at) // unit
 
     def mask(self, masked: bool) -> None:
@@ -245,13 +255,17 @@ class Mcu:
         """The same, with no time for the access."""
         half = self._spi_half
         pins = self.circuit if selects else _WithoutSelect(self.circuit)
-        return SpiMaster(pins, SpiTiming(half, half, half, half, half * selects), self._spi_format).transfer(data)
+        return SpiMaster(
+            pins, SpiTiming(half, half, half, half, half * selects), self._spi_format
+        ).transfer(data)
 
     def begin_transfer(self, line: str) -> None:
         """Count one on the bus that has this line."""
         if line not in self._pulls:
             bus = "I2C" if line == "sda" else "SPI"
-            raise self._failure(f"the driver uses {bus}, which the {self.circuit.chip.sheet.part} does not have")
+            raise self._failure(
+                f"the driver uses {bus}, which the {self.circuit.chip.sheet.part} does not have"
+            )
         if self._nack_at is not None:
             self._refuse(self.transfers == self._nack_at)
         self.transfers += 1
@@ -270,7 +284,9 @@ class Mcu:
             return False
         self.isr_places.append((len(self.calls) - 1, self._place))
         if is_due := len(self.isr_places) == self.isr_at + 1:
-            self.interrupts.append(Interrupt(self.now, 0, len(self.calls) - 1, self._place, is_isr=True))
+            self.interrupts.append(
+                Interrupt(self.now, 0, len(self.calls) - 1, self._place, is_isr=True)
+            )
         return is_due
 
     def _failure(self, problem: str) -> FirmwareFailure:
@@ -296,7 +312,9 @@ class Mcu:
 
     def _pass(self, length: int) -> None:
         if not 0 <= length <= _LONGEST_CALL - (self.now - self.calls[-1]):
-            raise self._failure("the driver is still waiting after an hour of virtual time; did a delay underflow?")
+            raise self._failure(
+                "the driver is still waiting after an hour of virtual time; did a delay underflow?"
+            )
         self._polls = 0
         self.circuit.advance(length)
 

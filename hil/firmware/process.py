@@ -69,7 +69,11 @@ def compiled(program: Path, pins: Mapping[str, int], timeout: float, mcu: Mcu) -
             said = output.read().decode(errors="replace")
             if fault := re.search(r".*runtime error: .*|(?<=SUMMARY: AddressSanitizer: ).*", said):
                 return f"the driver has undefined behaviour: {fault[0]}"
-            how = f"crashed: {signal.strsignal(-status)}" if status < 0 else f"exited with status {status}"
+            how = (
+                f"crashed: {signal.strsignal(-status)}"
+                if status < 0
+                else f"exited with status {status}"
+            )
             return f"the driver {how}\n{said[-2000:]}".strip()
 
         link = _Link(mcu, lines, requests, replies, timeout, last_words)
@@ -98,9 +102,13 @@ class _Link:
 
     def run(self, statement: int, arguments: Mapping[str, object]) -> None:
         try:
-            packed = struct.unpack(f"{len(arguments)}i", struct.pack(f"{len(arguments)}i", *arguments.values()))
+            packed = struct.unpack(
+                f"{len(arguments)}i", struct.pack(f"{len(arguments)}i", *arguments.values())
+            )
         except struct.error as error:
-            raise InputError(f"a C call's arguments must be integers that fit an int, not {arguments}") from error
+            raise InputError(
+                f"a C call's arguments must be integers that fit an int, not {arguments}"
+            ) from error
         self._answer(statement, *packed, *[0] * (MOST_ARGUMENTS - len(packed)))
         self.serve()
 
@@ -129,7 +137,11 @@ class _Link:
             case Kind.I2C_CLOCK:
                 mcu.set_i2c_clock(a)
             case Kind.I2C_WRITE:
-                self._answer(mcu.i2c([I2cMessage(a & 0x7F, self._take(_size(b)), stop=bool(c))])[0].acknowledged)
+                self._answer(
+                    mcu.i2c([I2cMessage(a & 0x7F, self._take(_size(b)), stop=bool(c))])[
+                        0
+                    ].acknowledged
+                )
             case Kind.I2C_READ:
                 [reply] = mcu.i2c([I2cMessage(a & 0x7F, read=_size(b))])
                 self._answer(reply.acknowledged, data=reply.data)
@@ -162,5 +174,7 @@ class _Link:
 
 def _size(count: int) -> int:
     if not 0 <= count <= _MOST_BYTES:
-        raise FirmwareFailure(f"the driver starts a transfer of {count:,} bytes; the limit is {_MOST_BYTES:,}")
+        raise FirmwareFailure(
+            f"the driver starts a transfer of {count:,} bytes; the limit is {_MOST_BYTES:,}"
+        )
     return count

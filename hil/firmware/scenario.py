@@ -70,16 +70,25 @@ def told(scenario: FirmwareScenario, statements: Sequence[str], isr: str, mcu: M
         elif call.fault:
             steps.append("a spell of overheating" if call.fault is Fault.HEAT else "a warm reset")
         if call.statement or hits or len(mcu.calls) == 1:
-            steps.append(_text(statements[call.statement], call) + (f" with {' and '.join(hits)}" if hits else ""))
+            steps.append(
+                _text(statements[call.statement], call)
+                + (f" with {' and '.join(hits)}" if hits else "")
+            )
     if len(steps) > _MOST_TOLD:
         steps[2:-3] = [f"{len(steps) - 5} more steps"]
     words = ", then ".join(steps)
     if scenario.wrap_at:
         words += f", with the clock wrapping {show((scenario.wrap_at - mcu.calls[0]) * 1e-9, 's')} after the start"
-    return words + (f", at the {scenario.corner} corner" if scenario.corner is not Corner.TYP else "")
+    return words + (
+        f", at the {scenario.corner} corner" if scenario.corner is not Corner.TYP else ""
+    )
 
 
 def _text(statement: str, call: Call) -> str:
     if call.statement == SET_UP:
         return statement or "the set-up"
-    return re.sub(r"(?<![.\w])\w+\b(?!=[^=])", lambda word: str(call.arguments.get(word[0], word[0])), statement)
+    return re.sub(
+        r"(?<![.\w])\w+\b(?!=[^=])",
+        lambda word: str(call.arguments.get(word[0], word[0])),
+        statement,
+    )

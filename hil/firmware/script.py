@@ -23,8 +23,16 @@ from hil.firmware.wiring import Wiring
 from hil.trace.trace import nanoseconds
 
 _CLOCKS = ("time", "monotonic", "perf_counter")
-_REAL = {name: getattr(time, name) for name in ("sleep", *_CLOCKS, *(f"{clock}_ns" for clock in _CLOCKS))}
-_KEEP_REAL_TIME = sys.stdlib_module_names - {"time"} | {"hil", "hypothesis", "_pytest", "xdist", "execnet"}
+_REAL = {
+    name: getattr(time, name) for name in ("sleep", *_CLOCKS, *(f"{clock}_ns" for clock in _CLOCKS))
+}
+_KEEP_REAL_TIME = sys.stdlib_module_names - {"time"} | {
+    "hil",
+    "hypothesis",
+    "_pytest",
+    "xdist",
+    "execnet",
+}
 
 _ASYNC_SLEEP = asyncio.sleep
 _running: dict[int, Mcu] = {}
@@ -61,7 +69,10 @@ def scripted(
     power_on(mcu, wiring)
     with ExitStack() as stack:
         board = Board(mcu, stack, wiring)
-        if pins and ("gpiozero" in sys.modules or (isinstance(make, Path) and b"gpiozero" in make.read_bytes())):
+        if pins and (
+            "gpiozero" in sys.modules
+            or (isinstance(make, Path) and b"gpiozero" in make.read_bytes())
+        ):
             board.pin_factory()
         with _as_firmware(mcu, uses, timeout):
             driver = _run_file(make) if isinstance(make, Path) else make(board)
@@ -117,7 +128,9 @@ def _as_firmware(mcu: Mcu, uses: Uses, timeout: float) -> Iterator[None]:
             return _REAL[name](*seconds)
         if name == "sleep":
             return running.delay(nanoseconds(*seconds))
-        return (running.clock(1000) + running.wrap_at // 1000) * (1000 if name.endswith("_ns") else 1e-6)
+        return (running.clock(1000) + running.wrap_at // 1000) * (
+            1000 if name.endswith("_ns") else 1e-6
+        )
 
     with ExitStack() as stack:
         _running[thread] = mcu
@@ -137,13 +150,19 @@ def _as_firmware(mcu: Mcu, uses: Uses, timeout: float) -> Iterator[None]:
                 stack.callback(delattr, time, name)
         if threading.current_thread() is threading.main_thread():
             stack.callback(signal.signal, signal.SIGALRM, signal.signal(signal.SIGALRM, _hung))
-            stack.callback(signal.setitimer, signal.ITIMER_REAL, *signal.setitimer(signal.ITIMER_REAL, timeout))
+            stack.callback(
+                signal.setitimer, signal.ITIMER_REAL, *signal.setitimer(signal.ITIMER_REAL, timeout)
+            )
         try:
             yield
         except HilError:
             raise
         except (Exception, SystemExit) as error:
-            frames = [each for each in traceback.extract_tb(error.__traceback__) if "hil/benches" not in each.filename]
+            frames = [
+                each
+                for each in traceback.extract_tb(error.__traceback__)
+                if "hil/benches" not in each.filename
+            ]
             where = f" ({frames[-1].filename}, line {frames[-1].lineno})" if frames else ""
             raise Raised(f"the driver raised {type(error).__name__}: {error}{where}") from error
 

@@ -22,12 +22,20 @@ def smallest(
     if scenario.schedule:
         [(chance, length)] = scenario.schedule.items()
         lengths = range(least, length, _MICROSECOND)
-        place = bisect_left(lengths, True, key=lambda each: fails(replace(scenario, schedule={chance: each})))
-        return replace(scenario, schedule={chance: lengths[place]}) if place < len(lengths) else scenario
+        place = bisect_left(
+            lengths, True, key=lambda each: fails(replace(scenario, schedule={chance: each}))
+        )
+        return (
+            replace(scenario, schedule={chance: lengths[place]})
+            if place < len(lengths)
+            else scenario
+        )
     if scenario.wrap_at or scenario.isr_at is not None:
         return scenario  # Their moments hold only for these very calls.
     calls = scenario.calls[: max(made, 1)]
-    count = bisect_left(range(1, len(calls)), True, key=lambda count: fails(replace(scenario, calls=calls[:count])))
+    count = bisect_left(
+        range(1, len(calls)), True, key=lambda count: fails(replace(scenario, calls=calls[:count]))
+    )
     scenario = replace(scenario, calls=calls[: count + 1])
     while simpler := next(filter(fails, _simpler(scenario, values)), None):
         scenario = simpler
@@ -45,7 +53,14 @@ def _simpler(scenario: FirmwareScenario, values: Sequence[Arguments]) -> Iterato
     for place in range(1, len(calls) - 1):
         yield replace(scenario, calls=calls[:place] + calls[place + 1 :])
     for value in values[:_SIMPLEST]:
-        later = [place for place, call in enumerate(calls) if values.index(call.arguments) > values.index(value)]
+        later = [
+            place
+            for place, call in enumerate(calls)
+            if values.index(call.arguments) > values.index(value)
+        ]
         for changed in (later, *([place] for place in later)) if later else ():
-            simpler = [replace(call, arguments=value) if place in changed else call for place, call in enumerate(calls)]
+            simpler = [
+                replace(call, arguments=value) if place in changed else call
+                for place, call in enumerate(calls)
+            ]
             yield replace(scenario, calls=simpler)

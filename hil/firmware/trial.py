@@ -56,7 +56,9 @@ class Trial:
         self.scenario = scenario
         self.backend = Emulator("emulator", scenario.corner, subject.defect)
         self.backend.begin(subject.sheet, [subject.address], PowerOn(subject.sheet.supply))
-        self.mcu = Mcu(self.backend, subject.pin_write, scenario.schedule, scenario.wrap_at, scenario.isr_at)
+        self.mcu = Mcu(
+            self.backend, subject.pin_write, scenario.schedule, scenario.wrap_at, scenario.isr_at
+        )
         self.marked: Case | None = None
         self.warnings: dict[str, str] = {}
 
@@ -114,7 +116,9 @@ class Trial:
 
     def _settle(self) -> None:
         sheet = self._subject.sheet
-        timeouts = [sheet.limit(key).max or 0 for key in ("latch-time", "off-time") if sheet.has(key)]
+        timeouts = [
+            sheet.limit(key).max or 0 for key in ("latch-time", "off-time") if sheet.has(key)
+        ]
         self.mcu.idle(nanoseconds(sheet.settle + max([*timeouts, 4 * self.mcu.longest_period])))
 
     def _against_the_datasheet(self) -> Iterator[str]:
@@ -129,7 +133,10 @@ class Trial:
         events = list(analysis)
         result, assumed = analysis.result(), ""
         for rule, tally in result.rules.items():
-            broken = tally.verdict in (Verdict.FAIL, Verdict.INCONCLUSIVE) and rule not in subject.allowed
+            broken = (
+                tally.verdict in (Verdict.FAIL, Verdict.INCONCLUSIVE)
+                and rule not in subject.allowed
+            )
             if tally.verdict is Verdict.WARN and rule not in subject.allowed:
                 self.warnings[rule] = describe(tally)
             if broken and not self._only_stretched(tally):
@@ -140,17 +147,23 @@ class Trial:
             yield assumed
         yield from self._timer_lows()
         if counts and subject.recovers and result.devices[0]["code"] is None and not self.marked:
-            self.marked = next((t.worst for t in result.rules.values() if t.verdict is Verdict.FAIL), None)
+            self.marked = next(
+                (t.worst for t in result.rules.values() if t.verdict is Verdict.FAIL), None
+            )
             yield "the driver did not start again after a stretched pulse, so the code is unknown"
         if counts and FLASH not in subject.allowed and not self.scenario.runs_free:
-            yield from self._flashes([event for event in events if event.fields.get("code") is not None])
+            yield from self._flashes(
+                [event for event in events if event.fields.get("code") is not None]
+            )
 
     def _assumed_time(self, tally: Tally) -> str:
         """A host build does not know how long code takes, so a pulse with no delay in it may be longer on a board."""
         case, mcu = tally.worst, self.mcu
         if not case or case.value is None or mcu.processor or case.limit.unit not in ("s", "Hz"):
             return ""
-        too_quick = case.value < case.limit.low if case.limit.unit == "s" else case.value > case.limit.high
+        too_quick = (
+            case.value < case.limit.low if case.limit.unit == "s" else case.value > case.limit.high
+        )
         if not too_quick or any(begin < case.end and case.begin < end for begin, end in mcu.timed):
             return ""
         return (
@@ -174,19 +187,25 @@ class Trial:
 
     def _only_stretched(self, tally: Tally) -> bool:
         """Whether the driver may recover, and an interrupt lies in each violation."""
-        return (self._subject.recovers and tally.verdict is Verdict.FAIL and not tally.undecided) and all(
-            any(begin <= each.begin < end for each in self.mcu.interrupts) for begin, end in tally.violation_spans
+        return (
+            self._subject.recovers and tally.verdict is Verdict.FAIL and not tally.undecided
+        ) and all(
+            any(begin <= each.begin < end for each in self.mcu.interrupts)
+            for begin, end in tally.violation_spans
         )
 
     def _flashes(self, latches: Sequence[Event]) -> Iterator[str]:
         """A code, on the way through a call, that is brighter than both the one before and the one it ends on."""
         sheet, before = self._subject.sheet, 0.0
         starts = self.mcu.calls
-        for number, (begin, end) in enumerate(zip(starts, [*starts[1:], self.mcu.now], strict=True)):
+        for number, (begin, end) in enumerate(
+            zip(starts, [*starts[1:], self.mcu.now], strict=True)
+        ):
             codes = [event.fields["code"] for event in latches if begin <= event.start < end]
             shares = [sheet.fraction(code) if code else 0.0 for code in codes] or [before]
             excused = any(
-                each.call == number and (self._subject.recovers or each.is_isr) for each in self.mcu.interrupts
+                each.call == number and (self._subject.recovers or each.is_isr)
+                for each in self.mcu.interrupts
             )
             if max(shares) > max(before, shares[-1]) and not excused:
                 flash = f"code {codes[shares.index(max(shares))]}, {max(shares) * 100:.3g} %"

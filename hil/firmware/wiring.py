@@ -12,7 +12,9 @@ class Wiring:
     def __init__(self, mcu: Mcu, pins: Mapping[str, Any]) -> None:
         self._mcu = mcu
         self._lines = {pin: mcu.require_line(line) for line, pin in pins.items()}
-        mcu.tied = {line: self._lines[pin] for line, pin in pins.items() if line != self._lines[pin]}
+        mcu.tied = {
+            line: self._lines[pin] for line, pin in pins.items() if line != self._lines[pin]
+        }
 
     def line(self, pin: object) -> str | None:
         """None for a pin that goes elsewhere, which a failure then mentions."""

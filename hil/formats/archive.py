@@ -26,13 +26,17 @@ class Archive:
             with zipfile.ZipFile(path) as archive:
                 listed, contents_offset = archive.infolist(), archive.start_dir
         except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError) as error:
-            raise self._damaged("its list of contents is missing, so it was probably cut short") from error
+            raise self._damaged(
+                "its list of contents is missing, so it was probably cut short"
+            ) from error
         self.members = {info.filename: info for info in listed}
         if len(self.members) < len(listed):
             raise self._damaged("two of its members have the same name")
         size = path.stat().st_size
         # Deflate cannot exceed 1032:1; more means members that share their bytes or lie about their size.
-        if sum(info.file_size for info in self.members.values()) > min(MAX_INFLATED_BYTES, 1040 * size):
+        if sum(info.file_size for info in self.members.values()) > min(
+            MAX_INFLATED_BYTES, 1040 * size
+        ):
             raise InputError(
                 f"{name}: it claims to inflate past the limit of 64 GiB, or 1040 times its size. "
                 "Save the capture again, or in shorter parts"
@@ -53,12 +57,16 @@ class Archive:
             for info in sorted(self.members.values(), key=lambda info: info.header_offset):
                 if info.header_offset - end > _LONGEST_DESCRIPTOR:
                     break
-                name = info.orig_filename.encode("utf-8" if info.flag_bits & _UTF8_NAME else "cp437")
+                name = info.orig_filename.encode(
+                    "utf-8" if info.flag_bits & _UTF8_NAME else "cp437"
+                )
                 file.seek(info.header_offset)
                 header = file.read(_LOCAL_HEADER.size + len(name))
                 magic, name_length, extra_length = _LOCAL_HEADER.unpack_from(header)
                 if magic != b"PK\x03\x04" or name_length != len(name) or not header.endswith(name):
-                    raise self._damaged(f"{info.filename[:60]!r} is not where the list of contents says")
+                    raise self._damaged(
+                        f"{info.filename[:60]!r} is not where the list of contents says"
+                    )
                 offsets[info.filename] = info.header_offset + len(header) + extra_length
                 end = offsets[info.filename] + info.compress_size
         if len(offsets) < len(self.members) or contents_offset - end > _LONGEST_DESCRIPTOR:
@@ -98,8 +106,13 @@ class Archive:
             raise self._damaged(f"{member} fails its checksum")
 
     def _inflated(self, info: zipfile.ZipInfo, block: int) -> Iterator[bytes]:
-        if info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) or info.flag_bits & 1:
-            raise self._damaged(f"{info.filename} is encrypted, or packed by a method other than deflate")
+        if (
+            info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+            or info.flag_bits & 1
+        ):
+            raise self._damaged(
+                f"{info.filename} is encrypted, or packed by a method other than deflate"
+            )
         inflater = isal_zlib.decompressobj(-15)
         for data in self._raw(info, min(block, 1 << 16) if info.compress_type else block):
             if not info.compress_type:

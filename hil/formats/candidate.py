@@ -18,7 +18,9 @@ class Candidate:
         head: The first 32 bytes. A folder has none.
     """
 
-    def __init__(self, path: Path, name: str, rate: float | None = None, width: int | None = None) -> None:
+    def __init__(
+        self, path: Path, name: str, rate: float | None = None, width: int | None = None
+    ) -> None:
         self.path = path
         self.name = name
         self.rate = rate

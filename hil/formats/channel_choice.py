@@ -38,7 +38,9 @@ class PinHints:
     is_rail: bool = False
 
 
-def mapped_by_user(capture: Capture, roles: Sequence[str], choices: Mapping[str, str]) -> dict[str, Channel]:
+def mapped_by_user(
+    capture: Capture, roles: Sequence[str], choices: Mapping[str, str]
+) -> dict[str, Channel]:
     """Return the channel for each role in `choices`, which is what --map gave."""
     found: dict[str, Channel] = {}
     for role, choice in choices.items():
@@ -46,7 +48,9 @@ def mapped_by_user(capture: Capture, roles: Sequence[str], choices: Mapping[str,
             raise unknown("role", role, roles)
         channel = find_channel(capture, choice)
         if any(is_same_signal(channel, other) for other in found.values()):
-            raise InputError(f"--map gives channel {channel.name} two roles; give each role its own channel")
+            raise InputError(
+                f"--map gives channel {channel.name} two roles; give each role its own channel"
+            )
         found[role.lower()] = channel
     return found
 
@@ -67,7 +71,9 @@ def find_channel(capture: Capture, choice: str) -> Channel:
             raise _ambiguous(capture, matches, f"named {choice}", "ROLE")
         if matches:
             return matches[0]
-    raise capture.refuse(f"it has no channel {choice!r}. Its channels are {listing(capture.channels)}")
+    raise capture.refuse(
+        f"it has no channel {choice!r}. Its channels are {listing(capture.channels)}"
+    )
 
 
 def is_same_signal(first: Channel, second: Channel) -> bool:
@@ -98,7 +104,11 @@ class NameMatcher:
     """
 
     def __init__(
-        self, capture: Capture, pins: Mapping[str, PinHints], mapped: Mapping[str, Channel], survey: Survey
+        self,
+        capture: Capture,
+        pins: Mapping[str, PinHints],
+        mapped: Mapping[str, Channel],
+        survey: Survey,
     ) -> None:
         self._capture = capture
         self._pins = pins
@@ -109,7 +119,9 @@ class NameMatcher:
     def match(self) -> dict[str, Channel]:
         """Return the channel of each role that has one, in the order of the roles."""
         # Whole names go first, so that PWM_CLK is taken for a pin called PWMCLK and not for the bus's clock.
-        candidates = {role: self._candidates(role) for role in self._pins if role not in self._found}
+        candidates = {
+            role: self._candidates(role) for role in self._pins if role not in self._found
+        }
         for role in sorted(candidates, key=lambda role: _urgency(candidates[role])):
             fits = self._candidates(role)
             if any(fit is not Fit.NUMBERED for fit in fits.values()):
@@ -123,7 +135,9 @@ class NameMatcher:
         rated = []
         for channel in unused_channels(self._capture, self._found):
             fit = self._fit(channel, role)
-            if fit is not None and (fit.is_whole_name or not self._is_named_for_another(channel, role)):
+            if fit is not None and (
+                fit.is_whole_name or not self._is_named_for_another(channel, role)
+            ):
                 rated.append((channel, fit))
         fits = dict(sorted(rated, key=lambda pair: pair[1]))
         logic_names = {channel.name for channel in fits if not channel.analog}
@@ -152,21 +166,31 @@ class NameMatcher:
 
         chosen, reason = self._by_name(role, rivals, fits) or self._by_traffic(role, rivals)
         others = listing([channel for channel in rivals if channel != chosen])
-        self._capture.note(f"took {chosen.name} as {role}, and not {others}, as {reason}; --map {role}= chooses")
+        self._capture.note(
+            f"took {chosen.name} as {role}, and not {others}, as {reason}; --map {role}= chooses"
+        )
         return chosen
 
-    def _with_likely_fallbacks(self, role: str, rivals: list[Channel], fits: Mapping[Channel, Fit]) -> list[Channel]:
+    def _with_likely_fallbacks(
+        self, role: str, rivals: list[Channel], fits: Mapping[Channel, Fit]
+    ) -> list[Channel]:
         """Let the worse names compete too, unless one of the `rivals` is a clock that pauses, as a bus's clock does."""
         clocks = [channel for channel in rivals if _is_plain_clock(channel)]
         if len(rivals) == len(fits):
             return rivals
-        if clocks and not all(activity.runs_freely for activity in self._activities(role, clocks).values()):
+        if clocks and not all(
+            activity.runs_freely for activity in self._activities(role, clocks).values()
+        ):
             return rivals
         return list(fits)
 
-    def _by_name(self, role: str, rivals: list[Channel], fits: Mapping[Channel, Fit]) -> tuple[Channel, str] | None:
+    def _by_name(
+        self, role: str, rivals: list[Channel], fits: Mapping[Channel, Fit]
+    ) -> tuple[Channel, str] | None:
         if role in _BUS_ROLES:
-            mapped_buses = {bus_name(channel) for each, channel in self._mapped.items() if each in _BUS_ROLES}
+            mapped_buses = {
+                bus_name(channel) for each, channel in self._mapped.items() if each in _BUS_ROLES
+            }
             siblings = [channel for channel in rivals if bus_name(channel) in mapped_buses]
             if len(siblings) == 1 and not _is_plain_clock(siblings[0]):
                 return siblings[0], "its name goes with a mapped channel"
@@ -182,11 +206,15 @@ class NameMatcher:
     def _by_traffic(self, role: str, rivals: list[Channel]) -> tuple[Channel, str]:
         activities = self._activities(role, rivals)
         reason = "they have the same waveform"
-        oscillators = [each for each in rivals if _is_plain_clock(each) and activities[each].runs_freely]
+        oscillators = [
+            each for each in rivals if _is_plain_clock(each) and activities[each].runs_freely
+        ]
         if 0 < len(oscillators) < len(rivals):
             rivals = [channel for channel in rivals if channel not in oscillators]
             reason = "a clock that never pauses is no bus's clock"
-        if self._pins[role].carries_traffic and any(activities[channel].has_traffic for channel in rivals):
+        if self._pins[role].carries_traffic and any(
+            activities[channel].has_traffic for channel in rivals
+        ):
             moving = [channel for channel in rivals if not activities[channel].is_still]
             if len(moving) < len(rivals):
                 rivals = moving
@@ -217,7 +245,11 @@ class NameMatcher:
 
     def _take_sda_as_mosi(self) -> None:
         """Display modules call SPI's lines SCL and SDA. Beside another SCL, though, an SDA belongs to an I2C bus."""
-        if "mosi" not in self._pins or "mosi" in self._found or not {"clk", "cs"} <= self._found.keys():
+        if (
+            "mosi" not in self._pins
+            or "mosi" in self._found
+            or not {"clk", "cs"} <= self._found.keys()
+        ):
             return
         free = unused_channels(self._capture, self._found)
         data = [channel for channel in free if "sda" in name_words(channel.name)]
@@ -249,7 +281,13 @@ def _distinct(channels: Sequence[Channel]) -> list[Channel]:
     return list(signals.values())
 
 
-def _ambiguous(capture: Capture, channels: Sequence[Channel], description: str, role: str) -> InputError:
+def _ambiguous(
+    capture: Capture, channels: Sequence[Channel], description: str, role: str
+) -> InputError:
     in_order = sorted(channels, key=lambda channel: channel.index)
-    options = ", ".join(f"{channel.name} (index {channel.index})" for channel in in_order[:_MOST_LISTED])
-    return capture.refuse(f"it has several channels {description}: {options}. Choose one with --map {role}=INDEX")
+    options = ", ".join(
+        f"{channel.name} (index {channel.index})" for channel in in_order[:_MOST_LISTED]
+    )
+    return capture.refuse(
+        f"it has several channels {description}: {options}. Choose one with --map {role}=INDEX"
+    )

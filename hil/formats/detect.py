@@ -47,11 +47,16 @@ def spooled(pipe: Path, name: str, stack: ExitStack) -> Path:
     """A copy that lasts as long as `stack`: readers go through a capture again, and a zip is read from its end."""
     try:
         copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), "capture")
-        with nullcontext(sys.stdin.buffer) if str(pipe) == "-" else pipe.open("rb") as stream, copy.open("wb") as file:
+        with (
+            nullcontext(sys.stdin.buffer) if str(pipe) == "-" else pipe.open("rb") as stream,
+            copy.open("wb") as file,
+        ):
             while block := stream.read(1 << 20):
                 file.write(block)
                 if file.tell() > MAX_INFLATED_BYTES // 8:
-                    raise InputError(f"{name}: it is longer than the limit of 8 GiB for a pipe; give it as a file")
+                    raise InputError(
+                        f"{name}: it is longer than the limit of 8 GiB for a pipe; give it as a file"
+                    )
     except OSError as error:
         raise InputError(f"{name}: {error.strerror or error}") from error
     return copy

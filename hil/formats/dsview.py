@@ -25,19 +25,31 @@ class DsviewSession(Capture):
         super().__init__(name)
         self._archive = archive
         keys = key_values(archive.text("header"))
-        self.use_rate(rate or stated_rate(keys.get("samplerate", "")), keys.get("samplerate", "")[:60])
+        self.use_rate(
+            rate or stated_rate(keys.get("samplerate", "")), keys.get("samplerate", "")[:60]
+        )
         total = keys.get("total samples", "")
         self._samples = int(total) if re.fullmatch("[0-9]{1,15}", total) else 0
-        probes = {int(key[5:]): label for key, label in keys.items() if re.fullmatch("probe[0-9]{1,3}", key)}
+        probes = {
+            int(key[5:]): label
+            for key, label in keys.items()
+            if re.fullmatch("probe[0-9]{1,3}", key)
+        }
         self.channels = [
-            Channel(label, index) for index, label in sorted(probes.items()) if f"L-{index}/0" in archive.members
+            Channel(label, index)
+            for index, label in sorted(probes.items())
+            if f"L-{index}/0" in archive.members
         ]
         if not self.channels or not self._samples:
-            raise self.refuse("it has no logic samples that hil can read. In DSView, export it as VCD or CSV")
+            raise self.refuse(
+                "it has no logic samples that hil can read. In DSView, export it as VCD or CSV"
+            )
         read = {channel.index for channel in self.channels}
         report_lost_channels(self, [label for index, label in probes.items() if index not in read])
         blocks = {member for channel in self.channels for member in self._members(channel)}
-        stored = [member for member, info in archive.members.items() if "/" in member and info.file_size]
+        stored = [
+            member for member, info in archive.members.items() if "/" in member and info.file_size
+        ]
         self._unplaced = [member for member in stored if member not in blocks]
         note_unread(self, "blocks of samples that continue no channel", self._unplaced)
 
@@ -51,9 +63,13 @@ class DsviewSession(Capture):
             count = min(8 * min(map(len, blocks)), self._samples - position)
             lines = {}
             for name, block in zip(wanted, blocks, strict=True):
-                bits = np.unpackbits(np.frombuffer(block, np.uint8), count=count, bitorder="little").view(np.bool_)
+                bits = np.unpackbits(
+                    np.frombuffer(block, np.uint8), count=count, bitorder="little"
+                ).view(np.bool_)
                 before = levels.get(name, int(bits[0]))
-                lines[name] = Line(before, np.flatnonzero(np.diff(bits, prepend=bool(before))) + position)
+                lines[name] = Line(
+                    before, np.flatnonzero(np.diff(bits, prepend=bool(before))) + position
+                )
                 levels[name] = int(bits[-1])
             yield Trace(lines, position, position + count, self.timebase)
             position += count
@@ -64,12 +80,18 @@ class DsviewSession(Capture):
             deque(stream, maxlen=0)  # A member's checksum is checked only at its end.
 
     def _check_length(self, channel: Channel) -> None:
-        stored = 8 * sum(self._archive.members[member].file_size for member in self._members(channel))
+        stored = 8 * sum(
+            self._archive.members[member].file_size for member in self._members(channel)
+        )
         if stored < self._samples:
-            raise self.refuse(f"it has {stored:,} of its {self._samples:,} samples: a block is missing. Save it again")
+            raise self.refuse(
+                f"it has {stored:,} of its {self._samples:,} samples: a block is missing. Save it again"
+            )
         has_stray_block = any(member.startswith(f"L-{channel.index}/") for member in self._unplaced)
         if has_stray_block or stored > self._samples + _MOST_PADDING_SAMPLES:
-            self.doubt(f"{channel.name} has more than the {self._samples:,} samples that the header states")
+            self.doubt(
+                f"{channel.name} has more than the {self._samples:,} samples that the header states"
+            )
 
     def _members(self, channel: Channel) -> list[str]:
         names = (f"L-{channel.index}/{number}" for number in itertools.count())

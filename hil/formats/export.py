@@ -20,7 +20,9 @@ MAX_WRITTEN_SAMPLES = 1 << 33
 def viewable(trace: Trace, comfortable_samples: int = 20_000_000) -> Trace:
     """Exact where that takes few samples; else at a round rate with four samples to the shortest pulse."""
     rate, span = 1 / trace.timebase.tick, trace.end - trace.start
-    pulses = [int(np.diff(line.edges).min()) for line in trace.lines.values() if len(line.edges) > 1]
+    pulses = [
+        int(np.diff(line.edges).min()) for line in trace.lines.values() if len(line.edges) > 1
+    ]
     coarsest = max(min(pulses, default=span) / 4, span / _MOST_VIEWED_SAMPLES)
     step = min(span / max(comfortable_samples, 1), coarsest)
     factor = max((m * 10**e for e in range(12) for m in (1, 2, 5) if m * 10**e <= step), default=1)
@@ -45,13 +47,19 @@ class Resampled:
         if timebase.uncertainty != 1:
             common = end = 0
             # Edges that are made from volts lie between samples.
-            on_grid = timebase.uncertainty and not any(channel.analog for channel in source.channels.values())
+            on_grid = timebase.uncertainty and not any(
+                channel.analog for channel in source.channels.values()
+            )
             for piece in source.pieces():
                 if not common and piece.edge_count and on_grid:
                     # The first row need not lie on the grid of samples, but every edge does.
-                    first = min(int(line.edges[0]) for line in piece.lines.values() if len(line.edges))
+                    first = min(
+                        int(line.edges[0]) for line in piece.lines.values() if len(line.edges)
+                    )
                     self._phase = first - round(round(first / self._step) * self._step)
-                common = math.gcd(common, *(int(np.gcd.reduce(line.edges)) for line in piece.lines.values()))
+                common = math.gcd(
+                    common, *(int(np.gcd.reduce(line.edges)) for line in piece.lines.values())
+                )
                 end = piece.end
             if not timebase.uncertainty:
                 # A sample brings its doubt, so an exact dump gets a nanosecond's where that is affordable.
@@ -80,9 +88,15 @@ class Resampled:
             end = max(int(self._samples(np.array([piece.end - 1]))[0]), start)
             if end > start:
                 yield Trace(
-                    {name: line.between(max(start, 1), end) for name, line in lines.items()}, start, end, self.timebase
+                    {name: line.between(max(start, 1), end) for name, line in lines.items()},
+                    start,
+                    end,
+                    self.timebase,
                 )
-            start, held = end, {name: line.between(max(end, 1), end + 2) for name, line in lines.items()}
+            start, held = (
+                end,
+                {name: line.between(max(end, 1), end + 2) for name, line in lines.items()},
+            )
         yield Trace(held, start, start + 1, self.timebase)
 
     def _original_pieces(self) -> Iterator[Trace]:
@@ -90,13 +104,19 @@ class Resampled:
         for piece in self._source.pieces():
             for role, line in piece.lines.items():
                 if line.undefined and (line.undefined.initial or len(line.undefined.edges)):
-                    self._source.capture.doubt(f"{self._source.channels[role].name} is x or z for a time")
+                    self._source.capture.doubt(
+                        f"{self._source.channels[role].name} is x or z for a time"
+                    )
             yield piece
 
     def volts(self, channels: Mapping[str, Channel]) -> dict[str, Iterator[Floats]]:
         """Those that are analog, on the same samples, each named so that it is not taken for its logic line."""
         ending = self._source.volts_ending
-        return {name + ending: self._on_the_grid(channel) for name, channel in channels.items() if channel.analog}
+        return {
+            name + ending: self._on_the_grid(channel)
+            for name, channel in channels.items()
+            if channel.analog
+        }
 
     def _on_the_grid(self, channel: Channel) -> Iterator[Floats]:
         capture = self._source.capture

@@ -46,8 +46,12 @@ class TableFolder(Capture):
             self._tables.append(table)
             table.load()
             if len(table.channels) != 1:
-                raise self.refuse(f"it is a folder, and {file.name} has several channels. Give one capture's file")
-            channel = replace(table.channels[0], name=_name(file, table.channels[0]), index=len(self.channels))
+                raise self.refuse(
+                    f"it is a folder, and {file.name} has several channels. Give one capture's file"
+                )
+            channel = replace(
+                table.channels[0], name=_name(file, table.channels[0]), index=len(self.channels)
+            )
             if channel.name in (each.name for each in self.channels):
                 raise self.refuse(f"it has two files of channel {channel.name}. {_ONE_SHOT}")
             self.channels.append(channel)
@@ -58,17 +62,24 @@ class TableFolder(Capture):
         self._align()
 
     def _align(self) -> None:
-        self.timebase = max((table.timebase for table in self._tables), key=lambda each: each.resolution)
+        self.timebase = max(
+            (table.timebase for table in self._tables), key=lambda each: each.resolution
+        )
         earliest = min(table.first_tick for table in self._tables)
         self._delays = [table.first_tick - earliest for table in self._tables]
-        ends = [delay + table.length for delay, table in zip(self._delays, self._tables, strict=True)]
+        ends = [
+            delay + table.length for delay, table in zip(self._delays, self._tables, strict=True)
+        ]
         slack = max(0.01 * max(ends), 2 * self.timebase.uncertainty)
         uneven = any(table.timebase.tick != self.timebase.tick for table in self._tables)
         if uneven or max(self._delays) > slack or max(ends) - min(ends) > slack:
             raise self.refuse(f"its files do not cover the same stretch of time. {_ONE_SHOT}")
         for file, table, end in zip(self._files, self._tables, ends, strict=True):
             # The files of one shot have the same samples, but a table of changes ends at its last change.
-            if table.channels[0].analog and max(ends) - end > 2.5 * self.timebase.resolution / self.timebase.tick:
+            if (
+                table.channels[0].analog
+                and max(ends) - end > 2.5 * self.timebase.resolution / self.timebase.tick
+            ):
                 self.doubt(f"{file.name} ends before the other files")
 
     def close(self) -> None:
@@ -76,7 +87,12 @@ class TableFolder(Capture):
             table.close()
 
     def logic(self, wanted: Mapping[str, Channel]) -> Iterator[Trace]:
-        return abreast([traces_of(name, self._parts(each.index), self.timebase) for name, each in wanted.items()])
+        return abreast(
+            [
+                traces_of(name, self._parts(each.index), self.timebase)
+                for name, each in wanted.items()
+            ]
+        )
 
     def _parts(self, index: int) -> Iterator[tuple[Line, int]]:
         table, delay = self._tables[index], self._delays[index]

@@ -24,7 +24,9 @@ _BYTES_PER_SECOND = 10_000
 
 def is_fst(head: bytes) -> bool:
     """Whether a file that begins so is one."""
-    return head.startswith(_HEADER) or (head.startswith(_WRAPPER) and head.startswith(b"\x1f\x8b", _GZIP_AT))
+    return head.startswith(_HEADER) or (
+        head.startswith(_WRAPPER) and head.startswith(b"\x1f\x8b", _GZIP_AT)
+    )
 
 
 def _blocks_fill(path: Path) -> bool:
@@ -53,7 +55,9 @@ class FastSignalTrace(ValueChangeDump):
 
     def __init__(self, path: Path, name: str, rate: float | None) -> None:
         if not find_spec("pylibfst"):
-            raise InputError(f"{name}: it is an FST dump. Run `pip install pylibfst`, or make a VCD of it with fst2vcd")
+            raise InputError(
+                f"{name}: it is an FST dump. Run `pip install pylibfst`, or make a VCD of it with fst2vcd"
+            )
         if not _blocks_fill(path):
             raise _damaged(name)
         deadline = min(_LEAST_SECONDS + path.stat().st_size / _BYTES_PER_SECOND, _MOST_SECONDS)
@@ -64,7 +68,13 @@ class FastSignalTrace(ValueChangeDump):
         link.symlink_to(path.absolute())
         try:
             command = [sys.executable, "-m", __name__, str(link), str(dump)]
-            subprocess.run(command, capture_output=True, check=True, timeout=deadline, cwd=Path(__file__).parents[2])
+            subprocess.run(
+                command,
+                capture_output=True,
+                check=True,
+                timeout=deadline,
+                cwd=Path(__file__).parents[2],
+            )
         except subprocess.SubprocessError as error:
             self.close()
             raise _damaged(name) from error
@@ -80,7 +90,9 @@ def _write_vcd(source: str, target: str) -> bool:
     if sys.platform != "win32":
         import resource
 
-        resource.setrlimit(resource.RLIMIT_FSIZE, (MAX_TEXT_BYTES, resource.getrlimit(resource.RLIMIT_FSIZE)[1]))
+        resource.setrlimit(
+            resource.RLIMIT_FSIZE, (MAX_TEXT_BYTES, resource.getrlimit(resource.RLIMIT_FSIZE)[1])
+        )
     reader = lib.fstReaderOpen(source.encode())
     if reader == ffi.NULL:
         return False

@@ -24,7 +24,9 @@ class IlaTable(ProbeTable):
         titles, radixes = split(first, separator), split(second.replace("Radix - ", ""), separator)
         super().__init__(text, separator, titles, header_lines=2)
         if "Radix" not in second or len(radixes) != len(titles) or len(titles) < 2:
-            raise self.refuse("it has no row of radixes under its names. Export it again from Vivado, as CSV or VCD")
+            raise self.refuse(
+                "it has no row of radixes under its names. Export it again from Vivado, as CSV or VCD"
+            )
         bookkeeping = list(takewhile(_BOOKKEEPING.__contains__, map(str.lower, titles)))
         self._gap = counter(bookkeeping.index("gap")) if "gap" in bookkeeping else None
         self._last_column_is_padded = radixes[-1].upper() in ("HEX", "BINARY", "OCTAL")
@@ -44,7 +46,9 @@ class IlaTable(ProbeTable):
         probe = Probe(column, radix, width=abs(left - right) + 1)
         direction = 1 if left > right else -1
         for bit in range(probe.width):
-            self._declare(probe, bit, base if left == right else f"{base}[{right + direction * bit}]")
+            self._declare(
+                probe, bit, base if left == right else f"{base}[{right + direction * bit}]"
+            )
 
     def _samples(self) -> Iterator[list[tuple[int, Row]]]:
         tick, previous = 0, None
@@ -54,7 +58,9 @@ class IlaTable(ProbeTable):
                 if not previous and in_buffer:
                     self.doubt(f"its first {in_buffer:,} samples are missing")
                 if previous and in_buffer != previous[0] + 1:
-                    raise self.refuse(f"line {row.line} is not the sample after the line before it; export it again")
+                    raise self.refuse(
+                        f"line {row.line} is not the sample after the line before it; export it again"
+                    )
                 if previous and in_window != previous[1] + 1:
                     self.doubt("it holds several windows, with an unknown time between them")
                 if self._gap and self._value(row, self._gap):

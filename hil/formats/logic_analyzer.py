@@ -36,7 +36,14 @@ class LogicAnalyzerCapture(Capture):
         self._levels: list[Bytes] = []
         try:
             self._read(json.loads(text.whole(_MOST_BYTES)), rate)
-        except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError) as error:
+        except (
+            ValueError,
+            LookupError,
+            TypeError,
+            AttributeError,
+            OverflowError,
+            RecursionError,
+        ) as error:
             raise self.refuse(
                 "this LogicAnalyzer capture is cut short, damaged or of a new kind. Save it again, or export it as CSV"
             ) from error
@@ -49,7 +56,9 @@ class LogicAnalyzerCapture(Capture):
             self.channels.append(Channel(_channel_name(content, entry, place), place))
             self._levels.append(_channel_levels(content, entry, place))
         count = len(self._levels[0])
-        if not count or any(levels.shape != (count,) or levels.max() > 1 for levels in self._levels):
+        if not count or any(
+            levels.shape != (count,) or levels.max() > 1 for levels in self._levels
+        ):
             raise ValueError("The channels do not have one level for each sample.")
 
         bursts = int(settings.get("LoopCount", 0)) + 1

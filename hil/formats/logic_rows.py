@@ -8,7 +8,9 @@ from hil.trace.trace import Bytes, Floats, Ticks
 _MOST_DIGITS = 15
 
 
-def logic_rows(block: bytes, separator: str, columns: int, timed: bool) -> tuple[Floats, Bytes] | None:
+def logic_rows(
+    block: bytes, separator: str, columns: int, timed: bool
+) -> tuple[Floats, Bytes] | None:
     """The times and each column's levels, or None unless every row is of that form."""
     if len(block[: block.find(b"\n")]) > 2 * columns + _MOST_DIGITS + 2:
         return None
@@ -17,13 +19,25 @@ def logic_rows(block: bytes, separator: str, columns: int, timed: bool) -> tuple
     starts = np.append(0, ends[:-1] + 1)
     tails = ends - 2 * columns
     lengths = tails - starts
-    if not len(ends) or not (((lengths > 0) & (lengths <= _MOST_DIGITS + 2)) if timed else lengths == -1).all():
+    if (
+        not len(ends)
+        or not (((lengths > 0) & (lengths <= _MOST_DIGITS + 2)) if timed else lengths == -1).all()
+    ):
         return None
-    levels = np.stack([text.take(tails + (2 * column + 1)) for column in range(columns)]) - np.uint8(ord("0"))
-    separated = all((text.take(tails + 2 * column) == ord(separator)).all() for column in range(not timed, columns))
+    levels = np.stack(
+        [text.take(tails + (2 * column + 1)) for column in range(columns)]
+    ) - np.uint8(ord("0"))
+    separated = all(
+        (text.take(tails + 2 * column) == ord(separator)).all()
+        for column in range(not timed, columns)
+    )
     if not separated or levels.max() > 1:
         return None
-    times = _decimals(text, starts, lengths, b"." if separator == "," else b".,") if timed else np.empty(0)
+    times = (
+        _decimals(text, starts, lengths, b"." if separator == "," else b".,")
+        if timed
+        else np.empty(0)
+    )
     return None if times is None else (times, levels)
 
 

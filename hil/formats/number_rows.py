@@ -12,7 +12,9 @@ from hil.trace.trace import Floats
 _WORTH_ARROW = 1 << 19
 
 
-def number_columns(block: bytes, separator: str, columns: list[int], width: int) -> list[Floats] | None:
+def number_columns(
+    block: bytes, separator: str, columns: list[int], width: int
+) -> list[Floats] | None:
     """Return these columns, or None if a cell of them is no number or a row has over `width` cells.
 
     A decimal comma is a point unless it separates cells.
@@ -20,7 +22,9 @@ def number_columns(block: bytes, separator: str, columns: list[int], width: int)
     block = block if separator == "," else block.replace(b",", b".")
     by_arrow = len(block) > _WORTH_ARROW and separator != " " and _has_arrow()
     # Arrow refuses rows that differ in width, so it is enough to count the cells of the first.
-    first_row_fits = block.count(separator.encode(), 0, block.find(b"\n")) < width and not block.startswith(b"\n")
+    first_row_fits = block.count(
+        separator.encode(), 0, block.find(b"\n")
+    ) < width and not block.startswith(b"\n")
     if by_arrow and first_row_fits and (found := _by_arrow(block, separator, columns)):
         return found
     return _by_numpy(block, separator, columns) if _most_cells(block, separator) <= width else None
@@ -56,7 +60,9 @@ def _by_arrow(block: bytes, separator: str, columns: list[int]) -> list[Floats] 
     try:
         table = csv.read_csv(
             pyarrow.BufferReader(block),
-            csv.ReadOptions(use_threads=False, block_size=len(block) + 1, autogenerate_column_names=True),
+            csv.ReadOptions(
+                use_threads=False, block_size=len(block) + 1, autogenerate_column_names=True
+            ),
             csv.ParseOptions(delimiter=separator, quote_char=False),
             csv.ConvertOptions(column_types=types, include_columns=list(types), null_values=[]),
             pyarrow.system_memory_pool(),
@@ -73,7 +79,12 @@ def _by_numpy(block: bytes, separator: str, columns: list[int]) -> list[Floats] 
         with warnings.catch_warnings(action="ignore"):
             delimiter = separator.strip(" ") or None
             table = np.loadtxt(
-                io.BytesIO(block), delimiter=delimiter, usecols=columns, ndmin=2, comments=None, encoding="latin-1"
+                io.BytesIO(block),
+                delimiter=delimiter,
+                usecols=columns,
+                ndmin=2,
+                comments=None,
+                encoding="latin-1",
             )
     except ValueError:
         return None

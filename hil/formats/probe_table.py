@@ -44,7 +44,9 @@ class ProbeTable(Capture):
         header_lines: The number of lines before the first row.
     """
 
-    def __init__(self, text: TextFile, separator: str, titles: list[str], header_lines: int) -> None:
+    def __init__(
+        self, text: TextFile, separator: str, titles: list[str], header_lines: int
+    ) -> None:
         super().__init__(text.name)
         self._text = text
         self._separator = separator
@@ -60,7 +62,9 @@ class ProbeTable(Capture):
         self.channels.append(Channel(name, len(self._bits), part_of_bus=probe.width > 1))
         self._bits.append((probe, bit))
         if len(self._bits) > MAX_CHANNELS:
-            raise self.refuse(f"it has more than the limit of {MAX_CHANNELS} channels; export only the probes in use")
+            raise self.refuse(
+                f"it has more than the limit of {MAX_CHANNELS} channels; export only the probes in use"
+            )
 
     def logic(self, wanted: Mapping[str, Channel]) -> Iterator[Trace]:
         levels: dict[str, int] = {}
@@ -91,12 +95,18 @@ class ProbeTable(Capture):
                 if line <= self._header_lines or not any(cells):
                     continue
                 if len(cells) < len(self._titles) or any(cells[len(self._titles) :]):
-                    raise self.refuse(f"line {line} has not one cell for each column; export it again")
+                    raise self.refuse(
+                        f"line {line} has not one cell for each column; export it again"
+                    )
                 recent.append(cells)
                 rows.append(Row(line, cells))
             self.progress = self._text.progress
             yield rows
-        if self._text.ends_inside_a_line and recent and is_cut(recent.pop(), list(recent), last_column_is_padded):
+        if (
+            self._text.ends_inside_a_line
+            and recent
+            and is_cut(recent.pop(), list(recent), last_column_is_padded)
+        ):
             raise self.refuse(f"its last row, line {line}, is cut short; copy or export it again")
 
     def _value(self, row: Row, probe: Probe) -> int:

@@ -18,12 +18,16 @@ class RawSamples(Capture):
         self._width = width
         self._size = path.stat().st_size
         if self._size % width:
-            raise self.refuse(f"its size is not a whole number of {width}-byte samples; check --width")
+            raise self.refuse(
+                f"its size is not a whole number of {width}-byte samples; check --width"
+            )
         self.use_rate(rate)
         self.channels = [Channel(f"D{index}", index) for index in range(8 * width)]
 
     def logic(self, wanted: Mapping[str, Channel]) -> Iterator[Trace]:
-        finder = EdgeFinder({name: channel.index for name, channel in wanted.items()}, self._width, self.timebase)
+        finder = EdgeFinder(
+            {name: channel.index for name, channel in wanted.items()}, self._width, self.timebase
+        )
         with self._path.open("rb") as file:
             while block := file.read(BLOCK):
                 self.progress = file.tell() / self._size

@@ -68,7 +68,9 @@ def _open_bare_samples(file: Candidate) -> Capture:
     from hil.formats.raw import RawSamples
 
     if file.head.startswith((b"PK\x03\x04", b"\x1f\x8b\x08")):
-        raise file.refuse("it is a zip or gzip file, not bare samples. Unpack it, or leave out --width")
+        raise file.refuse(
+            "it is a zip or gzip file, not bare samples. Unpack it, or leave out --width"
+        )
     assert file.width is not None
     return RawSamples(file.path, file.name, file.rate, file.width)
 

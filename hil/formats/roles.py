@@ -29,7 +29,10 @@ _SPELLINGS = {
     "cs": _Spellings("cs csb ncs csn ss nss ssn ssel", fallback="select enable"),
     "en": _Spellings("en enset enpwm enable s2c s2cwire", fallback="set"),
     "pwm": _Spellings("pwm wdim enpwm dim"),
-    **{role: _Spellings(known.usual_names, known.fallback_names) for role, known in RELEASED_ROLES.items()},
+    **{
+        role: _Spellings(known.usual_names, known.fallback_names)
+        for role, known in RELEASED_ROLES.items()
+    },
 }
 # The roles that are known without a chip. A chip's file may declare others.
 ROLES = tuple(_SPELLINGS)
@@ -38,7 +41,9 @@ ROLES = tuple(_SPELLINGS)
 _WHOLE_NAME_ONLY = {"data", "set", "do", "so", "enable"}
 # These do not rule out any role for a channel: its traffic may still show which one it has.
 _VAGUE = {"data", "di", "do", "din", "dout"}
-_TELLING = {name for each in _SPELLINGS.values() for name in f"{each.usual} {each.fallback}".split()} - _VAGUE
+_TELLING = {
+    name for each in _SPELLINGS.values() for name in f"{each.usual} {each.fallback}".split()
+} - _VAGUE
 
 
 class Fit(IntEnum):
@@ -58,7 +63,9 @@ class Fit(IntEnum):
         return self in (Fit.PIN, Fit.USUAL, Fit.FALLBACK)
 
 
-def name_fit(channel: Channel, role: str, pin: str = "", further_names: Sequence[str] = ()) -> Fit | None:
+def name_fit(
+    channel: Channel, role: str, pin: str = "", further_names: Sequence[str] = ()
+) -> Fit | None:
     """Rate a channel's name for a role, or return None if it does not suggest that role.
 
     `pin` is the name of the part's own pin for the role, such as "EN/SET". `further_names` count as usual names.
@@ -93,7 +100,11 @@ def name_fit(channel: Channel, role: str, pin: str = "", further_names: Sequence
 
 def likely_role(channel: Channel) -> str:
     """Return the role that a channel's name usually means, or "" if it has none."""
-    fits = [(fit, role) for role in ROLES if (fit := name_fit(channel, role)) is not None and fit <= Fit.NUMBERED]
+    fits = [
+        (fit, role)
+        for role in ROLES
+        if (fit := name_fit(channel, role)) is not None and fit <= Fit.NUMBERED
+    ]
     return min(fits)[1] if fits else ""
 
 

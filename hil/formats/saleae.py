@@ -45,16 +45,28 @@ class SaleaeExport(Capture):
             for place, file in enumerate(files)
         ]
         if len(set(numbers)) < len(numbers):
-            raise self.refuse("it has two files for one channel. Put only the files of one export in the folder")
-        self._lines = {number: self._read(file) for number, file in zip(numbers, files, strict=True)}
+            raise self.refuse(
+                "it has two files for one channel. Put only the files of one export in the folder"
+            )
+        self._lines = {
+            number: self._read(file) for number, file in zip(numbers, files, strict=True)
+        }
         self.channels = [Channel(f"Channel {number}", number) for number in sorted(self._lines)]
         self._begin = min(line.begin for line in self._lines.values())
-        self._end = round((max(line.end for line in self._lines.values()) - self._begin) / PICOSECOND) + 1
+        self._end = (
+            round((max(line.end for line in self._lines.values()) - self._begin) / PICOSECOND) + 1
+        )
         if self._end > LAST_TICK // 2:
             raise self.refuse("it is longer than the limit of 26 days")
         estimate = PeriodEstimate(PICOSECOND)
         estimate.add(
-            np.diff(np.sort(np.concatenate([self._ticks(line.times[:_WINDOW]) for line in self._lines.values()])))
+            np.diff(
+                np.sort(
+                    np.concatenate(
+                        [self._ticks(line.times[:_WINDOW]) for line in self._lines.values()]
+                    )
+                )
+            )
         )
         self.timebase = estimate.timebase(
             rate or min((line.rate for line in self._lines.values() if line.rate), default=None)
@@ -65,7 +77,9 @@ class SaleaeExport(Capture):
         slack = _RAGGED_SHARE * self._end
         for name, line in lines.items():
             if self._ticks(line.begin) > slack or self._end - 1 - self._ticks(line.end) > slack:
-                self.doubt(f"{wanted[name].name} does not cover the same time as the other channels")
+                self.doubt(
+                    f"{wanted[name].name} does not cover the same time as the other channels"
+                )
         cuts = np.unique(np.concatenate([line.times[_WINDOW::_WINDOW] for line in lines.values()]))
         for since, until in pairwise([-np.inf, *cuts, np.inf]):
             start = int(self._ticks(since)) if np.isfinite(since) else 0
@@ -73,9 +87,9 @@ class SaleaeExport(Capture):
             found = {}
             for name, line in lines.items():
                 first, last = np.searchsorted(line.times, (since, until)).tolist()
-                found[name] = settled(line.initial ^ first & 1, self._ticks(line.times[first:last])).between(
-                    1, LAST_TICK
-                )
+                found[name] = settled(
+                    line.initial ^ first & 1, self._ticks(line.times[first:last])
+                ).between(1, LAST_TICK)
             self.progress = end / self._end
             yield Trace(found, start, end, self.timebase)
 
@@ -93,7 +107,9 @@ class SaleaeExport(Capture):
                     f"{file.name} is no export that hil knows. Give the whole .sal file. Or: {EXPORT_INSTEAD}"
                 )
             if kind:
-                raise self.refuse("it is an analog channel of a binary export. Export analog channels as CSV")
+                raise self.refuse(
+                    "it is an analog channel of a binary export. Export analog channels as CSV"
+                )
             offset, count = (16, 1) if version == 0 else (24, struct.unpack_from("<Q", data, 16)[0])
             chunks = []
             for _ in range(min(count, len(data))):
@@ -133,7 +149,13 @@ class SaleaeExport(Capture):
             if chunk.initial != before.initial ^ len(before.times) & 1:
                 times.append(np.array([chunk.begin]))
             times.append(chunk.times)
-        return _Recorded(chunks[0].initial, chunks[0].begin, chunks[-1].end, np.concatenate(times), chunks[0].rate)
+        return _Recorded(
+            chunks[0].initial,
+            chunks[0].begin,
+            chunks[-1].end,
+            np.concatenate(times),
+            chunks[0].rate,
+        )
 
 
 def _in_order(line: _Recorded, follows: np.ufunc) -> bool:
@@ -141,5 +163,7 @@ def _in_order(line: _Recorded, follows: np.ufunc) -> bool:
     times = line.times
     windows = (times[start : start + _WINDOW + 1] for start in range(0, len(times), _WINDOW))
     return not len(times) or bool(
-        line.begin <= times[0] and times[-1] <= line.end and all(follows(each[1:], each[:-1]).all() for each in windows)
+        line.begin <= times[0]
+        and times[-1] <= line.end
+        and all(follows(each[1:], each[:-1]).all() for each in windows)
     )

@@ -61,7 +61,9 @@ def read_meta(archive: Archive, capture: Capture) -> SessionMeta:
             elif name:
                 analog_names.append(name)
     except _MALFORMED as error:
-        raise capture.refuse(f"its meta.json is damaged or of a new kind. {EXPORT_INSTEAD}") from error
+        raise capture.refuse(
+            f"its meta.json is damaged or of a new kind. {EXPORT_INSTEAD}"
+        ) from error
     if absent := sorted(set(members.values()) - set(archive.members)):
         raise capture.refuse(f"damaged zip: {absent[0]} is missing. Copy or save the capture again")
     if not members:
@@ -70,7 +72,9 @@ def read_meta(archive: Archive, capture: Capture) -> SessionMeta:
     try:
         roles = _roles(meta["data"].get("analyzers", ()))
     except _MALFORMED:
-        capture.note("the settings of its analyzers cannot be read, so they give no hint of the channels' roles")
+        capture.note(
+            "the settings of its analyzers cannot be read, so they give no hint of the channels' roles"
+        )
         roles = {}
     return SessionMeta(members, labels, analog_names, roles)
 

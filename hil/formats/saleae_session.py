@@ -40,10 +40,14 @@ class _ChannelFile:
     def __init__(self, archive: Archive, member: str, capture: Capture) -> None:
         self._blocks = archive.blocks(member)
         self._buffer, self._place = b"", 0
-        self.damaged = capture.refuse(f"{member} does not add up, so it is damaged or of a new kind. {EXPORT_INSTEAD}")
+        self.damaged = capture.refuse(
+            f"{member} does not add up, so it is damaged or of a new kind. {EXPORT_INSTEAD}"
+        )
         magic, self._version, kind, _, self.rate = self._unpack("<8siiBd16x")
         if magic != MAGIC or kind != _DIGITAL or self._version not in (1, 2, 3):
-            raise capture.refuse(f"{member} is of a kind or version that hil does not know. {EXPORT_INSTEAD}")
+            raise capture.refuse(
+                f"{member} is of a kind or version that hil does not know. {EXPORT_INSTEAD}"
+            )
         for _ in range(2):
             self._take(8 * self._unpack("<B")[0])
         (self._count,) = self._unpack("<Q")
@@ -56,7 +60,9 @@ class _ChannelFile:
                 first, end, length, size = self._unpack("<QQQ16xQ")
                 runs = self._take(size)
                 index = self._take(_INDEX_ENTRY.size * self._unpack("<Q")[0])
-                level = _INDEX_ENTRY.unpack_from(index)[2] if index and length == end - first else -1
+                level = (
+                    _INDEX_ENTRY.unpack_from(index)[2] if index and length == end - first else -1
+                )
             else:
                 first, end, level, size = self._unpack("<QQBxQ")
                 runs = self._take(size)
@@ -92,9 +98,14 @@ class SaleaeSession(Capture):
         if not 0 < len(self._members) <= MAX_CHANNELS:
             raise self.refuse(f"it has no digital channel. {EXPORT_INSTEAD}")
         self._note_unread_members(meta)
-        self.channels = [Channel(labels.get(index) or f"Channel {index}", index) for index in sorted(self._members)]
+        self.channels = [
+            Channel(labels.get(index) or f"Channel {index}", index)
+            for index in sorted(self._members)
+        ]
         by_index = {channel.index: channel for channel in self.channels}
-        self.role_hints = {role: by_index[index] for role, index in meta.roles.items() if index in by_index}
+        self.role_hints = {
+            role: by_index[index] for role, index in meta.roles.items() if index in by_index
+        }
         files = [_ChannelFile(archive, member, self) for member in self._members.values()]
         if len({file.rate for file in files}) > 1:
             raise self.refuse(f"its channels have different sample rates. {EXPORT_INSTEAD}")
@@ -105,13 +116,24 @@ class SaleaeSession(Capture):
         analog = {member for member in self._archive.members if member.startswith("analog")}
         if analog:
             names = f" ({', '.join(meta.analog_names)})" if meta.analog_names else ""
-            self.note(f"its analog channels{names} are not read; to judge levels, slopes and rails, export them as CSV")
+            self.note(
+                f"its analog channels{names} are not read; to judge levels, slopes and rails, export them as CSV"
+            )
         stored = {member for member in self._archive.members if member.startswith("digital")}
-        note_unread(self, "channels that its meta.json does not list", sorted(stored - set(meta.members.values())))
+        note_unread(
+            self,
+            "channels that its meta.json does not list",
+            sorted(stored - set(meta.members.values())),
+        )
 
     def logic(self, wanted: Mapping[str, Channel]) -> Iterator[Trace]:
         ends: dict[str, int] = {}
-        yield from abreast([traces_of(name, self._parts(each, ends), self.timebase) for name, each in wanted.items()])
+        yield from abreast(
+            [
+                traces_of(name, self._parts(each, ends), self.timebase)
+                for name, each in wanted.items()
+            ]
+        )
         if min(ends.values()) < 0.99 * max(ends.values()):
             self.doubt(f"{min(ends, key=ends.__getitem__)} ends before the other channels")
 
@@ -120,7 +142,9 @@ class SaleaeSession(Capture):
         level, position = None, None
         for batch in _batches(file.chunks()):
             self.progress = file.share_read
-            firsts, lasts = (np.array([getattr(chunk, side) for chunk in batch]) for side in ("first", "end"))
+            firsts, lasts = (
+                np.array([getattr(chunk, side) for chunk in batch]) for side in ("first", "end")
+            )
             gaps = firsts - np.append(firsts[0] if position is None else position, lasts[:-1])
             flips = _flips(batch, firsts, lasts, batch[0].level if level is None else level)
             if flips is None or (gaps < 0).any():
@@ -129,7 +153,9 @@ class SaleaeSession(Capture):
                 self.doubt("the recording has a gap")
             line = Line(batch[0].level if level is None else level, flips - self._origin)
             if len(line.edges) and line.edges[0] < 0:
-                self.note(f"edges of {channel.name} from before the other channels begin are left out")
+                self.note(
+                    f"edges of {channel.name} from before the other channels begin are left out"
+                )
             level, position = line.final, batch[-1].end
             yield line.between(1, LAST_TICK), position - self._origin
         if position is None or position <= self._origin:
@@ -158,7 +184,9 @@ def _flips(chunks: list[_Chunk], firsts: Ticks, ends: Ticks, level: int) -> Tick
     chunk_ends = np.cumsum([len(chunk.runs) for chunk in chunks]) - 1
     last_runs = np.searchsorted(last_bytes, chunk_ends)
     totals = np.cumsum(lengths)
-    if (last_bytes[last_runs] != chunk_ends).any() or (totals[last_runs] != np.cumsum(ends - firsts)).any():
+    if (last_bytes[last_runs] != chunk_ends).any() or (
+        totals[last_runs] != np.cumsum(ends - firsts)
+    ).any():
         return None
     counts = np.diff(last_runs, prepend=-1)
     starts: Ticks = totals - lengths + np.repeat(ends - totals[last_runs], counts)

@@ -51,7 +51,9 @@ class SignalTapTable(ProbeTable):
 
         times = [self._value(row, _TIME) for row in islice(chain.from_iterable(self._rows()), 2)]
         if len(times) < 2 or times[1] <= times[0]:
-            raise self.refuse("it does not begin with two samples in order of time. Export it again")
+            raise self.refuse(
+                "it does not begin with two samples in order of time. Export it again"
+            )
         self._first_time, self._step = times[0], times[1] - times[0]
         period = self._step * SECONDS[unit]
         if rate or period > _UNSET_PERIOD:
@@ -89,11 +91,15 @@ class SignalTapTable(ProbeTable):
             for row in rows:
                 tick, remainder = divmod(self._value(row, _TIME) - self._first_time, self._step)
                 if remainder or tick <= previous:
-                    raise self.refuse(f"the time in line {row.line} is not that of a later sample; export it again")
+                    raise self.refuse(
+                        f"the time in line {row.line} is not that of a later sample; export it again"
+                    )
                 if tick > previous + 1:
                     self.doubt("rows are missing: its times skip some samples")
                 previous = tick
-                is_unknown = all(cell and not cell.strip("X") for cell in row.cells[1 : len(self._titles)])
+                is_unknown = all(
+                    cell and not cell.strip("X") for cell in row.cells[1 : len(self._titles)]
+                )
                 if not is_unknown:
                     has_begun = True
                     samples.append((tick, row))

@@ -29,9 +29,15 @@ _ESCAPES = {"s": " ", "n": "\n", "t": "\t", "r": "\r"}
 
 def key_values(text: str) -> dict[str, str]:
     """The keys of a GLib key file. configparser would misread old files' indented lines."""
-    pairs = (line.partition("=") for line in text.splitlines() if "=" in line and not line.startswith("#"))
+    pairs = (
+        line.partition("=")
+        for line in text.splitlines()
+        if "=" in line and not line.startswith("#")
+    )
     return {
-        key.strip(): re.sub(r"\\(.)", lambda escape: _ESCAPES.get(escape[1], escape[1]), value.strip())
+        key.strip(): re.sub(
+            r"\\(.)", lambda escape: _ESCAPES.get(escape[1], escape[1]), value.strip()
+        )
         for key, _, value in pairs
     }
 
@@ -49,18 +55,25 @@ def stated_rate(text: str) -> float | None:
 class SigrokSession(Capture):
     """One device's logic and analog channels. `rate` overrides the file's own."""
 
-    def __init__(self, archive: Archive, name: str, rate: float | None = None, block: int = BLOCK) -> None:
+    def __init__(
+        self, archive: Archive, name: str, rate: float | None = None, block: int = BLOCK
+    ) -> None:
         super().__init__(name)
         self._archive = archive
         self._block = block
         version = archive.text("version").strip() if "version" in archive.members else "missing"
         if version not in ("1", "2"):
-            raise self.refuse(f"its format version is {version[:20]}; save it again as a version 2 sigrok session")
+            raise self.refuse(
+                f"its format version is {version[:20]}; save it again as a version 2 sigrok session"
+            )
         metadata = archive.text("metadata")
         if metadata.count("[device ") > 1 or "[device 2]" in metadata:
             raise self.refuse("it holds several devices; save each one's capture by itself")
         keys = key_values(metadata)
-        self.use_rate(rate or stated_rate(keys.get("samplerate", "")), keys.get("samplerate", "")[:_LONGEST_RATE])
+        self.use_rate(
+            rate or stated_rate(keys.get("samplerate", "")),
+            keys.get("samplerate", "")[:_LONGEST_RATE],
+        )
         self.synthetic = "synthetic" in keys
         self.doubts += filter(None, [keys.get("doubts")])
         self.untimed = "" if rate else keys.get("untimed", "")
@@ -80,7 +93,9 @@ class SigrokSession(Capture):
         note_unread(self, "channels that its samples have no bit for", beyond_the_samples)
 
         # The bytes of a sample in each stream, by the name that the stream's members begin with.
-        self._widths = {_analog_base(channel): _ANALOG_WIDTH for channel in self.channels if channel.analog}
+        self._widths = {
+            _analog_base(channel): _ANALOG_WIDTH for channel in self.channels if channel.analog
+        }
         if self._base:
             self._widths[self._base] = self._width
         self._stream_bytes = dict.fromkeys(self._widths, 0)
@@ -112,7 +127,10 @@ class SigrokSession(Capture):
             self.doubt(f"{what} has {samples:,} samples, and another channel has {longest:,}")
 
     def logic(self, wanted: Mapping[str, Channel]) -> Iterator[Trace]:
-        bits, members = {name: channel.index for name, channel in wanted.items()}, self._members(self._base)
+        bits, members = (
+            {name: channel.index for name, channel in wanted.items()},
+            self._members(self._base),
+        )
         sizes = [self._archive.members[member].file_size for member in members]
         if not sum(sizes) >= self._width > 0:
             raise self.refuse("it holds no samples. Record it again")
@@ -132,11 +150,17 @@ class SigrokSession(Capture):
             if key and key in idle:
                 return idle[key]
             finder = EdgeFinder(bits, self._width, self.timebase)
-            coming, found, edges = filter(None, map(finder.feed, self._archive.blocks(member, self._block))), [], 0
+            coming, found, edges = (
+                filter(None, map(finder.feed, self._archive.blocks(member, self._block))),
+                [],
+                0,
+            )
             for trace in coming:
                 found.append(trace)
                 if (edges := edges + trace.edge_count) > _MOST_EDGES_AHEAD:
-                    return chain(found, coming)  # The rest of a busy member waits, or it would take much memory.
+                    return chain(
+                        found, coming
+                    )  # The rest of a busy member waits, or it would take much memory.
             if key and len(idle) < _MOST_IDLE_KINDS and not edges:
                 idle[key] = found = [join(found)]
             return found
@@ -148,7 +172,9 @@ class SigrokSession(Capture):
                 lines = {}
                 for name, line in trace.lines.items():
                     level, edges = levels.get(name, line.initial), line.edges + position
-                    lines[name] = Line(level, edges if level == line.initial else np.append(position, edges))
+                    lines[name] = Line(
+                        level, edges if level == line.initial else np.append(position, edges)
+                    )
                     levels[name] = line.final
                 yield Trace(lines, position + trace.start, position + trace.end, self.timebase)
             position += trace.end
@@ -184,7 +210,9 @@ class SigrokSession(Capture):
         members = [f"{base}-{number}" for number in range(1, count + 1)]
         for member in members:
             if member not in self._archive.members:
-                raise self.refuse(f"its samples have a gap: {member} is missing. Copy or record the capture again")
+                raise self.refuse(
+                    f"its samples have a gap: {member} is missing. Copy or record the capture again"
+                )
         return members
 
 
@@ -225,7 +253,9 @@ def write_session(
                 archive.writestr(_member(f"logic-1-{number}"), block)
         for channel, parts in enumerate(analog.values(), len(names) + 1):
             for number, volts in enumerate(parts, 1):
-                archive.writestr(_member(f"analog-1-{channel}-{number}"), volts.astype("<f4").tobytes())
+                archive.writestr(
+                    _member(f"analog-1-{channel}-{number}"), volts.astype("<f4").tobytes()
+                )
         # Last, as doubts come to light while the pieces are read.
         remarks = {
             "synthetic": "drawn by aat-hil, not recorded from hardware" if synthetic else "",
@@ -233,7 +263,10 @@ def write_session(
             "doubts": "; ".join(origin.doubts) if origin else "",
             "untimed": origin.untimed if origin else "",
         }
-        archive.writestr(_member("metadata"), _metadata(names, list(analog), round(1 / first.timebase.tick), remarks))
+        archive.writestr(
+            _member("metadata"),
+            _metadata(names, list(analog), round(1 / first.timebase.tick), remarks),
+        )
     return None
 
 
@@ -244,7 +277,10 @@ def _member(name: str) -> zipfile.ZipInfo:
 
 
 def _metadata(names: list[str], analog: list[str], rate: int, remarks: Mapping[str, str]) -> str:
-    escaped = [name.replace("\\", "\\\\").replace("\n", "\\n").replace("\r", "\\r") for name in names + analog]
+    escaped = [
+        name.replace("\\", "\\\\").replace("\n", "\\n").replace("\r", "\\r")
+        for name in names + analog
+    ]
     lines = [
         "[global]",
         "sigrok version=0.5.2",
@@ -255,7 +291,10 @@ def _metadata(names: list[str], analog: list[str], rate: int, remarks: Mapping[s
         f"total probes={len(names)}",
         f"samplerate={rate} Hz",
         f"total analog={len(analog)}",
-        *(f"{'analog' if at >= len(names) else 'probe'}{at + 1}={name}" for at, name in enumerate(escaped)),
+        *(
+            f"{'analog' if at >= len(names) else 'probe'}{at + 1}={name}"
+            for at, name in enumerate(escaped)
+        ),
         f"unitsize={sample_width(len(names))}",
     ]
     return "\n".join(lines) + "\n"

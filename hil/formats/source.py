@@ -9,7 +9,14 @@ from typing import TYPE_CHECKING
 from hil.errors import InputError
 from hil.formats.activity import Activity, survey
 from hil.formats.capture import Capture, Channel
-from hil.formats.channel_choice import AS_RAW_VOLTS, AS_VOLTS, NameMatcher, PinHints, mapped_by_user, unused_channels
+from hil.formats.channel_choice import (
+    AS_RAW_VOLTS,
+    AS_VOLTS,
+    NameMatcher,
+    PinHints,
+    mapped_by_user,
+    unused_channels,
+)
 from hil.formats.released_roles import RELEASED_RAILS
 from hil.formats.roles import is_telling
 from hil.formats.sigrok import SigrokSession
@@ -72,7 +79,9 @@ class CaptureSource:
         known = {"", *wanted.roles, *(channel.name.lower() for channel in capture.channels)}
         for name in reading.thresholds:
             if name not in known:
-                raise capture.refuse(f"--threshold names {name}, which is neither a role nor one of its channels")
+                raise capture.refuse(
+                    f"--threshold names {name}, which is neither a role nor one of its channels"
+                )
         pins = {role: wanted.pin(role) for role in wanted.roles}
         self.channels = NameMatcher(capture, pins, mapped, self._survey).match()
         if wanted.missing(self.channels):
@@ -80,7 +89,9 @@ class CaptureSource:
         self._compare_with_hints()
         volts = {channel.name: channel for channel in capture.channels if channel.analog}
         for role in {"scl", "sda"} & set(self.channels):
-            self.channels[role] = volts.get(self.channels[role].name + AS_VOLTS, self.channels[role])
+            self.channels[role] = volts.get(
+                self.channels[role].name + AS_VOLTS, self.channels[role]
+            )
 
     @property
     def unused(self) -> list[Channel]:
@@ -101,8 +112,14 @@ class CaptureSource:
     def is_plain_session(self) -> bool:
         """Whether PulseView would show the file itself just as it is read here."""
         names = [channel.name for channel in self.capture.channels]
-        unchanged = not (self._reading.rate or self._reading.deglitch or any(c.analog for c in self.channels.values()))
-        return isinstance(self.capture, SigrokSession) and unchanged and len(set(names)) == len(names)
+        unchanged = not (
+            self._reading.rate
+            or self._reading.deglitch
+            or any(c.analog for c in self.channels.values())
+        )
+        return (
+            isinstance(self.capture, SigrokSession) and unchanged and len(set(names)) == len(names)
+        )
 
     def pieces(self) -> Iterator[Trace]:
         """Consecutive traces from tick 0, with lines named by role. Each call reads the capture again."""
@@ -114,12 +131,18 @@ class CaptureSource:
         removed: Counter[str] = Counter()
         yield from deglitched(pieces, self.capture.timebase.ticks(self._reading.deglitch), removed)
         each = ", ".join(f"{count:,} on {name}" for name, count in removed.items() if count)
-        shorter = f"{plural(removed.total(), 'pulse')} shorter than {show(self._reading.deglitch, 's')}"
+        shorter = (
+            f"{plural(removed.total(), 'pulse')} shorter than {show(self._reading.deglitch, 's')}"
+        )
         self.capture.note(f"--deglitch removed {shorter}" + (f" ({each})" if each else ""))
 
     def _read(self, channels: Mapping[str, Channel]) -> Iterator[Trace]:
         logic = {name: channel for name, channel in channels.items() if not channel.analog}
-        streams = [self._switch(name, channel).pieces(name) for name, channel in channels.items() if channel.analog]
+        streams = [
+            self._switch(name, channel).pieces(name)
+            for name, channel in channels.items()
+            if channel.analog
+        ]
         streams += [regroup(self.capture.logic(logic), PIECE_EDGES)] if logic else []
 
         def doubt_ending(name: str) -> None:
@@ -131,10 +154,16 @@ class CaptureSource:
         from hil.formats.thresholding import Switch
 
         is_rail, given = self._wanted.pin(name).is_rail, self._reading.thresholds
-        chosen = given.get(name) or given.get(channel.name.lower()) or (() if is_rail else given.get("", ()))
+        chosen = (
+            given.get(name)
+            or given.get(channel.name.lower())
+            or (() if is_rail else given.get("", ()))
+        )
         if (channel, is_rail, chosen) not in self._switches:
             rail_up = self._wanted.rail_up if is_rail else None
-            self._switches[channel, is_rail, chosen] = Switch(self.capture, channel, chosen, rail_up)
+            self._switches[channel, is_rail, chosen] = Switch(
+                self.capture, channel, chosen, rail_up
+            )
         if not name.startswith("#"):
             self._switches[channel, is_rail, chosen].tell()
         return self._switches[channel, is_rail, chosen]
@@ -147,7 +176,9 @@ class CaptureSource:
         for name in self._reading.thresholds:
             if name not in used:
                 option = f"--threshold {name}=" if name else "--threshold"
-                self.capture.note(f"{option} has no effect, as it applies to no analog line that is read")
+                self.capture.note(
+                    f"{option} has no effect, as it applies to no analog line that is read"
+                )
 
     @contextmanager
     def _surveying(self) -> Iterator[None]:
@@ -175,7 +206,8 @@ class CaptureSource:
             if self._infer_from_traffic(sample, moving) or self._infer_with_hints(sample, moving):
                 return
         choices = ", ".join(
-            f"{each.name} ({plural(len(sample[name].edges), 'edge')})" for name, each in surveyed.items()
+            f"{each.name} ({plural(len(sample[name].edges), 'edge')})"
+            for name, each in surveyed.items()
         )
         if len(free) > len(surveyed):
             choices += f" and {len(free) - len(surveyed)} more"
@@ -184,7 +216,11 @@ class CaptureSource:
     def _free_channels(self) -> list[Channel]:
         logic = [channel for channel in self.capture.channels if not channel.analog]
         twins = {channel.name + ending for channel in logic for ending in (AS_VOLTS, AS_RAW_VOLTS)}
-        return [channel for channel in self.unused if not channel.part_of_bus and channel.name not in twins]
+        return [
+            channel
+            for channel in self.unused
+            if not channel.part_of_bus and channel.name not in twins
+        ]
 
     def _first_traffic(self, channels: Mapping[str, Channel]) -> Trace:
         pieces: list[Trace] = []
@@ -197,12 +233,16 @@ class CaptureSource:
                     break
         return join(pieces)
 
-    def _inferred(self, sample: Trace, moving: Mapping[str, Channel], given: Mapping[str, str]) -> dict[str, Channel]:
+    def _inferred(
+        self, sample: Trace, moving: Mapping[str, Channel], given: Mapping[str, str]
+    ) -> dict[str, Channel]:
         """Return the roles that the traffic shows, or none if some are still missing.
 
         `moving` are the lines of `sample` to choose from, and `given` names those whose role is taken as known.
         """
-        lines = {name: sample[name] for name in (*self.channels, *moving) if name not in given.values()}
+        lines = {
+            name: sample[name] for name in (*self.channels, *moving) if name not in given.values()
+        }
         lines |= {role: sample[name] for role, name in given.items()}
         found = {**given, **self._wanted.infer(replace(sample, lines=lines))}
         roles = {role: moving[name] for role, name in found.items()}
@@ -218,31 +258,49 @@ class CaptureSource:
     def _infer_with_hints(self, sample: Trace, moving: Mapping[str, Channel]) -> bool:
         """Use the roles that the file stores, if one of them leads the traffic to confirm the others."""
         names = {channel: name for name, channel in moving.items()}
-        hints = {role: each for role, each in self._hints().items() if role not in self.channels and each in names}
+        hints = {
+            role: each
+            for role, each in self._hints().items()
+            if role not in self.channels and each in names
+        }
         for role, channel in hints.items():
             roles = self._inferred(sample, moving, given={role: names[channel]})
             merged = hints | roles
             is_confirmed = len(roles) > 1 and hints.items() <= merged.items()
             if is_confirmed and len(set(merged.values())) == len(merged):
                 self.channels |= merged
-                self.capture.note(f"roles taken from the analyzer settings in the file: {_assignments(merged)}")
+                self.capture.note(
+                    f"roles taken from the analyzer settings in the file: {_assignments(merged)}"
+                )
                 return True
         return False
 
     def _hints(self) -> dict[str, Channel]:
-        return {role: channel for role, channel in self.capture.role_hints.items() if role in self._wanted.roles}
+        return {
+            role: channel
+            for role, channel in self.capture.role_hints.items()
+            if role in self._wanted.roles
+        }
 
     def _compare_with_hints(self) -> None:
-        others = {role: channel for role, channel in self._hints().items() if self.channels.get(role) != channel}
+        others = {
+            role: channel
+            for role, channel in self._hints().items()
+            if self.channels.get(role) != channel
+        }
         if others:
-            self.capture.note(f"the analyzer settings in the file say {_assignments(others)}, which is not followed")
+            self.capture.note(
+                f"the analyzer settings in the file say {_assignments(others)}, which is not followed"
+            )
 
     def _cannot_tell(self, choices: str) -> InputError:
         absent = self._wanted.missing(self.channels)
         options = " ".join(f"--map {role}=CHANNEL" for role in absent)
         problem = f"cannot tell which channel is {' or '.join(absent)}. Add {options}; to choose from: {choices}"
         if hints := self._hints():
-            problem += f". The analyzer settings in the file say {_assignments(hints)}, but may be stale"
+            problem += (
+                f". The analyzer settings in the file say {_assignments(hints)}, but may be stale"
+            )
         return self.capture.refuse(problem)
 
 

@@ -39,7 +39,9 @@ _LEAST_EVEN_ROWS = 50
 # Our assumptions: the end of the file that is kept to compare its last rows, the longest usual cell,
 # and the rows by which a table may differ from its stated length or repeat itself at its ends.
 _TAIL_BYTES, _USUAL_CELL_BYTES, _END_ROWS = 4096, 30, 2
-_ROUNDED = "Its times were probably rounded by a spreadsheet; export it again, and do not save it from one"
+_ROUNDED = (
+    "Its times were probably rounded by a spreadsheet; export it again, and do not save it from one"
+)
 
 
 class Table(Capture):
@@ -67,7 +69,9 @@ class Table(Capture):
         self._typical_step = 0.0
         self._is_logic = np.ones(len(layout.columns), np.bool_)
         self._store = tempfile.TemporaryFile()  # noqa: SIM115 (closed by `close`)
-        self._unread = chain([head[sum(len(line) + 1 for line in lines[: layout.first_row]) :]], blocks)
+        self._unread = chain(
+            [head[sum(len(line) + 1 for line in lines[: layout.first_row]) :]], blocks
+        )
 
     def load(self) -> None:
         layout = self._layout
@@ -105,7 +109,9 @@ class Table(Capture):
         *earlier, last = (split(line, self._layout.separator) for line in lines)
         only_value_is_absent = self._layout.columns == [len(last) - 1] and not last[-1]
         if only_value_is_absent or is_cut(last, earlier):
-            raise self.refuse(f"its last row, line {self._line - 1}, is cut short; copy or export it again")
+            raise self.refuse(
+                f"its last row, line {self._line - 1}, is cut short; copy or export it again"
+            )
 
     def _check_stated_length(self) -> None:
         stated, layout = self._layout.stated_length, self._layout
@@ -115,7 +121,9 @@ class Table(Capture):
         rows = self._rows + self._other_lines.empty_rows
         # A scope may save only every so many samples of the record whose length it states.
         interval = stated.interval or (1 / layout.rate if layout.rate else None)
-        samples_per_row = max(round(self._typical_step * PICOSECOND / interval), 1) if interval else 1
+        samples_per_row = (
+            max(round(self._typical_step * PICOSECOND / interval), 1) if interval else 1
+        )
         if (rows + _END_ROWS) * samples_per_row < stated.samples:
             self.doubt(f"it has {rows:,} rows, but its header states {stated.samples:,} samples")
 
@@ -134,7 +142,9 @@ class Table(Capture):
         stated = self._estimate.timebase(self._rate)
         # A scope states the rate at which it acquired, also where it saves only every so many samples.
         if not self._rate_is_given and by_rows.resolution > 1.5 * stated.resolution:
-            self.note(f"its rows are further apart than at its stated {show(self._rate, 'Hz')}, so their step is used")
+            self.note(
+                f"its rows are further apart than at its stated {show(self._rate, 'Hz')}, so their step is used"
+            )
             return by_rows
         return stated
 
@@ -185,16 +195,24 @@ class Table(Capture):
         lines = int(np.count_nonzero(is_line_end))
         timed = [] if layout.time_column is None else [layout.time_column]
         in_order = timed + layout.columns == list(range(len(timed + layout.columns)))
-        if in_order and (rows := logic_rows(block, layout.separator, len(layout.columns), bool(timed))):
+        if in_order and (
+            rows := logic_rows(block, layout.separator, len(layout.columns), bool(timed))
+        ):
             return block, lines, rows
         # The fast parsers would take a number of any length, as infinity.
         longest_line = np.diff(np.flatnonzero(is_line_end), prepend=0).max(initial=0)
         is_suspect = longest_line > MAX_NUMBER_LENGTH + _USUAL_CELL_BYTES * layout.width
         if is_suspect and huge_number_problem(self._text.decode(block), first_line=0):
             return block, lines, None
-        if not (columns := number_columns(block, layout.separator, timed + layout.columns, layout.width)):
+        if not (
+            columns := number_columns(block, layout.separator, timed + layout.columns, layout.width)
+        ):
             return block, lines, None
-        return block, lines, (columns[0] if timed else np.empty(0), _as_volts(columns[len(timed) :]))
+        return (
+            block,
+            lines,
+            (columns[0] if timed else np.empty(0), _as_volts(columns[len(timed) :])),
+        )
 
     def _take(self, block: bytes, lines: int, parsed: Parsed | None) -> None:
         first_line, self._line = self._line, self._line + lines
@@ -221,23 +239,34 @@ class Table(Capture):
                 raise self.refuse(
                     f"time runs backwards at line {line}; the rows were sorted, or two captures were joined"
                 )
-            raise self.refuse(f"line {line} has the time of the row before it, but other values. {_ROUNDED}")
+            raise self.refuse(
+                f"line {line} has the time of the row before it, but other values. {_ROUNDED}"
+            )
         if not self._layout.counts_samples:
             self._note_steps(steps[not self._last :], changed[-1])
         self._look_for_holes(steps[not self._last :], changed, values)
         self._last = int(ticks[-1]), values[:, -1]
         for column in np.flatnonzero(self._is_logic).tolist():
             bits = len(self._layout.packed.get(column, "1"))
-            fits = np.clip(np.floor(values[column][changed]), 0, 2**bits - 1) == values[column][changed]
+            fits = (
+                np.clip(np.floor(values[column][changed]), 0, 2**bits - 1)
+                == values[column][changed]
+            )
             self._is_logic[column] = fits.all()
             if bits > 1 and not fits.all():
-                line = self._cells(block, first_line)[2][int(np.flatnonzero(changed)[fits.argmin()])]
-                raise self.refuse(f"line {line} has no value of {bits} bits for {self._layout.names[column]}")
+                line = self._cells(block, first_line)[2][
+                    int(np.flatnonzero(changed)[fits.argmin()])
+                ]
+                raise self.refuse(
+                    f"line {line} has no value of {bits} bits for {self._layout.names[column]}"
+                )
         changed[-1] = steps[-1] > 0 or changed[-1]
         kept = changed if self._is_logic.all() else steps > 0
         if kept.any():
             self._store.seek(0, io.SEEK_END)
-            pickle.dump((ticks, values) if kept.all() else (ticks[kept], values[:, kept]), self._store, 5)
+            pickle.dump(
+                (ticks, values) if kept.all() else (ticks[kept], values[:, kept]), self._store, 5
+            )
 
     def _note_steps(self, steps: Ticks, ends_on_a_change: bool) -> None:
         if self._is_logic.all():
@@ -255,7 +284,9 @@ class Table(Capture):
         if not 0 < usual < steps.max() / 2.5 or np.mean(np.abs(steps - usual) < usual / 2) < 0.95:
             return
         if changed.mean() < 0.9 or not (self._layout.packed or np.isin(values, (0, 1)).all()):
-            self.doubt(f"rows are missing: one step of its times is {steps.max() / usual:,.0f} times the usual")
+            self.doubt(
+                f"rows are missing: one step of its times is {steps.max() / usual:,.0f} times the usual"
+            )
 
     def _ticks(self, column: Floats) -> Ticks | None:
         """None where a float cannot hold the times exactly enough."""
@@ -268,7 +299,9 @@ class Table(Capture):
             return None
         self._origin = Decimal(times[0]) if self._origin is None else self._origin
         self._largest_time = max(self._largest_time, largest)
-        if abs(self._origin) > _OVERLOAD or not (counts_samples or abs(self._origin) <= _FLOAT_SECONDS):
+        if abs(self._origin) > _OVERLOAD or not (
+            counts_samples or abs(self._origin) <= _FLOAT_SECONDS
+        ):
             return None
         times -= float(self._origin)
         times /= 1 if counts_samples else PICOSECOND
@@ -298,7 +331,11 @@ class Table(Capture):
             ]
             rows.append(previous)
             lines.append(line)
-        return np.array(ticks, np.int64), _as_volts(list(np.array(rows).reshape(-1, len(layout.columns)).T)), lines
+        return (
+            np.array(ticks, np.int64),
+            _as_volts(list(np.array(rows).reshape(-1, len(layout.columns)).T)),
+            lines,
+        )
 
     def _value(self, cells: list[str], column: int, line: int) -> float:
         word = off_scale(cells[column])
@@ -319,7 +356,9 @@ class Table(Capture):
         self._largest_time = max(self._largest_time, abs(float(time)))
         tick = round((time - self._origin) * (1 if self._layout.counts_samples else 10**12))
         if abs(tick) >= LAST_TICK // 2:
-            raise self.refuse(f"the time in line {line} is past the limit of 26 days from the first")
+            raise self.refuse(
+                f"the time in line {line} is past the limit of 26 days from the first"
+            )
         return tick
 
 

@@ -16,9 +16,13 @@ _COUNT_KEYS = (
 _KEY_START = r"(?im)(?:^|(?<=[,;\t#]))[ \"]{0,4}"
 _KEY_END = r"[ \"]{0,9}[:=,;\t][ \":=,;\t]{0,20}"
 _DECIMAL = r"(\d{1,12}(?:\.\d{1,12})?(?:e[-+]?\d{1,2})?)"
-_COUNT = re.compile(rf"{_KEY_START}(?:{_COUNT_KEYS}){_KEY_END}(?:Analog:)?{_DECIMAL} ?(?-i:([kKMG]?))(?!\d)")
+_COUNT = re.compile(
+    rf"{_KEY_START}(?:{_COUNT_KEYS}){_KEY_END}(?:Analog:)?{_DECIMAL} ?(?-i:([kKMG]?))(?!\d)"
+)
 _SEGMENTS = re.compile(rf"{_KEY_START}segments{_KEY_END}(\d{{1,9}})")
-_INTERVAL = re.compile(rf"{_KEY_START}sampl(?:e|ing) ?(?:interval|period){_KEY_END}(?:\w{{1,4}}:)?{_DECIMAL}")
+_INTERVAL = re.compile(
+    rf"{_KEY_START}sampl(?:e|ing) ?(?:interval|period){_KEY_END}(?:\w{{1,4}}:)?{_DECIMAL}"
+)
 _GATING = re.compile(rf"{_KEY_START}gating{_KEY_END}{_DECIMAL}% to {_DECIMAL}%")
 _MULTIPLIERS = {"": 1, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
 
@@ -77,7 +81,11 @@ def is_row_with_another_separator(line: str, separator: str, numeric: list[int])
 
 def is_footer(line: str) -> bool:
     """Return whether `line` reads as words, such as "End of data", and not as a broken row or junk."""
-    if len(line) > _MOST_FOOTER_CHARACTERS or "\ufffd" in line or not line.replace("\t", " ").isprintable():
+    if (
+        len(line) > _MOST_FOOTER_CHARACTERS
+        or "\ufffd" in line
+        or not line.replace("\t", " ").isprintable()
+    ):
         return False
     if line.strip() in ("-", '"', '"-'):
         return False  # A row may begin so.

@@ -19,7 +19,9 @@ from hil.formats.table_damage import (
 )
 
 _VOLTS = {"v", "volt", "volts", "value", "mv", "logic"}
-_TIME = re.compile(r"(time\w*|t|x|x-axis|(milli|micro|nano)?seconds?|zeit|temps|tiempo)\b", re.IGNORECASE)
+_TIME = re.compile(
+    r"(time\w*|t|x|x-axis|(milli|micro|nano)?seconds?|zeit|temps|tiempo)\b", re.IGNORECASE
+)
 _UNIT_ALONE = re.compile(rf"(in\s+)?[\[(]?({'|'.join(SECONDS)})[\])]?$")
 _PACKED = re.compile(r"D(\d{1,2}) ?[-~:] ?D(\d{1,2})", re.IGNORECASE)
 # A float32 holds so many bits exactly.
@@ -27,7 +29,8 @@ _MOST_PACKED = 24
 _INDEX = re.compile(r"(samples?|index|sequence|n|no|#)\W*(number|index)?$", re.IGNORECASE)
 _DECODED = re.compile(r"analyzer name|decoded protocol|packet id|start_time", re.IGNORECASE)
 _RATE = re.compile(
-    r"sample ?rate\W{0,40}?[:=,;\t]\s{0,40}([\d.]{1,40}(?:e[-+]?\d+)?\s?[kMG]?)(?:Hz|Sa?/s|\b)", re.IGNORECASE
+    r"sample ?rate\W{0,40}?[:=,;\t]\s{0,40}([\d.]{1,40}(?:e[-+]?\d+)?\s?[kMG]?)(?:Hz|Sa?/s|\b)",
+    re.IGNORECASE,
 )
 _SPACING = re.compile(r"\btInc ?= ?(\d+\.?\d*(?:e[-+]?\d{1,2})?)", re.IGNORECASE)
 _WRONG_EXPORT = "Export the raw data, not the analyzer's table (in Logic 2: File, Export Raw Data)"
@@ -67,10 +70,14 @@ def find_layout(lines: list[str], name: str) -> Layout:
     if problem := huge_number_problem("\n".join(lines), first_line=1):
         raise InputError(f"{name}: {problem}")
     separator, numeric = max(
-        ((each, _numeric_columns(lines, each)) for each in SEPARATORS), key=lambda pair: len(pair[1])
+        ((each, _numeric_columns(lines, each)) for each in SEPARATORS),
+        key=lambda pair: len(pair[1]),
     )
     rows = [split(line, separator) for line in lines]
-    first_row = next((index for index, row in enumerate(rows) if numeric and data_columns(row) >= set(numeric)), None)
+    first_row = next(
+        (index for index, row in enumerate(rows) if numeric and data_columns(row) >= set(numeric)),
+        None,
+    )
     if first_row is None:
         raise InputError(
             f"{name}: it is no capture that hil knows, nor a table with rows of numbers. Save it as .sr, VCD or CSV"
@@ -82,33 +89,51 @@ def find_layout(lines: list[str], name: str) -> Layout:
     while first_row and len(numeric) > 1 and _is_damaged_data(rows[:first_row], numeric):
         first_row -= 1
     for place, line in enumerate(lines[:first_row]):
-        if line.lstrip(' "+-')[:1].isdigit() and is_row_with_another_separator(line, separator, numeric):
-            raise InputError(f"{name}: line {place + 1} has another separator than the later rows; export it again")
+        if line.lstrip(' "+-')[:1].isdigit() and is_row_with_another_separator(
+            line, separator, numeric
+        ):
+            raise InputError(
+                f"{name}: line {place + 1} has another separator than the later rows; export it again"
+            )
     return _Header(name, lines, rows, first_row, numeric).layout(separator)
 
 
 def _is_damaged_data(rows: list[list[str]], numeric: list[int]) -> bool:
     """The last row is no header if it has a time, or all but a time under a header. The reader will name it."""
     found = data_columns(rows[-1])
-    titled = len(rows) > 1 and len(rows[-2]) == len(rows[-1]) > numeric[0] and _TIME.match(rows[-2][numeric[0]])
+    titled = (
+        len(rows) > 1
+        and len(rows[-2]) == len(rows[-1]) > numeric[0]
+        and _TIME.match(rows[-2][numeric[0]])
+    )
     return len(rows[-1]) > 1 and (numeric[0] in found or bool(titled and found == set(numeric[1:])))
 
 
 def _numeric_columns(lines: list[str], separator: str) -> list[int]:
     """Those that hold numbers in most of the last rows, where any header has long ended."""
     last = [line for line in lines if line.strip(" \t,;") and not line.startswith(("#", ";;"))][-9:]
-    patterns = Counter(frozenset(found) for line in reversed(last) if (found := data_columns(split(line, separator))))
+    patterns = Counter(
+        frozenset(found)
+        for line in reversed(last)
+        if (found := data_columns(split(line, separator)))
+    )
     return sorted(patterns.most_common(1)[0][0]) if patterns else []
 
 
 def _packed_lines(name: str) -> list[str]:
     span = _PACKED.fullmatch(name)
     lowest, highest = sorted(map(int, span.groups())) if span else (0, 0)
-    return [f"D{line}" for line in range(lowest, highest + 1)] if 0 < highest - lowest < _MOST_PACKED else []
+    return (
+        [f"D{line}" for line in range(lowest, highest + 1)]
+        if 0 < highest - lowest < _MOST_PACKED
+        else []
+    )
 
 
 class _Header:
-    def __init__(self, name: str, lines: list[str], rows: list[list[str]], first_row: int, numeric: list[int]) -> None:
+    def __init__(
+        self, name: str, lines: list[str], rows: list[list[str]], first_row: int, numeric: list[int]
+    ) -> None:
         self._name = name
         self._first_row = first_row
         self._numeric = numeric
@@ -122,16 +147,30 @@ class _Header:
         ]
         self._labels = above.pop() if above and len(above[-1]) > numeric[-1] else []
         self._units: list[str] = []
-        units = [self._labels[column].lower().strip("[]()") for column in numeric] if self._labels else [""]
-        if set(units[1:] or units) <= _VOLTS or (units[0] in SECONDS and set(units[1:]) <= {*_VOLTS, "", "-"}):
+        units = (
+            [self._labels[column].lower().strip("[]()") for column in numeric]
+            if self._labels
+            else [""]
+        )
+        if set(units[1:] or units) <= _VOLTS or (
+            units[0] in SECONDS and set(units[1:]) <= {*_VOLTS, "", "-"}
+        ):
             # A row of units, under which some scopes have a row of names.
             named = above and len(above[-1]) > numeric[-1] and _TIME.match(above[-1][numeric[0]])
             self._units, self._labels = self._labels, above[-1] if named else []
 
-        titled = [c for c in numeric if self._labels and re.match(r"time\b", self._labels[c], re.IGNORECASE)]
+        titled = [
+            c
+            for c in numeric
+            if self._labels and re.match(r"time\b", self._labels[c], re.IGNORECASE)
+        ]
         numeric.sort(key=lambda column: column not in titled[:1])
-        self._first_cells = [row[numeric[0]] for row in rows[first_row:] if numeric[0] in data_columns(row)]
-        self._first_cells = [cell for cell in self._first_cells if number(cell) is not None] or self._first_cells
+        self._first_cells = [
+            row[numeric[0]] for row in rows[first_row:] if numeric[0] in data_columns(row)
+        ]
+        self._first_cells = [
+            cell for cell in self._first_cells if number(cell) is not None
+        ] or self._first_cells
 
     def layout(self, separator: str) -> Layout:
         numeric = self._numeric
@@ -146,11 +185,23 @@ class _Header:
         spacing = _SPACING.search(self._preamble)
         columns = numeric[has_time:]
         if not columns:
-            raise InputError(f"{self._name}: only one column holds numbers, so it is not a waveform. {_WRONG_EXPORT}")
+            raise InputError(
+                f"{self._name}: only one column holds numbers, so it is not a waveform. {_WRONG_EXPORT}"
+            )
         counts, scale = not has_time or bool(increment or _INDEX.match(title)), 1.0
-        if not counts and "libsigrok" in self._preamble and rate and rate >= LEAST_CREDIBLE_RATE and title == "Time":
+        if (
+            not counts
+            and "libsigrok" in self._preamble
+            and rate
+            and rate >= LEAST_CREDIBLE_RATE
+            and title == "Time"
+        ):
             # sigrok counts in the largest unit that fits a sample, and drops the remainder: 41 ns at 24 MHz.
-            counts, scale = True, 1 / (next((1000**power for power in range(6) if 1000**power >= rate), rate) // rate)
+            counts, scale = (
+                True,
+                1
+                / (next((1000**power for power in range(6) if 1000**power >= rate), rate) // rate),
+            )
         elif not counts:
             scale = self._time_unit(title, values)
         if spacing and not increment and float(spacing[1]) > 0:
@@ -159,7 +210,9 @@ class _Header:
             counts, scale = True, scale / increment if has_time else 1.0
         names = self._names(columns)
         digits = {
-            len(match[1]) if (match := re.fullmatch(r"-?[1-9][.,]?(\d*)[eE][-+]?\d+", cell)) else None
+            len(match[1])
+            if (match := re.fullmatch(r"-?[1-9][.,]?(\d*)[eE][-+]?\d+", cell))
+            else None
             for cell, value in zip(self._first_cells, values, strict=True)
             if value
         }
@@ -176,7 +229,9 @@ class _Header:
             rate=1 / increment if increment else rate,
             stated_rate=stated[1] if stated else "",
             mantissa_digits=digits.pop() if len(digits) == 1 else None,
-            packed={place: lines for place, name in enumerate(names) if (lines := _packed_lines(name))},
+            packed={
+                place: lines for place, name in enumerate(names) if (lines := _packed_lines(name))
+            },
             width=self._width(),
             text_columns=text_columns,
             partial_columns=partial_columns,
@@ -184,7 +239,9 @@ class _Header:
         )
 
     def _width(self) -> int:
-        widths = Counter(len(row) for row in self._rows[self._first_row :] if len(row) > max(self._numeric))
+        widths = Counter(
+            len(row) for row in self._rows[self._first_row :] if len(row) > max(self._numeric)
+        )
         usual = widths.most_common(1)[0][0] if widths else max(self._numeric) + 1
         return max(usual, len(self._labels))
 
@@ -192,7 +249,11 @@ class _Header:
         """Return the titles of the columns that hold text, and of those that hold numbers only at first."""
         text_columns, partial_columns = [], []
         for column in sorted(set(range(len(self._labels))) - set(self._numeric)):
-            cells = [row[column] for row in self._rows[self._first_row :] if column < len(row) and row[column]]
+            cells = [
+                row[column]
+                for row in self._rows[self._first_row :]
+                if column < len(row) and row[column]
+            ]
             if not cells or not self._labels[column]:
                 continue
             if number(cells[0]) is None:
@@ -211,17 +272,27 @@ class _Header:
             for title, value in zip_longest(names, values, fillvalue=""):
                 if title.lower() == "increment":
                     if not (seconds := number(value)) or seconds < 0:
-                        raise InputError(f"{self._name}: it has no time under Increment; export it again")
+                        raise InputError(
+                            f"{self._name}: it has no time under Increment; export it again"
+                        )
                     return float(seconds)
         return None
 
     def _time_unit(self, title: str, values: list[Decimal]) -> float:
-        words = re.findall(r"[^\W_]+", f"{title} {self._units[self._numeric[0]] if self._units else ''}".lower())
+        words = re.findall(
+            r"[^\W_]+", f"{title} {self._units[self._numeric[0]] if self._units else ''}".lower()
+        )
         unit = next((SECONDS[word] for word in reversed(words) if word in SECONDS), None)
         own_unit = any(re.search(r"s$|:", cell) for cell in self._first_cells)
         bracketed = re.search(r"[\[(](.{1,40})[\])]", title)
-        if unit is None and not own_unit and (bracketed or all(value == int(value) for value in values)):
-            raise InputError(f"{self._name}: the time column {title!r} has no known unit. Head it like `Time [ns]`")
+        if (
+            unit is None
+            and not own_unit
+            and (bracketed or all(value == int(value) for value in values))
+        ):
+            raise InputError(
+                f"{self._name}: the time column {title!r} has no known unit. Head it like `Time [ns]`"
+            )
         return 1.0 if own_unit else unit or 1.0
 
     def _names(self, columns: list[int]) -> list[str]:
@@ -236,5 +307,7 @@ class _Header:
             if listed
             else [row[1 : len(columns) + 1] for row in self._rows[:40] if row[:1] == ["Source"]]
         )
-        known = next((names for names in sources if len(names) == len(columns) and all(names)), None)
+        known = next(
+            (names for names in sources if len(names) == len(columns) and all(names)), None
+        )
         return known or [f"CH{place}" for place in range(1, len(columns) + 1)]

@@ -56,9 +56,13 @@ class OtherLines:
         if self._comments:
             capture.note(f"left out: {plural(self._comments, 'comment')} among its rows")
         if self._commented_row:
-            capture.doubt(f"line {self._commented_row} is a row of values that is marked as a comment")
+            capture.doubt(
+                f"line {self._commented_row} is a row of values that is marked as a comment"
+            )
         if self._footer:
-            capture.note(f"left out: {plural(len(self._footer), 'line')} of text, from {self._footer[0][:60]!r}")
+            capture.note(
+                f"left out: {plural(len(self._footer), 'line')} of text, from {self._footer[0][:60]!r}"
+            )
         empty = f"{plural(self.empty_rows, 'row')} with a time and no values"
         if self.empty_rows > max(_USUAL_EMPTY_ROWS, _USUAL_EMPTY_SHARE * rows):
             capture.doubt(f"it begins or ends with {empty}")
@@ -78,13 +82,22 @@ class OtherLines:
             self.empty_rows += 1
         elif is_footer(text) and len(self._footer) < _MOST_FOOTER_LINES:
             self._footer.append(text)
-        elif any(len(data_columns(split(text, other))) > len(self._layout.columns) for other in SEPARATORS):
-            raise self._capture.refuse(f"line {line} has another separator than the rows before it; export it again")
+        elif any(
+            len(data_columns(split(text, other))) > len(self._layout.columns)
+            for other in SEPARATORS
+        ):
+            raise self._capture.refuse(
+                f"line {line} has another separator than the rows before it; export it again"
+            )
         else:
-            raise self._capture.refuse(f"line {line} is cut short or damaged: {text[:30]!r}; {_FIX}")
+            raise self._capture.refuse(
+                f"line {line} is cut short or damaged: {text[:30]!r}; {_FIX}"
+            )
 
     def _check_extra_cells(self, extra: list[str], line: int) -> None:
         if data_columns(extra):
-            raise self._capture.refuse(f"line {line} has more numbers than the table has columns; {_FIX}")
+            raise self._capture.refuse(
+                f"line {line} has more numbers than the table has columns; {_FIX}"
+            )
         if any(extra):
             self._capture.note("left out: text in cells to the right of the table")

@@ -15,9 +15,7 @@ BLOCK = 1 << 20
 _LEAST_TEXT_BEFORE_NUL = 16
 # A whole gzip file ends with at most nine zeros, which is where its last member is empty.
 _ZEROED_TAIL = bytes(16)
-_NUL_BYTES = (
-    "it has NUL bytes in place of text, as a crash or a failed copy leaves them. Copy or save the capture again"
-)
+_NUL_BYTES = "it has NUL bytes in place of text, as a crash or a failed copy leaves them. Copy or save the capture again"
 
 
 class TextFile:
@@ -49,7 +47,10 @@ class TextFile:
         before_nul = head.partition("\0")[0]
         if "\n" in before_nul and len(before_nul) >= _LEAST_TEXT_BEFORE_NUL:
             head = before_nul  # It begins as text, so `blocks` will report the NUL bytes as damage.
-        return sum(character < " " and character not in "\t\n\r\f\x1a" for character in head) > len(head) / 200
+        return (
+            sum(character < " " and character not in "\t\n\r\f\x1a" for character in head)
+            > len(head) / 200
+        )
 
     def decode(self, data: bytes) -> str:
         """Bytes from `blocks` as text. What cannot be decoded is replaced."""
@@ -61,7 +62,9 @@ class TextFile:
         for data in self._raw(self._block):
             content += data
             if len(content) > most_bytes:
-                raise InputError(f"{self.name}: it is longer than the limit of {most_bytes >> 20} MiB; save it as CSV")
+                raise InputError(
+                    f"{self.name}: it is longer than the limit of {most_bytes >> 20} MiB; save it as CSV"
+                )
         return content.decode(self._encoding, errors="replace")
 
     def blocks(self, size: int | None = None) -> Iterator[bytes]:
@@ -87,7 +90,9 @@ class TextFile:
             cut = max(feed, data.rfind(b"\r", feed + 1, len(data) - 1)) + 1
             pending = data[cut:]
             if len(pending) > MAX_LINE_BYTES:
-                raise InputError(f"{self.name}: a line is longer than the limit of 1 MB, so this is no text capture")
+                raise InputError(
+                    f"{self.name}: a line is longer than the limit of 1 MB, so this is no text capture"
+                )
             if cut:
                 yield _line_feeds(data[:cut])
         if self._is_wide:
@@ -113,8 +118,12 @@ class TextFile:
             while True:
                 try:
                     data = stream.read(block)
-                except Exception as error:  # isal has several errors of its own, with no common root.
-                    raise InputError(f"{self.name}: it cannot be read, or is a damaged gzip file: {error}") from error
+                except (
+                    Exception
+                ) as error:  # isal has several errors of its own, with no common root.
+                    raise InputError(
+                        f"{self.name}: it cannot be read, or is a damaged gzip file: {error}"
+                    ) from error
                 if not data:
                     return
                 self.progress = file.tell() / size

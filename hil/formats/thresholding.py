@@ -22,7 +22,9 @@ class Switch:
     With `rail_up` it is a rail, which switches by its magnitude where it reaches that share of its level.
     """
 
-    def __init__(self, capture: Capture, channel: Channel, chosen: tuple[float, ...], rail_up: float | None) -> None:
+    def __init__(
+        self, capture: Capture, channel: Channel, chosen: tuple[float, ...], rail_up: float | None
+    ) -> None:
         self._capture = capture
         self._channel = channel
         self._is_rail = is_rail = rail_up is not None
@@ -31,7 +33,11 @@ class Switch:
         self._has_shape = is_rail or not chosen
         if chosen:
             chosen = tuple(sorted(map(abs, chosen))) if is_rail else chosen
-            room = max(min(chosen[0] - levels.low, levels.high - chosen[0]) / 4, 0) if len(chosen) == 1 else 0
+            room = (
+                max(min(chosen[0] - levels.low, levels.high - chosen[0]) / 4, 0)
+                if len(chosen) == 1
+                else 0
+            )
             self._thresholds = chosen[0] - room, chosen[-1] + (0 if is_rail else room)
         elif not levels.moves:
             self._thresholds = levels.steady_thresholds()
@@ -46,19 +52,27 @@ class Switch:
         lower, upper = self._thresholds
         how = f"switches at {show(lower, 'V', 3)} and {show(upper, 'V', 3)}"
         how = how if np.isfinite(lower) else f"stays near {show(levels.high, 'V', 2)}"
-        capture.note(f"{name} {how}{'' if self._has_shape else ', so its slopes and levels are not judged'}")
+        capture.note(
+            f"{name} {how}{'' if self._has_shape else ', so its slopes and levels are not judged'}"
+        )
         if levels.is_faint:
             capture.note(
                 f"{name} swings by only {show(levels.high - levels.low, 'V', 2)}. A x10 probe that is set to x1 "
                 "does that; if it is only crosstalk on a steady line, give --threshold"
             )
         if levels.clipped:
-            unjudged = ", so its slopes and its high level are not judged" if levels.rests_clipped else ""
-            capture.note(f"{name} is past the instrument's range in {plural(levels.clipped, 'sample')}{unjudged}")
+            unjudged = (
+                ", so its slopes and its high level are not judged" if levels.rests_clipped else ""
+            )
+            capture.note(
+                f"{name} is past the instrument's range in {plural(levels.clipped, 'sample')}{unjudged}"
+            )
         if levels.missing:
             capture.doubt(f"{name} has no value in {plural(levels.missing, 'sample')}")
         elif levels.rests_clipped and self._is_rail:
-            capture.doubt(f"{name} settles past the instrument's range, so the level at which it is up is not known")
+            capture.doubt(
+                f"{name} settles past the instrument's range, so the level at which it is up is not known"
+            )
 
     def pieces(self, name: str) -> Iterator[Trace]:
         """Consecutive traces from tick 0, with the line under this name."""
@@ -71,11 +85,21 @@ class Switch:
 
     def _parts(self, probed: bool) -> Iterator[tuple[Line, int]]:
         levels = self._levels
-        for line, end in analog.switched(levels.finite(self._volts()), *self._thresholds, self._is_rail):
+        for line, end in analog.switched(
+            levels.finite(self._volts()), *self._thresholds, self._is_rail
+        ):
             if not self._has_shape:
                 yield Line(line.initial, line.edges), end
             elif probed and line.probe:
-                yield replace(line, probe=replace(line.probe, faint=levels.is_faint, clipped=levels.rests_clipped)), end
+                yield (
+                    replace(
+                        line,
+                        probe=replace(
+                            line.probe, faint=levels.is_faint, clipped=levels.rests_clipped
+                        ),
+                    ),
+                    end,
+                )
             else:
                 yield replace(line, probe=None), end
 

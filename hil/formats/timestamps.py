@@ -9,7 +9,35 @@ from hil.trace.trace import Line, Ticks, Timebase, settled
 PICOSECOND = 1e-12
 LAST_TICK = 1 << 62
 _ANALYZER_RATES = (
-    np.array([1, 2, 2.5, 3, 4, 5, 6, 6.25, 8, 10, 12, 12.5, 16, 20, 24, 25, 32, 40, 48, 50, 64, 80, 100, 125, 200])
+    np.array(
+        [
+            1,
+            2,
+            2.5,
+            3,
+            4,
+            5,
+            6,
+            6.25,
+            8,
+            10,
+            12,
+            12.5,
+            16,
+            20,
+            24,
+            25,
+            32,
+            40,
+            48,
+            50,
+            64,
+            80,
+            100,
+            125,
+            200,
+        ]
+    )
     * 1e6
 )
 
@@ -38,11 +66,17 @@ class PeriodEstimate:
             rounding = max(10 ** math.floor(math.log10(period * 1.01)), 1e-9) * 1.01
             periods = 1 / _ANALYZER_RATES[4 * rounding < 1 / _ANALYZER_RATES]
             samples = self._steps[self._steps < 1e-3 / self._tick] * self._tick / periods[:, None]
-            fitting = periods[(np.abs(samples - np.round(samples)) * periods[:, None] <= rounding).all(axis=1)]
+            fitting = periods[
+                (np.abs(samples - np.round(samples)) * periods[:, None] <= rounding).all(axis=1)
+            ]
             period = max(period, 1e-9, *fitting[:1])
         return Timebase(self._tick, max(period, printed_to) / self._tick, estimated=True)
 
 
 def line_from_levels(initial: int, ticks: Ticks, levels: Ticks) -> Line:
     """From the levels that a line is said to have at these sorted ticks. Of several at one tick, the last holds."""
-    return settled(initial, ticks[levels != np.append(initial, levels[:-1])]) if len(levels) else Line(initial, ticks)
+    return (
+        settled(initial, ticks[levels != np.append(initial, levels[:-1])])
+        if len(levels)
+        else Line(initial, ticks)
+    )

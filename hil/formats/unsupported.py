@@ -11,10 +11,20 @@ _SAMPLES = "Save the samples as CSV, with a column of times"
 _FORMATS: tuple[tuple[str, str, str, tuple[bytes, ...]], ...] = (
     ("a Saleae Logic 1 session", "In Logic 1, use Export Data, as CSV or VCD", ".logicdata", ()),
     ("a Kingst VIS session", "In Kingst VIS, use Export Data, as CSV", ".kvdat", (b"kvdat",)),
-    ("a Digilent WaveForms file", "In WaveForms, use File, Export, as CSV", ".dwf3work .dwf3logic .dwf3scope", ()),
+    (
+        "a Digilent WaveForms file",
+        "In WaveForms, use File, Export, as CSV",
+        ".dwf3work .dwf3logic .dwf3scope",
+        (),
+    ),
     ("a Zeroplus session", "In its program, use Export Waveform, as CSV", ".alc", ()),
     ("an Ikalogic session", "In ScanaStudio, export the samples as CSV", ".scana", ()),
-    ("a Total Phase capture, which has decoded frames alone", "Record the lines with a logic analyzer", ".tdc", ()),
+    (
+        "a Total Phase capture, which has decoded frames alone",
+        "Record the lines with a logic analyzer",
+        ".tdc",
+        (),
+    ),
     ("a PulseView setup, which has no samples", "Give the .sr file beside it", ".pvs", ()),
     ("a DSView setup, which has no samples", "Save the capture as .dsl", ".dsc", ()),
     ("a Vivado ILA archive", "In Vivado, use Export ILA Data, as CSV or VCD", ".ila", ()),
@@ -35,9 +45,24 @@ _FORMATS: tuple[tuple[str, str, str, tuple[bytes, ...]], ...] = (
     ("a Verdi waveform", "Turn it into a VCD with fsdb2vcd", ".fsdb", ()),
     ("a VCS waveform", "Turn it into a VCD with vpd2vcd", ".vpd", ()),
     ("a simulator's own waveform file", _SIMULATOR, ".wdb .lxt .lxt2 .lx2 .vzt .trn", ()),
-    ("a spreadsheet", "Give the CSV that the instrument wrote, or save this as CSV", ".xlsx .xls .ods .numbers", ()),
-    ("a picture", "Save the waveform's samples, as CSV", ".png .jpg .jpeg .bmp .gif .tif .pdf", (b"\x89PNG", b"%PDF")),
-    ("a packed archive", _UNPACK, ".7z .rar .xz .bz2 .zst .tar", (b"7z\xbc\xaf", b"Rar!", b"\xfd7zXZ", b"1AY&SY")),
+    (
+        "a spreadsheet",
+        "Give the CSV that the instrument wrote, or save this as CSV",
+        ".xlsx .xls .ods .numbers",
+        (),
+    ),
+    (
+        "a picture",
+        "Save the waveform's samples, as CSV",
+        ".png .jpg .jpeg .bmp .gif .tif .pdf",
+        (b"\x89PNG", b"%PDF"),
+    ),
+    (
+        "a packed archive",
+        _UNPACK,
+        ".7z .rar .xz .bz2 .zst .tar",
+        (b"7z\xbc\xaf", b"Rar!", b"\xfd7zXZ", b"1AY&SY"),
+    ),
 )
 
 

@@ -42,7 +42,9 @@ class ValueChangeDump(Capture):
         }
         scale = re.fullmatch(r"(\d{1,6})(?:\.0*)? ?([munpf]?s)", said["timescale"].lower())
         if not scale or not int(scale[1]):
-            raise self.refuse("its $timescale is missing or unreadable; add a line like `$timescale 1 ns $end`")
+            raise self.refuse(
+                "its $timescale is missing or unreadable; add a line like `$timescale 1 ns $end`"
+            )
         tick = float(f"{scale[1]}e{_UNITS[scale[2]]}")
         acquired = re.search(r"Acquisition with .* at ([\d.]+ ?[kMG]?Hz)", said["comment"])
         true_rate = stated_rate(acquired[1]) if acquired and not rate else None
@@ -52,15 +54,21 @@ class ValueChangeDump(Capture):
             k == "var" and w[0] != "wire" for k, w in sections
         )
         self.timebase = Timebase(tick / self._samples_per_tick, int(bool(true_rate)))
-        counts_samples = tick == 1e-12 and "vivado" in said["version"].lower() and self._is_as_short_as_an_ila()
+        counts_samples = (
+            tick == 1e-12 and "vivado" in said["version"].lower() and self._is_as_short_as_an_ila()
+        )
         if rate and (counts_samples or tick == 1):
             self.use_rate(rate)
             self.note("each unit of its times is taken as one sample")
         elif counts_samples:
-            self.rate_problem = "it is from an ILA, whose times count samples and which states no rate"
+            self.rate_problem = (
+                "it is from an ILA, whose times count samples and which states no rate"
+            )
         elif tick == 1:
             self.untimed = "its timescale is 1 s, which a simulator writes when none is set"
-            self.note(f"{self.untimed}, so its times mean nothing. Set one, like `timescale 1ns/1ps, and dump it again")
+            self.note(
+                f"{self.untimed}, so its times mean nothing. Set one, like `timescale 1ns/1ps, and dump it again"
+            )
         elif rate or not (true_rate or simulated):
             estimate = PeriodEstimate(tick)
             estimate.add(np.diff(next(self._changes()).times))
@@ -90,19 +98,29 @@ class ValueChangeDump(Capture):
             if kind in ("scope", "upscope"):
                 scopes = [*scopes, *words[-1:]] if kind == "scope" else scopes[:-1]
             elif kind == "var" and (len(words) < 4 or not re.fullmatch("[0-9]{1,9}", words[1])):
-                raise self.refuse(f"the declaration `$var {' '.join(words)[:40]}` is incomplete; save the dump again")
+                raise self.refuse(
+                    f"the declaration `$var {' '.join(words)[:40]}` is incomplete; save the dump again"
+                )
             elif kind == "var":
                 width, name = int(words[1]), " ".join(words[3:]).replace(" [", "[")
                 self._codes.add(words[2].encode())
                 if words[0] in _NOT_LOGIC or width > _WIDEST_VECTOR:
                     if likely_role(Channel(name, 0)):
-                        self.note(f"{name} is not read, as it is not a logic signal of 1 to {_WIDEST_VECTOR} bits")
+                        self.note(
+                            f"{name} is not read, as it is not a logic signal of 1 to {_WIDEST_VECTOR} bits"
+                        )
                     continue
                 span = re.fullmatch(r"(.*)\[(-?\d{1,9}):(-?\d{1,9})\]", name)
-                base, left, right = (span[1], int(span[2]), int(span[3])) if span else (name, width - 1, 0)
+                base, left, right = (
+                    (span[1], int(span[2]), int(span[3])) if span else (name, width - 1, 0)
+                )
                 for bit in range(width):
                     index = indices.setdefault((words[2].encode(), bit), len(indices))
-                    own = base if width == 1 else f"{base}[{right + (bit if left >= right else -bit)}]"
+                    own = (
+                        base
+                        if width == 1
+                        else f"{base}[{right + (bit if left >= right else -bit)}]"
+                    )
                     declared.append((".".join([*scopes, own]), own, index, width > 1))
                 if len(declared) > MAX_SIGNALS:
                     raise self.refuse(
@@ -111,12 +129,15 @@ class ValueChangeDump(Capture):
         self._signals = {index: signal for signal, index in indices.items()}
         nested = len({path.rpartition(".")[0] for path, *_ in declared}) > 1
         self.channels = [
-            Channel(path if nested else own, index, part_of_bus=in_bus) for path, own, index, in_bus in declared
+            Channel(path if nested else own, index, part_of_bus=in_bus)
+            for path, own, index, in_bus in declared
         ]
 
     def logic(self, wanted: Mapping[str, Channel]) -> Iterator[Trace]:
         signals = {
-            name: Signal(name, channel, *self._signals[channel.index], is_parts_role=name in self.part_roles)
+            name: Signal(
+                name, channel, *self._signals[channel.index], is_parts_role=name in self.part_roles
+            )
             for name, channel in wanted.items()
         }
         self._find_first_levels(list(signals.values()))
@@ -159,10 +180,14 @@ class ValueChangeDump(Capture):
         for block in blocks:
             searched, header = max(len(header) - 64, 0), header + block
             if end := re.compile(rb"\$enddefinitions\s+\$end").search(header, searched):
-                return header[: end.start()], (each for part in ([header[end.end() :]], blocks) for each in part)
+                return header[: end.start()], (
+                    each for part in ([header[end.end() :]], blocks) for each in part
+                )
             if len(header) > MAX_HEADER_BYTES:
                 break
-        raise self.refuse("its header has no $enddefinitions within 32 MB, so it is cut short or no VCD; save it again")
+        raise self.refuse(
+            "its header has no $enddefinitions within 32 MB, so it is cut short or no VCD; save it again"
+        )
 
     def _changes(self) -> Iterator[Changes]:
         return BodyReader(self, self._codes, self._samples_per_tick).changes(self._split()[1])

@@ -101,7 +101,9 @@ class BodyReader:
             raise self._damaged("its last $dump section has no $end")
 
     def _damaged(self, problem: str) -> InputError:
-        return self._capture.refuse(f"{problem}, so the file is cut short or damaged; save it again")
+        return self._capture.refuse(
+            f"{problem}, so the file is cut short or damaged; save it again"
+        )
 
     def _without_comments(self, blocks: Iterable[bytes]) -> Iterator[bytes]:
         in_comment = False
@@ -143,7 +145,9 @@ class BodyReader:
         is_timestamp = ~follows_vector & (first == ord("#"))
         is_scalar = ~follows_vector & (_LEVELS[first] != _NO_LEVEL)
         last_keyword = -1
-        for other in np.flatnonzero(~(follows_vector | is_vector | is_timestamp | is_scalar)).tolist():
+        for other in np.flatnonzero(
+            ~(follows_vector | is_vector | is_timestamp | is_scalar)
+        ).tolist():
             word = text[start[other] : end[other]].tobytes()
             if word not in _BODY_KEYWORDS:
                 raise self._damaged(f"{_shown(word)} is no value change")
@@ -174,7 +178,13 @@ class BodyReader:
         else:
             after_value = begin + 1
             changes = Changes(
-                text, times, tick, value_start=begin, value_end=after_value, code_start=after_value, code_end=end[index]
+                text,
+                times,
+                tick,
+                value_start=begin,
+                value_end=after_value,
+                code_start=after_value,
+                code_end=end[index],
             )
         self._require_declared(changes)
         return changes
@@ -205,7 +215,9 @@ class BodyReader:
         else:
             keys = np.zeros(len(lengths), np.uint64)
             for place in range(min(longest, _KEY_BYTES)):
-                byte = changes.text.take(changes.code_start + place, mode="clip") * (lengths > place)
+                byte = changes.text.take(changes.code_start + place, mode="clip") * (
+                    lengths > place
+                )
                 keys |= byte.astype(np.uint64) << np.uint64(8 * place)
             is_declared = np.isin(keys, self._declared_keys)
         if not is_declared.all():

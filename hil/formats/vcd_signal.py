@@ -40,7 +40,9 @@ class _LineBuilder:
         """Return the part before tick `end`. The rest waits, as the next block may have more changes at `end`."""
         count = int(self._ticks.searchsorted(end))
         self._count_edges_at_once(self._ticks[:count], self._levels[:count])
-        line = line_from_levels(self._level, self._ticks[:count], self._levels[:count]).between(1, LAST_TICK)
+        line = line_from_levels(self._level, self._ticks[:count], self._levels[:count]).between(
+            1, LAST_TICK
+        )
         self._ticks, self._levels = self._ticks[count:], self._levels[count:]
         self._level = line.final
         return line
@@ -60,7 +62,9 @@ class Signal:
     `name` is what the reader was asked to call the line: a role, or anything else for a conversion or a survey.
     """
 
-    def __init__(self, name: str, channel: Channel, code: bytes, bit: int, is_parts_role: bool) -> None:
+    def __init__(
+        self, name: str, channel: Channel, code: bytes, bit: int, is_parts_role: bool
+    ) -> None:
         self._channel = channel
         self._code = code
         self._bit = bit

@@ -30,7 +30,9 @@ def _code(index: int) -> str:
     return (_code(index // 90 - 1) if index >= 90 else "") + chr(37 + index % 90)
 
 
-def write_vcd(path: Path, pieces: Iterable[Trace], exact: bool, origin: Capture | None = None) -> None:
+def write_vcd(
+    path: Path, pieces: Iterable[Trace], exact: bool, origin: Capture | None = None
+) -> None:
     """Write consecutive traces whose ticks are samples. Those of a simulation are `exact`.
 
     The doubts about `origin`, the capture that they came from, are kept in comments that only hil reads.
@@ -40,7 +42,9 @@ def write_vcd(path: Path, pieces: Iterable[Trace], exact: bool, origin: Capture 
     timebase, names = first.timebase, list(first.lines)
     exponent = _timescale(timebase)
     scale = timebase.tick * 10**exponent
-    acquisition = f"Acquisition with {len(names)}/{len(names)} channels at {round(1 / timebase.tick)} Hz"
+    acquisition = (
+        f"Acquisition with {len(names)}/{len(names)} channels at {round(1 / timebase.tick)} Hz"
+    )
     header = [
         VERSION_LINE,
         f"$comment {'From a simulation' if exact else acquisition} $end",
@@ -52,7 +56,8 @@ def write_vcd(path: Path, pieces: Iterable[Trace], exact: bool, origin: Capture 
         ),
         "$upscope $end",
         "$enddefinitions $end",
-        "#0 " + " ".join(f"{first[name].initial}{_code(index)}" for index, name in enumerate(names)),
+        "#0 "
+        + " ".join(f"{first[name].initial}{_code(index)}" for index, name in enumerate(names)),
     ]
     words = [f" {level}{_code(index)}" for index in range(len(names)) for level in (0, 1)]
     with replacing(path) as file:
@@ -61,7 +66,10 @@ def write_vcd(path: Path, pieces: Iterable[Trace], exact: bool, origin: Capture 
             lines = [piece[name] for name in names]
             ticks = np.concatenate([line.edges for line in lines])
             kinds = np.concatenate(
-                [2 * index + ((np.arange(len(line.edges)) + line.initial + 1) & 1) for index, line in enumerate(lines)]
+                [
+                    2 * index + ((np.arange(len(line.edges)) + line.initial + 1) & 1)
+                    for index, line in enumerate(lines)
+                ]
             )
             order = np.argsort(ticks, kind="stable")
             times = (
@@ -69,8 +77,17 @@ def write_vcd(path: Path, pieces: Iterable[Trace], exact: bool, origin: Capture 
                 if abs(scale - round(scale)) < 1e-9
                 else np.round(ticks[order] * scale).astype(np.int64)
             )
-            rows = zip(times.tolist(), (np.diff(times, prepend=-1) > 0).tolist(), kinds[order].tolist(), strict=True)
-            file.write("".join(f"\n#{time}{words[kind]}" if new else words[kind] for time, new, kind in rows).encode())
+            rows = zip(
+                times.tolist(),
+                (np.diff(times, prepend=-1) > 0).tolist(),
+                kinds[order].tolist(),
+                strict=True,
+            )
+            file.write(
+                "".join(
+                    f"\n#{time}{words[kind]}" if new else words[kind] for time, new, kind in rows
+                ).encode()
+            )
         file.write(f"\n#{round(piece.end * scale)}\n".encode())
         # Last, as doubts come to light while the pieces are read.
         for doubt in origin.doubts if origin else ():

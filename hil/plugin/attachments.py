@@ -58,7 +58,11 @@ def label(sheet: Datasheet, result: Result, varied: str) -> None:
     if requirement:
         requirement = sheet.requirement(requirement.key)
         facts = [requirement.title, figures(requirement), f"Standing: {standing(requirement)}"]
-        dynamic.description("\n\n".join(filter(None, [*facts, f"Source: {requirement.source}", requirement.reading])))
+        dynamic.description(
+            "\n\n".join(
+                filter(None, [*facts, f"Source: {requirement.source}", requirement.reading])
+            )
+        )
 
 
 def illustrate(sheet: Datasheet, result: Result, bench: Bench | None) -> None:
@@ -69,7 +73,9 @@ def illustrate(sheet: Datasheet, result: Result, bench: Bench | None) -> None:
     if steps := [entry for entry in result.entries if entry.step is not None]:
         allure.attach(str(charts.step_plot(steps, title)), "Current at each step", _KINDS.SVG)
     if any(entry.cell for entry in result.entries):
-        allure.attach(str(charts.grid(result.entries, title)), "Each sink, fault and mask", _KINDS.SVG)
+        allure.attach(
+            str(charts.grid(result.entries, title)), "Each sink, fault and mask", _KINDS.SVG
+        )
     if bench:
         kind = "Synthetic " if bench.backend.emulated else ""
         if picture := _waveform(bench.journal, title, troubled or _is_timed(sheet, result)):
@@ -77,7 +83,10 @@ def illustrate(sheet: Datasheet, result: Result, bench: Bench | None) -> None:
         if troubled and bench.journal.last_trace:
             capture = session_bytes(bench.journal.last_trace, bench.backend.emulated)
             allure.attach(
-                capture, f"{kind}capture".capitalize() + " for PulseView", "application/vnd.sigrok.session", "sr"
+                capture,
+                f"{kind}capture".capitalize() + " for PulseView",
+                "application/vnd.sigrok.session",
+                "sr",
             )
     measurements = [entry for entry in result.entries if not entry.is_board_check]
     _attach_table("Measurements", ["measurement", "measured"], measurements)
@@ -91,7 +100,9 @@ def _attach_table(name: str, first_columns: list[str], entries: Sequence[Entry])
     table = io.StringIO()
     writer = csv.writer(table, lineterminator="\n")
     writer.writerow([*first_columns, "limit", "margin", "verdict"])
-    writer.writerows([*map(spreadsheet_text, entry_cells(entry)), entry.verdict] for entry in entries)
+    writer.writerows(
+        [*map(spreadsheet_text, entry_cells(entry)), entry.verdict] for entry in entries
+    )
     allure.attach(table.getvalue(), name, _KINDS.CSV)
 
 
@@ -108,7 +119,11 @@ def _waveform(journal: Journal, title: str, wanted: bool) -> str:
         node, unit, shot = journal.shot
         return str(scope_picture(shot, node, unit, time, title))
     trace = journal.last_trace
-    return str(waveform(trace, phase_like(trace, time) if time else None, title)) if trace and wanted else ""
+    return (
+        str(waveform(trace, phase_like(trace, time) if time else None, title))
+        if trace and wanted
+        else ""
+    )
 
 
 def _is_timed(sheet: Datasheet, result: Result) -> bool:

@@ -51,7 +51,9 @@ class BenchHolder:
         sheet = replace(target.sheet, specimen=self._config.getoption("hil_seed"))
         try:
             bench = self._held.enter_context(
-                selection.bench.opened(sheet, target.corner, target.defect, selection.settings, self._run_options())
+                selection.bench.opened(
+                    sheet, target.corner, target.defect, selection.settings, self._run_options()
+                )
             )
         except Exception as error:
             self.opening_error = error
@@ -102,7 +104,9 @@ class BenchHolder:
             needed = [each for marker in item.iter_markers("hil_needs") for each in marker.args]
             lacking += [each for each in needed if not self.bench.has(each)]
         if lacking:
-            raise lacking[0].missing("", *lacking[1:], case=self.condition.id if self.condition.lacks else "")
+            raise lacking[0].missing(
+                "", *lacking[1:], case=self.condition.id if self.condition.lacks else ""
+            )
 
     @pytest.hookimpl(wrapper=True, trylast=True)
     def pytest_runtest_call(self, item: pytest.Item) -> Generator[None]:

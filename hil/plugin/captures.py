@@ -29,7 +29,9 @@ class CaptureFindings:
             self._any_has_failed = True
 
     @pytest.hookimpl(wrapper=True, trylast=True)
-    def pytest_runtest_makereport(self, item: pytest.Item, call: pytest.CallInfo[None]) -> Generator[None, Any, Any]:
+    def pytest_runtest_makereport(
+        self, item: pytest.Item, call: pytest.CallInfo[None]
+    ) -> Generator[None, Any, Any]:
         """Add the findings to the report of a failure."""
         report = yield
         if call.when == "teardown":

@@ -57,14 +57,19 @@ class Collection:
         yield
         # Tests that use no bench keep their places.
         places = [place for place, item in enumerate(items) if target_of(item)]
-        ours = sorted((items[place] for place in places), key=lambda item: (_bench_order(item), written.get(item, 0)))
+        ours = sorted(
+            (items[place] for place in places),
+            key=lambda item: (_bench_order(item), written.get(item, 0)),
+        )
         for place, item in zip(places, ours, strict=True):
             items[place] = item
 
     def _drop_stand_ins(self, items: list[pytest.Item]) -> None:
         # A user's own tests are counted. Most of the shipped ones are for other parts, which would only be noise.
         suites = shipped("suites")
-        unsuited = [item for item in items if _is_stand_in(item) and not item.path.is_relative_to(suites)]
+        unsuited = [
+            item for item in items if _is_stand_in(item) and not item.path.is_relative_to(suites)
+        ]
         if unsuited:
             self._config.hook.pytest_deselected(items=unsuited)
         items[:] = [item for item in items if not _is_stand_in(item)]

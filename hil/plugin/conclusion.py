@@ -47,7 +47,10 @@ class Conclusion:
             self._print_tables(terminal, parts)
             self._print_remarks(terminal, [*caveats, *remarks] if self._results else remarks)
         if reporter.write_error:
-            print(printable(f"hil: the report could not be written: {reporter.write_error}"), file=sys.stderr)
+            print(
+                printable(f"hil: the report could not be written: {reporter.write_error}"),
+                file=sys.stderr,
+            )
 
     def _caveats(self) -> list[str]:
         """Return a sentence for each reason why the run as a whole is no pass."""
@@ -82,14 +85,18 @@ class Conclusion:
         """pytest would exit 0 with no report, or for requirements of which nothing was observed."""
         is_launched = self._config.pluginmanager.has_plugin(LAUNCHER)
         if is_launched and self._run.ending.was_stopped:
-            session.exitstatus = pytest.ExitCode.INTERRUPTED  # A test may have given pytest.exit any status.
+            session.exitstatus = (
+                pytest.ExitCode.INTERRUPTED
+            )  # A test may have given pytest.exit any status.
         if session.exitstatus != pytest.ExitCode.OK:
             return
         if self._run.reporter.write_error:
             session.exitstatus = pytest.ExitCode.INTERRUPTED
         elif is_launched:
             return  # `hil test` works out its status from the results.
-        elif any(result.requirement for result in self._results) and not has_observed(self._results):
+        elif any(result.requirement for result in self._results) and not has_observed(
+            self._results
+        ):
             session.exitstatus = _NOTHING_OBSERVED_STATUS
 
     def _print_tables(self, terminal: pytest.TerminalReporter, parts: dict[str, list[Row]]) -> None:
@@ -97,7 +104,9 @@ class Conclusion:
             return
         chip = [f"{name} {text}" for name, text in self._run.selection.chip_identity.items()]
         setting = printable(", ".join([self._run.reporter.setting(), *chip]))
-        width = self._config.get_terminal_writer().fullwidth if terminal.isatty() else _WIDTH_IN_A_LOG
+        width = (
+            self._config.get_terminal_writer().fullwidth if terminal.isatty() else _WIDTH_IN_A_LOG
+        )
         text = io.StringIO()
         print_summary(console(text, width, terminal.hasmarkup), parts, self._results, setting)
         terminal.write("\n" + text.getvalue())

@@ -30,7 +30,9 @@ class Ending:
     def pytest_keyboard_interrupt(self, excinfo: pytest.ExceptionInfo[BaseException]) -> None:
         """pytest also calls this for pytest.exit, and when it stops a run by itself."""
         self.was_stopped = True
-        is_chosen = isinstance(excinfo.value, pytest.Session.Interrupted | WorkersStopped | pytest.exit.Exception)
+        is_chosen = isinstance(
+            excinfo.value, pytest.Session.Interrupted | WorkersStopped | pytest.exit.Exception
+        )
         self.was_interrupted |= not is_chosen
 
     def pytest_internalerror(self) -> None:
@@ -42,9 +44,13 @@ class Ending:
         if self.was_interrupted:
             return ["The run was interrupted, so some tests have no verdict."]
         if self._uncollected:
-            return [f"The tests in {plural(len(self._uncollected), 'file')} could not be collected, and did not run."]
+            return [
+                f"The tests in {plural(len(self._uncollected), 'file')} could not be collected, and did not run."
+            ]
         if self.was_stopped:
             return ["The run stopped early, so some tests have no verdict."]
         if parts := unobserved_parts(results):
-            return [f"Nothing of the chip was observed, so this run is no pass for {', '.join(parts)}."]
+            return [
+                f"Nothing of the chip was observed, so this run is no pass for {', '.join(parts)}."
+            ]
         return []

@@ -15,7 +15,16 @@ if TYPE_CHECKING:
     from hil.benches.chip import Chip
 
 # A family with one of these names gets no fixture, as it would hide one that every test needs.
-_RESERVED = {"bench", "chip", "datasheet", "firmware", "hil_row", "hil_target", "request", "tmp_path"}
+_RESERVED = {
+    "bench",
+    "chip",
+    "datasheet",
+    "firmware",
+    "hil_row",
+    "hil_target",
+    "request",
+    "tmp_path",
+}
 
 
 def chip_path_of(config: pytest.Config) -> list[Path]:
@@ -49,7 +58,9 @@ class _UnreadFamilies:
     def pytest_terminal_summary(self, terminalreporter: pytest.TerminalReporter) -> None:
         """Give the cause, as pytest says only that a fixture was not found."""
         if terminalreporter.stats.get("error"):
-            terminalreporter.write_line(printable(f"hil: your own families have no fixtures: {self._problem}"))
+            terminalreporter.write_line(
+                printable(f"hil: your own families have no fixtures: {self._problem}")
+            )
 
 
 def _fixture_for(family: str) -> object:

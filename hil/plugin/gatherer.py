@@ -16,7 +16,9 @@ from hil.testing.results import Outcome, Result, Row, rows_of
 class Gatherer:
     """A pytest plugin. `results` has the results in the order in which they came."""
 
-    def __init__(self, selection: Selection, reporter: Reporter, collected: Counter[tuple[str, str]]) -> None:
+    def __init__(
+        self, selection: Selection, reporter: Reporter, collected: Counter[tuple[str, str]]
+    ) -> None:
         self._selection = selection
         self._reporter = reporter
         self._collected = collected
@@ -46,7 +48,9 @@ class Gatherer:
         given = report.node.workerinput
         worker = "its worker"
         if "hil_place" in given:
-            worker = f"the worker for {given['hil_place']} on {given['hil_host'] or 'this computer'}"
+            worker = (
+                f"the worker for {given['hil_place']} on {given['hil_host'] or 'this computer'}"
+            )
         message = f"{worker} stopped before the test ended"
         result = Result(crashitem, setup.part, setup.requirement, Outcome.BENCH_FAULT, message)
         report.longrepr = f"BenchFault: {message}"
@@ -57,9 +61,14 @@ class Gatherer:
     def pytest_terminal_summary(self, terminalreporter: pytest.TerminalReporter) -> Generator[None]:
         """Print only the first failure of a test that failed under many conditions. All are still counted."""
         stats = terminalreporter.stats
-        whole: dict[str, list[Any]] = {kind: stats[kind] for kind in ("failed", "error") if kind in stats}
+        whole: dict[str, list[Any]] = {
+            kind: stats[kind] for kind in ("failed", "error") if kind in stats
+        }
         for kind, reports in whole.items():
-            first = {payload_of(report).unvaried_id or report.nodeid: report for report in reversed(reports)}
+            first = {
+                payload_of(report).unvaried_id or report.nodeid: report
+                for report in reversed(reports)
+            }
             stats[kind] = list(reversed(first.values()))
         try:
             return (yield)

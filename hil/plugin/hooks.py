@@ -30,16 +30,45 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     """The `--hil-*` options, and the ini keys for the bench and the chip path."""
     add = parser.getgroup("hil", "hardware-in-the-loop tests (aat-hil)").addoption
     add(
-        "--hil-part", action="append", default=[], metavar="PART", help="test only this part or family; may be repeated"
+        "--hil-part",
+        action="append",
+        default=[],
+        metavar="PART",
+        help="test only this part or family; may be repeated",
     )
     add("--hil-bench", metavar="NAME|FILE", help="emulator (the default), virtual, or a bench file")
-    add("--hil-corner", choices=("min", "typ", "max", "random"), default="typ", help="the emulated chip's corner")
-    add("--hil-strict", action="store_true", help="fail on warnings, such as a figure that is far from typical")
-    add("--hil-nominal", action="store_true", help="leave out all conditions but the nominal one, for a quick look")
-    add("--hil-seeded", default="", help=SUPPRESS)  # For `hil defects --run`: PART:ID,... in place of every defect.
-    add("--hil-defect", metavar="ID", help="seed this defect in the emulated chip; `each` tries every one on its tests")
+    add(
+        "--hil-corner",
+        choices=("min", "typ", "max", "random"),
+        default="typ",
+        help="the emulated chip's corner",
+    )
+    add(
+        "--hil-strict",
+        action="store_true",
+        help="fail on warnings, such as a figure that is far from typical",
+    )
+    add(
+        "--hil-nominal",
+        action="store_true",
+        help="leave out all conditions but the nominal one, for a quick look",
+    )
+    add(
+        "--hil-seeded", default="", help=SUPPRESS
+    )  # For `hil defects --run`: PART:ID,... in place of every defect.
+    add(
+        "--hil-defect",
+        metavar="ID",
+        help="seed this defect in the emulated chip; `each` tries every one on its tests",
+    )
     add("--hil-report", metavar="DIR", help="write Allure results, JUnit XML and the pages here")
-    add("--hil-set", action="append", default=[], metavar="KEY=VALUE", help="a board setting, such as rset=15k")
+    add(
+        "--hil-set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="a board setting, such as rset=15k",
+    )
     add(
         "--hil-engine",
         choices=("native", "sigrok"),
@@ -52,10 +81,22 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         default=0,
         help="the seed of Hypothesis in tests that use a bench, and of the random corner",
     )
-    add("--hil-serial", default="", metavar="TEXT", help="the chip's serial number, for the reports")
+    add(
+        "--hil-serial", default="", metavar="TEXT", help="the chip's serial number, for the reports"
+    )
     add("--hil-lot", default="", metavar="TEXT", help="the chip's lot, for the reports")
-    add("--hil-resume", action="store_true", help="go on with the run on this rig that a fault or Ctrl-C stopped")
-    add("--hil-chip-path", action="append", default=[], metavar="DIR", help="a folder with your own chip family")
+    add(
+        "--hil-resume",
+        action="store_true",
+        help="go on with the run on this rig that a fault or Ctrl-C stopped",
+    )
+    add(
+        "--hil-chip-path",
+        action="append",
+        default=[],
+        metavar="DIR",
+        help="a folder with your own chip family",
+    )
     parser.addini("hil_bench", "the default for --hil-bench", default="")
     parser.addini("hil_chip_path", "folders with your own chip families", type="paths")
 
@@ -63,14 +104,24 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 @pytest.hookimpl(tryfirst=True)
 def pytest_configure(config: pytest.Config) -> None:
     """Register the markers and the families' fixtures, and start the run at once if an option asks for one."""
-    config.addinivalue_line("markers", "hil_requirement(id): the requirement that a test proves; use hil.requirement")
-    config.addinivalue_line("markers", "hil_needs(*capabilities): what a test needs from the bench; use hil.needs")
-    config.addinivalue_line("markers", "hil_parts(*names): the parts that a test runs on; use hil.parts")
-    config.addinivalue_line("markers", "hil_conditions(dimensions): what a test is varied over; use hil.conditions")
+    config.addinivalue_line(
+        "markers", "hil_requirement(id): the requirement that a test proves; use hil.requirement"
+    )
+    config.addinivalue_line(
+        "markers", "hil_needs(*capabilities): what a test needs from the bench; use hil.needs"
+    )
+    config.addinivalue_line(
+        "markers", "hil_parts(*names): the parts that a test runs on; use hil.parts"
+    )
+    config.addinivalue_line(
+        "markers", "hil_conditions(dimensions): what a test is varied over; use hil.conditions"
+    )
     register_family_fixtures(config)
     _listen_for_captures(config)
     options = ("part", "bench", "defect", "report", "set", "chip_path", "resume")
-    if any(config.getoption(f"hil_{name}") for name in options) or config.getini("hil_bench").endswith(".toml"):
+    if any(config.getoption(f"hil_{name}") for name in options) or config.getini(
+        "hil_bench"
+    ).endswith(".toml"):
         current_run(config)
 
 
@@ -169,7 +220,9 @@ def chip(bench: "Bench") -> Iterator["Chip"]:
 
 
 @pytest.fixture
-def firmware(request: pytest.FixtureRequest, bench: "Bench", hil_target: "Target", tmp_path: Path) -> "Firmware":
+def firmware(
+    request: pytest.FixtureRequest, bench: "Bench", hil_target: "Target", tmp_path: Path
+) -> "Firmware":
     """Runs your own driver, in C, C++ or Python, against the emulated chip."""
     from hil.firmware.api import Firmware
 

@@ -27,7 +27,9 @@ def require_replaceable(path: Path) -> None:
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
     if head.strip() and b"<testsuite" not in head:
-        raise InputError(f"--junitxml would overwrite {path}, which is not a JUnit file; choose another name")
+        raise InputError(
+            f"--junitxml would overwrite {path}, which is not a JUnit file; choose another name"
+        )
 
 
 class JUnitFile:
@@ -80,7 +82,11 @@ class JUnitFile:
             return
         for suite in self._document.iter("testsuite"):
             _amend(suite, caveats)
-        write_text(path, '<?xml version="1.0" encoding="utf-8"?>' + ElementTree.tostring(self._document, "unicode"))
+        write_text(
+            path,
+            '<?xml version="1.0" encoding="utf-8"?>'
+            + ElementTree.tostring(self._document, "unicode"),
+        )
 
 
 def _amend(suite: Element, caveats: Sequence[str]) -> None:

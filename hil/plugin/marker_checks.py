@@ -22,17 +22,23 @@ def require_a_part(test: pytest.Item, fixtures: Sequence[str], catalog: Catalog)
     if marker := test.get_closest_marker("hil_parts"):
         named = catalog.select(marker.args)
         if not set(named) & set(sheets):
-            raise InputError(f"hil.parts names {_listed(named)}, but the test's fixture is for {_listed(sheets)}")
+            raise InputError(
+                f"hil.parts names {_listed(named)}, but the test's fixture is for {_listed(sheets)}"
+            )
         sheets = [sheet for sheet in named if sheet in sheets]
     if marker := test.get_closest_marker("hil_requirement"):
         _require_the_row(marker, sheets, every)
 
 
-def _require_the_row(marker: pytest.Mark, sheets: Sequence[Datasheet], every: Sequence[Datasheet]) -> None:
+def _require_the_row(
+    marker: pytest.Mark, sheets: Sequence[Datasheet], every: Sequence[Datasheet]
+) -> None:
     name = marker.args[0]
     family, _, key = name.partition(".")
     if not key:
-        raise InputError(f'the requirement {name!r} needs its family, as in "aat1402.{name}" or "*.{name}"')
+        raise InputError(
+            f'the requirement {name!r} needs its family, as in "aat1402.{name}" or "*.{name}"'
+        )
     in_family = [sheet for sheet in every if family in (_ANY, sheet.family, sheet.part)]
     if not in_family:
         raise unknown("family", family, dict.fromkeys(sheet.family for sheet in every))
@@ -40,11 +46,15 @@ def _require_the_row(marker: pytest.Mark, sheets: Sequence[Datasheet], every: Se
         return
     owners = [sheet for sheet in in_family if sheet.has(key)]
     if not owners:
-        known = dict.fromkeys(f"{family}.{each}" for sheet in in_family for each in sheet.requirements)
+        known = dict.fromkeys(
+            f"{family}.{each}" for sheet in in_family for each in sheet.requirements
+        )
         raise unknown("requirement", name, known)
     suited = [sheet for sheet in owners if sheet in sheets]
     if not suited:
-        raise InputError(f"{name} is a requirement of {_listed(owners)}, but the test is for {_listed(sheets)}")
+        raise InputError(
+            f"{name} is a requirement of {_listed(owners)}, but the test is for {_listed(sheets)}"
+        )
     if where := marker.kwargs.get("where"):
         suited = [sheet for sheet in suited if where(sheet)]
         if not suited:
@@ -67,9 +77,15 @@ def warn_of_ignored_markers(test: pytest.Item, uses_bench: bool) -> None:
     for name in _MARKERS:
         count = own.count(f"hil_{name}")
         if count and not uses_bench:
-            _warn(test, f"hil.{name} has no effect, as the test uses neither `bench` nor a chip fixture")
+            _warn(
+                test,
+                f"hil.{name} has no effect, as the test uses neither `bench` nor a chip fixture",
+            )
         elif count > 1 and name in _SINGLE_MARKERS:
-            _warn(test, f"hil.{name} is given {count} times, and only the one nearest to the test counts")
+            _warn(
+                test,
+                f"hil.{name} is given {count} times, and only the one nearest to the test counts",
+            )
 
 
 def _warn(test: pytest.Item, problem: str) -> None:

@@ -18,7 +18,9 @@ def _require_arguments(marker: str, arguments: Iterable[object], kind: type, exa
     for argument in arguments:
         if not isinstance(argument, kind):
             given = "no brackets" if callable(argument) else repr(argument)
-            raise InputError(f"hil.{marker} was given {given}; write it like @hil.{marker}({example})")
+            raise InputError(
+                f"hil.{marker} was given {given}; write it like @hil.{marker}({example})"
+            )
 
 
 def requirement(id: str, where: "Callable[[Datasheet], Any] | None" = None) -> pytest.MarkDecorator:
@@ -66,7 +68,11 @@ def conditions(
         start = known if start else known[:1]
     names = [start] if isinstance(start, str) else list(start)
     if not names:
-        raise InputError("hil.conditions was given no start; name at least one, or give start=False")
+        raise InputError(
+            "hil.conditions was given no start; name at least one, or give start=False"
+        )
     for stranger in set(names) - set(known):
         raise unknown("start", stranger, known)
-    return pytest.mark.hil_conditions(Dimensions(supply, temperature, tuple(map(Start, names)), mode, sink))
+    return pytest.mark.hil_conditions(
+        Dimensions(supply, temperature, tuple(map(Start, names)), mode, sink)
+    )

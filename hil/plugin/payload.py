@@ -14,7 +14,9 @@ class Estimate(msgspec.Struct, frozen=True):
 
     tests: int
     testing_seconds: float
-    heating_seconds: float  # The time in which the temperature moves, which more rigs do not shorten.
+    heating_seconds: (
+        float  # The time in which the temperature moves, which more rigs do not shorten.
+    )
     rigs: int = 1
 
 

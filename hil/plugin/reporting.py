@@ -48,7 +48,9 @@ def _instruments(results: Sequence[Result]) -> dict[str, str]:
 
 def _shared_out(results: Sequence[Result]) -> str:
     """What to say if a farm spread the tests over several rigs."""
-    places = sorted({result.instruments["place"] for result in results if "place" in result.instruments})
+    places = sorted(
+        {result.instruments["place"] for result in results if "place" in result.instruments}
+    )
     if len(places) < 2:
         return ""
     return f"the tests were shared out among those at {', '.join(places)}, so none of them met every test"
@@ -61,13 +63,19 @@ class Reporter:
     """
 
     def __init__(
-        self, config: pytest.Config, selection: Selection, folder: Path | None, long_run: LongRun | None
+        self,
+        config: pytest.Config,
+        selection: Selection,
+        folder: Path | None,
+        long_run: LongRun | None,
     ) -> None:
         self._config = config
         self._selection = selection
         self._long_run = long_run
         self._junit = JUnitFile(config)
-        self._folder = ReportFolder(folder) if folder and not config.getoption("collectonly") else None
+        self._folder = (
+            ReportFolder(folder) if folder and not config.getoption("collectonly") else None
+        )
         self._has_own_junit = bool(config.getoption("xmlpath", None))
         self._own_results: Path | None = None
         self.write_error = ""
@@ -83,7 +91,9 @@ class Reporter:
     def _claim_outputs(self) -> None:
         """Check pytest's own output options against ours, and open the report's folder."""
         option, folder = self._config.option, self._folder
-        junit = Path(os.path.expandvars(option.xmlpath)).expanduser() if self._has_own_junit else None
+        junit = (
+            Path(os.path.expandvars(option.xmlpath)).expanduser() if self._has_own_junit else None
+        )
         if folder:
             root = folder.path.resolve()
             if junit is None or junit.resolve() == root / JUNIT:
@@ -92,7 +102,9 @@ class Reporter:
                 junit.resolve() in [root / name for name in (*NAMES, RESULTS)]
                 or junit.resolve().parent == root / RESULTS
             ):
-                raise InputError(f"--junitxml names {junit}, which belongs to the report; choose another name")
+                raise InputError(
+                    f"--junitxml names {junit}, which belongs to the report; choose another name"
+                )
         if junit:
             require_replaceable(junit)
         if not folder:
@@ -108,7 +120,10 @@ class Reporter:
         self._folder.close()
         # `hil test` says this itself, as its run may fail before there is a plugin.
         if self._folder.has_old_report and not self._config.pluginmanager.has_plugin(LAUNCHER):
-            print(printable(f"hil: note: the report in {self._folder.path} is an earlier run's"), file=sys.stderr)
+            print(
+                printable(f"hil: note: the report in {self._folder.path} is an earlier run's"),
+                file=sys.stderr,
+            )
 
     def pytest_sessionstart(self) -> None:
         """By now pytest has made its JUnit writer."""
@@ -133,7 +148,9 @@ class Reporter:
     @pytest.hookimpl(optionalhook=True)
     def pytest_testnodedown(self, node: Any) -> None:
         """Learn whether a worker could write its results."""
-        self.write_error = getattr(node, "workeroutput", {}).get("hil_write_error", self.write_error)
+        self.write_error = getattr(node, "workeroutput", {}).get(
+            "hil_write_error", self.write_error
+        )
 
     def setting(self) -> str:
         """The bench, and any corner and defect, as words that begin "on the bench"."""
@@ -165,17 +182,36 @@ class Reporter:
         is_copy = getattr(self._config, "workerinput", {}).get("hil_runs_shipped")
         if is_copy or item.path.is_relative_to(shipped("suites")):
             name = getattr(item, "originalname", item.name)
-            name = " and ".join(filter(None, (name, target.row, target.condition.id if target.condition else "")))
-            return shlex.join(["hil", "test", target.sheet.part, *(f"--{flag}" for flag in flags), "--", "-k", name])
+            name = " and ".join(
+                filter(None, (name, target.row, target.condition.id if target.condition else ""))
+            )
+            return shlex.join(
+                [
+                    "hil",
+                    "test",
+                    target.sheet.part,
+                    *(f"--{flag}" for flag in flags),
+                    "--",
+                    "-k",
+                    name,
+                ]
+            )
         return shlex.join(["pytest", item.nodeid, *(f"--hil-{flag}" for flag in flags)])
 
     def describe(
-        self, item: pytest.Item, target: Target, result: Result, bench: Bench | None, error: BaseException | None
+        self,
+        item: pytest.Item,
+        target: Target,
+        result: Result,
+        bench: Bench | None,
+        error: BaseException | None,
     ) -> None:
         """Give Allure the test's labels and attachments, if it is recording."""
         if not self._config.getoption("allure_report_dir", None):
             return
-        attachments.label(target.sheet, result, unvaried_id(item, target) if target.condition else "")
+        attachments.label(
+            target.sheet, result, unvaried_id(item, target) if target.condition else ""
+        )
         # Runs that pass are folded into their test's first, which alone is worth its pictures.
         if not (self._folder and result.verdict is Outcome.PASS and result.condition.index):
             attachments.illustrate(target.sheet, result, bench)
@@ -193,7 +229,9 @@ class Reporter:
         """Give Allure a test whose worker can no longer do so."""
         if folder := self._config.getoption("allure_report_dir", None):
             try:
-                allure_report.write_broken(Path(folder), result.test, result.part.upper(), result.message)
+                allure_report.write_broken(
+                    Path(folder), result.test, result.part.upper(), result.message
+                )
             except InputError as error:
                 self.write_error = _reason(error)
 
@@ -233,7 +271,9 @@ class Reporter:
         title = "Datasheet compliance (emulator)" if emulated else "Datasheet compliance"
         no_page = ""
         try:
-            allure_report.build_page(folder.draft_results, folder.draft / "index.html", title, folder.path / RESULTS)
+            allure_report.build_page(
+                folder.draft_results, folder.draft / "index.html", title, folder.path / RESULTS
+            )
         except allure_report.NoPage as error:
             no_page = str(error)
         except KeyboardInterrupt:
@@ -256,22 +296,34 @@ class Reporter:
         return [*remarks, f"Report: {places['index.html']}"]
 
     def _complete_results(
-        self, folder: Path, environment: Mapping[str, str], results: Sequence[Result], caveats: Sequence[str]
+        self,
+        folder: Path,
+        environment: Mapping[str, str],
+        results: Sequence[Result],
+        caveats: Sequence[str],
     ) -> None:
         """Add what Allure needs beside the tests' own results, and take away what would bury them."""
         allure_report.write_side_files(folder, environment)
-        if all(result.outcome in (Outcome.PASS, Outcome.WARN, Outcome.SKIPPED) for result in results):
+        if all(
+            result.outcome in (Outcome.PASS, Outcome.WARN, Outcome.SKIPPED) for result in results
+        ):
             for caveat in caveats:  # Or else the page would be all green.
                 allure_report.write_broken(folder, "the run", "The run", f"Inconclusive: {caveat}")
-        if not (self._long_run and self._long_run.is_unfinished):  # The rest of its conditions may yet follow.
+        if not (
+            self._long_run and self._long_run.is_unfinished
+        ):  # The rest of its conditions may yet follow.
             allure_report.fold_conditions(folder)
         allure_report.drop_quiet_fixtures(folder)
-        if self._own_results:  # The user gave --alluredir too. Its side files may be the user's own.
+        if (
+            self._own_results
+        ):  # The user gave --alluredir too. Its side files may be the user's own.
             self._own_results.mkdir(parents=True, exist_ok=True)
             for path in folder.glob("*-*"):
                 shutil.copy(path, self._own_results)
 
-    def _environment(self, parts: Mapping[str, Sequence[Row]], results: Sequence[Result]) -> dict[str, str]:
+    def _environment(
+        self, parts: Mapping[str, Sequence[Row]], results: Sequence[Result]
+    ) -> dict[str, str]:
         selection = self._selection
         versions = {"Python": platform.python_version()}
         versions |= {name: version(name) for name in ("aat-hil", "pytest", "hypothesis")}
@@ -283,13 +335,19 @@ class Reporter:
         untested = sum(not row.expected for row in rows if row.requirement.untested)
         return {
             "Requirements with no test": f"{untested} of {len(rows)}; the matrix says why",
-            "Requirements not run or partly tested": str(sum(row.outcome in _UNFINISHED for row in rows)),
+            "Requirements not run or partly tested": str(
+                sum(row.outcome in _UNFINISHED for row in rows)
+            ),
             **self._chip,
             "Bench": self._bench_words(),
             **_instruments(results),
             **({"Chips": shared} if shared else {}),
             "Corner": selection.corner.value if selection.bench.has_models else "the chip fitted",
-            **({"Board settings": " ".join(map("=".join, selection.settings.items()))} if selection.settings else {}),
+            **(
+                {"Board settings": " ".join(map("=".join, selection.settings.items()))}
+                if selection.settings
+                else {}
+            ),
             "Seed": str(self._config.getoption("hil_seed")),
             **(
                 {"Resumed": f"{len(checkpoint.kept)} verdicts are from {checkpoint.began}"}

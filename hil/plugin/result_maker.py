@@ -25,14 +25,18 @@ from hil.text import printable
 class ResultMaker:
     """A pytest plugin. It gives each result to JUnit and Allure, and puts it in its report's payload."""
 
-    def __init__(self, selection: Selection, collection: Collection, holder: BenchHolder, reporter: Reporter) -> None:
+    def __init__(
+        self, selection: Selection, collection: Collection, holder: BenchHolder, reporter: Reporter
+    ) -> None:
         self._selection = selection
         self._collection = collection
         self._holder = holder
         self._reporter = reporter
 
     @pytest.hookimpl(wrapper=True, trylast=True)
-    def pytest_runtest_makereport(self, item: pytest.Item, call: pytest.CallInfo[None]) -> Generator[None, Any, Any]:
+    def pytest_runtest_makereport(
+        self, item: pytest.Item, call: pytest.CallInfo[None]
+    ) -> Generator[None, Any, Any]:
         """Add our payload to pytest's report."""
         report = yield
         error = call.excinfo.value if call.excinfo else None
@@ -53,7 +57,9 @@ class ResultMaker:
             set_payload(report, ReportPayload(result=self._record_benchless(item, report, error)))
         return report
 
-    def _record_benchless(self, item: pytest.Item, report: pytest.TestReport, error: BaseException | None) -> Result:
+    def _record_benchless(
+        self, item: pytest.Item, report: pytest.TestReport, error: BaseException | None
+    ) -> Result:
         message = printable(message_of(error))
         result = Result(item.nodeid, "", "", outcome_of(report, error), message, observed=False)
         _mark_for_junit(item, result)
@@ -61,7 +67,11 @@ class ResultMaker:
         return result
 
     def _record(
-        self, item: pytest.Item, target: Target, report: pytest.TestReport, error: BaseException | None
+        self,
+        item: pytest.Item,
+        target: Target,
+        report: pytest.TestReport,
+        error: BaseException | None,
     ) -> Result:
         # The bench's journal belongs to the test's body, and not to its setup or teardown.
         bench = self._holder.bench if report.when == "call" else None
@@ -70,12 +80,19 @@ class ResultMaker:
         if result.outcome is Outcome.FAIL and self._selection.defect == EACH_DEFECT:
             self._holder.caught_defects.add((result.part, result.defect))
         if isinstance(error, HilError) and report.failed:
-            report.longrepr = _without_traceback(error, result.message, self._reporter.reproduce(item, target))
+            report.longrepr = _without_traceback(
+                error, result.message, self._reporter.reproduce(item, target)
+            )
         self._reporter.describe(item, target, result, bench, error)
         return result
 
     def _result(
-        self, item: pytest.Item, target: Target, outcome: Outcome, error: BaseException | None, bench: Bench | None
+        self,
+        item: pytest.Item,
+        target: Target,
+        outcome: Outcome,
+        error: BaseException | None,
+        bench: Bench | None,
     ) -> Result:
         key = requirement_key(item)
         journal = bench.journal if bench else Journal()
@@ -115,7 +132,12 @@ class ResultMaker:
     def _surroundings(self, condition: Condition, journal: Journal) -> str:
         """Describe the conditions at the worst measurement, or else as the test left them."""
         worst = worst_entry(journal.entries.values())
-        if worst and worst.verdict.badness and worst.supply is not None and worst.temperature is not None:
+        if (
+            worst
+            and worst.verdict.badness
+            and worst.supply is not None
+            and worst.temperature is not None
+        ):
             return condition.words(worst.supply, worst.temperature)
         bench = self._holder.bench
         return bench.surroundings if bench else condition.id
@@ -138,7 +160,9 @@ def _without_traceback(error: HilError, message: str, command: str) -> str:
     """Return the text of one of our own errors, whose traceback would tell the user nothing."""
     details = str(error).splitlines()[1:]
     notes = getattr(error, "__notes__", [])
-    return "\n".join([f"{type(error).__name__}: {message}", *details, *notes, f"Reproduce: {command}"])
+    return "\n".join(
+        [f"{type(error).__name__}: {message}", *details, *notes, f"Reproduce: {command}"]
+    )
 
 
 def _entries_for_tables(result: Result) -> list[Entry]:
@@ -147,7 +171,9 @@ def _entries_for_tables(result: Result) -> list[Entry]:
     settings = [entry for entry in result.entries if entry.is_board_check]
     if result.shortfall:
         # Of a timing that the bench could not reach, what matters is how near it came.
-        measurements = [entry for entry in result.entries if entry.kind is EntryKind.STIMULUS] or measurements
+        measurements = [
+            entry for entry in result.entries if entry.kind is EntryKind.STIMULUS
+        ] or measurements
     shown = [entry for entry in result.entries if entry.kind is EntryKind.MASKED_TIME]
     shown += filter(None, [worst_entry(measurements), worst_entry(settings)])
     return list(dict.fromkeys(shown))

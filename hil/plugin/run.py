@@ -42,13 +42,18 @@ class Run:
         register(self.ending, "hil-ending")
         self.long_run = self._on_a_rig()
         folder = config.getoption("hil_report")
-        self.reporter = Reporter(config, self.selection, Path(folder) if folder else None, self.long_run)
+        self.reporter = Reporter(
+            config, self.selection, Path(folder) if folder else None, self.long_run
+        )
         register(self.reporter, "hil-reporter")
         self.collection = Collection(config, self.selection)
         register(self.collection, "hil-collection")
         self.holder = BenchHolder(config, self.selection)
         register(self.holder, "hil-bench-holder")
-        register(ResultMaker(self.selection, self.collection, self.holder, self.reporter), "hil-result-maker")
+        register(
+            ResultMaker(self.selection, self.collection, self.holder, self.reporter),
+            "hil-result-maker",
+        )
         self.gatherer = Gatherer(self.selection, self.reporter, self.collection.counts)
         if not self.is_worker:
             register(self.gatherer, "hil-gatherer")
@@ -60,7 +65,11 @@ class Run:
             if config.getoption("hil_resume"):
                 raise InputError("--resume is for a run on a rig; give its --bench")
             return None
-        if isinstance(bench, FarmBench) and len(bench.file.places) > 1 and config.getoption("hil_serial"):
+        if (
+            isinstance(bench, FarmBench)
+            and len(bench.file.places) > 1
+            and config.getoption("hil_serial")
+        ):
             raise InputError(
                 "a serial is one chip's, and this farm's tests may land on any of its rigs; "
                 "give a farm file with only that chip's place, or only a lot"
@@ -71,6 +80,10 @@ class Run:
             bench.granted = given.get("hil_place", "")
             if given.get("hil_host"):
                 config.pluginmanager.register(Courier(config), "hil-courier")
-        elif isinstance(bench, FarmBench) and not config.getoption("collectonly") and (farm := Farm(bench.file)).hosts:
+        elif (
+            isinstance(bench, FarmBench)
+            and not config.getoption("collectonly")
+            and (farm := Farm(bench.file)).hosts
+        ):
             config.pluginmanager.register(Hosts(config, self.selection, bench, farm), "hil-hosts")
         return long_run

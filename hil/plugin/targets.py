@@ -46,7 +46,9 @@ def _is_for_shared_tests(row: Requirement) -> bool:
 
 def unvaried_id(item: pytest.Item, target: Target) -> str:
     """What a test's runs under all its conditions have in common."""
-    return item.nodeid.replace(f"-{target.condition.id}", "", 1) if target.condition else item.nodeid
+    return (
+        item.nodeid.replace(f"-{target.condition.id}", "", 1) if target.condition else item.nodeid
+    )
 
 
 class Selection:
@@ -64,14 +66,18 @@ class Selection:
             find_tool("sigrok-cli")
         self.defect: str = option("hil_defect") or ""
         self.strict: bool = option("hil_strict") or bool(self.defect)
-        self.chip_identity = {name: text for name in ("serial", "lot") if (text := option(f"hil_{name}"))}
+        self.chip_identity = {
+            name: text for name in ("serial", "lot") if (text := option(f"hil_{name}"))
+        }
         self.nominal: bool = option("hil_nominal")
         self._seeded: list[str] = option("hil_seeded").split(",") if option("hil_seeded") else []
         self.settings = assignments(option("hil_set"), "--set")
         self._every = self.catalog.select([])
         self.sheets = self.bench.fitted(option("hil_part"))
         if (self.defect or self.corner is not Corner.TYP) and not self.bench.has_models:
-            raise InputError(f"--defect and --corner choose an emulated chip, and {self.bench.name} has a real one")
+            raise InputError(
+                f"--defect and --corner choose an emulated chip, and {self.bench.name} has a real one"
+            )
         if self.defect not in ("", EACH_DEFECT):
             known = [name for sheet in self.sheets for name in self._names_like(sheet)]
             self.sheets = [sheet for sheet in self.sheets if find_defect(sheet, self.defect)]
@@ -79,7 +85,11 @@ class Selection:
                 raise unknown("defect", self.defect, dict.fromkeys(known))
         for name in self.settings:
             if not any(name.lower() in sheet.settings for sheet in self.sheets):
-                raise unknown("setting", name, dict.fromkeys(key for sheet in self.sheets for key in sheet.settings))
+                raise unknown(
+                    "setting",
+                    name,
+                    dict.fromkeys(key for sheet in self.sheets for key in sheet.settings),
+                )
         self.boards = {sheet: self.bench.configured(sheet, self.settings) for sheet in self.sheets}
         for sheet in self.sheets:
             self._check_board(sheet)
@@ -108,20 +118,32 @@ class Selection:
             methods = {key: row.method for key, row in sheet.requirements.items() if row.method}
             for key in methods if named == EVERY_METHOD else [named]:
                 is_of_the_board = key in methods and methods[key].kind == "board"
-                conditions = self._plan(sheet, key, marker.args[0]) if marker and not is_of_the_board else [None]
+                conditions = (
+                    self._plan(sheet, key, marker.args[0])
+                    if marker and not is_of_the_board
+                    else [None]
+                )
                 for defect, condition in product(self._defects(sheet, key), conditions):
-                    yield Target(sheet, self.bench.name, self.corner, defect, condition, key * (key != named))
+                    yield Target(
+                        sheet, self.bench.name, self.corner, defect, condition, key * (key != named)
+                    )
 
     def _plan(self, sheet: Datasheet, key: str, asked: Dimensions) -> Sequence[Condition | None]:
         if (sheet, key, asked) not in self._plans:
-            self._plans[sheet, key, asked] = plan(self.boards[sheet], key, asked, self._reaches[sheet])
+            self._plans[sheet, key, asked] = plan(
+                self.boards[sheet], key, asked, self._reaches[sheet]
+            )
         return self._plans[sheet, key, asked]
 
     def _defects(self, sheet: Datasheet, key: str) -> list[Defect | None]:
         if self.defect != EACH_DEFECT:
             return [find_defect(sheet, self.defect) if self.defect else None]
-        named = [pair.partition(":")[2] for pair in self._seeded if pair.startswith(f"{sheet.part}:")]
-        every = (find_defect(sheet, name) for name in (named if self._seeded else defects_of(sheet)))
+        named = [
+            pair.partition(":")[2] for pair in self._seeded if pair.startswith(f"{sheet.part}:")
+        ]
+        every = (
+            find_defect(sheet, name) for name in (named if self._seeded else defects_of(sheet))
+        )
         return [defect for defect in every if defect and defect.requirement == key]
 
     def _names_like(self, sheet: Datasheet) -> list[str]:
@@ -134,17 +156,32 @@ class Selection:
         sheets = [sheet for sheet in self._every if sheet.family in fixtures] or self._every
         if named := test.get_closest_marker("hil_parts"):
             sheets = [sheet for sheet in self.catalog.select(named.args) if sheet in sheets]
-        if (marker := test.get_closest_marker("hil_requirement")) and requirement_key(test) != EVERY_METHOD:
+        if (marker := test.get_closest_marker("hil_requirement")) and requirement_key(
+            test
+        ) != EVERY_METHOD:
             family, _, key = marker.args[0].partition(".")
-            sheets = [sheet for sheet in sheets if family in ("*", sheet.family, sheet.part) and sheet.has(key)]
+            sheets = [
+                sheet
+                for sheet in sheets
+                if family in ("*", sheet.family, sheet.part) and sheet.has(key)
+            ]
             if not sheets and family != "*":
                 raise unknown(
                     "requirement",
                     marker.args[0],
-                    {r.id: 0 for s in self._every for r in s.requirements.values() if s.family == family},
+                    {
+                        r.id: 0
+                        for s in self._every
+                        for r in s.requirements.values()
+                        if s.family == family
+                    },
                 )
             where = marker.kwargs.get("where") or (lambda sheet: True)
-            sheets = [s for s in sheets if where(s) and (family != "*" or _is_for_shared_tests(s.requirement(key)))]
+            sheets = [
+                s
+                for s in sheets
+                if where(s) and (family != "*" or _is_for_shared_tests(s.requirement(key)))
+            ]
         return [sheet for sheet in sheets if sheet in self.sheets]
 
     @staticmethod

@@ -34,7 +34,11 @@ _CATEGORIES = [
         ("Failed captures", "failed", _WITH.format("CaptureFailure")),
         ("Firmware failures", "failed", _WITH.format("FirmwareFailure")),
         ("Errors in tests", "broken", rf"^{TEST_ERROR_PREFIX}[\s\S]*"),
-        ("Inconclusive measurements", "broken", rf"^(?!{TEST_ERROR_PREFIX}){_WITH.format('Inconclusive')}"),
+        (
+            "Inconclusive measurements",
+            "broken",
+            rf"^(?!{TEST_ERROR_PREFIX}){_WITH.format('Inconclusive')}",
+        ),
         ("Bench faults", "broken", _WITHOUT.format(f"(?:Inconclusive|{TEST_ERROR_PREFIX})")),
         ("Missing capabilities", "skipped", _WITH.format("needs")),
     )
@@ -53,7 +57,9 @@ class NoPage(HilError):
 def write_side_files(results: Path, environment: Mapping[str, str]) -> None:
     """The categories of failure and the environment, which Allure reads beside the results."""
     write_text(results / "categories.json", json.dumps(_CATEGORIES, indent=1))
-    lines = (f"{key.replace(' ', '_')}={_as_property(value)}\n" for key, value in environment.items())
+    lines = (
+        f"{key.replace(' ', '_')}={_as_property(value)}\n" for key, value in environment.items()
+    )
     write_text(results / "environment.properties", "".join(lines))
 
 
@@ -72,14 +78,28 @@ def test_of(result: Path) -> str:
 
 def write_broken(results: Path, test: str, suite: str, message: str) -> None:
     """A result for a test that left none."""
-    name, labels = uuid4().hex, [{"name": "parentSuite", "value": suite}, {"name": TEST, "value": test}]
-    result = {"uuid": name, "name": test.rpartition("::")[2], "fullName": test, "labels": labels, "status": "broken"}
-    write_text(results / f"{name}-result.json", json.dumps(result | {"statusDetails": {"message": message}}))
+    name, labels = (
+        uuid4().hex,
+        [{"name": "parentSuite", "value": suite}, {"name": TEST, "value": test}],
+    )
+    result = {
+        "uuid": name,
+        "name": test.rpartition("::")[2],
+        "fullName": test,
+        "labels": labels,
+        "status": "broken",
+    }
+    write_text(
+        results / f"{name}-result.json",
+        json.dumps(result | {"statusDetails": {"message": message}}),
+    )
 
 
 def take_results(results: Path) -> dict[str, bytes]:
     """The files that are there by their names, which are removed."""
-    files = {path.name: path.read_bytes() for path in results.glob("*") if not path.name.endswith(".tmp")}
+    files = {
+        path.name: path.read_bytes() for path in results.glob("*") if not path.name.endswith(".tmp")
+    }
     for name in files:
         (results / name).unlink()
     return files
@@ -117,7 +137,10 @@ def drop_quiet_fixtures(results: Path) -> None:
     for path in results.glob("*-container.json"):
         container = json.loads(path.read_text(encoding="utf-8"))
         fixtures = [*container.get("befores", []), *container.get("afters", [])]
-        if not any(f.get("status") in ("failed", "broken") or f.get("attachments") or f.get("steps") for f in fixtures):
+        if not any(
+            f.get("status") in ("failed", "broken") or f.get("attachments") or f.get("steps")
+            for f in fixtures
+        ):
             path.unlink()
 
 
@@ -155,7 +178,11 @@ def offline(html: str) -> str:
 def _configuration(title: str) -> dict[str, object]:
     options = {"singleFile": True, "reportLanguage": "en", "groupBy": ["parentSuite", "suite"]}
     # Allure 3 ignores categories.json.
-    return {"name": title, "categories": {"rules": _CATEGORIES}, "plugins": {"awesome": {"options": options}}}
+    return {
+        "name": title,
+        "categories": {"rules": _CATEGORIES},
+        "plugins": {"awesome": {"options": options}},
+    }
 
 
 def _run(command: list[str], folder: str) -> subprocess.CompletedProcess[str]:

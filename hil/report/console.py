@@ -11,7 +11,13 @@ from rich.text import Text
 
 from hil.text import printable
 
-_STYLES = {"pass": "green", "fail": "bold red", "warn": "yellow", "inconclusive": "yellow", "bench fault": "magenta"}
+_STYLES = {
+    "pass": "green",
+    "fail": "bold red",
+    "warn": "yellow",
+    "inconclusive": "yellow",
+    "bench fault": "magenta",
+}
 
 
 class _Trimmed(Console):
@@ -23,9 +29,13 @@ class _Trimmed(Console):
         self.file.write(re.sub(" +\n", "\n", captured.get()))
 
 
-def console(file: IO[str] | None = None, width: int | None = None, colour: bool | None = None) -> Console:
+def console(
+    file: IO[str] | None = None, width: int | None = None, colour: bool | None = None
+) -> Console:
     """Markup is off, so that users' text stays text. Output to a pipe is not wrapped to a guessed width."""
-    made = _Trimmed(file=file, width=width, force_terminal=colour, markup=False, highlight=False, emoji=False)
+    made = _Trimmed(
+        file=file, width=width, force_terminal=colour, markup=False, highlight=False, emoji=False
+    )
     if width is None and not made.is_terminal:
         made.width = 120
     return made
@@ -38,9 +48,21 @@ def verdict_text(verdict: str) -> Text:
 
 def table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
     """A column whose name begins with ">" is set to the right."""
-    made = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True, header_style="bold")
+    made = Table(
+        box=box.SIMPLE_HEAD,
+        show_edge=False,
+        pad_edge=False,
+        collapse_padding=True,
+        header_style="bold",
+    )
     for column in columns:
-        made.add_column(column.lstrip(">"), justify="right" if column.startswith(">") else "left", overflow="fold")
+        made.add_column(
+            column.lstrip(">"),
+            justify="right" if column.startswith(">") else "left",
+            overflow="fold",
+        )
     for row in rows:
-        made.add_row(*(cell if isinstance(cell, Text) else Text(printable(str(cell))) for cell in row))
+        made.add_row(
+            *(cell if isinstance(cell, Text) else Text(printable(str(cell))) for cell in row)
+        )
     return made

@@ -15,7 +15,11 @@ FactTable = tuple[str, list[str], list[list[str]]]
 
 def figures(requirement: Requirement) -> str:
     """Its limits and its typical value in words, or "" if it has neither."""
-    typical = "" if requirement.typical is None else f"typ. {show(requirement.typical, requirement.limit.unit)}"
+    typical = (
+        ""
+        if requirement.typical is None
+        else f"typ. {show(requirement.typical, requirement.limit.unit)}"
+    )
     bounds = str(requirement.limit)
     if requirement.method and requirement.method.kind == "threshold":
         bounds = f"takes {bounds} as {'low' if requirement.limit.min is None else 'high'}"
@@ -26,7 +30,11 @@ def figures(requirement: Requirement) -> str:
 
 def standing(requirement: Requirement) -> str:
     """Whether it is guaranteed, typical or open, and any conditions that narrow it."""
-    words = "guaranteed, but the minimum is typical" if requirement.min_is_typical else requirement.standing.value
+    words = (
+        "guaranteed, but the minimum is typical"
+        if requirement.min_is_typical
+        else requirement.standing.value
+    )
     return f"{words}: {requirement.conditions}" if str(requirement.conditions) else words
 
 
@@ -53,21 +61,37 @@ def fact_tables(sheet: Datasheet) -> Iterator[FactTable]:
                 for s in sheet.settings.values()
             ],
         ),
-        ("Registers", ["Register", "Address", "Default", "Bits", "Access"], list(_registers(sheet))),
+        (
+            "Registers",
+            ["Register", "Address", "Default", "Bits", "Access"],
+            list(_registers(sheet)),
+        ),
         ("Fields", ["Field", "Bits", "Codes"], list(_fields(sheet))),
-        ("Commands", ["Command", "Byte"], [[each.name, f"0x{code:02X}"] for code, each in sheet.map.commands.items()]),
+        (
+            "Commands",
+            ["Command", "Byte"],
+            [[each.name, f"0x{code:02X}"] for code, each in sheet.map.commands.items()],
+        ),
         ("Steps", [">Code", ">Share", ">Nominal", "Limits"], list(_steps(sheet))),
         (
             "Tested requirements (EC is the electrical characteristics)",
             ["Id", "Requirement", "Figures", "Standing", "Source"],
-            [[r.key, r.title, figures(r), standing(r), place(r.source)] for r in requirements if not r.untested],
+            [
+                [r.key, r.title, figures(r), standing(r), place(r.source)]
+                for r in requirements
+                if not r.untested
+            ],
         ),
         (
             "Requirements that no bench here can measure",
             ["Id", "Requirement", "Figures", "Why not"],
             [[r.key, r.title, figures(r), r.untested] for r in requirements if r.untested],
         ),
-        ("Rules of `hil check`", ["Rule", "Holds", "Limit"], [[r.id, r.title, str(r.limit)] for r in _rules(sheet)]),
+        (
+            "Rules of `hil check`",
+            ["Rule", "Holds", "Limit"],
+            [[r.id, r.title, str(r.limit)] for r in _rules(sheet)],
+        ),
         (
             "Where the datasheet is silent or contradicts itself",
             ["Our reading"],
@@ -96,7 +120,10 @@ def _fields(sheet: Datasheet) -> Iterator[list[str]]:
         rows.setdefault((re.sub(r"\d+", "", name), codes), []).append(name)
     for (_, codes), names in rows.items():
         bits = sheet.map.fields[names[0]].bits
-        places = (f"{sheet.map.name(at)}[{f'{low + width - 1}:' * (width > 1)}{low}]" for at, low, width in bits)
+        places = (
+            f"{sheet.map.name(at)}[{f'{low + width - 1}:' * (width > 1)}{low}]"
+            for at, low, width in bits
+        )
         yield [" to ".join(dict.fromkeys([names[0], names[-1]])), ", ".join(places), codes]
 
 
@@ -105,7 +132,12 @@ def _registers(sheet: Datasheet) -> Iterator[list[str]]:
     rows: dict[tuple[str, int | None, int, int], list[str]] = {}
     for name, register in sheet.registers.items():
         rows.setdefault(
-            (name.translate(str.maketrans("", "", "0123456789")), register.default, register.mask, register.writable),
+            (
+                name.translate(str.maketrans("", "", "0123456789")),
+                register.default,
+                register.mask,
+                register.writable,
+            ),
             [],
         ).append(name)
     for names in rows.values():

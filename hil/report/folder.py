@@ -52,7 +52,9 @@ class ReportFolder:
             self.has_old_report = bool(ours)
             if ours:
                 notice = f"A run began at {datetime.now():%Y-%m-%d %H:%M} and has not finished."
-                (self._root / _NOTICE).write_text(f"{notice} The report here is an earlier run's.\n")
+                (self._root / _NOTICE).write_text(
+                    f"{notice} The report here is an earlier run's.\n"
+                )
         except Timeout:
             raise InputError(
                 f"another run is writing its report to {self.path}; wait for it, or choose another folder"
@@ -71,8 +73,12 @@ class ReportFolder:
         old_names = {name for name, _ in old}
         self._require_room(old_names)
         # A hidden or .tmp file is what a killed writer left.
-        drafts = [path for path in self.draft.rglob("[!.]*") if path.is_file() and path.suffix != ".tmp"]
-        written = listing_of(self.draft, (path.relative_to(self.draft).as_posix() for path in drafts))
+        drafts = [
+            path for path in self.draft.rglob("[!.]*") if path.is_file() and path.suffix != ".tmp"
+        ]
+        written = listing_of(
+            self.draft, (path.relative_to(self.draft).as_posix() for path in drafts)
+        )
         places = {name: self._free_name(name, old_names) for name, _ in written}
         new = {(places[name], found) for name, found in written}
 
@@ -99,7 +105,9 @@ class ReportFolder:
         self._lock.release()
 
     def _require_room(self, ours: Collection[str]) -> None:
-        taken = [name for name in _FIXED_NAMES if name not in ours and os.path.lexists(self._root / name)]
+        taken = [
+            name for name in _FIXED_NAMES if name not in ours and os.path.lexists(self._root / name)
+        ]
         if os.path.lexists(self._root / RESULTS) and not (self._root / RESULTS).is_dir():
             taken.append(RESULTS)
         if taken:

@@ -22,14 +22,25 @@ def junit(captures: Sequence[Checked]) -> str:
             for label, text in result.setup.lines:
                 SubElement(properties, "property", name=label, value=printable(text))
         if not result or result.verdict is Verdict.NOT_OBSERVED:
-            _case(suite, "capture", "error", checked.error or "nothing in the capture could be judged")
+            _case(
+                suite, "capture", "error", checked.error or "nothing in the capture could be judged"
+            )
         for rule, tally in result.rules.items() if result else ():
             troubled = tally.verdict in findings.PROBLEMS
-            words = "\n".join(f"{label}: {text}" for label, text in findings.finding(tally)) if troubled else ""
+            words = (
+                "\n".join(f"{label}: {text}" for label, text in findings.finding(tally))
+                if troubled
+                else ""
+            )
             if result and rule in result.waived:
                 _case(suite, rule, "skipped", f"waived\n{words}")
             else:
-                _case(suite, rule, _TAGS.get(tally.verdict, "system-out" if troubled else ""), words or "not observed")
+                _case(
+                    suite,
+                    rule,
+                    _TAGS.get(tally.verdict, "system-out" if troubled else ""),
+                    words or "not observed",
+                )
         suite.set("tests", str(len(suite.findall("testcase"))))
         for name, tag in (("failures", "failure"), ("errors", "error"), ("skipped", "skipped")):
             suite.set(name, str(len(suite.findall(f"testcase/{tag}"))))

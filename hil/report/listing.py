@@ -26,7 +26,10 @@ _ACKNOWLEDGED = [[f" {byte:02X}{mark}" for byte in range(256)] for mark in (" NA
 def write_listing(out: IO[str], listing: Listing, style: str) -> None:
     """Write it as "text", "jsonl" or "csv"."""
     writer = csv.writer(out, lineterminator="\n")
-    columns = (*(("start", "end") if listing.timed else ("start_sample", "end_sample")), *COLUMNS[listing.kind])
+    columns = (
+        *(("start", "end") if listing.timed else ("start_sample", "end_sample")),
+        *COLUMNS[listing.kind],
+    )
     if style == "csv":
         writer.writerow(columns)
     encoder = msgspec.json.Encoder(enc_hook=lambda number: number.item())
@@ -34,7 +37,9 @@ def write_listing(out: IO[str], listing: Listing, style: str) -> None:
         if style == "jsonl":
             out.write(encoder.encode_lines(batch).decode())
         elif style == "csv":
-            writer.writerows([_cell(name, record.get(name)) for name in columns] for record in batch)
+            writer.writerows(
+                [_cell(name, record.get(name)) for name in columns] for record in batch
+            )
         else:
             out.write(_lines(batch, _WORDS[listing.kind], listing.timed))
 
@@ -42,7 +47,10 @@ def write_listing(out: IO[str], listing: Listing, style: str) -> None:
 def _lines(records: list[Record], words: Callable[[Record], str], timed: bool) -> str:
     starts = list(map(itemgetter("start" if timed else "start_sample"), records))
     # A frame often has several lines.
-    when = {start: f"{start * 1e3:12.4f} ms" if timed else f"sample {start:>10}" for start in set(starts)}
+    when = {
+        start: f"{start * 1e3:12.4f} ms" if timed else f"sample {start:>10}"
+        for start in set(starts)
+    }
     return "".join(
         [
             f"{when[start]}  {words(record)}{'' if record.get('complete', True) else '  (cut by the capture)'}\n"
@@ -73,17 +81,20 @@ def _i2c_words(frame: Record) -> str:
         address = f"0x{frame['address_10bit']:03X} (10-bit)"
         if not frame["read"]:
             data, acks = data[1:], [all(acks[:2]), *acks[2:]]
-    told = "".join(_ACKNOWLEDGED[ack][byte] for byte, ack in zip(data, chain(acks[1:], repeat(True)), strict=False))
-    spare = frame.get("clocks", 0) % 9 if frame["complete"] else 0
-    words = (
-        f"{address} {'read' if frame['read'] else 'write'}{'' if all(acks[:1]) else ' NACK'}{':' if told else ''}{told}"
+    told = "".join(
+        _ACKNOWLEDGED[ack][byte]
+        for byte, ack in zip(data, chain(acks[1:], repeat(True)), strict=False)
     )
+    spare = frame.get("clocks", 0) % 9 if frame["complete"] else 0
+    words = f"{address} {'read' if frame['read'] else 'write'}{'' if all(acks[:1]) else ' NACK'}{':' if told else ''}{told}"
     return f"{words}  (broken off {plural(spare, 'clock')} into a byte)" if spare else words
 
 
 def _spi_words(frame: Record) -> str:
     bits = frame.get("word_bits", 8)
-    lines = [f"{name.upper()} {_hex(frame[name], bits)}" for name in ("mosi", "miso") if frame[name]]
+    lines = [
+        f"{name.upper()} {_hex(frame[name], bits)}" for name in ("mosi", "miso") if frame[name]
+    ]
     spare = frame["bits"] % bits
     if spare:
         lines.append(f"({plural(spare, 'bit')} left over)")
@@ -91,13 +102,19 @@ def _spi_words(frame: Record) -> str:
 
 
 def _hex(words: list[int], bits: int) -> str:
-    return bytes(words).hex(" ").upper() if bits == 8 else " ".join(f"{word:0{-(-bits // 4)}X}" for word in words)
+    return (
+        bytes(words).hex(" ").upper()
+        if bits == 8
+        else " ".join(f"{word:0{-(-bits // 4)}X}" for word in words)
+    )
 
 
 def _s2c_words(burst: Record) -> str:
-    ending = {"latch": "high past the latch time", "shutdown": "low past the off time", None: "no rest"}[
-        burst["ending"]
-    ]
+    ending = {
+        "latch": "high past the latch time",
+        "shutdown": "low past the off time",
+        None: "no rest",
+    }[burst["ending"]]
     words = f"{plural(burst['edges'], 'edge')}, then {ending}" if burst["edges"] else ending
     return words if burst["clean"] else f"{words}  (timing out of limits)"
 
@@ -107,5 +124,7 @@ _WORDS: dict[str, Callable[[Record], str]] = {
     "spi": _spi_words,
     "s2cwire": _s2c_words,
     "pwm": lambda cycle: f"{show(cycle['frequency'], 'Hz')}, {cycle['duty'] * 100:.1f} % duty",
-    "chip": lambda event: f"! {event['text']} ({event['rule']})" if event["kind"] == "fault" else event["text"],
+    "chip": lambda event: (
+        f"! {event['text']} ({event['rule']})" if event["kind"] == "fault" else event["text"]
+    ),
 }

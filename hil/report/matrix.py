@@ -57,7 +57,9 @@ def write_matrix(
         benchless=benchless,
         caveats=caveats,
         counts=counts,
-        outcomes=[outcome for outcome in Outcome if any(count[outcome] for count in counts.values())],
+        outcomes=[
+            outcome for outcome in Outcome if any(count[outcome] for count in counts.values())
+        ],
         figures=figures,
         standing=standing,
         cells=entry_cells,
@@ -81,7 +83,10 @@ def _entry_json(entry: Entry) -> dict[str, Any]:
 
 
 def _measurement_json(entry: Entry, conditions: str) -> dict[str, Any]:
-    return _entry_json(entry) | {"uncertainty": entry.measured.uncertainty, "conditions": conditions or None}
+    return _entry_json(entry) | {
+        "uncertainty": entry.measured.uncertainty,
+        "conditions": conditions or None,
+    }
 
 
 def _row_json(row: Row) -> dict[str, Any]:

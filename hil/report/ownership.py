@@ -64,9 +64,15 @@ def _read_manifest(path: Path) -> Listing:
     try:
         manifest = json.loads(path.read_text(encoding="utf-8"))
         if manifest["schema"] > SCHEMA:
-            raise InputError(f"the report in {path.parent} is from a later aat-hil; choose another folder")
+            raise InputError(
+                f"the report in {path.parent} is from a later aat-hil; choose another folder"
+            )
         # A name that leads out of the folder cannot be one of ours.
-        return {(name, found) for name, found in manifest["files"] if Path(name).parent in (Path(), Path(RESULTS))}
+        return {
+            (name, found)
+            for name, found in manifest["files"]
+            if Path(name).parent in (Path(), Path(RESULTS))
+        }
     except (FileNotFoundError, ValueError, LookupError, TypeError):
         return set()
 

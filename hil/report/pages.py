@@ -32,7 +32,9 @@ def render(template: str, **values: Any) -> str:
 
 def check_page(captures: Sequence[Checked]) -> str:
     """The HTML of one page for all the captures, with its pictures inline."""
-    return render("check.html", captures=captures, findings=findings, pictures=_pictures, charts=charts)
+    return render(
+        "check.html", captures=captures, findings=findings, pictures=_pictures, charts=charts
+    )
 
 
 def _pictures(checked: Checked, tally: Tally) -> list[Markup]:

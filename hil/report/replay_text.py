@@ -20,9 +20,17 @@ _WHY = {
 
 def print_replay(out: Console, result: Replay) -> None:
     """The counts, the first differences, any notes, and the verdict."""
-    out.print(Text(printable(f"{result.capture}: replayed into the emulated {result.sheet.part.upper()}"), "bold"))
+    out.print(
+        Text(
+            printable(f"{result.capture}: replayed into the emulated {result.sheet.part.upper()}"),
+            "bold",
+        )
+    )
     kinds = {"Acknowledges": result.acks, "Bytes read": result.bytes}
-    rows = ([name, *(f"{counts[each]:,}" for each in ("agree", "differ", "unknown"))] for name, counts in kinds.items())
+    rows = (
+        [name, *(f"{counts[each]:,}" for each in ("agree", "differ", "unknown"))]
+        for name, counts in kinds.items()
+    )
     out.print("", table(["Answers", ">Agree", ">Differ", ">Unknown"], rows), sep="\n")
     if result.differences:
         shown = map(_row, result.differences[:_MOST_SHOWN])
@@ -33,7 +41,11 @@ def print_replay(out: Console, result: Replay) -> None:
         out.print(Text(printable(f"{label}: {text}"), "dim"))
     for note in result.notes:
         out.print(Text(printable(f"note: {note}"), "dim"))
-    out.print("", Text.assemble("Verdict: ", verdict_text(result.verdict), f": {_WHY[result.verdict]}"), sep="\n")
+    out.print(
+        "",
+        Text.assemble("Verdict: ", verdict_text(result.verdict), f": {_WHY[result.verdict]}"),
+        sep="\n",
+    )
 
 
 def _row(difference: Difference) -> list[str]:
@@ -42,4 +54,10 @@ def _row(difference: Difference) -> list[str]:
 
     device = "" if difference.address is None else f"0x{difference.address:02X}"
     where = difference.register or "(its address)"
-    return [show(difference.at, "s", 7), device, where, answer(difference.real), answer(difference.emulated)]
+    return [
+        show(difference.at, "s", 7),
+        device,
+        where,
+        answer(difference.real),
+        answer(difference.emulated),
+    ]

@@ -13,13 +13,20 @@ from hil.report.pages import render
 from hil.trace.quantity import show
 
 _SIGNS = {Cell.WORKS: "#", Cell.FAILS: ".", Cell.UNSURE: "?", Cell.NOT_MADE: " "}
-_COLOURS = {Cell.WORKS: svg.GOOD, Cell.FAILS: svg.BAD, Cell.UNSURE: svg.UNSURE, Cell.NOT_MADE: svg.RULED}
+_COLOURS = {
+    Cell.WORKS: svg.GOOD,
+    Cell.FAILS: svg.BAD,
+    Cell.UNSURE: svg.UNSURE,
+    Cell.NOT_MADE: svg.RULED,
+}
 _CELL, _LEFT, _TOP, _WIDTH = 3, 76, 10, 880
 
 
 def title(shmoo: Shmoo) -> str:
     """The part, and what is swept against what."""
-    return f"{shmoo.sheet.part.upper()}: {shmoo.sheet.rules[shmoo.rule].title} against {shmoo.against}"
+    return (
+        f"{shmoo.sheet.part.upper()}: {shmoo.sheet.rules[shmoo.rule].title} against {shmoo.against}"
+    )
 
 
 def print_shmoo(out: Console, shmoo: Shmoo, setting: str) -> None:
@@ -31,7 +38,11 @@ def print_shmoo(out: Console, shmoo: Shmoo, setting: str) -> None:
             cell, is_promised = shmoo.cells[row, column], shmoo.is_promised(row, column)
             is_broken = is_promised and cell is Cell.FAILS
             sign = "X" if is_broken else _SIGNS[cell]
-            style = "bold red" if is_broken else {Cell.WORKS: "green", Cell.UNSURE: "yellow"}.get(cell, "dim")
+            style = (
+                "bold red"
+                if is_broken
+                else {Cell.WORKS: "green", Cell.UNSURE: "yellow"}.get(cell, "dim")
+            )
             line.append(f"[{sign}]" if is_promised else f" {sign} ", style)
         out.print(line, no_wrap=True, crop=False, overflow="ignore")
     labels = ""
@@ -40,7 +51,9 @@ def print_shmoo(out: Console, shmoo: Shmoo, setting: str) -> None:
         labels = f"{labels:<{_CELL * column + 1}}{show(shmoo.xs[column], shmoo.x_limit.unit, 3)}"
     ticks = "".join("-+-" if column in marked else "---" for column in range(len(shmoo.xs)))
     out.print(f"{'':>9} +{ticks}\n{'':>11}{labels}", no_wrap=True, crop=False, overflow="ignore")
-    out.print("# works   . fails   [ ] in the datasheet's box   [X] fails there   ? unsure   blank: not made")
+    out.print(
+        "# works   . fails   [ ] in the datasheet's box   [X] fails there   ? unsure   blank: not made"
+    )
     out.print(verdict_text(shmoo.outcome), describe(shmoo))
 
 
@@ -48,7 +61,9 @@ def shmoo_page(shmoo: Shmoo, setting: str, emulated: bool) -> str:
     """The HTML of one self-contained page."""
     cell_width, cell_height = (_WIDTH - _LEFT - 20) / len(shmoo.xs), 30
     bottom = _TOP + cell_height * len(shmoo.ys)
-    picture = svg.picture(_WIDTH, bottom + 50, title(shmoo), _drawing(shmoo, cell_width, cell_height, bottom))
+    picture = svg.picture(
+        _WIDTH, bottom + 50, title(shmoo), _drawing(shmoo, cell_width, cell_height, bottom)
+    )
     return render(
         "shmoo.html",
         shmoo=shmoo,
@@ -76,20 +91,33 @@ def _drawing(shmoo: Shmoo, width: float, height: float, bottom: float) -> Iterat
         if cell in (Cell.FAILS, Cell.UNSURE):
             sign = "?" if cell is Cell.UNSURE else "×"
             parts.append(
-                svg.text(x + width / 2, y - height / 2 + 4, sign, "middle", "#fff" if is_broken else svg.MUTED)
+                svg.text(
+                    x + width / 2,
+                    y - height / 2 + 4,
+                    sign,
+                    "middle",
+                    "#fff" if is_broken else svg.MUTED,
+                )
             )
         yield svg.element("g", Markup().join(parts))
     if promised := [place for place in shmoo.cells if shmoo.is_promised(*place)]:
-        (left, low), (right, high) = corner(*min(promised)), corner(max(promised)[0] + 1, max(promised)[1] + 1)
+        (left, low), (right, high) = (
+            corner(*min(promised)),
+            corner(max(promised)[0] + 1, max(promised)[1] + 1),
+        )
         outline = f"M{left:.1f} {low:.1f}H{right:.1f}V{high:.1f}H{left:.1f}Z"
         yield svg.element("path", d=outline, fill="none", stroke=svg.INK, stroke_width=2.5)
     for row, value in enumerate(shmoo.ys):
-        yield svg.text(_LEFT - 8, corner(row, 0)[1] - height / 2 + 4, show(value, shmoo.y_limit.unit), "end")
+        yield svg.text(
+            _LEFT - 8, corner(row, 0)[1] - height / 2 + 4, show(value, shmoo.y_limit.unit), "end"
+        )
     for column in _labelled_columns(shmoo, int(64 / width) + 1):
         middle = corner(0, column)[0] + width / 2
         yield svg.line(middle, bottom, middle, bottom + 5, svg.MUTED)
         yield svg.text(middle, bottom + 18, show(shmoo.xs[column], shmoo.x_limit.unit, 3), "middle")
-    yield svg.text((_LEFT + _WIDTH) / 2, bottom + 40, shmoo.sheet.rules[shmoo.rule].title, "middle", svg.INK)
+    yield svg.text(
+        (_LEFT + _WIDTH) / 2, bottom + 40, shmoo.sheet.rules[shmoo.rule].title, "middle", svg.INK
+    )
 
 
 def _labelled_columns(shmoo: Shmoo, apart: int) -> list[int]:

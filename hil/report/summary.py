@@ -33,7 +33,9 @@ def masked_times(results: Sequence[Result]) -> list[str]:
 
 
 def _trouble(row: Row) -> list[object]:
-    outcome, why = (row.outcome, row.remark) if row.outcome in _TROUBLE else (Outcome.WARN, row.warning)
+    outcome, why = (
+        (row.outcome, row.remark) if row.outcome in _TROUBLE else (Outcome.WARN, row.warning)
+    )
     return [row.requirement.id, verdict_text(outcome), why]
 
 
@@ -43,10 +45,20 @@ def _totals(part: str, rows: Sequence[Row], results: Sequence[Result]) -> list[o
     totals = [sum(counts[outcome] for outcome in outcomes) for outcomes in _COLUMNS.values()]
     warnings = sum(bool(row.warning) for row in rows)
     verdict = verdict_text(part_outcome(rows, own))
-    return [part, verdict, len(own), *totals, warnings, counts[Outcome.PARTLY], counts[Outcome.BOARD_CHECK]]
+    return [
+        part,
+        verdict,
+        len(own),
+        *totals,
+        warnings,
+        counts[Outcome.PARTLY],
+        counts[Outcome.BOARD_CHECK],
+    ]
 
 
-def print_summary(out: Console, parts: Mapping[str, Sequence[Row]], results: Sequence[Result], setting: str) -> None:
+def print_summary(
+    out: Console, parts: Mapping[str, Sequence[Row]], results: Sequence[Result], setting: str
+) -> None:
     """The requirements in trouble, each part's totals, and the instruments that would run skipped tests."""
     for part, rows in parts.items():
         cells = [_trouble(row) for row in rows if row.outcome in _TROUBLE or row.warning]
@@ -72,12 +84,25 @@ def print_summary(out: Console, parts: Mapping[str, Sequence[Row]], results: Seq
 
 def _what_would_add_tests(results: Sequence[Result]) -> Iterator[str]:
     """The instruments, by how many skipped tests each would run on top of those before it."""
-    lacking = [frozenset(Capability[name] for name in result.lacks) for result in results if not result.shortfall]
-    waiting = Counter(each for each in lacking if each and not any(capability.emulator_only for capability in each))
+    lacking = [
+        frozenset(Capability[name] for name in result.lacks)
+        for result in results
+        if not result.shortfall
+    ]
+    waiting = Counter(
+        each
+        for each in lacking
+        if each and not any(capability.emulator_only for capability in each)
+    )
     also = ""
     while waiting:
-        runs = {more: sum(count for needs, count in waiting.items() if needs <= more) for more in waiting}
-        best = max(runs, key=lambda more: (runs[more] / len(more), sorted(each.name for each in more)))
+        runs = {
+            more: sum(count for needs, count in waiting.items() if needs <= more)
+            for more in waiting
+        }
+        best = max(
+            runs, key=lambda more: (runs[more] / len(more), sorted(each.name for each in more))
+        )
         # A test may find a further need only once it runs.
         tests = plural(runs[best], f"{also}skipped test")
         yield f"Up to {tests} would run with {_listed(best)}{_where(results, best)}."
@@ -86,7 +111,9 @@ def _what_would_add_tests(results: Sequence[Result]) -> Iterator[str]:
             if needs - best:
                 rest[needs - best] += count
         waiting, also = rest, "more "
-    partly = Counter(frozenset(Capability[name] for name in each.lacks) for each in results if each.shortfall)
+    partly = Counter(
+        frozenset(Capability[name] for name in each.lacks) for each in results if each.shortfall
+    )
     for needs, count in partly.most_common():
         if needs:
             yield f"{plural(count, 'test')} went part of the way. The rest needs {_listed(needs)}."

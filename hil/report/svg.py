@@ -17,7 +17,9 @@ COLOURS = {"pass": GOOD, "fail": BAD, "inconclusive": UNSURE, "warn": UNSURE}
 def element(name: str, content: str = "", **attributes: str | float) -> Markup:
     """An underscore in an attribute's name becomes a hyphen. `content` is escaped unless it is Markup."""
     pairs = (
-        Markup(' {}="{}"').format(key.replace("_", "-"), value if isinstance(value, str) else f"{value:.5g}")
+        Markup(' {}="{}"').format(
+            key.replace("_", "-"), value if isinstance(value, str) else f"{value:.5g}"
+        )
         for key, value in attributes.items()
     )
     return Markup("<{0}{1}>{2}</{0}>").format(name, Markup().join(pairs), content)
@@ -38,15 +40,29 @@ def picture(width: int, height: float, title: str, parts: Iterable[Markup]) -> M
     )
 
 
-def text(x: float, y: float, words: str, anchor: str = "start", colour: str = MUTED, bold: bool = False) -> Markup:
+def text(
+    x: float, y: float, words: str, anchor: str = "start", colour: str = MUTED, bold: bool = False
+) -> Markup:
     """`y` is the baseline, and `anchor` says whether `x` is its "start", "middle" or "end"."""
     weight = 600 if bold else 400
-    return element("text", printable(words), x=x, y=y, text_anchor=anchor, fill=colour, font_weight=weight)
+    return element(
+        "text", printable(words), x=x, y=y, text_anchor=anchor, fill=colour, font_weight=weight
+    )
 
 
-def line(x1: float, y1: float, x2: float, y2: float, colour: str = RULED, dashed: bool = False) -> Markup:
+def line(
+    x1: float, y1: float, x2: float, y2: float, colour: str = RULED, dashed: bool = False
+) -> Markup:
     """A stroke one pixel wide, by default as faint as a grid's."""
-    return element("line", x1=x1, y1=y1, x2=x2, y2=y2, stroke=colour, stroke_dasharray="4 3" if dashed else "none")
+    return element(
+        "line",
+        x1=x1,
+        y1=y1,
+        x2=x2,
+        y2=y2,
+        stroke=colour,
+        stroke_dasharray="4 3" if dashed else "none",
+    )
 
 
 def box(x1: float, y1: float, x2: float, y2: float, colour: str, opacity: float = 1) -> Markup:
@@ -86,7 +102,10 @@ class Scale:
         rough = (self.high - self.low or 1) / most
         decade = 10.0 ** math.floor(math.log10(rough))
         step = next(decade * factor for factor in (1, 2, 5, 10) if decade * factor >= rough)
-        return [count * step for count in range(math.ceil(self.low / step), math.floor(self.high / step) + 1)]
+        return [
+            count * step
+            for count in range(math.ceil(self.low / step), math.floor(self.high / step) + 1)
+        ]
 
 
 def axis(scale: Scale, top: float, bottom: float, unit: str, most: int = 8) -> list[Markup]:

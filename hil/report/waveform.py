@@ -20,7 +20,9 @@ _LEFT, _TOP, _LANE, _LABELS = 76, 62, 30, 38
 _LETTER = 6.6
 
 
-def waveform(trace: Trace, case: Case | None, title: str, width: int = 860, labels: Sequence[Label] = ()) -> Markup:
+def waveform(
+    trace: Trace, case: Case | None, title: str, width: int = 860, labels: Sequence[Label] = ()
+) -> Markup:
     """With no case, the last of what moves in the trace."""
     trace = trace.between(*(window(case, trace.timebase) if case else _activity(trace)))
     moving = {name: line for name, line in trace.lines.items() if len(line.edges)}
@@ -30,33 +32,51 @@ def waveform(trace: Trace, case: Case | None, title: str, width: int = 860, labe
     labels = [label for label in labels if label.end > trace.start and label.begin < trace.end]
     bottom = _TOP + _LANE * len(lines) + 4 + _LABELS * bool(labels)
     parts = svg.axis(
-        svg.Scale((x.low - origin) * tick, (x.high - origin) * tick, x.first, x.last), _TOP, bottom, "s", width // 90
+        svg.Scale((x.low - origin) * tick, (x.high - origin) * tick, x.first, x.last),
+        _TOP,
+        bottom,
+        "s",
+        width // 90,
     )
     parts.append(svg.text(_LEFT, 14, title, colour=svg.INK, bold=True))
     if origin:
-        parts.append(svg.text(x.last, bottom + 32, f"0 is {show(origin * tick, 's', 7)} into the capture", "end"))
+        parts.append(
+            svg.text(
+                x.last, bottom + 32, f"0 is {show(origin * tick, 's', 7)} into the capture", "end"
+            )
+        )
     if case:
         parts += _marks(case, trace.timebase, x, bottom)
     for lane, (name, line) in enumerate(lines.items()):
         high = _TOP + _LANE * lane + 8
-        parts += [svg.text(_LEFT - 8, high + 13, name.upper(), "end", svg.INK), svg.path(_moves(line, x, high))]
+        parts += [
+            svg.text(_LEFT - 8, high + 13, name.upper(), "end", svg.INK),
+            svg.path(_moves(line, x, high)),
+        ]
     parts += (part for label in labels for part in _label(label, x, bottom - _LABELS))
     return svg.picture(width, bottom + 38, title, parts)
 
 
-def scope_picture(shot: ScopeRecord, node: str, unit: str, entry: Entry | None, title: str, width: int = 860) -> Markup:
+def scope_picture(
+    shot: ScopeRecord, node: str, unit: str, entry: Entry | None, title: str, width: int = 860
+) -> Markup:
     """`entry` is the time that was measured on the shot."""
     origin = shot.times[0] if shot.since is None else shot.since
-    x = svg.Scale(nanoseconds(shot.times[0] - origin), nanoseconds(shot.times[-1] - origin), _LEFT, width - 24)
+    x = svg.Scale(
+        nanoseconds(shot.times[0] - origin), nanoseconds(shot.times[-1] - origin), _LEFT, width - 24
+    )
     y = svg.Scale(min(0, *shot.values), max(0, *shot.values), 220, _TOP + 8)
     parts = svg.axis(svg.Scale(x.low * 1e-9, x.high * 1e-9, x.first, x.last), _TOP, y.first, "s")
     parts.append(svg.text(_LEFT, 14, f"{title} ({node})", colour=svg.INK, bold=True))
     parts += [svg.text(_LEFT - 8, y(value) + 4, show(value, unit), "end") for value in y.marks(4)]
     if entry and shot.since is not None:
-        case = Case(entry.verdict, 0, nanoseconds(entry.measured.value), entry.measured.value, entry.limit)
+        case = Case(
+            entry.verdict, 0, nanoseconds(entry.measured.value), entry.measured.value, entry.limit
+        )
         parts += _marks(case, EXACT_NS, x, y.first)
     points = (
-        f"{x((time - origin) * 1e9):.0f} {y(value):.1f}" for time, value in zip(shot.times, shot.values, strict=True)
+        f"{x((time - origin) * 1e9):.0f} {y(value):.1f}"
+        for time, value in zip(shot.times, shot.values, strict=True)
     )
     parts.append(svg.path("M" + "L".join(dict.fromkeys(points))))
     return svg.picture(width, y.first + 24, title, parts)
@@ -72,16 +92,27 @@ def phase_like(trace: Trace, entry: Entry) -> Case | None:
     pairs = permutations([edges for edges in lines if 0 < len(edges) < 50], 2)
     spans = chain(
         ((edges[:-1], edges[1:]) for edges in lines),
-        ((begins, ends[np.minimum(np.searchsorted(ends, begins), len(ends) - 1)]) for begins, ends in pairs),
+        (
+            (begins, ends[np.minimum(np.searchsorted(ends, begins), len(ends) - 1)])
+            for begins, ends in pairs
+        ),
     )
     for begins, ends in spans:
         if len(fits := np.flatnonzero(np.abs(ends - begins - wanted) <= doubt)):
-            return Case(entry.verdict, int(begins[fits[-1]]), int(ends[fits[-1]]), measured.value, entry.limit)
+            return Case(
+                entry.verdict,
+                int(begins[fits[-1]]),
+                int(ends[fits[-1]]),
+                measured.value,
+                entry.limit,
+            )
     return None
 
 
 def _activity(trace: Trace) -> tuple[int, int]:
-    edges = np.unique(np.concatenate([line.edges[-_SHOWN_EDGES:] for line in trace.lines.values()]))[-_SHOWN_EDGES:]
+    edges = np.unique(
+        np.concatenate([line.edges[-_SHOWN_EDGES:] for line in trace.lines.values()])
+    )[-_SHOWN_EDGES:]
     if len(edges) < 2:
         return trace.start, trace.end
     # A long pause would squeeze all that follows it into one stroke.
@@ -96,9 +127,13 @@ def _marks(case: Case, timebase: Timebase, x: svg.Scale, bottom: float) -> Itera
     yield svg.box(left, _TOP - 14, right, bottom, colour, 0.14)
     yield svg.path(f"M{left:.1f} {_TOP - 18}v8m0 -4H{right:.1f}m0 -4v8", colour)
     if case.value is not None:
-        yield svg.text(left - 6, _TOP - 10, show(case.value, case.limit.unit), "end", colour, bold=True)
+        yield svg.text(
+            left - 6, _TOP - 10, show(case.value, case.limit.unit), "end", colour, bold=True
+        )
     shown = [
-        (words, x(case.begin + ticks)) for words, ticks in bounds_of(case, timebase) if case.begin + ticks < x.high
+        (words, x(case.begin + ticks))
+        for words, ticks in bounds_of(case, timebase)
+        if case.begin + ticks < x.high
     ]
     for place, (words, at) in enumerate(shown):
         yield svg.line(at, 22 + 12 * place, at, bottom, svg.INK, dashed=True)
@@ -115,14 +150,26 @@ def _label(label: Label, x: svg.Scale, top: float) -> Iterator[Markup]:
     for row, wordings in enumerate([(label.value,), (label.meaning, label.brief)]):
         fitting = [each for each in wordings if 0 < len(each) * _LETTER < right - left]
         if fitting:
-            parts.append(svg.text((left + right) / 2, top + 14 + 14 * row, fitting[0], "middle", svg.INK, bold=not row))
+            parts.append(
+                svg.text(
+                    (left + right) / 2,
+                    top + 14 + 14 * row,
+                    fitting[0],
+                    "middle",
+                    svg.INK,
+                    bold=not row,
+                )
+            )
     yield svg.element("g", Markup().join(parts))
 
 
 def _moves(line: Line, x: svg.Scale, high: float) -> str:
     """Edges that share a half pixel become one stroke."""
     heights = (high + 16, high)
-    places = np.round(2 * (x.first + (line.edges - x.low) / (x.high - x.low or 1) * (x.last - x.first))) / 2
+    places = (
+        np.round(2 * (x.first + (line.edges - x.low) / (x.high - x.low or 1) * (x.last - x.first)))
+        / 2
+    )
     moves, level = [f"M{x.first} {heights[line.initial]}"], line.initial
     for place, count in zip(*np.unique(places, return_counts=True), strict=True):
         moves.append(f"H{place:g}V{heights[1 - level]}")

@@ -54,7 +54,10 @@ def behind_gates(defects: Sequence[Seeded], seed: int) -> Iterator[Seeded]:
         defect = defects_of(sheet)[each.id]
         if gates := list(triggers_of(sheet, defect).values()):
             kind = draw.choice(sorted({gate.kind for gate in gates}))
-            yield Seeded(gated(sheet, defect, draw.choice([g.name for g in gates if g.kind == kind])), [sheet])
+            yield Seeded(
+                gated(sheet, defect, draw.choice([g.name for g in gates if g.kind == kind])),
+                [sheet],
+            )
 
 
 def hunt(defects: Sequence[Seeded], options: Sequence[str]) -> Iterator[Hunted]:
@@ -62,11 +65,17 @@ def hunt(defects: Sequence[Seeded], options: Sequence[str]) -> Iterator[Hunted]:
     pairs = [f"{sheet.part}:{each.id}" for each in defects for sheet in each.sheets]
     parts = dict.fromkeys(f"--hil-part={sheet.part}" for each in defects for sheet in each.sheets)
     cores = on_all_cores() if len(pairs) > 20 else []
-    failed = _failures([*options, *cores, *parts, "--hil-defect=each", f"--hil-seeded={','.join(pairs)}"])
+    failed = _failures(
+        [*options, *cores, *parts, "--hil-defect=each", f"--hil-seeded={','.join(pairs)}"]
+    )
     caught = {(result.part, result.defect) for result in failed}
     for each in defects:
         missed = [sheet.part for sheet in each.sheets if (sheet.part, each.id) not in caught]
-        others = _failures([*options, "-x", f"--hil-defect={each.id}", f"--hil-part={missed[0]}"]) if missed else []
+        others = (
+            _failures([*options, "-x", f"--hil-defect={each.id}", f"--hil-part={missed[0]}"])
+            if missed
+            else []
+        )
         yield Hunted(each, missed, sorted({result.requirement for result in others}))
 
 

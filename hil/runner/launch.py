@@ -17,7 +17,18 @@ from hil.testing.results import Result
 
 # Each worker collects every test, so more would cost more than they gain.
 _MOST_WORKERS = 16
-_SINGLE_PROCESS = ("-k", "-n", "--numprocesses", "--dist", "--tx", "-s", "--capture", "--pdb", "--trace", "-pno:xdist")
+_SINGLE_PROCESS = (
+    "-k",
+    "-n",
+    "--numprocesses",
+    "--dist",
+    "--tx",
+    "-s",
+    "--capture",
+    "--pdb",
+    "--trace",
+    "-pno:xdist",
+)
 
 
 class _Collector:
@@ -34,7 +45,9 @@ class _Collector:
 
 def on_all_cores() -> list[str]:
     """pytest's arguments for a worker on each core that this process may use, if it has several."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
     return ["-n", str(min(cores, _MOST_WORKERS)), "--dist=worksteal"] if cores > 1 else []
 
 
@@ -42,7 +55,9 @@ def default_workers(bench: str, chip_path: Sequence[Path], given: Sequence[str])
     """All cores on the emulator, unless the arguments `given` to pytest choose tests or workers, or debug."""
     if any(argument.startswith(_SINGLE_PROCESS) or argument == "no:xdist" for argument in given):
         return []
-    return on_all_cores() if isinstance(find_bench(bench, Catalog(chip_path)), EmulatorBench) else []
+    return (
+        on_all_cores() if isinstance(find_bench(bench, Catalog(chip_path)), EmulatorBench) else []
+    )
 
 
 def run_suites(arguments: Sequence[str], counts_failures: bool = True) -> tuple[int, list[Result]]:
@@ -57,8 +72,17 @@ def run_suites(arguments: Sequence[str], counts_failures: bool = True) -> tuple[
         os.environ.setdefault("HYPOTHESIS_STORAGE_DIRECTORY", scratch)
         settings = Path(scratch, "pytest.ini")
         # pytest would warn that it is too late to rewrite the asserts in hil, which this process has imported.
-        settings.write_text("[pytest]\nfilterwarnings = ignore::pytest.PytestAssertRewriteWarning\n")
-        isolated = ["-c", str(settings), f"--rootdir={suites}", f"--confcutdir={suites}", "-p", "no:cacheprovider"]
+        settings.write_text(
+            "[pytest]\nfilterwarnings = ignore::pytest.PytestAssertRewriteWarning\n"
+        )
+        isolated = [
+            "-c",
+            str(settings),
+            f"--rootdir={suites}",
+            f"--confcutdir={suites}",
+            "-p",
+            "no:cacheprovider",
+        ]
         code = pytest.main(
             [str(suites), *isolated, "--import-mode=importlib", "-q", "--tb=short", *arguments],
             [collector, RunProgress(counts_failures)],

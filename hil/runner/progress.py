@@ -52,7 +52,9 @@ class RunProgress:
         if report.when == "teardown" and not payload_of(report).is_resumed:
             self._done += 1
         self._failed += report.failed and self._counts_failures
-        if self._wanted and time.monotonic() - self._shown > (_REDRAW if sys.stderr.isatty() else _LOG_EVERY):
+        if self._wanted and time.monotonic() - self._shown > (
+            _REDRAW if sys.stderr.isatty() else _LOG_EVERY
+        ):
             self._shown = time.monotonic()
             self._show()
 
@@ -66,15 +68,27 @@ class RunProgress:
         """Once there is enough to go by, and only if it is long."""
         spent = time.monotonic() - self._began
         left = spent * (self._total - self._done) / max(self._done, 1)
-        return f", about {duration(left)} to go" if self._done >= _ENOUGH_TO_GO_BY and left > 120 else ""
+        return (
+            f", about {duration(left)} to go"
+            if self._done >= _ENOUGH_TO_GO_BY and left > 120
+            else ""
+        )
 
     def _show(self) -> None:
         failed = f", {self._failed:,} failed" if self._failed else ""
         if not sys.stderr.isatty():
-            print(f"{self._done:,} of {self._total:,} tests{failed}{self._time_left()}", file=sys.stderr)
+            print(
+                f"{self._done:,} of {self._total:,} tests{failed}{self._time_left()}",
+                file=sys.stderr,
+            )
             return
         if not self._bar:
-            columns = (TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
+            columns = (
+                TextColumn("{task.description}"),
+                BarColumn(),
+                MofNCompleteColumn(),
+                TimeRemainingColumn(),
+            )
             # It is drawn only between tests, as pytest takes the terminal while one runs.
             self._bar = Progress(
                 *columns,
@@ -86,4 +100,9 @@ class RunProgress:
             )
             self._bar.add_task("", total=self._total)
             self._bar.start()
-        self._bar.update(self._bar.task_ids[0], completed=self._done, description=f"Testing{failed}", refresh=True)
+        self._bar.update(
+            self._bar.task_ids[0],
+            completed=self._done,
+            description=f"Testing{failed}",
+            refresh=True,
+        )

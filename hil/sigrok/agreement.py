@@ -27,12 +27,20 @@ class EngineReport:
 def accounts(sheet: Datasheet, trace: Trace) -> tuple[EngineReport, EngineReport]:
     """The native account and sigrok's, of a trace whose ticks are samples."""
     ignores_enable = sheet.interface.enable_pin and "dev.disabled" not in sheet.rules
-    trace = trace.only(role for role in protocol_of(sheet).roles(sheet) if role != "en" or not ignores_enable)
+    trace = trace.only(
+        role for role in protocol_of(sheet).roles(sheet) if role != "en" or not ignores_enable
+    )
     analysis = Analysis(sheet, [trace], narrate=True, detailed=True)
     events = list(analysis)
-    native = [(rule, *span) for rule, tally in analysis.result().rules.items() for span in tally.violation_spans]
+    native = [
+        (rule, *span)
+        for rule, tally in analysis.result().rules.items()
+        for span in tally.violation_spans
+    ]
     told = chip_events(sheet, [trace])
-    marked = [(event.fields["rule"], event.start, event.end) for event in told if event.kind == "fault"]
+    marked = [
+        (event.fields["rule"], event.start, event.end) for event in told if event.kind == "fault"
+    ]
     # No decoder hears of the capture's end. So none can tell of a frame that it cuts, nor judge a board with no
     # traffic, nor a frame with no start if none follows it.
     since = analysis.protocol.first_frame if sheet.uses_registers else 0
@@ -43,7 +51,9 @@ def accounts(sheet: Datasheet, trace: Trace) -> tuple[EngineReport, EngineReport
         return rule in sheet.rules and rule != "board.limit" and not is_cut and not is_lead
 
     def is_listed(event: Event) -> bool:
-        if sheet.uses_registers:  # The decoder of such a part lists only the accesses to its registers.
+        if (
+            sheet.uses_registers
+        ):  # The decoder of such a part lists only the accesses to its registers.
             return event.kind in ("write", "read") and event.end < trace.end
         # A part with no latch time counts each edge at once, so its last latch may reach the capture's end.
         is_cut = event.kind == "cut" or (event.kind == "latch" and event.end >= trace.end)
@@ -59,7 +69,9 @@ def accounts(sheet: Datasheet, trace: Trace) -> tuple[EngineReport, EngineReport
     )
 
 
-def _account(sheet: Datasheet, events: Iterable[Event], violations: Iterable[tuple[str, int, int]]) -> EngineReport:
+def _account(
+    sheet: Datasheet, events: Iterable[Event], violations: Iterable[tuple[str, int, int]]
+) -> EngineReport:
     told = list(events)
     if not sheet.uses_registers:
         told.sort(key=lambda event: (event.end, event.text))
@@ -79,7 +91,11 @@ def second_opinion(sheet: Datasheet, trace: Trace) -> None:
     native, sigrok = accounts(sheet, viewable(trace, comfortable_samples=0))
     for ours, theirs in zip_longest(native.events, sigrok.events):
         if ours != theirs:
-            raise BenchFault(f"the engines disagree on the traffic: native says {ours!r}, and sigrok {theirs!r}")
+            raise BenchFault(
+                f"the engines disagree on the traffic: native says {ours!r}, and sigrok {theirs!r}"
+            )
     if native.violations != sigrok.violations:
-        odd = next(iter((native.violations - sigrok.violations) + (sigrok.violations - native.violations)))
+        odd = next(
+            iter((native.violations - sigrok.violations) + (sigrok.violations - native.violations))
+        )
         raise BenchFault(f"the engines disagree on the traffic: only one finds {odd[0]} broken")

@@ -31,7 +31,9 @@ _RELATIVE_IMPORT = re.compile(r"^from \.(\w+) import", re.MULTILINE)
 def complete_decoder(folder: Path) -> dict[str, str]:
     """Return the text of every file that the decoder in `folder` needs, by file name."""
     files = {path.name: path.read_text(encoding="utf-8") for path in sorted(folder.glob("*.py"))}
-    search_path = [folder / relative for text in files.values() for relative in _SEARCH_FOLDER.findall(text)]
+    search_path = [
+        folder / relative for text in files.values() for relative in _SEARCH_FOLDER.findall(text)
+    ]
     files = {name: _SEARCH_PARAGRAPH.sub("", text) for name, text in files.items()}
     return with_imported_modules(files, search_path)
 
@@ -46,14 +48,18 @@ def with_imported_modules(files: Mapping[str, str], search_path: Sequence[Path])
             if name not in complete:
                 complete[name] = _read_shared(name, search_path)
                 unread.append(complete[name])
-    return {name: LICENCE_HEADER + text.removeprefix(LICENCE_HEADER) for name, text in complete.items()}
+    return {
+        name: LICENCE_HEADER + text.removeprefix(LICENCE_HEADER) for name, text in complete.items()
+    }
 
 
 def _read_shared(name: str, search_path: Sequence[Path]) -> str:
     for folder in search_path:
         if (folder / name).is_file():
             return (folder / name).read_text(encoding="utf-8")
-    raise FileNotFoundError(f"a decoder imports {name}, which is in none of {', '.join(map(str, search_path))}")
+    raise FileNotFoundError(
+        f"a decoder imports {name}, which is in none of {', '.join(map(str, search_path))}"
+    )
 
 
 def write_decoders(destination: Path, decoders: Mapping[str, Mapping[str, str]]) -> None:
@@ -66,4 +72,6 @@ def write_decoders(destination: Path, decoders: Mapping[str, Mapping[str, str]])
 
 def complete_decoders(folder: Path) -> dict[str, dict[str, str]]:
     """Return the files of every decoder in `folder`, by the decoder's id."""
-    return {path.parent.name: complete_decoder(path.parent) for path in sorted(folder.glob("*/pd.py"))}
+    return {
+        path.parent.name: complete_decoder(path.parent) for path in sorted(folder.glob("*/pd.py"))
+    }

@@ -16,7 +16,18 @@ from pathlib import Path
 from typing import Any
 
 from hil.chips.datasheet import Datasheet
-from hil.chips.events import Action, DutyChange, Enable, Event, Finding, Hold, Latch, Rail, Shutdown, UnknownCode
+from hil.chips.events import (
+    Action,
+    DutyChange,
+    Enable,
+    Event,
+    Finding,
+    Hold,
+    Latch,
+    Rail,
+    Shutdown,
+    UnknownCode,
+)
 from hil.chips.protocols.combined_current import CombinedCurrent
 from hil.chips.sigrok.stacks import DIMMING_DECODER, Stack
 from hil.errors import BenchFault, InputError
@@ -59,14 +70,22 @@ class Annotation:
 def find_tool(name: str) -> str:
     """A program's path, or an InputError that says how to install it."""
     if not (path := shutil.which(name)):
-        raise InputError(f"{name} is not on the PATH. Install it; on Debian: sudo apt-get install {name}")
+        raise InputError(
+            f"{name} is not on the PATH. Install it; on Debian: sudo apt-get install {name}"
+        )
     return path
 
 
 def decoder_environment(folder: Path | None = None) -> dict[str, str]:
     """sigrok's Python is not ours, so it must not see our paths, nor leave caches among the decoders."""
-    inherited = {key: value for key, value in os.environ.items() if key not in ("PYTHONHOME", "PYTHONPATH")}
-    return {**inherited, "SIGROKDECODE_DIR": str(folder or shipped("decoders")), "PYTHONDONTWRITEBYTECODE": "1"}
+    inherited = {
+        key: value for key, value in os.environ.items() if key not in ("PYTHONHOME", "PYTHONPATH")
+    }
+    return {
+        **inherited,
+        "SIGROKDECODE_DIR": str(folder or shipped("decoders")),
+        "PYTHONDONTWRITEBYTECODE": "1",
+    }
 
 
 def annotate(
@@ -75,7 +94,10 @@ def annotate(
     """sigrok-cli exits with 0 when a decoder raises, so anything that the libraries log is an error."""
     command = [find_tool("sigrok-cli"), "-i", str(capture), "--protocol-decoder-samplenum"]
     command += [part for stack in stacks for part in ("-P", stack.argument)]
-    command += ["-A", ",".join(f"{layer.decoder}={layer.shown}" for stack in stacks for layer in stack.layers)]
+    command += [
+        "-A",
+        ",".join(f"{layer.decoder}={layer.shown}" for stack in stacks for layer in stack.layers),
+    ]
     try:
         done = subprocess.run(
             command,
@@ -87,12 +109,18 @@ def annotate(
             timeout=deadline,
         )
     except subprocess.TimeoutExpired as error:
-        raise BenchFault(f"sigrok-cli did not finish in {deadline:.0f} s; use --engine native") from error
+        raise BenchFault(
+            f"sigrok-cli did not finish in {deadline:.0f} s; use --engine native"
+        ) from error
     complaints = [line for line in done.stderr.splitlines() if line.startswith(("srd:", "sr:"))]
     if done.returncode or complaints:
-        raise BenchFault(f"sigrok-cli failed: {(complaints or done.stderr.splitlines() or ['no message'])[0]}")
+        raise BenchFault(
+            f"sigrok-cli failed: {(complaints or done.stderr.splitlines() or ['no message'])[0]}"
+        )
     found = (_ANNOTATION.fullmatch(line) for line in done.stdout.splitlines())
-    return [_annotation(int(match[1]), int(match[2]), match[3], match[4]) for match in found if match]
+    return [
+        _annotation(int(match[1]), int(match[2]), match[3], match[4]) for match in found if match
+    ]
 
 
 def _annotation(start: int, end: int, decoder: str, text: str) -> Annotation:
@@ -115,7 +143,9 @@ class Recording:
 
     def annotate(self, stacks: Sequence[Stack], folder: Path | None = None) -> list[Annotation]:
         """Run the stacks over it. That works only once, as its file is then removed."""
-        deadline = 60 + self.samples * _SECONDS_PER_SAMPLE + sum(self.edges.values()) * _SECONDS_PER_EDGE
+        deadline = (
+            60 + self.samples * _SECONDS_PER_SAMPLE + sum(self.edges.values()) * _SECONDS_PER_EDGE
+        )
         with self._folder:
             return annotate(self._path, stacks, deadline, folder) if stacks else []
 
@@ -138,11 +168,15 @@ def chip_events(sheet: Datasheet, pieces: Iterable[Trace]) -> list[Event]:
     stacks = chip_stacks(sheet, recording.edges, running_roles(recording.edges))
     product = _product(sheet, stacks, recording.initial)
     length = {"length": f"{recording.seconds:.12g}s"}
-    stacks = [with_our_options(_without_second_line(stack), length, EACH_WARNING) for stack in stacks]
+    stacks = [
+        with_our_options(_without_second_line(stack), length, EACH_WARNING) for stack in stacks
+    ]
     with part_folder(sheet, stacks) as folder:
         annotations = recording.annotate(stacks, folder)
 
-    events = [event for annotation in annotations if (event := _event(annotation, recording.samples))]
+    events = [
+        event for annotation in annotations if (event := _event(annotation, recording.samples))
+    ]
     # What lasted up to an enable's edge comes before that edge.
     events.sort(key=lambda event: (event.end, isinstance(event.action, Enable)))
     if product:
@@ -162,7 +196,9 @@ def _without_second_line(stack: Stack) -> Stack:
     return stack
 
 
-def _product(sheet: Datasheet, stacks: Sequence[Stack], initial: Mapping[str, int]) -> CombinedCurrent | None:
+def _product(
+    sheet: Datasheet, stacks: Sequence[Stack], initial: Mapping[str, int]
+) -> CombinedCurrent | None:
     """Return what combines a PWM line with a second line, if the part's stacks have both."""
     for stack in filter(_is_dimming, stacks):
         duty = initial[stack.channels["pwm"]]
@@ -191,7 +227,12 @@ def _event(annotation: Annotation, samples: int) -> Event | None:
     text = values.get("detail", annotation.text)
     action = _action(annotation, ended=end < samples)
     if action is None:
-        return Event(start, end, _ACCESS_KINDS.get(annotation.kind, annotation.kind or annotation.decoder), text)
+        return Event(
+            start,
+            end,
+            _ACCESS_KINDS.get(annotation.kind, annotation.kind or annotation.decoder),
+            text,
+        )
     fields = action.fields() if isinstance(action, Finding) else {}
     return Event(start, end, action.kind, text, fields, action=action)
 
@@ -208,7 +249,10 @@ def _action(annotation: Annotation, ended: bool) -> Action | None:
             return Latch(values["edges"], values["code"], sure=False, ended=ended)
         case "unknown":
             return UnknownCode(
-                values["edges"], complete=values["complete"], undersampled=values["undersampled"], ended=ended
+                values["edges"],
+                complete=values["complete"],
+                undersampled=values["undersampled"],
+                ended=ended,
             )
         case "shutdown":
             return Shutdown(values.get("edges", 0))

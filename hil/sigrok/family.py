@@ -32,7 +32,9 @@ def running_roles(edges: Mapping[str, int]) -> list[str]:
     return [role for role, count in edges.items() if count > _EDGES_OF_ONE_PULSE]
 
 
-def chip_stacks(sheet: Datasheet, roles: Collection[str], running: Collection[str] = ()) -> list[Stack]:
+def chip_stacks(
+    sheet: Datasheet, roles: Collection[str], running: Collection[str] = ()
+) -> list[Stack]:
     """Return the part's decoder stacks for a capture. `Lines` explains `roles` and `running`."""
     lines, module = Lines(roles, running), _sigrok_module(sheet)
     if module is None or not hasattr(module, "stacks"):
@@ -40,7 +42,9 @@ def chip_stacks(sheet: Datasheet, roles: Collection[str], running: Collection[st
     else:
         stacks = _call(module, "stacks", sheet, lines)
         if not isinstance(stacks, list | tuple) or not all(map(_is_stack, stacks)):
-            raise InputError(f"{module.__file__}: stacks() must return a list of Stack, each with a list of Layer")
+            raise InputError(
+                f"{module.__file__}: stacks() must return a list of Stack, each with a list of Layer"
+            )
     return [stack for stack in stacks if stack.channels]
 
 
@@ -50,8 +54,12 @@ def chip_tables(sheet: Datasheet) -> Tables:
     if module is None or not hasattr(module, "tables"):
         return bus_tables(sheet)
     tables = _call(module, "tables", sheet)
-    if not isinstance(tables, Mapping) or not all(isinstance(each, Mapping) for each in tables.values()):
-        raise InputError(f"{module.__file__}: tables() must return a dictionary for each decoder, by the decoder's id")
+    if not isinstance(tables, Mapping) or not all(
+        isinstance(each, Mapping) for each in tables.values()
+    ):
+        raise InputError(
+            f"{module.__file__}: tables() must return a dictionary for each decoder, by the decoder's id"
+        )
     return tables
 
 
@@ -92,4 +100,6 @@ def _call(module: ModuleType, function: str, sheet: Datasheet, *arguments: objec
 def _is_stack(stack: object) -> bool:
     if not isinstance(stack, Stack):
         return False
-    return not stack.channels or (bool(stack.layers) and all(isinstance(layer, Layer) for layer in stack.layers))
+    return not stack.channels or (
+        bool(stack.layers) and all(isinstance(layer, Layer) for layer in stack.layers)
+    )

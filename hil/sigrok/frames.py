@@ -16,7 +16,9 @@ def bus_records(bus: str, spi: SpiFormat, pieces: Iterable[Trace]) -> Iterator[R
     """sigrok does not tell a decoder where the data ends, so a frame that the end cuts may be missing."""
     recording = Recording(pieces)
     if bus == "spi" and "cs" not in recording.edges:
-        raise InputError("the sigrok engine needs the select line; add --map cs=CHANNEL, or use --engine native")
+        raise InputError(
+            "the sigrok engine needs the select line; add --map cs=CHANNEL, or use --engine native"
+        )
     options = {"mode": spi.mode, "bitorder": "msb-first" if spi.msb_first else "lsb-first"}
     layer = {
         "i2c": Layer("i2c_timing", {}, "condition:address:data:ack:nack:violation"),
@@ -43,10 +45,16 @@ def _i2c(annotations: list[Annotation]) -> Iterator[Record]:
         if each.kind == "violation":
             clocks = each.values.get("clocks", clocks)
             continue
-        packet_type, value = each.values["packet"]  # As in the OUTPUT_PYTHON of sigrok's own i2c decoder.
+        packet_type, value = each.values[
+            "packet"
+        ]  # As in the OUTPUT_PYTHON of sigrok's own i2c decoder.
         if each.kind == "condition":
             if frame:
-                yield frame | {"end": each.start, "complete": True, "clocks": clocks or 9 * len(frame["acks"])}
+                yield frame | {
+                    "end": each.start,
+                    "complete": True,
+                    "clocks": clocks or 9 * len(frame["acks"]),
+                }
             frame, clocks = {}, 0
             if packet_type != "STOP":
                 frame = {"start": each.start, "address": None, "read": None, "data": [], "acks": []}

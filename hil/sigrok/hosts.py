@@ -20,7 +20,11 @@ _ABSENT = {
 def user_folder(platform: str = sys.platform, environment: Mapping[str, str] = os.environ) -> Path:
     """GLib's user data folder, which on macOS is the same as on Linux."""
     if platform == "win32":
-        base = environment.get("XDG_DATA_HOME") or environment.get("LOCALAPPDATA") or Path.home() / "AppData" / "Local"
+        base = (
+            environment.get("XDG_DATA_HOME")
+            or environment.get("LOCALAPPDATA")
+            or Path.home() / "AppData" / "Local"
+        )
     else:
         base = environment.get("XDG_DATA_HOME") or Path.home() / ".local" / "share"
     return base / _DECODERS
@@ -49,9 +53,20 @@ def folder_of(host: str) -> Path:
 
 def _dsview_folder() -> Path | None:
     """DSView reads no folder of the user's, but only the one beside its program."""
-    programs = [Path(path).resolve() for name in ("DSView", "dsview") if (path := shutil.which(name))]
+    programs = [
+        Path(path).resolve() for name in ("DSView", "dsview") if (path := shutil.which(name))
+    ]
     programs += [Path("/Applications/DSView.app/Contents/MacOS/DSView")]
-    programs += [Path(os.environ[key], "DSView", "DSView.exe") for key in ("ProgramFiles",) if key in os.environ]
+    programs += [
+        Path(os.environ[key], "DSView", "DSView.exe")
+        for key in ("ProgramFiles",)
+        if key in os.environ
+    ]
     places = ("decoders", "../share/DSView/decoders", "../share/libsigrokdecode4DSL/decoders")
-    folders = ((program.parent / place).resolve() for program in programs if program.is_file() for place in places)
+    folders = (
+        (program.parent / place).resolve()
+        for program in programs
+        if program.is_file()
+        for place in places
+    )
     return next((folder for folder in folders if folder.is_dir()), None)

@@ -43,7 +43,9 @@ def _read_receipt(folder: Path) -> list[dict[str, str]]:
     try:
         receipt = json.loads((folder / RECEIPT).read_bytes())
         if receipt.get("schema", SCHEMA) > SCHEMA:
-            raise InputError(f"{folder} was installed by a later aat-hil; upgrade aat-hil, or move the folder away")
+            raise InputError(
+                f"{folder} was installed by a later aat-hil; upgrade aat-hil, or move the folder away"
+            )
         tables = (receipt["files"], receipt.get("incoming", {}))
         return [{Path(name).name: digest for name, digest in table.items()} for table in tables]
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
@@ -98,12 +100,16 @@ def install(destination: Path, own: Mapping[str, Mapping[str, str]] | None = Non
     decoders = {source.name: _encoded(complete_decoder(source)) for source in _ours()}
     for name, texts in (own or {}).items():
         if name in decoders or name in ("i2c", "spi", "pwm"):
-            raise InputError(f"{name} is the id of a decoder that others need; give the part another name")
+            raise InputError(
+                f"{name} is the id of a decoder that others need; give the part another name"
+            )
         decoders[name] = _encoded(texts)
     if destination.exists() and not destination.is_dir():
         raise InputError(f"{destination} is not a folder; give the folder that holds the decoders")
     if destination.is_dir() and not os.access(destination, os.W_OK):
-        raise InputError(f"you may not write to {destination}; run this again with sudo, or as an administrator")
+        raise InputError(
+            f"you may not write to {destination}; run this again with sudo, or as an administrator"
+        )
     plans = []
     for name, files in decoders.items():
         folder = destination / name
@@ -122,9 +128,13 @@ def install(destination: Path, own: Mapping[str, Mapping[str, str]] | None = Non
             for file in present.keys() - files.keys():
                 (folder / file).unlink()
             _remove_drafts(folder)
-            shutil.rmtree(folder / "__pycache__", ignore_errors=True)  # It may hold modules that are gone.
+            shutil.rmtree(
+                folder / "__pycache__", ignore_errors=True
+            )  # It may hold modules that are gone.
         except OSError as error:
-            raise InputError(f"cannot remove an old file from {folder}: {error.strerror}") from error
+            raise InputError(
+                f"cannot remove an old file from {folder}: {error.strerror}"
+            ) from error
         _write_receipt(folder, files=incoming)
     return list(decoders)
 

@@ -26,13 +26,17 @@ class SigrokEngine(Engine):
         else:
             pieces = bus.noting(source.capture, pieces)
         if bus.name != "pwm":
-            source.capture.note("the sigrok engine may not list a frame that the capture cuts; the native one does")
+            source.capture.note(
+                "the sigrok engine may not list a frame that the capture cuts; the native one does"
+            )
         return Decoded(bus_records(bus.name, spi, pieces), samples.timebase.tick)
 
     def events(self, source: CaptureSource, sheet: Datasheet) -> Decoded:
         samples = Resampled(source)
         if has_unmatched_protocol(sheet):
-            source.capture.note("the sigrok engine follows datasheet.toml alone, and not the family's protocol.py")
+            source.capture.note(
+                "the sigrok engine follows datasheet.toml alone, and not the family's protocol.py"
+            )
         events = chip_events(sheet, samples.pieces())
         # As in the native listing, intervals out of limits and whatever is undecided are left to `hil check`.
         timing = {rule for rule, row in sheet.rules.items() if row.limit.unit}
@@ -44,6 +48,9 @@ class SigrokEngine(Engine):
             ),
             samples.timebase.tick,
             broken_rules=[
-                event.fields["rule"] for kind in ("fault", "doubt") for event in events if event.kind == kind
+                event.fields["rule"]
+                for kind in ("fault", "doubt")
+                for event in events
+                if event.kind == kind
             ],
         )

@@ -67,7 +67,9 @@ def own_decoders(sheets: Iterable[Datasheet]) -> dict[str, dict[str, str]]:
     for sheet in sheets:
         other = by_id.setdefault(decoder_id(sheet), sheet)
         if other.part != sheet.part:
-            raise InputError(f"{other.part} and {sheet.part} would both be the decoder {decoder_id(sheet)}; rename one")
+            raise InputError(
+                f"{other.part} and {sheet.part} would both be the decoder {decoder_id(sheet)}; rename one"
+            )
     return {name: own_decoder(sheet, name) for name, sheet in by_id.items()}
 
 
@@ -91,7 +93,9 @@ def own_decoder(sheet: Datasheet, name: str) -> dict[str, str]:
     about = f"The {subject} of the {sheet.part.upper()}, from its datasheet.toml. Stack it on the decoder of its bus."
     files = {
         "__init__.py": f"'''\n{about}\n'''\n\nfrom .pd import Decoder\n",
-        "pd.py": template.format(identity=identity, chain=_CHAIN if sheet.interface.frame_bytes else ""),
+        "pd.py": template.format(
+            identity=identity, chain=_CHAIN if sheet.interface.frame_bytes else ""
+        ),
         "lists.py": listing({"FULL_SCALE": sheet.full_scale, **tables}),
     }
     return with_imported_modules(files, _SHARED_FOLDERS)

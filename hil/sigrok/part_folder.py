@@ -31,8 +31,12 @@ def part_folder(sheet: Datasheet, stacks: Sequence[Stack]) -> Iterator[Path]:
     source = f"{sheet.path.with_name('sigrok.py')}: tables()"
     for decoder, tables in chip_tables(sheet).items():
         if decoder not in decoders:
-            raise InputError(f"{source} names the decoder {decoder}; choose from {', '.join(decoders)}")
-        decoders[decoder]["lists.py"] = amended(decoders[decoder]["lists.py"], tables, f"{source} for {decoder}")
+            raise InputError(
+                f"{source} names the decoder {decoder}; choose from {', '.join(decoders)}"
+            )
+        decoders[decoder]["lists.py"] = amended(
+            decoders[decoder]["lists.py"], tables, f"{source} for {decoder}"
+        )
     for stack in stacks:
         for layer in stack.layers:
             if layer.generated:

@@ -24,9 +24,7 @@ from hil.sigrok.family import chip_stacks, running_roles
 from hil.sigrok.part_folder import part_folder
 from hil.sigrok.setup_file import pulseview_setup
 
-_NO_DISPLAY = (
-    "PulseView needs a display, and there is none here. On a remote machine use `ssh -X`, or `hil check --html`"
-)
+_NO_DISPLAY = "PulseView needs a display, and there is none here. On a remote machine use `ssh -X`, or `hil check --html`"
 
 
 def find_pulseview(given: Path | None) -> str:
@@ -40,7 +38,9 @@ def find_pulseview(given: Path | None) -> str:
         return path
     program = _program_in(given) if given.is_dir() else given
     if not program.is_file():
-        raise InputError(f"{given} is not PulseView's AppImage, app or exe: there is no file {program}")
+        raise InputError(
+            f"{given} is not PulseView's AppImage, app or exe: there is no file {program}"
+        )
     if not os.access(program, os.X_OK):
         raise InputError(f"{program} may not be run; make it executable with chmod +x")
     return str(program.absolute())
@@ -54,11 +54,15 @@ def _program_in(app: Path) -> Path:
     return app / "Contents/MacOS" / str(name) if app.suffix == ".app" else app / "pulseview.exe"
 
 
-def view(capture: CaptureFile, sheet: Datasheet, given: Path | None, on_note: Callable[[str], object]) -> None:
+def view(
+    capture: CaptureFile, sheet: Datasheet, given: Path | None, on_note: Callable[[str], object]
+) -> None:
     """Open it with the part's decoders attached and their channels assigned, and return once the window is closed."""
     with tempfile.TemporaryDirectory() as scratch, capture.opened(lines_of(sheet)) as source:
         pulseview = find_pulseview(given)
-        if sys.platform == "linux" and not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))):
+        if sys.platform == "linux" and not any(
+            map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))
+        ):
             raise InputError(_NO_DISPLAY)
         shown, setup = capture.path, Path(scratch, "decoders.pvs")
         names = {role: channel.name for role, channel in source.channels.items()}
@@ -68,9 +72,17 @@ def view(capture: CaptureFile, sheet: Datasheet, given: Path | None, on_note: Ca
             edges.update({role: len(line.edges) for role, line in piece.lines.items()})
             end = piece.end
         if not (shown and source.is_plain_session):
-            shown, names = Path(scratch, f"{Path(capture.name).stem}.sr"), {role: role for role in names}
-            samples, roles = Resampled(source), {channel: role for role, channel in source.channels.items()}
-            named = {roles.get(channel, channel.name): channel for channel in source.capture.channels}
+            shown, names = (
+                Path(scratch, f"{Path(capture.name).stem}.sr"),
+                {role: role for role in names},
+            )
+            samples, roles = (
+                Resampled(source),
+                {channel: role for role, channel in source.channels.items()},
+            )
+            named = {
+                roles.get(channel, channel.name): channel for channel in source.capture.channels
+            }
             write_session(shown, samples.pieces(), analog=samples.volts(named))
         seconds = source.capture.timebase.seconds(end)
         stacks = chip_stacks(sheet, names, running_roles(edges))
@@ -86,10 +98,16 @@ def view(capture: CaptureFile, sheet: Datasheet, given: Path | None, on_note: Ca
 
 def _run(command: list[str], decoders: Path) -> None:
     try:
-        done = subprocess.run(command, env=decoder_environment(decoders), capture_output=True, errors="replace")
+        done = subprocess.run(
+            command, env=decoder_environment(decoders), capture_output=True, errors="replace"
+        )
     except OSError as error:
-        raise InputError(f"{command[0]} cannot be run here ({error.strerror}); is it for this system?") from error
+        raise InputError(
+            f"{command[0]} cannot be run here ({error.strerror}); is it for this system?"
+        ) from error
     if done.returncode and "connect to display" in done.stderr:
         raise InputError(_NO_DISPLAY)
     if done.returncode:
-        raise BenchFault(f"PulseView failed: {(done.stderr.strip().splitlines() or ['no message'])[-1]}")
+        raise BenchFault(
+            f"PulseView failed: {(done.stderr.strip().splitlines() or ['no message'])[-1]}"
+        )

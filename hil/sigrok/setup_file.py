@@ -12,18 +12,30 @@ from hil.sigrok.family import with_our_options
 _GREEN = 0xFF32AA32
 
 
-def pulseview_setup(stacks: Sequence[Stack], signals: Mapping[str, str], seconds: float | None) -> str:
+def pulseview_setup(
+    stacks: Sequence[Stack], signals: Mapping[str, str], seconds: float | None
+) -> str:
     """`signals` gives the capture's channel for each role, and `seconds` is its length, if it has a sample rate."""
     if seconds:
         stacks = [with_our_options(stack, {"length": f"{seconds:.12g}s"}) for stack in stacks]
     lines = ["[General]", f"decode_signals={len(stacks)}"]
     for number, stack in enumerate(stacks):
-        lines += ["", f"[decode_signal{number}]", f"name={stack.layers[-1].decoder}", "enabled=true", f"color={_GREEN}"]
+        lines += [
+            "",
+            f"[decode_signal{number}]",
+            f"name={stack.layers[-1].decoder}",
+            "enabled=true",
+            f"color={_GREEN}",
+        ]
         channels = declared_channels(stack.layers[0].decoder) or tuple(stack.channels)
         lines += [f"decoders={len(stack.layers)}", f"channels={len(channels)}"]
         for place, layer in enumerate(stack.layers):
             key = f"decoder{place}\\"
-            lines += [f"{key}id={layer.decoder}", f"{key}visible=true", f"{key}options={len(layer.options)}"]
+            lines += [
+                f"{key}id={layer.decoder}",
+                f"{key}visible=true",
+                f"{key}options={len(layer.options)}",
+            ]
             for index, (name, value) in enumerate(layer.options.items()):
                 kind, data = _variant(value)
                 lines += [
@@ -32,7 +44,11 @@ def pulseview_setup(stacks: Sequence[Stack], signals: Mapping[str, str], seconds
                 ]
         for place, channel in enumerate(channels):
             signal = _quoted(signals[stack.channels[channel]]) if channel in stack.channels else ""
-            settings = (f"name={channel.upper()}", "initial_pin_state=2", f"assigned_signal_name={signal}")
+            settings = (
+                f"name={channel.upper()}",
+                "initial_pin_state=2",
+                f"assigned_signal_name={signal}",
+            )
             lines += [f"channel{place}\\{setting}" for setting in settings]
     return "\n".join(lines) + "\n"
 

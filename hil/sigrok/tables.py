@@ -19,9 +19,7 @@ from hil.files import shipped, write_text
 from hil.sigrok.assemble import LICENCE_HEADER
 from hil.sigrok.family import chip_tables, is_shipped
 
-_MAP_TYPES = (
-    "from .register_map import Access, Cell, Command, Condition, Effect, Factor, FieldSpec, Output, RegisterMap"
-)
+_MAP_TYPES = "from .register_map import Access, Cell, Command, Condition, Effect, Factor, FieldSpec, Output, RegisterMap"
 _TABLE_NAME = re.compile(r"^(\w+) = ", re.MULTILINE)
 
 
@@ -78,7 +76,9 @@ def amended(text: str, tables: Mapping[str, object], source: str) -> str:
     known = _TABLE_NAME.findall(text)
     for name, table in tables.items():
         if name not in known:
-            raise InputError(f"{source} gives {name}, which that decoder does not read; choose from {', '.join(known)}")
+            raise InputError(
+                f"{source} gives {name}, which that decoder does not read; choose from {', '.join(known)}"
+            )
         if isinstance(table, Row):
             text += f"\n{name}[{table.key!a}] = {_literal(table.value)}\n"
         else:
@@ -96,7 +96,11 @@ def listing(tables: Mapping[str, object]) -> str:
 def _literal(value: object) -> str:
     """In ASCII, and a register map with a line for each of its rows."""
     if isinstance(value, RegisterMap):
-        return "RegisterMap(\n" + "".join(f"{name}={_literal(each)},\n" for name, each in value._asdict().items()) + ")"
+        return (
+            "RegisterMap(\n"
+            + "".join(f"{name}={_literal(each)},\n" for name, each in value._asdict().items())
+            + ")"
+        )
     if isinstance(value, dict) and any(hasattr(each, "_fields") for each in value.values()):
         return "{\n" + "".join(f"{key!a}: {_literal(each)},\n" for key, each in value.items()) + "}"
     if hasattr(value, "_fields") and isinstance(value, tuple):

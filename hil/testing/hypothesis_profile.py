@@ -77,7 +77,8 @@ class ChipMachine(RuleBasedStateMachine):
                 machine._session = session.pop_all()
             return machine
 
-        run_state_machine_as_test(hypothesis.seed(_seed(bench))(build), settings=bench_settings(bench))  # type: ignore[arg-type]
+        seeded = hypothesis.seed(_seed(bench))(build)
+        run_state_machine_as_test(seeded, settings=bench_settings(bench))  # type: ignore[arg-type]
 
     _session: ExitStack
 

@@ -31,7 +31,9 @@ def threshold(
     unit = {"time": "s", "temperature": "C"}.get(setting, "V")
     for value, wanted in ((low, False), (high, True)):
         if tripped(value) != wanted:
-            raise ChipFailure(f"{name} is {'above' if wanted else 'below'} {show(value, unit)}, or there is none")
+            raise ChipFailure(
+                f"{name} is {'above' if wanted else 'below'} {show(value, unit)}, or there is none"
+            )
     span = high - low
     while True:
         doubt = bench.guard(high) if setting == "time" else bench.accuracy(setting, high)
@@ -42,7 +44,9 @@ def threshold(
         low, high = (low, found.value) if tripped(found.value) else (found.value, high)
 
 
-def expect_sinks(bench: Bench, limit: Limit, label: str = "", step: float | None = None) -> list[Measurement]:
+def expect_sinks(
+    bench: Bench, limit: Limit, label: str = "", step: float | None = None
+) -> list[Measurement]:
     """Every sink within the limit."""
     __tracebackhide__ = True
     currents = bench.currents()
@@ -51,18 +55,24 @@ def expect_sinks(bench: Bench, limit: Limit, label: str = "", step: float | None
     return list(currents.values())
 
 
-def time_to(shot: ScopeRecord, reached: Callable[[float], bool], since: float | None = None) -> Measurement:
+def time_to(
+    shot: ScopeRecord, reached: Callable[[float], bool], since: float | None = None
+) -> Measurement:
     """From `since`, or the shot's start, until a value is `reached`."""
     __tracebackhide__ = True
     start = shot.since = shot.times[0] if since is None else since
     samples = zip(shot.times, shot.values, strict=True)
-    when = next((time for time, value in samples if time >= start - shot.step and reached(value)), None)
+    when = next(
+        (time for time, value in samples if time >= start - shot.step and reached(value)), None
+    )
     if when is None:
         raise ChipFailure(f"the change did not come within {show(shot.times[-1] - start, 's')}")
     return Measurement(when - start - shot.step / 2, shot.step / 2 + shot.lag, "s")
 
 
-def edge_values(bench: Bench, limit: Limit, side: str, least: float = 0.0, proven: bool = False) -> Iterator[float]:
+def edge_values(
+    bench: Bench, limit: Limit, side: str, least: float = 0.0, proven: bool = False
+) -> Iterator[float]:
     """A time at the very edge of a limit, and two a little inside. None is under `least`.
 
     Where the bench cannot come within 3 % of the limit, they are as near as it can. The test is then partly tested,
@@ -71,10 +81,17 @@ def edge_values(bench: Bench, limit: Limit, side: str, least: float = 0.0, prove
     bound, inward = (limit.low, 1) if side == "min" else (limit.high, -1)
     nearest = max(bound + inward * bench.guard(bound), bench.backend.shortest, least)
     if abs(nearest - bound) > NEAR_ENOUGH * bound and not proven:
-        room = NEAR_ENOUGH * bound - max(bench.guard(bound), nearest - bound) + 2 * bench.backend.resolution
+        room = (
+            NEAR_ENOUGH * bound
+            - max(bench.guard(bound), nearest - bound)
+            + 2 * bench.backend.resolution
+        )
         words = f"it was tested at {show(nearest, 's', 3)}, and the limit is {show(bound, 's', 3)}"
         if room * _FASTEST_STREAM > 2 and nearest <= bound + bench.guard(bound):
-            bench.fall_short(f"{words}, which takes {math.ceil(2.02e-6 / room)} MHz to prove", Capability.RESOLUTION)
+            bench.fall_short(
+                f"{words}, which takes {math.ceil(2.02e-6 / room)} MHz to prove",
+                Capability.RESOLUTION,
+            )
         else:
             bench.fall_short(words, Capability.FINER_STEPS)
     for inside in (0, 0.02, 0.1):

@@ -73,7 +73,9 @@ class Oracle(ABC):
             return {}
         steady = {}
         for node, limits in self.voltages().items():
-            is_certain = len(limits) == 1 and limits[0].min is not None and limits[0].max is not None
+            is_certain = (
+                len(limits) == 1 and limits[0].min is not None and limits[0].max is not None
+            )
             if node in self.regulated and is_certain:
                 steady[node] = limits[0]
         return steady

@@ -50,7 +50,9 @@ def _measurable(limit: Limit, measured: Measurement) -> Limit:
 
 
 @contextmanager
-def checking_peaks(bench: Bench, oracle: Oracle, is_chopped: Callable[[], bool], quiet: bool) -> Iterator[None]:
+def checking_peaks(
+    bench: Bench, oracle: Oracle, is_chopped: Callable[[], bool], quiet: bool
+) -> Iterator[None]:
     """Judge the highest and lowest value of each sink and regulated output while the block runs.
 
     The block may change both the oracle and `is_chopped()`, so each is asked before and after it.
@@ -66,7 +68,9 @@ def checking_peaks(bench: Bench, oracle: Oracle, is_chopped: Callable[[], bool],
 
     for sink in sinks:
         after = _span(oracle, sink, is_chopped())
-        _expect_no_overshoot(bench, sink, seen[sink].highest, max(before[sink].most, after.most), quiet)
+        _expect_no_overshoot(
+            bench, sink, seen[sink].highest, max(before[sink].most, after.most), quiet
+        )
         least = min(before[sink].least, after.least)
         if least > 0:
             dip = _OVERSHOOT if quiet else _SINK_DIP
@@ -79,8 +83,12 @@ def checking_peaks(bench: Bench, oracle: Oracle, is_chopped: Callable[[], bool],
         for rail, limit in oracle.steady_voltages().items():
             if rails.get(rail) == limit:
                 swing = limit.widened(_RAIL_SWING * abs(limit.high))
-                bench.expect(Measurement(seen[rail].lowest, unit="V"), swing, f"{rail} at its lowest")
-                bench.expect(Measurement(seen[rail].highest, unit="V"), swing, f"{rail} at its highest")
+                bench.expect(
+                    Measurement(seen[rail].lowest, unit="V"), swing, f"{rail} at its lowest"
+                )
+                bench.expect(
+                    Measurement(seen[rail].highest, unit="V"), swing, f"{rail} at its highest"
+                )
 
 
 def _span(oracle: Oracle, sink: str, is_chopped: bool) -> _Span:
@@ -90,10 +98,14 @@ def _span(oracle: Oracle, sink: str, is_chopped: bool) -> _Span:
     return _Span(least, oracle.peak(sink))
 
 
-def _expect_no_overshoot(bench: Bench, sink: str, highest: float, allowed: float, quiet: bool) -> None:
+def _expect_no_overshoot(
+    bench: Bench, sink: str, highest: float, allowed: float, quiet: bool
+) -> None:
     __tracebackhide__ = True
     sheet = bench.datasheet
     limit = Limit(None, (1 + _OVERSHOOT) * allowed + sheet.dark.high, "A")
-    is_guaranteed = sheet.has("no-overshoot") and sheet.limit("no-overshoot").standing is Standing.GUARANTEED
+    is_guaranteed = (
+        sheet.has("no-overshoot") and sheet.limit("no-overshoot").standing is Standing.GUARANTEED
+    )
     with bench.only_warning(unless=is_guaranteed or quiet):
         bench.expect(Measurement(highest, unit="A"), limit, f"{sink} at its highest")

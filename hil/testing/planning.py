@@ -42,14 +42,17 @@ def plan(sheet: Datasheet, key: str, asked: Dimensions, reach: BenchLimits) -> l
     if stated.sweeps == "temperature":
         # Each further condition would take a forcer through its whole range again.
         dimensions = [
-            [*levels[:1], *((each, Capability.INSTANT_HEAT) for each, _ in levels[1:])] for levels in dimensions
+            [*levels[:1], *((each, Capability.INSTANT_HEAT) for each, _ in levels[1:])]
+            for levels in dimensions
         ]
     lacking: dict[Capability, Condition] = {}
     possible = []
     for levels in dimensions:
         kept = []
         for level, need in levels:
-            if need and not (need in reach.capabilities and reach.temperatures.contains(*[level.temperature] * 2)):
+            if need and not (
+                need in reach.capabilities and reach.temperatures.contains(*[level.temperature] * 2)
+            ):
                 lacking.setdefault(need, replace(level, lacks=need))
             else:
                 kept.append(level)
@@ -59,9 +62,19 @@ def plan(sheet: Datasheet, key: str, asked: Dimensions, reach: BenchLimits) -> l
     rows = cover(tuple(map(len, possible)))
     conditions = []
     for index, row in enumerate(rows):
-        supply, temperature, start, mode, sink = (levels[place] for levels, place in zip(possible, row, strict=True))
+        supply, temperature, start, mode, sink = (
+            levels[place] for levels, place in zip(possible, row, strict=True)
+        )
         conditions.append(
-            Condition(supply.supply, temperature.temperature, start.start, mode.mode, sink.sink, index, len(rows))
+            Condition(
+                supply.supply,
+                temperature.temperature,
+                start.start,
+                mode.mode,
+                sink.sink,
+                index,
+                len(rows),
+            )
         )
     return [*conditions, *lacking.values()]
 
@@ -79,7 +92,10 @@ def _supplies(sheet: Datasheet, stated: Conditions, reach: BenchLimits) -> Itera
     for volts in dict.fromkeys([span.min, span.max, *middle]):
         if volts != sheet.supply:
             is_too_low = volts < reach.least_supply and Capability.SUPPLY in reach.capabilities
-            yield Condition(supply=volts), Capability.LEVEL_SHIFTERS if is_too_low else Capability.SUPPLY
+            yield (
+                Condition(supply=volts),
+                Capability.LEVEL_SHIFTERS if is_too_low else Capability.SUPPLY,
+            )
 
 
 def _temperatures(sheet: Datasheet, stated: Conditions) -> Iterator[Level]:
@@ -101,9 +117,15 @@ def _starts(sheet: Datasheet, asked: Sequence[Start], reach: BenchLimits) -> Ite
     for start in asked:
         if start is Start.TIED and sheet.has("tied-enable") and "en" in pins_of(sheet)[0]:
             has_supply = Capability.SUPPLY in reach.capabilities
-            yield Condition(start=start), Capability.LEVEL_SHIFTERS if has_supply else Capability.SUPPLY
+            yield (
+                Condition(start=start),
+                Capability.LEVEL_SHIFTERS if has_supply else Capability.SUPPLY,
+            )
         elif start is Start.AFTER_FAULT and faults:
-            yield Condition(start=start), next((each for each in faults if each in reach.capabilities), faults[0])
+            yield (
+                Condition(start=start),
+                next((each for each in faults if each in reach.capabilities), faults[0]),
+            )
         elif start in (Start.POWERED, Start.LIT):
             yield Condition(start=start), None
 

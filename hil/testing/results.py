@@ -56,7 +56,9 @@ class Result:
     lacks: list[str] = field(default_factory=list)
     observed: bool = True
     lacks_at: str = ""  # Where a skipped test's capabilities are missing, such as a node.
-    is_past_rating: bool = False  # Whether it was skipped as it would pass the part's absolute maximum.
+    is_past_rating: bool = (
+        False  # Whether it was skipped as it would pass the part's absolute maximum.
+    )
 
     @property
     def is_board_check(self) -> bool:
@@ -66,7 +68,11 @@ class Result:
     @property
     def verdict(self) -> Outcome:
         """The outcome as reports show it. Only a test that observed the chip can pass a requirement."""
-        if self.outcome in _PASSED and self.requirement and not (self.observed or self.is_board_check):
+        if (
+            self.outcome in _PASSED
+            and self.requirement
+            and not (self.observed or self.is_board_check)
+        ):
             return Outcome.NOT_OBSERVED
         if self.outcome in _PASSED and self.is_board_check:
             return Outcome.BOARD_CHECK
@@ -94,7 +100,9 @@ class Row:
         outcomes = {result.verdict for result in self.results}
         if not outcomes:
             return Outcome.UNTESTED if self.requirement.untested else Outcome.NOT_RUN
-        has_gaps = outcomes & {Outcome.SKIPPED, Outcome.NOT_OBSERVED} or self._tests_run < self.expected
+        has_gaps = (
+            outcomes & {Outcome.SKIPPED, Outcome.NOT_OBSERVED} or self._tests_run < self.expected
+        )
         if outcomes & _PASSED and has_gaps:
             outcomes.add(Outcome.PARTLY)
         if self.requirement.standing is Standing.OPEN and Outcome.PASS in outcomes:
@@ -109,7 +117,9 @@ class Row:
     @property
     def board_check(self) -> Entry | None:
         """The board setting that is nearest to its limit, if the tests checked any."""
-        return worst_entry(entry for result in self.results for entry in result.entries if entry.is_board_check)
+        return worst_entry(
+            entry for result in self.results for entry in result.entries if entry.is_board_check
+        )
 
     @property
     def worst(self) -> Entry | None:
@@ -123,7 +133,9 @@ class Row:
         entry = self.worst
         if not entry or entry.supply is None or entry.temperature is None:
             return ""
-        result = next(result for result in self.results if any(each is entry for each in result.entries))
+        result = next(
+            result for result in self.results if any(each is entry for each in result.entries)
+        )
         return result.condition.words(entry.supply, entry.temperature)
 
     @property
@@ -131,7 +143,9 @@ class Row:
         """That of the test with the worst measurement, of those that warned."""
         warned = [result for result in self.results if result.outcome is Outcome.WARN]
         worst = worst_entry(entry for result in warned for entry in result.entries)
-        return next((result.message for result in warned if not worst or worst in result.entries), "")
+        return next(
+            (result.message for result in warned if not worst or worst in result.entries), ""
+        )
 
     @property
     def remark(self) -> str:
@@ -140,7 +154,9 @@ class Row:
             gaps = (Outcome.SKIPPED, Outcome.NOT_OBSERVED)
             skips = [result.remark for result in self.results if result.verdict in gaps]
             left_out = f"only {self._tests_run} of its {self.expected} tests ran"
-            return next(filter(None, [*(result.shortfall for result in self.results), *skips]), left_out)
+            return next(
+                filter(None, [*(result.shortfall for result in self.results), *skips]), left_out
+            )
         messages = (result.remark for result in self.results if result.verdict is self.outcome)
         return next(messages, self.requirement.untested)
 
@@ -157,13 +173,17 @@ def entry_cells(entry: Entry) -> list[str]:
     return [entry.label, str(entry.measured), str(entry.limit), margin]
 
 
-def rows_of(sheet: Datasheet, results: Sequence[Result], collected: dict[tuple[str, str], int]) -> list[Row]:
+def rows_of(
+    sheet: Datasheet, results: Sequence[Result], collected: dict[tuple[str, str], int]
+) -> list[Row]:
     """A row for every requirement of the part. `collected` counts the tests by part and requirement."""
     own: dict[str, list[Result]] = {key: [] for key in sheet.requirements}
     for result in results:
         if result.part == sheet.part and result.requirement:
             own[result.requirement].append(result)
-    return [Row(sheet.requirement(key), own[key], collected.get((sheet.part, key), 0)) for key in own]
+    return [
+        Row(sheet.requirement(key), own[key], collected.get((sheet.part, key), 0)) for key in own
+    ]
 
 
 def has_observed(results: Iterable[Result]) -> bool:
@@ -195,9 +215,15 @@ def unobserved_parts(results: Sequence[Result]) -> list[str]:
     for result in results:
         if result.part:
             by_part.setdefault(result.part, []).append(result)
-    unobserved = {Outcome.NOT_OBSERVED} if has_observed(results) else {Outcome.NOT_OBSERVED, Outcome.SKIPPED}
+    unobserved = (
+        {Outcome.NOT_OBSERVED} if has_observed(results) else {Outcome.NOT_OBSERVED, Outcome.SKIPPED}
+    )
     claimed = {result.part for result in results if result.requirement}
-    return [part for part, own in by_part.items() if part in claimed and part_outcome([], own) in unobserved]
+    return [
+        part
+        for part, own in by_part.items()
+        if part in claimed and part_outcome([], own) in unobserved
+    ]
 
 
 def exit_status(results: Sequence[Result]) -> int:

@@ -35,7 +35,9 @@ def action(
         where: Says which parts the action is for.
     """
     if not all(isinstance(need, Capability) for need in needs):
-        raise InputError("hil.action takes capabilities; write @hil.action() or @hil.action(hil.Capability.SUPPLY)")
+        raise InputError(
+            "hil.action takes capabilities; write @hil.action() or @hil.action(hil.Capability.SUPPLY)"
+        )
 
     def mark(method: _Method) -> _Method:
         setattr(method, _IS_POSSIBLE, lambda bench: bench.has(*needs) and where(bench.datasheet))
@@ -65,7 +67,9 @@ class Scenario(ABC):
 
     def __init__(self, bench: Bench, chip: Chip) -> None:
         if not hasattr(self, "oracle_class"):
-            raise InputError(f"{type(self).__name__} has no oracle; set its `oracle_class` to a subclass of hil.Oracle")
+            raise InputError(
+                f"{type(self).__name__} has no oracle; set its `oracle_class` to a subclass of hil.Oracle"
+            )
         self.bench = bench
         self.chip = chip
         self.sheet = bench.datasheet
@@ -172,7 +176,9 @@ class Scenario(ABC):
 
     def some_sink(self, draw: Random, state: Led) -> str | None:
         """Choose a sink whose string the bench can put in this state, or return None if there is none."""
-        choices: list[str | None] = [sink for sink in self.sinks if self.bench.can_set_led(sink, state)]
+        choices: list[str | None] = [
+            sink for sink in self.sinks if self.bench.can_set_led(sink, state)
+        ]
         return draw.choice(choices or [None])
 
     def set_some_led(self, draw: Random, state: Led) -> None:
@@ -252,7 +258,9 @@ class Scenario(ABC):
     def make_healthy(self, draw: Random) -> None:
         """Remove the heat and every LED fault, and send no command, to show how the chip recovers by itself."""
         self.cool_down()
-        faulty = [sink for sink, state in self.oracle.leds.items() if state in (Led.OPEN, Led.SHORT)]
+        faulty = [
+            sink for sink, state in self.oracle.leds.items() if state in (Led.OPEN, Led.SHORT)
+        ]
         for sink in faulty:
             with self.step(f"fixing {sink}"):
                 self.set_led(sink, Led.OK)

@@ -28,5 +28,12 @@ class Target:
     def __repr__(self) -> str:
         """Allure tells runs apart by this."""
         return ", ".join(
-            filter(None, (f"{self.sheet.part} on {self.bench}", self.row, self.condition.id if self.condition else ""))
+            filter(
+                None,
+                (
+                    f"{self.sheet.part} on {self.bench}",
+                    self.row,
+                    self.condition.id if self.condition else "",
+                ),
+            )
         )

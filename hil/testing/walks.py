@@ -47,7 +47,9 @@ def _pairs(scenario_class: type[Scenario], bench: Bench) -> Sequence[tuple[str, 
         return list(zip(names, [*names[1:], names[0]], strict=True))
     every_pair = list(product(names, repeat=2))
     rounds = scenario_class.rounds(bench.datasheet)
-    return Random(0).sample(every_pair, round(rounds * len(every_pair)), counts=[ceil(rounds)] * len(every_pair))
+    return Random(0).sample(
+        every_pair, round(rounds * len(every_pair)), counts=[ceil(rounds)] * len(every_pair)
+    )
 
 
 def random_walk(scenario_class: type[Scenario], bench: Bench) -> None:

@@ -58,7 +58,9 @@ class Levels:
                 if last is None and not known.any():
                     continue
                 latest = np.maximum.accumulate(np.where(known, np.arange(len(volts)), -1))
-                volts = np.where(latest < 0, volts[known.argmax()] if last is None else last, volts[latest])
+                volts = np.where(
+                    latest < 0, volts[known.argmax()] if last is None else last, volts[latest]
+                )
                 last = volts[-1]
             yield ticks, volts
 
@@ -73,12 +75,17 @@ def find_levels(blocks: Callable[[], Volts]) -> Levels:
             under, over = under + int((volts == -np.inf).sum()), over + int((volts == np.inf).sum())
             missing += int(np.isnan(volts).sum())
             volts = volts[np.isfinite(volts)]
-        counts = np.bincount((np.clip(volts, -_MOST_VOLTS, _MOST_VOLTS) / _BIN + (zero + 0.5)).astype(np.int64))
+        counts = np.bincount(
+            (np.clip(volts, -_MOST_VOLTS, _MOST_VOLTS) / _BIN + (zero + 0.5)).astype(np.int64)
+        )
         histogram[: len(counts)] += counts
     used = np.flatnonzero(histogram)
     first, last = (int(used[0]), int(used[-1])) if len(used) else (zero, zero)
     # A fast edge leaves no sample near the end of the range, so that end is put a volt from the other at least.
-    first, last = min(first, last - second) if under else first, max(last, first + second) if over else last
+    first, last = (
+        min(first, last - second) if under else first,
+        max(last, first + second) if over else last,
+    )
     first, last = max(first, 0), min(last, 2 * zero)
     histogram[first] += under
     histogram[last] += over
@@ -87,11 +94,23 @@ def find_levels(blocks: Callable[[], Volts]) -> Levels:
     if not moves and high - low >= _LEAST_SWING and abs(low) < high / 4:
         moves = _stays_at_each_level(blocks(), (low + high) / 2)
     near = (last - first) // 20 + 1
-    at_an_end = (under, histogram[first : first + near].sum()), (over, histogram[last + 1 - near : last + 1].sum())
-    rests_clipped = any(2 * clipped > samples for clipped, samples in at_an_end) and 20 * (under + over) > int(
-        histogram.sum()
+    at_an_end = (
+        (under, histogram[first : first + near].sum()),
+        (over, histogram[last + 1 - near : last + 1].sum()),
     )
-    return Levels(low, high, moves, (first - zero) * _BIN, (last - zero) * _BIN, under + over, missing, rests_clipped)
+    rests_clipped = any(2 * clipped > samples for clipped, samples in at_an_end) and 20 * (
+        under + over
+    ) > int(histogram.sum())
+    return Levels(
+        low,
+        high,
+        moves,
+        (first - zero) * _BIN,
+        (last - zero) * _BIN,
+        under + over,
+        missing,
+        rests_clipped,
+    )
 
 
 def _peaks(histogram: Ticks) -> tuple[int, int]:
@@ -109,7 +128,11 @@ def _stays_at_each_level(blocks: Volts, middle: float) -> bool:
     above = below = flips = 0
     for _, volts in blocks:
         high = volts > middle
-        above, below, flips = above + int(high.sum()), below + int((~high).sum()), flips + int(np.diff(high).sum())
+        above, below, flips = (
+            above + int(high.sum()),
+            below + int((~high).sum()),
+            flips + int(np.diff(high).sum()),
+        )
     return 2 * min(above, below) >= _LEAST_RUN * flips > 0
 
 
@@ -118,11 +141,15 @@ def means(volts: Floats, first: Ticks, after: Ticks) -> Floats:
     if not len(first):
         return np.empty(0)
     last = after - 1
-    sums: Floats = np.where(last > first, np.add.reduceat(volts, np.column_stack([first, last]).ravel())[::2], 0)
+    sums: Floats = np.where(
+        last > first, np.add.reduceat(volts, np.column_stack([first, last]).ravel())[::2], 0
+    )
     return (sums + volts[last]) / (after - first)
 
 
-def switched(blocks: Volts, lower: float, upper: float, at_arrival: bool = False) -> Iterator[tuple[Line, int]]:
+def switched(
+    blocks: Volts, lower: float, upper: float, at_arrival: bool = False
+) -> Iterator[tuple[Line, int]]:
     """The line in parts, each with the tick at which it ends. An edge is where it last crosses the middle."""
     ticks, volts = NO_TICKS, np.empty(0)
     untold = AnalogSamples(ticks, volts, lower, upper)
@@ -135,7 +162,9 @@ def switched(blocks: Volts, lower: float, upper: float, at_arrival: bool = False
         # Only the first and the last sample of each stay beyond a threshold matter.
         side = (volts >= upper).view(np.int8) * 2 - (volts <= lower).view(np.int8)
         turns = np.flatnonzero(side[1:] != side[:-1])
-        decided = np.concatenate([[0], np.column_stack([turns, turns + 1]).ravel(), [len(side) - 1]])
+        decided = np.concatenate(
+            [[0], np.column_stack([turns, turns + 1]).ravel(), [len(side) - 1]]
+        )
         decided = decided[side[decided] != 0]
         if not len(decided):
             ticks, volts = ticks[-1:], volts[-1:]
@@ -148,14 +177,20 @@ def switched(blocks: Volts, lower: float, upper: float, at_arrival: bool = False
         # The resting level is the mean over the later half of the phase, short of where it began to move.
         span = np.clip((left - np.append(edge_at, reached[:-1])) // 2, 1, _RESTING_SAMPLES)
         until = left - np.minimum(reached - left, span // 2)
-        shape = np.column_stack([ticks[left], ticks[reached], means(volts, np.clip(left - span, 0, until - 1), until)])
+        shape = np.column_stack(
+            [ticks[left], ticks[reached], means(volts, np.clip(left - span, 0, until - 1), until)]
+        )
         crossings = np.flatnonzero(np.diff(volts >= (lower + upper) / 2)) + 1
-        edges = ticks[reached if at_arrival else crossings[np.searchsorted(crossings, reached, "right") - 1]]
+        edges = ticks[
+            reached if at_arrival else crossings[np.searchsorted(crossings, reached, "right") - 1]
+        ]
         known_until = int(ticks[decided[-1]]) + 1
         yield Line(level, edges, shape, untold.between(0, known_until)), known_until
         level, untold = level ^ (len(edges) & 1), untold.between(known_until, end)
         # Kept for the next block: the end of the last rest, and the first sample of any slope since.
-        rest = slice(max(int(decided[-1]) - 2 * _RESTING_SAMPLES, 0), int(decided[-1]) + 2 + _RESTING_SAMPLES)
+        rest = slice(
+            max(int(decided[-1]) - 2 * _RESTING_SAMPLES, 0), int(decided[-1]) + 2 + _RESTING_SAMPLES
+        )
         edge_at = (int(reached[-1]) if len(reached) else edge_at) - rest.start
         ticks, volts = ticks[rest], volts[rest]
     if end:

@@ -46,5 +46,8 @@ class TraceBuilder:
 
     def trace(self) -> Trace:
         """All that is drawn up to `now`, with exact times. Two edges of a line at one time cancel."""
-        lines = {name: settled(self._initial[name], np.array(flips, np.int64)) for name, flips in self._flips.items()}
+        lines = {
+            name: settled(self._initial[name], np.array(flips, np.int64))
+            for name, flips in self._flips.items()
+        }
         return Trace(lines, 0, self.now, EXACT_NS)

@@ -45,5 +45,7 @@ def _cleaned(trace: Trace, width: float, removed: Counter[str]) -> Trace:
         firsts = np.flatnonzero(np.append(True, np.diff(line.edges) >= width)[: len(line.edges)])
         kept = firsts[np.diff(firsts, append=len(line.edges)) & 1 == 1]
         removed[name] += (len(line.edges) - len(kept)) // 2
-        lines[name] = replace(line, edges=line.edges[kept], shape=None if line.shape is None else line.shape[kept])
+        lines[name] = replace(
+            line, edges=line.edges[kept], shape=None if line.shape is None else line.shape[kept]
+        )
     return replace(trace, lines=lines)

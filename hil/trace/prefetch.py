@@ -35,7 +35,9 @@ class _Job(Thread, Generic[A, B]):
 
 def mapped_ahead(work: Callable[[A], B], items: Iterable[A]) -> Iterator[B]:
     """Like `map`, with a few results made ahead of need."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
     if cores == 1:
         yield from map(work, items)
         return

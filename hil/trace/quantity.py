@@ -6,7 +6,20 @@ import re
 from hil.errors import InputError
 from hil.text import shortened
 
-_EXPONENTS = {"f": -15, "p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "": 0, "k": 3, "K": 3, "M": 6, "G": 9}
+_EXPONENTS = {
+    "f": -15,
+    "p": -12,
+    "n": -9,
+    "u": -6,
+    "µ": -6,
+    "μ": -6,
+    "m": -3,
+    "": 0,
+    "k": 3,
+    "K": 3,
+    "M": 6,
+    "G": 9,
+}
 _PREFIXES = {-12: "p", -9: "n", -6: "u", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
 _UNITS = {
     "s": "s",
@@ -32,7 +45,9 @@ _EXAMPLES = {
     "F": "56nF",
 }
 # The repeats are possessive, because backtracking through a long run of digits takes minutes.
-_QUANTITY = re.compile(r"\s*+([-+]?(?:\d++\.?+\d*+|\.\d++))(?:[eE]([-+]?\d{1,2}))?\s*+([fpnuµμmkKMG]?)(\S*+)\s*+")
+_QUANTITY = re.compile(
+    r"\s*+([-+]?(?:\d++\.?+\d*+|\.\d++))(?:[eE]([-+]?\d{1,2}))?\s*+([fpnuµμmkKMG]?)(\S*+)\s*+"
+)
 
 Quantity = str | float
 
@@ -42,11 +57,15 @@ def split(text: str) -> tuple[float, str]:
     match = _QUANTITY.fullmatch(text)
     unit = _UNITS.get(match[4].lower()) if match else None
     if not match or unit is None:
-        raise InputError(f"{shortened(text)!r} is not a number with a unit; write it like 22.6k, 24MHz or 50ns")
+        raise InputError(
+            f"{shortened(text)!r} is not a number with a unit; write it like 22.6k, 24MHz or 50ns"
+        )
     exponent = int(match[2] or 0) + _EXPONENTS[match[3]] - 2 * (unit == "%")
     value = float(f"{match[1]}e{exponent}")
     if math.isinf(value):
-        raise InputError(f"{shortened(text)!r} is too large a number; write it like 22.6k, 24MHz or 50ns")
+        raise InputError(
+            f"{shortened(text)!r} is too large a number; write it like 22.6k, 24MHz or 50ns"
+        )
     return value, unit
 
 
@@ -56,10 +75,14 @@ def parse(quantity: Quantity, unit: str) -> float:
         try:
             return float(quantity)
         except (TypeError, ValueError):
-            raise InputError(f"{quantity!r} is no number; give one like {_EXAMPLES.get(unit, '12')}") from None
+            raise InputError(
+                f"{quantity!r} is no number; give one like {_EXAMPLES.get(unit, '12')}"
+            ) from None
     value, found = split(quantity)
     if found not in ("", unit):
-        raise InputError(f"{quantity!r} is in {found}; give a value like {_EXAMPLES.get(unit, '12')}")
+        raise InputError(
+            f"{quantity!r} is in {found}; give a value like {_EXAMPLES.get(unit, '12')}"
+        )
     return value
 
 

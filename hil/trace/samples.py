@@ -42,8 +42,12 @@ class EdgeFinder:
 
     def _lines(self, samples: NDArray[np.uint8], masks: Mapping[str, int]) -> dict[str, Line]:
         first = int(samples[0])
-        initial = {name: self._levels.get(name, int(bool(first & mask))) for name, mask in masks.items()}
-        entering = sum({mask for name, mask in masks.items() if bool(first & mask) != initial[name]})
+        initial = {
+            name: self._levels.get(name, int(bool(first & mask))) for name, mask in masks.items()
+        }
+        entering = sum(
+            {mask for name, mask in masks.items() if bool(first & mask) != initial[name]}
+        )
         changed = np.empty(len(samples), np.bool_)
         changed[0] = entering
         np.not_equal(samples[1:], samples[:-1], out=changed[1:])
@@ -52,7 +56,11 @@ class EdgeFinder:
             return {name: Line(initial[name], NO_TICKS) for name in masks}
         # On a quiet bus, look at each line only where something changed; on a busy one that detour costs more.
         places = np.flatnonzero(changed) if busy < len(samples) // 16 else None
-        flips = samples ^ np.roll(samples, 1) if places is None else samples[places] ^ samples[places - 1]
+        flips = (
+            samples ^ np.roll(samples, 1)
+            if places is None
+            else samples[places] ^ samples[places - 1]
+        )
         if entering or places is None:
             flips[0] = entering
         lines = {}
@@ -77,4 +85,6 @@ def packed(trace: Trace, names: Sequence[str], block: int = 1 << 22) -> Iterator
         words = np.zeros((len(starts), width), np.uint8)
         for bit, name in enumerate(names):
             words[:, bit // 8] |= piece[name].at(starts).astype(np.uint8) << bit % 8
-        yield np.repeat(words.view(f"V{width}").ravel(), np.diff(starts, append=piece.end)).tobytes()
+        yield np.repeat(
+            words.view(f"V{width}").ravel(), np.diff(starts, append=piece.end)
+        ).tobytes()

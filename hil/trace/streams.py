@@ -21,7 +21,9 @@ def traces_of(name: str, parts: Iterable[tuple[Line, int]], timebase: Timebase) 
 _RAGGED = 1.01
 
 
-def abreast(streams: Sequence[Iterable[Trace]], on_outlived: Callable[[str], None] | None = None) -> Iterator[Trace]:
+def abreast(
+    streams: Sequence[Iterable[Trace]], on_outlived: Callable[[str], None] | None = None
+) -> Iterator[Trace]:
     """Streams of consecutive traces from one tick, as one. The lines of one that ends early keep their levels.
 
     `on_outlived` is told the name of each such line, if another has an edge well after its end.
@@ -34,10 +36,16 @@ def abreast(streams: Sequence[Iterable[Trace]], on_outlived: Callable[[str], Non
     running, start = list(range(len(held))), held[0].start
     while running:
         end = min(held[index].end for index in running)
-        lines = {name: line.between(start, end) for piece in held for name, line in piece.lines.items()}
+        lines = {
+            name: line.between(start, end) for piece in held for name, line in piece.lines.items()
+        }
         if on_outlived and len(running) < len(held):
-            last_edge = max((line.edges[-1] for line in lines.values() if len(line.edges)), default=0)
-            for name in (name for piece in held if last_edge > piece.end * _RAGGED for name in piece.lines):
+            last_edge = max(
+                (line.edges[-1] for line in lines.values() if len(line.edges)), default=0
+            )
+            for name in (
+                name for piece in held if last_edge > piece.end * _RAGGED for name in piece.lines
+            ):
                 on_outlived(name)
         yield replace(held[0], lines=lines, start=start, end=end)
         start = end

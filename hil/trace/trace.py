@@ -131,7 +131,11 @@ class Line:
     def _crossing(self, edges: Ticks, column: int) -> Ticks:
         if self.shape is None or not len(self.shape):
             return edges
-        return self.shape[:, column].take(np.searchsorted(self.edges, edges), mode="clip").astype(np.int64)
+        return (
+            self.shape[:, column]
+            .take(np.searchsorted(self.edges, edges), mode="clip")
+            .astype(np.int64)
+        )
 
 
 @dataclass(frozen=True)
@@ -158,7 +162,9 @@ class Trace:
 
     def without_samples(self) -> "Trace":
         """For keeping: its lines' samples grow with time, and not with edges."""
-        return replace(self, lines={name: replace(line, probe=None) for name, line in self.lines.items()})
+        return replace(
+            self, lines={name: replace(line, probe=None) for name, line in self.lines.items()}
+        )
 
     def between(self, start: int, end: int) -> "Trace":
         """The part from tick `start` up to `end`, as far as it reaches. Edges keep their ticks."""
@@ -179,7 +185,10 @@ class Trace:
             return np.ceil(np.round((ticks - self.start) * scale, 6)).astype(np.int64)
 
         end = int(sample(np.array([self.end]))[0])
-        lines = {name: settled(line.initial, sample(line.edges)).between(1, end) for name, line in self.lines.items()}
+        lines = {
+            name: settled(line.initial, sample(line.edges)).between(1, end)
+            for name, line in self.lines.items()
+        }
         return Trace(lines, 0, end, Timebase(1 / rate), self.synthetic)
 
 
@@ -209,7 +218,9 @@ def join(pieces: Sequence[Trace]) -> Trace:
         if undefined:
             parts = [part.edges for piece in pieces if (part := piece[name].undefined)]
             undefined = Line(undefined.initial, np.concatenate(parts))
-        lines[name] = Line(line.initial, edges, np.concatenate(shapes) if shapes else None, probe, undefined)
+        lines[name] = Line(
+            line.initial, edges, np.concatenate(shapes) if shapes else None, probe, undefined
+        )
     return Trace(lines, first.start, pieces[-1].end, first.timebase, first.synthetic)
 
 

@@ -68,14 +68,20 @@ class Measurement:
     name: str = ""
 
     def __bool__(self) -> bool:
-        raise Refused("a measurement is neither true nor false; judge it with bench.expect, or use its value")
+        raise Refused(
+            "a measurement is neither true nor false; judge it with bench.expect, or use its value"
+        )
 
     def __sub__(self, other: "Measurement") -> "Measurement":
-        return Measurement(self.value - other.value, self.uncertainty + other.uncertainty, self.unit, self.name)
+        return Measurement(
+            self.value - other.value, self.uncertainty + other.uncertainty, self.unit, self.name
+        )
 
     def scaled(self, factor: float, unit: str | None = None) -> "Measurement":
         """The value and its uncertainty times `factor`, in a new unit if one is given."""
-        return Measurement(self.value * factor, self.uncertainty * abs(factor), unit or self.unit, self.name)
+        return Measurement(
+            self.value * factor, self.uncertainty * abs(factor), unit or self.unit, self.name
+        )
 
     def __str__(self) -> str:
         doubt = f" ± {show(self.uncertainty, self.unit, 2)}" if self.uncertainty else ""
@@ -130,11 +136,16 @@ class Limit:
 
     def widened(self, by: float) -> "Limit":
         """With each bound moved outward `by` so much, in the limit's unit."""
-        low, high = None if self.min is None else self.min - by, None if self.max is None else self.max + by
+        low, high = (
+            None if self.min is None else self.min - by,
+            None if self.max is None else self.max + by,
+        )
         return self._moved(low, high, self.backstop and self.backstop.widened(by))
 
     def _moved(self, low: float | None, high: float | None, backstop: "Limit | None") -> "Limit":
-        return Limit(low, high, self.unit, self.standing, backstop, self.supplies, self.temperatures)
+        return Limit(
+            low, high, self.unit, self.standing, backstop, self.supplies, self.temperatures
+        )
 
     def loosened(self, share: float) -> "Limit":
         """A guarantee with each bound moved outward by this share of itself."""
@@ -148,11 +159,15 @@ class Limit:
     def binds(self, supply: float, temperature: float) -> bool:
         """Whether a chip fails outside it, on this supply and at this temperature."""
         stated = ((self.supplies, supply), (self.temperatures, temperature))
-        return self.standing is Standing.GUARANTEED and all(not span or span.contains(at, at) for span, at in stated)
+        return self.standing is Standing.GUARANTEED and all(
+            not span or span.contains(at, at) for span, at in stated
+        )
 
     def contains(self, low: Any, high: Any) -> Any:
         """Whether all from `low` to `high` is within the limit, for numbers and arrays alike."""
-        return (low >= self.low - abs(self.low) * _SLACK) & (high <= self.high + abs(self.high) * _SLACK)
+        return (low >= self.low - abs(self.low) * _SLACK) & (
+            high <= self.high + abs(self.high) * _SLACK
+        )
 
     def touches(self, low: Any, high: Any) -> Any:
         """Whether any of it is."""
@@ -171,10 +186,14 @@ class Limit:
 
     def judge(self, measured: Measurement) -> Verdict:
         """A pass only if the whole uncertainty is within. Units are not compared."""
-        return self.verdict(measured.value - measured.uncertainty, measured.value + measured.uncertainty)
+        return self.verdict(
+            measured.value - measured.uncertainty, measured.value + measured.uncertainty
+        )
 
     def __str__(self) -> str:
-        low, high = (None if bound is None else show(bound, self.unit) for bound in (self.min, self.max))
+        low, high = (
+            None if bound is None else show(bound, self.unit) for bound in (self.min, self.max)
+        )
         if low and high:
             return low if low == high else f"{low} to {high}"
         if low:

@@ -31,9 +31,21 @@ class Readings:
         return len(self.length)
 
     def __getitem__(self, chosen: Mask | Ticks) -> "Readings":
-        values, spread = (None if array is None else array[chosen] for array in (self.values, self.spread))
+        values, spread = (
+            None if array is None else array[chosen] for array in (self.values, self.spread)
+        )
         begin, length = self.begin[chosen], self.length[chosen]
-        return Readings(self.rule, begin, length, self.kind, values, spread, self.limit, self.doubtful, self.advice)
+        return Readings(
+            self.rule,
+            begin,
+            length,
+            self.kind,
+            values,
+            spread,
+            self.limit,
+            self.doubtful,
+            self.advice,
+        )
 
     def extremes(self) -> "Readings":
         """The few readings that decide whether all pass."""

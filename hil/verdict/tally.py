@@ -89,7 +89,9 @@ class Tally:
     @property
     def cause(self) -> str:
         """The likely reason, for the side of the limit on which the worst case lies."""
-        too_high = self.worst and self.worst.value is not None and self.worst.value > self.worst.limit.high
+        too_high = (
+            self.worst and self.worst.value is not None and self.worst.value > self.worst.limit.high
+        )
         return self.rule.causes[bool(too_high)]
 
     def passed(self, count: int = 1) -> None:
@@ -103,7 +105,9 @@ class Tally:
         self.count += len(readings)
         limit = readings.limit or self.rule.limit
         if limit.min == 0 and readings.kind == "time":
-            limit = Limit(None, limit.max, limit.unit)  # No interval is negative, so zero is no margin to report.
+            limit = Limit(
+                None, limit.max, limit.unit
+            )  # No interval is negative, so zero is no margin to report.
         extremes = readings.extremes()
         if self._detailed:
             self._record(readings, extremes)
@@ -126,7 +130,14 @@ class Tally:
             else:
                 self._note_rate_needed(values[unsure], (high - low)[unsure] / 2, limit)
 
-    def observe(self, broken: Mask, begin: Ticks, end: Ticks, detail: Callable[[int], str], sure: bool = True) -> None:
+    def observe(
+        self,
+        broken: Mask,
+        begin: Ticks,
+        end: Ticks,
+        detail: Callable[[int], str],
+        sure: bool = True,
+    ) -> None:
         """Count occurrences that have no value. `detail` describes the broken one at an index."""
         self.count += len(broken)
         if not broken.any():
@@ -182,7 +193,9 @@ class Tally:
         index = int(np.minimum(values - limit.low, limit.high - values).argmin())
         begin = int(readings.begin[index])
         value = float(f"{values[index]:.12g}")
-        self._keep_if_worse(Case(verdict, begin, begin + max(int(readings.length[index]), 0), value, limit))
+        self._keep_if_worse(
+            Case(verdict, begin, begin + max(int(readings.length[index]), 0), value, limit)
+        )
 
     def _keep_if_worse(self, case: Case) -> None:
         if self._blocks_a_pass and self.rule.advisory:
@@ -197,7 +210,9 @@ class Tally:
         gaps = np.minimum(np.abs(values - limit.low), np.abs(limit.high - values))
         gaps = np.maximum(gaps, np.maximum(np.abs(values) * 0.01, 1e-15))
         factor = float(np.max(2 * np.where(np.isfinite(doubts), doubts, values) / gaps))
-        self.rate_needed = max(self.rate_needed or 0, _round_up(max(factor, 2) / self.timebase.resolution))
+        self.rate_needed = max(
+            self.rate_needed or 0, _round_up(max(factor, 2) / self.timebase.resolution)
+        )
 
     def _record(self, readings: Readings, extremes: Readings) -> None:
         """To three digits. Lengths are whole ticks and mostly few, so they are counted before they are rounded."""
@@ -215,7 +230,9 @@ class Tally:
         values = readings.bounds(self.timebase)[0]
         scale = 10.0 ** (np.floor(np.log10(np.maximum(np.abs(values), 1e-12))) - 2)
         bins, place = np.unique(np.round(values / scale) * scale, return_inverse=True)
-        self.histogram.update(dict(zip(bins.tolist(), np.bincount(place, counts).astype(int).tolist(), strict=True)))
+        self.histogram.update(
+            dict(zip(bins.tolist(), np.bincount(place, counts).astype(int).tolist(), strict=True))
+        )
 
 
 def _round_up(rate: float) -> float:

@@ -17,7 +17,9 @@ class TimeHistogram:
     def add(self, ticks: Ticks) -> None:
         """Count an occurrence at each of these ticks."""
         while ticks.max() // self.width >= _STRETCHES:
-            self.counts = np.append(self.counts.reshape(-1, 2).sum(axis=1), np.zeros(_STRETCHES // 2, np.int64))
+            self.counts = np.append(
+                self.counts.reshape(-1, 2).sum(axis=1), np.zeros(_STRETCHES // 2, np.int64)
+            )
             self.width *= 2
         np.add.at(self.counts, np.maximum(ticks, 0) // self.width, 1)
 

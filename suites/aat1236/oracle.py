@@ -54,7 +54,12 @@ class Aat1236Oracle(Oracle):
 
     def currents(self, sink):
         sheet = self.sheet
-        if not self.enabled or self.hot or self._switch(sink) == 0 or self.leds[sink] in (Led.OPEN, Led.UNUSED):
+        if (
+            not self.enabled
+            or self.hot
+            or self._switch(sink) == 0
+            or self.leds[sink] in (Led.OPEN, Led.UNUSED)
+        ):
             return [sheet.dark]
         if Led.OPEN in self.leds.values():
             return [self.up_to(2 * sheet.full_scale)]  # The other strings are no longer regulated.
@@ -71,4 +76,6 @@ class Aat1236Oracle(Oracle):
             return {"VOUT": [self.protected()]}
         if opened or self.usual_output is None:
             return {"VOUT": [self.not_above_protection()]}
-        return {"VOUT": [Limit(None, 1.1 * self.usual_output, "V")]}  # LEDs need a little more when cold.
+        return {
+            "VOUT": [Limit(None, 1.1 * self.usual_output, "V")]
+        }  # LEDs need a little more when cold.

@@ -44,12 +44,16 @@ class Aat1236Scenario(Scenario):
     def write(self, *frames, timing=None):
         """Each frame is pairs of a register and its value. A repeated START lies between two frames."""
         messages = [
-            I2cMessage(ADDRESS, bytes(byte for pair in frame for byte in pair), stop=frame is frames[-1])
+            I2cMessage(
+                ADDRESS, bytes(byte for pair in frame for byte in pair), stop=frame is frames[-1]
+            )
             for frame in frames
         ]
         replies = self.bench.i2c(*messages, timing=timing)
         if self.oracle.enabled and not self.oracle.hot:
-            self.bench.expect_equal(all(reply.acknowledged for reply in replies), True, "acknowledged")
+            self.bench.expect_equal(
+                all(reply.acknowledged for reply in replies), True, "acknowledged"
+            )
         for register, value in (pair for frame in frames for pair in frame):
             self.oracle.write(register, value)
 
@@ -83,13 +87,18 @@ class Aat1236Scenario(Scenario):
     @action()
     def write_many_pairs(self, draw):
         pairs = [some_pair(draw) for _ in range(draw.choice([2, 3, 4, 9]))]
-        with self.step(f"the pairs {bytes(byte for pair in pairs for byte in pair).hex(' ')}", flashes=True):
+        with self.step(
+            f"the pairs {bytes(byte for pair in pairs for byte in pair).hex(' ')}", flashes=True
+        ):
             self.write(pairs)
 
     @action()
     def write_around_a_repeated_start(self, draw):
         pairs = draw.sample([(BR_CTRL, draw.randrange(256)), (CH_CTRL, draw.randrange(1, 32))], 2)
-        with self.step(f"{bytes(pairs[0]).hex(' ')}, a repeated START, {bytes(pairs[1]).hex(' ')}", flashes=True):
+        with self.step(
+            f"{bytes(pairs[0]).hex(' ')}, a repeated START, {bytes(pairs[1]).hex(' ')}",
+            flashes=True,
+        ):
             self.write([pairs[0]], [pairs[1]])
 
     @action(Capability.EDGE_TIMING)
@@ -112,7 +121,9 @@ class Aat1236Scenario(Scenario):
         pair = some_pair(draw)
         with self.step(f"{bytes(pair).hex(' ')}, then a repeated START to another device"):
             own = I2cMessage(ADDRESS, bytes(pair), stop=False)
-            self.bench.i2c(own, I2cMessage(draw.choice(STRANGERS), bytes(some_pair(draw)), heedless=True))
+            self.bench.i2c(
+                own, I2cMessage(draw.choice(STRANGERS), bytes(some_pair(draw)), heedless=True)
+            )
             self.oracle.write(*pair)
 
     @action()

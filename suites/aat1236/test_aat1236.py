@@ -4,7 +4,17 @@ from itertools import product
 
 import pytest
 
-from hil import Capability, Led, Limit, conditions, each_followed_by, needs, pairwise_walk, random_walk, requirement
+from hil import (
+    Capability,
+    Led,
+    Limit,
+    conditions,
+    each_followed_by,
+    needs,
+    pairwise_walk,
+    random_walk,
+    requirement,
+)
 
 from ..steps import share_of
 from .scenario import Aat1236Scenario
@@ -69,7 +79,12 @@ def test_the_currents_before_any_write(bench, chip):
 @requirement("aat1236.stray-traffic")
 @conditions(start=False)
 def test_stray_traffic_changes_nothing(bench, chip):
-    strays = ("address_a_stranger", "write_after_a_strangers_repeated_start", "send_no_value", "break_a_frame_off")
+    strays = (
+        "address_a_stranger",
+        "write_after_a_strangers_repeated_start",
+        "send_no_value",
+        "break_a_frame_off",
+    )
     each_followed_by(Aat1236Scenario(bench, chip), strays, "set_brightness")
 
 

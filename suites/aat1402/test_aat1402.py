@@ -1,6 +1,14 @@
 """AAT1402: S²Cwire and PWM together."""
 
-from hil import Capability, captured_duty, conditions, needs, pairwise_walk, random_walk, requirement
+from hil import (
+    Capability,
+    captured_duty,
+    conditions,
+    needs,
+    pairwise_walk,
+    random_walk,
+    requirement,
+)
 
 from ..steps import dimmed, share_of
 from .scenario import Aat1402Scenario
@@ -14,7 +22,9 @@ def test_pwm_dims_from_every_step(bench, chip):
     chip.set_duty(0.4 + 0.05 * (bench.condition.index % 10))
     for code in share_of(bench, sheet.codes):
         chip.set_code(code)
-        limit = dimmed(sheet, sheet.step_current(code), captured_duty(bench, "pwm", frequency), frequency)
+        limit = dimmed(
+            sheet, sheet.step_current(code), captured_duty(bench, "pwm", frequency), frequency
+        )
         bench.expect(bench.current("CS"), limit, f"code {code}, dimmed")
 
 

@@ -30,7 +30,11 @@ class Aat2400Oracle(Oracle):
 
     def __init__(self, sheet, supply):
         super().__init__(sheet, supply)
-        self.stored = {name: each for name, each in sheet.registers.items() if each.writable and not each.reserved}
+        self.stored = {
+            name: each
+            for name, each in sheet.registers.items()
+            if each.writable and not each.reserved
+        }
         self.zones = [zone for zone, n in ZONES.items() if f"CTL{n}" in sheet.registers]
         self.enabled = False
         self.frame, self.on_gsclk = None, False
@@ -47,7 +51,10 @@ class Aat2400Oracle(Oracle):
     def enable(self, high):
         if not high:
             self.in_doubt = False
-            self.values = {name: held and held | {self.stored[name].default} for name, held in self.values.items()}
+            self.values = {
+                name: held and held | {self.stored[name].default}
+                for name, held in self.values.items()
+            }
         self.enabled = high
 
     def write(self, name, value):
@@ -92,15 +99,27 @@ class Aat2400Oracle(Oracle):
     def pulse(self, sink):
         """Its gray scale and delay in counts, if it surely gives that pulse in every frame."""
         gray, delay = self.word("GS", sink), self.word("DLY", sink)
-        if not (self.answers and self.frame and self.switch(sink) and gray) or delay is None or self.hot:
+        if (
+            not (self.answers and self.frame and self.switch(sink) and gray)
+            or delay is None
+            or self.hot
+        ):
             return None
         practical = self.sheet.limit("reg.range")
-        in_range = practical.contains(gray, gray) and (not delay or practical.contains(delay, delay))
-        return (gray, delay) if in_range or (self.on_gsclk and max(gray, delay) < COUNTS - 1) else None
+        in_range = practical.contains(gray, gray) and (
+            not delay or practical.contains(delay, delay)
+        )
+        return (
+            (gray, delay) if in_range or (self.on_gsclk and max(gray, delay) < COUNTS - 1) else None
+        )
 
     def may_conduct(self, sink):
         """A pulse that was under way as the clocks stopped may never end."""
-        return self.enabled and self.switch(sink) != 0 and (self.word("GS", sink) != 0 or not self.frame)
+        return (
+            self.enabled
+            and self.switch(sink) != 0
+            and (self.word("GS", sink) != 0 or not self.frame)
+        )
 
     def _level(self, sink):
         dot = self._known(f"DOT{number(sink)}")
@@ -152,8 +171,12 @@ class Aat2400Oracle(Oracle):
     def fault_pin(self):
         """Whether FAULT may be active at some time in a frame, and whether it may be idle throughout."""
         sinks = self.sheet.sinks
-        must = self.hot or any((fault := self.sure_fault(sink)) and self.reports(sink, fault) for sink in sinks)
-        may = any(fault and self.reports(sink, fault) for sink in sinks for fault in self.flagged[sink])
+        must = self.hot or any(
+            (fault := self.sure_fault(sink)) and self.reports(sink, fault) for sink in sinks
+        )
+        may = any(
+            fault and self.reports(sink, fault) for sink in sinks for fault in self.flagged[sink]
+        )
         return must or may, not must
 
     def voltages(self):

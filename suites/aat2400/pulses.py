@@ -20,7 +20,11 @@ def pulses(bench, period, sinks, clocked):
         doubt = trace.timebase.uncertainty * COUNTS / (following - start)
 
     def counts(tick):
-        return float(np.interp(tick, clocks, numbers)) if clocked else (tick - start) * COUNTS / (following - start)
+        return (
+            float(np.interp(tick, clocks, numbers))
+            if clocked
+            else (tick - start) * COUNTS / (following - start)
+        )
 
     found = {}
     for sink in sinks:
@@ -41,9 +45,15 @@ def expect_pulses(bench, period, wanted, clocked):
         gray, delay = wanted[sink]
         if not clocked and late.value - delay > COUNTS - 8:
             late -= Measurement(COUNTS)  # It came just before VSYNC.
-        bench.expect(late - Measurement(delay), Limit.around(0, 1.25 if clocked else 4.05, ""), f"{sink}, counts late")
+        bench.expect(
+            late - Measurement(delay),
+            Limit.around(0, 1.25 if clocked else 4.05, ""),
+            f"{sink}, counts late",
+        )
         slack = 0.5 if clocked and delay else 1.25 + gray / 1000
-        bench.expect(width - Measurement(gray), Limit.around(0, slack, ""), f"{sink}, counts too long")
+        bench.expect(
+            width - Measurement(gray), Limit.around(0, slack, ""), f"{sink}, counts too long"
+        )
 
 
 def active_share(bench, period):

@@ -17,11 +17,15 @@ class Aat2400Scenario(Scenario):
 
     def __init__(self, bench, chip):
         super().__init__(bench, chip)
-        registers = [register for register in self.sheet.registers.values() if not register.reserved]
+        registers = [
+            register for register in self.sheet.registers.values() if not register.reserved
+        ]
         runs = groupby(enumerate(registers), lambda item: item[1].address - 2 * item[0])
         self.runs = [[register for _, register in run] for _, run in runs]
         # The actions break these rules on purpose. For example, `write_a_burst` runs through unlisted addresses.
-        bench.allow("spi.framing", "reg.incomplete", "reg.read_only", "reg.unknown", "vsync.frequency")
+        bench.allow(
+            "spi.framing", "reg.incomplete", "reg.read_only", "reg.unknown", "vsync.frequency"
+        )
 
     @property
     def is_at_rest(self):
@@ -49,10 +53,19 @@ class Aat2400Scenario(Scenario):
             if not oracle.frame:
                 chip.start_frames()
                 oracle.frame, oracle.on_gsclk = (chip.frame_period, COUNTS), chip.mode == "gsclk"
-            if oracle.usual_output is None and self.sheet.output and self.bench.has(Capability.VOLTAGE):
-                self.write({name: 0xFF for name in oracle.stored if name.startswith(("DOT", "CTL"))})
+            if (
+                oracle.usual_output is None
+                and self.sheet.output
+                and self.bench.has(Capability.VOLTAGE)
+            ):
+                self.write(
+                    {name: 0xFF for name in oracle.stored if name.startswith(("DOT", "CTL"))}
+                )
                 oracle.usual_output = self.bench.voltage("VOUT").value
-            values = {f"DOT{number(sink)}": draw.choice([255, draw.randrange(1, 256)]) for sink in self.sinks}
+            values = {
+                f"DOT{number(sink)}": draw.choice([255, draw.randrange(1, 256)])
+                for sink in self.sinks
+            }
             for row in ("GS", "DLY"):
                 values |= self.halves(row, {sink: draw.randrange(4, 4092) for sink in self.sinks})
             self.write(values | {name: 0xFF for name in oracle.stored if name.startswith("CTL")})
@@ -61,11 +74,17 @@ class Aat2400Scenario(Scenario):
     def reporting(self, draw, masks):
         """With these masks, and each chip's Config drawn by itself."""
         values = {name: masks for name in self.oracle.stored if name.startswith("FAULT_REPORTING")}
-        return values | {f"OTMP{ZONES[zone]}": draw.choice([CONFIG, 0]) for zone in self.oracle.zones}
+        return values | {
+            f"OTMP{ZONES[zone]}": draw.choice([CONFIG, 0]) for zone in self.oracle.zones
+        }
 
     def halves(self, row, words):
         parts = (("LSB", 0), ("MSB", 8))
-        return {f"{row}{number(sink)}_{half}": word >> at & 0xFF for sink, word in words.items() for half, at in parts}
+        return {
+            f"{row}{number(sink)}_{half}": word >> at & 0xFF
+            for sink, word in words.items()
+            for half, at in parts
+        }
 
     def write(self, values):
         self.chip.write(values)
@@ -90,7 +109,9 @@ class Aat2400Scenario(Scenario):
     def _steady_lines(self):
         """By line, what it keeps to while nothing changes: a sink's pulse, or a level of FAULT."""
         oracle = self.oracle
-        lines = {sink: (pulse, oracle.on_gsclk) for sink in self.sinks if (pulse := oracle.pulse(sink))}
+        lines = {
+            sink: (pulse, oracle.on_gsclk) for sink in self.sinks if (pulse := oracle.pulse(sink))
+        }
         if oracle.answers and (oracle.hot or not oracle.fault_pin()[0]):
             lines["fault"] = oracle.hot
         return lines
@@ -103,13 +124,21 @@ class Aat2400Scenario(Scenario):
         with self.bench.watching("vsync", *before) as seen:
             yield
         [trace], after = seen, self._steady_lines()
-        held = [line for line in before if before[line] == after.get(line) and oracle.surroundings() == surroundings]
+        held = [
+            line
+            for line in before
+            if before[line] == after.get(line) and oracle.surroundings() == surroundings
+        ]
         if "fault" in held:
             held.remove("fault")
-            self.bench.expect_equal(bool(len(trace["fault"].edges)), False, "FAULT moves for a moment")
+            self.bench.expect_equal(
+                bool(len(trace["fault"].edges)), False, "FAULT moves for a moment"
+            )
         if held and frame == oracle.frame and is_regular(trace, "vsync", frame[0]):
             upset = [sink for sink in held if not is_regular(trace, sink, frame[0])]
-            self.bench.expect_equal(bool(upset), False, f"{', '.join(upset) or 'a sink'} loses or gains a pulse")
+            self.bench.expect_equal(
+                bool(upset), False, f"{', '.join(upset) or 'a sink'} loses or gains a pulse"
+            )
 
     def check_the_rest(self):
         __tracebackhide__ = True
@@ -123,7 +152,9 @@ class Aat2400Scenario(Scenario):
         self._check_registers()
         if wanted := {sink: pulse for sink in self.sinks if (pulse := oracle.pulse(sink))}:
             expect_pulses(bench, period, wanted, oracle.on_gsclk)
-        if dark := [sink for sink in self.sinks if sink in bench.probed and not oracle.may_conduct(sink)]:
+        if dark := [
+            sink for sink in self.sinks if sink in bench.probed and not oracle.may_conduct(sink)
+        ]:
             expect_no_pulse(bench, period, dark)
         if "fault" in bench.probed:
             may_be_active, may_be_idle = oracle.fault_pin()
@@ -136,7 +167,10 @@ class Aat2400Scenario(Scenario):
         read = {}
         for run in self.runs:
             values = self.chip.read_burst(run[0].name, len(run))
-            read |= {register.name: value & register.mask for register, value in zip(run, values, strict=True)}
+            read |= {
+                register.name: value & register.mask
+                for register, value in zip(run, values, strict=True)
+            }
         for name, register in oracle.stored.items():
             value, allowed = read[name] & register.writable, oracle.values[name]
             if allowed and value not in allowed:
@@ -145,7 +179,9 @@ class Aat2400Scenario(Scenario):
                 oracle.values[name] = {value}
         for zone in oracle.zones:
             status = read[f"OTMP{ZONES[zone]}"] & ~CONFIG
-            bench.expect_equal(status, 0b11 if zone in oracle.hot_zones else 0, f"the {zone}'s temperature bits")
+            bench.expect_equal(
+                status, 0b11 if zone in oracle.hot_zones else 0, f"the {zone}'s temperature bits"
+            )
         for sink in () if oracle.hot else self.sinks:
             register, place = divmod(number(sink) - 1, 4)
             if (code := read[f"FAULT{register + 1}"] >> 2 * place & 3) not in oracle.flags(sink):
@@ -155,7 +191,9 @@ class Aat2400Scenario(Scenario):
 
     def some_write(self, draw):
         """A frame's bytes after the device address, which would show if they were obeyed."""
-        register = draw.choice([each for each in self.oracle.stored.values() if each.writable == 0xFF])
+        register = draw.choice(
+            [each for each in self.oracle.stored.values() if each.writable == 0xFF]
+        )
         return bytes([register.address, min(self.oracle.values[register.name] or {0}) ^ 0x5A])
 
     @action()
@@ -181,7 +219,10 @@ class Aat2400Scenario(Scenario):
 
     @action()
     def set_switches(self, draw):
-        name, value = f"CTL{ZONES[draw.choice(self.oracle.zones)]}", draw.choice([0x00, 0xFF, draw.randrange(256)])
+        name, value = (
+            f"CTL{ZONES[draw.choice(self.oracle.zones)]}",
+            draw.choice([0x00, 0xFF, draw.randrange(256)]),
+        )
         with self.step(f"{name} = 0x{value:02X}"):
             self.write({name: value})
 
@@ -195,13 +236,25 @@ class Aat2400Scenario(Scenario):
     def write_a_burst(self, draw):
         """From anywhere, through gaps and read-only registers, but never as far as the test register."""
         first = draw.choice(draw.choice(self.runs)).address
-        data = bytes(draw.randrange(256) for _ in range(min(draw.choice([2, 5, 20]), (0xF8 - first) // 2)))
+        data = bytes(
+            draw.randrange(256) for _ in range(min(draw.choice([2, 5, 20]), (0xF8 - first) // 2))
+        )
         listed = [self.sheet.register_at.get(first + 2 * place) for place in range(len(data))]
         with self.step(f"{data.hex(' ')} from 0x{first:02X} on", flashes=True):
             self.chip.send(bytes([first]) + data)
-            self.tell({register.name: value for register, value in zip(listed, data, strict=True) if register})
+            self.tell(
+                {
+                    register.name: value
+                    for register, value in zip(listed, data, strict=True)
+                    if register
+                }
+            )
             if None in listed:  # Whether a burst steps through a gap or over it is not said.
-                beyond = (name for name, register in self.oracle.stored.items() if register.address > first)
+                beyond = (
+                    name
+                    for name, register in self.oracle.stored.items()
+                    if register.address > first
+                )
                 self.oracle.values |= dict.fromkeys(beyond)
 
     @action()
@@ -220,13 +273,20 @@ class Aat2400Scenario(Scenario):
 
     @action(Capability.EDGE_TIMING)
     def send_a_broken_frame(self, draw):
-        frame, bits = bytes([self.chip.address]) + self.some_write(draw), draw.choice([3, 7, 12, 17, 20, 23, None])
-        with self.step(f"a frame cut after {bits} bits" if bits else "a frame while CSB is high", quiet=True):
+        frame, bits = (
+            bytes([self.chip.address]) + self.some_write(draw),
+            draw.choice([3, 7, 12, 17, 20, 23, None]),
+        )
+        with self.step(
+            f"a frame cut after {bits} bits" if bits else "a frame while CSB is high", quiet=True
+        ):
             self.bench.spi(frame, bits=bits, selected=bits is not None)
 
     @action()
     def change_the_timebase(self, draw):
-        frequency, gsclk = draw.choice([(57, None), (120, None), (245, None), (100, 500e3), (500e3 / COUNTS, 500e3)])
+        frequency, gsclk = draw.choice(
+            [(57, None), (120, None), (245, None), (100, 500e3), (500e3 / COUNTS, 500e3)]
+        )
         with self.step(f"VSYNC at {frequency:.0f} Hz on {'GSCLK' if gsclk else 'the PLL'}"):
             self.chip.start_vsync(frequency, gsclk)
             counts = round(gsclk / frequency) if gsclk else COUNTS
@@ -240,7 +300,9 @@ class Aat2400Scenario(Scenario):
 
     @action()
     def disable(self, draw):
-        in_a_read = self.bench.has(Capability.ANY_WAVEFORM) and self.oracle.answers and draw.random() < 0.5
+        in_a_read = (
+            self.bench.has(Capability.ANY_WAVEFORM) and self.oracle.answers and draw.random() < 0.5
+        )
         with self.step("EN low in a read" if in_a_read else "EN low", flashes=in_a_read):
             with self.chip.driving("miso" if in_a_read else "", 0):
                 if in_a_read:

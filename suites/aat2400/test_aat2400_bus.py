@@ -1,6 +1,15 @@
 """AAT2400 and AAT2401: the address space, a full bus, and each sink's own registers."""
 
-from hil import Capability, conditions, each_followed_by, expect_sinks, needs, pairwise_walk, random_walk, requirement
+from hil import (
+    Capability,
+    conditions,
+    each_followed_by,
+    expect_sinks,
+    needs,
+    pairwise_walk,
+    random_walk,
+    requirement,
+)
 
 from ..steps import power_cycle
 from .oracle import number
@@ -34,7 +43,9 @@ def test_sixteen_devices_on_one_bus(bench):
         devices = [first.at(address) for address in reversed(addresses)]
         dots = {}
         for index, device in enumerate(devices):
-            dots[device] = {sink: (16 * index + 7 * place + 1) % 256 for place, sink in enumerate(sheet.sinks)}
+            dots[device] = {
+                sink: (16 * index + 7 * place + 1) % 256 for place, sink in enumerate(sheet.sinks)
+            }
             device.set_gray_scale(dict.fromkeys(sheet.sinks, device.longest_on))
             device.set_dot(dots[device])
             device.set_channels(sheet.sinks)
@@ -44,7 +55,11 @@ def test_sixteen_devices_on_one_bus(bench):
             for (sink, dot), value in zip(dots[device].items(), read, strict=True):
                 bench.expect_equal(value, dot, f"dot of {sink} at {device.address:02X}h")
                 current = bench.current(f"{device.address:02X}:{sink}")
-                bench.expect(current, sheet.step_current(dot).scaled(device.on_duty), f"sinks at {device.address:02X}h")
+                bench.expect(
+                    current,
+                    sheet.step_current(dot).scaled(device.on_duty),
+                    f"sinks at {device.address:02X}h",
+                )
 
 
 @requirement("aat2400.channels")
@@ -59,7 +74,11 @@ def test_each_sink_has_its_own_switch_and_dot(bench, chip):
         lit = [sink for place, sink in enumerate(sheet.sinks, 1) if place >> bit & 1]
         chip.set_channels(lit)
         for sink, current in bench.currents().items():
-            limit = sheet.step_current(dots[sink]).scaled(chip.on_duty) if sink in lit else bench.datasheet.dark
+            limit = (
+                sheet.step_current(dots[sink]).scaled(chip.on_duty)
+                if sink in lit
+                else bench.datasheet.dark
+            )
             bench.expect(current, limit, f"{sink} {'on' if sink in lit else 'off'}")
 
 
@@ -77,7 +96,9 @@ def test_the_chip_acts_on_its_defaults(bench, chip):
     gray = sheet.register(f"GS{last}_MSB").default << 8 | sheet.register(f"GS{last}_LSB").default
     lit = sheet.step_current(sheet.register(f"DOT{last}").default).scaled(gray / chip.counts)
     expect_sinks(bench, lit.widened(lit.high * 2 / gray), "switched on, and no more")
-    expect_pulses(bench, chip.frame_period, dict.fromkeys(sheet.sinks, (gray, 0)), chip.mode == "gsclk")
+    expect_pulses(
+        bench, chip.frame_period, dict.fromkeys(sheet.sinks, (gray, 0)), chip.mode == "gsclk"
+    )
 
 
 @requirement("aat2400.vccio")
@@ -90,7 +111,9 @@ def test_the_regulator_for_sdo(bench, chip):
 @requirement("aat2400.stray-traffic")
 @conditions(start=False)
 def test_stray_traffic_changes_nothing(bench, chip):
-    each_followed_by(Aat2400Scenario(bench, chip), ("send_stray_traffic", "send_a_broken_frame"), "set_a_dot")
+    each_followed_by(
+        Aat2400Scenario(bench, chip), ("send_stray_traffic", "send_a_broken_frame"), "set_a_dot"
+    )
 
 
 @requirement("aat2400.any-history")

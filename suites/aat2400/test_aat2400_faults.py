@@ -24,7 +24,9 @@ def faulty_sinks(bench, fault):
     """In the first condition each sink that the bench can give the fault, and in the others a few."""
     sinks = [sink for sink in bench.datasheet.sinks if bench.can_set_led(sink, FAULTS[fault])]
     if bench.condition.index:
-        return [sink for place, sink in enumerate(sinks) if (place + bench.condition.index) % 4 == 0]
+        return [
+            sink for place, sink in enumerate(sinks) if (place + bench.condition.index) % 4 == 0
+        ]
     return list(bench.datasheet.sinks)
 
 
@@ -57,7 +59,13 @@ def test_each_fault_shows_in_its_register_whatever_the_mask(bench, fault):
             for mask in REPORTED if not bench.condition.index else ("both", "none"):
                 chip.set_reporting({sink: mask})
                 cell = (sink, f"{fault}, {mask}")
-                expect_flagged(bench, chip.lasting_faults(), {sink: fault}, f"{sink} {fault}, mask {mask}", cell)
+                expect_flagged(
+                    bench,
+                    chip.lasting_faults(),
+                    {sink: fault},
+                    f"{sink} {fault}, mask {mask}",
+                    cell,
+                )
 
 
 @requirement("aat2400.fault-registers")
@@ -65,7 +73,11 @@ def test_each_fault_shows_in_its_register_whatever_the_mask(bench, fault):
 def test_many_faults_show_at_once(bench, chip):
     sinks, turn = list(bench.datasheet.sinks), bench.condition.index
     faulty = {sink: [*FAULTS, ""][(place + turn) % 3] for place, sink in enumerate(sinks)}
-    faulty = {sink: fault for sink, fault in faulty.items() if fault and bench.can_set_led(sink, FAULTS[fault])}
+    faulty = {
+        sink: fault
+        for sink, fault in faulty.items()
+        if fault and bench.can_set_led(sink, FAULTS[fault])
+    }
     chip.turn_on()
     for sink, fault in faulty.items():
         bench.set_led(sink, FAULTS[fault])
@@ -81,10 +93,17 @@ def test_each_mask_gates_the_pin_for_its_own_sink(bench, fault):
         with with_a_fault(bench, sink, fault) as chip:
             for mask, reported in REPORTED.items():
                 # The other sinks say the opposite, but never of a short, which an open string gives them.
-                opposite = "none" if fault in reported else "open only" if fault == "open" else "both"
+                opposite = (
+                    "none" if fault in reported else "open only" if fault == "open" else "both"
+                )
                 chip.set_reporting(dict.fromkeys(bench.datasheet.sinks, opposite) | {sink: mask})
                 label = f"FAULT active with {sink} {fault}, mask {mask}"
-                bench.expect_equal(pin_active(bench, chip), fault in reported, label, cell=(sink, f"{fault}, {mask}"))
+                bench.expect_equal(
+                    pin_active(bench, chip),
+                    fault in reported,
+                    label,
+                    cell=(sink, f"{fault}, {mask}"),
+                )
 
 
 @requirement("aat2400.fault-masks")
@@ -101,7 +120,9 @@ def test_no_fault_hides_another(bench, chip):
         bench.expect_equal(pin_active(bench, chip), True, f"FAULT active with {count} faulty")
     for sink, fault in faulty.items():
         chip.set_reporting(dict.fromkeys(sinks, "none") | {sink: f"{fault} only"})
-        bench.expect_equal(pin_active(bench, chip), True, f"FAULT active for {sink} {fault}, among masked faults")
+        bench.expect_equal(
+            pin_active(bench, chip), True, f"FAULT active for {sink} {fault}, among masked faults"
+        )
 
 
 @requirement("aat2400.fault-masks")
@@ -184,7 +205,9 @@ def test_a_short_is_flagged_within_a_millisecond_of_conduction(bench, chip):
     bench.expect_equal(not active.final, True, "FAULT active as the pulse ends")
     elapsed = trace.timebase.seconds(int(active.edges[-1]) - begins[0]) if len(active.edges) else 0
     bench.expect(
-        Measurement(elapsed, trace.timebase.resolution, "s"), bench.datasheet.limit("short-time"), "time to FAULT"
+        Measurement(elapsed, trace.timebase.resolution, "s"),
+        bench.datasheet.limit("short-time"),
+        "time to FAULT",
     )
 
 
@@ -192,7 +215,9 @@ def test_a_short_is_flagged_within_a_millisecond_of_conduction(bench, chip):
 @needs(Capability.LED_FAULTS)
 def test_the_short_detection_procedure_finds_just_the_shorts(bench, chip):
     sinks = list(bench.datasheet.sinks)
-    shorted = [sink for sink in sinks[bench.condition.index % 3 :: 3] if bench.can_set_led(sink, Led.SHORT)]
+    shorted = [
+        sink for sink in sinks[bench.condition.index % 3 :: 3] if bench.can_set_led(sink, Led.SHORT)
+    ]
     chip.enable()
     chip.set_gray_scale(dict.fromkeys(sinks, 40))
     if chip.frame_period is None:
@@ -228,4 +253,6 @@ def test_a_sink_that_is_switched_off_and_tied_off_raises_no_fault(bench, chip):
     expect_flagged(bench, chip.lasting_faults(), {}, f"{unused} tied off")
     bench.expect_equal(pin_active(bench, chip), False, "FAULT active")
     if usual is not None:
-        bench.expect(bench.voltage(sheet.output) - usual, Limit(None, 0.5, "V"), "rise of the output")
+        bench.expect(
+            bench.voltage(sheet.output) - usual, Limit(None, 0.5, "V"), "rise of the output"
+        )

@@ -2,7 +2,16 @@
 
 from itertools import product
 
-from hil import Capability, Limit, conditions, drained_voltage, expect_sinks, needs, requirement, surely_hot
+from hil import (
+    Capability,
+    Limit,
+    conditions,
+    drained_voltage,
+    expect_sinks,
+    needs,
+    requirement,
+    surely_hot,
+)
 
 from ..heat import HEATED, ROOM, climb
 from ..steps import full_scale
@@ -17,7 +26,12 @@ def zones(sheet):
 
 def configure(chip, zone, warnings):
     """Whether this chip reports its warning. The other of the pair is told the opposite."""
-    chip.write({f"OTMP{ZONES[each]}": 0 if warnings == (each == zone) else CONFIG for each in zones(chip.datasheet)})
+    chip.write(
+        {
+            f"OTMP{ZONES[each]}": 0 if warnings == (each == zone) else CONFIG
+            for each in zones(chip.datasheet)
+        }
+    )
 
 
 @requirement("aat2400.thermal-warning")
@@ -35,7 +49,9 @@ def test_each_chip_warns_before_it_shuts_down(bench):
 def test_the_warning_lasts_until_the_chip_has_cooled(bench):
     record = climb(bench)
     for zone in zones(bench.datasheet):
-        hysteresis = record.threshold(bench, f"{zone} warns") - record.threshold(bench, f"{zone} warns", cooling=True)
+        hysteresis = record.threshold(bench, f"{zone} warns") - record.threshold(
+            bench, f"{zone} warns", cooling=True
+        )
         bench.expect(hysteresis, bench.datasheet.limit("warning-hysteresis"), f"{zone} hysteresis")
 
 
@@ -48,7 +64,9 @@ def test_the_config_bit_keeps_warnings_from_the_pin(bench):
         if level is None:
             raise Capability.PROBE.missing("fault")
         active = status == "shutdown" or (status == "warning" and warnings)
-        bench.expect_equal(not level, active, f"FAULT active at {status}, with Config {int(not warnings)}")
+        bench.expect_equal(
+            not level, active, f"FAULT active at {status}, with Config {int(not warnings)}"
+        )
 
 
 @requirement("aat2400.thermal-reporting")
@@ -57,24 +75,41 @@ def test_each_chip_reports_its_own_heat(bench):
     """With Config set before the heat comes, and changed while it is there."""
     sheet, record = bench.datasheet, climb(bench)
     for zone, at_first in product(zones(sheet), (True, False)):
-        warning, shutdown = (record.threshold(bench, f"{zone} {what}") for what in ("warns", "reads shutdown"))
+        warning, shutdown = (
+            record.threshold(bench, f"{zone} {what}") for what in ("warns", "reads shutdown")
+        )
         with bench.fresh() as chip:
             chip.enable()
             configure(chip, zone, at_first)
-            for status, celsius in (("warning", (warning.value + shutdown.value) / 2), ("shutdown", surely_hot(sheet))):
+            for status, celsius in (
+                ("warning", (warning.value + shutdown.value) / 2),
+                ("shutdown", surely_hot(sheet)),
+            ):
                 bench.set_temperature(celsius, zone)
                 if status == "warning":  # The system is to answer it by lowering the currents.
-                    dots = {f"DOT{number(sink)}": 0x5A for sink in sheet.sinks if zone_of(sink) == zone}
+                    dots = {
+                        f"DOT{number(sink)}": 0x5A for sink in sheet.sinks if zone_of(sink) == zone
+                    }
                     chip.write(dots)
-                    bench.expect_equal(all(chip.read(name) == 0x5A for name in dots), True, "DOT taken in a warning")
+                    bench.expect_equal(
+                        all(chip.read(name) == 0x5A for name in dots),
+                        True,
+                        "DOT taken in a warning",
+                    )
                 for warnings in (at_first, not at_first, at_first):
                     chip.set_reporting(dict.fromkeys(sheet.sinks, "none"))
                     configure(chip, zone, warnings)
                     bench.settle()
-                    alone = chip.temperatures() == dict.fromkeys(zones(sheet), "normal") | {zone: status}
+                    alone = chip.temperatures() == dict.fromkeys(zones(sheet), "normal") | {
+                        zone: status
+                    }
                     bench.expect_equal(alone, True, f"the {zone} alone reads {status}")
-                    label = f"FAULT active at the {zone}'s {status}, with Config {int(not warnings)}"
-                    bench.expect_equal(not bench.level("fault"), warnings or status == "shutdown", label)
+                    label = (
+                        f"FAULT active at the {zone}'s {status}, with Config {int(not warnings)}"
+                    )
+                    bench.expect_equal(
+                        not bench.level("fault"), warnings or status == "shutdown", label
+                    )
 
 
 @requirement("aat2400.thermal-reset")
@@ -82,7 +117,9 @@ def test_heat_clears_the_control_registers(bench):
     record = climb(bench)
     for zone in zones(bench.datasheet):
         record.threshold(bench, f"{zone} reads shutdown")
-        bench.expect_equal(record.switches[f"CTL{ZONES[zone]}"], 0, f"CTL{ZONES[zone]} in thermal shutdown")
+        bench.expect_equal(
+            record.switches[f"CTL{ZONES[zone]}"], 0, f"CTL{ZONES[zone]} in thermal shutdown"
+        )
 
 
 @requirement("aat2400.thermal-reset")
@@ -95,7 +132,9 @@ def test_a_chip_that_was_hot_is_dark_until_it_is_programmed_again(bench, chip):
         for celsius in (surely_hot(sheet), ROOM):
             bench.set_temperature(celsius, hot)
             bench.settle()
-        bench.expect_equal(chip.read(f"CTL{ZONES[hot]}"), 0, f"CTL{ZONES[hot]} after the {hot} was hot")
+        bench.expect_equal(
+            chip.read(f"CTL{ZONES[hot]}"), 0, f"CTL{ZONES[hot]} after the {hot} was hot"
+        )
         for sink, current in bench.currents().items():
             if zone_of(sink) == hot:
                 bench.expect(current, sheet.dark, f"{sink} until programmed again")
@@ -112,7 +151,9 @@ def test_only_the_masters_heat_stops_the_boost(bench, chip):
     chip.turn_on()
     bench.set_temperature(surely_hot(bench.datasheet), "slave")
     with bench.only_warning():  # With its slave dark, a master may well stop too.
-        bench.expect(bench.voltage("VOUT"), Limit(bench.supply + 3, None, "V"), "output with the slave hot")
+        bench.expect(
+            bench.voltage("VOUT"), Limit(bench.supply + 3, None, "V"), "output with the slave hot"
+        )
     bench.set_temperature(surely_hot(bench.datasheet), "master")
     off = Limit(None, bench.supply + 0.1, "V")
     bench.expect(drained_voltage(bench, "VOUT", [off]), off, "output with the master hot")

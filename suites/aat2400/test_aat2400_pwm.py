@@ -5,7 +5,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hil import Capability, Chip, Limit, Measurement, SpiTiming, conditions, needs, pattern, requirement
+from hil import (
+    Capability,
+    Chip,
+    Limit,
+    Measurement,
+    SpiTiming,
+    conditions,
+    needs,
+    pattern,
+    requirement,
+)
 
 from ..steps import near_the_edge, past_the_edge, pause_frames, period_limit
 from .oracle import COUNTS, number
@@ -36,7 +46,9 @@ def for_each_sink(chip, value):
 
 def staggered(chip, turn):
     """A value for each sink that no other has; over four turns each sink meets every kind of word."""
-    words = [(WORDS[(place + turn) % 4], 12 * (place // 4)) for place in range(len(chip.datasheet.sinks))]
+    words = [
+        (WORDS[(place + turn) % 4], 12 * (place // 4)) for place in range(len(chip.datasheet.sinks))
+    ]
     values = (word + offset if word < COUNTS / 2 else word - offset for word, offset in words)
     return dict(zip(chip.datasheet.sinks, values, strict=True))
 
@@ -59,7 +71,9 @@ def expect_programmed(bench, chip, gray, delay, clocked=None):
     wanted = {sink: (grays[sink], delays[sink]) for sink in probed_sinks(bench)}
     bench.wait(2 * chip.frame_period)
     bench.settle()
-    expect_pulses(bench, chip.frame_period, wanted, chip.mode == "gsclk" if clocked is None else clocked)
+    expect_pulses(
+        bench, chip.frame_period, wanted, chip.mode == "gsclk" if clocked is None else clocked
+    )
 
 
 @requirement("aat2400.gray-scale")
@@ -79,7 +93,11 @@ def test_each_sinks_mean_current_follows_its_own_gray_scale(bench, chip):
     chip.turn_on()
     chip.set_gray_scale(grays)
     for sink, current in bench.currents().items():
-        limit = sheet.full_scale_limit().scaled(grays[sink] / COUNTS).widened(1.25 * sheet.full_scale / COUNTS)
+        limit = (
+            sheet.full_scale_limit()
+            .scaled(grays[sink] / COUNTS)
+            .widened(1.25 * sheet.full_scale / COUNTS)
+        )
         bench.expect(current, limit, f"{sink} at {grays[sink]}")
 
 
@@ -109,7 +127,9 @@ def test_no_frame_is_lost_while_the_bus_is_busy(bench, chip):
     first, *_, final = frames = [tick for tick in trace["vsync"].rises.tolist() if tick > began]
     for sink in probed_sinks(bench):
         edges = len(trace[sink].between(first, final).edges)
-        bench.expect(Measurement(edges / 2 - len(frames) + 1), Limit(0, 0), f"{sink}, pulses gained or lost")
+        bench.expect(
+            Measurement(edges / 2 - len(frames) + 1), Limit(0, 0), f"{sink}, pulses gained or lost"
+        )
 
 
 @requirement("aat2400.delay")
@@ -147,7 +167,13 @@ def test_gsclk_edges_are_counted(bench, chip):
     # 5,000 clocks a frame, so that a chip which used its PLL would show.
     chip.enable()
     chip.start_vsync(100, gsclk=500e3)
-    for gray, delay in ((1, 1), (700, 300), (4095, 2), (1500, 4095), (staggered(chip, 1), staggered(chip, 2))):
+    for gray, delay in (
+        (1, 1),
+        (700, 300),
+        (4095, 2),
+        (1500, 4095),
+        (staggered(chip, 1), staggered(chip, 2)),
+    ):
         program(chip, gray, delay)
         expect_programmed(bench, chip, gray, delay, clocked=True)
     require_every_sink(bench)
@@ -201,7 +227,13 @@ def test_the_pll_locks_at_the_ends_of_its_range(bench, side):
         high = round(period / 10, 6)
         return pattern("vsync", [(0, period - high), (1, high)])
 
-    expect_at_the_edge(bench, "vsync.frequency", period_limit(bench.datasheet.limit("vsync.frequency")), side, frame)
+    expect_at_the_edge(
+        bench,
+        "vsync.frequency",
+        period_limit(bench.datasheet.limit("vsync.frequency")),
+        side,
+        frame,
+    )
 
 
 @requirement("aat2400.vsync.frequency")
@@ -214,31 +246,41 @@ def test_the_pll_follows_from_one_end_of_its_range_to_the_other(bench, chip):
     chip.set_channels(sinks)
     for hertz in (0.98 * span.max, 1.02 * span.min, 0.98 * span.max):
         chip.start_vsync(hertz)
-        expect_pulses(bench, chip.frame_period, dict.fromkeys(sinks, (COUNTS // 2, 0)), clocked=False)
+        expect_pulses(
+            bench, chip.frame_period, dict.fromkeys(sinks, (COUNTS // 2, 0)), clocked=False
+        )
 
 
 @requirement("aat2400.vsync.t_high")
 @conditions(mode=False)
 def test_the_narrowest_vsync_pulse(bench):
     limit = bench.datasheet.limit("vsync.t_high")
-    expect_at_the_edge(bench, "vsync.t_high", limit, "min", lambda high: pattern("vsync", [(0, 5e-3), (1, high)]))
+    expect_at_the_edge(
+        bench, "vsync.t_high", limit, "min", lambda high: pattern("vsync", [(0, 5e-3), (1, high)])
+    )
 
 
 @requirement("aat2400.vsync.t_low")
 @conditions(mode=False)
 def test_the_narrowest_vsync_gap(bench):
     limit = bench.datasheet.limit("vsync.t_low")
-    expect_at_the_edge(bench, "vsync.t_low", limit, "min", lambda low: pattern("vsync", [(0, low), (1, 5e-3)]))
+    expect_at_the_edge(
+        bench, "vsync.t_low", limit, "min", lambda low: pattern("vsync", [(0, low), (1, 5e-3)])
+    )
 
 
 @requirement("aat2400.gsclk.t_high")
 def test_the_shortest_gsclk_high(bench):
-    expect_gsclk_at_the_edge(bench, "gsclk.t_high", lambda high: Chip.clocked_frame(600, high, 2e-6))
+    expect_gsclk_at_the_edge(
+        bench, "gsclk.t_high", lambda high: Chip.clocked_frame(600, high, 2e-6)
+    )
 
 
 @requirement("aat2400.gsclk.t_low")
 def test_the_shortest_gsclk_low(bench):
-    expect_gsclk_at_the_edge(bench, "gsclk.t_low", lambda low: Chip.clocked_frame(600, 2e-6, low, lead=1e-6))
+    expect_gsclk_at_the_edge(
+        bench, "gsclk.t_low", lambda low: Chip.clocked_frame(600, 2e-6, low, lead=1e-6)
+    )
 
 
 @requirement("aat2400.gsclk.frequency")
@@ -272,16 +314,24 @@ def expect_counted_from_the_same_edge(bench, rule, lead):
                 bench.provoke(rule)
             play(chip, Chip.clocked_frame(600, 1e-6, 1e-6, lead(value)))
             bench.wait(2 * chip.frame_period)
-            return next(iter(pulses(bench, chip.frame_period, probed_sinks(bench)[:1], clocked=True).values()))[0]
+            return next(
+                iter(
+                    pulses(bench, chip.frame_period, probed_sinks(bench)[:1], clocked=True).values()
+                )
+            )[0]
 
     if not bench.has(Capability.ANY_WAVEFORM):
         expect_on_the_fastest_square_clock(bench, rule)
         return
     limit, reference = bench.datasheet.limit(rule), delay_with(1e-6)
     for value in near_the_edge(bench, limit, "min"):
-        bench.expect(delay_with(value) - reference, Limit.around(0, 0.5, ""), "counts gained or lost")
+        bench.expect(
+            delay_with(value) - reference, Limit.around(0, 0.5, ""), "counts gained or lost"
+        )
     for value in past_the_edge(bench, limit, "min"):
-        bench.expect(delay_with(value, True) - reference, Limit.around(0, 1.5, ""), "past the limit")
+        bench.expect(
+            delay_with(value, True) - reference, Limit.around(0, 1.5, ""), "past the limit"
+        )
 
 
 @requirement("aat2400.vsync.t_su")

@@ -15,7 +15,9 @@ def divider(sheet, rail):
 def feedback_limit(sheet, rail, supply):
     """FB is stated on the nominal supply, and may move by its line regulation."""
     limit = sheet.limit(f"{FEEDBACK_PINS[rail].lower()}-voltage")
-    moved = sheet.limit("fb-line").max * abs(supply - sheet.supply) * limit.max if rail == "AVDD" else 0
+    moved = (
+        sheet.limit("fb-line").max * abs(supply - sheet.supply) * limit.max if rail == "AVDD" else 0
+    )
     return Limit(limit.min - moved, limit.max + moved, "V")
 
 
@@ -24,7 +26,9 @@ def regulated(sheet, rail, supply):
     ratio, at_the_pin = divider(sheet, rail), feedback_limit(sheet, rail, supply)
     far_end = sheet.limit("reference") if rail == "VGL" else Limit(0, 0)
     return Limit(
-        at_the_pin.min * (1 + ratio) - far_end.max * ratio, at_the_pin.max * (1 + ratio) - far_end.min * ratio, "V"
+        at_the_pin.min * (1 + ratio) - far_end.max * ratio,
+        at_the_pin.max * (1 + ratio) - far_end.min * ratio,
+        "V",
     )
 
 
@@ -85,7 +89,10 @@ class PanelOracle(Oracle):
 
     def voltages(self):
         sheet, supply = self.sheet, self.supply
-        limits = {rail: self._either("en", regulated(sheet, rail, supply), off(rail, supply)) for rail in RAILS}
+        limits = {
+            rail: self._either("en", regulated(sheet, rail, supply), off(rail, supply))
+            for rail in RAILS
+        }
         if self.lines["en"] and not self.hot and self.held is False:
             limits["REF"] = [sheet.limit("reference")]
             if self.vcom_input is not None:

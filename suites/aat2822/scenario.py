@@ -107,7 +107,9 @@ class PanelScenario(Scenario):
         """While a feedback pin is held its rail says nothing, so the chip is looked at once the fault is gone."""
         count = draw.choice([1, 1, 2, 2, 3]) if self.bench.is_fast else 1
         held = dict(draw.sample(list(self.sheet.shared_facts.fault_levels.items()), count))
-        if self.bench.is_fast and draw.random() < 0.5:  # As a dead short of its rail would leave it.
+        if (
+            self.bench.is_fast and draw.random() < 0.5
+        ):  # As a dead short of its rail would leave it.
             held = {pin: 2 * volts if pin == "FBN" else 0 for pin, volts in held.items()}
         words = " and ".join(f"{pin} held at {volts:g} V" for pin, volts in held.items())
         if from_the_start:

@@ -1,6 +1,15 @@
 """AAT2822 to AAT2825: the backlight's enable and the VCOM buffer, on the parts that have them."""
 
-from hil import Capability, HilError, Limit, Measurement, conditions, drained_voltage, needs, requirement
+from hil import (
+    Capability,
+    HilError,
+    Limit,
+    Measurement,
+    conditions,
+    drained_voltage,
+    needs,
+    requirement,
+)
 
 from ..steps import expect_soft_start, full_scale, rest, scope_a_start
 from .oracle import off
@@ -56,7 +65,11 @@ def test_the_buffers_offset(bench, chip):
     bench.expect(follow(bench, 0.5)[0], bench.datasheet.limit("vcom-offset"), "offset")
     if bench.has(Capability.LOAD):
         bench.force_current("AVDD", -AVDD_LOAD)
-        bench.expect(follow(bench, 0.5)[0], bench.datasheet.limit("vcom-offset"), "offset with a load on AVDD")
+        bench.expect(
+            follow(bench, 0.5)[0],
+            bench.datasheet.limit("vcom-offset"),
+            "offset with a load on AVDD",
+        )
 
 
 @requirement("aat2822.vcom-range")
@@ -75,7 +88,9 @@ def test_the_buffers_swing_to_its_supply(bench, chip):
     chip.power_rails(True)
     _, supply = follow(bench, 1)
     load_the_buffer(bench, -SWING_LOAD)
-    bench.expect(supply - bench.voltage("VCOM"), bench.datasheet.limit("vcom-high"), "below the supply")
+    bench.expect(
+        supply - bench.voltage("VCOM"), bench.datasheet.limit("vcom-high"), "below the supply"
+    )
 
 
 @requirement("aat2822.vcom-low")

@@ -25,7 +25,9 @@ RAIL_LOAD = 20e-3  # What Features gives for each pump.
 
 def feedback(bench, rail):
     """What the rail's voltage and its divider say that the feedback pin holds."""
-    share = bench.datasheet.number(f"{rail.lower()}_top") / bench.datasheet.number(f"{rail.lower()}_bottom")
+    share = bench.datasheet.number(f"{rail.lower()}_top") / bench.datasheet.number(
+        f"{rail.lower()}_bottom"
+    )
     far_end = bench.voltage("REF").scaled(-share) if rail == "VGL" else Measurement(0)
     return (bench.voltage(rail) - far_end).scaled(1 / (1 + share))
 
@@ -83,7 +85,10 @@ def test_the_rails_follow_their_dividers(bench):
     possible = [bench.variants(setting, values) for setting, values in wanted.items()]
     for step in range(max(map(len, possible))):
         with bench.fresh(
-            **{name: values[step % len(values)] for name, values in zip(wanted, possible, strict=True)}
+            **{
+                name: values[step % len(values)]
+                for name, values in zip(wanted, possible, strict=True)
+            }
         ) as chip:
             chip.power_rails(True)
             for rail in RAILS:
@@ -112,7 +117,9 @@ def test_line_regulation(bench, chip):
     # A rig's meter cannot tell so little over the half volt above nominal.
     for volts in (span.min, span.max) if bench.is_fast else (span.min,):
         bench.set_supply(bench.within_reach(volts))
-        slope = (bench.voltage("AVDD") - nominal).scaled(1 / nominal.value / (bench.supply - sheet.supply), "%")
+        slope = (bench.voltage("AVDD") - nominal).scaled(
+            1 / nominal.value / (bench.supply - sheet.supply), "%"
+        )
         bench.expect(slope, sheet.limit("fb-line"), "per volt")
 
 
@@ -137,8 +144,12 @@ def test_the_rails_start_in_order_every_time(bench, chip):
     for rail, ticks in zip(order, rises, strict=True):
         bench.expect_equal(len(ticks) == 2, True, f"{rail.upper()} comes up once at each start")
     for place in (1, 2):
-        gap = Measurement(timebase.seconds(min(rises[place] - rises[place - 1])), timebase.resolution, "s")
-        bench.expect(gap, Limit(1e-9, None, "s"), f"{order[place].upper()} after {order[place - 1].upper()}")
+        gap = Measurement(
+            timebase.seconds(min(rises[place] - rises[place - 1])), timebase.resolution, "s"
+        )
+        bench.expect(
+            gap, Limit(1e-9, None, "s"), f"{order[place].upper()} after {order[place - 1].upper()}"
+        )
 
 
 def scope_the_rail(bench, chip, rail):
@@ -147,7 +158,10 @@ def scope_the_rail(bench, chip, rail):
     chip.power_rails(True)
     trace, span = bench.trace(), sorted([0, 1.3 * bench.voltage(rail).value])
     last = max(int(trace[each.lower()].edges[-1:].sum()) for each in RAILS)
-    lasts = max(trace.timebase.seconds(last - trace["en"].rises[-1]), 0) + bench.datasheet.limit("soft-start").max
+    lasts = (
+        max(trace.timebase.seconds(last - trace["en"].rises[-1]), 0)
+        + bench.datasheet.limit("soft-start").max
+    )
     rest(bench, chip)
     drained_voltage(bench, rail)
     with bench.scope(rail, "V", min(lasts / 300, 50e-6), 1.2 * lasts, span) as shot:
@@ -162,7 +176,9 @@ def test_no_rail_overshoots(bench, chip):
     for rail in RAILS:
         _, progress, noise = scope_the_rail(bench, chip, rail)
         bench.expect(
-            Measurement(max(progress) - 1, unit="%"), Limit(None, 0.02 + 2 * noise, "%"), f"overshoot of {rail}"
+            Measurement(max(progress) - 1, unit="%"),
+            Limit(None, 0.02 + 2 * noise, "%"),
+            f"overshoot of {rail}",
         )
 
 
@@ -201,7 +217,12 @@ def expect_trip_level(bench, chip, pin):
         hold_feedback(bench, chip, pin, volts)
         return is_running(bench, "AVDD") != (pin == "FBN")
 
-    bench.expect(threshold(bench, pin, above_trip, band.min - 0.02, band.max + 0.02, f"{pin} trip level", band), band)
+    bench.expect(
+        threshold(
+            bench, pin, above_trip, band.min - 0.02, band.max + 0.02, f"{pin} trip level", band
+        ),
+        band,
+    )
 
 
 @requirement("aat2822.fb-trip")
@@ -266,5 +287,9 @@ def test_a_load_on_one_rail_leaves_the_others_alone(bench, chip):
         for rail in (each for each in RAILS if each != loaded):
             limit = regulated(bench.datasheet, rail, bench.supply)
             # AVDD feeds the pumps, and may move by its load regulation.
-            bench.expect(bench.voltage(rail), limit.widened(0.02 * abs(limit.max)), f"{rail} with a load on {loaded}")
+            bench.expect(
+                bench.voltage(rail),
+                limit.widened(0.02 * abs(limit.max)),
+                f"{rail} with a load on {loaded}",
+            )
         bench.force(loaded, None)

@@ -10,7 +10,10 @@ _HEADROOM = 1.5
 
 class Aat3195Oracle(SingleWireOracle):
     def voltages(self):
-        passed_on, pumped = Limit(None, self.supply + 0.1, "V"), Limit(self.supply + 0.1, 2 * self.supply, "V")
+        passed_on, pumped = (
+            Limit(None, self.supply + 0.1, "V"),
+            Limit(self.supply + 0.1, 2 * self.supply, "V"),
+        )
         if not self.enabled or self.hot:
             return {"VOUT": [passed_on]}
         if not self.surely_runs or self.duty < 1:
@@ -30,7 +33,9 @@ class Aat3195Scenario(SingleWireScenario):
 
     @action(Capability.SUPPLY)
     def go_to_2x_mode(self, draw):
-        volts = self.bench.within_reach(self.sheet.limit("supply-range").min + draw.choice([0, 0.3]))
+        volts = self.bench.within_reach(
+            self.sheet.limit("supply-range").min + draw.choice([0, 0.3])
+        )
         with self.step(f"a supply of {volts:.3g} V"):
             self.bench.set_supply(volts)
             self.oracle.supply = volts

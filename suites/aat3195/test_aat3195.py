@@ -2,7 +2,17 @@
 
 import pytest
 
-from hil import Capability, Led, await_pump_mode, conditions, needs, pairwise_walk, random_walk, requirement, threshold
+from hil import (
+    Capability,
+    Led,
+    await_pump_mode,
+    conditions,
+    needs,
+    pairwise_walk,
+    random_walk,
+    requirement,
+    threshold,
+)
 
 from ..steps import shake_the_supply
 from .scenario import Aat3195Scenario
@@ -20,7 +30,10 @@ def change_of_mode(bench, chip, coming_from):
     chip.turn_on()
     await_pump_mode(bench)
     forward = bench.voltage("VOUT") - bench.voltage("D1")
-    ends = {"1x": min(forward.value + 1.5, bench.datasheet.limit("supply-range").max), "2x": forward.value - 0.1}
+    ends = {
+        "1x": min(forward.value + 1.5, bench.datasheet.limit("supply-range").max),
+        "2x": forward.value - 0.1,
+    }
 
     def in_1x_at(supply):
         bench.set_supply(ends[coming_from])
@@ -28,13 +41,20 @@ def change_of_mode(bench, chip, coming_from):
         bench.set_supply(supply)
         return not doubling(bench, supply)
 
-    return threshold(bench, "supply", in_1x_at, ends["2x"], ends["1x"], f"supply on leaving {coming_from}") - forward
+    return (
+        threshold(
+            bench, "supply", in_1x_at, ends["2x"], ends["1x"], f"supply on leaving {coming_from}"
+        )
+        - forward
+    )
 
 
 @requirement("aat3195.mode-threshold")
 @needs(Capability.SUPPLY, Capability.VOLTAGE)
 def test_the_pump_starts_as_the_sinks_near_dropout(bench, chip):
-    bench.expect(change_of_mode(bench, chip, "1x"), bench.datasheet.limit("mode-threshold"), "sink voltage")
+    bench.expect(
+        change_of_mode(bench, chip, "1x"), bench.datasheet.limit("mode-threshold"), "sink voltage"
+    )
 
 
 @requirement("aat3195.mode-hysteresis")
@@ -55,7 +75,11 @@ def test_only_an_open_sink_forces_2x_mode(bench, chip, state, doubles):
         await_pump_mode(bench)
         bench.expect_equal(doubling(bench, bench.supply), doubles, f"2x mode with {sink} {state}")
         for other in set(SINKS) - {sink} if bench.has(Capability.CURRENT) else ():
-            bench.expect(bench.current(other), bench.datasheet.full_scale_limit(), f"the others, with one sink {state}")
+            bench.expect(
+                bench.current(other),
+                bench.datasheet.full_scale_limit(),
+                f"the others, with one sink {state}",
+            )
         bench.set_led(sink, Led.OK)
 
 

@@ -2,7 +2,17 @@
 
 from itertools import pairwise
 
-from hil import Capability, ChipFailure, Led, Limit, Measurement, conditions, expect_sinks, needs, requirement
+from hil import (
+    Capability,
+    ChipFailure,
+    Led,
+    Limit,
+    Measurement,
+    conditions,
+    expect_sinks,
+    needs,
+    requirement,
+)
 
 from ..steps import full_scale
 
@@ -25,16 +35,21 @@ def test_the_sinks_match(bench, chip):
     chip.turn_on()
     currents = sorted(bench.currents().values(), key=lambda current: current.value)
     mean = Measurement(
-        sum(current.value for current in currents) / len(currents), max(current.uncertainty for current in currents)
+        sum(current.value for current in currents) / len(currents),
+        max(current.uncertainty for current in currents),
     )
     if mean.value <= bench.datasheet.dark.high:
         raise ChipFailure("the sinks are dark, so they cannot be compared")
     limit = bench.datasheet.limit("matching")
     if limit.min is None:
-        bench.expect((currents[-1] - currents[0]).scaled(1 / mean.value, "%"), limit, "highest less lowest")
+        bench.expect(
+            (currents[-1] - currents[0]).scaled(1 / mean.value, "%"), limit, "highest less lowest"
+        )
     else:
         for current in currents:
-            bench.expect((current - mean).scaled(1 / mean.value, "%"), limit, f"{current.name} from the mean")
+            bench.expect(
+                (current - mean).scaled(1 / mean.value, "%"), limit, f"{current.name} from the mean"
+            )
 
 
 def codes_to_try(bench):
@@ -42,9 +57,10 @@ def codes_to_try(bench):
     sheet, condition = bench.datasheet, bench.condition
     codes, most = sorted(sheet.codes, key=sheet.fraction), 32 if bench.is_fast else 4
     if len(codes) > 256:  # Each carry from one bit to the next, and the ends.
-        return [codes[power - 1 : power + 1] for power in (1 << bit for bit in range(len(codes).bit_length() - 1))] + [
-            codes[-2:]
-        ]
+        return [
+            codes[power - 1 : power + 1]
+            for power in (1 << bit for bit in range(len(codes).bit_length() - 1))
+        ] + [codes[-2:]]
     if not condition.index or len(codes) <= most:
         return [codes]
     runs = [codes[first : first + 3] for first in range(0, len(codes) - 1, 2)]
@@ -60,7 +76,9 @@ def test_each_step_gives_its_current(bench, chip):
     for code in (code for run in runs for code in run):
         chip.set_code(code)
         try:
-            measured[code] = expect_sinks(bench, sheet.step_current(code).scaled(chip.on_duty), f"code {code}", code)
+            measured[code] = expect_sinks(
+                bench, sheet.step_current(code).scaled(chip.on_duty), f"code {code}", code
+            )
         except ChipFailure as failure:
             failures.append(failure)  # The other steps are still measured, for the report's plot.
     if failures:
@@ -84,7 +102,9 @@ def test_the_step_with_limits_of_its_own(bench, chip):
 @requirement("*.current-setting")
 @needs(Capability.CURRENT, Capability.BOARD)
 def test_full_scale_follows_the_resistor(bench):
-    for resistor in bench.variants(bench.datasheet.resistor, bench.datasheet.shared_facts.resistor_table):
+    for resistor in bench.variants(
+        bench.datasheet.resistor, bench.datasheet.shared_facts.resistor_table
+    ):
         with bench.fresh(**{bench.datasheet.resistor: resistor}) as chip:
             chip.turn_on()
             expect_sinks(bench, full_scale(bench, chip), f"with {resistor}")
@@ -94,9 +114,14 @@ def test_full_scale_follows_the_resistor(bench):
 @needs(Capability.CURRENT, Capability.BOARD)
 def test_the_current_does_not_depend_on_the_leds(bench):
     sheet = bench.datasheet
-    for volts in bench.variants("string", [sheet.limit("led-voltage").min, sheet.limit("led-voltage").max]):
+    for volts in bench.variants(
+        "string", [sheet.limit("led-voltage").min, sheet.limit("led-voltage").max]
+    ):
         board = {"string": volts}
-        if sheet.has("ovp-threshold") and (ratio := (volts + 1) / sheet.limit("ovp-threshold").min) > sheet.ovp_ratio:
+        if (
+            sheet.has("ovp-threshold")
+            and (ratio := (volts + 1) / sheet.limit("ovp-threshold").min) > sheet.ovp_ratio
+        ):
             board["ovp_top"] = float(f"{(ratio - 1) * sheet.number('ovp_bottom'):.3g}")
         with bench.fresh(**board) as chip:
             chip.turn_on()
@@ -155,8 +180,12 @@ def test_the_supply_current_in_shutdown(bench, chip):
     bench.settle()
     chip.shut_down()
     bench.expect(bench.current("IIN"), limit)
-    bus_lines = {"i2c": ("scl", "sda"), "spi": ("clk", "mosi", "cs")}.get(bench.datasheet.interface.bus, ())
+    bus_lines = {"i2c": ("scl", "sda"), "spi": ("clk", "mosi", "cs")}.get(
+        bench.datasheet.interface.bus, ()
+    )
     for line in bus_lines if bench.has(Capability.ANY_WAVEFORM) else ():
         bench.allow(*bench.datasheet.rules)  # As on a board whose bus has no power.
         bench.set_line(line, 1 - bench.level(line))
-        bench.expect(bench.current("IIN"), limit, f"IIN with {line} {'high' if bench.level(line) else 'low'}")
+        bench.expect(
+            bench.current("IIN"), limit, f"IIN with {line} {'high' if bench.level(line) else 'low'}"
+        )

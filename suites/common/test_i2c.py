@@ -32,15 +32,28 @@ def exercise(bench, chip, timing, ends=(False, True, True), telling=-1):
     sheet = bench.datasheet
     if not sheet.interface.readable:
         telling_codes(bench)
-    level = None if sheet.interface.readable else next(sink.level for sink in sheet.sinks.values() if sink.level)
+    level = (
+        None
+        if sheet.interface.readable
+        else next(sink.level for sink in sheet.sinks.values() if sink.level)
+    )
     register = level.register if level else sheet.scratch_register
     chip.turn_on()
-    value = level.into(chip.written[register.name], sheet.codes[len(sheet.codes) // 2]) if level else 0x5A
+    value = (
+        level.into(chip.written[register.name], sheet.codes[len(sheet.codes) // 2])
+        if level
+        else 0x5A
+    )
     writes = [bytes([register.address, chip.written.get(register.name, 0)])] * len(ends)
     # After the telling one they only name the register.
-    writes[telling:] = [bytes([register.address, value]), *[bytes([register.address])] * len(writes[telling:][1:])]
+    writes[telling:] = [
+        bytes([register.address, value]),
+        *[bytes([register.address])] * len(writes[telling:][1:]),
+    ]
     writes = writes if sheet.interface.register_byte else [data[1:] for data in writes]
-    messages = [I2cMessage(chip.address, data, stop=stop) for data, stop in zip(writes, ends, strict=True)]
+    messages = [
+        I2cMessage(chip.address, data, stop=stop) for data, stop in zip(writes, ends, strict=True)
+    ]
     return register, value & register.writable, bench.i2c(*messages, timing=timing)
 
 
@@ -66,7 +79,9 @@ def was_followed(bench, chip, register, value, replies):
         return False
     if sheet.interface.readable:
         return chip.read(register.name) & register.writable == value
-    return all(is_at_step(bench, sink.name, sink.level.of(value)) for sink in set_by(sheet, register))
+    return all(
+        is_at_step(bench, sink.name, sink.level.of(value)) for sink in set_by(sheet, register)
+    )
 
 
 def is_proven_within_the_guard(bench, rule, least):
@@ -76,7 +91,9 @@ def is_proven_within_the_guard(bench, rule, least):
         return False
     try:
         with bench.fresh() as chip:
-            followed = was_followed(bench, chip, *exercise(bench, chip, timing_with(bench.datasheet, rule, value)))
+            followed = was_followed(
+                bench, chip, *exercise(bench, chip, timing_with(bench.datasheet, rule, value))
+            )
     except Inconclusive:
         return False
     bench.expect_equal(followed, True, f"followed at {value * 1e9:.0f} ns")
@@ -151,7 +168,9 @@ def test_the_longest_data_hold(bench):
 @requirement("*.i2c.t_hd_dat")
 @needs(Capability.EDGE_TIMING)
 def test_the_shortest_data_hold(bench, chip):
-    [shortest, *_] = near_the_edge(bench, Limit(bench.datasheet.limit("i2c.t_hd_dat").min or 0), "min")
+    [shortest, *_] = near_the_edge(
+        bench, Limit(bench.datasheet.limit("i2c.t_hd_dat").min or 0), "min"
+    )
     expect_followed(bench, chip, timing_with(bench.datasheet, "i2c.t_hd_dat", shortest))
 
 
@@ -174,7 +193,9 @@ def test_a_write_at_100_khz(bench, chip):
 def test_standard_mode_at_its_own_limits_and_slower(bench, chip):
     """From the I2C specification: the latest data, the earliest, and clocks that pause for as long as they like."""
     at_limits = I2cTiming(4.7e-6, 5.3e-6, 3.45e-6, 4e-6, 4.7e-6, 4e-6, 4.7e-6)
-    slow = [I2cTiming(half, half, 0.9 * half, half, half, half, half) for half in (20e-6, 1e-3, 0.1)]
+    slow = [
+        I2cTiming(half, half, 0.9 * half, half, half, half, half) for half in (20e-6, 1e-3, 0.1)
+    ]
     slow = slow if bench.is_fast else slow[:2]
     for timing in (at_limits, replace(at_limits, low=6e-6, high=4e-6, data_hold=0), *slow):
         expect_followed(bench, chip, timing)
@@ -199,7 +220,9 @@ def test_only_its_own_address_is_answered(bench, chip):
     for address, reply in zip(addresses, replies, strict=True):
         own = address == chip.address
         bench.expect_equal(
-            reply.acknowledged, own, f"answer to 0x{address:02X}" if own or reply.acknowledged else "answer to others"
+            reply.acknowledged,
+            own,
+            f"answer to 0x{address:02X}" if own or reply.acknowledged else "answer to others",
         )
 
 

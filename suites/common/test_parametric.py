@@ -5,7 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from hil import Capability, ChipFailure, Limit, Measurement, await_pump_mode, conditions, requirement, threshold
+from hil import (
+    Capability,
+    ChipFailure,
+    Limit,
+    Measurement,
+    await_pump_mode,
+    conditions,
+    requirement,
+    threshold,
+)
 
 from ..steps import is_running, shake_the_supply, witnesses
 
@@ -111,11 +120,16 @@ def expect_threshold(bench, row, method):
     limit = replace(row.limit, min=row.limit.max, max=row.limit.min)
     bench.require(
         Capability.SOURCE,
-        *(meter_for(bench, each, "A" if each in bench.datasheet.sinks else "V") for each in witnesses(bench)),
+        *(
+            meter_for(bench, each, "A" if each in bench.datasheet.sinks else "V")
+            for each in witnesses(bench)
+        ),
     )
     for line in method.pins:
         hardest = bound + (-1 if level else 1) * bench.accuracy(line, bound)
-        if (bench.condition.index or line != method.pins[0]) and follows(bench, line, level, hardest):
+        if (bench.condition.index or line != method.pins[0]) and follows(
+            bench, line, level, hardest
+        ):
             bench.expect_equal(True, True, f"{line} is followed at the limit")
             continue
         least, most = (0, 1.25 * bound) if level else (0, 4 * bound)
@@ -123,8 +137,14 @@ def expect_threshold(bench, row, method):
         def is_high(volts, line=line):
             return follows(bench, line, level, volts) == level
 
-        most = min(most, bench.datasheet.pin_rating(line, bench.condition.supply or bench.datasheet.supply) - 0.05)
-        bench.expect(threshold(bench, line, is_high, least, most, f"where {line} switches", limit), limit)
+        most = min(
+            most,
+            bench.datasheet.pin_rating(line, bench.condition.supply or bench.datasheet.supply)
+            - 0.05,
+        )
+        bench.expect(
+            threshold(bench, line, is_high, least, most, f"where {line} switches", limit), limit
+        )
 
 
 def voltages_under_load(bench, pin, loads):
@@ -140,14 +160,22 @@ def expect_change(bench, row, method):
     limit = replace(bench.datasheet.judged_limit(row.key), min=None)
     for pin in method.pins:
         unit = "A" if pin in bench.datasheet.sinks else "V"
-        with prepared(bench, method, meter_for(bench, pin, unit), *[Capability.SUPPLY] * bool(method.supplies)):
+        with prepared(
+            bench, method, meter_for(bench, pin, unit), *[Capability.SUPPLY] * bool(method.supplies)
+        ):
             readings = []
             for volts in method.supplies:
                 bench.set_supply(bench.within_reach(volts))
-                readings.append((bench.supply, bench.current(pin) if unit == "A" else bench.voltage(pin)))
+                readings.append(
+                    (bench.supply, bench.current(pin) if unit == "A" else bench.voltage(pin))
+                )
             if not readings:
                 readings = list(
-                    zip((each.value for each in method.at), voltages_under_load(bench, pin, method.at), strict=True)
+                    zip(
+                        (each.value for each in method.at),
+                        voltages_under_load(bench, pin, method.at),
+                        strict=True,
+                    )
                 )
             (low, first), (high, second) = readings
             change = replace(second - first, value=abs(second.value - first.value))
@@ -160,8 +188,14 @@ def expect_load_carried(bench, row, method):
     limit = replace(row.limit, min=None, max=method.within, unit="%")
     with prepared(bench, method, Capability.VOLTAGE):
         for pin in method.pins:
-            idle, loaded = voltages_under_load(bench, pin, [method.at[0]._replace(value=0), method.at[0]])
-            bench.expect((idle - loaded).scaled(1 / (idle.value or 1), "%"), limit, f"sag of {pin} under load")
+            idle, loaded = voltages_under_load(
+                bench, pin, [method.at[0]._replace(value=0), method.at[0]]
+            )
+            bench.expect(
+                (idle - loaded).scaled(1 / (idle.value or 1), "%"),
+                limit,
+                f"sag of {pin} under load",
+            )
 
 
 def cycles(bench, pin, hertz):
@@ -185,11 +219,15 @@ def period_of(bench, pin, is_starved=False):
     rows = bench.datasheet.method_nodes[pin]
     clock = next(row for row in rows if row.method.kind == "frequency")
     for slower in (1, 5, 25):
-        shot, falls, rises = cycles(bench, pin, (clock.typical or clock.limit.max or clock.limit.min) / slower)
+        shot, falls, rises = cycles(
+            bench, pin, (clock.typical or clock.limit.max or clock.limit.min) / slower
+        )
         if len(falls) > 2:
             return shot, falls, rises
     if max(shot.values) < 1 and shot.noise and is_starved:
-        raise Capability.LONGER_RECORD.missing(f"{pin} is off for too short a time to show, if at all")
+        raise Capability.LONGER_RECORD.missing(
+            f"{pin} is off for too short a time to show, if at all"
+        )
     raise ChipFailure(f"{pin} does not switch")
 
 
@@ -202,15 +240,24 @@ def expect_frequency(bench, row, method):
             whole = periods[periods < 1.4 * periods.min()]
             hertz = 1 / whole.mean()
             doubt = hertz**2 * shot.step / (len(whole) if len(whole) == len(periods) else 1)
-            bench.expect(Measurement(hertz, doubt, "Hz"), bench.datasheet.judged_limit(row.key), f"frequency on {pin}")
+            bench.expect(
+                Measurement(hertz, doubt, "Hz"),
+                bench.datasheet.judged_limit(row.key),
+                f"frequency on {pin}",
+            )
 
 
 def expect_duty(bench, row, method):
-    with prepared(bench, method, Capability.SCOPE), bench.only_warning():  # Its current limit may end a cycle sooner.
+    with (
+        prepared(bench, method, Capability.SCOPE),
+        bench.only_warning(),
+    ):  # Its current limit may end a cycle sooner.
         for pin in method.pins:
             shot, falls, rises = period_of(bench, pin, is_starved=True)
             period = np.diff(falls).min()
-            duty = Measurement(np.median(rises - falls[: len(rises)]) / period, shot.step / period, "%")
+            duty = Measurement(
+                np.median(rises - falls[: len(rises)]) / period, shot.step / period, "%"
+            )
             bench.expect(duty, bench.datasheet.judged_limit(row.key).as_typical(), f"duty on {pin}")
 
 
@@ -227,7 +274,9 @@ def expect_board(bench, row, method):
         label = f"the board's {name}{' above its highest supply' if method.above_supply else ''}"
         bench.check_board(value, Limit(row.limit.min, row.limit.max, row.limit.unit), label)
         if not bench.is_fast and not set(settings) & set(sheet.chosen):
-            bench.fall_short(f"{settings[0]} was taken at its default; give the board's own under [board]")
+            bench.fall_short(
+                f"{settings[0]} was taken at its default; give the board's own under [board]"
+            )
 
 
 KINDS = {

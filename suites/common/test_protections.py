@@ -33,7 +33,10 @@ def swing_at_the_pin(bench, output):
     with bench.scope(output, "V", "130us", "70ms") as shot:
         bench.wait("70ms")
     swing = Measurement(max(shot.values) - min(shot.values), 2 * shot.noise, "V")
-    return [each.scaled(1 / bench.datasheet.ovp_ratio) for each in (shot.measurement(max(shot.values), "V"), swing)]
+    return [
+        each.scaled(1 / bench.datasheet.ovp_ratio)
+        for each in (shot.measurement(max(shot.values), "V"), swing)
+    ]
 
 
 @requirement("*.ovp-threshold")
@@ -43,7 +46,9 @@ def test_an_open_string_holds_the_output_at_the_threshold(bench, chip):
     output = open_a_string(bench, chip)
     bench.expect(bench.voltage(output), protected_output(bench.datasheet), "mean output")
     if bench.has(Capability.SCOPE):
-        bench.expect(swing_at_the_pin(bench, output)[0], bench.datasheet.limit("ovp-threshold"), "threshold")
+        bench.expect(
+            swing_at_the_pin(bench, output)[0], bench.datasheet.limit("ovp-threshold"), "threshold"
+        )
 
 
 @requirement("*.ovp-threshold")
@@ -58,7 +63,9 @@ def test_a_start_into_an_open_string_does_not_pass_the_threshold(bench, chip):
     most = Limit(None, sheet.limit("ovp-threshold").max * sheet.ovp_ratio, "V")
     peaks = seen[output]
     bench.expect(
-        Measurement(peaks.highest, peaks.noise + peaks.accuracy * peaks.highest, "V"), most, "the output at its highest"
+        Measurement(peaks.highest, peaks.noise + peaks.accuracy * peaks.highest, "V"),
+        most,
+        "the output at its highest",
     )
 
 
@@ -82,7 +89,9 @@ def test_the_chip_regulates_again_once_the_string_is_whole(bench, chip):
     bench.set_led(sink, Led.OPEN)
     bench.note(bench.voltage(output), "the output, with the string open")
     bench.set_led(sink, Led.OK)
-    bench.expect(drained_voltage(bench, output, [usual]), usual, "the output, once the string is whole")
+    bench.expect(
+        drained_voltage(bench, output, [usual]), usual, "the output, once the string is whole"
+    )
     for current in bench.currents().values():
         bench.expect(current, full_scale(bench, chip))
 
@@ -105,7 +114,11 @@ def test_the_chip_stays_off_until_it_has_cooled(bench):
     record = climb(bench)
     for name in (f"{witness} stopped" for witness in witnesses(bench)):
         hysteresis = record.threshold(bench, name) - record.threshold(bench, name, cooling=True)
-        bench.expect(hysteresis, bench.datasheet.limit("thermal-hysteresis"), f"hysteresis of {name.split()[0]}")
+        bench.expect(
+            hysteresis,
+            bench.datasheet.limit("thermal-hysteresis"),
+            f"hysteresis of {name.split()[0]}",
+        )
 
 
 def promises_recovery(sheet):
@@ -118,7 +131,9 @@ def promises_recovery(sheet):
 def test_the_chip_recovers_by_itself_to_where_it_was(bench):
     sheet, record = bench.datasheet, climb(bench)
     for witness in witnesses(bench):
-        bench.note(record.threshold(bench, f"{witness} stopped", cooling=True), f"{witness} runs again")
+        bench.note(
+            record.threshold(bench, f"{witness} stopped", cooling=True), f"{witness} runs again"
+        )
     limit = sheet.full_scale_limit() if record.code is None else sheet.step_current(record.code)
     for sink, current in record.after.items():
         bench.expect(current, limit, f"{sink}, back at {ROOM} °C")

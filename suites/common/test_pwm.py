@@ -34,7 +34,9 @@ pytestmark = [needs(Capability.CURRENT, Capability.WAVEFORM), conditions()]
 
 def expect_dimmed(bench, chip, frequency, label, step=None):
     duty = captured_duty(bench, chip.pwm_line, frequency)
-    expect_sinks(bench, dimmed(bench.datasheet, full_scale(bench, chip), duty, frequency), label, step)
+    expect_sinks(
+        bench, dimmed(bench.datasheet, full_scale(bench, chip), duty, frequency), label, step
+    )
 
 
 def run_pwm(bench, chip, high, low):
@@ -73,7 +75,9 @@ def test_the_current_follows_the_duty(bench, chip):
 @requirement("*.duty-law")
 @given(data=st.data())
 def test_the_frequency_does_not_matter(bench, data):
-    duty, frequency = data.draw(strategies.pwm_settings(bench.datasheet, bench=bench), "duty and frequency")
+    duty, frequency = data.draw(
+        strategies.pwm_settings(bench.datasheet, bench=bench), "duty and frequency"
+    )
     with bench.fresh() as chip:
         chip.turn_on()
         bench.wait(bench.datasheet.settle)
@@ -98,7 +102,10 @@ def test_the_lowest_frequency(bench):
     expect_dimmed_at_the_edge(bench, "pwm.frequency", periods, "max", frequency_phases)
 
 
-@requirement("*.no-overshoot", where=lambda sheet: "pwm.frequency" in sheet.rules and "pwm.t_low" not in sheet.rules)
+@requirement(
+    "*.no-overshoot",
+    where=lambda sheet: "pwm.frequency" in sheet.rules and "pwm.t_low" not in sheet.rules,
+)
 @needs(Capability.SCOPE)
 @conditions(start=False)
 def test_no_sink_overshoots_as_pwm_comes_back(bench, chip):
@@ -110,7 +117,9 @@ def test_no_sink_overshoots_as_pwm_comes_back(bench, chip):
     with bench.peaks(*sheet.sinks) as seen:
         chip.set_duty(1)
     with bench.only_warning(unless=guarantees(sheet, "no-overshoot")):
-        expect_peaks_at_most(bench, seen, {sink: 1.03 * full[sink].value + sheet.dark.high for sink in seen})
+        expect_peaks_at_most(
+            bench, seen, {sink: 1.03 * full[sink].value + sheet.dark.high for sink in seen}
+        )
 
 
 @requirement("*.pwm.duty")
@@ -137,10 +146,16 @@ def test_the_longest_low_does_not_shut_the_chip_down(bench):
 def test_the_duty_with_a_figure_of_its_own(bench, chip):
     sheet = bench.datasheet
     period = 1 / sheet.shared_facts.low_duty_hertz
-    high = next(edge_values(bench, Limit(sheet.limit("pwm.duty").min * (period + bench.guard(period))), "min"))
+    high = next(
+        edge_values(
+            bench, Limit(sheet.limit("pwm.duty").min * (period + bench.guard(period))), "min"
+        )
+    )
     run_pwm(bench, chip, high, period - high)
     scale = captured_duty(bench, chip.pwm_line, 1 / period) / sheet.limit("pwm.duty").min
-    outer = dimmed(sheet, sheet.full_scale_limit(), scale * sheet.limit("pwm.duty").min, 1 / period).backstop
+    outer = dimmed(
+        sheet, sheet.full_scale_limit(), scale * sheet.limit("pwm.duty").min, 1 / period
+    ).backstop
     limit = sheet.limit("low-duty").scaled(scale)
     expect_sinks(bench, limit if limit.standing == "guaranteed" else limit.as_typical(outer))
 

@@ -29,7 +29,9 @@ def test_every_register_has_its_default(bench, chip):
     if bench.condition.start != "powered":
         power_cycle(bench, chip)
     chip.enable()
-    expect_registers(bench, chip, {r.name: r.default for r in registers if r.default is not None}, "at power-on")
+    expect_registers(
+        bench, chip, {r.name: r.default for r in registers if r.default is not None}, "at power-on"
+    )
 
 
 @requirement("*.register-access", where=readable)
@@ -39,7 +41,9 @@ def test_every_writable_bit_holds_both_levels_by_itself(bench, chip):
     # The values differ from register to register, so that two which share their storage show.
     for flip, order in ((0x00, registers), (0xFF, registers[::-1])):
         offset = 0x55 + 23 * bench.condition.index
-        values = {register: (37 * registers.index(register) + offset ^ flip) & 0xFF for register in order}
+        values = {
+            register: (37 * registers.index(register) + offset ^ flip) & 0xFF for register in order
+        }
         for register, value in values.items():
             chip.send(bytes([register.address, value]))
         for register, value in values.items():
@@ -48,7 +52,8 @@ def test_every_writable_bit_holds_both_levels_by_itself(bench, chip):
 
 
 @requirement(
-    "*.register-access", where=lambda s: readable(s) and any(r.writable != r.mask for r in s.registers.values())
+    "*.register-access",
+    where=lambda s: readable(s) and any(r.writable != r.mask for r in s.registers.values()),
 )
 @conditions(start=UNFAULTED)
 def test_read_only_bits_ignore_writes(bench, chip):
@@ -61,7 +66,11 @@ def test_read_only_bits_ignore_writes(bench, chip):
     for register in bench.datasheet.registers.values():
         fixed = register.mask & ~register.writable
         cell = bench.datasheet.map.cells[register.address]
-        if fixed and not (register.reserved or cell.effect or register.address == bench.datasheet.map.access.status):
+        if fixed and not (
+            register.reserved
+            or cell.effect
+            or register.address == bench.datasheet.map.access.status
+        ):
             chip.read(register.name)  # A read may clear old flags.
             before = chip.read(register.name)
             chip.send(bytes([register.address, before ^ fixed]))
@@ -73,13 +82,21 @@ def test_a_burst_reads_and_writes_registers_in_order(bench, chip):
     sheet = bench.datasheet
     chip.enable()
     chip.enable_bursts()
-    for _, run in groupby(enumerate(writable(sheet)), lambda item: item[1].address - sheet.interface.step * item[0]):
+    for _, run in groupby(
+        enumerate(writable(sheet)), lambda item: item[1].address - sheet.interface.step * item[0]
+    ):
         values = {register: (29 * index + 7) & register.writable for index, register in run}
         first = next(iter(values))
         chip.send(bytes([sheet.map.header(first.address, len(values)), *values.values()]))
-        for (register, value), in_burst in zip(values.items(), chip.read_burst(first.name, len(values)), strict=True):
+        for (register, value), in_burst in zip(
+            values.items(), chip.read_burst(first.name, len(values)), strict=True
+        ):
             steady = sheet.steady_bits(register.name)
             bench.expect_equal(
-                chip.read(register.name) & steady, value & steady, f"{register.name}, written in a burst"
+                chip.read(register.name) & steady,
+                value & steady,
+                f"{register.name}, written in a burst",
             )
-            bench.expect_equal(in_burst & steady, value & steady, f"{register.name}, read in a burst")
+            bench.expect_equal(
+                in_burst & steady, value & steady, f"{register.name}, read in a burst"
+            )

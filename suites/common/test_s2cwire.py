@@ -71,9 +71,13 @@ def expect_counted_at_the_edge(bench, name, limit, side, pulses):
     for value in past_the_edge(bench, limit, side):
         with bench.fresh() as chip:
             bench.provoke(name)
-            bench.allow("reg.unknown", "reg.incomplete", *["s2c.t_low", "s2c.t_high"] * (name == "s2c.rate"))
+            bench.allow(
+                "reg.unknown", "reg.incomplete", *["s2c.t_low", "s2c.t_high"] * (name == "s2c.rate")
+            )
             send(bench, chip, (code, *pulses(chip, value), chip.latch_wait))
-            proven = bool(bench.guard(value)) and all(is_at_step(bench, sink, code) for sink in sheet.sinks)
+            proven = bool(bench.guard(value)) and all(
+                is_at_step(bench, sink, code) for sink in sheet.sinks
+            )
             chip.set_code(code)
             expect_code(bench, code, "a clean burst after a bad one")
     is_typical = side == "min" and sheet.has(name) and sheet.requirement(name).min_is_typical
@@ -96,32 +100,46 @@ def test_highs_at_their_limits_are_counted(bench, side):
     limit = bench.datasheet.limit("s2c.t_high")
     if side == "max" and limit.max is None:
         expect_counted(
-            bench, Limit(None, 2 * bench.datasheet.limit("off-time").max), side, lambda c, high: (c.pulse, high)
+            bench,
+            Limit(None, 2 * bench.datasheet.limit("off-time").max),
+            side,
+            lambda c, high: (c.pulse, high),
         )
         return
-    expect_counted_at_the_edge(bench, "s2c.t_high", limit, side, lambda chip, high: (chip.pulse, high))
+    expect_counted_at_the_edge(
+        bench, "s2c.t_high", limit, side, lambda chip, high: (chip.pulse, high)
+    )
 
 
-@requirement("*.s2c.t_low", where=lambda sheet: sheet.limit("s2c.t_low").max and sheet.rule_limit("s2c.t_high").max)
+@requirement(
+    "*.s2c.t_low",
+    where=lambda sheet: sheet.limit("s2c.t_low").max and sheet.rule_limit("s2c.t_high").max,
+)
 def test_the_slowest_burst_of_all_is_counted(bench):
     """Its lows and its highs are both at their longest."""
     longest_high = bench.datasheet.limit("s2c.t_high").max
     high = longest_high - 2 * bench.guard(longest_high)
-    expect_counted(bench, bench.datasheet.limit("s2c.t_low"), "max", lambda chip, low: (low, high), proven=True)
+    expect_counted(
+        bench, bench.datasheet.limit("s2c.t_low"), "max", lambda chip, low: (low, high), proven=True
+    )
 
 
 def least_pulses(sheet):
     return sheet.sure_limit("s2c.t_low").min, sheet.sure_limit("s2c.t_high").min
 
 
-@requirement("*.s2c.rate", where=lambda sheet: sum(least_pulses(sheet)) * sheet.limit("s2c.rate").max < 0.98)
+@requirement(
+    "*.s2c.rate", where=lambda sheet: sum(least_pulses(sheet)) * sheet.limit("s2c.rate").max < 0.98
+)
 def test_edges_at_the_top_rate_are_counted(bench):
     def halves(chip, period):
         least_low, least_high = least_pulses(bench.datasheet)
         low = round((period + least_low - least_high) / 2, 9)
         return low, period - low
 
-    expect_counted_at_the_edge(bench, "s2c.rate", period_limit(bench.datasheet.limit("s2c.rate")), "min", halves)
+    expect_counted_at_the_edge(
+        bench, "s2c.rate", period_limit(bench.datasheet.limit("s2c.rate")), "min", halves
+    )
 
 
 @requirement("*.s2c.rate")
@@ -137,7 +155,10 @@ def test_any_legal_timing_is_counted(bench, data):
 def restarted(bench, count):
     """Whether the current is nearer that of a new count of 2 than that of 2 more than `count`."""
     sheet = bench.datasheet
-    fresh, onward = (abs(current(bench).value - sheet.full_scale * sheet.fraction(code)) for code in (2, count + 2))
+    fresh, onward = (
+        abs(current(bench).value - sheet.full_scale * sheet.fraction(code))
+        for code in (2, count + 2)
+    )
     return fresh < onward
 
 
@@ -149,14 +170,22 @@ def time_until_the_current_falls(bench, chip, phases, longest):
     if bench.datasheet.uses_registers:  # The value's address goes first.
         bench.play(
             pattern(
-                "en", burst(bench.datasheet.sinks[sink].level.register.address, chip.pulse, chip.pulse, chip.latch_wait)
+                "en",
+                burst(
+                    bench.datasheet.sinks[sink].level.register.address,
+                    chip.pulse,
+                    chip.pulse,
+                    chip.latch_wait,
+                ),
             )
         )
         bench.allow("reg.incomplete")
     with bench.scope(sink, "A", longest / 250, sum(seconds for _, seconds in phases)) as shot:
         bench.play(pattern("en", phases))
     trace, fallen = bench.trace(), 0.98 * shot.values[0] - 3 * shot.noise
-    return time_to(shot, lambda value: value < fallen, trace.timebase.seconds(trace["en"].edges[-1]))
+    return time_to(
+        shot, lambda value: value < fallen, trace.timebase.seconds(trace["en"].edges[-1])
+    )
 
 
 @requirement("*.latch-time")
@@ -165,7 +194,11 @@ def time_until_the_current_falls(bench, chip, phases, longest):
 def test_the_current_moves_within_the_latch_time(bench, chip):
     limit = bench.datasheet.limit("latch-time")
     phases = burst(telling_code(bench), chip.pulse, chip.pulse, 2 * limit.max)
-    bench.expect(time_until_the_current_falls(bench, chip, phases, limit.max), limit, "time to the new current")
+    bench.expect(
+        time_until_the_current_falls(bench, chip, phases, limit.max),
+        limit,
+        "time to the new current",
+    )
 
 
 @requirement("*.off-time", where=on_one_wire)
@@ -173,7 +206,11 @@ def test_the_current_moves_within_the_latch_time(bench, chip):
 @conditions(sink=True)
 def test_the_current_falls_within_the_off_time(bench, chip):
     limit = bench.datasheet.limit("off-time")
-    bench.expect(time_until_the_current_falls(bench, chip, [(0, 2 * limit.max)], limit.max), limit, "time to dark")
+    bench.expect(
+        time_until_the_current_falls(bench, chip, [(0, 2 * limit.max)], limit.max),
+        limit,
+        "time to dark",
+    )
 
 
 @requirement("*.latch-time", where=on_s2cwire)
@@ -186,10 +223,20 @@ def test_the_latch_time(bench, chip):
     bench.allow("s2c.t_high")
 
     def latched_after(gap):
-        send(bench, chip, (count, chip.pulse, chip.pulse, gap), (2, chip.pulse, chip.pulse, 2 * chip.latch_wait))
+        send(
+            bench,
+            chip,
+            (count, chip.pulse, chip.pulse, gap),
+            (2, chip.pulse, chip.pulse, 2 * chip.latch_wait),
+        )
         return restarted(bench, count)
 
-    bench.expect(threshold(bench, "time", latched_after, 4 * chip.pulse, 1.2 * limit.max, "latch time", limit), limit)
+    bench.expect(
+        threshold(
+            bench, "time", latched_after, 4 * chip.pulse, 1.2 * limit.max, "latch time", limit
+        ),
+        limit,
+    )
 
 
 @requirement("*.off-time", where=on_s2cwire)
@@ -209,7 +256,12 @@ def test_the_off_time(bench, chip):
         bench.play(pattern("en", phases))
         return restarted(bench, count)
 
-    bench.expect(threshold(bench, "time", shut_down_after, 4 * chip.pulse, 1.2 * limit.max, "off time", limit), limit)
+    bench.expect(
+        threshold(
+            bench, "time", shut_down_after, 4 * chip.pulse, 1.2 * limit.max, "off time", limit
+        ),
+        limit,
+    )
 
 
 @requirement("*.wake-edge")
@@ -235,7 +287,11 @@ def test_a_second_burst_counts_as_the_setting_says(bench, chip, edges):
     reference = current(bench)
     send(bench, chip, *[(edges, chip.pulse, chip.pulse, chip.latch_wait)] * 2)
     half_a_step = sheet.full_scale * abs(sheet.fraction(code) - sheet.fraction(code - 1)) / 2
-    bench.expect(current(bench) - reference, Limit.around(0, half_a_step, "A"), f"difference from code {code}")
+    bench.expect(
+        current(bench) - reference,
+        Limit.around(0, half_a_step, "A"),
+        f"difference from code {code}",
+    )
 
 
 @requirement("*.wrap-around")
@@ -262,7 +318,12 @@ def test_the_steps_on_the_way_do_not_show(bench, chip):
     chip.set_code(code)
     before = bench.currents()
     with bench.peaks(*sheet.sinks, step="20us") as seen:
-        slowest = (near_the_edge(bench, sheet.limit(rule), "max")[0] for rule in ("s2c.t_low", "s2c.t_high"))
+        slowest = (
+            near_the_edge(bench, sheet.limit(rule), "max")[0]
+            for rule in ("s2c.t_low", "s2c.t_high")
+        )
         send(bench, chip, (code + 1, *slowest, chip.latch_wait))
         bench.wait("1ms")
-    expect_peaks_at_most(bench, seen, {sink: 1.03 * before[sink].value + sheet.dark.high for sink in seen})
+    expect_peaks_at_most(
+        bench, seen, {sink: 1.03 * before[sink].value + sheet.dark.high for sink in seen}
+    )

@@ -3,7 +3,16 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hil import Capability, Limit, conditions, expect_sinks, needs, requirement, strategies, timing_with
+from hil import (
+    Capability,
+    Limit,
+    conditions,
+    expect_sinks,
+    needs,
+    requirement,
+    strategies,
+    timing_with,
+)
 
 from ..steps import expect_steps_followed, near_the_edge, past_the_edge, telling_codes
 
@@ -24,7 +33,9 @@ def expect_followed(bench, chip, timing):
         return
     for value in (0x5A & register.writable, 0xA5 & register.writable):
         chip.write({register.name: value})
-        bench.expect_equal(chip.read(register.name) & register.writable, value, f"{register.name} = 0x{value:02X}")
+        bench.expect_equal(
+            chip.read(register.name) & register.writable, value, f"{register.name} = 0x{value:02X}"
+        )
 
 
 def expect_followed_at_the_edge(bench, rule, inside=None, outside=None, least=0):
@@ -48,7 +59,9 @@ def test_the_fastest_clock_that_every_limit_allows(bench):
     period = 1 / bench.datasheet.limit("spi.f_sclk").max
     phase = max(least(bench.datasheet, rule) for rule in CLOCK_RULES)
     provable = 2 * (phase + bench.guard(phase))
-    expect_followed_at_the_edge(bench, "spi.f_sclk", Limit(max(period, 2 * phase)), Limit(period), provable)
+    expect_followed_at_the_edge(
+        bench, "spi.f_sclk", Limit(max(period, 2 * phase)), Limit(period), provable
+    )
 
 
 @requirement("*.spi.t_high")
@@ -102,15 +115,33 @@ def expect_only_its_own_address(bench, chip):
         chip.set_code(code := telling_codes(bench)[0])
         level = next(sink.level.register for sink in sheet.sinks.values() if sink.level)
         for address in set(sheet.interface.addresses) - {chip.address}:
-            bench.spi(bytes([address | sheet.interface.write_bit, level.address, ~chip.written[level.name] & 0xFF]))
+            bench.spi(
+                bytes(
+                    [
+                        address | sheet.interface.write_bit,
+                        level.address,
+                        ~chip.written[level.name] & 0xFF,
+                    ]
+                )
+            )
         expect_sinks(bench, sheet.step_current(code))
         return
     for register in (registers[0], registers[-1]):
         chip.write({register.name: 0x5A & register.writable})
         for address in set(sheet.interface.addresses) - {chip.address}:
-            bench.spi(bytes([address | sheet.interface.write_bit, register.address, address & register.writable]))
+            bench.spi(
+                bytes(
+                    [
+                        address | sheet.interface.write_bit,
+                        register.address,
+                        address & register.writable,
+                    ]
+                )
+            )
         bench.expect_equal(
-            chip.read(register.name), 0x5A & register.writable, f"{register.name} at {chip.address:02X}h"
+            chip.read(register.name),
+            0x5A & register.writable,
+            f"{register.name} at {chip.address:02X}h",
         )
 
 
@@ -122,8 +153,13 @@ def test_writes_to_other_addresses_are_ignored(bench, chip):
 @requirement("*.address", where=addressed)
 @needs(Capability.BOARD)
 def test_every_address_strap(bench):
-    addresses, condition = bench.variants("address", bench.datasheet.interface.addresses), bench.condition
-    for address in addresses[condition.index % min(len(addresses), 4) :: 4] if condition.index else addresses:
+    addresses, condition = (
+        bench.variants("address", bench.datasheet.interface.addresses),
+        bench.condition,
+    )
+    for address in (
+        addresses[condition.index % min(len(addresses), 4) :: 4] if condition.index else addresses
+    ):
         with bench.fresh([address]) as chip:
             expect_only_its_own_address(bench, chip)
 

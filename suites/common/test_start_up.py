@@ -35,9 +35,13 @@ pytestmark = conditions()
 def test_the_output_starts_softly(bench, chip):
     output = bench.datasheet.output
     # A converter with registers may wait for a sink to be switched on.
-    for start in (lambda: bench.set_line(chip.enable_lines[0], 1), chip.turn_on)[not chip.enable_lines :]:
+    for start in (lambda: bench.set_line(chip.enable_lines[0], 1), chip.turn_on)[
+        not chip.enable_lines :
+    ]:
         rest(bench, chip)
-        shot = scope_a_start(bench, output, "V", "soft-start", start, is_prompt=start != chip.turn_on)
+        shot = scope_a_start(
+            bench, output, "V", "soft-start", start, is_prompt=start != chip.turn_on
+        )
         if shot.values[-1] > shot.values[0] + 0.5 + 2 * shot.noise:
             break
     expect_soft_start(bench, shot, "en", "soft-start")
@@ -53,11 +57,16 @@ def test_no_sink_overshoots_as_it_starts(bench, chip):
     with bench.only_warning(unless=guarantees(sheet, "no-overshoot")):
         settled = bench.currents()
         expect_peaks_at_most(
-            bench, seen, {sink: 1.03 * settled[sink].value / chip.on_duty + sheet.dark.high for sink in seen}
+            bench,
+            seen,
+            {sink: 1.03 * settled[sink].value / chip.on_duty + sheet.dark.high for sink in seen},
         )
 
 
-@requirement("*.no-overshoot", where=lambda sheet: sheet.codes and sheet.output and guarantees(sheet, "no-overshoot"))
+@requirement(
+    "*.no-overshoot",
+    where=lambda sheet: sheet.codes and sheet.output and guarantees(sheet, "no-overshoot"),
+)
 @needs(Capability.SCOPE, Capability.VOLTAGE)
 @conditions(start=False, mode=False)
 def test_the_output_does_not_overshoot_into_a_light_load(bench, chip):
@@ -75,7 +84,11 @@ def test_the_output_does_not_overshoot_into_a_light_load(bench, chip):
         peaks = seen[sheet.output]
         most = Limit(None, (1.03 + peaks.accuracy) * full + peaks.noise, "V")
         with bench.only_warning(unless=not sheet.uses_registers):
-            bench.expect(Measurement(peaks.highest, unit="V"), most, f"the output's peak in a start at code {code}")
+            bench.expect(
+                Measurement(peaks.highest, unit="V"),
+                most,
+                f"the output's peak in a start at code {code}",
+            )
 
 
 @requirement("*.output-off")
@@ -84,9 +97,13 @@ def test_the_output_falls_in_shutdown(bench, chip):
     """A diode passes the input on, unless the part has a switch in its input."""
     sheet = bench.datasheet
     chip.turn_on()
-    bench.expect(bench.voltage(sheet.output), Limit(bench.supply + 0.5, None, "V"), "the output, lit")
+    bench.expect(
+        bench.voltage(sheet.output), Limit(bench.supply + 0.5, None, "V"), "the output, lit"
+    )
     chip.shut_down()
-    off = Limit(None, bench.supply / 2 if sheet.has("disconnect-resistance") else bench.supply + 0.1, "V")
+    off = Limit(
+        None, bench.supply / 2 if sheet.has("disconnect-resistance") else bench.supply + 0.1, "V"
+    )
     bench.expect(drained_voltage(bench, sheet.output, [off]), off, "the output in shutdown")
 
 
@@ -114,7 +131,9 @@ def test_the_chip_starts_again_after_a_brown_out(bench, chip):
     bench.set_supply(0.85 * sheet.limit("uvlo-falling").low)
     bench.settle()
     bench.set_supply(supply)
-    with bench.only_warning(unless=guarantees(sheet, "tied-enable") and not sheet.shared_facts.fault_levels):
+    with bench.only_warning(
+        unless=guarantees(sheet, "tied-enable") and not sheet.shared_facts.fault_levels
+    ):
         expect_a_start(bench, chip, "after a brown-out")
 
 
@@ -177,7 +196,10 @@ def test_the_chip_starts_once_its_supply_is_high_enough(bench, chip):
 def test_the_chip_stops_before_its_supply_is_too_low(bench, chip):
     sheet = bench.datasheet
     for witness in witnesses(bench):
-        bench.expect(falling_lockout(bench, chip, witness, sheet.limit("uvlo-falling")), sheet.limit("uvlo-falling"))
+        bench.expect(
+            falling_lockout(bench, chip, witness, sheet.limit("uvlo-falling")),
+            sheet.limit("uvlo-falling"),
+        )
 
 
 @requirement("*.uvlo-hysteresis")
@@ -186,4 +208,6 @@ def test_the_chip_stops_before_its_supply_is_too_low(bench, chip):
 def test_the_lockout_has_hysteresis(bench, chip):
     for witness in witnesses(bench):
         hysteresis = rising_lockout(bench, chip, witness) - falling_lockout(bench, chip, witness)
-        bench.expect(hysteresis, bench.datasheet.limit("uvlo-hysteresis"), f"hysteresis of {witness}")
+        bench.expect(
+            hysteresis, bench.datasheet.limit("uvlo-hysteresis"), f"hysteresis of {witness}"
+        )

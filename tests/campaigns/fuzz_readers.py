@@ -54,7 +54,9 @@ def as_a_file(data):
 def read(path):
     with open_capture(path) as capture:
         channels = capture.channels[:MOST_CHANNELS]
-        logic = {f"line {place}": channel for place, channel in enumerate(channels) if not channel.analog}
+        logic = {
+            f"line {place}": channel for place, channel in enumerate(channels) if not channel.analog
+        }
         position = 0
         for trace in capture.logic(logic) if logic else ():
             assert trace.start == position, "The traces are not consecutive."
@@ -77,7 +79,10 @@ def main():
             if is_fst(data):
                 return
             path.write_bytes(as_a_file(data))
-            with warnings.catch_warnings(action="error", category=RuntimeWarning), suppress(InputError):
+            with (
+                warnings.catch_warnings(action="error", category=RuntimeWarning),
+                suppress(InputError),
+            ):
                 read(path)
 
         # Named files are findings to repeat, and libFuzzer takes no corpus beside them.

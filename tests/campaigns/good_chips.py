@@ -22,7 +22,9 @@ def pytest_collection_modifyitems(config, items):
     """Of each test's conditions, the seed takes its turn at one in so many."""
     every, seed = config.getoption("every"), config.getoption("hil_seed")
     conditions = ((item, (target := target_of(item)) and target.condition) for item in items)
-    items[:] = [item for item, at in conditions if not at or (at.index - seed) % min(every, at.count) == 0]
+    items[:] = [
+        item for item, at in conditions if not at or (at.index - seed) % min(every, at.count) == 0
+    ]
 
 
 def false_alarms(task):
@@ -42,7 +44,9 @@ def false_alarms(task):
     ]
     with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
         code, results = run_suites([*options, *parts])
-    alarms = [f"{result.test}: {result.message}" for result in results if result.outcome not in GOOD]
+    alarms = [
+        f"{result.test}: {result.message}" for result in results if result.outcome not in GOOD
+    ]
     return seed, len(results), alarms or ([f"pytest's exit code is {code}"] if code else [])
 
 
@@ -50,13 +54,23 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first", type=int, default=1, help="the first seed")
     parser.add_argument("--seeds", type=int, default=100)
-    parser.add_argument("--every", type=int, default=1, help="run only one in so many conditions at each seed")
+    parser.add_argument(
+        "--every", type=int, default=1, help="run only one in so many conditions at each seed"
+    )
     parser.add_argument("--workers", type=int)
     given = parser.parse_args()
-    tasks, failed = [(seed, given.every) for seed in range(given.first, given.first + given.seeds)], 0
+    tasks, failed = (
+        [(seed, given.every) for seed in range(given.first, given.first + given.seeds)],
+        0,
+    )
     with multiprocessing.Pool(given.workers, maxtasksperchild=1) as pool:
         for seed, count, alarms in pool.imap(false_alarms, tasks):
-            print(f"seed {seed}: {count} tests, {len(alarms)} false alarms", *alarms[:10], sep="\n  ", flush=True)
+            print(
+                f"seed {seed}: {count} tests, {len(alarms)} false alarms",
+                *alarms[:10],
+                sep="\n  ",
+                flush=True,
+            )
             failed += bool(alarms)
     print(f"{len(tasks) - failed} of {len(tasks)} seeds gave no false alarm.")
     return int(failed > 0)

@@ -25,4 +25,8 @@ def test_an_editor_knows_the_types(tmp_path):
         "    chip.set_cod(3)\n"
     )
     done = run(sys.executable, "-m", "mypy", tmp_path / "user.py", cwd=ROOT)
-    assert [line.split(":")[1] for line in done.stdout.splitlines() if ": error:" in line] == ["7", "8", "12"]
+    assert [line.split(":")[1] for line in done.stdout.splitlines() if ": error:" in line] == [
+        "7",
+        "8",
+        "12",
+    ]

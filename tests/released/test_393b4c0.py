@@ -60,7 +60,12 @@ def test_the_comparison_notices_a_break():
 
         def level(self, line, at=None): ...
 
-    recorded = {"wait": "self seconds", "play": "self waveform", "level": "self line", "supply": None}
+    recorded = {
+        "wait": "self seconds",
+        "play": "self waveform",
+        "level": "self line",
+        "supply": None,
+    }
     lost = surface.lost_from(Later, recorded)
     assert [re.match(r"\w+", each)[0] for each in lost] == ["wait", "play", "supply"]
 
@@ -70,12 +75,17 @@ def test_the_commands_and_their_flags():
 
 
 def test_the_pytest_options_markers_and_fixtures(tmp_path):
-    assert surface.lost_data(RECORD["pytest"], surface.pytest_words(surface.pytest_listing(tmp_path))) == []
+    assert (
+        surface.lost_data(RECORD["pytest"], surface.pytest_words(surface.pytest_listing(tmp_path)))
+        == []
+    )
 
 
 def test_the_parts_and_their_ids():
     assert surface.lost_data(RECORD["parts"], surface.first_words("chips")) == []
-    assert surface.lost_data(RECORD["ids"], {part: surface.ids(part) for part in RECORD["ids"]}) == []
+    assert (
+        surface.lost_data(RECORD["ids"], {part: surface.ids(part) for part in RECORD["ids"]}) == []
+    )
 
 
 def test_the_defect_ids():
@@ -98,10 +108,15 @@ def test_the_firmware_headers():
 
 @pytest.mark.parametrize("part", RECORD["chips"])
 def test_a_chip_file_keeps_its_meaning(part):
-    assert surface.lost_data(RECORD["chips"][part], surface.facts(part, RELEASED / "chips" / part)) == []
+    assert (
+        surface.lost_data(RECORD["chips"][part], surface.facts(part, RELEASED / "chips" / part))
+        == []
+    )
 
 
-@pytest.mark.parametrize("path", sorted(RELEASED.glob("benches/*.toml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", sorted(RELEASED.glob("benches/*.toml")), ids=lambda path: path.stem
+)
 def test_a_bench_file_opens(path):
     with warnings.catch_warnings(action="ignore"):  # A later release may warn of it.
         assert find_bench(str(path), Catalog()).path == path
@@ -136,9 +151,15 @@ def test_the_receipts_still_tell_our_files_from_edited_ones(tmp_path):
 
 
 def test_a_users_suite_passes_and_its_matrix_keeps_its_keys(project):
-    ran = passes(project, "pytest", "api_suite.py", "--hil-chip-path=chips/ad5258", "--hil-report=report")
-    assert ran == set(re.findall(r"^def (test_\w+)", (project / "api_suite.py").read_text(), re.MULTILINE))
-    stored, present = (json.loads((project / name / "matrix.json").read_text()) for name in ("output", "report"))
+    ran = passes(
+        project, "pytest", "api_suite.py", "--hil-chip-path=chips/ad5258", "--hil-report=report"
+    )
+    assert ran == set(
+        re.findall(r"^def (test_\w+)", (project / "api_suite.py").read_text(), re.MULTILINE)
+    )
+    stored, present = (
+        json.loads((project / name / "matrix.json").read_text()) for name in ("output", "report")
+    )
     assert surface.key_paths(stored["parts"]) - surface.key_paths(present["parts"]) == set()
     assert set(stored) - set(present) == set()
 
@@ -146,11 +167,22 @@ def test_a_users_suite_passes_and_its_matrix_keeps_its_keys(project):
 def test_a_users_copies_of_shipped_families_pass_their_suites(project):
     """They subclass the models, drivers and protocols of three buses, as the manual's examples do."""
     selection = ["--nominal", "--", "-k", "each_step or duty or shutdown"]
-    assert passes(project, "hil", "test", "strings", "pump-1", "pump-3", "--chip-path", "families", *selection)
+    assert passes(
+        project, "hil", "test", "strings", "pump-1", "pump-3", "--chip-path", "families", *selection
+    )
 
 
 def test_a_defect_of_a_users_family_is_caught(project):
-    options = ["--chip-path", "families", "--defect", "clipped-pulses", "--nominal", "--", "-k", "duty"]
+    options = [
+        "--chip-path",
+        "families",
+        "--defect",
+        "clipped-pulses",
+        "--nominal",
+        "--",
+        "-k",
+        "duty",
+    ]
     done = python(project, "hil", "test", "pump-3", *options)
     assert done.returncode == 1, done.stdout + done.stderr
     assert "ChipFailure" in done.stdout
@@ -158,7 +190,9 @@ def test_a_defect_of_a_users_family_is_caught(project):
 
 def test_a_stopped_run_goes_on(project, monkeypatch):
     def digest(value):
-        return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:24]
+        return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[
+            :24
+        ]
 
     # The record is tied to its folder and to the version, so it is named as 393b4c0 would name it here.
     folder = project / "stopped"

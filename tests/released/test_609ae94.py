@@ -16,7 +16,17 @@ import hil as package
 from tests.support.commands import hil, json_lines
 from tests.support.decoding import imported
 from tests.support.paths import ROOT
-from tests.support.releases import RECORD, RELEASED, by_family, keys, lost, matrix_of, passes, python, written_in
+from tests.support.releases import (
+    RECORD,
+    RELEASED,
+    by_family,
+    keys,
+    lost,
+    matrix_of,
+    passes,
+    python,
+    written_in,
+)
 
 CAPTURES = RELEASED / "captures"
 
@@ -29,14 +39,22 @@ def output(*arguments):
 
 def test_the_names_and_their_parameters():
     assert (
-        lost(RECORD["names"], {"hil": package.__all__, **{n: dir(getattr(package, n)) for n in ("Capability", "Led")}})
+        lost(
+            RECORD["names"],
+            {
+                "hil": package.__all__,
+                **{n: dir(getattr(package, n)) for n in ("Capability", "Led")},
+            },
+        )
         == []
     )
     for name, recorded in RECORD["parameters"].items():
         signature = inspect.signature(reduce(getattr, name.split("."), package))
         words = [word for word in recorded.split() if not word.startswith("**")]
         star = next((place for place, word in enumerate(words) if word.startswith("*")), len(words))
-        ordered, named = ([word.rstrip("=") for word in part] for part in (words[:star], words[star + 1 :]))
+        ordered, named = (
+            [word.rstrip("=") for word in part] for part in (words[:star], words[star + 1 :])
+        )
         needed = [word for word in words if not word.startswith("*") and not word.endswith("=")]
         assert list(signature.parameters)[:star] == ordered, name
         try:
@@ -53,12 +71,20 @@ def flags(text):
     for usage in re.findall(r"^  (-\S+(?: \S+)*)", text, re.MULTILINE):
         names = re.findall(r"(?:^|, )(--?[\w-]+)", usage)
         choices = re.match(r"\S+?[ =][\[{]([\w|,-]+)[\]}]", usage)
-        found |= {*names, *(f"{names[0]}={choice}" for choice in (re.split("[|,]", choices[1]) if choices else ()))}
+        found |= {
+            *names,
+            *(
+                f"{names[0]}={choice}"
+                for choice in (re.split("[|,]", choices[1]) if choices else ())
+            ),
+        }
     return found
 
 
 def test_the_commands_and_their_flags():
-    present = {command: flags(output(*command.split()[1:], "--help")) for command in RECORD["commands"]}
+    present = {
+        command: flags(output(*command.split()[1:], "--help")) for command in RECORD["commands"]
+    }
     assert lost(RECORD["commands"], present) == []
 
 
@@ -82,7 +108,10 @@ def checked(arguments):
 
 
 def test_the_keys_and_rules_of_check():
-    assert lost(RECORD["check"], {arguments: checked(arguments) for arguments in RECORD["check"]}) == []
+    assert (
+        lost(RECORD["check"], {arguments: checked(arguments) for arguments in RECORD["check"]})
+        == []
+    )
 
 
 def test_the_rules_that_only_analog_captures_show():
@@ -97,7 +126,13 @@ def decoded(arguments):
 
 
 def test_the_keys_of_decode():
-    assert lost(RECORD["decode"], {arguments: keys(decoded(arguments)) for arguments in RECORD["decode"]}) == []
+    assert (
+        lost(
+            RECORD["decode"],
+            {arguments: keys(decoded(arguments)) for arguments in RECORD["decode"]},
+        )
+        == []
+    )
 
 
 def test_the_captures_open_whole():
@@ -136,7 +171,10 @@ def decoders():
             "options": [
                 word
                 for option in decoder.options
-                for word in (option["id"], *(f"{option['id']}={value}" for value in option.get("values", ())))
+                for word in (
+                    option["id"],
+                    *(f"{option['id']}={value}" for value in option.get("values", ())),
+                )
             ],
         }
     return found
@@ -147,7 +185,9 @@ def test_the_decoders():
 
 
 def test_the_receipt_still_tells_our_files_from_edited_ones(tmp_path):
-    upgraded, removed, edited = (shutil.copytree(RELEASED / "installed", tmp_path / name) for name in "abc")
+    upgraded, removed, edited = (
+        shutil.copytree(RELEASED / "installed", tmp_path / name) for name in "abc"
+    )
     output("decoders", "install", "--dir", upgraded)
     assert (upgraded / "aat1402/pd.py").is_file()
     output("decoders", "uninstall", "--dir", removed)
@@ -158,7 +198,16 @@ def test_the_receipt_still_tells_our_files_from_edited_ones(tmp_path):
 
 
 def test_a_users_chip_passes_with_every_requirement_and_figure(project):
-    options = ["--chip-path", "lantern", "--report", "report", "--", "board_suite.py", "-k", "not fitted_board"]
+    options = [
+        "--chip-path",
+        "lantern",
+        "--report",
+        "report",
+        "--",
+        "board_suite.py",
+        "-k",
+        "not fitted_board",
+    ]
     passes(project, "hil", "test", "lantern", *options)
     _, rows = matrix_of(project)
     written = tomllib.loads((project / "lantern/datasheet.toml").read_text())
@@ -175,14 +224,18 @@ def test_a_users_protocol_and_defects(project, monkeypatch):
     monkeypatch.setenv("HIL_CHIP_PATH", str(project))
     assert any("lantern: " in event["text"] for event in decoded("aat1236.sr --chip lantern-i"))
     assert lost({"lantern": "never-dims reference-low reference-high"}, defects("lantern")) == []
-    done = python(project, "pytest", "board_suite.py", "-k", "dimming", "--hil-defect=lantern.never-dims")
+    done = python(
+        project, "pytest", "board_suite.py", "-k", "dimming", "--hil-defect=lantern.never-dims"
+    )
     assert (done.returncode, "ChipFailure" in done.stdout) == (1, True), done.stdout + done.stderr
 
 
 # pytest.ini names the emulator's file. The rig's is only ever rehearsed, through the virtual one.
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "options", [[], ["--hil-bench=virtual.toml", "--hil-part=lantern-i"]], ids=["emulator", "rig-and-virtual"]
+    "options",
+    [[], ["--hil-bench=virtual.toml", "--hil-part=lantern-i"]],
+    ids=["emulator", "rig-and-virtual"],
 )
 def test_a_bench_file_gives_its_board(project, options):
     assert passes(project, "pytest", "board_suite.py", *options) == written_in("board_suite.py")
@@ -191,5 +244,7 @@ def test_a_bench_file_gives_its_board(project, options):
 @pytest.mark.slow
 def test_the_farms_file_is_read(project):
     """Collecting reads the file and reserves nothing."""
-    done = python(project, "pytest", "board_suite.py", "--hil-bench=farm.toml", "--collect-only", "-q")
+    done = python(
+        project, "pytest", "board_suite.py", "--hil-bench=farm.toml", "--collect-only", "-q"
+    )
     assert (done.returncode, "[lantern-i]" in done.stdout) == (0, True), done.stdout + done.stderr

@@ -57,11 +57,20 @@ WARNED = {
     "requirements.shutdown-current.code": in_requirement("code = 8"),
     "requirements.shutdown-current.source": in_requirement('source = "T"'),
     "requirements.shutdown-current.parts": in_requirement("parts = []"),
-    "requirements.shutdown-current.method.within": in_requirement('method = { measure = "IIN", within = "1 %" }'),
-    "requirements.glow.untested": ('"No bench here has moths." }', '"mothes" }\n[reasons]\nmoths = "None here."'),
-    "registers.R{n}.first": in_registers('"R{n}" = { address = 8, count = 2, first = 5, source = "T" }'),
+    "requirements.shutdown-current.method.within": in_requirement(
+        'method = { measure = "IIN", within = "1 %" }'
+    ),
+    "requirements.glow.untested": (
+        '"No bench here has moths." }',
+        '"mothes" }\n[reasons]\nmoths = "None here."',
+    ),
+    "registers.R{n}.first": in_registers(
+        '"R{n}" = { address = 8, count = 2, first = 5, source = "T" }'
+    ),
     "registers.R.stride": in_registers('R = { address = 8, stride = 1000000000, source = "T" }'),
-    "registers.R.writable": in_registers('R = { address = 8, mask = 1, writable = 3, source = "T" }'),
+    "registers.R.writable": in_registers(
+        'R = { address = 8, mask = 1, writable = 3, source = "T" }'
+    ),
     "registers.R.at_once": in_registers('R = { address = 8, at_once = true, source = "T" }'),
     "registers.R.busy": in_registers('R = { address = 8, busy = "-1 ms", source = "T" }'),
     "registers.A.mirrors": in_registers(mirror("A", 8, "B") + mirror("B", 9, "LEVELS")),

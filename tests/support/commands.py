@@ -41,11 +41,15 @@ def hil(*arguments):
         pytest.raises(SystemExit) as stopped,
     ):
         main()
-    return SimpleNamespace(returncode=stopped.value.code, stdout=out.getvalue(), stderr=err.getvalue())
+    return SimpleNamespace(
+        returncode=stopped.value.code, stdout=out.getvalue(), stderr=err.getvalue()
+    )
 
 
 def run(*command, **options):
-    return subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=400, **options)
+    return subprocess.run(
+        list(map(str, command)), capture_output=True, text=True, timeout=400, **options
+    )
 
 
 def json_lines(text):

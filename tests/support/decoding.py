@@ -18,7 +18,10 @@ Mark = namedtuple("Mark", "start end decoder kind texts")
 def imported(name, base=object):
     """A decoder's package, loaded with a stand-in for sigrok's module."""
     runtime = SimpleNamespace(
-        Decoder=type("Decoder", (base,), {}), OUTPUT_ANN="ann", OUTPUT_PYTHON="python", SRD_CONF_SAMPLERATE="rate"
+        Decoder=type("Decoder", (base,), {}),
+        OUTPUT_ANN="ann",
+        OUTPUT_PYTHON="python",
+        SRD_CONF_SAMPLERATE="rate",
     )
     with (
         mock.patch.dict(sys.modules, sigrokdecode=runtime),
@@ -29,11 +32,23 @@ def imported(name, base=object):
 
 def marks(capture, stack):
     """Every annotation of a stack, with its class and all its texts. The log level makes sigrok-cli print those."""
-    command = [tool("sigrok-cli"), "-i", capture, "-P", stack, "-l", "4", "--protocol-decoder-samplenum"]
+    command = [
+        tool("sigrok-cli"),
+        "-i",
+        capture,
+        "-P",
+        stack,
+        "-l",
+        "4",
+        "--protocol-decoder-samplenum",
+    ]
     done = run(*command, env=decoder_environment())
     assert "Traceback" not in done.stderr
     found = re.findall(r'(?m)^(\d+)-(\d+) (\w+)-\d+: ([\w-]+): "(.*)"$', done.stdout)
-    return [Mark(int(start), int(end), *names, texts.split('" "')) for start, end, *names, texts in found]
+    return [
+        Mark(int(start), int(end), *names, texts.split('" "'))
+        for start, end, *names, texts in found
+    ]
 
 
 class DsviewHost:
@@ -59,7 +74,9 @@ class DsviewHost:
         if self.samplenum == self.length:
             raise HostStoppedError
         self.matched = sum((at == self.samplenum) << place for place, at in enumerate(due))
-        self.levels = tuple(255 if line is None else int(line.at(self.samplenum)) for line in self.lines)
+        self.levels = tuple(
+            255 if line is None else int(line.at(self.samplenum)) for line in self.lines
+        )
         return self.levels
 
     def _due(self, key, value):

@@ -35,7 +35,9 @@ def traffic(*timings):
 
 def samples(trace):
     """Return the number and the levels of each sample."""
-    return list(zip(range(trace.end), *(bits(trace, name).tolist() for name in ("scl", "sda")), strict=True))
+    return list(
+        zip(range(trace.end), *(bits(trace, name).tolist() for name in ("scl", "sda")), strict=True)
+    )
 
 
 def bits(trace, name):
@@ -66,7 +68,10 @@ def through_a_file(write, *arguments):
 
 def csv_of_changes(trace):
     kept = {0, trace.end - 1, *trace["scl"].edges.tolist(), *trace["sda"].edges.tolist()}
-    return text("Time [s],SCL,SDA\n", (f"{n / RATE:.9f},{scl},{sda}" for n, scl, sda in samples(trace) if n in kept))
+    return text(
+        "Time [s],SCL,SDA\n",
+        (f"{n / RATE:.9f},{scl},{sda}" for n, scl, sda in samples(trace) if n in kept),
+    )
 
 
 def csv_without_times(trace):
@@ -79,32 +84,40 @@ def scope_rows(trace):
 
 
 def csv_of_a_scope(trace):
-    return text(f"Sample Interval,1e-07\nRecord Length,{trace.end}\nTIME,SCL,SDA\n", scope_rows(trace))
+    return text(
+        f"Sample Interval,1e-07\nRecord Length,{trace.end}\nTIME,SCL,SDA\n", scope_rows(trace)
+    )
 
 
 def scope_folder(trace):
     header = f"Segments,1,SegmentSize,{trace.end}\nTime,Ampl\n"
     return {
-        f"{name}.csv": text(header, (f"{n / RATE:.6e},{3.3 * bit:.3f}" for n, bit in enumerate(bits(trace, name))))
+        f"{name}.csv": text(
+            header, (f"{n / RATE:.6e},{3.3 * bit:.3f}" for n, bit in enumerate(bits(trace, name)))
+        )
         for name in ("scl", "sda")
     }
 
 
 def ila(trace):
-    header = (
-        "Sample in Buffer,Sample in Window,TRIGGER,scl,sda,n[7:0]\nRadix - UNSIGNED,UNSIGNED,UNSIGNED,HEX,HEX,HEX\n"
-    )
+    header = "Sample in Buffer,Sample in Window,TRIGGER,scl,sda,n[7:0]\nRadix - UNSIGNED,UNSIGNED,UNSIGNED,HEX,HEX,HEX\n"
     return text(header, (f"{n},{n},0,{scl},{sda},{n % 256:02x}" for n, scl, sda in samples(trace)))
 
 
 def signaltap(trace, period=PERIOD_NS):
     header = "Groups:\nn[1..0] =, n[1], n[0],  hex\n\nData:\ntime unit: ns, u|scl, u|sda, n[1..0], \n0, X, X, X, \n"
-    return text(header, (f"{n * period}, {scl}, {sda}, {2 * sda}, " for n, scl, sda in samples(trace)[1:]))
+    return text(
+        header, (f"{n * period}, {scl}, {sda}, {2 * sda}, " for n, scl, sda in samples(trace)[1:])
+    )
 
 
 def lac_content(trace):
     channels = [
-        {"ChannelNumber": number, "ChannelName": name, "Samples": base64.b64encode(bits(trace, name)).decode()}
+        {
+            "ChannelNumber": number,
+            "ChannelName": name,
+            "Samples": base64.b64encode(bits(trace, name)).decode(),
+        }
         for number, name in enumerate(("scl", "sda"))
     ]
     lengths = {"PreTriggerSamples": 10, "PostTriggerSamples": trace.end - 10, "LoopCount": 0}
@@ -118,7 +131,9 @@ def sigrok(trace):
 
 
 def dsview(trace):
-    members = {"header": f"[header]\ntotal samples = {trace.end}\nsamplerate = 10 MHz\nprobe0 = SCL\nprobe1 = SDA\n"}
+    members = {
+        "header": f"[header]\ntotal samples = {trace.end}\nsamplerate = 10 MHz\nprobe0 = SCL\nprobe1 = SDA\n"
+    }
     for probe, name in enumerate(("scl", "sda")):
         packed = np.packbits(bits(trace, name), bitorder="little")
         for block, part in enumerate(np.array_split(packed, 3)):
@@ -130,13 +145,17 @@ def saleae_export(trace):
     files = {}
     for number, name in enumerate(("scl", "sda")):
         times = trace[name].edges / RATE
-        header = struct.pack("<8siiQIdddQ", b"<SALEAE>", 1, 0, 1, 1, RATE, 0, trace.end / RATE, len(times))
+        header = struct.pack(
+            "<8siiQIdddQ", b"<SALEAE>", 1, 0, 1, 1, RATE, 0, trace.end / RATE, len(times)
+        )
         files[f"digital_{number}.bin"] = header + times.tobytes()
     return files
 
 
 def in_nanoseconds(trace):
-    lines = {name: type(line)(line.initial, line.edges * PERIOD_NS) for name, line in trace.lines.items()}
+    lines = {
+        name: type(line)(line.initial, line.edges * PERIOD_NS) for name, line in trace.lines.items()
+    }
     return Trace(lines, 0, trace.end * PERIOD_NS, Timebase(1e-9))
 
 

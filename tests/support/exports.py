@@ -22,7 +22,9 @@ def rows(head, row, samples=CHANGES, values=SAMPLES):
 def volts(high=3.3, low=0.0, ramp=3):
     """Edges that take `ramp` samples."""
     padded = np.pad(SAMPLES, ((ramp - 1, 0), (0, 0)), "edge")
-    return low + (high - low) * np.column_stack([np.convolve(each, [1 / ramp] * ramp, "valid") for each in padded.T])
+    return low + (high - low) * np.column_stack(
+        [np.convolve(each, [1 / ramp] * ramp, "valid") for each in padded.T]
+    )
 
 
 def scope(values):
@@ -38,7 +40,9 @@ def vcd(timescale="1 ns", scale=50):
 def saleae_channel(name, version=0):
     times = TRACE[name].edges / RATE
     chunk = (1, 0, TRACE.end / RATE, len(times))
-    body = struct.pack("<QIdddQ", 1, 1, RATE, *chunk[1:]) if version else struct.pack("<IddQ", *chunk)
+    body = (
+        struct.pack("<QIdddQ", 1, 1, RATE, *chunk[1:]) if version else struct.pack("<IddQ", *chunk)
+    )
     return b"<SALEAE>" + struct.pack("<ii", version, 0) + body + times.tobytes()
 
 
@@ -50,7 +54,9 @@ def zipped(path, members):
 
 
 def dsl(path):
-    header = f"[header]\ntotal samples = {TRACE.end}\nsamplerate = 20 MHz\nprobe2 = SCL\nprobe5 = SDA\n"
+    header = (
+        f"[header]\ntotal samples = {TRACE.end}\nsamplerate = 20 MHz\nprobe2 = SCL\nprobe5 = SDA\n"
+    )
     scl, sda = (np.packbits(each, bitorder="little").tobytes() for each in SAMPLES.T)
     return zipped(path, {"header": header, "L-2/0": scl[:99], "L-2/1": scl[99:], "L-5/0": sda})
 
@@ -58,11 +64,17 @@ def dsl(path):
 LOGIC_2 = rows("Time [s],SCL,SDA\n", lambda t, n, c, d: f"{t:.9f},{c},{d}")
 TEXTS = {
     "logic 2": LOGIC_2,
-    "logic 2, before the trigger": rows("Time [s],SCL,SDA\n", lambda t, n, c, d: f"{t - 5e-5:.9f},{c},{d}"),
-    "logic 2, dates": rows("Time [s],SCL,SDA\n", lambda t, n, c, d: f"2024-05-01T10:00:00.{n * 50:09}+00:00,{c},{d}"),
+    "logic 2, before the trigger": rows(
+        "Time [s],SCL,SDA\n", lambda t, n, c, d: f"{t - 5e-5:.9f},{c},{d}"
+    ),
+    "logic 2, dates": rows(
+        "Time [s],SCL,SDA\n", lambda t, n, c, d: f"2024-05-01T10:00:00.{n * 50:09}+00:00,{c},{d}"
+    ),
     "logic 1": rows("Time[s], SCL, SDA\n", lambda t, n, c, d: f"{t + 1e-15:.15f}, {c}, {d}"),
     "sigrok": rows(
-        "; Channels (2/2): SCL, SDA\n; Samplerate: 20 MHz\nlogic,logic\n", lambda t, n, c, d: f"{c},{d}", EVERY
+        "; Channels (2/2): SCL, SDA\n; Samplerate: 20 MHz\nlogic,logic\n",
+        lambda t, n, c, d: f"{c},{d}",
+        EVERY,
     ),
     "digilent": rows(
         "#Digilent WaveForms\n#Sample rate: 2e+07Hz\n\nTime (s)\tBus\tSCL\tSDA\n",
@@ -70,7 +82,8 @@ TEXTS = {
         EVERY,
     ),
     "ikalogic": rows(
-        "Time;SCL;SDA\n", lambda t, n, c, d: f"{t * 1e3:.3f}"[:2] + f"{n // 20:03} {n % 20 * 50:03} ms;{c};{d}"
+        "Time;SCL;SDA\n",
+        lambda t, n, c, d: f"{t * 1e3:.3f}"[:2] + f"{n // 20:03} {n % 20 * 50:03} ms;{c};{d}",
     ),
     "a row of units": LOGIC_2.replace(b"Time [s],SCL,SDA\n", b"Time,SCL,SDA\ns,-,-\n"),
     "time last": rows("SCL,SDA,Time [us]\n", lambda t, n, c, d: f"{c},{d},{t * 1e6:.2f}"),
@@ -87,7 +100,10 @@ TEXTS = {
         volts(),
     ),
     "keysight": rows(
-        "x-axis,SCL,SDA\nsecond,Volt,Volt\n", lambda t, n, c, d: f"{t:+.6E},{c:+.4E},{d:+.4E}", EVERY, volts()
+        "x-axis,SCL,SDA\nsecond,Volt,Volt\n",
+        lambda t, n, c, d: f"{t:+.6E},{c:+.4E},{d:+.4E}",
+        EVERY,
+        volts(),
     )
     + b"+1.0E-03,,\n",
     "tektronix": b"Model,MDO3024\nSample Interval,5e-08\nRecord Length,1000\n\n" + scope(volts()),

@@ -29,9 +29,9 @@ SPI_TIMES = """
 
 FILES = {
     "i2c": GLOWWORM,
-    "spi": "\n".join(line for line in GLOWWORM.splitlines() if not line.startswith(('"i2c.', "address"))).replace(
-        'bus = "i2c", addresses = [0x2A]', 'bus = "spi", mode = 3'
-    )
+    "spi": "\n".join(
+        line for line in GLOWWORM.splitlines() if not line.startswith(('"i2c.', "address"))
+    ).replace('bus = "i2c", addresses = [0x2A]', 'bus = "spi", mode = 3')
     + f"\n{SPI_TIMES}",
     "s2cwire": HEAD
     + 'interface = { bus = "s2cwire" }\nsteps = { unit = "mA", values = [20, 15, 10, 5] }'

@@ -8,7 +8,11 @@ from hypothesis import strategies as st
 from hil import FirmwareFailure
 
 CODES = {"n": st.integers(1, 32), "intent": lambda chip, n: chip.code == n, "examples": 1}
-STEPS = {"n": st.integers(0, 15), "intent": lambda chip, n: chip.register("BR_CTRL") == n, "examples": 1}
+STEPS = {
+    "n": st.integers(0, 15),
+    "intent": lambda chip, n: chip.register("BR_CTRL") == n,
+    "examples": 1,
+}
 SKETCH = """
 void setup() { pinMode(4, OUTPUT); }
 void set(int n) { BEFORE; noInterrupts(); for (int k = 0; k < n; k++) pulse(); interrupts(); WAIT; }

@@ -6,7 +6,10 @@ from tests.support.paths import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
-TEXT = {page: page.read_text() for page in [*PAGES, *ROOT.glob("docs/chips/*.md"), ROOT / "captures/README.md"]}
+TEXT = {
+    page: page.read_text()
+    for page in [*PAGES, *ROOT.glob("docs/chips/*.md"), ROOT / "captures/README.md"]
+}
 
 
 def blocks(page):

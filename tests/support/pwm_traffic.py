@@ -21,7 +21,10 @@ def missed_compare(part):
 
 
 RUNS = st.lists(
-    st.tuples(st.sampled_from([1, 1, 1, 2, 5, 13, 120]), st.sampled_from([0, 0, 1, 1, 0.14, 0.5, 0.8, 0.9])),
+    st.tuples(
+        st.sampled_from([1, 1, 1, 2, 5, 13, 120]),
+        st.sampled_from([0, 0, 1, 1, 0.14, 0.5, 0.8, 0.9]),
+    ),
     min_size=1,
     max_size=7,
 )

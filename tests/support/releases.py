@@ -23,7 +23,9 @@ def lost(recorded, present, place=""):
     return [
         name
         for key, value in recorded.items()
-        for name in (lost(value, present[key], f"{place}{key}: ") if key in present else [f"{place}{key}"])
+        for name in (
+            lost(value, present[key], f"{place}{key}: ") if key in present else [f"{place}{key}"]
+        )
     ]
 
 

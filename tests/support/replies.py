@@ -13,7 +13,9 @@ LIT = ("A0C0FF", "A000FF", "A0400008")
 
 
 def with_lines(trace, end=None, **more):
-    drawn = {name: Line(initial, np.array(edges, np.int64)) for name, (initial, *edges) in more.items()}
+    drawn = {
+        name: Line(initial, np.array(edges, np.int64)) for name, (initial, *edges) in more.items()
+    }
     return Trace({**trace.lines, **drawn}, 0, end or trace.end, trace.timebase)
 
 
@@ -25,12 +27,25 @@ def own_chip(folder, interface, registers, rest=""):
         f'interface = {{ bus = "i2c", addresses = [0x20]{interface} }}\n[registers]\n{rows}{rest}[requirements]\n'
         '"i2c.f_scl" = { source = "Bus", max = "400 kHz" }\n'
         '"i2c.t_low" = { source = "Bus", min = "1.3 us" }\n"i2c.t_high" = { source = "Bus", min = "0.6 us" }\n'
-        + ('full-scale = { title = "Full scale", source = "Table", min = "9 mA", max = "11 mA" }\n' if rest else "")
+        + (
+            'full-scale = { title = "Full scale", source = "Table", min = "9 mA", max = "11 mA" }\n'
+            if rest
+            else ""
+        )
     )
 
     def check(*writes, draw=None):
         trace = i2c_trace(*(I2cMessage(0x20, bytes.fromhex(each)) for each in writes), draw=draw)
-        done = hil("check", saved(folder / "x.sr", trace), "--chip", "own", "--chip-path", folder, "--format", "json")
+        done = hil(
+            "check",
+            saved(folder / "x.sr", trace),
+            "--chip",
+            "own",
+            "--chip-path",
+            folder,
+            "--format",
+            "json",
+        )
         assert done.stdout, done.stderr
         result = json.loads(done.stdout)
         return result | {"rules": {row["id"]: row["verdict"] for row in result["rules"]}}

@@ -10,7 +10,9 @@ def write(folder, files):
 
 
 def contents(folder):
-    files = (path for path in folder.rglob("*") if path.is_file() and path.name != ".aat-hil-report.json")
+    files = (
+        path for path in folder.rglob("*") if path.is_file() and path.name != ".aat-hil-report.json"
+    )
     return {path.relative_to(folder).as_posix(): path.read_text() for path in files}
 
 

@@ -47,9 +47,14 @@ def opened(path, part, defect=""):
 def expect_safe_and_free(folder):
     assert json.loads((folder / "state.json").read_text()) == SAFE
     config = find_bench("rig-aat1402", Catalog()).config
-    with locked(mock.Mock(file=mock.Mock(lock=str(folder)), path=config.path, is_simulated=True), wait=0):
+    with locked(
+        mock.Mock(file=mock.Mock(lock=str(folder)), path=config.path, is_simulated=True), wait=0
+    ):
         pass
 
 
 def statuses(folder):
-    return {json.loads(path.read_text())["status"] for path in (folder / "results").glob("*-result.json")}
+    return {
+        json.loads(path.read_text())["status"]
+        for path in (folder / "results").glob("*-result.json")
+    }

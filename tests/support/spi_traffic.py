@@ -35,7 +35,21 @@ def traffic(*steps):
 
 
 STEPS = st.lists(
-    st.sampled_from(["write", "byte", "byte", "wait", "wait", "cs=0", "cs=0", "cs=1", "clk=1", "clk=0", "mosi=1"]),
+    st.sampled_from(
+        [
+            "write",
+            "byte",
+            "byte",
+            "wait",
+            "wait",
+            "cs=0",
+            "cs=0",
+            "cs=1",
+            "clk=1",
+            "clk=0",
+            "mosi=1",
+        ]
+    ),
     min_size=1,
     max_size=12,
 )

@@ -26,7 +26,12 @@ from hil.cli.main import hil as command_line
 from hil.cli.main import main
 
 # The manual tells users to extend the base classes in these packages.
-BASE_PACKAGES = ("hil.chips.models", "hil.chips.protocols", "hil.chips.drivers", "hil.chips.defects")
+BASE_PACKAGES = (
+    "hil.chips.models",
+    "hil.chips.protocols",
+    "hil.chips.drivers",
+    "hil.chips.defects",
+)
 # Users call the methods of these classes, but never import them, so the classes may move.
 REACHED_CLASSES = {
     "firmware": "hil.firmware.api.Firmware",
@@ -44,9 +49,23 @@ REACHED_CLASSES = {
     "aat2822": "hil.families.aat2822.driver.Aat2822",
 }
 # Users make objects of these classes, so their constructors' arguments are promised too.
-CONSTRUCTED = ("Limit", "Measurement", "I2cMessage", "I2cTiming", "SpiTiming", "Comparator", "Defects")
+CONSTRUCTED = (
+    "Limit",
+    "Measurement",
+    "I2cMessage",
+    "I2cTiming",
+    "SpiTiming",
+    "Comparator",
+    "Defects",
+)
 # These members are internal, and only share their names with something that is public.
-INTERNAL = ("CaptureFile.reading", "CaptureFile.settings", "Bench.fault", "Bench.line", "Bench.surroundings")
+INTERNAL = (
+    "CaptureFile.reading",
+    "CaptureFile.settings",
+    "Bench.fault",
+    "Bench.line",
+    "Bench.surroundings",
+)
 # Commands whose JSON is stored in the record's folder `output`.
 STORED_OUTPUT = {
     "check-aat1236.json": "check captures/aat1236_good.sr --chip aat1236 --format json",
@@ -91,7 +110,9 @@ def signature_of(function):
         elif parameter.kind is parameter.VAR_KEYWORD:
             words.append(f"**{parameter.name}")
         else:
-            if parameter.kind is parameter.KEYWORD_ONLY and not any(word[0] == "*" for word in words):
+            if parameter.kind is parameter.KEYWORD_ONLY and not any(
+                word[0] == "*" for word in words
+            ):
                 words.append("*")
             words.append(parameter.name + ("" if parameter.default is parameter.empty else "="))
     unnamed = sum(parameter.kind is parameter.POSITIONAL_ONLY for parameter in parameters)
@@ -130,7 +151,11 @@ def members_of(kind):
             continue
         names |= {*vars(base), *inspect.get_annotations(base)}
         with contextlib.suppress(OSError, TypeError):
-            names |= set(re.findall(r"self\.(\w+)(?=(?::[^=\n]+|(?:, self\.\w+)*) = )", inspect.getsource(base)))
+            names |= set(
+                re.findall(
+                    r"self\.(\w+)(?=(?::[^=\n]+|(?:, self\.\w+)*) = )", inspect.getsource(base)
+                )
+            )
     return {name for name in names if not name.startswith("_")}
 
 
@@ -145,7 +170,9 @@ def describe(thing, used):
             continue
         if name in used or is_plain_data:
             member = getattr(thing, name, None)
-            members[name] = signature_of(member) if inspect.isroutine(member) and callable(member) else None
+            members[name] = (
+                signature_of(member) if inspect.isroutine(member) and callable(member) else None
+            )
     if thing.__name__ in CONSTRUCTED:
         members["()"] = signature_of(thing)
     return members
@@ -231,7 +258,10 @@ def decoders(checkout):
         channels = [*getattr(decoder, "channels", ()), *getattr(decoder, "optional_channels", ())]
         options = []
         for option in decoder.options:
-            options += [option["id"], *(f"{option['id']}={value}" for value in option.get("values", ()))]
+            options += [
+                option["id"],
+                *(f"{option['id']}={value}" for value in option.get("values", ())),
+            ]
         found[decoder.id] = {
             "inputs": list(decoder.inputs),
             "outputs": list(decoder.outputs),
@@ -253,7 +283,9 @@ def headers(checkout):
             names = re.findall(r"^\w.*\);$", code, re.MULTILINE)
         else:
             macros = re.findall(r"^#define (\w+)[ (]", code, re.MULTILINE)
-            functions = re.findall(r"^(?: {4})?(?!return)\w[\w *&<>]*[ *&](\w+)\(", code, re.MULTILINE)
+            functions = re.findall(
+                r"^(?: {4})?(?!return)\w[\w *&<>]*[ *&](\w+)\(", code, re.MULTILINE
+            )
             names = macros + functions
         found[path.relative_to(folder).as_posix()] = sorted(set(names))
     return found
@@ -277,9 +309,12 @@ def facts(part, folder):
     sheet = hil.datasheet(part, [folder])
     return {
         "registers": [
-            f"{each.name} {each.address} {each.default} {each.writable}" for each in sheet.registers.values()
+            f"{each.name} {each.address} {each.default} {each.writable}"
+            for each in sheet.registers.values()
         ],
-        "limits": [f"{key} {sheet.limit(key).min} {sheet.limit(key).max}" for key in sheet.requirements],
+        "limits": [
+            f"{key} {sheet.limit(key).min} {sheet.limit(key).max}" for key in sheet.requirements
+        ],
         "rules": list(sheet.rules),
         "sinks": list(sheet.sinks),
         "codes": len(sheet.codes),
@@ -305,7 +340,9 @@ def pytest_words(text):
 def pytest_listing(folder):
     """Return pytest's help, markers and fixtures, as a project in `folder` sees them."""
     program = "import pytest\nfor listing in ('--help', '--markers', '--fixtures'): pytest.main([listing, '-v'])"
-    return subprocess.run([sys.executable, "-c", program], cwd=folder, capture_output=True, text=True).stdout
+    return subprocess.run(
+        [sys.executable, "-c", program], cwd=folder, capture_output=True, text=True
+    ).stdout
 
 
 def names_in_use(checkout):
@@ -325,11 +362,19 @@ def importable(checkout):
     """Return the dotted paths that a user may import."""
     paths = {f"hil.{name}" for name in hil.__all__ if name != "strategies"}
     for family in checkout.glob("hil/families/*/*.py"):
-        for module, names in re.findall(r"^from (\S+) import (.+)", family.read_text(), re.MULTILINE):
+        for module, names in re.findall(
+            r"^from (\S+) import (.+)", family.read_text(), re.MULTILINE
+        ):
             if module.startswith(BASE_PACKAGES):
                 paths |= {f"{module}.{name}" for name in names.split(", ")}
     for kind in ("model", "protocol", "driver"):
-        for bus, stem in {"i2c": "I2c", "spi": "Spi", "s2cwire": "S2c", "as2cwire": "As2c", "pwm": "Pwm"}.items():
+        for bus, stem in {
+            "i2c": "I2c",
+            "spi": "Spi",
+            "s2cwire": "S2c",
+            "as2cwire": "As2c",
+            "pwm": "Pwm",
+        }.items():
             paths.add(f"hil.chips.{kind}s.{bus}.{stem}{kind.title()}")
         paths.add(f"hil.chips.{kind}s.base.{kind.title()}")
     return sorted(paths)
@@ -363,11 +408,14 @@ def record(checkout):
         "ids": {part: ids(part) for part in sorted(samples.values())},
         "defects": first_words("defects"),
         "own defects": {
-            family: first_words("defects", family, "--chip-path", "families") for family in ("pump", "strings")
+            family: first_words("defects", family, "--chip-path", "families")
+            for family in ("pump", "strings")
         },
         "decoders": decoders(checkout),
         "headers": headers(checkout),
-        "chips": {folder.name: facts(folder.name, folder) for folder in sorted(Path("chips").iterdir())},
+        "chips": {
+            folder.name: facts(folder.name, folder) for folder in sorted(Path("chips").iterdir())
+        },
     }
 
 

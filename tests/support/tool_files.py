@@ -41,14 +41,19 @@ def volts(trace, rate=50e6, swing=3.3):
     random = np.random.default_rng(1)
     return {
         name: swing
-        * (np.convolve(np.pad(bits, 2, "edge"), np.full(5, 0.2), "valid") + random.normal(0, 0.002, len(bits)))
+        * (
+            np.convolve(np.pad(bits, 2, "edge"), np.full(5, 0.2), "valid")
+            + random.normal(0, 0.002, len(bits))
+        )
         for name, bits in levels(trace, rate).items()
     }
 
 
 def table(path, columns, rate=50e6, header=None, cell="{:.4f}".format, start=0.0):
     rows = zip(*(each.tolist() for each in columns.values()), strict=True)
-    lines = [f"{start + place / rate:.9e}," + ",".join(map(cell, row)) for place, row in enumerate(rows)]
+    lines = [
+        f"{start + place / rate:.9e}," + ",".join(map(cell, row)) for place, row in enumerate(rows)
+    ]
     path.write_text("\n".join([header or ",".join(["Time", *columns]), *lines, ""]))
     return path
 
@@ -61,8 +66,13 @@ def dump(path, trace, version, timescale):
         for place, tick in enumerate([0, *line.edges])
     )
     head = f"$version {version} $end\n$timescale {timescale} $end\n"
-    head += "".join(f"$var wire 1 {code} {name} $end\n" for name, code in codes.items()) + "$enddefinitions $end\n"
-    path.write_text(head + "".join(f"#{tick}\n{change}\n" for tick, change in changes) + f"#{trace.end}\n")
+    head += (
+        "".join(f"$var wire 1 {code} {name} $end\n" for name, code in codes.items())
+        + "$enddefinitions $end\n"
+    )
+    path.write_text(
+        head + "".join(f"#{tick}\n{change}\n" for tick, change in changes) + f"#{trace.end}\n"
+    )
     return path
 
 
@@ -92,8 +102,15 @@ def saleae_channel(line, end, rate, version, chunk):
 def saleae_session(path, trace, version=2, chunk=1000, spoil=lambda data: data):
     channels = list(enumerate(trace.lines, 2))
     meta = {
-        "binData": [{"type": "Digital", "deviceChannel": n, "file": f"./digital-{n}.bin"} for n, _ in channels],
-        "data": {"rowsSettings": [{"name": name, "channel": {"deviceChannel": n}} for n, name in channels]},
+        "binData": [
+            {"type": "Digital", "deviceChannel": n, "file": f"./digital-{n}.bin"}
+            for n, _ in channels
+        ],
+        "data": {
+            "rowsSettings": [
+                {"name": name, "channel": {"deviceChannel": n}} for n, name in channels
+            ]
+        },
     }
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("meta.json", json.dumps(meta))
@@ -110,7 +127,9 @@ def fast_signal_trace(path, trace):
     lib.fstWriterSetTimescale(writer, -9)
     lib.fstWriterSetVersion(writer, b"Icarus Verilog")
     lib.fstWriterSetScope(writer, 0, b"bench", b"")
-    handles = {name: lib.fstWriterCreateVar(writer, 16, 0, 1, name.encode(), 0) for name in trace.lines}
+    handles = {
+        name: lib.fstWriterCreateVar(writer, 16, 0, 1, name.encode(), 0) for name in trace.lines
+    }
     lib.fstWriterSetUpscope(writer)
     changes = sorted(
         (int(tick), name, line.initial ^ place & 1)

@@ -32,10 +32,14 @@ def i2c_trace(*messages, timing=None, answers=True, draw=None):
 def spi_trace(*frames, timing=None, format=None):
     """A frame is bytes, hex text, or (bytes, bits)."""
     format = format or SpiFormat()
-    builder = TraceBuilder({"clk": format.idle_clock, "mosi": 0, "miso": 0, "cs": 1 - format.select_level})
+    builder = TraceBuilder(
+        {"clk": format.idle_clock, "mosi": 0, "miso": 0, "cs": 1 - format.select_level}
+    )
     for frame in frames:
         data, bits = frame if isinstance(frame, tuple) else (frame, None)
-        SpiMaster(builder, timing, format).transfer(bytes.fromhex(data) if isinstance(data, str) else data, bits)
+        SpiMaster(builder, timing, format).transfer(
+            bytes.fromhex(data) if isinstance(data, str) else data, bits
+        )
     builder.advance(5000)
     return builder.trace()
 
@@ -43,7 +47,10 @@ def spi_trace(*frames, timing=None, format=None):
 def answered(*frames, format=None):
     """A frame is hex text, with after a slash what the chip answered."""
     sent, answers = zip(
-        *((text, answer or "00" * (len(text) // 2)) for text, _, answer in (each.partition("/") for each in frames)),
+        *(
+            (text, answer or "00" * (len(text) // 2))
+            for text, _, answer in (each.partition("/") for each in frames)
+        ),
         strict=True,
     )
     trace = spi_trace(*sent, format=format)
@@ -65,14 +72,19 @@ def pwm(cycles, frequency, duty):
 
 def lines(end, **edges):
     """Lines that start low and flip at these times, all in milliseconds."""
-    drawn = {name: Line(0, np.array([round(ms * 1e6) for ms in flips], np.int64)) for name, flips in edges.items()}
+    drawn = {
+        name: Line(0, np.array([round(ms * 1e6) for ms in flips], np.int64))
+        for name, flips in edges.items()
+    }
     return Trace(drawn, 0, round(end * 1e6), EXACT_NS)
 
 
 def repeated(waveform, times):
     def flips(line):
         back = [waveform.end] * (line.final != line.initial)
-        return np.concatenate([np.append(line.edges, back).astype(np.int64) + n * waveform.end for n in range(times)])
+        return np.concatenate(
+            [np.append(line.edges, back).astype(np.int64) + n * waveform.end for n in range(times)]
+        )
 
     drawn = {name: Line(line.initial, flips(line)) for name, line in waveform.lines.items()}
     return Trace(drawn, 0, times * waveform.end + 1, EXACT_NS)
@@ -85,7 +97,9 @@ def saved(path, trace, rate=24e6):
 
 def analyse(part, trace, chunk=None, **settings):
     """Verdicts by rule, the devices, and the events' texts."""
-    analysis = Analysis(datasheet(part, **settings), trace.split(chunk) if chunk else [trace], narrate=True)
+    analysis = Analysis(
+        datasheet(part, **settings), trace.split(chunk) if chunk else [trace], narrate=True
+    )
     events = [event.text for event in analysis]
     result = analysis.result()
     return SimpleNamespace(
@@ -93,7 +107,8 @@ def analyse(part, trace, chunk=None, **settings):
         rules={rule: tally.verdict for rule, tally in result.rules.items()},
         failed={rule for rule, tally in result.rules.items() if tally.verdict == "fail"},
         tallies={
-            rule: (tally.count, tally.violations, tally.undecided, tally.worst) for rule, tally in result.rules.items()
+            rule: (tally.count, tally.violations, tally.undecided, tally.worst)
+            for rule, tally in result.rules.items()
         },
         devices=result.devices,
         events=events,

@@ -41,17 +41,29 @@ def test_options_are_kept_and_can_be_laid_over():
     assert not api.check(capture, chip="aat1236")
     righted = api.check(capture, chip="aat1236", map={"scl": 0, "sda": 1})
     usual = api.check(GOOD, chip="aat1236")
-    assert righted.devices[0]["current_ma"]["B1"] == pytest.approx(usual.devices[0]["current_ma"]["B1"] / 2, abs=1e-3)
+    assert righted.devices[0]["current_ma"]["B1"] == pytest.approx(
+        usual.devices[0]["current_ma"]["B1"] / 2, abs=1e-3
+    )
     assert (
-        api.check(api.read(GOOD, samplerate=1e9), chip="aat1236", samplerate=None).rules["i2c.f_scl"].verdict == "fail"
+        api.check(api.read(GOOD, samplerate=1e9), chip="aat1236", samplerate=None)
+        .rules["i2c.f_scl"]
+        .verdict
+        == "fail"
     )
 
 
 def test_only_a_pass_is_true(tmp_path):
     idle = api.check(saved(tmp_path / "idle.sr", i2c_trace()), chip="aat1236")
-    failed, waived = api.check(FAULTY, chip="aat1402"), api.check(FAULTY, chip="aat1402", waive="s2c.t_low")
+    failed, waived = (
+        api.check(FAULTY, chip="aat1402"),
+        api.check(FAULTY, chip="aat1402", waive="s2c.t_low"),
+    )
     assert [bool(result) for result in (idle, failed, waived)] == [False, False, True]
-    assert [bool(failed.rules[rule]) for rule in ("s2c.t_low", "s2c.t_high", "pwm.duty")] == [False, True, False]
+    assert [bool(failed.rules[rule]) for rule in ("s2c.t_low", "s2c.t_high", "pwm.duty")] == [
+        False,
+        True,
+        False,
+    ]
     assert api.check(FAULTY, chip="aat1402", waive=iter(["s2c.t_low"]))
     with pytest.raises(api.Refused):
         bool(api.decode(GOOD, bus="i2c"))
@@ -78,13 +90,17 @@ def test_the_page_of_an_emulated_trace_says_that_it_is_synthetic(bench, aat1402,
 
 def test_a_part_of_a_trace_counts_time_from_its_own_start():
     trace = s2c_trace((0, 5e-3), *code(4, low=100e-6))
-    whole, later = (api.check(each, chip="aat1402") for each in (trace, trace.between(4_000_000, trace.end)))
+    whole, later = (
+        api.check(each, chip="aat1402") for each in (trace, trace.between(4_000_000, trace.end))
+    )
     assert later.rules["s2c.t_low"].at == pytest.approx(whole.rules["s2c.t_low"].at - 4e-3)
 
 
 def test_a_pipe_can_be_used_again(tmp_path):
     os.mkfifo(tmp_path / "pipe")
-    threading.Thread(target=(tmp_path / "pipe").write_bytes, args=[GOOD.read_bytes()], daemon=True).start()
+    threading.Thread(
+        target=(tmp_path / "pipe").write_bytes, args=[GOOD.read_bytes()], daemon=True
+    ).start()
     capture = api.read(tmp_path / "pipe")
     assert api.check(capture, chip="aat1236")
     assert next(api.decode(capture, bus="i2c")).address == 0x36
@@ -136,7 +152,11 @@ def test_a_mistake_raises_our_error_at_the_call(call, said):
 def test_record_gives_a_capture_with_its_roles(tmp_path):
     calls = []
     capture = api.record(
-        tmp_path / "a.sr", bench="virtual", chip="aat1236", duration=0.01, during=lambda: calls.append(1)
+        tmp_path / "a.sr",
+        bench="virtual",
+        chip="aat1236",
+        duration=0.01,
+        during=lambda: calls.append(1),
     )
     assert (capture.channels, calls) == (["scl", "sda", "en"], [1])
     assert api.check(capture, chip="aat1236").as_json()["duration"] >= 0.01
@@ -160,7 +180,9 @@ def test_a_listener_hears_each_result_until_it_leaves():
 
 def test_a_page_reads_a_short_capture_once_and_a_long_one_again(tmp_path):
     def readings_and_page():
-        with mock.patch.object(CaptureSource, "pieces", autospec=True, side_effect=CaptureSource.pieces) as pieces:
+        with mock.patch.object(
+            CaptureSource, "pieces", autospec=True, side_effect=CaptureSource.pieces
+        ) as pieces:
             api.check(GOOD, chip="aat1236", html=tmp_path / "a.html")
         return pieces.call_count, re.sub(r"\S+ \S+ UTC", "", (tmp_path / "a.html").read_text())
 
@@ -170,5 +192,9 @@ def test_a_page_reads_a_short_capture_once_and_a_long_one_again(tmp_path):
 
 
 def test_a_synthetic_trace_stays_so_when_sampled(tmp_path):
-    api.check(replace(i2c_trace(EXAMPLE_1), synthetic=True).sampled(24e6), bus="i2c", html=tmp_path / "a.html")
+    api.check(
+        replace(i2c_trace(EXAMPLE_1), synthetic=True).sampled(24e6),
+        bus="i2c",
+        html=tmp_path / "a.html",
+    )
     assert "a synthetic capture" in (tmp_path / "a.html").read_text()

@@ -36,7 +36,9 @@ class Emulator(BenchBackend):
         self.instruments = {"all": "ideal, in virtual time"}
         self._corner = corner
         self._defect = defect
-        self._repeating: dict[int, tuple[Trace, int]] = {}  # Each waveform, and when its present round ends.
+        self._repeating: dict[
+            int, tuple[Trace, int]
+        ] = {}  # Each waveform, and when its present round ends.
         self._recording: set[int] = set()
         self._detectors: list[PeakDetector] = []
 
@@ -70,7 +72,11 @@ class Emulator(BenchBackend):
 
     def level(self, line: str) -> int:
         self.wait(0)
-        return super().level(line) if line in self.circuit.chip.counted_pins else self.circuit.get(line)
+        return (
+            super().level(line)
+            if line in self.circuit.chip.counted_pins
+            else self.circuit.get(line)
+        )
 
     def set_bus_clock(self, hertz: float | None) -> None:
         self._i2c_timing = i2c_timing(self.circuit.chip.sheet, hertz)
@@ -89,7 +95,10 @@ class Emulator(BenchBackend):
 
     def repeat(self, waveform: Trace) -> None:
         self._release(list(waveform.lines))
-        clock, key = self.circuit.clock, self.circuit.clock.now + 1 + max(self._repeating, default=0)
+        clock, key = (
+            self.circuit.clock,
+            self.circuit.clock.now + 1 + max(self._repeating, default=0),
+        )
         steps = self.circuit.steps_of(waveform)
 
         def next_round(first: bool = False) -> None:
@@ -107,7 +116,9 @@ class Emulator(BenchBackend):
         self.wait(5e-6)
         return replies
 
-    def spi(self, data: bytes, timing: SpiTiming | None, bits: int | None = None, selected: bool = True) -> bytes:
+    def spi(
+        self, data: bytes, timing: SpiTiming | None, bits: int | None = None, selected: bool = True
+    ) -> bytes:
         self._stir()
         form, timing = SpiFormat(self.circuit.chip.sheet.interface.mode), timing or self._spi_timing
         if bits is None and selected and isinstance(self.circuit.chip, SpiModel):
@@ -148,8 +159,19 @@ class Emulator(BenchBackend):
     def set_logic_level(self, line: str, level: int, volts: float) -> None:
         self.circuit.set_logic_level(line, level, volts)
 
-    def arm(self, shot: ScopeRecord, node: str, unit: str, length: float | None, span: tuple[float, float]) -> None:
-        (chip, name), clock, step = self._locate(node), self.circuit.clock, max(nanoseconds(shot.step), 1)
+    def arm(
+        self,
+        shot: ScopeRecord,
+        node: str,
+        unit: str,
+        length: float | None,
+        span: tuple[float, float],
+    ) -> None:
+        (chip, name), clock, step = (
+            self._locate(node),
+            self.circuit.clock,
+            max(nanoseconds(shot.step), 1),
+        )
         read = reader(chip, name, unit, ripple=True)
         self._recording.add(id(shot))
 
@@ -197,7 +219,9 @@ class Emulator(BenchBackend):
         address, _, name = node.rpartition(":")
         if not address:
             return self.circuit.chip, name
-        chips = {"": self.circuit.chip} | {f"{chip.address or 0:02X}": chip for chip in self.circuit.chips}
+        chips = {"": self.circuit.chip} | {
+            f"{chip.address or 0:02X}": chip for chip in self.circuit.chips
+        }
         if address.upper() not in chips:
             raise unknown("address", address, filter(None, chips))
         return chips[address.upper()], name

@@ -36,7 +36,11 @@ class Circuit:
     """A chip for each of `addresses`, not yet powered, on one clock. `chip` is the first."""
 
     def __init__(
-        self, sheet: Datasheet, corner: Corner, defect: Defect | None = None, addresses: Sequence[int | None] = (None,)
+        self,
+        sheet: Datasheet,
+        corner: Corner,
+        defect: Defect | None = None,
+        addresses: Sequence[int | None] = (None,),
     ) -> None:
         self._corner = corner
         self._defect = defect
@@ -48,14 +52,22 @@ class Circuit:
         self._flips: dict[str, list[int]] = {line: [] for line in self.levels}
         self._counted: dict[str, list[Ticks]] = {line: [] for line in self.chip.counted_pins}
         self._host_only = self.driven.keys() - self._pullers.keys()
-        self._volts: dict[str, dict[int, float]] = {}  # For lines whose low or high is not the usual one.
+        self._volts: dict[
+            str, dict[int, float]
+        ] = {}  # For lines whose low or high is not the usual one.
 
     def _make_chips(self, sheet: Datasheet, addresses: Sequence[int | None]) -> None:
         model = self._defect.spoil(model_of(sheet)) if self._defect else model_of(sheet)
         default = sheet.interface.addresses[0] if sheet.interface.addresses else None
-        self.chips = [model(sheet, self._corner, self.clock, default if each is None else each) for each in addresses]
+        self.chips = [
+            model(sheet, self._corner, self.clock, default if each is None else each)
+            for each in addresses
+        ]
         self.chip = self.chips[0]
-        self._pullers = {line: self.chips if _is_shared(sheet, line) else [self.chip] for line in self.chip.outputs}
+        self._pullers = {
+            line: self.chips if _is_shared(sheet, line) else [self.chip]
+            for line in self.chip.outputs
+        }
         for chip in self.chips:
             chip.on_output = self._resolve
 
@@ -142,7 +154,9 @@ class Circuit:
         """What plays a waveform, which is worth keeping for one that repeats."""
         steps: Steps = []
         # Counted pins go first, so that a chip knows its clock before any edge that refers to it.
-        for name, line in sorted(waveform.lines.items(), key=lambda item: item[0] not in self._counted):
+        for name, line in sorted(
+            waveform.lines.items(), key=lambda item: item[0] not in self._counted
+        ):
             steps.append((None, partial(self.set, name, line.initial)))
             if name in self._counted:
                 steps.append((None, partial(self._count, name, line)))
@@ -179,14 +193,25 @@ class Circuit:
         moves, count, event = False, 0, clock.now
         while (start := clock.now) < end:
             following = min(clock.next_event or end, end)
-            if following > start and not moves and (count < _FIRST_LOOKS or following - start > 8 * widest):
+            if (
+                following > start
+                and not moves
+                and (count < _FIRST_LOOKS or following - start > 8 * widest)
+            ):
                 at_first = [read() for read in readers]
                 clock.run_until(start + min(_FINEST, following - start) // 2)
                 moves = at_first != [read() for read in readers]
-            stop = min(start + min(max((start - event) // 2, _FINEST), widest), following) if moves else following
+            stop = (
+                min(start + min(max((start - event) // 2, _FINEST), widest), following)
+                if moves
+                else following
+            )
             if stop > start:
                 clock.run_until(max((start + stop) // 2, clock.now))
-                totals = [total + read() * (stop - start) for total, read in zip(totals, readers, strict=True)]
+                totals = [
+                    total + read() * (stop - start)
+                    for total, read in zip(totals, readers, strict=True)
+                ]
                 count += 1
             clock.run_until(max(stop, clock.now))
             event = stop if stop == following else event

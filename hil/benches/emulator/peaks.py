@@ -14,7 +14,9 @@ _SHARE = 6
 class PeakDetector:
     """It samples closely after each stimulus, and ever more widely after that, up to `widest` nanoseconds."""
 
-    def __init__(self, clock: Clock, readers: Mapping[str, Callable[[], float]], widest: int) -> None:
+    def __init__(
+        self, clock: Clock, readers: Mapping[str, Callable[[], float]], widest: int
+    ) -> None:
         self._clock = clock
         self._readers = readers
         self._widest = widest

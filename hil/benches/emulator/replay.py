@@ -66,16 +66,28 @@ class Replay:
 
     def as_json(self) -> dict[str, Any]:
         """What `hil replay --format json` prints."""
-        counts = {kind: {each: getattr(self, kind)[each] for each in _OUTCOMES} for kind in ("acks", "bytes")}
-        head = {"schema": SCHEMA, "capture": self.capture, "chip": self.sheet.part, "verdict": self.verdict.value}
+        counts = {
+            kind: {each: getattr(self, kind)[each] for each in _OUTCOMES}
+            for kind in ("acks", "bytes")
+        }
+        head = {
+            "schema": SCHEMA,
+            "capture": self.capture,
+            "chip": self.sheet.part,
+            "verdict": self.verdict.value,
+        }
         differences = [asdict(each) for each in self.differences]
-        return head | self.setup.as_json() | counts | {"differences": differences, "notes": self.notes}
+        return (
+            head | self.setup.as_json() | counts | {"differences": differences, "notes": self.notes}
+        )
 
 
 def replay(capture: CaptureFile, sheet: Datasheet, watch: Watch = lambda capture: None) -> Replay:
     """Each frame is sent as its bytes were, at a legal speed, so timing is left to `hil check`."""
     if sheet.interface.bus not in ("i2c", "spi"):
-        raise InputError(f"{sheet.part} gives no answers on its lines, so there is nothing to replay; use `hil check`")
+        raise InputError(
+            f"{sheet.part} gives no answers on its lines, so there is nothing to replay; use `hil check`"
+        )
     result = Replay(capture.name, sheet)
     with capture.opened(lines_of(sheet), watch=watch) as source:
         analysis = Analysis(sheet, source.pieces())
@@ -84,15 +96,25 @@ def replay(capture: CaptureFile, sheet: Datasheet, watch: Watch = lambda capture
         judgement = analysis.result(source=source)
         result.notes, result.setup = judgement.notes, judgement.setup
         result.is_doubtful = protocol.undersampled
-        if sheet.interface.bus == "spi" and sheet.interface.readable and "miso" not in protocol.lines:
-            result.notes.append("no channel is MISO, so no answer was captured; give it with --map miso=CHANNEL")
+        if (
+            sheet.interface.bus == "spi"
+            and sheet.interface.readable
+            and "miso" not in protocol.lines
+        ):
+            result.notes.append(
+                "no channel is MISO, so no answer was captured; give it with --map miso=CHANNEL"
+            )
     if result.skipped_frames:
         frames = plural(result.skipped_frames, "frame")
         result.notes.append(f"{frames} broken, cut or not heard by the chip, and so not replayed")
     if result.acks["differ"] + result.bytes["differ"] > MOST_DIFFERENCES:
         result.notes.append(f"only the first {MOST_DIFFERENCES:,} differences are listed")
     if result.is_doubtful:
-        doubt = "a difference may not be the chip's" if result.differences else "some answers may not have been seen"
+        doubt = (
+            "a difference may not be the chip's"
+            if result.differences
+            else "some answers may not have been seen"
+        )
         result.notes.append(f"the capture may have missed pulses, so {doubt}")
     return result
 
@@ -128,7 +150,9 @@ class _Replayer:
 
     def _circuit(self, device: int) -> Circuit:
         if device not in self._circuits:
-            circuit = self._circuits[device] = Circuit(self._sheet, Corner.TYP, None, [self._address(device)])
+            circuit = self._circuits[device] = Circuit(
+                self._sheet, Corner.TYP, None, [self._address(device)]
+            )
             circuit.chip.set_supply(self._sheet.supply)
             for line in circuit.driven:
                 if self._sheet.pin(line).kind is PinKind.ENABLE:
@@ -162,38 +186,68 @@ class _Replayer:
             emulated = master.write(byte)
             self._result.acks["agree" if emulated == real else "differ"] += 1
             if emulated != real:
-                self._differ(frame, "ack", self._sheet.map.select(sent[1])[0] if place else None, bool(real), emulated)
+                self._differ(
+                    frame,
+                    "ack",
+                    self._sheet.map.select(sent[1])[0] if place else None,
+                    bool(real),
+                    emulated,
+                )
                 break  # After that the two chips are not in one state.
         if frame.read:
-            answers = bytes(master.read(left > 1) for left in range(len(frame.answers or b"") or 1, 0, -1))
+            answers = bytes(
+                master.read(left > 1) for left in range(len(frame.answers or b"") or 1, 0, -1)
+            )
         master.stop()
         return answers
 
     def _send_spi(self, circuit: Circuit, frame: Followed) -> bytes:
         access, address = self._sheet.map.access, self._address(frame.device)
-        head = b"" if address is None else bytes([address | (access.read_bit if frame.read else access.write_bit)])
+        head = (
+            b""
+            if address is None
+            else bytes([address | (access.read_bit if frame.read else access.write_bit)])
+        )
         master = SpiMaster(circuit, spi_timing(self._sheet), SpiFormat(self._sheet.interface.mode))
         return master.transfer(head + frame.sent)[len(head) :]
 
-    def _compare(self, chip: RegisterModel, frame: Followed, account: FrameResult, answers: bytes) -> None:
+    def _compare(
+        self, chip: RegisterModel, frame: Followed, account: FrameResult, answers: bytes
+    ) -> None:
         counts, cells = self._result.bytes, self._sheet.map.cells
         reads = [access for access in account.accesses if access[3]]
         if frame.read and not frame.sent:
             counts["unknown"] += len(frame.answers or b"") - len(reads)
         for place, register, real, _ in reads:
             mask = account.foreseen[place]
-            outcome = "unknown" if not mask else "differ" if (real ^ answers[place]) & mask else "agree"
+            outcome = (
+                "unknown" if not mask else "differ" if (real ^ answers[place]) & mask else "agree"
+            )
             counts[outcome] += 1
             if outcome == "differ":
-                self._differ(frame, "byte", register, real, answers[place] & cells[register].mask, mask)
+                self._differ(
+                    frame, "byte", register, real, answers[place] & cells[register].mask, mask
+                )
         if any(finding[0] == "dev.fault" for finding in account.findings):
-            for register in (each for named in self._sheet.map.fields.values() for each in named.clears):
-                chip.registers[register] = frame.follower.values.get(register, chip.registers[register])
+            for register in (
+                each for named in self._sheet.map.fields.values() for each in named.clears
+            ):
+                chip.registers[register] = frame.follower.values.get(
+                    register, chip.registers[register]
+                )
 
     def _differ(
-        self, frame: Followed, kind: str, register: int | None, real: int, emulated: int, mask: int | None = None
+        self,
+        frame: Followed,
+        kind: str,
+        register: int | None,
+        real: int,
+        emulated: int,
+        mask: int | None = None,
     ) -> None:
         if len(self._result.differences) < MOST_DIFFERENCES:
             name = None if register is None else self._sheet.map.name(register)
             at, address = self._timebase.seconds(frame.start), self._address(frame.device)
-            self._result.differences.append(Difference(at, kind, address, name, real, emulated, mask))
+            self._result.differences.append(
+                Difference(at, kind, address, name, real, emulated, mask)
+            )

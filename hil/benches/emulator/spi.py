@@ -13,7 +13,10 @@ from hil.chips.models.spi import SpiModel
 from hil.trace.trace import nanoseconds
 
 # The places in a byte, from its second bit on, at which a line that carries it moves.
-_MOVES = [[place for place in range(1, 8) if (byte >> 8 - place ^ byte >> 7 - place) & 1] for byte in range(256)]
+_MOVES = [
+    [place for place in range(1, 8) if (byte >> 8 - place ^ byte >> 7 - place) & 1]
+    for byte in range(256)
+]
 
 
 def exchange(circuit: Circuit, data: bytes, timing: SpiTiming, form: SpiFormat) -> bytes:
@@ -21,7 +24,12 @@ def exchange(circuit: Circuit, data: bytes, timing: SpiTiming, form: SpiFormat) 
     chips, half = cast("list[SpiModel]", circuit.chips), nanoseconds(timing.before)
     lead = nanoseconds(timing.select_setup) - half * (not form.mode & 1)
     is_even = timing.before == timing.after == timing.data_setup and lead > 0
-    if not (data and is_even and circuit.is_plain("clk", "mosi") and all(chip.can_skim(half) for chip in chips)):
+    if not (
+        data
+        and is_even
+        and circuit.is_plain("clk", "mosi")
+        and all(chip.can_skim(half) for chip in chips)
+    ):
         return SpiMaster(circuit, timing, form).transfer(data)
     clock, sampling, answer = circuit.clock, int(form.samples_on_rise), bytearray()
     circuit.set("clk", form.idle_clock)

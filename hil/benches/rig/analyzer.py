@@ -61,7 +61,13 @@ class Analyzer:
         try:
             # In a session of its own, so that Ctrl-C reaches only us and the outputs are made safe first.
             self._process = subprocess.Popen(
-                command, stdin=pipe, stdout=pipe, stderr=pipe, bufsize=0, start_new_session=True, pipesize=_PIPE_BYTES
+                command,
+                stdin=pipe,
+                stdout=pipe,
+                stderr=pipe,
+                bufsize=0,
+                start_new_session=True,
+                pipesize=_PIPE_BYTES,
             )
         except OSError as error:
             raise BenchFault(
@@ -167,5 +173,7 @@ class Analyzer:
 
     def _explained(self, what: str) -> str:
         said = self._complaints.decode(errors="replace").strip()
-        advice = next((advice for sign, advice in _ADVICE.items() if sign in said), said.rpartition("\n")[2])
+        advice = next(
+            (advice for sign, advice in _ADVICE.items() if sign in said), said.rpartition("\n")[2]
+        )
         return f"analyzer {self.table.driver}: {what}{': ' + advice if advice else ''}"

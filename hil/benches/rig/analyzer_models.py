@@ -28,19 +28,38 @@ _STREAMING = {"continuous": "on"}
 MODELS = {
     "fx2lafw": AnalyzerModel(
         channels=16,
-        rates=(20, 25, 50, 100, 200, 250, 500, *(1000 * each for each in (1, 2, 3, 4, 6, 8, 12, 16, 24))),
+        rates=(
+            20,
+            25,
+            50,
+            100,
+            200,
+            250,
+            500,
+            *(1000 * each for each in (1, 2, 3, 4, 6, 8, 12, 16, 24)),
+        ),
         most_bits=192e6,
     ),
     # Its FPGA takes the limit over 16 in 32 bits.
-    "dreamsourcelab-dslogic": AnalyzerModel("{}", 16, 2, (*_DECADES, 25_000), 320e6, 2**36 - 1024, _STREAMING),
+    "dreamsourcelab-dslogic": AnalyzerModel(
+        "{}", 16, 2, (*_DECADES, 25_000), 320e6, 2**36 - 1024, _STREAMING
+    ),
     "saleae-logic16": AnalyzerModel(
         "{}",
         16,
         2,
-        (500, *(round(1000 * each) for each in (1, 2, 4, 5, 8, 10, 12.5, 16, 20, 25, 32, 40, 50, 80, 100))),
+        (
+            500,
+            *(
+                round(1000 * each)
+                for each in (1, 2, 4, 5, 8, 10, 12.5, 16, 20, 25, 32, 40, 50, 80, 100)
+            ),
+        ),
         300e6,
     ),
-    "saleae-logic-pro": AnalyzerModel("{}", 16, 2, (1000, 2000, 2500, 10_000, 25_000, 50_000), sample_limit=None),
+    "saleae-logic-pro": AnalyzerModel(
+        "{}", 16, 2, (1000, 2000, 2500, 10_000, 25_000, 50_000), sample_limit=None
+    ),
     "kingst-la2016": AnalyzerModel("CH{}", 32, 2, _DECADES, 300e6, None, _STREAMING),
 }
 
@@ -59,7 +78,9 @@ def arguments(table: AnalyzerTable) -> list[str]:
     """Those of sigrok-cli that make it stream."""
     model = _known(table) or AnalyzerModel()
     options = {"samplerate": round(parse(table.samplerate, "Hz")), **model.options, **table.options}
-    names = map((table.channel_name or model.channel_name).format, range(max(table.channels.values()) + 1))
+    names = map(
+        (table.channel_name or model.channel_name).format, range(max(table.channels.values()) + 1)
+    )
     return [
         *("-d", table.driver),
         *("-c", ":".join(f"{key}={value}" for key, value in options.items())),
@@ -74,11 +95,17 @@ def problems_of(table: AnalyzerTable) -> Iterator[tuple[str, str]]:
     """Each as the key at fault, and what is wrong with it."""
     model, count = _known(table), max(table.channels.values(), default=0) + 1
     if not (model or table.sample_bytes or table.command):
-        yield "sample_bytes", "give it for this driver: it is the `unitsize` in a .sr that the driver saves"
+        yield (
+            "sample_bytes",
+            "give it for this driver: it is the `unitsize` in a .sr that the driver saves",
+        )
     if table.sample_bytes and count > 8 * table.sample_bytes:
         yield "sample_bytes", "it is too few for the channels"
     if model and count > model.channels:
-        yield "channels", f"{table.driver.partition(':')[0]} has channels 0 to {model.channels - 1} only"
+        yield (
+            "channels",
+            f"{table.driver.partition(':')[0]} has channels 0 to {model.channels - 1} only",
+        )
     if not _may_have_other_rates(table):
         yield from _rate_problems(table)
 

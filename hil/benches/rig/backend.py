@@ -56,7 +56,9 @@ class Rig(BenchBackend):
         """Whatever stops it half way, an interrupt too, leaves everything safe and free."""
         equipment = self.equipment
         if not equipment.ports:
-            raise self._config.mistake("ports", "the suites need an adapter; this file serves only `hil record`")
+            raise self._config.mistake(
+                "ports", "the suites need an adapter; this file serves only `hil record`"
+            )
         require_safe(self._config, equipment.sheet)
         try:
             self.instruments |= {name: opening() for name, opening in equipment.steps()}
@@ -74,7 +76,9 @@ class Rig(BenchBackend):
         for attempts_left in reversed(range(ATTEMPTS)):
             try:
                 self.power()
-                if problem := next((problem for _, problem in check_probes(equipment) if problem), ""):
+                if problem := next(
+                    (problem for _, problem in check_probes(equipment) if problem), ""
+                ):
                     raise StimulusSpoiled(f"{problem}. `hil bench check` tests the wiring")
                 measure_stretch(equipment)
                 self._bus.try_out()
@@ -115,14 +119,19 @@ class Rig(BenchBackend):
     def guard(self, seconds: float) -> float:
         equipment = self.equipment
         errors = [equipment.placer.times.error(seconds)] if equipment.placer else []
-        if not errors or any(isinstance(port, PatternPort) and port.data_line for port in equipment.ports):
+        if not errors or any(
+            isinstance(port, PatternPort) and port.data_line for port in equipment.ports
+        ):
             errors.append(self._stimulus.tolerance(seconds))
         return max(errors) + 2 * self.resolution
 
     @property
     def shortest(self) -> float:
         placer = self.equipment.placer
-        return max(self.guard(0), placer.times.pins + placer.times.rise + placer.times.error(0) if placer else 0)
+        return max(
+            self.guard(0),
+            placer.times.pins + placer.times.rise + placer.times.error(0) if placer else 0,
+        )
 
     def accuracy(self, setting: str, value: float, unit: str = "V") -> float:
         supply, forcer = self.equipment.supply, self._config.file.temperature
@@ -135,7 +144,11 @@ class Rig(BenchBackend):
     def variants(self, setting: str) -> Collection[float | str]:
         if not self.equipment.supply:
             return []  # Its relays would switch the board under power.
-        return [value for _, name, value in self._config.variants(self.equipment.sheet) if name == setting]
+        return [
+            value
+            for _, name, value in self._config.variants(self.equipment.sheet)
+            if name == setting
+        ]
 
     def begin(self, sheet: Datasheet, addresses: Sequence[int | None], power: PowerOn) -> None:
         equipment = self.equipment
@@ -165,11 +178,20 @@ class Rig(BenchBackend):
             raise Capability.MANY_CHIPS.missing()
         fitted = self.equipment.sheet
         wanted = {name: value for name, value in sheet.board.items() if value != fitted.board[name]}
-        if addresses[0] not in (None, self._config.file.address or next(iter(fitted.interface.addresses), None)):
+        if addresses[0] not in (
+            None,
+            self._config.file.address or next(iter(fitted.interface.addresses), None),
+        ):
             wanted[ADDRESS] = addresses[0] or 0
         variants = list(self._config.variants(fitted)) if self.equipment.supply else []
         for name, value in wanted.items() - {(name, value) for _, name, value in variants}:
-            shown = f"0x{value:02X}" if isinstance(value, int) else value if isinstance(value, str) else f"{value:g}"
+            shown = (
+                f"0x{value:02X}"
+                if isinstance(value, int)
+                else value
+                if isinstance(value, str)
+                else f"{value:g}"
+            )
             raise Capability.BOARD.missing(f"{name}={shown}")
         return {relay: wanted.get(name) == value for relay, name, value in variants}
 
@@ -182,7 +204,9 @@ class Rig(BenchBackend):
     def recent(self, lines: Sequence[str], seconds: float) -> Trace:
         equipment = self.equipment
         length = int(equipment.analyzer.timebase.ticks(seconds)) + 1
-        trace = self._since(max(equipment.captured_until - length, equipment.recording_since), lines)
+        trace = self._since(
+            max(equipment.captured_until - length, equipment.recording_since), lines
+        )
         return trace.between(trace.end - length, trace.end)
 
     def _since(self, tick: int, names: Collection[str]) -> Trace:
@@ -200,12 +224,16 @@ class Rig(BenchBackend):
             return line
         windows = np.searchsorted(self._unpowered, line.edges)
         inside = windows % 2 == 1
-        is_odd_last = np.append(np.diff(windows) != 0, True) & (np.bincount(windows)[windows] % 2 == 1)
+        is_odd_last = np.append(np.diff(windows) != 0, True) & (
+            np.bincount(windows)[windows] % 2 == 1
+        )
         return Line(line.initial, line.edges[~inside | is_odd_last[: len(inside)]])
 
     def probed(self) -> Collection[str]:
         return [
-            line for line in self._config.file.analyzer.channels if line in self.equipment.idle | self.equipment.outputs
+            line
+            for line in self._config.file.analyzer.channels
+            if line in self.equipment.idle | self.equipment.outputs
         ]
 
     def set_bus_clock(self, hertz: float | None) -> None:
@@ -243,7 +271,9 @@ class Rig(BenchBackend):
         self._require_power("the bus")
         return self._bus.i2c(messages, timing)
 
-    def spi(self, data: bytes, timing: SpiTiming | None, bits: int | None = None, selected: bool = True) -> bytes:
+    def spi(
+        self, data: bytes, timing: SpiTiming | None, bits: int | None = None, selected: bool = True
+    ) -> bytes:
         self._require_power("the bus")
         return self._bus.spi(data, timing, bits, selected)
 
@@ -287,8 +317,15 @@ class Rig(BenchBackend):
             )
             error.is_past_rating = True
             raise error
-        if not (table and forcer and self.temperatures.contains(celsius, celsius) and zone in ("", *table.zones)):
-            raise Capability.TEMPERATURE.missing(case=f"{show(celsius, 'C')}{' on the ' + zone if zone else ''}")
+        if not (
+            table
+            and forcer
+            and self.temperatures.contains(celsius, celsius)
+            and zone in ("", *table.zones)
+        ):
+            raise Capability.TEMPERATURE.missing(
+                case=f"{show(celsius, 'C')}{' on the ' + zone if zone else ''}"
+            )
         forcer.set(celsius, zone)
 
     def can_set_led(self, sink: str, state: Led) -> bool:
@@ -299,7 +336,9 @@ class Rig(BenchBackend):
             raise Capability.LED_FAULTS.missing(f"{state} on {sink}")
         if state is Led.OPEN and (reason := why_no_string_may_open(self._board)):
             raise MissingCapability(f"the rig opens no string on this board: {reason}")
-        self.equipment.relays.only((f"{relay}.{sink}" for relay in _FAULT_RELAYS), f"{state}.{sink}")
+        self.equipment.relays.only(
+            (f"{relay}.{sink}" for relay in _FAULT_RELAYS), f"{state}.{sink}"
+        )
 
     def force(self, node: str, volts: float | None) -> None:
         if volts is None:
@@ -313,7 +352,14 @@ class Rig(BenchBackend):
     def set_logic_level(self, line: str, level: int, volts: float) -> None:
         self._switchboard.force(line, volts, "high" if level else "low")
 
-    def arm(self, shot: ScopeRecord, node: str, unit: str, length: float | None, span: tuple[float, float]) -> None:
+    def arm(
+        self,
+        shot: ScopeRecord,
+        node: str,
+        unit: str,
+        length: float | None,
+        span: tuple[float, float],
+    ) -> None:
         assert length
         self._switchboard.arm(node, unit, length, span)
 

@@ -16,7 +16,9 @@ from hil.buses.spi import SpiFormat
 from hil.buses.waveforms import I2cMaster, I2cMessage, I2cReply, I2cTiming, SpiMaster, SpiTiming
 from hil.trace.builder import TraceBuilder
 
-_NOT_SHOWN = "the capture does not show the frames that were sent, as after a spike; run `hil bench check`"
+_NOT_SHOWN = (
+    "the capture does not show the frames that were sent, as after a spike; run `hil bench check`"
+)
 
 
 class BusMaster:
@@ -55,16 +57,24 @@ class BusMaster:
         if not (timing or placer.port.held or is_odd or self._places_all):
             since = equipment.captured_until
             replies = placer.port.transfer(messages)
-            self._expect_shown(since, [bytes([each.address]) + each.data for each in messages], replies)
+            self._expect_shown(
+                since, [bytes([each.address]) + each.data for each in messages], replies
+            )
             return replies
         builder = TraceBuilder(placer.levels)
-        master, firsts = _Unanswered(builder, timing or i2c_timing(equipment.sheet, self._hertz)), []
+        master, firsts = (
+            _Unanswered(builder, timing or i2c_timing(equipment.sheet, self._hertz)),
+            [],
+        )
         for message in messages:
             master.transfer(message)
             firsts.append(master.first_bit)
         trace = placer.play(builder.trace())
         bits = trace["sda"].at(trace["scl"].rises)
-        return [_reply(message, bits[first:].tolist()) for message, first in zip(messages, firsts, strict=True)]
+        return [
+            _reply(message, bits[first:].tolist())
+            for message, first in zip(messages, firsts, strict=True)
+        ]
 
     def spi(self, data: bytes, timing: SpiTiming | None, bits: int | None, selected: bool) -> bytes:
         """Send one frame, and give what MISO carried."""
@@ -78,8 +88,13 @@ class BusMaster:
             return reply
         if "miso" not in equipment.analyzer.table.channels and equipment.sheet.interface.readable:
             raise Capability.PROBE.missing("miso")
-        form, builder = SpiFormat(equipment.sheet.interface.mode), TraceBuilder({**placer.levels, "miso": 1})
-        SpiMaster(builder, timing or spi_timing(equipment.sheet), form).transfer(data, bits, selected)
+        form, builder = (
+            SpiFormat(equipment.sheet.interface.mode),
+            TraceBuilder({**placer.levels, "miso": 1}),
+        )
+        SpiMaster(builder, timing or spi_timing(equipment.sheet), form).transfer(
+            data, bits, selected
+        )
         builder.advance(1000)
         builder.set("mosi", 0)
         builder.advance(1000)
@@ -88,7 +103,9 @@ class BusMaster:
         answer = trace["miso"].at(sampling) if "miso" in trace.lines else np.ones(len(sampling))
         return np.packbits(answer.astype(np.uint8)).tobytes()
 
-    def _expect_shown(self, since: int, sent: Sequence[bytes], replies: Sequence[I2cReply] = ()) -> None:
+    def _expect_shown(
+        self, since: int, sent: Sequence[bytes], replies: Sequence[I2cReply] = ()
+    ) -> None:
         interface = self._equipment.sheet.interface
         shown = bus_heads(self._equipment.capture(since), interface.bus, interface.mode)
         if len(shown) != len(sent):

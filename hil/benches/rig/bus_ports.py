@@ -27,7 +27,9 @@ class BusPort(Port):
     def pin_command(self, bus: Mapping[str, int]) -> bytes:
         """The MPSSE command that gives the bus these levels."""
         value, outputs = self._bus_bits(bus)
-        return bytes([Ftdi.SET_BITS_LOW, (self.value | value) & 0xFF, (self.outputs | outputs) & 0xFF])
+        return bytes(
+            [Ftdi.SET_BITS_LOW, (self.value | value) & 0xFF, (self.outputs | outputs) & 0xFF]
+        )
 
     def place(self, commands: bytes, final: Mapping[str, int]) -> None:
         """Play MPSSE commands in one transfer, which leave the bus at these `final` levels."""
@@ -64,11 +66,17 @@ class BusPort(Port):
         raise NotImplementedError
 
     def _write(self) -> None:
-        self.ftdi.write_data_set_chunksize(2 * MOST_PATTERN_BYTES)  # So that the host cannot pause inside a frame.
+        self.ftdi.write_data_set_chunksize(
+            2 * MOST_PATTERN_BYTES
+        )  # So that the host cannot pause inside a frame.
         if self.parked and self.held is None:
             self.held = self._all_low()
         if self.held is not None:
-            high = [Ftdi.SET_BITS_HIGH, self.value >> 8, self.outputs >> 8] if self.ftdi.has_wide_port else []
+            high = (
+                [Ftdi.SET_BITS_HIGH, self.value >> 8, self.outputs >> 8]
+                if self.ftdi.has_wide_port
+                else []
+            )
             self.ftdi.write_data(self.pin_command(self.held) + bytes(high))
             return
         gpio = self._controller.get_gpio()
@@ -87,7 +95,11 @@ class I2cPort(BusPort):
 
     def _open(self, sheet: Datasheet) -> None:
         # Only at 4 MHz / n does pyftdi choose the slow engine clock, which its START and STOP times count on.
-        wanted = parse(self.table.frequency, "Hz") if self.table.frequency else sheet.limit("i2c.f_scl").high * 5 / 6
+        wanted = (
+            parse(self.table.frequency, "Hz")
+            if self.table.frequency
+            else sheet.limit("i2c.f_scl").high * 5 / 6
+        )
         self._controller = I2cController()
         self._usual = self._clock = 4e6 / math.ceil(round(4e6 / min(wanted, 400e3), 3))
         self._controller.configure(self.url, frequency=self._usual, latency=1)
@@ -112,9 +124,13 @@ class I2cPort(BusPort):
     def _transfer(self, message: I2cMessage) -> I2cReply:
         try:
             if message.read:
-                return I2cReply(True, bytes(self._controller.read(message.address, message.read, message.stop)))
+                return I2cReply(
+                    True, bytes(self._controller.read(message.address, message.read, message.stop))
+                )
             if not message.data:
-                return I2cReply(self._controller.poll(message.address, write=True, relax=message.stop))
+                return I2cReply(
+                    self._controller.poll(message.address, write=True, relax=message.stop)
+                )
             self._controller.write(message.address, message.data, message.stop)
         except I2cNackError:
             return I2cReply(False)
@@ -128,11 +144,15 @@ class SpiPort(BusPort):
 
     def _bus_bits(self, bus: Mapping[str, int]) -> tuple[int, int]:
         pins = self.table.lines
-        return sum(level << pins[line] for line, level in bus.items()), sum(1 << pins[line] for line in bus)
+        return sum(level << pins[line] for line, level in bus.items()), sum(
+            1 << pins[line] for line in bus
+        )
 
     def _open(self, sheet: Datasheet) -> None:
         # pyftdi rounds to the nearest divisor, which may be faster than asked; this one is exact.
-        wanted = parse(self.table.frequency or min(1e6, sheet.rule_limit("spi.f_sclk").high / 2), "Hz")
+        wanted = parse(
+            self.table.frequency or min(1e6, sheet.rule_limit("spi.f_sclk").high / 2), "Hz"
+        )
         frequency = BASE_CLOCK / math.ceil(round(BASE_CLOCK / wanted, 3))
         self._controller = SpiController()
         self._controller.configure(self.url, cs_count=1, frequency=frequency, latency=1)
@@ -146,5 +166,7 @@ class SpiPort(BusPort):
         with talking_to(self.url):
             reply = bytes(self._device.exchange(data, duplex=True))
         if len(reply) != len(data):
-            raise BenchFault(f"adapter {self.url} gave {len(reply)} of {len(data)} bytes. Plug it in again")
+            raise BenchFault(
+                f"adapter {self.url} gave {len(reply)} of {len(data)} bytes. Plug it in again"
+            )
         return reply

@@ -53,7 +53,9 @@ class RigConfig:
 
         def sources(key: str) -> dict[str, SourceTable]:
             named = convert_each(getattr(file, key), SourceTable, path, key)
-            return {name: replace(table, nodes=table.nodes or [name]) for name, table in named.items()}
+            return {
+                name: replace(table, nodes=table.nodes or [name]) for name, table in named.items()
+            }
 
         return cls(
             path,
@@ -111,7 +113,9 @@ class RigConfig:
         file = self.file
         metered = {(meter.measures, node) for meter in self.meters.values() for node in meter.nodes}
         inputs, _ = pins_of(sheet)
-        waveform_lines = [line for line in inputs if sheet.pin(line).kind in (PinKind.PWM, PinKind.SYNC)]
+        waveform_lines = [
+            line for line in inputs if sheet.pin(line).kind in (PinKind.PWM, PinKind.SYNC)
+        ]
         has = {
             Capability.CURRENT: any(("current", sink) in metered for sink in sheet.sinks),
             Capability.SUPPLY_CURRENT: ("current", "IIN") in metered,
@@ -119,7 +123,9 @@ class RigConfig:
             Capability.SUPPLY: file.supply,
             Capability.LEVEL_SHIFTERS: file.supply and not self.least_supply(sheet),
             Capability.TEMPERATURE: file.temperature,
-            Capability.LED_FAULTS: any(relay.startswith(("open.", "short.", "unused.")) for relay in self.relays),
+            Capability.LED_FAULTS: any(
+                relay.startswith(("open.", "short.", "unused.")) for relay in self.relays
+            ),
             Capability.SOURCE: self.sources,
             Capability.LOAD: self.loads,
             Capability.SCOPE: self.inputs,
@@ -130,7 +136,9 @@ class RigConfig:
         coldest = hottest = ROOM_TEMPERATURE
         if forcer := file.temperature:
             coldest = min(parse(forcer.min, "C"), ROOM_TEMPERATURE)
-            hottest = min(parse(forcer.max, "C"), sheet.temperature_rating - parse(forcer.tolerance, "C"))
+            hottest = min(
+                parse(forcer.max, "C"), sheet.temperature_rating - parse(forcer.tolerance, "C")
+            )
         capabilities = frozenset(capability for capability, present in has.items() if present)
         return BenchLimits(
             capabilities,

@@ -114,7 +114,10 @@ _FIELDS = {
         "scales": "channel",
     },
 }
-_NEEDED = {"supply": ("error", "current_limit", "voltage", "on", "off"), "load": ("current", "on", "off")}
+_NEEDED = {
+    "supply": ("error", "current_limit", "voltage", "on", "off"),
+    "load": ("current", "on", "off"),
+}
 
 
 @cache
@@ -133,11 +136,15 @@ def read_dialects(own: Mapping[str, Any], path: Path) -> dict[str, Dialect]:
             # A file's own dialect may take the name of the shipped one that it changes.
             parent = (_shipped() if like in seen else tables).get(str(like))
             if parent is None:
-                raise InputError(f"{path}: at `{key}.like`: {unknown('dialect', str(like), _shipped())}")
+                raise InputError(
+                    f"{path}: at `{key}.like`: {unknown('dialect', str(like), _shipped())}"
+                )
             merged, seen = parent | merged, [*seen, like]
         kind = _KINDS.get(str(merged.get("kind")))
         if not kind:
-            raise InputError(f"{path}: at `{key}.kind`: give {', '.join(_KINDS)}, or a dialect that it is `like`")
+            raise InputError(
+                f"{path}: at `{key}.kind`: give {', '.join(_KINDS)}, or a dialect that it is `like`"
+            )
         dialects[name] = convert(merged, kind, path, key)
         for place, problem in _mistakes(dialects[name]):
             raise InputError(f"{path}: at `{key}.{place}`: {problem}")
@@ -145,7 +152,11 @@ def read_dialects(own: Mapping[str, Any], path: Path) -> dict[str, Dialect]:
 
 
 def _mistakes(dialect: Dialect) -> Iterator[tuple[str, str]]:
-    patterns = {key: getattr(dialect, key)[1] for key in ("armed", "done") if isinstance(dialect, ScopeDialect)}
+    patterns = {
+        key: getattr(dialect, key)[1]
+        for key in ("armed", "done")
+        if isinstance(dialect, ScopeDialect)
+    }
     for key, pattern in (patterns | {"identity": dialect.identity}).items():
         try:
             re.compile(pattern)
@@ -172,12 +183,20 @@ def _in_command(command: str, known: list[str]) -> str:
         command.format(**dict.fromkeys(known, 1))
     except ValueError as error:
         return f"{command!r}: {error}"
-    return "" if command.isascii() and command.isprintable() else f"{command!r} must be one line of ASCII"
+    return (
+        ""
+        if command.isascii() and command.isprintable()
+        else f"{command!r} must be one line of ASCII"
+    )
 
 
 def choose(dialects: Mapping[str, Dialect], kind: str, identity: str) -> str | None:
     """The name of the one for an instrument of this kind that answers *IDN? so."""
-    identified = [name for name, each in dialects.items() if each.identity and re.search(each.identity, identity, re.I)]
+    identified = [
+        name
+        for name, each in dialects.items()
+        if each.identity and re.search(each.identity, identity, re.I)
+    ]
     fallback = f"scpi-{kind}"
     own = [name for name in identified if dialects[name].kind == kind]
     return next(iter(own or identified), fallback if fallback in dialects else None)

@@ -45,7 +45,9 @@ class CommandTimes:
         slow = int((seconds - self.fast) / self.slow) if seconds > 3 * self.slow else 0
         spent = slow * self.slow + self.fast * bool(slow)
         fast = max(round((seconds - spent) / self.fast), 0)
-        return (_SLOW + _FILLER * (slow - 1) + _FAST) * bool(slow) + _FILLER * fast, spent + fast * self.fast
+        return (_SLOW + _FILLER * (slow - 1) + _FAST) * bool(
+            slow
+        ) + _FILLER * fast, spent + fast * self.fast
 
 
 class EdgePlacer:
@@ -68,25 +70,41 @@ class EdgePlacer:
         active = {**port.bus_idle, line: 1 - port.bus_idle[line]}
 
         def pulses(*fillings: bytes, pin_commands: int = 1) -> Floats:
-            since = self._capture(None).end  # Before the commands are made, as they hold the marker's level too.
+            since = self._capture(
+                None
+            ).end  # Before the commands are made, as they hold the marker's level too.
             for filling in fillings:
-                pulse = port.pin_command(active) * pin_commands + filling + port.pin_command(port.bus_idle)
+                pulse = (
+                    port.pin_command(active) * pin_commands
+                    + filling
+                    + port.pin_command(port.bus_idle)
+                )
                 port.place(pulse, port.bus_idle)
             trace = self._capture(since)
             if len(trace[line].edges) != 2 * len(fillings):
-                raise StimulusSpoiled(f"the analyzer missed a pulse on {line}; run `hil bench check`")
+                raise StimulusSpoiled(
+                    f"the analyzer missed a pulse on {line}; run `hil bench check`"
+                )
             lengths: Floats = np.diff(trace[line].edges)[::2] * trace.timebase.tick
             return lengths
 
         counts = np.arange(60, 92)
         short = pulses(*(_FILLER * count for count in counts.tolist()))
         fast = (pulses(*[_FILLER * 900] * 4).mean() - short.mean()) / (900 - counts.mean())
-        pins = (pulses(*[_FILLER * 76] * 4, pin_commands=276).mean() - short.mean() - (76 - counts.mean()) * fast) / 275
+        pins = (
+            pulses(*[_FILLER * 76] * 4, pin_commands=276).mean()
+            - short.mean()
+            - (76 - counts.mean()) * fast
+        ) / 275
         base = short.mean() - counts.mean() * fast
         slow = (pulses(*[_SLOW + _FILLER * 599 + _FAST] * 2).mean() - base - fast) / 600
         if not 0 < fast <= slow * 1.01:
-            raise BenchFault(f"the commands of adapter {port.url} take no steady time, so it cannot place edges")
-        self.times = CommandTimes(*map(float, (pins, fast, slow, max(base - pins, 0) * isinstance(port, I2cPort))))
+            raise BenchFault(
+                f"the commands of adapter {port.url} take no steady time, so it cannot place edges"
+            )
+        self.times = CommandTimes(
+            *map(float, (pins, fast, slow, max(base - pins, 0) * isinstance(port, I2cPort)))
+        )
 
     def play(self, waveform: Trace) -> Trace:
         """Give what the analyzer saw of it. If that is not what was meant, raise StimulusSpoiled."""
@@ -107,7 +125,9 @@ class EdgePlacer:
                 commands += filling
                 now += spent + self.times.pins
             if now > due + delay + self.times.fast / 2:
-                delay = now - due  # What could not come sooner must not cut the next interval short.
+                delay = (
+                    now - due
+                )  # What could not come sooner must not cut the next interval short.
             levels |= changes
             commands += self.port.pin_command(levels)
             for line, level in changes.items():
@@ -132,20 +152,26 @@ class EdgePlacer:
             changes = {name: level for _, _, name, level in group}
             yield tick * waveform.timebase.tick - self.times.rise * max(changes.values()), changes
 
-    def _compare(self, trace: Trace, planned: Mapping[str, Sequence[float]], pauses: Sequence[float]) -> None:
+    def _compare(
+        self, trace: Trace, planned: Mapping[str, Sequence[float]], pauses: Sequence[float]
+    ) -> None:
         """USB can only add time, so where the intervals around it are right, an edge of shared SDA is right too."""
         pairs: list[tuple[float, int]] = []
         for line, times in planned.items():
             edges: Ticks = trace[line].edges
             if line != "sda" and len(edges) != len(times):
-                raise StimulusSpoiled(f"{len(edges)} of {len(times)} edges on {line} reached the analyzer")
+                raise StimulusSpoiled(
+                    f"{len(edges)} of {len(times)} edges on {line} reached the analyzer"
+                )
             if line != "sda":
                 pairs += zip(times, edges.tolist(), strict=True)
             elif len(clocks := trace["scl"].edges) and times:
                 first, last = edges[edges < clocks[0]][:1], edges[edges > clocks[-1]][-1:]
                 pairs += [(times[0], int(tick)) for tick in first if times[0] < planned["scl"][0]]
                 pairs += [
-                    (times[-1], int(tick)) for tick in last if times[-1] > planned["scl"][-1] and trace["scl"].final
+                    (times[-1], int(tick))
+                    for tick in last
+                    if times[-1] > planned["scl"][-1] and trace["scl"].final
                 ]
         if len(pairs) < 2:
             return

@@ -44,16 +44,25 @@ class Equipment:
         self.stimulus = pacer = Stimulus(self.ports, self.idle, clock, self.capture)
         self.relays = Relays(self.ports, pacer, parse(file.relay_time, "s"))
         self.analyzer = Analyzer(file.analyzer, pacer.pause)
-        self.placer = next((EdgePlacer(p, pacer, self.capture) for p in self.ports if isinstance(p, BusPort)), None)
+        self.placer = next(
+            (EdgePlacer(p, pacer, self.capture) for p in self.ports if isinstance(p, BusPort)), None
+        )
         self._links: dict[str, Link] = {}
         self.supply = self._source("supply", "supply", file.supply) if file.supply else None
-        self.sources = [self._source(f"source {name}", "supply", table) for name, table in config.sources.items()]
-        self.loads = [self._source(f"load {name}", "load", table) for name, table in config.loads.items()]
+        self.sources = [
+            self._source(f"source {name}", "supply", table)
+            for name, table in config.sources.items()
+        ]
+        self.loads = [
+            self._source(f"load {name}", "load", table) for name, table in config.loads.items()
+        ]
         self.meters = [
             Meter(f"meter {name}", table, self._link(f"meter {name}", table), pacer, file.mains)
             for name, table in config.meters.items()
         ]
-        self.scope = Oscilloscope(file.scope, self._link("scope", file.scope), pacer) if file.scope else None
+        self.scope = (
+            Oscilloscope(file.scope, self._link("scope", file.scope), pacer) if file.scope else None
+        )
         self.forcer: Forcer | None = None
         self.ambient = ROOM_TEMPERATURE  # Where the forcer rests between two chips, as each move takes minutes.
         self.recording_since = 0
@@ -72,11 +81,19 @@ class Equipment:
         The chip's lines go low before its supply is switched off, and that before any port which glitches is opened.
         """
         yield "lock", lambda: self._lock.enter_context(locked(self.config)) or "free"
-        ports = [(f"port {name}", port) for name, port in zip(self.config.ports, self.ports, strict=True)]
-        yield from ((name, partial(self._open_port, p)) for name, p in ports if not isinstance(p, BitBangPort))
+        ports = [
+            (f"port {name}", port) for name, port in zip(self.config.ports, self.ports, strict=True)
+        ]
+        yield from (
+            (name, partial(self._open_port, p))
+            for name, p in ports
+            if not isinstance(p, BitBangPort)
+        )
         for source in filter(None, (*self.sources, *self.loads, self.supply)):
             yield source.name, partial(self._open_source, source)
-        yield from ((name, partial(self._open_port, p)) for name, p in ports if isinstance(p, BitBangPort))
+        yield from (
+            (name, partial(self._open_port, p)) for name, p in ports if isinstance(p, BitBangPort)
+        )
         for meter in self.meters:
             yield meter.name, partial(self._open_meter, meter)
         if self.scope:
@@ -132,10 +149,13 @@ class Equipment:
 
     def _warn_of_live_outputs(self) -> None:
         """This is a warning because the fault that is raised may be an earlier one, or Ctrl-C."""
-        live = [f"{each.name} at {each.table.resource}" for each in self._live_sources if each.is_on]
+        live = [
+            f"{each.name} at {each.table.resource}" for each in self._live_sources if each.is_on
+        ]
         if live:
             warnings.warn(
-                f"switch off by hand: {', '.join(live)}. No answer confirmed that the output is off", stacklevel=2
+                f"switch off by hand: {', '.join(live)}. No answer confirmed that the output is off",
+                stacklevel=2,
             )
 
     def _forget_what_is_open(self) -> None:
@@ -153,7 +173,9 @@ class Equipment:
         analyzer, stimulus = self.analyzer, self.stimulus
         stimulus.toggle_marker()
         due = stimulus.marks + self._uncounted_marks
-        analyzer.wait_for(lambda: analyzer.edges[MARKER] >= due, f"the {MARKER} did not move; check its probe")
+        analyzer.wait_for(
+            lambda: analyzer.edges[MARKER] >= due, f"the {MARKER} did not move; check its probe"
+        )
         self.count_marks_anew()
         whole = analyzer.captured(self.captured_until if since is None else since)
         assert whole
@@ -208,18 +230,26 @@ class Equipment:
 
     def _open_source(self, source: Source) -> str:
         self._opened(source.link)
-        source.adopt(source.link.open(self.config.file.visa, self.config.dialects, source.kind, SourceDialect))
+        source.adopt(
+            source.link.open(
+                self.config.file.visa, self.config.dialects, source.kind, SourceDialect
+            )
+        )
         self._live_sources.append(source)
         return source.link.description
 
     def _open_meter(self, meter: Meter) -> str:
         self._opened(meter.link)
-        meter.adopt(meter.link.open(self.config.file.visa, self.config.dialects, "meter", MeterDialect))
+        meter.adopt(
+            meter.link.open(self.config.file.visa, self.config.dialects, "meter", MeterDialect)
+        )
         return meter.link.description
 
     def _open_scope(self, scope: Oscilloscope) -> str:
         self._opened(scope.link)
-        scope.adopt(scope.link.open(self.config.file.visa, self.config.dialects, "scope", ScopeDialect))
+        scope.adopt(
+            scope.link.open(self.config.file.visa, self.config.dialects, "scope", ScopeDialect)
+        )
         return scope.link.description
 
     def _open_port(self, port: Port) -> str:

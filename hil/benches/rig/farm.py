@@ -78,15 +78,23 @@ class Farm:
                 f"{file.client} is not on the PATH; install labgrid in its own environment, and give `client`"
             )
         # Places belong to a user, and every worker must be another one.
-        self._environment = {**os.environ, "LG_USERNAME": f"hil-{os.getpid()}", "LG_HOSTNAME": socket.gethostname()}
+        self._environment = {
+            **os.environ,
+            "LG_USERNAME": f"hil-{os.getpid()}",
+            "LG_HOSTNAME": socket.gethostname(),
+        }
 
     @cached_property
     def hosts(self) -> dict[str, str]:
         """That of each place which is on another computer."""
         listing = re.split(r"(?m)^Place '(.*)':$", self._call("-v", "places"))
-        tags = (re.search(r"(?m)^\s*tags: (?:.*[, ])?host=([^,\s]+)", text) for text in listing[2::2])
+        tags = (
+            re.search(r"(?m)^\s*tags: (?:.*[, ])?host=([^,\s]+)", text) for text in listing[2::2]
+        )
         tagged = {name: tag[1] for name, tag in zip(listing[1::2], tags, strict=True) if tag}
-        hosts = {name: self._file.place(name).host or tagged.get(name, "") for name in self._file.places}
+        hosts = {
+            name: self._file.place(name).host or tagged.get(name, "") for name in self._file.places
+        }
         for name in (name for name, host in hosts.items() if not re.match(_HOST, host)):
             raise BenchFault(f"the tag host={hosts[name]} of the place {name} is no host's name")
         return {name: host for name, host in hosts.items() if host}
@@ -113,7 +121,12 @@ class Farm:
                     f"the farm gave the place {place[1] if place else '?'}, which has no bench file under `places`"
                 )
             file, own = self._file, self._file.place(place[1])
-            yield Place(place[1], self.hosts.get(place[1], ""), own.python or file.python, own.folder or file.folder)
+            yield Place(
+                place[1],
+                self.hosts.get(place[1], ""),
+                own.python or file.python,
+                own.folder or file.folder,
+            )
         finally:
             # Releasing alone would leave the place reserved.
             do_all(
@@ -128,7 +141,8 @@ class Farm:
         for place in self._file.places:
             shown = self._call("-p", place, "show")
             holder, token = (
-                re.search(rf"^\s*{key}: (\S+)", shown, re.MULTILINE) for key in ("acquired", "reservation")
+                re.search(rf"^\s*{key}: (\S+)", shown, re.MULTILINE)
+                for key in ("acquired", "reservation")
             )
             owner = holder[1] if holder and holder[1] != "None" else ""
             if owner and not force and not _has_died(owner):
@@ -160,7 +174,9 @@ class Farm:
             ) from None
         if done.returncode and check:
             said = done.stderr.strip().splitlines() or ["no message"]
-            raise BenchFault(f"labgrid at {self._file.coordinator} failed on {' '.join(arguments)}: {said[0]}")
+            raise BenchFault(
+                f"labgrid at {self._file.coordinator} failed on {' '.join(arguments)}: {said[0]}"
+            )
         return done.stdout
 
 

@@ -33,9 +33,13 @@ class Forcer:
         try:
             self._own: Temperature = getattr(importlib.import_module(module), name)()
         except Exception as error:
-            raise BenchFault(f"temperature.factory {table.factory} failed: {type(error).__name__}: {error}") from error
+            raise BenchFault(
+                f"temperature.factory {table.factory} failed: {type(error).__name__}: {error}"
+            ) from error
         self._pacer = pacer
-        self._held_at: float | None = None  # None if that is not known, or not the same in every zone.
+        self._held_at: float | None = (
+            None  # None if that is not known, or not the same in every zone.
+        )
 
     def close(self) -> None:
         """Close the user's object."""
@@ -46,7 +50,9 @@ class Forcer:
         if celsius == self._held_at:
             return
         self._held_at = None
-        self._call(lambda: self._own.set(celsius, zone), MOVE_SECONDS, "the temperature could not be set")
+        self._call(
+            lambda: self._own.set(celsius, zone), MOVE_SECONDS, "the temperature could not be set"
+        )
         self._held_at = None if zone else celsius
 
     def _call(self, function: Callable[[], None], seconds: float, failure: str) -> None:

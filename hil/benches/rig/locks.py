@@ -66,7 +66,9 @@ def locked(config: RigConfig, wait: float | None = None) -> Iterator[None]:
             try:
                 while not _try_lock(path, held):
                     if time.monotonic() >= deadline:
-                        raise BenchFault(f"another run is using {label}; wait for it, or raise lock_wait")
+                        raise BenchFault(
+                            f"another run is using {label}; wait for it, or raise lock_wait"
+                        )
                     time.sleep(POLL_SECONDS)
             except OSError as error:
                 raise BenchFault(f"cannot lock the rig: {path}: {error.strerror}") from error

@@ -31,7 +31,9 @@ class Integration:
     odd: float = 0.0
 
 
-def integration(dialect: MeterDialect, least: float, period: float, mains: Sequence[float]) -> Integration:
+def integration(
+    dialect: MeterDialect, least: float, period: float, mains: Sequence[float]
+) -> Integration:
     """The shortest from `least` seconds up that spans whole periods of the waveform and the mains, or else the best."""
     if dialect.apertures:
         unit, longest = period or 1 / math.gcd(*map(round, mains)), dialect.apertures[1]
@@ -40,22 +42,35 @@ def integration(dialect: MeterDialect, least: float, period: float, mains: Seque
         if not whole:
             return Integration(longest, odd=_odd_share(longest, period))
         quiet = (seconds for seconds in whole if _hum_left(seconds, mains) <= _HUM_LEFT)
-        return Integration(next(quiet, None) or min(whole, key=lambda seconds: _hum_left(seconds, mains)))
+        return Integration(
+            next(quiet, None) or min(whole, key=lambda seconds: _hum_left(seconds, mains))
+        )
     choices = []
     for name, cycles in sorted(dialect.cycles.items(), key=lambda each: each[1]):
         times = [cycles / hertz for hertz in mains]
-        odd = max(period / time if dialect.free_running else _odd_share(time, period) for time in times)
+        odd = max(
+            period / time if dialect.free_running else _odd_share(time, period) for time in times
+        )
         choices.append(Integration(max(times), name, min(odd, 1)))
-    return next((each for each in choices if each.seconds >= 0.8 * least and each.odd <= _PERIOD_LEFT), choices[-1])
+    return next(
+        (each for each in choices if each.seconds >= 0.8 * least and each.odd <= _PERIOD_LEFT),
+        choices[-1],
+    )
 
 
 def _hum_left(seconds: float, mains: Sequence[float]) -> float:
-    return max(abs(math.sin(math.pi * hertz * seconds)) / (math.pi * hertz * seconds) for hertz in mains)
+    return max(
+        abs(math.sin(math.pi * hertz * seconds)) / (math.pi * hertz * seconds) for hertz in mains
+    )
 
 
 def _odd_share(seconds: float, period: float) -> float:
     """The mains and the adapter each keep their frequency only so well, which counts too."""
-    return min(abs(math.remainder(seconds, period)) / seconds + 5e-4, period / seconds) if period else 0.0
+    return (
+        min(abs(math.remainder(seconds, period)) / seconds + 5e-4, period / seconds)
+        if period
+        else 0.0
+    )
 
 
 class Meter:
@@ -82,7 +97,9 @@ class Meter:
     def adopt(self, dialect: MeterDialect) -> None:
         """Take up the dialect of its instrument, and leave it on its highest range."""
         self.dialect = dialect
-        self._ranges = sorted(dialect.current_ranges if self.unit == "A" else dialect.voltage_ranges)
+        self._ranges = sorted(
+            dialect.current_ranges if self.unit == "A" else dialect.voltage_ranges
+        )
         self.rest()
 
     def rest(self) -> None:
@@ -106,7 +123,9 @@ class Meter:
     def _refined(self, node: str, value: float, period: float, enough: float) -> Measurement:
         measured, offset = self._measured(node, value, period), parse(self.table.offset, self.unit)
         while self._range_share * self._range > max(_COARSE * abs(measured.value), offset, enough):
-            lower = self._holding((_MOST_CREST if period else 1.1) * (abs(measured.value) + 2 * measured.uncertainty))
+            lower = self._holding(
+                (_MOST_CREST if period else 1.1) * (abs(measured.value) + 2 * measured.uncertainty)
+            )
             if lower >= self._range:
                 break
             self._use(lower)
@@ -122,17 +141,28 @@ class Meter:
         # Whatever part of a period is left over may have been at the peak or at nothing.
         peak = max(min(self.peak, self._range), abs(value))
         chopped = self._integration.odd * max(abs(value), peak - abs(value))
-        chopped = min(chopped, abs(value) * 1.2 * period / self._integration.seconds)  # One whole pulse at most.
-        return Measurement(value, doubt + self._range_share * self._range + chopped, self.unit, node)
+        chopped = min(
+            chopped, abs(value) * 1.2 * period / self._integration.seconds
+        )  # One whole pulse at most.
+        return Measurement(
+            value, doubt + self._range_share * self._range + chopped, self.unit, node
+        )
 
     def _read(self, period: float) -> float:
         wanted = integration(self.dialect, parse(self.table.aperture, "s"), period, self._mains)
         if not self._integration or wanted.seconds != self._integration.seconds:
-            self.link.tell(self.dialect.integration, seconds=wanted.seconds, cycles=wanted.cycles, **self._names())
+            self.link.tell(
+                self.dialect.integration,
+                seconds=wanted.seconds,
+                cycles=wanted.cycles,
+                **self._names(),
+            )
         self._integration = wanted
         query = self.dialect.read.format(**self._names())
         if self.dialect.free_running:
-            self._pacer.wait(5 * wanted.seconds)  # Until the reading under way has ended, and the next as well.
+            self._pacer.wait(
+                5 * wanted.seconds
+            )  # Until the reading under way has ended, and the next as well.
             return self.link.number(query)
         return self.link.number(query, timeout=wanted.seconds)
 
@@ -151,4 +181,8 @@ class Meter:
 
     def _names(self) -> dict[str, object]:
         function = "CURR:DC" if self.unit == "A" else "VOLT:DC"
-        return {"function": function, "range": self._range, "index": self._ranges.index(self._range)}
+        return {
+            "function": function,
+            "range": self._range,
+            "index": self._ranges.index(self._range),
+        }

@@ -58,7 +58,9 @@ class Oscilloscope:
         self._channel, self._width = source.channel, scale * divisions
         self._frame(source.channel, source.probe, lowest, highest)
         centre = scale * (divisions - 1) / 2
-        self._change("horizontal", self.dialect.horizontal, scale=scale, centre=centre, minus_centre=-centre)
+        self._change(
+            "horizontal", self.dialect.horizontal, scale=scale, centre=centre, minus_centre=-centre
+        )
         self.link.tell(self.dialect.arm)
         self._await(self.dialect.armed, "did not get ready")
 
@@ -71,8 +73,12 @@ class Oscilloscope:
         else:
             times, volts, step, codes = self._read_by_preamble()
         if len(times) < 100 or times[0] > 0 or times[-1] < 0.98 * seconds:
-            covered = f"{show(times[0], 's')} to {show(times[-1], 's')}" if len(times) else "nothing"
-            raise BenchFault(f"{self.name} recorded {covered}, and was to record 0 to {show(seconds, 's')}")
+            covered = (
+                f"{show(times[0], 's')} to {show(times[-1], 's')}" if len(times) else "nothing"
+            )
+            raise BenchFault(
+                f"{self.name} recorded {covered}, and was to record 0 to {show(seconds, 's')}"
+            )
         # A running median keeps edges and ramps as they are, and takes out most of the noise.
         padded = np.pad(volts, _SMOOTHED_OVER // 2, "reflect")
         smooth = np.median(np.lib.stride_tricks.sliding_window_view(padded, _SMOOTHED_OVER), axis=1)
@@ -87,7 +93,9 @@ class Oscilloscope:
             gap, first, index, step, origin, middle = map(float, preamble.split(",")[4:10])
         except ValueError:
             raise BenchFault(f"{self.name} gave {preamble[:80]!r}, which is no preamble") from None
-        volts = (codes - middle) * step + (origin if self.dialect.scaling == "origin-in-volts" else -origin * step)
+        volts = (codes - middle) * step + (
+            origin if self.dialect.scaling == "origin-in-volts" else -origin * step
+        )
         return first + (np.arange(len(codes)) - index) * gap, volts, step, codes
 
     def _read_by_divisions(self) -> tuple[Floats, Floats, float, Floats]:
@@ -102,11 +110,18 @@ class Oscilloscope:
         width = self.dialect.divisions * division
         sparsing = max(math.ceil(round(width * rate / _POINTS, 6)), 1)
         codes, step = self._codes(sparsing), scale / _CODES_A_DIVISION
-        return -delay - width / 2 + np.arange(len(codes)) * sparsing / rate, codes * step - offset, step, codes
+        return (
+            -delay - width / 2 + np.arange(len(codes)) * sparsing / rate,
+            codes * step - offset,
+            step,
+            codes,
+        )
 
     def _codes(self, sparsing: int) -> Floats:
         dialect = self.dialect
-        self._change("fetch", dialect.fetch, channel=self._channel, sparsing=sparsing, points=_POINTS)
+        self._change(
+            "fetch", dialect.fetch, channel=self._channel, sparsing=sparsing, points=_POINTS
+        )
         data = self.link.block(dialect.data.format(channel=self._channel), dialect.trailing_bytes)
         return np.frombuffer(data, np.int8 if dialect.signed else np.uint8).astype(np.float64)
 
@@ -118,7 +133,13 @@ class Oscilloscope:
         lowest, highest = min(lowest, 0), max(highest, 0)
         scale = float(f"{max(1.06 * (highest - lowest) / _HEIGHT, _LEAST_SCALE * probe):.2g}")
         centre = float(f"{(lowest + highest) / 2:.3g}")
-        values = {"channel": channel, "probe": probe, "scale": scale, "centre": centre, "minus_centre": -centre}
+        values = {
+            "channel": channel,
+            "probe": probe,
+            "scale": scale,
+            "centre": centre,
+            "minus_centre": -centre,
+        }
         self._change(channel, self.dialect.vertical, **values)
 
     def _change(self, what: object, commands: list[str], **values: float) -> None:

@@ -16,7 +16,9 @@ _LEAST_BUFFERED = 8e-3
 
 def tolerance(seconds: Floats | float, stretch: float) -> Floats:
     """How far a phase may be from what was asked: half the finest bit, and the `stretch` that follows each byte."""
-    allowed: Floats = np.maximum(0.501 * _bit_time(1, stretch) + stretch, 0.015 * np.asarray(seconds))
+    allowed: Floats = np.maximum(
+        0.501 * _bit_time(1, stretch) + stretch, 0.015 * np.asarray(seconds)
+    )
     return allowed
 
 
@@ -33,7 +35,9 @@ class Pattern:
 
 
 def _phases(waveform: Trace, line: str) -> Floats:
-    lengths: Floats = np.diff(waveform[line].edges, prepend=0, append=waveform.end) * waveform.timebase.tick
+    lengths: Floats = (
+        np.diff(waveform[line].edges, prepend=0, append=waveform.end) * waveform.timebase.tick
+    )
     return lengths
 
 
@@ -65,30 +69,51 @@ def _levels(first: int, counts: Ticks) -> Ticks:
 def one_shot(waveform: Trace, line: str, stretch: float) -> Pattern:
     """All but the last phase, which is only a wait."""
     phases, first = _phases(waveform, line)[:-1], waveform[line].initial
-    divisor = _slowest_fit(phases, stretch, line, least_bit=1.1 * phases.sum() / (8 * MOST_PATTERN_BYTES))
+    divisor = _slowest_fit(
+        phases, stretch, line, least_bit=1.1 * phases.sum() / (8 * MOST_PATTERN_BYTES)
+    )
     bit = float(_bit_time(divisor, stretch))
     counts = np.maximum(np.round(phases / bit), 1).astype(np.int64)
     if counts.sum() >= 8 * MOST_PATTERN_BYTES:
-        raise Capability.WAVEFORM.missing(case=f"{show(phases.sum(), 's')} on {line} in steps of {show(bit, 's')}")
+        raise Capability.WAVEFORM.missing(
+            case=f"{show(phases.sum(), 's')} on {line} in steps of {show(bit, 's')}"
+        )
     bits = _levels(first, np.append(counts, 8 - counts.sum() % 8))
-    return Pattern(divisor, np.packbits(bits).tobytes(), first, counts.astype(np.float64) * bit, len(bits) * bit)
+    return Pattern(
+        divisor,
+        np.packbits(bits).tobytes(),
+        first,
+        counts.astype(np.float64) * bit,
+        len(bits) * bit,
+    )
 
 
-def repeating(waveform: Trace, line: str, clock: str | None, stretch: float, buffer_bytes: int) -> Pattern:
+def repeating(
+    waveform: Trace, line: str, clock: str | None, stretch: float, buffer_bytes: int
+) -> Pattern:
     """As many periods as end on a whole byte. With `clock`, that line is the pattern's own bit clock."""
     phases, first = _phases(waveform, line), waveform[line].initial
     if clock:
         divisor, counts = _clocked_fit(waveform, line, clock, stretch)
     else:
-        divisor = _slowest_fit(phases, stretch, line, least_bit=_LEAST_BUFFERED / (8 * buffer_bytes))
+        divisor = _slowest_fit(
+            phases, stretch, line, least_bit=_LEAST_BUFFERED / (8 * buffer_bytes)
+        )
         counts = np.maximum(np.round(phases / _bit_time(divisor, stretch)), 1).astype(np.int64)
     bit = float(_bit_time(divisor, stretch))
     periods = 8 // math.gcd(int(counts.sum()), 8)
     if 8 * buffer_bytes * bit < _LEAST_BUFFERED or periods * counts.sum() >= 8 * MOST_PATTERN_BYTES:
-        raise Capability.WAVEFORM.missing(f"a lasting waveform on {line} in steps of {show(bit, 's')}")
+        raise Capability.WAVEFORM.missing(
+            f"a lasting waveform on {line} in steps of {show(bit, 's')}"
+        )
     bits = np.tile(_levels(first, counts), periods)
     return Pattern(
-        divisor, np.packbits(bits).tobytes(), first, counts.astype(np.float64) * bit, len(bits) * bit, bool(clock)
+        divisor,
+        np.packbits(bits).tobytes(),
+        first,
+        counts.astype(np.float64) * bit,
+        len(bits) * bit,
+        bool(clock),
     )
 
 
@@ -96,7 +121,12 @@ def _clocked_fit(waveform: Trace, line: str, clock: str, stretch: float) -> tupl
     clocks, halves = len(waveform[clock].rises), _phases(waveform, clock)
     period = waveform.end // clocks
     divisor = max(round(period * waveform.timebase.tick * BASE_CLOCK), 1)
-    square = np.abs(halves - divisor / BASE_CLOCK / 2).max() <= tolerance(halves.min(), stretch) - stretch
+    square = (
+        np.abs(halves - divisor / BASE_CLOCK / 2).max()
+        <= tolerance(halves.min(), stretch) - stretch
+    )
     if not square or (waveform[line].edges % period).any():
-        raise Capability.WAVEFORM.missing(f"{clock} other than square, with {line} moving as it falls")
+        raise Capability.WAVEFORM.missing(
+            f"{clock} other than square, with {line} moving as it falls"
+        )
     return divisor, np.diff(waveform[line].edges, prepend=0, append=waveform.end) // period

@@ -34,7 +34,9 @@ def talking_to(url: str) -> Iterator[None]:
     try:
         yield
     except (OSError, ValueError, UsbToolsError, SystemExit) as error:
-        advice = next((advice for sign, advice in _ADVICE.items() if sign in str(error)), str(error))
+        advice = next(
+            (advice for sign, advice in _ADVICE.items() if sign in str(error)), str(error)
+        )
         raise BenchFault(f"adapter {url}: {advice}") from error
 
 
@@ -58,7 +60,9 @@ class Port:
     def value(self) -> int:
         """`levels` as a word, with a bit for each pin."""
         low = self.table.pins.keys() - {MARKER} if self.parked else ()
-        return sum(level << self.pins[label] for label, level in self.levels.items() if label not in low)
+        return sum(
+            level << self.pins[label] for label, level in self.levels.items() if label not in low
+        )
 
     @property
     def direction(self) -> int:
@@ -75,7 +79,9 @@ class Port:
         with talking_to(self.url):
             self._open(sheet)
             if self.direction >> self.ftdi.port_width:
-                raise BenchFault(f"adapter {self.url} has pins 0 to {self.ftdi.port_width - 1} only")
+                raise BenchFault(
+                    f"adapter {self.url} has pins 0 to {self.ftdi.port_width - 1} only"
+                )
             # A level given on opening does not survive the first transfer.
             self._write()
 
@@ -137,7 +143,11 @@ class PatternPort(Port):
     @property
     def outputs(self) -> int:
         """Pin 0 toggles with every pattern, so it is left floating unless it is wanted as a clock."""
-        return super().outputs & ~(1 << CLOCK_PIN) if self.data_line and not self.clocked else super().outputs
+        return (
+            super().outputs & ~(1 << CLOCK_PIN)
+            if self.data_line and not self.clocked
+            else super().outputs
+        )
 
     def _write(self) -> None:
         self.ftdi.write_data(self._pin_commands())
@@ -153,7 +163,13 @@ class PatternPort(Port):
         self.clocked = clocked
         with talking_to(self.url):
             self.ftdi.write_data(
-                bytes([Ftdi.DISABLE_CLK_DIV5, Ftdi.SET_TCK_DIVISOR, *(divisor - 1).to_bytes(2, "little")])
+                bytes(
+                    [
+                        Ftdi.DISABLE_CLK_DIV5,
+                        Ftdi.SET_TCK_DIVISOR,
+                        *(divisor - 1).to_bytes(2, "little"),
+                    ]
+                )
             )
             self._write()
 

@@ -21,10 +21,15 @@ _BUS_LINES = {"i2c": ("scl", "sda"), "spi": ("clk", "mosi", "cs")}
 def bus_heads(trace: Trace, bus: str, mode: int) -> list[bytes]:
     """What the capture shows of each frame that the host alone decides: I2C's address and what is written, or MOSI."""
     decoder = I2cDecoder() if bus == "i2c" else SpiDecoder(SpiFormat(mode))
-    frames = [frame for batch in (*decoder.feed(trace), *decoder.finish()) for frame in batch.records()]
+    frames = [
+        frame for batch in (*decoder.feed(trace), *decoder.finish()) for frame in batch.records()
+    ]
     if bus == "spi":
         return [bytes(frame["mosi"]) for frame in frames]
-    return [bytes([frame["address"] or 0, *(() if frame["read"] else frame["data"])]) for frame in frames]
+    return [
+        bytes([frame["address"] or 0, *(() if frame["read"] else frame["data"])])
+        for frame in frames
+    ]
 
 
 def check_probes(equipment: Equipment) -> Iterator[tuple[str, str]]:
@@ -43,7 +48,9 @@ def check_probes(equipment: Equipment) -> Iterator[tuple[str, str]]:
                 for level in (1 - port.idle[line], port.idle[line]):
                     port.set({line: level})
                     equipment.stimulus.wait(20e-6)
-                problem = _diagnose(equipment, line, _moved(equipment, equipment.capture()), port.idle[line])
+                problem = _diagnose(
+                    equipment, line, _moved(equipment, equipment.capture()), port.idle[line]
+                )
                 yield line, problem or _check_pull_down(equipment, port, line)
 
 
@@ -53,7 +60,9 @@ def check_sustained_rate(equipment: Equipment, seconds: float) -> str:
     equipment.stimulus.wait(seconds)
     due = equipment.samples_due()
     try:
-        analyzer.wait_for(lambda: analyzer.position >= 0.99 * due, "it fell behind, and did not catch up")
+        analyzer.wait_for(
+            lambda: analyzer.position >= 0.99 * due, "it fell behind, and did not catch up"
+        )
     except BenchFault as fault:
         return str(fault)
     return ""
@@ -72,7 +81,11 @@ def _check_pull_down(equipment: Equipment, port: Port, line: str) -> str:
     finally:
         port.released = set()
         port.set({})
-    return f"{line} goes high when the adapter lets go of it; fit {PULL_DOWN} from it to ground" if floats_high else ""
+    return (
+        f"{line} goes high when the adapter lets go of it; fit {PULL_DOWN} from it to ground"
+        if floats_high
+        else ""
+    )
 
 
 def _moved(equipment: Equipment, trace: Trace) -> list[str]:
@@ -82,9 +95,15 @@ def _moved(equipment: Equipment, trace: Trace) -> list[str]:
 def _diagnose(equipment: Equipment, line: str, moved: Sequence[str], idle: int) -> str:
     channels = equipment.config.file.analyzer.channels
     # The chip's own outputs may answer an enable.
-    strangers = [name for name in moved if name != line and (name in equipment.idle or line not in moved)]
+    strangers = [
+        name for name in moved if name != line and (name in equipment.idle or line not in moved)
+    ]
     if line in moved and not strangers:
-        return "" if equipment.capture()[line].final == idle else f"D{channels[line]} sees {line} inverted"
+        return (
+            ""
+            if equipment.capture()[line].final == idle
+            else f"D{channels[line]} sees {line} inverted"
+        )
     if not strangers:
         return f"D{channels[line]} does not follow {line}: its probe or its wire is loose"
     verb = "is shorted to" if line in moved else "is swapped with"
@@ -100,7 +119,8 @@ def _check_marker(equipment: Equipment) -> str:
     equipment.stimulus.toggle_marker()
     enough = equipment.samples_due(0.5)
     analyzer.wait_for(
-        lambda: analyzer.edges[MARKER] > before[MARKER] or analyzer.position > enough, "too few samples came"
+        lambda: analyzer.edges[MARKER] > before[MARKER] or analyzer.position > enough,
+        "too few samples came",
     )
     equipment.count_marks_anew()
     moved = [name for name, count in analyzer.edges.items() if count > before[name]]
@@ -146,8 +166,12 @@ def measure_stretch(equipment: Equipment) -> None:
                 port.drain()
                 trace = equipment.capture()
                 if len(trace[line].edges) != 2:
-                    raise StimulusSpoiled(f"the analyzer missed a pulse on {line}; run `hil bench check`")
+                    raise StimulusSpoiled(
+                        f"the analyzer missed a pulse on {line}; run `hil bench check`"
+                    )
                 lengths.append(trace.timebase.seconds(trace[line].edges[1] - trace[line].edges[0]))
             # A stall can only lengthen it.
-            equipment.stimulus.stretch = min(max(min(lengths) / count - 8 * divisor / BASE_CLOCK, 0), 250e-9)
+            equipment.stimulus.stretch = min(
+                max(min(lengths) / count - 8 * divisor / BASE_CLOCK, 0), 250e-9
+            )
             return

@@ -30,7 +30,9 @@ class Relays:
         """Those that let go have done so before any closes, or two live nodes could meet. Says whether any moved."""
         energised = self.energised
         opening = [name for name, on in wanted.items() if not on and name in energised]
-        closing = [name for name, on in wanted.items() if on and name in self and name not in energised]
+        closing = [
+            name for name, on in wanted.items() if on and name in self and name not in energised
+        ]
         for names, level in ((opening, 1), (closing, 0)):
             for name in names:
                 self._stimulus.set(name, level)

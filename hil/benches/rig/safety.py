@@ -12,7 +12,9 @@ def do_all(steps: Iterable[Callable[[], object]]) -> None:
     Ctrl-C and SIGTERM are held back until the end, so each step must have a deadline of its own.
     """
     failures: list[BaseException] = []
-    with handling_signals(lambda *_: failures.insert(0, KeyboardInterrupt()), signal.SIGINT, *stop_signals()):
+    with handling_signals(
+        lambda *_: failures.insert(0, KeyboardInterrupt()), signal.SIGINT, *stop_signals()
+    ):
         for step in steps:
             try:
                 step()

@@ -59,12 +59,18 @@ class Link:
             self._identify()
         name = self._table.dialect or choose(dialects, kind, self.identity)
         if name is None:
-            raise BenchFault(f"{self.name} is {self.identity}, for which no dialect is known; add one under [dialects]")
+            raise BenchFault(
+                f"{self.name} is {self.identity}, for which no dialect is known; add one under [dialects]"
+            )
         dialect = dialects[name]
         if dialect.kind != kind and self._table.dialect:
-            raise BenchFault(f"{self.name} has the `dialect` {name}, which is for a {dialect.kind} and no {kind}")
+            raise BenchFault(
+                f"{self.name} has the `dialect` {name}, which is for a {dialect.kind} and no {kind}"
+            )
         if dialect.kind != kind or not isinstance(dialect, form):
-            raise BenchFault(f"{self.name} is {self.identity}, a {dialect.kind} and no {kind}; check the resource")
+            raise BenchFault(
+                f"{self.name} is {self.identity}, a {dialect.kind} and no {kind}; check the resource"
+            )
         if not self.dialect_name:
             self.dialect_name, self._dialect = name, dialect
             self._pacer.wait(dialect.pause)
@@ -117,7 +123,9 @@ class Link:
             value = math.nan
         if math.isnan(value) or abs(value) == 9.91e37:
             self._is_in_step = False
-            raise BenchFault(f"{self.name} answered {query} with {answer[:60]!r}, which is no reading")
+            raise BenchFault(
+                f"{self.name} answered {query} with {answer[:60]!r}, which is no reading"
+            )
         return value if abs(value) < OVERLOAD else math.inf
 
     def block(self, query: str, trailing_bytes: int) -> bytes:
@@ -130,7 +138,9 @@ class Link:
         # Some libraries open any name at all, and then answer with nothing.
         self.identity = self._exchange("*IDN?")
         if not self.identity:
-            raise BenchFault(f"{self.name} at {self._table.resource} does not say what it is; check the resource")
+            raise BenchFault(
+                f"{self.name} at {self._table.resource} does not say what it is; check the resource"
+            )
 
     def _reconnect(self) -> None:
         self._is_in_step = False
@@ -151,7 +161,9 @@ class Link:
                 answer = self._connection.read_line()
         if answer != self.identity:
             self._connection.close()
-            raise BenchFault(f"{self.name} answered *IDN? with {answer[:60]!r}, and was {self.identity}")
+            raise BenchFault(
+                f"{self.name} answered *IDN? with {answer[:60]!r}, and was {self.identity}"
+            )
         self._is_in_step = True
         self._discard_old_errors()
 
@@ -180,7 +192,9 @@ class Link:
             if not error:
                 return
         self._connection.close()
-        raise BenchFault(f"{self.name} answers {self._dialect.error} with errors that do not end: {error[:60]}")
+        raise BenchFault(
+            f"{self.name} answers {self._dialect.error} with errors that do not end: {error[:60]}"
+        )
 
     def _error(self) -> str:
         """The next in its queue. Each begins with its code, but what follows that differs even by firmware."""

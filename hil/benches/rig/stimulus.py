@@ -41,7 +41,11 @@ class Stimulus:
     """
 
     def __init__(
-        self, ports: Sequence[Port], idle: Mapping[str, int], clock: HostClock, capture: Callable[[int | None], Trace]
+        self,
+        ports: Sequence[Port],
+        idle: Mapping[str, int],
+        clock: HostClock,
+        capture: Callable[[int | None], Trace],
     ) -> None:
         self.owners = {label: port for port in ports for label in port.pins}
         self.stretch = 2 / 60e6
@@ -110,7 +114,9 @@ class Stimulus:
         ):
             raise Capability.WAVEFORM.missing(f"{label} shares its port with a running waveform")
         self._stop_on(port, {label: level})
-        port.set({label: level} | self._trigger_with(port, label if port.levels[label] != level else ""))
+        port.set(
+            {label: level} | self._trigger_with(port, label if port.levels[label] != level else "")
+        )
 
     def trigger(self) -> None:
         """Raise the marker, if an oscilloscope waits for that."""
@@ -162,18 +168,25 @@ class Stimulus:
             raise StimulusSpoiled(
                 f"{len(edges)} of {len(expected) + 1} edges on {name} reached the analyzer; check its probe"
             )
-        return self._compare(name, np.diff(edges) * trace.timebase.tick, expected, trace.timebase.resolution)
+        return self._compare(
+            name, np.diff(edges) * trace.timebase.tick, expected, trace.timebase.resolution
+        )
 
     def fit(self, waveform: Trace) -> tuple[str, PatternPort, Pattern]:
         """The line, the port and the pattern for a waveform that repeats. Where there is none, the test is skipped."""
         name, *others = sorted(
-            waveform.lines, key=lambda line: line not in self.owners or self.owners[line].pins[line] == CLOCK_PIN
+            waveform.lines,
+            key=lambda line: line not in self.owners or self.owners[line].pins[line] == CLOCK_PIN,
         )
         port = self._pattern_port(name)
         if len(others) > 1 or any(port.pins.get(line) != CLOCK_PIN for line in others):
             raise Capability.WAVEFORM.missing(f"{others[0]} on pin 0 of the port that has {name}")
         clock = others[0] if others else None
-        return name, port, patterns.repeating(waveform, name, clock, self.stretch, port.buffer_bytes)
+        return (
+            name,
+            port,
+            patterns.repeating(waveform, name, clock, self.stretch, port.buffer_bytes),
+        )
 
     def repeat(self, waveform: Trace) -> None:
         """Start a waveform on a port's pin 1, with any clock on its pin 0. It runs only while it is fed."""
@@ -187,7 +200,9 @@ class Stimulus:
         # A new waveform is queued behind the old, so that the line never pauses between them.
         waiting = max(old.queued_until - self._clock.now(), 0) if old else 0
         period = float(pattern.phases.sum())
-        self._streams[name] = stream = _Stream(port, waveform, pattern, period, self._clock.now() + waiting, since)
+        self._streams[name] = stream = _Stream(
+            port, waveform, pattern, period, self._clock.now() + waiting, since
+        )
         self.wait(waiting + 2e-3 if waiting else 0.0)
         stream.checked_until = self._capture(None).end
 
@@ -200,13 +215,16 @@ class Stimulus:
             if len(lengths) % 2:
                 lengths[0] += lengths[-1]
             wanted = lengths[
-                (np.arange(len(line.edges) + 1) + (line.initial != pattern.first)) % (len(lengths) // 2 * 2)
+                (np.arange(len(line.edges) + 1) + (line.initial != pattern.first))
+                % (len(lengths) // 2 * 2)
             ]
             seen = np.diff(line.edges, prepend=stream.checked_until, append=trace.end) * tick
             # The two phases that the window cuts may be short, but not long.
             seen[[0, -1]] = np.maximum(seen[[0, -1]], wanted[[0, -1]])
             self._compare(name, seen, wanted, trace.timebase.resolution + _COMMAND_GAP)
-            stream.checked_until = int(line.edges[-1]) - 1 if len(line.edges) else stream.checked_until
+            stream.checked_until = (
+                int(line.edges[-1]) - 1 if len(line.edges) else stream.checked_until
+            )
 
     def check_levels(self, trace: Trace) -> None:
         """Raise a BenchFault unless each steady line ends the trace at the level that is driven."""
@@ -219,7 +237,9 @@ class Stimulus:
                 and not port.parked
                 and trace[label].final != port.levels[label]
             ):
-                raise BenchFault(f"the analyzer does not see the level driven on {label}; run `hil bench check`")
+                raise BenchFault(
+                    f"the analyzer does not see the level driven on {label}; run `hil bench check`"
+                )
 
     def stop_streams(self) -> list[Trace]:
         """End every repeating waveform, and give them for starting again."""
@@ -244,7 +264,10 @@ class Stimulus:
                 stream.port.drain()
 
     def _lead(self, stream: _Stream) -> float:
-        return min(_MOST_QUEUED, 0.9 * stream.port.buffer_bytes * stream.pattern.seconds / len(stream.pattern.data))
+        return min(
+            _MOST_QUEUED,
+            0.9 * stream.port.buffer_bytes * stream.pattern.seconds / len(stream.pattern.data),
+        )
 
     def _pattern_port(self, line: str) -> PatternPort:
         port = self.owners.get(line)

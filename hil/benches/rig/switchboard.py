@@ -51,7 +51,9 @@ class Switchboard:
         if not meter:
             if unit == "V":
                 raise Capability.VOLTAGE.missing(node)
-            raise (Capability.CURRENT if node in self._sheet.sinks else Capability.SUPPLY_CURRENT).missing(node)
+            raise (
+                Capability.CURRENT if node in self._sheet.sinks else Capability.SUPPLY_CURRENT
+            ).missing(node)
         if self._connect(meter.nodes, node):
             self._equipment.stimulus.wait(parse(meter.table.settle, "s"))
         is_sink = unit == "A" and node in self._sheet.sinks
@@ -63,9 +65,15 @@ class Switchboard:
     def force(self, node: str, volts: float, relay_kind: str = "source") -> None:
         """A source is connected only once it has its voltage, and is looked at again once it is."""
         source, relay = self._source_on(self._equipment.sources, node), f"{relay_kind}.{node}"
-        if not source or (relay not in self._relays and (relay_kind != "source" or len(source.table.nodes) > 1)):
+        if not source or (
+            relay not in self._relays and (relay_kind != "source" or len(source.table.nodes) > 1)
+        ):
             raise (Capability.SOURCE if relay_kind == "source" else Capability.LEVELS).missing(node)
-        must_sink = relay_kind == "low" or node in self._sheet.shared_facts.fault_levels or node in self._sheet.sinks
+        must_sink = (
+            relay_kind == "low"
+            or node in self._sheet.shared_facts.fault_levels
+            or node in self._sheet.sinks
+        )
         if (volts < 0 or must_sink) and not source.dialect.four_quadrant:
             raise Capability.SMU.missing(case=f"{show(volts, 'V')} on {node}")
         self._take(source, node, relay)
@@ -75,7 +83,9 @@ class Switchboard:
 
     def force_current(self, node: str, amperes: float, most_volts: float) -> None:
         """Into the node; a load takes what is negative, and more than a source can."""
-        source, load = (self._source_on(each, node) for each in (self._equipment.sources, self._equipment.loads))
+        source, load = (
+            self._source_on(each, node) for each in (self._equipment.sources, self._equipment.loads)
+        )
         if source and source.dialect.current and abs(amperes) <= source.current_limit:
             chosen, relay = source, f"source.{node}"
         elif load and 0 <= -amperes <= load.current_limit:
@@ -101,16 +111,23 @@ class Switchboard:
     def accuracy(self, node: str, value: float, unit: str) -> float:
         """Of what is forced on a node."""
         equipment = self._equipment
-        source = self._held[node][0] if node in self._held else self._source_on(equipment.sources, node)
+        source = (
+            self._held[node][0] if node in self._held else self._source_on(equipment.sources, node)
+        )
         return source.accuracy(value, unit) if source else 0.0
 
     def arm(self, node: str, unit: str, length: float, span: tuple[float, float]) -> None:
         """The record begins with whatever is done next."""
         equipment, stimulus = self._equipment, self._equipment.stimulus
         inputs = equipment.config.inputs.values()
-        source = next((each for each in inputs if node in each.nodes and bool(each.shunt) == (unit == "A")), None)
+        source = next(
+            (each for each in inputs if node in each.nodes and bool(each.shunt) == (unit == "A")),
+            None,
+        )
         if not (source and equipment.scope):
-            raise Capability.SCOPE.missing(f"the {'current' if unit == 'A' else 'voltage'} of {node}")
+            raise Capability.SCOPE.missing(
+                f"the {'current' if unit == 'A' else 'voltage'} of {node}"
+            )
         self._connect(source.relays, node)
         ohms = parse(source.shunt or 1, "ohm")
         if stimulus.owners[MARKER].levels[MARKER] == 0:
@@ -144,13 +161,23 @@ class Switchboard:
             self._relays.only(source.relays.values(), None)
 
     def _meter(self, node: str, unit: str) -> Meter | None:
-        return next((each for each in self._equipment.meters if each.unit == unit and node in each.nodes), None)
+        return next(
+            (each for each in self._equipment.meters if each.unit == unit and node in each.nodes),
+            None,
+        )
 
     def _connect(self, relays: dict[str, str], node: str) -> bool:
         """Instruments that have a relay in common are on one bus, which takes one node at a time."""
         equipment = self._equipment
-        buses = [each.nodes for each in equipment.meters] + [each.relays for each in equipment.config.inputs.values()]
-        shared = {relay for bus in buses if set(bus.values()) & set(relays.values()) for relay in bus.values()}
+        buses = [each.nodes for each in equipment.meters] + [
+            each.relays for each in equipment.config.inputs.values()
+        ]
+        shared = {
+            relay
+            for bus in buses
+            if set(bus.values()) & set(relays.values())
+            for relay in bus.values()
+        }
         return self._relays.only(sorted(shared), relays[node])
 
     def _source_on(self, sources: Iterable[Source], node: str) -> Source | None:
@@ -158,9 +185,15 @@ class Switchboard:
 
     def _take(self, source: Source, node: str, relay: str) -> None:
         if node in self._equipment.config.driven_lines and relay not in self._relays:
-            raise MissingCapability(f"{source.name} would fight the adapter on {node}; wire the relay `{relay}`")
+            raise MissingCapability(
+                f"{source.name} would fight the adapter on {node}; wire the relay `{relay}`"
+            )
         if node in self._held and self._held[node] != (source, relay):
             self.release(node)
-        if busy := [other for other, (each, _) in self._held.items() if each is source and other != node]:
-            raise MissingCapability(f"{source.name} cannot hold {node} and {busy[0]} at once; give each a source")
+        if busy := [
+            other for other, (each, _) in self._held.items() if each is source and other != node
+        ]:
+            raise MissingCapability(
+                f"{source.name} cannot hold {node} and {busy[0]} at once; give each a source"
+            )
         self._held[node] = (source, relay)

@@ -11,7 +11,18 @@ Channel = Annotated[int, Meta(ge=0, le=31)]
 Nodes = Annotated[list[str], Meta(min_length=1)]
 MARKER = "marker"
 BUS_PINS = {"i2c": {"scl": 0, "sda": 1}, "spi": {"clk": 0, "mosi": 1, "cs": 3}}
-RELAY_KINDS = ("select", "probe", "open", "short", "unused", "source", "load", "high", "low", "board")
+RELAY_KINDS = (
+    "select",
+    "probe",
+    "open",
+    "short",
+    "unused",
+    "source",
+    "load",
+    "high",
+    "low",
+    "board",
+)
 ADAPTER_VOLTS = 3.3
 PULL_DOWN = "3.3 kohm"
 
@@ -37,7 +48,11 @@ class PortTable(Table, frozen=True, kw_only=True):
     @property
     def relays(self) -> dict[str, int]:
         """The pin of each relay, by a name such as "open.CS1"."""
-        return {f"{kind}.{node}": pin for kind in RELAY_KINDS for node, pin in getattr(self, kind).items()}
+        return {
+            f"{kind}.{node}": pin
+            for kind in RELAY_KINDS
+            for node, pin in getattr(self, kind).items()
+        }
 
     @property
     def lines(self) -> dict[str, int]:

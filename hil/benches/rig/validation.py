@@ -76,16 +76,23 @@ def hazards(config: RigConfig, sheet: Datasheet) -> Iterator[str]:
     yield from open_string_hazards(config, sheet)
     inputs: dict[tuple[str, str], str] = {}
     for name, meter in config.meters.items():
-        if (other := inputs.setdefault((canonical_resource(meter.resource), meter.measures), name)) != name:
+        if (
+            other := inputs.setdefault((canonical_resource(meter.resource), meter.measures), name)
+        ) != name:
             yield f"the meters {other} and {name} have one `resource`. Unless one instrument serves both, correct it"
-    if any(meter.nodes == ["IIN"] for meter in config.meters.values()) and "select.IIN" not in config.relays:
+    if (
+        any(meter.nodes == ["IIN"] for meter in config.meters.values())
+        and "select.IIN" not in config.relays
+    ):
         yield "the supply's meter is always in series, so its shunt lowers the supply. Bypass it with `select.IIN`"
 
 
 def _tables(config: RigConfig) -> dict[str, Table | None]:
     file = config.file
     tables: dict[str, Table | None] = {"": file}
-    tables |= {f"{key}.": getattr(file, key) for key in ("analyzer", "supply", "scope", "temperature")}
+    tables |= {
+        f"{key}.": getattr(file, key) for key in ("analyzer", "supply", "scope", "temperature")
+    }
     for section in ("ports", "meters", "sources", "loads"):
         tables |= {f"{section}.{name}.": table for name, table in getattr(config, section).items()}
     return tables | {f"scope.inputs.{name}.": table for name, table in config.inputs.items()}
@@ -123,10 +130,17 @@ def _in_ports(config: RigConfig) -> Mistakes:
             taken.append(pin)
         for line in set(port.lines) - set(config.file.analyzer.channels):
             alike = [each for each in config.file.analyzer.channels if each.lower() == line.lower()]
-            why = f"write it as {line}, not {alike[0]}" if alike else "verdicts rest on what was captured"
+            why = (
+                f"write it as {line}, not {alike[0]}"
+                if alike
+                else "verdicts rest on what was captured"
+            )
             yield "analyzer.channels", f"{line} is driven but has no channel; {why}"
     if config.ports and MARKER not in used:
-        yield "ports", f"wire a spare pin to the analyzer as `{MARKER}`; it tells when the capture has caught up"
+        yield (
+            "ports",
+            f"wire a spare pin to the analyzer as `{MARKER}`; it tells when the capture has caught up",
+        )
 
 
 def _in_analyzer(config: RigConfig) -> Mistakes:
@@ -140,15 +154,24 @@ def _in_analyzer(config: RigConfig) -> Mistakes:
 def _in_instruments(config: RigConfig) -> Mistakes:
     tables, relays = _tables(config), config.relays
     for prefix, table in tables.items():
-        if isinstance(table, InstrumentTable) and table.dialect and table.dialect not in config.dialects:
+        if (
+            isinstance(table, InstrumentTable)
+            and table.dialect
+            and table.dialect not in config.dialects
+        ):
             yield f"{prefix}dialect", str(unknown("dialect", table.dialect, config.dialects))
         nodes = getattr(table, "nodes", [])
         needed = getattr(table, "relays", {}).values() if nodes else ()
         if prefix.startswith(("sources.", "loads.")):
             kind = prefix.partition("s.")[0]
-            needed = [f"{kind}.{node}" for node in nodes if not {f"high.{node}", f"low.{node}"} & relays]
+            needed = [
+                f"{kind}.{node}" for node in nodes if not {f"high.{node}", f"low.{node}"} & relays
+            ]
         for relay in sorted(set(needed) - relays) if len(nodes) > 1 else ():
-            yield f"{prefix}nodes", f"an instrument on several nodes needs the relay `{relay}` on some port"
+            yield (
+                f"{prefix}nodes",
+                f"an instrument on several nodes needs the relay `{relay}` on some port",
+            )
     for section in ("sources", "loads"):
         nodes = [node for table in getattr(config, section).values() for node in table.nodes]
         for node in {node for node in nodes if nodes.count(node) > 1}:
@@ -169,7 +192,10 @@ def _shared_outputs(config: RigConfig) -> Mistakes:
             channel = 1 if table.channel is None else table.channel
             other = outputs.setdefault((canonical_resource(table.resource), channel), prefix)
             if other != prefix:
-                yield f"{prefix}channel", f"`{other[:-1]}` is the same output of the same instrument; give each its own"
+                yield (
+                    f"{prefix}channel",
+                    f"`{other[:-1]}` is the same output of the same instrument; give each its own",
+                )
 
 
 def _doubtful_values(config: RigConfig) -> Mistakes:
@@ -197,12 +223,18 @@ def _unused_keys(config: RigConfig) -> Mistakes:
     for section in ("sources", "loads"):
         for name, table in getattr(config, section).items():
             if table.voltage:
-                yield f"{section}.{name}.voltage", "it is ignored: each test sets the value that it needs"
+                yield (
+                    f"{section}.{name}.voltage",
+                    "it is ignored: each test sets the value that it needs",
+                )
     for name, port in config.ports.items():
         if port.frequency and not port.bus:
             yield f"ports.{name}.frequency", "it is ignored: only a port with a `bus` has a clock"
         if port.board and not supply:
-            yield f"ports.{name}.board", "these relays are not used: with no [supply] they would switch under power"
+            yield (
+                f"ports.{name}.board",
+                "these relays are not used: with no [supply] they would switch under power",
+            )
     if config.file.scope and not config.inputs:
         yield "scope", "it is not used, as it has no `inputs`"
 
@@ -215,9 +247,15 @@ def _in_pins(config: RigConfig, family: Sequence[Datasheet]) -> Mistakes:
             key = _key_of_pin(name, label)
             kinds = {sheet.pin(label).kind for sheet in family}
             if pin == 0 and pin_0_is_clock and PinKind.CLOCK not in kinds:
-                yield key, "pin 0 toggles with each waveform on pin 1, so it can carry only a clock; use another"
+                yield (
+                    key,
+                    "pin 0 toggles with each waveform on pin 1, so it can carry only a clock; use another",
+                )
             if pin in _HIGH_WHEN_CLOSED and PinKind.ENABLE in kinds:
-                yield key, f"pin {pin} is high while the port is closed, which enables the chip; use 1, 3, or 5 and up"
+                yield (
+                    key,
+                    f"pin {pin} is high while the port is closed, which enables the chip; use 1, 3, or 5 and up",
+                )
 
 
 def _key_of_pin(port: str, label: str) -> str:
@@ -233,15 +271,27 @@ def _in_names(config: RigConfig, sheet: Datasheet, family: Sequence[Datasheet]) 
     sinks = {sink for each in family for sink in each.sinks}
     currents = sinks | {"IIN"} | {node for each in family for node in each.method_nodes}
     for line in set(config.file.analyzer.channels) - lines:
-        yield f"analyzer.channels.{line}", f"{sheet.part} has no such line; choose from {', '.join(sorted(lines))}"
+        yield (
+            f"analyzer.channels.{line}",
+            f"{sheet.part} has no such line; choose from {', '.join(sorted(lines))}",
+        )
     for name, port in config.ports.items():
         for line in {*port.lines, *port.high, *port.low} - inputs:
-            yield f"ports.{name}", f"{sheet.part} has no input {line}; choose from {', '.join(sorted(inputs))}"
+            yield (
+                f"ports.{name}",
+                f"{sheet.part} has no input {line}; choose from {', '.join(sorted(inputs))}",
+            )
         for kind in ("open", "short", "unused"):
             for sink in set(getattr(port, kind)) - sinks:
                 yield f"ports.{name}.{kind}.{sink}", f"{sheet.part} has no such sink"
-    ammeters = {f"meters.{name}": each.nodes for name, each in config.meters.items() if each.measures == "current"}
-    ammeters |= {f"scope.inputs.{name}": each.nodes for name, each in config.inputs.items() if each.shunt}
+    ammeters = {
+        f"meters.{name}": each.nodes
+        for name, each in config.meters.items()
+        if each.measures == "current"
+    }
+    ammeters |= {
+        f"scope.inputs.{name}": each.nodes for name, each in config.inputs.items() if each.shunt
+    }
     for key, nodes in ammeters.items():
         for node in set(nodes) - currents:
             yield f"{key}.nodes", f"{sheet.part} has no sink {node}; the supply's current is IIN"
@@ -252,7 +302,10 @@ def _in_board(config: RigConfig, sheet: Datasheet, family: Sequence[Datasheet]) 
         volts = parse(config.file.supply.voltage, "V")
         allowed = sheet.limit("supply-range") if sheet.has("supply-range") else None
         if volts > sheet.supply_rating or (allowed and not allowed.contains(volts, volts)):
-            yield "supply.voltage", f"{show(volts, 'V')} is refused: {sheet.part} runs on {allowed or 'less'}"
+            yield (
+                "supply.voltage",
+                f"{show(volts, 'V')} is refused: {sheet.part} runs on {allowed or 'less'}",
+            )
     settings = {name: setting for each in family for name, setting in each.settings.items()}
     for port_name, port in config.ports.items():
         for label in port.board:

@@ -58,7 +58,10 @@ def write_bench_file(path: Path, sheet: Datasheet) -> None:
 def survey(bench: BenchFile, sheet: Datasheet) -> Survey:
     """Try each instrument, and move each line to find swapped or loose probes."""
     bench.require_safe(sheet, {})
-    with handling_signals(signal.default_int_handler, *stop_signals()), bench.rig(sheet, Corner.TYP, None, {}) as rig:
+    with (
+        handling_signals(signal.default_int_handler, *stop_signals()),
+        bench.rig(sheet, Corner.TYP, None, {}) as rig,
+    ):
         try:
             tried = list(_try_everything(rig))
         except BaseException:
@@ -108,5 +111,7 @@ def _try_probes(rig: Rig) -> Iterator[tuple[str, bool | None, str]]:
             yield f"line {line}", None, "no adapter drives it, so tests that move it are skipped"
     if is_sound:
         rig.calibrate()
-        for line, works, text in check_outputs(Bench(rig, equipment.sheet, equipment.config.file.address)):
+        for line, works, text in check_outputs(
+            Bench(rig, equipment.sheet, equipment.config.file.address)
+        ):
             yield f"probe {line}", works, text

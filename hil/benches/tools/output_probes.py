@@ -28,8 +28,16 @@ def check_outputs(bench: Bench) -> Iterator[tuple[str, bool | None, str]]:
         if line not in due:
             yield line, None, "nothing here makes the chip move it"
         elif line not in firsts:
-            yield line, False, f"{line} never moves: its probe is loose or on another line, {_OR_THE_CHIP}"
+            yield (
+                line,
+                False,
+                f"{line} never moves: its probe is loose or on another line, {_OR_THE_CHIP}",
+            )
         elif turns[line] != line:
-            yield line, False, f"{turns[line]} moves where {line} is due: their probes are swapped, {_OR_THE_CHIP}"
+            yield (
+                line,
+                False,
+                f"{turns[line]} moves where {line} is due: their probes are swapped, {_OR_THE_CHIP}",
+            )
         else:
             yield line, True, "follows the chip"

@@ -39,7 +39,12 @@ class Recorded:
 
 
 def record(
-    out: Path, bench: BenchFile, part: str | None, seconds: float, started: Action = None, during: Action = None
+    out: Path,
+    bench: BenchFile,
+    part: str | None,
+    seconds: float,
+    started: Action = None,
+    during: Action = None,
 ) -> Recorded:
     """Write a .sr file, with each channel named for its role.
 
@@ -47,7 +52,9 @@ def record(
     An earlier recording of the same name is kept under a numbered one, such as boot.1.sr.
     """
     require_safe_outputs({"OUT": out}, bench.files())
-    if out.suffix.lower() != ".sr" and (out.exists() or out.suffix.lower() == ".vcd" or str(out) == "-"):
+    if out.suffix.lower() != ".sr" and (
+        out.exists() or out.suffix.lower() == ".vcd" or str(out) == "-"
+    ):
         raise InputError(f"{out}: a recording is a sigrok session, so end its name in .sr")
     if not 0 < seconds <= _LONGEST:
         raise InputError(f"--duration must be above zero and at most {_LONGEST} s")
@@ -68,7 +75,9 @@ def record(
             if during:
                 during()
                 stream.wanted += analyzer.position
-            signals_held.enter_context(handling_signals(stream.stop, signal.SIGINT, *stop_signals()))
+            signals_held.enter_context(
+                handling_signals(stream.stop, signal.SIGINT, *stop_signals())
+            )
             write_session(file, stream.pieces(), synthetic=rig.emulated, recorded=True)
         finally:
             analyzer.stop()
@@ -109,7 +118,9 @@ class _Stream:
         while True:
             if piece := self._analyzer.captured(take=True):
                 self.written = min(piece.end, self.wanted)
-                yield piece.between(0, self.wanted).only(line for line in piece.lines if line != MARKER)
+                yield piece.between(0, self.wanted).only(
+                    line for line in piece.lines if line != MARKER
+                )
             if self.written >= self.wanted or self.stopped or self.fault:
                 return
             self._wait_for_more()

@@ -54,25 +54,38 @@ class Shmoo:
 
     def count(self, cell: Cell) -> int:
         """Of those in the box."""
-        return sum(found is cell and self.is_promised(*place) for place, found in self.cells.items())
+        return sum(
+            found is cell and self.is_promised(*place) for place, found in self.cells.items()
+        )
 
     @property
     def reached(self) -> tuple[Limit, Limit] | None:
         """The part of the box in which the chip was seen to work, or None if that is all of it."""
         works = [place for place, cell in self.cells.items() if cell is Cell.WORKS]
         rows = {row for row, column in works if self.is_promised(row, column)}
-        xs, ys = [self.xs[c] for r, c in works if self.is_promised(r, c)], [self.ys[row] for row in rows]
+        xs, ys = (
+            [self.xs[c] for r, c in works if self.is_promised(r, c)],
+            [self.ys[row] for row in rows],
+        )
         if not rows:
             return None
 
         def as_far(bound: float | None, value: float, beyond: Limit | None = None) -> float | None:
-            is_past = beyond and rows <= {r for r, c in works if beyond.contains(self.xs[c], self.xs[c])}
-            return bound if not bound or is_past or abs(value - bound) <= NEAR_ENOUGH * abs(bound) else value
+            is_past = beyond and rows <= {
+                r for r, c in works if beyond.contains(self.xs[c], self.xs[c])
+            }
+            return (
+                bound
+                if not bound or is_past or abs(value - bound) <= NEAR_ENOUGH * abs(bound)
+                else value
+            )
 
         x, y = self.x_limit, self.y_limit
         reached = (
             Limit(
-                as_far(x.min, min(xs), Limit(None, self.past.min)), as_far(x.max, max(xs), Limit(self.past.max)), x.unit
+                as_far(x.min, min(xs), Limit(None, self.past.min)),
+                as_far(x.max, max(xs), Limit(self.past.max)),
+                x.unit,
             ),
             Limit(as_far(y.min, min(ys)), as_far(y.max, max(ys)), y.unit),
         )
@@ -95,27 +108,46 @@ class Shmoo:
 
 def rule_named(sheet: Datasheet, name: str) -> str:
     """A timing rule of the part, by its id or by what follows the dot."""
-    rules = [rule for rule in (*BUS_RULES, *PULSE_RULES) if rule in sheet.rules and sheet.limit(rule).is_bounded]
-    names = {rule.partition(".")[2]: rule for rule in reversed(rules)} | {rule: rule for rule in rules}
+    rules = [
+        rule
+        for rule in (*BUS_RULES, *PULSE_RULES)
+        if rule in sheet.rules and sheet.limit(rule).is_bounded
+    ]
+    names = {rule.partition(".")[2]: rule for rule in reversed(rules)} | {
+        rule: rule for rule in rules
+    }
     if name.lower() not in names:
         raise unknown(f"{sheet.part} timing", name, [rule.partition(".")[2] for rule in rules])
     return names[name.lower()]
 
 
-def plan(bench: Bench, rule: str, against: str, steps: tuple[int, int], x: Span | None, y: Span | None) -> Shmoo:
+def plan(
+    bench: Bench, rule: str, against: str, steps: tuple[int, int], x: Span | None, y: Span | None
+) -> Shmoo:
     """The grid, by default well past the datasheet on every side. The limits themselves are among its points."""
     sheet = bench.datasheet
     bench.require(Capability.SUPPLY if against == "supply" else Capability.TEMPERATURE)
     x_limit, y_limit = sheet.sure_limit(rule), sheet.temperatures
     if against == "supply":
-        y_limit = sheet.limit("supply-range") if sheet.has("supply-range") else Limit(sheet.supply, sheet.supply, "V")
+        y_limit = (
+            sheet.limit("supply-range")
+            if sheet.has("supply-range")
+            else Limit(sheet.supply, sheet.supply, "V")
+        )
     possible = _possible(bench, against)
-    usual = (0.8 * y_limit.low, 1.05 * y_limit.high) if against == "supply" else (y_limit.low - 15, y_limit.high + 40)
+    usual = (
+        (0.8 * y_limit.low, 1.05 * y_limit.high)
+        if against == "supply"
+        else (y_limit.low - 15, y_limit.high + 40)
+    )
     if y and not possible.contains(*y):
         raise InputError(f"this bench and this part allow a {against} of {possible} only")
     y = y or (max(usual[0], possible.low), min(usual[1], possible.high))
     bounds = [bound for bound in (x_limit.min, x_limit.max) if bound]
-    x = x or (bounds[0] / 3, bounds[-1] * (8 if x_limit.unit == "s" and x_limit.max and x_limit.min else 2.5))
+    x = x or (
+        bounds[0] / 3,
+        bounds[-1] * (8 if x_limit.unit == "s" and x_limit.max and x_limit.min else 2.5),
+    )
     proved, past = _guarded(bench, x_limit, 1), _guarded(bench, x_limit, -1)
     marks = dict.fromkeys([proved.min, proved.max, past.min, past.max])
     xs = _points(x, steps[0], list(marks), x[1] > _WIDE * x[0])
@@ -128,7 +160,9 @@ def sweep(bench: Bench, shmoo: Shmoo) -> Iterator[None]:
     """Fill in one cell at each step, each on a chip just powered. A row is finished before the temperature moves."""
     for row, y in enumerate(shmoo.ys):
         for column, x in enumerate(shmoo.xs):
-            bench.start_test(Condition(temperature=y) if shmoo.against == "temperature" else Condition())
+            bench.start_test(
+                Condition(temperature=y) if shmoo.against == "temperature" else Condition()
+            )
             seconds = 1 / x if shmoo.x_limit.unit == "Hz" else x
             shmoo.cells[row, column] = _outcome(bench, shmoo, y, round(seconds, 9))
             yield
@@ -158,9 +192,15 @@ def _possible(bench: Bench, against: str) -> Limit:
     sheet = bench.datasheet
     if against == "supply":
         return Limit(
-            bench.backend.least_supply, sheet.supply_rating - bench.accuracy("supply", sheet.supply_rating), "V"
+            bench.backend.least_supply,
+            sheet.supply_rating - bench.accuracy("supply", sheet.supply_rating),
+            "V",
         )
-    return Limit(max(bench.temperatures.low, -273), min(bench.temperatures.high, sheet.temperature_rating, 1000), "C")
+    return Limit(
+        max(bench.temperatures.low, -273),
+        min(bench.temperatures.high, sheet.temperature_rating, 1000),
+        "C",
+    )
 
 
 def _guarded(bench: Bench, limit: Limit, way: int) -> Limit:
@@ -177,9 +217,14 @@ def _guarded(bench: Bench, limit: Limit, way: int) -> Limit:
     return Limit(moved(limit.min, way), moved(limit.max, -way), limit.unit)
 
 
-def _points(span: Span, count: int, marks: list[float | None], logarithmic: bool = False) -> list[float]:
+def _points(
+    span: Span, count: int, marks: list[float | None], logarithmic: bool = False
+) -> list[float]:
     """Round ones, with the nearest to each mark moved onto it."""
-    points = [float(f"{each:.3g}") for each in (np.geomspace if logarithmic else np.linspace)(*span, count).tolist()]
+    points = [
+        float(f"{each:.3g}")
+        for each in (np.geomspace if logarithmic else np.linspace)(*span, count).tolist()
+    ]
     points = [min(max(each, span[0]), span[1]) for each in points]
     moved: set[int] = set()
     for mark in [each for each in marks if each is not None and span[0] <= each <= span[1]][:count]:
@@ -195,7 +240,9 @@ def describe(shmoo: Shmoo) -> str:
     works, fails = shmoo.count(Cell.WORKS), shmoo.count(Cell.FAILS)
     others = shmoo.count(Cell.UNSURE) + shmoo.count(Cell.NOT_MADE)
     if fails:
-        row, column = next(at for at, cell in shmoo.cells.items() if cell is Cell.FAILS and shmoo.is_promised(*at))
+        row, column = next(
+            at for at, cell in shmoo.cells.items() if cell is Cell.FAILS and shmoo.is_promised(*at)
+        )
         first = f"{show(shmoo.xs[column], shmoo.x_limit.unit)} and {show(shmoo.ys[row], shmoo.y_limit.unit)}"
         return f"It fails at {fails} of {works + fails + others} points in {box}, such as {first}."
     if not works:

@@ -31,7 +31,9 @@ def first_file(sheet: Datasheet) -> str:
     text = _with_every_enable(sheet, text)
     driven = tomllib.loads(text)["ports"][_MAIN_PORT]["pins"]
     needed, marker, optional = text.partition(_OPTIONAL)
-    needed = re.sub(r"(?ms)^\[analyzer\]\n.*?\n\n", lambda table: _entry_analyzer(table[0], driven), needed)
+    needed = re.sub(
+        r"(?ms)^\[analyzer\]\n.*?\n\n", lambda table: _entry_analyzer(table[0], driven), needed
+    )
     needed = re.sub(r"(?ms)^\[board\]\n.*?(?=^\n)", _example_values, needed)
     return needed + marker + re.sub(r"(?m)^(?=[^#\n ])", "# ", optional.rstrip("\n") + "\n")
 
@@ -58,7 +60,9 @@ def _carries_the_bus(rig: RigConfig, sheet: Datasheet) -> bool:
     bus = sheet.interface.bus
     if bus in BUS_PINS:
         return rig.ports[_MAIN_PORT].bus == bus
-    timed = {line for port in rig.ports.values() for line, pin in port.pins.items() if pin == _TIMED_PIN}
+    timed = {
+        line for port in rig.ports.values() for line, pin in port.pins.items() if pin == _TIMED_PIN
+    }
     return all(role in timed for role, pin in sheet.pins.items() if pin.on_bus)
 
 
@@ -87,12 +91,16 @@ def _with_every_enable(sheet: Datasheet, text: str) -> str:
     tables = tomllib.loads(text)
     driven = {line for port in tables["ports"].values() for line in port.get("pins", {})}
     inputs, _ = pins_of(sheet)
-    enables = [line for line in inputs if sheet.pin(line).kind is PinKind.ENABLE and line not in driven]
+    enables = [
+        line for line in inputs if sheet.pin(line).kind is PinKind.ENABLE and line not in driven
+    ]
     pins = tables["ports"][_MAIN_PORT]["pins"]
     channels = tables["analyzer"]["channels"]
     free_pins = [pin for pin in _PINS_FOR_ENABLES if pin not in pins.values()]
     if len(enables) > len(free_pins):
-        raise InputError(f"{sheet.part} has more enables than one adapter has pins for; write its bench file by hand")
+        raise InputError(
+            f"{sheet.part} has more enables than one adapter has pins for; write its bench file by hand"
+        )
     for line, pin in zip(enables, free_pins, strict=False):
         pins[line] = pin
         channels[line] = next(channel for channel in count() if channel not in channels.values())
@@ -113,12 +121,23 @@ def _example_values(table: re.Match[str]) -> str:
 
 def _names(sheet: Datasheet) -> set[str]:
     inputs, outputs = pins_of(sheet)
-    return {*inputs, *outputs, *sheet.sinks, *sheet.method_nodes, *sheet.settings, sheet.output, "IIN"}
+    return {
+        *inputs,
+        *outputs,
+        *sheet.sinks,
+        *sheet.method_nodes,
+        *sheet.settings,
+        sheet.output,
+        "IIN",
+    }
 
 
 def _fitted(block: str, lacking: Collection[str], renamed: Mapping[str, str]) -> str:
     """A table with its comments, or nothing if it is left with no use."""
-    lines = [_fitted_line(line, lacking, {} if line.startswith("channels") else renamed) for line in block.split("\n")]
+    lines = [
+        _fitted_line(line, lacking, {} if line.startswith("channels") else renamed)
+        for line in block.split("\n")
+    ]
     fitted = "\n".join(line for line in lines if line is not None)
     source = re.search(r'(?m)^\[sources\."?(.*?)"?\]', block)
     is_idle = (
@@ -145,7 +164,9 @@ def _fitted_line(line: str, lacking: Collection[str], renamed: Mapping[str, str]
         listed = ", ".join(filter(None, map(kept, nodes[1].split(", "))))
         return line.replace(nodes[0], f"nodes = [{listed}]") if listed else None
     if table := re.match(r"(\w+) = \{.*\}", line):
-        listed = ", ".join(f"{kept(name)} = {pin}" for name, pin in _ENTRY.findall(line) if kept(name))
+        listed = ", ".join(
+            f"{kept(name)} = {pin}" for name, pin in _ENTRY.findall(line) if kept(name)
+        )
         return line.replace(table[0], f"{table[1]} = {{ {listed} }}") if listed else None
     setting = re.match(r'(?:# )?(\w+) = "', line)
     return None if setting and setting[1] in lacking else line
@@ -158,7 +179,9 @@ def _entry_analyzer(table: str, driven: Collection[str]) -> str:
     beyond = [line for line in channels if line not in kept]
     if any(line in driven for line in beyond):
         return table  # A line that is driven must have a channel.
-    entry = f'[analyzer]\ndriver = "fx2lafw"\nsamplerate = "24 MHz"\nchannels = {_inline_table(kept)}\n'
+    entry = (
+        f'[analyzer]\ndriver = "fx2lafw"\nsamplerate = "24 MHz"\nchannels = {_inline_table(kept)}\n'
+    )
     if not beyond:
         return f"{entry}\n"
     wider = re.sub(r"(?m)^(?=.)", "# ", table.partition("\n")[2])

@@ -41,20 +41,29 @@ class Board:
         self._outputs: dict[str, Output] = {}  # By the relay that would connect each.
         self._held: dict[str, str] = {}
         self._has_been_powered = False
-        self._times = [nanoseconds(parse(time, "s")) for time in (simulation.relay_release, simulation.relay_operate)]
-        meters = [each.relays for each in config.meters.values()] + [each.relays for each in config.inputs.values()]
+        self._times = [
+            nanoseconds(parse(time, "s"))
+            for time in (simulation.relay_release, simulation.relay_operate)
+        ]
+        meters = [each.relays for each in config.meters.values()] + [
+            each.relays for each in config.inputs.values()
+        ]
         sources = [[f"source.{node}" for node in each.nodes] for each in config.sources.values()]
         self._buses = [{*each.values()} for each in meters] + [{*each} for each in sources]
 
     def connect_supply(self, output: Output) -> None:
         """It feeds the rail through any meter, and its own meter sees whatever holds the rail up."""
         self.supply, output.changed = output, self.review
-        output.sense = lambda unit: max(output.level, self.rail) if unit == "V" else self.circuit.chip.current("IIN")
+        output.sense = lambda unit: (
+            max(output.level, self.rail) if unit == "V" else self.circuit.chip.current("IIN")
+        )
 
     def connect_source(self, output: Output, kind: str, nodes: list[str]) -> None:
         """A "source" or a "load", through the relays of these nodes."""
         own = [
-            f"{each}.{node}" for node in nodes for each in ((kind,) if kind == "load" else ("source", "low", "high"))
+            f"{each}.{node}"
+            for node in nodes
+            for each in ((kind,) if kind == "load" else ("source", "low", "high"))
         ]
         self._outputs |= dict.fromkeys(own, output)
         output.changed = partial(self._apply, own)
@@ -64,7 +73,11 @@ class Board:
         """What an instrument sees, whose nodes have these relays."""
         for node, relay in relays.items():
             if relay in self.relays or relay not in self._coils:
-                is_absent = unit == "A" and node not in ("IIN", *self._sheet.sinks, *self._sheet.method_nodes)
+                is_absent = unit == "A" and node not in (
+                    "IIN",
+                    *self._sheet.sinks,
+                    *self._sheet.method_nodes,
+                )
                 return 0.0 if is_absent else reader(self.circuit.chip, node, unit, ripple)()
         return 0.0
 
@@ -77,7 +90,11 @@ class Board:
             given = max(given, self._sheet.supply)
         in_series = "select.IIN" in self.relays or "select.IIN" not in self._coils
         rail = max(given - chip.current("IIN") * self.shunt() * in_series, 0)
-        clamped = [line for line in self.driven_high if self._sheet.pin_rating(line, given) < ADAPTER_VOLTS - 1e-9]
+        clamped = [
+            line
+            for line in self.driven_high
+            if self._sheet.pin_rating(line, given) < ADAPTER_VOLTS - 1e-9
+        ]
         if clamped and supply:
             rail = max(rail, ADAPTER_VOLTS - _CLAMP_DROP)
             if self._has_been_powered:
@@ -107,7 +124,9 @@ class Board:
         if self._coils[name] % 2 != energised:
             self._coils[name] += 1
             clock = self.circuit.clock
-            clock.at(clock.now + self._times[energised], partial(self._move, name, self._coils[name]))
+            clock.at(
+                clock.now + self._times[energised], partial(self._move, name, self._coils[name])
+            )
 
     def harm(self, what: str) -> None:
         """Note something that a real chip would not have borne."""
@@ -121,7 +140,9 @@ class Board:
         chip = self.circuit.chip
         for closed in (sorted(bus & self.relays) for bus in self._buses if name in bus):
             if len(closed) > 1 and self.rail:
-                self.harm(f"{closed[0]} and {closed[1]} were closed at once, which joins two live nodes")
+                self.harm(
+                    f"{closed[0]} and {closed[1]} were closed at once, which joins two live nodes"
+                )
         if kind in _CONNECTIONS:
             self._apply([name])
         elif kind in list(Led) and node in chip.leds:
@@ -134,15 +155,22 @@ class Board:
     def _refit(self) -> None:
         if self.circuit.chip.powered:
             self.harm("a resistor or a strap was switched under power")
-        chosen = {name: value for relay, name, value in self._config.variants(self._sheet) if relay in self.relays}
+        chosen = {
+            name: value
+            for relay, name, value in self._config.variants(self._sheet)
+            if relay in self.relays
+        }
         address = chosen.pop(ADDRESS, self._config.file.address)
-        self.circuit.refit(self._sheet.configured(chosen), None if address is None else int(address))
+        self.circuit.refit(
+            self._sheet.configured(chosen), None if address is None else int(address)
+        )
         self.review()
 
     def _is_connected(self, relay: str) -> bool:
         kind, _, node = relay.partition(".")
         has_relays = any(
-            f"{each}.{node}" in self._coils for each in (("load",) if kind == "load" else ("source", "low", "high"))
+            f"{each}.{node}" in self._coils
+            for each in (("load",) if kind == "load" else ("source", "low", "high"))
         )
         return relay in self.relays or (not has_relays and kind in ("source", "load"))
 
@@ -162,11 +190,17 @@ class Board:
                 circuit.set_logic_level(node, level, output.level)
             else:
                 circuit.force(node, output.level)
-            if output.amperes is None and not -0.3 <= output.level <= self._sheet.pin_rating(node, self.rail):
+            if output.amperes is None and not -0.3 <= output.level <= self._sheet.pin_rating(
+                node, self.rail
+            ):
                 self.harm(f"{node} was held at {show(output.level, 'V')}")
 
     def _sense(self, output: Output, relays: list[str], unit: str) -> float:
-        held = [node for node, relay in self._held.items() if relay in relays and relay[:4] in ("sour", "load")]
+        held = [
+            node
+            for node, relay in self._held.items()
+            if relay in relays and relay[:4] in ("sour", "load")
+        ]
         if output.amperes is None and unit == "V":
             return output.level
         if output.amperes is not None and unit == "A":

@@ -20,7 +20,15 @@ class Meter(Instrument):
     """
 
     identity = "Keysight Technologies,34465A,#,A.03.01"
-    shunts: ClassVar[dict[float, float]] = {1e-5: 1e3, 1e-4: 1e3, 1e-3: 100, 0.01: 2.7, 0.1: 2.7, 1: 0.7, 3: 0.7}
+    shunts: ClassVar[dict[float, float]] = {
+        1e-5: 1e3,
+        1e-4: 1e3,
+        1e-3: 100,
+        0.01: 2.7,
+        0.1: 2.7,
+        1: 0.7,
+        3: 0.7,
+    }
     voltage_ranges: ClassVar[tuple[float, ...]] = (0.1, 1, 10, 100, 1000)
     cycles: ClassVar[tuple[float, ...]] = (0.02, 0.06, 0.2, 1, 10, 100)
     apertures: ClassVar[tuple[float, float] | None] = (200e-6, 1)
@@ -64,7 +72,9 @@ class Meter(Instrument):
             return
         mean, turn = self._total / nanoseconds(self._seconds), 2 * math.pi * self.mains
         now = self.clock.now * 1e-9
-        hum = (math.cos(turn * (now - self._seconds)) - math.cos(turn * now)) / (turn * self._seconds)
+        hum = (math.cos(turn * (now - self._seconds)) - math.cos(turn * now)) / (
+            turn * self._seconds
+        )
         is_overloaded = abs(mean) > 0.999 * _OVER_RANGE * self._range
         reading = round((1 + self.gain_error) * mean / self._range + _HUM * hum, 7) * self._range
         self.answer(f"{9.9e37 if is_overloaded else reading:+.8E}")
@@ -116,7 +126,14 @@ class Sdm3055(Keysight34461a):
     """Siglent's."""
 
     identity = "Siglent Technologies,SDM3055,#,1.01.01.22R1"
-    shunts: ClassVar[dict[float, float]] = {2e-4: 100, 2e-3: 100, 0.02: 2.5, 0.2: 2.5, 2: 0.05, 10: 0.03}
+    shunts: ClassVar[dict[float, float]] = {
+        2e-4: 100,
+        2e-3: 100,
+        0.02: 2.5,
+        0.2: 2.5,
+        2: 0.05,
+        10: 0.03,
+    }
     voltage_ranges = (0.2, 2, 20, 200, 1000)
     cycles = (0.3, 1, 10)
 
@@ -126,12 +143,24 @@ class Dmm6500(Meter):
 
     identity = "KEITHLEY INSTRUMENTS,MODEL DMM6500,#,1.7.12b"
     no_error = '0,"No error;0;0 0"'
-    shunts: ClassVar[dict[float, float]] = {1e-5: 1e4, 1e-4: 1e3, 1e-3: 100, 0.01: 10, 0.1: 1, 1: 0.1, 3: 0.1}
+    shunts: ClassVar[dict[float, float]] = {
+        1e-5: 1e4,
+        1e-4: 1e3,
+        1e-3: 100,
+        0.01: 10,
+        0.1: 1,
+        1: 0.1,
+        3: 0.1,
+    }
     apertures = (10e-6, 0.24)
 
     def commands(self) -> Commands:
         return {
-            **{pattern: do for pattern, do in super().commands().items() if not pattern.startswith("CONF")},
+            **{
+                pattern: do
+                for pattern, do in super().commands().items()
+                if not pattern.startswith("CONF")
+            },
             rf'SENS:FUNC "{_FUNCTION}"': lambda function: self._configure(function, "1"),
             rf"{_FUNCTION}:RANG:AUTO 0": nothing,
         }

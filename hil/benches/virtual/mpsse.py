@@ -45,7 +45,9 @@ class Wiring(Protocol):
 class MpssePort:
     """Takes the bytes that pyftdi writes, and plays them on `wiring`. Answers gather in `replies`."""
 
-    def __init__(self, wiring: Wiring, buffer_bytes: int, width: int, has_txden: bool = False) -> None:
+    def __init__(
+        self, wiring: Wiring, buffer_bytes: int, width: int, has_txden: bool = False
+    ) -> None:
         self._wiring = wiring
         self._clock = wiring.clock
         self._buffer_bytes = buffer_bytes
@@ -63,7 +65,9 @@ class MpssePort:
         """Out of MPSSE and bit-bang mode a port is a UART: three of its pins idle high, and any TXDEN low."""
         self._mode = mode
         self._value, self._direction = (
-            (_UART_OUTPUTS, _UART_OUTPUTS | self._has_txden << 8) if mode == _RESET else (0, direction)
+            (_UART_OUTPUTS, _UART_OUTPUTS | self._has_txden << 8)
+            if mode == _RESET
+            else (0, direction)
         )
         self._open_drain = 0
         self._slow, self._divisor, self._three_phase = True, 0, False
@@ -132,7 +136,12 @@ class MpssePort:
         if opcode in (0x81, 0x83):
             self.expected_replies += 1
             pins = range(8) if opcode == 0x81 else range(8, 16)
-            self._at(start, lambda: self.replies.append(sum(self._wiring.sense(pin) << pin % 8 for pin in pins)))
+            self._at(
+                start,
+                lambda: self.replies.append(
+                    sum(self._wiring.sense(pin) << pin % 8 for pin in pins)
+                ),
+            )
         elif opcode == 0x86:
             self._divisor = int.from_bytes(command[1:], "little")
         elif opcode in (0x8A, 0x8B):
@@ -146,20 +155,28 @@ class MpssePort:
 
     def _shift(self, command: bytes, start: int) -> int:
         opcode = command[0]
-        count = command[1] + 1 if opcode & _BITS else 8 * (int.from_bytes(command[1:3], "little") + 1)
+        count = (
+            command[1] + 1 if opcode & _BITS else 8 * (int.from_bytes(command[1:3], "little") + 1)
+        )
         tick = 1e9 / (12e6 if self._slow else 60e6)
         half, index = (self._divisor + 1) * tick, np.arange(count + 1)
-        begins = index * half * (2 + self._three_phase) + index // 8 * self._wiring.byte_stretch_ticks * tick
+        begins = (
+            index * half * (2 + self._three_phase)
+            + index // 8 * self._wiring.byte_stretch_ticks * tick
+        )
         if opcode == 0x11 and count >= 16:
             begins[count // 16 * 8 :] += self._wiring.stall(placed=False)
         leading, trailing, begins = (
-            np.round(times).astype(np.int64) for times in (begins[:-1] + half, begins[:-1] + 2 * half, begins)
+            np.round(times).astype(np.int64)
+            for times in (begins[:-1] + half, begins[:-1] + 2 * half, begins)
         )
         lines, idle = {}, self._value & 1
         if self._direction & 1 << CLOCK:
             lines[CLOCK] = Line(idle, np.column_stack([leading, trailing]).ravel())
         if opcode & _WRITES:
-            bits = np.unpackbits(np.frombuffer(command[2 if opcode & _BITS else 3 :], np.uint8))[:count]
+            bits = np.unpackbits(np.frombuffer(command[2 if opcode & _BITS else 3 :], np.uint8))[
+                :count
+            ]
             self._value = self._value & ~(1 << DATA_OUT) | int(bits[-1]) << DATA_OUT
             if self._direction & 1 << DATA_OUT:
                 # Data moves on the edge that the opcode names, which with the other idle level is the leading one.

@@ -42,10 +42,16 @@ class Probe:
         simulation = self._simulation
         if simulation.has_come(simulation.analyzer_stops_after, end):
             self.close()
-        if self._link and simulation.has_come(simulation.overflow_every, start - self._connected_at):
+        if self._link and simulation.has_come(
+            simulation.overflow_every, start - self._connected_at
+        ):
             self._link.close()
             self._link = None
-        if not self._link and self._listener.fileno() >= 0 and select.select([self._listener], [], [], 0)[0]:
+        if (
+            not self._link
+            and self._listener.fileno() >= 0
+            and select.select([self._listener], [], [], 0)[0]
+        ):
             self._link = self._listener.accept()[0]
             self._link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             self._link.settimeout(30)
@@ -53,16 +59,23 @@ class Probe:
         if not self._link:
             return
         probed = {name: line for name, line in lines.items() if name in self._channels}
-        probed |= {clock: self._with_spikes(probed[clock]) for clock in ("scl", "clk") if clock in probed}
+        probed |= {
+            clock: self._with_spikes(probed[clock]) for clock in ("scl", "clk") if clock in probed
+        }
         moving = [line.edges for line in probed.values() if len(line.edges)]
         ticks = np.unique(np.concatenate([[start], *moving]))
-        words = np.full(len(ticks), sum(line.initial << self._channels[name] for name, line in probed.items()))
+        words = np.full(
+            len(ticks), sum(line.initial << self._channels[name] for name, line in probed.items())
+        )
         for name, line in probed.items():
             if len(line.edges):
                 words ^= (line.at(ticks) ^ line.initial) << self._channels[name]
         runs = np.empty(len(ticks), _RUN)
         seconds, nanoseconds = np.divmod(np.append(ticks, end), 10**9)
-        runs["count"], runs["word"] = np.diff(seconds * self._rate - (-nanoseconds * self._rate // 10**9)), words
+        runs["count"], runs["word"] = (
+            np.diff(seconds * self._rate - (-nanoseconds * self._rate // 10**9)),
+            words,
+        )
         with contextlib.suppress(OSError):
             self._link.sendall(runs.tobytes())
 
@@ -76,7 +89,9 @@ class Probe:
         ):
             return clock
         middle = (clock.edges[6] + clock.edges[7]) // 2
-        return Line(clock.initial, np.insert(clock.edges, 7, [middle, middle + -(-(10**9) // self._rate)]))
+        return Line(
+            clock.initial, np.insert(clock.edges, 7, [middle, middle + -(-(10**9) // self._rate)])
+        )
 
     def close(self) -> None:
         """Hang up, which the stand-in reports as a capture that ended early."""

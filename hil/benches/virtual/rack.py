@@ -41,7 +41,9 @@ class Rack:
         for table in sources:
             sharing = [each for each in sources if each.resource == table.resource]
             key, named = (
-                ("supply", self._simulation.supply) if table is file.supply else ("source", self._simulation.source)
+                ("supply", self._simulation.supply)
+                if table is file.supply
+                else ("source", self._simulation.source)
             )
             output = self._output(table, key, named or self._suitable(sharing), SUPPLIES)
             if table is file.supply:
@@ -49,16 +51,21 @@ class Rack:
             else:
                 board.connect_source(output, "source", table.nodes)
         for table in config.loads.values():
-            board.connect_source(self._output(table, "load", self._simulation.load, LOADS), "load", table.nodes)
+            board.connect_source(
+                self._output(table, "load", self._simulation.load, LOADS), "load", table.nodes
+            )
         self._connect_meters()
         if file.scope:
             self._connect_scope(file.scope, config.inputs.values())
         board.review()
         file = replace_table(
-            file, supply=file.supply and self._moved(file.supply), scope=file.scope and self._moved(file.scope)
+            file,
+            supply=file.supply and self._moved(file.supply),
+            scope=file.scope and self._moved(file.scope),
         )
         tables = {
-            key: {n: self._moved(t) for n, t in getattr(config, key).items()} for key in ("meters", "sources", "loads")
+            key: {n: self._moved(t) for n, t in getattr(config, key).items()}
+            for key in ("meters", "sources", "loads")
         }
         return replace(config, file=file, **tables)  # type: ignore[arg-type]
 
@@ -69,17 +76,32 @@ class Rack:
 
     def _suitable(self, tables: list[SourceTable]) -> str:
         """The first model that can do what these ask. One source by itself is taken to be a source-measure unit."""
-        if len(tables) == 1 and tables[0] is not self._real.file.supply and (tables[0].channel or 1) == 1:
+        if (
+            len(tables) == 1
+            and tables[0] is not self._real.file.supply
+            and (tables[0].channel or 1) == 1
+        ):
             return "2400"
 
         def suits(model: type[Supply], table: SourceTable) -> bool:
             place = (table.channel or 1) - 1
             volts, amperes = model.ratings[place] if 0 <= place < len(model.ratings) else (0, 0)
-            return volts >= self._board.circuit.chip.sheet.supply_rating and amperes >= parse(table.current_limit, "A")
+            return volts >= self._board.circuit.chip.sheet.supply_rating and amperes >= parse(
+                table.current_limit, "A"
+            )
 
-        return next((name for name, model in SUPPLIES.items() if all(suits(model, each) for each in tables)), "plain")
+        return next(
+            (
+                name
+                for name, model in SUPPLIES.items()
+                if all(suits(model, each) for each in tables)
+            ),
+            "plain",
+        )
 
-    def _output(self, table: SourceTable, key: str, name: str, models: Mapping[str, type[Supply]]) -> Output:
+    def _output(
+        self, table: SourceTable, key: str, name: str, models: Mapping[str, type[Supply]]
+    ) -> Output:
         supply = self._instrument(table, key, name, models)
         # With no channel named, a plain supply keeps to the one that is selected.
         place = (table.channel or (len(supply.outputs) if type(supply) is Supply else 1)) - 1
@@ -91,7 +113,10 @@ class Rack:
             meter = self._instrument(table, "meter", simulation.meter, METERS)
             function, unit = ("CURR", "A") if table.measures == "current" else ("VOLT", "V")
             meter.inputs[function] = partial(board.read, unit, table.relays)
-            meter.gain_error, meter.readings_left = parse(table.accuracy, "%") / 2, simulation.meter_readings
+            meter.gain_error, meter.readings_left = (
+                parse(table.accuracy, "%") / 2,
+                simulation.meter_readings,
+            )
             meter.mains = parse(simulation.mains or self._real.file.mains or 60, "Hz")
             if "IIN" in table.nodes:
                 board.shunt, meter.changed = partial(getattr, meter, "shunt"), board.review
@@ -102,14 +127,19 @@ class Rack:
         scope.marker = table.marker
 
         def at_the_socket(source: InputTable, volts_per_unit: float) -> float:
-            return self._board.read("A" if source.shunt else "V", source.relays, ripple=True) * volts_per_unit
+            return (
+                self._board.read("A" if source.shunt else "V", source.relays, ripple=True)
+                * volts_per_unit
+            )
 
         for source in inputs:
             scope.inputs[source.channel] = partial(
                 at_the_socket, source, parse(source.shunt or 1, "ohm") / source.probe
             )
 
-    def _instrument(self, table: InstrumentTable, key: str, name: str, models: Mapping[str, type[Model]]) -> Model:
+    def _instrument(
+        self, table: InstrumentTable, key: str, name: str, models: Mapping[str, type[Model]]
+    ) -> Model:
         if name not in models:
             raise InputError(f"at `simulation.{key}`: {unknown('model', name, models)}")
         resource = canonical_resource(table.resource)
@@ -117,8 +147,12 @@ class Rack:
             self.instruments[resource] = models[name](self._board.circuit.clock)
         instrument = self.instruments[resource]
         if not isinstance(instrument, tuple(models.values())):
-            raise InputError(f"{self._real.path}: {table.resource} is named for two kinds of instrument")
+            raise InputError(
+                f"{self._real.path}: {table.resource} is named for two kinds of instrument"
+            )
         return cast("Model", instrument)
 
     def _moved(self, table: T) -> T:
-        return replace_table(table, resource=self.instruments[canonical_resource(table.resource)].resource)
+        return replace_table(
+            table, resource=self.instruments[canonical_resource(table.resource)].resource
+        )

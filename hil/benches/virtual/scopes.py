@@ -59,7 +59,9 @@ class Scope(Instrument):
         self._times = self._middle - width / 2 + np.arange(self.points) * width / self.points
         self._volts = {number: [] for number in self.inputs if self._channels[number].is_shown}
         for time in self._times.tolist():
-            self.clock.at(self.clock.now + nanoseconds(max(time, 0)), partial(self._sample, self._shots))
+            self.clock.at(
+                self.clock.now + nanoseconds(max(time, 0)), partial(self._sample, self._shots)
+            )
 
     def _sample(self, shot: int) -> None:
         if shot == self._shots:
@@ -90,10 +92,14 @@ class Scope(Instrument):
 
     def _set_division(self, text: str) -> None:
         decade = 10.0 ** math.floor(math.log10(within(text, 5e-9, 50)) + 1e-9)
-        self._division = next(decade * step for step in (1, 2, 5, 10) if decade * step >= 0.999 * float(text))
+        self._division = next(
+            decade * step for step in (1, 2, 5, 10) if decade * step >= 0.999 * float(text)
+        )
 
     def _set_trigger(self, key: str) -> Callable[[str], None]:
-        return lambda text: self._trigger.update({key: float(text == "POS" if key == "rising" else text)})
+        return lambda text: self._trigger.update(
+            {key: float(text == "POS" if key == "rising" else text)}
+        )
 
     def _codes(self, lowest: int, highest: int) -> Floats:
         """Of the chosen channel, counted from the middle of the screen."""
@@ -101,7 +107,9 @@ class Scope(Instrument):
         if self._state != "stopped" or self._source not in self._volts:
             return np.empty(0)
         volts = _GAIN * channel.probe * np.array(self._volts[self._source])
-        codes = (volts - channel.centre) / channel.scale * _CODES_A_DIVISION + self._noise.normal(0, _NOISE, len(volts))
+        codes = (volts - channel.centre) / channel.scale * _CODES_A_DIVISION + self._noise.normal(
+            0, _NOISE, len(volts)
+        )
         clipped: Floats = np.clip(codes.round(), lowest, highest)
         return clipped
 
@@ -129,7 +137,9 @@ class Ds1000z(Scope):
             r"TRIG:STAT\?": lambda: states[self._state],
             r"WAV:SOUR CHAN(\d)": lambda number: setattr(self, "_source", int(number)),
             r"WAV:PRE\?": self._preamble,
-            r"WAV:DATA\?": lambda: _block(9, (self._codes(-127, 128) + 127).astype(np.uint8).tobytes()),
+            r"WAV:DATA\?": lambda: _block(
+                9, (self._codes(-127, 128) + 127).astype(np.uint8).tobytes()
+            ),
             r"CHAN\d:(?:COUP DC|VERN ON)|TRIG:MODE EDGE|WAV:(?:MODE NORM|FORM BYTE|STAR 1|STOP 1200)": nothing,
         }
 
@@ -165,10 +175,14 @@ class InfiniiVision(Scope):
             r"SING": self._arm,
             r"STOP": lambda: setattr(self, "_state", "stopped"),
             r"AER\?": self._tell_armed,
-            r"OPER:COND\?": lambda: f"+{4096 + 8 * (self._state != 'stopped') + 32 * (self._state == 'ready')}",
+            r"OPER:COND\?": lambda: (
+                f"+{4096 + 8 * (self._state != 'stopped') + 32 * (self._state == 'ready')}"
+            ),
             r"WAV:SOUR CHAN(\d)": self._choose,
             r"WAV:PRE\?": self._preamble,
-            r"WAV:DATA\?": lambda: _block(8, (self._codes(-127, 127) + 128).astype(np.uint8).tobytes()),
+            r"WAV:DATA\?": lambda: _block(
+                8, (self._codes(-127, 127) + 128).astype(np.uint8).tobytes()
+            ),
             r"CHAN\d:COUP DC|TIM:(?:MODE MAIN|REF CENT)|TRIG:(?:MODE EDGE|SWE NORM)": nothing,
             r"WAV:(?:FORM BYTE|UNS 1|POIN:MODE NORM|POIN 1000)": nothing,
         }
@@ -217,10 +231,16 @@ class Sds1000xe(Scope):
             r"SAST\?": lambda: states[self._state],
             r"WFSU SP,(\d+),NP,(\d+),FP,0": self._set_up,
             r"C(\d):WF\? DAT2": self._waveform,
-            r"C(\d):VDIV\?": lambda number: self._told(f"C{number}:VDIV", self._channels[int(number)].scale, "V"),
-            r"C(\d):OFST\?": lambda number: self._told(f"C{number}:OFST", -self._channels[int(number)].centre, "V"),
+            r"C(\d):VDIV\?": lambda number: self._told(
+                f"C{number}:VDIV", self._channels[int(number)].scale, "V"
+            ),
+            r"C(\d):OFST\?": lambda number: self._told(
+                f"C{number}:OFST", -self._channels[int(number)].centre, "V"
+            ),
             r"TDIV\?": lambda: self._told("TDIV", self._division, "S"),
-            r"TRDL\?": lambda: f"{-self._middle * 1e6:.6g}us",  # As some firmware has it, with headers or without.
+            r"TRDL\?": lambda: (
+                f"{-self._middle * 1e6:.6g}us"
+            ),  # As some firmware has it, with headers or without.
             r"SARA\?": lambda: self._told("SARA", self._rate, "Sa/s"),
             r"C\d:CPL D1M": nothing,
         }
@@ -238,7 +258,11 @@ class Sds1000xe(Scope):
     def _waveform(self, number: str) -> bytes:
         self._source = int(number)
         codes, memory = self._codes(-128, 127), round(self.divisions * self._division * self._rate)
-        places = np.arange(0, memory * bool(len(codes)), self._sparsing)[: self._count] * len(codes) // memory
+        places = (
+            np.arange(0, memory * bool(len(codes)), self._sparsing)[: self._count]
+            * len(codes)
+            // memory
+        )
         return b"DAT2," + _block(9, codes[places].astype(np.int8).tobytes()) + b"\n"
 
 
@@ -246,4 +270,8 @@ def _block(digits: int, data: bytes) -> bytes:
     return f"#{digits}{len(data):0{digits}d}".encode() + data
 
 
-SCOPES: dict[str, type[Scope]] = {"DS1000Z": Ds1000z, "SDS1000X-E": Sds1000xe, "InfiniiVision": InfiniiVision}
+SCOPES: dict[str, type[Scope]] = {
+    "DS1000Z": Ds1000z,
+    "SDS1000X-E": Sds1000xe,
+    "InfiniiVision": InfiniiVision,
+}

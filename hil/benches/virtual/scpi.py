@@ -45,16 +45,24 @@ class Instrument:
         self.clock = clock
         self.silent = False
         self.is_busy = False
-        self._errors: deque[str] = deque(['-420,"Query UNTERMINATED"'])  # Left by whoever used it before.
+        self._errors: deque[str] = deque(
+            ['-420,"Query UNTERMINATED"']
+        )  # Left by whoever used it before.
         self._last_message = -(10**12)
         self._listener = socket.create_server(("127.0.0.1", 0))
         self._connection: socket.socket | None = None
         self._unread = b""
         self.resource = f"TCPIP0::127.0.0.1::{self._listener.getsockname()[1]}::SOCKET"
-        common: dict[str, Callable[..., Answer]] = {r"\*IDN\?": lambda: self.identity.replace("#", "SIMULATED")}
+        common: dict[str, Callable[..., Answer]] = {
+            r"\*IDN\?": lambda: self.identity.replace("#", "SIMULATED")
+        }
         if self.no_error:
-            common[r"SYST:ERR\?"] = lambda: self._errors.popleft() if self._errors else self.no_error
-        self._commands = [(re.compile(pattern), do) for pattern, do in {**common, **self.commands()}.items()]
+            common[r"SYST:ERR\?"] = lambda: (
+                self._errors.popleft() if self._errors else self.no_error
+            )
+        self._commands = [
+            (re.compile(pattern), do) for pattern, do in {**common, **self.commands()}.items()
+        ]
 
     def commands(self) -> Commands:
         """Each pattern's groups are the arguments of its function, which gives the answer if there is one."""
@@ -83,7 +91,10 @@ class Instrument:
             self._connection, self._unread = None, b""
         *messages, self._unread = (self._unread + received).split(b"\n")
         for message in messages:
-            is_heard, self._last_message = self.clock.now - self._last_message >= self.least_gap, self.clock.now
+            is_heard, self._last_message = (
+                self.clock.now - self._last_message >= self.least_gap,
+                self.clock.now,
+            )
             if is_heard:
                 self._obey(message.decode())
 
@@ -92,12 +103,18 @@ class Instrument:
         self.is_busy = False
         if self._connection and not self.silent:
             with contextlib.suppress(OSError):
-                self._connection.sendall((reply.encode() if isinstance(reply, str) else reply) + b"\n")
+                self._connection.sendall(
+                    (reply.encode() if isinstance(reply, str) else reply) + b"\n"
+                )
 
     def _obey(self, message: str) -> None:
         for command in message.strip().upper().split(";"):
-            matches = ((pattern.fullmatch(command.removeprefix(":")), do) for pattern, do in self._commands)
-            found: tuple[Any, Callable[..., Answer]] | None = next((each for each in matches if each[0]), None)
+            matches = (
+                (pattern.fullmatch(command.removeprefix(":")), do) for pattern, do in self._commands
+            )
+            found: tuple[Any, Callable[..., Answer]] | None = next(
+                (each for each in matches if each[0]), None
+            )
             if not found:
                 self._errors.append('-113,"Undefined header"')
                 return

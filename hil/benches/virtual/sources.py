@@ -91,7 +91,8 @@ class Supply(Instrument):
         for count in range(1, _STEPS + 1) if first != last else [_STEPS]:
             level = last if count == _STEPS else first + (last - first) * count / _STEPS
             self.clock.at(
-                self.clock.now + lasts * count // _STEPS * (first != last), partial(step, output.moves, level)
+                self.clock.now + lasts * count // _STEPS * (first != last),
+                partial(step, output.moves, level),
             )
 
 
@@ -125,7 +126,11 @@ class Hmc8041(Hmc8043):
     ratings = ((32.05, 10),)
 
     def commands(self) -> Commands:
-        return {pattern: do for pattern, do in super().commands().items() if not pattern.startswith("INST")}
+        return {
+            pattern: do
+            for pattern, do in super().commands().items()
+            if not pattern.startswith("INST")
+        }
 
 
 class E36312a(Supply):
@@ -135,7 +140,11 @@ class E36312a(Supply):
     ratings = ((6.18, 5.15), (25.75, 1.03), (25.75, 1.03))
 
     def commands(self) -> Commands:
-        listed = {rf"{pattern},? ?\(@(\d)\)": do for pattern, do in super().commands().items() if "INST" not in pattern}
+        listed = {
+            rf"{pattern},? ?\(@(\d)\)": do
+            for pattern, do in super().commands().items()
+            if "INST" not in pattern
+        }
         return {**super().commands(), **listed}
 
 
@@ -172,7 +181,9 @@ class Keithley2400(Supply):
             rf"SOUR:VOLT:LEV {NUMBER}": self._set_volts,
             rf"SOUR:CURR:LEV {NUMBER}": self._set_current,
             rf"SENS:CURR:PROT {NUMBER}": self._set_limit,
-            rf"SENS:VOLT:PROT {NUMBER}": lambda volts: setattr(self.outputs[0], "limit", within(volts, 2e-4, 210)),
+            rf"SENS:VOLT:PROT {NUMBER}": lambda volts: setattr(
+                self.outputs[0], "limit", within(volts, 2e-4, 210)
+            ),
             r'SENS:FUNC "VOLT","CURR"': lambda: setattr(self, "_senses_both", True),
             r"FORM:ELEM ([A-Z,]+)": lambda names: setattr(self, "_elements", names.split(",")),
             r"(?:SOUR|SENS):(?:VOLT|CURR):RANG:AUTO 1|SENS:FUNC:CONC ON|TRIG:COUN 1|\*CLS": nothing,
@@ -193,8 +204,16 @@ class Keithley2400(Supply):
         output = self.outputs[0]
         if not output.on:
             raise OutOfRange
-        volts = output.sense("V") if self._senses_both or output.amperes is not None else output.volts
-        values = {"VOLT": volts, "CURR": output.sense("A"), "RES": 9.91e37, "TIME": 1.0, "STAT": 21508}
+        volts = (
+            output.sense("V") if self._senses_both or output.amperes is not None else output.volts
+        )
+        values = {
+            "VOLT": volts,
+            "CURR": output.sense("A"),
+            "RES": 9.91e37,
+            "TIME": 1.0,
+            "STAT": 21508,
+        }
         return ",".join(f"{value:+.6E}" for name, value in values.items() if name in self._elements)
 
 

@@ -12,7 +12,9 @@ import threading
 
 RUN = struct.Struct("<II")
 _ONE_TWO_FIVE = [step * 10.0**power for power in range(4, 9) for step in (1, 2, 5)]
-_FX2 = [1e3 * each for each in (20, 25, 50, 100, 200, 250, 500)] + [1e6 * n for n in (1, 2, 3, 4, 6, 8, 12, 16, 24)]
+_FX2 = [1e3 * each for each in (20, 25, 50, 100, 200, 250, 500)] + [
+    1e6 * n for n in (1, 2, 3, 4, 6, 8, 12, 16, 24)
+]
 _LOGIC16 = [1e6 * each for each in (0.5, 1, 2, 4, 5, 8, 10, 12.5, 16, 20, 25, 32, 40, 50, 80, 100)]
 # For each driver: the names of its channels, and its rates.
 _DRIVERS = {
@@ -60,7 +62,10 @@ def main() -> int:
     parser.add_argument("--samples", type=int)
     parser.add_argument("--continuous", action="store_true", required=True)
     options = parser.parse_args()
-    driver, config = options.d.partition(":")[0], dict(pair.split("=") for pair in options.c.split(":"))
+    driver, config = (
+        options.d.partition(":")[0],
+        dict(pair.split("=") for pair in options.c.split(":")),
+    )
     channels, most = options.C.split(","), float("inf")
     if driver in _DRIVERS:
         if refusal := _refusal(driver, channels, config, options.samples):
@@ -83,7 +88,9 @@ def main() -> int:
             runs, pending = (pending + received)[:whole], (pending + received)[whole:]
             for first in range(0, whole, 1 << 12):
                 some = RUN.iter_unpack(runs[first : first + (1 << 12)])
-                samples = b"".join(word.to_bytes(8, "little")[:width] * count for count, word in some)
+                samples = b"".join(
+                    word.to_bytes(8, "little")[:width] * count for count, word in some
+                )
                 sys.stdout.buffer.write(samples)
                 sent += len(samples) // width
             sys.stdout.buffer.flush()

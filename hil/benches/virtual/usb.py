@@ -37,7 +37,10 @@ class Adapter:
     def make(cls, model: str, serial: str, wiring: Callable[[int], Wiring]) -> "Adapter":
         """One with all its model's ports. `wiring` gets each port's number, from 1."""
         _, _, count, width, buffer_bytes = MODELS[model]
-        ports = [MpssePort(wiring(number), buffer_bytes, width, model == "2232h") for number in range(1, count + 1)]
+        ports = [
+            MpssePort(wiring(number), buffer_bytes, width, model == "2232h")
+            for number in range(1, count + 1)
+        ]
         return cls(model, serial, ports)
 
 
@@ -83,16 +86,24 @@ class Backend(usb.backend.IBackend):  # type: ignore[misc]
         )
 
     def get_configuration_descriptor(self, device: int, configuration: int) -> _Descriptor:
-        return _Descriptor(bNumInterfaces=len(self._adapters[device - 1].ports), bConfigurationValue=1)
+        return _Descriptor(
+            bNumInterfaces=len(self._adapters[device - 1].ports), bConfigurationValue=1
+        )
 
-    def get_interface_descriptor(self, device: int, interface: int, alternate: int, configuration: int) -> _Descriptor:
+    def get_interface_descriptor(
+        self, device: int, interface: int, alternate: int, configuration: int
+    ) -> _Descriptor:
         if alternate or interface >= len(self._adapters[device - 1].ports):
             raise IndexError
         return _Descriptor(bInterfaceNumber=interface, bNumEndpoints=2)
 
-    def get_endpoint_descriptor(self, device: int, endpoint: int, interface: int, *_: int) -> _Descriptor:
+    def get_endpoint_descriptor(
+        self, device: int, endpoint: int, interface: int, *_: int
+    ) -> _Descriptor:
         return _Descriptor(
-            bEndpointAddress=(0x81, 0x02)[endpoint] + 2 * interface, bmAttributes=2, wMaxPacketSize=_PACKET
+            bEndpointAddress=(0x81, 0x02)[endpoint] + 2 * interface,
+            bmAttributes=2,
+            wMaxPacketSize=_PACKET,
         )
 
     def open_device(self, device: int) -> int:
@@ -107,7 +118,14 @@ class Backend(usb.backend.IBackend):  # type: ignore[misc]
     close_device = set_configuration = claim_interface = release_interface = _nothing_to_do
 
     def ctrl_transfer(
-        self, handle: int, kind: int, request: int, value: int, index: int, data: "array[int]", timeout: int
+        self,
+        handle: int,
+        kind: int,
+        request: int,
+        value: int,
+        index: int,
+        data: "array[int]",
+        timeout: int,
     ) -> int:
         adapter = self._transfer(handle)
         if kind == 0x80:
@@ -126,11 +144,15 @@ class Backend(usb.backend.IBackend):  # type: ignore[misc]
             return _fill(data, bytes([port.read_pins()]) if request == 0x0C else _STATUS)
         return 0
 
-    def bulk_write(self, handle: int, endpoint: int, interface: int, data: "array[int]", timeout: int) -> int:
+    def bulk_write(
+        self, handle: int, endpoint: int, interface: int, data: "array[int]", timeout: int
+    ) -> int:
         self._advance(self._transfer(handle).ports[interface].accept(data.tobytes()))
         return len(data)
 
-    def bulk_read(self, handle: int, endpoint: int, interface: int, buffer: "array[int]", timeout: int) -> int:
+    def bulk_read(
+        self, handle: int, endpoint: int, interface: int, buffer: "array[int]", timeout: int
+    ) -> int:
         port = self._transfer(handle).ports[interface]
         if not port.expected_replies or len(port.replies) < port.expected_replies:
             silence = self._now() + port.latency
@@ -140,12 +162,17 @@ class Backend(usb.backend.IBackend):  # type: ignore[misc]
         del port.replies[:count]
         port.expected_replies -= count
         return _fill(
-            buffer, b"".join(_STATUS + payload[at : at + _PACKET - 2] for at in range(0, count or 1, _PACKET - 2))
+            buffer,
+            b"".join(
+                _STATUS + payload[at : at + _PACKET - 2] for at in range(0, count or 1, _PACKET - 2)
+            ),
         )
 
     def _transfer(self, handle: int) -> Adapter:
         if not self._plugged():
-            raise usb.core.USBError("No such device (it may have been disconnected)", -4, errno.ENODEV)
+            raise usb.core.USBError(
+                "No such device (it may have been disconnected)", -4, errno.ENODEV
+            )
         self._advance(self._now() + _TRANSFER_TIME)
         return self._adapters[handle - 1]
 

@@ -31,13 +31,18 @@ class PortWiring:
         self._board = board
         self._mark = mark
         self._pulls = {
-            line: level | (line == simulation.unpulled) for line, level in circuit.chip.idle_inputs().items()
+            line: level | (line == simulation.unpulled)
+            for line, level in circuit.chip.idle_inputs().items()
         }
-        self._lines = {pin: line for line, pin in table.lines.items() if line in self._pulls or line == MARKER}
+        self._lines = {
+            pin: line for line, pin in table.lines.items() if line in self._pulls or line == MARKER
+        }
         self._relays = {pin: name for name, pin in table.relays.items()}
         self._input = {"i2c": "sda", "spi": "miso"}.get(table.bus or "")
         self._is_bus = bool(table.bus)
-        self._rise = nanoseconds(parse(simulation.rise_time, "s")) if board and table.bus == "i2c" else 0
+        self._rise = (
+            nanoseconds(parse(simulation.rise_time, "s")) if board and table.bus == "i2c" else 0
+        )
         self._levels: dict[int, int] = {}
         self._patterns = 0
         self.clock = circuit.clock
@@ -48,12 +53,18 @@ class PortWiring:
         """Move the lines and relays on these pins. None lets a pin float."""
         if self._board:
             self._board.drive(
-                {line: levels[pin] for pin, line in self._lines.items() if pin in levels and line != MARKER}
+                {
+                    line: levels[pin]
+                    for pin, line in self._lines.items()
+                    if pin in levels and line != MARKER
+                }
             )
         # A clock that falls goes first, and one that rises last, as data does not move while it is high.
         for pin in sorted(levels, reverse=levels.get(0) != 0):
             given, line = levels[pin], self._lines.get(pin, "")
-            self._levels[pin] = level = self._pulls.get(line, int(line != MARKER)) if given is None else given
+            self._levels[pin] = level = (
+                self._pulls.get(line, int(line != MARKER)) if given is None else given
+            )
             if line == MARKER:
                 self._mark(level)
             elif given is None and self._rise and line in ("scl", "sda"):
@@ -70,9 +81,13 @@ class PortWiring:
     def play(self, lines: dict[int, Line], length: int) -> None:
         """Begin a waveform of `length` nanoseconds on those of its pins that are wired."""
         wired = {self._lines[pin]: line for pin, line in lines.items() if pin in self._lines}
-        self._levels |= {pin: 0 for pin in lines if self._rise}  # A rise that is under way is overtaken.
+        self._levels |= {
+            pin: 0 for pin in lines if self._rise
+        }  # A rise that is under way is overtaken.
         if self._board and not self._rise:
-            self._board.drive({name: int(bool(line.initial or len(line.edges))) for name, line in wired.items()})
+            self._board.drive(
+                {name: int(bool(line.initial or len(line.edges))) for name, line in wired.items()}
+            )
             final = {name: line.final for name, line in wired.items()}
             self.clock.at(self.clock.now + length - 1, partial(self._board.drive, final))
         self._circuit.schedule(Trace(wired, 0, length, EXACT_NS))

@@ -71,7 +71,9 @@ class World:
             config = self._rack.connect()
             now = partial(getattr, self.circuit.clock, "now")
             stack.enter_context(
-                usb.plugged_in(usb.Backend(self._adapters(), now, self.advance, lambda: not self._unplugged))
+                usb.plugged_in(
+                    usb.Backend(self._adapters(), now, self.advance, lambda: not self._unplugged)
+                )
             )
             file = replace_table(
                 config.file,
@@ -134,11 +136,15 @@ class World:
 
     def _wait(self, event: Event, seconds: float) -> bool:
         """What is on its way in real time is waited for in real time, or a busy host would drown in samples."""
-        deadline = time.monotonic() + (_PATIENCE_FOR_SAMPLES if self._samples_are_due or self._is_ahead else _PATIENCE)
+        deadline = time.monotonic() + (
+            _PATIENCE_FOR_SAMPLES if self._samples_are_due or self._is_ahead else _PATIENCE
+        )
         while not event.is_set():
             if self._serve():
                 deadline = time.monotonic() + _PATIENCE_FOR_SAMPLES
-            is_virtual = self._marker_edges or any(each.is_busy for each in self._rack.instruments.values())
+            is_virtual = self._marker_edges or any(
+                each.is_busy for each in self._rack.instruments.values()
+            )
             if is_virtual or time.monotonic() > deadline:
                 self._samples_are_due = False
                 self._pass(seconds)
@@ -161,16 +167,23 @@ class World:
         now = self.circuit.clock.now
         if now == self._sent_until:
             return
-        marker = Line(self._marker ^ (len(self._marker_edges) & 1), np.array(self._marker_edges, np.int64))
+        marker = Line(
+            self._marker ^ (len(self._marker_edges) & 1), np.array(self._marker_edges, np.int64)
+        )
         lines = {**self.circuit.trace(forget=True).lines, MARKER: marker.between(0, now)}
         self._probe.send(lines, self._sent_until, now)
         self._samples_are_due = bool(self._marker_edges)
-        self._sent_until, self._marker_edges = now, [tick for tick in self._marker_edges if tick >= now]
+        self._sent_until, self._marker_edges = (
+            now,
+            [tick for tick in self._marker_edges if tick >= now],
+        )
 
     def _adapters(self) -> list[usb.Adapter]:
         tables: dict[tuple[str, str], dict[int, PortTable]] = {}
         for name, table in self.config.ports.items():
-            url = re.fullmatch(r"ftdi://ftdi:(?:ft)?(232h|2232h|4232h)(?::(\w+))?/([1-4])", table.url)
+            url = re.fullmatch(
+                r"ftdi://ftdi:(?:ft)?(232h|2232h|4232h)(?::(\w+))?/([1-4])", table.url
+            )
             if not url:
                 raise InputError(
                     f"{self.config.path}: at `ports.{name}.url`: to be simulated, write it like ftdi://ftdi:232h:SERIAL/1"
@@ -179,10 +192,15 @@ class World:
 
         def wire(ports: dict[int, PortTable], number: int) -> PortWiring:
             table = ports.get(number, PortTable(url=""))
-            self._wirings.append(PortWiring(self.circuit, table, self.simulation, self.board, self._mark))
+            self._wirings.append(
+                PortWiring(self.circuit, table, self.simulation, self.board, self._mark)
+            )
             return self._wirings[-1]
 
-        return [usb.Adapter.make(model, serial, partial(wire, ports)) for (model, serial), ports in tables.items()]
+        return [
+            usb.Adapter.make(model, serial, partial(wire, ports))
+            for (model, serial), ports in tables.items()
+        ]
 
     def _finish(self) -> None:
         """What comes of the last commands counts too."""
@@ -191,7 +209,11 @@ class World:
             chip = self.circuit.chip
             state = {
                 "supply": chip.supply,
-                "enables": {line: chip.pins[line] for line in chip.pins if chip.sheet.pin(line).kind is PinKind.ENABLE},
+                "enables": {
+                    line: chip.pins[line]
+                    for line in chip.pins
+                    if chip.sheet.pin(line).kind is PinKind.ENABLE
+                },
                 "relays": sorted(self.board.relays),
                 "forced": chip.forced,
             }

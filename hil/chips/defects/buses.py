@@ -23,7 +23,10 @@ class SlowSpi(Model):
         least, most = super().tolerates(rule)
         if rule != "spi.f_sclk":
             return least, most
-        phases = (2 * self.interval_limits(f"spi.{name}")[0] for name in ("t_high", "t_low", "t_su_sdi", "t_h_sdi"))
+        phases = (
+            2 * self.interval_limits(f"spi.{name}")[0]
+            for name in ("t_high", "t_low", "t_su_sdi", "t_h_sdi")
+        )
         return 1.04 * max(self.interval_limits(rule)[0], *phases) + 1, most
 
 
@@ -56,7 +59,11 @@ class WrongDefault(RegisterModel):
 
     def reset(self) -> None:
         super().reset()
-        last = [r for r in self.sheet.registers.values() if r.default is not None and r.writable and not r.reserved][-1]
+        last = [
+            r
+            for r in self.sheet.registers.values()
+            if r.default is not None and r.writable and not r.reserved
+        ][-1]
         self.registers[last.address] ^= last.writable & -last.writable
 
 
@@ -67,7 +74,10 @@ class StuckBit(RegisterModel):
     def write(self, address: int, value: int) -> None:
         writable = [r for r in self.sheet.registers.values() if r.writable and not r.reserved]
         victim = writable[len(writable) // 2]
-        super().write(address, value & ~(victim.writable & -victim.writable) if address == victim.address else value)
+        super().write(
+            address,
+            value & ~(victim.writable & -victim.writable) if address == victim.address else value,
+        )
 
 
 @DEFECTS.add("bursts", "stays on one register through a burst")
@@ -104,7 +114,9 @@ class DeafAfterRepeatedStart(I2cModel):
 
 
 @DEFECTS.add(
-    "stray-traffic", "takes a register with no value as a write of zero", lambda sheet: sheet.interface.bus == "i2c"
+    "stray-traffic",
+    "takes a register with no value as a write of zero",
+    lambda sheet: sheet.interface.bus == "i2c",
 )
 class WritesWithoutValue(I2cModel):
     """Shows only if such a frame is sent to a chip whose registers are not zero."""

@@ -57,7 +57,11 @@ class Defects(list[Defect]):
 
         def declare(behaviour: M) -> M:
             name = re.sub(r"(?<!^)(?=[A-Z])", "-", behaviour.__name__).lower()
-            self.append(Defect(name, requirement, lambda sheet: summary, behaviour, applies, ungated, of_a_sink))
+            self.append(
+                Defect(
+                    name, requirement, lambda sheet: summary, behaviour, applies, ungated, of_a_sink
+                )
+            )
             return behaviour
 
         return declare
@@ -65,7 +69,9 @@ class Defects(list[Defect]):
     def past_limits(self, *requirements: str, of_a_sink: bool = False) -> None:
         """For each limit of each requirement, a chip whose figure lies just past it."""
         self.extend(
-            replace(_past_limit(key, side), of_a_sink=of_a_sink) for key in requirements for side in ("min", "max")
+            replace(_past_limit(key, side), of_a_sink=of_a_sink)
+            for key in requirements
+            for side in ("min", "max")
         )
 
     def too_strict(self, *rules: str, side: str = "min") -> None:
@@ -76,7 +82,9 @@ class Defects(list[Defect]):
 def _past_limit(key: str, side: str) -> Defect:
     def wrong(sheet: Datasheet) -> float:
         limit = sheet.limit(key)
-        step = _OVERSHOOT * min(abs(limit.low if side == "min" else limit.high), 2 * (limit.high - limit.low))
+        step = _OVERSHOOT * min(
+            abs(limit.low if side == "min" else limit.high), 2 * (limit.high - limit.low)
+        )
         step = max(step, _DEGREES) if limit.unit == "C" else step
         return limit.low - step if side == "min" else limit.high + step
 
@@ -86,7 +94,9 @@ def _past_limit(key: str, side: str) -> Defect:
         return f"has {show(wrong(sheet), limit.unit)} where {bound} {limit}"
 
     class PastLimit(Model):
-        def figure(self, name: str, low: float | None = None, otherwise: float | None = None) -> float:
+        def figure(
+            self, name: str, low: float | None = None, otherwise: float | None = None
+        ) -> float:
             return wrong(self.sheet) if name == key else super().figure(name, low, otherwise)
 
     return Defect(
@@ -107,13 +117,23 @@ def _too_strict(rule: str, side: str) -> Defect:
             if name != rule:
                 return least, most
             shortest, longest = self.interval_limits(rule)
-            return (shortest * (1 + _OVERSHOOT) + 1, most) if side == "min" else (least, longest * (1 - _OVERSHOOT))
+            return (
+                (shortest * (1 + _OVERSHOOT) + 1, most)
+                if side == "min"
+                else (least, longest * (1 - _OVERSHOOT))
+            )
 
     def bounded(sheet: Datasheet) -> bool:
         limit = sheet.limit(rule)
         return bool(limit.max if (limit.unit == "Hz") == (side == "min") else limit.min)
 
-    name = f"{rule.replace('.', '-').replace('_', '-')}-{'strict' if side == 'min' else 'impatient'}"
+    name = (
+        f"{rule.replace('.', '-').replace('_', '-')}-{'strict' if side == 'min' else 'impatient'}"
+    )
     return Defect(
-        name, rule, lambda sheet: f"needs 4 % more room in {sheet.rules[rule].title} than stated", TooStrict, bounded
+        name,
+        rule,
+        lambda sheet: f"needs 4 % more room in {sheet.rules[rule].title} than stated",
+        TooStrict,
+        bounded,
     )

@@ -12,14 +12,22 @@ DEFECTS.too_strict("pwm.frequency", side="max")
 
 def _hasty(rule: str, timeout: str) -> type[Model]:
     class Hasty(Model):
-        def figure(self, key: str, low: float | None = None, otherwise: float | None = None) -> float:
-            return 0.96 * self.sheet.limit(rule).high if key == timeout else super().figure(key, low, otherwise)
+        def figure(
+            self, key: str, low: float | None = None, otherwise: float | None = None
+        ) -> float:
+            return (
+                0.96 * self.sheet.limit(rule).high
+                if key == timeout
+                else super().figure(key, low, otherwise)
+            )
 
     Hasty.__name__ = "Early" + timeout.partition("-")[0].title()
     return Hasty
 
 
-DEFECTS.add("s2c.t_high", "latches inside the longest legal high")(_hasty("s2c.t_high", "latch-time"))
+DEFECTS.add("s2c.t_high", "latches inside the longest legal high")(
+    _hasty("s2c.t_high", "latch-time")
+)
 DEFECTS.add("s2c.t_low", "shuts down inside the longest legal low")(_hasty("s2c.t_low", "off-time"))
 DEFECTS.add("pwm.t_low", "shuts down inside the longest legal low")(_hasty("pwm.t_low", "off-time"))
 
@@ -43,7 +51,10 @@ class LateCurrent(S2cModel):
         super().latch()
         new, self.code = self.code, old
         late = round(self.sheet.limit("latch-time").high * 1e9) + 100_000
-        self.clock.at(self.clock.now + late, lambda: setattr(self, "code", new if self.awake_since is not None else 0))
+        self.clock.at(
+            self.clock.now + late,
+            lambda: setattr(self, "code", new if self.awake_since is not None else 0),
+        )
 
 
 @DEFECTS.add("wake-edge", "does not count the waking edge")
@@ -79,7 +90,9 @@ class ForgetsCode(S2cModel):
 
     def latch(self) -> None:
         super().latch()
-        self.clock.at(self.clock.now + 500_000_000, lambda: setattr(self, "code", min(self.code, 1)))
+        self.clock.at(
+            self.clock.now + 500_000_000, lambda: setattr(self, "code", min(self.code, 1))
+        )
 
 
 class _Dimmed(Model):
@@ -124,7 +137,11 @@ class SlowOnceLit(S2cModel):
         super().on_edge(pin, level)
         if pin == "en" and not level:
             self._fell_at = self.clock.now
-        elif pin == "en" and self.code and self.clock.now - self._fell_at < 5 * self.interval_limits("s2c.t_low")[0]:
+        elif (
+            pin == "en"
+            and self.code
+            and self.clock.now - self._fell_at < 5 * self.interval_limits("s2c.t_low")[0]
+        ):
             self.count = count
 
 

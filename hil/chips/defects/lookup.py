@@ -16,7 +16,13 @@ def defects_of(sheet: Datasheet) -> dict[str, Defect]:
     own = getattr(family_module(sheet.path.parent, "defects"), "DEFECTS", [])
     return {
         defect.id(sheet): defect
-        for defect in (*power.DEFECTS, *interfaces.DEFECTS, *buses.DEFECTS, *parametric_defects(sheet), *own)
+        for defect in (
+            *power.DEFECTS,
+            *interfaces.DEFECTS,
+            *buses.DEFECTS,
+            *parametric_defects(sheet),
+            *own,
+        )
         if sheet.has(defect.requirement)
         and not sheet.requirement(defect.requirement).untested
         and sheet.requirement(defect.requirement).standing != "open"

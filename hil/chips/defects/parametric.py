@@ -17,7 +17,10 @@ def parametric_defects(sheet: Datasheet) -> Iterator[Defect]:
     """A row about the board has none, as no chip can break it."""
     for row in sheet.requirements.values():
         if row.method and row.method.kind != "board":
-            yield from (_defect(row, side, value) for side, value in _wrong_values(sheet, row, row.method.kind))
+            yield from (
+                _defect(row, side, value)
+                for side, value in _wrong_values(sheet, row, row.method.kind)
+            )
 
 
 def _wrong_values(sheet: Datasheet, row: Requirement, kind: str) -> Iterator[tuple[str, float]]:

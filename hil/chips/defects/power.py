@@ -27,7 +27,12 @@ class Mismatched(Model):
     def sink_gain(self, index: int) -> float:
         limit, band = self.sheet.limit("matching"), self.sheet.full_scale_limit()
         apart = 1.1 * limit.high / (2 if limit.min is None else 1)
-        return (band.low + band.high) / 2 / self.sheet.full_scale * (1 + {0: apart, 1: -apart}.get(index, 0))
+        return (
+            (band.low + band.high)
+            / 2
+            / self.sheet.full_scale
+            * (1 + {0: apart, 1: -apart}.get(index, 0))
+        )
 
 
 @DEFECTS.add(
@@ -40,7 +45,9 @@ class SagsAtLowSupply(Model):
     """Loses a quarter of its current within 2 % of the least supply."""
 
     def sink_share(self, sink: str) -> float:
-        return super().sink_share(sink) * (0.75 if self.supply < 1.02 * self.sheet.limit("supply-range").low else 1)
+        return super().sink_share(sink) * (
+            0.75 if self.supply < 1.02 * self.sheet.limit("supply-range").low else 1
+        )
 
 
 @DEFECTS.add("current-setting", "strays from the resistor's law at small currents")
@@ -49,7 +56,11 @@ class CrookedSetting(Model):
 
     def sink_gain(self, index: int) -> float:
         small = self.sheet.full_scale < 0.7 * self.sheet.full_scale_at_default
-        return 1.02 * self.sheet.full_scale_limit().high / self.sheet.full_scale if small else super().sink_gain(index)
+        return (
+            1.02 * self.sheet.full_scale_limit().high / self.sheet.full_scale
+            if small
+            else super().sink_gain(index)
+        )
 
 
 @DEFECTS.add("step-table", "has one step a little over its tolerance")
@@ -165,7 +176,10 @@ class LeaksOnHighSupply(Model):
 
     def supply_current(self) -> float:
         leaks = self.supply > 0.92 * self.sheet.limit("supply-range").high
-        return super().supply_current() + 20 * (self.sheet.limit("shutdown-current").max or 1e-6) * leaks
+        return (
+            super().supply_current()
+            + 20 * (self.sheet.limit("shutdown-current").max or 1e-6) * leaks
+        )
 
 
 @DEFECTS.add("step-table", "gives two neighbouring steps the same current")
@@ -177,7 +191,9 @@ class FlatStep(Model):
         return super().step_share(codes[-1] if code == codes[-2] else code)
 
 
-@DEFECTS.add("tied-enable", "never starts if its enable is high as the supply rises", ungated="start")
+@DEFECTS.add(
+    "tied-enable", "never starts if its enable is high as the supply rises", ungated="start"
+)
 class NeedsAnEdge(Model):
     """It starts once the enable has been low."""
 
@@ -211,7 +227,11 @@ class OutputStaysUp(Model):
         return self.sheet.number("string") if stays else super().voltage(node)
 
 
-@DEFECTS.add("ovp-threshold", "has no over-voltage protection when its last string is the open one", ungated="sink")
+@DEFECTS.add(
+    "ovp-threshold",
+    "has no over-voltage protection when its last string is the open one",
+    ungated="sink",
+)
 class LastStringUnprotected(Model):
     """The output then rises a third past the threshold."""
 
@@ -220,7 +240,9 @@ class LastStringUnprotected(Model):
         return super().boost_output(progress) * (1.35 if unprotected else 1)
 
 
-@DEFECTS.add("thermal-recovery", "comes back from overheating at 60 % of its current", ungated="temperature")
+@DEFECTS.add(
+    "thermal-recovery", "comes back from overheating at 60 % of its current", ungated="temperature"
+)
 class RecoversDim(Model):
     """It stays that dim."""
 
@@ -234,7 +256,9 @@ class RecoversDim(Model):
         return super().sink_share(sink) * (0.6 if self._was_hot else 1)
 
 
-@DEFECTS.add("any-history", "dims by a third after a change of supply while lit", lambda sheet: sheet.sinks)
+@DEFECTS.add(
+    "any-history", "dims by a third after a change of supply while lit", lambda sheet: sheet.sinks
+)
 class UpsetBySupply(Model):
     """Until its supply moves while it is shut down."""
 

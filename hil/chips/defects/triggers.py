@@ -15,7 +15,16 @@ from hil.trace.quantity import show
 # A chip is hot or cold this near the end of its range, and its supply is at an end within this share of it.
 _DEGREES, _SUPPLY_SHARE = 20, 0.03
 _LOOK_EVERY, _LOOKS = 1_000_000, 500
-_ABOUT_A_SINK = {"current", "sink_share", "sink_gain", "step_share", "sink_enabled", "pulse_of", "reported", "fault_on"}
+_ABOUT_A_SINK = {
+    "current",
+    "sink_share",
+    "sink_gain",
+    "step_share",
+    "sink_enabled",
+    "pulse_of",
+    "reported",
+    "fault_on",
+}
 
 
 class Triggered(Model):
@@ -78,7 +87,9 @@ class Trigger:
 
 def triggers_of(sheet: Datasheet, defect: Defect) -> dict[str, Trigger]:
     """By name, the conditions under which the defect's requirement is stated and the defect can show."""
-    return {gate.name: gate for gate in _gates(sheet, defect) if gate.kind not in defect.ungated.split()}
+    return {
+        gate.name: gate for gate in _gates(sheet, defect) if gate.kind not in defect.ungated.split()
+    }
 
 
 def _gates(sheet: Datasheet, defect: Defect) -> Iterator[Trigger]:
@@ -86,17 +97,30 @@ def _gates(sheet: Datasheet, defect: Defect) -> Iterator[Trigger]:
     heat = stated.temperatures or sheet.temperatures
     if stated.sweeps != "temperature" and heat.high - heat.low > 2 * _DEGREES:
         hot, cold = heat.high - _DEGREES, heat.low + _DEGREES
-        yield Trigger("hot", "temperature", f"from {show(hot, 'C')}", lambda chip: chip.temperature >= hot)
-        yield Trigger("cold", "temperature", f"up to {show(cold, 'C')}", lambda chip: chip.temperature <= cold)
+        yield Trigger(
+            "hot", "temperature", f"from {show(hot, 'C')}", lambda chip: chip.temperature >= hot
+        )
+        yield Trigger(
+            "cold", "temperature", f"up to {show(cold, 'C')}", lambda chip: chip.temperature <= cold
+        )
     if sheet.has("supply-range") and stated.sweeps != "supply" and not stated.nominal_supply:
         volts = stated.supplies or sheet.limit("supply-range")
         low, high = volts.low * (1 + _SUPPLY_SHARE), volts.high * (1 - _SUPPLY_SHARE)
-        yield Trigger("low-supply", "supply", f"up to {show(low, 'V')}", lambda chip: chip.supply <= low)
-        yield Trigger("high-supply", "supply", f"from {show(high, 'V')}", lambda chip: chip.supply >= high)
+        yield Trigger(
+            "low-supply", "supply", f"up to {show(low, 'V')}", lambda chip: chip.supply <= low
+        )
+        yield Trigger(
+            "high-supply", "supply", f"from {show(high, 'V')}", lambda chip: chip.supply >= high
+        )
     yield Trigger("lit", "start", "once it has been lit", lambda chip: chip.was_lit)
-    yield Trigger("second-time", "start", "once it has been on and off", lambda chip: chip.was_shut_down)
+    yield Trigger(
+        "second-time", "start", "once it has been on and off", lambda chip: chip.was_shut_down
+    )
     if not stated.mode and stated.sweeps != "supply":
-        yield from map(_in_mode, model_of(sheet).modes if sheet.interface.modes or not sheet.uses_registers else ())
+        yield from map(
+            _in_mode,
+            model_of(sheet).modes if sheet.interface.modes or not sheet.uses_registers else (),
+        )
     if len(sheet.sinks) > 1 and (
         defect.of_a_sink or _ABOUT_A_SINK & set(dir(defect.behaviour)) & _overrides(sheet, defect)
     ):
@@ -129,7 +153,9 @@ def gated(sheet: Datasheet, defect: Defect, gate_name: str) -> Defect:
     """The defect, which now shows only behind this gate. Its id ends in "@" and the gate's name."""
     gate, good = triggers_of(sheet, defect)[gate_name], model_of(sheet)
     faulty = defect.spoil(good)
-    members: dict[str, Any] = {name: _switched(name, good, faulty) for name in _overrides(sheet, defect)}
+    members: dict[str, Any] = {
+        name: _switched(name, good, faulty) for name in _overrides(sheet, defect)
+    }
     if gate.kind == "sink":
         members.setdefault("current", _switched("current", good, faulty))
     switching = type(faulty.__name__, (faulty,), members)
@@ -163,4 +189,8 @@ def _switched(name: str, good: type[Model], faulty: type[Model]) -> Any:
 def _sink_in(chip: Triggered, method: str, arguments: tuple[Any, ...]) -> str:
     if method == "sink_gain":
         return list(chip.leds)[int(arguments[0])]
-    return arguments[0] if arguments and isinstance(arguments[0], str) and arguments[0] in chip.leds else ""
+    return (
+        arguments[0]
+        if arguments and isinstance(arguments[0], str) and arguments[0] in chip.leds
+        else ""
+    )

@@ -21,5 +21,9 @@ class As2cDriver(RegisterDriver, PulseDriver):
     def send(self, payload: bytes) -> None:
         if not all(1 <= value <= AS2C_MOST_DATA for value in payload[1::2]):
             raise Refused(f"an AS²Cwire value is 1 to {AS2C_MOST_DATA} edges")
-        phases = [phase for edges in payload for phase in burst(edges, self.pulse, self.pulse, self.latch_wait)]
+        phases = [
+            phase
+            for edges in payload
+            for phase in burst(edges, self.pulse, self.pulse, self.latch_wait)
+        ]
         self.host.play(pattern("en", phases))

@@ -57,7 +57,9 @@ class Driver:
         addresses = datasheet.interface.addresses
         if address is not None and address not in addresses:
             choices = ", ".join(f"0x{each:02X}" for each in addresses) or "none"
-            raise Refused(f"{datasheet.part} cannot have the address 0x{address:02X}; its addresses are {choices}")
+            raise Refused(
+                f"{datasheet.part} cannot have the address 0x{address:02X}; its addresses are {choices}"
+            )
         self.host = host
         self.datasheet = datasheet
         self.address = addresses[0] if address is None and addresses else address
@@ -86,7 +88,11 @@ class Driver:
     def shut_down(self) -> None:
         """EN low, for longer than the off timeout."""
         self.host.set_line("en", 0)
-        self.host.wait(1.1 * self.datasheet.limit("off-time").high if self.datasheet.has("off-time") else 100e-6)
+        self.host.wait(
+            1.1 * self.datasheet.limit("off-time").high
+            if self.datasheet.has("off-time")
+            else 100e-6
+        )
 
     def stop_frames(self) -> None:
         """Hold the part's sync pins low."""
@@ -109,7 +115,8 @@ class Driver:
         self.host.play(frame.between(0, tick))
         yield
         rest = {
-            name: Line(line.initial, line.edges - tick) for name, line in frame.between(tick, frame.end).lines.items()
+            name: Line(line.initial, line.edges - tick)
+            for name, line in frame.between(tick, frame.end).lines.items()
         }
         self.host.play(Trace(rest, 0, frame.end - tick, frame.timebase))
 

@@ -23,14 +23,18 @@ class I2cDriver(RegisterDriver):
         self.host.set_bus_clock(_STANDARD_MODE if mode == "standard" else None)
 
     def send(self, payload: bytes) -> None:
-        self._transfer(I2cMessage(self.address or 0, payload[not self.datasheet.interface.register_byte :]))
+        self._transfer(
+            I2cMessage(self.address or 0, payload[not self.datasheet.interface.register_byte :])
+        )
 
     def fetch(self, register: int, count: int) -> bytes:
         address = self.address or 0
         if not self.datasheet.interface.register_byte:
             earlier = (register - min(self.datasheet.register_at)) // self.datasheet.interface.step
             return self._transfer(I2cMessage(address, read=earlier + count))[earlier:]
-        return self._transfer(I2cMessage(address, bytes([register]), stop=False), I2cMessage(address, read=count))
+        return self._transfer(
+            I2cMessage(address, bytes([register]), stop=False), I2cMessage(address, read=count)
+        )
 
     @contextmanager
     def driving(self, line: str, level: int) -> Iterator[None]:

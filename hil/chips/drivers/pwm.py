@@ -45,6 +45,10 @@ class PwmDriver(Driver):
         frequency = self.default_frequency if frequency is None else parse(frequency, "Hz")
         if not frequency > 0:
             raise Refused(f"a frequency of {frequency} is refused: give one above zero")
-        for rule, value in (("pwm.duty", duty), ("pwm.frequency", frequency), ("pwm.t_low", (1 - duty) / frequency)):
+        for rule, value in (
+            ("pwm.duty", duty),
+            ("pwm.frequency", frequency),
+            ("pwm.t_low", (1 - duty) / frequency),
+        ):
             self.require(rule, value)
         self.host.repeat(pwm_cycle(self.pwm_line, frequency, duty))

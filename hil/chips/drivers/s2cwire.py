@@ -12,7 +12,9 @@ class PulseDriver(Driver):
     def pulse(self) -> float:
         """A low or high time with room to every limit."""
         low, high = map(self.datasheet.sure_limit, ("s2c.t_low", "s2c.t_high"))
-        shortest = max(low.min or 0, high.min or 0, 0.5 / self.datasheet.rule_limit("s2c.rate").high)
+        shortest = max(
+            low.min or 0, high.min or 0, 0.5 / self.datasheet.rule_limit("s2c.rate").high
+        )
         return min(4 * shortest, (shortest + min(low.high, high.high)) / 2)
 
     @property
@@ -27,11 +29,17 @@ class S2cDriver(PulseDriver):
     def turn_on(self) -> None:
         self.set_code(self.datasheet.brightest)
 
-    def set_code(self, code: int, low: Quantity | None = None, high: Quantity | None = None) -> None:
+    def set_code(
+        self, code: int, low: Quantity | None = None, high: Quantity | None = None
+    ) -> None:
         """`code` rising edges on EN/SET, then high until they are latched."""
         self.datasheet.fraction(code)
         low, high = (self.pulse if time is None else parse(time, "s") for time in (low, high))
-        for rule, value in (("s2c.t_low", low), ("s2c.t_high", high), ("s2c.rate", 1 / (low + high or 1))):
+        for rule, value in (
+            ("s2c.t_low", low),
+            ("s2c.t_high", high),
+            ("s2c.rate", 1 / (low + high or 1)),
+        ):
             self.require(rule, value)
         if self.datasheet.counts_onward:
             self.shut_down()

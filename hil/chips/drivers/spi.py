@@ -21,10 +21,16 @@ class SpiDriver(RegisterDriver):
         self._transfer(payload, self.datasheet.map.access.write_bit)
 
     def fetch(self, register: int, count: int) -> bytes:
-        return self._transfer(bytes([register]) + bytes(count), self.datasheet.map.access.read_bit)[-count:]
+        return self._transfer(bytes([register]) + bytes(count), self.datasheet.map.access.read_bit)[
+            -count:
+        ]
 
     def move_outputs(self) -> Iterator[str]:
-        telling = [each.name for each in self.datasheet.registers.values() if each.default not in (None, 0xFF)]
+        telling = [
+            each.name
+            for each in self.datasheet.registers.values()
+            if each.default not in (None, 0xFF)
+        ]
         if telling and self.datasheet.interface.readable:
             self.enable()
             yield "miso"
@@ -39,14 +45,18 @@ class SpiDriver(RegisterDriver):
         sheet = self.datasheet
         register = sheet.scratch_register
         self.write({register.name: register.writable * level})
-        data = self._frame(bytes([sheet.map.header(register.address, 1), 0]), sheet.map.access.read_bit)
+        data = self._frame(
+            bytes([sheet.map.header(register.address, 1), 0]), sheet.map.access.read_bit
+        )
         form = SpiFormat(sheet.interface.mode)
         builder = TraceBuilder({"clk": form.idle_clock, "mosi": 0, "miso": 0, "cs": 1})
         SpiMaster(builder, SpiTiming(*[_SLOW] * 5), form).transfer(data)
         builder.advance(nanoseconds(_SLOW))
         frame = builder.trace().only(("clk", "mosi", "cs"))
         sampling = frame["clk"].rises if form.samples_on_rise else frame["clk"].falls
-        with self._paused_at(frame, int(sampling[-(register.writable & -register.writable).bit_length()]) - 1000):
+        with self._paused_at(
+            frame, int(sampling[-(register.writable & -register.writable).bit_length()]) - 1000
+        ):
             yield
 
     def _transfer(self, payload: bytes, direction: int) -> bytes:

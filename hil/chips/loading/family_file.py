@@ -16,7 +16,16 @@ from hil.errors import InputError
 from hil.text import printable
 from hil.toml_files import convert, convert_each, read_toml, warn_of
 
-_SECTIONS_OF_ROWS = ("pins", "registers", "fields", "commands", "sinks", "settings", "requirements", "rules")
+_SECTIONS_OF_ROWS = (
+    "pins",
+    "registers",
+    "fields",
+    "commands",
+    "sinks",
+    "settings",
+    "requirements",
+    "rules",
+)
 
 
 class _Part(NamedTuple):
@@ -42,7 +51,9 @@ class FamilyFile:
         for part in self.parts:
             if not re.fullmatch("[a-z0-9][a-z0-9_-]*", part):
                 key = f"parts.{part}" if self._parts else "family"
-                raise InputError(f"{path}: at `{key}`: give a name of lower-case letters, digits and hyphens")
+                raise InputError(
+                    f"{path}: at `{key}`: give a name of lower-case letters, digits and hyphens"
+                )
 
     def datasheet(self, part: str) -> Datasheet:
         """Return a part's facts, and warn once of each likely mistake in them.
@@ -63,12 +74,17 @@ class FamilyFile:
         if part not in self._read_parts:
             tables = _overlaid(self._tables, self._parts.get(part, {}))
             table = convert(tables, schema.FamilyTable, self.path)
-            problems = [*self._keys_of_other_buses(part, table.interface.bus), *self._unknown_members(table)]
+            problems = [
+                *self._keys_of_other_buses(part, table.interface.bus),
+                *self._unknown_members(table),
+            ]
             reader = PartReader(self.path, self.parts, part, table)
             sheet = reader.datasheet()
             for section in _SECTIONS_OF_ROWS:
                 rows = tables.get(section, {}).items()
-                tables[section] = {name: row for name, row in rows if reader.is_among(row.get("parts"))}
+                tables[section] = {
+                    name: row for name, row in rows if reader.is_among(row.get("parts"))
+                }
             problems += [*reader.problems, *unlikely_numbers(sheet)]
             self._read_parts[part] = _Part(sheet, tables, ignored_keys(tables, sheet), problems)
         return self._read_parts[part]
@@ -118,16 +134,25 @@ class FamilyFile:
         for given, entry in value.items():
             name = re.sub(r"[\t\n]", "?", printable(given))  # A name stays on one line.
             if name in table:
-                raise InputError(f"{self.path}: at `{'.'.join((*key, name))}`: remove its control codes")
+                raise InputError(
+                    f"{self.path}: at `{'.'.join((*key, name))}`: remove its control codes"
+                )
             if key[-1:] == ("facts",) and name not in schema.SharedFacts.__struct_fields__:
-                table[given] = entry  # It is data for the family's own code, and hil never shows it.
+                table[given] = (
+                    entry  # It is data for the family's own code, and hil never shows it.
+                )
             else:
-                table[self._replaced(given, name, (*key, name))] = self._printable(entry, (*key, name))
+                table[self._replaced(given, name, (*key, name))] = self._printable(
+                    entry, (*key, name)
+                )
         return table
 
     def _replaced(self, given: str, filtered: str, key: Key) -> str:
         if filtered != given:
-            self._warn(".".join(key), "it has control codes, which are shown as question marks; remove them")
+            self._warn(
+                ".".join(key),
+                "it has control codes, which are shown as question marks; remove them",
+            )
         return filtered
 
     def _warn(self, key: str, problem: str) -> None:

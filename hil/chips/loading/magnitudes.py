@@ -68,7 +68,10 @@ def unlikely_numbers(sheet: Datasheet) -> Problems:
     if sheet.full_scale_at_default < 0:
         yield "current", "full scale is negative; give a sink's current as a positive number"
     if sheet.steps and sheet.steps.rounding >= max(sheet.steps.values) > 0:
-        yield "steps.rounding", "it exceeds every step, so any current passes; give the table's precision"
+        yield (
+            "steps.rounding",
+            "it exceeds every step, so any current passes; give the table's precision",
+        )
     for key, limit in _limits(sheet):
         for side, bound in (("min", limit.min), ("max", limit.max)):
             if bound is not None and abs(bound) > ABSURD:

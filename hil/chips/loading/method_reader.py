@@ -20,7 +20,11 @@ _UNITS = {
 
 
 def read_method(
-    table: MethodTable, limit: Limit, typical: float | None, settings: Mapping[str, Setting], mistake: Mistake
+    table: MethodTable,
+    limit: Limit,
+    typical: float | None,
+    settings: Mapping[str, Setting],
+    mistake: Mistake,
 ) -> Method:
     """`limit` and `typical` are the row's. `mistake` makes the error for a key of the table."""
 
@@ -30,7 +34,9 @@ def read_method(
         except InputError as error:
             raise mistake(key, str(error)) from error
         if unit not in ("V", "A"):
-            raise mistake(key, f'{text!r} cannot be forced; give volts, amperes into the pin, or "supply"')
+            raise mistake(
+                key, f'{text!r} cannot be forced; give volts, amperes into the pin, or "supply"'
+            )
         return Forced(value, unit)
 
     def number(key: str, text: str, unit: str) -> float:
@@ -43,7 +49,9 @@ def read_method(
         table.kind,
         (table.measure,) if isinstance(table.measure, str) else tuple(table.measure),
         table.state,
-        tuple(forced("at", text) for text in ([table.at] if isinstance(table.at, str) else table.at)),
+        tuple(
+            forced("at", text) for text in ([table.at] if isinstance(table.at, str) else table.at)
+        ),
         {pin: forced(f"force.{pin}", text) for pin, text in table.force.items()},
         table.leds,
         tuple(number("supplies", text, "V") for text in table.supplies or ()),
@@ -66,7 +74,10 @@ def _problems(
     if limit.unit not in _UNITS.get(kind, (limit.unit,)):
         yield "kind", f"a {kind} is for a row in {' or '.join(_UNITS[kind])}"
     if kind == "value" and limit.unit in forces:
-        yield "at", "that would measure what it forces; force volts to measure a current, or amperes to measure volts"
+        yield (
+            "at",
+            "that would measure what it forces; force volts to measure a current, or amperes to measure volts",
+        )
     if kind == "threshold" and (limit.min is None) == (limit.max is None):
         yield "kind", "a threshold's row has either the max of a low, or the min of a high"
     if kind == "change" and not (method.supplies or (forces == {"A"} and len(method.at) == 2)):

@@ -13,7 +13,10 @@ Mistake = Callable[[str, str], InputError]
 
 
 def read_pins(
-    interface: InterfaceTable, rows: Mapping[str, PinTable], family_roles: Collection[str], mistake: Mistake
+    interface: InterfaceTable,
+    rows: Mapping[str, PinTable],
+    family_roles: Collection[str],
+    mistake: Mistake,
 ) -> dict[str, Pin]:
     """Return a part's pins by role: first its interface's, then the others in the file's order.
 
@@ -29,18 +32,30 @@ def read_pins(
         _validate(role, row, mistake)
         pin = defaults.get(role) or undeclared_pin(role)
         pins[role] = replace(
-            pin, kind=PinKind(row.kind or pin.kind), name=row.name or pin.name, spellings=tuple(row.spellings)
+            pin,
+            kind=PinKind(row.kind or pin.kind),
+            name=row.name or pin.name,
+            spellings=tuple(row.spellings),
         )
     return pins
 
 
 def _validate(role: str, row: PinTable, mistake: Mistake) -> None:
     if not re.fullmatch("[a-z][a-z0-9_]*", role):
-        raise mistake(f"pins.{role}", "give a role of lower-case letters, digits and _; the pin's name goes in `name`")
+        raise mistake(
+            f"pins.{role}",
+            "give a role of lower-case letters, digits and _; the pin's name goes in `name`",
+        )
     if role not in USUAL_KINDS and row.kind is None:
         raise mistake(f"pins.{role}", f"missing key `kind`; choose from {', '.join(PinKind)}")
     if role in USUAL_KINDS and row.kind not in (None, USUAL_KINDS[role]):
-        raise mistake(f"pins.{role}.kind", f"{role} is always of the kind {USUAL_KINDS[role]}; choose another role")
+        raise mistake(
+            f"pins.{role}.kind",
+            f"{role} is always of the kind {USUAL_KINDS[role]}; choose another role",
+        )
     for spelling in row.spellings:
         if not name_words(spelling):
-            raise mistake(f"pins.{role}.spellings", f"{spelling!r} has no letter or digit, so no channel can match it")
+            raise mistake(
+                f"pins.{role}.spellings",
+                f"{spelling!r} has no letter or digit, so no channel can match it",
+            )

@@ -71,29 +71,47 @@ class RegisterReader:
             source = f"{self._table.document}, {row.source}"
             for name, n, place in self._members("registers", key, row):
                 address = row.address + place * row.stride
-                found.append(Register(name, address, source, row.default, row.mask, writable, row.reserved))
+                found.append(
+                    Register(name, address, source, row.default, row.mask, writable, row.reserved)
+                )
                 self._rows[name] = (f"registers.{key}", row, n)
-        self.registers = {each.name: each for each in sorted(found, key=lambda register: register.address)}
+        self.registers = {
+            each.name: each for each in sorted(found, key=lambda register: register.address)
+        }
 
     def add_fields(self, rows: Iterable[tuple[str, schema.FieldTable]]) -> None:
         """In a `packed` row, so many lie side by side in each register, from its lowest bits up."""
         for key, row in rows:
             at = f"fields.{key}"
-            codes = dict(enumerate(row.codes)) if isinstance(row.codes, list) else {c: n for n, c in row.codes.items()}
+            codes = (
+                dict(enumerate(row.codes))
+                if isinstance(row.codes, list)
+                else {c: n for n, c in row.codes.items()}
+            )
             for name, n, place in self._members("fields", key, row):
                 if name in self.registers:
-                    raise self._mistake(at, f"{name} is a register's name too; give the field another")
+                    raise self._mistake(
+                        at, f"{name} is a register's name too; give the field another"
+                    )
                 group, slot = divmod(place, row.packed)
                 number = n if row.packed == 1 else group + n - place
                 pieces = (self._bits(f"{at}.bits", text, number) for text in _listed(row.bits))
-                spans = ((address, low + slot * width, width) for piece in pieces for address, low, width in piece)
+                spans = (
+                    (address, low + slot * width, width)
+                    for piece in pieces
+                    for address, low, width in piece
+                )
                 bits = tuple(islice(spans, MOST_FIELD_BITS + 1))
                 if width_of(bits) > MOST_FIELD_BITS:
-                    raise self._mistake(f"{at}.bits", "it has more bits than all registers; name each bit once")
+                    raise self._mistake(
+                        f"{at}.bits", "it has more bits than all registers; name each bit once"
+                    )
                 if not bits or any(low + width > 8 for _, low, width in bits):
                     raise self._mistake(f"{at}.bits", "give bits that lie within their registers")
                 if any(not 0 <= code < 1 << width_of(bits) for code in codes):
-                    raise self._mistake(f"{at}.codes", f"a code does not fit in {width_of(bits)} bits")
+                    raise self._mistake(
+                        f"{at}.codes", f"a code does not fit in {width_of(bits)} bits"
+                    )
                 faults = tuple(self._code(f"{at}.faults", codes, text) for text in row.faults)
                 trip = self._code(f"{at}.trip", codes, row.trip) if row.trip else None
                 self._warn_of_unreachable(f"{at}.faults", faults, bits)
@@ -101,21 +119,32 @@ class RegisterReader:
                 if bool(row.trip) != bool(row.clears):
                     raise self._mistake(at, "`trip` and `clears` go together")
                 clears = tuple(self._address(f"{at}.clears", text, n) for text in row.clears)
-                self._fields[name] = FieldSpec(name, bits, codes, row.signed, faults, trip, clears, row.ranged)
+                self._fields[name] = FieldSpec(
+                    name, bits, codes, row.signed, faults, trip, clears, row.ranged
+                )
 
     def add_commands(self, rows: Iterable[tuple[str, schema.CommandTable]]) -> None:
         """A command is a first byte that takes no value."""
         for name, row in rows:
-            if row.code in self._commands or any(row.code == each.address for each in self.registers.values()):
-                raise self._mistake(f"commands.{name}.code", "a register or another command has the same byte")
+            if row.code in self._commands or any(
+                row.code == each.address for each in self.registers.values()
+            ):
+                raise self._mistake(
+                    f"commands.{name}.code", "a register or another command has the same byte"
+                )
             self._commands[row.code] = Command(name, self._effect(f"commands.{name}", row, 0))
 
     def add_sinks(self, rows: Iterable[tuple[str, schema.SinkTable]]) -> None:
         """A sink's current is the product of its levels, while all its enables hold."""
         for key, row in rows:
             for name, n, _ in self._members("sinks", key, row):
-                given = row.level if isinstance(row.level, list) else [row.level] if row.level else []
-                levels = tuple(self._factor(f"sinks.{key}.level", each, n, not at) for at, each in enumerate(given))
+                given = (
+                    row.level if isinstance(row.level, list) else [row.level] if row.level else []
+                )
+                levels = tuple(
+                    self._factor(f"sinks.{key}.level", each, n, not at)
+                    for at, each in enumerate(given)
+                )
                 enables = self._conditions(f"sinks.{key}.enable", row.enable, n)
                 self._outputs[name] = Output(levels, enables)
                 plain = (each for each in enables if not each.codes and not each.negated)
@@ -150,7 +179,9 @@ class RegisterReader:
         )
         cells = {register.address: self._cell(register) for register in self.registers.values()}
         first_code = int(interface.bus in schema.ONE_WIRE)
-        return RegisterMap(access, cells, self._commands, self._fields, self._outputs, shares, first_code, advised)
+        return RegisterMap(
+            access, cells, self._commands, self._fields, self._outputs, shares, first_code, advised
+        )
 
     def _members(self, section: str, key: str, row: schema.Row) -> Iterator[tuple[str, int, int]]:
         if row.count > 1 and "{n}" not in key:
@@ -158,21 +189,35 @@ class RegisterReader:
         names = self._names.setdefault(section, set())
         for name, number, place in numbered(key, row):
             if name in names:
-                self._warn(f"{section}.{key}", f"{name} is listed twice, and only one is kept; rename the other")
+                self._warn(
+                    f"{section}.{key}",
+                    f"{name} is listed twice, and only one is kept; rename the other",
+                )
             names.add(name)
             if len(names) > MOST_MEMBERS:
-                raise self._mistake(f"{section}.{key}", f"there are over {MOST_MEMBERS:,} {section}; lower `count`")
+                raise self._mistake(
+                    f"{section}.{key}", f"there are over {MOST_MEMBERS:,} {section}; lower `count`"
+                )
             yield name, number, place
 
     def _warn_of_unreachable(self, key: str, codes: Iterable[int], bits: "Bits") -> None:
         for code in codes:
             if code >> width_of(bits):
-                self._warn(key, f"{code} does not fit in {width_of(bits)} bits, so it never occurs; correct it")
+                self._warn(
+                    key,
+                    f"{code} does not fit in {width_of(bits)} bits, so it never occurs; correct it",
+                )
 
     def _cell(self, register: Register) -> Cell:
         key, row, n = self._rows[register.name]
         # What the host cannot write is taken to be the chip's to change, unless the file says otherwise.
-        volatile = ~register.writable if row.volatile is None else 0xFF if row.volatile is True else row.volatile
+        volatile = (
+            ~register.writable
+            if row.volatile is None
+            else 0xFF
+            if row.volatile is True
+            else row.volatile
+        )
         if row.unless and not row.mirrors:
             raise self._mistake(f"{key}.unless", "it is for a register that `mirrors` another")
         mirrors, unless = (
@@ -192,13 +237,22 @@ class RegisterReader:
             row.at_once,
         )
 
-    def _effect(self, key: str, row: schema.RegisterTable | schema.CommandTable, n: int) -> Effect | None:
+    def _effect(
+        self, key: str, row: schema.RegisterTable | schema.CommandTable, n: int
+    ) -> Effect | None:
         copies = []
         for destination, source in row.copies.items():
             # On a single register, a row's name stands for the whole row.
-            whole = [name for name, (at, _, _) in self._rows.items() if at == f"registers.{destination}"]
+            whole = [
+                name for name, (at, _, _) in self._rows.items() if at == f"registers.{destination}"
+            ]
             for name in whole if whole and "{n}" not in key else [destination]:
-                copies.append((self._address(f"{key}.copies", name, n), self._address(f"{key}.copies", source, n)))
+                copies.append(
+                    (
+                        self._address(f"{key}.copies", name, n),
+                        self._address(f"{key}.copies", source, n),
+                    )
+                )
         try:
             busy = quantity.parse(row.busy, "s") if row.busy else 0.0
         except InputError as error:
@@ -222,7 +276,8 @@ class RegisterReader:
         match = re.fullmatch(r"(\w+)(?:\[([0-7])(?::([0-7]))?\])?", text)
         if not match or match[1] not in self.registers or (match[3] or "0") > (match[2] or "7"):
             raise self._mistake(
-                key, f"{text!r} is not a field, or a listed register with its bits, like CTRL, CTRL[2] or CTRL[7:4]"
+                key,
+                f"{text!r} is not a field, or a listed register with its bits, like CTRL, CTRL[2] or CTRL[7:4]",
             )
         register = self.registers[match[1]]
         high = int(match[2]) if match[2] else register.mask.bit_length() - 1
@@ -242,7 +297,11 @@ class RegisterReader:
             name, _, codes = text.removeprefix("!").partition("=")
             field = self._fields.get(name.replace("{n}", str(n)).strip())
             bits = self._bits(key, name, n)
-            wanted = [self._code(key, field.codes if field else {}, each.strip()) for each in codes.split("|") if codes]
+            wanted = [
+                self._code(key, field.codes if field else {}, each.strip())
+                for each in codes.split("|")
+                if codes
+            ]
             self._warn_of_unreachable(key, wanted, bits)
             conditions.append(Condition(bits, tuple(wanted), text.startswith("!")))
         return tuple(conditions)
@@ -252,15 +311,24 @@ class RegisterReader:
         bits = self._bits(key, row.bits, n)
         stepped = is_first and self._table.steps
         if stepped and (row.of or row.minus):
-            raise self._mistake(key, "with [steps], the first level is a step, and takes neither `of` nor `minus`")
+            raise self._mistake(
+                key, "with [steps], the first level is a step, and takes neither `of` nor `minus`"
+            )
         of = None if stepped else row.of or (1 << width_of(bits)) - (not row.minus)
-        return Factor(bits, self._bits(key, row.minus, n) if row.minus else (), of, self._conditions(key, row.when, n))
+        return Factor(
+            bits,
+            self._bits(key, row.minus, n) if row.minus else (),
+            of,
+            self._conditions(key, row.when, n),
+        )
 
     def _plain(self, candidates: Iterable[Factor | Condition]) -> Field | None:
         """The first that lies in one register."""
         by_address = {register.address: register for register in self.registers.values()}
         single = (each.bits[0] for each in candidates if len(each.bits) == 1)
-        return next((Field(by_address[address], shift, width) for address, shift, width in single), None)
+        return next(
+            (Field(by_address[address], shift, width) for address, shift, width in single), None
+        )
 
 
 def _is_byte(given: bool | int | None) -> bool:

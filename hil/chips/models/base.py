@@ -84,7 +84,9 @@ class Model:
     # What `mode` can be.
     modes: ClassVar[tuple[str, ...]] = ()
 
-    def __init__(self, sheet: Datasheet, corner: Corner, clock: Clock, address: int | None = None) -> None:
+    def __init__(
+        self, sheet: Datasheet, corner: Corner, clock: Clock, address: int | None = None
+    ) -> None:
         self.sheet = sheet
         self.corner = corner
         self.clock = clock
@@ -95,7 +97,9 @@ class Model:
         self.supply = 0.0
         self.leds = dict.fromkeys(sheet.sinks, Led.OK)
         self.forced: dict[str, float] = {}
-        self.injected: dict[str, tuple[float, float]] = {}  # Amperes into a pin, and the most volts that drive them.
+        self.injected: dict[
+            str, tuple[float, float]
+        ] = {}  # Amperes into a pin, and the most volts that drive them.
         self.powered = False
         self.awake_since: int | None = None
         self.temperature = ROOM_TEMPERATURE
@@ -103,7 +107,10 @@ class Model:
         self.overheated = Comparator()
         self.held_off = False
         # With no promise of recovery, a chip may stay off after overheating until it is shut down.
-        promised = sheet.has("thermal-recovery") and sheet.limit("thermal-recovery").standing is Standing.GUARANTEED
+        promised = (
+            sheet.has("thermal-recovery")
+            and sheet.limit("thermal-recovery").standing is Standing.GUARANTEED
+        )
         self.latches_on_heat = not promised and self.specimen.does(Quirk.LATCHES_ON_HEAT)
         self._lockout = Comparator()
         # The two underscores keep these apart from the attributes of users' subclasses.
@@ -153,7 +160,11 @@ class Model:
         """The junction's, at once. Only a part with several zones heeds `zone`."""
         self.temperature = celsius
         self.drift()
-        if self.overheated.update(celsius) and self.latches_on_heat and self.awake_since is not None:
+        if (
+            self.overheated.update(celsius)
+            and self.latches_on_heat
+            and self.awake_since is not None
+        ):
             self.held_off = True
         self.on_surroundings()
 
@@ -178,15 +189,26 @@ class Model:
             if node != "IIN":
                 raise unknown("current", node, [*self.leds, "IIN"])
             return self.supply_current()
-        if self.leds[node] in NO_CURRENT or not self.converting or not (share := self.sink_share(node)):
+        if (
+            self.leds[node] in NO_CURRENT
+            or not self.converting
+            or not (share := self.sink_share(node))
+        ):
             return 0.0
-        return self.sheet.full_scale * self._gains[node] * share * self.ramp(self.awake_since, self.soft_start)
+        return (
+            self.sheet.full_scale
+            * self._gains[node]
+            * share
+            * self.ramp(self.awake_since, self.soft_start)
+        )
 
     def voltage(self, node: str) -> float:
         """The mean, without `ripple`."""
         if node != self.sheet.output:
             raise unknown("voltage", node, filter(None, [self.sheet.output]))
-        return self.boost_output(self.ramp(self.awake_since, self.soft_start) if self.converting else 0)
+        return self.boost_output(
+            self.ramp(self.awake_since, self.soft_start) if self.converting else 0
+        )
 
     def ripple(self, node: str) -> float:
         """An output in over-voltage swings between the protection's two thresholds."""
@@ -232,7 +254,8 @@ class Model:
     def starts_tied(self) -> bool:
         """Whether it starts with its enable high as the supply rises, which not every datasheet promises."""
         unpromised = (
-            self.sheet.has("tied-enable") and self.sheet.limit("tied-enable").standing is not Standing.GUARANTEED
+            self.sheet.has("tied-enable")
+            and self.sheet.limit("tied-enable").standing is not Standing.GUARANTEED
         )
         return not (unpromised and self.specimen.does(Quirk.NEEDS_AN_ENABLE_EDGE))
 
@@ -285,7 +308,9 @@ class Model:
     @property
     def in_over_voltage(self) -> bool:
         """Whether an open string has driven the output up to its protection."""
-        return self.converting and self.sheet.has("ovp-threshold") and Led.OPEN in self.leds.values()
+        return (
+            self.converting and self.sheet.has("ovp-threshold") and Led.OPEN in self.leds.values()
+        )
 
     def boost_output(self, progress: float) -> float:
         """Return the output's mean voltage, at a `progress` of the soft start from 0 to 1."""

@@ -47,7 +47,9 @@ class Converter:
     def _target(self, idle: float) -> float:
         chip = self._chip
         if chip.in_over_voltage:
-            at_the_pin = chip.figure("ovp-threshold") - chip.figure("ovp-hysteresis", otherwise=0) / 2
+            at_the_pin = (
+                chip.figure("ovp-threshold") - chip.figure("ovp-hysteresis", otherwise=0) / 2
+            )
             return at_the_pin * chip.sheet.ovp_ratio
         if "string" in chip.sheet.settings:
             return max(chip.sheet.number("string") + SINK_HEADROOM, idle)

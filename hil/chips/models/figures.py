@@ -22,7 +22,11 @@ _USUAL_NEEDED_SHARE = 0.8
 
 @lru_cache(1024)
 def _known_values(
-    at_corner: Callable[..., float], sheet: Datasheet, corner: Corner, temperature: float, supply: float
+    at_corner: Callable[..., float],
+    sheet: Datasheet,
+    corner: Corner,
+    temperature: float,
+    supply: float,
 ) -> dict[tuple[str, float | None], float]:
     """Return the values worked out so far for such a chip. A run powers the same chip thousands of times."""
     return {}
@@ -52,7 +56,9 @@ class Figures:
     def refresh(self) -> None:
         """From now on, give the values for the surroundings that were taken last."""
         chip = self._chip
-        self._values = _known_values(type(chip).at_corner, chip.sheet, chip.corner, self._temperature, self._supply)
+        self._values = _known_values(
+            type(chip).at_corner, chip.sheet, chip.corner, self._temperature, self._supply
+        )
 
     def figure(self, key: str, low: float | None, otherwise: float | None) -> float:
         """See `Model.figure`."""
@@ -92,7 +98,9 @@ class Figures:
             bounds = [bound for bound in (limit.min, limit.max) if bound is not None]
             typical = sum(bounds) / len(bounds)
         specimen = self._chip.specimen
-        stress = specimen.stress(self._chip.sheet.requirements.get(key), self._supply, self._temperature)
+        stress = specimen.stress(
+            self._chip.sheet.requirements.get(key), self._supply, self._temperature
+        )
         place = specimen.place(key, stress)
         bound = limit.min if place < 0 else limit.max
         if bound is None:
@@ -103,7 +111,9 @@ class Figures:
         """See `Model.tolerates`."""
         chip = self._chip
         shortest, longest = chip.interval_limits(rule)
-        needed = chip.specimen.between(rule, 0.4, 1.0, usual=_NEEDED_SHARE.get(chip.corner, _USUAL_NEEDED_SHARE))
+        needed = chip.specimen.between(
+            rule, 0.4, 1.0, usual=_NEEDED_SHARE.get(chip.corner, _USUAL_NEEDED_SHARE)
+        )
         if chip.sheet.has(rule) and chip.sheet.requirement(rule).min_is_typical:
             shortest *= chip.specimen.between(f"{rule} from typical", 1, 2.5, usual=1)
         # An interval at the very limit must still be followed after it was rounded to whole nanoseconds.
@@ -113,7 +123,9 @@ class Figures:
         """See `Model.lockout_thresholds`."""
         chip = self._chip
         sheet = chip.sheet
-        least_supply = sheet.limit("supply-range").low if sheet.has("supply-range") else sheet.supply
+        least_supply = (
+            sheet.limit("supply-range").low if sheet.has("supply-range") else sheet.supply
+        )
         hysteresis = chip.figure("uvlo-hysteresis", otherwise=0)
         if sheet.has("uvlo-falling"):
             floor = sheet.limit("uvlo-falling").low + hysteresis
@@ -152,4 +164,6 @@ class Figures:
         most = 0.93 if matching.standing is Standing.GUARANTEED else 2.5
         spread = matching.high * self._chip.specimen.between("matching", 0, most, usual=0.5)
         farther = band.high if 2 * current < band.low + band.high else band.low
-        return math.copysign(min(spread * current, REACH * abs(farther - current)), farther - current)
+        return math.copysign(
+            min(spread * current, REACH * abs(farther - current)), farther - current
+        )

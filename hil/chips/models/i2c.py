@@ -51,7 +51,11 @@ class I2cModel(RegisterModel):
     def accept_address(self, byte: int) -> bool:
         """Whether to acknowledge this first byte, which has the read bit in it."""
         takes_reads = self.sheet.interface.readable or self.specimen.does(Quirk.ACKNOWLEDGES_A_READ)
-        return self.clock.now >= self.busy_until and self.answers_to(byte >> 1) and (takes_reads or not byte & 1)
+        return (
+            self.clock.now >= self.busy_until
+            and self.answers_to(byte >> 1)
+            and (takes_reads or not byte & 1)
+        )
 
     def byte_to_send(self) -> int:
         """The next byte of a read. A chip that cannot be read leaves SDA alone."""
@@ -115,7 +119,11 @@ class I2cModel(RegisterModel):
         self._fell, self._first_move = now, None
         if self._bytes is not None:
             self._follows(
-                *(("t_high", now - self._rose) if self._rose > self._started else ("t_hd_sta", now - self._started))
+                *(
+                    ("t_high", now - self._rose)
+                    if self._rose > self._started
+                    else ("t_hd_sta", now - self._started)
+                )
             )
         level = 1
         if self._bytes is not None and self._clocks == 8 and not self._sending:

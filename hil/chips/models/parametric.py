@@ -15,10 +15,16 @@ def reader(chip: Model, node: str, unit: str, ripple: bool = False) -> Callable[
     """What gives a node's current ("A") or voltage ("V") at any moment: with `ripple`, as an oscilloscope sees it."""
     rows = chip.sheet.method_nodes.get(node)
     if rows is not None:
-        return partial(_current, chip, node, rows) if unit == "A" else partial(_voltage, chip, node, rows, ripple)
+        return (
+            partial(_current, chip, node, rows)
+            if unit == "A"
+            else partial(_voltage, chip, node, rows, ripple)
+        )
     if unit == "A":
         return partial(chip.current, node)
-    return (lambda: chip.voltage(node) + chip.ripple(node)) if ripple else partial(chip.voltage, node)
+    return (
+        (lambda: chip.voltage(node) + chip.ripple(node)) if ripple else partial(chip.voltage, node)
+    )
 
 
 def logic_level(chip: Model, line: str, volts: float, meant: int) -> int:
@@ -29,9 +35,13 @@ def logic_level(chip: Model, line: str, volts: float, meant: int) -> int:
     return int(volts > _USUAL_THRESHOLD)
 
 
-def _methods(rows: Sequence[Requirement], kind: str, unit: str = "") -> list[tuple[Requirement, Method]]:
+def _methods(
+    rows: Sequence[Requirement], kind: str, unit: str = ""
+) -> list[tuple[Requirement, Method]]:
     return [
-        (row, row.method) for row in rows if row.method and row.method.kind == kind and unit in ("", row.limit.unit)
+        (row, row.method)
+        for row in rows
+        if row.method and row.method.kind == kind and unit in ("", row.limit.unit)
     ]
 
 
@@ -45,7 +55,9 @@ def _holds(chip: Model, method: Method) -> bool:
 def _current(chip: Model, node: str, rows: Sequence[Requirement]) -> float:
     for row, method in _methods(rows, "value", "A"):
         if method.at and node in chip.forced:
-            stated = max(abs(chip.supply if each.value is None else each.value) for each in method.at)
+            stated = max(
+                abs(chip.supply if each.value is None else each.value) for each in method.at
+            )
             return chip.parameter(row.key) * abs(chip.forced[node]) / (stated or 1)
         if not method.at and chip.powered and _holds(chip, method):
             return chip.parameter(row.key)
@@ -68,7 +80,9 @@ def _voltage(chip: Model, node: str, rows: Sequence[Requirement], ripple: bool) 
     if levels:
         return most_volts if amperes > 0 else 0.0
     volts = chip.voltage(node) + (chip.ripple(node) if ripple else 0)
-    return volts * (1 - _droop(chip, rows, abs(amperes), abs(volts))) if amperes and volts else volts
+    return (
+        volts * (1 - _droop(chip, rows, abs(amperes), abs(volts))) if amperes and volts else volts
+    )
 
 
 def _droop(chip: Model, rows: Sequence[Requirement], amperes: float, volts: float) -> float:
@@ -89,7 +103,8 @@ def _switching(chip: Model, clock: Requirement, rows: Sequence[Requirement], rip
     if not chip.enabled or chip.overheated.tripped:
         return chip.supply
     duty = next(
-        (chip.parameter(row.key) for row, method in _methods(rows, "duty") if _holds(chip, method)), _USUAL_DUTY
+        (chip.parameter(row.key) for row, method in _methods(rows, "duty") if _holds(chip, method)),
+        _USUAL_DUTY,
     )
     high = max(chip.voltage(chip.sheet.output) if chip.sheet.output else 0, chip.supply)
     if not ripple:

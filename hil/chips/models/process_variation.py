@@ -60,7 +60,11 @@ class ProcessVariation:
 
     def between(self, name: str, low: float, high: float, usual: float) -> float:
         """A value that the datasheet leaves open: `usual`, unless the chip is drawn."""
-        return low + (high - low) * _draw(self._sheet.part, self._sheet.specimen, name) if self.is_drawn else usual
+        return (
+            low + (high - low) * _draw(self._sheet.part, self._sheet.specimen, name)
+            if self.is_drawn
+            else usual
+        )
 
     def does(self, behaviour: str) -> bool:
         """Return whether the chip has a `Quirk`, or a family's own. Only a drawn chip may."""
@@ -76,7 +80,11 @@ class ProcessVariation:
         """How far toward the ends of their ranges, -1 to 1, are those surroundings that a row's figure drifts with."""
         sheet, stated = self._sheet, row and row.conditions
         heat = _share(temperature, ROOM_TEMPERATURE, sheet.temperatures)
-        volts = _share(supply, sheet.supply, sheet.limit("supply-range")) if sheet.has("supply-range") else 0.0
+        volts = (
+            _share(supply, sheet.supply, sheet.limit("supply-range"))
+            if sheet.has("supply-range")
+            else 0.0
+        )
         if stated and stated.sweeps == "temperature":
             heat = 0.0
         if stated and (stated.sweeps == "supply" or stated.nominal_supply):

@@ -35,7 +35,9 @@ class RegisterModel(Model):
         """The registers as the sinks have them, which on a part with an update latch is as they last were latched."""
         if self._latched is None:
             return self.registers
-        return self._latched | {at: self.registers[at] for at, cell in self.sheet.map.cells.items() if cell.at_once}
+        return self._latched | {
+            at: self.registers[at] for at, cell in self.sheet.map.cells.items() if cell.at_once
+        }
 
     def _power_on_value(self, register: Register) -> int:
         if register.default is not None:
@@ -58,7 +60,9 @@ class RegisterModel(Model):
         """The chip was enabled: the soft start begins, and soon the bus is heard."""
         self.awake_since = self.clock.now
         longest = self.sheet.wait_setting("wake_time", 0)
-        self._listens_from = self.clock.now + nanoseconds(self.specimen.between("wake time", 0, 0.9 * longest, 0))
+        self._listens_from = self.clock.now + nanoseconds(
+            self.specimen.between("wake time", 0, 0.9 * longest, 0)
+        )
 
     def disable(self) -> None:
         """The enable fell. That resets the chip, but a drawn one may keep its registers."""
@@ -119,7 +123,9 @@ class RegisterModel(Model):
         if effect.resets in (ANY_VALUE, value):
             self.restore_defaults()
         for destination, source in effect.copies:
-            self.registers[destination] = self.registers[source] & self.sheet.register_at[destination].mask
+            self.registers[destination] = (
+                self.registers[source] & self.sheet.register_at[destination].mask
+            )
         if effect.updates:
             self._latched = dict(self.registers)
         self.busy_until = self.clock.now + nanoseconds(_BUSY_SHARE * effect.busy)
@@ -142,7 +148,9 @@ class RegisterModel(Model):
         return bool(holds(self.sheet.map.outputs[sink].enables, self.in_force))
 
     def sink_share(self, sink: str) -> float:
-        return (self.sink_enabled(sink) and self.sheet.map.level(sink, self.in_force, self._share_at)) or 0.0
+        return (
+            self.sink_enabled(sink) and self.sheet.map.level(sink, self.in_force, self._share_at)
+        ) or 0.0
 
     def _share_at(self, code: int) -> float:
         codes = self.sheet.codes

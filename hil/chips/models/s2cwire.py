@@ -18,13 +18,19 @@ class S2cModel(Model):
     def prepare(self) -> None:
         self._latch = Timer(self.clock, self.latch)
         self._off = Timer(self.clock, self.fall_asleep)
-        self._shows_its_count = not self.sheet.has("hidden-steps") and self.specimen.does(Quirk.SHOWS_ITS_COUNT)
+        self._shows_its_count = not self.sheet.has("hidden-steps") and self.specimen.does(
+            Quirk.SHOWS_ITS_COUNT
+        )
         self._shows_its_count |= not self.sheet.has("latch-time")
 
     def tune(self) -> None:
         super().tune()
-        self._latch_time = nanoseconds(self.figure("latch-time", self.sheet.limit("s2c.t_high").max or 0, otherwise=0))
-        self._off_time = nanoseconds(self.figure("off-time", low=self.sheet.limit("s2c.t_low").max or 0))
+        self._latch_time = nanoseconds(
+            self.figure("latch-time", self.sheet.limit("s2c.t_high").max or 0, otherwise=0)
+        )
+        self._off_time = nanoseconds(
+            self.figure("off-time", low=self.sheet.limit("s2c.t_low").max or 0)
+        )
         self._least = [self.tolerates(rule)[0] for rule in ("s2c.t_low", "s2c.t_high", "s2c.rate")]
 
     def reset(self) -> None:
@@ -47,7 +53,11 @@ class S2cModel(Model):
         low, high, period = self._least
         if self.awake_since is None:
             self.wake()
-        elif now - self._fell >= low and self._fell - self._rose >= high and now - self._rose >= period:
+        elif (
+            now - self._fell >= low
+            and self._fell - self._rose >= high
+            and now - self._rose >= period
+        ):
             self.count += 1
         if self._shows_its_count and self.count:
             self.code = self.code_of(self.count)

@@ -13,7 +13,12 @@ class SpiModel(RegisterModel):
     """Follows the bus bit by bit, and applies each byte of a write as it ends."""
 
     def idle_inputs(self) -> dict[str, int]:
-        return {"clk": SpiFormat(self.sheet.interface.mode).idle_clock, "mosi": 0, "cs": 1, **super().idle_inputs()}
+        return {
+            "clk": SpiFormat(self.sheet.interface.mode).idle_clock,
+            "mosi": 0,
+            "cs": 1,
+            **super().idle_inputs(),
+        }
 
     def idle_outputs(self) -> dict[str, int]:
         return {"miso": 1}
@@ -21,7 +26,9 @@ class SpiModel(RegisterModel):
     def prepare(self) -> None:
         self._sampling_level = int(SpiFormat(self.sheet.interface.mode).samples_on_rise)
         by_edge = ("drive", "on_edge", "on_bus_edge", "emit")
-        self._sees_no_edges = all(getattr(type(self), name) is getattr(SpiModel, name) for name in by_edge)
+        self._sees_no_edges = all(
+            getattr(type(self), name) is getattr(SpiModel, name) for name in by_edge
+        )
         self._word = deque([0] * self.sheet.interface.frame_bytes, self.sheet.interface.frame_bytes)
 
     def tune(self) -> None:
@@ -72,7 +79,9 @@ class SpiModel(RegisterModel):
                 self._listening = self._moved - self._sampled >= self._least["t_h_sdi"]
         elif pin == "cs":
             if level and self._listening and self._bits and not self._bits & 7:
-                for byte in self._word:  # A fixed frame is its last bytes, taken as the select rises.
+                for (
+                    byte
+                ) in self._word:  # A fixed frame is its last bytes, taken as the select rises.
                     self.take_byte(byte)
             self._begin_frame(listening=not level)
         else:

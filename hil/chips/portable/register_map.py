@@ -16,7 +16,9 @@ ANY_VALUE = -1
 Effect = namedtuple("Effect", "busy resets copies updates")
 # A cell that `mirrors` another is that one, but for the bits that are set in the register `unless`.
 # One that acts `at_once` does not wait for an update.
-Cell = namedtuple("Cell", "name mask writable volatile default reserved mirrors unless effect at_once")
+Cell = namedtuple(
+    "Cell", "name mask writable volatile default reserved mirrors unless effect at_once"
+)
 Command = namedtuple("Command", "name effect")
 # A named field. While it reads the code `trip`, the chip has zeroed the registers `clears` and may have lost the rest.
 FieldSpec = namedtuple("FieldSpec", "name bits codes signed faults trip clears ranged")
@@ -77,12 +79,16 @@ class RegisterMap(_Tables):
         access = self.access
         if not access.addresses:
             header &= ~(access.read_bit | access.write_bit)
-        return (header if header in self.cells else header & ~access.flag_bits), header & access.flag_bits
+        return (
+            header if header in self.cells else header & ~access.flag_bits
+        ), header & access.flag_bits
 
     def reads(self, first_byte: int) -> bool:
         """Whether an SPI frame that begins so is a read."""
         access = self.access
-        return bool(not first_byte & access.write_bit if access.write_bit else first_byte & access.read_bit)
+        return bool(
+            not first_byte & access.write_bit if access.write_bit else first_byte & access.read_bit
+        )
 
     def header(self, register: int, count: int) -> int:
         """The register byte that a transfer of so many values needs, without its read or write bit."""
@@ -119,7 +125,9 @@ class RegisterMap(_Tables):
     def is_latched(self) -> bool:
         """Whether the sinks take up new values only on an update."""
         return any(
-            each.effect and each.effect.updates for table in (self.cells, self.commands) for each in table.values()
+            each.effect and each.effect.updates
+            for table in (self.cells, self.commands)
+            for each in table.values()
         )
 
     def step_share(self, code: int) -> "float | None":
@@ -164,12 +172,18 @@ class RegisterMap(_Tables):
         """Those that bear on a sink."""
         levels, enables = self.outputs[sink]
         conditions = list(enables) + [each for factor in levels for each in factor.when]
-        groups = [each.bits for each in conditions] + [factor.bits + factor.minus for factor in levels]
+        groups = [each.bits for each in conditions] + [
+            factor.bits + factor.minus for factor in levels
+        ]
         return {address for bits in groups for address, _, _ in bits}
 
     def name(self, register: int) -> str:
         """A register's name, or words such as "register 0x1F" where none is listed."""
-        return str(self.cells[register].name) if register in self.cells else "register 0x%02X" % register
+        return (
+            str(self.cells[register].name)
+            if register in self.cells
+            else "register 0x%02X" % register
+        )
 
     def number(self, field: "FieldSpec", values: "Values") -> "int | None":
         """A field's value, with its sign."""

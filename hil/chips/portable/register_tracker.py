@@ -57,7 +57,9 @@ class RegisterTracker:
         for field in register_map.fields.values():
             for address in {address for address, _, _ in field.bits}:
                 self.fields_in[address].append(field)
-        self._clearable = {address for field in register_map.fields.values() for address in field.clears}
+        self._clearable = {
+            address for field in register_map.fields.values() for address in field.clears
+        }
         if fresh:
             self.reset()
 
@@ -113,7 +115,9 @@ class RegisterTracker:
             self._burst(account, sent, answers, bool(read), range(len(sent or answers or ())), now)
         else:
             self._headed(account, sent, answers, read, now)
-        written = [(place, address) for place, address, _, is_read in account.accesses if not is_read]
+        written = [
+            (place, address) for place, address, _, is_read in account.accesses if not is_read
+        ]
         if not whole and (written or not (read or account.accesses)):
             for _, address in written:
                 self._lose(address)
@@ -160,8 +164,20 @@ class RegisterTracker:
             if not places and on_spi:
                 account.find("reg.incomplete", start, start, "the frame ends before any data")
             elif not places and (start or not access.readable):
-                account.find("reg.incomplete", start, start, "no value follows " + register_map.name(register))
-            self._burst(account, sent, answers, register_map.reads(header) if read is None else read, places, now)
+                account.find(
+                    "reg.incomplete",
+                    start,
+                    start,
+                    "no value follows " + register_map.name(register),
+                )
+            self._burst(
+                account,
+                sent,
+                answers,
+                register_map.reads(header) if read is None else read,
+                places,
+                now,
+            )
             place += len(places)
             if is_pair and places:
                 self.pointer = None
@@ -183,7 +199,12 @@ class RegisterTracker:
             if register in cells and not read:
                 self._write(account, place, register, sent[place], place > places[0], now)
             elif not read and place > places[0] and not register_map.access.passes_over:
-                account.find("reg.unknown", place, place, "the burst runs into %s" % register_map.name(register))
+                account.find(
+                    "reg.unknown",
+                    place,
+                    place,
+                    "the burst runs into %s" % register_map.name(register),
+                )
             elif register in cells and answers is not None:
                 self._read(account, place, register, answers[place])
             moves = register_map.moves(self.flags, self.values)
@@ -194,7 +215,15 @@ class RegisterTracker:
             else:
                 self.pointer = None if moves is None else register
 
-    def _write(self, account: FrameResult, place: int, address: int, value: int, on_the_way: bool, now: float) -> None:
+    def _write(
+        self,
+        account: FrameResult,
+        place: int,
+        address: int,
+        value: int,
+        on_the_way: bool,
+        now: float,
+    ) -> None:
         cell = self.map.cells[address]
         if cell.reserved:
             account.find("reg.test_mode", place, place, "write to reserved " + cell.name)
@@ -236,7 +265,9 @@ class RegisterTracker:
         cell = self.map.cells[address]
         value, home = answer & cell.mask, address if cell.mirrors is None else cell.mirrors
         sure, expected = self.sure.get(home, 0), self.values.get(home, 0)
-        is_constant = cell.default is not None and not (cell.writable or cell.volatile or cell.reserved)
+        is_constant = cell.default is not None and not (
+            cell.writable or cell.volatile or cell.reserved
+        )
         if is_constant and cell.mirrors is None:
             sure, expected = cell.mask, cell.default
             self.unwritten.add(home)
@@ -246,7 +277,12 @@ class RegisterTracker:
         if address in self._clearable and not value and expected & sure:
             sure = 0
             account.judge("dev.fault")
-            account.find("dev.fault", place, place, cell.name + " reads 0, as after a shutdown or with no chip fitted")
+            account.find(
+                "dev.fault",
+                place,
+                place,
+                cell.name + " reads 0, as after a shutdown or with no chip fitted",
+            )
             self._upset([address], presumed=())
         account.foreseen[place] = sure
         if sure:
@@ -255,7 +291,12 @@ class RegisterTracker:
             if (value ^ expected) & sure:
                 known = "its default is" if home in self.unwritten else "it held"
                 wanted = expected & sure | value & ~sure
-                account.find(rule, place, place, "%s reads 0x%02X, but %s 0x%02X" % (cell.name, value, known, wanted))
+                account.find(
+                    rule,
+                    place,
+                    place,
+                    "%s reads 0x%02X, but %s 0x%02X" % (cell.name, value, known, wanted),
+                )
                 self.unwritten.discard(home)
         self.values[address] = value
         if cell.unless is None:
@@ -270,7 +311,12 @@ class RegisterTracker:
             return
         account.judge("reg.undefined")
         if code not in field.codes:
-            account.find("reg.undefined", place, place, "%s reads %d, which is no code of it" % (field.name, code))
+            account.find(
+                "reg.undefined",
+                place,
+                place,
+                "%s reads %d, which is no code of it" % (field.name, code),
+            )
         if field.faults:
             account.judge("dev.fault")
         if code in field.faults:

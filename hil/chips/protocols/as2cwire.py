@@ -48,7 +48,9 @@ class As2cProtocol(RegisterProtocol):
         super().finish()
 
     def notes(self) -> list[str]:
-        return super().notes() + [f"{plural(count, 'burst')} {why}" for why, count in self._unfollowed.items()]
+        return super().notes() + [
+            f"{plural(count, 'burst')} {why}" for why, count in self._unfollowed.items()
+        ]
 
     def _take_bursts(self, bursts: Bursts) -> None:
         self.measure(bursts.timing)
@@ -62,11 +64,24 @@ class As2cProtocol(RegisterProtocol):
                 self._drop_the_address(end)
                 follower.reset()
                 self._is_lost = False
-                self.emit(Event(start, end, "shutdown", "shut down", {}, dict.fromkeys(self.sheet.sinks, 0.0)))
+                self.emit(
+                    Event(
+                        start,
+                        end,
+                        "shutdown",
+                        "shut down",
+                        {},
+                        dict.fromkeys(self.sheet.sinks, 0.0),
+                    )
+                )
             elif not edges:
                 continue
-            elif not (burst["complete"] and burst["clean"]) or (self._is_lost and edges <= AS2C_MOST_DATA):
-                self._unfollowed[f"{_why_unfollowed(burst)}, after which the registers are unknown"] += 1
+            elif not (burst["complete"] and burst["clean"]) or (
+                self._is_lost and edges <= AS2C_MOST_DATA
+            ):
+                self._unfollowed[
+                    f"{_why_unfollowed(burst)}, after which the registers are unknown"
+                ] += 1
                 follower.forget()
                 self._selected, self._is_lost = None, not (burst["complete"] and burst["clean"])
             elif edges > AS2C_MOST_DATA:
@@ -74,12 +89,19 @@ class As2cProtocol(RegisterProtocol):
                 self._selected, self._is_lost, self._start = edges, False, start
             else:
                 sent = [self._selected or min(self.sheet.register_at), edges]
-                self.on_account(0, self._start if self._selected else start, end, follower.take(sent, None, False, 0))
+                self.on_account(
+                    0,
+                    self._start if self._selected else start,
+                    end,
+                    follower.take(sent, None, False, 0),
+                )
                 self._selected = None
 
     def _drop_the_address(self, end: int) -> None:
         if self._selected:
-            self.on_account(0, self._start, end, self.follower(0).take([self._selected], None, False, 0))
+            self.on_account(
+                0, self._start, end, self.follower(0).take([self._selected], None, False, 0)
+            )
         self._selected = None
 
 

@@ -27,7 +27,10 @@ SAMPLING_RULE = "capture.rate"
 
 def in_milliamps(currents: Currents) -> dict[str, float | None]:
     """Currents in amperes as numbers for JSON. An unknown one stays None."""
-    return {sink: None if current is None else round(current * 1e3, 4) for sink, current in currents.items()}
+    return {
+        sink: None if current is None else round(current * 1e3, 4)
+        for sink, current in currents.items()
+    }
 
 
 class Protocol:
@@ -40,7 +43,9 @@ class Protocol:
         self.narrating = narrate
         self.detailed = detailed
         self.undersampled = False
-        self.first_frame: int | None = None  # The tick of the first frame on a bus whose start was captured.
+        self.first_frame: int | None = (
+            None  # The tick of the first frame on a bus whose start was captured.
+        )
         self.skipped: Counter[str] = Counter()
         analog = any(line.shape is not None for line in first.lines.values())
         self.tallies = {
@@ -91,7 +96,9 @@ class Protocol:
         if "board.limit" in self.tallies:
             problems = [*past_ratings(self.sheet), *self.board_problems()]
             if not problems and any(each.count for each in self.tallies.values()):
-                self.passed("board.limit")  # A good board passes only beside something that was seen.
+                self.passed(
+                    "board.limit"
+                )  # A good board passes only beside something that was seen.
             for problem in problems:
                 self.find("board.limit", 0, 0, problem)
 
@@ -155,7 +162,9 @@ class Protocol:
         if rule in self.tallies:
             return self.tallies[rule]
         if self._spec(rule).doubt_source:
-            raise InputError(f"{type(self).__name__} reports {rule}, which is about the whole capture; use `distrust`")
+            raise InputError(
+                f"{type(self).__name__} reports {rule}, which is about the whole capture; use `distrust`"
+            )
         return None
 
     def _spec(self, rule: str) -> RuleSpec:
@@ -181,7 +190,9 @@ class Protocol:
                     "give its RuleSpec a `unit`, and its row a min or max"
                 )
 
-    def observe(self, rule: str, broken: Mask, begin: Ticks, end: Ticks, detail: Callable[[int], str]) -> None:
+    def observe(
+        self, rule: str, broken: Mask, begin: Ticks, end: Ticks, detail: Callable[[int], str]
+    ) -> None:
         """Count cases of a rule that has no value, if the part has the rule.
 
         Args:
@@ -197,7 +208,11 @@ class Protocol:
         tally.observe(broken, begin, end, detail)
         if self.narrating:
             for index in np.flatnonzero(broken).tolist():
-                self.emit(Event.of(int(begin[index]), int(end[index]), Finding(rule, detail(index)), self.sheet))
+                self.emit(
+                    Event.of(
+                        int(begin[index]), int(end[index]), Finding(rule, detail(index)), self.sheet
+                    )
+                )
 
     def find(self, rule: str, begin: int, end: int, detail: str) -> None:
         """Report one violation, from tick `begin` to tick `end`, of a rule that has no value, if the part has it."""
@@ -218,7 +233,10 @@ class Protocol:
 
     def watch_sampling(self, piece: Trace, clock: str, *pulse_rules: str) -> None:
         """Notice one-sample pulses where a sample outlasts the shortest legal pulse: others may have been missed."""
-        shortest = min((self.sheet.limit(rule).min or 1.0 for rule in pulse_rules if rule in self.tallies), default=1.0)
+        shortest = min(
+            (self.sheet.limit(rule).min or 1.0 for rule in pulse_rules if rule in self.tallies),
+            default=1.0,
+        )
         if self.timebase.resolution < shortest:
             return
         edges = self._clock_memory.extend(piece[clock]).edges
@@ -234,4 +252,6 @@ class Protocol:
             tally.advice = ringing_advice(self.timebase)
         else:
             tally.rate_needed = float(f"{2 / shortest:.2g}")
-        tally.observe(single[single], edges[:-1][single], edges[1:][single], lambda _: detail, sure=False)
+        tally.observe(
+            single[single], edges[:-1][single], edges[1:][single], lambda _: detail, sure=False
+        )

@@ -21,14 +21,20 @@ class BulkEvents:
     """
 
     def __init__(
-        self, sheet: Datasheet, unit: Unit, addresses: Sequence[int | None], words: Callable[[int, Writes], str]
+        self,
+        sheet: Datasheet,
+        unit: Unit,
+        addresses: Sequence[int | None],
+        words: Callable[[int, Writes], str],
     ) -> None:
         self._unit = unit
         self._addresses = addresses
         self._words = words
         cells = sheet.map.cells
         self._names = np.array([cells[at].name if at in cells else "" for at in range(256)], object)
-        self._writable = np.array([cells[at].writable if at in cells else 0 for at in range(256)], np.uint8)
+        self._writable = np.array(
+            [cells[at].writable if at in cells else 0 for at in range(256)], np.uint8
+        )
         self._told: dict[Any, str] = {}
 
     def events(self, transfers: Transfers, skimmed: PlainWrites) -> Iterator[Event]:
@@ -45,7 +51,10 @@ class BulkEvents:
         names, written = self._names[registers].tolist(), values.tolist()
         fields = np.empty(len(frames), object)
         fields[:] = [
-            {"address": self._addresses[device], "registers": dict(zip(names[span], written[span], strict=False))}
+            {
+                "address": self._addresses[device],
+                "registers": dict(zip(names[span], written[span], strict=False)),
+            }
             for device, span in zip(transfers.device[frames].tolist(), spans, strict=True)
         ]
         keys = skimmed.cells << 8 | values
@@ -56,7 +65,9 @@ class BulkEvents:
             heads = np.flatnonzero(~np.append(False, skimmed.lows[:-1]))
             seconds = np.where(skimmed.lows[heads], keys.take(heads + 1, mode="clip") + 1, 0)
             told = self._told
-            lines = [told.get(key) or self._value(key) for key in (seconds << 32 | keys[heads]).tolist()]
+            lines = [
+                told.get(key) or self._value(key) for key in (seconds << 32 | keys[heads]).tolist()
+            ]
             place = np.searchsorted(bounds[frames], heads, "right") - 1
         starts, ends = (ticks[frames][place].tolist() for ticks in (transfers.start, transfers.end))
         return map(Event, starts, ends, ["write"] * len(lines), lines, fields[place].tolist())

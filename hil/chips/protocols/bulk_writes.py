@@ -54,26 +54,41 @@ class BulkWrites:
 
     def __init__(self, register_map: RegisterMap, devices: int) -> None:
         access, self._map = register_map.access, register_map
-        self.is_usable = access.increment is True and access.register_byte and not (access.wraps or access.frame_bytes)
+        self.is_usable = (
+            access.increment is True
+            and access.register_byte
+            and not (access.wraps or access.frame_bytes)
+        )
         self.is_usable &= access.status is None and bool(access.addresses or not access.write_bit)
         self._held = np.full((devices, 256), _NOTHING, np.int16)
         self._plain = np.zeros(512, np.bool_)
         for address, cell in register_map.cells.items():
-            self._plain[address] = bool(cell.writable) and not (cell.reserved or cell.effect) and cell.mirrors is None
+            self._plain[address] = (
+                bool(cell.writable) and not (cell.reserved or cell.effect) and cell.mirrors is None
+            )
         self._plain[[bits[0] for condition in access.assumes for bits in condition.bits]] = False
         # For the lower register of a ranged word, the masks of its two bytes. Any other ranged field is not plain.
         self._is_low, self._is_high, self._high_mask = np.zeros((3, 512), np.uint8)
         for field in (field for field in register_map.fields.values() if field.ranged):
             (high, shift, width), low = field.bits[0], field.bits[-1][0]
             if field.bits[1:] == ((high - access.step, 0, 8),) and not shift:
-                self._is_low[low], self._is_high[high], self._high_mask[high] = 1, 1, (1 << width) - 1
+                self._is_low[low], self._is_high[high], self._high_mask[high] = (
+                    1,
+                    1,
+                    (1 << width) - 1,
+                )
             else:
                 self._plain[[bits[0] for bits in field.bits]] = False
 
     def skim(self, transfers: Transfers, candidates: Mask) -> PlainWrites:
         """Of the `candidates`, which are whole writes."""
         access, first, size = self._map.access, transfers.first, transfers.size
-        plain = candidates & (size > 1) & (size * access.step < 256) & ((size & 1 == 0) | (not access.pairs))
+        plain = (
+            candidates
+            & (size > 1)
+            & (size * access.step < 256)
+            & ((size & 1 == 0) | (not access.pairs))
+        )
         counts = np.where(plain, size >> 1 if access.pairs else size - 1, 0)
         frame, place = members(counts)
         if access.pairs:
@@ -81,13 +96,22 @@ class BulkWrites:
             registers, values = transfers.sent[at].astype(np.int64), transfers.sent[at + 1]
         else:
             at = first[frame]
-            registers, values = transfers.sent[at] + place * access.step, transfers.sent[at + 1 + place]
+            registers, values = (
+                transfers.sent[at] + place * access.step,
+                transfers.sent[at + 1 + place],
+            )
         odd = ~self._plain[registers]
         lows = np.zeros(len(frame), np.bool_)
         if self._map.advised and len(frame):
             lows, highs = self._is_low[registers] > 0, self._is_high[registers] > 0
-            joined = lows[:-1] & (frame[1:] == frame[:-1]) & (registers[1:] == registers[:-1] + access.step)
-            words = (values[1:] & self._high_mask[registers[1:]]).astype(np.int64) << 8 | values[:-1]
+            joined = (
+                lows[:-1]
+                & (frame[1:] == frame[:-1])
+                & (registers[1:] == registers[:-1] + access.step)
+            )
+            words = (values[1:] & self._high_mask[registers[1:]]).astype(np.int64) << 8 | values[
+                :-1
+            ]
             least, most = self._map.advised
             fine = joined & ((words == 0) | ((words >= least) & (words <= most)))
             odd |= (lows & ~np.append(fine, False)) | (highs & ~np.append(False, fine))

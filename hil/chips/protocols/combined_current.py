@@ -3,7 +3,23 @@
 from dataclasses import replace
 
 from hil.chips.datasheet import Datasheet
-from hil.chips.events import Action, DutyChange, Enable, Event, Hold, Latch, Scale, Shutdown, UnknownCode
+from hil.chips.events import (
+    Action,
+    DutyChange,
+    Enable,
+    Event,
+    Hold,
+    Latch,
+    Scale,
+    Shutdown,
+    UnknownCode,
+)
+from hil.chips.pins import PinKind
+
+
+def _second_enable(sheet: Datasheet) -> str:
+    further = [role for role in sheet.roles_of(PinKind.ENABLE) if role != "en"]
+    return further[0] if further else ""
 
 
 class CombinedCurrent:
@@ -13,14 +29,16 @@ class CombinedCurrent:
         sheet: The part.
         duty: The level of the PWM line at the start of the capture.
         enabled: The level of the backlight's enable at the start of the capture.
-        enable: The role of that enable, if the part has one.
+        enable: The role of that enable. The default is the part's second enable, if it has one.
     """
 
-    def __init__(self, sheet: Datasheet, duty: float = 1, enabled: bool = True, enable: str = "") -> None:
+    def __init__(
+        self, sheet: Datasheet, duty: float = 1, enabled: bool = True, enable: str = ""
+    ) -> None:
         self._sheet = sheet
         self._duty = duty
         self._enabled = enabled
-        self._enable = enable
+        self._enable = enable or _second_enable(sheet)
         self._code: int | None = None
 
     def retell(self, event: Event) -> None:

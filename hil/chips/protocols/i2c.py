@@ -72,10 +72,18 @@ class I2cProtocol(RegisterProtocol):
         address, addressed = frames.head >> 1, frames.sizes > 0
         ours = addressed & np.isin(address, self.addresses)
         shifted = [wrong for right in self.addresses for wrong in (right >> 1, right << 1 & 0x7F)]
-        mistaken = addressed & ~ours & ~frames.answered & ~frames.malformed & np.isin(address, shifted)
-        broken_off = ~addressed & np.any([frames.may_address(each) for each in self.addresses], axis=0)
+        mistaken = (
+            addressed & ~ours & ~frames.answered & ~frames.malformed & np.isin(address, shifted)
+        )
+        broken_off = ~addressed & np.any(
+            [frames.may_address(each) for each in self.addresses], axis=0
+        )
         # A spurious clock in the address byte hides whom a frame was for.
-        concerns_us = ours | ((mistaken | broken_off) & frames.complete) | (frames.glitched & frames.malformed)
+        concerns_us = (
+            ours
+            | ((mistaken | broken_off) & frames.complete)
+            | (frames.glitched & frames.malformed)
+        )
         concerns_us |= frames.broken & self._closely_follows_ours(frames, ours)
         for frame, *_ in frames.stalls:
             concerns_us[frame] |= broken_off[frame]
@@ -90,11 +98,18 @@ class I2cProtocol(RegisterProtocol):
 
         read = frames.head & 1 == 1
         right = f"0x{self.addresses[0]:02X}"
-        observe("dev.address", ours | mistaken, mistaken, f"nothing answers 0x{{:02X}}; the address is {right}")
+        observe(
+            "dev.address",
+            ours | mistaken,
+            mistaken,
+            f"nothing answers 0x{{:02X}}; the address is {right}",
+        )
         if not self.sheet.interface.readable:
             observe("dev.read", ours, read, "read from 0x{:02X}, which takes only writes")
         self._watch_general_calls(frames)
-        self._take_ours(frames, np.flatnonzero(ours & (~read | self.sheet.interface.readable)), read)
+        self._take_ours(
+            frames, np.flatnonzero(ours & (~read | self.sheet.interface.readable)), read
+        )
 
     def _closely_follows_ours(self, frames: I2cFrames, ours: Mask) -> Mask:
         """Return the frames that start within one clock period of the end of a frame for the chip.
@@ -123,7 +138,12 @@ class I2cProtocol(RegisterProtocol):
         unanswered = np.flatnonzero(frames.acks == 0)
         frame = np.searchsorted(frames.first, unanswered, "right") - 1
         nacked = np.isin(index, frame[(unanswered == frames.first[frame]) | ~reads[frame]])
-        start, end, read, heard = frames.start[index], frames.end[index], reads[index], frames.answered[index]
+        start, end, read, heard = (
+            frames.start[index],
+            frames.end[index],
+            reads[index],
+            frames.answered[index],
+        )
         complete, malformed = frames.complete[index], frames.malformed[index]
         disabled = self.judge_enable(start, end)
         expected = ~malformed & ~disabled & complete

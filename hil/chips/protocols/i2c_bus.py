@@ -56,7 +56,9 @@ class I2cBusChecker:
         self._last_end = -1  # The tick at which the last frame ended.
         self._doubtful_stop = -1  # The end of the last frame, if a glitch may have caused it.
         self._is_powered_down = False
-        self.ends_in_false_start = False  # True if the last START was only SDA falling in a power-down.
+        self.ends_in_false_start = (
+            False  # True if the last START was only SDA falling in a power-down.
+        )
 
     def feed(self, piece: Trace) -> None:
         """Decode the next piece, and hand on its frames."""
@@ -115,7 +117,12 @@ class I2cBusChecker:
         stalls = [stall for stall in frames.stalls if ours[stall[0]]]
         self._protocol.passed("i2c.stalled", int(ours.sum()) - len({stall[0] for stall in stalls}))
         for _, begin, end, bits in stalls:
-            self._protocol.find("i2c.stalled", begin, end, f"the frame stands still after {bits} of a byte's 9 clocks")
+            self._protocol.find(
+                "i2c.stalled",
+                begin,
+                end,
+                f"the frame stands still after {bits} of a byte's 9 clocks",
+            )
 
     def _judge_endings(self, frames: I2cFrames, ours: Mask) -> None:
         endings, judged = frames.endings, ours & frames.complete
@@ -135,11 +142,25 @@ class I2cBusChecker:
 
         clocked = judged & ~endings.empty
         reads = judged & ~frames.malformed & (frames.head & 1 == 1)
-        observe("i2c.framing", clocked, frames.broken, ends_after("which is not a whole number of bytes"))
+        observe(
+            "i2c.framing",
+            clocked,
+            frames.broken,
+            ends_after("which is not a whole number of bytes"),
+        )
         observe("i2c.empty_frame", judged, endings.empty, ends_after("so it has no address"))
-        observe("i2c.stray_clock", clocked, endings.stray_clock, ends_after("one more than its bytes need"))
-        observe("i2c.early_stop", reads, endings.early_stop, ends_after("in place of its last NACK"))
-        observe("i2c.read_nack", reads, endings.acked_last_byte | endings.read_past_nack, wrong_nack)
+        observe(
+            "i2c.stray_clock",
+            clocked,
+            endings.stray_clock,
+            ends_after("one more than its bytes need"),
+        )
+        observe(
+            "i2c.early_stop", reads, endings.early_stop, ends_after("in place of its last NACK")
+        )
+        observe(
+            "i2c.read_nack", reads, endings.acked_last_byte | endings.read_past_nack, wrong_nack
+        )
 
     def _judge_unframed(self, frames: I2cFrames, ours: Mask) -> None:
         """Judge the clocks between a STOP and the next condition.
@@ -153,9 +174,13 @@ class I2cBusChecker:
         doubtful_stops = {self._doubtful_stop, *frames.end[doubtful].tolist()}
         for start, end, clocks, moves in frames.unframed:
             if start in doubtful_stops:
-                self._protocol.find("i2c.framing", start, end, "the clock goes on after a STOP within a byte")
+                self._protocol.find(
+                    "i2c.framing", start, end, "the clock goes on after a STOP within a byte"
+                )
             elif clocks >= LEAST_LEAD and moves >= _LEAST_DATA_MOVES:
-                detail = f"{clocks} clocks carry data with no START before them, so they are not decoded"
+                detail = (
+                    f"{clocks} clocks carry data with no START before them, so they are not decoded"
+                )
                 self._protocol.block_pass("i2c.no_start", start, end, detail)
             else:
                 self._unframed_clocks += clocks
@@ -211,7 +236,11 @@ class I2cBusChecker:
         if self._answers:
             self._protocol.passed("i2c.no_ack")
         elif any(tally.count > tally.undecided for tally in self._protocol.tallies.values()):
-            start = self._low_lines.start if self._protocol.first_frame is None else self._protocol.first_frame
+            start = (
+                self._low_lines.start
+                if self._protocol.first_frame is None
+                else self._protocol.first_frame
+            )
             self._protocol.block_pass("i2c.no_ack", start, start, self._no_answer)
 
 

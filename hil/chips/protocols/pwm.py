@@ -25,13 +25,18 @@ class Dimming:
         self._protocol = protocol
         self._line = line
         self._scale = Scale(suffix=suffix)
-        self._off = sheet.limit("off-time").max if "pwm.t_low" in sheet.rules and sheet.has("off-time") else None
+        self._off = (
+            sheet.limit("off-time").max
+            if "pwm.t_low" in sheet.rules and sheet.has("off-time")
+            else None
+        )
         self.decoder = PwmDecoder(line, self._off, sheet.rule_limit("pwm.frequency").min)
         self._told: tuple[int, float] | None = None  # The period and duty of the last event.
         self._phase_start = 0
         # The ticks that a low and a high must outlast to be a steady level.
         steady = [
-            protocol.timebase.ticks(seconds) for seconds in (self._off or SLOWEST_SINGLE_CYCLE, SLOWEST_SINGLE_CYCLE)
+            protocol.timebase.ticks(seconds)
+            for seconds in (self._off or SLOWEST_SINGLE_CYCLE, SLOWEST_SINGLE_CYCLE)
         ]
         self._timeouts: Ticks = np.ceil(steady).astype(np.int64)
         self._flicker = FlickerWatch(protocol.timebase, self._timeouts[0] if self._off else np.inf)
@@ -42,7 +47,11 @@ class Dimming:
         """Measure the next piece's cycles and lows, and when narrating tell its changes and holds."""
         protocol = self._protocol
         for cycles in self.decoder.feed(piece):
-            lows = [cycles.lows] if self._off is None else split_at_timeout(cycles.lows, self._off, piece.timebase)
+            lows = (
+                [cycles.lows]
+                if self._off is None
+                else split_at_timeout(cycles.lows, self._off, piece.timebase)
+            )
             protocol.measure([*cycles.timing, *lows])
             if protocol.narrating:
                 self._tell(cycles, piece)
@@ -70,11 +79,15 @@ class Dimming:
             tally.passed(found.uniform)
             judged = np.flatnonzero(~found.pause)
             start, end = found.start[judged], (found.start + found.period)[judged]
-            tally.observe(found.flicker[judged], start, end, lambda index: found.describe(judged[index]))
+            tally.observe(
+                found.flicker[judged], start, end, lambda index: found.describe(judged[index])
+            )
             # The event ends where the flicker became known, which keeps the events in order.
             for index in np.flatnonzero(found.flicker).tolist() if protocol.narrating else ():
                 span = int(found.start[index]), int(found.known_at[index])
-                protocol.emit(Event.of(*span, Finding("pwm.flicker", found.describe(index)), protocol.sheet))
+                protocol.emit(
+                    Event.of(*span, Finding("pwm.flicker", found.describe(index)), protocol.sheet)
+                )
         if found.pause.any():
             periods, starts = found.period[found.pause], found.start[found.pause]
             shortest = int(periods.min()), int(starts[periods.argmin()])
@@ -99,7 +112,9 @@ class Dimming:
         level = (np.arange(len(begin)) + line.initial) & 1
         due = begin + self._timeouts[level]
         self._phase_start = int(begin[-1])
-        for index in np.flatnonzero((due >= piece.start) & (due < np.append(line.edges, piece.end))).tolist():
+        for index in np.flatnonzero(
+            (due >= piece.start) & (due < np.append(line.edges, piece.end))
+        ).tolist():
             hold = Hold(high=bool(level[index]), shuts_down=bool(self._off), scale=self._scale)
             yield Event.of(int(begin[index]), int(due[index]), hold, self._protocol.sheet)
 
@@ -116,7 +131,11 @@ class Dimming:
                     first, reach = ahead.stop, 2 * reach
                     continue
                 first += int(changed.argmax())
-            start, period, duty = int(cycles.start[first]), int(cycles.period[first]), float(duties[first])
+            start, period, duty = (
+                int(cycles.start[first]),
+                int(cycles.period[first]),
+                float(duties[first]),
+            )
             frequency = 1 / (period * cycles.timebase.tick)
             change = DutyChange(frequency, duty, self._scale)
             self._protocol.emit(Event.of(start, start + period, change, self._protocol.sheet))

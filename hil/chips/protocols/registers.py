@@ -45,13 +45,17 @@ class RegisterProtocol(Protocol):
     """Whether plain writes may bypass `on_account`, for speed. Each class that overrides it must say so again."""
 
     def prepare(self) -> None:
-        self.addresses = sorted(self.sheet.interface.addresses) or [0] * int(self.sheet.board.get("chain", 1))
+        self.addresses = sorted(self.sheet.interface.addresses) or [0] * int(
+            self.sheet.board.get("chain", 1)
+        )
         self.enabled = True
         needs_each_frame = self.narrating and (self.detailed or not self.told_in)
         self.can_skim = self.skims = not needs_each_frame and self._hooks_allow_bulk_writes()
         devices = [self._address(device) for device in range(len(self.addresses))]
         self._reteller = (
-            BulkEvents(self.sheet, self.told_in, devices, self._words_for) if self.narrating and self.told_in else None
+            BulkEvents(self.sheet, self.told_in, devices, self._words_for)
+            if self.narrating and self.told_in
+            else None
         )
         self._fresh = self.sheet.choice("fresh") == "yes"
         self._followers: dict[int, RegisterTracker] = {}
@@ -59,7 +63,9 @@ class RegisterProtocol(Protocol):
         self._due: list[tuple[int, Callable[[], None]]] = []
         self._enable = Line(1, NO_TICKS)
         self._cases: Counter[str] = Counter()
-        self._on_every_write = [rule.id for rule in self.sheet.rule_specs.values() if rule.on_every_write]
+        self._on_every_write = [
+            rule.id for rule in self.sheet.rule_specs.values() if rule.on_every_write
+        ]
         self._left_the_map = ""
         self._unplaced_bytes = 0
 
@@ -100,7 +106,16 @@ class RegisterProtocol(Protocol):
                 follower.disable()
         if self.narrating:
             currents = dict.fromkeys(self.sheet.sinks, None if high else 0.0)
-            self.emit(Event(tick, tick, "enable", "EN high: enabled" if high else "EN low: shut down", {}, currents))
+            self.emit(
+                Event(
+                    tick,
+                    tick,
+                    "enable",
+                    "EN high: enabled" if high else "EN low: shut down",
+                    {},
+                    currents,
+                )
+            )
 
     def judge_enable(self, start: Ticks, end: Ticks) -> Mask:
         """Of frames for the chip, those during any of which its enable was low."""
@@ -110,7 +125,11 @@ class RegisterProtocol(Protocol):
         partly: Mask = after > before
         disabled: Mask = partly | ((before + self._enable.initial) & 1 == 0)
         self.observe(
-            "dev.disabled", disabled, start, end, lambda k: f"a frame {'partly ' * int(partly[k])}while EN is low"
+            "dev.disabled",
+            disabled,
+            start,
+            end,
+            lambda k: f"a frame {'partly ' * int(partly[k])}while EN is low",
         )
         return disabled
 
@@ -125,7 +144,9 @@ class RegisterProtocol(Protocol):
         super().finish()
         self.catch_up()
         if self._left_the_map:
-            self.distrust(f"{self._left_the_map}, a mode that the chip's file does not describe", "dev.mode")
+            self.distrust(
+                f"{self._left_the_map}, a mode that the chip's file does not describe", "dev.mode"
+            )
 
     def followers(self) -> list[tuple[int, RegisterTracker]]:
         """Each device that has had a frame, in order."""
@@ -148,7 +169,11 @@ class RegisterProtocol(Protocol):
                 self.emit_all(self._reteller.events(transfers, skimmed))
         self._due.sort(key=lambda due: due[0])
         places = np.searchsorted(transfers.end, [tick for tick, _ in self._due], "right").tolist()
-        due = [(place, action) for place, (_, action) in zip(places, self._due, strict=True) if place < count]
+        due = [
+            (place, action)
+            for place, (_, action) in zip(places, self._due, strict=True)
+            if place < count
+        ]
         del self._due[: len(due)]
         others = np.flatnonzero(~skimmed.plain).tolist() if skimmed else range(count)
         stops: list[tuple[int, Callable[[], None]]] = [
@@ -169,12 +194,23 @@ class RegisterProtocol(Protocol):
         return writes if transfers.read is None else writes & ~transfers.read
 
     def _follow(self, transfers: Transfers, index: int) -> None:
-        device, start, end = transfers.device.item(index), transfers.start.item(index), transfers.end.item(index)
+        device, start, end = (
+            transfers.device.item(index),
+            transfers.start.item(index),
+            transfers.end.item(index),
+        )
         follower, first, account = self.follower(device), transfers.first.item(index), None
-        span, complete = slice(first, first + transfers.size.item(index)), transfers.complete.item(index)
+        span, complete = (
+            slice(first, first + transfers.size.item(index)),
+            transfers.complete.item(index),
+        )
         read = None if transfers.read is None else transfers.read.item(index)
         sent = b"" if read and self.sheet.interface.bus == "i2c" else transfers.sent[span].tobytes()
-        answers = None if transfers.answers is None or read is False else transfers.answers[span].tobytes()
+        answers = (
+            None
+            if transfers.answers is None or read is False
+            else transfers.answers[span].tobytes()
+        )
         guesses, refused = follower.guesses, False
         if transfers.sound.item(index):
             account = follower.take(sent, answers, read, end * self.timebase.tick, complete)
@@ -186,10 +222,18 @@ class RegisterProtocol(Protocol):
                 follower.forget()
             refused = self.on_unsound(transfers, index, follower)
         if self.listener:
-            acks = [] if transfers.acks is None else transfers.acks[first - 1 : first + len(sent)].tolist()
+            acks = (
+                []
+                if transfers.acks is None
+                else transfers.acks[first - 1 : first + len(sent)].tolist()
+            )
             account = account if complete or (account and account.accesses) else None
             guessed = follower.guesses > guesses
-            self.listener(Followed(device, start, read, sent, answers, acks, account, refused, guessed, follower))
+            self.listener(
+                Followed(
+                    device, start, read, sent, answers, acks, account, refused, guessed, follower
+                )
+            )
 
     def on_unsound(self, transfers: Transfers, index: int, follower: RegisterTracker) -> bool:
         """A frame was not followed, as it was broken or not heard. Says whether the chip refused it with no excuse."""
@@ -205,7 +249,9 @@ class RegisterProtocol(Protocol):
         if (assumed := self.sheet.map.access.assumes) and not self._left_the_map:
             values = self._followers[device].values
             broken = [each.bits[0][0] for each in assumed if holds([each], values) is False]
-            self._left_the_map = f"{self.name(broken[0])} is 0x{values[broken[0]]:02X}" if broken else ""
+            self._left_the_map = (
+                f"{self.name(broken[0])} is 0x{values[broken[0]]:02X}" if broken else ""
+            )
         if self.narrating and (account.accesses or account.commands):
             self._narrate(device, start, end, account)
 
@@ -217,26 +263,47 @@ class RegisterProtocol(Protocol):
         }
         currents = self.currents(follower.in_force) if self.detailed else None
         if type(self).describe is RegisterProtocol.describe:
-            lines = [(read, text) for _, read, text in words.told(follower, account, self.sheet.full_scale)]
+            lines = [
+                (read, text)
+                for _, read, text in words.told(follower, account, self.sheet.full_scale)
+            ]
         else:
             accesses = [(listed[address], value) for _, address, value, _ in account.accesses]
             read = any(access[3] for access in account.accesses)
             lines = [(read, text) for text in self.describe(accesses, read, follower.values)]
         for read, text in lines:
-            self.emit(Event(start, end, "read" if read else "write", self._prefix(device) + text, fields, currents))
+            self.emit(
+                Event(
+                    start,
+                    end,
+                    "read" if read else "write",
+                    self._prefix(device) + text,
+                    fields,
+                    currents,
+                )
+            )
 
     def _prefix(self, device: int) -> str:
         if len(self.addresses) == 1:
             return ""
-        return f"{self.addresses[device]:02X}h: " if self.sheet.interface.addresses else f"chip {device + 1}: "
+        return (
+            f"{self.addresses[device]:02X}h: "
+            if self.sheet.interface.addresses
+            else f"chip {device + 1}: "
+        )
 
     def _words_for(self, device: int, writes: Writes) -> str:
         accesses = [(self.sheet.register_at[address], value) for address, value in writes]
         return self._prefix(device) + next(self.describe(accesses, False, dict(writes)))
 
-    def describe(self, accesses: Sequence[tuple[Register, int]], read: bool, state: Mapping[int, int]) -> Iterator[str]:
+    def describe(
+        self, accesses: Sequence[tuple[Register, int]], read: bool, state: Mapping[int, int]
+    ) -> Iterator[str]:
         """What one frame did, for a family that has words of its own. `state` is the device's after the frame."""
-        return (f"{'read ' if read else ''}{register.name} = 0x{value:02X}" for register, value in accesses)
+        return (
+            f"{'read ' if read else ''}{register.name} = 0x{value:02X}"
+            for register, value in accesses
+        )
 
     def currents(self, registers: Mapping[int, int]) -> Currents:
         """Each sink's amperes with these registers, or None where they do not settle it."""
@@ -248,25 +315,37 @@ class RegisterProtocol(Protocol):
     def device_state(self, device: int, known: Registers) -> dict[str, Any]:
         """One entry of `devices`."""
         sheet = self.sheet
-        currents = self.currents(self._followers[device].in_force) if self.enabled else dict.fromkeys(sheet.sinks, 0.0)
+        currents = (
+            self.currents(self._followers[device].in_force)
+            if self.enabled
+            else dict.fromkeys(sheet.sinks, 0.0)
+        )
         state = {
             "address": self._address(device),
-            "registers": {name: known.get(register.address) for name, register in sheet.registers.items()},
+            "registers": {
+                name: known.get(register.address) for name, register in sheet.registers.items()
+            },
             "current_ma": in_milliamps(currents),
         }
         if sheet.map.fields:
-            state["fields"] = {name: sheet.map.number(field, known) for name, field in sheet.map.fields.items()}
+            state["fields"] = {
+                name: sheet.map.number(field, known) for name, field in sheet.map.fields.items()
+            }
         return state | ({"place_in_chain": device + 1} if "chain" in sheet.settings else {})
 
     def notes(self) -> list[str]:
         notes = super().notes()
         if any(follower.guesses for follower in self._followers.values()):
-            notes.append("the capture does not show whether auto-increment is on, so bursts are taken to move on")
+            notes.append(
+                "the capture does not show whether auto-increment is on, so bursts are taken to move on"
+            )
         if self._unplaced_bytes:
             read = plural(self._unplaced_bytes, "byte")
             notes.append(f"{read} read from an unknown or unlisted register, and so not judged")
         if mode := self._left_the_map:
-            notes.append(f"{mode}, which the chip's file does not describe, so what follows may be misread")
+            notes.append(
+                f"{mode}, which the chip's file does not describe, so what follows may be misread"
+            )
         return notes
 
     def name(self, register: int) -> str:

@@ -60,9 +60,13 @@ class S2cProtocol(Protocol):
 
     def finish(self) -> None:
         for bursts in self._decoder.finish():
-            if self._is_high and not self.sheet.has("latch-time"):  # Its edges have counted already.
+            if self._is_high and not self.sheet.has(
+                "latch-time"
+            ):  # Its edges have counted already.
                 bursts = replace(
-                    bursts, level=np.ones_like(bursts.level), complete=np.array([self._decoder.after_rest])
+                    bursts,
+                    level=np.ones_like(bursts.level),
+                    complete=np.array([self._decoder.after_rest]),
                 )
             self._take(bursts)
         if self.undersampled:
@@ -73,7 +77,9 @@ class S2cProtocol(Protocol):
         """Each sink's amperes at a code and a duty, or None where the code is UNKNOWN and matters."""
         if code == 0 or duty == 0:
             return dict.fromkeys(self.sheet.sinks, 0.0)
-        current = None if code == UNKNOWN else self.sheet.full_scale * self.sheet.fraction(code) * duty
+        current = (
+            None if code == UNKNOWN else self.sheet.full_scale * self.sheet.fraction(code) * duty
+        )
         return dict.fromkeys(self.sheet.sinks, current)
 
     def devices(self) -> list[dict[str, Any]]:
@@ -85,7 +91,9 @@ class S2cProtocol(Protocol):
             "cut by the capture, with no known code": self._cut_bursts,
             "followed by a shutdown, and never latched": self._unlatched_bursts,
         }
-        return super().notes() + [f"{plural(count, 'burst')} {why}" for why, count in counts.items() if count]
+        return super().notes() + [
+            f"{plural(count, 'burst')} {why}" for why, count in counts.items() if count
+        ]
 
     def _take(self, bursts: Bursts) -> None:
         self.measure(bursts.timing)
@@ -104,7 +112,10 @@ class S2cProtocol(Protocol):
             bursts.end[judged],
             lambda index: f"{counts[index]} edges in one burst, for {steps} steps",
         )
-        codes = self._codes(bursts, bursts.complete & bursts.clean & ~bursts.undersampled & (self._wraps | ~too_many))
+        codes = self._codes(
+            bursts,
+            bursts.complete & bursts.clean & ~bursts.undersampled & (self._wraps | ~too_many),
+        )
         self.code = int(codes[-1])
         if self.narrating:
             self._tell(bursts, codes)
@@ -114,9 +125,13 @@ class S2cProtocol(Protocol):
         columns = (codes.tolist(), bursts.sure.tolist(), bursts.undersampled.tolist())
         for burst, code, is_sure, is_undersampled in zip(bursts.records(), *columns, strict=True):
             if burst["edges"] or burst["ending"] == "shutdown":
-                self._is_in_doubt = code != 0 and (not is_sure or (self._is_in_doubt and self.sheet.counts_onward))
+                self._is_in_doubt = code != 0 and (
+                    not is_sure or (self._is_in_doubt and self.sheet.counts_onward)
+                )
                 action = self._action(burst, code, is_undersampled)
-                self.emit(Event.of(burst["start"], burst["end"], action, self.sheet, self.currents(code)))
+                self.emit(
+                    Event.of(burst["start"], burst["end"], action, self.sheet, self.currents(code))
+                )
 
     def _codes(self, bursts: Bursts, sound: Mask) -> Ticks:
         """The code after each burst."""
@@ -129,14 +144,20 @@ class S2cProtocol(Protocol):
             origin = np.maximum.accumulate(np.where(shut, index, -1))
             sums, doubts = np.cumsum(totals), np.cumsum(~latched & ~shut)
             totals = sums - np.where(origin < 0, -self.code, sums[origin])
-            latched &= np.where(origin < 0, (doubts == 0) & (self.code != UNKNOWN), doubts == doubts[origin])
+            latched &= np.where(
+                origin < 0, (doubts == 0) & (self.code != UNKNOWN), doubts == doubts[origin]
+            )
             latched &= self._wraps | (totals <= len(self.sheet.codes))
-        return np.where(latched, (totals - 1) % len(self.sheet.codes) + 1, np.where(shut, 0, UNKNOWN))
+        return np.where(
+            latched, (totals - 1) % len(self.sheet.codes) + 1, np.where(shut, 0, UNKNOWN)
+        )
 
     def _action(self, burst: dict[str, Any], code: int, is_undersampled: bool) -> Action:
         edges, ended = burst["edges"], bool(burst["ending"])
         if code == 0:
             return Shutdown(edges)
         if code == UNKNOWN:
-            return UnknownCode(edges, complete=burst["complete"], undersampled=is_undersampled, ended=ended)
+            return UnknownCode(
+                edges, complete=burst["complete"], undersampled=is_undersampled, ended=ended
+            )
         return Latch(edges, code, sure=not self._is_in_doubt, ended=ended)

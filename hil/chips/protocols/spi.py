@@ -22,7 +22,9 @@ from hil.trace.trace import Mask, Ticks, Trace
 from hil.verdict.readings import Readings, intervals
 
 BUS_LINES = ("clk", "mosi", "cs")
-_OTHER_MODE = "with data that moves on the sampling edge, as in another SPI mode, and perhaps misread"
+_OTHER_MODE = (
+    "with data that moves on the sampling edge, as in another SPI mode, and perhaps misread"
+)
 
 
 class SpiProtocol(RegisterProtocol):
@@ -40,7 +42,9 @@ class SpiProtocol(RegisterProtocol):
     def infer(cls, sheet: Datasheet, trace: Trace) -> dict[str, str]:
         access = sheet.map.access
         first_bytes = [
-            address | flag for address in access.addresses for flag in (0, access.read_bit | access.write_bit)
+            address | flag
+            for address in access.addresses
+            for flag in (0, access.read_bit | access.write_bit)
         ]
         return infer_spi(trace, SpiFormat(sheet.interface.mode), first_bytes)
 
@@ -73,11 +77,17 @@ class SpiProtocol(RegisterProtocol):
         self._judge_idle_clock(self._select.cut())
         if span := self._select.unreleased():
             held = show(self.timebase.seconds(span[1] - span[0]), "s")
-            self.find("spi.select_held", *span, f"the select is never released: it is active for the last {held}")
+            self.find(
+                "spi.select_held",
+                *span,
+                f"the select is never released: it is active for the last {held}",
+            )
         super().finish()
         for line, tick in self._first_undefined.items():
             moment = show(self.timebase.seconds(tick), "s", 7)
-            self.distrust(f"{line} is x or z in a byte that matters; the first such frame is at {moment}")
+            self.distrust(
+                f"{line} is x or z in a byte that matters; the first such frame is at {moment}"
+            )
 
     def notes(self) -> list[str]:
         other_mode = self._opening.shown(0).against(self.sheet.interface.mode)
@@ -89,7 +99,9 @@ class SpiProtocol(RegisterProtocol):
             # A part that gives such a pulse a meaning, such as waking up, states its length.
             self.measure([intervals("spi.empty_select", start[empty], end[empty])])
         else:
-            self.observe("spi.empty_select", empty, start, end, lambda _: "a select pulse with no clocks")
+            self.observe(
+                "spi.empty_select", empty, start, end, lambda _: "a select pulse with no clocks"
+            )
         self._judge_idle_clock(ended)
         self.passed("spi.select_held", len(start))
 
@@ -107,7 +119,9 @@ class SpiProtocol(RegisterProtocol):
         if not (frame.start[0] and access.addresses) or target in self.addresses:
             self.measure(timing)
 
-    def _take_batches(self, batches: Iterable[SpiFrames], undefined_bits: Iterable[SpiFrames]) -> None:
+    def _take_batches(
+        self, batches: Iterable[SpiFrames], undefined_bits: Iterable[SpiFrames]
+    ) -> None:
         for frames, undefined in zip_longest(batches, undefined_bits):
             self._take_frames(frames)
             if undefined is not None:
@@ -144,7 +158,9 @@ class SpiProtocol(RegisterProtocol):
     def _is_read(self, head: Ticks) -> Mask:
         """Return which of these first bytes begin a read."""
         access = self.sheet.map.access
-        is_read: Mask = head & access.write_bit == 0 if access.write_bit else head & access.read_bit != 0
+        is_read: Mask = (
+            head & access.write_bit == 0 if access.write_bit else head & access.read_bit != 0
+        )
         return is_read
 
     def _take_frames(self, frames: SpiFrames) -> None:
@@ -155,12 +171,23 @@ class SpiProtocol(RegisterProtocol):
         target = head & ~(access.read_bit | access.write_bit)
         # Where the capture starts inside a frame, its first byte is not an address.
         begun = frames.complete | (frames.start > 0)
-        addressed = begun & (frames.sizes > 0) & (np.isin(target, self.addresses) if access.addresses else True)
+        addressed = (
+            begun
+            & (frames.sizes > 0)
+            & (np.isin(target, self.addresses) if access.addresses else True)
+        )
         unaddressed = frames.complete if access.addresses else begun
-        self._judge_bus(frames, begun, addressed | (unaddressed & (frames.bits > 0) & (frames.sizes == 0)))
+        self._judge_bus(
+            frames, begun, addressed | (unaddressed & (frames.bits > 0) & (frames.sizes == 0))
+        )
 
         index = np.flatnonzero(addressed)
-        start, end, complete, head = frames.start[index], frames.end[index], frames.complete[index], head[index]
+        start, end, complete, head = (
+            frames.start[index],
+            frames.end[index],
+            frames.complete[index],
+            head[index],
+        )
         spoiled = (complete & (frames.bits[index] & 7 != 0)) | self.judge_enable(start, end)
         read = self._is_read(head)
         header = int(bool(access.addresses))
@@ -195,7 +222,10 @@ class SpiProtocol(RegisterProtocol):
         if self._notes_other_modes:
             self.skipped[_OTHER_MODE] += int((frames.in_another_mode & ours).sum())
         judged = ours & frames.complete
-        bits, most = frames.bits[judged], 8 * self.sheet.map.access.frame_bytes * len(self.addresses)
+        bits, most = (
+            frames.bits[judged],
+            8 * self.sheet.map.access.frame_bytes * len(self.addresses),
+        )
 
         def detail(k: int) -> str:
             if bits[k] & 7:
@@ -211,10 +241,20 @@ class SpiProtocol(RegisterProtocol):
         short = whole.sound & whole.complete & (whole.size < width * chips)
         index, device = members(np.full(len(whole.start), chips))
         for k in np.flatnonzero(short).tolist():
-            detail = f"the frame has {plural(whole.size.item(k), 'byte')}, and needs {width * chips}"
+            detail = (
+                f"the frame has {plural(whole.size.item(k), 'byte')}, and needs {width * chips}"
+            )
             self.find("reg.incomplete", whole.start.item(k), whole.end.item(k), detail)
         sound = (whole.sound & whole.complete & ~short)[index]
         first = (whole.first + whole.size)[index] - width * (device + 1)
-        spans = (whole.start[index], whole.end[index], device, np.zeros_like(sound), whole.complete[index])
+        spans = (
+            whole.start[index],
+            whole.end[index],
+            device,
+            np.zeros_like(sound),
+            whole.complete[index],
+        )
         garbled = (whole.garbled | short)[index]
-        return Transfers(*spans, sound, garbled, first, np.full_like(first, width), whole.sent, None)
+        return Transfers(
+            *spans, sound, garbled, first, np.full_like(first, width), whole.sent, None
+        )

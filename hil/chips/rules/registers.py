@@ -29,7 +29,9 @@ def _has_test_register(sheet: "Datasheet") -> bool:
 
 
 def _has_readable_default(sheet: "Datasheet") -> bool:
-    return _is_readable(sheet) and any(cell.default is not None for cell in sheet.map.cells.values())
+    return _is_readable(sheet) and any(
+        cell.default is not None for cell in sheet.map.cells.values()
+    )
 
 
 def _has_readable_codes(sheet: "Datasheet") -> bool:

@@ -42,9 +42,14 @@ def family_rules(folder: Path) -> Mapping[str, RuleSpec]:
     """
     path = folder / "rules.py"
     exported = getattr(family_module(folder, "rules"), "RULES", ())
-    if not isinstance(exported, list | tuple) or not all(isinstance(rule, RuleSpec) for rule in exported):
+    if not isinstance(exported, list | tuple) or not all(
+        isinstance(rule, RuleSpec) for rule in exported
+    ):
         # An older family may use this name for something else, so this only warns.
-        warn_of(path, f"{path}: RULES is not a list of hil.RuleSpec, so hil uses nothing in it; make it one")
+        warn_of(
+            path,
+            f"{path}: RULES is not a list of hil.RuleSpec, so hil uses nothing in it; make it one",
+        )
         return {}
 
     rules: dict[str, RuleSpec] = {}

@@ -69,7 +69,9 @@ class RuleSpec:
             return False
         return not self.buses or bus in self.buses
 
-    def rule(self, source: str, limit: Limit | None = None, reading: str = "", advisory: bool = False) -> Rule:
+    def rule(
+        self, source: str, limit: Limit | None = None, reading: str = "", advisory: bool = False
+    ) -> Rule:
         """Return the rule as one part has it, given the values of that part's row."""
         return Rule(
             id=self.id,
@@ -85,4 +87,8 @@ class RuleSpec:
 
 def blaming(blame: Blame, sheet: "Datasheet") -> set[str]:
     """Return the ids of the part's rules whose `blames` is `blame`."""
-    return {rule.id for rule in sheet.rule_specs.values() if rule.blames == blame and rule.id in sheet.rules}
+    return {
+        rule.id
+        for rule in sheet.rule_specs.values()
+        if rule.blames == blame and rule.id in sheet.rules
+    }

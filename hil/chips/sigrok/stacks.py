@@ -17,7 +17,14 @@ DIMMING_DECODER = "aat_pwm"
 REGISTER_CLASSES = "write:read:misuse:doubt"
 STEP_CLASSES = "code:shutdown:unknown:misuse"
 # A decoder is a Python package, so one with such a name would hide a package that the others need.
-_TAKEN_NAMES = {"common", "sigrokdecode", "i2c_timing", "spi_timing", "s2cwire", *sys.stdlib_module_names}
+_TAKEN_NAMES = {
+    "common",
+    "sigrokdecode",
+    "i2c_timing",
+    "spi_timing",
+    "s2cwire",
+    *sys.stdlib_module_names,
+}
 
 
 @dataclass(frozen=True)
@@ -78,7 +85,10 @@ class Stack:
     @property
     def argument(self) -> str:
         """The value of sigrok-cli's -P, for a capture whose channels are named by role."""
-        settings = [{**self.channels, **self.layers[0].options}, *(layer.options for layer in self.layers[1:])]
+        settings = [
+            {**self.channels, **self.layers[0].options},
+            *(layer.options for layer in self.layers[1:]),
+        ]
         return ",".join(
             ":".join([layer.decoder, *(f"{key}={value}" for key, value in pairs.items())])
             for layer, pairs in zip(self.layers, settings, strict=True)
@@ -114,7 +124,11 @@ def bus_stack(sheet: Datasheet, lines: Lines, top: Layer | None = None) -> Stack
 
 
 def dimming_stack(
-    sheet: Datasheet, lines: Lines, role: str, part: str = "", enables: Mapping[str, str] | None = None
+    sheet: Datasheet,
+    lines: Lines,
+    role: str,
+    part: str = "",
+    enables: Mapping[str, str] | None = None,
 ) -> Stack:
     """Return the decoder of a PWM line.
 
@@ -132,7 +146,10 @@ def dimming_stack(
         options |= counting_option(sheet)
     if sheet.resistor:
         options |= resistor_option(sheet, "resistor_text")
-    return Stack({"pwm": role, **(enables or {})}, [Layer(DIMMING_DECODER, options, "violation:doubt:change:hold")])
+    return Stack(
+        {"pwm": role, **(enables or {})},
+        [Layer(DIMMING_DECODER, options, "violation:doubt:change:hold")],
+    )
 
 
 def resistor_option(sheet: Datasheet, name: str = "rset_text") -> dict[str, str]:
@@ -171,7 +188,11 @@ def _generated_layer(sheet: Datasheet) -> Layer | None:
 
 def _i2c_layer(sheet: Datasheet) -> Layer:
     is_bare_bus = sheet.family == "i2c"
-    addresses = "all" if is_bare_bus else " ".join(f"0x{address:02X}" for address in sheet.interface.addresses)
+    addresses = (
+        "all"
+        if is_bare_bus
+        else " ".join(f"0x{address:02X}" for address in sheet.interface.addresses)
+    )
     return Layer("i2c_timing", {"speed": i2c_speed(sheet), "address_text": addresses})
 
 
@@ -188,7 +209,10 @@ def _spi_layer(sheet: Datasheet) -> Layer:
 
 def _limit_options(limits: Mapping[str, float]) -> dict[str, str]:
     rates = ("f_sclk", "rate_max")
-    return {f"{name}_text": _typed(limit, "Hz" if name in rates else "s") for name, limit in limits.items()}
+    return {
+        f"{name}_text": _typed(limit, "Hz" if name in rates else "s")
+        for name, limit in limits.items()
+    }
 
 
 def _typed(value: float, unit: str) -> str:

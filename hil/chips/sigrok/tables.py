@@ -102,7 +102,11 @@ def step_facts(sheet: Datasheet) -> dict[str, object]:
 def resistor_law(sheet: Datasheet) -> dict[str, object]:
     """Return the tables of a decoder whose full scale is GAIN over the resistor that its user types."""
     ohms = sheet.number(sheet.resistor)
-    return {"RSET": ohms, "GAIN": round(sheet.full_scale * ohms, 9), "LEAST_RSET": least_resistor(sheet)}
+    return {
+        "RSET": ohms,
+        "GAIN": round(sheet.full_scale * ohms, 9),
+        "LEAST_RSET": least_resistor(sheet),
+    }
 
 
 def dimming_facts(sheet: Datasheet) -> dict[str, object]:

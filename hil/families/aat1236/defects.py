@@ -71,7 +71,11 @@ class BlanksTheOtherGroup(Aat1236Model):
         super().write(address, value)
 
     def sink_share(self, sink: str) -> float:
-        return 0.0 if sink[0] == self._blanked and self.clock.now < self._until else super().sink_share(sink)
+        return (
+            0.0
+            if sink[0] == self._blanked and self.clock.now < self._until
+            else super().sink_share(sink)
+        )
 
 
 @DEFECTS.add("any-history", "forgets its steps after a second with every sink off")

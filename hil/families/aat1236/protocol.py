@@ -12,7 +12,9 @@ class Aat1236Protocol(I2cProtocol):
 
     told_in = "frame"
 
-    def describe(self, accesses: Sequence[tuple[Register, int]], read: bool, state: Mapping[int, int]) -> Iterator[str]:
+    def describe(
+        self, accesses: Sequence[tuple[Register, int]], read: bool, state: Mapping[int, int]
+    ) -> Iterator[str]:
         written = {register.name for register, _ in accesses}
         yield "; ".join(phrase for group in "AB" for phrase in self._group(group, written, state))
 

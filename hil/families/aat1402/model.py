@@ -24,7 +24,11 @@ class Aat1402Model(S2cModel):
         if pin != "pwm":
             super().on_edge(pin, level)
         elif level:
-            self._period, self._high, self._pwm_rose = now - self._pwm_rose, self._pwm_fell - self._pwm_rose, now
+            self._period, self._high, self._pwm_rose = (
+                now - self._pwm_rose,
+                self._pwm_fell - self._pwm_rose,
+                now,
+            )
         else:
             self._pwm_fell = now
 

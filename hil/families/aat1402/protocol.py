@@ -38,7 +38,10 @@ class Aat1402Protocol(S2cProtocol):
 
     def notes(self) -> list[str]:
         if not self._dimming:
-            return [*super().notes(), "PWM was not captured, so the current assumes that it is high"]
+            return [
+                *super().notes(),
+                "PWM was not captured, so the current assumes that it is high",
+            ]
         return super().notes() + self._dimming.notes()
 
     def drain(self) -> list[Event]:
@@ -56,7 +59,10 @@ class Aat1402Protocol(S2cProtocol):
         if not self._dimming:
             return [device]
         duty = self._dimming.decoder.duty
-        return [device | {"duty": round(duty, 6), "current_ma": in_milliamps(self.currents(self.code, duty))}]
+        return [
+            device
+            | {"duty": round(duty, 6), "current_ma": in_milliamps(self.currents(self.code, duty))}
+        ]
 
 
 PROTOCOL = Aat1402Protocol

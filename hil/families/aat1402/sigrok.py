@@ -17,7 +17,10 @@ from hil.chips.sigrok.tables import Row, Tables, dimming_facts, resistor_law, s2
 def stacks(sheet: Datasheet, lines: Lines) -> list[Stack]:
     """Return a stack for EN/SET, and one for PWM, which reads the code from EN/SET too."""
     chip = Layer("aat1402", resistor_option(sheet) | counting_option(sheet), STEP_CLASSES)
-    return [bus_stack(sheet, lines, chip), dimming_stack(sheet, lines, "pwm", enables=lines.channels("en"))]
+    return [
+        bus_stack(sheet, lines, chip),
+        dimming_stack(sheet, lines, "pwm", enables=lines.channels("en")),
+    ]
 
 
 def tables(sheet: Datasheet) -> Tables:
@@ -25,5 +28,8 @@ def tables(sheet: Datasheet) -> Tables:
     return {
         "s2cwire": {"LIMITS": s2c_limits(sheet)},
         "aat1402": resistor_law(sheet) | step_facts(sheet),
-        "aat_pwm": {"S2C_LIMITS": s2c_limits(sheet), "PARTS": Row(sheet.part, dimming_facts(sheet))},
+        "aat_pwm": {
+            "S2C_LIMITS": s2c_limits(sheet),
+            "PARTS": Row(sheet.part, dimming_facts(sheet)),
+        },
     }

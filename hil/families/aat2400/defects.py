@@ -133,7 +133,11 @@ class ShortReadsAsOpen(Aat2400Model):
 
     def read(self, address: int) -> int:
         value = super().read(address)
-        return value ^ 0b11 if address == self.sheet.register("FAULT4").address and value & 0b11 == SHORT else value
+        return (
+            value ^ 0b11
+            if address == self.sheet.register("FAULT4").address and value & 0b11 == SHORT
+            else value
+        )
 
 
 @DEFECTS.add("fault-registers", "hides masked faults from the registers too")
@@ -169,7 +173,9 @@ class FlagsUnusedSink(Aat2400Model):
     """Only CS16, and only in FAULT4."""
 
     def read(self, address: int) -> int:
-        unused = self.leds["CS16"] is Led.UNUSED and address == self.sheet.register("FAULT4").address
+        unused = (
+            self.leds["CS16"] is Led.UNUSED and address == self.sheet.register("FAULT4").address
+        )
         return super().read(address) | unused * OPEN << 6
 
 
@@ -186,15 +192,25 @@ class KeepsControl(Aat2400Model):
     """The slave's sinks stay switched on, as CTL2 is not cleared."""
 
     def cleared_by_heat(self) -> list[int]:
-        return [address for address in super().cleared_by_heat() if address != self.sheet.register("CTL2").address]
+        return [
+            address
+            for address in super().cleared_by_heat()
+            if address != self.sheet.register("CTL2").address
+        ]
 
 
-@DEFECTS.add("thermal-reset", "clears both chips when either is hot", lambda sheet: "CTL1" in sheet.registers)
+@DEFECTS.add(
+    "thermal-reset", "clears both chips when either is hot", lambda sheet: "CTL1" in sheet.registers
+)
 class ClearsBoth(Aat2400Model):
     """Heat in one chip switches off the other's sinks too."""
 
     def cleared_by_heat(self) -> list[int]:
-        return [self.sheet.register(name).address for name in ("CTL1", "CTL2")] if super().cleared_by_heat() else []
+        return (
+            [self.sheet.register(name).address for name in ("CTL1", "CTL2")]
+            if super().cleared_by_heat()
+            else []
+        )
 
 
 @DEFECTS.add("thermal-boost", "keeps boosting when the master is hot")
@@ -228,7 +244,9 @@ class LsbClearsMsb(Aat2400Model):
             super().write(address + 2, 0)
 
 
-@DEFECTS.add("register-defaults", "reads back its defaults, but lights every sink until CTL is written")
+@DEFECTS.add(
+    "register-defaults", "reads back its defaults, but lights every sink until CTL is written"
+)
 class LitUntilWritten(Aat2400Model):
     """Only the currents show it."""
 
@@ -251,7 +269,11 @@ class ConfigMasksShutdown(Aat2400Model):
     """The bit should only keep the warning from the FAULT pin."""
 
     def cleared_by_heat(self) -> list[int]:
-        return super().cleared_by_heat() if self.warning_reported(self.sheet.register("OTMP2").address) else []
+        return (
+            super().cleared_by_heat()
+            if self.warning_reported(self.sheet.register("OTMP2").address)
+            else []
+        )
 
 
 @DEFECTS.add("external-clock", "on GSCLK gives every sink the first one's gray scale and delay")
@@ -284,7 +306,9 @@ class FaultPinLetsGo(Aat2400Model):
             self._update_pin()
 
 
-@DEFECTS.add("any-history", "drops every sink's pulse in the frame after a write to a dot correction")
+@DEFECTS.add(
+    "any-history", "drops every sink's pulse in the frame after a write to a dot correction"
+)
 class WriteDropsAFrame(Aat2400Model):
     """Every later frame is right."""
 
@@ -305,4 +329,6 @@ class FirstFaultOnly(Aat2400Model):
     """One fault at a time is reported rightly."""
 
     def reported(self, sink: str, fault: int) -> bool:
-        return sink == next((each for each in self.leds if each in self.faults), sink) and super().reported(sink, fault)
+        return sink == next(
+            (each for each in self.leds if each in self.faults), sink
+        ) and super().reported(sink, fault)

@@ -82,12 +82,19 @@ class Aat2400(SpiDriver):
     def play_frames(self, frame: Trace) -> None:
         """Repeat one frame of VSYNC, and perhaps of GSCLK, with no check of it, and wait until the chip follows."""
         self.host.repeat(frame)
-        self.frame_period, self._on_gsclk, self._locked = frame.end * 1e-9, "gsclk" in frame.lines, False
+        self.frame_period, self._on_gsclk, self._locked = (
+            frame.end * 1e-9,
+            "gsclk" in frame.lines,
+            False,
+        )
         self._await_lock()
 
     def _await_lock(self) -> None:
         if self.frame_period and not self._locked:
-            self.host.wait(2 * self.frame_period + (0 if self._on_gsclk else self.datasheet.number("lock_time")))
+            self.host.wait(
+                2 * self.frame_period
+                + (0 if self._on_gsclk else self.datasheet.number("lock_time"))
+            )
             self._locked = self._enabled
 
     def start_vsync(self, frequency: float = DEFAULT_VSYNC, gsclk: float | None = None) -> None:
@@ -132,7 +139,10 @@ class Aat2400(SpiDriver):
         """Write the CTL registers so that these sinks are on and the others off."""
         wanted = {self._number(sink) for sink in lit}
         self.write_fields(
-            [(sink.enable, int(layout.number(name) in wanted)) for name, sink in self.datasheet.sinks.items()]
+            [
+                (sink.enable, int(layout.number(name) in wanted))
+                for name, sink in self.datasheet.sinks.items()
+            ]
         )
 
     def set_reporting(self, masks: Mapping[str, str]) -> None:
@@ -143,12 +153,20 @@ class Aat2400(SpiDriver):
             if mask not in meanings:
                 raise Refused(f"{mask!r} is no reporting mask; choose from {', '.join(meanings)}")
         self.write_fields(
-            [(layout.fault_field(sheet, "FAULT_REPORTING", s), meanings.index(m)) for s, m in masks.items()]
+            [
+                (layout.fault_field(sheet, "FAULT_REPORTING", s), meanings.index(m))
+                for s, m in masks.items()
+            ]
         )
 
     def report_warnings(self, wanted: bool) -> None:
         """Whether the FAULT pin reports the thermal warning as well as the shutdown."""
-        self.write({f"OTMP{n}": 0 if wanted else layout.CONFIG_BIT for n in layout.chips(self.datasheet).values()})
+        self.write(
+            {
+                f"OTMP{n}": 0 if wanted else layout.CONFIG_BIT
+                for n in layout.chips(self.datasheet).values()
+            }
+        )
 
     def faults(self) -> dict[str, str]:
         """The sinks that are "open" or "short" at this moment."""
@@ -157,7 +175,11 @@ class Aat2400(SpiDriver):
         names = list(dict.fromkeys(field.register.name for field in fields.values()))
         values = dict(zip(names, self.read_burst(names[0], len(names)), strict=True))
         codes = {sink: field.of(values[field.register.name]) for sink, field in fields.items()}
-        return {sink: layout.meanings(sheet, f"{sink}_FAULT")[code] for sink, code in codes.items() if code}
+        return {
+            sink: layout.meanings(sheet, f"{sink}_FAULT")[code]
+            for sink, code in codes.items()
+            if code
+        }
 
     def lasting_faults(self) -> dict[str, str]:
         """Those that show for most of a frame, as a short's flag means nothing in a sink's first millisecond.
@@ -185,17 +207,29 @@ class Aat2400(SpiDriver):
     def temperatures(self) -> dict[str, str]:
         """For "master" and "slave": "normal", "warning" or "shutdown"."""
         meanings = layout.meanings(self.datasheet, "SLAVE_TEMPERATURE")
-        return {chip: meanings[self.read(f"OTMP{n}") & 3] for chip, n in layout.chips(self.datasheet).items()}
+        return {
+            chip: meanings[self.read(f"OTMP{n}") & 3]
+            for chip, n in layout.chips(self.datasheet).items()
+        }
 
     def detect_shorts(self, sinks: Iterable[str] | None = None) -> set[str]:
         """The datasheet's procedure: unmask, conduct for over 1 ms, and read the faults while still conducting.
 
         Give the sinks in use if some are tied off. The registers are put back afterwards.
         """
-        if self.frame_period is None or self.frame_period < 2 * self.datasheet.limit("short-time").high:
-            raise Refused("short detection needs VSYNC running, with frames of 2 ms or more; call start_vsync")
+        if (
+            self.frame_period is None
+            or self.frame_period < 2 * self.datasheet.limit("short-time").high
+        ):
+            raise Refused(
+                "short detection needs VSYNC running, with frames of 2 ms or more; call start_vsync"
+            )
         used = list(self.datasheet.sinks if sinks is None else sinks)
-        touched = [name for name in self.datasheet.registers if name.startswith(("GS", "CTL", "FAULT_REPORTING"))]
+        touched = [
+            name
+            for name in self.datasheet.registers
+            if name.startswith(("GS", "CTL", "FAULT_REPORTING"))
+        ]
         saved = {name: self.read(name) for name in touched}
         self.set_reporting(dict.fromkeys(used, "both"))
         self.set_gray_scale(dict.fromkeys(used, self.longest_on))
@@ -209,13 +243,20 @@ class Aat2400(SpiDriver):
         halves: dict[str, int] = {}
         for sink, value in values.items():
             if not 0 <= value < self.counts:
-                raise Refused(f"{row}{self._number(sink)} cannot be {value}: give 0 to {self.counts - 1}")
-            halves |= {f"{row}{self._number(sink)}_LSB": value & 0xFF, f"{row}{self._number(sink)}_MSB": value >> 8}
+                raise Refused(
+                    f"{row}{self._number(sink)} cannot be {value}: give 0 to {self.counts - 1}"
+                )
+            halves |= {
+                f"{row}{self._number(sink)}_LSB": value & 0xFF,
+                f"{row}{self._number(sink)}_MSB": value >> 8,
+            }
         self.write(halves)
 
     def _number(self, sink: str) -> int:
         if sink not in self.datasheet.sinks:
-            raise Refused(f"{self.datasheet.part} has no sink {sink!r}; choose from {', '.join(self.datasheet.sinks)}")
+            raise Refused(
+                f"{self.datasheet.part} has no sink {sink!r}; choose from {', '.join(self.datasheet.sinks)}"
+            )
         return layout.number(sink)
 
 

@@ -59,9 +59,13 @@ class FrameTiming:
 
     def pauses(self, piece: Trace) -> list[tuple[int, int | None, float]]:
         """Each tick at which VSYNC becomes overdue, with its last edge and its longest period; or moves again."""
-        longest = max(piece.timebase.ticks(self._longest), SLOW_FRAME * self._counts * self._clock_period)
+        longest = max(
+            piece.timebase.ticks(self._longest), SLOW_FRAME * self._counts * self._clock_period
+        )
         longest += piece.timebase.uncertainty
-        edges = np.concatenate([[self._last_move], piece["vsync"].edges, [piece.end]]).astype(np.int64)
+        edges = np.concatenate([[self._last_move], piece["vsync"].edges, [piece.end]]).astype(
+            np.int64
+        )
         changes: list[tuple[int, int | None, float]] = []
         for index in np.flatnonzero(
             (np.diff(edges) > longest + 1) | (np.arange(len(edges) - 1) < self._is_still)
@@ -102,7 +106,9 @@ class FrameTiming:
         # An odd run of blips leaves the line at the other level, so its last edge stays.
         kept[last_edges[lengths & 1 == 1]] = True
         edges = line.edges if is_run.all() else line.edges[kept]
-        return replace(piece, lines={**piece.lines, "gsclk": Line(line.initial, edges)}).between(0, end)
+        return replace(piece, lines={**piece.lines, "gsclk": Line(line.initial, edges)}).between(
+            0, end
+        )
 
     def finish(self) -> Iterator[Readings]:
         """The readings of what was held back."""
@@ -131,11 +137,17 @@ class FrameTiming:
         following = np.searchsorted(clocks, frames)
         preceding: Ticks = np.append(-1, clocks)[following]
         periods = rates("vsync.frequency", frames[:-1], frames[1:])
-        clocked = preceding[1:] >= frames[:-1] if self._timebase == "auto" else np.full(len(periods), self.on_gsclk)
+        clocked = (
+            preceding[1:] >= frames[:-1]
+            if self._timebase == "auto"
+            else np.full(len(periods), self.on_gsclk)
+        )
         running = np.ones(len(periods), np.bool_)
         if "en" in piece.lines:  # Across a shutdown there is no frame.
             enable = self._disabling.extend(piece["en"])
-            running = (np.diff(np.searchsorted(enable.edges, frames)) == 0) & (enable.at(frames[1:]) == 1)
+            running = (np.diff(np.searchsorted(enable.edges, frames)) == 0) & (
+                enable.at(frames[1:]) == 1
+            )
         yield periods[running & ~clocked]
         yield replace(periods[running & clocked], limit=self._with_gsclk)
 

@@ -28,9 +28,16 @@ class Aat2400Model(PulsingModel):
         self._flags_last = self.specimen.does(Aat2400Quirk.KEEPS_ITS_FLAGS)
         self._read_clears = self.specimen.does(Aat2400Quirk.READ_CLEARS_FLAGS)
         self._shorts_at_first = self.specimen.does(Aat2400Quirk.FLAGS_A_SHORT_AT_FIRST)
-        self._status = {self.sheet.register(f"OTMP{n}").address: chip for chip, n in self.chips.items()}
-        self._fault_fields = {sink: layout.fault_field(self.sheet, "FAULT", sink) for sink in self.sheet.sinks}
-        self._mask_fields = {sink: layout.fault_field(self.sheet, "FAULT_REPORTING", sink) for sink in self.sheet.sinks}
+        self._status = {
+            self.sheet.register(f"OTMP{n}").address: chip for chip, n in self.chips.items()
+        }
+        self._fault_fields = {
+            sink: layout.fault_field(self.sheet, "FAULT", sink) for sink in self.sheet.sinks
+        }
+        self._mask_fields = {
+            sink: layout.fault_field(self.sheet, "FAULT_REPORTING", sink)
+            for sink in self.sheet.sinks
+        }
         self.faults: dict[str, int] = {}
         self._unlit: list[str] = []
 
@@ -43,7 +50,9 @@ class Aat2400Model(PulsingModel):
             )
             self.hot[chip].adjust(shutdown, self.figure("thermal-hysteresis"))
         self._open_after = nanoseconds(self.figure("open-on-time")) + 1
-        self._short_after = nanoseconds(self.figure("short-time", low=self.sheet.limit("short-time").high / 2))
+        self._short_after = nanoseconds(
+            self.figure("short-time", low=self.sheet.limit("short-time").high / 2)
+        )
 
     def reset(self) -> None:
         self.faults = {}
@@ -69,7 +78,11 @@ class Aat2400Model(PulsingModel):
         for chip in [zone] if zone else self.chips:
             self.warned[chip].update(celsius)
             was_hot = self.hot[chip].tripped
-            if self.hot[chip].update(celsius) and not was_hot and self.specimen.does(Aat2400Quirk.LOSES_DATA_WHEN_HOT):
+            if (
+                self.hot[chip].update(celsius)
+                and not was_hot
+                and self.specimen.does(Aat2400Quirk.LOSES_DATA_WHEN_HOT)
+            ):
                 for address, register in self.sheet.register_at.items():
                     if not (register.name.startswith("CTL") or register.reserved):
                         self.write(address, address * 37 + 11 & 0xFF)
@@ -95,7 +108,9 @@ class Aat2400Model(PulsingModel):
         super().write(address, 0 if address in self.cleared_by_heat() else value)
         if self.faults or address in self._status:
             self.faults = {
-                sink: fault for sink, fault in self.faults.items() if self._flags_last or self.sink_enabled(sink)
+                sink: fault
+                for sink, fault in self.faults.items()
+                if self._flags_last or self.sink_enabled(sink)
             }
             self._update_pin()
 
@@ -149,11 +164,20 @@ class Aat2400Model(PulsingModel):
             return SHORT
         if not self.in_over_voltage:
             return 0
-        return SHORT if self.boost_output(1) - self.sheet.number("string") > self.figure("short-threshold") else 0
+        return (
+            SHORT
+            if self.boost_output(1) - self.sheet.number("string") > self.figure("short-threshold")
+            else 0
+        )
 
     def _watch(self, sink: str) -> None:
         since = self.conducting[sink]
-        if self._shorts_at_first and not self._flags_last and self.clock.now == since and sink not in self.faults:
+        if (
+            self._shorts_at_first
+            and not self._flags_last
+            and self.clock.now == since
+            and sink not in self.faults
+        ):
             self.faults[sink] = SHORT
             self._update_pin()
         if self.fault_on(sink) or sink in self.faults:

@@ -66,7 +66,9 @@ class Aat2400Protocol(SpiProtocol):
     def notes(self) -> list[str]:
         notes = super().notes()
         if ignored := self._frames.ignored_clock_edges:
-            notes.append(f"{plural(ignored, 'edge')} of GSCLK taken for crosstalk; --set timebase=gsclk judges them")
+            notes.append(
+                f"{plural(ignored, 'edge')} of GSCLK taken for crosstalk; --set timebase=gsclk judges them"
+            )
         return notes
 
     def find(self, rule: str, begin: int, end: int, detail: str) -> None:
@@ -124,7 +126,9 @@ class Aat2400Protocol(SpiProtocol):
             "fault_pin": self._fault_pin,
         }
 
-    def describe(self, accesses: Sequence[tuple[Register, int]], read: bool, state: Mapping[int, int]) -> Iterator[str]:
+    def describe(
+        self, accesses: Sequence[tuple[Register, int]], read: bool, state: Mapping[int, int]
+    ) -> Iterator[str]:
         texts = [self._words(register, value, read, state) for register, value in accesses]
         return (("read " if read else "") + text for text in dict.fromkeys(texts))
 
@@ -141,10 +145,16 @@ class Aat2400Protocol(SpiProtocol):
         if row in ("FAULT", "FAULT_REPORTING"):
             meanings = layout.meanings(sheet, "CS16_FAULT" if row == "FAULT" else "CS16_REPORTING")
             codes = {f"CS{4 * int(n) - 3 + place}": value >> 2 * place & 3 for place in range(4)}
-            told = [f"{sink} {meanings[code]}" for sink, code in codes.items() if code or row != "FAULT"]
+            told = [
+                f"{sink} {meanings[code]}" for sink, code in codes.items() if code or row != "FAULT"
+            ]
             return f"{name}: {', '.join(told) or meanings[0]}"
         if row == "OTMP":
-            temperature = f"temperature {layout.meanings(sheet, 'SLAVE_TEMPERATURE')[value & 3]}, " if read else ""
+            temperature = (
+                f"temperature {layout.meanings(sheet, 'SLAVE_TEMPERATURE')[value & 3]}, "
+                if read
+                else ""
+            )
             pin = "shutdown only" if value & layout.CONFIG_BIT else "warning and shutdown"
             return f"{name}: {'master' if n == '1' else 'slave'} {temperature}reports {pin}"
         return f"{name} = 0x{value:02X}"

@@ -13,7 +13,15 @@ from hil.families.aat2400 import layout
 from hil.families.aat2400.quirks import Aat2400Quirk
 from hil.trace.trace import NO_TICKS, Ticks, nanoseconds
 
-_RULES = ("vsync.frequency", "vsync.t_high", "vsync.t_low", "vsync.t_su", "vsync.t_h", "gsclk.t_high", "gsclk.t_low")
+_RULES = (
+    "vsync.frequency",
+    "vsync.t_high",
+    "vsync.t_low",
+    "vsync.t_su",
+    "vsync.t_h",
+    "gsclk.t_high",
+    "gsclk.t_low",
+)
 # A GSCLK edge this near a frame's start selects the external clock, and older edges are of no more use.
 _CLOCK_HORIZON = 100_000
 
@@ -39,7 +47,9 @@ class PulsingModel(SpiModel):
     def prepare(self) -> None:
         super().prepare()
         specimen = self.specimen
-        self._lock_time = nanoseconds(specimen.between("lock time", 0, 0.9 * self.sheet.number("lock_time"), 0))
+        self._lock_time = nanoseconds(
+            specimen.between("lock time", 0, 0.9 * self.sheet.number("lock_time"), 0)
+        )
         # By whether GSCLK runs: the PLL's phase may wander, and the first edge of GSCLK may count or not.
         self._lag = {
             False: round(specimen.between("phase", -3, 3, 0)),
@@ -59,7 +69,11 @@ class PulsingModel(SpiModel):
             for name, sink in self.sheet.sinks.items()
             if sink.enable
         }
-        self._dots = {name: sink.level.register.address for name, sink in self.sheet.sinks.items() if sink.level}
+        self._dots = {
+            name: sink.level.register.address
+            for name, sink in self.sheet.sinks.items()
+            if sink.level
+        }
         self._shares: dict[int, float] = {}
         self._counts = layout.facts(self.sheet).counts_per_frame
         self._clock_rises = NO_TICKS
@@ -89,13 +103,17 @@ class PulsingModel(SpiModel):
             self._vsync_fell = now
         elif now - self._vsync_fell >= self._needs["vsync.t_low"][0]:
             self._vsync_rose = now
-            self.clock.at(now + int(self._needs["vsync.t_high"][0]), partial(self._begin_frame_at, now))
+            self.clock.at(
+                now + int(self._needs["vsync.t_high"][0]), partial(self._begin_frame_at, now)
+            )
 
     def count_edges(self, pin: str, rises: Ticks, falls: Ticks) -> None:
         falls_first = bool(len(falls) and len(rises) and falls[0] < rises[0])
         around = np.concatenate([[LONG_AGO], falls, [2**62]])[int(falls_first) :]
         high, low = around[1 : len(rises) + 1] - rises, rises - around[: len(rises)]
-        counted = rises[(high >= self._needs["gsclk.t_high"][0]) & (low >= self._needs["gsclk.t_low"][0])]
+        counted = rises[
+            (high >= self._needs["gsclk.t_high"][0]) & (low >= self._needs["gsclk.t_low"][0])
+        ]
         stale = int(np.searchsorted(self._clock_rises, self.clock.now - _CLOCK_HORIZON))
         self._clocks_dropped += stale
         self._clock_rises = np.append(self._clock_rises[stale:], counted)
@@ -121,7 +139,9 @@ class PulsingModel(SpiModel):
         if abs(period - self._pll_period) > period / 20:
             self._pll_since = self.clock.now
         self._pll_period = period
-        return external or (shortest <= period <= longest and self.clock.now - self._pll_since >= self._lock_time)
+        return external or (
+            shortest <= period <= longest and self.clock.now - self._pll_since >= self._lock_time
+        )
 
     def step_share(self, code: int) -> float:
         """Accuracy is stated at full scale alone, so a drawn chip's law is a little bent."""
@@ -152,7 +172,11 @@ class PulsingModel(SpiModel):
             return
         period, self._frame_start = start - self._frame_start, start
         rises = self._clock_rises
-        near = rises.searchsorted((start - _CLOCK_HORIZON, start + _CLOCK_HORIZON)) if len(rises) else (0, 0)
+        near = (
+            rises.searchsorted((start - _CLOCK_HORIZON, start + _CLOCK_HORIZON))
+            if len(rises)
+            else (0, 0)
+        )
         self._external = external = bool(near[1] > near[0])
         if not self.locks_to(period, external):
             return

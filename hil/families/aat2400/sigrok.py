@@ -3,8 +3,24 @@
 from dataclasses import replace
 
 from hil.chips.datasheet import Datasheet
-from hil.chips.sigrok.stacks import REGISTER_CLASSES, Layer, Lines, Stack, bus_stack, fresh_option, resistor_option
-from hil.chips.sigrok.tables import Row, Tables, bounds, bus_tables, resistor_law, rule_labels, spi_limits
+from hil.chips.sigrok.stacks import (
+    REGISTER_CLASSES,
+    Layer,
+    Lines,
+    Stack,
+    bus_stack,
+    fresh_option,
+    resistor_option,
+)
+from hil.chips.sigrok.tables import (
+    Row,
+    Tables,
+    bounds,
+    bus_tables,
+    resistor_law,
+    rule_labels,
+    spi_limits,
+)
 from hil.families.aat2400 import frame_timing, layout
 from hil.families.aat2400.rules import RULES
 
@@ -14,7 +30,12 @@ def stacks(sheet: Datasheet, lines: Lines) -> list[Stack]:
     timebase = sheet.choice("timebase")
     if timebase == "auto":
         timebase = "gsclk" if "gsclk" in lines.running else "pll"
-    options = {"part": sheet.part, **resistor_option(sheet), **fresh_option(sheet), "timebase": timebase}
+    options = {
+        "part": sheet.part,
+        **resistor_option(sheet),
+        **fresh_option(sheet),
+        "timebase": timebase,
+    }
     spi = bus_stack(sheet, lines, Layer("aat2400", options, REGISTER_CLASSES))
 
     found = []

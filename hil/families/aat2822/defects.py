@@ -4,8 +4,12 @@ from hil.chips.defects.defect import Defects
 from hil.families.aat2822.model import PanelModel
 
 DEFECTS = Defects()
-DEFECTS.past_limits("reference", "quiescent-current", "fb-voltage", "fbp-voltage", "fbn-voltage", "fb-line")
-DEFECTS.past_limits("fb-trip", "fbp-trip", "fbn-trip", "backlight-start", "vcom-offset", "vcom-high", "vcom-low")
+DEFECTS.past_limits(
+    "reference", "quiescent-current", "fb-voltage", "fbp-voltage", "fbn-voltage", "fb-line"
+)
+DEFECTS.past_limits(
+    "fb-trip", "fbp-trip", "fbn-trip", "backlight-start", "vcom-offset", "vcom-high", "vcom-low"
+)
 
 
 @DEFECTS.add("seq.order", "is the other start-up option")
@@ -25,7 +29,9 @@ class AvddCeiling(PanelModel):
         return min(super().voltage(node), 12.5) if node == "AVDD" else super().voltage(node)
 
 
-@DEFECTS.add("supply-range", "lets VGH sag by 5 % at the bottom of its input range", ungated="supply")
+@DEFECTS.add(
+    "supply-range", "lets VGH sag by 5 % at the bottom of its input range", ungated="supply"
+)
 class VghSags(PanelModel):
     """Only within 2 % of the least supply."""
 
@@ -72,7 +78,11 @@ class NarrowInput(PanelModel):
     """VCOM cannot come within 1 V of AVDD."""
 
     def voltage(self, node: str) -> float:
-        return min(super().voltage(node), super().voltage("AVDD") - 1) if node == "VCOM" else super().voltage(node)
+        return (
+            min(super().voltage(node), super().voltage("AVDD") - 1)
+            if node == "VCOM"
+            else super().voltage(node)
+        )
 
 
 @DEFECTS.add("avdd-range", "clamps AVDD at 13.5 V")
@@ -165,7 +175,9 @@ class BacklightUpsetsRail(PanelModel):
             self._sags_until = self.clock.now + 2_000_000
 
     def voltage(self, node: str) -> float:
-        return super().voltage(node) * (0.6 if node == "VGH" and self.clock.now < self._sags_until else 1)
+        return super().voltage(node) * (
+            0.6 if node == "VGH" and self.clock.now < self._sags_until else 1
+        )
 
 
 @DEFECTS.add("vcom-high", "falls 400 mV short of its supply at 5 mA")
@@ -173,7 +185,9 @@ class WeakBuffer(PanelModel):
     """With no load it swings fully."""
 
     def voltage(self, node: str) -> float:
-        return super().voltage(node) + (80 * self.injected.get(node, (0, 0))[0] if node == "VCOM" else 0)
+        return super().voltage(node) + (
+            80 * self.injected.get(node, (0, 0))[0] if node == "VCOM" else 0
+        )
 
 
 @DEFECTS.add("any-history", "lets a load on VGH pull VGL in")

@@ -21,7 +21,9 @@ class Aat2822(PwmDriver):
         """Set EN, and wait until the rails have followed, or for `rail_time` or `drain_time`."""
         self.host.set_line("en", int(on))
         waited, settle = 0.0, self.datasheet.settle
-        while waited < self.datasheet.number("rail_time" if on else "drain_time") and not self._rails_are(on):
+        while waited < self.datasheet.number(
+            "rail_time" if on else "drain_time"
+        ) and not self._rails_are(on):
             self.host.wait(max(settle, waited))
             waited += max(settle, waited)
         self.host.wait(settle)

@@ -64,7 +64,9 @@ class PanelModel(PwmModel):
             super().on_edge(pin, level)
             return
         both_low = not self.pins["en"] and not self.pins.get("wen")
-        if both_low or (not self.pins["en"] and not self.specimen.does(Aat2822Quirk.WAITS_FOR_BOTH_ENABLES)):
+        if both_low or (
+            not self.pins["en"] and not self.specimen.does(Aat2822Quirk.WAITS_FOR_BOTH_ENABLES)
+        ):
             self.latched = self.held_off = False
         if pin == "wen":
             self.awake_since = self.clock.now if level and not self.latched else None
@@ -81,24 +83,37 @@ class PanelModel(PwmModel):
 
     def rails_wanted(self) -> bool:
         """Whether the rails should run: powered and enabled, with no latched fault and no overheating."""
-        return bool(self.powered and self.pins["en"] and not (self.latched or self.held_off or self.overheated.tripped))
+        return bool(
+            self.powered
+            and self.pins["en"]
+            and not (self.latched or self.held_off or self.overheated.tripped)
+        )
 
     def on_surroundings(self) -> None:
         if not self.rails_wanted():
             self.stop_rails()
         elif not self._started:
-            gap = nanoseconds(self.specimen.between("time between rails", 0, self.sheet.number("rail_time") / 10, 0))
+            gap = nanoseconds(
+                self.specimen.between(
+                    "time between rails", 0, self.sheet.number("rail_time") / 10, 0
+                )
+            )
             for place, rail in enumerate(self.order()):
-                self._started[rail] = start = self.clock.now + round(place * (1.06 * self._rail_start + gap))
+                self._started[rail] = start = self.clock.now + round(
+                    place * (1.06 * self._rail_start + gap)
+                )
                 up = start + round(self.sheet.shared_facts.rail_up / 0.95 * self._rail_start)
                 self.clock.at(up, partial(self._come_up, rail, start))
-        faulting = bool(self._started) and any(self.past_trip(pin) for pin in FEEDBACK_PINS.values())
+        faulting = bool(self._started) and any(
+            self.past_trip(pin) for pin in FEEDBACK_PINS.values()
+        )
         if faulting != self._faulting:
             self._faulting = faulting
             if faulting:
                 self._persistence.start(
                     nanoseconds(
-                        self.sheet.number("fault_time") * self.specimen.between("persistence", 0.01, 0.95, 0.08)
+                        self.sheet.number("fault_time")
+                        * self.specimen.between("persistence", 0.01, 0.95, 0.08)
                     )
                 )
             else:
@@ -132,11 +147,15 @@ class PanelModel(PwmModel):
         level, typical = self.figure(key), self.sheet.requirement(key).typical or 0
         drift = self.figure("fb-line") * (self.supply - self.sheet.supply) if rail == "AVDD" else 0
         if not self.specimen.is_drawn:
-            drift = abs(drift) if level <= typical else -abs(drift)  # A corner stays in its band on any supply.
+            drift = (
+                abs(drift) if level <= typical else -abs(drift)
+            )  # A corner stays in its band on any supply.
         return level * (1 + drift)
 
     def sink_share(self, sink: str) -> float:
-        per_volt = self.specimen.between("backlight line", -1, 1, 1) * self.parameter("backlight-line")
+        per_volt = self.specimen.between("backlight line", -1, 1, 1) * self.parameter(
+            "backlight-line"
+        )
         return super().sink_share(sink) * (1 + per_volt * (self.supply - self.sheet.supply))
 
     def rail_progress(self, rail: str) -> float:
@@ -151,11 +170,19 @@ class PanelModel(PwmModel):
         if node == "REF":
             return self.figure("reference") if self._started else 0.0
         if node == "VLED" and self.sheet.sinks:
-            return self.boost_output(self.ramp(self.awake_since, self.soft_start) if self.converting else 0)
+            return self.boost_output(
+                self.ramp(self.awake_since, self.soft_start) if self.converting else 0
+            )
         if node == "VCOM" and self.sheet.has("vcom-offset"):
             supply = self.voltage("AVDD")
-            lowest, highest = self.figure("vcom-low", low=0), supply - self.figure("vcom-high", low=0)
-            return min(max(self.forced.get("OP+", supply / 2) + self.figure("vcom-offset"), lowest), highest)
+            lowest, highest = (
+                self.figure("vcom-low", low=0),
+                supply - self.figure("vcom-high", low=0),
+            )
+            return min(
+                max(self.forced.get("OP+", supply / 2) + self.figure("vcom-offset"), lowest),
+                highest,
+            )
         raise unknown("voltage", node, [*FEEDBACK_PINS, "REF", "VLED", "VCOM"])
 
     def supply_current(self) -> float:

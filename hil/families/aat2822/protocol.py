@@ -48,7 +48,9 @@ class PanelProtocol(Protocol):
         if not piece.start:
             self._switched_rails = any(piece[rail].shape is None for rail in self._rails)
             self._told = {name: line.initial for name, line in piece.lines.items()}
-            self._product = CombinedCurrent(self.sheet, enabled=bool(self._told.get("wen", 1)), enable="wen")
+            self._product = CombinedCurrent(
+                self.sheet, enabled=bool(self._told.get("wen", 1)), enable="wen"
+            )
         self._levels = {name: line.final for name, line in piece.lines.items()}
         if self._dimming:
             self._dimming.feed(piece)
@@ -109,15 +111,23 @@ class PanelProtocol(Protocol):
             rises = rises[piece["en"].at(rises) == 1]
         down = np.array([piece[name].at(rises) == 0 for name in earlier])
         early: Mask = down.sum(axis=0) > 0
-        tied: Mask = np.isin(rises, np.concatenate([piece[name].rises for name in earlier])) & ~early
+        tied: Mask = (
+            np.isin(rises, np.concatenate([piece[name].rises for name in earlier])) & ~early
+        )
         counted = ~tied & (early | (rail == self._rails[-1]))
-        late, ticks, order = down.argmax(axis=0)[counted], rises[counted], ", ".join(facts(self.sheet).order).upper()
+        late, ticks, order = (
+            down.argmax(axis=0)[counted],
+            rises[counted],
+            ", ".join(facts(self.sheet).order).upper(),
+        )
         self.observe(
             "seq.order",
             early[counted],
             ticks,
             ticks,
-            lambda k: f"{rail.upper()} is up before {earlier[late[k]].upper()}; the order is {order}",
+            lambda k: (
+                f"{rail.upper()} is up before {earlier[late[k]].upper()}; the order is {order}"
+            ),
         )
         self.tallies["seq.order"].observe(
             tied[tied],
@@ -129,7 +139,9 @@ class PanelProtocol(Protocol):
 
     def _judge_enables(self, piece: Trace) -> None:
         window = self.timebase.ticks(self.sheet.requirement("soft-start").typical or 0)
-        rises: dict[str, Ticks] = {name: np.append(last, piece[name].rises) for name, last in self._last_rise.items()}
+        rises: dict[str, Ticks] = {
+            name: np.append(last, piece[name].rises) for name, last in self._last_rise.items()
+        }
         # Of two rises on one tick, WEN's counts as the later.
         for name, other, side in (("wen", "en", "right"), ("en", "wen", "left")):
             now = rises[name][1:]
@@ -154,8 +166,12 @@ class PanelProtocol(Protocol):
         events = super().drain()
         for event in events:
             if {"wen", "duty"} & event.fields.keys():
-                self._told |= {"pwm" if key == "duty" else key: value for key, value in event.fields.items()}
-                event.currents = {"WLED": self._current(self._told.get("wen"), self._told.get("pwm"))}
+                self._told |= {
+                    "pwm" if key == "duty" else key: value for key, value in event.fields.items()
+                }
+                event.currents = {
+                    "WLED": self._current(self._told.get("wen"), self._told.get("pwm"))
+                }
             self._product.retell(event)
         return events
 
@@ -167,20 +183,29 @@ class PanelProtocol(Protocol):
 
     def devices(self) -> list[dict[str, Any]]:
         rails = {
-            rail.upper(): bool(self._levels[rail]) if rail in self.lines else None for rail in facts(self.sheet).order
+            rail.upper(): bool(self._levels[rail]) if rail in self.lines else None
+            for rail in facts(self.sheet).order
         }
         if not self.sheet.sinks:
             return [{"rails_up": rails, "current_ma": {}}]
         duty = self._dimming.decoder.duty if self._dimming else None
         current = in_milliamps({"WLED": self._current(self._levels.get("wen"), duty)})
-        return [{"rails_up": rails, "duty": None if duty is None else round(duty, 6), "current_ma": current}]
+        return [
+            {
+                "rails_up": rails,
+                "duty": None if duty is None else round(duty, 6),
+                "current_ma": current,
+            }
+        ]
 
     def notes(self) -> list[str]:
         notes = self._dimming.notes() if self._dimming else []
         if self._dimming and "wen" not in self.lines:
             notes.append("WEN was not captured, so the backlight's current assumes that it is high")
         if self._switched_rails:
-            notes.append("the rails are logic channels, so each counts as up at the probe's threshold, not at 90 %")
+            notes.append(
+                "the rails are logic channels, so each counts as up at the probe's threshold, not at 90 %"
+            )
         if 0 < len(self._rails) < 3:
             notes.append(
                 f"only {' and '.join(self._rails).upper()} captured, so the order of the other rails is not judged"

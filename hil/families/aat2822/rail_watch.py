@@ -34,22 +34,41 @@ class RailWatch:
         deadline = self.deadline
         if deadline is not None and now > deadline:
             late, self._awaited = self._awaited, []
-            yield "seq.incomplete", self._enabled_at, " and ".join(late) + " still down long after EN rose"
+            yield (
+                "seq.incomplete",
+                self._enabled_at,
+                " and ".join(late) + " still down long after EN rose",
+            )
         was_enabled = self.levels["EN"]
         self.levels.update(levels)
         enabled = self.levels["EN"]
         if enabled != was_enabled:
             self._enabled_at, self._awaited = now, self._down() if enabled else []
-            self._left_up = {name for name, level in self.levels.items() if level and name not in levels}
+            self._left_up = {
+                name for name, level in self.levels.items() if level and name not in levels
+            }
         for rail in sorted(set(levels) - {"EN"}):
             if levels[rail]:
-                yield "seq.disabled", now, "" if enabled or was_enabled else rail + " rises while EN is low"
+                yield (
+                    "seq.disabled",
+                    now,
+                    "" if enabled or was_enabled else rail + " rises while EN is low",
+                )
                 if rail in self._awaited:
                     self._awaited.remove(rail)
                     if not self._awaited:
                         yield "seq.incomplete", now, ""
-            elif enabled and was_enabled and rail in self._left_up and now - self._enabled_at <= self._draining:
+            elif (
+                enabled
+                and was_enabled
+                and rail in self._left_up
+                and now - self._enabled_at <= self._draining
+            ):
                 self._awaited = sorted(self._awaited + [rail])
             else:
-                yield "seq.dropout", now, rail + " falls while EN is high" if enabled and was_enabled else ""
+                yield (
+                    "seq.dropout",
+                    now,
+                    rail + " falls while EN is high" if enabled and was_enabled else "",
+                )
             self._left_up.discard(rail)

@@ -38,6 +38,7 @@ def rail_voltage(sheet: Datasheet, rail: str, feedback: float, reference: float)
 def nominal_voltage(sheet: Datasheet, rail: str) -> float:
     """A rail's volts on this board, with the feedback and the reference at their typical values."""
     feedback, reference = (
-        sheet.requirement(key).typical for key in (f"{FEEDBACK_PINS[rail].lower()}-voltage", "reference")
+        sheet.requirement(key).typical
+        for key in (f"{FEEDBACK_PINS[rail].lower()}-voltage", "reference")
     )
     return rail_voltage(sheet, rail, feedback or 0, reference or 0)

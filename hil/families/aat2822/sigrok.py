@@ -12,7 +12,9 @@ def stacks(sheet: Datasheet, lines: Lines) -> list[Stack]:
     sequence = Layer("aat282x", {"part": sheet.part}, "violation:doubt:enable:rail")
     found = [Stack(lines.channels(*sheet.roles_of(PinKind.ENABLE, PinKind.RAIL)), [sequence])]
     if sheet.sinks:
-        found.append(dimming_stack(sheet, lines, "pwm", _backlight(sheet), enables=lines.channels("wen")))
+        found.append(
+            dimming_stack(sheet, lines, "pwm", _backlight(sheet), enables=lines.channels("wen"))
+        )
     return found
 
 

@@ -6,7 +6,9 @@ from hil.chips.models.pwm import PwmModel
 from hil.families.aat3195.model import ChargePump
 
 DEFECTS = Defects()
-DEFECTS.past_limits("idle-current", "operating-current", "open-current", "mode-threshold", "mode-hysteresis")
+DEFECTS.past_limits(
+    "idle-current", "operating-current", "open-current", "mode-threshold", "mode-hysteresis"
+)
 
 
 @DEFECTS.add("unused-channels", "takes a sink tied to OUT for an open one")
@@ -42,7 +44,9 @@ class NoDimmingIn2x(ChargePump):
         return 1.0 if self.doubling else super().sink_share(sink)
 
 
-@DEFECTS.add("operating-current", "draws 4 mA more once it has been in 2x mode", ungated="mode supply")
+@DEFECTS.add(
+    "operating-current", "draws 4 mA more once it has been in 2x mode", ungated="mode supply"
+)
 class OscillatorRunsOn(ChargePump):
     """Until it is shut down."""
 
@@ -54,7 +58,9 @@ class OscillatorRunsOn(ChargePump):
             self._doubled_in = self.awake_since
 
     def supply_current(self) -> float:
-        return super().supply_current() + 4e-3 * (self.enabled and self._doubled_in == self.awake_since)
+        return super().supply_current() + 4e-3 * (
+            self.enabled and self._doubled_in == self.awake_since
+        )
 
 
 @DEFECTS.add("shutdown", "leaks 20 uA through each sink in shutdown")
@@ -62,4 +68,6 @@ class SinksLeak(ChargePump):
     """Far too little to light an LED."""
 
     def current(self, node: str) -> float:
-        return super().current(node) + 20e-6 * (node in self.leds and self.powered and not self.enabled)
+        return super().current(node) + 20e-6 * (
+            node in self.leds and self.powered and not self.enabled
+        )

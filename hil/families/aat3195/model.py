@@ -25,7 +25,9 @@ class ChargePump(Model):
         super().prepare()
         self._headroom = Comparator()
         self._needs_2x, self._doubles_until = False, 0
-        self._lingers = nanoseconds(self.specimen.between("time in 2x", 0, 0.95, 0) * self.sheet.number("mode_time"))
+        self._lingers = nanoseconds(
+            self.specimen.between("time in 2x", 0, 0.95, 0) * self.sheet.number("mode_time")
+        )
         self._starts_in_2x = self.specimen.does(Aat3195Quirk.STARTS_IN_2X_MODE)
 
     def tune(self) -> None:
@@ -43,7 +45,11 @@ class ChargePump(Model):
     @property
     def doubling(self) -> bool:
         """Whether it is in 2x mode: a string is open, or a working one lacks headroom, or did so a moment ago."""
-        if self._starts_in_2x and self.awake_since is not None and self.clock.now < self.awake_since + self._lingers:
+        if (
+            self._starts_in_2x
+            and self.awake_since is not None
+            and self.clock.now < self.awake_since + self._lingers
+        ):
             return True
         return self._needs_2x or self.clock.now < self._doubles_until
 
@@ -52,7 +58,9 @@ class ChargePump(Model):
         return "2x" if self.doubling else "1x"
 
     def boost_output(self, progress: float) -> float:
-        pumped = min(2 * self.supply, max(self.supply, self.sheet.number("string")) + _PUMPED_HEADROOM)
+        pumped = min(
+            2 * self.supply, max(self.supply, self.sheet.number("string")) + _PUMPED_HEADROOM
+        )
         return (pumped if self.doubling else self.supply) * progress
 
     def voltage(self, node: str) -> float:
@@ -70,7 +78,9 @@ class ChargePump(Model):
             key = "operating-current"
         else:
             key = "idle-current"
-        return self.figure(key, low=self.sheet.limit(key).high / 3) + load * (2 if self.doubling else 1)
+        return self.figure(key, low=self.sheet.limit(key).high / 3) + load * (
+            2 if self.doubling else 1
+        )
 
 
 class SteppedChargePump(ChargePump, S2cModel):

@@ -17,5 +17,9 @@ def tables(sheet: Datasheet) -> Tables:
     """Return the part's steps, or its PWM limits."""
     if not sheet.steps:
         return bus_tables(sheet)
-    variant = {"full_scale": sheet.full_scale, "shares": step_shares(sheet), "wraps": sheet.steps.wraps}
+    variant = {
+        "full_scale": sheet.full_scale,
+        "shares": step_shares(sheet),
+        "wraps": sheet.steps.wraps,
+    }
     return {"aat3195": {"VARIANTS": Row(sheet.part, variant)}}

@@ -21,12 +21,20 @@ class _Pin:
     IN, OUT, OPEN_DRAIN, PULL_UP, PULL_DOWN = _IN, _OUT, _OPEN_DRAIN, 1, 2
 
     def __init__(
-        self, id: object, mode: int = _SAME_MODE, pull: object = None, *, value: object = None, **_: object
+        self,
+        id: object,
+        mode: int = _SAME_MODE,
+        pull: object = None,
+        *,
+        value: object = None,
+        **_: object,
     ) -> None:
         self.id, self._own_mode, self._level = id, _IN, False
         self.init(mode, pull, value=value)
 
-    def init(self, mode: int = _SAME_MODE, pull: object = None, *, value: object = None, **_: object) -> None:
+    def init(
+        self, mode: int = _SAME_MODE, pull: object = None, *, value: object = None, **_: object
+    ) -> None:
         if mode != _SAME_MODE:
             self._own_mode = powered().pin_modes[self.id] = mode
         if mode != _SAME_MODE or value is not None:
@@ -97,7 +105,9 @@ class _I2c:
         self.writeto(address, [register, *data])
 
     def readfrom_mem(self, address: int, register: int, count: int) -> bytes:
-        return self._transfer(I2cMessage(address, bytes([register]), stop=False), I2cMessage(address, read=count))
+        return self._transfer(
+            I2cMessage(address, bytes([register]), stop=False), I2cMessage(address, read=count)
+        )
 
     def readfrom_mem_into(self, address: int, register: int, buffer: bytearray) -> None:
         buffer[:] = self.readfrom_mem(address, register, len(buffer))
@@ -115,7 +125,15 @@ class _Spi:
     def __init__(self, id: object = 0, baudrate: float = 1e6, **settings: Any) -> None:
         self.init(baudrate, **settings)
 
-    def init(self, baudrate: float = 1e6, *, polarity: int = 0, phase: int = 0, firstbit: int = 0, **_: object) -> None:
+    def init(
+        self,
+        baudrate: float = 1e6,
+        *,
+        polarity: int = 0,
+        phase: int = 0,
+        firstbit: int = 0,
+        **_: object,
+    ) -> None:
         powered().mcu.set_spi_format(baudrate, polarity << 1 | phase, not firstbit)
 
     def write(self, data: Iterable[int]) -> None:

@@ -14,7 +14,9 @@ def _each(given: Any) -> list[Any]:
 
 def _require_numbering() -> None:
     if powered().gpio_numbering is None:
-        raise RuntimeError("Please set pin numbering mode using GPIO.setmode(GPIO.BOARD) or GPIO.setmode(GPIO.BCM)")
+        raise RuntimeError(
+            "Please set pin numbering mode using GPIO.setmode(GPIO.BOARD) or GPIO.setmode(GPIO.BCM)"
+        )
 
 
 def _require_output(channel: object) -> None:

@@ -24,7 +24,12 @@ from hil.signals import handling_signals, stop_signals
 from hil.text import printable
 
 # A host that falls silent is given up after 20 s, and ssh never stops to ask for a password.
-_SSH_OPTIONS = ("BatchMode=yes", "ConnectTimeout=15", "ServerAliveInterval=5", "ServerAliveCountMax=4")
+_SSH_OPTIONS = (
+    "BatchMode=yes",
+    "ConnectTimeout=15",
+    "ServerAliveInterval=5",
+    "ServerAliveCountMax=4",
+)
 # The copying imports hil on the host before pytest can rewrite its asserts.
 _NO_REWRITE_WARNING = "-Wignore::pytest.PytestAssertRewriteWarning"
 _WAIT_FOR_MORE, _CHECK_DEADLINE = 5, 60
@@ -33,7 +38,9 @@ _WAIT_FOR_MORE, _CHECK_DEADLINE = 5, 60
 class Hosts:
     """A pytest plugin for the controller, which holds the places. It must be made before xdist is configured."""
 
-    def __init__(self, config: pytest.Config, selection: Selection, bench: FarmBench, farm: Farm) -> None:
+    def __init__(
+        self, config: pytest.Config, selection: Selection, bench: FarmBench, farm: Farm
+    ) -> None:
         self._config = config
         self._selection = selection
         self._bench = bench
@@ -45,7 +52,9 @@ class Hosts:
         config.add_cleanup(self._exits.close)
         # These signals would skip the cleanup, and leave the places held.
         self._exits.enter_context(handling_signals(signal.default_int_handler, *stop_signals()))
-        for name in (name for name in farm.hosts if Path(bench.file.place(name).bench).is_absolute()):
+        for name in (
+            name for name in farm.hosts if Path(bench.file.place(name).bench).is_absolute()
+        ):
             raise InputError(
                 f"{bench.path}: at `places.{name}`: give a path from this file's folder, as hosts get copies"
             )
@@ -62,7 +71,9 @@ class Hosts:
             while len(specifications) < wanted:
                 worker, held = f"gw{len(specifications)}", self._exits.enter_context(ExitStack())
                 try:
-                    place = held.enter_context(farm.reserved(_WAIT_FOR_MORE if specifications or faults else None))
+                    place = held.enter_context(
+                        farm.reserved(_WAIT_FOR_MORE if specifications or faults else None)
+                    )
                 except NoneFree as error:
                     if specifications:
                         break
@@ -85,11 +96,19 @@ class Hosts:
             config, selection = self._config, self._selection
             own = [*self._bench.files(), *selection.chip_path, *filter(None, [config.inipath])]
             chosen = [Path(argument.partition("::")[0]) for argument in config.args]
-            outputs = [Path(each) for each in (config.getoption("hil_report"), self._allure_folder) if each]
-            arguments = [*map(str, self._invocation.args), f"--rootdir={config.rootpath}", _NO_REWRITE_WARNING]
+            outputs = [
+                Path(each) for each in (config.getoption("hil_report"), self._allure_folder) if each
+            ]
+            arguments = [
+                *map(str, self._invocation.args),
+                f"--rootdir={config.rootpath}",
+                _NO_REWRITE_WARNING,
+            ]
             folder = f"{place.folder}/{mirror.FOLDER}-{place.name}"
             try:
-                start = mirror.send(gateway, folder, [config.rootpath, *chosen, *own], outputs, arguments)
+                start = mirror.send(
+                    gateway, folder, [config.rootpath, *chosen, *own], outputs, arguments
+                )
             except HilError as error:
                 raise pytest.UsageError(str(error)) from None
             config.invocation_params = dataclasses.replace(self._invocation, args=(start,))
@@ -111,7 +130,9 @@ class Hosts:
         """Its place is free at once, whether it finished or died."""
         if error and not hasattr(node, "workeroutput"):
             place = self._places[node.gateway.id]
-            self._lost.append(f"the worker for {place.name} on {place.host or 'this computer'} stopped")
+            self._lost.append(
+                f"the worker for {place.name} on {place.host or 'this computer'} stopped"
+            )
         self._store(getattr(node, "workeroutput", {}).pop("hil_files", {}))
         self._held.pop(node.gateway.id, ExitStack()).close()
 
@@ -137,7 +158,9 @@ class Hosts:
             self._bench.path.parent / Path(self._bench.file.ssh_config).expanduser()
         )
         options = [word for option in _SSH_OPTIONS for word in ("-o", option)]
-        self._check(place, ["ssh", *(["-F", ssh_config] if ssh_config else []), *options, place.host])
+        self._check(
+            place, ["ssh", *(["-F", ssh_config] if ssh_config else []), *options, place.host]
+        )
         specification = f"ssh={' '.join(options)} {place.host}//id={worker}//python={place.python}"
         return f"{specification}//ssh_config={ssh_config}" if ssh_config else specification
 
@@ -159,7 +182,9 @@ class Hosts:
         if done.returncode == 255:
             raise BenchFault(f"{where} cannot be reached with ssh and a key: {said}")
         if done.returncode:
-            raise BenchFault(f"{where} cannot run aat-hil with {place.python}; install it, or give `python`: {said}")
+            raise BenchFault(
+                f"{where} cannot run aat-hil with {place.python}; install it, or give `python`: {said}"
+            )
         if (theirs := done.stdout.strip().rpartition(" ")[2]) != version("aat-hil"):
             raise BenchFault(
                 f"{where} has aat-hil {theirs}, and this computer {version('aat-hil')}; make them the same"

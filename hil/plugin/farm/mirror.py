@@ -14,7 +14,13 @@ _ARGUMENTS = ".hil-arguments"
 _NEVER = ("__pycache__", "node_modules", "allure-results")
 
 
-def send(gateway: Any, folder: str, wanted: Sequence[Path], outputs: Sequence[Path], arguments: Sequence[str]) -> str:
+def send(
+    gateway: Any,
+    folder: str,
+    wanted: Sequence[Path],
+    outputs: Sequence[Path],
+    arguments: Sequence[str],
+) -> str:
     """Copy files and folders, but for `outputs`, and move the worker in. Gives the one argument that it then needs."""
     files: dict[str, bytes] = {}
     size = 0
@@ -30,7 +36,9 @@ def send(gateway: Any, folder: str, wanted: Sequence[Path], outputs: Sequence[Pa
     channel = gateway.remote_exec(f"from {__name__} import receive; receive(channel)")
     channel.send((folder, files, _mirrored(Path())))
     if problem := channel.receive():
-        raise BenchFault(f"{gateway.spec.ssh.split()[-1]} cannot write to {folder}: {problem}. Give another `folder`")
+        raise BenchFault(
+            f"{gateway.spec.ssh.split()[-1]} cannot write to {folder}: {problem}. Give another `folder`"
+        )
     channel.waitclose()
     return f"@{_ARGUMENTS}"
 
@@ -57,7 +65,9 @@ def _mirrored(path: Path) -> str:
 
 def _relative(argument: str) -> str:
     """With an absolute path, alone or as an option's value, turned into one from the present folder."""
-    option, equals, value = argument.partition("=") if argument.startswith("-") else ("", "", argument)
+    option, equals, value = (
+        argument.partition("=") if argument.startswith("-") else ("", "", argument)
+    )
     return f"{option}{equals}{os.path.relpath(value)}" if Path(value).is_absolute() else argument
 
 
@@ -67,8 +77,18 @@ def _files_under(wanted: Sequence[Path], outputs: set[Path]) -> Iterator[Path]:
         if root.is_file():
             yield root
         for folder, folders, names in os.walk(root):
-            inner = {name: Path(folder, name) for name in folders if not name.startswith((".", FOLDER, *_NEVER))}
+            inner = {
+                name: Path(folder, name)
+                for name in folders
+                if not name.startswith((".", FOLDER, *_NEVER))
+            }
             folders[:] = [
-                n for n, path in inner.items() if path.resolve() not in outputs and not (path / "pyvenv.cfg").exists()
+                n
+                for n, path in inner.items()
+                if path.resolve() not in outputs and not (path / "pyvenv.cfg").exists()
             ]
-            yield from (path for name in names if not name.startswith(".") and (path := Path(folder, name)).is_file())
+            yield from (
+                path
+                for name in names
+                if not name.startswith(".") and (path := Path(folder, name)).is_file()
+            )

@@ -11,7 +11,16 @@ from hil.benches.files import SCHEMA
 from hil.toml_files import read_toml
 
 # A bench's other keys say how to reach things, and are what one edits to mend a fault.
-_JUDGED_BY = {"accuracy", "range_accuracy", "offset", "current_offset", "shunt", "probe", "tolerance", "voltage"}
+_JUDGED_BY = {
+    "accuracy",
+    "range_accuracy",
+    "offset",
+    "current_offset",
+    "shunt",
+    "probe",
+    "tolerance",
+    "voltage",
+}
 
 
 def helpers(root: Path, tests: Sequence[Path]) -> list[Path]:
@@ -21,13 +30,18 @@ def helpers(root: Path, tests: Sequence[Path]) -> list[Path]:
     return sorted(
         path
         for path in {Path(file) for file in files if isinstance(file, str)} - set(tests)
-        if any(path.is_relative_to(each) and "site-packages" not in path.relative_to(each).parts for each in folders)
+        if any(
+            path.is_relative_to(each) and "site-packages" not in path.relative_to(each).parts
+            for each in folders
+        )
     )
 
 
 def stamp(paths: Sequence[Path], root: Path) -> dict[str, str]:
     """A digest of each file, by its path from `root`, which is the same on any host."""
-    names = (os.path.relpath(path, root) if path.drive == root.drive else str(path) for path in paths)
+    names = (
+        os.path.relpath(path, root) if path.drive == root.drive else str(path) for path in paths
+    )
     return {name: _digest(root / name) for name in names}
 
 
@@ -38,7 +52,9 @@ def hold(stamped: Mapping[str, str], root: Path) -> bool:
 
 def calibration(bench_files: Sequence[Path]) -> list[str]:
     """What these files say of their instruments' errors and scales."""
-    return sorted({entry for path in bench_files for entry in _judged_by(read_toml(path, SCHEMA), "")})
+    return sorted(
+        {entry for path in bench_files for entry in _judged_by(read_toml(path, SCHEMA), "")}
+    )
 
 
 def _judged_by(table: Mapping[str, Any], prefix: str) -> Iterator[str]:

@@ -22,12 +22,25 @@ from hil.text import duration, plural, printable
 _CYCLES_A_TEST, _POWER_CYCLE, _READINGS_A_SINK, _READING = 2, 1.1, 2, 0.1
 _NOMINAL_SHARE = 2.5  # A test goes into more detail under its first condition.
 _MOVES_OF_A_CLIMB = 13
-_IDENTIFYING = ("part", "corner", "strict", "nominal", "defect", "set", "seed", "engine", "serial", "lot")
+_IDENTIFYING = (
+    "part",
+    "corner",
+    "strict",
+    "nominal",
+    "defect",
+    "set",
+    "seed",
+    "engine",
+    "serial",
+    "lot",
+)
 
 
 def seconds_a_test(sheet: Datasheet, condition: Condition | None) -> float:
     """About how long a test of this part takes on a rig."""
-    waits = sum(sheet.wait_setting(setting, 0) for setting in ("wake_time", "lock_time", "fault_time"))
+    waits = sum(
+        sheet.wait_setting(setting, 0) for setting in ("wake_time", "lock_time", "fault_time")
+    )
     readings = _READINGS_A_SINK * max(len(sheet.sinks), 1) * _READING
     usual = _CYCLES_A_TEST * (_POWER_CYCLE + waits) + readings
     return usual * (1 if condition and condition.index else _NOMINAL_SHARE)
@@ -50,7 +63,10 @@ class LongRun:
             return
         option = config.getoption
         options: dict[str, object] = {name: option(f"hil_{name}") for name in _IDENTIFYING}
-        options |= {"tests": [config.args, option("keyword"), option("markexpr")], "version": version("aat-hil")}
+        options |= {
+            "tests": [config.args, option("keyword"), option("markexpr")],
+            "version": version("aat-hil"),
+        }
         options |= {
             "bench": selection.bench.path.resolve(),
             "board": [dict(sheet.board) for sheet in selection.boards.values()],
@@ -58,7 +74,9 @@ class LongRun:
             "instruments' accuracy": fingerprints.calibration(selection.bench.files()),
             "report": option("hil_report") and Path(option("hil_report")).resolve(),
         }
-        self.checkpoint = Checkpoint(config, options | {"folder": config.rootpath}, option("hil_resume"))
+        self.checkpoint = Checkpoint(
+            config, options | {"folder": config.rootpath}, option("hil_resume")
+        )
         self.done = set(self.checkpoint.kept)
 
     @pytest.hookimpl(optionalhook=True)
@@ -126,7 +144,10 @@ class LongRun:
 
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
         """Only a run that was stopped leaves its checkpoint."""
-        self.is_unfinished |= session.exitstatus in (pytest.ExitCode.INTERRUPTED, pytest.ExitCode.INTERNAL_ERROR)
+        self.is_unfinished |= session.exitstatus in (
+            pytest.ExitCode.INTERRUPTED,
+            pytest.ExitCode.INTERNAL_ERROR,
+        )
         if self.checkpoint and not (self.is_unfinished or self._config.getoption("collectonly")):
             self.checkpoint.discard()
 
@@ -138,7 +159,9 @@ class LongRun:
         flag = "--resume" if self._config.rootpath == shipped("suites") else "--hil-resume"
         if self._checkpoint_error:
             kept += f", and could not keep the rest ({self._checkpoint_error})"
-        return [f"Kept {kept}. To go on from there, change no chip, and run the same command with {flag}."]
+        return [
+            f"Kept {kept}. To go on from there, change no chip, and run the same command with {flag}."
+        ]
 
     def _estimated(self, items: Sequence[pytest.Item]) -> Estimate:
         testing, moves = 0.0, {}
@@ -157,7 +180,9 @@ class LongRun:
                 moves[sheet.part, str(condition.temperature)] = 1.5 * reach.move_time
             if sheet.has(key) and sheet.requirement(key).conditions.sweeps == "temperature":
                 moves[sheet.part, "climb"] = _MOVES_OF_A_CLIMB * reach.move_time
-        return Estimate(tests=len(items), testing_seconds=testing, heating_seconds=sum(moves.values()))
+        return Estimate(
+            tests=len(items), testing_seconds=testing, heating_seconds=sum(moves.values())
+        )
 
     def _announce(self, estimate: Estimate) -> None:
         if self._has_announced or not estimate.tests:
@@ -168,7 +193,9 @@ class LongRun:
         words = f"{plural(estimate.tests, 'test')} should take about {duration(seconds)}"
         words += " on real instruments" if bench.has_models else ""
         words += f", of which {duration(moving)} is for the temperature to move" if moving else ""
-        hazards = dict.fromkeys(hazard for board in self._selection.boards.values() for hazard in bench.hazards(board))
+        hazards = dict.fromkeys(
+            hazard for board in self._selection.boards.values() for hazard in bench.hazards(board)
+        )
         lines = [f"Take care: {hazard}." for hazard in hazards]
         if self.checkpoint and self.checkpoint.discarded:
             lines.append(

@@ -16,7 +16,9 @@ def squeezed(text):
     return " ".join(text.split())
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if "```console" in TEXT[page]], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```console" in TEXT[page]], ids=lambda page: page.name
+)
 def test_the_commands_print_what_the_page_shows(page, tmp_path):
     for folder in ("captures", "examples"):
         shutil.copytree(ROOT / folder, tmp_path / folder)

@@ -1,5 +1,6 @@
 """A real labgrid coordinator and exporter on loopback, with two virtual rigs, and a real sshd for their hosts."""
 
+import itertools
 import json
 import os
 import shutil
@@ -34,12 +35,16 @@ def farm(tmp_path_factory):
         address = f"127.0.0.1:{free.getsockname()[1]}"
 
     def client(*arguments, **environment):
-        return run(tool("labgrid-client"), "-x", address, *arguments, env={**os.environ, **environment})
+        return run(
+            tool("labgrid-client"), "-x", address, *arguments, env={**os.environ, **environment}
+        )
 
     with ExitStack() as stack:
 
         def start(*command):
-            process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+            process = subprocess.Popen(
+                command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+            )
             stack.callback(process.wait, 10)
             stack.callback(process.kill)
 
@@ -52,11 +57,27 @@ def farm(tmp_path_factory):
         start(tool("labgrid-coordinator"), "-l", address)
         wait_until(lambda: client("places").returncode == 0)
         (folder / "exports.yaml").write_text(
-            "".join(f"{place}:\n  NetworkService: {{address: 127.0.0.1, username: hil}}\n" for place in "ab")
+            "".join(
+                f"{place}:\n  NetworkService: {{address: 127.0.0.1, username: hil}}\n"
+                for place in "ab"
+            )
         )
-        start("labgrid-exporter", "-c", address, "-n", "lab", "--hostname", "127.0.0.1", "exports.yaml")
+        start(
+            "labgrid-exporter",
+            "-c",
+            address,
+            "-n",
+            "lab",
+            "--hostname",
+            "127.0.0.1",
+            "exports.yaml",
+        )
         for place in "ab":
-            for command in (["create"], ["add-match", f"lab/{place}/*"], ["set-tags", "chip=aat1402"]):
+            for command in (
+                ["create"],
+                ["add-match", f"lab/{place}/*"],
+                ["set-tags", "chip=aat1402"],
+            ):
                 assert client("-p", place, *command).returncode == 0
             lock = f'lock = "{folder / place}"'
             (folder / f"{place}.toml").write_text(
@@ -80,13 +101,27 @@ def test_three_workers_share_two_rigs_and_a_dead_runs_place_is_freed(farm):
         for path in folder.glob("turn*")
         for place, worker, began, ended in [path.read_text().split()]
     )
-    assert (len(turns), {turn[0] for turn in turns}, len({turn[3] for turn in turns})) == (9, {"a", "b"}, 3)
-    assert all(first[2] < second[1] for first, second in zip(turns, turns[1:], strict=False) if first[0] == second[0])  # noqa: RUF007
-    assert (client("reservations").stdout.strip(), len(client("who").stdout.splitlines())) == ("", 1)
+    assert (len(turns), {turn[0] for turn in turns}, len({turn[3] for turn in turns})) == (
+        9,
+        {"a", "b"},
+        3,
+    )
+    assert all(
+        first[2] < second[1] for first, second in itertools.pairwise(turns) if first[0] == second[0]
+    )
+    assert (client("reservations").stdout.strip(), len(client("who").stdout.splitlines())) == (
+        "",
+        1,
+    )
 
     dead = subprocess.Popen(["true"])
     dead.wait()
-    assert client("-p", "a", "acquire", LG_USERNAME=f"hil-{dead.pid}", LG_HOSTNAME=socket.gethostname()).returncode == 0
+    assert (
+        client(
+            "-p", "a", "acquire", LG_USERNAME=f"hil-{dead.pid}", LG_HOSTNAME=socket.gethostname()
+        ).returncode
+        == 0
+    )
     assert client("-p", "b", "acquire", LG_USERNAME="someone").returncode == 0
     freed, kept = hil("bench", "unlock", folder / "farm.toml").stdout.splitlines()
     assert ("is free now" in freed, "--force" in kept) == (True, True)
@@ -128,7 +163,9 @@ def ssh_config(tmp_path_factory):
     if os.geteuid() == 0:
         Path("/run/sshd").mkdir(exist_ok=True)
     sshd = shutil.which("sshd", path="/usr/sbin") or tool("sshd")
-    with subprocess.Popen([sshd, "-D", "-e", "-f", folder / "sshd_config"], stderr=subprocess.PIPE) as server:
+    with subprocess.Popen(
+        [sshd, "-D", "-e", "-f", folder / "sshd_config"], stderr=subprocess.PIPE
+    ) as server:
         assert b"listening" in server.stderr.readline()
         yield folder / "config"
         server.terminate()
@@ -142,7 +179,11 @@ def hosts(farm, ssh_config, tmp_path):
         client("-p", place, "release", "--kick")
     assert client("-p", "a", "set-tags", "host=lab-one").returncode == 0
     project = tmp_path / "project"
-    shutil.copytree(folder, project / "benches", ignore=lambda _, names: [n for n in names if not n.endswith(".toml")])
+    shutil.copytree(
+        folder,
+        project / "benches",
+        ignore=lambda _, names: [n for n in names if not n.endswith(".toml")],
+    )
     remote = f'{{ bench = "b.toml", host = "lab-two", folder = "{tmp_path}/two" }}'
     (project / "benches/farm.toml").write_text(
         (folder / "farm.toml").read_text().replace('"b.toml"', remote)
@@ -152,7 +193,10 @@ def hosts(farm, ssh_config, tmp_path):
     (project / "helper.py").write_text("CODE = 5\n")
     (project / "test_far.py").write_text(SLOW_TEST.format(folder=tmp_path))
     yield project
-    assert (client("reservations").stdout.strip(), len(client("who").stdout.splitlines())) == ("", 1)
+    assert (client("reservations").stdout.strip(), len(client("who").stdout.splitlines())) == (
+        "",
+        1,
+    )
     client("-p", "a", "set-tags", "host=")
 
 
@@ -166,25 +210,39 @@ def without_node(project):
 
 
 def allure_statuses(project):
-    return sorted(json.loads(path.read_text())["status"] for path in project.glob("out/allure-results/*-result.json"))
+    return sorted(
+        json.loads(path.read_text())["status"]
+        for path in project.glob("out/allure-results/*-result.json")
+    )
 
 
 def test_a_host_that_dies_frees_its_place_passes_nothing_and_the_run_goes_on_later(hosts):
-    command, tmp_path = [sys.executable, "-m", "pytest", "-q", "-n", "2", "--hil-report=out"], hosts.parent
+    command, tmp_path = (
+        [sys.executable, "-m", "pytest", "-q", "-n", "2", "--hil-report=out"],
+        hosts.parent,
+    )
     (tmp_path / "die").touch()
     done = run(*command, cwd=hosts, env=without_node(hosts))
-    [tests] = [part["other_tests"] for part in json.loads((hosts / "out/matrix.json").read_text())["parts"]]
+    [tests] = [
+        part["other_tests"] for part in json.loads((hosts / "out/matrix.json").read_text())["parts"]
+    ]
     [lost] = [test for test in tests if test["verdict"] != "pass"]
-    assert (done.returncode, lost["verdict"], "b on lab-two" in lost["remark"]) == (2, "bench fault", True), done.stdout
+    assert (done.returncode, lost["verdict"], "b on lab-two" in lost["remark"]) == (
+        2,
+        "bench fault",
+        True,
+    ), done.stdout
     assert allure_statuses(hosts) == ["broken", *["passed"] * (len(tests) - 1)]
     assert 1 < len(tests) < 8
 
     (tmp_path / "die").unlink()
     done = run(*command, "--hil-resume", cwd=hosts, env=without_node(hosts))
     assert "shared out among those at a, b" in done.stdout
-    assert (done.returncode, "8 passed" in done.stdout, allure_statuses(hosts)) == (0, True, ["passed"] * 8), (
-        done.stdout
-    )
+    assert (done.returncode, "8 passed" in done.stdout, allure_statuses(hosts)) == (
+        0,
+        True,
+        ["passed"] * 8,
+    ), done.stdout
     folders = dict(path.read_text().split() for path in tmp_path.glob("ran-*"))
     assert {place: Path(cwd).relative_to(tmp_path).parts[0] for place, cwd in folders.items()} == {
         "a": "one",
@@ -194,9 +252,30 @@ def test_a_host_that_dies_frees_its_place_passes_nothing_and_the_run_goes_on_lat
 
 def test_the_shipped_suites_run_on_another_host_and_one_that_is_not_ready_is_passed_over(hosts):
     farm = hosts / "benches/farm.toml"
-    farm.write_text(farm.read_text().replace('host = "lab-two"', 'host = "lab-two", python = "/no/python"'))
-    options = ["--bench", "benches/farm.toml", "--nominal", "--report", "out", "--defect", "hot-sink"]
-    done = run("hil", "test", *options, "--", "-k", "accurate", "-n", "2", cwd=hosts, env=without_node(hosts))
+    farm.write_text(
+        farm.read_text().replace('host = "lab-two"', 'host = "lab-two", python = "/no/python"')
+    )
+    options = [
+        "--bench",
+        "benches/farm.toml",
+        "--nominal",
+        "--report",
+        "out",
+        "--defect",
+        "hot-sink",
+    ]
+    done = run(
+        "hil",
+        "test",
+        *options,
+        "--",
+        "-k",
+        "accurate",
+        "-n",
+        "2",
+        cwd=hosts,
+        env=without_node(hosts),
+    )
     assert (done.returncode, allure_statuses(hosts)) == (1, ["failed"]), done.stdout + done.stderr
     assert ("should take about" in done.stderr, "goes on without it" in done.stderr) == (True, True)
     assert ("Reproduce: hil test" in done.stdout, "), at a" in done.stdout) == (True, True)
@@ -204,7 +283,9 @@ def test_the_shipped_suites_run_on_another_host_and_one_that_is_not_ready_is_pas
 
 def test_a_cancelled_run_frees_its_place(hosts):
     (hosts / "test_far.py").write_text(SLOW_TEST.format(folder=hosts.parent).replace("0.3", "1"))
-    with subprocess.Popen([sys.executable, "-m", "pytest"], cwd=hosts, stdout=subprocess.DEVNULL) as running:
+    with subprocess.Popen(
+        [sys.executable, "-m", "pytest"], cwd=hosts, stdout=subprocess.DEVNULL
+    ) as running:
         while running.poll() is None and not (hosts.parent / "ran-0").exists():
             time.sleep(0.1)
         running.terminate()
@@ -225,4 +306,8 @@ def test_a_farm_that_cannot_run_gets_one_message(hosts, old, new, options, said)
     farm = hosts / "benches/farm.toml"
     farm.write_text(farm.read_text().replace(old, new.format(hosts=hosts)))
     done = run("hil", "test", "--bench", farm, *options, cwd=hosts)
-    assert (done.returncode, said in done.stderr, "Traceback" in done.stdout + done.stderr) == (2, True, False)
+    assert (done.returncode, said in done.stderr, "Traceback" in done.stdout + done.stderr) == (
+        2,
+        True,
+        False,
+    )

@@ -20,10 +20,19 @@ FEW_CODES = CODES | {"n": st.sampled_from([1, 2, 32])}
     [
         (sketch().replace("delayMicroseconds(2)", ""), None),
         (sketch().replace("noInterrupts();", ""), "us interrupt after edge"),
-        (sketch(before="volatile int scaled = n * 2000; n = scaled / 2000"), r"^set\(32\): the intent"),
+        (
+            sketch(before="volatile int scaled = n * 2000; n = scaled / 2000"),
+            r"^set\(32\): the intent",
+        ),
         (sketch(inside="volatile float x = 2.2; x = pow(x, x)"), "s2c.t_low"),
-        (sketch(before="Serial.begin(9600)", inside='Serial.print("one more pulse")'), "s2c.t_low|did not return"),
-        (sketch(wait="for (unsigned long end = micros() + 560; micros() < end;)"), "with the clock wrapping"),
+        (
+            sketch(before="Serial.begin(9600)", inside='Serial.print("one more pulse")'),
+            "s2c.t_low|did not return",
+        ),
+        (
+            sketch(wait="for (unsigned long end = micros() + 560; micros() < end;)"),
+            "with the clock wrapping",
+        ),
         (sketch(wait="for (unsigned long began = micros(); micros() - began < 560;)"), None),
     ],
 )
@@ -42,8 +51,14 @@ def test_the_images_spi_reads_back(compile_text):
             return digitalWrite(SS, HIGH), value;
         }
     """
-    driver = compile_text(source, "a.ino", pins={"en": 4, "cs": 10}, setup="setup()", address=0xA0, board="uno")
-    options = {"n": st.integers(1, 3), "intent": lambda chip, n: chip.register("DOT1") == n, "examples": 1}
+    driver = compile_text(
+        source, "a.ino", pins={"en": 4, "cs": 10}, setup="setup()", address=0xA0, board="uno"
+    )
+    options = {
+        "n": st.integers(1, 3),
+        "intent": lambda chip, n: chip.register("DOT1") == n,
+        "examples": 1,
+    }
     driver.check("access(0xA0, n); assert(access(0xA1, 0) == n)", **options)
     with finding("aborted"):
         driver.check("access(0xA0, n); assert(access(0xA1, 0) != n)", **options)
@@ -55,9 +70,15 @@ def test_the_images_timer_dims(compile_text):
         return chip.current("WLED") == pytest.approx(chip.datasheet.full_scale * n / 255, rel=0.15)
 
     driver = compile_text(
-        "", "a.ino", pins={"pwm": 3, "wen": 4}, setup="pinMode(4, OUTPUT); digitalWrite(4, 1)", board="uno"
+        "",
+        "a.ino",
+        pins={"pwm": 3, "wen": 4},
+        setup="pinMode(4, OUTPUT); digitalWrite(4, 1)",
+        board="uno",
     )
-    assert driver.check("analogWrite(3, n)", n=st.sampled_from([64, 200]), intent=follows_the_duty, examples=1).runs
+    assert driver.check(
+        "analogWrite(3, n)", n=st.sampled_from([64, 200]), intent=follows_the_duty, examples=1
+    ).runs
 
 
 PROGRAM = """
@@ -91,7 +112,15 @@ int main(void) {
 def own_build(tmp_path):
     (tmp_path / "app.c").write_text(PROGRAM)
     flags = ["-mmcu=atmega328p", "-DF_CPU=16000000", "-Os", "-I/usr/include/simavr/avr"]
-    done = run(tool("avr-gcc"), *flags, "-Wl,--section-start=.mmcu=0x910000", "app.c", "-o", "app.elf", cwd=tmp_path)
+    done = run(
+        tool("avr-gcc"),
+        *flags,
+        "-Wl,--section-start=.mmcu=0x910000",
+        "app.c",
+        "-o",
+        "app.elf",
+        cwd=tmp_path,
+    )
     assert done.returncode == 0, done.stderr
     return tmp_path / "app.elf"
 
@@ -110,10 +139,20 @@ def test_an_own_image_is_called_by_its_symbols(firmware, own_build):
 
 @parts("aat1402")
 def test_an_image_runs_by_itself_with_the_timing_that_simavr_gives(firmware, own_build):
-    trace = firmware.image(own_build, pins={"en": 4}).run("6 ms", intent=lambda chip: chip.code == 0)
-    assert [event.code for event in hil.decode(trace, chip="aat1402") if event.kind == "latch"] == [5, 14, 23, 32]
+    trace = firmware.image(own_build, pins={"en": 4}).run(
+        "6 ms", intent=lambda chip: chip.code == 0
+    )
+    assert [event.code for event in hil.decode(trace, chip="aat1402") if event.kind == "latch"] == [
+        5,
+        14,
+        23,
+        32,
+    ]
     run(tool("simavr"), own_build, cwd=own_build.parent)
     with open_capture(own_build.with_name("simavr.vcd")) as capture:
         theirs = join(list(capture.logic({"en": capture.channels[0]})))
-    cycles = [np.round(np.diff(each["en"].edges) * each.timebase.tick * 16e6).tolist() for each in (trace, theirs)]
+    cycles = [
+        np.round(np.diff(each["en"].edges) * each.timebase.tick * 16e6).tolist()
+        for each in (trace, theirs)
+    ]
     assert (cycles[0], len(cycles[0])) == (cycles[1], 147)

@@ -18,7 +18,10 @@ BYTES = {"n": st.integers(0, 255), "examples": 5}
     [
         ("hil_pin_write(4, 1)", r"does not compile:\n(.|\n)*driver.c:3:\d+: error: expected"),
         ("delay_for(n);", "does not compile(.|\n)*delay_for"),
-        ("if (n > 6) *(volatile int *)0 = 1;", r"^set\(7\): the driver crashed: Segmentation fault"),
+        (
+            "if (n > 6) *(volatile int *)0 = 1;",
+            r"^set\(7\): the driver crashed: Segmentation fault",
+        ),
         ("assert(n < 3);", r"^set\(3\): the driver crashed: Aborted\n.*n < 3"),
         ("for (;;);", r"did not return in 500 ms"),
         ("while (!hil_pin_read(4));", "did not return"),
@@ -29,7 +32,9 @@ BYTES = {"n": st.integers(0, 255), "examples": 5}
     ],
 )
 def test_a_broken_driver_fails_with_the_reason(compile_text, body, message):
-    driver = compile_text(f'#include <assert.h>\n#include "hil.h"\nvoid set(int n) {{ {body} }}\n', timeout=0.5)
+    driver = compile_text(
+        f'#include <assert.h>\n#include "hil.h"\nvoid set(int n) {{ {body} }}\n', timeout=0.5
+    )
     intent = CODES["intent"] if "pins" in message else lambda chip, n: True
     with pytest.raises(FirmwareFailure, match=message):
         driver.check("set(n)", n=CODES["n"], intent=intent)
@@ -38,7 +43,9 @@ def test_a_broken_driver_fails_with_the_reason(compile_text, body, message):
 @parts("aat1402")
 def test_one_unmasked_place_among_many_is_found_and_its_capture_shows_it(compile_text):
     opening = "if (edge == 20) hil_mask_interrupts(false), hil_mask_interrupts(true);\n hil_pin_write(EN_PIN, 1);"
-    driver = compile_text((GOOD / "masked.c").read_text().replace("hil_pin_write(EN_PIN, 1);", opening))
+    driver = compile_text(
+        (GOOD / "masked.c").read_text().replace("hil_pin_write(EN_PIN, 1);", opening)
+    )
     scenario = r"^backlight_set\(21\) with one 73 us interrupt after edge 20, with en low"
     with pytest.raises(FirmwareFailure, match=scenario) as found:
         driver.check("backlight_set(n)", **CODES)
@@ -80,11 +87,15 @@ def test_a_class_that_polls_the_clock_and_other_calls_before_it(compile_text):
         } light;
     """
     options = {**CODES, "n": st.integers(1, 3), "others": ["light.off()"]}
-    compile_text(source % "rest();", "a.cpp", pin_write="1us").check("light.set(n)", **options, examples=30)
+    compile_text(source % "rest();", "a.cpp", pin_write="1us").check(
+        "light.set(n)", **options, examples=30
+    )
     with pytest.raises(FirmwareFailure, match=r"light.off\(\), then"):
         compile_text(source % "", "b.cpp", pin_write="1us").check("light.set(n)", **options)
     with pytest.raises(FirmwareFailure, match="the code is 0"):
-        compile_text(source.replace("OUTPUT", "INPUT") % "", "c.cpp").check("light.set(n)", **options)
+        compile_text(source.replace("OUTPUT", "INPUT") % "", "c.cpp").check(
+            "light.set(n)", **options
+        )
 
 
 @parts("aat2400")
@@ -105,7 +116,9 @@ def test_arduino_spi_reads_back_and_a_wrong_mode_is_found(compile_text):
     """
 
     def check(mode):
-        driver = compile_text(source % mode, "a.ino", pins={"en": 4, "cs": 10}, setup="setup()", address=0xB6)
+        driver = compile_text(
+            source % mode, "a.ino", pins={"en": 4, "cs": 10}, setup="setup()", address=0xB6
+        )
         call = "access(0xB6, n); assert(access(0xB7, 0) == n)"
         driver.check(call, **BYTES, intent=lambda chip, n: chip.register("GS1_LSB") == n)
 
@@ -124,7 +137,9 @@ def test_analog_write_dims(compile_text):
     def follows_the_duty(chip, n):
         return chip.current("WLED") == pytest.approx(chip.datasheet.full_scale * n / 255, rel=0.15)
 
-    assert driver.check("analogWrite(3, n)", n=st.integers(64, 200), intent=follows_the_duty, examples=10).runs
+    assert driver.check(
+        "analogWrite(3, n)", n=st.integers(64, 200), intent=follows_the_duty, examples=10
+    ).runs
 
 
 @parts("aat2822", "aat3195-3")
@@ -142,7 +157,9 @@ def test_a_slow_timer_is_judged(compile_text, datasheet):
 def test_a_rule_that_only_warns_is_shown(compile_text):
     driver = compile_text('#include "hil.h"', pins={"en": 1, "wen": 2})
     with pytest.warns(UserWarning, match=r"seq\.enables"):
-        driver.check("hil_pin_write(1, 1); hil_pin_write(2, 1)", intent=lambda chip: True, examples=1)
+        driver.check(
+            "hil_pin_write(1, 1); hil_pin_write(2, 1)", intent=lambda chip: True, examples=1
+        )
 
 
 @parts("aat1402")
@@ -153,8 +170,12 @@ def test_a_release_build_keeps_the_asserts_of_the_test(compile_text):
 
 @parts("aat1402")
 def test_the_masked_time_is_limited(firmware):
-    with pytest.raises(FirmwareFailure, match=r"^backlight_set\(25\): interrupts are masked for 102.5 us"):
-        firmware.compile(GOOD / "masked.c", pins={"en": 4}).check("backlight_set(n)", **CODES, max_masked="100 us")
+    with pytest.raises(
+        FirmwareFailure, match=r"^backlight_set\(25\): interrupts are masked for 102.5 us"
+    ):
+        firmware.compile(GOOD / "masked.c", pins={"en": 4}).check(
+            "backlight_set(n)", **CODES, max_masked="100 us"
+        )
 
 
 @parts("aat1402")
@@ -170,7 +191,9 @@ def test_a_stale_cache_is_found_at_any_seed(firmware, bench, monkeypatch, seed):
 @pytest.mark.parametrize("seed", range(1, 4))
 def test_the_scenario_has_the_fewest_calls_at_any_seed(firmware, bench, monkeypatch, seed):
     monkeypatch.setattr(bench, "seed", seed)
-    driver = firmware.compile(GOOD.parent / "faulty/no_latch_wait.c", pins={"en": 4}, setup="setup()")
+    driver = firmware.compile(
+        GOOD.parent / "faulty/no_latch_wait.c", pins={"en": 4}, setup="setup()"
+    )
     with pytest.raises(FirmwareFailure, match=r"^backlight_set\(1\), then backlight_set\(1\):"):
         driver.check("backlight_set(n)", **CODES)
 
@@ -190,4 +213,6 @@ def test_the_scenario_has_the_fewest_calls_at_any_seed(firmware, bench, monkeypa
 )
 def test_a_mistake_in_the_test_is_named(firmware, options, message):
     with pytest.raises(HilError, match=message):
-        firmware.compile(GOOD / "masked.c", pins={"en": 4}).check("backlight_set(n)", **{**CODES, **options})
+        firmware.compile(GOOD / "masked.c", pins={"en": 4}).check(
+            "backlight_set(n)", **{**CODES, **options}
+        )

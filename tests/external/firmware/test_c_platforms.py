@@ -92,18 +92,40 @@ def test_a_platforms_pins_delays_and_locks(compile_text, platform, right, wrong)
 @pytest.mark.parametrize(
     ("platform", "call", "scenario"),
     [
-        ("linux", "local_irq_disable(); msleep(1); local_irq_enable()", "sleeps with interrupts masked"),
+        (
+            "linux",
+            "local_irq_disable(); msleep(1); local_irq_enable()",
+            "sleeps with interrupts masked",
+        ),
         ("linux", "static DEFINE_MUTEX(lock); mutex_lock(&lock)", "a mutex that it holds"),
-        ("linux", "static DEFINE_MUTEX(lock); local_irq_disable(); mutex_lock(&lock)", "takes a mutex with inter"),
-        ("linux", "local_irq_disable(); i2c_smbus_write_byte_data(&hil_i2c_client, 0, 1)", "waits for I2C with inter"),
-        ("linux", 'local_irq_disable(); spi_write(&hil_spi_device, "a", 1)', "waits for SPI with interrupts"),
-        ("linux", "gpio_set_value(4, 0); usleep_range(10, 200); gpio_set_value(4, 1); mdelay(1)", "t_low.* 200"),
+        (
+            "linux",
+            "static DEFINE_MUTEX(lock); local_irq_disable(); mutex_lock(&lock)",
+            "takes a mutex with inter",
+        ),
+        (
+            "linux",
+            "local_irq_disable(); i2c_smbus_write_byte_data(&hil_i2c_client, 0, 1)",
+            "waits for I2C with inter",
+        ),
+        (
+            "linux",
+            'local_irq_disable(); spi_write(&hil_spi_device, "a", 1)',
+            "waits for SPI with interrupts",
+        ),
+        (
+            "linux",
+            "gpio_set_value(4, 0); usleep_range(10, 200); gpio_set_value(4, 1); mdelay(1)",
+            "t_low.* 200",
+        ),
         ("stm32", "DWT->CYCCNT = 0; while (DWT->CYCCNT < 640); assert(DWT->CYCCNT < 800)", None),
     ],
 )
 def test_a_platforms_sleeps_and_counters(compile_text, platform, call, scenario):
     with finding(scenario):
-        compile_text("", platform=platform).check(call, intent=lambda chip: True, interrupts=None, examples=1)
+        compile_text("", platform=platform).check(
+            call, intent=lambda chip: True, interrupts=None, examples=1
+        )
 
 
 @parts("aat2822")
@@ -153,4 +175,6 @@ def test_a_platforms_buses(compile_text, datasheet, platform):
         setup="hil_pin_write(4, 1); hil_delay_ms(1)",
         address=0x36 if bus == "i2c" else 0xA0,
     )
-    assert driver.check("set(n)", n=st.integers(1, 3), intent=lambda chip, n: chip.register(name) == n, examples=1).runs
+    assert driver.check(
+        "set(n)", n=st.integers(1, 3), intent=lambda chip, n: chip.register(name) == n, examples=1
+    ).runs

@@ -27,12 +27,15 @@ def wire(body="send(0, n)", begin="Wire.begin()"):
     ("text", "scenario"),
     [
         (sketch(), None),
-        (sketch(wait="cli(); delay(5); sei()"), "delay.. for over a millisecond with interrupts masked"),
+        (
+            sketch(wait="cli(); delay(5); sei()"),
+            "delay.. for over a millisecond with interrupts masked",
+        ),
         (
             "#include <EEPROM.h>\n#include <util/atomic.h>\nint index = B0101;\n"
-            + sketch(before="EEPROM.put(index, n); byte status = SREG; cli(); SREG = status").replace(
-                "noInterrupts(); for", "ATOMIC_BLOCK(ATOMIC_RESTORESTATE) for"
-            ),
+            + sketch(
+                before="EEPROM.put(index, n); byte status = SREG; cli(); SREG = status"
+            ).replace("noInterrupts(); for", "ATOMIC_BLOCK(ATOMIC_RESTORESTATE) for"),
             None,
         ),
         (sketch(before="n &= 31"), r"^set\(32\): the intent"),
@@ -41,7 +44,10 @@ def wire(body="send(0, n)", begin="Wire.begin()"):
             "us interrupt after edge",
         ),
         (sketch(before="static byte calls; if (!++calls) return"), "more steps.*the intent"),
-        (sketch(wait="for (unsigned long end = micros() + 550; micros() < end;)"), "with the clock wrapping"),
+        (
+            sketch(wait="for (unsigned long end = micros() + 550; micros() < end;)"),
+            "with the clock wrapping",
+        ),
         (sketch(wait="for (unsigned long began = micros(); micros() - began < 550;)"), None),
         (sketch(wait="for (uint32_t began = micros(); micros() - began < 550;)"), None),
         (
@@ -52,8 +58,14 @@ def wire(body="send(0, n)", begin="Wire.begin()"):
             sketch(before="static int seen[32]; seen[n] = 1"),
             r"^set\(32\): the driver has undefined behaviour: .*index 32",
         ),
-        (sketch(before="char *text = (char *)malloc(20); memset(text, 0, n)"), r"^set\(21\).*heap-buffer-overflow"),
-        (sketch().replace("delayMicroseconds(2)", "for (volatile int k = 9; k--;)"), "counted loop.*pin_write"),
+        (
+            sketch(before="char *text = (char *)malloc(20); memset(text, 0, n)"),
+            r"^set\(21\).*heap-buffer-overflow",
+        ),
+        (
+            sketch().replace("delayMicroseconds(2)", "for (volatile int k = 9; k--;)"),
+            "counted loop.*pin_write",
+        ),
         (
             sketch(
                 before="Serial.receive(n); String said = String(n) + 'x'; n = Serial.parseInt() + said.indexOf('y') + 1"
@@ -65,7 +77,9 @@ def wire(body="send(0, n)", begin="Wire.begin()"):
 def test_a_small_fault_is_found_and_its_correct_twin_passes(compile_text, text, scenario):
     with finding(scenario):
         most = 3 if "micros()" in text else 32  # Polling the clock is slow.
-        explored = compile_text(text, "a.ino", setup="setup()").check("set(n)", **CODES | {"n": st.integers(1, most)})
+        explored = compile_text(text, "a.ino", setup="setup()").check(
+            "set(n)", **CODES | {"n": st.integers(1, most)}
+        )
         assert f"all {most} values of the arguments" in explored.whole
 
 
@@ -77,7 +91,10 @@ def test_one_value_in_4096(compile_text):
     """
     with finding(r"^set\(2999\): the intent"):
         compile_text(source, setup="hil_pin_write(4, 1); hil_delay_ms(1)", address=0xA0).check(
-            "set(n)", n=st.integers(4, 4091), intent=lambda chip, n: chip.register("GS1") == n, examples=1
+            "set(n)",
+            n=st.integers(4, 4091),
+            intent=lambda chip, n: chip.register("GS1") == n,
+            examples=1,
         )
 
 
@@ -92,7 +109,11 @@ def test_one_value_in_4096(compile_text):
             {"faults": ["nack"]},
             r"^set\(0\) with a NACK in transfer 1, then set\(0\)",
         ),
-        (wire("if (n != last && send(0, n)) last = n"), {"faults": ["nack", "heat", "warm-reset"]}, None),
+        (
+            wire("if (n != last && send(0, n)) last = n"),
+            {"faults": ["nack", "heat", "warm-reset"]},
+            None,
+        ),
     ],
 )
 def test_a_bus_must_be_begun_and_a_nack_mended(compile_text, board, text, options, scenario):
@@ -103,7 +124,9 @@ def test_a_bus_must_be_begun_and_a_nack_mended(compile_text, board, text, option
 @parts("aat1236")
 def test_wire_needs_interrupts(compile_text):
     with finding(r"^set\(0\): the driver uses Wire with interrupts masked"):
-        compile_text(wire("cli(); send(0, n); sei()"), "a.ino", setup="setup()").check("set(n)", **STEPS)
+        compile_text(wire("cli(); send(0, n); sei()"), "a.ino", setup="setup()").check(
+            "set(n)", **STEPS
+        )
 
 
 @parts("aat1402")
@@ -114,7 +137,12 @@ def test_a_warm_reset_finds_the_chip_lit(compile_text):
         void off(void) { if (lit || ALWAYS) hil_pin_write(4, 0), hil_delay_ms(1); }
         void set(int n) { if (n) hil_pin_write(4, 1), hil_delay_ms(1); else off(); lit = n; }
     """
-    options = {"n": st.integers(0, 1), "intent": CODES["intent"], "faults": ["warm-reset"], "examples": 1}
+    options = {
+        "n": st.integers(0, 1),
+        "intent": CODES["intent"],
+        "faults": ["warm-reset"],
+        "examples": 1,
+    }
     compile_text(source, flags=["-DALWAYS=1"]).check("set(n)", **options)
     with finding(r"^set\(1\), then a warm reset, then set\(0\)"):
         compile_text(source, flags=["-DALWAYS=0"]).check("set(n)", **options)
@@ -134,7 +162,10 @@ def test_heat_clears_what_a_driver_remembers(compile_text):
 
     def check(always):
         driver = compile_text(
-            source, setup="hil_pin_write(4, 1); hil_delay_ms(1)", address=0xA0, flags=[f"-DALWAYS={always}"]
+            source,
+            setup="hil_pin_write(4, 1); hil_delay_ms(1)",
+            address=0xA0,
+            flags=[f"-DALWAYS={always}"],
         )
         driver.check(
             "set(n)",
@@ -155,7 +186,9 @@ def test_heat_clears_what_a_driver_remembers(compile_text):
     ("guard", "scenario"), [("", r"with tick\(\) (at the start|after edge)"), ("if (!busy)", None)]
 )
 def test_a_handler_may_come_in_a_call(compile_text, board, guard, scenario):
-    text = sketch(before="busy = 1", wait="delayMicroseconds(550); busy = 0").replace("noInterrupts();", "")
+    text = sketch(before="busy = 1", wait="delayMicroseconds(550); busy = 0").replace(
+        "noInterrupts();", ""
+    )
     text = f"volatile bool busy;\n{text}void tick() {{ {guard} pulse(); }}"
     with finding(scenario):
         driver = compile_text(text, "a.ino", setup="setup()", **board)
@@ -164,7 +197,8 @@ def test_a_handler_may_come_in_a_call(compile_text, board, guard, scenario):
 
 @parts("aat1236")
 @pytest.mark.parametrize(
-    ("release", "scenario"), [("hil_pin_write(2, 1)", "drives sda high while"), ("hil_pin_release(2)", None)]
+    ("release", "scenario"),
+    [("hil_pin_write(2, 1)", "drives sda high while"), ("hil_pin_release(2)", None)],
 )
 def test_a_pin_may_not_fight_the_chip(compile_text, release, scenario):
     source = """

@@ -23,7 +23,9 @@ def commands_of(*arguments):
 
 
 def pytest_arguments(target):
-    return [shlex.split(line)[1:] for line in commands_of(target) if line.startswith(".venv/bin/pytest")]
+    return [
+        shlex.split(line)[1:] for line in commands_of(target) if line.startswith(".venv/bin/pytest")
+    ]
 
 
 def collected(*arguments):
@@ -49,12 +51,19 @@ def test_the_full_run_has_every_test_exactly_once():
 
 
 def test_ci_runs_the_linters_and_the_full_run():
-    assert re.findall(r"^make (.*)", (ROOT / ".ci/run").read_text(), re.MULTILINE) == ["lint", "test-all"]
+    assert re.findall(r"^make (.*)", (ROOT / ".ci/run").read_text(), re.MULTILINE) == [
+        "lint",
+        "test-all",
+    ]
 
 
 def test_only_the_full_run_installs_system_packages():
     targets = re.search(r"^\.PHONY: (.*)", (ROOT / "Makefile").read_text(), re.MULTILINE)[1].split()
-    installing = [target for target in targets if any(".ci/tools --install" in line for line in commands_of(target))]
+    installing = [
+        target
+        for target in targets
+        if any(".ci/tools --install" in line for line in commands_of(target))
+    ]
     assert installing == ["test-all"]
 
 
@@ -71,4 +80,10 @@ def test_a_missing_package_is_only_named_unless_installing_is_asked_for(tmp_path
 
 @pytest.mark.parametrize(("variables", "parts"), [([], []), (["PARTS=aat1402"], ["aat1402"])])
 def test_compliance_runs_the_parts_that_are_named(variables, parts):
-    assert commands_of("compliance", *variables)[-1].split() == [".venv/bin/hil", "test", *parts, "--report", "report"]
+    assert commands_of("compliance", *variables)[-1].split() == [
+        ".venv/bin/hil",
+        "test",
+        *parts,
+        "--report",
+        "report",
+    ]

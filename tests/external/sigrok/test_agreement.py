@@ -37,7 +37,9 @@ def expect_agreement(sheet, trace, noise=(), window=(0, 1)):
     drawn = dict(trace.lines)
     for index, place, width in noise:
         name, tick = list(drawn)[index % len(drawn)], 1 + int(place * (trace.end - 40))
-        drawn[name] = Line(drawn[name].initial, np.setxor1d(drawn[name].edges, [tick, tick + width]))
+        drawn[name] = Line(
+            drawn[name].initial, np.setxor1d(drawn[name].edges, [tick, tick + width])
+        )
     start, end = (int(share * trace.end) for share in window)
     cut = replace(replace(trace, lines=drawn).between(start + 1, end), start=start)
     native, sigrok = accounts(sheet, cut.sampled(1 / trace.timebase.tick))
@@ -46,11 +48,26 @@ def expect_agreement(sheet, trace, noise=(), window=(0, 1)):
 
 # A part, traffic that breaks one of its rules, a sample rate, and that rule.
 FAULTY = {
-    "s2cwire": ("aat1402", pattern("en", [(0, 1e-3), *code(3), *code(3, low=200e-6)]), 24e6, "s2c.t_low"),
-    "pwm": ("aat3195-3", pattern("en", [(0, 1e-3), *pwm(6, 101e3, 0.5), (1, 0.012)]), 4e6, "pwm.frequency"),
+    "s2cwire": (
+        "aat1402",
+        pattern("en", [(0, 1e-3), *code(3), *code(3, low=200e-6)]),
+        24e6,
+        "s2c.t_low",
+    ),
+    "pwm": (
+        "aat3195-3",
+        pattern("en", [(0, 1e-3), *pwm(6, 101e3, 0.5), (1, 0.012)]),
+        4e6,
+        "pwm.frequency",
+    ),
     "i2c": ("aat1236", i2c_trace(EXAMPLE_1, timing=I2cTiming(low=0.8e-6)), 24e6, "i2c.t_low"),
     "spi": ("aat2400", spi_trace("A0409C", (bytes.fromhex("A0409C"), 23)), 500e6, "spi.framing"),
-    "vsync": ("aat2400", repeated(clocked_frame(20, 500e-9, 500e-9, 250e-9), 3), 200e6, "vsync.frequency"),
+    "vsync": (
+        "aat2400",
+        repeated(clocked_frame(20, 500e-9, 500e-9, 250e-9), 3),
+        200e6,
+        "vsync.frequency",
+    ),
     "rails": ("aat2822", lines(13, en=[1], vgh=[2], vgl=[4], avdd=[6]), 100e3, "seq.order"),
 }
 
@@ -69,7 +86,8 @@ def test_the_accounts_hold_the_events_and_the_broken_rule(bus):
 BURSTS = st.builds(
     lambda edges, pulses, rest: code(edges, *pulses, rest),
     st.sampled_from([1, 2, 15, 32, 33, 65]),
-    strategies.s2c_pulses(datasheet("aat1402")) | strategies.s2c_pulses(datasheet("aat1402"), borderline=True),
+    strategies.s2c_pulses(datasheet("aat1402"))
+    | strategies.s2c_pulses(datasheet("aat1402"), borderline=True),
     st.sampled_from([600e-6, 600e-6, 500e-6, 200e-6, 2e-6]),
 ) | st.sampled_from([[(0, 600e-6)], [(0, 499.95e-6)]])
 
@@ -83,7 +101,9 @@ BURSTS = st.builds(
     WINDOW,
 )
 def test_on_s2cwire(part, counting, bursts, noise, window):
-    trace = pattern("en", [(0, 600e-6), *(phase for burst in bursts for phase in burst)]).sampled(24e6)
+    trace = pattern("en", [(0, 600e-6), *(phase for burst in bursts for phase in burst)]).sampled(
+        24e6
+    )
     expect_agreement(datasheet(part, counting=counting), trace, noise, window)
 
 
@@ -109,9 +129,9 @@ def test_on_pwm(part, runs, noise, window):
 
 
 PAYLOADS = st.lists(st.sampled_from([0, 1, 0, 1, 2, 0x4B, 0x1D, 0xFF]), max_size=5).map(bytes)
-MESSAGES = st.builds(I2cMessage, st.sampled_from([0x36, 0x36, 0x1B, 0x50]), PAYLOADS, stop=st.booleans()) | st.just(
-    I2cMessage(0x36, read=1)
-)
+MESSAGES = st.builds(
+    I2cMessage, st.sampled_from([0x36, 0x36, 0x1B, 0x50]), PAYLOADS, stop=st.booleans()
+) | st.just(I2cMessage(0x36, read=1))
 
 
 @few
@@ -128,7 +148,10 @@ def test_on_i2c(messages, timing, answered, noise, window):
 
 
 FRAMES = st.builds(
-    lambda head, register, data, spare: (bytes([head, register]) + data, 16 + 8 * len(data) - spare),
+    lambda head, register, data, spare: (
+        bytes([head, register]) + data,
+        16 + 8 * len(data) - spare,
+    ),
     st.sampled_from([0xA0, 0xA1, 0xB6, 0x12]),
     st.sampled_from([0x00, 0x1E, 0x40, 0x42, 0x7C, 0xBE, 0xC0, 0xE0, 0xE8, 0xF4, 0xFE, 0x41]),
     st.lists(st.sampled_from([0, 2, 0x9C, 0xFF]), max_size=7).map(bytes),
@@ -159,7 +182,9 @@ def test_on_spi(part, frames, timing, noise, window):
     NOISE,
 )
 def test_on_vsync_and_gsclk(clocks, high, lead, probed, noise):
-    trace = repeated(clocked_frame(clocks, high, 500e-9, lead * 1e-9), 3).only(probed).sampled(200e6)
+    trace = (
+        repeated(clocked_frame(clocks, high, 500e-9, lead * 1e-9), 3).only(probed).sampled(200e6)
+    )
     expect_agreement(datasheet("aat2400"), trace, noise)
 
 
@@ -169,7 +194,9 @@ FLIPS = st.lists(st.integers(1, 12), max_size=4, unique=True).map(sorted)
 @few
 @given(
     st.sampled_from(["aat2822", "aat2823-1", "aat2824-1", "aat2825"]),
-    st.fixed_dictionaries({"avdd": FLIPS, "vgl": FLIPS}, optional=dict.fromkeys(["vgh", "en", "wen"], FLIPS)),
+    st.fixed_dictionaries(
+        {"avdd": FLIPS, "vgl": FLIPS}, optional=dict.fromkeys(["vgh", "en", "wen"], FLIPS)
+    ),
 )
 def test_on_rails(part, flips):
     expect_agreement(datasheet(part), lines(13, **flips).sampled(100e3))
@@ -182,7 +209,9 @@ def public_cases(manifest):
 @needs_public_captures
 def test_on_every_chip_capture_with_a_known_answer():
     cases = [
-        case for case in public_cases("made.jsonl") if case["group"] in ("aat1236", "s2cwire", "aat2400", "aat2822")
+        case
+        for case in public_cases("made.jsonl")
+        if case["group"] in ("aat1236", "s2cwire", "aat2400", "aat2822")
     ]
     assert len(cases) > 60
     with_events = with_violations = 0
@@ -203,16 +232,27 @@ def test_the_decoders_get_through_captures_of_real_boards():
     annotated, thorough = 0, settings().max_examples > 1000
     for case in public_cases("public.jsonl"):
         members = zipfile.ZipFile(PUBLIC / case["file"]).infolist()
-        if not thorough and (case["frames"] > 500 or sum(member.file_size for member in members) > 20e6):
+        if not thorough and (
+            case["frames"] > 500 or sum(member.file_size for member in members) > 20e6
+        ):
             continue
         bus, *pairs = case["sigrok"].split(":")
-        channels = {key: value for key, value in (pair.split("=") for pair in pairs) if key not in ("cpol", "cpha")}
+        channels = {
+            key: value
+            for key, value in (pair.split("=") for pair in pairs)
+            if key not in ("cpol", "cpha")
+        }
         options = {"mode": int(case["run"][-1][-1])} if bus == "spi" else {}
         top = Layer("aat2400" if bus == "spi" else "aat1236", {}, "misuse")
         annotated += bool(
             annotate(
                 PUBLIC / case["file"],
-                [Stack(channels, [Layer(f"{bus}_timing", options, "frame" if options else "address"), top])],
+                [
+                    Stack(
+                        channels,
+                        [Layer(f"{bus}_timing", options, "frame" if options else "address"), top],
+                    )
+                ],
             )
         )
     assert annotated > 70

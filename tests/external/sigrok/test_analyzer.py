@@ -12,7 +12,9 @@ from tests.support.commands import hil, tool
 
 def test_the_analyzer_streams_from_the_real_sigrok_cli():
     tool("sigrok-cli")
-    table = AnalyzerTable(channels={"en": 0, "pwm": 5}, driver="demo:analog_channels=0", samplerate="1 MHz")
+    table = AnalyzerTable(
+        channels={"en": 0, "pwm": 5}, driver="demo:analog_channels=0", samplerate="1 MHz"
+    )
     analyzer = Analyzer(table, lambda event: event.wait(0.01))
     try:
         analyzer.start()
@@ -24,7 +26,9 @@ def test_the_analyzer_streams_from_the_real_sigrok_cli():
 
 def test_an_analyzer_that_will_not_start_is_a_bench_fault():
     tool("sigrok-cli")
-    analyzer = Analyzer(AnalyzerTable(channels={"en": 0}, driver="nonesuch"), lambda event: event.wait(0.01))
+    analyzer = Analyzer(
+        AnalyzerTable(channels={"en": 0}, driver="nonesuch"), lambda event: event.wait(0.01)
+    )
     with pytest.raises(BenchFault, match="nonesuch"):
         analyzer.start()
     analyzer.stop()
@@ -37,6 +41,13 @@ def test_a_recording_is_ready_for_check(tmp_path):
         'analyzer = { driver = "demo:analog_channels=0", samplerate = "1 MHz", sample_bytes = 1, '
         "channels = { en = 0 } }\n"
     )
-    assert hil("record", tmp_path / "board.sr", "--bench", tmp_path / "rig.toml", "--duration", "200ms").returncode == 0
-    report = json.loads(hil("check", tmp_path / "board.sr", "--chip", "aat1402", "--format", "json").stdout)
+    assert (
+        hil(
+            "record", tmp_path / "board.sr", "--bench", tmp_path / "rig.toml", "--duration", "200ms"
+        ).returncode
+        == 0
+    )
+    report = json.loads(
+        hil("check", tmp_path / "board.sr", "--chip", "aat1402", "--format", "json").stdout
+    )
     assert (report["duration"], report["rules"][0]["count"] > 100) == (0.2, True)

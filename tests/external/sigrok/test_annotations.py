@@ -11,7 +11,17 @@ from hil.families.aat2400.driver import clocked_frame
 from hil.trace.trace import Line
 from tests.support.commands import hil
 from tests.support.decoding import imported, marks, marks_in_dsview
-from tests.support.traces import EXAMPLE_1, code, i2c_trace, lines, pwm, repeated, s2c_trace, saved, spi_trace
+from tests.support.traces import (
+    EXAMPLE_1,
+    code,
+    i2c_trace,
+    lines,
+    pwm,
+    repeated,
+    s2c_trace,
+    saved,
+    spi_trace,
+)
 
 I2C, SPI = "i2c_timing:scl=scl:sda=sda", "spi_timing:clk=clk:cs=cs:mosi=mosi"
 FAULTS, WARNINGS = ("violation", "misuse"), ("violation", "misuse", "doubt")
@@ -21,7 +31,11 @@ HURRIED = I2cTiming(1e-6, 0.4e-6, 0.2e-6)
 @pytest.fixture
 def shown(tmp_path):
     def shown(trace, stack, *kinds, rate=24e6):
-        return [mark for mark in marks(saved(tmp_path / "a.sr", trace, rate), stack) if mark.kind in kinds or not kinds]
+        return [
+            mark
+            for mark in marks(saved(tmp_path / "a.sr", trace, rate), stack)
+            if mark.kind in kinds or not kinds
+        ]
 
     return shown
 
@@ -37,10 +51,15 @@ def covered(found):
 
 
 @pytest.mark.parametrize(
-    "given", ["resistor=12000", *(f"resistor_text={text}" for text in ("12000", "12k", "12 kOhm", "12K0"))]
+    "given",
+    ["resistor=12000", *(f"resistor_text={text}" for text in ("12000", "12k", "12 kOhm", "12K0"))],
 )
 def test_a_resistor_is_read_as_released_and_as_typed(shown, given):
-    assert shown(dimmed(), f"aat_pwm:pwm=pwm:{given}", "change", rate=1e6)[0].texts[0].endswith("12.90 mA at code 1")
+    assert (
+        shown(dimmed(), f"aat_pwm:pwm=pwm:{given}", "change", rate=1e6)[0]
+        .texts[0]
+        .endswith("12.90 mA at code 1")
+    )
 
 
 @pytest.mark.parametrize(
@@ -86,10 +105,26 @@ def test_a_frames_warnings_are_one(shown):
 @pytest.mark.parametrize(
     ("trace", "stack", "rate"),
     [
-        (spi_trace("B6588604", ("B658", 13), timing=SpiTiming(20e-9, 20e-9, 10e-9)), f"{SPI},aat2400:rset=5", 500e6),
-        (s2c_trace(*code(9, 0.2e-6, 0.2e-6), *code(70, 90e-6)), "s2cwire:en=en,aat1402:rset=9", 24e6),
-        (pattern("pwm", [(0, 1e-4), *pwm(300, 2e3, 0.02), (0, 0.02)]), "aat_pwm:pwm=pwm:part=aat2822", 1e6),
-        (repeated(clocked_frame(300, 200e-9, 200e-9, 100e-9), 4), "aat_vsync:vsync=vsync:gsclk=gsclk", 50e6),
+        (
+            spi_trace("B6588604", ("B658", 13), timing=SpiTiming(20e-9, 20e-9, 10e-9)),
+            f"{SPI},aat2400:rset=5",
+            500e6,
+        ),
+        (
+            s2c_trace(*code(9, 0.2e-6, 0.2e-6), *code(70, 90e-6)),
+            "s2cwire:en=en,aat1402:rset=9",
+            24e6,
+        ),
+        (
+            pattern("pwm", [(0, 1e-4), *pwm(300, 2e3, 0.02), (0, 0.02)]),
+            "aat_pwm:pwm=pwm:part=aat2822",
+            1e6,
+        ),
+        (
+            repeated(clocked_frame(300, 200e-9, 200e-9, 100e-9), 4),
+            "aat_vsync:vsync=vsync:gsclk=gsclk",
+            50e6,
+        ),
         (
             lines(13, en=[2], wen=[2], avdd=[5, 8], vgh=[3], vgl=[3]),
             "aat282x:en=en:wen=wen:avdd=avdd:vgh=vgh:vgl=vgl",
@@ -106,9 +141,10 @@ def test_nothing_paints_over_anything_else_in_its_row(shown, trace, stack, rate)
         for _, _, classes in decoder.annotation_rows:
             kinds = [decoder.annotations[index][0] for index in classes]
             row = sorted(mark[:2] for mark in found if mark.decoder == name and mark.kind in kinds)
-            assert all(one[1] <= other[0] or one == other == (one[0], one[0] + 1) for one, other in pairwise(row)), (
-                kinds
-            )
+            assert all(
+                one[1] <= other[0] or one == other == (one[0], one[0] + 1)
+                for one, other in pairwise(row)
+            ), kinds
 
 
 def test_each_edge_has_a_place_of_its_own(shown):
@@ -123,17 +159,23 @@ def test_a_step_covers_the_time_that_it_speaks_of(shown, length):
     steps = shown(trace, f"aat282x:en=en:avdd=avdd{length}", "enable", "rail", "state", rate=1e5)
     for mark in steps:
         for line, word in (state.split() for state in mark.texts[0].split(", ")):
-            assert set(trace[line.lower()].at(np.arange(mark.start, mark.end))) == {word in ("high", "up")}
+            assert set(trace[line.lower()].at(np.arange(mark.start, mark.end))) == {
+                word in ("high", "up")
+            }
     assert covered(mark for mark in steps if mark.texts[0] == "EN high") == 200
     assert not length or (len(steps), covered(steps)) == (5, 1300)
 
 
-@pytest.mark.parametrize(("length", "pieces", "least"), [("", 99, 90_000), (":length=100.2ms", 4, 100_000)])
+@pytest.mark.parametrize(
+    ("length", "pieces", "least"), [("", 99, 90_000), (":length=100.2ms", 4, 100_000)]
+)
 def test_the_current_covers_its_steady_stretch(shown, length, pieces, least):
     found = shown(dimmed(), f"aat_pwm:pwm=pwm{length}", "change", "steady", rate=1e6)
     assert covered(mark for mark in found if "15.48 mA" in mark.texts[0]) == 40_000
     assert (len(found) <= pieces, covered(found) >= least) == (True, True)
-    assert all("code 1" in text or "≤" in text for mark in found for text in mark.texts if "mA" in text)
+    assert all(
+        "code 1" in text or "≤" in text for mark in found for text in mark.texts if "mA" in text
+    )
 
 
 def test_the_current_follows_the_code_and_wen(shown):
@@ -146,7 +188,9 @@ def test_the_current_follows_the_code_and_wen(shown):
         *("code unknown", "off, as it is shut down"),
         *("8.51 mA at code 15", "4.26 mA at code 15"),
     ]
-    assert currents("aat_pwm:pwm=pwm:wen=wen:part=aat2822", wen=Line(0, np.array([50_000_000]))) == [
+    assert currents(
+        "aat_pwm:pwm=pwm:wen=wen:part=aat2822", wen=Line(0, np.array([50_000_000]))
+    ) == [
         "off, as WEN is low",
         "65.22 mA",
     ]
@@ -156,16 +200,27 @@ def test_doubt_about_a_code_shows_at_every_zoom(shown):
     def told(pulse, rate):
         found = shown(s2c_trace(*code(15, pulse, pulse)), "s2cwire:en=en,aat1402", rate=rate)
         assert not [mark for mark in found if mark.kind == "code"]
-        return [text for mark in found if mark.kind in ("unknown", "doubt", "burst", "lit") for text in mark.texts]
+        return [
+            text
+            for mark in found
+            if mark.kind in ("unknown", "doubt", "burst", "lit")
+            for text in mark.texts
+        ]
 
     undersampled, undecided = told(1e-6, 1e6), told(75e-6, 12e6)
-    assert all("?" in text or "unknown" in text or "undecided" in text for text in undersampled + undecided)
+    assert all(
+        "?" in text or "unknown" in text or "undecided" in text for text in undersampled + undecided
+    )
     assert not [text for text in undersampled if "mA" in text]
     assert "15 edges: code 15, 55 %, 17.03 mA?" in undecided
 
 
 def test_doubt_about_an_undersampled_frame_reaches_the_chips_decoder(shown):
-    found = [mark for mark in shown(spi_trace("B6588604"), f"{SPI},aat2400", rate=2e6) if mark.decoder == "aat2400"]
+    found = [
+        mark
+        for mark in shown(spi_trace("B6588604"), f"{SPI},aat2400", rate=2e6)
+        if mark.decoder == "aat2400"
+    ]
     assert {"doubt", "write"} <= {mark.kind for mark in found}
     assert all("?" in text or "undecided" in text for mark in found for text in mark.texts)
 
@@ -194,16 +249,36 @@ def test_a_frame_that_never_ends_gets_a_warning(shown, bus, tail, length):
 @pytest.mark.parametrize(
     ("trace", "stack", "said"),
     [
-        (i2c_trace(EXAMPLE_1), "i2c:scl=scl:sda=sda:address_format=unshifted,aat1236", "group A 15 %, 3.03 mA"),
-        (spi_trace("B6588604"), "spi:clk=clk:mosi=mosi:cs=cs:bitorder=lsb-first,aat2400", "B6h: GS7 = 1158"),
-        (spi_trace("B6588604"), "spi:clk=clk:mosi=mosi:cs=cs:wordsize=16,aat2400", "Not decoded: set the word size"),
+        (
+            i2c_trace(EXAMPLE_1),
+            "i2c:scl=scl:sda=sda:address_format=unshifted,aat1236",
+            "group A 15 %, 3.03 mA",
+        ),
+        (
+            spi_trace("B6588604"),
+            "spi:clk=clk:mosi=mosi:cs=cs:bitorder=lsb-first,aat2400",
+            "B6h: GS7 = 1158",
+        ),
+        (
+            spi_trace("B6588604"),
+            "spi:clk=clk:mosi=mosi:cs=cs:wordsize=16,aat2400",
+            "Not decoded: set the word size",
+        ),
         (
             spi_trace("B658", "B658"),
             "spi:clk=clk:mosi=mosi:cs=cs:cs_polarity=active-high,aat2400",
             "Not decoded: set the SPI",
         ),
-        (spi_trace("B6588604"), "spi:clk=clk:mosi=mosi,aat2400", "Not decoded: give the SPI decoder the CS#"),
-        (spi_trace("B6588604"), "spi:clk=clk:miso=mosi:cs=cs,aat2400", "Not decoded: give the SPI decoder the MOSI"),
+        (
+            spi_trace("B6588604"),
+            "spi:clk=clk:mosi=mosi,aat2400",
+            "Not decoded: give the SPI decoder the CS#",
+        ),
+        (
+            spi_trace("B6588604"),
+            "spi:clk=clk:miso=mosi:cs=cs,aat2400",
+            "Not decoded: give the SPI decoder the MOSI",
+        ),
     ],
 )
 def test_on_the_stock_decoders_they_are_right_or_say_why_not(shown, trace, stack, said):
@@ -231,7 +306,9 @@ def test_a_word_size_that_no_frame_fills_is_not_met_with_silence(shown):
     ids=lambda each: each[0] if isinstance(each, list) else "",
 )
 def test_dsviews_way_of_waiting_gives_the_same(shown, trace, names):
-    stack = ",".join([":".join([names[0], *(f"{line}={line}" for line in trace.lines)]), *names[1:]])
+    stack = ",".join(
+        [":".join([names[0], *(f"{line}={line}" for line in trace.lines)]), *names[1:]]
+    )
     expected = shown(trace, stack, rate=1 / trace.timebase.tick)
     assert marks_in_dsview(trace, *names)[: len(expected)] == expected != []
 
@@ -246,7 +323,9 @@ def test_dsviews_way_of_waiting_gives_the_same(shown, trace, names):
     ],
     ids=["i2c", "spi", "s2cwire"],
 )
-def test_a_fault_shows_though_the_capture_ends_in_its_frame_and_whatever_length_is_given(shown, trace, stack, length):
+def test_a_fault_shows_though_the_capture_ends_in_its_frame_and_whatever_length_is_given(
+    shown, trace, stack, length
+):
     assert shown(trace, stack + length, "violation", rate=500e6)
 
 
@@ -259,7 +338,9 @@ def test_a_fault_shows_though_the_capture_ends_in_its_frame_and_whatever_length_
     ],
 )
 def test_only_a_start_up_that_was_in_order_is_called_so(shown, rails, told):
-    found = shown(lines(13, en=[1], **rails), "aat282x:en=en:avdd=avdd:vgh=vgh:vgl=vgl", "sequence", rate=1e5)
+    found = shown(
+        lines(13, en=[1], **rails), "aat282x:en=en:avdd=avdd:vgh=vgh:vgl=vgl", "sequence", rate=1e5
+    )
     assert [mark.texts[-1] for mark in found] == told
 
 
@@ -270,13 +351,16 @@ def test_a_coarsely_sampled_duty_shows_its_changes_and_its_doubt(shown):
 
 
 def test_a_code_is_in_doubt_after_a_rest_that_may_have_been_none(shown):
-    found = shown(s2c_trace(*code(6, rest=500e-6), *code(3)), "s2cwire:en=en,aat1402", "code", "unknown")
+    found = shown(
+        s2c_trace(*code(6, rest=500e-6), *code(3)), "s2cwire:en=en,aat1402", "code", "unknown"
+    )
     assert [mark.kind for mark in found] == ["unknown", "unknown"]
 
 
 def test_either_engine_lists_a_burst_that_the_end_cuts(tmp_path):
     path = saved(tmp_path / "a.sr", s2c_trace(*code(6, rest=2e-6)))
     native, sigrok = (
-        hil("decode", path, "--chip", "aat1402", "--engine", each).stdout for each in ("native", "sigrok")
+        hil("decode", path, "--chip", "aat1402", "--engine", each).stdout
+        for each in ("native", "sigrok")
     )
     assert (native, "cuts the burst" in sigrok) == (sigrok, True)

@@ -51,7 +51,12 @@ def test_each_folder_works_alone(name, tmp_path):
             "group A 15 %, 3.03 mA; A1 A2 A3 on; group B 51 %, 10.29 mA; B1 B2 on",
         ),
         (spi_trace("B6588604"), "spi", Layer("aat2400", {}, "write"), "B6h: GS7 = 1158: 28.3 % on"),
-        (spi_trace("B6588604"), "spi", Layer("aat2400", {}, "device"), "Write B6h (ADDR1 SDI, ADDR0 GND)"),
+        (
+            spi_trace("B6588604"),
+            "spi",
+            Layer("aat2400", {}, "device"),
+            "Write B6h (ADDR1 SDI, ADDR0 GND)",
+        ),
     ],
 )
 def test_they_stack_on_the_stock_decoders_too(tmp_path, trace, bottom, top, told):
@@ -63,18 +68,37 @@ def test_they_stack_on_the_stock_decoders_too(tmp_path, trace, bottom, top, told
 def test_stock_decoders_stack_on_ours(tmp_path):
     tool("sigrok-cli")
     trace = spi_trace("06")
-    stack = Stack({role: role for role in trace.lines}, [Layer("spi_timing"), Layer("spiflash", {}, "wren")])
+    stack = Stack(
+        {role: role for role in trace.lines}, [Layer("spi_timing"), Layer("spiflash", {}, "wren")]
+    )
     assert "Write enable" in annotate(saved(tmp_path / "a.sr", trace, 100e6), [stack])[0].text
 
 
 @pytest.mark.parametrize("capture", CAPTURES, ids=lambda path: path.stem)
 def test_the_example_captures(capture, tmp_path):
     tool("sigrok-cli")
-    assert hil("check", capture, "--chip", part_of(capture)).returncode == capture.stem.endswith("faulty")
+    assert hil("check", capture, "--chip", part_of(capture)).returncode == capture.stem.endswith(
+        "faulty"
+    )
     native, sigrok = (
-        [(event["kind"], event["text"]) for event in json_lines(done.stdout) if event["kind"] != "fault"]
+        [
+            (event["kind"], event["text"])
+            for event in json_lines(done.stdout)
+            if event["kind"] != "fault"
+        ]
         for engine in ("native", "sigrok")
-        for done in [hil("decode", capture, "--chip", part_of(capture), "--format", "jsonl", "--engine", engine)]
+        for done in [
+            hil(
+                "decode",
+                capture,
+                "--chip",
+                part_of(capture),
+                "--format",
+                "jsonl",
+                "--engine",
+                engine,
+            )
+        ]
     )
     assert native == sigrok != []
 
@@ -84,15 +108,36 @@ def test_a_capture_with_no_sample_rate_raises_nothing(tmp_path, part):
     import zipfile
 
     tool("sigrok-cli")
-    roles = ["scl", "sda", "clk", "mosi", "cs", "en", "pwm", "vsync", "gsclk", "avdd", "vgh", "vgl", "wen"]
+    roles = [
+        "scl",
+        "sda",
+        "clk",
+        "mosi",
+        "cs",
+        "en",
+        "pwm",
+        "vsync",
+        "gsclk",
+        "avdd",
+        "vgh",
+        "vgl",
+        "wen",
+    ]
     with zipfile.ZipFile(tmp_path / "a.sr", "w") as archive:
         probes = "".join(f"probe{number}={role}\n" for number, role in enumerate(roles, 1))
         archive.writestr("version", "2")
-        archive.writestr("metadata", f"[device 1]\ncapturefile=logic-1\ntotal probes=16\n{probes}unitsize=2\n")
+        archive.writestr(
+            "metadata", f"[device 1]\ncapturefile=logic-1\ntotal probes=16\n{probes}unitsize=2\n"
+        )
         archive.writestr("logic-1-1", bytes(n * n // 7 % 256 for n in range(4000)))
     stacks = chip_stacks(datasheet(part), roles)
-    stacks = [stack.with_options({"address_text": "all"} if part == "aat1236" else {}) for stack in stacks]
-    assert any("No sample rate, so timing is not judged" in each.text for each in annotate(tmp_path / "a.sr", stacks))
+    stacks = [
+        stack.with_options({"address_text": "all"} if part == "aat1236" else {}) for stack in stacks
+    ]
+    assert any(
+        "No sample rate, so timing is not judged" in each.text
+        for each in annotate(tmp_path / "a.sr", stacks)
+    )
 
 
 @pytest.mark.parametrize(
@@ -130,7 +175,10 @@ def test_sigrok_finds_what_is_installed_and_uninstall_leaves_the_rest(tmp_path):
     environment = {**os.environ, "XDG_DATA_HOME": str(tmp_path)}
     folder = tmp_path / "libsigrokdecode" / "decoders"
     assert run("hil", "decoders", "path", env=environment).stdout.strip() == str(folder)
-    assert [run("hil", "decoders", "install", env=environment).returncode for _ in range(2)] == [0, 0]
+    assert [run("hil", "decoders", "install", env=environment).returncode for _ in range(2)] == [
+        0,
+        0,
+    ]
     assert run(tool("sigrok-cli"), "-P", "aat1402", "--show", env=environment).returncode == 0
     (folder / "aat1236" / "notes.txt").write_text("mine")
     (folder / "aat1402" / "pd.py").write_text("# edited")

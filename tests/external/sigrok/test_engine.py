@@ -17,7 +17,12 @@ GOOD, FAULTY = ROOT / "captures/aat1236_good.sr", ROOT / "captures/aat1402_fault
 def test_a_frames_attributes_are_its_keys(engine):
     tool("sigrok-cli")
     first = next(api.decode(GOOD, bus="i2c", engine=engine))
-    assert (first.address, first.read, first.data, first.complete) == (0x36, False, [0, 0x4B, 1, 0x1F], True)
+    assert (first.address, first.read, first.data, first.complete) == (
+        0x36,
+        False,
+        [0, 0x4B, 1, 0x1F],
+        True,
+    )
     assert first.start == pytest.approx(23e-6, abs=1e-7)
 
 
@@ -36,7 +41,8 @@ def test_a_cycles_numbers_are_not_rounded(tmp_path):
     tool("sigrok-cli")
     path = saved(tmp_path / "a.sr", ODD_CYCLES)
     native, sigrok = (
-        next(api.decode(path, bus="pwm", map={"pwm": "en"}, engine=engine)) for engine in ("native", "sigrok")
+        next(api.decode(path, bus="pwm", map={"pwm": "en"}, engine=engine))
+        for engine in ("native", "sigrok")
     )
     assert sigrok.frequency == pytest.approx(native.frequency, rel=1e-9)
     assert sigrok.duty == pytest.approx(native.duty, rel=1e-9)

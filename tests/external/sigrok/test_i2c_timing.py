@@ -16,7 +16,17 @@ from hil.sigrok.engine import EACH_WARNING, Recording
 from hil.sigrok.frames import bus_records
 from hil.trace.trace import Line
 from tests.support.commands import tool
-from tests.support.i2c_traffic import AAT1236, BROKEN, GOOD, HELD, NOT_HELD, WARNINGS, check, draw, flipped
+from tests.support.i2c_traffic import (
+    AAT1236,
+    BROKEN,
+    GOOD,
+    HELD,
+    NOT_HELD,
+    WARNINGS,
+    check,
+    draw,
+    flipped,
+)
 from tests.support.tool_files import checked, decoded
 from tests.support.traces import analyse, i2c_trace, saved
 
@@ -30,7 +40,9 @@ def with_line(trace, name, edges):
 def with_early_data(trace, nanoseconds):
     scl, sda = trace["scl"], trace["sda"].edges
     fall = scl.falls[np.maximum(np.searchsorted(scl.falls, sda, "right") - 1, 0)]
-    return with_line(trace, "sda", np.where((scl.at(sda) == 0) & (fall > scl.falls[0]), fall - nanoseconds, sda))
+    return with_line(
+        trace, "sda", np.where((scl.at(sda) == 0) & (fall > scl.falls[0]), fall - nanoseconds, sda)
+    )
 
 
 @pytest.mark.parametrize(("early", "verdict"), [(40, "inconclusive"), (120, "fail")])
@@ -38,7 +50,9 @@ def test_data_just_before_the_fall_is_a_matter_of_hold(tmp_path, early, verdict)
     trace = with_early_data(i2c_trace(I2cMessage(0x36, bytes.fromhex("00AB"))), early)
     path = saved(tmp_path / "x.sr", trace, 25e6)
     found = {rule: row["verdict"] for rule, row in checked(path, *CHIP)["rules"].items()}
-    assert {rule: each for rule, each in found.items() if each in ("fail", "inconclusive")} == {"i2c.t_hd_dat": verdict}
+    assert {rule: each for rule, each in found.items() if each in ("fail", "inconclusive")} == {
+        "i2c.t_hd_dat": verdict
+    }
     tool("sigrok-cli")
     assert [frame["data"] for frame in decoded(path, "i2c", "--engine", "sigrok")[0]] == [[0, 0xAB]]
     for chunk in (20, 70, 1010):
@@ -63,7 +77,9 @@ def test_the_decoder_names_a_held_line(case):
     script, lines = HELD[case]
     trace = draw(script)
     texts = marks(trace, length=length_of(trace))
-    assert any(text.startswith(f"i2c.stalled undecided: {lines.rsplit(' ', 1)[0]} held") for text in texts)
+    assert any(
+        text.startswith(f"i2c.stalled undecided: {lines.rsplit(' ', 1)[0]} held") for text in texts
+    )
 
 
 @pytest.mark.parametrize("case", HELD)
@@ -87,10 +103,14 @@ def test_the_decoder_lists_the_same_frames():
     tool("sigrok-cli")
     decoder, trace = I2cDecoder(), draw(" ".join([*WARNINGS, *BROKEN])).sampled(2e6)
     batches = [*decoder.feed(trace), *decoder.finish()]
-    assert list(bus_records("i2c", SpiFormat(), [trace])) == [frame for batch in batches for frame in batch.records()]
+    assert list(bus_records("i2c", SpiFormat(), [trace])) == [
+        frame for batch in batches for frame in batch.records()
+    ]
 
 
-FRAMES = st.sampled_from([GOOD, *WARNINGS, *BROKEN, "S 6D+ 12+ 34. P", "S 6D+ 12+ P", "S 6C+ 01+ 1F+ b0"])
+FRAMES = st.sampled_from(
+    [GOOD, *WARNINGS, *BROKEN, "S 6D+ 12+ 34. P", "S 6D+ 12+ P", "S 6C+ 01+ 1F+ b0"]
+)
 SPIKES = st.lists(st.tuples(st.sampled_from(["scl", "sda"]), st.floats(0.05, 0.95)), max_size=2)
 
 
@@ -107,4 +127,6 @@ def test_the_engines_agree_on_habits_and_spikes(frames, spikes):
     result = check(trace)
     texts = marks(trace)
     for rule in ("i2c.framing", *set(WARNINGS.values())):
-        assert sum(text.startswith(f"{rule}: ") for text in texts) == result.rules[rule].violations, rule
+        assert (
+            sum(text.startswith(f"{rule}: ") for text in texts) == result.rules[rule].violations
+        ), rule

@@ -20,9 +20,19 @@ WRITE = I2cMessage(0x2A, bytes([0x01, 0x03]))
 # For each bus: traffic that its fictional part takes, a rule, that rule's limit, and a limit that the traffic breaks.
 CASES = {
     "i2c": (i2c_trace(WRITE), "i2c.t_low", 'min = "1.3 us"', 'min = "2.1 us"'),
-    "spi": (spi_trace("0103", format=SpiFormat(3)), "spi.f_sclk", 'max = "5 MHz"', 'max = "800 kHz"'),
+    "spi": (
+        spi_trace("0103", format=SpiFormat(3)),
+        "spi.f_sclk",
+        'max = "5 MHz"',
+        'max = "800 kHz"',
+    ),
     "s2cwire": (s2c_trace(*code(3)), "s2c.rate", 'max = "450 kHz"', 'max = "210 kHz"'),
-    "pwm": (pattern("en", [(0, 1e-3), *pwm(6, 20e3, 0.5)]), "pwm.frequency", 'max = "40 kHz"', 'max = "15 kHz"'),
+    "pwm": (
+        pattern("en", [(0, 1e-3), *pwm(6, 20e3, 0.5)]),
+        "pwm.frequency",
+        'max = "40 kHz"',
+        'max = "15 kHz"',
+    ),
 }
 
 
@@ -46,7 +56,11 @@ def copy_of(family, folder, *edit):
 
 
 def broken_rules(sheet, trace):
-    return {event.fields["rule"] for event in chip_events(sheet, [trace.sampled(24e6)]) if event.kind == "fault"}
+    return {
+        event.fields["rule"]
+        for event in chip_events(sheet, [trace.sampled(24e6)])
+        if event.kind == "fault"
+    }
 
 
 @pytest.mark.parametrize("bus", CASES)
@@ -85,11 +99,15 @@ def test_hil_view_gives_pulseview_the_parts_limits(tmp_path, bus, monkeypatch):
     trace, _, limit, stricter = CASES[bus]
     glowworm(tmp_path, FILES[bus].replace(limit, stricter))
     script = tmp_path / "pulseview"
-    script.write_text(f'#!/bin/sh\ncp -r "$SIGROKDECODE_DIR" {tmp_path}/decoders\ncp "$6" {tmp_path}/setup.pvs\n')
+    script.write_text(
+        f'#!/bin/sh\ncp -r "$SIGROKDECODE_DIR" {tmp_path}/decoders\ncp "$6" {tmp_path}/setup.pvs\n'
+    )
     script.chmod(0o755)
     monkeypatch.setenv("DISPLAY", ":1")
     capture = saved(tmp_path / "a.sr", trace)
-    done = hil("view", capture, "--chip", "glowworm", "--chip-path", tmp_path, "--pulseview", script)
+    done = hil(
+        "view", capture, "--chip", "glowworm", "--chip-path", tmp_path, "--pulseview", script
+    )
     assert done.returncode == 0, done.stderr
 
     top = "aat_pwm" if bus == "pwm" else "glowworm"
@@ -105,8 +123,12 @@ def test_a_limit_that_the_part_lacks_is_not_taken_from_the_bus(tmp_path):
 
 @pytest.mark.parametrize(("address", "broken"), [(0x2B, {"i2c.t_low"}), (0x50, set())])
 def test_only_frames_for_one_of_the_parts_addresses_are_judged(tmp_path, address, broken):
-    text = FILES["i2c"].replace("[0x2A]", "[0x2A, 0x2B]").replace('min = "1.3 us"', 'min = "2.1 us"')
-    assert broken_rules(glowworm(tmp_path, text), i2c_trace(I2cMessage(address, WRITE.data))) == broken
+    text = (
+        FILES["i2c"].replace("[0x2A]", "[0x2A, 0x2B]").replace('min = "1.3 us"', 'min = "2.1 us"')
+    )
+    assert (
+        broken_rules(glowworm(tmp_path, text), i2c_trace(I2cMessage(address, WRITE.data))) == broken
+    )
 
 
 @pytest.mark.parametrize("has_sigrok_py", [True, False], ids=["this release", "an earlier release"])
@@ -115,7 +137,9 @@ def test_a_copy_of_a_shipped_family_has_its_decoder_with_the_copys_facts(tmp_pat
     if not has_sigrok_py:
         (folder / "sigrok.py").unlink()
     events = chip_events(datasheet("aat3195-1", [folder]), [s2c_trace(*code(3)).sampled(24e6)])
-    assert [event.text for event in events if event.kind == "latch"] == ["3 edges: code 3, 95 %, 28.50 mA"]
+    assert [event.text for event in events if event.kind == "latch"] == [
+        "3 edges: code 3, 95 %, 28.50 mA"
+    ]
 
 
 def test_an_option_that_a_decoder_refuses_is_an_error_and_not_an_event(tmp_path):
@@ -124,7 +148,9 @@ def test_an_option_that_a_decoder_refuses_is_an_error_and_not_an_event(tmp_path)
         "def stacks(sheet, lines):\n"
         "    return [bus_stack(sheet, lines).with_options({'address_text': '42'})]\n"
     )
-    with pytest.raises(InputError, match="the i2c_timing decoder refuses to run: the address cannot be '42'"):
+    with pytest.raises(
+        InputError, match="the i2c_timing decoder refuses to run: the address cannot be '42'"
+    ):
         broken_rules(glowworm(tmp_path, FILES["i2c"]), i2c_trace(WRITE))
 
 
@@ -140,18 +166,26 @@ def test_a_family_may_choose_its_own_stacks(tmp_path):
 @pytest.mark.parametrize(
     ("source", "said"),
     [
-        ("def stacks(sheet, lines): return 1 / 0", "stacks() fails for glowworm: ZeroDivisionError"),
+        (
+            "def stacks(sheet, lines): return 1 / 0",
+            "stacks() fails for glowworm: ZeroDivisionError",
+        ),
         ("def stacks(sheet, lines): return ['i2c']", "stacks() must return a list of Stack"),
         ("def tables(sheet): return []", "tables() must return a dictionary for each decoder"),
         ("def tables(sheet): return {'uart': {}}", "names the decoder uart; choose from"),
-        ("def tables(sheet): return {'s2cwire': {'LIMIT': 1}}", "gives LIMIT, which that decoder does not read"),
+        (
+            "def tables(sheet): return {'s2cwire': {'LIMIT': 1}}",
+            "gives LIMIT, which that decoder does not read",
+        ),
     ],
 )
 def test_a_mistake_in_sigrok_py_gets_one_message(tmp_path, source, said):
     glowworm(tmp_path, FILES["i2c"])
     (tmp_path / "sigrok.py").write_text(source)
     capture = saved(tmp_path / "a.sr", i2c_trace(WRITE))
-    done = hil("decode", capture, "--chip", "glowworm", "--chip-path", tmp_path, "--engine", "sigrok")
+    done = hil(
+        "decode", capture, "--chip", "glowworm", "--chip-path", tmp_path, "--engine", "sigrok"
+    )
     assert done.returncode == 2
     assert f"{tmp_path / 'sigrok.py'}: " in done.stderr
     assert said in done.stderr

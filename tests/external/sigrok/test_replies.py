@@ -16,7 +16,9 @@ def verdicts(part, trace, rate=4e6, **settings):
     assert native == sigrok
     found = analyse(part, trace, **settings)
     assert analyse(part, trace, trace.end // 7, **settings).rules == found.rules
-    return {rule: str(verdict) for rule, verdict in found.rules.items() if verdict in ("fail", "warn")}
+    return {
+        rule: str(verdict) for rule, verdict in found.rules.items() if verdict in ("fail", "warn")
+    }
 
 
 @pytest.mark.parametrize(
@@ -32,7 +34,10 @@ def verdicts(part, trace, rate=4e6, **settings):
         (["A1E800/000002"], {"reg.undefined": "fail"}),
         (["A0E804", "A1E800/000000"], {"reg.readback": "fail"}),
         (["A00012", "A1E800/000003", "A10000/000077"], {"dev.fault": "warn"}),
-        (["A1E800/000003", "A00012", "A10000/000077"], {"dev.fault": "warn", "reg.readback": "fail"}),
+        (
+            ["A1E800/000003", "A00012", "A10000/000077"],
+            {"dev.fault": "warn", "reg.readback": "fail"},
+        ),
         (["A0C0FF", "A1C000/000000"], {"dev.fault": "warn"}),
         (["A0C0FF", "A1C000/00000F"], {"reg.readback": "fail"}),
     ],
@@ -42,7 +47,8 @@ def test_what_an_aat2400_answers(frames, found):
 
 
 @pytest.mark.parametrize(
-    ("answer", "fresh", "found"), [("7F", "yes", {}), ("00", "yes", {"reg.default": "fail"}), ("00", "no", {})]
+    ("answer", "fresh", "found"),
+    [("7F", "yes", {}), ("00", "yes", {"reg.default": "fail"}), ("00", "no", {})],
 )
 def test_defaults_count_only_from_power_on(answer, fresh, found):
     assert verdicts("aat2400", answered(f"A10000/0000{answer}"), fresh=fresh) == found
@@ -50,17 +56,28 @@ def test_defaults_count_only_from_power_on(answer, fresh, found):
 
 @pytest.mark.parametrize(
     ("enable", "found"),
-    [((1,), {}), ((0,), {"dev.disabled": "fail"}), ((0, 30_000), {"dev.disabled": "fail"}), ((0, 2000), {})],
+    [
+        ((1,), {}),
+        ((0,), {"dev.disabled": "fail"}),
+        ((0, 30_000), {"dev.disabled": "fail"}),
+        ((0, 2000), {}),
+    ],
 )
 def test_a_frame_needs_the_enable_throughout(enable, found):
     assert verdicts("aat1236", with_lines(i2c_trace(EXAMPLE_1), en=enable), 100e6) == found
     assert (
-        verdicts("aat2400", with_lines(answered("A000123456"), en=(enable[0], *(t // 5 for t in enable[1:]))), 100e6)
+        verdicts(
+            "aat2400",
+            with_lines(answered("A000123456"), en=(enable[0], *(t // 5 for t in enable[1:]))),
+            100e6,
+        )
         == found
     )
 
 
-@pytest.mark.parametrize(("bits", "pause", "found"), [(3, 5e-3, True), (3, 1e-3, False), (0, 5e-3, False)])
+@pytest.mark.parametrize(
+    ("bits", "pause", "found"), [(3, 5e-3, True), (3, 1e-3, False), (0, 5e-3, False)]
+)
 def test_a_frame_that_stands_still_in_a_byte(bits, pause, found):
     def draw(master):
         master.start()
@@ -69,15 +86,25 @@ def test_a_frame_that_stands_still_in_a_byte(bits, pause, found):
             master.bit(0)
         master._wait(pause)
 
-    assert verdicts("aat1236", i2c_trace(draw=draw), 50e6) == ({"i2c.stalled": "warn"} if found else {})
+    assert verdicts("aat1236", i2c_trace(draw=draw), 50e6) == (
+        {"i2c.stalled": "warn"} if found else {}
+    )
 
 
 def test_the_whole_intervals_of_cut_frames_are_judged():
-    fast, other = i2c_trace(EXAMPLE_1, timing=I2cTiming(low=1e-6, high=2e-6)), I2cMessage(0x50, b"\0")
+    fast, other = (
+        i2c_trace(EXAMPLE_1, timing=I2cTiming(low=1e-6, high=2e-6)),
+        I2cMessage(0x50, b"\0"),
+    )
     assert verdicts("aat1236", fast.between(0, fast.end // 2), 100e6) == {"i2c.t_low": "fail"}
-    assert analyse("aat1236", fast.between(fast.end // 2, fast.end).sampled(100e6)).failed == {"i2c.t_low"}
+    assert analyse("aat1236", fast.between(fast.end // 2, fast.end).sampled(100e6)).failed == {
+        "i2c.t_low"
+    }
     foreign = i2c_trace(other, other, timing=I2cTiming(low=1e-6, high=2e-6))
-    assert analyse("aat1236", foreign.between(foreign.end // 5, foreign.end).sampled(100e6)).failed == set()
+    assert (
+        analyse("aat1236", foreign.between(foreign.end // 5, foreign.end).sampled(100e6)).failed
+        == set()
+    )
     hasty = spi_trace("A0001234", timing=SpiTiming(20e-9, 500e-9, 200e-9))
     assert "spi.t_low" in analyse("aat2400", hasty.between(0, hasty.end - 8000)).failed
 

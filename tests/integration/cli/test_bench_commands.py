@@ -43,7 +43,9 @@ def test_shmoo_replaces_its_own_page(tmp_path):
 
 def test_sigterm_in_a_shmoo_leaves_a_safe_rig_and_no_page(tmp_path):
     with mock.patch("hil.benches.tools.shmoo.expect_followed", terminate):
-        done = hil(*SHMOO, "--bench", virtual(tmp_path, "aat1236"), "--html", tmp_path / "shmoo.html")
+        done = hil(
+            *SHMOO, "--bench", virtual(tmp_path, "aat1236"), "--html", tmp_path / "shmoo.html"
+        )
     assert done.returncode != 0
     assert not list(tmp_path.glob("*shmoo.html*"))
     expect_safe_and_free(tmp_path)
@@ -115,5 +117,7 @@ def test_bench_check_reports_a_shutdown_that_fails(tmp_path):
         raise BenchFault("supply refused :OUTP OFF")
 
     with mock.patch.object(Equipment, "close", close_and_fail):
-        found = survey(find_bench(str(virtual(tmp_path, "aat1402")), Catalog()), datasheet("aat1402")).found
+        found = survey(
+            find_bench(str(virtual(tmp_path, "aat1402")), Catalog()), datasheet("aat1402")
+        ).found
     assert found[-1] == ("shutdown", False, "supply refused :OUTP OFF")

@@ -22,7 +22,11 @@ def good(tmp_path):
 
 @pytest.fixture
 def short_low(tmp_path):
-    return saved(tmp_path / "bad.sr", i2c_trace(*[EXAMPLE_1] * 30, timing=I2cTiming(low=1e-6, high=2e-6)), 100e6)
+    return saved(
+        tmp_path / "bad.sr",
+        i2c_trace(*[EXAMPLE_1] * 30, timing=I2cTiming(low=1e-6, high=2e-6)),
+        100e6,
+    )
 
 
 def test_many_violations_are_one_finding_with_all_that_a_person_needs(short_low):
@@ -54,7 +58,12 @@ def test_json_has_the_documented_keys(short_low):
         "at": 1.42e-5,
     }
     assert {key: rule[key] for key in expected} == expected
-    assert (report["schema"], report["chip"], report["verdict"], report["resolution"]) == (1, "aat1236", "fail", 1e-8)
+    assert (report["schema"], report["chip"], report["verdict"], report["resolution"]) == (
+        1,
+        "aat1236",
+        "fail",
+        1e-8,
+    )
 
 
 def test_a_waived_rule_is_shown_but_does_not_decide(short_low):
@@ -62,16 +71,24 @@ def test_a_waived_rule_is_shown_but_does_not_decide(short_low):
     assert (done.returncode, "fail (waived) i2c.t_low" in done.stdout) == (0, True)
 
 
-@pytest.mark.parametrize(("speed", "statuses"), [("standard", [1, 1]), ("fast", [0, 1]), ("fast-plus", [0, 0])])
+@pytest.mark.parametrize(
+    ("speed", "statuses"), [("standard", [1, 1]), ("fast", [0, 1]), ("fast-plus", [0, 0])]
+)
 def test_any_i2c_is_judged_by_its_speed(good, short_low, speed, statuses):
     assert [
-        hil("check", path, "--bus", "i2c", "--set", f"speed={speed}").returncode for path in (good, short_low)
+        hil("check", path, "--bus", "i2c", "--set", f"speed={speed}").returncode
+        for path in (good, short_low)
     ] == statuses
 
 
 def test_one_bad_file_does_not_lose_the_others(good, short_low, tmp_path):
-    done = hil("check", good, tmp_path / "gone.sr", short_low, "--chip", "aat1236", "--format", "json")
-    assert (done.returncode, [report["verdict"] for report in json_lines(done.stdout)]) == (2, ["pass", "fail"])
+    done = hil(
+        "check", good, tmp_path / "gone.sr", short_low, "--chip", "aat1236", "--format", "json"
+    )
+    assert (done.returncode, [report["verdict"] for report in json_lines(done.stdout)]) == (
+        2,
+        ["pass", "fail"],
+    )
     assert "gone.sr" in done.stderr
 
 
@@ -96,28 +113,52 @@ def test_bad_arguments_get_one_line_with_the_mend(good, arguments, mend):
     assert mend in done.stderr
 
 
-@pytest.mark.parametrize("names", [("SCLK", "SDI", "SDO", "CSB"), ("CH2 CLK", "PB3/MOSI", "miso", "CS#")])
+@pytest.mark.parametrize(
+    "names", [("SCLK", "SDI", "SDO", "CSB"), ("CH2 CLK", "PB3/MOSI", "miso", "CS#")]
+)
 def test_usual_names_map_themselves(tmp_path, names):
     trace = spi_trace("A0007F")
     renamed = replace(trace, lines=dict(zip(names, trace.lines.values(), strict=True)))
-    [frame] = json_lines(hil("decode", saved(tmp_path / "a.sr", renamed), "--bus", "spi", "--format", "jsonl").stdout)
-    assert (frame["mosi"], frame["miso"], frame["bits"], frame["start"]) == ([160, 0, 127], [0, 0, 0], 24, 1e-6)
+    [frame] = json_lines(
+        hil("decode", saved(tmp_path / "a.sr", renamed), "--bus", "spi", "--format", "jsonl").stdout
+    )
+    assert (frame["mosi"], frame["miso"], frame["bits"], frame["start"]) == (
+        [160, 0, 127],
+        [0, 0, 0],
+        24,
+        1e-6,
+    )
 
 
 def test_decode_says_what_the_chip_did(tmp_path):
-    done = hil("decode", saved(tmp_path / "a.sr", s2c_trace(*code(15))), "--chip", "aat1402", "--set", "rset=15k")
+    done = hil(
+        "decode",
+        saved(tmp_path / "a.sr", s2c_trace(*code(15))),
+        "--chip",
+        "aat1402",
+        "--set",
+        "rset=15k",
+    )
     assert done.stdout.splitlines()[-1].strip() == "1.0020 ms  15 edges: code 15, 55 %, 11.35 mA"
 
 
 def test_csv_keeps_bytes_as_text(good):
-    [row] = csv.DictReader(io.StringIO(hil("decode", good, "--bus", "i2c", "--format", "csv").stdout))
+    [row] = csv.DictReader(
+        io.StringIO(hil("decode", good, "--bus", "i2c", "--format", "csv").stdout)
+    )
     assert (row["address"], row["data"], row["acks"]) == ("54", "0x00 0x4B 0x01 0x1F", "AAAAA")
 
 
 def test_chips_shows_facts_and_coverage():
     assert "aat3195-3" in hil("chips").stdout
     facts = hil("chips", "aat1236").stdout
-    for part in ("BR_CTRL", "22.6 kohm", "at least 1.3 us", "no bench here can measure", "no auto-increment"):
+    for part in (
+        "BR_CTRL",
+        "22.6 kohm",
+        "at least 1.3 us",
+        "no bench here can measure",
+        "no auto-increment",
+    ):
         assert part in facts
 
 
@@ -132,4 +173,9 @@ def test_captures_with_known_answers(group):
 @pytest.mark.slow
 def test_a_suite_that_cannot_be_imported_gives_no_verdict(tmp_path):
     (tmp_path / "test_broken.py").write_text("import nothing_of_the_kind")
-    assert run("hil", "test", "aat1402", "--", "-x", "-k", "broken", tmp_path / "test_broken.py").returncode == 2
+    assert (
+        run(
+            "hil", "test", "aat1402", "--", "-x", "-k", "broken", tmp_path / "test_broken.py"
+        ).returncode
+        == 2
+    )

@@ -13,7 +13,13 @@ def succeed(*command, **options):
     return done.stdout
 
 
-@pytest.mark.parametrize(("typed", "offered"), [("hil dec", "decoders"), ("hil check --chip aat31", "aat3195-2")])
+@pytest.mark.parametrize(
+    ("typed", "offered"), [("hil dec", "decoders"), ("hil check --chip aat31", "aat3195-2")]
+)
 def test_shell_completion(typed, offered):
-    asked = {"_HIL_COMPLETE": "bash_complete", "COMP_WORDS": typed, "COMP_CWORD": str(typed.count(" "))}
+    asked = {
+        "_HIL_COMPLETE": "bash_complete",
+        "COMP_WORDS": typed,
+        "COMP_CWORD": str(typed.count(" ")),
+    }
     assert offered in succeed("hil", env={**os.environ, **asked})

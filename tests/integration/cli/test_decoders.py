@@ -7,8 +7,15 @@ from tests.support.commands import hil, run
 
 
 def test_the_user_folder_on_each_system():
-    assert hosts.user_folder("win32", {"LOCALAPPDATA": "C:/Local"}).as_posix() == "C:/Local/libsigrokdecode/decoders"
-    assert hosts.user_folder("darwin", {}).as_posix().endswith("/.local/share/libsigrokdecode/decoders")
+    assert (
+        hosts.user_folder("win32", {"LOCALAPPDATA": "C:/Local"}).as_posix()
+        == "C:/Local/libsigrokdecode/decoders"
+    )
+    assert (
+        hosts.user_folder("darwin", {})
+        .as_posix()
+        .endswith("/.local/share/libsigrokdecode/decoders")
+    )
 
 
 def test_install_overwrites_nothing_that_is_not_ours(tmp_path):
@@ -16,7 +23,9 @@ def test_install_overwrites_nothing_that_is_not_ours(tmp_path):
     (tmp_path / "s2cwire" / "pd.py").write_text("someone else's")
     done = hil("decoders", "install", "--dir", tmp_path)
     assert (done.returncode, "s2cwire" in done.stderr) == (2, True)
-    assert [(path.name, path.read_text()) for path in tmp_path.rglob("*.*")] == [("pd.py", "someone else's")]
+    assert [(path.name, path.read_text()) for path in tmp_path.rglob("*.*")] == [
+        ("pd.py", "someone else's")
+    ]
 
 
 def test_install_knows_a_flatpak_a_snap_and_dsview(tmp_path):
@@ -36,7 +45,9 @@ def test_install_knows_a_flatpak_a_snap_and_dsview(tmp_path):
 
     def installed(*options):
         done = run("hil", "decoders", *options, env=environment)
-        return done, sorted(path.relative_to(tmp_path).parts[0] for path in tmp_path.rglob("aat1402/pd.py"))
+        return done, sorted(
+            path.relative_to(tmp_path).parts[0] for path in tmp_path.rglob("aat1402/pd.py")
+        )
 
     assert "DSView was not found" in installed("install", "--host", "dsview")[0].stderr
     (tmp_path / "bin/DSView").touch(0o755)

@@ -83,10 +83,14 @@ def test_a_link_still_leads_to_the_file_that_was_written(tmp_path):
 
 
 def run_into(stdout, *arguments):
-    return subprocess.run(["hil", *map(str, arguments)], stdout=stdout, stderr=subprocess.PIPE, text=True, timeout=120)
+    return subprocess.run(
+        ["hil", *map(str, arguments)], stdout=stdout, stderr=subprocess.PIPE, text=True, timeout=120
+    )
 
 
-@pytest.mark.parametrize("arguments", [CHECK, ("decode", GOOD, "--bus", "i2c"), ("chips",), ("--help",)])
+@pytest.mark.parametrize(
+    "arguments", [CHECK, ("decode", GOOD, "--bus", "i2c"), ("chips",), ("--help",)]
+)
 def test_a_closed_pipe_is_not_a_failed_rule(arguments):
     reader, writer = os.pipe()
     os.close(reader)
@@ -136,7 +140,9 @@ def test_workers_end_with_the_command(tmp_path, stop):
     # Standard input stays open, so the command waits for it after the first result, with its workers alive.
     command = ["hil", "check", GOOD, "-", GOOD, "--chip", "aat1236", "--format", "json"]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with subprocess.Popen(command, text=True, env={**os.environ, "TMPDIR": str(tmp_path)}, **pipes) as process:
+    with subprocess.Popen(
+        command, text=True, env={**os.environ, "TMPDIR": str(tmp_path)}, **pipes
+    ) as process:
         assert process.stdout.readline().startswith("{")
         process.send_signal(stop)
         process.wait(60)

@@ -10,7 +10,9 @@ def picture(done):
 
 
 def test_a_shmoo_shows_the_chips_margin_beside_the_box(tmp_path):
-    done = hil("shmoo", "aat1236", "--x", "t_low", "--y", "supply", "--html", tmp_path / "shmoo.html")
+    done = hil(
+        "shmoo", "aat1236", "--x", "t_low", "--y", "supply", "--html", tmp_path / "shmoo.html"
+    )
     top, inside, *_, bottom = picture(done)
     assert (done.returncode, "[" in top, "#" in bottom) == (0, False, False)
     assert inside.startswith(" .  .  .  .  .  #  # [#]")
@@ -50,9 +52,11 @@ def test_a_shmoo_on_a_rig_marks_what_it_cannot_make():
         "--x-range",
         "40ns:400ns",
     )
-    assert (done.returncode, picture(done)[0].startswith("    "), "[#]" in picture(done)[0]) == (0, True, True), (
-        done.stdout
-    )
+    assert (done.returncode, picture(done)[0].startswith("    "), "[#]" in picture(done)[0]) == (
+        0,
+        True,
+        True,
+    ), done.stdout
 
 
 @pytest.mark.parametrize(
@@ -73,7 +77,10 @@ def test_a_shmoo_that_proves_nothing_is_no_pass(arguments, status, said):
 @pytest.mark.parametrize(
     ("options", "said"),
     [
-        (["--x", "t_high", "--bench", "virtual", "--defect", "i2c-t-high-strict"], "proves only at least 7"),
+        (
+            ["--x", "t_high", "--bench", "virtual", "--defect", "i2c-t-high-strict"],
+            "proves only at least 7",
+        ),
         (
             ["--x", "t_low", "--x-range", "5us:10us", "--y-range", "3.5V:3.7V"],
             "proves only at least 5 us, and 3.5 V to",
@@ -81,5 +88,10 @@ def test_a_shmoo_that_proves_nothing_is_no_pass(arguments, status, said):
     ],
 )
 def test_a_shmoo_that_stops_short_of_the_box_is_partly_tested(options, said):
-    verdict = hil("shmoo", "aat1236", "--rows", 3, "--columns", 4, *options).stdout.partition("not made\n")[2]
-    assert (verdict.startswith("partly tested"), said in " ".join(verdict.split())) == (True, True), verdict
+    verdict = hil("shmoo", "aat1236", "--rows", 3, "--columns", 4, *options).stdout.partition(
+        "not made\n"
+    )[2]
+    assert (verdict.startswith("partly tested"), said in " ".join(verdict.split())) == (
+        True,
+        True,
+    ), verdict

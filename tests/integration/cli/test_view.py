@@ -12,7 +12,9 @@ CAPTURE = ROOT / "captures/aat1402_good.sr"
 
 
 def view(*options, **variables):
-    environment = {key: value for key, value in os.environ.items() if "DISPLAY" not in key and "QT_" not in key}
+    environment = {
+        key: value for key, value in os.environ.items() if "DISPLAY" not in key and "QT_" not in key
+    }
     return run("hil", "view", CAPTURE, "--chip", "aat1402", *options, env=environment | variables)
 
 
@@ -22,7 +24,9 @@ def test_it_takes_an_appimage_an_app_or_an_exe(tmp_path, given):
     if given.endswith(".app"):
         program = program / "Contents/MacOS/wrapper"
         program.parent.mkdir(parents=True)
-        (program.parent.parent / "Info.plist").write_bytes(plistlib.dumps({"CFBundleExecutable": "wrapper"}))
+        (program.parent.parent / "Info.plist").write_bytes(
+            plistlib.dumps({"CFBundleExecutable": "wrapper"})
+        )
     program.write_text(f'#!/bin/sh\necho "$SIGROKDECODE_DIR $*" > {tmp_path}/called\n')
     assert "chmod +x" in view("--pulseview", tmp_path / given, DISPLAY=":1").stderr
     program.chmod(0o755)

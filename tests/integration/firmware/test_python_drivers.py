@@ -58,7 +58,10 @@ def enabled(board, **devices):
 @parts("aat1236")
 def test_smbus(firmware):
     driver = firmware.python(lambda board: enabled(board, bus=board.smbus(1), write=i2c_msg.write))
-    for call in ("bus.write_i2c_block_data(0x36, 0, [n, 1, 0])", "bus.i2c_rdwr(write(0x36, [0, n]))"):
+    for call in (
+        "bus.write_i2c_block_data(0x36, 0, [n, 1, 0])",
+        "bus.i2c_rdwr(write(0x36, [0, n]))",
+    ):
         driver.check(call, **BYTES, intent=lambda chip, n: chip.register("BR_CTRL") == n)
     with pytest.raises(FirmwareFailure, match=f"Errno {errno.EREMOTEIO}"):
         driver.check("bus.write_byte_data(0x6C, 0, 0)", intent=lambda chip: True)
@@ -69,10 +72,22 @@ def test_smbus(firmware):
 def test_spidev(firmware):
     driver = firmware.python(lambda board: enabled(board, spi=board.spidev()), address=0xB6)
     call = "spi.writebytes([0xB6, 0x40, n]); assert spi.xfer2([0xB7, 0x40, 0])[2] == n"
-    driver.check(f"spi.max_speed_hz = 1000000; {call}", **BYTES, intent=lambda chip, n: chip.register("GS1_LSB") == n)
-    for mistake, said in (("cshigh = True", "active low"), ("max_speed = 5", "no setting"), ("close()", "Bad file")):
+    driver.check(
+        f"spi.max_speed_hz = 1000000; {call}",
+        **BYTES,
+        intent=lambda chip, n: chip.register("GS1_LSB") == n,
+    )
+    for mistake, said in (
+        ("cshigh = True", "active low"),
+        ("max_speed = 5", "no setting"),
+        ("close()", "Bad file"),
+    ):
         with pytest.raises(FirmwareFailure, match=said):
-            driver.check(f"spi.max_speed_hz = 1000000; spi.{mistake}; {call}", **BYTES, intent=lambda chip, n: True)
+            driver.check(
+                f"spi.max_speed_hz = 1000000; spi.{mistake}; {call}",
+                **BYTES,
+                intent=lambda chip, n: True,
+            )
     with pytest.raises(FirmwareFailure, match=r"spi\.f_sclk"):
         driver.check(call.partition(";")[0], **BYTES, intent=lambda chip, n: True)
 
@@ -96,5 +111,12 @@ def test_pyftdi_drivers_run_on_the_virtual_adapter(firmware, datasheet):
         return port
 
     head, name = ("0", "BR_CTRL") if datasheet.part == "aat1236" else ("0xB6, 0x40", "GS1_LSB")
-    driver = firmware.python(make, address=datasheet.interface.addresses[-1] if head == "0" else 0xB6)
-    assert driver.check(f"write([{head}, n])", **BYTES, intent=lambda chip, n: chip.register(name) == n).runs >= 5
+    driver = firmware.python(
+        make, address=datasheet.interface.addresses[-1] if head == "0" else 0xB6
+    )
+    assert (
+        driver.check(
+            f"write([{head}, n])", **BYTES, intent=lambda chip, n: chip.register(name) == n
+        ).runs
+        >= 5
+    )

@@ -31,7 +31,9 @@ def test_a_driver_cannot_swallow_its_own_failure(firmware):
         return SimpleNamespace(wait=wait)
 
     with finding("still waiting after an hour"):
-        firmware.python(careless).check("wait()", intent=lambda chip: True, interrupts=None, examples=1)
+        firmware.python(careless).check(
+            "wait()", intent=lambda chip: True, interrupts=None, examples=1
+        )
 
 
 @parts("aat1402")
@@ -50,7 +52,12 @@ def test_a_driver_cannot_swallow_its_own_failure(firmware):
             "GPIO.setup(4, GPIO.IN)",
             "GPIO.output(4, level)",
         ),
-        ("from gpiozero import LED", "led = LED(4)", "led = LED(4); led.pin.function = 'input'", "led.value = level"),
+        (
+            "from gpiozero import LED",
+            "led = LED(4)",
+            "led = LED(4); led.pin.function = 'input'",
+            "led.value = level",
+        ),
     ],
 )
 def test_python_boards(firmware, tmp_path, head, output, no_output, write):
@@ -62,7 +69,9 @@ def test_python_boards(firmware, tmp_path, head, output, no_output, write):
     ):
         (tmp_path / "light.py").write_text(f"import time\n{head}\n{setup}\n{body}")
         with finding(scenario):
-            firmware.python(tmp_path / "light.py", pins={"en": 4}).check("set(n)", **FEW_CODES, interrupts=interrupts)
+            firmware.python(tmp_path / "light.py", pins={"en": 4}).check(
+                "set(n)", **FEW_CODES, interrupts=interrupts
+            )
 
 
 @parts("aat1402")
@@ -73,18 +82,31 @@ def test_python_boards(firmware, tmp_path, head, output, no_output, write):
         ("GPIO.PWM(4, 1000).start(100)", "Please set pin numbering mode"),
         ("GPIO.setmode(GPIO.BCM); GPIO.PWM(4, 1000).start(100)", "not been set up as an OUTPUT"),
         ("GPIO.setmode(GPIO.BCM); GPIO.input(4)", r"must setup\(\) the GPIO channel"),
-        ("GPIO.setmode(GPIO.BCM); GPIO.setup(4, GPIO.OUT); GPIO.cleanup(); GPIO.input(4)", r"must setup\(\)"),
-        ("GPIO.setmode(GPIO.BCM); GPIO.setup(4, GPIO.OUT, initial=1); GPIO.PWM(4, 0)", "greater than 0"),
-        ("GPIO.setmode(GPIO.BCM); GPIO.setup(4, GPIO.OUT, initial=1); GPIO.PWM(4, 1000).start(100)", None),
+        (
+            "GPIO.setmode(GPIO.BCM); GPIO.setup(4, GPIO.OUT); GPIO.cleanup(); GPIO.input(4)",
+            r"must setup\(\)",
+        ),
+        (
+            "GPIO.setmode(GPIO.BCM); GPIO.setup(4, GPIO.OUT, initial=1); GPIO.PWM(4, 0)",
+            "greater than 0",
+        ),
+        (
+            "GPIO.setmode(GPIO.BCM); GPIO.setup(4, GPIO.OUT, initial=1); GPIO.PWM(4, 1000).start(100)",
+            None,
+        ),
         ("pin = Pin(4, Pin.OUT, value=1); Pin(4, Pin.IN); pin.on()", "the code is 0"),
         ("Pin(4, Pin.OUT, value=1); Pin(4).on()", None),
     ],
 )
 def test_a_python_pin_works_only_as_it_was_set_up(firmware, tmp_path, call, scenario):
-    (tmp_path / "light.py").write_text("import RPi.GPIO as GPIO\nfrom machine import Pin\nfrom time import sleep\n")
+    (tmp_path / "light.py").write_text(
+        "import RPi.GPIO as GPIO\nfrom machine import Pin\nfrom time import sleep\n"
+    )
     driver = firmware.python(tmp_path / "light.py", pins={"en": 4})
     with finding(scenario):
-        driver.check(f"{call}; sleep(1e-3)", intent=lambda chip: chip.code == 1, interrupts=None, examples=1)
+        driver.check(
+            f"{call}; sleep(1e-3)", intent=lambda chip: chip.code == 1, interrupts=None, examples=1
+        )
 
 
 @parts("aat1402")
@@ -98,7 +120,12 @@ def test_a_module_that_outlives_a_power_on_drives_the_new_board(firmware):
         return kept
 
     driver = firmware.python(make, pins={"en": 4})
-    assert driver.check("pin.on()", intent=lambda chip: chip.code == 1, interrupts=None, examples=1).runs > 1
+    assert (
+        driver.check(
+            "pin.on()", intent=lambda chip: chip.code == 1, interrupts=None, examples=1
+        ).runs
+        > 1
+    )
 
 
 @parts("aat1236")
@@ -106,7 +133,9 @@ def test_a_python_driver_may_raise_at_a_nack(firmware, tmp_path):
     text = "import machine, utime\nmachine.Pin(4, machine.Pin.OUT, value=1)\nutime.sleep_ms(1)\nbus = machine.I2C(0)\n"
     (tmp_path / "light.py").write_text(text)
     driver = firmware.python(tmp_path / "light.py", pins={"en": 4})
-    assert "nack in" in str(driver.check("bus.writeto_mem(0x36, 0, bytes([n]))", **STEPS, faults=["nack"]))
+    assert "nack in" in str(
+        driver.check("bus.writeto_mem(0x36, 0, bytes([n]))", **STEPS, faults=["nack"])
+    )
 
 
 @parts("aat1402")

@@ -29,12 +29,22 @@ SLOW = {
 def traces(bus):
     """A good one with what it says, and a bad one with the rule that it breaks."""
     if bus == "i2c":
-        return i2c_trace(I2cMessage(0x2A, b"\0\x21\3")), "LEVELS", i2c_trace(I2cMessage(0x2A, b"\x09\1")), "reg.unknown"
+        return (
+            i2c_trace(I2cMessage(0x2A, b"\0\x21\3")),
+            "LEVELS",
+            i2c_trace(I2cMessage(0x2A, b"\x09\1")),
+            "reg.unknown",
+        )
     if bus == "spi":
         good, bad = (spi_trace(frame, format=SpiFormat(3)) for frame in ("002103", "0901"))
         return good, "LEVELS", bad, "reg.unknown"
     if bus == "s2cwire":
-        return s2c_trace(*code(3, 5e-6, 5e-6)), "code 3, 50 %, 10", s2c_trace(*code(3, 60e-6, 5e-6)), "s2c.t_low"
+        return (
+            s2c_trace(*code(3, 5e-6, 5e-6)),
+            "code 3, 50 %, 10",
+            s2c_trace(*code(3, 60e-6, 5e-6)),
+            "s2c.t_low",
+        )
     return s2c_trace(*pwm(20, 10e3, 0.25)), "25", s2c_trace(*pwm(20, 80e3, 0.5)), "pwm.frequency"
 
 
@@ -50,8 +60,22 @@ def test_the_file_alone_decodes_and_checks(tmp_path, bus):
 @pytest.mark.slow
 @pytest.mark.parametrize("bus", FILES | SLOW)
 def test_the_file_alone_gives_an_emulated_chip_and_the_generic_suites(tmp_path, bus):
-    options = [*family(tmp_path, (FILES | SLOW)[bus]), "--corner", "max", "--report", tmp_path / "out", "--", "-n0"]
-    done = run("hil", "test", "glowworm", *options, env={**os.environ, "PATH": os.environ["PATH"].split(os.pathsep)[0]})
+    options = [
+        *family(tmp_path, (FILES | SLOW)[bus]),
+        "--corner",
+        "max",
+        "--report",
+        tmp_path / "out",
+        "--",
+        "-n0",
+    ]
+    done = run(
+        "hil",
+        "test",
+        "glowworm",
+        *options,
+        env={**os.environ, "PATH": os.environ["PATH"].split(os.pathsep)[0]},
+    )
     assert done.returncode == 0, done.stdout + done.stderr
     [part] = json.loads((tmp_path / "out/matrix.json").read_text())["parts"]
     left = {row["id"] for row in part["requirements"] if row["verdict"] != "pass"}
@@ -59,15 +83,25 @@ def test_the_file_alone_gives_an_emulated_chip_and_the_generic_suites(tmp_path, 
 
 
 def test_a_pwm_part_lists_a_setting_past_its_rating(tmp_path):
-    setting = '[settings]\nstring = { help = "The LEDs", default = "12 V", rated = ["3 V", "20 V"] }\n'
-    options = [*family(tmp_path, FILES["pwm"] + setting), "--chip", "glowworm", "--set", "string=30V"]
+    setting = (
+        '[settings]\nstring = { help = "The LEDs", default = "12 V", rated = ["3 V", "20 V"] }\n'
+    )
+    options = [
+        *family(tmp_path, FILES["pwm"] + setting),
+        "--chip",
+        "glowworm",
+        "--set",
+        "string=30V",
+    ]
     done = hil("decode", saved(tmp_path / "a.sr", traces("pwm")[0]), *options)
     assert "string is 30 V" in done.stdout, done.stderr
 
 
 def test_a_misspelt_part_in_a_group_is_named(tmp_path):
     with pytest.warns(UserWarning, match="`groups.bright`: glowwrom is not under"):
-        done = hil("chips", "glowworm", *family(tmp_path, GLOWWORM + '\n[groups]\nbright = ["glowwrom"]\n'))
+        done = hil(
+            "chips", "glowworm", *family(tmp_path, GLOWWORM + '\n[groups]\nbright = ["glowwrom"]\n')
+        )
     assert done.returncode == 0
 
 
@@ -75,8 +109,13 @@ def test_an_entry_point_finds_a_family(tmp_path):
     family(tmp_path, GLOWWORM)
     (tmp_path / "glowworm-1.dist-info").mkdir()
     (tmp_path / "glowworm-1.dist-info/METADATA").write_text("Name: glowworm\nVersion: 1\n")
-    (tmp_path / "glowworm-1.dist-info/entry_points.txt").write_text("[hil.chips]\nglowworm = glowworm\n")
-    assert "SWITCHES" in run("hil", "chips", "glowworm", env={**os.environ, "PYTHONPATH": str(tmp_path)}).stdout
+    (tmp_path / "glowworm-1.dist-info/entry_points.txt").write_text(
+        "[hil.chips]\nglowworm = glowworm\n"
+    )
+    assert (
+        "SWITCHES"
+        in run("hil", "chips", "glowworm", env={**os.environ, "PYTHONPATH": str(tmp_path)}).stdout
+    )
 
 
 @pytest.mark.parametrize(
@@ -109,4 +148,6 @@ def test_an_entry_point_finds_a_family(tmp_path):
 )
 def test_a_mistake_names_its_key(tmp_path, old, new, key):
     done = hil("chips", "glowworm", *family(tmp_path, GLOWWORM.replace(old, new)))
-    assert (done.returncode, len(done.stderr.splitlines()), key in done.stderr) == (2, 1, True), done.stderr
+    assert (done.returncode, len(done.stderr.splitlines()), key in done.stderr) == (2, 1, True), (
+        done.stderr
+    )

@@ -13,17 +13,29 @@ from tests.support.example_chips import CHIPS, follow, writes
 from tests.support.paths import PUBLIC, ROOT, needs_public_captures
 from tests.support.traces import code, i2c_trace, s2c_trace, spi_trace
 
-ADXL345 = ["--samplerate", "2MHz", *(f"--map={role}={n}" for n, role in enumerate(["clk", "mosi", "miso", "cs"]))]
+ADXL345 = [
+    "--samplerate",
+    "2MHz",
+    *(f"--map={role}={n}" for n, role in enumerate(["clk", "mosi", "miso", "cs"])),
+]
 
 
 # By part: the acknowledges and the bytes that agree, as the manual gives them.
-AGREED = {"rtc8564": (21590, 29018), "mcp23017": (388, 0), "ad5258": (85, 375), "cc1101": (0, 5), "adxl345": (0, 0)}
+AGREED = {
+    "rtc8564": (21590, 29018),
+    "mcp23017": (388, 0),
+    "ad5258": (85, 375),
+    "cc1101": (0, 5),
+    "adxl345": (0, 0),
+}
 
 
 def on(command, capture, part, *options):
     more = ADXL345 if part == "adxl345" else []
     return json.loads(
-        hil(command, capture, "--chip", part, "--chip-path", CHIPS, "--format=json", *more, *options).stdout
+        hil(
+            command, capture, "--chip", part, "--chip-path", CHIPS, "--format=json", *more, *options
+        ).stdout
     )
 
 
@@ -45,27 +57,43 @@ def test_real_captures_raise_no_false_alarm_and_replay_as_the_real_chips_did(par
         expected = {"dev.nack", "i2c.stray_clock"} if "_ff_" in capture.name else set()
         assert failed(on("check", capture, part)) == expected, capture
         reports.append(on("replay", capture, part))
-    differences = [(each["kind"], each["register"]) for report in reports for each in report["differences"]]
+    differences = [
+        (each["kind"], each["register"]) for report in reports for each in report["differences"]
+    ]
     # The one difference is that missing acknowledge, as the emulated clock has no test mode.
     assert differences == ([("ack", "TIMER")] if part == "rtc8564" else [])
-    assert tuple(sum(report[kind]["agree"] for report in reports) for kind in ("acks", "bytes")) == AGREED[part]
+    assert (
+        tuple(sum(report[kind]["agree"] for report in reports) for kind in ("acks", "bytes"))
+        == AGREED[part]
+    )
 
 
 @needs_public_captures
 def test_the_three_mistakes_of_the_max7219_capture():
     [capture] = captures_of("max7219")
-    assert failed(on("check", capture, "max7219")) == {"reg.incomplete", "spi.framing", "reg.unknown"}
+    assert failed(on("check", capture, "max7219")) == {
+        "reg.incomplete",
+        "spi.framing",
+        "reg.unknown",
+    }
 
 
 @pytest.mark.slow
 def test_the_generic_suites_pass_on_every_example_and_every_starter(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     buses = ["i2c", "spi", "s2cwire", "as2cwire", "pwm"]
-    assert [hil("chips", "--new", f"my{bus}", "--bus", bus).returncode for bus in [*buses, "pwm"]] == [0] * 5 + [2]
-    parts = [*(f"my{bus}" for bus in buses), *(path.name for path in CHIPS.iterdir() if path.is_dir())]
+    assert [
+        hil("chips", "--new", f"my{bus}", "--bus", bus).returncode for bus in [*buses, "pwm"]
+    ] == [0] * 5 + [2]
+    parts = [
+        *(f"my{bus}" for bus in buses),
+        *(path.name for path in CHIPS.iterdir() if path.is_dir()),
+    ]
     done = run("hil", "test", *parts, "--chip-path", tmp_path, "--chip-path", CHIPS, "--strict")
     assert done.returncode == 0, done.stdout
-    assert [line.split()[1] for line in done.stdout.splitlines()[-len(parts) :]] == ["pass"] * len(parts)
+    assert [line.split()[1] for line in done.stdout.splitlines()[-len(parts) :]] == ["pass"] * len(
+        parts
+    )
 
 
 def test_a_pointer_moves_only_with_its_flag_and_wraps_as_the_flags_say():
@@ -79,16 +107,24 @@ def test_a_pointer_moves_only_with_its_flag_and_wraps_as_the_flags_say():
 
 def test_a_current_is_the_product_of_its_levels_while_its_enables_hold():
     def current(*frames):
-        return follow("pca9633", writes(0x62, "0280", "0640", *frames), fresh="yes")[1][0]["current_ma"]["LED0"]
+        return follow("pca9633", writes(0x62, "0280", "0640", *frames), fresh="yes")[1][0][
+            "current_ma"
+        ]["LED0"]
 
     assert [current("0000", f"080{mode}") for mode in range(4)] == [0, 20, 10, 2.5]
     assert current("0802") == 0
 
 
 def test_values_across_registers_and_writes_to_a_whole_row():
-    texts, [device], _ = follow("pca9685", writes(0x40, "0020", "0600010009", "FD10", "0909"), fresh="yes")
+    texts, [device], _ = follow(
+        "pca9685", writes(0x40, "0020", "0600010009", "FD10", "0909"), fresh="yes"
+    )
     assert "40h: LED0_OFF_H = 0x09: LED0_FULL_OFF 0, LED0_OFF 2304, LED0 10.00 mA" in texts
-    assert (device["current_ma"]["LED0"], device["current_ma"]["LED1"], device["fields"]["LED0_ON"]) == (10, 0, 256)
+    assert (
+        device["current_ma"]["LED0"],
+        device["current_ma"]["LED1"],
+        device["fields"]["LED0_ON"],
+    ) == (10, 0, 256)
 
 
 def test_a_mirror_reads_its_source_only_where_the_pins_are_outputs():
@@ -117,7 +153,11 @@ def test_a_refusal_is_excused_only_while_the_chip_may_be_busy():
 
         return follow("ad5258", i2c_trace(draw=draw))[2]
 
-    assert (broken(0x20, 5e-3), broken(0x20, 50e-3), broken(0x00, 5e-3)) == (set(), {"dev.nack"}, {"dev.nack"})
+    assert (broken(0x20, 5e-3), broken(0x20, 50e-3), broken(0x00, 5e-3)) == (
+        set(),
+        {"dev.nack"},
+        {"dev.nack"},
+    )
     assert follow("rtc8564", i2c_trace(I2cMessage(0x51), answers=False))[2] == {"dev.nack"}
 
 
@@ -128,7 +168,10 @@ def test_each_chip_of_a_chain_takes_its_word():
 
 def test_one_wire_parts():
     assert (
-        follow("ktd253", s2c_trace((0, 4e-3), (1, 1e-3), *code(3, rest=0.3e-3), *code(2, rest=5e-6)))[1][0]["code"] == 6
+        follow(
+            "ktd253", s2c_trace((0, 4e-3), (1, 1e-3), *code(3, rest=0.3e-3), *code(2, rest=5e-6))
+        )[1][0]["code"]
+        == 6
     )
     texts, [device], broken = follow("aat1290", s2c_trace(*code(17), *code(7), *code(19), *code(3)))
     assert (texts[-1], device["current_ma"], broken) == (
@@ -136,7 +179,10 @@ def test_one_wire_parts():
         {"LED": 260},
         set(),
     )
-    assert follow("aat1290", s2c_trace(*code(17), *code(25), *code(1)))[2] == {"reg.incomplete", "reg.unknown"}
+    assert follow("aat1290", s2c_trace(*code(17), *code(25), *code(1)))[2] == {
+        "reg.incomplete",
+        "reg.unknown",
+    }
 
 
 LATCHED = (
@@ -154,7 +200,9 @@ def own(tmp_path, text):
 def test_an_update_latch(tmp_path):
     path = own(tmp_path, LATCHED)
     currents = [
-        follow("glowworm", writes(0x2A, "000001", *more), path, fresh="yes")[1][0]["current_ma"]["HEAD"]
+        follow("glowworm", writes(0x2A, "000001", *more), path, fresh="yes")[1][0]["current_ma"][
+            "HEAD"
+        ]
         for more in ([], ["0300"])
     ]
     assert currents == [0, 20]
@@ -185,7 +233,9 @@ def test_the_suites_pass_with_a_write_flag_no_register_byte_or_no_reads(tmp_path
     gone = ("address", '"i2c.') if "spi" in keys else ("register-access", "bursts")
     text = "\n".join(line for line in rows.splitlines() if not line.startswith(gone))
     text += '\n"spi.t_su_sdi" = { row = "t", min = "20 ns" }' * ("spi" in keys)
-    done = run("hil", "test", "glowworm", "--chip-path", own(tmp_path, text), "--nominal", "--", "-n0")
+    done = run(
+        "hil", "test", "glowworm", "--chip-path", own(tmp_path, text), "--nominal", "--", "-n0"
+    )
     assert done.returncode == 0, done.stdout
 
 
@@ -199,13 +249,25 @@ def test_the_driver_takes_fields_and_their_codes():
 @pytest.mark.parametrize(
     ("old", "new", "said"),
     [
-        ("enable_pin = true", "enable_pin = true, write_bit = 0x80", "interface.write_bit`: it is for a part on spi"),
+        (
+            "enable_pin = true",
+            "enable_pin = true, write_bit = 0x80",
+            "interface.write_bit`: it is for a part on spi",
+        ),
         ('bus = "i2c"', 'bus = "i3c"', "i2c, spi, s2cwire"),
         ("enable_pin = true", 'enable_pin = true, burst = "pair"', "pairs, sequential"),
-        ("enable_pin = true", "enable_pin = true, wrap = [{ after = 9, to = 0 }]", "interface.wrap"),
+        (
+            "enable_pin = true",
+            "enable_pin = true, wrap = [{ after = 9, to = 0 }]",
+            "interface.wrap",
+        ),
         ('"SWITCHES[1]"', '"SWITCHES[1]=bright"', "sinks.TAIL.enable"),
         ("updates = true", 'mirrors = "LEVEL"', "LEVELS"),
-        ('max = "21.5 mA"', 'max = "21.5 mA", conditions = { supply = ["8 V", "9 V"] }', "conditions.supply"),
+        (
+            'max = "21.5 mA"',
+            'max = "21.5 mA", conditions = { supply = ["8 V", "9 V"] }',
+            "conditions.supply",
+        ),
         ('max = "21.5 mA"', 'max = "21.5 mA", conditions = { mode = "fsat" }', "conditions.mode"),
     ],
 )

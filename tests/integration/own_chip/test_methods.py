@@ -17,13 +17,17 @@ clock = { title = "Clock", row = "X", min = "1 MHz", max = "2 MHz", method = { k
 
 
 def own_chip(folder, rows):
-    (folder / "datasheet.toml").write_text(OWN.read_text().replace("[requirements]\n", f"[requirements]{rows}"))
+    (folder / "datasheet.toml").write_text(
+        OWN.read_text().replace("[requirements]\n", f"[requirements]{rows}")
+    )
     return folder
 
 
 @pytest.mark.parametrize("sheet", Catalog().select([]), ids=repr)
 def test_no_part_has_over_a_quarter_of_its_requirements_untested(sheet):
-    assert 4 * sum(bool(row.untested) for row in sheet.requirements.values()) <= len(sheet.requirements)
+    assert 4 * sum(bool(row.untested) for row in sheet.requirements.values()) <= len(
+        sheet.requirements
+    )
 
 
 @pytest.mark.slow
@@ -33,7 +37,12 @@ def test_a_users_own_rows_are_tested_and_have_defects(tmp_path):
     assert (done.returncode, "failed" in done.stdout) == (0, False), done.stdout
     for defect in ("enable-high-high", "idle-high", "clock-low"):
         chosen = ["--", "-k", f"the_row_holds and {defect.rpartition('-')[0]}"]
-        assert run("hil", "test", "glowworm", *path, "--defect", defect, "--nominal", *chosen).returncode == 1
+        assert (
+            run(
+                "hil", "test", "glowworm", *path, "--defect", defect, "--nominal", *chosen
+            ).returncode
+            == 1
+        )
 
 
 @pytest.mark.parametrize(
@@ -42,19 +51,27 @@ def test_a_users_own_rows_are_tested_and_have_defects(tmp_path):
         ('max = "1 uA", method = { measure = "en", at = "1 mA" }', "measure what it forces"),
         ('max = "1 uA", method = { measure = "en", at = "1 s" }', "cannot be forced"),
         ('method = { measure = "en" }', "needs a figure"),
-        ('min = "1 V", max = "2 V", method = { kind = "threshold", measure = "en" }', "either the max of a low"),
+        (
+            'min = "1 V", max = "2 V", method = { kind = "threshold", measure = "en" }',
+            "either the max of a low",
+        ),
         ('max = "1 V", method = { kind = "frequency", measure = "SW" }', "for a row in Hz"),
         ('max = "1 V", method = { kind = "board", measure = "nonesuch" }', "needs the setting"),
         ('max = "1 V", method = { measure = "X", leds = { Z9 = "open" } }', "no sink Z9"),
         ('max = "1 V", untested = "no", method = { measure = "X" }', "not for a row that is"),
         ('max = "1 V", method = { kind = "change", measure = "X" }', "between two"),
-        ('min = "80 %", method = { kind = "duty", measure = "SW" }', "measures the frequency on SW"),
+        (
+            'min = "80 %", method = { kind = "duty", measure = "SW" }',
+            "measures the frequency on SW",
+        ),
         ('max = "1 uA", method = { measure = "EN", at = "supply" }', "goes by its role"),
     ],
 )
 def test_a_method_that_cannot_work_is_refused_with_its_key(tmp_path, row, said):
     with pytest.raises(InputError, match=f"requirements.odd.method.*{said}"):
-        datasheet("glowworm", [own_chip(tmp_path, f'\nodd = {{ title = "Odd", row = "X", {row} }}\n')])
+        datasheet(
+            "glowworm", [own_chip(tmp_path, f'\nodd = {{ title = "Odd", row = "X", {row} }}\n')]
+        )
 
 
 @pytest.mark.slow

@@ -41,7 +41,9 @@ def suite_run(tmp_path, *options):
 
 
 def test_shared_code_does_not_know_the_family():
-    sources = [path for folder in ("hil", "suites", "decoders") for path in (ROOT / folder).rglob("*.py")]
+    sources = [
+        path for folder in ("hil", "suites", "decoders") for path in (ROOT / folder).rglob("*.py")
+    ]
     assert [path for path in sources if "firefly" in path.read_text().lower()] == []
 
 

@@ -24,6 +24,9 @@ def test_a_failed_assertion_shows_the_finding_and_attaches_the_waveform(pytester
     )
     done = pytester.runpytest_subprocess("--alluredir=out")
     [report] = [json.loads(path.read_text()) for path in pytester.path.glob("out/*-result.json")]
-    attached = {each["name"]: (pytester.path / "out" / each["source"]).read_text() for each in report["attachments"]}
+    attached = {
+        each["name"]: (pytester.path / "out" / each["source"]).read_text()
+        for each in report["attachments"]
+    }
     assert (report["status"], "mask interrupts" in done.stdout.str()) == ("failed", True)
     assert "184 us" in attached["Waveform of s2c.t_low"]

@@ -11,7 +11,10 @@ def run_project(pytester, source, *arguments):
 
 
 def allure_statuses(pytester):
-    return sorted(json.loads(path.read_text())["status"] for path in (pytester.path / "out").glob("*-result.json"))
+    return sorted(
+        json.loads(path.read_text())["status"]
+        for path in (pytester.path / "out").glob("*-result.json")
+    )
 
 
 def test_it_is_silent_and_light_where_it_is_not_used(pytester):
@@ -84,4 +87,7 @@ def test_an_interrupted_test_is_broken_and_stops_the_run(pytester, signal):
 
         def test_second(aat1402): ...
     """
-    assert (run_project(pytester, source, "--alluredir=out").ret, allure_statuses(pytester)) == (2, ["broken"])
+    assert (run_project(pytester, source, "--alluredir=out").ret, allure_statuses(pytester)) == (
+        2,
+        ["broken"],
+    )

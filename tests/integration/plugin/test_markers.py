@@ -14,7 +14,10 @@ def test_a_users_test_gets_the_conditions_from_a_marker(tmp_path):
         "    assert bench.temperature < 80 or bench.supply < 5\n"
     )
     done = run("pytest", "-q", "-p", "no:cacheprovider", cwd=tmp_path)
-    assert ("1 failed, 8 passed" in done.stdout, "5.5V-85C-powered" in done.stdout) == (True, True), done.stdout
+    assert ("1 failed, 8 passed" in done.stdout, "5.5V-85C-powered" in done.stdout) == (
+        True,
+        True,
+    ), done.stdout
 
 
 # A test's markers and fixture, and what the error says.
@@ -31,7 +34,9 @@ MISTAKES = [
 
 def test_markers_that_match_no_part_are_collection_errors(tmp_path):
     for number, (marker, fixture, _) in enumerate(MISTAKES):
-        (tmp_path / f"test_{number}.py").write_text(f"import hil\n{marker}\ndef test_it({fixture}): ...\n")
+        (tmp_path / f"test_{number}.py").write_text(
+            f"import hil\n{marker}\ndef test_it({fixture}): ...\n"
+        )
     done = run("pytest", "-q", "--hil-part=aat3195-1", cwd=tmp_path)
     assert done.returncode == 2
     assert [said for _, _, said in MISTAKES if said not in done.stdout] == []

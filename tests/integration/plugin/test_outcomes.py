@@ -26,7 +26,9 @@ def rows(folder):
 
 
 def allure_results(folder):
-    results = (json.loads(path.read_text()) for path in folder.glob("out/allure-results/*-result.json"))
+    results = (
+        json.loads(path.read_text()) for path in folder.glob("out/allure-results/*-result.json")
+    )
     return {result["name"].partition("[")[0]: result for result in results}
 
 
@@ -35,7 +37,8 @@ def categories(result):
     return [
         category["name"]
         for category in allure._CATEGORIES
-        if result["status"] in category["matchedStatuses"] and re.fullmatch(category["messageRegex"], message)
+        if result["status"] in category["matchedStatuses"]
+        and re.fullmatch(category["messageRegex"], message)
     ]
 
 
@@ -47,15 +50,29 @@ def junit_errors(folder):
 @pytest.mark.slow
 def test_a_rig_with_no_meter_passes_no_chip(tmp_path):
     tables = re.split(r"(?m)^(?=\[)", (ROOT / "fixtures/rig-aat1402.toml").read_text())
-    kept = [table for table in tables if not re.match(r"\[(meters|sources|scope|temperature|ports.relays)", table)]
+    kept = [
+        table
+        for table in tables
+        if not re.match(r"\[(meters|sources|scope|temperature|ports.relays)", table)
+    ]
     (tmp_path / "rig.toml").write_text("".join(kept))
-    options = ["--bench", virtual(tmp_path, "aat1402", "rig.toml"), "--defect", "step-off", "--nominal"]
+    options = [
+        "--bench",
+        virtual(tmp_path, "aat1402", "rig.toml"),
+        "--defect",
+        "step-off",
+        "--nominal",
+    ]
     done = run("hil", "test", *options, "--report", tmp_path / "out")
 
     assert done.returncode == 3, done.stdout
     assert "Nothing of the chip was observed" in done.stdout
     assert matrix(tmp_path)["parts"][0]["verdict"] == "not observed"
-    assert {row["verdict"] for row in rows(tmp_path).values()} == {"board check", "skipped", "untested"}
+    assert {row["verdict"] for row in rows(tmp_path).values()} == {
+        "board check",
+        "skipped",
+        "untested",
+    }
     assert {row["measured"] for row in rows(tmp_path).values()} == {None}
     assert rows(tmp_path)["output-voltage"]["board_check"]["value"] == 25.6
     assert "Board check, not measured" in (tmp_path / "out/matrix.html").read_text()
@@ -135,7 +152,9 @@ def test_each_kind_of_trouble_has_its_own_name(tmp_path):
 
 
 def test_tests_that_use_no_bench_get_a_page(tmp_path):
-    done = run_pytest(tmp_path, "def test_good(): ...\ndef test_bad(): assert 0\n", "--alluredir=mine")
+    done = run_pytest(
+        tmp_path, "def test_good(): ...\ndef test_bad(): assert 0\n", "--alluredir=mine"
+    )
     assert done.returncode == 1
     assert [test["verdict"] for test in matrix(tmp_path)["other_tests"]] == ["pass", "fail"]
     assert "test_own.py::test_bad" in (tmp_path / "out/matrix.html").read_text()
@@ -161,4 +180,7 @@ def test_second(bench, chip):
     done = run_pytest(tmp_path, source, bench, "--hil-resume")
     assert "1 failed, 1 passed" in done.stdout, done.stdout
     assert done.returncode == 1
-    assert sorted(result["status"] for result in allure_results(tmp_path).values()) == ["failed", "passed"]
+    assert sorted(result["status"] for result in allure_results(tmp_path).values()) == [
+        "failed",
+        "passed",
+    ]

@@ -16,7 +16,19 @@ from tests.support.report_folders import contents, publish, write
 @pytest.mark.parametrize("name", ["boot.sr", "out/matrix.json"])
 def test_junit_overwrites_no_capture_and_no_other_output(tmp_path, name):
     (tmp_path / "boot.sr").write_text("PK")
-    done = run("hil", "test", "aat1402", "--report", "out", "--", "-k", "nothing", "--junitxml", name, cwd=tmp_path)
+    done = run(
+        "hil",
+        "test",
+        "aat1402",
+        "--report",
+        "out",
+        "--",
+        "-k",
+        "nothing",
+        "--junitxml",
+        name,
+        cwd=tmp_path,
+    )
     assert done.returncode == 2
     assert "choose another name" in done.stderr
     assert contents(tmp_path) == {"boot.sr": "PK"}
@@ -35,7 +47,9 @@ def test_it(bench, aat1402):
     write(tmp_path, {"test_own.py": source})
     publish(tmp_path / "out", {"matrix.json": "old"})
     options = ["-n", workers, "-s", "-p", "no:cacheprovider", "--hil-report=out"]
-    done = run("pytest", *options, cwd=tmp_path, env=WITHOUT_NODE | {"PYTHONDONTWRITEBYTECODE": "1"})
+    done = run(
+        "pytest", *options, cwd=tmp_path, env=WITHOUT_NODE | {"PYTHONDONTWRITEBYTECODE": "1"}
+    )
     assert done.returncode == 2, done.stdout + done.stderr
     assert "1 passed" in done.stdout
     assert "Traceback" not in done.stderr
@@ -70,7 +84,9 @@ def test_own_waiting({fixture}):
     ("stop", "workers", "fixture"),
     [(signal.SIGINT, "0", ""), (signal.SIGTERM, "0", "aat1402"), (signal.SIGTERM, "1", "aat1402")],
 )
-def test_an_interrupted_run_is_not_green_and_leaves_nothing_behind(tmp_path, stop, workers, fixture):
+def test_an_interrupted_run_is_not_green_and_leaves_nothing_behind(
+    tmp_path, stop, workers, fixture
+):
     write(tmp_path, {"test_own.py": WAITING.format(fixture=fixture), "conftest.py": NOTING})
     with subprocess.Popen(
         ["pytest", "-n", workers, "--hil-report=out"],
@@ -79,7 +95,9 @@ def test_an_interrupted_run_is_not_green_and_leaves_nothing_behind(tmp_path, sto
         stdout=subprocess.DEVNULL,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as running:
-        while running.poll() is None and not all((tmp_path / name).exists() for name in ("pid", "reported")):
+        while running.poll() is None and not all(
+            (tmp_path / name).exists() for name in ("pid", "reported")
+        ):
             time.sleep(0.05)
         running.send_signal(stop)
 
@@ -90,14 +108,18 @@ def test_an_interrupted_run_is_not_green_and_leaves_nothing_behind(tmp_path, sto
     errors = {case.get("name"): case.find("error") for case in cases}
     assert "interrupted" in errors["the run"].get("message")
     assert [name for name, error in errors.items() if error is None] == ["test_own_first[aat1402]"]
-    statuses = [json.loads(path.read_text())["status"] for path in tmp_path.glob("out/*/*-result.json")]
+    statuses = [
+        json.loads(path.read_text())["status"] for path in tmp_path.glob("out/*/*-result.json")
+    ]
     assert statuses.count("passed") == 1
     assert "broken" in statuses
     assert [path.name for path in tmp_path.glob("out/.*")] == [".aat-hil-report.json"]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("mistake", [["--bench", "none.toml"], ["--set", "rset=blue"], ["--", "--no-such-flag"]])
+@pytest.mark.parametrize(
+    "mistake", [["--bench", "none.toml"], ["--set", "rset=blue"], ["--", "--no-such-flag"]]
+)
 def test_a_run_that_cannot_start_says_that_the_report_is_old(tmp_path, mistake):
     (tmp_path / "matrix.json").write_text("{}")
     done = run("hil", "test", "aat1402", "--report", tmp_path, *mistake)

@@ -21,10 +21,17 @@ def test_a_stopped_run_goes_on_from_where_it_stopped(tmp_path):
         return run("hil", "test", *options, "--", "-k", "accurate or the_latch_time and 25C")
 
     def allure():
-        return [json.loads(path.read_text()) for path in tmp_path.glob("out/allure-results/*-result.json")]
+        return [
+            json.loads(path.read_text())
+            for path in tmp_path.glob("out/allure-results/*-result.json")
+        ]
 
     stopped = hil_test(unplug_after="14 s")
-    assert (stopped.returncode, "--resume" in stopped.stdout, "should take about" in stopped.stderr) == (2, True, True)
+    assert (
+        stopped.returncode,
+        "--resume" in stopped.stdout,
+        "should take about" in stopped.stderr,
+    ) == (2, True, True)
     kept = int(stopped.stdout.partition("Kept ")[2].split()[0])
     assert "differs in its serial" in hil_test("--resume", serial="another chip").stderr
     assert "differs in its board" in hil_test("--resume", board='rset = "20k"').stderr
@@ -37,7 +44,10 @@ def test_a_stopped_run_goes_on_from_where_it_stopped(tmp_path):
     assert {each.get("value") for each in suite.iter("property")} == {SERIAL, "2651"}
     assert {result["status"] for result in allure()} == {"passed", "failed"}
     matrix = json.loads((tmp_path / "out/matrix.json").read_text())
-    assert (matrix["environment"]["Serial"], matrix["environment"]["Resumed"].startswith(str(kept))) == (SERIAL, True)
+    assert (
+        matrix["environment"]["Serial"],
+        matrix["environment"]["Resumed"].startswith(str(kept)),
+    ) == (SERIAL, True)
     assert "&lt;b&gt;" in (tmp_path / "out/matrix.html").read_text()
     assert "no stopped run" in hil_test("--resume").stderr
 
@@ -59,7 +69,13 @@ def test_second(bench, chip):
 def test_a_verdict_is_not_kept_once_what_it_rests_on_has_changed(tmp_path):
     def pytest(*more, changes=()):
         options = ["--hil-bench", changed(tmp_path, "aat1402", *changes), *more]
-        return run("pytest", "-q", *options, cwd=tmp_path, env={**os.environ, "PYTHONDONTWRITEBYTECODE": "1"})
+        return run(
+            "pytest",
+            "-q",
+            *options,
+            cwd=tmp_path,
+            env={**os.environ, "PYTHONDONTWRITEBYTECODE": "1"},
+        )
 
     for name, text in {"test_own.py": OWN_TESTS, "limits.py": "MOST = 2", "stop": ""}.items():
         (tmp_path / name).write_text(text)
@@ -68,7 +84,9 @@ def test_a_verdict_is_not_kept_once_what_it_rests_on_has_changed(tmp_path):
     (tmp_path / "stop").unlink()
     (tmp_path / "limits.py").write_text("MOST = 0")
     done = pytest("--hil-resume", changes=[("supply.example", "moved.example")])
-    assert (done.returncode, "1 failed, 1 passed" in done.stdout) == (1, True), done.stdout + done.stderr
+    assert (done.returncode, "1 failed, 1 passed" in done.stdout) == (1, True), (
+        done.stdout + done.stderr
+    )
 
 
 @pytest.mark.slow

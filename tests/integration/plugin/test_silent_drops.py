@@ -85,5 +85,7 @@ def test_a_fresh_run_says_that_it_discards_a_stopped_one(run_own):
 
 @pytest.mark.slow
 def test_the_hazards_of_every_part_are_announced(run_own):
-    done = run_own(MEASURING, "pytest", "--hil-bench=virtual", "--hil-part=aat1402", "--hil-part=aat1236")
+    done = run_own(
+        MEASURING, "pytest", "--hil-bench=virtual", "--hil-part=aat1402", "--hil-part=aat1236"
+    )
     assert "Take care: while one string is open" in done.stderr

@@ -14,11 +14,15 @@ from tests.support.rigs import opened, virtual
 
 
 @pytest.mark.parametrize(("set_pins", "rise"), [(3, "20 ns"), (6, "60 ns"), (15, "150 ns")])
-def test_edges_are_placed_within_the_guard_whatever_the_adapter_and_the_pull_ups(tmp_path, set_pins, rise):
+def test_edges_are_placed_within_the_guard_whatever_the_adapter_and_the_pull_ups(
+    tmp_path, set_pins, rise
+):
     path = virtual(tmp_path, "aat1236", set_pins_ticks=set_pins, rise_time=rise)
     with opened(path, "aat1236") as bench, bench.fresh() as chip:
         chip.enable()
-        [reply] = bench.i2c(I2cMessage(0x36, b"\x00\x4b"), timing=I2cTiming(2.1e-6, 0.95e-6, 0.5e-6))
+        [reply] = bench.i2c(
+            I2cMessage(0x36, b"\x00\x4b"), timing=I2cTiming(2.1e-6, 0.95e-6, 0.5e-6)
+        )
         trace = bench.trace()
         phases = np.diff(trace["scl"].edges) * trace.timebase.tick
         assert reply.acknowledged
@@ -29,8 +33,16 @@ def test_edges_are_placed_within_the_guard_whatever_the_adapter_and_the_pull_ups
 def test_the_replies_of_placed_frames_are_read_off_the_capture(tmp_path):
     with opened(virtual(tmp_path, "aat1236"), "aat1236") as bench, bench.fresh() as chip:
         chip.enable()
-        messages = (I2cMessage(0x36, b"\0\1", stop=False), I2cMessage(0x21, b"\0"), I2cMessage(0x36, b"\0\2"))
-        assert [reply.acknowledged for reply in bench.i2c(*messages, timing=I2cTiming())] == [True, False, True]
+        messages = (
+            I2cMessage(0x36, b"\0\1", stop=False),
+            I2cMessage(0x21, b"\0"),
+            I2cMessage(0x36, b"\0\2"),
+        )
+        assert [reply.acknowledged for reply in bench.i2c(*messages, timing=I2cTiming())] == [
+            True,
+            False,
+            True,
+        ]
     with opened(virtual(tmp_path, "aat2400"), "aat2401") as bench, bench.fresh() as chip:
         chip.enable()
         chip.timing = SpiTiming()
@@ -39,10 +51,14 @@ def test_the_replies_of_placed_frames_are_read_off_the_capture(tmp_path):
 
 
 @pytest.mark.slow
-def test_an_i2c_chip_that_needs_a_4_percent_slower_clock_is_caught_and_one_at_its_limit_is_not(tmp_path):
+def test_an_i2c_chip_that_needs_a_4_percent_slower_clock_is_caught_and_one_at_its_limit_is_not(
+    tmp_path,
+):
     def status(*chip):
         path = virtual(tmp_path, "aat1236", set_pins_ticks=3)
-        return run("hil", "test", "--bench", path, *chip, "--nominal", "--", "-k", "fastest_clock").returncode
+        return run(
+            "hil", "test", "--bench", path, *chip, "--nominal", "--", "-k", "fastest_clock"
+        ).returncode
 
     assert (status("--defect", "i2c-f-scl-strict"), status("--corner", "max")) == (1, 0)
 
@@ -57,7 +73,9 @@ def test_a_limit_passes_only_if_the_chip_was_taken_to_it_or_past_it(tmp_path):
         return {row["id"].removeprefix("aat1236.i2c."): row for row in found}
 
     good, slow = rows(), rows("--defect", "i2c-t-low-strict")
-    assert good["t_low"]["remark"].startswith("only 1 of its")  # It lacks nothing but the other conditions.
+    assert good["t_low"]["remark"].startswith(
+        "only 1 of its"
+    )  # It lacks nothing but the other conditions.
     for row in (good["t_su_dat"], slow["t_low"]):
         assert (row["verdict"], "it was tested at" in row["remark"]) == ("partly tested", True)
     assert 1.35e-6 < slow["t_low"]["measured"]["value"] < 1.48e-6

@@ -25,7 +25,10 @@ def light_twice_and_lose_power(path, part):
                 bench.set_supply(0)
                 bench.set_supply(bench.datasheet.supply)
                 chip.turn_on()
-                bench.expect(bench.current(next(iter(bench.datasheet.sinks))), bench.datasheet.full_scale_limit())
+                bench.expect(
+                    bench.current(next(iter(bench.datasheet.sinks))),
+                    bench.datasheet.full_scale_limit(),
+                )
 
 
 @pytest.mark.parametrize("part", ["aat1236", "aat1402", "aat2401"])
@@ -35,7 +38,9 @@ def test_with_no_level_shifters_every_line_is_low_while_the_supply_is(tmp_path, 
     expect_safe_and_free(tmp_path)
 
     park = Equipment.park
-    never_low = mock.patch.object(Equipment, "park", lambda equipment, parked: park(equipment, False))
+    never_low = mock.patch.object(
+        Equipment, "park", lambda equipment, parked: park(equipment, False)
+    )
     harm = r"would harm a real chip: \w+ was at 3\.3 V on a supply of"
     with never_low, pytest.raises(BenchFault, match=harm):
         light_twice_and_lose_power(path, part)
@@ -57,14 +62,29 @@ def test_a_pin_above_the_supply_is_noticed_and_is_never_asked_for(tmp_path):
 @pytest.mark.slow
 def test_low_supplies_are_left_out_and_said_to_be_without_level_shifters(tmp_path):
     path = changed(tmp_path, "aat3195", NO_SHIFTERS)
-    done = run("hil", "test", "aat3195-1", "--bench", path, "--", "-k", "(accurate or through_its_range) and 25C")
-    assert (done.returncode, f"run with {Capability.LEVEL_SHIFTERS.value}" in done.stdout) == (0, True), done.stdout
+    done = run(
+        "hil",
+        "test",
+        "aat3195-1",
+        "--bench",
+        path,
+        "--",
+        "-k",
+        "(accurate or through_its_range) and 25C",
+    )
+    assert (done.returncode, f"run with {Capability.LEVEL_SHIFTERS.value}" in done.stdout) == (
+        0,
+        True,
+    ), done.stdout
     assert "Take care: with no level shifters" in done.stderr
 
 
 def test_a_relay_has_let_go_before_the_next_closes(tmp_path):
     def measure_two_rails(*changes):
-        with opened(changed(tmp_path, "aat2822", *changes), "aat2825") as bench, bench.fresh() as chip:
+        with (
+            opened(changed(tmp_path, "aat2822", *changes), "aat2825") as bench,
+            bench.fresh() as chip,
+        ):
             chip.turn_on()
             return bench.voltage("AVDD").value < bench.voltage("VGH").value
 
@@ -75,7 +95,10 @@ def test_a_relay_has_let_go_before_the_next_closes(tmp_path):
 
 @pytest.mark.parametrize(
     ("change", "said"),
-    [(('"5 A"', '"5 A"'), "refused :SOUR:CURR 5"), (('"5 A"', '"3 A"\nchannel = 4'), "no channel 4")],
+    [
+        (('"5 A"', '"5 A"'), "refused :SOUR:CURR 5"),
+        (('"5 A"', '"3 A"\nchannel = 4'), "no channel 4"),
+    ],
     ids=["limit", "channel"],
 )
 def test_no_output_goes_on_after_a_setting_was_refused(tmp_path, change, said):
@@ -123,10 +146,22 @@ def test_a_released_wiring_still_runs_and_is_warned_of(tmp_path):
     (tmp_path / "old.toml").write_text(released)
     path = virtual(tmp_path, "aat2822", "old.toml")
     checked = hil("bench", "check", path)
-    assert (checked.returncode, "source.FB is energised whenever" in " ".join(checked.stdout.split())) == (0, True)
+    assert (
+        checked.returncode,
+        "source.FB is energised whenever" in " ".join(checked.stdout.split()),
+    ) == (0, True)
     done = run(
-        "hil", "test", "aat2824", "--bench", path, "--nominal", "--", "-k", "offset or quiescent or trip or shutdown"
+        "hil",
+        "test",
+        "aat2824",
+        "--bench",
+        path,
+        "--nominal",
+        "--",
+        "-k",
+        "offset or quiescent or trip or shutdown",
     )
-    assert (done.returncode, f"run with {Capability.SMU.value}" in " ".join(done.stdout.split())) == (0, True), (
-        done.stdout
-    )
+    assert (
+        done.returncode,
+        f"run with {Capability.SMU.value}" in " ".join(done.stdout.split()),
+    ) == (0, True), done.stdout

@@ -36,7 +36,10 @@ def sink(bench):
 
 
 def test_the_racks_hold_every_model():
-    named = {model for rack in RACKS for model in rack.values()} | {"HMC8042", "34465A"}  # Those of the example rigs.
+    named = {model for rack in RACKS for model in rack.values()} | {
+        "HMC8042",
+        "34465A",
+    }  # Those of the example rigs.
     assert named == {*SUPPLIES, *METERS, *SCOPES, *LOADS}
 
 
@@ -45,19 +48,33 @@ def test_the_racks_hold_every_model():
 def test_every_shipped_dialect_passes_a_run(tmp_path, rack):
     path = changed(tmp_path, "aat2822", ('"2.5 A"', '"1 A"'), **rack)
     tests = "accurate or the_duty or in_shutdown or reference or starts_softly or fb-load or switching-frequency"
-    done = run("hil", "test", "aat2823", "--bench", path, "--nominal", "--strict", "--", "-k", tests)
+    done = run(
+        "hil", "test", "aat2823", "--bench", path, "--nominal", "--strict", "--", "-k", tests
+    )
     assert (done.returncode, "10 passed" in done.stdout) == (0, True), done.stdout
 
 
 @pytest.mark.parametrize(
     ("key", "model"),
-    [("supply", "SPD3303X"), ("supply", "2400"), ("meter", "34461A"), ("meter", "DMM6500"), ("meter", "DM3058")],
+    [
+        ("supply", "SPD3303X"),
+        ("supply", "2400"),
+        ("meter", "34461A"),
+        ("meter", "DMM6500"),
+        ("meter", "DM3058"),
+    ],
 )
 def test_a_model_refuses_plain_scpi_that_the_real_one_does_not_know(tmp_path, key, model):
     table = {"supply": "[supply]", "meter": "[meters.sinks]"}[key]
     timeout = 'timeout = "0.2 s"'
-    path = changed(tmp_path, "aat1402", (table, f'{table}\ndialect = "scpi-{key}"\n{timeout}'), **{key: model})
-    with pytest.raises(BenchFault, match=r"refused|does not answer"), opened(path, "aat1402") as bench, bench.fresh():
+    path = changed(
+        tmp_path, "aat1402", (table, f'{table}\ndialect = "scpi-{key}"\n{timeout}'), **{key: model}
+    )
+    with (
+        pytest.raises(BenchFault, match=r"refused|does not answer"),
+        opened(path, "aat1402") as bench,
+        bench.fresh(),
+    ):
         sink(bench)
 
 
@@ -72,15 +89,15 @@ def test_what_follows_an_unknown_command_in_a_message_is_dropped():
 
 
 def test_a_dialect_of_the_users_own_is_chosen_by_identity(tmp_path):
-    own = (
-        '[dialects.mine]\nlike = "scpi-supply"\nidentity = "aat-hil,Simulated supply"\non = ["OUTP:STAT 1"]\n\n[supply]'
-    )
+    own = '[dialects.mine]\nlike = "scpi-supply"\nidentity = "aat-hil,Simulated supply"\non = ["OUTP:STAT 1"]\n\n[supply]'
     done = hil("bench", "check", changed(tmp_path, "aat1402", ("[supply]", own), supply="plain"))
     assert (done.returncode, "as mine" in done.stdout) == (0, True), done.stdout
 
 
 def test_an_instrument_of_another_kind_is_named(tmp_path):
-    path = changed(tmp_path, "aat1402", ("[meters.sinks]", '[meters.sinks]\ndialect = "rigol-dp832"'))
+    path = changed(
+        tmp_path, "aat1402", ("[meters.sinks]", '[meters.sinks]\ndialect = "rigol-dp832"')
+    )
     assert "a supply and no meter" in hil("bench", "check", path).stderr
 
 
@@ -101,35 +118,47 @@ def test_channels_share_a_connection_and_a_plain_supply_is_no_smu(tmp_path):
 
 
 def test_a_supply_that_is_too_slow_for_its_deadline_is_named(tmp_path):
-    path = changed(tmp_path, "aat1402", ('current_limit = "1 A"', 'current_limit = "1 A"\ndeadline = "10 ms"'))
+    path = changed(
+        tmp_path, "aat1402", ('current_limit = "1 A"', 'current_limit = "1 A"\ndeadline = "10 ms"')
+    )
     with pytest.raises(BenchFault, match="longer `deadline`"), opened(path, "aat1402"):
         pass
 
 
 def test_a_meter_that_is_always_in_series_goes_back_to_a_high_range(tmp_path):
     def light_after_a_low_reading():
-        path = changed(tmp_path, "aat3195", (", IIN = 7", ""), ("inputs.supply", "# "), meter="DMM6500")
+        path = changed(
+            tmp_path, "aat3195", (", IIN = 7", ""), ("inputs.supply", "# "), meter="DMM6500"
+        )
         with opened(path, "aat3195-1") as bench, bench.fresh() as chip:
             bench.expect(bench.current("IIN"), Limit(0.2e-6, 0.8e-6, "A"))
             chip.turn_on()
             return sink(bench).value > 0.02
 
     assert light_after_a_low_reading()
-    with mock.patch("hil.benches.rig.meters.Meter.rest", lambda meter: meter._use(meter._range or 1)):
+    with mock.patch(
+        "hil.benches.rig.meters.Meter.rest", lambda meter: meter._use(meter._range or 1)
+    ):
         assert not light_after_a_low_reading()
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("meter", ["34465A", "34461A", "DM3058"])
 @pytest.mark.parametrize(("duty", "hertz"), [(0.05, 137), (0.5, 333), (0.9, 1000)])
-def test_a_chopped_current_lies_within_its_uncertainty_on_either_mains(tmp_path, meter, duty, hertz):
+def test_a_chopped_current_lies_within_its_uncertainty_on_either_mains(
+    tmp_path, meter, duty, hertz
+):
     path = changed(tmp_path, "aat2822", ('mains = "50 Hz"', ""), meter=meter)
     with opened(path, "aat2823") as bench, bench.fresh() as chip:
         chip.turn_on()
         full = sink(bench).value
         chip.set_duty(duty + 0.002, hertz - 20)
         chopped, seen = sink(bench), bench.watch(4 / hertz, "pwm")["pwm"]
-        true = full * (seen.falls[-1] - seen.rises[seen.rises < seen.falls[-1]][-1]) / (seen.rises[1] - seen.rises[0])
+        true = (
+            full
+            * (seen.falls[-1] - seen.rises[seen.rises < seen.falls[-1]][-1])
+            / (seen.rises[1] - seen.rises[0])
+        )
         assert abs(chopped.value - true) <= chopped.uncertainty + 5e-4 * true < 0.02 * full
 
 
@@ -143,27 +172,45 @@ def test_a_chopped_current_lies_within_its_uncertainty_on_either_mains(tmp_path,
         ("keysight-34461a", 8.192e-3, [50], 2),
     ],
 )
-def test_a_reading_spans_whole_periods_of_the_waveform_and_the_mains(dialect, period, mains, seconds):
+def test_a_reading_spans_whole_periods_of_the_waveform_and_the_mains(
+    dialect, period, mains, seconds
+):
     assert integration(DIALECTS[dialect], 0.02, period, mains).seconds == pytest.approx(seconds)
 
 
 @pytest.mark.parametrize(
     ("driver", "rate"),
-    [("dreamsourcelab-dslogic", "5"), ("saleae-logic16", "4"), ("saleae-logic-pro", "2.5"), ("kingst-la2016", "5")],
+    [
+        ("dreamsourcelab-dslogic", "5"),
+        ("saleae-logic16", "4"),
+        ("saleae-logic-pro", "2.5"),
+        ("kingst-la2016", "5"),
+    ],
 )
 def test_each_analyzer_streams(tmp_path, driver, rate):
     done = hil(
-        "bench", "check", changed(tmp_path, "aat1236", ('"fx2lafw"', f'"{driver}"'), ('"24 MHz"', f'"{rate} MHz"'))
+        "bench",
+        "check",
+        changed(tmp_path, "aat1236", ('"fx2lafw"', f'"{driver}"'), ('"24 MHz"', f'"{rate} MHz"')),
     )
     assert (done.returncode, "keeps up" in done.stdout) == (0, True), done.stdout
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("fault", [{"overflow_every": "4 s"}, {"spike_every": 5}, {"stall_every": 5}], ids=str)
+@pytest.mark.parametrize(
+    "fault", [{"overflow_every": "4 s"}, {"spike_every": 5}, {"stall_every": 5}], ids=str
+)
 def test_an_overflow_or_a_spoiled_frame_is_tried_again(tmp_path, fault):
     path = virtual(tmp_path, "aat1236", **fault)
     done = run(
-        "hil", "test", "--bench", path, "--nominal", "--", "-k", "one_transfer or shortest_low or repeated_start"
+        "hil",
+        "test",
+        "--bench",
+        path,
+        "--nominal",
+        "--",
+        "-k",
+        "one_transfer or shortest_low or repeated_start",
     )
     assert (done.returncode, "6 passed" in done.stdout) == (0, True), done.stdout
 
@@ -172,7 +219,9 @@ def test_a_spike_is_seen_before_the_reply_is_judged(tmp_path):
     with opened(virtual(tmp_path, "aat1236"), "aat1236") as bench, bench.fresh() as chip:
         chip.enable()
         bench.abandon_traffic()
-        spiky = mock.patch.object(Probe, "_with_spikes", lambda probe, clock: Line(clock.initial, clock.edges[2:]))
+        spiky = mock.patch.object(
+            Probe, "_with_spikes", lambda probe, clock: Line(clock.initial, clock.edges[2:])
+        )
         with spiky, pytest.raises(BenchFault, match="spoiled 4 times"):
             bench.i2c(I2cMessage(0x36, b"\0\0"))
 
@@ -193,17 +242,32 @@ def test_a_noisy_record_is_no_proof_that_nothing_overshoots(tmp_path):
 @pytest.mark.slow
 def test_an_off_time_too_short_for_the_record_is_no_failure():
     done = run(
-        "hil", "test", "aat1402", "--bench=virtual", "--corner=max", "--nominal", "--strict", "--", "-k", "switch-duty"
+        "hil",
+        "test",
+        "aat1402",
+        "--bench=virtual",
+        "--corner=max",
+        "--nominal",
+        "--strict",
+        "--",
+        "-k",
+        "switch-duty",
     )
     assert "1 skipped" in done.stdout
 
 
 def test_a_waveform_survives_a_slow_timer_tick(tmp_path):
     def dim():
-        with opened(virtual(tmp_path, "aat3195", timer_tick="15.6 ms"), "aat3195-3") as bench, bench.fresh() as chip:
+        with (
+            opened(virtual(tmp_path, "aat3195", timer_tick="15.6 ms"), "aat3195-3") as bench,
+            bench.fresh() as chip,
+        ):
             chip.set_duty(10 / 21, 1e6 / 21)  # In steps of 1 us, of which the adapter holds 8 ms.
             return sink(bench).value
 
     assert dim() == pytest.approx(0.0143, rel=0.02)
-    with mock.patch.object(HostClock, "tick", return_value=0), pytest.raises(BenchFault, match="spoiled 4 times"):
+    with (
+        mock.patch.object(HostClock, "tick", return_value=0),
+        pytest.raises(BenchFault, match="spoiled 4 times"),
+    ):
         dim()

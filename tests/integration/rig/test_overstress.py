@@ -21,7 +21,9 @@ def on_board(setting):
 
 @pytest.fixture
 def _nothing_is_opened():
-    with mock.patch("hil.benches.rig.equipment.Equipment.steps", side_effect=AssertionError("it was opened")):
+    with mock.patch(
+        "hil.benches.rig.equipment.Equipment.steps", side_effect=AssertionError("it was opened")
+    ):
         yield
 
 
@@ -54,7 +56,9 @@ def test_a_file_past_a_rating_opens_but_drives_nothing(tmp_path, part, change, s
 )
 def test_a_setting_on_the_command_line_is_refused(tmp_path, arguments):
     narrow = ("--", "-k", "open_string") if arguments[0] == "test" else ()
-    done = run("hil", *arguments, "--bench", virtual(tmp_path, "aat1236"), "--set", "ovp_top=470k", *narrow)
+    done = run(
+        "hil", *arguments, "--bench", virtual(tmp_path, "aat1236"), "--set", "ovp_top=470k", *narrow
+    )
     assert done.returncode == 2
     assert "reach 47.8 V" in done.stderr
 
@@ -71,16 +75,27 @@ def test_every_place_of_a_farm_is_checked(tmp_path):
 
 
 def test_two_relays_that_are_safe_alone_are_refused_together(tmp_path):
-    path = changed(tmp_path, "aat1236", ('"ovp_top=257k" = 11', '"ovp_top=257k" = 11, "ovp_bottom=9k" = 12'))
-    with opened(path, "aat1236") as bench, mock.patch.object(bench.backend.equipment, "power_on") as power_on:
-        with pytest.raises(Refused, match="rated for 28 V"), bench.fresh(ovp_top="257k", ovp_bottom="9k"):
+    path = changed(
+        tmp_path, "aat1236", ('"ovp_top=257k" = 11', '"ovp_top=257k" = 11, "ovp_bottom=9k" = 12')
+    )
+    with (
+        opened(path, "aat1236") as bench,
+        mock.patch.object(bench.backend.equipment, "power_on") as power_on,
+    ):
+        with (
+            pytest.raises(Refused, match="rated for 28 V"),
+            bench.fresh(ovp_top="257k", ovp_bottom="9k"),
+        ):
             pass
         power_on.assert_not_called()
 
 
 def test_no_string_is_opened_where_a_good_chip_may_pass_its_rating(tmp_path):
     with opened(virtual(tmp_path, "aat1236"), "aat1236") as bench:
-        with bench.fresh(ovp_top="257k"), pytest.raises(MissingCapability, match=r"may reach 28\.9 V"):
+        with (
+            bench.fresh(ovp_top="257k"),
+            pytest.raises(MissingCapability, match=r"may reach 28\.9 V"),
+        ):
             bench.set_led("A1", Led.OPEN)
         with bench.fresh():
             bench.set_led("A1", Led.OPEN)
@@ -100,5 +115,7 @@ def test_recording_drives_nothing_and_so_is_allowed(tmp_path):
 
 
 def test_the_emulator_takes_any_board():
-    done = hil("shmoo", "aat1236", "--x", "t_low", "--rows", "3", "--columns", "3", "--set", "ovp_top=470k")
+    done = hil(
+        "shmoo", "aat1236", "--x", "t_low", "--rows", "3", "--columns", "3", "--set", "ovp_top=470k"
+    )
     assert done.returncode == 0

@@ -103,13 +103,21 @@ def test_it_works_on_a_virtual_rig_and_is_left_low(tmp_path, catalog, rig_file):
 
 
 def test_it_is_refused_on_a_pin_that_idles_high(catalog, rig_file):
-    rig_file.write_text(rig_file.read_text().replace("marker = 4, en = 5, arm = 6", "marker = 6, en = 5, arm = 4"))
-    with pytest.raises(InputError, match=r"ports\.main\.pins\.arm`: pin 4 is high while the port is closed"):
+    rig_file.write_text(
+        rig_file.read_text().replace("marker = 4, en = 5, arm = 6", "marker = 6, en = 5, arm = 4")
+    )
+    with pytest.raises(
+        InputError, match=r"ports\.main\.pins\.arm`: pin 4 is high while the port is closed"
+    ):
         find_bench(str(rig_file), catalog).require_safe(catalog.datasheet("torch"), {})
 
 
 def test_the_bench_check_finds_its_missing_pull_down(tmp_path, catalog, rig_file):
     bench = find_bench(str(virtual(tmp_path, "torch", rig_file.name, unpulled="arm")), catalog)
-    problems = {what: text for what, works, text in survey(bench, catalog.datasheet("torch")).found if not works}
+    problems = {
+        what: text
+        for what, works, text in survey(bench, catalog.datasheet("torch")).found
+        if not works
+    }
     assert list(problems) == ["probe arm"]
     assert "goes high when the adapter lets go" in problems["probe arm"]

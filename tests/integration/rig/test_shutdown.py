@@ -79,7 +79,11 @@ class MockSupply:
             self._volts[self._channel] = value
         if command == ":OUTP":
             self.on[self._channel] = value == "ON"
-        answers = {"*IDN?": "Mock,Supply,1,1", "SYST:ERR?": "0,No error", ":MEAS:VOLT?": self._volts[self._channel]}
+        answers = {
+            "*IDN?": "Mock,Supply,1,1",
+            "SYST:ERR?": "0,No error",
+            ":MEAS:VOLT?": self._volts[self._channel],
+        }
         return answers.get(command)
 
 
@@ -92,7 +96,9 @@ def powered_equipment(folder, supply_resource, source_resource, source_channel=1
         f'[supply]\nresource = "{supply_resource}"\nchannel = 1\n{common}'
         f'[sources.OVP]\nresource = "{source_resource}"\nchannel = {source_channel}\n{common}'
     )
-    equipment = Equipment(find_bench(str(path), Catalog()).config, datasheet("aat1402"), HostClock())
+    equipment = Equipment(
+        find_bench(str(path), Catalog()).config, datasheet("aat1402"), HostClock()
+    )
     for name, opening in equipment.steps():
         if name != "analyzer":
             opening()
@@ -124,7 +130,10 @@ def equipment(tmp_path, supply, source, monkeypatch):
 @pytest.mark.parametrize("fault", FAULTS)
 def test_the_supply_goes_off_whatever_another_instrument_does(equipment, supply, source, fault):
     source.fault = fault
-    with pytest.warns(UserWarning, match="switch off by hand: source OVP"), pytest.raises(BenchFault):
+    with (
+        pytest.warns(UserWarning, match="switch off by hand: source OVP"),
+        pytest.raises(BenchFault),
+    ):
         equipment.close()
     assert not supply.on[1]
 
@@ -180,7 +189,9 @@ def test_a_process_ends_with_the_supply_off_after_an_instrument_has_gone(tmp_pat
     )
     command = [sys.executable, "-c", script, tmp_path, supply.resource, source.resource]
     pipe = subprocess.PIPE
-    with subprocess.Popen(command, cwd=ROOT, stdin=pipe, stdout=pipe, stderr=pipe, text=True) as process:
+    with subprocess.Popen(
+        command, cwd=ROOT, stdin=pipe, stdout=pipe, stderr=pipe, text=True
+    ) as process:
         try:
             process.stdout.readline()
             assert supply.on[1]

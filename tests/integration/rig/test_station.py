@@ -18,19 +18,26 @@ from tests.support.commands import hil, run
 from tests.support.rigs import changed, expect_safe_and_free, opened, statuses, virtual
 
 # The AAT2401's longest tests add nothing here to what its others and the other parts' show.
-SHORTER = (
-    "not (aat2401 and (each_step or things_that_can or strap or resistor or lockout or mask or overshoots or input-))"
-)
+SHORTER = "not (aat2401 and (each_step or things_that_can or strap or resistor or lockout or mask or overshoots or input-))"
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("part", ["aat1236", "aat1402", "aat3195-1", "aat3195-3", "aat2401", "aat2825-1"])
+@pytest.mark.parametrize(
+    "part", ["aat1236", "aat1402", "aat3195-1", "aat3195-3", "aat2401", "aat2825-1"]
+)
 def test_the_suites_pass_and_skip_only_what_no_rig_can_do(part):
-    done = run("hil", "test", part, "--bench", "virtual", "--nominal", "--strict", "--", "-k", SHORTER)
-    assert (done.returncode, "would run with" in done.stdout, "Take care" in done.stderr) == (0, False, False), (
-        done.stdout
+    done = run(
+        "hil", "test", part, "--bench", "virtual", "--nominal", "--strict", "--", "-k", SHORTER
     )
-    counts = {word: int(count) for count, word in re.findall(r"(\d+) (passed|skipped)[, ]", done.stdout)[:2]}
+    assert (done.returncode, "would run with" in done.stdout, "Take care" in done.stderr) == (
+        0,
+        False,
+        False,
+    ), done.stdout
+    counts = {
+        word: int(count)
+        for count, word in re.findall(r"(\d+) (passed|skipped)[, ]", done.stdout)[:2]
+    }
     assert counts.get("skipped", 0) * 9 <= counts["passed"]
 
 
@@ -54,7 +61,9 @@ def test_the_forcer_seldom_moves_and_never_passes_the_absolute_maximum(tmp_path,
     command = ["hil", "test", part, "--bench", "virtual", "--", "-p", "watch", "-k", tests]
     done = run(*command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path)})
     assert done.returncode == 0, done.stdout
-    moves = [celsius for celsius, _ in groupby(map(float, (tmp_path / "moves").read_text().split()))]
+    moves = [
+        celsius for celsius, _ in groupby(map(float, (tmp_path / "moves").read_text().split()))
+    ]
     assert len(moves) <= 20, moves
     assert {-40, 85} <= set(moves), moves
     assert 130 < max(moves) <= datasheet(part).temperature_rating
@@ -87,7 +96,20 @@ def test_the_forcer_seldom_moves_and_never_passes_the_absolute_maximum(tmp_path,
     ],
 )
 def test_defects_are_caught_there_too(defect, part, tests):
-    done = run("hil", "test", part, "--bench", "virtual", "--defect", defect, "--nominal", "--", "-x", "-k", tests)
+    done = run(
+        "hil",
+        "test",
+        part,
+        "--bench",
+        "virtual",
+        "--defect",
+        defect,
+        "--nominal",
+        "--",
+        "-x",
+        "-k",
+        tests,
+    )
     assert (done.returncode, "ChipFailure" in done.stdout) == (1, True), done.stdout
 
 
@@ -148,7 +170,9 @@ def test_a_fault_of_the_bench_leaves_it_safe_and_gives_no_verdict(tmp_path, faul
         "--alluredir",
         tmp_path / "results",
     )
-    assert (done.returncode, said in done.stdout, statuses(tmp_path)) == (2, True, {"broken"}), done.stdout
+    assert (done.returncode, said in done.stdout, statuses(tmp_path)) == (2, True, {"broken"}), (
+        done.stdout
+    )
     expect_safe_and_free(tmp_path)
 
 
@@ -163,11 +187,23 @@ def test_a_signal_leaves_it_safe_and_gives_no_verdict(tmp_path, number):
         "    pathlib.Path('lit').touch()\n"
         "    time.sleep(60)\n"
     )
-    command = ["pytest", "-q", f"--hil-bench={virtual(tmp_path, 'aat1402')}", "--alluredir=results", "test_long.py"]
+    command = [
+        "pytest",
+        "-q",
+        f"--hil-bench={virtual(tmp_path, 'aat1402')}",
+        "--alluredir=results",
+        "test_long.py",
+    ]
     default = lambda: signal.signal(number, signal.SIG_DFL)  # noqa: E731
-    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.DEVNULL, preexec_fn=default) as process:
+    with subprocess.Popen(
+        command, cwd=tmp_path, stdout=subprocess.DEVNULL, preexec_fn=default
+    ) as process:
         deadline = time.monotonic() + 60
-        while not (tmp_path / "lit").exists() and process.poll() is None and time.monotonic() < deadline:
+        while (
+            not (tmp_path / "lit").exists()
+            and process.poll() is None
+            and time.monotonic() < deadline
+        ):
             time.sleep(0.05)
         os.kill(process.pid, number)
     assert (process.returncode, statuses(tmp_path)) == (2, {"broken"})
@@ -202,7 +238,9 @@ def test_a_waveform_is_fed_while_a_meter_thinks(tmp_path):
         session = equipment.meters[0].link._connection._session
         with (
             mock.patch.object(equipment.stimulus, "feed", fed.set),
-            mock.patch.multiple(session, write=mock.Mock(), read_bytes=lambda *_, **__: str(fed.wait(5)).encode()),
+            mock.patch.multiple(
+                session, write=mock.Mock(), read_bytes=lambda *_, **__: str(fed.wait(5)).encode()
+            ),
         ):
             assert equipment.meters[0].link.ask("FETC?") == "True"
 
@@ -252,7 +290,9 @@ def test_bench_check_finds_wrong_probes(tmp_path, family, fault, said):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("fault", [{"loose": "sdaa"}, {"unpulled": "sdaa"}, {"swapped": ["scl", "sdaa"]}])
+@pytest.mark.parametrize(
+    "fault", [{"loose": "sdaa"}, {"unpulled": "sdaa"}, {"swapped": ["scl", "sdaa"]}]
+)
 def test_a_simulated_fault_on_no_line_is_warned_of(tmp_path, fault):
     with pytest.warns(UserWarning, match=f"simulation.{next(iter(fault))}"):
         done = hil("bench", "check", virtual(tmp_path, "aat1236", **fault))
@@ -262,12 +302,21 @@ def test_a_simulated_fault_on_no_line_is_warned_of(tmp_path, fault):
 @pytest.mark.parametrize(("part", "untried"), [("aat2401", "probe fault"), ("aat2825", "")])
 def test_bench_check_passes_a_sound_rig_and_says_what_it_could_not_try(part, untried):
     done = hil("bench", "check", "virtual", "--chip", part)
-    not_tried = [line.partition("not tried")[0].strip() for line in done.stdout.splitlines() if "not tried" in line]
-    assert (done.returncode, "follows the chip" in done.stdout, "".join(not_tried)) == (0, True, untried), done.stdout
+    not_tried = [
+        line.partition("not tried")[0].strip()
+        for line in done.stdout.splitlines()
+        if "not tried" in line
+    ]
+    assert (done.returncode, "follows the chip" in done.stdout, "".join(not_tried)) == (
+        0,
+        True,
+        untried,
+    ), done.stdout
 
 
 @pytest.mark.parametrize(
-    ("error", "advice"), [("No backend available", "libusb-1.0-0"), ("The device has no langid", "udev rule")]
+    ("error", "advice"),
+    [("No backend available", "libusb-1.0-0"), ("The device has no langid", "udev rule")],
 )
 def test_usb_errors_come_with_their_mend(error, advice):
     with pytest.raises(BenchFault, match=advice), talking_to("ftdi:///1"):

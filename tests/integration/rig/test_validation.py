@@ -61,7 +61,10 @@ def test_it_opens_with_a_warning_that_names_the_key(tmp_path, key):
 @pytest.mark.filterwarnings("ignore:.*same output")
 def test_one_output_with_two_uses_is_never_driven(tmp_path):
     write_rig(tmp_path, SHARED_OUTPUT)
-    with pytest.raises(InputError, match="same output"), opened(virtual(tmp_path, "aat1402", "rig.toml"), "aat1402"):
+    with (
+        pytest.raises(InputError, match="same output"),
+        opened(virtual(tmp_path, "aat1402", "rig.toml"), "aat1402"),
+    ):
         pass
 
 
@@ -88,7 +91,9 @@ def test_the_board_is_never_switched_under_power(tmp_path):
 
 
 @pytest.mark.slow
-def test_strings_that_cannot_be_regulated_are_a_warning_in_a_file_and_refused_in_an_option(tmp_path):
+def test_strings_that_cannot_be_regulated_are_a_warning_in_a_file_and_refused_in_an_option(
+    tmp_path,
+):
     path = tmp_path / "old.toml"
     path.write_text('schema = 1\nkind = "emulator"\npart = "aat1236"\n[board]\nstring = "17.8 V"\n')
     narrow = ("--nominal", "--", "-k", "shutdown")

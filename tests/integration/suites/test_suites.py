@@ -21,7 +21,9 @@ SHEETS = Catalog().select([])
 @pytest.mark.parametrize("part", ["aat1236", "aat1402", "aat2401", "aat2822", "aat3195-3"])
 def test_every_testable_requirement_passes_under_every_condition(tmp_path, part):
     """One part of each family, as the others share its model and suite. `make campaign` has them all."""
-    as_a_user = {name: value for name, value in os.environ.items() if not name.startswith("HYPOTHESIS")}
+    as_a_user = {
+        name: value for name, value in os.environ.items() if not name.startswith("HYPOTHESIS")
+    }
     done = run("hil", "test", part, "--strict", "--", "-n", "0", cwd=tmp_path, env=as_a_user)
     assert done.returncode == 0, done.stdout
     row = done.stdout.splitlines()[-1].split()
@@ -58,7 +60,15 @@ def test_the_corners_pass_with_no_warning(corner, parts):
 @pytest.mark.slow
 def test_a_sample_of_drawn_good_chips_passes():
     """Each seed takes a minute under every condition. `make campaign` runs 100 seeds that way."""
-    done = run(sys.executable, "-m", "tests.campaigns.good_chips", "--seeds=2", "--every=24", "--workers=1", cwd=ROOT)
+    done = run(
+        sys.executable,
+        "-m",
+        "tests.campaigns.good_chips",
+        "--seeds=2",
+        "--every=24",
+        "--workers=1",
+        cwd=ROOT,
+    )
     assert done.returncode == 0, done.stdout + done.stderr
     tests_of_each_seed = re.findall(r"seed \d: (\d+) tests, 0 false alarms", done.stdout)
     assert len(tests_of_each_seed) == 2
@@ -85,7 +95,9 @@ def test_a_chip_that_lights_again_by_itself_may_move_its_flags(tmp_path):
     quirk = run("pytest", "--hil-corner=random", f"--hil-seed={seed}", cwd=tmp_path)
     assert quirk.returncode == 0, f"this seed's chip no longer has the quirk:\n{quirk.stdout}"
 
-    done = run("hil", "test", "aat2401", "--corner", "random", "--seed", seed, "--", "-k", "read_only_bits")
+    done = run(
+        "hil", "test", "aat2401", "--corner", "random", "--seed", seed, "--", "-k", "read_only_bits"
+    )
     assert done.returncode == 0, done.stdout
 
 
@@ -109,12 +121,26 @@ def test_a_sample_of_conditional_defects_is_caught():
 
 @pytest.mark.slow
 def test_the_matrix_names_the_conditions_of_the_worst_case(tmp_path):
-    command = ["hil", "test", "aat1402", "--defect", "hot-sink@cold", "--report", tmp_path, "--", "-k", "is_accurate"]
+    command = [
+        "hil",
+        "test",
+        "aat1402",
+        "--defect",
+        "hot-sink@cold",
+        "--report",
+        tmp_path,
+        "--",
+        "-k",
+        "is_accurate",
+    ]
     assert run(*command).returncode == 1
     rows = json.loads((tmp_path / "matrix.json").read_text())["parts"][0]["requirements"]
     [row] = [row for row in rows if row["id"] == "aat1402.full-scale"]
     assert (row["verdict"], "-40 °C" in row["measured"]["conditions"]) == ("fail", True)
-    assert "Requirements_with_no_test=4 of" in (tmp_path / "allure-results/environment.properties").read_text()
+    assert (
+        "Requirements_with_no_test=4 of"
+        in (tmp_path / "allure-results/environment.properties").read_text()
+    )
 
 
 @pytest.mark.slow
@@ -166,11 +192,15 @@ def test_a_failure_reaches_the_report_with_its_example_and_capture(tmp_path):
     own.parent.mkdir()
     own.write_text("{}")
     chosen = ["-k", "(any_sequence or each_step) and nominal-25C-powered"]
-    done = run("hil", "test", "aat1402", "--defect", "relative-count", "--report", tmp_path, "--", *chosen)
+    done = run(
+        "hil", "test", "aat1402", "--defect", "relative-count", "--report", tmp_path, "--", *chosen
+    )
     assert (done.returncode, own.exists()) == (1, True)
     assert "npx allure" in done.stdout
     results = {
-        r["name"].split("[")[0]: r for path in own.parent.glob("*-result.json") for r in [json.loads(path.read_text())]
+        r["name"].split("[")[0]: r
+        for path in own.parent.glob("*-result.json")
+        for r in [json.loads(path.read_text())]
     }
     failed = results["test_any_sequence_of_things_that_can_be_done"]
     labels = {label["name"]: label["value"] for label in failed["labels"]}
@@ -180,11 +210,16 @@ def test_a_failure_reaches_the_report_with_its_example_and_capture(tmp_path):
         "aat1402.any-history",
     )
     attached = {each["name"]: own.parent / each["source"] for each in failed["attachments"]}
-    assert ("Smallest failing example" in attached, "after lighting" in failed["statusDetails"]["message"]) == (
+    assert (
+        "Smallest failing example" in attached,
+        "after lighting" in failed["statusDetails"]["message"],
+    ) == (
         True,
         True,
     )
-    assert b"synthetic" in zipfile.ZipFile(attached["Synthetic capture for PulseView"]).read("metadata")
+    assert b"synthetic" in zipfile.ZipFile(attached["Synthetic capture for PulseView"]).read(
+        "metadata"
+    )
     assert "margin" in attached["Measurements"].read_text().lower()
     assert ElementTree.parse(tmp_path / "junit.xml").find("testsuite").get("failures") == "2"
 
@@ -193,7 +228,9 @@ def test_a_failure_reaches_the_report_with_its_example_and_capture(tmp_path):
 def test_a_failing_sequence_is_shrunk_to_its_one_step(tmp_path):
     options = ["--defect", "thermal-latch-up", "--nominal", "--report", tmp_path]
     assert run("hil", "test", "aat1402", *options, "--", "-k", "any_sequence").returncode == 1
-    [result] = (json.loads(path.read_text()) for path in tmp_path.glob("allure-results/*-result.json"))
+    [result] = (
+        json.loads(path.read_text()) for path in tmp_path.glob("allure-results/*-result.json")
+    )
     attached = {each["name"]: each["source"] for each in result["attachments"]}
     example = (tmp_path / "allure-results" / attached["Smallest failing example"]).read_text()
     assert re.findall(r"state\.do\(name='(\w+)'", example) == ["overheat_and_cool"]
@@ -222,7 +259,18 @@ def test_a_run_that_selects_nothing_is_no_pass():
 
 
 def test_compliance_without_node_writes_the_results_and_says_how_to_get_the_page(tmp_path):
-    done = run("hil", "test", "aat1402", "--report", "report", "--nominal", "--", "-k", "any_sequence", cwd=tmp_path)
+    done = run(
+        "hil",
+        "test",
+        "aat1402",
+        "--report",
+        "report",
+        "--nominal",
+        "--",
+        "-k",
+        "any_sequence",
+        cwd=tmp_path,
+    )
     assert done.returncode == 0, done.stdout
     assert (tmp_path / "report/matrix.json").is_file()
     assert list(tmp_path.glob("report/allure-results/*-result.json"))
@@ -244,6 +292,17 @@ def test_a_run_leaves_its_objects_in_sight_of_the_garbage_collector(tmp_path):
     """Hypothesis warns about `register_random` on Python 3.14 if `gc.freeze` hides what holds its generator."""
     (tmp_path / "frozen.py").write_text(SEES_OLD_OBJECTS)
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join([str(tmp_path), str(ROOT)])}
-    done = run("hil", "test", "aat1402", "--nominal", "--", "-k", "any_sequence", "-p", "frozen", env=environment)
+    done = run(
+        "hil",
+        "test",
+        "aat1402",
+        "--nominal",
+        "--",
+        "-k",
+        "any_sequence",
+        "-p",
+        "frozen",
+        env=environment,
+    )
     assert done.returncode == 0, done.stdout
     assert "register_random" not in done.stdout

@@ -6,7 +6,9 @@ import hil
 from tests.support.manual import blocks
 from tests.support.paths import ROOT
 
-[EXAMPLE] = [block for _, block in blocks(ROOT / "docs/suites.md") if block.startswith("# test_history.py")]
+[EXAMPLE] = [
+    block for _, block in blocks(ROOT / "docs/suites.md") if block.startswith("# test_history.py")
+]
 
 
 def run_example(pytester, *options, source=EXAMPLE):
@@ -36,7 +38,9 @@ def test_a_misspelt_action(bench, aat1402):
     hil.each_followed_by(Backlight(bench, aat1402), ["shut_dwon"], "light")
 """
     done = run_example(pytester, "-k", "not any_two", source=EXAMPLE + mistakes)
-    done.stdout.fnmatch_lines(["InputError: Blind has no oracle*", "InputError: *shut_dwon*shut_down*"])
+    done.stdout.fnmatch_lines(
+        ["InputError: Blind has no oracle*", "InputError: *shut_dwon*shut_down*"]
+    )
 
 
 def test_an_action_with_no_brackets_is_refused():

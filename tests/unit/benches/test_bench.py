@@ -4,7 +4,18 @@ import math
 
 import pytest
 
-from hil import BenchFault, ChipFailure, HilError, I2cTiming, Limit, Measurement, Refused, burst, parts, pattern
+from hil import (
+    BenchFault,
+    ChipFailure,
+    HilError,
+    I2cTiming,
+    Limit,
+    Measurement,
+    Refused,
+    burst,
+    parts,
+    pattern,
+)
 from hil.benches.bench import Bench
 from hil.benches.emulator.backend import Emulator
 from hil.benches.emulator.circuit import Circuit
@@ -14,7 +25,9 @@ from hil.errors import Inconclusive
 
 
 @parts("aat1402", "aat3195-1")
-@pytest.mark.parametrize("call", [(0,), (33,), (5, 0.2e-6, 2e-6), (5, 2e-6, 80e-6), (5, 0.4e-6, 0.4e-6)])
+@pytest.mark.parametrize(
+    "call", [(0,), (33,), (5, 0.2e-6, 2e-6), (5, 2e-6, 80e-6), (5, 0.4e-6, 0.4e-6)]
+)
 def test_an_s2cwire_driver_refuses_what_the_datasheet_forbids(bench, chip, call):
     with pytest.raises(Refused):
         chip.set_code(*call)
@@ -114,7 +127,9 @@ def test_any_setting_can_be_changed_for_one_chip(bench):
 @pytest.mark.parametrize(("seconds", "warnings"), [(590e-6, 0), (612e-6, 1)])
 def test_a_reading_that_straddles_a_typical_band_warns_if_it_lies_outside(seconds, warnings):
     judge = Bench(Emulator("emulator", Corner.TYP, None), Catalog().datasheet("aat1402"))
-    judge.expect(Measurement(seconds, 33e-6, "s"), Limit(150e-6, 600e-6, "s").as_typical(), "soft start")
+    judge.expect(
+        Measurement(seconds, 33e-6, "s"), Limit(150e-6, 600e-6, "s").as_typical(), "soft start"
+    )
     assert len(judge.journal.warnings) == warnings
 
 

@@ -12,7 +12,9 @@ TOO_HIGH, LIMIT = Measurement(2, unit="V"), Limit(0, 1, "V")
 
 
 def new_bench(**options):
-    return Bench(Emulator("emulator", Corner.TYP, None), datasheet("aat1402"), options=RunOptions(**options))
+    return Bench(
+        Emulator("emulator", Corner.TYP, None), datasheet("aat1402"), options=RunOptions(**options)
+    )
 
 
 def failure_of(bench, label):
@@ -31,14 +33,20 @@ def test_a_warning_leaves_the_words_of_its_label_alone():
     bench = new_bench()
     with bench.only_warning():
         bench.expect(TOO_HIGH, LIMIT, "VOUT, when it must be off,")
-    assert bench.journal.worst_warning == f"VOUT, when it must be off, is 2 V; it is expected to be {LIMIT}"
+    assert (
+        bench.journal.worst_warning
+        == f"VOUT, when it must be off, is 2 V; it is expected to be {LIMIT}"
+    )
 
 
 def test_a_failure_with_context_is_still_worded_as_a_warning():
     bench = new_bench()
     with bench.only_warning():
         raise failure_of(bench, "VOUT").with_context("after a brown-out")
-    assert bench.journal.worst_warning == f"VOUT is 2 V; it is expected to be {LIMIT}, after a brown-out"
+    assert (
+        bench.journal.worst_warning
+        == f"VOUT is 2 V; it is expected to be {LIMIT}, after a brown-out"
+    )
 
 
 def test_the_worst_warning_is_not_one_whose_text_only_contains_the_worst_value():

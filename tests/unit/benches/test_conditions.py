@@ -19,30 +19,42 @@ EVERYTHING = Dimensions(True, True, tuple(Start), True, False)
 @given(st.lists(st.integers(1, 5), min_size=2, max_size=4).map(tuple))
 def test_every_pair_of_levels_is_covered(sizes):
     rows = cover(sizes)
-    wanted = {pair for row in product(*map(range, sizes)) for pair in combinations(enumerate(row), 2)}
+    wanted = {
+        pair for row in product(*map(range, sizes)) for pair in combinations(enumerate(row), 2)
+    }
     assert {pair for row in rows for pair in combinations(enumerate(row), 2)} == wanted
     assert not any(rows[0])
 
 
 def test_a_guarantee_is_tried_at_the_ends_of_its_ranges_and_in_every_mode():
     conditions = plan(datasheet("aat1236"), "full-scale", EVERYTHING, BenchLimits())
-    assert {(each.supply, each.temperature) for each in conditions} == set(product([None, 2.7, 5.5], [-40, 25, 85]))
-    assert {(each.start, each.mode) for each in conditions} == set(product(Start, ["fast", "standard"]))
+    assert {(each.supply, each.temperature) for each in conditions} == set(
+        product([None, 2.7, 5.5], [-40, 25, 85])
+    )
+    assert {(each.start, each.mode) for each in conditions} == set(
+        product(Start, ["fast", "standard"])
+    )
 
 
 def test_a_row_that_is_stated_on_one_supply_stays_there():
-    assert {each.supply for each in plan(datasheet("aat2822"), "fb-voltage", EVERYTHING, BenchLimits())} == {None}
+    assert {
+        each.supply for each in plan(datasheet("aat2822"), "fb-voltage", EVERYTHING, BenchLimits())
+    } == {None}
 
 
 def test_a_bench_without_instruments_says_what_it_lacks():
-    conditions = plan(datasheet("aat1402"), "full-scale", EVERYTHING, BenchLimits(frozenset({Capability.CURRENT})))
+    conditions = plan(
+        datasheet("aat1402"), "full-scale", EVERYTHING, BenchLimits(frozenset({Capability.CURRENT}))
+    )
     assert {each.lacks for each in conditions} == {
         None,
         Capability.SUPPLY,
         Capability.TEMPERATURE,
         Capability.LED_FAULTS,
     }
-    assert {(each.supply, each.temperature) for each in conditions if not each.lacks} == {(None, 25)}
+    assert {(each.supply, each.temperature) for each in conditions if not each.lacks} == {
+        (None, 25)
+    }
 
 
 def test_only_a_guarantee_within_its_conditions_fails():

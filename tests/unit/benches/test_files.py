@@ -22,15 +22,31 @@ from tests.support.rigs import changed
         ('driver = "fx2lafw"', 'driver = "zeroplus-logic-cube"', "analyzer.sample_bytes"),
         ('driver = "fx2lafw"', 'driver = "kingst-la2016"', "analyzer.samplerate"),
         ("pwm = 1, marker = 2", "pwm = 1, marker = 16", "channels 0 to 15 only"),
-        ('current_limit = "1 A"', 'current_limit = "1 A"\ndialect = "rigol-dp833"', "did you mean rigol-dp832"),
+        (
+            'current_limit = "1 A"',
+            'current_limit = "1 A"\ndialect = "rigol-dp833"',
+            "did you mean rigol-dp832",
+        ),
         ("smu-pins.example", "supply.example", "same output of the same instrument"),
         ('"rset=15k"', '"rset=15"', "board.rset=15"),
         ('"rset=15k"', '"address=0x12"', "cannot have that address"),
         ("marker = 4\ninputs", "marker = 2\ninputs", "scope.inputs"),
-        ("[supply]", '[dialects.mine]\nlike = "scpi-supply"\non = ["OUT {volt}"]\n[supply]', "dialects.mine.on"),
-        ("[supply]", '[dialects.mine]\nlike = "scpi-supply"\nerror = ""\n[supply]', "dialects.mine.error"),
+        (
+            "[supply]",
+            '[dialects.mine]\nlike = "scpi-supply"\non = ["OUT {volt}"]\n[supply]',
+            "dialects.mine.on",
+        ),
+        (
+            "[supply]",
+            '[dialects.mine]\nlike = "scpi-supply"\nerror = ""\n[supply]',
+            "dialects.mine.error",
+        ),
         ("[supply]", '[dialects.mine]\nlike = "mine"\n[supply]', "dialects.mine.like"),
-        ("[supply]", '[dialects.mine]\nlike = "scpi-meter"\nidentity = "("\n[supply]', "no regular expression"),
+        (
+            "[supply]",
+            '[dialects.mine]\nlike = "scpi-meter"\nidentity = "("\n[supply]',
+            "no regular expression",
+        ),
         ("en = 1, marker = 4", "en = 1, marker = 0", "ports.main.pins.marker"),
         ('"24 MHz"', '"20 MHz"', "analyzer.samplerate"),
         ("en = 1, marker = 4", "en = 4, marker = 5", "ports.main.pins.en"),
@@ -82,7 +98,9 @@ def test_a_first_bench_file_fits_its_part_with_and_without_its_options(tmp_path,
     if "# With more channels" in needed:
         needed = re.sub(r"(?s)(\[analyzer\]\n).*# With more channels.*?\n", r"\1", needed)
         needed = re.sub(r"(?m)^# (?=driver|samplerate|channels)", "", needed)
-    (tmp_path / "most.toml").write_text(needed + marker + re.sub(r"(?m)^# (?=\[|[\w.]+ = )", "", optional))
+    (tmp_path / "most.toml").write_text(
+        needed + marker + re.sub(r"(?m)^# (?=\[|[\w.]+ = )", "", optional)
+    )
     for name in ("least.toml", "most.toml"):
         bench = find_bench(str(tmp_path / name), EXAMPLES)
         check_against(bench.config, bench.configured(sheet, {}), [sheet])
@@ -90,7 +108,10 @@ def test_a_first_bench_file_fits_its_part_with_and_without_its_options(tmp_path,
 
 
 def test_two_meters_on_one_resource_are_a_hazard(tmp_path):
-    bench = find_bench(str(changed(tmp_path, "aat3195", ("supply-meter.example", "sinks-meter.example"))), Catalog())
+    bench = find_bench(
+        str(changed(tmp_path, "aat3195", ("supply-meter.example", "sinks-meter.example"))),
+        Catalog(),
+    )
     assert "sinks and supply have one `resource`" in bench.hazards(bench.parts()[0])[0]
 
 

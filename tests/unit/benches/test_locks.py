@@ -76,7 +76,9 @@ def test_two_rigs_that_share_an_instrument_exclude_each_other(folder, first, sec
     ],
 )
 def test_rigs_with_instruments_of_their_own_share_no_lock(folder, first, second):
-    assert not lock_files(rig(folder, "a", first)).keys() & lock_files(rig(folder, "b", second)).keys()
+    assert (
+        not lock_files(rig(folder, "a", first)).keys() & lock_files(rig(folder, "b", second)).keys()
+    )
 
 
 def test_a_serial_port_is_known_through_a_link(folder):

@@ -19,7 +19,9 @@ def replay_report(path):
 
 
 def test_a_broken_frame_is_counted_in_a_note(tmp_path):
-    result = replay_report(saved(tmp_path / "a.sr", i2c_trace(WRITE, I2cMessage(0x36, b"\x00\x4b", cut=3))))
+    result = replay_report(
+        saved(tmp_path / "a.sr", i2c_trace(WRITE, I2cMessage(0x36, b"\x00\x4b", cut=3)))
+    )
     assert "1 frame broken, cut or not heard by the chip, and so not replayed" in result.notes
 
 
@@ -30,12 +32,16 @@ def test_a_capture_that_may_have_missed_pulses_is_no_pass(tmp_path):
 
 
 def replayed(tmp_path, trace, part, *options):
-    done = hil("replay", saved(tmp_path / "a.sr", trace), "--chip", part, "--format", "json", *options)
+    done = hil(
+        "replay", saved(tmp_path / "a.sr", trace), "--chip", part, "--format", "json", *options
+    )
     return done.returncode, json.loads(done.stdout)
 
 
 def test_replay_shows_each_answer_that_differs(tmp_path):
-    status, report = replayed(tmp_path, answered("A00012", "A1000000/00001355", "A1000000/00001355"), "aat2400")
+    status, report = replayed(
+        tmp_path, answered("A00012", "A1000000/00001355", "A1000000/00001355"), "aat2400"
+    )
     assert (status, report["bytes"]) == (1, {"agree": 1, "differ": 2, "unknown": 1})
     first = report["differences"][0]
     assert (first["register"], first["real"], first["emulated"]) == ("DOT1", 0x13, 0x12)
@@ -43,7 +49,11 @@ def test_replay_shows_each_answer_that_differs(tmp_path):
 
 
 def test_replay_compares_acknowledges(tmp_path):
-    assert replayed(tmp_path, i2c_trace(EXAMPLE_1), "aat1236")[1]["acks"] == {"agree": 5, "differ": 0, "unknown": 0}
+    assert replayed(tmp_path, i2c_trace(EXAMPLE_1), "aat1236")[1]["acks"] == {
+        "agree": 5,
+        "differ": 0,
+        "unknown": 0,
+    }
     status, report = replayed(tmp_path, i2c_trace(EXAMPLE_1, answers=False), "aat1236")
     assert (status, report["acks"]["differ"]) == (1, 1)
 
@@ -54,7 +64,9 @@ def test_a_replay_that_compares_nothing_is_no_pass(tmp_path):
     assert hil("replay", tmp_path / "a.sr", "--chip", "aat1402").returncode == 2
 
 
-@pytest.mark.parametrize(("refused", "compared"), [(0, "agree"), (2, "unknown")], ids=["address", "value"])
+@pytest.mark.parametrize(
+    ("refused", "compared"), [(0, "agree"), (2, "unknown")], ids=["address", "value"]
+)
 def test_replay_does_not_expect_a_refused_write_to_read_back(tmp_path, refused, compared):
     def draw(master):
         master.transfer(I2cMessage(0x20, b"\x00\x11"))
@@ -73,4 +85,8 @@ def test_replay_does_not_expect_a_refused_write_to_read_back(tmp_path, refused, 
 
     own_chip(tmp_path, "", {"CTRL": "address = 0"})
     status, report = replayed(tmp_path, i2c_trace(draw=draw), "own", "--chip-path", tmp_path)
-    assert (status, [each["kind"] for each in report["differences"]], report["bytes"][compared]) == (1, ["ack"], 1)
+    assert (
+        status,
+        [each["kind"] for each in report["differences"]],
+        report["bytes"][compared],
+    ) == (1, ["ack"], 1)

@@ -32,12 +32,24 @@ def records(decoder, trace, chunk):
 
 @pytest.mark.slow
 @given(
-    st.binary(min_size=8, max_size=30), st.integers(40, 200), st.integers(5, 60), st.floats(0, 0.3), st.floats(0.7, 1)
+    st.binary(min_size=8, max_size=30),
+    st.integers(40, 200),
+    st.integers(5, 60),
+    st.floats(0, 0.3),
+    st.floats(0.7, 1),
 )
 def test_a_frame_taken_in_parts_is_as_one_taken_whole(data, edges, pieces, since, until):
     for part, decoder, whole in (
-        ("aat1236", I2cDecoder, i2c_trace(I2cMessage(0x36, data), I2cMessage(0x20, data), EXAMPLE_1)),
-        ("aat2400", lambda: SpiDecoder(SpiFormat()), spi_trace(b"\xa0" + data, b"\x01" + data, (b"\xa0" + data, 61))),
+        (
+            "aat1236",
+            I2cDecoder,
+            i2c_trace(I2cMessage(0x36, data), I2cMessage(0x20, data), EXAMPLE_1),
+        ),
+        (
+            "aat2400",
+            lambda: SpiDecoder(SpiFormat()),
+            spi_trace(b"\xa0" + data, b"\x01" + data, (b"\xa0" + data, 61)),
+        ),
     ):
         cut = whole.between(int(since * whole.end), int(until * whole.end))
         expected = records(decoder(), cut, whole.end), analyse(part, whole).tallies
@@ -50,7 +62,9 @@ def test_a_frame_taken_in_parts_is_as_one_taken_whole(data, edges, pieces, since
 def test_a_hung_bus_is_not_held_whole(stuck):
     head = i2c_trace(draw=lambda master: (master.start(), master.write(0x6C), master.bit(0)))
     moving = "sda" if stuck == "scl" else "scl"
-    trace = with_line(head, moving, np.append(head[moving].edges, head.end + 2000 * np.arange(20_000)))
+    trace = with_line(
+        head, moving, np.append(head[moving].edges, head.end + 2000 * np.arange(20_000))
+    )
     trace, decoder, held = replace(trace, end=head.end + 40_000_000), I2cDecoder(), []
     with in_parts(500):
         for piece in trace.split(400_000):
@@ -77,4 +91,6 @@ def test_a_halfway_bit_early_in_a_long_frame_is_told(tmp_path):
     ack = slice(falls[8] + 20, falls[9] + 25)
     columns["sda"][ack] = np.maximum(columns["sda"][ack], 1.65)
     with mock.patch("hil.formats.table._BLOCK", 1 << 14):
-        assert "neither low nor high" in notes_when_read_in_parts(table(tmp_path / "x.csv", columns), "i2c")
+        assert "neither low nor high" in notes_when_read_in_parts(
+            table(tmp_path / "x.csv", columns), "i2c"
+        )

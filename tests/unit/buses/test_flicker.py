@@ -14,7 +14,9 @@ every_part = pytest.mark.parametrize("part", PARTS)
 
 def test_the_listed_cycles_leave_no_gap(tmp_path):
     trace = drawn("aat1402", (3, 0.5), (50, 0), (3, 0.2), (30, 1), (3, 0.5))
-    done = hil("decode", saved(tmp_path / "gaps.sr", trace, rate=1e6), "--bus", "pwm", "--format", "jsonl")
+    done = hil(
+        "decode", saved(tmp_path / "gaps.sr", trace, rate=1e6), "--bus", "pwm", "--format", "jsonl"
+    )
     cycles = json_lines(done.stdout)
     assert len(cycles) == 8
     assert [cycle["end"] for cycle in cycles[:-1]] == [cycle["start"] for cycle in cycles[1:]]
@@ -64,7 +66,10 @@ def test_a_change_of_brightness_is_no_flicker(part, runs):
 
 
 def test_a_short_shutdown_is_no_flicker():
-    assert analyse("aat3195-3", drawn("aat3195-3", (10, 0.5), (20, 0), (10, 0.5))).rules["pwm.flicker"] == "pass"
+    assert (
+        analyse("aat3195-3", drawn("aat3195-3", (10, 0.5), (20, 0), (10, 0.5))).rules["pwm.flicker"]
+        == "pass"
+    )
 
 
 def test_a_change_of_frequency_is_no_flicker():

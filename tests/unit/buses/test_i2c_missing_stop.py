@@ -15,7 +15,11 @@ def test_a_frame_that_never_ends_warns(sheet):
 
 @pytest.mark.parametrize(
     "ending",
-    [f"S 6C+ 01+ {RELEASE} 90ms", f"S 6C+ 01+ {RELEASE} 150ms sda=0 5us sda=1", f"S A0+ 01+ {RELEASE} 150ms"],
+    [
+        f"S 6C+ 01+ {RELEASE} 90ms",
+        f"S 6C+ 01+ {RELEASE} 150ms sda=0 5us sda=1",
+        f"S A0+ 01+ {RELEASE} 150ms",
+    ],
     ids=["the capture ends soon", "a later START", "another device"],
 )
 def test_other_open_frames_do_not_warn(ending):

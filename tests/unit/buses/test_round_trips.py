@@ -19,16 +19,24 @@ MESSAGES = st.builds(I2cMessage, st.integers(0, 127), st.binary(max_size=4), sto
 
 
 def decoded(decoder, trace, pieces=1):
-    batches = [batch for piece in trace.split(max(trace.end // pieces, 1)) for batch in decoder.feed(piece)]
+    batches = [
+        batch for piece in trace.split(max(trace.end // pieces, 1)) for batch in decoder.feed(piece)
+    ]
     return [record for batch in [*batches, *decoder.finish()] for record in batch.records()]
 
 
-@given(st.lists(MESSAGES, max_size=5), strategies.i2c_timings(datasheet("aat1236")), st.floats(11e6, 200e6), PIECES)
+@given(
+    st.lists(MESSAGES, max_size=5),
+    strategies.i2c_timings(datasheet("aat1236")),
+    st.floats(11e6, 200e6),
+    PIECES,
+)
 def test_i2c_round_trips(messages, timing, rate, pieces):
     messages = [*messages, EXAMPLE_1]
     frames = decoded(I2cDecoder(), i2c_trace(*messages, timing=timing).sampled(rate), pieces)
     assert [(f["address"], bytes(f["data"]), f["acks"], f["complete"]) for f in frames] == [
-        (message.address, message.data, [True] * (1 + len(message.data)), True) for message in messages
+        (message.address, message.data, [True] * (1 + len(message.data)), True)
+        for message in messages
     ]
 
 
@@ -42,7 +50,9 @@ def test_i2c_round_trips(messages, timing, rate, pieces):
 )
 def test_spi_round_trips(frames, format, before, after, rate, pieces):
     timing = SpiTiming(before * 1e-9, after * 1e-9, before * 1e-9)
-    found = decoded(SpiDecoder(format), spi_trace(*frames, timing=timing, format=format).sampled(rate), pieces)
+    found = decoded(
+        SpiDecoder(format), spi_trace(*frames, timing=timing, format=format).sampled(rate), pieces
+    )
     assert [(bytes(f["mosi"]), f["bits"], f["complete"]) for f in found] == [
         (data, 8 * len(data), True) for data in frames
     ]
@@ -57,14 +67,22 @@ def test_spi_round_trips(frames, format, before, after, rate, pieces):
 )
 def test_s2cwire_round_trips(counts, low, high, rate, pieces):
     counts = [count for index, count in enumerate(counts) if count or (index and counts[index - 1])]
-    phases = [phase for count in counts for phase in (code(count, low * 1e-6, high * 1e-6) if count else [(0, 1e-3)])]
-    bursts = decoded(S2cDecoder(s2c_limits(datasheet("aat1402"))), s2c_trace(*phases).sampled(rate), pieces)
+    phases = [
+        phase
+        for count in counts
+        for phase in (code(count, low * 1e-6, high * 1e-6) if count else [(0, 1e-3)])
+    ]
+    bursts = decoded(
+        S2cDecoder(s2c_limits(datasheet("aat1402"))), s2c_trace(*phases).sampled(rate), pieces
+    )
     assert [(b["edges"], b["ending"], b["clean"], b["complete"]) for b in bursts[1:]] == [
         (count, "latch" if count else "shutdown", True, True) for count in counts
     ]
 
 
-@given(st.integers(2, 30), st.floats(100, 100e3), st.floats(0.02, 0.98), st.floats(20e6, 100e6), PIECES)
+@given(
+    st.integers(2, 30), st.floats(100, 100e3), st.floats(0.02, 0.98), st.floats(20e6, 100e6), PIECES
+)
 def test_pwm_round_trips(count, frequency, duty, rate, pieces):
     trace = pattern("pwm", [(0, 1e-4), *pwm(count, frequency, duty)]).sampled(rate)
     cycles = decoded(PwmDecoder(), trace, pieces)
@@ -77,7 +95,11 @@ def test_pwm_round_trips(count, frequency, duty, rate, pieces):
 def test_every_i2c_time_is_measured():
     timing = I2cTiming(1.7e-6, 1.1e-6, 0.3e-6, 0.7e-6, 0.8e-6, 0.9e-6, 1.5e-6)
     trace = i2c_trace(I2cMessage(0x36, b"\0\0", stop=False), EXAMPLE_1, EXAMPLE_1, timing=timing)
-    worst = {rule: t.worst.value for rule, t in check_trace(datasheet("aat1236"), trace).rules.items() if t.worst}
+    worst = {
+        rule: t.worst.value
+        for rule, t in check_trace(datasheet("aat1236"), trace).rules.items()
+        if t.worst
+    }
     expected = {
         "t_low": 1.7,
         "t_high": 1.1,

@@ -22,7 +22,10 @@ def with_line(trace, name, edges):
 def test_the_spi_mode_is_found_and_a_wrong_one_contradicted(tmp_path, mode):
     path = saved(tmp_path / "x.sr", spi_trace("CF9B", "F4B7", format=SpiFormat(mode)))
     frames, said = decoded(path, "spi")
-    assert ([bytes(frame["mosi"]).hex() for frame in frames], f"mode {mode}, as" in said) == (["cf9b", "f4b7"], True)
+    assert ([bytes(frame["mosi"]).hex() for frame in frames], f"mode {mode}, as" in said) == (
+        ["cf9b", "f4b7"],
+        True,
+    )
     assert "note:" not in decoded(path, "spi", "--set", f"mode={mode}")[1]
     for other in {0, 1, 2, 3} - {mode}:
         assert f"mode {mode}" in decoded(path, "spi", "--set", f"mode={other}")[1]
@@ -42,8 +45,13 @@ def test_data_that_outruns_the_clock_is_told(tmp_path):
     assert "faster than the clock" not in decoded(saved(tmp_path / "x.sr", trace), "spi")[1]
 
 
-@pytest.mark.parametrize(("bits", "order", "words"), [(12, "msb", [0xABC, 0xDEF]), (24, "lsb", [0xF7B3D5])])
+@pytest.mark.parametrize(
+    ("bits", "order", "words"), [(12, "msb", [0xABC, 0xDEF]), (24, "lsb", [0xF7B3D5])]
+)
 def test_words_of_other_sizes(tmp_path, bits, order, words):
     path = saved(tmp_path / "x.sr", spi_trace("ABCDEF"))
-    assert decoded(path, "spi", "--set", f"bits={bits}", "--set", f"bit_order={order}")[0][0]["mosi"] == words
+    assert (
+        decoded(path, "spi", "--set", f"bits={bits}", "--set", f"bit_order={order}")[0][0]["mosi"]
+        == words
+    )
     assert "ABC DEF" in hil("decode", path, "--bus", "spi", "--set", "bits=12").stdout

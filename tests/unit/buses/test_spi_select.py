@@ -38,10 +38,16 @@ WRONG_IDLE = ("write", "clk=1", "cs=0", "clk=0", "byte", "cs=1", "write")
         (("write", "mosi=1", "cs=0", "wait"), {"spi.select_held"}),
         pytest.param(("write", "wait", "write", "wait"), set(), id="idle bus"),
         pytest.param(("write", "cs=0", "byte"), set(), id="ends in a frame"),
-        pytest.param(("write", "cs=0", "byte", "wait", "byte"), set(), id="ends in a frame that paused"),
-        pytest.param(("cs=0", "byte", "wait", "cs=1", "cs=0", "byte", "wait"), set(), id="slow to release"),
+        pytest.param(
+            ("write", "cs=0", "byte", "wait", "byte"), set(), id="ends in a frame that paused"
+        ),
+        pytest.param(
+            ("cs=0", "byte", "wait", "cs=1", "cs=0", "byte", "wait"), set(), id="slow to release"
+        ),
         pytest.param(("write", "mosi=0", "cs=0", "wait"), set(), id="powers down"),
-        pytest.param(("write", "clk=1", "wait", "clk=0", "write"), set(), id="another mode between frames"),
+        pytest.param(
+            ("write", "clk=1", "wait", "clk=0", "write"), set(), id="another mode between frames"
+        ),
     ],
 )
 def test_each_habit_has_its_own_warning(steps, expected):
@@ -75,7 +81,9 @@ def test_a_listing_has_a_note(tmp_path, steps, note):
 
 
 def test_a_check_counts_the_clocks_that_it_does_not_decode():
-    assert any("24 clocks" in note for note in analyse("aat2400", traffic("write", "unselected")).notes)
+    assert any(
+        "24 clocks" in note for note in analyse("aat2400", traffic("write", "unselected")).notes
+    )
 
 
 def own_part_verdicts(tmp_path, trace, interface):
@@ -92,8 +100,12 @@ def own_part_verdicts(tmp_path, trace, interface):
 
 def checked(tmp_path, trace, part, folder):
     capture = saved(tmp_path / "bus.sr", trace.only(["clk", "mosi", "cs"]))
-    [report] = json_lines(hil("check", capture, "--chip", part, "--chip-path", folder, "--format", "json").stdout)
-    return {rule["id"]: rule["verdict"] for rule in report["rules"]} | {"notes": " ".join(report["notes"])}
+    [report] = json_lines(
+        hil("check", capture, "--chip", part, "--chip-path", folder, "--format", "json").stdout
+    )
+    return {rule["id"]: rule["verdict"] for rule in report["rules"]} | {
+        "notes": " ".join(report["notes"])
+    }
 
 
 def test_a_clock_that_idles_low_before_the_first_frame_of_mode_3_warns(tmp_path):
@@ -104,8 +116,13 @@ def test_a_clock_that_idles_low_before_the_first_frame_of_mode_3_warns(tmp_path)
 
 def test_a_latching_part_is_warned_of_an_empty_pulse(tmp_path):
     trace = spi_trace("01B0")
-    pulsed = replace(trace, lines={**trace.lines, "cs": Line(1, np.append([200, 600], trace["cs"].edges))})
-    assert own_part_verdicts(tmp_path, pulsed, "readable = false, frame_bytes = 2")["spi.empty_select"] == "warn"
+    pulsed = replace(
+        trace, lines={**trace.lines, "cs": Line(1, np.append([200, 600], trace["cs"].edges))}
+    )
+    assert (
+        own_part_verdicts(tmp_path, pulsed, "readable = false, frame_bytes = 2")["spi.empty_select"]
+        == "warn"
+    )
 
 
 def test_a_frame_in_another_mode_is_noted_for_a_part_with_no_hold_time(tmp_path):
@@ -113,18 +130,26 @@ def test_a_frame_in_another_mode_is_noted_for_a_part_with_no_hold_time(tmp_path)
     for mode in (0, 0, 0, 0, 0, 1):
         SpiMaster(pins, format=SpiFormat(mode)).transfer(b"\x01\x55")
     pins.advance(2000)
-    assert "1 frame with data that moves" in own_part_verdicts(tmp_path, pins.trace(), "mode = 0")["notes"]
+    assert (
+        "1 frame with data that moves"
+        in own_part_verdicts(tmp_path, pins.trace(), "mode = 0")["notes"]
+    )
 
 
 def test_a_part_may_allow_an_empty_pulse(tmp_path):
-    verdicts = checked(tmp_path, traffic("cs=0", "cs=1"), "cc1101", ROOT / "examples" / "chips" / "cc1101")
+    verdicts = checked(
+        tmp_path, traffic("cs=0", "cs=1"), "cc1101", ROOT / "examples" / "chips" / "cc1101"
+    )
     assert verdicts["spi.empty_select"] == "pass"
 
 
 @given(STEPS, st.integers(2, 200))
 def test_the_result_does_not_depend_on_the_pieces(steps, pieces):
     trace = traffic(*steps).sampled(10e6)
-    whole, split = analyse("aat2400", trace), analyse("aat2400", trace, chunk=max(trace.end // pieces, 1))
+    whole, split = (
+        analyse("aat2400", trace),
+        analyse("aat2400", trace, chunk=max(trace.end // pieces, 1)),
+    )
     assert [split.tallies[rule] for rule in RULES] == [whole.tallies[rule] for rule in RULES]
     assert split.notes == whole.notes
     assert split.events == whole.events

@@ -14,8 +14,18 @@ from tests.support.traces import EXAMPLE_1, analyse, i2c_trace, repeated, spi_tr
 @pytest.mark.parametrize(
     ("part", "trace"),
     [
-        ("aat2400", spi_trace("A04034120001", "B6C0FF0F", "A0007F", "A04055", "A0E011", "A26003000400")),
-        ("aat1236", i2c_trace(EXAMPLE_1, I2cMessage(0x36, b"\x01\x03"), I2cMessage(0x36, b"\x00\x11\x00\x22\x05\x00"))),
+        (
+            "aat2400",
+            spi_trace("A04034120001", "B6C0FF0F", "A0007F", "A04055", "A0E011", "A26003000400"),
+        ),
+        (
+            "aat1236",
+            i2c_trace(
+                EXAMPLE_1,
+                I2cMessage(0x36, b"\x01\x03"),
+                I2cMessage(0x36, b"\x00\x11\x00\x22\x05\x00"),
+            ),
+        ),
     ],
 )
 def test_writes_told_in_bulk_read_as_those_followed_one_by_one(part, trace):

@@ -8,7 +8,9 @@ from tests.support.paths import ROOT
 FOLDER = ROOT / "examples/own_chip"
 
 
-@pytest.mark.parametrize("chip_path", [FOLDER, str(FOLDER), [FOLDER], (str(FOLDER),)], ids=lambda it: type(it).__name__)
+@pytest.mark.parametrize(
+    "chip_path", [FOLDER, str(FOLDER), [FOLDER], (str(FOLDER),)], ids=lambda it: type(it).__name__
+)
 def test_datasheet_takes_one_folder_or_several(chip_path):
     assert hil.datasheet("glowworm", chip_path=chip_path).part == "glowworm"
 

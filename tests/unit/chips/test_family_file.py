@@ -25,7 +25,9 @@ def warnings_of(folder):
 DOUBLING = "".join(f'F{n + 1} = {{ bits = ["F{n}", "F{n}"] }}\n' for n in range(60))
 REFUSED = {
     "registers.A.mirrors`: A mirrors A;": in_registers(mirror("A", 8, "A")),
-    "registers.A.mirrors`: A mirrors B mirrors A;": in_registers(mirror("A", 8, "B") + mirror("B", 9, "A")),
+    "registers.A.mirrors`: A mirrors B mirrors A;": in_registers(
+        mirror("A", 8, "B") + mirror("B", 9, "A")
+    ),
     "interface.write_bit`": in_interface("write_bit = 0x80"),
     "steps.values`: no part": ("[100, 70", "[nan, 70"),
     "steps.rounding`: no part": ('unit = "%"', 'unit = "%"\nrounding = 1e999'),
@@ -37,8 +39,13 @@ REFUSED = {
     "supply.nominal`: '999": ('"3.3 V"', f'"{"9" * 400} V"'),
     "settle`: no part": ("schema = 1", 'schema = 1\nsettle = "1e12 s"'),
     "requirements.i2c.t_low.min`": ('"1.3 us"', '"1e99 s"'),
-    "registers.R{n}.count`": in_registers('"R{n}" = { address = 8, count = 1000000000, source = "T" }'),
-    "lower `count`": ("[sinks]", "[sinks]\n" + "".join(f'"S{k}_{{n}}" = {{ count = 256 }}\n' for k in range(999))),
+    "registers.R{n}.count`": in_registers(
+        '"R{n}" = { address = 8, count = 1000000000, source = "T" }'
+    ),
+    "lower `count`": (
+        "[sinks]",
+        "[sinks]\n" + "".join(f'"S{k}_{{n}}" = {{ count = 256 }}\n' for k in range(999)),
+    ),
     "fields.F9.bits`": f'[fields]\nF0 = {{ bits = "LEVELS" }}\n{DOUBLING}',
     "fields.F.faults`": f'[fields]\nF = {{ bits = "LEVELS", faults = ["{"9" * 5000}"] }}',
     "sinks.W.level`: it has 70 bits": (
@@ -46,7 +53,10 @@ REFUSED = {
         f'[fields]\nF = {{ bits = {["LEVELS"] * 10} }}\n[sinks]\nW = {{ level = "F" }}',
     ),
     "thousands of digits": ("address = 0x00", f"address = {'9' * 5000}"),
-    "registers.LEVELS.address`: the number is too large": ("address = 0x00", f"address = 0x{'F' * 5000}"),
+    "registers.LEVELS.address`: the number is too large": (
+        "address = 0x00",
+        f"address = 0x{'F' * 5000}",
+    ),
     "at `facts.a.a.a": f"[facts{'.a' * 200_000}]",
     "at `facts.a`: it is nested": f"[facts]\na = {'[' * 150}{']' * 150}",
     "nested too deeply": f"[facts]\na = {'[' * 9000}{']' * 9000}",
@@ -69,7 +79,14 @@ def test_what_cannot_work_is_refused_in_one_short_line(tmp_path, said):
 
 
 @pytest.mark.parametrize(
-    "folder", ["hil/families", "examples/chips", "examples/own_chip", "tests/released", "tests/released/393b4c0/chips"]
+    "folder",
+    [
+        "hil/families",
+        "examples/chips",
+        "examples/own_chip",
+        "tests/released",
+        "tests/released/393b4c0/chips",
+    ],
 )
 def test_good_files_draw_no_warning(folder, tmp_path):
     # A file warns only when it is first read, so each is read from a copy.
@@ -86,7 +103,11 @@ def test_a_key_for_another_bus_changes_no_verdict(tmp_path):
         return {**result, "rules": [rule for rule in result["rules"] if rule["count"]]}
 
     at_its_address = ("[0x2A]", "[0x36]")
-    foreign = [in_interface('read_bit = 1, mode = 3, line = "pwm"'), WARNED["steps.wraps"], WARNED["rules.spi.t_high"]]
+    foreign = [
+        in_interface('read_bit = 1, mode = 3, line = "pwm"'),
+        WARNED["steps.wraps"],
+        WARNED["rules.spi.t_high"],
+    ]
     with pytest.warns(UserWarning, match="remove it"):
         result = checked(write(tmp_path / "foreign", at_its_address, *foreign))
     assert result == checked(write(tmp_path / "plain", at_its_address))
@@ -95,7 +116,9 @@ def test_a_key_for_another_bus_changes_no_verdict(tmp_path):
 def test_a_shared_key_warns_only_if_no_part_uses_it(tmp_path):
     assert warnings_of(write(tmp_path / "used", text=LANTERN)) == []
     unused = ('resistor = "rset" }', 'resistor = "rset", full_scale = "20 mA" }')
-    assert len(warnings_of(write(tmp_path / "unused", unused, text=LANTERN))) == 2  # `gain` and `reference`.
+    assert (
+        len(warnings_of(write(tmp_path / "unused", unused, text=LANTERN))) == 2
+    )  # `gain` and `reference`.
 
 
 def test_a_fact_of_the_wrong_type_still_reaches_the_familys_code(tmp_path):
@@ -109,7 +132,10 @@ def test_no_output_has_a_files_control_codes(tmp_path):
     code = "\\u001b]0;x\\u0007\\u009b\\r\\u202e"
     changes = [
         ("[0x2A]", "[0x36]"),
-        *((f'"{text}"', f'"{text}{code}"') for text in ("Glowworm", "Glowworm datasheet", "t_LOW", "Sink accuracy")),
+        *(
+            (f'"{text}"', f'"{text}{code}"')
+            for text in ("Glowworm", "Glowworm datasheet", "t_LOW", "Sink accuracy")
+        ),
         ("VERSION =", f'"VERSION{code}\\n" ='),
         ("HEAD =", f'"HEAD{code}" ='),
         ('"1.3 us"', f'"13 us", reading = "ours{code}"'),
@@ -123,7 +149,9 @@ def test_no_output_has_a_files_control_codes(tmp_path):
         hil("check", CAPTURE, *chip, "--html", out / "page.html", "--junit", out / "junit.xml"),
     ]
     hil("decoders", "install", "--dir", out, "--chip-path", folder)
-    files = [out / name for name in ("page.html", "junit.xml", "glowworm/lists.py", "glowworm/pd.py")]
+    files = [
+        out / name for name in ("page.html", "junit.xml", "glowworm/lists.py", "glowworm/pd.py")
+    ]
     for text in (*(done.stdout for done in runs), *(path.read_text() for path in files)):
         assert "?]0;x" in text
         assert printable(text) == text

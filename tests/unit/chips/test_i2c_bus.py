@@ -7,7 +7,18 @@ import pytest
 from hil.buses.i2c import I2cDecoder
 from hil.buses.infer import infer_i2c
 from hil.chips.catalog import Catalog
-from tests.support.i2c_traffic import AAT1236, BROKEN, BUS, GOOD, HELD, NOT_HELD, WARNINGS, check, draw, flipped
+from tests.support.i2c_traffic import (
+    AAT1236,
+    BROKEN,
+    BUS,
+    GOOD,
+    HELD,
+    NOT_HELD,
+    WARNINGS,
+    check,
+    draw,
+    flipped,
+)
 
 SENSOR = """
 schema = 1
@@ -37,7 +48,9 @@ def sensor(tmp_path_factory):
 
 def findings(result):
     troubled = ("fail", "warn", "inconclusive")
-    return {rule: tally.verdict for rule, tally in result.rules.items() if tally.verdict in troubled}
+    return {
+        rule: tally.verdict for rule, tally in result.rules.items() if tally.verdict in troubled
+    }
 
 
 @pytest.mark.parametrize("sheet", [BUS, AAT1236], ids=["bus", "chip"])
@@ -68,7 +81,9 @@ def test_a_stretch_or_a_power_down_is_no_hung_bus(case, sheet):
 def test_lines_that_fall_a_moment_apart_make_no_start_and_get_a_note():
     result = check(draw(f"{GOOD} 1ms sda=0 0.1us scl=0 150ms"))
     assert findings(result) == {}
-    assert result.notes == ["the bus is low at the end of the capture, which is taken as a power-down"]
+    assert result.notes == [
+        "the bus is low at the end of the capture, which is taken as a power-down"
+    ]
 
 
 @pytest.mark.parametrize(
@@ -166,7 +181,10 @@ def test_a_bus_clear_gets_a_note():
 def test_a_listing_keeps_the_data_of_a_habit():
     decoder, trace = I2cDecoder(), draw("S A1+ 12+ 34. P S 6C+ 00+ 4B+ b0 P")
     batches = [*decoder.feed(trace), *decoder.finish()]
-    assert [frame["data"] for batch in batches for frame in batch.records()] == [[0x12, 0x34], [0, 0x4B]]
+    assert [frame["data"] for batch in batches for frame in batch.records()] == [
+        [0x12, 0x34],
+        [0, 0x4B],
+    ]
 
 
 def test_habits_do_not_hide_which_channels_are_the_bus():
@@ -175,7 +193,9 @@ def test_habits_do_not_hide_which_channels_are_the_bus():
     assert infer_i2c(nameless) == {"scl": "#1", "sda": "#0"}
 
 
-@pytest.mark.parametrize("script", ["S A2+ 00+ S A3+ 1A+ BB. P", "S A2+ 00+ 1A+ BB+ b0 P", "S A2+ 00+ 1A+ BB+ P S P"])
+@pytest.mark.parametrize(
+    "script", ["S A2+ 00+ S A3+ 1A+ BB. P", "S A2+ 00+ 1A+ BB+ b0 P", "S A2+ 00+ 1A+ BB+ P S P"]
+)
 def test_a_chip_keeps_the_data_of_a_habit(sensor, script):
     result = check(draw(script), sensor)
     assert result.verdict == "pass"

@@ -9,7 +9,15 @@ from hil.chips import known_keys
 from hil.chips.catalog import Catalog
 from tests.support.paths import ROOT
 
-LOOK_UP_A_REQUIREMENT = {"has", "limit", "requirement", "judged_limit", "figure", "parameter", "guarantees"}
+LOOK_UP_A_REQUIREMENT = {
+    "has",
+    "limit",
+    "requirement",
+    "judged_limit",
+    "figure",
+    "parameter",
+    "guarantees",
+}
 LOOK_UP_A_SETTING = {"number", "choice", "wait_setting"}
 MAPS_OF_SETTINGS = {"settings", "board"}
 
@@ -21,11 +29,19 @@ def shared_sources():
 
 
 def texts(nodes):
-    return [node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)]
+    return [
+        node.value
+        for node in nodes
+        if isinstance(node, ast.Constant) and isinstance(node.value, str)
+    ]
 
 
 def is_a_sheets_settings(node):
-    return isinstance(node, ast.Attribute) and node.attr in MAPS_OF_SETTINGS and "sheet" in ast.unparse(node.value)
+    return (
+        isinstance(node, ast.Attribute)
+        and node.attr in MAPS_OF_SETTINGS
+        and "sheet" in ast.unparse(node.value)
+    )
 
 
 def look_ups(source):
@@ -66,7 +82,9 @@ def test_shared_code_looks_up_only_known_keys(sources):
     unknown = {}
     for path, source in sources.items():
         requirements, settings = look_ups(source)
-        if keys := (requirements - known_keys.REQUIREMENTS.keys()) | (settings - known_keys.SETTINGS.keys()):
+        if keys := (requirements - known_keys.REQUIREMENTS.keys()) | (
+            settings - known_keys.SETTINGS.keys()
+        ):
             unknown[path] = keys
     assert unknown == {}, "add them to hil/chips/known_keys.py, or move the code into its family"
 
@@ -80,7 +98,10 @@ def test_shared_code_names_every_known_key(sources):
 def test_the_shipped_families_use_the_units_of_the_table():
     wrong = []
     for sheet in Catalog().select([]):
-        for rows, table in ((sheet.requirements, known_keys.REQUIREMENTS), (sheet.settings, known_keys.SETTINGS)):
+        for rows, table in (
+            (sheet.requirements, known_keys.REQUIREMENTS),
+            (sheet.settings, known_keys.SETTINGS),
+        ):
             for key in rows.keys() & table.keys():
                 if rows[key].limit.unit not in ("", *table[key].units):
                     wrong.append((sheet.part, key, rows[key].limit.unit))
@@ -89,4 +110,6 @@ def test_the_shipped_families_use_the_units_of_the_table():
 
 def test_the_manuals_page_is_fresh():
     generate = runpy.run_path(str(ROOT / "docs/generate.py"))
-    assert generate["KEYS_PAGE"].read_text(encoding="utf-8") == generate["keys_page"](), "run `make generated`"
+    assert generate["KEYS_PAGE"].read_text(encoding="utf-8") == generate["keys_page"](), (
+        "run `make generated`"
+    )

@@ -39,7 +39,10 @@ def family(folder, pins=PINS, **modules):
 def capture(folder, *names):
     """Return a file in which each channel carries one burst."""
     trace = s2c_trace(*code(3))
-    return saved(folder / "capture.sr", type(trace)(dict.fromkeys(names, trace["en"]), 0, trace.end, trace.timebase))
+    return saved(
+        folder / "capture.sr",
+        type(trace)(dict.fromkeys(names, trace["en"]), 0, trace.end, trace.timebase),
+    )
 
 
 def channels(sheet, path, **options):
@@ -49,7 +52,10 @@ def channels(sheet, path, **options):
 
 @pytest.mark.parametrize("name", ["LEDON", "U7_LEDON", "BL_GO", "LED_EN"])
 def test_a_new_role_is_found_by_its_names(tmp_path, name):
-    assert channels(family(tmp_path), capture(tmp_path, "EN/SET", name)) == {"en": "EN/SET", "led_en": name}
+    assert channels(family(tmp_path), capture(tmp_path, "EN/SET", name)) == {
+        "en": "EN/SET",
+        "led_en": name,
+    }
 
 
 def test_a_new_role_can_be_mapped(tmp_path):
@@ -73,7 +79,9 @@ def test_a_second_enable_does_not_stand_in_for_the_bus(tmp_path):
 
 def test_a_new_role_with_no_level_in_a_dump_is_no_pass(tmp_path):
     edges = "#1000000 1a\n#1002001 0a\n#1004003 1a\n"
-    head = "$timescale 1ns $end $var wire 1 a EN $end $var wire 1 b LEDON $end $enddefinitions $end\n"
+    head = (
+        "$timescale 1ns $end $var wire 1 a EN $end $var wire 1 b LEDON $end $enddefinitions $end\n"
+    )
     sheet = family(tmp_path)
     verdicts = {}
     for level in "1x":
@@ -99,7 +107,10 @@ def test_a_second_enable_is_an_input_of_the_model(tmp_path):
 
 
 def test_a_file_without_pins_has_those_of_its_code(tmp_path):
-    model = MODEL + "\n    def idle_inputs(self):\n        return dict.fromkeys([*self.sheet.pins, 'wen'], 0)\n"
+    model = (
+        MODEL
+        + "\n    def idle_inputs(self):\n        return dict.fromkeys([*self.sheet.pins, 'wen'], 0)\n"
+    )
     assert family(tmp_path, pins="", model=model).roles_of(PinKind.ENABLE) == ("en", "wen")
 
 

@@ -43,7 +43,9 @@ def test_a_glitch_that_garbles_the_address_is_not_taken_for_a_neighbour():
 
 @pytest.mark.parametrize("address", [0x1B, 0x6C])
 def test_an_address_shifted_either_way_is_named(address):
-    assert analyse("aat1236", i2c_trace(I2cMessage(address), answers=False)).failed == {"dev.address"}
+    assert analyse("aat1236", i2c_trace(I2cMessage(address), answers=False)).failed == {
+        "dev.address"
+    }
     assert analyse("aat1236", i2c_trace(I2cMessage(address, b"\1"))).verdict == "not-observed"
 
 
@@ -58,7 +60,10 @@ def test_a_broken_frame_makes_the_registers_unknown():
         master.stop()
 
     found = analyse("aat1236", i2c_trace(draw=broken))
-    assert (found.failed, found.devices[0]["registers"]) == ({"i2c.framing"}, {"BR_CTRL": None, "CH_CTRL": None})
+    assert (found.failed, found.devices[0]["registers"]) == (
+        {"i2c.framing"},
+        {"BR_CTRL": None, "CH_CTRL": None},
+    )
 
 
 def test_a_cut_frame_has_its_timing_judged_and_establishes_nothing():
@@ -70,26 +75,47 @@ def test_a_cut_frame_has_its_timing_judged_and_establishes_nothing():
 def test_a_low_enable_turns_the_sinks_off_and_forgets_the_registers():
     trace = i2c_trace(EXAMPLE_1)
     [off] = analyse("aat1236", with_line(trace, "en", 1, trace.end - 5000)).devices
-    [again] = analyse("aat1236", with_line(trace, "en", 1, trace.end - 5000, trace.end - 1000)).devices
-    assert (off["current_ma"]["A1"], again["current_ma"]["A1"], again["registers"]["BR_CTRL"]) == (0, None, None)
+    [again] = analyse(
+        "aat1236", with_line(trace, "en", 1, trace.end - 5000, trace.end - 1000)
+    ).devices
+    assert (off["current_ma"]["A1"], again["current_ma"]["A1"], again["registers"]["BR_CTRL"]) == (
+        0,
+        None,
+        None,
+    )
 
 
 def test_too_few_samples_per_clock_is_undecided_rather_than_a_false_alarm():
     found = analyse("aat1236", i2c_trace(EXAMPLE_1, EXAMPLE_1).sampled(600e3))
-    assert (found.verdict, found.rules["capture.rate"], found.failed) == ("inconclusive", "inconclusive", set())
+    assert (found.verdict, found.rules["capture.rate"], found.failed) == (
+        "inconclusive",
+        "inconclusive",
+        set(),
+    )
 
 
 @pytest.mark.parametrize(
     ("phases", "failed", "final"),
     [
         pytest.param([*code(10, rest=600e-6), *code(5)], set(), 5, id="interrupt latches a high"),
-        pytest.param([*code(4, rest=2e-6), *code(3, low=600e-6)[:2], *code(2)], set(), 3, id="interrupt shuts down"),
+        pytest.param(
+            [*code(4, rest=2e-6), *code(3, low=600e-6)[:2], *code(2)],
+            set(),
+            3,
+            id="interrupt shuts down",
+        ),
         pytest.param([*code(4, rest=2e-6), *code(5)], set(), 9, id="two calls merge"),
-        pytest.param([*code(4, rest=200e-6), *code(5)], {"s2c.t_high"}, None, id="short latch wait"),
+        pytest.param(
+            [*code(4, rest=200e-6), *code(5)], {"s2c.t_high"}, None, id="short latch wait"
+        ),
         pytest.param([*code(3), (0, 84e-6), *code(5)[1:]], {"s2c.t_low"}, None, id="84 us low"),
-        pytest.param([*code(5, low=100e-9), *code(7)], {"s2c.t_low"}, 7, id="a clean burst recovers"),
+        pytest.param(
+            [*code(5, low=100e-9), *code(7)], {"s2c.t_low"}, 7, id="a clean burst recovers"
+        ),
         pytest.param(code(5, rest=100e-6), set(), None, id="capture ends before the latch"),
-        pytest.param([*pwm(50, 5e3, 0.5), (1, 1e-3)], {"s2c.t_low", "s2c.t_high"}, None, id="slow PWM"),
+        pytest.param(
+            [*pwm(50, 5e3, 0.5), (1, 1e-3)], {"s2c.t_low", "s2c.t_high"}, None, id="slow PWM"
+        ),
     ],
 )
 def test_s2cwire_faults(phases, failed, final):
@@ -109,24 +135,39 @@ def test_a_burst_that_the_capture_may_have_cut_gives_no_code():
 
 def test_a_high_right_at_the_latch_time_is_undecided():
     assert (
-        analyse("aat1402", s2c_trace(*code(3, rest=500e-6), *code(4)).sampled(4e6)).rules["s2c.t_high"]
+        analyse("aat1402", s2c_trace(*code(3, rest=500e-6), *code(4)).sampled(4e6)).rules[
+            "s2c.t_high"
+        ]
         == "inconclusive"
     )
 
 
 def test_a_chip_that_counts_on():
     trace = s2c_trace(*code(4), *code(4))
-    assert [analyse("aat3195-1", trace, counting=way).devices[0]["code"] for way in ("afresh", "onward")] == [4, 8]
+    assert [
+        analyse("aat3195-1", trace, counting=way).devices[0]["code"] for way in ("afresh", "onward")
+    ] == [4, 8]
 
 
 def test_pwm_parked_at_a_level_is_no_slow_cycle():
     parked = pattern(
         "pwm",
-        [(0, 1e-3), *pwm(9, 1e3, 0.5), (1, 0.05), (0, 0.02), (1, 0.03), *pwm(9, 1e3, 0.5), (0, 0.2), *pwm(5, 1e3, 0.3)],
+        [
+            (0, 1e-3),
+            *pwm(9, 1e3, 0.5),
+            (1, 0.05),
+            (0, 0.02),
+            (1, 0.03),
+            *pwm(9, 1e3, 0.5),
+            (0, 0.2),
+            *pwm(5, 1e3, 0.3),
+        ],
     )
     found = analyse("aat1402", parked)
     assert (found.verdict, found.devices[0]["duty"]) == ("pass", 0.3)
-    assert analyse("aat1402", pattern("pwm", [(0, 1e-3), *pwm(5, 50, 0.5)])).failed == {"pwm.frequency"}
+    assert analyse("aat1402", pattern("pwm", [(0, 1e-3), *pwm(5, 50, 0.5)])).failed == {
+        "pwm.frequency"
+    }
 
 
 def test_pwm_that_stopped_counts_at_its_level():
@@ -146,13 +187,17 @@ PHASE_TIMES = strategies.borderline_times(AAT1402.limit("s2c.t_low")) | st.sampl
     st.integers(0, 1),
 )
 def test_one_wire_verdicts_do_not_depend_on_the_chunk_size(part, times, pieces, first):
-    trace = pattern("en", [((index + first) & 1, time) for index, time in enumerate(times)]).sampled(24e6)
+    trace = pattern(
+        "en", [((index + first) & 1, time) for index, time in enumerate(times)]
+    ).sampled(24e6)
     assert analyse(part, trace, max(trace.end // pieces, 1)) == analyse(part, trace)
 
 
 @given(
     st.lists(
-        st.builds(I2cMessage, st.sampled_from([0x36, 0x50]), st.binary(max_size=3), stop=st.booleans()),
+        st.builds(
+            I2cMessage, st.sampled_from([0x36, 0x50]), st.binary(max_size=3), stop=st.booleans()
+        ),
         min_size=1,
         max_size=4,
     ),
@@ -163,17 +208,26 @@ def test_one_wire_verdicts_do_not_depend_on_the_chunk_size(part, times, pieces, 
 def test_i2c_verdicts_do_not_depend_on_the_chunk_size(messages, timing, noise, pieces):
     trace = i2c_trace(*messages, timing=timing).sampled(24e6)
     noisy = with_line(
-        trace, "sda", 1, *sorted({*trace["sda"].edges.tolist()} ^ {tick for tick in noise if tick < trace.end})
+        trace,
+        "sda",
+        1,
+        *sorted({*trace["sda"].edges.tolist()} ^ {tick for tick in noise if tick < trace.end}),
     )
     assert analyse("aat1236", noisy, max(trace.end // pieces, 1)) == analyse("aat1236", noisy)
 
 
 @given(strategies.i2c_timings(AAT1236), st.floats(5e6, 100e6))
 def test_legal_i2c_never_fails_at_any_sample_rate(timing, rate):
-    assert analyse("aat1236", i2c_trace(EXAMPLE_1, EXAMPLE_1, timing=timing).sampled(rate)).failed == set()
+    assert (
+        analyse("aat1236", i2c_trace(EXAMPLE_1, EXAMPLE_1, timing=timing).sampled(rate)).failed
+        == set()
+    )
 
 
 @given(strategies.s2c_pulses(AAT1402, borderline=True), st.floats(24e6, 100e6))
 def test_sampling_never_turns_a_verdict_into_its_opposite(pulses, rate):
     trace = s2c_trace(*code(6, *pulses))
-    assert analyse("aat1402", trace.sampled(rate)).verdict in (analyse("aat1402", trace).verdict, "inconclusive")
+    assert analyse("aat1402", trace.sampled(rate)).verdict in (
+        analyse("aat1402", trace).verdict,
+        "inconclusive",
+    )

@@ -12,7 +12,11 @@ def test_the_end_state_follows_what_the_chip_reports():
         return analyse("aat2400", answered(*LIT, *frames)).devices[0]["current_ma"]["CS1"]
 
     assert current() == pytest.approx(30.12, rel=0.01)
-    assert (current("A1E800/000003"), current("A1E000/000001"), current("A1E800/000001")) == (0, 0, current())
+    assert (current("A1E800/000003"), current("A1E000/000001"), current("A1E800/000001")) == (
+        0,
+        0,
+        current(),
+    )
 
 
 def test_a_cut_read_erases_nothing_and_its_whole_bytes_are_judged():
@@ -46,7 +50,9 @@ def test_listings_tell_the_current_that_both_lines_give():
 
 def test_listings_leave_a_faults_words_alone():
     held_low = with_lines(s2c_trace(*code(3)), pwm=(0,))
-    [fault] = [text for text in analyse("aat1402", held_low, rset="9k").events if text.startswith("rset")]
+    [fault] = [
+        text for text in analyse("aat1402", held_low, rset="9k").events if text.startswith("rset")
+    ]
     assert fault.endswith("and the part is rated for 31 mA, at 10 kohm")
 
 
@@ -61,7 +67,10 @@ def test_no_byte_of_a_burst_vanishes(tmp_path):
     port = own_chip(tmp_path, ", register_byte = false", {"PORT": "address = 0"})
     assert port("FFFE")["devices"][0]["registers"] == {"PORT": 0xFE}
     (tmp_path / "other").mkdir()
-    assert own_chip(tmp_path / "other", "", {"LAST": "address = 4"})("041122")["rules"]["reg.unknown"] == "fail"
+    assert (
+        own_chip(tmp_path / "other", "", {"LAST": "address = 4"})("041122")["rules"]["reg.unknown"]
+        == "fail"
+    )
 
 
 def test_a_mode_that_the_file_does_not_describe_is_undecided(tmp_path):
@@ -70,7 +79,11 @@ def test_a_mode_that_the_file_does_not_describe_is_undecided(tmp_path):
 
 
 def test_a_register_may_act_without_an_update(tmp_path):
-    registers = {"ON": "address = 0, at_once = true", "PWM": "address = 1", "GO": "address = 2, updates = true"}
+    registers = {
+        "ON": "address = 0, at_once = true",
+        "PWM": "address = 1",
+        "GO": "address = 2, updates = true",
+    }
     rest = '[current]\nfull_scale = "10 mA"\n[sinks]\nOUT = { level = "PWM", enable = "ON[0]" }\n'
     check = own_chip(tmp_path, "", registers, rest)
     for last, milliamps in (("0100", 10), ("0000", 0)):
@@ -85,5 +98,7 @@ def test_a_constant_register_is_known_from_the_start(tmp_path):
             master.write(0)
         master.stop()
 
-    check = own_chip(tmp_path, "", {"ID": "address = 0, default = 0xE5, writable = 0, volatile = false"})
+    check = own_chip(
+        tmp_path, "", {"ID": "address = 0, default = 0xE5, writable = 0, volatile = false"}
+    )
     assert check(draw=draw)["rules"]["reg.default"] == "fail"

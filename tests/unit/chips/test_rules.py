@@ -65,7 +65,10 @@ def test_a_familys_own_rule_fails_a_capture_with_no_row_in_the_file(tmp_path):
 
 
 def test_a_finding_of_an_undeclared_rule_is_an_error(tmp_path):
-    with pytest.raises(hil.InputError, match=r"Lamp reports the rule 'lamp.order', which is not declared.*rules\.py"):
+    with pytest.raises(
+        hil.InputError,
+        match=r"Lamp reports the rule 'lamp.order', which is not declared.*rules\.py",
+    ):
         check_trace(lamp(tmp_path), WRITE)
 
 
@@ -96,7 +99,12 @@ def test_a_measurement_of_a_rule_with_no_unit_is_an_error(tmp_path):
 
 @pytest.mark.parametrize(("part", "verdict"), [("lamp-1", "fail"), ("lamp-2", "pass")])
 def test_a_row_takes_a_familys_rule_from_the_parts_that_it_leaves_out(tmp_path, part, verdict):
-    sheet = lamp(tmp_path, f"[{ORDER}]", '"lamp.order" = { source = "Start-up", parts = ["lamp-1"] }', part=part)
+    sheet = lamp(
+        tmp_path,
+        f"[{ORDER}]",
+        '"lamp.order" = { source = "Start-up", parts = ["lamp-1"] }',
+        part=part,
+    )
     assert check_trace(sheet, WRITE).verdict == verdict
 
 
@@ -133,7 +141,9 @@ def test_rules_that_are_no_declarations_only_warn(tmp_path):
 
 
 def test_a_copied_family_with_no_rules_module_keeps_the_shipped_rules(tmp_path):
-    shutil.copytree(ROOT / "hil/families/aat2822", tmp_path / "panel", ignore=shutil.ignore_patterns("rules.py"))
+    shutil.copytree(
+        ROOT / "hil/families/aat2822", tmp_path / "panel", ignore=shutil.ignore_patterns("rules.py")
+    )
     sheet = hil.datasheet("aat2822", [tmp_path])
     assert sheet.path.parent.name == "panel"
     assert sheet.rules == hil.datasheet("aat2822").rules

@@ -9,7 +9,11 @@ import hil
 
 
 def public(body):
-    return [node for node in body if isinstance(node, ast.ClassDef | ast.FunctionDef) and not node.name.startswith("_")]
+    return [
+        node
+        for node in body
+        if isinstance(node, ast.ClassDef | ast.FunctionDef) and not node.name.startswith("_")
+    ]
 
 
 def undocumented(module):
@@ -28,7 +32,11 @@ def undocumented(module):
 
 
 def test_every_public_name_has_a_docstring():
-    names = [each.name for each in pkgutil.walk_packages(hil.__path__, "hil.") if each.name != "hil.__main__"]
+    names = [
+        each.name
+        for each in pkgutil.walk_packages(hil.__path__, "hil.")
+        if each.name != "hil.__main__"
+    ]
     modules = [hil, *map(importlib.import_module, names)]
     missing = [f"{module.__name__}.{name}" for module in modules for name in undocumented(module)]
     assert not missing, "no docstring on:\n" + "\n".join(missing)

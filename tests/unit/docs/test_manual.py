@@ -13,12 +13,16 @@ from tests.support.paths import ROOT
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_command_and_option_that_is_named_exists(page):
-    for line in re.findall(r"(?:^|[`/ ])hil ((?:[a-z]+)(?: [^`#|\n]*)?)", "\n".join(b for _, b in blocks(page))):
+    for line in re.findall(
+        r"(?:^|[`/ ])hil ((?:[a-z]+)(?: [^`#|\n]*)?)", "\n".join(b for _, b in blocks(page))
+    ):
         words = line.partition(" -- ")[0].split()
         if words[0] not in ("import", "as"):
             usage = hil(*words[: 1 + (words[0] in ("bench", "decoders"))], "--help")
             assert usage.returncode == 0, line
-            assert all(word.split("=")[0] in usage.stdout for word in words if word.startswith("--")), line
+            assert all(
+                word.split("=")[0] in usage.stdout for word in words if word.startswith("--")
+            ), line
 
 
 def test_the_links_lead_somewhere():
@@ -26,15 +30,21 @@ def test_the_links_lead_somewhere():
         for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
             path = (page.parent / target).resolve() if target else page
             assert path.exists(), f"{page.name}: {target}"
-            assert not anchor or f"# {anchor.replace('-', ' ')}\n" in TEXT[path].lower(), f"{page.name}: {anchor}"
+            assert not anchor or f"# {anchor.replace('-', ' ')}\n" in TEXT[path].lower(), (
+                f"{page.name}: {anchor}"
+            )
 
 
 def test_the_public_api_is_what_the_manual_names():
-    named = set(re.findall(r"`hil\.(\w+)", TEXT[ROOT / "docs/suites.md"] + TEXT[ROOT / "docs/api.md"]))
+    named = set(
+        re.findall(r"`hil\.(\w+)", TEXT[ROOT / "docs/suites.md"] + TEXT[ROOT / "docs/api.md"])
+    )
     assert named == set(package.__all__)
     assert all(getattr(package, name) for name in named)
 
 
 def test_the_chip_pages_are_fresh():
     pages = runpy.run_path(str(ROOT / "docs/generate.py"))["pages"]()
-    assert pages == {page: text for page, text in TEXT.items() if page.parent.name == "chips"}, "run `make generated`"
+    assert pages == {page: text for page, text in TEXT.items() if page.parent.name == "chips"}, (
+        "run `make generated`"
+    )

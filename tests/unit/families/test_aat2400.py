@@ -18,10 +18,19 @@ SHEET = datasheet("aat2400")
 
 
 def test_the_register_map_and_tables():
-    addresses = {"DOT16": 0x1E, "GS7_LSB": 0x58, "GS16_MSB": 0x7E, "DLY9_LSB": 0xA0, "DLY16_MSB": 0xBE, "CTL2": 0xC2}
+    addresses = {
+        "DOT16": 0x1E,
+        "GS7_LSB": 0x58,
+        "GS16_MSB": 0x7E,
+        "DLY9_LSB": 0xA0,
+        "DLY16_MSB": 0xBE,
+        "CTL2": 0xC2,
+    }
     addresses |= {"FAULT4": 0xE6, "OTMP2": 0xEA, "FAULT_REPORTING4": 0xF6, "TEST_MODES": 0xFE}
     assert {name: SHEET.register(name).address for name in addresses} == addresses
-    assert [SHEET.register(name).default for name in ("DOT1", "GS1_MSB", "FAULT_REPORTING1", "CTL1")] == [
+    assert [
+        SHEET.register(name).default for name in ("DOT1", "GS1_MSB", "FAULT_REPORTING1", "CTL1")
+    ] == [
         0x7F,
         4,
         0xAA,
@@ -33,7 +42,10 @@ def test_the_register_map_and_tables():
         ("SDI", "GND"),
         ("GND", "VCC"),
     ]
-    currents = [datasheet("aat2400", rset=rset).full_scale * 1e3 for rset in SHEET.shared_facts.resistor_table]
+    currents = [
+        datasheet("aat2400", rset=rset).full_scale * 1e3
+        for rset in SHEET.shared_facts.resistor_table
+    ]
     assert currents == pytest.approx([40, 50, 60, 70, 80, 90, 100], rel=0.005)
     assert 1.2 * SHEET.ovp_ratio == pytest.approx(45, rel=0.002)
 
@@ -55,7 +67,11 @@ def test_byte_pairs_are_joined_and_the_mean_current_follows():
         "B6h: FAULT_REPORTING1: CS1 none, CS2 open only, CS3 short only, CS4 both",
     ]
     [device] = found.devices
-    assert (device["current_ma"]["CS7"], device["current_ma"]["CS1"], device["current_ma"]["CS9"]) == (17.0294, 0, None)
+    assert (
+        device["current_ma"]["CS7"],
+        device["current_ma"]["CS1"],
+        device["current_ma"]["CS9"],
+    ) == (17.0294, 0, None)
 
 
 def test_faults_are_named_in_words(aat2400, bench):
@@ -112,7 +128,9 @@ def test_a_fast_vsync_is_legal_only_with_a_gsclk():
     assert analyse("aat2400", frames).verdict == "pass"
     assert analyse("aat2400", frames.only(["vsync"])).failed == {"vsync.frequency"}
     assert analyse("aat2400", frames.only(["vsync"]), timebase="gsclk").verdict == "pass"
-    assert analyse("aat2400", repeated(clocked_frame(400, 500e-9, 500e-9), 4)).failed == {"vsync.frequency"}
+    assert analyse("aat2400", repeated(clocked_frame(400, 500e-9, 500e-9), 4)).failed == {
+        "vsync.frequency"
+    }
 
 
 def test_a_dropped_frame_fails():
@@ -121,7 +139,10 @@ def test_a_dropped_frame_fails():
 
 
 FRAMES = st.builds(
-    lambda head, register, data, spare: (bytes([head, register]) + data, 16 + 8 * len(data) - spare),
+    lambda head, register, data, spare: (
+        bytes([head, register]) + data,
+        16 + 8 * len(data) - spare,
+    ),
     st.sampled_from([0xA0, 0xA1, 0xB6, 0x12]),
     st.sampled_from([0x40, 0x42, 0x44, 0xC0, 0xE0, 0x41]),
     st.lists(st.sampled_from([0, 2, 0xFF]), max_size=3).map(bytes),
@@ -170,7 +191,9 @@ def test_short_detection_puts_the_registers_back(aat2400):
 
 
 @given(
-    st.lists(st.tuples(st.sampled_from([0xB6, 0xB7, 0xA0, 0x12]), st.binary(max_size=9)), max_size=5),
+    st.lists(
+        st.tuples(st.sampled_from([0xB6, 0xB7, 0xA0, 0x12]), st.binary(max_size=9)), max_size=5
+    ),
     st.sampled_from([[0xB6], [0xB6, 0xA0]]),
 )
 def test_a_skimmed_frame_is_the_same_as_one_that_is_sent_edge_by_edge(frames, addresses):
@@ -183,7 +206,11 @@ def test_a_skimmed_frame_is_the_same_as_one_that_is_sent_edge_by_edge(frames, ad
             chip.start_vsync(250)
             bench.wait(0.9 / 250 - 20e-6)  # So that sinks switch in the frames.
             sent = [bytes([head]) + data for head, data in frames]
-            answers = [bench.spi(data, bits=8 * len(data) if edge_by_edge else None) for data in sent]
-            return answers, {name: line.edges.tolist() for name, line in bench.trace().lines.items()}
+            answers = [
+                bench.spi(data, bits=8 * len(data) if edge_by_edge else None) for data in sent
+            ]
+            return answers, {
+                name: line.edges.tolist() for name, line in bench.trace().lines.items()
+            }
 
     assert outcome() == outcome(edge_by_edge=True)

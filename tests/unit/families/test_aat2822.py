@@ -50,7 +50,9 @@ def test_enables_raised_together_draw_only_a_warning(wen, verdict):
 
 
 def test_a_low_wen_means_no_backlight_whatever_the_dimming():
-    assert analyse("aat2823", lines(9, wen=[1, 8], pwm=[2, 3, 4, 5, 6, 7, 8])).devices[0]["current_ma"] == {"WLED": 0}
+    assert analyse("aat2823", lines(9, wen=[1, 8], pwm=[2, 3, 4, 5, 6, 7, 8])).devices[0][
+        "current_ma"
+    ] == {"WLED": 0}
 
 
 @parts("aat2825")

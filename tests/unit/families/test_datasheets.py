@@ -30,12 +30,15 @@ def test_aat1236_examples():
 
 
 @pytest.mark.parametrize(
-    ("bits", "lit"), [(0b00001, "A3"), (0b00010, "A2"), (0b00100, "A1"), (0b01000, "B2"), (0b10000, "B1")]
+    ("bits", "lit"),
+    [(0b00001, "A3"), (0b00010, "A2"), (0b00100, "A1"), (0b01000, "B2"), (0b10000, "B1")],
 )
 def test_aat1236_channel_bits(bits, lit):
-    assert [sink for sink, current in datasheet("aat1236").register_currents({0: 0, 1: bits}).items() if current] == [
-        lit
-    ]
+    assert [
+        sink
+        for sink, current in datasheet("aat1236").register_currents({0: 0, 1: bits}).items()
+        if current
+    ] == [lit]
 
 
 @pytest.mark.parametrize(
@@ -43,9 +46,19 @@ def test_aat1236_channel_bits(bits, lit):
     [
         *(
             ("aat1236", rset, ma)
-            for rset, ma in {"14.7k": 30, "17.4k": 25, "22.6k": 20, "29.4k": 15, "44.2k": 10, "93.1k": 5}.items()
+            for rset, ma in {
+                "14.7k": 30,
+                "17.4k": 25,
+                "22.6k": 20,
+                "29.4k": 15,
+                "44.2k": 10,
+                "93.1k": 5,
+            }.items()
         ),
-        *(("aat1402", rset, ma) for rset, ma in {"10k": 31, "15k": 20, "20k": 15, "25k": 12, "30k": 10}.items()),
+        *(
+            ("aat1402", rset, ma)
+            for rset, ma in {"10k": 31, "15k": 20, "20k": 15, "25k": 12, "30k": 10}.items()
+        ),
     ],
 )
 def test_resistor_tables(part, rset, current):
@@ -53,7 +66,8 @@ def test_resistor_tables(part, rset, current):
 
 
 @pytest.mark.parametrize(
-    ("part", "top", "last"), [("aat1402", 30.96, 0.62), ("aat3195-1", 30, 0.5), ("aat3195-2", 20.5, 0.3)]
+    ("part", "top", "last"),
+    [("aat1402", 30.96, 0.62), ("aat3195-1", 30, 0.5), ("aat3195-2", 20.5, 0.3)],
 )
 def test_s2cwire_tables_are_a_straight_line_but_for_their_last_step(part, top, last):
     sheet = datasheet(part)

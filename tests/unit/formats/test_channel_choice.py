@@ -53,12 +53,16 @@ def test_the_parts_own_pin_name_wins_over_en(pin):
 
 
 def test_the_parts_own_pin_wins_even_when_another_channel_has_the_traffic():
-    result = package.check(named(BURST, {"EN": BURST["en"], "EN/SET": Line(0, NO_TICKS)}), chip="aat1402")
+    result = package.check(
+        named(BURST, {"EN": BURST["en"], "EN/SET": Line(0, NO_TICKS)}), chip="aat1402"
+    )
     assert result.channels == {"en": "EN/SET"}
     assert result.verdict != "pass"
 
 
-@pytest.mark.parametrize(("system", "clock"), [("clk", "sck"), ("clk", "sclk"), ("sys_clk", "spi_clk"), ("clk", "scl")])
+@pytest.mark.parametrize(
+    ("system", "clock"), [("clk", "sck"), ("clk", "sclk"), ("sys_clk", "spi_clk"), ("clk", "scl")]
+)
 def test_a_system_clock_is_not_the_bus_clock(system, clock):
     frames = package.decode(named(SPI, {system: system_clock(SPI), **spi_lines(clock)}), bus="spi")
     assert frames.channels["clk"] == clock
@@ -66,12 +70,16 @@ def test_a_system_clock_is_not_the_bus_clock(system, clock):
 
 
 def test_an_spi_clock_called_clk_wins_over_an_i2c_clock():
-    frames = package.decode(named(SPI, {"SCL": I2C["scl"].between(0, SPI.end), **spi_lines("CLK")}), bus="spi")
+    frames = package.decode(
+        named(SPI, {"SCL": I2C["scl"].between(0, SPI.end), **spi_lines("CLK")}), bus="spi"
+    )
     assert frames.channels["clk"] == "CLK"
 
 
 def test_the_channel_with_traffic_wins_over_a_still_one():
-    result = package.check(named(BURST, {"LCD_EN": STILL_HIGH, "BL_EN": BURST["en"]}), chip="aat1402")
+    result = package.check(
+        named(BURST, {"LCD_EN": STILL_HIGH, "BL_EN": BURST["en"]}), chip="aat1402"
+    )
     assert result.channels == {"en": "BL_EN"}
 
 
@@ -87,7 +95,12 @@ def test_two_busy_buses_are_refused_and_both_listed(scl, sda):
 
 
 def test_a_mapped_channel_brings_the_rest_of_its_bus():
-    lines = {"SCL": I2C["scl"], "SDA": I2C["sda"], "SCL2": OTHER_I2C["scl"], "SDA2": OTHER_I2C["sda"]}
+    lines = {
+        "SCL": I2C["scl"],
+        "SDA": I2C["sda"],
+        "SCL2": OTHER_I2C["scl"],
+        "SDA2": OTHER_I2C["sda"],
+    }
     frames = package.decode(named(I2C, lines), bus="i2c", map={"scl": "SCL2"})
     assert [frame.address for frame in frames] == [0x50]
 
@@ -95,7 +108,9 @@ def test_a_mapped_channel_brings_the_rest_of_its_bus():
 def test_traffic_cannot_choose_between_two_plain_enables():
     toggling = Line(0, np.array([10, 20, 30, 40, 50]))
     lines = {**I2C.lines, "KEY_EN": Line(0, NO_TICKS), "ENABLE": toggling}
-    assert "could be en: KEY_EN (index 2), ENABLE (index 3)" in refusal(named(I2C, lines), chip="aat1236")
+    assert "could be en: KEY_EN (index 2), ENABLE (index 3)" in refusal(
+        named(I2C, lines), chip="aat1236"
+    )
 
 
 def test_a_rival_that_moves_only_late_in_the_capture_still_counts():
@@ -113,7 +128,9 @@ def test_a_rival_that_moves_only_late_in_the_capture_still_counts():
 def hinted(**hints):
     """An SPI capture with two data lines and nameless channels, whose file stores roles by channel index."""
     trace = answered("B6588604/01020304", "B6007F/0A0B0C")
-    lines = {f"Channel {index}": trace[role] for index, role in enumerate(("miso", "clk", "cs", "mosi"))}
+    lines = {
+        f"Channel {index}": trace[role] for index, role in enumerate(("miso", "clk", "cs", "mosi"))
+    }
     capture = InMemory(named(trace, lines), "x")
     capture.role_hints = {role: capture.channels[index] for role, index in hints.items()}
     return CaptureSource(capture, BusChoice("spi", {}).wanted, ChannelSetup())
@@ -137,12 +154,26 @@ def test_stored_roles_that_the_traffic_contradicts_are_not_followed():
 
 @pytest.fixture
 def board(tmp_path):
-    return saved(tmp_path / "board.sr", named(I2C, {"SCL": I2C["scl"], "SDA": I2C["sda"], "RESET": STILL_HIGH}))
+    return saved(
+        tmp_path / "board.sr",
+        named(I2C, {"SCL": I2C["scl"], "SDA": I2C["sda"], "RESET": STILL_HIGH}),
+    )
 
 
 @pytest.mark.parametrize("command", ["check", "replay"])
 def test_json_states_the_channels_settings_and_options(board, command):
-    done = hil(command, board, "--chip", "aat1236", "--set", "rset=30k", "--deglitch", "50ns", "--format", "json")
+    done = hil(
+        command,
+        board,
+        "--chip",
+        "aat1236",
+        "--set",
+        "rset=30k",
+        "--deglitch",
+        "50ns",
+        "--format",
+        "json",
+    )
     result = json.loads(done.stdout)
     assert result["channels"] == {"scl": "SCL", "sda": "SDA"}
     assert result["unused_channels"] == ["RESET"]
@@ -162,7 +193,9 @@ def test_the_terminal_states_the_channels_and_settings(board, command):
 def test_the_page_and_junit_state_the_channels_and_settings(board, tmp_path):
     page, junit = tmp_path / "check.html", tmp_path / "check.xml"
     hil("check", board, "--bus", "i2c", "--set", "vdd=3.3", "--html", page, "--junit", junit)
-    properties = {each.get("name"): each.get("value") for each in ElementTree.parse(junit).iter("property")}
+    properties = {
+        each.get("name"): each.get("value") for each in ElementTree.parse(junit).iter("property")
+    }
     assert properties["channels"] == "scl=SCL, sda=SDA"
     assert properties["settings"] == "speed=fast, vdd=3.3 V"
     assert "scl=SCL, sda=SDA" in page.read_text()

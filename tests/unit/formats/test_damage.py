@@ -11,7 +11,16 @@ import re
 import pytest
 
 from tests.support.commands import hil
-from tests.support.every_format import GOOD, OPTIONS, TOO_FAST, WRITERS, stored, traffic, unzipped, zipped
+from tests.support.every_format import (
+    GOOD,
+    OPTIONS,
+    TOO_FAST,
+    WRITERS,
+    stored,
+    traffic,
+    unzipped,
+    zipped,
+)
 
 CASES = int(os.environ.get("HIL_DAMAGE_CASES", "36"))
 PASSED, FAILED = 0, 1
@@ -72,9 +81,13 @@ DAMAGES = {
     "delete": replace_span(lambda part, draw: b""),
     "corrupt": replace_span(lambda part, draw: draw.randbytes(len(part)).replace(b"\0", b"?")),
     "join lines": replace_span(lambda part, draw: part.replace(b"\n", b",")),
-    "change separator": replace_span(lambda part, draw: part.replace(b",", draw.choice([b";", b"\t", b" "]))),
+    "change separator": replace_span(
+        lambda part, draw: part.replace(b",", draw.choice([b";", b"\t", b" "]))
+    ),
     "open a comment": replace_span(lambda part, draw: b"$comment " + part),
-    "comment out": replace_span(lambda part, draw: b"#" + part[:-1].replace(b"\n", b"\n#") + part[-1:]),
+    "comment out": replace_span(
+        lambda part, draw: b"#" + part[:-1].replace(b"\n", b"\n#") + part[-1:]
+    ),
 }
 
 
@@ -90,7 +103,9 @@ def damaged(kind, whole, damage, draw):
         return damage_a_member(whole, damage, draw)
     if kind in ("sr", "dsl", "sal") and draw.random() < 0.5:
         # These samples are bare bits, so other damage to a member would leave a valid capture.
-        return zipped(damage_a_member(unzipped(whole), damage if kind == "sal" else cut_before_the_end, draw))
+        return zipped(
+            damage_a_member(unzipped(whole), damage if kind == "sal" else cut_before_the_end, draw)
+        )
     return damage(whole, draw)
 
 
@@ -109,7 +124,9 @@ def kind(request):
     return request.param
 
 
-@pytest.mark.parametrize(("trace", "status"), [(FAILING, FAILED), (traffic(GOOD, GOOD), PASSED)], ids=["bad", "good"])
+@pytest.mark.parametrize(
+    ("trace", "status"), [(FAILING, FAILED), (traffic(GOOD, GOOD), PASSED)], ids=["bad", "good"]
+)
 def test_only_the_bad_frame_fails_a_whole_file(tmp_path, kind, trace, status):
     done = check(kind, stored(tmp_path / "capture", WRITERS[kind](trace)))
     assert done.returncode == status, done.stdout + done.stderr

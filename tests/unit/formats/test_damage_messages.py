@@ -5,7 +5,15 @@ import json
 import pytest
 
 from tests.support.commands import hil, json_lines
-from tests.support.every_format import GOOD, WRITERS, csv_of_a_scope, csv_of_changes, stored, traffic, zipped
+from tests.support.every_format import (
+    GOOD,
+    WRITERS,
+    csv_of_a_scope,
+    csv_of_changes,
+    stored,
+    traffic,
+    zipped,
+)
 
 TRACE = traffic(GOOD, GOOD)
 TABLE = csv_of_changes(TRACE)
@@ -21,7 +29,11 @@ def check(tmp_path, content):
     [
         pytest.param(TABLE + bytes(500), "NUL bytes", id="NUL tail"),
         pytest.param(TABLE + b"0.00", "cut short", id="cut row"),
-        pytest.param(TABLE[:LAST_ROWS] + TABLE[LAST_ROWS:].replace(b",", b";"), "another separator", id="separator"),
+        pytest.param(
+            TABLE[:LAST_ROWS] + TABLE[LAST_ROWS:].replace(b",", b";"),
+            "another separator",
+            id="separator",
+        ),
         pytest.param(TABLE + b"1" * 40_000 + b",1,1\n", "over 200 digits", id="long cell"),
     ],
 )
@@ -46,6 +58,13 @@ def test_an_early_saleae_session_is_called_old(tmp_path):
 
 @pytest.mark.parametrize("kind", ["signaltap", "lac"])
 def test_the_undamaged_file_gives_its_bytes(tmp_path, kind):
-    done = hil("decode", stored(tmp_path / "capture", WRITERS[kind](TRACE)), "--bus", "i2c", "--format", "jsonl")
+    done = hil(
+        "decode",
+        stored(tmp_path / "capture", WRITERS[kind](TRACE)),
+        "--bus",
+        "i2c",
+        "--format",
+        "jsonl",
+    )
     frames = [(frame["address"], frame["data"]) for frame in json_lines(done.stdout)]
     assert frames == [(0x36, [0x00, 0x4B])] * 2

@@ -69,31 +69,49 @@ def test_a_refusal_names_the_cause(tmp_path, data, message):
 
 
 def test_a_zip_that_lies_about_its_size_is_refused_unread(tmp_path):
-    path = exports.zipped(tmp_path / "a.sr", {"version": "2", "metadata": "", "logic-1-1": bytes(4321)})
+    path = exports.zipped(
+        tmp_path / "a.sr", {"version": "2", "metadata": "", "logic-1-1": bytes(4321)}
+    )
     path.write_bytes(path.read_bytes().replace((4321).to_bytes(4, "little"), b"\xf0\xff\xff\xff"))
     assert "inflate past the limit" in hil("check", path, "--chip", "aat1236").stderr
 
 
 @given(
-    st.lists(st.text("0123456789.-e ,", min_size=1, max_size=18) | st.decimals(-99, 99, places=7).map(str), min_size=1)
+    st.lists(
+        st.text("0123456789.-e ,", min_size=1, max_size=18)
+        | st.decimals(-99, 99, places=7).map(str),
+        min_size=1,
+    )
 )
 def test_the_fast_way_through_a_table_reads_as_python_does_or_declines(times):
     rows = logic_rows("".join(f"{time},0,1\n" for time in times).encode(), ",", 2, timed=True)
     if all(re.fullmatch(r"-?\d{1,2}\.\d{7}", time) for time in times) or rows:
-        assert (rows[0].tolist(), rows[1].T.tolist()) == (list(map(float, times)), [[0, 1]] * len(times))
+        assert (rows[0].tolist(), rows[1].T.tolist()) == (
+            list(map(float, times)),
+            [[0, 1]] * len(times),
+        )
 
 
 def test_a_gap_in_the_recording_cannot_pass(tmp_path):
     assert hil("check", written(tmp_path, TEXTS["vcd"]), "--chip", "aat1236").returncode == 0
     assert hil("check", written(tmp_path, LOGIC_2), "--chip", "aat1236").returncode == 0
-    assert hil("check", written(tmp_path, LOGIC_2 + b"0.5,X,X\n0.6,1,1\n"), "--chip", "aat1236").returncode == 3
+    assert (
+        hil(
+            "check", written(tmp_path, LOGIC_2 + b"0.5,X,X\n0.6,1,1\n"), "--chip", "aat1236"
+        ).returncode
+        == 3
+    )
 
 
 @pytest.fixture(scope="module")
 def originals(tmp_path_factory):
     folder = tmp_path_factory.mktemp("originals")
     binary = [exports.dsl(folder / "a"), saved(folder / "b", exports.TRACE, exports.RATE)]
-    return folder, [*(path.read_bytes() for path in binary), exports.saleae_channel("scl", 1), *TEXTS.values()]
+    return folder, [
+        *(path.read_bytes() for path in binary),
+        exports.saleae_channel("scl", 1),
+        *TEXTS.values(),
+    ]
 
 
 @pytest.mark.slow
@@ -103,7 +121,10 @@ def test_a_damaged_file_gives_a_result_or_our_own_error(originals, kind, data):
     folder, files = originals
     whole = files[kind][:6000]
     place = data.draw(st.integers(0, 300) | st.integers(0, len(whole)))
-    patch = data.draw(st.binary(max_size=4) | st.sampled_from([b"\n", b"-", b"e99", b"nan", b'"', b"$end", b"9" * 25]))
+    patch = data.draw(
+        st.binary(max_size=4)
+        | st.sampled_from([b"\n", b"-", b"e99", b"nan", b'"', b"$end", b"9" * 25])
+    )
     rest = whole[place + data.draw(st.integers(0, 4)) :] if data.draw(st.booleans()) else b""
     done = hil("check", written(folder, whole[:place] + patch + rest), "--bus", "i2c")
     assert done.stderr.startswith("hil: ") if done.returncode == 2 else done.stdout

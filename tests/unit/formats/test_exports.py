@@ -21,28 +21,39 @@ TRACE = i2c_trace(EXAMPLE_1)
 
 
 def is_the_example(path, *options):
-    return [(frame["address"], bytes(frame["data"])) for frame in decoded(path, "i2c", *options)[0]] == [
-        (0x36, EXAMPLE_1.data)
-    ]
+    return [
+        (frame["address"], bytes(frame["data"])) for frame in decoded(path, "i2c", *options)[0]
+    ] == [(0x36, EXAMPLE_1.data)]
 
 
 def edges_read(path):
     with open_capture(path) as capture:
         trace = join(list(capture.logic({channel.name: channel for channel in capture.channels})))
-    return {name: (line.initial, line.edges.tolist()) for name, line in trace.lines.items()}, trace.end
+    return {
+        name: (line.initial, line.edges.tolist()) for name, line in trace.lines.items()
+    }, trace.end
 
 
 @given(
-    st.lists(st.lists(st.sampled_from([1, 2, 63, 64, 65, 8192, 8193, 600_000]), max_size=12), min_size=1, max_size=3),
+    st.lists(
+        st.lists(st.sampled_from([1, 2, 63, 64, 65, 8192, 8193, 600_000]), max_size=12),
+        min_size=1,
+        max_size=3,
+    ),
     st.sampled_from([1, 2, 3]),
     st.sampled_from([4096, 8193, 10**9]),
 )
 def test_a_saleae_session_keeps_every_edge(runs, version, chunk):
-    drawn = {f"line {n}": Line(n & 1, np.cumsum(each, dtype=np.int64)) for n, each in enumerate(runs)}
+    drawn = {
+        f"line {n}": Line(n & 1, np.cumsum(each, dtype=np.int64)) for n, each in enumerate(runs)
+    }
     trace = Trace(drawn, 0, max(map(sum, runs)) + 1, Timebase(1 / 24e6))
     with tempfile.TemporaryDirectory() as folder:
         found = edges_read(tool_files.saleae_session(Path(folder, "x.sal"), trace, version, chunk))
-    assert found == ({name: (line.initial, line.edges.tolist()) for name, line in drawn.items()}, trace.end)
+    assert found == (
+        {name: (line.initial, line.edges.tolist()) for name, line in drawn.items()},
+        trace.end,
+    )
 
 
 @pytest.mark.parametrize(
@@ -56,20 +67,33 @@ def test_a_saleae_session_keeps_every_edge(runs, version, chunk):
 )
 def test_a_saleae_session_that_does_not_add_up_is_refused(tmp_path, spoil):
     assert is_the_example(tool_files.saleae_session(tmp_path / "good.sal", TRACE.sampled(24e6)))
-    done = hil("check", tool_files.saleae_session(tmp_path / "x.sal", TRACE.sampled(24e6), spoil=spoil), "--bus", "i2c")
+    done = hil(
+        "check",
+        tool_files.saleae_session(tmp_path / "x.sal", TRACE.sampled(24e6), spoil=spoil),
+        "--bus",
+        "i2c",
+    )
     assert (done.returncode, "Export Raw Data" in done.stderr) == (2, True)
 
 
 def test_an_fst_dump_is_as_its_vcd_and_a_damaged_one_is_refused(tmp_path):
     path = tool_files.fast_signal_trace(tmp_path / "x.fst", TRACE)
-    assert checked(path)["rules"] == checked(tool_files.dump(tmp_path / "x.vcd", TRACE, "Icarus", "1ns"))["rules"]
+    assert (
+        checked(path)["rules"]
+        == checked(tool_files.dump(tmp_path / "x.vcd", TRACE, "Icarus", "1ns"))["rules"]
+    )
     path.write_bytes(path.read_bytes()[:-40])
     assert "FST dump is cut short" in refusal(path)
 
 
 def test_times_at_the_default_timescale_are_not_judged(tmp_path):
-    result = checked(tool_files.dump(tmp_path / "x.vcd", TRACE.sampled(10e6), "Icarus Verilog", "1s"))
-    assert (result["verdict"], result["rules"]["i2c.t_low"]["verdict"]) == ("inconclusive", "not-observed")
+    result = checked(
+        tool_files.dump(tmp_path / "x.vcd", TRACE.sampled(10e6), "Icarus Verilog", "1s")
+    )
+    assert (result["verdict"], result["rules"]["i2c.t_low"]["verdict"]) == (
+        "inconclusive",
+        "not-observed",
+    )
 
 
 def test_an_ilas_ticks_are_samples_but_not_those_of_its_makers_simulator(tmp_path):
@@ -77,7 +101,10 @@ def test_an_ilas_ticks_are_samples_but_not_those_of_its_makers_simulator(tmp_pat
     assert "--samplerate" in hil("check", path, "--bus", "i2c").stderr
     assert checked(path, "--bus", "i2c", "--samplerate", "50MHz")["verdict"] == "pass"
     assert checked(path, "--bus", "i2c", "--samplerate", "100MHz")["verdict"] == "fail"
-    assert checked(tool_files.dump(path, TRACE.sampled(1e12), "Vivado v2023.1", "1ps"))["verdict"] == "pass"
+    assert (
+        checked(tool_files.dump(path, TRACE.sampled(1e12), "Vivado v2023.1", "1ps"))["verdict"]
+        == "pass"
+    )
 
 
 def test_an_ila_table_has_each_probe_in_its_radix(tmp_path):
@@ -96,7 +123,9 @@ def test_an_ila_table_has_each_probe_in_its_radix(tmp_path):
     assert "line 12" in refusal(path, "--map", "sda=u/hex[4]")
 
 
-@pytest.mark.parametrize("row", ["#VALUE!,1,1", "#N/A,#N/A,#N/A", "#WERT!,1,1", "{},#DIV/0!,1", "{},Err:502,1", "{},,"])
+@pytest.mark.parametrize(
+    "row", ["#VALUE!,1,1", "#N/A,#N/A,#N/A", "#WERT!,1,1", "{},#DIV/0!,1", "{},Err:502,1", "{},,"]
+)
 @pytest.mark.parametrize("line", [2, 20, 900])
 def test_a_row_that_a_spreadsheet_spoiled_is_refused_by_its_line(tmp_path, row, line):
     path = table(tmp_path / "x.csv", levels(TRACE, 10e6), 10e6, cell=str)
@@ -112,14 +141,22 @@ def test_a_row_that_a_spreadsheet_spoiled_is_refused_by_its_line(tmp_path, row, 
 @pytest.mark.parametrize("header", ["in s,C1 in V,C2 in V", "[s],C1,C2", "s,C1,C2"])
 def test_a_time_column_named_by_its_unit(tmp_path, header):
     result = checked(table(tmp_path / "x.csv", volts(TRACE), header=header))
-    assert (result["verdict"], "roles inferred from the traffic: scl=C1, sda=C2" in result["notes"]) == ("pass", True)
+    assert (
+        result["verdict"],
+        "roles inferred from the traffic: scl=C1, sda=C2" in result["notes"],
+    ) == ("pass", True)
 
 
 @pytest.mark.parametrize("word", ["inf", "Infinity", "∞", "9.9E+37", "OL"])
 def test_clipped_samples_are_read_and_their_levels_not_judged(tmp_path, word):
-    path = table(tmp_path / "x.csv", volts(TRACE), cell=lambda value: word if value > 2 else f"{value:.3f}")
+    path = table(
+        tmp_path / "x.csv", volts(TRACE), cell=lambda value: word if value > 2 else f"{value:.3f}"
+    )
     assert is_the_example(path)
-    assert [checked(path)["rules"][rule]["verdict"] for rule in ("i2c.t_rise", "i2c.v_low")] == ["not-observed", "pass"]
+    assert [checked(path)["rules"][rule]["verdict"] for rule in ("i2c.t_rise", "i2c.v_low")] == [
+        "not-observed",
+        "pass",
+    ]
 
 
 def test_missing_samples_leave_it_undecided(tmp_path):
@@ -147,14 +184,23 @@ def test_so_does_a_pause_in_a_dump(tmp_path):
 def test_packed_logic_columns(tmp_path):
     bits = levels(TRACE, 10e6)
     columns = {"D7-D0": bits["scl"] << 5 | 1, "D15-D8": bits["sda"] << 1}
-    path = table(tmp_path / "x.csv", columns, 10e6, "Time(s),D7-D0,D15-D8,t0 = 0s, tInc = 1e-07,", "{:E}".format)
+    path = table(
+        tmp_path / "x.csv",
+        columns,
+        10e6,
+        "Time(s),D7-D0,D15-D8,t0 = 0s, tInc = 1e-07,",
+        "{:E}".format,
+    )
     assert (is_the_example(path), "scl=D5, sda=D9" in decoded(path)[1]) == (True, True)
 
 
 def test_a_folder_is_one_shot(tmp_path):
     for number, line in enumerate(volts(TRACE).values(), 1):
         table(tmp_path / f"C{number}Trace00000.csv", {"Ampl": line}, start=-1e-5)
-    assert (is_the_example(tmp_path, "--map", "scl=C1"), checked(tmp_path)["verdict"]) == (True, "pass")
+    assert (is_the_example(tmp_path, "--map", "scl=C1"), checked(tmp_path)["verdict"]) == (
+        True,
+        "pass",
+    )
     table(tmp_path / "C2Trace00000.csv", {"Ampl": line}, start=5e-5)
     assert "same stretch of time" in refusal(tmp_path)
     table(tmp_path / "C2Trace00001.csv", {"Ampl": line})
@@ -163,7 +209,12 @@ def test_a_folder_is_one_shot(tmp_path):
 
 def test_spi_on_lines_named_as_on_a_display(tmp_path):
     bits = levels(spi_trace("A55A"), 20e6)
-    path = table(tmp_path / "x.csv", {"SCL": bits["clk"], "SDA": bits["mosi"], "CS": bits["cs"]}, 20e6, cell=str)
+    path = table(
+        tmp_path / "x.csv",
+        {"SCL": bits["clk"], "SDA": bits["mosi"], "CS": bits["cs"]},
+        20e6,
+        cell=str,
+    )
     assert [frame["mosi"] for frame in decoded(path, "spi")[0]] == [[0xA5, 0x5A]]
 
 
@@ -184,7 +235,9 @@ def test_a_known_format_is_refused_by_name(tmp_path, name, content, said):
 def test_a_sessions_members_join_also_where_idle_ones_repeat(tmp_path):
     member = 1 << 22
     edges = [5, member, 3 * member, 5 * member - 1, 5 * member + 1]
-    write_session(tmp_path / "x.sr", [Trace({"a": Line(1, np.array(edges))}, 0, 8 * member, Timebase(1e-6))])
+    write_session(
+        tmp_path / "x.sr", [Trace({"a": Line(1, np.array(edges))}, 0, 8 * member, Timebase(1e-6))]
+    )
     assert edges_read(tmp_path / "x.sr") == ({"a": (1, edges)}, 8 * member)
 
 
@@ -194,7 +247,10 @@ def test_an_analog_channel_that_ends_early_is_no_pass(tmp_path, kept, is_in_doub
     analog = {"sda": [sda[: int(kept * len(sda))]]}
     write_session(tmp_path / "x.sr", [TRACE.only(["scl"]).sampled(50e6)], analog=analog)
     result = checked(tmp_path / "x.sr")
-    assert ("sda ends early" in str(result), result["verdict"] != "pass") == (is_in_doubt, is_in_doubt)
+    assert ("sda ends early" in str(result), result["verdict"] != "pass") == (
+        is_in_doubt,
+        is_in_doubt,
+    )
 
 
 def test_a_legacy_code_page_is_not_guessed_in_silence(tmp_path):
@@ -203,7 +259,9 @@ def test_a_legacy_code_page_is_not_guessed_in_silence(tmp_path):
         read_toml(tmp_path / "x.toml", 1)
 
 
-@pytest.mark.parametrize(("stated", "resolution"), [("1GSa/s", 500e-9), ("2MSa/s", 500e-9), ("1MSa/s", 1e-6)])
+@pytest.mark.parametrize(
+    ("stated", "resolution"), [("1GSa/s", 500e-9), ("2MSa/s", 500e-9), ("1MSa/s", 1e-6)]
+)
 def test_volts_are_timed_no_better_than_their_rows_are_apart(tmp_path, stated, resolution):
     columns = {name: 3.3 * bits for name, bits in levels(TRACE, 2e6).items()}
     path = table(tmp_path / "x.csv", columns, 2e6, header=f"Sample Rate: {stated}\nTime,scl,sda")
@@ -216,7 +274,9 @@ def test_a_line_that_never_has_a_level_cannot_pass(tmp_path):
 
     def with_unknown(name):
         path.write_text(
-            text.replace("$enddefinitions $end\n", f"$var wire 1 ) {name} $end\n$enddefinitions $end\nx)\n")
+            text.replace(
+                "$enddefinitions $end\n", f"$var wire 1 ) {name} $end\n$enddefinitions $end\nx)\n"
+            )
         )
         return path
 

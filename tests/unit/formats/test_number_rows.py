@@ -28,11 +28,17 @@ def has_arrow(request, monkeypatch):
 @pytest.mark.parametrize("count", [FEW, MANY])
 def test_the_chosen_columns_are_read(has_arrow, count):
     columns = number_columns(ROW * count, ";", [3, 0, 2], 4)
-    assert [column.tolist() for column in columns] == [[np.inf] * count, [-1.5e-3] * count, [2.25] * count]
+    assert [column.tolist() for column in columns] == [
+        [np.inf] * count,
+        [-1.5e-3] * count,
+        [2.25] * count,
+    ]
 
 
 @pytest.mark.parametrize("count", [FEW, MANY])
-@pytest.mark.parametrize("last_row", [b"1;text;;3\n", b"1;text;2;3;4\n"], ids=["empty cell", "extra cell"])
+@pytest.mark.parametrize(
+    "last_row", [b"1;text;;3\n", b"1;text;2;3;4\n"], ids=["empty cell", "extra cell"]
+)
 def test_a_bad_row_is_refused(has_arrow, count, last_row):
     assert number_columns(ROW * count + last_row, ";", [0, 2], 4) is None
 

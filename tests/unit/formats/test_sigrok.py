@@ -26,7 +26,9 @@ probe10 = 50%\sCS#
 
 def read(path, block=1 << 20):
     capture = SigrokSession(Archive(path, path.name), path.name, block=block)
-    return capture, join(list(capture.logic({channel.name: channel for channel in capture.channels})))
+    return capture, join(
+        list(capture.logic({channel.name: channel for channel in capture.channels}))
+    )
 
 
 def edges(trace):
@@ -43,10 +45,15 @@ def session(path, rate="1 MHz", **members):
 
 
 @given(st.sampled_from([1, 2]), st.integers(1, 12), st.integers(1, 2000), st.integers(50, 4000))
-def test_what_is_written_reads_back_whatever_the_block_size(tmp_path_factory, version, copies, block, piece):
+def test_what_is_written_reads_back_whatever_the_block_size(
+    tmp_path_factory, version, copies, block, piece
+):
     base = i2c_trace(EXAMPLE_1).sampled(12e6)
     trace = type(base)(
-        {f"{name} {n}": line for n in range(copies) for name, line in base.lines.items()}, 0, base.end, base.timebase
+        {f"{name} {n}": line for n in range(copies) for name, line in base.lines.items()},
+        0,
+        base.end,
+        base.timebase,
     )
     path = tmp_path_factory.mktemp("sr") / "a.sr"
     write_session(path, trace.split(piece), version=version)
@@ -56,12 +63,22 @@ def test_what_is_written_reads_back_whatever_the_block_size(tmp_path_factory, ve
 
 def test_old_metadata_and_numeric_chunk_order(tmp_path):
     chunks = {f"logic_1_{n}": bytes([n >= 10, 2 * (n == 2)]) for n in (10, 11, *range(1, 10))}
-    assert edges(read(session(tmp_path / "old.sr", **chunks))[1]) == {"SCL": (0, [9]), "50% CS#": (0, [1, 2])}
+    assert edges(read(session(tmp_path / "old.sr", **chunks))[1]) == {
+        "SCL": (0, [9]),
+        "50% CS#": (0, [1, 2]),
+    }
 
 
 @pytest.mark.parametrize("rate", ["1 Hz", "2 mHz", "fast"])
 def test_an_incredible_rate_is_not_used_to_judge(tmp_path, rate):
-    done = hil("check", session(tmp_path / "a.sr", rate, logic_1=b"\0\0"), "--chip", "aat1402", "--map", "en=SCL")
+    done = hil(
+        "check",
+        session(tmp_path / "a.sr", rate, logic_1=b"\0\0"),
+        "--chip",
+        "aat1402",
+        "--map",
+        "en=SCL",
+    )
     assert (done.returncode, rate in done.stderr, "--samplerate" in done.stderr) == (2, True, True)
 
 

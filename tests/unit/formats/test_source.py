@@ -29,7 +29,9 @@ def failed(path, *options):
 
 
 def nameless(trace):
-    return replace(trace, lines={f"D{n}": line for n, line in enumerate(reversed(trace.lines.values()))})
+    return replace(
+        trace, lines={f"D{n}": line for n, line in enumerate(reversed(trace.lines.values()))}
+    )
 
 
 @pytest.mark.parametrize(
@@ -68,7 +70,9 @@ def test_rails_in_a_session_are_judged_on_their_voltages(tmp_path, vgl_at, vgh_a
 def test_deglitch_mends_the_data_and_says_how_much_it_removed(tmp_path):
     trace = i2c_trace(EXAMPLE_1)
     spike = trace["scl"].falls[20] + np.array([500, 520])
-    trace = replace(trace, lines={**trace.lines, "scl": Line(1, np.union1d(trace["scl"].edges, spike))})
+    trace = replace(
+        trace, lines={**trace.lines, "scl": Line(1, np.union1d(trace["scl"].edges, spike))}
+    )
     path = saved(tmp_path / "a.sr", trace, 100e6)
     assert "00 4B 01 1F" not in hil("decode", path, "--bus", "i2c").stdout
     done = hil("decode", path, "--bus", "i2c", "--deglitch", "50ns")
@@ -90,9 +94,16 @@ def test_roles_come_from_the_traffic(tmp_path, trace, part, chosen):
 
 def test_in_doubt_the_channels_are_listed_with_the_option_to_type(tmp_path):
     trace = s2c_trace(*code(5))
-    path = saved(tmp_path / "a.sr", replace(trace, lines={"D0": trace["en"], "D1": s2c_trace(*code(3))["en"]}))
+    path = saved(
+        tmp_path / "a.sr",
+        replace(trace, lines={"D0": trace["en"], "D1": s2c_trace(*code(3))["en"]}),
+    )
     done = hil("check", path, "--chip", "aat1402")
-    assert (done.returncode, "--map en=CHANNEL" in done.stderr, "D1 (5 edges)" in done.stderr) == (2, True, True)
+    assert (done.returncode, "--map en=CHANNEL" in done.stderr, "D1 (5 edges)" in done.stderr) == (
+        2,
+        True,
+        True,
+    )
 
 
 def test_one_bad_file_does_not_lose_the_others(tmp_path):

@@ -21,7 +21,13 @@ def dump(trace, names, floating=()):
     for role in names:
         line = trace[role]
         spans = [(start, end) for each, start, end in floating if each == role]
-        ticks = sorted({0, *line.edges.tolist(), *(tick for span in spans for tick in span if tick < trace.end)})
+        ticks = sorted(
+            {
+                0,
+                *line.edges.tolist(),
+                *(tick for span in spans for tick in span if tick < trace.end),
+            }
+        )
         for tick in ticks:
             is_floating = any(start <= tick < end for start, end in spans)
             changes.append((tick, f"{'z' if is_floating else line.at(tick)}{codes[role]}"))
@@ -101,7 +107,8 @@ def test_an_enable_with_no_level_during_the_traffic_is_inconclusive(tmp_path):
 
 @pytest.mark.parametrize("suffix", [".sr", ".vcd"])
 @pytest.mark.parametrize(
-    "options", [(), ("--map", "clk=SCLK", "--map", "mosi=SDI", "--map", "miso=SDO", "--map", "cs=CSB")]
+    "options",
+    [(), ("--map", "clk=SCLK", "--map", "mosi=SDI", "--map", "miso=SDO", "--map", "cs=CSB")],
 )
 def test_a_conversion_keeps_the_doubt_about_a_floating_line(tmp_path, suffix, options):
     trace = answered("B75800/000000")
@@ -127,7 +134,9 @@ def byte_span(trace, index):
         ("B6588604", "mosi", 3, "inconclusive"),
     ],
 )
-def test_a_floating_data_line_matters_only_in_a_byte_that_is_used(tmp_path, frame, line, byte, verdict):
+def test_a_floating_data_line_matters_only_in_a_byte_that_is_used(
+    tmp_path, frame, line, byte, verdict
+):
     trace = answered("B6588604", frame)
     floating = [(line, *byte_span(trace, 4 + byte))]
     result = package.check(written(tmp_path, dump(trace, SPI_NAMES, floating)), chip="aat2400")

@@ -14,7 +14,10 @@ def dump(tmp_path, tail="", names=("SCL", "SDA"), system_clock=False):
     """Write a good I2C frame, and then the text of `tail` while the bus is idle."""
     changes = [(0, "1c"), (0, "1d")]
     for role, code in (("scl", "c"), ("sda", "d")):
-        changes += [(tick * 100, f"{count % 2}{code}") for count, tick in enumerate(TRACE[role].edges.tolist())]
+        changes += [
+            (tick * 100, f"{count % 2}{code}")
+            for count, tick in enumerate(TRACE[role].edges.tolist())
+        ]
     header = HEADER.format(*names)
     end = TRACE.end * 100
     if system_clock:

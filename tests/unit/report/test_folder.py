@@ -14,14 +14,20 @@ RESULT = f"allure-results/{uuid.UUID(int=1)}-result.json"
 WITHOUT_MANIFEST = {
     "index.html": f"<head>{OFFLINE}<title> Datasheet compliance </title>",
     "matrix.html": "<h1>Compliance matrix</h1><footer>Made by aat-hil 0.1.0</footer>",
-    "matrix.json": json.dumps({"schema": 1, "emulated": True, "environment": {"aat-hil": "0.1.0"}, "parts": []}),
+    "matrix.json": json.dumps(
+        {"schema": 1, "emulated": True, "environment": {"aat-hil": "0.1.0"}, "parts": []}
+    ),
     "junit.xml": '<testsuites><testsuite name="pytest" timestamp="2026" hostname="lab"/></testsuites>',
     RESULT: "{}",
 }
 
 
 def test_a_report_replaces_the_last_one_and_keeps_the_users_files(tmp_path):
-    own = {"index.html": "mine", "notes.txt": "mine", f"allure-results/{uuid.UUID(int=2)}-result.json": "{}"}
+    own = {
+        "index.html": "mine",
+        "notes.txt": "mine",
+        f"allure-results/{uuid.UUID(int=2)}-result.json": "{}",
+    }
     write(tmp_path, own)
     publish(tmp_path, {"index.html": "first", "matrix.json": "first", RESULT: "first"})
     publish(tmp_path, {"index.html": "second", "matrix.json": "second"})
@@ -38,7 +44,11 @@ def test_a_page_that_the_user_edited_is_kept(tmp_path):
     publish(tmp_path, {"matrix.html": "first", "matrix.json": "first"})
     write(tmp_path, {"matrix.html": "signed"})
     publish(tmp_path, {"matrix.html": "second", "matrix.json": "second"})
-    assert contents(tmp_path) == {"matrix.html": "signed", "matrix.hil.html": "second", "matrix.json": "second"}
+    assert contents(tmp_path) == {
+        "matrix.html": "signed",
+        "matrix.hil.html": "second",
+        "matrix.json": "second",
+    }
 
 
 def test_an_edited_matrix_is_not_taken_for_that_of_an_earlier_release(tmp_path):

@@ -29,7 +29,9 @@ def test_only_faults_are_red(name):
 @pytest.mark.parametrize("name", DECODERS)
 def test_no_option_needs_pulseviews_box_for_floats(name):
     options = imported(name).Decoder.options
-    for option in (each for each in options if not isinstance(each["default"], str) and each["id"] != "mode"):
+    for option in (
+        each for each in options if not isinstance(each["default"], str) and each["id"] != "mode"
+    ):
         assert option["values"] == (option["default"],)
         assert f"{option['id']}_text" in [each["id"] for each in options]
 
@@ -44,8 +46,15 @@ def test_generated_files_are_fresh():
 @pytest.mark.parametrize("name", DECODERS)
 def test_the_id_rules_of_libsigrokdecode_master(name):
     decoder, description = imported(name).Decoder, imported(name).__doc__
-    classes, rows = ([entry[0] for entry in entries] for entries in (decoder.annotations, decoder.annotation_rows))
-    channels = [channel["id"] for kind in ("channels", "optional_channels") for channel in getattr(decoder, kind, ())]
+    classes, rows = (
+        [entry[0] for entry in entries]
+        for entries in (decoder.annotations, decoder.annotation_rows)
+    )
+    channels = [
+        channel["id"]
+        for kind in ("channels", "optional_channels")
+        for channel in getattr(decoder, kind, ())
+    ]
     for ids in (
         classes + rows,
         channels,
@@ -55,25 +64,47 @@ def test_the_id_rules_of_libsigrokdecode_master(name):
         decoder.outputs,
     ):
         assert len(set(ids)) == len(ids)
-    assert sorted(index for row in decoder.annotation_rows for index in row[2]) == list(range(len(classes)))
+    assert sorted(index for row in decoder.annotation_rows for index in row[2]) == list(
+        range(len(classes))
+    )
     assert (decoder.id, decoder.api_version, bool(decoder.tags), bool(decoder.outputs)) == (
         name,
         3,
         True,
         True,
     )
-    assert (len(description) > 100, len(decoder.desc) <= 55, sorted(decoder.tags)) == (True, True, decoder.tags)
+    assert (len(description) > 100, len(decoder.desc) <= 55, sorted(decoder.tags)) == (
+        True,
+        True,
+        decoder.tags,
+    )
     assert not hasattr(decoder, "flush")
 
 
 def test_they_are_python_3_4_with_only_the_standard_library(tmp_path):
     install(tmp_path)
-    assert run("vermin", "-t=3.4-", "--violations", "--no-tips", "--eval-annotations", tmp_path).returncode == 0
+    assert (
+        run(
+            "vermin", "-t=3.4-", "--violations", "--no-tips", "--eval-annotations", tmp_path
+        ).returncode
+        == 0
+    )
     for path in tmp_path.glob("*/*.py"):
         tree = ast.parse(path.read_text(), feature_version=(3, 4))
-        tree.body = [node for node in tree.body if not ast.unparse(node).startswith("if TYPE_CHECKING:")]
-        imported = {alias.name for node in ast.walk(tree) if isinstance(node, ast.Import) for alias in node.names}
-        imported |= {node.module for node in ast.walk(tree) if isinstance(node, ast.ImportFrom) and not node.level}
+        tree.body = [
+            node for node in tree.body if not ast.unparse(node).startswith("if TYPE_CHECKING:")
+        ]
+        imported = {
+            alias.name
+            for node in ast.walk(tree)
+            if isinstance(node, ast.Import)
+            for alias in node.names
+        }
+        imported |= {
+            node.module
+            for node in ast.walk(tree)
+            if isinstance(node, ast.ImportFrom) and not node.level
+        }
         assert imported <= {"sigrokdecode", "json", "math", "os", "re", "collections", "functools"}
 
 
@@ -83,7 +114,11 @@ def test_an_installed_decoder_looks_in_no_other_folder(tmp_path):
 
 
 def test_no_decoder_has_a_copy_of_a_shared_module():
-    shared = {path.name for folder in ("sigrok/runtime", "chips/portable") for path in ROOT.glob(f"hil/{folder}/*.py")}
+    shared = {
+        path.name
+        for folder in ("sigrok/runtime", "chips/portable")
+        for path in ROOT.glob(f"hil/{folder}/*.py")
+    }
     assert {path.name for path in ROOT.glob("decoders/*/*.py")} & shared == {"__init__.py"}
 
 
@@ -99,4 +134,8 @@ def test_the_example_captures_are_fresh(tmp_path):
 
     runpy.run_path(ROOT / "captures" / "regenerate.py")["regenerate"](tmp_path)
     assert len(CAPTURES) == 10
-    assert [path.name for path in tmp_path.iterdir() if content(path) != content(ROOT / "captures" / path.name)] == []
+    assert [
+        path.name
+        for path in tmp_path.iterdir()
+        if content(path) != content(ROOT / "captures" / path.name)
+    ] == []

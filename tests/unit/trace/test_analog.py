@@ -14,7 +14,8 @@ CHIP = ("--chip", "aat1236")
 
 
 @pytest.mark.parametrize(
-    ("byte", "level", "verdict"), [(2, 0.3, "pass"), (0, 0.7, "fail"), (2, 0.7, "fail"), (2, 1.5, "fail")]
+    ("byte", "level", "verdict"),
+    [(2, 0.3, "pass"), (0, 0.7, "fail"), (2, 0.7, "fail"), (2, 1.5, "fail")],
 )
 def test_an_acknowledge_has_a_level_of_its_own(tmp_path, byte, level, verdict):
     trace = i2c_trace(EXAMPLE_1)
@@ -33,7 +34,9 @@ def test_an_acknowledge_half_way_between_a_0_and_a_1_is_no_stop(tmp_path, level)
     ack = slice(falls[8] + 20, falls[9] + 25)
     columns["sda"][ack] = np.maximum(columns["sda"][ack], level)
     path = table(tmp_path / "x.csv", columns)
-    assert [rule for rule, row in checked(path)["rules"].items() if row["verdict"] == "fail"] == ["i2c.v_low"]
+    assert [rule for rule, row in checked(path)["rules"].items() if row["verdict"] == "fail"] == [
+        "i2c.v_low"
+    ]
     assert "neither low nor high" in decoded(path)[1]
 
 

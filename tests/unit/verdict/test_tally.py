@@ -22,7 +22,9 @@ def test_an_interval_may_be_a_sample_off_either_way(samples, verdict):
     assert tally_of([20, samples, 20]).verdict == verdict
 
 
-@pytest.mark.parametrize(("samples", "verdict"), [(26, "pass"), (25, "inconclusive"), (23, "fail"), (1, "fail")])
+@pytest.mark.parametrize(
+    ("samples", "verdict"), [(26, "pass"), (25, "inconclusive"), (23, "fail"), (1, "fail")]
+)
 def test_a_rate_has_the_doubt_of_its_period(samples, verdict):
     assert tally_of([samples], "rate", Limit(None, 400e3, "Hz")).verdict == verdict
 
@@ -33,7 +35,13 @@ def test_exact_times_pass_on_the_limit_and_fail_just_past_it():
 
 def test_like_violations_are_counted_with_the_worst():
     tally = tally_of([10] * 999 + [5, 13, 20])
-    assert (tally.count, tally.violations, tally.undecided, tally.worst.value, tally.worst.begin) == (
+    assert (
+        tally.count,
+        tally.violations,
+        tally.undecided,
+        tally.worst.value,
+        tally.worst.begin,
+    ) == (
         1002,
         1000,
         1,
@@ -48,7 +56,10 @@ def test_the_rate_named_would_settle_it():
 
 def test_a_meters_accuracy_counts():
     limit = Limit(18e-3, 22e-3, "A")
-    verdicts = [limit.judge(Measurement(value, 1e-4)) for value in (21.9e-3, 21.95e-3, 22.2e-3, float("nan"))]
+    verdicts = [
+        limit.judge(Measurement(value, 1e-4))
+        for value in (21.9e-3, 21.95e-3, 22.2e-3, float("nan"))
+    ]
     assert verdicts[:3] == ["pass", "inconclusive", "fail"]
     assert verdicts[3] != "pass"
 
