@@ -227,7 +227,8 @@ def test_a_users_protocol_and_defects(project, monkeypatch):
     done = python(
         project, "pytest", "board_suite.py", "-k", "dimming", "--hil-defect=lantern.never-dims"
     )
-    assert (done.returncode, "ChipFailure" in done.stdout) == (1, True), done.stdout + done.stderr
+    assert done.returncode == 1, done.stdout + done.stderr
+    assert "ChipFailure" in done.stdout
 
 
 # pytest.ini names the emulator's file. The rig's is only ever rehearsed, through the virtual one.
@@ -247,4 +248,5 @@ def test_the_farms_file_is_read(project):
     done = python(
         project, "pytest", "board_suite.py", "--hil-bench=farm.toml", "--collect-only", "-q"
     )
-    assert (done.returncode, "[lantern-i]" in done.stdout) == (0, True), done.stdout + done.stderr
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "[lantern-i]" in done.stdout

@@ -18,9 +18,7 @@ def written(tmp_path, data, name="capture"):
 def assert_is_the_example(*arguments):
     done = hil("decode", *arguments, "--bus", "i2c", "--format", "jsonl")
     [frame] = json_lines(done.stdout) or [done.stderr]
-    assert (frame["address"], frame["data"], frame["start"]) == (
-        0x36,
-        DATA,
-        pytest.approx(START, abs=1.1e-7),
-    )
+    assert frame["address"] == 0x36
+    assert frame["data"] == DATA
+    assert frame["start"] == pytest.approx(START, abs=1.1e-7)
     return done

@@ -26,7 +26,8 @@ def checked(path, *options):
 
 def refusal(path, *options):
     done = hil("decode", path, "--bus", "i2c", *options)
-    assert (done.returncode, done.stdout) == (2, "")
+    assert done.returncode == 2
+    assert done.stdout == ""
     return done.stderr
 
 

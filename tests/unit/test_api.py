@@ -158,7 +158,8 @@ def test_record_gives_a_capture_with_its_roles(tmp_path):
         duration=0.01,
         during=lambda: calls.append(1),
     )
-    assert (capture.channels, calls) == (["scl", "sda", "en"], [1])
+    assert capture.channels == ["scl", "sda", "en"]
+    assert calls == [1]
     assert api.check(capture, chip="aat1236").as_json()["duration"] >= 0.01
 
 
@@ -188,7 +189,8 @@ def test_a_page_reads_a_short_capture_once_and_a_long_one_again(tmp_path):
 
     count, page = readings_and_page()
     with mock.patch("hil.trace.streams._MOST_KEPT_BYTES", 0):
-        assert (count, readings_and_page()) == (1, (3, page))
+        assert count == 1
+        assert readings_and_page() == (3, page)
 
 
 def test_a_synthetic_trace_stays_so_when_sampled(tmp_path):

@@ -43,7 +43,9 @@ def test_the_page_of_a_check_has_its_evidence_and_keeps_names_as_text(tmp_path):
         tmp_path / "page.html",
     )
     page = dom(tmp_path / "page.html")
-    assert (done.returncode, "<img" in page, "<script" in page) == (2, False, False)
+    assert done.returncode == 2
+    assert "<img" not in page
+    assert "<script" not in page
     assert page.count("&lt;img src=x") >= 3
     for words in (
         "Fail.",
@@ -57,7 +59,9 @@ def test_the_page_of_a_check_has_its_evidence_and_keeps_names_as_text(tmp_path):
     ):
         assert words in page
     finding = re.search(r'(?s)<section id="c1-i2c.t_low">.*?</section>', page)[0]
-    assert (finding.count("<svg"), ">1 us<" in finding, ">SCL<" in finding) == (2, True, True)
+    assert finding.count("<svg") == 2
+    assert ">1 us<" in finding
+    assert ">SCL<" in finding
 
 
 def test_the_matrix_has_every_requirement_and_says_that_it_was_an_emulator(tmp_path):
@@ -76,12 +80,10 @@ def test_the_matrix_has_every_requirement_and_says_that_it_was_an_emulator(tmp_p
     )
     matrix = json.loads((tmp_path / "matrix.json").read_text())
     rows = {row["id"].partition(".")[2]: row for row in matrix["parts"][0]["requirements"]}
-    assert (matrix["schema"], matrix["emulated"], matrix["parts"][0]["verdict"], len(rows)) == (
-        1,
-        True,
-        "fail",
-        50,
-    )
+    assert matrix["schema"] == 1
+    assert matrix["emulated"] is True
+    assert matrix["parts"][0]["verdict"] == "fail"
+    assert len(rows) == 50
     verdicts = [
         rows[key]["verdict"] for key in ("step-table", "latch-time", "off-time", "efficiency")
     ]

@@ -101,18 +101,14 @@ def test_three_workers_share_two_rigs_and_a_dead_runs_place_is_freed(farm):
         for path in folder.glob("turn*")
         for place, worker, began, ended in [path.read_text().split()]
     )
-    assert (len(turns), {turn[0] for turn in turns}, len({turn[3] for turn in turns})) == (
-        9,
-        {"a", "b"},
-        3,
-    )
+    assert len(turns) == 9
+    assert {turn[0] for turn in turns} == {"a", "b"}
+    assert len({turn[3] for turn in turns}) == 3
     assert all(
         first[2] < second[1] for first, second in itertools.pairwise(turns) if first[0] == second[0]
     )
-    assert (client("reservations").stdout.strip(), len(client("who").stdout.splitlines())) == (
-        "",
-        1,
-    )
+    assert client("reservations").stdout.strip() == ""
+    assert len(client("who").stdout.splitlines()) == 1
 
     dead = subprocess.Popen(["true"])
     dead.wait()
@@ -124,7 +120,8 @@ def test_three_workers_share_two_rigs_and_a_dead_runs_place_is_freed(farm):
     )
     assert client("-p", "b", "acquire", LG_USERNAME="someone").returncode == 0
     freed, kept = hil("bench", "unlock", folder / "farm.toml").stdout.splitlines()
-    assert ("is free now" in freed, "--force" in kept) == (True, True)
+    assert "is free now" in freed
+    assert "--force" in kept
     assert [line.split()[0] for line in client("who").stdout.splitlines()[1:]] == ["someone"]
 
 
@@ -193,10 +190,8 @@ def hosts(farm, ssh_config, tmp_path):
     (project / "helper.py").write_text("CODE = 5\n")
     (project / "test_far.py").write_text(SLOW_TEST.format(folder=tmp_path))
     yield project
-    assert (client("reservations").stdout.strip(), len(client("who").stdout.splitlines())) == (
-        "",
-        1,
-    )
+    assert client("reservations").stdout.strip() == ""
+    assert len(client("who").stdout.splitlines()) == 1
     client("-p", "a", "set-tags", "host=")
 
 
@@ -227,22 +222,18 @@ def test_a_host_that_dies_frees_its_place_passes_nothing_and_the_run_goes_on_lat
         part["other_tests"] for part in json.loads((hosts / "out/matrix.json").read_text())["parts"]
     ]
     [lost] = [test for test in tests if test["verdict"] != "pass"]
-    assert (done.returncode, lost["verdict"], "b on lab-two" in lost["remark"]) == (
-        2,
-        "bench fault",
-        True,
-    ), done.stdout
+    assert done.returncode == 2, done.stdout
+    assert lost["verdict"] == "bench fault", done.stdout
+    assert "b on lab-two" in lost["remark"]
     assert allure_statuses(hosts) == ["broken", *["passed"] * (len(tests) - 1)]
     assert 1 < len(tests) < 8
 
     (tmp_path / "die").unlink()
     done = run(*command, "--hil-resume", cwd=hosts, env=without_node(hosts))
     assert "shared out among those at a, b" in done.stdout
-    assert (done.returncode, "8 passed" in done.stdout, allure_statuses(hosts)) == (
-        0,
-        True,
-        ["passed"] * 8,
-    ), done.stdout
+    assert done.returncode == 0, done.stdout
+    assert "8 passed" in done.stdout
+    assert allure_statuses(hosts) == ["passed"] * 8, done.stdout
     folders = dict(path.read_text().split() for path in tmp_path.glob("ran-*"))
     assert {place: Path(cwd).relative_to(tmp_path).parts[0] for place, cwd in folders.items()} == {
         "a": "one",
@@ -276,9 +267,12 @@ def test_the_shipped_suites_run_on_another_host_and_one_that_is_not_ready_is_pas
         cwd=hosts,
         env=without_node(hosts),
     )
-    assert (done.returncode, allure_statuses(hosts)) == (1, ["failed"]), done.stdout + done.stderr
-    assert ("should take about" in done.stderr, "goes on without it" in done.stderr) == (True, True)
-    assert ("Reproduce: hil test" in done.stdout, "), at a" in done.stdout) == (True, True)
+    assert done.returncode == 1, done.stdout + done.stderr
+    assert allure_statuses(hosts) == ["failed"], done.stdout + done.stderr
+    assert "should take about" in done.stderr
+    assert "goes on without it" in done.stderr
+    assert "Reproduce: hil test" in done.stdout
+    assert "), at a" in done.stdout
 
 
 def test_a_cancelled_run_frees_its_place(hosts):
@@ -306,8 +300,6 @@ def test_a_farm_that_cannot_run_gets_one_message(hosts, old, new, options, said)
     farm = hosts / "benches/farm.toml"
     farm.write_text(farm.read_text().replace(old, new.format(hosts=hosts)))
     done = run("hil", "test", "--bench", farm, *options, cwd=hosts)
-    assert (done.returncode, said in done.stderr, "Traceback" in done.stdout + done.stderr) == (
-        2,
-        True,
-        False,
-    )
+    assert done.returncode == 2
+    assert said in done.stderr
+    assert "Traceback" not in done.stdout + done.stderr

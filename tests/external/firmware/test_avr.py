@@ -155,4 +155,5 @@ def test_an_image_runs_by_itself_with_the_timing_that_simavr_gives(firmware, own
         np.round(np.diff(each["en"].edges) * each.timebase.tick * 16e6).tolist()
         for each in (trace, theirs)
     ]
-    assert (cycles[0], len(cycles[0])) == (cycles[1], 147)
+    assert cycles[0] == cycles[1]
+    assert len(cycles[0]) == 147

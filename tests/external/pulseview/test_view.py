@@ -178,4 +178,5 @@ def view(*options, **variables):
 @pytest.mark.parametrize("variables", [{}, {"DISPLAY": "unix:4321"}])
 def test_it_says_when_there_is_no_display(screen, variables):
     done = view(**variables)
-    assert (done.returncode, "PulseView needs a display" in done.stderr) == (2, True), done.stderr
+    assert done.returncode == 2, done.stderr
+    assert "PulseView needs a display" in done.stderr

@@ -50,4 +50,5 @@ def test_a_recording_is_ready_for_check(tmp_path):
     report = json.loads(
         hil("check", tmp_path / "board.sr", "--chip", "aat1402", "--format", "json").stdout
     )
-    assert (report["duration"], report["rules"][0]["count"] > 100) == (0.2, True)
+    assert report["duration"] == 0.2
+    assert report["rules"][0]["count"] > 100

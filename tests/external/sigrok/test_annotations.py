@@ -76,7 +76,8 @@ def test_a_resistor_is_read_as_released_and_as_typed(shown, given):
 def test_a_mistyped_option_is_said_and_nothing_is_decoded(shown, stack, said):
     top = stack.rpartition(",")[2].partition(":")[0]
     [only] = [mark for mark in shown(i2c_trace(EXAMPLE_1), stack) if mark.decoder == top]
-    assert (only.kind in FAULTS, said in only.texts[0]) == (True, True)
+    assert only.kind in FAULTS
+    assert said in only.texts[0]
 
 
 @pytest.mark.parametrize(
@@ -172,7 +173,8 @@ def test_a_step_covers_the_time_that_it_speaks_of(shown, length):
 def test_the_current_covers_its_steady_stretch(shown, length, pieces, least):
     found = shown(dimmed(), f"aat_pwm:pwm=pwm{length}", "change", "steady", rate=1e6)
     assert covered(mark for mark in found if "15.48 mA" in mark.texts[0]) == 40_000
-    assert (len(found) <= pieces, covered(found) >= least) == (True, True)
+    assert len(found) <= pieces
+    assert covered(found) >= least
     assert all(
         "code 1" in text or "≤" in text for mark in found for text in mark.texts if "mA" in text
     )
@@ -242,7 +244,8 @@ def test_a_frame_that_never_ends_gets_a_warning(shown, bus, tail, length):
     trace = replace(whole.between(0, last), end=last + round(tail * 1e9)).sampled(24e6)
     stack = (I2C if bus == "i2c" else SPI) + f":length={trace.end / 24e6}s" * length
     [warning] = shown(trace, stack, *WARNINGS)
-    assert (warning.kind, warning.texts[-2]) == ("doubt", "Frame not ended?")
+    assert warning.kind == "doubt"
+    assert warning.texts[-2] == "Frame not ended?"
     assert shown(replace(whole, end=trace.end * 42), stack.partition(":length")[0], *WARNINGS) == []
 
 
@@ -289,7 +292,8 @@ def test_on_the_stock_decoders_they_are_right_or_say_why_not(shown, trace, stack
 def test_a_word_size_that_no_frame_fills_is_not_met_with_silence(shown):
     trace = spi_trace("B6588604", "B6588604")
     [mark] = shown(trace, "spi:clk=clk:mosi=mosi:cs=cs:wordsize=64,aat2400", *WARNINGS)
-    assert (mark.kind, "word size" in mark.texts[0]) == ("doubt", True)
+    assert mark.kind == "doubt"
+    assert "word size" in mark.texts[0]
     assert shown(spi_trace("", "B6588604"), f"{SPI}:empty_select=legal,aat2400", *WARNINGS) == []
 
 
@@ -363,4 +367,5 @@ def test_either_engine_lists_a_burst_that_the_end_cuts(tmp_path):
         hil("decode", path, "--chip", "aat1402", "--engine", each).stdout
         for each in ("native", "sigrok")
     )
-    assert (native, "cuts the burst" in sigrok) == (sigrok, True)
+    assert native == sigrok
+    assert "cuts the burst" in sigrok

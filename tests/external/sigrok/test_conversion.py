@@ -24,7 +24,8 @@ def is_the_example(path, *options):
 def test_a_conversion_keeps_the_volts(tmp_path):
     columns = volts(TRACE)
     source, out = table(tmp_path / "x.csv", columns, header="Time,CH1,CH2"), tmp_path / "x.sr"
-    assert (hil("convert", source, out).returncode, is_the_example(out)) == (0, True)
+    assert hil("convert", source, out).returncode == 0
+    assert is_the_example(out) is True
     assert (
         checked(out)["rules"]["i2c.v_low"]["count"]
         == checked(source)["rules"]["i2c.v_low"]["count"]
@@ -75,7 +76,5 @@ def test_sigrok_reads_what_is_written(tmp_path):
         "-A",
         "i2c=data-write",
     )
-    assert ([line[-2:] for line in done.stdout.splitlines()], done.stderr) == (
-        ["00", "4B", "01", "1F"],
-        "",
-    )
+    assert [line[-2:] for line in done.stdout.splitlines()] == ["00", "4B", "01", "1F"]
+    assert done.stderr == ""

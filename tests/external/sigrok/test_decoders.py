@@ -38,7 +38,9 @@ def test_each_folder_works_alone(name, tmp_path):
     shutil.move(tmp_path / "all" / name, tmp_path / name)
     shutil.rmtree(tmp_path / "all")
     done = run(tool("sigrok-cli"), "-P", name, "--show", env=decoder_environment(tmp_path))
-    assert (done.returncode, done.stderr, f"ID: {name}" in done.stdout) == (0, "", True)
+    assert done.returncode == 0
+    assert done.stderr == ""
+    assert f"ID: {name}" in done.stdout
 
 
 @pytest.mark.parametrize(

@@ -17,12 +17,10 @@ GOOD, FAULTY = ROOT / "captures/aat1236_good.sr", ROOT / "captures/aat1402_fault
 def test_a_frames_attributes_are_its_keys(engine):
     tool("sigrok-cli")
     first = next(api.decode(GOOD, bus="i2c", engine=engine))
-    assert (first.address, first.read, first.data, first.complete) == (
-        0x36,
-        False,
-        [0, 0x4B, 1, 0x1F],
-        True,
-    )
+    assert first.address == 0x36
+    assert first.read is False
+    assert first.data == [0, 0x4B, 1, 0x1F]
+    assert first.complete is True
     assert first.start == pytest.approx(23e-6, abs=1e-7)
 
 

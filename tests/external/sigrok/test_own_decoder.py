@@ -39,5 +39,6 @@ def test_a_users_own_decoder_tells_what_the_native_engine_does(tmp_path, part, s
     done = run(*command, env=os.environ | {"SIGROKDECODE_DIR": str(tmp_path / "decoders")})
     told = [line.partition(": ")[2] for line in done.stdout.splitlines()]
     texts, _, broken = follow(part, trace)
-    assert (done.stderr, len(broken)) == ("", 1)
+    assert done.stderr == ""
+    assert len(broken) == 1
     assert {text.removeprefix(f"{min(broken)}: ") for text in told} == set(texts) - {"shut down"}

@@ -31,7 +31,9 @@ def short_low(tmp_path):
 
 def test_many_violations_are_one_finding_with_all_that_a_person_needs(short_low):
     done = hil("check", short_low, "--chip", "AAT1236")
-    assert (done.returncode, done.stdout.count("fail i2c.t_low"), done.stderr) == (1, 1, "")
+    assert done.returncode == 1
+    assert done.stdout.count("fail i2c.t_low") == 1
+    assert done.stderr == ""
     for part in (
         "1 us ± 10 ns",
         "at least 1.3 us",
@@ -58,17 +60,16 @@ def test_json_has_the_documented_keys(short_low):
         "at": 1.42e-5,
     }
     assert {key: rule[key] for key in expected} == expected
-    assert (report["schema"], report["chip"], report["verdict"], report["resolution"]) == (
-        1,
-        "aat1236",
-        "fail",
-        1e-8,
-    )
+    assert report["schema"] == 1
+    assert report["chip"] == "aat1236"
+    assert report["verdict"] == "fail"
+    assert report["resolution"] == 1e-8
 
 
 def test_a_waived_rule_is_shown_but_does_not_decide(short_low):
     done = hil("check", short_low, "--chip", "aat1236", "--waive", "i2c.t_low")
-    assert (done.returncode, "fail (waived) i2c.t_low" in done.stdout) == (0, True)
+    assert done.returncode == 0
+    assert "fail (waived) i2c.t_low" in done.stdout
 
 
 @pytest.mark.parametrize(
@@ -85,10 +86,8 @@ def test_one_bad_file_does_not_lose_the_others(good, short_low, tmp_path):
     done = hil(
         "check", good, tmp_path / "gone.sr", short_low, "--chip", "aat1236", "--format", "json"
     )
-    assert (done.returncode, [report["verdict"] for report in json_lines(done.stdout)]) == (
-        2,
-        ["pass", "fail"],
-    )
+    assert done.returncode == 2
+    assert [report["verdict"] for report in json_lines(done.stdout)] == ["pass", "fail"]
     assert "gone.sr" in done.stderr
 
 
@@ -109,7 +108,9 @@ def test_one_bad_file_does_not_lose_the_others(good, short_low, tmp_path):
 )
 def test_bad_arguments_get_one_line_with_the_mend(good, arguments, mend):
     done = hil("check", good, *arguments)
-    assert (done.returncode, done.stdout, len(done.stderr.splitlines())) == (2, "", 1)
+    assert done.returncode == 2
+    assert done.stdout == ""
+    assert len(done.stderr.splitlines()) == 1
     assert mend in done.stderr
 
 
@@ -122,12 +123,10 @@ def test_usual_names_map_themselves(tmp_path, names):
     [frame] = json_lines(
         hil("decode", saved(tmp_path / "a.sr", renamed), "--bus", "spi", "--format", "jsonl").stdout
     )
-    assert (frame["mosi"], frame["miso"], frame["bits"], frame["start"]) == (
-        [160, 0, 127],
-        [0, 0, 0],
-        24,
-        1e-6,
-    )
+    assert frame["mosi"] == [160, 0, 127]
+    assert frame["miso"] == [0, 0, 0]
+    assert frame["bits"] == 24
+    assert frame["start"] == 1e-6
 
 
 def test_decode_says_what_the_chip_did(tmp_path):
@@ -146,7 +145,9 @@ def test_csv_keeps_bytes_as_text(good):
     [row] = csv.DictReader(
         io.StringIO(hil("decode", good, "--bus", "i2c", "--format", "csv").stdout)
     )
-    assert (row["address"], row["data"], row["acks"]) == ("54", "0x00 0x4B 0x01 0x1F", "AAAAA")
+    assert row["address"] == "54"
+    assert row["data"] == "0x00 0x4B 0x01 0x1F"
+    assert row["acks"] == "AAAAA"
 
 
 def test_chips_shows_facts_and_coverage():

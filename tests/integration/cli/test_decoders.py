@@ -22,7 +22,8 @@ def test_install_overwrites_nothing_that_is_not_ours(tmp_path):
     (tmp_path / "s2cwire").mkdir()
     (tmp_path / "s2cwire" / "pd.py").write_text("someone else's")
     done = hil("decoders", "install", "--dir", tmp_path)
-    assert (done.returncode, "s2cwire" in done.stderr) == (2, True)
+    assert done.returncode == 2
+    assert "s2cwire" in done.stderr
     assert [(path.name, path.read_text()) for path in tmp_path.rglob("*.*")] == [
         ("pd.py", "someone else's")
     ]
@@ -52,6 +53,7 @@ def test_install_knows_a_flatpak_a_snap_and_dsview(tmp_path):
     assert "DSView was not found" in installed("install", "--host", "dsview")[0].stderr
     (tmp_path / "bin/DSView").touch(0o755)
     done, places = installed("install")
-    assert (places, "--host dsview" in done.stderr) == ([".local", ".var", "snap"], True)
+    assert places == [".local", ".var", "snap"]
+    assert "--host dsview" in done.stderr
     assert installed("install", "--host", "dsview")[1] == [".local", ".var", "share", "snap"]
     assert installed("uninstall")[1] == ["share"]

@@ -14,7 +14,9 @@ def test_a_shmoo_shows_the_chips_margin_beside_the_box(tmp_path):
         "shmoo", "aat1236", "--x", "t_low", "--y", "supply", "--html", tmp_path / "shmoo.html"
     )
     top, inside, *_, bottom = picture(done)
-    assert (done.returncode, "[" in top, "#" in bottom) == (0, False, False)
+    assert done.returncode == 0
+    assert "[" not in top
+    assert "#" not in bottom
     assert inside.startswith(" .  .  .  .  .  #  # [#]")
     assert (tmp_path / "shmoo.html").read_text().count("<title>1.3 us, 2.7 V: works") == 1
 
@@ -33,7 +35,8 @@ def test_a_shmoo_shows_the_chips_margin_beside_the_box(tmp_path):
 def test_a_shmoo_fails_a_chip_inside_the_box_and_no_good_one(part, timing, defect, against):
     command = ["shmoo", part, "--x", timing, "--y", against, "--rows", 4, "--columns", 8]
     done = hil(*command, "--defect", defect)
-    assert (done.returncode, "[X]" in "".join(picture(done))) == (1, True), done.stdout
+    assert done.returncode == 1, done.stdout
+    assert "[X]" in "".join(picture(done))
     assert [hil(*command, "--corner", corner).returncode for corner in ("min", "max")] == [0, 0]
 
 
@@ -52,11 +55,9 @@ def test_a_shmoo_on_a_rig_marks_what_it_cannot_make():
         "--x-range",
         "40ns:400ns",
     )
-    assert (done.returncode, picture(done)[0].startswith("    "), "[#]" in picture(done)[0]) == (
-        0,
-        True,
-        True,
-    ), done.stdout
+    assert done.returncode == 0, done.stdout
+    assert picture(done)[0].startswith("    "), done.stdout
+    assert "[#]" in picture(done)[0]
 
 
 @pytest.mark.parametrize(
@@ -71,7 +72,8 @@ def test_a_shmoo_on_a_rig_marks_what_it_cannot_make():
 )
 def test_a_shmoo_that_proves_nothing_is_no_pass(arguments, status, said):
     done = hil("shmoo", "aat1236", *arguments)
-    assert (done.returncode, said in done.stdout + done.stderr) == (status, True)
+    assert done.returncode == status
+    assert said in done.stdout + done.stderr
 
 
 @pytest.mark.parametrize(
@@ -91,7 +93,5 @@ def test_a_shmoo_that_stops_short_of_the_box_is_partly_tested(options, said):
     verdict = hil("shmoo", "aat1236", "--rows", 3, "--columns", 4, *options).stdout.partition(
         "not made\n"
     )[2]
-    assert (verdict.startswith("partly tested"), said in " ".join(verdict.split())) == (
-        True,
-        True,
-    ), verdict
+    assert verdict.startswith("partly tested"), verdict
+    assert said in " ".join(verdict.split())

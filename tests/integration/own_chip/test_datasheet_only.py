@@ -148,6 +148,6 @@ def test_an_entry_point_finds_a_family(tmp_path):
 )
 def test_a_mistake_names_its_key(tmp_path, old, new, key):
     done = hil("chips", "glowworm", *family(tmp_path, GLOWWORM.replace(old, new)))
-    assert (done.returncode, len(done.stderr.splitlines()), key in done.stderr) == (2, 1, True), (
-        done.stderr
-    )
+    assert done.returncode == 2, done.stderr
+    assert len(done.stderr.splitlines()) == 1, done.stderr
+    assert key in done.stderr

@@ -101,8 +101,10 @@ def test_a_pointer_moves_only_with_its_flag_and_wraps_as_the_flags_say():
         registers = follow("pca9633", writes(0x62, frame), fresh="yes")[1][0]["registers"]
         return [registers[name] for name in ("PWM0", "PWM1", "PWM3", "GRPPWM")]
 
-    assert (levels("020102"), levels("820102")) == ([2, 0, 0, 255], [1, 2, 0, 255])
-    assert (levels("850102"), levels("A50102")) == ([0, 0, 1, 2], [2, 0, 1, 255])
+    assert levels("020102") == [2, 0, 0, 255]
+    assert levels("820102") == [1, 2, 0, 255]
+    assert levels("850102") == [0, 0, 1, 2]
+    assert levels("A50102") == [2, 0, 1, 255]
 
 
 def test_a_current_is_the_product_of_its_levels_while_its_enables_hold():
@@ -120,11 +122,9 @@ def test_values_across_registers_and_writes_to_a_whole_row():
         "pca9685", writes(0x40, "0020", "0600010009", "FD10", "0909"), fresh="yes"
     )
     assert "40h: LED0_OFF_H = 0x09: LED0_FULL_OFF 0, LED0_OFF 2304, LED0 10.00 mA" in texts
-    assert (
-        device["current_ma"]["LED0"],
-        device["current_ma"]["LED1"],
-        device["fields"]["LED0_ON"],
-    ) == (10, 0, 256)
+    assert device["current_ma"]["LED0"] == 10
+    assert device["current_ma"]["LED1"] == 0
+    assert device["fields"]["LED0_ON"] == 256
 
 
 def test_a_mirror_reads_its_source_only_where_the_pins_are_outputs():
@@ -140,7 +140,8 @@ def test_a_mirror_reads_its_source_only_where_the_pins_are_outputs():
 
         return follow("mcp23017", i2c_trace(draw=draw))[2]
 
-    assert (broken(0xA5), broken(0xA4)) == (set(), {"reg.readback"})
+    assert broken(0xA5) == set()
+    assert broken(0xA4) == {"reg.readback"}
 
 
 def test_a_refusal_is_excused_only_while_the_chip_may_be_busy():
@@ -153,17 +154,16 @@ def test_a_refusal_is_excused_only_while_the_chip_may_be_busy():
 
         return follow("ad5258", i2c_trace(draw=draw))[2]
 
-    assert (broken(0x20, 5e-3), broken(0x20, 50e-3), broken(0x00, 5e-3)) == (
-        set(),
-        {"dev.nack"},
-        {"dev.nack"},
-    )
+    assert broken(0x20, 5e-3) == set()
+    assert broken(0x20, 50e-3) == {"dev.nack"}
+    assert broken(0x00, 5e-3) == {"dev.nack"}
     assert follow("rtc8564", i2c_trace(I2cMessage(0x51), answers=False))[2] == {"dev.nack"}
 
 
 def test_each_chip_of_a_chain_takes_its_word():
     _, devices, broken = follow("max7219", spi_trace("0A030A07"), chain=2)
-    assert ([device["registers"]["INTENSITY"] for device in devices], broken) == ([7, 3], set())
+    assert [device["registers"]["INTENSITY"] for device in devices] == [7, 3]
+    assert broken == set()
 
 
 def test_one_wire_parts():
@@ -174,11 +174,9 @@ def test_one_wire_parts():
         == 6
     )
     texts, [device], broken = follow("aat1290", s2c_trace(*code(17), *code(7), *code(19), *code(3)))
-    assert (texts[-1], device["current_ma"], broken) == (
-        "MOVIE_CONFIG = 0x03: MOVIE_MODE on, LED 260.00 mA",
-        {"LED": 260},
-        set(),
-    )
+    assert texts[-1] == "MOVIE_CONFIG = 0x03: MOVIE_MODE on, LED 260.00 mA"
+    assert device["current_ma"] == {"LED": 260}
+    assert broken == set()
     assert follow("aat1290", s2c_trace(*code(17), *code(25), *code(1)))[2] == {
         "reg.incomplete",
         "reg.unknown",
@@ -243,7 +241,9 @@ def test_the_driver_takes_fields_and_their_codes():
     bench = Bench(Emulator("emulator", Corner.TYP, None), datasheet("adxl345", [CHIPS]))
     with bench.fresh() as chip:
         chip.write({"RANGE": "8 g", "MEASURE": 1})
-        assert (chip.read("DATA_FORMAT"), chip.read("RANGE"), chip.read("POWER_CTL")) == (2, 2, 8)
+        assert chip.read("DATA_FORMAT") == 2
+        assert chip.read("RANGE") == 2
+        assert chip.read("POWER_CTL") == 8
 
 
 @pytest.mark.parametrize(
@@ -273,4 +273,5 @@ def test_the_driver_takes_fields_and_their_codes():
 )
 def test_a_mistake_names_its_key_and_the_choices(tmp_path, old, new, said):
     done = hil("chips", "glowworm", "--chip-path", own(tmp_path, LATCHED.replace(old, new)))
-    assert (done.returncode, said in done.stderr) == (2, True), done.stderr
+    assert done.returncode == 2, done.stderr
+    assert said in done.stderr

@@ -34,7 +34,8 @@ def test_no_part_has_over_a_quarter_of_its_requirements_untested(sheet):
 def test_a_users_own_rows_are_tested_and_have_defects(tmp_path):
     path = ["--chip-path", own_chip(tmp_path, ROWS)]
     done = run("hil", "test", "glowworm", *path, "--strict", "--", "-k", "the_row_holds")
-    assert (done.returncode, "failed" in done.stdout) == (0, False), done.stdout
+    assert done.returncode == 0, done.stdout
+    assert "failed" not in done.stdout
     for defect in ("enable-high-high", "idle-high", "clock-low"):
         chosen = ["--", "-k", f"the_row_holds and {defect.rpartition('-')[0]}"]
         assert (

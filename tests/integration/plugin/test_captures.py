@@ -28,5 +28,6 @@ def test_a_failed_assertion_shows_the_finding_and_attaches_the_waveform(pytester
         each["name"]: (pytester.path / "out" / each["source"]).read_text()
         for each in report["attachments"]
     }
-    assert (report["status"], "mask interrupts" in done.stdout.str()) == ("failed", True)
+    assert report["status"] == "failed"
+    assert "mask interrupts" in done.stdout.str()
     assert "184 us" in attached["Waveform of s2c.t_low"]

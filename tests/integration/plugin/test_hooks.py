@@ -30,7 +30,8 @@ def test_it_is_silent_and_light_where_it_is_not_used(pytester):
             assert not {"numpy", "rich", "hil.plugin.run"} & set(sys.modules)
     """
     result = run_project(pytester, source)
-    assert (result.ret, len(result.outlines)) == (0, 2)
+    assert result.ret == 0
+    assert len(result.outlines) == 2
 
 
 def test_fixtures_and_markers_choose_the_parts(pytester):
@@ -61,7 +62,8 @@ def test_a_misspelt_requirement_is_an_error(pytester):
         def test_it(bench): ...
     """
     result = run_project(pytester, source)
-    assert (result.ret, "did you mean aat1402.step-table" in result.stdout.str()) == (2, True)
+    assert result.ret == 2
+    assert "did you mean aat1402.step-table" in result.stdout.str()
 
 
 def test_a_chip_fixtures_traffic_is_checked_before_the_test_passes(pytester):
@@ -87,7 +89,5 @@ def test_an_interrupted_test_is_broken_and_stops_the_run(pytester, signal):
 
         def test_second(aat1402): ...
     """
-    assert (run_project(pytester, source, "--alluredir=out").ret, allure_statuses(pytester)) == (
-        2,
-        ["broken"],
-    )
+    assert run_project(pytester, source, "--alluredir=out").ret == 2
+    assert allure_statuses(pytester) == ["broken"]

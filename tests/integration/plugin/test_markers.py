@@ -14,10 +14,8 @@ def test_a_users_test_gets_the_conditions_from_a_marker(tmp_path):
         "    assert bench.temperature < 80 or bench.supply < 5\n"
     )
     done = run("pytest", "-q", "-p", "no:cacheprovider", cwd=tmp_path)
-    assert ("1 failed, 8 passed" in done.stdout, "5.5V-85C-powered" in done.stdout) == (
-        True,
-        True,
-    ), done.stdout
+    assert "1 failed, 8 passed" in done.stdout, done.stdout
+    assert "5.5V-85C-powered" in done.stdout
 
 
 # A test's markers and fixture, and what the error says.

@@ -123,5 +123,6 @@ def test_an_interrupted_run_is_not_green_and_leaves_nothing_behind(
 def test_a_run_that_cannot_start_says_that_the_report_is_old(tmp_path, mistake):
     (tmp_path / "matrix.json").write_text("{}")
     done = run("hil", "test", "aat1402", "--report", tmp_path, *mistake)
-    assert (done.returncode, "is an earlier run's" in done.stderr) == (2, True)
+    assert done.returncode == 2
+    assert "is an earlier run's" in done.stderr
     assert (tmp_path / "matrix.json").read_text() == "{}"

@@ -27,27 +27,25 @@ def test_a_stopped_run_goes_on_from_where_it_stopped(tmp_path):
         ]
 
     stopped = hil_test(unplug_after="14 s")
-    assert (
-        stopped.returncode,
-        "--resume" in stopped.stdout,
-        "should take about" in stopped.stderr,
-    ) == (2, True, True)
+    assert stopped.returncode == 2
+    assert "--resume" in stopped.stdout
+    assert "should take about" in stopped.stderr
     kept = int(stopped.stdout.partition("Kept ")[2].split()[0])
     assert "differs in its serial" in hil_test("--resume", serial="another chip").stderr
     assert "differs in its board" in hil_test("--resume", board='rset = "20k"').stderr
 
     done = hil_test("--resume")
-    assert (done.returncode, f"which has {kept} verdicts" in done.stderr) == (1, True), done.stdout
+    assert done.returncode == 1, done.stdout
+    assert f"which has {kept} verdicts" in done.stderr
     suite = ElementTree.parse(tmp_path / "out/junit.xml").find("testsuite")
     to_go = int(done.stderr.partition(" tests should")[0].split()[-1])
-    assert (int(suite.get("tests")), suite.get("errors")) == (kept + to_go, "0")
+    assert int(suite.get("tests")) == kept + to_go
+    assert suite.get("errors") == "0"
     assert {each.get("value") for each in suite.iter("property")} == {SERIAL, "2651"}
     assert {result["status"] for result in allure()} == {"passed", "failed"}
     matrix = json.loads((tmp_path / "out/matrix.json").read_text())
-    assert (
-        matrix["environment"]["Serial"],
-        matrix["environment"]["Resumed"].startswith(str(kept)),
-    ) == (SERIAL, True)
+    assert matrix["environment"]["Serial"] == SERIAL
+    assert matrix["environment"]["Resumed"].startswith(str(kept))
     assert "&lt;b&gt;" in (tmp_path / "out/matrix.html").read_text()
     assert "no stopped run" in hil_test("--resume").stderr
 
@@ -84,9 +82,8 @@ def test_a_verdict_is_not_kept_once_what_it_rests_on_has_changed(tmp_path):
     (tmp_path / "stop").unlink()
     (tmp_path / "limits.py").write_text("MOST = 0")
     done = pytest("--hil-resume", changes=[("supply.example", "moved.example")])
-    assert (done.returncode, "1 failed, 1 passed" in done.stdout) == (1, True), (
-        done.stdout + done.stderr
-    )
+    assert done.returncode == 1, done.stdout + done.stderr
+    assert "1 failed, 1 passed" in done.stdout
 
 
 @pytest.mark.slow
@@ -97,9 +94,12 @@ def test_pytests_own_progress_counts_the_verdicts_that_are_kept(tmp_path):
     run(*command, cwd=tmp_path)
     (tmp_path / "stop").unlink()
     said = run(*command, "--hil-resume", cwd=tmp_path).stdout
-    assert ("[100%]" in said, "[200%]" in said, "2 passed" in said) == (True, False, True), said
+    assert "[100%]" in said, said
+    assert "[200%]" not in said
+    assert "2 passed" in said
 
 
 def test_the_emulator_has_nothing_to_resume():
     done = run("hil", "test", "aat1402", "--resume")
-    assert (done.returncode, "is for a run on a rig" in done.stderr) == (2, True)
+    assert done.returncode == 2
+    assert "is for a run on a rig" in done.stderr

@@ -60,7 +60,8 @@ def test_an_i2c_chip_that_needs_a_4_percent_slower_clock_is_caught_and_one_at_it
             "hil", "test", "--bench", path, *chip, "--nominal", "--", "-k", "fastest_clock"
         ).returncode
 
-    assert (status("--defect", "i2c-f-scl-strict"), status("--corner", "max")) == (1, 0)
+    assert status("--defect", "i2c-f-scl-strict") == 1
+    assert status("--corner", "max") == 0
 
 
 @pytest.mark.slow
@@ -77,7 +78,8 @@ def test_a_limit_passes_only_if_the_chip_was_taken_to_it_or_past_it(tmp_path):
         "only 1 of its"
     )  # It lacks nothing but the other conditions.
     for row in (good["t_su_dat"], slow["t_low"]):
-        assert (row["verdict"], "it was tested at" in row["remark"]) == ("partly tested", True)
+        assert row["verdict"] == "partly tested"
+        assert "it was tested at" in row["remark"]
     assert 1.35e-6 < slow["t_low"]["measured"]["value"] < 1.48e-6
 
 
@@ -89,7 +91,8 @@ def test_the_sample_rate_that_is_advised_would_prove_the_limit(tmp_path):
         advice, _ = shortfalls.popitem()
         bench.backend.resolution = 1 / (float(advice.partition("takes ")[2].split()[0]) * 1e6)
         next(edge_values(bench, limit, "min"))
-        assert ("a faster analyzer" in advice, shortfalls) == (True, {})
+        assert "a faster analyzer" in advice
+        assert shortfalls == {}
 
 
 @pytest.mark.parametrize("part", ["aat1402", "aat3195-3"])

@@ -72,10 +72,8 @@ def test_low_supplies_are_left_out_and_said_to_be_without_level_shifters(tmp_pat
         "-k",
         "(accurate or through_its_range) and 25C",
     )
-    assert (done.returncode, f"run with {Capability.LEVEL_SHIFTERS.value}" in done.stdout) == (
-        0,
-        True,
-    ), done.stdout
+    assert done.returncode == 0, done.stdout
+    assert f"run with {Capability.LEVEL_SHIFTERS.value}" in done.stdout
     assert "Take care: with no level shifters" in done.stderr
 
 
@@ -121,7 +119,8 @@ def test_a_rail_that_does_not_fall_is_a_fault(tmp_path):
 
 def test_a_pull_down_of_10_kohm_is_too_weak(tmp_path):
     done = hil("bench", "check", virtual(tmp_path, "aat1402", pull_down="10 kohm"))
-    assert (done.returncode, "en floated at 660 mV" in done.stderr) == (2, True)
+    assert done.returncode == 2
+    assert "en floated at 660 mV" in done.stderr
 
 
 def test_nothing_is_forced_past_a_pins_rating(tmp_path):
@@ -146,10 +145,8 @@ def test_a_released_wiring_still_runs_and_is_warned_of(tmp_path):
     (tmp_path / "old.toml").write_text(released)
     path = virtual(tmp_path, "aat2822", "old.toml")
     checked = hil("bench", "check", path)
-    assert (
-        checked.returncode,
-        "source.FB is energised whenever" in " ".join(checked.stdout.split()),
-    ) == (0, True)
+    assert checked.returncode == 0
+    assert "source.FB is energised whenever" in " ".join(checked.stdout.split())
     done = run(
         "hil",
         "test",
@@ -161,7 +158,5 @@ def test_a_released_wiring_still_runs_and_is_warned_of(tmp_path):
         "-k",
         "offset or quiescent or trip or shutdown",
     )
-    assert (
-        done.returncode,
-        f"run with {Capability.SMU.value}" in " ".join(done.stdout.split()),
-    ) == (0, True), done.stdout
+    assert done.returncode == 0, done.stdout
+    assert f"run with {Capability.SMU.value}" in " ".join(done.stdout.split())

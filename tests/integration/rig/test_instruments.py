@@ -51,7 +51,8 @@ def test_every_shipped_dialect_passes_a_run(tmp_path, rack):
     done = run(
         "hil", "test", "aat2823", "--bench", path, "--nominal", "--strict", "--", "-k", tests
     )
-    assert (done.returncode, "10 passed" in done.stdout) == (0, True), done.stdout
+    assert done.returncode == 0, done.stdout
+    assert "10 passed" in done.stdout
 
 
 @pytest.mark.parametrize(
@@ -85,13 +86,15 @@ def test_what_follows_an_unknown_command_in_a_message_is_dropped():
         while supply.outputs[0].volts != 24:
             scpi.serve([supply])
     supply.close()
-    assert (supply.outputs[0].limit, supply.outputs[0].on) == (0.1, False)
+    assert supply.outputs[0].limit == 0.1
+    assert supply.outputs[0].on is False
 
 
 def test_a_dialect_of_the_users_own_is_chosen_by_identity(tmp_path):
     own = '[dialects.mine]\nlike = "scpi-supply"\nidentity = "aat-hil,Simulated supply"\non = ["OUTP:STAT 1"]\n\n[supply]'
     done = hil("bench", "check", changed(tmp_path, "aat1402", ("[supply]", own), supply="plain"))
-    assert (done.returncode, "as mine" in done.stdout) == (0, True), done.stdout
+    assert done.returncode == 0, done.stdout
+    assert "as mine" in done.stdout
 
 
 def test_an_instrument_of_another_kind_is_named(tmp_path):
@@ -193,7 +196,8 @@ def test_each_analyzer_streams(tmp_path, driver, rate):
         "check",
         changed(tmp_path, "aat1236", ('"fx2lafw"', f'"{driver}"'), ('"24 MHz"', f'"{rate} MHz"')),
     )
-    assert (done.returncode, "keeps up" in done.stdout) == (0, True), done.stdout
+    assert done.returncode == 0, done.stdout
+    assert "keeps up" in done.stdout
 
 
 @pytest.mark.slow
@@ -212,7 +216,8 @@ def test_an_overflow_or_a_spoiled_frame_is_tried_again(tmp_path, fault):
         "-k",
         "one_transfer or shortest_low or repeated_start",
     )
-    assert (done.returncode, "6 passed" in done.stdout) == (0, True), done.stdout
+    assert done.returncode == 0, done.stdout
+    assert "6 passed" in done.stdout
 
 
 def test_a_spike_is_seen_before_the_reply_is_judged(tmp_path):
@@ -228,7 +233,8 @@ def test_a_spike_is_seen_before_the_reply_is_judged(tmp_path):
 
 def test_bench_check_finds_an_analyzer_that_cannot_keep_up(tmp_path):
     done = hil("bench", "check", virtual(tmp_path, "aat1402", overflow_every="3 s"))
-    assert (done.returncode, "could not keep up" in done.stderr) == (2, True), done.stdout
+    assert done.returncode == 2, done.stdout
+    assert "could not keep up" in done.stderr
 
 
 @pytest.mark.slow

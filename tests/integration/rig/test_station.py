@@ -29,11 +29,9 @@ def test_the_suites_pass_and_skip_only_what_no_rig_can_do(part):
     done = run(
         "hil", "test", part, "--bench", "virtual", "--nominal", "--strict", "--", "-k", SHORTER
     )
-    assert (done.returncode, "would run with" in done.stdout, "Take care" in done.stderr) == (
-        0,
-        False,
-        False,
-    ), done.stdout
+    assert done.returncode == 0, done.stdout
+    assert "would run with" not in done.stdout
+    assert "Take care" not in done.stderr
     counts = {
         word: int(count)
         for count, word in re.findall(r"(\d+) (passed|skipped)[, ]", done.stdout)[:2]
@@ -110,7 +108,8 @@ def test_defects_are_caught_there_too(defect, part, tests):
         "-k",
         tests,
     )
-    assert (done.returncode, "ChipFailure" in done.stdout) == (1, True), done.stdout
+    assert done.returncode == 1, done.stdout
+    assert "ChipFailure" in done.stdout
 
 
 @pytest.mark.slow
@@ -128,11 +127,14 @@ def test_an_adapter_and_an_analyzer_alone_run_what_they_can(tmp_path, part, leas
     assert hil("bench", "init", tmp_path / "mine.toml", "--chip", part).returncode == 2
     done = run("hil", "test", part, "--bench", virtual(tmp_path, part, "mine.toml"), "--nominal")
     advice = [line for line in done.stdout.splitlines() if "would run with" in line]
-    assert (done.returncode, Capability.CURRENT.value in "".join(advice)) == (0, True), done.stdout
-    assert ("more skipped" in advice[0], "more skipped" in advice[1]) == (False, True)
+    assert done.returncode == 0, done.stdout
+    assert Capability.CURRENT.value in "".join(advice)
+    assert "more skipped" not in advice[0]
+    assert "more skipped" in advice[1]
     [row] = [line.split() for line in done.stdout.splitlines() if line.startswith(part)]
     passed, partly = int(row[4]), int(row[-2])  # The last column is the board checks.
-    assert (row[1], passed + partly >= least) == ("partly", True)
+    assert row[1] == "partly"
+    assert passed + partly >= least
 
 
 def test_a_stalled_burst_is_sent_again_and_the_chip_not_blamed(tmp_path):
@@ -170,9 +172,9 @@ def test_a_fault_of_the_bench_leaves_it_safe_and_gives_no_verdict(tmp_path, faul
         "--alluredir",
         tmp_path / "results",
     )
-    assert (done.returncode, said in done.stdout, statuses(tmp_path)) == (2, True, {"broken"}), (
-        done.stdout
-    )
+    assert done.returncode == 2, done.stdout
+    assert said in done.stdout
+    assert statuses(tmp_path) == {"broken"}, done.stdout
     expect_safe_and_free(tmp_path)
 
 
@@ -206,7 +208,8 @@ def test_a_signal_leaves_it_safe_and_gives_no_verdict(tmp_path, number):
         ):
             time.sleep(0.05)
         os.kill(process.pid, number)
-    assert (process.returncode, statuses(tmp_path)) == (2, {"broken"})
+    assert process.returncode == 2
+    assert statuses(tmp_path) == {"broken"}
     expect_safe_and_free(tmp_path)
 
 
@@ -250,7 +253,8 @@ def test_a_second_run_is_kept_off_the_rig(tmp_path):
     bench = changed(tmp_path, "aat1402", ('kind = "rig"', 'kind = "rig"\nlock_wait = "0.1 s"'))
     with opened(bench, "aat1402"):
         done = run("hil", "bench", "check", bench)
-    assert (done.returncode, "another run is using" in done.stderr) == (2, True)
+    assert done.returncode == 2
+    assert "another run is using" in done.stderr
     assert run("hil", "bench", "check", bench).returncode == 0
 
 
@@ -286,7 +290,8 @@ def test_what_the_rig_cannot_or_may_not_do_is_named(tmp_path):
 )
 def test_bench_check_finds_wrong_probes(tmp_path, family, fault, said):
     done = hil("bench", "check", virtual(tmp_path, family, **fault))
-    assert (done.returncode, said in done.stderr) == (2, True), done.stdout
+    assert done.returncode == 2, done.stdout
+    assert said in done.stderr
 
 
 @pytest.mark.slow
@@ -307,11 +312,9 @@ def test_bench_check_passes_a_sound_rig_and_says_what_it_could_not_try(part, unt
         for line in done.stdout.splitlines()
         if "not tried" in line
     ]
-    assert (done.returncode, "follows the chip" in done.stdout, "".join(not_tried)) == (
-        0,
-        True,
-        untried,
-    ), done.stdout
+    assert done.returncode == 0, done.stdout
+    assert "follows the chip" in done.stdout
+    assert "".join(not_tried) == untried, done.stdout
 
 
 @pytest.mark.parametrize(
@@ -332,5 +335,6 @@ def test_a_recording_that_ends_early_is_kept_and_is_a_fault(tmp_path):
         "--duration",
         "5s",
     )
-    assert (done.returncode, "holds only the first" in done.stderr) == (2, True)
+    assert done.returncode == 2
+    assert "holds only the first" in done.stderr
     assert hil("check", tmp_path / "board.sr", "--chip", "aat1402").returncode == 3

@@ -29,7 +29,9 @@ def test_every_testable_requirement_passes_under_every_condition(tmp_path, part)
     row = done.stdout.splitlines()[-1].split()
     [sheet] = Catalog().select([part])
     testable = sum(not each.untested for each in sheet.requirements.values())
-    assert (row[0], row[1], int(row[3])) == (part, "pass", testable)
+    assert row[0] == part
+    assert row[1] == "pass"
+    assert int(row[3]) == testable
     assert list(tmp_path.iterdir()) == []
 
 
@@ -108,7 +110,8 @@ def test_a_figure_far_from_typical_warns_and_fails_only_if_strict(tmp_path):
     done = run(*command, "--report", tmp_path, *chosen)
     rows = json.loads((tmp_path / "matrix.json").read_text())["parts"][0]["requirements"]
     warned = [row for row in rows if row["warning"]]
-    assert (done.returncode, {row["standing"] for row in warned}) == (0, {"typical"})
+    assert done.returncode == 0
+    assert {row["standing"] for row in warned} == {"typical"}
     assert run(*command, "--strict", *chosen).returncode == 1
 
 
@@ -116,7 +119,8 @@ def test_a_figure_far_from_typical_warns_and_fails_only_if_strict(tmp_path):
 def test_a_sample_of_conditional_defects_is_caught():
     """A sample, as all of them take longer than the rest of the tests. `make campaign` has them all."""
     done = run("hil", "defects", "--run", "--conditional", "--sample", "20", "--seed", "1")
-    assert (done.returncode, "20 of 20 conditional" in done.stderr) == (0, True), done.stdout
+    assert done.returncode == 0, done.stdout
+    assert "20 of 20 conditional" in done.stderr
 
 
 @pytest.mark.slow
@@ -136,7 +140,8 @@ def test_the_matrix_names_the_conditions_of_the_worst_case(tmp_path):
     assert run(*command).returncode == 1
     rows = json.loads((tmp_path / "matrix.json").read_text())["parts"][0]["requirements"]
     [row] = [row for row in rows if row["id"] == "aat1402.full-scale"]
-    assert (row["verdict"], "-40 °C" in row["measured"]["conditions"]) == ("fail", True)
+    assert row["verdict"] == "fail"
+    assert "-40 °C" in row["measured"]["conditions"]
     assert (
         "Requirements_with_no_test=4 of"
         in (tmp_path / "allure-results/environment.properties").read_text()
@@ -183,7 +188,8 @@ def test_every_tested_requirement_has_a_defect(sheet):
 def test_a_sample_of_defects_is_caught_by_their_own_requirements():
     """A sample, as there are about 400. `make campaign` has them all."""
     done = run("hil", "defects", "--run", "--sample", "40")
-    assert (done.returncode, done.stdout.count(" caught by ")) == (0, 40), done.stdout
+    assert done.returncode == 0, done.stdout
+    assert done.stdout.count(" caught by ") == 40, done.stdout
 
 
 @pytest.mark.slow
@@ -195,7 +201,8 @@ def test_a_failure_reaches_the_report_with_its_example_and_capture(tmp_path):
     done = run(
         "hil", "test", "aat1402", "--defect", "relative-count", "--report", tmp_path, "--", *chosen
     )
-    assert (done.returncode, own.exists()) == (1, True)
+    assert done.returncode == 1
+    assert own.exists()
     assert "npx allure" in done.stdout
     results = {
         r["name"].split("[")[0]: r
@@ -204,19 +211,12 @@ def test_a_failure_reaches_the_report_with_its_example_and_capture(tmp_path):
     }
     failed = results["test_any_sequence_of_things_that_can_be_done"]
     labels = {label["name"]: label["value"] for label in failed["labels"]}
-    assert (failed["status"], labels["parentSuite"], labels["suite"].split(":")[0]) == (
-        "failed",
-        "AAT1402",
-        "aat1402.any-history",
-    )
+    assert failed["status"] == "failed"
+    assert labels["parentSuite"] == "AAT1402"
+    assert labels["suite"].split(":")[0] == "aat1402.any-history"
     attached = {each["name"]: own.parent / each["source"] for each in failed["attachments"]}
-    assert (
-        "Smallest failing example" in attached,
-        "after lighting" in failed["statusDetails"]["message"],
-    ) == (
-        True,
-        True,
-    )
+    assert "Smallest failing example" in attached
+    assert "after lighting" in failed["statusDetails"]["message"]
     assert b"synthetic" in zipfile.ZipFile(attached["Synthetic capture for PulseView"]).read(
         "metadata"
     )

@@ -42,9 +42,12 @@ def test_replay_shows_each_answer_that_differs(tmp_path):
     status, report = replayed(
         tmp_path, answered("A00012", "A1000000/00001355", "A1000000/00001355"), "aat2400"
     )
-    assert (status, report["bytes"]) == (1, {"agree": 1, "differ": 2, "unknown": 1})
+    assert status == 1
+    assert report["bytes"] == {"agree": 1, "differ": 2, "unknown": 1}
     first = report["differences"][0]
-    assert (first["register"], first["real"], first["emulated"]) == ("DOT1", 0x13, 0x12)
+    assert first["register"] == "DOT1"
+    assert first["real"] == 0x13
+    assert first["emulated"] == 0x12
     assert "DOT1" in hil("replay", tmp_path / "a.sr", "--chip", "aat2400").stdout
 
 
@@ -55,7 +58,8 @@ def test_replay_compares_acknowledges(tmp_path):
         "unknown": 0,
     }
     status, report = replayed(tmp_path, i2c_trace(EXAMPLE_1, answers=False), "aat1236")
-    assert (status, report["acks"]["differ"]) == (1, 1)
+    assert status == 1
+    assert report["acks"]["differ"] == 1
 
 
 def test_a_replay_that_compares_nothing_is_no_pass(tmp_path):
@@ -85,8 +89,6 @@ def test_replay_does_not_expect_a_refused_write_to_read_back(tmp_path, refused, 
 
     own_chip(tmp_path, "", {"CTRL": "address = 0"})
     status, report = replayed(tmp_path, i2c_trace(draw=draw), "own", "--chip-path", tmp_path)
-    assert (
-        status,
-        [each["kind"] for each in report["differences"]],
-        report["bytes"][compared],
-    ) == (1, ["ack"], 1)
+    assert status == 1
+    assert [each["kind"] for each in report["differences"]] == ["ack"]
+    assert report["bytes"][compared] == 1

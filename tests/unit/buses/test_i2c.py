@@ -43,11 +43,9 @@ def test_a_repeated_start_with_no_hold_is_still_a_start():
 def test_no_faster_capture_is_advised_for_a_stretch_or_for_ringing(tmp_path):
     late = i2c_trace(EXAMPLE_1, timing=I2cTiming(low=1.9e-6, data_hold=1.3e-6))
     hold = checked(saved(tmp_path / "x.sr", late, 10e6))["rules"]["i2c.t_hd_dat"]
-    assert (hold["verdict"], hold["rate_needed"], "stretched" in hold["advice"]) == (
-        "inconclusive",
-        None,
-        True,
-    )
+    assert hold["verdict"] == "inconclusive"
+    assert hold["rate_needed"] is None
+    assert "stretched" in hold["advice"]
     slow = i2c_trace(
         EXAMPLE_1, timing=I2cTiming(low=10e-6, high=10e-6, start_hold=5e-6, stop_setup=5e-6)
     )
@@ -56,4 +54,5 @@ def test_no_faster_capture_is_advised_for_a_stretch_or_for_ringing(tmp_path):
         slow, "scl", np.concatenate([slow["scl"].edges, rises + 1000, rises + 2000])
     )
     said = hil("check", saved(tmp_path / "x.sr", ringing, 1e6), "--bus", "i2c").stdout
-    assert ("--deglitch 1.5us" in " ".join(said.split()), "or faster" in said) == (True, False)
+    assert "--deglitch 1.5us" in " ".join(said.split())
+    assert "or faster" not in said

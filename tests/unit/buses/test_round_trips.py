@@ -120,9 +120,11 @@ def test_frames_cut_by_the_capture_are_marked():
     assert [frame["complete"] for frame in frames] == [False, True, False]
     i2c = i2c_trace(EXAMPLE_1).sampled(24e6)
     [frame] = decoded(I2cDecoder(), i2c.between(0, i2c.end // 2))
-    assert (frame["address"], frame["complete"]) == (0x36, False)
+    assert frame["address"] == 0x36
+    assert frame["complete"] is False
 
 
 def test_a_missing_spi_clock_is_not_dropped_silently():
     [frame] = decoded(SpiDecoder(SpiFormat()), spi_trace((b"\xa5\xff", 15)))
-    assert (frame["mosi"], frame["bits"]) == ([0xA5], 15)
+    assert frame["mosi"] == [0xA5]
+    assert frame["bits"] == 15

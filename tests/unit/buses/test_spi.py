@@ -22,10 +22,8 @@ def with_line(trace, name, edges):
 def test_the_spi_mode_is_found_and_a_wrong_one_contradicted(tmp_path, mode):
     path = saved(tmp_path / "x.sr", spi_trace("CF9B", "F4B7", format=SpiFormat(mode)))
     frames, said = decoded(path, "spi")
-    assert ([bytes(frame["mosi"]).hex() for frame in frames], f"mode {mode}, as" in said) == (
-        ["cf9b", "f4b7"],
-        True,
-    )
+    assert [bytes(frame["mosi"]).hex() for frame in frames] == ["cf9b", "f4b7"]
+    assert f"mode {mode}, as" in said
     assert "note:" not in decoded(path, "spi", "--set", f"mode={mode}")[1]
     for other in {0, 1, 2, 3} - {mode}:
         assert f"mode {mode}" in decoded(path, "spi", "--set", f"mode={other}")[1]

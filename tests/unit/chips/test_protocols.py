@@ -30,7 +30,8 @@ def test_a_fast_neighbour_is_left_alone():
         type(master)(master._pins, FAST, True).transfer(I2cMessage(0x50, b"\1\2\3"))
 
     found = analyse("aat1236", i2c_trace(EXAMPLE_1, draw=neighbour))
-    assert (found.verdict, found.notes) == ("pass", ["1 frame for other devices left alone"])
+    assert found.verdict == "pass"
+    assert found.notes == ["1 frame for other devices left alone"]
     assert analyse("aat1236", i2c_trace(I2cMessage(0x50, b"\1"))).verdict == "not-observed"
 
 
@@ -60,16 +61,15 @@ def test_a_broken_frame_makes_the_registers_unknown():
         master.stop()
 
     found = analyse("aat1236", i2c_trace(draw=broken))
-    assert (found.failed, found.devices[0]["registers"]) == (
-        {"i2c.framing"},
-        {"BR_CTRL": None, "CH_CTRL": None},
-    )
+    assert found.failed == {"i2c.framing"}
+    assert found.devices[0]["registers"] == {"BR_CTRL": None, "CH_CTRL": None}
 
 
 def test_a_cut_frame_has_its_timing_judged_and_establishes_nothing():
     trace = i2c_trace(EXAMPLE_1)
     found = analyse("aat1236", trace.between(0, trace.end - 20_000))
-    assert (found.verdict, found.devices[0]["registers"]["BR_CTRL"]) == ("pass", None)
+    assert found.verdict == "pass"
+    assert found.devices[0]["registers"]["BR_CTRL"] is None
 
 
 def test_a_low_enable_turns_the_sinks_off_and_forgets_the_registers():
@@ -78,20 +78,16 @@ def test_a_low_enable_turns_the_sinks_off_and_forgets_the_registers():
     [again] = analyse(
         "aat1236", with_line(trace, "en", 1, trace.end - 5000, trace.end - 1000)
     ).devices
-    assert (off["current_ma"]["A1"], again["current_ma"]["A1"], again["registers"]["BR_CTRL"]) == (
-        0,
-        None,
-        None,
-    )
+    assert off["current_ma"]["A1"] == 0
+    assert again["current_ma"]["A1"] is None
+    assert again["registers"]["BR_CTRL"] is None
 
 
 def test_too_few_samples_per_clock_is_undecided_rather_than_a_false_alarm():
     found = analyse("aat1236", i2c_trace(EXAMPLE_1, EXAMPLE_1).sampled(600e3))
-    assert (found.verdict, found.rules["capture.rate"], found.failed) == (
-        "inconclusive",
-        "inconclusive",
-        set(),
-    )
+    assert found.verdict == "inconclusive"
+    assert found.rules["capture.rate"] == "inconclusive"
+    assert found.failed == set()
 
 
 @pytest.mark.parametrize(
@@ -120,7 +116,8 @@ def test_too_few_samples_per_clock_is_undecided_rather_than_a_false_alarm():
 )
 def test_s2cwire_faults(phases, failed, final):
     found = analyse("aat1402", s2c_trace(*phases).sampled(24e6))
-    assert (found.failed, found.devices[0]["code"]) == (failed, final)
+    assert found.failed == failed
+    assert found.devices[0]["code"] == final
 
 
 def test_pwm_on_a_counting_pin_is_named_though_every_pulse_is_legal():
@@ -164,7 +161,8 @@ def test_pwm_parked_at_a_level_is_no_slow_cycle():
         ],
     )
     found = analyse("aat1402", parked)
-    assert (found.verdict, found.devices[0]["duty"]) == ("pass", 0.3)
+    assert found.verdict == "pass"
+    assert found.devices[0]["duty"] == 0.3
     assert analyse("aat1402", pattern("pwm", [(0, 1e-3), *pwm(5, 50, 0.5)])).failed == {
         "pwm.frequency"
     }

@@ -12,18 +12,17 @@ def test_the_end_state_follows_what_the_chip_reports():
         return analyse("aat2400", answered(*LIT, *frames)).devices[0]["current_ma"]["CS1"]
 
     assert current() == pytest.approx(30.12, rel=0.01)
-    assert (current("A1E800/000003"), current("A1E000/000001"), current("A1E800/000001")) == (
-        0,
-        0,
-        current(),
-    )
+    assert current("A1E800/000003") == 0
+    assert current("A1E000/000001") == 0
+    assert current("A1E800/000001") == current()
 
 
 def test_a_cut_read_erases_nothing_and_its_whole_bytes_are_judged():
     for answer, failed in (("12", set()), ("13", {"reg.readback"})):
         trace = answered("A0001234", f"A1000000/0000{answer}00")
         found = analyse("aat2400", trace.between(0, trace.end - 10_000))
-        assert (found.failed, found.devices[0]["registers"]["DOT2"]) == (failed, 0x34)
+        assert found.failed == failed
+        assert found.devices[0]["registers"]["DOT2"] == 0x34
 
 
 @pytest.mark.parametrize(
@@ -75,7 +74,8 @@ def test_no_byte_of_a_burst_vanishes(tmp_path):
 
 def test_a_mode_that_the_file_does_not_describe_is_undecided(tmp_path):
     check = own_chip(tmp_path, ', assumes = "!CTRL[7]"', {"CTRL": "address = 0"})
-    assert (check("0001")["verdict"], check("0080", "0000")["verdict"]) == ("pass", "inconclusive")
+    assert check("0001")["verdict"] == "pass"
+    assert check("0080", "0000")["verdict"] == "inconclusive"
 
 
 def test_a_register_may_act_without_an_update(tmp_path):

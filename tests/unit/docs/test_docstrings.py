@@ -1,42 +1,45 @@
-"""The public API is documented."""
+"""The public API and the base classes that users extend are documented. Internal names need not be."""
 
 import ast
-import importlib
 import inspect
-import pkgutil
+import textwrap
+
+import pytest
 
 import hil
+from hil.chips.defects.defect import Defects
+from hil.chips.drivers.base import Driver
+from hil.chips.models.base import Model
+from hil.chips.protocols.base import Protocol
+from hil.chips.protocols.registers import RegisterProtocol
+from hil.formats.capture import Capture
+
+BASE_CLASSES = [Driver, Model, Protocol, RegisterProtocol, Defects, Capture]
+DOCUMENTED = {name: getattr(hil, name) for name in hil.__all__}
+DOCUMENTED |= {base.__name__: base for base in BASE_CLASSES}
 
 
-def public(body):
-    return [
-        node
-        for node in body
-        if isinstance(node, ast.ClassDef | ast.FunctionDef) and not node.name.startswith("_")
-    ]
+def definitions(thing):
+    """Yield the name, object and syntax tree of a function, or of each public member of a class or module."""
+    tree = ast.parse(textwrap.dedent(inspect.getsource(thing)))
+    if not inspect.ismodule(thing):
+        [tree] = tree.body
+        yield thing.__name__, thing, tree
+    if inspect.isfunction(thing):
+        return
+    for node in tree.body:
+        if isinstance(node, ast.FunctionDef) and not node.name.startswith("_"):
+            yield node.name, getattr(thing, node.name), node
 
 
-def undocumented(module):
-    for node in public(ast.parse(inspect.getsource(module)).body):
-        found = getattr(module, node.name)
-        if isinstance(node, ast.FunctionDef):
-            if not inspect.getdoc(found):
-                yield node.name
-            continue
-        # Dataclasses and structs make up or inherit a __doc__, so for a class only the source can tell.
-        if not ast.get_docstring(node):
-            yield node.name
-        for method in public(node.body):
-            if not inspect.getdoc(getattr(found, method.name)):
-                yield f"{node.name}.{method.name}"
+def docstring(member, node):
+    # Dataclasses make up a __doc__, so for a class only the source can tell.
+    if isinstance(node, ast.ClassDef):
+        return ast.get_docstring(node) or ""
+    return inspect.getdoc(member) or ""
 
 
-def test_every_public_name_has_a_docstring():
-    names = [
-        each.name
-        for each in pkgutil.walk_packages(hil.__path__, "hil.")
-        if each.name != "hil.__main__"
-    ]
-    modules = [hil, *map(importlib.import_module, names)]
-    missing = [f"{module.__name__}.{name}" for module in modules for name in undocumented(module)]
-    assert not missing, "no docstring on:\n" + "\n".join(missing)
+@pytest.mark.parametrize("name", DOCUMENTED)
+def test_it_has_docstrings(name):
+    members = definitions(DOCUMENTED[name])
+    assert [name for name, member, node in members if not docstring(member, node)] == []

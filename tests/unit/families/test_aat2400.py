@@ -67,11 +67,9 @@ def test_byte_pairs_are_joined_and_the_mean_current_follows():
         "B6h: FAULT_REPORTING1: CS1 none, CS2 open only, CS3 short only, CS4 both",
     ]
     [device] = found.devices
-    assert (
-        device["current_ma"]["CS7"],
-        device["current_ma"]["CS1"],
-        device["current_ma"]["CS9"],
-    ) == (17.0294, 0, None)
+    assert device["current_ma"]["CS7"] == 17.0294
+    assert device["current_ma"]["CS1"] == 0
+    assert device["current_ma"]["CS9"] is None
 
 
 def test_faults_are_named_in_words(aat2400, bench):
@@ -80,7 +78,8 @@ def test_faults_are_named_in_words(aat2400, bench):
     bench.set_temperature(125, "slave")
     bench.wait("10ms")
     opened = [sink for sink, fault in aat2400.faults().items() if fault == "open"]
-    assert (opened, aat2400.temperatures()["slave"]) == (["CS14"], "warning")
+    assert opened == ["CS14"]
+    assert aat2400.temperatures()["slave"] == "warning"
     events = analyse(bench.datasheet.part, bench.trace()).events
     assert any(event.startswith("A0h: read FAULT4: ") and "CS14 open" in event for event in events)
     assert "A0h: read OTMP2: slave temperature warning, reports warning and shutdown" in events[-2:]

@@ -46,7 +46,8 @@ def test_the_order_of_the_rails(part, edges, verdict, chunk):
 @pytest.mark.parametrize(("wen", "verdict"), [(1, "warn"), (1.2, "warn"), (6, "pass")])
 def test_enables_raised_together_draw_only_a_warning(wen, verdict):
     found = analyse("aat2822", lines(10, en=[1], wen=[wen]).sampled(1e6))
-    assert (found.rules["seq.enables"], found.verdict) == (verdict, "pass")
+    assert found.rules["seq.enables"] == verdict
+    assert found.verdict == "pass"
 
 
 def test_a_low_wen_means_no_backlight_whatever_the_dimming():

@@ -64,7 +64,9 @@ def test_standard_input():
 )
 def test_a_refusal_names_the_cause(tmp_path, data, message):
     done = hil("check", written(tmp_path, data), "--chip", "aat1236")
-    assert (done.returncode, done.stdout, len(done.stderr.splitlines())) == (2, "", 1)
+    assert done.returncode == 2
+    assert done.stdout == ""
+    assert len(done.stderr.splitlines()) == 1
     assert message in done.stderr
 
 
@@ -86,10 +88,8 @@ def test_a_zip_that_lies_about_its_size_is_refused_unread(tmp_path):
 def test_the_fast_way_through_a_table_reads_as_python_does_or_declines(times):
     rows = logic_rows("".join(f"{time},0,1\n" for time in times).encode(), ",", 2, timed=True)
     if all(re.fullmatch(r"-?\d{1,2}\.\d{7}", time) for time in times) or rows:
-        assert (rows[0].tolist(), rows[1].T.tolist()) == (
-            list(map(float, times)),
-            [[0, 1]] * len(times),
-        )
+        assert rows[0].tolist() == list(map(float, times))
+        assert rows[1].T.tolist() == [[0, 1]] * len(times)
 
 
 def test_a_gap_in_the_recording_cannot_pass(tmp_path):

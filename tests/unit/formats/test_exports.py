@@ -73,7 +73,8 @@ def test_a_saleae_session_that_does_not_add_up_is_refused(tmp_path, spoil):
         "--bus",
         "i2c",
     )
-    assert (done.returncode, "Export Raw Data" in done.stderr) == (2, True)
+    assert done.returncode == 2
+    assert "Export Raw Data" in done.stderr
 
 
 def test_an_fst_dump_is_as_its_vcd_and_a_damaged_one_is_refused(tmp_path):
@@ -90,10 +91,8 @@ def test_times_at_the_default_timescale_are_not_judged(tmp_path):
     result = checked(
         tool_files.dump(tmp_path / "x.vcd", TRACE.sampled(10e6), "Icarus Verilog", "1s")
     )
-    assert (result["verdict"], result["rules"]["i2c.t_low"]["verdict"]) == (
-        "inconclusive",
-        "not-observed",
-    )
+    assert result["verdict"] == "inconclusive"
+    assert result["rules"]["i2c.t_low"]["verdict"] == "not-observed"
 
 
 def test_an_ilas_ticks_are_samples_but_not_those_of_its_makers_simulator(tmp_path):
@@ -141,10 +140,8 @@ def test_a_row_that_a_spreadsheet_spoiled_is_refused_by_its_line(tmp_path, row, 
 @pytest.mark.parametrize("header", ["in s,C1 in V,C2 in V", "[s],C1,C2", "s,C1,C2"])
 def test_a_time_column_named_by_its_unit(tmp_path, header):
     result = checked(table(tmp_path / "x.csv", volts(TRACE), header=header))
-    assert (
-        result["verdict"],
-        "roles inferred from the traffic: scl=C1, sda=C2" in result["notes"],
-    ) == ("pass", True)
+    assert result["verdict"] == "pass"
+    assert "roles inferred from the traffic: scl=C1, sda=C2" in result["notes"]
 
 
 @pytest.mark.parametrize("word", ["inf", "Infinity", "∞", "9.9E+37", "OL"])
@@ -191,16 +188,15 @@ def test_packed_logic_columns(tmp_path):
         "Time(s),D7-D0,D15-D8,t0 = 0s, tInc = 1e-07,",
         "{:E}".format,
     )
-    assert (is_the_example(path), "scl=D5, sda=D9" in decoded(path)[1]) == (True, True)
+    assert is_the_example(path) is True
+    assert "scl=D5, sda=D9" in decoded(path)[1]
 
 
 def test_a_folder_is_one_shot(tmp_path):
     for number, line in enumerate(volts(TRACE).values(), 1):
         table(tmp_path / f"C{number}Trace00000.csv", {"Ampl": line}, start=-1e-5)
-    assert (is_the_example(tmp_path, "--map", "scl=C1"), checked(tmp_path)["verdict"]) == (
-        True,
-        "pass",
-    )
+    assert is_the_example(tmp_path, "--map", "scl=C1") is True
+    assert checked(tmp_path)["verdict"] == "pass"
     table(tmp_path / "C2Trace00000.csv", {"Ampl": line}, start=5e-5)
     assert "same stretch of time" in refusal(tmp_path)
     table(tmp_path / "C2Trace00001.csv", {"Ampl": line})
@@ -247,10 +243,8 @@ def test_an_analog_channel_that_ends_early_is_no_pass(tmp_path, kept, is_in_doub
     analog = {"sda": [sda[: int(kept * len(sda))]]}
     write_session(tmp_path / "x.sr", [TRACE.only(["scl"]).sampled(50e6)], analog=analog)
     result = checked(tmp_path / "x.sr")
-    assert ("sda ends early" in str(result), result["verdict"] != "pass") == (
-        is_in_doubt,
-        is_in_doubt,
-    )
+    assert ("sda ends early" in str(result)) == is_in_doubt
+    assert (result["verdict"] != "pass") == is_in_doubt
 
 
 def test_a_legacy_code_page_is_not_guessed_in_silence(tmp_path):

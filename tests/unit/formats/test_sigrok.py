@@ -58,7 +58,9 @@ def test_what_is_written_reads_back_whatever_the_block_size(
     path = tmp_path_factory.mktemp("sr") / "a.sr"
     write_session(path, trace.split(piece), version=version)
     capture, back = read(path, block)
-    assert (edges(back), back.end, capture.timebase) == (edges(trace), trace.end, trace.timebase)
+    assert edges(back) == edges(trace)
+    assert back.end == trace.end
+    assert capture.timebase == trace.timebase
 
 
 def test_old_metadata_and_numeric_chunk_order(tmp_path):
@@ -79,7 +81,9 @@ def test_an_incredible_rate_is_not_used_to_judge(tmp_path, rate):
         "--map",
         "en=SCL",
     )
-    assert (done.returncode, rate in done.stderr, "--samplerate" in done.stderr) == (2, True, True)
+    assert done.returncode == 2
+    assert rate in done.stderr
+    assert "--samplerate" in done.stderr
 
 
 def test_a_flipped_bit_is_noticed(tmp_path):

@@ -76,7 +76,8 @@ def test_deglitch_mends_the_data_and_says_how_much_it_removed(tmp_path):
     path = saved(tmp_path / "a.sr", trace, 100e6)
     assert "00 4B 01 1F" not in hil("decode", path, "--bus", "i2c").stdout
     done = hil("decode", path, "--bus", "i2c", "--deglitch", "50ns")
-    assert ("00 4B 01 1F" in done.stdout, "removed 1 pulse" in done.stderr) == (True, True)
+    assert "00 4B 01 1F" in done.stdout
+    assert "removed 1 pulse" in done.stderr
 
 
 @pytest.mark.parametrize(
@@ -89,7 +90,8 @@ def test_deglitch_mends_the_data_and_says_how_much_it_removed(tmp_path):
 )
 def test_roles_come_from_the_traffic(tmp_path, trace, part, chosen):
     done = hil("check", saved(tmp_path / "a.sr", nameless(trace), 100e6), "--chip", part)
-    assert (done.returncode, chosen in done.stdout) == (0, True)
+    assert done.returncode == 0
+    assert chosen in done.stdout
 
 
 def test_in_doubt_the_channels_are_listed_with_the_option_to_type(tmp_path):
@@ -99,11 +101,9 @@ def test_in_doubt_the_channels_are_listed_with_the_option_to_type(tmp_path):
         replace(trace, lines={"D0": trace["en"], "D1": s2c_trace(*code(3))["en"]}),
     )
     done = hil("check", path, "--chip", "aat1402")
-    assert (done.returncode, "--map en=CHANNEL" in done.stderr, "D1 (5 edges)" in done.stderr) == (
-        2,
-        True,
-        True,
-    )
+    assert done.returncode == 2
+    assert "--map en=CHANNEL" in done.stderr
+    assert "D1 (5 edges)" in done.stderr
 
 
 def test_one_bad_file_does_not_lose_the_others(tmp_path):
@@ -115,7 +115,8 @@ def test_one_bad_file_does_not_lose_the_others(tmp_path):
     ]
     done = hil("check", *paths, "--chip", "aat1236", "--format", "json")
     assert [each["verdict"] for each in json_lines(done.stdout)] == ["pass", "pass"]
-    assert (done.returncode, "bad.sr" in done.stderr) == (2, True)
+    assert done.returncode == 2
+    assert "bad.sr" in done.stderr
 
 
 def test_long_work_shows_a_bar_on_a_terminal(monkeypatch):
@@ -132,4 +133,5 @@ def test_long_work_shows_a_bar_on_a_terminal(monkeypatch):
             while b"25%" not in shown and time.monotonic() < deadline:
                 time.sleep(0.05)
                 shown += reader.read(4096) or b""
-        assert (b"soak[1].sr" in shown, b"25%" in shown) == (True, True)
+        assert b"soak[1].sr" in shown
+        assert b"25%" in shown

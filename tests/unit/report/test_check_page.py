@@ -24,10 +24,8 @@ def test_the_page_names_bytes_and_places_findings(tmp_path):
     page = (tmp_path / "x.html").read_text()
     assert "fail reg.read_only: write to read-only FAULT1" in done.stdout
     assert "CS1-CS16 unknown" in done.stdout
-    assert ("write to read-only FAULT1" in page, "<title>E0 select FAULT1</title>" in page) == (
-        True,
-        True,
-    )
+    assert "write to read-only FAULT1" in page
+    assert "<title>E0 select FAULT1</title>" in page
     assert page.partition("Where the findings lie")[2].partition("</svg>")[0].count("v14m1") == 2
 
 
@@ -36,7 +34,8 @@ def test_a_long_captures_page_says_that_its_currents_are_glimpses(tmp_path):
     with mock.patch("hil.analysis.checking._MOST_FOLLOWED_EDGES", 10):
         hil("check", path, *CHIP, "--html", tmp_path / "x.html")
     page = (tmp_path / "x.html").read_text()
-    assert ("at intervals" in page, ">A1-A3<" in page) == (True, True)
+    assert "at intervals" in page
+    assert ">A1-A3<" in page
 
 
 @pytest.mark.parametrize(
@@ -58,10 +57,8 @@ def test_asking_for_a_page_changes_no_verdict(tmp_path, capture):
 def test_a_report_never_replaces_a_capture(tmp_path):
     path = saved(tmp_path / "a.sr", i2c_trace(EXAMPLE_1))
     before = path.read_bytes()
-    assert (
-        hil("check", "--html", path, path, "--chip", "aat1236").returncode,
-        path.read_bytes(),
-    ) == (2, before)
+    assert hil("check", "--html", path, path, "--chip", "aat1236").returncode == 2
+    assert path.read_bytes() == before
 
 
 def test_each_device_on_a_bus_has_its_own_currents(tmp_path):
@@ -83,7 +80,9 @@ def test_a_flash_survives_in_the_plot_of_a_long_capture():
         for n in range(50_000)
     )
     [series] = current_lanes(events, 1e-3).values()
-    assert (len(series) <= 4000, (0.777, 0.03) in series, series[-1][1]) == (True, True, 1e-3)
+    assert len(series) <= 4000
+    assert (0.777, 0.03) in series
+    assert series[-1][1] == 1e-3
 
 
 @pytest.mark.parametrize(

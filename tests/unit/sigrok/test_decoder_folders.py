@@ -67,17 +67,13 @@ def test_the_id_rules_of_libsigrokdecode_master(name):
     assert sorted(index for row in decoder.annotation_rows for index in row[2]) == list(
         range(len(classes))
     )
-    assert (decoder.id, decoder.api_version, bool(decoder.tags), bool(decoder.outputs)) == (
-        name,
-        3,
-        True,
-        True,
-    )
-    assert (len(description) > 100, len(decoder.desc) <= 55, sorted(decoder.tags)) == (
-        True,
-        True,
-        decoder.tags,
-    )
+    assert decoder.id == name
+    assert decoder.api_version == 3
+    assert bool(decoder.tags)
+    assert bool(decoder.outputs)
+    assert len(description) > 100
+    assert len(decoder.desc) <= 55
+    assert sorted(decoder.tags) == decoder.tags
     assert not hasattr(decoder, "flush")
 
 

@@ -24,7 +24,8 @@ def test_an_acknowledge_has_a_level_of_its_own(tmp_path, byte, level, verdict):
     columns["sda"][ack] = np.maximum(columns["sda"][ack], level)
     columns["sda"][5] = np.inf
     rules = checked(table(tmp_path / "x.csv", columns))["rules"]
-    assert (rules["i2c.v_low"]["verdict"], rules["i2c.framing"]["verdict"]) == (verdict, "pass")
+    assert rules["i2c.v_low"]["verdict"] == verdict
+    assert rules["i2c.framing"]["verdict"] == "pass"
 
 
 @pytest.mark.parametrize("level", [1.2, 1.65, 2.1])
@@ -43,8 +44,10 @@ def test_an_acknowledge_half_way_between_a_0_and_a_1_is_no_stop(tmp_path, level)
 def test_a_faint_line_is_read_and_its_high_left_undecided(tmp_path):
     result = checked(table(tmp_path / "x.csv", volts(i2c_trace(EXAMPLE_1), swing=0.33)), *CHIP)
     high = result["rules"]["i2c.v_high"]
-    assert (result["devices"][0]["registers"]["BR_CTRL"], high["verdict"]) == (0x4B, "inconclusive")
-    assert ("x10" in high["advice"], high["rate_needed"]) == (True, None)
+    assert result["devices"][0]["registers"]["BR_CTRL"] == 0x4B
+    assert high["verdict"] == "inconclusive"
+    assert "x10" in high["advice"]
+    assert high["rate_needed"] is None
 
 
 def test_a_converters_last_bit_is_no_small_swing():

@@ -35,19 +35,11 @@ def test_exact_times_pass_on_the_limit_and_fail_just_past_it():
 
 def test_like_violations_are_counted_with_the_worst():
     tally = tally_of([10] * 999 + [5, 13, 20])
-    assert (
-        tally.count,
-        tally.violations,
-        tally.undecided,
-        tally.worst.value,
-        tally.worst.begin,
-    ) == (
-        1002,
-        1000,
-        1,
-        5e-7,
-        999,
-    )
+    assert tally.count == 1002
+    assert tally.violations == 1000
+    assert tally.undecided == 1
+    assert tally.worst.value == 5e-7
+    assert tally.worst.begin == 999
 
 
 def test_the_rate_named_would_settle_it():
