@@ -5,6 +5,7 @@ To record a release, run this file with that release on PYTHONPATH, in the folde
     python -P ../../surface.py CHECKOUT > surface.json
 """
 
+import ast
 import contextlib
 import dataclasses
 import importlib
@@ -15,6 +16,7 @@ import re
 import subprocess
 import sys
 import tempfile
+import textwrap
 from pathlib import Path
 from types import SimpleNamespace
 from unittest import mock
@@ -143,6 +145,11 @@ def refusal(recorded, function):
     return ""
 
 
+def is_set_on_self(node):
+    is_assigned = isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)
+    return is_assigned and getattr(node.value, "id", "") == "self"
+
+
 def members_of(kind):
     """Return a class's public members, with the attributes that its methods set on `self`."""
     names = set()
@@ -151,11 +158,8 @@ def members_of(kind):
             continue
         names |= {*vars(base), *inspect.get_annotations(base)}
         with contextlib.suppress(OSError, TypeError):
-            names |= set(
-                re.findall(
-                    r"self\.(\w+)(?=(?::[^=\n]+|(?:, self\.\w+)*) = )", inspect.getsource(base)
-                )
-            )
+            tree = ast.parse(textwrap.dedent(inspect.getsource(base)))
+            names |= {node.attr for node in ast.walk(tree) if is_set_on_self(node)}
     return {name for name in names if not name.startswith("_")}
 
 
