@@ -1,6 +1,6 @@
 """Every error that hil raises on purpose."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING
 
@@ -107,3 +107,15 @@ def unknown(kind: str, name: str, choices: Iterable[str]) -> InputError:
     return InputError(
         f"unknown {kind} {name!r}: {hint}{'Choose' if hint else 'choose'} from {listing}"
     )
+
+
+def require_known(
+    kind: str, names: Iterable[str], known: Collection[str], suggest: Iterable[str] | None = None
+) -> None:
+    """Raise InputError for the first of `names` that is not in `known`.
+
+    The message offers the names in `suggest`, or else those in `known`.
+    """
+    for name in names:
+        if name not in known:
+            raise unknown(kind, name, known if suggest is None else suggest)
