@@ -10,7 +10,7 @@ from hil.plugin.run import Run
 from hil.plugin.targets import EACH_DEFECT
 from hil.report.console import console
 from hil.report.summary import masked_times, print_summary
-from hil.testing.results import Outcome, Row, has_observed
+from hil.testing.results import Outcome, RequirementResult, has_observed
 from hil.text import printable
 
 _NOTHING_OBSERVED_STATUS = 3
@@ -99,7 +99,9 @@ class Conclusion:
         ):
             session.exitstatus = _NOTHING_OBSERVED_STATUS
 
-    def _print_tables(self, terminal: pytest.TerminalReporter, parts: dict[str, list[Row]]) -> None:
+    def _print_tables(
+        self, terminal: pytest.TerminalReporter, parts: dict[str, list[RequirementResult]]
+    ) -> None:
         if not any(result.requirement for result in self._results):
             return
         chip = [f"{name} {text}" for name, text in self._run.selection.chip_identity.items()]

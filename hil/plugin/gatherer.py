@@ -10,7 +10,7 @@ import pytest
 from hil.plugin.payload import ReportPayload, payload_of, set_payload
 from hil.plugin.reporting import Reporter
 from hil.plugin.targets import Selection
-from hil.testing.results import Outcome, Result, Row, rows_of
+from hil.testing.results import Outcome, RequirementResult, Result, rows_of
 
 
 class Gatherer:
@@ -25,7 +25,7 @@ class Gatherer:
         self._setups: dict[str, ReportPayload] = {}  # By the test's id.
         self.results: list[Result] = []
 
-    def parts(self) -> dict[str, list[Row]]:
+    def parts(self) -> dict[str, list[RequirementResult]]:
         """Return a row for every requirement of each part that has a result."""
         tested = {result.part for result in self.results}
         sheets = (sheet for sheet in self._selection.boards.values() if sheet.part in tested)

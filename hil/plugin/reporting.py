@@ -26,7 +26,7 @@ from hil.report.folder import JUNIT, NAMES, ReportFolder
 from hil.report.matrix import write_matrix
 from hil.report.ownership import RESULTS
 from hil.signals import handling_signals, stop_signals
-from hil.testing.results import Outcome, Result, Row
+from hil.testing.results import Outcome, RequirementResult, Result
 from hil.testing.target import Target
 from hil.text import printable
 
@@ -236,7 +236,10 @@ class Reporter:
                 self.write_error = _reason(error)
 
     def finish(
-        self, parts: Mapping[str, Sequence[Row]], results: Sequence[Result], caveats: Sequence[str]
+        self,
+        parts: Mapping[str, Sequence[RequirementResult]],
+        results: Sequence[Result],
+        caveats: Sequence[str],
     ) -> list[str]:
         """Write the report, and return what to tell the user. `caveats` are the reasons why the run is no pass.
 
@@ -257,7 +260,7 @@ class Reporter:
     def _write(
         self,
         folder: ReportFolder,
-        parts: Mapping[str, Sequence[Row]],
+        parts: Mapping[str, Sequence[RequirementResult]],
         results: Sequence[Result],
         caveats: Sequence[str],
     ) -> list[str]:
@@ -322,7 +325,7 @@ class Reporter:
                 shutil.copy(path, self._own_results)
 
     def _environment(
-        self, parts: Mapping[str, Sequence[Row]], results: Sequence[Result]
+        self, parts: Mapping[str, Sequence[RequirementResult]], results: Sequence[Result]
     ) -> dict[str, str]:
         selection = self._selection
         versions = {"Python": platform.python_version()}

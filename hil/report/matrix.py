@@ -11,14 +11,14 @@ from hil.benches.journal import Entry
 from hil.files import write_text
 from hil.report.facts import figures, standing
 from hil.report.pages import render
-from hil.testing.results import Outcome, Result, Row, entry_cells, part_outcome
+from hil.testing.results import Outcome, RequirementResult, Result, entry_cells, part_outcome
 
 SCHEMA = 1
 
 
 def write_matrix(
     folder: Path,
-    parts: Mapping[str, Sequence[Row]],
+    parts: Mapping[str, Sequence[RequirementResult]],
     results: Sequence[Result],
     emulated: bool,
     environment: Mapping[str, str],
@@ -89,7 +89,7 @@ def _measurement_json(entry: Entry, conditions: str) -> dict[str, Any]:
     }
 
 
-def _row_json(row: Row) -> dict[str, Any]:
+def _row_json(row: RequirementResult) -> dict[str, Any]:
     requirement = row.requirement
     return {
         "id": requirement.id,

@@ -9,7 +9,7 @@ from rich.text import Text
 from hil.benches.capability import Capability
 from hil.benches.journal import EntryKind
 from hil.report.console import table, verdict_text
-from hil.testing.results import NO_VERDICT, Outcome, Result, Row, part_outcome
+from hil.testing.results import NO_VERDICT, Outcome, RequirementResult, Result, part_outcome
 from hil.text import plural
 
 _TROUBLE = (Outcome.FAIL, *NO_VERDICT, Outcome.NOT_OBSERVED)
@@ -32,14 +32,16 @@ def masked_times(results: Sequence[Result]) -> list[str]:
     ]
 
 
-def _trouble(row: Row) -> list[object]:
+def _trouble(row: RequirementResult) -> list[object]:
     outcome, why = (
         (row.outcome, row.remark) if row.outcome in _TROUBLE else (Outcome.WARN, row.warning)
     )
     return [row.requirement.id, verdict_text(outcome), why]
 
 
-def _totals(part: str, rows: Sequence[Row], results: Sequence[Result]) -> list[object]:
+def _totals(
+    part: str, rows: Sequence[RequirementResult], results: Sequence[Result]
+) -> list[object]:
     own = [result for result in results if result.part == part]
     counts = Counter(row.outcome for row in rows)
     totals = [sum(counts[outcome] for outcome in outcomes) for outcomes in _COLUMNS.values()]
@@ -57,7 +59,10 @@ def _totals(part: str, rows: Sequence[Row], results: Sequence[Result]) -> list[o
 
 
 def print_summary(
-    out: Console, parts: Mapping[str, Sequence[Row]], results: Sequence[Result], setting: str
+    out: Console,
+    parts: Mapping[str, Sequence[RequirementResult]],
+    results: Sequence[Result],
+    setting: str,
 ) -> None:
     """The requirements in trouble, each part's totals, and the instruments that would run skipped tests."""
     for part, rows in parts.items():

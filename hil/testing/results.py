@@ -87,7 +87,7 @@ class Result:
 
 
 @dataclass(frozen=True)
-class Row:
+class RequirementResult:
     """One requirement of one part. `expected` is how many of its tests were collected."""
 
     requirement: Requirement
@@ -175,14 +175,15 @@ def entry_cells(entry: Entry) -> list[str]:
 
 def rows_of(
     sheet: Datasheet, results: Sequence[Result], collected: dict[tuple[str, str], int]
-) -> list[Row]:
+) -> list[RequirementResult]:
     """A row for every requirement of the part. `collected` counts the tests by part and requirement."""
     own: dict[str, list[Result]] = {key: [] for key in sheet.requirements}
     for result in results:
         if result.part == sheet.part and result.requirement:
             own[result.requirement].append(result)
     return [
-        Row(sheet.requirement(key), own[key], collected.get((sheet.part, key), 0)) for key in own
+        RequirementResult(sheet.requirement(key), own[key], collected.get((sheet.part, key), 0))
+        for key in own
     ]
 
 
@@ -191,7 +192,7 @@ def has_observed(results: Iterable[Result]) -> bool:
     return any(result.observed and result.outcome in (*_PASSED, Outcome.FAIL) for result in results)
 
 
-def part_outcome(rows: Sequence[Row], results: Sequence[Result]) -> Outcome:
+def part_outcome(rows: Sequence[RequirementResult], results: Sequence[Result]) -> Outcome:
     """A part passes only if every requirement that can be tested did. Warnings leave it a pass."""
     outcomes = {row.outcome for row in rows} | {result.verdict for result in results}
     for outcome in (Outcome.FAIL, *NO_VERDICT):
