@@ -24,7 +24,7 @@ from hil.chips.catalog import Catalog
 from hil.chips.datasheet import Datasheet
 from hil.chips.defects.defect import Defect
 from hil.chips.models.base import Corner
-from hil.chips.schema import Byte, Table
+from hil.chips.schema import Byte, StrictTable
 from hil.errors import InputError, unknown
 from hil.files import shipped
 from hil.toml_files import convert, read_toml
@@ -33,7 +33,7 @@ from hil.trace.quantity import parse
 SCHEMA = 1
 
 
-class EmulatorFile(Table, frozen=True, kw_only=True):
+class EmulatorFile(StrictTable, frozen=True, kw_only=True):
     """With no `part`, the bench has every part. `board` holds settings such as `rset`."""
 
     kind: Literal["emulator"]
@@ -42,7 +42,7 @@ class EmulatorFile(Table, frozen=True, kw_only=True):
     board: dict[str, str | float] = {}
 
 
-class VirtualFile(Table, frozen=True, kw_only=True):
+class VirtualFile(StrictTable, frozen=True, kw_only=True):
     """`rigs` gives the rig's bench file to simulate, for each part or family."""
 
     kind: Literal["virtual"]

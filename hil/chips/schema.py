@@ -10,31 +10,31 @@ ONE_WIRE = ("s2cwire", "as2cwire")
 AS2C_MOST_DATA = 16  # A burst of more edges is an address.
 
 
-class Table(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
+class StrictTable(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
     """A TOML table in which an unknown key is a mistake."""
 
 
-class ForParts(Table, frozen=True, kw_only=True):
+class ForParts(StrictTable, frozen=True, kw_only=True):
     """A row that holds only for the parts or groups in `parts`, or with none given, for all."""
 
     parts: list[str] | None = None
 
 
-class Row(ForParts, frozen=True, kw_only=True):
+class NumberedRow(ForParts, frozen=True, kw_only=True):
     """With `count`, so many of them, numbered from `first` wherever `{n}` stands."""
 
     count: Annotated[int, Meta(ge=1, le=256)] = 1
     first: Annotated[int, Meta(ge=0)] = 1
 
 
-class SupplyTable(Table, frozen=True, kw_only=True):
+class SupplyRatingsTable(StrictTable, frozen=True, kw_only=True):
     """The suites power the part at `nominal`, and never above `absolute_max`."""
 
     nominal: str
     absolute_max: str
 
 
-class TemperatureTable(Table, frozen=True, kw_only=True):
+class TemperatureRatingsTable(StrictTable, frozen=True, kw_only=True):
     """The range over which the characteristics hold, and the junction's absolute maximum."""
 
     min: str = "25 C"
@@ -42,7 +42,7 @@ class TemperatureTable(Table, frozen=True, kw_only=True):
     absolute_max: str = ""
 
 
-class WrapTable(Table, frozen=True, kw_only=True):
+class WrapTable(StrictTable, frozen=True, kw_only=True):
     """In a burst, register `to` comes `after` this one; with `flags`, only if the register byte had just those."""
 
     after: Byte
@@ -50,7 +50,7 @@ class WrapTable(Table, frozen=True, kw_only=True):
     flags: Byte | None = None
 
 
-class InterfaceTable(Table, frozen=True, kw_only=True):
+class InterfaceTable(StrictTable, frozen=True, kw_only=True):
     """`line` carries a PWM part's dimming. `step` is how far the register address moves in a burst."""
 
     bus: Literal["i2c", "spi", "s2cwire", "as2cwire", "pwm"]
@@ -83,7 +83,7 @@ class PinTable(ForParts, frozen=True, kw_only=True):
     spellings: list[str] = []
 
 
-class CurrentTable(Table, frozen=True, kw_only=True):
+class CurrentTable(StrictTable, frozen=True, kw_only=True):
     """Full scale is `full_scale`, or `gain` times `reference` over the setting that `resistor` names."""
 
     full_scale: str = ""
@@ -92,7 +92,7 @@ class CurrentTable(Table, frozen=True, kw_only=True):
     resistor: str = ""
 
 
-class StepsTable(Table, frozen=True, kw_only=True):
+class StepsTable(StrictTable, frozen=True, kw_only=True):
     """`values` are in the order of their codes, and may be off by `rounding`, which is in `unit` too."""
 
     unit: Literal["%", "mA"]
@@ -101,7 +101,7 @@ class StepsTable(Table, frozen=True, kw_only=True):
     wraps: bool = False
 
 
-class FactorTable(Table, frozen=True, kw_only=True):
+class FactorTable(StrictTable, frozen=True, kw_only=True):
     """A share of full scale: `bits`, less those of `minus`, over `of`. It counts only `when` those conditions hold."""
 
     bits: str
@@ -110,14 +110,14 @@ class FactorTable(Table, frozen=True, kw_only=True):
     when: str | list[str] = ""
 
 
-class SinkTable(Row, frozen=True, kw_only=True):
+class SinkTable(NumberedRow, frozen=True, kw_only=True):
     """`level` and `enable` name fields, registers or their bits, like CTRL[7:4]."""
 
     level: str | FactorTable | list[str | FactorTable] = ""
     enable: str | list[str] = ""
 
 
-class RegisterTable(Row, frozen=True, kw_only=True):
+class RegisterTable(NumberedRow, frozen=True, kw_only=True):
     """A row's registers are `stride` apart. The last four keys are what a write sets off."""
 
     address: Byte
@@ -147,7 +147,7 @@ class CommandTable(ForParts, frozen=True, kw_only=True):
     updates: bool = False
 
 
-class FieldTable(Row, frozen=True, kw_only=True):
+class FieldTable(NumberedRow, frozen=True, kw_only=True):
     """`bits` has the most significant first. `codes` names the values from 0 up, or each with its value."""
 
     bits: str | list[str]
@@ -183,7 +183,7 @@ class RuleTable(ForParts, frozen=True, kw_only=True):
     advisory: bool = False
 
 
-class MethodTable(Table, frozen=True, kw_only=True):
+class MethodTable(StrictTable, frozen=True, kw_only=True):
     """How the generic test measures a row. The manual's page on your own chip has each key."""
 
     kind: Literal["value", "threshold", "change", "load", "frequency", "duty", "board"] = "value"
@@ -249,15 +249,15 @@ FACT_FORMS = {
 }
 
 
-class FamilyTable(Table, frozen=True, kw_only=True):
+class FamilyTable(StrictTable, frozen=True, kw_only=True):
     """The whole file, after a part's own table was laid over it."""
 
     family: Annotated[str, Meta(pattern="^[a-z][a-z0-9_]*$")]
     title: str
     document: str
     interface: InterfaceTable
-    supply: SupplyTable
-    temperature: TemperatureTable = TemperatureTable()
+    supply: SupplyRatingsTable
+    temperature: TemperatureRatingsTable = TemperatureRatingsTable()
     description: str = ""
     settle: str = "1 ms"
     output: str = ""

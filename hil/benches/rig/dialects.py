@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, TypeVar
 from msgspec import Meta
 from msgspec.structs import asdict
 
-from hil.chips.schema import Table
+from hil.chips.schema import StrictTable
 from hil.errors import InputError, unknown
 from hil.toml_files import convert, convert_each, read_toml
 
@@ -19,7 +19,7 @@ Commands = list[str]
 Ranges = Annotated[list[Annotated[float, Meta(gt=0)]], Meta(min_length=1)]
 
 
-class Dialect(Table, frozen=True, kw_only=True):
+class Dialect(StrictTable, frozen=True, kw_only=True):
     """It is chosen if the pattern `identity` is found in the answer to *IDN?. One with none serves when no other does.
 
     `error` asks whether a command was taken. `pause` is the seconds that the instrument needs after each message.

@@ -15,7 +15,7 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from hil.benches.rig.safety import do_all
-from hil.chips.schema import Table
+from hil.chips.schema import StrictTable
 from hil.errors import BenchFault
 from hil.trace.quantity import parse
 
@@ -29,7 +29,7 @@ class NoneFree(BenchFault):
     """No place came free in time."""
 
 
-class PlaceTable(Table, frozen=True, kw_only=True):
+class PlaceTable(StrictTable, frozen=True, kw_only=True):
     """With no `host`, it is that of the place's own tag `host`, or else this computer."""
 
     bench: str
@@ -48,7 +48,7 @@ class Place:
     folder: str
 
 
-class FarmFile(Table, frozen=True, kw_only=True):
+class FarmFile(StrictTable, frozen=True, kw_only=True):
     """`places` gives the bench file of each place. `python` and `folder` are for those on other hosts."""
 
     kind: Literal["farm"]

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta
 
-from hil.chips.schema import Byte, Table
+from hil.chips.schema import Byte, StrictTable
 
 Pin = Annotated[int, Meta(ge=0, le=15)]
 Channel = Annotated[int, Meta(ge=0, le=31)]
@@ -27,7 +27,7 @@ ADAPTER_VOLTS = 3.3
 PULL_DOWN = "3.3 kohm"
 
 
-class PortTable(Table, frozen=True, kw_only=True):
+class PortTable(StrictTable, frozen=True, kw_only=True):
     """Each relay table goes from a node, or for `board` from "setting=value", to the pin that energises it when low."""
 
     url: str
@@ -60,7 +60,7 @@ class PortTable(Table, frozen=True, kw_only=True):
         return {**BUS_PINS.get(self.bus or "", {}), **self.pins}
 
 
-class AnalyzerTable(Table, frozen=True, kw_only=True):
+class AnalyzerTable(StrictTable, frozen=True, kw_only=True):
     """`channels` gives each line's channel, and `command` stands in for sigrok-cli.
 
     `channel_name`, as "CH{}", and `options` are for a driver that is not among the known ones.
@@ -76,7 +76,7 @@ class AnalyzerTable(Table, frozen=True, kw_only=True):
     timeout: str = "10 s"
 
 
-class InstrumentTable(Table, frozen=True, kw_only=True):
+class InstrumentTable(StrictTable, frozen=True, kw_only=True):
     """`dialect` names its command set, where its answer to *IDN? is not to choose one."""
 
     resource: str
@@ -128,7 +128,7 @@ class SupplyTable(SourceTable, frozen=True, kw_only=True):
     level_shifters: bool = False
 
 
-class InputTable(Table, frozen=True, kw_only=True):
+class InputTable(StrictTable, frozen=True, kw_only=True):
     """An input of the oscilloscope. One on currents has a `shunt`: its volts for an ampere, with any amplifier."""
 
     channel: Annotated[int, Meta(ge=1, le=8)]
@@ -151,7 +151,7 @@ class ScopeTable(InstrumentTable, frozen=True, kw_only=True):
     inputs: dict[str, Any] = {}
 
 
-class TemperatureTable(Table, frozen=True, kw_only=True):
+class TemperatureTable(StrictTable, frozen=True, kw_only=True):
     """`factory`, as module:name, makes the forcer. A test that asks for what is not from `min` to `max` is skipped."""
 
     factory: str
@@ -162,7 +162,7 @@ class TemperatureTable(Table, frozen=True, kw_only=True):
     move_time: str = "120 s"
 
 
-class RigFile(Table, frozen=True, kw_only=True):
+class RigFile(StrictTable, frozen=True, kw_only=True):
     """The whole file. Its named tables are validated one by one, in `RigConfig`."""
 
     kind: Literal["rig"]

@@ -12,7 +12,7 @@ from hil.benches.rig.tables import MARKER, InstrumentTable, SourceTable
 from hil.chips.catalog import pins_of
 from hil.chips.datasheet import Datasheet
 from hil.chips.pins import PinKind
-from hil.chips.schema import Table
+from hil.chips.schema import StrictTable
 from hil.errors import InputError, unknown
 from hil.trace.quantity import parse, show
 
@@ -87,9 +87,9 @@ def hazards(config: RigConfig, sheet: Datasheet) -> Iterator[str]:
         yield "the supply's meter is always in series, so its shunt lowers the supply. Bypass it with `select.IIN`"
 
 
-def _tables(config: RigConfig) -> dict[str, Table | None]:
+def _tables(config: RigConfig) -> dict[str, StrictTable | None]:
     file = config.file
-    tables: dict[str, Table | None] = {"": file}
+    tables: dict[str, StrictTable | None] = {"": file}
     tables |= {
         f"{key}.": getattr(file, key) for key in ("analyzer", "supply", "scope", "temperature")
     }

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 
-from hil.chips.schema import Table
+from hil.chips.schema import StrictTable
 from hil.trace.quantity import parse
 from hil.trace.trace import nanoseconds
 
 
-class Simulation(Table, frozen=True, kw_only=True):
+class Simulation(StrictTable, frozen=True, kw_only=True):
     """Ticks are those of the adapter's engine: 60 MHz, or 12 MHz with its divide-by-5.
 
     With no model named for the `supply` or a `source`, it is the first that can do what the bench file asks.

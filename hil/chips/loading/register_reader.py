@@ -36,7 +36,7 @@ MOST_FIELD_BITS = 256 * 8  # Every bit of every register.
 _CODE = r"[1-9]\d{0,616}|0|0x[0-9a-fA-F]{1,512}"  # A number of up to that many bits.
 
 
-def numbered(name: str, row: schema.Row) -> Iterator[tuple[str, int, int]]:
+def numbered(name: str, row: schema.NumberedRow) -> Iterator[tuple[str, int, int]]:
     """Each member of a row: its name, its number, and its place. Rows count from 1, unless `first` is 0."""
     base = min(row.first, 1)
     return ((name.replace("{n}", str(n)), n, n - base) for n in range(row.first, base + row.count))
@@ -183,7 +183,9 @@ class RegisterReader:
             access, cells, self._commands, self._fields, self._outputs, shares, first_code, advised
         )
 
-    def _members(self, section: str, key: str, row: schema.Row) -> Iterator[tuple[str, int, int]]:
+    def _members(
+        self, section: str, key: str, row: schema.NumberedRow
+    ) -> Iterator[tuple[str, int, int]]:
         if row.count > 1 and "{n}" not in key:
             raise self._mistake(f"{section}.{key}", "a row must have {n} in its name")
         names = self._names.setdefault(section, set())
