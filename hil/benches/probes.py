@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from hil.benches.backend import BenchBackend, Peaks, ScopeRecord
 from hil.benches.capability import Capability
-from hil.benches.recorder import Action, Recorder
+from hil.benches.recorder import BackendCall, Recorder
 from hil.benches.state import BenchState
 from hil.chips.catalog import pins_of
 from hil.chips.datasheet import Datasheet
@@ -143,8 +143,8 @@ class AnalogProbes:
         before = self._recorder.history[:block_start]
         block = self._recorder.history[block_start:]
         for shot, node, unit, span in requests:
-            arm = Action(backend.arm, (shot, node, unit, length, span), {})
-            read = Action(backend.read, (shot,), {})
+            arm = BackendCall(backend.arm, (shot, node, unit, length, span), {})
+            read = BackendCall(backend.read, (shot,), {})
             self._recorder.replay([*before, arm, *block, read])
 
 

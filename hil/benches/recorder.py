@@ -17,7 +17,7 @@ class BenchMisuse(BenchFault):
     """The test used the bench wrongly. Reports call it an error in the test."""
 
 
-class Action(NamedTuple):
+class BackendCall(NamedTuple):
     """One call of a backend's method, such as `set_line("en", 1)`."""
 
     method: Callable[..., object]
@@ -43,7 +43,7 @@ class Recorder:
     """
 
     def __init__(self, backend: BenchBackend) -> None:
-        self.history: list[Action] = []
+        self.history: list[BackendCall] = []
         self.fault: BenchFault | None = None
         self.is_settled = False
         self.may_change_mode = False
@@ -79,7 +79,7 @@ class Recorder:
     def record(self, method: Callable[P, T], /, *arguments: P.args, **keywords: P.kwargs) -> T:
         """Make and record a call that does not disturb the chip, such as a wait."""
         result = self.read(method, *arguments, **keywords)
-        self.history.append(Action(method, arguments, keywords))
+        self.history.append(BackendCall(method, arguments, keywords))
         return result
 
     def read(self, method: Callable[P, T], /, *arguments: P.args, **keywords: P.kwargs) -> T:
@@ -87,7 +87,7 @@ class Recorder:
         self.require_chip()
         return self._attempt(method, arguments, keywords, before_retry=self.history)
 
-    def replay(self, actions: list[Action]) -> None:
+    def replay(self, actions: list[BackendCall]) -> None:
         """Run `actions`, which must begin with the power-on. The history stays as it is."""
         self._attempt(_run, (actions,), {}, before_retry=())
 
@@ -96,7 +96,7 @@ class Recorder:
         method: Callable[..., T],
         arguments: tuple[object, ...],
         keywords: Mapping[str, object],
-        before_retry: Iterable[Action],
+        before_retry: Iterable[BackendCall],
     ) -> T:
         if self.fault:
             raise self.fault
@@ -115,7 +115,7 @@ class Recorder:
             raise
 
 
-def _run(actions: Iterable[Action]) -> None:
+def _run(actions: Iterable[BackendCall]) -> None:
     for action in actions:
         logger.debug("replaying %s", action.name)
         action.method(*action.arguments, **action.keywords)

@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from hil.benches.backend import BenchBackend, Peaks, PowerOn, ScopeRecord
 from hil.benches.capability import Capability
 from hil.benches.emulator.circuit import Circuit
+from hil.benches.emulator.default_timing import i2c_timing, spi_timing
 from hil.benches.emulator.peaks import PeakDetector
 from hil.benches.emulator.spi import exchange
-from hil.benches.emulator.timing import i2c_timing, spi_timing
 from hil.buses.spi import SpiFormat
 from hil.buses.waveforms import I2cMaster, I2cMessage, I2cReply, I2cTiming, SpiMaster, SpiTiming
 from hil.chips.datasheet import Datasheet

@@ -9,7 +9,7 @@ from hil.analysis.opening import CaptureFile, Watch
 from hil.analysis.setup import Setup
 from hil.analysis.subject import lines_of
 from hil.benches.emulator.circuit import Circuit
-from hil.benches.emulator.timing import i2c_timing, spi_timing
+from hil.benches.emulator.default_timing import i2c_timing, spi_timing
 from hil.buses.spi import SpiFormat
 from hil.buses.waveforms import I2cMaster, SpiMaster
 from hil.chips.datasheet import Datasheet

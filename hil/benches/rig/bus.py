@@ -8,7 +8,7 @@ from hil.analysis.judging import check_trace
 from hil.benches.backend import StimulusSpoiled
 from hil.benches.bus_timing import BUS_RULES
 from hil.benches.capability import Capability
-from hil.benches.emulator.timing import i2c_timing, spi_timing
+from hil.benches.emulator.default_timing import i2c_timing, spi_timing
 from hil.benches.rig.bus_ports import I2cPort, SpiPort
 from hil.benches.rig.equipment import Equipment
 from hil.benches.rig.probes import bus_heads

@@ -10,7 +10,7 @@ from hil.benches.bench import Bench
 from hil.benches.bus_timing import BUS_RULES, NEAR_ENOUGH
 from hil.benches.capability import Capability
 from hil.benches.conditions import Condition
-from hil.benches.trials import PULSE_RULES, expect_followed
+from hil.benches.timing_response import PULSE_RULES, expect_followed
 from hil.chips.datasheet import Datasheet
 from hil.errors import ChipFailure, Inconclusive, InputError, MissingCapability, unknown
 from hil.trace.quantity import show

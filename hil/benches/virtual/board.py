@@ -7,7 +7,7 @@ from hil.benches.emulator.circuit import Circuit
 from hil.benches.rig.config import ADDRESS, RigConfig
 from hil.benches.rig.tables import ADAPTER_VOLTS
 from hil.benches.virtual.simulation import Simulation
-from hil.benches.virtual.sources import Output
+from hil.benches.virtual.supplies import Output
 from hil.chips.models.base import Led
 from hil.chips.models.parametric import reader
 from hil.chips.pins import PinKind
@@ -20,7 +20,7 @@ _ADAPTER_PULL_UP, _SURELY_LOW = 40e3, 0.4
 _CONNECTIONS = {"source": None, "load": None, "low": 0, "high": 1}
 
 
-class Board:
+class VirtualBoard:
     """`relays` are those whose contacts are closed, and `harms` all that would have damaged a real chip.
 
     `driven_high` are the lines that an adapter holds at its own 3.3 V, past any level shifters.

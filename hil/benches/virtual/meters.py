@@ -13,7 +13,7 @@ _OVER_RANGE = 1.2
 _HUM = 0.002  # Of the range.
 
 
-class Meter(Instrument):
+class VirtualMeter(Instrument):
     """Keysight's 34465A. It integrates `value` as time passes, and reads high by `gain_error`.
 
     `shunts` are the ohms of each current range. Few are from datasheets: most are from memory, and on the high side.
@@ -107,13 +107,13 @@ class Meter(Instrument):
         self._total, self.remaining, self.is_busy = 0.0, nanoseconds(self._seconds), True
 
 
-class Plain(Meter):
+class Plain(VirtualMeter):
     """The same commands, from a meter that no dialect knows."""
 
     identity = "aat-hil,Simulated meter,#,1"
 
 
-class Keysight34461a(Meter):
+class Keysight34461a(VirtualMeter):
     """It has no aperture."""
 
     identity = "Keysight Technologies,34461A,#,A.03.03"
@@ -138,7 +138,7 @@ class Sdm3055(Keysight34461a):
     cycles = (0.3, 1, 10)
 
 
-class Dmm6500(Meter):
+class Dmm6500(VirtualMeter):
     """Keithley's, which has no CONF."""
 
     identity = "KEITHLEY INSTRUMENTS,MODEL DMM6500,#,1.7.12b"
@@ -189,8 +189,8 @@ class Dm3058(Sdm3055):
         self._seconds = {"F": 0.2, "M": 2, "S": 16}[rate] / self.mains
 
 
-METERS: dict[str, type[Meter]] = {
-    "34465A": Meter,
+METERS: dict[str, type[VirtualMeter]] = {
+    "34465A": VirtualMeter,
     "34461A": Keysight34461a,
     "DMM6500": Dmm6500,
     "SDM3055": Sdm3055,

@@ -22,7 +22,7 @@ _BITS, _WRITES, _READS = 0x02, 0x10, 0x20
 _SHIFTS = (0x10, 0x11, 0x12, 0x13, 0x20, 0x22, 0x24, 0x26, 0x31, 0x33, 0x34, 0x36)
 
 
-class Wiring(Protocol):
+class PortPins(Protocol):
     """What a port's pins are wired to. A level of None is a pin that floats."""
 
     clock: Clock
@@ -46,7 +46,7 @@ class MpssePort:
     """Takes the bytes that pyftdi writes, and plays them on `wiring`. Answers gather in `replies`."""
 
     def __init__(
-        self, wiring: Wiring, buffer_bytes: int, width: int, has_txden: bool = False
+        self, wiring: PortPins, buffer_bytes: int, width: int, has_txden: bool = False
     ) -> None:
         self._wiring = wiring
         self._clock = wiring.clock

@@ -10,12 +10,12 @@ from msgspec.structs import replace as replace_table
 from hil.benches.rig.config import RigConfig
 from hil.benches.rig.resources import canonical_resource
 from hil.benches.rig.tables import InputTable, InstrumentTable, ScopeTable, SourceTable
-from hil.benches.virtual.board import Board
-from hil.benches.virtual.meters import METERS, Meter
+from hil.benches.virtual.board import VirtualBoard
+from hil.benches.virtual.meters import METERS, VirtualMeter
 from hil.benches.virtual.scopes import SCOPES, Scope
 from hil.benches.virtual.scpi import Instrument
 from hil.benches.virtual.simulation import Simulation
-from hil.benches.virtual.sources import LOADS, SUPPLIES, Output, Supply
+from hil.benches.virtual.supplies import LOADS, SUPPLIES, Output, Supply
 from hil.errors import InputError, unknown
 from hil.trace.quantity import parse
 
@@ -26,9 +26,9 @@ Model = TypeVar("Model", bound=Instrument)
 class Rack:
     """One instrument for each resource. `config` is the bench file with their addresses in place of the real ones."""
 
-    def __init__(self, board: Board, config: RigConfig, simulation: Simulation) -> None:
+    def __init__(self, board: VirtualBoard, config: RigConfig, simulation: Simulation) -> None:
         self.instruments: dict[str, Instrument] = {}
-        self.meters: list[Meter] = []
+        self.meters: list[VirtualMeter] = []
         self.scope: Scope | None = None
         self._board = board
         self._simulation = simulation

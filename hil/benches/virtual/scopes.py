@@ -20,7 +20,7 @@ _SWITCH = "(ON|OFF|1|0)"
 
 
 @dataclass
-class Channel:
+class ScopeChannel:
     """`centre` is the volts in the middle of the screen, and `probe` the ratio that the instrument was told."""
 
     is_shown: bool = False
@@ -38,7 +38,7 @@ class Scope(Instrument):
     def __init__(self, clock: Clock) -> None:
         self.inputs: dict[int, Callable[[], float]] = {}
         self.marker = 0
-        self._channels: dict[int, Channel] = defaultdict(Channel)
+        self._channels: dict[int, ScopeChannel] = defaultdict(ScopeChannel)
         self._division, self._middle = 1e-3, 0.0
         self._trigger = {"source": 1.0, "level": 0.0, "rising": 0.0}
         self._source = 1

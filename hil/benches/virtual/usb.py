@@ -12,7 +12,7 @@ import usb.backend
 import usb.core
 from pyftdi.usbtools import UsbTools
 
-from hil.benches.virtual.mpsse import MpssePort, Wiring
+from hil.benches.virtual.mpsse import MpssePort, PortPins
 
 # Product id, release number, ports, pins a port, and buffer size.
 MODELS = {
@@ -34,7 +34,7 @@ class Adapter:
     ports: list[MpssePort]
 
     @classmethod
-    def make(cls, model: str, serial: str, wiring: Callable[[int], Wiring]) -> "Adapter":
+    def make(cls, model: str, serial: str, wiring: Callable[[int], PortPins]) -> "Adapter":
         """One with all its model's ports. `wiring` gets each port's number, from 1."""
         _, _, count, width, buffer_bytes = MODELS[model]
         ports = [

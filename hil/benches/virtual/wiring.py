@@ -5,7 +5,7 @@ from functools import partial
 
 from hil.benches.emulator.circuit import Circuit
 from hil.benches.rig.tables import MARKER, PortTable
-from hil.benches.virtual.board import Board
+from hil.benches.virtual.board import VirtualBoard
 from hil.benches.virtual.mpsse import DATA_IN
 from hil.benches.virtual.simulation import Simulation
 from hil.trace.quantity import parse
@@ -23,7 +23,7 @@ class PortWiring:
         circuit: Circuit,
         table: PortTable,
         simulation: Simulation,
-        board: Board | None = None,
+        board: VirtualBoard | None = None,
         mark: Callable[[int], object] = lambda level: None,
     ) -> None:
         self._circuit = circuit

@@ -20,8 +20,8 @@ from hil.benches.rig.clock import HostClock
 from hil.benches.rig.config import RigConfig
 from hil.benches.rig.tables import MARKER, PortTable
 from hil.benches.virtual import scpi, usb
-from hil.benches.virtual.board import Board
-from hil.benches.virtual.probe import Probe
+from hil.benches.virtual.analyzer import VirtualAnalyzer
+from hil.benches.virtual.board import VirtualBoard
 from hil.benches.virtual.rack import Rack
 from hil.benches.virtual.simulation import Simulation
 from hil.benches.virtual.wiring import PortWiring
@@ -46,7 +46,7 @@ class World:
         self.circuit = circuit
         self.config = config
         self.simulation = simulation
-        self.board = Board(circuit, config, simulation)
+        self.board = VirtualBoard(circuit, config, simulation)
         self.clock = HostClock(lambda: circuit.clock.now * 1e-9, self._sleep, self._wait)
         self.heat: SimpleQueue[tuple[float, str]] = SimpleQueue()  # What the forcer was asked for.
         self._rack = Rack(self.board, config, simulation)
@@ -65,7 +65,7 @@ class World:
         global _current
         with ExitStack() as stack:
             stack.callback(self._finish)
-            self._probe = Probe(self.config.file.analyzer, self.simulation)
+            self._probe = VirtualAnalyzer(self.config.file.analyzer, self.simulation)
             stack.callback(self._probe.close)
             stack.callback(self._rack.close)
             config = self._rack.connect()

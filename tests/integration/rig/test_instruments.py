@@ -10,10 +10,10 @@ from hil.benches.rig.clock import HostClock
 from hil.benches.rig.dialects import read_dialects
 from hil.benches.rig.meters import integration
 from hil.benches.virtual import scpi
+from hil.benches.virtual.analyzer import VirtualAnalyzer
 from hil.benches.virtual.meters import METERS
-from hil.benches.virtual.probe import Probe
 from hil.benches.virtual.scopes import SCOPES
-from hil.benches.virtual.sources import LOADS, SUPPLIES
+from hil.benches.virtual.supplies import LOADS, SUPPLIES
 from hil.chips.models.clock import Clock
 from hil.errors import MissingCapability
 from hil.trace.trace import Line
@@ -225,7 +225,9 @@ def test_a_spike_is_seen_before_the_reply_is_judged(tmp_path):
         chip.enable()
         bench.abandon_traffic()
         spiky = mock.patch.object(
-            Probe, "_with_spikes", lambda probe, clock: Line(clock.initial, clock.edges[2:])
+            VirtualAnalyzer,
+            "_with_spikes",
+            lambda probe, clock: Line(clock.initial, clock.edges[2:]),
         )
         with spiky, pytest.raises(BenchFault, match="spoiled 4 times"):
             bench.i2c(I2cMessage(0x36, b"\0\0"))

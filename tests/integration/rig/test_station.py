@@ -229,7 +229,7 @@ def test_an_interrupt_during_set_up_leaves_it_safe(tmp_path):
 
 def test_opening_a_port_energises_no_relay(tmp_path):
     with (
-        mock.patch("hil.benches.virtual.board.Board.set_coil") as set_coil,
+        mock.patch("hil.benches.virtual.board.VirtualBoard.set_coil") as set_coil,
         opened(virtual(tmp_path, "aat1236"), "aat1236"),
     ):
         assert {energised for (_, energised), _ in set_coil.call_args_list} == {False}

@@ -18,7 +18,7 @@ _RUN = np.dtype([("count", "<u4"), ("word", "<u4")])
 _LEAST_CLOCKS = 46  # The edges of a frame of three bytes.
 
 
-class Probe:
+class VirtualAnalyzer:
     """It takes one stand-in after another, as the analyzer is started again."""
 
     def __init__(self, table: AnalyzerTable, simulation: Simulation) -> None:
