@@ -40,7 +40,7 @@ def convert(capture: CaptureFile, out: Path, watch: Watch = lambda capture: None
         )
     if capture.settings:
         raise InputError("--set has no part in a conversion; leave it out")
-    chosen = capture.reading.channels
+    chosen = capture.channel_setup.channels
     roles = [role for role in ROLES if role in chosen] if set(chosen) <= set(ROLES) else ROLES
     with capture.opened(Wanted(roles), watch=watch) as source:
         if not chosen:
@@ -65,7 +65,7 @@ def convert(capture: CaptureFile, out: Path, watch: Watch = lambda capture: None
             )
         else:
             if source.capture.untimed:
-                source.capture.doubt(source.capture.untimed)
+                source.capture.mark_uncertain(source.capture.untimed)
             write_vcd(
                 out,
                 samples.pieces(),
@@ -76,7 +76,9 @@ def convert(capture: CaptureFile, out: Path, watch: Watch = lambda capture: None
                 source.capture.note(
                     "a VCD keeps no volts, so judge the original, or convert it to .sr"
                 )
-    return Converted(count, 1 / samples.timebase.tick, source.capture.notes + source.capture.doubts)
+    return Converted(
+        count, 1 / samples.timebase.tick, source.capture.notes + source.capture.uncertainties
+    )
 
 
 def _may_be_a_conversion(path: Path) -> bool:

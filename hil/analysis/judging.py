@@ -73,8 +73,8 @@ class Analysis:
         notes = []
         if source:
             capture = source.capture
-            if capture.doubts:
-                protocol.distrust("; ".join(capture.doubts))
+            if capture.uncertainties:
+                protocol.distrust("; ".join(capture.uncertainties))
             if capture.untimed:
                 protocol.unjudge_times(capture.untimed)
             setup = part_setup(source, protocol.sheet)

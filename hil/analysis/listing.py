@@ -99,7 +99,7 @@ class Listing:
     @property
     def notes(self) -> list[str]:
         """How the capture was read, and what is in doubt."""
-        return [*self._capture.notes, *self._capture.doubts, *self._decoded.notes]
+        return [*self._capture.notes, *self._capture.uncertainties, *self._decoded.notes]
 
     def remarks(self) -> list[str]:
         """What a person is told after the listing."""

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import cast
 
-from hil.analysis.options import ReadOptions, Threshold, reading_of, settings_of
+from hil.analysis.options import ReadOptions, Threshold, channel_setup_of, settings_of
 from hil.chips.chip_path import chip_folders
 from hil.errors import InputError
 from hil.formats.capture import Capture
@@ -33,7 +33,7 @@ class CaptureFile:
                 f"this {type(origin).__name__} is no capture; give a path, bench.trace(), or what hil.read returns"
             )
         self._options = options
-        self.reading, self.settings = reading_of(options), settings_of(options)
+        self.channel_setup, self.settings = channel_setup_of(options), settings_of(options)
         self.name = "the trace" if isinstance(origin, Trace) else os.fspath(origin)
         self._origin = origin if isinstance(origin, Trace) else Path(origin)
         self._spool: _Spool | None = None
@@ -62,11 +62,11 @@ class CaptureFile:
     def verify(self) -> None:
         """Refuse it now if its format is unknown, or if a mapped channel is not in it."""
         with self._capture(lambda capture: None) as capture:
-            mapped_by_user(capture, self._known_roles(), self.reading.channels)
+            mapped_by_user(capture, self._known_roles(), self.channel_setup.channels)
 
     def _known_roles(self) -> tuple[str, ...]:
         """Return the roles of any part. The parts' files are read only if a mapped role is not a usual one."""
-        if {role.lower() for role in self.reading.channels} <= set(ROLES):
+        if {role.lower() for role in self.channel_setup.channels} <= set(ROLES):
             return ROLES
         from hil.chips.catalog import Catalog
 
@@ -76,19 +76,19 @@ class CaptureFile:
 
     def using(self, options: ReadOptions) -> "CaptureFile":
         """The same capture, with these options laid over its own. None changes nothing, and dictionaries merge."""
-        laid = reading_of(options)
+        laid = channel_setup_of(options)
         merged = self._options | cast(
             ReadOptions, {key: value for key, value in options.items() if value is not None}
         )
-        merged["map"] = {**self.reading.channels, **laid.channels}
+        merged["map"] = {**self.channel_setup.channels, **laid.channels}
         merged["threshold"] = cast(
-            dict[str, Threshold], {**self.reading.thresholds, **laid.thresholds}
+            dict[str, Threshold], {**self.channel_setup.thresholds, **laid.thresholds}
         )
         merged["set"] = self.settings | settings_of(options)
         other = copy.copy(self)
-        other._options, other.reading, other.settings = (
+        other._options, other.channel_setup, other.settings = (
             merged,
-            reading_of(merged),
+            channel_setup_of(merged),
             settings_of(merged),
         )
         return other
@@ -101,13 +101,13 @@ class CaptureFile:
         with self._capture(watch) as capture:
             if timed:
                 capture.require_rate()
-            yield CaptureSource(capture, wanted, self.reading)
+            yield CaptureSource(capture, wanted, self.channel_setup)
 
     @contextmanager
     def _capture(self, watch: Watch) -> Iterator[Capture]:
-        reading = self.reading
+        setup = self.channel_setup
         if isinstance(self._origin, Trace):
-            if reading.rate or reading.width or reading.thresholds:
+            if setup.rate or setup.width or setup.thresholds:
                 raise InputError(
                     "a trace has its own times and levels; leave out samplerate, width and threshold"
                 )
@@ -116,7 +116,7 @@ class CaptureFile:
         if not self._spool and is_pipe(self._origin):
             self._spool = _Spool(self._origin, self.name)
         path = self._spool.path if self._spool else self._origin
-        with open_capture(path, reading.rate, reading.width, watch, self.name) as capture:
+        with open_capture(path, setup.rate, setup.width, watch, self.name) as capture:
             yield capture
 
 

@@ -22,7 +22,7 @@ class ReadOptions(TypedDict, total=False):
     deglitch: Quantity
 
 
-def reading_of(options: ReadOptions) -> ChannelSetup:
+def channel_setup_of(options: ReadOptions) -> ChannelSetup:
     """The options, checked."""
     for stranger in options.keys() - ReadOptions.__optional_keys__:
         raise unknown("option", stranger, sorted(ReadOptions.__optional_keys__))

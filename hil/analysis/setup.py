@@ -86,19 +86,19 @@ def _setup(
 
 def _options(source: CaptureSource) -> tuple[dict[str, Any], list[str]]:
     """Return the options that were given, as values and as words."""
-    reading = source.reading
+    setup = source.channel_setup
     options: dict[str, Any] = {}
     words = []
-    if reading.rate:
-        options["samplerate"] = reading.rate
-        words.append(f"samplerate={show(reading.rate, 'Hz', _SHOWN_DIGITS)}")
-    if reading.width:
-        options["width"] = reading.width
-        words.append(f"width={reading.width}")
-    if reading.deglitch:
-        options["deglitch"] = reading.deglitch
-        words.append(f"deglitch={show(reading.deglitch, 's')}")
-    for line, levels in reading.thresholds.items():
+    if setup.rate:
+        options["samplerate"] = setup.rate
+        words.append(f"samplerate={show(setup.rate, 'Hz', _SHOWN_DIGITS)}")
+    if setup.width:
+        options["width"] = setup.width
+        words.append(f"width={setup.width}")
+    if setup.deglitch:
+        options["deglitch"] = setup.deglitch
+        words.append(f"deglitch={show(setup.deglitch, 's')}")
+    for line, levels in setup.thresholds.items():
         options.setdefault("threshold", {})[line] = list(levels)
         label = f"threshold {line}" if line else "threshold"
         words.append(f"{label}={':'.join(show(level, 'V') for level in levels)}")

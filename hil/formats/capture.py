@@ -25,7 +25,7 @@ class Channel:
 class Capture(ABC):
     """An open capture. With no usable sample rate, `rate_problem` says why, and a tick is one sample.
 
-    `notes` tell the user how it was read. `doubts` are stretches in which the lines' levels are not known.
+    `notes` tell the user how it was read. `uncertainties` are stretches in which the lines' levels are not known.
     `untimed` says why its times, though it has some, mean nothing.
     `role_hints` are the roles that the file itself gives to channels. They can be stale, so they are only a hint.
     `part_roles` are the roles of the part that it is read for. A line that is read under such a name is no idle wire.
@@ -38,7 +38,7 @@ class Capture(ABC):
         self.rate_problem = ""
         self.untimed = ""
         self.notes: list[str] = []
-        self.doubts: list[str] = []
+        self.uncertainties: list[str] = []
         self.role_hints: dict[str, Channel] = {}
         self.part_roles: tuple[str, ...] = ()
         self.synthetic = False
@@ -63,10 +63,10 @@ class Capture(ABC):
         if text not in self.notes:
             self.notes.append(text)
 
-    def doubt(self, text: str) -> None:
-        """Add to `doubts`, once however often the capture is read."""
-        if text not in self.doubts:
-            self.doubts.append(text)
+    def mark_uncertain(self, text: str) -> None:
+        """Add to `uncertainties`, once however often the capture is read."""
+        if text not in self.uncertainties:
+            self.uncertainties.append(text)
 
     def refuse(self, problem: str) -> InputError:
         """An error that names the capture, for the caller to raise."""

@@ -89,7 +89,7 @@ class DsviewSession(Capture):
             )
         has_stray_block = any(member.startswith(f"L-{channel.index}/") for member in self._unplaced)
         if has_stray_block or stored > self._samples + _MOST_PADDING_SAMPLES:
-            self.doubt(
+            self.mark_uncertain(
                 f"{channel.name} has more than the {self._samples:,} samples that the header states"
             )
 

@@ -104,7 +104,7 @@ class Resampled:
         for piece in self._source.pieces():
             for role, line in piece.lines.items():
                 if line.undefined and (line.undefined.initial or len(line.undefined.edges)):
-                    self._source.capture.doubt(
+                    self._source.capture.mark_uncertain(
                         f"{self._source.channels[role].name} is x or z for a time"
                     )
             yield piece

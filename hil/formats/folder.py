@@ -7,7 +7,7 @@ from pathlib import Path
 
 from hil.formats.capture import Capture, Channel
 from hil.formats.roles import is_telling
-from hil.formats.table import Table
+from hil.formats.table import TableCapture
 from hil.formats.text import TextFile
 from hil.trace.streams import abreast, traces_of
 from hil.trace.trace import Floats, Line, Ticks, Trace
@@ -37,12 +37,12 @@ class TableFolder(Capture):
             raise self.refuse(f"it has more than the limit of {_MOST_FILES} tables. {_ONE_SHOT}")
         self._files = files
         self._rate = rate
-        self._tables: list[Table] = []
+        self._tables: list[TableCapture] = []
         self._delays: list[int] = []
 
     def load(self) -> None:
         for file in self._files:
-            table = Table(TextFile(file, str(Path(self.name, file.name))), self._rate)
+            table = TableCapture(TextFile(file, str(Path(self.name, file.name))), self._rate)
             self._tables.append(table)
             table.load()
             if len(table.channels) != 1:
@@ -56,7 +56,7 @@ class TableFolder(Capture):
                 raise self.refuse(f"it has two files of channel {channel.name}. {_ONE_SHOT}")
             self.channels.append(channel)
             self.notes += [f"{file.name}: {note}" for note in table.notes]
-            self.doubts += [f"{file.name}: {doubt}" for doubt in table.doubts]
+            self.uncertainties += [f"{file.name}: {doubt}" for doubt in table.uncertainties]
             self.rate_problem = self.rate_problem or table.rate_problem
             self.progress = len(self.channels) / len(self._files)
         self._align()
@@ -80,7 +80,7 @@ class TableFolder(Capture):
                 table.channels[0].analog
                 and max(ends) - end > 2.5 * self.timebase.resolution / self.timebase.tick
             ):
-                self.doubt(f"{file.name} ends before the other files")
+                self.mark_uncertain(f"{file.name} ends before the other files")
 
     def close(self) -> None:
         for table in self._tables:

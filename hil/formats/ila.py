@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import takewhile
 
 from hil.formats.omissions import note_unread
-from hil.formats.probe_table import Probe, ProbeTable, Row, counter
+from hil.formats.probe_table import ProbeColumn, ProbeRow, ProbeTable, counter
 from hil.formats.table_cells import split
 from hil.formats.text import TextFile
 
@@ -43,28 +43,30 @@ class IlaTable(ProbeTable):
         title = self._titles[column]
         span = re.fullmatch(r"(.*)\[([0-9]{1,4}):([0-9]{1,4})\]", title)
         base, left, right = (span[1], int(span[2]), int(span[3])) if span else (title, 0, 0)
-        probe = Probe(column, radix, width=abs(left - right) + 1)
+        probe = ProbeColumn(column, radix, width=abs(left - right) + 1)
         direction = 1 if left > right else -1
         for bit in range(probe.width):
             self._declare(
                 probe, bit, base if left == right else f"{base}[{right + direction * bit}]"
             )
 
-    def _samples(self) -> Iterator[list[tuple[int, Row]]]:
+    def _samples(self) -> Iterator[list[tuple[int, ProbeRow]]]:
         tick, previous = 0, None
         for rows in self._rows(self._last_column_is_padded):
             for row in rows:
                 in_buffer, in_window = self._value(row, _IN_BUFFER), self._value(row, _IN_WINDOW)
                 if not previous and in_buffer:
-                    self.doubt(f"its first {in_buffer:,} samples are missing")
+                    self.mark_uncertain(f"its first {in_buffer:,} samples are missing")
                 if previous and in_buffer != previous[0] + 1:
                     raise self.refuse(
                         f"line {row.line} is not the sample after the line before it; export it again"
                     )
                 if previous and in_window != previous[1] + 1:
-                    self.doubt("it holds several windows, with an unknown time between them")
+                    self.mark_uncertain(
+                        "it holds several windows, with an unknown time between them"
+                    )
                 if self._gap and self._value(row, self._gap):
-                    self.doubt("it marks a gap between its samples")
+                    self.mark_uncertain("it marks a gap between its samples")
                 previous = in_buffer, in_window
             yield list(enumerate(rows, tick))
             tick += len(rows)

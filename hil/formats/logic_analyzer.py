@@ -64,9 +64,11 @@ class LogicAnalyzerCapture(Capture):
         bursts = int(settings.get("LoopCount", 0)) + 1
         stated = int(settings["PreTriggerSamples"]) + int(settings["PostTriggerSamples"]) * bursts
         if count < stated:
-            self.doubt(f"it has {count:,} of the {stated:,} samples that it states")
+            self.mark_uncertain(f"it has {count:,} of the {stated:,} samples that it states")
         if bursts > 1:
-            self.doubt(f"it holds {bursts:,} bursts, and nothing was recorded between them")
+            self.mark_uncertain(
+                f"it holds {bursts:,} bursts, and nothing was recorded between them"
+            )
         frequency = float(settings["Frequency"])
         self.use_rate(rate or frequency, f"{frequency:g} Hz")
 

@@ -26,4 +26,4 @@ def report_lost_channels(capture: Capture, names: Sequence[str]) -> None:
     note_unread(capture, "channels that lack samples", names)
     for name in names:
         if is_telling(Channel(name, 0)):
-            capture.doubt(f"the samples of {name[:_LONGEST_NAME]!r} are missing")
+            capture.mark_uncertain(f"the samples of {name[:_LONGEST_NAME]!r} are missing")

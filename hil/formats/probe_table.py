@@ -18,7 +18,7 @@ from hil.trace.trace import Trace
 _ROWS_TO_COMPARE = 20
 
 
-class Row(NamedTuple):
+class ProbeRow(NamedTuple):
     """A row's cells, and the number of its line in the file."""
 
     line: int
@@ -26,7 +26,7 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Probe:
+class ProbeColumn:
     """A column whose cells are numbers of `width` bits in base `radix`."""
 
     column: int
@@ -52,13 +52,13 @@ class ProbeTable(Capture):
         self._separator = separator
         self._titles = titles
         self._header_lines = header_lines
-        self._bits: list[tuple[Probe, int]] = []
+        self._bits: list[tuple[ProbeColumn, int]] = []
 
     @abstractmethod
-    def _samples(self) -> Iterator[list[tuple[int, Row]]]:
+    def _samples(self) -> Iterator[list[tuple[int, ProbeRow]]]:
         """Yield blocks of the rows that have values, each row with its tick."""
 
-    def _declare(self, probe: Probe, bit: int, name: str) -> None:
+    def _declare(self, probe: ProbeColumn, bit: int, name: str) -> None:
         self.channels.append(Channel(name, len(self._bits), part_of_bus=probe.width > 1))
         self._bits.append((probe, bit))
         if len(self._bits) > MAX_CHANNELS:
@@ -83,7 +83,7 @@ class ProbeTable(Capture):
         if not position:
             raise self.refuse("it holds no samples. Record it again")
 
-    def _rows(self, last_column_is_padded: bool = False) -> Iterator[list[Row]]:
+    def _rows(self, last_column_is_padded: bool = False) -> Iterator[list[ProbeRow]]:
         """Yield blocks of rows. Each row has as many cells as there are titles."""
         line = 0
         recent: deque[list[str]] = deque(maxlen=_ROWS_TO_COMPARE)
@@ -99,7 +99,7 @@ class ProbeTable(Capture):
                         f"line {line} has not one cell for each column; export it again"
                     )
                 recent.append(cells)
-                rows.append(Row(line, cells))
+                rows.append(ProbeRow(line, cells))
             self.progress = self._text.progress
             yield rows
         if (
@@ -109,7 +109,7 @@ class ProbeTable(Capture):
         ):
             raise self.refuse(f"its last row, line {line}, is cut short; copy or export it again")
 
-    def _value(self, row: Row, probe: Probe) -> int:
+    def _value(self, row: ProbeRow, probe: ProbeColumn) -> int:
         try:
             value = int(row.cells[probe.column], probe.radix)
         except ValueError:
@@ -121,6 +121,6 @@ class ProbeTable(Capture):
         return value
 
 
-def counter(column: int) -> Probe:
+def counter(column: int) -> ProbeColumn:
     """Return the probe for a column of decimal sample numbers or times."""
-    return Probe(column, radix=10, width=60)
+    return ProbeColumn(column, radix=10, width=60)

@@ -164,9 +164,9 @@ def _open_ila(file: Candidate) -> Capture:
 
 
 def _open_table(file: Candidate) -> Capture:
-    from hil.formats.table import Table
+    from hil.formats.table import TableCapture
 
-    return Table(file.text, file.rate)
+    return TableCapture(file.text, file.rate)
 
 
 READERS = (

@@ -77,7 +77,7 @@ class SaleaeExport(Capture):
         slack = _RAGGED_SHARE * self._end
         for name, line in lines.items():
             if self._ticks(line.begin) > slack or self._end - 1 - self._ticks(line.end) > slack:
-                self.doubt(
+                self.mark_uncertain(
                     f"{wanted[name].name} does not cover the same time as the other channels"
                 )
         cuts = np.unique(np.concatenate([line.times[_WINDOW::_WINDOW] for line in lines.values()]))
@@ -145,7 +145,7 @@ class SaleaeExport(Capture):
         times = [chunks[0].times]
         for before, chunk in pairwise(chunks):
             if chunk.begin - before.end > 2 / (chunk.rate or 1e9):
-                self.doubt("the recording has a gap")
+                self.mark_uncertain("the recording has a gap")
             if chunk.initial != before.initial ^ len(before.times) & 1:
                 times.append(np.array([chunk.begin]))
             times.append(chunk.times)

@@ -135,7 +135,7 @@ class SaleaeSession(Capture):
             ]
         )
         if min(ends.values()) < 0.99 * max(ends.values()):
-            self.doubt(f"{min(ends, key=ends.__getitem__)} ends before the other channels")
+            self.mark_uncertain(f"{min(ends, key=ends.__getitem__)} ends before the other channels")
 
     def _parts(self, channel: Channel, ends: dict[str, int]) -> Iterator[tuple[Line, int]]:
         file = _ChannelFile(self._archive, self._members[channel.index], self)
@@ -150,7 +150,7 @@ class SaleaeSession(Capture):
             if flips is None or (gaps < 0).any():
                 raise file.damaged
             if gaps.any():
-                self.doubt("the recording has a gap")
+                self.mark_uncertain("the recording has a gap")
             line = Line(batch[0].level if level is None else level, flips - self._origin)
             if len(line.edges) and line.edges[0] < 0:
                 self.note(

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from itertools import chain, islice
 
 from hil.formats.omissions import note_unread
-from hil.formats.probe_table import Probe, ProbeTable, Row, counter
+from hil.formats.probe_table import ProbeColumn, ProbeRow, ProbeTable, counter
 from hil.formats.table_cells import SECONDS, split
 from hil.formats.text import TextFile
 
@@ -70,7 +70,7 @@ class SignalTapTable(ProbeTable):
         unread = []
         for column, title in enumerate(self._titles[1:], 1):
             if not groups.get(title):
-                self._declare(Probe(column, radix=2, width=1), 0, title)
+                self._declare(ProbeColumn(column, radix=2, width=1), 0, title)
                 continue
             *members, shown_as = groups[title]
             radix = _RADIXES.get(shown_as[:3].lower())
@@ -78,12 +78,12 @@ class SignalTapTable(ProbeTable):
                 if member in own_columns:
                     continue  # An expanded group has a column for each member too.
                 if radix:
-                    self._declare(Probe(column, radix, len(members)), bit, member)
+                    self._declare(ProbeColumn(column, radix, len(members)), bit, member)
                 else:
                     unread.append(member)
         note_unread(self, "members of groups that are not shown as unsigned numbers", unread)
 
-    def _samples(self) -> Iterator[list[tuple[int, Row]]]:
+    def _samples(self) -> Iterator[list[tuple[int, ProbeRow]]]:
         previous = -1
         has_begun = False
         for rows in self._rows():
@@ -95,7 +95,7 @@ class SignalTapTable(ProbeTable):
                         f"the time in line {row.line} is not that of a later sample; export it again"
                     )
                 if tick > previous + 1:
-                    self.doubt("rows are missing: its times skip some samples")
+                    self.mark_uncertain("rows are missing: its times skip some samples")
                 previous = tick
                 is_unknown = all(
                     cell and not cell.strip("X") for cell in row.cells[1 : len(self._titles)]
@@ -104,5 +104,5 @@ class SignalTapTable(ProbeTable):
                     has_begun = True
                     samples.append((tick, row))
                 elif has_begun:  # Every export begins with a row of X, which hides nothing.
-                    self.doubt("rows of X mark a gap in the recording")
+                    self.mark_uncertain("rows of X mark a gap in the recording")
             yield samples

@@ -75,7 +75,7 @@ class SigrokSession(Capture):
             keys.get("samplerate", "")[:_LONGEST_RATE],
         )
         self.synthetic = "synthetic" in keys
-        self.doubts += filter(None, [keys.get("doubts")])
+        self.uncertainties += filter(None, [keys.get("doubts")])
         self.untimed = "" if rate else keys.get("untimed", "")
         self._base = keys.get("capturefile", "")
         unitsize = keys.get("unitsize", "")
@@ -110,7 +110,7 @@ class SigrokSession(Capture):
             elif base in self._widths and base not in self._archive.members and number.isdecimal():
                 self._stream_bytes[base] += info.file_size
             elif self._base and member.startswith(self._base):
-                self.doubt(f"its member {member[:60]!r} has no place among the samples")
+                self.mark_uncertain(f"its member {member[:60]!r} has no place among the samples")
             elif member not in ("version", "metadata"):
                 unread.append(member)
         note_unread(self, "members of the zip that belong to no channel", unread)
@@ -119,12 +119,14 @@ class SigrokSession(Capture):
         """Doubt a stream that has lost samples. The format states no length, so these are the only signs."""
         samples, odd_bytes = divmod(self._stream_bytes[base], self._widths[base])
         if odd_bytes:
-            self.doubt(f"{what} ends in the middle of a sample")
+            self.mark_uncertain(f"{what} ends in the middle of a sample")
         if any(not self._archive.members[member].file_size for member in self._members(base)[:-1]):
-            self.doubt(f"{what} has an empty chunk")
+            self.mark_uncertain(f"{what} has an empty chunk")
         longest = max(size // self._widths[stream] for stream, size in self._stream_bytes.items())
         if samples < (1 - _RAGGED_SHARE) * longest:
-            self.doubt(f"{what} has {samples:,} samples, and another channel has {longest:,}")
+            self.mark_uncertain(
+                f"{what} has {samples:,} samples, and another channel has {longest:,}"
+            )
 
     def logic(self, wanted: Mapping[str, Channel]) -> Iterator[Trace]:
         bits, members = (
@@ -260,7 +262,7 @@ def write_session(
         remarks = {
             "synthetic": "drawn by aat-hil, not recorded from hardware" if synthetic else "",
             RECORDED_KEY: "by aat-hil" if recorded else "",
-            "doubts": "; ".join(origin.doubts) if origin else "",
+            "doubts": "; ".join(origin.uncertainties) if origin else "",
             "untimed": origin.untimed if origin else "",
         }
         archive.writestr(

@@ -99,7 +99,7 @@ class CaptureSource:
         return unused_channels(self.capture, self.channels)
 
     @property
-    def reading(self) -> ChannelSetup:
+    def channel_setup(self) -> ChannelSetup:
         """How the user asked for the capture to be read."""
         return self._reading
 
@@ -146,7 +146,9 @@ class CaptureSource:
         streams += [regroup(self.capture.logic(logic), PIECE_EDGES)] if logic else []
 
         def doubt_ending(name: str) -> None:
-            self.capture.doubt(f"{channels[name].name} ends early, while other channels still move")
+            self.capture.mark_uncertain(
+                f"{channels[name].name} ends early, while other channels still move"
+            )
 
         return (piece.only(channels) for piece in abreast(streams, doubt_ending))
 
@@ -183,9 +185,9 @@ class CaptureSource:
     @contextmanager
     def _surveying(self) -> Iterator[None]:
         """Forget the doubts about channels that are only looked at. Those of a used channel come up again."""
-        doubts = list(self.capture.doubts)
+        doubts = list(self.capture.uncertainties)
         yield
-        self.capture.doubts[:] = doubts
+        self.capture.uncertainties[:] = doubts
 
     def _survey(self, channels: Sequence[Channel]) -> dict[Channel, Activity]:
         named = {f"#{place}": channel for place, channel in enumerate(channels)}

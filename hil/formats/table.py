@@ -44,7 +44,7 @@ _ROUNDED = (
 )
 
 
-class Table(Capture):
+class TableCapture(Capture):
     """Its channels are known only after `load`. A column with anything but 0 and 1 is analog."""
 
     def __init__(self, text: TextFile, rate: float | None) -> None:
@@ -89,7 +89,7 @@ class Table(Capture):
                 self.channels.append(Channel(line, len(self._places), not self._is_logic[column]))
                 self._places.append((column, bit))
         if self._gaps:
-            self.doubt(f"{self._gaps:,} cells are marked X, as a gap in the recording")
+            self.mark_uncertain(f"{self._gaps:,} cells are marked X, as a gap in the recording")
         self._other_lines.report(self._rows)
         note_unread(self, "columns of text", layout.text_columns)
         report_lost_channels(self, layout.partial_columns)
@@ -125,7 +125,9 @@ class Table(Capture):
             max(round(self._typical_step * PICOSECOND / interval), 1) if interval else 1
         )
         if (rows + _END_ROWS) * samples_per_row < stated.samples:
-            self.doubt(f"it has {rows:,} rows, but its header states {stated.samples:,} samples")
+            self.mark_uncertain(
+                f"it has {rows:,} rows, but its header states {stated.samples:,} samples"
+            )
 
     def _timebase_of_levels(self) -> Timebase:
         digits, last_digit = self._layout.mantissa_digits, 0.0
@@ -284,7 +286,7 @@ class Table(Capture):
         if not 0 < usual < steps.max() / 2.5 or np.mean(np.abs(steps - usual) < usual / 2) < 0.95:
             return
         if changed.mean() < 0.9 or not (self._layout.packed or np.isin(values, (0, 1)).all()):
-            self.doubt(
+            self.mark_uncertain(
                 f"rows are missing: one step of its times is {steps.max() / usual:,.0f} times the usual"
             )
 

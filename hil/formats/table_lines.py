@@ -56,7 +56,7 @@ class OtherLines:
         if self._comments:
             capture.note(f"left out: {plural(self._comments, 'comment')} among its rows")
         if self._commented_row:
-            capture.doubt(
+            capture.mark_uncertain(
                 f"line {self._commented_row} is a row of values that is marked as a comment"
             )
         if self._footer:
@@ -65,7 +65,7 @@ class OtherLines:
             )
         empty = f"{plural(self.empty_rows, 'row')} with a time and no values"
         if self.empty_rows > max(_USUAL_EMPTY_ROWS, _USUAL_EMPTY_SHARE * rows):
-            capture.doubt(f"it begins or ends with {empty}")
+            capture.mark_uncertain(f"it begins or ends with {empty}")
         elif self.empty_rows:
             capture.note(f"left out: {empty}")
 

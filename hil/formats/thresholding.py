@@ -68,9 +68,9 @@ class Switch:
                 f"{name} is past the instrument's range in {plural(levels.clipped, 'sample')}{unjudged}"
             )
         if levels.missing:
-            capture.doubt(f"{name} has no value in {plural(levels.missing, 'sample')}")
+            capture.mark_uncertain(f"{name} has no value in {plural(levels.missing, 'sample')}")
         elif levels.rests_clipped and self._is_rail:
-            capture.doubt(
+            capture.mark_uncertain(
                 f"{name} settles past the instrument's range, so the level at which it is up is not known"
             )
 

@@ -165,7 +165,7 @@ class ValueChangeDump(Capture):
             for note in signal.notes():
                 self.note(note)
             for doubt in signal.doubts(signals.values(), last):
-                self.doubt(doubt)
+                self.mark_uncertain(doubt)
 
     def _find_first_levels(self, signals: list[Signal]) -> None:
         """Read ahead, because a line counts as having had its first known level from the start."""

@@ -85,7 +85,7 @@ class BodyReader:
             changes = self._tokenise(np.frombuffer(b" " + block + b" ", np.uint8), now)
             for switch in re.finditer(rb"\$dumpo(n|ff)\b", block) if b"$dumpo" in block else ():
                 if switch[1] == b"n" and is_paused:
-                    self._capture.doubt("dumping was off for a time")
+                    self._capture.mark_uncertain("dumping was off for a time")
                 # A dump may well begin late, so a $dumpoff at its first timestamp is no gap.
                 in_this_block = list(islice(_TIMESTAMP.finditer(block, 0, switch.start()), 2))
                 is_paused = switch[1] == b"ff" and timestamps_before + len(in_this_block) > 1
@@ -96,7 +96,7 @@ class BodyReader:
                 now = int(changes.times[-1])
             yield changes
         if is_paused and timestamps_before > timestamps_at_pause:
-            self._capture.doubt("dumping was off for a time")
+            self._capture.mark_uncertain("dumping was off for a time")
         if self._is_in_section:
             raise self._damaged("its last $dump section has no $end")
 
@@ -133,7 +133,7 @@ class BodyReader:
             raise self._damaged("a $comment has no $end before the next value changes")
         words = comment.decode(errors="replace").strip()
         if words.startswith(DOUBT_COMMENT):
-            self._capture.doubt(words.removeprefix(DOUBT_COMMENT).strip())
+            self._capture.mark_uncertain(words.removeprefix(DOUBT_COMMENT).strip())
 
     def _tokenise(self, text: Bytes, now: int) -> Changes:
         """Split `text`, which begins and ends with a space, into words, and sort those by their first character."""

@@ -90,6 +90,6 @@ def write_vcd(
             )
         file.write(f"\n#{round(piece.end * scale)}\n".encode())
         # Last, as doubts come to light while the pieces are read.
-        for doubt in origin.doubts if origin else ():
+        for doubt in origin.uncertainties if origin else ():
             comment = " ".join(printable(doubt).replace("$", "_").split())
             file.write(f"$comment {DOUBT_COMMENT} {comment} $end\n".encode())

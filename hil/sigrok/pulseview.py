@@ -89,7 +89,7 @@ def view(
         write_text(setup, pulseview_setup(stacks, names, seconds))
         for label, text in part_setup(source, sheet).lines:
             on_note(f"{label}: {text}")
-        for note in [*source.capture.notes, *source.capture.doubts]:
+        for note in [*source.capture.notes, *source.capture.uncertainties]:
             on_note(note)
         with part_folder(sheet, stacks) as decoders:
             # -D: no scan for devices, which would probe whatever is plugged in.

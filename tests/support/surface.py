@@ -62,6 +62,7 @@ CONSTRUCTED = (
 )
 # These members are internal, and only share their names with something that is public.
 INTERNAL = (
+    "CaptureFile.channel_setup",
     "CaptureFile.reading",
     "CaptureFile.settings",
     "Bench.fault",
