@@ -189,7 +189,7 @@ class RigBench(BenchFile):
         return [self._part(self.config.file.part)]
 
     def reach(self, sheet: Datasheet) -> BenchLimits:
-        return self.config.reach(sheet)
+        return self.config.limits(sheet)
 
     def hazards(self, sheet: Datasheet) -> list[str]:
         return list(hazards(self.config, self.configured(sheet, {}).configured(sheet.chosen)))

@@ -47,7 +47,7 @@ class Board:
 
     def ftdi(self, **pins: int) -> str:
         """Plug in a simulated FT232H, wired to the chip's bus and to these lines, and give its URL for pyftdi."""
-        from hil.benches.rig.tables import PortTable
+        from hil.benches.rig.file_schema import PortTable
         from hil.benches.virtual import usb
         from hil.benches.virtual.simulation import Simulation
         from hil.benches.virtual.wiring import PortWiring

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 from hil.benches.backend import StimulusSpoiled
 from hil.benches.rig import analyzer_models
-from hil.benches.rig.tables import AnalyzerTable
+from hil.benches.rig.file_schema import AnalyzerTable
 from hil.errors import BenchFault
 from hil.trace.quantity import parse
 from hil.trace.samples import EdgeFinder

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
-from hil.benches.rig.tables import AnalyzerTable
+from hil.benches.rig.file_schema import AnalyzerTable
 from hil.trace.quantity import parse, show
 
 

@@ -13,7 +13,7 @@ from hil.benches.rig.config import ADDRESS, RigConfig
 from hil.benches.rig.equipment import Equipment
 from hil.benches.rig.overstress import overstresses, why_no_string_may_open
 from hil.benches.rig.ports import PatternPort
-from hil.benches.rig.probes import check_probes, measure_stretch
+from hil.benches.rig.probe_checks import check_probes, measure_stretch
 from hil.benches.rig.switchboard import Switchboard
 from hil.benches.rig.validation import require_safe
 from hil.buses.waveforms import I2cMessage, I2cReply, I2cTiming, SpiTiming
@@ -45,7 +45,7 @@ class Rig(BenchBackend):
         self._switchboard = Switchboard(self.equipment)
         self._paused: list[Trace] = []
         self._unpowered: list[int] = []  # The ticks between which the lines were parked, in pairs.
-        reach = config.reach(sheet)
+        reach = config.limits(sheet)
         self.capabilities, self.temperatures, self.least_supply = (
             reach.capabilities,
             reach.temperatures,
@@ -56,7 +56,7 @@ class Rig(BenchBackend):
         """Whatever stops it half way, an interrupt too, leaves everything safe and free."""
         equipment = self.equipment
         if not equipment.ports:
-            raise self._config.mistake(
+            raise self._config.error_at(
                 "ports", "the suites need an adapter; this file serves only `hil record`"
             )
         require_safe(self._config, equipment.sheet)
@@ -103,7 +103,7 @@ class Rig(BenchBackend):
         """At the nominal supply, with the chip shut down."""
         equipment = self.equipment
         if equipment.supply and equipment.sheet.supply < self.least_supply:
-            raise self._config.mistake(
+            raise self._config.error_at(
                 "supply",
                 f"on {show(equipment.sheet.supply, 'V')} the adapter's highs would harm the chip; fit level shifters",
             )

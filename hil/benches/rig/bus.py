@@ -11,7 +11,7 @@ from hil.benches.capability import Capability
 from hil.benches.emulator.default_timing import i2c_timing, spi_timing
 from hil.benches.rig.bus_ports import I2cPort, SpiPort
 from hil.benches.rig.equipment import Equipment
-from hil.benches.rig.probes import bus_heads
+from hil.benches.rig.probe_checks import bus_heads
 from hil.buses.spi import SpiFormat
 from hil.buses.waveforms import I2cMaster, I2cMessage, I2cReply, I2cTiming, SpiMaster, SpiTiming
 from hil.trace.builder import TraceBuilder

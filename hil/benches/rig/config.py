@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from hil.benches.capability import Capability
 from hil.benches.conditions import BenchLimits
 from hil.benches.rig.dialects import Dialect, read_dialects
-from hil.benches.rig.tables import (
+from hil.benches.rig.file_schema import (
     ADAPTER_VOLTS,
     MARKER,
     InputTable,
@@ -68,7 +68,7 @@ class RigConfig:
             read_dialects(file.dialects, path),
         )
 
-    def mistake(self, key: str, problem: str) -> InputError:
+    def error_at(self, key: str, problem: str) -> InputError:
         """An error that names the file and the key, for the caller to raise."""
         return InputError(f"{self.path}: at `{key}`: {problem}")
 
@@ -108,7 +108,7 @@ class RigConfig:
                 elif name in sheet.settings:
                     yield f"board.{label}", name, sheet.settings[name].parse(text)
 
-    def reach(self, sheet: Datasheet) -> BenchLimits:
+    def limits(self, sheet: Datasheet) -> BenchLimits:
         """What the rig can do with this part, whose absolute maximum bounds the heat."""
         file = self.file
         metered = {(meter.measures, node) for meter in self.meters.values() for node in meter.nodes}

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 from hil.benches.rig.clock import Pacer
-from hil.benches.rig.tables import InstrumentTable
+from hil.benches.rig.file_schema import InstrumentTable
 from hil.benches.rig.worker import Worker, start_call
 from hil.errors import BenchFault
 from hil.trace.quantity import parse, show

@@ -11,18 +11,18 @@ from hil.benches.rig.clock import HostClock
 from hil.benches.rig.config import RigConfig
 from hil.benches.rig.dialects import MeterDialect, ScopeDialect, SourceDialect
 from hil.benches.rig.edges import EdgePlacer
+from hil.benches.rig.file_schema import MARKER, InstrumentTable, PortTable, SourceTable
 from hil.benches.rig.forcer import Forcer
 from hil.benches.rig.locks import locked
 from hil.benches.rig.meters import Meter
 from hil.benches.rig.oscilloscope import Oscilloscope
 from hil.benches.rig.ports import BitBangPort, PatternPort, Port
+from hil.benches.rig.power_source import PowerSource
 from hil.benches.rig.relays import Relays
 from hil.benches.rig.resources import canonical_resource
 from hil.benches.rig.safety import do_all
 from hil.benches.rig.scpi import Link
-from hil.benches.rig.sources import Source
 from hil.benches.rig.stimulus import Stimulus
-from hil.benches.rig.tables import MARKER, InstrumentTable, PortTable, SourceTable
 from hil.chips.catalog import pins_of
 from hil.chips.datasheet import Datasheet
 from hil.chips.models.base import ROOM_TEMPERATURE
@@ -68,7 +68,7 @@ class Equipment:
         self.recording_since = 0
         self._clock = clock
         self._live_ports: list[Port] = []
-        self._live_sources: list[Source] = []
+        self._live_sources: list[PowerSource] = []
         self._analyzer_began = 0.0
         self._has_fallen = False
         self._lock = ExitStack()
@@ -197,8 +197,8 @@ class Equipment:
             self._links[resource] = Link(name, table, self.stimulus)
         return self._links[resource]
 
-    def _source(self, name: str, kind: str, table: SourceTable) -> Source:
-        return Source(name, kind, table, self._link(name, table), self.stimulus)
+    def _source(self, name: str, kind: str, table: SourceTable) -> PowerSource:
+        return PowerSource(name, kind, table, self._link(name, table), self.stimulus)
 
     def _rest(self, port: Port) -> None:
         """The marker stays, as each of its edges is counted."""
@@ -228,7 +228,7 @@ class Equipment:
         if link.close not in self._closers:
             self._closers.append(link.close)
 
-    def _open_source(self, source: Source) -> str:
+    def _open_source(self, source: PowerSource) -> str:
         self._opened(source.link)
         source.adopt(
             source.link.open(

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from hil.benches.rig.clock import Pacer
-from hil.benches.rig.tables import TemperatureTable
+from hil.benches.rig.file_schema import TemperatureTable
 from hil.benches.rig.worker import start_call
 from hil.errors import BenchFault
 from hil.text import duration

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from hil.benches.rig.clock import Pacer
 from hil.benches.rig.dialects import MeterDialect
+from hil.benches.rig.file_schema import MeterTable
 from hil.benches.rig.scpi import Link
-from hil.benches.rig.tables import MeterTable
 from hil.errors import BenchFault
 from hil.trace.quantity import parse
 from hil.verdict.limit import Measurement
@@ -151,7 +151,7 @@ class Meter:
     def _read(self, period: float) -> float:
         wanted = integration(self.dialect, parse(self.table.aperture, "s"), period, self._mains)
         if not self._integration or wanted.seconds != self._integration.seconds:
-            self.link.tell(
+            self.link.write(
                 self.dialect.integration,
                 seconds=wanted.seconds,
                 cycles=wanted.cycles,
@@ -163,8 +163,8 @@ class Meter:
             self._pacer.wait(
                 5 * wanted.seconds
             )  # Until the reading under way has ended, and the next as well.
-            return self.link.number(query)
-        return self.link.number(query, timeout=wanted.seconds)
+            return self.link.query_number(query)
+        return self.link.query_number(query, timeout=wanted.seconds)
 
     def _holding(self, value: float) -> float:
         return next((each for each in self._ranges if each >= value), self._ranges[-1])
@@ -174,9 +174,9 @@ class Meter:
         self.link.user = None
         if not is_set_up:
             self._integration = None
-            self.link.tell(self.dialect.setup, **self._names())
+            self.link.write(self.dialect.setup, **self._names())
         if not is_set_up or wanted != before:
-            self.link.tell(self.dialect.range, **self._names())
+            self.link.write(self.dialect.range, **self._names())
         self.link.user = self
 
     def _names(self) -> dict[str, object]:

@@ -8,8 +8,8 @@ import numpy as np
 
 from hil.benches.rig.clock import Pacer
 from hil.benches.rig.dialects import ScopeDialect
+from hil.benches.rig.file_schema import ADAPTER_VOLTS, InputTable, ScopeTable
 from hil.benches.rig.scpi import Link
-from hil.benches.rig.tables import ADAPTER_VOLTS, InputTable, ScopeTable
 from hil.errors import BenchFault, InputError
 from hil.trace.quantity import parse, show, split
 from hil.trace.trace import Floats
@@ -45,9 +45,9 @@ class Oscilloscope:
     def adopt(self, dialect: ScopeDialect) -> None:
         """Take up the dialect of its instrument, and set the trigger."""
         self.dialect = dialect
-        self.link.tell(dialect.setup)
+        self.link.write(dialect.setup)
         self._frame(self.table.marker, self.table.marker_probe, -1, 5)
-        self.link.tell(dialect.trigger, channel=self.table.marker, level=ADAPTER_VOLTS / 2)
+        self.link.write(dialect.trigger, channel=self.table.marker, level=ADAPTER_VOLTS / 2)
 
     def arm(self, source: InputTable, seconds: float, lowest: float, highest: float) -> None:
         """For at least so long after the trigger, and for these volts at the probe's tip."""
@@ -61,7 +61,7 @@ class Oscilloscope:
         self._change(
             "horizontal", self.dialect.horizontal, scale=scale, centre=centre, minus_centre=-centre
         )
-        self.link.tell(self.dialect.arm)
+        self.link.write(self.dialect.arm)
         self._await(self.dialect.armed, "did not get ready")
 
     def read(self, seconds: float) -> Record:
@@ -122,11 +122,15 @@ class Oscilloscope:
         self._change(
             "fetch", dialect.fetch, channel=self._channel, sparsing=sparsing, points=_POINTS
         )
-        data = self.link.block(dialect.data.format(channel=self._channel), dialect.trailing_bytes)
+        data = self.link.query_block(
+            dialect.data.format(channel=self._channel), dialect.trailing_bytes
+        )
         return np.frombuffer(data, np.int8 if dialect.signed else np.uint8).astype(np.float64)
 
     def _ask_scales(self) -> list[str]:
-        return [self.link.ask(query.format(channel=self._channel)) for query in self.dialect.scales]
+        return [
+            self.link.query(query.format(channel=self._channel)) for query in self.dialect.scales
+        ]
 
     def _frame(self, channel: int, probe: float, lowest: float, highest: float) -> None:
         """Zero stays on the screen, as an instrument allows only so much offset."""
@@ -144,13 +148,13 @@ class Oscilloscope:
 
     def _change(self, what: object, commands: list[str], **values: float) -> None:
         if self._told.pop(what, None) != values:
-            self.link.tell(commands, **values)
+            self.link.write(commands, **values)
         self._told[what] = values
 
     def _await(self, state: tuple[str, str], failure: str) -> None:
         query, wanted = state
         deadline = self._pacer.now() + 2 * self._width + parse(self.table.timeout, "s")
-        while not _matches(wanted, self.link.ask(query)):
+        while not _matches(wanted, self.link.query(query)):
             if self._pacer.now() > deadline:
                 raise BenchFault(f"{self.name} {failure}")
             self._pacer.wait(max(_POLL, self._width / 10))

@@ -38,7 +38,7 @@ def require_rated_boards(config: RigConfig, sheet: Datasheet) -> None:
         )
     for relay, name, value in config.variants(sheet):
         if name != ADDRESS and (problems := overstresses(sheet.configured({name: value}))):
-            raise config.mistake(
+            raise config.error_at(
                 relay,
                 f"the rig will not power this {sheet.part.upper()}: with this relay energised, "
                 f"{'; '.join(problems)}. Change the part that the relay fits, or remove the relay",

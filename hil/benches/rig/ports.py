@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pyftdi.ftdi import Ftdi
 from pyftdi.usbtools import UsbToolsError
 
-from hil.benches.rig.tables import MARKER, PortTable
+from hil.benches.rig.file_schema import MARKER, PortTable
 from hil.chips.datasheet import Datasheet
 from hil.errors import BenchFault
 

@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager
 from hil.benches.rig.clock import Pacer
 from hil.benches.rig.connection import Connection
 from hil.benches.rig.dialects import D, Dialect, choose
-from hil.benches.rig.tables import InstrumentTable
+from hil.benches.rig.file_schema import InstrumentTable
 from hil.errors import BenchFault
 
 OVERLOAD = 9e36
@@ -86,20 +86,20 @@ class Link:
         """End the session, if there is one. An output stays as it is."""
         self._connection.close()
 
-    def tell(self, commands: Iterable[str], **values: object) -> None:
+    def write(self, commands: Iterable[str], **values: object) -> None:
         """Send each by itself, and ask whether it was taken before the next.
 
         An instrument drops whatever follows an unknown command in one message, and carries on after a bad value.
         """
         for command in (each.format(**values) for each in commands):
             if command.endswith("?"):
-                self.ask(command)
+                self.query(command)
                 continue
-            self._write(command)
+            self._send(command)
             if error := self._error():
                 raise BenchFault(f"{self.name} refused {command}: {error}")
 
-    def send_unchecked(self, commands: Iterable[str], **values: object) -> None:
+    def write_unchecked(self, commands: Iterable[str], **values: object) -> None:
         """Send commands on a new connection, and wait for no answer.
 
         This is for switching an output off: an instrument that no longer answers may still obey.
@@ -109,14 +109,14 @@ class Link:
             self._connection.write(command.format(**values))
             self._pacer.wait(self._dialect.pause)
 
-    def ask(self, query: str, timeout: float = 0.0) -> str:
+    def query(self, query: str, timeout: float = 0.0) -> str:
         """`timeout` is how much longer than usual the answer may take."""
         self._recover()
         return self._exchange(query, timeout)
 
-    def number(self, query: str, place: int = 0, timeout: float = 0.0) -> float:
+    def query_number(self, query: str, place: int = 0, timeout: float = 0.0) -> float:
         """The one at this place in the answer's list. An overload is infinite, and anything else a BenchFault."""
-        answer = self.ask(query, timeout)
+        answer = self.query(query, timeout)
         try:
             value = float(answer.split(",")[place])
         except (ValueError, IndexError):
@@ -128,9 +128,9 @@ class Link:
             )
         return value if abs(value) < OVERLOAD else math.inf
 
-    def block(self, query: str, trailing_bytes: int) -> bytes:
+    def query_block(self, query: str, trailing_bytes: int) -> bytes:
         """The bytes of an IEEE 488.2 block, which may hold line feeds and follow a header of words."""
-        self._write(query)
+        self._send(query)
         return self._connection.read_block(trailing_bytes)
 
     def _identify(self) -> None:
@@ -179,7 +179,7 @@ class Link:
         self._is_in_step = True
         return answer
 
-    def _write(self, message: str) -> None:
+    def _send(self, message: str) -> None:
         self._recover()
         self._connection.write(message)
         self._pacer.wait(self._dialect.pause)

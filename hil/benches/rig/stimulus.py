@@ -10,9 +10,9 @@ from hil.benches.backend import StimulusSpoiled
 from hil.benches.capability import Capability
 from hil.benches.rig import patterns
 from hil.benches.rig.clock import HostClock
+from hil.benches.rig.file_schema import MARKER
 from hil.benches.rig.patterns import Pattern
 from hil.benches.rig.ports import CLOCK_PIN, PatternPort, Port
-from hil.benches.rig.tables import MARKER
 from hil.errors import BenchFault
 from hil.trace.quantity import show
 from hil.trace.trace import Floats, Trace

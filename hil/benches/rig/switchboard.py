@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from hil.benches.backend import ScopeRecord, StimulusSpoiled
 from hil.benches.capability import Capability
 from hil.benches.rig.equipment import Equipment
+from hil.benches.rig.file_schema import MARKER, InputTable
 from hil.benches.rig.meters import Meter
-from hil.benches.rig.sources import Source
-from hil.benches.rig.tables import MARKER, InputTable
+from hil.benches.rig.power_source import PowerSource
 from hil.chips.datasheet import Datasheet
 from hil.errors import MissingCapability
 from hil.trace.quantity import parse, show
@@ -26,7 +26,7 @@ class Switchboard:
     def __init__(self, equipment: Equipment) -> None:
         self._equipment = equipment
         self._relays = equipment.relays
-        self._held: dict[str, tuple[Source, str]] = {}
+        self._held: dict[str, tuple[PowerSource, str]] = {}
         self._armed: tuple[InputTable, int, float] | None = None
 
     def begin(self, sheet: Datasheet) -> None:
@@ -180,10 +180,10 @@ class Switchboard:
         }
         return self._relays.only(sorted(shared), relays[node])
 
-    def _source_on(self, sources: Iterable[Source], node: str) -> Source | None:
+    def _source_on(self, sources: Iterable[PowerSource], node: str) -> PowerSource | None:
         return next((each for each in sources if node in each.table.nodes), None)
 
-    def _take(self, source: Source, node: str, relay: str) -> None:
+    def _take(self, source: PowerSource, node: str, relay: str) -> None:
         if node in self._equipment.config.driven_lines and relay not in self._relays:
             raise MissingCapability(
                 f"{source.name} would fight the adapter on {node}; wire the relay `{relay}`"

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 
 from hil.benches.rig.analyzer_models import doubts_of, problems_of
 from hil.benches.rig.config import ADDRESS, RigConfig
+from hil.benches.rig.file_schema import MARKER, InstrumentTable, SourceTable
 from hil.benches.rig.overstress import open_string_hazards, require_rated_boards
 from hil.benches.rig.resources import canonical_resource
-from hil.benches.rig.tables import MARKER, InstrumentTable, SourceTable
 from hil.chips.catalog import pins_of
 from hil.chips.datasheet import Datasheet
 from hil.chips.pins import PinKind
@@ -37,16 +37,16 @@ def check_file(config: RigConfig) -> None:
     """
     for find in (_in_quantities, _in_ports, _in_analyzer, _in_instruments):
         for key, problem in find(config):
-            raise config.mistake(key, problem)
+            raise config.error_at(key, problem)
     for find in (_shared_outputs, _doubtful_values, _unused_keys):
         for key, problem in find(config):
-            warnings.warn(str(config.mistake(key, problem)), stacklevel=1)
+            warnings.warn(str(config.error_at(key, problem)), stacklevel=1)
 
 
 def require_safe(config: RigConfig, sheet: Datasheet) -> None:
     """Raise InputError if driving this rig, with the part on this board, would harm the chip."""
     for key, problem in _shared_outputs(config):
-        raise config.mistake(key, problem)
+        raise config.error_at(key, problem)
     require_rated_boards(config, sheet)
 
 
@@ -57,7 +57,7 @@ def check_against(config: RigConfig, sheet: Datasheet, family: Sequence[Datashee
         *_in_names(config, sheet, family),
         *_in_board(config, sheet, family),
     ):
-        raise config.mistake(key, problem)
+        raise config.error_at(key, problem)
 
 
 def hazards(config: RigConfig, sheet: Datasheet) -> Iterator[str]:

@@ -11,7 +11,7 @@ from hil.benches.rig.clock import Pacer
 T = TypeVar("T")
 
 
-class Call(Generic[T]):
+class PendingCall(Generic[T]):
     """One call on a worker's thread, and what came of it."""
 
     result: T
@@ -52,9 +52,9 @@ class Worker:
         self._calls: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
         Thread(target=self._work, daemon=True).start()
 
-    def submit(self, function: Callable[[], T]) -> Call[T]:
+    def submit(self, function: Callable[[], T]) -> PendingCall[T]:
         """Queue a call, and return at once."""
-        call = Call(function)
+        call = PendingCall(function)
         self._calls.put(call.run)
         return call
 
@@ -67,7 +67,7 @@ class Worker:
             run()
 
 
-def start_call(function: Callable[[], T]) -> Call[T]:
+def start_call(function: Callable[[], T]) -> PendingCall[T]:
     """Start one call on a thread of its own."""
     worker = Worker()
     call = worker.submit(function)

@@ -9,7 +9,7 @@ from hil.benches.bench import Bench
 from hil.benches.capability import Capability
 from hil.benches.files import BenchFile
 from hil.benches.rig.backend import Rig
-from hil.benches.rig.probes import check_probes, check_sustained_rate
+from hil.benches.rig.probe_checks import check_probes, check_sustained_rate
 from hil.benches.tools.output_probes import check_outputs
 from hil.benches.tools.templates import first_file
 from hil.chips.catalog import pins_of

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from hil.benches.files import BenchFile
 from hil.benches.rig.analyzer import Analyzer
+from hil.benches.rig.file_schema import MARKER
 from hil.benches.rig.locks import locked
-from hil.benches.rig.tables import MARKER
 from hil.chips.models.base import Corner
 from hil.errors import BenchFault, InputError
 from hil.files import has_content, replacing, require_safe_outputs

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from hil.benches.files import SCHEMA
 from hil.benches.rig.config import RigConfig
-from hil.benches.rig.tables import BUS_PINS
+from hil.benches.rig.file_schema import BUS_PINS
 from hil.chips.catalog import Catalog, pins_of
 from hil.chips.datasheet import Datasheet
 from hil.chips.pins import PinKind

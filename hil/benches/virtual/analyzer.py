@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hil.benches.rig.tables import AnalyzerTable
+from hil.benches.rig.file_schema import AnalyzerTable
 from hil.benches.virtual.simulation import Simulation
 from hil.trace.quantity import parse
 from hil.trace.trace import Line

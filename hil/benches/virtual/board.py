@@ -5,7 +5,7 @@ from functools import partial
 
 from hil.benches.emulator.circuit import Circuit
 from hil.benches.rig.config import ADDRESS, RigConfig
-from hil.benches.rig.tables import ADAPTER_VOLTS
+from hil.benches.rig.file_schema import ADAPTER_VOLTS
 from hil.benches.virtual.simulation import Simulation
 from hil.benches.virtual.supplies import Output
 from hil.chips.models.base import Led

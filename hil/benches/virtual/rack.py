@@ -8,8 +8,8 @@ from typing import TypeVar, cast
 from msgspec.structs import replace as replace_table
 
 from hil.benches.rig.config import RigConfig
+from hil.benches.rig.file_schema import InputTable, InstrumentTable, ScopeTable, SourceTable
 from hil.benches.rig.resources import canonical_resource
-from hil.benches.rig.tables import InputTable, InstrumentTable, ScopeTable, SourceTable
 from hil.benches.virtual.board import VirtualBoard
 from hil.benches.virtual.meters import METERS, VirtualMeter
 from hil.benches.virtual.scopes import SCOPES, Scope

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from hil.benches.emulator.circuit import Circuit
-from hil.benches.rig.tables import MARKER, PortTable
+from hil.benches.rig.file_schema import MARKER, PortTable
 from hil.benches.virtual.board import VirtualBoard
 from hil.benches.virtual.mpsse import DATA_IN
 from hil.benches.virtual.simulation import Simulation

@@ -18,7 +18,7 @@ from msgspec.structs import replace as replace_table
 from hil.benches.emulator.circuit import Circuit
 from hil.benches.rig.clock import HostClock
 from hil.benches.rig.config import RigConfig
-from hil.benches.rig.tables import MARKER, PortTable
+from hil.benches.rig.file_schema import MARKER, PortTable
 from hil.benches.virtual import scpi, usb
 from hil.benches.virtual.analyzer import VirtualAnalyzer
 from hil.benches.virtual.board import VirtualBoard

@@ -6,7 +6,7 @@ import pytest
 
 from hil import BenchFault
 from hil.benches.rig.analyzer import Analyzer
-from hil.benches.rig.tables import AnalyzerTable
+from hil.benches.rig.file_schema import AnalyzerTable
 from tests.support.commands import hil, tool
 
 

@@ -15,8 +15,8 @@ from hil.benches.files import find_bench
 from hil.benches.rig import connection, forcer
 from hil.benches.rig.clock import HostClock
 from hil.benches.rig.equipment import Equipment
+from hil.benches.rig.file_schema import TemperatureTable
 from hil.benches.rig.stimulus import Stimulus
-from hil.benches.rig.tables import TemperatureTable
 from hil.chips.catalog import Catalog
 from tests.support.paths import ROOT
 

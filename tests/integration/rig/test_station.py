@@ -245,7 +245,7 @@ def test_a_waveform_is_fed_while_a_meter_thinks(tmp_path):
                 session, write=mock.Mock(), read_bytes=lambda *_, **__: str(fed.wait(5)).encode()
             ),
         ):
-            assert equipment.meters[0].link.ask("FETC?") == "True"
+            assert equipment.meters[0].link.query("FETC?") == "True"
 
 
 @pytest.mark.slow

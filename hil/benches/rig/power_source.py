@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 from hil.benches.rig.clock import Pacer
 from hil.benches.rig.dialects import SourceDialect
+from hil.benches.rig.file_schema import SourceTable
 from hil.benches.rig.scpi import Link
-from hil.benches.rig.tables import SourceTable
 from hil.errors import BenchFault
 from hil.trace.quantity import parse, show
 from hil.verdict.limit import Measurement
@@ -18,7 +18,7 @@ _NEAR = 0.02
 _FIRST_POLL, _SLOWEST_POLL = 0.02, 0.1
 
 
-class Source:
+class PowerSource:
     """`volts` or `amperes` is what it forces, and both are None while it is off. A load takes its amperes."""
 
     dialect: SourceDialect
@@ -45,7 +45,7 @@ class Source:
                     f"{self.name} has no channel {self._channel} that can be set; give 1 to {dialect.channels}"
                 )
         self.off()
-        self._tell(dialect.setup)
+        self._write(dialect.setup)
 
     @property
     def is_on(self) -> bool:
@@ -69,7 +69,7 @@ class Source:
             return
         try:
             with self.link.within():
-                self._tell(self.dialect.off)
+                self._write(self.dialect.off)
         except BenchFault:
             if self.is_on:
                 self._force_off()
@@ -81,8 +81,8 @@ class Source:
         select = self.dialect.select if self._channel is not None else []
         try:
             with self.link.within():
-                self.link.send_unchecked([*select, *self.dialect.off], channel=self._channel or 1)
-                self._tell(self.dialect.off)
+                self.link.write_unchecked([*select, *self.dialect.off], channel=self._channel or 1)
+                self._write(self.dialect.off)
         except BenchFault as fault:
             raise BenchFault(f"{fault}. The output of {self.name} may still be on") from fault
         self.volts = self.amperes = None
@@ -93,11 +93,11 @@ class Source:
         if self.amperes is not None:
             self.off()
         if not was_on:
-            self._tell(dialect.current_limit, amperes=self.current_limit)
-        self._tell(dialect.voltage, volts=volts)
+            self._write(dialect.current_limit, amperes=self.current_limit)
+        self._write(dialect.voltage, volts=volts)
         self.volts = volts
         if not was_on:
-            self._tell(dialect.on)
+            self._write(dialect.on)
         self.confirm()
 
     def set_current(self, amperes: float, most_volts: float) -> None:
@@ -105,11 +105,11 @@ class Source:
         dialect, was_on = self.dialect, self.amperes is not None
         if self.volts is not None:
             self.off()
-        self._tell(dialect.voltage_limit, volts=most_volts)
-        self._tell(dialect.current, amperes=amperes)
+        self._write(dialect.voltage_limit, volts=most_volts)
+        self._write(dialect.current, amperes=amperes)
         self.amperes = amperes
         if not was_on:
-            self._tell(dialect.on)
+            self._write(dialect.on)
 
     def confirm(self) -> None:
         """Poll until the output is at its voltage, and raise a BenchFault past the deadline."""
@@ -136,7 +136,9 @@ class Source:
         dialect = self.dialect
         query, place = (dialect.read_voltage, 0) if unit == "V" else (dialect.read_current, 1)
         self._select()
-        value = self.link.number(query.format(channel=self._channel or 1), dialect.fields[place])
+        value = self.link.query_number(
+            query.format(channel=self._channel or 1), dialect.fields[place]
+        )
         if math.isinf(value):
             raise BenchFault(f"{self.name} is overloaded on {node}")
         return Measurement(value, self.accuracy(value, unit), unit, node)
@@ -155,9 +157,9 @@ class Source:
     def _select(self) -> None:
         if self.link.user is not self and self._channel is not None:
             self.link.user = None
-            self.link.tell(self.dialect.select, channel=self._channel)
+            self.link.write(self.dialect.select, channel=self._channel)
         self.link.user = self
 
-    def _tell(self, commands: list[str], **values: float) -> None:
+    def _write(self, commands: list[str], **values: float) -> None:
         self._select()
-        self.link.tell(commands, channel=self._channel or 1, **values)
+        self.link.write(commands, channel=self._channel or 1, **values)

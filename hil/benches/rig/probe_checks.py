@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from hil.benches.backend import StimulusSpoiled
 from hil.benches.rig.bus_ports import I2cPort, SpiPort
 from hil.benches.rig.equipment import Equipment
+from hil.benches.rig.file_schema import MARKER, PULL_DOWN
 from hil.benches.rig.ports import BASE_CLOCK, PatternPort, Port
-from hil.benches.rig.tables import MARKER, PULL_DOWN
 from hil.buses.i2c import I2cDecoder
 from hil.buses.spi import SpiDecoder, SpiFormat
 from hil.buses.waveforms import I2cMessage
