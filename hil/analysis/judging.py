@@ -74,9 +74,9 @@ class Analysis:
         if source:
             capture = source.capture
             if capture.uncertainties:
-                protocol.distrust("; ".join(capture.uncertainties))
+                protocol.mark_inconclusive("; ".join(capture.uncertainties))
             if capture.untimed:
-                protocol.unjudge_times(capture.untimed)
+                protocol.discard_timing(capture.untimed)
             setup = part_setup(source, protocol.sheet)
             notes += capture.notes
         devices = protocol.devices()

@@ -10,7 +10,7 @@ from hil.buses.i2c import I2cDecoder
 from hil.buses.spi import SpiDecoder, SpiFormat
 from hil.chips.datasheet import Datasheet
 from hil.chips.events import Event, Latch
-from hil.chips.protocols.registers import Followed, RegisterProtocol
+from hil.chips.protocols.registers import RegisterProtocol, TrackedFrame
 from hil.trace.trace import Ticks, Trace
 
 
@@ -28,7 +28,7 @@ class Label:
 def labels(sheet: Datasheet, trace: Trace) -> list[Label]:
     """A frame that begins before the trace does has none."""
     analysis = Analysis(sheet, [trace], narrate=True)
-    followed: dict[int, Followed] = {}
+    followed: dict[int, TrackedFrame] = {}
     if isinstance(analysis.protocol, RegisterProtocol):
         analysis.protocol.listener = lambda frame: followed.__setitem__(frame.start, frame)
     events = list(analysis)
@@ -53,7 +53,7 @@ def _event_label(sheet: Datasheet, event: Event) -> Label:
     return Label(event.start, event.end, written, event.text)
 
 
-def _i2c(sheet: Datasheet, trace: Trace, followed: dict[int, Followed]) -> Iterator[Label]:
+def _i2c(sheet: Datasheet, trace: Trace, followed: dict[int, TrackedFrame]) -> Iterator[Label]:
     decoder = I2cDecoder()
     for frame in (
         each for frames in (*decoder.feed(trace), *decoder.finish()) for each in frames.records()
@@ -72,7 +72,7 @@ def _i2c(sheet: Datasheet, trace: Trace, followed: dict[int, Followed]) -> Itera
             yield Label(bounds[k], bounds[k + 1], value, *meanings.get(k - 1, ("", "")))
 
 
-def _spi(sheet: Datasheet, trace: Trace, followed: dict[int, Followed]) -> Iterator[Label]:
+def _spi(sheet: Datasheet, trace: Trace, followed: dict[int, TrackedFrame]) -> Iterator[Label]:
     decoder, header = (
         SpiDecoder(SpiFormat(sheet.interface.mode)),
         int(bool(sheet.interface.addresses)),
@@ -85,8 +85,8 @@ def _spi(sheet: Datasheet, trace: Trace, followed: dict[int, Followed]) -> Itera
         taken = None if sheet.map.access.frame_bytes else followed.get(frame["start"])
         meanings = {-1: ("address", "")} | _meanings(sheet, taken)
         reads = (
-            {place for place, _, _, read in taken.account.accesses if read}
-            if taken and taken.account
+            {place for place, _, _, read in taken.result.accesses if read}
+            if taken and taken.result
             else ()
         )
         bounds = _bounds(trace["clk"].edges, frame["start"], frame["end"], 16, len(frame["mosi"]))
@@ -102,11 +102,11 @@ def _bounds(edges: Ticks, start: int, end: int, step: int, count: int) -> list[i
     return bounds
 
 
-def _meanings(sheet: Datasheet, frame: Followed | None) -> dict[int, tuple[str, str]]:
+def _meanings(sheet: Datasheet, frame: TrackedFrame | None) -> dict[int, tuple[str, str]]:
     """Each byte's meaning and its brief form, by the place of a byte after the device's address."""
-    if not frame or not frame.account:
+    if not frame or not frame.result:
         return {}
-    account, name = frame.account, sheet.map.name
+    account, name = frame.result, sheet.map.name
     return (
         {place: (f"select {name(register)}", name(register)) for place, register in account.selects}
         | {place: (command, "") for place, command in account.commands}

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from hil.chips.datasheet import Datasheet
 from hil.chips.defects.defect import Defect
 from hil.chips.defects.lookup import defects_of
-from hil.chips.defects.triggers import gated, triggers_of
+from hil.chips.defects.triggers import triggers_of, with_trigger
 from hil.errors import BenchFault
 from hil.runner.launch import on_all_cores, run_suites
 from hil.testing.results import Outcome, Result
@@ -55,7 +55,7 @@ def behind_gates(defects: Sequence[Seeded], seed: int) -> Iterator[Seeded]:
         if gates := list(triggers_of(sheet, defect).values()):
             kind = draw.choice(sorted({gate.kind for gate in gates}))
             yield Seeded(
-                gated(sheet, defect, draw.choice([g.name for g in gates if g.kind == kind])),
+                with_trigger(sheet, defect, draw.choice([g.name for g in gates if g.kind == kind])),
                 [sheet],
             )
 

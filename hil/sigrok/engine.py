@@ -181,7 +181,7 @@ def chip_events(sheet: Datasheet, pieces: Iterable[Trace]) -> list[Event]:
     events.sort(key=lambda event: (event.end, isinstance(event.action, Enable)))
     if product:
         for event in events:
-            product.retell(event)
+            product.correct(event)
     return events
 
 

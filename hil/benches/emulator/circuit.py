@@ -57,7 +57,7 @@ class Circuit:
         ] = {}  # For lines whose low or high is not the usual one.
 
     def _make_chips(self, sheet: Datasheet, addresses: Sequence[int | None]) -> None:
-        model = self._defect.spoil(model_of(sheet)) if self._defect else model_of(sheet)
+        model = self._defect.apply_to(model_of(sheet)) if self._defect else model_of(sheet)
         default = sheet.interface.addresses[0] if sheet.interface.addresses else None
         self.chips = [
             model(sheet, self._corner, self.clock, default if each is None else each)

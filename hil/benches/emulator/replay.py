@@ -17,7 +17,7 @@ from hil.chips.models.base import Corner
 from hil.chips.models.registers import RegisterModel
 from hil.chips.pins import PinKind
 from hil.chips.portable.register_tracker import FrameResult, RegisterTracker
-from hil.chips.protocols.registers import Followed, RegisterProtocol
+from hil.chips.protocols.registers import RegisterProtocol, TrackedFrame
 from hil.errors import InputError
 from hil.text import plural
 from hil.trace.trace import Timebase
@@ -128,8 +128,8 @@ class _Replayer:
         self._addresses = addresses
         self._circuits: dict[int, Circuit] = {}
 
-    def __call__(self, frame: Followed) -> None:
-        on_i2c, account = self._sheet.interface.bus == "i2c", frame.account
+    def __call__(self, frame: TrackedFrame) -> None:
+        on_i2c, account = self._sheet.interface.bus == "i2c", frame.result
         if account is None and not frame.refused:
             self._result.acks["unknown"] += len(frame.acks)
             self._result.skipped_frames += 1
@@ -137,7 +137,7 @@ class _Replayer:
         circuit = self._circuit(frame.device)
         chip = cast(RegisterModel, circuit.chip)
         chip.busy_until = 0  # How soon a real chip is ready again is its own affair.
-        self._assume(chip, frame.follower, frame.guessed)
+        self._assume(chip, frame.tracker, frame.guessed)
         if account:
             self._teach(chip, account)
         before = dict(chip.registers)
@@ -175,10 +175,10 @@ class _Replayer:
             cell = self._sheet.map.cells[register]
             if read and cell.unless is None:
                 home = register if cell.mirrors is None else cell.mirrors
-                new = ~account.foreseen[place] & ~cell.volatile
+                new = ~account.predicted_bits[place] & ~cell.volatile
                 chip.registers[home] = chip.registers[home] & ~new | real & new
 
-    def _send_i2c(self, circuit: Circuit, frame: Followed) -> bytes:
+    def _send_i2c(self, circuit: Circuit, frame: TrackedFrame) -> bytes:
         master, answers = I2cMaster(circuit, i2c_timing(self._sheet)), b""
         master.start()
         sent = [self._addresses[frame.device] << 1 | bool(frame.read), *frame.sent]
@@ -201,7 +201,7 @@ class _Replayer:
         master.stop()
         return answers
 
-    def _send_spi(self, circuit: Circuit, frame: Followed) -> bytes:
+    def _send_spi(self, circuit: Circuit, frame: TrackedFrame) -> bytes:
         access, address = self._sheet.map.access, self._address(frame.device)
         head = (
             b""
@@ -212,14 +212,14 @@ class _Replayer:
         return master.transfer(head + frame.sent)[len(head) :]
 
     def _compare(
-        self, chip: RegisterModel, frame: Followed, account: FrameResult, answers: bytes
+        self, chip: RegisterModel, frame: TrackedFrame, account: FrameResult, answers: bytes
     ) -> None:
         counts, cells = self._result.bytes, self._sheet.map.cells
         reads = [access for access in account.accesses if access[3]]
         if frame.read and not frame.sent:
             counts["unknown"] += len(frame.answers or b"") - len(reads)
         for place, register, real, _ in reads:
-            mask = account.foreseen[place]
+            mask = account.predicted_bits[place]
             outcome = (
                 "unknown" if not mask else "differ" if (real ^ answers[place]) & mask else "agree"
             )
@@ -232,13 +232,13 @@ class _Replayer:
             for register in (
                 each for named in self._sheet.map.fields.values() for each in named.clears
             ):
-                chip.registers[register] = frame.follower.values.get(
+                chip.registers[register] = frame.tracker.values.get(
                     register, chip.registers[register]
                 )
 
     def _differ(
         self,
-        frame: Followed,
+        frame: TrackedFrame,
         kind: str,
         register: int | None,
         real: int,

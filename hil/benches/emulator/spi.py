@@ -28,7 +28,7 @@ def exchange(circuit: Circuit, data: bytes, timing: SpiTiming, form: SpiFormat) 
         data
         and is_even
         and circuit.is_plain("clk", "mosi")
-        and all(chip.can_skim(half) for chip in chips)
+        and all(chip.can_shift_bytes(half) for chip in chips)
     ):
         return SpiMaster(circuit, timing, form).transfer(data)
     clock, sampling, answer = circuit.clock, int(form.samples_on_rise), bytearray()
@@ -64,7 +64,7 @@ def _skim(circuit: Circuit, chips: list[SpiModel], byte: int, half: int) -> int:
     start, answer = circuit.clock.now, 0xFF
     circuit.clock.now += 14 * half
     for chip in chips:
-        answer &= chip.skim(byte, half)
+        answer &= chip.shift_byte(byte, half)
     circuit.record("clk", range(start + half, start + 15 * half, half))
     circuit.record("mosi", [start + 2 * half * place for place in _MOVES[byte]])
     circuit.record("miso", [start + 2 * half * place for place in _MOVES[answer]])

@@ -34,7 +34,7 @@ class Defect:
         """As `--defect` takes it: the family, a dot and the name."""
         return f"{sheet.family}.{self.name}"
 
-    def spoil(self, model: type[Model]) -> type[Model]:
+    def apply_to(self, model: type[Model]) -> type[Model]:
         """The good model's class with this behaviour laid over it."""
         if issubclass(self.behaviour, model):
             return self.behaviour

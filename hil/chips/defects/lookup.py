@@ -6,7 +6,7 @@ from hil.chips.datasheet import Datasheet
 from hil.chips.defects import buses, interfaces, power
 from hil.chips.defects.defect import Defect
 from hil.chips.defects.parametric import parametric_defects
-from hil.chips.defects.triggers import gated, triggers_of
+from hil.chips.defects.triggers import triggers_of, with_trigger
 from hil.chips.family_modules import family_module
 
 
@@ -37,4 +37,4 @@ def find_defect(sheet: Datasheet, name: str) -> Defect | None:
     defect = defects.get(plain) or defects.get(f"{sheet.family}.{plain}")
     if not (defect and gate):
         return defect
-    return gated(sheet, defect, gate) if gate in triggers_of(sheet, defect) else None
+    return with_trigger(sheet, defect, gate) if gate in triggers_of(sheet, defect) else None

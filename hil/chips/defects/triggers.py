@@ -139,7 +139,7 @@ def _on_sink(sink: str) -> Trigger:
 def _overrides(sheet: Datasheet, defect: Defect) -> set[str]:
     """The good model's methods and properties that the defect replaces."""
     good = model_of(sheet)
-    own = (kind for kind in defect.spoil(good).__mro__ if kind not in good.__mro__)
+    own = (kind for kind in defect.apply_to(good).__mro__ if kind not in good.__mro__)
     members = ((name, member) for kind in own for name, member in vars(kind).items())
     return {
         name
@@ -149,10 +149,10 @@ def _overrides(sheet: Datasheet, defect: Defect) -> set[str]:
 
 
 @cache
-def gated(sheet: Datasheet, defect: Defect, gate_name: str) -> Defect:
+def with_trigger(sheet: Datasheet, defect: Defect, gate_name: str) -> Defect:
     """The defect, which now shows only behind this gate. Its id ends in "@" and the gate's name."""
     gate, good = triggers_of(sheet, defect)[gate_name], model_of(sheet)
-    faulty = defect.spoil(good)
+    faulty = defect.apply_to(good)
     members: dict[str, Any] = {
         name: _switched(name, good, faulty) for name in _overrides(sheet, defect)
     }

@@ -83,6 +83,9 @@ class Model:
     counted_pins: ClassVar[tuple[str, ...]] = ()
     # What `mode` can be.
     modes: ClassVar[tuple[str, ...]] = ()
+    # The family's own methods whose first argument is a sink. A defect that overrides one of them
+    # can be limited to a single sink.
+    sink_methods: ClassVar[tuple[str, ...]] = ()
 
     def __init__(
         self, sheet: Datasheet, corner: Corner, clock: Clock, address: int | None = None

@@ -87,11 +87,11 @@ class SpiModel(RegisterModel):
         else:
             self.on_other_edge(pin, level)
 
-    def can_skim(self, half: int) -> bool:
+    def can_shift_bytes(self, half: int) -> bool:
         """Whether it follows a clock with phases of so many nanoseconds, and no subclass looks at single edges."""
         return self._sees_no_edges and half >= self._longest_need
 
-    def skim(self, byte: int, half: int) -> int:
+    def shift_byte(self, byte: int, half: int) -> int:
         """Take the edges of all but a byte's last bit, which ended just now. Gives the levels of MISO over the byte."""
         self.pins["mosi"] = byte & 1
         if not self._listening:

@@ -21,7 +21,7 @@ class FrameResult:
         self.selects = []  # type: list[tuple[int, int]]
         self.commands = []  # type: list[tuple[int, str]]
         self.accesses = []  # type: list[tuple[int, int, int, bool]]
-        self.foreseen = {}  # type: dict[int, int]
+        self.predicted_bits = {}  # type: dict[int, int]
         self.judged = []  # type: list[str]
         self.findings = []  # type: list[tuple[str, int, int, str]]
 
@@ -284,7 +284,7 @@ class RegisterTracker:
                 cell.name + " reads 0, as after a shutdown or with no chip fitted",
             )
             self._upset([address], presumed=())
-        account.foreseen[place] = sure
+        account.predicted_bits[place] = sure
         if sure:
             rule = "reg.default" if home in self.unwritten else "reg.readback"
             account.judge(rule)

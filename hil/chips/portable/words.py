@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from .register_tracker import FrameResult, RegisterTracker
 
 
-def told(
+def describe_frame(
     follower: "RegisterTracker", account: "FrameResult", full_scale: float
 ) -> "Iterator[tuple[int, bool, str]]":
     """For each command and access of the frame just taken: its place, whether it is a read, and its words."""

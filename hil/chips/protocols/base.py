@@ -106,7 +106,7 @@ class Protocol:
         """A family's own ways in which the board asks for more than the part is rated for."""
         return []
 
-    def distrust(self, why: str, rule: str = "capture.gaps") -> None:
+    def mark_inconclusive(self, why: str, rule: str = "capture.gaps") -> None:
         """Make the whole capture inconclusive. `rule` is one that is declared with a `doubt_source`."""
         for key, tally in self.tallies.items():
             if key != "board.limit":
@@ -121,12 +121,12 @@ class Protocol:
         self.tallies[rule] = Tally(spec.rule(spec.doubt_source), self.timebase)
         return self.tallies[rule]
 
-    def unjudge_times(self, why: str) -> None:
+    def discard_timing(self, why: str) -> None:
         """The capture's times mean nothing."""
         for key, tally in self.tallies.items():
             if tally.rule.limit.unit in ("s", "Hz"):
                 self.tallies[key] = Tally(tally.rule, self.timebase)
-        self.distrust(why, "capture.times")
+        self.mark_inconclusive(why, "capture.times")
 
     def devices(self) -> list[dict[str, Any]]:
         """The state of each device at the end of what was fed, ready for JSON."""
@@ -163,7 +163,7 @@ class Protocol:
             return self.tallies[rule]
         if self._spec(rule).doubt_source:
             raise InputError(
-                f"{type(self).__name__} reports {rule}, which is about the whole capture; use `distrust`"
+                f"{type(self).__name__} reports {rule}, which is about the whole capture; use `mark_inconclusive`"
             )
         return None
 

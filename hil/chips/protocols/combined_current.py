@@ -41,7 +41,7 @@ class CombinedCurrent:
         self._enable = enable or _second_enable(sheet)
         self._code: int | None = None
 
-    def retell(self, event: Event) -> None:
+    def correct(self, event: Event) -> None:
         """Take the next event. If the other line lowers its current, replace its action and its text."""
         action = event.action
         if action is None and self._enable in event.fields:
@@ -63,6 +63,8 @@ class CombinedCurrent:
                 self._duty = action.duty
                 if scale := self._lowered_scale():
                     self._correct(event, replace(action, scale=scale))
+
+    retell = correct  # The name in earlier releases.
 
     def _lowered_scale(self) -> Scale | None:
         """Return what the other line does to the current, or None if it is not known to lower it."""

@@ -20,7 +20,7 @@ from hil.trace.trace import NO_TICKS, Line, Mask, Ticks, Trace
 Registers = dict[int, int]
 
 
-class Followed(NamedTuple):
+class TrackedFrame(NamedTuple):
     """One frame, for a listener. It has no `account` if it was broken, refused, not heard, or a write that is cut."""
 
     device: int
@@ -29,16 +29,16 @@ class Followed(NamedTuple):
     sent: bytes
     answers: bytes | None
     acks: list[int]
-    account: FrameResult | None
+    result: FrameResult | None
     refused: bool
     guessed: bool
-    follower: RegisterTracker
+    tracker: RegisterTracker
 
 
 class RegisterProtocol(Protocol):
     """A device is known by its index in `addresses`. `enabled` is the enable's level, as far as it was followed."""
 
-    listener: Callable[[Followed], None] | None = None
+    listener: Callable[[TrackedFrame], None] | None = None
     told_in: Unit | None = None
     """What each line of `describe` is about, in a family whose words for a write depend on nothing else."""
     allows_bulk_writes = True
@@ -144,7 +144,7 @@ class RegisterProtocol(Protocol):
         super().finish()
         self.catch_up()
         if self._left_the_map:
-            self.distrust(
+            self.mark_inconclusive(
                 f"{self._left_the_map}, a mode that the chip's file does not describe", "dev.mode"
             )
 
@@ -230,7 +230,7 @@ class RegisterProtocol(Protocol):
             account = account if complete or (account and account.accesses) else None
             guessed = follower.guesses > guesses
             self.listener(
-                Followed(
+                TrackedFrame(
                     device, start, read, sent, answers, acks, account, refused, guessed, follower
                 )
             )
@@ -265,7 +265,7 @@ class RegisterProtocol(Protocol):
         if type(self).describe is RegisterProtocol.describe:
             lines = [
                 (read, text)
-                for _, read, text in words.told(follower, account, self.sheet.full_scale)
+                for _, read, text in words.describe_frame(follower, account, self.sheet.full_scale)
             ]
         else:
             accesses = [(listed[address], value) for _, address, value, _ in account.accesses]

@@ -85,7 +85,7 @@ class SpiProtocol(RegisterProtocol):
         super().finish()
         for line, tick in self._first_undefined.items():
             moment = show(self.timebase.seconds(tick), "s", 7)
-            self.distrust(
+            self.mark_inconclusive(
                 f"{line} is x or z in a byte that matters; the first such frame is at {moment}"
             )
 

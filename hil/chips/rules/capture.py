@@ -1,4 +1,4 @@
-"""The rules that make a whole capture inconclusive. `Protocol.distrust` and `watch_sampling` report them."""
+"""The rules that make a whole capture inconclusive. `Protocol.mark_inconclusive` and `watch_sampling` report them."""
 
 from hil.chips.rules.spec import RuleSpec
 

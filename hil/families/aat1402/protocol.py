@@ -51,7 +51,7 @@ class Aat1402Protocol(S2cProtocol):
             self._told_code = UNKNOWN if code is None else code
             self._told_duty = event.fields.get("duty", self._told_duty)
             event.currents = self.currents(self._told_code, self._told_duty)
-            self._product.retell(event)
+            self._product.correct(event)
         return events
 
     def devices(self) -> list[dict[str, Any]]:

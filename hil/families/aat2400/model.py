@@ -15,6 +15,8 @@ OPEN, SHORT = 0b01, 0b10
 class Aat2400Model(PulsingModel):
     """`faults` holds each flagged sink's code, and `warned` and `hot` a comparator for each chip."""
 
+    sink_methods = ("pulse_of", "reported", "fault_on")
+
     def idle_outputs(self) -> dict[str, int]:
         return {**super().idle_outputs(), "fault": 1}
 

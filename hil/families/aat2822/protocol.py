@@ -172,7 +172,7 @@ class PanelProtocol(Protocol):
                 event.currents = {
                     "WLED": self._current(self._told.get("wen"), self._told.get("pwm"))
                 }
-            self._product.retell(event)
+            self._product.correct(event)
         return events
 
     def _current(self, enable: float | None, duty: float | None) -> float | None:

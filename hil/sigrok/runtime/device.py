@@ -13,7 +13,7 @@
 
 from .register_tracker import RegisterTracker
 from .marks import UNDERSAMPLED, Marking, Problem, doubted
-from .words import told
+from .words import describe_frame
 
 MOST_DATA_EDGES = 16
 ANNOTATIONS = (
@@ -251,6 +251,6 @@ class Device(Marking):
         lead = self.name_of(device)
         # The chips of a chain all take their words as the frame ends.
         values = {'true_end': end} if self.map.access.frame_bytes else {}
-        for place, read, text in told(self.follower(device), account, self.full_scale):
+        for place, read, text in describe_frame(self.follower(device), account, self.full_scale):
             texts = [lead + text, text.partition(': ')[2] or text, text.partition(' = ')[2][:4] or '...']
             self.tell(payload[place].start, payload[place].end, 'read' if read else 'write', texts, **values)

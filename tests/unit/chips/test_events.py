@@ -29,8 +29,8 @@ def test_the_wording_of_an_event_does_not_change_a_later_current():
     reworded = replace(Event.of(0, 1, DutyChange(1e3, 0.5), sheet), text="half on")
     latch = Event.of(1, 2, Latch(edges=1, code=1), sheet)
 
-    product.retell(reworded)
-    product.retell(latch)
+    product.correct(reworded)
+    product.correct(latch)
 
     assert latch.action == Latch(edges=1, code=1, duty=0.5)
 
@@ -40,7 +40,7 @@ def test_an_enable_event_of_a_users_protocol_needs_no_action():
     product = CombinedCurrent(sheet)
     change = Event.of(1, 2, DutyChange(1e3, 0.5), sheet)
 
-    product.retell(Event(0, 0, "enable", "WEN low", {"wen": 0}))
-    product.retell(change)
+    product.correct(Event(0, 0, "enable", "WEN low", {"wen": 0}))
+    product.correct(change)
 
     assert change.text == "PWM 1 kHz, 50.0 % duty: off, as WEN is low"
