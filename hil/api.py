@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
 
 from hil.analysis.buses import BusChoice
+from hil.analysis.decoding import Engine, listed
 from hil.analysis.frames import ChipEvent, Frames, I2cFrame, PwmCycle, S2cBurst, SpiFrame
 from hil.analysis.listeners import current_listeners
-from hil.analysis.listing import Engine, listed
 from hil.analysis.opening import CaptureFile
 from hil.analysis.options import ReadOptions
 from hil.chips.chip_path import ChipPath, chip_folders

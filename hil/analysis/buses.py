@@ -15,7 +15,7 @@ from hil.analysis.bus_notes import (
 )
 from hil.buses.ringing import ringing_advice, rings
 from hil.buses.spi import SpiDecoder, SpiFormat, SpiFrames
-from hil.buses.spi_mode import Opening
+from hil.buses.spi_mode import ModeDetector
 from hil.errors import InputError, unknown
 from hil.formats.capture import Capture
 from hil.formats.source import CaptureSource, Wanted
@@ -110,17 +110,17 @@ class BusChoice:
         self, capture: Capture, pieces: Iterator[Trace]
     ) -> tuple[SpiFormat, Iterator[Trace]]:
         """With the mode that the first traffic shows, unless one was given; and the pieces, none of them used up."""
-        head, opening = [], Opening()
+        head, opening = [], ModeDetector()
         for piece in pieces:
             head.append(piece)
             opening.add(piece)
             if opening.is_enough:
                 break
-        shown, pieces = opening.shown(self.spi.select_level), chain(head, pieces)
+        shown, pieces = opening.detect(self.spi.select_level), chain(head, pieces)
         spi = self.spi
         self._noted_another_mode = False
         if self._mode_is_given:
-            if contradiction := shown.against(self.spi.mode):
+            if contradiction := shown.contradiction(self.spi.mode):
                 capture.note(f"{contradiction}; leave out --set mode to follow the traffic")
                 self._noted_another_mode = True
         else:

@@ -48,7 +48,7 @@ class CaptureChecker:
             is_long = analysis.edges > _MOST_FOLLOWED_EDGES
             if self.illustrated and self.sheet.sinks and not is_long:
                 currents = current_lanes(
-                    Analysis(self.sheet, pieces, narrate=True, detailed=True), tick
+                    Analysis(self.sheet, pieces, with_events=True, detailed=True), tick
                 )
             wanted = self.illustrated or (self.evidence and result.verdict.severity)
             shown, labels = excerpts(result, pieces) if wanted else ({}, {})

@@ -21,7 +21,7 @@ PROBLEMS = (Verdict.FAIL, Verdict.INCONCLUSIVE, Verdict.WARN)
 class Checked:
     """A capture's result, or why it has none. The fields from `excerpts` on are gathered only for a page.
 
-    With `glimpsed`, the `currents` are known only at intervals.
+    With `currents_are_sampled`, the `currents` are known only at intervals.
     """
 
     name: str
@@ -31,7 +31,7 @@ class Checked:
     excerpts: Mapping[str, Trace] = field(default_factory=dict)
     currents: Mapping[str, Sequence[tuple[float, float | None]]] = field(default_factory=dict)
     labels: Mapping[str, Sequence[Label]] = field(default_factory=dict)
-    glimpsed: bool = False
+    currents_are_sampled: bool = False
 
 
 def subject(result: Judgement) -> str:

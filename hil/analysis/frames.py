@@ -4,7 +4,7 @@ from collections.abc import Generator, Iterator
 from contextlib import AbstractContextManager
 from typing import Any, Generic, Literal, TypeVar
 
-from hil.analysis.listing import Listing, Record
+from hil.analysis.decoding import Listing, Record
 from hil.errors import Refused
 
 

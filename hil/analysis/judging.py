@@ -41,19 +41,19 @@ class Judgement:
 
 
 class Analysis:
-    """Iterate for the events, if `narrate` asked for them; `result` runs whatever is left."""
+    """Iterate for the events, if `with_events` asked for them; `result` runs whatever is left."""
 
     def __init__(
         self,
         sheet: Datasheet,
         pieces: Iterable[Trace],
-        narrate: bool = False,
+        with_events: bool = False,
         detailed: bool = False,
     ) -> None:
         stream = iter(pieces)
         first = next(stream)
         self.timebase = first.timebase
-        self.protocol = protocol_of(sheet)(sheet, first, narrate, detailed)
+        self.protocol = protocol_of(sheet)(sheet, first, with_events, detailed)
         self.edges = self._end = 0
         self._steps = self._run(chain([first], stream))
 

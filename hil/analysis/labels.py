@@ -27,7 +27,7 @@ class Label:
 
 def labels(sheet: Datasheet, trace: Trace) -> list[Label]:
     """A frame that begins before the trace does has none."""
-    analysis = Analysis(sheet, [trace], narrate=True)
+    analysis = Analysis(sheet, [trace], with_events=True)
     followed: dict[int, TrackedFrame] = {}
     if isinstance(analysis.protocol, RegisterProtocol):
         analysis.protocol.listener = lambda frame: followed.__setitem__(frame.start, frame)

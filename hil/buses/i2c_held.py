@@ -27,7 +27,7 @@ def power_cycles(frames: I2cFrames, timebase: Timebase) -> Mask:
     return cycles
 
 
-class Hold(NamedTuple):
+class StuckLow(NamedTuple):
     """The `lines` that have been low for too long, the first of them since tick `since`."""
 
     lines: tuple[str, ...]
@@ -57,11 +57,11 @@ class LowLines:
             else:
                 self._low_since.setdefault(name, piece.start)
 
-    def hold(self) -> Hold | None:
+    def stuck_low(self) -> StuckLow | None:
         """Return the lines that have been low for longer than LONGEST_HOLD, if there are any."""
         since = {name: self._low_since.get(name, self.end) for name in ("scl", "sda")}
         lines = tuple(name for name, tick in since.items() if self.end - tick > self._longest)
-        return Hold(lines, min(since.values())) if lines else None
+        return StuckLow(lines, min(since.values())) if lines else None
 
     def idle_since(self) -> int | None:
         """Return the tick of SCL's last edge, if both lines end high and that edge is over LONGEST_HOLD ago."""
@@ -69,7 +69,7 @@ class LowLines:
         is_long = self.end - self._last_clock_edge > self._longest
         return self._last_clock_edge if are_high and is_long else None
 
-    def was_disabled(self, hold: Hold) -> bool:
+    def was_disabled(self, hold: StuckLow) -> bool:
         """Whether the enable is low, and fell before the hold had lasted too long."""
         return "en" in self._low_since and self._low_since["en"] - hold.since <= self._longest
 

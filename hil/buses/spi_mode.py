@@ -23,7 +23,7 @@ class Shown:
         polarity = self.polarity or 0
         return polarity << 1 | (polarity if self.phase is None else self.phase)
 
-    def against(self, mode: int) -> str | None:
+    def contradiction(self, mode: int) -> str | None:
         """Words for how the traffic contradicts a mode, if it does."""
         if self.phase is not None and (self.mode in (0, 3)) != (mode in (0, 3)):
             return f"the traffic is in mode {self.mode}: its data moves on the clock edge at which mode {mode} takes it"
@@ -32,7 +32,7 @@ class Shown:
         return None
 
 
-class Opening:
+class ModeDetector:
     """The first traffic of a stream, which is the same however the stream is cut into pieces."""
 
     def __init__(self) -> None:
@@ -48,7 +48,7 @@ class Opening:
                 len(held["clk"].edges) > _CLOCK_EDGES or held.edge_count > 500 * _CLOCK_EDGES
             )
 
-    def shown(self, select_level: int) -> Shown:
+    def detect(self, select_level: int) -> Shown:
         """The mode in it."""
         if not self._pieces:
             return Shown()

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from hil.analysis.listing import listed
+from hil.analysis.decoding import listed
 from hil.analysis.opening import CaptureFile
 from hil.analysis.options import ReadOptions
 from hil.api import engine_named, listed_subject

@@ -127,7 +127,7 @@ class Trial:
         analysis = Analysis(
             subject.sheet.without(blaming("unknown", subject.sheet)),
             [self.backend.trace()],
-            narrate=counts,
+            with_events=counts,
             detailed=subject.recovers,
         )
         events = list(analysis)

@@ -70,7 +70,7 @@ def findings_strip(problems: Sequence[Tally], end: int, anchor: str, width: int 
         *svg.axis(x, top, bottom, "s"),
     ]
     for lane, tally in enumerate(problems):
-        y, ticks = top + tall * lane + 3, tally.spots.ticks if tally.spots else []
+        y, ticks = top + tall * lane + 3, tally.finding_times.ticks if tally.finding_times else []
         places = {
             round(x(each * tick)) for each in (ticks or [tally.worst.begin if tally.worst else 0])
         }

@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import msgspec
 
-from hil.analysis.listing import Listing, Record
+from hil.analysis.decoding import Listing, Record
 from hil.text import plural, spreadsheet_text
 from hil.trace.quantity import show
 

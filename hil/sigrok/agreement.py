@@ -30,7 +30,7 @@ def accounts(sheet: Datasheet, trace: Trace) -> tuple[EngineReport, EngineReport
     trace = trace.only(
         role for role in protocol_of(sheet).roles(sheet) if role != "en" or not ignores_enable
     )
-    analysis = Analysis(sheet, [trace], narrate=True, detailed=True)
+    analysis = Analysis(sheet, [trace], with_events=True, detailed=True)
     events = list(analysis)
     native = [
         (rule, *span)

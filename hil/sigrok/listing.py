@@ -1,7 +1,7 @@
 """sigrok's runtime as the engine of a listing."""
 
 from hil.analysis.buses import BusChoice
-from hil.analysis.listing import Decoded, Engine, event_record
+from hil.analysis.decoding import Decoded, Engine, event_record
 from hil.chips.datasheet import Datasheet
 from hil.errors import InputError
 from hil.formats.export import Resampled

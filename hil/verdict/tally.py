@@ -58,7 +58,7 @@ class Case:
 
 
 class Tally:
-    """With `detailed`, it also keeps a histogram of values, the `spots` of all findings, and the first violations."""
+    """With `detailed`, it also keeps a histogram of values, the `finding_times` of all findings, and the first violations."""
 
     def __init__(self, rule: Rule, timebase: Timebase, detailed: bool = False) -> None:
         self.rule = rule
@@ -71,7 +71,7 @@ class Tally:
         self.advice = ""  # What would settle an undecided case, other than a higher rate.
         self.histogram: Counter[float] = Counter()
         self.violation_spans: list[tuple[int, int]] = []
-        self.spots = TimeHistogram() if detailed else None
+        self.finding_times = TimeHistogram() if detailed else None
         self._detailed = detailed
         self._blocks_a_pass = False
 
@@ -150,7 +150,7 @@ class Tally:
         verdict = Verdict.FAIL if sure else Verdict.INCONCLUSIVE
         self._keep_if_worse(Case(verdict, int(begin[first]), int(end[first]), detail=detail(first)))
 
-    def break_once(self, begin: int, end: int, detail: str) -> None:
+    def add_violation(self, begin: int, end: int, detail: str) -> None:
         """The same for one occurrence, which is broken."""
         self.count += 1
         self._violated(np.array([begin]), np.array([end]))
@@ -168,7 +168,7 @@ class Tally:
         self._blocks_a_pass = True
         self.advice = advice or self.advice
 
-    def doubt(self, rate_needed: float, advice: str = "") -> None:
+    def make_inconclusive(self, rate_needed: float, advice: str = "") -> None:
         """Turn violations into open questions, as the capture may have missed the pulses that explain them."""
         if self.verdict is Verdict.FAIL:
             self.undecided += self.violations
@@ -179,15 +179,15 @@ class Tally:
 
     def _violated(self, begin: Ticks, end: Ticks) -> None:
         self.violations += len(begin)
-        if self.spots:
-            self.spots.add(begin)
+        if self.finding_times:
+            self.finding_times.add(begin)
             room = max(_MOST_SPANS - len(self.violation_spans), 0)
             self.violation_spans += zip(begin[:room].tolist(), end[:room].tolist(), strict=True)
 
     def _left_undecided(self, begin: Ticks) -> None:
         self.undecided += len(begin)
-        if self.spots:
-            self.spots.add(begin)
+        if self.finding_times:
+            self.finding_times.add(begin)
 
     def _consider(self, verdict: Verdict, readings: Readings, values: Floats, limit: Limit) -> None:
         index = int(np.minimum(values - limit.low, limit.high - values).argmin())

@@ -9,7 +9,7 @@ CHIPS = ROOT / "examples/chips"
 
 
 def follow(part, trace, path=CHIPS, **settings):
-    analysis = Analysis(datasheet(part, [path], **settings), [trace], narrate=True)
+    analysis = Analysis(datasheet(part, [path], **settings), [trace], with_events=True)
     texts, result = [event.text for event in analysis], analysis.result()
     return texts, result.devices, {rule for rule, tally in result.rules.items() if tally.violations}
 

@@ -98,7 +98,7 @@ def saved(path, trace, rate=24e6):
 def analyse(part, trace, chunk=None, **settings):
     """Verdicts by rule, the devices, and the events' texts."""
     analysis = Analysis(
-        datasheet(part, **settings), trace.split(chunk) if chunk else [trace], narrate=True
+        datasheet(part, **settings), trace.split(chunk) if chunk else [trace], with_events=True
     )
     events = [event.text for event in analysis]
     result = analysis.result()

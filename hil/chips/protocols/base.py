@@ -92,7 +92,7 @@ class Protocol:
         if self.undersampled:
             sampling = self.tallies[SAMPLING_RULE]
             for tally in self.tallies.values():
-                tally.doubt(sampling.rate_needed or 0, sampling.advice)
+                tally.make_inconclusive(sampling.rate_needed or 0, sampling.advice)
         if "board.limit" in self.tallies:
             problems = [*past_ratings(self.sheet), *self.board_problems()]
             if not problems and any(each.count for each in self.tallies.values()):
@@ -110,7 +110,7 @@ class Protocol:
         """Make the whole capture inconclusive. `rule` is one that is declared with a `doubt_source`."""
         for key, tally in self.tallies.items():
             if key != "board.limit":
-                tally.doubt(0)
+                tally.make_inconclusive(0)
         tally = self._start_doubt(rule)
         start = np.zeros(1, np.int64)
         tally.observe(start == 0, start, start, lambda _: why, sure=False)
@@ -217,7 +217,7 @@ class Protocol:
     def find(self, rule: str, begin: int, end: int, detail: str) -> None:
         """Report one violation, from tick `begin` to tick `end`, of a rule that has no value, if the part has it."""
         if tally := self.tally(rule):
-            tally.break_once(begin, end, detail)
+            tally.add_violation(begin, end, detail)
             self.emit(Event.of(begin, end, Finding(rule, detail), self.sheet))
 
     def passed(self, rule: str, count: int = 1) -> None:

@@ -199,7 +199,7 @@ class I2cBusChecker:
     def _judge_held_lines(self, last_frames: I2cFrames) -> None:
         """Judge a line that is still low at the capture's end, whichever device holds it."""
         lines = self._low_lines
-        hold = lines.hold() if lines else None
+        hold = lines.stuck_low() if lines else None
         if not lines or not hold:
             return
         self._note_start_hold(last_frames)

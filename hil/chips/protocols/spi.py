@@ -9,7 +9,7 @@ from hil.buses.arrays import members
 from hil.buses.i2c import LEAST_LEAD
 from hil.buses.infer import infer_spi
 from hil.buses.spi import SpiDecoder, SpiFormat, SpiFrames
-from hil.buses.spi_mode import Opening
+from hil.buses.spi_mode import ModeDetector
 from hil.buses.spi_select import LEAST_SILENCE, Selections, SelectWatch
 from hil.buses.spi_undefined import UndefinedBits, may_be_undefined
 from hil.chips.datasheet import Datasheet
@@ -55,7 +55,7 @@ class SpiProtocol(RegisterProtocol):
         self._select = SelectWatch(self._format, self.timebase.ticks(LEAST_SILENCE))
         self._undefined = UndefinedBits(self._format)
         self._first_undefined: dict[str, int] = {}
-        self._opening = Opening()
+        self._opening = ModeDetector()
         self._lead: list[Readings] = []
         # A hold time catches a frame in another mode. Without that limit, such frames get a note.
         self._notes_other_modes = not self.sheet.rule_limit("spi.t_h_sdi").is_bounded
@@ -90,7 +90,7 @@ class SpiProtocol(RegisterProtocol):
             )
 
     def notes(self) -> list[str]:
-        other_mode = self._opening.shown(0).against(self.sheet.interface.mode)
+        other_mode = self._opening.detect(0).contradiction(self.sheet.interface.mode)
         return super().notes() + self._select.notes() + ([other_mode] if other_mode else [])
 
     def _judge_selections(self, ended: Selections) -> None:

@@ -30,7 +30,9 @@ from tests.support.traces import EXAMPLE_1, analyse, i2c_trace, repeated, spi_tr
 )
 def test_writes_told_in_bulk_read_as_those_followed_one_by_one(part, trace):
     def told(detailed):
-        events = Analysis(datasheet(part), [repeated(trace, 2)], narrate=True, detailed=detailed)
+        events = Analysis(
+            datasheet(part), [repeated(trace, 2)], with_events=True, detailed=detailed
+        )
         return [(event.start, event.end, event.kind, event.text, event.fields) for event in events]
 
     assert told(False) == told(True) != []

@@ -17,7 +17,9 @@ def test_a_current_is_computed_from_the_exact_duty():
     dimming = pattern("pwm", [(1, 5e-3), (0, 1e-3), *pwm(10, 1e3, duty)])
     trace = replace(enable, lines={**enable.lines, **dimming.lines})
 
-    last = [event for event in Analysis(sheet, [trace], narrate=True) if event.kind == "pwm"][-1]
+    last = [event for event in Analysis(sheet, [trace], with_events=True) if event.kind == "pwm"][
+        -1
+    ]
 
     milliamps = sheet.full_scale * sheet.fraction(2) * duty * 1e3
     assert last.text == f"PWM 1 kHz, 12.3 % duty: {milliamps:.2f} mA at code 2"

@@ -50,7 +50,7 @@ class Engine:
         from hil.analysis import findings
         from hil.analysis.judging import Analysis
 
-        analysis = Analysis(sheet, source.pieces(), narrate=True)
+        analysis = Analysis(sheet, source.pieces(), with_events=True)
 
         def records() -> Iterator[Record]:
             yield from map(event_record, analysis)
