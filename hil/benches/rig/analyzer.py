@@ -1,4 +1,8 @@
-"""A logic analyzer, as a sigrok-cli process that streams samples for as long as the rig is open."""
+"""A logic analyzer, run as a sigrok-cli process that streams for as long as the rig is open.
+
+Three threads serve the process. One reads its samples, one reads its error messages, and one
+turns the samples into pieces of trace. Time is counted in ticks, one per sample.
+"""
 
 import contextlib
 import queue
@@ -16,22 +20,51 @@ from hil.trace.quantity import parse
 from hil.trace.samples import EdgeFinder
 from hil.trace.trace import Timebase, Trace, join
 
+_TOO_SLOW = "it could not keep up. Lower the sample rate, and keep it off the adapter's hub"
+# What to advise if sigrok-cli's error output contains the key.
 _ADVICE = {
     "firmware": "its firmware is missing. On Debian: sudo apt-get install sigrok-firmware-fx2lafw",
-    "LIBUSB_ERROR_ACCESS": "no permission to use it. Install sigrok's udev rules, and plug it in again",
-    "No devices found": "none was found. Check the cable, the udev rules and the package sigrok-firmware-fx2lafw",
+    "LIBUSB_ERROR_ACCESS": (
+        "no permission to use it. Install sigrok's udev rules, and plug it in again"
+    ),
+    "No devices found": (
+        "none was found. Check the cable, the udev rules and the package sigrok-firmware-fx2lafw"
+    ),
     "unknown channel": "it has no such channel. Use fewer, or give the driver's `channel_name`",
     "more than one device": "several were found. Add `:conn=` and this one's address to `driver`",
-    **dict.fromkeys(
-        ("only sent", "overflow", "Capture error"),
-        "it could not keep up. Lower the sample rate, and keep it off the adapter's hub",
-    ),
+    "only sent": _TOO_SLOW,
+    "overflow": _TOO_SLOW,
+    "Capture error": _TOO_SLOW,
 }
-_PIPE_BYTES = 1 << 20  # The most that Linux gives anyone. Other systems keep their own size.
+_PIPE_BYTES = 1 << 20  # The most that Linux gives any user. Other systems keep their own size.
+
+# These are our choices.
+_STDERR_BYTES = 4096  # Only the end of the error output is kept.
+_MAX_BLOCKS_PER_PIECE = 32
+_EXIT_SECONDS = 2  # How long the process may take to exit before it is killed.
+_CLEANUP_SECONDS = 5
+
+
+def _advice_for(stderr: str) -> str:
+    """Return our advice for a known error, or else the last line that sigrok-cli wrote."""
+    for symptom, advice in _ADVICE.items():
+        if symptom in stderr:
+            return advice
+    return stderr.rpartition("\n")[2]
 
 
 class Analyzer:
-    """`pause` lets a moment pass, or less if the event comes, while whatever must keep running does."""
+    """A logic analyzer that streams continuously.
+
+    Args:
+        table: The bench file's [analyzer] table.
+        pause: Waits briefly for an event, and keeps repeating waveforms running meanwhile.
+
+    Attributes:
+        position: The tick up to which samples have arrived.
+        edges: The number of edges seen so far on each line.
+        has_ended: Whether the stream has ended, as it does after an overflow.
+    """
 
     def __init__(self, table: AnalyzerTable, pause: Callable[[threading.Event], object]) -> None:
         self.table = table
@@ -40,26 +73,30 @@ class Analyzer:
         self._process: subprocess.Popen[bytes] | None = None
         self._lock = threading.Lock()
         self._changed = threading.Event()
-        self._forget()
+        self._reset()
 
-    def _forget(self) -> None:
+    def _reset(self) -> None:
         self._threads: list[threading.Thread] = []
         self._blocks: queue.SimpleQueue[bytes] = queue.SimpleQueue()
         self._pieces: list[Trace] = []
-        self._complaints = b""
+        self._stderr_tail = b""
         self.has_ended = False
         self.position = 0
         self.edges = dict.fromkeys(self.table.channels, 0)
 
     def start(self) -> None:
-        """From tick 0, also after it has ended. Returns once samples flow: no log line proves that they have begun."""
+        """Start a new capture from tick 0.
+
+        This returns once samples arrive, because no log line proves that sampling has begun.
+        """
         self.stop()
-        self._forget()
+        self._reset()
         table = self.table
         command = [*(table.command or ["sigrok-cli"]), *analyzer_models.arguments(table)]
         pipe = subprocess.PIPE
         try:
-            # In a session of its own, so that Ctrl-C reaches only us and the outputs are made safe first.
+            # The process gets its own session, so that Ctrl-C does not end it before the outputs
+            # are made safe.
             self._process = subprocess.Popen(
                 command,
                 stdin=pipe,
@@ -71,16 +108,17 @@ class Analyzer:
             )
         except OSError as error:
             raise BenchFault(
-                f"cannot start {command[0]}: {error.strerror}. On Debian: sudo apt-get install sigrok-cli"
+                f"cannot start {command[0]}: {error.strerror}. On Debian: "
+                "sudo apt-get install sigrok-cli"
             ) from error
         finder = EdgeFinder(table.channels, analyzer_models.sample_bytes(table), self.timebase)
-        for work in (self._drain, self._listen, lambda: self._find_edges(finder)):
+        for work in (self._read_samples, self._read_stderr, lambda: self._find_edges(finder)):
             self._threads.append(threading.Thread(target=work, daemon=True))
             self._threads[-1].start()
         self.wait_for(lambda: self.position > 0, "no samples came")
 
     def stop(self) -> None:
-        """End the process, killing it after two seconds. It does nothing if none runs."""
+        """End the process, if one is running. It is killed if it does not exit in time."""
         process, self._process = self._process, None
         if not process:
             return
@@ -89,91 +127,102 @@ class Analyzer:
             assert process.stdin
             process.stdin.write(b"\n")
         try:
-            process.wait(2)
+            process.wait(_EXIT_SECONDS)
         except subprocess.TimeoutExpired:
             process.kill()
-            process.wait(5)
+            process.wait(_CLEANUP_SECONDS)
         for thread in self._threads:
-            thread.join(5)
+            thread.join(_CLEANUP_SECONDS)
         for pipe in (process.stdin, process.stdout, process.stderr):
             with contextlib.suppress(OSError):
                 if pipe:
                     pipe.close()
 
     def wait_for(self, condition: Callable[[], bool], failure: str) -> None:
-        """Until `condition` holds. The timeout is a BenchFault that says `failure`.
+        """Wait until `condition` is true.
 
-        A capture that ends once it has begun, as on an overflow, is a StimulusSpoiled: starting again may well work.
+        Raises:
+            StimulusSpoiled: The capture began and then ended, as on an overflow. A retry may work.
+            BenchFault: The capture never began, or the timeout passed. In the second case the
+                message contains `failure`.
         """
         deadline = time.monotonic() + parse(self.table.timeout, "s")
         while True:
             self._changed.clear()
             if self.has_ended:
-                kind = StimulusSpoiled if self.position else BenchFault
-                raise kind(self._explained("the capture ended early"))
+                error_type = StimulusSpoiled if self.position else BenchFault
+                raise error_type(self._fault_message("the capture ended early"))
             if condition():
                 return
             if time.monotonic() > deadline:
-                raise BenchFault(self._explained(f"{failure} within {self.table.timeout}"))
+                raise BenchFault(self._fault_message(f"{failure} within {self.table.timeout}"))
             self._pause(self._changed)
 
     def captured(self, since: int = 0, take: bool = False) -> Trace | None:
-        """What has come from tick `since` on, as far as it is not forgotten. With `take`, it then is."""
+        """Return the stored trace from tick `since` on, or None if nothing is stored.
+
+        With `take`, the returned pieces are removed from the store.
+        """
         with self._lock:
-            first = max(bisect_right(self._pieces, since, key=lambda piece: piece.start) - 1, 0)
             if not self._pieces:
                 return None
+            first = max(bisect_right(self._pieces, since, key=lambda piece: piece.start) - 1, 0)
             whole = join(self._pieces[first:])
-            self._pieces[first:] = [] if take else self._pieces[first:]
+            if take:
+                del self._pieces[first:]
         return whole.between(since, whole.end)
 
     def forget(self, before: int) -> None:
-        """Drop what came before this tick."""
+        """Free the pieces that end by tick `before`. The latest piece is always kept."""
         with self._lock:
             self._pieces[:-1] = [piece for piece in self._pieces[:-1] if piece.end > before]
 
-    def _drain(self) -> None:
-        """This thread does nothing else, since a full pipe stalls the driver."""
+    def _read_samples(self) -> None:
+        """Queue blocks of samples, and then an empty block to mark the end.
+
+        This thread does nothing else, because a full pipe stalls sigrok's driver.
+        """
         assert self._process
         stdout = self._process.stdout
-        while stdout and (block := stdout.read(1 << 20)):
+        while stdout and (block := stdout.read(_PIPE_BYTES)):
             self._blocks.put(block)
         self._blocks.put(b"")
 
-    def _listen(self) -> None:
+    def _read_stderr(self) -> None:
         assert self._process
         stderr = self._process.stderr
-        while stderr and (text := stderr.read(4096)):
-            self._complaints = (self._complaints + text)[-4096:]
+        while stderr and (text := stderr.read(_STDERR_BYTES)):
+            self._stderr_tail = (self._stderr_tail + text)[-_STDERR_BYTES:]
 
     def _find_edges(self, finder: EdgeFinder) -> None:
-        more = True
-        while more:
+        is_last = False
+        while not is_last:
             blocks = [self._blocks.get()]
-            while len(blocks) < 32 and blocks[-1] and not self._blocks.empty():
+            while len(blocks) < _MAX_BLOCKS_PER_PIECE and blocks[-1] and not self._blocks.empty():
                 blocks.append(self._blocks.get())
-            more, piece = bool(blocks[-1]), finder.feed(b"".join(blocks))
-            if not more:
-                self._threads[1].join(1)
+            is_last = not blocks[-1]
+            piece = finder.feed(b"".join(blocks))
+            if is_last:
+                # The error output says why the stream ended, so let it arrive first.
+                stderr_thread = self._threads[1]
+                stderr_thread.join(1)
             if piece:
                 with self._lock:
-                    self._keep(piece)
-            self.has_ended = not more
+                    self._store(piece)
+            self.has_ended = is_last
             self._changed.set()
 
-    def _keep(self, piece: Trace) -> None:
+    def _store(self, piece: Trace) -> None:
         self.position = piece.end
         for name, line in piece.lines.items():
             self.edges[name] += len(line.edges)
-        quiet = self._pieces and not piece.edge_count
-        if quiet:
+        if self._pieces and not piece.edge_count:
+            # A piece with no edges only extends the last one, so idle time takes no memory.
             last = self._pieces.pop()
             piece = Trace(last.lines, last.start, piece.end, last.timebase)
         self._pieces.append(piece)
 
-    def _explained(self, what: str) -> str:
-        said = self._complaints.decode(errors="replace").strip()
-        advice = next(
-            (advice for sign, advice in _ADVICE.items() if sign in said), said.rpartition("\n")[2]
-        )
-        return f"analyzer {self.table.driver}: {what}{': ' + advice if advice else ''}"
+    def _fault_message(self, what: str) -> str:
+        message = f"analyzer {self.table.driver}: {what}"
+        advice = _advice_for(self._stderr_tail.decode(errors="replace").strip())
+        return f"{message}: {advice}" if advice else message

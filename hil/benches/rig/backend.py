@@ -1,4 +1,8 @@
-"""A rig as a backend."""
+"""The backend that runs a `Bench` on real hardware.
+
+`BenchBackend` documents the methods. This module refuses what would harm the chip, and passes the
+rest on: logic lines to `Stimulus`, frames to `BusMaster`, and analog work to `Switchboard`.
+"""
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -13,7 +17,7 @@ from hil.benches.rig.config import ADDRESS, RigConfig
 from hil.benches.rig.equipment import Equipment
 from hil.benches.rig.overstress import overstresses, why_no_string_may_open
 from hil.benches.rig.ports import PatternPort
-from hil.benches.rig.probe_checks import check_probes, measure_stretch
+from hil.benches.rig.probe_checks import check_probes, measure_byte_gap
 from hil.benches.rig.switchboard import Switchboard
 from hil.benches.rig.validation import require_safe
 from hil.buses.waveforms import I2cMessage, I2cReply, I2cTiming, SpiTiming
@@ -25,11 +29,19 @@ from hil.trace.trace import Line, Trace
 from hil.verdict.limit import Measurement
 
 _FAULT_RELAYS = (Led.OPEN, Led.SHORT, Led.UNUSED)
-_OFF_TIME = 2e-3
+_START_SECONDS = 2e-3  # Our choice: each recording begins with this much idle time.
+
+
+def _show_setting(value: float | str) -> str:
+    if isinstance(value, int):
+        return f"0x{value:02X}"  # Only an address is an integer.
+    if isinstance(value, str):
+        return value
+    return f"{value:g}"
 
 
 class Rig(BenchBackend):
-    """Adapters, an analyzer and instruments. Its capabilities follow from its bench file."""
+    """A bench of adapters, an analyzer and instruments. Its bench file sets its capabilities."""
 
     emulated = False
 
@@ -43,17 +55,16 @@ class Rig(BenchBackend):
         self._stimulus = self.equipment.stimulus
         self._bus = BusMaster(self.equipment)
         self._switchboard = Switchboard(self.equipment)
-        self._paused: list[Trace] = []
-        self._unpowered: list[int] = []  # The ticks between which the lines were parked, in pairs.
-        reach = config.limits(sheet)
-        self.capabilities, self.temperatures, self.least_supply = (
-            reach.capabilities,
-            reach.temperatures,
-            reach.least_supply,
-        )
+        self._paused_waveforms: list[Trace] = []  # To be repeated again when the supply is back.
+        # The ticks at which the lines were parked for lack of a supply and restored, in turn.
+        self._park_ticks: list[int] = []
+        limits = config.limits(sheet)
+        self.capabilities = limits.capabilities
+        self.temperatures = limits.temperatures
+        self.least_supply = limits.least_supply
 
     def open(self) -> None:
-        """Whatever stops it half way, an interrupt too, leaves everything safe and free."""
+        """Open and calibrate the rig. After any failure or interrupt it is left safe and free."""
         equipment = self.equipment
         if not equipment.ports:
             raise self._config.error_at(
@@ -61,8 +72,9 @@ class Rig(BenchBackend):
             )
         require_safe(self._config, equipment.sheet)
         try:
-            self.instruments |= {name: opening() for name, opening in equipment.steps()}
-            del self.instruments["lock"]
+            descriptions = {name: open_step() for name, open_step in equipment.steps()}
+            del descriptions["lock"]
+            self.instruments |= descriptions
             if any(source.dialect.four_quadrant for source in equipment.sources):
                 self.capabilities |= {Capability.SMU}
             self.calibrate()
@@ -76,36 +88,39 @@ class Rig(BenchBackend):
         for attempts_left in reversed(range(ATTEMPTS)):
             try:
                 self.power()
-                if problem := next(
-                    (problem for _, problem in check_probes(equipment) if problem), ""
-                ):
-                    raise StimulusSpoiled(f"{problem}. `hil bench check` tests the wiring")
-                measure_stretch(equipment)
-                self._bus.try_out()
+                self._require_good_probes()
+                measure_byte_gap(equipment)
+                self._bus.calibrate()
                 break
             except StimulusSpoiled as error:
                 if not attempts_left:
                     raise BenchFault(str(error)) from error
         equipment.make_safe()
 
+    def _require_good_probes(self) -> None:
+        for _, problem in check_probes(self.equipment):
+            if problem:
+                raise StimulusSpoiled(f"{problem}. `hil bench check` tests the wiring")
+
     def close(self) -> None:
         """Leave the outputs safe, and free the instruments and the lock."""
         self.equipment.close()
 
     def close_quietly(self) -> None:
-        """After a failure, which says more than those that follow from it."""
+        """Close after a failure. Further faults are ignored, so that they do not hide it."""
         try:
             self.close()
         except BenchFault:
             return
 
     def power(self) -> None:
-        """At the nominal supply, with the chip shut down."""
+        """Power the chip from zero at its nominal supply, with its inputs idle."""
         equipment = self.equipment
         if equipment.supply and equipment.sheet.supply < self.least_supply:
             raise self._config.error_at(
                 "supply",
-                f"on {show(equipment.sheet.supply, 'V')} the adapter's highs would harm the chip; fit level shifters",
+                f"on {show(equipment.sheet.supply, 'V')} the adapter's highs would harm the chip; "
+                "fit level shifters",
             )
         equipment.make_safe()
         self._switchboard.begin(equipment.sheet)
@@ -118,23 +133,27 @@ class Rig(BenchBackend):
 
     def guard(self, seconds: float) -> float:
         equipment = self.equipment
-        errors = [equipment.placer.times.error(seconds)] if equipment.placer else []
-        if not errors or any(
+        errors = []
+        if equipment.placer:
+            errors.append(equipment.placer.times.error(seconds))
+        plays_patterns = any(
             isinstance(port, PatternPort) and port.data_line for port in equipment.ports
-        ):
+        )
+        if plays_patterns or not equipment.placer:
             errors.append(self._stimulus.tolerance(seconds))
         return max(errors) + 2 * self.resolution
 
     @property
     def shortest(self) -> float:
         placer = self.equipment.placer
-        return max(
-            self.guard(0),
-            placer.times.pins + placer.times.rise + placer.times.error(0) if placer else 0,
-        )
+        if not placer:
+            return self.guard(0)
+        one_edge = placer.times.pins + placer.times.rise + placer.times.error(0)
+        return max(self.guard(0), one_edge)
 
     def accuracy(self, setting: str, value: float, unit: str = "V") -> float:
-        supply, forcer = self.equipment.supply, self._config.file.temperature
+        supply = self.equipment.supply
+        forcer = self._config.file.temperature
         if setting == "temperature":
             return parse(forcer.tolerance, "C") if forcer else 0.0
         if setting == "supply":
@@ -164,70 +183,76 @@ class Rig(BenchBackend):
         self._switchboard.begin(sheet)
         self.set_bus_clock(None)
         if not equipment.supply:
-            self.wait(sheet.settle)
+            self.wait(sheet.settle)  # With no power cycle, only its idle inputs reset the chip.
         for line in power.tied:
             self._stimulus.set(line, 1)
         equipment.power_on(power.supply, early=bool(power.tied))
         equipment.restart_recording()
-        self._paused, self._unpowered = [], []
-        self.wait(_OFF_TIME)
+        self._paused_waveforms = []
+        self._park_ticks = []
+        self.wait(_START_SECONDS)
 
     def _board_relays(self, sheet: Datasheet, addresses: Sequence[int | None]) -> dict[str, bool]:
-        """Which of those that change the board are to be energised for this one."""
+        """Return whether to energise each board relay, to get this board and this address."""
         if len(addresses) > 1:
             raise Capability.MANY_CHIPS.missing()
         fitted = self.equipment.sheet
-        wanted = {name: value for name, value in sheet.board.items() if value != fitted.board[name]}
-        if addresses[0] not in (
-            None,
-            self._config.file.address or next(iter(fitted.interface.addresses), None),
-        ):
-            wanted[ADDRESS] = addresses[0] or 0
+        changes = {
+            name: value for name, value in sheet.board.items() if value != fitted.board[name]
+        }
+        address = addresses[0]
+        fitted_address = self._config.file.address or next(iter(fitted.interface.addresses), None)
+        if address is not None and address != fitted_address:
+            changes[ADDRESS] = address
+        # With no programmable supply, the relays would switch the board under power.
         variants = list(self._config.variants(fitted)) if self.equipment.supply else []
-        for name, value in wanted.items() - {(name, value) for _, name, value in variants}:
-            shown = (
-                f"0x{value:02X}"
-                if isinstance(value, int)
-                else value
-                if isinstance(value, str)
-                else f"{value:g}"
-            )
-            raise Capability.BOARD.missing(f"{name}={shown}")
-        return {relay: wanted.get(name) == value for relay, name, value in variants}
+        available = {(name, value) for _, name, value in variants}
+        for name, value in changes.items():
+            if (name, value) not in available:
+                raise Capability.BOARD.missing(f"{name}={_show_setting(value)}")
+        return {relay: changes.get(name) == value for relay, name, value in variants}
 
     def end(self) -> None:
         self.equipment.make_safe()
 
     def trace(self) -> Trace:
-        return self._since(self.equipment.recording_since, self.probed())
+        return self._trace_since(self.equipment.recording_since, self.probed())
 
     def recent(self, lines: Sequence[str], seconds: float) -> Trace:
         equipment = self.equipment
         length = int(equipment.analyzer.timebase.ticks(seconds)) + 1
-        trace = self._since(
-            max(equipment.captured_until - length, equipment.recording_since), lines
-        )
+        start = max(equipment.captured_until - length, equipment.recording_since)
+        trace = self._trace_since(start, lines)
         return trace.between(trace.end - length, trace.end)
 
-    def _since(self, tick: int, names: Collection[str]) -> Trace:
-        """With its ticks counted from power-on."""
+    def _trace_since(self, tick: int, names: Collection[str]) -> Trace:
+        """Return these lines from the analyzer's `tick` on, with time counted from power-on."""
         self._stimulus.check_streams()
-        trace, origin = self.equipment.capture(tick), self.equipment.recording_since
+        trace = self.equipment.capture(tick)
+        origin = self.equipment.recording_since
         self._stimulus.check_levels(trace)
-        lines = {name: self._while_powered(name, trace[name]) for name in names}
-        lines = {name: Line(line.initial, line.edges - origin) for name, line in lines.items()}
+        lines = {}
+        for name in names:
+            line = self._without_parking(name, trace[name])
+            lines[name] = Line(line.initial, line.edges - origin)
         return replace(trace, lines=lines, start=trace.start - origin, end=trace.end - origin)
 
-    def _while_powered(self, name: str, line: Line) -> Line:
-        """A line that idles high fell with the supply, which is no traffic."""
-        if not (self._unpowered and (self.equipment.outputs | self.equipment.idle)[name]):
+    def _without_parking(self, name: str, line: Line) -> Line:
+        """Remove the edges of a line that idles high and only fell and rose with the supply."""
+        if not self._park_ticks:
             return line
-        windows = np.searchsorted(self._unpowered, line.edges)
-        inside = windows % 2 == 1
-        is_odd_last = np.append(np.diff(windows) != 0, True) & (
-            np.bincount(windows)[windows] % 2 == 1
-        )
-        return Line(line.initial, line.edges[~inside | is_odd_last[: len(inside)]])
+        idles_high = (self.equipment.outputs | self.equipment.idle)[name]
+        if not idles_high:
+            return line
+        # The park ticks cut time into windows, and the odd windows have no supply. With park ticks
+        # [10, 20], the edges [5, 11, 19, 25] are in the windows [0, 1, 1, 2], and [5, 25] remain.
+        windows = np.searchsorted(self._park_ticks, line.edges)
+        is_powered = windows % 2 == 0
+        # An odd number of edges changes the level, so the last edge of such a window must stay.
+        is_last_in_window = np.append(np.diff(windows) != 0, True)[: len(windows)]
+        window_changes_level = np.bincount(windows)[windows] % 2 == 1
+        keep = is_powered | (is_last_in_window & window_changes_level)
+        return Line(line.initial, line.edges[keep])
 
     def probed(self) -> Collection[str]:
         return [
@@ -277,8 +302,13 @@ class Rig(BenchBackend):
         self._require_power("the bus")
         return self._bus.spi(data, timing, bits, selected)
 
+    @property
+    def _is_parked(self) -> bool:
+        """Whether the lines are held low because a test has taken the supply away."""
+        return len(self._park_ticks) % 2 == 1
+
     def _require_power(self, line: str) -> None:
-        if len(self._unpowered) % 2:
+        if self._is_parked:
             raise Capability.LEVEL_SHIFTERS.missing(f"to drive {line} with no supply")
 
     def measure(self, node: str, unit: str) -> Measurement:
@@ -288,27 +318,28 @@ class Rig(BenchBackend):
         return measured
 
     def set_supply(self, volts: float) -> None:
-        """With no level shifters, the lines are low for as long as there is no supply."""
+        """Set the supply. Without level shifters, the lines are low while it is at zero."""
         equipment = self.equipment
         if not equipment.supply:
             raise Capability.SUPPLY.missing()
         if 0 < volts < self.least_supply:
             raise Capability.LEVEL_SHIFTERS.missing(f"a supply of {show(volts, 'V')}")
         self._stimulus.trigger()
-        is_parked = len(self._unpowered) % 2
-        if volts < self.least_supply and not is_parked:
-            self._paused = self._stimulus.stop_streams()
-            self._unpowered.append(equipment.capture().end)
+        was_parked = self._is_parked
+        if volts < self.least_supply and not was_parked:
+            self._paused_waveforms = self._stimulus.stop_streams()
+            self._park_ticks.append(equipment.capture().end)
             equipment.park(True)
         equipment.set_supply(volts)
-        if volts and is_parked:
+        if volts and was_parked:
             equipment.park(False)
-            self._unpowered.append(equipment.capture().end)
-            for waveform in self._paused:
+            self._park_ticks.append(equipment.capture().end)
+            for waveform in self._paused_waveforms:
                 self._stimulus.repeat(waveform)
 
     def set_temperature(self, celsius: float, zone: str) -> None:
-        table, forcer = self._config.file.temperature, self.equipment.forcer
+        table = self._config.file.temperature
+        forcer = self.equipment.forcer
         rating = self.equipment.sheet.temperature_rating
         if table and celsius + self.accuracy("temperature", celsius) > rating:
             error = MissingCapability(
@@ -317,15 +348,10 @@ class Rig(BenchBackend):
             )
             error.is_past_rating = True
             raise error
-        if not (
-            table
-            and forcer
-            and self.temperatures.contains(celsius, celsius)
-            and zone in ("", *table.zones)
-        ):
-            raise Capability.TEMPERATURE.missing(
-                case=f"{show(celsius, 'C')}{' on the ' + zone if zone else ''}"
-            )
+        is_in_range = self.temperatures.contains(celsius, celsius)
+        if not (table and forcer and is_in_range and zone in ("", *table.zones)):
+            where = f" on the {zone}" if zone else ""
+            raise Capability.TEMPERATURE.missing(case=f"{show(celsius, 'C')}{where}")
         forcer.set(celsius, zone)
 
     def can_set_led(self, sink: str, state: Led) -> bool:
@@ -336,9 +362,8 @@ class Rig(BenchBackend):
             raise Capability.LED_FAULTS.missing(f"{state} on {sink}")
         if state is Led.OPEN and (reason := why_no_string_may_open(self._board)):
             raise MissingCapability(f"the rig opens no string on this board: {reason}")
-        self.equipment.relays.only(
-            (f"{relay}.{sink}" for relay in _FAULT_RELAYS), f"{state}.{sink}"
-        )
+        fault_relays = [f"{fault}.{sink}" for fault in _FAULT_RELAYS]
+        self.equipment.relays.only(fault_relays, f"{state}.{sink}")
 
     def force(self, node: str, volts: float | None) -> None:
         if volts is None:

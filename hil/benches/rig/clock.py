@@ -1,4 +1,4 @@
-"""The host's time, for which the virtual rig puts in its own."""
+"""The host's clock. The virtual rig replaces it with one that runs in simulated time."""
 
 import time
 from collections.abc import Callable
@@ -6,37 +6,48 @@ from dataclasses import dataclass
 from threading import Event
 from typing import Protocol
 
+_SHORT_PAUSE_SECONDS = 1e-3
+
 
 @dataclass(frozen=True)
 class HostClock:
-    """In seconds. `now` is the performance counter, as on Windows the monotonic clock moves in ticks of 15.6 ms."""
+    """The functions with which a rig reads the time and sleeps, all in seconds.
+
+    `now` is the performance counter, because on Windows the monotonic clock moves in steps of
+    15.6 ms.
+    """
 
     now: Callable[[], float] = time.perf_counter
     sleep: Callable[[float], None] = time.sleep
     wait: Callable[[Event, float], bool] = Event.wait
 
     def tick(self) -> float:
-        """How long a short sleep or a short wait really lasts on this host."""
+        """Measure how many seconds a short sleep or a short wait really lasts on this host."""
+        sleep_seconds = self._median_duration(lambda: self.sleep(_SHORT_PAUSE_SECONDS))
+        wait_seconds = self._median_duration(lambda: self.wait(Event(), _SHORT_PAUSE_SECONDS))
+        return max(sleep_seconds, wait_seconds)
 
-        def lasts(pause: Callable[[], object]) -> float:
-            lengths = []
-            for _ in range(3):
-                began = self.now()
-                pause()
-                lengths.append(self.now() - began)
-            return sorted(lengths)[1]
-
-        return max(lasts(lambda: self.sleep(1e-3)), lasts(lambda: self.wait(Event(), 1e-3)))
+    def _median_duration(self, pause: Callable[[], object]) -> float:
+        durations = []
+        for _ in range(3):
+            began = self.now()
+            pause()
+            durations.append(self.now() - began)
+        return sorted(durations)[1]
 
 
 class Pacer(Protocol):
-    """Lets time pass, while any repeating waveform is kept fed."""
+    """A way to wait that keeps repeating waveforms running. `Stimulus` implements it.
+
+    Rig code waits through a pacer and not with `time.sleep`, because a repeating waveform stops
+    as soon as the host stops refilling the adapter's buffer.
+    """
 
     def now(self) -> float:
-        """The host's time in seconds."""
+        """Return the host's time in seconds."""
 
     def wait(self, seconds: float) -> None:
-        """For so long."""
+        """Return after `seconds` have passed."""
 
     def pause(self, event: Event) -> bool:
-        """For a moment, or less if the event comes. Says whether it has."""
+        """Wait a few milliseconds at most for `event`, and return whether it is set."""

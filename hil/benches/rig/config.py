@@ -1,4 +1,4 @@
-"""A rig's bench file, and what follows from it before any instrument is opened."""
+"""A rig's parsed bench file, and what can be known from it before any instrument is opened."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -29,12 +29,21 @@ from hil.toml_files import convert, convert_each
 from hil.trace.quantity import parse
 from hil.verdict.limit import Limit
 
-ADDRESS = "address"
+ADDRESS = "address"  # The name of the board setting for the chip's address straps.
+
+
+def split_board_label(label: str) -> tuple[str, str]:
+    """Return the setting and the value of a board relay: ("rset", "15k") for "rset=15k"."""
+    name, _, value = label.partition("=")
+    return name.strip(), value.strip()
 
 
 @dataclass(frozen=True)
 class RigConfig:
-    """With each of its named tables validated. A source or load that lists no `nodes` is on the node of its name."""
+    """A rig's bench file, with each table converted to its class in `file_schema.py`.
+
+    A source or load that lists no `nodes` is connected to the node that has its name.
+    """
 
     path: Path
     file: RigFile
@@ -48,7 +57,7 @@ class RigConfig:
 
     @classmethod
     def parse(cls, tables: dict[str, Any], path: Path) -> "RigConfig":
-        """Validate each table of the file at `path` by itself."""
+        """Convert the `tables` read from `path`. Checks across tables are in `validation.py`."""
         file = convert(tables, RigFile, path)
 
         def sources(key: str) -> dict[str, SourceTable]:
@@ -57,19 +66,20 @@ class RigConfig:
                 name: replace(table, nodes=table.nodes or [name]) for name, table in named.items()
             }
 
+        scope_inputs = file.scope.inputs if file.scope else {}
         return cls(
-            path,
-            file,
-            convert_each(file.ports, PortTable, path, "ports"),
-            convert_each(file.meters, MeterTable, path, "meters"),
-            sources("sources"),
-            sources("loads"),
-            convert_each(file.scope.inputs if file.scope else {}, InputTable, path, "scope.inputs"),
-            read_dialects(file.dialects, path),
+            path=path,
+            file=file,
+            ports=convert_each(file.ports, PortTable, path, "ports"),
+            meters=convert_each(file.meters, MeterTable, path, "meters"),
+            sources=sources("sources"),
+            loads=sources("loads"),
+            inputs=convert_each(scope_inputs, InputTable, path, "scope.inputs"),
+            dialects=read_dialects(file.dialects, path),
         )
 
     def error_at(self, key: str, problem: str) -> InputError:
-        """An error that names the file and the key, for the caller to raise."""
+        """Return an error that names the file and the key, for the caller to raise."""
         return InputError(f"{self.path}: at `{key}`: {problem}")
 
     @property
@@ -80,7 +90,7 @@ class RigConfig:
 
     @property
     def relays(self) -> set[str]:
-        """The names of those on every port."""
+        """The names of the relays on all ports."""
         return {relay for port in self.ports.values() for relay in port.relays}
 
     @property
@@ -90,32 +100,53 @@ class RigConfig:
 
     @property
     def has_level_shifters(self) -> bool:
-        """Whether the chip's logic pins follow its own rail."""
+        """Whether the high level on the chip's logic pins follows the chip's own supply."""
         return bool(self.file.supply and self.file.supply.level_shifters)
 
     def least_supply(self, sheet: Datasheet) -> float:
-        """The lowest at which a high from the adapter is within every pin's rating."""
-        exposed = any(sheet.pin_rating(line, 0) < ADAPTER_VOLTS for line in self.driven_lines)
-        return ADAPTER_VOLTS - DIODE_MARGIN if exposed and not self.has_level_shifters else 0.0
+        """Return the lowest supply at which the adapter's high level is safe for every pin."""
+        # Some pins are rated only to a diode drop above the supply.
+        is_at_risk = any(sheet.pin_rating(line, 0) < ADAPTER_VOLTS for line in self.driven_lines)
+        if is_at_risk and not self.has_level_shifters:
+            return ADAPTER_VOLTS - DIODE_MARGIN
+        return 0.0
 
     def variants(self, sheet: Datasheet) -> Iterator[tuple[str, str, float | str]]:
-        """Each relay that changes this part's board, with the setting or "address" that it changes, and the value."""
+        """Yield the name, the setting and the value of each relay that changes this part's board.
+
+        An example is ("board.rset=15k", "rset", 15000.0). The setting may also be "address".
+        """
         for port in self.ports.values():
             for label in port.board:
-                name, _, text = (each.strip() for each in label.partition("="))
+                name, text = split_board_label(label)
                 if name == ADDRESS:
                     yield f"board.{label}", name, int(text, 0)
                 elif name in sheet.settings:
                     yield f"board.{label}", name, sheet.settings[name].parse(text)
 
     def limits(self, sheet: Datasheet) -> BenchLimits:
-        """What the rig can do with this part, whose absolute maximum bounds the heat."""
+        """Return what the rig can do with this part."""
+        capabilities = self._capabilities(sheet)
+        coldest = hottest = ROOM_TEMPERATURE
+        move_seconds: float = 0
+        forcer = self.file.temperature
+        if forcer:
+            coldest = min(parse(forcer.min, "C"), ROOM_TEMPERATURE)
+            # Even with the forcer's error, the chip must stay within its absolute maximum.
+            hottest_safe = sheet.temperature_rating - parse(forcer.tolerance, "C")
+            hottest = min(parse(forcer.max, "C"), hottest_safe)
+            move_seconds = parse(forcer.move_time, "s")
+        temperatures = Limit(coldest, hottest, "C")
+        return BenchLimits(capabilities, temperatures, self.least_supply(sheet), move_seconds)
+
+    def _capabilities(self, sheet: Datasheet) -> frozenset[Capability]:
         file = self.file
         metered = {(meter.measures, node) for meter in self.meters.values() for node in meter.nodes}
         inputs, _ = pins_of(sheet)
         waveform_lines = [
             line for line in inputs if sheet.pin(line).kind in (PinKind.PWM, PinKind.SYNC)
         ]
+        fault_relays = ("open.", "short.", "unused.")
         has = {
             Capability.CURRENT: any(("current", sink) in metered for sink in sheet.sinks),
             Capability.SUPPLY_CURRENT: ("current", "IIN") in metered,
@@ -123,9 +154,7 @@ class RigConfig:
             Capability.SUPPLY: file.supply,
             Capability.LEVEL_SHIFTERS: file.supply and not self.least_supply(sheet),
             Capability.TEMPERATURE: file.temperature,
-            Capability.LED_FAULTS: any(
-                relay.startswith(("open.", "short.", "unused.")) for relay in self.relays
-            ),
+            Capability.LED_FAULTS: any(relay.startswith(fault_relays) for relay in self.relays),
             Capability.SOURCE: self.sources,
             Capability.LOAD: self.loads,
             Capability.SCOPE: self.inputs,
@@ -133,16 +162,4 @@ class RigConfig:
             Capability.WAVEFORM: all(line in self.driven_lines for line in waveform_lines),
             Capability.EDGE_TIMING: any(port.bus for port in self.ports.values()),
         }
-        coldest = hottest = ROOM_TEMPERATURE
-        if forcer := file.temperature:
-            coldest = min(parse(forcer.min, "C"), ROOM_TEMPERATURE)
-            hottest = min(
-                parse(forcer.max, "C"), sheet.temperature_rating - parse(forcer.tolerance, "C")
-            )
-        capabilities = frozenset(capability for capability, present in has.items() if present)
-        return BenchLimits(
-            capabilities,
-            Limit(coldest, hottest, "C"),
-            self.least_supply(sheet),
-            parse(forcer.move_time, "s") if forcer else 0,
-        )
+        return frozenset(capability for capability, present in has.items() if present)

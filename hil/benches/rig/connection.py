@@ -1,4 +1,4 @@
-"""One PyVISA session, on which every call has a deadline and a failed session is never used again."""
+"""One PyVISA session, on which every call has a deadline. `scpi.Link` is built on it."""
 
 import contextlib
 import socket
@@ -18,17 +18,18 @@ T = TypeVar("T")
 GRACE_SECONDS = 1.0  # How long after its own timeout the library may take to return.
 LIBRARY_LOAD_SECONDS = 60.0
 TIMEOUTS_PER_BLOCK = 10  # A waveform takes many reads.
-MOST_LINE_BYTES = 1 << 16
-MOST_BLOCK_BYTES = 1 << 24
-MOST_BLOCK_HEADER_BYTES = 32
+MAX_LINE_BYTES = 1 << 16
+MAX_BLOCK_BYTES = 1 << 24
+MAX_BLOCK_HEADER_BYTES = 32
 
 
 class Connection:
-    """The bytes to and from one instrument. After any failure it must be opened again.
+    """Sends and receives the bytes of one instrument. After any failure it must be opened again.
 
-    The session is closed rather than cleared, because pyvisa-py clears a socket by reading until
-    nothing is readable. A socket that the instrument has closed is readable for ever. The library's
-    timeout is not enough either: it does not cover a write, or a read during which bytes trickle in.
+    A failed session is closed rather than cleared, because pyvisa-py clears a socket by reading
+    until nothing is readable, and a socket that the instrument has closed is readable for ever.
+    The library's timeout is not enough either: it does not cover a write, or a read during which
+    bytes trickle in.
     """
 
     def __init__(self, name: str, table: InstrumentTable, pacer: Pacer) -> None:
@@ -72,12 +73,12 @@ class Connection:
         )
         # Otherwise each query after a command waits 40 ms for an acknowledge.
         # pyvisa-py cannot set the VISA attribute for this.
-        if raw := _socket_of(self._session):
+        if tcp_socket := _socket_of(self._session):
             with contextlib.suppress(OSError):
-                raw.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                tcp_socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def close(self) -> None:
-        """End the session, even while a call is stuck in it. The instrument's outputs stay as they are."""
+        """End the session, even if a call is stuck in it. The outputs do not change."""
         session, self._session = self._session, None
         worker, self._worker = self._worker, None
         if worker:
@@ -85,9 +86,9 @@ class Connection:
         if session is None:
             return
         # This wakes a stuck call, and frees an instrument that takes only one connection.
-        if raw := _socket_of(session):
+        if tcp_socket := _socket_of(session):
             with contextlib.suppress(OSError):
-                raw.shutdown(socket.SHUT_RDWR)
+                tcp_socket.shutdown(socket.SHUT_RDWR)
         # A session that cannot be closed is abandoned. Opening the next one shows if that matters.
         start_call(session.close).wait(self._pacer, GRACE_SECONDS)
 
@@ -103,29 +104,34 @@ class Connection:
         def exchange() -> str:
             if query:
                 session.write(query)
-            line = bytes(session.read_bytes(MOST_LINE_BYTES, break_on_termchar=True))
-            if len(line) >= MOST_LINE_BYTES:
+            line = bytes(session.read_bytes(MAX_LINE_BYTES, break_on_termchar=True))
+            if len(line) >= MAX_LINE_BYTES:
                 raise ValueError("it sends text that does not end")
             return line.decode("ascii").strip()
 
         return self._call(exchange, self.timeout)
 
     def read_block(self, trailing_bytes: int) -> bytes:
-        """Return the bytes of an IEEE 488.2 block, which may follow a header of words."""
+        """Return the data of an IEEE 488.2 block, and discard `trailing_bytes` after it.
+
+        A block is "#", one digit that counts the digits of the size, the size, and the data. For
+        example, "#15hello" holds 5 bytes. Some instruments send a text header before the "#".
+        """
         read = self._session.read_bytes
 
         def read_all() -> bytes:
-            if not any(read(1) == b"#" for _ in range(MOST_BLOCK_HEADER_BYTES)):
+            if not any(read(1) == b"#" for _ in range(MAX_BLOCK_HEADER_BYTES)):
                 raise ValueError("its waveform is no block")
             digits = int(read(1))
             size = int(read(digits))
-            if size > MOST_BLOCK_BYTES:
+            if size > MAX_BLOCK_BYTES:
                 raise ValueError(f"its waveform has {size} bytes, far more than was asked for")
             return bytes(read(size + trailing_bytes)[:size])
 
         return self._call(read_all, TIMEOUTS_PER_BLOCK * self.timeout)
 
     def _call(self, function: Callable[[], T], timeout: float) -> T:
+        """Run a library call on the worker thread. Any failure closes the session."""
         seconds = min(timeout + GRACE_SECONDS, self._time_left)
         if seconds <= 0:
             self.close()

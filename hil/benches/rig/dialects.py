@@ -1,4 +1,8 @@
-"""SCPI dialects as data: the shipped ones in `dialects.toml`, and a bench file's own."""
+"""SCPI dialects: the commands of each instrument model, as data.
+
+The shipped dialects are in `dialects.toml`, and a bench file may add its own under [dialects].
+A command may hold placeholders in braces, such as "VOLT {volts}".
+"""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -20,9 +24,14 @@ Ranges = Annotated[list[Annotated[float, Meta(gt=0)]], Meta(min_length=1)]
 
 
 class Dialect(StrictTable, frozen=True, kw_only=True):
-    """It is chosen if the pattern `identity` is found in the answer to *IDN?. One with none serves when no other does.
+    """The keys that the dialects of all kinds have.
 
-    `error` asks whether a command was taken. `pause` is the seconds that the instrument needs after each message.
+    Attributes:
+        kind: "supply", "load", "meter" or "scope".
+        identity: A regular expression. The dialect is chosen if it is found in the answer to *IDN?.
+        error: The query that shows whether a command was accepted.
+        pause: The seconds that the instrument needs after each message.
+        setup: The commands that prepare the instrument for use.
     """
 
     kind: str
@@ -33,7 +42,10 @@ class Dialect(StrictTable, frozen=True, kw_only=True):
 
 
 class SourceDialect(Dialect, frozen=True, kw_only=True):
-    """A supply or a load. Where a reading is a list, `fields` are the places of the volts and the amperes in it."""
+    """The commands of a supply, a source-measure unit or a load.
+
+    If the instrument answers with a list, `fields` gives the index of the volts and of the amperes.
+    """
 
     channels: int = 0
     four_quadrant: bool = False
@@ -50,9 +62,11 @@ class SourceDialect(Dialect, frozen=True, kw_only=True):
 
 
 class MeterDialect(Dialect, frozen=True, kw_only=True):
-    """It integrates for any time within `apertures`, or else for one of `cycles`: mains cycles, by their names.
+    """The commands of a DC meter.
 
-    One that is `free_running` answers with its latest reading, which need not span whole periods of anything.
+    A meter integrates for any time within `apertures`, or else for one of the `cycles`, which maps
+    the meter's name for a setting to a number of mains cycles. A `free_running` meter answers with
+    its latest conversion, which need not span whole periods of a waveform.
     """
 
     range: Commands
@@ -66,10 +80,13 @@ class MeterDialect(Dialect, frozen=True, kw_only=True):
 
 
 class ScopeDialect(Dialect, frozen=True, kw_only=True):
-    """`armed` and `done` are each a query and a pattern for its answer.
+    """The commands of an oscilloscope.
 
-    `scaling` says what turns bytes into volts: a preamble whose origin is in codes or in volts, or else the answers
-    to `scales`, which are the volts a division, the offset, the seconds a division, the delay and the sample rate.
+    `armed` and `done` each hold a query, and a pattern for its answer.
+
+    `scaling` says how sample codes become volts. With "origin-in-codes" or "origin-in-volts",
+    `scales` is one query for a preamble. With "divisions", it is five queries: volts per division,
+    offset, seconds per division, delay and sample rate.
     """
 
     divisions: int
@@ -87,15 +104,15 @@ class ScopeDialect(Dialect, frozen=True, kw_only=True):
     signed: bool = False
 
 
-D = TypeVar("D", bound=Dialect)
+DialectT = TypeVar("DialectT", bound=Dialect)
 _KINDS: dict[str, type[Dialect]] = {
     "supply": SourceDialect,
     "load": SourceDialect,
     "meter": MeterDialect,
     "scope": ScopeDialect,
 }
-# What a command may name in braces: in any command of the kind, and in those of one key.
-_FIELDS = {
+# The placeholders that commands may use, by kind and key. Those under "" are allowed in any key.
+_PLACEHOLDERS = {
     "supply": {
         "": "channel",
         "current_limit": "amperes",
@@ -114,7 +131,7 @@ _FIELDS = {
         "scales": "channel",
     },
 }
-_NEEDED = {
+_REQUIRED_KEYS = {
     "supply": ("error", "current_limit", "voltage", "on", "off"),
     "load": ("current", "on", "off"),
 }
@@ -125,78 +142,111 @@ def _shipped() -> dict[str, Any]:
     return read_toml(Path(__file__).with_suffix(".toml"), SCHEMA)
 
 
-def read_dialects(own: Mapping[str, Any], path: Path) -> dict[str, Dialect]:
-    """A bench file's `own`, which come first, and ours. One that is `like` another has its keys but its identity."""
-    tables = {**convert_each(own, dict[str, Any], path, "dialects")}
-    tables |= {name: table for name, table in _shipped().items() if name not in tables}
+def read_dialects(from_file: Mapping[str, Any], path: Path) -> dict[str, Dialect]:
+    """Return the dialects of the bench file at `path`, followed by the shipped ones."""
+    tables = dict(convert_each(from_file, dict[str, Any], path, "dialects"))
+    for name, table in _shipped().items():
+        tables.setdefault(name, table)
     dialects = {}
-    for name, table in tables.items():
-        key, merged, seen = f"dialects.{name}", {"identity": "", **table}, [name]
-        while (like := merged.pop("like", None)) is not None:
-            # A file's own dialect may take the name of the shipped one that it changes.
-            parent = (_shipped() if like in seen else tables).get(str(like))
-            if parent is None:
-                raise InputError(
-                    f"{path}: at `{key}.like`: {unknown('dialect', str(like), _shipped())}"
-                )
-            merged, seen = parent | merged, [*seen, like]
-        kind = _KINDS.get(str(merged.get("kind")))
-        if not kind:
+    for name in tables:
+        key = f"dialects.{name}"
+        table = _with_inherited_keys(name, tables, path)
+        dialect_type = _KINDS.get(str(table.get("kind")))
+        if not dialect_type:
             raise InputError(
                 f"{path}: at `{key}.kind`: give {', '.join(_KINDS)}, or a dialect that it is `like`"
             )
-        dialects[name] = convert(merged, kind, path, key)
-        for place, problem in _mistakes(dialects[name]):
-            raise InputError(f"{path}: at `{key}.{place}`: {problem}")
+        dialects[name] = convert(table, dialect_type, path, key)
+        first_problem = next(_problems(dialects[name]), None)
+        if first_problem:
+            subkey, problem = first_problem
+            raise InputError(f"{path}: at `{key}.{subkey}`: {problem}")
     return dialects
 
 
-def _mistakes(dialect: Dialect) -> Iterator[tuple[str, str]]:
-    patterns = {
-        key: getattr(dialect, key)[1]
-        for key in ("armed", "done")
-        if isinstance(dialect, ScopeDialect)
-    }
-    for key, pattern in (patterns | {"identity": dialect.identity}).items():
-        try:
-            re.compile(pattern)
-        except re.error as error:
-            yield key, f"it is no regular expression: {error}"
-    for key in _NEEDED.get(dialect.kind, ()):
+def _with_inherited_keys(name: str, tables: Mapping[str, Any], path: Path) -> dict[str, Any]:
+    """Return a dialect's table, with the keys of the dialect that it is `like`, but `identity`."""
+    merged = {"identity": "", **tables[name]}
+    visited = [name]
+    while (parent_name := merged.pop("like", None)) is not None:
+        # A file's own dialect may take the name of the shipped one that it changes.
+        candidates = _shipped() if parent_name in visited else tables
+        parent = candidates.get(str(parent_name))
+        if parent is None:
+            problem = unknown("dialect", str(parent_name), _shipped())
+            raise InputError(f"{path}: at `dialects.{name}.like`: {problem}")
+        merged = parent | merged
+        visited.append(parent_name)
+    return merged
+
+
+def _problems(dialect: Dialect) -> Iterator[tuple[str, str]]:
+    """Yield the key and the message of each problem in a dialect."""
+    yield from _pattern_problems(dialect)
+    for key in _REQUIRED_KEYS.get(dialect.kind, ()):
         if not getattr(dialect, key):
             yield key, "give it: no output goes on unless each of its settings was taken"
     if isinstance(dialect, MeterDialect) and not (dialect.apertures or dialect.cycles):
         yield "cycles", "give either it or `apertures`"
-    fields = _FIELDS[dialect.kind]
+    yield from _command_problems(dialect)
+
+
+def _pattern_problems(dialect: Dialect) -> Iterator[tuple[str, str]]:
+    patterns = {}
+    if isinstance(dialect, ScopeDialect):
+        patterns["armed"] = dialect.armed[1]
+        patterns["done"] = dialect.done[1]
+    patterns["identity"] = dialect.identity
+    for key, pattern in patterns.items():
+        try:
+            re.compile(pattern)
+        except re.error as error:
+            yield key, f"it is no regular expression: {error}"
+
+
+def _command_problems(dialect: Dialect) -> Iterator[tuple[str, str]]:
+    placeholders = _PLACEHOLDERS[dialect.kind]
     for key, value in asdict(dialect).items():
-        known = f"{fields.get('', '')} {fields.get(key, '')}".split()
-        for command in (value if isinstance(value, list) else [value]) if key != "identity" else ():
-            if isinstance(command, str) and (problem := _in_command(command, known)):
+        if key == "identity":
+            continue  # Its braces belong to the regular expression.
+        allowed = placeholders.get("", "").split() + placeholders.get(key, "").split()
+        commands = value if isinstance(value, list) else [value]
+        for command in commands:
+            if isinstance(command, str) and (problem := _check_command(command, allowed)):
                 yield key, problem
 
 
-def _in_command(command: str, known: list[str]) -> str:
+def _check_command(command: str, allowed: list[str]) -> str:
+    """Return what is wrong with a command that may use the `allowed` placeholders, or ""."""
     try:
-        named = [name for _, name, _, _ in Formatter().parse(command) if name is not None]
-        if strangers := [name for name in named if name not in known]:
-            return f"{{{strangers[0]}}} means nothing here; it may name {', '.join(known) or 'nothing'}"
-        command.format(**dict.fromkeys(known, 1))
+        used = [name for _, name, _, _ in Formatter().parse(command) if name is not None]
+        for name in used:
+            if name not in allowed:
+                choices = ", ".join(allowed) or "nothing"
+                return f"{{{name}}} means nothing here; it may name {choices}"
+        command.format(**dict.fromkeys(allowed, 1))
     except ValueError as error:
         return f"{command!r}: {error}"
-    return (
-        ""
-        if command.isascii() and command.isprintable()
-        else f"{command!r} must be one line of ASCII"
-    )
+    if not (command.isascii() and command.isprintable()):
+        return f"{command!r} must be one line of ASCII"
+    return ""
 
 
-def choose(dialects: Mapping[str, Dialect], kind: str, identity: str) -> str | None:
-    """The name of the one for an instrument of this kind that answers *IDN? so."""
-    identified = [
+def choose_dialect(dialects: Mapping[str, Dialect], kind: str, identity: str) -> str | None:
+    """Return the name of the dialect for an instrument that answers *IDN? with `identity`.
+
+    A match of the wrong kind is preferred to the generic dialect, so that the caller can report
+    that the resource is a different instrument.
+    """
+    matching = [
         name
-        for name, each in dialects.items()
-        if each.identity and re.search(each.identity, identity, re.I)
+        for name, dialect in dialects.items()
+        if dialect.identity and re.search(dialect.identity, identity, re.IGNORECASE)
     ]
-    fallback = f"scpi-{kind}"
-    own = [name for name in identified if dialects[name].kind == kind]
-    return next(iter(own or identified), fallback if fallback in dialects else None)
+    for name in matching:
+        if dialects[name].kind == kind:
+            return name
+    if matching:
+        return matching[0]
+    generic = f"scpi-{kind}"
+    return generic if generic in dialects else None

@@ -1,4 +1,7 @@
-"""The keys of a rig's bench file."""
+"""The schema of a rig's bench file: one class for each kind of TOML table.
+
+Quantities stay as text here, such as "20 ms". `validation.py` checks them.
+"""
 
 from typing import Annotated, Any, Literal
 
@@ -9,7 +12,10 @@ from hil.chips.schema import Byte, StrictTable
 Pin = Annotated[int, Meta(ge=0, le=15)]
 Channel = Annotated[int, Meta(ge=0, le=31)]
 Nodes = Annotated[list[str], Meta(min_length=1)]
+# A spare adapter pin that goes to the analyzer and the oscilloscope, but not to the chip. When its
+# edge shows in the capture, everything sent before it has arrived. It also triggers records.
 MARKER = "marker"
+# FTDI's serial engine (MPSSE) fixes the pins of a bus.
 BUS_PINS = {"i2c": {"scl": 0, "sda": 1}, "spi": {"clk": 0, "mosi": 1, "cs": 3}}
 RELAY_KINDS = (
     "select",
@@ -23,12 +29,16 @@ RELAY_KINDS = (
     "low",
     "board",
 )
-ADAPTER_VOLTS = 3.3
-PULL_DOWN = "3.3 kohm"
+ADAPTER_VOLTS = 3.3  # The high level of an FTDI adapter's pins.
+PULL_DOWN = "3.3 kohm"  # What we advise for a pin that must not float high.
 
 
 class PortTable(StrictTable, frozen=True, kw_only=True):
-    """Each relay table goes from a node, or for `board` from "setting=value", to the pin that energises it when low."""
+    """A table under [ports]: one port of an FTDI adapter.
+
+    `pins` maps each logic line to its pin. The keys from `select` on are the kinds of relay. Each
+    maps a node (for `board`, a "setting=value") to the pin that energises the relay when low.
+    """
 
     url: str
     bus: Literal["i2c", "spi"] | None = None
@@ -61,9 +71,10 @@ class PortTable(StrictTable, frozen=True, kw_only=True):
 
 
 class AnalyzerTable(StrictTable, frozen=True, kw_only=True):
-    """`channels` gives each line's channel, and `command` stands in for sigrok-cli.
+    """The [analyzer] table.
 
-    `channel_name`, as "CH{}", and `options` are for a driver that is not among the known ones.
+    `channels` maps each line to its channel, and `command` replaces sigrok-cli. `channel_name`,
+    such as "CH{}", and `options` are for a driver that `analyzer_models.py` does not know.
     """
 
     channels: dict[str, Channel]
@@ -77,7 +88,7 @@ class AnalyzerTable(StrictTable, frozen=True, kw_only=True):
 
 
 class InstrumentTable(StrictTable, frozen=True, kw_only=True):
-    """`dialect` names its command set, where its answer to *IDN? is not to choose one."""
+    """The keys of every SCPI instrument. Without a `dialect`, its answer to *IDN? chooses one."""
 
     resource: str
     dialect: str = ""
@@ -85,7 +96,11 @@ class InstrumentTable(StrictTable, frozen=True, kw_only=True):
 
 
 class RatedTable(InstrumentTable, frozen=True, kw_only=True):
-    """A value is good to `accuracy` of itself plus `offset`. `settle` is the wait after a change."""
+    """The keys of an instrument with a stated accuracy.
+
+    The error of a value is at most `accuracy` times the value, plus `offset`. `settle` is the time
+    to wait after a change.
+    """
 
     accuracy: str
     offset: str
@@ -93,12 +108,16 @@ class RatedTable(InstrumentTable, frozen=True, kw_only=True):
 
 
 def relays_of(measures: str, nodes: list[str]) -> dict[str, str]:
-    """The relay that connects each node to a meter or to an input of the oscilloscope."""
-    return {node: f"{'select' if measures == 'current' else 'probe'}.{node}" for node in nodes}
+    """Return the name of the relay that connects each node to a meter or an oscilloscope input."""
+    kind = "select" if measures == "current" else "probe"
+    return {node: f"{kind}.{node}" for node in nodes}
 
 
 class MeterTable(RatedTable, frozen=True, kw_only=True):
-    """A meter on several `nodes` needs a relay for each. `aperture` is the least time that a reading integrates."""
+    """A table under [meters].
+
+    A meter on several `nodes` needs a relay for each. `aperture` is the shortest integration time.
+    """
 
     measures: Literal["current", "voltage"]
     nodes: Nodes
@@ -112,7 +131,7 @@ class MeterTable(RatedTable, frozen=True, kw_only=True):
 
 
 class SourceTable(RatedTable, frozen=True, kw_only=True):
-    """A supply, a source-measure unit or a load. It must be at a new value within `deadline`."""
+    """A table under [sources] or [loads]. The output must reach a new value within `deadline`."""
 
     current_limit: str
     channel: int | None = None
@@ -123,13 +142,17 @@ class SourceTable(RatedTable, frozen=True, kw_only=True):
 
 
 class SupplyTable(SourceTable, frozen=True, kw_only=True):
-    """The chip's supply. Its `voltage` replaces the nominal one."""
+    """The [supply] table, for the chip's supply. Its `voltage` replaces the nominal one."""
 
     level_shifters: bool = False
 
 
 class InputTable(StrictTable, frozen=True, kw_only=True):
-    """An input of the oscilloscope. One on currents has a `shunt`: its volts for an ampere, with any amplifier."""
+    """A table under [scope.inputs].
+
+    An input that measures currents has a `shunt`: its volts per ampere, including any amplifier.
+    `probe` is the probe's attenuation.
+    """
 
     channel: Annotated[int, Meta(ge=1, le=8)]
     nodes: Nodes
@@ -143,7 +166,10 @@ class InputTable(StrictTable, frozen=True, kw_only=True):
 
 
 class ScopeTable(InstrumentTable, frozen=True, kw_only=True):
-    """`marker` is the channel that triggers it. `accuracy` is that of its gain, shunts and probes together."""
+    """The [scope] table.
+
+    `marker` is the trigger channel. `accuracy` covers the gain, the shunts and the probes together.
+    """
 
     marker: Annotated[int, Meta(ge=1, le=8)]
     marker_probe: Annotated[float, Meta(gt=0)] = 1
@@ -152,7 +178,11 @@ class ScopeTable(InstrumentTable, frozen=True, kw_only=True):
 
 
 class TemperatureTable(StrictTable, frozen=True, kw_only=True):
-    """`factory`, as module:name, makes the forcer. A test that asks for what is not from `min` to `max` is skipped."""
+    """The [temperature] table.
+
+    `factory` names the user's forcer class, as "module:name". A test that needs a temperature
+    outside `min` to `max` is skipped.
+    """
 
     factory: str
     max: str
@@ -163,7 +193,7 @@ class TemperatureTable(StrictTable, frozen=True, kw_only=True):
 
 
 class RigFile(StrictTable, frozen=True, kw_only=True):
-    """The whole file. Its named tables are validated one by one, in `RigConfig`."""
+    """The whole bench file. `RigConfig.parse` validates the tables that the user names."""
 
     kind: Literal["rig"]
     part: str

@@ -1,4 +1,4 @@
-"""Keeping two runs, of any users of this computer, off the same hardware."""
+"""File locks that keep two runs on this computer, of any users, off the same hardware."""
 
 import hashlib
 import os
@@ -61,10 +61,10 @@ def locked(config: RigConfig, wait: float | None = None) -> Iterator[None]:
     # Every run takes its locks in the same order, so two runs cannot wait for each other.
     files = sorted(lock_files(config).items())
     deadline = time.monotonic() + wait
-    with ExitStack() as held:
+    with ExitStack() as held_locks:
         for path, label in files:
             try:
-                while not _try_lock(path, held):
+                while not _try_lock(path, held_locks):
                     if time.monotonic() >= deadline:
                         raise BenchFault(
                             f"another run is using {label}; wait for it, or raise lock_wait"
@@ -78,9 +78,9 @@ def locked(config: RigConfig, wait: float | None = None) -> Iterator[None]:
 if sys.platform == "win32":
     from filelock import FileLock, Timeout
 
-    def _try_lock(path: Path, held: ExitStack) -> bool:
+    def _try_lock(path: Path, held_locks: ExitStack) -> bool:
         try:
-            held.enter_context(FileLock(path, timeout=0, mode=0o666))
+            held_locks.enter_context(FileLock(path, timeout=0, mode=0o666))
         except Timeout:
             return False
         return True
@@ -88,7 +88,7 @@ if sys.platform == "win32":
 else:
     import fcntl
 
-    def _try_lock(path: Path, held: ExitStack) -> bool:
+    def _try_lock(path: Path, held_locks: ExitStack) -> bool:
         with ExitStack() as attempt:
             descriptor = _open_shared(path)
             attempt.callback(os.close, descriptor)
@@ -96,7 +96,7 @@ else:
                 fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
                 return False
-            held.enter_context(attempt.pop_all())
+            held_locks.enter_context(attempt.pop_all())
         return True
 
     def _open_shared(path: Path) -> int:

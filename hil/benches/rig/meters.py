@@ -1,4 +1,4 @@
-"""A DC meter: its ranges, and how long it integrates."""
+"""Reading a DC meter: choosing its range and integration time, and stating its uncertainty."""
 
 import math
 from collections.abc import Sequence
@@ -12,71 +12,111 @@ from hil.errors import BenchFault
 from hil.trace.quantity import parse
 from hil.verdict.limit import Measurement
 
-_EITHER_MAINS = (50.0, 60.0)
-# Of the range, where the bench file gives no `range_accuracy`.
-_RANGE_ACCURACY = {"A": 2e-4, "V": 5e-5}
-# What may be left of the mains' hum, and of a part of a waveform's period, as shares.
-_HUM_LEFT, _PERIOD_LEFT = 0.025, 0.002
-# A lower range is worth a second reading once this one's error is over this share of the value.
-_COARSE = 5e-4
-_MOST_CREST = 100  # The peak of a chopped value over its mean.
+_EITHER_MAINS_HERTZ = (50.0, 60.0)
+
+# All of the following are our assumptions.
+# The error as a fraction of the range, where the bench file gives no `range_accuracy`.
+_DEFAULT_RANGE_ACCURACY = {"A": 2e-4, "V": 5e-5}
+_MAX_HUM = 0.025  # The fraction of the mains hum that may remain in a measurement.
+_MAX_PARTIAL_PERIOD = 0.002  # The largest acceptable `Integration.partial`.
+_FREQUENCY_ERROR = 5e-4  # Of the mains and the adapter together.
+# A lower range is worth a second measurement if the range error exceeds this fraction of the value.
+_MAX_RANGE_ERROR = 5e-4
+# A range must hold this multiple of the mean: the peak of a PWM value, or a margin for a DC one.
+_PWM_HEADROOM = 100
+_DC_HEADROOM = 1.1
+# A free-running meter must finish the conversion that is under way, and then a whole new one.
+_FREE_RUNNING_WAIT = 5  # In integration times.
 
 
 @dataclass(frozen=True)
 class Integration:
-    """A reading lasts up to `seconds`, of which up to a share `odd` is no whole period of the waveform."""
+    """A meter's integration time.
+
+    Attributes:
+        seconds: The longest that one measurement integrates.
+        cycles: The meter's name for this time, if it counts in mains cycles.
+        partial: The largest fraction of the time that is not a whole period of the waveform.
+    """
 
     seconds: float
     cycles: str = ""
-    odd: float = 0.0
+    partial: float = 0.0
 
 
 def integration(
     dialect: MeterDialect, least: float, period: float, mains: Sequence[float]
 ) -> Integration:
-    """The shortest from `least` seconds up that spans whole periods of the waveform and the mains, or else the best."""
+    """Return the shortest integration time that averages out both the waveform and mains hum.
+
+    If the meter has no such time, the best that it has is returned.
+
+    Args:
+        dialect: The meter's dialect, which lists its integration times.
+        least: The shortest acceptable time, in seconds.
+        period: The period of the repeating waveform in seconds, or 0 if none is running.
+        mains: The frequencies that the mains may have.
+    """
     if dialect.apertures:
-        unit, longest = period or 1 / math.gcd(*map(round, mains)), dialect.apertures[1]
-        first = math.ceil(round(max(least, dialect.apertures[0]) / unit, 2))
-        whole = [count * unit for count in range(first, int(longest / unit) + 1)]
-        if not whole:
-            return Integration(longest, odd=_odd_share(longest, period))
-        quiet = (seconds for seconds in whole if _hum_left(seconds, mains) <= _HUM_LEFT)
-        return Integration(
-            next(quiet, None) or min(whole, key=lambda seconds: _hum_left(seconds, mains))
-        )
-    choices = []
-    for name, cycles in sorted(dialect.cycles.items(), key=lambda each: each[1]):
-        times = [cycles / hertz for hertz in mains]
-        odd = max(
-            period / time if dialect.free_running else _odd_share(time, period) for time in times
-        )
-        choices.append(Integration(max(times), name, min(odd, 1)))
-    return next(
-        (each for each in choices if each.seconds >= 0.8 * least and each.odd <= _PERIOD_LEFT),
-        choices[-1],
-    )
+        return _choose_aperture(dialect.apertures, least, period, mains)
+    return _choose_mains_cycles(dialect, least, period, mains)
 
 
-def _hum_left(seconds: float, mains: Sequence[float]) -> float:
-    return max(
-        abs(math.sin(math.pi * hertz * seconds)) / (math.pi * hertz * seconds) for hertz in mains
-    )
+def _choose_aperture(
+    apertures: tuple[float, float], least: float, period: float, mains: Sequence[float]
+) -> Integration:
+    shortest, longest = apertures
+    # With no waveform, step by whole mains cycles: 20 ms at 50 Hz, or 100 ms to suit 50 and 60 Hz.
+    step = period or 1 / math.gcd(*map(round, mains))
+    fewest_steps = math.ceil(round(max(least, shortest) / step, 2))
+    candidates = [count * step for count in range(fewest_steps, int(longest / step) + 1)]
+    if not candidates:
+        return Integration(longest, partial=_partial_period(longest, period))
+    for seconds in candidates:
+        if _remaining_hum(seconds, mains) <= _MAX_HUM:
+            return Integration(seconds)
+    return Integration(min(candidates, key=lambda seconds: _remaining_hum(seconds, mains)))
 
 
-def _odd_share(seconds: float, period: float) -> float:
-    """The mains and the adapter each keep their frequency only so well, which counts too."""
-    return (
-        min(abs(math.remainder(seconds, period)) / seconds + 5e-4, period / seconds)
-        if period
-        else 0.0
-    )
+def _choose_mains_cycles(
+    dialect: MeterDialect, least: float, period: float, mains: Sequence[float]
+) -> Integration:
+    candidates = []
+    for name, cycles in sorted(dialect.cycles.items(), key=lambda item: item[1]):
+        durations = [cycles / hertz for hertz in mains]
+        if dialect.free_running:
+            partial = max(period / seconds for seconds in durations)
+        else:
+            partial = max(_partial_period(seconds, period) for seconds in durations)
+        candidates.append(Integration(max(durations), name, min(partial, 1)))
+    for candidate in candidates:
+        # The factor lets one cycle at 60 Hz, which is 16.7 ms, serve for 20 ms.
+        is_long_enough = candidate.seconds >= 0.8 * least
+        if is_long_enough and candidate.partial <= _MAX_PARTIAL_PERIOD:
+            return candidate
+    return candidates[-1]
+
+
+def _remaining_hum(seconds: float, mains: Sequence[float]) -> float:
+    """Return the fraction of the hum that survives averaging over `seconds`: |sin x| / x."""
+    angles = [math.pi * hertz * seconds for hertz in mains]
+    return max(abs(math.sin(angle)) / angle for angle in angles)
+
+
+def _partial_period(seconds: float, period: float) -> float:
+    """Return the fraction of `seconds` that may be left over after whole periods."""
+    if not period:
+        return 0.0
+    leftover = abs(math.remainder(seconds, period)) / seconds
+    return min(leftover + _FREQUENCY_ERROR, period / seconds)
 
 
 class Meter:
-    """It rests on a range that holds its `peak`, as a low range's shunt would starve the chip.
+    """A voltmeter or an ammeter.
 
-    `nodes` gives the relay that connects each node.
+    Between measurements it rests on a range that holds `peak`, the largest value expected. The
+    shunt of a lower range would starve the chip. `nodes` maps each node that it can measure to the
+    relay that connects the node.
     """
 
     dialect: MeterDialect
@@ -89,13 +129,15 @@ class Meter:
         self.unit = "A" if table.measures == "current" else "V"
         self.peak = math.inf
         self._pacer = pacer
-        self._mains = [parse(mains, "Hz")] if mains else _EITHER_MAINS
+        self._mains = [parse(mains, "Hz")] if mains else _EITHER_MAINS_HERTZ
         self._range = 0.0
         self._integration: Integration | None = None
-        self._range_share = parse(table.range_accuracy or _RANGE_ACCURACY[self.unit], "%")
+        self._range_accuracy = parse(
+            table.range_accuracy or _DEFAULT_RANGE_ACCURACY[self.unit], "%"
+        )
 
-    def adopt(self, dialect: MeterDialect) -> None:
-        """Take up the dialect of its instrument, and leave it on its highest range."""
+    def initialise(self, dialect: MeterDialect) -> None:
+        """Set the instrument up with the commands of `dialect`, on its highest range."""
         self.dialect = dialect
         self._ranges = sorted(
             dialect.current_ranges if self.unit == "A" else dialect.voltage_ranges
@@ -103,50 +145,64 @@ class Meter:
         self.rest()
 
     def rest(self) -> None:
-        """Go back to the range that holds its peak."""
-        self._use(self._holding(self.peak))
+        """Go back to the range that holds `peak`."""
+        self._use(self._range_for(self.peak))
 
     def read(self, node: str, period: float = 0.0, enough: float = 0.0) -> Measurement:
-        """The mean over whole `period`s. A low value is read again on a lower range, unless known well `enough`."""
+        """Measure the mean value of whatever is connected, ranging up or down as necessary.
+
+        Args:
+            node: The name for the measurement.
+            period: The period of the repeating waveform in seconds, or 0 if none is running.
+            enough: A range error so small that a lower range is not worth trying.
+        """
         try:
             self.rest()
             value = self._read(period)
             while math.isinf(value) and self._range < self._ranges[-1]:
-                self._use(self._holding(1.01 * self._range))
+                next_range = self._range_for(1.01 * self._range)
+                self._use(next_range)
                 value = self._read(period)
             if math.isinf(value):
                 raise BenchFault(f"{self.name} is overloaded on {node}, even on its highest range")
-            return self._refined(node, value, period, enough)
+            return self._range_down(node, value, period, enough)
         finally:
             self.rest()
 
-    def _refined(self, node: str, value: float, period: float, enough: float) -> Measurement:
-        measured, offset = self._measured(node, value, period), parse(self.table.offset, self.unit)
-        while self._range_share * self._range > max(_COARSE * abs(measured.value), offset, enough):
-            lower = self._holding(
-                (_MOST_CREST if period else 1.1) * (abs(measured.value) + 2 * measured.uncertainty)
-            )
-            if lower >= self._range:
+    def _range_down(self, node: str, value: float, period: float, enough: float) -> Measurement:
+        """Measure again on lower ranges, for as long as the range error matters."""
+        measured = self._with_uncertainty(node, value, period)
+        offset = parse(self.table.offset, self.unit)
+        headroom = _PWM_HEADROOM if period else _DC_HEADROOM
+        while self._range_error > max(_MAX_RANGE_ERROR * abs(measured.value), offset, enough):
+            largest_mean = abs(measured.value) + 2 * measured.uncertainty
+            lower_range = self._range_for(headroom * largest_mean)
+            if lower_range >= self._range:
                 break
-            self._use(lower)
+            self._use(lower_range)
             self._pacer.wait(parse(self.table.settle, "s"))
-            if math.isinf(value := self._read(period)):
+            value = self._read(period)
+            if math.isinf(value):
                 break
-            measured = self._measured(node, value, period)
+            measured = self._with_uncertainty(node, value, period)
         return measured
 
-    def _measured(self, node: str, value: float, period: float) -> Measurement:
+    @property
+    def _range_error(self) -> float:
+        return self._range_accuracy * self._range
+
+    def _with_uncertainty(self, node: str, value: float, period: float) -> Measurement:
         assert self._integration
-        doubt = abs(value) * parse(self.table.accuracy, "%") + parse(self.table.offset, self.unit)
-        # Whatever part of a period is left over may have been at the peak or at nothing.
-        peak = max(min(self.peak, self._range), abs(value))
-        chopped = self._integration.odd * max(abs(value), peak - abs(value))
-        chopped = min(
-            chopped, abs(value) * 1.2 * period / self._integration.seconds
-        )  # One whole pulse at most.
-        return Measurement(
-            value, doubt + self._range_share * self._range + chopped, self.unit, node
-        )
+        magnitude = abs(value)
+        gain_error = magnitude * parse(self.table.accuracy, "%")
+        offset_error = parse(self.table.offset, self.unit)
+        # During a partial period, the waveform may have been at its peak or at zero.
+        peak = max(min(self.peak, self._range), magnitude)
+        partial_error = self._integration.partial * max(magnitude, peak - magnitude)
+        # It cannot have gained or lost more than one whole pulse, with a margin of 20 %.
+        one_pulse = magnitude * 1.2 * period / self._integration.seconds
+        uncertainty = gain_error + offset_error + self._range_error + min(partial_error, one_pulse)
+        return Measurement(value, uncertainty, self.unit, node)
 
     def _read(self, period: float) -> float:
         wanted = integration(self.dialect, parse(self.table.aperture, "s"), period, self._mains)
@@ -155,31 +211,36 @@ class Meter:
                 self.dialect.integration,
                 seconds=wanted.seconds,
                 cycles=wanted.cycles,
-                **self._names(),
+                **self._command_values(),
             )
         self._integration = wanted
-        query = self.dialect.read.format(**self._names())
+        query = self.dialect.read.format(**self._command_values())
         if self.dialect.free_running:
-            self._pacer.wait(
-                5 * wanted.seconds
-            )  # Until the reading under way has ended, and the next as well.
+            self._pacer.wait(_FREE_RUNNING_WAIT * wanted.seconds)
             return self.link.query_number(query)
-        return self.link.query_number(query, timeout=wanted.seconds)
+        return self.link.query_number(query, delay=wanted.seconds)
 
-    def _holding(self, value: float) -> float:
-        return next((each for each in self._ranges if each >= value), self._ranges[-1])
+    def _range_for(self, value: float) -> float:
+        """Return the lowest range that holds `value`, or else the highest range."""
+        for full_scale in self._ranges:
+            if full_scale >= value:
+                return full_scale
+        return self._ranges[-1]
 
-    def _use(self, wanted: float) -> None:
-        is_set_up, before, self._range = self.link.user is self, self._range, wanted
-        self.link.user = None
+    def _use(self, new_range: float) -> None:
+        """Select a range. If another meter shares the instrument and used it last, set it up."""
+        is_set_up = self.link.configured_by is self
+        old_range = self._range
+        self._range = new_range
+        self.link.configured_by = None  # If a command fails, the instrument's state is unknown.
         if not is_set_up:
             self._integration = None
-            self.link.write(self.dialect.setup, **self._names())
-        if not is_set_up or wanted != before:
-            self.link.write(self.dialect.range, **self._names())
-        self.link.user = self
+            self.link.write(self.dialect.setup, **self._command_values())
+        if not is_set_up or new_range != old_range:
+            self.link.write(self.dialect.range, **self._command_values())
+        self.link.configured_by = self
 
-    def _names(self) -> dict[str, object]:
+    def _command_values(self) -> dict[str, object]:
         function = "CURR:DC" if self.unit == "A" else "VOLT:DC"
         return {
             "function": function,

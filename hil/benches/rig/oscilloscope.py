@@ -1,4 +1,8 @@
-"""An oscilloscope that takes one record at a time, triggered as the marker rises."""
+"""Taking single records with a SCPI oscilloscope, triggered by the rise of the marker line.
+
+The marker is a spare adapter pin that the logic analyzer also sees, so a record can be placed in
+the time of the logic capture.
+"""
 
 import math
 import re
@@ -14,14 +18,31 @@ from hil.errors import BenchFault, InputError
 from hil.trace.quantity import parse, show, split
 from hil.trace.trace import Floats
 
-_HEIGHT, _CODES_A_DIVISION, _POINTS = 8, 25, 1400
-_LEAST_SCALE, _POLL = 2e-3, 0.01
-_SMOOTHED_OVER = 5
+# These hold for the oscilloscopes in `dialects.toml`.
+_VERTICAL_DIVISIONS = 8
+_CODES_PER_DIVISION = 25  # Only for dialects whose `scaling` is "divisions".
+
+# These are our choices.
+_WANTED_POINTS = 1400
+_MIN_POINTS = 100
+_MIN_COVERAGE = 0.98  # The fraction of the wanted time that a record must cover.
+_MIN_VOLTS_PER_DIVISION = 2e-3
+_VERTICAL_MARGIN = 1.06
+_CLIPPED_CODE = 126  # A sample this far from the middle of the 8-bit range has left the screen.
+_POLL_SECONDS = 0.01
+_MEDIAN_WINDOW = 5  # In samples.
 
 
 @dataclass(frozen=True)
 class Record:
-    """Seconds from the trigger, and volts that each may be off by `noise`. `clipped` ones left the screen."""
+    """A waveform from the trigger on.
+
+    Attributes:
+        times: The seconds from the trigger to each sample.
+        volts: The smoothed samples.
+        noise: How many volts a sample may be off.
+        clipped: Whether any sample was off the screen.
+    """
 
     times: Floats
     volts: Floats
@@ -29,8 +50,18 @@ class Record:
     clipped: bool
 
 
+@dataclass(frozen=True)
+class _Samples:
+    """A whole acquisition, as the instrument's 8-bit `codes` and scaled to `volts`."""
+
+    times: Floats
+    volts: Floats
+    codes: Floats
+    volts_per_code: float
+
+
 class Oscilloscope:
-    """It is `arm`ed, then the marker rises, and then it is `read`."""
+    """An oscilloscope. To take a record, call `arm`, raise the marker, and call `read`."""
 
     dialect: ScopeDialect
 
@@ -39,134 +70,175 @@ class Oscilloscope:
         self.table = table
         self.link = link
         self._pacer = pacer
-        self._told: dict[object, object] = {}
-        self._channel, self._width = 0, 0.0
+        self._last_settings: dict[object, object] = {}
+        self._channel = 0
+        self._screen_seconds = 0.0
 
-    def adopt(self, dialect: ScopeDialect) -> None:
-        """Take up the dialect of its instrument, and set the trigger."""
+    def initialise(self, dialect: ScopeDialect) -> None:
+        """Set the instrument and its trigger up with the commands of `dialect`."""
         self.dialect = dialect
         self.link.write(dialect.setup)
-        self._frame(self.table.marker, self.table.marker_probe, -1, 5)
+        self._set_vertical(self.table.marker, self.table.marker_probe, lowest=-1, highest=5)
         self.link.write(dialect.trigger, channel=self.table.marker, level=ADAPTER_VOLTS / 2)
 
     def arm(self, source: InputTable, seconds: float, lowest: float, highest: float) -> None:
-        """For at least so long after the trigger, and for these volts at the probe's tip."""
+        """Prepare to record `seconds` after the trigger, from `lowest` to `highest` volts."""
         divisions = self.dialect.divisions
-        rough = seconds / (divisions - 0.5)
-        decade = 10.0 ** math.floor(math.log10(rough))
-        scale = next(decade * step for step in (1, 2, 5, 10) if decade * step >= rough)
-        self._channel, self._width = source.channel, scale * divisions
-        self._frame(source.channel, source.probe, lowest, highest)
+        # The trigger is half a division from the left edge of the screen.
+        scale = _round_up_to_1_2_5(seconds / (divisions - 0.5))
         centre = scale * (divisions - 1) / 2
-        self._change(
+        self._channel = source.channel
+        self._screen_seconds = scale * divisions
+        self._set_vertical(source.channel, source.probe, lowest, highest)
+        self._write_if_changed(
             "horizontal", self.dialect.horizontal, scale=scale, centre=centre, minus_centre=-centre
         )
         self.link.write(self.dialect.arm)
         self._await(self.dialect.armed, "did not get ready")
 
     def read(self, seconds: float) -> Record:
-        """The record from the trigger on, which must reach so far."""
-        dialect = self.dialect
-        self._await(dialect.done, "was not triggered; check its probe on the marker")
-        if dialect.scaling == "divisions":
-            times, volts, step, codes = self._read_by_divisions()
+        """Return the record. Raise BenchFault unless it covers `seconds` from the trigger."""
+        self._await(self.dialect.done, "was not triggered; check its probe on the marker")
+        if self.dialect.scaling == "divisions":
+            samples = self._read_by_divisions()
         else:
-            times, volts, step, codes = self._read_by_preamble()
-        if len(times) < 100 or times[0] > 0 or times[-1] < 0.98 * seconds:
-            covered = (
-                f"{show(times[0], 's')} to {show(times[-1], 's')}" if len(times) else "nothing"
-            )
+            samples = self._read_by_preamble()
+        self._require_coverage(samples.times, seconds)
+        smoothed = _running_median(samples.volts)
+        scatter = float(np.percentile(np.abs(samples.volts - smoothed), 95))
+        after_trigger = samples.times >= 0
+        return Record(
+            times=samples.times[after_trigger],
+            volts=smoothed[after_trigger],
+            noise=samples.volts_per_code / 2 + scatter,
+            clipped=_is_clipped(samples.codes[after_trigger], self.dialect),
+        )
+
+    def _require_coverage(self, times: Floats, seconds: float) -> None:
+        if len(times) < _MIN_POINTS or times[0] > 0 or times[-1] < _MIN_COVERAGE * seconds:
+            covered = "nothing"
+            if len(times):
+                covered = f"{show(times[0], 's')} to {show(times[-1], 's')}"
             raise BenchFault(
                 f"{self.name} recorded {covered}, and was to record 0 to {show(seconds, 's')}"
             )
-        # A running median keeps edges and ramps as they are, and takes out most of the noise.
-        padded = np.pad(volts, _SMOOTHED_OVER // 2, "reflect")
-        smooth = np.median(np.lib.stride_tricks.sliding_window_view(padded, _SMOOTHED_OVER), axis=1)
-        noise = step / 2 + float(np.percentile(np.abs(volts - smooth), 95))
-        after = times >= 0
-        return Record(times[after], smooth[after], noise, _at_an_end(codes[after], dialect))
 
-    def _read_by_preamble(self) -> tuple[Floats, Floats, float, Floats]:
-        codes = self._codes(1)
-        [preamble] = self._ask_scales()
+    def _read_by_preamble(self) -> _Samples:
+        codes = self._fetch_codes(sparsing=1)
+        [preamble] = self._query_scales()
         try:
-            gap, first, index, step, origin, middle = map(float, preamble.split(",")[4:10])
+            # The first four fields are the format, the type, the points and the count.
+            fields = [float(field) for field in preamble.split(",")[4:10]]
+            x_increment, x_origin, x_reference, y_increment, y_origin, y_reference = fields
         except ValueError:
             raise BenchFault(f"{self.name} gave {preamble[:80]!r}, which is no preamble") from None
-        volts = (codes - middle) * step + (
-            origin if self.dialect.scaling == "origin-in-volts" else -origin * step
-        )
-        return first + (np.arange(len(codes)) - index) * gap, volts, step, codes
+        if self.dialect.scaling == "origin-in-volts":
+            offset = y_origin
+        else:
+            offset = -y_origin * y_increment
+        times = x_origin + (np.arange(len(codes)) - x_reference) * x_increment
+        volts = (codes - y_reference) * y_increment + offset
+        return _Samples(times=times, volts=volts, codes=codes, volts_per_code=y_increment)
 
-    def _read_by_divisions(self) -> tuple[Floats, Floats, float, Floats]:
-        answers = self._ask_scales()
+    def _read_by_divisions(self) -> _Samples:
+        answers = self._query_scales()
         try:
-            # Some firmware keeps the header, or the unit with its prefix.
-            scale, offset, division, delay, rate = (
-                split(re.sub(r"(?i)(sa/s|[sv])$", "", answer.split()[-1]))[0] for answer in answers
-            )
+            numbers = [_parse_scale(answer) for answer in answers]
+            volts_per_division, offset, seconds_per_division, delay, sample_rate = numbers
         except (InputError, IndexError, ValueError):
             raise BenchFault(f"{self.name} gave {answers} for its scales") from None
-        width = self.dialect.divisions * division
-        sparsing = max(math.ceil(round(width * rate / _POINTS, 6)), 1)
-        codes, step = self._codes(sparsing), scale / _CODES_A_DIVISION
-        return (
-            -delay - width / 2 + np.arange(len(codes)) * sparsing / rate,
-            codes * step - offset,
-            step,
-            codes,
-        )
+        screen_seconds = self.dialect.divisions * seconds_per_division
+        sparsing = max(math.ceil(round(screen_seconds * sample_rate / _WANTED_POINTS, 6)), 1)
+        codes = self._fetch_codes(sparsing)
+        volts_per_code = volts_per_division / _CODES_PER_DIVISION
+        left_edge = -delay - screen_seconds / 2
+        times = left_edge + np.arange(len(codes)) * sparsing / sample_rate
+        volts = codes * volts_per_code - offset
+        return _Samples(times=times, volts=volts, codes=codes, volts_per_code=volts_per_code)
 
-    def _codes(self, sparsing: int) -> Floats:
+    def _fetch_codes(self, sparsing: int) -> Floats:
+        """Return one in every `sparsing` samples of the armed channel, unscaled."""
         dialect = self.dialect
-        self._change(
-            "fetch", dialect.fetch, channel=self._channel, sparsing=sparsing, points=_POINTS
+        self._write_if_changed(
+            "fetch", dialect.fetch, channel=self._channel, sparsing=sparsing, points=_WANTED_POINTS
         )
         data = self.link.query_block(
             dialect.data.format(channel=self._channel), dialect.trailing_bytes
         )
         return np.frombuffer(data, np.int8 if dialect.signed else np.uint8).astype(np.float64)
 
-    def _ask_scales(self) -> list[str]:
+    def _query_scales(self) -> list[str]:
         return [
             self.link.query(query.format(channel=self._channel)) for query in self.dialect.scales
         ]
 
-    def _frame(self, channel: int, probe: float, lowest: float, highest: float) -> None:
-        """Zero stays on the screen, as an instrument allows only so much offset."""
-        lowest, highest = min(lowest, 0), max(highest, 0)
-        scale = float(f"{max(1.06 * (highest - lowest) / _HEIGHT, _LEAST_SCALE * probe):.2g}")
+    def _set_vertical(self, channel: int, probe: float, lowest: float, highest: float) -> None:
+        # Zero stays on the screen, because an instrument allows only a limited offset.
+        lowest = min(lowest, 0)
+        highest = max(highest, 0)
+        needed_scale = _VERTICAL_MARGIN * (highest - lowest) / _VERTICAL_DIVISIONS
+        scale = float(f"{max(needed_scale, _MIN_VOLTS_PER_DIVISION * probe):.2g}")
         centre = float(f"{(lowest + highest) / 2:.3g}")
-        values = {
-            "channel": channel,
-            "probe": probe,
-            "scale": scale,
-            "centre": centre,
-            "minus_centre": -centre,
-        }
-        self._change(channel, self.dialect.vertical, **values)
+        self._write_if_changed(
+            channel,
+            self.dialect.vertical,
+            channel=channel,
+            probe=probe,
+            scale=scale,
+            centre=centre,
+            minus_centre=-centre,
+        )
 
-    def _change(self, what: object, commands: list[str], **values: float) -> None:
-        if self._told.pop(what, None) != values:
+    def _write_if_changed(self, setting: object, commands: list[str], **values: float) -> None:
+        # The old values are removed first, so that a write that fails is repeated next time.
+        if self._last_settings.pop(setting, None) != values:
             self.link.write(commands, **values)
-        self._told[what] = values
+        self._last_settings[setting] = values
 
     def _await(self, state: tuple[str, str], failure: str) -> None:
+        """Poll the query in `state` until its answer matches the pattern in `state`."""
         query, wanted = state
-        deadline = self._pacer.now() + 2 * self._width + parse(self.table.timeout, "s")
+        deadline = self._pacer.now() + 2 * self._screen_seconds + parse(self.table.timeout, "s")
         while not _matches(wanted, self.link.query(query)):
             if self._pacer.now() > deadline:
                 raise BenchFault(f"{self.name} {failure}")
-            self._pacer.wait(max(_POLL, self._width / 10))
+            self._pacer.wait(max(_POLL_SECONDS, self._screen_seconds / 10))
 
 
 def _matches(wanted: str, answer: str) -> bool:
-    """`wanted` is a pattern, or for a register "&MASK=VALUE"."""
-    if bits := re.fullmatch(r"&(\d+)=(\d+)", wanted):
-        return bool(re.fullmatch(r"\+?\d+", answer)) and int(answer) & int(bits[1]) == int(bits[2])
-    return bool(re.search(wanted, answer, re.IGNORECASE))
+    """Return whether `answer` matches a regular expression, or a bit test written "&MASK=VALUE"."""
+    bit_test = re.fullmatch(r"&(\d+)=(\d+)", wanted)
+    if not bit_test:
+        return bool(re.search(wanted, answer, re.IGNORECASE))
+    if not re.fullmatch(r"\+?\d+", answer):
+        return False
+    mask, value = map(int, bit_test.groups())
+    return int(answer) & mask == value
 
 
-def _at_an_end(codes: Floats, dialect: ScopeDialect) -> bool:
+def _round_up_to_1_2_5(value: float) -> float:
+    decade = 10.0 ** math.floor(math.log10(value))
+    return next(decade * step for step in (1, 2, 5, 10) if decade * step >= value)
+
+
+def _parse_scale(answer: str) -> float:
+    """Return the number in an answer. Some firmware adds a header, or a unit with its prefix."""
+    without_header = answer.split()[-1]
+    without_unit = re.sub(r"(?i)(sa/s|[sv])$", "", without_header)
+    return split(without_unit)[0]
+
+
+def _running_median(volts: Floats) -> Floats:
+    """Remove most of the noise, and keep edges and ramps as they are.
+
+    For example, [0, 9, 0, 0, 0, 0, 5, 5, 5] becomes [0, 0, 0, 0, 0, 0, 5, 5, 5].
+    """
+    padded = np.pad(volts, _MEDIAN_WINDOW // 2, "reflect")
+    windows = np.lib.stride_tricks.sliding_window_view(padded, _MEDIAN_WINDOW)
+    medians: Floats = np.median(windows, axis=1)
+    return medians
+
+
+def _is_clipped(codes: Floats, dialect: ScopeDialect) -> bool:
     middle = 0 if dialect.signed else 128
-    return bool(np.abs(codes - middle).max() >= 126)
+    return bool(np.abs(codes - middle).max() >= _CLIPPED_CODE)

@@ -1,4 +1,7 @@
-"""Boards that would take a real chip past its ratings: which a rig refuses, and which it warns of."""
+"""Finding boards that would take a real chip past its ratings.
+
+A rig refuses to power most such boards. It only warns where the datasheet's own circuit is one.
+"""
 
 from collections.abc import Iterator
 
@@ -30,14 +33,17 @@ def overstresses(sheet: Datasheet) -> list[str]:
 
 
 def require_rated_boards(config: RigConfig, sheet: Datasheet) -> None:
-    """Raise InputError if the fitted board, or one that a relay selects, is past the part's ratings."""
+    """Raise InputError if the fitted board, or one that a relay selects, exceeds a rating."""
     if problems := overstresses(sheet):
         raise InputError(
-            f"{config.path}: the rig will not power this {sheet.part.upper()}: {'; '.join(problems)}. "
+            f"{config.path}: the rig will not power this {sheet.part.upper()}: "
+            f"{'; '.join(problems)}. "
             "Change the board, and give its values under [board] or with --set"
         )
     for relay, name, value in config.variants(sheet):
-        if name != ADDRESS and (problems := overstresses(sheet.configured({name: value}))):
+        if name == ADDRESS:
+            continue
+        if problems := overstresses(sheet.configured({name: value})):
             raise config.error_at(
                 relay,
                 f"the rig will not power this {sheet.part.upper()}: with this relay energised, "
@@ -46,47 +52,57 @@ def require_rated_boards(config: RigConfig, sheet: Datasheet) -> None:
 
 
 def why_no_string_may_open(sheet: Datasheet) -> str:
-    """Return why a rig must not open a string on this board, or "" if it may.
+    """Return why a rig must not open an LED string on this board, or "" if it may.
 
-    An open string drives the output to the over-voltage trip, which a good chip may have anywhere up
-    to its highest threshold. The datasheet's own divider is allowed, and `open_string_hazards` warns of it.
+    An open string drives the output up to the over-voltage trip, which on a good chip may be as
+    high as its maximum threshold. The datasheet's own divider is always allowed, and
+    `open_string_hazards` warns about it.
     """
-    trip, rating = highest_trip(sheet), sheet.shared_facts.ovp_rating
+    trip = highest_trip(sheet)
+    rating = sheet.shared_facts.ovp_rating
     if not rating or trip <= rating:
         return ""
     defaults = {name: sheet.settings[name].default for name in ("ovp_top", "ovp_bottom")}
     if trip <= highest_trip(sheet.configured(defaults)):
         return ""
-    return _past_the_rating(sheet)
+    return _describe_overvoltage(sheet)
 
 
 def open_string_hazards(config: RigConfig, sheet: Datasheet) -> Iterator[str]:
     """Yield the ratings that a good chip may pass when this rig opens one of its strings."""
-    trip, facts = highest_trip(sheet), sheet.shared_facts
+    trip = highest_trip(sheet)
+    facts = sheet.shared_facts
     if not trip or not any(f"open.{sink}" in config.relays for sink in sheet.sinks):
         return
     if reason := why_no_string_may_open(sheet):
         yield f"tests that open a string are skipped: {reason}"
         return
     if facts.ovp_rating and trip > facts.ovp_rating:
-        yield f"the tests open strings many times, and even on the datasheet's own divider, {_past_the_rating(sheet)}"
+        yield (
+            "the tests open strings many times, and even on the datasheet's own divider, "
+            f"{_describe_overvoltage(sheet)}"
+        )
     sink = next(iter(sheet.sinks))
     # On a part with a logic rail of its own, a pin's default rating is that of a logic pin.
     has_known_rating = sink in facts.ratings or not facts.logic_rail
     if len(sheet.sinks) > 1 and "string" in sheet.settings and has_known_rating:
-        volts, rating = trip - sheet.number("string"), sheet.pin_rating(sink, sheet.supply)
+        volts = trip - sheet.number("string")
+        rating = sheet.pin_rating(sink, sheet.supply)
         if volts > rating:
             yield (
-                f"while one string is open the other sinks may see {show(volts, 'V', 2)}, and they are rated for "
-                f"{show(rating, 'V')}. Whether that damages them is not known. Use a chip that you can spare, "
+                f"while one string is open the other sinks may see {show(volts, 'V', 2)}, "
+                "and they are rated for "
+                f"{show(rating, 'V')}. Whether that damages them is not known. "
+                "Use a chip that you can spare, "
                 "or remove the `open` relays from the bench file"
             )
 
 
-def _past_the_rating(sheet: Datasheet) -> str:
+def _describe_overvoltage(sheet: Datasheet) -> str:
     rating = sheet.shared_facts.ovp_rating
-    most_top = (rating / sheet.limit("ovp-threshold").high - 1) * sheet.number("ovp_bottom")
+    max_top_ohms = (rating / sheet.limit("ovp-threshold").high - 1) * sheet.number("ovp_bottom")
     return (
-        f"with a string open a good chip may reach {show(highest_trip(sheet), 'V', 3)}, and the part is rated "
-        f"for {show(rating, 'V')}. Fit an `ovp_top` under {show(most_top, 'ohm', 3)}"
+        f"with a string open a good chip may reach {show(highest_trip(sheet), 'V', 3)}, "
+        "and the part is rated "
+        f"for {show(rating, 'V')}. Fit an `ovp_top` under {show(max_top_ohms, 'ohm', 3)}"
     )

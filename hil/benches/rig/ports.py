@@ -1,4 +1,9 @@
-"""FTDI ports, through pyftdi. Each is opened once a run, as opening and closing glitch its pins."""
+"""The ports of FTDI adapters, which drive the chip's logic lines and the relays through pyftdi.
+
+Each port is opened only once in a run, because opening and closing glitch its pins. MPSSE is the
+adapter's serial engine, which executes a stream of command bytes. The ports that are bus masters
+are in `bus_ports.py`.
+"""
 
 import logging
 import time
@@ -12,14 +17,21 @@ from hil.benches.rig.file_schema import MARKER, PortTable
 from hil.chips.datasheet import Datasheet
 from hil.errors import BenchFault
 
-CLOCK_PIN, DATA_PIN = 0, 1
-BASE_CLOCK = 30e6
-MOST_PATTERN_BYTES = 65536
-_REPLY_DEADLINE = 3.0
+# These are fixed by the MPSSE.
+CLOCK_PIN = 0
+DATA_PIN = 1
+BASE_CLOCK = 30e6  # The bit rate with a divisor of 1.
+MAX_PATTERN_BYTES = 65536  # The most that one command can shift out.
+
+_REPLY_SECONDS = 3.0  # Our assumption.
+_NO_PERMISSION = (
+    "no permission to use the adapter. Add a udev rule for vendor 0403, and plug it in again"
+)
+# What to advise if pyftdi's error contains the key.
 _ADVICE = {
     "No backend": "libusb is missing. On Debian: sudo apt-get install libusb-1.0-0",
-    "langid": "no permission to use the adapter. Add a udev rule for vendor 0403, and plug it in again",
-    "Access denied": "no permission to use the adapter. Add a udev rule for vendor 0403, and plug it in again",
+    "langid": _NO_PERMISSION,
+    "Access denied": _NO_PERMISSION,
     "busy": "another program has the adapter open",
     "No USB device": "no adapter matches. Check the cable, and the serial number in the URL",
     "No such device": "the adapter was unplugged",
@@ -30,27 +42,40 @@ logging.getLogger("pyftdi").addHandler(logging.NullHandler())
 
 @contextmanager
 def talking_to(url: str) -> Iterator[None]:
-    """pyftdi's errors have no common root, and a URL that ends in ? even exits."""
+    """Turn any error of pyftdi inside the block into a BenchFault with advice."""
     try:
         yield
+    # pyftdi's errors have no common base class, and a URL that ends in "?" makes it exit.
     except (OSError, ValueError, UsbToolsError, SystemExit) as error:
-        advice = next(
-            (advice for sign, advice in _ADVICE.items() if sign in str(error)), str(error)
-        )
-        raise BenchFault(f"adapter {url}: {advice}") from error
+        raise BenchFault(f"adapter {url}: {_advice_for(str(error))}") from error
+
+
+def _advice_for(message: str) -> str:
+    for symptom, advice in _ADVICE.items():
+        if symptom in message:
+            return advice
+    return message
 
 
 class Port:
-    """`levels` shadows the general-purpose outputs, since every write replaces them all.
+    """One port of an adapter. A subclass implements `_open` and `_write`.
 
-    While it is `parked`, all of the chip's lines are low, whatever their `levels`: the chip has no supply.
+    Attributes:
+        pins: The pin number of each line and relay.
+        idle: The level of each at rest. A relay rests high.
+        levels: The wanted level of each. It is kept here because every write sets all the pins.
+        released: The lines that are left floating.
+        parked: Whether the chip's lines are held low, whatever `levels` says. A port is parked
+            while the chip has no supply, so that no input feeds the chip.
     """
 
     def __init__(self, table: PortTable, idle: Mapping[str, int]) -> None:
         self.table = table
         self.url = table.url
         self.pins = {**table.pins, **table.relays}
-        self.idle = {label: idle.get(label, int(label in table.relays)) for label in self.pins}
+        self.idle = {
+            label: idle.get(label, 1 if label in table.relays else 0) for label in self.pins
+        }
         self.levels = dict(self.idle)
         self.released: set[str] = set()
         self.parked = False
@@ -58,10 +83,12 @@ class Port:
 
     @property
     def value(self) -> int:
-        """`levels` as a word, with a bit for each pin."""
-        low = self.table.pins.keys() - {MARKER} if self.parked else ()
+        """The levels to drive, as a word in which bit n is pin n."""
+        held_low = self.table.pins.keys() - {MARKER} if self.parked else ()
         return sum(
-            level << self.pins[label] for label, level in self.levels.items() if label not in low
+            level << self.pins[label]
+            for label, level in self.levels.items()
+            if label not in held_low
         )
 
     @property
@@ -86,12 +113,12 @@ class Port:
             self._write()
 
     def close(self) -> None:
-        """Let go of the port, and leave its pins as they are: as a UART it would drive some into the chip."""
+        """Close the port, and freeze its pins. As a UART it would drive some of them high."""
         with talking_to(self.url):
             self.ftdi.close(freeze=True)
 
     def park(self, parked: bool) -> None:
-        """Take the chip's lines low, or give them back their levels."""
+        """Hold the chip's lines low, or restore their levels."""
         if parked != self.parked:
             self.parked = parked
             self.set({})
@@ -105,22 +132,30 @@ class Port:
                 self._flush()
 
     def _open(self, sheet: Datasheet) -> None:
+        """Claim the port from pyftdi."""
         raise NotImplementedError
 
     def _write(self) -> None:
+        """Send `value` and `outputs` to the adapter."""
         raise NotImplementedError
 
     def _flush(self) -> None:
-        """A write returns when USB has taken it. A read of the pins is answered only once all of it has been played."""
+        """Wait until the adapter has executed everything that was sent.
+
+        A write returns as soon as USB has taken it, but a read of the pins is answered in turn.
+        """
         self.ftdi.write_data(bytes([Ftdi.GET_BITS_LOW, Ftdi.SEND_IMMEDIATE]))
-        deadline = time.monotonic() + _REPLY_DEADLINE
+        deadline = time.monotonic() + _REPLY_SECONDS
         while not self.ftdi.read_data_bytes(1, 4):
             if time.monotonic() > deadline:
                 raise BenchFault(f"adapter {self.url} does not answer. Plug it in again")
 
 
 class PatternPort(Port):
-    """General-purpose pins, and a bit pattern on pin 1 that the adapter itself times. Pin 0 can carry its clock."""
+    """General-purpose pins, and a bit pattern on pin 1 that the adapter itself times.
+
+    While `clocked` is true, pin 0 carries the pattern's bit clock.
+    """
 
     clocked = False
 
@@ -135,19 +170,18 @@ class PatternPort(Port):
         return int(self.ftdi.fifo_sizes[0])
 
     def _open(self, sheet: Datasheet) -> None:
-        # pyftdi sends the direction before any level, which would energise every relay for a moment.
+        # pyftdi sends the direction before any level, which would briefly energise every relay.
         self.ftdi.open_mpsse_from_url(self.url, direction=0, frequency=BASE_CLOCK, latency=1)
         # One transfer for a whole pattern, so that the host cannot pause inside it.
-        self.ftdi.write_data_set_chunksize(2 * MOST_PATTERN_BYTES)
+        self.ftdi.write_data_set_chunksize(2 * MAX_PATTERN_BYTES)
 
     @property
     def outputs(self) -> int:
-        """Pin 0 toggles with every pattern, so it is left floating unless it is wanted as a clock."""
-        return (
-            super().outputs & ~(1 << CLOCK_PIN)
-            if self.data_line and not self.clocked
-            else super().outputs
-        )
+        """A mask of the pins that are driven now."""
+        if self.data_line and not self.clocked:
+            # Pin 0 toggles with every pattern, so it floats unless it is wanted as a clock.
+            return super().outputs & ~(1 << CLOCK_PIN)
+        return super().outputs
 
     def _write(self) -> None:
         self.ftdi.write_data(self._pin_commands())
@@ -159,28 +193,27 @@ class PatternPort(Port):
         return bytes(command)
 
     def prepare(self, divisor: int, clocked: bool = False) -> None:
-        """With the fast engine clock, whose pause between bytes is the shorter."""
+        """Set the bit rate of the next patterns to BASE_CLOCK / `divisor`."""
         self.clocked = clocked
         with talking_to(self.url):
-            self.ftdi.write_data(
-                bytes(
-                    [
-                        Ftdi.DISABLE_CLK_DIV5,
-                        Ftdi.SET_TCK_DIVISOR,
-                        *(divisor - 1).to_bytes(2, "little"),
-                    ]
-                )
-            )
+            # The undivided engine clock gives the shorter pause between bytes.
+            command = bytes([Ftdi.DISABLE_CLK_DIV5, Ftdi.SET_TCK_DIVISOR])
+            self.ftdi.write_data(command + (divisor - 1).to_bytes(2, "little"))
             self._write()
 
     def shift(self, data: bytes, first: Mapping[str, int] | None = None) -> None:
-        """Queue these bits on pin 1, MSB first, right behind any `first` levels. They may still play on return."""
-        self.levels |= first or {}
-        ahead = self._pin_commands() if first else b""
-        self.levels[self.data_line or ""] = data[-1] & 1
+        """Queue bits for pin 1, most significant first. They may still be playing on return.
+
+        The levels in `first` are set just before the bits, in the same USB transfer.
+        """
+        prefix = b""
+        if first:
+            self.levels |= first
+            prefix = self._pin_commands()
+        self.levels[self.data_line or ""] = data[-1] & 1  # The pin stays at the last bit.
         with talking_to(self.url):
             command = bytes([Ftdi.WRITE_BYTES_NVE_MSB, *(len(data) - 1).to_bytes(2, "little")])
-            self.ftdi.write_data(ahead + command + data)
+            self.ftdi.write_data(prefix + command + data)
 
     def drain(self) -> None:
         """Wait until all that is queued has been played."""
@@ -189,17 +222,17 @@ class PatternPort(Port):
 
 
 class BitBangPort(Port):
-    """Ports 3 and 4 of an FT4232H have no MPSSE, but serve for relays."""
+    """Port 3 or 4 of an FT4232H. These have no MPSSE, but can drive relays."""
 
     def _open(self, sheet: Datasheet) -> None:
-        self._driven = 0
+        self._applied_outputs = 0
         self.ftdi.open_bitbang_from_url(self.url, direction=0, baudrate=100_000, latency=1)
 
     def _write(self) -> None:
-        """The levels go before a new direction, and again after it, as a change of mode may clear them."""
+        """Send the levels before a new direction and again after it, which may clear them."""
         self.ftdi.write_data(bytes([self.value & 0xFF]))
-        if self._driven != self.outputs:
-            self._driven = self.outputs
+        if self._applied_outputs != self.outputs:
+            self._applied_outputs = self.outputs
             self.ftdi.set_bitmode(self.outputs & 0xFF, Ftdi.BitMode.BITBANG)
             self.ftdi.write_data(bytes([self.value & 0xFF]))
 

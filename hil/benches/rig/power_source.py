@@ -1,7 +1,6 @@
-"""Whatever forces a voltage or a current: a channel of a supply, a source-measure unit, or an electronic load."""
+"""An output that forces a voltage or a current: a supply, a source-measure unit or a load."""
 
 import math
-from collections.abc import Callable
 
 from hil.benches.rig.clock import Pacer
 from hil.benches.rig.dialects import SourceDialect
@@ -11,15 +10,23 @@ from hil.errors import BenchFault
 from hil.trace.quantity import parse, show
 from hil.verdict.limit import Measurement
 
-# A rail under this many volts has reset any chip.
-FALLEN = 0.2
-# An output that has stopped this near to its setting, as a share, is there: its own meter may be a little off.
-_NEAR = 0.02
-_FIRST_POLL, _SLOWEST_POLL = 0.02, 0.1
+# These are our assumptions.
+_DISCHARGED_VOLTS = 0.2  # A rail below this voltage has reset any chip.
+# An output that has stopped moving within this fraction of its setting has arrived. The
+# instrument's own meter may be a little off.
+_STEADY_TOLERANCE = 0.02
+_DEFAULT_CURRENT_OFFSET = 1e-3  # As a fraction of the current limit.
+_FIRST_POLL_SECONDS = 0.02
+_MAX_POLL_SECONDS = 0.1
 
 
 class PowerSource:
-    """`volts` or `amperes` is what it forces, and both are None while it is off. A load takes its amperes."""
+    """One output channel of a supply, a source-measure unit or an electronic load.
+
+    `volts` or `amperes` is the value that it forces. Both are None while the output is known to be
+    off. They are set before the command that switches it on, so that a shutdown also switches off
+    an output whose command was never confirmed. A load sinks its `amperes`.
+    """
 
     dialect: SourceDialect
 
@@ -34,29 +41,33 @@ class PowerSource:
         self._pacer = pacer
         self._channel = table.channel
 
-    def adopt(self, dialect: SourceDialect) -> None:
-        """Take up the dialect of its instrument, and switch the output off."""
+    def initialise(self, dialect: SourceDialect) -> None:
+        """Switch the output off, and set the instrument up with the commands of `dialect`."""
         self.dialect = dialect
         if dialect.channels:
             # With none chosen, an instrument would act on whichever channel was used last.
             self._channel = 1 if self.table.channel is None else self.table.channel
             if not 1 <= self._channel <= dialect.channels:
                 raise BenchFault(
-                    f"{self.name} has no channel {self._channel} that can be set; give 1 to {dialect.channels}"
+                    f"{self.name} has no channel {self._channel} that can be set; "
+                    f"give 1 to {dialect.channels}"
                 )
         self.off()
         self._write(dialect.setup)
 
     @property
     def is_on(self) -> bool:
-        """Whether its output is, or may be."""
+        """Whether the output is on, or may be on."""
         return self.volts is not None or self.amperes is not None
 
     def accuracy(self, value: float, unit: str = "V") -> float:
-        """How far a value may be from the truth."""
-        table = self.table
-        offset = table.offset if unit == "V" else table.current_offset or 1e-3 * self.current_limit
-        return abs(value) * parse(table.accuracy, "%") + parse(offset, unit)
+        """Return the largest error of a forced or measured `value`, in its `unit` ("V" or "A")."""
+        offset: str | float
+        if unit == "V":
+            offset = self.table.offset
+        else:
+            offset = self.table.current_offset or _DEFAULT_CURRENT_OFFSET * self.current_limit
+        return abs(value) * parse(self.table.accuracy, "%") + parse(offset, unit)
 
     def off(self) -> None:
         """Switch the output off, with no wait for it to fall.
@@ -77,7 +88,7 @@ class PowerSource:
         self.volts = self.amperes = None
 
     def _force_off(self) -> None:
-        """Send the commands before anything is asked, and only then see whether they are taken."""
+        """Send the off commands on a new connection before any query, then send them checked."""
         select = self.dialect.select if self._channel is not None else []
         try:
             with self.link.within():
@@ -88,8 +99,12 @@ class PowerSource:
         self.volts = self.amperes = None
 
     def set_voltage(self, volts: float) -> None:
-        """Return once it reads so. The output goes on only after its limit and its voltage were both taken."""
-        dialect, was_on = self.dialect, self.volts is not None
+        """Force a voltage, and return once the output has reached it.
+
+        The output goes on only after the instrument has accepted the current limit and the voltage.
+        """
+        dialect = self.dialect
+        was_on = self.volts is not None
         if self.amperes is not None:
             self.off()
         if not was_on:
@@ -100,66 +115,83 @@ class PowerSource:
             self._write(dialect.on)
         self.confirm()
 
-    def set_current(self, amperes: float, most_volts: float) -> None:
-        """Force a current. With nothing connected it cannot flow yet, so this does not look at it."""
-        dialect, was_on = self.dialect, self.amperes is not None
+    def set_current(self, amperes: float, max_volts: float) -> None:
+        """Force a current. It is not read back, because it cannot flow until it is connected."""
+        dialect = self.dialect
+        was_on = self.amperes is not None
         if self.volts is not None:
             self.off()
-        self._write(dialect.voltage_limit, volts=most_volts)
+        self._write(dialect.voltage_limit, volts=max_volts)
         self._write(dialect.current, amperes=amperes)
         self.amperes = amperes
         if not was_on:
             self._write(dialect.on)
 
     def confirm(self) -> None:
-        """Poll until the output is at its voltage, and raise a BenchFault past the deadline."""
+        """Wait until the output is at its voltage and has settled, or raise BenchFault."""
         volts = self.volts
         assert volts is not None
-        close = max(2 * self.accuracy(volts), FALLEN if self.name == "supply" and not volts else 0)
-
-        def is_there(now: float, before: float) -> bool:
-            has_stopped = abs(now - before) <= self.accuracy(volts) / 2
-            return abs(now - volts) <= close + _NEAR * abs(volts) * has_stopped
-
-        if (actual := self._poll(is_there)) is None:
+        has_arrived, actual = self._poll_voltage(volts)
+        if has_arrived:
             self._pacer.wait(parse(self.table.settle, "s"))
             return
-        cause = "it is at its current limit, or needs a longer `deadline`"
         if actual > volts:
-            cause = "something else holds it up, such as a pin that is driven high, or it needs a longer `deadline`"
+            cause = (
+                "something else holds it up, such as a pin that is driven high, "
+                "or it needs a longer `deadline`"
+            )
+        else:
+            cause = "it is at its current limit, or needs a longer `deadline`"
         raise BenchFault(
-            f"{self.name} gives {show(actual, 'V')} for {show(volts, 'V')} after {self.table.deadline}: {cause}"
+            f"{self.name} gives {show(actual, 'V')} for {show(volts, 'V')} "
+            f"after {self.table.deadline}: {cause}"
         )
 
     def read(self, node: str, unit: str) -> Measurement:
-        """Its own reading of the voltage ("V") or of the current ("A")."""
-        dialect = self.dialect
-        query, place = (dialect.read_voltage, 0) if unit == "V" else (dialect.read_current, 1)
-        self._select()
-        value = self.link.query_number(
-            query.format(channel=self._channel or 1), dialect.fields[place]
-        )
+        """Return the instrument's own measurement of the voltage ("V") or the current ("A")."""
+        if unit == "V":
+            query = self.dialect.read_voltage
+            index = self.dialect.fields[0]
+        else:
+            query = self.dialect.read_current
+            index = self.dialect.fields[1]
+        self._select_channel()
+        value = self.link.query_number(query.format(channel=self._channel or 1), index)
         if math.isinf(value):
             raise BenchFault(f"{self.name} is overloaded on {node}")
         return Measurement(value, self.accuracy(value, unit), unit, node)
 
-    def _poll(self, is_there: Callable[[float, float], bool]) -> float | None:
-        """None once it is there, or else its last reading."""
+    def _poll_voltage(self, target: float) -> tuple[bool, float]:
+        """Return whether the output reached `target` by the deadline, and its last voltage."""
         deadline = self._pacer.now() + parse(self.table.deadline, "s")
-        before, gap = math.inf, _FIRST_POLL
-        while not is_there(now := self.read(self.name, "V").value, before):
+        previous = math.inf
+        interval = _FIRST_POLL_SECONDS
+        while True:
+            actual = self.read(self.name, "V").value
+            if self._has_arrived(target, actual, previous):
+                return True, actual
             if self._pacer.now() > deadline:
-                return now
-            self._pacer.wait(gap)
-            before, gap = now, min(2 * gap, _SLOWEST_POLL)
-        return None
+                return False, actual
+            self._pacer.wait(interval)
+            previous = actual
+            interval = min(2 * interval, _MAX_POLL_SECONDS)
 
-    def _select(self) -> None:
-        if self.link.user is not self and self._channel is not None:
-            self.link.user = None
+    def _has_arrived(self, target: float, actual: float, previous: float) -> bool:
+        accuracy = self.accuracy(target)
+        tolerance = 2 * accuracy
+        if self.name == "supply" and target == 0:
+            tolerance = max(tolerance, _DISCHARGED_VOLTS)
+        is_steady = abs(actual - previous) <= accuracy / 2
+        if is_steady:
+            tolerance += _STEADY_TOLERANCE * abs(target)
+        return abs(actual - target) <= tolerance
+
+    def _select_channel(self) -> None:
+        if self.link.configured_by is not self and self._channel is not None:
+            self.link.configured_by = None  # If the command fails, the selected channel is unknown.
             self.link.write(self.dialect.select, channel=self._channel)
-        self.link.user = self
+        self.link.configured_by = self
 
     def _write(self, commands: list[str], **values: float) -> None:
-        self._select()
+        self._select_channel()
         self.link.write(commands, channel=self._channel or 1, **values)

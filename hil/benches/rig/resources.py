@@ -1,4 +1,7 @@
-"""Telling when two VISA resource names, spelt differently, reach the same instrument."""
+"""Recognising VISA resource names that are spelt differently but mean the same instrument.
+
+The locks and the checks of a bench file use this, so that one output is never given two uses.
+"""
 
 import ipaddress
 import os
@@ -11,7 +14,7 @@ LOOPBACK = "localhost"
 def canonical_resource(resource: str) -> str:
     """Return one spelling for the names that differ only in case, defaults or number format.
 
-    No name is looked up. An alias, which only the VISA library can resolve, is just put in lower case.
+    No name is looked up. An alias, which only the VISA library can resolve, is put in lower case.
     """
     kind, board, fields = _split(resource)
     if kind == "tcpip" and fields:
@@ -26,11 +29,11 @@ def canonical_resource(resource: str) -> str:
 
 
 def instrument_names(resource: str) -> set[str]:
-    """Return names of which two resources share at least one if they may be the same instrument.
+    """Return names for an instrument. Two resources that share a name may be the same instrument.
 
-    An instrument on a network has several ports and protocols, so it is known by its host's name and
-    addresses. On this computer's own address each port is another instrument, as with tunnels.
-    So is each GPIB address behind a gateway.
+    A network instrument has several ports and protocols, so it is known by its host's name and
+    addresses. There are two exceptions. On this computer's own address, each port is a different
+    instrument, as with tunnels. Behind a gateway, each GPIB address is a different instrument.
     """
     kind, _, fields = _split(resource)
     if kind not in ("tcpip", "vicp") or not fields:
@@ -45,7 +48,10 @@ def instrument_names(resource: str) -> set[str]:
 
 
 def _split(resource: str) -> tuple[str, str, list[str]]:
-    """Return the interface type, the board, and the other fields without the default class INSTR."""
+    """Return the interface type, the board, and the other fields except the default class INSTR.
+
+    For example, "GPIB0::0x16::INSTR" gives ("gpib", "0", ["22"]).
+    """
     # An IPv6 address stands in brackets, and may itself hold "::".
     head, *rest = re.split(r"::(?![^\[]*\])", resource.strip())
     known = re.fullmatch(r"(?i)(tcpip|vicp|usb|gpib|asrl)(.*)", head)

@@ -1,4 +1,4 @@
-"""Getting through a shutdown whatever happens."""
+"""Running every step of a shutdown, even after an error or Ctrl-C."""
 
 import signal
 from collections.abc import Callable, Iterable
@@ -7,14 +7,17 @@ from hil.signals import handling_signals, stop_signals
 
 
 def do_all(steps: Iterable[Callable[[], object]]) -> None:
-    """Take every step though some fail, and then raise the first failure.
+    """Run every step in order, even if some fail, and then raise the first failure.
 
-    Ctrl-C and SIGTERM are held back until the end, so each step must have a deadline of its own.
+    Ctrl-C and SIGTERM are deferred until the end, so each step must have a deadline of its own.
     """
     failures: list[BaseException] = []
-    with handling_signals(
-        lambda *_: failures.insert(0, KeyboardInterrupt()), signal.SIGINT, *stop_signals()
-    ):
+
+    def defer_interrupt(*_: object) -> None:
+        # It goes first, so that the interrupt is raised in preference to a step's error.
+        failures.insert(0, KeyboardInterrupt())
+
+    with handling_signals(defer_interrupt, signal.SIGINT, *stop_signals()):
         for step in steps:
             try:
                 step()

@@ -1,25 +1,36 @@
-"""What can be wrong with a rig's bench file across its tables, or with the part. All of it is found unpowered."""
+"""Checks of a rig's bench file that span several tables, or that depend on the part.
+
+They all run before anything is powered. Each private check yields the key and the message of
+every problem that it finds. The checks against the part are in `part_validation.py`.
+"""
 
 import re
 import warnings
 from collections.abc import Iterator, Sequence
 
-from hil.benches.rig.analyzer_models import doubts_of, problems_of
-from hil.benches.rig.config import ADDRESS, RigConfig
-from hil.benches.rig.file_schema import MARKER, InstrumentTable, SourceTable
+from hil.benches.rig.analyzer_models import analyzer_errors, analyzer_warnings
+from hil.benches.rig.config import RigConfig
+from hil.benches.rig.file_schema import MARKER, InstrumentTable, PortTable, SourceTable
 from hil.benches.rig.overstress import open_string_hazards, require_rated_boards
+from hil.benches.rig.part_validation import (
+    PIN_LOW_WHEN_CLOSED,
+    PINS_HIGH_WHEN_CLOSED,
+    Problems,
+    check_board_relays,
+    check_names,
+    check_pins,
+    check_supply_voltage,
+    key_of_pin,
+)
 from hil.benches.rig.resources import canonical_resource
-from hil.chips.catalog import pins_of
 from hil.chips.datasheet import Datasheet
-from hil.chips.pins import PinKind
 from hil.chips.schema import StrictTable
 from hil.errors import InputError, unknown
 from hil.trace.quantity import parse, show
 
-Mistakes = Iterator[tuple[str, str]]
-# While a port is closed it is a UART: TXD, RTS and DTR idle high, and an FT2232H's TXDEN idles low.
-_HIGH_WHEN_CLOSED, _LOW_WHEN_CLOSED = (0, 2, 4), 8
-_UNITS = {
+_PINS_USED_BY_BUS = {"i2c": (0, 1, 2), "spi": (0, 1, 2, 3)}
+_KEYS_ABOVE_ZERO = ("shunt", "mains", "samplerate")  # The code divides by these.
+_KEYS_BY_UNIT = {
     "s": ("settle", "aperture", "timeout", "lock_wait", "relay_time", "deadline", "move_time"),
     "Hz": ("frequency", "samplerate", "mains"),
     "%": ("accuracy", "range_accuracy"),
@@ -31,147 +42,180 @@ _UNITS = {
 
 
 def check_file(config: RigConfig) -> None:
-    """Raise the first mistake, with its key, and warn of what is doubtful.
+    """Raise InputError for the first error in a bench file, and warn about suspect values.
 
-    A file that an earlier release opened must still open, so a new check belongs among the warnings.
+    A file that an earlier release opened must still open, so a new check must be a warning.
     """
-    for find in (_in_quantities, _in_ports, _in_analyzer, _in_instruments):
-        for key, problem in find(config):
-            raise config.error_at(key, problem)
-    for find in (_shared_outputs, _doubtful_values, _unused_keys):
-        for key, problem in find(config):
+    for check in (_check_quantities, _check_ports, _check_analyzer, _check_instruments):
+        _raise_first(config, check(config))
+    for check in (_check_shared_outputs, _check_suspect_values, _check_unused_keys):
+        for key, problem in check(config):
             warnings.warn(str(config.error_at(key, problem)), stacklevel=1)
 
 
 def require_safe(config: RigConfig, sheet: Datasheet) -> None:
     """Raise InputError if driving this rig, with the part on this board, would harm the chip."""
-    for key, problem in _shared_outputs(config):
-        raise config.error_at(key, problem)
+    _raise_first(config, _check_shared_outputs(config))
     require_rated_boards(config, sheet)
 
 
 def check_against(config: RigConfig, sheet: Datasheet, family: Sequence[Datasheet]) -> None:
-    """The same for the part. The wiring may serve any part of its family."""
-    for key, problem in (
-        *_in_pins(config, [sheet, *family]),
-        *_in_names(config, sheet, family),
-        *_in_board(config, sheet, family),
-    ):
-        raise config.error_at(key, problem)
+    """Raise InputError if the bench file does not suit the part.
+
+    The file may name the lines and settings of any part in `family`, so that one rig serves all.
+    """
+    problems = [
+        *check_pins(config, [sheet, *family]),
+        *check_names(config, sheet, family),
+        *check_supply_voltage(config, sheet),
+        *check_board_relays(config, sheet, family),
+    ]
+    _raise_first(config, iter(problems))
 
 
 def hazards(config: RigConfig, sheet: Datasheet) -> Iterator[str]:
-    """What may harm a chip or spoil a reading, though the file is valid."""
-    for name, port in config.ports.items():
-        for relay, pin in port.relays.items():
-            if pin == _LOW_WHEN_CLOSED and ":232h" not in port.url.replace("ft232h", "232h"):
-                yield f"{relay} is energised whenever the port {name} is closed, as pin 8 is then low. Move it"
-        if moved := [relay for relay, pin in port.relays.items() if pin in _HIGH_WHEN_CLOSED]:
-            yield f"a program that opens the port {name} as a serial one can energise {', '.join(moved)}. Move them"
+    """Yield a warning for each thing in a valid file that may harm a chip or a measurement."""
+    yield from _relay_hazards(config)
     if config.file.supply and config.least_supply(sheet):
         yield (
-            "with no level shifters, an unpowered chip has 3.3 V on its pins until a run begins, and tests below "
-            f"{show(config.least_supply(sheet), 'V')} are left out. Fit them, and say `supply.level_shifters = true`"
+            "with no level shifters, an unpowered chip has 3.3 V on its pins until a run begins, "
+            f"and tests below {show(config.least_supply(sheet), 'V')} are left out. "
+            "Fit them, and say `supply.level_shifters = true`"
         )
     yield from open_string_hazards(config, sheet)
-    inputs: dict[tuple[str, str], str] = {}
+    yield from _meter_hazards(config)
+
+
+def _raise_first(config: RigConfig, problems: Problems) -> None:
+    first = next(problems, None)
+    if first:
+        raise config.error_at(*first)
+
+
+def _relay_hazards(config: RigConfig) -> Iterator[str]:
+    for name, port in config.ports.items():
+        is_ft232h = ":232h" in port.url.replace("ft232h", "232h")
+        for relay, pin in port.relays.items():
+            if pin == PIN_LOW_WHEN_CLOSED and not is_ft232h:
+                yield (
+                    f"{relay} is energised whenever the port {name} is closed, "
+                    "as pin 8 is then low. Move it"
+                )
+        on_uart_pins = [relay for relay, pin in port.relays.items() if pin in PINS_HIGH_WHEN_CLOSED]
+        if on_uart_pins:
+            yield (
+                f"a program that opens the port {name} as a serial one can energise "
+                f"{', '.join(on_uart_pins)}. Move them"
+            )
+
+
+def _meter_hazards(config: RigConfig) -> Iterator[str]:
+    first_users: dict[tuple[str, str], str] = {}
     for name, meter in config.meters.items():
-        if (
-            other := inputs.setdefault((canonical_resource(meter.resource), meter.measures), name)
-        ) != name:
-            yield f"the meters {other} and {name} have one `resource`. Unless one instrument serves both, correct it"
-    if (
-        any(meter.nodes == ["IIN"] for meter in config.meters.values())
-        and "select.IIN" not in config.relays
-    ):
-        yield "the supply's meter is always in series, so its shunt lowers the supply. Bypass it with `select.IIN`"
+        meter_input = (canonical_resource(meter.resource), meter.measures)
+        other = first_users.setdefault(meter_input, name)
+        if other != name:
+            yield (
+                f"the meters {other} and {name} have one `resource`. "
+                "Unless one instrument serves both, correct it"
+            )
+    has_supply_meter = any(meter.nodes == ["IIN"] for meter in config.meters.values())
+    if has_supply_meter and "select.IIN" not in config.relays:
+        yield (
+            "the supply's meter is always in series, so its shunt lowers the supply. "
+            "Bypass it with `select.IIN`"
+        )
 
 
 def _tables(config: RigConfig) -> dict[str, StrictTable | None]:
-    file = config.file
-    tables: dict[str, StrictTable | None] = {"": file}
-    tables |= {
-        f"{key}.": getattr(file, key) for key in ("analyzer", "supply", "scope", "temperature")
-    }
+    """Return every table of the file, by the prefix of its keys, such as "meters.sinks."."""
+    tables: dict[str, StrictTable | None] = {"": config.file}
+    for key in ("analyzer", "supply", "scope", "temperature"):
+        tables[f"{key}."] = getattr(config.file, key)
     for section in ("ports", "meters", "sources", "loads"):
-        tables |= {f"{section}.{name}.": table for name, table in getattr(config, section).items()}
-    return tables | {f"scope.inputs.{name}.": table for name, table in config.inputs.items()}
+        for name, table in getattr(config, section).items():
+            tables[f"{section}.{name}."] = table
+    for name, table in config.inputs.items():
+        tables[f"scope.inputs.{name}."] = table
+    return tables
 
 
-def _in_quantities(config: RigConfig) -> Mistakes:
+def _check_quantities(config: RigConfig) -> Problems:
     for prefix, table in _tables(config).items():
-        units = {key: unit for unit, keys in _UNITS.items() for key in keys}
-        units |= {"offset": "A"} if getattr(table, "measures", "") == "current" else {}
+        units = {key: unit for unit, keys in _KEYS_BY_UNIT.items() for key in keys}
+        if getattr(table, "measures", "") == "current":
+            units["offset"] = "A"
         for key, unit in units.items():
             text = getattr(table, key, "")
-            try:
-                least = 1e-12 if key in ("shunt", "mains", "samplerate") else 0
-                if text and (parse(text, unit) < least or (unit == "%" and "%" not in text)):
-                    yield prefix + key, f"{text!r} must be a positive value in {unit}"
-            except InputError as error:
-                yield prefix + key, "give 50 Hz or 60 Hz" if key == "mains" else str(error)
+            if text and (problem := _quantity_problem(key, text, unit)):
+                yield prefix + key, problem
+    if config.file.temperature:
+        try:
+            parse(config.file.temperature.min, "C")  # This one may be negative.
+        except InputError as error:
+            yield "temperature.min", str(error)
+
+
+def _quantity_problem(key: str, text: str, unit: str) -> str:
     try:
-        parse(config.file.temperature.min if config.file.temperature else 0, "C")
+        value = parse(text, unit)
     except InputError as error:
-        yield "temperature.min", str(error)
+        return "give 50 Hz or 60 Hz" if key == "mains" else str(error)
+    minimum = 1e-12 if key in _KEYS_ABOVE_ZERO else 0
+    lacks_percent_sign = unit == "%" and "%" not in text
+    if value < minimum or lacks_percent_sign:
+        return f"{text!r} must be a positive value in {unit}"
+    return ""
 
 
-def _in_ports(config: RigConfig) -> Mistakes:
-    used: set[str] = set()
+def _check_ports(config: RigConfig) -> Problems:
+    used_labels: set[str] = set()
     for name, port in config.ports.items():
-        taken = {"i2c": [0, 1, 2], "spi": [0, 1, 2, 3]}.get(port.bus or "", [])
         for label in (port.url, *port.lines, *port.relays):
-            if label in used:
+            if label in used_labels:
                 yield f"ports.{name}", f"{label} is used twice"
-            used.add(label)
+            used_labels.add(label)
+        used_pins = set(_PINS_USED_BY_BUS.get(port.bus or "", ()))
         for label, pin in {**port.pins, **port.relays}.items():
-            if pin in taken:
-                yield _key_of_pin(name, label), f"pin {pin} is already in use"
-            taken.append(pin)
-        for line in set(port.lines) - set(config.file.analyzer.channels):
-            alike = [each for each in config.file.analyzer.channels if each.lower() == line.lower()]
-            why = (
-                f"write it as {line}, not {alike[0]}"
-                if alike
-                else "verdicts rest on what was captured"
-            )
-            yield "analyzer.channels", f"{line} is driven but has no channel; {why}"
-    if config.ports and MARKER not in used:
+            if pin in used_pins:
+                yield key_of_pin(name, label), f"pin {pin} is already in use"
+            used_pins.add(pin)
+        yield from _check_lines_are_probed(config, port)
+    if config.ports and MARKER not in used_labels:
         yield (
             "ports",
-            f"wire a spare pin to the analyzer as `{MARKER}`; it tells when the capture has caught up",
+            f"wire a spare pin to the analyzer as `{MARKER}`; "
+            "it tells when the capture has caught up",
         )
 
 
-def _in_analyzer(config: RigConfig) -> Mistakes:
+def _check_lines_are_probed(config: RigConfig, port: PortTable) -> Problems:
+    channels = config.file.analyzer.channels
+    for line in set(port.lines) - set(channels):
+        other_spellings = [name for name in channels if name.lower() == line.lower()]
+        if other_spellings:
+            advice = f"write it as {line}, not {other_spellings[0]}"
+        else:
+            advice = "verdicts rest on what was captured"
+        yield "analyzer.channels", f"{line} is driven but has no channel; {advice}"
+
+
+def _check_analyzer(config: RigConfig) -> Problems:
     channels = config.file.analyzer.channels
     if len(set(channels.values())) != len(channels) or not channels:
         yield "analyzer.channels", "give each line a channel of its own"
-    for key, problem in problems_of(config.file.analyzer):
+    for key, problem in analyzer_errors(config.file.analyzer):
         yield f"analyzer.{key}", problem
 
 
-def _in_instruments(config: RigConfig) -> Mistakes:
-    tables, relays = _tables(config), config.relays
-    for prefix, table in tables.items():
-        if (
-            isinstance(table, InstrumentTable)
-            and table.dialect
-            and table.dialect not in config.dialects
-        ):
-            yield f"{prefix}dialect", str(unknown("dialect", table.dialect, config.dialects))
-        nodes = getattr(table, "nodes", [])
-        needed = getattr(table, "relays", {}).values() if nodes else ()
-        if prefix.startswith(("sources.", "loads.")):
-            kind = prefix.partition("s.")[0]
-            needed = [
-                f"{kind}.{node}" for node in nodes if not {f"high.{node}", f"low.{node}"} & relays
-            ]
-        for relay in sorted(set(needed) - relays) if len(nodes) > 1 else ():
-            yield (
-                f"{prefix}nodes",
-                f"an instrument on several nodes needs the relay `{relay}` on some port",
-            )
+def _check_instruments(config: RigConfig) -> Problems:
+    for prefix, table in _tables(config).items():
+        dialect = table.dialect if isinstance(table, InstrumentTable) else ""
+        if dialect and dialect not in config.dialects:
+            yield f"{prefix}dialect", str(unknown("dialect", dialect, config.dialects))
+        for relay in sorted(_needed_relays(config, prefix, table) - config.relays):
+            problem = f"an instrument on several nodes needs the relay `{relay}` on some port"
+            yield f"{prefix}nodes", problem
     for section in ("sources", "loads"):
         nodes = [node for table in getattr(config, section).values() for node in table.nodes]
         for node in {node for node in nodes if nodes.count(node) > 1}:
@@ -179,13 +223,27 @@ def _in_instruments(config: RigConfig) -> Mistakes:
     if config.file.temperature and not re.fullmatch(r"[\w.]+:\w+", config.file.temperature.factory):
         yield "temperature.factory", 'give a module and a name in it, like "my_lab:Forcer"'
     if config.file.scope:
-        channels = [config.file.scope.marker, *(each.channel for each in config.inputs.values())]
+        channels = [config.file.scope.marker, *(table.channel for table in config.inputs.values())]
         if len(set(channels)) != len(channels):
             yield "scope.inputs", "give the marker and each input a channel of its own"
 
 
-def _shared_outputs(config: RigConfig) -> Mistakes:
-    """One output with two uses would put a source's voltage on the supply, or on another pin."""
+def _needed_relays(config: RigConfig, prefix: str, table: StrictTable | None) -> set[str]:
+    """Return the relays that an instrument needs to choose between its nodes."""
+    nodes = getattr(table, "nodes", [])
+    if len(nodes) <= 1:
+        return set()
+    if not prefix.startswith(("sources.", "loads.")):
+        return set(getattr(table, "relays", {}).values())
+    kind = "source" if prefix.startswith("sources.") else "load"
+    # A `high` or `low` relay also connects a source, as the supply of the line's driver.
+    return {
+        f"{kind}.{node}" for node in nodes if not {f"high.{node}", f"low.{node}"} & config.relays
+    }
+
+
+def _check_shared_outputs(config: RigConfig) -> Problems:
+    """Find an output with two uses, which would put a voltage on the wrong pin or the supply."""
     outputs: dict[tuple[str, int], str] = {}
     for prefix, table in _tables(config).items():
         if isinstance(table, SourceTable):
@@ -198,8 +256,8 @@ def _shared_outputs(config: RigConfig) -> Mistakes:
                 )
 
 
-def _doubtful_values(config: RigConfig) -> Mistakes:
-    for key, problem in doubts_of(config.file.analyzer):
+def _check_suspect_values(config: RigConfig) -> Problems:
+    for key, problem in analyzer_warnings(config.file.analyzer):
         yield f"analyzer.{key}", problem
     for prefix, table in _tables(config).items():
         if not isinstance(table, SourceTable):
@@ -215,8 +273,8 @@ def _doubtful_values(config: RigConfig) -> Mistakes:
                 yield f"sources.{name}", f"{problem}. Wire the relay `source.{line}`"
 
 
-def _unused_keys(config: RigConfig) -> Mistakes:
-    """Keys that are valid in a table of their kind, but have no effect where they stand."""
+def _check_unused_keys(config: RigConfig) -> Problems:
+    """Find keys that the schema allows, but that have no effect where they stand."""
     supply = config.file.supply
     if supply and supply.nodes:
         yield "supply.nodes", "it is ignored: the supply feeds the chip's supply pins"
@@ -237,86 +295,3 @@ def _unused_keys(config: RigConfig) -> Mistakes:
             )
     if config.file.scope and not config.inputs:
         yield "scope", "it is not used, as it has no `inputs`"
-
-
-def _in_pins(config: RigConfig, family: Sequence[Datasheet]) -> Mistakes:
-    """Lines that are on an adapter's pin whose own behaviour does not suit their kind."""
-    for name, port in config.ports.items():
-        pin_0_is_clock = not port.bus and 1 in port.pins.values()
-        for label, pin in {**port.pins, **port.relays}.items():
-            key = _key_of_pin(name, label)
-            kinds = {sheet.pin(label).kind for sheet in family}
-            if pin == 0 and pin_0_is_clock and PinKind.CLOCK not in kinds:
-                yield (
-                    key,
-                    "pin 0 toggles with each waveform on pin 1, so it can carry only a clock; use another",
-                )
-            if pin in _HIGH_WHEN_CLOSED and PinKind.ENABLE in kinds:
-                yield (
-                    key,
-                    f"pin {pin} is high while the port is closed, which enables the chip; use 1, 3, or 5 and up",
-                )
-
-
-def _key_of_pin(port: str, label: str) -> str:
-    """Return the file's key for a line such as "en", or for a relay such as "open.CS1"."""
-    if "." in label:
-        return f"ports.{port}.{label}"
-    return f"ports.{port}.pins.{label}"
-
-
-def _in_names(config: RigConfig, sheet: Datasheet, family: Sequence[Datasheet]) -> Mistakes:
-    inputs = {line for each in family for line in pins_of(each)[0]} | {MARKER}
-    lines = inputs | {line for each in family for line in pins_of(each)[1]}
-    sinks = {sink for each in family for sink in each.sinks}
-    currents = sinks | {"IIN"} | {node for each in family for node in each.method_nodes}
-    for line in set(config.file.analyzer.channels) - lines:
-        yield (
-            f"analyzer.channels.{line}",
-            f"{sheet.part} has no such line; choose from {', '.join(sorted(lines))}",
-        )
-    for name, port in config.ports.items():
-        for line in {*port.lines, *port.high, *port.low} - inputs:
-            yield (
-                f"ports.{name}",
-                f"{sheet.part} has no input {line}; choose from {', '.join(sorted(inputs))}",
-            )
-        for kind in ("open", "short", "unused"):
-            for sink in set(getattr(port, kind)) - sinks:
-                yield f"ports.{name}.{kind}.{sink}", f"{sheet.part} has no such sink"
-    ammeters = {
-        f"meters.{name}": each.nodes
-        for name, each in config.meters.items()
-        if each.measures == "current"
-    }
-    ammeters |= {
-        f"scope.inputs.{name}": each.nodes for name, each in config.inputs.items() if each.shunt
-    }
-    for key, nodes in ammeters.items():
-        for node in set(nodes) - currents:
-            yield f"{key}.nodes", f"{sheet.part} has no sink {node}; the supply's current is IIN"
-
-
-def _in_board(config: RigConfig, sheet: Datasheet, family: Sequence[Datasheet]) -> Mistakes:
-    if config.file.supply and config.file.supply.voltage:
-        volts = parse(config.file.supply.voltage, "V")
-        allowed = sheet.limit("supply-range") if sheet.has("supply-range") else None
-        if volts > sheet.supply_rating or (allowed and not allowed.contains(volts, volts)):
-            yield (
-                "supply.voltage",
-                f"{show(volts, 'V')} is refused: {sheet.part} runs on {allowed or 'less'}",
-            )
-    settings = {name: setting for each in family for name, setting in each.settings.items()}
-    for port_name, port in config.ports.items():
-        for label in port.board:
-            name, _, text = (each.strip() for each in label.partition("="))
-            key = f"ports.{port_name}.board.{label}"
-            try:
-                if name != ADDRESS and name not in settings:
-                    raise unknown("setting", name, [ADDRESS, *settings])
-                if name != ADDRESS:
-                    settings[name].parse(text)
-                elif int(text, 0) not in sheet.interface.addresses:
-                    yield key, f"{sheet.part} cannot have that address"
-            except (InputError, ValueError) as error:
-                yield key, f'{error}; write it like "rset=15k" or "address=0xB2"'

@@ -1,4 +1,4 @@
-"""Running a call that may never return, such as one into an instrument's library, under a deadline."""
+"""Running a call that may never return, such as an instrument library's, under a deadline."""
 
 import time
 from collections.abc import Callable
@@ -12,7 +12,7 @@ T = TypeVar("T")
 
 
 class PendingCall(Generic[T]):
-    """One call on a worker's thread, and what came of it."""
+    """A function call that was handed to a worker thread, with its `result` or its `error`."""
 
     result: T
 

@@ -1,4 +1,7 @@
-"""Bringing a new rig up: its first bench file, and a try of each instrument and probe."""
+"""Bringing a new rig up: writing its first bench file, and trying each instrument and probe.
+
+These are the bodies of `hil bench init` and `hil bench check`.
+"""
 
 import signal
 from collections.abc import Iterator
@@ -10,7 +13,7 @@ from hil.benches.capability import Capability
 from hil.benches.files import BenchFile
 from hil.benches.rig.backend import Rig
 from hil.benches.rig.probe_checks import check_probes, check_sustained_rate
-from hil.benches.tools.output_probes import check_outputs
+from hil.benches.tools.output_probes import CheckResult, check_outputs
 from hil.benches.tools.templates import first_file
 from hil.chips.catalog import pins_of
 from hil.chips.datasheet import Datasheet
@@ -19,7 +22,8 @@ from hil.errors import BenchFault, InputError
 from hil.files import require_safe_outputs, write_text
 from hil.signals import handling_signals, stop_signals
 
-_UNLOCKABLE = (
+# The report says which of these the rig lacks, and so which equipment would let more tests run.
+_OPTIONAL_CAPABILITIES = (
     Capability.CURRENT,
     Capability.SUPPLY_CURRENT,
     Capability.VOLTAGE,
@@ -29,14 +33,19 @@ _UNLOCKABLE = (
     Capability.SOURCE,
     Capability.SCOPE,
 )
-_SUSTAINED = 5
+_STREAM_TEST_SECONDS = 5
 
 
 @dataclass(frozen=True)
 class Survey:
-    """Each piece with whether it works and what was found, and the capabilities that the rig could gain.
+    """The result of `survey`.
 
-    `untried` is the lines that could not be tried, each with the reason.
+    Attributes:
+        emulated: Whether the rig was a virtual one.
+        found: For each item that was tried: its name, whether it works, and what was found.
+        lacking: The capabilities that more equipment would add.
+        hazards: Warnings about the bench file.
+        untried: For each line that could not be tried: its name and the reason.
     """
 
     emulated: bool
@@ -47,7 +56,7 @@ class Survey:
 
 
 def write_bench_file(path: Path, sheet: Datasheet) -> None:
-    """The shipped rig that is most like the part's, with all that is optional commented out."""
+    """Write a first bench file for a part. An existing file is never replaced."""
     require_safe_outputs({"FILE": path})
     if path.exists() or path.is_symlink():
         raise InputError(f"{path} is already there; give another name")
@@ -71,47 +80,58 @@ def survey(bench: BenchFile, sheet: Datasheet) -> Survey:
             rig.close()
         except BenchFault as fault:
             tried.append(("shutdown", False, str(fault)))
-    lacking = [each for each in _UNLOCKABLE if each not in rig.capabilities]
+    lacking = [
+        capability for capability in _OPTIONAL_CAPABILITIES if capability not in rig.capabilities
+    ]
     found = [(what, works, text) for what, works, text in tried if works is not None]
     untried = [(what, text) for what, works, text in tried if works is None]
-    return Survey(rig.emulated, found, lacking, bench.hazards(sheet), untried)
+    return Survey(
+        emulated=rig.emulated,
+        found=found,
+        lacking=lacking,
+        hazards=bench.hazards(sheet),
+        untried=untried,
+    )
 
 
-def _try_everything(rig: Rig) -> Iterator[tuple[str, bool | None, str]]:
-    equipment, all_open = rig.equipment, True
-    for what, opening in equipment.steps():
+def _try_everything(rig: Rig) -> Iterator[CheckResult]:
+    equipment = rig.equipment
+    all_open = True
+    for what, open_step in equipment.steps():
         try:
-            yield what, True, opening()
+            yield what, True, open_step()
         except BenchFault as fault:
             yield what, False, str(fault)
             all_open = False
             if what == "lock":
-                return
+                return  # Another run is using the hardware, so it must not be touched.
     if not all_open or not equipment.ports:
         return
     try:
         for meter in equipment.meters:
             yield meter.name, True, f"reads {meter.read('')} with the chip off"
-        problem = check_sustained_rate(equipment, _SUSTAINED)
-        yield "analyzer", not problem, problem or f"keeps up for {_SUSTAINED} s"
+        problem = check_sustained_rate(equipment, _STREAM_TEST_SECONDS)
+        yield "analyzer", not problem, problem or f"keeps up for {_STREAM_TEST_SECONDS} s"
         rig.power()
         yield from _try_probes(rig)
     except BenchFault as fault:
         yield "wiring", False, str(fault)
 
 
-def _try_probes(rig: Rig) -> Iterator[tuple[str, bool | None, str]]:
-    """The chip's own lines come last, as the adapter's must be sound to move them."""
-    equipment, is_sound = rig.equipment, True
+def _try_probes(rig: Rig) -> Iterator[CheckResult]:
+    equipment = rig.equipment
+    inputs_work = True
     for lines, problem in check_probes(equipment):
         yield f"probe {lines}", not problem, problem or "follows the adapter"
-        is_sound &= not problem
-    for line in pins_of(equipment.sheet)[0]:
+        if problem:
+            inputs_work = False
+    inputs, _ = pins_of(equipment.sheet)
+    for line in inputs:
         if line not in equipment.config.driven_lines:
             yield f"line {line}", None, "no adapter drives it, so tests that move it are skipped"
-    if is_sound:
+    # The chip moves its outputs only if its inputs work.
+    if inputs_work:
         rig.calibrate()
-        for line, works, text in check_outputs(
-            Bench(rig, equipment.sheet, equipment.config.file.address)
-        ):
+        bench = Bench(rig, equipment.sheet, equipment.config.file.address)
+        for line, works, text in check_outputs(bench):
             yield f"probe {line}", works, text

@@ -1,4 +1,7 @@
-"""Recording a board that its own firmware drives, with a rig's analyzer alone."""
+"""The body of `hil record`: capturing a board that its own firmware drives.
+
+Only the rig's logic analyzer is opened, so nothing is driven.
+"""
 
 import signal
 from collections.abc import Callable, Iterator
@@ -20,15 +23,22 @@ from hil.trace.quantity import show
 from hil.trace.trace import Trace
 
 Action = Callable[[], object] | None
-_LONGEST = 2400
-_BLOCK = 1 << 22
+_MAX_SECONDS = 2400
+# The file is written in pieces. A signal is noticed between two of them.
+_MAX_PIECE_SAMPLES = 1 << 22
+_MAX_PIECE_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
 class Recorded:
-    """What a file holds: its seconds, and each line's edges. It is `cut_short` if a signal ended it early.
+    """A summary of a recording.
 
-    `earlier` is where the recording that had the same name was moved to, if there was one.
+    Attributes:
+        part: The part whose lines were recorded.
+        length: The recorded seconds.
+        edges: The number of edges on each line.
+        cut_short: Whether a signal, such as Ctrl-C, ended the recording early.
+        earlier: Where an earlier recording of the same name was moved to, if there was one.
     """
 
     part: str
@@ -46,28 +56,38 @@ def record(
     started: Action = None,
     during: Action = None,
 ) -> Recorded:
-    """Write a .sr file, with each channel named for its role.
+    """Record to a sigrok session file, with each channel named for its role.
 
-    Once samples flow `started` is called, and then `during`, whose time does not count toward `seconds`.
-    An earlier recording of the same name is kept under a numbered one, such as boot.1.sr.
+    Args:
+        out: The .sr file. An earlier one is kept under a numbered name, such as boot.1.sr.
+        bench: The bench file that describes the analyzer.
+        part: The part, or None for the one in the bench file.
+        seconds: How long to record, not counting the time that `during` takes.
+        started: A function to call as soon as samples arrive.
+        during: A function to call after `started`, such as one that resets the board.
+
+    Raises:
+        InputError: The file name or the duration is not usable.
+        BenchFault: The analyzer failed. If that was after it started, the file holds what came.
     """
     require_safe_outputs({"OUT": out}, bench.files())
-    if out.suffix.lower() != ".sr" and (
-        out.exists() or out.suffix.lower() == ".vcd" or str(out) == "-"
-    ):
+    suffix = out.suffix.lower()
+    is_another_format = suffix == ".vcd" or str(out) == "-"
+    if suffix != ".sr" and (out.exists() or is_another_format):
         raise InputError(f"{out}: a recording is a sigrok session, so end its name in .sr")
-    if not 0 < seconds <= _LONGEST:
-        raise InputError(f"--duration must be above zero and at most {_LONGEST} s")
+    if not 0 < seconds <= _MAX_SECONDS:
+        raise InputError(f"--duration must be above zero and at most {_MAX_SECONDS} s")
     sheet = bench.fitted([part] if part else [])[0]
     with (
         handling_signals(signal.default_int_handler, *stop_signals()),
         bench.rig(sheet, Corner.TYP, None, {}) as rig,
         locked(rig.equipment.config),
-        ExitStack() as signals_held,  # It outlasts `replacing`, so that no signal comes between the two renames.
+        # This outlasts `replacing`, so that no signal comes between the two renames.
+        ExitStack() as signals_held,
         replacing(out) as file,
     ):
         analyzer = rig.equipment.analyzer
-        stream = _Stream(analyzer, round(analyzer.timebase.ticks(seconds)))
+        stream = _SampleStream(analyzer, round(analyzer.timebase.ticks(seconds)))
         try:
             analyzer.start()
             if started:
@@ -87,11 +107,11 @@ def record(
         kept = f", and the earlier recording is now {earlier}" if earlier else ""
         raise BenchFault(f"{stream.fault}. {out} holds only the first {show(length, 's')}{kept}")
     edges = {line: number for line, number in analyzer.edges.items() if line != MARKER}
-    return Recorded(sheet.part, length, edges, stream.stopped, earlier)
+    return Recorded(sheet.part, length, edges, cut_short=stream.stopped, earlier=earlier)
 
 
 def _move_aside(path: Path) -> Path | None:
-    """Give an existing capture the first free numbered name, as it may be impossible to record again."""
+    """Rename an existing capture to the first free numbered name. It may be irreplaceable."""
     if not has_content(path):
         return None
     if path.is_symlink():
@@ -101,8 +121,8 @@ def _move_aside(path: Path) -> Path | None:
     return path.rename(free)
 
 
-class _Stream:
-    """The analyzer's first `wanted` samples. What came before a fault or a stop is kept."""
+class _SampleStream:
+    """The analyzer's first `wanted` samples, in pieces. A fault or `stop` ends it early."""
 
     def __init__(self, analyzer: Analyzer, wanted: int) -> None:
         self._analyzer = analyzer
@@ -116,18 +136,19 @@ class _Stream:
 
     def pieces(self) -> Iterator[Trace]:
         while True:
-            if piece := self._analyzer.captured(take=True):
+            piece = self._analyzer.captured(take=True)
+            if piece:
                 self.written = min(piece.end, self.wanted)
-                yield piece.between(0, self.wanted).only(
-                    line for line in piece.lines if line != MARKER
-                )
+                chip_lines = [line for line in piece.lines if line != MARKER]
+                yield piece.between(0, self.wanted).only(chip_lines)
             if self.written >= self.wanted or self.stopped or self.fault:
                 return
             self._wait_for_more()
 
     def _wait_for_more(self) -> None:
         analyzer = self._analyzer
-        due = min(self.wanted, self.written + min(_BLOCK, analyzer.timebase.ticks(0.25)))
+        piece_samples = min(_MAX_PIECE_SAMPLES, analyzer.timebase.ticks(_MAX_PIECE_SECONDS))
+        due = min(self.wanted, self.written + piece_samples)
         try:
             analyzer.wait_for(lambda: analyzer.position >= due, "no more samples came")
         except BenchFault as fault:

@@ -1,6 +1,11 @@
-"""A shmoo: whether a chip follows, over a grid of one timing against its supply or its temperature."""
+"""The body of `hil shmoo`: testing a chip over a grid of one timing and one condition.
 
-from collections.abc import Callable, Iterator
+The x axis (columns) is a timing, such as the I2C clock. The y axis (rows) is the supply or the
+temperature. The "box" is the region in which the datasheet guarantees that the chip works, and only
+points inside it count toward the verdict. `plan` lays the grid out, and `sweep` fills it in.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import StrEnum
 
@@ -18,11 +23,14 @@ from hil.verdict.limit import Limit, Verdict
 
 Span = tuple[float, float]
 UNITS = {"supply": "V", "temperature": "C"}
-_WIDE = 8  # A span whose ends are further apart than this factor is swept in equal ratios.
+
+# These are our choices.
+_LOGARITHMIC_RATIO = 8  # An x span whose ends differ by more than this factor is logarithmic.
+_POSSIBLE_CELSIUS = (-273, 1000)  # These bound the emulator, which has no limits of its own.
 
 
 class Cell(StrEnum):
-    """What came of one point."""
+    """The result at one point. NOT_MADE means that the bench could not produce the timing."""
 
     WORKS = "works"
     FAILS = "fails"
@@ -32,9 +40,19 @@ class Cell(StrEnum):
 
 @dataclass
 class Shmoo:
-    """`cells` is by row and column. The datasheet's box is `x_limit` by `y_limit`; `inside` marks its columns.
+    """A grid and its results.
 
-    `past` is, for each bound of `x_limit`, the value from which the bench is surely beyond it.
+    Attributes:
+        sheet: The part's datasheet.
+        rule: The id of the timing rule on the x axis.
+        against: The y axis: "supply" or "temperature".
+        x_limit: The box's extent in x.
+        y_limit: The box's extent in y.
+        xs: The value of each column.
+        ys: The value of each row.
+        inside: Whether each column is within `x_limit`, even with the bench's timing error.
+        past: `x_limit`, widened by the bench's timing error. Beyond it a timing is illegal.
+        cells: The result at each (row, column).
     """
 
     sheet: Datasheet
@@ -49,56 +67,61 @@ class Shmoo:
     cells: dict[tuple[int, int], Cell] = field(default_factory=dict)
 
     def is_promised(self, row: int, column: int) -> bool:
-        """Whether the datasheet says that the chip works there."""
+        """Return whether a point is in the box."""
         return self.inside[column] and bool(self.y_limit.contains(self.ys[row], self.ys[row]))
 
     def count(self, cell: Cell) -> int:
-        """Of those in the box."""
-        return sum(
-            found is cell and self.is_promised(*place) for place, found in self.cells.items()
-        )
+        """Return how many points in the box have this result."""
+        return len(self.points_in_box(cell))
+
+    def points_in_box(self, cell: Cell) -> list[tuple[int, int]]:
+        """Return the row and column of each point in the box that has this result."""
+        return [
+            point
+            for point, found in self.cells.items()
+            if found is cell and self.is_promised(*point)
+        ]
 
     @property
     def reached(self) -> tuple[Limit, Limit] | None:
-        """The part of the box in which the chip was seen to work, or None if that is all of it."""
-        works = [place for place, cell in self.cells.items() if cell is Cell.WORKS]
-        rows = {row for row, column in works if self.is_promised(row, column)}
-        xs, ys = (
-            [self.xs[c] for r, c in works if self.is_promised(r, c)],
-            [self.ys[row] for row in rows],
-        )
-        if not rows:
+        """The x and y extent in which the chip worked. None means all or none of the box."""
+        working = self.points_in_box(Cell.WORKS)
+        if not working:
             return None
+        rows = {row for row, _ in working}
+        xs = [self.xs[column] for _, column in working]
+        ys = [self.ys[row] for row in rows]
 
-        def as_far(bound: float | None, value: float, beyond: Limit | None = None) -> float | None:
-            is_past = beyond and rows <= {
-                r for r, c in works if beyond.contains(self.xs[c], self.xs[c])
-            }
-            return (
-                bound
-                if not bound or is_past or abs(value - bound) <= NEAR_ENOUGH * abs(bound)
-                else value
-            )
+        # A chip that works beyond a bound in every row has also proved that bound.
+        x_min = _proved_bound(self.x_limit.min, min(xs))
+        if rows <= self._rows_working_in(Limit(None, self.past.min)):
+            x_min = self.x_limit.min
+        x_max = _proved_bound(self.x_limit.max, max(xs))
+        if rows <= self._rows_working_in(Limit(self.past.max)):
+            x_max = self.x_limit.max
+        y_min = _proved_bound(self.y_limit.min, min(ys))
+        y_max = _proved_bound(self.y_limit.max, max(ys))
 
-        x, y = self.x_limit, self.y_limit
-        reached = (
-            Limit(
-                as_far(x.min, min(xs), Limit(None, self.past.min)),
-                as_far(x.max, max(xs), Limit(self.past.max)),
-                x.unit,
-            ),
-            Limit(as_far(y.min, min(ys)), as_far(y.max, max(ys)), y.unit),
-        )
-        return None if reached == (x, y) else reached
+        reached = (Limit(x_min, x_max, self.x_limit.unit), Limit(y_min, y_max, self.y_limit.unit))
+        return None if reached == (self.x_limit, self.y_limit) else reached
+
+    def _rows_working_in(self, x_range: Limit) -> set[int]:
+        return {
+            row
+            for (row, column), cell in self.cells.items()
+            if cell is Cell.WORKS and x_range.contains(self.xs[column], self.xs[column])
+        }
 
     @property
     def outcome(self) -> str:
-        """Its verdict, or "partly tested" for a pass in only a part of the box."""
-        return "partly tested" if self.verdict is Verdict.PASS and self.reached else self.verdict
+        """The verdict, or "partly tested" for a pass that covers only a part of the box."""
+        if self.verdict is Verdict.PASS and self.reached:
+            return "partly tested"
+        return self.verdict
 
     @property
     def verdict(self) -> Verdict:
-        """By the points in the box alone."""
+        """The verdict on the points in the box."""
         if self.count(Cell.FAILS):
             return Verdict.FAIL
         if self.count(Cell.UNSURE) or (self.count(Cell.NOT_MADE) and self.count(Cell.WORKS)):
@@ -106,72 +129,117 @@ class Shmoo:
         return Verdict.PASS if self.count(Cell.WORKS) else Verdict.NOT_OBSERVED
 
 
+def _proved_bound(bound: float | None, tested: float) -> float | None:
+    """Return the datasheet's bound if the `tested` value is near enough to it, or else `tested`."""
+    if not bound or abs(tested - bound) <= NEAR_ENOUGH * abs(bound):
+        return bound
+    return tested
+
+
 def rule_named(sheet: Datasheet, name: str) -> str:
-    """A timing rule of the part, by its id or by what follows the dot."""
+    """Return the id of a timing rule of the part, given as "i2c.t_low" or as "t_low"."""
     rules = [
         rule
         for rule in (*BUS_RULES, *PULSE_RULES)
         if rule in sheet.rules and sheet.limit(rule).is_bounded
     ]
-    names = {rule.partition(".")[2]: rule for rule in reversed(rules)} | {
-        rule: rule for rule in rules
-    }
-    if name.lower() not in names:
-        raise unknown(f"{sheet.part} timing", name, [rule.partition(".")[2] for rule in rules])
-    return names[name.lower()]
+    short_names = [rule.partition(".")[2] for rule in rules]
+    wanted = name.lower()
+    if wanted in rules:
+        return wanted
+    if wanted in short_names:
+        return rules[short_names.index(wanted)]
+    raise unknown(f"{sheet.part} timing", name, short_names)
 
 
 def plan(
     bench: Bench, rule: str, against: str, steps: tuple[int, int], x: Span | None, y: Span | None
 ) -> Shmoo:
-    """The grid, by default well past the datasheet on every side. The limits themselves are among its points."""
+    """Return an empty grid, whose points include the edges of the box.
+
+    Args:
+        bench: The bench that will run the sweep.
+        rule: The id of the timing rule for the x axis.
+        against: The y axis: "supply" or "temperature".
+        steps: The number of columns and of rows.
+        x: The ends of the x axis. By default it goes well past the box.
+        y: The same for the y axis.
+    """
     sheet = bench.datasheet
     bench.require(Capability.SUPPLY if against == "supply" else Capability.TEMPERATURE)
-    x_limit, y_limit = sheet.sure_limit(rule), sheet.temperatures
-    if against == "supply":
-        y_limit = (
-            sheet.limit("supply-range")
-            if sheet.has("supply-range")
-            else Limit(sheet.supply, sheet.supply, "V")
-        )
+    x_limit = sheet.sure_limit(rule)
+    y_limit = _y_limit(sheet, against)
     possible = _possible(bench, against)
-    usual = (
-        (0.8 * y_limit.low, 1.05 * y_limit.high)
-        if against == "supply"
-        else (y_limit.low - 15, y_limit.high + 40)
-    )
     if y and not possible.contains(*y):
         raise InputError(f"this bench and this part allow a {against} of {possible} only")
-    y = y or (max(usual[0], possible.low), min(usual[1], possible.high))
-    bounds = [bound for bound in (x_limit.min, x_limit.max) if bound]
-    x = x or (
-        bounds[0] / 3,
-        bounds[-1] * (8 if x_limit.unit == "s" and x_limit.max and x_limit.min else 2.5),
+    y = y or _default_y_span(against, y_limit, possible)
+    x = x or _default_x_span(x_limit)
+
+    legal = _guarded(bench, x_limit, inward=True)
+    past = _guarded(bench, x_limit, inward=False)
+    x_marks = list(dict.fromkeys([legal.min, legal.max, past.min, past.max]))
+    columns, rows = steps
+    xs = _points(x, columns, x_marks, logarithmic=x[1] > _LOGARITHMIC_RATIO * x[0])
+    return Shmoo(
+        sheet=sheet,
+        rule=rule,
+        against=against,
+        x_limit=x_limit,
+        y_limit=y_limit,
+        xs=xs,
+        ys=_points(y, rows, [y_limit.min, y_limit.max]),
+        inside=[bool(legal.contains(value, value)) for value in xs],
+        past=past,
     )
-    proved, past = _guarded(bench, x_limit, 1), _guarded(bench, x_limit, -1)
-    marks = dict.fromkeys([proved.min, proved.max, past.min, past.max])
-    xs = _points(x, steps[0], list(marks), x[1] > _WIDE * x[0])
-    inside = [bool(proved.contains(value, value)) for value in xs]
-    ys = _points(y, steps[1], [y_limit.min, y_limit.max])
-    return Shmoo(sheet, rule, against, x_limit, y_limit, xs, ys, inside, past)
+
+
+def _y_limit(sheet: Datasheet, against: str) -> Limit:
+    if against != "supply":
+        return sheet.temperatures
+    if sheet.has("supply-range"):
+        return sheet.limit("supply-range")
+    return Limit(sheet.supply, sheet.supply, "V")
+
+
+def _default_y_span(against: str, limit: Limit, possible: Limit) -> Span:
+    """Return a span with margins of our choice around `limit`, as far as they are possible."""
+    if against == "supply":
+        low = 0.8 * limit.low
+        high = 1.05 * limit.high
+    else:
+        low = limit.low - 15
+        high = limit.high + 40
+    return max(low, possible.low), min(high, possible.high)
+
+
+def _default_x_span(limit: Limit) -> Span:
+    """Return a span with margins of our choice around `limit`."""
+    bounds = [bound for bound in (limit.min, limit.max) if bound]
+    is_time_window = limit.unit == "s" and len(bounds) == 2
+    factor = 8 if is_time_window else 2.5
+    return bounds[0] / 3, bounds[-1] * factor
 
 
 def sweep(bench: Bench, shmoo: Shmoo) -> Iterator[None]:
-    """Fill in one cell at each step, each on a chip just powered. A row is finished before the temperature moves."""
+    """Fill in the grid, and yield after each point. The chip is powered anew for each.
+
+    The sweep goes row by row, because a change of temperature is slow.
+    """
     for row, y in enumerate(shmoo.ys):
         for column, x in enumerate(shmoo.xs):
-            bench.start_test(
-                Condition(temperature=y) if shmoo.against == "temperature" else Condition()
-            )
+            if shmoo.against == "temperature":
+                bench.start_test(Condition(temperature=y))
+            else:
+                bench.start_test(Condition())
             seconds = 1 / x if shmoo.x_limit.unit == "Hz" else x
-            shmoo.cells[row, column] = _outcome(bench, shmoo, y, round(seconds, 9))
+            shmoo.cells[row, column] = _test_point(bench, shmoo, y, round(seconds, 9))
             yield
 
 
-def _outcome(bench: Bench, shmoo: Shmoo, y: float, seconds: float) -> Cell:
+def _test_point(bench: Bench, shmoo: Shmoo, y: float, seconds: float) -> Cell:
     try:
         with bench.fresh() as chip:
-            bench.abandon_traffic()  # It is meant to be illegal.
+            bench.abandon_traffic()  # The timing may be illegal on purpose.
             if shmoo.against == "supply":
                 bench.set_supply(bench.within_reach(y) if shmoo.y_limit.contains(y, y) else y)
             if seconds < bench.backend.shortest:
@@ -189,65 +257,75 @@ def _outcome(bench: Bench, shmoo: Shmoo, y: float, seconds: float) -> Cell:
 
 
 def _possible(bench: Bench, against: str) -> Limit:
+    """Return the y values that the bench can apply without exceeding the part's ratings."""
     sheet = bench.datasheet
     if against == "supply":
-        return Limit(
-            bench.backend.least_supply,
-            sheet.supply_rating - bench.accuracy("supply", sheet.supply_rating),
-            "V",
-        )
-    return Limit(
-        max(bench.temperatures.low, -273),
-        min(bench.temperatures.high, sheet.temperature_rating, 1000),
-        "C",
-    )
+        highest = sheet.supply_rating - bench.accuracy("supply", sheet.supply_rating)
+        return Limit(bench.backend.least_supply, highest, "V")
+    coldest = max(bench.temperatures.low, _POSSIBLE_CELSIUS[0])
+    hottest = min(bench.temperatures.high, sheet.temperature_rating, _POSSIBLE_CELSIUS[1])
+    return Limit(coldest, hottest, "C")
 
 
-def _guarded(bench: Bench, limit: Limit, way: int) -> Limit:
-    """A limit with its bounds moved by the bench's guard: inward if `way` is 1, and outward if it is -1."""
-    as_time: Callable[[float], float] = (lambda hertz: 1 / hertz) if limit.unit == "Hz" else float
+def _guarded(bench: Bench, limit: Limit, inward: bool) -> Limit:
+    """Return a timing limit with both bounds moved inward or outward by the bench's guard band."""
+    low = _moved_bound(bench, limit.min, limit.unit, upward=inward)
+    high = _moved_bound(bench, limit.max, limit.unit, upward=not inward)
+    return Limit(low, high, limit.unit)
 
-    def moved(bound: float | None, sign: int) -> float | None:
-        if not bound:
-            return None
-        seconds, sign = as_time(bound), -sign if limit.unit == "Hz" else sign
-        nanoseconds = sign * np.ceil(round(sign * (seconds + sign * bench.guard(seconds)) * 1e9, 3))
-        return as_time(max(nanoseconds, 1) * 1e-9)
 
-    return Limit(moved(limit.min, way), moved(limit.max, -way), limit.unit)
+def _moved_bound(bench: Bench, bound: float | None, unit: str, upward: bool) -> float | None:
+    """Move a time or a frequency by the guard band, and then on to a whole nanosecond."""
+    if not bound:
+        return None
+    is_frequency = unit == "Hz"
+    seconds = 1 / bound if is_frequency else float(bound)
+    lengthen = not upward if is_frequency else upward
+    guard = bench.guard(seconds)
+    # Rounding first keeps a floating-point error from adding a nanosecond.
+    if lengthen:
+        nanoseconds = np.ceil(round((seconds + guard) * 1e9, 3))
+    else:
+        nanoseconds = np.floor(round((seconds - guard) * 1e9, 3))
+    moved = float(max(nanoseconds, 1) * 1e-9)
+    return 1 / moved if is_frequency else moved
 
 
 def _points(
     span: Span, count: int, marks: list[float | None], logarithmic: bool = False
 ) -> list[float]:
-    """Round ones, with the nearest to each mark moved onto it."""
-    points = [
-        float(f"{each:.3g}")
-        for each in (np.geomspace if logarithmic else np.linspace)(*span, count).tolist()
-    ]
-    points = [min(max(each, span[0]), span[1]) for each in points]
+    """Return up to `count` round values over a span, with the nearest moved onto each mark."""
+    low, high = span
+    spacing = np.geomspace if logarithmic else np.linspace
+    rounded = [float(f"{value:.3g}") for value in spacing(low, high, count).tolist()]
+    points = [min(max(value, low), high) for value in rounded]
+    marks_in_span = [mark for mark in marks if mark is not None and low <= mark <= high]
     moved: set[int] = set()
-    for mark in [each for each in marks if each is not None and span[0] <= each <= span[1]][:count]:
-        place = min(set(range(count)) - moved, key=lambda index: abs(points[index] - mark))
-        points[place] = float(mark)
-        moved.add(place)
+    for mark in marks_in_span[:count]:
+        nearest = min(set(range(count)) - moved, key=lambda index: abs(points[index] - mark))
+        points[nearest] = float(mark)
+        moved.add(nearest)
     return sorted(set(points))
 
 
 def describe(shmoo: Shmoo) -> str:
-    """The verdict in a sentence."""
+    """Return the verdict as a sentence."""
     box = f"the datasheet's box ({shmoo.x_limit}, and {shmoo.y_limit})"
-    works, fails = shmoo.count(Cell.WORKS), shmoo.count(Cell.FAILS)
-    others = shmoo.count(Cell.UNSURE) + shmoo.count(Cell.NOT_MADE)
+    works = shmoo.count(Cell.WORKS)
+    fails = shmoo.count(Cell.FAILS)
+    undecided = shmoo.count(Cell.UNSURE) + shmoo.count(Cell.NOT_MADE)
+    total = works + fails + undecided
     if fails:
-        row, column = next(
-            at for at, cell in shmoo.cells.items() if cell is Cell.FAILS and shmoo.is_promised(*at)
-        )
-        first = f"{show(shmoo.xs[column], shmoo.x_limit.unit)} and {show(shmoo.ys[row], shmoo.y_limit.unit)}"
-        return f"It fails at {fails} of {works + fails + others} points in {box}, such as {first}."
+        row, column = shmoo.points_in_box(Cell.FAILS)[0]
+        x = show(shmoo.xs[column], shmoo.x_limit.unit)
+        y = show(shmoo.ys[row], shmoo.y_limit.unit)
+        return f"It fails at {fails} of {total} points in {box}, such as {x} and {y}."
     if not works:
         return f"No point in {box} was decided."
-    rest = "; the bench could not decide the rest" if others else ""
+    text = f"It works at {works} of {total} points in {box}"
+    if undecided:
+        text += "; the bench could not decide the rest"
     if shmoo.reached:
-        rest += ". The sweep proves only {}, and {}".format(*shmoo.reached)
-    return f"It works at {works} of {works + others} points in {box}{rest}."
+        x_reached, y_reached = shmoo.reached
+        text += f". The sweep proves only {x_reached}, and {y_reached}"
+    return f"{text}."

@@ -1,8 +1,17 @@
-"""A first bench file for a part: the shipped rig that is most like it, fitted to the part's own pins."""
+"""Writing a first bench file for a part, for `hil bench init`.
+
+The file starts as the most similar example rig in `fixtures/`, and is then adapted to the part.
+The examples' comments are their instructions, and a TOML writer would lose them. So the text is
+edited line by line, which relies on this layout of the examples:
+
+- A blank line separates blocks. A block is one table with the comments above it.
+- Each key is on one line, including lists and inline tables.
+- The port `main` comes first, and all after the `_OPTIONAL` comment can be left out.
+"""
 
 import re
 import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from itertools import count
 from pathlib import Path
 
@@ -17,32 +26,59 @@ from hil.files import shipped
 from hil.toml_files import read_toml
 
 _OPTIONAL = "# Everything below is optional."
-_ENTRY_CHANNELS = 8
-_ENTRY = re.compile(r'("[^"]*"|[\w-]+) = (\d+)')
+_BASIC_ANALYZER_CHANNELS = 8
 _MAIN_PORT = "main"
 _TIMED_PIN = 1  # The pin of a port whose waveform the adapter times itself.
 # These pins are no part of a bus, and a closed port does not drive them.
 _PINS_FOR_ENABLES = (5, 6, 7, *range(9, 16))
 
+# The whole of one table, with or without the blank line that ends it.
+_ANALYZER_TABLE = re.compile(r"^\[analyzer\]\n.*?\n\n", re.MULTILINE | re.DOTALL)
+_BOARD_TABLE = re.compile(r"^\[board\]\n.*?(?=^\n)", re.MULTILINE | re.DOTALL)
+# Each of the following matches text like the example in its comment.
+_PART_KEY = re.compile(r'^part = ".*"', re.MULTILINE)  # part = "aat1236"
+_ADDRESS_LINE = re.compile(r"^address = .*\n", re.MULTILINE)  # address = 0xB0
+_CHIPS_COMMAND = re.compile(r"`hil chips .*`")  # `hil chips aat1236`
+_TITLE = re.compile(r"for the .*?\. ")  # for the AAT1236.
+_SOURCE_HEADER = re.compile(r'^\[sources\."?(?P<name>.*?)"?\]', re.MULTILINE)  # [sources.OVP]
+_NODE_LIST = re.compile(r"nodes = \[(?P<names>.*?)\]")  # nodes = ["A1", "A2"]
+_INLINE_TABLE = re.compile(r"(?P<key>\w+) = \{.*\}")  # pins = { marker = 4, en = 5 }
+_INLINE_ENTRY = re.compile(r'("[^"]*"|[\w-]+) = (\d+)')  # "rset=15k" = 3
+_TEXT_KEY = re.compile(r'(?:# )?(?P<key>\w+) = "')  # rset = "15k", perhaps commented out
+
 
 def first_file(sheet: Datasheet) -> str:
     """Return the text of a bench file for the part, with all that is optional commented out."""
-    text = _fitted_rig(sheet, _likest_rig(sheet))
+    text = _adapt_rig(sheet, _most_similar_rig(sheet))
     text = _with_every_enable(sheet, text)
     driven = tomllib.loads(text)["ports"][_MAIN_PORT]["pins"]
-    needed, marker, optional = text.partition(_OPTIONAL)
-    needed = re.sub(
-        r"(?ms)^\[analyzer\]\n.*?\n\n", lambda table: _entry_analyzer(table[0], driven), needed
-    )
-    needed = re.sub(r"(?ms)^\[board\]\n.*?(?=^\n)", _example_values, needed)
-    return needed + marker + re.sub(r"(?m)^(?=[^#\n ])", "# ", optional.rstrip("\n") + "\n")
+    required, heading, optional = text.partition(_OPTIONAL)
+    required = _ANALYZER_TABLE.sub(lambda table: _basic_analyzer(table[0], driven), required)
+    # Only the user knows which values are really on the board.
+    required = _BOARD_TABLE.sub(lambda table: _comment_out(table[0], _is_key), required)
+    optional = _comment_out(optional.rstrip("\n") + "\n", _is_toml)
+    return required + heading + optional
 
 
-def _likest_rig(sheet: Datasheet) -> RigConfig:
-    """Return the family's own rig. Failing that, return the simplest that drives the most of the part's inputs."""
-    own = shipped("fixtures") / f"rig-{sheet.family}.toml"
-    if own.is_file():
-        return _read_rig(own)
+def _comment_out(text: str, is_chosen: Callable[[str], bool]) -> str:
+    lines = [f"# {line}" if is_chosen(line) else line for line in text.split("\n")]
+    return "\n".join(lines)
+
+
+def _is_key(line: str) -> bool:
+    return bool(re.match(r"\w+ = ", line))
+
+
+def _is_toml(line: str) -> bool:
+    """Return whether a line is neither blank, nor a comment, nor the rest of the heading."""
+    return bool(line) and not line.startswith(("#", " "))
+
+
+def _most_similar_rig(sheet: Datasheet) -> RigConfig:
+    """Return the family's example rig, or else the simplest that drives the most of the inputs."""
+    family_rig = shipped("fixtures") / f"rig-{sheet.family}.toml"
+    if family_rig.is_file():
+        return _read_rig(family_rig)
     inputs, _ = pins_of(sheet)
 
     def misfit(rig: RigConfig) -> tuple[int, int]:
@@ -66,28 +102,29 @@ def _carries_the_bus(rig: RigConfig, sheet: Datasheet) -> bool:
     return all(role in timed for role, pin in sheet.pins.items() if pin.on_bus)
 
 
-def _fitted_rig(sheet: Datasheet, rig: RigConfig) -> str:
-    """Return the text of a rig's file, with the part's name and sinks, and without what the part lacks."""
+def _adapt_rig(sheet: Datasheet, rig: RigConfig) -> str:
+    """Return a rig's text with the part's name and sinks, and without what the part lacks."""
     catalog = Catalog()
-    family = catalog.select([catalog.datasheet(rig.file.part).family])
+    rig_family = catalog.select([catalog.datasheet(rig.file.part).family])
     text = rig.path.read_text(encoding="utf-8")
-    text = re.sub(r'(?m)^part = ".*"', f'part = "{sheet.part}"', text)
-    text = re.sub(r"`hil chips .*`", f"`hil chips {sheet.part}`", text)
-    lacking = {name for each in family for name in _names(each)} - _names(sheet)
+    text = _PART_KEY.sub(f'part = "{sheet.part}"', text)
+    text = _CHIPS_COMMAND.sub(f"`hil chips {sheet.part}`", text)
+    lacking = {name for member in rig_family for name in _names(member)} - _names(sheet)
     renamed = {}
-    if family[0].family != sheet.family:
-        text = re.sub(r"for the .*?\. ", f"for the {sheet.part.upper()}. ", text, count=1)
-        text = re.sub(r"(?m)^address = .*\n", "", text)
+    example = rig_family[0]
+    if example.family != sheet.family:
+        text = _TITLE.sub(f"for the {sheet.part.upper()}. ", text, count=1)
+        text = _ADDRESS_LINE.sub("", text)
         lacking.add("address")
-        renamed = dict(zip(family[0].sinks, sheet.sinks, strict=False))
+        renamed = dict(zip(example.sinks, sheet.sinks, strict=False))
         if sheet.output:
-            renamed[family[0].output] = sheet.output
-    blocks = (_fitted(block, lacking, renamed) for block in text.split("\n\n"))
-    return "\n\n".join(filter(None, blocks))
+            renamed[example.output] = sheet.output
+    blocks = [_adapt_block(block, lacking, renamed) for block in text.split("\n\n")]
+    return "\n\n".join(block for block in blocks if block)
 
 
 def _with_every_enable(sheet: Datasheet, text: str) -> str:
-    """Give each enable that the rig does not drive a pin of the main port, and a channel of the analyzer."""
+    """Give each enable that the rig does not drive a pin of the main port and a channel."""
     tables = tomllib.loads(text)
     driven = {line for port in tables["ports"].values() for line in port.get("pins", {})}
     inputs, _ = pins_of(sheet)
@@ -99,14 +136,19 @@ def _with_every_enable(sheet: Datasheet, text: str) -> str:
     free_pins = [pin for pin in _PINS_FOR_ENABLES if pin not in pins.values()]
     if len(enables) > len(free_pins):
         raise InputError(
-            f"{sheet.part} has more enables than one adapter has pins for; write its bench file by hand"
+            f"{sheet.part} has more enables than one adapter has pins for; "
+            "write its bench file by hand"
         )
     for line, pin in zip(enables, free_pins, strict=False):
         pins[line] = pin
         channels[line] = next(channel for channel in count() if channel not in channels.values())
-    # The main port is the first in every shipped rig.
-    text = re.sub(r"(?m)^pins = \{.*\}", f"pins = {_inline_table(pins)}", text, count=1)
-    return re.sub(r"(?m)^channels = \{.*\}", f"channels = {_inline_table(channels)}", text, count=1)
+    text = _replace_first_inline_table(text, "pins", pins)
+    return _replace_first_inline_table(text, "channels", channels)
+
+
+def _replace_first_inline_table(text: str, key: str, numbers: Mapping[str, int]) -> str:
+    old_line = re.compile(rf"^{key} = \{{.*\}}", re.MULTILINE)
+    return old_line.sub(f"{key} = {_inline_table(numbers)}", text, count=1)
 
 
 def _inline_table(numbers: Mapping[str, int]) -> str:
@@ -114,12 +156,8 @@ def _inline_table(numbers: Mapping[str, int]) -> str:
     return f"{{ {entries} }}"
 
 
-def _example_values(table: re.Match[str]) -> str:
-    """Comment out the example rig's board values, as only the user knows what is really fitted."""
-    return re.sub(r"(?m)^(?=\w+ = )", "# ", table[0])
-
-
 def _names(sheet: Datasheet) -> set[str]:
+    """Return every name of a line, node or setting that a bench file may use for the part."""
     inputs, outputs = pins_of(sheet)
     return {
         *inputs,
@@ -132,57 +170,84 @@ def _names(sheet: Datasheet) -> set[str]:
     }
 
 
-def _fitted(block: str, lacking: Collection[str], renamed: Mapping[str, str]) -> str:
-    """A table with its comments, or nothing if it is left with no use."""
-    lines = [
-        _fitted_line(line, lacking, {} if line.startswith("channels") else renamed)
-        for line in block.split("\n")
-    ]
-    fitted = "\n".join(line for line in lines if line is not None)
-    source = re.search(r'(?m)^\[sources\."?(.*?)"?\]', block)
-    is_idle = (
-        (source and source[1] in lacking)
-        or ("\nnodes = " in block and "\nnodes = " not in fitted)
-        or ("\ninputs." in block and "\ninputs." not in fitted)
-        or ("[ports." in block and " = {" not in fitted)
-    )
-    if is_idle and block.startswith(_OPTIONAL):
-        return "\n".join(block.split("\n")[:2])
-    return "" if is_idle else fitted
+def _adapt_block(block: str, lacking: Collection[str], renamed: Mapping[str, str]) -> str:
+    """Return a block without the `lacking` names, or "" if that leaves its table with no use."""
+    lines = []
+    for line in block.split("\n"):
+        # The analyzer's channels are logic lines, even if one shares its name with a node.
+        renames = {} if line.startswith("channels") else renamed
+        adapted_line = _adapt_line(line, lacking, renames)
+        if adapted_line is not None:
+            lines.append(adapted_line)
+    adapted = "\n".join(lines)
+    if not _has_lost_its_use(block, adapted, lacking):
+        return adapted
+    if block.startswith(_OPTIONAL):
+        heading = block.split("\n")[:2]  # These lines introduce all the later blocks too.
+        return "\n".join(heading)
+    return ""
 
 
-def _fitted_line(line: str, lacking: Collection[str], renamed: Mapping[str, str]) -> str | None:
-    """A line that lists nodes, pins or relays, with only the part's own; None if it has none of them."""
-
-    def kept(name: str) -> str:
-        bare = name.strip('"')
-        if bare in renamed:
-            return f'"{renamed[bare]}"'
-        return "" if bare.partition("=")[0] in lacking else name
-
-    if nodes := re.search(r"nodes = \[(.*?)\]", line):
-        listed = ", ".join(filter(None, map(kept, nodes[1].split(", "))))
-        return line.replace(nodes[0], f"nodes = [{listed}]") if listed else None
-    if table := re.match(r"(\w+) = \{.*\}", line):
-        listed = ", ".join(
-            f"{kept(name)} = {pin}" for name, pin in _ENTRY.findall(line) if kept(name)
-        )
-        return line.replace(table[0], f"{table[1]} = {{ {listed} }}") if listed else None
-    setting = re.match(r'(?:# )?(\w+) = "', line)
-    return None if setting and setting[1] in lacking else line
+def _has_lost_its_use(original: str, adapted: str, lacking: Collection[str]) -> bool:
+    source = _SOURCE_HEADER.search(original)
+    is_source_for_lacking_node = source is not None and source["name"] in lacking
+    lost_all_nodes = "\nnodes = " in original and "\nnodes = " not in adapted
+    lost_all_inputs = "\ninputs." in original and "\ninputs." not in adapted
+    lost_all_pins = "[ports." in original and " = {" not in adapted
+    return is_source_for_lacking_node or lost_all_nodes or lost_all_inputs or lost_all_pins
 
 
-def _entry_analyzer(table: str, driven: Collection[str]) -> str:
-    """Most fx2lafw analyzers have eight channels, so a table with more is cut down to those, and kept as a comment."""
+def _adapt_line(line: str, lacking: Collection[str], renamed: Mapping[str, str]) -> str | None:
+    """Return a line with only the part's nodes, pins and relays, or None if it has none left."""
+    if node_list := _NODE_LIST.search(line):
+        names = [_adapt_name(name, lacking, renamed) for name in node_list["names"].split(", ")]
+        listed = ", ".join(name for name in names if name)
+        if not listed:
+            return None
+        return line.replace(node_list[0], f"nodes = [{listed}]")
+
+    if table := _INLINE_TABLE.match(line):
+        entries = []
+        for name, pin in _INLINE_ENTRY.findall(line):
+            if new_name := _adapt_name(name, lacking, renamed):
+                entries.append(f"{new_name} = {pin}")
+        if not entries:
+            return None
+        return line.replace(table[0], f"{table['key']} = {{ {', '.join(entries)} }}")
+
+    setting = _TEXT_KEY.match(line)
+    if setting and setting["key"] in lacking:
+        return None
+    return line
+
+
+def _adapt_name(name: str, lacking: Collection[str], renamed: Mapping[str, str]) -> str:
+    """Return the part's spelling of a name, which may be in quotes, or "" if the part lacks it."""
+    unquoted = name.strip('"')
+    if unquoted in renamed:
+        return f'"{renamed[unquoted]}"'
+    without_value = unquoted.partition("=")[0]  # A board relay is named like "rset=15k".
+    return "" if without_value in lacking else name
+
+
+def _basic_analyzer(table: str, driven: Collection[str]) -> str:
+    """Return an [analyzer] table for eight channels, which is what most fx2lafw devices have.
+
+    If the example uses more channels, its keys follow as a comment.
+    """
     channels = tomllib.loads(table)["analyzer"]["channels"]
-    kept = {line: channel for line, channel in channels.items() if channel < _ENTRY_CHANNELS}
-    beyond = [line for line in channels if line not in kept]
-    if any(line in driven for line in beyond):
+    basic = {line: number for line, number in channels.items() if number < _BASIC_ANALYZER_CHANNELS}
+    dropped = [line for line in channels if line not in basic]
+    if any(line in driven for line in dropped):
         return table  # A line that is driven must have a channel.
-    entry = (
-        f'[analyzer]\ndriver = "fx2lafw"\nsamplerate = "24 MHz"\nchannels = {_inline_table(kept)}\n'
+    text = (
+        "[analyzer]\n"
+        'driver = "fx2lafw"\n'
+        'samplerate = "24 MHz"\n'
+        f"channels = {_inline_table(basic)}\n"
     )
-    if not beyond:
-        return f"{entry}\n"
-    wider = re.sub(r"(?m)^(?=.)", "# ", table.partition("\n")[2])
-    return f"{entry}# With more channels, which a port that drives {beyond[0]} needs:\n{wider}"
+    if not dropped:
+        return f"{text}\n"
+    _, _, example_keys = table.partition("\n")
+    text += f"# With more channels, which a port that drives {dropped[0]} needs:\n"
+    return text + _comment_out(example_keys, is_chosen=bool)

@@ -219,7 +219,7 @@ def test_an_interrupt_during_set_up_leaves_it_safe(tmp_path):
         raise KeyboardInterrupt
 
     with (
-        mock.patch("hil.benches.rig.backend.measure_stretch", interrupt),
+        mock.patch("hil.benches.rig.backend.measure_byte_gap", interrupt),
         pytest.raises(KeyboardInterrupt),
         opened(virtual(tmp_path, "aat1402"), "aat1402"),
     ):
