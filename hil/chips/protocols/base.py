@@ -1,4 +1,8 @@
-"""What every protocol does: keep a tally for each rule, and tell events."""
+"""The base class of all protocols.
+
+A protocol reads a capture piece by piece. It keeps one tally for each rule of the part, and it can
+emit events that describe the traffic. `hil.analysis` feeds it and collects the results.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable
@@ -23,10 +27,13 @@ from hil.verdict.tally import Tally
 __all__ = ["Currents", "Event", "Protocol", "in_milliamps", "milliamps"]
 
 SAMPLING_RULE = "capture.rate"
+_BOARD_RULE = "board.limit"
+# A pulse that is shorter than this many sample periods consists of one sample.
+_SINGLE_SAMPLE = 1.5
 
 
 def in_milliamps(currents: Currents) -> dict[str, float | None]:
-    """Currents in amperes as numbers for JSON. An unknown one stays None."""
+    """Convert currents from amperes to milliamps for JSON. An unknown current stays None."""
     return {
         sink: None if current is None else round(current * 1e3, 4)
         for sink, current in currents.items()
@@ -34,7 +41,31 @@ def in_milliamps(currents: Currents) -> dict[str, float | None]:
 
 
 class Protocol:
-    """Fed consecutive traces whose lines are named by role. `first` is the first of them."""
+    """Checks a capture against the rules of one part, and describes what the chip did.
+
+    A family's `protocol.py` extends the protocol of its bus, such as `S2cProtocol`, and names its
+    class `PROTOCOL`. The subclass needs no `__init__`. It overrides any of these methods:
+
+    - `roles`, `missing` and `infer` say which lines the protocol reads.
+    - `prepare`, `feed` and `finish` do the work. Each must call `super()`.
+    - `devices`, `notes` and `board_problems` add to the result.
+
+    The subclass reports results with `measure`, `observe`, `find`, `passed` and `block_pass`, and
+    events with `emit`. All times are ticks of `timebase`.
+
+        class ResetProtocol(S2cProtocol):
+            def feed(self, piece):
+                super().feed(piece)
+                if "reset" in self.lines:
+                    for tick in piece["reset"].falls.tolist():
+                        self.find("my.reset", tick, tick, "the host resets the chip")
+
+    Args:
+        sheet: The part.
+        first: The first piece of the capture. Its lines are named by role, such as "scl".
+        narrate: Whether to keep events for `drain`. It is stored as `narrating`.
+        detailed: Whether to keep the details that a waveform view needs, which takes longer.
+    """
 
     def __init__(self, sheet: Datasheet, first: Trace, narrate: bool, detailed: bool) -> None:
         self.sheet = sheet
@@ -43,127 +74,153 @@ class Protocol:
         self.narrating = narrate
         self.detailed = detailed
         self.undersampled = False
-        self.first_frame: int | None = (
-            None  # The tick of the first frame on a bus whose start was captured.
-        )
+        # The tick of the first frame on the bus whose start was captured.
+        self.first_frame: int | None = None
+        # The number of frames that were not judged, by reason.
         self.skipped: Counter[str] = Counter()
-        analog = any(line.shape is not None for line in first.lines.values())
-        self.tallies = {
-            key: Tally(rule, self.timebase, detailed)
-            for key, rule in sheet.rules.items()
-            if self.applies(sheet, key) and (analog or not sheet.rule_specs[key].needs_analog)
-        }
+
+        has_analog = any(line.shape is not None for line in first.lines.values())
+        self.tallies: dict[str, Tally] = {}
+        for rule_id, rule in sheet.rules.items():
+            if not self.applies(sheet, rule_id):
+                continue
+            if has_analog or not sheet.rule_specs[rule_id].needs_analog:
+                self.tallies[rule_id] = Tally(rule, self.timebase, detailed)
+
         self._events: list[Event] = []
         self._clock_memory = EdgeMemory(1)
         self.prepare()
 
     @classmethod
     def roles(cls, sheet: Datasheet) -> tuple[str, ...]:
-        """The lines that it can use."""
+        """Return the roles of all lines that the protocol can use for the part `sheet`."""
         raise NotImplementedError
 
     @classmethod
     def missing(cls, sheet: Datasheet, present: Collection[str]) -> tuple[str, ...]:
-        """The roles that a capture with these lines lacks to show anything."""
-        return () if present else cls.roles(sheet)[:1]
+        """Return the roles that a capture must have in addition to the roles in `present`.
+
+        By default, any one line of the part `sheet` is enough.
+        """
+        if present:
+            return ()
+        return cls.roles(sheet)[:1]
 
     @classmethod
     def infer(cls, sheet: Datasheet, trace: Trace) -> dict[str, str]:
-        """The line for each missing role, as `hil.buses.infer` finds it."""
+        """Guess from the waveforms in `trace` which channel has which role on the part `sheet`.
+
+        Returns:
+            The channel's name for each role that could be recognised.
+        """
         return {}
 
     @classmethod
     def applies(cls, sheet: Datasheet, rule: str) -> bool:
-        """Whether one of the part's rules is this protocol's to judge, and so gets a tally."""
+        """Return whether this protocol judges the rule with the id `rule` on the part `sheet`."""
         spec = sheet.rule_specs.get(rule)
         if spec is None or spec.applies is None:
             return True
         return spec.applies(sheet)
 
     def prepare(self) -> None:
-        """Set up decoders and state."""
+        """Set up decoders and state. This runs once, before the first `feed`."""
 
     def feed(self, piece: Trace) -> None:
-        """Judge the next piece, which begins where the last one ended."""
+        """Judge the next `piece` of the capture, which begins where the last piece ended."""
         raise NotImplementedError
 
     def finish(self) -> None:
-        """The capture has ended."""
+        """Judge what is still open when the capture ends."""
         if self.undersampled:
             sampling = self.tallies[SAMPLING_RULE]
             for tally in self.tallies.values():
                 tally.make_inconclusive(sampling.rate_needed or 0, sampling.advice)
-        if "board.limit" in self.tallies:
-            problems = [*past_ratings(self.sheet), *self.board_problems()]
-            if not problems and any(each.count for each in self.tallies.values()):
-                self.passed(
-                    "board.limit"
-                )  # A good board passes only beside something that was seen.
-            for problem in problems:
-                self.find("board.limit", 0, 0, problem)
+        if _BOARD_RULE in self.tallies:
+            self._judge_board()
+
+    def _judge_board(self) -> None:
+        problems = [*past_ratings(self.sheet), *self.board_problems()]
+        for problem in problems:
+            self.find(_BOARD_RULE, 0, 0, problem)
+        # Good board settings alone must not make an empty capture pass.
+        if not problems and any(tally.count for tally in self.tallies.values()):
+            self.passed(_BOARD_RULE)
 
     def board_problems(self) -> list[str]:
-        """A family's own ways in which the board asks for more than the part is rated for."""
+        """Return a message for each board setting that exceeds one of the family's ratings."""
         return []
 
     def mark_inconclusive(self, why: str, rule: str = "capture.gaps") -> None:
-        """Make the whole capture inconclusive. `rule` is one that is declared with a `doubt_source`."""
+        """Make the whole capture inconclusive.
+
+        Args:
+            why: The reason, as the report shows it.
+            rule: The rule that reports the reason. Its `RuleSpec` must have a `doubt_source`.
+        """
         for key, tally in self.tallies.items():
-            if key != "board.limit":
+            if key != _BOARD_RULE:
                 tally.make_inconclusive(0)
-        tally = self._start_doubt(rule)
+        tally = self._add_capture_tally(rule)
         start = np.zeros(1, np.int64)
         tally.observe(start == 0, start, start, lambda _: why, sure=False)
         self.undersampled = True
 
-    def _start_doubt(self, rule: str) -> Tally:
+    def _add_capture_tally(self, rule: str) -> Tally:
+        """Start the tally of a rule about the capture itself, which a good capture does not list."""
         spec = self._spec(rule)
         self.tallies[rule] = Tally(spec.rule(spec.doubt_source), self.timebase)
         return self.tallies[rule]
 
     def discard_timing(self, why: str) -> None:
-        """The capture's times mean nothing."""
+        """Drop all timing results and make the capture inconclusive, for the reason `why`.
+
+        This is for a capture whose time axis has no meaning, such as a list of states.
+        """
         for key, tally in self.tallies.items():
             if tally.rule.limit.unit in ("s", "Hz"):
                 self.tallies[key] = Tally(tally.rule, self.timebase)
         self.mark_inconclusive(why, "capture.times")
 
     def devices(self) -> list[dict[str, Any]]:
-        """The state of each device at the end of what was fed, ready for JSON."""
+        """Return the state of each device after the pieces so far, ready for JSON."""
         return []
 
     def notes(self) -> list[str]:
-        """What the user should know besides the verdicts, such as frames that were not judged."""
+        """Return what the user should know besides the verdicts, such as frames not judged."""
         return [f"{plural(count, 'frame')} {why}" for why, count in self.skipped.items() if count]
 
     def drain(self) -> list[Event]:
-        """The events since the last call, in the order that they end."""
-        events, self._events = sorted(self._events, key=attrgetter("end")), []
+        """Return the events since the last call, in the order in which they end."""
+        events = sorted(self._events, key=attrgetter("end"))
+        self._events = []
         return events
 
     def emit(self, event: Event) -> None:
-        """Keep an event for `drain`, but only when narrating."""
+        """Keep `event` for `drain`. It is dropped unless `narrating` is true."""
         if self.narrating:
             self._events.append(event)
 
     tell = emit  # The name in earlier releases.
 
     def emit_all(self, events: Iterable[Event]) -> None:
-        """The same for many."""
+        """Keep `events` for `drain`. They are dropped unless `narrating` is true."""
         if self.narrating:
             self._events += events
 
     def tally(self, rule: str) -> Tally | None:
-        """Return the tally of a rule, or None if the rule is not judged on this part or in this capture.
+        """Return the tally of `rule`, or None if it is not judged for this part or capture.
 
         Raises:
-            InputError: No such rule is declared. Dropping its finding would let a faulty capture pass.
+            InputError: No such rule is declared. Dropping its finding would let a faulty capture
+                pass.
         """
         if rule in self.tallies:
             return self.tallies[rule]
         if self._spec(rule).doubt_source:
             raise InputError(
-                f"{type(self).__name__} reports {rule}, which is about the whole capture; use `mark_inconclusive`"
+                f"{type(self).__name__} reports {rule}, which is about the whole capture; "
+                "use `mark_inconclusive`"
             )
         return None
 
@@ -177,7 +234,13 @@ class Protocol:
         return self.sheet.rule_specs[rule]
 
     def measure(self, measured: Iterable[Readings]) -> None:
-        """Judge measured values. They are not judged if the part lacks their rule, or has no limit for it."""
+        """Judge the values in `measured` against the limits of their rules.
+
+        Values are not judged if the part lacks their rule, or has no limit for it.
+
+        Raises:
+            InputError: A rule is not declared, or is declared without a unit.
+        """
         for readings in measured:
             tally = self.tally(readings.rule)
             if tally is None:
@@ -193,14 +256,14 @@ class Protocol:
     def observe(
         self, rule: str, broken: Mask, begin: Ticks, end: Ticks, detail: Callable[[int], str]
     ) -> None:
-        """Count cases of a rule that has no value, if the part has the rule.
+        """Count many cases of a rule that has no measured value, if the part has the rule.
 
         Args:
             rule: The rule's id.
-            broken: For each case, whether it breaks the rule.
+            broken: For each case, whether it violates the rule.
             begin: The tick at which each case begins.
             end: The tick at which each case ends.
-            detail: Given the index of a broken case, returns what went wrong.
+            detail: Given the index of a violation, returns what went wrong.
         """
         tally = self.tally(rule)
         if tally is None:
@@ -208,50 +271,77 @@ class Protocol:
         tally.observe(broken, begin, end, detail)
         if self.narrating:
             for index in np.flatnonzero(broken).tolist():
-                self.emit(
-                    Event.of(
-                        int(begin[index]), int(end[index]), Finding(rule, detail(index)), self.sheet
-                    )
-                )
+                finding = Finding(rule, detail(index))
+                self.emit(Event.of(int(begin[index]), int(end[index]), finding, self.sheet))
 
     def find(self, rule: str, begin: int, end: int, detail: str) -> None:
-        """Report one violation, from tick `begin` to tick `end`, of a rule that has no value, if the part has it."""
+        """Report one violation of a rule that has no measured value, if the part has the rule.
+
+        Args:
+            rule: The rule's id.
+            begin: The tick at which the violation begins.
+            end: The tick at which the violation ends.
+            detail: What went wrong.
+        """
         if tally := self.tally(rule):
             tally.add_violation(begin, end, detail)
             self.emit(Event.of(begin, end, Finding(rule, detail), self.sheet))
 
     def passed(self, rule: str, count: int = 1) -> None:
-        """Count cases that keep a rule that has no value, if the part has it. A rule with no cases is not observed."""
+        """Record `count` passing cases of `rule`, which has no measured value.
+
+        A rule with no cases at all is reported as not observed.
+        """
         if tally := self.tally(rule):
             tally.passed(count)
 
     def block_pass(self, rule: str, begin: int, end: int, detail: str, advice: str = "") -> None:
-        """Report a case that makes the capture inconclusive, if the part has the rule. `advice` would settle it."""
+        """Report a case that makes the capture inconclusive, if the part has the rule.
+
+        Args:
+            rule: The rule's id.
+            begin: The tick at which the case begins.
+            end: The tick at which the case ends.
+            detail: What was seen.
+            advice: What the user can do to get a conclusive result.
+        """
         if tally := self.tally(rule):
             tally.block_pass(begin, end, detail, advice)
             self.emit(Event.of(begin, end, Finding(rule, detail), self.sheet))
 
     def watch_sampling(self, piece: Trace, clock: str, *pulse_rules: str) -> None:
-        """Notice one-sample pulses where a sample outlasts the shortest legal pulse: others may have been missed."""
-        shortest = min(
-            (self.sheet.limit(rule).min or 1.0 for rule in pulse_rules if rule in self.tallies),
-            default=1.0,
-        )
-        if self.timebase.resolution < shortest:
+        """Make the capture inconclusive if its sample rate may have hidden pulses.
+
+        That is so if a sample lasts longer than the shortest legal pulse, and the line has pulses
+        of a single sample. Other pulses may then have fallen between two samples.
+
+        Args:
+            piece: The piece that is being fed.
+            clock: The role of the line to watch.
+            pulse_rules: The rules whose minima give the shortest legal pulse on that line.
+        """
+        judged_rules = [rule for rule in pulse_rules if rule in self.tallies]
+        minima = [self.sheet.limit(rule).min or 1.0 for rule in judged_rules]
+        shortest_pulse = min(minima, default=1.0)
+        if self.timebase.resolution < shortest_pulse:
             return
+
         edges = self._clock_memory.extend(piece[clock]).edges
-        single = np.diff(edges) < 1.5 * self.timebase.uncertainty
-        if not single.any():
+        is_single = np.diff(edges) < _SINGLE_SAMPLE * self.timebase.uncertainty
+        if not is_single.any():
             return
+
         if not self.undersampled:
             self.undersampled = True
-            self._start_doubt(SAMPLING_RULE)
-        detail = f"{clock} has pulses of one sample, {show(self.timebase.resolution, 's')}"
+            self._add_capture_tally(SAMPLING_RULE)
         tally = self.tallies[SAMPLING_RULE]
         if rings(edges, self.timebase):
             tally.advice = ringing_advice(self.timebase)
         else:
-            tally.rate_needed = float(f"{2 / shortest:.2g}")
-        tally.observe(
-            single[single], edges[:-1][single], edges[1:][single], lambda _: detail, sure=False
-        )
+            # Ask for two samples in the shortest pulse, rounded to two digits.
+            tally.rate_needed = float(f"{2 / shortest_pulse:.2g}")
+
+        detail = f"{clock} has pulses of one sample, {show(self.timebase.resolution, 's')}"
+        begins = edges[:-1][is_single]
+        ends = edges[1:][is_single]
+        tally.observe(np.ones(len(begins), np.bool_), begins, ends, lambda _: detail, sure=False)

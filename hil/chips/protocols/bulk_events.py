@@ -1,4 +1,11 @@
-"""Telling plain writes in bulk, for a family whose words for them depend on nothing that came before."""
+"""Makes the events of plain writes in bulk. `bulk_writes.py` says what a plain write is.
+
+This works for a family whose text for a write does not depend on earlier traffic. A long capture
+repeats the same writes, so each text is built once and then cached.
+
+The cache's keys are made of packed writes, with the device, the register and the value in one
+integer. For example, 0x01_2A_FF is a write of 0xFF to register 0x2A of device 1.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Literal
@@ -11,13 +18,17 @@ from hil.chips.protocols.bulk_writes import PlainWrites, Transfers
 
 Unit = Literal["frame", "value"]
 Writes = Sequence[tuple[int, int]]
-_MOST_REMEMBERED = 1 << 18
+_CACHE_SIZE = 1 << 18
 
 
 class BulkEvents:
-    """Each `unit` is one line: a whole frame, or a value, which may take two registers.
+    """Turns batches of plain writes into events.
 
-    `words` gives the line for a device's writes, and is asked once for each that differs.
+    Args:
+        sheet: The part.
+        unit: What one event covers: a whole frame, or a value, which may take two registers.
+        addresses: The bus address of each device, or None where it has none.
+        describe: Given a device's index and (register, value) pairs, returns the event's text.
     """
 
     def __init__(
@@ -25,63 +36,82 @@ class BulkEvents:
         sheet: Datasheet,
         unit: Unit,
         addresses: Sequence[int | None],
-        words: Callable[[int, Writes], str],
+        describe: Callable[[int, Writes], str],
     ) -> None:
         self._unit = unit
         self._addresses = addresses
-        self._words = words
+        self._describe = describe
         cells = sheet.map.cells
-        self._names = np.array([cells[at].name if at in cells else "" for at in range(256)], object)
-        self._writable = np.array(
-            [cells[at].writable if at in cells else 0 for at in range(256)], np.uint8
-        )
-        self._told: dict[Any, str] = {}
+        # These are lookup tables, indexed by a register's address.
+        self._names = np.full(256, "", object)
+        self._writable = np.zeros(256, np.uint8)
+        for address in cells.keys() & range(256):
+            self._names[address] = cells[address].name
+            self._writable[address] = cells[address].writable
+        self._texts: dict[Any, str] = {}
 
-    def events(self, transfers: Transfers, skimmed: PlainWrites) -> Iterator[Event]:
-        """Those of the plain frames, in order."""
-        frames = np.flatnonzero(skimmed.plain)
+    def events(self, transfers: Transfers, writes: PlainWrites) -> Iterator[Event]:
+        """Return the events of the plain frames in a batch, in order."""
+        frames = np.flatnonzero(writes.plain)
         if not len(frames):
             return iter(())
-        if len(self._told) > _MOST_REMEMBERED:
-            self._told.clear()
-        bounds = np.array(skimmed.bounds)
+        if len(self._texts) > _CACHE_SIZE:
+            self._texts.clear()
+
+        # Each span selects the writes of one plain frame.
+        bounds = np.array(writes.bounds)
         spans = list(map(slice, bounds[frames].tolist(), bounds[frames + 1].tolist()))
-        registers = skimmed.cells & 0xFF
-        values = skimmed.values & self._writable[registers]
-        names, written = self._names[registers].tolist(), values.tolist()
+        registers = writes.cells & 0xFF
+        values = writes.values & self._writable[registers]
+
+        name_list = self._names[registers].tolist()
+        value_list = values.tolist()
         fields = np.empty(len(frames), object)
         fields[:] = [
             {
                 "address": self._addresses[device],
-                "registers": dict(zip(names[span], written[span], strict=False)),
+                "registers": dict(zip(name_list[span], value_list[span], strict=False)),
             }
             for device, span in zip(transfers.device[frames].tolist(), spans, strict=True)
         ]
-        keys = skimmed.cells << 8 | values
+
+        packed = (writes.cells << 8) | values
         if self._unit == "frame":
-            each = keys.tolist()
-            lines, place = [self._line(tuple(each[span])) for span in spans], np.arange(len(frames))
+            packed_list = packed.tolist()
+            texts = [self._frame_text(tuple(packed_list[span])) for span in spans]
+            frame_of_text = np.arange(len(frames))
         else:
-            heads = np.flatnonzero(~np.append(False, skimmed.lows[:-1]))
-            seconds = np.where(skimmed.lows[heads], keys.take(heads + 1, mode="clip") + 1, 0)
-            told = self._told
-            lines = [
-                told.get(key) or self._value(key) for key in (seconds << 32 | keys[heads]).tolist()
-            ]
-            place = np.searchsorted(bounds[frames], heads, "right") - 1
-        starts, ends = (ticks[frames][place].tolist() for ticks in (transfers.start, transfers.end))
-        return map(Event, starts, ends, ["write"] * len(lines), lines, fields[place].tolist())
+            # A value begins at each write that does not follow a low byte. For example, with
+            # lows = [1, 0, 0, 1, 0], the values begin at writes [0, 2, 3].
+            firsts = np.flatnonzero(~np.append(False, writes.lows[:-1]))
+            seconds = np.where(writes.lows[firsts], packed.take(firsts + 1, mode="clip") + 1, 0)
+            keys = (seconds << 32) | packed[firsts]
+            cache = self._texts
+            texts = [cache.get(key) or self._value_text(key) for key in keys.tolist()]
+            frame_of_text = np.searchsorted(bounds[frames], firsts, "right") - 1
 
-    def _value(self, key: int) -> str:
-        """`key` has a write in its lower half, and in its upper half the next one plus one, if that belongs to it."""
-        first, second = key & 0xFFFFFFFF, (key >> 32) - 1
-        self._told[key] = line = self._described((first, second) if second >= 0 else (first,))
-        return line
+        starts = transfers.start[frames][frame_of_text].tolist()
+        ends = transfers.end[frames][frame_of_text].tolist()
+        kinds = ["write"] * len(texts)
+        return map(Event, starts, ends, kinds, texts, fields[frame_of_text].tolist())
 
-    def _line(self, keys: tuple[int, ...]) -> str:
-        if keys not in self._told:
-            self._told[keys] = self._described(keys)
-        return self._told[keys]
+    def _value_text(self, key: int) -> str:
+        """Build and cache the text of one value.
 
-    def _described(self, keys: tuple[int, ...]) -> str:
-        return self._words(keys[0] >> 16, [(key >> 8 & 0xFF, key & 0xFF) for key in keys])
+        The lower 32 bits of `key` are a packed write. The upper bits are 0 for a value of one byte.
+        Otherwise they are the packed write of the high byte, plus one.
+        """
+        first = key & 0xFFFFFFFF
+        second = (key >> 32) - 1
+        packed = (first, second) if second >= 0 else (first,)
+        self._texts[key] = self._build_text(packed)
+        return self._texts[key]
+
+    def _frame_text(self, packed: tuple[int, ...]) -> str:
+        if packed not in self._texts:
+            self._texts[packed] = self._build_text(packed)
+        return self._texts[packed]
+
+    def _build_text(self, packed: tuple[int, ...]) -> str:
+        device = packed[0] >> 16
+        return self._describe(device, [((write >> 8) & 0xFF, write & 0xFF) for write in packed])

@@ -1,4 +1,8 @@
-"""The current that a PWM line sets together with a second line. Each decoder sees only one of the two."""
+"""Works out the LED current of a part on which a PWM line and a second line both set it.
+
+The second line is an enable or an S²Cwire input. The decoder of each line sees only its own line,
+so the current that it states can be too high.
+"""
 
 from dataclasses import replace
 
@@ -42,7 +46,7 @@ class CombinedCurrent:
         self._code: int | None = None
 
     def correct(self, event: Event) -> None:
-        """Take the next event. If the other line lowers its current, replace its action and its text."""
+        """Take the next event, and update its action and text if the other line lowers it."""
         action = event.action
         if action is None and self._enable in event.fields:
             # A user's protocol may build its events without an action.
@@ -58,16 +62,16 @@ class CombinedCurrent:
             case Latch():
                 self._code = action.code
                 if self._duty < 1:
-                    self._correct(event, replace(action, duty=self._duty))
+                    self._replace_action(event, replace(action, duty=self._duty))
             case DutyChange() | Hold():
                 self._duty = action.duty
                 if scale := self._lowered_scale():
-                    self._correct(event, replace(action, scale=scale))
+                    self._replace_action(event, replace(action, scale=scale))
 
     retell = correct  # The name in earlier releases.
 
     def _lowered_scale(self) -> Scale | None:
-        """Return what the other line does to the current, or None if it is not known to lower it."""
+        """Return how the other line lowers the current, or None if it is not known to lower it."""
         if not self._enabled:
             return Scale(off_because=f"{self._enable.upper()} is low")
         if self._code == 0:
@@ -76,6 +80,6 @@ class CombinedCurrent:
             return None
         return Scale(self._sheet.fraction(self._code), f" at code {self._code}")
 
-    def _correct(self, event: Event, action: Action) -> None:
+    def _replace_action(self, event: Event, action: Action) -> None:
         event.action = action
         event.text = action.text(self._sheet)

@@ -1,4 +1,8 @@
-"""An I2C register device."""
+"""The protocol of a register device on I2C.
+
+It picks the frames that are for the part, checks their addresses and acknowledges, and passes them
+on to `RegisterProtocol`. `i2c_bus.py` checks the timing and framing.
+"""
 
 from collections import Counter
 from collections.abc import Collection
@@ -19,11 +23,15 @@ __all__ = ["CUT", "FOREIGN", "I2cBusProtocol", "I2cProtocol", "unstretched_low"]
 FOREIGN = "for other devices left alone"
 _NOT_READY = "refused while the chip was starting or busy, which is allowed"
 # A general call with this second byte resets the devices that support it (UM10204).
-_GENERAL_CALL, _SOFTWARE_RESET = 0x00, 0x06
+_GENERAL_CALL = 0x00
+_SOFTWARE_RESET = 0x06
 
 
 class I2cProtocol(RegisterProtocol):
-    """Judges the frames that are, or may be, for the part's addresses, and follows its registers."""
+    """Judges the I2C frames that are, or may be, for the part, and tracks its registers.
+
+    `RegisterProtocol` lists the methods that a family overrides.
+    """
 
     allows_bulk_writes = True
 
@@ -47,13 +55,19 @@ class I2cProtocol(RegisterProtocol):
             concerns_us=self.concerns_us,
             no_answer="the chip never acknowledges its address, so it was not seen to work",
         )
-        self._refused = self._heard = np.zeros(0, np.bool_)  # For each frame of the batch in hand.
+        # A frame that starts by this tick closely follows a frame for the chip.
+        self._split_frame_until = -1
+
+        # These describe the part's frames in the current batch.
+        self._refused = np.zeros(0, np.bool_)
+        self._answered = np.zeros(0, np.bool_)
+        self._open_ended_reads: set[int] = set()  # The start ticks of reads with no final NACK.
+
+        # A chip may refuse frames while it starts up. The keys are device indices.
         self._start_time = parse(self.sheet.interface.start_time or 0, "s")
         self._first_answer: dict[int, int] = {}
-        self._refused_at_first: dict[int, tuple[int, int]] = {}
-        self._refusals_at_first: Counter[int] = Counter()
-        self._close_until = -1  # A frame that starts by this tick closely follows one of ours.
-        self._open_ended_reads: set[int] = set()  # By their start, for the batch in hand.
+        self._first_early_refusal: dict[int, tuple[int, int]] = {}
+        self._early_refusals: Counter[int] = Counter()
 
     def feed(self, piece: Trace) -> None:
         self.watch_enable(piece)
@@ -64,109 +78,118 @@ class I2cProtocol(RegisterProtocol):
         return super().notes() + self._bus.notes()
 
     def concerns_us(self, address: int) -> bool:
-        """Return whether frames to this address are judged."""
+        """Return whether frames to the 7-bit `address` are judged."""
         return address in self.addresses
 
     def take_frames(self, frames: I2cFrames) -> None:
-        """Judge a batch of decoded frames, and follow the frames that are for the part."""
-        address, addressed = frames.head >> 1, frames.sizes > 0
-        ours = addressed & np.isin(address, self.addresses)
-        shifted = [wrong for right in self.addresses for wrong in (right >> 1, right << 1 & 0x7F)]
-        mistaken = (
-            addressed & ~ours & ~frames.answered & ~frames.malformed & np.isin(address, shifted)
-        )
-        broken_off = ~addressed & np.any(
-            [frames.may_address(each) for each in self.addresses], axis=0
-        )
-        # A spurious clock in the address byte hides whom a frame was for.
-        concerns_us = (
-            ours
-            | ((mistaken | broken_off) & frames.complete)
-            | (frames.glitched & frames.malformed)
-        )
-        concerns_us |= frames.broken & self._closely_follows_ours(frames, ours)
-        for frame, *_ in frames.stalls:
-            concerns_us[frame] |= broken_off[frame]
+        """Judge a batch of decoded `frames`, and track the frames that are for the part."""
+        # The first byte is the 7-bit address, followed by the read bit.
+        address = frames.head >> 1
+        read = (frames.head & 1) == 1
+        has_address = frames.sizes > 0
+        ours = has_address & np.isin(address, self.addresses)
+
+        # Drivers often confuse the 7-bit address with the 8-bit one, and shift it wrongly.
+        shifted = [wrong for right in self.addresses for wrong in (right >> 1, (right << 1) & 0x7F)]
+        unanswered = has_address & ~frames.answered & ~frames.malformed
+        misaddressed = unanswered & ~ours & np.isin(address, shifted)
+
+        judged = self._frames_to_judge(frames, ours, misaddressed)
         is_false_start = ~frames.complete & self._bus.ends_in_false_start
-        self.skipped[FOREIGN] += int((~concerns_us & ~is_false_start).sum())
-        self._bus.judge(frames, concerns_us)
+        self.skipped[FOREIGN] += int((~judged & ~is_false_start).sum())
+        self._bus.judge(frames, judged)
 
-        def observe(rule: str, among: Mask, broken: Mask, text: str) -> None:
+        def observe(rule: str, among: Mask, violated: Mask, template: str) -> None:
             index = np.flatnonzero(among & frames.complete)
-            begin, end = frames.start[index], frames.end[index]
-            self.observe(rule, broken[index], begin, end, lambda k: text.format(address[index[k]]))
+            self.observe(
+                rule,
+                violated[index],
+                begin=frames.start[index],
+                end=frames.end[index],
+                detail=lambda case: template.format(address[index[case]]),
+            )
 
-        read = frames.head & 1 == 1
-        right = f"0x{self.addresses[0]:02X}"
-        observe(
-            "dev.address",
-            ours | mistaken,
-            mistaken,
-            f"nothing answers 0x{{:02X}}; the address is {right}",
-        )
+        template = f"nothing answers 0x{{:02X}}; the address is 0x{self.addresses[0]:02X}"
+        observe("dev.address", ours | misaddressed, misaddressed, template)
+        tracked = ours
         if not self.sheet.interface.readable:
             observe("dev.read", ours, read, "read from 0x{:02X}, which takes only writes")
+            tracked = ours & ~read
         self._watch_general_calls(frames)
-        self._take_ours(
-            frames, np.flatnonzero(ours & (~read | self.sheet.interface.readable)), read
-        )
+        self._take_ours(frames, np.flatnonzero(tracked), read)
+
+    def _frames_to_judge(self, frames: I2cFrames, ours: Mask, misaddressed: Mask) -> Mask:
+        """Return the frames that are for the part, or that may have been meant for it."""
+        may_be_ours = np.any([frames.may_address(address) for address in self.addresses], axis=0)
+        ends_in_our_address = (frames.sizes <= 0) & may_be_ours
+
+        judged: Mask = ours | ((misaddressed | ends_in_our_address) & frames.complete)
+        # A spurious clock in the address byte hides which device a frame was for.
+        judged |= frames.glitched & frames.malformed
+        judged |= frames.broken & self._closely_follows_ours(frames, ours)
+        for frame, *_ in frames.stalls:
+            judged[frame] |= ends_in_our_address[frame]
+        return judged
 
     def _closely_follows_ours(self, frames: I2cFrames, ours: Mask) -> Mask:
-        """Return the frames that start within one clock period of the end of a frame for the chip.
+        """Return the frames that start within one clock period after a frame for the chip.
 
         A glitch on SDA splits a frame in two. The first part may look whole, and the second part
         then has a false address.
         """
         period = (frames.end - frames.start) // np.maximum(frames.clocks, 1)
-        close_until = np.append(self._close_until, np.where(ours, frames.end + period, -1))
-        self._close_until = int(close_until[-1])
+        close_until = np.append(self._split_frame_until, np.where(ours, frames.end + period, -1))
+        self._split_frame_until = int(close_until[-1])
         follows: Mask = frames.start <= close_until[:-1]
         return follows
 
     def _watch_general_calls(self, frames: I2cFrames) -> None:
-        """The chip may or may not obey a software reset, so what was written is unknown after it."""
+        """Forget what was written at each software reset, which the chip may or may not obey."""
         calls = (frames.head == _GENERAL_CALL) & (frames.sizes > 1) & frames.answered
         for frame in np.flatnonzero(calls).tolist():
             if frames.data[frames.first[frame] + 1] == _SOFTWARE_RESET:
                 self.at(int(frames.end[frame]), self._forget_writes)
 
     def _forget_writes(self) -> None:
-        for _, follower in self.followers():
-            follower.disable()
+        for _, tracker in self.followers():
+            tracker.disable()
 
     def _take_ours(self, frames: I2cFrames, index: Ticks, reads: Mask) -> None:
-        unanswered = np.flatnonzero(frames.acks == 0)
-        frame = np.searchsorted(frames.first, unanswered, "right") - 1
-        nacked = np.isin(index, frame[(unanswered == frames.first[frame]) | ~reads[frame]])
-        start, end, read, heard = (
-            frames.start[index],
-            frames.end[index],
-            reads[index],
-            frames.answered[index],
-        )
-        complete, malformed = frames.complete[index], frames.malformed[index]
-        disabled = self.judge_enable(start, end)
-        expected = ~malformed & ~disabled & complete
-        self._refused = expected & nacked
-        self.passed("dev.nack", int((expected & ~nacked).sum()))
-        spoiled = malformed | nacked | disabled
+        """Check the acknowledges of the frames at `index`, and track those frames."""
+        start = frames.start[index]
+        end = frames.end[index]
+        read = reads[index]
+        answered = frames.answered[index]
+        complete = frames.complete[index]
+        malformed = frames.malformed[index]
         device = np.searchsorted(self.addresses, frames.head[index] >> 1)
+
+        nacked = np.isin(index, _frames_nacked_by_device(frames, reads))
+        disabled = self.judge_enable(start, end)
+        must_acknowledge = ~malformed & ~disabled & complete
+        self._refused = must_acknowledge & nacked
+        self._answered = answered
+        self.passed("dev.nack", int((must_acknowledge & ~nacked).sum()))
+        if self._start_time:
+            for answering in set(device[answered].tolist()):
+                first_start = int(start[answered & (device == answering)][0])
+                self._first_answer.setdefault(answering, first_start)
+
         endings = frames.endings
-        # A device lets go of SDA at a NACK, so the bytes that are read after it are not its own.
+        # A device releases SDA at a NACK, so the bytes that are read after it are not its own.
         sizes = np.where(reads, endings.valid_bytes, frames.sizes)[index]
         open_ended = endings.early_stop | endings.acked_last_byte
         self._open_ended_reads = set(start[open_ended[index]].tolist())
-        self._heard = heard
-        for each in set(device[heard].tolist()) if self._start_time else ():
-            self._first_answer.setdefault(each, int(start[heard & (device == each)][0]))
+
+        damaged = malformed | nacked | disabled
         transfers = Transfers(
             start=start,
             end=end,
             device=device,
             read=read,
             complete=complete,
-            sound=heard & ~spoiled,
-            garbled=heard & spoiled & ~read,  # A broken read cannot have changed a register.
+            valid=answered & ~damaged,
+            garbled=answered & damaged & ~read,  # A damaged read cannot have changed a register.
             first=frames.first[index] + 1,  # Skip the address byte.
             size=sizes - 1,
             sent=frames.data,  # SDA carries both directions.
@@ -182,36 +205,60 @@ class I2cProtocol(RegisterProtocol):
             self.follower(device).pointer = None
 
     def plain_writes(self, transfers: Transfers) -> Mask:
-        """A read may go on from where the write before it left the pointer."""
+        """Leave out each write before a read, as the read may use the pointer that it leaves.
+
+        The last frame of `transfers` is left out too, because the next frame is not known yet.
+        """
         assert transfers.read is not None
         before_a_read: Mask = np.append(transfers.read[1:], True) & self.sheet.interface.readable
         return super().plain_writes(transfers) & ~before_a_read
 
-    def on_unsound(self, transfers: Transfers, index: int, follower: RegisterTracker) -> bool:
-        start, end = transfers.start.item(index), transfers.end.item(index)
-        if self._heard[index]:
-            follower.pointer = None
-        device, seconds = transfers.device.item(index), start * self.timebase.tick
+    def on_invalid_frame(self, transfers: Transfers, index: int, tracker: RegisterTracker) -> bool:
+        if self._answered[index]:
+            tracker.pointer = None
         if not self._refused[index]:
             return False
-        if not self._heard[index] and seconds <= follower.busy_until:
+
+        start = transfers.start.item(index)
+        end = transfers.end.item(index)
+        device = transfers.device.item(index)
+        seconds = start * self.timebase.tick
+        if not self._answered[index] and seconds <= tracker.busy_until:
             self.skipped[_NOT_READY] += 1
             return False
-        if start < self._first_answer.get(device, start + 1) and seconds < self._start_time:
-            self._refused_at_first.setdefault(device, (start, end))
-            self._refusals_at_first[device] += 1
+
+        first_answer = self._first_answer.get(device)
+        is_before_first_answer = first_answer is None or start < first_answer
+        if is_before_first_answer and seconds < self._start_time:
+            # `finish` judges this, once it is known whether the chip ever answers.
+            self._first_early_refusal.setdefault(device, (start, end))
+            self._early_refusals[device] += 1
             return False
+
         self._find_refusal(device, start, end)
         return True
 
     def finish(self) -> None:
         self._bus.finish()
         super().finish()
-        for device, span in self._refused_at_first.items():
-            if device not in self._first_answer:  # Then it was not only starting.
+        for device, span in self._first_early_refusal.items():
+            if device not in self._first_answer:
+                # A chip that never answers was not just starting up.
                 self._find_refusal(device, *span)
             else:
-                self.skipped[_NOT_READY] += self._refusals_at_first[device]
+                self.skipped[_NOT_READY] += self._early_refusals[device]
 
     def _find_refusal(self, device: int, start: int, end: int) -> None:
         self.find("dev.nack", start, end, f"0x{self.addresses[device]:02X} does not acknowledge")
+
+
+def _frames_nacked_by_device(frames: I2cFrames, reads: Mask) -> Ticks:
+    """Return the indices of the frames with a NACK on the address or on a written byte.
+
+    Any other NACK comes from the host, and is the normal end of a read.
+    """
+    nacked_bytes = np.flatnonzero(frames.acks == 0)
+    frame = np.searchsorted(frames.first, nacked_bytes, "right") - 1
+    is_address_byte = nacked_bytes == frames.first[frame]
+    nacked: Ticks = frame[is_address_byte | ~reads[frame]]
+    return nacked

@@ -1,4 +1,8 @@
-"""The bare I2C bus: timing, framing, acknowledges and lines that are held low."""
+"""Checks the rules of the I2C bus itself: timing, framing, acknowledges and lines held low.
+
+`I2cBusChecker` does the work. `I2cProtocol` uses it for the frames of one part, and
+`I2cBusProtocol` for all frames of a capture that is checked without a part.
+"""
 
 from collections.abc import Callable, Collection, Iterable
 
@@ -15,7 +19,10 @@ from hil.trace.quantity import show
 from hil.trace.trace import Mask, Trace
 from hil.verdict.readings import Readings
 
-CUT = "cut by the capture's start or end, of which only whole intervals and the whole bytes of a read are judged"
+CUT = (
+    "cut by the capture's start or end, "
+    "of which only whole intervals and the whole bytes of a read are judged"
+)
 _POWER_CYCLE = "with no bit and a long low taken as a power cycle, and not judged for timing"
 # A bus clear moves SDA only to set up its STOP. With this many moves, the clocks carried data.
 _LEAST_DATA_MOVES = 3
@@ -23,7 +30,7 @@ _CAPTURE_THE_RELEASE = "if a device only stretches the clock, capture until it l
 
 
 def unstretched_low(sheet: Datasheet) -> float:
-    """The longest low phase of a clock at its top rate."""
+    """Return the longest low phase, in seconds, that a clock at its top rate can have."""
     return 1 / sheet.limit("i2c.f_scl").high - (sheet.limit("i2c.t_high").min or 0)
 
 
@@ -32,7 +39,8 @@ class I2cBusChecker:
 
     Args:
         protocol: The protocol whose tallies get the findings.
-        take_frames: Is given each batch of decoded frames. It must call `judge` with the frames that count.
+        take_frames: Is given each batch of decoded frames. It must call `judge` with the frames
+            that count.
         concerns_us: Given an address, returns whether frames to it are judged.
         no_answer: The finding for a capture in which none of those frames is acknowledged.
     """
@@ -48,17 +56,18 @@ class I2cBusChecker:
         self._take_frames = take_frames
         self._concerns_us = concerns_us
         self._no_answer = no_answer
-        self._decoder = I2cDecoder(unstretched_low(protocol.sheet), self._take_part)
-        self._lead: list[Readings] = []
+        self._decoder = I2cDecoder(unstretched_low(protocol.sheet), self._take_partial_frame)
+        # The timing of a frame whose START the capture missed. It waits for the next frame.
+        self._leading_timing: list[Readings] = []
         self._low_lines: LowLines | None = None
-        self._answers = self._unframed_clocks = 0
+        self._answered_frames = 0
+        self._unframed_clocks = 0
         self._start_hold: int | None = None  # In ticks, of the last frame that had an address.
         self._last_end = -1  # The tick at which the last frame ended.
-        self._doubtful_stop = -1  # The end of the last frame, if a glitch may have caused it.
+        self._suspect_stop = -1  # The end of the last frame, if a glitch may have caused it.
         self._is_powered_down = False
-        self.ends_in_false_start = (
-            False  # True if the last START was only SDA falling in a power-down.
-        )
+        # True if the last START was only SDA falling in a power-down.
+        self.ends_in_false_start = False
 
     def feed(self, piece: Trace) -> None:
         """Decode the next piece, and hand on its frames."""
@@ -74,7 +83,7 @@ class I2cBusChecker:
             self._judge_held_lines(frames)
             self._judge_missing_stop(frames)
             self._take_frames(frames)
-        self._protocol.measure(self._lead)
+        self._protocol.measure(self._leading_timing)
         self._judge_answers()
 
     def notes(self) -> list[str]:
@@ -87,80 +96,88 @@ class I2cBusChecker:
             notes.append("the bus is low at the end of the capture, which is taken as a power-down")
         return notes
 
-    def _take_part(self, frame: I2cFrames | None, timing: Iterable[Readings]) -> None:
+    def _take_partial_frame(self, frame: I2cFrames | None, timing: Iterable[Readings]) -> None:
+        """Judge the timing of a very long frame, which the decoder hands over in parts."""
         if frame is not None:
             self._note_start_hold(frame)
         if frame is None or self._concerns_us(int(frame.head[0]) >> 1):
             self._protocol.measure(timing)
 
     def judge(self, frames: I2cFrames, ours: Mask) -> None:
-        """Judge the timing and framing of the frames in `ours`.
-
-        A frame whose START the capture missed is taken to be for the same device as the next frame.
-        """
+        """Judge the timing and framing of the frames in `ours`."""
+        protocol = self._protocol
         if self.ends_in_false_start:
             ours = ours & frames.complete
-        self._lead += frames.lead
-        if len(frames) and self._protocol.first_frame is None:
-            self._protocol.first_frame = int(frames.start[0])
-        if self._lead and len(frames):
-            self._protocol.measure(self._lead if ours[0] else [])
-            self._lead = []
-        self._protocol.skipped[CUT] += int((ours & ~frames.complete).sum()) + bool(frames.lead)
-        power_cycle = ours & power_cycles(frames, self._protocol.timebase)
-        self._protocol.skipped[_POWER_CYCLE] += int(power_cycle.sum())
-        self._protocol.measure(frames.readings(ours & ~power_cycle))
+        if len(frames) and protocol.first_frame is None:
+            protocol.first_frame = int(frames.start[0])
+
+        self._judge_leading_frame(frames, ours)
+        protocol.skipped[CUT] += int((ours & ~frames.complete).sum())
+        power_cycle = ours & power_cycles(frames, protocol.timebase)
+        protocol.skipped[_POWER_CYCLE] += int(power_cycle.sum())
+        protocol.measure(frames.readings(ours & ~power_cycle))
+
         self._judge_endings(frames, ours)
         self._judge_unframed(frames, ours)
-        self._answers += int((ours & frames.answered).sum())
+        self._answered_frames += int((ours & frames.answered).sum())
         self._note_start_hold(frames)
+        self._judge_stalls(frames, ours)
+
+    def _judge_leading_frame(self, frames: I2cFrames, ours: Mask) -> None:
+        """Judge a frame whose START the capture missed, if the next frame is one of `ours`."""
+        if frames.lead:
+            self._leading_timing += frames.lead
+            self._protocol.skipped[CUT] += 1
+        if self._leading_timing and len(frames):
+            if ours[0]:
+                self._protocol.measure(self._leading_timing)
+            self._leading_timing = []
+
+    def _judge_stalls(self, frames: I2cFrames, ours: Mask) -> None:
         stalls = [stall for stall in frames.stalls if ours[stall[0]]]
-        self._protocol.passed("i2c.stalled", int(ours.sum()) - len({stall[0] for stall in stalls}))
+        stalled_frames = {frame for frame, *_ in stalls}
+        self._protocol.passed("i2c.stalled", int(ours.sum()) - len(stalled_frames))
         for _, begin, end, bits in stalls:
-            self._protocol.find(
-                "i2c.stalled",
-                begin,
-                end,
-                f"the frame stands still after {bits} of a byte's 9 clocks",
-            )
+            detail = f"the frame stands still after {bits} of a byte's 9 clocks"
+            self._protocol.find("i2c.stalled", begin, end, detail)
 
     def _judge_endings(self, frames: I2cFrames, ours: Mask) -> None:
-        endings, judged = frames.endings, ours & frames.complete
+        endings = frames.endings
 
-        def observe(rule: str, among: Mask, broken: Mask, text: Callable[[int], str]) -> None:
+        def observe(rule: str, among: Mask, violated: Mask, text: Callable[[int], str]) -> None:
             index = np.flatnonzero(among)
-            begin, end = frames.start[index], frames.end[index]
-            self._protocol.observe(rule, broken[index], begin, end, lambda k: text(index[k]))
+            self._protocol.observe(
+                rule,
+                violated[index],
+                begin=frames.start[index],
+                end=frames.end[index],
+                detail=lambda case: text(index[case]),
+            )
 
-        def ends_after(why: str) -> Callable[[int], str]:
-            return lambda frame: f"frame ends after {frames.clocks[frame]} clocks, {why}"
+        def observe_length(rule: str, among: Mask, violated: Mask, why: str) -> None:
+            def text(frame: int) -> str:
+                return f"frame ends after {frames.clocks[frame]} clocks, {why}"
 
-        def wrong_nack(frame: int) -> str:
+            observe(rule, among, violated, text)
+
+        def nack_text(frame: int) -> str:
             if endings.read_past_nack[frame]:
                 return "the read goes on after a NACK"
             return "the last byte of the read has an ACK, and not a NACK"
 
+        judged = ours & frames.complete
         clocked = judged & ~endings.empty
-        reads = judged & ~frames.malformed & (frames.head & 1 == 1)
-        observe(
-            "i2c.framing",
-            clocked,
-            frames.broken,
-            ends_after("which is not a whole number of bytes"),
+        reads = judged & ~frames.malformed & ((frames.head & 1) == 1)
+        wrong_nack = endings.acked_last_byte | endings.read_past_nack
+        observe_length(
+            "i2c.framing", clocked, frames.broken, "which is not a whole number of bytes"
         )
-        observe("i2c.empty_frame", judged, endings.empty, ends_after("so it has no address"))
-        observe(
-            "i2c.stray_clock",
-            clocked,
-            endings.stray_clock,
-            ends_after("one more than its bytes need"),
+        observe_length("i2c.empty_frame", judged, endings.empty, "so it has no address")
+        observe_length(
+            "i2c.stray_clock", clocked, endings.stray_clock, "one more than its bytes need"
         )
-        observe(
-            "i2c.early_stop", reads, endings.early_stop, ends_after("in place of its last NACK")
-        )
-        observe(
-            "i2c.read_nack", reads, endings.acked_last_byte | endings.read_past_nack, wrong_nack
-        )
+        observe_length("i2c.early_stop", reads, endings.early_stop, "in place of its last NACK")
+        observe("i2c.read_nack", reads, wrong_nack, nack_text)
 
     def _judge_unframed(self, frames: I2cFrames, ours: Mask) -> None:
         """Judge the clocks between a STOP and the next condition.
@@ -169,14 +186,15 @@ class I2cBusChecker:
         not know of that STOP, so its clock goes on.
         """
         endings = frames.endings
-        repeated = frames.start == np.append(self._last_end, frames.end)[:-1]
-        doubtful = ours & (endings.stray_clock | endings.early_stop | (endings.empty & repeated))
-        doubtful_stops = {self._doubtful_stop, *frames.end[doubtful].tolist()}
+        is_repeated_start = frames.start == np.append(self._last_end, frames.end)[:-1]
+        suspect = ours & (
+            endings.stray_clock | endings.early_stop | (endings.empty & is_repeated_start)
+        )
+        suspect_stops = {self._suspect_stop, *frames.end[suspect].tolist()}
         for start, end, clocks, moves in frames.unframed:
-            if start in doubtful_stops:
-                self._protocol.find(
-                    "i2c.framing", start, end, "the clock goes on after a STOP within a byte"
-                )
+            if start in suspect_stops:
+                detail = "the clock goes on after a STOP within a byte"
+                self._protocol.find("i2c.framing", start, end, detail)
             elif clocks >= LEAST_LEAD and moves >= _LEAST_DATA_MOVES:
                 detail = (
                     f"{clocks} clocks carry data with no START before them, so they are not decoded"
@@ -187,7 +205,7 @@ class I2cBusChecker:
         self._protocol.passed("i2c.no_start", int(ours.sum()))
         if len(frames):
             self._last_end = int(frames.end[-1])
-            self._doubtful_stop = self._last_end if doubtful[-1] else -1
+            self._suspect_stop = self._last_end if suspect[-1] else -1
 
     def _note_start_hold(self, frames: I2cFrames) -> None:
         for readings, frame in frames.timing:
@@ -219,7 +237,7 @@ class I2cBusChecker:
         self._protocol.block_pass("i2c.stalled", hold.since, lines.end, detail, advice)
 
     def _judge_missing_stop(self, last_frames: I2cFrames) -> None:
-        """Warn if the host released the bus after a byte and sent no STOP. Within a byte, that is a stall."""
+        """Warn if the host released the bus after a whole byte and sent no STOP."""
         since = self._low_lines.idle_since() if self._low_lines else None
         if since is None or not len(last_frames) or last_frames.complete[-1]:
             return
@@ -230,22 +248,20 @@ class I2cBusChecker:
             self._protocol.find("i2c.stalled", since, int(last_frames.end[-1]), detail)
 
     def _judge_answers(self) -> None:
-        """Good timing shows only that the host works. A pass needs an answer from a device."""
+        """Block a pass if no device answered. Good timing shows only that the host works."""
         if "i2c.no_ack" not in self._protocol.tallies or not self._low_lines:
             return
-        if self._answers:
+        if self._answered_frames:
             self._protocol.passed("i2c.no_ack")
         elif any(tally.count > tally.undecided for tally in self._protocol.tallies.values()):
-            start = (
-                self._low_lines.start
-                if self._protocol.first_frame is None
-                else self._protocol.first_frame
-            )
+            start = self._protocol.first_frame
+            if start is None:
+                start = self._low_lines.start
             self._protocol.block_pass("i2c.no_ack", start, start, self._no_answer)
 
 
 class I2cBusProtocol(Protocol):
-    """Timing and framing of every frame, whoever it is for."""
+    """Judges the timing and framing of every I2C frame, whichever device it is for."""
 
     @classmethod
     def roles(cls, sheet: Datasheet) -> tuple[str, ...]:

@@ -1,4 +1,7 @@
-"""A part whose current follows the duty of one line."""
+"""The protocol of a part whose LED current follows the duty cycle of one line.
+
+`Dimming` checks the line itself. Families that have a PWM input beside another bus use it too.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -16,45 +19,57 @@ from hil.text import plural
 from hil.trace.quantity import show
 from hil.trace.trace import Line, Ticks, Trace
 
+# Our own choice of how much the period and the duty must change before a new event is emitted.
+_PERIOD_PARTS = 50  # The period must change by one part in this many.
+_DUTY_CHANGE = 0.005
+# The number of cycles that are searched for a change at first.
+_FIRST_WINDOW = 16
+
 
 class Dimming:
-    """Judges one PWM line for a protocol, and tells each change of duty or frequency."""
+    """Judges one PWM line for a protocol, and emits an event at each change of duty or frequency.
+
+    Args:
+        protocol: The protocol that gets the measurements and the events.
+        line: The role of the PWM line.
+        suffix: Text that follows the current in each event.
+    """
 
     def __init__(self, protocol: Protocol, line: str, suffix: str = "") -> None:
         sheet = protocol.sheet
         self._protocol = protocol
         self._line = line
         self._scale = Scale(suffix=suffix)
-        self._off = (
-            sheet.limit("off-time").max
-            if "pwm.t_low" in sheet.rules and sheet.has("off-time")
-            else None
-        )
-        self.decoder = PwmDecoder(line, self._off, sheet.rule_limit("pwm.frequency").min)
-        self._told: tuple[int, float] | None = None  # The period and duty of the last event.
-        self._phase_start = 0
-        # The ticks that a low and a high must outlast to be a steady level.
-        steady = [
-            protocol.timebase.ticks(seconds)
-            for seconds in (self._off or SLOWEST_SINGLE_CYCLE, SLOWEST_SINGLE_CYCLE)
-        ]
-        self._timeouts: Ticks = np.ceil(steady).astype(np.int64)
-        self._flicker = FlickerWatch(protocol.timebase, self._timeouts[0] if self._off else np.inf)
+        # The seconds of low that shut the chip down, if this line can do that.
+        self._off_time: float | None = None
+        if "pwm.t_low" in sheet.rules and sheet.has("off-time"):
+            self._off_time = sheet.limit("off-time").max
+        self.decoder = PwmDecoder(line, self._off_time, sheet.rule_limit("pwm.frequency").min)
+        # The period and the duty of the last event.
+        self._last_reported: tuple[int, float] | None = None
+        self._phase_start = 0  # The tick of the last edge.
+
+        # A low or a high that lasts longer than its timeout is a steady level, also called a hold.
+        low_timeout = protocol.timebase.ticks(self._off_time or SLOWEST_SINGLE_CYCLE)
+        high_timeout = protocol.timebase.ticks(SLOWEST_SINGLE_CYCLE)
+        self._timeouts: Ticks = np.ceil([low_timeout, high_timeout]).astype(np.int64)
+
+        shutdown_ticks = self._timeouts[0] if self._off_time else np.inf
+        self._flicker = FlickerWatch(protocol.timebase, shutdown_ticks)
         self._pauses = 0
         self._shortest_pause: tuple[int, int] | None = None  # Its length and its start.
 
     def feed(self, piece: Trace) -> None:
-        """Measure the next piece's cycles and lows, and when narrating tell its changes and holds."""
+        """Measure the cycles in the next `piece`, and emit their events when narrating."""
         protocol = self._protocol
         for cycles in self.decoder.feed(piece):
-            lows = (
-                [cycles.lows]
-                if self._off is None
-                else split_at_timeout(cycles.lows, self._off, piece.timebase)
-            )
-            protocol.measure([*cycles.timing, *lows])
+            protocol.measure(cycles.timing)
+            if self._off_time is None:
+                protocol.measure([cycles.lows])
+            else:
+                protocol.measure(split_at_timeout(cycles.lows, self._off_time, piece.timebase))
             if protocol.narrating:
-                self._tell(cycles, piece)
+                self._emit_events(cycles, piece)
             if len(cycles):
                 self._judge_flicker(self._flicker.feed(cycles, self.decoder.lead_in))
 
@@ -68,82 +83,110 @@ class Dimming:
         if not self._shortest_pause:
             return []
         length, start = map(self._protocol.timebase.seconds, self._shortest_pause)
+        cycles = plural(self._pauses, "long PWM cycle")
         return [
-            f"{plural(self._pauses, 'long PWM cycle')} taken as a steady level or a change of frequency, and not "
-            f"judged for frequency or duty; the shortest lasts {show(length, 's')}, from {show(start, 's', 7)}"
+            f"{cycles} taken as a steady level or a change of frequency, "
+            "and not judged for frequency or duty; "
+            f"the shortest lasts {show(length, 's')}, from {show(start, 's', 7)}"
         ]
 
     def _judge_flicker(self, found: Flickers) -> None:
         protocol = self._protocol
-        if tally := protocol.tally("pwm.flicker"):
-            tally.passed(found.uniform)
-            judged = np.flatnonzero(~found.pause)
-            start, end = found.start[judged], (found.start + found.period)[judged]
-            tally.observe(
-                found.flicker[judged], start, end, lambda index: found.describe(judged[index])
-            )
-            # The event ends where the flicker became known, which keeps the events in order.
-            for index in np.flatnonzero(found.flicker).tolist() if protocol.narrating else ():
-                span = int(found.start[index]), int(found.known_at[index])
-                protocol.emit(
-                    Event.of(*span, Finding("pwm.flicker", found.describe(index)), protocol.sheet)
-                )
-        if found.pause.any():
-            periods, starts = found.period[found.pause], found.start[found.pause]
-            shortest = int(periods.min()), int(starts[periods.argmin()])
-            self._shortest_pause = min(shortest, self._shortest_pause or shortest)
-            self._pauses += len(periods)
+        self._count_pauses(found)
+        tally = protocol.tally("pwm.flicker")
+        if tally is None:
+            return
 
-    def _tell(self, cycles: Cycles, piece: Trace) -> None:
-        """A cycle with a steady level in it is told as that hold, and any other by its duty."""
+        tally.passed(found.uniform)
+        judged = np.flatnonzero(~found.pause)
+        start = found.start[judged]
+        end = start + found.period[judged]
+        tally.observe(found.flicker[judged], start, end, lambda case: found.describe(judged[case]))
+        if not protocol.narrating:
+            return
+
+        for index in np.flatnonzero(found.flicker).tolist():
+            finding = Finding("pwm.flicker", found.describe(index))
+            # The event ends where the flicker became known, which keeps the events in order.
+            known_at = int(found.known_at[index])
+            protocol.emit(Event.of(int(found.start[index]), known_at, finding, protocol.sheet))
+
+    def _count_pauses(self, found: Flickers) -> None:
+        if not found.pause.any():
+            return
+        periods = found.period[found.pause]
+        starts = found.start[found.pause]
+        shortest = (int(periods.min()), int(starts[periods.argmin()]))
+        self._shortest_pause = min(shortest, self._shortest_pause or shortest)
+        self._pauses += len(periods)
+
+    def _emit_events(self, cycles: Cycles, piece: Trace) -> None:
+        """Emit the holds and the changes of duty in a piece, in order of time."""
         longest_low, longest_high = self._timeouts
         has_hold = (cycles.high > longest_high) | (cycles.period - cycles.high > longest_low)
         cycles = cycles.only(cycles.dimming | ~has_hold)
         first = 0
         for hold in self._holds(piece[self._line], piece):
             after = int(np.searchsorted(cycles.start + cycles.period, hold.end))
-            self._tell_changes(cycles, first, after)
+            self._emit_changes(cycles, first, after)
             self._protocol.emit(hold)
-            first, self._told = after, None
-        self._tell_changes(cycles, first, len(cycles))
+            first = after
+            self._last_reported = None
+        self._emit_changes(cycles, first, len(cycles))
 
     def _holds(self, line: Line, piece: Trace) -> Iterator[Event]:
+        """Yield an event for each level whose timeout expires within this piece."""
+        # A phase is the time between two edges. The first began before this piece.
         begin = np.append(self._phase_start, line.edges)
+        end = np.append(line.edges, piece.end)
         level = (np.arange(len(begin)) + line.initial) & 1
-        due = begin + self._timeouts[level]
+        timeout = begin + self._timeouts[level]
         self._phase_start = int(begin[-1])
-        for index in np.flatnonzero(
-            (due >= piece.start) & (due < np.append(line.edges, piece.end))
-        ).tolist():
-            hold = Hold(high=bool(level[index]), shuts_down=bool(self._off), scale=self._scale)
-            yield Event.of(int(begin[index]), int(due[index]), hold, self._protocol.sheet)
 
-    def _tell_changes(self, cycles: Cycles, first: int, after: int) -> None:
-        slack, duties = 2 * cycles.timebase.uncertainty, cycles.duty
-        reach = 16
+        expires = (timeout >= piece.start) & (timeout < end)
+        for index in np.flatnonzero(expires).tolist():
+            hold = Hold(high=bool(level[index]), shuts_down=bool(self._off_time), scale=self._scale)
+            yield Event.of(int(begin[index]), int(timeout[index]), hold, self._protocol.sheet)
+
+    def _emit_changes(self, cycles: Cycles, first: int, after: int) -> None:
+        """Emit each cycle from `first` up to `after` that differs from the last one emitted.
+
+        The search window doubles while nothing changes. A steady signal then takes few numpy
+        calls, and a fade does not search all remaining cycles at each of its steps.
+        """
+        slack = 2 * cycles.timebase.uncertainty  # Sampling can move both edges of an interval.
+        duties = cycles.duty
+        window_size = _FIRST_WINDOW
         while first < after:
-            if self._told:
-                period, duty = self._told
-                ahead = slice(first, min(first + reach, after))
-                changed = np.abs(cycles.period[ahead] - period) > period / 50 + slack
-                changed |= np.abs(duties[ahead] - duty) > 0.005 + slack * (1 + duty) / 2 / period
+            if self._last_reported:
+                period, duty = self._last_reported
+                period_tolerance = period / _PERIOD_PARTS + slack
+                duty_tolerance = _DUTY_CHANGE + slack * (1 + duty) / 2 / period
+                window = slice(first, min(first + window_size, after))
+                changed = np.abs(cycles.period[window] - period) > period_tolerance
+                changed |= np.abs(duties[window] - duty) > duty_tolerance
                 if not changed.any():
-                    first, reach = ahead.stop, 2 * reach
+                    first = window.stop
+                    window_size *= 2
                     continue
                 first += int(changed.argmax())
-            start, period, duty = (
-                int(cycles.start[first]),
-                int(cycles.period[first]),
-                float(duties[first]),
-            )
+
+            start = int(cycles.start[first])
+            period = int(cycles.period[first])
+            duty = float(duties[first])
             frequency = 1 / (period * cycles.timebase.tick)
             change = DutyChange(frequency, duty, self._scale)
             self._protocol.emit(Event.of(start, start + period, change, self._protocol.sheet))
-            self._told, first, reach = (period, duty), first + 1, 16
+            self._last_reported = (period, duty)
+            first += 1
+            window_size = _FIRST_WINDOW
 
 
 class PwmProtocol(Protocol):
-    """Takes every sink's current to be full scale times the duty."""
+    """Judges a part with one PWM input. Each sink's current is full scale times the duty cycle.
+
+    `Protocol` lists the methods that a family overrides.
+    """
 
     @classmethod
     def roles(cls, sheet: Datasheet) -> tuple[str, ...]:

@@ -1,4 +1,9 @@
-"""An SPI register device: an optional device address, a register, then data. One bit of the first byte means read."""
+"""The protocol of a register device on SPI.
+
+A frame has an optional device address, a register byte, and then data. One bit of its first byte
+tells a read from a write. This module checks the bus, and passes the frames for the part on to
+`RegisterProtocol`.
+"""
 
 from collections.abc import Collection, Iterable
 from itertools import zip_longest
@@ -28,7 +33,10 @@ _OTHER_MODE = (
 
 
 class SpiProtocol(RegisterProtocol):
-    """Judges the frames for the part's addresses, and follows its registers; in reads, only with MISO."""
+    """Judges the SPI frames for the part, and tracks its registers. Reads need MISO.
+
+    `RegisterProtocol` lists the methods that a family overrides.
+    """
 
     @classmethod
     def roles(cls, sheet: Datasheet) -> tuple[str, ...]:
@@ -51,12 +59,13 @@ class SpiProtocol(RegisterProtocol):
     def prepare(self) -> None:
         super().prepare()
         self._format = SpiFormat(self.sheet.interface.mode)
-        self._decoder = SpiDecoder(self._format, on_part=self._take_part)
+        self._decoder = SpiDecoder(self._format, on_part=self._take_partial_frame)
         self._select = SelectWatch(self._format, self.timebase.ticks(LEAST_SILENCE))
         self._undefined = UndefinedBits(self._format)
         self._first_undefined: dict[str, int] = {}
-        self._opening = ModeDetector()
-        self._lead: list[Readings] = []
+        self._mode_detector = ModeDetector()
+        # The timing of a frame whose start the capture missed. It waits for the next frame.
+        self._leading_timing: list[Readings] = []
         # A hold time catches a frame in another mode. Without that limit, such frames get a note.
         self._notes_other_modes = not self.sheet.rule_limit("spi.t_h_sdi").is_bounded
 
@@ -64,7 +73,7 @@ class SpiProtocol(RegisterProtocol):
         self.watch_enable(piece)
         if "clk" in self.lines:
             self.watch_sampling(piece, "clk", "spi.t_low", "spi.t_high")
-            self._opening.add(piece)
+            self._mode_detector.add(piece)
             if "cs" in self.lines:
                 self._judge_selections(self._select.feed(piece))
             undefined = self._undefined.feed(piece) if may_be_undefined(piece) else ()
@@ -73,15 +82,13 @@ class SpiProtocol(RegisterProtocol):
 
     def finish(self) -> None:
         self._take_batches(self._decoder.finish(), self._undefined.finish())
-        self.measure(self._lead)
+        self.measure(self._leading_timing)
         self._judge_idle_clock(self._select.cut())
         if span := self._select.unreleased():
-            held = show(self.timebase.seconds(span[1] - span[0]), "s")
-            self.find(
-                "spi.select_held",
-                *span,
-                f"the select is never released: it is active for the last {held}",
-            )
+            start, end = span
+            duration = show(self.timebase.seconds(end - start), "s")
+            detail = f"the select is never released: it is active for the last {duration}"
+            self.find("spi.select_held", start, end, detail)
         super().finish()
         for line, tick in self._first_undefined.items():
             moment = show(self.timebase.seconds(tick), "s", 7)
@@ -90,8 +97,11 @@ class SpiProtocol(RegisterProtocol):
             )
 
     def notes(self) -> list[str]:
-        other_mode = self._opening.detect(0).contradiction(self.sheet.interface.mode)
-        return super().notes() + self._select.notes() + ([other_mode] if other_mode else [])
+        other_mode = self._mode_detector.detect(0).contradiction(self.sheet.interface.mode)
+        notes = super().notes() + self._select.notes()
+        if other_mode:
+            notes.append(other_mode)
+        return notes
 
     def _judge_selections(self, ended: Selections) -> None:
         start, end, empty = ended.start, ended.end, ended.empty
@@ -107,16 +117,19 @@ class SpiProtocol(RegisterProtocol):
 
     def _judge_idle_clock(self, selections: Selections) -> None:
         wrong, right = ("low", "high") if self._format.idle_clock else ("high", "low")
-        detail = f"the clock is {wrong} as the frame begins; in mode {self._format.mode} it idles {right}"
+        mode = self._format.mode
+        detail = f"the clock is {wrong} as the frame begins; in mode {mode} it idles {right}"
         clocked = ~selections.empty
         spans = selections.start[clocked], selections.end[clocked]
         self.observe("spi.idle_clock", selections.wrong_idle[clocked], *spans, lambda _: detail)
 
-    def _take_part(self, frame: SpiFrames, timing: Iterable[Readings]) -> None:
+    def _take_partial_frame(self, frame: SpiFrames, timing: Iterable[Readings]) -> None:
+        """Judge the timing of a very long frame, which the decoder hands over in parts."""
         access = self.sheet.map.access
         assert frame.mosi is not None
         target = int(frame.mosi[0]) & ~(access.read_bit | access.write_bit)
-        if not (frame.start[0] and access.addresses) or target in self.addresses:
+        has_address = frame.start[0] and access.addresses
+        if not has_address or target in self.addresses:
             self.measure(timing)
 
     def _take_batches(
@@ -132,7 +145,8 @@ class SpiProtocol(RegisterProtocol):
         access = self.sheet.map.access
         assert frames.mosi is not None
         assert undefined.mosi is not None
-        # These arrays have an entry for each byte: its frame, its place in that frame, and the frame's first byte.
+        # These arrays have an entry for each byte: its frame, its position in that frame, and the
+        # frame's first byte. Frames of 2 and 1 bytes give frame [0, 0, 1] and place [0, 1, 0].
         frame, place = members(frames.sizes)
         head = frames.mosi[frames.first[frame]].astype(np.int64)
         is_ours = np.ones(len(head), np.bool_)
@@ -142,7 +156,7 @@ class SpiProtocol(RegisterProtocol):
         is_answer = self._is_read(head) & (place >= header_size)
         is_taken = ~is_answer
         if access.pairs or self.sheet.map.commands:
-            # One frame may hold several accesses, so its first byte does not tell what the later bytes are.
+            # One frame may hold several accesses, so any later byte may go in either direction.
             is_answer = is_answer | (place > header_size)
             is_taken = is_taken | (place > header_size)
 
@@ -158,103 +172,132 @@ class SpiProtocol(RegisterProtocol):
     def _is_read(self, head: Ticks) -> Mask:
         """Return which of these first bytes begin a read."""
         access = self.sheet.map.access
-        is_read: Mask = (
-            head & access.write_bit == 0 if access.write_bit else head & access.read_bit != 0
-        )
+        is_read: Mask
+        if access.write_bit:
+            is_read = (head & access.write_bit) == 0
+        else:
+            is_read = (head & access.read_bit) != 0
         return is_read
 
     def _take_frames(self, frames: SpiFrames) -> None:
         access = self.sheet.map.access
         assert frames.mosi is not None
         first = frames.first[:-1]
+        # The appended zero is the first byte of an empty frame at the end.
         head = np.append(frames.mosi, np.uint8(0))[first].astype(np.int64)
         target = head & ~(access.read_bit | access.write_bit)
+
         # Where the capture starts inside a frame, its first byte is not an address.
-        begun = frames.complete | (frames.start > 0)
-        addressed = (
-            begun
-            & (frames.sizes > 0)
-            & (np.isin(target, self.addresses) if access.addresses else True)
-        )
-        unaddressed = frames.complete if access.addresses else begun
-        self._judge_bus(
-            frames, begun, addressed | (unaddressed & (frames.bits > 0) & (frames.sizes == 0))
-        )
+        start_seen = frames.complete | (frames.start > 0)
+        ours = start_seen & (frames.sizes > 0)
+        # A frame of less than one byte may have been meant for any device.
+        under_one_byte = (frames.bits > 0) & (frames.sizes == 0)
+        if access.addresses:
+            ours &= np.isin(target, self.addresses)
+            under_one_byte &= frames.complete
+        else:
+            under_one_byte &= start_seen
+        self._judge_bus(frames, start_seen, ours | under_one_byte)
 
-        index = np.flatnonzero(addressed)
-        start, end, complete, head = (
-            frames.start[index],
-            frames.end[index],
-            frames.complete[index],
-            head[index],
-        )
-        spoiled = (complete & (frames.bits[index] & 7 != 0)) | self.judge_enable(start, end)
-        read = self._is_read(head)
-        header = int(bool(access.addresses))
+        index = np.flatnonzero(ours)
+        start = frames.start[index]
+        end = frames.end[index]
+        complete = frames.complete[index]
+        read = self._is_read(head[index])
+        ends_inside_byte = complete & ((frames.bits[index] & 7) != 0)
+        damaged = ends_inside_byte | self.judge_enable(start, end)
+        if access.addresses:
+            address_bytes = 1
+            device = np.searchsorted(self.addresses, target[index])
+        else:
+            address_bytes = 0
+            device = np.zeros_like(index)
+
         transfers = Transfers(
-            start,
-            end,
-            np.searchsorted(self.addresses, target[index]) if header else np.zeros_like(index),
-            read if header else None,
-            complete,
-            ~spoiled,
-            spoiled & ~read,
-            first[index] + header,
-            frames.sizes[index] - header,
-            frames.mosi,
-            frames.miso,
+            start=start,
+            end=end,
+            device=device,
+            read=read if access.addresses else None,
+            complete=complete,
+            valid=~damaged,
+            garbled=damaged & ~read,
+            first=first[index] + address_bytes,
+            size=frames.sizes[index] - address_bytes,
+            sent=frames.mosi,
+            answers=frames.miso,
         )
-        self.take(self._in_words(transfers) if access.frame_bytes else transfers)
+        if access.frame_bytes:
+            transfers = self._split_daisy_chain(transfers)
+        self.take(transfers)
 
-    def _judge_bus(self, frames: SpiFrames, begun: Mask, ours: Mask) -> None:
-        """A frame whose start the capture missed is taken to be for the same device as the next."""
+    def _judge_bus(self, frames: SpiFrames, start_seen: Mask, ours: Mask) -> None:
+        """Judge the timing and the length of the frames in `ours`."""
         clocked = frames.bits > 0
         self.skipped[CUT] += int((~frames.complete & clocked).sum())
-        self.skipped[FOREIGN] += int((begun & ~ours & clocked).sum())
-        if begun.any() and self.first_frame is None:
-            self.first_frame = int(frames.start[begun.argmax()])
-        if not begun[0] and frames.bits[0] >= LEAST_LEAD:
-            self._lead = list(frames.readings(~begun))
-        if self._lead and (begun & clocked).any():
-            self.measure(self._lead if ours[(begun & clocked).argmax()] else [])
-            self._lead = []
+        self.skipped[FOREIGN] += int((start_seen & ~ours & clocked).sum())
+        if start_seen.any() and self.first_frame is None:
+            self.first_frame = int(frames.start[start_seen.argmax()])
+
+        # A frame whose start the capture missed is taken to be for the same device as the next.
+        if not start_seen[0] and frames.bits[0] >= LEAST_LEAD:
+            self._leading_timing = list(frames.readings(~start_seen))
+        later_frames = start_seen & clocked
+        if self._leading_timing and later_frames.any():
+            if ours[later_frames.argmax()]:
+                self.measure(self._leading_timing)
+            self._leading_timing = []
+
         self.measure(frames.readings(ours))
         if self._notes_other_modes:
             self.skipped[_OTHER_MODE] += int((frames.in_another_mode & ours).sum())
-        judged = ours & frames.complete
-        bits, most = (
-            frames.bits[judged],
-            8 * self.sheet.map.access.frame_bytes * len(self.addresses),
-        )
+        self._judge_lengths(frames, ours & frames.complete)
 
-        def detail(k: int) -> str:
-            if bits[k] & 7:
-                return f"frame ends after {bits[k]} clocks, which is not a whole number of bytes"
-            return f"frame has {bits[k]} clocks, and only its last {most} count; for a longer chain give --set chain"
+    def _judge_lengths(self, frames: SpiFrames, judged: Mask) -> None:
+        bits = frames.bits[judged]
+        # This is zero for a part whose frames have no fixed length.
+        chain_bits = 8 * self.sheet.map.access.frame_bytes * len(self.addresses)
+        violated = (bits & 7) != 0
+        if chain_bits:
+            violated |= bits > chain_bits
 
-        broken = (bits & 7 != 0) | (bits > (most or bits))
-        self.observe("spi.framing", broken, frames.start[judged], frames.end[judged], detail)
-
-    def _in_words(self, whole: Transfers) -> Transfers:
-        """Each chip of a chain takes one word as the select rises, and the first chip the last word."""
-        width, chips = self.sheet.map.access.frame_bytes, len(self.addresses)
-        short = whole.sound & whole.complete & (whole.size < width * chips)
-        index, device = members(np.full(len(whole.start), chips))
-        for k in np.flatnonzero(short).tolist():
-            detail = (
-                f"the frame has {plural(whole.size.item(k), 'byte')}, and needs {width * chips}"
+        def detail(frame: int) -> str:
+            clocks = bits[frame]
+            if clocks % 8:
+                return f"frame ends after {clocks} clocks, which is not a whole number of bytes"
+            return (
+                f"frame has {clocks} clocks, and only its last {chain_bits} count; "
+                "for a longer chain give --set chain"
             )
-            self.find("reg.incomplete", whole.start.item(k), whole.end.item(k), detail)
-        sound = (whole.sound & whole.complete & ~short)[index]
-        first = (whole.first + whole.size)[index] - width * (device + 1)
-        spans = (
-            whole.start[index],
-            whole.end[index],
-            device,
-            np.zeros_like(sound),
-            whole.complete[index],
-        )
-        garbled = (whole.garbled | short)[index]
+
+        self.observe("spi.framing", violated, frames.start[judged], frames.end[judged], detail)
+
+    def _split_daisy_chain(self, whole: Transfers) -> Transfers:
+        """Split each frame into one word for each chip of a daisy chain.
+
+        Each chip takes the word in its shift register when chip select rises. The first chip
+        therefore gets the last word: of the bytes A B C D, chip 0 gets C D, and chip 1 gets A B.
+        """
+        word_bytes = self.sheet.map.access.frame_bytes
+        chips = len(self.addresses)
+        needed = word_bytes * chips
+        too_short = whole.valid & whole.complete & (whole.size < needed)
+        for index in np.flatnonzero(too_short).tolist():
+            detail = f"the frame has {plural(whole.size.item(index), 'byte')}, and needs {needed}"
+            self.find("reg.incomplete", whole.start.item(index), whole.end.item(index), detail)
+
+        # With two chips, frame is [0, 0, 1, 1, ...] and device is [0, 1, 0, 1, ...].
+        frame, device = members(np.full(len(whole.start), chips))
+        first = (whole.first + whole.size)[frame] - word_bytes * (device + 1)
         return Transfers(
-            *spans, sound, garbled, first, np.full_like(first, width), whole.sent, None
+            start=whole.start[frame],
+            end=whole.end[frame],
+            device=device,
+            read=np.zeros(len(frame), np.bool_),
+            complete=whole.complete[frame],
+            valid=(whole.valid & whole.complete & ~too_short)[frame],
+            garbled=(whole.garbled | too_short)[frame],
+            first=first,
+            size=np.full_like(first, word_bytes),
+            sent=whole.sent,
+            answers=None,
         )
