@@ -1,1 +1,4 @@
-"""The host's side of each kind of bus. A driver refuses what its datasheet forbids."""
+"""Drivers are the host's side of a chip: they turn calls such as `set_code` into bus traffic.
+
+There is one module for each kind of bus. A driver refuses what the datasheet forbids.
+"""

@@ -1,4 +1,4 @@
-"""Driving an AS²Cwire part."""
+"""The driver of an AS²Cwire part."""
 
 from hil.buses.waveforms import burst, pattern
 from hil.chips.drivers.registers import RegisterDriver
@@ -8,7 +8,7 @@ from hil.errors import Refused
 
 
 class As2cDriver(RegisterDriver, PulseDriver):
-    """A register's address and its value are each a burst of so many edges."""
+    """Writes a register as two bursts on EN/SET: one for the address, and one for the value."""
 
     @property
     def enable_lines(self) -> tuple[str, ...]:
@@ -19,7 +19,8 @@ class As2cDriver(RegisterDriver, PulseDriver):
         PulseDriver.shut_down(self)
 
     def send(self, payload: bytes) -> None:
-        if not all(1 <= value <= AS2C_MOST_DATA for value in payload[1::2]):
+        values = payload[1::2]  # Addresses and values alternate.
+        if not all(1 <= value <= AS2C_MOST_DATA for value in values):
             raise Refused(f"an AS²Cwire value is 1 to {AS2C_MOST_DATA} edges")
         phases = [
             phase

@@ -1,4 +1,4 @@
-"""Driving an I2C register device."""
+"""The driver of a register device on I2C."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,46 +9,53 @@ from hil.errors import ChipFailure
 from hil.trace.builder import TraceBuilder
 from hil.trace.trace import nanoseconds
 
-_STANDARD_MODE = 100e3
+_STANDARD_MODE_HERTZ = 100e3  # From the I2C specification.
+# Our own choice: a phase in seconds that is slow enough for any part.
 _SLOW = 10e-6
+_SLOW_TIMING = I2cTiming(_SLOW, _SLOW, _SLOW / 4, _SLOW, _SLOW, _SLOW, _SLOW)
+_ACKNOWLEDGE_CLOCK = 8  # The index of a byte's ninth clock.
 
 
 class I2cDriver(RegisterDriver):
-    """A NACK is a ChipFailure. Set `timing` to replace the bench's own."""
+    """Writes and reads registers over I2C. Every transfer raises `ChipFailure` on a NACK.
+
+    Attributes:
+        timing: If set, it replaces the bench's default I2C timing.
+    """
 
     timing: I2cTiming | None = None
 
     def use_mode(self, mode: str) -> None:
         super().use_mode(mode)
-        self.host.set_bus_clock(_STANDARD_MODE if mode == "standard" else None)
+        self.host.set_bus_clock(_STANDARD_MODE_HERTZ if mode == "standard" else None)
 
     def send(self, payload: bytes) -> None:
-        self._transfer(
-            I2cMessage(self.address or 0, payload[not self.datasheet.interface.register_byte :])
-        )
+        if not self.datasheet.interface.register_byte:
+            payload = payload[1:]
+        self._transfer(I2cMessage(self.address or 0, payload))
 
     def fetch(self, register: int, count: int) -> bytes:
         address = self.address or 0
-        if not self.datasheet.interface.register_byte:
-            earlier = (register - min(self.datasheet.register_at)) // self.datasheet.interface.step
+        interface = self.datasheet.interface
+        if not interface.register_byte:
+            # Every read begins at the first register, so read the earlier ones and drop them.
+            earlier = (register - min(self.datasheet.register_at)) // interface.step
             return self._transfer(I2cMessage(address, read=earlier + count))[earlier:]
-        return self._transfer(
-            I2cMessage(address, bytes([register]), stop=False), I2cMessage(address, read=count)
-        )
+        set_pointer = I2cMessage(address, bytes([register]), stop=False)
+        return self._transfer(set_pointer, I2cMessage(address, read=count))
 
     @contextmanager
     def driving(self, line: str, level: int) -> Iterator[None]:
-        """SDA is held low by stopping the clock in the acknowledge of the chip's address."""
+        """Hold the `line` SDA at the `level` 0, by pausing while the chip acknowledges."""
         if line != "sda" or level:
             yield
             return
         builder = TraceBuilder({"scl": 1, "sda": 1})
-        I2cMaster(builder, I2cTiming(_SLOW, _SLOW, _SLOW / 4, _SLOW, _SLOW, _SLOW, _SLOW)).transfer(
-            I2cMessage(self.address or 0)
-        )
+        I2cMaster(builder, _SLOW_TIMING).transfer(I2cMessage(self.address or 0))
         builder.advance(nanoseconds(_SLOW))
         frame = builder.trace()
-        with self._paused_at(frame, int(frame["scl"].rises[8]) - nanoseconds(_SLOW / 2)):
+        acknowledge = int(frame["scl"].rises[_ACKNOWLEDGE_CLOCK])
+        with self._paused_at(frame, acknowledge - nanoseconds(_SLOW / 2)):
             yield
 
     def _transfer(self, *messages: I2cMessage) -> bytes:
@@ -56,6 +63,7 @@ class I2cDriver(RegisterDriver):
         if not all(reply.acknowledged for reply in replies):
             first = messages[0]
             raise ChipFailure(
-                f"{self.datasheet.part} at 0x{first.address:02X} did not acknowledge {first.data.hex(' ')}"
+                f"{self.datasheet.part} at 0x{first.address:02X} "
+                f"did not acknowledge {first.data.hex(' ')}"
             )
         return replies[-1].data

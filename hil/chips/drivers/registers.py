@@ -1,22 +1,42 @@
-"""What I2C and SPI register drivers share."""
+"""The base class of the drivers for register devices, on I2C, SPI and AS²Cwire.
+
+It turns the names of registers and fields into bytes, by the part's register map. The driver of
+each bus then moves those bytes, in `send` and `fetch`.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from hil.chips.datasheet import Datasheet
 from hil.chips.drivers.base import Driver, Host
-from hil.chips.facts import Field
+from hil.chips.facts import Field, Register
 from hil.chips.portable.register_map import Condition, FieldSpec, width_of
 from hil.errors import Refused, unknown
 
 if TYPE_CHECKING:
     from hil.chips.portable.register_map import Bits
 
+# Our own choice of the seconds to wait after EN rises, for a part that states no `wake_time`.
 _WAKE_TIME = 1e-3
+
+# A value for some bits, which may span several registers.
+_Setting = tuple["Bits", int]
+# The (address, value) pairs that go into one transfer.
+_Run = list[tuple[int, int]]
 
 
 class RegisterDriver(Driver):
-    """Keeps what it wrote in `written`, so that changing a field needs no read."""
+    """Writes and reads a chip's registers and fields by name.
+
+        chip.write({"CTRL": 0x80, "mode": "fast"})
+        assert chip.read("CTRL") & 0x80
+
+    The arguments `host`, `datasheet` and `address` are those of `Driver`.
+
+    Attributes:
+        written: The last value written to each register, by name. With it, a field can be changed
+            without a read, which a write-only chip would not allow.
+    """
 
     def __init__(self, host: Host, datasheet: Datasheet, address: int | None = None) -> None:
         super().__init__(host, datasheet, address)
@@ -33,154 +53,189 @@ class RegisterDriver(Driver):
             self.host.wait(self.datasheet.wait_setting("wake_time", _WAKE_TIME))
 
     def shut_down(self) -> None:
+        """Pull EN low. On a part without that pin, switch off or dim every sink instead."""
         if self.datasheet.interface.enable_pin:
             self.written.clear()
             super().shut_down()
             return
-        outputs = self.datasheet.map.outputs.values()
-        switches = [
-            self._setting_for(output.enables[0], False) for output in outputs if output.enables
-        ]
+
         dimmest = min(self.datasheet.codes, key=self.datasheet.fraction, default=0)
-        levels = [
-            (output.levels[0].bits, dimmest)
-            for output in outputs
-            if output.levels and not output.enables
-        ]
+        switches: list[_Setting] = []
+        levels: list[_Setting] = []
+        for output in self.datasheet.map.outputs.values():
+            if output.enables:
+                switches.append(self._setting_for(output.enables[0], holds=False))
+            elif output.levels:
+                levels.append((output.levels[0].bits, dimmest))
         self._write_bits(switches + levels)
-        self._update()
+        self._send_update()
 
     def enable_bursts(self) -> None:
-        """Set the bit that makes the pointer move on, in a part that has one."""
-        if isinstance(increment := self.datasheet.map.access.increment, Condition):
-            self._write_bits([self._setting_for(increment, True)])
+        """Turn auto-increment on, in a part that has a register bit for it."""
+        increment = self.datasheet.map.access.increment
+        if isinstance(increment, Condition):
+            self._write_bits([self._setting_for(increment, holds=True)])
 
     def turn_on(self) -> None:
         self.enable()
         if self.datasheet.sinks:
-            self._light(self.datasheet.brightest if self.datasheet.codes else 0)
+            self._set_all_sinks(self.datasheet.brightest if self.datasheet.codes else 0)
 
     def set_code(self, code: int) -> None:
-        """Every sink on, at this step of its first level, and with any others at their most."""
-        self.datasheet.fraction(code)
-        self._light(code)
+        """Turn every sink on at the step `code`, with any further dimming at its maximum.
 
-    def _light(self, code: int) -> None:
+        Raises:
+            Refused: The part has no such code.
+        """
+        self.datasheet.fraction(code)  # This raises for an unknown code.
+        self._set_all_sinks(code)
+
+    def _set_all_sinks(self, code: int) -> None:
         outputs = self.datasheet.map.outputs.values()
-        levels = [
-            setting
-            for output in outputs
-            for place, factor in enumerate(output.levels)
-            for setting in (
-                (factor.bits, (1 << width_of(factor.bits)) - 1 if place else code),
-                (factor.minus, 0),
-            )
-        ]
-        conditions = [each for output in outputs for each in output.enables]
-        conditions += [
-            each for output in outputs for factor in output.levels[:1] for each in factor.when
-        ]
-        self._write_bits(levels + [self._setting_for(each, True) for each in conditions])
-        self._update()
+        settings: list[_Setting] = []
+        for output in outputs:
+            for index, factor in enumerate(output.levels):
+                maximum = (1 << width_of(factor.bits)) - 1
+                settings.append((factor.bits, code if index == 0 else maximum))
+                settings.append((factor.minus, 0))
 
-    def _setting_for(self, condition: Condition, holds: bool) -> tuple["Bits", int]:
-        """Its bits, and the least value of them for which it holds or does not."""
-        values = range(1 << min(width_of(condition.bits), 8))
-        met = (
-            (value in condition.codes if condition.codes else value != 0) != condition.negated
-            for value in values
-        )
-        return condition.bits, list(met).index(holds)
+        conditions = [condition for output in outputs for condition in output.enables]
+        for output in outputs:
+            if output.levels:
+                conditions += output.levels[0].when
+        settings += [self._setting_for(condition, holds=True) for condition in conditions]
+        self._write_bits(settings)
+        self._send_update()
 
-    def _update(self) -> None:
-        """On a part with an update latch."""
+    def _setting_for(self, condition: Condition, holds: bool) -> _Setting:
+        """Return a condition's bits, with their lowest value for which its result is `holds`."""
+        results = []
+        for value in range(1 << min(width_of(condition.bits), 8)):
+            matches = value in condition.codes if condition.codes else value != 0
+            results.append(matches != condition.negated)
+        return condition.bits, results.index(holds)
+
+    def _send_update(self) -> None:
+        """Make the sinks take up the new values, on a part with an update latch."""
         register_map = self.datasheet.map
-        frames = [
-            bytes([code])
-            for code, each in register_map.commands.items()
-            if each.effect and each.effect.updates
-        ]
-        frames += [
-            bytes([at, 0])
-            for at, each in register_map.cells.items()
-            if each.effect and each.effect.updates
-        ]
-        for frame in frames[:1]:
-            self.send(frame)
+        for code, command in register_map.commands.items():
+            if command.effect and command.effect.updates:
+                self.send(bytes([code]))
+                return
+        for address, cell in register_map.cells.items():
+            if cell.effect and cell.effect.updates:
+                self.send(bytes([address, 0]))
+                return
 
     def write_fields(self, fields: Sequence[tuple[Field | None, int]]) -> None:
-        """Other bits keep what this driver last wrote, else their default, else zero."""
-        self._write_bits(
-            [
-                (((each.register.address, each.shift, each.width),), value)
-                for each, value in fields
-                if each
-            ]
-        )
+        """Write `fields`, given as (field, value) pairs. A field that is None is skipped.
 
-    def _write_bits(self, settings: Sequence[tuple["Bits", int]]) -> None:
+        The other bits of each register keep what this driver last wrote. Before any write, they
+        get their default, or else zero.
+        """
+        settings: list[_Setting] = []
+        for field, value in fields:
+            if field:
+                bits = ((field.register.address, field.shift, field.width),)
+                settings.append((bits, value))
+        self._write_bits(settings)
+
+    def _write_bits(self, settings: Sequence[_Setting]) -> None:
         self.write(self._merged({}, settings))
 
-    def _merged(
-        self, values: dict[str, int], settings: Sequence[tuple["Bits", int]]
-    ) -> dict[str, int]:
+    def _merged(self, values: dict[str, int], settings: Sequence[_Setting]) -> dict[str, int]:
+        """Put `settings` into the register bytes in `values`, and return `values`."""
         for bits, value in settings:
+            # Begin with the least significant part, and shift each part out of the value.
             for address, shift, width in reversed(bits):
                 register = self.datasheet.register_at[address]
-                before = values.get(
-                    register.name, self.written.get(register.name, register.default or 0)
-                )
+                before = values.get(register.name, self._last_value(register))
                 field = Field(register, shift, width)
-                values[register.name] = (
-                    field.into(before, value & field.largest) & register.writable
-                )
+                after = field.into(before, value & field.largest)
+                values[register.name] = after & register.writable
                 value >>= width
         return values
 
+    def _last_value(self, register: Register) -> int:
+        return self.written.get(register.name, register.default or 0)
+
     def write(self, values: Mapping[str, int | str]) -> None:
-        """Write registers and named fields, in as few transfers as the chip allows. A field takes a code's name too."""
-        fields, register_map = self.datasheet.map.fields, self.datasheet.map
+        """Write registers and fields, in as few transfers as the chip allows.
+
+        Args:
+            values: The value for each register or field, by name. A field also takes the name of
+                one of its codes.
+
+        Raises:
+            InputError: The part has no register or field of that name.
+            Refused: A value does not fit, or a register may not be written.
+        """
+        fields = self.datasheet.map.fields
         settings = [
             (fields[name].bits, self._code(fields[name], value))
             for name, value in values.items()
             if name in fields
         ]
-        whole = self._merged(
-            {name: self._byte(name, value) for name, value in values.items() if name not in fields},
-            settings,
+        registers = {
+            name: self._byte(name, value) for name, value in values.items() if name not in fields
+        }
+        registers = self._merged(registers, settings)
+        if registers and not self.datasheet.map.access.register_byte:
+            registers = self._with_earlier_registers(registers)
+
+        for run in self._split_into_runs(registers):
+            self._send_run(run)
+        self.written.update(registers)
+
+    def _with_earlier_registers(self, values: dict[str, int]) -> dict[str, int]:
+        """Add the registers before these, for a part whose frames begin at the first register."""
+        last_address = max(self.datasheet.register(name).address for name in values)
+        earlier = {
+            register.name: self._last_value(register)
+            for register in self.datasheet.registers.values()
+            if register.address <= last_address
+        }
+        return earlier | values
+
+    def _split_into_runs(self, values: dict[str, int]) -> list[_Run]:
+        """Group the writes, in their order, into runs that one transfer can carry."""
+        access = self.datasheet.map.access
+        can_increment = access.increment is not False and not isinstance(
+            access.increment, Condition
         )
-        access = register_map.access
-        bursts = access.increment is not False and not isinstance(access.increment, Condition)
-        bursts &= not access.frame_bytes and access.bus != "as2cwire"
-        if whole and not access.register_byte:  # Each frame begins at the first register.
-            last = max(self.datasheet.register(name).address for name in whole)
-            earlier = (each for each in self.datasheet.registers.values() if each.address <= last)
-            whole = {
-                each.name: self.written.get(each.name, each.default or 0) for each in earlier
-            } | whole
-        runs: list[list[tuple[int, int]]] = []
-        for name, value in whole.items():
+        allows_bursts = can_increment and not access.frame_bytes and access.bus != "as2cwire"
+
+        runs: list[_Run] = []
+        for name, value in values.items():
             address = self.datasheet.register(name).address
-            follows = runs and (
-                access.pairs
-                or address == register_map.following(runs[-1][-1][0], register_map.burst_flag)
-            )
-            if not (bursts and follows):
+            if not (allows_bursts and runs and self._continues(runs[-1], address)):
                 runs.append([])
             runs[-1].append((address, self._byte(name, value)))
-        for run in runs:
-            if access.pairs:
-                self.send(bytes(byte for pair in run for byte in pair))
-            else:
-                self.send(
-                    bytes([register_map.header(run[0][0], len(run)), *(value for _, value in run)])
-                )
-            effects = (register_map.cells[address].effect for address, _ in run)
-            if busy := max(effect.busy if effect else 0 for effect in effects):
-                self.host.wait(busy)
-        self.written.update(whole)
+        return runs
+
+    def _continues(self, run: _Run, address: int) -> bool:
+        register_map = self.datasheet.map
+        if register_map.access.pairs:
+            return True
+        last_address, _ = run[-1]
+        return address == register_map.following(last_address, register_map.burst_flag)
+
+    def _send_run(self, run: _Run) -> None:
+        register_map = self.datasheet.map
+        if register_map.access.pairs:
+            self.send(bytes(byte for pair in run for byte in pair))
+        else:
+            first_address, _ = run[0]
+            header = register_map.header(first_address, len(run))
+            self.send(bytes([header, *(value for _, value in run)]))
+
+        effects = [register_map.cells[address].effect for address, _ in run]
+        busy_seconds = max((effect.busy for effect in effects if effect), default=0)
+        if busy_seconds:
+            self.host.wait(busy_seconds)
 
     def _byte(self, name: str, value: int | str) -> int:
+        """Return `value` if it may be written to the register `name`, or else raise Refused."""
         register = self.datasheet.register(name)
         if register.reserved or not register.writable:
             raise Refused(f"{name} may not be written ({register.source})")
@@ -192,22 +247,28 @@ class RegisterDriver(Driver):
         return value
 
     def _code(self, field: FieldSpec, value: int | str) -> int:
-        by_name, size = (
-            {name: code for code, name in field.codes.items()},
-            1 << width_of(field.bits),
-        )
-        if isinstance(value, str) and value not in by_name:
-            raise Refused(str(unknown(f"code of {field.name}", value, by_name)))
-        number, least = (
-            by_name[value] if isinstance(value, str) else value,
-            -size // 2 if field.signed else 0,
-        )
+        """Return the bits for a field's value, which is a number or the name of a code."""
+        if isinstance(value, str):
+            codes = {name: code for code, name in field.codes.items()}
+            if value not in codes:
+                raise Refused(str(unknown(f"code of {field.name}", value, codes)))
+            number = codes[value]
+        else:
+            number = value
+
+        size = 1 << width_of(field.bits)
+        least = -size // 2 if field.signed else 0
         if not least <= number < least + size:
             raise Refused(f"{field.name} cannot be {value}: give {least} to {least + size - 1}")
-        return int(number % size)
+        return int(number % size)  # This gives the two's complement of a negative number.
 
     def read(self, name: str) -> int:
-        """One register, without the bits that it does not have, or a named field."""
+        """Return the value of the register or field `name`. Bits that do not exist are zero.
+
+        Raises:
+            InputError: The part has no register or field of that name.
+            Refused: The part cannot be read.
+        """
         sheet = self.datasheet
         if field := sheet.map.fields.get(name):
             values = {
@@ -218,15 +279,25 @@ class RegisterDriver(Driver):
         return self.read_burst(name, 1)[0] & sheet.register(name).mask
 
     def read_burst(self, name: str, count: int) -> bytes:
-        """`count` registers from this one on, in one transfer and unmasked."""
+        """Read `count` registers in one transfer, from the register `name` on.
+
+        Returns:
+            The bytes as the chip sent them, including bits that the registers do not have.
+
+        Raises:
+            Refused: The part cannot be read.
+        """
         if not self.datasheet.map.access.readable:
             raise Refused(f"{self.datasheet.part} takes only writes")
-        return self.fetch(
-            self.datasheet.map.header(self.datasheet.register(name).address, count), count
-        )
+        address = self.datasheet.register(name).address
+        return self.fetch(self.datasheet.map.header(address, count), count)
 
     def command(self, name: str) -> None:
-        """Send one of the part's one-byte commands, and wait for as long as it may then be busy."""
+        """Send the one-byte command `name`, and wait for as long as the chip may then be busy.
+
+        Raises:
+            Refused: The part has no such command.
+        """
         commands = {
             command.name: (code, command.effect)
             for code, command in self.datasheet.map.commands.items()
@@ -240,9 +311,9 @@ class RegisterDriver(Driver):
             self.host.wait(effect.busy)
 
     def send(self, payload: bytes) -> None:
-        """A write transfer: a register's address and what follows it, unchecked."""
+        """Send one write, unchecked. `payload` is a register byte and the bytes after it."""
         raise NotImplementedError
 
     def fetch(self, register: int, count: int) -> bytes:
-        """A read transfer: `count` bytes from a register's address on, unchecked."""
+        """Read `count` bytes in one transfer, unchecked, from the address `register` on."""
         raise NotImplementedError

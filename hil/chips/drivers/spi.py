@@ -1,4 +1,4 @@
-"""Driving an SPI register device."""
+"""The driver of a register device on SPI."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,11 +9,19 @@ from hil.chips.drivers.registers import RegisterDriver
 from hil.trace.builder import TraceBuilder
 from hil.trace.trace import nanoseconds
 
+# Our own choices: a phase in seconds that is slow enough for any part, and how long before a
+# sampling edge `driving` stops the clock.
 _SLOW = 10e-6
+_SLOW_TIMING = SpiTiming(_SLOW, _SLOW, _SLOW, _SLOW, _SLOW)
+_PAUSE_LEAD_NANOSECONDS = 1000
 
 
 class SpiDriver(RegisterDriver):
-    """Each frame begins with the device's address, if it has one. Set `timing` to replace the bench's own."""
+    """Writes and reads registers over SPI. Each frame begins with the device address, if any.
+
+    Attributes:
+        timing: If set, it replaces the bench's default SPI timing.
+    """
 
     timing: SpiTiming | None = None
 
@@ -21,49 +29,56 @@ class SpiDriver(RegisterDriver):
         self._transfer(payload, self.datasheet.map.access.write_bit)
 
     def fetch(self, register: int, count: int) -> bytes:
-        return self._transfer(bytes([register]) + bytes(count), self.datasheet.map.access.read_bit)[
-            -count:
-        ]
+        payload = bytes([register]) + bytes(count)
+        answer = self._transfer(payload, self.datasheet.map.access.read_bit)
+        return answer[-count:]
 
     def move_outputs(self) -> Iterator[str]:
-        telling = [
-            each.name
-            for each in self.datasheet.registers.values()
-            if each.default not in (None, 0xFF)
-        ]
-        if telling and self.datasheet.interface.readable:
+        # MISO idles high, so only the read of a value with a zero bit moves it.
+        registers = self.datasheet.registers.values()
+        names = [register.name for register in registers if register.default not in (None, 0xFF)]
+        if names and self.datasheet.interface.readable:
             self.enable()
             yield "miso"
-            self.read(telling[0])
+            self.read(names[0])
 
     @contextmanager
     def driving(self, line: str, level: int) -> Iterator[None]:
-        """MISO is held by stopping the clock in the read of a register whose bits are all at that level."""
+        """Hold the `line` MISO at `level`, by pausing in the read of a bit with that value."""
         if line != "miso":
             yield
             return
         sheet = self.datasheet
         register = sheet.scratch_register
-        self.write({register.name: register.writable * level})
-        data = self._frame(
-            bytes([sheet.map.header(register.address, 1), 0]), sheet.map.access.read_bit
-        )
-        form = SpiFormat(sheet.interface.mode)
-        builder = TraceBuilder({"clk": form.idle_clock, "mosi": 0, "miso": 0, "cs": 1})
-        SpiMaster(builder, SpiTiming(*[_SLOW] * 5), form).transfer(data)
+        self.write({register.name: register.writable if level else 0})
+
+        payload = bytes([sheet.map.header(register.address, 1), 0])
+        data = self._frame(payload, sheet.map.access.read_bit)
+        spi_format = SpiFormat(sheet.interface.mode)
+        builder = TraceBuilder({"clk": spi_format.idle_clock, "mosi": 0, "miso": 0, "cs": 1})
+        SpiMaster(builder, _SLOW_TIMING, spi_format).transfer(data)
         builder.advance(nanoseconds(_SLOW))
         frame = builder.trace().only(("clk", "mosi", "cs"))
-        sampling = frame["clk"].rises if form.samples_on_rise else frame["clk"].falls
-        with self._paused_at(
-            frame, int(sampling[-(register.writable & -register.writable).bit_length()]) - 1000
-        ):
+
+        # Pause at the lowest writable bit. Bit 0 is sampled by the last edge, bit 1 by the one
+        # before it, and so on.
+        sampling_edges = frame["clk"].rises if spi_format.samples_on_rise else frame["clk"].falls
+        lowest_bit = register.writable & -register.writable
+        edge = int(sampling_edges[-lowest_bit.bit_length()])
+        with self._paused_at(frame, edge - _PAUSE_LEAD_NANOSECONDS):
             yield
 
     def _transfer(self, payload: bytes, direction: int) -> bytes:
         return self.host.spi(self._frame(payload, direction), self.timing)
 
     def _frame(self, payload: bytes, direction: int) -> bytes:
-        frame = bytearray([] if self.address is None else [self.address])
-        frame += payload[not self.datasheet.interface.register_byte :]
+        """Return the bytes on MOSI. Every chip of a daisy chain gets the same bytes."""
+        frame = bytearray()
+        if self.address is not None:
+            frame.append(self.address)
+        if self.datasheet.interface.register_byte:
+            frame += payload
+        else:
+            frame += payload[1:]
         frame[0] |= direction
         return bytes(frame) * int(self.datasheet.board.get("chain", 1))

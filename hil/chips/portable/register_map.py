@@ -1,4 +1,9 @@
-"""A part's registers as plain data: how its pointer moves, what its bits mean, and what its sinks make of them."""
+"""A part's register map as plain data.
+
+The map says how the register pointer moves, what the bits of each register mean, and how they set
+the current of each sink. The loader builds it from `datasheet.toml`. Protocols, models, drivers
+and the sigrok decoders all read it.
+"""
 
 from collections import namedtuple
 
@@ -6,93 +11,152 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable, Mapping
 
+    # The known registers, by address.
     Values = Mapping[int, int]  # novermin
-    # Each an address, a shift and a width; the most significant first.
+    # The parts of a number as (address, shift, width), with the most significant first.
+    # ((5, 0, 4), (4, 0, 8)) is 12 bits: the low nibble of register 5, then all of register 4.
     Bits = tuple[tuple[int, int, int], ...]  # novermin
 
 ANY_VALUE = -1
 
-# `resets` is None, ANY_VALUE or the value that resets. `copies` is pairs of a destination and its source.
+# The side effect of a command, or of a write to a register.
+#   busy:    The seconds for which the chip may ignore the bus afterwards.
+#   resets:  The written value that resets the chip, ANY_VALUE, or None.
+#   copies:  Pairs of (destination, source) registers.
+#   updates: Whether the sinks take up the values in the registers.
 Effect = namedtuple("Effect", "busy resets copies updates")
-# A cell that `mirrors` another is that one, but for the bits that are set in the register `unless`.
-# One that acts `at_once` does not wait for an update.
+
+# One register.
+#   mask, writable: The bits that exist, and the bits that the host can write.
+#   volatile:       The bits that the chip itself may change.
+#   default:        The value after a reset, or None if the datasheet gives none.
+#   reserved:       Whether the host must not write it.
+#   mirrors:        The address of a register for which this one is an alias, or None.
+#   unless:         The address of a register whose set bits are not mirrored, or None.
+#   effect:         The Effect of a write, or None.
+#   at_once:        Whether a write acts without waiting for an update.
 Cell = namedtuple(
     "Cell", "name mask writable volatile default reserved mirrors unless effect at_once"
 )
+
+# A byte that is sent in place of a register byte, and has no value after it.
 Command = namedtuple("Command", "name effect")
-# A named field. While it reads the code `trip`, the chip has zeroed the registers `clears` and may have lost the rest.
+
+# A named field, which may span several registers.
+#   codes:  The name of each defined value, if the field is an enumeration.
+#   faults: The codes that report a fault.
+#   trip:   The code that means that the chip has shut itself down.
+#   clears: The registers that such a shutdown sets to zero. The others may be lost.
+#   ranged: Whether the map's `advised` range applies to it.
 FieldSpec = namedtuple("FieldSpec", "name bits codes signed faults trip clears ranged")
-# It holds if its bits have one of the `codes`, or with none given, if they are not zero.
+
+# A test of some bits. It holds if they have one of the `codes`. With no codes, it holds if they
+# are not zero. `negated` inverts the result.
 Condition = namedtuple("Condition", "bits codes negated")
-# Its bits, less those of `minus`, over `of`; with no `of`, a step of the table. It counts only `when` those hold.
+
+# One factor of a sink's current: (bits - minus) / of. Without `of`, the bits are a code in the
+# part's step table. The factor applies only while the conditions in `when` hold.
 Factor = namedtuple("Factor", "bits minus of when")
+
+# One sink. Its current is the product of the Factors in `levels`, while all `enables` hold.
 Output = namedtuple("Output", "levels enables")
-# `increment` is a bool, the flag in the register byte that asks for it, or a Condition.
-# `wraps` is triples of a register, the one that follows it, and the flags for which that holds, or None.
-# The map is true only while the conditions that it `assumes` hold.
+
+# How frames address the registers.
+#   pairs:         Whether each value has a register byte of its own before it.
+#   step:          The distance between the addresses of consecutive registers.
+#   read_bit, write_bit: The bit of an SPI frame's first byte that marks that direction, or 0.
+#   flag_bits:     The bits of the register byte that are not part of the address.
+#   increment:     Whether the pointer moves on after a value. It is a bool, a Condition, or the
+#                  flag in the register byte that asks for it.
+#   wraps:         Jumps of the pointer, as (from, to, the flags that it needs or None).
+#   register_byte: Whether frames have one. If not, each frame begins at the first register.
+#   frame_bytes:   The fixed length of a frame, or 0.
+#   passes_over:   Whether a burst may run through unlisted and read-only registers.
+#   status:        The register that the chip sends during the register byte, or None.
+#   assumes:       The Conditions under which the map is true.
 Access = namedtuple(
     "Access",
-    "bus addresses readable pairs step read_bit write_bit flag_bits increment wraps register_byte frame_bytes "
-    "passes_over status assumes",
+    "bus addresses readable pairs step read_bit write_bit flag_bits increment wraps "
+    "register_byte frame_bytes passes_over status assumes",
 )
+
 _Tables = namedtuple("_Tables", "access cells commands fields outputs shares first_code advised")
 
 
 def value_of(bits: "Bits", values: "Values") -> "int | None":
-    """None unless all its registers are known."""
+    """Return the number in `bits`, or None if any of their registers is unknown."""
     number = 0
     for address, shift, width in bits:
         if address not in values:
             return None
-        number = number << width | values[address] >> shift & (1 << width) - 1
+        part = (values[address] >> shift) & ((1 << width) - 1)
+        number = (number << width) | part
     return number
 
 
 def width_of(bits: "Bits") -> int:
-    """How many bits there are in all."""
+    """Return the total number of bits."""
     return sum(width for _, _, width in bits)
 
 
 def holds(conditions: "Iterable[Condition]", values: "Values") -> "bool | None":
-    """Whether all of them do. None if that depends on what is not known."""
+    """Return whether all conditions hold, or None if that depends on an unknown register."""
     answer = True  # type: bool | None
     for bits, codes, negated in conditions:
         number = value_of(bits, values)
         if number is None:
             answer = None
-        elif (number in codes if codes else number != 0) == negated:
+            continue
+        matches = number in codes if codes else number != 0
+        if matches == negated:
             return False
     return answer
 
 
 class RegisterMap(_Tables):
-    """`cells` and `commands` are by their bytes, and `fields` and `outputs` by name. `advised` bounds ranged ones."""
+    """The registers of one part, and the questions that can be answered from them.
+
+    Attributes:
+        access: How frames address the registers.
+        cells: Each `Cell`, by address.
+        commands: Each `Command`, by its byte.
+        fields: Each `FieldSpec`, by name.
+        outputs: Each sink's `Output`, by name.
+        shares: The step table, as shares of full scale.
+        first_code: The code of the table's first step.
+        advised: The least and the most advised value of the ranged fields, if there are any.
+    """
 
     def command(self, header: int) -> "Command | None":
-        """The command that a frame's first byte is, if it is one."""
+        """Return the command that the register byte `header` stands for, or None."""
         access = self.access
         commands = self.commands  # type: Mapping[int, Command]
         return commands.get(header & ~(access.read_bit | access.write_bit))
 
     def select(self, header: int) -> "tuple[int, int]":
-        """The register that a first byte names, and its flags. One that is listed with its flags goes first."""
+        """Return the register that the register byte `header` selects, and the byte's flags."""
         access = self.access
         if not access.addresses:
+            # With no device address, the register byte carries the direction.
             header &= ~(access.read_bit | access.write_bit)
-        return (
-            header if header in self.cells else header & ~access.flag_bits
-        ), header & access.flag_bits
+        flags = header & access.flag_bits
+        # A register may be listed at an address that includes flag bits.
+        if header in self.cells:
+            return header, flags
+        return header & ~access.flag_bits, flags
 
     def reads(self, first_byte: int) -> bool:
-        """Whether an SPI frame that begins so is a read."""
+        """Return whether an SPI frame that begins with `first_byte` is a read."""
         access = self.access
-        return bool(
-            not first_byte & access.write_bit if access.write_bit else first_byte & access.read_bit
-        )
+        if access.write_bit:
+            return not first_byte & access.write_bit
+        return bool(first_byte & access.read_bit)
 
     def header(self, register: int, count: int) -> int:
-        """The register byte that a transfer of so many values needs, without its read or write bit."""
-        return register | (self.burst_flag if count > 1 else 0)
+        """Return the register byte for `count` values, without its read or write bit."""
+        if count > 1:
+            return register | self.burst_flag
+        return register
 
     @property
     def burst_flag(self) -> int:
@@ -101,21 +165,23 @@ class RegisterMap(_Tables):
         return 0 if isinstance(increment, (bool, Condition)) else int(increment)
 
     def is_pair(self, flags: int) -> bool:
-        """Whether a register byte with these flags takes one value, after which comes another such byte."""
+        """Return whether a register byte with `flags` is followed by exactly one value."""
         return bool(self.access.pairs and not flags & self.burst_flag)
 
     def moves(self, flags: int, values: "Values") -> "bool | None":
-        """Whether the pointer moves on after each value."""
+        """Return whether the pointer moves on after each value, or None if that is unknown."""
         increment = self.access.increment
         if isinstance(increment, Condition):
             return holds([increment], values)
-        return increment if isinstance(increment, bool) else bool(flags & increment)
+        if isinstance(increment, bool):
+            return increment
+        return bool(flags & increment)
 
     def following(self, register: int, flags: int = 0) -> "int | None":
-        """Where a pointer that moves goes next. Past the end is nothing, or with no register byte the start."""
-        for after, to, only_with in self.access.wraps:
-            if after == register and only_with in (None, flags):
-                return int(to)
+        """Return the register after `register` in a burst, or None after the last address."""
+        for source, target, needed_flags in self.access.wraps:
+            if source == register and needed_flags in (None, flags):
+                return int(target)
         following = register + self.access.step
         if not self.access.register_byte and following > max(self.cells):
             return int(min(self.cells))
@@ -124,68 +190,88 @@ class RegisterMap(_Tables):
     @property
     def is_latched(self) -> bool:
         """Whether the sinks take up new values only on an update."""
-        return any(
-            each.effect and each.effect.updates
-            for table in (self.cells, self.commands)
-            for each in table.values()
-        )
+        for table in (self.cells, self.commands):
+            if any(entry.effect and entry.effect.updates for entry in table.values()):
+                return True
+        return False
 
     def step_share(self, code: int) -> "float | None":
-        """A step's share of full scale, or None if there is no such step."""
-        place = code - self.first_code
-        return float(self.shares[place]) if 0 <= place < len(self.shares) else None
+        """Return the share of full scale at `code`, or None if the table has no such step."""
+        index = code - self.first_code
+        if 0 <= index < len(self.shares):
+            return float(self.shares[index])
+        return None
 
     def level(
         self, sink: str, values: "Values", step_share: "Callable[[int], float | None] | None" = None
     ) -> "float | None":
-        """The product of a sink's factors. `step_share` gives that of its first, for a chip that is not nominal."""
+        """Return the product of a sink's factors, or None if it depends on an unknown register.
+
+        An emulated chip passes its own `step_share`, which replaces the nominal first factor.
+        """
         product = 1.0  # type: float | None
-        for place, (bits, minus, of, when) in enumerate(self.outputs[sink].levels):
-            counts = holds(when, values) if when else True
-            if counts is False:
+        for index, (bits, minus, divisor, when) in enumerate(self.outputs[sink].levels):
+            applies = holds(when, values) if when else True
+            if applies is False:
                 continue
-            number, less = value_of(bits, values), value_of(minus, values)
-            if counts is None or number is None or less is None:
+            number = value_of(bits, values)
+            subtrahend = value_of(minus, values)
+            if applies is None or number is None or subtrahend is None:
+                # Go on, because a later factor of zero would still decide the result.
                 product = None
                 continue
-            number = (number - less) % of if minus else number
-            if step_share and not place:
+
+            if minus:
+                number = (number - subtrahend) % divisor
+            if step_share and index == 0:
                 share = step_share(number)
+            elif divisor:
+                share = min(number / divisor, 1.0)
             else:
-                share = min(number / of, 1.0) if of else self.step_share(number)
+                share = self.step_share(number)
+
             if share == 0:
                 return 0.0
-            product = None if share is None or product is None else product * share
+            if share is None or product is None:
+                product = None
+            else:
+                product *= share
         return product
 
     def is_enabled(self, sink: str, values: "Values") -> "bool | None":
-        """Whether a sink is switched on, or None if what is known does not settle it."""
+        """Return whether a sink is switched on, or None if that is unknown."""
         return holds(self.outputs[sink].enables, values)
 
     def share(self, sink: str, values: "Values") -> "float | None":
-        """A sink's share of full scale, or None if what is known does not settle it."""
+        """Return a sink's share of full scale, or None if that is unknown."""
         enabled = self.is_enabled(sink, values)
-        level = 0.0 if enabled is False else self.level(sink, values)
-        return None if enabled is None and level else level
+        if enabled is False:
+            return 0.0
+        level = self.level(sink, values)
+        if enabled is None and level:
+            return None
+        return level
 
     def registers_of(self, sink: str) -> "set[int]":
-        """Those that bear on a sink."""
+        """Return the addresses of all registers that affect a sink's current."""
         levels, enables = self.outputs[sink]
-        conditions = list(enables) + [each for factor in levels for each in factor.when]
-        groups = [each.bits for each in conditions] + [
-            factor.bits + factor.minus for factor in levels
-        ]
+        groups = [condition.bits for condition in enables]
+        for factor in levels:
+            groups += [factor.bits, factor.minus]
+            groups += [condition.bits for condition in factor.when]
         return {address for bits in groups for address, _, _ in bits}
 
     def name(self, register: int) -> str:
-        """A register's name, or words such as "register 0x1F" where none is listed."""
-        return (
-            str(self.cells[register].name)
-            if register in self.cells
-            else "register 0x%02X" % register
-        )
+        """Return a register's name, or text such as "register 0x1F" if it is not listed."""
+        if register in self.cells:
+            return str(self.cells[register].name)
+        return "register 0x%02X" % register
 
     def number(self, field: "FieldSpec", values: "Values") -> "int | None":
-        """A field's value, with its sign."""
-        number, width = value_of(field.bits, values), width_of(field.bits)
-        return number - (1 << width) if number and field.signed and number >> width - 1 else number
+        """Return a field's value, or None if it is unknown. A signed field is two's complement."""
+        number = value_of(field.bits, values)
+        if not number or not field.signed:
+            return number
+        width = width_of(field.bits)
+        is_negative = number >> (width - 1)
+        return number - (1 << width) if is_negative else number

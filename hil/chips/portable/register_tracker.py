@@ -1,4 +1,8 @@
-"""What the traffic has shown of one device, and where it breaks the rules on registers."""
+"""Tracks what the traffic shows of one device's registers, and checks the rules on registers.
+
+The tracker knows nothing of waveforms. It is given the bytes of each frame, and returns a
+`FrameResult`. A capture can begin at any time, so each register is unknown until a frame shows it.
+"""
 
 from .register_map import ANY_VALUE, value_of
 
@@ -8,13 +12,19 @@ if TYPE_CHECKING:
 
     from .register_map import Effect, FieldSpec, RegisterMap
 
+_NO_DATA = "the frame ends before any data"
+
 
 class FrameResult:
-    """What one frame did. A `place` is the index of a byte in what was given.
+    """What one frame did. Each `index` is the position of a byte after the device address.
 
-    `selects` and `commands` are pairs of a place and a register or a name. `accesses` is (place, register, value,
-    is a read), and `foreseen` gives for the place of a read the bits of it that were known beforehand. `judged` lists
-    a rule once for each case of it, and `findings` the broken ones as (rule, first place, last place, text).
+    Attributes:
+        selects: Each register byte, as (index, register).
+        commands: Each command, as (index, name).
+        accesses: Each value that was written or read, as (index, register, value, is_read).
+        predicted_bits: By the index of a read, the bits whose values were known beforehand.
+        judged: A rule's id for each case of it that the frame contains, passed or failed.
+        findings: Each failed case, as (rule, first index, last index, text).
     """
 
     def __init__(self) -> None:
@@ -26,37 +36,53 @@ class FrameResult:
         self.findings = []  # type: list[tuple[str, int, int, str]]
 
     def find(self, rule: str, first: int, last: int, text: str) -> None:
-        """Only a frame's first finding of each rule is kept, but for values out of range."""
+        """Add a finding. Only the first of each rule is kept, except for values out of range."""
         if rule == "reg.range" or all(rule != finding[0] for finding in self.findings):
             self.findings.append((rule, first, last, text))
 
     def judge(self, rule: str) -> None:
-        """The frame is one case of this rule."""
+        """Count the frame as one case of `rule`, however often this is called."""
         if rule not in self.judged:
             self.judged.append(rule)
 
 
 class RegisterTracker:
-    """`values` is each register that is known, and `sure` those of its bits that only the host can change.
+    """The known state of one device.
 
-    With `fresh`, the chip begins at its defaults. `guesses` counts the times that a burst was taken to move on, though
-    the bit that decides it was not known.
+    Args:
+        register_map: The part's registers.
+        fresh: Whether the capture begins at power-on, with all registers at their defaults.
+
+    Attributes:
+        values: The value of each known register, by address.
+        stable_bits: For each known register, the bits that only the host can change. A read must
+            agree with `values` in these bits.
+        in_force: The values that the sinks use. Without an update latch, it is `values` itself.
+        unwritten: The registers that still have their defaults.
+        pointer: The register that the next value belongs to, or None if that is unknown.
+        flags: The flag bits of the last register byte.
+        busy_until: The time in seconds until which the chip may ignore the bus.
+        guesses: How often auto-increment was assumed, while the bit that sets it was unknown.
+        fields_in: The fields that have bits in each register, by address.
     """
 
     def __init__(self, register_map: "RegisterMap", fresh: bool = False) -> None:
         self.map = register_map
         self.values = {}  # type: dict[int, int]
-        self.sure = {}  # type: dict[int, int]
+        self.stable_bits = {}  # type: dict[int, int]
         self.in_force = {} if register_map.is_latched else self.values  # type: dict[int, int]
         self.unwritten = set()  # type: set[int]
         self.pointer = None  # type: int | None
         self.flags = 0
         self.busy_until = float("-inf")
         self.guesses = 0
-        self.fields_in = {address: [] for address in register_map.cells}  # type: dict[int, list[FieldSpec]]
+        self.fields_in = {}  # type: dict[int, list[FieldSpec]]
+        for address in register_map.cells:
+            self.fields_in[address] = []
         for field in register_map.fields.values():
             for address in {address for address, _, _ in field.bits}:
                 self.fields_in[address].append(field)
+        # The registers that a protective shutdown sets to zero.
         self._clearable = {
             address for field in register_map.fields.values() for address in field.clears
         }
@@ -64,34 +90,38 @@ class RegisterTracker:
             self.reset()
 
     def forget(self) -> None:
-        """Anything may have changed."""
-        for known in (self.values, self.sure, self.in_force, self.unwritten):
+        """Make every register unknown."""
+        for known in (self.values, self.stable_bits, self.in_force, self.unwritten):
             known.clear()
         self.pointer = None
 
     def reset(self) -> None:
-        """Every register is at its default."""
+        """Set every register to its default. A register without a default becomes unknown."""
         self.forget()
         for address, cell in self.map.cells.items():
             if cell.default is not None and cell.mirrors is None:
-                self.values[address], self.sure[address] = cell.default, cell.mask & ~cell.volatile
+                self.values[address] = cell.default
+                self.stable_bits[address] = cell.mask & ~cell.volatile
                 self.unwritten.add(address)
         self.in_force.update(self.values)
 
     def disable(self) -> None:
-        """The enable fell, which may or may not reset the chip. What was never written is its default either way."""
+        """Handle an event that may or may not reset the chip, such as a falling enable.
+
+        Only a register that was never written stays known, as it has its default either way.
+        """
         unwritten = set(self.unwritten)
         self.reset()
         for address in self.unwritten - unwritten:
-            self._lose(address)
+            self._forget_register(address)
             self.in_force.pop(address, None)
 
     def store(self, address: int, value: int) -> None:
-        """The host wrote a listed register, and nothing else follows from that."""
-        cell, sure = self.map.cells[address], self.sure.get(address, 0)
-        kept = sure & ~cell.writable
-        self.values[address] = value & cell.writable | self.values.get(address, 0) & kept
-        self.sure[address] = cell.writable & ~cell.volatile | kept
+        """Record a write to a listed register, without any check or side effect."""
+        cell = self.map.cells[address]
+        kept_bits = self.stable_bits.get(address, 0) & ~cell.writable
+        self.values[address] = (value & cell.writable) | (self.values.get(address, 0) & kept_bits)
+        self.stable_bits[address] = (cell.writable & ~cell.volatile) | kept_bits
         self.unwritten.discard(address)
         if cell.at_once:
             self.in_force[address] = self.values[address]
@@ -104,134 +134,159 @@ class RegisterTracker:
         now: float,
         whole: bool = True,
     ) -> FrameResult:
-        """One frame without its device address, which ended at `now` seconds. It is not `whole` if the capture cut it.
+        """Apply one frame, and return what it did.
 
-        `read` is None where each register byte says so. An I2C read has only `answers`.
+        Args:
+            sent: The bytes from the host, without the device address. An I2C read has none.
+            answers: The bytes from the chip, or None if they were not captured.
+            read: Whether the frame is a read, or None if each register byte says so.
+            now: The time in seconds at which the frame ended.
+            whole: False if the capture cuts the frame off.
         """
-        account, access = FrameResult(), self.map.access
+        result = FrameResult()
+        access = self.map.access
         if not access.register_byte:
-            self.pointer, self.flags = min(self.map.cells), 0
+            self.pointer = min(self.map.cells)
+            self.flags = 0
         if not access.register_byte or (read and access.bus == "i2c"):
-            self._burst(account, sent, answers, bool(read), range(len(sent or answers or ())), now)
+            indices = range(len(sent or answers or ()))
+            self._take_values(result, sent, answers, bool(read), indices, now)
         else:
-            self._headed(account, sent, answers, read, now)
-        written = [
-            (place, address) for place, address, _, is_read in account.accesses if not is_read
-        ]
-        if not whole and (written or not (read or account.accesses)):
-            for _, address in written:
-                self._lose(address)
-            return FrameResult()
-        if read is False or written:
-            account.judged += ["reg.read_only", "reg.test_mode"]
-        if self.map.advised:
-            self._judge_ranges(account, written)
-        return account
+            self._take_register_bytes(result, sent, answers, read, now)
 
-    def _headed(
+        written = [
+            (index, address) for index, address, _, is_read in result.accesses if not is_read
+        ]
+        if not whole and (written or not (read or result.accesses)):
+            # The chip may or may not have applied a write whose end is missing.
+            for _, address in written:
+                self._forget_register(address)
+            return FrameResult()
+
+        if read is False or written:
+            result.judged += ["reg.read_only", "reg.test_mode"]
+        if self.map.advised:
+            self._judge_ranges(result, written)
+        return result
+
+    def _take_register_bytes(
         self,
-        account: FrameResult,
+        result: FrameResult,
         sent: "Sequence[int]",
         answers: "Sequence[int] | None",
         read: "bool | None",
         now: float,
     ) -> None:
-        register_map, access, place = self.map, self.map.access, 0
+        """Take a frame that is a series of commands, and register bytes with their values."""
+        register_map = self.map
+        access = register_map.access
         on_spi = access.bus == "spi"
         if sent:
-            account.judged.append("reg.unknown")
+            result.judged.append("reg.unknown")
         if sent or on_spi:
-            account.judged.append("reg.incomplete")
+            result.judged.append("reg.incomplete")
         if on_spi and not sent:
-            account.find("reg.incomplete", 0, 0, "the frame ends before any data")
-        while place < len(sent):
-            header, start, place = sent[place], place, place + 1
+            result.find("reg.incomplete", 0, 0, _NO_DATA)
+
+        index = 0
+        while index < len(sent):
+            header = sent[index]
             if access.status is not None and answers:
-                self._read(account, start, access.status, answers[start])
+                self._read(result, index, access.status, answers[index])
+
             command = register_map.command(header)
             if command:
-                account.commands.append((start, command.name))
+                result.commands.append((index, command.name))
                 self._apply(command.effect, ANY_VALUE, now)
                 self.pointer = None
+                index += 1
                 continue
-            register, self.flags = register_map.select(header)
-            account.selects.append((start, register))
-            is_pair = register_map.is_pair(self.flags)
-            places = range(place, min(place + 1, len(sent)) if is_pair else len(sent))
-            self.pointer = register if register in register_map.cells else None
-            if self.pointer is None:
-                account.find("reg.unknown", start, start, "no register 0x%02X" % register)
-            if not places and on_spi:
-                account.find("reg.incomplete", start, start, "the frame ends before any data")
-            elif not places and (start or not access.readable):
-                account.find(
-                    "reg.incomplete",
-                    start,
-                    start,
-                    "no value follows " + register_map.name(register),
-                )
-            self._burst(
-                account,
-                sent,
-                answers,
-                register_map.reads(header) if read is None else read,
-                places,
-                now,
-            )
-            place += len(places)
-            if is_pair and places:
-                self.pointer = None
 
-    def _burst(
+            register, self.flags = register_map.select(header)
+            result.selects.append((index, register))
+            if register in register_map.cells:
+                self.pointer = register
+            else:
+                self.pointer = None
+                result.find("reg.unknown", index, index, "no register 0x%02X" % register)
+
+            is_pair = register_map.is_pair(self.flags)
+            end = min(index + 2, len(sent)) if is_pair else len(sent)
+            indices = range(index + 1, end)
+            if not indices:
+                self._judge_missing_value(result, index, register)
+            is_read = register_map.reads(header) if read is None else read
+            self._take_values(result, sent, answers, is_read, indices, now)
+            if is_pair and indices:
+                self.pointer = None
+            index = end
+
+    def _judge_missing_value(self, result: FrameResult, index: int, register: int) -> None:
+        access = self.map.access
+        # On I2C, a register byte alone is how a host sets the pointer before a read.
+        may_prepare_a_read = index == 0 and access.readable
+        if access.bus == "spi":
+            result.find("reg.incomplete", index, index, _NO_DATA)
+        elif not may_prepare_a_read:
+            text = "no value follows " + self.map.name(register)
+            result.find("reg.incomplete", index, index, text)
+
+    def _take_values(
         self,
-        account: FrameResult,
+        result: FrameResult,
         sent: "Sequence[int]",
         answers: "Sequence[int] | None",
         read: bool,
-        places: range,
+        indices: range,
         now: float,
     ) -> None:
-        register_map, cells = self.map, self.map.cells
-        for place in places:
+        """Write or read the bytes at `indices`, beginning at the pointer."""
+        register_map = self.map
+        cells = register_map.cells
+        for index in indices:
             register = self.pointer
             if register is None:
                 return
-            if register in cells and not read:
-                self._write(account, place, register, sent[place], place > places[0], now)
-            elif not read and place > places[0] and not register_map.access.passes_over:
-                account.find(
-                    "reg.unknown",
-                    place,
-                    place,
-                    "the burst runs into %s" % register_map.name(register),
-                )
-            elif register in cells and answers is not None:
-                self._read(account, place, register, answers[place])
+            is_inside_burst = index > indices[0]
+            if read:
+                if register in cells and answers is not None:
+                    self._read(result, index, register, answers[index])
+            elif register in cells:
+                self._write(result, index, register, sent[index], is_inside_burst, now)
+            elif is_inside_burst and not register_map.access.passes_over:
+                text = "the burst runs into %s" % register_map.name(register)
+                result.find("reg.unknown", index, index, text)
+
             moves = register_map.moves(self.flags, self.values)
-            # A host sends a burst only to a chip that it has told to take one.
-            self.guesses += moves is None and place < places[-1]
-            if moves or (moves is None and len(places) > 1):
+            if moves is None and len(indices) > 1:
+                # Assume that a host sends a burst only after it has turned auto-increment on.
+                moves = True
+                if index < indices[-1]:
+                    self.guesses += 1
+            if moves:
                 self.pointer = register_map.following(register, self.flags)
+            elif moves is None:
+                self.pointer = None
             else:
-                self.pointer = None if moves is None else register
+                self.pointer = register
 
     def _write(
         self,
-        account: FrameResult,
-        place: int,
+        result: FrameResult,
+        index: int,
         address: int,
         value: int,
-        on_the_way: bool,
+        is_inside_burst: bool,
         now: float,
     ) -> None:
         cell = self.map.cells[address]
         if cell.reserved:
-            account.find("reg.test_mode", place, place, "write to reserved " + cell.name)
+            result.find("reg.test_mode", index, index, "write to reserved " + cell.name)
         if not cell.writable:
-            if not (on_the_way and self.map.access.passes_over):
-                account.find("reg.read_only", place, place, "write to read-only " + cell.name)
+            if not (is_inside_burst and self.map.access.passes_over):
+                result.find("reg.read_only", index, index, "write to read-only " + cell.name)
             return
-        account.accesses.append((place, address, value & cell.writable, False))
+        result.accesses.append((index, address, value & cell.writable, False))
         if cell.mirrors is None:
             self.store(address, value)
         else:
@@ -249,103 +304,111 @@ class RegisterTracker:
             if source in self.values:
                 self.store(destination, self.values[source])
             else:
-                self._lose(destination)
+                self._forget_register(destination)
         if effect.updates:
             self.in_force.clear()
             self.in_force.update(self.values)
         if effect.busy:
             self.busy_until = now + effect.busy
 
-    def _lose(self, address: int) -> None:
+    def _forget_register(self, address: int) -> None:
         self.values.pop(address, None)
-        self.sure.pop(address, None)
+        self.stable_bits.pop(address, None)
         self.unwritten.discard(address)
 
-    def _read(self, account: FrameResult, place: int, address: int, answer: int) -> None:
+    def _read(self, result: FrameResult, index: int, address: int, answer: int) -> None:
+        """Compare a value that was read with what is known, and then record it."""
         cell = self.map.cells[address]
-        value, home = answer & cell.mask, address if cell.mirrors is None else cell.mirrors
-        sure, expected = self.sure.get(home, 0), self.values.get(home, 0)
-        is_constant = cell.default is not None and not (
-            cell.writable or cell.volatile or cell.reserved
-        )
-        if is_constant and cell.mirrors is None:
-            sure, expected = cell.mask, cell.default
-            self.unwritten.add(home)
+        value = answer & cell.mask
+        # The address at which the value is really stored.
+        storage = address if cell.mirrors is None else cell.mirrors
+        result.accesses.append((index, address, value, True))
+
+        expected = self.values.get(storage, 0)
+        known_bits = self.stable_bits.get(storage, 0)
+        can_change = cell.writable or cell.volatile or cell.reserved
+        if cell.default is not None and not can_change and cell.mirrors is None:
+            # A constant, such as a device id, is known even if the capture shows no reset.
+            expected = cell.default
+            known_bits = cell.mask
+            self.unwritten.add(storage)
         if cell.unless is not None:
-            sure &= ~self.values.get(cell.unless, 0xFF)
-        account.accesses.append((place, address, value, True))
-        if address in self._clearable and not value and expected & sure:
-            sure = 0
-            account.judge("dev.fault")
-            account.find(
-                "dev.fault",
-                place,
-                place,
-                cell.name + " reads 0, as after a shutdown or with no chip fitted",
-            )
-            self._upset([address], presumed=())
-        account.predicted_bits[place] = sure
-        if sure:
-            rule = "reg.default" if home in self.unwritten else "reg.readback"
-            account.judge(rule)
-            if (value ^ expected) & sure:
-                known = "its default is" if home in self.unwritten else "it held"
-                wanted = expected & sure | value & ~sure
-                account.find(
-                    rule,
-                    place,
-                    place,
-                    "%s reads 0x%02X, but %s 0x%02X" % (cell.name, value, known, wanted),
-                )
-                self.unwritten.discard(home)
+            known_bits &= ~self.values.get(cell.unless, 0xFF)
+
+        if address in self._clearable and not value and expected & known_bits:
+            known_bits = 0
+            text = cell.name + " reads 0, as after a shutdown or with no chip fitted"
+            result.judge("dev.fault")
+            result.find("dev.fault", index, index, text)
+            self._after_protective_shutdown([address], presumed=())
+
+        result.predicted_bits[index] = known_bits
+        if known_bits:
+            if storage in self.unwritten:
+                rule, wording = "reg.default", "its default is"
+            else:
+                rule, wording = "reg.readback", "it held"
+            result.judge(rule)
+            if (value ^ expected) & known_bits:
+                wanted = (expected & known_bits) | (value & ~known_bits)
+                text = "%s reads 0x%02X, but %s 0x%02X" % (cell.name, value, wording, wanted)
+                result.find(rule, index, index, text)
+                self.unwritten.discard(storage)
+
         self.values[address] = value
         if cell.unless is None:
-            self.values[home], self.sure[home] = value, cell.mask & ~cell.volatile
+            self.values[storage] = value
+            self.stable_bits[storage] = cell.mask & ~cell.volatile
         for field in self.fields_in[address]:
+            # A field that spans several registers is judged when its last register is read.
             if field.codes and address == max(bits[0] for bits in field.bits):
-                self._judge_code(account, place, field)
+                self._judge_code(result, index, field)
 
-    def _judge_code(self, account: FrameResult, place: int, field: "FieldSpec") -> None:
+    def _judge_code(self, result: FrameResult, index: int, field: "FieldSpec") -> None:
+        """Check that an enumerated field reads a defined code, and that the code is no fault."""
         code = value_of(field.bits, self.values)
         if code is None:
             return
-        account.judge("reg.undefined")
+        result.judge("reg.undefined")
         if code not in field.codes:
-            account.find(
-                "reg.undefined",
-                place,
-                place,
-                "%s reads %d, which is no code of it" % (field.name, code),
-            )
+            text = "%s reads %d, which is no code of it" % (field.name, code)
+            result.find("reg.undefined", index, index, text)
         if field.faults:
-            account.judge("dev.fault")
+            result.judge("dev.fault")
         if code in field.faults:
-            account.find("dev.fault", place, place, "%s reads %s" % (field.name, field.codes[code]))
+            result.find("dev.fault", index, index, "%s reads %s" % (field.name, field.codes[code]))
         if code == field.trip:
-            self._upset(field.clears[:1], presumed=field.clears[1:])
+            self._after_protective_shutdown(field.clears[:1], presumed=field.clears[1:])
 
-    def _upset(self, cleared: "Sequence[int]", presumed: "Sequence[int]") -> None:
-        """What reports a fault stays known. The `presumed` registers are shown as zero, but not held to it."""
+    def _after_protective_shutdown(
+        self, cleared: "Sequence[int]", presumed: "Sequence[int]"
+    ) -> None:
+        """Forget all registers except those that report faults, as the chip has shut itself down.
+
+        The `cleared` registers are known to be zero. The `presumed` registers are shown as zero,
+        but a read that says otherwise is no violation.
+        """
         for address in list(self.values):
             if not any(field.faults for field in self.fields_in[address]):
-                self._lose(address)
-        self.sure.clear()
+                self._forget_register(address)
+        self.stable_bits.clear()
         self.unwritten.clear()
         for address in cleared:
             self.store(address, 0)
         self.values.update(dict.fromkeys(presumed, 0))
 
-    def _judge_ranges(self, account: FrameResult, written: "Sequence[tuple[int, int]]") -> None:
-        places = {}  # type: dict[str, list[int]]
-        for place, address in written:
+    def _judge_ranges(self, result: FrameResult, written: "Sequence[tuple[int, int]]") -> None:
+        """Check each ranged field that the frame wrote. Zero is always allowed."""
+        indices = {}  # type: dict[str, list[int]]
+        for index, address in written:
             for field in self.fields_in[address]:
                 if field.ranged:
-                    places.setdefault(field.name, []).append(place)
+                    indices.setdefault(field.name, []).append(index)
         least, most = self.map.advised
-        for name in sorted(places, key=places.__getitem__):
+        for name in sorted(indices, key=indices.__getitem__):
             number = value_of(self.map.fields[name].bits, self.values)
             if number is not None:
-                account.judged.append("reg.range")
+                result.judged.append("reg.range")
             if number and not least <= number <= most:
                 text = "%s = %d, outside %d to %d" % (name, number, least, most)
-                account.find("reg.range", places[name][0], places[name][-1], text)
+                result.find("reg.range", indices[name][0], indices[name][-1], text)

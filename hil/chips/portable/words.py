@@ -1,4 +1,4 @@
-"""A frame's accesses in words, for any part."""
+"""Describes the accesses of a frame in text, for any part, from its register map alone."""
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -9,49 +9,80 @@ if TYPE_CHECKING:
 
 
 def describe_frame(
-    follower: "RegisterTracker", account: "FrameResult", full_scale: float
+    tracker: "RegisterTracker", result: "FrameResult", full_scale: float
 ) -> "Iterator[tuple[int, bool, str]]":
-    """For each command and access of the frame just taken: its place, whether it is a read, and its words."""
-    register_map, lines = (
-        follower.map,
-        [(place, False, "command " + name) for place, name in account.commands],
-    )
-    last = {address: place for place, address, _, _ in account.accesses}
-    for place, address, value, read in account.accesses:
-        values, meanings = dict(follower.values), []
-        values[address] = value
-        for field in sorted(follower.fields_in[address], key=lambda field: -field.bits[0][1]):
-            if all(
-                last.get(other, place) <= place or other == address for other, _, _ in field.bits
-            ):
-                meanings += _meaning(follower, field, values)
-        cell = register_map.cells[address]
-        effect = cell.effect
-        for sink in register_map.outputs if last[address] == place else ():
-            bearing = register_map.registers_of(sink)
-            moved = effect and (effect.updates or any(to in bearing for to, _ in effect.copies))
-            if moved or (
-                address in bearing and (cell.at_once or follower.in_force is follower.values)
-            ):
-                meanings += _current(sink, register_map.share(sink, follower.in_force), full_scale)
-        text = "%s%s = 0x%02X" % ("read " * read, register_map.name(address), value)
-        lines.append((place, read, text + ": " * bool(meanings) + ", ".join(meanings)))
+    """Describe each command and access of the frame that `tracker` has just taken.
+
+    A text looks like "CTRL = 0x83: mode fast, LED1 20.00 mA". `full_scale` is in amperes.
+
+    Returns:
+        Tuples of the byte's index in the frame, whether it is a read, and the text.
+    """
+    lines = [(index, False, "command " + name) for index, name in result.commands]
+    last_access = {address: index for index, address, _, _ in result.accesses}
+    for index, address, value, read in result.accesses:
+        details = _describe_fields(tracker, index, address, value, last_access)
+        if last_access[address] == index:
+            details += _describe_currents(tracker, address, full_scale)
+
+        text = "%s = 0x%02X" % (tracker.map.name(address), value)
+        if read:
+            text = "read " + text
+        if details:
+            text += ": " + ", ".join(details)
+        lines.append((index, read, text))
     return iter(sorted(lines))
 
 
-def _meaning(
-    follower: "RegisterTracker", field: "FieldSpec", values: "Mapping[int, int]"
+def _describe_fields(
+    tracker: "RegisterTracker",
+    index: int,
+    address: int,
+    value: int,
+    last_access: "Mapping[int, int]",
 ) -> "list[str]":
-    number = follower.map.number(field, values)
-    if number is None:
-        return []
-    return [
-        "%s %s"
-        % (field.name, field.codes.get(number, "code %d" % number) if field.codes else number)
-    ]
+    """Return a text for each field of a register, from the highest bits to the lowest."""
+    values = dict(tracker.values)
+    values[address] = value
+    texts = []
+    for field in sorted(tracker.fields_in[address], key=lambda field: -field.bits[0][1]):
+        # A field that spans several registers is shown at the last of them in the frame.
+        others = [other for other, _, _ in field.bits if other != address]
+        if any(last_access.get(other, index) > index for other in others):
+            continue
+        number = tracker.map.number(field, values)
+        if number is not None:
+            texts.append(_describe_field(field, number))
+    return texts
 
 
-def _current(sink: str, share: "float | None", full_scale: float) -> "list[str]":
-    if share is None:
-        return []
-    return ["%s %s" % (sink, "%.2f mA" % (share * full_scale * 1e3) if share else "off")]
+def _describe_field(field: "FieldSpec", number: int) -> str:
+    if field.codes:
+        return "%s %s" % (field.name, field.codes.get(number, "code %d" % number))
+    return "%s %s" % (field.name, number)
+
+
+def _describe_currents(tracker: "RegisterTracker", address: int, full_scale: float) -> "list[str]":
+    """Return a text for each sink whose current an access to this register may have changed."""
+    texts = []
+    for sink in tracker.map.outputs:
+        if not _affects_sink(tracker, address, sink):
+            continue
+        share = tracker.map.share(sink, tracker.in_force)
+        if share:
+            texts.append("%s %.2f mA" % (sink, share * full_scale * 1e3))
+        elif share is not None:
+            texts.append("%s off" % sink)
+    return texts
+
+
+def _affects_sink(tracker: "RegisterTracker", address: int, sink: str) -> bool:
+    cell = tracker.map.cells[address]
+    sink_registers = tracker.map.registers_of(sink)
+    if cell.effect:
+        if cell.effect.updates:
+            return True
+        if any(destination in sink_registers for destination, _ in cell.effect.copies):
+            return True
+    has_update_latch = tracker.in_force is not tracker.values
+    return address in sink_registers and (cell.at_once or not has_update_latch)

@@ -167,7 +167,7 @@ class Protocol:
         self.undersampled = True
 
     def _add_capture_tally(self, rule: str) -> Tally:
-        """Start the tally of a rule about the capture itself, which a good capture does not list."""
+        """Start the tally of a rule about the capture itself. A good capture has none."""
         spec = self._spec(rule)
         self.tallies[rule] = Tally(spec.rule(spec.doubt_source), self.timebase)
         return self.tallies[rule]
