@@ -68,7 +68,7 @@ def _choose_aperture(
     shortest, longest = apertures
     # With no waveform, step by whole mains cycles: 20 ms at 50 Hz, or 100 ms to suit 50 and 60 Hz.
     step = period or 1 / math.gcd(*map(round, mains))
-    fewest_steps = math.ceil(round(max(least, shortest) / step, 2))
+    fewest_steps = max(math.ceil(round(max(least, shortest) / step, 2)), 1)
     candidates = [count * step for count in range(fewest_steps, int(longest / step) + 1)]
     if not candidates:
         return Integration(longest, partial=_partial_period(longest, period))

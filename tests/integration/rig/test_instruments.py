@@ -171,6 +171,7 @@ def test_a_chopped_current_lies_within_its_uncertainty_on_either_mains(
         ("keysight-34465a", 0, [50, 60], 0.1),
         ("keysight-34465a", 0, [60], 2 / 60),
         ("keysight-34465a", 8.192e-3, [50], 5 * 8.192e-3),
+        ("keysight-34465a", 5, [50], DIALECTS["keysight-34465a"].apertures[1]),
         ("keysight-34461a", 5e-3, [50], 0.02),
         ("keysight-34461a", 8.192e-3, [50], 2),
     ],
