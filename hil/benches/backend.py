@@ -1,4 +1,4 @@
-"""What the emulator and a rig each provide under a Bench."""
+"""`BenchBackend`, the interface that the emulator and a rig each implement under a `Bench`."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -13,6 +13,7 @@ from hil.errors import BenchFault
 from hil.trace.trace import Trace
 from hil.verdict.limit import Limit, Measurement
 
+# How often a stimulus is tried before the bench gives up. The number is our own choice.
 ATTEMPTS = 4
 
 
@@ -22,10 +23,17 @@ class StimulusSpoiled(BenchFault):
 
 @dataclass
 class ScopeRecord:
-    """An oscilloscope's record, in seconds of the bench's trace. `since` is where an interval measured on it begins.
+    """The samples that an oscilloscope took of one node.
 
-    A value may be off by `noise` and by a share `accuracy` of itself, and a time by `lag`. If it is `clipped`, some
-    values were beyond the span, and read as its end.
+    Attributes:
+        step: The seconds between samples.
+        since: The time from which an interval on this record is measured.
+        times: The time of each sample, in seconds of the bench's logic trace.
+        values: The value of each sample, in volts or amperes.
+        noise: The absolute uncertainty of a value.
+        accuracy: The further uncertainty of a value, as a fraction of the value.
+        lag: The uncertainty of a time, in seconds.
+        clipped: Whether some values were off the screen, and so read as its edge.
     """
 
     step: float
@@ -38,13 +46,16 @@ class ScopeRecord:
     clipped: bool = False
 
     def measurement(self, value: float, unit: str) -> Measurement:
-        """One of its values with its uncertainty."""
+        """Return `value`, taken from this record, as a measurement in `unit` with its uncertainty."""
         return Measurement(value, self.noise + self.accuracy * abs(value), unit)
 
 
 @dataclass
 class Peaks:
-    """The extremes of a node while it was watched. Each may be off by `noise`, and by a share `accuracy` of itself."""
+    """The extremes of a node while it was watched.
+
+    Each value may be off by `noise`, plus the fraction `accuracy` of the value.
+    """
 
     lowest: float
     highest: float
@@ -54,7 +65,7 @@ class Peaks:
 
 @dataclass(frozen=True)
 class PowerOn:
-    """How a chip is powered: the supply, the temperature, and the lines that are high before the supply is."""
+    """How a chip is powered. The `tied` lines are already high when the supply rises."""
 
     supply: float
     temperature: float = ROOM_TEMPERATURE
@@ -62,9 +73,20 @@ class PowerOn:
 
 
 class BenchBackend(ABC):
-    """`resolution` is the doubt on a captured interval.
+    """The instruments under a `Bench`, which has already checked every argument.
 
-    A `fast` backend takes no real time to power a chip, so Hypothesis may try many examples and shrink them.
+    A subclass implements the abstract methods and sets the attributes. The other methods have
+    defaults that describe ideal instruments, so a backend with real ones overrides those too.
+
+    Attributes:
+        fast: Whether powering a chip takes no real time, so that many examples are affordable.
+        name: The name of the bench, for reports.
+        emulated: Whether the chip is a model.
+        capabilities: What the instruments can do.
+        instruments: A description of each instrument by its role, for reports.
+        resolution: The uncertainty of a captured interval, in seconds.
+        temperatures: The range of temperatures that can be applied.
+        least_supply: The lowest supply voltage that is safe, or 0 if any is.
     """
 
     fast = False
@@ -77,24 +99,24 @@ class BenchBackend(ABC):
     least_supply = 0.0
 
     def now(self) -> float:
-        """Its time in seconds, from any origin."""
+        """Return the backend's time in seconds, from an arbitrary origin."""
         return 0.0
 
     @property
     def shortest(self) -> float:
-        """The shortest interval that it can make and its capture can show."""
+        """The shortest interval that the backend can both generate and capture, in seconds."""
         return 0.0
 
     def variants(self, setting: str) -> Collection[float | str] | None:
-        """The other values that it can give a setting of the board, or the "address"; None if it can give any."""
+        """Return the values that a board setting or "address" can be switched to; None for any."""
         return None
 
     def guard(self, seconds: float) -> float:
-        """How far from a limit an interval of this length must aim for the capture to show its side."""
+        """Return how far an interval must be from a limit for the capture to show its side."""
         return 0.0
 
     def accuracy(self, setting: str, value: float, unit: str = "V") -> float:
-        """How far the "supply", the "temperature" or a forced node may be from what was asked."""
+        """Return how far the "supply", "temperature" or a forced node may be from `value`."""
         return 0.0
 
     @abstractmethod
@@ -107,28 +129,29 @@ class BenchBackend(ABC):
 
     @abstractmethod
     def trace(self) -> Trace:
-        """Every line since `begin`."""
+        """Return the capture of every probed line since `begin`."""
 
     @abstractmethod
     def probed(self) -> Collection[str]:
-        """The lines that its trace has."""
+        """Return the names of the lines that are captured."""
 
     def recent(self, lines: Sequence[str], seconds: float) -> Trace:
-        """The last of the trace, with only these lines."""
+        """Return the last `seconds` of the capture, with only `lines`."""
         trace = self.trace()
-        return trace.only(lines).between(trace.end - int(trace.timebase.ticks(seconds)), trace.end)
+        start = trace.end - int(trace.timebase.ticks(seconds))
+        return trace.only(lines).between(start, trace.end)
 
     def level(self, line: str) -> int:
-        """A probed line's level at this moment."""
+        """Return a probed line's level at this moment."""
         return self.recent([line], 0)[line].final
 
     @abstractmethod
     def set_bus_clock(self, hertz: float | None) -> None:
-        """The I2C clock of transfers that state no timing, until the next `begin`; with None, the backend's own."""
+        """Set the default I2C clock until the next `begin`. None restores the backend's own."""
 
     @abstractmethod
     def set_line(self, line: str, level: int) -> None:
-        """A steady level, which ends any waveform that repeats on the line."""
+        """Drive a steady level, which ends any waveform that repeats on the line."""
 
     @abstractmethod
     def wait(self, seconds: float) -> None:
@@ -139,7 +162,7 @@ class BenchBackend(ABC):
         """Play a waveform once, and return at its end. Its lines keep their last levels."""
 
     def can_repeat(self, waveform: Trace) -> bool:
-        """Whether it can make this waveform over and over."""
+        """Return whether `repeat` can make this waveform."""
         return True
 
     @abstractmethod
@@ -148,37 +171,37 @@ class BenchBackend(ABC):
 
     @abstractmethod
     def i2c(self, messages: Sequence[I2cMessage], timing: I2cTiming | None) -> list[I2cReply]:
-        """A reply for each message. With no `timing`, the backend's own, which suits the part."""
+        """Send the messages, and return a reply for each. The default timing suits the part."""
 
     @abstractmethod
     def spi(
         self, data: bytes, timing: SpiTiming | None, bits: int | None = None, selected: bool = True
     ) -> bytes:
-        """Send `data`, or only its first `bits`, in one frame, and give what MISO carried."""
+        """Send `data`, or only its first `bits`, in one frame, and return what MISO carried."""
 
     @abstractmethod
     def measure(self, node: str, unit: str) -> Measurement:
-        """The mean current ("A") or voltage ("V")."""
+        """Return a node's mean current (`unit` "A") or mean voltage ("V")."""
 
     def measure_each(self, nodes: Sequence[str], unit: str) -> list[Measurement]:
-        """The same for several nodes, which a backend may read at once."""
+        """Measure several nodes. A backend that can read them all at once overrides this."""
         return [self.measure(node, unit) for node in nodes]
 
     @abstractmethod
     def set_supply(self, volts: float) -> None:
-        """The caller has already checked `volts` against the part's rating."""
+        """Set the supply. The caller has already checked `volts` against the part's rating."""
 
     @abstractmethod
     def set_temperature(self, celsius: float, zone: str) -> None:
-        """Return once the junction is there. An empty zone is all of them."""
+        """Set the junction temperature and wait for it. An empty `zone` means every zone."""
 
     def can_set_led(self, sink: str, state: Led) -> bool:
-        """Whether it can put this sink's string in that state."""
+        """Return whether the LED string of `sink` can be put in `state`."""
         return True
 
     @abstractmethod
     def set_led(self, sink: str, state: Led) -> None:
-        """Open, short, tie off or mend what is on a sink."""
+        """Open, short, tie off or restore the LED string on a sink."""
 
     @abstractmethod
     def force(self, node: str, volts: float | None) -> None:
@@ -186,11 +209,11 @@ class BenchBackend(ABC):
 
     @abstractmethod
     def force_current(self, node: str, amperes: float, most_volts: float) -> None:
-        """Push a current into a pin, or draw a negative one, with no more than so many volts."""
+        """Force a current into a pin, with the compliance voltage `most_volts`."""
 
     @abstractmethod
     def set_logic_level(self, line: str, level: int, volts: float) -> None:
-        """The voltage that stands for a low or a high on a line, until `force` releases it."""
+        """Set the voltage of a line's low (0) or high (1) level, until `force` releases it."""
 
     @abstractmethod
     def arm(
@@ -201,11 +224,11 @@ class BenchBackend(ABC):
         length: float | None,
         span: tuple[float, float],
     ) -> None:
-        """Record a node from the next stimulus on. One that is not `fast` must know for how long."""
+        """Record a node from the next stimulus on. A backend that is not `fast` needs `length`."""
 
     @abstractmethod
     def read(self, shot: ScopeRecord) -> None:
-        """End the record, and complete the shot."""
+        """Stop the oscilloscope, and complete the record that was given to `arm`."""
 
     @contextmanager
     def peaks(self, units: Mapping[str, str], step: float) -> Iterator[dict[str, Peaks]]:

@@ -1,4 +1,8 @@
-"""The bench as a suite sees it."""
+"""`Bench`, the object through which a test powers, drives and measures a chip.
+
+A test uses the same methods on the emulator and on a rig. The `BenchBackend` behind the bench does
+the actual work.
+"""
 
 from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
@@ -20,7 +24,7 @@ from hil.chips.catalog import driver_of
 from hil.chips.datasheet import DIODE_MARGIN, Datasheet
 from hil.chips.drivers.base import Driver
 from hil.chips.models.base import Led
-from hil.errors import BenchFault, Inconclusive, Refused, unknown
+from hil.errors import BenchFault, Inconclusive, Refused, require_known, unknown
 from hil.trace.quantity import Quantity, parse, show
 from hil.trace.trace import Line, Trace
 from hil.verdict.limit import Limit, Measurement
@@ -30,26 +34,39 @@ if TYPE_CHECKING:
 
 V = TypeVar("V", bound=Quantity)
 
-# The voltage limits of a forced current: on a loaded output, and on a line that the analyzer sees.
-_MOST_VOLTS = 45.0
-_LOGIC_VOLTS = 5.0
+# Compliance voltages for a forced current. Both are our own choices.
+_LOAD_COMPLIANCE_VOLTS = 45.0  # On an output that is loaded.
+_LOGIC_COMPLIANCE_VOLTS = 5.0  # On a line that the logic analyzer is connected to.
 
 
 class Bench:
     """Powers, drives and measures a chip, on the emulator or on a rig.
 
-    Times, voltages and temperatures are numbers in SI units, or text such as "500us".
+    A test gets its bench from the `bench` fixture. Times, voltages and currents are numbers in SI
+    units, or text such as "500us". Temperatures are in degrees Celsius.
 
-    The bench checks its arguments and hands the work to its parts. A `Recorder` makes the calls to the backend and
-    retries them, the probes measure, a `Checker` gives verdicts, and a `TrafficCheck` judges each chip's traffic.
+        def test_full_scale(bench):
+            with bench.fresh() as chip:
+                chip.turn_on()
+                bench.expect(bench.current("D1"), bench.datasheet.full_scale_limit())
 
-    Attributes:
+    A *line* is a logic signal, such as "en". A *node* is a place where a voltage or a current is
+    measured, such as "D1". If a rig lacks the instrument for a call, the call raises
+    MissingCapability, which skips the test. If an instrument fails, it raises BenchFault.
+
+    The bench itself only checks its arguments. A `Recorder` calls the backend and retries, the
+    probes measure, a `Checker` gives verdicts, and a `TrafficCheck` checks the bus traffic.
+
+    Args:
+        backend: The emulator or the rig that does the work.
         datasheet: The part, with the settings of the board that it is on.
         address: The address that the chip is strapped to, or None for the part's first.
         options: The choices that hold for the whole run.
+
+    Attributes:
         condition: The conditions under which the current test runs.
         journal: What the current test has measured.
-        supply: The supply at this moment, in volts.
+        supply: The supply voltage at this moment.
         temperature: The junction temperature at this moment.
     """
 
@@ -88,7 +105,7 @@ class Bench:
 
     @property
     def strict(self) -> bool:
-        """Whether what would only warn fails."""
+        """Whether a result that would only be a warning fails the test instead."""
         return self.options.strict
 
     @strict.setter
@@ -106,23 +123,23 @@ class Bench:
 
     @property
     def shrinks(self) -> bool:
-        """Whether Hypothesis may shrink a failing example. On a rig that would take too long."""
+        """Whether Hypothesis may shrink a failing example. A rig is too slow for that."""
         return self.options.shrink and self.backend.fast
 
     @property
     def fault(self) -> BenchFault | None:
-        """The bench's own fault, if it has had one. Nothing that follows a fault is a verdict."""
+        """The bench's own first fault, or None. No verdict is given after a fault."""
         return self._recorder.fault
 
     @property
     def surroundings(self) -> str:
-        """The conditions at this moment, in words."""
+        """The current conditions as text: supply, temperature, start state, mode and sink."""
         return self.condition.words(self.supply, self.temperature)
 
     # What the bench can do
 
     def has(self, *capabilities: Capability) -> bool:
-        """Whether the bench can do all of these."""
+        """Return whether the bench has all of `capabilities`."""
         return self.backend.capabilities.issuperset(capabilities)
 
     @property
@@ -131,22 +148,32 @@ class Bench:
         return self.backend.probed()
 
     def guard(self, seconds: float) -> float:
-        """How far from a limit an interval must aim for the capture to show its side. Zero on the emulator."""
+        """Return the guard band for an interval of `seconds`, in seconds.
+
+        A stimulus must stay this far from a timing limit for the capture to show which side of the
+        limit it is on. On the emulator the guard band is zero.
+        """
         return self.backend.guard(seconds)
 
     def accuracy(self, setting: str, value: float, unit: str = "V") -> float:
-        """How far the "supply", the "temperature" or a forced node may be from a value that was asked for."""
+        """Return how far the applied value may be from the value that was asked for.
+
+        Args:
+            setting: "supply", "temperature", or the name of a forced node.
+            value: The value that was asked for.
+            unit: For a forced node, "V" or "A".
+        """
         return self.backend.accuracy(setting, value, unit)
 
     def can_repeat(self, waveform: Trace) -> bool:
-        """Whether the bench can make this waveform over and over."""
+        """Return whether the bench can play `waveform` continuously with `repeat`."""
         return self.backend.can_repeat(waveform)
 
     def variants(self, setting: str, wanted: Iterable[V]) -> list[V]:
         """Return the values in `wanted` that this bench can apply to a board setting.
 
-        The emulator can apply any value. A rig can apply the fitted value and those that its relays select.
-        If some values are dropped, the test is reported as partly tested.
+        The emulator can apply any value. A rig can apply the fitted value and those that its relays
+        select. If some values are dropped, the test is reported as partly tested.
 
             for rset in bench.variants("rset", ["15k", "22.6k"]):
                 with bench.fresh(rset=rset) as chip:
@@ -157,7 +184,7 @@ class Bench:
             wanted: The values that the test would like to try.
 
         Raises:
-            MissingCapability: The test wants other values than the fitted one, and the rig has none.
+            MissingCapability: The test wants other values than the fitted one; the rig has none.
         """
         wanted = list(wanted)
         switchable = self.backend.variants(setting)
@@ -168,7 +195,7 @@ class Bench:
         values: Sequence[Quantity]
         if setting in sheet.settings:
             fitted = sheet.board[setting]
-            values = [sheet.settings[setting].parse(each) for each in wanted]
+            values = [sheet.settings[setting].parse(choice) for choice in wanted]
         else:
             fitted = self.address or sheet.interface.addresses[0]
             values = wanted
@@ -176,62 +203,97 @@ class Bench:
             raise Capability.BOARD.missing(setting)
 
         available = {fitted, *switchable}
-        possible = [each for each, value in zip(wanted, values, strict=True) if value in available]
+        possible = []
+        for choice, value in zip(wanted, values, strict=True):
+            if value in available:
+                possible.append(choice)
         if len(possible) < len(wanted):
-            self.fall_short(
-                f"{len(possible)} of {len(wanted)} values of {setting} were tried", Capability.BOARD
-            )
+            shortfall = f"{len(possible)} of {len(wanted)} values of {setting} were tried"
+            self.fall_short(shortfall, Capability.BOARD)
         return possible
 
     def can_set_led(self, sink: str, state: Led) -> bool:
-        """Whether the bench can put this sink's string in that state."""
+        """Return whether the bench can put the LED string of `sink` in `state`."""
         return self.backend.can_set_led(sink, state)
 
     @property
     def is_fast(self) -> bool:
-        """Whether its time is virtual, so that a test can afford many steps and long waits."""
+        """Whether the bench runs in virtual time, so that many steps and long waits are cheap."""
         return self.backend.fast
 
     @property
     def temperatures(self) -> Limit:
-        """The temperatures that the bench can and may give this part."""
+        """The range of temperatures that the bench can safely apply to this part."""
         return self.backend.temperatures
 
     def within_reach(self, volts: float) -> float:
-        """The supply nearest to `volts` that is surely inside the part's range, given the instrument's accuracy."""
+        """Return the supply setting nearest to `volts` that is certainly in the operating range.
+
+        The range is narrowed by the accuracy of the supply. If the rig cannot safely go as low as
+        the part allows, the test is reported as partly tested.
+
+            bench.set_supply(bench.within_reach(2.7))
+        """
         if not self.datasheet.has("supply-range"):
             return volts
-        inside = self.datasheet.limit("supply-range").widened(-self.accuracy("supply", volts))
-        least = self.backend.least_supply and self.backend.least_supply + self.accuracy(
-            "supply", volts
-        )
-        if volts < least > inside.low:
-            self.fall_short(
-                f"the supply went no lower than {show(least, 'V', 3)}", Capability.LEVEL_SHIFTERS
-            )
-        return min(max(volts, inside.low, least), inside.high)
+        accuracy = self.accuracy("supply", volts)
+        safe_range = self.datasheet.limit("supply-range").widened(-accuracy)
+
+        bench_minimum = self.backend.least_supply
+        if bench_minimum:
+            bench_minimum += accuracy
+        if bench_minimum > max(volts, safe_range.low):
+            shortfall = f"the supply went no lower than {show(bench_minimum, 'V', 3)}"
+            self.fall_short(shortfall, Capability.LEVEL_SHIFTERS)
+
+        raised = max(volts, safe_range.low, bench_minimum)
+        return min(raised, safe_range.high)
 
     def require(self, *capabilities: Capability, resolution: Quantity | None = None) -> None:
-        """Skip the test unless the bench can do these."""
-        if lacking := [capability for capability in capabilities if not self.has(capability)]:
-            raise lacking[0].missing("", *lacking[1:])
-        if resolution is not None and self.backend.resolution > parse(resolution, "s"):
-            raise Capability.RESOLUTION.missing(
-                case=f"{show(parse(resolution, 's'), 's')} between samples"
-            )
+        """Skip the test unless the bench has what it needs.
+
+        Args:
+            capabilities: Everything that the test needs, such as `Capability.CURRENT`.
+            resolution: The coarsest time resolution of the logic analyzer that will do.
+
+        Raises:
+            MissingCapability: The bench lacks one of these.
+        """
+        missing = [capability for capability in capabilities if not self.has(capability)]
+        if missing:
+            raise missing[0].missing("", *missing[1:])
+        if resolution is None:
+            return
+        seconds = parse(resolution, "s")
+        if self.backend.resolution > seconds:
+            raise Capability.RESOLUTION.missing(case=f"{show(seconds, 's')} between samples")
 
     # Powering a chip, and checking its traffic
 
     @contextmanager
     def fresh(self, addresses: Sequence[int] = (), **board: Quantity) -> Iterator["Chip"]:
-        """A chip powered anew under the test's `condition`, as its driver. Its traffic is checked at the end.
+        """Power the chip from cold for a `with` block, and yield its driver.
 
-        Unless the test is marked with `hil.conditions`, it is shut down, at room temperature, on its nominal supply.
-        `board` changes settings such as `rset`. `addresses` straps the chip, or several chips on one bus.
+        The chip starts shut down, at room temperature and on its nominal supply, unless the test is
+        marked with `hil.conditions`. When the block ends, the bus traffic is checked against the
+        datasheet and the outputs are made safe.
+
+            with bench.fresh(rset="15k") as chip:
+                chip.turn_on()
+
+        Args:
+            addresses: The address to strap the chip to. Several put several chips on one bus.
+            board: Board settings, such as `rset`, to change for this block.
+
+        Raises:
+            BenchMisuse: A chip is already powered.
+            IllegalStimulus: The test's own traffic broke a rule that it did not `allow`.
+            ChipFailure: The chip's answers broke a rule.
         """
         if self._traffic:
             raise BenchMisuse(
-                "the chip is already in use: use either a chip fixture or bench.fresh(), and do not nest them"
+                "the chip is already in use: use either a chip fixture or bench.fresh(), "
+                "and do not nest them"
             )
         fitted = self.datasheet
         sheet = fitted.configured(board)
@@ -257,43 +319,55 @@ class Bench:
 
     def _power_on(self, chip: Driver, straps: Sequence[int | None]) -> None:
         condition = self.condition
-        self.supply = (
-            self.datasheet.supply
-            if condition.supply is None
-            else self.within_reach(condition.supply)
-        )
+        if condition.supply is None:
+            self.supply = self.datasheet.supply
+        else:
+            self.supply = self.within_reach(condition.supply)
         self.temperature = condition.temperature
-        tied = chip.enable_lines if condition.start is Start.TIED else ()
+
+        tied_lines = chip.enable_lines if condition.start is Start.TIED else ()
+        power = PowerOn(self.supply, self.temperature, tied_lines)
         self._recorder.may_change_mode = True
-        self._recorder.stimulate(
-            self.backend.begin, self.datasheet, straps, PowerOn(self.supply, self.temperature, tied)
-        )
+        self._recorder.stimulate(self.backend.begin, self.datasheet, straps, power)
         self._await_power()
         if condition.mode:
             chip.use_mode(condition.mode)
 
     def _await_power(self) -> None:
-        if seconds := self.datasheet.wait_setting("power_time", 0):
+        seconds = self.datasheet.wait_setting("power_time", 0)
+        if seconds:
             self.wait(seconds)
 
     def check_traffic(self, failing: bool = False) -> None:
-        """Judge this chip's traffic so far, only once. With `failing`, ask only whether it was legal."""
+        """Check the traffic since power-on against the datasheet, unless that was already done.
+
+        `fresh` calls this at the end of its block, so a test rarely needs to.
+
+        Args:
+            failing: The test has already failed, so check only that its stimulus was legal.
+        """
         if self._traffic and not self._traffic.done:
             self._traffic.check(self._logic.capture(), failing)
 
     def abandon_traffic(self) -> None:
-        """Leave this chip's traffic unjudged, as after a skip or an error."""
+        """Leave the powered chip's traffic unchecked, as after a skip or an error."""
         if self._traffic:
             self._traffic.done = True
 
     def allow(self, *rules: str) -> None:
-        """This chip's traffic may break these rules."""
-        for stranger in set(rules) - set(self.datasheet.rule_specs):
-            raise unknown("rule", stranger, self.datasheet.rules)
+        """Let the test's traffic break `rules`, such as "i2c.t_low", until the chip is powered off.
+
+        Raises:
+            InputError: One of the rules does not exist.
+        """
+        require_known("rule", rules, self.datasheet.rule_specs, suggest=self.datasheet.rules)
         self._traffic_check().allowed.update(rules)
 
     def provoke(self, rule: str) -> None:
-        """This chip's traffic is meant to break this rule, and the capture must show that it did."""
+        """Declare that the test breaks `rule` on purpose.
+
+        If the capture does not show the violation, the traffic check raises IllegalStimulus.
+        """
         self._traffic_check().provoked.add(rule)
 
     def _traffic_check(self) -> TrafficCheck:
@@ -304,27 +378,35 @@ class Bench:
     # Stimulus
 
     def wait(self, seconds: Quantity) -> None:
-        """Let time pass, while any repeating waveform goes on."""
+        """Let `seconds` pass. Any repeating waveform keeps playing."""
         self._recorder.record(self.backend.wait, parse(seconds, "s"))
 
     def set_line(self, line: str, level: int) -> None:
-        """A steady level, which ends any waveform that repeats on the line."""
+        """Drive `line` to a steady `level`, 0 or 1. This ends any waveform that repeats on it."""
         self._recorder.stimulate(self.backend.set_line, line, level)
 
     def set_bus_clock(self, hertz: float | None) -> None:
-        """The I2C clock of transfers that state no timing; with None, the bench's own."""
+        """Set the I2C clock, in `hertz`, of transfers that give no timing. None is the default."""
         self._recorder.record(self.backend.set_bus_clock, hertz)
 
     def play(self, waveform: Trace) -> None:
-        """Play a waveform once. Its lines keep their last levels."""
+        """Play `waveform` once, and return at its end. Its lines keep their last levels."""
         self._recorder.stimulate(self.backend.play, waveform)
 
     def repeat(self, waveform: Trace) -> None:
-        """Play a waveform over and over while the test goes on."""
+        """Play `waveform` continuously in the background, until its lines are driven again."""
         self._recorder.stimulate(self.backend.repeat, waveform)
 
     def i2c(self, *messages: I2cMessage, timing: I2cTiming | None = None) -> list[I2cReply]:
-        """Send the messages in turn, and give a reply for each."""
+        """Send I2C messages one after another.
+
+        Args:
+            messages: The writes and reads to make.
+            timing: The bus timing. The default is legal for the part.
+
+        Returns:
+            One reply for each message, with its acknowledges and the bytes that were read.
+        """
         replies = self._recorder.stimulate(self.backend.i2c, messages, timing)
         # An acknowledge alone does not show that the chip acted on a write.
         self.journal.observed |= any(reply.data for reply in replies)
@@ -337,9 +419,16 @@ class Bench:
         bits: int | None = None,
         selected: bool = True,
     ) -> bytes:
-        """Send `data` in one frame, and give what MISO carried.
+        """Send one SPI frame.
 
-        The frame may be cut after so many `bits`, or leave the chip not `selected`.
+        Args:
+            data: The bytes to send on MOSI.
+            timing: The bus timing. The default is legal for the part.
+            bits: Cut the frame short after this many bits.
+            selected: If False, clock the frame with the chip select inactive.
+
+        Returns:
+            The bytes on MISO.
         """
         reply = self._recorder.stimulate(self.backend.spi, data, timing, bits, selected)
         # MISO rests at one level unless the chip answers.
@@ -348,86 +437,138 @@ class Bench:
         return reply
 
     def set_supply(self, volts: Quantity) -> None:
-        """A voltage past the part's absolute maximum is refused."""
-        level, rating = parse(volts, "V"), self.datasheet.supply_rating
+        """Set the supply to `volts`.
+
+        If the supply rises from below the operating range, this waits for the part's power-up time.
+
+        Raises:
+            Refused: The voltage is negative, or above the part's absolute maximum rating.
+        """
+        sheet = self.datasheet
+        level = parse(volts, "V")
+        rating = sheet.supply_rating
         if not 0 <= level <= rating:
             raise Refused(
-                f"a supply of {show(level, 'V')} is refused: the part is rated for 0 to {show(rating, 'V')}"
+                f"a supply of {show(level, 'V')} is refused: "
+                f"the part is rated for 0 to {show(rating, 'V')}"
             )
         self._recorder.stimulate(self.backend.set_supply, level)
         self._recorder.may_change_mode = True
         previous = self.supply
         self.supply = level
-        sheet = self.datasheet
-        if (
-            previous < level
-            and sheet.has("supply-range")
-            and previous < sheet.limit("supply-range").low
-        ):
-            self._await_power()
+
+        if level > previous and sheet.has("supply-range"):
+            was_underpowered = previous < sheet.limit("supply-range").low
+            if was_underpowered:
+                self._await_power()
 
     def set_temperature(self, celsius: Quantity, zone: str = "") -> None:
-        """The junction temperature. `zone` heats only the "master" or the "slave" of a pair.
+        """Bring the junction to a temperature.
 
-        A rig is never heated past the part's absolute maximum: the test is skipped.
+        A rig is never heated past the part's absolute maximum rating. The test is skipped instead.
+
+        Args:
+            celsius: The junction temperature.
+            zone: "master" or "slave", to heat only one chip of a pair.
         """
         degrees = parse(celsius, "C")
         self._recorder.stimulate(self.backend.set_temperature, degrees, zone)
         self.temperature = degrees
 
     def set_led(self, sink: str, state: Led) -> None:
-        """Open, short, tie off or mend what is on a sink."""
+        """Open, short, tie off or restore the LED string on a sink.
+
+        Args:
+            sink: The name of the sink, such as "D1".
+            state: The new state of the string. `Led.OK` removes the fault.
+
+        Raises:
+            InputError: The state does not exist.
+        """
         if state not in list(Led):
             raise unknown("state of an LED", state, Led)
         self._recorder.stimulate(self.backend.set_led, sink, Led(state))
         self._recorder.may_change_mode = True
 
     def force(self, node: str, volts: Quantity | None) -> None:
-        """Hold a pin at a voltage, or with None release whatever holds it. `current` then gives what flows into it."""
+        """Hold a pin at a voltage. `current` then measures what flows into the pin.
+
+        Args:
+            node: The name of the pin.
+            volts: The voltage, or None to release the pin.
+
+        Raises:
+            Refused: The voltage is outside the pin's absolute maximum rating.
+        """
         level = None if volts is None else self._within_rating(node, volts)
         self._recorder.stimulate(self.backend.force, node, level)
 
     def force_current(self, node: str, amperes: Quantity) -> None:
-        """Push a current into a pin, or load an output with a negative one, until `force` releases it."""
-        level, rating = parse(amperes, "A"), self.datasheet.pin_rating(node, self.supply)
-        # No pin may be pushed past its rating, and an output that is loaded must not be clamped.
-        most = rating - DIODE_MARGIN if level > 0 else _MOST_VOLTS
+        """Force a current into a pin, until `force(node, None)` releases it.
+
+        Args:
+            node: The name of the pin.
+            amperes: The current into the pin. A negative current loads an output.
+        """
+        current = parse(amperes, "A")
+        safe_volts = self.datasheet.pin_rating(node, self.supply) - DIODE_MARGIN
         if node in self.probed:
-            most = min(rating - DIODE_MARGIN, _LOGIC_VOLTS)
-        self._recorder.stimulate(self.backend.force_current, node, level, most)
+            compliance = min(safe_volts, _LOGIC_COMPLIANCE_VOLTS)
+        elif current > 0:
+            compliance = safe_volts
+        else:
+            # A low compliance voltage would clamp the output that is being loaded.
+            compliance = _LOAD_COMPLIANCE_VOLTS
+        self._recorder.stimulate(self.backend.force_current, node, current, compliance)
 
     def set_logic_level(self, line: str, level: int, volts: Quantity) -> None:
-        """The voltage that stands for a low (0) or a high (1) on a line, until `force` releases it."""
+        """Choose the voltage of a line's low or high level, until `force(line, None)` releases it.
+
+        Args:
+            line: The name of the logic input.
+            level: 0 to set the low level, or 1 to set the high level.
+            volts: The voltage of that level.
+
+        Raises:
+            Refused: The voltage is outside the pin's absolute maximum rating.
+        """
         rated = self._within_rating(line, volts)
         self._recorder.stimulate(self.backend.set_logic_level, line, level, rated)
 
     def _within_rating(self, node: str, volts: Quantity) -> float:
-        level, rating = parse(volts, "V"), self.datasheet.pin_rating(node, self.supply)
+        level = parse(volts, "V")
+        rating = self.datasheet.pin_rating(node, self.supply)
         if not -DIODE_MARGIN <= level <= rating:
             raise Refused(
-                f"{show(level, 'V')} on {node} is refused: it is rated for -0.3 to {show(rating, 'V')}"
+                f"{show(level, 'V')} on {node} is refused: "
+                f"it is rated for -0.3 to {show(rating, 'V')}"
             )
         return level
 
     # Measuring
 
     def settle(self) -> None:
-        """Wait for the part's settling time, unless nothing was done since the last such wait.
+        """Wait for the part's settling time, unless there was no stimulus since the last such wait.
 
-        After its supply or its LEDs changed, a part with the setting `mode_time` gets that long.
+        `current`, `currents` and `voltage` do this themselves. After a change of the supply or the
+        LEDs, the wait is at least the part's `mode_time`.
         """
         self._analog.settle()
 
     def current(self, node: str) -> Measurement:
-        """The settled mean current of a sink, of the supply as "IIN", or into a pin that is forced."""
+        """Let the chip settle, and return a mean current with its uncertainty.
+
+        Args:
+            node: A sink, "IIN" for the supply current, or a pin that is being forced.
+        """
         return self._analog.measure(node, "A")
 
     def currents(self) -> dict[str, Measurement]:
-        """The settled mean current of every sink."""
+        """Let the chip settle, and return the mean current of every sink, by the sink's name."""
         return self._analog.sink_currents()
 
     def voltage(self, node: str) -> Measurement:
-        """The settled mean voltage of an output or another node."""
+        """Let the chip settle, and return the mean voltage of `node` with its uncertainty."""
         return self._analog.measure(node, "V")
 
     def scope(
@@ -438,44 +579,89 @@ class Bench:
         length: Quantity | None = None,
         span: Span | None = None,
     ) -> AbstractContextManager[ScopeRecord]:
-        """Record a voltage ("V") or a current ("A") while the block runs, every `step` if the bench can.
+        """Record a node with the oscilloscope while a `with` block runs.
 
-        A rig fills the shot in after the block, for `length` from the block's first stimulus. Without one, it powers
-        the chip again and repeats the test so far, once it knows the block's length. Values beyond `span` are clipped.
+            with bench.scope("D1", "A", step="10us") as record:
+                chip.turn_on()
+                bench.wait("2ms")
+            peak = max(record.values)
+
+        Args:
+            node: The node to record.
+            unit: "V" for its voltage, or "A" for its current.
+            step: The time between samples. A rig may not be able to sample this finely.
+            length: How long a rig records, from the block's first stimulus. Without it, the rig
+                times the block, powers the chip again, and repeats the test so far.
+            span: The lowest and highest value on the screen. Values beyond them are clipped.
+
+        Returns:
+            A context manager that yields the record. Read the record after the block.
+
+        Raises:
+            Inconclusive: No `span` was given, and the signal left the screen.
         """
         seconds = None if length is None else parse(length, "s")
         return self._analog.scope(node, unit, parse(step, "s"), seconds, span)
 
     def peaks(self, *nodes: str, step: Quantity = 100) -> AbstractContextManager[dict[str, Peaks]]:
-        """The `lowest` and `highest` of sinks' currents and outputs' voltages, until the chip settles after the block.
+        """Find the extremes of nodes, during a `with` block and until the chip settles after it.
 
-        On the emulator samples are close after each stimulus, and never further apart than `step`. A rig powers the
-        chip again and repeats the test so far for each node, and fills the peaks in after the block.
+        A rig has one oscilloscope, so it powers the chip again and repeats the test for each node.
+
+        Args:
+            nodes: The nodes to watch. Sinks and "IIN" give currents, and the others voltages.
+            step: The longest time between samples on the emulator, which samples more finely just
+                after each stimulus.
+
+        Returns:
+            A context manager that yields a dict. After the block, the dict has the `lowest` and
+            `highest` value of each node.
         """
         return self._analog.peaks(nodes, parse(step, "s"))
 
     def level(self, line: str) -> int | None:
-        """A line's level at this moment, or None if it is not probed."""
+        """Return the level of `line` at this moment, or None if the line is not probed."""
         return self._logic.level(line)
 
     def lag(self, first: str, second: str, within: Quantity) -> float | None:
-        """How long before the `second` line last fell the `first` had last risen, if both were `within` this time."""
+        """Return the seconds from a rising edge on one line to a falling edge on another.
+
+        Args:
+            first: The line whose last rise before that fall starts the interval.
+            second: The line whose last fall ends the interval.
+            within: How far back from now to look for the edges.
+
+        Returns:
+            The interval, or None if a line is not probed or an edge is not found.
+        """
         return self._logic.lag(first, second, parse(within, "s"))
 
     def trace(self) -> Trace:
-        """Every logic line since the chip was powered."""
+        """Return the capture of every probed line since the chip was powered."""
         return self._logic.trace()
 
     def line(self, name: str) -> Line:
-        """One logic line since the chip was powered. The test is skipped if it is not probed."""
+        """Return the capture of the line `name` since the chip was powered.
+
+        Raises:
+            MissingCapability: The line is not probed.
+        """
         return self._logic.line(name)
 
     def watch(self, seconds: Quantity, *lines: str) -> Trace:
-        """Wait, and give these lines over just that time."""
+        """Wait for `seconds`, and return the capture of `lines` during the wait.
+
+        Raises:
+            MissingCapability: One of the lines is not probed.
+        """
         return self._logic.watch(parse(seconds, "s"), lines)
 
     def watching(self, *lines: str) -> AbstractContextManager[list[Trace]]:
-        """A list that, after the block, holds these lines over the time that it took. Only the emulator can."""
+        """Capture `lines` while a `with` block runs. Only the emulator can do this.
+
+        Returns:
+            A context manager that yields a list. After the block, its one item is the capture.
+        """
         return self._logic.watching(lines)
 
     # Verdicts
@@ -490,7 +676,10 @@ class Bench:
     ) -> None:
         """Fail unless the whole of the measurement's uncertainty is within the limit.
 
-        A limit that is typical, or is stated for other conditions, only warns. One that is open is only noted.
+        A typical limit, or a limit that is stated for other conditions, only warns. If the
+        datasheet leaves the limit unspecified, the value is only reported.
+
+            bench.expect(bench.current("D1"), hil.Limit(0.018, 0.022, "A"), "full scale")
 
         Args:
             measured: What the bench measured.
@@ -507,29 +696,43 @@ class Bench:
         self._checker.expect(measured, limit, label, step, cell)
 
     def expect_any(self, measured: Measurement, limits: Iterable[Limit], label: str = "") -> None:
-        """Like `expect`, where the datasheet allows several outcomes. The limit that fits best is used."""
+        """Check a measurement as `expect` does, where the datasheet allows several outcomes.
+
+        Args:
+            measured: What the bench measured.
+            limits: The allowed ranges. The one that fits the measurement best is used.
+            label: What was measured, for the reports.
+        """
         __tracebackhide__ = True
         self.expect(measured, self._checker.best_fit(measured, limits), label)
 
     def expect_equal(
         self, value: int, wanted: int, label: str, cell: tuple[str, str] | None = None
     ) -> None:
-        """Like `expect`, for a register's value or a logic level."""
+        """Fail unless a register value, a logic level or a flag is exactly as expected.
+
+        Args:
+            value: What was read from the chip.
+            wanted: What it must be.
+            label: What was read, for the reports.
+            cell: The value's place in the report's grid.
+
+        Raises:
+            ChipFailure: The values differ.
+        """
         __tracebackhide__ = True
         unit = "" if isinstance(wanted, bool) else "hex"
-        self.expect(
-            Measurement(int(value), unit=unit),
-            Limit(int(wanted), int(wanted), unit),
-            label,
-            cell=cell,
-        )
+        measured = Measurement(int(value), unit=unit)
+        limit = Limit(int(wanted), int(wanted), unit)
+        self.expect(measured, limit, label, cell=cell)
 
     def check_board(self, value: float, limit: Limit, label: str) -> None:
         """Fail unless a value that follows from the board's settings is within the limit.
 
         Reports show this as a board check. It is not a measurement, so it cannot pass a chip.
 
-            bench.check_board(datasheet.number("string"), hil.Limit(None, 37, "V"), "the LED string")
+            string_volts = datasheet.number("string")
+            bench.check_board(string_volts, hil.Limit(None, 37, "V"), "the LED string")
 
         Args:
             value: The value, in the limit's unit.
@@ -540,13 +743,24 @@ class Bench:
         self._checker.check_board(value, limit, label)
 
     def note(self, measured: Measurement, label: str = "") -> None:
-        """Report a value that the datasheet leaves open."""
+        """Report `measured` under `label`, for a value that has no limit in the datasheet."""
         self._checker.note(measured, label)
 
     def fall_short(self, what: str, *needs: Capability) -> None:
-        """Say that the test covers only part of its requirement. `needs` is what the rest would take."""
+        """Report the test's requirement as only partly tested.
+
+        Args:
+            what: What was covered or left out, such as "2 of 3 values of rset were tried".
+            needs: The capabilities that the rest would need.
+        """
         self.journal.fall_short(what, *needs)
 
     def only_warning(self, unless: bool = False) -> AbstractContextManager[None]:
-        """For behaviour that is expected but not guaranteed: a chip failure ends the block with a warning."""
+        """Return a context manager in which a chip failure ends the block with a warning.
+
+        Use it for behaviour that the datasheet describes but does not guarantee.
+
+        Args:
+            unless: If True, a failure stays a failure.
+        """
         return self._checker.only_warning(unless)

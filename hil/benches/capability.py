@@ -6,7 +6,10 @@ from hil.errors import MissingCapability
 
 
 class Capability(Enum):
-    """Each value is what would give a rig the capability."""
+    """Something that a test needs from a bench, as in `bench.require(Capability.CURRENT)`.
+
+    Each value describes the equipment that would give a rig the capability.
+    """
 
     CURRENT = "a meter in series with each sink"
     SUPPLY_CURRENT = "a meter in series with the supply"
@@ -28,30 +31,32 @@ class Capability(Enum):
     INSTANT_HEAT = "heat that comes and goes in no time, as only the emulator has"
     FINER_STEPS = "finer steps than an FTDI adapter makes, as only the emulator has"
     LONGER_RECORD = "a longer record than an oscilloscope's screen holds, as only the emulator has"
-    ANY_WAVEFORM = "a generator that makes every waveform exactly, as only the emulator has"
-    EVERY_NODE = "a probe on every node at once, as only the emulator has"
+    ANY_WAVEFORM = "a generator that makes lacking waveform exactly, as only the emulator has"
+    EVERY_NODE = "a probe on lacking node at once, as only the emulator has"
     MANY_CHIPS = "a bus full of chips, as only the emulator has"
 
     @property
     def emulator_only(self) -> bool:
-        """Whether no instrument could give it to a rig."""
+        """Whether only the emulator has this capability, whatever instruments a rig has."""
         return self in _EMULATOR_ONLY
 
     def missing(self, detail: str = "", *others: "Capability", case: str = "") -> MissingCapability:
-        """Return the error that skips a test for want of this capability, for the caller to raise.
+        """Return the error that skips a test which lacks this capability. The caller raises it.
 
         Args:
-            detail: Where the capability is missing, such as a node. The run's summary lists these places.
+            detail: Where the capability is missing, such as a node. The run's summary lists these
+                places.
             others: Further capabilities that the test lacks.
-            case: The value or condition that the test wanted. It appears only in this test's message.
+            case: The value or condition that the test wanted. It appears only in this test's
+                message.
         """
-        every = list(dict.fromkeys([self, *others]))
-        names = ", ".join(each.name for each in every)
-        needs = ", and ".join(each.value for each in every)
+        lacking = list(dict.fromkeys([self, *others]))
+        names = ", ".join(capability.name for capability in lacking)
+        needs = ", and ".join(capability.value for capability in lacking)
         if detail or case:
             names += f" ({detail or case})"
         error = MissingCapability(f"missing capability {names}: needs {needs}")
-        error.capabilities = [each.name for each in every]
+        error.capabilities = [capability.name for capability in lacking]
         error.detail = detail
         return error
 

@@ -1,4 +1,8 @@
-"""Judging what a test measured, by the standing of each limit."""
+"""Compares a test's measurements with their limits, for `Bench.expect` and its relatives.
+
+The outcome depends on the specification type of the limit. A guaranteed limit can fail the test,
+a typical limit only warns, and a value with an unspecified limit is only reported.
+"""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -17,7 +21,7 @@ class BoardFailure(ChipFailure):
 
 
 class Checker:
-    """Compares measurements with limits, and enters each in the journal. `Bench` documents the methods."""
+    """Judges measurements, and enters each in the journal. `Bench` documents the methods."""
 
     def __init__(self, bench: BenchState) -> None:
         self._bench = bench
@@ -37,26 +41,30 @@ class Checker:
             return
         if not limit.is_bounded:
             raise Refused(
-                "that limit has no bound, so it could not fail; bench.note reports a value without one"
+                "that limit has no bound, so it could not fail; "
+                "bench.note reports a value without one"
             )
         if limit.unit not in ("", measured.unit):
             raise Refused(
-                f"the limit is in {limit.unit}, but {measured} is not; give it in {measured.unit or 'no unit'}"
+                f"the limit is in {limit.unit}, but {measured} is not; "
+                f"give it in {measured.unit or 'no unit'}"
             )
         if math.isnan(measured.value):
             raise Refused(
-                f"{label or measured.name or 'the measurement'} is not a number, so it cannot be judged"
+                f"{label or measured.name or 'the measurement'} is not a number, "
+                "so it cannot be judged"
             )
 
         label = label or measured.name
         limit, verdict = self._judge(measured, limit)
-        fails_as_strict = verdict is Verdict.WARN and self._bench.options.strict
-        self._enter(
-            label, measured, limit, Verdict.FAIL if fails_as_strict else verdict, step, cell
-        )
+        reported_verdict = verdict
+        if verdict is Verdict.WARN and self._bench.options.strict:
+            reported_verdict = Verdict.FAIL
+        self._enter(label, measured, limit, reported_verdict, step, cell)
         if verdict is Verdict.PASS:
             return
 
+        # A message about a current must say which sink it is about.
         if measured.name not in label and measured.unit == "A":
             label = f"{measured.name}, {label},"
         if verdict is Verdict.WARN:
@@ -65,7 +73,8 @@ class Checker:
             raise _outside_limit(ChipFailure, label, measured, limit)
         else:
             raise Inconclusive(
-                f"{label} is {measured}, which may or may not be {limit}: it needs a more accurate instrument"
+                f"{label} is {measured}, which may or may not be {limit}: "
+                "it needs a more accurate instrument"
             )
 
     def best_fit(self, measured: Measurement, limits: Iterable[Limit]) -> Limit:
@@ -81,7 +90,7 @@ class Checker:
         return choices[0]
 
     def check_board(self, value: float, limit: Limit, label: str) -> None:
-        """Enter a value that follows from the board's settings, and raise BoardFailure if it is outside the limit."""
+        """Enter a value that follows from the board's settings. Raise BoardFailure if it fails."""
         __tracebackhide__ = True
         if not limit.is_bounded:
             raise Refused("that limit has no bound, so the board check could not fail")
@@ -113,11 +122,13 @@ class Checker:
         verdict = limit.judge(measured)
         if verdict is Verdict.PASS or limit.binds(self._bench.supply, self._bench.temperature):
             return limit, verdict
+
+        # The limit is not guaranteed here, but a wider one that is guaranteed may still fail.
         if limit.backstop:
             outer_verdict = limit.backstop.judge(measured)
             if outer_verdict is not Verdict.PASS:
                 return limit.backstop, outer_verdict
-        # A band that the datasheet does not give is no reason to ask for a better instrument, so the value decides.
+        # Ignore the uncertainty: a limit without a guarantee does not justify a better instrument.
         if limit.contains(measured.value, measured.value):
             return limit, Verdict.PASS
         return limit, Verdict.WARN
@@ -145,13 +156,15 @@ class Checker:
     ) -> None:
         bench = self._bench
         bench.journal.observed = True  # The value may come from an instrument of the test's own.
-        kept = bench.journal.entries.get(label)
-        passes_again = kept is not None and verdict is kept.verdict is Verdict.PASS
-        if kept and passes_again and measured.value == kept.measured.value and limit == kept.limit:
-            return  # A scenario repeats most of its measurements, and making an entry for each is slow.
-        bench.journal.add(
-            Entry(label, measured, limit, verdict, step, cell, bench.supply, bench.temperature)
-        )
+
+        # A scenario repeats most of its measurements, and making an entry for each is slow.
+        previous = bench.journal.entries.get(label)
+        if previous is not None and verdict is Verdict.PASS and previous.verdict is Verdict.PASS:
+            is_repeat = measured.value == previous.measured.value and limit == previous.limit
+            if is_repeat:
+                return
+        entry = Entry(label, measured, limit, verdict, step, cell, bench.supply, bench.temperature)
+        bench.journal.add(entry)
 
 
 def _outside_limit(

@@ -1,4 +1,4 @@
-"""The type of a test's `chip`."""
+"""`Chip`, the type with which a test annotates the driver that it gets from the bench."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -16,12 +16,16 @@ def _shipped_drivers() -> list[type[Driver]]:
 if TYPE_CHECKING:
     # The base `Any` lets a Chip be passed where one family's driver is expected.
     class Chip(Driver, Any):  # type: ignore[misc]
-        """The driver of any part. What the base `Driver` does not declare depends on the part, and is not checked."""
+        """The driver of any part. Only the members of the base `Driver` are type-checked."""
 
         def __getattr__(self, name: str) -> Any: ...
 
 else:
-    # Released programs may look a shipped driver's members up on the class, as `hil.Chip.clocked_frame` and
+    # Released programs may look a shipped driver's members up on the class, as
+    # `hil.Chip.clocked_frame` and
     # `mock.create_autospec(hil.Chip)` do.
     class Chip(*_shipped_drivers()):
-        """For annotations: the driver of any part. A part's own driver has only the methods of its interface."""
+        """The driver of any part, for type annotations.
+
+        The driver that a test really gets has only the methods of its part's interface.
+        """

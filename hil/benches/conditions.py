@@ -17,9 +17,9 @@ class Start(StrEnum):
     TIED = "tied"
     """Its enables were high as the supply rose, and still are."""
     LIT = "lit"
-    """On, at full scale. On the emulator, for seconds already."""
+    """Turned on at full scale. On the emulator it has been on for some seconds."""
     AFTER_FAULT = "after-fault"
-    """It was lit, had a fault that is now mended, and was shut down."""
+    """It was lit, had a fault that is now removed, and was shut down."""
 
 
 _START_WORDS = {
@@ -31,9 +31,17 @@ _START_WORDS = {
 
 @dataclass(frozen=True)
 class Condition:
-    """With no `supply`, the nominal one. `sink` is for the test to single out.
+    """One combination of conditions under which a test runs.
 
-    It is number `index` of the `count` that its test runs under. One that `lacks` a capability is skipped.
+    Attributes:
+        supply: The supply voltage, or None for the nominal one.
+        temperature: The junction temperature.
+        start: The state in which the test gets its chip.
+        mode: The operating mode to put the chip in, if any.
+        sink: The sink that the test should concentrate on, if any.
+        index: The position of this combination among those of its test, from 0.
+        count: The number of combinations that the test runs under.
+        lacks: A capability that this combination needs and the bench lacks. The test is skipped.
     """
 
     supply: float | None = None
@@ -47,13 +55,13 @@ class Condition:
 
     @property
     def id(self) -> str:
-        """As in a test's name, such as "2.7V-85C-lit"."""
+        """The text that identifies the condition in a test's name, such as "2.7V-85C-lit"."""
         supply = "nominal" if self.supply is None else f"{self.supply:g}V"
         temperature = f"{self.temperature:g}C".replace("-", "minus")
         return "-".join(filter(None, (supply, temperature, self.start, self.mode, self.sink)))
 
     def words(self, supply: float, temperature: float) -> str:
-        """For a report, with the supply and the temperature as they now are."""
+        """Describe the condition for a report, with the actual `supply` and `temperature`."""
         facts = (
             show(supply, "V"),
             show(temperature, "C"),
@@ -66,7 +74,7 @@ class Condition:
 
 @dataclass(frozen=True)
 class BenchLimits:
-    """What a bench can do, as is known before it is opened."""
+    """What a bench can do, as far as its bench file shows before any instrument is opened."""
 
     capabilities: frozenset[Capability] = frozenset(Capability)
     temperatures: Limit = Limit()  # noqa: RUF009 (frozen)
@@ -74,10 +82,12 @@ class BenchLimits:
     move_time: float = 0.0  # The seconds for its temperature to get from one value to the next.
 
     def __and__(self, other: "BenchLimits") -> "BenchLimits":
-        ours, theirs = self.temperatures, other.temperatures
-        both = Limit(max(ours.low, theirs.low), min(ours.high, theirs.high), "C")
-        slower, higher = (
-            max(self.move_time, other.move_time),
-            max(self.least_supply, other.least_supply),
+        """Return what both benches can do."""
+        coldest = max(self.temperatures.low, other.temperatures.low)
+        hottest = min(self.temperatures.high, other.temperatures.high)
+        return BenchLimits(
+            capabilities=self.capabilities & other.capabilities,
+            temperatures=Limit(coldest, hottest, "C"),
+            least_supply=max(self.least_supply, other.least_supply),
+            move_time=max(self.move_time, other.move_time),
         )
-        return BenchLimits(self.capabilities & other.capabilities, both, higher, slower)

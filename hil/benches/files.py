@@ -1,11 +1,13 @@
-"""Bench files, format version 1: the emulator, a rig, a simulation of a rig, or a farm of them."""
+"""Reads the bench file that `--bench` names (format version 1), and opens its bench.
+
+The file's `kind` is "emulator", "rig", "virtual" (a simulated rig) or "farm" (several rigs behind
+labgrid). `find_bench` returns the subclass of `BenchFile` for that kind.
+"""
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from functools import reduce
-from operator import and_
 from pathlib import Path
 from typing import Literal
 
@@ -34,7 +36,7 @@ SCHEMA = 1
 
 
 class EmulatorFile(StrictTable, frozen=True, kw_only=True):
-    """With no `part`, the bench has every part. `board` holds settings such as `rset`."""
+    """The keys of an emulator's bench file. Without a `part`, the bench has every part."""
 
     kind: Literal["emulator"]
     part: str = ""
@@ -43,7 +45,7 @@ class EmulatorFile(StrictTable, frozen=True, kw_only=True):
 
 
 class VirtualFile(StrictTable, frozen=True, kw_only=True):
-    """`rigs` gives the rig's bench file to simulate, for each part or family."""
+    """The keys of a virtual rig's bench file. `rigs` names a rig's file for each part or family."""
 
     kind: Literal["virtual"]
     rigs: dict[str, str]
@@ -51,7 +53,14 @@ class VirtualFile(StrictTable, frozen=True, kw_only=True):
 
 
 class BenchFile:
-    """What `--bench` names. `has_models` says that its chips are emulated."""
+    """A bench as its file describes it, before any instrument is opened.
+
+    A subclass overrides `parts`, and either `rig` or `opened`. It overrides the other methods where
+    the defaults, which describe ideal instruments, do not hold.
+
+    Attributes:
+        has_models: Whether the bench's chips are emulated.
+    """
 
     has_models = False
 
@@ -61,38 +70,39 @@ class BenchFile:
         self.catalog = catalog
 
     def parts(self) -> list[Datasheet]:
-        """Those that the bench has, before the board's settings are applied."""
+        """Return the parts that the bench has, without the board's settings applied."""
         raise NotImplementedError
 
     def fitted(self, wanted: Sequence[str]) -> list[Datasheet]:
-        """The wanted parts, or all that the bench has."""
+        """Return the bench's parts that `wanted` names, or all of them if it is empty."""
         present = self.parts()
         for name in wanted:
-            if not set(self.catalog.select([name])) & set(present):
-                raise InputError(
-                    f"the bench {self.name} has no {name}, but {', '.join(sheet.part for sheet in present)}"
-                )
+            if set(self.catalog.select([name])).isdisjoint(present):
+                names = ", ".join(sheet.part for sheet in present)
+                raise InputError(f"the bench {self.name} has no {name}, but {names}")
         return [sheet for sheet in self.catalog.select(wanted) if sheet in present]
 
     def configured(self, sheet: Datasheet, settings: Mapping[str, str]) -> Datasheet:
-        """The part on this bench's board, with those of the run's settings that it has."""
-        return sheet.configured(
-            {name: value for name, value in settings.items() if name in sheet.settings}
-        )
+        """Return the part with the board's settings applied, and then the run's `settings`."""
+        applicable = {name: value for name, value in settings.items() if name in sheet.settings}
+        return sheet.configured(applicable)
 
     def reach(self, sheet: Datasheet) -> BenchLimits:
-        """What the bench can do with this part."""
+        """Return what the bench can do with this part."""
         return BenchLimits()
 
     def hazards(self, sheet: Datasheet) -> list[str]:
-        """What about its wiring and its board may harm this part. Settings made on `sheet` override the file's."""
+        """Describe each way in which the wiring or the board may harm this part.
+
+        Settings that were made on `sheet` override those in the file.
+        """
         return []
 
     def require_safe(self, sheet: Datasheet, settings: Mapping[str, str]) -> None:
-        """Raise InputError if the bench would harm a real chip with these settings. Nothing is opened."""
+        """Raise InputError if these settings would harm a real chip. Nothing is opened."""
 
     def files(self) -> list[Path]:
-        """Its own, and those that it names."""
+        """Return the path of this bench file, and of every bench file that it refers to."""
         return [self.path]
 
     @contextmanager
@@ -104,7 +114,7 @@ class BenchFile:
         settings: Mapping[str, str],
         options: RunOptions = DEFAULT_OPTIONS,
     ) -> Iterator[Bench]:
-        """A bench with this part on it, which is left safe when the block ends."""
+        """Open the instruments and yield the bench. It is left safe when the block ends."""
         with self.rig(sheet, corner, defect, settings) as rig:
             rig.open()
             try:
@@ -118,7 +128,7 @@ class BenchFile:
     def rig(
         self, sheet: Datasheet, corner: Corner, defect: Defect | None, settings: Mapping[str, str]
     ) -> Iterator[Rig]:
-        """The rig, not yet opened."""
+        """Yield the rig, with its instruments not yet opened."""
         raise InputError(
             f"{self.name} is an emulator, which has no instruments; give the bench file of a rig"
         )
@@ -127,6 +137,7 @@ class BenchFile:
     def _on_board(
         self, sheet: Datasheet, board: Mapping[str, str | float], address: int | None
     ) -> Datasheet:
+        """Check the file's `address`, and return the part with the file's `board` applied."""
         if address is not None and address not in sheet.interface.addresses:
             raise InputError(f"{self.path}: at `address`: {sheet.part} cannot have 0x{address:02X}")
         for name, value in board.items():
@@ -153,12 +164,13 @@ class EmulatorBench(BenchFile):
         self._file = file
 
     def parts(self) -> list[Datasheet]:
-        return [self._part(self._file.part)] if self._file.part else self.catalog.select([])
+        if self._file.part:
+            return [self._part(self._file.part)]
+        return self.catalog.select([])
 
     def configured(self, sheet: Datasheet, settings: Mapping[str, str]) -> Datasheet:
-        return super().configured(
-            self._on_board(sheet, self._file.board, self._file.address), settings
-        )
+        on_board = self._on_board(sheet, self._file.board, self._file.address)
+        return super().configured(on_board, settings)
 
     @contextmanager
     def opened(
@@ -169,12 +181,8 @@ class EmulatorBench(BenchFile):
         settings: Mapping[str, str],
         options: RunOptions = DEFAULT_OPTIONS,
     ) -> Iterator[Bench]:
-        yield Bench(
-            Emulator(self.name, corner, defect),
-            self.configured(sheet, settings),
-            self._file.address,
-            options,
-        )
+        emulator = Emulator(self.name, corner, defect)
+        yield Bench(emulator, self.configured(sheet, settings), self._file.address, options)
 
 
 class RigBench(BenchFile):
@@ -192,27 +200,32 @@ class RigBench(BenchFile):
         return self.config.limits(sheet)
 
     def hazards(self, sheet: Datasheet) -> list[str]:
-        return list(hazards(self.config, self.configured(sheet, {}).configured(sheet.chosen)))
+        on_board = self.configured(sheet, {}).configured(sheet.chosen)
+        return list(hazards(self.config, on_board))
 
     def require_safe(self, sheet: Datasheet, settings: Mapping[str, str]) -> None:
         require_safe(self.config, self.configured(sheet, settings))
 
     def configured(self, sheet: Datasheet, settings: Mapping[str, str]) -> Datasheet:
         file = self.config.file
-        family = [each for each in self.catalog.select([]) if each.family == sheet.family]
+        family = [other for other in self.catalog.select([]) if other.family == sheet.family]
         check_against(self.config, sheet, family)
+
         board = file.board
         if sheet.part != file.part.lower():
-            # A virtual rig serves a whole family from one file, and not every part has every setting.
-            of_others = {name for each in family for name in each.settings} - sheet.settings.keys()
-            board = {name: value for name, value in board.items() if name.lower() not in of_others}
+            # A virtual rig serves a whole family from one file, and the parts' settings differ.
+            family_settings = {name for member in family for name in member.settings}
+            foreign = family_settings - sheet.settings.keys()
+            board = {name: value for name, value in board.items() if name.lower() not in foreign}
         sheet = super().configured(self._on_board(sheet, board, file.address), settings)
-        supply = (
-            parse(file.supply.voltage, "V") if file.supply and file.supply.voltage else sheet.supply
-        )
-        return replace(
-            sheet, supply=supply, settle=parse(file.settle, "s") if file.settle else sheet.settle
-        )
+
+        supply = sheet.supply
+        if file.supply and file.supply.voltage:
+            supply = parse(file.supply.voltage, "V")
+        settle = sheet.settle
+        if file.settle:
+            settle = parse(file.settle, "s")
+        return replace(sheet, supply=supply, settle=settle)
 
     @contextmanager
     def rig(
@@ -231,30 +244,30 @@ class VirtualBench(BenchFile):
         self._file = file
 
     def parts(self) -> list[Datasheet]:
-        families = {sheet.family for sheet in self.catalog.select([])}
-        for stranger in set(self._file.rigs) - families - set(self.catalog.parts()):
-            raise InputError(
-                f"{self.path}: at `rigs.{stranger}`: {unknown('part', stranger, self.catalog.parts())}"
-            )
-        sheets = [
-            sheet
-            for sheet in self.catalog.select([])
-            if {sheet.part, sheet.family} & set(self._file.rigs)
-        ]
-        if named := self._file.simulation.named_lines():
-            probed = {
-                each
-                for sheet in sheets
-                for each in self._simulated(sheet).config.file.analyzer.channels
-            }
-            for key, line in named:
-                if line not in probed:
-                    problem = unknown("line", line, sorted(probed))
-                    warnings.warn(
-                        f"{self.path}: at `simulation.{key}`: no fault is simulated: {problem}",
-                        stacklevel=1,
-                    )
+        rigs = self._file.rigs
+        all_sheets = self.catalog.select([])
+        known_names = {sheet.family for sheet in all_sheets} | set(self.catalog.parts())
+        for name in rigs:
+            if name not in known_names:
+                problem = unknown("part", name, self.catalog.parts())
+                raise InputError(f"{self.path}: at `rigs.{name}`: {problem}")
+        sheets = [sheet for sheet in all_sheets if sheet.part in rigs or sheet.family in rigs]
+        self._warn_of_unknown_lines(sheets)
         return sheets
+
+    def _warn_of_unknown_lines(self, sheets: list[Datasheet]) -> None:
+        """Warn if the file puts a wiring fault on a line that none of its rigs probes."""
+        faulty_lines = self._file.simulation.named_lines()
+        if not faulty_lines:
+            return
+        probed: set[str] = set()
+        for sheet in sheets:
+            probed.update(self._simulated(sheet).config.file.analyzer.channels)
+        for key, line in faulty_lines:
+            if line not in probed:
+                problem = unknown("line", line, sorted(probed))
+                message = f"{self.path}: at `simulation.{key}`: no fault is simulated: {problem}"
+                warnings.warn(message, stacklevel=1)
 
     def configured(self, sheet: Datasheet, settings: Mapping[str, str]) -> Datasheet:
         return self._simulated(sheet).configured(sheet, settings)
@@ -277,16 +290,17 @@ class VirtualBench(BenchFile):
     ) -> Iterator[Rig]:
         from hil.benches.virtual.world import World
 
-        config, sheet = self._simulated(sheet).config, self.configured(sheet, settings)
-        world = World(
-            Circuit(sheet, corner, defect, [config.file.address]), config, self._file.simulation
-        )
+        config = self._simulated(sheet).config
+        sheet = self.configured(sheet, settings)
+        circuit = Circuit(sheet, corner, defect, [config.file.address])
+        world = World(circuit, config, self._file.simulation)
         with world.running() as simulated:
             rig = Rig(self.name, simulated, sheet, world.clock)
             rig.emulated = True
             yield rig
 
     def _simulated(self, sheet: Datasheet) -> RigBench:
+        """Return the rig that is simulated for this part."""
         name = self._file.rigs.get(sheet.part) or self._file.rigs[sheet.family]
         rig = find_bench(name, self.catalog, self.path.parent)
         if not isinstance(rig, RigBench):
@@ -295,7 +309,11 @@ class VirtualBench(BenchFile):
 
 
 class FarmBench(BenchFile):
-    """Whichever rig labgrid grants, reserved for as long as it is in use, or the `granted` one that is held for us."""
+    """Several rigs behind labgrid. The rig that labgrid grants is reserved while it is in use.
+
+    Attributes:
+        granted: The name of a place that is already reserved for this process, if any.
+    """
 
     granted = ""
 
@@ -311,26 +329,25 @@ class FarmBench(BenchFile):
         return [self._part(self.file.part)]
 
     def reach(self, sheet: Datasheet) -> BenchLimits:
-        """What every place can do, as a test may land on any."""
-        return reduce(
-            and_, (self._place(name).reach(sheet) for name in self.file.places), BenchLimits()
-        )
+        """Return what every place can do, because a test may run on any of them."""
+        limits = BenchLimits()
+        for name in self.file.places:
+            limits &= self._place(name).reach(sheet)
+        return limits
 
     def hazards(self, sheet: Datasheet) -> list[str]:
-        places = self._places_with(sheet)
-        return [
-            f"at {name}, {hazard}"
-            for name, place in places.items()
-            for hazard in place.hazards(sheet)
-        ]
+        found = []
+        for name, place in self._places_with(sheet).items():
+            found += [f"at {name}, {hazard}" for hazard in place.hazards(sheet)]
+        return found
 
     def require_safe(self, sheet: Datasheet, settings: Mapping[str, str]) -> None:
-        """Every place must be safe, as a test may land on any."""
+        """Require every place to be safe, because a test may run on any of them."""
         for place in self._places_with(sheet).values():
             place.require_safe(sheet, settings)
 
     def _places_with(self, sheet: Datasheet) -> dict[str, BenchFile]:
-        """A place with another part is refused if it is ever granted."""
+        """Return the places that have this part. `rig` refuses any other that is granted."""
         places = {name: self._place(name) for name in self.file.places}
         return {name: place for name, place in places.items() if sheet in place.parts()}
 
@@ -344,7 +361,8 @@ class FarmBench(BenchFile):
                 reserved = stack.enter_context(Farm(self.file).reserved())
                 if reserved.host:
                     raise InputError(
-                        f"the place {reserved.name} is on {reserved.host}; run this there, with its own bench file"
+                        f"the place {reserved.name} is on {reserved.host}; run this there, "
+                        "with its own bench file"
                     )
                 name = reserved.name
             place = self._place(name)
@@ -354,10 +372,10 @@ class FarmBench(BenchFile):
             yield rig
 
     def files(self) -> list[Path]:
-        return [
-            self.path,
-            *(path for name in self.file.places for path in self._place(name).files()),
-        ]
+        paths = [self.path]
+        for name in self.file.places:
+            paths += self._place(name).files()
+        return paths
 
     def _place(self, name: str) -> BenchFile:
         place = find_bench(self.file.place(name).bench, self.catalog, self.path.parent)
@@ -367,14 +385,14 @@ class FarmBench(BenchFile):
 
 
 def find_bench(name: str, catalog: Catalog, folder: Path = Path()) -> BenchFile:
-    """A file, or else one of the shipped benches by its name."""
-    path = next(
-        (each for each in (folder / name, shipped("fixtures") / f"{name}.toml") if each.is_file()),
-        None,
-    )
-    if not path:
+    """Read the bench file `name` in `folder`, or else the shipped bench of that name."""
+    path = folder / name
+    if not path.is_file():
+        path = shipped("fixtures") / f"{name}.toml"
+    if not path.is_file():
         raise InputError(
-            f"no bench {name!r}: give emulator, virtual, or the path of a bench file (see `hil bench init`)"
+            f"no bench {name!r}: give emulator, virtual, "
+            "or the path of a bench file (see `hil bench init`)"
         )
     tables = read_toml(path, SCHEMA)
     match tables.get("kind"):

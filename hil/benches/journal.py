@@ -1,4 +1,4 @@
-"""What a test measured, kept for its report."""
+"""The journal of one test: its measurements, warnings and captures, previous for the reports."""
 
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
@@ -30,9 +30,12 @@ class Caution:
     measured: Measurement | None = None
 
 
-@dataclass(
-    unsafe_hash=True
-)  # Not frozen, as a run makes a million and that would take three times as long.
+# The rank of an exact value, such as a register's. It has no margin, so it is never the closest.
+_EXACT_VALUE_RANK = -1e9
+
+
+# Not frozen, because a run makes a million entries and frozen ones take three times as long.
+@dataclass(unsafe_hash=True)
 class Entry:
     """A measurement beside its limit. `step` places it on a plot, and `cell` in a grid."""
 
@@ -53,24 +56,37 @@ class Entry:
 
     @property
     def margin(self) -> float | None:
-        """The distance to the nearer bound, without the uncertainty; None for a value that was only noted."""
-        return self.limit.margin(self.measured.value) if self.limit.is_bounded else None
+        """The distance from the value to the nearer bound, or None if there is no limit."""
+        if not self.limit.is_bounded:
+            return None
+        return self.limit.margin(self.measured.value)
 
     @property
     def rank(self) -> tuple[int, float]:
-        """Higher is worse. Margins are compared as shares of the limit, so that units do not matter."""
-        limit, value = self.limit, self.measured.value
+        """A sort key in which higher is worse: first the verdict, and then a smaller margin."""
+        limit = self.limit
         if limit.min == limit.max:
-            return self.verdict.badness, -1e9
-        size = max(abs(limit.min or 0), abs(limit.max or 0)) or 1
-        return self.verdict.badness, -round(min(value - limit.low, limit.high - value) / size, 9)
+            return self.verdict.badness, _EXACT_VALUE_RANK
+        value = self.measured.value
+        margin = min(value - limit.low, limit.high - value)
+        # Margins are fractions of the limit, so that entries in different units can be compared.
+        scale = max(abs(limit.min or 0), abs(limit.max or 0)) or 1
+        return self.verdict.badness, -round(margin / scale, 9)
 
 
 @dataclass
 class Journal:
-    """One test's record. Hypothesis runs many examples, so each label keeps only its worst entry.
+    """The record of one test.
 
-    `observed` says whether the test looked at the chip. Stimuli and board checks do not count.
+    Attributes:
+        focus: The id of the requirement that the test is about.
+        observed: Whether the test looked at the chip. Stimuli and board checks do not count.
+        entries: The worst entry of each label. Hypothesis measures a label many times.
+        warnings: Failures of behaviour that the datasheet does not guarantee.
+        shortfalls: What the test left out, each with the capabilities that it would need.
+        last_trace: The logic capture that was checked last.
+        marked: A capture, and the place in it that the report should point at.
+        shot: The node, the unit and the record of the last use of the oscilloscope.
     """
 
     focus: str = ""
@@ -80,17 +96,17 @@ class Journal:
     shortfalls: dict[str, tuple[Capability, ...]] = field(default_factory=dict)
     last_trace: Trace | None = None
     marked: tuple[Trace, Case] | None = None
-    shot: tuple[str, str, ScopeRecord] | None = None  # With its node and unit.
+    shot: tuple[str, str, ScopeRecord] | None = None
 
     def add(self, entry: Entry) -> bool:
-        """Whether the entry is now its label's worst."""
+        """Keep the entry if it is the worst of its label, and return whether it is."""
         if entry.verdict is Verdict.FAIL and entry.step is None:
-            # Only the last failure is the shrunk one.
+            # Hypothesis fails many times as it shrinks, and only the last failure is of interest.
             self.entries = {
                 label: old for label, old in self.entries.items() if old.verdict is not Verdict.FAIL
             }
-        kept = self.entries.get(entry.label)
-        is_worst = kept is None or entry.rank > kept.rank
+        previous = self.entries.get(entry.label)
+        is_worst = previous is None or entry.rank > previous.rank
         if is_worst:
             self.entries[entry.label] = entry
         return is_worst
@@ -105,20 +121,21 @@ class Journal:
         return self.warnings[0].text
 
     def fall_short(self, what: str, *needs: Capability) -> None:
-        """Record that the test covers only part of its requirement, and what the rest would need."""
+        """Record that the test covers only part of its requirement, and what the rest needs."""
         if needs:
             what += "; the rest needs " + ", and ".join(capability.value for capability in needs)
         self.shortfalls.setdefault(what, needs)
 
     @property
     def failure(self) -> Entry | None:
-        """A measurement that broke its limit, if there is one."""
-        return next(
-            (entry for entry in self.entries.values() if entry.verdict is Verdict.FAIL), None
-        )
+        """The first entry that failed its limit, or None."""
+        for entry in self.entries.values():
+            if entry.verdict is Verdict.FAIL:
+                return entry
+        return None
 
     def soften(self) -> None:
-        """The failure that was just entered is only a warning."""
+        """Turn the failed entries into warnings."""
         for label, entry in self.entries.items():
             if entry.verdict is Verdict.FAIL:
                 self.entries[label] = replace(entry, verdict=Verdict.WARN)

@@ -1,4 +1,8 @@
-"""Looking at the chip: currents, voltages, transients and logic lines."""
+"""The measuring half of `Bench`: meters and oscilloscope, and the logic analyzer.
+
+Each method also notes in the journal that the test observed the chip, because a test that observed
+nothing does not pass.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -19,16 +23,22 @@ from hil.verdict.limit import Measurement
 
 Span = tuple[float, float]
 
-_MOST_VOLTS = 50.0
+# These values are our own choices, and not from a datasheet.
+_WIDEST_SPAN_VOLTS = 50.0
 _SHORTEST_RECORD = 1e-6
-# A transient may hide between samples that are further apart.
-_FINE_ENOUGH = 200e-6
+_COARSEST_PEAK_STEP = 200e-6  # A transient may hide between samples that are further apart.
+_DEFAULT_FULL_SCALE_AMPS = 0.1
+# The top of the oscilloscope's screen, as a multiple of the value that each comment names.
+_SINK_HEADROOM = 1.6  # A sink's full-scale current.
+_SUPPLY_CURRENT_HEADROOM = 8  # The full-scale current of all sinks together.
+_OVP_HEADROOM = 1.15  # The output voltage at which the overvoltage protection trips.
+_OUTPUT_HEADROOM = 2.2  # The supply's absolute maximum rating.
 
 
 class _ScopeRequest(NamedTuple):
-    """A node to record, and the shot to fill in."""
+    """A node to record, and the record to fill in."""
 
-    shot: ScopeRecord
+    record: ScopeRecord
     node: str
     unit: str
     span: Span
@@ -76,23 +86,23 @@ class AnalogProbes:
     ) -> Iterator[ScopeRecord]:
         """Record one node while the block runs."""
         backend = self._backend
-        shot = ScopeRecord(step)
+        record = ScopeRecord(step)
         screen = span or _usual_span(self._bench.datasheet, node, unit)
-        self._bench.journal.shot = (node, unit, shot)
+        self._bench.journal.shot = (node, unit, record)
         if length is None and not backend.fast:
-            with self._recorded_on_replay([_ScopeRequest(shot, node, unit, screen)]):
-                yield shot
+            with self._recorded_on_replay([_ScopeRequest(record, node, unit, screen)]):
+                yield record
         else:
-            self._recorder.record(backend.arm, shot, node, unit, length, screen)
+            self._recorder.record(backend.arm, record, node, unit, length, screen)
             try:
-                yield shot
+                yield record
             except BaseException:
                 if backend.fast:
-                    backend.read(shot)  # The report of the failure shows the record so far.
+                    backend.read(record)  # The report of the failure shows the record so far.
                 raise
-            self._recorder.record(backend.read, shot)
+            self._recorder.record(backend.read, record)
         self._bench.journal.observed = True
-        if shot.clipped and not span:
+        if record.clipped and not span:
             raise Inconclusive(
                 f"{node} left the oscilloscope's screen, which showed up to {show(screen[1], unit)}"
             )
@@ -106,33 +116,33 @@ class AnalogProbes:
             watch = self._backend.peaks(units, step)
         else:
             watch = self._peaks_on_scope(units)
-        with watch as seen:
-            yield seen
+        with watch as results:
+            yield results
             self.settle()
         self._bench.journal.observed |= bool(nodes)
 
     @contextmanager
     def _peaks_on_scope(self, units: dict[str, str]) -> Iterator[dict[str, Peaks]]:
+        """Find each node's extremes from an oscilloscope record, as a rig has no peak detector."""
         sheet = self._bench.datasheet
         requests = [
             _ScopeRequest(ScopeRecord(0.0), node, unit, _usual_span(sheet, node, unit))
             for node, unit in units.items()
         ]
-        seen: dict[str, Peaks] = {}
+        results: dict[str, Peaks] = {}
         with self._recorded_on_replay(requests):
-            yield seen
+            yield results
         for request in requests:
-            shot = request.shot
-            seen[request.node] = Peaks(
-                min(shot.values), max(shot.values), shot.noise, shot.accuracy
-            )
-            if shot.step > _FINE_ENOUGH:
-                what = f"transients were sampled every {show(shot.step, 's', 2)}"
+            record = request.record
+            lowest, highest = min(record.values), max(record.values)
+            results[request.node] = Peaks(lowest, highest, record.noise, record.accuracy)
+            if record.step > _COARSEST_PEAK_STEP:
+                what = f"transients were sampled every {show(record.step, 's', 2)}"
                 self._bench.journal.fall_short(what, Capability.LONGER_RECORD)
 
     @contextmanager
     def _recorded_on_replay(self, requests: list[_ScopeRequest]) -> Iterator[None]:
-        """Run the block to learn how long it takes. Then replay the whole history once for each request."""
+        """Time the block, and then replay the history since power-on once for each request."""
         backend = self._backend
         if Capability.SCOPE not in backend.capabilities:
             raise Capability.SCOPE.missing()
@@ -142,24 +152,24 @@ class AnalogProbes:
         length = max(backend.now() - began, _SHORTEST_RECORD)
         before = self._recorder.history[:block_start]
         block = self._recorder.history[block_start:]
-        for shot, node, unit, span in requests:
-            arm = BackendCall(backend.arm, (shot, node, unit, length, span), {})
-            read = BackendCall(backend.read, (shot,), {})
+        for record, node, unit, span in requests:
+            arm = BackendCall(backend.arm, (record, node, unit, length, span), {})
+            read = BackendCall(backend.read, (record,), {})
             self._recorder.replay([*before, arm, *block, read])
 
 
 def _usual_span(sheet: Datasheet, node: str, unit: str) -> Span:
     """Return an oscilloscope range that leaves room for a faulty chip's overshoot."""
     if unit == "A":
-        full_scale = sheet.full_scale or 0.1
+        full_scale = sheet.full_scale or _DEFAULT_FULL_SCALE_AMPS
         if node in sheet.sinks:
-            return 0, 1.6 * full_scale
-        return 0, 8 * max(len(sheet.sinks), 1) * full_scale
+            return 0, _SINK_HEADROOM * full_scale
+        return 0, _SUPPLY_CURRENT_HEADROOM * max(len(sheet.sinks), 1) * full_scale
     if node == sheet.ovp_output and sheet.has("ovp-threshold"):
-        return 0, 1.15 * sheet.limit("ovp-threshold").high * sheet.ovp_ratio
+        return 0, _OVP_HEADROOM * sheet.limit("ovp-threshold").high * sheet.ovp_ratio
     if node == sheet.output:
-        return 0, 2.2 * sheet.supply_rating
-    return -_MOST_VOLTS, _MOST_VOLTS
+        return 0, _OUTPUT_HEADROOM * sheet.supply_rating
+    return -_WIDEST_SPAN_VOLTS, _WIDEST_SPAN_VOLTS
 
 
 class LogicProbes:
@@ -178,7 +188,7 @@ class LogicProbes:
         return self._recorder.read(self._backend.level, line)
 
     def lag(self, first: str, second: str, within: float) -> float | None:
-        """Return the time from a rise of `first` to the last fall of `second`, or None if there is no such pair."""
+        """Return the time from a rise of `first` to the last fall of `second`, if both occurred."""
         if not {first, second} <= set(self._backend.probed()):
             return None
         self._note_lines_read([first, second])
@@ -226,11 +236,11 @@ class LogicProbes:
         backend = self._backend
         if Capability.EVERY_NODE not in backend.capabilities:
             raise Capability.EVERY_NODE.missing()
-        seen: list[Trace] = []
+        results: list[Trace] = []
         began = backend.now()
-        yield seen
+        yield results
         self._note_lines_read(lines)
-        seen.append(backend.recent(lines, backend.now() - began))
+        results.append(backend.recent(lines, backend.now() - began))
 
     @cached_property
     def _stimulus_lines(self) -> set[str]:
@@ -239,7 +249,7 @@ class LogicProbes:
         return inputs.keys() - outputs.keys()
 
     def _note_lines_read(self, lines: Iterable[str]) -> None:
-        """Reading back the bench's own stimulus is not an observation of the chip."""
+        """Mark the chip as observed, unless the lines only carry the bench's own stimulus."""
         journal = self._bench.journal
         if not journal.observed:
             journal.observed = not self._stimulus_lines.issuperset(lines)

@@ -1,4 +1,8 @@
-"""Recording what is done to a chip, so that it can be done again after a spoiled stimulus."""
+"""Records each call that a `Bench` makes to its backend, so that the calls can be replayed.
+
+A rig replays them when a stimulus came out wrong, for example because USB stalled in the middle of
+a waveform. It also replays them to record the same event on several nodes with one oscilloscope.
+"""
 
 import logging
 from collections.abc import Callable, Iterable, Mapping
@@ -33,11 +37,12 @@ class BackendCall(NamedTuple):
 class Recorder:
     """Makes each call to the backend, and keeps the chip's history since power-on.
 
-    If a stimulus is spoiled, the history is played again. Its first action powers the chip from cold.
+    After StimulusSpoiled the history is replayed. Its first call powers the chip from cold.
 
     Attributes:
         history: The actions since power-on, oldest first.
-        fault: The bench's first fault. Every later call raises it again, so that no verdict follows a fault.
+        fault: The bench's first fault. Every later call raises it again, so that no verdict follows
+            a fault.
         is_settled: Whether the chip has had its settling time since the last stimulus.
         may_change_mode: Whether the supply or the LEDs have changed since the chip last settled.
     """
@@ -68,11 +73,12 @@ class Recorder:
         """Raise BenchMisuse unless a chip is powered."""
         if not self._is_recording:
             raise BenchMisuse(
-                "no chip is powered: do this inside `with bench.fresh() as chip:`, or use a chip fixture"
+                "no chip is powered: do this inside `with bench.fresh() as chip:`, "
+                "or use a chip fixture"
             )
 
     def stimulate(self, method: Callable[P, T], /, *arguments: P.args, **keywords: P.kwargs) -> T:
-        """Make and record a call that disturbs the chip, which must then settle before it is measured."""
+        """Make and record a call after which the chip must settle before it is measured."""
         self.is_settled = False
         return self.record(method, *arguments, **keywords)
 
@@ -98,6 +104,7 @@ class Recorder:
         keywords: Mapping[str, object],
         before_retry: Iterable[BackendCall],
     ) -> T:
+        """Call `method`. Each time it raises StimulusSpoiled, run `before_retry` and try again."""
         if self.fault:
             raise self.fault
         try:
@@ -108,8 +115,8 @@ class Recorder:
                     return method(*arguments, **keywords)
                 except StimulusSpoiled as error:
                     logger.info("attempt %d of %d was spoiled: %s", attempt, ATTEMPTS, error)
-                    spoiled = error
-            raise BenchFault(f"the stimulus was spoiled {ATTEMPTS} times running: {spoiled}")
+                    last_error = error
+            raise BenchFault(f"the stimulus was spoiled {ATTEMPTS} times running: {last_error}")
         except BenchFault as fault:
             self.fault = fault
             raise

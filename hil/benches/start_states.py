@@ -11,7 +11,8 @@ from hil.chips.pins import PinKind
 if TYPE_CHECKING:
     from hil.benches.bench import Bench
 
-_SOAK = 5.0  # Seconds for which an emulated chip that starts lit has been so.
+# How long an emulated chip is left on before a test that starts lit. It is our own choice.
+_SOAK_SECONDS = 5.0
 
 
 def bring_to_start(bench: "Bench", chip: Driver) -> None:
@@ -27,9 +28,8 @@ def bring_to_start(bench: "Bench", chip: Driver) -> None:
             bench.settle()
             needs_frames = any(pin.kind is PinKind.SYNC for pin in sheet.pins.values())
             if bench.is_fast and not needs_frames:
-                bench.wait(
-                    _SOAK
-                )  # With no frame clock to keep running, this costs the emulator nothing.
+                # With no frame clock to keep running, this costs the emulator nothing.
+                bench.wait(_SOAK_SECONDS)
         case Start.AFTER_FAULT:
             chip.turn_on()
             bench.settle()
@@ -42,6 +42,7 @@ def _open_a_string_briefly(bench: "Bench") -> None:
     sinks = [sink for sink in bench.datasheet.sinks if bench.can_set_led(sink, Led.OPEN)]
     if not sinks:
         return
+    # Each condition of a test takes the next sink, so that the faults are spread over all of them.
     sink = sinks[bench.condition.index % len(sinks)]
     for state in (Led.OPEN, Led.OK):
         bench.set_led(sink, state)

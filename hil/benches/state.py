@@ -17,7 +17,7 @@ class RunOptions:
         strict: Fail on whatever would otherwise only warn.
         seed: The seed for Hypothesis and for random scenarios.
         shrink: Let Hypothesis shrink a failing example, if the bench is fast enough.
-        second_opinion: A second engine that also judges each chip's traffic, and raises if it disagrees.
+        second_opinion: A second decoder of each chip's traffic, which raises if it disagrees.
     """
 
     strict: bool = False
@@ -30,7 +30,7 @@ DEFAULT_OPTIONS = RunOptions()
 
 
 class BenchState(Protocol):
-    """The public attributes of a `Bench` that its parts may read. Only the bench assigns to them."""
+    """The attributes of a `Bench` that its probes and checkers read. Only the bench sets them."""
 
     options: RunOptions
     datasheet: Datasheet

@@ -1,4 +1,8 @@
-"""Checking the traffic that a test itself made."""
+"""Checks the bus traffic of a test against the datasheet, when `Bench.fresh` ends.
+
+A chip may misbehave on illegal input, so a verdict counts only if the test's own stimulus was
+legal.
+"""
 
 from collections.abc import Hashable
 
@@ -20,16 +24,16 @@ class IllegalStimulus(BenchFault):
 
 
 class TrafficCheck:
-    """Judges the traffic of one powering of a chip.
+    """Checks the traffic of one chip, from power-on to power-off.
 
     Attributes:
         allowed: The rules that the traffic may break.
         provoked: The rules that the traffic must break.
-        done: Whether the traffic has been judged, or is to be left unjudged.
+        done: Whether the traffic has been checked, or is to be left unchecked.
     """
 
     def __init__(self, bench: BenchState, known_good: set[Hashable]) -> None:
-        """`known_good` holds the fingerprints of the traffic that has already passed on this bench."""
+        """`known_good` holds the fingerprints of traffic that already passed on this bench."""
         self.allowed: set[str] = set()
         self.provoked: set[str] = set()
         self.done = False
@@ -38,21 +42,21 @@ class TrafficCheck:
         self._known_good = known_good
 
     def check(self, trace: Trace, failing: bool) -> None:
-        """Judge the trace. With `failing`, the test has already failed, so only its stimulus is in question.
+        """Check the trace. With `failing`, the test has failed, so check only its stimulus.
 
         Raises:
-            IllegalStimulus: The test broke a rule that it did not allow, or kept one that it meant to provoke.
+            IllegalStimulus: The test broke a rule without allowing it, or failed to provoke one.
             Inconclusive: The capture is too coarse to show that the traffic is legal.
             ChipFailure: The chip's own answers broke a rule.
         """
         self.done = True
         self._journal.last_trace = trace
-        sheet = self._bench.datasheet.without(
-            blaming("unknown", self._bench.datasheet) - self.provoked
-        )
+        # A rule that cannot tell whether the host or the chip is at fault is left out.
+        ambiguous_rules = blaming("unknown", self._bench.datasheet) - self.provoked
+        sheet = self._bench.datasheet.without(ambiguous_rules)
 
-        # A test often makes the very same traffic under its next condition, which needs no second judging.
-        # A timing test is the exception, as its journal needs the measured timing.
+        # A test often repeats the same traffic under its next condition, and one check is enough.
+        # A timing test is the exception, because its journal needs the measured timing.
         fingerprint = self._fingerprint(sheet, trace)
         if fingerprint not in self._known_good or self._journal.focus in sheet.rules:
             self._judge(sheet, trace, failing)
@@ -105,19 +109,20 @@ class TrafficCheck:
 
     def _require_legal_stimulus(self, trace: Trace, tallies: list[Tally]) -> None:
         for tally in tallies:
-            if tally.verdict is Verdict.FAIL and tally.rule.id not in blaming(
-                "chip", self._bench.datasheet
-            ):
+            if tally.verdict is not Verdict.FAIL:
+                continue
+            if tally.rule.id not in blaming("chip", self._bench.datasheet):
                 self._journal.marked = (trace, tally.worst) if tally.worst else None
                 raise IllegalStimulus(f"the test's own traffic is illegal: {describe(tally)}")
         for tally in tallies:
             if tally.verdict is Verdict.INCONCLUSIVE:
                 raise Inconclusive(
-                    f"the capture cannot show that the test's own traffic is legal: {describe(tally)}"
+                    "the capture cannot show that the test's own traffic is legal: "
+                    f"{describe(tally)}"
                 )
 
     def _enter_tightest_stimulus(self, trace: Trace, tally: Tally, failing: bool) -> None:
-        """For a timing requirement, the measurement is the tightest legal stimulus that the chip was given."""
+        """Enter the tightest legal timing that the chip got, as a timing test's measurement."""
         case = tally.worst
         if tally.verdict is not Verdict.PASS or case is None or case.value is None:
             return
