@@ -46,7 +46,7 @@ class ScopeRecord:
     clipped: bool = False
 
     def measurement(self, value: float, unit: str) -> Measurement:
-        """Return `value`, taken from this record, as a measurement in `unit` with its uncertainty."""
+        """Return `value`, from this record, as a measurement in `unit` with its uncertainty."""
         return Measurement(value, self.noise + self.accuracy * abs(value), unit)
 
 

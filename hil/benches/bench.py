@@ -581,7 +581,7 @@ class Bench:
     ) -> AbstractContextManager[ScopeRecord]:
         """Record a node with the oscilloscope while a `with` block runs.
 
-            with bench.scope("D1", "A", step="10us") as record:
+            with bench.scope("D1", "A", step="10us", length="2ms") as record:
                 chip.turn_on()
                 bench.wait("2ms")
             peak = max(record.values)

@@ -78,7 +78,7 @@ class Checker:
             )
 
     def best_fit(self, measured: Measurement, limits: Iterable[Limit]) -> Limit:
-        """Return the limit that gives the measurement the best verdict, and then the widest margin."""
+        """Return the limit that gives the best verdict. Among equals, take the widest margin."""
 
         def misfit(limit: Limit) -> tuple[int, float]:
             _, verdict = self._judge(measured, limit)

@@ -40,7 +40,7 @@ class Recorder:
     After StimulusSpoiled the history is replayed. Its first call powers the chip from cold.
 
     Attributes:
-        history: The actions since power-on, oldest first.
+        history: The calls since power-on, oldest first.
         fault: The bench's first fault. Every later call raises it again, so that no verdict follows
             a fault.
         is_settled: Whether the chip has had its settling time since the last stimulus.
@@ -93,9 +93,9 @@ class Recorder:
         self.require_chip()
         return self._attempt(method, arguments, keywords, before_retry=self.history)
 
-    def replay(self, actions: list[BackendCall]) -> None:
-        """Run `actions`, which must begin with the power-on. The history stays as it is."""
-        self._attempt(_run, (actions,), {}, before_retry=())
+    def replay(self, calls: list[BackendCall]) -> None:
+        """Run `calls`, which must begin with the power-on. The history stays as it is."""
+        self._attempt(_run, (calls,), {}, before_retry=())
 
     def _attempt(
         self,
@@ -122,7 +122,7 @@ class Recorder:
             raise
 
 
-def _run(actions: Iterable[BackendCall]) -> None:
-    for action in actions:
-        logger.debug("replaying %s", action.name)
-        action.method(*action.arguments, **action.keywords)
+def _run(calls: Iterable[BackendCall]) -> None:
+    for call in calls:
+        logger.debug("replaying %s", call.name)
+        call.method(*call.arguments, **call.keywords)

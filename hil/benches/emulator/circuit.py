@@ -1,4 +1,8 @@
-"""Chips on wires: a line is low if the host or any chip pulls it low, and every change is recorded."""
+"""The wires between the host and the emulated chips, with a record of every edge on them.
+
+A line is low if the host or any chip pulls it low. Time is in whole nanoseconds. Both the emulator
+and the virtual rig drive their chips through a `Circuit`.
+"""
 
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
@@ -9,31 +13,44 @@ import numpy as np
 from hil.chips.catalog import model_of
 from hil.chips.datasheet import Datasheet
 from hil.chips.defects.defect import Defect
-from hil.chips.models.base import Corner
+from hil.chips.models.base import Corner, Model
 from hil.chips.models.clock import Clock
 from hil.chips.models.parametric import logic_level
 from hil.chips.pins import PinKind
 from hil.errors import unknown
 from hil.trace.trace import EXACT_NS, Line, Ticks, Trace, settled
 
+# Actions that play a waveform, each after a delay in nanoseconds, or at once if that is None.
 Steps = list[tuple[int | None, Callable[[], None]]]
-_SLICES, _FINEST, _FIRST_LOOKS = 64, 200, 3
+
+# How `Circuit.means` samples. These are our own trade-offs between accuracy and speed.
+_MIN_SLICES = 64  # A changing value is read at least this often over the whole interval.
+_FINEST_SLICE_NS = 200
+_SLICES_ALWAYS_CHECKED = 3  # The first slices are always checked for a changing value.
+_LONG_GAP_SLICES = 8  # So is any gap between events that is longer than this many slices.
 
 
 def _is_shared(sheet: Datasheet, output: str) -> bool:
-    """Whether several chips on one bus have this output on one wire."""
+    """Return whether several chips on one bus have this output on the same wire."""
     pin = sheet.pin(output)
     return pin.on_bus or pin.kind is PinKind.FAULT
 
 
 def _merged(runs: list[Ticks]) -> Ticks:
     edges = np.concatenate(runs)
-    edges.sort(kind="stable")  # Which is quick on runs that are each in order.
+    edges.sort(kind="stable")  # A stable sort is quick on runs that are already sorted.
     return edges
 
 
 class Circuit:
-    """A chip for each of `addresses`, not yet powered, on one clock. `chip` is the first."""
+    """One chip for each of `addresses`, on one clock and one bus. The chips start unpowered.
+
+    Attributes:
+        chips: The chip models.
+        chip: The first of them, which is usually the only one.
+        driven: The level that the host drives on each input.
+        levels: The level on each wire, whoever drives it.
+    """
 
     def __init__(
         self,
@@ -48,23 +65,29 @@ class Circuit:
         self._make_chips(sheet, addresses)
         self.driven = self.chip.idle_inputs()
         self.levels = {**self.chip.outputs, **self.driven}
+        # The record: each line's level at the start, and the times of its edges.
         self._initial = dict(self.levels)
-        self._flips: dict[str, list[int]] = {line: [] for line in self.levels}
-        self._counted: dict[str, list[Ticks]] = {line: [] for line in self.chip.counted_pins}
-        self._host_only = self.driven.keys() - self._pullers.keys()
-        self._volts: dict[
-            str, dict[int, float]
-        ] = {}  # For lines whose low or high is not the usual one.
+        self._edges: dict[str, list[int]] = {line: [] for line in self.levels}
+        # A counted pin carries a fast clock, whose edges are kept as one array per waveform.
+        self._bulk_edges: dict[str, list[Ticks]] = {line: [] for line in self.chip.counted_pins}
+        self._host_only = self.driven.keys() - self._pulled_by.keys()
+        # The voltage of the low (0) or high (1) level, for lines on which a test has changed it.
+        self._volts: dict[str, dict[int, float]] = {}
 
     def _make_chips(self, sheet: Datasheet, addresses: Sequence[int | None]) -> None:
-        model = self._defect.apply_to(model_of(sheet)) if self._defect else model_of(sheet)
-        default = sheet.interface.addresses[0] if sheet.interface.addresses else None
-        self.chips = [
-            model(sheet, self._corner, self.clock, default if each is None else each)
-            for each in addresses
-        ]
+        model = model_of(sheet)
+        if self._defect:
+            model = self._defect.apply_to(model)
+
+        self.chips: list[Model] = []
+        for address in addresses:
+            if address is None and sheet.interface.addresses:
+                address = sheet.interface.addresses[0]
+            self.chips.append(model(sheet, self._corner, self.clock, address))
         self.chip = self.chips[0]
-        self._pullers = {
+
+        # The chips that can pull each output low.
+        self._pulled_by = {
             line: self.chips if _is_shared(sheet, line) else [self.chip]
             for line in self.chip.outputs
         }
@@ -72,26 +95,26 @@ class Circuit:
             chip.on_output = self._resolve
 
     def refit(self, sheet: Datasheet, address: int | None) -> None:
-        """The one chip, unpowered, on another board or with other straps."""
+        """Replace the chip with an unpowered one that has other board settings or straps."""
         old = self.chip
         self._make_chips(sheet, [address])
         self.chip.pins, self.chip.leds = old.pins, old.leds
         self.chip.set_temperature(old.temperature)
 
     def force(self, node: str, volts: float | None) -> None:
-        """Hold a pin at a voltage, or with None release whatever holds it. A logic pin no longer hears its line."""
+        """Hold a pin at a voltage, or release it with None. A held input ignores its line."""
         self.chip.injected.pop(node, None)
         self.chip.force(node, volts)
         if node in self.driven:
             self._set_volts(node, {} if volts is None else dict.fromkeys((0, 1), volts))
 
     def force_current(self, node: str, amperes: float, most_volts: float) -> None:
-        """Push a current into a pin, with no more than so many volts."""
+        """Force a current into a pin, with the compliance voltage `most_volts`."""
         self.force(node, None)
         self.chip.injected[node] = (amperes, most_volts)
 
     def set_logic_level(self, line: str, level: int, volts: float) -> None:
-        """The voltage that stands for a low or a high on a line."""
+        """Set the voltage of a line's low (0) or high (1) level."""
         if line not in self.driven:
             raise unknown("input line", line, self.driven)
         self._set_volts(line, {level: volts})
@@ -99,21 +122,23 @@ class Circuit:
     def _set_volts(self, line: str, volts: dict[int, float]) -> None:
         self._volts[line] = volts
         self._host_only.discard(line)
-        self._tell(line, self.levels[line])
+        self._drive_chips(line, self.levels[line])
 
-    def _tell(self, line: str, level: int) -> None:
+    def _drive_chips(self, line: str, level: int) -> None:
+        """Pass a line's level to the chips, each of which applies its own input thresholds."""
         volts = self._volts.get(line, {}).get(level)
         for chip in self.chips:
-            heard = level if volts is None else logic_level(chip, line, volts, level)
-            if heard != chip.pins[line]:
-                chip.drive(line, heard)
+            sensed = level if volts is None else logic_level(chip, line, volts, level)
+            if sensed != chip.pins[line]:
+                chip.drive(line, sensed)
 
     def set(self, line: str, level: int) -> None:
         """Drive an input from the host's side, which a chip may still hold low."""
-        if line in self._host_only:  # As below, but quicker: this runs for every edge of every bus.
+        # This is `_resolve` inlined for the usual case, because it runs for every bus edge.
+        if line in self._host_only:
             if level != self.levels[line]:
                 self.levels[line] = self.driven[line] = level
-                self._flips[line].append(self.clock.now)
+                self._edges[line].append(self.clock.now)
                 for chip in self.chips:
                     chip.drive(line, level)
             return
@@ -123,19 +148,19 @@ class Circuit:
         self._resolve(line)
 
     def is_plain(self, *lines: str) -> bool:
-        """Whether the chips hear these lines just as the host drives them."""
+        """Return whether the chips see these lines exactly as the host drives them."""
         return self._host_only.issuperset(lines)
 
-    def record(self, line: str, flips: Sequence[int]) -> None:
-        """Note edges that the chips know of already."""
-        self._flips[line].extend(flips)
-        if len(flips) & 1:
+    def record(self, line: str, times: Sequence[int]) -> None:
+        """Add edges to the record, without passing them to the chips, which have had them."""
+        self._edges[line].extend(times)
+        if len(times) & 1:
             self.levels[line] ^= 1
             if line in self.driven:
                 self.driven[line] ^= 1
 
     def get(self, line: str) -> int:
-        """The level on the wire, whoever drives it."""
+        """Return the level on the wire, whoever drives it."""
         return self.levels[line]
 
     def advance(self, nanoseconds: int) -> None:
@@ -151,18 +176,20 @@ class Circuit:
         self.begin(self.steps_of(waveform))
 
     def steps_of(self, waveform: Trace) -> Steps:
-        """What plays a waveform, which is worth keeping for one that repeats."""
+        """Return the steps that play a waveform. `begin` can run them any number of times."""
         steps: Steps = []
         # Counted pins go first, so that a chip knows its clock before any edge that refers to it.
-        for name, line in sorted(
-            waveform.lines.items(), key=lambda item: item[0] not in self._counted
-        ):
+        names = sorted(waveform.lines, key=lambda name: name not in self._bulk_edges)
+        for name in names:
+            line = waveform.lines[name]
             steps.append((None, partial(self.set, name, line.initial)))
-            if name in self._counted:
-                steps.append((None, partial(self._count, name, line)))
-            else:
-                flips = enumerate(line.edges.tolist(), line.initial + 1)
-                steps += [(edge, partial(self.set, name, level & 1)) for level, edge in flips]
+            if name in self._bulk_edges:
+                steps.append((None, partial(self._play_in_bulk, name, line)))
+                continue
+            level = line.initial
+            for edge in line.edges.tolist():
+                level ^= 1
+                steps.append((edge, partial(self.set, name, level)))
         return steps
 
     def begin(self, steps: Steps) -> None:
@@ -174,92 +201,106 @@ class Circuit:
             else:
                 clock.at(clock.now + delay, step)
 
-    def _count(self, name: str, line: Line) -> None:
+    def _play_in_bulk(self, name: str, line: Line) -> None:
         now = self.clock.now
-        self._counted[name].append(line.edges + now)
+        self._bulk_edges[name].append(line.edges + now)
         self.driven[name] = self.levels[name] = line.final
         for chip in self.chips:
             chip.count_edges(name, line.rises + now, line.falls + now)
 
     def means(self, readers: Sequence[Callable[[], float]], nanoseconds: int) -> list[float]:
-        """Advance, and average. Between two events a quantity is steady, or else it moves smoothly.
+        """Advance by `nanoseconds`, and return the mean of each reader over that time.
 
-        Once it is seen to move, it is read in slices, which are finest just after each event.
+        The mean is integrated by the midpoint rule. Values are usually steady between two events of
+        the clock, so one slice covers each gap. Once a value is seen to change within a gap, the
+        slices become short. They are shortest just after an event, where a transient is steepest.
         """
         if not nanoseconds:
             return [read() for read in readers]
-        clock, totals = self.clock, [0.0] * len(readers)
-        end, widest = clock.now + nanoseconds, nanoseconds // _SLICES + 1
-        moves, count, event = False, 0, clock.now
-        while (start := clock.now) < end:
-            following = min(clock.next_event or end, end)
-            if (
-                following > start
-                and not moves
-                and (count < _FIRST_LOOKS or following - start > 8 * widest)
-            ):
-                at_first = [read() for read in readers]
-                clock.run_until(start + min(_FINEST, following - start) // 2)
-                moves = at_first != [read() for read in readers]
-            stop = (
-                min(start + min(max((start - event) // 2, _FINEST), widest), following)
-                if moves
-                else following
-            )
+        clock = self.clock
+        end = clock.now + nanoseconds
+        widest_slice = nanoseconds // _MIN_SLICES + 1
+        totals = [0.0] * len(readers)
+        slices = 0
+        last_event = clock.now
+        is_changing = False
+
+        while clock.now < end:
+            start = clock.now
+            next_event = min(clock.next_event or end, end)
+            gap = next_event - start
+            if gap > 0 and not is_changing:
+                is_long_gap = gap > _LONG_GAP_SLICES * widest_slice
+                if is_long_gap or slices < _SLICES_ALWAYS_CHECKED:
+                    values_at_start = [read() for read in readers]
+                    clock.run_until(start + min(_FINEST_SLICE_NS, gap) // 2)
+                    is_changing = values_at_start != [read() for read in readers]
+
+            stop = next_event
+            if is_changing:
+                width = max((start - last_event) // 2, _FINEST_SLICE_NS)
+                stop = min(start + width, start + widest_slice, next_event)
             if stop > start:
                 clock.run_until(max((start + stop) // 2, clock.now))
-                totals = [
-                    total + read() * (stop - start)
-                    for total, read in zip(totals, readers, strict=True)
-                ]
-                count += 1
+                for index, read in enumerate(readers):
+                    totals[index] += read() * (stop - start)
+                slices += 1
             clock.run_until(max(stop, clock.now))
-            event = stop if stop == following else event
+            if stop == next_event:
+                last_event = stop
         return [total / nanoseconds for total in totals]
 
     def recent(self, names: Sequence[str], nanoseconds: int) -> Trace:
-        """The end of the record, at a cost that does not grow with the rest of it."""
+        """Return the last `nanoseconds` of the record, at a cost that ignores its full length."""
+        start = max(self.clock.now - nanoseconds, 0)
         end = self.clock.now + 1
-        start, lines = max(end - 1 - nanoseconds, 0), {}
+        lines = {}
         for name in names:
-            flips, rounds = self._flips[name], self._counted.get(name, [])
-            earlier = bisect_left(flips, start)
-            past = bisect_left(rounds, start, key=lambda edges: edges[-1] if len(edges) else -1)
-            edges = _merged([np.array(flips[earlier:], np.int64), *rounds[past:]])
-            level = self._initial[name] ^ (earlier + sum(map(len, rounds[:past]))) & 1
+            times = self._edges[name]
+            runs = self._bulk_edges.get(name, [])
+            old_edges = bisect_left(times, start)
+            old_runs = bisect_left(runs, start, key=lambda run: run[-1] if len(run) else -1)
+            edges = _merged([np.array(times[old_edges:], np.int64), *runs[old_runs:]])
+            # Each edge that is left out has inverted the level once.
+            left_out = old_edges + sum(map(len, runs[:old_runs]))
+            level = self._initial[name] ^ (left_out & 1)
             lines[name] = settled(level, edges).between(start, end)
         return Trace(lines, start, end, EXACT_NS)
 
     def trace(self, forget: bool = False) -> Trace:
-        """The record up to now. With `forget`, the next one begins where this one ends."""
-        now, lines = self.clock.now, {}
-        for name, flips in self._flips.items():
-            edges = np.array(flips, np.int64)
-            if self._counted.get(name):
-                edges = _merged([edges, *self._counted[name]])
-            lines[name] = settled(self._initial[name], edges).between(0, now + (not forget))
+        """Return the record up to now. With `forget`, the next trace begins where this one ends."""
+        now = self.clock.now
+        # With `forget`, an edge at this very moment is left for the next trace.
+        end = now if forget else now + 1
+        lines = {}
+        for name, times in self._edges.items():
+            edges = np.array(times, np.int64)
+            if self._bulk_edges.get(name):
+                edges = _merged([edges, *self._bulk_edges[name]])
+            lines[name] = settled(self._initial[name], edges).between(0, end)
             if forget:
                 self._initial[name] = lines[name].final
-                self._flips[name] = edges[edges >= now].tolist()
-                self._counted.get(name, []).clear()
-        return Trace(lines, 0, now + (not forget), EXACT_NS)
+                self._edges[name] = edges[edges >= now].tolist()
+                self._bulk_edges.get(name, []).clear()
+        return Trace(lines, 0, end, EXACT_NS)
 
     def forget(self) -> None:
-        """Drop the record so far, where nobody will ask for it."""
-        for name, flips in self._flips.items():
-            self._initial[name] ^= len(flips) & 1
-            flips.clear()
+        """Drop the record so far, to save memory when no trace will be asked for."""
+        for name, times in self._edges.items():
+            self._initial[name] ^= len(times) & 1
+            times.clear()
 
     def _resolve(self, line: str) -> None:
+        """Work out a wire's level from all that drive it, and pass on any change."""
         level = self.driven.get(line, 1)
-        for chip in self._pullers.get(line, ()):
+        for chip in self._pulled_by.get(line, ()):
             level &= chip.outputs[line]
         if level == self.levels[line]:
             return
         self.levels[line] = level
-        self._flips[line].append(self.clock.now)
+        self._edges[line].append(self.clock.now)
         if line in self._volts:
-            self._tell(line, level)
+            self._drive_chips(line, level)
         elif line in self.driven:
             for chip in self.chips:
                 chip.drive(line, level)

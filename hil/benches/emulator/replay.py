@@ -1,4 +1,7 @@
-"""Driving a capture's host side into the emulated chip, and comparing each answer with the real one."""
+"""`hil replay`: sends a capture's frames to an emulated chip, and compares the two chips' answers.
+
+A difference means that the real chip does not behave as the model of its datasheet does.
+"""
 
 from collections import Counter
 from dataclasses import asdict, dataclass, field
@@ -30,7 +33,17 @@ _OUTCOMES = ("agree", "differ", "unknown")
 
 @dataclass(frozen=True)
 class Difference:
-    """An "ack" or a "byte", in the frame that began `at` so many seconds. Of a byte, only the bits of `mask` count."""
+    """One answer in which the real chip and the emulated chip differ.
+
+    Attributes:
+        at: The start of the frame, in seconds.
+        kind: "ack" or "byte".
+        address: The chip's bus address, if it has one.
+        register: The name of the register, if the answer belongs to one.
+        real: The answer in the capture.
+        emulated: The model's answer.
+        mask: The bits of a byte that could be compared.
+    """
 
     at: float
     kind: str
@@ -43,7 +56,7 @@ class Difference:
 
 @dataclass
 class Replay:
-    """How many answers agree, differ or are unknown, and the first of those that differ."""
+    """The result of a replay. `acks` and `bytes` count the answers by outcome."""
 
     capture: str
     sheet: Datasheet
@@ -51,42 +64,49 @@ class Replay:
     bytes: Counter[str] = field(default_factory=Counter)
     differences: list[Difference] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    is_doubtful: bool = False
+    is_undersampled: bool = False
     setup: Setup = field(default_factory=Setup)
     skipped_frames: int = 0
 
     @property
     def verdict(self) -> Verdict:
-        """A pass needs an answer that could be compared, and a capture that can be trusted."""
-        if self.differences:
-            return Verdict.INCONCLUSIVE if self.is_doubtful else Verdict.FAIL
-        if not (self.acks["agree"] or self.bytes["agree"]):
+        """The verdict. A pass needs a compared answer, and a capture that missed no pulses."""
+        has_agreement = self.acks["agree"] > 0 or self.bytes["agree"] > 0
+        if not self.differences and not has_agreement:
             return Verdict.NOT_OBSERVED
-        return Verdict.INCONCLUSIVE if self.is_doubtful else Verdict.PASS
+        if self.is_undersampled:
+            return Verdict.INCONCLUSIVE
+        if self.differences:
+            return Verdict.FAIL
+        return Verdict.PASS
 
     def as_json(self) -> dict[str, Any]:
-        """What `hil replay --format json` prints."""
-        counts = {
-            kind: {each: getattr(self, kind)[each] for each in _OUTCOMES}
-            for kind in ("acks", "bytes")
-        }
-        head = {
+        """Return the object that `hil replay --format json` prints."""
+        return {
             "schema": SCHEMA,
             "capture": self.capture,
             "chip": self.sheet.part,
             "verdict": self.verdict.value,
+            **self.setup.as_json(),
+            "acks": {outcome: self.acks[outcome] for outcome in _OUTCOMES},
+            "bytes": {outcome: self.bytes[outcome] for outcome in _OUTCOMES},
+            "differences": [asdict(difference) for difference in self.differences],
+            "notes": self.notes,
         }
-        differences = [asdict(each) for each in self.differences]
-        return (
-            head | self.setup.as_json() | counts | {"differences": differences, "notes": self.notes}
-        )
 
 
 def replay(capture: CaptureFile, sheet: Datasheet, watch: Watch = lambda capture: None) -> Replay:
-    """Each frame is sent as its bytes were, at a legal speed, so timing is left to `hil check`."""
+    """Replay a capture into an emulated chip, and return how the answers compare.
+
+    Each frame's bytes are sent at a legal speed. Checking the timing is left to `hil check`.
+
+    Raises:
+        InputError: The part has no bus on which it answers.
+    """
     if sheet.interface.bus not in ("i2c", "spi"):
         raise InputError(
-            f"{sheet.part} gives no answers on its lines, so there is nothing to replay; use `hil check`"
+            f"{sheet.part} gives no answers on its lines, so there is nothing to replay; "
+            "use `hil check`"
         )
     result = Replay(capture.name, sheet)
     with capture.opened(lines_of(sheet), watch=watch) as source:
@@ -94,149 +114,173 @@ def replay(capture: CaptureFile, sheet: Datasheet, watch: Watch = lambda capture
         protocol = cast(RegisterProtocol, analysis.protocol)
         protocol.listener = _Replayer(result, analysis.timebase, protocol.addresses)
         judgement = analysis.result(source=source)
-        result.notes, result.setup = judgement.notes, judgement.setup
-        result.is_doubtful = protocol.undersampled
-        if (
-            sheet.interface.bus == "spi"
-            and sheet.interface.readable
-            and "miso" not in protocol.lines
-        ):
+        result.notes = judgement.notes
+        result.setup = judgement.setup
+        result.is_undersampled = protocol.undersampled
+        answers_on_miso = sheet.interface.bus == "spi" and sheet.interface.readable
+        if answers_on_miso and "miso" not in protocol.lines:
             result.notes.append(
                 "no channel is MISO, so no answer was captured; give it with --map miso=CHANNEL"
             )
+    _add_caveats(result)
+    return result
+
+
+def _add_caveats(result: Replay) -> None:
+    """Add a note for everything that the replay left out or cannot be sure of."""
     if result.skipped_frames:
         frames = plural(result.skipped_frames, "frame")
         result.notes.append(f"{frames} broken, cut or not heard by the chip, and so not replayed")
     if result.acks["differ"] + result.bytes["differ"] > MOST_DIFFERENCES:
         result.notes.append(f"only the first {MOST_DIFFERENCES:,} differences are listed")
-    if result.is_doubtful:
-        doubt = (
-            "a difference may not be the chip's"
-            if result.differences
-            else "some answers may not have been seen"
-        )
-        result.notes.append(f"the capture may have missed pulses, so {doubt}")
-    return result
+    if result.is_undersampled:
+        if result.differences:
+            consequence = "a difference may not be the chip's"
+        else:
+            consequence = "some answers may not have been seen"
+        result.notes.append(f"the capture may have missed pulses, so {consequence}")
 
 
 class _Replayer:
-    """An emulated chip for each device. It is told only what the capture could not have shown beforehand."""
+    """Receives each decoded frame, and sends it to an emulated chip for that frame's device.
+
+    A capture may begin at any time, so the real registers are unknown at first. The emulated chip
+    copies a bit the first time that it is read, and must predict it from then on.
+    """
 
     def __init__(self, result: Replay, timebase: Timebase, addresses: list[int]) -> None:
-        self._result, self._sheet = result, result.sheet
+        self._result = result
+        self._sheet = result.sheet
         self._timebase = timebase
         self._addresses = addresses
         self._circuits: dict[int, Circuit] = {}
 
     def __call__(self, frame: TrackedFrame) -> None:
-        on_i2c, account = self._sheet.interface.bus == "i2c", frame.result
-        if account is None and not frame.refused:
+        decoded = frame.result
+        if decoded is None and not frame.refused:
             self._result.acks["unknown"] += len(frame.acks)
             self._result.skipped_frames += 1
             return
         circuit = self._circuit(frame.device)
         chip = cast(RegisterModel, circuit.chip)
-        chip.busy_until = 0  # How soon a real chip is ready again is its own affair.
-        self._assume(chip, frame.tracker, frame.guessed)
-        if account:
-            self._teach(chip, account)
+        chip.busy_until = 0  # A real chip may be ready again sooner than the model.
+        self._enable_increment(chip, frame.tracker, frame.guessed)
+        if decoded:
+            self._learn_bits(chip, decoded)
         before = dict(chip.registers)
-        answers = self._send_i2c(circuit, frame) if on_i2c else self._send_spi(circuit, frame)
+        if self._sheet.interface.bus == "i2c":
+            answers = self._send_i2c(circuit, frame)
+        else:
+            answers = self._send_spi(circuit, frame)
         circuit.forget()
-        if account:
-            self._compare(chip, frame, account, answers)
+        if decoded:
+            self._compare(chip, frame, decoded, answers)
         else:
             chip.registers.update(before)  # The real chip refused the frame.
 
     def _circuit(self, device: int) -> Circuit:
+        """Return the device's emulated chip, which is powered and enabled on first use."""
         if device not in self._circuits:
-            circuit = self._circuits[device] = Circuit(
-                self._sheet, Corner.TYP, None, [self._address(device)]
-            )
+            circuit = Circuit(self._sheet, Corner.TYP, addresses=[self._address(device)])
             circuit.chip.set_supply(self._sheet.supply)
             for line in circuit.driven:
                 if self._sheet.pin(line).kind is PinKind.ENABLE:
                     circuit.set(line, 1)
+            self._circuits[device] = circuit
         return self._circuits[device]
 
     def _address(self, device: int) -> int | None:
         return self._addresses[device] if self._sheet.interface.addresses else None
 
-    def _assume(self, chip: RegisterModel, follower: RegisterTracker, guessed: bool) -> None:
-        """Where a burst was taken to move on, the emulated chip is set so that it does."""
+    def _enable_increment(
+        self, chip: RegisterModel, tracker: RegisterTracker, guessed: bool
+    ) -> None:
+        """If the decoder `guessed` that a burst auto-increments, make the model do so too."""
         if guessed:
-            (address, shift, _), *_ = follower.map.access.increment.bits
-            if not follower.map.moves(0, chip.registers):
+            (address, shift, _), *_ = tracker.map.access.increment.bits
+            if not tracker.map.moves(0, chip.registers):
                 chip.registers[address] ^= 1 << shift
 
-    def _teach(self, chip: RegisterModel, account: FrameResult) -> None:
-        """Bits that this frame is the first to show, so that later answers can be compared with them."""
-        for place, register, real, read in account.accesses:
+    def _learn_bits(self, chip: RegisterModel, decoded: FrameResult) -> None:
+        """Copy into the model the bits that this frame is the first to show."""
+        for index, register, real, is_read in decoded.accesses:
             cell = self._sheet.map.cells[register]
-            if read and cell.unless is None:
-                home = register if cell.mirrors is None else cell.mirrors
-                new = ~account.predicted_bits[place] & ~cell.volatile
-                chip.registers[home] = chip.registers[home] & ~new | real & new
+            if not is_read or cell.unless is not None:
+                continue
+            stored_in = register if cell.mirrors is None else cell.mirrors
+            new_bits = ~decoded.predicted_bits[index] & ~cell.volatile
+            chip.registers[stored_in] = (chip.registers[stored_in] & ~new_bits) | (real & new_bits)
 
     def _send_i2c(self, circuit: Circuit, frame: TrackedFrame) -> bytes:
-        master, answers = I2cMaster(circuit, i2c_timing(self._sheet)), b""
+        """Send the frame and compare its acknowledges. Return the bytes that the model answers."""
+        master = I2cMaster(circuit, i2c_timing(self._sheet))
         master.start()
-        sent = [self._addresses[frame.device] << 1 | bool(frame.read), *frame.sent]
-        for place, (byte, real) in enumerate(zip(sent, frame.acks, strict=False)):
-            emulated = master.write(byte)
-            self._result.acks["agree" if emulated == real else "differ"] += 1
-            if emulated != real:
-                self._differ(
-                    frame,
-                    "ack",
-                    self._sheet.map.select(sent[1])[0] if place else None,
-                    bool(real),
-                    emulated,
-                )
-                break  # After that the two chips are not in one state.
+        address_byte = (self._addresses[frame.device] << 1) | bool(frame.read)
+        sent = [address_byte, *frame.sent]
+        for index, (byte, real_ack) in enumerate(zip(sent, frame.acks, strict=False)):
+            emulated_ack = master.write(byte)
+            if emulated_ack == real_ack:
+                self._result.acks["agree"] += 1
+                continue
+            self._result.acks["differ"] += 1
+            register = None
+            if index > 0:
+                register = self._sheet.map.select(sent[1])[0]
+            self._add_difference(frame, "ack", register, bool(real_ack), emulated_ack)
+            break  # From here on the two chips are in different states.
+
+        answers = bytearray()
         if frame.read:
-            answers = bytes(
-                master.read(left > 1) for left in range(len(frame.answers or b"") or 1, 0, -1)
-            )
+            count = max(len(frame.answers or b""), 1)
+            for index in range(count):
+                acknowledge = index < count - 1
+                answers.append(master.read(acknowledge))
         master.stop()
-        return answers
+        return bytes(answers)
 
     def _send_spi(self, circuit: Circuit, frame: TrackedFrame) -> bytes:
-        access, address = self._sheet.map.access, self._address(frame.device)
-        head = (
-            b""
-            if address is None
-            else bytes([address | (access.read_bit if frame.read else access.write_bit)])
-        )
+        """Send the frame, and return the bytes on MISO after any address byte."""
+        access = self._sheet.map.access
+        address = self._address(frame.device)
+        head = b""
+        if address is not None:
+            direction = access.read_bit if frame.read else access.write_bit
+            head = bytes([address | direction])
         master = SpiMaster(circuit, spi_timing(self._sheet), SpiFormat(self._sheet.interface.mode))
         return master.transfer(head + frame.sent)[len(head) :]
 
     def _compare(
-        self, chip: RegisterModel, frame: TrackedFrame, account: FrameResult, answers: bytes
+        self, chip: RegisterModel, frame: TrackedFrame, decoded: FrameResult, answers: bytes
     ) -> None:
-        counts, cells = self._result.bytes, self._sheet.map.cells
-        reads = [access for access in account.accesses if access[3]]
+        """Compare each byte that was read, in the bits that earlier traffic determines."""
+        counts = self._result.bytes
+        reads = [
+            (index, register, real)
+            for index, register, real, is_read in decoded.accesses
+            if is_read
+        ]
         if frame.read and not frame.sent:
             counts["unknown"] += len(frame.answers or b"") - len(reads)
-        for place, register, real, _ in reads:
-            mask = account.predicted_bits[place]
-            outcome = (
-                "unknown" if not mask else "differ" if (real ^ answers[place]) & mask else "agree"
-            )
-            counts[outcome] += 1
-            if outcome == "differ":
-                self._differ(
-                    frame, "byte", register, real, answers[place] & cells[register].mask, mask
-                )
-        if any(finding[0] == "dev.fault" for finding in account.findings):
-            for register in (
-                each for named in self._sheet.map.fields.values() for each in named.clears
-            ):
-                chip.registers[register] = frame.tracker.values.get(
-                    register, chip.registers[register]
-                )
 
-    def _differ(
+        for index, register, real in reads:
+            mask = decoded.predicted_bits[index]
+            if not mask:
+                counts["unknown"] += 1
+            elif (real ^ answers[index]) & mask:
+                counts["differ"] += 1
+                emulated = answers[index] & self._sheet.map.cells[register].mask
+                self._add_difference(frame, "byte", register, real, emulated, mask)
+            else:
+                counts["agree"] += 1
+
+        # The model never has the real chip's faults, so copy the registers that a fault clears.
+        if any(finding[0] == "dev.fault" for finding in decoded.findings):
+            for register_field in self._sheet.map.fields.values():
+                for register in register_field.clears:
+                    if register in frame.tracker.values:
+                        chip.registers[register] = frame.tracker.values[register]
+
+    def _add_difference(
         self,
         frame: TrackedFrame,
         kind: str,
@@ -245,9 +289,15 @@ class _Replayer:
         emulated: int,
         mask: int | None = None,
     ) -> None:
-        if len(self._result.differences) < MOST_DIFFERENCES:
-            name = None if register is None else self._sheet.map.name(register)
-            at, address = self._timebase.seconds(frame.start), self._address(frame.device)
-            self._result.differences.append(
-                Difference(at, kind, address, name, real, emulated, mask)
-            )
+        if len(self._result.differences) >= MOST_DIFFERENCES:
+            return
+        difference = Difference(
+            at=self._timebase.seconds(frame.start),
+            kind=kind,
+            address=self._address(frame.device),
+            register=None if register is None else self._sheet.map.name(register),
+            real=real,
+            emulated=emulated,
+            mask=mask,
+        )
+        self._result.differences.append(difference)

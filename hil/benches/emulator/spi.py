@@ -1,7 +1,8 @@
-"""The emulator's own SPI frames, of which a run of the suites sends millions of bytes.
+"""A fast path for the emulator's SPI frames, because a run of the suites sends millions of bytes.
 
-They have the very edges that `SpiMaster` makes. But where nothing can happen between a byte's first edge and its last,
-those between are recorded and shifted in at once.
+It makes exactly the edges that `SpiMaster` makes. If no event is due during a byte, the byte's
+inner
+edges are recorded in one step, and the chip shifts the byte in without seeing each edge.
 """
 
 from typing import cast
@@ -12,60 +13,73 @@ from hil.buses.waveforms import SpiMaster, SpiTiming
 from hil.chips.models.spi import SpiModel
 from hil.trace.trace import nanoseconds
 
-# The places in a byte, from its second bit on, at which a line that carries it moves.
-_MOVES = [
-    [place for place in range(1, 8) if (byte >> 8 - place ^ byte >> 7 - place) & 1]
+# For each byte, the bit positions at which a data line that carries it changes level. Position 0 is
+# the most significant bit, which is sent first. For example, 0b11000001 gives [2, 7].
+_TRANSITIONS = [
+    [bit for bit in range(1, 8) if ((byte >> (8 - bit)) ^ (byte >> (7 - bit))) & 1]
     for byte in range(256)
 ]
 
 
-def exchange(circuit: Circuit, data: bytes, timing: SpiTiming, form: SpiFormat) -> bytes:
-    """Send one whole frame, and give what MISO carried."""
-    chips, half = cast("list[SpiModel]", circuit.chips), nanoseconds(timing.before)
-    lead = nanoseconds(timing.select_setup) - half * (not form.mode & 1)
-    is_even = timing.before == timing.after == timing.data_setup and lead > 0
-    if not (
-        data
-        and is_even
-        and circuit.is_plain("clk", "mosi")
-        and all(chip.can_shift_bytes(half) for chip in chips)
-    ):
-        return SpiMaster(circuit, timing, form).transfer(data)
-    clock, sampling, answer = circuit.clock, int(form.samples_on_rise), bytearray()
-    circuit.set("clk", form.idle_clock)
+def exchange(circuit: Circuit, data: bytes, timing: SpiTiming, spi_format: SpiFormat) -> bytes:
+    """Send one whole frame, and return what MISO carried."""
+    chips = cast("list[SpiModel]", circuit.chips)
+    half_period = nanoseconds(timing.before)
+    # The delay from the fall of the chip select until the first bit is put out. In modes 0 and 2
+    # that is half a period before the first clock edge.
+    lead = nanoseconds(timing.select_setup)
+    if spi_format.mode in (0, 2):
+        lead -= half_period
+
+    is_symmetric = timing.before == timing.after == timing.data_setup
+    has_simple_timing = is_symmetric and lead > 0
+    has_simple_wiring = circuit.is_plain("clk", "mosi")
+    can_hurry = has_simple_timing and has_simple_wiring and len(data) > 0
+    if not can_hurry or not all(chip.can_shift_bytes(half_period) for chip in chips):
+        return SpiMaster(circuit, timing, spi_format).transfer(data)
+
+    clock = circuit.clock
+    sampling_level = int(spi_format.samples_on_rise)
+    answer = bytearray()
+    circuit.set("clk", spi_format.idle_clock)
     circuit.advance(nanoseconds(timing.gap))
     circuit.set("cs", 0)
     pause = lead
     for byte in data:
-        heard = 0
-        for place in range(7, -1, -1):
+        received = 0
+        for bit in range(7, -1, -1):
             circuit.advance(pause)
-            circuit.set("clk", 1 - sampling)
-            circuit.set("mosi", byte >> place & 1)
-            is_quiet = place == 7 and (not clock.due or clock.due[0][0] > clock.now + 15 * half)
+            circuit.set("clk", 1 - sampling_level)
+            circuit.set("mosi", byte >> bit & 1)
+            # At a byte's first bit, see whether any event is due before its last clock edge.
+            is_quiet = bit == 7 and (
+                not clock.due or clock.due[0][0] > clock.now + 15 * half_period
+            )
             if is_quiet:
-                heard = _skim(circuit, chips, byte, half) >> 1
-            circuit.advance(half)
-            heard = heard << 1 | circuit.levels["miso"]
-            circuit.set("clk", sampling)
-            pause = half
+                # This jumps to the last bit, which the statements below sample as usual.
+                received = _shift_whole_byte(circuit, chips, byte, half_period) >> 1
+            circuit.advance(half_period)
+            received = received << 1 | circuit.levels["miso"]
+            circuit.set("clk", sampling_level)
+            pause = half_period
             if is_quiet:
                 break
-        answer.append(heard)
-    circuit.advance(half)
-    circuit.set("clk", form.idle_clock)
-    circuit.advance(half)
+        answer.append(received)
+    circuit.advance(half_period)
+    circuit.set("clk", spi_format.idle_clock)
+    circuit.advance(half_period)
     circuit.set("cs", 1)
     return bytes(answer)
 
 
-def _skim(circuit: Circuit, chips: list[SpiModel], byte: int, half: int) -> int:
-    """From the moment at which a byte's first bit is put out to that for its last. Gives the byte on MISO."""
-    start, answer = circuit.clock.now, 0xFF
-    circuit.clock.now += 14 * half
+def _shift_whole_byte(circuit: Circuit, chips: list[SpiModel], byte: int, half_period: int) -> int:
+    """Jump from the start of a byte's first bit to the start of its last. Return the MISO byte."""
+    start = circuit.clock.now
+    answer = 0xFF  # MISO is high unless a chip pulls it low.
+    circuit.clock.now += 14 * half_period
     for chip in chips:
-        answer &= chip.shift_byte(byte, half)
-    circuit.record("clk", range(start + half, start + 15 * half, half))
-    circuit.record("mosi", [start + 2 * half * place for place in _MOVES[byte]])
-    circuit.record("miso", [start + 2 * half * place for place in _MOVES[answer]])
+        answer &= chip.shift_byte(byte, half_period)
+    circuit.record("clk", range(start + half_period, start + 15 * half_period, half_period))
+    circuit.record("mosi", [start + 2 * half_period * bit for bit in _TRANSITIONS[byte]])
+    circuit.record("miso", [start + 2 * half_period * bit for bit in _TRANSITIONS[answer]])
     return answer
