@@ -1,4 +1,4 @@
-"""The bus timing of a transfer that gives none: the usual timing, slowed for a part that needs it."""
+"""The bus timing of a transfer that gives none: the usual timing, slowed to suit the part."""
 
 from collections.abc import Mapping
 from dataclasses import astuple, fields, replace
