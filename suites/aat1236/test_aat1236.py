@@ -16,7 +16,7 @@ from hil import (
     requirement,
 )
 
-from ..steps import share_of
+from ..support.steps import share_of
 from .scenario import Aat1236Scenario
 
 pytestmark = [needs(Capability.CURRENT), conditions()]

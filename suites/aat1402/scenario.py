@@ -2,7 +2,7 @@
 
 from hil import Led, Limit, action
 
-from ..single_wire import SingleWireOracle, SingleWireScenario
+from ..support.single_wire import SingleWireOracle, SingleWireScenario
 
 
 class Aat1402Oracle(SingleWireOracle):

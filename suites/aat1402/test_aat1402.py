@@ -10,7 +10,7 @@ from hil import (
     requirement,
 )
 
-from ..steps import dimmed, share_of
+from ..support.steps import dimmed, share_of
 from .scenario import Aat1402Scenario
 
 pytestmark = [needs(Capability.CURRENT), conditions()]

@@ -11,7 +11,7 @@ from hil import (
     requirement,
 )
 
-from ..steps import power_cycle
+from ..support.steps import power_cycle
 from .oracle import number
 from .pulses import expect_pulses
 from .scenario import Aat2400Scenario

@@ -6,7 +6,7 @@ import pytest
 
 from hil import Capability, ChipFailure, Led, Limit, Measurement, conditions, needs, requirement
 
-from ..steps import UNFAULTED, full_scale, pause_frames
+from ..support.steps import UNFAULTED, full_scale, pause_frames
 from .pulses import active_share
 
 pytestmark = conditions(start=UNFAULTED)

@@ -13,8 +13,8 @@ from hil import (
     surely_hot,
 )
 
-from ..heat import HEATED, ROOM, climb
-from ..steps import full_scale
+from ..support.steps import full_scale
+from ..support.thermal import HEATED, ROOM, climb
 from .oracle import CONFIG, ZONES, number, zone_of
 
 pytestmark = [needs(Capability.TEMPERATURE), conditions(start=HEATED)]

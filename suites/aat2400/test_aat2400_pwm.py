@@ -17,7 +17,7 @@ from hil import (
     requirement,
 )
 
-from ..steps import near_the_edge, past_the_edge, pause_frames, period_limit
+from ..support.steps import near_the_edge, past_the_edge, pause_frames, period_limit
 from .oracle import COUNTS, number
 from .pulses import expect_no_pulse, expect_pulses, pulses
 

@@ -2,7 +2,7 @@
 
 from hil import Led, Limit, Oracle
 
-from ..steps import dimmed, full_scale_on
+from ..support.steps import dimmed, full_scale_on
 
 FEEDBACK_PINS = {"AVDD": "FB", "VGH": "FBP", "VGL": "FBN"}
 RAILS = tuple(FEEDBACK_PINS)

@@ -11,7 +11,7 @@ from hil import (
     requirement,
 )
 
-from ..steps import expect_soft_start, full_scale, rest, scope_a_start
+from ..support.steps import expect_soft_start, full_scale, rest, scope_a_start
 from .oracle import off
 
 pytestmark = conditions()

@@ -15,7 +15,7 @@ from hil import (
     threshold,
 )
 
-from ..steps import is_running, progress_of, rest
+from ..support.steps import is_running, progress_of, rest
 from .oracle import FEEDBACK_PINS, RAILS, feedback_limit, off, regulated
 from .scenario import PanelScenario
 

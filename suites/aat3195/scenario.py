@@ -2,7 +2,7 @@
 
 from hil import Capability, Led, Limit, action
 
-from ..single_wire import SingleWireOracle, SingleWireScenario
+from ..support.single_wire import SingleWireOracle, SingleWireScenario
 
 # The characteristics hold in 1x mode with this much between the supply and the LEDs.
 _HEADROOM = 1.5

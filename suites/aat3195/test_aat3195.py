@@ -14,7 +14,7 @@ from hil import (
     threshold,
 )
 
-from ..steps import shake_the_supply
+from ..support.steps import shake_the_supply
 from .scenario import Aat3195Scenario
 
 pytestmark = conditions()

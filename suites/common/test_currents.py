@@ -14,7 +14,7 @@ from hil import (
     requirement,
 )
 
-from ..steps import full_scale
+from ..support.steps import full_scale
 
 pytestmark = conditions()
 # A step that rises by less than this share of what it should is no step.

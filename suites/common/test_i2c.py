@@ -18,7 +18,7 @@ from hil import (
     timing_with,
 )
 
-from ..steps import is_at_step, near_the_edge, past_the_edge, period_limit, telling_codes
+from ..support.steps import is_at_step, near_the_edge, past_the_edge, period_limit, telling_codes
 
 pytestmark = conditions()
 

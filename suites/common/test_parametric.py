@@ -16,7 +16,7 @@ from hil import (
     threshold,
 )
 
-from ..steps import is_running, shake_the_supply, witnesses
+from ..support.steps import is_running, shake_the_supply, witnesses
 
 CYCLES, POINTS_A_CYCLE = 6, 160
 

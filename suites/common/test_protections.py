@@ -13,8 +13,8 @@ from hil import (
     surely_hot,
 )
 
-from ..heat import HEATED, ROOM, climb
-from ..steps import full_scale, is_running, witnesses
+from ..support.steps import full_scale, is_running, witnesses
+from ..support.thermal import HEATED, ROOM, climb
 
 pytestmark = conditions()
 

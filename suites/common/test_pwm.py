@@ -18,7 +18,7 @@ from hil import (
     time_to,
 )
 
-from ..steps import (
+from ..support.steps import (
     FAR,
     dimmed,
     expect_peaks_at_most,

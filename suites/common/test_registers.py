@@ -4,7 +4,7 @@ from itertools import groupby
 
 from hil import Capability, conditions, needs, requirement
 
-from ..steps import UNFAULTED, power_cycle
+from ..support.steps import UNFAULTED, power_cycle
 
 pytestmark = conditions()
 

@@ -18,7 +18,13 @@ from hil import (
     time_to,
 )
 
-from ..steps import expect_peaks_at_most, is_at_step, near_the_edge, past_the_edge, period_limit
+from ..support.steps import (
+    expect_peaks_at_most,
+    is_at_step,
+    near_the_edge,
+    past_the_edge,
+    period_limit,
+)
 
 pytestmark = [needs(Capability.CURRENT), conditions()]
 

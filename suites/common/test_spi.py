@@ -14,7 +14,7 @@ from hil import (
     timing_with,
 )
 
-from ..steps import expect_steps_followed, near_the_edge, past_the_edge, telling_codes
+from ..support.steps import expect_steps_followed, near_the_edge, past_the_edge, telling_codes
 
 pytestmark = conditions()
 CLOCK_RULES = ("spi.t_high", "spi.t_low", "spi.t_su_sdi", "spi.t_h_sdi")

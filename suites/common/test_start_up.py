@@ -13,7 +13,7 @@ from hil import (
     threshold,
 )
 
-from ..steps import (
+from ..support.steps import (
     expect_peaks_at_most,
     expect_soft_start,
     full_scale,

@@ -1,0 +1,1 @@
+"""Helpers that several suites share, with one module for each subject."""
