@@ -16,18 +16,25 @@ from hil import (
     requirement,
 )
 
-from ..support.steps import share_of
+from ..support.cases import cases_for_condition
 from .scenario import Aat1236Scenario
 
 pytestmark = [needs(Capability.CURRENT), conditions()]
 SINKS = ("A1", "A2", "A3", "B1", "B2")
+FULL_SCALE_STEP = 0
+# Our assumption: an output that rises by more volts than this is trying to light a tied-off sink.
+MOST_OUTPUT_RISE = 0.5
 
 
-def expect_state(bench, a, b, lit):
+def expect_state(bench, step_a, step_b, lit):
+    """Check that each sink in `lit` is at its group's step, and that every other sink is dark."""
+    sheet = bench.datasheet
     for sink, current in bench.currents().items():
-        step = a if sink.startswith("A") else b
-        limit = bench.datasheet.step_current(step) if sink in lit else bench.datasheet.dark
-        bench.expect(current, limit, f"{sink} at step {step}" if sink in lit else f"{sink} off")
+        if sink in lit:
+            step = step_a if sink.startswith("A") else step_b
+            bench.expect(current, sheet.step_current(step), f"{sink} at step {step}")
+        else:
+            bench.expect(current, sheet.dark, f"{sink} off")
 
 
 @requirement("aat1236.pairs")
@@ -40,6 +47,7 @@ def expect_state(bench, a, b, lit):
     ],
 )
 def test_one_transfer_sets_both_registers(bench, chip, transfer, a, b, lit):
+    """The first two transfers are the datasheet's examples. `a` and `b` are the groups' steps."""
     chip.enable()
     chip.send(bytes.fromhex(transfer))
     expect_state(bench, a, b, lit)
@@ -48,7 +56,7 @@ def test_one_transfer_sets_both_registers(bench, chip, transfer, a, b, lit):
 @requirement("aat1236.groups")
 def test_each_group_has_its_own_step(bench, chip):
     chip.turn_on()
-    for step in share_of(bench, range(16)):
+    for step in cases_for_condition(bench, range(16)):
         chip.set_brightness(a=step, b=15 - step)
         expect_state(bench, step, 15 - step, SINKS)
 
@@ -56,16 +64,16 @@ def test_each_group_has_its_own_step(bench, chip):
 @requirement("aat1236.channels")
 def test_every_combination_of_switches(bench, chip):
     chip.turn_on()
-    for switches in share_of(bench, list(product((False, True), repeat=5))):
+    for switches in cases_for_condition(bench, list(product((False, True), repeat=5))):
         lit = [sink for sink, on in zip(SINKS, switches, strict=True) if on]
         chip.set_channels(lit)
-        expect_state(bench, 0, 0, lit)
+        expect_state(bench, FULL_SCALE_STEP, FULL_SCALE_STEP, lit)
 
 
 @requirement("aat1236.shutdown")
 @conditions(start=("powered", "after-fault"))
 def test_the_sinks_are_dark_until_enabled(bench, chip):
-    expect_state(bench, 0, 0, ())
+    expect_state(bench, FULL_SCALE_STEP, FULL_SCALE_STEP, lit=())
 
 
 @requirement("aat1236.power-on-state")
@@ -79,13 +87,13 @@ def test_the_currents_before_any_write(bench, chip):
 @requirement("aat1236.stray-traffic")
 @conditions(start=False)
 def test_stray_traffic_changes_nothing(bench, chip):
-    strays = (
+    stray_actions = (
         "address_a_stranger",
         "write_after_a_strangers_repeated_start",
         "send_no_value",
         "break_a_frame_off",
     )
-    each_followed_by(Aat1236Scenario(bench, chip), strays, "set_brightness")
+    each_followed_by(Aat1236Scenario(bench, chip), stray_actions, "set_brightness")
 
 
 @requirement("aat1236.unused-channels")
@@ -98,8 +106,9 @@ def test_a_grounded_sink_does_not_drive_the_output_up(bench, chip):
     chip.shut_down()
     bench.set_led(unused, Led.UNUSED)
     chip.turn_on()
-    bench.expect(bench.voltage("VOUT") - normal, Limit(None, 0.5, "V"), "rise of the output")
-    expect_state(bench, 0, 0, set(SINKS) - {unused})
+    rise = bench.voltage("VOUT") - normal
+    bench.expect(rise, Limit(None, MOST_OUTPUT_RISE, "V"), "rise of the output")
+    expect_state(bench, FULL_SCALE_STEP, FULL_SCALE_STEP, lit=set(SINKS) - {unused})
 
 
 @requirement("aat1236.any-history")

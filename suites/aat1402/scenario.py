@@ -1,27 +1,25 @@
-"""What an AAT1402 may do after any history, from its datasheet, and all that can be done to it."""
+"""The AAT1402's oracle and scenario: what it adds to those of any single-wire part."""
 
-from hil import Led, Limit, action
+from hil import Led, action
 
-from ..support.single_wire import SingleWireOracle, SingleWireScenario
+from ..support.limits import regulating_limit, unboosted_limit
+from ..support.single_wire import SingleWireScenario
+from ..support.single_wire_oracle import SingleWireOracle
 
 
 class Aat1402Oracle(SingleWireOracle):
     def voltages(self):
+        return {"VOUT": [self._output_limit()]}
+
+    def _output_limit(self):
         if not self.enabled or self.hot:
-            return {"VOUT": [Limit(None, self.supply + 0.1, "V")]}  # Its diode passes the input on.
-        if self.leds["CS"] is Led.OPEN:
-            return {
-                "VOUT": [
-                    self.protected()
-                    if self.surely_runs and self.duty
-                    else self.not_above_protection()
-                ]
-            }
-        if self.usual_output is None:
-            return {"VOUT": [self.not_above_protection()]}
-        return {
-            "VOUT": [Limit(None, 1.1 * self.usual_output, "V")]
-        }  # LEDs need a little more when cold.
+            return unboosted_limit(self.supply)
+        is_open = self.leds["CS"] is Led.OPEN
+        if is_open and self.must_run and self.duty:
+            return self.protected()
+        if is_open or self.usual_output is None:
+            return self.not_above_protection()
+        return regulating_limit(self.usual_output)
 
 
 class Aat1402Scenario(SingleWireScenario):

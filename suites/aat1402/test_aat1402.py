@@ -1,4 +1,4 @@
-"""AAT1402: S²Cwire and PWM together."""
+"""AAT1402: S²Cwire and PWM together. The tests of each alone are in suites/common."""
 
 from hil import (
     Capability,
@@ -10,7 +10,8 @@ from hil import (
     requirement,
 )
 
-from ..support.steps import dimmed, share_of
+from ..support.cases import cases_for_condition
+from ..support.limits import dimmed_limit
 from .scenario import Aat1402Scenario
 
 pytestmark = [needs(Capability.CURRENT), conditions()]
@@ -18,13 +19,14 @@ pytestmark = [needs(Capability.CURRENT), conditions()]
 
 @requirement("aat1402.pwm-with-steps")
 def test_pwm_dims_from_every_step(bench, chip):
-    sheet, frequency = bench.datasheet, chip.default_frequency
+    sheet = bench.datasheet
+    frequency = chip.default_frequency
+    # Each condition gets a duty of its own, from 40 % to 85 %.
     chip.set_duty(0.4 + 0.05 * (bench.condition.index % 10))
-    for code in share_of(bench, sheet.codes):
+    for code in cases_for_condition(bench, sheet.codes):
         chip.set_code(code)
-        limit = dimmed(
-            sheet, sheet.step_current(code), captured_duty(bench, "pwm", frequency), frequency
-        )
+        duty = captured_duty(bench, "pwm", frequency)
+        limit = dimmed_limit(sheet, sheet.step_current(code), duty, frequency)
         bench.expect(bench.current("CS"), limit, f"code {code}, dimmed")
 
 

@@ -5,7 +5,8 @@ from functools import cache
 from hil import Led, Limit, Oracle
 
 COUNTS = 4096
-OPEN, SHORT = 0b01, 0b10
+OPEN = 0b01
+SHORT = 0b10
 CONFIG = 0b100
 ZONES = {"master": 1, "slave": 2}
 
@@ -37,7 +38,8 @@ class Aat2400Oracle(Oracle):
         }
         self.zones = [zone for zone, n in ZONES.items() if f"CTL{n}" in sheet.registers]
         self.enabled = False
-        self.frame, self.on_gsclk = None, False
+        self.frame = None
+        self.on_gsclk = False
         self.hot_zones = set()
         self.usual_output = None
         self.lose_power()
@@ -45,12 +47,12 @@ class Aat2400Oracle(Oracle):
     def lose_power(self):
         self.values = {name: {register.default} for name, register in self.stored.items()}
         self.flagged = {sink: {0} for sink in self.sheet.sinks}
-        self.in_doubt = self.enabled  # EN is to rise after the supply.
+        self.may_be_stopped = self.enabled  # EN is to rise after the supply.
         self._while_hot()
 
     def enable(self, high):
         if not high:
-            self.in_doubt = False
+            self.may_be_stopped = False
             self.values = {
                 name: held and held | {self.stored[name].default}
                 for name, held in self.values.items()
@@ -60,16 +62,18 @@ class Aat2400Oracle(Oracle):
     def write(self, name, value):
         if self.enabled and name in self.stored:
             written = {value & self.stored[name].writable}
-            self.values[name] = None if self.in_doubt or self.hot else written
+            self.values[name] = None if self.may_be_stopped or self.hot else written
             self._while_hot()
 
     def heat(self, zone=""):
-        self.hot, self.hot_zones = True, self.hot_zones | ({zone} if zone else set(self.zones))
+        self.hot = True
+        self.hot_zones = self.hot_zones | ({zone} if zone else set(self.zones))
         self._while_hot()
 
     def cool(self):
         self._while_hot()
-        self.hot, self.hot_zones = False, set()
+        self.hot = False
+        self.hot_zones = set()
 
     def _while_hot(self):
         if self.hot:
@@ -79,7 +83,7 @@ class Aat2400Oracle(Oracle):
 
     @property
     def answers(self):
-        return self.enabled and not self.in_doubt
+        return self.enabled and not self.may_be_stopped
 
     def is_shut_down(self):
         return not self.enabled
@@ -89,7 +93,8 @@ class Aat2400Oracle(Oracle):
         return next(iter(held)) if held and len(held) == 1 else None
 
     def word(self, row, sink):
-        low, high = self._known(f"{row}{number(sink)}_LSB"), self._known(f"{row}{number(sink)}_MSB")
+        low = self._known(f"{row}{number(sink)}_LSB")
+        high = self._known(f"{row}{number(sink)}_MSB")
         return None if low is None or high is None else high << 8 | low
 
     def switch(self, sink):
@@ -98,7 +103,8 @@ class Aat2400Oracle(Oracle):
 
     def pulse(self, sink):
         """Its gray scale and delay in counts, if it surely gives that pulse in every frame."""
-        gray, delay = self.word("GS", sink), self.word("DLY", sink)
+        gray = self.word("GS", sink)
+        delay = self.word("DLY", sink)
         if (
             not (self.answers and self.frame and self.switch(sink) and gray)
             or delay is None
@@ -133,7 +139,8 @@ class Aat2400Oracle(Oracle):
             return [self.sheet.dark]
         if not (pulse := self.pulse(sink)):
             return [self.up_to(self.peak(sink))]
-        level, counts = self._level(sink), self.frame[1]
+        level = self._level(sink)
+        counts = self.frame[1]
         return [level.scaled(pulse[0] / counts).widened(level.high * self.slack(pulse[0]) / counts)]
 
     def slack(self, gray):
@@ -146,7 +153,8 @@ class Aat2400Oracle(Oracle):
 
     def sure_fault(self, sink):
         """The fault that it surely flags in each frame, if any."""
-        on_time, sheet = self._on_time(sink), self.sheet
+        on_time = self._on_time(sink)
+        sheet = self.sheet
         if not self._known(f"DOT{number(sink)}"):
             return 0
         if self.leds[sink] is Led.OPEN and on_time > 1.1 * sheet.limit("open-on-time").min:

@@ -15,9 +15,9 @@ def pulses(bench, period, sinks, clocked):
         clocks = trace["gsclk"].rises
         clocks = clocks[np.searchsorted(clocks, start) :].astype(float)
         numbers = np.arange(1.0, len(clocks) + 1)
-        doubt = trace.timebase.uncertainty * len(clocks) / (clocks[-1] - clocks[0])
+        uncertainty = trace.timebase.uncertainty * len(clocks) / (clocks[-1] - clocks[0])
     else:
-        doubt = trace.timebase.uncertainty * COUNTS / (following - start)
+        uncertainty = trace.timebase.uncertainty * COUNTS / (following - start)
 
     def counts(tick):
         return (
@@ -32,7 +32,10 @@ def pulses(bench, period, sinks, clocked):
         off = next((tick for tick in trace[sink].rises.tolist() if tick > on), None)
         if off is None:
             raise ChipFailure(f"{sink} gives no pulse in a whole frame")
-        found[sink] = Measurement(counts(on), doubt), Measurement(counts(off) - counts(on), doubt)
+        found[sink] = (
+            Measurement(counts(on), uncertainty),
+            Measurement(counts(off) - counts(on), uncertainty),
+        )
     return found
 
 
@@ -65,7 +68,8 @@ def active_share(bench, period):
 
 def is_regular(trace, name, period):
     """Whether a line has its one pulse in every frame, give or take a twentieth of the frame."""
-    edges, ticks = trace[name].edges, trace.timebase.ticks(period)
+    edges = trace[name].edges
+    ticks = trace.timebase.ticks(period)
     if len(edges) < 3:
         return trace.end - trace.start < 2 * ticks
     longest_end = max(edges[1] - trace.start, trace.end - edges[-2])

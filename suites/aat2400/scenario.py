@@ -44,15 +44,17 @@ class Aat2400Scenario(Scenario):
         return sum(bool(self.oracle.pulse(sink)) for sink in self.sinks) >= len(self.sinks) - 1
 
     def light(self, draw):
-        chip, oracle = self.chip, self.oracle
+        chip = self.chip
+        oracle = self.oracle
         with self.step("lighting", flashes=True):
-            if oracle.in_doubt:
+            if oracle.may_be_stopped:
                 self.set_enable(False)
             if not oracle.enabled:
                 self.set_enable(True)
             if not oracle.frame:
                 chip.start_frames()
-                oracle.frame, oracle.on_gsclk = (chip.frame_period, COUNTS), chip.mode == "gsclk"
+                oracle.frame = (chip.frame_period, COUNTS)
+                oracle.on_gsclk = chip.mode == "gsclk"
             if (
                 oracle.usual_output is None
                 and self.sheet.output
@@ -120,10 +122,13 @@ class Aat2400Scenario(Scenario):
     def watching_lines(self):
         __tracebackhide__ = True
         oracle = self.oracle
-        before, frame, surroundings = self._steady_lines(), oracle.frame, oracle.surroundings()
+        before = self._steady_lines()
+        frame = oracle.frame
+        surroundings = oracle.surroundings()
         with self.bench.watching("vsync", *before) as seen:
             yield
-        [trace], after = seen, self._steady_lines()
+        [trace] = seen
+        after = self._steady_lines()
         held = [
             line
             for line in before
@@ -142,7 +147,8 @@ class Aat2400Scenario(Scenario):
 
     def check_the_rest(self):
         __tracebackhide__ = True
-        bench, oracle = self.bench, self.oracle
+        bench = self.bench
+        oracle = self.oracle
         oracle.note_faults()
         bench.settle()
         if not oracle.answers:
@@ -163,7 +169,8 @@ class Aat2400Scenario(Scenario):
 
     def _check_registers(self):
         __tracebackhide__ = True
-        bench, oracle = self.bench, self.oracle
+        bench = self.bench
+        oracle = self.oracle
         read = {}
         for run in self.runs:
             values = self.chip.read_burst(run[0].name, len(run))
@@ -172,7 +179,8 @@ class Aat2400Scenario(Scenario):
                 for register, value in zip(run, values, strict=True)
             }
         for name, register in oracle.stored.items():
-            value, allowed = read[name] & register.writable, oracle.values[name]
+            value = read[name] & register.writable
+            allowed = oracle.values[name]
             if allowed and value not in allowed:
                 bench.expect_equal(value, min(allowed), name)
             if not oracle.hot:
@@ -198,7 +206,8 @@ class Aat2400Scenario(Scenario):
 
     @action()
     def set_a_dot(self, draw):
-        sink, dot = draw.choice(self.sinks), draw.choice([0, 1, 128, 255, draw.randrange(256)])
+        sink = draw.choice(self.sinks)
+        dot = draw.choice([0, 1, 128, 255, draw.randrange(256)])
         with self.step(f"a dot correction of {dot} on {sink}"):
             self.write({f"DOT{number(sink)}": dot})
 
@@ -213,16 +222,15 @@ class Aat2400Scenario(Scenario):
 
     @action()
     def set_a_gray_scale_at_an_end(self, draw):
-        sink, gray = draw.choice(self.sinks), draw.choice([0, 0, 4, 4091])
+        sink = draw.choice(self.sinks)
+        gray = draw.choice([0, 0, 4, 4091])
         with self.step(f"a gray scale of {gray} on {sink}", flashes=True):
             self.write(self.halves("GS", {sink: gray}))
 
     @action()
     def set_switches(self, draw):
-        name, value = (
-            f"CTL{ZONES[draw.choice(self.oracle.zones)]}",
-            draw.choice([0x00, 0xFF, draw.randrange(256)]),
-        )
+        name = f"CTL{ZONES[draw.choice(self.oracle.zones)]}"
+        value = draw.choice([0x00, 0xFF, draw.randrange(256)])
         with self.step(f"{name} = 0x{value:02X}"):
             self.write({name: value})
 
@@ -259,7 +267,8 @@ class Aat2400Scenario(Scenario):
 
     @action()
     def send_stray_traffic(self, draw):
-        own, data = self.chip.address, self.some_write(draw)
+        own = self.chip.address
+        data = self.some_write(draw)
         stranger = draw.choice([own ^ 1 << bit for bit in range(1, 8)])
         frames = {
             f"a write to {stranger:02X}h": bytes([stranger]) + data,
@@ -273,10 +282,8 @@ class Aat2400Scenario(Scenario):
 
     @action(Capability.EDGE_TIMING)
     def send_a_broken_frame(self, draw):
-        frame, bits = (
-            bytes([self.chip.address]) + self.some_write(draw),
-            draw.choice([3, 7, 12, 17, 20, 23, None]),
-        )
+        frame = bytes([self.chip.address]) + self.some_write(draw)
+        bits = draw.choice([3, 7, 12, 17, 20, 23, None])
         with self.step(
             f"a frame cut after {bits} bits" if bits else "a frame while CSB is high", quiet=True
         ):
@@ -290,7 +297,8 @@ class Aat2400Scenario(Scenario):
         with self.step(f"VSYNC at {frequency:.0f} Hz on {'GSCLK' if gsclk else 'the PLL'}"):
             self.chip.start_vsync(frequency, gsclk)
             counts = round(gsclk / frequency) if gsclk else COUNTS
-            self.oracle.frame, self.oracle.on_gsclk = (self.chip.frame_period, counts), bool(gsclk)
+            self.oracle.frame = (self.chip.frame_period, counts)
+            self.oracle.on_gsclk = bool(gsclk)
 
     @action()
     def stop_vsync(self, draw):

@@ -11,7 +11,7 @@ from hil import (
     requirement,
 )
 
-from ..support.steps import power_cycle
+from ..support.power import power_cycle
 from .oracle import number
 from .pulses import expect_pulses
 from .scenario import Aat2400Scenario
@@ -34,7 +34,8 @@ def test_a_burst_does_not_wrap(bench, chip):
 @conditions(start=False, mode=False)
 def test_sixteen_devices_on_one_bus(bench):
     sheet = bench.datasheet
-    addresses, index = sheet.interface.addresses, bench.condition.index
+    addresses = sheet.interface.addresses
+    index = bench.condition.index
     if index:  # Sixteen chips are slow to emulate, so each further condition has the first, the last and two others.
         addresses = [addresses[2 * index - 2 & 15], addresses[2 * index - 1 & 15], addresses[-1]]
         addresses = list(dict.fromkeys([sheet.interface.addresses[0], *addresses]))

@@ -6,10 +6,12 @@ import pytest
 
 from hil import Capability, ChipFailure, Led, Limit, Measurement, conditions, needs, requirement
 
-from ..support.steps import UNFAULTED, full_scale, pause_frames
+from ..support.cases import STARTS_WITHOUT_FAULT
+from ..support.currents import lit_limit
+from ..support.power import pause_frames
 from .pulses import active_share
 
-pytestmark = conditions(start=UNFAULTED)
+pytestmark = conditions(start=STARTS_WITHOUT_FAULT)
 FAULTS = {"open": Led.OPEN, "short": Led.SHORT}
 REPORTED = {"both": ("open", "short"), "short only": ("short",), "open only": ("open",), "none": ()}
 
@@ -71,7 +73,8 @@ def test_each_fault_shows_in_its_register_whatever_the_mask(bench, fault):
 @requirement("aat2400.fault-registers")
 @needs(Capability.LED_FAULTS)
 def test_many_faults_show_at_once(bench, chip):
-    sinks, turn = list(bench.datasheet.sinks), bench.condition.index
+    sinks = list(bench.datasheet.sinks)
+    turn = bench.condition.index
     faulty = {sink: [*FAULTS, ""][(place + turn) % 3] for place, sink in enumerate(sinks)}
     faulty = {
         sink: fault
@@ -110,7 +113,8 @@ def test_each_mask_gates_the_pin_for_its_own_sink(bench, fault):
 @needs(Capability.LED_FAULTS)
 def test_no_fault_hides_another(bench, chip):
     """Three faults come one by one, and then each in turn is the one that is reported."""
-    sinks, turn = list(bench.datasheet.sinks), bench.condition.index
+    sinks = list(bench.datasheet.sinks)
+    turn = bench.condition.index
     chosen = (sinks[0], sinks[1 + turn % (len(sinks) - 2)], sinks[-1])
     faulty = {sink: [*FAULTS][(place + turn) % 2] for place, sink in enumerate(chosen)}
     chip.turn_on()
@@ -140,9 +144,9 @@ def test_whether_a_flag_outlasts_its_fault(bench):
     sink = faulty_sinks(bench, "open")[0]
     with with_a_fault(bench, sink, "open") as chip:
         bench.set_led(sink, Led.OK)
-        for words in ("after the string is mended", "and after a read"):
+        for description in ("after the string is mended", "and after a read"):
             bench.wait(2 * chip.frame_period)
-            bench.note(Measurement(int(sink in chip.faults())), f"still flagged {words}")
+            bench.note(Measurement(int(sink in chip.faults())), f"still flagged {description}")
 
 
 def opens_flagged_after(bench, chip, on_time, counts):
@@ -183,9 +187,10 @@ def test_an_open_is_not_watched_in_a_shorter_one(bench, chip):
 
 @requirement("aat2400.short-time")
 @needs(Capability.LED_FAULTS)
-@conditions(start=UNFAULTED, sink=True)
+@conditions(start=STARTS_WITHOUT_FAULT, sink=True)
 def test_a_short_is_flagged_within_a_millisecond_of_conduction(bench, chip):
-    sink, delay = bench.condition.sink, 300
+    sink = bench.condition.sink
+    delay = 300
     chip.enable()
     chip.set_channels([])
     if chip.frame_period is None:
@@ -196,7 +201,9 @@ def test_a_short_is_flagged_within_a_millisecond_of_conduction(bench, chip):
     bench.set_led(sink, Led.SHORT)
     chip.set_channels([sink])
     trace = bench.watch(2.8 * chip.frame_period, "fault", sink)
-    begins, ends, fault = trace[sink].falls.tolist(), trace[sink].rises.tolist(), trace["fault"]
+    begins = trace[sink].falls.tolist()
+    ends = trace[sink].rises.tolist()
+    fault = trace["fault"]
     end = next((tick for tick in ends if begins and tick > begins[0]), None)
     if end is None:
         raise ChipFailure(f"{sink} gives no pulse in a whole frame")
@@ -237,14 +244,15 @@ def test_the_other_sinks_go_on_working(bench, chip):
         bench.set_led(faulty, state)
         for sink, current in bench.currents().items():
             if (sink, state) != (faulty, Led.OPEN):
-                bench.expect(current, full_scale(bench, chip), f"{sink}, with a string {state}")
+                bench.expect(current, lit_limit(bench, chip), f"{sink}, with a string {state}")
 
 
 @requirement("aat2400.unused-channels")
 @needs(Capability.LED_FAULTS)
-@conditions(start=UNFAULTED, sink=True)
+@conditions(start=STARTS_WITHOUT_FAULT, sink=True)
 def test_a_sink_that_is_switched_off_and_tied_off_raises_no_fault(bench, chip):
-    sheet, unused = bench.datasheet, bench.condition.sink
+    sheet = bench.datasheet
+    unused = bench.condition.sink
     chip.turn_on()
     usual = bench.voltage(sheet.output) if sheet.output and bench.has(Capability.VOLTAGE) else None
     chip.set_reporting(dict.fromkeys(sheet.sinks, "both"))

@@ -13,11 +13,13 @@ from hil import (
     surely_hot,
 )
 
-from ..support.steps import full_scale
-from ..support.thermal import HEATED, ROOM, climb
+from ..support.cases import THERMAL_STARTS
+from ..support.currents import lit_limit
+from ..support.thermal import thermal_record
+from ..support.thermal_sweep import ROOM_CELSIUS
 from .oracle import CONFIG, ZONES, number, zone_of
 
-pytestmark = [needs(Capability.TEMPERATURE), conditions(start=HEATED)]
+pytestmark = [needs(Capability.TEMPERATURE), conditions(start=THERMAL_STARTS)]
 
 
 def zones(sheet):
@@ -36,31 +38,29 @@ def configure(chip, zone, warnings):
 
 @requirement("aat2400.thermal-warning")
 def test_each_chip_warns_before_it_shuts_down(bench):
-    record = climb(bench)
+    record = thermal_record(bench)
     for zone in zones(bench.datasheet):
-        warning = record.threshold(bench, f"{zone} warns")
+        warning = record.rising_threshold(bench, f"{zone} warns")
         bench.expect(warning, bench.datasheet.limit("thermal-warning"))
-        if f"{zone} reads shutdown" in record.rising and bench.has(Capability.INSTANT_HEAT):
-            earlier = record.rising[f"{zone} reads shutdown"].value > warning.value
+        if f"{zone} reads shutdown" in record.set_at and bench.has(Capability.INSTANT_HEAT):
+            earlier = record.set_at[f"{zone} reads shutdown"].value > warning.value
             bench.expect_equal(earlier, True, f"the {zone} warns first")
 
 
 @requirement("aat2400.warning-hysteresis")
 def test_the_warning_lasts_until_the_chip_has_cooled(bench):
-    record = climb(bench)
+    record = thermal_record(bench)
     for zone in zones(bench.datasheet):
-        hysteresis = record.threshold(bench, f"{zone} warns") - record.threshold(
-            bench, f"{zone} warns", cooling=True
-        )
+        hysteresis = record.hysteresis(bench, f"{zone} warns")
         bench.expect(hysteresis, bench.datasheet.limit("warning-hysteresis"), f"{zone} hysteresis")
 
 
 @requirement("aat2400.thermal-reporting")
 def test_the_config_bit_keeps_warnings_from_the_pin(bench):
-    record = climb(bench)
+    record = thermal_record(bench)
     for zone in zones(bench.datasheet):
-        record.threshold(bench, f"{zone} reads shutdown")
-    for (status, warnings), level in record.pins.items():
+        record.rising_threshold(bench, f"{zone} reads shutdown")
+    for (status, warnings), level in record.fault_levels.items():
         if level is None:
             raise Capability.PROBE.missing("fault")
         active = status == "shutdown" or (status == "warning" and warnings)
@@ -73,10 +73,11 @@ def test_the_config_bit_keeps_warnings_from_the_pin(bench):
 @needs(Capability.INSTANT_HEAT)
 def test_each_chip_reports_its_own_heat(bench):
     """With Config set before the heat comes, and changed while it is there."""
-    sheet, record = bench.datasheet, climb(bench)
+    sheet = bench.datasheet
+    record = thermal_record(bench)
     for zone, at_first in product(zones(sheet), (True, False)):
         warning, shutdown = (
-            record.threshold(bench, f"{zone} {what}") for what in ("warns", "reads shutdown")
+            record.rising_threshold(bench, f"{zone} {what}") for what in ("warns", "reads shutdown")
         )
         with bench.fresh() as chip:
             chip.enable()
@@ -114,11 +115,11 @@ def test_each_chip_reports_its_own_heat(bench):
 
 @requirement("aat2400.thermal-reset")
 def test_heat_clears_the_control_registers(bench):
-    record = climb(bench)
+    record = thermal_record(bench)
     for zone in zones(bench.datasheet):
-        record.threshold(bench, f"{zone} reads shutdown")
+        record.rising_threshold(bench, f"{zone} reads shutdown")
         bench.expect_equal(
-            record.switches[f"CTL{ZONES[zone]}"], 0, f"CTL{ZONES[zone]} in thermal shutdown"
+            record.hot_enables[f"CTL{ZONES[zone]}"], 0, f"CTL{ZONES[zone]} in thermal shutdown"
         )
 
 
@@ -129,7 +130,7 @@ def test_a_chip_that_was_hot_is_dark_until_it_is_programmed_again(bench, chip):
     for hot in zones(sheet):
         chip.turn_on()
         chip.report_warnings(bool(bench.condition.index % 2))
-        for celsius in (surely_hot(sheet), ROOM):
+        for celsius in (surely_hot(sheet), ROOM_CELSIUS):
             bench.set_temperature(celsius, hot)
             bench.settle()
         bench.expect_equal(
@@ -142,7 +143,7 @@ def test_a_chip_that_was_hot_is_dark_until_it_is_programmed_again(bench, chip):
             for other in (f"CTL{ZONES[zone]}" for zone in zones(sheet) if zone != hot):
                 bench.expect_equal(chip.read(other), 0xFF, f"{other} after the {hot} was hot")
         chip.turn_on()
-        expect_sinks(bench, full_scale(bench, chip), "programmed again")
+        expect_sinks(bench, lit_limit(bench, chip), "programmed again")
 
 
 @requirement("aat2400.thermal-boost")

@@ -17,7 +17,9 @@ from hil import (
     requirement,
 )
 
-from ..support.steps import near_the_edge, past_the_edge, pause_frames, period_limit
+from ..support.limits import period_limit
+from ..support.power import pause_frames
+from ..support.timing import times_inside_limit, times_outside_limit
 from .oracle import COUNTS, number
 from .pulses import expect_no_pulse, expect_pulses, pulses
 
@@ -67,7 +69,8 @@ def program(chip, gray, delay):
 
 
 def expect_programmed(bench, chip, gray, delay, clocked=None):
-    grays, delays = for_each_sink(chip, gray), for_each_sink(chip, delay)
+    grays = for_each_sink(chip, gray)
+    delays = for_each_sink(chip, delay)
     wanted = {sink: (grays[sink], delays[sink]) for sink in probed_sinks(bench)}
     bench.wait(2 * chip.frame_period)
     bench.settle()
@@ -118,7 +121,8 @@ def test_no_frame_is_lost_while_the_bus_is_busy(bench, chip):
     start(chip)
     program(chip, 1000, 500)
     bench.wait(2 * chip.frame_period)
-    began, half = bench.trace().end, round(chip.frame_period / 20, 6)
+    began = bench.trace().end
+    half = round(chip.frame_period / 20, 6)
     last = bench.datasheet.register(f"GS{number(list(bench.datasheet.sinks)[-1])}_LSB").address
     for head in (chip.address, chip.address | 1, chip.address ^ 2):
         bench.spi(bytes([head, last, 1000 & 0xFF]), SpiTiming(half, half, half))
@@ -181,12 +185,12 @@ def test_gsclk_edges_are_counted(bench, chip):
 
 def expect_at_the_edge(bench, rule, limit, side, frame):
     """`frame` gives one frame of VSYNC, and perhaps GSCLK, for a value of the limit's interval."""
-    for value in near_the_edge(bench, limit, side):
+    for value in times_inside_limit(bench, limit, side):
         with bench.fresh() as chip:
             waveform = frame(value)
             play(chip, waveform)
             expect_programmed(bench, chip, 200, 50, "gsclk" in waveform.lines)
-    for value in past_the_edge(bench, limit, side):
+    for value in times_outside_limit(bench, limit, side):
         with bench.fresh() as chip:
             bench.provoke(rule)
             waveform = frame(value)
@@ -239,7 +243,8 @@ def test_the_pll_locks_at_the_ends_of_its_range(bench, side):
 @requirement("aat2400.vsync.frequency")
 @conditions(start=False, mode=False)
 def test_the_pll_follows_from_one_end_of_its_range_to_the_other(bench, chip):
-    span, sinks = bench.datasheet.limit("vsync.frequency"), probed_sinks(bench)
+    span = bench.datasheet.limit("vsync.frequency")
+    sinks = probed_sinks(bench)
     bench.allow("vsync.frequency")  # The frame between two rates is neither's.
     chip.enable()
     chip.set_gray_scale(dict.fromkeys(sinks, COUNTS // 2))
@@ -323,12 +328,13 @@ def expect_counted_from_the_same_edge(bench, rule, lead):
     if not bench.has(Capability.ANY_WAVEFORM):
         expect_on_the_fastest_square_clock(bench, rule)
         return
-    limit, reference = bench.datasheet.limit(rule), delay_with(1e-6)
-    for value in near_the_edge(bench, limit, "min"):
+    limit = bench.datasheet.limit(rule)
+    reference = delay_with(1e-6)
+    for value in times_inside_limit(bench, limit, "min"):
         bench.expect(
             delay_with(value) - reference, Limit.around(0, 0.5, ""), "counts gained or lost"
         )
-    for value in past_the_edge(bench, limit, "min"):
+    for value in times_outside_limit(bench, limit, "min"):
         bench.expect(
             delay_with(value, True) - reference, Limit.around(0, 1.5, ""), "past the limit"
         )

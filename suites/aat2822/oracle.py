@@ -2,7 +2,7 @@
 
 from hil import Led, Limit, Oracle
 
-from ..support.steps import dimmed, full_scale_on
+from ..support.limits import dimmed_limit, full_scale_limit_at
 
 FEEDBACK_PINS = {"AVDD": "FB", "VGH": "FBP", "VGL": "FBN"}
 RAILS = tuple(FEEDBACK_PINS)
@@ -23,7 +23,8 @@ def feedback_limit(sheet, rail, supply):
 
 def regulated(sheet, rail, supply):
     """VGL's divider ends at REF, and the others' at ground."""
-    ratio, at_the_pin = divider(sheet, rail), feedback_limit(sheet, rail, supply)
+    ratio = divider(sheet, rail)
+    at_the_pin = feedback_limit(sheet, rail, supply)
     far_end = sheet.limit("reference") if rail == "VGL" else Limit(0, 0)
     return Limit(
         at_the_pin.min * (1 + ratio) - far_end.max * ratio,
@@ -45,13 +46,15 @@ class PanelOracle(Oracle):
     def __init__(self, sheet, supply):
         super().__init__(sheet, supply)
         self.lines = {"en": False, "wen": False}
-        self.duty, self.frequency = 0, 0
+        self.duty = 0
+        self.frequency = 0
         self.held = False
         self.vcom_input = None
 
     def set_line(self, line, high):
         """Only both enables low is sure to be the recycling that the datasheet asks for."""
-        changed, self.lines[line] = self.lines[line] != high, high
+        changed = self.lines[line] != high
+        self.lines[line] = high
         if not any(self.lines.values()):
             self.held = False
         elif self.hot or (self.held and changed):
@@ -80,15 +83,18 @@ class PanelOracle(Oracle):
     def currents(self, sink):
         if self.leds[sink] is Led.OPEN:
             return [self.sheet.dark]
-        on = dimmed(self.sheet, full_scale_on(self.sheet, self.supply), self.duty, self.frequency)
+        on = dimmed_limit(
+            self.sheet, full_scale_limit_at(self.sheet, self.supply), self.duty, self.frequency
+        )
         return self._either("wen", on, self.sheet.dark)
 
     def peak(self, sink):
         lit = self.lines["wen"] and self.duty and not (self.hot or self.held)
-        return full_scale_on(self.sheet, self.supply).high if lit else 0
+        return full_scale_limit_at(self.sheet, self.supply).high if lit else 0
 
     def voltages(self):
-        sheet, supply = self.sheet, self.supply
+        sheet = self.sheet
+        supply = self.supply
         limits = {
             rail: self._either("en", regulated(sheet, rail, supply), off(rail, supply))
             for rail in RAILS

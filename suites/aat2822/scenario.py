@@ -83,7 +83,8 @@ class PanelScenario(Scenario):
 
     @action(where=has_backlight)
     def dim(self, draw):
-        duty, frequency = draw.randrange(7, 96) / 100, self.chip.default_frequency
+        duty = draw.randrange(7, 96) / 100
+        frequency = self.chip.default_frequency
         if self.bench.has(Capability.ANY_WAVEFORM):
             duty = draw.choice([duty, duty, self.sheet.least_duty, 0.99])
             frequency = draw.choice([frequency, 100, self.sheet.limit("pwm.frequency").max])
@@ -111,10 +112,10 @@ class PanelScenario(Scenario):
             self.bench.is_fast and draw.random() < 0.5
         ):  # As a dead short of its rail would leave it.
             held = {pin: 2 * volts if pin == "FBN" else 0 for pin, volts in held.items()}
-        words = " and ".join(f"{pin} held at {volts:g} V" for pin, volts in held.items())
+        description = " and ".join(f"{pin} held at {volts:g} V" for pin, volts in held.items())
         if from_the_start:
             self.lower_en(draw)
-        with self.step(f"{words}{' from the start' if from_the_start else ''}", flashes=True):
+        with self.step(f"{description}{' from the start' if from_the_start else ''}", flashes=True):
             for pin, volts in held.items():
                 self.bench.force(pin, volts)
             if from_the_start:

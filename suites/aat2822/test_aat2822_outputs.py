@@ -11,7 +11,9 @@ from hil import (
     requirement,
 )
 
-from ..support.steps import expect_soft_start, full_scale, rest, scope_a_start
+from ..support.currents import lit_limit
+from ..support.power import stop_and_settle
+from ..support.transients import expect_soft_start, record_start_up
 from .oracle import off
 
 pytestmark = conditions()
@@ -26,7 +28,7 @@ def test_the_backlight_and_the_rails_are_enabled_apart(bench, chip):
     chip.shut_down()
     chip.set_duty(1)
     chip.enable_backlight(True)
-    bench.expect(bench.current("WLED"), full_scale(bench, chip), "backlight with WEN alone")
+    bench.expect(bench.current("WLED"), lit_limit(bench, chip), "backlight with WEN alone")
     bench.expect(drained_voltage(bench, "AVDD", [avdd_off]), avdd_off, "AVDD with WEN alone")
     chip.enable_backlight(False)
     chip.power_rails(True)
@@ -37,10 +39,12 @@ def test_the_backlight_and_the_rails_are_enabled_apart(bench, chip):
 @requirement("aat2822.backlight-start")
 @needs(Capability.SCOPE)
 def test_the_backlight_starts_softly(bench, chip):
-    rest(bench, chip)
+    stop_and_settle(bench, chip)
     chip.set_duty(1)
-    shot = scope_a_start(bench, "WLED", "A", "backlight-start", lambda: chip.enable_backlight(True))
-    expect_soft_start(bench, shot, "wen", "backlight-start")
+    record = record_start_up(
+        bench, "WLED", "A", "backlight-start", lambda: chip.enable_backlight(True)
+    )
+    expect_soft_start(bench, record, "wen", "backlight-start")
 
 
 def follow(bench, share):

@@ -15,7 +15,8 @@ from hil import (
     threshold,
 )
 
-from ..support.steps import is_running, progress_of, rest
+from ..support.power import is_running, stop_and_settle
+from ..support.transients import normalized
 from .oracle import FEEDBACK_PINS, RAILS, feedback_limit, off, regulated
 from .scenario import PanelScenario
 
@@ -99,7 +100,8 @@ def test_the_rails_follow_their_dividers(bench):
 @needs(Capability.VOLTAGE, Capability.SUPPLY)
 @conditions(supply=False)
 def test_the_rails_hold_as_the_supply_goes_through_its_range(bench, chip):
-    span, points = bench.datasheet.limit("supply-range"), 12 if bench.is_fast else 2
+    span = bench.datasheet.limit("supply-range")
+    points = 12 if bench.is_fast else 2
     chip.power_rails(True)
     for point in range(points + 1):
         bench.set_supply(bench.within_reach(span.min + (span.max - span.min) * point / points))
@@ -139,7 +141,8 @@ def test_the_rails_start_in_order_every_time(bench, chip):
     for _ in range(2):
         chip.shut_down()
         chip.power_rails(True)
-    timebase, since = bench.trace().timebase, bench.line("en").rises[-2]
+    timebase = bench.trace().timebase
+    since = bench.line("en").rises[-2]
     rises = [ticks[ticks > since] for ticks in (bench.line(rail).rises for rail in order)]
     for rail, ticks in zip(order, rises, strict=True):
         bench.expect_equal(len(ticks) == 2, True, f"{rail.upper()} comes up once at each start")
@@ -154,20 +157,21 @@ def test_the_rails_start_in_order_every_time(bench, chip):
 
 def scope_the_rail(bench, chip, rail):
     """Once to learn how long the rails take, and again to see it closely."""
-    rest(bench, chip)
+    stop_and_settle(bench, chip)
     chip.power_rails(True)
-    trace, span = bench.trace(), sorted([0, 1.3 * bench.voltage(rail).value])
+    trace = bench.trace()
+    span = sorted([0, 1.3 * bench.voltage(rail).value])
     last = max(int(trace[each.lower()].edges[-1:].sum()) for each in RAILS)
     lasts = (
         max(trace.timebase.seconds(last - trace["en"].rises[-1]), 0)
         + bench.datasheet.limit("soft-start").max
     )
-    rest(bench, chip)
+    stop_and_settle(bench, chip)
     drained_voltage(bench, rail)
-    with bench.scope(rail, "V", min(lasts / 300, 50e-6), 1.2 * lasts, span) as shot:
+    with bench.scope(rail, "V", min(lasts / 300, 50e-6), 1.2 * lasts, span) as record:
         bench.set_line("en", 1)
         bench.wait(1.2 * lasts)
-    return shot.step, *progress_of(shot)
+    return record.step, *normalized(record)
 
 
 @requirement("aat2822.no-overshoot")

@@ -1,27 +1,33 @@
-"""What an AAT3195 may do after any history, from its datasheet, and all that can be done to it."""
+"""The AAT3195's oracle and scenario: what it adds to those of any single-wire part."""
 
 from hil import Capability, Led, Limit, action
 
-from ..support.single_wire import SingleWireOracle, SingleWireScenario
+from ..support.limits import unboosted_limit
+from ..support.single_wire import SingleWireScenario
+from ..support.single_wire_oracle import SingleWireOracle
 
-# The characteristics hold in 1x mode with this much between the supply and the LEDs.
-_HEADROOM = 1.5
+# V_IN - V_F in the test conditions of the Electrical Characteristics, where the pump is in 1x mode.
+HEADROOM_FOR_1X = 1.5
 
 
 class Aat3195Oracle(SingleWireOracle):
     def voltages(self):
-        passed_on, pumped = (
-            Limit(None, self.supply + 0.1, "V"),
-            Limit(self.supply + 0.1, 2 * self.supply, "V"),
-        )
+        """Return the output of the charge pump in each mode that it may be in."""
+        in_1x = unboosted_limit(self.supply)
+        in_2x = Limit(in_1x.max, 2 * self.supply, "V")
         if not self.enabled or self.hot:
-            return {"VOUT": [passed_on]}
-        if not self.surely_runs or self.duty < 1:
-            return {"VOUT": [passed_on, pumped]}
+            return {"VOUT": [in_1x]}
+        if not self.must_run or self.duty < 1:
+            return {"VOUT": [in_1x, in_2x]}
+
         headroom = self.supply - self.sheet.number("string")
-        if Led.OPEN in self.leds.values() or (headroom < 0 and Led.OK in self.leds.values()):
-            return {"VOUT": [pumped]}
-        return {"VOUT": [passed_on] if round(headroom, 3) >= _HEADROOM else [passed_on, pumped]}
+        leds = self.leds.values()
+        needs_more_voltage = Led.OPEN in leds or (headroom < 0 and Led.OK in leds)
+        if needs_more_voltage:
+            return {"VOUT": [in_2x]}
+        if round(headroom, 3) >= HEADROOM_FOR_1X:
+            return {"VOUT": [in_1x]}
+        return {"VOUT": [in_1x, in_2x]}
 
 
 class Aat3195Scenario(SingleWireScenario):
@@ -33,9 +39,8 @@ class Aat3195Scenario(SingleWireScenario):
 
     @action(Capability.SUPPLY)
     def go_to_2x_mode(self, draw):
-        volts = self.bench.within_reach(
-            self.sheet.limit("supply-range").min + draw.choice([0, 0.3])
-        )
+        lowest = self.sheet.limit("supply-range").min
+        volts = self.bench.within_reach(lowest + draw.choice([0, 0.3]))
         with self.step(f"a supply of {volts:.3g} V"):
             self.bench.set_supply(volts)
             self.oracle.supply = volts

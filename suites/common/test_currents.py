@@ -14,7 +14,8 @@ from hil import (
     requirement,
 )
 
-from ..support.steps import full_scale
+from ..support.cases import is_first_condition
+from ..support.currents import lit_limit
 
 pytestmark = conditions()
 # A step that rises by less than this share of what it should is no step.
@@ -53,24 +54,30 @@ def test_the_sinks_match(bench, chip):
 
 
 def codes_to_try(bench):
-    """From dim to bright. A long table is shared out among the conditions after the first, in runs that overlap."""
-    sheet, condition = bench.datasheet, bench.condition
-    codes, most = sorted(sheet.codes, key=sheet.fraction), 32 if bench.is_fast else 4
-    if len(codes) > 256:  # Each carry from one bit to the next, and the ends.
-        return [
-            codes[power - 1 : power + 1]
-            for power in (1 << bit for bit in range(len(codes).bit_length() - 1))
-        ] + [codes[-2:]]
-    if not condition.index or len(codes) <= most:
+    """Return runs of neighbouring codes, each from dim to bright.
+
+    The conditions after the first divide a long table among them, in runs that overlap by one.
+    """
+    sheet = bench.datasheet
+    codes = sorted(sheet.codes, key=sheet.fraction)
+    if len(codes) > 256:
+        # Try each carry into the next bit (0-1, 1-2, 3-4, 7-8, ...), and the brightest two.
+        carries = [1 << bit for bit in range(len(codes).bit_length() - 1)]
+        return [codes[carry - 1 : carry + 1] for carry in carries] + [codes[-2:]]
+    most_in_one_run = 32 if bench.is_fast else 4
+    if is_first_condition(bench) or len(codes) <= most_in_one_run:
         return [codes]
     runs = [codes[first : first + 3] for first in range(0, len(codes) - 1, 2)]
-    return runs[condition.index - 1 :: condition.count - 1][: len(runs) if bench.is_fast else 2]
+    runs = runs[bench.condition.index - 1 :: bench.condition.count - 1]
+    return runs if bench.is_fast else runs[:2]
 
 
 @requirement("*.step-table")
 @needs(Capability.CURRENT)
 def test_each_step_gives_its_current(bench, chip):
-    sheet, measured, failures = bench.datasheet, {}, []
+    sheet = bench.datasheet
+    measured = {}
+    failures = []
     chip.turn_on()
     runs = codes_to_try(bench)
     for code in (code for run in runs for code in run):
@@ -107,25 +114,24 @@ def test_full_scale_follows_the_resistor(bench):
     ):
         with bench.fresh(**{bench.datasheet.resistor: resistor}) as chip:
             chip.turn_on()
-            expect_sinks(bench, full_scale(bench, chip), f"with {resistor}")
+            expect_sinks(bench, lit_limit(bench, chip), f"with {resistor}")
 
 
 @requirement("*.led-voltage")
 @needs(Capability.CURRENT, Capability.BOARD)
 def test_the_current_does_not_depend_on_the_leds(bench):
     sheet = bench.datasheet
-    for volts in bench.variants(
-        "string", [sheet.limit("led-voltage").min, sheet.limit("led-voltage").max]
-    ):
+    span = sheet.limit("led-voltage")
+    for volts in bench.variants("string", [span.min, span.max]):
         board = {"string": volts}
-        if (
-            sheet.has("ovp-threshold")
-            and (ratio := (volts + 1) / sheet.limit("ovp-threshold").min) > sheet.ovp_ratio
-        ):
-            board["ovp_top"] = float(f"{(ratio - 1) * sheet.number('ovp_bottom'):.3g}")
+        if sheet.has("ovp-threshold"):
+            # The over-voltage divider must let the output rise a volt above the strings.
+            ratio = (volts + 1) / sheet.limit("ovp-threshold").min
+            if ratio > sheet.ovp_ratio:
+                board["ovp_top"] = float(f"{(ratio - 1) * sheet.number('ovp_bottom'):.3g}")
         with bench.fresh(**board) as chip:
             chip.turn_on()
-            expect_sinks(bench, full_scale(bench, chip), f"with strings of {volts:g} V")
+            expect_sinks(bench, lit_limit(bench, chip), f"with strings of {volts:g} V")
 
 
 @requirement("*.unused-channels", where=lambda sheet: not sheet.has("fault-registers"))
@@ -138,7 +144,7 @@ def test_a_sink_works_with_all_the_others_tied_off(bench, chip):
     for sink in sinks:
         bench.set_led(sink, Led.UNUSED)
     chip.turn_on()
-    bench.expect(bench.current(alone), full_scale(bench, chip), f"{alone} as the only sink")
+    bench.expect(bench.current(alone), lit_limit(bench, chip), f"{alone} as the only sink")
 
 
 @requirement("*.supply-range", where=lambda sheet: sheet.sinks)
@@ -146,12 +152,13 @@ def test_a_sink_works_with_all_the_others_tied_off(bench, chip):
 @conditions(supply=False)
 def test_the_current_holds_as_the_supply_goes_through_its_range(bench, chip):
     """Down and then up, as a converter may change its mode at two different supplies."""
-    span, points = bench.datasheet.limit("supply-range"), SUPPLY_POINTS if bench.is_fast else 2
+    span = bench.datasheet.limit("supply-range")
+    points = SUPPLY_POINTS if bench.is_fast else 2
     rising = [span.min + (span.max - span.min) * point / points for point in range(points + 1)]
     chip.turn_on()
     for volts in (*reversed(rising), *rising[1:]):
         bench.set_supply(bench.within_reach(round(volts, 3)))
-        expect_sinks(bench, full_scale(bench, chip), "as the supply moves")
+        expect_sinks(bench, lit_limit(bench, chip), "as the supply moves")
 
 
 @requirement("*.shutdown", where=lambda sheet: sheet.sinks)

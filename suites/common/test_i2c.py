@@ -18,7 +18,9 @@ from hil import (
     timing_with,
 )
 
-from ..support.steps import is_at_step, near_the_edge, past_the_edge, period_limit, telling_codes
+from ..support.currents import is_at_code, two_distinct_codes
+from ..support.limits import period_limit
+from ..support.timing import times_inside_limit, times_outside_limit
 
 pytestmark = conditions()
 
@@ -27,72 +29,76 @@ def on_i2c(sheet):
     return sheet.interface.bus == "i2c"
 
 
-def exercise(bench, chip, timing, ends=(False, True, True), telling=-1):
-    """Writes that each end in a STOP or not, as `ends` says. The state changes with the `telling` one."""
+def send_writes(bench, chip, timing, stops=(False, True, True), changing=-1):
+    """Light the chip and send several writes, of which only number `changing` has a new value.
+
+    `stops` says whether each write ends in a STOP. The default includes a repeated START and a
+    bus free time. Return the register, the value that it should hold, and the chip's replies.
+    """
     sheet = bench.datasheet
-    if not sheet.interface.readable:
-        telling_codes(bench)
-    level = (
-        None
-        if sheet.interface.readable
-        else next(sink.level for sink in sheet.sinks.values() if sink.level)
-    )
-    register = level.register if level else sheet.scratch_register
-    chip.turn_on()
-    value = (
-        level.into(chip.written[register.name], sheet.codes[len(sheet.codes) // 2])
-        if level
-        else 0x5A
-    )
-    writes = [bytes([register.address, chip.written.get(register.name, 0)])] * len(ends)
-    # After the telling one they only name the register.
-    writes[telling:] = [
-        bytes([register.address, value]),
-        *[bytes([register.address])] * len(writes[telling:][1:]),
-    ]
-    writes = writes if sheet.interface.register_byte else [data[1:] for data in writes]
-    messages = [
-        I2cMessage(chip.address, data, stop=stop) for data, stop in zip(writes, ends, strict=True)
-    ]
+    if sheet.interface.readable:
+        chip.turn_on()
+        register = sheet.scratch_register
+        value = 0x5A
+    else:
+        two_distinct_codes(bench)  # This skips the test if no current can show the write.
+        chip.turn_on()
+        level = next(sink.level for sink in sheet.sinks.values() if sink.level)
+        register = level.register
+        value = level.into(chip.written[register.name], sheet.codes[len(sheet.codes) // 2])
+
+    changing %= len(stops)
+    messages = []
+    for index, stop in enumerate(stops):
+        data = [register.address] if sheet.interface.register_byte else []
+        # Earlier writes repeat the old value, and later ones have no value.
+        if index < changing:
+            data.append(chip.written.get(register.name, 0))
+        elif index == changing:
+            data.append(value)
+        messages.append(I2cMessage(chip.address, bytes(data), stop=stop))
     return register, value & register.writable, bench.i2c(*messages, timing=timing)
 
 
-def set_by(sheet, register):
+def sinks_set_by(sheet, register):
     return [sink for sink in sheet.sinks.values() if sink.level and sink.level.register is register]
 
 
 def expect_followed(bench, chip, timing, **writes):
     sheet = bench.datasheet
-    register, value, replies = exercise(bench, chip, timing, **writes)
+    register, value, replies = send_writes(bench, chip, timing, **writes)
     bench.expect_equal(all(reply.acknowledged for reply in replies), True, "acknowledged")
     if sheet.interface.readable:
         bench.expect_equal(chip.read(register.name) & register.writable, value, register.name)
     else:
-        for sink in set_by(sheet, register):
+        for sink in sinks_set_by(sheet, register):
             bench.expect(bench.current(sink.name), sheet.step_current(sink.level.of(value)))
 
 
 def was_followed(bench, chip, register, value, replies):
-    """The same with no verdict."""
+    """Return whether the chip took the result of `send_writes`. No verdict is recorded."""
     sheet = bench.datasheet
     if not all(reply.acknowledged for reply in replies):
         return False
     if sheet.interface.readable:
         return chip.read(register.name) & register.writable == value
     return all(
-        is_at_step(bench, sink.name, sink.level.of(value)) for sink in set_by(sheet, register)
+        is_at_code(bench, sink.name, sink.level.of(value)) for sink in sinks_set_by(sheet, register)
     )
 
 
 def is_proven_within_the_guard(bench, rule, least):
-    """The guard allows for the worst of every error, so half of it is tried too, and counts if the capture shows it."""
+    """Try a time half a guard band above the limit, and return whether that proved the limit.
+
+    The guard band allows for the worst timing error. Half is enough if the capture confirms it.
+    """
     value = round(least + bench.guard(least) / 2, 9)
     if not least < value <= 1.03 * least:
         return False
     try:
         with bench.fresh() as chip:
             followed = was_followed(
-                bench, chip, *exercise(bench, chip, timing_with(bench.datasheet, rule, value))
+                bench, chip, *send_writes(bench, chip, timing_with(bench.datasheet, rule, value))
             )
     except Inconclusive:
         return False
@@ -106,16 +112,16 @@ def expect_followed_at_the_edge(bench, rule, side="min"):
     limit = period_limit(sheet.limit(rule)) if rule == "i2c.f_scl" else sheet.limit(rule)
     bench.require(Capability.EDGE_TIMING)
     proven = False
-    for value in past_the_edge(bench, limit, side):
+    for value in times_outside_limit(bench, limit, side):
         with bench.fresh() as chip:
             bench.provoke(rule)
             bench.allow("dev.nack")
-            outcome = exercise(bench, chip, timing_with(sheet, rule, value))
+            outcome = send_writes(bench, chip, timing_with(sheet, rule, value))
             proven = bool(bench.guard(value)) and was_followed(bench, chip, *outcome)
             expect_followed(bench, chip, None)
     if not proven and side == "min":
         proven = is_proven_within_the_guard(bench, rule, limit.min)
-    for value in near_the_edge(bench, limit, side, proven=proven):
+    for value in times_inside_limit(bench, limit, side, proven=proven):
         with bench.fresh() as chip:
             expect_followed(bench, chip, timing_with(sheet, rule, value))
 
@@ -168,7 +174,7 @@ def test_the_longest_data_hold(bench):
 @requirement("*.i2c.t_hd_dat")
 @needs(Capability.EDGE_TIMING)
 def test_the_shortest_data_hold(bench, chip):
-    [shortest, *_] = near_the_edge(
+    [shortest, *_] = times_inside_limit(
         bench, Limit(bench.datasheet.limit("i2c.t_hd_dat").min or 0), "min"
     )
     expect_followed(bench, chip, timing_with(bench.datasheet, "i2c.t_hd_dat", shortest))
@@ -191,7 +197,7 @@ def test_a_write_at_100_khz(bench, chip):
 @requirement("*.standard-mode")
 @needs(Capability.EDGE_TIMING)
 def test_standard_mode_at_its_own_limits_and_slower(bench, chip):
-    """From the I2C specification: the latest data, the earliest, and clocks that pause for as long as they like."""
+    """Try the I2C specification's latest and earliest data, and then very slow clocks."""
     at_limits = I2cTiming(4.7e-6, 5.3e-6, 3.45e-6, 4e-6, 4.7e-6, 4e-6, 4.7e-6)
     slow = [
         I2cTiming(half, half, 0.9 * half, half, half, half, half) for half in (20e-6, 1e-3, 0.1)
@@ -204,8 +210,8 @@ def test_standard_mode_at_its_own_limits_and_slower(bench, chip):
 @requirement("*.repeated-start")
 def test_a_write_counts_before_a_repeated_start_and_after_one(bench, chip):
     bench.allow("reg.incomplete")
-    for telling in (0, 1):
-        expect_followed(bench, chip, None, ends=(False, True), telling=telling)
+    for changing in (0, 1):
+        expect_followed(bench, chip, timing=None, stops=(False, True), changing=changing)
 
 
 @requirement("*.address", where=on_i2c)

@@ -1,4 +1,7 @@
-"""Every row whose `method` says what to force, on which pin, and what to measure."""
+"""Every row whose `method` says what to force, on which pin, and what to measure.
+
+A method in datasheet.toml has a `kind`. `KINDS`, at the end, gives the function that tests it.
+"""
 
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -16,9 +19,11 @@ from hil import (
     threshold,
 )
 
-from ..support.steps import is_running, shake_the_supply, witnesses
+from ..support.cases import is_first_condition
+from ..support.power import is_running, swing_the_supply, witnesses
 
-CYCLES, POINTS_A_CYCLE = 6, 160
+CYCLES = 6
+POINTS_A_CYCLE = 160
 
 
 @requirement("*.*")
@@ -31,12 +36,17 @@ def test_the_row_holds(bench, hil_row):
 
 @contextmanager
 def prepared(bench, method, *needs):
-    """A chip that has been on and off before, and is now as the method says."""
-    forces = {each.unit for each in (*method.at, *method.force.values())}
-    sources = [Capability.SOURCE] * ("V" in forces or ("A" in forces and method.kind == "value"))
-    bench.require(*needs, *sources, *[Capability.LED_FAULTS] * bool(method.leds))
+    """Yield a chip that has been on and off before, and is now in the method's state."""
+    needs = list(needs)
+    forced_units = {forced.unit for forced in (*method.at, *method.force.values())}
+    if "V" in forced_units or ("A" in forced_units and method.kind == "value"):
+        needs.append(Capability.SOURCE)
+    if method.leds:
+        needs.append(Capability.LED_FAULTS)
+    bench.require(*needs)
+    starts = 2 if method.state == "lit" else 1
     with bench.fresh() as chip:
-        for _ in range(1 + (method.state == "lit")):
+        for _ in range(starts):
             chip.shut_down()
             chip.turn_on()
             bench.settle()
@@ -45,7 +55,7 @@ def prepared(bench, method, *needs):
         if method.state in ("enabled", "driving"):
             getattr(chip, "enable", chip.turn_on)()
         if method.state != "off" and bench.is_fast and bench.condition.index % 2:
-            shake_the_supply(bench)
+            swing_the_supply(bench)
         for sink, state in method.leds.items():
             bench.set_led(sink, state)
         for pin, forced in method.force.items():
@@ -59,6 +69,10 @@ def force(bench, pin, forced):
         bench.force_current(pin, forced.value)
     else:
         bench.force(pin, bench.supply if forced.value is None else forced.value)
+
+
+def unit_of(sheet, pin):
+    return "A" if pin in sheet.sinks else "V"
 
 
 def meter_for(bench, pin, unit):
@@ -115,36 +129,35 @@ def follows(bench, line, level, volts):
 
 
 def expect_threshold(bench, row, method):
-    """The row says what a low may be at most, or a high at least, so the pin must switch beyond that."""
-    level, bound = (0, row.limit.max) if row.limit.min is None else (1, row.limit.min)
+    """Test a logic level. A row that gives the highest low means that the pin switches above it."""
+    sheet = bench.datasheet
+    if row.limit.min is None:
+        level = 0
+        bound = row.limit.max
+        search_end = 4 * row.limit.max
+    else:
+        level = 1
+        bound = row.limit.min
+        search_end = 1.25 * row.limit.min
     limit = replace(row.limit, min=row.limit.max, max=row.limit.min)
-    bench.require(
-        Capability.SOURCE,
-        *(
-            meter_for(bench, each, "A" if each in bench.datasheet.sinks else "V")
-            for each in witnesses(bench)
-        ),
-    )
+    meters = [meter_for(bench, node, unit_of(sheet, node)) for node in witnesses(bench)]
+    bench.require(Capability.SOURCE, *meters)
     for line in method.pins:
-        hardest = bound + (-1 if level else 1) * bench.accuracy(line, bound)
-        if (bench.condition.index or line != method.pins[0]) and follows(
-            bench, line, level, hardest
-        ):
+        error = bench.accuracy(line, bound)
+        hardest = bound - error if level else bound + error
+        # A search is slow. It is made once, and again only for a line that fails at the limit.
+        must_search = is_first_condition(bench) and line == method.pins[0]
+        if not must_search and follows(bench, line, level, hardest):
             bench.expect_equal(True, True, f"{line} is followed at the limit")
             continue
-        least, most = (0, 1.25 * bound) if level else (0, 4 * bound)
 
         def is_high(volts, line=line):
             return follows(bench, line, level, volts) == level
 
-        most = min(
-            most,
-            bench.datasheet.pin_rating(line, bench.condition.supply or bench.datasheet.supply)
-            - 0.05,
-        )
-        bench.expect(
-            threshold(bench, line, is_high, least, most, f"where {line} switches", limit), limit
-        )
+        rating = sheet.pin_rating(line, bench.condition.supply or sheet.supply)
+        highest = min(search_end, rating - 0.05)
+        found = threshold(bench, line, is_high, 0, highest, f"where {line} switches", limit)
+        bench.expect(found, limit)
 
 
 def voltages_under_load(bench, pin, loads):
@@ -159,10 +172,11 @@ def expect_change(bench, row, method):
     """Line or load regulation. Only its size is judged, so no chip is too good."""
     limit = replace(bench.datasheet.judged_limit(row.key), min=None)
     for pin in method.pins:
-        unit = "A" if pin in bench.datasheet.sinks else "V"
-        with prepared(
-            bench, method, meter_for(bench, pin, unit), *[Capability.SUPPLY] * bool(method.supplies)
-        ):
+        unit = unit_of(bench.datasheet, pin)
+        needs = [meter_for(bench, pin, unit)]
+        if method.supplies:
+            needs.append(Capability.SUPPLY)
+        with prepared(bench, method, *needs):
             readings = []
             for volts in method.supplies:
                 bench.set_supply(bench.within_reach(volts))
@@ -203,15 +217,19 @@ def cycles(bench, pin, hertz):
     bench.settle()
     with bench.scope(
         pin, "V", 1 / hertz / POINTS_A_CYCLE, CYCLES / hertz, (0, bench.datasheet.switching_volts)
-    ) as shot:
+    ) as record:
         bench.wait(CYCLES / hertz)
-    values, times = np.array(shot.values), np.array(shot.times)
+    values = np.array(record.values)
+    times = np.array(record.times)
     # It rings around its input when the inductor runs dry, so only the lowest third counts as the switch being on.
     is_on = values < values.min() + np.ptp(values) / 3
-    is_switching = np.ptp(values) > 0.5 + 6 * shot.noise
+    is_switching = np.ptp(values) > 0.5 + 6 * record.noise
     flips = np.flatnonzero(np.diff(is_on)) + 1 if is_switching else np.empty(0, int)
-    flips = flips[int(is_on[0]) :]
-    return shot, times[flips[::2]], times[flips[1::2]]
+    # For example, is_on = [1, 0, 0, 1, 1, 0] flips at [1, 3, 5]. The first is dropped, so that the
+    # flips alternate from a fall (3) to a rise (5).
+    if is_on[0]:
+        flips = flips[1:]
+    return record, times[flips[::2]], times[flips[1::2]]
 
 
 def period_of(bench, pin, is_starved=False):
@@ -219,12 +237,12 @@ def period_of(bench, pin, is_starved=False):
     rows = bench.datasheet.method_nodes[pin]
     clock = next(row for row in rows if row.method.kind == "frequency")
     for slower in (1, 5, 25):
-        shot, falls, rises = cycles(
+        record, falls, rises = cycles(
             bench, pin, (clock.typical or clock.limit.max or clock.limit.min) / slower
         )
         if len(falls) > 2:
-            return shot, falls, rises
-    if max(shot.values) < 1 and shot.noise and is_starved:
+            return record, falls, rises
+    if max(record.values) < 1 and record.noise and is_starved:
         raise Capability.LONGER_RECORD.missing(
             f"{pin} is off for too short a time to show, if at all"
         )
@@ -235,28 +253,26 @@ def expect_frequency(bench, row, method):
     """A skipped cycle is not the oscillator's, so it is taken from the cycles that are nearly the shortest."""
     with prepared(bench, method, Capability.SCOPE):
         for pin in method.pins:
-            shot, falls, _ = period_of(bench, pin)
+            record, falls, _ = period_of(bench, pin)
             periods = np.diff(falls)
             whole = periods[periods < 1.4 * periods.min()]
             hertz = 1 / whole.mean()
-            doubt = hertz**2 * shot.step / (len(whole) if len(whole) == len(periods) else 1)
+            uncertainty = hertz**2 * record.step / (len(whole) if len(whole) == len(periods) else 1)
             bench.expect(
-                Measurement(hertz, doubt, "Hz"),
+                Measurement(hertz, uncertainty, "Hz"),
                 bench.datasheet.judged_limit(row.key),
                 f"frequency on {pin}",
             )
 
 
 def expect_duty(bench, row, method):
-    with (
-        prepared(bench, method, Capability.SCOPE),
-        bench.only_warning(),
-    ):  # Its current limit may end a cycle sooner.
+    """Test the maximum duty. It only warns, because the current limit may end a cycle sooner."""
+    with prepared(bench, method, Capability.SCOPE), bench.only_warning():
         for pin in method.pins:
-            shot, falls, rises = period_of(bench, pin, is_starved=True)
+            record, falls, rises = period_of(bench, pin, is_starved=True)
             period = np.diff(falls).min()
             duty = Measurement(
-                np.median(rises - falls[: len(rises)]) / period, shot.step / period, "%"
+                np.median(rises - falls[: len(rises)]) / period, record.step / period, "%"
             )
             bench.expect(duty, bench.datasheet.judged_limit(row.key).as_typical(), f"duty on {pin}")
 

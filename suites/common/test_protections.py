@@ -13,14 +13,17 @@ from hil import (
     surely_hot,
 )
 
-from ..support.steps import full_scale, is_running, witnesses
-from ..support.thermal import HEATED, ROOM, climb
+from ..support.cases import THERMAL_STARTS
+from ..support.currents import lit_limit
+from ..support.power import is_running, witnesses
+from ..support.thermal import thermal_record
+from ..support.thermal_sweep import ROOM_CELSIUS, promises_recovery
 
 pytestmark = conditions()
 
 
 def open_a_string(bench, chip):
-    """Returns the output that the protection guards."""
+    """Light the chip, open the condition's string, and return the output that is protected."""
     chip.turn_on()
     bench.set_led(bench.condition.sink, Led.OPEN)
     bench.settle()
@@ -28,15 +31,15 @@ def open_a_string(bench, chip):
 
 
 def swing_at_the_pin(bench, output):
-    """The highest voltage on the over-voltage pin, and how far below it the lowest is."""
-    # With no LED to drain it, the output falls only through its divider, so one cycle may take tens of milliseconds.
-    with bench.scope(output, "V", "130us", "70ms") as shot:
+    """Return the highest voltage on the over-voltage pin, and its peak-to-peak swing."""
+    # With no LED to drain it, the output falls only through its divider, so one cycle may take
+    # tens of milliseconds.
+    with bench.scope(output, "V", step="130us", length="70ms") as record:
         bench.wait("70ms")
-    swing = Measurement(max(shot.values) - min(shot.values), 2 * shot.noise, "V")
-    return [
-        each.scaled(1 / bench.datasheet.ovp_ratio)
-        for each in (shot.measurement(max(shot.values), "V"), swing)
-    ]
+    highest = record.measurement(max(record.values), "V")
+    swing = Measurement(max(record.values) - min(record.values), 2 * record.noise, "V")
+    divider = 1 / bench.datasheet.ovp_ratio
+    return highest.scaled(divider), swing.scaled(divider)
 
 
 @requirement("*.ovp-threshold")
@@ -55,7 +58,8 @@ def test_an_open_string_holds_the_output_at_the_threshold(bench, chip):
 @needs(Capability.LED_FAULTS, Capability.SCOPE)
 def test_a_start_into_an_open_string_does_not_pass_the_threshold(bench, chip):
     sheet = bench.datasheet
-    sinks, output = list(sheet.sinks), sheet.ovp_output
+    sinks = list(sheet.sinks)
+    output = sheet.ovp_output
     chip.shut_down()
     bench.set_led(sinks[bench.condition.index % len(sinks)], Led.OPEN)
     with bench.peaks(output) as seen:
@@ -83,7 +87,8 @@ def test_switching_resumes_below_the_threshold(bench, chip):
 @needs(Capability.LED_FAULTS, Capability.VOLTAGE, Capability.CURRENT)
 @conditions(sink=True)
 def test_the_chip_regulates_again_once_the_string_is_whole(bench, chip):
-    output, sink = bench.datasheet.ovp_output, bench.condition.sink
+    output = bench.datasheet.ovp_output
+    sink = bench.condition.sink
     chip.turn_on()
     usual = Limit(None, 1.03 * bench.voltage(output).value, "V")
     bench.set_led(sink, Led.OPEN)
@@ -93,50 +98,45 @@ def test_the_chip_regulates_again_once_the_string_is_whole(bench, chip):
         drained_voltage(bench, output, [usual]), usual, "the output, once the string is whole"
     )
     for current in bench.currents().values():
-        bench.expect(current, full_scale(bench, chip))
+        bench.expect(current, lit_limit(bench, chip))
 
 
 @requirement("*.thermal-shutdown")
 @needs(Capability.TEMPERATURE)
-@conditions(start=HEATED)
+@conditions(start=THERMAL_STARTS)
 def test_heat_shuts_the_chip_down(bench):
-    sheet, record = bench.datasheet, climb(bench)
+    sheet = bench.datasheet
+    record = thermal_record(bench)
     for witness in witnesses(bench):
-        bench.expect(record.threshold(bench, f"{witness} stopped"), sheet.limit("thermal-shutdown"))
-    for sink, current in record.hot.items():
+        bench.expect(
+            record.rising_threshold(bench, f"{witness} stopped"), sheet.limit("thermal-shutdown")
+        )
+    for sink, current in record.hot_currents.items():
         bench.expect(current, sheet.dark, f"{sink} in thermal shutdown")
 
 
 @requirement("*.thermal-hysteresis")
 @needs(Capability.TEMPERATURE)
-@conditions(start=HEATED)
+@conditions(start=THERMAL_STARTS)
 def test_the_chip_stays_off_until_it_has_cooled(bench):
-    record = climb(bench)
-    for name in (f"{witness} stopped" for witness in witnesses(bench)):
-        hysteresis = record.threshold(bench, name) - record.threshold(bench, name, cooling=True)
-        bench.expect(
-            hysteresis,
-            bench.datasheet.limit("thermal-hysteresis"),
-            f"hysteresis of {name.split()[0]}",
-        )
-
-
-def promises_recovery(sheet):
-    return sheet.limit("thermal-recovery").standing != "open"
+    record = thermal_record(bench)
+    limit = bench.datasheet.limit("thermal-hysteresis")
+    for witness in witnesses(bench):
+        hysteresis = record.hysteresis(bench, f"{witness} stopped")
+        bench.expect(hysteresis, limit, f"hysteresis of {witness}")
 
 
 @requirement("*.thermal-recovery", where=promises_recovery)
 @needs(Capability.TEMPERATURE)
-@conditions(start=HEATED)
+@conditions(start=THERMAL_STARTS)
 def test_the_chip_recovers_by_itself_to_where_it_was(bench):
-    sheet, record = bench.datasheet, climb(bench)
+    sheet = bench.datasheet
+    record = thermal_record(bench)
     for witness in witnesses(bench):
-        bench.note(
-            record.threshold(bench, f"{witness} stopped", cooling=True), f"{witness} runs again"
-        )
+        bench.note(record.falling_threshold(bench, f"{witness} stopped"), f"{witness} runs again")
     limit = sheet.full_scale_limit() if record.code is None else sheet.step_current(record.code)
-    for sink, current in record.after.items():
-        bench.expect(current, limit, f"{sink}, back at {ROOM} °C")
+    for sink, current in record.recovered_currents.items():
+        bench.expect(current, limit, f"{sink}, back at {ROOM_CELSIUS} °C")
 
 
 @requirement("*.thermal-recovery", where=lambda sheet: not promises_recovery(sheet))
@@ -144,7 +144,7 @@ def test_the_chip_recovers_by_itself_to_where_it_was(bench):
 @conditions(supply=False, temperature=False, start=False)
 def test_whether_the_chip_recovers_by_itself(bench, chip):
     chip.turn_on()
-    for celsius in (surely_hot(bench.datasheet), ROOM):
+    for celsius in (surely_hot(bench.datasheet), ROOM_CELSIUS):
         bench.set_temperature(celsius)
         bench.settle()
     for witness in witnesses(bench):

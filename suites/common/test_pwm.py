@@ -18,16 +18,10 @@ from hil import (
     time_to,
 )
 
-from ..support.steps import (
-    FAR,
-    dimmed,
-    expect_peaks_at_most,
-    full_scale,
-    guarantees,
-    near_the_edge,
-    past_the_edge,
-    period_limit,
-)
+from ..support.currents import lit_limit
+from ..support.limits import MOST_TIMES_TYPICAL, dimmed_limit, is_guaranteed, period_limit
+from ..support.timing import times_inside_limit, times_outside_limit
+from ..support.transients import expect_no_sink_overshoot
 
 pytestmark = [needs(Capability.CURRENT, Capability.WAVEFORM), conditions()]
 
@@ -35,12 +29,12 @@ pytestmark = [needs(Capability.CURRENT, Capability.WAVEFORM), conditions()]
 def expect_dimmed(bench, chip, frequency, label, step=None):
     duty = captured_duty(bench, chip.pwm_line, frequency)
     expect_sinks(
-        bench, dimmed(bench.datasheet, full_scale(bench, chip), duty, frequency), label, step
+        bench, dimmed_limit(bench.datasheet, lit_limit(bench, chip), duty, frequency), label, step
     )
 
 
 def run_pwm(bench, chip, high, low):
-    """With no check by the driver."""
+    """Light the chip and repeat a high and a low. This avoids the driver, which refuses bad PWM."""
     chip.turn_on()
     bench.repeat(pattern(chip.pwm_line, [(1, high), (0, low)]))
     bench.wait(3 * (high + low))
@@ -48,23 +42,24 @@ def run_pwm(bench, chip, high, low):
 
 def expect_dimmed_at_the_edge(bench, name, limit, side, phases):
     """`phases` gives the high and the low for a value of the limit's interval."""
-    for value in near_the_edge(bench, limit, side):
+    for value in times_inside_limit(bench, limit, side):
         with bench.fresh() as chip:
             high, low = phases(value)
             run_pwm(bench, chip, high, low)
             expect_dimmed(bench, chip, 1 / (high + low), "at the limit")
-    for value in past_the_edge(bench, limit, side):
+    for value in times_outside_limit(bench, limit, side):
         with bench.fresh() as chip:
             bench.provoke(name)
             run_pwm(bench, chip, *phases(value))
             chip.turn_on()
-            expect_sinks(bench, full_scale(bench, chip), "steady after bad PWM")
+            expect_sinks(bench, lit_limit(bench, chip), "steady after bad PWM")
 
 
 @requirement("*.duty-law")
 def test_the_current_follows_the_duty(bench, chip):
     """In steps of 10 %, which each further condition shifts by some."""
-    period, shift = 1 / chip.default_frequency, 3 * bench.condition.index % 10
+    period = 1 / chip.default_frequency
+    shift = 3 * bench.condition.index % 10
     least = bench.datasheet.least_duty * (period + bench.guard(period))
     chip.turn_on()
     for percent in range(100 - shift, 0, -10 if bench.is_fast or not shift else -40):
@@ -116,10 +111,8 @@ def test_no_sink_overshoots_as_pwm_comes_back(bench, chip):
     bench.wait("200ms")
     with bench.peaks(*sheet.sinks) as seen:
         chip.set_duty(1)
-    with bench.only_warning(unless=guarantees(sheet, "no-overshoot")):
-        expect_peaks_at_most(
-            bench, seen, {sink: 1.03 * full[sink].value + sheet.dark.high for sink in seen}
-        )
+    with bench.only_warning(unless=is_guaranteed(sheet, "no-overshoot")):
+        expect_no_sink_overshoot(bench, seen, {sink: full[sink].value for sink in seen})
 
 
 @requirement("*.pwm.duty")
@@ -145,33 +138,34 @@ def test_the_longest_low_does_not_shut_the_chip_down(bench):
 @requirement("*.low-duty")
 def test_the_duty_with_a_figure_of_its_own(bench, chip):
     sheet = bench.datasheet
+    stated_duty = sheet.limit("pwm.duty").min
     period = 1 / sheet.shared_facts.low_duty_hertz
-    high = next(
-        edge_values(
-            bench, Limit(sheet.limit("pwm.duty").min * (period + bench.guard(period))), "min"
-        )
-    )
+    shortest_high = Limit(stated_duty * (period + bench.guard(period)))
+    high = next(edge_values(bench, shortest_high, "min"))
     run_pwm(bench, chip, high, period - high)
-    scale = captured_duty(bench, chip.pwm_line, 1 / period) / sheet.limit("pwm.duty").min
-    outer = dimmed(
-        sheet, sheet.full_scale_limit(), scale * sheet.limit("pwm.duty").min, 1 / period
-    ).backstop
+
+    # The bench cannot make exactly the stated duty, so the limit is scaled to the one it made.
+    scale = captured_duty(bench, chip.pwm_line, 1 / period) / stated_duty
     limit = sheet.limit("low-duty").scaled(scale)
-    expect_sinks(bench, limit if limit.standing == "guaranteed" else limit.as_typical(outer))
+    if limit.standing != "guaranteed":
+        dimmed = dimmed_limit(sheet, sheet.full_scale_limit(), scale * stated_duty, 1 / period)
+        limit = limit.as_typical(dimmed.backstop)
+    expect_sinks(bench, limit)
 
 
 @requirement("*.turn-on-delay")
 @needs(Capability.SCOPE)
 @conditions(sink=True)
 def test_the_turn_on_delay(bench, chip):
-    sheet, limit = bench.datasheet, bench.datasheet.limit("turn-on-delay")
+    sheet = bench.datasheet
+    limit = bench.datasheet.limit("turn-on-delay")
     chip.turn_on()
     bench.settle()
-    phase = 2 * FAR * limit.max
-    with bench.scope(bench.condition.sink, "A", limit.max / 100, 2 * phase) as shot:
+    phase = 2 * MOST_TIMES_TYPICAL * limit.max
+    with bench.scope(bench.condition.sink, "A", limit.max / 100, 2 * phase) as record:
         bench.play(pattern(chip.pwm_line, [(0, phase), (1, phase)]))
     rose = bench.trace().timebase.seconds(bench.line(chip.pwm_line).rises[-1])
-    bench.expect(time_to(shot, lambda value: value > sheet.full_scale / 2, rose), limit, "delay")
+    bench.expect(time_to(record, lambda value: value > sheet.full_scale / 2, rose), limit, "delay")
 
 
 @requirement("*.pwm-filter")
@@ -185,10 +179,12 @@ def test_fast_pwm_gives_a_steady_current(bench, chip):
     bench.settle()
     steady = Limit(sheet.full_scale / 4, 3 * sheet.full_scale / 4, "A")
     for sink in sheet.sinks:
-        with bench.scope(sink, "A", 0.13 / frequency, 10 / frequency) as shot:
+        with bench.scope(sink, "A", 0.13 / frequency, 10 / frequency) as record:
             bench.wait(10 / frequency)
-        for words, pick in (("lowest", min), ("highest", max)):
-            bench.expect(shot.measurement(pick(shot.values), "A"), steady, f"{sink} at its {words}")
+        for description, pick in (("lowest", min), ("highest", max)):
+            bench.expect(
+                record.measurement(pick(record.values), "A"), steady, f"{sink} at its {description}"
+            )
 
 
 @requirement("*.off-time", where=lambda sheet: sheet.interface.bus == "pwm")
@@ -201,6 +197,6 @@ def test_a_long_low_shuts_the_chip_down(bench, chip, before):
     if before == "dimmed":
         half = 0.5 / chip.default_frequency
         bench.play(pattern(chip.pwm_line, [(0, half), (1, half)] * 20))
-    with bench.scope("IIN", "A", limit.max / 250, 2 * limit.max, span=(0, 1e-3)) as shot:
+    with bench.scope("IIN", "A", limit.max / 250, 2 * limit.max, span=(0, 1e-3)) as record:
         bench.play(pattern(chip.pwm_line, [(0, 2 * limit.max)]))
-    bench.expect(time_to(shot, lambda value: value < 50e-6 + shot.noise), limit, "off time")
+    bench.expect(time_to(record, lambda value: value < 50e-6 + record.noise), limit, "off time")

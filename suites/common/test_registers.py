@@ -4,7 +4,8 @@ from itertools import groupby
 
 from hil import Capability, conditions, needs, requirement
 
-from ..support.steps import UNFAULTED, power_cycle
+from ..support.cases import STARTS_WITHOUT_FAULT
+from ..support.power import power_cycle
 
 pytestmark = conditions()
 
@@ -55,7 +56,7 @@ def test_every_writable_bit_holds_both_levels_by_itself(bench, chip):
     "*.register-access",
     where=lambda s: readable(s) and any(r.writable != r.mask for r in s.registers.values()),
 )
-@conditions(start=UNFAULTED)
+@conditions(start=STARTS_WITHOUT_FAULT)
 def test_read_only_bits_ignore_writes(bench, chip):
     bench.allow("reg.read_only")
     if bench.condition.start == "lit":

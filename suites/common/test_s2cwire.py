@@ -18,13 +18,10 @@ from hil import (
     time_to,
 )
 
-from ..support.steps import (
-    expect_peaks_at_most,
-    is_at_step,
-    near_the_edge,
-    past_the_edge,
-    period_limit,
-)
+from ..support.currents import is_at_code
+from ..support.limits import period_limit
+from ..support.timing import times_inside_limit, times_outside_limit
+from ..support.transients import expect_no_sink_overshoot
 
 pytestmark = [needs(Capability.CURRENT), conditions()]
 
@@ -41,20 +38,27 @@ def current(bench):
     return bench.current(next(iter(bench.datasheet.sinks)))
 
 
-def telling_code(bench):
-    """Near the end of the table the steps' limits do not overlap, so one missed edge shows."""
+def distinct_code(bench):
+    """Return a code whose current limits do not overlap its neighbours', so a missed edge shows."""
     return max(bench.datasheet.codes[-3], 3)
 
 
 def send(bench, chip, *bursts):
-    """With no check by the driver. Each burst is (edges, low, high, rest). On AS²Cwire it is the sinks' step."""
+    """Play bursts, each (edges, low, high, rest). This avoids the driver, which refuses bad timing.
+
+    On AS²Cwire, the address of the sinks' level register is sent first.
+    """
     if bench.datasheet.uses_registers:
         chip.turn_on()
         level = next(sink.level for sink in bench.datasheet.sinks.values())
-        bursts = [(level.register.address, *bursts[0][1:3], chip.latch_wait), *bursts]
+        _, low, high, _ = bursts[0]
+        bursts = [(level.register.address, low, high, chip.latch_wait), *bursts]
     if bench.datasheet.counts_onward:
         chip.shut_down()
-    bench.play(pattern("en", [phase for each in bursts for phase in burst(*each)]))
+    phases = []
+    for edges, low, high, rest in bursts:
+        phases += burst(edges, low, high, rest)
+    bench.play(pattern("en", phases))
 
 
 def expect_code(bench, code, label=""):
@@ -62,27 +66,31 @@ def expect_code(bench, code, label=""):
 
 
 def expect_counted(bench, limit, side, pulses, proven=False):
-    """`pulses` gives the low and the high for a value of the limit's interval. The second burst meets a lit chip."""
-    for value in near_the_edge(bench, limit, side, proven=proven):
+    """Check that bursts at a timing limit are counted, by a dark chip and then by a lit one.
+
+    `pulses(chip, seconds)` returns the low and the high in which the tested time is `seconds`.
+    """
+    for value in times_inside_limit(bench, limit, side, proven=proven):
         with bench.fresh() as chip:
-            for code in (telling_code(bench), telling_code(bench) - 1):
+            for code in (distinct_code(bench), distinct_code(bench) - 1):
                 send(bench, chip, (code, *pulses(chip, value), chip.latch_wait))
                 expect_code(bench, code)
 
 
 def expect_counted_at_the_edge(bench, name, limit, side, pulses):
     """No rig can hit a limit exactly, but a chip that counts pulses past the limit has proved it."""
-    sheet, code = bench.datasheet, telling_code(bench)
+    sheet = bench.datasheet
+    code = distinct_code(bench)
     proven = False
-    for value in past_the_edge(bench, limit, side):
+    for value in times_outside_limit(bench, limit, side):
         with bench.fresh() as chip:
             bench.provoke(name)
-            bench.allow(
-                "reg.unknown", "reg.incomplete", *["s2c.t_low", "s2c.t_high"] * (name == "s2c.rate")
-            )
+            bench.allow("reg.unknown", "reg.incomplete")
+            if name == "s2c.rate":
+                bench.allow("s2c.t_low", "s2c.t_high")
             send(bench, chip, (code, *pulses(chip, value), chip.latch_wait))
             proven = bool(bench.guard(value)) and all(
-                is_at_step(bench, sink, code) for sink in sheet.sinks
+                is_at_code(bench, sink, code) for sink in sheet.sinks
             )
             chip.set_code(code)
             expect_code(bench, code, "a clean burst after a bad one")
@@ -186,11 +194,12 @@ def time_until_the_current_falls(bench, chip, phases, longest):
             )
         )
         bench.allow("reg.incomplete")
-    with bench.scope(sink, "A", longest / 250, sum(seconds for _, seconds in phases)) as shot:
+    with bench.scope(sink, "A", longest / 250, sum(seconds for _, seconds in phases)) as record:
         bench.play(pattern("en", phases))
-    trace, fallen = bench.trace(), 0.98 * shot.values[0] - 3 * shot.noise
+    trace = bench.trace()
+    fallen = 0.98 * record.values[0] - 3 * record.noise
     return time_to(
-        shot, lambda value: value < fallen, trace.timebase.seconds(trace["en"].edges[-1])
+        record, lambda value: value < fallen, trace.timebase.seconds(trace["en"].edges[-1])
     )
 
 
@@ -199,7 +208,7 @@ def time_until_the_current_falls(bench, chip, phases, longest):
 @conditions(sink=True)
 def test_the_current_moves_within_the_latch_time(bench, chip):
     limit = bench.datasheet.limit("latch-time")
-    phases = burst(telling_code(bench), chip.pulse, chip.pulse, 2 * limit.max)
+    phases = burst(distinct_code(bench), chip.pulse, chip.pulse, 2 * limit.max)
     bench.expect(
         time_until_the_current_falls(bench, chip, phases, limit.max),
         limit,
@@ -221,7 +230,8 @@ def test_the_current_falls_within_the_off_time(bench, chip):
 
 @requirement("*.latch-time", where=on_s2cwire)
 def test_the_latch_time(bench, chip):
-    limit, count = bench.datasheet.limit("latch-time"), telling_code(bench) - 2
+    limit = bench.datasheet.limit("latch-time")
+    count = distinct_code(bench) - 2
     if bench.datasheet.counts_onward:
         # A latch does not show in such a chip's count, but only in its current.
         test_the_current_moves_within_the_latch_time(bench, chip)
@@ -247,7 +257,8 @@ def test_the_latch_time(bench, chip):
 
 @requirement("*.off-time", where=on_s2cwire)
 def test_the_off_time(bench, chip):
-    limit, count = bench.datasheet.limit("off-time"), telling_code(bench) - 2
+    limit = bench.datasheet.limit("off-time")
+    count = distinct_code(bench) - 2
     bench.allow("s2c.t_low")
 
     def shut_down_after(gap):
@@ -272,7 +283,7 @@ def test_the_off_time(bench, chip):
 
 @requirement("*.wake-edge")
 def test_the_waking_edge_is_the_first_of_the_count(bench, chip):
-    code = telling_code(bench)
+    code = distinct_code(bench)
     chip.shut_down()
     bench.set_line("en", 1)
     bench.wait(chip.latch_wait)
@@ -303,33 +314,32 @@ def test_a_second_burst_counts_as_the_setting_says(bench, chip, edges):
 @requirement("*.wrap-around")
 def test_the_count_wraps(bench, chip):
     steps = len(bench.datasheet.codes)
-    for code in (1, telling_code(bench), steps):
+    for code in (1, distinct_code(bench), steps):
         send(bench, chip, (steps + code, chip.pulse, chip.pulse, chip.latch_wait))
         expect_code(bench, code, f"{steps + code} edges")
 
 
 @requirement("*.holding")
 def test_the_current_holds_while_the_line_is_high(bench, chip):
-    chip.set_code(telling_code(bench))
+    chip.set_code(distinct_code(bench))
     for seconds in (1, 3600) if bench.is_fast else (1,):
         bench.wait(seconds)
-        expect_code(bench, telling_code(bench), f"after {seconds} s")
+        expect_code(bench, distinct_code(bench), f"after {seconds} s")
 
 
 @requirement("*.hidden-steps")
 @needs(Capability.SCOPE)
 def test_the_steps_on_the_way_do_not_show(bench, chip):
     """From one dim step to the next, in the slowest burst, which counts through full scale."""
-    sheet, code = bench.datasheet, telling_code(bench)
+    sheet = bench.datasheet
+    code = distinct_code(bench)
     chip.set_code(code)
     before = bench.currents()
     with bench.peaks(*sheet.sinks, step="20us") as seen:
         slowest = (
-            near_the_edge(bench, sheet.limit(rule), "max")[0]
+            times_inside_limit(bench, sheet.limit(rule), "max")[0]
             for rule in ("s2c.t_low", "s2c.t_high")
         )
         send(bench, chip, (code + 1, *slowest, chip.latch_wait))
         bench.wait("1ms")
-    expect_peaks_at_most(
-        bench, seen, {sink: 1.03 * before[sink].value + sheet.dark.high for sink in seen}
-    )
+    expect_no_sink_overshoot(bench, seen, {sink: before[sink].value for sink in seen})

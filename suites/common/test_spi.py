@@ -14,7 +14,8 @@ from hil import (
     timing_with,
 )
 
-from ..support.steps import expect_steps_followed, near_the_edge, past_the_edge, telling_codes
+from ..support.currents import expect_codes_followed, two_distinct_codes
+from ..support.timing import times_inside_limit, times_outside_limit
 
 pytestmark = conditions()
 CLOCK_RULES = ("spi.t_high", "spi.t_low", "spi.t_su_sdi", "spi.t_h_sdi")
@@ -25,11 +26,12 @@ def least(sheet, rule):
 
 
 def expect_followed(bench, chip, timing):
-    sheet, register = bench.datasheet, bench.datasheet.scratch_register
+    sheet = bench.datasheet
+    register = bench.datasheet.scratch_register
     chip.enable()
     chip.timing = timing
     if not sheet.interface.readable:
-        expect_steps_followed(bench, chip)
+        expect_codes_followed(bench, chip)
         return
     for value in (0x5A & register.writable, 0xA5 & register.writable):
         chip.write({register.name: value})
@@ -41,10 +43,10 @@ def expect_followed(bench, chip, timing):
 def expect_followed_at_the_edge(bench, rule, inside=None, outside=None, least=0):
     sheet = bench.datasheet
     bench.require(Capability.EDGE_TIMING)
-    for value in near_the_edge(bench, inside or sheet.limit(rule), "min", least):
+    for value in times_inside_limit(bench, inside or sheet.limit(rule), "min", least):
         with bench.fresh() as chip:
             expect_followed(bench, chip, timing_with(sheet, rule, value))
-    for value in past_the_edge(bench, outside or sheet.limit(rule), "min"):
+    for value in times_outside_limit(bench, outside or sheet.limit(rule), "min"):
         with bench.fresh() as chip:
             bench.provoke(rule)
             bench.allow(*(CLOCK_RULES if outside else ()))
@@ -112,7 +114,7 @@ def expect_only_its_own_address(bench, chip):
     ]
     chip.enable()
     if not sheet.interface.readable:
-        chip.set_code(code := telling_codes(bench)[0])
+        chip.set_code(code := two_distinct_codes(bench)[0])
         level = next(sink.level.register for sink in sheet.sinks.values() if sink.level)
         for address in set(sheet.interface.addresses) - {chip.address}:
             bench.spi(
@@ -153,10 +155,8 @@ def test_writes_to_other_addresses_are_ignored(bench, chip):
 @requirement("*.address", where=addressed)
 @needs(Capability.BOARD)
 def test_every_address_strap(bench):
-    addresses, condition = (
-        bench.variants("address", bench.datasheet.interface.addresses),
-        bench.condition,
-    )
+    addresses = bench.variants("address", bench.datasheet.interface.addresses)
+    condition = bench.condition
     for address in (
         addresses[condition.index % min(len(addresses), 4) :: 4] if condition.index else addresses
     ):
@@ -168,14 +168,15 @@ def test_every_address_strap(bench):
 def test_sdo_is_driven_only_in_its_own_reads(bench, chip):
     """It is pulled up, so a chip that drives a register of zeros shows."""
     sheet = bench.datasheet
-    register, read = sheet.scratch_register, sheet.interface.read_bit
+    register = sheet.scratch_register
+    read = sheet.interface.read_bit
     chip.enable()
     chip.write({register.name: 0})
     frames = {"a write": [chip.address, register.address, 0]}
-    for stranger in set(sheet.interface.addresses) - {chip.address}:
-        frames["a read of another device"] = [stranger | read, register.address, 0]
-        for words, frame in frames.items():
-            bench.expect_equal(min(bench.spi(bytes(frame))), 0xFF, f"SDO in {words}")
+    for other_address in set(sheet.interface.addresses) - {chip.address}:
+        frames["a read of another device"] = [other_address | read, register.address, 0]
+        for description, frame in frames.items():
+            bench.expect_equal(min(bench.spi(bytes(frame))), 0xFF, f"SDO in {description}")
     bench.expect_equal(chip.read(register.name), 0, register.name)
     bench.wait("10us")
     if (level := bench.level("miso")) is not None:

@@ -13,18 +13,15 @@ from hil import (
     threshold,
 )
 
-from ..support.steps import (
-    expect_peaks_at_most,
+from ..support.cases import cases_for_condition
+from ..support.currents import lit_limit
+from ..support.limits import is_guaranteed
+from ..support.power import is_running, power_cycle, stop_and_settle, try_to_start, witnesses
+from ..support.transients import (
+    PEAK_FACTOR,
+    expect_no_sink_overshoot,
     expect_soft_start,
-    full_scale,
-    guarantees,
-    is_running,
-    power_cycle,
-    rest,
-    scope_a_start,
-    share_of,
-    starts,
-    witnesses,
+    record_start_up,
 )
 
 pytestmark = conditions()
@@ -33,48 +30,49 @@ pytestmark = conditions()
 @requirement("*.soft-start")
 @needs(Capability.SCOPE)
 def test_the_output_starts_softly(bench, chip):
+    def raise_enable():
+        bench.set_line(chip.enable_lines[0], 1)
+
+    # The enable alone is tried first. A converter with registers may also need a sink switched on.
+    ways_to_start = [raise_enable, chip.turn_on] if chip.enable_lines else [chip.turn_on]
     output = bench.datasheet.output
-    # A converter with registers may wait for a sink to be switched on.
-    for start in (lambda: bench.set_line(chip.enable_lines[0], 1), chip.turn_on)[
-        not chip.enable_lines :
-    ]:
-        rest(bench, chip)
-        shot = scope_a_start(
-            bench, output, "V", "soft-start", start, is_prompt=start != chip.turn_on
-        )
-        if shot.values[-1] > shot.values[0] + 0.5 + 2 * shot.noise:
+    for start in ways_to_start:
+        stop_and_settle(bench, chip)
+        is_one_edge = start is raise_enable
+        record = record_start_up(bench, output, "V", "soft-start", start, is_one_edge)
+        has_risen = record.values[-1] > record.values[0] + 0.5 + 2 * record.noise
+        if has_risen:
             break
-    expect_soft_start(bench, shot, "en", "soft-start")
+    expect_soft_start(bench, record, "en", "soft-start")
 
 
 @requirement("*.no-overshoot", where=lambda sheet: sheet.sinks)
 @needs(Capability.SCOPE, Capability.CURRENT)
 def test_no_sink_overshoots_as_it_starts(bench, chip):
     sheet = bench.datasheet
-    rest(bench, chip)
-    with bench.peaks(*share_of(bench, list(sheet.sinks)) or sheet.sinks) as seen:
+    sinks = cases_for_condition(bench, list(sheet.sinks)) or sheet.sinks
+    stop_and_settle(bench, chip)
+    with bench.peaks(*sinks) as peaks:
         chip.turn_on()
-    with bench.only_warning(unless=guarantees(sheet, "no-overshoot")):
-        settled = bench.currents()
-        expect_peaks_at_most(
-            bench,
-            seen,
-            {sink: 1.03 * settled[sink].value / chip.on_duty + sheet.dark.high for sink in seen},
-        )
+    with bench.only_warning(unless=is_guaranteed(sheet, "no-overshoot")):
+        means = bench.currents()
+        while_conducting = {sink: means[sink].value / chip.on_duty for sink in peaks}
+        expect_no_sink_overshoot(bench, peaks, while_conducting)
 
 
 @requirement(
     "*.no-overshoot",
-    where=lambda sheet: sheet.codes and sheet.output and guarantees(sheet, "no-overshoot"),
+    where=lambda sheet: sheet.codes and sheet.output and is_guaranteed(sheet, "no-overshoot"),
 )
 @needs(Capability.SCOPE, Capability.VOLTAGE)
 @conditions(start=False, mode=False)
 def test_the_output_does_not_overshoot_into_a_light_load(bench, chip):
-    """With registers, its converter runs for a while with no sink on, of which the datasheet says nothing."""
+    """A part with registers only warns: it runs with no sink on at first, which is unspecified."""
     sheet = bench.datasheet
     chip.turn_on()
-    full, steps = bench.voltage(sheet.output).value, sorted(sheet.codes, key=sheet.fraction)
-    for code in share_of(bench, [steps[1], steps[len(steps) // 2]]):
+    full = bench.voltage(sheet.output).value
+    steps = sorted(sheet.codes, key=sheet.fraction)
+    for code in cases_for_condition(bench, [steps[1], steps[len(steps) // 2]]):
         chip.shut_down()
         drained_voltage(bench, sheet.output, [])
         with bench.peaks(sheet.output) as seen:
@@ -82,7 +80,7 @@ def test_the_output_does_not_overshoot_into_a_light_load(bench, chip):
                 chip.enable()
             chip.set_code(code)
         peaks = seen[sheet.output]
-        most = Limit(None, (1.03 + peaks.accuracy) * full + peaks.noise, "V")
+        most = Limit(None, (PEAK_FACTOR + peaks.accuracy) * full + peaks.noise, "V")
         with bench.only_warning(unless=not sheet.uses_registers):
             bench.expect(
                 Measurement(peaks.highest, unit="V"),
@@ -116,7 +114,7 @@ def test_the_chip_starts_with_its_enable_tied_to_the_supply(bench, chip):
     bench.allow("dev.nack", "seq.enables")
     for steps in (1, 12):
         power_cycle(bench, chip, tied=True, steps=steps)
-        with bench.only_warning(unless=guarantees(sheet, "tied-enable")):
+        with bench.only_warning(unless=is_guaranteed(sheet, "tied-enable")):
             expect_a_start(bench, chip, "with its enable high as the supply rises")
 
 
@@ -124,15 +122,16 @@ def test_the_chip_starts_with_its_enable_tied_to_the_supply(bench, chip):
 @needs(Capability.SUPPLY, Capability.LEVEL_SHIFTERS)
 @conditions(start=False, mode=False)
 def test_the_chip_starts_again_after_a_brown_out(bench, chip):
-    """Its supply sags into lockout, but not to nothing. Rails that sag with it may count as a fault."""
-    sheet, supply = bench.datasheet, bench.supply
+    """The supply sags into lockout, but not to 0 V. Rails that sag too may count as a fault."""
+    sheet = bench.datasheet
+    supply = bench.supply
     bench.allow("dev.nack", "seq.dropout")
     chip.turn_on()
     bench.set_supply(0.85 * sheet.limit("uvlo-falling").low)
     bench.settle()
     bench.set_supply(supply)
     with bench.only_warning(
-        unless=guarantees(sheet, "tied-enable") and not sheet.shared_facts.fault_levels
+        unless=is_guaranteed(sheet, "tied-enable") and not sheet.shared_facts.fault_levels
     ):
         expect_a_start(bench, chip, "after a brown-out")
 
@@ -146,7 +145,7 @@ def expect_a_start(bench, chip, when):
         if not is_running(bench, witness):
             raise ChipFailure(f"{witness} does not start {when}")
     if sheet.sinks:
-        expect_sinks(bench, full_scale(bench, chip))
+        expect_sinks(bench, lit_limit(bench, chip))
 
 
 def lockout_range(sheet):
@@ -156,29 +155,33 @@ def lockout_range(sheet):
 
 def rising_lockout(bench, chip, witness, limit=None):
     def starts_at(volts):
-        rest(bench, chip)
+        stop_and_settle(bench, chip)
         bench.set_supply(0)
         bench.set_supply(volts)
-        return starts(bench, chip, witness)
+        return try_to_start(bench, chip, witness)
 
     name = f"lockout of {witness}, rising"
     return threshold(bench, "supply", starts_at, *lockout_range(bench.datasheet), name, limit)
 
 
 def falling_lockout(bench, chip, witness, limit=None):
-    def survives(volts):
-        if not running[0]:
-            rest(bench, chip)
+    """Search for the supply voltage below which a running chip stops."""
+    running = False
+
+    def keeps_running_at(volts):
+        nonlocal running
+        if not running:
+            stop_and_settle(bench, chip)
             bench.set_supply(bench.datasheet.supply)
-            if not starts(bench, chip, witness):
+            if not try_to_start(bench, chip, witness):
                 raise ChipFailure(f"{witness} does not start again on its nominal supply")
         bench.set_supply(volts)
-        running[0] = is_running(bench, witness)
-        return running[0]
+        running = is_running(bench, witness)
+        return running
 
-    running = [False]
+    low, high = lockout_range(bench.datasheet)
     name = f"lockout of {witness}, falling"
-    return threshold(bench, "supply", survives, *lockout_range(bench.datasheet), name, limit)
+    return threshold(bench, "supply", keeps_running_at, low, high, name, limit)
 
 
 @requirement("*.uvlo-rising")

@@ -1,75 +1,22 @@
-"""The oracle and the scenario of a part that one line enables and sets, by counted edges or by PWM, or by both."""
+"""The scenario of a part that is controlled by one line: by S²Cwire, by PWM, or by both.
 
-from hil import Capability, Led, Oracle, Scenario, action, captured_duty, pattern
+Each action does the same thing to the chip and to its `SingleWireOracle`. The AAT1402's and the
+AAT3195's scenarios extend this one.
+"""
 
-from .steps import dimmed, guarantees
+from hil import Capability, Led, Scenario, action, captured_duty, pattern
 
-OFF, FULL = 0, 1
+from .single_wire_oracle import FULL_SCALE, SingleWireOracle
 
-
-class SingleWireOracle(Oracle):
-    """`codes` is the steps that it may be at, with 0 for dark. A part with no steps is at 1 while it is enabled.
-
-    It is `in_doubt` while it may be waiting for its enable to be cycled.
-    """
-
-    def __init__(self, sheet, supply):
-        super().__init__(sheet, supply)
-        self.codes, self.enabled, self.in_doubt = {OFF}, False, False
-        self.duty, self.frequency = 1, 0
-        self.usual_output = None
-
-    def shut_down(self):
-        self.codes, self.enabled, self.in_doubt = {OFF}, False, False
-
-    def command(self, code):
-        """While it is hot it may not listen."""
-        self.codes = {code} | (self.codes if self.hot else set())
-        self.enabled = True
-        self.in_doubt |= self.hot and not guarantees(self.sheet, "thermal-recovery")
-
-    def garble(self):
-        self.codes, self.enabled = {OFF, *self.sheet.codes}, True
-
-    def lose_power(self):
-        self.codes = {FULL if self.enabled else OFF}
-        promised = guarantees(self.sheet, "tied-enable") and not self.hot
-        self.in_doubt = self.enabled and not promised
-
-    def heat(self, zone=""):
-        super().heat()
-        if self.enabled and not guarantees(self.sheet, "thermal-recovery"):
-            self.in_doubt = True
-            self.codes |= {FULL}  # It may also start again as from shutdown.
-
-    def is_shut_down(self):
-        return not self.enabled
-
-    def _level(self, code):
-        return self.sheet.step_current(code) if self.sheet.steps else self.sheet.full_scale_limit()
-
-    def currents(self, sink):
-        sheet = self.sheet
-        if self.hot or self.leds[sink] in (Led.OPEN, Led.UNUSED):
-            return [sheet.dark]
-        codes = self.codes | ({OFF} if self.in_doubt else set())
-        return [
-            dimmed(sheet, self._level(code), self.duty, self.frequency) if code else sheet.dark
-            for code in codes
-        ]
-
-    def peak(self, sink):
-        """A filter may let some of a slow PWM through."""
-        if self.hot or self.leds[sink] in (Led.OPEN, Led.UNUSED):
-            return 0
-        return max((self._level(code).backstop.high for code in self.codes if code), default=0)
-
-    @property
-    def surely_runs(self):
-        return not (self.hot or self.in_doubt or OFF in self.codes)
+NANOSECOND = 1e-9
+# The emulator simulates every PWM cycle, so a wait lasts for at most this many of them.
+MOST_CYCLES_IN_A_WAIT = 500
+# These pulses are outside the limits of both the AAT1402 and the AAT3195.
+TOO_LONG = 200e-6
+TOO_SHORT = 50e-9
 
 
-def has_steps(sheet):
+def has_s2cwire(sheet):
     return sheet.interface.bus == "s2cwire"
 
 
@@ -77,151 +24,160 @@ def has_pwm(sheet):
     return "pwm.frequency" in sheet.rules
 
 
+def draw_time(draw, limit):
+    """Return either end of a limit, or a time between them that is drawn on a log scale."""
+    between = limit.min * (limit.max / limit.min) ** draw.random()
+    return round(draw.choice([limit.min, limit.max, between]), 9)
+
+
 class SingleWireScenario(Scenario):
     oracle_class = SingleWireOracle
 
     def __init__(self, bench, chip):
         super().__init__(bench, chip)
-        self.counts_on = self.sheet.choice("counting") == "onward"
-        # Only a datasheet that says so hides the steps on the way.
-        self.shows_its_count = has_steps(self.sheet) and (
-            self.counts_on or not self.sheet.has("hidden-steps")
-        )
+        # Whether a burst adds to the code before it. Otherwise each burst counts from zero.
+        self.counts_onward = self.sheet.choice("counting") == "onward"
+        # The LEDs may pass through other codes during a burst, unless the datasheet rules it out.
+        hides_steps = self.sheet.has("hidden-steps") and not self.counts_onward
+        self.may_show_steps = has_s2cwire(self.sheet) and not hides_steps
 
     @property
     def is_chopped(self):
         return 0 < self.oracle.duty < 1
 
     def longest_wait(self):
-        return min(1, 500 / self.oracle.frequency) if self.is_chopped else super().longest_wait()
+        if self.is_chopped:
+            return min(1, MOST_CYCLES_IN_A_WAIT / self.oracle.frequency)
+        return super().longest_wait()
 
     def light(self, draw):
         with self.step("lighting", flashes=True):
-            if self.oracle.in_doubt or Led.UNUSED in self.oracle.leds.values():
+            if self.oracle.may_be_stopped or Led.UNUSED in self.oracle.leds.values():
                 self.switch_off()
                 for sink in self.sinks:
                     self.set_led(sink, Led.OK)
             if has_pwm(self.sheet):
                 self.run_pwm(1)
             if self.oracle.usual_output is None and self.bench.has(Capability.VOLTAGE):
-                self.switch_on(FULL)
+                self.switch_on(FULL_SCALE)
                 self.oracle.usual_output = self.bench.voltage("VOUT").value
-            self.switch_on(self.some_code(draw))
+            self.switch_on(self.draw_code(draw))
 
-    def some_code(self, draw):
-        codes = self.sheet.codes
-        return (
-            draw.choice([draw.choice(codes), draw.choice(codes), codes[0], codes[-1]])
-            if codes
-            else FULL
-        )
+    # Commands, which go to both the chip and the oracle.
 
     def switch_on(self, code):
-        if has_steps(self.sheet):
-            self.send(code, lambda: (self.chip.pulse, self.chip.pulse))
+        if has_s2cwire(self.sheet):
+            self.send_burst(code, self.even_pulses(code))
         else:
             self.run_pwm(1)
 
     def switch_off(self):
         self.chip.shut_down()
         self.oracle.shut_down()
-        if not has_steps(self.sheet):
+        if not has_s2cwire(self.sheet):
             self.oracle.duty = 1
 
-    def send(self, code, pulses, extra_edges=0, rest=None):
-        """`pulses` gives a low and a high for each edge."""
-        if self.counts_on:
+    def send_burst(self, code, pulses, rest=None):
+        """Send a burst that should set `code`. `pulses` has a (low, high) pair for each edge.
+
+        The last high lasts for `rest` seconds, which by default is long enough to latch the code.
+        """
+        if self.counts_onward:
             self.switch_off()
-        phases = [
-            phase for _ in range(code + extra_edges) for phase in zip((0, 1), pulses(), strict=True)
-        ]
-        self.bench.play(pattern("en", [*phases[:-1], (1, rest or self.chip.latch_wait)]))
+        phases = []
+        for low, high in pulses:
+            phases += [(0, low), (1, high)]
+        phases[-1] = (1, rest or self.chip.latch_wait)
+        self.bench.play(pattern("en", phases))
         self.oracle.command(code)
 
     def run_pwm(self, duty, frequency=0):
         self.chip.set_duty(duty, frequency or None)
         if frequency:
             duty = captured_duty(self.bench, self.chip.pwm_line, frequency)
-        self.oracle.duty, self.oracle.frequency = duty, frequency
-        if not has_steps(self.sheet):
-            self.oracle.command(FULL)
+        self.oracle.duty = duty
+        self.oracle.frequency = frequency
+        if not has_s2cwire(self.sheet):
+            self.oracle.command(FULL_SCALE)
 
-    def some_pulse(self, draw):
-        """Anywhere in the limits, and often at an end of them. An adapter cannot mix such lengths."""
-        sheet = self.sheet
+    # Values for the actions.
+
+    def even_pulses(self, count):
+        """Return `count` (low, high) pairs with the driver's usual timing."""
+        return [(self.chip.pulse, self.chip.pulse)] * count
+
+    def draw_code(self, draw):
+        """Return any code. Half of the time it is the first or the last."""
+        codes = self.sheet.codes
+        if not codes:
+            return FULL_SCALE
+        return draw.choice([draw.choice(codes), draw.choice(codes), codes[0], codes[-1]])
+
+    def draw_pulse(self, draw):
+        """Return a legal (low, high) pair, which is often at an end of the limits."""
         if not self.bench.has(Capability.ANY_WAVEFORM):
+            # A USB adapter cannot mix very short and very long pulses in one burst.
             return self.chip.pulse, self.chip.pulse
-        low, high = (
-            round(
-                draw.choice(
-                    [limit.min, limit.max, limit.min * (limit.max / limit.min) ** draw.random()]
-                ),
-                9,
-            )
-            for limit in map(sheet.sure_limit, ("s2c.t_low", "s2c.t_high"))
-        )
-        # A period runs from rise to rise, so it is each high that is lengthened for the shortest low after it.
-        return low, max(
-            high, round(1 / sheet.limit("s2c.rate").max - sheet.limit("s2c.t_low").min, 9)
-        )
+        sheet = self.sheet
+        low = draw_time(draw, sheet.sure_limit("s2c.t_low"))
+        high = draw_time(draw, sheet.sure_limit("s2c.t_high"))
+        # A period runs from rise to rise, so each high must allow for the shortest low after it.
+        least_high = round(1 / sheet.limit("s2c.rate").max - sheet.limit("s2c.t_low").min, 9)
+        return low, max(high, least_high)
 
-    @action(where=has_steps)
+    def just_longer_than(self, key):
+        """Return the shortest time that this bench can prove to be above a requirement's limit."""
+        longest = self.sheet.limit(key).max
+        return longest + self.bench.guard(longest) + NANOSECOND
+
+    # Actions.
+
+    @action(where=has_s2cwire)
     def set_a_code(self, draw):
-        code = self.some_code(draw)
-        with self.step(f"code {code}", flashes=self.shows_its_count):
+        code = self.draw_code(draw)
+        with self.step(f"code {code}", flashes=self.may_show_steps):
             self.switch_on(code)
 
-    @action(where=has_steps)
+    @action(where=has_s2cwire)
     def set_a_code_unevenly(self, draw):
-        code = self.some_code(draw)
+        code = self.draw_code(draw)
         with self.step(f"code {code} in uneven pulses", flashes=True):
-            self.send(code, lambda: self.some_pulse(draw))
+            self.send_burst(code, [self.draw_pulse(draw) for _ in range(code)])
 
-    @action(where=has_steps)
+    @action(where=has_s2cwire)
     def set_two_codes_at_once(self, draw):
-        first, second, latch = (
-            self.some_code(draw),
-            self.some_code(draw),
-            self.sheet.limit("latch-time").max,
-        )
+        first = self.draw_code(draw)
+        second = self.draw_code(draw)
+        gap = self.just_longer_than("latch-time")
         with self.step(f"codes {first} and {second}, a latch time apart", flashes=True):
-            self.send(
-                first, lambda: (self.chip.pulse,) * 2, rest=latch + self.bench.guard(latch) + 1e-9
-            )
+            self.send_burst(first, self.even_pulses(first), rest=gap)
             self.switch_on(second)
 
     @action(where=lambda sheet: sheet.has("wrap-around"))
     def count_past_the_end(self, draw):
-        code, rounds = self.some_code(draw), draw.choice([1, 1, 2, 8])
-        with self.step(f"code {code} after {rounds} rounds", flashes=self.counts_on):
-            self.send(
-                code, lambda: (self.chip.pulse,) * 2, extra_edges=rounds * len(self.sheet.codes)
-            )
+        code = self.draw_code(draw)
+        rounds = draw.choice([1, 1, 2, 8])
+        edges = code + rounds * len(self.sheet.codes)
+        with self.step(f"code {code} after {rounds} rounds", flashes=self.counts_onward):
+            self.send_burst(code, self.even_pulses(edges))
 
-    @action(where=has_steps)
+    @action(where=has_s2cwire)
     def shut_down_in_a_burst(self, draw):
         edges = draw.choice(self.sheet.codes)
-        with self.step(
-            f"{edges} edges that are never latched, and a shutdown", flashes=self.shows_its_count
-        ):
+        description = f"{edges} edges that are never latched, and a shutdown"
+        with self.step(description, flashes=self.may_show_steps):
             phases = [(0, self.chip.pulse), (1, self.chip.pulse)] * edges
             self.bench.play(pattern("en", [*phases, (0, self.chip.latch_wait)]))
             self.switch_off()
 
-    @action(Capability.ANY_WAVEFORM, where=has_steps)
+    @action(Capability.ANY_WAVEFORM, where=has_s2cwire)
     def garble_a_burst(self, draw):
         self.bench.allow("s2c.t_low", "s2c.t_high", "s2c.rate", "s2c.count")
-        pulse = self.chip.pulse
-        pulses = iter(
-            [
-                (pulse, pulse),
-                draw.choice([(200e-6, pulse), (pulse, 200e-6), (50e-9, pulse)]),
-                (pulse, pulse),
-            ]
-        )
+        usual = self.chip.pulse
+        illegal = draw.choice([(TOO_LONG, usual), (usual, TOO_LONG), (TOO_SHORT, usual)])
         with self.step("a burst with an illegal pulse", flashes=True):
-            self.send(3, lambda: next(pulses))
-            self.oracle.garble()
+            self.send_burst(3, [(usual, usual), illegal, (usual, usual)])
+            self.oracle.forget_code()
 
     @action()
     def shut_down(self, draw):
@@ -230,23 +186,20 @@ class SingleWireScenario(Scenario):
 
     @action()
     def restart_at_once(self, draw):
-        off, code = self.sheet.limit("off-time").max, self.some_code(draw)
+        code = self.draw_code(draw)
         with self.step("the shortest shutdown, and a start", flashes=True):
-            self.bench.play(pattern("en", [(0, off + self.bench.guard(off) + 1e-9)]))
+            self.bench.play(pattern("en", [(0, self.just_longer_than("off-time"))]))
             self.oracle.shut_down()
             self.switch_on(code)
 
     @action(where=has_pwm)
     def dim(self, draw):
-        sheet, frequency, duty = (
-            self.sheet,
-            self.chip.default_frequency,
-            draw.randrange(15, 96) / 100,
-        )
+        frequency = self.chip.default_frequency
+        duty = draw.randrange(15, 96) / 100
         if self.bench.has(Capability.ANY_WAVEFORM):
-            span = sheet.limit("pwm.frequency")
+            span = self.sheet.limit("pwm.frequency")
             frequency = draw.choice([frequency, span.max / 2.5, span.min or frequency])
-            duty = draw.choice([duty, duty, 2 * sheet.least_duty, 0.99])
+            duty = draw.choice([duty, duty, 2 * self.sheet.least_duty, 0.99])
         with self.step(f"PWM of {duty * 100:g} % at {frequency:g} Hz"):
             self.run_pwm(duty, frequency)
 
