@@ -12,15 +12,17 @@ from hypothesis.stateful import RuleBasedStateMachine, run_state_machine_as_test
 from hil.benches.bench import Bench
 from hil.benches.chip import Chip
 
-PROFILES: dict[bool, dict[str, int]] = {
-    True: {"max_examples": 20, "stateful_step_count": 12},
-    # On hardware every example costs a power cycle.
-    False: {"max_examples": 4, "stateful_step_count": 6},
-}
+# These counts are our own choices. On a rig, every example costs a power cycle.
+_EMULATOR_COUNTS = {"max_examples": 20, "stateful_step_count": 12}
+_RIG_COUNTS = {"max_examples": 4, "stateful_step_count": 6}
 
 
 def bench_settings(bench: Bench, parent: settings | None = None) -> settings:
-    """`parent` holds a test's own @settings, whose numbers are kept."""
+    """Return the settings for a test on a bench. Its own @settings, `parent`, keep their counts."""
+    phases = [Phase.explicit, Phase.generate]
+    if bench.shrinks:
+        phases.append(Phase.shrink)
+    counts = {} if parent else _counts(bench)
     return settings(
         parent,
         deadline=None,
@@ -28,17 +30,18 @@ def bench_settings(bench: Bench, parent: settings | None = None) -> settings:
         derandomize=False,
         # Allure files a group of failures as broken.
         report_multiple_bugs=False,
-        phases=(Phase.explicit, Phase.generate, *((Phase.shrink,) if bench.shrinks else ())),
+        phases=phases,
         suppress_health_check=(HealthCheck.too_slow, HealthCheck.differing_executors),
-        **({} if parent else _numbers(bench)),  # type: ignore[arg-type]
+        **counts,  # type: ignore[arg-type]
     )
 
 
-def _numbers(bench: Bench) -> dict[str, int]:
-    """A test that runs under several conditions shares twice its examples among them."""
-    numbers, count = PROFILES[bench.backend.fast], bench.condition.count
-    examples = numbers["max_examples"]
-    return numbers | {"max_examples": min(examples, 1 + math.ceil(2 * examples / count))}
+def _counts(bench: Bench) -> dict[str, int]:
+    """Return the counts for one condition. A test's conditions share twice its usual examples."""
+    counts = _EMULATOR_COUNTS if bench.backend.fast else _RIG_COUNTS
+    usual = counts["max_examples"]
+    share = 1 + math.ceil(2 * usual / bench.condition.count)
+    return counts | {"max_examples": min(usual, share)}
 
 
 def _seed(bench: Bench) -> int | str:
@@ -46,7 +49,10 @@ def _seed(bench: Bench) -> int | str:
 
 
 def adapt(test: Any, bench: Bench) -> None:
-    """Give a @given test the bench's profile and the run's seed. Hypothesis's own plugin sets them the same way."""
+    """Give a @given test the bench's settings and the run's seed.
+
+    Hypothesis has no public way to do this. Its own pytest plugin sets the same attributes.
+    """
     if not hasattr(test, "hil_own"):
         own_settings = getattr(test, "_hypothesis_internal_settings_applied", False)
         test.hil_own = (
@@ -59,14 +65,18 @@ def adapt(test: Any, bench: Bench) -> None:
 
 
 class ChipMachine(RuleBasedStateMachine):
-    """A state machine whose every run has `self.chip` just powered on `self.bench`. Start it with `run`."""
+    """A Hypothesis state machine in which every sequence of rules starts on a freshly powered chip.
+
+    A subclass adds methods marked with Hypothesis's `@rule`, which use `self.bench` and
+    `self.chip`. A test starts it with `MyMachine.run(bench)`.
+    """
 
     bench: Bench
     chip: Chip
 
     @classmethod
     def run(cls, bench: Bench) -> None:
-        """Try sequences of its rules with the bench's settings and seed, each on a fresh chip."""
+        """Try sequences of the rules on `bench`, with its settings and the run's seed."""
 
         def build() -> ChipMachine:
             machine = cls.__new__(cls)

@@ -1,4 +1,6 @@
-"""Values that tests derive from a datasheet's typical figures, with room for a good chip that is far from typical."""
+"""Values that tests derive from a datasheet's typical figures, with room for a good chip that is
+far from typical.
+"""
 
 from hil.chips.datasheet import Datasheet
 from hil.verdict.limit import Limit, Standing
@@ -10,7 +12,7 @@ _DEGREES_ABOVE_TYPICAL = 25
 
 
 def surely_hot(sheet: Datasheet) -> float:
-    """Return a temperature in °C at which every good chip is in thermal shutdown."""
+    """Return a temperature in °C at which every good chip of `sheet` is in thermal shutdown."""
     row = sheet.requirement("thermal-shutdown")
     if row.standing is Standing.GUARANTEED:
         return row.limit.high + _DEGREES_ABOVE_GUARANTEED
@@ -18,7 +20,10 @@ def surely_hot(sheet: Datasheet) -> float:
 
 
 def protected_output(sheet: Datasheet) -> Limit:
-    """Return the limit for the mean voltage of an output that an open string holds at its over-voltage protection."""
+    """Return the limit for the output's mean voltage while an LED string is open.
+
+    The output then cycles around the over-voltage threshold that `sheet` gives.
+    """
     trip = sheet.limit("ovp-threshold")
     hysteresis = 0.0
     if sheet.has("ovp-hysteresis"):

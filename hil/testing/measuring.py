@@ -1,4 +1,4 @@
-"""Ways of measuring that suites share."""
+"""Measuring helpers for test authors: threshold searches, delays, and times at a limit."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -11,7 +11,13 @@ from hil.errors import ChipFailure
 from hil.trace.quantity import show
 from hil.verdict.limit import Limit, Measurement, Verdict
 
+# These figures are our own assumptions.
 _FASTEST_STREAM = 50e6  # Samples a second: over USB 2, no analyzer streams a rig's lines faster.
+# A search ends at this fraction of its range: the coarse one once the verdict is certain.
+_COARSE_DIVISIONS = 64
+_FINE_DIVISIONS = 4096
+# How far inside a limit `edge_values` goes, as shares of the limit.
+_SHARES_INSIDE = (0, 0.02, 0.1)
 
 
 def threshold(
@@ -23,31 +29,69 @@ def threshold(
     name: str,
     limit: Limit | None = None,
 ) -> Measurement:
-    """Bisect for the value at which `tripped` turns true. `setting` is "time", "supply", "temperature" or a node.
+    """Search by bisection for the value at which the chip changes its behaviour.
 
-    Given the `limit` that it will be judged by, it stops at a 64th of the range if the verdict is sure by then.
+        def runs_at(volts):
+            bench.set_supply(volts)
+            return bench.current("CS").value > 1e-3
+
+        lockout = hil.threshold(bench, "supply", runs_at, 1.0, 3.0, "lockout")
+
+    Args:
+        bench: The bench, whose accuracy goes into the uncertainty.
+        setting: What is varied: "time", "supply", "temperature", or a node whose voltage is forced.
+        tripped: Applies a value, and returns whether that is above the threshold.
+        low: A value below the threshold.
+        high: A value above the threshold.
+        name: The threshold's name in reports.
+        limit: The limit that will judge the result. With it, the search stops at a 64th of the
+            range if the verdict is certain by then.
+
+    Returns:
+        The threshold and its uncertainty.
+
+    Raises:
+        ChipFailure: The threshold is not between `low` and `high`.
     """
     __tracebackhide__ = True
     unit = {"time": "s", "temperature": "C"}.get(setting, "V")
-    for value, wanted in ((low, False), (high, True)):
+    for value, wanted, side in ((low, False, "below"), (high, True, "above")):
         if tripped(value) != wanted:
-            raise ChipFailure(
-                f"{name} is {'above' if wanted else 'below'} {show(value, unit)}, or there is none"
-            )
+            raise ChipFailure(f"{name} is {side} {show(value, unit)}, or there is none")
     span = high - low
     while True:
-        doubt = bench.guard(high) if setting == "time" else bench.accuracy(setting, high)
-        found = Measurement((low + high) / 2, (high - low) / 2 + doubt, unit, name)
-        is_sure = limit is not None and limit.judge(found) is not Verdict.INCONCLUSIVE
-        if high - low <= max(span / (64 if is_sure else 4096), doubt / 2):
-            return found
-        low, high = (low, found.value) if tripped(found.value) else (found.value, high)
+        if setting == "time":
+            bench_error = bench.guard(high)
+        else:
+            bench_error = bench.accuracy(setting, high)
+        middle = Measurement((low + high) / 2, (high - low) / 2 + bench_error, unit, name)
+        is_decided = limit is not None and limit.judge(middle) is not Verdict.INCONCLUSIVE
+        divisions = _COARSE_DIVISIONS if is_decided else _FINE_DIVISIONS
+        if high - low <= max(span / divisions, bench_error / 2):
+            return middle
+        if tripped(middle.value):
+            high = middle.value
+        else:
+            low = middle.value
 
 
 def expect_sinks(
     bench: Bench, limit: Limit, label: str = "", step: float | None = None
 ) -> list[Measurement]:
-    """Every sink within the limit."""
+    """Measure the current of every sink, and check each against one limit.
+
+    Args:
+        bench: The bench to measure on.
+        limit: The limit in amperes.
+        label: What the report says after each sink's name.
+        step: The code or duty that is set. With it, the report plots the currents by step.
+
+    Returns:
+        The currents, in the order of the part's sinks.
+
+    Raises:
+        ChipFailure: A current is outside a guaranteed limit.
+    """
     __tracebackhide__ = True
     currents = bench.currents()
     for sink, current in currents.items():
@@ -58,49 +102,77 @@ def expect_sinks(
 def time_to(
     shot: ScopeRecord, reached: Callable[[float], bool], since: float | None = None
 ) -> Measurement:
-    """From `since`, or the shot's start, until a value is `reached`."""
+    """Measure the time until a signal reaches a level.
+
+    Args:
+        shot: The record that `bench.scope` made.
+        reached: Returns whether a sample's value has reached the level.
+        since: The time in seconds to count from. The default is the record's first sample.
+
+    Raises:
+        ChipFailure: The signal never reached the level.
+    """
     __tracebackhide__ = True
-    start = shot.since = shot.times[0] if since is None else since
-    samples = zip(shot.times, shot.values, strict=True)
-    when = next(
-        (time for time, value in samples if time >= start - shot.step and reached(value)), None
-    )
-    if when is None:
-        raise ChipFailure(f"the change did not come within {show(shot.times[-1] - start, 's')}")
-    return Measurement(when - start - shot.step / 2, shot.step / 2 + shot.lag, "s")
+    start = shot.times[0] if since is None else since
+    shot.since = start
+    for time, value in zip(shot.times, shot.values, strict=True):
+        if time >= start - shot.step and reached(value):
+            # The level was crossed at some time in the sample step before this sample.
+            return Measurement(time - start - shot.step / 2, shot.step / 2 + shot.lag, "s")
+    raise ChipFailure(f"the change did not come within {show(shot.times[-1] - start, 's')}")
 
 
 def edge_values(
     bench: Bench, limit: Limit, side: str, least: float = 0.0, proven: bool = False
 ) -> Iterator[float]:
-    """A time at the very edge of a limit, and two a little inside. None is under `least`.
+    """Yield three legal times: one as near to a limit as the bench can prove, and two inside it.
 
-    Where the bench cannot come within 3 % of the limit, they are as near as it can. The test is then partly tested,
-    unless the limit is `proven` by a chip that followed a time past it.
+    If the bench cannot come within 3 % of the limit, the test is reported as partly tested.
+
+    Args:
+        bench: The bench that will make the times.
+        limit: The limit in seconds.
+        side: The end of the limit, "min" or "max".
+        least: The shortest time to start from.
+        proven: The chip has already followed a time past the limit, so the test is complete
+            however near the bench comes.
     """
-    bound, inward = (limit.low, 1) if side == "min" else (limit.high, -1)
+    if side == "min":
+        bound, inward = limit.low, 1
+    else:
+        bound, inward = limit.high, -1
     nearest = max(bound + inward * bench.guard(bound), bench.backend.shortest, least)
     if abs(nearest - bound) > NEAR_ENOUGH * bound and not proven:
-        room = (
-            NEAR_ENOUGH * bound
-            - max(bench.guard(bound), nearest - bound)
-            + 2 * bench.backend.resolution
-        )
-        words = f"it was tested at {show(nearest, 's', 3)}, and the limit is {show(bound, 's', 3)}"
-        if room * _FASTEST_STREAM > 2 and nearest <= bound + bench.guard(bound):
-            bench.fall_short(
-                f"{words}, which takes {math.ceil(2.02e-6 / room)} MHz to prove",
-                Capability.RESOLUTION,
-            )
-        else:
-            bench.fall_short(words, Capability.FINER_STEPS)
-    for inside in (0, 0.02, 0.1):
-        yield _whole_nanoseconds(nearest + inward * inside * bound, inward)
+        _report_distance(bench, nearest, bound)
+    for share in _SHARES_INSIDE:
+        yield _whole_nanoseconds(nearest + inward * share * bound, inward)
+
+
+def _report_distance(bench: Bench, nearest: float, bound: float) -> None:
+    """Mark the test as partly tested, and say whether a faster analyzer would complete it."""
+    guard = bench.guard(bound)
+    # The guard band includes two of the analyzer's samples. This is the time left for those two.
+    room = NEAR_ENOUGH * bound - max(guard, nearest - bound) + 2 * bench.backend.resolution
+    reason = f"it was tested at {show(nearest, 's', 3)}, and the limit is {show(bound, 's', 3)}"
+    if room * _FASTEST_STREAM > 2 and nearest <= bound + guard:
+        megahertz = math.ceil(2.02e-6 / room)  # Two samples in that time, with 1 % to spare.
+        bench.fall_short(f"{reason}, which takes {megahertz} MHz to prove", Capability.RESOLUTION)
+    else:
+        bench.fall_short(reason, Capability.FINER_STEPS)
 
 
 def past_edge(bench: Bench, limit: Limit, side: str) -> float:
-    """A time just outside a limit, as near as the bench can prove. If it can prove none, the test is skipped."""
-    bound, outward = (limit.low, -1) if side == "min" else (limit.high, 1)
+    """Return a time just outside the "min" or "max" `side` of a `limit`.
+
+    It is 1 % outside, plus the guard band of the `bench`.
+
+    Raises:
+        MissingCapability: The bench cannot make so short a time. The test is skipped.
+    """
+    if side == "min":
+        bound, outward = limit.low, -1
+    else:
+        bound, outward = limit.high, 1
     value = bound * (1 + outward * 0.01) + outward * bench.guard(bound)
     if value < bench.backend.shortest:
         raise Capability.FINER_STEPS.missing(f"to go under {show(bound, 's')}")
@@ -108,13 +180,21 @@ def past_edge(bench: Bench, limit: Limit, side: str) -> float:
 
 
 def captured_duty(bench: Bench, line: str, frequency: float) -> float:
-    """The duty that is really on the line, over its next ten cycles."""
+    """Measure the duty, from 0 to 1, that the `bench` really makes on a `line`.
+
+    This watches about ten cycles of PWM at `frequency` hertz. A steady line gives its level.
+    """
     seen = bench.watch(11.5 / frequency, line)[line]
-    if len(seen.rises) < 2:
+    rises = seen.rises
+    if len(rises) < 2:
         return float(seen.final)
-    rises, falls = seen.rises, seen.edges[seen.initial + 1 :: 2]
-    return float((falls[: len(rises) - 1] - rises[:-1]).sum() / (rises[-1] - rises[0]))
+    # Take the falls that follow a rise. On a line that starts high, the edges [2, 5, 6, 9, 10]
+    # have the rises [5, 9] and the falls [6, 10]. The one whole cycle is high for 1 tick in 4.
+    falls = seen.edges[seen.initial + 1 :: 2]
+    high_ticks = (falls[: len(rises) - 1] - rises[:-1]).sum()
+    return float(high_ticks / (rises[-1] - rises[0]))
 
 
 def _whole_nanoseconds(seconds: float, direction: int) -> float:
+    """Round a time up to a whole nanosecond if `direction` is 1, and down if it is -1."""
     return direction * math.ceil(round(direction * seconds * 1e9, 3)) * 1e-9

@@ -10,13 +10,16 @@ from hil.verdict.limit import Limit
 
 
 class Oracle(ABC):
-    """Follows what a `Scenario` does to a chip, and says which currents and voltages the chip may then show.
+    """Follows what a `Scenario` does to a chip, and says which currents and voltages the chip may
+    then show.
 
-    Write an oracle from the datasheet, without reading the emulator's model, so that each checks the other.
-    This class tracks the chip's surroundings. A subclass adds the chip's own state, such as its registers.
+    Write an oracle from the datasheet, without reading the emulator's model, so that each checks
+    the other. This class tracks the chip's surroundings. A subclass adds the chip's own state, such
+    as its registers. It defines `currents`, `is_shut_down` and `lose_power`, and may override
+    `voltages`, `peak`, `heat`, `cool` and `set_led`.
 
     Attributes:
-        sheet: The part's facts.
+        sheet: The part's datasheet.
         supply: The supply in volts.
         hot: Whether the chip is above its thermal shutdown.
         leds: The state of the LED string on each sink.
@@ -33,7 +36,10 @@ class Oracle(ABC):
 
     @abstractmethod
     def currents(self, sink: str) -> Sequence[Limit]:
-        """Return a limit for each mean current that the datasheet allows on this sink now. One of them must hold."""
+        """Return a limit for each mean current that the datasheet now allows on `sink`.
+
+        The chip passes if any one of them holds.
+        """
 
     @abstractmethod
     def is_shut_down(self) -> bool:
@@ -44,15 +50,21 @@ class Oracle(ABC):
         """Record that the supply went off and came back, while every logic line kept its level."""
 
     def voltages(self) -> Mapping[str, Sequence[Limit]]:
-        """Return the limits for each output's voltage. As with `currents`, one limit of each output must hold."""
+        """Return the limits for each output's voltage.
+
+        As with `currents`, one limit of each output must hold.
+        """
         return {}
 
     def peak(self, sink: str) -> float:
-        """Return the most amperes that the sink may carry at any moment. Override it if PWM chops the current."""
+        """Return the most amperes that `sink` may carry. Override it if PWM chops the current."""
         return max((limit.backstop or limit).high for limit in self.currents(sink))
 
     def heat(self, zone: str = "") -> None:
-        """Record that the chip went above its thermal shutdown. `zone` is for a part that consists of several chips."""
+        """Record that the chip went above its thermal shutdown.
+
+        `zone` is for a part that consists of several chips.
+        """
         self.hot = True
 
     def cool(self) -> None:
@@ -60,11 +72,14 @@ class Oracle(ABC):
         self.hot = False
 
     def set_led(self, sink: str, state: Led) -> None:
-        """Record that a sink's LED string was opened, shorted, tied off or restored."""
+        """Record the new `state` of the LED string on `sink`: open, shorted, tied off or good."""
         self.leds[sink] = state
 
     def surroundings(self) -> object:
-        """Return a snapshot of the supply, heat and LED strings. A change in them may briefly upset a converter."""
+        """Return a snapshot of the supply, heat and LED strings.
+
+        A change in them may briefly upset a converter.
+        """
         return self.supply, self.hot, dict(self.leds)
 
     def steady_voltages(self) -> dict[str, Limit]:
@@ -85,9 +100,11 @@ class Oracle(ABC):
         return Limit(self.sheet.dark.low, amperes + self.sheet.dark.high, "A")
 
     def protected(self) -> Limit:
-        """Return the limit for an output that an open string holds at its over-voltage protection."""
+        """Return the limit for an output that an open string holds at over-voltage protection."""
         return protected_output(self.sheet)
 
     def not_above_protection(self) -> Limit:
-        """Return the limit for an output that may be at any voltage up to its over-voltage protection."""
+        """Return the limit for an output that may be at any voltage up to its over-voltage
+        protection.
+        """
         return Limit(None, self.protected().max, "V")

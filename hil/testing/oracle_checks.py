@@ -1,4 +1,4 @@
-"""Comparing a chip with its oracle: the levels after a step of a scenario, and the peaks during it."""
+"""Comparing a chip with its oracle: its levels after a scenario's step, and its peaks during it."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,7 +10,8 @@ from hil.testing.oracle import Oracle
 from hil.testing.settling import await_pump_mode, drained_voltage
 from hil.verdict.limit import Limit, Measurement, Standing
 
-# These tolerances are our own, as shares of the level. No datasheet gives a converter's load transients.
+# These tolerances are our own, as shares of the level. No datasheet gives a converter's load
+# transients.
 _OVERSHOOT = 0.03
 _SINK_DIP = 0.5
 _RAIL_SWING = 0.2
@@ -75,7 +76,8 @@ def checking_peaks(
         if least > 0:
             dip = _OVERSHOOT if quiet else _SINK_DIP
             lowest = Measurement(seen[sink].lowest, unit="A")
-            # No datasheet says how a sink reaches a new level, or rides through a change of its surroundings.
+            # No datasheet says how a sink reaches a new level, or rides through a change of its
+            # surroundings.
             with bench.only_warning(unless=same_surroundings and before[sink] == after):
                 bench.expect(lowest, Limit(least * (1 - dip), None, "A"), f"{sink} at its lowest")
 

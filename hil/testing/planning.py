@@ -1,4 +1,9 @@
-"""Which conditions a test runs under: all that its requirement is stated for, as far as the bench reaches."""
+"""Choosing the conditions that a test runs under.
+
+A test is varied over up to five dimensions: supply, temperature, starting state, mode and sink.
+Each dimension has a few levels, which come from the conditions of the test's requirement. The
+plugin calls `plan` to combine the levels that the bench can reach into the test's cases.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -13,14 +18,15 @@ from hil.chips.datasheet import Datasheet
 from hil.chips.facts import Conditions
 from hil.chips.models.process_variation import ROOM_TEMPERATURE
 
-# A product of up to this many conditions is walked whole.
-_SMALL = 12
+# With up to this many combinations of levels, all of them run. This is our own choice.
+_MOST_FOR_ALL_COMBINATIONS = 12
+# A condition with one dimension set, and the capability that a bench needs to apply it.
 Level = tuple[Condition, Capability | None]
 
 
 @dataclass(frozen=True)
 class Dimensions:
-    """What `hil.conditions` was asked to vary. `start` is the states to go through."""
+    """The dimensions that `hil.conditions` was asked to vary. `start` lists the starting states."""
 
     supply: bool
     temperature: bool
@@ -30,7 +36,30 @@ class Dimensions:
 
 
 def plan(sheet: Datasheet, key: str, asked: Dimensions, reach: BenchLimits) -> list[Condition]:
-    """The nominal condition comes first. For each capability that would allow more, there is one that `lacks` it."""
+    """Return the conditions for a test of the requirement `key`, with the nominal one first.
+
+    For each capability that the bench would need to reach more levels, the list ends with one
+    condition that `lacks` it. That case is reported as skipped.
+    """
+    lacking: dict[Capability, Condition] = {}
+    reachable: list[list[Condition]] = []
+    for levels in _dimensions(sheet, key, asked, reach):
+        usable = []
+        for level, need in levels:
+            if need is None or _can_apply(reach, level, need):
+                usable.append(level)
+            else:
+                lacking.setdefault(need, replace(level, lacks=need))
+        if levels and not usable:
+            return list(lacking.values())
+        reachable.append(usable or [Condition()])
+    return [*_combine(reachable), *lacking.values()]
+
+
+def _dimensions(
+    sheet: Datasheet, key: str, asked: Dimensions, reach: BenchLimits
+) -> list[list[Level]]:
+    """Return the levels of each of the five dimensions. One that is not varied has none."""
     stated = sheet.requirement(key).conditions if sheet.has(key) else Conditions()
     dimensions: list[list[Level]] = [
         list(_supplies(sheet, stated, reach)) if asked.supply else [],
@@ -40,43 +69,32 @@ def plan(sheet: Datasheet, key: str, asked: Dimensions, reach: BenchLimits) -> l
         [(Condition(sink=sink), None) for sink in sheet.sinks] if asked.sink else [],
     ]
     if stated.sweeps == "temperature":
-        # Each further condition would take a forcer through its whole range again.
-        dimensions = [
-            [*levels[:1], *((each, Capability.INSTANT_HEAT) for each, _ in levels[1:])]
-            for levels in dimensions
-        ]
-    lacking: dict[Capability, Condition] = {}
-    possible = []
-    for levels in dimensions:
-        kept = []
-        for level, need in levels:
-            if need and not (
-                need in reach.capabilities and reach.temperatures.contains(*[level.temperature] * 2)
-            ):
-                lacking.setdefault(need, replace(level, lacks=need))
-            else:
-                kept.append(level)
-        if levels and not kept:
-            return list(lacking.values())
-        possible.append(kept or [Condition()])
-    rows = cover(tuple(map(len, possible)))
-    conditions = []
-    for index, row in enumerate(rows):
-        supply, temperature, start, mode, sink = (
-            levels[place] for levels, place in zip(possible, row, strict=True)
+        # Each further condition would take a temperature forcer through its whole range again.
+        for levels in dimensions:
+            levels[1:] = [(level, Capability.INSTANT_HEAT) for level, _ in levels[1:]]
+    return dimensions
+
+
+def _can_apply(reach: BenchLimits, level: Condition, need: Capability) -> bool:
+    celsius = level.temperature
+    return need in reach.capabilities and reach.temperatures.contains(celsius, celsius)
+
+
+def _combine(dimensions: list[list[Condition]]) -> list[Condition]:
+    supplies, temperatures, starts, modes, sinks = dimensions
+    rows = cover(tuple(len(levels) for levels in dimensions))
+    return [
+        Condition(
+            supply=supplies[supply].supply,
+            temperature=temperatures[temperature].temperature,
+            start=starts[start].start,
+            mode=modes[mode].mode,
+            sink=sinks[sink].sink,
+            index=index,
+            count=len(rows),
         )
-        conditions.append(
-            Condition(
-                supply.supply,
-                temperature.temperature,
-                start.start,
-                mode.mode,
-                sink.sink,
-                index,
-                len(rows),
-            )
-        )
-    return [*conditions, *lacking.values()]
+        for index, (supply, temperature, start, mode, sink) in enumerate(rows)
+    ]
 
 
 def _supplies(sheet: Datasheet, stated: Conditions, reach: BenchLimits) -> Iterator[Level]:
@@ -110,24 +128,30 @@ def _temperatures(sheet: Datasheet, stated: Conditions) -> Iterator[Level]:
 
 
 def _starts(sheet: Datasheet, asked: Sequence[Start], reach: BenchLimits) -> Iterator[Level]:
-    """Those that the part has."""
-    faults = [Capability.LED_FAULTS] if sheet.sinks and sheet.has("ovp-recovery") else []
-    faults += [Capability.LED_FAULTS] if sheet.sinks and sheet.has("unused-channels") else []
-    faults += [Capability.SOURCE] if sheet.shared_facts.fault_levels else []
+    """Yield each of the `asked` starting states that this part can be put in."""
+    fault_need = _need_for_a_fault(sheet, reach)
     for start in asked:
+        level = Condition(start=start)
         if start is Start.TIED and sheet.has("tied-enable") and "en" in pins_of(sheet)[0]:
             has_supply = Capability.SUPPLY in reach.capabilities
-            yield (
-                Condition(start=start),
-                Capability.LEVEL_SHIFTERS if has_supply else Capability.SUPPLY,
-            )
-        elif start is Start.AFTER_FAULT and faults:
-            yield (
-                Condition(start=start),
-                next((each for each in faults if each in reach.capabilities), faults[0]),
-            )
+            yield level, Capability.LEVEL_SHIFTERS if has_supply else Capability.SUPPLY
+        elif start is Start.AFTER_FAULT and fault_need:
+            yield level, fault_need
         elif start in (Start.POWERED, Start.LIT):
-            yield Condition(start=start), None
+            yield level, None
+
+
+def _need_for_a_fault(sheet: Datasheet, reach: BenchLimits) -> Capability | None:
+    """Return a capability that can give this part a fault, preferring one that the bench has."""
+    ways = []
+    if sheet.sinks and (sheet.has("ovp-recovery") or sheet.has("unused-channels")):
+        ways.append(Capability.LED_FAULTS)
+    if sheet.shared_facts.fault_levels:
+        ways.append(Capability.SOURCE)
+    for capability in ways:
+        if capability in reach.capabilities:
+            return capability
+    return ways[0] if ways else None
 
 
 def _modes(sheet: Datasheet, stated: Conditions, varied: bool) -> list[str]:
@@ -139,20 +163,26 @@ def _modes(sheet: Datasheet, stated: Conditions, varied: bool) -> list[str]:
 
 @cache
 def cover(sizes: tuple[int, ...]) -> list[tuple[int, ...]]:
-    """Rows of levels, all zeros first: the whole product if it is small, else enough to hold every pair of levels."""
-    every = list(product(*map(range, sizes)))
-    if math.prod(sizes) <= _SMALL:
-        return every
-    pairs = {row: set(combinations(enumerate(row), 2)) for row in every}
-    # Greedy, but each level of the two largest dimensions meets each of the other's once, which is the least possible.
+    """Return the combinations to run, for dimensions that have `sizes` levels.
+
+    Each row gives a level's index for each dimension, and the first row is all zeros. If there are
+    few combinations, all are returned: (2, 2) gives (0, 0), (0, 1), (1, 0) and (1, 1). Otherwise
+    the rows are a subset in which every pair of levels occurs together at least once.
+    """
+    all_rows = list(product(*map(range, sizes)))
+    if math.prod(sizes) <= _MOST_FOR_ALL_COMBINATIONS:
+        return all_rows
+    pairs = {row: set(combinations(enumerate(row), 2)) for row in all_rows}
+    # Each pair of levels of the two largest dimensions needs a row of its own, so start with those.
+    # Always choose the row that covers the most pairs that are still uncovered.
     first, second = sorted(range(len(sizes)), key=lambda place: -sizes[place])[:2]
-    wanted = set().union(*pairs.values())
+    uncovered = set().union(*pairs.values())
     rows = []
     for one, other in product(range(sizes[first]), range(sizes[second])):
-        candidates = (row for row in every if (row[first], row[second]) == (one, other))
-        rows.append(max(candidates, key=lambda row: len(pairs[row] & wanted)))
-        wanted -= pairs[rows[-1]]
-    while wanted:
-        rows.append(max(every, key=lambda row: len(pairs[row] & wanted)))
-        wanted -= pairs[rows[-1]]
+        candidates = (row for row in all_rows if (row[first], row[second]) == (one, other))
+        rows.append(max(candidates, key=lambda row: len(pairs[row] & uncovered)))
+        uncovered -= pairs[rows[-1]]
+    while uncovered:
+        rows.append(max(all_rows, key=lambda row: len(pairs[row] & uncovered)))
+        uncovered -= pairs[rows[-1]]
     return rows

@@ -13,7 +13,10 @@ from hil.verdict.limit import Standing
 
 
 class Outcome(StrEnum):
-    """From the one that decides a requirement first to the one that decides it last."""
+    """How a test, a requirement or a part came out.
+
+    The order matters: a requirement takes the first of these that any of its tests has.
+    """
 
     FAIL = "fail"
     BENCH_FAULT = "bench fault"
@@ -38,9 +41,14 @@ _NOTHING_OBSERVED = "the test measured nothing and read nothing from the chip"
 
 @dataclass(frozen=True)
 class Result:
-    """One test on one part. One that passed with a `shortfall` is partly tested; it or a skip `lacks` capabilities.
+    """The result of one test on one part.
 
-    `observed` says whether the test looked at the chip. A test that uses no bench has no `part`.
+    Attributes:
+        part: The part's name, or "" for a test that uses no bench.
+        shortfall: What a passing test could not prove. With one, it is only partly tested.
+        lacks: The capabilities that the bench was missing, in a skipped or partly tested test.
+        observed: Whether the test measured or read anything of the chip.
+        is_past_rating: Whether it was skipped because it would exceed an absolute maximum rating.
     """
 
     test: str
@@ -56,9 +64,7 @@ class Result:
     lacks: list[str] = field(default_factory=list)
     observed: bool = True
     lacks_at: str = ""  # Where a skipped test's capabilities are missing, such as a node.
-    is_past_rating: bool = (
-        False  # Whether it was skipped as it would pass the part's absolute maximum.
-    )
+    is_past_rating: bool = False
 
     @property
     def is_board_check(self) -> bool:
@@ -67,15 +73,12 @@ class Result:
 
     @property
     def verdict(self) -> Outcome:
-        """The outcome as reports show it. Only a test that observed the chip can pass a requirement."""
-        if (
-            self.outcome in _PASSED
-            and self.requirement
-            and not (self.observed or self.is_board_check)
-        ):
-            return Outcome.NOT_OBSERVED
-        if self.outcome in _PASSED and self.is_board_check:
-            return Outcome.BOARD_CHECK
+        """The outcome that reports show. A test passes a requirement only by observing the chip."""
+        if self.outcome in _PASSED:
+            if self.is_board_check:
+                return Outcome.BOARD_CHECK
+            if self.requirement and not self.observed:
+                return Outcome.NOT_OBSERVED
         return Outcome.PARTLY if self.shortfall else self.outcome
 
     @property
@@ -96,7 +99,7 @@ class RequirementResult:
 
     @property
     def outcome(self) -> Outcome:
-        """The worst of its tests'. A pass is only partial while some of them were skipped or did not run."""
+        """The worst outcome of its tests. A pass is partial if some were skipped or did not run."""
         outcomes = {result.verdict for result in self.results}
         if not outcomes:
             return Outcome.UNTESTED if self.requirement.untested else Outcome.NOT_RUN
@@ -129,7 +132,7 @@ class RequirementResult:
 
     @property
     def worst_conditions(self) -> str:
-        """Those under which `worst` was measured."""
+        """The conditions under which `worst` was measured, as text."""
         entry = self.worst
         if not entry or entry.supply is None or entry.temperature is None:
             return ""
@@ -140,7 +143,7 @@ class RequirementResult:
 
     @property
     def warning(self) -> str:
-        """That of the test with the worst measurement, of those that warned."""
+        """The message of the test that warned about the worst measurement, or "" if none warned."""
         warned = [result for result in self.results if result.outcome is Outcome.WARN]
         worst = worst_entry(entry for result in warned for entry in result.entries)
         return next(
@@ -154,20 +157,19 @@ class RequirementResult:
             gaps = (Outcome.SKIPPED, Outcome.NOT_OBSERVED)
             skips = [result.remark for result in self.results if result.verdict in gaps]
             left_out = f"only {self._tests_run} of its {self.expected} tests ran"
-            return next(
-                filter(None, [*(result.shortfall for result in self.results), *skips]), left_out
-            )
+            shortfalls = [result.shortfall for result in self.results]
+            return next((reason for reason in shortfalls + skips if reason), left_out)
         messages = (result.remark for result in self.results if result.verdict is self.outcome)
         return next(messages, self.requirement.untested)
 
 
 def worst_entry(entries: Iterable[Entry]) -> Entry | None:
-    """By verdict, and then by the least margin as a share of its limit."""
+    """Return the entry with the worst verdict, and then the least margin relative to its limit."""
     return max(entries, key=lambda entry: entry.rank, default=None)
 
 
 def entry_cells(entry: Entry) -> list[str]:
-    """Label, measured value, limit and margin."""
+    """Return an entry's label, measured value, limit and margin, as the cells of a table."""
     exact = entry.margin is None or entry.limit.min == entry.limit.max
     margin = "" if exact else show(entry.margin or 0, entry.limit.unit, 3)
     return [entry.label, str(entry.measured), str(entry.limit), margin]
@@ -176,7 +178,7 @@ def entry_cells(entry: Entry) -> list[str]:
 def rows_of(
     sheet: Datasheet, results: Sequence[Result], collected: dict[tuple[str, str], int]
 ) -> list[RequirementResult]:
-    """A row for every requirement of the part. `collected` counts the tests by part and requirement."""
+    """Group a part's results by requirement. `collected` counts tests by part and requirement."""
     own: dict[str, list[Result]] = {key: [] for key in sheet.requirements}
     for result in results:
         if result.part == sheet.part and result.requirement:
@@ -188,12 +190,12 @@ def rows_of(
 
 
 def has_observed(results: Iterable[Result]) -> bool:
-    """Whether any test looked at a chip and came to a verdict."""
+    """Return whether any test observed a chip and came to a verdict."""
     return any(result.observed and result.outcome in (*_PASSED, Outcome.FAIL) for result in results)
 
 
 def part_outcome(rows: Sequence[RequirementResult], results: Sequence[Result]) -> Outcome:
-    """A part passes only if every requirement that can be tested did. Warnings leave it a pass."""
+    """Return a part's outcome. It passes if every testable requirement passed or only warned."""
     outcomes = {row.outcome for row in rows} | {result.verdict for result in results}
     for outcome in (Outcome.FAIL, *NO_VERDICT):
         if outcome in outcomes:
@@ -208,17 +210,18 @@ def part_outcome(rows: Sequence[RequirementResult], results: Sequence[Result]) -
 
 
 def unobserved_parts(results: Sequence[Result]) -> list[str]:
-    """Return the parts that had tests of requirements and no failure or error, and yet were never observed.
+    """Return the parts whose requirements were tested without any test observing the chip.
 
-    A part whose tests were all skipped counts only if no other part was observed, as skips claim nothing.
+    A part with a failure or an error is left out. A part whose tests were all skipped is included
+    only if no other part was observed, because a skip claims nothing.
     """
     by_part: dict[str, list[Result]] = {}
     for result in results:
         if result.part:
             by_part.setdefault(result.part, []).append(result)
-    unobserved = (
-        {Outcome.NOT_OBSERVED} if has_observed(results) else {Outcome.NOT_OBSERVED, Outcome.SKIPPED}
-    )
+    unobserved = {Outcome.NOT_OBSERVED}
+    if not has_observed(results):
+        unobserved.add(Outcome.SKIPPED)
     claimed = {result.part for result in results if result.requirement}
     return [
         part
@@ -228,7 +231,11 @@ def unobserved_parts(results: Sequence[Result]) -> list[str]:
 
 
 def exit_status(results: Sequence[Result]) -> int:
-    """1 for any failure, else 2 for a bench fault or a test error, else 3 if undecided or no chip was observed."""
+    """Return the exit status of a run.
+
+    It is the first that applies: 1 for a failure, 2 for a bench fault or a test error, 3 if a test
+    was inconclusive or a chip was not observed, and otherwise 0.
+    """
     outcomes = {result.outcome for result in results}
     if Outcome.FAIL in outcomes:
         return 1

@@ -1,4 +1,6 @@
-"""The base class of a scenario: the things that can be done to a chip, each checked against an oracle."""
+"""The base class of a scenario: the things that can be done to a chip, each checked against an
+oracle.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -26,7 +28,9 @@ _STEPS_IN_A_MESSAGE = 3
 def action(
     *needs: Capability, where: Callable[[Datasheet], object] = lambda sheet: True
 ) -> Callable[[_Method], _Method]:
-    """Mark a method of a `Scenario` as an action that the walks may take. The method gets a `random.Random`.
+    """Mark a method of a `Scenario` as an action that the walks may take.
+
+    The method gets a `random.Random`.
 
     A method that overrides an action must be marked again, or it is no longer an action.
 
@@ -36,7 +40,8 @@ def action(
     """
     if not all(isinstance(need, Capability) for need in needs):
         raise InputError(
-            "hil.action takes capabilities; write @hil.action() or @hil.action(hil.Capability.SUPPLY)"
+            "hil.action takes capabilities; "
+            "write @hil.action() or @hil.action(hil.Capability.SUPPLY)"
         )
 
     def mark(method: _Method) -> _Method:
@@ -60,6 +65,8 @@ class Scenario(ABC):
 
     Attributes:
         history: The description of each step since power-on.
+        bench: The bench that the scenario runs on.
+        chip: The chip's driver.
         dwells: Whether the chip is left alone for a minute after each step. The walk sets it.
     """
 
@@ -68,7 +75,8 @@ class Scenario(ABC):
     def __init__(self, bench: Bench, chip: Chip) -> None:
         if not hasattr(self, "oracle_class"):
             raise InputError(
-                f"{type(self).__name__} has no oracle; set its `oracle_class` to a subclass of hil.Oracle"
+                f"{type(self).__name__} has no oracle; "
+                "set its `oracle_class` to a subclass of hil.Oracle"
             )
         self.bench = bench
         self.chip = chip
@@ -78,18 +86,26 @@ class Scenario(ABC):
         self.history: list[str] = []
         self.dwells = False
         if "pwm.frequency" in self.sheet.rules:
-            # Two pauses in dimming that happen to be as long as each other read as slow PWM, and a random order of
-            # actions cannot avoid them. This excuses only the bench's own traffic; test_pwm.py tests the chip's limit.
+            # Two pauses in dimming that happen to be as long as each other read as slow PWM, and a
+            # random order of actions cannot avoid them. This excuses only the bench's own traffic;
+            # test_pwm.py tests the chip's limit.
             bench.allow("pwm.frequency")
 
     # What a subclass defines or overrides.
 
     @abstractmethod
     def light(self, draw: Random) -> None:
-        """Bring a cool chip with good LED strings from any state to a known state with every output on."""
+        """Bring a cool chip with good LED strings from any state to a known state with every output
+        on.
+
+        Any random choice must come from `draw`, so that a run can be repeated.
+        """
 
     def check_the_rest(self) -> None:  # noqa: B027
-        """Check what the chip has besides currents and voltages, such as its registers. It runs after each step."""
+        """Check what the chip has besides currents and voltages, such as its registers.
+
+        It runs after each step.
+        """
 
     def await_start(self) -> None:  # noqa: B027
         """Wait for whatever the chip needs after its supply has come up."""
@@ -100,7 +116,9 @@ class Scenario(ABC):
 
     @classmethod
     def rounds(cls, sheet: Datasheet) -> float:
-        """Return how many times `pairwise_walk` tries each pair of actions, over all the conditions of its test."""
+        """Return how many times `pairwise_walk` tries each pair of actions, over all the conditions
+        of its test.
+        """
         return 2
 
     @property
@@ -126,7 +144,7 @@ class Scenario(ABC):
 
     @classmethod
     def actions(cls, bench: Bench) -> list[str]:
-        """Return the sorted names of the actions that are possible on this bench and its part."""
+        """Return the sorted names of the actions that are possible on `bench` and its part."""
         names = []
         for name in dir(cls):
             is_possible = getattr(getattr(cls, name), _IS_POSSIBLE, None)
@@ -136,17 +154,21 @@ class Scenario(ABC):
 
     @contextmanager
     def step(self, description: str, quiet: bool = False, flashes: bool = False) -> Iterator[None]:
-        """Check the whole chip against the oracle after the block, which must do the same thing to both.
+        """Check the whole chip against the oracle after the block, which must do the same thing to
+        both.
 
-        During the block, no sink may be brighter than it is before or after, and no other output may drop out.
+        During the block, no sink may be brighter than it is before or after, and no other output
+        may drop out.
 
         Args:
             description: What the block does, for the message of a failure.
             quiet: The block should change nothing, so even a flicker is a failure.
-            flashes: The outputs may do anything during the block. Only their final levels are checked.
+            flashes: The outputs may do anything during the block. Only their final levels are
+                checked.
 
         Raises:
-            ChipFailure: The chip differs from the oracle. The message names the steps that led there.
+            ChipFailure: The chip differs from the oracle. The message names the steps that led
+                there.
         """
         __tracebackhide__ = True
         self.history.append(description)
@@ -170,19 +192,19 @@ class Scenario(ABC):
             raise explained from None
 
     def set_led(self, sink: str, state: Led) -> None:
-        """Put a sink's LED string in a state, on the bench and in the oracle. Call it inside a `step`."""
+        """Put the string on `sink` in a `state`, on the bench and in the oracle, in a `step`."""
         self.bench.set_led(sink, state)
         self.oracle.set_led(sink, state)
 
     def some_sink(self, draw: Random, state: Led) -> str | None:
-        """Choose a sink whose string the bench can put in this state, or return None if there is none."""
+        """Use `draw` to choose a sink whose string can be put in `state`, or return None."""
         choices: list[str | None] = [
             sink for sink in self.sinks if self.bench.can_set_led(sink, state)
         ]
         return draw.choice(choices or [None])
 
     def set_some_led(self, draw: Random, state: Led) -> None:
-        """Take a step that puts one LED string in this state, if the bench can."""
+        """Take a step that puts a string, chosen with `draw`, in `state`, if the bench can."""
         if sink := self.some_sink(draw, state):
             with self.step(f"{sink} {state}"):
                 self.set_led(sink, state)
@@ -256,7 +278,9 @@ class Scenario(ABC):
 
     @action()
     def make_healthy(self, draw: Random) -> None:
-        """Remove the heat and every LED fault, and send no command, to show how the chip recovers by itself."""
+        """Remove the heat and every LED fault, and send no command, to show how the chip recovers
+        by itself.
+        """
         self.cool_down()
         faulty = [
             sink for sink, state in self.oracle.leds.items() if state in (Led.OPEN, Led.SHORT)

@@ -10,7 +10,7 @@ _LEAST_FALL = 1e-3
 
 
 def drained_voltage(bench: Bench, node: str, limits: Sequence[Limit] = ()) -> Measurement:
-    """Measure a node once it is within one of `limits`, or has stopped falling.
+    """Measure a `node` on the `bench` once it is within one of `limits`, or has stopped falling.
 
     An output that was switched off falls only as fast as its load drains the capacitor.
     The board setting `drain_time` limits the wait.
@@ -31,7 +31,8 @@ def drained_voltage(bench: Bench, node: str, limits: Sequence[Limit] = ()) -> Me
 def await_pump_mode(bench: Bench) -> None:
     """Wait for a charge pump to choose its mode, for as long as the board setting `mode_time` says.
 
-    A pump may start in either mode. A part with no such setting needs no wait.
+    A pump may start in either mode. If the part on the `bench` has no such setting, there is no
+    wait.
     """
     if seconds := bench.datasheet.wait_setting("mode_time", 0):
         bench.wait(seconds)

@@ -16,24 +16,19 @@ class Target:
     bench: str
     corner: Corner
     defect: Defect | None = None
-    # Not compared, so that pytest keeps one bench for all of them. None where a test is not varied.
+    # These two are not compared, so that pytest keeps one bench for all the cases of a part.
+    # The condition is None for a test that is not varied.
     condition: Condition | None = field(default=None, compare=False)
     row: str = field(default="", compare=False)  # For a test of every row that has a method.
 
     @property
     def defect_id(self) -> str:
-        """With the family in front, or "" for a good chip."""
+        """The seeded defect's id, with its family in front, or "" for a good chip."""
         return self.defect.id(self.sheet) if self.defect else ""
 
     def __repr__(self) -> str:
-        """Allure tells runs apart by this."""
-        return ", ".join(
-            filter(
-                None,
-                (
-                    f"{self.sheet.part} on {self.bench}",
-                    self.row,
-                    self.condition.id if self.condition else "",
-                ),
-            )
-        )
+        """Return the text by which Allure distinguishes the cases of a test."""
+        parts = [f"{self.sheet.part} on {self.bench}", self.row]
+        if self.condition:
+            parts.append(self.condition.id)
+        return ", ".join(part for part in parts if part)

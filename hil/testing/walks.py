@@ -17,10 +17,17 @@ _PAIRS_PER_POWER_CYCLE = 4
 
 
 def pairwise_walk(scenario_class: type[Scenario], bench: Bench) -> None:
-    """Try pairs of a scenario's actions. Each pair starts on a lit chip, and its faults are removed afterwards.
+    """Try pairs of a scenario's actions.
 
-    On the emulator every pair comes in both orders, the same on every run. A rig has time only to try each action
-    once as the first of a pair and once as the second. With `hil.conditions`, the conditions share the pairs.
+    Each pair starts on a lit chip, and its faults are removed afterwards.
+
+    On the emulator every pair comes in both orders, the same on every run. A rig has time only to
+    try each action once as the first of a pair and once as the second. With `hil.conditions`, the
+    conditions share the pairs.
+
+    Args:
+        scenario_class: The subclass of `Scenario` whose actions are tried.
+        bench: The bench to run on.
     """
     __tracebackhide__ = True
     condition = bench.condition
@@ -31,9 +38,11 @@ def pairwise_walk(scenario_class: type[Scenario], bench: Bench) -> None:
             scenario = scenario_class(bench, chip)
             for number, pair in share[first : first + _PAIRS_PER_POWER_CYCLE]:
                 draw = Random(number)
-                # For every other pair, an emulated chip is left for a minute in each state on the way.
+                # For every other pair, an emulated chip is left for a minute in each state on the
+                # way.
                 scenario.dwells = bench.is_fast and number // condition.count % 2 == 1
-                # After every other power cycle, the first pair meets the chip unlit, just as it was powered.
+                # After every other power cycle, the first pair meets the chip unlit, just as it was
+                # powered.
                 if scenario.history or power_cycle % 2 == 1:
                     scenario.start_afresh(draw)
                 for name in pair:
@@ -53,7 +62,10 @@ def _pairs(scenario_class: type[Scenario], bench: Bench) -> Sequence[tuple[str, 
 
 
 def random_walk(scenario_class: type[Scenario], bench: Bench) -> None:
-    """Try longer sequences of actions. Hypothesis draws them from the run's seed, and shrinks one that fails."""
+    """Try longer sequences of the actions of `scenario_class` on a `bench`.
+
+    Hypothesis draws the sequences from the run's seed, and shortens one that fails.
+    """
     __tracebackhide__ = True
 
     class RandomWalk(ChipMachine):
@@ -70,9 +82,12 @@ def random_walk(scenario_class: type[Scenario], bench: Bench) -> None:
 
 
 def each_followed_by(scenario: Scenario, actions: Sequence[str], command: str) -> None:
-    """Light the chip, and take each of the named actions followed by `command`, which they must not have spoiled.
+    """Light the chip, and check that a command still works after each of several actions.
 
-    An action that the bench cannot take is left out.
+    Args:
+        scenario: The scenario, on a chip that is powered.
+        actions: The names of the actions. One that the bench cannot take is left out.
+        command: The name of the action that shows that the chip still listens.
 
     Raises:
         InputError: The scenario has no method of one of these names.

@@ -112,7 +112,7 @@ def test_no_sink_overshoots_as_pwm_comes_back(bench, chip):
     with bench.peaks(*sheet.sinks) as seen:
         chip.set_duty(1)
     with bench.only_warning(unless=is_guaranteed(sheet, "no-overshoot")):
-        expect_no_sink_overshoot(bench, seen, {sink: full[sink].value for sink in seen})
+        expect_no_sink_overshoot(bench, seen, full)
 
 
 @requirement("*.pwm.duty")

@@ -342,4 +342,4 @@ def test_the_steps_on_the_way_do_not_show(bench, chip):
         )
         send(bench, chip, (code + 1, *slowest, chip.latch_wait))
         bench.wait("1ms")
-    expect_no_sink_overshoot(bench, seen, {sink: before[sink].value for sink in seen})
+    expect_no_sink_overshoot(bench, seen, before)

@@ -55,9 +55,7 @@ def test_no_sink_overshoots_as_it_starts(bench, chip):
     with bench.peaks(*sinks) as peaks:
         chip.turn_on()
     with bench.only_warning(unless=is_guaranteed(sheet, "no-overshoot")):
-        means = bench.currents()
-        while_conducting = {sink: means[sink].value / chip.on_duty for sink in peaks}
-        expect_no_sink_overshoot(bench, peaks, while_conducting)
+        expect_no_sink_overshoot(bench, peaks, bench.currents(), chip.on_duty)
 
 
 @requirement(

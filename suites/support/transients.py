@@ -50,11 +50,14 @@ def overshoot_limit(noise):
     return Limit(None, SOFT_START_OVERSHOOT + 2 * noise, "%")
 
 
-def expect_no_sink_overshoot(bench, peaks_by_sink, settled_amps):
-    """Check the result of `bench.peaks` against `settled_amps`, each sink's steady current."""
+def expect_no_sink_overshoot(bench, peaks_by_sink, settled, on_duty=1):
+    """Check the result of `bench.peaks` against `settled`, the result of `bench.currents`.
+
+    `on_duty` is the share of the time for which the sinks conducted while `settled` was measured.
+    """
     sheet = bench.datasheet
     for sink, peaks in peaks_by_sink.items():
-        allowed = PEAK_FACTOR * settled_amps[sink] + sheet.dark.high
+        allowed = PEAK_FACTOR * settled[sink].value / on_duty + sheet.dark.high
         # The tolerance is our own, so the oscilloscope's error must not count against the chip.
         uncertainty = allowed * peaks.accuracy + peaks.noise
         limit = Limit(None, allowed + uncertainty, "A")
