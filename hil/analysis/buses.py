@@ -150,7 +150,7 @@ class BusChoice:
                 )
             spi, pieces = self.spi_format(capture, pieces)
             decoder = SpiDecoder(
-                spi, self.bits, on_let_go=lambda part: self._note_doubts(capture, part)
+                spi, self.bits, before_drop=lambda part: self._note_doubts(capture, part)
             )
         else:
             decoder, pieces = self._decoder(), self.noting(capture, pieces)
@@ -172,7 +172,7 @@ class BusChoice:
                 )
 
     def _note_doubts(self, capture: Capture, frames: SpiFrames) -> None:
-        if frames.outrun:
+        if frames.unclocked_pulses:
             capture.note(_OUTRUN)
         if not self._noted_another_mode and frames.in_another_mode.any():
             first = moment(capture, int(frames.start[frames.in_another_mode][0]))

@@ -1,4 +1,9 @@
-"""I2C: frames and timing from SCL and SDA."""
+"""The I2C decoder, which turns the edges of SCL and SDA into frames and timing readings.
+
+A *condition* is a START or a STOP, and a *frame* runs from a START to the next condition.
+`i2c_conditions` finds the conditions, this module reads the bytes between them, and `i2c_timing`
+and `i2c_levels` measure them. `hil.chips.protocols` gives the frames their meaning for a chip.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
@@ -13,31 +18,50 @@ from hil.buses.backlog import Backlog, LongFrame, ending_since, seam, thinned
 from hil.buses.i2c_conditions import CLOCKS_PER_BYTE, conditions, moves_while_high
 from hil.buses.i2c_endings import Endings, classify_endings, clock_phases
 from hil.buses.i2c_levels import ClockedLevels, electrical
+from hil.buses.i2c_timing import FrameReadings, bit_timing, condition_timing
 from hil.buses.i2c_unframed import Unframed, UnframedClocks
-from hil.trace.trace import Bytes, Line, Mask, Ticks, Timebase, Trace
-from hil.verdict.readings import Readings, intervals
+from hil.trace.trace import Bytes, Line, Mask, Ticks, Trace
+from hil.verdict.readings import Readings
 
+# Our assumption: a clock that stands still inside a byte for this many periods has stalled.
 STALL_PERIODS = 1000
-# Fewer clocks than this before the first START or STOP may be no more than lines that power up.
+# Our assumption: fewer clocks than this before the first condition may be lines that power up.
 LEAST_LEAD = 6
-_PERHAPS_STRETCHED = (
-    "SDA moves this late in a low phase that may be a stretched clock, which would allow it. "
-    "Move SDA sooner after SCL falls, or make the low phase clearly longer"
-)
+_ADDRESS_BITS = 7
+_DATA_BITS = 8
+
+# The frame's index, the ticks at which the stall begins and ends, and the byte's clocks before it.
+Stall = tuple[int, int, int, int]
 
 
 @dataclass(frozen=True)
 class I2cFrames:
-    """One entry for each START or repeated START.
+    """A batch of frames. Unless stated otherwise, each array has one entry for each frame.
 
-    Frame k's bytes, its address byte first, are `data[first[k]:first[k + 1]]`. An ack is 1, 0, or -1 if the frame
-    ended before that clock. Each of `timing` comes with the frame that each reading belongs to. `lead` is the
-    clock's timing in a frame whose START the capture missed. Each of `stalls` is a frame, the ticks between which it
-    stood still in a byte, and the clocks that the byte had had. A halfway bit is one at which SDA's voltage
-    was neither low nor high.
+    The bytes of all frames share one array. For a write of one byte and then a NACKed address:
 
-    `last_bit` is SDA's level at a frame's last clock. `usual_phase` and `shortest_phase` come from
-    `clock_phases`. `unframed` has the runs of clocks outside any frame that ended in this batch.
+        first  [0, 2, 3]            frame k has data[first[k]:first[k + 1]]
+        data   [0xC0, 0x4B, 0xC2]
+        acks   [1, 1, 0]
+
+    Attributes:
+        start: The tick of the START or repeated START.
+        end: The tick of the next condition, or of the end of the capture.
+        complete: Whether a condition ended the frame.
+        clocks: The number of bits that were clocked, acknowledges included.
+        head: The first eight bits. Only the first `clocks` of them are valid.
+        glitched: Whether the address byte has a clock period that is much shorter than the rest.
+        first: The index of each frame's address byte in `data`, and then the length of `data`.
+        data: Every whole byte, address bytes included.
+        acks: For each byte, 1 for ACK, 0 for NACK, or -1 if the frame ended before that clock.
+        timing: The timing readings, each with the index of the frame that it belongs to.
+        lead: The timing of the clocks before the first condition, whose START was not captured.
+        stalls: The places where the clock stood still inside a byte.
+        last_bit: SDA's level at the frame's last clock.
+        usual_phase: The usual length of a clock phase: see `clock_phases`.
+        shortest_phase: The length of the shortest clock phase: see `clock_phases`.
+        has_halfway_bit: Whether SDA's voltage was neither low nor high at any clock in the batch.
+        unframed: The runs of clocks outside any frame that ended in this batch.
     """
 
     start: Ticks
@@ -49,9 +73,9 @@ class I2cFrames:
     first: Ticks
     data: Bytes
     acks: NDArray[np.int8]
-    timing: list[tuple[Readings, Ticks]]
+    timing: list[FrameReadings]
     lead: list[Readings]
-    stalls: list[tuple[int, int, int, int]]
+    stalls: list[Stall]
     last_bit: Bytes
     usual_phase: Ticks
     shortest_phase: Ticks
@@ -86,64 +110,112 @@ class I2cFrames:
     @property
     def answered(self) -> Mask:
         """Frames whose address byte was acknowledged."""
-        answered: Mask = (self.sizes > 0) & (np.append(self.acks, 0)[self.first[:-1]] == 1)
+        # The extra entry gives a last frame with no bytes something to index.
+        address_ack = np.append(self.acks, 0)[self.first[:-1]]
+        answered: Mask = (self.sizes > 0) & (address_ack == 1)
         return answered
 
     def may_address(self, address: int) -> Mask:
-        """Frames whose address bits, as far as they were clocked, are these."""
-        known = np.minimum(self.clocks, 7)
-        matching: Mask = self.head >> (8 - known) == address >> (7 - known)
+        """Return the frames whose address bits, as far as they were clocked, match `address`."""
+        # After three clocks, the top three bits of `head` are compared with those of `address`.
+        known_bits = np.minimum(self.clocks, _ADDRESS_BITS)
+        seen = self.head >> (_DATA_BITS - known_bits)
+        matching: Mask = seen == address >> (_ADDRESS_BITS - known_bits)
         return matching
 
     def readings(self, chosen: Mask) -> list[Readings]:
-        """The timing of the chosen frames."""
-        return [
-            readings if chosen.all() else readings[chosen[frame]] for readings, frame in self.timing
-        ]
+        """Return the timing readings of the chosen frames."""
+        if chosen.all():
+            return [readings for readings, _ in self.timing]
+        return [readings[chosen[frame]] for readings, frame in self.timing]
 
     def records(self) -> Iterator[dict[str, Any]]:
-        """Each frame as a dictionary, timed in ticks. `acks` begins with that of the seven-bit `address`."""
-        data, acks, first = self.data.tobytes(), (self.acks > 0).tobytes(), self.first.tolist()
-        columns = (self.start, self.end, self.complete, self.clocks)
-        for k, (start, end, complete, clocks) in enumerate(
-            zip(*(c.tolist() for c in columns), strict=True)
-        ):
-            sent = data[first[k] : first[k + 1]]
+        """Yield each frame as a dictionary, timed in ticks. `acks[0]` is that of the address."""
+        # Slicing bytes is much faster than slicing numpy arrays.
+        data = self.data.tobytes()
+        acks = (self.acks > 0).tobytes()
+        first = self.first.tolist()
+        columns = [column.tolist() for column in (self.start, self.end, self.complete, self.clocks)]
+        for index, (start, end, complete, clocks) in enumerate(zip(*columns, strict=True)):
+            offset = first[index]
+            frame_bytes = data[offset : first[index + 1]]
+            address = read = None
+            if frame_bytes:
+                # The address byte is A6..A0 followed by R/W.
+                address = frame_bytes[0] >> 1
+                read = bool(frame_bytes[0] & 1)
             yield {
                 "start": start,
                 "end": end,
-                "address": sent[0] >> 1 if sent else None,
-                "read": bool(sent[0] & 1) if sent else None,
-                "data": list(sent[1:]),
-                "acks": list(map(bool, acks[first[k] : first[k] + clocks // CLOCKS_PER_BYTE])),
+                "address": address,
+                "read": read,
+                "data": list(frame_bytes[1:]),
+                "acks": list(map(bool, acks[offset : offset + clocks // CLOCKS_PER_BYTE])),
                 "complete": complete,
                 "clocks": clocks,
             }
 
 
 class _LongI2cFrame(LongFrame[I2cFrames]):
+    """An unfinished frame that is decoded in parts, because it is too long to buffer."""
+
     def __init__(self, first: I2cFrames) -> None:
         super().__init__(first, CLOCKS_PER_BYTE)
-        self.stalls: list[tuple[int, int, int, int]] = []
+        self.stalls: list[Stall] = []
         self.has_halfway_bit = False
         self.shortest_phase = int(first.shortest_phase[0])
 
     def add(self, frames: I2cFrames) -> None:
-        """Carry the first of `frames`."""
-        self.carry(int(frames.first[1]), data=frames.data, acks=frames.acks)
-        self.stalls += [
-            stall for stall in frames.stalls if stall[0] == 0 and stall[2] >= self.until
-        ]
+        """Store the next part, which is frame 0 of `frames`."""
+        self.append(int(frames.first[1]), data=frames.data, acks=frames.acks)
+        for stall in frames.stalls:
+            frame, _, stall_end, _ = stall
+            if frame == 0 and stall_end >= self.until:
+                self.stalls.append(stall)
         self.has_halfway_bit |= frames.has_halfway_bit
         if frames.shortest_phase[0]:
             self.shortest_phase = min(self.shortest_phase, int(frames.shortest_phase[0]))
 
+    def completed(self, frames: I2cFrames) -> I2cFrames:
+        """Return `frames`, whose frame 0 is the last part, with the earlier parts merged in."""
+        self.add(frames)
+        stored = self.columns()
+        last_part_bytes = int(frames.first[1])
+        earlier_bytes = self.words - last_part_bytes
+        frames.clocks[0] += earlier_bytes * CLOCKS_PER_BYTE
+        frames.first[1:] += earlier_bytes
+        for column in ("start", "head", "glitched", "usual_phase"):
+            getattr(frames, column)[0] = getattr(self.first, column)[0]
+        frames.shortest_phase[0] = self.shortest_phase
+
+        timing = []
+        for readings, frame in frames.timing:
+            is_new = readings.begin + readings.length >= self.until
+            timing.append((readings[is_new], frame[is_new]))
+        later_stalls = [stall for stall in frames.stalls if stall[0] > 0]
+        return replace(
+            frames,
+            data=np.append(stored["data"], frames.data[last_part_bytes:]),
+            acks=np.append(stored["acks"], frames.acks[last_part_bytes:]),
+            timing=timing,
+            stalls=self.stalls + later_stalls,
+            has_halfway_bit=self.has_halfway_bit,
+        )
+
+
+def _ignore_part(frame: I2cFrames | None, timing: Iterable[Readings]) -> None:
+    """Discard the timing of a long frame, for callers that want only its bytes."""
+
 
 class I2cDecoder:
-    """Data hold has its maximum only in low phases up to `unstretched_low` seconds long.
+    """Decodes the lines "scl" and "sda". Call `feed` with each piece of a capture, then `finish`.
 
-    A long frame's timing is not kept until it ends. It goes to `on_part` as it comes, with the frame as far as its
-    first part shows it, or with None if the capture missed its START.
+    Args:
+        unstretched_low: The longest low phase, in seconds, that is not a stretched clock. The
+            maximum data hold time applies only to such phases.
+        on_part: Receives the timing of a very long frame part by part, as it is not kept until the
+            frame ends. Its first argument is the frame as decoded from the first part, or None if
+            the capture missed the START.
     """
 
     lines = ("scl", "sda")
@@ -151,56 +223,63 @@ class I2cDecoder:
     def __init__(
         self,
         unstretched_low: float = 0.0,
-        on_part: Callable[[I2cFrames | None, Iterable[Readings]], None] = lambda frame, timing: (
-            None
-        ),
+        on_part: Callable[[I2cFrames | None, Iterable[Readings]], None] = _ignore_part,
     ) -> None:
         self._unstretched_low = unstretched_low
         self._on_part = on_part
         self._backlog = Backlog()
         self._levels = ClockedLevels()
         self._unframed = UnframedClocks()
-        self._reported_until = self._lead_until = 0
-        self._begun: _LongI2cFrame | None = None
-        self._is_undecided = False
+        # The ticks up to which frames, and clocks before the first condition, were reported.
+        self._reported_until = 0
+        self._lead_until = 0
+        self._long_frame: _LongI2cFrame | None = None
+        self._has_pending_condition = False
 
     def feed(self, piece: Trace) -> Iterator[I2cFrames]:
-        """The frames that end in this piece. An open one is held back for the next."""
+        """Yield the frames that end in this piece, and buffer an unfinished one."""
         self._backlog.add(self._levels.condensed(piece))
-        moved = len(moves_while_high(piece))
-        if not (moved or self._backlog.is_long or self._is_undecided):
+        may_have_condition = len(moves_while_high(piece)) > 0
+        if not (may_have_condition or self._backlog.is_long or self._has_pending_condition):
             return
         window = self._backlog.take()
-        times, is_stop = conditions(window, False, bool(self._begun))
-        # A STOP or START at the very end of a piece could yet be early data.
-        self._is_undecided = bool(moved) and window["scl"].final == 1
-        if len(times) > bool(self._begun) and times[-1] > self._reported_until:
-            last = int(times[-1])
-            self._unframed.count(window, times, is_stop, last)
-            frames = self._ended(self._frames(window, times, is_stop, final=False))
-            yield replace(frames, unframed=self._unframed.take())
-            self._reported_until = last
-            # The next frame's set-up and bus-free times reach back into the clock's present high phase.
-            clock = window["scl"].edges
-            rise = int(np.searchsorted(clock, last)) - 1
-            earlier = int(times[-2]) if len(times) > 1 else window.start
-            window = window.between(max(int(clock[rise]) if rise >= 0 else 0, earlier), window.end)
+        resumed = self._long_frame is not None
+        times, is_stop = conditions(window, final=False, resumed=resumed)
+        # Until SCL falls, what looks like a condition could still turn out to be early data.
+        self._has_pending_condition = may_have_condition and window["scl"].final == 1
+
+        # In a resumed frame, times[0] marks the seam and is no real condition.
+        real_times = times[1:] if resumed else times
+        if len(real_times) and times[-1] > self._reported_until:
+            last_condition = int(times[-1])
+            self._unframed.count(window, times, is_stop, last_condition)
+            yield self._batch(window, times, is_stop, final=False)
+            self._reported_until = last_condition
+            window = window.between(_next_frame_context(window, times), window.end)
         self._backlog.add(window)
         if self._backlog.is_long:
-            self._backlog.add(self._shortened(self._backlog.take(), times, is_stop))
+            self._backlog.add(self._cut_at_seam(self._backlog.take(), times, is_stop))
 
     def finish(self) -> Iterator[I2cFrames]:
-        """The frame that the capture's end cuts, if there is one."""
-        if self._backlog:
-            window = self._backlog.take()
-            times, is_stop = conditions(window, True, bool(self._begun))
-            self._unframed.count(window, times, is_stop, window.end - 1)
-            self._unframed.close()
-            frames = self._ended(self._frames(window, times, is_stop, final=True))
-            yield replace(frames, unframed=self._unframed.take())
+        """Yield the frame that the end of the capture cuts off, if there is one."""
+        if not self._backlog:
+            return
+        window = self._backlog.take()
+        times, is_stop = conditions(window, final=True, resumed=self._long_frame is not None)
+        self._unframed.count(window, times, is_stop, window.end - 1)
+        self._unframed.close()
+        yield self._batch(window, times, is_stop, final=True)
 
-    def _shortened(self, window: Trace, times: Ticks, is_stop: Mask) -> Trace:
-        """What must still be held of a long stretch since the last condition."""
+    def _batch(self, window: Trace, times: Ticks, is_stop: Mask, final: bool) -> I2cFrames:
+        """Decode the window, and add the earlier parts of a long frame and the unframed clocks."""
+        frames = self._decode(window, times, is_stop, final)
+        if self._long_frame:
+            frames = self._long_frame.completed(frames)
+            self._long_frame = None
+        return replace(frames, unframed=self._unframed.take())
+
+    def _cut_at_seam(self, window: Trace, times: Ticks, is_stop: Mask) -> Trace:
+        """Decode the whole bytes of a long backlog, and return the rest that must stay buffered."""
         start = int(times[-1]) if len(times) else window.start
         cut = seam(window["scl"].between(start, window.end).rises, CLOCKS_PER_BYTE)
         if not cut:
@@ -209,89 +288,58 @@ class I2cDecoder:
         part = window.between(window.start, until)
         self._unframed.count(window, times, is_stop, resume)
         if not len(times) and not self._reported_until:
-            self._on_part(None, self._lead(part, until))
+            # The capture began in the middle of this frame.
+            self._on_part(None, self._lead_timing(part, until))
             self._lead_until = until
         elif len(times) and not is_stop[-1]:
             inside = times >= window.start
-            frames = self._frames(part, times[inside], is_stop[inside], final=True)
-            begun = self._begun = self._begun or _LongI2cFrame(frames)
-            self._on_part(
-                begun.first, ending_since((each for each, _ in frames.timing), begun.until)
-            )
-            begun.add(frames)
-            begun.until = until
+            self._store_part(self._decode(part, times[inside], is_stop[inside], final=True), until)
         return window.between(resume, window.end)
 
-    def _ended(self, frames: I2cFrames) -> I2cFrames:
-        """With the first frame made whole, if it is the rest of a long one."""
-        begun, self._begun = self._begun, None
-        if not begun:
-            return frames
-        begun.add(frames)
-        carried, after = begun.columns(), int(frames.first[1])
-        added = begun.words - after
-        frames.clocks[0] += added * CLOCKS_PER_BYTE
-        frames.first[1:] += added
-        for column in ("start", "head", "glitched", "usual_phase"):
-            getattr(frames, column)[0] = getattr(begun.first, column)[0]
-        frames.shortest_phase[0] = begun.shortest_phase
-        untold = [(each.begin + each.length >= begun.until) for each, _ in frames.timing]
-        return replace(
-            frames,
-            data=np.append(carried["data"], frames.data[after:]),
-            acks=np.append(carried["acks"], frames.acks[after:]),
-            timing=[
-                (each[new], frame[new])
-                for (each, frame), new in zip(frames.timing, untold, strict=True)
-            ],
-            stalls=begun.stalls + [stall for stall in frames.stalls if stall[0]],
-            has_halfway_bit=begun.has_halfway_bit,
-        )
+    def _store_part(self, part: I2cFrames, until: int) -> None:
+        if not self._long_frame:
+            self._long_frame = _LongI2cFrame(part)
+        timing = (readings for readings, _ in part.timing)
+        self._on_part(self._long_frame.first, ending_since(timing, self._long_frame.until))
+        self._long_frame.add(part)
+        self._long_frame.until = until
 
-    def _frames(self, window: Trace, times: Ticks, is_stop: Mask, final: bool) -> I2cFrames:
+    def _decode(self, window: Trace, times: Ticks, is_stop: Mask, final: bool) -> I2cFrames:
+        """Decode the frames not yet reported. With `final`, an unfinished one is included."""
         scl, sda = window["scl"], window["sda"]
-        opening = np.flatnonzero(~is_stop & (times >= self._reported_until))
-        opening = opening if final else opening[opening < len(times) - 1]
-        start, end = times[opening], np.append(times, window.end)[opening + 1]
-        complete = opening < len(times) - 1
+        # For each frame, the index of its START in `times`. The next condition is its end.
+        starts = np.flatnonzero(~is_stop & (times >= self._reported_until))
+        if not final:
+            starts = starts[starts < len(times) - 1]
+        start = times[starts]
+        end = np.append(times, window.end)[starts + 1]
+        complete = starts < len(times) - 1
+
+        # The padding lets every frame index a whole byte of clocks, even if it has fewer.
         rises = np.append(scl.rises, np.full(CLOCKS_PER_BYTE, window.end))
+        bits = sda.at(rises).astype(np.uint8)
         first_rise = np.searchsorted(rises, start)
         rise_count = np.searchsorted(rises, end) - first_rise
-        # The clock rises once more to set up a STOP or repeated START, which is no bit.
-        clocks = np.maximum(rise_count - complete, 0)
-        bits = sda.at(rises).astype(np.uint8)
-
+        # In a complete frame, the last rise only prepares the STOP or repeated START.
+        clocks = np.maximum(np.where(complete, rise_count - 1, rise_count), 0)
+        # A byte counts once it has its eight bits, even without the acknowledge.
         sizes = (clocks + 1) // CLOCKS_PER_BYTE
-        frame, place = members(sizes)
-        first_bit = first_rise[frame] + place * CLOCKS_PER_BYTE
-        data = np.packbits(bits[first_bit[:, None] + np.arange(8)].ravel())
-        acks = np.where(
-            (place + 1) * CLOCKS_PER_BYTE <= clocks[frame],
-            1 - bits[first_bit + 8].view(np.int8),
-            -1,
-        )
+        data, acks = _bytes_and_acks(bits, first_rise, clocks, sizes)
 
+        # One row for each frame, with the indices of the nine clocks of its address byte.
         address_clocks = first_rise[:, None] + np.arange(CLOCKS_PER_BYTE)
-        head = np.packbits(bits[address_clocks[:, :8]].ravel()).astype(np.int64)
-        periods = np.sort(np.diff(rises[address_clocks]))
-        glitched = (clocks >= CLOCKS_PER_BYTE) & (3 * periods[:, 0] < 2 * periods[:, 4])
+        head = np.packbits(bits[address_clocks[:, :_DATA_BITS]].ravel()).astype(np.int64)
+        glitched = (clocks >= CLOCKS_PER_BYTE) & _has_short_period(rises[address_clocks])
+
         timing = [
-            *self._clock_timing(window, start, end),
-            *_condition_timing(scl, sda, times, is_stop, opening),
+            *bit_timing(window, start, end, self._unstretched_low),
+            *condition_timing(scl, sda, times, is_stop, starts),
             *electrical(window, start, end),
         ]
-        lead = (
-            []
-            if self._reported_until
-            else self._lead(window, int(times[0]) if len(times) else window.end)
-        )
-        stalls = list(_stalls(scl, start, end))
-        lows = (
-            each.values
-            for each, _ in timing
-            if each.rule == "i2c.v_low" and each.values is not None
-        )
-        halfway = any(sda.probe and (volts > sda.probe.lower).any() for volts in lows)
+        lead = []
+        if not self._reported_until:
+            first_condition = int(times[0]) if len(times) else window.end
+            lead = self._lead_timing(window, first_condition)
         # Spikes matter only in a frame that ends within a byte, or that may yet do so.
         uneven = ~complete | (clocks % CLOCKS_PER_BYTE != 0)
         usual_phase, shortest_phase = clock_phases(scl, start, end, sizes, uneven)
@@ -307,146 +355,97 @@ class I2cDecoder:
             acks=acks,
             timing=timing,
             lead=lead,
-            stalls=stalls,
+            stalls=list(_stalls(scl, start, end)),
             last_bit=bits[first_rise + clocks - 1],
             usual_phase=usual_phase,
             shortest_phase=shortest_phase,
-            has_halfway_bit=halfway,
+            has_halfway_bit=_has_halfway_bit(sda, timing),
         )
 
-    def _lead(self, window: Trace, until: int) -> list[Readings]:
+    def _lead_timing(self, window: Trace, until: int) -> list[Readings]:
+        """Return the timing of the clocks before tick `until`, whose START was not captured."""
         falls = window["scl"].between(window.start, until).falls
         if len(falls) < LEAST_LEAD:
             return []
-        timing = self._clock_timing(window, falls[:1], np.array([until]))
+        timing = bit_timing(window, falls[:1], np.array([until]), self._unstretched_low)
         return list(ending_since((readings for readings, _ in timing), self._lead_until))
 
-    def _clock_timing(
-        self, window: Trace, start: Ticks, end: Ticks
-    ) -> Iterator[tuple[Readings, Ticks]]:
-        scl, sda = window["scl"], window["sda"]
-        # SCL is high at a START, so a frame's clock edges come in pairs: a fall and a rise.
-        first = np.searchsorted(scl.edges, start)
-        counts = np.searchsorted(scl.edges, end) - first
-        frame, place = members(counts // 2)
-        fall, rise = scl.edges[first[frame] + 2 * place], scl.edges[first[frame] + 2 * place + 1]
-        low_begin, low_end = scl.arriving(fall), scl.leaving(rise)
-        yield intervals("i2c.t_low", low_begin, low_end), frame
-        later = np.flatnonzero(place > 0)
-        yield (
-            intervals("i2c.t_high", scl.arriving(rise[later - 1]), scl.leaving(fall[later])),
-            frame[later],
-        )
-        # A frame that the capture cuts in a low phase has one more whole high.
-        cut = np.flatnonzero((counts & 1 == 1) & (counts > 1))
-        last = (first + counts - 1)[cut]
-        yield (
-            intervals(
-                "i2c.t_high", scl.arriving(scl.edges[last - 1]), scl.leaving(scl.edges[last])
-            ),
-            cut,
-        )
-        yield (
-            Readings("i2c.f_scl", rise[later - 1], rise[later] - rise[later - 1], "rate"),
-            frame[later],
-        )
 
-        first_move, after_moves = (
-            np.searchsorted(sda.edges, fall),
-            np.searchsorted(sda.edges, rise, "right"),
-        )
-        moved = np.flatnonzero(after_moves > first_move)
-        yield (
-            intervals(
-                "i2c.t_su_dat", sda.arriving(sda.edges[after_moves[moved] - 1]), low_end[moved]
-            ),
-            frame[moved],
-        )
-        hold = intervals(
-            "i2c.t_hd_dat", low_begin[moved], sda.leaving(sda.edges[first_move[moved]])
-        )
-        excess = (low_end - low_begin)[moved] - window.timebase.ticks(self._unstretched_low)
-        doubt, in_time = window.timebase.uncertainty, hold.length >= -window.timebase.uncertainty
-        surely, perhaps = (
-            in_time & (excess <= -doubt),
-            in_time & (excess > -doubt) & (excess < doubt),
-        )
-        yield hold[surely], frame[moved][surely]
-        yield (
-            replace(hold[perhaps], doubtful=True, advice=_PERHAPS_STRETCHED),
-            frame[moved][perhaps],
-        )
-        yield _early(hold[~in_time], window.timebase), frame[moved][~in_time]
+def _next_frame_context(window: Trace, times: Ticks) -> int:
+    """Return the tick from which to keep the window, once the frames before `times[-1]` are out.
 
-        # Within a frame, a move while SCL is high is no condition, so it is data that came before the fall.
-        first_move, after_moves = (
-            np.searchsorted(sda.edges, rise[later - 1], "right"),
-            first_move[later],
-        )
-        ahead = np.flatnonzero(after_moves > first_move)
-        hold = intervals(
-            "i2c.t_hd_dat", low_begin[later[ahead]], sda.leaving(sda.edges[first_move[ahead]])
-        )
-        yield _early(hold, window.timebase), frame[later[ahead]]
+    The next frame's set-up or bus free time begins at SCL's last rise or at the condition before.
+    """
+    clock_edges = window["scl"].edges
+    edges_before = int(np.searchsorted(clock_edges, times[-1]))
+    last_rise = int(clock_edges[edges_before - 1]) if edges_before else 0
+    previous_condition = int(times[-2]) if len(times) > 1 else window.start
+    return max(last_rise, previous_condition)
 
 
-def _early(hold: Readings, timebase: Timebase) -> Readings:
-    """Holds of less than no time. Each spans from the data's move to the clock's fall."""
-    seconds = hold.length.astype(np.float64) * timebase.tick
-    doubt = np.full(len(hold), timebase.resolution * (1 + 1e-6))
-    return Readings(hold.rule, hold.begin + hold.length, -hold.length, "given", seconds, doubt)
+def _bytes_and_acks(
+    bits: Bytes, first_rise: Ticks, clocks: Ticks, sizes: Ticks
+) -> tuple[Bytes, NDArray[np.int8]]:
+    """Return the bytes of all frames and their acknowledges, from SDA's level at each rise of SCL.
+
+    For a frame of two bytes and a frame of one, with `first_rise = [0, 19]`:
+
+        frame      [0, 0, 1]
+        position   [0, 1, 0]
+        first_bit  [0, 9, 19]    a byte is bits[first_bit:first_bit + 8], then comes its ACK
+    """
+    frame, position = members(sizes)
+    first_bit = first_rise[frame] + position * CLOCKS_PER_BYTE
+    data = np.packbits(bits[first_bit[:, None] + np.arange(_DATA_BITS)].ravel())
+    has_ack_clock = (position + 1) * CLOCKS_PER_BYTE <= clocks[frame]
+    # A low SDA is an ACK.
+    acknowledged = 1 - bits[first_bit + _DATA_BITS].view(np.int8)
+    return data, np.where(has_ack_clock, acknowledged, -1)
 
 
-def _stalls(scl: Line, start: Ticks, end: Ticks) -> Iterator[tuple[int, int, int, int]]:
-    """A phase of the clock within a byte that lasts a thousand times the period before it."""
-    first, after = np.searchsorted(scl.edges, start), np.searchsorted(scl.edges, end)
+def _has_short_period(rises: Ticks) -> Mask:
+    """Return which rows of nine rises have a period under 2/3 of the median (our assumption)."""
+    periods = np.sort(np.diff(rises))
+    shortest = periods[:, 0]
+    median = periods[:, CLOCKS_PER_BYTE // 2]
+    return 3 * shortest < 2 * median
+
+
+def _has_halfway_bit(sda: Line, timing: list[FrameReadings]) -> bool:
+    """Return whether a level that counts as low lies above the lower threshold of SDA."""
+    if not sda.probe:
+        return False
+    for readings, _ in timing:
+        volts = readings.values
+        if readings.rule == "i2c.v_low" and volts is not None and (volts > sda.probe.lower).any():
+            return True
+    return False
+
+
+def _stalls(scl: Line, start: Ticks, end: Ticks) -> Iterator[Stall]:
+    """Yield each clock phase inside a byte that lasts STALL_PERIODS times the period before it."""
+    first_edge = np.searchsorted(scl.edges, start)
+    after_edges = np.searchsorted(scl.edges, end)
     edges = np.append(scl.edges, end[-1:])
+    # Phase k follows edge k. Its previous period is the sum of phases k - 1 and k - 2:
+    #     phases           [5, 5, 5, 90000]
+    #     previous_period  [      10,   10]
     phases = np.diff(edges)
-    # Phase k follows edge k, and the period before it is that of the two phases before that.
-    for edge in (
-        np.flatnonzero(phases[2:] > STALL_PERIODS * (phases[1:-1] + phases[:-2])) + 2
-    ).tolist():
-        frame = int(np.searchsorted(first, edge, "right")) - 1
-        if frame < 0 or not first[frame] + 2 <= edge < after[frame]:
+    previous_period = phases[1:-1] + phases[:-2]
+    long_phases = np.flatnonzero(phases[2:] > STALL_PERIODS * previous_period) + 2
+    for edge in long_phases.tolist():
+        frame = int(np.searchsorted(first_edge, edge, "right")) - 1
+        if frame < 0 or not first_edge[frame] + 2 <= edge < after_edges[frame]:
             continue
-        is_high, clocks = (edge - first[frame]) & 1, int(edge - first[frame] + 1) // 2
-        # After a byte the clock may be stretched, and its next rise may be that of a STOP or a START.
-        begin, until = int(edges[edge]), min(int(edges[edge + 1]), int(end[frame]))
-        if clocks % CLOCKS_PER_BYTE != is_high and until - begin > STALL_PERIODS * (
-            begin - edges[edge - 2]
-        ):
+        position = int(edge - first_edge[frame])
+        clocks = (position + 1) // 2
+        # Between bytes, the clock may be stretched, or may have risen to prepare a condition.
+        is_high = position % 2 == 1
+        clocks_between_bytes = 1 if is_high else 0
+        if clocks % CLOCKS_PER_BYTE == clocks_between_bytes:
+            continue
+        # The phase may outlast the frame, and only the part inside the frame counts.
+        begin = int(edges[edge])
+        until = min(int(edges[edge + 1]), int(end[frame]))
+        if until - begin > STALL_PERIODS * (begin - edges[edge - 2]):
             yield frame, begin, until, (clocks - 1) % CLOCKS_PER_BYTE + 1
-
-
-def _condition_timing(
-    scl: Line, sda: Line, times: Ticks, is_stop: Mask, opening: Ticks
-) -> Iterator[tuple[Readings, Ticks]]:
-    frame = np.arange(len(opening))
-    # Conditions in one high phase of the clock have the same number of clock edges before them.
-    phase = np.searchsorted(scl.edges, times)
-    shared = np.append(False, phase[1:] == phase[:-1])
-
-    held = (phase[opening] < len(scl.edges)) & ~np.append(shared, False)[opening + 1]
-    starts = opening[held]
-    yield (
-        intervals(
-            "i2c.t_hd_sta", sda.arriving(times[starts]), scl.leaving(scl.edges[phase[starts]])
-        ),
-        frame[held],
-    )
-
-    after_stop = shared[opening]
-    starts = opening[after_stop]
-    yield (
-        intervals("i2c.t_buf", sda.arriving(times[starts - 1]), sda.leaving(times[starts])),
-        frame[after_stop],
-    )
-
-    repeated = ~after_stop & (phase[opening] > 0)
-    stopped = np.append(is_stop & ~shared, False)[opening + 1]
-    for rule, chosen, step in (("i2c.t_su_sta", repeated, 0), ("i2c.t_su_sto", stopped, 1)):
-        index = opening[chosen] + step
-        yield (
-            intervals(rule, scl.arriving(scl.edges[phase[index] - 1]), sda.leaving(times[index])),
-            frame[chosen],
-        )

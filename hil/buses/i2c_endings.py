@@ -1,4 +1,7 @@
-"""How each I2C frame ends: after whole bytes, with a harmless habit of the host, or broken."""
+"""Classifies how each I2C frame ends: after whole bytes, with a harmless host habit, or broken.
+
+`I2cFrames.endings` uses this module, so that a harmless habit does not discard a frame's data.
+"""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -36,12 +39,17 @@ class Endings:
 
 
 def classify_endings(frames: "I2cFrames") -> Endings:
-    """Sort the frames by how they end.
+    """Return how each frame ends.
 
     A glitch that adds a clock also leaves one clock over, but it shifts the bits that follow it.
     So a frame is excused only if its clock has no spike and its acknowledges make sense.
     """
-    sizes, first = frames.sizes, frames.first[:-1]
+    sizes = frames.sizes
+    first = frames.first[:-1]
+    # Find the first NACK at or after each frame's first byte. For frames of 2 and 3 bytes:
+    #     acks        [1, 1,  1, 0, 1]
+    #     nacks       [3, 5]      the last entry stands for "no further NACK"
+    #     first_nack  [3, 1]      counted within the frame; its size or more means none
     nacks = np.append(np.flatnonzero(frames.acks == 0), len(frames.acks))
     first_nack = nacks[np.searchsorted(nacks, first)] - first
     goes_past_nack = first_nack < sizes - 1
@@ -50,6 +58,7 @@ def classify_endings(frames: "I2cFrames") -> Endings:
     has_data = sizes > 1
     spare_clocks = frames.clocks % CLOCKS_PER_BYTE
 
+    # Our assumption: a phase of under half the usual length is a spike.
     has_spike = frames.glitched | (2 * frames.shortest_phase < frames.usual_phase)
     excusable = frames.complete & (sizes > 0) & ~has_spike & ~goes_past_nack
     # A write whose "NACK" is followed by a low bit has its real ACK one clock late.
@@ -70,23 +79,31 @@ def classify_endings(frames: "I2cFrames") -> Endings:
 def clock_phases(
     scl: Line, start: Ticks, end: Ticks, sizes: Ticks, wanted: Mask
 ) -> tuple[Ticks, Ticks]:
-    """Return each frame's usual clock phase, and the shortest phase within its bytes.
+    """Return each frame's usual clock phase, and the shortest phase within its bytes, in ticks.
 
     The usual phase is the shorter of the median low and the median high in the address byte.
     Both results are 0 for a frame that is not `wanted`, or that is shorter than one byte.
     """
     usual, shortest = np.zeros((2, len(start)), np.int64)
-    index = np.flatnonzero(wanted)
-    first = np.searchsorted(scl.edges, start[index])
-    counts = np.searchsorted(scl.edges, end[index]) - first - 1
-    counts = np.minimum(counts, _PHASES_PER_BYTE * sizes[index])
-    long_enough = counts >= _PHASES_PER_BYTE
-    index, first, counts = index[long_enough], first[long_enough], counts[long_enough]
-    if len(index):
-        phases = np.append(np.diff(scl.edges), 0)
-        address_phases = phases[first[:, None] + np.arange(_PHASES_PER_BYTE)]
-        lows_and_highs = np.sort(address_phases.reshape(-1, CLOCKS_PER_BYTE, 2), axis=1)
-        usual[index] = lows_and_highs[:, CLOCKS_PER_BYTE // 2].min(axis=1)
-        bounds = np.column_stack([first, first + counts]).ravel()
-        shortest[index] = np.minimum.reduceat(phases, bounds)[::2]
+    frames = np.flatnonzero(wanted)
+    first_edge = np.searchsorted(scl.edges, start[frames])
+    phase_counts = np.searchsorted(scl.edges, end[frames]) - first_edge - 1
+    phase_counts = np.minimum(phase_counts, _PHASES_PER_BYTE * sizes[frames])
+    long_enough = phase_counts >= _PHASES_PER_BYTE
+    frames = frames[long_enough]
+    if not len(frames):
+        return usual, shortest
+    first_edge = first_edge[long_enough]
+    phase_counts = phase_counts[long_enough]
+
+    phases = np.append(np.diff(scl.edges), 0)
+    # Each frame gets nine rows of (low, high). After sorting, the middle row has both medians.
+    address_phases = phases[first_edge[:, None] + np.arange(_PHASES_PER_BYTE)]
+    lows_and_highs = np.sort(address_phases.reshape(-1, CLOCKS_PER_BYTE, 2), axis=1)
+    usual[frames] = lows_and_highs[:, CLOCKS_PER_BYTE // 2].min(axis=1)
+
+    # With bounds [0, 18, 20, 56], reduceat gives the minima of phases[0:18], [18:20], [20:56] and
+    # [56:]. Every second one lies between frames.
+    bounds = np.column_stack([first_edge, first_edge + phase_counts]).ravel()
+    shortest[frames] = np.minimum.reduceat(phases, bounds)[::2]
     return usual, shortest

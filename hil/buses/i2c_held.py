@@ -1,4 +1,7 @@
-"""Telling a bus that is held low from a board that was powered down."""
+"""Distinguishes an I2C bus that is stuck low from a board that was powered down.
+
+Both leave the lines low for a long time. The I2C protocol in `hil.chips` reports only the first.
+"""
 
 from typing import NamedTuple
 
@@ -7,7 +10,7 @@ import numpy as np
 from hil.buses.i2c import I2cFrames
 from hil.trace.trace import Mask, Timebase, Trace
 
-# Our assumption. I2C has no limit on a stretch, and SMBus devices give up after 35 ms.
+# Our assumption, in seconds. I2C has no limit on a stretch, and SMBus devices give up after 35 ms.
 LONGEST_HOLD = 0.1
 # Our assumption: a host repeats its START hold time to within this share.
 _START_HOLD_TOLERANCE = 0.25
@@ -35,7 +38,7 @@ class StuckLow(NamedTuple):
 
 
 class LowLines:
-    """Remembers since when SCL, SDA and the enable have been low. `first` is the first piece."""
+    """Tracks since when SCL, SDA and the enable have been low. `first` is the first piece."""
 
     def __init__(self, first: Trace) -> None:
         self.start = self.end = first.start
@@ -45,9 +48,11 @@ class LowLines:
         self._last_clock_edge = first.start
 
     def feed(self, piece: Trace) -> None:
-        """Follow the next piece."""
+        """Take the next piece of the capture."""
         self.end = piece.end
-        self._last_clock_edge = int(piece["scl"].edges[-1:].max(initial=self._last_clock_edge))
+        clock_edges = piece["scl"].edges
+        if len(clock_edges):
+            self._last_clock_edge = int(clock_edges[-1])
         for name in {"scl", "sda", "en"} & piece.lines.keys():
             line = piece[name]
             if line.final:
@@ -64,27 +69,29 @@ class LowLines:
         return StuckLow(lines, min(since.values())) if lines else None
 
     def idle_since(self) -> int | None:
-        """Return the tick of SCL's last edge, if both lines end high and that edge is over LONGEST_HOLD ago."""
+        """Return the tick of SCL's last edge, if the bus has idled high for over LONGEST_HOLD."""
         are_high = self._low_since.keys().isdisjoint({"scl", "sda"})
         is_long = self.end - self._last_clock_edge > self._longest
         return self._last_clock_edge if are_high and is_long else None
 
-    def was_disabled(self, hold: StuckLow) -> bool:
-        """Whether the enable is low, and fell before the hold had lasted too long."""
-        return "en" in self._low_since and self._low_since["en"] - hold.since <= self._longest
+    def was_disabled(self, stuck: StuckLow) -> bool:
+        """Return whether the enable is low, and fell before the bus had been low for too long."""
+        return "en" in self._low_since and self._low_since["en"] - stuck.since <= self._longest
 
     def fell_together(self, usual_start_hold: int | None) -> bool:
-        """Whether both lines fell as they do when their pull-ups lose the supply.
+        """Return whether both lines fell as they do when their pull-ups lose the supply.
 
         A host that hangs just after its START also leaves both lines low. It is recognised by its
         START hold time, which is that of its previous frame: `usual_start_hold`, in ticks.
         """
-        scl, sda = (self._low_since.get(name, self.start) for name in ("scl", "sda"))
-        if min(scl, sda) == self.start or abs(scl - sda) > self._longest:
+        scl_fell = self._low_since.get("scl", self.start)
+        sda_fell = self._low_since.get("sda", self.start)
+        start_hold = scl_fell - sda_fell
+        if min(scl_fell, sda_fell) == self.start or abs(start_hold) > self._longest:
             return False
-        if scl <= sda:
-            return True
+        if start_hold <= 0:
+            return True  # In a START, SDA falls first.
         if usual_start_hold is None:
             return False
         tolerance = _START_HOLD_TOLERANCE * usual_start_hold + self._timebase.uncertainty
-        return abs(scl - sda - usual_start_hold) > tolerance
+        return abs(start_hold - usual_start_hold) > tolerance

@@ -1,4 +1,7 @@
-"""Clocks that come after a STOP and before the next condition, and so belong to no frame."""
+"""Counts the I2C clocks between a STOP and the next condition, which belong to no frame.
+
+They are the sign of a missed START or of a bus recovery. `I2cDecoder` reports them with its frames.
+"""
 
 from typing import NamedTuple
 
@@ -20,7 +23,7 @@ class Unframed(NamedTuple):
 
 
 class UnframedClocks:
-    """Counts them as the decoder moves through a stream, so that it need not hold their edges."""
+    """Counts unframed clocks piece by piece, so that the decoder need not keep their edges."""
 
     def __init__(self) -> None:
         self._counted_until = -1
@@ -31,23 +34,34 @@ class UnframedClocks:
         """Count up to and including tick `until`. `times` are the conditions in `window`."""
         if until <= self._counted_until:
             return
-        new = (times > self._counted_until) & (times <= until)
-        times, is_stop = times[new], is_stop[new]
-        # Span 0 continues from the last call, and span k + 1 follows condition k.
+        is_new = (times > self._counted_until) & (times <= until)
+        times = times[is_new]
+        is_stop = is_stop[is_new]
+        # The conditions cut the time into spans. Span 0 continues from the last call:
+        #     span 0 | START | span 1 | STOP | span 2 | START | span 3
         begins = np.append(self._counted_until, times) + 1
         ends = np.append(times, until + 1)
-        rises, data = window["scl"].rises, window["sda"].edges
+        rises = window["scl"].rises
+        data_edges = window["sda"].edges
         clocks = np.searchsorted(rises, ends) - np.searchsorted(rises, begins)
-        moves = np.searchsorted(data, ends) - np.searchsorted(data, begins)
+        moves = np.searchsorted(data_edges, ends) - np.searchsorted(data_edges, begins)
         self._counted_until = until
 
-        def span(k: int) -> Unframed:
-            return Unframed(int(begins[k]) - 1, int(ends[k]), int(clocks[k]), int(moves[k]))
+        def span(index: int) -> Unframed:
+            return Unframed(
+                start=int(begins[index]) - 1,
+                end=int(ends[index]),
+                clocks=int(clocks[index]),
+                moves=int(moves[index]),
+            )
 
         if self._open:
-            more, so_far = span(0), self._open
+            continued = span(0)
             self._open = Unframed(
-                so_far.start, more.end, so_far.clocks + more.clocks, so_far.moves + more.moves
+                start=self._open.start,
+                end=continued.end,
+                clocks=self._open.clocks + continued.clocks,
+                moves=self._open.moves + continued.moves,
             )
         if not len(times):
             return

@@ -1,4 +1,8 @@
-"""What an SPI select does apart from framing data: empty pulses, a missing release, a wrong idle clock."""
+"""Checks the SPI chip select for empty pulses, a missing release and a wrong idle clock level.
+
+A *selection* is one period in which the chip select is active. The decoder in `spi.py` reads the
+data in it. This module needs only the chip select and the clock, and runs beside that decoder.
+"""
 
 from dataclasses import dataclass
 
@@ -9,10 +13,11 @@ from hil.text import plural
 from hil.trace.trace import NO_TICKS, Mask, Ticks, Trace
 
 # Our assumptions. The clock has stopped once it is still for this many seconds and clock periods.
-LEAST_SILENCE, SILENT_PERIODS = 200e-6, 50
+LEAST_SILENCE = 200e-6
+SILENT_PERIODS = 50
 # A selection in which the clock stops this often holds several transfers.
 MERGED_PAUSES = 3
-# A select is overdue only after this many times the longest selection that did end.
+# A release is overdue only after this many times the longest selection that did end.
 OVERDUE = 2
 # A clock period takes this many edges to measure.
 _PERIOD_EDGES = 3
@@ -20,7 +25,14 @@ _PERIOD_EDGES = 3
 
 @dataclass(frozen=True)
 class Selections:
-    """The times for which the select was active, without one whose start the capture missed."""
+    """A batch of selections. One that began before the capture did is left out.
+
+    Attributes:
+        start: The tick at which the chip select became active.
+        end: The tick at which it was released.
+        clocks: The number of clock edges that sample data.
+        wrong_idle: Whether the clock was away from its idle level at the start.
+    """
 
     start: Ticks
     end: Ticks
@@ -29,29 +41,36 @@ class Selections:
 
     @property
     def empty(self) -> Mask:
-        """Those with no clock edge that takes data."""
+        """The selections with no clock edge that samples data."""
         empty: Mask = self.clocks == 0
         return empty
 
 
 @dataclass
 class _OpenSelection:
-    """A selection that has not ended yet. `first_edges` and `last_edge` are the clock's."""
+    """A selection that has not ended yet."""
 
     start: int
+    # False if the chip select was already active when the capture began.
     is_seen: bool
     wrong_idle: bool
-    clocks: int
+    # The clock's first edges, which give its period, and its latest edge.
     first_edges: Ticks
     last_edge: int
+    clocks: int = 0
     pauses: int = 0
+
+    @classmethod
+    def at(cls, start: int, *, is_seen: bool, wrong_idle: bool) -> "_OpenSelection":
+        """Return a selection that begins at tick `start`, and has no clocks yet."""
+        return cls(start, is_seen, wrong_idle, first_edges=NO_TICKS, last_edge=start)
 
 
 class SelectWatch:
-    """Follows the select and the clock, in memory and time that do not grow with a frame's length.
+    """Follows the chip select and the clock, in memory that does not grow with a frame's length.
 
     Args:
-        format: The mode and the select's polarity.
+        format: The mode and the polarity of the chip select.
         least_silence: `LEAST_SILENCE` in ticks.
     """
 
@@ -65,7 +84,7 @@ class SelectWatch:
         self._unselected_clocks = 0
 
     def feed(self, piece: Trace) -> Selections:
-        """Return the selections that end in this piece."""
+        """Take the next piece, and return the selections that end in it."""
         select, clock = piece["cs"], piece["clk"]
         self._end = piece.end
         self._is_powered = any(
@@ -73,48 +92,70 @@ class SelectWatch:
         )
         was_active = select.initial == self._format.select_level
         if was_active and not self._open:
-            self._open = _OpenSelection(piece.start, False, False, 0, NO_TICKS, piece.start)
+            self._open = _OpenSelection.at(piece.start, is_seen=False, wrong_idle=False)
 
-        # Phase k of the select lasts from bounds[k] to bounds[k + 1].
+        # The chip select's edges cut the piece into phases, and every second phase is active:
+        #     bounds        [0, 10, 90, 100]    selected from tick 10 to tick 90
+        #     edges_before  [0, 0,  16, 16]     the clock edges before each bound
+        #     clocks        [0, 8,  0]          the sampling edges in each phase
         bounds = np.concatenate([[piece.start], select.edges, [piece.end]]).astype(np.int64)
         edges_before = np.searchsorted(clock.edges, bounds)
-        first_edge_samples = clock.initial != self._format.samples_on_rise
-        clocks = np.diff((edges_before + first_edge_samples) // 2)
-        active = slice(int(not was_active), None, 2)
+        # Every second clock edge samples. If the first one does, an odd count rounds up.
+        rounding = 1 if clock.initial != self._format.samples_on_rise else 0
+        clocks = np.diff((edges_before + rounding) // 2)
+        active = slice(0 if was_active else 1, None, 2)
         self._unselected_clocks += int(clocks.sum() - clocks[active].sum())
-        start, end, clocks = bounds[:-1][active], bounds[1:][active], clocks[active]
+
+        start = bounds[:-1][active]
         first_edge = edges_before[:-1][active]
         wrong_idle = (first_edge + clock.initial) & 1 != self._format.idle_clock
         if len(clock.edges):
-            # A clock that moves on the select's own sample may have reached its idle level first.
+            # A clock that moves in the same sample as the chip select may have been idle in time.
             wrong_idle &= clock.edges.take(first_edge, mode="clip") != start
+        found = Selections(start, bounds[1:][active], clocks[active], wrong_idle)
+        return self._join_across_pieces(found, piece, first_edge)
 
-        judged = np.ones(len(start), np.bool_)
-        if carried := self._open:
-            start[0], wrong_idle[0], judged[0] = carried.start, carried.wrong_idle, carried.is_seen
-            clocks[0] += carried.clocks
+    def _join_across_pieces(self, found: Selections, piece: Trace, first_edge: Ticks) -> Selections:
+        """Merge the first selection with the one left open, and hold back the last if it is open.
+
+        `first_edge` has the index of each selection's first clock edge in the piece.
+        """
+        select = piece["cs"]
+        is_reported = np.ones(len(found.start), np.bool_)
+        carried = self._open
+        if carried:
+            found.start[0] = carried.start
+            found.wrong_idle[0] = carried.wrong_idle
+            found.clocks[0] += carried.clocks
+            is_reported[0] = carried.is_seen
+
         self._open = None
         if select.final == self._format.select_level:
-            begin = int(start[-1])
-            still_open = None if len(select.edges) else carried
-            self._open = still_open or _OpenSelection(
-                begin, True, bool(wrong_idle[-1]), 0, NO_TICKS, begin
-            )
-            self._open.clocks, judged[-1] = int(clocks[-1]), False
-            self._follow_clock(self._open, clock.edges[first_edge[-1] :])
-        self._longest = max(self._longest, int((end - start)[judged].max(initial=0)))
+            if carried and not len(select.edges):
+                self._open = carried
+            else:
+                self._open = _OpenSelection.at(
+                    int(found.start[-1]), is_seen=True, wrong_idle=bool(found.wrong_idle[-1])
+                )
+            self._open.clocks = int(found.clocks[-1])
+            is_reported[-1] = False
+            self._follow_clock(self._open, piece["clk"].edges[first_edge[-1] :])
+
+        lengths = (found.end - found.start)[is_reported]
+        self._longest = max(self._longest, int(lengths.max(initial=0)))
         return Selections(
-            start[judged], end[judged], clocks[judged], (wrong_idle & (clocks > 0))[judged]
+            start=found.start[is_reported],
+            end=found.end[is_reported],
+            clocks=found.clocks[is_reported],
+            wrong_idle=(found.wrong_idle & ~found.empty)[is_reported],
         )
 
     def cut(self) -> Selections:
-        """Return the selection that the capture's end cuts, if its start was seen and it has clocks."""
+        """Return the selection that is open at the end, if its start was seen and it has clocks."""
         last = self._open
-        rows = (
-            [(last.start, self._end, last.clocks, last.wrong_idle)]
-            if last and last.is_seen and last.clocks
-            else []
-        )
+        rows = []
+        if last and last.is_seen and last.clocks:
+            rows.append((last.start, self._end, last.clocks, last.wrong_idle))
         start, end, clocks, wrong_idle = np.array(rows, np.int64).reshape(-1, 4).T
         return Selections(start, end, clocks, wrong_idle == 1)
 
@@ -143,9 +184,10 @@ class SelectWatch:
     def _follow_clock(self, selection: _OpenSelection, edges: Ticks) -> None:
         if not len(edges):
             return
-        unknown = _PERIOD_EDGES - len(selection.first_edges)
-        selection.first_edges = np.append(selection.first_edges, edges[:unknown])
-        gaps = np.diff(edges, prepend=selection.last_edge)[unknown:]
+        # A pause can be recognised only once the first edges have given the period.
+        still_needed = _PERIOD_EDGES - len(selection.first_edges)
+        selection.first_edges = np.append(selection.first_edges, edges[:still_needed])
+        gaps = np.diff(edges, prepend=selection.last_edge)[still_needed:]
         selection.pauses += int((gaps > self._silence(selection)).sum())
         selection.last_edge = int(edges[-1])
 

@@ -1,4 +1,4 @@
-"""Finding the SPI bits that a simulator left with no level (x or z)."""
+"""Finds the SPI bits that have no level (x or z) in the dump of a logic simulator."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,12 +11,12 @@ _ALWAYS_DEFINED = Line(0, NO_TICKS)
 
 
 def may_be_undefined(piece: Trace) -> bool:
-    """Return whether the capture can tell when a data line has no level, as a simulator's dump can."""
+    """Return whether the capture records when a data line has no level."""
     return any(piece[name].undefined for name in DATA_LINES if name in piece.lines)
 
 
 class UndefinedBits(SpiDecoder):
-    """Gives the same frames as an SpiDecoder does, but a bit is 1 where its data line had no level."""
+    """Decodes the same frames as SpiDecoder, but a bit is 1 where its data line had no level."""
 
     def feed(self, piece: Trace) -> Iterator[SpiFrames]:
         lines = dict(piece.lines)
