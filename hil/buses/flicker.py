@@ -1,4 +1,11 @@
-"""Finding flicker in PWM: a flash or a dip that is too brief to be a change of brightness."""
+"""Finds flicker in PWM: a flash or a dip that is too brief to be a change of brightness.
+
+It takes the cycles from `pwm.PwmDecoder`, and looks for three patterns:
+
+    stuck level  1100 1100 11111111100 1100 1100
+    duty jump    1000 1000 1110 1000 1000
+    lone pulse   0000000000 1 0000000000
+"""
 
 from dataclasses import dataclass, replace
 
@@ -22,7 +29,10 @@ DUTY_JUMP = 0.25
 
 # The cycles that one decision looks at.
 _CONTEXT = RECOVERY_CYCLES + 2
-_START, _HIGH, _PERIOD, _DIMMING, _TURNED_AT, _DIRECTION = range(6)
+# Cycles are kept in a table with a column for each, and these rows. _CHANGED_AT is the tick at which
+# the duty last changed, and _DIRECTION is 1 if it rose then and -1 if it fell.
+_ROWS = 6
+_START, _HIGH, _PERIOD, _DIMMING, _CHANGED_AT, _DIRECTION = range(_ROWS)
 
 
 @dataclass(frozen=True)
@@ -67,7 +77,7 @@ class FlickerWatch:
         self._timebase = timebase
         self._steady = timebase.ticks(SLOWEST_SINGLE_CYCLE)
         # A column for each cycle: the last one that was decided on, then those that wait.
-        self._held = np.empty((6, 0), np.int64)
+        self._waiting = np.empty((_ROWS, 0), np.int64)
 
     def feed(self, cycles: Cycles, lead_in: tuple[int, int]) -> Flickers:
         """Take the next cycles. `lead_in` is the high time and the length before the first rise."""
@@ -94,32 +104,41 @@ class FlickerWatch:
         return bool(np.ptp(cycles.duty) <= 2 * self._timebase.uncertainty / longest)
 
     def _joined(self, cycles: Cycles, lead_in: tuple[int, int]) -> Ticks:
-        """Return the held columns with those of the new cycles after them."""
+        """Return the table of the waiting cycles, with the new cycles after them."""
         if not len(cycles):
-            return self._held
-        if not self._held.size:
-            self._held = np.array([[0], [lead_in[0]], [max(lead_in[1], 1)], [0], [0], [0]])
-        held = self._held.shape[1]
-        table = np.zeros((6, held + len(cycles)), np.int64)
-        table[:, :held] = self._held
-        table[:_TURNED_AT, held:] = cycles.start, cycles.high, cycles.period, cycles.dimming
+            return self._waiting
+        if not self._waiting.size:
+            lead_high, lead_length = lead_in
+            self._waiting = np.zeros((_ROWS, 1), np.int64)
+            self._waiting[_HIGH] = lead_high
+            self._waiting[_PERIOD] = max(lead_length, 1)
+        waiting = self._waiting.shape[1]
+        table = np.zeros((_ROWS, waiting + len(cycles)), np.int64)
+        table[:, :waiting] = self._waiting
+        table[:_CHANGED_AT, waiting:] = cycles.start, cycles.high, cycles.period, cycles.dimming
 
-        # Each cycle records when the duty last changed, and in which direction.
-        recent = table[:, held - 1 :]
-        step = np.diff(recent[_HIGH] / recent[_PERIOD])
+        # Each cycle copies _CHANGED_AT and _DIRECTION from the latest cycle whose duty changed:
+        #     duty     [0.2, 0.2, 0.3, 0.3, 0.1]    column 0 is the cycle before the new ones
+        #     changed       [no,  yes, no,  yes]
+        #     latest        [0,   2,   2,   4]
+        recent = table[:, waiting - 1 :]
+        step = np.diff(_duty(recent))
         changed = np.abs(step) > 2 * self._timebase.uncertainty / cycles.period
         changed &= (recent[_DIMMING, :-1] == 1) & cycles.dimming
-        recent[_TURNED_AT, 1:], recent[_DIRECTION, 1:] = cycles.start, np.sign(step)
+        recent[_CHANGED_AT, 1:] = cycles.start
+        recent[_DIRECTION, 1:] = np.sign(step)
         latest = np.maximum.accumulate(np.where(changed, np.arange(1, len(step) + 1), 0))
-        recent[_TURNED_AT:, 1:] = recent[_TURNED_AT:, latest]
+        recent[_CHANGED_AT:, 1:] = recent[_CHANGED_AT:, latest]
         return table
 
     def _decide(self, table: Ticks, waiting: int) -> Flickers:
         """Decide on every column but the first and the last `waiting`."""
         count = max(table.shape[1] - 1 - waiting, 0)
-        self._held = table[:, count:].copy()
+        self._waiting = table[:, count:].copy()
         # Past the end, the cut cycle repeats. It is not dimming, so it confirms nothing.
         padded = np.concatenate([table, table[:, -1:].repeat(RECOVERY_CYCLES, axis=1)], axis=1)
+        # Shifted views line each cycle up with its neighbours. For cycles A B C D E F:
+        #     before A B    cycle B C    later C D, D E, E F
         before, cycle, *later = (padded[:, shift : shift + count] for shift in range(_CONTEXT))
         flicker = self._sticks(before, cycle, later) | self._jumps(before, cycle, later[0])
         flicker |= self._is_lone_pulse(before, cycle, later[0])
@@ -130,43 +149,46 @@ class FlickerWatch:
         )
 
     def _sticks(self, before: Ticks, cycle: Ticks, later: list[Ticks]) -> Mask:
-        """The line stays briefly at one level, and then the PWM goes on as before."""
+        """Return the cycles that stay briefly at one level, after which the PWM goes on as before."""
         longest_usual = LONG_CYCLE * before[_PERIOD] + 2 * self._timebase.uncertainty
         is_long: Mask = (before[_DIMMING] == 1) & (cycle[_PERIOD] > longest_usual)
         if not is_long.any():
             return is_long
         recovers = np.zeros_like(is_long)
-        for each in later:
-            recovers |= (each[_DIMMING] == 1) & (each[_PERIOD] <= longest_usual)
+        for following in later:
+            recovers |= (following[_DIMMING] == 1) & (following[_PERIOD] <= longest_usual)
         is_flash = _duty(cycle) > _duty(before)
         stuck_for = np.where(is_flash, cycle[_HIGH], cycle[_PERIOD] - cycle[_HIGH])
         is_brief = stuck_for <= np.maximum(self._steady, BRIEF_PERIODS * before[_PERIOD])
         is_brief &= cycle[_PERIOD] - cycle[_HIGH] <= self._shutdown
-        distance = np.abs(is_flash - _duty(before))
+        stuck_duty = np.where(is_flash, 1.0, 0.0)
+        distance = np.abs(stuck_duty - _duty(before))
         ends_a_ramp = (
             (before[_DIRECTION] == np.where(is_flash, 1, -1))
-            & (cycle[_START] - before[_TURNED_AT] <= 2 * cycle[_PERIOD])
+            & (cycle[_START] - before[_CHANGED_AT] <= 2 * cycle[_PERIOD])
             & (distance <= RAMP_STEP)
         )
         found: Mask = is_long & recovers & is_brief & (distance > UNSEEN_DUTY) & ~ends_a_ramp
         return found
 
     def _jumps(self, before: Ticks, cycle: Ticks, after: Ticks) -> Mask:
-        """One cycle among others has a very different duty."""
-        least = DUTY_JUMP + 2 * self._timebase.uncertainty / cycle[_PERIOD]
+        """Return the cycles whose duty is far above, or far below, that of both neighbours."""
+        duty_uncertainty = 2 * self._timebase.uncertainty / cycle[_PERIOD]
+        least_jump = DUTY_JUMP + duty_uncertainty
         duty = _duty(cycle)
-        rise, fall = duty - _duty(before), duty - _duty(after)
-        found: Mask = (np.minimum(rise, fall) > least) | (np.maximum(rise, fall) < -least)
+        above_before = duty - _duty(before)
+        above_after = duty - _duty(after)
+        is_flash = np.minimum(above_before, above_after) > least_jump
+        is_dip = np.maximum(above_before, above_after) < -least_jump
+        found: Mask = is_flash | is_dip
         if found.any():
             found &= (before[_DIMMING] & cycle[_DIMMING] & after[_DIMMING]) == 1
             # The cycles beside such a jump differ from it too, so the neighbours must be alike.
-            found &= (
-                np.abs(rise - fall) <= UNSEEN_DUTY + 2 * self._timebase.uncertainty / cycle[_PERIOD]
-            )
+            found &= np.abs(above_before - above_after) <= UNSEEN_DUTY + duty_uncertainty
         return found
 
     def _is_lone_pulse(self, before: Ticks, cycle: Ticks, after: Ticks) -> Mask:
-        """A steady level is broken by one brief pulse."""
+        """Return the cycles in which one brief pulse interrupts a steady level."""
         alone: Mask = (before[_DIMMING] | cycle[_DIMMING] | after[_DIMMING]) == 0
         if not alone.any():
             return alone

@@ -1,11 +1,13 @@
-"""Telling channels' roles from their traffic. Lines whose role is open are named "#" and a number.
+"""Infers the roles of unnamed channels, such as SCL and SDA, from their traffic.
 
-A wrong guess could give a false pass, so each function answers only where a single choice fits.
+In the trace that these functions take, a line with no role yet is named "#" and a number. They try
+each assignment of those lines to the missing roles, and return one like `{"scl": "#1"}`. A wrong
+guess could give a false pass, so they answer only if exactly one assignment fits.
 """
 
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import replace
-from itertools import product
+from itertools import permutations
 
 from hil.buses.i2c import I2cDecoder
 from hil.buses.pwm import PwmDecoder
@@ -14,114 +16,136 @@ from hil.buses.spi import SpiDecoder, SpiFormat, SpiFrames
 from hil.trace.trace import Trace
 
 Roles = dict[str, str]
-_MOST_CANDIDATES = 12
+
+# All of these are our assumptions. With more unassigned lines than this, nothing is inferred.
+_MAX_CANDIDATES = 12
+# At least this share of SPI's clock and MISO edges lies inside frames.
+_SELECTED_SHARE = 0.9
+_MIN_PWM_EDGES = 5
+_MIN_PWM_CYCLES = 4
+_MAX_BURST_EDGES = 128
+# This many S²Cwire bursts of one edge each are more likely a slow PWM or an enable.
+_TOO_MANY_SINGLE_EDGES = 3
 
 
-def _open(trace: Trace) -> list[str]:
+def _unassigned(trace: Trace) -> list[str]:
     return [name for name in trace.lines if name.startswith("#")]
 
 
-def _choices(trace: Trace, roles: Iterable[str]) -> Iterator[Roles]:
-    wanted = [role for role in roles if role not in trace.lines]
-    for names in (
-        product(_open(trace), repeat=len(wanted)) if len(_open(trace)) <= _MOST_CANDIDATES else ()
-    ):
-        if len(set(names)) == len(names):
-            yield dict(zip(wanted, names, strict=True))
+def _assignments(trace: Trace, roles: Iterable[str]) -> Iterator[Roles]:
+    missing = [role for role in roles if role not in trace.lines]
+    candidates = _unassigned(trace)
+    if len(candidates) <= _MAX_CANDIDATES:
+        for names in permutations(candidates, len(missing)):
+            yield dict(zip(missing, names, strict=True))
 
 
-def _cast(trace: Trace, roles: Roles) -> Trace:
-    return replace(
-        trace, lines={**trace.lines, **{role: trace[name] for role, name in roles.items()}}
-    )
+def _with_roles(trace: Trace, roles: Roles) -> Trace:
+    assigned = {role: trace[name] for role, name in roles.items()}
+    return replace(trace, lines={**trace.lines, **assigned})
 
 
-def _the_one(trace: Trace, roles: Iterable[str], fits: Callable[[Trace], bool]) -> Roles | None:
-    fitting = [choice for choice in _choices(trace, roles) if fits(_cast(trace, choice))]
+def _only_fit(trace: Trace, roles: Iterable[str], fits: Callable[[Trace], bool]) -> Roles | None:
+    """Return the assignment for which `fits` is true, or None unless there is exactly one."""
+    fitting = [choice for choice in _assignments(trace, roles) if fits(_with_roles(trace, choice))]
     return fitting[0] if len(fitting) == 1 else None
 
 
 def infer_i2c(trace: Trace) -> Roles:
-    """SCL and SDA are the pair on which at least half of the frames are whole bytes."""
+    """Return SCL and SDA as the pair on which at least half of the frames are whole bytes."""
 
-    def fits(cast: Trace) -> bool:
+    def fits(candidate: Trace) -> bool:
         decoder = I2cDecoder()
-        batches = [*decoder.feed(cast), *decoder.finish()]
-        whole = sum(int((batch.complete & ~batch.malformed).sum()) for batch in batches)
-        return whole > 0 and 2 * whole >= sum(int(batch.complete.sum()) for batch in batches)
+        batches = [*decoder.feed(candidate), *decoder.finish()]
+        complete = sum(int(batch.complete.sum()) for batch in batches)
+        well_formed = sum(int((batch.complete & ~batch.malformed).sum()) for batch in batches)
+        return well_formed > 0 and 2 * well_formed >= complete
 
-    return _the_one(trace, ("scl", "sda"), fits) or {}
+    return _only_fit(trace, ("scl", "sda"), fits) or {}
 
 
 def infer_spi(
     trace: Trace, format: SpiFormat, first_bytes: Collection[int] = (), bits: int = 8
 ) -> Roles:
-    """Of two data lines, MOSI is known only by `first_bytes`, which are a chip's addresses."""
+    """Return the SPI roles. Of two data lines, MOSI is known only by a chip's `first_bytes`."""
 
-    def frames(cast: Trace) -> list[SpiFrames]:
-        decoder = SpiDecoder(format)
-        return [*decoder.feed(cast), *decoder.finish()]
+    def fits_mosi(candidate: Trace) -> bool:
+        return not first_bytes or _mostly_begins_with(candidate, format, first_bytes)
 
-    def selects(cast: Trace) -> bool:
-        batches, clocks = frames(cast.only(["clk", "cs"])), len(cast["clk"].edges) // 2
-        whole = sum(
-            int((batch.complete & (batch.bits > 0) & (batch.bits % bits == 0)).sum())
-            for batch in batches
-        )
-        framed, count = (
-            sum(int(batch.bits.sum()) for batch in batches),
-            sum(int(batch.complete.sum()) for batch in batches),
-        )
-        busiest = all(len(cast[name].edges) <= len(cast["clk"].edges) for name in _open(trace))
-        return busiest and whole > 0 and 2 * whole >= count and framed >= 0.9 * clocks
+    roles = _only_fit(trace, ("clk", "cs"), lambda candidate: _frames_fit(candidate, format, bits))
+    if roles is None:
+        return {}
+    if "mosi" in trace.lines:
+        return roles
+    framed = _with_roles(trace, roles)
+    framed = framed.only(name for name in framed.lines if name not in roles.values())
+    roles |= _only_fit(framed, ["mosi"], fits_mosi) or {}
 
-    def addresses(cast: Trace) -> bool:
-        heads = [
-            frame["mosi"][0]
-            for batch in frames(cast.only(["clk", "cs", "mosi"]))
-            for frame in batch.records()
-            if frame["mosi"]
-        ]
-        return 2 * sum(head in first_bytes for head in heads) > len(heads)
-
-    roles = _the_one(trace, ("clk", "cs"), selects)
-    if roles is None or "mosi" in trace.lines:
-        return roles or {}
-    rest = [name for name in _open(trace) if name not in roles.values()]
-    known = _cast(trace, roles)
-    known = known.only(name for name in known.lines if name not in roles.values())
-    roles |= _the_one(known, ["mosi"], addresses if first_bytes else lambda cast: True) or {}
-    others = [name for name in rest if name not in roles.values()]
-    # Beside a chip's MOSI, a line that moves only with the clock is its MISO.
+    # One further line that changes only while the chip is selected is its MISO.
+    others = [name for name in _unassigned(trace) if name not in roles.values()]
     if "mosi" in roles and len(others) == 1 and "miso" not in trace.lines:
-        line, select = trace[others[0]], _cast(trace, roles)["cs"]
-        if (select.at(line.edges - 1) == format.select_level).mean() > 0.9:
+        while_selected = framed["cs"].at(trace[others[0]].edges - 1) == format.select_level
+        if while_selected.mean() > _SELECTED_SHARE:
             roles["miso"] = others[0]
     return roles
 
 
+def _spi_frames(trace: Trace, format: SpiFormat) -> list[SpiFrames]:
+    decoder = SpiDecoder(format)
+    return [*decoder.feed(trace), *decoder.finish()]
+
+
+def _frames_fit(trace: Trace, format: SpiFormat, bits: int) -> bool:
+    """Return whether "clk" is the busiest line, and "cs" cuts it mostly into whole words."""
+    clock_edges = len(trace["clk"].edges)
+    if any(len(trace[name].edges) > clock_edges for name in _unassigned(trace)):
+        return False
+    complete = well_formed = selected_clocks = 0
+    for batch in _spi_frames(trace.only(["clk", "cs"]), format):
+        has_whole_words = (batch.bits > 0) & (batch.bits % bits == 0)
+        complete += int(batch.complete.sum())
+        well_formed += int((batch.complete & has_whole_words).sum())
+        selected_clocks += int(batch.bits.sum())
+    mostly_well_formed = well_formed > 0 and 2 * well_formed >= complete
+    return mostly_well_formed and selected_clocks >= _SELECTED_SHARE * (clock_edges // 2)
+
+
+def _mostly_begins_with(trace: Trace, format: SpiFormat, first_bytes: Collection[int]) -> bool:
+    seen = []
+    for batch in _spi_frames(trace.only(["clk", "cs", "mosi"]), format):
+        seen += [frame["mosi"][0] for frame in batch.records() if frame["mosi"]]
+    matching = [byte for byte in seen if byte in first_bytes]
+    return 2 * len(matching) > len(seen)
+
+
 def infer_pwm(trace: Trace, role: str) -> Roles:
-    """The only open line gets `role`, if it has more than four edges."""
-    lines = _open(trace)
-    return {role: lines[0]} if len(lines) == 1 and len(trace[lines[0]].edges) > 4 else {}
+    """Give `role` to the only unassigned line, if that line has more than four edges."""
+    lines = _unassigned(trace)
+    if len(lines) == 1 and len(trace[lines[0]].edges) >= _MIN_PWM_EDGES:
+        return {role: lines[0]}
+    return {}
 
 
 def infer_s2cwire(trace: Trace, limits: S2cLimits, with_pwm: bool = False) -> Roles:
-    """EN/SET is the only open line, or the one whose bursts latch. `with_pwm` also looks for a PWM line."""
-    lines = _open(trace)
+    """Return EN/SET as the only line, or the one whose bursts latch. `with_pwm` adds a PWM line."""
+    lines = _unassigned(trace)
     if len(lines) == 1 and not with_pwm:
         return {"en": lines[0]}
-
-    def latches(cast: Trace) -> bool:
-        bursts = [burst for batch in S2cDecoder(limits).feed(cast) for burst in batch.records()]
-        counts = [
-            burst["edges"] for burst in bursts if burst["ending"] == "latch" and burst["edges"]
-        ]
-        return bool(counts) and (max(counts) > 1 or len(counts) < 3) and max(counts) <= 128
-
-    roles = _the_one(trace, ["en"], latches) or {}
+    roles = _only_fit(trace, ["en"], lambda candidate: _bursts_fit(candidate, limits)) or {}
     others = [name for name in lines if name not in roles.values()]
     if not roles or not with_pwm or not others:
         return roles
     cycles = sum(len(batch) for batch in PwmDecoder(others[0]).feed(trace))
-    return roles | {"pwm": others[0]} if len(others) == 1 and cycles > 3 else {}
+    if len(others) == 1 and cycles >= _MIN_PWM_CYCLES:
+        return roles | {"pwm": others[0]}
+    return {}
+
+
+def _bursts_fit(trace: Trace, limits: S2cLimits) -> bool:
+    counts = []
+    for batch in S2cDecoder(limits).feed(trace):
+        latched = (batch.level == 1) & (batch.edges > 0)
+        counts += batch.edges[latched].tolist()
+    if not counts or max(counts) > _MAX_BURST_EDGES:
+        return False
+    return max(counts) > 1 or len(counts) < _TOO_MANY_SINGLE_EDGES

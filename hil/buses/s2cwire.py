@@ -1,4 +1,10 @@
-"""S²Cwire: bursts of rising edges on one line, closed by a long high (latch) or a long low (shutdown)."""
+"""The S²Cwire decoder. On this one-wire bus, the number of rising edges in a burst is the data.
+
+A *phase* is the time between two edges. A phase that outlasts its timeout is a *rest*, and ends
+the burst: a high rest latches the count, and a low rest shuts the chip down.
+
+    EN/SET  000000 1 0 1 0 111111    a rest, and then three rising edges that are latched
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -6,14 +12,19 @@ from typing import Any
 
 import numpy as np
 
-from hil.trace.trace import NO_TICKS, Mask, Ticks, Timebase, Trace
+from hil.trace.trace import NO_TICKS, Floats, Mask, Ticks, Timebase, Trace
 from hil.verdict.limit import Limit
 from hil.verdict.readings import Readings
+
+_NO_TICK = -1
+# The resting level of a burst that the end of the capture cuts off.
+_NO_REST = -1
+_ENDINGS = {1: "latch", 0: "shutdown", _NO_REST: None}
 
 
 @dataclass(frozen=True)
 class S2cLimits:
-    """A pulse's limits, and the seconds after which a high has surely latched and a low has shut down."""
+    """A pulse's limits, and the timeouts in seconds of a high (`latch`) and of a low (`off`)."""
 
     low: Limit
     high: Limit
@@ -24,11 +35,18 @@ class S2cLimits:
 
 @dataclass(frozen=True)
 class Bursts:
-    """One entry for each rest of the line, with the burst before it.
+    """A batch of bursts. Each array has one entry for each rest, and describes the burst before it.
 
-    `level` is the resting level: 1 latches, 0 shuts down, and -1 means that the capture ended first. `end` is when
-    the timeout ran out. A burst is `complete` if a rest was seen on both sides, and `clean` if it broke no limit.
-    It is `sure` if no limit is undecided, and `undersampled` if edges may have been missed.
+    Attributes:
+        start: The tick of the burst's first edge.
+        end: The tick at which the timeout ran out.
+        edges: The number of rising edges.
+        level: The resting level: 1 latches, 0 shuts down, and -1 means the capture ended first.
+        complete: Whether a rest was seen on both sides.
+        clean: Whether no timing limit was certainly violated.
+        sure: Whether the sample rate was high enough to decide every limit.
+        undersampled: Whether a phase lasted one sample, so that edges may have been missed.
+        timing: The timing readings of the whole batch.
     """
 
     start: Ticks
@@ -45,24 +63,39 @@ class Bursts:
         return len(self.start)
 
     def records(self) -> Iterator[dict[str, Any]]:
-        """Each burst as a dictionary, timed in ticks, whose `ending` is "latch", "shutdown" or None."""
-        columns = (self.start, self.end, self.edges, self.level, self.complete, self.clean)
-        for start, end, edges, level, complete, clean in zip(
-            *(c.tolist() for c in columns), strict=True
-        ):
-            complete = complete or (not edges and level >= 0)
-            ending = {1: "latch", 0: "shutdown", -1: None}[level]
+        """Yield each burst as a dictionary, timed in ticks."""
+        arrays = (self.start, self.end, self.edges, self.level, self.complete, self.clean)
+        columns = [array.tolist() for array in arrays]
+        for start, end, edges, level, complete, clean in zip(*columns, strict=True):
+            # A rest with no edges before it has no count that the capture could have cut short.
+            is_bare_rest = not edges and level != _NO_REST
             yield {
                 "start": start,
                 "end": end,
                 "edges": edges,
-                "ending": ending,
+                "ending": _ENDINGS[level],
                 "clean": clean,
-                "complete": complete,
+                "complete": complete or is_bare_rest,
             }
 
 
+@dataclass(frozen=True)
+class _Phases:
+    """The phases in one piece. The last is still open, and the first began before the piece.
+
+    `first_is_cut` means that the first began before the capture did, so its length is unknown.
+    """
+
+    begin: Ticks
+    length: Ticks
+    level: Ticks
+    timeout: Floats
+    is_rest: Mask
+    first_is_cut: bool
+
+
 def _bursts(
+    *,
     start: Ticks,
     end: Ticks,
     edges: Ticks,
@@ -71,14 +104,23 @@ def _bursts(
     flaws: Mask,
     timing: list[Readings],
 ) -> Bursts:
-    broken, undecided, single = flaws
+    """Build a batch. `flaws` has the three rows that `S2cDecoder._timing` describes."""
+    violated, inconclusive, undersampled = flaws
     return Bursts(
-        start, end, edges, level, complete, ~broken, ~(undecided | single), single, timing
+        start=start,
+        end=end,
+        edges=edges,
+        level=level,
+        complete=complete,
+        clean=~violated,
+        sure=~(inconclusive | undersampled),
+        undersampled=undersampled,
+        timing=timing,
     )
 
 
 def split_at_timeout(phases: Readings, timeout: float, timebase: Timebase) -> list[Readings]:
-    """The phases that are pulses, and those that may or may not have outlasted the timeout. Longer ones are rests."""
+    """Return the phases that are pulses, and those too near the timeout to tell. Omit the rests."""
     excess = phases.length - timebase.ticks(timeout)
     pulse = excess < -timebase.uncertainty
     borderline = phases[~pulse & (excess < timebase.uncertainty)]
@@ -86,124 +128,152 @@ def split_at_timeout(phases: Readings, timeout: float, timebase: Timebase) -> li
 
 
 class S2cDecoder:
-    """Counts a burst across pieces, holding back no more than two edges."""
+    """Decodes one line. Call `feed` with each piece of a capture, and then `finish`."""
 
     def __init__(self, limits: S2cLimits, line: str = "en") -> None:
         self._limits = limits
         self._line = line
-        self._recent = NO_TICKS  # The last two edges.
-        self._resting = False  # The present phase has outlasted its timeout, and that was reported.
+        self._last_two_edges = NO_TICKS
+        # The current phase has outlasted its timeout, and that was reported.
+        self._resting = False
         self._end = 0
-        # The burst that is still open:
-        self._start = -1
+        # The unfinished burst: its start, its rising edges, its flaws, and whether a rest led it.
+        self._start = _NO_TICK
         self._count = 0
-        self._flaws = np.zeros(
-            3, np.bool_
-        )  # Whether it has a phase that is broken, undecided or of one sample.
+        self._flaws = np.zeros(3, np.bool_)
         self.after_rest = False
 
     def feed(self, piece: Trace) -> Iterator[Bursts]:
-        """One batch, of the bursts whose timeout runs out in this piece."""
-        line, timebase, limits = piece[self._line], piece.timebase, self._limits
+        """Yield one batch, of the bursts whose timeout runs out in this piece."""
         self._end = piece.end
-        # Phase k runs from begin[k] to begin[k + 1]. The last is still open, and the first may be cut.
-        cut = not len(self._recent)
-        begin = np.concatenate([[0] if cut else self._recent[-1:], line.edges])
-        length = np.diff(begin, append=piece.end)
-        level = (np.arange(len(begin)) + line.initial) & 1
-        timeout = np.where(level == 1, timebase.ticks(limits.latch), timebase.ticks(limits.off))
-        is_rest = length >= timeout - timebase.uncertainty
-        is_rest[-1] = length[-1] >= timeout[-1] + timebase.uncertainty
-        is_rest[0] |= self._resting
+        phases = self._phases(piece)
+        timing, phase_flaws = self._timing(phases, piece.timebase)
 
-        timing, flawed = self._timing(begin, length, level, is_rest, cut, timebase)
-        rests = np.flatnonzero(is_rest)
-        groups = np.append(rests, len(begin) - 1)
-        rising = np.cumsum(level) - level[0]
-        counts = np.diff(rising[groups], prepend=0)
-        flaws = np.diff(np.cumsum(flawed, axis=1)[:, groups], prepend=0) > 0
-        start = np.append(begin, -1)[np.append(0, rests) + 1]
-        after_rest = np.ones(len(groups), np.bool_)
+        # Each burst ends at a rest, and one more, unfinished, ends at the last phase. A burst's
+        # total is the difference between the running sums at its end and at the previous end:
+        #     level       [0, 1, 0, 1, 0, 1]    phases 0 and 3 are rests
+        #     rises       [0, 1, 1, 2, 2, 3]
+        #     last_phase  [0,       3,    5]
+        #     counts      [0,       2,    1]
+        rests = np.flatnonzero(phases.is_rest)
+        last_phase = np.append(rests, len(phases.begin) - 1)
+        rises = np.cumsum(phases.level) - phases.level[0]
+        counts = np.diff(rises[last_phase], prepend=0)
+        flaws = np.diff(np.cumsum(phase_flaws, axis=1)[:, last_phase], prepend=0) > 0
+        start = np.append(phases.begin, _NO_TICK)[np.append(0, rests) + 1]
+        after_rest = np.ones(len(last_phase), np.bool_)
+
+        # The first burst continues the one that the previous piece left unfinished.
         counts[0] += self._count
         flaws[:, 0] |= self._flaws
         after_rest[0] = self.after_rest
-        if self._start >= 0:
+        if self._start != _NO_TICK:
             start[0] = self._start
-        elif is_rest[0]:
+        elif phases.is_rest[0]:
             start[0] = 0
 
-        fresh = slice(int(self._resting), -1)
-        end = np.append(
-            begin[rests] + np.minimum(np.ceil(timeout[rests]).astype(np.int64), length[rests]), 0
-        )
-        ending = np.append(level[rests], -1)
+        timeouts = np.ceil(phases.timeout[rests]).astype(np.int64)
+        end = phases.begin[rests] + np.minimum(timeouts, phases.length[rests])
+        # Leave out the unfinished burst, and a first rest that was reported with an earlier piece.
+        new = slice(1 if self._resting else 0, len(rests))
         yield _bursts(
-            start[fresh],
-            end[fresh],
-            counts[fresh],
-            ending[fresh],
-            after_rest[fresh],
-            flaws[:, fresh],
-            timing,
+            start=start[new],
+            end=end[new],
+            edges=counts[new],
+            level=phases.level[rests][new],
+            complete=after_rest[new],
+            flaws=flaws[:, new],
+            timing=timing,
         )
-        self._start, self._count, self._flaws = int(start[-1]), int(counts[-1]), flaws[:, -1]
-        self.after_rest, self._resting = bool(after_rest[-1]), bool(is_rest[-1])
-        self._recent = np.append(self._recent, line.edges[-2:])[-2:]
+        self._start = int(start[-1])
+        self._count = int(counts[-1])
+        self._flaws = flaws[:, -1]
+        self.after_rest = bool(after_rest[-1])
+        self._resting = bool(phases.is_rest[-1])
+        self._last_two_edges = np.append(self._last_two_edges, piece[self._line].edges[-2:])[-2:]
 
     def finish(self) -> Iterator[Bursts]:
-        """The burst that the capture's end cuts, if there is one."""
-        if self._start >= 0:
-            start, end, count, level = (
-                np.array([value]) for value in (self._start, self._end, self._count, -1)
-            )
-            yield _bursts(start, end, count, level, np.array([False]), self._flaws[:, None], [])
+        """Yield the burst that the end of the capture cuts off, if there is one."""
+        if self._start == _NO_TICK:
+            return
+        yield _bursts(
+            start=np.array([self._start]),
+            end=np.array([self._end]),
+            edges=np.array([self._count]),
+            level=np.array([_NO_REST]),
+            complete=np.array([False]),
+            flaws=self._flaws[:, None],
+            timing=[],
+        )
 
-    def _timing(
-        self,
-        begin: Ticks,
-        length: Ticks,
-        level: Ticks,
-        is_rest: Mask,
-        cut: bool,
-        timebase: Timebase,
-    ) -> tuple[list[Readings], Mask]:
-        """The readings of the closed phases, and which surely broke a limit, may have, or last one sample."""
+    def _phases(self, piece: Trace) -> _Phases:
+        line = piece[self._line]
+        timebase = piece.timebase
+        first_is_cut = not len(self._last_two_edges)
+        previous_edge = 0 if first_is_cut else self._last_two_edges[-1]
+        begin = np.append(previous_edge, line.edges)
+        length = np.diff(begin, append=piece.end)
+        level = (np.arange(len(begin)) + line.initial) & 1
+        latch = timebase.ticks(self._limits.latch)
+        timeout = np.where(level == 1, latch, timebase.ticks(self._limits.off))
+        # A closed phase is a rest if it may have reached its timeout; the open one only if it has.
+        is_rest = length >= timeout - timebase.uncertainty
+        is_rest[-1] = length[-1] >= timeout[-1] + timebase.uncertainty
+        is_rest[0] |= self._resting
+        return _Phases(begin, length, level, timeout, is_rest, first_is_cut)
+
+    def _timing(self, phases: _Phases, timebase: Timebase) -> tuple[list[Readings], Mask]:
+        """Return the readings of the closed phases, and three rows of flags for each phase.
+
+        The rows say that it violated a limit, that it may have, and that it lasted one sample.
+        """
         limits = self._limits
-        closed = np.ones(len(begin), np.bool_)
+        is_rest = phases.is_rest
+        closed = np.ones(len(is_rest), np.bool_)
         closed[-1] = False
-        closed[0] &= not cut
-        broken, undecided, single = flawed = np.zeros((3, len(begin)), np.bool_)
-        if timebase.resolution >= min(limits.low.min or 1, limits.high.min or 1):
-            single[:] = closed & (length < 1.5 * timebase.uncertainty)
+        closed[0] &= not phases.first_is_cut
+        flaws = np.zeros((3, len(is_rest)), np.bool_)
+        violated, inconclusive, undersampled = flaws
+        shortest_legal_pulse = min(limits.low.min or 1, limits.high.min or 1)
+        if timebase.resolution >= shortest_legal_pulse:
+            undersampled[:] = closed & (phases.length < 1.5 * timebase.uncertainty)
+
         timing = []
-        for rule, limit, timeout, wanted in (
+        for rule, limit, timeout, level in (
             ("s2c.t_low", limits.low, limits.off, 0),
             ("s2c.t_high", limits.high, limits.latch, 1),
         ):
-            index = np.flatnonzero(closed & (level == wanted))
-            phases = Readings(rule, begin[index], length[index])
-            timing += [phases] if limit.max is None else split_at_timeout(phases, timeout, timebase)
-            bounds = phases.bounds(timebase)[1:]
-            broken[index] = ~is_rest[index] & ~limit.touches(*bounds)
-            barely_rests = phases.length < timebase.ticks(timeout) + timebase.uncertainty
-            undecided[index] = np.where(
-                is_rest[index], barely_rests & (limit.max is not None), ~limit.contains(*bounds)
-            )
+            index = np.flatnonzero(closed & (phases.level == level))
+            readings = Readings(rule, phases.begin[index], phases.length[index])
+            _, least, most = readings.bounds(timebase)
+            violated[index] = ~is_rest[index] & ~limit.touches(least, most)
+            inconclusive[index] = ~is_rest[index] & ~limit.contains(least, most)
+            if limit.max is None:
+                timing.append(readings)
+            else:
+                timing += split_at_timeout(readings, timeout, timebase)
+                near_timeout = readings.length < timebase.ticks(timeout) + timebase.uncertainty
+                inconclusive[index] |= is_rest[index] & near_timeout
 
         # If the line may not have rested, the next burst may count on from this one.
-        undecided[1:] |= (undecided & is_rest)[:-1]
+        inconclusive[1:] |= (inconclusive & is_rest)[:-1]
 
-        # A period runs from the rise before a low phase to the rise that ends it.
-        rise = np.append(self._recent[0] if len(self._recent) == 2 else -1, begin[:-1])
-        rise[1:2] = -1 if cut else rise[1:2]
-        index = np.flatnonzero(closed & (level == 0) & ~is_rest & (rise >= 0))
-        index = index[
-            begin[index] - rise[index] < timebase.ticks(limits.latch) - timebase.uncertainty
-        ]
-        periods = Readings(
-            "s2c.rate", rise[index], begin[index] + length[index] - rise[index], "rate"
-        )
-        bounds = periods.bounds(timebase)[1:]
-        broken[index] |= ~limits.rate.touches(*bounds)
-        undecided[index] |= ~limits.rate.contains(*bounds)
-        return [*timing, periods], flawed
+        index, periods = self._periods(phases, closed, timebase)
+        _, least, most = periods.bounds(timebase)
+        violated[index] |= ~limits.rate.touches(least, most)
+        inconclusive[index] |= ~limits.rate.contains(least, most)
+        return [*timing, periods], flaws
+
+    def _periods(self, phases: _Phases, closed: Mask, timebase: Timebase) -> tuple[Ticks, Readings]:
+        """Return the low phases inside bursts, and the rise-to-rise period that each one ends."""
+        edge_before_piece = self._last_two_edges[0] if len(self._last_two_edges) == 2 else _NO_TICK
+        previous_begin = np.append(edge_before_piece, phases.begin[:-1])
+        if phases.first_is_cut:
+            previous_begin[1:2] = _NO_TICK
+        is_low_pulse = closed & (phases.level == 0) & ~phases.is_rest
+        index = np.flatnonzero(is_low_pulse & (previous_begin != _NO_TICK))
+        high_time = phases.begin[index] - previous_begin[index]
+        index = index[high_time < timebase.ticks(self._limits.latch) - timebase.uncertainty]
+        rise = previous_begin[index]
+        next_rise = phases.begin[index] + phases.length[index]
+        return index, Readings("s2c.rate", rise, next_rise - rise, "rate")

@@ -1,4 +1,7 @@
-"""From frames to waveforms: bit-banged masters, and patterns for one line. Times are in seconds."""
+"""Generates bus waveforms: bit-banged I2C and SPI masters, and patterns for a single line.
+
+Benches use these to drive a chip, and tests use them to make captures. Times are in seconds.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,7 +18,17 @@ from hil.trace.trace import EXACT_NS, Line, Trace, nanoseconds
 
 @dataclass(frozen=True)
 class I2cTiming:
-    """The defaults are 333 kHz, with room to every Fast-mode limit."""
+    """The timing of an I2C master, in seconds. The defaults give 333 kHz, within Fast-mode limits.
+
+    Args:
+        low: The low time of SCL.
+        high: The high time of SCL.
+        data_hold: From SCL's fall to the change of SDA. The rest of `low` is the set-up time.
+        start_hold: From a START to SCL's fall.
+        start_setup: From SCL's rise to a repeated START.
+        stop_setup: From SCL's rise to a STOP.
+        bus_free: From a STOP to the next START.
+    """
 
     low: float = 1.8e-6
     high: float = 1.2e-6
@@ -28,10 +41,15 @@ class I2cTiming:
 
 @dataclass(frozen=True)
 class I2cMessage:
-    """Write `data`, or read `read` bytes, after a START. With no `stop`, the next START is a repeated one.
+    """One I2C write or read, beginning with a START.
 
-    A `heedless` write goes on after a NACK, as if to a device that is not fitted. `cut` ends one after so many bits of
-    its last byte.
+    Args:
+        address: The seven-bit address.
+        data: The bytes to write.
+        read: The number of bytes to read.
+        stop: Whether a STOP follows. If not, the next message begins with a repeated START.
+        heedless: Whether a write goes on after a NACK, as to a device that is not fitted.
+        cut: If given, only this many bits of a write's last byte are sent.
     """
 
     address: int
@@ -51,7 +69,7 @@ class I2cReply:
 
 
 class I2cMaster:
-    """With `answers`, the master draws the target's acknowledges too, for sketches that have no chip."""
+    """Bit-bangs "scl" and "sda" on `pins`. With `answers`, it also fakes the target's ACKs."""
 
     def __init__(self, pins: Pins, timing: I2cTiming | None = None, answers: bool = False) -> None:
         self._pins = pins
@@ -59,24 +77,29 @@ class I2cMaster:
         self._answers = answers
 
     def transfer(self, message: I2cMessage) -> I2cReply:
-        """A NACK ends the transfer with a STOP, as real masters do."""
+        """Send one message. A NACK ends it with a STOP, as on a real master."""
         self.start()
-        sent = [message.address << 1 | bool(message.read), *message.data]
-        answers = (self.write(byte) for byte in (sent if message.cut is None else sent[:-1]))
-        acknowledged = all(list(answers) if message.heedless else answers)
-        for shift in range(message.cut or 0):
-            self.bit(sent[-1] >> 7 - shift & 1)
-        data = (
-            bytes(self.read(left > 1) for left in range(message.read, 0, -1))
-            if acknowledged
-            else b""
-        )
+        read_bit = 1 if message.read else 0
+        outgoing = [message.address << 1 | read_bit, *message.data]
+        whole_bytes = outgoing if message.cut is None else outgoing[:-1]
+        acknowledged = True
+        for byte in whole_bytes:
+            if not self.write(byte):
+                acknowledged = False
+                if not message.heedless:
+                    break
+        for position in range(message.cut or 0):
+            self.bit((outgoing[-1] >> (7 - position)) & 1)
+        data = b""
+        if acknowledged:
+            # Every byte but the last gets an ACK.
+            data = bytes(self.read(acknowledge=left > 1) for left in range(message.read, 0, -1))
         if message.stop or not acknowledged:
             self.stop()
         return I2cReply(acknowledged, data)
 
     def start(self) -> None:
-        """A START after the bus free time, or a repeated one if SCL is low. It leaves SCL low."""
+        """Send a START, or a repeated START if SCL is low. SCL is low afterwards."""
         if self._pins.get("scl"):
             self._wait(self._timing.bus_free)
         else:
@@ -87,7 +110,7 @@ class I2cMaster:
         self._pins.set("scl", 0)
 
     def stop(self) -> None:
-        """A STOP, from a low SCL. The bus free time is left to the next START."""
+        """Send a STOP, from a low SCL. The next START waits for the bus free time."""
         self._raise_clock(0)
         self._wait(self._timing.stop_setup)
         self._pins.set("sda", 1)
@@ -105,7 +128,7 @@ class I2cMaster:
         return byte
 
     def bit(self, level: int) -> int:
-        """One clock with SDA at `level`. Gives SDA as it was on the rise, which a target may have pulled low."""
+        """Send one clock with SDA at `level`, and return SDA, which a target may pull low."""
         self._raise_clock(level)
         seen = self._pins.get("sda")
         self._wait(self._timing.high)
@@ -124,7 +147,15 @@ class I2cMaster:
 
 @dataclass(frozen=True)
 class SpiTiming:
-    """Around the sampling edge: the clock phases, and how long before it the data moves. The default is 1 MHz."""
+    """The timing of an SPI master, in seconds. The defaults give 1 MHz.
+
+    Args:
+        before: The clock phase before each sampling edge.
+        after: The clock phase after each sampling edge.
+        data_setup: From a change of MOSI to the sampling edge.
+        select_setup: From the chip select to the first clock edge.
+        gap: The idle time before the chip select becomes active.
+    """
 
     before: float = 500e-9
     after: float = 500e-9
@@ -144,12 +175,10 @@ class SpiMaster:
         self._format = format or SpiFormat()
 
     def transfer(self, data: bytes, bits: int | None = None, selected: bool = True) -> bytes:
-        """Exchange `data`, or only its first `bits`. The result is all zeros where `pins` has no MISO."""
-        pins, steps = (
-            self._pins,
-            _spi_steps(bytes(data), bits, selected, self._timing, self._format),
-        )
-        advance, drive, sense = pins.advance, pins.set, pins.get
+        """Exchange `data`, or its first `bits`. Without a MISO line, the result is all zeros."""
+        steps = _spi_steps(bytes(data), bits, selected, self._timing, self._format)
+        # The loop runs for every edge, so the methods are looked up once.
+        advance, drive, sense = self._pins.advance, self._pins.set, self._pins.get
         incoming: list[int] = []
         drive("clk", self._format.idle_clock)
         for delay, line, level, samples in steps:
@@ -171,54 +200,68 @@ def _bit_order(form: SpiFormat) -> Literal["big", "little"]:
 def _spi_steps(
     data: bytes, bits: int | None, selected: bool, timing: SpiTiming, form: SpiFormat
 ) -> list[tuple[int, str, int, bool]]:
-    """Each edge of a frame: the nanoseconds since the last, its line and level, and whether MISO is read at it."""
-    outgoing = np.unpackbits(np.frombuffer(data, np.uint8), bitorder=_bit_order(form))[
-        :bits
-    ].tolist()
+    """Return each edge of a frame as (nanoseconds to wait, line, level, whether to read MISO)."""
+    all_bits = np.unpackbits(np.frombuffer(data, np.uint8), bitorder=_bit_order(form))
+    outgoing = all_bits[:bits].tolist()
     before, after, setup = map(nanoseconds, (timing.before, timing.after, timing.data_setup))
-    sampled = int(form.samples_on_rise)
-    # Everything is placed against the sampling edges, then played in order of time.
-    lead = nanoseconds(timing.select_setup) + before * (form.mode & 1)
-    edges = [(-lead, "cs", form.select_level ^ (not selected), False)]
+    sampling_level = int(form.samples_on_rise)
+    inactive = 1 - form.select_level
+
+    # Time 0 is the first sampling edge. With CPHA 1, another clock edge comes before it.
+    lead = nanoseconds(timing.select_setup)
+    if form.mode & 1:
+        lead += before
+    edges = [(-lead, "cs", form.select_level if selected else inactive, False)]
     for index, bit in enumerate(outgoing):
-        edge = index * (before + after)
-        edges.append((edge - before, "clk", 1 - sampled, False))
+        sample = index * (before + after)
+        edges.append((sample - before, "clk", 1 - sampling_level, False))
         if not index or bit != outgoing[index - 1]:
-            edges.append((edge - setup, "mosi", bit, False))
-        edges.append((edge, "clk", sampled, True))
+            edges.append((sample - setup, "mosi", bit, False))
+        edges.append((sample, "clk", sampling_level, True))
     end = (len(outgoing) - 1) * (before + after) + after
-    edges += [
-        (end, "clk", form.idle_clock, False),
-        (end + before, "cs", 1 - form.select_level, False),
-    ]
+    edges.append((end, "clk", form.idle_clock, False))
+    edges.append((end + before, "cs", inactive, False))
     edges.sort(key=itemgetter(0))
-    earlier = [edges[0][0] - nanoseconds(timing.gap), *map(itemgetter(0), edges)]
-    return [
-        (time - last, line, level, samples)
-        for (time, line, level, samples), last in zip(edges, earlier, strict=False)
-    ]
+
+    steps = []
+    now = edges[0][0] - nanoseconds(timing.gap)
+    for time, line, level, reads_miso in edges:
+        steps.append((time - now, line, level, reads_miso))
+        now = time
+    return steps
 
 
 def pattern(line: str, phases: Sequence[tuple[int, float]]) -> Trace:
-    """One line that holds each (level, seconds) in turn."""
+    """Return a trace of one line that holds each level in turn.
+
+        pattern("en", [(0, 1e-3), (1, 2e-6), (0, 1e-3)])
+
+    Args:
+        line: The role of the line, such as "en".
+        phases: Pairs of a level, 0 or 1, and the seconds for which it lasts.
+    """
     kept = [(level, nanoseconds(seconds)) for level, seconds in phases if nanoseconds(seconds) > 0]
     levels, lengths = np.array(kept, np.int64).T
     ends = np.cumsum(lengths)
-    return Trace(
-        {line: Line(int(levels[0]), ends[:-1][levels[1:] != levels[:-1]])},
-        0,
-        int(ends[-1]),
-        EXACT_NS,
-    )
+    level_changes = levels[1:] != levels[:-1]
+    edges = ends[:-1][level_changes]
+    return Trace({line: Line(int(levels[0]), edges)}, 0, int(ends[-1]), EXACT_NS)
 
 
 def burst(edges: int, low: float, high: float, rest: float) -> list[tuple[int, float]]:
-    """S²Cwire phases for `edges` rising edges, the last of which stays high for `rest`."""
+    """Return the phases of one S²Cwire burst, for `pattern`.
+
+    Args:
+        edges: The number of rising edges.
+        low: The seconds of each low phase.
+        high: The seconds of each high phase but the last.
+        rest: The seconds of the last high phase, which latches the count.
+    """
     return [(0, low), (1, high)] * (edges - 1) + [(0, low), (1, rest)]
 
 
 def pwm_cycle(line: str, frequency: float, duty: float) -> Trace:
-    """One period in whole nanoseconds, its high first. `duty` is a fraction."""
+    """Return one PWM period, high first, rounded to nanoseconds. `duty` is from 0 to 1."""
     period = nanoseconds(1 / frequency)
     high = round(period * duty)
     return pattern(line, [(1, high * 1e-9), (0, (period - high) * 1e-9)])

@@ -1,4 +1,8 @@
-"""Limits, measurements and the verdict of one against the other."""
+"""Limits, measurements, and the verdict of a measurement against a limit.
+
+Every measurement has an uncertainty. It passes if the whole range is within the limit, fails if
+none of it is, and is otherwise inconclusive.
+"""
 
 import math
 from collections.abc import Iterable
@@ -14,7 +18,11 @@ _SLACK = 1e-9
 
 
 class Verdict(StrEnum):
-    """WARN is a broken rule that is only advice, and INCONCLUSIVE a value whose doubt straddles its limit."""
+    """The outcome of a check.
+
+    WARN means that an advisory rule was violated. INCONCLUSIVE means that the limit lies within the
+    uncertainty of the measurement.
+    """
 
     PASS = "pass"
     WARN = "warn"
@@ -24,13 +32,15 @@ class Verdict(StrEnum):
 
     @property
     def severity(self) -> int:
-        """Higher is worse."""
+        """2 for a failure, 1 for an inconclusive result, and 0 for the rest."""
         return _SEVERITIES.get(self, 0)
 
     @property
     def badness(self) -> int:
-        """The same, with a warning worse than a pass."""
-        return 2 * self.severity + (self is Verdict.WARN)
+        """A sort key like `severity`, but one that ranks a warning above a pass."""
+        if self is Verdict.WARN:
+            return 1
+        return 2 * self.severity
 
     @property
     def exit_status(self) -> int:
@@ -42,7 +52,11 @@ _SEVERITIES = {Verdict.FAIL: 2, Verdict.INCONCLUSIVE: 1}
 
 
 class Standing(StrEnum):
-    """What a datasheet promises of a figure. Only a guarantee fails a chip; a typical one warns; the rest is noted."""
+    """The specification type of a datasheet figure.
+
+    Outside a GUARANTEED figure a chip fails, and outside a TYPICAL one it gets a warning. An OPEN
+    figure is unspecified, so its value is only recorded.
+    """
 
     GUARANTEED = "guaranteed"
     TYPICAL = "typical"
@@ -50,7 +64,7 @@ class Standing(StrEnum):
 
 
 def overall(verdicts: Iterable[Verdict]) -> Verdict:
-    """The verdict of a whole. Warnings leave it a pass; nothing seen is never one."""
+    """Combine verdicts into one. Warnings count as passes, and no verdict at all is NOT_OBSERVED."""
     seen = set(verdicts)
     for decisive in (Verdict.FAIL, Verdict.INCONCLUSIVE):
         if decisive in seen:
@@ -60,7 +74,14 @@ def overall(verdicts: Iterable[Verdict]) -> Verdict:
 
 @dataclass(frozen=True)
 class Measurement:
-    """A value that truly lies within `uncertainty` of `value`."""
+    """A measured value with its uncertainty.
+
+    Args:
+        value: The value in SI units.
+        uncertainty: The true value lies within this distance of `value`.
+        unit: The SI unit, such as "A".
+        name: What was measured, for reports.
+    """
 
     value: float
     uncertainty: float = 0.0
@@ -78,22 +99,28 @@ class Measurement:
         )
 
     def scaled(self, factor: float, unit: str | None = None) -> "Measurement":
-        """The value and its uncertainty times `factor`, in a new unit if one is given."""
+        """Return the value and its uncertainty times `factor`, in a new `unit` if one is given."""
         return Measurement(
             self.value * factor, self.uncertainty * abs(factor), unit or self.unit, self.name
         )
 
     def __str__(self) -> str:
-        doubt = f" ± {show(self.uncertainty, self.unit, 2)}" if self.uncertainty else ""
-        return show(self.value, self.unit) + doubt
+        uncertainty = f" ± {show(self.uncertainty, self.unit, 2)}" if self.uncertainty else ""
+        return show(self.value, self.unit) + uncertainty
 
 
 @dataclass(frozen=True)
 class Limit:
-    """Inclusive bounds in SI units; None is no bound.
+    """The range in which a value must lie, bounds included, such as `Limit(14e-3, 18e-3, "A")`.
 
-    It binds a chip if its `standing` is guaranteed, within any `supplies` and `temperatures` that it is stated for.
-    Where it does not, only its `backstop` does.
+    Args:
+        min: The lower bound in SI units, or None for no bound.
+        max: The upper bound in SI units, or None for no bound.
+        unit: The SI unit.
+        standing: Whether the datasheet guarantees the limit. Only a guarantee can fail a chip.
+        backstop: A wider limit, which fails a chip even where this one is not guaranteed.
+        supplies: The supply voltages for which the guarantee holds, or None for all.
+        temperatures: The temperatures for which the guarantee holds, or None for all.
     """
 
     min: float | None = None
@@ -110,7 +137,7 @@ class Limit:
 
     @classmethod
     def around(cls, value: float, tolerance: float, unit: str) -> "Limit":
-        """`tolerance` is in the same unit as `value`, not a share of it."""
+        """Return the limit `value` ± `tolerance`. Both are in `unit`; neither is a share."""
         return cls(value - tolerance, value + tolerance, unit)
 
     @property
@@ -129,71 +156,79 @@ class Limit:
         return self.min is not None or self.max is not None
 
     def scaled(self, factor: float) -> "Limit":
-        """Both bounds times `factor`. A negative one swaps them."""
-        low, high = (None if bound is None else bound * factor for bound in (self.min, self.max))
-        low, high = (low, high) if factor >= 0 else (high, low)
-        return self._moved(low, high, self.backstop and self.backstop.scaled(factor))
+        """Return the limit with both bounds times `factor`. A negative factor swaps them."""
+        low = None if self.min is None else self.min * factor
+        high = None if self.max is None else self.max * factor
+        if factor < 0:
+            low, high = high, low
+        backstop = self.backstop.scaled(factor) if self.backstop else None
+        return self._with_bounds(low, high, backstop)
 
     def widened(self, by: float) -> "Limit":
-        """With each bound moved outward `by` so much, in the limit's unit."""
-        low, high = (
-            None if self.min is None else self.min - by,
-            None if self.max is None else self.max + by,
-        )
-        return self._moved(low, high, self.backstop and self.backstop.widened(by))
+        """Return the limit with each bound moved outward `by` an amount in the limit's unit."""
+        low = None if self.min is None else self.min - by
+        high = None if self.max is None else self.max + by
+        backstop = self.backstop.widened(by) if self.backstop else None
+        return self._with_bounds(low, high, backstop)
 
-    def _moved(self, low: float | None, high: float | None, backstop: "Limit | None") -> "Limit":
+    def _with_bounds(
+        self, low: float | None, high: float | None, backstop: "Limit | None"
+    ) -> "Limit":
         return Limit(
             low, high, self.unit, self.standing, backstop, self.supplies, self.temperatures
         )
 
     def loosened(self, share: float) -> "Limit":
-        """A guarantee with each bound moved outward by this share of itself."""
+        """Return a guaranteed limit with each bound moved outward by a `share` of itself."""
         low = None if self.min is None else self.min - share * abs(self.min)
-        return Limit(low, None if self.max is None else self.max + share * abs(self.max), self.unit)
+        high = None if self.max is None else self.max + share * abs(self.max)
+        return Limit(low, high, self.unit)
 
     def as_typical(self, backstop: "Limit | None" = None) -> "Limit":
-        """The same bounds, past which a chip only draws a warning. Past `backstop` it still fails."""
+        """Return the same bounds as a limit that only warns. Past `backstop` a chip still fails."""
         return replace(self, standing=Standing.TYPICAL, backstop=backstop or self.backstop)
 
     def binds(self, supply: float, temperature: float) -> bool:
-        """Whether a chip fails outside it, on this supply and at this temperature."""
-        stated = ((self.supplies, supply), (self.temperatures, temperature))
-        return self.standing is Standing.GUARANTEED and all(
-            not span or span.contains(at, at) for span, at in stated
-        )
+        """Return whether the limit is guaranteed at this `supply` voltage and `temperature`."""
+        if self.supplies and not self.supplies.contains(supply, supply):
+            return False
+        if self.temperatures and not self.temperatures.contains(temperature, temperature):
+            return False
+        return self.standing is Standing.GUARANTEED
 
     def contains(self, low: Any, high: Any) -> Any:
-        """Whether all from `low` to `high` is within the limit, for numbers and arrays alike."""
-        return (low >= self.low - abs(self.low) * _SLACK) & (
-            high <= self.high + abs(self.high) * _SLACK
-        )
+        """Return whether all of `low` to `high` is within the limit. They may be arrays."""
+        lowest = self.low - abs(self.low) * _SLACK
+        highest = self.high + abs(self.high) * _SLACK
+        return (low >= lowest) & (high <= highest)
 
     def touches(self, low: Any, high: Any) -> Any:
-        """Whether any of it is."""
+        """Return whether any part of `low` to `high` is within the limit. They may be arrays."""
         return self.contains(high, low)
 
     def margin(self, value: float) -> float:
-        """The distance to the nearer bound, negative outside."""
+        """Return the distance from `value` to the nearer bound, which is negative outside."""
         margin = min(value - self.low, self.high - value)
-        return 0.0 if abs(margin) <= abs(value) * _SLACK < math.inf else float(f"{margin:.10g}")
+        float_noise = abs(value) * _SLACK
+        if math.isfinite(float_noise) and abs(margin) <= float_noise:
+            return 0.0
+        return float(f"{margin:.10g}")
 
     def verdict(self, low: float, high: float) -> Verdict:
-        """For a value somewhere from `low` to `high`: inconclusive if only part of that is within."""
+        """Return the verdict on a value that lies somewhere from `low` to `high`."""
         if self.contains(low, high):
             return Verdict.PASS
         return Verdict.INCONCLUSIVE if self.touches(low, high) else Verdict.FAIL
 
     def judge(self, measured: Measurement) -> Verdict:
-        """A pass only if the whole uncertainty is within. Units are not compared."""
+        """Return the verdict on `measured`, with its uncertainty. Units are not compared."""
         return self.verdict(
             measured.value - measured.uncertainty, measured.value + measured.uncertainty
         )
 
     def __str__(self) -> str:
-        low, high = (
-            None if bound is None else show(bound, self.unit) for bound in (self.min, self.max)
-        )
+        low = "" if self.min is None else show(self.min, self.unit)
+        high = "" if self.max is None else show(self.max, self.unit)
         if low and high:
             return low if low == high else f"{low} to {high}"
         if low:

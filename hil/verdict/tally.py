@@ -1,4 +1,8 @@
-"""The running verdict of one rule over a whole capture, in constant memory."""
+"""Keeps the running verdict of one rule over a whole capture, in constant memory.
+
+A chip's protocol has one `Tally` for each `Rule`. It reports every occurrence of the rule, and the
+tally keeps the counts and the worst `Case`, which the reports display.
+"""
 
 import math
 from collections import Counter
@@ -12,15 +16,21 @@ from hil.verdict.limit import Limit, Verdict
 from hil.verdict.readings import Readings
 from hil.verdict.time_histogram import TimeHistogram
 
-_MOST_SPANS, _MOST_COUNTED = 10_000, 1 << 14
+_MAX_VIOLATION_SPANS = 10_000
+# Lengths of fewer ticks than this are counted with np.bincount, which is faster than sorting.
+_MAX_BINCOUNT_LENGTH = 1 << 14
+# Our assumption: for advice on the sample rate, a value is at least this share from its limit.
+_MIN_MARGIN_SHARE = 0.01
 
 
 @dataclass(frozen=True)
 class Rule:
-    """A rule as one part has it.
+    """One requirement on a capture, with the limit that a particular part has for it.
 
     Attributes:
+        source: Where the datasheet or specification states the rule.
         causes: The likely reasons for a value below the limit and for one above it.
+        reading: Our interpretation, where the datasheet is unclear.
         advisory: A violation only warns.
         supporting: Passing this rule does not by itself make a capture pass.
     """
@@ -53,12 +63,23 @@ class Case:
 
     @property
     def rank(self) -> tuple[int, float, int]:
-        """Higher is worse; of equals, the earlier is."""
+        """A sort key that is higher for a worse case. Of two equal cases, the earlier is worse."""
         return self.verdict.severity, -(self.margin or 0.0), -self.begin
 
 
 class Tally:
-    """With `detailed`, it also keeps a histogram of values, the `finding_times` of all findings, and the first violations."""
+    """The counts and the worst case of one rule.
+
+    Attributes:
+        count: All occurrences.
+        violations: The occurrences that failed.
+        undecided: The occurrences that were inconclusive.
+        rate_needed: The sample rate that would settle the inconclusive ones.
+        advice: What would settle them, other than a higher sample rate.
+        histogram: How often each value occurred. Kept only if `detailed`.
+        violation_spans: The ticks of the first violations. Kept only if `detailed`.
+        finding_times: Where failed and inconclusive cases lie. Kept only if `detailed`.
+    """
 
     def __init__(self, rule: Rule, timebase: Timebase, detailed: bool = False) -> None:
         self.rule = rule
@@ -68,7 +89,7 @@ class Tally:
         self.undecided = 0
         self.worst: Case | None = None
         self.rate_needed: float | None = None
-        self.advice = ""  # What would settle an undecided case, other than a higher rate.
+        self.advice = ""
         self.histogram: Counter[float] = Counter()
         self.violation_spans: list[tuple[int, int]] = []
         self.finding_times = TimeHistogram() if detailed else None
@@ -77,7 +98,7 @@ class Tally:
 
     @property
     def verdict(self) -> Verdict:
-        """Of all that was seen so far. An advisory rule only warns, except after `block_pass`."""
+        """The verdict so far. An advisory rule only warns, except after `block_pass`."""
         if self._blocks_a_pass and (self.rule.advisory or not self.violations):
             return Verdict.INCONCLUSIVE
         if self.violations:
@@ -89,13 +110,14 @@ class Tally:
     @property
     def cause(self) -> str:
         """The likely reason, for the side of the limit on which the worst case lies."""
-        too_high = (
-            self.worst and self.worst.value is not None and self.worst.value > self.worst.limit.high
-        )
-        return self.rule.causes[bool(too_high)]
+        if_too_low, if_too_high = self.rule.causes
+        worst = self.worst
+        if worst and worst.value is not None and worst.value > worst.limit.high:
+            return if_too_high
+        return if_too_low
 
     def passed(self, count: int = 1) -> None:
-        """Count occurrences that have no value and keep the rule."""
+        """Count occurrences that have no value and that pass."""
         self.count += count
 
     def measure(self, readings: Readings) -> None:
@@ -105,30 +127,32 @@ class Tally:
         self.count += len(readings)
         limit = readings.limit or self.rule.limit
         if limit.min == 0 and readings.kind == "time":
-            limit = Limit(
-                None, limit.max, limit.unit
-            )  # No interval is negative, so zero is no margin to report.
+            # No interval is negative, so the distance from zero is not a margin worth reporting.
+            limit = Limit(None, limit.max, limit.unit)
         extremes = readings.extremes()
         if self._detailed:
-            self._record(readings, extremes)
+            self._add_to_histogram(readings, extremes)
+        # Usually everything passes, and the extremes alone show that.
         values, low, high = extremes.bounds(self.timebase)
         if limit.contains(low, high).all():
-            self._consider(Verdict.PASS, extremes, values, limit)
+            self._keep_worst_reading(Verdict.PASS, extremes, values, limit)
             return
         values, low, high = readings.bounds(self.timebase)
         failed: Mask = ~limit.touches(low, high) & (not readings.doubtful)
-        unsure: Mask = ~limit.contains(low, high) & ~failed
+        inconclusive: Mask = ~limit.contains(low, high) & ~failed
         if failed.any():
             broken = readings[failed]
-            self._violated(broken.begin, broken.begin + broken.length)
-            self._consider(Verdict.FAIL, broken, values[failed], limit)
-        if unsure.any():
-            self._left_undecided(readings.begin[unsure])
-            self._consider(Verdict.INCONCLUSIVE, readings[unsure], values[unsure], limit)
+            self._count_violations(broken.begin, broken.begin + broken.length)
+            self._keep_worst_reading(Verdict.FAIL, broken, values[failed], limit)
+        if inconclusive.any():
+            self._count_inconclusive(readings.begin[inconclusive])
+            self._keep_worst_reading(
+                Verdict.INCONCLUSIVE, readings[inconclusive], values[inconclusive], limit
+            )
             if readings.advice:
                 self.advice = readings.advice
             else:
-                self._note_rate_needed(values[unsure], (high - low)[unsure] / 2, limit)
+                self._note_rate_needed(values[inconclusive], (high - low)[inconclusive] / 2, limit)
 
     def observe(
         self,
@@ -138,28 +162,36 @@ class Tally:
         detail: Callable[[int], str],
         sure: bool = True,
     ) -> None:
-        """Count occurrences that have no value. `detail` describes the broken one at an index."""
+        """Count occurrences of a rule that has no value, such as a missing acknowledge.
+
+        Args:
+            broken: For each occurrence, whether it violates the rule.
+            begin: The first tick of each occurrence.
+            end: The last tick of each occurrence.
+            detail: Returns the message for the violation at an index.
+            sure: If false, the violations count as inconclusive.
+        """
         self.count += len(broken)
         if not broken.any():
             return
         first = int(broken.argmax())
         if sure:
-            self._violated(begin[broken], end[broken])
+            self._count_violations(begin[broken], end[broken])
         else:
-            self._left_undecided(begin[broken])
+            self._count_inconclusive(begin[broken])
         verdict = Verdict.FAIL if sure else Verdict.INCONCLUSIVE
         self._keep_if_worse(Case(verdict, int(begin[first]), int(end[first]), detail=detail(first)))
 
     def add_violation(self, begin: int, end: int, detail: str) -> None:
-        """The same for one occurrence, which is broken."""
+        """Count one occurrence that has no value and that violates the rule."""
         self.count += 1
-        self._violated(np.array([begin]), np.array([end]))
+        self._count_violations(np.array([begin]), np.array([end]))
         self._keep_if_worse(Case(Verdict.FAIL, begin, end, detail=detail))
 
     def block_pass(self, begin: int, end: int, detail: str, advice: str = "") -> None:
         """Count an occurrence that makes the result inconclusive, even if the rule is advisory."""
         self.count += 1
-        self._left_undecided(np.array([begin]))
+        self._count_inconclusive(np.array([begin]))
         case = Case(Verdict.INCONCLUSIVE, begin, end, detail=detail)
         if self.rule.advisory and not self._blocks_a_pass:
             self.worst = case  # It outranks the warnings, whose cases are kept as failures.
@@ -169,7 +201,7 @@ class Tally:
         self.advice = advice or self.advice
 
     def make_inconclusive(self, rate_needed: float, advice: str = "") -> None:
-        """Turn violations into open questions, as the capture may have missed the pulses that explain them."""
+        """Turn violations into inconclusive cases, because the capture may have missed pulses."""
         if self.verdict is Verdict.FAIL:
             self.undecided += self.violations
             self.violations = 0
@@ -177,25 +209,28 @@ class Tally:
         if advice and self.undecided:
             self.advice, self.rate_needed = advice, None
 
-    def _violated(self, begin: Ticks, end: Ticks) -> None:
+    def _count_violations(self, begin: Ticks, end: Ticks) -> None:
         self.violations += len(begin)
         if self.finding_times:
             self.finding_times.add(begin)
-            room = max(_MOST_SPANS - len(self.violation_spans), 0)
+            room = max(_MAX_VIOLATION_SPANS - len(self.violation_spans), 0)
             self.violation_spans += zip(begin[:room].tolist(), end[:room].tolist(), strict=True)
 
-    def _left_undecided(self, begin: Ticks) -> None:
+    def _count_inconclusive(self, begin: Ticks) -> None:
         self.undecided += len(begin)
         if self.finding_times:
             self.finding_times.add(begin)
 
-    def _consider(self, verdict: Verdict, readings: Readings, values: Floats, limit: Limit) -> None:
-        index = int(np.minimum(values - limit.low, limit.high - values).argmin())
+    def _keep_worst_reading(
+        self, verdict: Verdict, readings: Readings, values: Floats, limit: Limit
+    ) -> None:
+        margins = np.minimum(values - limit.low, limit.high - values)
+        index = int(margins.argmin())
         begin = int(readings.begin[index])
+        end = begin + max(int(readings.length[index]), 0)
+        # Twelve digits keep float noise out of the reports.
         value = float(f"{values[index]:.12g}")
-        self._keep_if_worse(
-            Case(verdict, begin, begin + max(int(readings.length[index]), 0), value, limit)
-        )
+        self._keep_if_worse(Case(verdict, begin, end, value, limit))
 
     def _keep_if_worse(self, case: Case) -> None:
         if self._blocks_a_pass and self.rule.advisory:
@@ -203,38 +238,50 @@ class Tally:
         if self.worst is None or case.rank > self.worst.rank:
             self.worst = case
 
-    def _note_rate_needed(self, values: Floats, doubts: Floats, limit: Limit) -> None:
-        """The rate at which the doubt shrinks to half the margin; a value on its limit is taken as 1 % from it."""
+    def _note_rate_needed(self, values: Floats, uncertainties: Floats, limit: Limit) -> None:
+        """Raise `rate_needed` to the sample rate at which each uncertainty is half its margin."""
         if not self.timebase.resolution or limit.unit == "V":
             return
-        gaps = np.minimum(np.abs(values - limit.low), np.abs(limit.high - values))
-        gaps = np.maximum(gaps, np.maximum(np.abs(values) * 0.01, 1e-15))
-        factor = float(np.max(2 * np.where(np.isfinite(doubts), doubts, values) / gaps))
-        self.rate_needed = max(
-            self.rate_needed or 0, _round_up(max(factor, 2) / self.timebase.resolution)
-        )
+        margins = np.minimum(np.abs(values - limit.low), np.abs(limit.high - values))
+        margins = np.maximum(margins, np.maximum(np.abs(values) * _MIN_MARGIN_SHARE, 1e-15))
+        # The frequency of a period of one sample has no upper bound.
+        uncertainties = np.where(np.isfinite(uncertainties), uncertainties, values)
+        speed_up = max(float(np.max(2 * uncertainties / margins)), 2)
+        rate = _round_up(speed_up / self.timebase.resolution)
+        self.rate_needed = max(self.rate_needed or 0, rate)
 
-    def _record(self, readings: Readings, extremes: Readings) -> None:
-        """To three digits. Lengths are whole ticks and mostly few, so they are counted before they are rounded."""
-        if readings.kind == "given":
-            counts = np.ones(len(readings), np.int64)
-        elif extremes.length[0] == extremes.length[1]:
-            counts = np.array([len(readings)])
-            readings = replace(readings, length=extremes.length[:1])
-        elif 0 <= extremes.length[0] < extremes.length[1] < _MOST_COUNTED:
-            counts = np.bincount(readings.length)
-            readings, counts = replace(readings, length=np.flatnonzero(counts)), counts[counts > 0]
-        else:
-            lengths, counts = np.unique(readings.length, return_counts=True)
-            readings = replace(readings, length=lengths)
-        values = readings.bounds(self.timebase)[0]
+    def _add_to_histogram(self, readings: Readings, extremes: Readings) -> None:
+        """Count the values, rounded to three significant digits."""
+        distinct, counts = _distinct(readings, extremes)
+        values, _, _ = distinct.bounds(self.timebase)
+        # The third digit of 1234 has a scale of 10, so that value goes into the bin 1230.
         scale = 10.0 ** (np.floor(np.log10(np.maximum(np.abs(values), 1e-12))) - 2)
-        bins, place = np.unique(np.round(values / scale) * scale, return_inverse=True)
-        self.histogram.update(
-            dict(zip(bins.tolist(), np.bincount(place, counts).astype(int).tolist(), strict=True))
-        )
+        bins, bin_index = np.unique(np.round(values / scale) * scale, return_inverse=True)
+        totals = np.bincount(bin_index, counts).astype(int)
+        self.histogram.update(dict(zip(bins.tolist(), totals.tolist(), strict=True)))
 
 
 def _round_up(rate: float) -> float:
+    """Round up to two significant digits."""
     step = 10.0 ** (math.floor(math.log10(rate)) - 1)
     return math.ceil(rate / step - 1e-9) * step
+
+
+def _distinct(readings: Readings, extremes: Readings) -> tuple[Readings, Ticks]:
+    """Return readings with each length only once, and how often each length occurred.
+
+    Millions of clock phases have only a few lengths: [5, 6, 5, 5] gives [5, 6] and [3, 1].
+    """
+    if readings.kind == "given":
+        return readings, np.ones(len(readings), np.int64)
+    shortest, longest = extremes.length
+    if shortest == longest:
+        lengths = extremes.length[:1]
+        counts = np.array([len(readings)])
+    elif shortest >= 0 and longest < _MAX_BINCOUNT_LENGTH:
+        counts = np.bincount(readings.length)
+        lengths = np.flatnonzero(counts)
+        counts = counts[lengths]
+    else:
+        lengths, counts = np.unique(readings.length, return_counts=True)
+    return replace(readings, length=lengths), counts
