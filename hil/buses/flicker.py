@@ -29,8 +29,8 @@ DUTY_JUMP = 0.25
 
 # The cycles that one decision looks at.
 _CONTEXT = RECOVERY_CYCLES + 2
-# Cycles are kept in a table with a column for each, and these rows. _CHANGED_AT is the tick at which
-# the duty last changed, and _DIRECTION is 1 if it rose then and -1 if it fell.
+# Cycles are kept in a table with a column for each, and these rows. _CHANGED_AT is the tick at
+# which the duty last changed, and _DIRECTION is 1 if it rose then and -1 if it fell.
 _ROWS = 6
 _START, _HIGH, _PERIOD, _DIMMING, _CHANGED_AT, _DIRECTION = range(_ROWS)
 
@@ -149,7 +149,7 @@ class FlickerWatch:
         )
 
     def _sticks(self, before: Ticks, cycle: Ticks, later: list[Ticks]) -> Mask:
-        """Return the cycles that stay briefly at one level, after which the PWM goes on as before."""
+        """Return the cycles that stick briefly at one level, before the PWM goes on."""
         longest_usual = LONG_CYCLE * before[_PERIOD] + 2 * self._timebase.uncertainty
         is_long: Mask = (before[_DIMMING] == 1) & (cycle[_PERIOD] > longest_usual)
         if not is_long.any():

@@ -408,7 +408,8 @@ def _has_short_period(rises: Ticks) -> Mask:
     periods = np.sort(np.diff(rises))
     shortest = periods[:, 0]
     median = periods[:, CLOCKS_PER_BYTE // 2]
-    return 3 * shortest < 2 * median
+    is_short: Mask = 3 * shortest < 2 * median
+    return is_short
 
 
 def _has_halfway_bit(sda: Line, timing: list[FrameReadings]) -> bool:

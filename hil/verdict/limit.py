@@ -64,7 +64,7 @@ class Standing(StrEnum):
 
 
 def overall(verdicts: Iterable[Verdict]) -> Verdict:
-    """Combine verdicts into one. Warnings count as passes, and no verdict at all is NOT_OBSERVED."""
+    """Combine verdicts into one. A warning counts as a pass, and none at all as NOT_OBSERVED."""
     seen = set(verdicts)
     for decisive in (Verdict.FAIL, Verdict.INCONCLUSIVE):
         if decisive in seen:
