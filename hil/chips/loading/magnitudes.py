@@ -8,49 +8,26 @@ import math
 from collections.abc import Iterator
 
 from hil.chips.datasheet import Datasheet
+from hil.chips.facts import Method
+from hil.chips.loading.diagnostics import Problems
 from hil.chips.portable.register_map import width_of
 from hil.verdict.limit import Limit
 
 # These bounds are our assumptions. Each lies far beyond any datasheet's figure.
 ABSURD = 1e15  # In any SI unit.
 ABSURD_SECONDS = 1e9  # Ten such waits overflow a 64-bit count of nanoseconds.
-LONGEST_LIKELY_WAIT = 3600.0
+LONGEST_LIKELY_WAIT = 3600.0  # Seconds.
 MOST_LEVEL_BITS = 62  # A sink's codes are counted in a signed 64-bit integer.
 MOST_LIKELY_LEVEL_BITS = 24
 MOST_CHAINED = 1 << 16
 
 _COPY_IT = "copy the figure from the datasheet"
 
-Problems = Iterator[tuple[str, str]]
-
 
 def impossible_numbers(sheet: Datasheet) -> Problems:
     """Yield the key and the problem of each number that cannot be used."""
-    numbers = [
-        ("supply.nominal", sheet.supply, ABSURD),
-        ("settle", sheet.settle, ABSURD_SECONDS),
-        ("current", sheet.full_scale_at_default, ABSURD),
-    ]
-    if sheet.steps:
-        numbers += [("steps.values", value, ABSURD) for value in sheet.steps.values]
-        numbers.append(("steps.rounding", sheet.steps.rounding, ABSURD))
-    for key, row in sheet.requirements.items():
-        numbers.append((f"requirements.{key}.typ", row.typical or 0, ABSURD))
-        if row.method:
-            forced = [each.value or 0 for each in (*row.method.at, *row.method.force.values())]
-            stated = [*forced, *row.method.supplies, row.method.per, row.method.reference]
-            numbers += [(f"requirements.{key}.method", value, ABSURD) for value in stated]
-    for key, limit in _limits(sheet):
-        # A huge maximum can stand for "no limit", but no value lies above a huge minimum.
-        numbers.append((f"{key}.min", max(limit.low, 0), ABSURD))
-        numbers.append((f"{key}.max", min(limit.high, 0), ABSURD))
-    for name, setting in sheet.settings.items():
-        if not setting.choices:
-            most = MOST_CHAINED if name == "chain" and sheet.interface.frame_bytes else ABSURD
-            numbers.append((f"settings.{name}.default", sheet.number(name), most))
-
-    for key, value, most in numbers:
-        if math.isnan(value) or abs(value) > most:
+    for key, value, largest in _numbers(sheet):
+        if math.isnan(value) or abs(value) > largest:
             yield key, f"no part has a figure of {value:g}; {_COPY_IT}"
     for key, bits in _level_widths(sheet):
         if bits > MOST_LEVEL_BITS:
@@ -68,10 +45,8 @@ def unlikely_numbers(sheet: Datasheet) -> Problems:
     if sheet.full_scale_at_default < 0:
         yield "current", "full scale is negative; give a sink's current as a positive number"
     if sheet.steps and sheet.steps.rounding >= max(sheet.steps.values) > 0:
-        yield (
-            "steps.rounding",
-            "it exceeds every step, so any current passes; give the table's precision",
-        )
+        problem = "it exceeds every step, so any current passes; give the table's precision"
+        yield "steps.rounding", problem
     for key, limit in _limits(sheet):
         for side, bound in (("min", limit.min), ("max", limit.max)):
             if bound is not None and abs(bound) > ABSURD:
@@ -79,6 +54,40 @@ def unlikely_numbers(sheet: Datasheet) -> Problems:
     for key, bits in _level_widths(sheet):
         if bits > MOST_LIKELY_LEVEL_BITS:
             yield key, f"it has {bits} bits, which is more steps than the suites can go through"
+
+
+def _numbers(sheet: Datasheet) -> Iterator[tuple[str, float, float]]:
+    """Yield each of the part's numbers as its key, its value and its largest usable magnitude."""
+    yield "supply.nominal", sheet.supply, ABSURD
+    yield "settle", sheet.settle, ABSURD_SECONDS
+    yield "current", sheet.full_scale_at_default, ABSURD
+    if sheet.steps:
+        for value in sheet.steps.values:
+            yield "steps.values", value, ABSURD
+        yield "steps.rounding", sheet.steps.rounding, ABSURD
+
+    for key, row in sheet.requirements.items():
+        yield f"requirements.{key}.typ", row.typical or 0, ABSURD
+        if row.method:
+            for value in _method_numbers(row.method):
+                yield f"requirements.{key}.method", value, ABSURD
+    for key, limit in _limits(sheet):
+        # A huge maximum can stand for "no limit", but no value lies above a huge minimum.
+        yield f"{key}.min", max(limit.low, 0), ABSURD
+        yield f"{key}.max", min(limit.high, 0), ABSURD
+
+    for name, setting in sheet.settings.items():
+        if setting.choices:
+            continue
+        largest = ABSURD
+        if name == "chain" and sheet.interface.frame_bytes:
+            largest = MOST_CHAINED
+        yield f"settings.{name}.default", sheet.number(name), largest
+
+
+def _method_numbers(method: Method) -> list[float]:
+    forced_values = [forced.value or 0 for forced in (*method.at, *method.force.values())]
+    return [*forced_values, *method.supplies, method.per, method.reference]
 
 
 def _limits(sheet: Datasheet) -> Iterator[tuple[str, Limit]]:

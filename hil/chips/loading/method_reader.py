@@ -1,15 +1,24 @@
-"""From a row's `method` in a `datasheet.toml` to a Method."""
+"""Reads and checks the `method` of a requirement in a `datasheet.toml`.
 
-from collections.abc import Callable, Iterator, Mapping
+A method tells the generic parametric test how to measure a row, so that the row needs no test of
+its own. This one forces 5 V on the pin EN, and measures the current into that pin:
+
+    method = { kind = "value", measure = "en", at = "5 V" }
+
+`docs/own-chip.md` describes each kind of method.
+"""
+
+from collections.abc import Mapping
 
 from hil.chips.facts import Forced, Method, Setting
+from hil.chips.loading.diagnostics import Diagnostics, Problems
+from hil.chips.loading.quantities import read_number
 from hil.chips.schema import MethodTable
-from hil.errors import InputError
-from hil.trace.quantity import parse, split
+from hil.trace import quantity
 from hil.verdict.limit import Limit
 
-Mistake = Callable[[str, str], InputError]
-_UNITS = {
+# The units that a row may have, by its method's kind. A "board" row may have any unit.
+_UNITS_BY_KIND = {
     "value": ("A", "V"),
     "threshold": ("V",),
     "change": ("V", "%"),
@@ -17,82 +26,138 @@ _UNITS = {
     "frequency": ("Hz",),
     "duty": ("%",),
 }
+_KINDS_THAT_NEED_LIMITS = ("threshold", "board")  # A typical value is enough for the others.
+_KINDS_WITHOUT_AT = ("threshold", "frequency", "duty", "board")
 
 
-def read_method(
-    table: MethodTable,
-    limit: Limit,
-    typical: float | None,
-    settings: Mapping[str, Setting],
-    mistake: Mistake,
-) -> Method:
-    """`limit` and `typical` are the row's. `mistake` makes the error for a key of the table."""
+def read_method(diagnostics: Diagnostics, key: str, table: MethodTable) -> Method:
+    """Return the method in the table at `key`, with its numbers in SI units."""
 
-    def forced(key: str, text: str) -> Forced:
-        try:
-            value, unit = (None, "V") if text == "supply" else split(text)
-        except InputError as error:
-            raise mistake(key, str(error)) from error
-        if unit not in ("V", "A"):
-            raise mistake(
-                key, f'{text!r} cannot be forced; give volts, amperes into the pin, or "supply"'
-            )
-        return Forced(value, unit)
+    def number(name: str, text: str, unit: str) -> float:
+        return read_number(diagnostics, f"{key}.{name}", text or "0", unit)
 
-    def number(key: str, text: str, unit: str) -> float:
-        try:
-            return parse(text or 0, unit)
-        except InputError as error:
-            raise mistake(key, str(error)) from error
-
-    method = Method(
-        table.kind,
-        (table.measure,) if isinstance(table.measure, str) else tuple(table.measure),
-        table.state,
-        tuple(
-            forced("at", text) for text in ([table.at] if isinstance(table.at, str) else table.at)
-        ),
-        {pin: forced(f"force.{pin}", text) for pin, text in table.force.items()},
-        table.leds,
-        tuple(number("supplies", text, "V") for text in table.supplies or ()),
-        number("per", table.per, "V" if table.supplies else "A"),
-        number("within", table.within, "%"),
-        number("reference", table.reference, "V"),
-        table.above_supply,
+    at = tuple(_read_forced(diagnostics, f"{key}.at", text) for text in _as_tuple(table.at))
+    force = {
+        pin: _read_forced(diagnostics, f"{key}.force.{pin}", text)
+        for pin, text in table.force.items()
+    }
+    # A change is stated per volt of supply, or else per ampere of load.
+    per_unit = "V" if table.supplies else "A"
+    return Method(
+        kind=table.kind,
+        pins=_as_tuple(table.measure),
+        state=table.state,
+        at=at,
+        force=force,
+        leds=table.leds,
+        supplies=tuple(number("supplies", text, "V") for text in table.supplies or ()),
+        per=number("per", table.per, per_unit),
+        within=number("within", table.within, "%"),
+        reference=number("reference", table.reference, "V"),
+        above_supply=table.above_supply,
     )
-    for key, problem in _problems(method, limit, typical, settings):
-        raise mistake(key, problem)
-    return method
 
 
-def _problems(
-    method: Method, limit: Limit, typical: float | None, settings: Mapping[str, Setting]
-) -> Iterator[tuple[str, str]]:
-    kind, forces = method.kind, {each.unit for each in method.at}
-    if not limit.is_bounded and (typical is None or kind in ("threshold", "board")):
-        yield "", "the row needs a figure to judge by"
-    if limit.unit not in _UNITS.get(kind, (limit.unit,)):
-        yield "kind", f"a {kind} is for a row in {' or '.join(_UNITS[kind])}"
-    if kind == "value" and limit.unit in forces:
-        yield (
-            "at",
-            "that would measure what it forces; force volts to measure a current, or amperes to measure volts",
+def method_problems(
+    key: str, method: Method, limit: Limit, typical: float | None, settings: Mapping[str, Setting]
+) -> Problems:
+    """Yield each reason why the method at `key` cannot measure its row.
+
+    `limit` and `typical` are the row's figures, and `settings` are the part's board settings.
+    """
+    kind = method.kind
+    typical_is_enough = typical is not None and kind not in _KINDS_THAT_NEED_LIMITS
+    if not limit.is_bounded and not typical_is_enough:
+        yield key, "the row needs a figure to judge by"
+    if kind in _UNITS_BY_KIND and limit.unit not in _UNITS_BY_KIND[kind]:
+        yield f"{key}.kind", f"a {kind} is for a row in {' or '.join(_UNITS_BY_KIND[kind])}"
+
+    if kind == "value":
+        yield from _value_problems(key, method, limit)
+    elif kind == "threshold":
+        yield from _threshold_problems(key, limit)
+    elif kind == "change":
+        yield from _change_problems(key, method, limit)
+    elif kind == "load":
+        yield from _load_problems(key, method, limit, typical)
+
+    if method.at and kind in _KINDS_WITHOUT_AT:
+        yield f"{key}.at", f"it means nothing for a {kind}"
+    if method.state == "driving" and not _forces_only_current(method):
+        yield f"{key}.state", "it is for an output's level, with a current `at` the pin"
+    if kind == "board":
+        yield from _board_problems(key, method, limit, settings)
+
+
+def _as_tuple(given: str | list[str]) -> tuple[str, ...]:
+    if isinstance(given, str):
+        return (given,)
+    return tuple(given)
+
+
+def _read_forced(diagnostics: Diagnostics, key: str, text: str) -> Forced:
+    if text == "supply":
+        return Forced(None, "V")
+    with diagnostics.at_key(key):
+        value, unit = quantity.split(text)
+    if unit not in ("V", "A"):
+        problem = f'{text!r} cannot be forced; give volts, amperes into the pin, or "supply"'
+        raise diagnostics.error(key, problem)
+    return Forced(value, unit)
+
+
+def _forces_only_current(method: Method) -> bool:
+    return {forced.unit for forced in method.at} == {"A"}
+
+
+def _value_problems(key: str, method: Method, limit: Limit) -> Problems:
+    if any(forced.unit == limit.unit for forced in method.at):
+        problem = (
+            "that would measure what it forces; "
+            "force volts to measure a current, or amperes to measure volts"
         )
-    if kind == "threshold" and (limit.min is None) == (limit.max is None):
-        yield "kind", "a threshold's row has either the max of a low, or the min of a high"
-    if kind == "change" and not (method.supplies or (forces == {"A"} and len(method.at) == 2)):
-        yield "at", "a change is between two currents `at` the pin, or between two `supplies`"
-    if kind == "change" and (limit.unit == "%") != bool(method.per):
-        yield "per", "give it for a row in %, and for no other"
-    if kind == "load" and (forces != {"A"} or len(method.at) != 1 or not (limit.min or typical)):
-        yield "at", "a load is one current `at` the pin, for a row with a min or a typ"
-    if method.at and kind in ("threshold", "frequency", "duty", "board"):
-        yield "at", f"it means nothing for a {kind}"
-    if method.state == "driving" and forces != {"A"}:
-        yield "state", "it is for an output's level, with a current `at` the pin"
-    for name in method.pins if kind == "board" else ():
-        names = (f"{name}_top", f"{name}_bottom") if method.reference else (name,)
-        if any(each not in settings or settings[each].choices for each in names):
-            yield "measure", f"the part needs the setting {' and '.join(names)}, as a number"
+        yield f"{key}.at", problem
+
+
+def _threshold_problems(key: str, limit: Limit) -> Problems:
+    has_min = limit.min is not None
+    has_max = limit.max is not None
+    if has_min == has_max:
+        yield f"{key}.kind", "a threshold's row has either the max of a low, or the min of a high"
+
+
+def _change_problems(key: str, method: Method, limit: Limit) -> Problems:
+    has_two_currents = _forces_only_current(method) and len(method.at) == 2
+    if not method.supplies and not has_two_currents:
+        yield (
+            f"{key}.at",
+            "a change is between two currents `at` the pin, or between two `supplies`",
+        )
+    is_relative = limit.unit == "%"
+    if is_relative != bool(method.per):
+        yield f"{key}.per", "give it for a row in %, and for no other"
+
+
+def _load_problems(key: str, method: Method, limit: Limit, typical: float | None) -> Problems:
+    has_one_current = _forces_only_current(method) and len(method.at) == 1
+    rated_load = limit.min or typical
+    if not has_one_current or not rated_load:
+        yield f"{key}.at", "a load is one current `at` the pin, for a row with a min or a typ"
+
+
+def _board_problems(
+    key: str, method: Method, limit: Limit, settings: Mapping[str, Setting]
+) -> Problems:
+    """Check a "board" method, whose `measure` names board settings and not pins."""
+    numeric_settings = {name for name, setting in settings.items() if not setting.choices}
+    for name in method.pins:
+        needed = [name]
+        if method.reference:
+            # The value is a voltage, which a resistor divider sets from the reference.
+            needed = [f"{name}_top", f"{name}_bottom"]
+
+        if not numeric_settings.issuperset(needed):
+            names = " and ".join(needed)
+            yield f"{key}.measure", f"the part needs the setting {names}, as a number"
         elif not method.reference and settings[name].limit.unit != limit.unit:
-            yield "measure", f"{name} is not in the row's unit"
+            yield f"{key}.measure", f"{name} is not in the row's unit"

@@ -1,13 +1,15 @@
-"""From the tables of a `datasheet.toml` that are about registers to a RegisterMap."""
+"""Reads the [registers], [fields] and [commands] of a `datasheet.toml` into a `RegisterMap`."""
 
-import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from itertools import islice
-from typing import TYPE_CHECKING
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, NamedTuple
 
 from hil.chips import schema
-from hil.chips.facts import Field, Register, Sink
+from hil.chips.facts import Register
+from hil.chips.loading.diagnostics import Diagnostics
 from hil.chips.loading.magnitudes import LONGEST_LIKELY_WAIT
+from hil.chips.loading.numbered_rows import Member, RowExpander
+from hil.chips.loading.quantities import read_number
+from hil.chips.loading.register_names import MOST_FIELD_BITS, RegisterNames, as_list
 from hil.chips.portable.register_map import (
     ANY_VALUE,
     Access,
@@ -15,323 +17,270 @@ from hil.chips.portable.register_map import (
     Command,
     Condition,
     Effect,
-    Factor,
     FieldSpec,
     Output,
     RegisterMap,
     width_of,
 )
-from hil.errors import InputError, unknown
-from hil.text import shortened
-from hil.trace import quantity
 
 if TYPE_CHECKING:
     from hil.chips.portable.register_map import Bits
 
-Mistake = Callable[[str, str], InputError]
-Warn = Callable[[str, str], None]
-# Our assumption: far more than a part with 256 registers can have, and few enough to read at once.
-MOST_MEMBERS = 16_384
-MOST_FIELD_BITS = 256 * 8  # Every bit of every register.
-_CODE = r"[1-9]\d{0,616}|0|0x[0-9a-fA-F]{1,512}"  # A number of up to that many bits.
+_LAST_ADDRESS = 0xFF
+_REGISTER_WIDTH = 8
+_ALL_BITS = 0xFF
+_NO_EFFECT = Effect(busy=0.0, resets=None, copies=(), updates=False)
 
 
-def numbered(name: str, row: schema.NumberedRow) -> Iterator[tuple[str, int, int]]:
-    """Each member of a row: its name, its number, and its place. Rows count from 1, unless `first` is 0."""
-    base = min(row.first, 1)
-    return ((name.replace("{n}", str(n)), n, n - base) for n in range(row.first, base + row.count))
+class _Origin(NamedTuple):
+    """The row that a register comes from, and the register's number in that row."""
 
-
-def _listed(given: "str | list[str]") -> list[str]:
-    return [given] if isinstance(given, str) and given else list(given)
+    key: str
+    row: schema.RegisterTable
+    number: int
 
 
 class RegisterReader:
-    """Registers first, as fields name them, and sinks name both. A mistake is raised with its key."""
+    """Builds one part's register map.
 
-    def __init__(self, table: schema.FamilyTable, mistake: Mistake, warn: Warn) -> None:
+    Call `add_registers` first, because the other tables refer to registers by name, and call
+    `register_map` last. Each method raises InputError for a mistake in the file.
+    """
+
+    def __init__(self, diagnostics: Diagnostics, table: schema.FamilyTable) -> None:
+        self.names = RegisterNames(diagnostics)
+        self._diagnostics = diagnostics
         self._table = table
-        self._warn = warn
-        self._names: dict[str, set[str]] = {}  # The members so far, by their section.
-        self._mistake = mistake
-        self._rows: dict[str, tuple[str, schema.RegisterTable, int]] = {}
-        self.registers: dict[str, Register] = {}
-        self._fields: dict[str, FieldSpec] = {}
+        self._origins: dict[str, _Origin] = {}
         self._commands: dict[int, Command] = {}
-        self._outputs: dict[str, Output] = {}
-        self.sinks: dict[str, Sink] = {}
 
     def add_registers(self, rows: Iterable[tuple[str, schema.RegisterTable]]) -> None:
-        """They end up in order of address."""
-        found = []
-        for key, row in rows:
-            if row.address + (row.count - 1) * row.stride > 0xFF:
-                raise self._mistake(f"registers.{key}", "a row must end by 0xFF")
-            writable = row.mask if row.writable is None else row.writable & row.mask
-            source = f"{self._table.document}, {row.source}"
-            for name, n, place in self._members("registers", key, row):
-                address = row.address + place * row.stride
-                found.append(
-                    Register(name, address, source, row.default, row.mask, writable, row.reserved)
+        """Read the rows of [registers]. The registers are kept in order of address."""
+        registers = []
+        expander = RowExpander(self._diagnostics, "registers")
+        for row_name, row in rows:
+            key = f"registers.{row_name}"
+            if row.address + (row.count - 1) * row.stride > _LAST_ADDRESS:
+                raise self._diagnostics.error(key, "a row must end by 0xFF")
+            writable = row.mask
+            if row.writable is not None:
+                writable &= row.writable
+            for member in expander.members(row_name, row):
+                register = Register(
+                    name=member.name,
+                    address=row.address + member.position * row.stride,
+                    source=f"{self._table.document}, {row.source}",
+                    default=row.default,
+                    mask=row.mask,
+                    writable=writable,
+                    reserved=row.reserved,
                 )
-                self._rows[name] = (f"registers.{key}", row, n)
-        self.registers = {
-            each.name: each for each in sorted(found, key=lambda register: register.address)
-        }
+                registers.append(register)
+                self._origins[member.name] = _Origin(key, row, member.number)
+        registers.sort(key=lambda register: register.address)
+        self.names.registers = {register.name: register for register in registers}
 
     def add_fields(self, rows: Iterable[tuple[str, schema.FieldTable]]) -> None:
-        """In a `packed` row, so many lie side by side in each register, from its lowest bits up."""
-        for key, row in rows:
-            at = f"fields.{key}"
-            codes = (
-                dict(enumerate(row.codes))
-                if isinstance(row.codes, list)
-                else {c: n for n, c in row.codes.items()}
-            )
-            for name, n, place in self._members("fields", key, row):
-                if name in self.registers:
-                    raise self._mistake(
-                        at, f"{name} is a register's name too; give the field another"
-                    )
-                group, slot = divmod(place, row.packed)
-                number = n if row.packed == 1 else group + n - place
-                pieces = (self._bits(f"{at}.bits", text, number) for text in _listed(row.bits))
-                spans = (
-                    (address, low + slot * width, width)
-                    for piece in pieces
-                    for address, low, width in piece
-                )
-                bits = tuple(islice(spans, MOST_FIELD_BITS + 1))
-                if width_of(bits) > MOST_FIELD_BITS:
-                    raise self._mistake(
-                        f"{at}.bits", "it has more bits than all registers; name each bit once"
-                    )
-                if not bits or any(low + width > 8 for _, low, width in bits):
-                    raise self._mistake(f"{at}.bits", "give bits that lie within their registers")
-                if any(not 0 <= code < 1 << width_of(bits) for code in codes):
-                    raise self._mistake(
-                        f"{at}.codes", f"a code does not fit in {width_of(bits)} bits"
-                    )
-                faults = tuple(self._code(f"{at}.faults", codes, text) for text in row.faults)
-                trip = self._code(f"{at}.trip", codes, row.trip) if row.trip else None
-                self._warn_of_unreachable(f"{at}.faults", faults, bits)
-                self._warn_of_unreachable(f"{at}.trip", [trip or 0], bits)
-                if bool(row.trip) != bool(row.clears):
-                    raise self._mistake(at, "`trip` and `clears` go together")
-                clears = tuple(self._address(f"{at}.clears", text, n) for text in row.clears)
-                self._fields[name] = FieldSpec(
-                    name, bits, codes, row.signed, faults, trip, clears, row.ranged
-                )
+        """Read the rows of [fields]. A field may be made of earlier fields."""
+        expander = RowExpander(self._diagnostics, "fields")
+        for row_name, row in rows:
+            for member in expander.members(row_name, row):
+                self.names.fields[member.name] = self._field(f"fields.{row_name}", row, member)
 
     def add_commands(self, rows: Iterable[tuple[str, schema.CommandTable]]) -> None:
-        """A command is a first byte that takes no value."""
+        """Read the rows of [commands]. A command is a first byte that takes no value."""
+        addresses = {register.address for register in self.names.registers.values()}
         for name, row in rows:
-            if row.code in self._commands or any(
-                row.code == each.address for each in self.registers.values()
-            ):
-                raise self._mistake(
-                    f"commands.{name}.code", "a register or another command has the same byte"
-                )
-            self._commands[row.code] = Command(name, self._effect(f"commands.{name}", row, 0))
+            key = f"commands.{name}"
+            if row.code in self._commands or row.code in addresses:
+                problem = "a register or another command has the same byte"
+                raise self._diagnostics.error(f"{key}.code", problem)
+            self._commands[row.code] = Command(name, self._effect(key, row, number=0))
 
-    def add_sinks(self, rows: Iterable[tuple[str, schema.SinkTable]]) -> None:
-        """A sink's current is the product of its levels, while all its enables hold."""
-        for key, row in rows:
-            for name, n, _ in self._members("sinks", key, row):
-                given = (
-                    row.level if isinstance(row.level, list) else [row.level] if row.level else []
-                )
-                levels = tuple(
-                    self._factor(f"sinks.{key}.level", each, n, not at)
-                    for at, each in enumerate(given)
-                )
-                enables = self._conditions(f"sinks.{key}.enable", row.enable, n)
-                self._outputs[name] = Output(levels, enables)
-                plain = (each for each in enables if not each.codes and not each.negated)
-                self.sinks[name] = Sink(name, self._plain(levels[:1]), self._plain(plain))
+    def register_map(
+        self,
+        outputs: dict[str, Output],
+        step_fractions: list[float],
+        advised_range: tuple[float, float] | None,
+    ) -> RegisterMap:
+        """Return the finished map.
 
-    def register_map(self, shares: list[float], advised: tuple[float, float] | None) -> RegisterMap:
-        """`shares` is the table of steps, and `advised` the bounds of ranged fields."""
+        Args:
+            outputs: The bits that control each sink.
+            step_fractions: Each step's current, as a fraction of full scale.
+            advised_range: The lowest and the highest value of a `ranged` field.
+        """
+        access = self._access()
+        cells = {
+            register.address: self._cell(register) for register in self.names.registers.values()
+        }
+        # An S²Cwire code is a count of edges, so it cannot be 0.
+        first_code = 1 if access.bus in schema.ONE_WIRE else 0
+        return RegisterMap(
+            access=access,
+            cells=cells,
+            commands=self._commands,
+            fields=self.names.fields,
+            outputs=outputs,
+            shares=step_fractions,
+            first_code=first_code,
+            advised=advised_range,
+        )
+
+    def _field(self, key: str, row: schema.FieldTable, member: Member) -> FieldSpec:
+        if member.name in self.names.registers:
+            problem = f"{member.name} is a register's name too; give the field another"
+            raise self._diagnostics.error(key, problem)
+        bits = self._field_bits(f"{key}.bits", row, member)
+        width = width_of(bits)
+
+        if isinstance(row.codes, list):
+            code_names = dict(enumerate(row.codes))
+        else:
+            code_names = {code: name for name, code in row.codes.items()}
+        if any(not 0 <= code < (1 << width) for code in code_names):
+            raise self._diagnostics.error(f"{key}.codes", f"a code does not fit in {width} bits")
+
+        faults = tuple(self.names.code(f"{key}.faults", code_names, text) for text in row.faults)
+        self.names.warn_of_unreachable(f"{key}.faults", faults, bits)
+        trip = None
+        if row.trip:
+            trip = self.names.code(f"{key}.trip", code_names, row.trip)
+            self.names.warn_of_unreachable(f"{key}.trip", [trip], bits)
+        if bool(row.trip) != bool(row.clears):
+            raise self._diagnostics.error(key, "`trip` and `clears` go together")
+        clears = [self.names.address(f"{key}.clears", name, member.number) for name in row.clears]
+        return FieldSpec(
+            name=member.name,
+            bits=bits,
+            codes=code_names,
+            signed=row.signed,
+            faults=faults,
+            trip=trip,
+            clears=tuple(clears),
+            ranged=row.ranged,
+        )
+
+    def _field_bits(self, key: str, row: schema.FieldTable, member: Member) -> "Bits":
+        # `packed` fields lie side by side in each register, from its lowest bits up.
+        # With bits = "OUT{n}[1:0]" and packed = 4:
+        #     field      1          2          3          4          5
+        #     bits   OUT1[1:0]  OUT1[3:2]  OUT1[5:4]  OUT1[7:6]  OUT2[1:0]
+        register_offset, slot = divmod(member.position, row.packed)
+        first_number = member.number - member.position
+        register_number = first_number + register_offset
+
+        bits = []
+        for text in as_list(row.bits):
+            for address, shift, width in self.names.bits(key, text, register_number):
+                bits.append((address, shift + slot * width, width))
+            # Fields that are made of fields can grow without bound, so stop early.
+            if len(bits) > MOST_FIELD_BITS:
+                break
+        result = tuple(bits[: MOST_FIELD_BITS + 1])
+
+        if width_of(result) > MOST_FIELD_BITS:
+            problem = "it has more bits than all registers; name each bit once"
+            raise self._diagnostics.error(key, problem)
+        if not result or any(shift + width > _REGISTER_WIDTH for _, shift, width in result):
+            raise self._diagnostics.error(key, "give bits that lie within their registers")
+        return result
+
+    def _access(self) -> Access:
+        """Return how a host reaches the registers, from [interface]."""
         interface = self._table.interface
+        # `increment` is true or false, a flag in the register byte, or a condition on a register.
+        flag_bits = interface.flag_bits
         increment: bool | int | Condition
         if isinstance(interface.increment, str):
-            [increment] = self._conditions("interface.increment", interface.increment, 0)
+            [increment] = self.names.conditions("interface.increment", interface.increment)
         else:
             increment = interface.increment
-        flag = 0 if isinstance(increment, bool | Condition) else increment
-        on_spi = interface.bus == "spi"
-        access = Access(
-            interface.bus,
-            tuple(interface.addresses),
-            interface.readable and interface.bus != "as2cwire",
-            interface.burst == "pairs",
-            interface.step,
-            interface.read_bit if on_spi and interface.readable and not interface.write_bit else 0,
-            interface.write_bit,
-            interface.flag_bits | flag,
-            increment,
-            tuple((each.after, each.to, each.flags) for each in interface.wrap),
-            interface.register_byte,
-            interface.frame_bytes,
-            interface.passes_over,
-            self._address("interface.status", interface.status, 0) if interface.status else None,
-            self._conditions("interface.assumes", interface.assumes, 0),
-        )
-        cells = {register.address: self._cell(register) for register in self.registers.values()}
-        first_code = int(interface.bus in schema.ONE_WIRE)
-        return RegisterMap(
-            access, cells, self._commands, self._fields, self._outputs, shares, first_code, advised
-        )
+            if not isinstance(increment, bool):
+                flag_bits |= increment
 
-    def _members(
-        self, section: str, key: str, row: schema.NumberedRow
-    ) -> Iterator[tuple[str, int, int]]:
-        if row.count > 1 and "{n}" not in key:
-            raise self._mistake(f"{section}.{key}", "a row must have {n} in its name")
-        names = self._names.setdefault(section, set())
-        for name, number, place in numbered(key, row):
-            if name in names:
-                self._warn(
-                    f"{section}.{key}",
-                    f"{name} is listed twice, and only one is kept; rename the other",
-                )
-            names.add(name)
-            if len(names) > MOST_MEMBERS:
-                raise self._mistake(
-                    f"{section}.{key}", f"there are over {MOST_MEMBERS:,} {section}; lower `count`"
-                )
-            yield name, number, place
-
-    def _warn_of_unreachable(self, key: str, codes: Iterable[int], bits: "Bits") -> None:
-        for code in codes:
-            if code >> width_of(bits):
-                self._warn(
-                    key,
-                    f"{code} does not fit in {width_of(bits)} bits, so it never occurs; correct it",
-                )
+        # `read_bit` has a default, which must not apply to a part that has no such bit.
+        has_read_bit = interface.bus == "spi" and interface.readable and not interface.write_bit
+        return Access(
+            bus=interface.bus,
+            addresses=tuple(interface.addresses),
+            readable=interface.readable and interface.bus != "as2cwire",
+            pairs=interface.burst == "pairs",
+            step=interface.step,
+            read_bit=interface.read_bit if has_read_bit else 0,
+            write_bit=interface.write_bit,
+            flag_bits=flag_bits,
+            increment=increment,
+            wraps=tuple((wrap.after, wrap.to, wrap.flags) for wrap in interface.wrap),
+            register_byte=interface.register_byte,
+            frame_bytes=interface.frame_bytes,
+            passes_over=interface.passes_over,
+            status=self.names.optional_address("interface.status", interface.status),
+            assumes=self.names.conditions("interface.assumes", interface.assumes),
+        )
 
     def _cell(self, register: Register) -> Cell:
-        key, row, n = self._rows[register.name]
-        # What the host cannot write is taken to be the chip's to change, unless the file says otherwise.
-        volatile = (
-            ~register.writable
-            if row.volatile is None
-            else 0xFF
-            if row.volatile is True
-            else row.volatile
-        )
+        key, row, number = self._origins[register.name]
+        if row.volatile is None:
+            # By default, the chip may change the bits that the host cannot write.
+            volatile = ~register.writable
+        elif row.volatile is True:
+            volatile = _ALL_BITS
+        else:
+            volatile = row.volatile
         if row.unless and not row.mirrors:
-            raise self._mistake(f"{key}.unless", "it is for a register that `mirrors` another")
-        mirrors, unless = (
-            self._address(f"{key}.{name}", text, n) if text else None
-            for name, text in (("mirrors", row.mirrors), ("unless", row.unless))
-        )
+            problem = "it is for a register that `mirrors` another"
+            raise self._diagnostics.error(f"{key}.unless", problem)
         return Cell(
-            register.name,
-            register.mask,
-            register.writable,
-            volatile & register.mask,
-            register.default,
-            register.reserved,
-            mirrors,
-            unless,
-            self._effect(key, row, n),
-            row.at_once,
+            name=register.name,
+            mask=register.mask,
+            writable=register.writable,
+            volatile=volatile & register.mask,
+            default=register.default,
+            reserved=register.reserved,
+            mirrors=self.names.optional_address(f"{key}.mirrors", row.mirrors, number),
+            unless=self.names.optional_address(f"{key}.unless", row.unless, number),
+            effect=self._effect(key, row, number),
+            at_once=row.at_once,
         )
 
     def _effect(
-        self, key: str, row: schema.RegisterTable | schema.CommandTable, n: int
+        self, key: str, row: schema.RegisterTable | schema.CommandTable, number: int
     ) -> Effect | None:
-        copies = []
-        for destination, source in row.copies.items():
-            # On a single register, a row's name stands for the whole row.
-            whole = [
-                name for name, (at, _, _) in self._rows.items() if at == f"registers.{destination}"
-            ]
-            for name in whole if whole and "{n}" not in key else [destination]:
-                copies.append(
-                    (
-                        self._address(f"{key}.copies", name, n),
-                        self._address(f"{key}.copies", source, n),
-                    )
-                )
-        try:
-            busy = quantity.parse(row.busy, "s") if row.busy else 0.0
-        except InputError as error:
-            raise self._mistake(f"{key}.busy", str(error)) from error
+        """Return the side effect of writing a register or sending a command, if there is one."""
+        copies = self._copies(key, row.copies, number)
+        busy = read_number(self._diagnostics, f"{key}.busy", row.busy or "0", "s")
         if not 0 <= busy <= LONGEST_LIKELY_WAIT:
-            self._warn(f"{key}.busy", 'it should lie between zero and an hour, like "5 ms"')
-        resets = row.resets if _is_byte(row.resets) else ANY_VALUE if row.resets else None
-        effect = Effect(busy, resets, tuple(copies), row.updates)
-        return effect if effect != Effect(0.0, None, (), False) else None
+            problem = 'it should lie between zero and an hour, like "5 ms"'
+            self._diagnostics.warn(f"{key}.busy", problem)
 
-    def _address(self, key: str, name: str, n: int) -> int:
-        name = name.replace("{n}", str(n))
-        if name not in self.registers:
-            raise self._mistake(key, str(unknown("register", name, self.registers)))
-        return self.registers[name].address
+        # The byte 0 is a value that resets, so it must not be taken for false.
+        if row.resets is True:
+            resets = ANY_VALUE
+        elif row.resets is False:
+            resets = None
+        else:
+            resets = row.resets
 
-    def _bits(self, key: str, text: str, n: int) -> "Bits":
-        text = text.replace("{n}", str(n)).strip()
-        if text in self._fields:
-            return tuple(self._fields[text].bits)
-        match = re.fullmatch(r"(\w+)(?:\[([0-7])(?::([0-7]))?\])?", text)
-        if not match or match[1] not in self.registers or (match[3] or "0") > (match[2] or "7"):
-            raise self._mistake(
-                key,
-                f"{text!r} is not a field, or a listed register with its bits, like CTRL, CTRL[2] or CTRL[7:4]",
-            )
-        register = self.registers[match[1]]
-        high = int(match[2]) if match[2] else register.mask.bit_length() - 1
-        low = int(match[3] or match[2] or 0)
-        return ((register.address, low, high - low + 1),)
+        effect = Effect(busy=busy, resets=resets, copies=copies, updates=row.updates)
+        if effect == _NO_EFFECT:
+            return None
+        return effect
 
-    def _code(self, key: str, codes: Mapping[int, str], text: str) -> int:
-        by_name = {name: code for code, name in codes.items()}
-        if text not in by_name and not re.fullmatch(_CODE, text):
-            raise self._mistake(key, str(unknown("code", shortened(text), by_name or ["a number"])))
-        return by_name[text] if text in by_name else int(text, 0)
+    def _copies(self, key: str, copies: dict[str, str], number: int) -> tuple[tuple[int, int], ...]:
+        """Return the destination's and the source's address for each copy that a write makes."""
+        pairs = []
+        for destination, source in copies.items():
+            names = [destination]
+            if "{n}" not in key:
+                # From a single register or a command, "PWM{n}" stands for that whole row.
+                names = self._registers_of_row(destination) or names
+            for name in names:
+                destination_address = self.names.address(f"{key}.copies", name, number)
+                source_address = self.names.address(f"{key}.copies", source, number)
+                pairs.append((destination_address, source_address))
+        return tuple(pairs)
 
-    def _conditions(self, key: str, given: str | list[str], n: int) -> tuple[Condition, ...]:
-        """Each like "ON", "!SLEEP" or "MODE=pwm|group"."""
-        conditions = []
-        for text in _listed(given):
-            name, _, codes = text.removeprefix("!").partition("=")
-            field = self._fields.get(name.replace("{n}", str(n)).strip())
-            bits = self._bits(key, name, n)
-            wanted = [
-                self._code(key, field.codes if field else {}, each.strip())
-                for each in codes.split("|")
-                if codes
-            ]
-            self._warn_of_unreachable(key, wanted, bits)
-            conditions.append(Condition(bits, tuple(wanted), text.startswith("!")))
-        return tuple(conditions)
-
-    def _factor(self, key: str, given: str | schema.FactorTable, n: int, is_first: bool) -> Factor:
-        row = schema.FactorTable(bits=given) if isinstance(given, str) else given
-        bits = self._bits(key, row.bits, n)
-        stepped = is_first and self._table.steps
-        if stepped and (row.of or row.minus):
-            raise self._mistake(
-                key, "with [steps], the first level is a step, and takes neither `of` nor `minus`"
-            )
-        of = None if stepped else row.of or (1 << width_of(bits)) - (not row.minus)
-        return Factor(
-            bits,
-            self._bits(key, row.minus, n) if row.minus else (),
-            of,
-            self._conditions(key, row.when, n),
-        )
-
-    def _plain(self, candidates: Iterable[Factor | Condition]) -> Field | None:
-        """The first that lies in one register."""
-        by_address = {register.address: register for register in self.registers.values()}
-        single = (each.bits[0] for each in candidates if len(each.bits) == 1)
-        return next(
-            (Field(by_address[address], shift, width) for address, shift, width in single), None
-        )
-
-
-def _is_byte(given: bool | int | None) -> bool:
-    return given is not None and not isinstance(given, bool)
+    def _registers_of_row(self, row_name: str) -> list[str]:
+        row_key = f"registers.{row_name}"
+        return [name for name, origin in self._origins.items() if origin.key == row_key]

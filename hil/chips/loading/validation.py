@@ -1,294 +1,287 @@
-"""Mistakes in a chip's file that show only when its tables are read together."""
+"""Finds the mistakes in a `datasheet.toml` that show only when its tables are read together.
 
-from collections.abc import Collection, Iterator, Mapping
-from typing import Any
+The checks run on a finished `Datasheet`. Each check yields the dotted key at fault and the
+problem, and the loader raises the first one as an InputError. To add a check, write such a
+function and call it from `inconsistencies`. A stored file must still open, so a new check on an
+old key belongs with the warnings in `ignored_keys` or `magnitudes`.
+"""
 
 from hil.chips import known_keys
 from hil.chips.datasheet import Datasheet
-from hil.chips.facts import Conditions, Method
+from hil.chips.facts import Conditions, Method, Requirement
+from hil.chips.loading.bus_keys import is_for_another_bus
+from hil.chips.loading.diagnostics import Problems
 from hil.chips.loading.magnitudes import impossible_numbers
 from hil.chips.pins import USUAL_KINDS, PinKind
 from hil.chips.schema import AS2C_MOST_DATA, ONE_WIRE
 from hil.verdict.limit import Limit
 
-_BUSES = {"i2c": ("i2c",), "spi": ("spi",), "s2c": ONE_WIRE}
-_ADDRESSED = ("i2c", "spi")
-_WITH_REGISTERS = (*_ADDRESSED, "as2cwire")
-_POINTER_KEYS = (
-    "burst",
-    "step",
-    "readable",
-    "flag_bits",
-    "increment",
-    "wrap",
-    "register_byte",
-    "passes_over",
-)
-# The buses that each key is for, by its table. A key that is not here is for any.
-_KEYS: dict[str, Mapping[str, tuple[str, ...]]] = {
-    "": {"registers": _WITH_REGISTERS, "fields": _WITH_REGISTERS, "commands": _ADDRESSED},
-    "interface": {
-        **dict.fromkeys(
-            ("addresses", "enable_pin", "modes", "assumes", *_POINTER_KEYS), _ADDRESSED
-        ),
-        **dict.fromkeys(("mode", "read_bit", "write_bit", "frame_bytes", "status"), ("spi",)),
-        "start_time": ("i2c",),
-        "line": ("pwm", "s2cwire"),
-    },
-    "steps": {"wraps": ("s2cwire",)},
-    "registers": {"busy": ("i2c",), **dict.fromkeys(("volatile", "mirrors", "unless"), _ADDRESSED)},
-    "commands": {"busy": ("i2c",)},
-}
-# The first release took these keys on any bus, so they only warn. No release took the others.
-_ONCE_ON_ANY_BUS = (
-    "addresses",
-    "enable_pin",
-    "burst",
-    "step",
-    "readable",
-    "mode",
-    "read_bit",
-    "line",
-)
-TOLERATED_KEYS = frozenset(
-    {"registers", "steps.wraps", *(f"interface.{key}" for key in _ONCE_ON_ANY_BUS)}
-)
-
-Mistakes = Iterator[tuple[str, str]]
+_MAX_I2C_ADDRESS = 0x7F  # Seven bits.
+_GENERIC_DRIVER_MODES = {"fast", "standard"}
+_MIN_S2C_STEPS = 3
+# Our assumption: a rounded table of steps may exceed full scale by up to 5 %.
+_MAX_STEP_FRACTION = 1.05
 
 
-def keys_of_other_buses(buses: Collection[str], tables: Mapping[str, Any]) -> Mistakes:
-    """Keys that would mean nothing on any of these buses, which are those of the parts that share the tables."""
-    for section, keys in _KEYS.items():
-        table = tables.get(section, {}) if section else tables
-        if not isinstance(table, dict):
-            continue  # A part's own table replaces it.
-        rows = table.items() if section in ("registers", "commands") else [("", table)]
-        for name, row in rows:
-            for key, meant in keys.items():
-                if isinstance(row, dict) and key in row and set(buses).isdisjoint(meant):
-                    place = ".".join(filter(None, (section, name, key)))
-                    yield (
-                        place,
-                        f"it is for a part on {' or '.join(meant)}, and this one is on {min(buses)}; remove it",
-                    )
-    interface = tables.get("interface", {})
-    if isinstance(interface, dict) and "read_bit" in interface and "write_bit" in interface:
-        yield "interface.write_bit", "give either it or `read_bit`"
-
-
-def inconsistencies(sheet: Datasheet) -> Mistakes:
-    """Each as the key at fault, and the problem."""
+def inconsistencies(sheet: Datasheet) -> Problems:
+    """Yield the key and the problem of each mistake that makes a part unusable."""
+    # The order matters, because a later check may rely on what an earlier one has established.
     yield from impossible_numbers(sheet)
-    for name, register in sheet.registers.items():
-        if sheet.register_at[register.address] is not register:
-            yield (
-                f"registers.{name}",
-                f"{sheet.register_at[register.address].name} has the same address",
-            )
-    yield from _in_requirements(sheet)
-    yield from _in_currents(sheet)
-    yield from _in_behaviour(sheet)
-    yield from _in_registers(sheet)
-    yield from _in_mirrors(sheet)
+    yield from _check_unique_addresses(sheet)
+    yield from _check_needed_requirements(sheet)
+    for requirement in sheet.requirements.values():
+        yield from _check_requirement(sheet, requirement)
+    yield from _check_sinks(sheet)
+    yield from _check_steps(sheet)
+    yield from _check_testable(sheet)
+    yield from _check_s2cwire_timing(sheet)
+    yield from _check_register_access(sheet)
+    yield from _check_registers(sheet)
+    yield from _check_mirrors(sheet)
 
 
-def _in_mirrors(sheet: Datasheet) -> Mistakes:
-    """Registers that mirror one another in a circle have no place to keep their value."""
-    for start, cell in sheet.map.cells.items():
-        chain, following = [start], cell.mirrors
-        while following is not None and following not in chain:
-            chain.append(following)
-            following = sheet.map.cells[following].mirrors
-        if following == start:
-            circle = " mirrors ".join(sheet.map.name(address) for address in (*chain, start))
-            yield (
-                f"registers.{cell.name}.mirrors",
-                f"{circle}; remove `mirrors` from the one that holds the value",
-            )
+def _family_has_module(sheet: Datasheet, file_name: str) -> bool:
+    return sheet.path.with_name(file_name).exists()
 
 
-def _in_registers(sheet: Datasheet) -> Mistakes:
-    access = sheet.map.access
-    if not sheet.registers and (access.bus == "as2cwire" or not access.register_byte):
-        yield "registers", "give at least one"
-    if access.frame_bytes and (access.addresses or access.readable):
-        yield (
-            "interface.frame_bytes",
-            "it is for a part with no device address, and with `readable = false`",
-        )
-    if access.status is not None and not access.readable:
-        yield "interface.status", "it is for a part that can be read"
-    for end in {register for wrap in access.wraps for register in wrap[:2]} - set(
-        sheet.register_at
-    ):
-        yield "interface.wrap", f"no register is listed at 0x{end:02X}"
-    strange = set(sheet.interface.modes) - {"fast", "standard"}
-    if strange and not sheet.path.with_name("driver.py").exists():
-        yield "interface.modes", f"{min(strange)!r} is no mode; on I2C choose from fast, standard"
-    if not sheet.map.advised and any(field.ranged for field in sheet.map.fields.values()):
-        yield "rules", 'a `ranged` field needs the rule "reg.range", with its min and max'
-    if sheet.interface.bus == "i2c" and not (
-        sheet.interface.addresses and max(sheet.interface.addresses) < 0x80
-    ):
-        yield "interface.addresses", "give at least one address, as seven bits"
-    for name, register in sheet.registers.items():
-        interface = sheet.interface
-        direction = (
-            0
-            if interface.addresses or register.address == access.status
-            else access.read_bit | access.write_bit
-        )
-        if register.address & direction:
-            yield (
-                f"registers.{name}.address",
-                "it has the bit that `interface.read_bit` or `write_bit` takes",
-            )
-        if interface.bus == "as2cwire" and register.address <= AS2C_MOST_DATA:
-            yield (
-                f"registers.{name}.address",
-                f"give its count of edges, which is over {AS2C_MOST_DATA}",
-            )
-        if (register.default or 0) & ~register.mask:
-            yield f"registers.{name}.default", "it has bits outside the register's mask"
+def _is_tested(sheet: Datasheet, key: str) -> bool:
+    return sheet.has(key) and not sheet.requirement(key).untested
 
 
-def _in_method(sheet: Datasheet, method: Method) -> Mistakes:
-    roles = dict.fromkeys((*USUAL_KINDS, *sheet.declared_pins))
-    lines = [role for role in roles if sheet.pin(role).kind is not PinKind.RAIL]
-    for sink in set(method.leds) - set(sheet.sinks):
-        yield "leds", f"the part has no sink {sink}"
-    for pin in method.pins if method.kind != "board" else ():
-        if pin not in (*lines, *sheet.sinks) and (
-            pin.lower() in lines or method.kind == "threshold"
-        ):
-            yield (
-                "measure",
-                f"a logic pin goes by its role, not as {pin}; choose from {', '.join(lines)}",
-            )
-        kinds = [row.method.kind for row in sheet.method_nodes[pin] if row.method]
-        if method.kind == "duty" and "frequency" not in kinds:
-            yield "kind", f"a duty needs another row that measures the frequency on {pin}"
+# Requirements.
 
 
-def _needed(sheet: Datasheet) -> dict[str, known_keys.Bounds]:
+def _needed_requirements(sheet: Datasheet) -> dict[str, known_keys.Bounds]:
     """Return the requirements that the part must have, each with the bounds that it must give."""
     bus = sheet.interface.bus
+    may_latch = sheet.has("latch-time") or sheet.rule_limit("s2c.t_high").max is not None
     if bus == "pwm" and not sheet.sinks:
         needed = {}
-    elif (
-        bus == "s2cwire"
-        and not sheet.has("latch-time")
-        and sheet.rule_limit("s2c.t_high").max is None
-    ):
+    elif bus == "s2cwire" and not may_latch:
         needed = dict(known_keys.NEEDED_WITHOUT_LATCH)
     else:
         needed = dict(known_keys.NEEDED_ON_BUS[bus])
+
     if sheet.sinks:
         needed |= known_keys.NEEDED_WITH_SINKS
-    if sheet.has("supply-range") and not sheet.requirement("supply-range").untested:
+    if _is_tested(sheet, "supply-range"):
         needed["supply-range"] = ("min", "max")
     if sheet.has("spi.f_sclk"):
         needed["spi.f_sclk"] = ("max",)
     return needed
 
 
-def _in_requirements(sheet: Datasheet) -> Mistakes:
-    bus = sheet.interface.bus
-    for key, bounds in _needed(sheet).items():
-        if not sheet.has(key) or any(getattr(sheet.limit(key), bound) is None for bound in bounds):
-            yield (
-                f"requirements.{key}",
-                f"this part needs this requirement, with {' and '.join(bounds)}",
-            )
-    for key, requirement in sheet.requirements.items():
-        limit = requirement.limit
-        known = known_keys.REQUIREMENTS.get(key)
-        strict_units = known.units if known and known.is_strict else ()
-        yield from _in_conditions(sheet, key, requirement.conditions)
-        for place, problem in _in_method(sheet, requirement.method) if requirement.method else ():
-            yield f"requirements.{key}.method.{place}", problem
-        if requirement.min_is_typical and (key not in sheet.rule_specs or limit.min is None):
-            yield (
-                f"requirements.{key}.min_is_typical",
-                "it is for a timing rule with a min; elsewhere use `standing`",
-            )
-        if is_for_another_bus(key, bus):
-            yield f"requirements.{key}", f"this rule is for another bus than {bus}"
-        if not (limit.is_bounded or requirement.untested or requirement.method) and (
-            strict_units or (key in sheet.rule_specs and sheet.rule_specs[key].unit)
-        ):
-            yield f"requirements.{key}", "give its min or max; without one nothing can be judged"
-        if limit.is_bounded and strict_units and limit.unit not in strict_units:
-            yield f"requirements.{key}", f"its limits must be in {' or '.join(strict_units)}"
+def _check_needed_requirements(sheet: Datasheet) -> Problems:
+    for key, bounds in _needed_requirements(sheet).items():
+        if sheet.has(key) and all(getattr(sheet.limit(key), side) is not None for side in bounds):
+            continue
+        problem = f"this part needs this requirement, with {' and '.join(bounds)}"
+        yield f"requirements.{key}", problem
 
 
-def is_for_another_bus(key: str, bus: str) -> bool:
-    """Return whether a rule's id belongs to a bus other than `bus`."""
-    prefix = key.partition(".")[0]
-    return prefix in _BUSES and bus not in _BUSES[prefix]
+def _check_requirement(sheet: Datasheet, requirement: Requirement) -> Problems:
+    key = f"requirements.{requirement.key}"
+    yield from _check_conditions(sheet, f"{key}.conditions", requirement.conditions)
+    if requirement.method:
+        yield from _check_method_pins(sheet, f"{key}.method", requirement.method)
+
+    is_rule_with_min = requirement.key in sheet.rule_specs and requirement.limit.min is not None
+    if requirement.min_is_typical and not is_rule_with_min:
+        problem = "it is for a timing rule with a min; elsewhere use `standing`"
+        yield f"{key}.min_is_typical", problem
+    if is_for_another_bus(requirement.key, sheet.interface.bus):
+        yield key, f"this rule is for another bus than {sheet.interface.bus}"
+    yield from _check_limits(sheet, key, requirement)
 
 
-def _in_conditions(sheet: Datasheet, key: str, stated: Conditions) -> Mistakes:
-    """A condition that can never be met would leave its guarantee untested."""
-    place = f"requirements.{key}.conditions"
-    supplies = (
-        sheet.limit("supply-range")
-        if sheet.has("supply-range")
-        else Limit(0, sheet.supply_rating, "V")
-    )
-    if stated.supplies and not supplies.contains(stated.supplies.low, stated.supplies.high):
-        yield f"{place}.supply", f"it must lie within the part's own range, {supplies}"
-    if stated.temperatures and stated.temperatures.high > sheet.temperature_rating:
-        yield f"{place}.temperature", "it is past the part's absolute maximum"
-    if (
-        stated.mode
-        and stated.mode not in sheet.interface.modes
-        and not sheet.path.with_name("model.py").exists()
-    ):
-        yield f"{place}.mode", f"{stated.mode!r} is not among `interface.modes`"
+def _check_limits(sheet: Datasheet, key: str, requirement: Requirement) -> Problems:
+    """Check that a row has limits in the right unit, if shared code judges a number by it."""
+    required_units: tuple[str, ...] = ()
+    known = known_keys.REQUIREMENTS.get(requirement.key)
+    if known and known.is_strict:
+        required_units = known.units
+
+    if requirement.limit.is_bounded:
+        if required_units and requirement.limit.unit not in required_units:
+            yield key, f"its limits must be in {' or '.join(required_units)}"
+        return
+    if requirement.untested or requirement.method:
+        return
+    rule = sheet.rule_specs.get(requirement.key)
+    rule_has_value = rule is not None and bool(rule.unit)
+    if required_units or rule_has_value:
+        yield key, "give its min or max; without one nothing can be judged"
 
 
-def _in_behaviour(sheet: Datasheet) -> Mistakes:
-    interface = sheet.interface
-    impossible = {
-        "matching": (len(sheet.sinks) < 2, "two sinks or more"),
-        "wrap-around": (not (sheet.steps and sheet.steps.wraps), "`wraps = true` under [steps]"),
-        "shutdown-current": (
-            bool(sheet.registers) and not interface.enable_pin,
-            "`enable_pin = true`",
-        ),
-    }
-    for key, (lacking, need) in impossible.items():
-        if lacking and sheet.has(key) and not sheet.requirement(key).untested:
+def _check_conditions(sheet: Datasheet, key: str, conditions: Conditions) -> Problems:
+    """Check that a row's conditions can be met. Otherwise its guarantee would never be tested."""
+    if sheet.has("supply-range"):
+        supply_range = sheet.limit("supply-range")
+    else:
+        supply_range = Limit(0, sheet.supply_rating, "V")
+    supplies = conditions.supplies
+    if supplies and not supply_range.contains(supplies.low, supplies.high):
+        yield f"{key}.supply", f"it must lie within the part's own range, {supply_range}"
+
+    if conditions.temperatures and conditions.temperatures.high > sheet.temperature_rating:
+        yield f"{key}.temperature", "it is past the part's absolute maximum"
+
+    # A family's own model may have modes that the file does not list.
+    mode_is_unlisted = conditions.mode and conditions.mode not in sheet.interface.modes
+    if mode_is_unlisted and not _family_has_module(sheet, "model.py"):
+        yield f"{key}.mode", f"{conditions.mode!r} is not among `interface.modes`"
+
+
+def _check_method_pins(sheet: Datasheet, key: str, method: Method) -> Problems:
+    """Check the sinks and the pins that a method names against those of the part."""
+    for sink in method.leds:
+        if sink not in sheet.sinks:
+            yield f"{key}.leds", f"the part has no sink {sink}"
+    if method.kind == "board":
+        return  # It names settings, not pins.
+
+    roles = dict.fromkeys((*USUAL_KINDS, *sheet.declared_pins))
+    logic_roles = [role for role in roles if sheet.pin(role).kind is not PinKind.RAIL]
+    for pin in method.pins:
+        # Any other name is allowed, and means an analog node such as FB.
+        is_known = pin in logic_roles or pin in sheet.sinks
+        is_meant_as_logic = pin.lower() in logic_roles or method.kind == "threshold"
+        if is_meant_as_logic and not is_known:
+            choices = ", ".join(logic_roles)
+            problem = f"a logic pin goes by its role, not as {pin}; choose from {choices}"
+            yield f"{key}.measure", problem
+
+        kinds_on_pin = [row.method.kind for row in sheet.method_nodes[pin] if row.method]
+        if method.kind == "duty" and "frequency" not in kinds_on_pin:
+            yield f"{key}.kind", f"a duty needs another row that measures the frequency on {pin}"
+
+
+def _check_testable(sheet: Datasheet) -> Problems:
+    """Check that the part has what the common test of each of its requirements needs."""
+    missing = {}
+    if len(sheet.sinks) < 2:
+        missing["matching"] = "two sinks or more"
+    if not sheet.steps or not sheet.steps.wraps:
+        missing["wrap-around"] = "`wraps = true` under [steps]"
+    if sheet.registers and not sheet.interface.enable_pin:
+        missing["shutdown-current"] = "`enable_pin = true`"
+
+    for key, need in missing.items():
+        if _is_tested(sheet, key):
             yield f"requirements.{key}", f"it needs {need}; or say why it is `untested`"
-    if interface.bus in ONE_WIRE:
-        if not sheet.has("latch-time") and not sheet.counts_onward:
-            yield "settings.counting", "a part with no latch-time can only count onward"
-        for pulse, timeout in (("s2c.t_high", "latch-time"), ("s2c.t_low", "off-time")):
-            if sheet.has(timeout) and sheet.limit(pulse).high >= sheet.limit(timeout).high:
-                yield f"requirements.{pulse}", f"its max must be below that of {timeout}"
 
 
-def _in_currents(sheet: Datasheet) -> Mistakes:
+def _check_s2cwire_timing(sheet: Datasheet) -> Problems:
+    if sheet.interface.bus not in ONE_WIRE:
+        return
+    if not sheet.has("latch-time") and not sheet.counts_onward:
+        yield "settings.counting", "a part with no latch-time can only count onward"
+    # A legal pulse must end before the chip takes it for a latch or a shutdown.
+    for pulse, timeout in (("s2c.t_high", "latch-time"), ("s2c.t_low", "off-time")):
+        if sheet.has(timeout) and sheet.limit(pulse).high >= sheet.limit(timeout).high:
+            yield f"requirements.{pulse}", f"its max must be below that of {timeout}"
+
+
+# Sinks and their steps.
+
+
+def _check_sinks(sheet: Datasheet) -> Problems:
     if sheet.sinks and not sheet.full_scale_at_default:
         yield "current", "a part with sinks needs full_scale, or reference and resistor"
-    if sheet.interface.bus == "s2cwire" and not (
-        sheet.steps and len(sheet.codes) > 2 and sheet.sinks
-    ):
-        yield "steps", "an S²Cwire part needs a table of three steps or more, and at least one sink"
-    for name, (levels, enables) in sheet.map.outputs.items():
-        for key, named in (("level", levels), ("enable", enables)):
-            for address, shift, width in (bits for each in named for bits in each.bits):
-                if (1 << width) - 1 << shift & ~sheet.register_at[address].writable:
-                    yield (
-                        f"sinks.{name}.{key}",
-                        f"not all of these bits of {sheet.map.name(address)} can be written",
-                    )
+    if sheet.interface.bus == "s2cwire":
+        has_steps = sheet.steps and len(sheet.codes) >= _MIN_S2C_STEPS
+        if not has_steps or not sheet.sinks:
+            problem = "an S²Cwire part needs a table of three steps or more, and at least one sink"
+            yield "steps", problem
+
+    for name, output in sheet.map.outputs.items():
+        for level in output.levels:
+            yield from _check_writable(sheet, f"sinks.{name}.level", level.bits)
+        for enable in output.enables:
+            yield from _check_writable(sheet, f"sinks.{name}.enable", enable.bits)
+
+
+def _check_writable(sheet: Datasheet, key: str, bits: tuple[tuple[int, int, int], ...]) -> Problems:
+    for address, shift, width in bits:
+        mask = ((1 << width) - 1) << shift
+        if mask & ~sheet.register_at[address].writable:
+            yield key, f"not all of these bits of {sheet.map.name(address)} can be written"
+
+
+def _check_steps(sheet: Datasheet) -> Problems:
     if not sheet.steps or not sheet.sinks:
         return
-    if not all(0 <= sheet.fraction(code) <= 1.05 for code in sheet.codes):
+    if not all(0 <= sheet.fraction(code) <= _MAX_STEP_FRACTION for code in sheet.codes):
         yield "steps.values", f"each must lie between zero and full scale, in {sheet.steps.unit}"
     for name, sink in sheet.sinks.items():
         if sink.level and sink.level.largest < sheet.codes[-1]:
             yield f"sinks.{name}.level", f"it has too few bits for {len(sheet.codes)} steps"
+
+
+# Registers.
+
+
+def _check_unique_addresses(sheet: Datasheet) -> Problems:
+    for name, register in sheet.registers.items():
+        last_at_address = sheet.register_at[register.address]
+        if last_at_address is not register:
+            yield f"registers.{name}", f"{last_at_address.name} has the same address"
+
+
+def _check_register_access(sheet: Datasheet) -> Problems:
+    """Check the keys of [interface] that say how the host reaches the registers."""
+    access = sheet.map.access
+    needs_registers = access.bus == "as2cwire" or not access.register_byte
+    if needs_registers and not sheet.registers:
+        yield "registers", "give at least one"
+    if access.frame_bytes and (access.addresses or access.readable):
+        problem = "it is for a part with no device address, and with `readable = false`"
+        yield "interface.frame_bytes", problem
+    if access.status is not None and not access.readable:
+        yield "interface.status", "it is for a part that can be read"
+    for wrap in sheet.interface.wrap:
+        for address in (wrap.after, wrap.to):
+            if address not in sheet.register_at:
+                yield "interface.wrap", f"no register is listed at 0x{address:02X}"
+
+    unknown_modes = set(sheet.interface.modes) - _GENERIC_DRIVER_MODES
+    if unknown_modes and not _family_has_module(sheet, "driver.py"):
+        problem = f"{min(unknown_modes)!r} is no mode; on I2C choose from fast, standard"
+        yield "interface.modes", problem
+    has_ranged_field = any(field.ranged for field in sheet.map.fields.values())
+    if has_ranged_field and not sheet.map.advised:
+        yield "rules", 'a `ranged` field needs the rule "reg.range", with its min and max'
+    addresses = sheet.interface.addresses
+    if access.bus == "i2c" and (not addresses or max(addresses) > _MAX_I2C_ADDRESS):
+        yield "interface.addresses", "give at least one address, as seven bits"
+
+
+def _check_registers(sheet: Datasheet) -> Problems:
+    access = sheet.map.access
+    # With no device address in the frame, the read or write bit shares the register's byte.
+    direction_bits = 0
+    if not access.addresses:
+        direction_bits = access.read_bit | access.write_bit
+
+    for name, register in sheet.registers.items():
+        key = f"registers.{name}"
+        if register.address & direction_bits and register.address != access.status:
+            yield f"{key}.address", "it has the bit that `interface.read_bit` or `write_bit` takes"
+        if access.bus == "as2cwire" and register.address <= AS2C_MOST_DATA:
+            yield f"{key}.address", f"give its count of edges, which is over {AS2C_MOST_DATA}"
+        if register.default is not None and register.default & ~register.mask:
+            yield f"{key}.default", "it has bits outside the register's mask"
+
+
+def _check_mirrors(sheet: Datasheet) -> Problems:
+    """Check that no registers mirror one another in a circle, where none would hold the value."""
+    for start, cell in sheet.map.cells.items():
+        chain = [start]
+        target = cell.mirrors
+        while target is not None and target not in chain:
+            chain.append(target)
+            target = sheet.map.cells[target].mirrors
+        if target == start:
+            circle = " mirrors ".join(sheet.map.name(address) for address in (*chain, start))
+            problem = f"{circle}; remove `mirrors` from the one that holds the value"
+            yield f"registers.{cell.name}.mirrors", problem
