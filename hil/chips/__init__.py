@@ -1,1 +1,1 @@
-"""What all chips share: the facts' schema and loader, and the protocols, drivers, models and defects of each bus."""
+"""What all chips share: the datasheet loader, and the protocols, drivers, models and defects."""

@@ -1,4 +1,4 @@
-"""The shipped families were once in `hil.chips`, and users' copies of a family still import them from there."""
+"""Keeps the old name `hil.chips.FAMILY` importable, because users' copies of a family use it."""
 
 import importlib
 import pkgutil
@@ -6,9 +6,10 @@ import sys
 
 
 def alias_family(former_name: str) -> None:
-    """Make `hil.chips.FAMILY` and its modules the same objects as `hil.families.FAMILY` and its modules.
+    """Make `hil.chips.FAMILY` and its modules aliases of `hil.families.FAMILY` and its modules.
 
-    A second copy of a module would have classes of its own, which `isinstance` would not recognise.
+    They must be the same objects. A second copy of a module would have classes of its own, which
+    `isinstance` would not recognise.
     """
     family = former_name.rpartition(".")[2]
     package = importlib.import_module(f"hil.families.{family}")

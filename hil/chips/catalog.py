@@ -1,4 +1,8 @@
-"""Finding parts, ours and the user's, and the classes that serve each."""
+"""Finds parts by name, and the protocol, driver and model classes of each part.
+
+A family is a folder with a `datasheet.toml`. Families come from the user's folders, from
+`hil/families`, and from installed packages that have a `hil.chips` entry point, in that order.
+"""
 
 import importlib
 import importlib.util
@@ -23,6 +27,8 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 FACTS = "datasheet.toml"
+# A part and its family's folder usually begin alike, as aat2823 and aat2822 do.
+_FAMILY_PREFIX_LENGTH = 5
 _HERE = Path(__file__).resolve().parent
 
 _family_file = cache(FamilyFile)
@@ -34,7 +40,7 @@ def _datasheet(path: Path, part: str) -> Datasheet:
 
 
 def _parts_if_valid(path: Path) -> list[str]:
-    """A mistake in one family must not keep another from opening."""
+    """Return a file's parts, or none if it has a mistake, which must not block another family."""
     try:
         return _family_file(path).parts
     except InputError:
@@ -42,62 +48,76 @@ def _parts_if_valid(path: Path) -> list[str]:
 
 
 class Catalog:
-    """Our families, those in `folders`, and those that installed packages name in the `hil.chips` entry points."""
+    """The shipped families, those in the user's `folders`, and those of installed packages."""
 
     def __init__(self, folders: Iterable[str | PathLike[str]] = ()) -> None:
-        self._own = [path for folder in folders for path in _facts_under(Path(folder))]
+        self._user_files = [path for folder in folders for path in _family_files_in(Path(folder))]
 
     def datasheet(self, part: str) -> Datasheet:
-        """A part's facts with every setting at its default. The name's case does not matter."""
+        """Return a part's facts with every setting at its default. The name may have any case."""
         name = part.strip().lower()
         for file in self._files(name):
             if name in file.parts:
-                for path in self._own:
-                    if path != file.path and name in _parts_if_valid(path):
-                        warn_of(
-                            path,
-                            f"{path}: the part {name} is taken from {file.path}; give it another name here",
-                        )
+                self._warn_of_shadowed(name, file.path)
                 return _datasheet(file.path, name)
         raise unknown("part", part, self.parts())
 
     def parts(self) -> list[str]:
-        """Every part's name, sorted. A name that two families share is refused."""
-        homes: dict[str, Path] = {}
+        """Return every part's name, sorted. A name that two families share raises InputError."""
+        paths: dict[str, Path] = {}
         for file in self._files():
             for part in file.parts:
-                if homes.setdefault(part, file.path) != file.path:
+                first_path = paths.setdefault(part, file.path)
+                if first_path != file.path:
                     raise InputError(
-                        f"{homes[part]}: the part {part} is also in {file.path}; give it another name"
+                        f"{first_path}: the part {part} is also in {file.path}; "
+                        "give it another name"
                     )
-        return sorted(homes)
+        return sorted(paths)
 
     def families(self) -> list[str]:
-        """Every family's name, sorted."""
+        """Return every family's name, sorted."""
         return sorted({file.family for file in self._files()})
 
     def select(self, names: Iterable[str]) -> list[Datasheet]:
-        """The named parts, or all if none is named. A family's name that is no part stands for all its parts."""
-        every = [self.datasheet(part) for part in self.parts()]
+        """Return the named parts, or all parts if none is named.
+
+        A family's name stands for all its parts, unless a part has the same name.
+        """
+        part_names = self.parts()
+        all_sheets = [self.datasheet(part) for part in part_names]
         chosen: list[Datasheet] = []
         for name in names:
-            family = [sheet for sheet in every if sheet.family == name.lower()]
-            chosen += (
-                family if family and name.lower() not in self.parts() else [self.datasheet(name)]
-            )
-        return list(dict.fromkeys(chosen)) or every
+            family = [sheet for sheet in all_sheets if sheet.family == name.lower()]
+            if family and name.lower() not in part_names:
+                chosen += family
+            else:
+                chosen.append(self.datasheet(name))
+        return list(dict.fromkeys(chosen)) or all_sheets
 
     def own(self) -> list[Datasheet]:
-        """The parts in the user's folders."""
-        return [self.datasheet(part) for path in self._own for part in _family_file(path).parts]
+        """Return the parts in the user's folders."""
+        return [
+            self.datasheet(part) for path in self._user_files for part in _family_file(path).parts
+        ]
 
-    def _files(self, likely: str = "") -> Iterator[FamilyFile]:
-        # The likeliest folder comes first, so that a command on one part reads one file.
-        ours = sorted(
-            SHIPPED_FAMILIES.glob(f"*/{FACTS}"), key=lambda path: path.parent.name[:5] != likely[:5]
-        )
-        yield from map(_family_file, [*self._own, *ours])
-        yield from (_family_file(path) for path in _installed() if path not in self._own)
+    def _warn_of_shadowed(self, part: str, used_path: Path) -> None:
+        for path in self._user_files:
+            if path != used_path and part in _parts_if_valid(path):
+                problem = f"the part {part} is taken from {used_path}; give it another name here"
+                warn_of(path, f"{path}: {problem}")
+
+    def _files(self, wanted_part: str = "") -> Iterator[FamilyFile]:
+        """Open and yield each family's file, in the order of precedence."""
+        # The likeliest shipped folder comes first, so that a command on one part reads one file.
+        prefix = wanted_part[:_FAMILY_PREFIX_LENGTH]
+        shipped = list(SHIPPED_FAMILIES.glob(f"*/{FACTS}"))
+        shipped.sort(key=lambda path: path.parent.name[:_FAMILY_PREFIX_LENGTH] != prefix)
+        for path in (*self._user_files, *shipped):
+            yield _family_file(path)
+        for path in _installed_files():
+            if path not in self._user_files:
+                yield _family_file(path)
 
 
 def datasheet(part: str, chip_path: ChipPath = (), **settings: str | float) -> Datasheet:
@@ -115,18 +135,18 @@ def datasheet(part: str, chip_path: ChipPath = (), **settings: str | float) -> D
 
 
 def i2c_specification(speed: str) -> Datasheet:
-    """The bare bus's limits at one speed, such as "fast", in the form of a part."""
+    """Return the I2C specification's limits at one speed, such as "fast", in the form of a part."""
     file = _family_file(_HERE / "i2c_bus.toml")
     if speed.lower() not in file.parts:
         raise unknown("speed", speed, file.parts)
     return _datasheet(file.path, speed.lower())
 
 
-def _facts_under(folder: Path) -> list[Path]:
+def _family_files_in(folder: Path) -> list[Path]:
     folder = folder.resolve()
-    found = (
-        [folder] if folder.is_file() else [*folder.glob(FACTS), *sorted(folder.glob(f"*/{FACTS}"))]
-    )
+    if folder.is_file():
+        return [folder]
+    found = [*folder.glob(FACTS), *sorted(folder.glob(f"*/{FACTS}"))]
     if not found:
         raise InputError(
             f"{folder} holds no {FACTS}; give the folder of a chip family, or the one above it"
@@ -135,7 +155,7 @@ def _facts_under(folder: Path) -> list[Path]:
 
 
 @cache
-def _installed() -> list[Path]:
+def _installed_files() -> list[Path]:
     from importlib.metadata import entry_points
 
     found = []
@@ -146,12 +166,12 @@ def _installed() -> list[Path]:
             raise InputError(
                 f"the hil.chips entry point {entry.name} does not name a package: {error}"
             ) from error
-        found += [path for folder in folders for path in _facts_under(Path(folder))]
+        found += [path for folder in folders for path in _family_files_in(Path(folder))]
     return found
 
 
 def pins_of(sheet: Datasheet) -> tuple[dict[str, int], dict[str, int]]:
-    """A part's inputs and its outputs, each with its idle level."""
+    """Return the inputs and the outputs of a part's model, each by role with its idle level."""
     from hil.chips.models.base import Corner
     from hil.chips.models.clock import Clock
 
@@ -174,7 +194,7 @@ def roles_in_code(sheet: Datasheet) -> list[str]:
 
 
 def protocol_of(sheet: Datasheet) -> "type[Protocol]":
-    """The class that judges a part's captures."""
+    """Return the class that decodes and judges a part's captures."""
     from hil.chips.protocols.base import Protocol
 
     if sheet.family == "i2c":
@@ -185,14 +205,14 @@ def protocol_of(sheet: Datasheet) -> "type[Protocol]":
 
 
 def driver_of(sheet: Datasheet) -> "type[Driver]":
-    """The class that drives a part."""
+    """Return the class that drives a part on a bench."""
     from hil.chips.drivers.base import Driver
 
     return _implementation(sheet, "driver", Driver)
 
 
 def model_of(sheet: Datasheet) -> "type[Model]":
-    """The class that emulates a part."""
+    """Return the class that emulates a part."""
     from hil.chips.models.base import Model
 
     return _implementation(sheet, "model", Model)
@@ -201,18 +221,22 @@ def model_of(sheet: Datasheet) -> "type[Model]":
 def _implementation(
     sheet: Datasheet, kind: Literal["protocol", "driver", "model"], base: type[T]
 ) -> type[T]:
-    """The class that the family's module gives as `PROTOCOL`, `DRIVER` or `MODEL`, else the one for its bus.
+    """Return the family's own class of this kind, or else the generic class for the part's bus.
 
-    The module may give a dictionary from bus to class, where its parts differ in their bus.
+    A family names its class as `DRIVER` in `driver.py`, and likewise for the other kinds. If its
+    parts differ in their bus, the value may be a dictionary from bus to class.
     """
     bus = sheet.interface.bus
-    own = getattr(family_module(sheet.path.parent, kind), kind.upper(), None)
-    own = own.get(bus) if isinstance(own, dict) else own
-    found = own or getattr(
-        importlib.import_module(f"hil.chips.{kind}s.{bus}"), BUS_CLASS_PREFIXES[bus] + kind.title()
-    )
+    folder = sheet.path.parent
+    found = getattr(family_module(folder, kind), kind.upper(), None)
+    if isinstance(found, dict):
+        found = found.get(bus)
+    if not found:
+        # For example, I2cDriver in hil.chips.drivers.i2c.
+        generic_module = importlib.import_module(f"hil.chips.{kind}s.{bus}")
+        found = getattr(generic_module, BUS_CLASS_PREFIXES[bus] + kind.title())
     if not (isinstance(found, type) and issubclass(found, base)):
         raise InputError(
-            f"{sheet.path.parent / kind}.py: {kind.upper()} must be a class from hil.chips.{kind}s"
+            f"{folder / kind}.py: {kind.upper()} must be a class from hil.chips.{kind}s"
         )
     return found

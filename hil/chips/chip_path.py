@@ -9,7 +9,7 @@ ChipPath = Folder | Iterable[Folder] | None
 
 
 def chip_folders(chip_path: ChipPath) -> list[Folder]:
-    """Return the folders that `chip_path` names. If it names none, return those in HIL_CHIP_PATH."""
+    """Return the folders that `chip_path` names, or else those in HIL_CHIP_PATH."""
     if isinstance(chip_path, str | PathLike):
         return [chip_path]
     if given := list(chip_path or ()):

@@ -1,4 +1,7 @@
-"""The currents of a part's LED sinks: its steps, and the limits of each."""
+"""Works out the currents of a part's LED sinks: its brightness steps, and the limits of each.
+
+A step is known by its code, which is a count of edges on S²Cwire and a register value elsewhere.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -14,10 +17,10 @@ from hil.verdict.limit import Limit, Standing
 if TYPE_CHECKING:
     from hil.chips.datasheet import Datasheet
 
-# These two are our assumptions. Where a current's accuracy is not guaranteed, a current that lies this share past its
-# limits still breaks the stated law.
+# Our assumption: a current this far outside its limits fails even where they are only typical.
 _BACKSTOP = 0.12
-_DARK_SHARE = 0.005  # Of full scale.
+# Our assumption: a sink that is off carries less than this fraction of full scale.
+_DARK_SHARE = 0.005
 
 
 class SinkCurrents:
@@ -35,10 +38,12 @@ class SinkCurrents:
             return range(first, first + len(sheet.steps.values))
         if not self._first_level:
             return range(0)
-        return range(min(1 << width_of(self._first_level.bits), self._first_level.of + 1))
+        possible_values = 1 << width_of(self._first_level.bits)
+        full_scale_code = self._first_level.of
+        return range(min(possible_values, full_scale_code + 1))
 
     def fraction(self, code: int) -> float:
-        """Return the share of full scale that a step gives, or raise Refused if the part has no such step."""
+        """Return the fraction of full scale that a step gives. An unknown code raises Refused."""
         sheet = self._sheet
         codes = sheet.codes
         if code not in codes:
@@ -55,7 +60,10 @@ class SinkCurrents:
 
     @cached_property
     def full_scale_limit(self) -> Limit:
-        """The limits at full scale. The row may give them as a share, as volts across the resistor, or in amperes."""
+        """The limits at full scale, in amperes.
+
+        The row may give them as a tolerance in %, as volts across the resistor, or in amperes.
+        """
         sheet = self._sheet
         row = sheet.limit("full-scale")
         if row.min is None or row.max is None:
@@ -77,7 +85,7 @@ class SinkCurrents:
         return self._step_limits[code]
 
     def from_registers(self, registers: Mapping[int, int]) -> dict[str, float | None]:
-        """Return each sink's nominal current, or None where the given registers do not settle it."""
+        """Return each sink's nominal current, or None where the registers do not determine it."""
         sheet = self._sheet
         shares = {sink: sheet.map.share(sink, registers) for sink in sheet.sinks}
         return {
@@ -86,7 +94,7 @@ class SinkCurrents:
         }
 
     def code_in(self, sink: Sink, registers: Mapping[int, int]) -> int | None:
-        """Return the step that the registers give a sink, or None if it is not known or is no step."""
+        """Return the step that the registers give a sink, or None if it is unknown or no step."""
         if not sink.level or sink.level.register.address not in registers:
             return None
         code = sink.level.of(registers[sink.level.register.address])
@@ -95,12 +103,14 @@ class SinkCurrents:
     @cached_property
     def _first_level(self) -> Factor | None:
         """The bits whose values are the steps, on a part with no table of steps."""
-        return next(
-            (output.levels[0] for output in self._sheet.map.outputs.values() if output.levels), None
-        )
+        for output in self._sheet.map.outputs.values():
+            if output.levels:
+                level: Factor = output.levels[0]
+                return level
+        return None
 
     def _limit_from_table(self, code: int) -> Limit:
-        """Return the full-scale tolerance, scaled to the step and widened by the table's rounding."""
+        """Return the full-scale limits, scaled to the step and widened by the table's rounding."""
         sheet = self._sheet
         share = self.fraction(code)
         limit = self.full_scale_limit
@@ -113,19 +123,20 @@ class SinkCurrents:
         return limit
 
     def _limit_from_own_row(self, code: int, from_table: Limit) -> Limit | None:
-        key = next((key for key, row in self._sheet.requirements.items() if row.code == code), None)
-        if key is None:
-            return None
-        own = self._with_this_resistor(self._sheet.limit(key))
-        return replace(
-            own, backstop=Limit(min(own.low, from_table.low), max(own.high, from_table.high), "A")
-        )
+        """Return the limits of the requirement that names this step, if there is one."""
+        for key, row in self._sheet.requirements.items():
+            if row.code == code:
+                limit = self._with_this_resistor(self._sheet.limit(key))
+                low = min(limit.low, from_table.low)
+                high = max(limit.high, from_table.high)
+                return replace(limit, backstop=Limit(low, high, "A"))
+        return None
 
     def _rounding(self) -> float:
         """Return how far a step's printed value may be off, as a share of full scale."""
         sheet = self._sheet
         if not sheet.steps:
-            return 0.5 / sheet.codes[-1]
+            return 0.5 / sheet.codes[-1]  # Half a step.
         if sheet.steps.unit == "mA":
             return sheet.steps.rounding / (sheet.full_scale_at_default * 1e3)
         return sheet.steps.rounding / 100

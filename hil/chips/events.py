@@ -1,13 +1,13 @@
-"""What a chip did, as typed values. Text is rendered from these values, and no code reads the text back.
+"""What a chip did, as typed values. Text is rendered from them, and no code reads the text back.
 
-Both engines build the same types. The native protocols build them from frames, and the sigrok engine builds
-them from the decoders' annotations:
+Both engines build the same types. The native protocols build them from frames, and the sigrok
+engine builds them from the decoders' annotations:
 
     event = Event.of(start, end, Latch(edges=5, code=5), sheet)
     event.action.code    # 5
     event.text           # "5 edges: code 5, 87.1 %, 17.34 mA"
 
-A register access has no type here. Its values are in `Event.fields`, and its words come from the family.
+A register access has no type here. Its values are in `Event.fields`, and the family words it.
 """
 
 from abc import ABC, abstractmethod
@@ -28,7 +28,7 @@ def milliamps(current: float) -> str:
 
 
 class Action(ABC):
-    """The base of everything that an event can be about."""
+    """The base of what an event can be about. A subclass overrides `kind`, `fields` and `text`."""
 
     @property
     @abstractmethod
@@ -52,7 +52,7 @@ class Event:
         kind: A word such as "latch", "write" or "fault".
         text: The line that a person reads.
         fields: Further keys for the JSON of `hil decode`.
-        currents: The current of each sink after the event, in amperes. An unknown current is None.
+        currents: Each sink's current after the event, in amperes, or None where it is unknown.
         action: The typed values, from which `Event.of` derives `kind`, `text` and `fields`.
     """
 
@@ -73,7 +73,15 @@ class Event:
         sheet: Datasheet,
         currents: Currents | None = None,
     ) -> "Event":
-        """Return the event for a typed action of the part that `sheet` describes."""
+        """Return the event for an action.
+
+        Args:
+            start: The tick at which the event begins.
+            end: The tick at which it ends.
+            action: What the chip did.
+            sheet: The part, whose figures appear in the text.
+            currents: Each sink's current after the event.
+        """
         return cls(start, end, action.kind, action.text(sheet), action.fields(), currents, action)
 
 
@@ -273,7 +281,7 @@ class Rail(Action):
 
 @dataclass(frozen=True)
 class Finding(Action):
-    """A rule was broken. Without `sure`, the capture cannot decide whether it was."""
+    """A rule was violated. If `sure` is false, the capture is inconclusive about that."""
 
     rule: str
     detail: str

@@ -1,4 +1,4 @@
-"""The pieces of a datasheet, as the rest of the code uses them."""
+"""The pieces of a `Datasheet`, such as requirements and registers. Numbers are in SI units."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -11,9 +11,15 @@ from hil.verdict.limit import Limit, Standing
 
 @dataclass(frozen=True)
 class Conditions:
-    """What narrows a row from the whole of the part's ranges. `board` has the settings that it is stated for.
+    """The conditions under which a requirement holds. By default, it holds over the whole range.
 
-    `sweeps` is the "supply" or the "temperature" where the figure is a threshold of that itself.
+    Attributes:
+        nominal_supply: The row holds only at the nominal supply.
+        supplies: The supply voltages at which it holds.
+        temperatures: The temperatures at which it holds.
+        mode: The interface mode in which it holds, such as "fast".
+        board: The values of the board settings that it is stated for, by name.
+        sweeps: "supply" or "temperature", if the figure is itself a threshold of that quantity.
     """
 
     nominal_supply: bool = False
@@ -25,10 +31,9 @@ class Conditions:
 
     def __str__(self) -> str:
         supply = "the nominal supply" if self.nominal_supply else self.supplies
-        board = (f"{name} {limit}" for name, limit in self.board.items())
-        return ", ".join(
-            str(each) for each in (supply, self.temperatures, self.mode, *board) if each
-        )
+        settings = [f"{name} {limit}" for name, limit in self.board.items()]
+        conditions = (supply, self.temperatures, self.mode, *settings)
+        return ", ".join(str(condition) for condition in conditions if condition)
 
 
 class Forced(NamedTuple):
@@ -40,7 +45,21 @@ class Forced(NamedTuple):
 
 @dataclass(frozen=True)
 class Method:
-    """What to force, and what to measure: each of `pins` in turn, itself forced to each value of `at` in turn."""
+    """How the generic parametric test measures a requirement.
+
+    Attributes:
+        kind: The kind of measurement, such as "value" or "threshold".
+        pins: The pins to measure, one after another. For the kind "board", these are settings.
+        state: The chip's state during the measurement, such as "off" or "lit".
+        at: The values to which the measured pin is forced, one after another.
+        force: The values at which other pins are held, by pin.
+        leds: The LED strings that are "open", "short" or "unused", by sink.
+        supplies: The two supply voltages between which a "change" is measured.
+        per: The volts or amperes per which a "change" in % is stated.
+        within: The fraction by which a "load" may make the output sag.
+        reference: The volts from which a "board" divider sets its voltage.
+        above_supply: Whether a "board" value is judged by its excess over the highest supply.
+    """
 
     kind: str
     pins: tuple[str, ...]
@@ -57,7 +76,23 @@ class Method:
 
 @dataclass(frozen=True)
 class Requirement:
-    """One row of the characteristics, or one stated behaviour. `untested` says why no bench here can measure it."""
+    """One row of the electrical characteristics, or one behaviour that the datasheet states.
+
+    Attributes:
+        family: The family's name.
+        key: The row's name in the file, such as "off-time".
+        title: What the row demands.
+        source: The document, and the place in it.
+        limit: The row's minimum and maximum.
+        typical: The row's typical value.
+        reading: Our interpretation, where the datasheet is unclear.
+        untested: Why no bench here can measure the row. It is empty for a row that is tested.
+        code: The brightness step that the limits are for.
+        conditions: The conditions under which the row holds.
+        min_is_typical: Whether the minimum of a timing rule is only a typical figure.
+        scales_with: The board setting to which the figures are proportional.
+        method: How the generic test measures the row, if it has no test of its own.
+    """
 
     family: str
     key: str
@@ -75,7 +110,7 @@ class Requirement:
 
     @property
     def standing(self) -> Standing:
-        """Whether it is guaranteed, typical or open. A typical row's bounds are where it begins to warn."""
+        """Guaranteed, typical or open (unspecified). The limits of a typical row only warn."""
         return self.limit.standing
 
     @property
@@ -86,7 +121,17 @@ class Requirement:
 
 @dataclass(frozen=True)
 class Register:
-    """`mask` has the bits that exist, and `writable` those that a write sets. A `reserved` one is for test."""
+    """One 8-bit register.
+
+    Attributes:
+        name: The datasheet's name.
+        address: The register's address.
+        source: The document, and the place in it.
+        default: The value after a reset, or None if the datasheet gives none.
+        mask: The bits that exist.
+        writable: The bits that a write sets.
+        reserved: Whether the register is only for the maker's tests.
+    """
 
     name: str
     address: int
@@ -99,7 +144,7 @@ class Register:
 
 @dataclass(frozen=True)
 class Field:
-    """Some adjacent bits of a register."""
+    """Adjacent bits of a register. For example, bits 6 to 4 have `shift` 4 and `width` 3."""
 
     register: Register
     shift: int
@@ -111,17 +156,18 @@ class Field:
         return (1 << self.width) - 1
 
     def of(self, byte: int) -> int:
-        """The field's value in a register's byte."""
-        return byte >> self.shift & self.largest
+        """Return the field's value in a register's byte."""
+        return (byte >> self.shift) & self.largest
 
     def into(self, byte: int, value: int) -> int:
-        """The byte with the field replaced. A value that is too large spills into the bits above."""
-        return byte & ~(self.largest << self.shift) | value << self.shift
+        """Return `byte` with the field replaced. Too large a value spills into the bits above."""
+        other_bits = byte & ~(self.largest << self.shift)
+        return other_bits | (value << self.shift)
 
 
 @dataclass(frozen=True)
 class Sink:
-    """An LED channel, with the register fields that hold its step and its switch, if it has them."""
+    """An LED channel. `level` holds its brightness step, and `enable` switches it on."""
 
     name: str
     level: Field | None = None
@@ -130,7 +176,11 @@ class Sink:
 
 @dataclass(frozen=True)
 class Setting:
-    """A value of the board, or a choice where the datasheet is silent."""
+    """A value of the board, such as a resistor, or a choice where the datasheet is silent.
+
+    A number outside `limit` is refused. A number outside `rated` is accepted, but exceeds what the
+    part is rated for.
+    """
 
     name: str
     help: str
@@ -140,7 +190,7 @@ class Setting:
     rated: Limit = Limit()  # noqa: RUF009 (frozen)
 
     def parse(self, given: str | float) -> str | float:
-        """One of the choices in lower case, or a positive number in SI units within the limit."""
+        """Return `given` as a lower-case choice or a number in SI units, or raise InputError."""
         if self.choices:
             choice = str(given).lower()
             if choice not in self.choices:
@@ -152,7 +202,6 @@ class Setting:
             raise InputError(f"{self.name}: {error}") from error
         if not value > 0 or not self.limit.contains(value, value):
             shown = quantity.show(value, self.limit.unit)
-            raise InputError(
-                f"{self.name} is {shown}; it must be {str(self.limit) or 'above zero'}, like {self.default}"
-            )
+            allowed = str(self.limit) or "above zero"
+            raise InputError(f"{self.name} is {shown}; it must be {allowed}, like {self.default}")
         return value

@@ -1,4 +1,4 @@
-"""Importing the Python modules in a family's folder."""
+"""Imports the optional Python modules in a family's folder, such as `driver.py` or `rules.py`."""
 
 import importlib
 import sys
@@ -22,45 +22,53 @@ BUS_CLASS_PREFIXES = {
 
 @cache
 def family_module(folder: Path, name: str, functions: tuple[str, ...] = ()) -> ModuleType | None:
-    """Return a family's own `name`.py, if it has one.
+    """Return the module `name`.py of the family in `folder`, or None if there is no such file.
 
-    A user's module draws a warning unless it defines one of `functions`, or without those, `name` in capitals.
+    A user's module draws a warning if it defines nothing that hil looks for. That is one of
+    `functions` if any are given, and otherwise `name` in capitals, such as DRIVER in driver.py.
+
+    Raises:
+        InputError: A user's module cannot be imported.
     """
-    if not (folder / f"{name}.py").is_file():
+    path = folder / f"{name}.py"
+    if not path.is_file():
         return None
     if folder.parent == SHIPPED_FAMILIES:
         return importlib.import_module(f"hil.families.{folder.name}.{name}")
-    # A user's folder becomes a package of its own, so that its modules can import one another.
+
+    module = _import_user_module(folder, name)
+    if not functions:
+        _check_export(path, module, name.upper())
+    elif not any(hasattr(module, function) for function in functions):
+        wanted = ", ".join(functions)
+        warn_of(path, f"{path} defines none of the functions {wanted}, so hil uses nothing in it")
+    return module
+
+
+def _import_user_module(folder: Path, name: str) -> ModuleType:
+    # The folder becomes a package of its own, so that its modules can import one another.
     package = f"hil_family_{abs(hash(folder)):x}"
     if package not in sys.modules:
         sys.modules[package] = ModuleType(package)
         sys.modules[package].__path__ = [str(folder)]
     try:
-        module = importlib.import_module(f"{package}.{name}")
+        return importlib.import_module(f"{package}.{name}")
     except HilError:
         raise
     except Exception as error:
-        raise InputError(
-            f"{folder / name}.py cannot be imported: {type(error).__name__}: {error}"
-        ) from error
-    path, wanted = folder / f"{name}.py", name.upper()
-    given = getattr(module, wanted, None)
-    if functions:
-        if not any(hasattr(module, function) for function in functions):
-            warn_of(
-                path,
-                f"{path} defines none of the functions {', '.join(functions)}, so hil uses nothing in it",
-            )
-    elif given is None:
-        warn_of(
-            path,
-            f"{path} does not define {wanted}, so hil uses nothing in it; add `{wanted} = ...`",
-        )
-    elif isinstance(given, dict) and (
-        no_buses := ", ".join(str(key) for key in given if key not in BUS_CLASS_PREFIXES)
-    ):
-        warn_of(
-            path,
-            f"{path}: {wanted} has {no_buses}, which is no bus; choose from {', '.join(BUS_CLASS_PREFIXES)}",
-        )
-    return module
+        reason = f"{type(error).__name__}: {error}"
+        raise InputError(f"{folder / name}.py cannot be imported: {reason}") from error
+
+
+def _check_export(path: Path, module: ModuleType, name: str) -> None:
+    """Warn if the module does not define `name`, or defines it for a bus that does not exist."""
+    exported = getattr(module, name, None)
+    if exported is None:
+        problem = f"does not define {name}, so hil uses nothing in it; add `{name} = ...`"
+        warn_of(path, f"{path} {problem}")
+    elif isinstance(exported, dict):
+        unknown_buses = ", ".join(str(key) for key in exported if key not in BUS_CLASS_PREFIXES)
+        if unknown_buses:
+            buses = ", ".join(BUS_CLASS_PREFIXES)
+            problem = f"{name} has {unknown_buses}, which is no bus; choose from {buses}"
+            warn_of(path, f"{path}: {problem}")

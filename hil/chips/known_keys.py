@@ -1,7 +1,7 @@
 """The requirement keys and the settings that shared code and the common suites understand.
 
-The loader checks a file against these tables, and `docs/keys.md` is generated from them. A timing rule such as
-"i2c.t_low" is a requirement too, but it is declared beside the code that judges it.
+The loader checks a file against these tables, and `docs/keys.md` is generated from them. A timing
+rule such as "i2c.t_low" is a requirement too, but it is declared in `hil.chips.rules`.
 """
 
 from typing import NamedTuple
@@ -13,8 +13,8 @@ class KnownKey(NamedTuple):
     Attributes:
         meaning: A sentence for the manual.
         units: The units that its figures may have. It is empty for a behaviour or a choice.
-        is_strict: Whether a file is refused if the row has no limits, or has them in another unit. Do not set this
-            on a key of an earlier release, because stored files must still open.
+        is_strict: Whether a file is refused if the row has no limits, or has them in another unit.
+            Do not set this on a key of an earlier release, because stored files must still open.
     """
 
     meaning: str
@@ -134,7 +134,9 @@ SETTINGS = {
 }
 
 Bounds = tuple[str, ...]
-_MIN, _MAX, _BOTH = ("min",), ("max",), ("min", "max")
+_MIN = ("min",)
+_MAX = ("max",)
+_BOTH = ("min", "max")
 # An S²Cwire part that acts on each edge needs less than one that latches its count.
 NEEDED_WITHOUT_LATCH: dict[str, Bounds] = {"s2c.t_low": _BOTH, "s2c.t_high": _MIN, "off-time": _MAX}
 _NEEDED_WITH_LATCH = NEEDED_WITHOUT_LATCH | {

@@ -1,4 +1,4 @@
-"""A part's limits as they hold on one board."""
+"""Fits a datasheet's limits to one board, whose settings may scale a row or void its guarantee."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -10,11 +10,12 @@ from hil.verdict.limit import Limit, Standing
 if TYPE_CHECKING:
     from hil.chips.datasheet import Datasheet
 
-# How many times its typical value a figure of a good chip is taken to reach at most.
+# Our assumption: a good chip stays within this factor of a figure that is only typical.
 FAR_FROM_TYPICAL = 3
-# A row's condition is met by a resistor or a supply this near, as a share, and by a temperature this near.
-_NEAR = 0.015
-_NEAR_DEGREES = 3
+# Our assumptions: a resistor or a supply meets a row's condition within this fraction, and a
+# temperature within this many degrees.
+_CONDITION_TOLERANCE = 0.015
+_TEMPERATURE_TOLERANCE = 3
 
 
 class BoardLimits:
@@ -25,7 +26,7 @@ class BoardLimits:
         self._fitted: dict[str, Requirement] = {}
 
     def requirement(self, key: str) -> Requirement:
-        """Return a row as it holds on this board, or raise InputError if the part has none with that key."""
+        """Return a row as it holds on this board. An unknown key raises InputError."""
         if key not in self._fitted:
             rows = self._sheet.requirements
             if key not in rows:
@@ -41,7 +42,7 @@ class BoardLimits:
         return self._sheet.number(setting) / float(row.parse(row.default))
 
     def sure_limit(self, rule: str) -> Limit:
-        """Return a timing rule's limits, with a minimum that is only typical moved well clear of that figure."""
+        """Return a timing rule's limits, with a safe margin on a minimum that is only typical."""
         limit = self._sheet.limit(rule)
         if self._sheet.has(rule) and self.requirement(rule).min_is_typical:
             return replace(limit, min=FAR_FROM_TYPICAL * limit.low)
@@ -65,26 +66,33 @@ class BoardLimits:
         # A row that is stated for another board is only typical of this one.
         if limit.standing is Standing.GUARANTEED and not self._is_stated_for_this_board(row):
             limit = limit.as_typical()
-        return replace(row, limit=limit, typical=row.typical and row.typical * scale)
+        if row.typical is None:
+            return replace(row, limit=limit)
+        return replace(row, limit=limit, typical=row.typical * scale)
 
     def _supplies(self, row: Requirement) -> Limit | None:
         """Return the supplies at which a row holds, or None if it holds at any."""
         supplies = row.conditions.supplies
         if row.conditions.nominal_supply:
             supplies = Limit(self._sheet.supply, self._sheet.supply, "V")
-        return supplies and supplies.loosened(_NEAR)
+        if supplies is None:
+            return None
+        return supplies.loosened(_CONDITION_TOLERANCE)
 
     def _temperatures(self, row: Requirement) -> Limit | None:
         """Return the temperatures at which a row holds, or None if it holds at any."""
         temperatures = row.conditions.temperatures
         rated = self._sheet.temperatures
-        if not temperatures and row.conditions.sweeps != "temperature" and rated.low < rated.high:
+        if temperatures is None:
+            has_rated_range = rated.low < rated.high
+            if not has_rated_range or row.conditions.sweeps == "temperature":
+                return None
             temperatures = rated
-        return temperatures and temperatures.widened(_NEAR_DEGREES)
+        return temperatures.widened(_TEMPERATURE_TOLERANCE)
 
     def _is_stated_for_this_board(self, row: Requirement) -> bool:
         for setting, span in row.conditions.board.items():
             value = self._sheet.number(setting)
-            if not span.loosened(_NEAR).contains(value, value):
+            if not span.loosened(_CONDITION_TOLERANCE).contains(value, value):
                 return False
         return True

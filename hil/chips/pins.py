@@ -10,9 +10,8 @@ from hil.formats.released_roles import RELEASED_ROLES
 class PinKind(StrEnum):
     """What a pin is for. Shared code asks for a pin's kind, and so need not know its role."""
 
-    ENABLE = (
-        "enable"  # High turns the chip, or a part of it, on. S²Cwire and PWM may share such a pin.
-    )
+    # High turns the chip, or a part of it, on. S²Cwire and PWM may share such a pin.
+    ENABLE = "enable"
     CLOCK = "clock"
     DATA = "data"
     SELECT = "select"
@@ -29,7 +28,7 @@ class Pin:
     Attributes:
         role: The name that `--map`, bench files and models use, such as "en".
         kind: What the pin is for.
-        name: The datasheet's name, such as "EN/SET". It is empty if the file does not give one for an SPI pin.
+        name: The datasheet's name, such as "EN/SET". An SPI pin has one only if the file gives it.
         spellings: Further names that a capture's channel may have.
         on_bus: Whether the pin carries the part's `interface.bus`.
     """

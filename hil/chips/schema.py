@@ -1,4 +1,8 @@
-"""The keys of a `datasheet.toml`, format version 1."""
+"""The keys of a `datasheet.toml`, format version 1. `docs/own-chip.md` describes each key.
+
+Each class is one kind of TOML table, and msgspec checks a file against these classes. Figures are
+texts with units, such as "1.3 us", which `hil.chips.loading` turns into numbers.
+"""
 
 from typing import Annotated, Any, Literal
 
@@ -15,20 +19,23 @@ class StrictTable(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True)
 
 
 class ForParts(StrictTable, frozen=True, kw_only=True):
-    """A row that holds only for the parts or groups in `parts`, or with none given, for all."""
+    """A row that holds only for the parts or groups in `parts`, or by default for all."""
 
     parts: list[str] | None = None
 
 
 class NumberedRow(ForParts, frozen=True, kw_only=True):
-    """With `count`, so many of them, numbered from `first` wherever `{n}` stands."""
+    """A row that may stand for several. `{n}` in its texts runs from `first` to `count`.
+
+    With `first = 0`, it runs to `count` - 1.
+    """
 
     count: Annotated[int, Meta(ge=1, le=256)] = 1
     first: Annotated[int, Meta(ge=0)] = 1
 
 
 class SupplyRatingsTable(StrictTable, frozen=True, kw_only=True):
-    """The suites power the part at `nominal`, and never above `absolute_max`."""
+    """[supply]. The suites power the part at `nominal`, and never above `absolute_max`."""
 
     nominal: str
     absolute_max: str
@@ -43,7 +50,10 @@ class TemperatureRatingsTable(StrictTable, frozen=True, kw_only=True):
 
 
 class WrapTable(StrictTable, frozen=True, kw_only=True):
-    """In a burst, register `to` comes `after` this one; with `flags`, only if the register byte had just those."""
+    """A jump of the register pointer: in a burst, the register `to` follows the register `after`.
+
+    With `flags`, the jump happens only if the register byte had exactly those flags.
+    """
 
     after: Byte
     to: Byte
@@ -51,7 +61,11 @@ class WrapTable(StrictTable, frozen=True, kw_only=True):
 
 
 class InterfaceTable(StrictTable, frozen=True, kw_only=True):
-    """`line` carries a PWM part's dimming. `step` is how far the register address moves in a burst."""
+    """[interface], which says how a host talks to the part.
+
+    `line` is the pin that carries a PWM part's dimming. `step` is how far the register address
+    moves for each byte of a burst.
+    """
 
     bus: Literal["i2c", "spi", "s2cwire", "as2cwire", "pwm"]
     line: Literal["en", "pwm"] = "en"
@@ -76,7 +90,10 @@ class InterfaceTable(StrictTable, frozen=True, kw_only=True):
 
 
 class PinTable(ForParts, frozen=True, kw_only=True):
-    """A row of [pins], whose key is the pin's role. `name` is the datasheet's, and `spellings` are further names."""
+    """A row of [pins], whose key is the pin's role.
+
+    `name` is the datasheet's name, and `spellings` are further names that a channel may have.
+    """
 
     kind: Literal["enable", "clock", "data", "select", "pwm", "sync", "fault", "rail"] | None = None
     name: str = ""
@@ -84,7 +101,10 @@ class PinTable(ForParts, frozen=True, kw_only=True):
 
 
 class CurrentTable(StrictTable, frozen=True, kw_only=True):
-    """Full scale is `full_scale`, or `gain` times `reference` over the setting that `resistor` names."""
+    """[current], which gives a sink's full-scale current.
+
+    That is `full_scale`, or else `gain` * `reference` / the setting that `resistor` names.
+    """
 
     full_scale: str = ""
     gain: float = 1.0
@@ -93,7 +113,10 @@ class CurrentTable(StrictTable, frozen=True, kw_only=True):
 
 
 class StepsTable(StrictTable, frozen=True, kw_only=True):
-    """`values` are in the order of their codes, and may be off by `rounding`, which is in `unit` too."""
+    """[steps], the table of brightness steps.
+
+    `values` are in the order of their codes, and may be off by `rounding`. Both are in `unit`.
+    """
 
     unit: Literal["%", "mA"]
     values: Annotated[list[float], Meta(min_length=2, max_length=256)]
@@ -102,7 +125,10 @@ class StepsTable(StrictTable, frozen=True, kw_only=True):
 
 
 class FactorTable(StrictTable, frozen=True, kw_only=True):
-    """A share of full scale: `bits`, less those of `minus`, over `of`. It counts only `when` those conditions hold."""
+    """One factor of a sink's current: (`bits` - `minus`) / `of`.
+
+    The factor counts only while the conditions in `when` hold.
+    """
 
     bits: str
     minus: str = ""
@@ -111,14 +137,17 @@ class FactorTable(StrictTable, frozen=True, kw_only=True):
 
 
 class SinkTable(NumberedRow, frozen=True, kw_only=True):
-    """`level` and `enable` name fields, registers or their bits, like CTRL[7:4]."""
+    """A row of [sinks]. `level` and `enable` name fields, registers or bits, like CTRL[7:4]."""
 
     level: str | FactorTable | list[str | FactorTable] = ""
     enable: str | list[str] = ""
 
 
 class RegisterTable(NumberedRow, frozen=True, kw_only=True):
-    """A row's registers are `stride` apart. The last four keys are what a write sets off."""
+    """A row of [registers]. The registers of a numbered row are `stride` addresses apart.
+
+    `busy`, `resets`, `copies` and `updates` are the side effects of a write.
+    """
 
     address: Byte
     source: str
@@ -138,7 +167,7 @@ class RegisterTable(NumberedRow, frozen=True, kw_only=True):
 
 
 class CommandTable(ForParts, frozen=True, kw_only=True):
-    """A first byte that takes no value, and what it sets off."""
+    """A row of [commands]: a first byte that takes no value, and its side effects."""
 
     code: Byte
     busy: str = ""
@@ -148,7 +177,10 @@ class CommandTable(ForParts, frozen=True, kw_only=True):
 
 
 class FieldTable(NumberedRow, frozen=True, kw_only=True):
-    """`bits` has the most significant first. `codes` names the values from 0 up, or each with its value."""
+    """A row of [fields]. `bits` lists the most significant piece first.
+
+    `codes` is a list of names for the values from 0 up, or a table from name to value.
+    """
 
     bits: str | list[str]
     codes: list[str] | dict[str, int] = []
@@ -161,7 +193,7 @@ class FieldTable(NumberedRow, frozen=True, kw_only=True):
 
 
 class SettingTable(ForParts, frozen=True, kw_only=True):
-    """One of `choices`, or else a quantity from `min` to `max`."""
+    """A row of [settings]. Its value is one of `choices`, or else a number from `min` to `max`."""
 
     help: str
     default: str
@@ -172,7 +204,7 @@ class SettingTable(ForParts, frozen=True, kw_only=True):
 
 
 class RuleTable(ForParts, frozen=True, kw_only=True):
-    """`row` is short for a source in the electrical characteristics."""
+    """A row of [rules]. `row` is short for a `source` in the electrical characteristics."""
 
     source: str = ""
     row: str = ""
@@ -200,7 +232,7 @@ class MethodTable(StrictTable, frozen=True, kw_only=True):
 
 
 class RequirementTable(RuleTable, frozen=True, kw_only=True):
-    """`untested` says why no bench here can measure it. `code` is the step that its limits are for."""
+    """A row of [requirements]. `hil.chips.facts.Requirement` explains its keys."""
 
     title: str = ""
     untested: str = ""
@@ -217,25 +249,27 @@ class RequirementTable(RuleTable, frozen=True, kw_only=True):
 class SharedFacts(Struct, frozen=True, kw_only=True):
     """The keys of [facts] that the shared code reads. A family's own code may read others."""
 
-    resistor_table: list[str | float] = []  # Values of the set resistor that the datasheet lists.
-    witnesses: dict[
-        str, str
-    ] = {}  # A sink or rail of each converter or chip, with its thermal zone.
-    ovp_output: str = ""  # The output that over-voltage protection guards, if not the main one.
-    ovp_rating: float = 0.0  # The most volts that the guarded output is rated for.
-    ratings: dict[
-        str, float
-    ] = {}  # The most volts that a pin takes, where that is not 0.3 V above the supply.
-    logic_rail: float = (
-        0.0  # The volts of its own regulator, where that and not the supply bounds its other pins.
-    )
-    fault_levels: dict[
-        str, float
-    ] = {}  # Volts that are surely a fault, for each analog input that is watched.
+    # The values of the current-set resistor that the datasheet lists.
+    resistor_table: list[str | float] = []
+    # One sink or rail of each converter or chip, with its thermal zone.
+    witnesses: dict[str, str] = {}
+    # The output that over-voltage protection guards, if that is not the main output.
+    ovp_output: str = ""
+    # The highest voltage that the guarded output is rated for.
+    ovp_rating: float = 0.0
+    # The highest voltage of each pin whose rating is not 0.3 V above the supply.
+    ratings: dict[str, float] = {}
+    # The voltage of the chip's own regulator, if that and not the supply bounds its other pins.
+    logic_rail: float = 0.0
+    # For each monitored analog input, a voltage that is certainly a fault.
+    fault_levels: dict[str, float] = {}
     full_scale_on_any_supply: bool = True
-    low_duty_hertz: float = 0.0  # The frequency at which `low-duty` is stated.
-    rail_up: float = 0.9  # The share of its settled magnitude at which a rail is up.
-    high_share: float = 0.7  # A logic high, as a share of the bus's supply.
+    # The frequency at which `low-duty` is stated.
+    low_duty_hertz: float = 0.0
+    # The fraction of its settled magnitude at which a rail counts as up.
+    rail_up: float = 0.9
+    # A logic high, as a fraction of the bus's supply.
+    high_share: float = 0.7
 
 
 # How a message describes each shared fact that is not a plain number.

@@ -1,4 +1,4 @@
-"""A commented `datasheet.toml` to start from."""
+"""Writes the commented `datasheet.toml` from which a user starts a family (`hil chips --new`)."""
 
 import re
 from pathlib import Path
@@ -11,21 +11,20 @@ _TEMPLATES = Path(__file__).with_name("templates")
 
 
 def write_starter(name: str, bus: str, folder: Path) -> Path:
-    """In a folder of that name within `folder`. Nothing is overwritten."""
+    """Write `folder`/`name`/datasheet.toml, and return its path. Nothing is overwritten."""
     if not re.fullmatch("[a-z][a-z0-9_]*", name):
         raise InputError(
-            f"{name!r} cannot name a family; use lower-case letters, digits and _, with a letter first"
+            f"{name!r} cannot name a family; use lower-case letters, digits and _, "
+            "with a letter first"
         )
     path = folder / name / FACTS
-    if name in Catalog().parts() or path.exists():
-        raise InputError(
-            f"{path if path.exists() else 'the part ' + name} exists already; choose another name"
-        )
-    text = "".join(
-        (_TEMPLATES / f"{part}.toml").read_text(encoding="utf-8") for part in ("head", bus)
-    )
-    write_text(
-        path,
-        re.sub(r"\b(NAME|TITLE)\b", lambda word: name if word[0] == "NAME" else name.upper(), text),
-    )
+    if path.exists():
+        raise InputError(f"{path} exists already; choose another name")
+    if name in Catalog().parts():
+        raise InputError(f"the part {name} exists already; choose another name")
+
+    template = (_TEMPLATES / "head.toml").read_text(encoding="utf-8")
+    template += (_TEMPLATES / f"{bus}.toml").read_text(encoding="utf-8")
+    placeholders = {"NAME": name, "TITLE": name.upper()}
+    write_text(path, re.sub(r"\b(NAME|TITLE)\b", lambda match: placeholders[match[0]], template))
     return path

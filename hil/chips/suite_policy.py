@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from hil.chips.datasheet import Datasheet
 
 _USUAL_LEAST_DUTY = 0.01
-# An oscilloscope's range for a switching node: a little over the node's rating, or else twice the supply's.
+# An oscilloscope's range for a switching node is a little over the node's rating. If the node has
+# no rating, it is twice the supply's.
 _OVER_OWN_RATING = 1.1
 _OVER_SUPPLY_RATING = 2
 
@@ -30,7 +31,7 @@ def switching_volts(sheet: "Datasheet") -> float:
 
 
 def steady_bits(sheet: "Datasheet", register: Register) -> int:
-    """Return the bits of a register that a test can write and read back, without setting off anything else."""
+    """Return the bits of a register that a test can write and read back, with no side effect."""
     access = sheet.map.access
     addressing = list(access.assumes)
     if isinstance(access.increment, Condition):

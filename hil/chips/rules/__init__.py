@@ -1,4 +1,4 @@
-"""The rules of `hil check`. Each is declared once, as a `RuleSpec`, in the module for its bus or in its family."""
+"""The rules of `hil check`. Each is one `RuleSpec`, in the module for its bus or in its family."""
 
 from hil.chips.rules.spec import GLITCH, RuleSpec, blaming
 

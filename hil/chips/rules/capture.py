@@ -1,4 +1,4 @@
-"""The rules that make a whole capture inconclusive. `Protocol.mark_inconclusive` and `watch_sampling` report them."""
+"""The rules that make a whole capture inconclusive, such as too low a sample rate."""
 
 from hil.chips.rules.spec import RuleSpec
 
@@ -6,7 +6,9 @@ RULES = (
     RuleSpec(
         "capture.rate",
         title="enough samples per clock",
-        cause="Pulses may have been missed, so neither the data nor the faults found can be trusted",
+        cause=(
+            "Pulses may have been missed, so neither the data nor the faults found can be trusted"
+        ),
         doubt_source="the capture's sample rate",
     ),
     RuleSpec(
@@ -18,14 +20,18 @@ RULES = (
     RuleSpec(
         "capture.times",
         title="times that mean something",
-        cause="The test bench has no timescale. Set one, or if a unit of time is a known step, give --samplerate",
+        cause=(
+            "The test bench has no timescale. Set one, or if a unit of time is a known step, "
+            "give --samplerate"
+        ),
         doubt_source="the capture",
     ),
     RuleSpec(
         "dev.mode",
         title="a mode that the chip's file describes",
         cause=(
-            "In that mode the registers are elsewhere, or bursts move otherwise. Describe it in a chip file of its own"
+            "In that mode the registers are elsewhere, or bursts move otherwise. "
+            "Describe it in a chip file of its own"
         ),
         doubt_source="`assumes` in its file",
     ),

@@ -64,7 +64,10 @@ TIMING = (
         title="data hold time",
         label="Data hold",
         unit="s",
-        cause="SDA moves before SCL is low: give the master a data delay, or check the probes' skew and SCL's fall",
+        cause=(
+            "SDA moves before SCL is low: give the master a data delay, "
+            "or check the probes' skew and SCL's fall"
+        ),
         cause_above="SDA moves too late after SCL falls: lower the master's data delay",
         needs_row=True,
     ),
@@ -110,8 +113,8 @@ _ANALOG = (
         title="low level",
         unit="V",
         cause=(
-            "The pull-up is too strong for a driver, there is a series resistor or ground shift, or a "
-            "high stops half way"
+            "The pull-up is too strong for a driver, there is a series resistor or ground shift, "
+            "or a high stops half way"
         ),
         needs_row=True,
         needs_analog=True,
@@ -145,7 +148,10 @@ _FRAMING = (
     RuleSpec(
         "i2c.no_ack",
         title="some address is acknowledged",
-        cause="The device is unpowered, not fitted or at another address, or the probes miss its answers",
+        cause=(
+            "The device is unpowered, not fitted or at another address, "
+            "or the probes miss its answers"
+        ),
         buses=("i2c",),
         supporting=True,
         blames="unknown",
@@ -153,7 +159,10 @@ _FRAMING = (
     RuleSpec(
         "i2c.no_start",
         title="a START before all data",
-        cause="The master leaves the START out, a glitch made a false STOP, or the capture missed an edge",
+        cause=(
+            "The master leaves the START out, a glitch made a false STOP, "
+            "or the capture missed an edge"
+        ),
         buses=("i2c",),
         supporting=True,
         blames="unknown",
@@ -161,28 +170,37 @@ _FRAMING = (
     RuleSpec(
         "i2c.read_nack",
         title="a read ends at its first NACK",
-        cause="The master must NACK the last byte and then stop. After an ACK the device may hold SDA low",
+        cause=(
+            "The master must NACK the last byte and then stop. "
+            "After an ACK the device may hold SDA low"
+        ),
         buses=("i2c",),
         advisory=True,
     ),
     RuleSpec(
         "i2c.early_stop",
         title="a ninth clock for the last byte read",
-        cause="The driver leaves out the last NACK. The bytes are whole, and most devices accept this",
+        cause=(
+            "The driver leaves out the last NACK. The bytes are whole, and most devices accept this"
+        ),
         buses=("i2c",),
         advisory=True,
     ),
     RuleSpec(
         "i2c.stray_clock",
         title="no clock after the last acknowledge",
-        cause="The driver pulses SCL once more before its STOP or repeated START. The bytes are whole",
+        cause=(
+            "The driver pulses SCL once more before its STOP or repeated START. The bytes are whole"
+        ),
         buses=("i2c",),
         advisory=True,
     ),
     RuleSpec(
         "i2c.empty_frame",
         title="an address after each START",
-        cause="The driver resets the bus or sets up its pins this way, or SDA has a glitch while idle",
+        cause=(
+            "The driver resets the bus or sets up its pins this way, or SDA has a glitch while idle"
+        ),
         buses=("i2c",),
         advisory=True,
     ),
@@ -190,5 +208,6 @@ _FRAMING = (
 
 RULES = (*TIMING, *_ANALOG, *_FRAMING)
 
-# The field of `I2cTiming` that each rule limits. The other timing rules need arithmetic on several fields.
+# The field of `I2cTiming` that each rule limits. The other timing rules need arithmetic on
+# several fields.
 TIMING_FIELDS = {rule.id: rule.timing_field for rule in TIMING if rule.timing_field}

@@ -22,7 +22,10 @@ RULES = (
         "pwm.t_low",
         title="PWM low time",
         unit="s",
-        cause="A low this long may shut the chip down: raise the frequency, or stay low past the off time",
+        cause=(
+            "A low this long may shut the chip down: raise the frequency, "
+            "or stay low past the off time"
+        ),
         needs_row=True,
     ),
     RuleSpec(

@@ -1,4 +1,4 @@
-"""The rules of a register device, which `hil.chips.protocols.registers` and its subclasses judge."""
+"""The rules of a register device, which `hil.chips.protocols.registers` judges."""
 
 from typing import TYPE_CHECKING
 
@@ -75,7 +75,10 @@ RULES = (
     RuleSpec(
         "dev.fault",
         title="no fault reported by the chip",
-        cause="An LED string is open or shorted, the chip is too hot, or nothing drives its answer line",
+        cause=(
+            "An LED string is open or shorted, the chip is too hot, "
+            "or nothing drives its answer line"
+        ),
         buses=("i2c", "spi"),
         applies=_reports_faults,
         advisory=True,
@@ -120,7 +123,10 @@ RULES = (
     RuleSpec(
         "reg.readback",
         title="reads as last written or read",
-        cause="No chip is fitted or powered, its answer line is loose, it was reset, or it missed the write",
+        cause=(
+            "No chip is fitted or powered, its answer line is loose, it was reset, "
+            "or it missed the write"
+        ),
         buses=("i2c", "spi"),
         applies=_is_readable,
         blames="unknown",

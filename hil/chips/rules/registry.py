@@ -1,4 +1,4 @@
-"""Collecting the shared rules and a family's own."""
+"""Collects the shared rules and those in a family's `rules.py`, and checks a family's rules."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -13,24 +13,24 @@ from hil.chips.rules.spec import Blame, RuleSpec
 from hil.errors import InputError
 from hil.toml_files import warn_of
 
-_OF_BUSES = (*i2c.RULES, *spi.RULES, *s2cwire.RULES, *pwm.RULES)
-_OF_DEVICES = (*registers.RULES, *board.RULES, *capture.RULES)
-_SHARED_IDS = {rule.id for rule in (*_OF_BUSES, *_OF_DEVICES)}
+_BUS_RULES = (*i2c.RULES, *spi.RULES, *s2cwire.RULES, *pwm.RULES)
+_DEVICE_RULES = (*registers.RULES, *board.RULES, *capture.RULES)
+_SHARED_IDS = {rule.id for rule in (*_BUS_RULES, *_DEVICE_RULES)}
 _ID = re.compile(r"[a-z0-9_]+\.[a-z0-9_]+")
 
 
 @cache
 def declared_rules(folder: Path) -> Mapping[str, RuleSpec]:
-    """Return every rule that the family in `folder` may name, by id, in the order that reports list them.
+    """Return every rule that the family in `folder` may name, by id, in the order of the reports.
 
-    The rules of the shipped families are among them. They were once shared, so a user's file may have a row
-    for one, and a copied protocol may report one, with no `rules.py` of its own.
+    The rules of the shipped families are among them. They were once shared, so a user's file may
+    have a row for one, and a copied protocol may report one, with no `rules.py` of its own.
     """
     of_families = dict(family_rules(folder))
     for path in sorted(SHIPPED_FAMILIES.glob("*/rules.py")):
         for rule in family_rules(path.parent).values():
             of_families.setdefault(rule.id, replace(rule, needs_row=True))
-    return {rule.id: rule for rule in (*_OF_BUSES, *of_families.values(), *_OF_DEVICES)}
+    return {rule.id: rule for rule in (*_BUS_RULES, *of_families.values(), *_DEVICE_RULES)}
 
 
 @cache
@@ -42,9 +42,8 @@ def family_rules(folder: Path) -> Mapping[str, RuleSpec]:
     """
     path = folder / "rules.py"
     exported = getattr(family_module(folder, "rules"), "RULES", ())
-    if not isinstance(exported, list | tuple) or not all(
-        isinstance(rule, RuleSpec) for rule in exported
-    ):
+    is_sequence = isinstance(exported, list | tuple)
+    if not is_sequence or not all(isinstance(rule, RuleSpec) for rule in exported):
         # An older family may use this name for something else, so this only warns.
         warn_of(
             path,
@@ -54,13 +53,13 @@ def family_rules(folder: Path) -> Mapping[str, RuleSpec]:
 
     rules: dict[str, RuleSpec] = {}
     for rule in exported:
-        if problem := next(_mistakes(rule, rules), ""):
+        if problem := next(_declaration_problems(rule, rules), ""):
             raise InputError(f"{path}: the rule `{rule.id}` {problem}")
         rules[rule.id] = rule
     return rules
 
 
-def _mistakes(rule: RuleSpec, earlier: Mapping[str, RuleSpec]) -> Iterator[str]:
+def _declaration_problems(rule: RuleSpec, earlier: Mapping[str, RuleSpec]) -> Iterator[str]:
     if not _ID.fullmatch(str(rule.id)):
         yield "needs an id of two lower-case words joined by a dot, such as lamp.order"
     if rule.id in _SHARED_IDS or rule.id in earlier:

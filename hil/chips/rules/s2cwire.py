@@ -9,8 +9,8 @@ RULES = (
         unit="s",
         cause="The pin toggles with no delay: hold each low for about 2 us",
         cause_above=(
-            "An interrupt or a long delay stretched a low: mask interrupts in a burst, or time each "
-            "pulse and start again"
+            "An interrupt or a long delay stretched a low: mask interrupts in a burst, "
+            "or time each pulse and start again"
         ),
         needs_row=True,
     ),
@@ -20,7 +20,8 @@ RULES = (
         unit="s",
         cause="The pin toggles with no delay: hold each high for about 2 us",
         cause_above=(
-            "The next burst began before the latch time was over, an interrupt stretched a high, or the pin carries PWM"
+            "The next burst began before the latch time was over, "
+            "an interrupt stretched a high, or the pin carries PWM"
         ),
         needs_row=True,
     ),

@@ -55,7 +55,10 @@ RULES = (
         "spi.empty_select",
         title="clocks in each select pulse",
         unit="s",
-        cause="The select glitched, or was pulsed with nothing to send. Some parts then latch whatever they hold",
+        cause=(
+            "The select glitched, or was pulsed with nothing to send. "
+            "Some parts then latch whatever they hold"
+        ),
         buses=("spi",),
         advisory=True,
         supporting=True,
