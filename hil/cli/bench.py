@@ -1,4 +1,4 @@
-"""`hil bench`."""
+"""`hil bench`: writes a rig's bench file, checks the rig's wiring, and frees a locked rig."""
 
 from pathlib import Path
 
@@ -18,14 +18,15 @@ from hil.text import printable
 
 
 def bench_argument(function: click.decorators.FC) -> click.decorators.FC:
-    """Adds the bench file, as the argument `name` or as `option`, and `--chip-path`."""
-    function = click.option(
+    """Add `--chip-path` and the bench file, which arrives as `name` or, from --bench, `option`."""
+    as_option = click.option(
         "--bench", "option", metavar="NAME|FILE", help="The same as the argument."
-    )(function)
-    return chip_path_option(click.argument("name", required=False, metavar="[FILE]")(function))
+    )
+    as_argument = click.argument("name", required=False, metavar="[FILE]")
+    return chip_path_option(as_argument(as_option(function)))
 
 
-def _chosen(name: str | None, option: str | None) -> str:
+def _bench_name(name: str | None, option: str | None) -> str:
     if name and option and name != option:
         raise InputError(f"two benches are named, {name} and --bench {option}; give one")
     return name or option or "bench.toml"
@@ -45,7 +46,8 @@ def init(path: Path, chip: str, chip_path: tuple[Path, ...]) -> None:
     sheet = Catalog(chip_path).datasheet(chip)
     write_bench_file(path, sheet)
     say(
-        f"Wrote {path}. Its comments and docs/rigs.md have the wiring. Then run `hil bench check {path}`."
+        f"Wrote {path}. Its comments and docs/rigs.md have the wiring. "
+        f"Then run `hil bench check {path}`."
     )
 
 
@@ -56,29 +58,34 @@ def check(
     name: str | None, option: str | None, chip_path: tuple[Path, ...], chip: str | None
 ) -> int:
     """Try each instrument, and move each line to find swapped or loose probes."""
-    bench = find_bench(_chosen(name, option), Catalog(chip_path))
+    bench = find_bench(_bench_name(name, option), Catalog(chip_path))
     sheet = bench.fitted([chip] if chip else [])[0]
     rig = survey(bench, sheet)
     out = console()
-    out.print(
-        Text(
-            f"{bench.name}, with an {sheet.part.upper()}{' (simulated)' if rig.emulated else ''}",
-            "bold",
-        )
-    )
-    rows = [
-        [what, Text("ok", "green") if ok else Text("FAULT", "bold red"), text]
-        for what, ok, text in rig.found
-    ]
-    rows += [[what, Text("not tried", "yellow"), text] for what, text in rig.untried]
+    heading = f"{bench.name}, with an {sheet.part.upper()}"
+    if rig.emulated:
+        heading += " (simulated)"
+    out.print(Text(heading, "bold"))
+
+    rows: list[list[str | Text]] = []
+    faults = []
+    for subject, is_ok, finding in rig.found:
+        if is_ok:
+            rows.append([subject, Text("ok", "green"), finding])
+        else:
+            rows.append([subject, Text("FAULT", "bold red"), finding])
+            faults.append(finding)
+    for subject, reason in rig.untried:
+        rows.append([subject, Text("not tried", "yellow"), reason])
     out.print(table(["What", "State", "Found"], rows))
     for hazard in rig.hazards:
         out.print(Text(printable(f"Take care: {hazard}."), "yellow"))
     for capability in rig.lacking:
         out.print(f"More tests would run with {capability.value}.")
-    if problems := [text for _, ok, text in rig.found if not ok]:
-        say(f"hil: {problems[0]}")
-    return COULD_NOT_RUN if problems else 0
+    if faults:
+        say(f"hil: {faults[0]}")
+        return COULD_NOT_RUN
+    return 0
 
 
 @command.command()
@@ -88,11 +95,12 @@ def check(
 )
 def unlock(name: str | None, option: str | None, chip_path: tuple[Path, ...], force: bool) -> None:
     """Free the places in a farm that dead runs still hold."""
-    bench = find_bench(_chosen(name, option), Catalog(chip_path))
+    bench = find_bench(_bench_name(name, option), Catalog(chip_path))
     if isinstance(bench, FarmBench):
         click.echo("\n".join(Farm(bench.file).unlock(force)))
         return
     if isinstance(bench, RigBench):
+        # Taking the lock raises an error if a live run holds it.
         with locked(bench.config, wait=0):
             pass
     click.echo(f"{bench.name} is free. Outside a farm, a lock ends with its process.")

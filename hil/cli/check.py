@@ -1,4 +1,4 @@
-"""`hil check`."""
+"""`hil check`: judges captures against a datasheet, and prints or writes the results."""
 
 import json
 from collections.abc import Generator, Sequence
@@ -14,10 +14,13 @@ from hil.analysis.opening import CaptureFile
 from hil.analysis.options import ReadOptions
 from hil.analysis.subject import subject
 from hil.api import require_one_subject
-from hil.cli.main import COULD_NOT_RUN, say
+from hil.cli.main import COULD_NOT_RUN, FAILED, INCONCLUSIVE, PASSED, say
 from hil.cli.options import chip_path_option, complete_part, reading_options
 from hil.cli.progress import progress_bar, reading_bar
 from hil.report.check_files import CheckFiles
+
+# With several captures, the command exits with the first of these that any capture has.
+_STATUS_PRECEDENCE = (COULD_NOT_RUN, FAILED, INCONCLUSIVE, PASSED)
 
 
 @click.command()
@@ -66,29 +69,29 @@ def command(
     """Judge captures against a datasheet. A capture may be - for standard input."""
     require_one_subject(chip, bus)
     opened = [CaptureFile(path, options) for path in captures]
-    checker = CaptureChecker(
-        subject(chip, chip_path, opened[0].settings), waive, illustrated=bool(html)
-    )
+    sheet = subject(chip, chip_path, opened[0].settings)
+    checker = CaptureChecker(sheet, waive, illustrated=bool(html))
     files = CheckFiles(html, junit, opened)
     outcomes: list[Checked] = []
-    unprintable: OSError | None = None
+    print_error: OSError | None = None
     with closing(_with_progress(checker, opened)) as results:
         for checked in results:
             try:
                 _print(checked, style, is_first=not outcomes)
             except OSError as error:
-                unprintable = (
-                    error  # Go on, or the files of an earlier run would pass for this run's.
-                )
+                # Go on and write the files, or those of an earlier run would be taken for new.
+                print_error = error
             outcomes.append(checked)
     files.write(outcomes)
-    if unprintable:
-        raise unprintable
-    statuses = {
-        checked.result.verdict.exit_status if checked.result else COULD_NOT_RUN
-        for checked in outcomes
-    }
-    return next(status for status in (COULD_NOT_RUN, 1, 3, 0) if status in statuses)
+    if print_error:
+        raise print_error
+    return min(map(_exit_status, outcomes), key=_STATUS_PRECEDENCE.index)
+
+
+def _exit_status(checked: Checked) -> int:
+    if not checked.result:
+        return COULD_NOT_RUN
+    return checked.result.verdict.exit_status
 
 
 def _print(checked: Checked, style: str, is_first: bool) -> None:
@@ -106,6 +109,7 @@ def _print(checked: Checked, style: str, is_first: bool) -> None:
 
 
 def _with_progress(checker: CaptureChecker, captures: Sequence[CaptureFile]) -> Generator[Checked]:
+    """Yield each capture's outcome, and show a progress bar while waiting for it."""
     if len(captures) > 1:
         yield from checker.each(
             captures, lambda capture, done: progress_bar(Path(capture.name).name, done)

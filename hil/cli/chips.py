@@ -1,4 +1,4 @@
-"""`hil chips`."""
+"""`hil chips`: lists the parts, shows one part's facts, or starts a file for a new part."""
 
 from pathlib import Path
 
@@ -6,6 +6,7 @@ import click
 from rich.text import Text
 
 from hil.chips.catalog import Catalog
+from hil.chips.datasheet import Datasheet
 from hil.chips.starter import write_starter
 from hil.cli.options import chip_path_option
 from hil.errors import InputError
@@ -28,24 +29,31 @@ _BUSES = ("i2c", "spi", "s2cwire", "as2cwire", "pwm")
 @chip_path_option
 def command(part: str | None, new: str | None, bus: str | None, chip_path: tuple[Path, ...]) -> int:
     """List the parts, or show one part's facts and which of its requirements are tested."""
-    if new is not None or bus:
-        if new is None or not bus or part:
-            raise InputError(
-                f"a new part takes --new NAME and --bus {'|'.join(_BUSES)}, and no other part"
-            )
-        path = write_starter(new.lower(), bus, Path())
-        click.echo(
-            f"Wrote {path}. Edit it, and try: hil chips {path.parent} --chip-path {path.parent}"
-        )
-        return 0
-    catalog, out = Catalog(chip_path), console()
-    if not part:
-        rows = ([sheet.part, sheet.description or sheet.title] for sheet in catalog.select([]))
-        out.print(table(["Part", "What it is"], rows))
-        return 0
-    sheet = catalog.datasheet(part)
-    out.print(Text(f"{sheet.part.upper()}: {sheet.description or sheet.title}", "bold"))
-    for title, columns, cells in fact_tables(sheet):
-        out.print("", Text(title, "bold"), table(columns, cells), sep="\n")
-    out.print("", coverage(sheet), sep="\n")
+    if new is not None and bus and not part:
+        _start_family(new, bus)
+    elif new is not None or bus:
+        buses = "|".join(_BUSES)
+        raise InputError(f"a new part takes --new NAME and --bus {buses}, and no other part")
+    elif part:
+        _print_facts(Catalog(chip_path).datasheet(part))
+    else:
+        _print_parts(Catalog(chip_path))
     return 0
+
+
+def _start_family(name: str, bus: str) -> None:
+    path = write_starter(name.lower(), bus, Path())
+    click.echo(f"Wrote {path}. Edit it, and try: hil chips {path.parent} --chip-path {path.parent}")
+
+
+def _print_parts(catalog: Catalog) -> None:
+    rows = [[sheet.part, sheet.description or sheet.title] for sheet in catalog.select([])]
+    console().print(table(["Part", "What it is"], rows))
+
+
+def _print_facts(sheet: Datasheet) -> None:
+    out = console()
+    out.print(Text(f"{sheet.part.upper()}: {sheet.description or sheet.title}", "bold"))
+    for title, columns, rows in fact_tables(sheet):
+        out.print("", Text(title, "bold"), table(columns, rows), sep="\n")
+    out.print("", coverage(sheet), sep="\n")

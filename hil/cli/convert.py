@@ -1,4 +1,4 @@
-"""`hil convert`."""
+"""`hil convert`: writes a capture of any readable format as .sr or .vcd."""
 
 from pathlib import Path
 
@@ -19,7 +19,8 @@ from hil.trace.quantity import show
 @click.argument("out", type=Path)
 @reading_options
 def command(capture: Path, out: Path, options: ReadOptions) -> int:
-    """Write a capture as .sr or .vcd, by OUT's ending, so that PulseView opens it with its timing whole.
+    """Write a capture as .sr or .vcd, by OUT's ending, so that PulseView opens it with its
+    timing whole.
 
     Analog channels become logic, and .sr keeps their volts too.
     With --map, only those channels are written, each named for its role.

@@ -1,4 +1,4 @@
-"""`hil decode`."""
+"""`hil decode`: lists the frames or the chip's events in a capture, without judging them."""
 
 import sys
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`hil decoders`."""
+"""`hil decoders`: installs the sigrok decoders in the user's folders, or removes them."""
 
 from pathlib import Path
 
@@ -28,16 +28,20 @@ def command() -> None:
 
 
 def _destinations(folder: Path | None, host: str | None) -> list[Path]:
-    """By default the user's own folders. DSView's belongs to its installation, so that must be asked for."""
+    """Return the decoder folders that --dir or --host choose, or else all of the user's own."""
     if folder and host:
         raise InputError("give either --dir or --host")
-    if folder or host:
-        return [folder or hosts.folder_of(host or "")]
-    return [folder for host, folder in hosts.found_folders().items() if host != "dsview"]
+    if folder:
+        return [folder]
+    if host:
+        return [hosts.folder_of(host)]
+    # DSView's folder belongs to its installation, so it is used only on request.
+    return [found for program, found in hosts.found_folders().items() if program != "dsview"]
 
 
-def _mention_dsview(chosen: object) -> None:
-    if not chosen and "dsview" in hosts.found_folders():
+def _mention_dsview(folder: Path | None, host: str | None) -> None:
+    """Say that DSView was left out, if it is installed and the user chose no destination."""
+    if not folder and not host and "dsview" in hosts.found_folders():
         say("DSView has a folder of its own: add --host dsview for that.")
 
 
@@ -46,22 +50,27 @@ def _mention_dsview(chosen: object) -> None:
 @host_option
 @chip_path_option
 def install(folder: Path | None, host: str | None, chip_path: tuple[Path, ...]) -> None:
-    """Copy them to your decoder folder, and to that of a Flatpak or a snap. Nothing that is not ours is overwritten.
+    """Copy them to your decoder folder, and to that of a Flatpak or a snap. Nothing that is not
+    ours is overwritten.
 
     With --chip-path, each of your own parts that has registers gets a decoder too.
     """
     sheets = Catalog(chip_path).own()
-    own = own_decoders(sheet for sheet in sheets if sheet.uses_registers)
+    user_decoders = own_decoders(sheet for sheet in sheets if sheet.uses_registers)
     for destination in _destinations(folder, host):
-        click.echo(f"Installed in {destination}: {', '.join(installer.install(destination, own))}")
-    if bare := [sheet.part for sheet in sheets if not sheet.uses_registers]:
-        say(f"With no registers, {' and '.join(bare)} can only have the decoder of the bus.")
-    if own:
+        installed = installer.install(destination, user_decoders)
+        click.echo(f"Installed in {destination}: {', '.join(installed)}")
+
+    without_registers = " and ".join(sheet.part for sheet in sheets if not sheet.uses_registers)
+    if without_registers:
+        say(f"With no registers, {without_registers} can only have the decoder of the bus.")
+    if user_decoders:
         say(
-            "A part's decoder hides one of sigrok's that has the same name. Install again after its file changes."
+            "A part's decoder hides one of sigrok's that has the same name. "
+            "Install again after its file changes."
         )
     say(f"Restart {'DSView' if host == 'dsview' else 'PulseView'} to see them.")
-    _mention_dsview(folder or host)
+    _mention_dsview(folder, host)
 
 
 @command.command()
@@ -69,13 +78,11 @@ def install(folder: Path | None, host: str | None, chip_path: tuple[Path, ...]) 
 @host_option
 def uninstall(folder: Path | None, host: str | None) -> None:
     """Remove them, but for any that were edited."""
-    outcomes = [
-        line
-        for destination in _destinations(folder, host)
-        for line in installer.uninstall(destination)
-    ]
+    outcomes: list[str] = []
+    for destination in _destinations(folder, host):
+        outcomes += installer.uninstall(destination)
     click.echo("\n".join(outcomes) or "None were installed.")
-    _mention_dsview(folder or host)
+    _mention_dsview(folder, host)
 
 
 @command.command()

@@ -1,4 +1,8 @@
-"""`hil`."""
+"""The entry point of `hil`. It runs a subcommand, and turns any error into an exit status.
+
+To add a subcommand NAME, write `hil/cli/NAME.py` with a click command called `command`, and list
+it in `_COMMANDS`. A command returns its exit status.
+"""
 
 import errno
 import gc
@@ -19,7 +23,13 @@ from hil.errors import HilError
 from hil.signals import handling_signals, stop_signals
 from hil.text import printable
 
+# The exit statuses.
+PASSED = 0
+FAILED = 1
 COULD_NOT_RUN = 2
+INCONCLUSIVE = 3
+
+# The summaries are here so that `hil --help` need not import every command, which would be slow.
 _COMMANDS = {
     "test": "Run the compliance suites on a bench.",
     "shmoo": "Sweep a timing against supply or temperature, and draw where the chip works.",
@@ -36,18 +46,30 @@ _COMMANDS = {
 }
 
 
-_NUMBER_CRUNCHERS = ("check", "decode", "convert", "test", "defects")
+_COMMANDS_WITH_LARGE_ARRAYS = ("check", "decode", "convert", "test", "defects")
+
+
+# Parameters of glibc's mallopt, from malloc.h.
+_M_TRIM_THRESHOLD = -1
+_M_MMAP_THRESHOLD = -3
+_MEBIBYTE = 1 << 20
+_ALLOCATIONS_PER_COLLECTION = 50_000
 
 
 def _tune_memory() -> None:
-    """glibc would hand each large array back to the kernel and fault the next one in: a quarter of the run time."""
+    """Collect garbage less often, and make glibc reuse the memory of large arrays.
+
+    By default glibc returns each large array to the kernel, and the next one must be paged in
+    again. That takes a quarter of the run time.
+    """
     import ctypes
 
-    gc.set_threshold(50_000)
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        trim_threshold, mmap_threshold = -1, -3
-        mallopt(trim_threshold, 64 << 20)
-        mallopt(mmap_threshold, 16 << 20)
+    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+    if sys.platform == "linux":
+        mallopt = getattr(ctypes.CDLL(None), "mallopt", None)
+        if mallopt:
+            mallopt(_M_TRIM_THRESHOLD, 64 * _MEBIBYTE)
+            mallopt(_M_MMAP_THRESHOLD, 16 * _MEBIBYTE)
 
 
 class _ClosedPipe(Exception):
@@ -56,21 +78,23 @@ class _ClosedPipe(Exception):
 
 @contextmanager
 def _keeping_closed_pipe_from_click() -> Iterator[None]:
-    """Click answers a closed pipe with exit status 1, which here means that a rule failed."""
+    """Hide a closed pipe from click, which would exit with 1. Here, 1 means that a rule failed."""
     try:
         yield
     except BrokenPipeError as error:
         raise _ClosedPipe from error
 
 
-class _Commands(click.Group):
+class _LazyGroup(click.Group):
+    """A click group that imports a subcommand's module only when that subcommand is used."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
             return None
-        if cmd_name in _NUMBER_CRUNCHERS:
+        if cmd_name in _COMMANDS_WITH_LARGE_ARRAYS:
             _tune_memory()
         command: click.Command = import_module(f"hil.cli.{cmd_name}").command
         return command
@@ -98,7 +122,7 @@ class _Commands(click.Group):
 
 
 @click.group(
-    cls=_Commands,
+    cls=_LazyGroup,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(package_name="aat-hil", prog_name="hil")
@@ -110,13 +134,12 @@ def hil() -> None:
 
 
 def say(message: str) -> None:
-    """Print what is not a result to stderr, without the control codes that a file's names may hold."""
+    """Print a message that is not a result to stderr, without any control codes."""
     try:
         click.echo(printable(message), err=True)
     except OSError:
-        _discard(
-            sys.stderr
-        )  # There is nowhere left to report it, and it must not change the verdict.
+        # There is nowhere left to report the error, and it must not change the verdict.
+        _discard(sys.stderr)
 
 
 def main() -> None:
@@ -133,6 +156,7 @@ def main() -> None:
 
 
 def _run() -> int:
+    """Run the command line, and return the exit status. No exception escapes."""
     try:
         status: int | None = hil.main(prog_name="hil", standalone_mode=False)
         sys.stdout.flush()
@@ -152,7 +176,8 @@ def _run() -> int:
         # Python would exit with 1, which says that a rule was broken.
         sys.excepthook(*sys.exc_info())
         say(
-            "hil: this is a fault in aat-hil, and no verdict. Please report it, with the lines above"
+            "hil: this is a fault in aat-hil, and no verdict. Please report it, "
+            "with the lines above"
         )
     try:
         sys.stdout.flush()
@@ -164,25 +189,30 @@ def _run() -> int:
 def _system_problem(error: OSError) -> str:
     reason = error.strerror or str(error)
     if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-        return f"cannot write {error.filename or 'the output'}: {reason}. Free some space, or write it elsewhere"
-    return (
-        f"{error.filename}: {reason}"
-        if error.filename
-        else f"the system refused an operation: {reason}"
-    )
+        return (
+            f"cannot write {error.filename or 'the output'}: {reason}. Free some space, "
+            "or write it elsewhere"
+        )
+    if error.filename:
+        return f"{error.filename}: {reason}"
+    return f"the system refused an operation: {reason}"
 
 
 def _prepare_streams() -> None:
-    """Replace characters that the terminal cannot show, and stand in for a stream that the shell has closed."""
+    """Make stdout and stderr safe to print to, even if they are closed or lack a character."""
     for name in ("stdout", "stderr"):
         stream = getattr(sys, name)
         if stream is None:
-            setattr(sys, name, Path(os.devnull).open("w"))  # noqa: SIM115 (it lasts as long as the process)
+            # The shell has closed this stream. Its stand-in stays open until the process ends.
+            setattr(sys, name, Path(os.devnull).open("w"))  # noqa: SIM115
         elif hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
 
 
 def _discard(stream: TextIO) -> None:
-    """Send a broken stream to the null device, or Python's last flush of it would fail and change the exit status."""
+    """Redirect a broken stream to the null device.
+
+    Otherwise Python's last flush of the stream would fail, and change the exit status.
+    """
     with suppress(OSError), Path(os.devnull).open("w") as null:
         os.dup2(null.fileno(), stream.fileno())

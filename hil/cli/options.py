@@ -1,4 +1,4 @@
-"""The options of every command that reads a capture."""
+"""The options that several commands share, such as those for reading a capture."""
 
 from collections.abc import Callable
 from functools import wraps
@@ -21,15 +21,15 @@ chip_path_option = click.option(
 )
 
 
-def complete_part(context: click.Context, parameter: click.Parameter, begun: str) -> list[str]:
-    """For the shell's completion: the parts whose names begin so."""
+def complete_part(context: click.Context, parameter: click.Parameter, prefix: str) -> list[str]:
+    """Return the parts whose names begin with `prefix`, for the shell's completion."""
     from hil.chips.catalog import Catalog
 
-    return [part for part in Catalog().parts() if part.startswith(begun.lower())]
+    return [part for part in Catalog().parts() if part.startswith(prefix.lower())]
 
 
 def reading_options(command: Callable[..., int]) -> Callable[..., int]:
-    """Adds the options, and passes them on as `options`."""
+    """Add the options for reading a capture. The command gets them as one argument, `options`."""
 
     @click.option(
         "--map",

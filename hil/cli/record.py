@@ -1,4 +1,4 @@
-"""`hil record`."""
+"""`hil record`: captures a board that its own firmware drives, with a bench's logic analyzer."""
 
 from pathlib import Path
 
@@ -33,17 +33,23 @@ from hil.trace.quantity import parse, show
 def command(
     out: Path, name: str, duration: str, chip: str | None, chip_path: tuple[Path, ...]
 ) -> int:
-    """Record a board that its own firmware drives, as a .sr file that `hil check` needs no --map for."""
-    seconds, bench = parse(duration, "s"), find_bench(name, Catalog(chip_path))
-    made = record(
+    """Record a board that its own firmware drives, as a .sr file that `hil check` needs no
+    --map for.
+    """
+    seconds = parse(duration, "s")
+    bench = find_bench(name, Catalog(chip_path))
+    recording = record(
         out, bench, chip, seconds, started=lambda: say(f"Recording {show(seconds, 's')}...")
     )
-    activity = ", ".join(f"{line} {plural(count, 'edge')}" for line, count in made.edges.items())
-    if made.earlier:
-        say(f"The earlier {out} is now {made.earlier}.")
-    if made.cut_short:
+    activity = ", ".join(
+        f"{line} {plural(count, 'edge')}" for line, count in recording.edges.items()
+    )
+    if recording.earlier:
+        say(f"The earlier {out} is now {recording.earlier}.")
+    if recording.cut_short:
         say(f"The recording was stopped before its {show(seconds, 's')} were over.")
     say(
-        f"Wrote {show(made.length, 's')} to {out}: {activity}.\nNext: hil check {out} --chip {made.part}"
+        f"Wrote {show(recording.length, 's')} to {out}: {activity}.\nNext: "
+        f"hil check {out} --chip {recording.part}"
     )
     return 0

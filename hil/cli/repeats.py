@@ -1,4 +1,4 @@
-"""Options that are given twice. Click would keep the last value and drop the others without a word."""
+"""Finds options that are given twice. Click would silently keep only the last value."""
 
 import copy
 from collections.abc import Iterator, Sequence
@@ -7,7 +7,8 @@ import click
 
 from hil.errors import InputError
 
-# These change only how or where a result is shown, so a later value may override an alias's or a script's.
+# These change only how or where a result is shown, so a later value may override the one that a
+# shell alias or a script gives.
 _OVERRIDABLE = {"--format", "--html", "--junit", "--report", "--jobs", "--pulseview"}
 
 
@@ -17,37 +18,42 @@ def repeated_option_notes(command: click.Command, arguments: Sequence[str]) -> I
     Raises:
         InputError: An option that can change the verdict has two different values.
     """
-    single = [
-        each
-        for each in command.params
-        if isinstance(each, click.Option) and not (each.multiple or each.is_flag)
-    ]
+    # Parse the arguments with a copy of the command in which each option keeps all its values.
     collecting = copy.copy(command)
-    collecting.params = [_collecting(each) if each in single else each for each in command.params]
+    collecting.params = [_keeping_all_values(parameter) for parameter in command.params]
     # Any other mistake in the arguments is left for the real parse to report.
     context = click.Context(collecting, resilient_parsing=True, **command.context_settings)
-    values, rest, _ = collecting.make_parser(context).parse_args(list(arguments))
+    values, remaining, _ = collecting.make_parser(context).parse_args(list(arguments))
 
-    for option in single:
+    for option in filter(_takes_one_value, command.params):
         given = values.get(option.name or "")
-        distinct = list(dict.fromkeys(given)) if isinstance(given, list) else []
+        if not isinstance(given, list):
+            continue
+        distinct = list(dict.fromkeys(given))
+        if len(distinct) < 2:
+            continue
         flag = max(option.opts, key=len)
-        if len(distinct) > 1 and flag in _OVERRIDABLE:
-            yield f"{flag} is given more than once, and only the last is used"
-        elif len(distinct) > 1:
+        if flag not in _OVERRIDABLE:
             listed = " and ".join(map(str, distinct))
             raise InputError(
-                f"{flag} is given more than once, as {listed}; give it once, and run again for the other"
+                f"{flag} is given more than once, as {listed}; give it once, "
+                "and run again for the other"
             )
-    if (
-        isinstance(command, click.Group)
-        and rest
-        and (subcommand := command.get_command(context, rest[0]))
-    ):
-        yield from repeated_option_notes(subcommand, rest[1:])
+        yield f"{flag} is given more than once, and only the last is used"
+
+    if isinstance(command, click.Group) and remaining:
+        subcommand = command.get_command(context, remaining[0])
+        if subcommand:
+            yield from repeated_option_notes(subcommand, remaining[1:])
 
 
-def _collecting(option: click.Parameter) -> click.Parameter:
-    twin = copy.copy(option)
-    twin.multiple = True
-    return twin
+def _takes_one_value(parameter: click.Parameter) -> bool:
+    return isinstance(parameter, click.Option) and not parameter.multiple and not parameter.is_flag
+
+
+def _keeping_all_values(parameter: click.Parameter) -> click.Parameter:
+    if not _takes_one_value(parameter):
+        return parameter
+    repeatable = copy.copy(parameter)
+    repeatable.multiple = True
+    return repeatable

@@ -1,4 +1,4 @@
-"""`hil replay`."""
+"""`hil replay`: compares a real chip's answers in a capture with those of the emulated chip."""
 
 import json
 from pathlib import Path
@@ -34,7 +34,9 @@ from hil.cli.progress import reading_bar
 def command(
     capture: Path, chip: str, style: str, chip_path: tuple[Path, ...], options: ReadOptions
 ) -> int:
-    """Send a capture's frames to the emulated chip, and show each answer in which the real one differed."""
+    """Send a capture's frames to the emulated chip, and show each answer in which the real one
+    differed.
+    """
     opened = CaptureFile(capture, options)
     with reading_bar(opened) as watch:
         result = replay(opened, subject(chip, chip_path, opened.settings), watch)

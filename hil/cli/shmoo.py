@@ -1,4 +1,4 @@
-"""`hil shmoo`."""
+"""`hil shmoo`: sweeps a bus timing against supply or temperature, and plots where a chip works."""
 
 import signal
 from dataclasses import replace
@@ -23,7 +23,8 @@ from hil.text import assignments
 from hil.trace.quantity import parse
 from hil.verdict.limit import Limit
 
-_POSSIBLE = {"s": Limit(1e-9, 0.1, "s"), "Hz": Limit(10, 5e8, "Hz")}
+# Our assumption: the widest range of a timing that a bench can generate, by its unit.
+_SWEEPABLE = {"s": Limit(1e-9, 0.1, "s"), "Hz": Limit(10, 5e8, "Hz")}
 
 
 @click.command()
@@ -61,7 +62,7 @@ _POSSIBLE = {"s": Limit(1e-9, 0.1, "s"), "Hz": Limit(10, 5e8, "Hz")}
 )
 @click.option(
     "--corner",
-    type=click.Choice([each.value for each in Corner]),
+    type=click.Choice([corner.value for corner in Corner]),
     default="typ",
     help="The emulated chip's.",
 )
@@ -94,56 +95,63 @@ def command(
     html: Path | None,
     chip_path: tuple[Path, ...],
 ) -> int:
-    """Sweep a timing against supply or temperature, and draw where the chip works beside the datasheet's box."""
+    """Sweep a timing against supply or temperature, and draw where the chip works beside the
+    datasheet's box.
+    """
     catalog = Catalog(chip_path)
-    file = find_bench(name, catalog)
-    require_safe_outputs({"--html": html}, file.files())
-    [sheet] = file.fitted([catalog.datasheet(part).part])
-    rule, board = shmoo.rule_named(sheet, timing), assignments(settings, "--set")
-    sheet.configured(board)
-    if (defect or corner != "typ") and not file.has_models:
+    bench_file = find_bench(name, catalog)
+    require_safe_outputs({"--html": html}, bench_file.files())
+    [sheet] = bench_file.fitted([catalog.datasheet(part).part])
+    rule = shmoo.rule_named(sheet, timing)
+    board = assignments(settings, "--set")
+    configured_sheet = sheet.configured(board)
+    if (defect or corner != "typ") and not bench_file.has_models:
         raise InputError(
-            f"--defect and --corner choose an emulated chip, and {file.name} has a real one"
+            f"--defect and --corner choose an emulated chip, and {bench_file.name} has a real one"
         )
-    if defect and not find_defect(sheet, defect):
+    seeded_defect = find_defect(sheet, defect or "")
+    if defect and not seeded_defect:
         raise unknown("defect", defect, defects_of(sheet))
-    x, y = (
-        _span(x_range, sheet.limit(rule).unit, "--x-range"),
-        _span(y_range, shmoo.UNITS[against], "--y-range"),
-    )
-    if x and not _POSSIBLE[sheet.limit(rule).unit].contains(*x):
-        raise InputError(f"--x-range must lie within {_POSSIBLE[sheet.limit(rule).unit]}")
+    x_unit = sheet.limit(rule).unit
+    x_span = _parse_span(x_range, x_unit, "--x-range")
+    y_span = _parse_span(y_range, shmoo.UNITS[against], "--y-range")
+    if x_span and not _SWEEPABLE[x_unit].contains(*x_span):
+        raise InputError(f"--x-range must lie within {_SWEEPABLE[x_unit]}")
     if seed and corner != "random":
         say("hil: note: --seed has no effect without --corner random")
-    file.require_safe(sheet, board)
-    for hazard in file.hazards(sheet.configured(board)):
+    bench_file.require_safe(sheet, board)
+    for hazard in bench_file.hazards(configured_sheet):
         say(f"Take care: {hazard}.")
+
+    seeded_sheet = replace(sheet, specimen=seed)
     with (
         handling_signals(signal.default_int_handler, *stop_signals()),
-        file.opened(
-            replace(sheet, specimen=seed), Corner(corner), find_defect(sheet, defect or ""), board
-        ) as bench,
+        bench_file.opened(seeded_sheet, Corner(corner), seeded_defect, board) as bench,
     ):
-        grid = shmoo.plan(bench, rule, against, (columns, rows), x, y)
+        grid = shmoo.plan(bench, rule, against, (columns, rows), x_span, y_span)
         with progress_bar("Sweeping", lambda: len(grid.cells) / len(grid.xs) / len(grid.ys)):
             for _ in shmoo.sweep(bench, grid):
-                pass
-    setting = f"on the bench {file.name}"
-    setting += f" (no hardware), corner {corner}" if file.has_models else ""
-    setting += f", with the defect {defect}" if defect else ""
+                pass  # The sweep fills in the grid.
+
+    caption = f"on the bench {bench_file.name}"
+    if bench_file.has_models:
+        caption += f" (no hardware), corner {corner}"
+    if defect:
+        caption += f", with the defect {defect}"
     try:
         if html:  # It is written first, so that a closed pipe cannot cost the page of a long sweep.
             with handling_signals(signal.default_int_handler, *stop_signals()):
-                write_text(html, shmoo_page(grid, setting, file.has_models))
+                write_text(html, shmoo_page(grid, caption, bench_file.has_models))
     finally:
-        print_shmoo(console(), grid, setting)
+        print_shmoo(console(), grid, caption)
     return grid.verdict.exit_status
 
 
-def _span(text: str | None, unit: str, option: str) -> shmoo.Span | None:
+def _parse_span(text: str | None, unit: str, option: str) -> shmoo.Span | None:
+    """Return the two ends of a range such as "0.5us:2us", or None if the option is not given."""
     if text is None:
         return None
-    ends = [parse(each, unit) for each in text.split(":")]
+    ends = [parse(end, unit) for end in text.split(":")]
     if len(ends) != 2 or not ends[0] < ends[1]:
         raise InputError(f"{option} {text!r} is not of the form LOW:HIGH")
     return ends[0], ends[1]

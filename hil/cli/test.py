@@ -1,4 +1,4 @@
-"""`hil test`."""
+"""`hil test`: runs the compliance suites in pytest. Each option --NAME becomes --hil-NAME."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,34 +7,49 @@ from pathlib import Path
 import click
 import pytest
 
-from hil.cli.main import COULD_NOT_RUN, say
+from hil.cli.main import COULD_NOT_RUN, FAILED, PASSED, say
 from hil.cli.options import chip_path_option, complete_part
 from hil.runner.launch import default_workers, run_suites
 from hil.testing.results import exit_status
 
+_COMPLETED_CODES = (
+    pytest.ExitCode.OK,
+    pytest.ExitCode.TESTS_FAILED,
+    pytest.ExitCode.NO_TESTS_COLLECTED,
+)
+
 
 class _WithPytestArguments(click.Command):
+    """A command that keeps the arguments after "--" for pytest, in `ctx.meta["pytest"]`."""
+
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         split = args.index("--") if "--" in args else len(args)
         ctx.meta["pytest"] = args[split + 1 :]
         return super().parse_args(ctx, args[:split])
 
 
-def _written_at(folder: object) -> int | None:
+def _report_time(folder: object) -> int | None:
+    """Return when the report in `folder` was written, or None if there is no report."""
+    if not folder:
+        return None
     try:
-        return Path(str(folder), "matrix.json").stat().st_mtime_ns if folder else None
+        return Path(str(folder), "matrix.json").stat().st_mtime_ns
     except OSError:
         return None
 
 
 @contextmanager
-def _telling_of_an_old_report(folder: object) -> Iterator[None]:
-    """A run that cannot start leaves the last report, which may have taken hours, but it must not pass for new."""
-    before = _written_at(folder)
+def _noting_stale_report(folder: object) -> Iterator[None]:
+    """Print a note if the block leaves an earlier run's report in `folder`.
+
+    A run that cannot start keeps that report, which may have taken hours. The user must not take
+    it for a new one.
+    """
+    before = _report_time(folder)
     try:
         yield
     finally:
-        if before is not None and _written_at(folder) == before:
+        if before is not None and _report_time(folder) == before:
             say(f"hil: note: the report in {folder} is an earlier run's")
 
 
@@ -101,36 +116,28 @@ def command(
     strict: bool,
     nominal: bool,
     resume: bool,
-    **single: object,
+    **values: object,
 ) -> int:
     """Run the compliance suites on the parts named, or on all that the bench has."""
-    options = [(name, value) for name, value in single.items() if value is not None]
-    options += [
-        *(("part", p) for p in parts),
-        *(("set", s) for s in settings),
-        *(("chip-path", p) for p in chip_path),
-    ]
-    arguments = [f"--hil-{name}={value}" for name, value in options]
-    arguments += [
-        f"--hil-{name}"
-        for name, given in (("strict", strict), ("nominal", nominal), ("resume", resume))
-        if given
-    ]
-    with _telling_of_an_old_report(single["report"]):
-        workers = default_workers(str(single["bench"]), chip_path, ctx.meta["pytest"])
-        code, results = run_suites([*arguments, *workers, *ctx.meta["pytest"]])
+    arguments = [f"--hil-{name}={value}" for name, value in values.items() if value is not None]
+    arguments += [f"--hil-part={part}" for part in parts]
+    arguments += [f"--hil-set={setting}" for setting in settings]
+    arguments += [f"--hil-chip-path={path}" for path in chip_path]
+    flags = {"strict": strict, "nominal": nominal, "resume": resume}
+    arguments += [f"--hil-{name}" for name, is_given in flags.items() if is_given]
+
+    pytest_arguments = ctx.meta["pytest"]
+    with _noting_stale_report(values["report"]):
+        workers = default_workers(str(values["bench"]), chip_path, pytest_arguments)
+        pytest_code, results = run_suites([*arguments, *workers, *pytest_arguments])
+
     # With workers, -x ends a run as if it were interrupted.
-    if code == pytest.ExitCode.INTERRUPTED and workers and exit_status(results) == 1:
-        return 1
-    if code not in (
-        pytest.ExitCode.OK,
-        pytest.ExitCode.TESTS_FAILED,
-        pytest.ExitCode.NO_TESTS_COLLECTED,
-    ):
+    if pytest_code == pytest.ExitCode.INTERRUPTED and workers and exit_status(results) == FAILED:
+        return FAILED
+    if pytest_code not in _COMPLETED_CODES:
         return COULD_NOT_RUN
     status = exit_status(results)
-    return (
-        COULD_NOT_RUN
-        if code == pytest.ExitCode.TESTS_FAILED and not (status and results)
-        else status
-    )
+    # A failure that the results do not explain is no verdict on the chip.
+    if pytest_code == pytest.ExitCode.TESTS_FAILED and (status == PASSED or not results):
+        return COULD_NOT_RUN
+    return status

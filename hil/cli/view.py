@@ -1,4 +1,4 @@
-"""`hil view`."""
+"""`hil view`: opens a capture in PulseView, with a part's decoders attached."""
 
 from pathlib import Path
 
@@ -37,12 +37,10 @@ def command(
     chip_path: tuple[Path, ...],
     options: ReadOptions,
 ) -> int:
-    """Open a capture in PulseView, with the part's decoders attached and their channels assigned."""
+    """Open a capture in PulseView, with the part's decoders attached and their channels
+    assigned.
+    """
     opened = CaptureFile(capture, options)
-    view(
-        opened,
-        subject(chip, chip_path, opened.settings),
-        pulseview,
-        lambda note: say(f"note: {note}"),
-    )
+    sheet = subject(chip, chip_path, opened.settings)
+    view(opened, sheet, pulseview, lambda note: say(f"note: {note}"))
     return 0
