@@ -1,1 +1,1 @@
-"""Seeded defects: wrong chips that the suites must catch. They live apart from the good models."""
+"""Defects are faults that are injected into an emulated chip, to prove that its tests can fail."""

@@ -2,6 +2,7 @@
 
 from hil.chips.datasheet import Datasheet
 from hil.chips.defects.defect import Defects
+from hil.chips.facts import Register
 from hil.chips.models.base import Model
 from hil.chips.models.i2c import I2cModel
 from hil.chips.models.registers import RegisterModel
@@ -28,6 +29,15 @@ class SlowSpi(Model):
             for name in ("t_high", "t_low", "t_su_sdi", "t_h_sdi")
         )
         return 1.04 * max(self.interval_limits(rule)[0], *phases) + 1, most
+
+
+def _writable_registers(sheet: Datasheet) -> list[Register]:
+    registers = sheet.registers.values()
+    return [register for register in registers if register.writable and not register.reserved]
+
+
+def _lowest_bit(mask: int) -> int:
+    return mask & -mask
 
 
 def _has_defaults(sheet: Datasheet) -> bool:
@@ -59,12 +69,9 @@ class WrongDefault(RegisterModel):
 
     def reset(self) -> None:
         super().reset()
-        last = [
-            r
-            for r in self.sheet.registers.values()
-            if r.default is not None and r.writable and not r.reserved
-        ][-1]
-        self.registers[last.address] ^= last.writable & -last.writable
+        writable = _writable_registers(self.sheet)
+        victim = [register for register in writable if register.default is not None][-1]
+        self.registers[victim.address] ^= _lowest_bit(victim.writable)
 
 
 @DEFECTS.add("register-access", "has one register bit stuck low")
@@ -72,12 +79,11 @@ class StuckBit(RegisterModel):
     """The lowest writable bit of the middle writable register cannot be set."""
 
     def write(self, address: int, value: int) -> None:
-        writable = [r for r in self.sheet.registers.values() if r.writable and not r.reserved]
+        writable = _writable_registers(self.sheet)
         victim = writable[len(writable) // 2]
-        super().write(
-            address,
-            value & ~(victim.writable & -victim.writable) if address == victim.address else value,
-        )
+        if address == victim.address:
+            value &= ~_lowest_bit(victim.writable)
+        super().write(address, value)
 
 
 @DEFECTS.add("bursts", "stays on one register through a burst")
@@ -90,7 +96,7 @@ class BurstStandsStill(RegisterModel):
 
 @DEFECTS.add("standard-mode", "drops every frame at 100 kHz or slower", ungated="mode")
 class FastModeOnly(I2cModel):
-    """It acknowledges them all the same."""
+    """Acknowledges standard-mode frames, but does not apply their writes."""
 
     def commit(self, payload: list[int]) -> None:
         if self.mode != "standard":
@@ -99,14 +105,16 @@ class FastModeOnly(I2cModel):
 
 @DEFECTS.add("repeated-start", "acknowledges and discards a write after a repeated START")
 class DeafAfterRepeatedStart(I2cModel):
-    """A frame that follows a STOP is taken."""
+    """Applies a write only if its frame follows a STOP."""
 
     _busy = _repeated = False
 
     def on_bus_edge(self, pin: str, level: int) -> None:
         super().on_bus_edge(pin, level)
         if pin == "sda" and self.pins["scl"]:
-            self._repeated, self._busy = self._busy and not level, not level
+            is_start = not level
+            self._repeated = self._busy and is_start
+            self._busy = is_start
 
     def commit(self, payload: list[int]) -> None:
         if not self._repeated:
@@ -131,7 +139,7 @@ def _on_spi(sheet: Datasheet) -> bool:
 
 @DEFECTS.add("stray-traffic", "obeys frames while its select is high", _on_spi)
 class IgnoresSelect(SpiModel):
-    """A frame begins where the last one ended."""
+    """Treats a rising chip select as the start of a new frame."""
 
     def on_bus_edge(self, pin: str, level: int) -> None:
         super().on_bus_edge(pin, 0 if pin == "cs" else level)
@@ -150,7 +158,7 @@ class KeepsCutBits(SpiModel):
 
 @DEFECTS.add("sdo-release", "holds SDO at its last level after a read")
 class HoldsSdo(SpiModel):
-    """Until its next frame begins."""
+    """Keeps driving SDO after chip select rises, until the next frame begins."""
 
     def on_bus_edge(self, pin: str, level: int) -> None:
         last = self.outputs["miso"]

@@ -10,26 +10,31 @@ DEFECTS.too_strict("s2c.t_low", "s2c.t_high", "s2c.rate", "pwm.frequency")
 DEFECTS.too_strict("pwm.frequency", side="max")
 
 
-def _hasty(rule: str, timeout: str) -> type[Model]:
-    class Hasty(Model):
+def _early_timeout(rule: str, timeout: str) -> type[Model]:
+    """Return a model whose `timeout` expires 4 % before the longest pulse that `rule` allows."""
+
+    class EarlyTimeout(Model):
         def figure(
             self, key: str, low: float | None = None, otherwise: float | None = None
         ) -> float:
-            return (
-                0.96 * self.sheet.limit(rule).high
-                if key == timeout
-                else super().figure(key, low, otherwise)
-            )
+            if key == timeout:
+                return 0.96 * self.sheet.limit(rule).high
+            return super().figure(key, low, otherwise)
 
-    Hasty.__name__ = "Early" + timeout.partition("-")[0].title()
-    return Hasty
+    # The class name gives the defect its id: "early-latch" or "early-off".
+    EarlyTimeout.__name__ = "Early" + timeout.partition("-")[0].title()
+    return EarlyTimeout
 
 
 DEFECTS.add("s2c.t_high", "latches inside the longest legal high")(
-    _hasty("s2c.t_high", "latch-time")
+    _early_timeout("s2c.t_high", "latch-time")
 )
-DEFECTS.add("s2c.t_low", "shuts down inside the longest legal low")(_hasty("s2c.t_low", "off-time"))
-DEFECTS.add("pwm.t_low", "shuts down inside the longest legal low")(_hasty("pwm.t_low", "off-time"))
+DEFECTS.add("s2c.t_low", "shuts down inside the longest legal low")(
+    _early_timeout("s2c.t_low", "off-time")
+)
+DEFECTS.add("pwm.t_low", "shuts down inside the longest legal low")(
+    _early_timeout("pwm.t_low", "off-time")
+)
 
 
 @DEFECTS.add("counting", "adds each burst to the last one, or the reverse if set to count on")
@@ -47,14 +52,16 @@ class LateCurrent(S2cModel):
     """Only the current shows it, as the counting is right."""
 
     def latch(self) -> None:
-        old = self.code
+        old_code = self.code
         super().latch()
-        new, self.code = self.code, old
-        late = round(self.sheet.limit("latch-time").high * 1e9) + 100_000
-        self.clock.at(
-            self.clock.now + late,
-            lambda: setattr(self, "code", new if self.awake_since is not None else 0),
-        )
+        new_code = self.code
+        self.code = old_code
+
+        def apply() -> None:
+            self.code = new_code if self.awake_since is not None else 0
+
+        delay = round(self.sheet.limit("latch-time").high * 1e9) + 100_000
+        self.clock.at(self.clock.now + delay, apply)
 
 
 @DEFECTS.add("wake-edge", "does not count the waking edge")
@@ -103,11 +110,16 @@ class _Dimmed(Model):
 
     def drive(self, pin: str, level: int) -> None:
         super().drive(pin, level)
-        if pin == ("pwm" if "pwm" in self.pins else "en"):
-            now = self.clock.now
-            if level and self._fall > self._rise:
-                self.duty = (self._fall - self._rise) / (now - self._rise)
-            self._rise, self._fall = (now, self._fall) if level else (self._rise, now)
+        pwm_pin = "pwm" if "pwm" in self.pins else "en"
+        if pin != pwm_pin:
+            return
+        now = self.clock.now
+        if not level:
+            self._fall = now
+            return
+        if self._fall > self._rise:
+            self.duty = (self._fall - self._rise) / (now - self._rise)
+        self._rise = now
 
 
 @DEFECTS.add("duty-law", "is 25 % low around half duty")
@@ -123,26 +135,27 @@ class DarkAtLeastDuty(_Dimmed):
     """Gives no current until the duty is 4 % above its minimum."""
 
     def sink_share(self, sink: str) -> float:
-        return super().sink_share(sink) * (self.duty > 1.04 * self.sheet.limit("pwm.duty").low)
+        share = super().sink_share(sink)
+        return share if self.duty > 1.04 * self.sheet.limit("pwm.duty").low else 0.0
 
 
 @DEFECTS.add("s2c.t_low", "once lit, misses lows under five times the least", ungated="start")
 class SlowOnceLit(S2cModel):
-    """From shutdown it counts rightly."""
+    """Counts correctly only in the first burst after a shutdown."""
 
     _fell_at = 0
 
     def on_edge(self, pin: str, level: int) -> None:
-        count = self.count
+        count_before = self.count
         super().on_edge(pin, level)
-        if pin == "en" and not level:
+        if pin != "en":
+            return
+        if not level:
             self._fell_at = self.clock.now
-        elif (
-            pin == "en"
-            and self.code
-            and self.clock.now - self._fell_at < 5 * self.interval_limits("s2c.t_low")[0]
-        ):
-            self.count = count
+        elif self.code:
+            shortest_low, _ = self.interval_limits("s2c.t_low")
+            if self.clock.now - self._fell_at < 5 * shortest_low:
+                self.count = count_before
 
 
 @DEFECTS.add("hidden-steps", "follows its counter edge by edge, so that it flashes in a burst")

@@ -25,14 +25,13 @@ class Mismatched(Model):
     """Its first two sinks lie either side of the band's middle, 10 % past the matching limit."""
 
     def sink_gain(self, index: int) -> float:
-        limit, band = self.sheet.limit("matching"), self.sheet.full_scale_limit()
-        apart = 1.1 * limit.high / (2 if limit.min is None else 1)
-        return (
-            (band.low + band.high)
-            / 2
-            / self.sheet.full_scale
-            * (1 + {0: apart, 1: -apart}.get(index, 0))
-        )
+        matching = self.sheet.limit("matching")
+        band = self.sheet.full_scale_limit()
+        offset = 1.1 * matching.high
+        if matching.min is None:
+            offset /= 2  # Such a limit is on the whole spread, not on the distance from the mean.
+        middle_gain = (band.low + band.high) / 2 / self.sheet.full_scale
+        return middle_gain * (1 + {0: offset, 1: -offset}.get(index, 0))
 
 
 @DEFECTS.add(
@@ -45,9 +44,10 @@ class SagsAtLowSupply(Model):
     """Loses a quarter of its current within 2 % of the least supply."""
 
     def sink_share(self, sink: str) -> float:
-        return super().sink_share(sink) * (
-            0.75 if self.supply < 1.02 * self.sheet.limit("supply-range").low else 1
-        )
+        share = super().sink_share(sink)
+        if self.supply < 1.02 * self.sheet.limit("supply-range").low:
+            return share * 0.75
+        return share
 
 
 @DEFECTS.add("current-setting", "strays from the resistor's law at small currents")
@@ -55,12 +55,9 @@ class CrookedSetting(Model):
     """Is 2 % over the limit once the resistor sets less than 70 % of the default current."""
 
     def sink_gain(self, index: int) -> float:
-        small = self.sheet.full_scale < 0.7 * self.sheet.full_scale_at_default
-        return (
-            1.02 * self.sheet.full_scale_limit().high / self.sheet.full_scale
-            if small
-            else super().sink_gain(index)
-        )
+        if self.sheet.full_scale < 0.7 * self.sheet.full_scale_at_default:
+            return 1.02 * self.sheet.full_scale_limit().high / self.sheet.full_scale
+        return super().sink_gain(index)
 
 
 @DEFECTS.add("step-table", "has one step a little over its tolerance")
@@ -91,8 +88,10 @@ class LowStepOff(Model):
     """Wrong only at the code that the `low-step` requirement names."""
 
     def step_share(self, code: int) -> float:
-        off = code == self.sheet.requirement("low-step").code
-        return super().step_share(code) * (1.13 / self.sink_gain(0) if off else 1)
+        share = super().step_share(code)
+        if code == self.sheet.requirement("low-step").code:
+            return share * (1.13 / self.sink_gain(0))
+        return share
 
 
 @DEFECTS.add("shutdown", "leaks 2 % of full scale when shut down", lambda sheet: sheet.sinks)
@@ -158,7 +157,7 @@ class DriftsWithHeat(Model):
 
 @DEFECTS.add("full-scale", "is 5 % over its limit from 60 °C", ungated="temperature")
 class HighWhenWarm(Model):
-    """A step, not a drift."""
+    """The current jumps at 60 °C, and does not drift below that."""
 
     def sink_gain(self, index: int) -> float:
         high = 1.05 * self.sheet.full_scale_limit().high / self.sheet.full_scale
@@ -172,14 +171,13 @@ class HighWhenWarm(Model):
     ungated="supply",
 )
 class LeaksOnHighSupply(Model):
-    """Only in the top 8 % of that range."""
+    """Leaks only when the supply is within 8 % of its maximum."""
 
     def supply_current(self) -> float:
-        leaks = self.supply > 0.92 * self.sheet.limit("supply-range").high
-        return (
-            super().supply_current()
-            + 20 * (self.sheet.limit("shutdown-current").max or 1e-6) * leaks
-        )
+        amperes = super().supply_current()
+        if self.supply > 0.92 * self.sheet.limit("supply-range").high:
+            amperes += 20 * (self.sheet.limit("shutdown-current").max or 1e-6)
+        return amperes
 
 
 @DEFECTS.add("step-table", "gives two neighbouring steps the same current")
@@ -204,7 +202,7 @@ class NeedsAnEdge(Model):
 
 @DEFECTS.add("no-overshoot", "overshoots by 20 % as a sink first lights", lambda sheet: sheet.sinks)
 class SinkOvershoots(Model):
-    """For 400 us, from when it is first seen at 90 % of full scale after a shutdown."""
+    """Overshoots for 400 us, from when a sink first reaches 90 % of full scale after a shutdown."""
 
     _lit_at: int | None = None
 
@@ -223,8 +221,10 @@ class OutputStaysUp(Model):
     """Its sinks go dark, but its converter runs on."""
 
     def voltage(self, node: str) -> float:
-        stays = node == self.sheet.output and self.powered and self.awake_since is None
-        return self.sheet.number("string") if stays else super().voltage(node)
+        is_shut_down = self.powered and self.awake_since is None
+        if node == self.sheet.output and is_shut_down:
+            return self.sheet.number("string")
+        return super().voltage(node)
 
 
 @DEFECTS.add(
@@ -244,7 +244,7 @@ class LastStringUnprotected(Model):
     "thermal-recovery", "comes back from overheating at 60 % of its current", ungated="temperature"
 )
 class RecoversDim(Model):
-    """It stays that dim."""
+    """Stays at 60 % for good once it has overheated."""
 
     _was_hot = False
 
@@ -260,7 +260,7 @@ class RecoversDim(Model):
     "any-history", "dims by a third after a change of supply while lit", lambda sheet: sheet.sinks
 )
 class UpsetBySupply(Model):
-    """Until its supply moves while it is shut down."""
+    """Stays dim until its supply changes again while it is shut down."""
 
     _upset = False
 
@@ -274,7 +274,7 @@ class UpsetBySupply(Model):
 
 @DEFECTS.add("led-voltage", "gives half its current to the longest strings", ungated="mode")
 class SagsOnLongStrings(Model):
-    """The board's own do not show it."""
+    """Sags only within 5 % of the highest LED voltage, so the default board does not show it."""
 
     def sink_share(self, sink: str) -> float:
         is_long = self.sheet.number("string") > 0.95 * self.sheet.limit("led-voltage").high

@@ -1,4 +1,8 @@
-"""Defects that show only under one condition, as most faults of real chips do."""
+"""Limits a defect to one condition, such as heat or a single sink, as most real faults are.
+
+`triggers_of` lists the conditions that suit a defect. `with_trigger` builds a model that switches
+between the good and the defective version of each method, as the condition comes and goes.
+"""
 
 import inspect
 from collections.abc import Callable, Iterator
@@ -8,76 +12,89 @@ from typing import Any
 
 from hil.chips.catalog import model_of
 from hil.chips.datasheet import Datasheet
+from hil.chips.defects._compat import EARLIER_SINK_METHODS
 from hil.chips.defects.defect import Defect
 from hil.chips.models.base import Led, Model
 from hil.trace.quantity import show
 
-# A chip is hot or cold this near the end of its range, and its supply is at an end within this share of it.
-_DEGREES, _SUPPLY_SHARE = 20, 0.03
-_LOOK_EVERY, _LOOKS = 1_000_000, 500
-_ABOUT_A_SINK = {
-    "current",
-    "sink_share",
-    "sink_gain",
-    "step_share",
-    "sink_enabled",
-    "pulse_of",
-    "reported",
-    "fault_on",
-}
+# Our own choices. A chip is hot or cold within this many degrees of the end of its range, and its
+# supply is low or high within this share of the end of its range.
+_DEGREES = 20
+_SUPPLY_SHARE = 0.03
+# After each stimulus, a chip is polled for half a second to see whether it lights or shuts down.
+_POLL_NANOSECONDS = 1_000_000
+_POLLS = 500
+# The methods of the shared models that are about one sink. A family adds `Model.sink_methods`.
+_SINK_METHODS = ("current", "sink_share", "sink_gain", "step_share", "sink_enabled")
 
 
 class Triggered(Model):
-    """Keeps the history that a gate may ask about, and tunes the chip again whenever the gate opens or closes."""
+    """A model that records the history that triggers ask about, and tracks whether one is active.
 
-    opens_by: "Trigger"
-    is_open = was_lit = was_enabled = was_shut_down = False
-    about = ""  # The sink whose behaviour is being worked out.
+    Attributes:
+        defect_trigger: The condition under which the defect shows.
+        trigger_is_active: Whether the condition held when it was last checked.
+        sink_in_question: The sink whose behaviour is being worked out, if any.
+    """
 
-    _looks_left = 0
+    defect_trigger: "Trigger"
+    trigger_is_active = False
+    sink_in_question = ""
+    was_lit = False
+    was_enabled = False
+    was_shut_down = False
 
-    def review(self) -> None:
-        """Open or close the gate."""
+    _polls_left = 0
+
+    def update_trigger(self) -> None:
+        """Check the condition, and read the chip's figures again if it has changed."""
         self.was_shut_down |= self.was_enabled and not self.enabled
         self.was_enabled |= self.enabled
-        if self.opens_by.holds(self) != self.is_open:
-            self.is_open = not self.is_open
+        if self.defect_trigger.holds(self) != self.trigger_is_active:
+            self.trigger_is_active = not self.trigger_is_active
             self.tune()
 
-    def _look(self) -> None:
-        """A chip lights or shuts down some time after what made it."""
+    def _poll_trigger(self) -> None:
         self.was_lit = self.was_lit or self.lit
-        self.review()
-        self._looks_left -= 1
-        if self._looks_left:
-            self.clock.at(self.clock.now + _LOOK_EVERY, self._look)
+        self.update_trigger()
+        self._polls_left -= 1
+        if self._polls_left:
+            self.clock.at(self.clock.now + _POLL_NANOSECONDS, self._poll_trigger)
 
-    def _keep_looking(self) -> None:
-        if self.opens_by.kind == "start" and not self.is_open:
-            if not self._looks_left:
-                self.clock.at(self.clock.now, self._look)
-            self._looks_left = _LOOKS
+    def _restart_polling(self) -> None:
+        """Keep checking a start trigger, as a chip lights or shuts down some time after an edge."""
+        if self.defect_trigger.kind == "start" and not self.trigger_is_active:
+            if not self._polls_left:
+                self.clock.at(self.clock.now, self._poll_trigger)
+            self._polls_left = _POLLS
 
     def drive(self, pin: str, level: int) -> None:
-        self.review()
+        self.update_trigger()
         super().drive(pin, level)
-        self.review()
-        self._keep_looking()
+        self.update_trigger()
+        self._restart_polling()
 
     def drift(self) -> None:
-        self.review()
+        self.update_trigger()
         super().drift()
 
     def on_surroundings(self) -> None:
-        self.review()
+        self.update_trigger()
         super().on_surroundings()
-        self.review()
-        self._keep_looking()
+        self.update_trigger()
+        self._restart_polling()
 
 
 @dataclass(frozen=True)
 class Trigger:
-    """A condition, with its `kind`: "supply", "temperature", "start", "mode" or "sink"."""
+    """A condition under which a defect shows.
+
+    Attributes:
+        name: What follows "@" in the defect's id, such as "hot".
+        kind: "supply", "temperature", "start", "mode" or "sink".
+        words: The condition as it appears in the defect's summary.
+        holds: Given the chip, returns whether the condition holds now.
+    """
 
     name: str
     kind: str
@@ -86,111 +103,143 @@ class Trigger:
 
 
 def triggers_of(sheet: Datasheet, defect: Defect) -> dict[str, Trigger]:
-    """By name, the conditions under which the defect's requirement is stated and the defect can show."""
-    return {
-        gate.name: gate for gate in _gates(sheet, defect) if gate.kind not in defect.ungated.split()
-    }
+    """Return, by name, the conditions under which the defect can show and violates a limit."""
+    triggers = [
+        *_temperature_triggers(sheet, defect),
+        *_supply_triggers(sheet, defect),
+        Trigger("lit", "start", "once it has been lit", lambda chip: chip.was_lit),
+        Trigger(
+            "second-time", "start", "once it has been on and off", lambda chip: chip.was_shut_down
+        ),
+        *_mode_triggers(sheet, defect),
+        *_sink_triggers(sheet, defect),
+    ]
+    excluded_kinds = defect.ungated.split()
+    return {trigger.name: trigger for trigger in triggers if trigger.kind not in excluded_kinds}
 
 
-def _gates(sheet: Datasheet, defect: Defect) -> Iterator[Trigger]:
-    stated = sheet.requirement(defect.requirement).conditions
-    heat = stated.temperatures or sheet.temperatures
-    if stated.sweeps != "temperature" and heat.high - heat.low > 2 * _DEGREES:
-        hot, cold = heat.high - _DEGREES, heat.low + _DEGREES
-        yield Trigger(
-            "hot", "temperature", f"from {show(hot, 'C')}", lambda chip: chip.temperature >= hot
-        )
-        yield Trigger(
-            "cold", "temperature", f"up to {show(cold, 'C')}", lambda chip: chip.temperature <= cold
-        )
-    if sheet.has("supply-range") and stated.sweeps != "supply" and not stated.nominal_supply:
-        volts = stated.supplies or sheet.limit("supply-range")
-        low, high = volts.low * (1 + _SUPPLY_SHARE), volts.high * (1 - _SUPPLY_SHARE)
-        yield Trigger(
-            "low-supply", "supply", f"up to {show(low, 'V')}", lambda chip: chip.supply <= low
-        )
-        yield Trigger(
-            "high-supply", "supply", f"from {show(high, 'V')}", lambda chip: chip.supply >= high
-        )
-    yield Trigger("lit", "start", "once it has been lit", lambda chip: chip.was_lit)
-    yield Trigger(
-        "second-time", "start", "once it has been on and off", lambda chip: chip.was_shut_down
-    )
-    if not stated.mode and stated.sweeps != "supply":
-        yield from map(
-            _in_mode,
-            model_of(sheet).modes if sheet.interface.modes or not sheet.uses_registers else (),
-        )
-    if len(sheet.sinks) > 1 and (
-        defect.of_a_sink or _ABOUT_A_SINK & set(dir(defect.behaviour)) & _overrides(sheet, defect)
-    ):
-        yield from map(_on_sink, sheet.sinks)
+def _temperature_triggers(sheet: Datasheet, defect: Defect) -> Iterator[Trigger]:
+    conditions = sheet.requirement(defect.requirement).conditions
+    temperatures = conditions.temperatures or sheet.temperatures
+    is_wide_enough = temperatures.high - temperatures.low > 2 * _DEGREES
+    if conditions.sweeps == "temperature" or not is_wide_enough:
+        return
+    hot = temperatures.high - _DEGREES
+    cold = temperatures.low + _DEGREES
+    kind = "temperature"
+    yield Trigger("hot", kind, f"from {show(hot, 'C')}", lambda chip: chip.temperature >= hot)
+    yield Trigger("cold", kind, f"up to {show(cold, 'C')}", lambda chip: chip.temperature <= cold)
+
+
+def _supply_triggers(sheet: Datasheet, defect: Defect) -> Iterator[Trigger]:
+    conditions = sheet.requirement(defect.requirement).conditions
+    if not sheet.has("supply-range") or conditions.sweeps == "supply" or conditions.nominal_supply:
+        return
+    supplies = conditions.supplies or sheet.limit("supply-range")
+    low = supplies.low * (1 + _SUPPLY_SHARE)
+    high = supplies.high * (1 - _SUPPLY_SHARE)
+    kind = "supply"
+    yield Trigger("low-supply", kind, f"up to {show(low, 'V')}", lambda chip: chip.supply <= low)
+    yield Trigger("high-supply", kind, f"from {show(high, 'V')}", lambda chip: chip.supply >= high)
+
+
+def _mode_triggers(sheet: Datasheet, defect: Defect) -> list[Trigger]:
+    conditions = sheet.requirement(defect.requirement).conditions
+    if conditions.mode or conditions.sweeps == "supply":
+        return []
+    # Tests drive a register device only in the modes that its datasheet lists.
+    if sheet.uses_registers and not sheet.interface.modes:
+        return []
+    return [_in_mode(mode) for mode in model_of(sheet).modes]
 
 
 def _in_mode(mode: str) -> Trigger:
     return Trigger(mode, "mode", f"in {mode} mode", lambda chip: chip.mode == mode)
 
 
+def _sink_triggers(sheet: Datasheet, defect: Defect) -> list[Trigger]:
+    if len(sheet.sinks) > 1 and (defect.of_a_sink or _overrides_a_sink_method(sheet, defect)):
+        return [_on_sink(sink) for sink in sheet.sinks]
+    return []
+
+
 def _on_sink(sink: str) -> Trigger:
-    # What the chip does as a whole, it does wrongly when that sink is the one with a fault.
+    # A behaviour of the whole chip is defective while this sink is the one with an LED fault.
     return Trigger(sink, "sink", f"on {sink}", lambda chip: chip.leds[sink] is not Led.OK)
 
 
+def _overrides_a_sink_method(sheet: Datasheet, defect: Defect) -> bool:
+    family_methods = model_of(sheet).sink_methods or EARLIER_SINK_METHODS
+    sink_methods = {*_SINK_METHODS, *family_methods}
+    return bool(sink_methods & set(dir(defect.behaviour)) & _overrides(sheet, defect))
+
+
 def _overrides(sheet: Datasheet, defect: Defect) -> set[str]:
-    """The good model's methods and properties that the defect replaces."""
+    """Return the names of the good model's methods and properties that the defect replaces."""
     good = model_of(sheet)
-    own = (kind for kind in defect.apply_to(good).__mro__ if kind not in good.__mro__)
-    members = ((name, member) for kind in own for name, member in vars(kind).items())
-    return {
-        name
-        for name, member in members
-        if hasattr(good, name) and (inspect.isfunction(member) or isinstance(member, property))
-    }
+    added_classes = [cls for cls in defect.apply_to(good).__mro__ if cls not in good.__mro__]
+    names = set()
+    for cls in added_classes:
+        for name, member in vars(cls).items():
+            is_code = inspect.isfunction(member) or isinstance(member, property)
+            if is_code and hasattr(good, name):
+                names.add(name)
+    return names
 
 
 @cache
-def with_trigger(sheet: Datasheet, defect: Defect, gate_name: str) -> Defect:
-    """The defect, which now shows only behind this gate. Its id ends in "@" and the gate's name."""
-    gate, good = triggers_of(sheet, defect)[gate_name], model_of(sheet)
+def with_trigger(sheet: Datasheet, defect: Defect, trigger_name: str) -> Defect:
+    """Return a defect that shows only under a trigger. Its id ends in "@" and that name."""
+    trigger = triggers_of(sheet, defect)[trigger_name]
+    good = model_of(sheet)
     faulty = defect.apply_to(good)
-    members: dict[str, Any] = {
-        name: _switched(name, good, faulty) for name in _overrides(sheet, defect)
-    }
-    if gate.kind == "sink":
-        members.setdefault("current", _switched("current", good, faulty))
+
+    names = _overrides(sheet, defect)
+    if trigger.kind == "sink":
+        # `current` records which sink the methods that it calls are working on.
+        names.add("current")
+    members = {name: _switched(name, good, faulty) for name in names}
     switching = type(faulty.__name__, (faulty,), members)
     return replace(
         defect,
-        name=f"{defect.name}@{gate.name}",
-        summary=lambda sheet: f"{defect.summary(sheet)}, only {gate.words}",
-        behaviour=type(faulty.__name__, (Triggered, switching), {"opens_by": gate}),
+        name=f"{defect.name}@{trigger.name}",
+        summary=lambda sheet: f"{defect.summary(sheet)}, only {trigger.words}",
+        behaviour=type(faulty.__name__, (Triggered, switching), {"defect_trigger": trigger}),
     )
 
 
 def _switched(name: str, good: type[Model], faulty: type[Model]) -> Any:
-    """The faulty member while the gate is open, and the good one otherwise."""
-    members = [getattr(kind, name) for kind in (good, faulty)]
-    right, wrong = (getattr(member, "fget", member) for member in members)
+    """Return a method or property that is faulty while the trigger is active, and else good."""
+    good_member = getattr(good, name)
+    faulty_member = getattr(faulty, name)
+    good_function = getattr(good_member, "fget", good_member)
+    faulty_function = getattr(faulty_member, "fget", faulty_member)
 
     def method(chip: Triggered, *arguments: Any, **keywords: Any) -> Any:
-        if chip.opens_by.kind != "sink":
-            return (wrong if chip.is_open else right)(chip, *arguments, **keywords)
-        outer = chip.about
-        chip.about = _sink_in(chip, name, arguments) or outer
+        if chip.defect_trigger.kind != "sink":
+            function = faulty_function if chip.trigger_is_active else good_function
+            return function(chip, *arguments, **keywords)
+
+        # A method without a sink argument works on the same sink as its caller.
+        callers_sink = chip.sink_in_question
+        chip.sink_in_question = _sink_argument(chip, name, arguments) or callers_sink
+        if chip.sink_in_question:
+            is_faulty = chip.sink_in_question == chip.defect_trigger.name
+        else:
+            is_faulty = chip.trigger_is_active
+        function = faulty_function if is_faulty else good_function
         try:
-            is_open = chip.about == chip.opens_by.name if chip.about else chip.is_open
-            return (wrong if is_open else right)(chip, *arguments, **keywords)
+            return function(chip, *arguments, **keywords)
         finally:
-            chip.about = outer
+            chip.sink_in_question = callers_sink
 
-    return property(method) if isinstance(members[0], property) else method
+    return property(method) if isinstance(good_member, property) else method
 
 
-def _sink_in(chip: Triggered, method: str, arguments: tuple[Any, ...]) -> str:
+def _sink_argument(chip: Triggered, method: str, arguments: tuple[Any, ...]) -> str:
+    """Return the sink that a call's first argument names, or "" if it names none."""
     if method == "sink_gain":
         return list(chip.leds)[int(arguments[0])]
-    return (
-        arguments[0]
-        if arguments and isinstance(arguments[0], str) and arguments[0] in chip.leds
-        else ""
-    )
+    if arguments and isinstance(arguments[0], str) and arguments[0] in chip.leds:
+        return arguments[0]
+    return ""

@@ -1,1 +1,4 @@
-"""Emulated chips, for each kind of bus. A model has only pins: timed edges in; levels, currents and voltages out."""
+"""Emulated chips, with one module for each kind of bus.
+
+A model has only pins. Timed edges go in, and levels, currents and voltages come out.
+"""

@@ -6,7 +6,11 @@ from hil.chips.schema import AS2C_MOST_DATA
 
 
 class As2cModel(S2cModel, RegisterModel):
-    """A long burst selects a register, and a short one writes it, or with none selected the first."""
+    """An emulated chip whose registers are written by bursts of edges.
+
+    A long burst selects a register, and a short burst writes it. With no register selected, a short
+    burst writes the first register.
+    """
 
     _selected: int | None = None
 

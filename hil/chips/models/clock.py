@@ -1,4 +1,4 @@
-"""Virtual time, in nanoseconds."""
+"""The emulator's clock and timers. Time is virtual, and counts nanoseconds."""
 
 import heapq
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from itertools import count
 
 
 class Clock:
-    """Runs actions in order of time, and those of one time in the order that they were given."""
+    """Runs actions in order of time. Actions for the same time run in the order of scheduling."""
 
     def __init__(self) -> None:
         self.now = 0

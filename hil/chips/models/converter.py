@@ -16,7 +16,8 @@ _RIPPLE_NANOSECONDS = 8_000_000  # One swing of an output that is in over-voltag
 class Converter:
     """Works out the output voltage and the supply current of a chip.
 
-    It asks the chip for everything, even for its own results, so that a subclass of `Model` can override any of them.
+    It asks the chip for everything, even for its own results, so that a subclass of `Model` can
+    override any of them.
     """
 
     def __init__(self, chip: "Model") -> None:
@@ -29,7 +30,7 @@ class Converter:
         return idle + (self._target(idle) - idle) * progress
 
     def ripple(self) -> float:
-        """Return how far an output in over-voltage is from its mean. It swings between the two thresholds."""
+        """Return the volts from the mean of an output that swings between the OVP thresholds."""
         chip = self._chip
         phase = chip.clock.now % _RIPPLE_NANOSECONDS / _RIPPLE_NANOSECONDS
         triangle = abs(2 * phase - 1) - 0.5
@@ -47,9 +48,8 @@ class Converter:
     def _target(self, idle: float) -> float:
         chip = self._chip
         if chip.in_over_voltage:
-            at_the_pin = (
-                chip.figure("ovp-threshold") - chip.figure("ovp-hysteresis", otherwise=0) / 2
-            )
+            hysteresis = chip.figure("ovp-hysteresis", otherwise=0)
+            at_the_pin = chip.figure("ovp-threshold") - hysteresis / 2
             return at_the_pin * chip.sheet.ovp_ratio
         if "string" in chip.sheet.settings:
             return max(chip.sheet.number("string") + SINK_HEADROOM, idle)

@@ -1,6 +1,6 @@
-"""An emulated chip's own value for each of the datasheet's rows.
+"""Works out an emulated chip's own value for each requirement of the datasheet.
 
-The factors in this file are assumptions of the emulator, for what a datasheet leaves open.
+All factors in this file are assumptions of the emulator, for what a datasheet does not specify.
 """
 
 import math
@@ -9,13 +9,13 @@ from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from hil.chips.datasheet import Datasheet
-from hil.chips.models.process_variation import REACH, Corner
+from hil.chips.models.process_variation import MAX_DEVIATION, Corner
 from hil.verdict.limit import Limit, Standing
 
 if TYPE_CHECKING:
     from hil.chips.models.base import Model
 
-# The share of a timing's minimum that a chip really needs. At the other corners it is the second figure.
+# The share of a timing's minimum that a chip really needs, by corner, and for the other corners.
 _NEEDED_SHARE = {Corner.MIN: 0.6, Corner.MAX: 1.0}
 _USUAL_NEEDED_SHARE = 0.8
 
@@ -28,15 +28,15 @@ def _known_values(
     temperature: float,
     supply: float,
 ) -> dict[tuple[str, float | None], float]:
-    """Return the values worked out so far for such a chip. A run powers the same chip thousands of times."""
+    """Return the cache of figures for such a chip, which a run powers up thousands of times."""
     return {}
 
 
 class Figures:
     """Places each figure within its limits, by the chip's corner, temperature and supply.
 
-    `Model` has a method of the same name for each figure, which says what it means. One figure asks the chip for
-    another, so that a subclass of `Model` can override any of them.
+    `Model` has a method of the same name for each figure, which says what it means. One figure
+    asks the chip for another, so that a subclass of `Model` can override any of them.
     """
 
     def __init__(self, chip: "Model") -> None:
@@ -46,7 +46,10 @@ class Figures:
         self._values: dict[tuple[str, float | None], float] = {}
 
     def follow_surroundings(self) -> bool:
-        """Take the chip's temperature and supply, and return whether they moved. A supply of zero moves nothing."""
+        """Take the chip's temperature and supply, and return whether either has changed.
+
+        A supply of zero is ignored, so an unpowered chip keeps its figures.
+        """
         surroundings = (self._chip.temperature, self._chip.supply or self._supply)
         if surroundings == (self._temperature, self._supply):
             return False
@@ -79,7 +82,7 @@ class Figures:
         limit = row.limit
         kind = row.method.kind if row.method else ""
         if kind == "threshold":
-            # A pin switches above the highest sure low, and below the lowest sure high.
+            # A pin switches above the highest guaranteed low, and below the lowest guaranteed high.
             if limit.max:
                 return chip.at_corner(Limit(limit.max, 2 * limit.high), key=key)
             return chip.at_corner(Limit(0.65 * limit.low, limit.min), key=key)
@@ -97,35 +100,33 @@ class Figures:
         if typical is None:
             bounds = [bound for bound in (limit.min, limit.max) if bound is not None]
             typical = sum(bounds) / len(bounds)
-        specimen = self._chip.specimen
-        stress = specimen.stress(
-            self._chip.sheet.requirements.get(key), self._supply, self._temperature
-        )
-        place = specimen.place(key, stress)
-        bound = limit.min if place < 0 else limit.max
+        variation = self._chip.specimen
+        requirement = self._chip.sheet.requirements.get(key)
+        stress = variation.stress(requirement, self._supply, self._temperature)
+        deviation = variation.place(key, stress)
+        bound = limit.min if deviation < 0 else limit.max
         if bound is None:
             return typical
-        return typical + abs(place) * (bound - typical)
+        return typical + abs(deviation) * (bound - typical)
 
     def tolerates(self, rule: str) -> tuple[float, float]:
         """See `Model.tolerates`."""
         chip = self._chip
         shortest, longest = chip.interval_limits(rule)
-        needed = chip.specimen.between(
-            rule, 0.4, 1.0, usual=_NEEDED_SHARE.get(chip.corner, _USUAL_NEEDED_SHARE)
-        )
+        usual_share = _NEEDED_SHARE.get(chip.corner, _USUAL_NEEDED_SHARE)
+        needed = chip.specimen.between(rule, 0.4, 1.0, usual=usual_share)
         if chip.sheet.has(rule) and chip.sheet.requirement(rule).min_is_typical:
             shortest *= chip.specimen.between(f"{rule} from typical", 1, 2.5, usual=1)
-        # An interval at the very limit must still be followed after it was rounded to whole nanoseconds.
+        # An interval at the very limit must still work after rounding to whole nanoseconds.
         return int(round(shortest * needed, 3)), longest / needed + 0.5
 
     def lockout_thresholds(self) -> tuple[float, float]:
         """See `Model.lockout_thresholds`."""
         chip = self._chip
         sheet = chip.sheet
-        least_supply = (
-            sheet.limit("supply-range").low if sheet.has("supply-range") else sheet.supply
-        )
+        least_supply = sheet.supply
+        if sheet.has("supply-range"):
+            least_supply = sheet.limit("supply-range").low
         hysteresis = chip.figure("uvlo-hysteresis", otherwise=0)
         if sheet.has("uvlo-falling"):
             floor = sheet.limit("uvlo-falling").low + hysteresis
@@ -159,11 +160,13 @@ class Figures:
         return share + specimen.between(f"step {code}", -rounding, rounding, usual=0)
 
     def _widest_mismatch(self, current: float, band: Limit) -> float:
-        """Return the most amperes by which a sink differs from `current`. It goes away from the nearer limit."""
+        """Return the most amperes by which a sink differs from `current`.
+
+        The sign points away from the nearer limit of `band`, so that the sink stays inside it.
+        """
         matching = self._chip.sheet.limit("matching")
         most = 0.93 if matching.standing is Standing.GUARANTEED else 2.5
         spread = matching.high * self._chip.specimen.between("matching", 0, most, usual=0.5)
         farther = band.high if 2 * current < band.low + band.high else band.low
-        return math.copysign(
-            min(spread * current, REACH * abs(farther - current)), farther - current
-        )
+        room = farther - current
+        return math.copysign(min(spread * current, MAX_DEVIATION * abs(room)), room)

@@ -1,4 +1,4 @@
-"""An emulated I2C register device. Timing that it cannot follow makes it drop the frame."""
+"""An emulated I2C register device. It drops a frame whose timing it cannot follow."""
 
 from hil.chips.models.base import LONG_AGO
 from hil.chips.models.process_variation import Quirk
@@ -6,18 +6,25 @@ from hil.chips.models.registers import RegisterModel
 from hil.chips.protocols.i2c import unstretched_low
 from hil.chips.rules.i2c import TIMING
 
-_STANDARD_PERIOD = 9_900
+# In nanoseconds: the 100 kHz of the I2C specification's standard mode, less a margin of 1 %.
+_STANDARD_MODE_PERIOD = 9_900
+_DATA_CLOCKS = 8
+_ACKNOWLEDGE_CLOCK = 9
 
 
 class I2cModel(RegisterModel):
-    """Follows SCL and SDA bit by bit, and applies a write only when its frame ends."""
+    """Follows SCL and SDA bit by bit, and applies a write only when its frame ends.
+
+    A subclass can override `accept_address`, `byte_to_send` and `commit`, and the methods that
+    `RegisterModel` lists.
+    """
 
     modes = ("fast", "standard")
     _period = 0
 
     @property
     def mode(self) -> str:
-        return "standard" if self._period >= _STANDARD_PERIOD else "fast"
+        return "standard" if self._period >= _STANDARD_MODE_PERIOD else "fast"
 
     def idle_inputs(self) -> dict[str, int]:
         return {"scl": 1, "sda": 1, **super().idle_inputs()}
@@ -32,9 +39,11 @@ class I2cModel(RegisterModel):
 
     def reset(self) -> None:
         super().reset()
+        # The times of the last SCL edges, the last change of data, and the last START and STOP.
         self._rose = self._fell = self._moved = self._started = self._stopped = LONG_AGO
+        # The first change of data since SCL fell, which ends the hold time.
         self._first_move: int | None = None
-        self._drop()
+        self._drop_frame()
 
     def on_bus_edge(self, pin: str, level: int) -> None:
         now = self.clock.now
@@ -46,37 +55,41 @@ class I2cModel(RegisterModel):
             self._on_condition(now, is_stop=bool(level))
         elif pin == "sda":
             self._moved = now
-            self._first_move = now if self._first_move is None else self._first_move
+            if self._first_move is None:
+                self._first_move = now
 
     def accept_address(self, byte: int) -> bool:
-        """Whether to acknowledge this first byte, which has the read bit in it."""
-        takes_reads = self.sheet.interface.readable or self.specimen.does(Quirk.ACKNOWLEDGES_A_READ)
-        return (
-            self.clock.now >= self.busy_until
-            and self.answers_to(byte >> 1)
-            and (takes_reads or not byte & 1)
-        )
+        """Return whether to acknowledge the address `byte`, whose lowest bit marks a read."""
+        if self.clock.now < self.busy_until or not self.answers_to(byte >> 1):
+            return False
+        if not byte & 1:
+            return True
+        return self.sheet.interface.readable or self.specimen.does(Quirk.ACKNOWLEDGES_A_READ)
 
     def byte_to_send(self) -> int:
-        """The next byte of a read. A chip that cannot be read leaves SDA alone."""
+        """Return the next byte of a read. A chip that cannot be read leaves SDA high."""
         return self.read(self._pointer) if self.sheet.interface.readable else 0xFF
 
     def commit(self, payload: list[int]) -> None:
-        """Apply a write's bytes, once its STOP or repeated START has come."""
+        """Apply the bytes in `payload`, once the write's STOP or repeated START has come."""
         self.begin_transfer()
         for byte in payload:
             self.take_byte(byte)
 
-    def _follows(self, name: str, interval: int) -> bool:
+    def _check_interval(self, name: str, interval: int) -> bool:
+        """Return whether the chip tolerates an interval, and drop the frame if it does not."""
         least, most = self._windows[name]
-        if not least <= interval <= most:
-            self._drop()
-        return least <= interval <= most
+        if least <= interval <= most:
+            return True
+        self._drop_frame()
+        return False
 
-    def _drop(self) -> None:
+    def _drop_frame(self) -> None:
+        # The bytes received so far, with the address. It is None until the next START.
         self._bytes: list[int] | None = None
         self._clocks = self._shift = 0
         self._sending = False
+        # Releasing SDA while SCL is high would make a STOP.
         if not self.pins["scl"] or not self.powered:
             self.emit("sda", 1)
 
@@ -88,58 +101,61 @@ class I2cModel(RegisterModel):
             name, since = "t_buf", self._stopped
         else:
             name, since = "t_su_sta", self._rose
-        followed = self._follows(name, now - since)
+        timing_is_good = self._check_interval(name, now - since)
         if self._bytes and self._bytes[1:] and not self._sending:
             self.commit(self._bytes[1:])
-        self._drop()
+        self._drop_frame()
         if is_stop:
             self._stopped = now
-        elif followed:
-            self._bytes, self._started = [], now
+        elif timing_is_good:
+            self._bytes = []
+            self._started = now
 
     def _on_rise(self, now: int) -> None:
         previous, self._rose = self._rose, now
         if self._bytes is None:
             return
-        self._follows("t_low", now - self._fell)
+        self._check_interval("t_low", now - self._fell)
         if previous > self._started:
             self._period = now - previous
-            self._follows("f_scl", now - previous)
+            self._check_interval("f_scl", now - previous)
         if self._first_move is not None:
-            self._follows("t_su_dat", now - self._moved)
+            self._check_interval("t_su_dat", now - self._moved)
             if now - self._fell <= self._unstretched_low:
-                self._follows("t_hd_dat", self._first_move - self._fell)
+                self._check_interval("t_hd_dat", self._first_move - self._fell)
         self._clocks += 1
-        if self._clocks <= 8:
-            self._shift = (self._shift << 1 | self.pins["sda"]) & 0xFF
+        if self._clocks <= _DATA_CLOCKS:
+            self._shift = ((self._shift << 1) | self.pins["sda"]) & 0xFF
         elif self._sending and self.pins["sda"]:
-            self._drop()
+            # The host's NACK ends the read.
+            self._drop_frame()
 
     def _on_fall(self, now: int) -> None:
-        self._fell, self._first_move = now, None
+        self._fell = now
         if self._bytes is not None:
-            self._follows(
-                *(
-                    ("t_high", now - self._rose)
-                    if self._rose > self._started
-                    else ("t_hd_sta", now - self._started)
-                )
-            )
+            if self._rose > self._started:
+                self._check_interval("t_high", now - self._rose)
+            else:
+                self._check_interval("t_hd_sta", now - self._started)
+
         level = 1
-        if self._bytes is not None and self._clocks == 8 and not self._sending:
+        if self._bytes is not None and self._clocks == _DATA_CLOCKS and not self._sending:
             if self._bytes or self.accept_address(self._shift):
                 self._bytes.append(self._shift)
-                level = 0
+                level = 0  # Acknowledge.
             else:
-                self._drop()
-        elif self._bytes and self._clocks == 9:
-            if self._bytes[0] & 1 and not self._sending:
+                self._drop_frame()
+        elif self._bytes and self._clocks == _ACKNOWLEDGE_CLOCK:
+            is_read = bool(self._bytes[0] & 1)
+            if is_read and not self._sending:
                 self.begin_transfer()
-            self._clocks, self._sending = 0, bool(self._bytes[0] & 1)
-            if self._sending:
+            self._clocks = 0
+            self._sending = is_read
+            if is_read:
                 self._outgoing = self.byte_to_send()
                 self.move_on()
-        if self._sending and self._clocks < 8:
-            level = self._outgoing >> 7 - self._clocks & 1
+
+        if self._sending and self._clocks < _DATA_CLOCKS:
+            level = (self._outgoing >> (7 - self._clocks)) & 1
         self.emit("sda", level)
-        self._first_move = None  # The chip's own move is not the master's data.
+        self._first_move = None  # The chip's own change of SDA is not the host's data.

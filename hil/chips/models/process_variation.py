@@ -1,4 +1,7 @@
-"""Which of all the chips that a datasheet allows is emulated."""
+"""Chooses which chip is emulated, out of all the chips that a datasheet allows.
+
+The constants in this file are assumptions of the emulator.
+"""
 
 import random
 from enum import StrEnum
@@ -9,16 +12,23 @@ from hil.chips.facts import Requirement
 from hil.verdict.limit import Limit, Standing
 
 ROOM_TEMPERATURE = 25.0
-# How far from typical to its limit a chip lies at most; at the limit itself no measurement could pass.
-REACH = 0.95
+# The largest share of the way from typical to a limit. At the limit, no measurement could pass.
+MAX_DEVIATION = 0.95
 # The share of the way to a limit that the ends of the temperature and supply ranges move a figure.
 _DRIFT = 0.25
-# How far from typical a drawn chip lies: as a factor, or for a threshold of temperature in degrees.
-_FAR, _FAR_DEGREES = 2.5, 22
+# How far a random chip may be from a figure that is only typical: as a factor, or in degrees.
+_TYPICAL_FACTOR = 2.5
+_TYPICAL_DEGREES = 22
+# How much the temperature and the supply each contribute to the drift.
+_TEMPERATURE_WEIGHT = 0.7
+_SUPPLY_WEIGHT = 0.3
 
 
 class Corner(StrEnum):
-    """Where an emulated chip's figures lie: typical, just inside the minima or maxima, or each drawn by itself."""
+    """Where an emulated chip's figures lie within the datasheet's limits.
+
+    MIN and MAX put them just inside those limits. RANDOM draws each figure separately.
+    """
 
     MIN = "min"
     TYP = "typ"
@@ -27,9 +37,10 @@ class Corner(StrEnum):
 
 
 class Quirk(StrEnum):
-    """Behaviours that datasheets leave open, and that a drawn chip may have. A family may have an enum of its own.
+    """Behaviours that datasheets do not specify, and that a chip at the random corner may have.
 
-    The values seed the draw. Never reword one, or a seed that a user has recorded would mean another chip.
+    A family may have such an enum of its own. The values seed the random draw. Never reword one,
+    or a seed that a user has recorded would mean another chip.
     """
 
     LATCHES_ON_HEAT = "latches on heat"
@@ -43,14 +54,16 @@ class Quirk(StrEnum):
 
 @lru_cache(4096)
 def _draw(part: str, seed: int, name: str) -> float:
-    """From 0 to 1, and half the time at one of those ends, where suites are likeliest to be wrong."""
-    return min(max(random.Random(f"{part}/{seed}/{name}").uniform(-0.5, 1.5), 0.0), 1.0)
+    """Return a number from 0 to 1. Half of all draws are exactly 0 or 1, where suites fail most."""
+    number = random.Random(f"{part}/{seed}/{name}").uniform(-0.5, 1.5)
+    return min(max(number, 0.0), 1.0)
 
 
 class ProcessVariation:
-    """A chip's own values. Each has a name, and at the random corner is drawn from that and the seed alone.
+    """Gives the values in which one chip differs from another.
 
-    A name is therefore part of what a seed means, and must stay as it is.
+    Each value has a name. At the random corner, the value is drawn from that name and the seed
+    alone. A name is therefore part of what a seed means, and must stay as it is.
     """
 
     def __init__(self, sheet: Datasheet, corner: Corner) -> None:
@@ -59,48 +72,56 @@ class ProcessVariation:
         self.is_drawn = corner is Corner.RANDOM
 
     def between(self, name: str, low: float, high: float, usual: float) -> float:
-        """A value that the datasheet leaves open: `usual`, unless the chip is drawn."""
-        return (
-            low + (high - low) * _draw(self._sheet.part, self._sheet.specimen, name)
-            if self.is_drawn
-            else usual
-        )
+        """Return `usual`, or at the random corner the value from `low` to `high` for `name`."""
+        if not self.is_drawn:
+            return usual
+        return low + (high - low) * _draw(self._sheet.part, self._sheet.specimen, name)
 
     def does(self, behaviour: str) -> bool:
-        """Return whether the chip has a `Quirk`, or a family's own. Only a drawn chip may."""
+        """Return whether the chip has the quirk `behaviour`. Only a random chip can have one."""
         return self.between(behaviour, 0, 1, 0) > 0.5
 
     def place(self, name: str, stress: float) -> float:
-        """From -1 at a figure's minimum, through 0 at its typical value, to 1. `stress`, -1 to 1, makes it drift."""
-        at_rest = self.between(name, -1, 1, {Corner.MIN: -1, Corner.MAX: 1}.get(self._corner, 0))
-        toward = -stress if self.does(f"{name} falls with heat") else stress
-        return REACH * (at_rest * (1 - _DRIFT * abs(stress)) + _DRIFT * toward)
+        """Return where the figure `name` lies: -1 at its minimum, 0 at typical, 1 at its maximum.
+
+        `stress`, from -1 to 1, makes the figure drift.
+        """
+        usual = {Corner.MIN: -1, Corner.MAX: 1}.get(self._corner, 0)
+        at_rest = self.between(name, -1, 1, usual)
+        drift = -stress if self.does(f"{name} falls with heat") else stress
+        return MAX_DEVIATION * (at_rest * (1 - _DRIFT * abs(stress)) + _DRIFT * drift)
 
     def stress(self, row: Requirement | None, supply: float, temperature: float) -> float:
-        """How far toward the ends of their ranges, -1 to 1, are those surroundings that a row's figure drifts with."""
-        sheet, stated = self._sheet, row and row.conditions
-        heat = _share(temperature, ROOM_TEMPERATURE, sheet.temperatures)
-        volts = (
-            _share(supply, sheet.supply, sheet.limit("supply-range"))
-            if sheet.has("supply-range")
-            else 0.0
-        )
-        if stated and stated.sweeps == "temperature":
-            heat = 0.0
-        if stated and (stated.sweeps == "supply" or stated.nominal_supply):
-            volts = 0.0
-        return 0.7 * heat + 0.3 * volts
+        """Return how near the supply and temperature are to the ends of their ranges, from -1 to 1.
+
+        A condition that the test of `row` sweeps or fixes does not count.
+        """
+        sheet = self._sheet
+        heat = _position_in_range(temperature, ROOM_TEMPERATURE, sheet.temperatures)
+        volts = 0.0
+        if sheet.has("supply-range"):
+            volts = _position_in_range(supply, sheet.supply, sheet.limit("supply-range"))
+        if row:
+            conditions = row.conditions
+            if conditions.sweeps == "temperature":
+                heat = 0.0
+            if conditions.sweeps == "supply" or conditions.nominal_supply:
+                volts = 0.0
+        return _TEMPERATURE_WEIGHT * heat + _SUPPLY_WEIGHT * volts
 
     def range_of(self, row: Requirement) -> Limit:
-        """Where its figure may lie. A drawn chip pays no heed to the band around a typical one."""
+        """Return the range of the figure in `row`. A random chip may be far from a typical one."""
         if not self.is_drawn or row.standing is Standing.GUARANTEED or row.typical is None:
             return row.limit
         if row.limit.unit == "C" and not row.key.endswith("hysteresis"):
-            return Limit.around(row.typical, _FAR_DEGREES, "C")
-        low, high = sorted((row.typical / _FAR, row.typical * _FAR))
+            return Limit.around(row.typical, _TYPICAL_DEGREES, "C")
+        low, high = sorted((row.typical / _TYPICAL_FACTOR, row.typical * _TYPICAL_FACTOR))
         return Limit(low, high)
 
 
-def _share(value: float, usual: float, span: Limit) -> float:
+def _position_in_range(value: float, usual: float, span: Limit) -> float:
+    """Return -1 at the low end of `span`, 0 at `usual`, and 1 at the high end."""
     room = span.high - usual if value > usual else usual - span.low
-    return min(max((value - usual) / room, -1.0), 1.0) if room > 0 else 0.0
+    if room > 0:
+        return min(max((value - usual) / room, -1.0), 1.0)
+    return 0.0

@@ -7,7 +7,13 @@ from hil.trace.trace import nanoseconds
 
 
 class PwmModel(Model):
-    """`gate` follows the line after the turn-on delay. A low past the off time shuts the chip down."""
+    """An emulated chip with one PWM input. A low that outlasts the off time shuts it down.
+
+    A subclass can override `wake` and `gate_delay`, and the methods that `Model` lists.
+
+    Attributes:
+        gate: 1 while the sinks conduct. It follows the line after the turn-on delay.
+    """
 
     def idle_inputs(self) -> dict[str, int]:
         return {self.sheet.interface.line: 0, **super().idle_inputs()}
@@ -15,7 +21,7 @@ class PwmModel(Model):
     def prepare(self) -> None:
         self._line = self.sheet.interface.line
         self._off = Timer(self.clock, self.reset)
-        self._loses_the_delay = self.specimen.does(Quirk.TURNS_OFF_AT_ONCE)
+        self._turns_off_at_once = self.specimen.does(Quirk.TURNS_OFF_AT_ONCE)
 
     def tune(self) -> None:
         super().tune()
@@ -51,18 +57,22 @@ class PwmModel(Model):
             self.clock.at(now + self.gate_delay(0), lambda: setattr(self, "gate", 0))
 
     def wake(self) -> None:
-        """The line rose, which begins the soft start unless the chip is awake already."""
+        """Begin the soft start at a rising edge, unless the chip is awake already."""
         if self.awake_since is None:
             self.awake_since = self.clock.now
 
     def _open_gate(self, rose: int, lag: int) -> None:
-        swallowed = lag or self._fell + self.gate_delay(0) <= self.clock.now
-        if not swallowed or (self._rose == rose and self.pins[self._line]):
+        """Turn the sinks on for the pulse that began at `rose`, unless it is already over."""
+        may_be_over = lag or self._fell + self.gate_delay(0) <= self.clock.now
+        is_still_high = self._rose == rose and self.pins[self._line]
+        if is_still_high or not may_be_over:
             self.gate = 1
 
     def gate_delay(self, level: int) -> int:
-        """The nanoseconds from an edge to this level until the sinks follow."""
-        return 0 if self._loses_the_delay and not level else self._delay
+        """Return the nanoseconds from an edge to `level` until the sinks follow."""
+        if self._turns_off_at_once and not level:
+            return 0
+        return self._delay
 
     def sink_share(self, sink: str) -> float:
         return self.gate

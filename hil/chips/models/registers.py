@@ -1,4 +1,7 @@
-"""What emulated I2C and SPI register devices share."""
+"""The base class of emulated register devices.
+
+It holds the registers and the pointer. The model of each bus turns edges into bytes for it.
+"""
 
 from hil.chips.facts import Register
 from hil.chips.models.base import Corner, Model
@@ -6,14 +9,25 @@ from hil.chips.models.process_variation import Quirk
 from hil.chips.portable.register_map import ANY_VALUE, Effect, holds
 from hil.trace.trace import nanoseconds
 
-# What a register with no stated default holds. It differs by corner, so that a test which counts on it fails.
+# What a register with no stated default holds. It differs by corner, so that a test fails if it
+# relies on the value.
 _UNSTATED = {Corner.MIN: 0x00, Corner.TYP: 0xA5, Corner.MAX: 0xFF}
+# The pointer's value while it points at no register.
 END = -1
+# An assumption of the emulator: a chip needs this share of the longest busy or wake time.
 _BUSY_SHARE = 0.9
 
 
 class RegisterModel(Model):
-    """Holds `registers` by address. A low enable or a loss of power puts back their defaults."""
+    """An emulated chip with registers. A low enable or a loss of power restores their defaults.
+
+    A family overrides `write` and `read` for registers with special behaviour, and `sink_share` if
+    the register map cannot express its currents. `Model` lists the other methods.
+
+    Attributes:
+        registers: The value of each register, by address.
+        busy_until: The time until which the chip is busy with a command.
+    """
 
     _listens_from = busy_until = 0
 
@@ -22,7 +36,7 @@ class RegisterModel(Model):
         self.restore_defaults()
 
     def restore_defaults(self) -> None:
-        """As at power-on, or on a reset by the host."""
+        """Set all registers to their power-on values."""
         self.registers = {
             address: self._power_on_value(register) & register.mask
             for address, register in self.sheet.register_at.items()
@@ -32,12 +46,14 @@ class RegisterModel(Model):
 
     @property
     def in_force(self) -> dict[int, int]:
-        """The registers as the sinks have them, which on a part with an update latch is as they last were latched."""
+        """The registers as the sinks see them. With an update latch, they may be out of date."""
         if self._latched is None:
             return self.registers
-        return self._latched | {
-            at: self.registers[at] for at, cell in self.sheet.map.cells.items() if cell.at_once
+        cells = self.sheet.map.cells
+        unlatched = {
+            address: self.registers[address] for address in cells if cells[address].at_once
         }
+        return self._latched | unlatched
 
     def _power_on_value(self, register: Register) -> int:
         if register.default is not None:
@@ -57,43 +73,44 @@ class RegisterModel(Model):
             self.on_bus_edge(pin, level)
 
     def wake(self) -> None:
-        """The chip was enabled: the soft start begins, and soon the bus is heard."""
+        """Start the chip. The soft start begins now, and the bus works after the wake time."""
         self.awake_since = self.clock.now
-        longest = self.sheet.wait_setting("wake_time", 0)
-        self._listens_from = self.clock.now + nanoseconds(
-            self.specimen.between("wake time", 0, 0.9 * longest, 0)
-        )
+        longest = _BUSY_SHARE * self.sheet.wait_setting("wake_time", 0)
+        wake_time = self.specimen.between("wake time", 0, longest, usual=0)
+        self._listens_from = self.clock.now + nanoseconds(wake_time)
 
     def disable(self) -> None:
-        """The enable fell. That resets the chip, but a drawn one may keep its registers."""
-        held = self.registers
+        """Reset the chip as its enable falls. A random chip may keep its registers."""
+        before_reset = self.registers
         self.reset()
         if self.specimen.does(Quirk.KEEPS_REGISTERS_WHILE_DISABLED):
-            self.registers = held
+            self.registers = before_reset
 
     def on_bus_edge(self, pin: str, level: int) -> None:
-        """An input other than the enable moved while the chip is awake."""
+        """Handle a `pin` other than the enable changing to `level` while the chip is awake."""
         raise NotImplementedError
 
     def answers_to(self, address: int) -> bool:
-        """Whether a device address, without the read bit, is this chip's."""
+        """Return whether `address`, without the read bit, is this chip's device address."""
         return address == self.address
 
     def begin_transfer(self) -> None:
-        """A frame for this chip begins, and its device address is over."""
+        """Prepare for the bytes that follow the device address of a frame for this chip."""
         self._expects_header = self.sheet.map.access.register_byte
         if not self._expects_header:
             self._pointer = min(self.registers)
 
     def take_header(self, byte: int) -> None:
-        """A register byte, or a command, after which another such byte may come."""
-        if command := self.sheet.map.command(byte):
+        """Take a register `byte`. If it is a command, another register byte may follow."""
+        command = self.sheet.map.command(byte)
+        if command:
             self.act(command.effect, ANY_VALUE)
         else:
-            (self._pointer, self._flags), self._expects_header = self.sheet.map.select(byte), False
+            self._pointer, self._flags = self.sheet.map.select(byte)
+            self._expects_header = False
 
     def take_byte(self, byte: int) -> None:
-        """The next byte of a write."""
+        """Take the next `byte` of a write."""
         if self._expects_header:
             self.take_header(byte)
         else:
@@ -101,7 +118,7 @@ class RegisterModel(Model):
             self.move_on()
 
     def move_on(self) -> None:
-        """A value was written or read."""
+        """Advance the register pointer after a value was written or read."""
         register_map = self.sheet.map
         if register_map.is_pair(self._flags):
             self._pointer, self._expects_header = END, True
@@ -109,15 +126,16 @@ class RegisterModel(Model):
             self._pointer = self.following(self._pointer)
 
     def write(self, address: int, value: int) -> None:
-        """Change a register's writable bits. An address that is not listed is ignored."""
+        """Write `value` to the writable bits at `address`. An unlisted address is ignored."""
         if cell := self.sheet.map.cells.get(address):
-            home = address if cell.mirrors is None else cell.mirrors
-            self.registers[home] = self.registers[home] & ~cell.writable | value & cell.writable
+            storage = address if cell.mirrors is None else cell.mirrors
+            read_only_bits = self.registers[storage] & ~cell.writable
+            self.registers[storage] = read_only_bits | (value & cell.writable)
             if cell.effect:
                 self.act(cell.effect, value)
 
     def act(self, effect: Effect | None, value: int) -> None:
-        """Do what a command or a write sets off."""
+        """Carry out the side `effect` of a command, or of a write of `value`."""
         if not effect:
             return
         if effect.resets in (ANY_VALUE, value):
@@ -131,27 +149,31 @@ class RegisterModel(Model):
         self.busy_until = self.clock.now + nanoseconds(_BUSY_SHARE * effect.busy)
 
     def read(self, address: int) -> int:
-        """What the bus gets from a register; zero where none is listed."""
+        """Return the byte that a read of `address` gives. An unlisted address reads zero."""
         cell = self.sheet.map.cells.get(address)
         if not cell or cell.mirrors is None:
             return self.registers.get(address, 0)
-        own = 0 if cell.unless is None else self.registers[cell.unless]
-        return self.registers[cell.mirrors] & ~own | self.registers[address] & own
+        own_bits = 0 if cell.unless is None else self.registers[cell.unless]
+        return (self.registers[cell.mirrors] & ~own_bits) | (self.registers[address] & own_bits)
 
     def following(self, address: int) -> int:
-        """The next register of a burst. There is none after the last address."""
-        following = None if address == END else self.sheet.map.following(address, self._flags)
+        """Return the register after `address` in a burst, or `END` if there is none."""
+        if address == END:
+            return END
+        following = self.sheet.map.following(address, self._flags)
         return END if following is None else following
 
     def sink_enabled(self, sink: str) -> bool:
-        """Whether all its enables hold. A sink that has none is always enabled."""
+        """Return whether the registers switch `sink` on. A sink with no enable bit is always on."""
         return bool(holds(self.sheet.map.outputs[sink].enables, self.in_force))
 
     def sink_share(self, sink: str) -> float:
-        return (
-            self.sink_enabled(sink) and self.sheet.map.level(sink, self.in_force, self._share_at)
-        ) or 0.0
+        if not self.sink_enabled(sink):
+            return 0.0
+        return self.sheet.map.level(sink, self.in_force, self._share_at) or 0.0
 
     def _share_at(self, code: int) -> float:
-        codes = self.sheet.codes
-        return self.step_share(code) if code in codes else 0.0 if self.sheet.steps else 1.0
+        if code in self.sheet.codes:
+            return self.step_share(code)
+        # A code outside a step table is off. Without a table, a code past the range saturates.
+        return 0.0 if self.sheet.steps else 1.0

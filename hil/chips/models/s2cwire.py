@@ -7,7 +7,15 @@ from hil.trace.trace import nanoseconds
 
 
 class S2cModel(Model):
-    """`count` is the rising edges so far, and `code` the latched step or 0. Too quick a pulse is not counted."""
+    """An emulated chip that counts rising edges on EN/SET. It misses a pulse that is too short.
+
+    A subclass can override `wake`, `latch`, `code_of` and `fall_asleep`, and the methods that
+    `Model` lists.
+
+    Attributes:
+        count: The rising edges of the burst so far.
+        code: The latched step, or 0 in shutdown.
+    """
 
     count: int
     code: int
@@ -18,19 +26,21 @@ class S2cModel(Model):
     def prepare(self) -> None:
         self._latch = Timer(self.clock, self.latch)
         self._off = Timer(self.clock, self.fall_asleep)
-        self._shows_its_count = not self.sheet.has("hidden-steps") and self.specimen.does(
-            Quirk.SHOWS_ITS_COUNT
-        )
-        self._shows_its_count |= not self.sheet.has("latch-time")
+        # Whether the current follows each edge, without waiting for the latch.
+        if not self.sheet.has("latch-time"):
+            self._shows_its_count = True
+        elif self.sheet.has("hidden-steps"):
+            self._shows_its_count = False
+        else:
+            self._shows_its_count = self.specimen.does(Quirk.SHOWS_ITS_COUNT)
 
     def tune(self) -> None:
         super().tune()
-        self._latch_time = nanoseconds(
-            self.figure("latch-time", self.sheet.limit("s2c.t_high").max or 0, otherwise=0)
-        )
-        self._off_time = nanoseconds(
-            self.figure("off-time", low=self.sheet.limit("s2c.t_low").max or 0)
-        )
+        # A timeout cannot be shorter than the longest legal pulse.
+        longest_high = self.sheet.limit("s2c.t_high").max or 0
+        longest_low = self.sheet.limit("s2c.t_low").max or 0
+        self._latch_time = nanoseconds(self.figure("latch-time", longest_high, otherwise=0))
+        self._off_time = nanoseconds(self.figure("off-time", low=longest_low))
         self._least = [self.tolerates(rule)[0] for rule in ("s2c.t_low", "s2c.t_high", "s2c.rate")]
 
     def reset(self) -> None:
@@ -64,19 +74,19 @@ class S2cModel(Model):
         self._rose = now
 
     def wake(self) -> None:
-        """The first rising edge after a shutdown, which counts as well."""
+        """Start the chip at the first rising edge after a shutdown. That edge counts too."""
         self.awake_since = self.clock.now
         self.count += 1
 
     def latch(self) -> None:
-        """The line stayed high for the latch time, so the count becomes the code."""
+        """Make the count the code, once the line has stayed high for the latch time."""
         if self.count:
             self.code = self.code_of(self.count)
         if not self.sheet.counts_onward:
             self.count = 0
 
     def code_of(self, count: int) -> int:
-        """A count past the last step wraps to the first, or stays at the last, as the part does."""
+        """Return the code for `count` edges. Past the last step, the part wraps or saturates."""
         steps = len(self.sheet.codes)
         wraps = (self.sheet.steps and self.sheet.steps.wraps) or self.specimen.does(Quirk.WRAPS)
         return (count - 1) % steps + 1 if wraps else min(count, steps)
