@@ -35,7 +35,7 @@ def exchange(circuit: Circuit, data: bytes, timing: SpiTiming, spi_format: SpiFo
     has_simple_timing = is_symmetric and lead > 0
     has_simple_wiring = circuit.is_plain("clk", "mosi")
     can_hurry = has_simple_timing and has_simple_wiring and len(data) > 0
-    if not can_hurry or not all(chip.can_shift_bytes(half_period) for chip in chips):
+    if not can_hurry or not all(chip.can_skim(half_period) for chip in chips):
         return SpiMaster(circuit, timing, spi_format).transfer(data)
 
     clock = circuit.clock
@@ -78,7 +78,7 @@ def _shift_whole_byte(circuit: Circuit, chips: list[SpiModel], byte: int, half_p
     answer = 0xFF  # MISO is high unless a chip pulls it low.
     circuit.clock.now += 14 * half_period
     for chip in chips:
-        answer &= chip.shift_byte(byte, half_period)
+        answer &= chip.skim(byte, half_period)
     circuit.record("clk", range(start + half_period, start + 15 * half_period, half_period))
     circuit.record("mosi", [start + 2 * half_period * bit for bit in _TRANSITIONS[byte]])
     circuit.record("miso", [start + 2 * half_period * bit for bit in _TRANSITIONS[answer]])

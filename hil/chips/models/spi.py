@@ -100,11 +100,11 @@ class SpiModel(RegisterModel):
         else:
             self.on_other_edge(pin, level)
 
-    def can_shift_bytes(self, half: int) -> bool:
-        """Return whether `shift_byte` may be used with clock phases of `half` nanoseconds."""
+    def can_skim(self, half: int) -> bool:
+        """Return whether `skim` may be used with clock phases of `half` nanoseconds."""
         return self._allows_whole_bytes and half >= self._shortest_safe_phase
 
-    def shift_byte(self, byte: int, half: int) -> int:
+    def skim(self, byte: int, half: int) -> int:
         """Take the first seven bits of `byte` at once, and return the byte that MISO carries.
 
         This is the emulator's fast path. It drives the last bit edge by edge, so that the byte
