@@ -1,42 +1,58 @@
-"""What an AAT2400 and its AAT2401 may do after any history, from their datasheet."""
+"""What an AAT2400 and its AAT2401 may show after any history, by their datasheet."""
 
-from functools import cache
+from typing import NamedTuple
 
-from hil import Led, Limit, Oracle
+from hil import Led, Oracle
 
-COUNTS = 4096
-OPEN = 0b01
-SHORT = 0b10
-CONFIG = 0b100
-ZONES = {"master": 1, "slave": 2}
+from ..support.limits import regulating_limit, unboosted_limit
+from .pulses import Pulse, pll_tolerance
+from .registers import (
+    COUNTS,
+    OPEN,
+    SHORT,
+    control_register,
+    fault_field,
+    sink_number,
+    zone_of,
+    zones,
+)
+
+NO_FAULT = 0
+# Our margin: a fault must be flagged if the on time is this many times the datasheet's figure.
+ON_TIME_MARGIN = 1.1
 
 
-@cache
-def number(sink):
-    return int(sink.removeprefix("CS"))
+class Frame(NamedTuple):
+    """One period of VSYNC."""
 
-
-def zone_of(sink):
-    return "master" if number(sink) <= 8 else "slave"
+    seconds: float
+    counts: int
 
 
 class Aat2400Oracle(Oracle):
-    """`values` is what each register that can be written may hold: a set, or None for anything. A read settles it.
+    """Tracks the registers, the frame timing and the faults of the pair of chips.
 
-    `frame` is the period and the counts of a frame while VSYNC runs. `flagged` is the faults that have been there
-    since power-on, as how a flag clears is open.
+    Attributes:
+        writable: The registers that can be written, by name.
+        values: For each of those, the set of values that it may hold, or None for any value.
+        frame: The `Frame` while VSYNC runs, and otherwise None.
+        on_gsclk: Whether the counts come from GSCLK and not from the PLL.
+        possible_flags: For each sink, the faults that it may have flagged since power-on.
+            The datasheet does not say how a flag clears.
+        may_be_stopped: Whether EN was high as the supply rose. It is meant to rise afterwards.
+        usual_output: The output's voltage at full scale, once the scenario has measured it.
     """
 
     regulated = ("VCCIO",)
 
     def __init__(self, sheet, supply):
         super().__init__(sheet, supply)
-        self.stored = {
-            name: each
-            for name, each in sheet.registers.items()
-            if each.writable and not each.reserved
+        self.writable = {
+            name: register
+            for name, register in sheet.registers.items()
+            if register.writable and not register.reserved
         }
-        self.zones = [zone for zone, n in ZONES.items() if f"CTL{n}" in sheet.registers]
+        self.zones = zones(sheet)
         self.enabled = False
         self.frame = None
         self.on_gsclk = False
@@ -44,160 +60,190 @@ class Aat2400Oracle(Oracle):
         self.usual_output = None
         self.lose_power()
 
+    # What was done to the chip.
+
     def lose_power(self):
-        self.values = {name: {register.default} for name, register in self.stored.items()}
-        self.flagged = {sink: {0} for sink in self.sheet.sinks}
-        self.may_be_stopped = self.enabled  # EN is to rise after the supply.
-        self._while_hot()
+        self.values = {name: {register.default} for name, register in self.writable.items()}
+        self.possible_flags = {sink: {NO_FAULT} for sink in self.sheet.sinks}
+        self.may_be_stopped = self.enabled
+        self._apply_thermal_reset()
 
     def enable(self, high):
+        """Record a level on EN. While EN is low, a register may keep its value or be reset."""
         if not high:
             self.may_be_stopped = False
-            self.values = {
-                name: held and held | {self.stored[name].default}
-                for name, held in self.values.items()
-            }
+            for name, possible in self.values.items():
+                if possible:
+                    self.values[name] = possible | {self.writable[name].default}
         self.enabled = high
 
     def write(self, name, value):
-        if self.enabled and name in self.stored:
-            written = {value & self.stored[name].writable}
-            self.values[name] = None if self.may_be_stopped or self.hot else written
-            self._while_hot()
+        if not self.enabled or name not in self.writable:
+            return
+        if self.may_be_stopped or self.hot:
+            self.values[name] = None
+        else:
+            self.values[name] = {value & self.writable[name].writable}
+        self._apply_thermal_reset()
 
     def heat(self, zone=""):
         self.hot = True
-        self.hot_zones = self.hot_zones | ({zone} if zone else set(self.zones))
-        self._while_hot()
+        self.hot_zones |= {zone} if zone else set(self.zones)
+        self._apply_thermal_reset()
 
     def cool(self):
-        self._while_hot()
+        self._apply_thermal_reset()
         self.hot = False
         self.hot_zones = set()
 
-    def _while_hot(self):
-        if self.hot:
-            for name, held in self.values.items():
-                self.values[name] = held and held | {0} if name.startswith("CTL") else None
-            self.values |= {f"CTL{ZONES[zone]}": {0} for zone in self.hot_zones}
+    def _apply_thermal_reset(self):
+        """Heat clears a hot zone's CTL register, may clear the other, and may change the rest."""
+        if not self.hot:
+            return
+        for name, possible in self.values.items():
+            if possible and name.startswith("CTL"):
+                self.values[name] = possible | {0}
+            else:
+                self.values[name] = None
+        for zone in self.hot_zones:
+            self.values[control_register(zone)] = {0}
+
+    def note_faults(self):
+        """Record the faults that the sinks may be flagging now.
+
+        Any conducting sink may flag a short: beside an open string, and in its first millisecond.
+        """
+        for sink in filter(self.may_conduct, self.sheet.sinks):
+            self.possible_flags[sink].add(SHORT)
+            if self._has_no_string(sink):
+                self.possible_flags[sink].add(OPEN)
+
+    # The registers. These methods return None for a value that is not certain.
+
+    def _known(self, name):
+        possible = self.values[name]
+        if not possible or len(possible) > 1:
+            return None
+        return next(iter(possible))
+
+    def _word(self, prefix, sink):
+        low = self._known(f"{prefix}{sink_number(sink)}_LSB")
+        high = self._known(f"{prefix}{sink_number(sink)}_MSB")
+        if low is None or high is None:
+            return None
+        return (high << 8) | low
+
+    def _enable_bit(self, sink):
+        value = self._known(control_register(zone_of(sink)))
+        if value is None:
+            return None
+        bit = (sink_number(sink) - 1) % 8
+        return (value >> bit) & 1
+
+    # What the chip may show.
 
     @property
-    def answers(self):
+    def must_answer(self):
         return self.enabled and not self.may_be_stopped
 
     def is_shut_down(self):
         return not self.enabled
 
-    def _known(self, name):
-        held = self.values[name]
-        return next(iter(held)) if held and len(held) == 1 else None
-
-    def word(self, row, sink):
-        low = self._known(f"{row}{number(sink)}_LSB")
-        high = self._known(f"{row}{number(sink)}_MSB")
-        return None if low is None or high is None else high << 8 | low
-
-    def switch(self, sink):
-        switches = self._known(f"CTL{ZONES[zone_of(sink)]}")
-        return None if switches is None else switches >> (number(sink) - 1) % 8 & 1
-
     def pulse(self, sink):
-        """Its gray scale and delay in counts, if it surely gives that pulse in every frame."""
-        gray = self.word("GS", sink)
-        delay = self.word("DLY", sink)
-        if (
-            not (self.answers and self.frame and self.switch(sink) and gray)
-            or delay is None
-            or self.hot
-        ):
+        """Return the `Pulse` that a sink must give in every frame, or None if none is certain."""
+        if self.hot or not self.must_answer or not self.frame or not self._enable_bit(sink):
             return None
-        practical = self.sheet.limit("reg.range")
-        in_range = practical.contains(gray, gray) and (
-            not delay or practical.contains(delay, delay)
-        )
-        return (
-            (gray, delay) if in_range or (self.on_gsclk and max(gray, delay) < COUNTS - 1) else None
-        )
+        gray = self._word("GS", sink)
+        delay = self._word("DLY", sink)
+        if not gray or delay is None:
+            return None
+        recommended = self.sheet.limit("reg.range")
+        delay_is_in_range = delay == 0 or recommended.contains(delay, delay)
+        is_in_range = recommended.contains(gray, gray) and delay_is_in_range
+        is_counted_exactly = self.on_gsclk and max(gray, delay) < COUNTS - 1
+        return Pulse(gray, delay) if is_in_range or is_counted_exactly else None
 
     def may_conduct(self, sink):
-        """A pulse that was under way as the clocks stopped may never end."""
-        return (
-            self.enabled
-            and self.switch(sink) != 0
-            and (self.word("GS", sink) != 0 or not self.frame)
-        )
-
-    def _level(self, sink):
-        dot = self._known(f"DOT{number(sink)}")
-        return self.sheet.step_current(255 if dot is None or self.hot else dot)
+        if not self.enabled or self._enable_bit(sink) == 0:
+            return False
+        # A pulse that was under way as the clocks stopped may never end.
+        return self._word("GS", sink) != 0 or not self.frame
 
     def peak(self, sink):
-        return self._level(sink).backstop.high if self.may_conduct(sink) else 0
+        return self._conducting_limit(sink).backstop.high if self.may_conduct(sink) else 0
 
     def currents(self, sink):
-        if not self.may_conduct(sink) or self.leds[sink] in (Led.OPEN, Led.UNUSED):
+        if not self.may_conduct(sink) or self._has_no_string(sink):
             return [self.sheet.dark]
-        if not (pulse := self.pulse(sink)):
-            return [self.up_to(self.peak(sink))]
-        level = self._level(sink)
-        counts = self.frame[1]
-        return [level.scaled(pulse[0] / counts).widened(level.high * self.slack(pulse[0]) / counts)]
-
-    def slack(self, gray):
-        """How many counts an on time may be off. GSCLK's edges are counted exactly, and the PLL may wander."""
-        return 0.5 if self.on_gsclk else 1.25 + gray / 1000
-
-    def _on_time(self, sink):
         pulse = self.pulse(sink)
-        return (pulse[0] - self.slack(pulse[0])) * self.frame[0] / self.frame[1] if pulse else 0
+        if not pulse:
+            return [self.up_to(self.peak(sink))]
+        conducting = self._conducting_limit(sink)
+        mean = conducting.scaled(pulse.gray / self.frame.counts)
+        return [mean.widened(conducting.high * self._tolerance(pulse) / self.frame.counts)]
 
-    def sure_fault(self, sink):
-        """The fault that it surely flags in each frame, if any."""
-        on_time = self._on_time(sink)
-        sheet = self.sheet
-        if not self._known(f"DOT{number(sink)}"):
-            return 0
-        if self.leds[sink] is Led.OPEN and on_time > 1.1 * sheet.limit("open-on-time").min:
+    def certain_fault(self, sink):
+        """Return the fault that a sink must flag in every frame: OPEN, SHORT or NO_FAULT."""
+        pulse = self.pulse(sink)
+        if not pulse or not self._known(f"DOT{sink_number(sink)}"):
+            return NO_FAULT
+        on_time = (pulse.gray - self._tolerance(pulse)) * self.frame.seconds / self.frame.counts
+        led = self.leds[sink]
+        if led is Led.OPEN and on_time > ON_TIME_MARGIN * self.sheet.limit("open-on-time").min:
             return OPEN
-        if self.leds[sink] is Led.SHORT and on_time > 1.1 * sheet.limit("short-time").max:
+        if led is Led.SHORT and on_time > ON_TIME_MARGIN * self.sheet.limit("short-time").max:
             return SHORT
-        return 0
+        return NO_FAULT
 
-    def note_faults(self):
-        """Any conducting sink may flag a short: beside an open string, and in its first millisecond."""
-        for sink in filter(self.may_conduct, self.sheet.sinks):
-            self.flagged[sink] |= {SHORT, OPEN if self.leds[sink] in (Led.OPEN, Led.UNUSED) else 0}
+    def allowed_flags(self, sink):
+        """Return the values that a sink's two bits in its fault register may read."""
+        return {OPEN} if self.certain_fault(sink) == OPEN else self.possible_flags[sink]
 
-    def flags(self, sink):
-        """The codes that its two bits of a fault register may read."""
-        return {OPEN} if self.sure_fault(sink) == OPEN else self.flagged[sink]
-
-    def reports(self, sink, fault):
-        masks = self._known(f"FAULT_REPORTING{(number(sink) + 3) // 4}")
-        return masks is None or not masks >> 2 * ((number(sink) - 1) % 4) & fault
-
-    def fault_pin(self):
-        """Whether FAULT may be active at some time in a frame, and whether it may be idle throughout."""
+    def fault_must_be_active(self):
+        """Return whether the FAULT pin must be active at some time in each frame."""
         sinks = self.sheet.sinks
-        must = self.hot or any(
-            (fault := self.sure_fault(sink)) and self.reports(sink, fault) for sink in sinks
-        )
-        may = any(
-            fault and self.reports(sink, fault) for sink in sinks for fault in self.flagged[sink]
-        )
-        return must or may, not must
+        return self.hot or any(self._reaches_pin(sink, self.certain_fault(sink)) for sink in sinks)
+
+    def fault_may_be_active(self):
+        for sink, faults in self.possible_flags.items():
+            if any(self._reaches_pin(sink, fault) for fault in faults):
+                return True
+        return self.fault_must_be_active()
 
     def voltages(self):
-        limits = {"VCCIO": [self.sheet.limit("vccio")]} if self.answers and not self.hot else {}
-        if not self.sheet.output:
-            return limits
-        opened = [sink for sink, led in self.leds.items() if led in (Led.OPEN, Led.UNUSED)]
+        limits = {}
+        if self.must_answer and not self.hot:
+            limits["VCCIO"] = [self.sheet.limit("vccio")]
+        if self.sheet.output:
+            limits["VOUT"] = [self._output_limit()]
+        return limits
+
+    def _output_limit(self):
         if not self.enabled or "master" in self.hot_zones:
-            output = Limit(None, self.supply + 0.1, "V")
-        elif any(self.sure_fault(sink) and self.pulse(sink)[0] > COUNTS / 2 for sink in opened):
-            output = self.protected()
-        elif any(self.switch(sink) != 0 for sink in opened) or self.usual_output is None:
-            output = self.not_above_protection()
-        else:
-            output = Limit(None, 1.1 * self.usual_output, "V")  # LEDs need a little more when cold.
-        return limits | {"VOUT": [output]}
+            return unboosted_limit(self.supply)
+        starved = [sink for sink in self.leds if self._has_no_string(sink)]
+        if any(self.certain_fault(sink) and self.pulse(sink).gray > COUNTS / 2 for sink in starved):
+            return self.protected()
+        if any(self._enable_bit(sink) != 0 for sink in starved) or self.usual_output is None:
+            return self.not_above_protection()
+        return regulating_limit(self.usual_output)
+
+    def _has_no_string(self, sink):
+        return self.leds[sink] in (Led.OPEN, Led.UNUSED)
+
+    def _conducting_limit(self, sink):
+        dot = self._known(f"DOT{sink_number(sink)}")
+        if dot is None or self.hot:
+            dot = 255
+        return self.sheet.step_current(dot)
+
+    def _tolerance(self, pulse):
+        """Return by how many counts an on time may be off. GSCLK's edges are counted exactly."""
+        return 0.5 if self.on_gsclk else pll_tolerance(pulse.gray)
+
+    def _reaches_pin(self, sink, fault):
+        if fault == NO_FAULT:
+            return False
+        register, shift = fault_field(sink)
+        masks = self._known(f"FAULT_REPORTING{register}")
+        return masks is None or not (masks >> shift) & fault

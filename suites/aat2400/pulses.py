@@ -1,83 +1,106 @@
-"""Gray scale and delay, as the pulses on the sinks' pins."""
+"""Measuring gray scale and delay from the pulses on the sinks' pins.
+
+A sink's pin is low while it conducts. Times are in counts: cycles of GSCLK if `clocked` is true,
+and otherwise 4096ths of a frame, which the chip's PLL makes.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from hil import ChipFailure, Limit, Measurement
 
-from .oracle import COUNTS
+from .registers import COUNTS
+
+# These tolerances, in counts, are our own. GSCLK's first edge may be counted as 0 or as 1.
+GSCLK_DELAY_TOLERANCE = 1.25
+PLL_DELAY_TOLERANCE = 4.05
 
 
-def pulses(bench, period, sinks, clocked):
-    """For each sink, the delay from VSYNC and the width of one pulse, in counts of the PLL or of GSCLK."""
-    trace = bench.watch(3.1 * period, "vsync", *sinks, *(["gsclk"] if clocked else []))
-    start, following = trace["vsync"].rises[:2]
+class Pulse(NamedTuple):
+    """A sink's on time, and its delay from VSYNC, in counts."""
+
+    gray: int
+    delay: int
+
+
+def pll_tolerance(gray):
+    """Return by how many counts an on time may be off. We allow a count, and 0.1 % of drift."""
+    return 1.25 + gray / 1000
+
+
+def measure_pulses(bench, period, sinks, clocked):
+    """Return, for each sink, the measured delay from VSYNC and the width of one pulse."""
+    clock_lines = ["gsclk"] if clocked else []
+    trace = bench.watch(3.1 * period, "vsync", *sinks, *clock_lines)
+    start, next_start = trace["vsync"].rises[:2]
     if clocked:
+        # Number the clocks from VSYNC on, and interpolate between them. With clocks at the ticks
+        # [10, 20, 30], tick 25 is count 2.5.
         clocks = trace["gsclk"].rises
         clocks = clocks[np.searchsorted(clocks, start) :].astype(float)
         numbers = np.arange(1.0, len(clocks) + 1)
         uncertainty = trace.timebase.uncertainty * len(clocks) / (clocks[-1] - clocks[0])
     else:
-        uncertainty = trace.timebase.uncertainty * COUNTS / (following - start)
+        uncertainty = trace.timebase.uncertainty * COUNTS / (next_start - start)
 
-    def counts(tick):
-        return (
-            float(np.interp(tick, clocks, numbers))
-            if clocked
-            else (tick - start) * COUNTS / (following - start)
-        )
+    def count_at(tick):
+        if clocked:
+            return float(np.interp(tick, clocks, numbers))
+        return (tick - start) * COUNTS / (next_start - start)
 
-    found = {}
+    measured = {}
     for sink in sinks:
         on = next((tick for tick in trace[sink].falls.tolist() if tick >= start), trace.end)
         off = next((tick for tick in trace[sink].rises.tolist() if tick > on), None)
         if off is None:
             raise ChipFailure(f"{sink} gives no pulse in a whole frame")
-        found[sink] = (
-            Measurement(counts(on), uncertainty),
-            Measurement(counts(off) - counts(on), uncertainty),
-        )
-    return found
+        delay = Measurement(count_at(on), uncertainty)
+        width = Measurement(count_at(off) - count_at(on), uncertainty)
+        measured[sink] = delay, width
+    return measured
 
 
 def expect_pulses(bench, period, wanted, clocked):
-    """`wanted` is a gray scale and a delay by sink. GSCLK's first edge may be number 0 or 1, and the PLL may wander."""
+    """Check the pulse of each probed sink. `wanted` maps sinks to (gray scale, delay)."""
     __tracebackhide__ = True
-    for sink, (late, width) in pulses(
-        bench, period, [sink for sink in wanted if sink in bench.probed], clocked
-    ).items():
+    sinks = [sink for sink in wanted if sink in bench.probed]
+    delay_limit = Limit.around(0, GSCLK_DELAY_TOLERANCE if clocked else PLL_DELAY_TOLERANCE, "")
+    for sink, (measured_delay, width) in measure_pulses(bench, period, sinks, clocked).items():
         gray, delay = wanted[sink]
-        if not clocked and late.value - delay > COUNTS - 8:
-            late -= Measurement(COUNTS)  # It came just before VSYNC.
-        bench.expect(
-            late - Measurement(delay),
-            Limit.around(0, 1.25 if clocked else 4.05, ""),
-            f"{sink}, counts late",
-        )
-        slack = 0.5 if clocked and delay else 1.25 + gray / 1000
-        bench.expect(
-            width - Measurement(gray), Limit.around(0, slack, ""), f"{sink}, counts too long"
-        )
+        if not clocked and measured_delay.value - delay > COUNTS - 8:
+            measured_delay -= Measurement(COUNTS)  # The pulse began just before VSYNC.
+        bench.expect(measured_delay - Measurement(delay), delay_limit, f"{sink}, counts late")
+        # Both ends of a delayed pulse lie on edges of GSCLK, so its width is exact.
+        tolerance = 0.5 if clocked and delay else pll_tolerance(gray)
+        width_limit = Limit.around(0, tolerance, "")
+        bench.expect(width - Measurement(gray), width_limit, f"{sink}, counts too long")
+
+
+def expect_no_pulse(bench, period, sinks):
+    """Check that sinks do not conduct at all. A mean current would hide a short pulse."""
+    __tracebackhide__ = True
+    for sink, line in bench.watch(1.05 * period, *sinks).lines.items():
+        conducts = len(line.edges) > 0 or not line.final
+        bench.expect_equal(conducts, False, f"{sink} conducts")
 
 
 def active_share(bench, period):
-    """The share of a frame for which FAULT is active."""
+    """Return the share of a frame for which FAULT is active, which is low."""
     trace = bench.watch(period, "fault")
+    # The phases alternate. On a line that starts high (1), the low ones are 1, 3, 5 and so on.
     lengths = np.diff([trace.start, *trace["fault"].edges.tolist(), trace.end])
     return float(lengths[trace["fault"].initial :: 2].sum() / lengths.sum())
 
 
 def is_regular(trace, name, period):
-    """Whether a line has its one pulse in every frame, give or take a twentieth of the frame."""
+    """Return whether a line has one pulse in every frame, to within a twentieth of a frame."""
     edges = trace[name].edges
-    ticks = trace.timebase.ticks(period)
+    frame_ticks = trace.timebase.ticks(period)
     if len(edges) < 3:
-        return trace.end - trace.start < 2 * ticks
+        return trace.end - trace.start < 2 * frame_ticks
+    # Edges two apart go the same way, so they should be one frame apart: [1, 3, 11, 13] gives
+    # the periods [10, 10]. The ends of the trace must not hide a missing pulse either.
+    jitter = np.abs(edges[2:] - edges[:-2] - frame_ticks).max()
     longest_end = max(edges[1] - trace.start, trace.end - edges[-2])
-    return bool(max(np.abs(edges[2:] - edges[:-2] - ticks).max(), longest_end - ticks) < ticks / 20)
-
-
-def expect_no_pulse(bench, period, sinks):
-    """However short, as a mean current would hide it."""
-    __tracebackhide__ = True
-    for sink, line in bench.watch(1.05 * period, *sinks).lines.items():
-        bench.expect_equal(bool(len(line.edges) or not line.final), False, f"{sink} conducts")
+    return bool(max(jitter, longest_end - frame_ticks) < frame_ticks / 20)

@@ -1,14 +1,39 @@
-"""All that can be done to an AAT2400 and its AAT2401."""
+"""The actions that can be taken on an AAT2400 and its AAT2401, each checked against the oracle."""
 
-from contextlib import contextmanager
-from itertools import groupby
+from hil import Capability, Scenario, action, surely_hot
 
-from hil import Capability, ChipFailure, Scenario, action, surely_hot
+from .checks import certain_pulses, check_pins, check_registers, checking_steady_lines
+from .oracle import Aat2400Oracle, Frame
+from .registers import (
+    CONFIG,
+    COUNTS,
+    LEAST_WORD,
+    MOST_WORD,
+    ZONES,
+    control_register,
+    sink_number,
+    word_registers,
+)
 
-from .oracle import CONFIG, COUNTS, ZONES, Aat2400Oracle, number
-from .pulses import active_share, expect_no_pulse, expect_pulses, is_regular
+# From the datasheet.
+READ_BIT = 0x01  # In the device's address byte.
+ADDRESS_STEP = 2  # Only even register addresses exist.
+REPORT_OPENS_ONLY = 0xAA  # The default of a FAULT_REPORTING register.
+# Our choice: a burst stops below this address, well short of the test register at FEh.
+BURST_END = 0xF8
 
-READ = 0x01
+
+def consecutive_runs(sheet):
+    """Return the registers in lists that one burst can read, leaving out the reserved ones."""
+    runs = []
+    for register in sheet.registers.values():
+        if register.reserved:
+            continue
+        if runs and register.address == runs[-1][-1].address + ADDRESS_STEP:
+            runs[-1].append(register)
+        else:
+            runs.append([register])
+    return runs
 
 
 class Aat2400Scenario(Scenario):
@@ -17,22 +42,12 @@ class Aat2400Scenario(Scenario):
 
     def __init__(self, bench, chip):
         super().__init__(bench, chip)
-        registers = [
-            register for register in self.sheet.registers.values() if not register.reserved
-        ]
-        runs = groupby(enumerate(registers), lambda item: item[1].address - 2 * item[0])
-        self.runs = [[register for _, register in run] for _, run in runs]
-        # The actions break these rules on purpose. For example, `write_a_burst` runs through unlisted addresses.
+        self.runs = consecutive_runs(self.sheet)
+        # The actions break these rules on purpose. For example, `write_a_burst` runs through
+        # unlisted addresses.
         bench.allow(
             "spi.framing", "reg.incomplete", "reg.read_only", "reg.unknown", "vsync.frequency"
         )
-
-    @property
-    def is_at_rest(self):
-        return not self.oracle.frame
-
-    def longest_wait(self):
-        return 0.3 if self.oracle.frame else super().longest_wait()
 
     @classmethod
     def rounds(cls, sheet):
@@ -40,11 +55,20 @@ class Aat2400Scenario(Scenario):
         return 1 if sheet.output else 0.5
 
     @property
+    def is_at_rest(self):
+        return not self.oracle.frame
+
+    @property
     def is_lit(self):
-        return sum(bool(self.oracle.pulse(sink)) for sink in self.sinks) >= len(self.sinks) - 1
+        return len(certain_pulses(self.oracle)) >= len(self.sinks) - 1
+
+    def longest_wait(self):
+        return 0.3 if self.oracle.frame else super().longest_wait()
+
+    def await_start(self):
+        self.bench.wait(self.sheet.number("wake_time"))
 
     def light(self, draw):
-        chip = self.chip
         oracle = self.oracle
         with self.step("lighting", flashes=True):
             if oracle.may_be_stopped:
@@ -52,47 +76,48 @@ class Aat2400Scenario(Scenario):
             if not oracle.enabled:
                 self.set_enable(True)
             if not oracle.frame:
-                chip.start_frames()
-                oracle.frame = (chip.frame_period, COUNTS)
-                oracle.on_gsclk = chip.mode == "gsclk"
-            if (
-                oracle.usual_output is None
-                and self.sheet.output
-                and self.bench.has(Capability.VOLTAGE)
-            ):
-                self.write(
-                    {name: 0xFF for name in oracle.stored if name.startswith(("DOT", "CTL"))}
-                )
+                self.chip.start_frames()
+                oracle.frame = Frame(self.chip.frame_period, COUNTS)
+                oracle.on_gsclk = self.chip.mode == "gsclk"
+            can_measure_output = self.sheet.output and self.bench.has(Capability.VOLTAGE)
+            if oracle.usual_output is None and can_measure_output:
+                self.write(self.all_named(("DOT", "CTL"), 0xFF))
                 oracle.usual_output = self.bench.voltage("VOUT").value
-            values = {
-                f"DOT{number(sink)}": draw.choice([255, draw.randrange(1, 256)])
-                for sink in self.sinks
-            }
-            for row in ("GS", "DLY"):
-                values |= self.halves(row, {sink: draw.randrange(4, 4092) for sink in self.sinks})
-            self.write(values | {name: 0xFF for name in oracle.stored if name.startswith("CTL")})
-            self.write(self.reporting(draw, 0xAA))
+            self.write(self.draw_brightness(draw) | self.all_named("CTL", 0xFF))
+            self.write(self.draw_reporting(draw, REPORT_OPENS_ONLY))
 
-    def reporting(self, draw, masks):
-        """With these masks, and each chip's Config drawn by itself."""
-        values = {name: masks for name in self.oracle.stored if name.startswith("FAULT_REPORTING")}
-        return values | {
-            f"OTMP{ZONES[zone]}": draw.choice([CONFIG, 0]) for zone in self.oracle.zones
-        }
+    def watching_lines(self):
+        return checking_steady_lines(self.bench, self.oracle)
 
-    def halves(self, row, words):
-        parts = (("LSB", 0), ("MSB", 8))
-        return {
-            f"{row}{number(sink)}_{half}": word >> at & 0xFF
-            for sink, word in words.items()
-            for half, at in parts
-        }
+    def check_the_rest(self):
+        __tracebackhide__ = True
+        oracle = self.oracle
+        oracle.note_faults()
+        self.bench.settle()
+        if not oracle.must_answer:
+            return
+        # Wait for two whole frames since the step, counting the time already spent settling.
+        period = oracle.frame.seconds if oracle.frame else 1e-3
+        self.bench.wait(max(2.1 * period - self.sheet.settle, 0))
+        check_registers(self.bench, oracle, self.read_every_register())
+        check_pins(self.bench, oracle, period)
+
+    def read_every_register(self):
+        values = {}
+        for run in self.runs:
+            data = self.chip.read_burst(run[0].name, len(run))
+            for register, value in zip(run, data, strict=True):
+                values[register.name] = value & register.mask
+        return values
+
+    # Commands, which go to both the chip and the oracle.
 
     def write(self, values):
         self.chip.write(values)
-        self.tell(values)
+        self.record_writes(values)
 
-    def tell(self, values):
+    def record_writes(self, values):
+        """Give the oracle register values that have been sent to the chip."""
         for name, value in values.items():
             self.oracle.write(name, value)
             if name.startswith("CTL"):
@@ -105,200 +130,140 @@ class Aat2400Scenario(Scenario):
             self.chip.shut_down()
         self.oracle.enable(high)
 
-    def await_start(self):
-        self.bench.wait(self.sheet.number("wake_time"))
+    def set_led(self, sink, state):
+        self.oracle.note_faults()
+        super().set_led(sink, state)
 
-    def _steady_lines(self):
-        """By line, what it keeps to while nothing changes: a sink's pulse, or a level of FAULT."""
-        oracle = self.oracle
-        lines = {
-            sink: (pulse, oracle.on_gsclk) for sink in self.sinks if (pulse := oracle.pulse(sink))
-        }
-        if oracle.answers and (oracle.hot or not oracle.fault_pin()[0]):
-            lines["fault"] = oracle.hot
-        return lines
+    # Values for the actions.
 
-    @contextmanager
-    def watching_lines(self):
-        __tracebackhide__ = True
-        oracle = self.oracle
-        before = self._steady_lines()
-        frame = oracle.frame
-        surroundings = oracle.surroundings()
-        with self.bench.watching("vsync", *before) as seen:
-            yield
-        [trace] = seen
-        after = self._steady_lines()
-        held = [
-            line
-            for line in before
-            if before[line] == after.get(line) and oracle.surroundings() == surroundings
-        ]
-        if "fault" in held:
-            held.remove("fault")
-            self.bench.expect_equal(
-                bool(len(trace["fault"].edges)), False, "FAULT moves for a moment"
-            )
-        if held and frame == oracle.frame and is_regular(trace, "vsync", frame[0]):
-            upset = [sink for sink in held if not is_regular(trace, sink, frame[0])]
-            self.bench.expect_equal(
-                bool(upset), False, f"{', '.join(upset) or 'a sink'} loses or gains a pulse"
-            )
+    def all_named(self, prefix, value):
+        """Return one value for each writable register whose name starts with `prefix`."""
+        return {name: value for name in self.oracle.writable if name.startswith(prefix)}
 
-    def check_the_rest(self):
-        __tracebackhide__ = True
-        bench = self.bench
-        oracle = self.oracle
-        oracle.note_faults()
-        bench.settle()
-        if not oracle.answers:
-            return
-        period = oracle.frame[0] if oracle.frame else 1e-3
-        bench.wait(max(2.1 * period - self.sheet.settle, 0))
-        self._check_registers()
-        if wanted := {sink: pulse for sink in self.sinks if (pulse := oracle.pulse(sink))}:
-            expect_pulses(bench, period, wanted, oracle.on_gsclk)
-        if dark := [
-            sink for sink in self.sinks if sink in bench.probed and not oracle.may_conduct(sink)
-        ]:
-            expect_no_pulse(bench, period, dark)
-        if "fault" in bench.probed:
-            may_be_active, may_be_idle = oracle.fault_pin()
-            active = active_share(bench, period) > 0
-            bench.expect_equal(active, may_be_active if active else not may_be_idle, "FAULT active")
+    def draw_brightness(self, draw):
+        """Return register values that give each sink a dot correction, a gray scale and a delay."""
+        values = {}
+        for sink in self.sinks:
+            values[f"DOT{sink_number(sink)}"] = draw.choice([255, draw.randrange(1, 256)])
+        for prefix in ("GS", "DLY"):
+            words = {sink: draw.randrange(LEAST_WORD, MOST_WORD + 1) for sink in self.sinks}
+            values |= word_registers(prefix, words)
+        return values
 
-    def _check_registers(self):
-        __tracebackhide__ = True
-        bench = self.bench
-        oracle = self.oracle
-        read = {}
-        for run in self.runs:
-            values = self.chip.read_burst(run[0].name, len(run))
-            read |= {
-                register.name: value & register.mask
-                for register, value in zip(run, values, strict=True)
-            }
-        for name, register in oracle.stored.items():
-            value = read[name] & register.writable
-            allowed = oracle.values[name]
-            if allowed and value not in allowed:
-                bench.expect_equal(value, min(allowed), name)
-            if not oracle.hot:
-                oracle.values[name] = {value}
-        for zone in oracle.zones:
-            status = read[f"OTMP{ZONES[zone]}"] & ~CONFIG
-            bench.expect_equal(
-                status, 0b11 if zone in oracle.hot_zones else 0, f"the {zone}'s temperature bits"
-            )
-        for sink in () if oracle.hot else self.sinks:
-            register, place = divmod(number(sink) - 1, 4)
-            if (code := read[f"FAULT{register + 1}"] >> 2 * place & 3) not in oracle.flags(sink):
-                raise ChipFailure(
-                    f"the fault bits of {sink} read {code:02b}, and must be {min(oracle.flags(sink)):02b}"
-                )
+    def draw_reporting(self, draw, masks):
+        """Return register values with these fault masks, and a random Config bit for each zone."""
+        values = self.all_named("FAULT_REPORTING", masks)
+        for zone in self.oracle.zones:
+            values[f"OTMP{ZONES[zone]}"] = draw.choice([CONFIG, 0])
+        return values
 
-    def some_write(self, draw):
-        """A frame's bytes after the device address, which would show if they were obeyed."""
-        register = draw.choice(
-            [each for each in self.oracle.stored.values() if each.writable == 0xFF]
-        )
-        return bytes([register.address, min(self.oracle.values[register.name] or {0}) ^ 0x5A])
+    def draw_visible_write(self, draw):
+        """Return a register's address and a new value, which would show if the chip took them."""
+        registers = self.oracle.writable.values()
+        register = draw.choice([register for register in registers if register.writable == 0xFF])
+        present = min(self.oracle.values[register.name] or {0})
+        return bytes([register.address, present ^ 0x5A])
+
+    # Actions that write the registers.
 
     @action()
     def set_a_dot(self, draw):
         sink = draw.choice(self.sinks)
         dot = draw.choice([0, 1, 128, 255, draw.randrange(256)])
         with self.step(f"a dot correction of {dot} on {sink}"):
-            self.write({f"DOT{number(sink)}": dot})
+            self.write({f"DOT{sink_number(sink)}": dot})
 
     @action()
     def write_half_a_word(self, draw):
-        """With the upper bits of an MSB set too, which have no meaning."""
-        name = f"{draw.choice(['GS', 'DLY'])}{number(draw.choice(self.sinks))}_{draw.choice(['LSB', 'MSB'])}"
+        """Write one byte of a gray scale or a delay. An MSB's unused upper bits are set too."""
+        prefix = draw.choice(["GS", "DLY"])
+        sink = draw.choice(self.sinks)
+        half = draw.choice(["LSB", "MSB"])
+        name = f"{prefix}{sink_number(sink)}_{half}"
         value = draw.randrange(256)
         with self.step(f"{name} = 0x{value:02X}"):
             self.chip.send(bytes([self.sheet.register(name).address, value]))
-            self.tell({name: value})
+            self.record_writes({name: value})
 
     @action()
     def set_a_gray_scale_at_an_end(self, draw):
         sink = draw.choice(self.sinks)
-        gray = draw.choice([0, 0, 4, 4091])
+        gray = draw.choice([0, 0, LEAST_WORD, MOST_WORD])
         with self.step(f"a gray scale of {gray} on {sink}", flashes=True):
-            self.write(self.halves("GS", {sink: gray}))
+            self.write(word_registers("GS", {sink: gray}))
 
     @action()
     def set_switches(self, draw):
-        name = f"CTL{ZONES[draw.choice(self.oracle.zones)]}"
+        name = control_register(draw.choice(self.oracle.zones))
         value = draw.choice([0x00, 0xFF, draw.randrange(256)])
         with self.step(f"{name} = 0x{value:02X}"):
             self.write({name: value})
 
     @action()
     def set_reporting(self, draw):
-        values = self.reporting(draw, draw.choice([0x00, 0x55, 0xFF, draw.randrange(256)]))
+        masks = draw.choice([0x00, 0x55, 0xFF, draw.randrange(256)])
+        values = self.draw_reporting(draw, masks)
         with self.step(", ".join(f"{name} = 0x{value:02X}" for name, value in values.items())):
             self.write(values)
 
     @action()
     def write_a_burst(self, draw):
-        """From anywhere, through gaps and read-only registers, but never as far as the test register."""
+        """Write from any register on, through gaps and read-only registers."""
         first = draw.choice(draw.choice(self.runs)).address
-        data = bytes(
-            draw.randrange(256) for _ in range(min(draw.choice([2, 5, 20]), (0xF8 - first) // 2))
-        )
-        listed = [self.sheet.register_at.get(first + 2 * place) for place in range(len(data))]
+        length = min(draw.choice([2, 5, 20]), (BURST_END - first) // ADDRESS_STEP)
+        data = bytes(draw.randrange(256) for _ in range(length))
+        written = {}
+        for index, value in enumerate(data):
+            register = self.sheet.register_at.get(first + ADDRESS_STEP * index)
+            if register:
+                written[register.name] = value
         with self.step(f"{data.hex(' ')} from 0x{first:02X} on", flashes=True):
             self.chip.send(bytes([first]) + data)
-            self.tell(
-                {
-                    register.name: value
-                    for register, value in zip(listed, data, strict=True)
-                    if register
-                }
-            )
-            if None in listed:  # Whether a burst steps through a gap or over it is not said.
-                beyond = (
-                    name
-                    for name, register in self.oracle.stored.items()
-                    if register.address > first
-                )
-                self.oracle.values |= dict.fromkeys(beyond)
+            self.record_writes(written)
+            if len(written) < len(data):
+                # The datasheet does not say whether a burst steps through a gap or jumps over it.
+                for name, register in self.oracle.writable.items():
+                    if register.address > first:
+                        self.oracle.values[name] = None
+
+    # Actions with traffic that the chip must ignore.
 
     @action()
     def send_stray_traffic(self, draw):
-        own = self.chip.address
-        data = self.some_write(draw)
-        stranger = draw.choice([own ^ 1 << bit for bit in range(1, 8)])
+        address = self.chip.address
+        data = self.draw_visible_write(draw)
+        other = draw.choice([address ^ (1 << bit) for bit in range(1, 8)])
         frames = {
-            f"a write to {stranger:02X}h": bytes([stranger]) + data,
-            f"a frame for {stranger:02X}h with ours inside": bytes([stranger, own]) + data,
-            "a frame with no value": bytes([own, data[0]])[: draw.choice([1, 2])],
-            "a read with data on SDI": bytes([own | READ]) + data,
+            f"a write to {other:02X}h": bytes([other]) + data,
+            f"a frame for {other:02X}h with ours inside": bytes([other, address]) + data,
+            "a frame with no value": bytes([address, data[0]])[: draw.choice([1, 2])],
+            "a read with data on SDI": bytes([address | READ_BIT]) + data,
         }
-        words = draw.choice(list(frames))
-        with self.step(words, quiet=True):
-            self.bench.spi(frames[words])
+        description = draw.choice(list(frames))
+        with self.step(description, quiet=True):
+            self.bench.spi(frames[description])
 
     @action(Capability.EDGE_TIMING)
     def send_a_broken_frame(self, draw):
-        frame = bytes([self.chip.address]) + self.some_write(draw)
+        frame = bytes([self.chip.address]) + self.draw_visible_write(draw)
         bits = draw.choice([3, 7, 12, 17, 20, 23, None])
-        with self.step(
-            f"a frame cut after {bits} bits" if bits else "a frame while CSB is high", quiet=True
-        ):
+        description = f"a frame cut after {bits} bits" if bits else "a frame while CSB is high"
+        with self.step(description, quiet=True):
             self.bench.spi(frame, bits=bits, selected=bits is not None)
+
+    # Actions on the clocks, the enable, the supply and the temperature.
 
     @action()
     def change_the_timebase(self, draw):
-        frequency, gsclk = draw.choice(
+        vsync_hertz, gsclk_hertz = draw.choice(
             [(57, None), (120, None), (245, None), (100, 500e3), (500e3 / COUNTS, 500e3)]
         )
-        with self.step(f"VSYNC at {frequency:.0f} Hz on {'GSCLK' if gsclk else 'the PLL'}"):
-            self.chip.start_vsync(frequency, gsclk)
-            counts = round(gsclk / frequency) if gsclk else COUNTS
-            self.oracle.frame = (self.chip.frame_period, counts)
-            self.oracle.on_gsclk = bool(gsclk)
+        source = "GSCLK" if gsclk_hertz else "the PLL"
+        counts = round(gsclk_hertz / vsync_hertz) if gsclk_hertz else COUNTS
+        with self.step(f"VSYNC at {vsync_hertz:.0f} Hz on {source}"):
+            self.chip.start_vsync(vsync_hertz, gsclk_hertz)
+            self.oracle.frame = Frame(self.chip.frame_period, counts)
+            self.oracle.on_gsclk = bool(gsclk_hertz)
 
     @action()
     def stop_vsync(self, draw):
@@ -308,16 +273,19 @@ class Aat2400Scenario(Scenario):
 
     @action()
     def disable(self, draw):
-        in_a_read = (
-            self.bench.has(Capability.ANY_WAVEFORM) and self.oracle.answers and draw.random() < 0.5
-        )
-        with self.step("EN low in a read" if in_a_read else "EN low", flashes=in_a_read):
-            with self.chip.driving("miso" if in_a_read else "", 0):
-                if in_a_read:
-                    self.tell({self.sheet.scratch_register.name: 0})
+        """Take EN low, sometimes while the chip is driving SDO low in a read."""
+        can_interrupt = self.bench.has(Capability.ANY_WAVEFORM) and self.oracle.must_answer
+        during_read = can_interrupt and draw.random() < 0.5
+        if not during_read:
+            with self.step("EN low"):
                 self.set_enable(False)
-            if in_a_read:
-                self.bench.expect_equal(bool(self.bench.level("miso")), True, "SDO let go")
+            return
+        with self.step("EN low in a read", flashes=True):
+            with self.chip.driving("miso", 0):
+                # To hold SDO low, the driver has cleared the scratch register and is reading it.
+                self.record_writes({self.sheet.scratch_register.name: 0})
+                self.set_enable(False)
+            self.bench.expect_equal(bool(self.bench.level("miso")), True, "SDO let go")
 
     @action()
     def cycle_the_enable(self, draw):
@@ -338,10 +306,7 @@ class Aat2400Scenario(Scenario):
     @action(Capability.INSTANT_HEAT)
     def overheat(self, draw):
         zone = draw.choice(["", *self.oracle.zones])
-        with self.step(f"overheating {'the ' + zone if zone else 'both chips'}", flashes=True):
+        heated = f"the {zone}" if zone else "both chips"
+        with self.step(f"overheating {heated}", flashes=True):
             self.bench.set_temperature(surely_hot(self.sheet), zone)
             self.oracle.heat(zone)
-
-    def set_led(self, sink, state):
-        self.oracle.note_faults()
-        super().set_led(sink, state)

@@ -11,9 +11,10 @@ from hil import (
     requirement,
 )
 
+from ..support.cases import is_first_condition
 from ..support.power import power_cycle
-from .oracle import number
 from .pulses import expect_pulses
+from .registers import sink_number
 from .scenario import Aat2400Scenario
 
 pytestmark = conditions()
@@ -29,16 +30,25 @@ def test_a_burst_does_not_wrap(bench, chip):
     bench.expect_equal(bytes(marks.values()) in beyond, False, "dot registers read past the end")
 
 
+def addresses_to_try(bench):
+    """Return all 16 addresses under the first condition, and up to four under each other one.
+
+    Sixteen chips are slow to emulate. The four are the first, the last, and two that vary.
+    """
+    addresses = bench.datasheet.interface.addresses
+    if is_first_condition(bench):
+        return addresses
+    position = 2 * (bench.condition.index - 1) % 16
+    chosen = [addresses[0], addresses[position], addresses[position + 1], addresses[-1]]
+    return list(dict.fromkeys(chosen))
+
+
 @requirement("aat2400.shared-bus")
 @needs(Capability.MANY_CHIPS, Capability.CURRENT)
 @conditions(start=False, mode=False)
 def test_sixteen_devices_on_one_bus(bench):
     sheet = bench.datasheet
-    addresses = sheet.interface.addresses
-    index = bench.condition.index
-    if index:  # Sixteen chips are slow to emulate, so each further condition has the first, the last and two others.
-        addresses = [addresses[2 * index - 2 & 15], addresses[2 * index - 1 & 15], addresses[-1]]
-        addresses = list(dict.fromkeys([sheet.interface.addresses[0], *addresses]))
+    addresses = addresses_to_try(bench)
     with bench.fresh(addresses) as first:
         first.enable()
         devices = [first.at(address) for address in reversed(addresses)]
@@ -75,12 +85,11 @@ def test_each_sink_has_its_own_switch_and_dot(bench, chip):
         lit = [sink for place, sink in enumerate(sheet.sinks, 1) if place >> bit & 1]
         chip.set_channels(lit)
         for sink, current in bench.currents().items():
-            limit = (
-                sheet.step_current(dots[sink]).scaled(chip.on_duty)
-                if sink in lit
-                else bench.datasheet.dark
-            )
-            bench.expect(current, limit, f"{sink} {'on' if sink in lit else 'off'}")
+            if sink in lit:
+                limit = sheet.step_current(dots[sink]).scaled(chip.on_duty)
+                bench.expect(current, limit, f"{sink} on")
+            else:
+                bench.expect(current, sheet.dark, f"{sink} off")
 
 
 @requirement("aat2400.register-defaults")
@@ -93,7 +102,7 @@ def test_the_chip_acts_on_its_defaults(bench, chip):
     chip.start_frames()
     expect_sinks(bench, sheet.dark, "before any write")
     chip.set_channels(sheet.sinks)
-    last = number(list(sheet.sinks)[-1])
+    last = sink_number(list(sheet.sinks)[-1])
     gray = sheet.register(f"GS{last}_MSB").default << 8 | sheet.register(f"GS{last}_LSB").default
     lit = sheet.step_current(sheet.register(f"DOT{last}").default).scaled(gray / chip.counts)
     expect_sinks(bench, lit.widened(lit.high * 2 / gray), "switched on, and no more")

@@ -6,7 +6,7 @@ import pytest
 
 from hil import Capability, ChipFailure, Led, Limit, Measurement, conditions, needs, requirement
 
-from ..support.cases import STARTS_WITHOUT_FAULT
+from ..support.cases import STARTS_WITHOUT_FAULT, is_first_condition
 from ..support.currents import lit_limit
 from ..support.power import pause_frames
 from .pulses import active_share
@@ -17,39 +17,41 @@ REPORTED = {"both": ("open", "short"), "short only": ("short",), "open only": ("
 
 
 def pin_active(bench, chip):
-    """For most of a frame, as a short's flag means nothing in a sink's first millisecond."""
+    """Return whether FAULT is active for most of a frame.
+
+    A briefly active pin does not count, as a short's flag is invalid in a sink's first millisecond.
+    """
     bench.wait(2 * chip.frame_period)
     return active_share(bench, chip.frame_period) > 0.5
 
 
 def faulty_sinks(bench, fault):
-    """In the first condition each sink that the bench can give the fault, and in the others a few."""
+    """Return the sinks to give a fault: all under the first condition, and else every fourth."""
+    if is_first_condition(bench):
+        return list(bench.datasheet.sinks)
     sinks = [sink for sink in bench.datasheet.sinks if bench.can_set_led(sink, FAULTS[fault])]
-    if bench.condition.index:
-        return [
-            sink for place, sink in enumerate(sinks) if (place + bench.condition.index) % 4 == 0
-        ]
-    return list(bench.datasheet.sinks)
+    return [sink for index, sink in enumerate(sinks) if (index + bench.condition.index) % 4 == 0]
 
 
 @contextmanager
 def with_a_fault(bench, sink, fault):
-    """A lit chip of its own, as a flag may outlast its fault."""
+    """Yield a lit chip with one faulty string. It is fresh, as a flag may outlast its fault."""
     with bench.fresh() as chip:
         chip.turn_on()
-        chip.report_warnings(bench.condition.index % 2 == 0)  # Which is about heat alone.
+        # This setting is only about heat, so it must make no difference here.
+        chip.report_warnings(bench.condition.index % 2 == 0)
         bench.set_led(sink, FAULTS[fault])
         bench.settle()
         yield chip
 
 
 def expect_flagged(bench, found, faulty, label, cell=None):
-    """Beside an open string the healthy sinks may read as shorted."""
+    """Check that just the `faulty` sinks were `found`. Beside an open, any may read as shorted."""
     __tracebackhide__ = True
     if "open" in faulty.values():
         found = {sink: fault for sink, fault in found.items() if sink in faulty or fault != "short"}
-    told = "that fault alone" if found == faulty else f"{found} as the faults"
-    bench.expect_equal(found == faulty, True, f"{label}: {told}", cell=cell)
+    description = "that fault alone" if found == faulty else f"{found} as the faults"
+    bench.expect_equal(found == faulty, True, f"{label}: {description}", cell=cell)
 
 
 @requirement("aat2400.fault-registers")
@@ -58,7 +60,7 @@ def expect_flagged(bench, found, faulty, label, cell=None):
 def test_each_fault_shows_in_its_register_whatever_the_mask(bench, fault):
     for sink in faulty_sinks(bench, fault):
         with with_a_fault(bench, sink, fault) as chip:
-            for mask in REPORTED if not bench.condition.index else ("both", "none"):
+            for mask in REPORTED if is_first_condition(bench) else ("both", "none"):
                 chip.set_reporting({sink: mask})
                 cell = (sink, f"{fault}, {mask}")
                 expect_flagged(
@@ -95,10 +97,13 @@ def test_each_mask_gates_the_pin_for_its_own_sink(bench, fault):
     for sink in faulty_sinks(bench, fault):
         with with_a_fault(bench, sink, fault) as chip:
             for mask, reported in REPORTED.items():
-                # The other sinks say the opposite, but never of a short, which an open string gives them.
-                opposite = (
-                    "none" if fault in reported else "open only" if fault == "open" else "both"
-                )
+                # The other sinks get the opposite mask, to show that their masks have no effect.
+                if fault in reported:
+                    opposite = "none"
+                elif fault == "open":
+                    opposite = "open only"  # Beside an open string, they may flag a short.
+                else:
+                    opposite = "both"
                 chip.set_reporting(dict.fromkeys(bench.datasheet.sinks, opposite) | {sink: mask})
                 label = f"FAULT active with {sink} {fault}, mask {mask}"
                 bench.expect_equal(
@@ -150,7 +155,7 @@ def test_whether_a_flag_outlasts_its_fault(bench):
 
 
 def opens_flagged_after(bench, chip, on_time, counts):
-    """Every string that can be is opened, and has this on time."""
+    """Open every string that can be, with this on time. Return whether each is flagged."""
     sinks = [sink for sink in bench.datasheet.sinks if bench.can_set_led(sink, Led.OPEN)]
     chip.enable()
     chip.set_channels([])

@@ -15,25 +15,21 @@ from hil import (
 
 from ..support.cases import THERMAL_STARTS
 from ..support.currents import lit_limit
+from ..support.limits import unboosted_limit
 from ..support.thermal import thermal_record
 from ..support.thermal_sweep import ROOM_CELSIUS
-from .oracle import CONFIG, ZONES, number, zone_of
+from .registers import CONFIG, ZONES, control_register, sink_number, zone_of, zones
 
 pytestmark = [needs(Capability.TEMPERATURE), conditions(start=THERMAL_STARTS)]
 
 
-def zones(sheet):
-    return [zone for zone, place in ZONES.items() if f"CTL{place}" in sheet.registers]
-
-
-def configure(chip, zone, warnings):
-    """Whether this chip reports its warning. The other of the pair is told the opposite."""
-    chip.write(
-        {
-            f"OTMP{ZONES[each]}": 0 if warnings == (each == zone) else CONFIG
-            for each in zones(chip.datasheet)
-        }
-    )
+def report_warnings_of(chip, zone, is_reported):
+    """Set whether one zone's warning reaches the FAULT pin. The other zone gets the opposite."""
+    values = {}
+    for name in zones(chip.datasheet):
+        reports = is_reported if name == zone else not is_reported
+        values[f"OTMP{ZONES[name]}"] = 0 if reports else CONFIG
+    chip.write(values)
 
 
 @requirement("aat2400.thermal-warning")
@@ -69,58 +65,60 @@ def test_the_config_bit_keeps_warnings_from_the_pin(bench):
         )
 
 
+def expect_dots_writable(bench, chip, zone):
+    """Check that a zone takes writes in a warning, which a host answers by lowering currents."""
+    sinks = [sink for sink in bench.datasheet.sinks if zone_of(sink) == zone]
+    dots = {f"DOT{sink_number(sink)}": 0x5A for sink in sinks}
+    chip.write(dots)
+    were_taken = all(chip.read(name) == value for name, value in dots.items())
+    bench.expect_equal(were_taken, True, "DOT taken in a warning")
+
+
+def expect_heat_reported(bench, chip, zone, status, reports_warnings):
+    """Set Config, and check the status bits and the FAULT pin while only one zone is hot."""
+    sheet = bench.datasheet
+    chip.set_reporting(dict.fromkeys(sheet.sinks, "none"))
+    report_warnings_of(chip, zone, reports_warnings)
+    bench.settle()
+    statuses = dict.fromkeys(zones(sheet), "normal") | {zone: status}
+    bench.expect_equal(chip.temperatures() == statuses, True, f"the {zone} alone reads {status}")
+    must_be_active = reports_warnings or status == "shutdown"
+    label = f"FAULT active at the {zone}'s {status}, with Config {int(not reports_warnings)}"
+    bench.expect_equal(not bench.level("fault"), must_be_active, label)
+
+
 @requirement("aat2400.thermal-reporting")
 @needs(Capability.INSTANT_HEAT)
 def test_each_chip_reports_its_own_heat(bench):
-    """With Config set before the heat comes, and changed while it is there."""
+    """Config is set before the heat comes, and changed while the chip is hot."""
     sheet = bench.datasheet
     record = thermal_record(bench)
-    for zone, at_first in product(zones(sheet), (True, False)):
-        warning, shutdown = (
-            record.rising_threshold(bench, f"{zone} {what}") for what in ("warns", "reads shutdown")
-        )
+    for zone, reports_at_first in product(zones(sheet), (True, False)):
+        warning = record.rising_threshold(bench, f"{zone} warns")
+        shutdown = record.rising_threshold(bench, f"{zone} reads shutdown")
+        celsius_for = {
+            "warning": (warning.value + shutdown.value) / 2,
+            "shutdown": surely_hot(sheet),
+        }
         with bench.fresh() as chip:
             chip.enable()
-            configure(chip, zone, at_first)
-            for status, celsius in (
-                ("warning", (warning.value + shutdown.value) / 2),
-                ("shutdown", surely_hot(sheet)),
-            ):
+            report_warnings_of(chip, zone, reports_at_first)
+            for status, celsius in celsius_for.items():
                 bench.set_temperature(celsius, zone)
-                if status == "warning":  # The system is to answer it by lowering the currents.
-                    dots = {
-                        f"DOT{number(sink)}": 0x5A for sink in sheet.sinks if zone_of(sink) == zone
-                    }
-                    chip.write(dots)
-                    bench.expect_equal(
-                        all(chip.read(name) == 0x5A for name in dots),
-                        True,
-                        "DOT taken in a warning",
-                    )
-                for warnings in (at_first, not at_first, at_first):
-                    chip.set_reporting(dict.fromkeys(sheet.sinks, "none"))
-                    configure(chip, zone, warnings)
-                    bench.settle()
-                    alone = chip.temperatures() == dict.fromkeys(zones(sheet), "normal") | {
-                        zone: status
-                    }
-                    bench.expect_equal(alone, True, f"the {zone} alone reads {status}")
-                    label = (
-                        f"FAULT active at the {zone}'s {status}, with Config {int(not warnings)}"
-                    )
-                    bench.expect_equal(
-                        not bench.level("fault"), warnings or status == "shutdown", label
-                    )
+                if status == "warning":
+                    expect_dots_writable(bench, chip, zone)
+                for reports in (reports_at_first, not reports_at_first, reports_at_first):
+                    expect_heat_reported(bench, chip, zone, status, reports)
 
 
 @requirement("aat2400.thermal-reset")
 def test_heat_clears_the_control_registers(bench):
     record = thermal_record(bench)
     for zone in zones(bench.datasheet):
+        # This ends the test if the zone never got as far as shutdown.
         record.rising_threshold(bench, f"{zone} reads shutdown")
-        bench.expect_equal(
-            record.hot_enables[f"CTL{ZONES[zone]}"], 0, f"CTL{ZONES[zone]} in thermal shutdown"
-        )
+        register = control_register(zone)
+        bench.expect_equal(record.hot_enables[register], 0, f"{register} in thermal shutdown")
 
 
 @requirement("aat2400.thermal-reset")
@@ -133,14 +131,13 @@ def test_a_chip_that_was_hot_is_dark_until_it_is_programmed_again(bench, chip):
         for celsius in (surely_hot(sheet), ROOM_CELSIUS):
             bench.set_temperature(celsius, hot)
             bench.settle()
-        bench.expect_equal(
-            chip.read(f"CTL{ZONES[hot]}"), 0, f"CTL{ZONES[hot]} after the {hot} was hot"
-        )
+        register = control_register(hot)
+        bench.expect_equal(chip.read(register), 0, f"{register} after the {hot} was hot")
         for sink, current in bench.currents().items():
             if zone_of(sink) == hot:
                 bench.expect(current, sheet.dark, f"{sink} until programmed again")
         with bench.only_warning():  # Its datasheet does not say whose registers are reset.
-            for other in (f"CTL{ZONES[zone]}" for zone in zones(sheet) if zone != hot):
+            for other in (control_register(zone) for zone in zones(sheet) if zone != hot):
                 bench.expect_equal(chip.read(other), 0xFF, f"{other} after the {hot} was hot")
         chip.turn_on()
         expect_sinks(bench, lit_limit(bench, chip), "programmed again")
@@ -156,5 +153,5 @@ def test_only_the_masters_heat_stops_the_boost(bench, chip):
             bench.voltage("VOUT"), Limit(bench.supply + 3, None, "V"), "output with the slave hot"
         )
     bench.set_temperature(surely_hot(bench.datasheet), "master")
-    off = Limit(None, bench.supply + 0.1, "V")
+    off = unboosted_limit(bench.supply)
     bench.expect(drained_voltage(bench, "VOUT", [off]), off, "output with the master hot")

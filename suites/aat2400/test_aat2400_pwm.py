@@ -1,4 +1,4 @@
-"""AAT2400 and AAT2401: gray scale and delay as pulses on the sink pins, and the limits of VSYNC and GSCLK."""
+"""AAT2400 and AAT2401: gray scale and delay, and the timing limits of VSYNC and GSCLK."""
 
 import numpy as np
 import pytest
@@ -20,16 +20,19 @@ from hil import (
 from ..support.limits import period_limit
 from ..support.power import pause_frames
 from ..support.timing import times_inside_limit, times_outside_limit
-from .oracle import COUNTS, number
-from .pulses import expect_no_pulse, expect_pulses, pulses
+from .pulses import expect_no_pulse, expect_pulses, measure_pulses
+from .registers import COUNTS, sink_number
 
 pytestmark = conditions()
 # The ends of the practical range, and each of the twelve bits both set and clear.
 WORDS = (4, 0x555, 0xAAA, 0xFFB)
+# The pulse, in counts, that shows whether the chip follows a frame at a timing limit.
+TEST_GRAY = 200
+TEST_DELAY = 50
 
 
 def probed_sinks(bench):
-    """The sinks whose pins the analyzer sees."""
+    """Return the sinks whose pins the analyzer sees. With none, the test is skipped."""
     sinks = [sink for sink in bench.datasheet.sinks if sink in bench.probed]
     if not sinks:
         raise Capability.PROBE.missing("any sink")
@@ -37,7 +40,7 @@ def probed_sinks(bench):
 
 
 def require_every_sink(bench):
-    """A test of all sinks that could see only some is no pass."""
+    """End the test as skipped if the analyzer sees only some sinks, so that it does not pass."""
     if unseen := [sink for sink in bench.datasheet.sinks if sink not in probed_sinks(bench)]:
         raise Capability.PROBE.missing(" ".join(unseen))
 
@@ -47,12 +50,14 @@ def for_each_sink(chip, value):
 
 
 def staggered(chip, turn):
-    """A value for each sink that no other has; over four turns each sink meets every kind of word."""
-    words = [
-        (WORDS[(place + turn) % 4], 12 * (place // 4)) for place in range(len(chip.datasheet.sinks))
-    ]
-    values = (word + offset if word < COUNTS / 2 else word - offset for word, offset in words)
-    return dict(zip(chip.datasheet.sinks, values, strict=True))
+    """Return a different word for each sink. Over four turns, each sink is near all of WORDS."""
+    words = {}
+    for index, sink in enumerate(chip.datasheet.sinks):
+        word = WORDS[(index + turn) % 4]
+        # Sinks that share a word move from it toward mid-scale, each by its own amount.
+        offset = 12 * (index // 4)
+        words[sink] = word + offset if word < COUNTS / 2 else word - offset
+    return words
 
 
 def start(chip):
@@ -69,14 +74,15 @@ def program(chip, gray, delay):
 
 
 def expect_programmed(bench, chip, gray, delay, clocked=None):
+    """Check the sinks' pulses. `gray` and `delay` are one word for all, or a word by sink."""
+    if clocked is None:
+        clocked = chip.mode == "gsclk"
     grays = for_each_sink(chip, gray)
     delays = for_each_sink(chip, delay)
     wanted = {sink: (grays[sink], delays[sink]) for sink in probed_sinks(bench)}
     bench.wait(2 * chip.frame_period)
     bench.settle()
-    expect_pulses(
-        bench, chip.frame_period, wanted, chip.mode == "gsclk" if clocked is None else clocked
-    )
+    expect_pulses(bench, chip.frame_period, wanted, clocked)
 
 
 @requirement("aat2400.gray-scale")
@@ -123,7 +129,7 @@ def test_no_frame_is_lost_while_the_bus_is_busy(bench, chip):
     bench.wait(2 * chip.frame_period)
     began = bench.trace().end
     half = round(chip.frame_period / 20, 6)
-    last = bench.datasheet.register(f"GS{number(list(bench.datasheet.sinks)[-1])}_LSB").address
+    last = bench.datasheet.register(f"GS{sink_number(list(bench.datasheet.sinks)[-1])}_LSB").address
     for head in (chip.address, chip.address | 1, chip.address ^ 2):
         bench.spi(bytes([head, last, 1000 & 0xFF]), SpiTiming(half, half, half))
     bench.wait(chip.frame_period)
@@ -184,30 +190,34 @@ def test_gsclk_edges_are_counted(bench, chip):
 
 
 def expect_at_the_edge(bench, rule, limit, side, frame):
-    """`frame` gives one frame of VSYNC, and perhaps GSCLK, for a value of the limit's interval."""
+    """Check that the chip follows frames at a timing limit, and recovers from frames beyond it.
+
+    `frame(seconds)` returns one frame of VSYNC, and perhaps GSCLK, with the tested time.
+    """
     for value in times_inside_limit(bench, limit, side):
         with bench.fresh() as chip:
             waveform = frame(value)
             play(chip, waveform)
-            expect_programmed(bench, chip, 200, 50, "gsclk" in waveform.lines)
+            expect_programmed(bench, chip, TEST_GRAY, TEST_DELAY, "gsclk" in waveform.lines)
     for value in times_outside_limit(bench, limit, side):
         with bench.fresh() as chip:
             bench.provoke(rule)
             waveform = frame(value)
             play(chip, waveform)
             chip.start_vsync(200, gsclk=500e3 if "gsclk" in waveform.lines else None)
-            expect_programmed(bench, chip, 200, 50, "gsclk" in waveform.lines)
+            expect_programmed(bench, chip, TEST_GRAY, TEST_DELAY, "gsclk" in waveform.lines)
 
 
 def expect_on_the_fastest_square_clock(bench, rule):
-    """As near to its limit as an adapter comes, whose GSCLK is square and whose VSYNC moves as that falls."""
+    """Test as near to a limit as a USB adapter can, which makes only a square GSCLK."""
     period = 1 / bench.datasheet.limit("gsclk.frequency").max
     half = round((period + bench.guard(period)) / 2, 8)
-    words = f"it was tested at {half * 1e9:.0f} ns, and the limit is {bench.datasheet.limit(rule).min * 1e9:.0f} ns"
-    bench.fall_short(words, Capability.FINER_STEPS)
+    least = bench.datasheet.limit(rule).min
+    reason = f"it was tested at {half * 1e9:.0f} ns, and the limit is {least * 1e9:.0f} ns"
+    bench.fall_short(reason, Capability.FINER_STEPS)
     with bench.fresh() as chip:
         play(chip, Chip.clocked_frame(600, half, half))
-        expect_programmed(bench, chip, 200, 50, clocked=True)
+        expect_programmed(bench, chip, TEST_GRAY, TEST_DELAY, clocked=True)
 
 
 def expect_gsclk_at_the_edge(bench, rule, frame):
@@ -221,7 +231,7 @@ def play(chip, frame):
     chip.enable()
     pause_frames(chip.host, chip)
     chip.play_frames(frame)
-    program(chip, 200, 50)
+    program(chip, TEST_GRAY, TEST_DELAY)
 
 
 @requirement("aat2400.vsync.frequency")
@@ -301,17 +311,23 @@ def test_gsclk_at_its_stated_frequency(bench):
 
 @requirement("aat2400.short-frames")
 def test_the_shortest_frame_with_a_gsclk(bench):
-    def frame(period):
-        return Chip.clocked_frame(
-            int(np.ceil(period / 2e-6 - 1e-6) if period >= limit.min else period / 2e-6), 1e-6, 1e-6
-        )
-
     limit = bench.datasheet.limit("short-frames")
+
+    def frame(period):
+        # A frame is a whole number of 2 us clocks. Round so that it stays on its side of the limit.
+        clocks = period / 2e-6
+        if period >= limit.min:
+            clocks = np.ceil(clocks - 1e-6)
+        return Chip.clocked_frame(int(clocks), high=1e-6, low=1e-6)
+
     expect_at_the_edge(bench, "vsync.frequency", limit, "min", frame)
 
 
 def expect_counted_from_the_same_edge(bench, rule, lead):
-    """`lead` gives VSYNC's lead on the next clock for a value of the rule's interval. One count astray must show."""
+    """Check that VSYNC at its setup or hold limit moves no pulse by even one count.
+
+    `lead(seconds)` returns how long before the next clock VSYNC rises, for the tested time.
+    """
 
     def delay_with(value, provoked=False):
         with bench.fresh() as chip:
@@ -319,11 +335,9 @@ def expect_counted_from_the_same_edge(bench, rule, lead):
                 bench.provoke(rule)
             play(chip, Chip.clocked_frame(600, 1e-6, 1e-6, lead(value)))
             bench.wait(2 * chip.frame_period)
-            return next(
-                iter(
-                    pulses(bench, chip.frame_period, probed_sinks(bench)[:1], clocked=True).values()
-                )
-            )[0]
+            sink = probed_sinks(bench)[0]
+            delay, _ = measure_pulses(bench, chip.frame_period, [sink], clocked=True)[sink]
+            return delay
 
     if not bench.has(Capability.ANY_WAVEFORM):
         expect_on_the_fastest_square_clock(bench, rule)
@@ -336,7 +350,7 @@ def expect_counted_from_the_same_edge(bench, rule, lead):
         )
     for value in times_outside_limit(bench, limit, "min"):
         bench.expect(
-            delay_with(value, True) - reference, Limit.around(0, 1.5, ""), "past the limit"
+            delay_with(value, provoked=True) - reference, Limit.around(0, 1.5, ""), "past the limit"
         )
 
 
