@@ -104,7 +104,7 @@ class Oracle(ABC):
         return protected_output(self.sheet)
 
     def not_above_protection(self) -> Limit:
-        """Return the limit for an output that may be at any voltage up to its over-voltage
+        """Return the limit for an output that may be anywhere up to its over-voltage
         protection.
         """
         return Limit(None, self.protected().max, "V")

@@ -1,28 +1,32 @@
-"""What an AAT282x may do after any history, from its datasheet."""
+"""The currents and voltages that an AAT282x may show after any history, by its datasheet."""
+
+from enum import Enum, auto
 
 from hil import Led, Limit, Oracle
 
-from ..support.limits import dimmed_limit, full_scale_limit_at
+from ..support.limits import dimmed_limit, full_scale_limit_at, unboosted_limit
 
 FEEDBACK_PINS = {"AVDD": "FB", "VGH": "FBP", "VGL": "FBN"}
 RAILS = tuple(FEEDBACK_PINS)
 
 
 def divider(sheet, rail):
+    """Return the ratio of the top resistor to the bottom one, in a rail's feedback divider."""
     return sheet.number(f"{rail.lower()}_top") / sheet.number(f"{rail.lower()}_bottom")
 
 
 def feedback_limit(sheet, rail, supply):
-    """FB is stated on the nominal supply, and may move by its line regulation."""
+    """Return the limit for the voltage on a rail's feedback pin."""
     limit = sheet.limit(f"{FEEDBACK_PINS[rail].lower()}-voltage")
-    moved = (
-        sheet.limit("fb-line").max * abs(supply - sheet.supply) * limit.max if rail == "AVDD" else 0
-    )
-    return Limit(limit.min - moved, limit.max + moved, "V")
+    drift = 0
+    if rail == "AVDD":
+        # FB is stated at the nominal supply, and may move by its line regulation.
+        drift = sheet.limit("fb-line").max * abs(supply - sheet.supply) * limit.max
+    return Limit(limit.min - drift, limit.max + drift, "V")
 
 
-def regulated(sheet, rail, supply):
-    """VGL's divider ends at REF, and the others' at ground."""
+def regulated_limit(sheet, rail, supply):
+    """Return the limit for a running rail. VGL's divider ends at REF, and the others at ground."""
     ratio = divider(sheet, rail)
     at_the_pin = feedback_limit(sheet, rail, supply)
     far_end = sheet.limit("reference") if rail == "VGL" else Limit(0, 0)
@@ -33,13 +37,23 @@ def regulated(sheet, rail, supply):
     )
 
 
-def off(rail, supply):
-    """AVDD's diode passes the input on, and VGH's diodes pass AVDD on."""
-    return Limit(-1, None, "V") if rail == "VGL" else Limit(None, supply + 0.1, "V")
+def stopped_limit(rail, supply):
+    """Return the limit for a rail that is off. Diodes still pass the supply on to AVDD and VGH."""
+    if rail == "VGL":
+        return Limit(-1, None, "V")
+    return unboosted_limit(supply)
+
+
+class Latch(Enum):
+    """The state of the fault latch, which holds every output off until the enables are cycled."""
+
+    CLEAR = auto()
+    SET = auto()
+    UNKNOWN = auto()  # The datasheet does not say.
 
 
 class PanelOracle(Oracle):
-    """`held` is what may be holding every supply off: True after a fault, and None where the datasheet does not say."""
+    """Tracks the two enables, the backlight's PWM, the fault latch and the VCOM buffer's input."""
 
     regulated = RAILS
 
@@ -48,63 +62,74 @@ class PanelOracle(Oracle):
         self.lines = {"en": False, "wen": False}
         self.duty = 0
         self.frequency = 0
-        self.held = False
+        self.latch = Latch.CLEAR
         self.vcom_input = None
 
     def set_line(self, line, high):
-        """Only both enables low is sure to be the recycling that the datasheet asks for."""
-        changed = self.lines[line] != high
+        """Record a level on an enable. Only both enables low is certain to clear the latch."""
+        has_changed = self.lines[line] != high
         self.lines[line] = high
-        if not any(self.lines.values()):
-            self.held = False
-        elif self.hot or (self.held and changed):
-            self.held = None
+        if self.is_shut_down():
+            self.latch = Latch.CLEAR
+        elif self.hot or (self.latch is Latch.SET and has_changed):
+            self.latch = Latch.UNKNOWN
 
     def fault(self):
-        """One that lasted while EN was high. A chip that was off already may not have seen it."""
-        self.held = True if self.held is not None and not self.hot else None
+        """Record a lasting fault with EN high. A chip that was already off may not have seen it."""
+        if self.hot or self.latch is Latch.UNKNOWN:
+            self.latch = Latch.UNKNOWN
+        else:
+            self.latch = Latch.SET
 
     def heat(self, zone=""):
         super().heat()
-        if any(self.lines.values()) and not self.held:
-            self.held = None
+        if not self.is_shut_down() and self.latch is not Latch.SET:
+            self.latch = Latch.UNKNOWN
 
     def lose_power(self):
-        self.held = None if self.hot and any(self.lines.values()) else False
+        if self.hot and not self.is_shut_down():
+            self.latch = Latch.UNKNOWN
+        else:
+            self.latch = Latch.CLEAR
 
     def is_shut_down(self):
         return not any(self.lines.values())
 
-    def _either(self, line, on, stopped):
-        if not self.lines[line] or self.hot or self.held:
-            return [stopped]
-        return [on] if self.held is False else [on, stopped]
-
     def currents(self, sink):
         if self.leds[sink] is Led.OPEN:
             return [self.sheet.dark]
-        on = dimmed_limit(
-            self.sheet, full_scale_limit_at(self.sheet, self.supply), self.duty, self.frequency
-        )
-        return self._either("wen", on, self.sheet.dark)
+        full = full_scale_limit_at(self.sheet, self.supply)
+        running = dimmed_limit(self.sheet, full, self.duty, self.frequency)
+        return self._allowed("wen", running, self.sheet.dark)
 
     def peak(self, sink):
-        lit = self.lines["wen"] and self.duty and not (self.hot or self.held)
-        return full_scale_limit_at(self.sheet, self.supply).high if lit else 0
+        if self._must_be_off("wen") or not self.duty:
+            return 0
+        return full_scale_limit_at(self.sheet, self.supply).high
 
     def voltages(self):
         sheet = self.sheet
-        supply = self.supply
-        limits = {
-            rail: self._either("en", regulated(sheet, rail, supply), off(rail, supply))
-            for rail in RAILS
-        }
-        if self.lines["en"] and not self.hot and self.held is False:
+        limits = {}
+        for rail in RAILS:
+            running = regulated_limit(sheet, rail, self.supply)
+            limits[rail] = self._allowed("en", running, stopped_limit(rail, self.supply))
+        if self.lines["en"] and not self.hot and self.latch is Latch.CLEAR:
             limits["REF"] = [sheet.limit("reference")]
             if self.vcom_input is not None:
                 limits["VCOM"] = [Limit.around(self.vcom_input, sheet.limit("vcom-high").max, "V")]
         if sheet.sinks:
-            starved = self.leds["WLED"] is Led.OPEN and self.duty == 1
-            on = self.protected() if starved else self.not_above_protection()
-            limits["VLED"] = self._either("wen", on, Limit(None, supply + 0.1, "V"))
+            is_driven_open = self.leds["WLED"] is Led.OPEN and self.duty == 1
+            running = self.protected() if is_driven_open else self.not_above_protection()
+            limits["VLED"] = self._allowed("wen", running, unboosted_limit(self.supply))
         return limits
+
+    def _must_be_off(self, line):
+        return not self.lines[line] or self.hot or self.latch is Latch.SET
+
+    def _allowed(self, line, running, stopped):
+        """Return which of two limits may apply now to an output that `line` enables."""
+        if self._must_be_off(line):
+            return [stopped]
+        if self.latch is Latch.CLEAR:
+            return [running]
+        return [running, stopped]

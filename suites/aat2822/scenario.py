@@ -1,8 +1,8 @@
-"""All that can be done to an AAT282x."""
+"""The actions that can be taken on an AAT282x, each of which is checked against its oracle."""
 
 from hil import Capability, Scenario, action, captured_duty
 
-from .oracle import PanelOracle
+from .oracle import Latch, PanelOracle
 
 
 def has_backlight(sheet):
@@ -25,7 +25,7 @@ class PanelScenario(Scenario):
 
     def light(self, draw):
         with self.step("starting", flashes=True):
-            if self.oracle.held is not False:
+            if self.oracle.latch is not Latch.CLEAR:
                 self.set_rails(False)
                 self.set_backlight(False)
             self.set_rails(True)
@@ -52,8 +52,8 @@ class PanelScenario(Scenario):
             self.chip.power_rails(True)
 
     def check_the_rest(self):
-        """Rails that start again by themselves take their time, and rails that did start are all up or all down."""
-        if self.oracle.held is None and not self.oracle.hot:
+        """Give rails that may be starting again by themselves the time to come up."""
+        if self.oracle.latch is Latch.UNKNOWN and not self.oracle.hot:
             self.await_start()
 
     @action()
@@ -63,7 +63,7 @@ class PanelScenario(Scenario):
 
     @action()
     def lower_en(self, draw):
-        with self.step("EN low", quiet=self.oracle.held is False):
+        with self.step("EN low", quiet=self.oracle.latch is Latch.CLEAR):
             self.set_rails(False)
 
     @action()
@@ -105,17 +105,20 @@ class PanelScenario(Scenario):
         self._hold_a_fault(draw, from_the_start=True)
 
     def _hold_a_fault(self, draw, from_the_start):
-        """While a feedback pin is held its rail says nothing, so the chip is looked at once the fault is gone."""
+        """Hold up to three feedback pins at their fault levels, and release them.
+
+        A rail is not regulated while its pin is held, so the chip is checked only afterwards.
+        """
         count = draw.choice([1, 1, 2, 2, 3]) if self.bench.is_fast else 1
         held = dict(draw.sample(list(self.sheet.shared_facts.fault_levels.items()), count))
-        if (
-            self.bench.is_fast and draw.random() < 0.5
-        ):  # As a dead short of its rail would leave it.
+        if self.bench.is_fast and draw.random() < 0.5:
+            # These are the levels that a dead short of each rail would give.
             held = {pin: 2 * volts if pin == "FBN" else 0 for pin, volts in held.items()}
         description = " and ".join(f"{pin} held at {volts:g} V" for pin, volts in held.items())
         if from_the_start:
+            description += " from the start"
             self.lower_en(draw)
-        with self.step(f"{description}{' from the start' if from_the_start else ''}", flashes=True):
+        with self.step(description, flashes=True):
             for pin, volts in held.items():
                 self.bench.force(pin, volts)
             if from_the_start:
@@ -129,7 +132,7 @@ class PanelScenario(Scenario):
 
     @action(Capability.SOURCE, where=lambda sheet: sheet.has("vcom-offset"))
     def move_vcom(self, draw):
-        """Only below the supply, which AVDD never falls far under."""
+        """Set the buffer's input. It stays below the supply, so it is below AVDD in any state."""
         volts = round(draw.uniform(0.3, self.sheet.limit("supply-range").min - 0.5), 2)
         with self.step(f"{volts:g} V on OP+", quiet=True):
             self.bench.force("OP+", volts)

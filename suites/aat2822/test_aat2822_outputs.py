@@ -14,17 +14,17 @@ from hil import (
 from ..support.currents import lit_limit
 from ..support.power import stop_and_settle
 from ..support.transients import expect_soft_start, record_start_up
-from .oracle import off
+from .oracle import stopped_limit
 
 pytestmark = conditions()
-SWING_LOAD = 5e-3  # The condition of V_OH and V_OL.
-AVDD_LOAD = 0.1
+SWING_LOAD = 5e-3  # Amperes. The datasheet's test condition for V_OH and V_OL.
+AVDD_LOAD = 0.1  # Amperes. Our own choice.
 
 
 @requirement("aat2822.backlight-enable")
 @needs(Capability.CURRENT, Capability.VOLTAGE)
 def test_the_backlight_and_the_rails_are_enabled_apart(bench, chip):
-    avdd_off = off("AVDD", bench.supply)
+    avdd_off = stopped_limit("AVDD", bench.supply)
     chip.shut_down()
     chip.set_duty(1)
     chip.enable_backlight(True)
@@ -47,8 +47,8 @@ def test_the_backlight_starts_softly(bench, chip):
     expect_soft_start(bench, record, "wen", "backlight-start")
 
 
-def follow(bench, share):
-    """The buffer's error with its input at a share of its supply, and that supply."""
+def drive_the_buffer(bench, share):
+    """Set the buffer's input to a share of AVDD. Return the error of its output, and AVDD."""
     supply = bench.voltage("AVDD")
     volts = round(share * supply.value, 3)
     bench.force("OP+", volts)
@@ -65,15 +65,14 @@ def load_the_buffer(bench, amperes):
 @requirement("aat2822.vcom-offset")
 @needs(Capability.SOURCE, Capability.VOLTAGE)
 def test_the_buffers_offset(bench, chip):
+    limit = bench.datasheet.limit("vcom-offset")
     chip.power_rails(True)
-    bench.expect(follow(bench, 0.5)[0], bench.datasheet.limit("vcom-offset"), "offset")
+    offset, _ = drive_the_buffer(bench, 0.5)
+    bench.expect(offset, limit, "offset")
     if bench.has(Capability.LOAD):
         bench.force_current("AVDD", -AVDD_LOAD)
-        bench.expect(
-            follow(bench, 0.5)[0],
-            bench.datasheet.limit("vcom-offset"),
-            "offset with a load on AVDD",
-        )
+        offset, _ = drive_the_buffer(bench, 0.5)
+        bench.expect(offset, limit, "offset with a load on AVDD")
 
 
 @requirement("aat2822.vcom-range")
@@ -83,14 +82,15 @@ def test_the_buffer_follows_from_rail_to_rail(bench, chip):
     limit = Limit.around(0, bench.datasheet.limit("vcom-high").max, "V")
     chip.power_rails(True)
     for percent in (2, 25, 75, 98):
-        bench.expect(follow(bench, percent / 100)[0], limit, f"error at {percent} % of the supply")
+        error, _ = drive_the_buffer(bench, percent / 100)
+        bench.expect(error, limit, f"error at {percent} % of the supply")
 
 
 @requirement("aat2822.vcom-high")
 @needs(Capability.SOURCE, Capability.VOLTAGE)
 def test_the_buffers_swing_to_its_supply(bench, chip):
     chip.power_rails(True)
-    _, supply = follow(bench, 1)
+    _, supply = drive_the_buffer(bench, 1)
     load_the_buffer(bench, -SWING_LOAD)
     bench.expect(
         supply - bench.voltage("VCOM"), bench.datasheet.limit("vcom-high"), "below the supply"
@@ -101,6 +101,6 @@ def test_the_buffers_swing_to_its_supply(bench, chip):
 @needs(Capability.SOURCE, Capability.VOLTAGE)
 def test_the_buffers_swing_to_ground(bench, chip):
     chip.power_rails(True)
-    follow(bench, 0)
+    drive_the_buffer(bench, 0)
     load_the_buffer(bench, SWING_LOAD)
     bench.expect(bench.voltage("VCOM"), bench.datasheet.limit("vcom-low"), "above ground")

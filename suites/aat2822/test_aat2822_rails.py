@@ -16,31 +16,32 @@ from hil import (
 )
 
 from ..support.power import is_running, stop_and_settle
-from ..support.transients import normalized
-from .oracle import FEEDBACK_PINS, RAILS, feedback_limit, off, regulated
+from ..support.transients import normalized, overshoot_limit
+from .oracle import FEEDBACK_PINS, RAILS, divider, feedback_limit, regulated_limit, stopped_limit
 from .scenario import PanelScenario
 
 pytestmark = conditions()
 RAIL_LOAD = 20e-3  # What Features gives for each pump.
 
 
-def feedback(bench, rail):
-    """What the rail's voltage and its divider say that the feedback pin holds."""
-    share = bench.datasheet.number(f"{rail.lower()}_top") / bench.datasheet.number(
-        f"{rail.lower()}_bottom"
-    )
-    far_end = bench.voltage("REF").scaled(-share) if rail == "VGL" else Measurement(0)
-    return (bench.voltage(rail) - far_end).scaled(1 / (1 + share))
+def feedback_voltage(bench, rail):
+    """Work out the voltage on a feedback pin from the rail's voltage and its divider."""
+    ratio = divider(bench.datasheet, rail)
+    # VGL's divider ends at REF, and the others at ground.
+    far_end = bench.voltage("REF").scaled(-ratio) if rail == "VGL" else Measurement(0)
+    return (bench.voltage(rail) - far_end).scaled(1 / (1 + ratio))
 
 
 def expect_regulated(bench, rail, when=""):
     limit = feedback_limit(bench.datasheet, rail, bench.supply)
-    bench.expect(feedback(bench, rail), limit, f"{FEEDBACK_PINS[rail]} from {rail} {when}".strip())
+    bench.expect(
+        feedback_voltage(bench, rail), limit, f"{FEEDBACK_PINS[rail]} from {rail} {when}".strip()
+    )
 
 
 def expect_rails_off(bench, when):
     for rail in RAILS:
-        limit = off(rail, bench.supply)
+        limit = stopped_limit(rail, bench.supply)
         bench.expect(drained_voltage(bench, rail, [limit]), limit, f"{rail} {when}")
 
 
@@ -83,14 +84,10 @@ def test_the_rails_follow_their_dividers(bench):
         "vgh_top": [round(150e3 + 145e3 * share) for share in shares],
         "vgl_top": [round(25e3 + 125e3 * share) for share in shares],
     }
-    possible = [bench.variants(setting, values) for setting, values in wanted.items()]
-    for step in range(max(map(len, possible))):
-        with bench.fresh(
-            **{
-                name: values[step % len(values)]
-                for name, values in zip(wanted, possible, strict=True)
-            }
-        ) as chip:
+    possible = {setting: bench.variants(setting, values) for setting, values in wanted.items()}
+    for step in range(max(len(values) for values in possible.values())):
+        board = {setting: values[step % len(values)] for setting, values in possible.items()}
+        with bench.fresh(**board) as chip:
             chip.power_rails(True)
             for rail in RAILS:
                 expect_regulated(bench, rail, f"with divider {step + 1}")
@@ -116,12 +113,12 @@ def test_line_regulation(bench, chip):
     chip.power_rails(True)
     nominal = bench.voltage("AVDD")
     span = sheet.limit("supply-range")
-    # A rig's meter cannot tell so little over the half volt above nominal.
-    for volts in (span.min, span.max) if bench.is_fast else (span.min,):
+    # The top of the range is too near the nominal supply for a rig's meter to see the change.
+    supplies = (span.min, span.max) if bench.is_fast else (span.min,)
+    for volts in supplies:
         bench.set_supply(bench.within_reach(volts))
-        slope = (bench.voltage("AVDD") - nominal).scaled(
-            1 / nominal.value / (bench.supply - sheet.supply), "%"
-        )
+        change = bench.voltage("AVDD") - nominal
+        slope = change.scaled(1 / nominal.value / (bench.supply - sheet.supply), "%")
         bench.expect(slope, sheet.limit("fb-line"), "per volt")
 
 
@@ -146,31 +143,31 @@ def test_the_rails_start_in_order_every_time(bench, chip):
     rises = [ticks[ticks > since] for ticks in (bench.line(rail).rises for rail in order)]
     for rail, ticks in zip(order, rises, strict=True):
         bench.expect_equal(len(ticks) == 2, True, f"{rail.upper()} comes up once at each start")
-    for place in (1, 2):
-        gap = Measurement(
-            timebase.seconds(min(rises[place] - rises[place - 1])), timebase.resolution, "s"
-        )
-        bench.expect(
-            gap, Limit(1e-9, None, "s"), f"{order[place].upper()} after {order[place - 1].upper()}"
-        )
+    for later in (1, 2):
+        shortest_gap = timebase.seconds(min(rises[later] - rises[later - 1]))
+        gap = Measurement(shortest_gap, timebase.resolution, "s")
+        label = f"{order[later].upper()} after {order[later - 1].upper()}"
+        bench.expect(gap, Limit(1e-9, None, "s"), label)
 
 
 def scope_the_rail(bench, chip, rail):
-    """Once to learn how long the rails take, and again to see it closely."""
+    """Record a rail as it starts. Return the sample step, and the `normalized` values and noise."""
+    # A first start shows how long the rails take, and how far this one goes.
     stop_and_settle(bench, chip)
     chip.power_rails(True)
     trace = bench.trace()
     span = sorted([0, 1.3 * bench.voltage(rail).value])
-    last = max(int(trace[each.lower()].edges[-1:].sum()) for each in RAILS)
-    lasts = (
-        max(trace.timebase.seconds(last - trace["en"].rises[-1]), 0)
-        + bench.datasheet.limit("soft-start").max
-    )
+    edges = [trace[name.lower()].edges for name in RAILS]
+    last_edge = max((int(ticks[-1]) for ticks in edges if len(ticks)), default=0)
+    sequence_time = max(trace.timebase.seconds(last_edge - trace["en"].rises[-1]), 0)
+    start_time = sequence_time + bench.datasheet.limit("soft-start").max
+
     stop_and_settle(bench, chip)
     drained_voltage(bench, rail)
-    with bench.scope(rail, "V", min(lasts / 300, 50e-6), 1.2 * lasts, span) as record:
+    step = min(start_time / 300, 50e-6)
+    with bench.scope(rail, "V", step, length=1.2 * start_time, span=span) as record:
         bench.set_line("en", 1)
-        bench.wait(1.2 * lasts)
+        bench.wait(1.2 * start_time)
     return record.step, *normalized(record)
 
 
@@ -179,17 +176,14 @@ def scope_the_rail(bench, chip, rail):
 def test_no_rail_overshoots(bench, chip):
     for rail in RAILS:
         _, progress, noise = scope_the_rail(bench, chip, rail)
-        bench.expect(
-            Measurement(max(progress) - 1, unit="%"),
-            Limit(None, 0.02 + 2 * noise, "%"),
-            f"overshoot of {rail}",
-        )
+        overshoot = Measurement(max(progress) - 1, unit="%")
+        bench.expect(overshoot, overshoot_limit(noise), f"overshoot of {rail}")
 
 
 @requirement("aat2822.pump-start")
 @needs(Capability.SCOPE, Capability.VOLTAGE)
 def test_both_pumps_start_softly(bench, chip):
-    """No time is given. A rail that is up within a tenth of the converter's typical time has no soft start."""
+    """The datasheet gives no time, so we ask for a tenth of the converter's typical one."""
     least = bench.datasheet.requirement("soft-start").typical / 10
     for rail in RAILS[1:]:
         step, progress, _ = scope_the_rail(bench, chip, rail)
@@ -207,7 +201,7 @@ def test_a_low_enable_turns_the_rails_off(bench, chip):
 
 
 def hold_feedback(bench, chip, pin, volts):
-    """On running rails, for as long as any fault may take."""
+    """Start the chip, and hold a feedback pin at a voltage for long enough to latch a fault."""
     chip.turn_on()
     bench.force(pin, volts)
     bench.wait(bench.datasheet.number("fault_time"))
@@ -215,18 +209,17 @@ def hold_feedback(bench, chip, pin, volts):
 
 
 def expect_trip_level(bench, chip, pin):
-    band = bench.datasheet.limit(f"{pin.lower()}-trip")
+    limit = bench.datasheet.limit(f"{pin.lower()}-trip")
 
-    def above_trip(volts):
+    def is_above_trip(volts):
         hold_feedback(bench, chip, pin, volts)
-        return is_running(bench, "AVDD") != (pin == "FBN")
+        running = is_running(bench, "AVDD")
+        # FBN belongs to a negative rail, so its fault lies above the trip level and not below.
+        return not running if pin == "FBN" else running
 
-    bench.expect(
-        threshold(
-            bench, pin, above_trip, band.min - 0.02, band.max + 0.02, f"{pin} trip level", band
-        ),
-        band,
-    )
+    low = limit.min - 0.02
+    high = limit.max + 0.02
+    bench.expect(threshold(bench, pin, is_above_trip, low, high, f"{pin} trip level", limit), limit)
 
 
 @requirement("aat2822.fb-trip")
@@ -288,8 +281,8 @@ def test_a_load_on_one_rail_leaves_the_others_alone(bench, chip):
     chip.power_rails(True)
     for loaded in RAILS:
         bench.force_current(loaded, RAIL_LOAD if loaded == "VGL" else -RAIL_LOAD)
-        for rail in (each for each in RAILS if each != loaded):
-            limit = regulated(bench.datasheet, rail, bench.supply)
+        for rail in (other for other in RAILS if other != loaded):
+            limit = regulated_limit(bench.datasheet, rail, bench.supply)
             # AVDD feeds the pumps, and may move by its load regulation.
             bench.expect(
                 bench.voltage(rail),

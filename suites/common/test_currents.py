@@ -18,9 +18,11 @@ from ..support.cases import is_first_condition
 from ..support.currents import lit_limit
 
 pytestmark = conditions()
-# A step that rises by less than this share of what it should is no step.
+# Our assumption: each step must rise by at least this share of its nominal rise.
 LEAST_RISE = 0.05
+# The emulator goes through the supply's range in this many steps.
 SUPPLY_POINTS = 24
+BUS_LINES = {"i2c": ("scl", "sda"), "spi": ("clk", "mosi", "cs")}
 
 
 @requirement("*.full-scale")
@@ -169,7 +171,9 @@ def test_shutdown_turns_every_sink_off(bench, chip):
     chip.shut_down()
     expect_sinks(bench, bench.datasheet.dark, "shut down")
     leakage = bench.datasheet.limit("shutdown")
-    for sink, measured in bench.currents().items() if leakage.is_bounded else ():
+    if not leakage.is_bounded:
+        return
+    for sink, measured in bench.currents().items():
         if measured.uncertainty > leakage.high / 2:
             bench.fall_short("the meter's error hides the last of a sink's leakage")
             bench.expect(measured, leakage.widened(2 * measured.uncertainty), f"leakage of {sink}")
@@ -187,10 +191,9 @@ def test_the_supply_current_in_shutdown(bench, chip):
     bench.settle()
     chip.shut_down()
     bench.expect(bench.current("IIN"), limit)
-    bus_lines = {"i2c": ("scl", "sda"), "spi": ("clk", "mosi", "cs")}.get(
-        bench.datasheet.interface.bus, ()
-    )
-    for line in bus_lines if bench.has(Capability.ANY_WAVEFORM) else ():
+    if not bench.has(Capability.ANY_WAVEFORM):
+        return
+    for line in BUS_LINES.get(bench.datasheet.interface.bus, ()):
         bench.allow(*bench.datasheet.rules)  # As on a board whose bus has no power.
         bench.set_line(line, 1 - bench.level(line))
         bench.expect(

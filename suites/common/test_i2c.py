@@ -107,7 +107,10 @@ def is_proven_within_the_guard(bench, rule, least):
 
 
 def expect_followed_at_the_edge(bench, rule, side="min"):
-    """No rig can hit a limit exactly, but a chip that follows a time past the limit has proved it."""
+    """Check that the chip follows the bus at a rule's limit, and recovers from a time beyond it.
+
+    No rig can hit a limit exactly, but a chip that follows a time past the limit has proved it.
+    """
     sheet = bench.datasheet
     limit = period_limit(sheet.limit(rule)) if rule == "i2c.f_scl" else sheet.limit(rule)
     bench.require(Capability.EDGE_TIMING)
@@ -198,11 +201,20 @@ def test_a_write_at_100_khz(bench, chip):
 @needs(Capability.EDGE_TIMING)
 def test_standard_mode_at_its_own_limits_and_slower(bench, chip):
     """Try the I2C specification's latest and earliest data, and then very slow clocks."""
-    at_limits = I2cTiming(4.7e-6, 5.3e-6, 3.45e-6, 4e-6, 4.7e-6, 4e-6, 4.7e-6)
+    at_limits = I2cTiming(
+        low=4.7e-6,
+        high=5.3e-6,
+        data_hold=3.45e-6,
+        start_hold=4e-6,
+        start_setup=4.7e-6,
+        stop_setup=4e-6,
+        bus_free=4.7e-6,
+    )
     slow = [
         I2cTiming(half, half, 0.9 * half, half, half, half, half) for half in (20e-6, 1e-3, 0.1)
     ]
-    slow = slow if bench.is_fast else slow[:2]
+    if not bench.is_fast:
+        slow = slow[:2]
     for timing in (at_limits, replace(at_limits, low=6e-6, high=4e-6, data_hold=0), *slow):
         expect_followed(bench, chip, timing)
 
@@ -224,12 +236,10 @@ def test_only_its_own_address_is_answered(bench, chip):
         addresses = [address for address in addresses if (address ^ chip.address).bit_count() <= 1]
     replies = bench.i2c(*(I2cMessage(address) for address in addresses))
     for address, reply in zip(addresses, replies, strict=True):
-        own = address == chip.address
-        bench.expect_equal(
-            reply.acknowledged,
-            own,
-            f"answer to 0x{address:02X}" if own or reply.acknowledged else "answer to others",
-        )
+        is_own = address == chip.address
+        # All the silent addresses share one line of the report.
+        label = f"answer to 0x{address:02X}" if is_own or reply.acknowledged else "answer to others"
+        bench.expect_equal(reply.acknowledged, is_own, label)
 
 
 @requirement("*.write-only")

@@ -82,7 +82,7 @@ def meter_for(bench, pin, unit):
 
 
 def expect_value(bench, row, method):
-    """A pin that is forced is measured by its own source."""
+    """Test a voltage or a current on each pin. A forced pin is measured by its own source."""
     limit = bench.datasheet.judged_limit(row.key)
     measure = bench.current if limit.unit == "A" else bench.voltage
     meters = [] if method.at else [meter_for(bench, pin, limit.unit) for pin in method.pins]
@@ -102,7 +102,7 @@ def expect_value(bench, row, method):
 
 
 def follows(bench, line, level, volts):
-    """Whether the chip can still be lit, dimmed and shut down, with this voltage for a low or a high on one line."""
+    """Return whether the chip can be lit, dimmed and shut down, with `volts` for a logic level."""
     sheet = bench.datasheet
     with bench.fresh() as chip, suppress(ChipFailure):
         bench.allow(*sheet.rules)
@@ -169,7 +169,7 @@ def voltages_under_load(bench, pin, loads):
 
 
 def expect_change(bench, row, method):
-    """Line or load regulation. Only its size is judged, so no chip is too good."""
+    """Test line or load regulation. Only its size is judged, so no chip is too good."""
     limit = replace(bench.datasheet.judged_limit(row.key), min=None)
     for pin in method.pins:
         unit = unit_of(bench.datasheet, pin)
@@ -177,21 +177,17 @@ def expect_change(bench, row, method):
         if method.supplies:
             needs.append(Capability.SUPPLY)
         with prepared(bench, method, *needs):
-            readings = []
+            points = []
             for volts in method.supplies:
                 bench.set_supply(bench.within_reach(volts))
-                readings.append(
+                points.append(
                     (bench.supply, bench.current(pin) if unit == "A" else bench.voltage(pin))
                 )
-            if not readings:
-                readings = list(
-                    zip(
-                        (each.value for each in method.at),
-                        voltages_under_load(bench, pin, method.at),
-                        strict=True,
-                    )
-                )
-            (low, first), (high, second) = readings
+            if not points:
+                loads = [forced.value for forced in method.at]
+                voltages = voltages_under_load(bench, pin, method.at)
+                points = list(zip(loads, voltages, strict=True))
+            (low, first), (high, second) = points
             change = replace(second - first, value=abs(second.value - first.value))
             if method.per:
                 change = change.scaled(method.per / abs(high - low) / (abs(first.value) or 1), "%")
@@ -213,7 +209,7 @@ def expect_load_carried(bench, row, method):
 
 
 def cycles(bench, pin, hertz):
-    """The times at which a switching node falls, and those at which it rises again, in one record."""
+    """Record a switching node. Return the record, and the times of its falls and of its rises."""
     bench.settle()
     with bench.scope(
         pin, "V", 1 / hertz / POINTS_A_CYCLE, CYCLES / hertz, (0, bench.datasheet.switching_volts)
@@ -221,7 +217,8 @@ def cycles(bench, pin, hertz):
         bench.wait(CYCLES / hertz)
     values = np.array(record.values)
     times = np.array(record.times)
-    # It rings around its input when the inductor runs dry, so only the lowest third counts as the switch being on.
+    # It rings around its input when the inductor runs dry, so only the lowest third counts as the
+    # switch being on.
     is_on = values < values.min() + np.ptp(values) / 3
     is_switching = np.ptp(values) > 0.5 + 6 * record.noise
     flips = np.flatnonzero(np.diff(is_on)) + 1 if is_switching else np.empty(0, int)
@@ -232,8 +229,8 @@ def cycles(bench, pin, hertz):
     return record, times[flips[::2]], times[flips[1::2]]
 
 
-def period_of(bench, pin, is_starved=False):
-    """From a first look, and others at a fifth of the pace for a converter that skips cycles."""
+def switching_edges(bench, pin, is_starved=False):
+    """Return `cycles` for a pin. If the converter skips cycles, longer records are tried."""
     rows = bench.datasheet.method_nodes[pin]
     clock = next(row for row in rows if row.method.kind == "frequency")
     for slower in (1, 5, 25):
@@ -250,10 +247,10 @@ def period_of(bench, pin, is_starved=False):
 
 
 def expect_frequency(bench, row, method):
-    """A skipped cycle is not the oscillator's, so it is taken from the cycles that are nearly the shortest."""
+    """Test the switching frequency. Long periods are skipped cycles, and are left out."""
     with prepared(bench, method, Capability.SCOPE):
         for pin in method.pins:
-            record, falls, _ = period_of(bench, pin)
+            record, falls, _ = switching_edges(bench, pin)
             periods = np.diff(falls)
             whole = periods[periods < 1.4 * periods.min()]
             hertz = 1 / whole.mean()
@@ -269,7 +266,7 @@ def expect_duty(bench, row, method):
     """Test the maximum duty. It only warns, because the current limit may end a cycle sooner."""
     with prepared(bench, method, Capability.SCOPE), bench.only_warning():
         for pin in method.pins:
-            record, falls, rises = period_of(bench, pin, is_starved=True)
+            record, falls, rises = switching_edges(bench, pin, is_starved=True)
             period = np.diff(falls).min()
             duty = Measurement(
                 np.median(rises - falls[: len(rises)]) / period, record.step / period, "%"
@@ -278,7 +275,7 @@ def expect_duty(bench, row, method):
 
 
 def expect_board(bench, row, method):
-    """No chip can break such a row. It is the board's settings that must keep to it."""
+    """Test a row that limits the board's settings, and not the chip."""
     sheet = bench.datasheet
     for name in method.pins:
         settings = [f"{name}_top", f"{name}_bottom"] if method.reference else [name]

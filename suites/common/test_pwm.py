@@ -41,7 +41,10 @@ def run_pwm(bench, chip, high, low):
 
 
 def expect_dimmed_at_the_edge(bench, name, limit, side, phases):
-    """`phases` gives the high and the low for a value of the limit's interval."""
+    """Check that the chip follows PWM at a limit, and recovers from PWM beyond it.
+
+    `phases(seconds)` returns the high and the low in which the tested time is `seconds`.
+    """
     for value in times_inside_limit(bench, limit, side):
         with bench.fresh() as chip:
             high, low = phases(value)
@@ -57,7 +60,7 @@ def expect_dimmed_at_the_edge(bench, name, limit, side, phases):
 
 @requirement("*.duty-law")
 def test_the_current_follows_the_duty(bench, chip):
-    """In steps of 10 %, which each further condition shifts by some."""
+    """The duty falls in steps of 10 %. Each further condition shifts them by a few percent."""
     period = 1 / chip.default_frequency
     shift = 3 * bench.condition.index % 10
     least = bench.datasheet.least_duty * (period + bench.guard(period))

@@ -14,25 +14,26 @@ def readable(sheet):
     return sheet.interface.readable
 
 
+def has_read_only_bits(sheet):
+    registers = sheet.registers.values()
+    return readable(sheet) and any(register.writable != register.mask for register in registers)
+
+
 def writable(sheet):
+    """Return the registers with bits that can be written freely, and that keep their values."""
     return [register for register in sheet.registers.values() if sheet.steady_bits(register.name)]
-
-
-def expect_registers(bench, chip, values, when):
-    for name, value in values.items():
-        bench.expect_equal(chip.read(name), value, f"{name} {when}")
 
 
 @requirement("*.register-defaults", where=readable)
 @needs(Capability.SUPPLY)  # Only a loss of power is sure to reset the registers.
 def test_every_register_has_its_default(bench, chip):
-    registers = bench.datasheet.registers.values()
     if bench.condition.start != "powered":
         power_cycle(bench, chip)
     chip.enable()
-    expect_registers(
-        bench, chip, {r.name: r.default for r in registers if r.default is not None}, "at power-on"
-    )
+    for register in bench.datasheet.registers.values():
+        if register.default is not None:
+            value = chip.read(register.name)
+            bench.expect_equal(value, register.default, f"{register.name} at power-on")
 
 
 @requirement("*.register-access", where=readable)
@@ -43,7 +44,8 @@ def test_every_writable_bit_holds_both_levels_by_itself(bench, chip):
     for flip, order in ((0x00, registers), (0xFF, registers[::-1])):
         offset = 0x55 + 23 * bench.condition.index
         values = {
-            register: (37 * registers.index(register) + offset ^ flip) & 0xFF for register in order
+            register: ((37 * registers.index(register) + offset) ^ flip) & 0xFF
+            for register in order
         }
         for register, value in values.items():
             chip.send(bytes([register.address, value]))
@@ -52,10 +54,7 @@ def test_every_writable_bit_holds_both_levels_by_itself(bench, chip):
             bench.expect_equal(chip.read(register.name) & steady, value & steady, register.name)
 
 
-@requirement(
-    "*.register-access",
-    where=lambda s: readable(s) and any(r.writable != r.mask for r in s.registers.values()),
-)
+@requirement("*.register-access", where=has_read_only_bits)
 @conditions(start=STARTS_WITHOUT_FAULT)
 def test_read_only_bits_ignore_writes(bench, chip):
     bench.allow("reg.read_only")
@@ -65,39 +64,34 @@ def test_read_only_bits_ignore_writes(bench, chip):
     if bench.condition.start == "lit":  # It may have kept its registers, and be lit again.
         chip.write_fields([(sink.enable, 0) for sink in bench.datasheet.sinks.values()])
     for register in bench.datasheet.registers.values():
-        fixed = register.mask & ~register.writable
+        read_only = register.mask & ~register.writable
         cell = bench.datasheet.map.cells[register.address]
-        if fixed and not (
-            register.reserved
-            or cell.effect
-            or register.address == bench.datasheet.map.access.status
-        ):
+        is_status = register.address == bench.datasheet.map.access.status
+        if read_only and not (register.reserved or cell.effect or is_status):
             chip.read(register.name)  # A read may clear old flags.
             before = chip.read(register.name)
-            chip.send(bytes([register.address, before ^ fixed]))
+            chip.send(bytes([register.address, before ^ read_only]))
             bench.expect_equal(chip.read(register.name), before, f"{register.name} after a write")
 
 
 @requirement("*.bursts", where=readable)
 def test_a_burst_reads_and_writes_registers_in_order(bench, chip):
     sheet = bench.datasheet
+
+    def run_key(numbered):
+        # Registers at consecutive addresses get the same key, so each group is one burst.
+        index, register = numbered
+        return register.address - sheet.interface.step * index
+
     chip.enable()
     chip.enable_bursts()
-    for _, run in groupby(
-        enumerate(writable(sheet)), lambda item: item[1].address - sheet.interface.step * item[0]
-    ):
+    for _, run in groupby(enumerate(writable(sheet)), run_key):
         values = {register: (29 * index + 7) & register.writable for index, register in run}
         first = next(iter(values))
         chip.send(bytes([sheet.map.header(first.address, len(values)), *values.values()]))
-        for (register, value), in_burst in zip(
-            values.items(), chip.read_burst(first.name, len(values)), strict=True
-        ):
-            steady = sheet.steady_bits(register.name)
-            bench.expect_equal(
-                chip.read(register.name) & steady,
-                value & steady,
-                f"{register.name}, written in a burst",
-            )
-            bench.expect_equal(
-                in_burst & steady, value & steady, f"{register.name}, read in a burst"
-            )
+        burst = chip.read_burst(first.name, len(values))
+        for (register, value), read_in_burst in zip(values.items(), burst, strict=True):
+            name = register.name
+            mask = sheet.steady_bits(name)
+            bench.expect_equal(chip.read(name) & mask, value & mask, f"{name}, written in a burst")
+            bench.expect_equal(read_in_burst & mask, value & mask, f"{name}, read in a burst")

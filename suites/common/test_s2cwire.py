@@ -78,7 +78,10 @@ def expect_counted(bench, limit, side, pulses, proven=False):
 
 
 def expect_counted_at_the_edge(bench, name, limit, side, pulses):
-    """No rig can hit a limit exactly, but a chip that counts pulses past the limit has proved it."""
+    """Check that the chip counts pulses at a rule's limit, and recovers from pulses beyond it.
+
+    No rig can hit a limit exactly, but a chip that counts pulses past the limit has proved it.
+    """
     sheet = bench.datasheet
     code = distinct_code(bench)
     proven = False
@@ -117,7 +120,7 @@ def test_highs_at_their_limits_are_counted(bench, side):
             bench,
             Limit(None, 2 * bench.datasheet.limit("off-time").max),
             side,
-            lambda c, high: (c.pulse, high),
+            lambda chip, high: (chip.pulse, high),
         )
         return
     expect_counted_at_the_edge(
@@ -167,7 +170,7 @@ def test_any_legal_timing_is_counted(bench, data):
 
 
 def restarted(bench, count):
-    """Whether the current is nearer that of a new count of 2 than that of 2 more than `count`."""
+    """Return whether two edges after a burst of `count` began a new count, or added to the old."""
     sheet = bench.datasheet
     fresh, onward = (
         abs(current(bench).value - sheet.full_scale * sheet.fraction(code))
@@ -177,22 +180,16 @@ def restarted(bench, count):
 
 
 def time_until_the_current_falls(bench, chip, phases, longest):
-    """From the last edge, and from full scale. An output's own filter may make the rest of the fall slow."""
+    """Play `phases` on a lit chip, and measure from their last edge until the current falls.
+
+    Only the first 2 % of the fall is timed, as an output's own filter may make the rest slow.
+    """
     sink = bench.condition.sink or next(iter(bench.datasheet.sinks))
     chip.turn_on()
     bench.settle()
     if bench.datasheet.uses_registers:  # The value's address goes first.
-        bench.play(
-            pattern(
-                "en",
-                burst(
-                    bench.datasheet.sinks[sink].level.register.address,
-                    chip.pulse,
-                    chip.pulse,
-                    chip.latch_wait,
-                ),
-            )
-        )
+        address = bench.datasheet.sinks[sink].level.register.address
+        bench.play(pattern("en", burst(address, chip.pulse, chip.pulse, chip.latch_wait)))
         bench.allow("reg.incomplete")
     with bench.scope(sink, "A", longest / 250, sum(seconds for _, seconds in phases)) as record:
         bench.play(pattern("en", phases))
@@ -209,11 +206,8 @@ def time_until_the_current_falls(bench, chip, phases, longest):
 def test_the_current_moves_within_the_latch_time(bench, chip):
     limit = bench.datasheet.limit("latch-time")
     phases = burst(distinct_code(bench), chip.pulse, chip.pulse, 2 * limit.max)
-    bench.expect(
-        time_until_the_current_falls(bench, chip, phases, limit.max),
-        limit,
-        "time to the new current",
-    )
+    delay = time_until_the_current_falls(bench, chip, phases, limit.max)
+    bench.expect(delay, limit, "time to the new current")
 
 
 @requirement("*.off-time", where=on_one_wire)
@@ -221,11 +215,8 @@ def test_the_current_moves_within_the_latch_time(bench, chip):
 @conditions(sink=True)
 def test_the_current_falls_within_the_off_time(bench, chip):
     limit = bench.datasheet.limit("off-time")
-    bench.expect(
-        time_until_the_current_falls(bench, chip, [(0, 2 * limit.max)], limit.max),
-        limit,
-        "time to dark",
-    )
+    delay = time_until_the_current_falls(bench, chip, [(0, 2 * limit.max)], limit.max)
+    bench.expect(delay, limit, "time to dark")
 
 
 @requirement("*.latch-time", where=on_s2cwire)
@@ -247,12 +238,10 @@ def test_the_latch_time(bench, chip):
         )
         return restarted(bench, count)
 
-    bench.expect(
-        threshold(
-            bench, "time", latched_after, 4 * chip.pulse, 1.2 * limit.max, "latch time", limit
-        ),
-        limit,
-    )
+    shortest = 4 * chip.pulse
+    longest = 1.2 * limit.max
+    latch_time = threshold(bench, "time", latched_after, shortest, longest, "latch time", limit)
+    bench.expect(latch_time, limit)
 
 
 @requirement("*.off-time", where=on_s2cwire)
@@ -273,12 +262,10 @@ def test_the_off_time(bench, chip):
         bench.play(pattern("en", phases))
         return restarted(bench, count)
 
-    bench.expect(
-        threshold(
-            bench, "time", shut_down_after, 4 * chip.pulse, 1.2 * limit.max, "off time", limit
-        ),
-        limit,
-    )
+    shortest = 4 * chip.pulse
+    longest = 1.2 * limit.max
+    off_time = threshold(bench, "time", shut_down_after, shortest, longest, "off time", limit)
+    bench.expect(off_time, limit)
 
 
 @requirement("*.wake-edge")

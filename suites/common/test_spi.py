@@ -14,6 +14,7 @@ from hil import (
     timing_with,
 )
 
+from ..support.cases import is_first_condition
 from ..support.currents import expect_codes_followed, two_distinct_codes
 from ..support.timing import times_inside_limit, times_outside_limit
 
@@ -21,11 +22,12 @@ pytestmark = conditions()
 CLOCK_RULES = ("spi.t_high", "spi.t_low", "spi.t_su_sdi", "spi.t_h_sdi")
 
 
-def least(sheet, rule):
+def minimum_of(sheet, rule):
     return sheet.limit(rule).low if rule in sheet.rules else 0
 
 
 def expect_followed(bench, chip, timing):
+    """Check that the chip takes writes with this timing. None is the driver's usual timing."""
     sheet = bench.datasheet
     register = bench.datasheet.scratch_register
     chip.enable()
@@ -41,6 +43,10 @@ def expect_followed(bench, chip, timing):
 
 
 def expect_followed_at_the_edge(bench, rule, inside=None, outside=None, least=0):
+    """Check that the chip follows the bus at a rule's minimum, and recovers from a shorter time.
+
+    `inside` and `outside` replace the rule's limit for the legal times and for the illegal one.
+    """
     sheet = bench.datasheet
     bench.require(Capability.EDGE_TIMING)
     for value in times_inside_limit(bench, inside or sheet.limit(rule), "min", least):
@@ -59,10 +65,14 @@ def expect_followed_at_the_edge(bench, rule, inside=None, outside=None, least=0)
 @requirement("*.spi.f_sclk")
 def test_the_fastest_clock_that_every_limit_allows(bench):
     period = 1 / bench.datasheet.limit("spi.f_sclk").max
-    phase = max(least(bench.datasheet, rule) for rule in CLOCK_RULES)
+    phase = max(minimum_of(bench.datasheet, rule) for rule in CLOCK_RULES)
     provable = 2 * (phase + bench.guard(phase))
     expect_followed_at_the_edge(
-        bench, "spi.f_sclk", Limit(max(period, 2 * phase)), Limit(period), provable
+        bench,
+        "spi.f_sclk",
+        inside=Limit(max(period, 2 * phase)),
+        outside=Limit(period),
+        least=provable,
     )
 
 
@@ -105,46 +115,37 @@ def addressed(sheet):
 
 
 def expect_only_its_own_address(bench, chip):
-    """On the first register and the last, which on a pair lie in different chips."""
+    """Check that writes to every other address leave the chip's registers as they are."""
     sheet = bench.datasheet
-    registers = [
-        register
-        for register in sheet.registers.values()
-        if sheet.steady_bits(register.name) == sheet.steady_bits(sheet.scratch_register.name)
-    ]
+    other_addresses = set(sheet.interface.addresses) - {chip.address}
+
+    def write_to(address, register, value):
+        bench.spi(bytes([address | sheet.interface.write_bit, register.address, value]))
+
     chip.enable()
     if not sheet.interface.readable:
-        chip.set_code(code := two_distinct_codes(bench)[0])
+        code, _ = two_distinct_codes(bench)
+        chip.set_code(code)
         level = next(sink.level.register for sink in sheet.sinks.values() if sink.level)
-        for address in set(sheet.interface.addresses) - {chip.address}:
-            bench.spi(
-                bytes(
-                    [
-                        address | sheet.interface.write_bit,
-                        level.address,
-                        ~chip.written[level.name] & 0xFF,
-                    ]
-                )
-            )
+        for address in other_addresses:
+            write_to(address, level, ~chip.written[level.name] & 0xFF)
         expect_sinks(bench, sheet.step_current(code))
         return
-    for register in (registers[0], registers[-1]):
-        chip.write({register.name: 0x5A & register.writable})
-        for address in set(sheet.interface.addresses) - {chip.address}:
-            bench.spi(
-                bytes(
-                    [
-                        address | sheet.interface.write_bit,
-                        register.address,
-                        address & register.writable,
-                    ]
-                )
-            )
-        bench.expect_equal(
-            chip.read(register.name),
-            0x5A & register.writable,
-            f"{register.name} at {chip.address:02X}h",
-        )
+
+    mask = sheet.steady_bits(sheet.scratch_register.name)
+    alike = [
+        register
+        for register in sheet.registers.values()
+        if sheet.steady_bits(register.name) == mask
+    ]
+    # In a pair of chips, the first register and the last lie in different ones.
+    for register in (alike[0], alike[-1]):
+        value = 0x5A & register.writable
+        chip.write({register.name: value})
+        for address in other_addresses:
+            write_to(address, register, address & register.writable)
+        label = f"{register.name} at {chip.address:02X}h"
+        bench.expect_equal(chip.read(register.name), value, label)
 
 
 @requirement("*.address", where=addressed)
@@ -156,10 +157,11 @@ def test_writes_to_other_addresses_are_ignored(bench, chip):
 @needs(Capability.BOARD)
 def test_every_address_strap(bench):
     addresses = bench.variants("address", bench.datasheet.interface.addresses)
-    condition = bench.condition
-    for address in (
-        addresses[condition.index % min(len(addresses), 4) :: 4] if condition.index else addresses
-    ):
+    if not is_first_condition(bench):
+        # Each further condition tries every fourth address.
+        first = bench.condition.index % min(len(addresses), 4)
+        addresses = addresses[first::4]
+    for address in addresses:
         with bench.fresh([address]) as chip:
             expect_only_its_own_address(bench, chip)
 

@@ -15,7 +15,7 @@ from hil import (
 
 from ..support.cases import cases_for_condition
 from ..support.currents import lit_limit
-from ..support.limits import is_guaranteed
+from ..support.limits import is_guaranteed, unboosted_limit
 from ..support.power import is_running, power_cycle, stop_and_settle, try_to_start, witnesses
 from ..support.transients import (
     PEAK_FACTOR,
@@ -97,9 +97,10 @@ def test_the_output_falls_in_shutdown(bench, chip):
         bench.voltage(sheet.output), Limit(bench.supply + 0.5, None, "V"), "the output, lit"
     )
     chip.shut_down()
-    off = Limit(
-        None, bench.supply / 2 if sheet.has("disconnect-resistance") else bench.supply + 0.1, "V"
-    )
+    if sheet.has("disconnect-resistance"):
+        off = Limit(None, bench.supply / 2, "V")
+    else:
+        off = unboosted_limit(bench.supply)
     bench.expect(drained_voltage(bench, sheet.output, [off]), off, "the output in shutdown")
 
 
@@ -107,7 +108,7 @@ def test_the_output_falls_in_shutdown(bench, chip):
 @needs(Capability.SUPPLY, Capability.LEVEL_SHIFTERS)
 @conditions(start=("powered", "lit", "after-fault"))
 def test_the_chip_starts_with_its_enable_tied_to_the_supply(bench, chip):
-    """On a supply that comes at once, and on one that creeps up."""
+    """The supply rises first in one step, and then slowly."""
     sheet = bench.datasheet
     bench.allow("dev.nack", "seq.enables")
     for steps in (1, 12):
@@ -152,6 +153,8 @@ def lockout_range(sheet):
 
 
 def rising_lockout(bench, chip, witness, limit=None):
+    """Search for the supply voltage above which the chip can be started."""
+
     def starts_at(volts):
         stop_and_settle(bench, chip)
         bench.set_supply(0)
