@@ -79,7 +79,10 @@ class BenchFile:
         for name in wanted:
             if set(self.catalog.select([name])).isdisjoint(present):
                 names = ", ".join(sheet.part for sheet in present)
-                raise InputError(f"the bench {self.name} has no {name}, but {names}")
+                raise InputError(
+                    f"the bench {self.name} has no {name}, but {names}. "
+                    f"`hil bench init --chip {name}` writes a bench file for it"
+                )
         return [sheet for sheet in self.catalog.select(wanted) if sheet in present]
 
     def configured(self, sheet: Datasheet, settings: Mapping[str, str]) -> Datasheet:

@@ -2,6 +2,7 @@
 
 import importlib
 import sys
+import traceback
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -18,6 +19,7 @@ BUS_CLASS_PREFIXES = {
     "as2cwire": "As2c",
     "pwm": "Pwm",
 }
+_USER_PACKAGE_PREFIX = "hil_family_"
 
 
 @cache
@@ -45,9 +47,21 @@ def family_module(folder: Path, name: str, functions: tuple[str, ...] = ()) -> M
     return module
 
 
+def users_mistake(error: Exception) -> str:
+    """Return a message if a line of a user's family raised `error`, and otherwise ""."""
+    frames = list(traceback.walk_tb(error.__traceback__))
+    if frames[-1][0].f_code.co_name == "__getitem__":
+        frames.pop()  # A wrong key, as in `piece["typo"]`, is the caller's mistake.
+    frame, line = frames[-1]
+    if not frame.f_globals.get("__name__", "").startswith(_USER_PACKAGE_PREFIX):
+        return ""
+    reason = f"{type(error).__name__}: {error}"
+    return f"{frame.f_code.co_filename}, line {line}: {reason}; correct the family's code"
+
+
 def _import_user_module(folder: Path, name: str) -> ModuleType:
     # The folder becomes a package of its own, so that its modules can import one another.
-    package = f"hil_family_{abs(hash(folder)):x}"
+    package = f"{_USER_PACKAGE_PREFIX}{abs(hash(folder)):x}"
     if package not in sys.modules:
         sys.modules[package] = ModuleType(package)
         sys.modules[package].__path__ = [str(folder)]

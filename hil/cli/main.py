@@ -172,18 +172,24 @@ def _run() -> int:
         pass  # The reader has what it wanted, so a message would only be noise.
     except OSError as error:
         say(f"hil: {_system_problem(error)}")
-    except Exception:
+    except Exception as error:
         # Python would exit with 1, which says that a rule was broken.
-        sys.excepthook(*sys.exc_info())
-        say(
-            "hil: this is a fault in aat-hil, and no verdict. Please report it, "
-            "with the lines above"
-        )
+        _report_crash(error)
     try:
         sys.stdout.flush()
     except OSError:
         _discard(sys.stdout)
     return COULD_NOT_RUN
+
+
+def _report_crash(error: Exception) -> None:
+    from hil.chips.family_modules import users_mistake
+
+    if message := users_mistake(error):
+        say(f"hil: {message}")
+        return
+    sys.excepthook(type(error), error, error.__traceback__)
+    say("hil: this is a fault in aat-hil, and no verdict. Please report it, with the lines above")
 
 
 def _system_problem(error: OSError) -> str:

@@ -39,6 +39,7 @@ _KEYS_BY_UNIT = {
     "C": ("max", "tolerance"),
     "ohm": ("shunt",),
 }
+_CLOCK_RULES = {"i2c": "i2c.f_scl", "spi": "spi.f_sclk"}
 
 
 def check_file(config: RigConfig) -> None:
@@ -84,6 +85,19 @@ def hazards(config: RigConfig, sheet: Datasheet) -> Iterator[str]:
         )
     yield from open_string_hazards(config, sheet)
     yield from _meter_hazards(config)
+    yield from _clock_hazards(config, sheet)
+
+
+def _clock_hazards(config: RigConfig, sheet: Datasheet) -> Iterator[str]:
+    for name, port in config.ports.items():
+        if not port.frequency or port.bus != sheet.interface.bus:
+            continue
+        fastest = sheet.rule_limit(_CLOCK_RULES[port.bus]).high
+        if parse(port.frequency, "Hz") > fastest:
+            yield (
+                f"`ports.{name}.frequency` is above the part's {show(fastest, 'Hz')}, "
+                "so even a good chip may not answer. Lower it, or leave it out"
+            )
 
 
 def _raise_first(config: RigConfig, problems: Problems) -> None:

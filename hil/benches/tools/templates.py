@@ -115,7 +115,8 @@ def _adapt_rig(sheet: Datasheet, rig: RigConfig) -> str:
     if example.family != sheet.family:
         text = _TITLE.sub(f"for the {sheet.part.upper()}. ", text, count=1)
         text = _ADDRESS_LINE.sub("", text)
-        lacking.add("address")
+        # Without the example's bus clock, a port chooses one from the part's own limit.
+        lacking |= {"address", "frequency"}
         renamed = dict(zip(example.sinks, sheet.sinks, strict=False))
         if sheet.output:
             renamed[example.output] = sheet.output

@@ -17,6 +17,7 @@ from hil.chips.datasheet import Datasheet
 from hil.chips.events import Currents, Event, Finding, milliamps
 from hil.chips.ratings import past_ratings
 from hil.chips.rules import RuleSpec
+from hil.chips.rules.registry import is_borrowed
 from hil.errors import InputError
 from hil.text import plural
 from hil.trace.quantity import show
@@ -78,6 +79,8 @@ class Protocol:
         self.first_frame: int | None = None
         # The number of frames that were not judged, by reason.
         self.skipped: Counter[str] = Counter()
+        # The number of violations of each rule that this part does not have.
+        self._unjudged: Counter[str] = Counter()
 
         has_analog = any(line.shape is not None for line in first.lines.values())
         self.tallies: dict[str, Tally] = {}
@@ -188,7 +191,11 @@ class Protocol:
 
     def notes(self) -> list[str]:
         """Return what the user should know besides the verdicts, such as frames not judged."""
-        return [f"{plural(count, 'frame')} {why}" for why, count in self.skipped.items() if count]
+        notes = [f"{plural(count, 'frame')} {why}" for why, count in self.skipped.items() if count]
+        for rule, count in self._unjudged.items():
+            violations = plural(count, "violation")
+            notes.append(f"not judged: {violations} of {rule}, a rule that this part does not have")
+        return notes
 
     def drain(self) -> list[Event]:
         """Return the events since the last call, in the order in which they end."""
@@ -226,12 +233,27 @@ class Protocol:
 
     def _spec(self, rule: str) -> RuleSpec:
         if rule not in self.sheet.rule_specs:
-            path = self.sheet.path.with_name("rules.py")
-            raise InputError(
-                f"{type(self).__name__} reports the rule {rule!r}, which is not declared; "
-                f"correct the id, or add a hil.RuleSpec for it to RULES in {path}"
-            )
+            raise self._undeclared(rule)
         return self.sheet.rule_specs[rule]
+
+    def _undeclared(self, rule: str) -> InputError:
+        if self.sheet.path.name == "datasheet.toml":
+            place = self.sheet.path.with_name("rules.py")
+        else:  # A bus's specification is no family, and has only the shared rules.
+            place = self.sheet.path.with_name("rules") / f"{self.sheet.interface.bus}.py"
+        return InputError(
+            f"{type(self).__name__} reports the rule {rule!r}, which is not declared; "
+            f"correct the id, or add a hil.RuleSpec for it to RULES in {place}"
+        )
+
+    def _leave_unjudged(self, rule: str, violations: int) -> None:
+        """Account for violations of a rule that the part lacks, so that none vanishes."""
+        if not violations or rule in self.sheet.rules:
+            return
+        # Another family's rule counts as declared here only through a row in the part's file.
+        if is_borrowed(self.sheet.path.parent, rule):
+            raise self._undeclared(rule)
+        self._unjudged[rule] += violations
 
     def measure(self, measured: Iterable[Readings]) -> None:
         """Judge the values in `measured` against the limits of their rules.
@@ -267,6 +289,7 @@ class Protocol:
         """
         tally = self.tally(rule)
         if tally is None:
+            self._leave_unjudged(rule, int(broken.sum()))
             return
         tally.observe(broken, begin, end, detail)
         if self.narrating:
@@ -286,6 +309,8 @@ class Protocol:
         if tally := self.tally(rule):
             tally.add_violation(begin, end, detail)
             self.emit(Event.of(begin, end, Finding(rule, detail), self.sheet))
+        else:
+            self._leave_unjudged(rule, 1)
 
     def passed(self, rule: str, count: int = 1) -> None:
         """Record `count` passing cases of `rule`, which has no measured value.
@@ -308,6 +333,8 @@ class Protocol:
         if tally := self.tally(rule):
             tally.block_pass(begin, end, detail, advice)
             self.emit(Event.of(begin, end, Finding(rule, detail), self.sheet))
+        else:
+            self._leave_unjudged(rule, 1)
 
     def watch_sampling(self, piece: Trace, clock: str, *pulse_rules: str) -> None:
         """Make the capture inconclusive if its sample rate may have hidden pulses.

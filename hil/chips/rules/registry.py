@@ -33,6 +33,11 @@ def declared_rules(folder: Path) -> Mapping[str, RuleSpec]:
     return {rule.id: rule for rule in (*_BUS_RULES, *of_families.values(), *_DEVICE_RULES)}
 
 
+def is_borrowed(folder: Path, rule_id: str) -> bool:
+    """Return whether the family in `folder` knows this rule only from another family."""
+    return rule_id not in _SHARED_IDS and rule_id not in family_rules(folder)
+
+
 @cache
 def family_rules(folder: Path) -> Mapping[str, RuleSpec]:
     """Return the `RULES` of the family's own `rules.py`, by id.
@@ -66,5 +71,7 @@ def _declaration_problems(rule: RuleSpec, earlier: Mapping[str, RuleSpec]) -> It
         yield "is declared already; give it another id"
     if not all(bus in BUS_CLASS_PREFIXES for bus in rule.buses):
         yield f"has buses={rule.buses!r}; give a tuple of {', '.join(BUS_CLASS_PREFIXES)}"
+    if rule.applies is not None and not callable(rule.applies):
+        yield f"has applies={rule.applies!r}; give a function that takes a Datasheet"
     if rule.blames not in get_args(Blame):
         yield f"has blames={rule.blames!r}; choose from {', '.join(get_args(Blame))}"

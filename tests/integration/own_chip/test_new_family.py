@@ -1,6 +1,8 @@
 """A family with its own rule, second enable, driver and model needs nothing but its own folder."""
 
 import json
+import re
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -68,3 +70,15 @@ def test_its_own_defect_is_caught(tmp_path):
     done = suite_run(tmp_path, "--nominal", "--defect", "ignores-led-on")
     assert done.returncode == 1, done.stdout + done.stderr
     assert "firefly.blanking" in done.stdout
+
+
+def test_a_mistake_in_its_code_is_named_with_its_line(tmp_path):
+    family = shutil.copytree(FAMILY, tmp_path / "firefly")
+    protocol = family / "protocol.py"
+    protocol.write_text(protocol.read_text().replace('piece["led_en"]', 'piece["led_on"]'))
+    trace = s2c_trace(*code(2))
+    both = replace(trace, lines={"EN/SET": trace["en"], "LEDON": trace["en"]})
+    capture = saved(tmp_path / "capture.sr", both)
+    done = hil("check", capture, "--chip", "firefly", "--chip-path", family)
+    assert done.returncode == 2
+    assert re.fullmatch(r"hil: .*protocol\.py, line \d+: KeyError: 'led_on'; .*\n", done.stderr)

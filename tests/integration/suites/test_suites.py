@@ -31,7 +31,8 @@ def test_every_testable_requirement_passes_under_every_condition(tmp_path, part)
     testable = sum(not each.untested for each in sheet.requirements.values())
     assert row[0] == part
     assert row[1] == "pass"
-    assert int(row[3]) == testable
+    passed, board_checks = int(row[3]), int(row[-1])
+    assert passed + board_checks == testable
     assert list(tmp_path.iterdir()) == []
 
 

@@ -5,10 +5,13 @@ import re
 import pytest
 
 from hil.benches.files import find_bench
-from hil.benches.rig.validation import check_against
+from hil.benches.rig.config import RigConfig
+from hil.benches.rig.validation import check_against, hazards
 from hil.benches.tools.commissioning import write_bench_file
+from hil.benches.tools.templates import first_file
 from hil.chips.catalog import Catalog
 from hil.errors import InputError
+from hil.toml_files import read_toml
 from tests.support.commands import hil
 from tests.support.paths import ROOT
 from tests.support.rigs import changed
@@ -118,3 +121,21 @@ def test_two_meters_on_one_resource_are_a_hazard(tmp_path):
 def test_a_wrong_entry_of_a_table_is_named(tmp_path):
     done = hil("bench", "check", changed(tmp_path, "aat1236", ("en = 5", 'en = "AD5"')))
     assert "at `ports.main.pins.en`" in done.stderr
+
+
+def test_a_first_bench_file_keeps_to_a_slow_parts_clock(tmp_path):
+    family = tmp_path / "slow"
+    family.mkdir()
+    text = (ROOT / "examples/chips/max7219/datasheet.toml").read_text()
+    slow = re.sub(r'(?m)^("spi\.f_sclk".*max = )"[^"]*"', r'\1"500 kHz"', text)
+    (family / "datasheet.toml").write_text(slow)
+    catalog = Catalog([family])
+    sheet = catalog.datasheet("max7219")
+    assert sheet.rule_limit("spi.f_sclk").high == 500e3
+    path = tmp_path / "rig.toml"
+    path.write_text(first_file(sheet))
+    assert "frequency" not in path.read_text()
+
+    path.write_text(first_file(sheet).replace('bus = "spi"', 'bus = "spi"\nfrequency = "1 MHz"'))
+    config = RigConfig.parse(read_toml(path, 1), path)
+    assert "is above the part's 500 kHz" in " ".join(hazards(config, sheet))

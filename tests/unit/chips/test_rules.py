@@ -172,3 +172,21 @@ def test_the_manuals_example(tmp_path, writes, verdict):
     result = hil.check(trace, chip="glowworm", chip_path=tmp_path)
 
     assert result.rules["glow.order"].verdict == verdict
+
+
+def test_another_familys_rule_is_not_declared_without_a_row(tmp_path):
+    sheet = lamp(tmp_path, protocol=PROTOCOL.replace("lamp.order", "seq.order"))
+    with pytest.raises(hil.InputError, match=r"'seq\.order', which is not declared"):
+        check_trace(sheet, WRITE)
+
+
+@pytest.mark.parametrize("condition", ['buses=("pwm",)', "needs_row=True"])
+def test_a_violation_of_a_rule_that_the_part_lacks_gets_a_note(tmp_path, condition):
+    sheet = lamp(tmp_path, f"[{ORDER.removesuffix(')')}, {condition})]")
+    notes = check_trace(sheet, WRITE).notes
+    assert "not judged: 1 violation of lamp.order, a rule that this part does not have" in notes
+
+
+def test_applies_must_be_a_function(tmp_path):
+    with pytest.raises(hil.InputError, match="has applies=True"):
+        lamp(tmp_path, f"[{ORDER.removesuffix(')')}, applies=True)]")

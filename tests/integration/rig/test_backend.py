@@ -31,7 +31,10 @@ def test_the_suites_pass_and_skip_only_what_no_rig_can_do(part):
     )
     assert done.returncode == 0, done.stdout
     assert "would run with" not in done.stdout
-    assert "Take care" not in done.stderr
+    hazards = re.findall(r"Take care: (.*)", done.stderr)
+    # Opening a string is the one risk that the AAT1236's datasheet leaves open on any rig.
+    assert len(hazards) == (part == "aat1236")
+    assert all("while one string is open" in hazard for hazard in hazards)
     counts = {
         word: int(count)
         for count, word in re.findall(r"(\d+) (passed|skipped)[, ]", done.stdout)[:2]
