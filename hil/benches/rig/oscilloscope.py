@@ -18,7 +18,7 @@ from hil.errors import BenchFault, InputError
 from hil.trace.quantity import parse, show, split
 from hil.trace.trace import Floats
 
-# These hold for the oscilloscopes in `dialects.toml`.
+# We assume these of every oscilloscope.
 _VERTICAL_DIVISIONS = 8
 _CODES_PER_DIVISION = 25  # Only for dialects whose `scaling` is "divisions".
 
