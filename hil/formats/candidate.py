@@ -53,7 +53,8 @@ class Candidate:
         text = TextFile(self.path, self.name)
         if text.is_binary:
             raise self.refuse(
-                "it is no capture format that hil knows. If it is bare samples, give --samplerate and --width"
+                "it is no capture format that hil knows. If it is bare samples, "
+                "give --samplerate and --width"
             )
         return text
 

@@ -1,4 +1,4 @@
-"""What every reader gives: a list of channels, and their edges as a stream."""
+"""The base class of every capture reader: a list of channels, and their edges as a stream."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
@@ -7,14 +7,23 @@ from dataclasses import dataclass
 from hil.errors import InputError
 from hil.trace.trace import Floats, Ticks, Timebase, Trace
 
+# Our assumptions. A file that states figures beyond these is taken to be wrong.
 MAX_CHANNELS = 4096
-
 LEAST_CREDIBLE_RATE = 100.0
+_HIGHEST_CREDIBLE_RATE = 1e15
 
 
 @dataclass(frozen=True)
 class Channel:
-    """`index` is what `--map` takes in place of the name. `part_of_bus` marks one bit of a vector."""
+    """One signal in a capture file.
+
+    Attributes:
+        name: What the file calls the signal.
+        index: The number that `--map` accepts in place of the name. The reader chooses it. If a
+            signal has several names, its channels share one index.
+        analog: Whether the channel holds volts rather than logic levels.
+        part_of_bus: Whether the channel is one bit of a vector.
+    """
 
     name: str
     index: int
@@ -23,12 +32,46 @@ class Channel:
 
 
 class Capture(ABC):
-    """An open capture. With no usable sample rate, `rate_problem` says why, and a tick is one sample.
+    """An open capture. Each file format has a subclass, which `registry.READERS` lists.
 
-    `notes` tell the user how it was read. `uncertainties` are stretches in which the lines' levels are not known.
-    `untimed` says why its times, though it has some, mean nothing.
-    `role_hints` are the roles that the file itself gives to channels. They can be stale, so they are only a hint.
-    `part_roles` are the roles of the part that it is read for. A line that is read under such a name is no idle wire.
+    A subclass fills in `channels`, sets the sample rate with `use_rate` (or sets `timebase`), and
+    overrides `logic`. It also overrides `volts` if it has analog channels, `load` if it needs
+    long to find its channels, and `close` if it holds a temporary file.
+
+    A reader must not drop anything silently. It calls `note` for what it leaves out,
+    `mark_uncertain` if that could change the verdict, and raises `refuse` if it cannot go on.
+
+    Example:
+        A format in which each byte is one sample of a single line:
+
+            class OneBitCapture(Capture):
+                def __init__(self, path, name, rate):
+                    super().__init__(name)
+                    self._levels = np.fromfile(path, np.uint8)
+                    self.channels = [Channel("D0", 0)]
+                    self.use_rate(rate)
+
+                def logic(self, wanted):
+                    edges = np.flatnonzero(np.diff(self._levels)) + 1
+                    lines = {name: Line(int(self._levels[0]), edges) for name in wanted}
+                    yield Trace(lines, 0, len(self._levels), self.timebase)
+
+    Args:
+        name: What messages call the capture. It is usually the path that the user gave.
+
+    Attributes:
+        channels: The channels of the file, in the file's order.
+        timebase: The length of a tick, and the uncertainty of a measured interval.
+        rate_problem: Why there is no usable sample rate, or "". Without one, a tick is a sample.
+        untimed: Why the times in the file mean nothing although it has some, or "".
+        notes: Remarks for the user about how the file was read.
+        uncertainties: Reasons why the levels are unknown for some time, such as a gap. With any
+            of these, the capture cannot pass.
+        role_hints: The roles that the file itself gives to channels. They may be out of date.
+        part_roles: The roles of the part that the capture is read for. A reader can tell from
+            these whether a name in `wanted` is a line that matters or just a spare wire.
+        synthetic: Whether the waveform was generated rather than recorded from hardware.
+        progress: The share of the current pass through the file that is done, from 0 to 1.
     """
 
     def __init__(self, name: str) -> None:
@@ -45,36 +88,72 @@ class Capture(ABC):
         self.progress = 0.0
 
     def load(self) -> None:  # noqa: B027 (optional)
-        """Do whatever long work must come before the channels are known."""
+        """Do any slow work that is needed to know the channels. A progress bar shows meanwhile.
+
+        Raises:
+            InputError: The file is damaged.
+        """
 
     def close(self) -> None:  # noqa: B027 (optional)
         """Free any temporary file that the reader holds."""
 
     @abstractmethod
     def logic(self, wanted: Mapping[str, Channel]) -> Iterator[Trace]:
-        """Consecutive traces from tick 0, with the logic channels under the names given. It can be read again."""
+        """Read some logic channels. Each call starts again from the beginning of the capture.
+
+        Args:
+            wanted: The channels to read, each under the name that its line must have.
+
+        Yields:
+            Consecutive traces, the first of which starts at tick 0. They should be short enough
+            that a long capture is never in memory all at once.
+
+        Raises:
+            InputError: The file is damaged.
+        """
 
     def volts(self, channel: Channel) -> Iterator[tuple[Ticks, Floats]]:
-        """An analog channel's samples, each with its tick."""
+        """Read an analog channel. Each call starts again from the beginning of the capture.
+
+        Args:
+            channel: One of the analog `channels`.
+
+        Yields:
+            Blocks of samples, as an array of ticks and an array of volts. A sample past the
+            instrument's range is infinite, and a missing sample is NaN.
+        """
         raise NotImplementedError
 
     def note(self, text: str) -> None:
-        """Add to `notes`, once however often the capture is read."""
+        """Add `text` to `notes`. It appears once, however often the capture is read."""
         if text not in self.notes:
             self.notes.append(text)
 
     def mark_uncertain(self, text: str) -> None:
-        """Add to `uncertainties`, once however often the capture is read."""
+        """Record that some levels are unknown, so that the capture cannot pass.
+
+        Args:
+            text: The reason, such as "the recording has a gap". A repeat is ignored.
+        """
         if text not in self.uncertainties:
             self.uncertainties.append(text)
 
     def refuse(self, problem: str) -> InputError:
-        """An error that names the capture, for the caller to raise."""
+        """Return an error that names the capture, for the caller to raise.
+
+        Args:
+            problem: What is wrong with the file, and how the user can fix it.
+        """
         return InputError(f"{self.name}: {problem}")
 
     def use_rate(self, rate: float | None, stated: str = "") -> None:
-        """Make a tick one sample at `rate`, which the file spells as `stated`."""
-        if rate and LEAST_CREDIBLE_RATE <= rate <= 1e15:
+        """Make each tick one sample. If the sample rate is unusable, set `rate_problem` instead.
+
+        Args:
+            rate: The sample rate in hertz, or None if it is unknown.
+            stated: The sample rate as the file spells it, for the message.
+        """
+        if rate and LEAST_CREDIBLE_RATE <= rate <= _HIGHEST_CREDIBLE_RATE:
             self.timebase = Timebase(1 / rate)
         elif stated:
             self.rate_problem = f"its sample rate, {stated!r}, cannot be right"
@@ -82,6 +161,10 @@ class Capture(ABC):
             self.rate_problem = "it states no sample rate"
 
     def require_rate(self) -> None:
-        """Refuse a capture whose ticks cannot be turned into seconds."""
+        """Check that ticks can be turned into seconds.
+
+        Raises:
+            InputError: The capture has no usable sample rate.
+        """
         if self.rate_problem:
             raise self.refuse(f"{self.rate_problem}. Give the true one, like --samplerate 24MHz")

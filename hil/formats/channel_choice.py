@@ -239,7 +239,8 @@ class NameMatcher:
                 continue
             if self._survey([channel])[channel].runs_freely:
                 self._capture.note(
-                    f"took {channel.name} as {role}, but it never pauses, so it may be a system clock; "
+                    f"took {channel.name} as {role}, but it never pauses, "
+                    "so it may be a system clock; "
                     f"--map {role}= chooses"
                 )
 

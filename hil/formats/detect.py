@@ -55,7 +55,8 @@ def spooled(pipe: Path, name: str, stack: ExitStack) -> Path:
                 file.write(block)
                 if file.tell() > MAX_INFLATED_BYTES // 8:
                     raise InputError(
-                        f"{name}: it is longer than the limit of 8 GiB for a pipe; give it as a file"
+                        f"{name}: it is longer than the limit of 8 GiB for a pipe; "
+                        "give it as a file"
                     )
     except OSError as error:
         raise InputError(f"{name}: {error.strerror or error}") from error

@@ -85,7 +85,8 @@ class DsviewSession(Capture):
         )
         if stored < self._samples:
             raise self.refuse(
-                f"it has {stored:,} of its {self._samples:,} samples: a block is missing. Save it again"
+                f"it has {stored:,} of its {self._samples:,} samples: a block is missing. "
+                "Save it again"
             )
         has_stray_block = any(member.startswith(f"L-{channel.index}/") for member in self._unplaced)
         if has_stray_block or stored > self._samples + _MOST_PADDING_SAMPLES:

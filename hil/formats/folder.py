@@ -6,10 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from hil.formats.capture import Capture, Channel
-from hil.formats.roles import is_telling
+from hil.formats.roles import suggests_a_role
 from hil.formats.table import TableCapture
 from hil.formats.text import TextFile
-from hil.trace.streams import abreast, traces_of
+from hil.trace.streams import merge_streams, traces_of
 from hil.trace.trace import Floats, Line, Ticks, Trace
 
 _SUFFIXES = (".csv", ".txt", ".tsv", ".dat")
@@ -87,7 +87,7 @@ class TableFolder(Capture):
             table.close()
 
     def logic(self, wanted: Mapping[str, Channel]) -> Iterator[Trace]:
-        return abreast(
+        return merge_streams(
             [
                 traces_of(name, self._parts(each.index), self.timebase)
                 for name, each in wanted.items()
@@ -110,7 +110,7 @@ class TableFolder(Capture):
 def _name(file: Path, inside: Channel) -> str:
     """A name that tells a role, from the table or the file's name; else the scope's own, such as C1."""
     stem = file.name.partition(".")[0]
-    if is_telling(inside):
+    if suggests_a_role(inside):
         return inside.name
     numbered = re.search(r"(?:(?<![A-Za-z])C|CH|Ch|ch)[0-9]{1,2}(?![0-9])", stem)
-    return numbered[0] if numbered and not is_telling(replace(inside, name=stem)) else stem
+    return numbered[0] if numbered and not suggests_a_role(replace(inside, name=stem)) else stem

@@ -56,7 +56,8 @@ class FastSignalTrace(ValueChangeDump):
     def __init__(self, path: Path, name: str, rate: float | None) -> None:
         if not find_spec("pylibfst"):
             raise InputError(
-                f"{name}: it is an FST dump. Run `pip install pylibfst`, or make a VCD of it with fst2vcd"
+                f"{name}: it is an FST dump. Run `pip install pylibfst`, "
+                "or make a VCD of it with fst2vcd"
             )
         if not _blocks_fill(path):
             raise _damaged(name)

@@ -25,7 +25,8 @@ class IlaTable(ProbeTable):
         super().__init__(text, separator, titles, header_lines=2)
         if "Radix" not in second or len(radixes) != len(titles) or len(titles) < 2:
             raise self.refuse(
-                "it has no row of radixes under its names. Export it again from Vivado, as CSV or VCD"
+                "it has no row of radixes under its names. Export it again from Vivado, "
+                "as CSV or VCD"
             )
         bookkeeping = list(takewhile(_BOOKKEEPING.__contains__, map(str.lower, titles)))
         self._gap = counter(bookkeeping.index("gap")) if "gap" in bookkeeping else None
@@ -59,7 +60,8 @@ class IlaTable(ProbeTable):
                     self.mark_uncertain(f"its first {in_buffer:,} samples are missing")
                 if previous and in_buffer != previous[0] + 1:
                     raise self.refuse(
-                        f"line {row.line} is not the sample after the line before it; export it again"
+                        f"line {row.line} is not the sample after the line before it; "
+                        "export it again"
                     )
                 if previous and in_window != previous[1] + 1:
                     self.mark_uncertain(

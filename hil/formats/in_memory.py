@@ -1,4 +1,4 @@
-"""A trace that is already in memory, such as a bench's, as a capture."""
+"""Wraps a trace that is already in memory, so that a bench's trace is checked just as a file is."""
 
 from collections.abc import Iterator, Mapping
 
@@ -7,7 +7,7 @@ from hil.trace.trace import Line, Trace
 
 
 class InMemory(Capture):
-    """Each line is a channel, and time counts from the trace's start."""
+    """A capture with a channel for each line of a trace. Time counts from the trace's start."""
 
     def __init__(self, trace: Trace, name: str) -> None:
         super().__init__(name)
@@ -18,8 +18,8 @@ class InMemory(Capture):
 
     def logic(self, wanted: Mapping[str, Channel]) -> Iterator[Trace]:
         trace = self._trace
-        lines = {
-            name: Line(trace[channel.name].initial, trace[channel.name].edges - trace.start)
-            for name, channel in wanted.items()
-        }
+        lines = {}
+        for name, channel in wanted.items():
+            line = trace[channel.name]
+            lines[name] = Line(line.initial, line.edges - trace.start)
         yield Trace(lines, 0, trace.end - trace.start, trace.timebase)

@@ -45,7 +45,8 @@ class LogicAnalyzerCapture(Capture):
             RecursionError,
         ) as error:
             raise self.refuse(
-                "this LogicAnalyzer capture is cut short, damaged or of a new kind. Save it again, or export it as CSV"
+                "this LogicAnalyzer capture is cut short, damaged or of a new kind. "
+                "Save it again, or export it as CSV"
             ) from error
 
     def _read(self, content: dict[str, Any], rate: float | None) -> None:

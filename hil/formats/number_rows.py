@@ -1,4 +1,8 @@
-"""The fast way through a table whose cells are all plain numbers."""
+"""The fast parser for tables whose cells are all plain numbers, as oscilloscopes export them.
+
+It uses Arrow if that is installed, and otherwise numpy. If a block does not suit it, `table_parser`
+goes through the block cell by cell.
+"""
 
 import io
 import warnings
@@ -8,7 +12,7 @@ import numpy as np
 
 from hil.trace.trace import Floats
 
-# On less than this, importing Arrow takes longer than its speed saves.
+# For a block of fewer bytes than this, importing Arrow takes longer than its speed saves.
 _WORTH_ARROW = 1 << 19
 
 
@@ -19,20 +23,22 @@ def number_columns(
 
     A decimal comma is a point unless it separates cells.
     """
-    block = block if separator == "," else block.replace(b",", b".")
-    by_arrow = len(block) > _WORTH_ARROW and separator != " " and _has_arrow()
-    # Arrow refuses rows that differ in width, so it is enough to count the cells of the first.
-    first_row_fits = block.count(
-        separator.encode(), 0, block.find(b"\n")
-    ) < width and not block.startswith(b"\n")
-    if by_arrow and first_row_fits and (found := _by_arrow(block, separator, columns)):
-        return found
-    return _by_numpy(block, separator, columns) if _most_cells(block, separator) <= width else None
+    if separator != ",":
+        block = block.replace(b",", b".")
+    if len(block) > _WORTH_ARROW and separator != " " and _has_arrow():
+        # Arrow refuses rows that differ in width, so it is enough to check the first.
+        first_row = block[: block.find(b"\n")]
+        first_row_fits = bool(first_row) and first_row.count(separator.encode()) < width
+        if first_row_fits and (numbers := _by_arrow(block, separator, columns)):
+            return numbers
+    if _most_cells(block, separator) > width:
+        return None
+    return _by_numpy(block, separator, columns)
 
 
 @cache
 def _has_arrow() -> bool:
-    """Whether pyarrow, of the `fast-csv` extra, can be used. Without it numpy gives the same numbers more slowly."""
+    """Return whether pyarrow, which the `fast-csv` extra installs, can be imported."""
     try:
         import pyarrow.csv  # noqa: F401
     except ImportError:
@@ -48,6 +54,7 @@ def _most_cells(block: bytes, separator: str) -> int:
         cell_ends = np.flatnonzero(is_blank[1:] & ~is_blank[:-1]) + 1
     else:
         cell_ends = np.flatnonzero((text == ord(separator)) | (text == ord("\n")))
+    # Count the cells up to each line end. The differences are the cells in each row.
     cells_so_far = np.searchsorted(cell_ends, np.flatnonzero(text == ord("\n")), side="right")
     return int(np.diff(cells_so_far, prepend=0).max(initial=0))
 
@@ -69,15 +76,19 @@ def _by_arrow(block: bytes, separator: str, columns: list[int]) -> list[Floats] 
         )
     except pyarrow.ArrowException:
         return None
-    # Arrow's own way to numpy would import pandas, where that is installed.
-    parts = ([np.from_dlpack(chunk) for chunk in column.chunks] for column in table.columns)
-    return [np.concatenate(each) for each in parts] if len(table) else None
+    if not len(table):
+        return None
+    # Arrow's own conversion to numpy would import pandas, where that is installed.
+    return [
+        np.concatenate([np.from_dlpack(chunk) for chunk in column.chunks])
+        for column in table.columns
+    ]
 
 
 def _by_numpy(block: bytes, separator: str, columns: list[int]) -> list[Floats] | None:
     try:
         with warnings.catch_warnings(action="ignore"):
-            delimiter = separator.strip(" ") or None
+            delimiter = None if separator == " " else separator
             table = np.loadtxt(
                 io.BytesIO(block),
                 delimiter=delimiter,

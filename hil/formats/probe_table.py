@@ -63,7 +63,8 @@ class ProbeTable(Capture):
         self._bits.append((probe, bit))
         if len(self._bits) > MAX_CHANNELS:
             raise self.refuse(
-                f"it has more than the limit of {MAX_CHANNELS} channels; export only the probes in use"
+                f"it has more than the limit of {MAX_CHANNELS} channels; "
+                "export only the probes in use"
             )
 
     def logic(self, wanted: Mapping[str, Channel]) -> Iterator[Trace]:

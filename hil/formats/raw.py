@@ -1,4 +1,4 @@
-"""Bare samples, as `sigrok-cli -O binary` writes them."""
+"""Reads a file of bare samples with no header, as `sigrok-cli -O binary` writes it."""
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -10,7 +10,10 @@ from hil.trace.trace import Trace
 
 
 class RawSamples(Capture):
-    """`width` bytes a sample, whose bits are the channels D0 and up. The file states no rate."""
+    """Samples of `width` bytes each, whose bits are the channels D0, D1 and so on.
+
+    The file states neither its width nor its sample rate, so the user gives both.
+    """
 
     def __init__(self, path: Path, name: str, rate: float | None, width: int) -> None:
         super().__init__(name)
@@ -25,9 +28,8 @@ class RawSamples(Capture):
         self.channels = [Channel(f"D{index}", index) for index in range(8 * width)]
 
     def logic(self, wanted: Mapping[str, Channel]) -> Iterator[Trace]:
-        finder = EdgeFinder(
-            {name: channel.index for name, channel in wanted.items()}, self._width, self.timebase
-        )
+        bits = {name: channel.index for name, channel in wanted.items()}
+        finder = EdgeFinder(bits, self._width, self.timebase)
         with self._path.open("rb") as file:
             while block := file.read(BLOCK):
                 self.progress = file.tell() / self._size

@@ -108,7 +108,7 @@ def likely_role(channel: Channel) -> str:
     return min(fits)[1] if fits else ""
 
 
-def is_telling(channel: Channel) -> bool:
+def suggests_a_role(channel: Channel) -> bool:
     """Tell whether a channel's name says that it has some role, on this chip or another."""
     return not _TELLING.isdisjoint(name_words(channel.name))
 

@@ -38,7 +38,8 @@ class SaleaeExport(Capture):
         files = sorted(path.glob("digital_*.bin")) if path.is_dir() else [path]
         if not 0 < len(files) <= MAX_CHANNELS:
             raise self.refuse(
-                "it is a folder with neither a CSV file for each channel nor Saleae's digital_N.bin. Give one file"
+                "it is a folder with neither a CSV file for each channel nor Saleae's "
+                "digital_N.bin. Give one file"
             )
         numbers = [
             int(match[1]) if (match := re.fullmatch(r"digital_(\d+)", file.stem)) else place
@@ -104,7 +105,8 @@ class SaleaeExport(Capture):
             magic, version, kind = struct.unpack_from("<8sii", data)
             if magic != MAGIC or kind not in (0, 1) or version not in _CHUNKS:
                 raise self.refuse(
-                    f"{file.name} is no export that hil knows. Give the whole .sal file. Or: {EXPORT_INSTEAD}"
+                    f"{file.name} is no export that hil knows. Give the whole .sal file. Or: "
+                    f"{EXPORT_INSTEAD}"
                 )
             if kind:
                 raise self.refuse(

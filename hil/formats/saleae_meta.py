@@ -73,7 +73,8 @@ def read_meta(archive: Archive, capture: Capture) -> SessionMeta:
         roles = _roles(meta["data"].get("analyzers", ()))
     except _MALFORMED:
         capture.note(
-            "the settings of its analyzers cannot be read, so they give no hint of the channels' roles"
+            "the settings of its analyzers cannot be read, "
+            "so they give no hint of the channels' roles"
         )
         roles = {}
     return SessionMeta(members, labels, analog_names, roles)

@@ -16,7 +16,7 @@ from hil.formats.omissions import note_unread
 from hil.formats.saleae import EXPORT_INSTEAD, MAGIC
 from hil.formats.saleae_meta import SessionMeta, read_meta
 from hil.formats.timestamps import LAST_TICK
-from hil.trace.streams import abreast, traces_of
+from hil.trace.streams import merge_streams, traces_of
 from hil.trace.trace import Bytes, Line, Ticks, Trace
 
 _DIGITAL = 100
@@ -117,7 +117,8 @@ class SaleaeSession(Capture):
         if analog:
             names = f" ({', '.join(meta.analog_names)})" if meta.analog_names else ""
             self.note(
-                f"its analog channels{names} are not read; to judge levels, slopes and rails, export them as CSV"
+                f"its analog channels{names} are not read; to judge levels, slopes and rails, "
+                "export them as CSV"
             )
         stored = {member for member in self._archive.members if member.startswith("digital")}
         note_unread(
@@ -128,7 +129,7 @@ class SaleaeSession(Capture):
 
     def logic(self, wanted: Mapping[str, Channel]) -> Iterator[Trace]:
         ends: dict[str, int] = {}
-        yield from abreast(
+        yield from merge_streams(
             [
                 traces_of(name, self._parts(each, ends), self.timebase)
                 for name, each in wanted.items()

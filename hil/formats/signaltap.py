@@ -92,7 +92,8 @@ class SignalTapTable(ProbeTable):
                 tick, remainder = divmod(self._value(row, _TIME) - self._first_time, self._step)
                 if remainder or tick <= previous:
                     raise self.refuse(
-                        f"the time in line {row.line} is not that of a later sample; export it again"
+                        f"the time in line {row.line} is not that of a later sample; "
+                        "export it again"
                     )
                 if tick > previous + 1:
                     self.mark_uncertain("rows are missing: its times skip some samples")

@@ -1,12 +1,16 @@
-"""A capture as logic lines named by role: mapped or inferred, switched from volts, and deglitched."""
+"""Presents an open capture as logic lines that are named by role, such as "scl" and "sda".
+
+This is the step between the file readers and the bus decoders. It chooses a channel for each role
+(`channel_choice`, then `role_inference`), turns analog channels into logic (`thresholding`), and
+removes glitches if the user asked for that.
+"""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from hil.errors import InputError
 from hil.formats.activity import Activity, survey
 from hil.formats.capture import Capture, Channel
 from hil.formats.channel_choice import (
@@ -18,25 +22,37 @@ from hil.formats.channel_choice import (
     unused_channels,
 )
 from hil.formats.released_roles import RELEASED_RAILS
-from hil.formats.roles import is_telling
+from hil.formats.role_inference import RoleInference
 from hil.formats.sigrok import SigrokSession
 from hil.text import plural
 from hil.trace.deglitch import deglitched
 from hil.trace.quantity import show
-from hil.trace.streams import abreast
+from hil.trace.streams import merge_streams
 from hil.trace.trace import Trace, join, regroup
 
 if TYPE_CHECKING:
-    from hil.formats.thresholding import Switch
+    from hil.formats.thresholding import Thresholder
 
 # Enough edges for numpy to run at speed, and few enough to stay in the cache.
 PIECE_EDGES = 100_000
-_SURVEYED_CHANNELS, _SURVEYED_EDGES = 32, 200_000
+# Our assumption of how many edges at the start of a capture are enough to recognise a bus.
+_EDGES_FOR_INFERENCE = 200_000
+# The key in `ChannelSetup.thresholds` that stands for every analog line except the rails.
+_ALL_LINES = ""
 
 
 @dataclass(frozen=True)
 class ChannelSetup:
-    """How the user asked for a capture to be read. `thresholds` are by role or channel, or under "" for all."""
+    """How the user asked for a capture to be read.
+
+    Attributes:
+        channels: The name or index of the channel for each role, from `--map`.
+        rate: The sample rate in hertz, which overrides the one in the file.
+        width: The bytes per sample, if the file is bare samples.
+        thresholds: One or two voltages at which an analog line switches. The key is a role, a
+            channel name in lower case, or "" for all lines.
+        deglitch: Pulses shorter than this many seconds are removed.
+    """
 
     channels: Mapping[str, str] = field(default_factory=dict)
     rate: float | None = None
@@ -47,10 +63,15 @@ class ChannelSetup:
 
 @dataclass(frozen=True)
 class Wanted:
-    """The roles that can be used, those that a set of them lacks, and how to tell them from traffic.
+    """The lines that a bus or a chip needs from a capture.
 
-    `infer` gets lines named by their role or else by "#" and their index, and returns the line for each new role.
-    `pins` holds what is known of the part's pin for each role.
+    Attributes:
+        roles: Every role that can be used, the most important first.
+        missing: Takes the roles that have a channel, and returns the roles that are still needed.
+        infer: Recognises roles by their traffic. It takes a trace whose lines are named by role,
+            or "#0", "#1" and so on if they have none. It returns the line for each new role.
+        rail_up: The share of its final voltage at which a rail counts as up.
+        pins: What is known of the part's pin for each role.
     """
 
     roles: Sequence[str]
@@ -60,38 +81,38 @@ class Wanted:
     pins: Mapping[str, PinHints] = field(default_factory=dict)
 
     def pin(self, role: str) -> PinHints:
-        """Return what is known of a role's pin. With no part, only the role itself can tell."""
+        """Return what is known of a role's pin. Without a part, that follows from the role."""
         return self.pins.get(role) or PinHints(is_rail=role in RELEASED_RAILS)
 
 
 class CaptureSource:
-    """`channels` gives each role's channel. Making one reads the capture's start if a role must be inferred."""
+    """A capture whose channels have been given roles. Call `pieces` to read it.
 
-    def __init__(self, capture: Capture, wanted: Wanted, reading: ChannelSetup) -> None:
+    The constructor reads from the capture only if the channel names do not settle the roles.
+
+    Attributes:
+        capture: The open capture, which collects the notes for the user.
+        channel_setup: How the user asked for the capture to be read.
+        channels: The channel of each role that has one.
+
+    Raises:
+        InputError: A needed role has no channel, or the setup does not fit the capture.
+    """
+
+    def __init__(self, capture: Capture, wanted: Wanted, channel_setup: ChannelSetup) -> None:
         self.capture = capture
-        capture.part_roles = tuple(wanted.roles)
+        self.channel_setup = channel_setup
         self._wanted = wanted
-        self._reading = reading
-        self._switches: dict[tuple[Channel, bool, tuple[float, ...]], Switch] = {}
-        mapped = mapped_by_user(capture, wanted.roles, reading.channels)
-        if reading.deglitch:
+        # Making a thresholder takes a pass through the channel, so each is kept for reuse.
+        self._thresholders: dict[tuple[Channel, bool, tuple[float, ...]], Thresholder] = {}
+        capture.part_roles = tuple(wanted.roles)
+
+        mapped = mapped_by_user(capture, wanted.roles, channel_setup.channels)
+        if channel_setup.deglitch:
             capture.require_rate()
-        known = {"", *wanted.roles, *(channel.name.lower() for channel in capture.channels)}
-        for name in reading.thresholds:
-            if name not in known:
-                raise capture.refuse(
-                    f"--threshold names {name}, which is neither a role nor one of its channels"
-                )
-        pins = {role: wanted.pin(role) for role in wanted.roles}
-        self.channels = NameMatcher(capture, pins, mapped, self._survey).match()
-        if wanted.missing(self.channels):
-            self._infer()
-        self._compare_with_hints()
-        volts = {channel.name: channel for channel in capture.channels if channel.analog}
-        for role in {"scl", "sda"} & set(self.channels):
-            self.channels[role] = volts.get(
-                self.channels[role].name + AS_VOLTS, self.channels[role]
-            )
+        self._check_threshold_names()
+        self.channels = self._assign_roles(mapped)
+        self._prefer_volts_for_i2c()
 
     @property
     def unused(self) -> list[Channel]:
@@ -99,83 +120,119 @@ class CaptureSource:
         return unused_channels(self.capture, self.channels)
 
     @property
-    def channel_setup(self) -> ChannelSetup:
-        """How the user asked for the capture to be read."""
-        return self._reading
-
-    @property
     def volts_ending(self) -> str:
-        """What a conversion adds to a line's name, for the channel that keeps its volts."""
-        return AS_RAW_VOLTS if self._reading.thresholds or self._reading.deglitch else AS_VOLTS
+        """The suffix that `hil convert` adds to a line's name, for the channel with its volts."""
+        if self.channel_setup.thresholds or self.channel_setup.deglitch:
+            return AS_RAW_VOLTS
+        return AS_VOLTS
 
     @property
     def is_plain_session(self) -> bool:
         """Whether PulseView would show the file itself just as it is read here."""
+        if not isinstance(self.capture, SigrokSession):
+            return False
+        if self.channel_setup.rate or self.channel_setup.deglitch:
+            return False
+        if any(channel.analog for channel in self.channels.values()):
+            return False
         names = [channel.name for channel in self.capture.channels]
-        unchanged = not (
-            self._reading.rate
-            or self._reading.deglitch
-            or any(c.analog for c in self.channels.values())
-        )
-        return (
-            isinstance(self.capture, SigrokSession) and unchanged and len(set(names)) == len(names)
-        )
+        return len(set(names)) == len(names)
 
     def pieces(self) -> Iterator[Trace]:
-        """Consecutive traces from tick 0, with lines named by role. Each call reads the capture again."""
+        """Yield consecutive traces from tick 0. Each call reads the capture again."""
         self._note_unused_thresholds()
         pieces = self._read(self.channels)
-        if not self._reading.deglitch:
-            yield from pieces
-            return
+        if self.channel_setup.deglitch:
+            pieces = self._without_glitches(pieces)
+        yield from pieces
+
+    def _check_threshold_names(self) -> None:
+        channel_names = [channel.name.lower() for channel in self.capture.channels]
+        known = {_ALL_LINES, *self._wanted.roles, *channel_names}
+        for name in self.channel_setup.thresholds:
+            if name not in known:
+                raise self.capture.refuse(
+                    f"--threshold names {name}, which is neither a role nor one of its channels"
+                )
+
+    def _assign_roles(self, mapped: Mapping[str, Channel]) -> dict[str, Channel]:
+        """Add to the roles that the user mapped: first by name, and then by traffic."""
+        pins = {role: self._wanted.pin(role) for role in self._wanted.roles}
+        channels = NameMatcher(self.capture, pins, mapped, self._survey).match()
+        inference = RoleInference(self.capture, self._wanted, assigned=channels)
+        if self._wanted.missing(channels):
+            channels = channels | inference.infer(self._read_start)
+        inference.note_ignored_hints(channels)
+        return channels
+
+    def _prefer_volts_for_i2c(self) -> None:
+        """Use the analog copies of SCL and SDA in a converted capture, to judge their slopes."""
+        analog = {channel.name: channel for channel in self.capture.channels if channel.analog}
+        for role in ("scl", "sda"):
+            if channel := self.channels.get(role):
+                self.channels[role] = analog.get(channel.name + AS_VOLTS, channel)
+
+    def _without_glitches(self, pieces: Iterable[Trace]) -> Iterator[Trace]:
+        seconds = self.channel_setup.deglitch
         removed: Counter[str] = Counter()
-        yield from deglitched(pieces, self.capture.timebase.ticks(self._reading.deglitch), removed)
-        each = ", ".join(f"{count:,} on {name}" for name, count in removed.items() if count)
-        shorter = (
-            f"{plural(removed.total(), 'pulse')} shorter than {show(self._reading.deglitch, 's')}"
-        )
-        self.capture.note(f"--deglitch removed {shorter}" + (f" ({each})" if each else ""))
+        yield from deglitched(pieces, self.capture.timebase.ticks(seconds), removed)
+
+        pulses = plural(removed.total(), "pulse")
+        note = f"--deglitch removed {pulses} shorter than {show(seconds, 's')}"
+        per_line = [f"{count:,} on {name}" for name, count in removed.items() if count]
+        if per_line:
+            note += f" ({', '.join(per_line)})"
+        self.capture.note(note)
 
     def _read(self, channels: Mapping[str, Channel]) -> Iterator[Trace]:
-        logic = {name: channel for name, channel in channels.items() if not channel.analog}
-        streams = [
-            self._switch(name, channel).pieces(name)
-            for name, channel in channels.items()
-            if channel.analog
-        ]
-        streams += [regroup(self.capture.logic(logic), PIECE_EDGES)] if logic else []
+        """Read logic and analog channels together, as lines under the given names."""
+        streams = []
+        logic_channels = {}
+        for name, channel in channels.items():
+            if channel.analog:
+                streams.append(self._thresholder(name, channel).pieces(name))
+            else:
+                logic_channels[name] = channel
+        if logic_channels:
+            streams.append(regroup(self.capture.logic(logic_channels), PIECE_EDGES))
 
-        def doubt_ending(name: str) -> None:
+        def report_early_end(name: str) -> None:
             self.capture.mark_uncertain(
                 f"{channels[name].name} ends early, while other channels still move"
             )
 
-        return (piece.only(channels) for piece in abreast(streams, doubt_ending))
+        # `only` puts the lines back into the order of `channels`.
+        return (piece.only(channels) for piece in merge_streams(streams, report_early_end))
 
-    def _switch(self, name: str, channel: Channel) -> "Switch":
-        from hil.formats.thresholding import Switch
+    def _thresholder(self, name: str, channel: Channel) -> "Thresholder":
+        # Imported here, so that a capture with only logic channels opens sooner.
+        from hil.formats.thresholding import Thresholder
 
-        is_rail, given = self._wanted.pin(name).is_rail, self._reading.thresholds
-        chosen = (
-            given.get(name)
-            or given.get(channel.name.lower())
-            or (() if is_rail else given.get("", ()))
-        )
-        if (channel, is_rail, chosen) not in self._switches:
+        is_rail = self._wanted.pin(name).is_rail
+        given = self.channel_setup.thresholds
+        thresholds = given.get(name) or given.get(channel.name.lower(), ())
+        if not thresholds and not is_rail:
+            thresholds = given.get(_ALL_LINES, ())
+
+        key = (channel, is_rail, thresholds)
+        if key not in self._thresholders:
             rail_up = self._wanted.rail_up if is_rail else None
-            self._switches[channel, is_rail, chosen] = Switch(
-                self.capture, channel, chosen, rail_up
-            )
-        if not name.startswith("#"):
-            self._switches[channel, is_rail, chosen].tell()
-        return self._switches[channel, is_rail, chosen]
+            self._thresholders[key] = Thresholder(self.capture, channel, thresholds, rail_up)
+        thresholder = self._thresholders[key]
+        has_role = not name.startswith("#")
+        if has_role:
+            thresholder.add_notes()
+        return thresholder
 
     def _note_unused_thresholds(self) -> None:
-        analog = {role: channel for role, channel in self.channels.items() if channel.analog}
-        used = {*analog, *(channel.name.lower() for channel in analog.values())}
-        if not all(self._wanted.pin(role).is_rail for role in analog):
-            used.add("")
-        for name in self._reading.thresholds:
+        used = set()
+        for role, channel in self.channels.items():
+            if not channel.analog:
+                continue
+            used |= {role, channel.name.lower()}
+            if not self._wanted.pin(role).is_rail:
+                used.add(_ALL_LINES)
+        for name in self.channel_setup.thresholds:
             if name not in used:
                 option = f"--threshold {name}=" if name else "--threshold"
                 self.capture.note(
@@ -183,128 +240,30 @@ class CaptureSource:
                 )
 
     @contextmanager
-    def _surveying(self) -> Iterator[None]:
-        """Forget the doubts about channels that are only looked at. Those of a used channel come up again."""
-        doubts = list(self.capture.uncertainties)
+    def _ignoring_uncertainties(self) -> Iterator[None]:
+        """Forget the uncertainties that come up while channels are only inspected.
+
+        If such a channel gets a role, its uncertainties come up again when it is read.
+        """
+        before = list(self.capture.uncertainties)
         yield
-        self.capture.uncertainties[:] = doubts
+        self.capture.uncertainties[:] = before
 
     def _survey(self, channels: Sequence[Channel]) -> dict[Channel, Activity]:
-        named = {f"#{place}": channel for place, channel in enumerate(channels)}
-        with self._surveying():
+        """Read whole channels, and return how each of them moves."""
+        named = {f"#{index}": channel for index, channel in enumerate(channels)}
+        with self._ignoring_uncertainties():
             activities = survey(self._read(named))
         return {channel: activities[name] for name, channel in named.items()}
 
-    def _infer(self) -> None:
-        """Find the missing roles from the first traffic on the channels whose names say nothing."""
-        free = self._free_channels()
-        surveyed = {f"#{place}": channel for place, channel in enumerate(free[:_SURVEYED_CHANNELS])}
-        if not surveyed:
-            raise self._cannot_tell("none")
-        sample = self._first_traffic({**self.channels, **surveyed})
-        if len(free) <= _SURVEYED_CHANNELS:
-            nameless = {name: each for name, each in surveyed.items() if not is_telling(each)}
-            moving = {name: each for name, each in nameless.items() if len(sample[name].edges)}
-            if self._infer_from_traffic(sample, moving) or self._infer_with_hints(sample, moving):
-                return
-        choices = ", ".join(
-            f"{each.name} ({plural(len(sample[name].edges), 'edge')})"
-            for name, each in surveyed.items()
-        )
-        if len(free) > len(surveyed):
-            choices += f" and {len(free) - len(surveyed)} more"
-        raise self._cannot_tell(choices)
-
-    def _free_channels(self) -> list[Channel]:
-        logic = [channel for channel in self.capture.channels if not channel.analog]
-        twins = {channel.name + ending for channel in logic for ending in (AS_VOLTS, AS_RAW_VOLTS)}
-        return [
-            channel
-            for channel in self.unused
-            if not channel.part_of_bus and channel.name not in twins
-        ]
-
-    def _first_traffic(self, channels: Mapping[str, Channel]) -> Trace:
+    def _read_start(self, channels: Mapping[str, Channel]) -> Trace:
+        """Return enough of the start of some channels to recognise their traffic."""
         pieces: list[Trace] = []
-        edges = 0
-        with self._surveying():
+        edge_count = 0
+        with self._ignoring_uncertainties():
             for piece in self._read(channels):
                 pieces.append(piece.without_samples())
-                edges += piece.edge_count
-                if edges > _SURVEYED_EDGES:
+                edge_count += piece.edge_count
+                if edge_count > _EDGES_FOR_INFERENCE:
                     break
         return join(pieces)
-
-    def _inferred(
-        self, sample: Trace, moving: Mapping[str, Channel], given: Mapping[str, str]
-    ) -> dict[str, Channel]:
-        """Return the roles that the traffic shows, or none if some are still missing.
-
-        `moving` are the lines of `sample` to choose from, and `given` names those whose role is taken as known.
-        """
-        lines = {
-            name: sample[name] for name in (*self.channels, *moving) if name not in given.values()
-        }
-        lines |= {role: sample[name] for role, name in given.items()}
-        found = {**given, **self._wanted.infer(replace(sample, lines=lines))}
-        roles = {role: moving[name] for role, name in found.items()}
-        return {} if self._wanted.missing({**self.channels, **roles}) else roles
-
-    def _infer_from_traffic(self, sample: Trace, moving: Mapping[str, Channel]) -> bool:
-        roles = self._inferred(sample, moving, given={})
-        if roles:
-            self.channels |= roles
-            self.capture.note(f"roles inferred from the traffic: {_assignments(roles)}")
-        return bool(roles)
-
-    def _infer_with_hints(self, sample: Trace, moving: Mapping[str, Channel]) -> bool:
-        """Use the roles that the file stores, if one of them leads the traffic to confirm the others."""
-        names = {channel: name for name, channel in moving.items()}
-        hints = {
-            role: each
-            for role, each in self._hints().items()
-            if role not in self.channels and each in names
-        }
-        for role, channel in hints.items():
-            roles = self._inferred(sample, moving, given={role: names[channel]})
-            merged = hints | roles
-            is_confirmed = len(roles) > 1 and hints.items() <= merged.items()
-            if is_confirmed and len(set(merged.values())) == len(merged):
-                self.channels |= merged
-                self.capture.note(
-                    f"roles taken from the analyzer settings in the file: {_assignments(merged)}"
-                )
-                return True
-        return False
-
-    def _hints(self) -> dict[str, Channel]:
-        return {
-            role: channel
-            for role, channel in self.capture.role_hints.items()
-            if role in self._wanted.roles
-        }
-
-    def _compare_with_hints(self) -> None:
-        others = {
-            role: channel
-            for role, channel in self._hints().items()
-            if self.channels.get(role) != channel
-        }
-        if others:
-            self.capture.note(
-                f"the analyzer settings in the file say {_assignments(others)}, which is not followed"
-            )
-
-    def _cannot_tell(self, choices: str) -> InputError:
-        absent = self._wanted.missing(self.channels)
-        options = " ".join(f"--map {role}=CHANNEL" for role in absent)
-        problem = f"cannot tell which channel is {' or '.join(absent)}. Add {options}; to choose from: {choices}"
-        if hints := self._hints():
-            problem += (
-                f". The analyzer settings in the file say {_assignments(hints)}, but may be stale"
-            )
-        return self.capture.refuse(problem)
-
-
-def _assignments(channels: Mapping[str, Channel]) -> str:
-    return ", ".join(f"{role}={channel.name}" for role, channel in channels.items())

@@ -1,4 +1,7 @@
-"""The cells of a table's row: numbers, times and dates, and what instruments and spreadsheets write in their place."""
+"""Splits a table's row into cells, and reads the numbers, times and dates in them.
+
+It also knows the words that instruments and spreadsheets write in place of a number.
+"""
 
 import csv
 import math
@@ -6,111 +9,116 @@ import re
 from datetime import UTC, datetime
 from decimal import Decimal
 
+# The length in seconds of each unit of time, in all its spellings.
 SECONDS = {
-    "s": 1.0,
-    "sec": 1.0,
-    "second": 1.0,
-    "seconds": 1.0,
-    "ms": 1e-3,
-    "us": 1e-6,
-    "µs": 1e-6,
-    "μs": 1e-6,
-    "ns": 1e-9,
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
+    **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3),
+    **dict.fromkeys(("us", "µs", "μs", "usec", "µsec", "micros", "microseconds"), 1e-6),
+    **dict.fromkeys(("ns", "nsec", "nanoseconds"), 1e-9),
     "ps": 1e-12,
 }
-SECONDS |= {"milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
-SECONDS |= {
-    "secs": 1.0,
-    "msec": 1e-3,
-    "millis": 1e-3,
-    "usec": 1e-6,
-    "µsec": 1e-6,
-    "micros": 1e-6,
-    "nsec": 1e-9,
-}
+# A cell with this text marks a gap in the recording.
 GAP = "X"
 # Our assumption. Written out in full, a float64 of everyday size has under 100 digits.
 MAX_NUMBER_LENGTH = 200
+# The groups are the number, with a decimal point or comma, and an optional unit of time.
 _NUMBER = re.compile(r"([-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d{1,2})?)([mnpuµμ]?s)?")
+# The groups are an ISO date and time, the fraction of a second, and the time zone.
 DATE = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(?:[.,](\d+))?(Z|[-+]\d\d:?\d\d)?")
-_BEYOND = re.compile(
+# A word for a value past the instrument's range, such as "-Inf". The group is its sign.
+_OUT_OF_RANGE = re.compile(
     r"([-+\u2212]?)(?:inf|infinity|\u221e|1\.#inf0*|ol|ovld|over(?:load|range|flow)?)",
     re.IGNORECASE,
 )
 _NOT_A_NUMBER = re.compile(r"[-+]?(nan|1\.#(ind|qnan)0*|\*+|-{2,})", re.IGNORECASE)
-_ERROR = re.compile(r"#[¡¿]?[^\W_][\w/. ]{0,18}[!?]|#N[/.]?[A-Z]|#{3,}|#(?:ERROR|FEHLER)|Err:\d+")
+# A spreadsheet's error value in any language, such as "#VALUE!", "#N/A" or "Err:502".
+_SHEET_ERROR = re.compile(
+    r"#[¡¿]?[^\W_][\w/. ]{0,18}[!?]|#N[/.]?[A-Z]|#{3,}|#(?:ERROR|FEHLER)|Err:\d+"
+)
 
 
 def number(cell: str) -> Decimal | None:
-    """A cell's value. One with a unit of time, or a date, is in seconds."""
+    """Return the value of a cell, or None if it is no number. Times and dates are in seconds."""
+    # Spreadsheets protect a number from rounding by writing it as ="0.1".
     cell = cell.strip().removeprefix("=").strip("'\"")
     if len(cell) > MAX_NUMBER_LENGTH:
         return None
     if date := DATE.fullmatch(cell):
-        try:
-            moment = datetime.fromisoformat(date[1] + (date[3] or ""))
-        except ValueError:
-            return None
-        return int(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()) + Decimal(
-            f"0.{date[2] or 0}"
-        )
+        return _seconds_since_1970(date)
     if cell.upper() in ("TRUE", "FALSE"):
         return Decimal(cell.upper() == "TRUE")
     match = _NUMBER.fullmatch(re.sub(r"\s", "", cell).replace("\u2212", "-"))
-    return (
-        Decimal(match[1].replace(",", ".")) * Decimal(repr(SECONDS[match[2] or "s"]))
-        if match
-        else None
-    )
+    if not match:
+        return None
+    digits, unit = match.groups()
+    return Decimal(digits.replace(",", ".")) * Decimal(repr(SECONDS[unit or "s"]))
+
+
+def _seconds_since_1970(date: re.Match[str]) -> Decimal | None:
+    whole_seconds, fraction, zone = date.groups(default="")
+    try:
+        moment = datetime.fromisoformat(whole_seconds + zone)
+    except ValueError:
+        return None
+    if moment.tzinfo is None:
+        moment = moment.replace(tzinfo=UTC)
+    return int(moment.timestamp()) + Decimal(f"0.{fraction or 0}")
 
 
 def off_scale(cell: str) -> float | None:
-    """Infinity for a word that scopes write for a sample past their range, NaN for one they lack, else None."""
-    if beyond := _BEYOND.fullmatch(cell):
-        return math.inf if beyond[1] in ("", "+") else -math.inf
+    """Return infinity if a cell says "out of range", NaN if it says "no value", and else None."""
+    if out_of_range := _OUT_OF_RANGE.fullmatch(cell):
+        return math.inf if out_of_range[1] in ("", "+") else -math.inf
     return math.nan if _NOT_A_NUMBER.fullmatch(cell) else None
 
 
 def is_comment(line: str, cells: list[str]) -> bool:
-    """A spreadsheet's errors begin with # too."""
-    if (
-        len(cells) > 1
-        and _ERROR.fullmatch(cells[0])
-        and all(_is_datum(cell) for cell in cells[1:] if cell)
-    ):
-        return not any(cells[1:])
-    return line.startswith(("#", "; ")) and not (
-        len(cells) == 1 and _ERROR.fullmatch(line) and line.strip("#")
-    )
+    """Return whether a line is a comment. A spreadsheet's error values begin with # too."""
+    if len(cells) == 1 and _SHEET_ERROR.fullmatch(line) and line.strip("#"):
+        return False
+    if len(cells) > 1 and _SHEET_ERROR.fullmatch(cells[0]):
+        later_cells = [cell for cell in cells[1:] if cell]
+        if not later_cells:
+            return True
+        if all(_is_datum(cell) for cell in later_cells):
+            return False  # It is a row of values whose first cell is damaged.
+    return line.startswith(("#", "; "))
 
 
 def _is_datum(cell: str) -> bool:
-    return number(cell) is not None or off_scale(cell) is not None or bool(_ERROR.fullmatch(cell))
+    return (
+        number(cell) is not None
+        or off_scale(cell) is not None
+        or bool(_SHEET_ERROR.fullmatch(cell))
+    )
 
 
 def split(line: str, separator: str) -> list[str]:
-    """A row's cells, stripped and unquoted. A separator of " " is any run of white space."""
+    """Return a row's cells, stripped and unquoted. The separator " " is any run of white space."""
     if separator == " ":
         return line.split()
-    try:
-        cells = (
-            next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-            if '"' in line
-            else line.split(separator)
-        )
-    except csv.Error:
-        return [line]
+    if '"' in line:
+        try:
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+        except csv.Error:
+            return [line]
+    else:
+        cells = line.split(separator)
     return [cell.strip() for cell in cells]
 
 
 def data_columns(row: list[str]) -> set[int]:
-    """The cells that are data. A row of nothing but words is none, whatever they are."""
-    found = {
-        index
-        for index, cell in enumerate(row)
-        if _is_datum(cell) or (index and cell.upper() == GAP)
-    }
-    is_data = any(number(cell) is not None for cell in row) or (
-        len(row) > 1 and all(map(_ERROR.fullmatch, row))
-    )
-    return found if is_data else set()
+    """Return the indices of the cells that hold a value, or a word that stands for a value.
+
+    Such words count only beside a real number, because a title could be "X" or "Overload" too.
+    """
+    has_number = any(number(cell) is not None for cell in row)
+    is_all_errors = len(row) > 1 and all(map(_SHEET_ERROR.fullmatch, row))
+    if not has_number and not is_all_errors:
+        return set()
+    columns = set()
+    for index, cell in enumerate(row):
+        is_gap = index > 0 and cell.upper() == GAP
+        if is_gap or _is_datum(cell):
+            columns.add(index)
+    return columns

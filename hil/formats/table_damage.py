@@ -1,4 +1,7 @@
-"""Signs that a table has lost some of its content, and the harmless lines that resemble them."""
+"""Finds signs that a table has lost some of its content, and harmless lines that resemble them.
+
+The table readers call these checks, so that a damaged file is never judged as if it were whole.
+"""
 
 import re
 from dataclasses import dataclass
@@ -13,6 +16,7 @@ _COUNT_KEYS = (
     r"record ?length|memory ?length|segment ?size|block ?size|sample ?count|(?<=#)size"
     r"|(?:(?:number|no\.?) of |total )?(?:data ?)?(?:points|samples)"
 )
+# A setting in a header is a key at the start of a cell, some punctuation, and a value.
 _KEY_START = r"(?im)(?:^|(?<=[,;\t#]))[ \"]{0,4}"
 _KEY_END = r"[ \"]{0,9}[:=,;\t][ \":=,;\t]{0,20}"
 _DECIMAL = r"(\d{1,12}(?:\.\d{1,12})?(?:e[-+]?\d{1,2})?)"
@@ -39,7 +43,7 @@ _LEAST_ROWS_ALIKE = 5
 
 @dataclass(frozen=True)
 class StatedLength:
-    """The number of samples that a header states, and the seconds between them if it states those."""
+    """The number of samples that a header states, and the seconds between them if it says."""
 
     samples: int
     interval: float | None
@@ -63,7 +67,7 @@ def stated_length(header: str) -> StatedLength | None:
 
 
 def huge_number_problem(text: str, first_line: int) -> str | None:
-    """Describe the first run of digits in `text` that is too long to be a number, if there is one."""
+    """Describe the first run of digits in `text` that is too long for a number, or return None."""
     found = _HUGE_NUMBER.search(text)
     if not found:
         return None
@@ -72,7 +76,7 @@ def huge_number_problem(text: str, first_line: int) -> str | None:
 
 
 def is_row_with_another_separator(line: str, separator: str, numeric: list[int]) -> bool:
-    """Return whether `line` has numbers in the `numeric` columns once another separator splits it."""
+    """Return whether another separator would give `line` numbers in the `numeric` columns."""
     if len(numeric) < 2:
         return False
     others = SEPARATORS.replace(separator, "")
@@ -80,15 +84,12 @@ def is_row_with_another_separator(line: str, separator: str, numeric: list[int])
 
 
 def is_footer(line: str) -> bool:
-    """Return whether `line` reads as words, such as "End of data", and not as a broken row or junk."""
-    if (
-        len(line) > _MOST_FOOTER_CHARACTERS
-        or "\ufffd" in line
-        or not line.replace("\t", " ").isprintable()
-    ):
+    """Return whether `line` is words, such as "End of data", rather than a damaged row."""
+    is_printable = "\ufffd" not in line and line.replace("\t", " ").isprintable()
+    if not is_printable or len(line) > _MOST_FOOTER_CHARACTERS:
         return False
     if line.strip() in ("-", '"', '"-'):
-        return False  # A row may begin so.
+        return False  # This could be the start of a row that was cut.
     return bool(_FOOTER_START.match(line)) and not _REPEATED_LETTER.search(line)
 
 

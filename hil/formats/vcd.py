@@ -67,7 +67,8 @@ class ValueChangeDump(Capture):
         elif tick == 1:
             self.untimed = "its timescale is 1 s, which a simulator writes when none is set"
             self.note(
-                f"{self.untimed}, so its times mean nothing. Set one, like `timescale 1ns/1ps, and dump it again"
+                f"{self.untimed}, so its times mean nothing. Set one, like `timescale 1ns/1ps, "
+                "and dump it again"
             )
         elif rate or not (true_rate or simulated):
             estimate = PeriodEstimate(tick)
@@ -99,7 +100,8 @@ class ValueChangeDump(Capture):
                 scopes = [*scopes, *words[-1:]] if kind == "scope" else scopes[:-1]
             elif kind == "var" and (len(words) < 4 or not re.fullmatch("[0-9]{1,9}", words[1])):
                 raise self.refuse(
-                    f"the declaration `$var {' '.join(words)[:40]}` is incomplete; save the dump again"
+                    f"the declaration `$var {' '.join(words)[:40]}` is incomplete; "
+                    "save the dump again"
                 )
             elif kind == "var":
                 width, name = int(words[1]), " ".join(words[3:]).replace(" [", "[")
@@ -107,7 +109,8 @@ class ValueChangeDump(Capture):
                 if words[0] in _NOT_LOGIC or width > _WIDEST_VECTOR:
                     if likely_role(Channel(name, 0)):
                         self.note(
-                            f"{name} is not read, as it is not a logic signal of 1 to {_WIDEST_VECTOR} bits"
+                            f"{name} is not read, "
+                            f"as it is not a logic signal of 1 to {_WIDEST_VECTOR} bits"
                         )
                     continue
                 span = re.fullmatch(r"(.*)\[(-?\d{1,9}):(-?\d{1,9})\]", name)
@@ -124,7 +127,8 @@ class ValueChangeDump(Capture):
                     declared.append((".".join([*scopes, own]), own, index, width > 1))
                 if len(declared) > MAX_SIGNALS:
                     raise self.refuse(
-                        f"it has more than the limit of {MAX_SIGNALS:,} signals; dump only the scope of the bus"
+                        f"it has more than the limit of {MAX_SIGNALS:,} signals; "
+                        "dump only the scope of the bus"
                     )
         self._signals = {index: signal for signal, index in indices.items()}
         nested = len({path.rpartition(".")[0] for path, *_ in declared}) > 1
@@ -157,7 +161,8 @@ class ValueChangeDump(Capture):
                 position = last
         if origin is None:
             raise self.refuse(
-                "it has no timestamps, so it holds no waveform. Run the simulation for longer, or save it again"
+                "it has no timestamps, so it holds no waveform. Run the simulation for longer, "
+                "or save it again"
             )
         lines = {name: signal.take(LAST_TICK) for name, signal in signals.items()}
         yield Trace(lines, position, last + 1, self.timebase)
@@ -186,7 +191,8 @@ class ValueChangeDump(Capture):
             if len(header) > MAX_HEADER_BYTES:
                 break
         raise self.refuse(
-            "its header has no $enddefinitions within 32 MB, so it is cut short or no VCD; save it again"
+            "its header has no $enddefinitions within 32 MB, so it is cut short or no VCD; "
+            "save it again"
         )
 
     def _changes(self) -> Iterator[Changes]:

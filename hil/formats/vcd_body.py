@@ -231,7 +231,8 @@ class BodyReader:
         widest = int(widths.max(initial=0))
         if widest > _MOST_TIME_DIGITS:
             raise self._capture.refuse(
-                f"a timestamp is past the limit of {_MOST_TIME_DIGITS} digits; dump it with a coarser timescale"
+                f"a timestamp is past the limit of {_MOST_TIME_DIGITS} digits; "
+                "dump it with a coarser timescale"
             )
         times = np.zeros(len(start), np.int64)
         is_valid = bool(widths.all())

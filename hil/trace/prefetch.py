@@ -1,4 +1,7 @@
-"""Working ahead on other cores. Inflating, parsing and numpy's loops all run without Python's lock."""
+"""Lets a reader prepare its next blocks on other cores while the current block is decoded.
+
+Threads are enough, because inflating, parsing and numpy's loops all release Python's global lock.
+"""
 
 import os
 from collections import deque
@@ -6,17 +9,21 @@ from collections.abc import Callable, Iterable, Iterator
 from threading import Thread
 from typing import Generic, TypeVar
 
-A = TypeVar("A")
-B = TypeVar("B")
-_MOST_THREADS = 4
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+_MAX_THREADS = 4
 
 
-class _Job(Thread, Generic[A, B]):
-    """Importing concurrent.futures would take longer than a short capture does to read."""
+class _Job(Thread, Generic[Item, Result]):
+    """One call in a thread of its own.
 
-    def __init__(self, work: Callable[[A], B], item: A) -> None:
+    `concurrent.futures` would do, but importing it takes longer than reading a short capture.
+    """
+
+    def __init__(self, work: Callable[[Item], Result], item: Item) -> None:
         super().__init__()
-        self._work, self._item = work, item
+        self._work = work
+        self._item = item
         self._error: Exception | None = None
         self.start()
 
@@ -26,25 +33,26 @@ class _Job(Thread, Generic[A, B]):
         except Exception as error:
             self._error = error
 
-    def result(self) -> B:
+    def result(self) -> Result:
         self.join()
         if self._error:
             raise self._error
         return self._result
 
 
-def mapped_ahead(work: Callable[[A], B], items: Iterable[A]) -> Iterator[B]:
-    """Like `map`, with a few results made ahead of need."""
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
+def mapped_ahead(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """Yield `work(item)` for each item in order, as `map` does, but compute a few in advance."""
+    if hasattr(os, "sched_getaffinity"):
+        cores = len(os.sched_getaffinity(0))
+    else:
+        cores = os.cpu_count() or 1
     if cores == 1:
         yield from map(work, items)
         return
-    coming: deque[_Job[A, B]] = deque()
+    jobs: deque[_Job[Item, Result]] = deque()
     for item in items:
-        coming.append(_Job(work, item))
-        if len(coming) > min(cores, _MOST_THREADS):
-            yield coming.popleft().result()
-    while coming:
-        yield coming.popleft().result()
+        jobs.append(_Job(work, item))
+        if len(jobs) > min(cores, _MAX_THREADS):
+            yield jobs.popleft().result()
+    while jobs:
+        yield jobs.popleft().result()

@@ -1,15 +1,22 @@
-"""Streams of traces: bringing lines that are read each at its own pace into step, and going through one again."""
+"""Helpers for streams of consecutive traces, which is how a long capture is read."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from hil.trace.trace import Line, Timebase, Trace
 
-_MOST_KEPT_BYTES, _BYTES_OF_AN_EMPTY_LINE = 16 << 20, 1024
+# `Rereadable` keeps a stream in memory up to this size.
+_MOST_KEPT_BYTES = 16 << 20
+_BYTES_OF_AN_EMPTY_LINE = 1024
+# Our assumption. Channels that are sampled at different rates may differ in length by this factor.
+_LENGTH_TOLERANCE = 1.01
 
 
 def traces_of(name: str, parts: Iterable[tuple[Line, int]], timebase: Timebase) -> Iterator[Trace]:
-    """Consecutive traces from tick 0, of a line in parts that each come with the tick at which they end."""
+    """Turn the parts of one line into consecutive traces from tick 0.
+
+    Each of `parts` comes with the tick at which it ends.
+    """
     start = 0
     for line, end in parts:
         if end > start:
@@ -17,68 +24,85 @@ def traces_of(name: str, parts: Iterable[tuple[Line, int]], timebase: Timebase) 
             start = end
 
 
-# Channels that an instrument samples at different rates do not end at quite the same time.
-_RAGGED = 1.01
-
-
-def abreast(
-    streams: Sequence[Iterable[Trace]], on_outlived: Callable[[str], None] | None = None
+def merge_streams(
+    streams: Sequence[Iterable[Trace]], on_early_end: Callable[[str], None] | None = None
 ) -> Iterator[Trace]:
-    """Streams of consecutive traces from one tick, as one. The lines of one that ends early keep their levels.
+    """Merge streams of different lines into one stream that has all the lines.
 
-    `on_outlived` is told the name of each such line, if another has an edge well after its end.
+    The streams start at the same tick, but each is cut into pieces in its own way. The result is
+    cut wherever any of them is. The lines of a stream that has ended keep their last levels.
+
+    Args:
+        streams: The streams to merge.
+        on_early_end: Is called with the name of a line that has ended, if another line has an
+            edge well after that.
     """
     if len(streams) == 1:
         yield from streams[0]
         return
-    sources = [iter(stream) for stream in streams]
-    held = [next(source) for source in sources]
-    running, start = list(range(len(held))), held[0].start
-    while running:
-        end = min(held[index].end for index in running)
-        lines = {
-            name: line.between(start, end) for piece in held for name, line in piece.lines.items()
-        }
-        if on_outlived and len(running) < len(held):
-            last_edge = max(
-                (line.edges[-1] for line in lines.values() if len(line.edges)), default=0
-            )
-            for name in (
-                name for piece in held if last_edge > piece.end * _RAGGED for name in piece.lines
-            ):
-                on_outlived(name)
-        yield replace(held[0], lines=lines, start=start, end=end)
+    iterators = [iter(stream) for stream in streams]
+    current = [next(iterator) for iterator in iterators]
+    unfinished = list(range(len(streams)))
+    start = current[0].start
+    while unfinished:
+        end = min(current[index].end for index in unfinished)
+        lines = {}
+        for piece in current:
+            for name, line in piece.lines.items():
+                lines[name] = line.between(start, end)
+        if on_early_end and len(unfinished) < len(streams):
+            for name in _ended_early(current, lines.values()):
+                on_early_end(name)
+        yield replace(current[0], lines=lines, start=start, end=end)
+
         start = end
-        for index in [index for index in running if held[index].end == end]:
-            if following := next(sources[index], None):
-                held[index] = following
+        used_up = [index for index in unfinished if current[index].end == end]
+        for index in used_up:
+            if next_piece := next(iterators[index], None):
+                current[index] = next_piece
             else:
-                running.remove(index)
+                unfinished.remove(index)
+
+
+def _ended_early(pieces: Iterable[Trace], merged: Iterable[Line]) -> Iterator[str]:
+    """Yield the names of the lines whose piece ends well before the last edge in `merged`."""
+    last_edge = max((line.edges[-1] for line in merged if len(line.edges)), default=0)
+    for piece in pieces:
+        if last_edge > piece.end * _LENGTH_TOLERANCE:
+            yield from piece.lines
 
 
 class Rereadable:
-    """A stream to go through many times. A short one is kept from its first whole pass, and a long one `read` again."""
+    """A stream that can be iterated many times.
+
+    A short stream is kept in memory after its first complete pass. For a long stream, `read` is
+    called again each time.
+    """
 
     def __init__(self, read: Callable[[], Iterable[Trace]]) -> None:
         self._read = read
-        self._kept: list[Trace] | None = None
+        self._cached: list[Trace] | None = None
 
     def __iter__(self) -> Iterator[Trace]:
-        if self._kept is not None:
-            yield from self._kept
+        if self._cached is not None:
+            yield from self._cached
             return
-        kept, size = [], 0
+        pieces = []
+        size = 0
         for piece in self._read():
-            size += sum(map(_bytes_held, piece.lines.values()))
-            kept.append(piece)
+            size += sum(map(_size_in_bytes, piece.lines.values()))
+            pieces.append(piece)
             if size > _MOST_KEPT_BYTES:
-                kept.clear()
+                pieces.clear()
             yield piece
         if size <= _MOST_KEPT_BYTES:
-            self._kept = kept
+            self._cached = pieces
 
 
-def _bytes_held(line: Line) -> int:
-    shape = 0 if line.shape is None else line.shape.nbytes
-    samples = line.probe.ticks.nbytes + line.probe.volts.nbytes if line.probe else 0
-    return _BYTES_OF_AN_EMPTY_LINE + line.edges.nbytes + shape + samples
+def _size_in_bytes(line: Line) -> int:
+    size = _BYTES_OF_AN_EMPTY_LINE + line.edges.nbytes
+    if line.shape is not None:
+        size += line.shape.nbytes
+    if line.probe:
+        size += line.probe.ticks.nbytes + line.probe.volts.nbytes
+    return size

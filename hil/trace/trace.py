@@ -1,4 +1,13 @@
-"""Trace: named logic lines over a span of integer time."""
+"""The waveform types that all of hil shares: `Trace`, `Line` and `Timebase`.
+
+A logic line is stored as its first level and the times of its edges, not as samples. Times are
+whole numbers of *ticks*, and the timebase says how long a tick is.
+
+    tick    0 1 2 3 4 5 6 7
+    level   1 1 0 0 0 1 1 1      Line(initial=1, edges=[2, 5])
+
+A long capture is handled as a stream of consecutive traces, which the code calls *pieces*.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -12,11 +21,20 @@ Mask = NDArray[np.bool_]
 Bytes = NDArray[np.uint8]
 
 NO_TICKS: Ticks = np.empty(0, np.int64)
+# `regroup` counts each piece as this many more edges, so that it never joins endless idle pieces.
+_EDGES_PER_EMPTY_PIECE = 64
 
 
 @dataclass(frozen=True)
 class Timebase:
-    """What a tick is, and how many ticks an interval may be off: one sample, or none in a simulation."""
+    """The length of a tick, and how exactly intervals are known.
+
+    Attributes:
+        tick: The length of one tick, in seconds.
+        uncertainty: The number of ticks by which a measured interval may be wrong. It is one
+            sample period for a recording, and zero for a simulation.
+        estimated: Whether the sample period was estimated, because the file states no rate.
+    """
 
     tick: float
     uncertainty: float = 1
@@ -24,32 +42,39 @@ class Timebase:
 
     @property
     def resolution(self) -> float:
-        """How many seconds an interval may be off."""
+        """The number of seconds by which a measured interval may be wrong."""
         return self.tick * self.uncertainty
 
     def ticks(self, seconds: float) -> float:
-        """Seconds as ticks, which may have a fraction."""
+        """Convert `seconds` to ticks. The result may have a fraction."""
         # Rounded, so that float noise cannot move a limit that is a whole number of ticks.
         return round(seconds / self.tick, 6)
 
     def seconds(self, ticks: float) -> float:
-        """Ticks as seconds, without float noise in the last digits."""
+        """Convert `ticks` to seconds, without floating-point noise in the last digits."""
         return float(f"{ticks * self.tick:.14g}")
 
 
+# The timebase of the emulator and of `TraceBuilder`.
 EXACT_NS = Timebase(1e-9, 0)
 
 
 def nanoseconds(seconds: float) -> int:
-    """Seconds as the nearest whole tick of the emulator and of sketches."""
+    """Round `seconds` to whole nanoseconds, which are the ticks of `EXACT_NS`."""
     return round(seconds * 1e9)
 
 
 @dataclass(frozen=True)
 class AnalogSamples:
-    """Samples of a line that is low up to `lower` volts, and high from `upper`.
+    """The voltages from which a logic line was made.
 
-    A `faint` one may truly be ten times what it reads. A `clipped` one rests past the instrument's range.
+    Attributes:
+        ticks: The time of each sample.
+        volts: The voltage of each sample.
+        lower: The line is low at or below this voltage.
+        upper: The line is high at or above this voltage.
+        faint: The swing is so small that the true voltages may be ten times these.
+        clipped: The line rests at a level that is past the instrument's range.
     """
 
     ticks: Ticks
@@ -60,16 +85,16 @@ class AnalogSamples:
     clipped: bool = False
 
     def between(self, start: int, end: int) -> "AnalogSamples":
-        """The samples from tick `start` up to `end`."""
+        """Return the samples from tick `start` up to, but not including, tick `end`."""
         first, last = np.searchsorted(self.ticks, (start, end)).tolist()
         return replace(self, ticks=self.ticks[first:last], volts=self.volts[first:last])
 
     def last(self, count: int) -> "AnalogSamples":
-        """So many of its latest samples."""
+        """Return the last `count` samples."""
         return replace(self, ticks=self.ticks[-count:], volts=self.volts[-count:])
 
     def followed_by(self, ticks: Ticks, volts: Floats) -> "AnalogSamples":
-        """With these later samples."""
+        """Return these samples with later ones appended, given as their `ticks` and `volts`."""
         if not len(self.ticks):
             return replace(self, ticks=ticks, volts=volts)
         return replace(self, ticks=np.append(self.ticks, ticks), volts=np.append(self.volts, volts))
@@ -77,13 +102,24 @@ class AnalogSamples:
 
 @dataclass(frozen=True)
 class Line:
-    """A level, and the ticks at which it flips.
+    """One logic signal: its first level, and the ticks at which the level changes.
 
-    A line made from voltages has a `shape`, with a row for each edge: the tick at which it left the old level, the
-    tick at which it reached the new one, and the volts at which it had rested before. It may have its samples too.
+    Example:
+        A line that is high, and low from tick 2 until tick 5:
 
-    A simulated data line may have no level for a time (x or z). It then keeps its last level, and `undefined` is a
-    second line that is high during those times.
+            line = Line(1, np.array([2, 5]))
+            line.falls                    # [2]
+            line.at(np.array([1, 2, 5]))  # [1, 0, 1]
+
+    Attributes:
+        initial: The level before the first edge, 0 or 1.
+        edges: The ticks of the edges, in ascending order.
+        shape: For a line made from voltages, a row of three numbers for each edge: the tick at
+            which it left the old level, the tick at which it reached the new level, and the
+            voltage at which it had rested before.
+        probe: For a line made from voltages, the samples, if they were kept.
+        undefined: For a simulated data line, a second line that is high while the signal has no
+            level (x or z). The line itself keeps its last level during those times.
     """
 
     initial: int
@@ -99,48 +135,70 @@ class Line:
 
     @property
     def rises(self) -> Ticks:
-        """The ticks at which it goes high."""
+        """The ticks of the rising edges."""
         return self.edges[self.initial :: 2]
 
     @property
     def falls(self) -> Ticks:
-        """The ticks at which it goes low."""
+        """The ticks of the falling edges."""
         return self.edges[1 - self.initial :: 2]
 
     def at(self, ticks: Ticks) -> Ticks:
-        """The level at each tick, an edge at that very tick included."""
+        """Return the level at each of `ticks`. At the tick of an edge, that is the new level."""
+        # Each edge so far has inverted the level once.
         levels: Ticks = (np.searchsorted(self.edges, ticks, "right") + self.initial) & 1
         return levels
 
     def between(self, start: int, end: int) -> "Line":
-        """The edges from tick `start` up to, but not including, `end`. They keep their ticks."""
+        """Return the part from tick `start` up to, but not including, tick `end`.
+
+        The edges keep their ticks, and `initial` becomes the level just before `start`.
+        """
         first, last = self.edges.searchsorted((start, end)).tolist()
+        initial = self.initial ^ (first & 1)
         shape = None if self.shape is None else self.shape[first:last]
-        probe = self.probe and self.probe.between(start, end)
-        undefined = self.undefined and self.undefined.between(start, end)
-        return Line(self.initial ^ (first & 1), self.edges[first:last], shape, probe, undefined)
+        probe = self.probe.between(start, end) if self.probe else None
+        undefined = self.undefined.between(start, end) if self.undefined else None
+        return Line(initial, self.edges[first:last], shape, probe, undefined)
 
     def leaving(self, edges: Ticks) -> Ticks:
-        """When these edges left their old level, which ends an interval."""
+        """Return the tick at which each of `edges` left its old level, where an interval ends.
+
+        A line that was recorded as logic has no slopes, so the result is then `edges` itself.
+        """
         return self._crossing(edges, 0)
 
     def arriving(self, edges: Ticks) -> Ticks:
-        """When these edges reached their new level, which begins an interval."""
+        """Return the tick at which each of `edges` reached its new level, where an interval begins.
+
+        A line that was recorded as logic has no slopes, so the result is then `edges` itself.
+        """
         return self._crossing(edges, 1)
 
     def _crossing(self, edges: Ticks, column: int) -> Ticks:
         if self.shape is None or not len(self.shape):
             return edges
-        return (
-            self.shape[:, column]
-            .take(np.searchsorted(self.edges, edges), mode="clip")
-            .astype(np.int64)
-        )
+        rows = np.searchsorted(self.edges, edges)
+        return self.shape[:, column].take(rows, mode="clip").astype(np.int64)
 
 
 @dataclass(frozen=True)
 class Trace:
-    """The lines from tick `start` up to, but not including, tick `end`."""
+    """Named logic lines over a span of time.
+
+    Example:
+        The time of the first rising edge of SCL, in seconds:
+
+            trace = bench.trace()
+            trace.timebase.seconds(trace["scl"].rises[0])
+
+    Attributes:
+        lines: The lines by name. `trace[name]` is short for `trace.lines[name]`.
+        start: The first tick.
+        end: The tick after the last one.
+        timebase: The length of a tick.
+        synthetic: Whether the waveform was generated rather than recorded from hardware.
+    """
 
     lines: Mapping[str, Line]
     start: int
@@ -153,47 +211,63 @@ class Trace:
 
     @property
     def edge_count(self) -> int:
-        """Over all its lines."""
+        """The number of edges on all lines together."""
         return sum(len(line.edges) for line in self.lines.values())
 
     def only(self, names: Iterable[str]) -> "Trace":
-        """With just these lines. A name that it lacks is passed over."""
+        """Return a trace with just the lines in `names`, in that order. Unknown names are ignored."""
         return replace(self, lines={name: self.lines[name] for name in names if name in self.lines})
 
     def without_samples(self) -> "Trace":
-        """For keeping: its lines' samples grow with time, and not with edges."""
-        return replace(
-            self, lines={name: replace(line, probe=None) for name, line in self.lines.items()}
-        )
+        """Return a trace without analog samples, which take memory even while a line is idle."""
+        lines = {name: replace(line, probe=None) for name, line in self.lines.items()}
+        return replace(self, lines=lines)
 
     def between(self, start: int, end: int) -> "Trace":
-        """The part from tick `start` up to `end`, as far as it reaches. Edges keep their ticks."""
-        start, end = max(start, self.start), min(end, self.end)
+        """Return the part from tick `start` up to, but not including, tick `end`.
+
+        The edges keep their ticks. The result never extends beyond this trace.
+        """
+        start = max(start, self.start)
+        end = min(end, self.end)
         lines = {name: line.between(start, end) for name, line in self.lines.items()}
         return Trace(lines, start, end, self.timebase, self.synthetic)
 
     def split(self, ticks: int) -> Iterator["Trace"]:
-        """Consecutive pieces of this length; the last may be shorter."""
+        """Yield consecutive pieces that are each `ticks` long. The last may be shorter."""
         for start in range(self.start, self.end, ticks):
             yield self.between(start, start + ticks)
 
     def sampled(self, rate: float) -> "Trace":
-        """What an analyzer at `rate` would record. Pulses that fall between two samples vanish."""
-        scale = self.timebase.tick * rate
+        """Return what a logic analyzer would record. A pulse between two samples vanishes.
 
-        def sample(ticks: Ticks) -> Ticks:
-            return np.ceil(np.round((ticks - self.start) * scale, 6)).astype(np.int64)
+        Args:
+            rate: The analyzer's sample rate, in hertz.
 
-        end = int(sample(np.array([self.end]))[0])
+        Returns:
+            A trace that starts at tick 0, in which each tick is one sample.
+        """
+        samples_per_tick = self.timebase.tick * rate
+
+        def next_sample(ticks: Ticks) -> Ticks:
+            # Rounded first, so that floating-point noise cannot delay an edge by a whole sample.
+            exact = np.round((ticks - self.start) * samples_per_tick, 6)
+            return np.ceil(exact).astype(np.int64)
+
+        end = int(next_sample(np.array([self.end]))[0])
+        # An edge at sample 0 cannot be seen. Starting at 1 folds it into the initial level.
         lines = {
-            name: settled(line.initial, sample(line.edges)).between(1, end)
+            name: settled(line.initial, next_sample(line.edges)).between(1, end)
             for name, line in self.lines.items()
         }
         return Trace(lines, 0, end, Timebase(1 / rate), self.synthetic)
 
 
 def settled(initial: int, flips: Ticks) -> Line:
-    """The line whose level flips at these sorted ticks, where two flips on one tick cancel."""
+    """Return the line whose level changes at the sorted ticks in `flips`.
+
+    Two changes at the same tick cancel each other: [3, 3, 7] gives one edge, at tick 7.
+    """
     if len(flips) > 1 and (flips[1:] == flips[:-1]).any():
         ticks, counts = np.unique(flips, return_counts=True)
         flips = ticks[counts % 2 == 1]
@@ -201,38 +275,48 @@ def settled(initial: int, flips: Ticks) -> Line:
 
 
 def join(pieces: Sequence[Trace]) -> Trace:
-    """Consecutive traces as one."""
+    """Join consecutive `pieces`, which have the same lines, into one trace."""
     first = pieces[0]
     if len(pieces) == 1:
         return first
-    lines = {}
-    for name, line in first.lines.items():
-        shapes = [shape for piece in pieces if (shape := piece[name].shape) is not None]
-        edges = np.concatenate([piece[name].edges for piece in pieces])
-        probe = line.probe
-        if probe:
-            probes = [each for piece in pieces if (each := piece[name].probe)]
-            ticks, volts = ([getattr(each, part) for each in probes] for part in ("ticks", "volts"))
-            probe = replace(probe, ticks=np.concatenate(ticks), volts=np.concatenate(volts))
-        undefined = line.undefined
-        if undefined:
-            parts = [part.edges for piece in pieces if (part := piece[name].undefined)]
-            undefined = Line(undefined.initial, np.concatenate(parts))
-        lines[name] = Line(
-            line.initial, edges, np.concatenate(shapes) if shapes else None, probe, undefined
-        )
+    lines = {name: _join_lines([piece.lines[name] for piece in pieces]) for name in first.lines}
     return Trace(lines, first.start, pieces[-1].end, first.timebase, first.synthetic)
 
 
+def _join_lines(parts: Sequence[Line]) -> Line:
+    first = parts[0]
+    edges = np.concatenate([part.edges for part in parts])
+
+    shapes = [part.shape for part in parts if part.shape is not None]
+    shape = np.concatenate(shapes) if shapes else None
+
+    probe = None
+    if first.probe:
+        ticks = np.concatenate([part.probe.ticks for part in parts if part.probe])
+        volts = np.concatenate([part.probe.volts for part in parts if part.probe])
+        probe = replace(first.probe, ticks=ticks, volts=volts)
+
+    undefined = None
+    if first.undefined:
+        undefined_edges = [part.undefined.edges for part in parts if part.undefined]
+        undefined = Line(first.undefined.initial, np.concatenate(undefined_edges))
+
+    return Line(first.initial, edges, shape, probe, undefined)
+
+
 def regroup(pieces: Iterable[Trace], edges: int) -> Iterator[Trace]:
-    """Join sparse pieces until each holds about `edges` edges, as a decoder's cost is mostly per call."""
-    held: list[Trace] = []
-    count = 0
+    """Join sparse `pieces` until each has about `edges` edges.
+
+    Much of a decoder's cost is per call, so it runs faster on a few large pieces.
+    """
+    group: list[Trace] = []
+    edge_count = 0
     for piece in pieces:
-        held.append(piece)
-        count += piece.edge_count + 64
-        if count >= edges:
-            yield join(held)
-            held, count = [], 0
-    if held:
-        yield join(held)
+        group.append(piece)
+        edge_count += piece.edge_count + _EDGES_PER_EMPTY_PIECE
+        if edge_count >= edges:
+            yield join(group)
+            group = []
+            edge_count = 0
+    if group:
+        yield join(group)
