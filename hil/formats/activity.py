@@ -1,4 +1,7 @@
-"""A summary of how each line of a capture moves, as evidence for its role."""
+"""Summarises how each line of a capture moves.
+
+`channel_choice` uses this when the names of several channels fit the same role.
+"""
 
 import hashlib
 from collections.abc import Iterable
@@ -7,7 +10,8 @@ import numpy as np
 
 from hil.trace.trace import Line, Trace
 
-# Assumptions. One edge may be the board's power-up, and two or three may be a part that is switched on and off.
+# Our assumptions. One edge may be the board's power-up. Two or three edges may be a part that is
+# switched on and off.
 _MOST_EDGES_OF_A_STILL_LINE = 1
 _LEAST_EDGES_OF_TRAFFIC = 4
 _LEAST_EDGES_OF_AN_OSCILLATOR = 16
@@ -53,7 +57,7 @@ class Activity:
 
     @property
     def runs_freely(self) -> bool:
-        """Whether the line toggles with no pause through nearly all of the capture, as a system clock does."""
+        """Whether the line toggles without a pause for most of the capture, like a system clock."""
         if self.edges < _LEAST_EDGES_OF_AN_OSCILLATOR:
             return False
         span = self._last_edge - self._first_edge

@@ -1,4 +1,4 @@
-"""A file or folder whose format is not known yet, with the views of it that the readers sniff."""
+"""A file or folder whose format is not known yet. The readers in `registry` inspect it."""
 
 from functools import cached_property
 from pathlib import Path
@@ -44,12 +44,15 @@ class Candidate:
         return Archive(self.path, self.name)
 
     def has_member(self, member: str) -> bool:
-        """Whether the file is a zip with a member of this name."""
+        """Return whether the file is a zip that has this `member`."""
         return self.is_zip and member in self.archive.members
 
     @cached_property
     def text(self) -> TextFile:
-        """The file as text. Raises InputError if it is binary, so the readers of binary formats are tried first."""
+        """The file as text.
+
+        This raises InputError for a binary file, so the readers of binary formats are tried first.
+        """
         text = TextFile(self.path, self.name)
         if text.is_binary:
             raise self.refuse(

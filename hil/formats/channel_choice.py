@@ -1,7 +1,7 @@
-"""Choosing each role's channel by name: as the user mapped it, or as the names and the traffic show.
+"""Chooses the channel for each role, from the user's `--map` or from the channels' names.
 
-A wrong choice could give a false pass. So where two channels fit a role and nothing tells them apart, the capture is
-refused and both are listed.
+If the names of several channels fit a role, their traffic decides. A wrong choice could give a
+false pass. So if nothing tells two such channels apart, the capture is refused and both are listed.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -13,9 +13,10 @@ from hil.formats.capture import Capture, Channel
 from hil.formats.roles import Fit, bus_name, listing, name_fit, name_words
 
 Survey = Callable[[Sequence[Channel]], Mapping[Channel, Activity]]
-# A conversion keeps a line's volts under its name with one of these endings. With the second, the user chose how to
-# make logic of them, so the logic line is the one to read.
-AS_VOLTS, AS_RAW_VOLTS = " volts", " raw volts"
+# `hil convert` stores an analog line twice: as logic, and as volts under its name with a suffix.
+AS_VOLTS = " volts"
+# This suffix says that the user chose thresholds or deglitching, so the logic line is to be read.
+AS_RAW_VOLTS = " raw volts"
 _BUS_ROLES = ("scl", "sda", "clk", "mosi", "miso", "cs")
 _MOST_SURVEYED = 32
 _MOST_LISTED = 10
@@ -27,7 +28,7 @@ class PinHints:
 
     Attributes:
         name: The part's own name for it, such as "EN/SET". A bare bus has none.
-        carries_traffic: False for a pin such as a plain enable, which may rightly stay at one level.
+        carries_traffic: False for a pin that may rightly stay at one level, such as an enable.
         spellings: Further names that its channel may have.
         is_rail: Whether it is an output voltage, which counts as high while it is up.
     """
@@ -77,19 +78,21 @@ def find_channel(capture: Capture, choice: str) -> Channel:
 
 
 def is_same_signal(first: Channel, second: Channel) -> bool:
-    """Tell whether two channels are one net, which a simulator may show under several names."""
+    """Return whether two channels are one net, which a simulator may show under several names."""
     return (first.index, first.analog) == (second.index, second.analog)
 
 
 def unused_channels(capture: Capture, used: Mapping[str, Channel]) -> list[Channel]:
     """Return the channels that show none of the used signals, whether as logic or as volts."""
     signals = {(channel.index, channel.analog) for channel in used.values()}
-    twins = {(_without_volts_ending(channel), not channel.analog) for channel in used.values()}
+    other_forms = {
+        (_without_volts_ending(channel), not channel.analog) for channel in used.values()
+    }
     return [
         channel
         for channel in capture.channels
         if (channel.index, channel.analog) not in signals
-        and (_without_volts_ending(channel), channel.analog) not in twins
+        and (_without_volts_ending(channel), channel.analog) not in other_forms
     ]
 
 
@@ -118,11 +121,11 @@ class NameMatcher:
 
     def match(self) -> dict[str, Channel]:
         """Return the channel of each role that has one, in the order of the roles."""
-        # Whole names go first, so that PWM_CLK is taken for a pin called PWMCLK and not for the bus's clock.
+        # The best fits go first, so that PWM_CLK goes to a pin called PWMCLK, not to the bus clock.
         candidates = {
             role: self._candidates(role) for role in self._pins if role not in self._found
         }
-        for role in sorted(candidates, key=lambda role: _urgency(candidates[role])):
+        for role in sorted(candidates, key=lambda role: _matching_order(candidates[role])):
             fits = self._candidates(role)
             if any(fit is not Fit.NUMBERED for fit in fits.values()):
                 self._found[role] = self._choose(role, fits)
@@ -131,13 +134,13 @@ class NameMatcher:
         return {role: self._found[role] for role in self._pins if role in self._found}
 
     def _candidates(self, role: str) -> dict[Channel, Fit]:
-        """Rate the free channels that could have a role. Of several names for one signal, the best one stays."""
+        """Rate the free channels that could have a role. A signal keeps only its best name."""
         rated = []
         for channel in unused_channels(self._capture, self._found):
             fit = self._fit(channel, role)
-            if fit is not None and (
-                fit.is_whole_name or not self._is_named_for_another(channel, role)
-            ):
+            if fit is None:
+                continue
+            if fit.is_whole_name or not self._is_named_for_another(channel, role):
                 rated.append((channel, fit))
         fits = dict(sorted(rated, key=lambda pair: pair[1]))
         logic_names = {channel.name for channel in fits if not channel.analog}
@@ -156,6 +159,7 @@ class NameMatcher:
         return Fit.PIN in others or Fit.USUAL in others
 
     def _choose(self, role: str, fits: Mapping[Channel, Fit]) -> Channel:
+        """Choose among the channels that fit a role, and add a note if there was a real choice."""
         if len(fits) == 1:
             return next(iter(fits))
         rivals = [channel for channel, fit in fits.items() if fit < Fit.FALLBACK] or list(fits)
@@ -174,22 +178,25 @@ class NameMatcher:
     def _with_likely_fallbacks(
         self, role: str, rivals: list[Channel], fits: Mapping[Channel, Fit]
     ) -> list[Channel]:
-        """Let the worse names compete too, unless one of the `rivals` is a clock that pauses, as a bus's clock does."""
+        """Let the worse names compete too, unless a rival is a clock that pauses like a bus's."""
         clocks = [channel for channel in rivals if _is_plain_clock(channel)]
         if len(rivals) == len(fits):
             return rivals
-        if clocks and not all(
-            activity.runs_freely for activity in self._activities(role, clocks).values()
-        ):
-            return rivals
+        if clocks:
+            activities = self._activities(role, clocks).values()
+            if not all(activity.runs_freely for activity in activities):
+                return rivals
         return list(fits)
 
     def _by_name(
         self, role: str, rivals: list[Channel], fits: Mapping[Channel, Fit]
     ) -> tuple[Channel, str] | None:
+        """Return the rival that its name singles out and the reason, or None if there is none."""
         if role in _BUS_ROLES:
             mapped_buses = {
-                bus_name(channel) for each, channel in self._mapped.items() if each in _BUS_ROLES
+                bus_name(self._mapped[bus_role])
+                for bus_role in _BUS_ROLES
+                if bus_role in self._mapped
             }
             siblings = [channel for channel in rivals if bus_name(channel) in mapped_buses]
             if len(siblings) == 1 and not _is_plain_clock(siblings[0]):
@@ -204,17 +211,19 @@ class NameMatcher:
         return None
 
     def _by_traffic(self, role: str, rivals: list[Channel]) -> tuple[Channel, str]:
+        """Return the rival that its waveform singles out and the reason, or refuse the capture."""
         activities = self._activities(role, rivals)
         reason = "they have the same waveform"
         oscillators = [
-            each for each in rivals if _is_plain_clock(each) and activities[each].runs_freely
+            channel
+            for channel in rivals
+            if _is_plain_clock(channel) and activities[channel].runs_freely
         ]
         if 0 < len(oscillators) < len(rivals):
             rivals = [channel for channel in rivals if channel not in oscillators]
             reason = "a clock that never pauses is no bus's clock"
-        if self._pins[role].carries_traffic and any(
-            activities[channel].has_traffic for channel in rivals
-        ):
+        any_has_traffic = any(activities[channel].has_traffic for channel in rivals)
+        if self._pins[role].carries_traffic and any_has_traffic:
             moving = [channel for channel in rivals if not activities[channel].is_still]
             if len(moving) < len(rivals):
                 rivals = moving
@@ -229,7 +238,10 @@ class NameMatcher:
         return self._survey(channels)
 
     def _note_a_system_clock(self) -> None:
-        """A simulator's system clock gets a role by its name alone if the bus's own clock has an unusual name."""
+        """Add a note if the channel that was taken as the bus clock may be a system clock.
+
+        That happens in a simulation whose true bus clock has an unusual name.
+        """
         is_simulated = not self._capture.timebase.uncertainty
         if not is_simulated or not unused_channels(self._capture, self._found):
             return
@@ -245,12 +257,13 @@ class NameMatcher:
                 )
 
     def _take_sda_as_mosi(self) -> None:
-        """Display modules call SPI's lines SCL and SDA. Beside another SCL, though, an SDA belongs to an I2C bus."""
-        if (
-            "mosi" not in self._pins
-            or "mosi" in self._found
-            or not {"clk", "cs"} <= self._found.keys()
-        ):
+        """Take a channel called SDA as MOSI, because display modules label SPI's lines SCL and SDA.
+
+        If an unused SCL is left too, the two are an I2C bus, and SDA is not taken.
+        """
+        needs_mosi = "mosi" in self._pins and "mosi" not in self._found
+        has_clock_and_chip_select = "clk" in self._found and "cs" in self._found
+        if not needs_mosi or not has_clock_and_chip_select:
             return
         free = unused_channels(self._capture, self._found)
         data = [channel for channel in free if "sda" in name_words(channel.name)]
@@ -258,15 +271,17 @@ class NameMatcher:
             self._found["mosi"] = data[0]
 
 
-def _urgency(fits: Mapping[Channel, Fit]) -> int:
-    """Order the roles: first those with a part's own pin, then those with a whole name, then the rest."""
+def _matching_order(fits: Mapping[Channel, Fit]) -> int:
+    """Rank a role by its best candidate: the part's own pin name, a whole name, or any other."""
     if Fit.PIN in fits.values():
         return 0
-    return 1 if any(fit.is_whole_name for fit in fits.values()) else 2
+    if any(fit.is_whole_name for fit in fits.values()):
+        return 1
+    return 2
 
 
 def _is_plain_clock(channel: Channel) -> bool:
-    """Tell whether a name could be that of a system clock, such as clk or sys_clock."""
+    """Return whether a name could be that of a system clock, such as clk or sys_clock."""
     return not {"clk", "clock"}.isdisjoint(name_words(channel.name))
 
 

@@ -1,6 +1,7 @@
-"""GTKWave's FST, which its own library turns into a VCD.
+"""Reads GTKWave's FST dumps, by having GTKWave's own library convert them to a temporary VCD.
 
-That library ends the process on some damaged files, so it runs in one of its own: this module as a program.
+That library ends the whole process on some damaged files. So the conversion runs in a process of
+its own, which runs this module as a program.
 """
 
 import subprocess
@@ -13,24 +14,30 @@ from hil.errors import InputError
 from hil.formats.text import MAX_TEXT_BYTES, TextFile
 from hil.formats.vcd import ValueChangeDump
 
-# A header block of 329 bytes, or a block that wraps the whole file in gzip.
-_HEADER, _WRAPPER, _GZIP_AT = b"\0" + (329).to_bytes(8), b"\xfe", 17
+# A file begins with a header block of 329 bytes, or with a block that wraps it all in gzip.
+_HEADER_BLOCK = b"\0" + (329).to_bytes(8)
+_WRAPPER_BLOCK = b"\xfe"
+_GZIP_OFFSET = 17
 # Each block begins with a type byte and a big-endian length, which counts itself but not the type.
 _LENGTH_BYTES = 8
-# Our assumptions. The library can loop for ever on damaged contents, so its time grows with the file's size.
-_LEAST_SECONDS, _MOST_SECONDS = 20, 600
+# Our assumptions. The library can loop for ever on damaged contents, so it gets a time limit,
+# which grows with the size of the file.
+_LEAST_SECONDS = 20
+_MOST_SECONDS = 600
 _BYTES_PER_SECOND = 10_000
 
 
 def is_fst(head: bytes) -> bool:
-    """Whether a file that begins so is one."""
-    return head.startswith(_HEADER) or (
-        head.startswith(_WRAPPER) and head.startswith(b"\x1f\x8b", _GZIP_AT)
-    )
+    """Return whether a file that begins with these bytes is an FST dump."""
+    is_wrapped = head.startswith(_WRAPPER_BLOCK) and head.startswith(b"\x1f\x8b", _GZIP_OFFSET)
+    return is_wrapped or head.startswith(_HEADER_BLOCK)
 
 
 def _blocks_fill(path: Path) -> bool:
-    """Return whether the blocks' lengths add up to the file's size. The library trusts them, and may never return."""
+    """Return whether the lengths of the blocks add up to the size of the file.
+
+    The library trusts those lengths, and may never return if one is wrong.
+    """
     size = path.stat().st_size
     position = 0
     with path.open("rb") as file:
@@ -51,7 +58,7 @@ def _damaged(name: str) -> InputError:
 
 
 class FastSignalTrace(ValueChangeDump):
-    """It has the channels and the times that the same dump would have as a VCD."""
+    """An FST dump, with the channels and times that the same dump would have as a VCD."""
 
     def __init__(self, path: Path, name: str, rate: float | None) -> None:
         if not find_spec("pylibfst"):
@@ -61,10 +68,10 @@ class FastSignalTrace(ValueChangeDump):
             )
         if not _blocks_fill(path):
             raise _damaged(name)
-        deadline = min(_LEAST_SECONDS + path.stat().st_size / _BYTES_PER_SECOND, _MOST_SECONDS)
+        timeout = min(_LEAST_SECONDS + path.stat().st_size / _BYTES_PER_SECOND, _MOST_SECONDS)
         self._folder = tempfile.TemporaryDirectory()
         dump = Path(self._folder.name, "dump.vcd")
-        # The library unpacks beside the file that it is given, which may be in a folder that cannot be written.
+        # The library unpacks next to its input, whose folder may be read-only. So it gets a link.
         link = dump.with_name("dump.fst")
         link.symlink_to(path.absolute())
         try:
@@ -73,7 +80,7 @@ class FastSignalTrace(ValueChangeDump):
                 command,
                 capture_output=True,
                 check=True,
-                timeout=deadline,
+                timeout=timeout,
                 cwd=Path(__file__).parents[2],
             )
         except subprocess.SubprocessError as error:
@@ -86,14 +93,15 @@ class FastSignalTrace(ValueChangeDump):
 
 
 def _write_vcd(source: str, target: str) -> bool:
+    """Convert the dump, and return whether that worked. This runs in the child process."""
     from pylibfst import ffi, lib
 
     if sys.platform != "win32":
         import resource
 
-        resource.setrlimit(
-            resource.RLIMIT_FSIZE, (MAX_TEXT_BYTES, resource.getrlimit(resource.RLIMIT_FSIZE)[1])
-        )
+        # A damaged dump could otherwise fill the disk.
+        _, hard_limit = resource.getrlimit(resource.RLIMIT_FSIZE)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (MAX_TEXT_BYTES, hard_limit))
     reader = lib.fstReaderOpen(source.encode())
     if reader == ffi.NULL:
         return False
@@ -107,4 +115,5 @@ def _write_vcd(source: str, target: str) -> bool:
 
 
 if __name__ == "__main__":
-    sys.exit(not _write_vcd(*sys.argv[1:]))
+    succeeded = _write_vcd(*sys.argv[1:])
+    sys.exit(0 if succeeded else 1)

@@ -1,4 +1,4 @@
-"""The `.lac` file of gusmanb's LogicAnalyzer for the Raspberry Pi Pico, which is JSON.
+"""Reads the `.lac` file of gusmanb's LogicAnalyzer for the Raspberry Pi Pico, which is JSON.
 
 The keys are those of the program's ExportedCapture, CaptureSession and AnalyzerChannel classes.
 Each channel has a byte for each sample. Older files have one list of numbers instead, in which
@@ -19,7 +19,10 @@ from hil.trace.trace import Bytes, Line, Trace
 
 # Our assumption: the file is read whole, and the device holds under a million samples.
 _MOST_BYTES = 1 << 28
+# The samples in each trace that is yielded.
 _WINDOW = 1 << 18
+# JSON of any other shape than the expected one raises one of these.
+_MALFORMED = (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError)
 _START = re.compile(r'\s*\{\s*"(Settings|Samples|SelectedRegions)"\s*:')
 
 
@@ -29,21 +32,14 @@ def is_logic_analyzer(start: str) -> bool:
 
 
 class LogicAnalyzerCapture(Capture):
-    """Its channels, under the names that the user gave them. `rate` overrides the file's own."""
+    """The channels of a `.lac` file. `rate` overrides the sample rate in the file."""
 
     def __init__(self, text: TextFile, rate: float | None) -> None:
         super().__init__(text.name)
         self._levels: list[Bytes] = []
         try:
             self._read(json.loads(text.whole(_MOST_BYTES)), rate)
-        except (
-            ValueError,
-            LookupError,
-            TypeError,
-            AttributeError,
-            OverflowError,
-            RecursionError,
-        ) as error:
+        except _MALFORMED as error:
             raise self.refuse(
                 "this LogicAnalyzer capture is cut short, damaged or of a new kind. "
                 "Save it again, or export it as CSV"
@@ -53,13 +49,12 @@ class LogicAnalyzerCapture(Capture):
         settings = content["Settings"]
         if not 0 < len(settings["CaptureChannels"]) <= MAX_CHANNELS:
             raise ValueError("The number of channels is not credible.")
-        for place, entry in enumerate(settings["CaptureChannels"]):
-            self.channels.append(Channel(_channel_name(content, entry, place), place))
-            self._levels.append(_channel_levels(content, entry, place))
+        for index, entry in enumerate(settings["CaptureChannels"]):
+            self.channels.append(Channel(_channel_name(content, entry, index), index))
+            self._levels.append(_channel_levels(content, entry, index))
         count = len(self._levels[0])
-        if not count or any(
-            levels.shape != (count,) or levels.max() > 1 for levels in self._levels
-        ):
+        lengths_agree = all(levels.shape == (count,) for levels in self._levels)
+        if not count or not lengths_agree or any(levels.max() > 1 for levels in self._levels):
             raise ValueError("The channels do not have one level for each sample.")
 
         bursts = int(settings.get("LoopCount", 0)) + 1
@@ -77,7 +72,7 @@ class LogicAnalyzerCapture(Capture):
         count = len(self._levels[0])
         for start in range(0, count, _WINDOW):
             end = min(start + _WINDOW, count)
-            before = max(start - 1, 0)
+            before = max(start - 1, 0)  # One sample more shows an edge at `start` itself.
             lines = {}
             for name, channel in wanted.items():
                 levels = self._levels[channel.index][before:end]
@@ -86,21 +81,22 @@ class LogicAnalyzerCapture(Capture):
             yield Trace(lines, start, end, self.timebase)
 
 
-def _channel_name(content: dict[str, Any], entry: dict[str, Any] | int, place: int) -> str:
+def _channel_name(content: dict[str, Any], entry: dict[str, Any] | int, index: int) -> str:
     if isinstance(entry, dict):
-        name, number = entry.get("ChannelName"), int(entry["ChannelNumber"])
+        name = entry.get("ChannelName")
+        number = int(entry["ChannelNumber"])
     else:
         # The oldest files list the channels' numbers, and keep their names apart.
         texts = content.get("ChannelTexts") or []
-        name = texts[place] if place < len(texts) else None
+        name = texts[index] if index < len(texts) else None
         number = int(entry)
     return str(name or f"Channel {number + 1}")
 
 
-def _channel_levels(content: dict[str, Any], entry: dict[str, Any] | int, place: int) -> Bytes:
+def _channel_levels(content: dict[str, Any], entry: dict[str, Any] | int, index: int) -> Bytes:
     samples = entry.get("Samples") if isinstance(entry, dict) else None
     if samples is None:
-        return np.array([int(packed) >> place & 1 for packed in content["Samples"]], np.uint8)
+        return np.array([(int(packed) >> index) & 1 for packed in content["Samples"]], np.uint8)
     if isinstance(samples, str):
         return np.frombuffer(base64.b64decode(samples, validate=True), np.uint8)
     return np.frombuffer(bytes(list(samples)), np.uint8)

@@ -100,5 +100,6 @@ def _parse_decimals(text: Bytes, starts: Ticks, lengths: Ticks, marks: bytes) ->
     if not digit_counts.all() or digit_counts.max() > _MAX_DIGITS:
         return None
     powers_of_ten = 10.0 ** np.arange(_MAX_TIME_LENGTH + 1)
-    divisors: Floats = powers_of_ten.take(decimal_counts)
-    return np.where(is_negative, -mantissas, mantissas) / divisors
+    signed = np.where(is_negative, -mantissas, mantissas)
+    numbers: Floats = np.divide(signed, powers_of_ten.take(decimal_counts))
+    return numbers

@@ -1,4 +1,8 @@
-"""What the tables of FPGA logic analyzers share: a row for each sample, and each probe in its own radix."""
+"""The base class for the tables of FPGA logic analyzers, which `ila` and `signaltap` extend.
+
+Such a table has a row for each sample and a column for each *probe*. A probe is a signal of one or
+more bits, shown as a number in some radix.
+"""
 
 from abc import abstractmethod
 from collections import deque
@@ -15,6 +19,7 @@ from hil.formats.text import TextFile
 from hil.formats.timestamps import line_from_levels
 from hil.trace.trace import Trace
 
+# The last row is compared with this many rows before it, to see whether it was cut short.
 _ROWS_TO_COMPARE = 20
 
 
@@ -35,7 +40,9 @@ class ProbeColumn:
 
 
 class ProbeTable(Capture):
-    """Each bit of a probe is a channel, and a tick is a sample.
+    """A capture in which each bit of a probe is a channel, and a tick is a sample.
+
+    A subclass calls `_declare` for each channel, and overrides `_samples`.
 
     Args:
         text: The file.
@@ -75,7 +82,7 @@ class ProbeTable(Capture):
             lines = {}
             for name, channel in wanted.items():
                 probe, bit = self._bits[channel.index]
-                bits = np.array([self._value(row, probe) >> bit & 1 for _, row in samples])
+                bits = np.array([(self._value(row, probe) >> bit) & 1 for _, row in samples])
                 lines[name] = line_from_levels(levels.get(name, int(bits[0])), ticks, bits)
                 levels[name] = lines[name].final
             end = int(ticks[-1]) + 1
@@ -103,12 +110,12 @@ class ProbeTable(Capture):
                 rows.append(ProbeRow(line, cells))
             self.progress = self._text.progress
             yield rows
-        if (
-            self._text.ends_inside_a_line
-            and recent
-            and is_cut(recent.pop(), list(recent), last_column_is_padded)
-        ):
-            raise self.refuse(f"its last row, line {line}, is cut short; copy or export it again")
+        if self._text.ends_inside_a_line and recent:
+            *earlier, last = recent
+            if is_cut(last, earlier, fixed_width=last_column_is_padded):
+                raise self.refuse(
+                    f"its last row, line {line}, is cut short; copy or export it again"
+                )
 
     def _value(self, row: ProbeRow, probe: ProbeColumn) -> int:
         try:
@@ -116,7 +123,7 @@ class ProbeTable(Capture):
         except ValueError:
             value = None
         # A signed probe reaches down to minus half of its range.
-        if value is None or not -(1 << probe.width - 1) <= value < 1 << probe.width:
+        if value is None or not -(1 << (probe.width - 1)) <= value < (1 << probe.width):
             title = self._titles[probe.column][:60]
             raise self.refuse(f"line {row.line} has no number that fits {title!r}; export it again")
         return value

@@ -1,6 +1,7 @@
-"""The capture readers, in the order in which they are tried.
+"""The list of capture formats, in the order in which `detect.open_capture` tries them.
 
-Each function imports its reader when it is called, so that a command loads only the readers that it needs.
+To add a format, write a subclass of `Capture` and add a `Reader` to `READERS`. Each function here
+imports its reader when it is called, so that a command loads only the readers that it needs.
 """
 
 import re
@@ -20,10 +21,11 @@ class Reader:
 
     Attributes:
         name: What the format is called.
-        sniff: Says whether a file has this format. It is asked only if no earlier reader took the file.
-        open: Makes the `Capture`, or raises InputError. Long work belongs in `Capture.load`.
-        is_text: The format is text. If such a reader refuses a file, the file may be of a format that hil does not
-            read, and the message then says which export to make.
+        sniff: Returns whether a file has this format. It is called only if no earlier reader took
+            the file.
+        open: Makes the `Capture`, or raises InputError. Slow work belongs in `Capture.load`.
+        is_text: Whether the format is text. A file that such a reader refuses is looked up in
+            `unsupported`, so that the message can say which export to make.
     """
 
     name: str

@@ -1,14 +1,15 @@
-"""The roles beyond the buses' own that hil knew before a chip's file could declare its pins.
+"""The roles, other than those of the buses, that are known without being declared in a chip's file.
 
-They keep their meaning in a family with no [pins] table, and in commands that take no chip, such as `hil convert`.
-This table is closed. A new role belongs under [pins] in its family's `datasheet.toml`.
+Earlier releases had them built in. They keep their meaning in a family with no [pins] table, and in
+commands that take no chip, such as `hil convert`. Do not add to this table: a new role belongs
+under [pins] in its family's `datasheet.toml`.
 """
 
 from typing import NamedTuple
 
 
 class ReleasedRole(NamedTuple):
-    """`kind` is as under [pins]. The channel names are in lower case, and spaces separate them."""
+    """A role's `kind`, as under [pins], and its channel names, in lower case between spaces."""
 
     kind: str
     usual_names: str

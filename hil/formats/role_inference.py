@@ -141,7 +141,10 @@ class RoleInference:
     def _cannot_tell(self, choices: str) -> InputError:
         missing = self._wanted.missing(self._assigned)
         options = " ".join(f"--map {role}=CHANNEL" for role in missing)
-        problem = f"cannot tell which channel is {' or '.join(missing)}. Add {options}; to choose from: {choices}"
+        problem = (
+            f"cannot tell which channel is {' or '.join(missing)}. "
+            f"Add {options}; to choose from: {choices}"
+        )
         if self._hints:
             hints = _describe(self._hints)
             problem += f". The analyzer settings in the file say {hints}, but may be stale"

@@ -1,4 +1,7 @@
-"""The roles that a channel can play, and how well a channel's name fits each of them."""
+"""The roles that a channel can have, and how well a channel's name fits each of them.
+
+A role is the job of a line, such as "scl" or "en". `channel_choice` uses the ratings from here.
+"""
 
 import re
 from collections.abc import Sequence
@@ -41,13 +44,19 @@ ROLES = tuple(_SPELLINGS)
 _WHOLE_NAME_ONLY = {"data", "set", "do", "so", "enable"}
 # These do not rule out any role for a channel: its traffic may still show which one it has.
 _VAGUE = {"data", "di", "do", "din", "dout"}
-_TELLING = {
-    name for each in _SPELLINGS.values() for name in f"{each.usual} {each.fallback}".split()
-} - _VAGUE
+_ROLE_WORDS = {
+    word
+    for spellings in _SPELLINGS.values()
+    for word in f"{spellings.usual} {spellings.fallback}".split()
+    if word not in _VAGUE
+}
 
 
 class Fit(IntEnum):
-    """How well a channel's name fits a role, best first. The examples are for an SPI clock whose pin is called SCLK."""
+    """How well a channel's name fits a role, best first.
+
+    The examples are for an SPI clock whose pin is called SCLK.
+    """
 
     PIN = 0  # SCLK: the part's own pin name.
     HAS_PIN = 1  # LED_SCLK
@@ -68,26 +77,32 @@ def name_fit(
 ) -> Fit | None:
     """Rate a channel's name for a role, or return None if it does not suggest that role.
 
-    `pin` is the name of the part's own pin for the role, such as "EN/SET". `further_names` count as usual names.
+    Args:
+        channel: The channel whose name is rated.
+        role: The role, such as "en".
+        pin: The name of the part's own pin for the role, such as "EN/SET".
+        further_names: More names that count as usual for the role.
     """
     if channel.part_of_bus:
         return None
     words = name_words(channel.name)
     whole = "".join(words)
-    own = "".join(name_words(pin))
-    if own and whole == own:
+    pin_name = "".join(name_words(pin))
+    if pin_name and whole == pin_name:
         return Fit.PIN
-    # Many channels end in _EN or _SCL, so only a pin name with more to it counts as a part of a longer name.
-    if own and own != role and own in _runs_of(words):
+    # Many channels end in _EN or _SCL. So a pin name counts within a longer name only if it says
+    # more than the role does.
+    if pin_name and pin_name != role and pin_name in _words_and_pairs(words):
         return Fit.HAS_PIN
 
     spellings = _SPELLINGS.get(role, _Spellings("".join(name_words(role))))
-    usual, fallback = set(spellings.usual.split()), set(spellings.fallback.split())
+    usual = set(spellings.usual.split())
+    fallback = set(spellings.fallback.split())
     parts = set(words) - _WHOLE_NAME_ONLY
     further = {"".join(name_words(name)) for name in further_names}
     if whole in usual | further:
         return Fit.USUAL
-    if parts & usual or further & _runs_of(words):
+    if parts & usual or further & _words_and_pairs(words):
         return Fit.HAS_USUAL
     if {word.rstrip("0123456789") for word in parts} & usual:
         return Fit.NUMBERED
@@ -100,17 +115,20 @@ def name_fit(
 
 def likely_role(channel: Channel) -> str:
     """Return the role that a channel's name usually means, or "" if it has none."""
-    fits = [
-        (fit, role)
-        for role in ROLES
-        if (fit := name_fit(channel, role)) is not None and fit <= Fit.NUMBERED
-    ]
-    return min(fits)[1] if fits else ""
+    fits = []
+    for role in ROLES:
+        fit = name_fit(channel, role)
+        if fit is not None and fit <= Fit.NUMBERED:
+            fits.append((fit, role))
+    if not fits:
+        return ""
+    _, best_role = min(fits)
+    return best_role
 
 
 def suggests_a_role(channel: Channel) -> bool:
-    """Tell whether a channel's name says that it has some role, on this chip or another."""
-    return not _TELLING.isdisjoint(name_words(channel.name))
+    """Return whether a channel's name says that it has some role, on this chip or another."""
+    return not _ROLE_WORDS.isdisjoint(name_words(channel.name))
 
 
 def bus_name(channel: Channel) -> str:
@@ -119,17 +137,17 @@ def bus_name(channel: Channel) -> str:
     rest = []
     for word in name_words(channel.name):
         letters = word.rstrip("0123456789")
-        rest.append(word.removeprefix(letters) if letters in _TELLING else word)
+        rest.append(word.removeprefix(letters) if letters in _ROLE_WORDS else word)
     return scope + "".join(rest)
 
 
 @lru_cache(maxsize=4096)
 def name_words(name: str) -> tuple[str, ...]:
-    """Split a name into lower-case words, without a simulator's scopes: "tb.EN/SET" gives "en" and "set"."""
+    """Split a name into lower-case words, without scopes: "tb.EN/SET" gives "en" and "set"."""
     return tuple(re.findall(r"[a-z0-9]+", name.rpartition(".")[2].lower().replace("²", "2")))
 
 
-def _runs_of(words: Sequence[str]) -> set[str]:
+def _words_and_pairs(words: Sequence[str]) -> set[str]:
     """Return each word, and each two neighbouring words joined."""
     return {*words, *(first + second for first, second in pairwise(words))}
 

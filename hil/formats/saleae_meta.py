@@ -1,4 +1,7 @@
-"""The `meta.json` of a Logic 2 session: its channels, their names, and the roles that analyzers give them."""
+"""Reads the `meta.json` in a Logic 2 session, for `saleae_session`.
+
+It lists the channels, their names, and the roles that the user's protocol analyzers gave them.
+"""
 
 import json
 import re
@@ -25,7 +28,14 @@ _MALFORMED = (ValueError, KeyError, TypeError, AttributeError, OverflowError, Re
 
 @dataclass(frozen=True)
 class SessionMeta:
-    """`members` and `labels` are by the number of a digital channel. `roles` gives such a number for each role."""
+    """What `meta.json` says about the channels.
+
+    Attributes:
+        members: The zip member that holds each digital channel, by the channel's number.
+        labels: The name that the user gave to each digital channel, by its number.
+        analog_names: The names of the analog channels.
+        roles: The number of the channel that has each role.
+    """
 
     members: dict[int, str]
     labels: dict[int, str]
@@ -46,20 +56,8 @@ def read_meta(archive: Archive, capture: Capture) -> SessionMeta:
                 "it is a session of an old kind, from an early Logic 2. "
                 f"Open it in a current Logic 2 and save it again. Or: {EXPORT_INSTEAD}"
             )
-        members = {
-            int(entry.get("deviceChannel", entry.get("index"))): entry["file"].removeprefix("./")
-            for entry in meta.get("binData", ())
-            if entry["type"] == "Digital"
-        }
-        labels, analog_names = {}, []
-        for row in meta["data"].get("rowsSettings", ()):
-            if not (channel := row.get("channel")):
-                continue
-            name = str(row.get("name") or "")
-            if channel.get("type", "Digital") == "Digital":
-                labels[int(channel["deviceChannel"])] = name
-            elif name:
-                analog_names.append(name)
+        members = _listed_members(meta)
+        labels, analog_names = _channel_names(meta)
     except _MALFORMED as error:
         raise capture.refuse(
             f"its meta.json is damaged or of a new kind. {EXPORT_INSTEAD}"
@@ -67,8 +65,7 @@ def read_meta(archive: Archive, capture: Capture) -> SessionMeta:
     if absent := sorted(set(members.values()) - set(archive.members)):
         raise capture.refuse(f"damaged zip: {absent[0]} is missing. Copy or save the capture again")
     if not members:
-        named = (re.fullmatch(r"digital-([0-9]{1,4})\.bin", member) for member in archive.members)
-        members = {int(match[1]): match[0] for match in named if match}
+        members = _members_by_file_name(archive)
     try:
         roles = _roles(meta["data"].get("analyzers", ()))
     except _MALFORMED:
@@ -78,6 +75,40 @@ def read_meta(archive: Archive, capture: Capture) -> SessionMeta:
         )
         roles = {}
     return SessionMeta(members, labels, analog_names, roles)
+
+
+def _listed_members(meta: dict[str, Any]) -> dict[int, str]:
+    members = {}
+    for entry in meta.get("binData", ()):
+        if entry["type"] == "Digital":
+            number = int(entry.get("deviceChannel", entry.get("index")))
+            members[number] = entry["file"].removeprefix("./")
+    return members
+
+
+def _members_by_file_name(archive: Archive) -> dict[int, str]:
+    """Find the digital channels of a session whose `meta.json` does not list them."""
+    members = {}
+    for member in archive.members:
+        if match := re.fullmatch(r"digital-([0-9]{1,4})\.bin", member):
+            members[int(match[1])] = member
+    return members
+
+
+def _channel_names(meta: dict[str, Any]) -> tuple[dict[int, str], list[str]]:
+    """Return the names of the digital channels by number, and the names of the analog channels."""
+    digital = {}
+    analog = []
+    for row in meta["data"].get("rowsSettings", ()):
+        channel = row.get("channel")
+        if not channel:
+            continue
+        name = str(row.get("name") or "")
+        if channel.get("type", "Digital") == "Digital":
+            digital[int(channel["deviceChannel"])] = name
+        elif name:
+            analog.append(name)
+    return digital, analog
 
 
 def _roles(analyzers: list[dict[str, Any]]) -> dict[str, int]:

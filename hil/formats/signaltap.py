@@ -1,12 +1,14 @@
-"""The CSV of Quartus Signal Tap: a list of groups, then a row for each sample.
+"""Reads the CSV export of Quartus Signal Tap: a list of groups, then a row for each sample.
 
-Groups:
-n[1..0] =, n[1], n[0],  hex
+A group is a vector. Its line in the header lists its members from the highest bit, and its radix:
 
-Data:
-time unit: ns, scl, n[1..0],
-0, X, X,
-100, 1, 2,
+    Groups:
+    n[1..0] =, n[1], n[0],  hex
+
+    Data:
+    time unit: ns, scl, n[1..0],
+    0, X, X,
+    100, 1, 2,
 """
 
 import re
@@ -18,6 +20,7 @@ from hil.formats.probe_table import ProbeColumn, ProbeRow, ProbeTable, counter
 from hil.formats.table_cells import SECONDS, split
 from hil.formats.text import TextFile
 
+# The start of the row of titles. The groups are the unit of time and the separator.
 _TITLES = re.compile(r'\n"?time unit: ?(\w{1,4})"?([,;\t])')
 # "hex" is from exported files. The beginnings of the other names are our assumption.
 _RADIXES = {"hex": 16, "bin": 2, "oct": 8, "dec": 10, "uns": 10}
@@ -33,28 +36,33 @@ def is_signaltap(start: str) -> bool:
 
 
 class SignalTapTable(ProbeTable):
-    """Signals and the members of groups. `rate` overrides the period that was given at export."""
+    """The signals and group members of an export. `rate` overrides the period in the file."""
 
     def __init__(self, text: TextFile, rate: float | None) -> None:
         start = text.decode(next(text.blocks()))
         heading = _TITLES.search(start)
         assert heading, "The caller has checked is_signaltap."
         unit, separator = heading.groups()
-        above = start[: heading.start()].split("\n")
-        titles = split(start[heading.start() + 1 :].partition("\n")[0], separator)
+        header_lines = start[: heading.start()].split("\n")
+        title_line, _, _ = start[heading.start() + 1 :].partition("\n")
+        titles = split(title_line, separator)
         while not titles[-1]:
             titles.pop()
-        super().__init__(text, separator, titles, header_lines=len(above) + 1)
+        super().__init__(text, separator, titles, header_lines=len(header_lines) + 1)
         if unit not in SECONDS:
             raise self.refuse(f"its time unit, {unit!r}, is unknown. Export it again in ns")
-        self._declare_columns([split(line, separator) for line in above])
+        self._declare_columns([split(line, separator) for line in header_lines])
+        self._read_sample_period(unit, rate)
 
+    def _read_sample_period(self, unit: str, rate: float | None) -> None:
+        """Take the time between the first two rows as the sample period."""
         times = [self._value(row, _TIME) for row in islice(chain.from_iterable(self._rows()), 2)]
         if len(times) < 2 or times[1] <= times[0]:
             raise self.refuse(
                 "it does not begin with two samples in order of time. Export it again"
             )
-        self._first_time, self._step = times[0], times[1] - times[0]
+        self._first_time = times[0]
+        self._step = times[1] - times[0]
         period = self._step * SECONDS[unit]
         if rate or period > _UNSET_PERIOD:
             self.use_rate(rate or 1 / period, f"one sample in {self._step} {unit}")
@@ -98,9 +106,8 @@ class SignalTapTable(ProbeTable):
                 if tick > previous + 1:
                     self.mark_uncertain("rows are missing: its times skip some samples")
                 previous = tick
-                is_unknown = all(
-                    cell and not cell.strip("X") for cell in row.cells[1 : len(self._titles)]
-                )
+                values = row.cells[1 : len(self._titles)]
+                is_unknown = all(cell and not cell.strip("X") for cell in values)
                 if not is_unknown:
                     has_begun = True
                     samples.append((tick, row))

@@ -72,7 +72,10 @@ def huge_number_problem(text: str, first_line: int) -> str | None:
     if not found:
         return None
     line = first_line + text.count("\n", 0, found.start())
-    return f"line {line} has a number of over {MAX_NUMBER_LENGTH} digits, so the file is damaged. Export it again"
+    return (
+        f"line {line} has a number of over {MAX_NUMBER_LENGTH} digits, "
+        "so the file is damaged. Export it again"
+    )
 
 
 def is_row_with_another_separator(line: str, separator: str, numeric: list[int]) -> bool:

@@ -17,7 +17,7 @@ _FIX = "fix that row, or export it again"
 
 
 class OtherLines:
-    """A record of a table's comments, rows with only a time, footer, and remarks beside the rows."""
+    """A record of a table's comments, rows with only a time, footer and remarks."""
 
     def __init__(self, capture: Capture, layout: Layout) -> None:
         self._capture = capture

@@ -22,7 +22,10 @@ _DOS_END_OF_FILE = b"\x1a"
 _LEAST_TEXT_BEFORE_NUL = 16
 # A whole gzip file ends with at most nine zeros, which is where its last member is empty.
 _ZEROED_TAIL = bytes(16)
-_NUL_BYTES = "it has NUL bytes in place of text, as a crash or a failed copy leaves them. Copy or save the capture again"
+_NUL_BYTES = (
+    "it has NUL bytes in place of text, as a crash or a failed copy leaves them. "
+    "Copy or save the capture again"
+)
 
 
 class TextFile:

@@ -98,7 +98,7 @@ class Thresholder:
             chosen = tuple(sorted(map(abs, chosen)))
         if len(chosen) > 1:
             return chosen[0], chosen[-1]
-        # A single threshold gets hysteresis against noise: a quarter of the way to the nearer level.
+        # One threshold gets hysteresis against noise: a quarter of the way to the nearer level.
         (threshold,) = chosen
         to_nearer_level = min(threshold - self._levels.low, self._levels.high - threshold)
         hysteresis = max(to_nearer_level / 4, 0)

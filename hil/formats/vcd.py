@@ -1,176 +1,123 @@
-"""Value change dumps, from simulators and analyzers."""
+"""Reads value change dumps (VCD), from simulators and from logic analyzers.
+
+`vcd_header` parses the declarations, `vcd_body` parses the value changes, and `vcd_signal` turns
+the changes of one bit into a line. This module joins them, and decides what the timestamps mean.
+"""
 
 import re
 from collections.abc import Iterator, Mapping
+from itertools import chain
 
 import numpy as np
 
 from hil.formats.capture import Capture, Channel
-from hil.formats.roles import likely_role
-from hil.formats.sigrok import stated_rate
 from hil.formats.text import TextFile
-from hil.formats.timestamps import LAST_TICK, PeriodEstimate
+from hil.formats.timestamps import LAST_TICK, PICOSECOND, PeriodEstimate
 from hil.formats.vcd_body import BodyReader, Changes
+from hil.formats.vcd_header import VcdHeader
 from hil.formats.vcd_signal import Signal
 from hil.trace.trace import Timebase, Trace
 
+# Our limit.
 MAX_HEADER_BYTES = 1 << 25
-MAX_SIGNALS = 200_000
-_WIDEST_VECTOR = 64
-_NOT_LOGIC = ("real", "realtime", "string")
+_END_OF_HEADER = re.compile(rb"\$enddefinitions\s+\$end")
+# Those words may straddle two blocks, so the search goes back by this many bytes.
+_SEARCH_OVERLAP = 64
+# Our assumption of the most samples that Vivado's integrated logic analyzer (ILA) holds.
 _DEEPEST_ILA = 1 << 18
-_UNITS = {"s": 0, "ms": -3, "us": -6, "ns": -9, "ps": -12, "fs": -15}
-_SIMULATORS = re.compile(
-    r"icarus|verilat|ghdl|modelsim|questa|vcs|xcelium|ncsim|xmsim|aldec|vivado|xsim|isim|nvc|myhdl|systemc|amaranth|yosys|simul",
-    re.IGNORECASE,
-)
 
 
 class ValueChangeDump(Capture):
-    """Each bit of a signal up to 64 wide is a channel. A simulator's times are taken as exact."""
+    """A capture with a channel for each bit of each signal that is up to 64 bits wide.
+
+    A simulator's times are taken as exact. `rate` is the sample rate, if the user gave one.
+    """
 
     def __init__(self, text: TextFile, rate: float | None) -> None:
         super().__init__(text.name)
         self._text = text
-        self._signals: dict[int, tuple[bytes, int]] = {}
-        self._codes: set[bytes] = set()
-        sections = self._sections(text.decode(self._split()[0]))
-        self._declare(sections)
-        said = {
-            kind: " ".join(word for each, words in sections if each == kind for word in words)
-            for kind in ("timescale", "version", "comment")
-        }
-        scale = re.fullmatch(r"(\d{1,6})(?:\.0*)? ?([munpf]?s)", said["timescale"].lower())
-        if not scale or not int(scale[1]):
-            raise self.refuse(
-                "its $timescale is missing or unreadable; add a line like `$timescale 1 ns $end`"
-            )
-        tick = float(f"{scale[1]}e{_UNITS[scale[2]]}")
-        acquired = re.search(r"Acquisition with .* at ([\d.]+ ?[kMG]?Hz)", said["comment"])
-        true_rate = stated_rate(acquired[1]) if acquired and not rate else None
-        # With its true rate known, the dump's rounded times go back to samples.
-        self._samples_per_tick = true_rate * tick if true_rate and true_rate * tick <= 1 else 1.0
-        simulated = _SIMULATORS.search(said["version"] + said["comment"]) or any(
-            k == "var" and w[0] != "wire" for k, w in sections
-        )
-        self.timebase = Timebase(tick / self._samples_per_tick, int(bool(true_rate)))
-        counts_samples = (
-            tick == 1e-12 and "vivado" in said["version"].lower() and self._is_as_short_as_an_ila()
-        )
-        if rate and (counts_samples or tick == 1):
-            self.use_rate(rate)
-            self.note("each unit of its times is taken as one sample")
-        elif counts_samples:
-            self.rate_problem = (
-                "it is from an ILA, whose times count samples and which states no rate"
-            )
-        elif tick == 1:
-            self.untimed = "its timescale is 1 s, which a simulator writes when none is set"
-            self.note(
-                f"{self.untimed}, so its times mean nothing. Set one, like `timescale 1ns/1ps, "
-                "and dump it again"
-            )
-        elif rate or not (true_rate or simulated):
-            estimate = PeriodEstimate(tick)
-            estimate.add(np.diff(next(self._changes()).times))
-            self.timebase = estimate.timebase(rate)
-
-    def _is_as_short_as_an_ila(self) -> bool:
-        """Vivado's simulator, whose picoseconds are true, signs its dumps alike."""
-        return all(changes.times.max(initial=0) <= _DEEPEST_ILA for changes in self._changes())
-
-    def _sections(self, header: str) -> list[tuple[str, list[str]]]:
-        """Split the header into its keywords, each with the words up to its $end."""
-        if "\0" in header:
-            raise self.refuse("its header holds NUL bytes, so the file is damaged; save it again")
-        sections = []
-        for section in re.split(r"\$end\b", header):
-            # Some writers put a line of their own before the first keyword.
-            _, dollar, rest = section.partition("$")
-            if dollar and (words := rest.split()):
-                sections.append((words[0], words[1:]))
-        return sections
-
-    def _declare(self, sections: list[tuple[str, list[str]]]) -> None:
-        scopes: list[str] = []
-        declared: list[tuple[str, str, int, bool]] = []
-        indices: dict[tuple[bytes, int], int] = {}
-        for kind, words in sections:
-            if kind in ("scope", "upscope"):
-                scopes = [*scopes, *words[-1:]] if kind == "scope" else scopes[:-1]
-            elif kind == "var" and (len(words) < 4 or not re.fullmatch("[0-9]{1,9}", words[1])):
-                raise self.refuse(
-                    f"the declaration `$var {' '.join(words)[:40]}` is incomplete; "
-                    "save the dump again"
-                )
-            elif kind == "var":
-                width, name = int(words[1]), " ".join(words[3:]).replace(" [", "[")
-                self._codes.add(words[2].encode())
-                if words[0] in _NOT_LOGIC or width > _WIDEST_VECTOR:
-                    if likely_role(Channel(name, 0)):
-                        self.note(
-                            f"{name} is not read, "
-                            f"as it is not a logic signal of 1 to {_WIDEST_VECTOR} bits"
-                        )
-                    continue
-                span = re.fullmatch(r"(.*)\[(-?\d{1,9}):(-?\d{1,9})\]", name)
-                base, left, right = (
-                    (span[1], int(span[2]), int(span[3])) if span else (name, width - 1, 0)
-                )
-                for bit in range(width):
-                    index = indices.setdefault((words[2].encode(), bit), len(indices))
-                    own = (
-                        base
-                        if width == 1
-                        else f"{base}[{right + (bit if left >= right else -bit)}]"
-                    )
-                    declared.append((".".join([*scopes, own]), own, index, width > 1))
-                if len(declared) > MAX_SIGNALS:
-                    raise self.refuse(
-                        f"it has more than the limit of {MAX_SIGNALS:,} signals; "
-                        "dump only the scope of the bus"
-                    )
-        self._signals = {index: signal for signal, index in indices.items()}
-        nested = len({path.rpartition(".")[0] for path, *_ in declared}) > 1
-        self.channels = [
-            Channel(path if nested else own, index, part_of_bus=in_bus)
-            for path, own, index, in_bus in declared
-        ]
+        header_bytes, _ = self._header_and_body()
+        self._header = VcdHeader(text.decode(header_bytes), self)
+        self.channels = self._header.channels
+        # The factor from the dump's timestamps to this capture's ticks.
+        self._time_scale = 1.0
+        self._choose_timebase(rate)
 
     def logic(self, wanted: Mapping[str, Channel]) -> Iterator[Trace]:
-        signals = {
-            name: Signal(
-                name, channel, *self._signals[channel.index], is_parts_role=name in self.part_roles
-            )
-            for name, channel in wanted.items()
-        }
+        signals = {}
+        for name, channel in wanted.items():
+            code, bit = self._header.bits[channel.index]
+            signals[name] = Signal(name, channel, code, bit, is_parts_role=name in self.part_roles)
         self._find_first_levels(list(signals.values()))
-        origin: int | None = None
-        position = last = 0
+
+        origin: int | None = None  # The first timestamp, which becomes tick 0.
+        start = 0
+        last_tick = 0
         for changes in self._changes():
             self.progress = self._text.progress
             if len(changes.times):
                 if origin is None:
                     origin = int(changes.times[0])
-                last = int(changes.times[-1]) - origin
+                last_tick = int(changes.times[-1]) - origin
             for signal in signals.values():
                 signal.add(changes, origin or 0)
-            if last > position:
-                lines = {name: signal.take(last) for name, signal in signals.items()}
-                yield Trace(lines, position, last, self.timebase)
-                position = last
+            # The next block may have more changes at `last_tick`, so the piece ends before it.
+            if last_tick > start:
+                lines = {name: signal.take(last_tick) for name, signal in signals.items()}
+                yield Trace(lines, start, last_tick, self.timebase)
+                start = last_tick
         if origin is None:
             raise self.refuse(
                 "it has no timestamps, so it holds no waveform. Run the simulation for longer, "
                 "or save it again"
             )
         lines = {name: signal.take(LAST_TICK) for name, signal in signals.items()}
-        yield Trace(lines, position, last + 1, self.timebase)
+        yield Trace(lines, start, last_tick + 1, self.timebase)
+
         for signal in signals.values():
             for note in signal.notes():
                 self.note(note)
-            for doubt in signal.doubts(signals.values(), last):
-                self.mark_uncertain(doubt)
+            for reason in signal.uncertainties(signals.values(), last_tick):
+                self.mark_uncertain(reason)
+
+    def _choose_timebase(self, given_rate: float | None) -> None:
+        """Decide what a timestamp means and how exact it is, which depends on who wrote it."""
+        tick = self._header.tick
+        stated_rate = None if given_rate else self._header.sample_rate
+        if stated_rate and stated_rate * tick <= 1:
+            # The timestamps are rounded sample times. Turning them back into samples undoes that.
+            self._time_scale = stated_rate * tick
+        self.timebase = Timebase(tick / self._time_scale, uncertainty=1 if stated_rate else 0)
+
+        is_from_ila = self._is_from_ila()
+        has_no_timescale = tick == 1
+        is_exact_or_stated = stated_rate or self._header.is_from_simulator
+        if given_rate and (is_from_ila or has_no_timescale):
+            self.use_rate(given_rate)
+            self.note("each unit of its times is taken as one sample")
+        elif is_from_ila:
+            self.rate_problem = (
+                "it is from an ILA, whose times count samples and which states no rate"
+            )
+        elif has_no_timescale:
+            self.untimed = "its timescale is 1 s, which a simulator writes when none is set"
+            self.note(
+                f"{self.untimed}, so its times mean nothing. Set one, like `timescale 1ns/1ps, "
+                "and dump it again"
+            )
+        elif given_rate or not is_exact_or_stated:
+            estimate = PeriodEstimate(tick)
+            estimate.add(np.diff(next(self._changes()).times))
+            self.timebase = estimate.timebase(given_rate)
+
+    def _is_from_ila(self) -> bool:
+        """Return whether Vivado's logic analyzer wrote the dump. It calls each sample 1 ps.
+
+        Vivado's simulator writes the same header, so only the length tells them apart.
+        """
+        if self._header.tick != PICOSECOND or not self._header.is_from_vivado:
+            return False
+        return all(changes.times.max(initial=0) <= _DEEPEST_ILA for changes in self._changes())
 
     def _find_first_levels(self, signals: list[Signal]) -> None:
         """Read ahead, because a line counts as having had its first known level from the start."""
@@ -179,16 +126,16 @@ class ValueChangeDump(Capture):
             if not signals:
                 break
 
-    def _split(self) -> tuple[bytes, Iterator[bytes]]:
-        """The header, and the blocks of the body."""
-        blocks, header = self._text.blocks(), b""
+    def _header_and_body(self) -> tuple[bytes, Iterator[bytes]]:
+        """Read the header. Return it, and an iterator over the blocks of the rest of the file."""
+        blocks = self._text.blocks()
+        head = b""
         for block in blocks:
-            searched, header = max(len(header) - 64, 0), header + block
-            if end := re.compile(rb"\$enddefinitions\s+\$end").search(header, searched):
-                return header[: end.start()], (
-                    each for part in ([header[end.end() :]], blocks) for each in part
-                )
-            if len(header) > MAX_HEADER_BYTES:
+            search_from = max(len(head) - _SEARCH_OVERLAP, 0)
+            head += block
+            if end := _END_OF_HEADER.search(head, search_from):
+                return head[: end.start()], chain([head[end.end() :]], blocks)
+            if len(head) > MAX_HEADER_BYTES:
                 break
         raise self.refuse(
             "its header has no $enddefinitions within 32 MB, so it is cut short or no VCD; "
@@ -196,4 +143,5 @@ class ValueChangeDump(Capture):
         )
 
     def _changes(self) -> Iterator[Changes]:
-        return BodyReader(self, self._codes, self._samples_per_tick).changes(self._split()[1])
+        _, body = self._header_and_body()
+        return BodyReader(self, self._header.codes, self._time_scale).changes(body)

@@ -1,4 +1,8 @@
-"""One bit of a value change dump as a logic line, and what its x and z values mean for its role."""
+"""Turns one bit of a value change dump into a logic line, for `vcd.ValueChangeDump`.
+
+A simulated signal can also be x (unknown) or z (not driven). Whether that matters depends on the
+line's role, so this module also decides when it makes the capture uncertain.
+"""
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
@@ -18,6 +22,7 @@ _DATA_LINES = ("mosi", "miso")
 # While one of these lines moves, a frame is under way.
 _TRAFFIC_LINES = ("scl", "clk")
 _NEEDED_IN_A_FRAME = ("scl", "sda", "clk", "cs", "en")
+# A clock has two edges for each bit.
 _EDGES_OF_A_BYTE = 16
 # A simulator may show one glitch within a timestamp. With this many edges there, traffic was lost.
 _EDGES_OF_TWO_PULSES = 4
@@ -37,18 +42,21 @@ class _LineBuilder:
         self._levels = np.append(self._levels, levels)
 
     def take(self, end: int) -> Line:
-        """Return the part before tick `end`. The rest waits, as the next block may have more changes at `end`."""
+        """Return the part before tick `end`, and keep the rest for the next call."""
         count = int(self._ticks.searchsorted(end))
-        self._count_edges_at_once(self._ticks[:count], self._levels[:count])
-        line = line_from_levels(self._level, self._ticks[:count], self._levels[:count]).between(
-            1, LAST_TICK
-        )
-        self._ticks, self._levels = self._ticks[count:], self._levels[count:]
+        ticks, self._ticks = np.split(self._ticks, [count])
+        levels, self._levels = np.split(self._levels, [count])
+        self._count_edges_at_once(ticks, levels)
+        # Starting at 1 folds the changes at tick 0 into the initial level.
+        line = line_from_levels(self._level, ticks, levels).between(1, LAST_TICK)
         self._level = line.final
         return line
 
     def _count_edges_at_once(self, ticks: Ticks, levels: Ticks) -> None:
-        """Only the last level at a tick is kept. At tick 0, a simulator is still settling."""
+        """Count the edges that share a tick, as all but the last level there are lost.
+
+        Tick 0 is left out, because a simulator is still settling then.
+        """
         if not (ticks[1:] == ticks[:-1]).any():
             return
         is_edge = np.diff(levels, prepend=self._level) != 0
@@ -57,9 +65,14 @@ class _LineBuilder:
 
 
 class Signal:
-    """Follows one bit through the blocks of a dump. While it is x or z, its line keeps the last level.
+    """Follows one bit through the blocks of a dump. During x or z, its line keeps the last level.
 
-    `name` is what the reader was asked to call the line: a role, or anything else for a conversion or a survey.
+    Args:
+        name: The name of the line. It is a role, except in a conversion or a survey of channels.
+        channel: The channel that the bit is.
+        code: The identifier code of the bit's signal.
+        bit: The number of the bit in the signal, from the right.
+        is_parts_role: Whether `name` is a role of the part that the capture is read for.
     """
 
     def __init__(
@@ -73,6 +86,7 @@ class Signal:
         self._line = _LineBuilder(0)
         self._undefined = _LineBuilder(1) if name in _DATA_LINES else None
         self._first_level_at: int | None = None
+        # How often the signal went x or z after it first had a level, and when it first did.
         self._times_lost = 0
         self._first_lost_at = LAST_TICK
         self._first_edges: Ticks = NO_TICKS
@@ -109,25 +123,33 @@ class Signal:
         return line
 
     def notes(self) -> Iterator[str]:
-        """After the last block, say whether glitches were left out."""
+        """Yield a note if glitches were left out. Call this after the last block."""
         if self._role and 1 < self._line.most_edges_at_once < _EDGES_OF_TWO_PULSES:
-            yield f"{self._channel.name} has glitches of no length, within one timestamp, which are left out"
+            name = self._channel.name
+            yield f"{name} has glitches of no length, within one timestamp, which are left out"
 
-    def doubts(self, signals: Collection["Signal"], last_tick: int) -> Iterator[str]:
-        """After the last block, say where this line's level was not known. `signals` are all that were read.
+    def uncertainties(self, signals: Collection["Signal"], last_tick: int) -> Iterator[str]:
+        """Yield the reasons why this line's level was unknown. Call this after the last block.
 
-        An x at `last_tick`, as a final $dumpoff writes it, lasts no time and hides nothing.
+        Args:
+            signals: All signals that were read together with this one.
+            last_tick: The dump's last tick. An x there, as a final $dumpoff writes it, lasts no
+                time and hides nothing.
         """
         name = self._channel.name
         edges = self._line.most_edges_at_once
         if edges >= _EDGES_OF_TWO_PULSES:
-            yield f"{name} has {edges} edges at one timestamp, so timestamps are missing or the timescale is too coarse"
+            yield (
+                f"{name} has {edges} edges at one timestamp, "
+                "so timestamps are missing or the timescale is too coarse"
+            )
+        if self._undefined:
+            return  # The SPI decoder judges the x and z of a data line.
+
         if self._first_level_at is None:
             # A wire with no role is one that a conversion takes and nothing uses.
-            if self._role and not self._undefined:
+            if self._role:
                 yield f"{name} is x or z throughout"
-        elif self._undefined:
-            return
         elif self._first_lost_at < last_tick:
             times = "times" if self._times_lost > 1 else "time"
             yield f"{name} is x or z {self._times_lost} {times} after it had a level"
@@ -141,6 +163,7 @@ class Signal:
         return self._has_role and self._role in _TRAFFIC_LINES and edges_before >= _EDGES_OF_A_BYTE
 
     def _values(self, changes: Changes) -> tuple[Ticks, Ticks, Mask]:
+        """Return the ticks and values of this bit's changes, and which of the values are 0 or 1."""
         ticks, values = changes.of(self._code, self._bit)
         if self._role in _PULLED_UP:
             values[values == RELEASED] = HIGH

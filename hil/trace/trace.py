@@ -215,7 +215,7 @@ class Trace:
         return sum(len(line.edges) for line in self.lines.values())
 
     def only(self, names: Iterable[str]) -> "Trace":
-        """Return a trace with just the lines in `names`, in that order. Unknown names are ignored."""
+        """Return a trace with just the lines in `names`, in that order, ignoring unknown names."""
         return replace(self, lines={name: self.lines[name] for name in names if name in self.lines})
 
     def without_samples(self) -> "Trace":
