@@ -10,8 +10,7 @@ from hil.verdict.limit import Limit
 
 
 class Oracle(ABC):
-    """Follows what a `Scenario` does to a chip, and says which currents and voltages the chip may
-    then show.
+    """Tracks what a `Scenario` does to a chip, and says what the chip may then show.
 
     Write an oracle from the datasheet, without reading the emulator's model, so that each checks
     the other. This class tracks the chip's surroundings. A subclass adds the chip's own state, such
@@ -88,11 +87,11 @@ class Oracle(ABC):
             return {}
         steady = {}
         for node, limits in self.voltages().items():
-            is_certain = (
-                len(limits) == 1 and limits[0].min is not None and limits[0].max is not None
-            )
-            if node in self.regulated and is_certain:
-                steady[node] = limits[0]
+            if node not in self.regulated or len(limits) != 1:
+                continue
+            [limit] = limits
+            if limit.min is not None and limit.max is not None:
+                steady[node] = limit
         return steady
 
     def up_to(self, amperes: float) -> Limit:
@@ -104,7 +103,5 @@ class Oracle(ABC):
         return protected_output(self.sheet)
 
     def not_above_protection(self) -> Limit:
-        """Return the limit for an output that may be anywhere up to its over-voltage
-        protection.
-        """
+        """Return the limit for an output that may be anywhere up to over-voltage protection."""
         return Limit(None, self.protected().max, "V")

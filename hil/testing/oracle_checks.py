@@ -69,9 +69,8 @@ def checking_peaks(
 
     for sink in sinks:
         after = _span(oracle, sink, is_chopped())
-        _expect_no_overshoot(
-            bench, sink, seen[sink].highest, max(before[sink].most, after.most), quiet
-        )
+        most = max(before[sink].most, after.most)
+        _expect_no_overshoot(bench, sink, seen[sink].highest, most, quiet)
         least = min(before[sink].least, after.least)
         if least > 0:
             dip = _OVERSHOOT if quiet else _SINK_DIP
@@ -85,12 +84,10 @@ def checking_peaks(
         for rail, limit in oracle.steady_voltages().items():
             if rails.get(rail) == limit:
                 swing = limit.widened(_RAIL_SWING * abs(limit.high))
-                bench.expect(
-                    Measurement(seen[rail].lowest, unit="V"), swing, f"{rail} at its lowest"
-                )
-                bench.expect(
-                    Measurement(seen[rail].highest, unit="V"), swing, f"{rail} at its highest"
-                )
+                lowest = Measurement(seen[rail].lowest, unit="V")
+                highest = Measurement(seen[rail].highest, unit="V")
+                bench.expect(lowest, swing, f"{rail} at its lowest")
+                bench.expect(highest, swing, f"{rail} at its highest")
 
 
 def _span(oracle: Oracle, sink: str, is_chopped: bool) -> _Span:

@@ -137,7 +137,7 @@ class RequirementResult:
         if not entry or entry.supply is None or entry.temperature is None:
             return ""
         result = next(
-            result for result in self.results if any(each is entry for each in result.entries)
+            result for result in self.results if any(other is entry for other in result.entries)
         )
         return result.condition.words(entry.supply, entry.temperature)
 
@@ -179,13 +179,13 @@ def rows_of(
     sheet: Datasheet, results: Sequence[Result], collected: dict[tuple[str, str], int]
 ) -> list[RequirementResult]:
     """Group a part's results by requirement. `collected` counts tests by part and requirement."""
-    own: dict[str, list[Result]] = {key: [] for key in sheet.requirements}
+    by_key: dict[str, list[Result]] = {key: [] for key in sheet.requirements}
     for result in results:
         if result.part == sheet.part and result.requirement:
-            own[result.requirement].append(result)
+            by_key[result.requirement].append(result)
     return [
-        RequirementResult(sheet.requirement(key), own[key], collected.get((sheet.part, key), 0))
-        for key in own
+        RequirementResult(sheet.requirement(key), by_key[key], collected.get((sheet.part, key), 0))
+        for key in by_key
     ]
 
 
@@ -225,8 +225,8 @@ def unobserved_parts(results: Sequence[Result]) -> list[str]:
     claimed = {result.part for result in results if result.requirement}
     return [
         part
-        for part, own in by_part.items()
-        if part in claimed and part_outcome([], own) in unobserved
+        for part, part_results in by_part.items()
+        if part in claimed and part_outcome([], part_results) in unobserved
     ]
 
 

@@ -1,6 +1,4 @@
-"""The base class of a scenario: the things that can be done to a chip, each checked against an
-oracle.
-"""
+"""The base class of a scenario: the actions on a chip, each checked against an oracle."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -95,10 +93,10 @@ class Scenario(ABC):
 
     @abstractmethod
     def light(self, draw: Random) -> None:
-        """Bring a cool chip with good LED strings from any state to a known state with every output
-        on.
+        """Bring the chip from any state to a known one with every output on.
 
-        Any random choice must come from `draw`, so that a run can be repeated.
+        The chip is cool and its LED strings are good. Any random choice must come from `draw`,
+        so that a run can be repeated.
         """
 
     def check_the_rest(self) -> None:  # noqa: B027
@@ -116,8 +114,9 @@ class Scenario(ABC):
 
     @classmethod
     def rounds(cls, sheet: Datasheet) -> float:
-        """Return how many times `pairwise_walk` tries each pair of actions, over all the conditions
-        of its test.
+        """Return how many times `pairwise_walk` tries each pair of actions on the part `sheet`.
+
+        The tries are divided among the conditions of the test.
         """
         return 2
 
@@ -154,8 +153,7 @@ class Scenario(ABC):
 
     @contextmanager
     def step(self, description: str, quiet: bool = False, flashes: bool = False) -> Iterator[None]:
-        """Check the whole chip against the oracle after the block, which must do the same thing to
-        both.
+        """Run a block that does the same thing to the chip and the oracle, and compare the two.
 
         During the block, no sink may be brighter than it is before or after, and no other output
         may drop out.
@@ -278,9 +276,7 @@ class Scenario(ABC):
 
     @action()
     def make_healthy(self, draw: Random) -> None:
-        """Remove the heat and every LED fault, and send no command, to show how the chip recovers
-        by itself.
-        """
+        """Remove the heat and every LED fault. No command is sent to help the chip recover."""
         self.cool_down()
         faulty = [
             sink for sink, state in self.oracle.leds.items() if state in (Led.OPEN, Led.SHORT)

@@ -32,15 +32,16 @@ def pairwise_walk(scenario_class: type[Scenario], bench: Bench) -> None:
     __tracebackhide__ = True
     condition = bench.condition
     numbered = list(enumerate(_pairs(scenario_class, bench)))
-    share = numbered[condition.index :: condition.count]
-    for power_cycle, first in enumerate(range(0, len(share), _PAIRS_PER_POWER_CYCLE)):
+    own_pairs = numbered[condition.index :: condition.count]
+    for power_cycle, first in enumerate(range(0, len(own_pairs), _PAIRS_PER_POWER_CYCLE)):
         with bench.fresh() as chip:
             scenario = scenario_class(bench, chip)
-            for number, pair in share[first : first + _PAIRS_PER_POWER_CYCLE]:
+            for number, pair in own_pairs[first : first + _PAIRS_PER_POWER_CYCLE]:
                 draw = Random(number)
                 # For every other pair, an emulated chip is left for a minute in each state on the
                 # way.
-                scenario.dwells = bench.is_fast and number // condition.count % 2 == 1
+                position = number // condition.count
+                scenario.dwells = bench.is_fast and position % 2 == 1
                 # After every other power cycle, the first pair meets the chip unlit, just as it was
                 # powered.
                 if scenario.history or power_cycle % 2 == 1:
@@ -56,9 +57,9 @@ def _pairs(scenario_class: type[Scenario], bench: Bench) -> Sequence[tuple[str, 
         return list(zip(names, [*names[1:], names[0]], strict=True))
     every_pair = list(product(names, repeat=2))
     rounds = scenario_class.rounds(bench.datasheet)
-    return Random(0).sample(
-        every_pair, round(rounds * len(every_pair)), counts=[ceil(rounds)] * len(every_pair)
-    )
+    # Shuffle that many copies of each pair, with a fixed seed. `rounds` may be a fraction.
+    copies = [ceil(rounds)] * len(every_pair)
+    return Random(0).sample(every_pair, round(rounds * len(every_pair)), counts=copies)
 
 
 def random_walk(scenario_class: type[Scenario], bench: Bench) -> None:

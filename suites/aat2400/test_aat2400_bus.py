@@ -80,9 +80,10 @@ def test_each_sink_has_its_own_switch_and_dot(bench, chip):
     dots = {sink: 255 - 15 * place for place, sink in enumerate(sheet.sinks)}
     chip.turn_on()
     chip.set_dot(dots)
-    # Over these patterns every sink is both on and off, and no two are always alike.
+    # Each pattern lights the sinks whose number has one bit set. So every sink is both on and
+    # off, and no two sinks are always alike.
     for bit in range(5):
-        lit = [sink for place, sink in enumerate(sheet.sinks, 1) if place >> bit & 1]
+        lit = [sink for number, sink in enumerate(sheet.sinks, 1) if (number >> bit) & 1]
         chip.set_channels(lit)
         for sink, current in bench.currents().items():
             if sink in lit:

@@ -77,12 +77,12 @@ def test_each_fault_shows_in_its_register_whatever_the_mask(bench, fault):
 def test_many_faults_show_at_once(bench, chip):
     sinks = list(bench.datasheet.sinks)
     turn = bench.condition.index
-    faulty = {sink: [*FAULTS, ""][(place + turn) % 3] for place, sink in enumerate(sinks)}
-    faulty = {
-        sink: fault
-        for sink, fault in faulty.items()
-        if fault and bench.can_set_led(sink, FAULTS[fault])
-    }
+    faulty = {}
+    for index, sink in enumerate(sinks):
+        # The strings are open, shorted and good in turn. Each condition shifts the pattern.
+        fault = ("open", "short", None)[(index + turn) % 3]
+        if fault and bench.can_set_led(sink, FAULTS[fault]):
+            faulty[sink] = fault
     chip.turn_on()
     for sink, fault in faulty.items():
         bench.set_led(sink, FAULTS[fault])
@@ -121,7 +121,7 @@ def test_no_fault_hides_another(bench, chip):
     sinks = list(bench.datasheet.sinks)
     turn = bench.condition.index
     chosen = (sinks[0], sinks[1 + turn % (len(sinks) - 2)], sinks[-1])
-    faulty = {sink: [*FAULTS][(place + turn) % 2] for place, sink in enumerate(chosen)}
+    faulty = {sink: ("open", "short")[(index + turn) % 2] for index, sink in enumerate(chosen)}
     chip.turn_on()
     chip.set_reporting(dict.fromkeys(sinks, "none") | dict.fromkeys(faulty, "both"))
     for count, (sink, fault) in enumerate(faulty.items(), 1):
@@ -215,12 +215,11 @@ def test_a_short_is_flagged_within_a_millisecond_of_conduction(bench, chip):
     # The flag may flicker at first, so it is its last change in the pulse that counts.
     active = fault.between(begins[0], end - round(10e-6 / trace.timebase.seconds(1)))
     bench.expect_equal(not active.final, True, "FAULT active as the pulse ends")
-    elapsed = trace.timebase.seconds(int(active.edges[-1]) - begins[0]) if len(active.edges) else 0
-    bench.expect(
-        Measurement(elapsed, trace.timebase.resolution, "s"),
-        bench.datasheet.limit("short-time"),
-        "time to FAULT",
-    )
+    elapsed = 0
+    if len(active.edges):
+        elapsed = trace.timebase.seconds(int(active.edges[-1]) - begins[0])
+    measured = Measurement(elapsed, trace.timebase.resolution, "s")
+    bench.expect(measured, bench.datasheet.limit("short-time"), "time to FAULT")
 
 
 @requirement("aat2400.short-time")
@@ -259,7 +258,9 @@ def test_a_sink_that_is_switched_off_and_tied_off_raises_no_fault(bench, chip):
     sheet = bench.datasheet
     unused = bench.condition.sink
     chip.turn_on()
-    usual = bench.voltage(sheet.output) if sheet.output and bench.has(Capability.VOLTAGE) else None
+    usual = None
+    if sheet.output and bench.has(Capability.VOLTAGE):
+        usual = bench.voltage(sheet.output)
     chip.set_reporting(dict.fromkeys(sheet.sinks, "both"))
     chip.set_channels(set(sheet.sinks) - {unused})
     bench.set_led(unused, Led.UNUSED)

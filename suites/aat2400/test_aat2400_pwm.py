@@ -130,16 +130,18 @@ def test_no_frame_is_lost_while_the_bus_is_busy(bench, chip):
     began = bench.trace().end
     half = round(chip.frame_period / 20, 6)
     last = bench.datasheet.register(f"GS{sink_number(list(bench.datasheet.sinks)[-1])}_LSB").address
-    for head in (chip.address, chip.address | 1, chip.address ^ 2):
-        bench.spi(bytes([head, last, 1000 & 0xFF]), SpiTiming(half, half, half))
+    slow = SpiTiming(before=half, after=half, data_setup=half)
+    # These are a write of the same value, a read, and a write to another device.
+    for address_byte in (chip.address, chip.address | 1, chip.address ^ 2):
+        bench.spi(bytes([address_byte, last, 1000 & 0xFF]), slow)
     bench.wait(chip.frame_period)
     trace = bench.trace()
-    first, *_, final = frames = [tick for tick in trace["vsync"].rises.tolist() if tick > began]
+    frames = [tick for tick in trace["vsync"].rises.tolist() if tick > began]
+    first, *_, final = frames
     for sink in probed_sinks(bench):
         edges = len(trace[sink].between(first, final).edges)
-        bench.expect(
-            Measurement(edges / 2 - len(frames) + 1), Limit(0, 0), f"{sink}, pulses gained or lost"
-        )
+        extra_pulses = edges / 2 - (len(frames) - 1)
+        bench.expect(Measurement(extra_pulses), Limit(0, 0), f"{sink}, pulses gained or lost")
 
 
 @requirement("aat2400.delay")
@@ -241,13 +243,8 @@ def test_the_pll_locks_at_the_ends_of_its_range(bench, side):
         high = round(period / 10, 6)
         return pattern("vsync", [(0, period - high), (1, high)])
 
-    expect_at_the_edge(
-        bench,
-        "vsync.frequency",
-        period_limit(bench.datasheet.limit("vsync.frequency")),
-        side,
-        frame,
-    )
+    periods = period_limit(bench.datasheet.limit("vsync.frequency"))
+    expect_at_the_edge(bench, "vsync.frequency", periods, side, frame)
 
 
 @requirement("aat2400.vsync.frequency")
@@ -255,7 +252,7 @@ def test_the_pll_locks_at_the_ends_of_its_range(bench, side):
 def test_the_pll_follows_from_one_end_of_its_range_to_the_other(bench, chip):
     span = bench.datasheet.limit("vsync.frequency")
     sinks = probed_sinks(bench)
-    bench.allow("vsync.frequency")  # The frame between two rates is neither's.
+    bench.allow("vsync.frequency")  # The frame between two frequencies may be illegal.
     chip.enable()
     chip.set_gray_scale(dict.fromkeys(sinks, COUNTS // 2))
     chip.set_channels(sinks)

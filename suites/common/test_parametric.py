@@ -3,7 +3,7 @@
 A method in datasheet.toml has a `kind`. `KINDS`, at the end, gives the function that tests it.
 """
 
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -30,7 +30,8 @@ POINTS_A_CYCLE = 160
 @conditions(start=False)
 def test_the_row_holds(bench, hil_row):
     method = hil_row.method
-    for state in ("off", "lit") if method.state == "any" else (method.state,):
+    states = ("off", "lit") if method.state == "any" else (method.state,)
+    for state in states:
         KINDS[method.kind](bench, hil_row, replace(method, state=state))
 
 
@@ -81,6 +82,14 @@ def meter_for(bench, pin, unit):
     return Capability.CURRENT if pin in bench.datasheet.sinks else Capability.SUPPLY_CURRENT
 
 
+def driven_against(chip, pin, forced, method):
+    """Return a context in which the chip drives an output against its load, if the method asks."""
+    if method.state != "driving":
+        return nullcontext()
+    # A negative current is drawn out of the pin, so the chip must drive it high.
+    return chip.driving(pin, 1 if forced.value < 0 else 0)
+
+
 def expect_value(bench, row, method):
     """Test a voltage or a current on each pin. A forced pin is measured by its own source."""
     limit = bench.datasheet.judged_limit(row.key)
@@ -89,8 +98,7 @@ def expect_value(bench, row, method):
     with prepared(bench, method, *meters) as chip:
         for pin in method.pins:
             for forced in method.at or [None]:
-                is_driven = method.state == "driving"
-                with chip.driving(pin if is_driven else "", int(is_driven and forced.value < 0)):
+                with driven_against(chip, pin, forced, method):
                     if forced:
                         force(bench, pin, forced)
                     measured = measure(pin)

@@ -49,9 +49,8 @@ def test_an_open_string_holds_the_output_at_the_threshold(bench, chip):
     output = open_a_string(bench, chip)
     bench.expect(bench.voltage(output), protected_output(bench.datasheet), "mean output")
     if bench.has(Capability.SCOPE):
-        bench.expect(
-            swing_at_the_pin(bench, output)[0], bench.datasheet.limit("ovp-threshold"), "threshold"
-        )
+        highest, _ = swing_at_the_pin(bench, output)
+        bench.expect(highest, bench.datasheet.limit("ovp-threshold"), "threshold")
 
 
 @requirement("*.ovp-threshold")
@@ -66,11 +65,8 @@ def test_a_start_into_an_open_string_does_not_pass_the_threshold(bench, chip):
         chip.turn_on()
     most = Limit(None, sheet.limit("ovp-threshold").max * sheet.ovp_ratio, "V")
     peaks = seen[output]
-    bench.expect(
-        Measurement(peaks.highest, peaks.noise + peaks.accuracy * peaks.highest, "V"),
-        most,
-        "the output at its highest",
-    )
+    highest = Measurement(peaks.highest, peaks.noise + peaks.accuracy * peaks.highest, "V")
+    bench.expect(highest, most, "the output at its highest")
 
 
 @requirement("*.ovp-hysteresis")
@@ -79,7 +75,7 @@ def test_switching_resumes_below_the_threshold(bench, chip):
     chip.turn_on()
     bench.set_led(next(iter(bench.datasheet.sinks)), Led.OPEN)
     bench.settle()
-    swing = swing_at_the_pin(bench, bench.datasheet.ovp_output)[1]
+    _, swing = swing_at_the_pin(bench, bench.datasheet.ovp_output)
     bench.expect(swing, bench.datasheet.limit("ovp-hysteresis"), "hysteresis")
 
 
