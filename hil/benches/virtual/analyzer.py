@@ -1,6 +1,11 @@
-"""The simulation's end of the analyzer: it sends the pins to the stand-in process as runs of samples."""
+"""The virtual rig's logic analyzer, which turns the chip's lines into runs of samples.
+
+The rig starts `standin.py` in place of sigrok-cli. This module sends it the runs over a loopback
+socket, and it expands them into the samples that sigrok-cli would print.
+"""
 
 import contextlib
+import math
 import select
 import socket
 import sys
@@ -14,12 +19,13 @@ from hil.benches.virtual.simulation import Simulation
 from hil.trace.quantity import parse
 from hil.trace.trace import Line
 
+# A run is `count` equal samples. Bit n of `word` is the level of channel n.
 _RUN = np.dtype([("count", "<u4"), ("word", "<u4")])
 _LEAST_CLOCKS = 46  # The edges of a frame of three bytes.
 
 
 class VirtualAnalyzer:
-    """It takes one stand-in after another, as the analyzer is started again."""
+    """Feeds one stand-in process at a time. `command` is the command line that starts one."""
 
     def __init__(self, table: AnalyzerTable, simulation: Simulation) -> None:
         self._simulation = simulation
@@ -38,7 +44,20 @@ class VirtualAnalyzer:
         ]
 
     def send(self, lines: Mapping[str, Line], start: int, end: int) -> None:
-        """Pass on the lines from nanosecond `start` to `end`. Until the stand-in connects, they are lost."""
+        """Send the lines from nanosecond `start` to `end`. They are lost if nothing is connected."""
+        self._update_link(start, end)
+        if not self._link:
+            return
+        probed = {name: line for name, line in lines.items() if name in self._channels}
+        for clock in ("scl", "clk"):
+            if clock in probed:
+                probed[clock] = self._with_spikes(probed[clock])
+        runs = self._encode(probed, start, end)
+        with contextlib.suppress(OSError):
+            self._link.sendall(runs)
+
+    def _update_link(self, start: int, end: int) -> None:
+        """Hang up if a simulated failure is due, and accept a stand-in that is waiting."""
         simulation = self._simulation
         if simulation.has_come(simulation.analyzer_stops_after, end):
             self.close()
@@ -47,54 +66,53 @@ class VirtualAnalyzer:
         ):
             self._link.close()
             self._link = None
-        if (
-            not self._link
-            and self._listener.fileno() >= 0
-            and select.select([self._listener], [], [], 0)[0]
-        ):
+
+        is_listening = self._listener.fileno() >= 0
+        if self._link or not is_listening:
+            return
+        waiting, _, _ = select.select([self._listener], [], [], 0)
+        if waiting:
             self._link = self._listener.accept()[0]
             self._link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             self._link.settimeout(30)
             self._connected_at = start
-        if not self._link:
-            return
-        probed = {name: line for name, line in lines.items() if name in self._channels}
-        probed |= {
-            clock: self._with_spikes(probed[clock]) for clock in ("scl", "clk") if clock in probed
-        }
-        moving = [line.edges for line in probed.values() if len(line.edges)]
-        ticks = np.unique(np.concatenate([[start], *moving]))
-        words = np.full(
-            len(ticks), sum(line.initial << self._channels[name] for name, line in probed.items())
-        )
-        for name, line in probed.items():
+
+    def _encode(self, lines: Mapping[str, Line], start: int, end: int) -> bytes:
+        """Return the lines as runs. A new run begins at endpoint edge of any line.
+
+        At 1 MHz from 0 to 5 us, a rise of channel 1 at 2 us gives (2, 0b00) and (3, 0b10).
+        """
+        edges = [line.edges for line in lines.values() if len(line.edges)]
+        run_starts = np.unique(np.concatenate([[start], *edges]))
+        first_word = sum(line.initial << self._channels[name] for name, line in lines.items())
+        words = np.full(len(run_starts), first_word)
+        for name, line in lines.items():
             if len(line.edges):
-                words ^= (line.at(ticks) ^ line.initial) << self._channels[name]
-        runs = np.empty(len(ticks), _RUN)
-        seconds, nanoseconds = np.divmod(np.append(ticks, end), 10**9)
-        runs["count"], runs["word"] = (
-            np.diff(seconds * self._rate - (-nanoseconds * self._rate // 10**9)),
-            words,
-        )
-        with contextlib.suppress(OSError):
-            self._link.sendall(runs.tobytes())
+                words ^= (line.at(run_starts) ^ line.initial) << self._channels[name]
+
+        # Round endpoint time up to a sample. Whole seconds are split off so that int64 cannot
+        # overflow.
+        seconds, nanoseconds = np.divmod(np.append(run_starts, end), 10**9)
+        first_samples = seconds * self._rate - (-nanoseconds * self._rate // 10**9)
+        runs = np.empty(len(run_starts), _RUN)
+        runs["count"] = np.diff(first_samples)
+        runs["word"] = words
+        return runs.tobytes()
 
     def _with_spikes(self, clock: Line) -> Line:
-        """Crosstalk that only the analyzer sees, for one sample."""
-        self._frames += len(clock.edges) > _LEAST_CLOCKS
-        if (
-            len(clock.edges) <= _LEAST_CLOCKS
-            or not self._simulation.spike_every
-            or self._frames % self._simulation.spike_every
-        ):
+        """Add a one-sample spike to every nth frame's clock. Only the analyzer sees it."""
+        if len(clock.edges) <= _LEAST_CLOCKS:
+            return clock
+        self._frames += 1
+        spike_every = self._simulation.spike_every
+        if not spike_every or self._frames % spike_every != 0:
             return clock
         middle = (clock.edges[6] + clock.edges[7]) // 2
-        return Line(
-            clock.initial, np.insert(clock.edges, 7, [middle, middle + -(-(10**9) // self._rate)])
-        )
+        sample_period = math.ceil(10**9 / self._rate)
+        return Line(clock.initial, np.insert(clock.edges, 7, [middle, middle + sample_period]))
 
     def close(self) -> None:
         """Hang up, which the stand-in reports as a capture that ended early."""
-        for each in filter(None, (self._link, self._listener)):
-            each.close()
+        for endpoint in filter(None, (self._link, self._listener)):
+            endpoint.close()
         self._link = None

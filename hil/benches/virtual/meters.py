@@ -1,4 +1,4 @@
-"""Simulated meters, with their ranges' shunts, the clipping of peaks, and the mains' hum."""
+"""The virtual rig's multimeters, with range-dependent shunts, clipping of peaks, and mains hum."""
 
 import math
 from collections.abc import Callable
@@ -9,14 +9,23 @@ from hil.chips.models.clock import Clock
 from hil.trace.trace import nanoseconds
 
 _FUNCTION = r"(CURR|VOLT):DC"
-_OVER_RANGE = 1.2
-_HUM = 0.002  # Of the range.
+_OVER_RANGE = 1.2  # The input clips at this multiple of the range.
+_HUM = 0.002  # The amplitude of the hum as a fraction of the range. It is our assumption.
+_OVERLOAD_READING = 9.9e37  # SCPI's number for infinity.
 
 
 class VirtualMeter(Instrument):
-    """Keysight's 34465A. It integrates `value` as time passes, and reads high by `gain_error`.
+    """A Keysight 34465A, and the base of the other meters.
 
-    `shunts` are the ohms of each current range. Few are from datasheets: most are from memory, and on the high side.
+    A reading takes virtual time. While `remaining` is not zero, the `World` averages `value` and
+    passes the result to `integrate`.
+
+    Attributes:
+        shunts: The ohms of each current range. Few are from datasheets; most are high estimates.
+        cycles: The integration times that it accepts, in power line cycles.
+        apertures: The shortest and longest integration time in seconds, or None for no aperture.
+        gain_error: The fraction by which it reads high.
+        remaining: The nanoseconds until the current reading is complete.
     """
 
     identity = "Keysight Technologies,34465A,#,A.03.01"
@@ -40,7 +49,9 @@ class VirtualMeter(Instrument):
         self.readings_left: int | None = None
         self.remaining = 0
         # As autoranging left it, after a reading of nothing.
-        self._function, self._range, self._seconds = "CURR", min(self.shunts), 0.2
+        self._function = "CURR"
+        self._range = min(self.shunts)
+        self._seconds = 0.2
         self._total = 0.0
         super().__init__(clock)
 
@@ -50,34 +61,45 @@ class VirtualMeter(Instrument):
         return self.shunts[self._range] if self._function == "CURR" else min(self.shunts.values())
 
     def commands(self) -> Commands:
-        return {
+        commands: dict[str, Callable[..., None]] = {
             rf"CONF:{_FUNCTION} {NUMBER}": self._configure,
             rf"{_FUNCTION}:RANG {NUMBER}": self._set_range,
             rf"{_FUNCTION}:NPLC {NUMBER}": self._set_cycles,
-            **({rf"{_FUNCTION}:APER {NUMBER}": self._set_aperture} if self.apertures else {}),
             r"READ\?": self._begin,
             r"\*CLS": nothing,
         }
+        if self.apertures:
+            commands[rf"{_FUNCTION}:APER {NUMBER}"] = self._set_aperture
+        return commands
 
     def value(self) -> float:
-        """What its converter gets at this moment."""
-        most = _OVER_RANGE * self._range
-        return min(max(self.inputs.get(self._function, float)(), -most), most)
+        """Return the input at this moment, clipped to the range."""
+        read = self.inputs.get(self._function)
+        if read is None:
+            return 0.0
+        full_scale = _OVER_RANGE * self._range
+        return min(max(read(), -full_scale), full_scale)
 
     def integrate(self, mean: float, duration: int) -> None:
-        """Add a stretch with this mean to the reading under way, and answer once it is whole."""
+        """Add `duration` nanoseconds at `mean` to the reading, and answer if it is complete."""
         self._total += mean * duration
         self.remaining -= duration
         if self.remaining:
             return
-        mean, turn = self._total / nanoseconds(self._seconds), 2 * math.pi * self.mains
-        now = self.clock.now * 1e-9
-        hum = (math.cos(turn * (now - self._seconds)) - math.cos(turn * now)) / (
-            turn * self._seconds
-        )
-        is_overloaded = abs(mean) > 0.999 * _OVER_RANGE * self._range
-        reading = round((1 + self.gain_error) * mean / self._range + _HUM * hum, 7) * self._range
-        self.answer(f"{9.9e37 if is_overloaded else reading:+.8E}")
+        mean = self._total / nanoseconds(self._seconds)
+        if abs(mean) > 0.999 * _OVER_RANGE * self._range:
+            reading = _OVERLOAD_READING
+        else:
+            fraction = (1 + self.gain_error) * mean / self._range + _HUM * self._mean_hum()
+            reading = round(fraction, 7) * self._range
+        self.answer(f"{reading:+.8E}")
+
+    def _mean_hum(self) -> float:
+        """Return the mean of a unit sine at mains frequency over the reading that just ended."""
+        omega = 2 * math.pi * self.mains
+        end = self.clock.now * 1e-9
+        start = end - self._seconds
+        return (math.cos(omega * start) - math.cos(omega * end)) / (omega * self._seconds)
 
     def _ranges(self, function: str) -> list[float]:
         return list(self.shunts if function == "CURR" else self.voltage_ranges)
@@ -90,7 +112,7 @@ class VirtualMeter(Instrument):
         ranges = self._ranges(function)
         within(wanted, 0, ranges[-1])
         if function == self._function:
-            self._range = next(each for each in ranges if each >= float(wanted))
+            self._range = next(top for top in ranges if top >= float(wanted))
             self.changed()
 
     def _set_cycles(self, function: str, cycles: str) -> None:
@@ -103,18 +125,21 @@ class VirtualMeter(Instrument):
 
     def _begin(self) -> None:
         if self.readings_left is not None:
-            self.silent, self.readings_left = not self.readings_left, max(self.readings_left - 1, 0)
-        self._total, self.remaining, self.is_busy = 0.0, nanoseconds(self._seconds), True
+            self.silent = self.readings_left == 0
+            self.readings_left = max(self.readings_left - 1, 0)
+        self._total = 0.0
+        self.remaining = nanoseconds(self._seconds)
+        self.is_busy = True
 
 
 class Plain(VirtualMeter):
-    """The same commands, from a meter that no dialect knows."""
+    """A meter with the same commands, whose identity no dialect recognises."""
 
     identity = "aat-hil,Simulated meter,#,1"
 
 
 class Keysight34461a(VirtualMeter):
-    """It has no aperture."""
+    """A Keysight 34461A, which has no aperture command."""
 
     identity = "Keysight Technologies,34461A,#,A.03.03"
     shunts: ClassVar[dict[float, float]] = {1e-4: 100, 1e-3: 100, 0.01: 5, 0.1: 5, 1: 0.7, 3: 0.7}
@@ -123,7 +148,7 @@ class Keysight34461a(VirtualMeter):
 
 
 class Sdm3055(Keysight34461a):
-    """Siglent's."""
+    """A Siglent SDM3055."""
 
     identity = "Siglent Technologies,SDM3055,#,1.01.01.22R1"
     shunts: ClassVar[dict[float, float]] = {
@@ -139,7 +164,7 @@ class Sdm3055(Keysight34461a):
 
 
 class Dmm6500(VirtualMeter):
-    """Keithley's, which has no CONF."""
+    """A Keithley DMM6500, which has no CONF command."""
 
     identity = "KEITHLEY INSTRUMENTS,MODEL DMM6500,#,1.7.12b"
     no_error = '0,"No error;0;0 0"'
@@ -157,8 +182,8 @@ class Dmm6500(VirtualMeter):
     def commands(self) -> Commands:
         return {
             **{
-                pattern: do
-                for pattern, do in super().commands().items()
+                pattern: handler
+                for pattern, handler in super().commands().items()
                 if not pattern.startswith("CONF")
             },
             rf'SENS:FUNC "{_FUNCTION}"': lambda function: self._configure(function, "1"),
@@ -167,7 +192,7 @@ class Dmm6500(VirtualMeter):
 
 
 class Dm3058(Sdm3055):
-    """Rigol's, in its own command set. It numbers its ranges, and its readings fit no period."""
+    """A Rigol DM3058 in its own command set, with numbered ranges and three fixed rates."""
 
     identity = "RIGOL Technologies,DM3058,#,01.01.00.02.02.00"
     no_error = '0,"No error"'

@@ -1,4 +1,7 @@
-"""Simulated SCPI instruments on loopback, served in the host's own thread whenever it lets time pass."""
+"""The base of the virtual rig's SCPI instruments, each of which listens on a loopback socket.
+
+They have no threads. The host's own thread serves them whenever it lets time pass.
+"""
 
 import contextlib
 import re
@@ -6,7 +9,8 @@ import select
 import socket
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar
+from functools import partial
+from typing import ClassVar
 
 from hil.chips.models.clock import Clock
 
@@ -20,34 +24,42 @@ class OutOfRange(Exception):
 
 
 def within(text: str, low: float, high: float) -> float:
-    """A command's number, which must lie in this range."""
-    if not low <= float(text) <= high:
+    """Return a command's argument as a number. Raise OutOfRange unless it is in this range."""
+    value = float(text)
+    if not low <= value <= high:
         raise OutOfRange
-    return float(text)
+    return value
 
 
 def nothing(*_: str) -> None:
-    """For a command that is known and changes nothing here."""
+    """Handle a command that is valid, but has no effect in the simulation."""
 
 
 class Instrument:
-    """It takes one connection at a time, and knows only its `commands`: patterns, with what each does.
+    """A simulated SCPI instrument, which takes one connection at a time.
 
-    As on real ones, the rest of a message is dropped after an unknown command, and goes on after a bad value.
-    Its commands are written from its manual or a public driver, and not from the dialects that they test.
+    A subclass sets `identity` and overrides `commands`. Write the commands from the instrument's
+    manual or a public driver, and not from the rig's dialects, because they are what is being
+    tested.
+
+    Attributes:
+        identity: The answer to *IDN?, with "#" in place of the serial number.
+        no_error: The answer to the error query if there is no error, or None if there is no query.
+        least_gap: A message is lost if it follows the last one by fewer nanoseconds than this.
+        silent: Whether the instrument has stopped answering.
+        is_busy: Whether an answer is waiting for virtual time to pass.
     """
 
     identity: ClassVar[str]
-    no_error: ClassVar[str | None] = '+0,"No error"'  # None if it has no error query.
-    least_gap: ClassVar[int] = 0  # A message that follows the last one sooner is lost.
+    no_error: ClassVar[str | None] = '+0,"No error"'
+    least_gap: ClassVar[int] = 0
 
     def __init__(self, clock: Clock) -> None:
         self.clock = clock
         self.silent = False
         self.is_busy = False
-        self._errors: deque[str] = deque(
-            ['-420,"Query UNTERMINATED"']
-        )  # Left by whoever used it before.
+        # A real instrument may still hold an error from its previous user.
+        self._errors = deque(['-420,"Query UNTERMINATED"'])
         self._last_message = -(10**12)
         self._listener = socket.create_server(("127.0.0.1", 0))
         self._connection: socket.socket | None = None
@@ -57,28 +69,29 @@ class Instrument:
             r"\*IDN\?": lambda: self.identity.replace("#", "SIMULATED")
         }
         if self.no_error:
-            common[r"SYST:ERR\?"] = lambda: (
-                self._errors.popleft() if self._errors else self.no_error
-            )
-        self._commands = [
-            (re.compile(pattern), do) for pattern, do in {**common, **self.commands()}.items()
-        ]
+            common[r"SYST:ERR\?"] = self._next_error
+        handlers = {**common, **self.commands()}
+        self._commands = [(re.compile(pattern), handler) for pattern, handler in handlers.items()]
 
     def commands(self) -> Commands:
-        """Each pattern's groups are the arguments of its function, which gives the answer if there is one."""
+        """Return a regular expression for each command, with the function that handles it.
+
+        The function gets the groups of the match, and returns the answer or None.
+        """
         raise NotImplementedError
 
     def fileno(self) -> int:
-        """That of the socket on which something may come next."""
+        """Return the descriptor of the socket to wait on, for `select`."""
         return (self._connection or self._listener).fileno()
 
     def close(self) -> None:
-        """Take no more messages."""
-        for each in filter(None, (self._connection, self._listener)):
-            each.close()
+        """Close the sockets."""
+        if self._connection:
+            self._connection.close()
+        self._listener.close()
 
     def serve(self) -> None:
-        """Take what has come."""
+        """Accept a waiting connection, or else execute the messages that have arrived."""
         if not self._connection:
             self._connection = self._listener.accept()[0]
             self._connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -91,42 +104,52 @@ class Instrument:
             self._connection, self._unread = None, b""
         *messages, self._unread = (self._unread + received).split(b"\n")
         for message in messages:
-            is_heard, self._last_message = (
-                self.clock.now - self._last_message >= self.least_gap,
-                self.clock.now,
-            )
-            if is_heard:
-                self._obey(message.decode())
+            gap = self.clock.now - self._last_message
+            self._last_message = self.clock.now
+            if gap >= self.least_gap:
+                self._execute(message.decode())
 
     def answer(self, reply: str | bytes) -> None:
         """Send a reply, which ends any wait for it."""
         self.is_busy = False
-        if self._connection and not self.silent:
-            with contextlib.suppress(OSError):
-                self._connection.sendall(
-                    (reply.encode() if isinstance(reply, str) else reply) + b"\n"
-                )
+        if not self._connection or self.silent:
+            return
+        if isinstance(reply, str):
+            reply = reply.encode()
+        with contextlib.suppress(OSError):
+            self._connection.sendall(reply + b"\n")
 
-    def _obey(self, message: str) -> None:
+    def _next_error(self) -> str | None:
+        if self._errors:
+            return self._errors.popleft()
+        return self.no_error
+
+    def _execute(self, message: str) -> None:
+        """Execute a message. As on real instruments, an unknown command drops the rest of it."""
         for command in message.strip().upper().split(";"):
-            matches = (
-                (pattern.fullmatch(command.removeprefix(":")), do) for pattern, do in self._commands
-            )
-            found: tuple[Any, Callable[..., Answer]] | None = next(
-                (each for each in matches if each[0]), None
-            )
-            if not found:
+            handler = self._handler_of(command.removeprefix(":"))
+            if handler is None:
                 self._errors.append('-113,"Undefined header"')
                 return
             try:
-                if (reply := found[1](*found[0].groups())) is not None:
-                    self.answer(reply)
+                reply = handler()
             except OutOfRange:
                 self._errors.append('-222,"Data out of range"')
+                continue
+            if reply is not None:
+                self.answer(reply)
+
+    def _handler_of(self, command: str) -> Callable[[], Answer] | None:
+        """Return the command's handler with its arguments bound, or None if it is unknown."""
+        for pattern, handler in self._commands:
+            match = pattern.fullmatch(command)
+            if match:
+                return partial(handler, *match.groups())
+        return None
 
 
 def serve(instruments: Sequence[Instrument]) -> bool:
-    """Let each take what has come for it, and say whether anything had."""
+    """Serve each instrument that has input waiting, and return whether any had."""
     ready = select.select(instruments, [], [], 0)[0] if instruments else []
     for instrument in ready:
         instrument.serve()

@@ -1,4 +1,4 @@
-"""The `[simulation]` table of a virtual rig: its instruments' models, uncertain timing, and faults to inject."""
+"""The `[simulation]` table of a virtual rig: instrument models, timing, and faults to inject."""
 
 from collections.abc import Mapping
 
@@ -6,11 +6,31 @@ from hil.chips.schema import StrictTable
 from hil.trace.quantity import parse
 from hil.trace.trace import nanoseconds
 
+# The rig calibrates its adapter with this many patterns, which are never stalled.
+_CALIBRATION_PATTERNS = 3
+
 
 class Simulation(StrictTable, frozen=True, kw_only=True):
-    """Ticks are those of the adapter's engine: 60 MHz, or 12 MHz with its divide-by-5.
+    """The keys of the table. The default times and resistances are our assumptions.
 
-    With no model named for the `supply` or a `source`, it is the first that can do what the bench file asks.
+    Attributes:
+        supply: The model of the supply. If empty, the first that suits the bench file is used.
+        source: The model of the sources on the pins, with the same default.
+        mains: The real mains frequency, if it differs from the one in the rig's file.
+        rise_time: How long a released I2C line takes to read as high.
+        pull_down: The resistor that holds an enable low while the adapter's pin floats.
+        timer_tick: The granularity of the host's sleeps.
+        rail_stays_up: Keep the rail at its nominal voltage or above, once it has been powered.
+        overflow_every: How long the logic analyzer runs before it overflows.
+        spike_every: Add a spike to the captured clock of every nth frame.
+        byte_stretch_ticks: The adapter's pause between bytes, in ticks of 60 MHz or 12 MHz.
+        set_pins_ticks: The duration of the adapter's command to set pins, in the same ticks.
+        stall_every: Let USB hold up every nth pattern, for the time `stall`.
+        meter_readings: The number of readings after which a meter stops answering.
+        swapped: Two lines whose probes are swapped.
+        loose: A line whose probe has come off.
+        unpulled: A line that floats high, because its pull-down is missing.
+        last_state: A JSON file to which the final state of the board is written.
     """
 
     supply: str = ""
@@ -41,31 +61,30 @@ class Simulation(StrictTable, frozen=True, kw_only=True):
     last_state: str = ""
 
     def named_lines(self) -> list[tuple[str, str]]:
-        """Each line that a fault is put on, after its key."""
-        named = [
-            ("loose", self.loose),
-            ("unpulled", self.unpulled),
-            *(("swapped", each) for each in self.swapped or ()),
-        ]
+        """Return (key, line) for each line that has a wiring fault."""
+        named = [("loose", self.loose), ("unpulled", self.unpulled)]
+        if self.swapped:
+            named += [("swapped", line) for line in self.swapped]
         return [(key, line) for key, line in named if line]
 
     def has_come(self, time: str, now: int) -> bool:
-        """Whether a time such as "2 s" is reached at `now` nanoseconds. An empty one never is."""
+        """Return whether `time`, such as "2 s", is reached at `now` ns. An empty time never is."""
         return bool(time) and now >= nanoseconds(parse(time, "s"))
 
     def stall_of(self, pattern: int) -> int:
-        """The three patterns that calibrate the adapter are spared."""
-        return (
-            nanoseconds(parse(self.stall, "s"))
-            if self.stall_every and pattern > 3 and not pattern % self.stall_every
-            else 0
-        )
+        """Return the nanoseconds for which USB holds up pattern number `pattern`."""
+        if not self.stall_every or pattern <= _CALIBRATION_PATTERNS:
+            return 0
+        if pattern % self.stall_every != 0:
+            return 0
+        return nanoseconds(parse(self.stall, "s"))
 
     def probed(self, channels: Mapping[str, int]) -> dict[str, int]:
-        """The channel that each line's probe is really on, after the swap and without the loose one."""
-        other = dict(zip(self.swapped, self.swapped[::-1], strict=True)) if self.swapped else {}
-        return {
-            line: channels.get(other.get(line, line), channel)
-            for line, channel in channels.items()
-            if line != self.loose
-        }
+        """Return the channel that each line's probe is really on, given the wiring faults."""
+        actual = dict(channels)
+        if self.swapped:
+            first, second = self.swapped
+            if first in channels and second in channels:
+                actual[first], actual[second] = channels[second], channels[first]
+        actual.pop(self.loose, None)
+        return actual

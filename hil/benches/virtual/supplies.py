@@ -1,4 +1,4 @@
-"""Simulated supplies, source-measure units and loads, whose outputs take their time."""
+"""The virtual rig's supplies, source-measure units and loads. Their outputs ramp in virtual time."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -9,14 +9,22 @@ from hil.benches.virtual.scpi import NUMBER, Commands, Instrument, OutOfRange, n
 from hil.chips.models.clock import Clock
 from hil.trace.trace import nanoseconds
 
-_STEPS = 4
+_RAMP_STEPS = 4  # A ramp is simulated as a staircase of this many steps.
 
 
 @dataclass
 class Output:
-    """One channel. `level` is the volts that it gives at this moment, and `amperes` a current that it forces instead.
+    """One channel of a supply, a source or a load.
 
-    `changed` is called whenever either moves. `sense` gives what its own meter sees, in "V" or "A".
+    Attributes:
+        volts: The voltage that is set.
+        limit: The current limit, or the compliance voltage while a current is forced.
+        amperes: The current that is forced, or None if the output is a voltage source.
+        on: Whether the output is switched on.
+        level: The voltage at this moment, which ramps towards `volts`.
+        ramps: The number of ramps begun so far. A new ramp cancels the previous one.
+        changed: Called whenever `level` or `amperes` changes.
+        sense: Returns what the channel's own meter reads, in "V" or "A".
     """
 
     volts: float = 0.0
@@ -24,13 +32,16 @@ class Output:
     amperes: float | None = None
     on: bool = False
     level: float = 0.0
-    moves: int = 0
+    ramps: int = 0
     changed: Callable[[], object] = field(default=lambda: None)
     sense: Callable[[str], float] = field(default=lambda unit: 0.0)
 
 
 class Supply(Instrument):
-    """Plain SCPI, for a bench file that no real model suits. `ratings` are each channel's volts and amperes."""
+    """A generic SCPI supply, for a bench file that no real model suits, and the base of the rest.
+
+    `ratings` has each channel's maximum volts and amperes. `rise` and `fall` are in seconds.
+    """
 
     identity = "aat-hil,Simulated supply,#,1"
     ratings: ClassVar[tuple[tuple[float, float], ...]] = ((60, 10),) * 8
@@ -57,47 +68,57 @@ class Supply(Instrument):
     def _select(self, channel: str) -> None:
         self._selected = int(within(channel, 1, len(self.outputs)))
 
-    def _place(self, channel: str | None) -> int:
+    def _index_of(self, channel: str | None) -> int:
         return int(within(channel or str(self._selected), 1, len(self.outputs))) - 1
 
     def _set_volts(self, volts: str, channel: str | None = None) -> None:
-        most = self.ratings[place := self._place(channel)][0]
-        self.outputs[place].volts = within(volts, -most * self.four_quadrant, most)
-        self._move(self.outputs[place])
+        index = self._index_of(channel)
+        highest = self.ratings[index][0]
+        lowest = -highest if self.four_quadrant else 0
+        self.outputs[index].volts = within(volts, lowest, highest)
+        self._ramp(self.outputs[index])
 
     def _set_limit(self, amperes: str, channel: str | None = None) -> None:
-        place = self._place(channel)
-        self.outputs[place].limit = within(amperes, 0, self.ratings[place][1])
+        index = self._index_of(channel)
+        self.outputs[index].limit = within(amperes, 0, self.ratings[index][1])
 
     def _switch(self, state: str, channel: str | None = None) -> None:
-        output = self.outputs[self._place(channel)]
+        output = self.outputs[self._index_of(channel)]
         output.on = state in ("ON", "1")
-        self._move(output)
+        self._ramp(output)
 
     def _measure(self, quantity: str, channel: str | None = None) -> str:
-        output = self.outputs[self._place(channel)]
-        return f"{output.sense('V' if quantity == 'VOLT' else 'A') if output.on else 0:.4f}"
+        output = self.outputs[self._index_of(channel)]
+        unit = "V" if quantity == "VOLT" else "A"
+        reading = output.sense(unit) if output.on else 0
+        return f"{reading:.4f}"
 
-    def _move(self, output: Output) -> None:
-        first, last = output.level, output.volts * output.on
-        output.moves += 1
-        lasts = nanoseconds(self.rise if abs(last) > abs(first) else self.fall)
+    def _ramp(self, output: Output) -> None:
+        """Schedule the steps that take the output from its present level to its set one."""
+        start = output.level
+        target = output.volts if output.on else 0.0
+        output.ramps += 1
+        ramp = output.ramps
 
-        def step(move: int, level: float) -> None:
-            if move == output.moves:
+        def step_to(level: float) -> None:
+            if ramp == output.ramps:
                 output.level = level
                 output.changed()
 
-        for count in range(1, _STEPS + 1) if first != last else [_STEPS]:
-            level = last if count == _STEPS else first + (last - first) * count / _STEPS
-            self.clock.at(
-                self.clock.now + lasts * count // _STEPS * (first != last),
-                partial(step, output.moves, level),
-            )
+        now = self.clock.now
+        if start == target:
+            # The board must still learn that the output was switched on or off.
+            self.clock.at(now, partial(step_to, target))
+            return
+        duration = nanoseconds(self.rise if abs(target) > abs(start) else self.fall)
+        for step in range(1, _RAMP_STEPS):
+            level = start + (target - start) * step / _RAMP_STEPS
+            self.clock.at(now + duration * step // _RAMP_STEPS, partial(step_to, level))
+        self.clock.at(now + duration, partial(step_to, target))
 
 
 class Dp832(Supply):
-    """Rigol's."""
+    """A Rigol DP832."""
 
     identity = "RIGOL TECHNOLOGIES,DP832,#,00.01.11"
     no_error = '0,"No error"'
@@ -105,7 +126,7 @@ class Dp832(Supply):
 
 
 class Hmc8043(Supply):
-    """Rohde & Schwarz's."""
+    """A Rohde & Schwarz HMC8043, with three channels."""
 
     identity = "Rohde&Schwarz,HMC8043,#,HW42000000,SW01.400"
     no_error = '0,"No error"'
@@ -113,43 +134,43 @@ class Hmc8043(Supply):
 
 
 class Hmc8042(Hmc8043):
-    """The same with two channels."""
+    """A Rohde & Schwarz HMC8042, with two channels."""
 
     identity = "Rohde&Schwarz,HMC8042,#,HW42000000,SW01.400"
     ratings = ((32.05, 5),) * 2
 
 
 class Hmc8041(Hmc8043):
-    """The same with one channel, and no command to choose it."""
+    """A Rohde & Schwarz HMC8041, with one channel and no command to select it."""
 
     identity = "Rohde&Schwarz,HMC8041,#,HW42000000,SW01.400"
     ratings = ((32.05, 10),)
 
     def commands(self) -> Commands:
         return {
-            pattern: do
-            for pattern, do in super().commands().items()
+            pattern: handler
+            for pattern, handler in super().commands().items()
             if not pattern.startswith("INST")
         }
 
 
 class E36312a(Supply):
-    """Keysight's, which also takes a list of channels."""
+    """A Keysight E36312A, whose commands may also end in a channel list such as (@1)."""
 
     identity = "Keysight Technologies,E36312A,#,2.1.0-1.0.4-1.12"
     ratings = ((6.18, 5.15), (25.75, 1.03), (25.75, 1.03))
 
     def commands(self) -> Commands:
         listed = {
-            rf"{pattern},? ?\(@(\d)\)": do
-            for pattern, do in super().commands().items()
+            rf"{pattern},? ?\(@(\d)\)": handler
+            for pattern, handler in super().commands().items()
             if "INST" not in pattern
         }
         return {**super().commands(), **listed}
 
 
 class Spd3303x(Supply):
-    """Siglent's, which names the channel in each command, and loses one that comes too soon."""
+    """A Siglent SPD3303X. Each command names its channel, and is lost if it comes too soon."""
 
     identity = "Siglent Technologies,SPD3303X,#,1.01.01.02.07R2,V3.0"
     no_error = "0  No Error"
@@ -166,14 +187,20 @@ class Spd3303x(Supply):
 
 
 class Keithley2400(Supply):
-    """It reads only with its output on, as a list, and gives the set point of what it sources unless that is sensed."""
+    """A Keithley 2400 source-measure unit.
+
+    It reads only while its output is on, and answers with a list of values. For the quantity that
+    it sources it reports the set point, unless it was told to measure that too.
+    """
 
     identity = "KEITHLEY INSTRUMENTS INC.,MODEL 2400,#,C27   Feb  4 2004 14:58:04/A02  /K/H"
     no_error = '0,"No error"'
     ratings = ((210, 1.05),)
     four_quadrant = True
     rise = fall = 0.001
-    _elements, _senses_both, _set_amperes = ("VOLT", "CURR", "RES", "TIME", "STAT"), False, 0.0
+    _elements = ("VOLT", "CURR", "RES", "TIME", "STAT")
+    _senses_both = False
+    _set_amperes = 0.0
 
     def commands(self) -> Commands:
         return {
@@ -195,7 +222,8 @@ class Keithley2400(Supply):
         self.outputs[0].amperes = self._set_amperes if function == "CURR" else None
 
     def _set_current(self, amperes: str) -> None:
-        self._set_amperes, output = within(amperes, -1.05, 1.05), self.outputs[0]
+        self._set_amperes = within(amperes, -1.05, 1.05)
+        output = self.outputs[0]
         if output.amperes is not None:
             output.amperes = self._set_amperes
             output.changed()
@@ -204,9 +232,10 @@ class Keithley2400(Supply):
         output = self.outputs[0]
         if not output.on:
             raise OutOfRange
-        volts = (
-            output.sense("V") if self._senses_both or output.amperes is not None else output.volts
-        )
+        if self._senses_both or output.amperes is not None:
+            volts = output.sense("V")
+        else:
+            volts = output.volts
         values = {
             "VOLT": volts,
             "CURR": output.sense("A"),
@@ -218,7 +247,7 @@ class Keithley2400(Supply):
 
 
 class Dl3021(Supply):
-    """Rigol's electronic load."""
+    """A Rigol DL3021 electronic load."""
 
     identity = "RIGOL TECHNOLOGIES,DL3021,#,00.01.05.00.01"
     no_error: ClassVar[str | None] = '0,"No error"'
@@ -238,7 +267,7 @@ class Dl3021(Supply):
 
 
 class Sdl1020x(Dl3021):
-    """Siglent's, with no error query."""
+    """A Siglent SDL1020X-E electronic load, which has no error query."""
 
     identity = "Siglent Technologies,SDL1020X-E,#,1.1.1.23R4"
     no_error = None

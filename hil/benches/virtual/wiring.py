@@ -1,4 +1,4 @@
-"""What a simulated adapter's pins are wired to."""
+"""Connects the pins of a simulated FTDI port to the chip's lines, the relays and the marker."""
 
 from collections.abc import Callable
 from functools import partial
@@ -11,11 +11,17 @@ from hil.benches.virtual.simulation import Simulation
 from hil.trace.quantity import parse
 from hil.trace.trace import EXACT_NS, Line, Trace, nanoseconds
 
+# The runs of placed edges with which the rig calibrates a bus port. They are never stalled.
+_CALIBRATING_PULSES = 42
+
 
 class PortWiring:
-    """A floating pin is held by the board's resistor, at the level that keeps the chip off and the relays at rest.
+    """The wiring of one port, as its table in the bench file describes it. It is a `PortPins`.
 
-    With no `board` there are no relays, and no harm is watched for. `mark` takes the marker's level.
+    A resistor holds a floating pin at the level that keeps the chip off and the relays at rest.
+    Without a `board` there are no relays, and harm is not detected. `mark` is called with each
+    level
+    of the marker, the line with which the rig finds its stimuli in the capture.
     """
 
     def __init__(
@@ -30,19 +36,18 @@ class PortWiring:
         self._simulation = simulation
         self._board = board
         self._mark = mark
-        self._pulls = {
-            line: level | (line == simulation.unpulled)
-            for line, level in circuit.chip.idle_inputs().items()
-        }
+        self._pulls = dict(circuit.chip.idle_inputs())
+        if simulation.unpulled in self._pulls:
+            self._pulls[simulation.unpulled] = 1
         self._lines = {
             pin: line for line, pin in table.lines.items() if line in self._pulls or line == MARKER
         }
         self._relays = {pin: name for name, pin in table.relays.items()}
         self._input = {"i2c": "sda", "spi": "miso"}.get(table.bus or "")
         self._is_bus = bool(table.bus)
-        self._rise = (
-            nanoseconds(parse(simulation.rise_time, "s")) if board and table.bus == "i2c" else 0
-        )
+        self._rise = 0
+        if board and table.bus == "i2c":
+            self._rise = nanoseconds(parse(simulation.rise_time, "s"))
         self._levels: dict[int, int] = {}
         self._patterns = 0
         self.clock = circuit.clock
@@ -59,15 +64,20 @@ class PortWiring:
                     if pin in levels and line != MARKER
                 }
             )
-        # A clock that falls goes first, and one that rises last, as data does not move while it is high.
-        for pin in sorted(levels, reverse=levels.get(0) != 0):
-            given, line = levels[pin], self._lines.get(pin, "")
-            self._levels[pin] = level = (
-                self._pulls.get(line, int(line != MARKER)) if given is None else given
-            )
+        # Data must not change while the clock is high. The clock is pin 0, so it goes first if it
+        # falls and last if it rises.
+        clock_falls = levels.get(0) == 0
+        for pin in sorted(levels, reverse=not clock_falls):
+            line = self._lines.get(pin, "")
+            level = levels[pin]
+            is_floating = level is None
+            if level is None:
+                level = self._pulls.get(line, 0 if line == MARKER else 1)
+            self._levels[pin] = level
+
             if line == MARKER:
                 self._mark(level)
-            elif given is None and self._rise and line in ("scl", "sda"):
+            elif is_floating and self._rise and line in ("scl", "sda"):
                 self.clock.at(self.clock.now + self._rise, partial(self._end_rise, pin, line))
             elif line:
                 self._circuit.set(line, level)
@@ -81,28 +91,29 @@ class PortWiring:
     def play(self, lines: dict[int, Line], length: int) -> None:
         """Begin a waveform of `length` nanoseconds on those of its pins that are wired."""
         wired = {self._lines[pin]: line for pin, line in lines.items() if pin in self._lines}
-        self._levels |= {
-            pin: 0 for pin in lines if self._rise
-        }  # A rise that is under way is overtaken.
-        if self._board and not self._rise:
-            self._board.drive(
-                {name: int(bool(line.initial or len(line.edges))) for name, line in wired.items()}
-            )
+        if self._rise:
+            # The waveform cancels any slow rise that is under way.
+            self._levels |= dict.fromkeys(lines, 0)
+        elif self._board:
+            # To detect harm, a line that is ever high counts as high for the whole waveform.
+            highest = {name: 1 if len(line.edges) else line.initial for name, line in wired.items()}
+            self._board.drive(highest)
             final = {name: line.final for name, line in wired.items()}
             self.clock.at(self.clock.now + length - 1, partial(self._board.drive, final))
         self._circuit.schedule(Trace(wired, 0, length, EXACT_NS))
 
     def sense(self, pin: int) -> int:
-        """The level on a pin's line, or for a pin with none, what was last driven."""
-        line = self._input if pin == DATA_IN and self._input else self._lines.get(pin, MARKER)
-        return self._levels.get(pin, 1) if line == MARKER else self._circuit.get(line)
+        """Return the level on a pin's line. A pin without a line reads what was last driven."""
+        if pin == DATA_IN and self._input:
+            return self._circuit.get(self._input)
+        line = self._lines.get(pin)
+        if line is None or line == MARKER:
+            return self._levels.get(pin, 1)
+        return self._circuit.get(line)
 
     def stall(self, placed: bool) -> int:
-        """Count a pattern, or a run of `placed` edges, and give the nanoseconds for which USB holds it up."""
+        """Count a pattern or a run of `placed` edges, and return its USB stall in nanoseconds."""
         if placed != self._is_bus:
             return 0
         self._patterns += 1
         return self._simulation.stall_of(self._patterns - (_CALIBRATING_PULSES if placed else 0))
-
-
-_CALIBRATING_PULSES = 42
