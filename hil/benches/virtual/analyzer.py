@@ -44,7 +44,7 @@ class VirtualAnalyzer:
         ]
 
     def send(self, lines: Mapping[str, Line], start: int, end: int) -> None:
-        """Send the lines from nanosecond `start` to `end`. They are lost if nothing is connected."""
+        """Send the lines from `start` to `end` ns. They are lost if nothing is connected."""
         self._update_link(start, end)
         if not self._link:
             return

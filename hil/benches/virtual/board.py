@@ -147,7 +147,7 @@ class VirtualBoard:
                 self.harm(f"{line} floated at {show(floating, 'V', 2)}, which may enable it")
 
     def set_coil(self, name: str, energised: bool) -> None:
-        """Switch a relay's coil. The contacts follow later, and open more slowly than they close."""
+        """Switch a relay's coil. The contacts follow after the relay's delay."""
         was_energised = self._coils[name] % 2 == 1
         if energised == was_energised:
             return
@@ -161,7 +161,7 @@ class VirtualBoard:
         self.harms.append(what)
 
     def _move(self, name: str, move: int) -> None:
-        """Move a relay's contacts, unless its coil was switched again after switch number `move`."""
+        """Move a relay's contacts, unless its coil was switched again since number `move`."""
         should_close = move % 2 == 1
         is_closed = name in self.relays
         if move != self._coils[name] or is_closed == should_close:

@@ -277,7 +277,7 @@ class MpssePort:
             self._at(time, partial(take, place == len(times)))
 
     def _levels(self, pins: range) -> dict[int, int | None]:
-        """Return each pin's level. An input is None, and so is an open-drain output that is high."""
+        """Return each pin's level, or None for an input or a released open-drain output."""
         driven = self._direction & ~(self._open_drain & self._value)
         return {pin: self._value >> pin & 1 if driven >> pin & 1 else None for pin in pins}
 

@@ -1,4 +1,4 @@
-"""The virtual rig's supplies, source-measure units and loads. Their outputs ramp in virtual time."""
+"""The virtual rig's supplies, source-measure units and loads, whose outputs ramp slowly."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""A pyusb backend with simulated FTDI chips, for unmodified pyftdi."""
+"""A pyusb backend with simulated FTDI chips, so that the real pyftdi runs on the virtual rig."""
 
 import errno
 from array import array
@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import usb.backend
 import usb.core
@@ -14,15 +14,35 @@ from pyftdi.usbtools import UsbTools
 
 from hil.benches.virtual.mpsse import MpssePort, PortPins
 
-# Product id, release number, ports, pins a port, and buffer size.
+
+class FtdiModel(NamedTuple):
+    """How one model of FTDI chip identifies itself, and what it has."""
+
+    product_id: int
+    release: int
+    ports: int
+    pins_per_port: int
+    buffer_bytes: int
+
+
 MODELS = {
-    "232h": (0x6014, 0x0900, 1, 16, 1024),
-    "2232h": (0x6010, 0x0700, 2, 16, 4096),
-    "4232h": (0x6011, 0x0800, 4, 8, 2048),
+    "232h": FtdiModel(0x6014, 0x0900, ports=1, pins_per_port=16, buffer_bytes=1024),
+    "2232h": FtdiModel(0x6010, 0x0700, ports=2, pins_per_port=16, buffer_bytes=4096),
+    "4232h": FtdiModel(0x6011, 0x0800, ports=4, pins_per_port=8, buffer_bytes=2048),
 }
-_STATUS = b"\x32\x60"
+_STATUS = b"\x32\x60"  # The chip begins every packet with two bytes of modem status.
 _PACKET = 512
-_TRANSFER_TIME = 125_000
+_PAYLOAD = _PACKET - len(_STATUS)
+_TRANSFER_TIME = 125_000  # Each transfer is assumed to take one USB microframe, in nanoseconds.
+
+# USB request types, and FTDI's vendor requests as pyftdi sends them.
+_STANDARD_IN = 0x80
+_VENDOR_IN = 0xC0
+_RESET = 0x00
+_PURGE_REPLIES = 2  # The value of a _RESET request.
+_SET_LATENCY = 0x09
+_SET_BIT_MODE = 0x0B
+_READ_PINS = 0x0C
 
 
 @dataclass
@@ -35,11 +55,13 @@ class Adapter:
 
     @classmethod
     def make(cls, model: str, serial: str, wiring: Callable[[int], PortPins]) -> "Adapter":
-        """One with all its model's ports. `wiring` gets each port's number, from 1."""
-        _, _, count, width, buffer_bytes = MODELS[model]
+        """Create an adapter. `wiring` is called with each port's number, counted from 1."""
+        chip = MODELS[model]
         ports = [
-            MpssePort(wiring(number), buffer_bytes, width, model == "2232h")
-            for number in range(1, count + 1)
+            MpssePort(
+                wiring(number), chip.buffer_bytes, chip.pins_per_port, has_txden=model == "2232h"
+            )
+            for number in range(1, chip.ports + 1)
         ]
         return cls(model, serial, ports)
 
@@ -52,7 +74,14 @@ class _Descriptor(SimpleNamespace):
 
 
 class Backend(usb.backend.IBackend):  # type: ignore[misc]
-    """`advance` runs the world until a time, and `plugged` says whether the adapters are there."""
+    """The methods that pyusb calls, answered by simulated adapters.
+
+    Args:
+        adapters: The devices on the bus.
+        now: Returns the virtual time in nanoseconds.
+        advance: Runs the simulation until a virtual time.
+        plugged: Returns whether the adapters are still plugged in.
+    """
 
     def __init__(
         self,
@@ -71,11 +100,11 @@ class Backend(usb.backend.IBackend):  # type: ignore[misc]
         return list(range(1, len(self._adapters) + 1)) if self._plugged() else []
 
     def get_device_descriptor(self, device: int) -> _Descriptor:
-        product, release, *_ = MODELS[self._adapters[device - 1].model]
+        chip = MODELS[self._adapters[device - 1].model]
         return _Descriptor(
             idVendor=0x0403,
-            idProduct=product,
-            bcdDevice=release,
+            idProduct=chip.product_id,
+            bcdDevice=chip.release,
             iManufacturer=1,
             iProduct=2,
             iSerialNumber=3,
@@ -128,20 +157,23 @@ class Backend(usb.backend.IBackend):  # type: ignore[misc]
         timeout: int,
     ) -> int:
         adapter = self._transfer(handle)
-        if kind == 0x80:
+        if kind == _STANDARD_IN:
+            # Only string descriptors are asked for. String 0 is the language, US English.
             strings = ["\u0409", "FTDI", f"Simulated FT{adapter.model.upper()}", adapter.serial]
             text = strings[value & 0xFF].encode("utf-16-le")
             return _fill(data, bytes([len(text) + 2, 3]) + text)
         port = adapter.ports[max(index & 0xFF, 1) - 1]
-        if request == 0x0B:
-            port.set_mode(value >> 8, value & 0xFF)
-        elif request == 0x09:
+        if request == _SET_BIT_MODE:
+            port.set_mode(mode=value >> 8, direction=value & 0xFF)
+        elif request == _SET_LATENCY:
             port.latency = value * 1_000_000
-        elif (request, value) == (0x00, 2):
+        elif request == _RESET and value == _PURGE_REPLIES:
             port.expected_replies -= len(port.replies)
             port.replies.clear()
-        elif kind == 0xC0:
-            return _fill(data, bytes([port.read_pins()]) if request == 0x0C else _STATUS)
+        elif kind == _VENDOR_IN and request == _READ_PINS:
+            return _fill(data, bytes([port.read_pins()]))
+        elif kind == _VENDOR_IN:
+            return _fill(data, _STATUS)
         return 0
 
     def bulk_write(
@@ -154,21 +186,24 @@ class Backend(usb.backend.IBackend):  # type: ignore[misc]
         self, handle: int, endpoint: int, interface: int, buffer: "array[int]", timeout: int
     ) -> int:
         port = self._transfer(handle).ports[interface]
-        if not port.expected_replies or len(port.replies) < port.expected_replies:
-            silence = self._now() + port.latency
-            self._advance(min(port.busy_until, silence) if port.expected_replies else silence)
-        count = min(len(port.replies), len(buffer) // _PACKET * (_PACKET - 2))
+        # The chip answers when its commands are done, or else when its latency timer runs out.
+        timer_end = self._now() + port.latency
+        if not port.expected_replies:
+            self._advance(timer_end)
+        elif len(port.replies) < port.expected_replies:
+            self._advance(min(port.busy_until, timer_end))
+
+        count = min(len(port.replies), len(buffer) // _PACKET * _PAYLOAD)
         payload = bytes(port.replies[:count])
         del port.replies[:count]
         port.expected_replies -= count
-        return _fill(
-            buffer,
-            b"".join(
-                _STATUS + payload[at : at + _PACKET - 2] for at in range(0, count or 1, _PACKET - 2)
-            ),
-        )
+        # Even with no data there is one packet, which holds only the status.
+        offsets = range(0, max(count, 1), _PAYLOAD)
+        packets = [_STATUS + payload[offset : offset + _PAYLOAD] for offset in offsets]
+        return _fill(buffer, b"".join(packets))
 
     def _transfer(self, handle: int) -> Adapter:
+        """Let the time of one USB transfer pass, and return the adapter that it is for."""
         if not self._plugged():
             raise usb.core.USBError(
                 "No such device (it may have been disconnected)", -4, errno.ENODEV
@@ -187,13 +222,13 @@ _current: Backend | None = None
 
 
 def get_backend() -> Backend | None:
-    """pyftdi calls this, as for any of its backend modules."""
+    """Return the backend that is plugged in. pyftdi calls this on each backend module."""
     return _current
 
 
 @contextmanager
 def plugged_in(backend: Backend) -> Iterator[None]:
-    """While this lasts, pyftdi sees these adapters and no others."""
+    """Make pyftdi see this backend's adapters, and no others, during the block."""
     global _current
 
     def forget_devices() -> None:

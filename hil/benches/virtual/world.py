@@ -1,4 +1,8 @@
-"""An emulated chip, wired as a rig's bench file says, among simulated instruments in one virtual time."""
+"""The top of the virtual rig: an emulated chip among simulated instruments, in one virtual time.
+
+The real rig code runs unchanged against it, through pyftdi, VISA and a stand-in for sigrok-cli.
+Some of that code runs in other threads and processes, so waits mix virtual time with real time.
+"""
 
 import json
 import os
@@ -31,16 +35,24 @@ from hil.files import write_text
 from hil.trace.quantity import parse
 from hil.trace.trace import Line, nanoseconds
 
-# An fx2lafw hands its samples over in blocks of 10 ms. While nobody waits for them, they go in larger ones.
-_BLOCK, _LARGEST_BLOCK = 10_000_000, 100_000_000
-_YIELD = 250_000  # What a sleep of no length takes.
-# In real seconds: how long a thread or a process of the host is waited for, before virtual time goes on.
-_GLANCE, _PATIENCE, _PATIENCE_FOR_SAMPLES = 5e-5, 1e-3, 0.05
+# In virtual nanoseconds. An fx2lafw hands its samples over in blocks of 10 ms. While nobody waits
+# for them, the simulation sends larger blocks, which is faster.
+_BLOCK = 10_000_000
+_LARGEST_BLOCK = 100_000_000
+_YIELD = 250_000  # What a sleep of zero seconds is assumed to take.
+
+# In real seconds: how long to wait for the host's other threads and processes, before virtual time
+# goes on without them.
+_POLL_INTERVAL = 5e-5
+_SHORT_WAIT = 1e-3
+_WAIT_FOR_SAMPLES = 0.05
+
+_FTDI_URL = re.compile(r"ftdi://ftdi:(?:ft)?(232h|2232h|4232h)(?::(\w+))?/([1-4])")
 _current: "World | None" = None
 
 
 class World:
-    """All that lies beyond a rig's cables. Time passes only as the host sleeps, waits or uses USB."""
+    """Everything beyond a rig's cables. Time passes only as the host sleeps, waits or uses USB."""
 
     def __init__(self, circuit: Circuit, config: RigConfig, simulation: Simulation) -> None:
         self.circuit = circuit
@@ -55,31 +67,36 @@ class World:
         self._marker_edges: list[int] = []
         self._sent_until = 0
         self._samples_are_due = False
-        self._is_ahead = False  # Time was let pass for a waiter, who has not woken since.
+        # Whether virtual time was advanced for a wait whose event has still not been set.
+        self._is_ahead = False
         self._wirings: list[PortWiring] = []
         self._unplugged = False
 
     @contextmanager
     def running(self) -> Iterator[RigConfig]:
-        """The rig's own bench file, with its instruments' addresses turned to the simulated ones."""
+        """Start the instruments, and yield the rig's bench file with their addresses in it."""
         global _current
         with ExitStack() as stack:
             stack.callback(self._finish)
-            self._probe = VirtualAnalyzer(self.config.file.analyzer, self.simulation)
-            stack.callback(self._probe.close)
+            self._analyzer = VirtualAnalyzer(self.config.file.analyzer, self.simulation)
+            stack.callback(self._analyzer.close)
             stack.callback(self._rack.close)
             config = self._rack.connect()
-            now = partial(getattr, self.circuit.clock, "now")
-            stack.enter_context(
-                usb.plugged_in(
-                    usb.Backend(self._adapters(), now, self.advance, lambda: not self._unplugged)
-                )
+            usb_backend = usb.Backend(
+                adapters=self._adapters(),
+                now=lambda: self.circuit.clock.now,
+                advance=self.advance,
+                plugged=lambda: not self._unplugged,
             )
+            stack.enter_context(usb.plugged_in(usb_backend))
+
+            temperature = config.file.temperature
+            if temperature:
+                temperature = replace_table(temperature, factory=f"{__name__}:Chamber")
             file = replace_table(
                 config.file,
-                analyzer=replace_table(config.file.analyzer, command=self._probe.command),
-                temperature=config.file.temperature
-                and replace_table(config.file.temperature, factory=f"{__name__}:Chamber"),
+                analyzer=replace_table(config.file.analyzer, command=self._analyzer.command),
+                temperature=temperature,
                 visa="@py",
                 lock=self.simulation.lock or f"simulation {os.getpid()}",
             )
@@ -87,18 +104,23 @@ class World:
             yield replace(config, file=file, is_simulated=True)
 
     def advance(self, until: int) -> None:
-        """Run up to nanosecond `until`. Harm to the chip is a BenchFault, so that no run which does any can pass."""
+        """Run the simulation up to nanosecond `until`.
+
+        Raises:
+            BenchFault: The rig did something that would harm a real chip, so the run must not pass.
+        """
         circuit, simulation = self.circuit, self.simulation
         while circuit.clock.now < until:
             due = self._block_end() if self._marker_edges else self._sent_until + _LARGEST_BLOCK
             step = max(min(until, due) - circuit.clock.now, 1)
-            if meter := next((meter for meter in self._rack.meters if meter.remaining), None):
+            meter = next((meter for meter in self._rack.meters if meter.remaining), None)
+            if meter:
                 step = min(step, meter.remaining)
                 meter.integrate(circuit.means([meter.value], step)[0], step)
             else:
                 circuit.advance(step)
             if circuit.clock.now >= due:
-                self._send()
+                self._send_samples()
         if simulation.has_come(simulation.unplug_after, circuit.clock.now) and not self._unplugged:
             self._unplugged = True
             for wiring in self._wirings:
@@ -111,6 +133,7 @@ class World:
             raise BenchFault(f"this rig would harm a real chip: {harms[0]}")
 
     def _block_end(self) -> int:
+        """Return the end of the block of samples that holds the first unsent marker edge."""
         return (self._marker_edges[0] // _BLOCK + 1) * _BLOCK
 
     def _mark(self, level: int) -> None:
@@ -121,6 +144,7 @@ class World:
                 self._rack.scope.mark(level)
 
     def _serve(self) -> bool:
+        """Execute waiting SCPI commands and temperature changes. Return whether SCPI had any."""
         served = scpi.serve(list(self._rack.instruments.values()))
         while not self.heat.empty():
             self.circuit.chip.set_temperature(*self.heat.get())
@@ -129,66 +153,74 @@ class World:
     def _sleep(self, seconds: float) -> None:
         self._serve()
         if not seconds:
-            time.sleep(_PATIENCE if self._samples_are_due else _GLANCE)
+            time.sleep(_SHORT_WAIT if self._samples_are_due else _POLL_INTERVAL)
             self._samples_are_due = False
-        self._pass(seconds)
+        self._pass_time(seconds)
         self.board.review()  # The chip may draw more by now, through a meter's shunt.
 
     def _wait(self, event: Event, seconds: float) -> bool:
-        """What is on its way in real time is waited for in real time, or a busy host would drown in samples."""
-        deadline = time.monotonic() + (
-            _PATIENCE_FOR_SAMPLES if self._samples_are_due or self._is_ahead else _PATIENCE
-        )
+        """Wait for an event, as `HostClock` does, and return whether it was set.
+
+        Data that is on its way in real time is waited for in real time. Otherwise virtual time
+        would
+        race ahead of a busy host, and flood it with samples.
+        """
+        expects_samples = self._samples_are_due or self._is_ahead
+        real_wait = _WAIT_FOR_SAMPLES if expects_samples else _SHORT_WAIT
+        deadline = time.monotonic() + real_wait
         while not event.is_set():
             if self._serve():
-                deadline = time.monotonic() + _PATIENCE_FOR_SAMPLES
-            is_virtual = self._marker_edges or any(
-                each.is_busy for each in self._rack.instruments.values()
-            )
-            if is_virtual or time.monotonic() > deadline:
+                deadline = time.monotonic() + _WAIT_FOR_SAMPLES
+            is_measuring = any(instrument.is_busy for instrument in self._rack.instruments.values())
+            needs_virtual_time = is_measuring or bool(self._marker_edges)
+            if needs_virtual_time or time.monotonic() > deadline:
                 self._samples_are_due = False
-                self._pass(seconds)
-                if not is_virtual:
-                    self._send()
+                self._pass_time(seconds)
+                if not needs_virtual_time:
+                    self._send_samples()
                     self._is_ahead = True
-                    event.wait(_PATIENCE)
+                    event.wait(_SHORT_WAIT)
                 break
-            event.wait(_GLANCE)
+            event.wait(_POLL_INTERVAL)
         self._serve()
-        self._is_ahead &= not event.is_set()
+        if event.is_set():
+            self._is_ahead = False
         return event.is_set()
 
-    def _pass(self, seconds: float) -> None:
-        """A timer ends on the next tick."""
+    def _pass_time(self, seconds: float) -> None:
+        """Let a sleep of the host pass, rounded up to the next tick of the host's timer."""
         until = self.circuit.clock.now + (nanoseconds(seconds) or _YIELD)
-        self.advance(-(-until // self._tick) * self._tick if seconds and self._tick else until)
+        if seconds and self._tick:
+            until += -until % self._tick
+        self.advance(until)
 
-    def _send(self) -> None:
+    def _send_samples(self) -> None:
+        """Pass everything that the lines did since the last block to the logic analyzer."""
         now = self.circuit.clock.now
         if now == self._sent_until:
             return
-        marker = Line(
-            self._marker ^ (len(self._marker_edges) & 1), np.array(self._marker_edges, np.int64)
-        )
+        # Each edge since the last block has inverted the marker once.
+        initial_marker = self._marker ^ (len(self._marker_edges) & 1)
+        marker = Line(initial_marker, np.array(self._marker_edges, np.int64))
         lines = {**self.circuit.trace(forget=True).lines, MARKER: marker.between(0, now)}
-        self._probe.send(lines, self._sent_until, now)
+        self._analyzer.send(lines, self._sent_until, now)
         self._samples_are_due = bool(self._marker_edges)
-        self._sent_until, self._marker_edges = (
-            now,
-            [tick for tick in self._marker_edges if tick >= now],
-        )
+        self._sent_until = now
+        self._marker_edges = [edge for edge in self._marker_edges if edge >= now]
 
     def _adapters(self) -> list[usb.Adapter]:
+        """Create the FTDI adapters that the URLs of the bench file's ports name."""
         tables: dict[tuple[str, str], dict[int, PortTable]] = {}
         for name, table in self.config.ports.items():
-            url = re.fullmatch(
-                r"ftdi://ftdi:(?:ft)?(232h|2232h|4232h)(?::(\w+))?/([1-4])", table.url
-            )
+            url = _FTDI_URL.fullmatch(table.url)
             if not url:
                 raise InputError(
-                    f"{self.config.path}: at `ports.{name}.url`: to be simulated, write it like ftdi://ftdi:232h:SERIAL/1"
+                    f"{self.config.path}: at `ports.{name}.url`: to be simulated, "
+                    "write it like ftdi://ftdi:232h:SERIAL/1"
                 )
-            tables.setdefault((url[1], url[2] or "SIMULATED"), {})[int(url[3])] = table
+            model, serial, port_number = url.groups()
+            adapter_ports = tables.setdefault((model, serial or "SIMULATED"), {})
+            adapter_ports[int(port_number)] = table
 
         def wire(ports: dict[int, PortTable], number: int) -> PortWiring:
             table = ports.get(number, PortTable(url=""))
@@ -203,7 +235,7 @@ class World:
         ]
 
     def _finish(self) -> None:
-        """What comes of the last commands counts too."""
+        """Let the last commands take effect, because they too may harm the chip."""
         self.circuit.advance(nanoseconds(0.5))
         if self.simulation.last_state:
             chip = self.circuit.chip
@@ -225,7 +257,7 @@ class Chamber:
     """The simulated temperature forcer."""
 
     def set(self, celsius: float, zone: str) -> None:
-        """Heat the running world's chip, in no time. This comes from another thread, so the world's own does it."""
+        """Set the chip's temperature. This runs in another thread, so it only queues the change."""
         assert _current
         _current.heat.put((celsius, zone))
 
