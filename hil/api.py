@@ -1,4 +1,7 @@
-"""The commands that work on captures, as functions. They stand here as they join analysis, benches and reports."""
+"""The Python API for captures: `hil.read`, `hil.check`, `hil.decode` and `hil.record`.
+
+These functions join analysis, benches and reports, so they sit above all three packages.
+"""
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping
@@ -27,9 +30,17 @@ EngineName = Literal["native", "sigrok"]
 
 
 def read(capture: Origin, **options: Unpack[ReadOptions]) -> CaptureFile:
-    """Open a capture of any format, for `check` and `decode`. An unknown format or channel raises `InputError`.
+    """Open a capture of any supported format, for `check` and `decode`.
 
-    The options are the commands': `map`, `set`, `samplerate`, `width`, `threshold` and `deglitch`.
+        capture = hil.read("boot.sr", map={"scl": "D0", "sda": "D1"})
+
+    Args:
+        capture: A path, a trace such as `bench.trace()`, or the result of an earlier `read`.
+        options: The same as on the command line: `map`, `set`, `samplerate`, `width`, `threshold`
+            and `deglitch`.
+
+    Raises:
+        InputError: The format is unknown, or a mapped channel is not in the capture.
     """
     opened = _capture(capture, options)
     opened.verify()
@@ -47,9 +58,25 @@ def check(
     chip_path: ChipPath = (),
     **options: Unpack[ReadOptions],
 ) -> "CheckResult":
-    """Judge a capture against a part's datasheet, or with `bus="i2c"` against the bus's specification.
+    """Judge a capture against a part's datasheet, or against the I2C specification.
 
-    A broken rule raises nothing: assert the result, or call its `assert_passes()`. The options are those of `read`.
+        hil.check("boot.sr", chip="aat1236").assert_passes()
+
+    Args:
+        capture: A path, a trace, or the result of `read`.
+        chip: A part's name or datasheet. Give either this or `bus`.
+        bus: "i2c", to judge the bus alone.
+        waive: The ids of rules that are reported but do not affect the verdict.
+        html: A file to write a report page to.
+        junit: A file to write JUnit XML to.
+        chip_path: Folders that hold further parts.
+        options: The options of `read`.
+
+    Returns:
+        The result. A failed rule raises nothing: assert the result, or call its `assert_passes()`.
+
+    Raises:
+        InputError: The capture or an argument cannot be used.
     """
     from hil.analysis.checking import CaptureChecker
     from hil.analysis.result import CheckResult
@@ -68,9 +95,8 @@ def check(
     listeners = current_listeners()
     # Only a listener shows a result's waveforms, which cost a long capture a second reading.
     checked = CaptureChecker(sheet, waived, bool(html), evidence=bool(listeners)).attempt(opened)
-    files.write(
-        [checked]
-    )  # Also for a capture that was not read, or an earlier pass would stay there.
+    # Reports are written even for an unreadable capture, or an earlier pass would stay in them.
+    files.write([checked])
     if not checked.result:
         raise InputError(checked.error)
     result = CheckResult(checked)
@@ -129,12 +155,26 @@ def decode(
     chip_path: ChipPath = (),
     **options: Unpack[ReadOptions],
 ) -> Frames[Any]:
-    """Stream the frames on a bus, or what a part did. The options are those of `read`."""
+    """Return an iterator over the frames on a bus, or over the events of a part.
+
+        for frame in hil.decode("boot.sr", bus="i2c"):
+            print(frame.address, frame.data)
+
+    Args:
+        capture: A path, a trace, or the result of `read`.
+        chip: A part's name or datasheet. Give either this or `bus`.
+        bus: "i2c", "spi", "s2cwire" or "pwm".
+        engine: "native", or "sigrok" to run the sigrok decoders.
+        chip_path: Folders that hold further parts.
+        options: The options of `read`.
+
+    Raises:
+        InputError: The capture or an argument cannot be used.
+    """
     opened = _capture(capture, options)
-    return Frames(
-        listed(opened, listed_subject(chip, bus, chip_path, opened), engine_named(engine)),
-        engine == "sigrok",
-    )
+    subject = listed_subject(chip, bus, chip_path, opened)
+    listing = listed(opened, subject, engine_named(engine))
+    return Frames(listing, words_only=engine == "sigrok")
 
 
 def record(
@@ -146,10 +186,18 @@ def record(
     chip_path: ChipPath = (),
     during: Callable[[], object] | None = None,
 ) -> CaptureFile:
-    """Record a board that its own firmware drives to a .sr file, with the analyzer of a rig's bench file.
+    """Record a board that its own firmware drives. Nothing is driven or powered.
 
-    Nothing is driven or powered. `during` is called once samples flow, to reset the board or give it a command,
-    and `duration` counts from its return.
+    Args:
+        out: The .sr file to write.
+        bench: The bench file of a rig, whose logic analyzer is used.
+        duration: How long to record, counted from the return of `during`.
+        chip: The part on the board.
+        chip_path: Folders that hold further parts.
+        during: Called once samples flow, to reset the board or to give it a command.
+
+    Returns:
+        The capture, ready for `check` or `decode`.
     """
     from hil.benches.files import find_bench
     from hil.benches.tools import recording
@@ -160,22 +208,24 @@ def record(
     rig = find_bench(str(bench), Catalog(chip_folders(chip_path)))
     part = str(chip) if chip else None
     if recording.record(Path(out), rig, part, parse(duration, "s"), during=during).cut_short:
-        raise KeyboardInterrupt  # The file is kept, but a test must not pass on a part of what it asked for.
+        # The file is kept, but a test must not pass on a part of what it asked for.
+        raise KeyboardInterrupt
     return CaptureFile(out, {})
 
 
 def require_one_subject(chip: object, bus: object) -> None:
-    """Refuse both a part and a bus, and neither."""
+    """Raise InputError unless exactly one of `chip` and `bus` is given."""
     if bool(chip) == bool(bus):
         raise InputError(
-            "give either --chip PART or --bus BUS (in Python, chip= or bus=); `hil chips` lists the parts"
+            "give either --chip PART or --bus BUS (in Python, chip= or bus=); "
+            "`hil chips` lists the parts"
         )
 
 
 def listed_subject(
     chip: "str | Datasheet | None", bus: str | None, chip_path: ChipPath, capture: CaptureFile
 ) -> "BusChoice | Datasheet":
-    """What a listing is of."""
+    """Return the bus or the datasheet by which a capture is to be decoded."""
     require_one_subject(chip, bus)
     if bus:
         return BusChoice(str(bus).lower(), capture.settings)
@@ -185,7 +235,7 @@ def listed_subject(
 
 
 def engine_named(name: str) -> Engine:
-    """The engine that `--engine` names."""
+    """Return the engine that `--engine` names."""
     if name == "sigrok":
         from hil.sigrok.listing import SigrokEngine
 
@@ -196,6 +246,6 @@ def engine_named(name: str) -> Engine:
 
 
 def _capture(origin: Origin, options: ReadOptions) -> CaptureFile:
-    return (
-        origin.using(options) if isinstance(origin, CaptureFile) else CaptureFile(origin, options)
-    )
+    if isinstance(origin, CaptureFile):
+        return origin.using(options)
+    return CaptureFile(origin, options)

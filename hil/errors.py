@@ -8,8 +8,11 @@ if TYPE_CHECKING:
     from hil.verdict.limit import Limit, Measurement
 
 
+_MAX_LISTED_CHOICES = 40
+
+
 class HilError(Exception):
-    """The root. The message names the cause and the mend."""
+    """The base class of hil's errors. The message names the cause and the fix."""
 
 
 class InputError(HilError):
@@ -21,11 +24,13 @@ class Refused(HilError, ValueError):
 
 
 class ChipFailure(HilError, AssertionError):
-    """The chip broke its datasheet. As an assertion, Allure files it as failed.
+    """The chip violated its datasheet. It is an AssertionError, so Allure reports a failure.
 
-    Attributes:
+    Args:
+        args: The message, as for any exception.
         measurement: The value that was out of its limit, if the failure has one.
-        limit: The limit that it broke.
+        limit: The limit that it violated.
+        warning: The message to use where the behaviour is only expected, and not guaranteed.
     """
 
     # A subclass may have a constructor of its own.
@@ -51,7 +56,7 @@ class ChipFailure(HilError, AssertionError):
         return self._warning or str(self)
 
     def with_context(self, context: str) -> "ChipFailure":
-        """Return the same failure with more words at the end of its message, such as "after a brown-out"."""
+        """Return the same failure with `context`, such as "after a brown-out", appended."""
         return ChipFailure(
             f"{self}, {context}",
             measurement=self.measurement,
@@ -61,7 +66,12 @@ class ChipFailure(HilError, AssertionError):
 
 
 class FirmwareFailure(HilError, AssertionError):
-    """A user's driver broke the datasheet or its intent. `capture` is the file with its waveform."""
+    """A user's driver violated the datasheet, or did not do what it was asked to.
+
+    Args:
+        message: What went wrong.
+        capture: The file that holds the waveform, if one was saved.
+    """
 
     def __init__(self, message: str, capture: PathLike[str] | None = None) -> None:
         super().__init__(message)
@@ -86,7 +96,7 @@ class MissingCapability(HilError):
     Attributes:
         capabilities: The names of the capabilities that the bench lacks.
         detail: Where it lacks them, such as a node.
-        is_past_rating: Whether the test would take the chip past its absolute maximum, which no rig may do.
+        is_past_rating: Whether the test would exceed an absolute maximum, which no rig may do.
     """
 
     capabilities: Sequence[str] = ()
@@ -95,18 +105,20 @@ class MissingCapability(HilError):
 
 
 def unknown(kind: str, name: str, choices: Iterable[str]) -> InputError:
-    """The error for a name that is not among `choices`, with the likeliest one first."""
+    """Return the error for a `name` that is not among `choices`, suggesting the closest one."""
     from difflib import get_close_matches
 
     known = list(choices)
+    problem = f"unknown {kind} {name!r}"
     if not known:
-        return InputError(f"unknown {kind} {name!r}: there are none here")
+        return InputError(f"{problem}: there are none here")
+    listing = ", ".join(known[:_MAX_LISTED_CHOICES])
+    if len(known) > _MAX_LISTED_CHOICES:
+        listing += ", ..."
     close = get_close_matches(name.lower(), known, n=1, cutoff=0.7)
-    hint = f"did you mean {close[0]}? " if close else ""
-    listing = ", ".join(known[:40]) + (", ..." if len(known) > 40 else "")
-    return InputError(
-        f"unknown {kind} {name!r}: {hint}{'Choose' if hint else 'choose'} from {listing}"
-    )
+    if close:
+        return InputError(f"{problem}: did you mean {close[0]}? Choose from {listing}")
+    return InputError(f"{problem}: choose from {listing}")
 
 
 def require_known(

@@ -1,4 +1,4 @@
-"""Finding shipped files, telling a text's encoding, and writing files whole or not at all."""
+"""Finds shipped folders, detects a text's encoding, and writes files whole or not at all."""
 
 import codecs
 import os
@@ -19,7 +19,7 @@ _REPORT_SUFFIXES = {
 
 
 def shipped(folder: Literal["captures", "decoders", "fixtures", "suites"]) -> Path:
-    """A folder that lies inside the package in an install, and beside it in a checkout."""
+    """Return a folder that lies inside the package in an install, and beside it in a checkout."""
     package = Path(__file__).resolve().parent
     return package / folder if (package / folder).is_dir() else package.parent / folder
 
@@ -28,7 +28,7 @@ def shipped(folder: Literal["captures", "decoders", "fixtures", "suites"]) -> Pa
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """Open a file that takes the place of `path` only once it is complete.
 
-    A link keeps pointing at the new file. A device or a pipe, such as /dev/stdout, is written directly.
+    A link keeps pointing at the new file. A device or a pipe is written directly.
     """
     try:
         if _is_stream(path):
@@ -56,7 +56,7 @@ def require_safe_outputs(outputs: Mapping[str, Path | None], inputs: Iterable[Pa
     Call it before any long work.
 
     Args:
-        outputs: Each output file under the name of its option, such as "--html". None means not wanted.
+        outputs: Each output file, or None, under the name of its option, such as "--html".
         inputs: The files and folders that the command reads.
 
     Raises:
@@ -87,7 +87,7 @@ def require_safe_outputs(outputs: Mapping[str, Path | None], inputs: Iterable[Pa
 
 
 def has_content(path: Path) -> bool:
-    """Tell whether `path` is a regular file that is not empty."""
+    """Return whether `path` is a regular file that is not empty."""
     try:
         return path.is_file() and path.stat().st_size > 0
     except OSError:
@@ -109,17 +109,18 @@ def _is_same_file(first: Path, second: Path) -> bool:
 
 
 def write_text(path: Path, text: str) -> None:
-    """As UTF-8, and whole or not at all. Missing folders are made."""
+    """Write `text` as UTF-8, whole or not at all, and create any missing folders."""
     with replacing(path) as file:
         file.write(text.encode(errors="replace"))
 
 
 def sniff_encoding(head: bytes) -> str:
-    """The encoding of a text file that begins with `head`, as editors and spreadsheets save them."""
+    """Return the likely encoding of a text file that begins with the bytes `head`."""
     if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
+    # In UTF-16 with no byte order mark, every second byte of ASCII text is zero.
     for encoding, padding in (("utf-16-le", head[1:64:2]), ("utf-16-be", head[:64:2])):
         if len(padding) > 3 and not any(padding) and any(head[:64]):
             return encoding

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 
 def stop_signals() -> list[int]:
-    """Return the signals that would end the process with no clean-up. A hang-up that nohup ignores stays ignored."""
+    """Return the signals that would end the process without clean-up, except those nohup hides."""
     numbers: list[int] = [signal.SIGTERM]
     hang_up = getattr(signal, "SIGHUP", None)  # Windows has none.
     if hang_up and signal.getsignal(hang_up) != signal.SIG_IGN:
@@ -17,7 +17,7 @@ def stop_signals() -> list[int]:
 
 @contextmanager
 def handling_signals(handler: Callable[..., object], *numbers: int) -> Iterator[None]:
-    """Give these signals to `handler` while the block runs. Outside the main thread it does nothing."""
+    """Send these signals to `handler` during the block. It does nothing outside the main thread."""
     previous = {}
     if threading.current_thread() is threading.main_thread():
         previous = {number: signal.signal(number, handler) for number in numbers}

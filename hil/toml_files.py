@@ -4,8 +4,6 @@ import os
 import re
 import warnings
 from collections.abc import Sequence
-from functools import reduce
-from operator import getitem
 from pathlib import Path
 from typing import Any, Literal, TypeVar, get_args, get_origin, get_type_hints
 
@@ -18,7 +16,8 @@ MAX_TOML_BYTES = 1 << 20
 # Our assumptions: no file of settings nests deeper, or holds a whole number that no float can.
 MAX_NESTING = 100
 MAX_INTEGER_BITS = 1023
-# tomllib's time and memory grow with the square of a dotted key's length, so such a key is found first.
+# tomllib's time and memory grow with the square of a dotted key's length, so a regular expression
+# looks for such a key before the file is parsed.
 _KEY_PART = r"""[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\."""
 _DEEP_KEY = re.compile(rf"(?:^|[\[{{,])(?:{_KEY_PART}){{{MAX_NESTING}}}", re.MULTILINE)
 _TOO_DEEP = f"it is nested more than {MAX_NESTING} deep; remove it"
@@ -42,9 +41,11 @@ def warn_of(path: Path, message: str) -> None:
 
 
 def read_toml(path: Path, schema: int) -> dict[str, Any]:
-    """The tables of one of our versioned TOML files."""
-    import tomllib
+    """Return the tables of a TOML file, whose `schema` key must have the given version.
 
+    Raises:
+        InputError: The file cannot be read, is not valid TOML, or has another version.
+    """
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_TOML_BYTES + 1)
@@ -54,42 +55,53 @@ def read_toml(path: Path, schema: int) -> dict[str, Any]:
         raise InputError(f"{path} is larger than 1 MB, so it is not a file of settings")
     encoding = sniff_encoding(raw)
     text = raw.decode(encoding, errors="replace").replace("\r\n", "\n").replace("\r", "\n")
-    if deep := _DEEP_KEY.search(text):
-        raise InputError(
-            f"{path}: at `{shortened(printable(deep[0]).lstrip('[{, '))}`: {_TOO_DEEP}"
-        )
+    tables = _parse(text, path, encoding)
+    _require_usable_size(tables, path, ())
+    if encoding == "cp1252":
+        _warn_of_guessed_letters(tables, path)
+    _require_schema(tables.pop("schema", None), schema, path)
+    return tables
+
+
+def _parse(text: str, path: Path, encoding: str) -> dict[str, Any]:
+    import tomllib
+
+    if deep_key := _DEEP_KEY.search(text):
+        key = shortened(printable(deep_key[0]).lstrip("[{, "))
+        raise InputError(f"{path}: at `{key}`: {_TOO_DEEP}")
     try:
-        tables = tomllib.loads(text)
+        return tomllib.loads(text)
     except RecursionError:
-        raise InputError(
-            f"{path} has a list or table that is nested too deeply; remove it"
-        ) from None
+        message = f"{path} has a list or table that is nested too deeply; remove it"
+        raise InputError(message) from None
     except tomllib.TOMLDecodeError as error:
-        mend = ". It is not UTF-8, so save it as that first" if encoding == "cp1252" else ""
-        raise InputError(f"{path} is not valid TOML: {error}{mend}") from error
+        fix = ". It is not UTF-8, so save it as that first" if encoding == "cp1252" else ""
+        raise InputError(f"{path} is not valid TOML: {error}{fix}") from error
     except ValueError:  # Python converts no integer of over 4,300 digits.
         raise InputError(f"{path} has a number with thousands of digits; correct it") from None
-    _require_usable_size(tables, path, ())
-    if encoding == "cp1252" and not (values := repr(tables)).isascii():
-        # Nothing in a file says which code page it has. A released file still opens, so this is no refusal.
-        guessed = "".join(
-            dict.fromkeys(character for character in values if not character.isascii())
-        )
+
+
+def _warn_of_guessed_letters(tables: dict[str, Any], path: Path) -> None:
+    # A file does not state its code page. Earlier releases opened such files, so this only warns.
+    letters = [character for character in repr(tables) if not character.isascii()]
+    if letters:
+        guessed = "".join(dict.fromkeys(letters))
         warn_of(
             path,
             f"{path} is not UTF-8, so it is read as Windows-1252, which gives {guessed[:20]}. "
             "If those are not its letters, save it as UTF-8",
         )
-    found = tables.pop("schema", None)
-    if found != schema:
-        newer = isinstance(found, int) and found > schema
-        mend = (
-            "upgrade aat-hil to read it" if newer else f"put `schema = {schema}` on its first line"
-        )
-        raise InputError(
-            f"{path}: the key `schema` is {'missing' if found is None else repr(found)}; {mend}"
-        )
-    return tables
+
+
+def _require_schema(found: object, schema: int, path: Path) -> None:
+    if found == schema:
+        return
+    if isinstance(found, int) and found > schema:
+        fix = "upgrade aat-hil to read it"
+    else:
+        fix = f"put `schema = {schema}` on its first line"
+    value = "missing" if found is None else repr(found)
+    raise InputError(f"{path}: the key `schema` is {value}; {fix}")
 
 
 def _require_usable_size(value: object, path: Path, keys: tuple[str, ...], depth: int = 0) -> None:
@@ -109,49 +121,68 @@ def _require_usable_size(value: object, path: Path, keys: tuple[str, ...], depth
 
 
 def convert(table: object, kind: type[T], path: Path, key: str = "") -> T:
-    """Validate a TOML table as `kind`; an error names the file and the key."""
+    """Return a TOML table as an instance of `kind`. An error names the file and the key."""
     import msgspec
 
     try:
         return msgspec.convert(table, kind)
     except msgspec.ValidationError as error:
-        problem, _, place = str(error).partition(" - at `$")
-        where = (key + _named(table, place.rstrip("`"), problem)).strip(".")
-        problem = problem.replace("Object contains unknown field", "unknown key")
-        problem = problem.replace("Object missing required field", "missing key")
-        if problem.startswith("Invalid enum value") and (
-            choices := _choices(kind, place.strip("`.").split("."))
-        ):
-            problem = f"{problem.removeprefix('Invalid enum value ')} is no choice here; choose from {', '.join(choices)}"
-        raise InputError(f"{path}: {f'at `{where}`: ' if where else ''}{problem}") from error
+        # msgspec writes, for example: Expected `int`, got `str` - at `$.supply.channel`
+        problem, _, location = str(error).partition(" - at `$")
+        location = location.rstrip("`")
+        full_key = (key + _with_entry_name(table, location, problem)).strip(".")
+        where = f"at `{full_key}`: " if full_key else ""
+        raise InputError(f"{path}: {where}{_reworded(problem, kind, location)}") from error
 
 
-def _named(table: Any, place: str, problem: str) -> str:
-    """msgspec leaves out the key of a dictionary's entry, so this finds the first of the type that it complains of."""
-    got, keys = re.search(r"got `(\w+)`", problem), place.removesuffix("[...]")
-    if not got or keys == place or "[" in keys:
-        return place
-    entries: Any = reduce(getitem, filter(None, keys.split(".")), table)
-    return next(
-        (f"{keys}.{name}" for name, value in entries.items() if type(value).__name__ == got[1]),
-        place,
-    )
+def _reworded(problem: str, kind: type, location: str) -> str:
+    """Return msgspec's message in the words of a TOML file."""
+    problem = problem.replace("Object contains unknown field", "unknown key")
+    problem = problem.replace("Object missing required field", "missing key")
+    if problem.startswith("Invalid enum value"):
+        choices = _choices(kind, location.strip("`.").split("."))
+        if choices:
+            value = problem.removeprefix("Invalid enum value ")
+            return f"{value} is no choice here; choose from {', '.join(choices)}"
+    return problem
+
+
+def _with_entry_name(table: Any, location: str, problem: str) -> str:
+    """Replace the `[...]` that msgspec writes for a dictionary key with the name of the key.
+
+    The name is that of the first entry whose value has the type that `problem` complains of.
+    """
+    wrong_type = re.search(r"got `(\w+)`", problem)
+    keys = location.removesuffix("[...]")
+    if not wrong_type or keys == location or "[" in keys:
+        return location
+    entries = table
+    for key in filter(None, keys.split(".")):
+        entries = entries[key]
+    for name, value in entries.items():
+        if type(value).__name__ == wrong_type[1]:
+            return f"{keys}.{name}"
+    return location
 
 
 def _choices(kind: Any, keys: Sequence[str]) -> list[str]:
-    """The texts that a literal may be, at a key of a table."""
+    """Return the values of the Literal that the path `keys` leads to in the type `kind`."""
     if get_origin(kind) is Literal:
         return [str(choice) for choice in get_args(kind)]
     if get_args(kind):
+        # It is a union or a container.
         return [choice for member in get_args(kind) for choice in _choices(member, keys)]
-    hints = get_type_hints(kind) if keys and isinstance(kind, type) else {}
-    inner = next((place for place, key in enumerate(keys) if key.partition("[")[0] in hints), None)
-    return (
-        [] if inner is None else _choices(hints[keys[inner].partition("[")[0]], keys[inner + 1 :])
-    )
+    if not keys or not isinstance(kind, type):
+        return []
+    field_types = get_type_hints(kind)
+    for position, key in enumerate(keys):
+        name, _, _ = key.partition("[")
+        if name in field_types:
+            return _choices(field_types[name], keys[position + 1 :])
+    return []
 
 
 def convert_each(tables: object, kind: type[T], path: Path, key: str) -> dict[str, T]:
-    """Validate a table of tables one by one, since msgspec's errors leave out the names of dictionary keys."""
+    """Convert each table in a table of tables separately, so that an error can name the table."""
     named = convert(tables, dict[str, Any], path, key)
     return {name: convert(table, kind, path, f"{key}.{name}") for name, table in named.items()}

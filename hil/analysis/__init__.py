@@ -1,1 +1,1 @@
-"""Opening a capture, judging it and listing it: the work behind both the Python API and the commands."""
+"""Opens, judges and decodes captures, for both the Python API and the commands."""

@@ -1,4 +1,7 @@
-"""Notes on what a listing of SPI frames or PWM cycles does not show by itself."""
+"""Adds notes on what a listing of SPI frames or PWM cycles does not show by itself.
+
+Each `noting_` function wraps the stream of a capture's pieces, and passes them on unchanged.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -20,9 +23,9 @@ _SILENT_SAMPLES = 1000
 
 def moment(capture: Capture, tick: int) -> str:
     """Return a tick as a time, or as a sample number if the capture has no sample rate."""
-    return (
-        f"sample {tick}" if capture.rate_problem else show(capture.timebase.seconds(tick), "s", 7)
-    )
+    if capture.rate_problem:
+        return f"sample {tick}"
+    return show(capture.timebase.seconds(tick), "s", 7)
 
 
 @dataclass
@@ -39,8 +42,10 @@ class Occurrences:
         self.count += len(ticks)
 
 
-def noting_the_select(capture: Capture, spi: SpiFormat, pieces: Iterable[Trace]) -> Iterator[Trace]:
-    """Pass the pieces on, and after the last one note what was odd about the select."""
+def noting_chip_select(
+    capture: Capture, spi: SpiFormat, pieces: Iterable[Trace]
+) -> Iterator[Trace]:
+    """Yield the pieces, and then note anything odd about the chip select."""
     watch = SelectWatch(
         spi, _SILENT_SAMPLES if capture.rate_problem else capture.timebase.ticks(LEAST_SILENCE)
     )
@@ -58,7 +63,8 @@ def noting_the_select(capture: Capture, spi: SpiFormat, pieces: Iterable[Trace])
         capture.note(f"{pulses} with no clocks; the first is at {moment(capture, empty.first)}")
     if wrong_idle.count:
         capture.note(
-            f"the clock is not at mode {spi.mode}'s idle level at the start of {plural(wrong_idle.count, 'frame')}; "
+            f"the clock is not at mode {spi.mode}'s idle level "
+            f"at the start of {plural(wrong_idle.count, 'frame')}; "
             f"the first is at {moment(capture, wrong_idle.first)}"
         )
     if span := watch.unreleased():
@@ -70,7 +76,7 @@ def noting_the_select(capture: Capture, spi: SpiFormat, pieces: Iterable[Trace])
 def noting_undefined_data(
     capture: Capture, spi: SpiFormat, pieces: Iterable[Trace]
 ) -> Iterator[Trace]:
-    """Pass the pieces on, and after the last one note the frames in which a data line had no level."""
+    """Yield the pieces, and then note the frames in which a data line had no level."""
     decoder = UndefinedBits(spi)
     found = {name: Occurrences() for name in DATA_LINES}
 
@@ -89,20 +95,24 @@ def noting_undefined_data(
     for name, frames in found.items():
         if frames.count:
             capture.note(
-                f"{name.upper()} is x or z in {plural(frames.count, 'frame')}, and is listed at its last level there; "
+                f"{name.upper()} is x or z in {plural(frames.count, 'frame')}, "
+                "and is listed at its last level there; "
                 f"the first is at {moment(capture, frames.first)}"
             )
 
 
 def noting_cut_cycles(capture: Capture, pieces: Iterable[Trace]) -> Iterator[Trace]:
     """Pass the pieces on, and after the last one note the time that lies in no whole PWM cycle."""
-    rises, last_rise, end, level = Occurrences(), 0, 0, 0
+    rises = Occurrences()
+    last_rise = end = level = 0
     for piece in pieces:
         line = piece["pwm"]
         rises.add(line.rises)
-        last_rise, end, level = int(line.rises.max(initial=last_rise)), piece.end, line.final
+        last_rise = int(line.rises.max(initial=last_rise))
+        end = piece.end
+        level = line.final
         yield piece
-    ending = f"the line ends {('low', 'high')[level]}"
+    ending = "the line ends high" if level else "the line ends low"
     if not rises.count:
         capture.note(f"pwm has no rising edge; {ending}")
         return
@@ -110,6 +120,7 @@ def noting_cut_cycles(capture: Capture, pieces: Iterable[Trace]) -> Iterator[Tra
         show(capture.timebase.seconds(ticks), "s") for ticks in (rises.first, end - last_rise)
     )
     capture.note(
-        f"the capture cuts the {before} before the first rising edge and the {after} after the last, "
+        f"the capture cuts the {before} before the first rising edge "
+        f"and the {after} after the last, "
         f"which are no whole cycles; {ending}"
     )

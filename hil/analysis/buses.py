@@ -1,4 +1,4 @@
-"""What `--bus` and its settings choose."""
+"""Decodes a capture as a bare bus, with no particular chip, for `hil decode --bus`."""
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
@@ -9,8 +9,8 @@ import numpy as np
 
 from hil.analysis.bus_notes import (
     moment,
+    noting_chip_select,
     noting_cut_cycles,
-    noting_the_select,
     noting_undefined_data,
 )
 from hil.buses.ringing import ringing_advice, rings
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from hil.buses.s2cwire import S2cDecoder, S2cLimits
 
 _ROLES = {"i2c": ("scl", "sda"), "spi": SpiDecoder.lines, "s2cwire": ("en",), "pwm": ("pwm",)}
+# The choices for each setting. The first is the default.
 _SPI_SETTINGS: dict[str, tuple[str, ...]] = {
     "mode": ("0", "1", "2", "3"),
     "bit_order": ("msb", "lsb"),
@@ -34,8 +35,9 @@ _SPI_SETTINGS: dict[str, tuple[str, ...]] = {
 }
 _SPI_SETTINGS["bits"] = ("8", *(str(bits) for bits in range(2, 65) if bits != 8))
 _CLOCKS = {"i2c": "scl", "spi": "clk"}
-_OUTRUN = (
-    "MOSI moves faster than the clock can explain. Either the sample rate is too low and clocks are missing, "
+_UNCLOCKED_PULSES = (
+    "MOSI moves faster than the clock can explain. "
+    "Either the sample rate is too low and clocks are missing, "
     "or the line has glitches, which --deglitch removes"
 )
 
@@ -49,7 +51,7 @@ def _s2cwire_limits() -> "S2cLimits":
 
 
 class BusChoice:
-    """A bus with no chip behind it, and its settings, checked."""
+    """The bus that `--bus` names, with its validated settings."""
 
     def __init__(self, name: str, settings: Mapping[str, str]) -> None:
         if name not in _ROLES:
@@ -84,7 +86,7 @@ class BusChoice:
 
     @property
     def wanted(self) -> Wanted:
-        """The roles that the bus can use, which of them it needs, and how to tell them from traffic."""
+        """The roles that the bus can use, those it needs, and how to infer them from traffic."""
         return Wanted(self.roles, self._missing, self._infer)
 
     def _infer(self, trace: Trace) -> dict[str, str]:
@@ -94,44 +96,43 @@ class BusChoice:
             return infer.infer_s2cwire(trace, _s2cwire_limits())
         if self.name == "i2c":
             return infer.infer_i2c(trace)
-        return (
-            infer.infer_spi(trace, self.spi, bits=self.bits)
-            if self.name == "spi"
-            else infer.infer_pwm(trace, "pwm")
-        )
+        if self.name == "spi":
+            return infer.infer_spi(trace, self.spi, bits=self.bits)
+        return infer.infer_pwm(trace, "pwm")
 
     def _missing(self, present: Collection[str]) -> list[str]:
-        needed = (
-            ("clk", "miso" if "miso" in present else "mosi") if self.name == "spi" else self.roles
-        )
+        needed: tuple[str, ...] = self.roles
+        if self.name == "spi":
+            # Either data line is enough.
+            needed = ("clk", "miso" if "miso" in present else "mosi")
         return [role for role in needed if role not in present]
 
     def spi_format(
         self, capture: Capture, pieces: Iterator[Trace]
     ) -> tuple[SpiFormat, Iterator[Trace]]:
-        """With the mode that the first traffic shows, unless one was given; and the pieces, none of them used up."""
-        head, opening = [], ModeDetector()
+        """Return the SPI format and all the pieces. The mode is detected, unless it was given."""
+        detector = ModeDetector()
+        first_pieces = []
         for piece in pieces:
-            head.append(piece)
-            opening.add(piece)
-            if opening.is_enough:
+            first_pieces.append(piece)
+            detector.add(piece)
+            if detector.is_enough:
                 break
-        shown, pieces = opening.detect(self.spi.select_level), chain(head, pieces)
+        detected = detector.detect(self.spi.select_level)
+
         spi = self.spi
         self._noted_another_mode = False
-        if self._mode_is_given:
-            if contradiction := shown.contradiction(self.spi.mode):
-                capture.note(f"{contradiction}; leave out --set mode to follow the traffic")
-                self._noted_another_mode = True
-        else:
-            how = (
-                "as the traffic shows"
-                if shown.phase is not None
-                else "as the traffic does not show another"
-            )
-            capture.note(f"read in SPI mode {shown.mode}, {how}; --set mode chooses")
-            spi = replace(spi, mode=shown.mode)
-        return spi, noting_undefined_data(capture, spi, noting_the_select(capture, spi, pieces))
+        if not self._mode_is_given:
+            spi = replace(spi, mode=detected.mode)
+            reason = "as the traffic shows"
+            if detected.phase is None:
+                reason = "as the traffic does not show another"
+            capture.note(f"read in SPI mode {detected.mode}, {reason}; --set mode chooses")
+        elif contradiction := detected.contradiction(spi.mode):
+            capture.note(f"{contradiction}; leave out --set mode to follow the traffic")
+            self._noted_another_mode = True
+        pieces = noting_chip_select(capture, spi, chain(first_pieces, pieces))
+        return spi, noting_undefined_data(capture, spi, pieces)
 
     def noting(self, capture: Capture, pieces: Iterator[Trace]) -> Iterator[Trace]:
         """Return the pieces of a one-wire bus, and note what its listing assumes or leaves out."""
@@ -140,7 +141,7 @@ class BusChoice:
         return noting_cut_cycles(capture, pieces) if self.name == "pwm" else pieces
 
     def records(self, source: CaptureSource) -> Iterator[dict[str, Any]]:
-        """Each frame as a dictionary, timed in ticks. What puts them in doubt is noted on the capture."""
+        """Yield each frame as a dictionary, timed in ticks. Note any problems on the capture."""
         capture, pieces = source.capture, source.pieces()
         decoder: I2cDecoder | SpiDecoder | S2cDecoder | PwmDecoder
         if self.name == "spi":
@@ -150,39 +151,40 @@ class BusChoice:
                 )
             spi, pieces = self.spi_format(capture, pieces)
             decoder = SpiDecoder(
-                spi, self.bits, before_drop=lambda part: self._note_doubts(capture, part)
+                spi, self.bits, before_drop=lambda part: self._note_spi_problems(capture, part)
             )
         else:
             decoder, pieces = self._decoder(), self.noting(capture, pieces)
+        # None marks the end of the capture.
         for piece in chain(pieces, [None]):
             if piece and self.name in _CLOCKS:
                 _note_sampling(capture, _CLOCKS[self.name], piece)
             for frames in decoder.feed(piece) if piece else decoder.finish():
                 if isinstance(frames, SpiFrames):
-                    self._note_doubts(capture, frames)
+                    self._note_spi_problems(capture, frames)
                 elif getattr(frames, "has_halfway_bit", False):
                     capture.note(
-                        "SDA is neither low nor high at some clocks, so bits may be misread; see `hil check`"
+                        "SDA is neither low nor high at some clocks, "
+                        "so bits may be misread; see `hil check`"
                     )
                 records = frames.records()
-                yield from (
-                    records
-                    if self.bits == 8
-                    else (each | {"word_bits": self.bits} for each in records)
-                )
+                if self.bits != 8:
+                    records = (record | {"word_bits": self.bits} for record in records)
+                yield from records
 
-    def _note_doubts(self, capture: Capture, frames: SpiFrames) -> None:
+    def _note_spi_problems(self, capture: Capture, frames: SpiFrames) -> None:
         if frames.unclocked_pulses:
-            capture.note(_OUTRUN)
+            capture.note(_UNCLOCKED_PULSES)
         if not self._noted_another_mode and frames.in_another_mode.any():
             first = moment(capture, int(frames.start[frames.in_another_mode][0]))
             capture.note(
-                f"some frames seem to be in another SPI mode, and may be misread; the first is at {first}"
+                "some frames seem to be in another SPI mode, and may be misread; "
+                f"the first is at {first}"
             )
             self._noted_another_mode = True
 
     def _decoder(self) -> "I2cDecoder | S2cDecoder | PwmDecoder":
-        """Imported late, as start-up is much of the time that a short capture takes."""
+        """Return the decoder. It is imported late, because start-up dominates a short capture."""
         from hil.buses.i2c import I2cDecoder
         from hil.buses.pwm import PwmDecoder
         from hil.buses.s2cwire import S2cDecoder
@@ -193,9 +195,12 @@ class BusChoice:
 
 
 def _note_sampling(capture: Capture, clock: str, piece: Trace) -> None:
+    """Add a note if the clock has pulses of one sample."""
     edges, timebase = piece[clock].edges, piece.timebase
-    if np.diff(edges).min(initial=2**62) < 1.5 * timebase.uncertainty:
-        slow = "clocks may be missing; capture at twice the rate or more"
-        capture.note(
-            f"{clock} has pulses of one sample, so {ringing_advice(timebase) if rings(edges, timebase) else slow}"
-        )
+    if len(edges) < 2 or np.diff(edges).min() >= 1.5 * timebase.uncertainty:
+        return
+    if rings(edges, timebase):
+        advice = ringing_advice(timebase)
+    else:
+        advice = "clocks may be missing; capture at twice the rate or more"
+    capture.note(f"{clock} has pulses of one sample, so {advice}")

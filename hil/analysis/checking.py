@@ -1,29 +1,33 @@
-"""Judging captures against a datasheet, one or many."""
+"""Checks one capture or many against a datasheet, and gathers what the reports display."""
 
 import os
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
-from hil.analysis.evidence import current_lanes, excerpts, glimpses
+from hil.analysis.evidence import current_lanes, excerpts, sampled_currents
 from hil.analysis.findings import Checked
 from hil.analysis.judging import Analysis
 from hil.analysis.opening import CaptureFile, Watch
 from hil.analysis.subject import lines_of
 from hil.chips.datasheet import Datasheet
-from hil.errors import HilError, unknown
+from hil.errors import HilError, require_known
 from hil.trace.streams import Rereadable
 
 Waiting = Callable[[CaptureFile, Callable[[], float]], AbstractContextManager[object]]
-# Up to here, a page follows the currents through every frame: some 25,000 of ten bytes.
+# Up to this many edges (some 25,000 frames of ten bytes), a page shows the currents after every
+# frame. In a longer capture it samples them.
 _MOST_FOLLOWED_EDGES = 5_000_000
 
 
 @dataclass(frozen=True)
 class CaptureChecker:
-    """With `illustrated`, it also gathers the waveforms and currents that a page shows.
+    """Checks captures against one datasheet.
 
-    With `evidence`, it gathers the waveforms of a capture that does not pass.
+    Attributes:
+        waived: The ids of the rules that do not affect the verdict.
+        illustrated: Whether to gather the waveforms and currents that a report page shows.
+        evidence: Whether to gather the waveforms of a capture that does not pass.
     """
 
     sheet: Datasheet
@@ -32,32 +36,37 @@ class CaptureChecker:
     evidence: bool = False
 
     def __post_init__(self) -> None:
-        for stranger in set(self.waived) - set(self.sheet.rules):
-            raise unknown("rule", stranger, self.sheet.rules)
+        require_known("rule", self.waived, known=self.sheet.rules)
 
     def check(self, capture: CaptureFile, watch: Watch = lambda capture: None) -> Checked:
-        """One capture. `watch` may follow the progress."""
+        """Check one capture. `watch` receives the open capture, to follow the progress."""
         with capture.opened(lines_of(self.sheet), watch=watch) as source:
-            pieces = (
-                Rereadable(source.pieces) if self.illustrated or self.evidence else source.pieces()
-            )
+            may_read_again = self.illustrated or self.evidence
+            pieces = Rereadable(source.pieces) if may_read_again else source.pieces()
             analysis = Analysis(self.sheet, pieces, detailed=self.illustrated)
             tick = analysis.timebase.tick
-            currents = current_lanes(glimpses(analysis), tick) if self.illustrated else {}
+            currents = current_lanes(sampled_currents(analysis), tick) if self.illustrated else {}
             result = analysis.result(self.waived, source)
+
+            # Only now is the length known. A short capture gets a second pass for exact currents.
             is_long = analysis.edges > _MOST_FOLLOWED_EDGES
             if self.illustrated and self.sheet.sinks and not is_long:
-                currents = current_lanes(
-                    Analysis(self.sheet, pieces, with_events=True, detailed=True), tick
-                )
-            wanted = self.illustrated or (self.evidence and result.verdict.severity)
-            shown, labels = excerpts(result, pieces) if wanted else ({}, {})
+                events = Analysis(self.sheet, pieces, with_events=True, detailed=True)
+                currents = current_lanes(events, tick)
+            needs_waveforms = self.illustrated or (self.evidence and result.verdict.severity > 0)
+            waveforms, labels = excerpts(result, pieces) if needs_waveforms else ({}, {})
             return Checked(
-                capture.name, result, "", source.capture.synthetic, shown, currents, labels, is_long
+                name=capture.name,
+                result=result,
+                synthetic=source.capture.synthetic,
+                excerpts=waveforms,
+                currents=currents,
+                labels=labels,
+                currents_are_sampled=is_long,
             )
 
     def attempt(self, capture: CaptureFile, watch: Watch = lambda capture: None) -> Checked:
-        """The same, but a capture that cannot be read gives the reason in place of a result."""
+        """Check one capture. If it cannot be read, return the reason in place of a result."""
         try:
             return self.check(capture, watch)
         except HilError as error:
@@ -66,26 +75,30 @@ class CaptureChecker:
     def each(
         self, captures: Sequence[CaptureFile], waiting: Waiting = lambda *_: nullcontext()
     ) -> Iterator[Checked]:
-        """In order, and on every core. `waiting` is entered for each, with a way to ask for the share that is done."""
+        """Check the captures on every core, and yield the results in order.
+
+        `waiting` is entered while each result is awaited. It receives the capture, and a function
+        that returns the share of the captures that are done.
+        """
         from concurrent.futures.process import BrokenProcessPool
 
         from hil.analysis.workers import worker_pool
 
+        # A pipe or a trace has no path for a worker to open, so it is checked in this process.
         files = [capture for capture in captures if capture.path]
-        with worker_pool(min(os.cpu_count() or 1, len(files)) or 1) as submit:
+        workers = max(min(os.cpu_count() or 1, len(files)), 1)
+        with worker_pool(workers) as submit:
             futures = {capture: submit(self.attempt, capture) for capture in files}
+
+            def share_done() -> float:
+                return sum(future.done() for future in futures.values()) / len(captures)
+
             for capture in captures:
+                future = futures.get(capture)
                 try:
-                    with waiting(
-                        capture,
-                        lambda: sum(each.done() for each in futures.values()) / len(captures),
-                    ):
-                        checked = (
-                            futures[capture].result()
-                            if capture in futures
-                            else self.attempt(capture)
-                        )
+                    with waiting(capture, share_done):
+                        checked = future.result() if future else self.attempt(capture)
                 except BrokenProcessPool:
-                    why = f"{capture.name}: its process died, perhaps for want of memory; check it by itself"
-                    checked = Checked(capture.name, error=why)
+                    reason = "its process died, perhaps for want of memory; check it by itself"
+                    checked = Checked(capture.name, error=f"{capture.name}: {reason}")
                 yield checked

@@ -1,4 +1,4 @@
-"""Writing any capture in a format that PulseView opens with its timing whole."""
+"""Converts any capture to a .sr or .vcd file that PulseView opens with its timing intact."""
 
 import zipfile
 from dataclasses import dataclass
@@ -28,18 +28,8 @@ class Converted:
 
 
 def convert(capture: CaptureFile, out: Path, watch: Watch = lambda capture: None) -> Converted:
-    """Write .sr or .vcd, by the ending of `out`. Where channels are mapped, only those, each named for its role."""
-    if out.suffix.lower() not in (".sr", ".vcd"):
-        raise InputError(
-            f"{out}: end the name in .sr or .vcd, which are the formats that hil writes"
-        )
-    require_safe_outputs({"OUT": out}, [capture.path] if capture.path else [])
-    if has_content(out) and not _may_be_a_conversion(out):
-        raise InputError(
-            f"{out} is there already, and hil convert did not write it; delete it, or give another name"
-        )
-    if capture.settings:
-        raise InputError("--set has no part in a conversion; leave it out")
+    """Write the capture to `out`. If channels are mapped, write only those, named by role."""
+    _require_safe_conversion(capture, out)
     chosen = capture.channel_setup.channels
     roles = [role for role in ROLES if role in chosen] if set(chosen) <= set(ROLES) else ROLES
     with capture.opened(Wanted(roles), watch=watch) as source:
@@ -81,8 +71,23 @@ def convert(capture: CaptureFile, out: Path, watch: Watch = lambda capture: None
     )
 
 
+def _require_safe_conversion(capture: CaptureFile, out: Path) -> None:
+    if out.suffix.lower() not in (".sr", ".vcd"):
+        raise InputError(
+            f"{out}: end the name in .sr or .vcd, which are the formats that hil writes"
+        )
+    require_safe_outputs({"OUT": out}, [capture.path] if capture.path else [])
+    if has_content(out) and not _may_be_a_conversion(out):
+        raise InputError(
+            f"{out} is there already, and hil convert did not write it; "
+            "delete it, or give another name"
+        )
+    if capture.settings:
+        raise InputError("--set has no part in a conversion; leave it out")
+
+
 def _may_be_a_conversion(path: Path) -> bool:
-    """Tell an earlier result, which may be replaced, from a user's own capture."""
+    """Return whether `path` is an earlier conversion, and not a user's own capture."""
     try:
         if path.suffix.lower() == ".vcd":
             with path.open("rb") as file:
@@ -98,15 +103,16 @@ def _may_be_a_conversion(path: Path) -> bool:
 
 
 def _take_every_channel(source: CaptureSource) -> None:
+    """Select every channel under its own name. Of several names for one signal, the first wins."""
     distinct = {
-        (each.index, each.analog): each
-        for each in reversed(source.capture.channels)
-        if not each.part_of_bus
+        (channel.index, channel.analog): channel
+        for channel in reversed(source.capture.channels)
+        if not channel.part_of_bus
     }
     for channel in reversed(distinct.values()):
-        name = (
-            channel.name.lower()
-            if channel.analog and channel.name.lower() in RELEASED_RAILS
-            else channel.name
-        )
-        source.channels[f"{name} ({channel.index})" if name in source.channels else name] = channel
+        name = channel.name
+        if channel.analog and name.lower() in RELEASED_RAILS:
+            name = name.lower()
+        if name in source.channels:
+            name = f"{name} ({channel.index})"
+        source.channels[name] = channel

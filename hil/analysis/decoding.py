@@ -1,4 +1,4 @@
-"""A bus's frames or a chip's events, as records with the keys of `hil decode --format jsonl`."""
+"""Decodes a bus's frames or a chip's events into the records of `hil decode --format jsonl`."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -25,7 +25,7 @@ _BATCH = 1024
 
 @dataclass
 class Decoded:
-    """Records whose start and end are in ticks of `tick` seconds. The lists are whole once the records are read."""
+    """Records that are timed in ticks of `tick` seconds. The lists fill as they are read."""
 
     records: Iterable[Record]
     tick: float | None
@@ -35,17 +35,17 @@ class Decoded:
 
 
 class Engine:
-    """The native decoders. sigrok's runtime can take their place."""
+    """Runs the native decoders. A subclass overrides both methods to run sigrok's instead."""
 
     needs_rate = False
 
     def frames(self, source: CaptureSource, bus: BusChoice) -> Decoded:
-        """The frames on a bare bus."""
+        """Return the frames on a bus with no particular chip."""
         capture = source.capture
         return Decoded(bus.records(source), None if capture.rate_problem else capture.timebase.tick)
 
     def events(self, source: CaptureSource, sheet: "Datasheet") -> Decoded:
-        """What a part did."""
+        """Return the events of a part."""
         # A bare bus is listed without the cost of importing the chips.
         from hil.analysis import findings
         from hil.analysis.judging import Analysis
@@ -66,7 +66,7 @@ class Engine:
 
 
 def event_record(event: "Event") -> Record:
-    """An event under the keys of the listing."""
+    """Return an event as a record."""
     return {
         "start": event.start,
         "end": event.end,
@@ -77,7 +77,10 @@ def event_record(event: "Event") -> Record:
 
 
 class Listing:
-    """`kind` is the bus, or "chip". Without `timed`, a record has sample numbers in place of seconds."""
+    """The records of one capture, with notes on how it was read.
+
+    `kind` is the bus, or "chip". Unless `timed`, a record has sample numbers in place of seconds.
+    """
 
     def __init__(self, kind: str, decoded: Decoded, capture: Capture, setup: Setup) -> None:
         self.setup = setup
@@ -87,10 +90,12 @@ class Listing:
         self._capture = capture
 
     def batches(self) -> Iterator[list[Record]]:
-        """The records, a few at a time."""
-        stream, found = iter(self._decoded.records), False
-        stream = _with_ten_bit_addresses(stream) if self.kind == "i2c" else stream
-        while batch := list(islice(stream, _BATCH)):
+        """Yield the records in batches, with their times converted to seconds."""
+        records = iter(self._decoded.records)
+        if self.kind == "i2c":
+            records = _with_ten_bit_addresses(records)
+        found = False
+        while batch := list(islice(records, _BATCH)):
             found = True
             yield _in_seconds(batch, self._decoded.tick)
         if not found and self.kind != "chip":
@@ -98,22 +103,22 @@ class Listing:
 
     @property
     def notes(self) -> list[str]:
-        """How the capture was read, and what is in doubt."""
+        """How the capture was read, and what is uncertain."""
         return [*self._capture.notes, *self._capture.uncertainties, *self._decoded.notes]
 
     def remarks(self) -> list[str]:
-        """What a person is told after the listing."""
+        """Return the lines that the command prints after the records."""
         remarks = [f"{label}: {text}" for label, text in self.setup.lines]
         remarks += [f"note: {note}" for note in self.notes]
         remarks += [f"at the end: {state}" for state in self._decoded.states]
         if "capture.rate" in self._decoded.broken_rules:
             remarks.append(
-                "note: the capture has pulses of one sample, so what is listed may be wrong; sample faster"
+                "note: the capture has pulses of one sample, "
+                "so what is listed may be wrong; sample faster"
             )
         if self._decoded.broken_rules:
-            remarks.append(
-                f"`hil check` has findings on {', '.join(dict.fromkeys(self._decoded.broken_rules))}"
-            )
+            rules = ", ".join(dict.fromkeys(self._decoded.broken_rules))
+            remarks.append(f"`hil check` has findings on {rules}")
         return remarks
 
 
@@ -124,7 +129,7 @@ def listed(
     engine: Engine,
     watch: Watch = lambda capture: None,
 ) -> Iterator[Listing]:
-    """The listing of a bus or of a part. `watch` may follow the progress."""
+    """Open a capture and yield its listing. `watch` receives it, to follow the progress."""
     if isinstance(subject, BusChoice):
         with capture.opened(subject.wanted, subject.is_timed or engine.needs_rate, watch) as source:
             if problem := source.capture.rate_problem:
@@ -143,20 +148,24 @@ def listed(
 
 
 def _with_ten_bit_addresses(frames: Iterator[Record]) -> Iterator[Record]:
-    """A first byte of 11110xx has such an address's top bits. A write's next byte has the rest, which a read keeps."""
-    written: Record | None = None
+    """Add `address_10bit` to the frames that have one.
+
+    A write sends `11110 A9 A8 W`, and then `A7..A0` as its first data byte. A read sends only
+    `11110 A9 A8 R`, after a repeated START, and keeps the rest of the address from the write.
+    """
+    write: Record | None = None
     for frame in frames:
-        if (frame["address"] or 0) >> 2 != 0b11110:
-            written = None
+        address = frame["address"] or 0
+        if address >> 2 != 0b11110:
+            write = None
         elif not frame["read"] and frame["data"]:
-            frame["address_10bit"] = (frame["address"] & 3) << 8 | frame["data"][0]
-            written = dict(frame)
-        elif (
-            frame["read"]
-            and written
-            and (written["address"], written["end"]) == (frame["address"], frame["start"])
-        ):
-            frame["address_10bit"], written["end"] = written["address_10bit"], frame["end"]
+            frame["address_10bit"] = (address & 0b11) << 8 | frame["data"][0]
+            write = dict(frame)
+        elif frame["read"] and write:
+            is_repeated_start = write["end"] == frame["start"]
+            if is_repeated_start and write["address"] == address:
+                frame["address_10bit"] = write["address_10bit"]
+                write["end"] = frame["end"]
         yield frame
 
 
@@ -167,14 +176,16 @@ def _in_seconds(records: list[Record], tick: float | None) -> list[Record]:
                 start=None, end=None, start_sample=record["start"], end_sample=record["end"]
             )
         return records
-    picoseconds = tick * 1e12  # Rounding to whole ones keeps float noise out of the listing.
-    starts, ends = (
-        (
-            np.round(np.array(list(map(itemgetter(side), records)), np.float64) * picoseconds)
-            / 1e12
-        ).tolist()
-        for side in ("start", "end")
-    )
+    starts = _seconds(records, "start", tick)
+    ends = _seconds(records, "end", tick)
     for record, start, end in zip(records, starts, ends, strict=True):
         record["start"], record["end"] = start, end
     return records
+
+
+def _seconds(records: list[Record], key: str, tick: float) -> list[float]:
+    ticks = np.array(list(map(itemgetter(key), records)), np.float64)
+    # Rounding to whole picoseconds keeps float noise out of the listing.
+    picoseconds = np.round(ticks * (tick * 1e12))
+    seconds: list[float] = (picoseconds / 1e12).tolist()
+    return seconds

@@ -1,4 +1,4 @@
-"""What the page of `hil check` shows beside the verdicts, gathered in bounded memory."""
+"""Gathers the waveform excerpts and the currents for the page of `hil check`, in bounded memory."""
 
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -12,87 +12,106 @@ from hil.trace.quantity import show
 from hil.trace.trace import Timebase, Trace, join
 from hil.verdict.tally import Case
 
-Series = Sequence[tuple[float, float | None]]
-_MOST_EDGES = 200_000
+# A time in seconds, and the current from then on in amperes, or None if it is unknown.
+_Point = tuple[float, float | None]
+Series = Sequence[_Point]
+# A device's address and the name of one of its sinks. The address None stands for every device.
+_Sink = tuple[int | None, str]
+
+# These limits are our choice. An excerpt stops growing at this many edges.
+_MAX_EDGES = 200_000
+# Bytes can be labelled only from their frame's start, so this many edges are kept on each side.
 _CONTEXT_EDGES = 1500
-_MOST_POINTS = 4000
+# A series of currents is thinned when it has more points than this.
+_MAX_POINTS = 4000
+# A limit is drawn only if it is less than this many times the measured time.
+_NEAR_LIMIT = 12
 
 
 def window(case: Case, timebase: Timebase) -> tuple[int, int]:
-    """The ticks around a case that show it, and its limits if they are near."""
+    """Return the first and last tick of a picture that shows a case, and any limit near it."""
     length = case.end - case.begin
     if case.value is None:
-        room = 0.15 * length or timebase.ticks(10e-3)  # An instant is a rail coming up.
+        # A case of no length is a rail coming up, which takes milliseconds.
+        padding = 0.15 * length or timebase.ticks(10e-3)
     else:
-        bounds = [
-            ticks for _, ticks in bounds_of(case, timebase) if not length or ticks < 12 * length
-        ]
-        room = 2.5 * max([length, *bounds]) or timebase.ticks(2e-6)
-    return case.begin - int(room) - 2, case.end + int(room) + 2
+        bounds = [ticks for _, ticks in bounds_of(case, timebase)]
+        if length:
+            bounds = [ticks for ticks in bounds if ticks < _NEAR_LIMIT * length]
+        padding = 2.5 * max([length, *bounds]) or timebase.ticks(2e-6)
+    return case.begin - int(padding) - 2, case.end + int(padding) + 2
 
 
 def bounds_of(case: Case, timebase: Timebase) -> list[tuple[str, float]]:
-    """Each limit that is a length of time, in words and in ticks."""
+    """Return a label and a length in ticks for each bound of a time or a frequency."""
     limit = case.limit
-    return [
-        (
-            f"{name} {show(bound, limit.unit)}",
-            timebase.ticks(bound if limit.unit == "s" else 1 / bound),
-        )
-        for name, bound in (("min", limit.min), ("max", limit.max))
-        if bound and limit.unit in ("s", "Hz")
-    ]
+    if limit.unit not in ("s", "Hz"):
+        return []
+    bounds = []
+    for name, bound in (("min", limit.min), ("max", limit.max)):
+        if bound:
+            seconds = bound if limit.unit == "s" else 1 / bound
+            bounds.append((f"{name} {show(bound, limit.unit)}", timebase.ticks(seconds)))
+    return bounds
 
 
 def excerpts(
     result: Judgement, pieces: Iterable[Trace]
 ) -> tuple[dict[str, Trace], dict[str, list[Label]]]:
-    """The lines around each rule's worst case, and the bytes there, from a second pass that ends at the last one."""
+    """Read the capture again, and return the waveform and labels at each rule's worst case."""
     windows = {
         rule: window(tally.worst, result.timebase)
         for rule, tally in result.rules.items()
         if tally.worst
     }
-    held: dict[str, list[Trace]] = {rule: [] for rule in windows}
-    # A byte can be named only from its frame's start, and is whole only some clocks later.
-    before: list[Trace] = []
+    waveforms = {}
+    byte_labels = {}
+    for rule, collected in _collect(windows, pieces).items():
+        if collected:
+            trace = _with_context(join(collected), *windows[rule])
+            waveforms[rule] = trace.between(*windows[rule])
+            byte_labels[rule] = labels(result.datasheet, trace)
+    return waveforms, byte_labels
+
+
+def _collect(
+    windows: dict[str, tuple[int, int]], pieces: Iterable[Trace]
+) -> dict[str, list[Trace]]:
+    """Return the pieces that cover each window and its context. Stop reading after the last."""
+    collected: dict[str, list[Trace]] = {rule: [] for rule in windows}
     unfinished = set(windows)
+    # The last edges before the current piece, as context for a window that begins in it.
+    history: list[Trace] = []
     for piece in map(Trace.without_samples, pieces):
         for rule in list(unfinished):
             start, end = windows[rule]
-            if start < piece.end:
-                held[rule] = [*(held[rule] or before), piece]
-                following = piece.between(end, piece.end).edge_count if end < piece.end else 0
-                passed = piece.start >= end or following >= _CONTEXT_EDGES
-                if (
-                    passed
-                    or sum(
-                        each.between(start, end).edge_count
-                        for each in held[rule]
-                        if start < each.end
-                    )
-                    > _MOST_EDGES
-                ):
-                    unfinished.remove(rule)
-                    held[rule] = [_with_context(join(held[rule]), start, end)]
+            if start >= piece.end:
+                continue
+            collected[rule] = [*(collected[rule] or history), piece]
+            if _is_complete(collected[rule], start, end):
+                unfinished.remove(rule)
+                collected[rule] = [_with_context(join(collected[rule]), start, end)]
         if not unfinished:
             break
-        before = [
-            _with_context(
-                join([*before, piece]) if piece.edge_count < _MOST_EDGES // 20 else piece,
-                piece.end,
-                piece.end,
-            )
-        ]
-    around = {
-        rule: _with_context(join(kept), *windows[rule]) for rule, kept in held.items() if kept
-    }
-    shown = {rule: trace.between(*windows[rule]) for rule, trace in around.items()}
-    return shown, {rule: labels(result.datasheet, trace) for rule, trace in around.items()}
+        # A large piece has enough context by itself, and is not worth copying.
+        recent = join([*history, piece]) if piece.edge_count < _MAX_EDGES // 20 else piece
+        history = [_with_context(recent, piece.end, piece.end)]
+    return collected
+
+
+def _is_complete(pieces: list[Trace], start: int, end: int) -> bool:
+    """Return whether the pieces reach far enough past the window, or already hold too much."""
+    last = pieces[-1]
+    if last.start >= end:
+        return True
+    if end < last.end and last.between(end, last.end).edge_count >= _CONTEXT_EDGES:
+        return True
+    edges = sum(piece.between(start, end).edge_count for piece in pieces if start < piece.end)
+    return edges > _MAX_EDGES
 
 
 def _with_context(trace: Trace, start: int, end: int) -> Trace:
-    """From `start` to `end`, and on either side as far as no line has many edges."""
+    """Cut the trace to `start` and `end`, with up to _CONTEXT_EDGES of any line on each side."""
     first, last = trace.start, trace.end
     for line in trace.lines.values():
         earlier, later = np.searchsorted(line.edges, (start, end)).tolist()
@@ -103,59 +122,75 @@ def _with_context(trace: Trace, start: int, end: int) -> Trace:
     return trace.between(first, last)
 
 
-def glimpses(analysis: Analysis) -> Iterator[Event]:
-    """The currents at the end of each piece, for a capture that is too long to follow frame by frame."""
+def sampled_currents(analysis: Analysis) -> Iterator[Event]:
+    """Run the analysis, and yield each device's currents at the end of each piece."""
     for tick in analysis.steps():
         for device in analysis.protocol.devices():
-            currents = {sink: ma and ma * 1e-3 for sink, ma in device.get("current_ma", {}).items()}
+            currents = {
+                sink: None if milliamps is None else milliamps * 1e-3
+                for sink, milliamps in device.get("current_ma", {}).items()
+            }
             yield Event(tick, tick, "state", "", {"address": device.get("address")}, currents)
 
 
 def current_lanes(events: Iterable[Event], tick: float) -> dict[str, Series]:
-    """A device's sinks that always carry the same current share a lane. Those that are never known have none."""
-    changes: dict[tuple[int | None, str], list[tuple[float, float | None]]] = {}
+    """Return the lanes of a chart of currents by their labels. `tick` is in seconds.
+
+    Sinks of one device that always carry the same current share a lane. A sink whose current is
+    never known has none.
+    """
+    changes = _current_changes(events, tick)
+    has_addresses = any(address is not None for address, _ in changes)
+    groups: dict[tuple[int | None, Series], list[str]] = {}
+    for (address, sink), series in changes.items():
+        is_only_a_template = has_addresses and address is None
+        if len(series) > 1 and not is_only_a_template:
+            groups.setdefault((address, tuple(series)), []).append(sink)
+    has_several_devices = len({address for address, _ in groups}) > 1
+    lanes = {}
+    for (address, points), sinks in groups.items():
+        prefix = f"{address or 0:02X}: " if has_several_devices else ""
+        lanes[prefix + in_runs(sinks)] = points
+    return lanes
+
+
+def _current_changes(events: Iterable[Event], tick: float) -> dict[_Sink, list[_Point]]:
+    changes: dict[_Sink, list[_Point]] = {}
     for event in events:
         address = event.fields.get("address")
         for sink, amps in (event.currents or {}).items():
-            # An event with no address, such as EN going low, befalls every device, also those not yet seen.
-            shared = changes.setdefault((None, sink), [(0.0, None)])
+            # An event with no address, such as EN going low, affects every device. A device that
+            # appears later starts from a copy of those events.
+            template = changes.setdefault((None, sink), [(0.0, None)])
             if (address, sink) not in changes:
-                changes[address, sink] = list(shared)
-            for key in (
-                [key for key in changes if key[1] == sink] if address is None else [(address, sink)]
-            ):
-                series = changes[key]
+                changes[address, sink] = list(template)
+            if address is None:
+                affected = [series for (_, name), series in changes.items() if name == sink]
+            else:
+                affected = [changes[address, sink]]
+            for series in affected:
                 if amps != series[-1][1]:
                     series.append((event.end * tick, amps))
-                if len(series) > _MOST_POINTS:
+                if len(series) > _MAX_POINTS:
                     series[1:-1] = _thinned(series[1:-1])
-    addressed = any(address is not None for address, _ in changes)
-    groups: dict[tuple[int | None, Series], list[str]] = {}
-    for (address, sink), series in changes.items():
-        if len(series) > 1 and (address is not None) == addressed:
-            groups.setdefault((address, tuple(series)), []).append(sink)
-    several = len({address for address, _ in groups}) > 1
-    return {
-        (f"{address or 0:02X}: " if several else "") + in_runs(sinks): series
-        for (address, series), sinks in groups.items()
-    }
+    return changes
 
 
 def _thinned(series: Series) -> Series:
-    """The least, the most and the last of each stretch of time, so that no flash is lost."""
-    stretches: dict[int, list[tuple[float, float | None]]] = {}
+    """Keep the lowest, the highest and the last point of each time bin, so no flash is lost."""
+    duration = series[-1][0] or 1
+    bins: dict[int, list[_Point]] = {}
     for point in series:
-        stretches.setdefault(int(point[0] / (series[-1][0] or 1) * _MOST_POINTS / 6), []).append(
-            point
-        )
-    kept = (
-        {
-            points[-1],
-            *(
-                pick(points, key=lambda point: -1 if point[1] is None else point[1])
-                for pick in (min, max)
-            ),
-        }
-        for points in stretches.values()
-    )
-    return [point for points in kept for point in sorted(points, key=lambda point: point[0])]
+        # At three points for each bin, this leaves half of _MAX_POINTS.
+        index = int(point[0] / duration * _MAX_POINTS / 6)
+        bins.setdefault(index, []).append(point)
+    thinned = []
+    for points in bins.values():
+        kept = {points[-1], min(points, key=_height), max(points, key=_height)}
+        thinned += sorted(kept, key=lambda point: point[0])
+    return thinned
+
+
+def _height(point: _Point) -> float:
+    _, amps = point
+    return -1 if amps is None else amps

@@ -1,4 +1,4 @@
-"""The result of `hil check`, as data and in words."""
+"""Turns the result of `hil check` into text and JSON, for every kind of report."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -11,7 +11,7 @@ from hil.text import in_runs, plural
 from hil.trace.quantity import show
 from hil.trace.trace import Trace
 from hil.verdict.limit import Verdict
-from hil.verdict.tally import Tally
+from hil.verdict.tally import Case, Tally
 
 SCHEMA = 1
 PROBLEMS = (Verdict.FAIL, Verdict.INCONCLUSIVE, Verdict.WARN)
@@ -19,9 +19,13 @@ PROBLEMS = (Verdict.FAIL, Verdict.INCONCLUSIVE, Verdict.WARN)
 
 @dataclass(frozen=True)
 class Checked:
-    """A capture's result, or why it has none. The fields from `excerpts` on are gathered only for a page.
+    """The result of checking one capture, or the `error` that prevented it.
 
-    With `currents_are_sampled`, the `currents` are known only at intervals.
+    Attributes:
+        excerpts: The waveform around each rule's worst case. Gathered only for a report.
+        currents: The lanes of the chart of currents, by label. Gathered only for a page.
+        labels: The labels of the bytes in each excerpt.
+        currents_are_sampled: Whether the capture is so long that currents are known at intervals.
     """
 
     name: str
@@ -35,26 +39,26 @@ class Checked:
 
 
 def subject(result: Judgement) -> str:
-    """What the capture was judged against: the part, or the I2C speed."""
+    """Return the name of the part, or of the I2C speed, that the capture was judged against."""
     sheet = result.datasheet
     return f"I2C {sheet.description}" if sheet.family == "i2c" else sheet.part.upper()
 
 
 def problems(result: Judgement) -> list[Tally]:
-    """The broken rules, then the undecided ones, then the warnings. Waived ones are among them."""
-    return sorted(
-        (t for t in result.rules.values() if t.verdict in PROBLEMS),
-        key=lambda t: PROBLEMS.index(t.verdict),
-    )
+    """Return the failed rules, then the inconclusive ones, then the warnings, waived or not."""
+    tallies = [tally for tally in result.rules.values() if tally.verdict in PROBLEMS]
+    return sorted(tallies, key=lambda tally: PROBLEMS.index(tally.verdict))
 
 
 def headline(result: Judgement) -> str:
-    """One sentence that counts the rules seen, by verdict."""
+    """Return one sentence that counts the observed rules by verdict."""
     counts = Counter(
-        "waived" if rule in result.waived else t.verdict
-        for rule, t in result.rules.items()
-        if t.count
+        "waived" if rule in result.waived else tally.verdict
+        for rule, tally in result.rules.items()
+        if tally.count
     )
+    if not counts:
+        return "Nothing in the capture could be judged."
     words = {
         "fail": "broken",
         "inconclusive": "undecided",
@@ -62,18 +66,12 @@ def headline(result: Judgement) -> str:
         "waived": "waived",
         "pass": "kept",
     }
-    found = ", ".join(
-        f"{counts[verdict]} {word}" for verdict, word in words.items() if counts[verdict]
-    )
-    return (
-        f"Of {plural(counts.total(), 'rule')} seen: {found}."
-        if counts
-        else "Nothing in the capture could be judged."
-    )
+    parts = [f"{counts[verdict]} {word}" for verdict, word in words.items() if counts[verdict]]
+    return f"Of {plural(counts.total(), 'rule')} seen: {', '.join(parts)}."
 
 
 def closing(result: Judgement) -> list[tuple[str, str]]:
-    """The devices' last state, the rules not seen, the set-up and the notes, as labelled lines."""
+    """Return a report's last lines with their labels: states, unseen rules, set-up and notes."""
     unseen = [rule for rule, tally in result.rules.items() if not tally.count]
     lines = [("at the end", line) for device in result.devices for line in device_lines(device)]
     if unseen:
@@ -83,17 +81,19 @@ def closing(result: Judgement) -> list[tuple[str, str]]:
 
 
 def timing_note(result: Judgement) -> str:
-    """The capture's length and its sample rate, in words."""
+    """Return the capture's length and sample rate in words."""
     timebase = result.timebase
     length = show(timebase.seconds(result.end), "s")
     if not timebase.resolution:
         return f"{length}, exact times"
     rate = show(1 / timebase.resolution, "Hz")
-    return f"{length} at {rate}{', a rate estimated from the timestamps' if timebase.estimated else ''}"
+    if timebase.estimated:
+        return f"{length} at {rate}, a rate estimated from the timestamps"
+    return f"{length} at {rate}"
 
 
 def what_went_wrong(tally: Tally) -> str:
-    """The headline of a broken or undecided rule, whose title says only what is asked for."""
+    """Return the headline of a failed or inconclusive rule, such as "SCL low time too short"."""
     case, rule = tally.worst, tally.rule
     assert case is not None
     if case.value is None:
@@ -109,58 +109,62 @@ def what_went_wrong(tally: Tally) -> str:
 
 
 def finding(tally: Tally) -> list[tuple[str, str]]:
-    """A broken or undecided rule as labelled lines."""
+    """Return the details of a failed or inconclusive rule, as pairs of a label and a text."""
     case, rule = tally.worst, tally.rule
     assert case is not None
-    when = show(tally.timebase.seconds(case.begin), "s", 7)
     affected = tally.violations or tally.undecided
-    first = ("first", f"at {when}")
-    if case.value is not None:
-        doubt = (
-            f" ± {show(tally.timebase.resolution, 's', 2)}"
-            if case.limit.unit == "s" and tally.timebase.resolution
-            else ""
-        )
-        first = (
-            "worst",
-            f"{show(case.value, case.limit.unit)}{doubt}, where it must be {case.limit}, at {when}",
-        )
     lines = [
-        first,
+        _case_line(tally, case),
         ("count", f"{affected:,} of {tally.count:,}"),
         ("source", rule.source),
     ]
-    if tally.verdict is Verdict.INCONCLUSIVE and tally.rate_needed:
-        faster = f"capture at {show(tally.rate_needed, 'Hz')} or faster"
-        on_it = f"it reads as just its limit, and if it truly is, no rate can tell: leave some margin. If not, {faster}"
-        lines.append(
-            ("to settle", on_it if case.margin == 0 else f"{faster}, or leave more margin")
-        )
-    if tally.verdict is Verdict.INCONCLUSIVE and tally.advice:
+    is_inconclusive = tally.verdict is Verdict.INCONCLUSIVE
+    if is_inconclusive and tally.rate_needed:
+        lines.append(("to settle", _rate_advice(tally.rate_needed, case)))
+    if is_inconclusive and tally.advice:
         lines.append(("to settle", tally.advice))
-    if tally.verdict is not Verdict.INCONCLUSIVE or case.value is None:
+    if not is_inconclusive or case.value is None:
         lines.append(("likely cause", tally.cause))
-    return [*lines, ("our reading", rule.reading)] if rule.reading else lines
+    if rule.reading:
+        lines.append(("our reading", rule.reading))
+    return lines
+
+
+def _case_line(tally: Tally, case: Case) -> tuple[str, str]:
+    when = show(tally.timebase.seconds(case.begin), "s", 7)
+    if case.value is None:
+        return "first", f"at {when}"
+    value = show(case.value, case.limit.unit)
+    if case.limit.unit == "s" and tally.timebase.resolution:
+        value += f" ± {show(tally.timebase.resolution, 's', 2)}"
+    return "worst", f"{value}, where it must be {case.limit}, at {when}"
+
+
+def _rate_advice(rate_needed: float, case: Case) -> str:
+    faster = f"capture at {show(rate_needed, 'Hz')} or faster"
+    if case.margin == 0:
+        return (
+            "it reads as just its limit, and if it truly is, no rate can tell: "
+            f"leave some margin. If not, {faster}"
+        )
+    return f"{faster}, or leave more margin"
 
 
 def describe(tally: Tally, as_warning: bool = False) -> str:
-    """A rule's worst case in one line. `as_warning` words its limit as expected, rather than as required."""
+    """Return a rule's worst case in one line. `as_warning` says "is expected to" for "must"."""
     case, rule = tally.worst, tally.rule
     if not case:
         return f"{rule.id}: not observed"
-    verb = "is expected to" if as_warning else "must"
-    found = (
-        case.detail
-        if case.value is None
-        else f"{rule.title} is {show(case.value, case.limit.unit)}; it {verb} be {case.limit}"
-    )
-    return (
-        f"{rule.id}: {found}, at {show(tally.timebase.seconds(case.begin), 's', 6)} ({rule.source})"
-    )
+    found = case.detail
+    if case.value is not None:
+        verb = "is expected to" if as_warning else "must"
+        found = f"{rule.title} is {show(case.value, case.limit.unit)}; it {verb} be {case.limit}"
+    when = show(tally.timebase.seconds(case.begin), "s", 6)
+    return f"{rule.id}: {found}, at {when} ({rule.source})"
 
 
 def rule_row(tally: Tally) -> list[str]:
-    """Limit, worst value and margin."""
+    """Return a rule's limit, worst value and margin, as the cells of a table."""
     case, limit = tally.worst, tally.rule.limit
     if not case or case.value is None or case.margin is None:
         return [str(limit), "", ""]
@@ -168,28 +172,35 @@ def rule_row(tally: Tally) -> list[str]:
 
 
 def device_lines(device: dict[str, Any]) -> list[str]:
-    """A device's last state. What the capture did not establish is called unknown."""
-    facts = [f"address 0x{device['address']:02X}"] if device.get("address") is not None else []
+    """Return a device's final state in up to two lines: its settings, and its currents."""
+    lines = (", ".join(_device_facts(device)), _currents_line(device.get("current_ma", {})))
+    return [line for line in lines if line]
+
+
+def _device_facts(device: dict[str, Any]) -> list[str]:
+    facts = []
+    if device.get("address") is not None:
+        facts.append(f"address 0x{device['address']:02X}")
     if "code" in device:
-        facts.append(
-            {None: "code unknown", 0: "shut down"}.get(device["code"], f"code {device['code']}")
-        )
+        special_codes = {None: "code unknown", 0: "shut down"}
+        facts.append(special_codes.get(device["code"], f"code {device['code']}"))
     if device.get("duty") is not None:
         facts.append(f"duty {show(device['duty'], '%', 3)}")
-    facts += [
-        f"{name} 0x{value:02X}"
-        for name, value in device.get("registers", {}).items()
-        if value is not None
-    ]
-    facts += [
-        f"{rail} {'up' if up else 'down'}"
-        for rail, up in device.get("rails_up", {}).items()
-        if up is not None
-    ]
+    for name, value in device.get("registers", {}).items():
+        if value is not None:
+            facts.append(f"{name} 0x{value:02X}")
+    for rail, is_up in device.get("rails_up", {}).items():
+        if is_up is not None:
+            facts.append(f"{rail} {'up' if is_up else 'down'}")
     if device.get("fault_pin"):
         facts.append("FAULT pin active")
+    return facts
+
+
+def _currents_line(milliamps: Mapping[str, float | None]) -> str:
+    """Return the currents with equal sinks grouped, such as "D1-D3 20.00 mA; D4 off"."""
     groups: dict[str, list[str]] = {}
-    for sink, current in device.get("current_ma", {}).items():
+    for sink, current in milliamps.items():
         if current is None:
             words = "unknown"
         elif current:
@@ -197,12 +208,11 @@ def device_lines(device: dict[str, Any]) -> list[str]:
         else:
             words = "off"
         groups.setdefault(words, []).append(sink)
-    currents = "; ".join(f"{in_runs(sinks)} {current}" for current, sinks in groups.items())
-    return [line for line in (", ".join(facts), currents) if line]
+    return "; ".join(f"{in_runs(sinks)} {words}" for words, sinks in groups.items())
 
 
 def as_json(result: Judgement, name: str) -> dict[str, Any]:
-    """What `hil check --format json` prints for the capture `name`, with times in seconds."""
+    """Return what `hil check --format json` prints for the capture `name`. Times are in seconds."""
     is_bus = result.datasheet.family == "i2c"
     return {
         "schema": SCHEMA,
@@ -221,12 +231,12 @@ def as_json(result: Judgement, name: str) -> dict[str, Any]:
 
 
 def json_unit(unit: str) -> str | None:
-    """A unit as JSON spells it: percentages are fractions, so "ratio", and a plain number has none."""
+    """Return a unit as JSON spells it: "ratio" for a percentage, and None for a plain number."""
     return {"%": "ratio", "": None, "hex": None}.get(unit, unit)
 
 
 def _rule_json(tally: Tally, waived: bool) -> dict[str, Any]:
-    rule, case, troubled = tally.rule, tally.worst, tally.verdict in PROBLEMS
+    rule, case = tally.rule, tally.worst
     return {
         "id": rule.id,
         "title": rule.title,
@@ -245,6 +255,6 @@ def _rule_json(tally: Tally, waived: bool) -> dict[str, Any]:
         "rate_needed": tally.rate_needed if tally.verdict is Verdict.INCONCLUSIVE else None,
         "advice": (tally.advice or None) if tally.verdict is Verdict.INCONCLUSIVE else None,
         "source": rule.source,
-        "cause": tally.cause if troubled else None,
+        "cause": tally.cause if tally.verdict in PROBLEMS else None,
         "reading": rule.reading or None,
     }

@@ -1,4 +1,4 @@
-"""What `hil.decode` gives. Attributes are the keys of `hil decode --format jsonl`."""
+"""The objects that `hil.decode` yields. Attributes are the keys of `hil decode --format jsonl`."""
 
 from collections.abc import Generator, Iterator
 from contextlib import AbstractContextManager
@@ -9,7 +9,11 @@ from hil.errors import Refused
 
 
 class Frame:
-    """`start` and `end` are in seconds. In a capture with no sample rate they are None, and the samples are given."""
+    """The base class of everything decoded. Its attributes come from the dictionary `record`.
+
+    `start` and `end` are in seconds. If the capture has no sample rate they are None, and
+    `start_sample` and `end_sample` are set.
+    """
 
     start: float | None
     end: float | None
@@ -20,20 +24,28 @@ class Frame:
         vars(self).update(record)
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(f'{key}={value!r}' for key, value in vars(self).items())})"
+        attributes = ", ".join(f"{key}={value!r}" for key, value in vars(self).items())
+        return f"{type(self).__name__}({attributes})"
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Frame) and vars(self) == vars(other)
 
     def as_json(self) -> dict[str, Any]:
-        """The line that the command prints."""
+        """Return the frame as `hil decode --format jsonl` prints it."""
         return dict(vars(self))
 
 
 class I2cFrame(Frame):
-    """From a START or repeated START to the next condition. `address` is None if it ends sooner.
+    """An I2C frame, from a START or repeated START to the next START or STOP.
 
-    Where there is an `address_10bit`, its bits are in `address` and in a write's first byte of `data` too.
+    Attributes:
+        address: The seven-bit address, or None if the frame ends before it is complete.
+        address_10bit: The ten-bit address, if any. Its bits also stay in `address` and `data`.
+        read: Whether the frame is a read.
+        data: The bytes after the address.
+        acks: Whether each byte was acknowledged, beginning with the address.
+        clocks: The number of bits, acknowledges included.
+        complete: False if the capture ends inside the frame.
     """
 
     address: int | None
@@ -46,7 +58,7 @@ class I2cFrame(Frame):
 
 
 class SpiFrame(Frame):
-    """One selection. A line that was not captured is None."""
+    """The words sent during one active chip select. A data line not captured is None."""
 
     mosi: list[int] | None
     miso: list[int] | None
@@ -56,7 +68,7 @@ class SpiFrame(Frame):
 
 
 class S2cBurst(Frame):
-    """Rising edges up to a rest. It is `clean` if its timing kept to the limits."""
+    """An S²Cwire burst of rising `edges`. It is `clean` if its timing was within the limits."""
 
     edges: int
     ending: Literal["latch", "shutdown"] | None
@@ -65,7 +77,7 @@ class S2cBurst(Frame):
 
 
 class PwmCycle(Frame):
-    """From one rising edge to the next, however long that is. The cut cycles at the ends are in the notes."""
+    """A cycle from one rising edge to the next, with `frequency` in Hz and `duty` from 0 to 1."""
 
     frequency: float
     duty: float
@@ -73,7 +85,7 @@ class PwmCycle(Frame):
 
 
 class ChipEvent(Frame):
-    """Something that a part did, in words. The further attributes are None where its kind has none."""
+    """Something that a part did. Attributes that do not apply to its `kind` are None."""
 
     kind: str
     text: str
@@ -91,13 +103,14 @@ class ChipEvent(Frame):
     vgl: int | None = None
 
 
-class ToldEvent(ChipEvent):
-    """An event from sigrok's runtime, which gives only words. Asking for more is refused, as None would mislead."""
+class TextOnlyEvent(ChipEvent):
+    """An event from the sigrok engine, which has only text. Other attributes raise Refused."""
 
     def __getattribute__(self, name: str) -> Any:
         if name in ChipEvent.__annotations__ and name not in ("kind", "text", "rule"):
             raise Refused(
-                f'the sigrok engine gives an event only as words; for its {name}, use engine="native"'
+                f"the sigrok engine gives an event only as words; "
+                f'for its {name}, use engine="native"'
             )
         return super().__getattribute__(name)
 
@@ -113,11 +126,13 @@ KINDS: dict[str, type[Frame]] = {
 
 
 class Frames(Generic[F]):
-    """An iterator that reads the capture as it goes, and closes it at the end or when it is dropped."""
+    """An iterator that reads the capture as it goes, and closes it at the end or when dropped."""
 
-    def __init__(self, opening: AbstractContextManager[Listing], words_only: bool) -> None:
-        self._stream = _stream(opening, KINDS | {"chip": ToldEvent} if words_only else KINDS)
-        # The capture is opened here, so that a mistake shows at the call and not at the first frame.
+    def __init__(self, open_listing: AbstractContextManager[Listing], words_only: bool) -> None:
+        self._stream = _stream(
+            open_listing, KINDS | {"chip": TextOnlyEvent} if words_only else KINDS
+        )
+        # Open the capture now, so that a mistake shows at the call and not at the first frame.
         self._listing: Listing = next(self._stream)
 
     def __iter__(self) -> Iterator[F]:
@@ -144,15 +159,15 @@ class Frames(Generic[F]):
 
     @property
     def notes(self) -> list[str]:
-        """How the capture was read, and what is in doubt. It is whole once the last frame has come."""
+        """How the capture was read, and what is uncertain. Complete only after the last frame."""
         return self._listing.notes
 
 
 def _stream(
-    opening: AbstractContextManager[Listing], kinds: dict[str, type[Frame]]
+    open_listing: AbstractContextManager[Listing], kinds: dict[str, type[Frame]]
 ) -> Generator[Any]:
-    """The listing, and then its frames."""
-    with opening as listing:
+    """Yield the listing first, and then its frames."""
+    with open_listing as listing:
         yield listing
         for batch in listing.batches():
             yield from map(kinds[listing.kind], batch)

@@ -1,4 +1,4 @@
-"""Running a chip's protocol over a stream of traces."""
+"""Runs a chip's protocol over the pieces of a capture, and collects the verdict of each rule."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -41,7 +41,14 @@ class Judgement:
 
 
 class Analysis:
-    """Iterate for the events, if `with_events` asked for them; `result` runs whatever is left."""
+    """One pass of a chip's protocol over a capture. Iterate for the events, or call `result`.
+
+    Args:
+        sheet: The part's datasheet.
+        pieces: The capture, as consecutive traces whose lines are named by role.
+        with_events: Whether to produce events. Judging alone is faster.
+        detailed: Whether to keep what a report page needs, such as histograms.
+    """
 
     def __init__(
         self,
@@ -61,11 +68,11 @@ class Analysis:
         return chain.from_iterable(self.protocol.drain() for _ in self._steps)
 
     def steps(self) -> Iterator[int]:
-        """Takes a piece at each step, and the capture's end at the last. Gives the tick that is reached."""
+        """Return an iterator that processes one piece at each step, and yields the tick reached."""
         return self._steps
 
     def result(self, waived: Iterable[str] = (), source: CaptureSource | None = None) -> Judgement:
-        """Judge whatever is left. `source` is where the traces came from, for its channels, notes and doubts."""
+        """Judge the rest of the capture. `source` adds its channels, notes and uncertainties."""
         for _ in self:
             pass
         protocol = self.protocol
@@ -94,7 +101,8 @@ class Analysis:
 
     def _run(self, pieces: Iterable[Trace]) -> Iterator[int]:
         for piece in pieces:
-            self._end, self.edges = piece.end, self.edges + piece.edge_count
+            self._end = piece.end
+            self.edges += piece.edge_count
             self.protocol.feed(piece)
             yield self._end
         self.protocol.finish()

@@ -1,22 +1,29 @@
-"""The bytes in a stretch of a capture, with the names of their registers, for a waveform to show."""
+"""Labels the bytes in a waveform excerpt with their values and the names of their registers."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from hil.analysis.judging import Analysis
 from hil.buses.i2c import I2cDecoder
+from hil.buses.i2c_conditions import CLOCKS_PER_BYTE
 from hil.buses.spi import SpiDecoder, SpiFormat
 from hil.chips.datasheet import Datasheet
 from hil.chips.events import Event, Latch
 from hil.chips.protocols.registers import RegisterProtocol, TrackedFrame
 from hil.trace.trace import Ticks, Trace
 
+# A byte's position counts from the first byte after the device address, so the address is at -1.
+_ADDRESS_MEANING = {-1: ("address", "")}
+_NO_MEANING = ("", "")
+_SPI_EDGES_PER_BYTE = 16
+
 
 @dataclass(frozen=True)
 class Label:
-    """From tick `begin` to tick `end`. A picture shows the `meaning` where it has room, or else the `brief`."""
+    """A label between two ticks. A picture shows `meaning` if it has room, and else `brief`."""
 
     begin: int
     end: int
@@ -26,20 +33,20 @@ class Label:
 
 
 def labels(sheet: Datasheet, trace: Trace) -> list[Label]:
-    """A frame that begins before the trace does has none."""
+    """Return the labels for a trace. A frame that begins before the trace gets none."""
     analysis = Analysis(sheet, [trace], with_events=True)
-    followed: dict[int, TrackedFrame] = {}
+    tracked: dict[int, TrackedFrame] = {}
     if isinstance(analysis.protocol, RegisterProtocol):
-        analysis.protocol.listener = lambda frame: followed.__setitem__(frame.start, frame)
+        analysis.protocol.listener = lambda frame: tracked.__setitem__(frame.start, frame)
     events = list(analysis)
     if "scl" in trace.lines:
-        return list(_i2c(sheet, trace, followed))
+        return list(_i2c(sheet, trace, tracked))
     if {"clk", "mosi", "cs"} <= trace.lines.keys():
-        return list(_spi(sheet, trace, followed))
-    told = (
+        return list(_spi(sheet, trace, tracked))
+    commands = (
         event for event in events if event.kind in ("latch", "write") and event.start > trace.start
     )
-    return [_event_label(sheet, event) for event in told]
+    return [_event_label(sheet, event) for event in commands]
 
 
 def _event_label(sheet: Datasheet, event: Event) -> Label:
@@ -53,62 +60,68 @@ def _event_label(sheet: Datasheet, event: Event) -> Label:
     return Label(event.start, event.end, written, event.text)
 
 
-def _i2c(sheet: Datasheet, trace: Trace, followed: dict[int, TrackedFrame]) -> Iterator[Label]:
-    decoder = I2cDecoder()
-    for frame in (
-        each for frames in (*decoder.feed(trace), *decoder.finish()) for each in frames.records()
-    ):
+def _records(decoder: I2cDecoder | SpiDecoder, trace: Trace) -> Iterator[dict[str, Any]]:
+    for batch in decoder.feed(trace):
+        yield from batch.records()
+    for batch in decoder.finish():
+        yield from batch.records()
+
+
+def _i2c(sheet: Datasheet, trace: Trace, tracked: dict[int, TrackedFrame]) -> Iterator[Label]:
+    for frame in _records(I2cDecoder(), trace):
         if frame["address"] is None:
             continue
-        values = [
-            f"{frame['address']:02X} {'R' if frame['read'] else 'W'}",
-            *(f"{byte:02X}" for byte in frame["data"]),
-        ]
-        for place, ack in enumerate(frame["acks"]):
-            values[place] += "" if ack else " NACK"
-        meanings = {-1: ("address", "")} | _meanings(sheet, followed.get(frame["start"]))
-        bounds = _bounds(trace["scl"].falls, frame["start"], frame["end"], 9, len(values))
-        for k, value in enumerate(values):
-            yield Label(bounds[k], bounds[k + 1], value, *meanings.get(k - 1, ("", "")))
+        direction = "R" if frame["read"] else "W"
+        values = [f"{frame['address']:02X} {direction}"]
+        values += [f"{byte:02X}" for byte in frame["data"]]
+        for index, acknowledged in enumerate(frame["acks"]):
+            if not acknowledged:
+                values[index] += " NACK"
+        meanings = _ADDRESS_MEANING | _meanings(sheet, tracked.get(frame["start"]))
+        falls = trace["scl"].falls
+        bounds = _bounds(falls, frame["start"], frame["end"], CLOCKS_PER_BYTE, len(values))
+        for index, value in enumerate(values):
+            meaning, brief = meanings.get(index - 1, _NO_MEANING)
+            yield Label(bounds[index], bounds[index + 1], value, meaning, brief)
 
 
-def _spi(sheet: Datasheet, trace: Trace, followed: dict[int, TrackedFrame]) -> Iterator[Label]:
-    decoder, header = (
-        SpiDecoder(SpiFormat(sheet.interface.mode)),
-        int(bool(sheet.interface.addresses)),
-    )
-    for frame in (
-        each for frames in (*decoder.feed(trace), *decoder.finish()) for each in frames.records()
-    ):
+def _spi(sheet: Datasheet, trace: Trace, tracked: dict[int, TrackedFrame]) -> Iterator[Label]:
+    address_bytes = 1 if sheet.interface.addresses else 0
+    for frame in _records(SpiDecoder(SpiFormat(sheet.interface.mode)), trace):
         if frame["start"] == trace.start:
             continue
-        taken = None if sheet.map.access.frame_bytes else followed.get(frame["start"])
-        meanings = {-1: ("address", "")} | _meanings(sheet, taken)
-        reads = (
-            {place for place, _, _, read in taken.result.accesses if read}
-            if taken and taken.result
-            else ()
-        )
-        bounds = _bounds(trace["clk"].edges, frame["start"], frame["end"], 16, len(frame["mosi"]))
-        for k, byte in enumerate(frame["mosi"]):
-            value = f"read {frame['miso'][k]:02X}" if k - header in reads else f"{byte:02X}"
-            yield Label(bounds[k], bounds[k + 1], value, *meanings.get(k - header, ("", "")))
+        known = None if sheet.map.access.frame_bytes else tracked.get(frame["start"])
+        meanings = _ADDRESS_MEANING | _meanings(sheet, known)
+        reads = set()
+        if known and known.result:
+            reads = {position for position, _, _, is_read in known.result.accesses if is_read}
+        mosi = frame["mosi"]
+        edges = trace["clk"].edges
+        bounds = _bounds(edges, frame["start"], frame["end"], _SPI_EDGES_PER_BYTE, len(mosi))
+        for index, byte in enumerate(mosi):
+            position = index - address_bytes
+            value = f"read {frame['miso'][index]:02X}" if position in reads else f"{byte:02X}"
+            meaning, brief = meanings.get(position, _NO_MEANING)
+            yield Label(bounds[index], bounds[index + 1], value, meaning, brief)
 
 
 def _bounds(edges: Ticks, start: int, end: int, step: int, count: int) -> list[int]:
-    """Where each of so many bytes begins, at every `step` of a frame's clock edges, and where the last ends."""
+    """Return where each of `count` bytes begins, at every `step` edges, and where the last ends."""
     inside = edges[np.searchsorted(edges, start) : np.searchsorted(edges, end)]
     bounds: list[int] = np.append(inside[::step], end)[: count + 1].tolist()
     return bounds
 
 
 def _meanings(sheet: Datasheet, frame: TrackedFrame | None) -> dict[int, tuple[str, str]]:
-    """Each byte's meaning and its brief form, by the place of a byte after the device's address."""
+    """Return each byte's meaning and its brief form, by its position after the device address."""
     if not frame or not frame.result:
         return {}
-    account, name = frame.result, sheet.map.name
+    result, name = frame.result, sheet.map.name
     return (
-        {place: (f"select {name(register)}", name(register)) for place, register in account.selects}
-        | {place: (command, "") for place, command in account.commands}
-        | {place: (name(register), "") for place, register, _, _ in account.accesses}
+        {
+            position: (f"select {name(register)}", name(register))
+            for position, register in result.selects
+        }
+        | {position: (command, "") for position, command in result.commands}
+        | {position: (name(register), "") for position, register, _, _ in result.accesses}
     )

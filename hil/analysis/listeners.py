@@ -1,4 +1,7 @@
-"""How the pytest plugin hears of each result of `hil.check`. The plugin imports this in every run, so it is light."""
+"""Passes each result of `hil.check` to the pytest plugin.
+
+The plugin imports this module in every pytest run, so it must import nothing heavy.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,7 +16,7 @@ _listeners: list[Listener] = []
 
 @contextmanager
 def listening(listener: Listener) -> Iterator[None]:
-    """Give `listener` every result of `hil.check` while the block runs, with the waveforms of its findings."""
+    """Call `listener` with every result of `hil.check` during the block."""
     _listeners.append(listener)
     try:
         yield

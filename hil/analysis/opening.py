@@ -1,4 +1,4 @@
-"""A capture that can be opened any number of times."""
+"""Holds a capture with its options, so that it can be opened and read any number of times."""
 
 import copy
 import os
@@ -23,14 +23,21 @@ Watch = Callable[[Capture], object]
 
 
 class CaptureFile:
-    """A capture with the options to read it by. It holds no samples: each use streams them from the start."""
+    """A capture and the options to read it with, as `hil.read` returns it.
+
+    It holds no samples: each use streams them from the start.
+
+    Args:
+        origin: A path, "-" for standard input, or a trace.
+        options: The options of `hil.read`.
+    """
 
     def __init__(self, origin: str | os.PathLike[str] | Trace, options: ReadOptions) -> None:
-        if not isinstance(origin, str | os.PathLike | Trace) or (
-            isinstance(origin, str) and "\0" in origin
-        ):
+        is_binary_text = isinstance(origin, str) and "\0" in origin
+        if is_binary_text or not isinstance(origin, str | os.PathLike | Trace):
             raise InputError(
-                f"this {type(origin).__name__} is no capture; give a path, bench.trace(), or what hil.read returns"
+                f"this {type(origin).__name__} is no capture; "
+                "give a path, bench.trace(), or what hil.read returns"
             )
         self._options = options
         self.channel_setup, self.settings = channel_setup_of(options), settings_of(options)
@@ -60,12 +67,12 @@ class CaptureFile:
             return [channel.name for channel in capture.channels]
 
     def verify(self) -> None:
-        """Refuse it now if its format is unknown, or if a mapped channel is not in it."""
+        """Raise InputError if the format is unknown, or if a mapped channel is missing."""
         with self._capture(lambda capture: None) as capture:
             mapped_by_user(capture, self._known_roles(), self.channel_setup.channels)
 
     def _known_roles(self) -> tuple[str, ...]:
-        """Return the roles of any part. The parts' files are read only if a mapped role is not a usual one."""
+        """Return the roles of any part. Parts are loaded only if a mapped role is unusual."""
         if {role.lower() for role in self.channel_setup.channels} <= set(ROLES):
             return ROLES
         from hil.chips.catalog import Catalog
@@ -75,29 +82,31 @@ class CaptureFile:
         return tuple(dict.fromkeys((*ROLES, *declared)))
 
     def using(self, options: ReadOptions) -> "CaptureFile":
-        """The same capture, with these options laid over its own. None changes nothing, and dictionaries merge."""
-        laid = channel_setup_of(options)
-        merged = self._options | cast(
-            ReadOptions, {key: value for key, value in options.items() if value is not None}
-        )
-        merged["map"] = {**self.channel_setup.channels, **laid.channels}
-        merged["threshold"] = cast(
-            dict[str, Threshold], {**self.channel_setup.thresholds, **laid.thresholds}
-        )
+        """Return a copy with further `options`. None changes nothing, and dictionaries merge."""
+        overrides = channel_setup_of(options)
+        given = {key: value for key, value in options.items() if value is not None}
+        thresholds = {**self.channel_setup.thresholds, **overrides.thresholds}
+        merged = self._options | cast(ReadOptions, given)
+        merged["map"] = {**self.channel_setup.channels, **overrides.channels}
+        merged["threshold"] = cast(dict[str, Threshold], thresholds)
         merged["set"] = self.settings | settings_of(options)
         other = copy.copy(self)
-        other._options, other.channel_setup, other.settings = (
-            merged,
-            channel_setup_of(merged),
-            settings_of(merged),
-        )
+        other._options = merged
+        other.channel_setup = channel_setup_of(merged)
+        other.settings = settings_of(merged)
         return other
 
     @contextmanager
     def opened(
         self, wanted: Wanted, timed: bool = True, watch: Watch = lambda capture: None
     ) -> Iterator[CaptureSource]:
-        """Its lines by role. With `timed`, one with no usable sample rate is refused. `watch` may follow progress."""
+        """Open the capture, and yield its lines by role.
+
+        Args:
+            wanted: The roles to look for.
+            timed: Whether to refuse a capture that has no usable sample rate.
+            watch: Receives the open capture, to follow the progress.
+        """
         with self._capture(watch) as capture:
             if timed:
                 capture.require_rate()
@@ -109,7 +118,8 @@ class CaptureFile:
         if isinstance(self._origin, Trace):
             if setup.rate or setup.width or setup.thresholds:
                 raise InputError(
-                    "a trace has its own times and levels; leave out samplerate, width and threshold"
+                    "a trace has its own times and levels; "
+                    "leave out samplerate, width and threshold"
                 )
             yield InMemory(self._origin, self.name)
             return

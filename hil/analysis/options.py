@@ -1,9 +1,9 @@
-"""How a capture is to be read, from the options that the commands and the Python API share."""
+"""Validates the options for reading a capture, which the commands and the Python API share."""
 
 from collections.abc import Mapping, Sequence
 from typing import TypedDict
 
-from hil.errors import InputError, unknown
+from hil.errors import InputError, require_known
 from hil.formats.source import ChannelSetup
 from hil.trace.quantity import Quantity, parse
 
@@ -12,7 +12,7 @@ MOST_SAMPLE_BYTES = 8
 
 
 class ReadOptions(TypedDict, total=False):
-    """The commands' options for reading a capture. A quantity is a number in SI units, or text such as "24MHz"."""
+    """The options for reading a capture. A quantity is in SI units, or is text like "24MHz"."""
 
     map: Mapping[str, str | int]
     set: Mapping[str, Quantity]
@@ -23,10 +23,10 @@ class ReadOptions(TypedDict, total=False):
 
 
 def channel_setup_of(options: ReadOptions) -> ChannelSetup:
-    """The options, checked."""
-    for stranger in options.keys() - ReadOptions.__optional_keys__:
-        raise unknown("option", stranger, sorted(ReadOptions.__optional_keys__))
-    width, deglitch = options.get("width"), options.get("deglitch") or 0
+    """Validate the options, and return those that say how to read the channels."""
+    require_known("option", options, known=sorted(ReadOptions.__optional_keys__))
+    width = options.get("width")
+    deglitch = options.get("deglitch") or 0
     if width is not None and (not isinstance(width, int) or not 1 <= width <= MOST_SAMPLE_BYTES):
         raise InputError(
             f"--width {width!r} is no size of a sample; give 1 to {MOST_SAMPLE_BYTES} bytes"
@@ -43,7 +43,7 @@ def channel_setup_of(options: ReadOptions) -> ChannelSetup:
 
 
 def settings_of(options: ReadOptions) -> dict[str, str]:
-    """The settings of the board or the bus, as `--set` would give them."""
+    """Return the settings of the board or the bus, as `--set` would give them."""
     return _by_name("set", options.get("set"), '{"rset": "15k"}')
 
 
@@ -75,7 +75,8 @@ def _thresholds(given: Threshold | Mapping[str, Threshold] | None) -> dict[str, 
 def _levels(given: Threshold) -> tuple[float, ...]:
     if isinstance(given, str) and "=" in given:
         raise InputError(
-            f'for one line, give the threshold as a dictionary, like {{"sda": "0.9:2.1"}}, not {given}'
+            f"for one line, give the threshold as a dictionary, "
+            f'like {{"sda": "0.9:2.1"}}, not {given}'
         )
     levels: Sequence[Quantity] = given if isinstance(given, tuple | list) else [given]
     if isinstance(given, str):

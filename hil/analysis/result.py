@@ -13,9 +13,9 @@ from hil.verdict.tally import Tally
 
 @dataclass(frozen=True)
 class RuleResult:
-    """One rule over a whole capture. The attributes are the keys of the command's JSON, in SI units.
+    """The result of one rule over a whole capture. It is true if the rule passed or only warned.
 
-    It is true only if it was seen and kept.
+    The attributes are the keys of a rule in `hil check --format json`. Numbers are in SI units.
     """
 
     id: str
@@ -52,10 +52,13 @@ class _UnknownRule(InputError, KeyError):
 
 
 class CheckResult:
-    """A judged capture. It is true only if it passed, and as text it is its findings."""
+    """The result of `hil.check`. It is true only if the capture passed, and prints its findings.
+
+    `hil.check` builds it from its internal record `checked`.
+    """
 
     verdict: Verdict
-    """One of pass, fail, inconclusive and not-observed. Warnings and waived rules leave it a pass."""
+    """Pass, fail, inconclusive or not-observed. Warnings and waived rules do not affect it."""
     rules: dict[str, RuleResult]
     """Every rule of the part, by its id."""
     devices: list[dict[str, Any]]
@@ -71,11 +74,9 @@ class CheckResult:
         assert checked.result
         self._checked = checked
         self._judgement = judgement = checked.result
-        self.verdict, self.devices, self.notes = (
-            judgement.verdict,
-            judgement.devices,
-            judgement.notes,
-        )
+        self.verdict = judgement.verdict
+        self.devices = judgement.devices
+        self.notes = judgement.notes
         self.channels = dict(judgement.setup.channels)
         self.settings = dict(judgement.setup.settings)
         rows = (row | {"verdict": Verdict(row["verdict"])} for row in self.as_json()["rules"])
@@ -89,18 +90,23 @@ class CheckResult:
 
     def __str__(self) -> str:
         lines = [f"{self._checked.name}: {self._headline()}"]
-        for tally in self._decisive():
+        for tally in self._unwaived_problems():
             lines.append(f"{tally.verdict} {tally.rule.id}: {findings.what_went_wrong(tally)}")
             lines += [f"  {label:13} {text}" for label, text in findings.finding(tally)]
         lines += [f"{label}: {text}" for label, text in self._judgement.setup.lines]
         return "\n".join([*lines, *(f"note: {note}" for note in self.notes)])
 
     def as_json(self) -> dict[str, Any]:
-        """What `hil check --format json` prints."""
+        """Return what `hil check --format json` prints."""
         return findings.as_json(self._judgement, self._checked.name)
 
     def assert_passes(self) -> "CheckResult":
-        """Raise `hil.CaptureFailure` if a rule is broken, and `hil.Inconclusive` if the capture is undecided."""
+        """Return this result if the capture passed.
+
+        Raises:
+            CaptureFailure: A rule failed.
+            Inconclusive: A rule was inconclusive, or nothing could be judged.
+        """
         __tracebackhide__ = True
         if self.verdict is Verdict.FAIL:
             raise CaptureFailure(str(self))
@@ -108,7 +114,7 @@ class CheckResult:
             raise Inconclusive(str(self))
         return self
 
-    def _decisive(self) -> list[Tally]:
+    def _unwaived_problems(self) -> list[Tally]:
         return [
             tally
             for tally in findings.problems(self._judgement)
@@ -116,15 +122,17 @@ class CheckResult:
         ]
 
     def _headline(self) -> str:
-        decisive = self._decisive()
-        return (
-            findings.describe(decisive[0])
-            if decisive and not self
-            else findings.headline(self._judgement)
-        )
+        problems = self._unwaived_problems()
+        if problems and self.verdict is not Verdict.PASS:
+            return findings.describe(problems[0])
+        return findings.headline(self._judgement)
 
 
 def evidence_of(result: CheckResult) -> list[tuple[Tally, Trace]]:
-    """Each finding with the lines around its worst case."""
-    shown = result._checked.excerpts
-    return [(tally, shown[tally.rule.id]) for tally in result._decisive() if tally.rule.id in shown]
+    """Return each finding that is not waived, with the waveform around its worst case."""
+    excerpts = result._checked.excerpts
+    return [
+        (tally, excerpts[tally.rule.id])
+        for tally in result._unwaived_problems()
+        if tally.rule.id in excerpts
+    ]

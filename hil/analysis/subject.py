@@ -8,7 +8,7 @@ from os import PathLike
 from hil.chips.catalog import Catalog, i2c_specification, protocol_of
 from hil.chips.datasheet import Datasheet
 from hil.chips.pins import PinKind
-from hil.errors import unknown
+from hil.errors import require_known
 from hil.formats.channel_choice import PinHints
 from hil.formats.source import Wanted
 from hil.trace.quantity import parse
@@ -20,12 +20,11 @@ def subject(
     chip_path: Iterable[str | PathLike[str]],
     settings: Mapping[str, str],
 ) -> Datasheet:
-    """The part's datasheet, or with no part the I2C specification."""
+    """Return the part's datasheet, or the I2C specification if `chip` is None."""
     if chip:
         sheet = chip if isinstance(chip, Datasheet) else Catalog(chip_path).datasheet(str(chip))
         return sheet.configured(settings)
-    for stranger in set(settings) - {"speed", "vdd"}:
-        raise unknown("I2C setting", stranger, ["speed", "vdd"])
+    require_known("I2C setting", settings, known=["speed", "vdd"])
     sheet = i2c_specification(settings.get("speed", "fast"))
     if "vdd" not in settings:
         return sheet
@@ -36,13 +35,13 @@ def subject(
 
 
 def lines_of(sheet: Datasheet) -> Wanted:
-    """The lines that a part's protocol can use, and how to find them."""
+    """Return the lines that a part's protocol can use, and how to find them in a capture."""
     protocol = protocol_of(sheet)
     protocol_roles = protocol.roles(sheet)
     roles = tuple(dict.fromkeys((*protocol_roles, *sheet.declared_pins)))
 
     def missing(present: Collection[str]) -> tuple[str, ...]:
-        # A further pin, such as a second enable, cannot stand in for the lines that the protocol reads.
+        # A further pin, such as a second enable, cannot stand in for the protocol's own lines.
         return protocol.missing(sheet, [role for role in present if role in protocol_roles])
 
     return Wanted(

@@ -17,7 +17,7 @@ Submit = Callable[[Callable[[Any], Any], Any], Future[Any]]
 
 @contextmanager
 def worker_pool(size: int) -> Iterator[Submit]:
-    """Give a function that runs `task(argument)` in a worker. If the block is interrupted, the workers are ended."""
+    """Yield a function that runs `task(argument)` in a worker. An interrupt ends the workers."""
     others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(size, initializer=_prepare_worker)
     try:
@@ -49,5 +49,6 @@ def _run(task: Callable[[Any], Any], argument: Any) -> Any:
     try:
         return task(argument)
     except SystemExit:
-        # The task has removed its temporary files. The pool would take this for a result, and start the next task.
+        # The task has removed its temporary files. The pool would take SystemExit for a result and
+        # start the next task, so the process ends here.
         os._exit(1)
