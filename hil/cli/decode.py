@@ -12,7 +12,7 @@ from hil.api import engine_named, listed_subject
 from hil.cli.main import say
 from hil.cli.options import chip_path_option, complete_part, reading_options
 from hil.cli.progress import reading_bar
-from hil.report.listing import write_listing
+from hil.report.decode_output import write_listing
 
 
 @click.command()

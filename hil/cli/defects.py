@@ -15,7 +15,13 @@ from hil.chips.datasheet import Datasheet
 from hil.cli.main import FAILED, PASSED, say
 from hil.cli.options import chip_path_option
 from hil.errors import InputError
-from hil.runner.defect_campaign import Hunted, Seeded, behind_gates, every_defect, hunt
+from hil.runner.defect_campaign import (
+    DefectResult,
+    Seeded,
+    every_defect,
+    run_campaign,
+    with_random_triggers,
+)
 
 # Our target: the fraction of conditional defects that the suites must catch.
 _LEAST_CAUGHT = 0.97
@@ -62,7 +68,7 @@ def command(
     sheets = Catalog(chip_path).select(parts)
     defects = every_defect(sheets)
     if conditional:
-        defects = list(behind_gates(defects, seed))
+        defects = list(with_random_triggers(defects, seed))
     if sample:
         defects = _sample_in_order(defects, sample, seed)
     id_width = max((len(defect.id) for defect in defects), default=0)
@@ -78,7 +84,7 @@ def command(
     pytest_arguments = [f"--hil-corner={corner}", f"--hil-seed={seed}"]
     pytest_arguments += [f"--hil-chip-path={path}" for path in chip_path]
     outcomes = []
-    for outcome in hunt(defects, pytest_arguments):
+    for outcome in run_campaign(defects, pytest_arguments):
         outcomes.append(outcome)
         click.echo(f"{outcome.seeded.id:{id_width}}  {_verdict(outcome, any_test=conditional)}")
     if conditional:
@@ -91,7 +97,7 @@ def _sample_in_order(defects: Sequence[Seeded], count: int, seed: int) -> list[S
     return [defects[index] for index in sorted(indexes)]
 
 
-def _summarize(outcomes: Sequence[Hunted]) -> int:
+def _summarize(outcomes: Sequence[DefectResult]) -> int:
     """Print the count, and return the exit status. Each defect must fail its own requirement."""
     caught = [outcome for outcome in outcomes if not outcome.missed]
     say(f"{len(caught)} of {len(outcomes)} defects were caught by their own requirement.")
@@ -100,7 +106,7 @@ def _summarize(outcomes: Sequence[Hunted]) -> int:
     return PASSED
 
 
-def _summarize_conditional(outcomes: Sequence[Hunted]) -> int:
+def _summarize_conditional(outcomes: Sequence[DefectResult]) -> int:
     """Print the count, and return the exit status. Any test may catch a conditional defect."""
     survivors = [outcome.seeded.id for outcome in outcomes if outcome.missed and not outcome.others]
     caught = len(outcomes) - len(survivors)
@@ -123,7 +129,7 @@ def _description(seeded: Seeded, sheets: Sequence[Datasheet]) -> str:
     return f"{text} [{', '.join(sheet.part for sheet in seeded.sheets)}]"
 
 
-def _verdict(outcome: Hunted, any_test: bool) -> str:
+def _verdict(outcome: DefectResult, any_test: bool) -> str:
     """Return what caught a defect. With `any_test`, another requirement's test counts too."""
     family = outcome.seeded.sheets[0].family
     if not outcome.missed:

@@ -23,7 +23,7 @@ def histogram(counts: Mapping[float, int], limit: Limit, title: str, width: int 
     room = 0.15 * (high - low) or 0.1 * abs(high) or 1
     wide = low > 0 and high > 30 * low
     span = (low / 2, high * 2) if wide else (max(low - room, min(low, 0)), high + room)
-    x, top, bottom = svg.Scale(*span, 30, width - 24, wide), 48, 110
+    x, top, bottom = svg.AxisScale(*span, 30, width - 24, wide), 48, 110
     step = (x.last - x.first) / _BINS
     bars: Counter[tuple[int, bool]] = Counter()
     for value, count in counts.items():
@@ -63,7 +63,7 @@ def histogram(counts: Mapping[float, int], limit: Limit, title: str, width: int 
 def findings_strip(problems: Sequence[Tally], end: int, anchor: str, width: int = 860) -> Markup:
     """A lane for each rule across the whole capture, with a mark wherever it has a finding. Each links to its rule."""
     tick, tall, top = problems[0].timebase.tick, 20, 24
-    x = svg.Scale(0, end * tick, 130, width - 24)
+    x = svg.AxisScale(0, end * tick, 130, width - 24)
     bottom = top + tall * len(problems) + 2
     parts = [
         svg.text(x.first, 14, "Where the findings lie", colour=svg.INK, bold=True),
@@ -90,9 +90,9 @@ def step_plot(entries: Sequence[Entry], title: str, width: int = 860) -> Markup:
     """Each step's worst measurement in its band."""
     steps = sorted(entry.step or 0 for entry in entries)
     pitch, unit = (steps[-1] - steps[0]) / max(len(steps) - 1, 1) or 1, entries[0].limit.unit
-    x = svg.Scale(steps[0] - pitch, steps[-1] + pitch, 70, width - 24)
+    x = svg.AxisScale(steps[0] - pitch, steps[-1] + pitch, 70, width - 24)
     tallest = max(max(entry.limit.max or 0, entry.measured.value) for entry in entries)
-    y = svg.Scale(0, 1.05 * tallest, 320, 48)
+    y = svg.AxisScale(0, 1.05 * tallest, 320, 48)
     parts = [svg.text(x.first, 14, title, colour=svg.INK, bold=True)]
     parts.append(
         svg.text(
@@ -164,12 +164,12 @@ def grid(entries: Sequence[Entry], title: str) -> Markup:
 
 def currents(lanes: Mapping[str, Series], duration: float, width: int = 860) -> Markup:
     """A lane for each group of sinks. Each series has a time and the amperes from then on, or None for unknown."""
-    x, tall = svg.Scale(0, duration, 130, width - 80), 64 if len(lanes) < 5 else 34
+    x, tall = svg.AxisScale(0, duration, 130, width - 80), 64 if len(lanes) < 5 else 34
     peak = max((amps or 0 for series in lanes.values() for _, amps in series), default=0) or 1e-3
     bottom = 8 + tall * len(lanes)
     parts = svg.axis(x, 8, bottom, "s")
     for lane, (name, series) in enumerate(lanes.items()):
-        y, moves = svg.Scale(0, peak, 8 + tall * (lane + 1) - 4, 8 + tall * lane + 8), ""
+        y, moves = svg.AxisScale(0, peak, 8 + tall * (lane + 1) - 4, 8 + tall * lane + 8), ""
         parts += [
             svg.text(x.first - 8, y.first - 4, name, "end", svg.INK),
             svg.line(x.first, y.first, x.last, y.first),

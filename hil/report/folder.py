@@ -12,7 +12,7 @@ from filelock import FileLock, Timeout
 from hil.errors import InputError
 from hil.files import write_text
 from hil.report.allure import test_of
-from hil.report.ownership import MANIFEST, RESULTS, listing_of, manifest_text, our_files
+from hil.report.ownership import MANIFEST, RESULTS, digests_of, manifest_text, our_files
 
 JUNIT = "junit.xml"
 # Programs read these by name, and would take a user's file for this run's result.
@@ -76,7 +76,7 @@ class ReportFolder:
         drafts = [
             path for path in self.draft.rglob("[!.]*") if path.is_file() and path.suffix != ".tmp"
         ]
-        written = listing_of(
+        written = digests_of(
             self.draft, (path.relative_to(self.draft).as_posix() for path in drafts)
         )
         places = {name: self._free_name(name, old_names) for name, _ in written}

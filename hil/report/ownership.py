@@ -28,7 +28,7 @@ _SIGNATURES = {
 }
 
 # A file's path from the report's folder, and the digest of its content.
-Listing = set[tuple[str, str]]
+FileDigests = set[tuple[str, str]]
 
 
 def digest(path: Path) -> str:
@@ -39,28 +39,28 @@ def digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def listing_of(folder: Path, names: Iterable[str]) -> Listing:
+def digests_of(folder: Path, names: Iterable[str]) -> FileDigests:
     """Pair each of these files with its digest."""
     return {(name, found) for name in names if (found := digest(folder / name))}
 
 
-def manifest_text(listing: Listing) -> str:
+def manifest_text(digests: FileDigests) -> str:
     """The content of the manifest that lists these files."""
-    return json.dumps({"schema": SCHEMA, "files": sorted(listing)}) + "\n"
+    return json.dumps({"schema": SCHEMA, "files": sorted(digests)}) + "\n"
 
 
-def our_files(folder: Path) -> Listing:
+def our_files(folder: Path) -> FileDigests:
     """The files in `folder` that a run wrote, and that nobody has changed since."""
     listed = _read_manifest(folder / MANIFEST)
-    present = listing_of(folder, {name for name, _ in listed}) & listed
+    present = digests_of(folder, {name for name, _ in listed}) & listed
     names = {name for name, _ in present}
     if names & {"matrix.json", "matrix.html", "junit.xml"}:
         return present
     # An earlier release may have replaced a report that had a manifest. It would have left none of those three.
-    return present | listing_of(folder, _recognised(folder))
+    return present | digests_of(folder, _recognised(folder))
 
 
-def _read_manifest(path: Path) -> Listing:
+def _read_manifest(path: Path) -> FileDigests:
     try:
         manifest = json.loads(path.read_text(encoding="utf-8"))
         if manifest["schema"] > SCHEMA:

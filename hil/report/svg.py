@@ -77,7 +77,7 @@ def path(moves: str, colour: str = SIGNAL) -> Markup:
 
 
 @dataclass(frozen=True)
-class Scale:
+class AxisScale:
     """From values between `low` and `high` to pixels between `first` and `last`."""
 
     low: float
@@ -108,7 +108,7 @@ class Scale:
         ]
 
 
-def axis(scale: Scale, top: float, bottom: float, unit: str, most: int = 8) -> list[Markup]:
+def axis(scale: AxisScale, top: float, bottom: float, unit: str, most: int = 8) -> list[Markup]:
     """Ruled lines, with their values underneath."""
     return [
         part

@@ -28,11 +28,11 @@ def waveform(
     moving = {name: line for name, line in trace.lines.items() if len(line.edges)}
     lines = moving if moving and len(trace.lines) > 6 else trace.lines
     origin, tick = case.begin if case else trace.start, trace.timebase.tick
-    x = svg.Scale(trace.start, trace.end, _LEFT, width - 24)
+    x = svg.AxisScale(trace.start, trace.end, _LEFT, width - 24)
     labels = [label for label in labels if label.end > trace.start and label.begin < trace.end]
     bottom = _TOP + _LANE * len(lines) + 4 + _LABELS * bool(labels)
     parts = svg.axis(
-        svg.Scale((x.low - origin) * tick, (x.high - origin) * tick, x.first, x.last),
+        svg.AxisScale((x.low - origin) * tick, (x.high - origin) * tick, x.first, x.last),
         _TOP,
         bottom,
         "s",
@@ -62,11 +62,13 @@ def scope_picture(
 ) -> Markup:
     """`entry` is the time that was measured on the shot."""
     origin = shot.times[0] if shot.since is None else shot.since
-    x = svg.Scale(
+    x = svg.AxisScale(
         nanoseconds(shot.times[0] - origin), nanoseconds(shot.times[-1] - origin), _LEFT, width - 24
     )
-    y = svg.Scale(min(0, *shot.values), max(0, *shot.values), 220, _TOP + 8)
-    parts = svg.axis(svg.Scale(x.low * 1e-9, x.high * 1e-9, x.first, x.last), _TOP, y.first, "s")
+    y = svg.AxisScale(min(0, *shot.values), max(0, *shot.values), 220, _TOP + 8)
+    parts = svg.axis(
+        svg.AxisScale(x.low * 1e-9, x.high * 1e-9, x.first, x.last), _TOP, y.first, "s"
+    )
     parts.append(svg.text(_LEFT, 14, f"{title} ({node})", colour=svg.INK, bold=True))
     parts += [svg.text(_LEFT - 8, y(value) + 4, show(value, unit), "end") for value in y.marks(4)]
     if entry and shot.since is not None:
@@ -122,7 +124,7 @@ def _activity(trace: Trace) -> tuple[int, int]:
     return int(edges[first]) - room, int(edges[-1]) + room
 
 
-def _marks(case: Case, timebase: Timebase, x: svg.Scale, bottom: float) -> Iterator[Markup]:
+def _marks(case: Case, timebase: Timebase, x: svg.AxisScale, bottom: float) -> Iterator[Markup]:
     colour, left, right = svg.COLOURS[case.verdict], x(case.begin), x(case.end)
     yield svg.box(left, _TOP - 14, right, bottom, colour, 0.14)
     yield svg.path(f"M{left:.1f} {_TOP - 18}v8m0 -4H{right:.1f}m0 -4v8", colour)
@@ -140,7 +142,7 @@ def _marks(case: Case, timebase: Timebase, x: svg.Scale, bottom: float) -> Itera
         yield svg.text(at + 5, 28 + 13 * place, words, colour=svg.INK)
 
 
-def _label(label: Label, x: svg.Scale, top: float) -> Iterator[Markup]:
+def _label(label: Label, x: svg.AxisScale, top: float) -> Iterator[Markup]:
     """A box with as much of its words as fit. All of them show where the pointer rests on it."""
     left, right = x(label.begin), x(label.end)
     parts = [
@@ -163,7 +165,7 @@ def _label(label: Label, x: svg.Scale, top: float) -> Iterator[Markup]:
     yield svg.element("g", Markup().join(parts))
 
 
-def _moves(line: Line, x: svg.Scale, high: float) -> str:
+def _moves(line: Line, x: svg.AxisScale, high: float) -> str:
     """Edges that share a half pixel become one stroke."""
     heights = (high + 16, high)
     places = (

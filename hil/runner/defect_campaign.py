@@ -29,7 +29,7 @@ class Seeded:
 
 
 @dataclass(frozen=True)
-class Hunted:
+class DefectResult:
     """`missed` is the parts in which the defect's own requirement passed, and `others` what caught it in the first."""
 
     seeded: Seeded
@@ -46,7 +46,7 @@ def every_defect(sheets: Sequence[Datasheet]) -> list[Seeded]:
     return [Seeded(defects_of(owners[0])[name], owners) for name, owners in homes.items()]
 
 
-def behind_gates(defects: Sequence[Seeded], seed: int) -> Iterator[Seeded]:
+def with_random_triggers(defects: Sequence[Seeded], seed: int) -> Iterator[Seeded]:
     """Each in one part and behind one gate, both drawn from the seed. Every kind of gate is as likely."""
     for each in defects:
         draw = random.Random(f"{seed}/{each.id}")
@@ -60,7 +60,7 @@ def behind_gates(defects: Sequence[Seeded], seed: int) -> Iterator[Seeded]:
             )
 
 
-def hunt(defects: Sequence[Seeded], options: Sequence[str]) -> Iterator[Hunted]:
+def run_campaign(defects: Sequence[Seeded], options: Sequence[str]) -> Iterator[DefectResult]:
     """Run each defect's own tests, and then the whole suite for those that passed them. `options` go to pytest."""
     pairs = [f"{sheet.part}:{each.id}" for each in defects for sheet in each.sheets]
     parts = dict.fromkeys(f"--hil-part={sheet.part}" for each in defects for sheet in each.sheets)
@@ -76,7 +76,7 @@ def hunt(defects: Sequence[Seeded], options: Sequence[str]) -> Iterator[Hunted]:
             if missed
             else []
         )
-        yield Hunted(each, missed, sorted({result.requirement for result in others}))
+        yield DefectResult(each, missed, sorted({result.requirement for result in others}))
 
 
 def _failures(arguments: list[str]) -> list[Result]:
