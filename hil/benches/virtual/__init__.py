@@ -1,1 +1,4 @@
-"""Simulated instruments under the real rig code, at its lowest boundaries: USB, a process's pipes, and TCP."""
+"""The virtual rig: simulated instruments under the real rig code. `world.py` joins them up.
+
+They stand in at the rig's lowest boundaries: USB, a process's pipes, and TCP.
+"""

@@ -1,7 +1,7 @@
 """One port of a simulated FTDI chip: its MPSSE command engine, its buffer and its pins.
 
-MPSSE is FTDI's serial engine. A command is an opcode and its arguments, as FTDI's application note
-AN_108 describes. Each command is turned into events on the virtual clock, in nanoseconds.
+MPSSE is FTDI's serial engine. A command is an opcode and its arguments, and pyftdi's ftdi.py lists
+the opcodes. Each command is turned into events on the virtual clock, in nanoseconds.
 """
 
 from collections import deque
