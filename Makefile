@@ -48,7 +48,7 @@ bench: .venv/ready-dev
 	$(BIN)/python benchmarks/run.py
 
 generated: .venv/ready
-	$(BIN)/python -m hil.sigrok.tables
+	$(BIN)/python -m hil.sigrok.generate_lists
 	$(BIN)/python captures/regenerate.py
 	$(BIN)/python docs/generate.py
 

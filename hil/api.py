@@ -237,7 +237,7 @@ def listed_subject(
 def engine_named(name: str) -> Engine:
     """Return the engine that `--engine` names."""
     if name == "sigrok":
-        from hil.sigrok.listing import SigrokEngine
+        from hil.sigrok.decode_engine import SigrokEngine
 
         return SigrokEngine()
     if name != "native":

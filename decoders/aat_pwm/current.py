@@ -13,7 +13,7 @@
 
 from collections import deque, namedtuple
 
-from .bursts import Bursts
+from .bursts import BurstCounter
 from .codes import Codes
 from .lists import S2C_LIMITS
 from .marks import Marking, Stretch, doubted
@@ -32,7 +32,7 @@ class Enable:
 
     def __init__(self, part: dict, samplerate: int, level: 'int | None', counting: str) -> None:
         self._shares, self._level = part['shares'], level
-        self._bursts = Bursts(S2C_LIMITS, samplerate, level) if self._shares and level is not None else None
+        self._bursts = BurstCounter(S2C_LIMITS, samplerate, level) if self._shares and level is not None else None
         self._codes = Codes(len(self._shares), True, counting)
         self._is_wen = level is not None and not (self._shares or part['off'])
         unprobed = Scale(1, ' at code 1', True, True) if self._shares else _FULL

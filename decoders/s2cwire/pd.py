@@ -22,7 +22,7 @@ OUTPUT_PYTHON format: [<ptype>, <pdata>]
 
 import sigrokdecode as srd
 
-from .bursts import Bursts
+from .bursts import BurstCounter
 from .lists import LIMITS
 from .marks import doubted
 from .options import LENGTH, WARNINGS, Quantity, declare
@@ -67,7 +67,7 @@ class Decoder(Logic, srd.Decoder):
         self.limits = {each.name: each.read(self.options) for each in QUANTITIES}
 
     def begin(self, levels: list) -> None:
-        self.bursts = Bursts(self.limits, self.samplerate, levels[0])
+        self.bursts = BurstCounter(self.limits, self.samplerate, levels[0])
         self.deadline = self.bursts.deadline
         self.edge, self.edge_until = None, NEVER  # The last rise and its number, until they are drawn.
         self.widest_edge = max(int(self.samples(self.limits['latch'] / 10)), 1)

@@ -8,7 +8,7 @@ from hil.chips.catalog import Catalog
 from hil.cli.main import say
 from hil.cli.options import chip_path_option
 from hil.errors import InputError
-from hil.sigrok import hosts
+from hil.sigrok import decoder_folders
 from hil.sigrok import install as installer
 from hil.sigrok.own_decoder import own_decoders
 
@@ -17,7 +17,7 @@ folder_option = click.option(
 )
 host_option = click.option(
     "--host",
-    type=click.Choice(hosts.HOSTS, case_sensitive=False),
+    type=click.Choice(decoder_folders.HOSTS, case_sensitive=False),
     help="That of this program, and no other.",
 )
 
@@ -34,14 +34,16 @@ def _destinations(folder: Path | None, host: str | None) -> list[Path]:
     if folder:
         return [folder]
     if host:
-        return [hosts.folder_of(host)]
+        return [decoder_folders.folder_of(host)]
     # DSView's folder belongs to its installation, so it is used only on request.
-    return [found for program, found in hosts.found_folders().items() if program != "dsview"]
+    return [
+        found for program, found in decoder_folders.found_folders().items() if program != "dsview"
+    ]
 
 
 def _mention_dsview(folder: Path | None, host: str | None) -> None:
     """Say that DSView was left out, if it is installed and the user chose no destination."""
-    if not folder and not host and "dsview" in hosts.found_folders():
+    if not folder and not host and "dsview" in decoder_folders.found_folders():
         say("DSView has a folder of its own: add --host dsview for that.")
 
 
@@ -89,4 +91,4 @@ def uninstall(folder: Path | None, host: str | None) -> None:
 @host_option
 def path(host: str | None) -> None:
     """Print your decoder folder, or that of another host."""
-    click.echo(hosts.folder_of(host or "pulseview"))
+    click.echo(decoder_folders.folder_of(host or "pulseview"))

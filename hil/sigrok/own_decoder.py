@@ -9,7 +9,7 @@ from hil.chips.sigrok.stacks import decoder_id
 from hil.chips.sigrok.tables import step_facts
 from hil.errors import InputError
 from hil.sigrok.assemble import with_imported_modules
-from hil.sigrok.tables import listing
+from hil.sigrok.generate_lists import listing
 
 _SHARED_FOLDERS = (Path(__file__).with_name("runtime"), Path(portable.__file__).parent)
 _BUSES = {"i2c": "i2c", "spi": "spi", "s2cwire": "s2cwire", "as2cwire": "s2cwire"}

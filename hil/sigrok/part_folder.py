@@ -12,8 +12,8 @@ from hil.errors import InputError
 from hil.files import shipped
 from hil.sigrok.assemble import complete_decoders, write_decoders
 from hil.sigrok.family import chip_tables, is_shipped
+from hil.sigrok.generate_lists import amended
 from hil.sigrok.own_decoder import own_decoder
-from hil.sigrok.tables import amended
 
 
 @contextmanager

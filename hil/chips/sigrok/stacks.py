@@ -136,7 +136,7 @@ def dimming_stack(
         sheet: The part.
         lines: What the capture has.
         role: The role of the PWM line.
-        part: The key of the part's `Row` in the decoder's table, if that is not the part's name.
+        part: The key of the part's `PartRow` in the decoder's table, if that is not the part's name.
         enables: The decoder's channel for a second line that sets the current, with that line's role.
     """
     if role not in lines.roles:

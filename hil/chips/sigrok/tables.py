@@ -9,7 +9,7 @@ from hil.chips.protocols.i2c_bus import unstretched_low
 from hil.chips.ratings import least_resistor
 from hil.chips.rules import RuleSpec, i2c
 
-# By a decoder's id, and then by a name in its `lists.py`. The values are plain data, or a `Row` of it.
+# By a decoder's id, and then by a name in its `lists.py`. The values are plain data, or a `PartRow` of it.
 Tables = Mapping[str, Mapping[str, object]]
 Bounds = tuple[float | None, float | None]
 
@@ -17,7 +17,7 @@ I2C_SPEEDS = ("standard", "fast", "fast-plus")
 
 
 @dataclass(frozen=True)
-class Row:
+class PartRow:
     """One part's row of a table that has a row for each part. A decoder's option chooses the row by its `key`."""
 
     key: str
@@ -28,14 +28,14 @@ def bus_tables(sheet: Datasheet) -> Tables:
     """Return what the decoder of the part's bus must know of the part, beyond its options."""
     bus = sheet.interface.bus
     if bus == "i2c":
-        return {"i2c_timing": {"SPEEDS": Row(i2c_speed(sheet), i2c_limits(sheet))}}
+        return {"i2c_timing": {"SPEEDS": PartRow(i2c_speed(sheet), i2c_limits(sheet))}}
     if bus == "spi" and sheet.interface.addresses:
         access = sheet.map.access
         flags = (0, access.read_bit | access.write_bit)
         first_bytes = [address | flag for address in access.addresses for flag in flags]
-        return {"spi_timing": {"FIRST_BYTES": Row(sheet.family, first_bytes)}}
+        return {"spi_timing": {"FIRST_BYTES": PartRow(sheet.family, first_bytes)}}
     if bus == "pwm":
-        return {"aat_pwm": {"PARTS": Row(sheet.part, dimming_facts(sheet))}}
+        return {"aat_pwm": {"PARTS": PartRow(sheet.part, dimming_facts(sheet))}}
     return {}
 
 

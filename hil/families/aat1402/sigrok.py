@@ -11,7 +11,14 @@ from hil.chips.sigrok.stacks import (
     dimming_stack,
     resistor_option,
 )
-from hil.chips.sigrok.tables import Row, Tables, dimming_facts, resistor_law, s2c_limits, step_facts
+from hil.chips.sigrok.tables import (
+    PartRow,
+    Tables,
+    dimming_facts,
+    resistor_law,
+    s2c_limits,
+    step_facts,
+)
 
 
 def stacks(sheet: Datasheet, lines: Lines) -> list[Stack]:
@@ -30,6 +37,6 @@ def tables(sheet: Datasheet) -> Tables:
         "aat1402": resistor_law(sheet) | step_facts(sheet),
         "aat_pwm": {
             "S2C_LIMITS": s2c_limits(sheet),
-            "PARTS": Row(sheet.part, dimming_facts(sheet)),
+            "PARTS": PartRow(sheet.part, dimming_facts(sheet)),
         },
     }

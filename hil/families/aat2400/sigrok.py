@@ -13,7 +13,7 @@ from hil.chips.sigrok.stacks import (
     resistor_option,
 )
 from hil.chips.sigrok.tables import (
-    Row,
+    PartRow,
     Tables,
     bounds,
     bus_tables,
@@ -68,6 +68,6 @@ def tables(sheet: Datasheet) -> Tables:
             "FAULTS": layout.meanings(sheet, "CS16_FAULT"),
             "REPORTING": layout.meanings(sheet, "CS16_REPORTING"),
             "TEMPERATURES": layout.meanings(sheet, "SLAVE_TEMPERATURE"),
-            "MAPS": Row(sheet.part, sheet.map),
+            "MAPS": PartRow(sheet.part, sheet.map),
         },
     }

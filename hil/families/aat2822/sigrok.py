@@ -3,7 +3,7 @@
 from hil.chips.datasheet import Datasheet
 from hil.chips.pins import PinKind
 from hil.chips.sigrok.stacks import Layer, Lines, Stack, dimming_stack
-from hil.chips.sigrok.tables import Row, Tables, dimming_facts
+from hil.chips.sigrok.tables import PartRow, Tables, dimming_facts
 from hil.families.aat2822 import rails
 
 
@@ -24,13 +24,13 @@ def tables(sheet: Datasheet) -> Tables:
         "aat282x": {
             "SOFT_START": sheet.requirement("soft-start").typical,
             "DRAINING": rails.DRAINING,
-            "ORDERS": Row(sheet.part, [rail.upper() for rail in rails.facts(sheet).order]),
+            "ORDERS": PartRow(sheet.part, [rail.upper() for rail in rails.facts(sheet).order]),
         }
     }
     if "rail_time" in sheet.settings:  # A user's copy from the first release has no such setting.
         found["aat282x"]["RAIL_TIME"] = sheet.number("rail_time")
     if sheet.sinks:
-        found["aat_pwm"] = {"PARTS": Row(_backlight(sheet), dimming_facts(sheet))}
+        found["aat_pwm"] = {"PARTS": PartRow(_backlight(sheet), dimming_facts(sheet))}
     return found
 
 

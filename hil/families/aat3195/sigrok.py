@@ -2,7 +2,7 @@
 
 from hil.chips.datasheet import Datasheet
 from hil.chips.sigrok.stacks import STEP_CLASSES, Layer, Lines, Stack, bus_stack, counting_option
-from hil.chips.sigrok.tables import Row, Tables, bus_tables, step_shares
+from hil.chips.sigrok.tables import PartRow, Tables, bus_tables, step_shares
 
 
 def stacks(sheet: Datasheet, lines: Lines) -> list[Stack]:
@@ -22,4 +22,4 @@ def tables(sheet: Datasheet) -> Tables:
         "shares": step_shares(sheet),
         "wraps": sheet.steps.wraps,
     }
-    return {"aat3195": {"VARIANTS": Row(sheet.part, variant)}}
+    return {"aat3195": {"VARIANTS": PartRow(sheet.part, variant)}}

@@ -16,7 +16,7 @@ import math
 from .marks import UNDERSAMPLED
 from .timing import NEVER, Check, PhaseCheck
 
-class Bursts:
+class BurstCounter:
     '''`limits` are in seconds and Hz, by the names of the s2cwire decoder's options.
 
     The line has been at `level` from the sample `since`. The open burst has had so many `edges`, from its `start`.

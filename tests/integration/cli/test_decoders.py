@@ -2,17 +2,17 @@
 
 import os
 
-from hil.sigrok import hosts
+from hil.sigrok import decoder_folders
 from tests.support.commands import hil, run
 
 
 def test_the_user_folder_on_each_system():
     assert (
-        hosts.user_folder("win32", {"LOCALAPPDATA": "C:/Local"}).as_posix()
+        decoder_folders.user_folder("win32", {"LOCALAPPDATA": "C:/Local"}).as_posix()
         == "C:/Local/libsigrokdecode/decoders"
     )
     assert (
-        hosts.user_folder("darwin", {})
+        decoder_folders.user_folder("darwin", {})
         .as_posix()
         .endswith("/.local/share/libsigrokdecode/decoders")
     )

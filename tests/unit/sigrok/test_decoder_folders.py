@@ -5,8 +5,8 @@ import runpy
 
 import pytest
 
+from hil.sigrok.generate_lists import generated
 from hil.sigrok.install import install
-from hil.sigrok.tables import generated
 from tests.support.commands import run
 from tests.support.decoding import DECODERS, imported
 from tests.support.paths import ROOT

@@ -13,7 +13,7 @@ from hil.buses.pwm import LONG_CYCLE, SLOWEST_SINGLE_CYCLE
 from hil.chips.catalog import Catalog, i2c_specification
 from hil.chips.portable.register_map import RegisterMap
 from hil.chips.rules import i2c
-from hil.chips.sigrok.tables import I2C_SPEEDS, Row, i2c_limits, rule_labels
+from hil.chips.sigrok.tables import I2C_SPEEDS, PartRow, i2c_limits, rule_labels
 from hil.errors import InputError
 from hil.files import shipped, write_text
 from hil.sigrok.assemble import LICENCE_HEADER
@@ -60,7 +60,7 @@ def _shipped_tables() -> dict[str, dict[str, Any]]:
         for decoder, tables in chip_tables(sheet).items():
             known = merged.setdefault(decoder, {})
             for name, table in tables.items():
-                if isinstance(table, Row):
+                if isinstance(table, PartRow):
                     known.setdefault(name, {}).setdefault(table.key, table.value)
                 else:
                     known.setdefault(name, table)
@@ -79,7 +79,7 @@ def amended(text: str, tables: Mapping[str, object], source: str) -> str:
             raise InputError(
                 f"{source} gives {name}, which that decoder does not read; choose from {', '.join(known)}"
             )
-        if isinstance(table, Row):
+        if isinstance(table, PartRow):
             text += f"\n{name}[{table.key!a}] = {_literal(table.value)}\n"
         else:
             text += f"\n{name} = {_literal(table)}\n"
