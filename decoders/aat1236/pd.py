@@ -10,7 +10,8 @@
 ##
 
 '''
-OUTPUT_PYTHON format: ['WRITE', {'register': <name>, 'value': <int>}] for each register that the chip took.
+OUTPUT_PYTHON format: ['WRITE', {'register': <name>, 'value': <int>}] for each register that the
+chip accepted.
 '''
 
 import sigrokdecode as srd
@@ -50,39 +51,51 @@ class Decoder(Device, srd.Decoder):
     def configure(self) -> None:
         rset = RESISTOR.read(self.options)
         self.board_problem = resistor_problem(rset, LEAST_RSET)
-        self.map, self.full_scale = MAP, GAIN / rset
+        self.map = MAP
+        self.full_scale = GAIN / rset
 
-    def show(self, device: int, start: int, end: int, payload: list, account: object) -> None:
-        written = {}
-        for place, address in account.selects:
+    def show(self, device: int, start: int, end: int, payload: list, result: object) -> None:
+        '''Annotate a write, whose payload is pairs of a register's address and its value.'''
+        for index, address in result.selects:
             name = MAP.name(address)
-            self.tell(payload[place].start, payload[place].end, 'register', [name, name[:2]])
+            self.emit(payload[index].start, payload[index].end, 'register', [name, name[:2]])
         for byte in payload[1::2]:
-            self.tell(byte.start, byte.end, 'value', ['= 0x%02X' % byte.value, '%02X' % byte.value])
-        for place, address, _, _ in account.accesses:
-            name, byte = MAP.name(address), payload[place]
+            self.emit(byte.start, byte.end, 'value', ['= 0x%02X' % byte.value, '%02X' % byte.value])
+        written = {}
+        for index, address, _, _ in result.accesses:
+            name = MAP.name(address)
+            byte = payload[index]
             written[name] = byte.value
             self.put_fields(name, byte)
             packet = ['WRITE', {'register': name, 'value': byte.value}]
-            self.put(payload[place - 1].start, byte.end, self.out_python, packet)
+            self.put(payload[index - 1].start, byte.end, self.out_python, packet)
         if written:
-            self.tell(start, end, 'event', self.describe(written))
+            self.emit(start, end, 'event', self.describe(written))
 
     def put_fields(self, name: str, byte: Byte) -> None:
-        def field(low: int, high: int, texts: list) -> None:
-            if len(byte.bits) == 8:
-                self.tell(byte.bits[high][1], byte.bits[low][2], 'field', texts)
+        '''Annotate each field of a register's value, over the field's own bits.'''
+        if len(byte.bits) != 8:
+            return
+
+        def put_field(low: int, high: int, texts: list) -> None:
+            # A bit is (value, start, end). The highest bit is the first on the wire.
+            self.emit(byte.bits[high][1], byte.bits[low][2], 'field', texts)
 
         if name == 'BR_CTRL':
+            # Each group has a step of four bits.
             for group, shift in sorted(GROUPS.items(), reverse=True):
                 step = byte.value >> shift & 0xF
-                field(shift, shift + 3, ['Group %s: step %d' % (group, step), '%s: %d' % (group, step), group])
+                texts = ['Group %s: step %d' % (group, step), '%s: %d' % (group, step), group]
+                put_field(shift, shift + 3, texts)
         else:
             for sink, bit in sorted(SWITCHES.items(), key=lambda item: -item[1]):
-                on = byte.value >> bit & 1
-                field(bit, bit, [sink + (' on' if on else ' off'), sink if on else '-'])
+                if byte.value >> bit & 1:
+                    put_field(bit, bit, [sink + ' on', sink])
+                else:
+                    put_field(bit, bit, [sink + ' off', '-'])
 
     def describe(self, written: dict) -> list:
+        '''Return the texts for the LED currents that the `written` registers set.'''
         long, short = [], []
         for group, shift in sorted(GROUPS.items()):
             if 'BR_CTRL' in written:
@@ -91,9 +104,12 @@ class Decoder(Device, srd.Decoder):
                 long.append('group %s %.3g %%, %.2f mA' % (group, share * 100, milliamps))
                 short.append('%s %.1f mA' % (group, milliamps))
             if 'CH_CTRL' in written:
-                lit = [
-                    sink for sink in sorted(SWITCHES) if sink[0] == group and written['CH_CTRL'] >> SWITCHES[sink] & 1
-                ]
-                long.append(' '.join(lit) + ' on' if lit else 'group %s off' % group)
-                short.append(' '.join(lit) or group + ' off')
+                sinks = [sink for sink in sorted(SWITCHES) if sink[0] == group]
+                lit = ' '.join(sink for sink in sinks if written['CH_CTRL'] >> SWITCHES[sink] & 1)
+                if lit:
+                    long.append(lit + ' on')
+                    short.append(lit)
+                else:
+                    long.append('group %s off' % group)
+                    short.append(group + ' off')
         return ['; '.join(long), ', '.join(short), 'Set']

@@ -10,7 +10,8 @@
 ##
 
 '''
-OUTPUT_PYTHON format: ['READ' or 'WRITE', {'address': <int>, 'register': <name>, 'value': <int>}] for each register.
+OUTPUT_PYTHON format: ['READ' or 'WRITE', {'address': <int>, 'register': <name>, 'value': <int>}]
+for each register.
 '''
 
 import sigrokdecode as srd
@@ -49,13 +50,15 @@ class Decoder(Device, srd.Decoder):
 
     def reset(self) -> None:
         Device.reset(self)
-        self.stillness = VsyncWatchdog()
-        self.vsync_moved = self.vsync_phase = 0
+        self.watchdog = VsyncWatchdog()
+        self.last_vsync_edge = 0
+        self.longest_vsync_phase = 0
 
     def configure(self) -> None:
         rset = RESISTOR.read(self.options)
         self.board_problem = resistor_problem(rset, LEAST_RSET)
-        self.map, self.full_scale = MAPS.get(self.options['part'], MAPS['aat2400']), GAIN / rset
+        self.map = MAPS.get(self.options['part'], MAPS['aat2400'])
+        self.full_scale = GAIN / rset
 
     def on_enable(self, now: int, high: bool) -> None:
         Device.on_enable(self, now, high)
@@ -70,52 +73,66 @@ class Decoder(Device, srd.Decoder):
             self.watch_light(ss)
 
     def watch_light(self, now: int) -> None:
-        if self.stillness.since is not None:
+        '''While VSYNC is stopped, update the watchdog on whether any sink is on.'''
+        if self.watchdog.since is not None:
             self.on_vsync(now, moved=False)
-            self.stillness.light(now, self.is_lit())
+            self.watchdog.light(now, self.is_lit())
 
     def is_lit(self) -> bool:
-        return self.enabled and any(is_lit(follower) for follower in self.followers.values())
+        return self.enabled and any(is_lit(tracker) for tracker in self.trackers.values())
 
     def on_vsync(self, now: int, moved: bool) -> None:
+        '''Report a VSYNC that has stopped while a sink is on. `moved` is True at an edge.'''
         longest = LONGEST_FRAME * self.samplerate + 1
         if self.options['timebase'] == 'gsclk':
-            longest = max(longest, 1.5 * self.vsync_phase)
-        if self.stillness.since is None and self.samplerate and now - self.vsync_moved > longest:
-            self.stillness.begin(self.vsync_moved, longest, self.is_lit())
-        since = self.stillness.overdue(now)
+            longest = max(longest, 1.5 * self.longest_vsync_phase)
+        is_late = self.samplerate and now - self.last_vsync_edge > longest
+        if is_late and self.watchdog.since is None:
+            self.watchdog.begin(self.last_vsync_edge, longest, self.is_lit())
+        since = self.watchdog.overdue(now)
         if since is not None:
             self.misuse(since, now, 'vsync.missing', 'VSYNC stands still while a sink is on')
         if moved:
-            self.stillness.end()
-            self.vsync_moved, self.vsync_phase = now, max(now - self.vsync_moved, self.vsync_phase)
+            self.watchdog.end()
+            self.longest_vsync_phase = max(now - self.last_vsync_edge, self.longest_vsync_phase)
+            self.last_vsync_edge = now
 
-    def heeds(self, rule: str) -> bool:
+    def reports_rule(self, rule: str) -> bool:
         return rule != 'reg.range' or self.options['timebase'] == 'pll'
 
     def show_head(self, head: Byte, address: int, read: bool) -> None:
         verb = '%s %02Xh' % ('Read' if read else 'Write', address)
         straps = 'ADDR1 %s, ADDR0 %s' % (STRAPS[address >> 3 & 3], STRAPS[address >> 1 & 3])
-        self.tell(
-            head.start, head.end, 'device', ['%s (%s)' % (verb, straps), verb, '%s %02X' % (verb[0], address), verb[0]]
-        )
+        texts = ['%s (%s)' % (verb, straps), verb, '%s %02X' % (verb[0], address), verb[0]]
+        self.emit(head.start, head.end, 'device', texts)
 
-    def show(self, device: int, start: int, end: int, payload: list, account: object) -> None:
-        for place, address in account.selects:
+    def show(self, device: int, start: int, end: int, payload: list, result: object) -> None:
+        for position, address in result.selects:
             if address in self.map.cells:
+                byte = payload[position]
                 name = self.map.name(address)
-                self.tell(
-                    payload[place].start, payload[place].end, 'register', ['From ' + name, name, '%02X' % address]
-                )
-        known = {self.map.name(address): value for address, value in self.follower(device).values.items()}
-        for index, (place, address, value, read) in enumerate(account.accesses):
-            byte, name = payload[place], self.map.name(address)
-            self.tell(byte.start, byte.end, 'data', ['%s = 0x%02X' % (name, value), name, '%02X' % value])
+                texts = ['From ' + name, name, '%02X' % address]
+                self.emit(byte.start, byte.end, 'register', texts)
+
+        values = self.tracker(device).values
+        known = {self.map.name(address): value for address, value in values.items()}
+        for index, (position, address, value, read) in enumerate(result.accesses):
+            byte = payload[position]
+            name = self.map.name(address)
+            texts = ['%s = 0x%02X' % (name, value), name, '%02X' % value]
+            self.emit(byte.start, byte.end, 'data', texts)
             packet = {'address': device, 'register': name, 'value': value}
             self.put(byte.start, byte.end, self.out_python, ['READ' if read else 'WRITE', packet])
-            if name.endswith('_LSB') and index + 1 < len(account.accesses):
+
+            # An LSB and the MSB that follows it share one annotation.
+            if name.endswith('_LSB') and index + 1 < len(result.accesses):
                 continue
-            first = payload[place - 1] if name.endswith('_MSB') and index else byte
+            first = byte
+            if name.endswith('_MSB') and index:
+                first = payload[position - 1]
             texts = describe(name, value, read, known, self.full_scale)
-            lead = '%02Xh: %s' % (device, 'read ' * read)
-            self.tell(first.start, byte.end, 'read' if read else 'write', [lead + texts[0]] + texts)
+            prefix = '%02Xh: ' % device
+            if read:
+                prefix += 'read '
+            kind = 'read' if read else 'write'
+            self.emit(first.start, byte.end, kind, [prefix + texts[0]] + texts)

@@ -16,7 +16,7 @@ OUTPUT_PYTHON format: [<line>, <level>] for each edge, where <line> is 'EN', 'WE
 import sigrokdecode as srd
 
 from .lists import DRAINING, ORDERS, RAIL_TIME, SOFT_START
-from .marks import Problem, Stretch, doubted
+from .marks import Problem, Stretch, with_question_marks
 from .options import LENGTH, WARNINGS, show
 from .rail_watch import RailWatch
 from .timing import NEVER, Logic
@@ -150,5 +150,5 @@ class Decoder(Logic, srd.Decoder):
             start = self.rose.get('EN', self.rose.get(earlier[0], 0))
             took = ' in ' + show((now - start) / self.samplerate, 's') if self.samplerate else ''
             texts = [', '.join(self.rails) + ' up in order' + took, 'In order', 'OK']
-            self.mark(max(start, self.started_until), now, 'sequence', texts if self.is_sure else doubted(texts))
+            self.mark(max(start, self.started_until), now, 'sequence', texts if self.is_sure else with_question_marks(texts))
             self.started_until = now

@@ -16,7 +16,7 @@ from collections import deque, namedtuple
 from .bursts import BurstCounter
 from .codes import Codes
 from .lists import S2C_LIMITS
-from .marks import Marking, Stretch, doubted
+from .marks import Marking, Stretch, with_question_marks
 from .timing import NEVER
 
 # `share` of full scale is None if unknown. `words` say why, and `is_bound` that the share may be lower.
@@ -125,4 +125,4 @@ class Current:
             current = '%.2f \u00b1 %.2f mA' % (milliamps * self._duty, milliamps * self.duty_step)
         brief = '\u2264 ' + current if scale.is_bound else current
         texts = ['%s: %s%s' % (long, current, scale.words), '%s: %s' % (short, brief), brief, short]
-        return texts if scale.is_sure else doubted(texts)
+        return texts if scale.is_sure else with_question_marks(texts)

@@ -26,7 +26,7 @@ from .flicker import Flicker
 from .lists import LONG_CYCLE, PARTS, SLOWEST_SINGLE_CYCLE
 from .marks import Problem
 from .options import LENGTH, WARNINGS, Quantity, declare, resistor_problem, show
-from .timing import NEVER, Check, Logic, PhaseCheck, judged
+from .timing import NEVER, Check, Logic, PhaseCheck, check_value
 
 PWM, EN, WEN = range(3)
 RESISTOR = Quantity('resistor', 'RSET or ballast', 0, 'Ohm', 'Ohm')
@@ -157,7 +157,8 @@ class Decoder(Logic, srd.Decoder):
         self.put(rise, end, self.out_python, ['CYCLE', cycle])
         if is_dimming:
             self.frequency.judge(rise, end, self.findings)
-            problem = judged('pwm.duty', 'Duty', (duty - 1 / period, duty, duty + 1 / period), self.part['duty'], '%')
+            bounds = (duty - 1 / period, duty, duty + 1 / period)
+            problem = check_value('pwm.duty', 'Duty', bounds, self.part['duty'], '%')
             if problem:
                 self.findings.append((rise, end, problem))
         elif fall - rise > self.timeout(1) or end - fall > self.timeout(0):

@@ -24,7 +24,7 @@ import sigrokdecode as srd
 
 from .bursts import BurstCounter
 from .lists import LIMITS
-from .marks import doubted
+from .marks import with_question_marks
 from .options import LENGTH, WARNINGS, Quantity, declare
 from .timing import NEVER, Logic
 
@@ -105,7 +105,7 @@ class Decoder(Logic, srd.Decoder):
         if burst['edges']:
             count = '%d edge%s' % (burst['edges'], 's' * (burst['edges'] != 1))
             texts = ['Burst of ' + count, count, str(burst['edges'])]
-            self.mark(start, since, 'burst', texts if burst['sure'] else doubted(texts), edges=burst['edges'])
+            self.mark(start, since, 'burst', texts if burst['sure'] else with_question_marks(texts), edges=burst['edges'])
         if level:
             self.mark(since, now, 'latch', ['Latch time', 'Latch', 'L'])
         else:

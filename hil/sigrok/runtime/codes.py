@@ -9,7 +9,7 @@
 ## SPDX-License-Identifier: MIT
 ##
 
-'''From S2Cwire bursts to codes.'''
+'''Turn the bursts on an S2Cwire line into the code that the chip has latched.'''
 
 COUNTING = {
     'id': 'counting',
@@ -19,20 +19,40 @@ COUNTING = {
 }
 
 class Codes:
-    '''`code` is 0 when shut down, and None when unknown. It `is_sure` unless it rests on undecided timing.'''
+    '''Tracks the latched code of a chip that has `steps` codes, numbered from 1.
+
+    Attributes:
+        code: The latched code. It is 0 when the chip is shut down, and None when unknown.
+        is_sure: False if the code depends on timing that is too near a limit to decide.
+    '''
 
     def __init__(self, steps: int, wraps: bool, counting: str) -> None:
-        self._steps, self._wraps, self._is_onward = steps, wraps, counting == 'onward'
-        self.code, self.is_sure = None, True
+        self._steps = steps
+        self._wraps = wraps
+        self._counts_onward = counting == 'onward'
+        self.code = None
+        self.is_sure = True
 
     def shut_down(self) -> None:
-        self.code, self.is_sure = 0, True
+        self.code = 0
+        self.is_sure = True
 
     def latch(self, burst: dict) -> None:
-        before = self.code if self._is_onward else 0
-        self.is_sure = burst.get('sure', True) and (self.is_sure or not self._is_onward)
-        if before is None or burst.get('undersampled') or not (burst['clean'] and burst['complete']):
-            self.code = None
+        '''Update the code with a finished burst, as `BurstCounter.step` describes it.'''
+        is_burst_sure = burst.get('sure', True)
+        if self._counts_onward:
+            first_code = self.code
+            self.is_sure = is_burst_sure and self.is_sure
         else:
-            total = before + burst['edges']
-            self.code = (total - 1) % self._steps + 1 if self._wraps or total <= self._steps else None
+            first_code = 0
+            self.is_sure = is_burst_sure
+
+        is_countable = not burst.get('undersampled') and burst['clean'] and burst['complete']
+        if first_code is None or not is_countable:
+            self.code = None
+            return
+        total = first_code + burst['edges']
+        if self._wraps or total <= self._steps:
+            self.code = (total - 1) % self._steps + 1
+        else:
+            self.code = None

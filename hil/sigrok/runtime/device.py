@@ -9,12 +9,17 @@
 ## SPDX-License-Identifier: MIT
 ##
 
-'''What decoders of register devices share: from a bus's packets to frames, and from those to findings.'''
+'''The base class of the decoders for chips that have registers.
+
+Such a decoder is stacked on an I2C, SPI or S2Cwire decoder. `Device` gathers that decoder's packets
+into frames, gives each frame to a `RegisterTracker`, and annotates the accesses and the misuses.
+'''
 
 from .register_tracker import RegisterTracker
-from .marks import UNDERSAMPLED, Marking, Problem, doubted
+from .marks import UNDERSAMPLED, Marking, Problem, with_question_marks
 from .words import describe_frame
 
+# On AS2Cwire, a burst of up to this many edges is a value. A longer burst selects a register.
 MOST_DATA_EDGES = 16
 ANNOTATIONS = (
     ('write', 'Value written'),
@@ -24,18 +29,37 @@ ANNOTATIONS = (
     ('misuse', 'Misuse'),
     ('doubt', 'Doubtful frame'),
 )
-ROWS = (('registers', 'Registers', (2, 3)), ('warnings', 'Warnings', (4, 5)), ('values', 'Values', (0, 1)))
-FRESH = {'id': 'fresh', 'desc': 'The capture begins at power-on', 'default': 'no', 'values': ('no', 'yes')}
+ROWS = (
+    ('registers', 'Registers', (2, 3)),
+    ('warnings', 'Warnings', (4, 5)),
+    ('values', 'Values', (0, 1)),
+)
+FRESH = {
+    'id': 'fresh',
+    'desc': 'The capture begins at power-on',
+    'default': 'no',
+    'values': ('no', 'yes'),
+}
+# sigrok's own decoder passes on nothing of a word that the frame's end cuts short.
+NO_WORD = Problem(
+    '', False, ['no whole word in the frame; if it has clocks, set the word size to 8', 'Word size']
+)
 
 def from_bits(bits: list, otherwise: 'int | None') -> 'int | None':
-    '''A byte as it was on the wire, whichever address format or bit order the decoder below was set to.'''
-    return sum(bit[0] << place for place, bit in enumerate(bits)) if bits else otherwise
+    '''Return the byte in a BITS packet, or `otherwise` if there are no bits.
 
-# sigrok's own decoder passes on nothing of a word that the frame's end cuts short.
-NO_WORD = Problem('', False, ['no whole word in the frame; if it has clocks, set the word size to 8', 'Word size'])
+    The bits do not depend on the address format or bit order that the decoder below was set to.
+    '''
+    if not bits:
+        return otherwise
+    return sum(bit[0] << position for position, bit in enumerate(bits))
 
 class Byte:
-    def __init__(self, start: int, end: int, value: int, answer: 'int | None' = None, bits: tuple = ()) -> None:
+    '''One byte of a frame. `answer` is what the chip sent in its place, such as MISO's byte.'''
+
+    def __init__(
+        self, start: int, end: int, value: int, answer: 'int | None' = None, bits: tuple = ()
+    ) -> None:
         self.start = start
         self.end = end
         self.value = value
@@ -44,16 +68,28 @@ class Byte:
         self.acknowledged = None
 
 class Device(Marking):
-    '''A subclass sets `map` and `full_scale` in `configure`, and may set `board_problem`.'''
+    '''Decodes the register accesses of one kind of chip.
+
+    A subclass sets `map` and `full_scale` in `configure`, and may set `board_problem` there.
+    It may override `show`, `show_head` and `reports_rule`.
+    '''
 
     def reset(self) -> None:
         Marking.reset(self)
-        self.followers, self.findings = {}, []
-        self.frame = self.frame_start = self.select = None
+        self.trackers = {}  # By the device's address, or its position in a chain.
+        self.findings = []
+        self.frame = None  # The open frame's bytes, or None if no frame is being collected.
+        self.frame_start = None
+        self.chip_select = None
         self.bits = ()
-        self.reading = self.broken = self.disabled = self.undersampled = False
-        self.enabled = self.doubts_word_size = True
+        self.enabled = True
+        self.may_warn_of_word_size = True
         self.board_problem = ''
+        # These four describe the open frame.
+        self.reading = False
+        self.broken = False
+        self.disabled = False
+        self.undersampled = False
 
     def decode(self, ss: int, es: int, data: list) -> None:
         if not self.is_ready():
@@ -65,35 +101,45 @@ class Device(Marking):
         elif data[0] == 'UNDERSAMPLED':
             self.undersampled = True
         else:
+            # This is on_i2c, on_spi or on_as2cwire.
             getattr(self, 'on_' + self.map.access.bus)(ss, es, *data)
         if self.findings:
             self.warn(self.findings)
 
-    def tell(self, start: int, end: int, kind: str, texts: list, **values: object) -> None:
-        '''Mark what a frame holds, with a question mark if that is in doubt.'''
-        self.mark(start, end, kind, doubted(texts) if self.undersampled else texts, detail=texts[0], **values)
+    def emit(self, start: int, end: int, kind: str, texts: list, **values: object) -> None:
+        '''Annotate a frame's content, with a question mark if the frame is undersampled.'''
+        shown = with_question_marks(texts) if self.undersampled else texts
+        self.mark(start, end, kind, shown, detail=texts[0], **values)
 
     def misuse(self, start: int, end: int, rule: str, text: str) -> None:
-        self.findings.append((start, end, Problem(rule, True, [text, rule.partition('.')[2]])))
+        '''Record that the host broke `rule`.'''
+        short_text = rule.partition('.')[2]
+        self.findings.append((start, end, Problem(rule, True, [text, short_text])))
 
-    def doubt_frame(self, start: int, end: int) -> None:
+    def warn_if_undersampled(self, start: int, end: int) -> None:
         if self.undersampled:
             self.findings.append((start, end, UNDERSAMPLED))
 
     def on_enable(self, now: int, high: bool) -> None:
         self.enabled = high
-        self.disabled = self.disabled or not high
-        for follower in () if high else self.followers.values():
-            follower.disable()
+        if not high:
+            self.disabled = True
+            for tracker in self.trackers.values():
+                tracker.disable()
 
     def begin_frame(self, start: 'int | None') -> None:
-        self.frame, self.frame_start = None if start is None else [], start
-        self.broken, self.undersampled, self.disabled = False, False, not self.enabled
+        '''Begin to collect a frame at the sample `start`. With None, collect nothing.'''
+        self.frame = None if start is None else []
+        self.frame_start = start
+        self.broken = False
+        self.undersampled = False
+        self.disabled = not self.enabled
 
-    def follower(self, device: int) -> RegisterTracker:
-        if device not in self.followers:
-            self.followers[device] = RegisterTracker(self.map, self.options['fresh'] == 'yes')
-        return self.followers[device]
+    def tracker(self, device: int) -> RegisterTracker:
+        '''Return the tracker of one device's registers, which is made on first use.'''
+        if device not in self.trackers:
+            self.trackers[device] = RegisterTracker(self.map, self.options['fresh'] == 'yes')
+        return self.trackers[device]
 
     def on_i2c(self, ss: int, es: int, kind: str, value: object) -> None:
         if kind in ('START', 'START REPEAT', 'STOP'):
@@ -107,131 +153,200 @@ class Device(Marking):
         elif kind.startswith(('ADDRESS', 'DATA')) and self.frame is not None:
             self.reading = kind.endswith('READ')
             if kind.startswith('ADDRESS') and not self.frame:
+                # The address is the upper seven bits. The lowest bit is R/W.
                 value = from_bits(self.bits, value << 1) >> 1
-            self.frame.append(Byte(ss, es, value, value, self.bits))
+            self.frame.append(Byte(ss, es, value, answer=value, bits=self.bits))
             self.bits = ()
 
     def end_i2c_frame(self, start: int, end: int, head: Byte, payload: list) -> None:
-        addresses, address, read = self.map.access.addresses, head.value, self.reading
-        if address not in addresses:
-            shifted = [wrong for right in addresses for wrong in (right >> 1, right << 1 & 0x7F)]
-            if address in shifted and not head.acknowledged and not self.broken:
-                text = 'nothing answers 0x%02X; the address is 0x%02X' % (address, addresses[0])
-                self.misuse(start, end, 'dev.address', text)
+        '''Decode a finished I2C frame. `head` is its address byte.'''
+        address = head.value
+        read = self.reading
+        if address not in self.map.access.addresses:
+            self.check_other_address(start, end, head)
             return
-        self.doubt_frame(start, end)
+        self.warn_if_undersampled(start, end)
         if read and not self.map.access.readable:
-            self.misuse(start, end, 'dev.read', 'read from 0x%02X, which takes only writes' % address)
+            text = 'read from 0x%02X, which takes only writes' % address
+            self.misuse(start, end, 'dev.read', text)
             return
-        follower = self.follower(address)
-        refused = not all(byte.acknowledged for byte in [head] + ([] if read else payload))
-        if not (refused or self.broken or self.disabled):
-            self.take(address, start, end, payload, read)
+
+        tracker = self.tracker(address)
+        # In a read, the chip acknowledges only the address.
+        received = [head] if read else [head] + payload
+        refused = not all(byte.acknowledged for byte in received)
+        is_invalid = self.broken or self.disabled
+        if not refused and not is_invalid:
+            self.apply_frame(address, start, end, payload, read)
             return
-        self.drop(start, end, follower, garbles=head.acknowledged and not read)
-        busy = not head.acknowledged and self.samplerate and start / self.samplerate <= follower.busy_until
+
+        self.drop_frame(start, end, tracker, may_have_written=head.acknowledged and not read)
+        is_busy = False
         if head.acknowledged:
-            follower.pointer = None
-        if refused and not (self.broken or self.disabled or busy):
+            tracker.pointer = None
+        elif self.samplerate:
+            is_busy = start / self.samplerate <= tracker.busy_until
+        if refused and not is_invalid and not is_busy:
             self.misuse(start, end, 'dev.nack', '0x%02X does not acknowledge' % address)
 
+    def check_other_address(self, start: int, end: int, head: Byte) -> None:
+        '''Report an unanswered address that is the chip's own, shifted by one bit.'''
+        addresses = self.map.access.addresses
+        shifted = [wrong for right in addresses for wrong in (right >> 1, right << 1 & 0x7F)]
+        if head.value in shifted and not head.acknowledged and not self.broken:
+            text = 'nothing answers 0x%02X; the address is 0x%02X' % (head.value, addresses[0])
+            self.misuse(start, end, 'dev.address', text)
+
     def on_spi(self, ss: int, es: int, kind: str, first: object, second: object) -> None:
+        '''Take an SPI packet. Its values are MOSI and MISO, or the old and new level of CS#.'''
         if kind == 'BITS':
-            self.bits, self.doubts_word_size = (first, second), False
+            self.bits = (first, second)
+            self.may_warn_of_word_size = False
         elif kind == 'EMPTY':
             self.frame = None
-        elif (kind, self.select) in (('DATA', 1), ('TRANSFER', 0)):
-            self.refuse('set the SPI decoder to an active-low CS#, as this chip has', 'CS# polarity')
+        elif (kind, self.chip_select) in (('DATA', 1), ('TRANSFER', 0)):
+            # The decoder below finds data while CS# is high, or ends a transfer as CS# falls.
+            why = 'set the SPI decoder to an active-low CS#, as this chip has'
+            self.refuse(why, 'CS# polarity')
         elif kind == 'DATA':
             mosi, miso = self.bits or (None, None)
             if first is None:
                 self.refuse('give the SPI decoder the MOSI line', 'No MOSI')
             elif mosi and len(mosi) != 8:
-                self.refuse('set the word size of the SPI decoder to 8, as this chip takes bytes', 'Word size')
+                why = 'set the word size of the SPI decoder to 8, as this chip takes bytes'
+                self.refuse(why, 'Word size')
             elif self.frame is not None:
                 self.frame.append(Byte(ss, es, from_bits(mosi, first), from_bits(miso, second)))
         elif kind == 'CS-CHANGE':
-            self.select = second
-            if second is None:
-                self.refuse('give the SPI decoder the CS# line, which marks the frames', 'No CS#')
-            if self.frame:
-                self.end_spi_frame(self.frame_start, ss, self.frame)
-            elif self.frame is not None and self.doubts_word_size and not self.broken:
-                self.doubts_word_size = False
-                self.findings.append((self.frame_start, ss, NO_WORD))
-            # A select that is active from the first sample belongs to a frame whose start was missed.
-            self.begin_frame(ss if first is not None and second == 0 else None)
+            self.on_chip_select(ss, first, second)
+
+    def on_chip_select(self, now: int, old_level: 'int | None', level: 'int | None') -> None:
+        self.chip_select = level
+        if level is None:
+            self.refuse('give the SPI decoder the CS# line, which marks the frames', 'No CS#')
+        if self.frame:
+            self.end_spi_frame(self.frame_start, now, self.frame)
+        elif self.frame is not None and self.may_warn_of_word_size and not self.broken:
+            self.may_warn_of_word_size = False
+            self.findings.append((self.frame_start, now, NO_WORD))
+        # A chip select that is low from the first sample belongs to a frame whose start was missed.
+        has_fallen = old_level is not None and level == 0
+        self.begin_frame(now if has_fallen else None)
 
     def end_spi_frame(self, start: int, end: int, frame: list) -> None:
+        '''Decode a finished SPI frame, for one addressed chip or for each chip of a chain.'''
         access = self.map.access
-        read, address = self.map.reads(frame[0].value), frame[0].value & ~(access.read_bit | access.write_bit)
+        head = frame[0]
+        read = self.map.reads(head.value)
+        address = head.value & ~(access.read_bit | access.write_bit)
         if access.addresses and address not in access.addresses:
             return
-        self.doubt_frame(start, end)
+        self.warn_if_undersampled(start, end)
+
+        word_size = access.frame_bytes
         if access.addresses:
-            self.show_head(frame[0], address, read)
-        width = access.frame_bytes
-        devices = [address] if access.addresses else range(max(self.options['chain'], 1) if width else 1)
-        short = len(frame) < width * len(devices) and not (self.broken or self.disabled)
-        if short:
-            self.misuse(start, end, 'reg.incomplete', 'the frame needs %d bytes' % (width * len(devices)))
+            self.show_head(head, address, read)
+            devices = [address]
+        elif word_size:
+            devices = range(max(self.options['chain'], 1))
+        else:
+            devices = [0]
+
+        needed = word_size * len(devices)
+        is_invalid = self.broken or self.disabled
+        is_short = len(frame) < needed and not is_invalid
+        if is_short:
+            self.misuse(start, end, 'reg.incomplete', 'the frame needs %d bytes' % needed)
         for device in devices:
-            if short or self.broken or self.disabled:
-                self.drop(start, end, self.follower(device), garbles=not read)
-            elif width:
-                self.take(device, start, end, frame[len(frame) - width * (device + 1) :][:width], False)
+            if is_short or is_invalid:
+                self.drop_frame(start, end, self.tracker(device), may_have_written=not read)
+            elif word_size:
+                # The last word that was shifted in stays in the first chip of the chain.
+                offset = len(frame) - word_size * (device + 1)
+                self.apply_frame(device, start, end, frame[offset:][:word_size], read=False)
+            elif access.addresses:
+                self.apply_frame(device, start, end, frame[1:], read)
             else:
-                self.take(device, start, end, frame[bool(access.addresses) :], read if access.addresses else None)
+                self.apply_frame(device, start, end, frame, read=None)
 
     def on_as2cwire(self, ss: int, es: int, kind: str, burst: dict) -> None:
-        if kind in ('EDGE', 'TIME', 'CUT') or (kind == 'LATCH' and not burst['edges']):
+        '''Take a burst. A register's address waits in `frame` for the value in the next burst.'''
+        if kind in ('EDGE', 'TIME', 'CUT'):
             return
-        self.undersampled = kind == 'LATCH' and not burst.get('sure', True)
-        follower, selected, self.frame = self.follower(0), self.frame or [], []
-        is_value = kind == 'LATCH' and burst['edges'] <= MOST_DATA_EDGES
+        is_latch = kind == 'LATCH'
+        if is_latch and not burst['edges']:
+            return
+        self.undersampled = is_latch and not burst.get('sure', True)
+        tracker = self.tracker(0)
+        selected = self.frame or []
+        self.frame = []
+        is_value = is_latch and burst['edges'] <= MOST_DATA_EDGES
         if selected and not is_value:
-            self.take(0, selected[0].start, es, selected, False)
+            self.apply_frame(0, selected[0].start, es, selected, read=False)
+
         if kind == 'SHUTDOWN':
-            follower.reset()
+            tracker.reset()
         elif burst.get('undersampled') or not (burst['clean'] and burst['complete']):
-            follower.forget()
+            tracker.forget()
         elif is_value:
-            selected = selected or [Byte(ss, ss, min(self.map.cells))]
-            self.take(0, selected[0].start, es, selected + [Byte(ss, es, burst['edges'])], False)
+            if not selected:
+                # A value with no address before it goes to the lowest register.
+                selected = [Byte(ss, ss, min(self.map.cells))]
+            payload = selected + [Byte(ss, es, burst['edges'])]
+            self.apply_frame(0, selected[0].start, es, payload, read=False)
         else:
             self.frame = [Byte(ss, es, burst['edges'])]
 
-    def drop(self, start: int, end: int, follower: RegisterTracker, garbles: bool) -> None:
+    def drop_frame(
+        self, start: int, end: int, tracker: RegisterTracker, may_have_written: bool
+    ) -> None:
+        '''Skip an invalid frame. If it may have written, the registers become unknown.'''
         if self.disabled:
             self.misuse(start, end, 'dev.disabled', 'a frame while EN is low')
-        if garbles:
-            follower.forget()
+        if may_have_written:
+            tracker.forget()
 
-    def take(self, device: int, start: int, end: int, payload: list, read: 'bool | None') -> None:
-        follower, is_i2c_read = self.follower(device), read and self.map.access.bus == 'i2c'
-        sent = [] if is_i2c_read else [byte.value for byte in payload]
+    def apply_frame(
+        self, device: int, start: int, end: int, payload: list, read: 'bool | None'
+    ) -> None:
+        '''Give a valid frame to the device's tracker, and annotate the result.
+
+        `read` is None if only the payload says whether the frame is a read.
+        '''
+        if read and self.map.access.bus == 'i2c':
+            sent = []
+        else:
+            sent = [byte.value for byte in payload]
         answers = [byte.answer for byte in payload]
-        now = end / self.samplerate if self.samplerate else 0
-        account = follower.take(sent, None if read is False or None in answers else answers, read, now)
-        self.show(device, start, end, payload, account)
+        if read is False or None in answers:
+            answers = None
+        seconds = end / self.samplerate if self.samplerate else 0
+        result = self.tracker(device).take(sent, answers, read, seconds)
+        self.show(device, start, end, payload, result)
+
         if self.board_problem:
             self.misuse(start, end, 'board.limit', self.board_problem)
             self.board_problem = ''
-        for rule, first, last, text in account.findings:
-            span = (payload[first].start, payload[last].end) if payload else (start, end)
-            if self.heeds(rule):
-                self.misuse(span[0], span[1], rule, text)
+        for rule, first, last, text in result.findings:
+            if not self.reports_rule(rule):
+                continue
+            if payload:
+                self.misuse(payload[first].start, payload[last].end, rule, text)
+            else:
+                self.misuse(start, end, rule, text)
 
-    def heeds(self, rule: str) -> bool:
+    def reports_rule(self, rule: str) -> bool:
+        '''Return whether the tracker's findings for `rule` apply with the present options.'''
         return True
 
     def show_head(self, head: Byte, address: int, read: bool) -> None:
-        self.tell(
-            head.start, head.end, 'register', ['%s %02Xh' % ('Read' if read else 'Write', address), '%02X' % address]
-        )
+        '''Annotate the address byte of an SPI frame.'''
+        direction = 'Read' if read else 'Write'
+        texts = ['%s %02Xh' % (direction, address), '%02X' % address]
+        self.emit(head.start, head.end, 'register', texts)
 
     def name_of(self, device: int) -> str:
-        '''What begins each line about one device, where there may be several.'''
+        '''Return the prefix that names a device in its annotations, or '' for the only device.'''
         access = self.map.access
         if len(access.addresses) > 1:
             return '%02Xh: ' % device
@@ -239,18 +354,30 @@ class Device(Marking):
             return 'chip %d: ' % (device + 1)
         return ''
 
-    def show(self, device: int, start: int, end: int, payload: list, account: object) -> None:
-        for place, name in [(place, self.map.name(at)) for place, at in account.selects] + account.commands:
-            self.tell(payload[place].start, payload[place].end, 'register', [name, '%02X' % payload[place].value])
-        for place, address, value, read in account.accesses:
-            byte, name = payload[place], self.map.name(address)
+    def show(self, device: int, start: int, end: int, payload: list, result: object) -> None:
+        '''Annotate a frame. `result` is its FrameResult, whose indices point into `payload`.'''
+        selections = [(index, self.map.name(address)) for index, address in result.selects]
+        for index, name in selections + result.commands:
+            byte = payload[index]
+            self.emit(byte.start, byte.end, 'register', [name, '%02X' % byte.value])
+
+        for index, address, value, read in result.accesses:
+            byte = payload[index]
+            name = self.map.name(address)
             if address != self.map.access.status:
-                self.tell(byte.start, byte.end, 'data', ['%s = 0x%02X' % (name, value), name, '%02X' % value])
+                texts = ['%s = 0x%02X' % (name, value), name, '%02X' % value]
+                self.emit(byte.start, byte.end, 'data', texts)
             packet = {'address': device, 'register': name, 'value': value}
             self.put(byte.start, byte.end, self.out_python, ['READ' if read else 'WRITE', packet])
-        lead = self.name_of(device)
-        # The chips of a chain all take their words as the frame ends.
-        values = {'true_end': end} if self.map.access.frame_bytes else {}
-        for place, read, text in describe_frame(self.follower(device), account, self.full_scale):
-            texts = [lead + text, text.partition(': ')[2] or text, text.partition(' = ')[2][:4] or '...']
-            self.tell(payload[place].start, payload[place].end, 'read' if read else 'write', texts, **values)
+
+        prefix = self.name_of(device)
+        values = {}
+        if self.map.access.frame_bytes:
+            # The chips of a chain all take their words as the frame ends.
+            values['true_end'] = end
+        for index, read, text in describe_frame(self.tracker(device), result, self.full_scale):
+            byte = payload[index]
+            meaning = text.partition(': ')[2] or text
+            shortest = text.partition(' = ')[2][:4] or '...'
+            texts = [prefix + text, meaning, shortest]
+            self.emit(byte.start, byte.end, 'read' if read else 'write', texts, **values)

@@ -9,31 +9,51 @@
 ## SPDX-License-Identifier: MIT
 ##
 
-'''What the decoders of I2C and SPI share: a frame's findings are marked as one, and so is a frame that never ends.'''
+'''The base classes of the I2C and SPI decoders.
+
+They gather a frame's findings into one annotation, and warn of a frame that never ends.
+'''
 
 from .marks import UNDERSAMPLED, Problem
 from .options import show
 from .timing import NEVER, NO_RATE, Logic
 
-_LEAST_SILENCE, _SILENT_PERIODS = 200e-6, 50
+# These are our assumptions. A frame has gone silent when its clock has been still for all three.
+_LEAST_SILENCE = 200e-6
+_SILENT_PERIODS = 50
+_SILENT_SAMPLES = 100
+# A silent frame is overdue once it has outlasted the bus's longest pause by this factor.
+_PAUSE_MARGIN = 1.5
 _MOST_FINDINGS = 4096
-_LONGEST_GLANCE = 1000
+_LONGEST_GLANCE = 1000  # In samples.
 _CUT = Problem('', False, ['the capture ends before the frame does', 'Frame not ended'])
 
 class BaseFrame:
-    '''`is_ours` once it is sure to be judged. The start of one that `is_lead` was missed.'''
+    '''The state of the open frame.
+
+    Attributes:
+        is_lead: The frame began before the capture did.
+        is_ours: The frame is known to be for a device that the decoder checks.
+        is_overdue: The frame has been annotated as not ended.
+        looked_at: The number of findings that have been checked for urgency.
+    '''
 
     def __init__(self, start: int, is_lead: bool = False) -> None:
-        self.start, self.is_lead = start, is_lead
-        self.clocks = self.looked_at = 0
+        self.start = start
+        self.is_lead = is_lead
+        self.clocks = 0
+        self.looked_at = 0
         self.findings = []
-        self.is_ours = self.is_undersampled = self.is_overdue = False
+        self.is_ours = False
+        self.is_undersampled = False
+        self.is_overdue = False
 
 class Bus(Logic):
-    '''A subclass has a `frame` or None, and gives `may_be_ours(frame)`.
+    '''A decoder of a clocked bus. A subclass sets `frame`, and defines `may_be_ours(frame)`.
 
-    It notes each clock edge in `clocked` and the last `period`, and calls `look_around` when the clock has been still
-    for a `glance`. That keeps all but the usual checks out of the loop over edges.
+    The subclass stores the last clock edge in `clocked` and the last clock period in `period`. It
+    calls `look_around` when the clock has been still for `glance` samples. That keeps the rare
+    checks out of the loop over edges.
     '''
 
     def begin(self, levels: list) -> None:
@@ -52,18 +72,23 @@ class Bus(Logic):
         if not frame or frame.is_overdue or not self.may_be_ours(frame):
             return self.last_sample
         since = max(self.clocked, frame.start)
-        silent = since + max(self.samples(_LEAST_SILENCE), _SILENT_PERIODS * self.period, 100)
-        overdue = max(silent, since + 1.5 * self.longest_pause)
+        allowed = max(self.samples(_LEAST_SILENCE), _SILENT_PERIODS * self.period, _SILENT_SAMPLES)
+        silent = since + allowed
+        overdue = max(silent, since + _PAUSE_MARGIN * self.longest_pause)
         if now >= overdue:
-            silence = show((now - since) / self.samplerate, 's') if self.samplerate else '%d samples' % (now - since)
+            if self.samplerate:
+                silence = show((now - since) / self.samplerate, 's')
+            else:
+                silence = '%d samples' % (now - since)
             words = ['the frame has not ended %s after its last clock' % silence, 'Frame not ended']
             self.mark_unended(frame, now, Problem('', False, words))
-        elif now >= silent and frame.is_ours and any(problem.sure for _, _, problem in frame.findings):
-            self.warn_after_lead(frame.findings)
+        elif now >= silent and frame.is_ours:
+            if any(problem.sure for _, _, problem in frame.findings):
+                self.warn_after_lead(frame.findings)
         return min([self.last_sample] + [due for due in (silent, overdue) if due > now])
 
     def after_pause(self, now: int) -> None:
-        '''A frame went on after all, so on this bus such a pause is no sign of a hang.'''
+        '''Note that an overdue frame went on, so that such a pause is not reported again.'''
         if self.frame and self.frame.clocks and self.frame.is_overdue:
             self.longest_pause = max(self.longest_pause, now - self.clocked)
             self.frame.is_overdue = False
@@ -81,9 +106,10 @@ class Bus(Logic):
             self.warn([(frame.start, now, problem)])
 
     def on_findings(self, frame: BaseFrame) -> None:
-        '''They wait for the frame's end, unless they are urgent or very many.'''
+        '''Draw new findings if they are urgent or very many. Others wait for the frame's end.'''
         if frame.is_ours:
-            new, frame.looked_at = frame.findings[frame.looked_at :], len(frame.findings)
+            new = frame.findings[frame.looked_at :]
+            frame.looked_at = len(frame.findings)
             if frame.looked_at > _MOST_FINDINGS or self.is_urgent(new):
                 self.warn_after_lead(frame.findings)
                 frame.looked_at = 0
@@ -91,7 +117,7 @@ class Bus(Logic):
             del frame.findings[_MOST_FINDINGS:]
 
     def on_single_sample(self, now: int, shortest: float) -> None:
-        '''Where a sample outlasts the `shortest` legal pulse, other pulses may have been missed altogether.'''
+        '''Warn of a one-sample pulse if the `shortest` legal pulse could fall between samples.'''
         if not self.frame.is_undersampled and shortest * self.samplerate <= 1:
             self.frame.is_undersampled = True
             self.frame.findings.append((now - 1, now, UNDERSAMPLED))

@@ -9,13 +9,15 @@
 ## SPDX-License-Identifier: MIT
 ##
 
-'''Annotations that do not paint over one another.
+'''The base class of all our decoders, which annotates findings so that they do not overlap.
 
-PulseView takes a hue from the places of a class and of its row. A decoder's faults are red, and its doubts yellow,
-only while they keep their places in `annotations` and `annotation_rows`.
+PulseView takes a hue from the positions of a class and of its row. A decoder's faults are red, and
+its undecided findings yellow, only while they keep their positions in `annotations` and
+`annotation_rows`.
 
-With HIL_ANNOTATIONS=json in the environment, each annotation is for a program to read. Its only text is then a JSON
-object with its 'class', its longest 'text', and the exact values from which that text was made.
+With HIL_ANNOTATIONS=json in the environment, each annotation is for a program to read. Its only
+text is then a JSON object with its 'class', its longest 'text', and the exact values from which
+that text was made.
 '''
 
 import os
@@ -26,49 +28,87 @@ import sigrokdecode as srd
 
 from .options import BadOption
 
-# No decoder knows where the capture ends, so what holds for all of it is drawn to the last sample that Windows counts.
+# No decoder knows where the capture ends. An annotation for the whole capture therefore ends at the
+# last sample that Windows can count.
 _FOR_EVER = 2**31 - 1
 
 class Problem:
-    '''A rule that is broken if `sure`, and else undecided. `words` go from long to short.
+    '''A failed or undecided rule. A finding is a tuple of (start, end, Problem).
 
-    Of two with one rule, that with the greater `excess` is the worse. A finding is a (start, end, Problem).
-    `values` are further facts for a program that reads the annotation.
+    Args:
+        rule: The rule's id, or '' for a warning that belongs to no rule.
+        sure: True if the rule failed, and False if the capture cannot decide it.
+        words: Descriptions from long to short. PulseView shows the longest that fits.
+        excess: How far the value is past its limit. It picks the worst problem of a rule.
+        values: Further facts for a program that reads the annotation.
     '''
 
-    def __init__(self, rule: str, sure: bool, words: list, excess: float = 0, **values: object) -> None:
-        self.rule, self.sure, self.words, self.excess = rule, sure, words, excess
+    def __init__(
+        self, rule: str, sure: bool, words: list, excess: float = 0, **values: object
+    ) -> None:
+        self.rule = rule
+        self.sure = sure
+        self.words = words
+        self.excess = excess
         self.values = dict(values, rule=rule, sure=sure, detail=words[0])
-        lead = rule and rule + (': ' if sure else ' undecided: ')
-        self.texts = [lead + words[0]] + (words + ['!'] if sure else doubted(words))
+        if sure:
+            separator = ': '
+            shorter = words + ['!']
+        else:
+            separator = ' undecided: '
+            shorter = with_question_marks(words)
+        prefix = rule + separator if rule else ''
+        self.texts = [prefix + words[0]] + shorter
 
-def doubted(texts: list) -> list:
-    '''With a question mark at every zoom.'''
+def with_question_marks(texts: list) -> list:
+    '''Return an annotation's texts, changed so that a question mark shows at every zoom.'''
     return [text + '?' for text in texts] + ['?']
 
-UNDERSAMPLED = Problem('capture.rate', False, ['pulses of one sample, so others may have been missed', 'Undersampled'])
+UNDERSAMPLED = Problem(
+    'capture.rate', False, ['pulses of one sample, so others may have been missed', 'Undersampled']
+)
+
+def _worst_first(problem: Problem) -> tuple:
+    return not problem.sure, problem.rule, -problem.excess, problem.words
 
 @lru_cache(maxsize=1024)
 def merge(counted: frozenset) -> tuple:
-    '''Of (problem, count) pairs: whether any is a sure fault, and the texts, which give the worst of each rule.'''
-    counts, groups = dict(counted), OrderedDict()
-    for problem in sorted(counts, key=lambda each: (not each.sure, each.rule, -each.excess, each.words)):
-        groups.setdefault((problem.rule, problem.sure), [problem, 0])[1] += counts[problem]
+    '''Merge (problem, count) pairs into one annotation, which gives the worst case of each rule.
+
+    Returns:
+        Whether the annotation is a certain fault, and its texts.
+    '''
+    counts = dict(counted)
+    groups = OrderedDict()  # (rule, sure) -> [the worst problem, the count of all]
+    for problem in sorted(counts, key=_worst_first):
+        group = groups.setdefault((problem.rule, problem.sure), [problem, 0])
+        group[1] += counts[problem]
     worst = list(groups.values())
-    sure = worst[0][0].sure and UNDERSAMPLED.rule not in (rule for rule, _ in groups)
+    worst_of_all = worst[0][0]
+    is_undersampled = any(rule == UNDERSAMPLED.rule for rule, _ in groups)
+    sure = worst_of_all.sure and not is_undersampled
     total = sum(counts.values())
     if total == 1:
-        return sure, worst[0][0].texts
+        return sure, worst_of_all.texts
 
-    def listed(text_of: object) -> str:
-        return '; '.join(text_of(problem) + ' (%d times)' % count * (count > 1) for problem, count in worst)
-
-    shorter = [listed(lambda problem: problem.words[0]), listed(lambda problem: problem.rule or problem.words[-1])]
-    shorter.append('%d findings' % total)
-    return sure, [listed(lambda problem: problem.texts[0])] + (shorter + ['!'] if sure else doubted(shorter))
+    full, plain, brief = [], [], []
+    for problem, count in worst:
+        times = ' (%d times)' % count if count > 1 else ''
+        full.append(problem.texts[0] + times)
+        plain.append(problem.words[0] + times)
+        brief.append((problem.rule or problem.words[-1]) + times)
+    shorter = ['; '.join(plain), '; '.join(brief), '%d findings' % total]
+    if sure:
+        shorter.append('!')
+    else:
+        shorter = with_question_marks(shorter)
+    return sure, ['; '.join(full)] + shorter
 
 class Marking:
-    '''What all our decoders share. A subclass reads its options in `configure`, which may raise BadOption.'''
+    '''The base class of our decoders.
+
+    A subclass reads its options in `configure`, which may raise BadOption.
+    '''
 
     samplerate = 0
 
@@ -94,7 +134,10 @@ class Marking:
         self.is_configured = False
 
     def is_ready(self) -> bool:
-        '''The options are read at the first sample, as only then can a host draw what is wrong with them.'''
+        '''Read the options on the first call, and return whether decoding may go on.
+
+        They are read at the first sample, because only then can an error be drawn.
+        '''
         if not self.is_configured:
             self.is_configured = True
             try:
@@ -104,11 +147,12 @@ class Marking:
         return not self.is_refused
 
     def refuse(self, why: str, short: str) -> None:
-        '''Say so over the rest of the capture, and decode no more of it.'''
+        '''Draw the reason over the rest of the capture, and stop decoding.'''
         self.is_refused = True
         self.mark_for_ever(self.fault_kind, ['Not decoded: ' + why, short, '!'], refusal=why)
 
     def mark(self, start: int, end: int, kind: str, texts: list, **values: object) -> None:
+        '''Put an annotation of the class whose id is `kind`.'''
         if self.writes_json:
             import json  # A host's own Python may lack it, and only sigrok-cli is asked for JSON.
 
@@ -120,34 +164,53 @@ class Marking:
         self.mark(self.warned_until, max(_FOR_EVER, self.warned_until), kind, texts, **values)
 
     def is_urgent(self, findings: list) -> bool:
-        '''Whether they cannot wait for their frame's end, which may not come: no faulty capture is to look clean.'''
-        return not self.merges or (not self.has_shown_a_fault and any(problem.sure for _, _, problem in findings))
+        '''Return whether the findings must be drawn before their frame ends.
+
+        The frame may never end, so the first fault is drawn at once. A faulty capture then never
+        looks clean.
+        '''
+        if not self.merges:
+            return True
+        return not self.has_shown_a_fault and any(problem.sure for _, _, problem in findings)
 
     def warn(self, findings: list) -> None:
-        '''Mark them as one, after the last warning's end, and empty the list.'''
+        '''Annotate the findings, and empty the list.
+
+        Unless the option `warnings` is 'each', they become one annotation after the previous one.
+        '''
         if not self.merges:
             for start, end, problem in sorted(findings, key=lambda finding: finding[0]):
-                self.mark(start, end, self.fault_kind if problem.sure else 'doubt', problem.texts, **problem.values)
+                kind = self.fault_kind if problem.sure else 'doubt'
+                self.mark(start, end, kind, problem.texts, **problem.values)
         elif findings:
             starts, ends, problems = zip(*findings)
             counts = Counter(problems)
-            start, (sure, texts) = max(min(starts), self.warned_until), merge(frozenset(counts.items()))
+            sure, texts = merge(frozenset(counts.items()))
+            start = max(min(starts), self.warned_until)
             self.warned_until = max(max(ends), start)
             self.has_shown_a_fault |= any(problem.sure for problem in counts)
             self.mark(start, self.warned_until, self.fault_kind if sure else 'doubt', texts)
         del findings[:]
 
 class Stretch:
-    '''A state that lasts. It is drawn when it ends, and piece by piece before that if the capture may end first.'''
+    '''Draws a lasting state, such as a steady current.
+
+    The state is drawn when it ends. If the capture may end first, the decoder calls `draw_until` to
+    draw it piece by piece.
+    '''
 
     def __init__(self, decoder: Marking) -> None:
         self._decoder = decoder
-        self._since, self._kind, self._texts = 0, '', None
+        self._since = 0
+        self._kind = ''
+        self._texts = None
 
     def begin(self, now: int, kind: str = '', texts: 'list | None' = None) -> None:
-        '''End the last state. With no texts, nothing is drawn from here on.'''
+        '''End the last state and begin a new one. With no texts, the new state is not drawn.'''
         self.draw_until(now)
-        self._since, self._kind, self._texts = max(now, self._since), kind, texts
+        self._since = max(now, self._since)
+        self._kind = kind
+        self._texts = texts
 
     def draw_until(self, now: int) -> None:
         if self._texts and now > self._since:

@@ -16,7 +16,7 @@ when unknown.
 '''
 
 from .codes import Codes
-from .marks import Marking, Problem, Stretch, doubted
+from .marks import Marking, Problem, Stretch, with_question_marks
 
 ANNOTATIONS = (
     ('code', 'Code'),
@@ -94,7 +94,7 @@ class Steps(Marking):
             if self.codes.is_sure:
                 self.mark(start, end, 'code', texts, edges=burst['edges'], code=code)
             else:
-                self.mark(start, end, 'unknown', doubted(texts), edges=burst['edges'], code=code)
+                self.mark(start, end, 'unknown', with_question_marks(texts), edges=burst['edges'], code=code)
             steady = [milliamps + self.caveat, '\u2264 ' * bool(self.caveat) + milliamps]
-            self.steady.begin(end, 'lit', steady if self.codes.is_sure else doubted(steady))
+            self.steady.begin(end, 'lit', steady if self.codes.is_sure else with_question_marks(steady))
         self.put(start, end, self.out_python, ['CODE', {'code': code, 'current': current}])

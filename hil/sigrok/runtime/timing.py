@@ -9,7 +9,11 @@
 ## SPDX-License-Identifier: MIT
 ##
 
-'''Following logic lines, and judging their intervals, each of which may be one sample off either way.'''
+'''Check intervals against their limits, and run the decoders that read logic lines.
+
+A measured interval may be one sample too long or too short. If the limit lies within that
+uncertainty, the result is undecided.
+'''
 
 import math
 
@@ -18,44 +22,74 @@ from .options import parse, show
 
 NO_RATE = Problem('', False, ['No sample rate, so timing is not judged', 'No sample rate'])
 NEVER = float('inf')
-_SLACK = 1e-9
-_REMEMBERED = 4096
+# This relative tolerance keeps floating-point rounding from failing a value that is at its limit.
+_ROUNDING = 1e-9
+_MOST_CACHED_LENGTHS = 4096
 _LONGEST_SKIP = 2**30
 
-def judged(rule: str, name: str, bounds: tuple, limit: tuple, unit: str) -> 'Problem | None':
-    '''Of a value with its least and its most, or None for a pass. A bound of None or 0 is no bound.'''
+def check_value(rule: str, name: str, bounds: tuple, limit: tuple, unit: str) -> 'Problem | None':
+    '''Return the problem with a measured value, or None if it passes.
+
+    Args:
+        bounds: The least possible, the measured, and the greatest possible value.
+        limit: The minimum and the maximum. None or 0 means that the side has no limit.
+    '''
     least, value, most = bounds
-    low, high = (limit[0] or 0) * (1 - _SLACK), (limit[1] or NEVER) * (1 + _SLACK)
+    low = (limit[0] or 0) * (1 - _ROUNDING)
+    high = (limit[1] or NEVER) * (1 + _ROUNDING)
     if least >= low and most <= high:
         return None
-    too_low = limit[0] and least < limit[0]
-    wanted = 'min ' + show(limit[0], unit) if too_low else 'max ' + show(limit[1], unit)
+    if limit[0] and least < limit[0]:
+        wanted = 'min ' + show(limit[0], unit)
+        excess = low - value
+    else:
+        wanted = 'max ' + show(limit[1], unit)
+        excess = value - high
     measured = show(value, unit)
     words = ['%s %s, %s' % (name, measured, wanted), '%s, %s' % (measured, wanted), measured]
-    return Problem(rule, most < low or least > high, words, low - value if too_low else value - high)
+    sure = most < low or least > high
+    return Problem(rule, sure, words, excess)
 
 class Check:
-    '''A limit on intervals, or in Hz on their rate. From `least` to `most` samples, one surely passes.
+    '''A limit on the length of intervals or, if `unit` is 'Hz', on their frequency.
 
-    With no sample rate every interval does.
+    An interval of `least` to `most` samples certainly passes, so a decoder's inner loop may skip
+    `judge` for it. With no sample rate, every interval passes.
     '''
 
-    def __init__(self, rule: str, name: str, limit: tuple, samplerate: int, unit: str = 's') -> None:
-        self._rule, self._name, self._limit, self._samplerate, self._unit = rule, name, limit, samplerate, unit
-        self._problems = {}
-        shortest, longest = limit if unit == 's' else (each and 1 / each for each in limit[::-1])
-        self.least = math.ceil(shortest * samplerate) + 1 if shortest and samplerate else 0
-        self.most = int(longest * samplerate) - 1 if longest and samplerate else NEVER
+    def __init__(
+        self, rule: str, name: str, limit: tuple, samplerate: int, unit: str = 's'
+    ) -> None:
+        self._rule = rule
+        self._name = name
+        self._limit = limit
+        self._samplerate = samplerate
+        self._unit = unit
+        self._problems = {}  # A cache, by the interval's length in samples.
+        if unit == 's':
+            shortest, longest = limit
+        else:
+            slowest, fastest = limit
+            shortest = 1 / fastest if fastest else None
+            longest = 1 / slowest if slowest else None
+        self.least = 0
+        self.most = NEVER
+        if shortest and samplerate:
+            self.least = math.ceil(shortest * samplerate) + 1
+        if longest and samplerate:
+            self.most = int(longest * samplerate) - 1
 
     def judge(self, start: int, end: int, findings: list) -> 'Problem | None':
-        '''Any problem is also added to `findings`.'''
+        '''Return the interval's problem, if it has one, and also add it to `findings`.'''
         length = end - start
         if self.least <= length <= self.most:
             return None
         if length not in self._problems:
-            if len(self._problems) > _REMEMBERED:
+            if len(self._problems) > _MOST_CACHED_LENGTHS:
                 self._problems.clear()
-            self._problems[length] = judged(self._rule, self._name, self._bounds(length), self._limit, self._unit)
+            self._problems[length] = check_value(
+                self._rule, self._name, self._bounds(length), self._limit, self._unit
+            )
         problem = self._problems[length]
         if problem:
             findings.append((start, end, problem))
@@ -63,26 +97,33 @@ class Check:
 
     def _bounds(self, length: int) -> tuple:
         if self._unit == 's':
-            return tuple(max(length + off, 0) / self._samplerate for off in (-1, 0, 1))
-        return tuple(self._samplerate / max(length + off, 1e-9) for off in (1, 0, -1))
+            return tuple(max(length + error, 0) / self._samplerate for error in (-1, 0, 1))
+        return tuple(self._samplerate / max(length + error, 1e-9) for error in (1, 0, -1))
 
 class PhaseCheck:
-    '''A phase is a pulse within `limit`, or a rest that outlasts `timeout`.'''
+    '''Checks a high or low phase, which must be a pulse within `limit` or outlast `timeout`.'''
 
     def __init__(self, rule: str, name: str, limit: tuple, timeout: float, samplerate: int) -> None:
-        self.timeout = round(timeout * samplerate, 6)
+        self.timeout = round(timeout * samplerate, 6)  # In samples.
         self._pulse = Check(rule, name, limit, samplerate)
         self._rest = Check(rule, name, (timeout, None), samplerate)
 
     def judge(self, start: int, end: int, findings: list) -> 'Problem | None':
         excess = end - start - self.timeout
-        return None if excess >= 1 else (self._pulse if excess < -1 else self._rest).judge(start, end, findings)
+        if excess >= 1:
+            return None
+        if excess < -1:
+            return self._pulse.judge(start, end, findings)
+        return self._rest.judge(start, end, findings)
 
 class Logic(Marking):
-    '''A decoder of logic lines. It gives `begin(levels)`, `step(now, before, levels)` and `draw_until(now, is_end)`.
+    '''The base class of the decoders that read logic lines.
 
-    libsigrokdecode 0.5 never says that the capture has ended. So unless the option `length` does, what is still going
-    on is drawn each time that the capture has grown by a tenth, or by `least_piece` seconds.
+    A subclass defines `begin(levels)`, `step(now, before, levels)` and `draw_until(now, is_end)`.
+
+    libsigrokdecode 0.5 never says that the capture has ended. So unless the option `length` gives
+    the end, lasting states are drawn each time that the capture has grown by a tenth, or by
+    `least_piece` seconds.
     '''
 
     least_piece = 0.0
