@@ -27,17 +27,18 @@ from .options import LENGTH, WARNINGS, Quantity, declare
 from .timing import NEVER, Check
 
 CLK, CS, MOSI, MISO, EN, VSYNC = range(6)
+# Each row has the option's name, the rule's id, the annotation's label and the option's label.
 NAMES = (
-    ('f_sclk', 'Clock', 'Fastest clock'),
-    ('t_high', 'Clock high', 'Shortest clock high'),
-    ('t_low', 'Clock low', 'Shortest clock low'),
-    ('t_su_sdi', 'MOSI set-up', 'Shortest MOSI set-up'),
-    ('t_h_sdi', 'MOSI hold', 'Shortest MOSI hold'),
-    ('t_su_cs', 'CS set-up', 'Shortest CS# set-up'),
+    ('f_sclk', 'spi.f_sclk', 'Clock', 'Fastest clock'),
+    ('t_high', 'spi.t_high', 'Clock high', 'Shortest clock high'),
+    ('t_low', 'spi.t_low', 'Clock low', 'Shortest clock low'),
+    ('t_su_sdi', 'spi.t_su_sdi', 'MOSI set-up', 'Shortest MOSI set-up'),
+    ('t_h_sdi', 'spi.t_h_sdi', 'MOSI hold', 'Shortest MOSI hold'),
+    ('t_su_cs', 'spi.t_su_cs', 'CS set-up', 'Shortest CS# set-up'),
 )
 QUANTITIES = tuple(
     Quantity(name, what, LIMITS[name], *(('Hz', 'MHz') if name == 'f_sclk' else ('s', 'ns')), may_be_zero=True)
-    for name, _, what in NAMES
+    for name, _, _, what in NAMES
 )
 FRAME_CHOICES = ('all',) + tuple(sorted(FIRST_BYTES))
 EMPTY = Problem('spi.empty_select', True, ['a select pulse with no clocks', 'No clocks'])
@@ -103,9 +104,9 @@ class Decoder(Bus, srd.Decoder):
     def configure(self) -> None:
         Bus.configure(self)
         limits = {each.name: each.read(self.options) for each in QUANTITIES}
-        for name, words, _ in NAMES:
+        for name, rule, words, _ in NAMES:
             limit, unit = ((None, limits[name]), 'Hz') if name == 'f_sclk' else ((limits[name], None), 's')
-            setattr(self, name, Check('spi.' + name, words, limit, self.samplerate, unit))
+            setattr(self, name, Check(rule, words, limit, self.samplerate, unit))
         self.shortest_pulse = min(limits['t_high'] or 1, limits['t_low'] or 1)
         self.active = int(self.options['cs_polarity'] == 'active-high')
         self.sampling_level = int(self.options['mode'] in (0, 3))
