@@ -1,4 +1,7 @@
-"""Holding the sigrok decoders and the native engine to one account of a trace."""
+"""Compare what the native engine and the sigrok decoders find in one trace.
+
+The two are independent implementations of the same protocols, so each checks the other.
+"""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -15,87 +18,102 @@ from hil.sigrok.engine import chip_events
 from hil.sigrok.family import has_unmatched_protocol
 from hil.trace.trace import Trace
 
+Violation = tuple[str, int, int]  # The rule's id, the start and the end.
+
 
 @dataclass(frozen=True)
 class EngineReport:
-    """The events' texts in order, and how often each rule was broken, with the span where it is an interval's."""
+    """What one engine found, in a form that can be compared.
+
+    Attributes:
+        events: The events' texts, in order.
+        violations: How often each violation occurred. The key is (rule, start, end) for a timing
+            rule, and (rule,) for any other.
+    """
 
     events: list[str]
     violations: Counter[tuple[object, ...]]
 
 
-def accounts(sheet: Datasheet, trace: Trace) -> tuple[EngineReport, EngineReport]:
-    """The native account and sigrok's, of a trace whose ticks are samples."""
-    ignores_enable = sheet.interface.enable_pin and "dev.disabled" not in sheet.rules
-    trace = trace.only(
-        role for role in protocol_of(sheet).roles(sheet) if role != "en" or not ignores_enable
-    )
+def engine_reports(sheet: Datasheet, trace: Trace) -> tuple[EngineReport, EngineReport]:
+    """Return the native engine's report and sigrok's, for a trace whose ticks are samples."""
+    roles = list(protocol_of(sheet).roles(sheet))
+    if sheet.interface.enable_pin and "dev.disabled" not in sheet.rules:
+        roles = [role for role in roles if role != "en"]
+    trace = trace.only(roles)
+
     analysis = Analysis(sheet, [trace], with_events=True, detailed=True)
-    events = list(analysis)
-    native = [
+    native_events = [event for event in analysis if _sigrok_can_list(event, sheet, trace.end)]
+    native_violations = [
         (rule, *span)
         for rule, tally in analysis.result().rules.items()
         for span in tally.violation_spans
     ]
-    told = chip_events(sheet, [trace])
-    marked = [
-        (event.fields["rule"], event.start, event.end) for event in told if event.kind == "fault"
+
+    decoded = chip_events(sheet, [trace])
+    sigrok_events = [event for event in decoded if event.kind not in ("fault", "doubt", "cut")]
+    sigrok_violations = [
+        (event.fields["rule"], event.start, event.end) for event in decoded if event.kind == "fault"
     ]
-    # No decoder hears of the capture's end. So none can tell of a frame that it cuts, nor judge a board with no
-    # traffic, nor a frame with no start if none follows it.
-    since = analysis.protocol.first_frame if sheet.uses_registers else 0
 
-    def comparable(rule: str, start: int, end: int) -> bool:
-        is_cut = end >= trace.end and rule.startswith(("reg.", "dev."))
-        is_lead = rule.startswith(("i2c.", "spi.")) and (since is None or start < since)
-        return rule in sheet.rules and rule != "board.limit" and not is_cut and not is_lead
+    # A sigrok decoder never learns that the capture has ended. So it cannot report a frame that the
+    # end cuts, a board with no traffic, or a frame with no start unless another frame follows it.
+    first_frame = analysis.protocol.first_frame if sheet.uses_registers else 0
 
-    def is_listed(event: Event) -> bool:
-        if (
-            sheet.uses_registers
-        ):  # The decoder of such a part lists only the accesses to its registers.
-            return event.kind in ("write", "read") and event.end < trace.end
-        # A part with no latch time counts each edge at once, so its last latch may reach the capture's end.
-        is_cut = event.kind == "cut" or (event.kind == "latch" and event.end >= trace.end)
-        return event.kind != "fault" and not is_cut
+    def is_comparable(violation: Violation) -> bool:
+        rule, start, end = violation
+        if rule not in sheet.rules or rule == "board.limit":
+            return False
+        if rule.startswith(("reg.", "dev.")):
+            return end < trace.end
+        if rule.startswith(("i2c.", "spi.")):
+            return first_frame is not None and start >= first_frame
+        return True
 
-    return (
-        _account(sheet, filter(is_listed, events), (each for each in native if comparable(*each))),
-        _account(
-            sheet,
-            (event for event in told if event.kind not in ("fault", "doubt", "cut")),
-            (each for each in marked if comparable(*each)),
-        ),
-    )
+    native = _report(sheet, native_events, filter(is_comparable, native_violations))
+    sigrok = _report(sheet, sigrok_events, filter(is_comparable, sigrok_violations))
+    return native, sigrok
 
 
-def _account(
-    sheet: Datasheet, events: Iterable[Event], violations: Iterable[tuple[str, int, int]]
-) -> EngineReport:
-    told = list(events)
+def _sigrok_can_list(event: Event, sheet: Datasheet, capture_end: int) -> bool:
+    """Return whether a native event has a counterpart among the sigrok decoders' events."""
+    if sheet.uses_registers:
+        # The decoder of such a part lists only the accesses to its registers.
+        return event.kind in ("write", "read") and event.end < capture_end
+    if event.kind == "latch":
+        # A part with no latch time counts each edge at once, so its last latch may reach the end.
+        return event.end < capture_end
+    return event.kind not in ("fault", "cut")
+
+
+def _report(sheet: Datasheet, events: list[Event], violations: Iterable[Violation]) -> EngineReport:
     if not sheet.uses_registers:
-        told.sort(key=lambda event: (event.end, event.text))
-    spanned: Counter[tuple[object, ...]] = Counter(
-        each if sheet.rules[each[0]].limit.unit else each[:1] for each in violations
-    )
-    return EngineReport([event.text for event in told], spanned)
+        events = sorted(events, key=lambda event: (event.end, event.text))
+    counts: Counter[tuple[object, ...]] = Counter()
+    for rule, start, end in violations:
+        if sheet.rules[rule].limit.unit:
+            counts[rule, start, end] += 1
+        else:
+            counts[(rule,)] += 1
+    return EngineReport([event.text for event in events], counts)
 
 
 def second_opinion(sheet: Datasheet, trace: Trace) -> None:
     """Raise a BenchFault unless both engines find the same events and violations in the trace."""
     if has_unmatched_protocol(sheet):
         raise InputError(
-            f"--engine sigrok cannot be compared with the protocol.py of {sheet.part}, as its family has no "
-            "sigrok.py that names matching decoders; leave the option out"
+            f"--engine sigrok cannot be compared with the protocol.py of {sheet.part}, as its "
+            "family has no sigrok.py that names matching decoders; leave the option out"
         )
-    native, sigrok = accounts(sheet, viewable(trace, comfortable_samples=0))
-    for ours, theirs in zip_longest(native.events, sigrok.events):
-        if ours != theirs:
+    native, sigrok = engine_reports(sheet, viewable(trace, comfortable_samples=0))
+    for native_text, sigrok_text in zip_longest(native.events, sigrok.events):
+        if native_text != sigrok_text:
             raise BenchFault(
-                f"the engines disagree on the traffic: native says {ours!r}, and sigrok {theirs!r}"
+                f"the engines disagree on the traffic: native says {native_text!r}, "
+                f"and sigrok {sigrok_text!r}"
             )
     if native.violations != sigrok.violations:
-        odd = next(
-            iter((native.violations - sigrok.violations) + (sigrok.violations - native.violations))
-        )
-        raise BenchFault(f"the engines disagree on the traffic: only one finds {odd[0]} broken")
+        only_native = native.violations - sigrok.violations
+        only_sigrok = sigrok.violations - native.violations
+        rule = next(iter(only_native + only_sigrok))[0]
+        raise BenchFault(f"the engines disagree on the traffic: only one finds {rule} broken")

@@ -1,4 +1,4 @@
-"""sigrok's runtime as the engine of a listing."""
+"""The engine behind `hil decode --engine sigrok`."""
 
 from hil.analysis.buses import BusChoice
 from hil.analysis.decoding import Decoded, Engine, event_record
@@ -38,19 +38,13 @@ class SigrokEngine(Engine):
                 "the sigrok engine follows datasheet.toml alone, and not the family's protocol.py"
             )
         events = chip_events(sheet, samples.pieces())
-        # As in the native listing, intervals out of limits and whatever is undecided are left to `hil check`.
-        timing = {rule for rule, row in sheet.rules.items() if row.limit.unit}
-        return Decoded(
-            (
-                event_record(event)
-                for event in events
-                if event.kind != "doubt" and event.fields.get("rule") not in timing
-            ),
-            samples.timebase.tick,
-            broken_rules=[
-                event.fields["rule"]
-                for kind in ("fault", "doubt")
-                for event in events
-                if event.kind == kind
-            ],
+        # As in the native listing, timing faults and undecided findings are left to `hil check`.
+        timing_rules = {rule for rule, row in sheet.rules.items() if row.limit.unit}
+        records = (
+            event_record(event)
+            for event in events
+            if event.kind != "doubt" and event.fields.get("rule") not in timing_rules
         )
+        failed = [event.fields["rule"] for event in events if event.kind == "fault"]
+        undecided = [event.fields["rule"] for event in events if event.kind == "doubt"]
+        return Decoded(records, samples.timebase.tick, broken_rules=failed + undecided)

@@ -18,55 +18,53 @@ _ABSENT = {
 
 
 def user_folder(platform: str = sys.platform, environment: Mapping[str, str] = os.environ) -> Path:
-    """GLib's user data folder, which on macOS is the same as on Linux."""
-    if platform == "win32":
-        base = (
-            environment.get("XDG_DATA_HOME")
-            or environment.get("LOCALAPPDATA")
-            or Path.home() / "AppData" / "Local"
-        )
-    else:
-        base = environment.get("XDG_DATA_HOME") or Path.home() / ".local" / "share"
-    return base / _DECODERS
+    """Return the decoder folder in GLib's user data folder, which macOS places as Linux does."""
+    if data_home := environment.get("XDG_DATA_HOME"):
+        return data_home / _DECODERS
+    if platform != "win32":
+        return Path.home() / ".local" / "share" / _DECODERS
+    if app_data := environment.get("LOCALAPPDATA"):
+        return app_data / _DECODERS
+    return Path.home() / "AppData" / "Local" / _DECODERS
 
 
 def found_folders() -> dict[str, Path]:
-    """That of each host which is on this computer. A Flatpak and a snap have a data folder of their own."""
-    home = Path.home()
-    flatpak = home / ".var/app/org.sigrok.PulseView"
-    snaps = sorted(home.glob("snap/*pulseview*/current"))
-    folders = {
-        "pulseview": user_folder(),
-        "flatpak": flatpak / "data" / _DECODERS if flatpak.is_dir() else None,
-        "snap": snaps[0] / ".local/share" / _DECODERS if snaps else None,
-        "dsview": _dsview_folder(),
-    }
-    return {host: folder for host, folder in folders.items() if folder}
+    """Return the decoder folder of each program on this computer, by its name in `HOSTS`."""
+    folders = {"pulseview": user_folder()}
+    # A Flatpak and a snap each have a data folder of their own.
+    flatpak = Path.home() / ".var/app/org.sigrok.PulseView"
+    if flatpak.is_dir():
+        folders["flatpak"] = flatpak / "data" / _DECODERS
+    snaps = sorted(Path.home().glob("snap/*pulseview*/current"))
+    if snaps:
+        folders["snap"] = snaps[0] / ".local/share" / _DECODERS
+    dsview = _dsview_folder()
+    if dsview:
+        folders["dsview"] = dsview
+    return folders
 
 
 def folder_of(host: str) -> Path:
-    """That of one host, which must be here."""
-    if not (folder := found_folders().get(host)):
+    """Return one program's decoder folder, or raise InputError if the program is not installed."""
+    folders = found_folders()
+    if host not in folders:
         raise InputError(f"{_ABSENT[host]}, or give its decoders' folder with --dir")
-    return folder
+    return folders[host]
 
 
 def _dsview_folder() -> Path | None:
-    """DSView reads no folder of the user's, but only the one beside its program."""
-    programs = [
-        Path(path).resolve() for name in ("DSView", "dsview") if (path := shutil.which(name))
-    ]
-    programs += [Path("/Applications/DSView.app/Contents/MacOS/DSView")]
-    programs += [
-        Path(os.environ[key], "DSView", "DSView.exe")
-        for key in ("ProgramFiles",)
-        if key in os.environ
-    ]
+    """Return the decoder folder beside DSView's program. DSView reads no folder of the user's."""
+    on_path = [shutil.which(name) for name in ("DSView", "dsview")]
+    programs = [Path(path).resolve() for path in on_path if path]
+    programs.append(Path("/Applications/DSView.app/Contents/MacOS/DSView"))
+    program_files = os.environ.get("ProgramFiles")  # noqa: SIM112 (Windows spells it so)
+    if program_files is not None:
+        programs.append(Path(program_files, "DSView", "DSView.exe"))
+
     places = ("decoders", "../share/DSView/decoders", "../share/libsigrokdecode4DSL/decoders")
-    folders = (
-        (program.parent / place).resolve()
-        for program in programs
-        if program.is_file()
-        for place in places
-    )
-    return next((folder for folder in folders if folder.is_dir()), None)
+    for program in filter(Path.is_file, programs):
+        for place in places:
+            folder = (program.parent / place).resolve()
+            if folder.is_dir():
+                return folder
+    return None

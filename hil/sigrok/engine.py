@@ -1,7 +1,7 @@
-"""Running our decoders in sigrok-cli, and reading what they give. No other module parses sigrok's output.
+"""Run our decoders in sigrok-cli, and read their annotations. No other module parses that output.
 
-Our decoders are asked for JSON in place of words: see `runtime/marks.py`. An annotation's class then decides the
-type of its event, and every number arrives unrounded.
+Our decoders are asked for JSON in place of words: see `runtime/marks.py`. An annotation's class
+then decides the type of its event, and every number arrives unrounded.
 """
 
 import json
@@ -37,7 +37,7 @@ from hil.sigrok.family import chip_stacks, running_roles, with_our_options
 from hil.sigrok.part_folder import part_folder
 from hil.trace.trace import Trace
 
-# A line of sigrok-cli: the first and the last sample, the decoder with its instance's number, and the text.
+# A line of sigrok-cli: FIRST_SAMPLE-LAST_SAMPLE DECODER-INSTANCE: TEXT.
 _ANNOTATION = re.compile(r"(\d+)-(\d+) ([\w-]+?)-\d+: (.*)")
 _JSON_START = '{"'
 _FINDING_CLASSES = ("violation", "misuse", "doubt")
@@ -68,7 +68,7 @@ class Annotation:
 
 
 def find_tool(name: str) -> str:
-    """A program's path, or an InputError that says how to install it."""
+    """Return a program's path, or raise an InputError that says how to install it."""
     if not (path := shutil.which(name)):
         raise InputError(
             f"{name} is not on the PATH. Install it; on Debian: sudo apt-get install {name}"
@@ -77,7 +77,10 @@ def find_tool(name: str) -> str:
 
 
 def decoder_environment(folder: Path | None = None) -> dict[str, str]:
-    """sigrok's Python is not ours, so it must not see our paths, nor leave caches among the decoders."""
+    """Return the environment in which sigrok finds the decoders in `folder`, or the shipped ones.
+
+    sigrok has its own Python, which must not see our paths or leave caches among the decoders.
+    """
     inherited = {
         key: value for key, value in os.environ.items() if key not in ("PYTHONHOME", "PYTHONPATH")
     }
@@ -91,13 +94,16 @@ def decoder_environment(folder: Path | None = None) -> dict[str, str]:
 def annotate(
     capture: Path, stacks: Sequence[Stack], deadline: float = 600, folder: Path | None = None
 ) -> list[Annotation]:
-    """sigrok-cli exits with 0 when a decoder raises, so anything that the libraries log is an error."""
+    """Run decoder stacks over a capture in sigrok-cli, and return their annotations.
+
+    Raises:
+        BenchFault: sigrok-cli failed, or took more than `deadline` seconds.
+    """
     command = [find_tool("sigrok-cli"), "-i", str(capture), "--protocol-decoder-samplenum"]
-    command += [part for stack in stacks for part in ("-P", stack.argument)]
-    command += [
-        "-A",
-        ",".join(f"{layer.decoder}={layer.shown}" for stack in stacks for layer in stack.layers),
-    ]
+    for stack in stacks:
+        command += ["-P", stack.argument]
+    shown = [f"{layer.decoder}={layer.shown}" for stack in stacks for layer in stack.layers]
+    command += ["-A", ",".join(shown)]
     try:
         done = subprocess.run(
             command,
@@ -112,11 +118,11 @@ def annotate(
         raise BenchFault(
             f"sigrok-cli did not finish in {deadline:.0f} s; use --engine native"
         ) from error
+    # sigrok-cli exits with 0 when a decoder raises, so whatever the libraries log is an error.
     complaints = [line for line in done.stderr.splitlines() if line.startswith(("srd:", "sr:"))]
     if done.returncode or complaints:
-        raise BenchFault(
-            f"sigrok-cli failed: {(complaints or done.stderr.splitlines() or ['no message'])[0]}"
-        )
+        messages = complaints or done.stderr.splitlines() or ["no message"]
+        raise BenchFault(f"sigrok-cli failed: {messages[0]}")
     found = (_ANNOTATION.fullmatch(line) for line in done.stdout.splitlines())
     return [
         _annotation(int(match[1]), int(match[2]), match[3], match[4]) for match in found if match
@@ -142,7 +148,7 @@ class Recording:
         write_session(self._path, self._counted(pieces))
 
     def annotate(self, stacks: Sequence[Stack], folder: Path | None = None) -> list[Annotation]:
-        """Run the stacks over it. That works only once, as its file is then removed."""
+        """Run the stacks over the recording. This works once, as the file is then removed."""
         deadline = (
             60 + self.samples * _SECONDS_PER_SAMPLE + sum(self.edges.values()) * _SECONDS_PER_EDGE
         )
@@ -166,7 +172,7 @@ def chip_events(sheet: Datasheet, pieces: Iterable[Trace]) -> list[Event]:
     """
     recording = Recording(pieces)
     stacks = chip_stacks(sheet, recording.edges, running_roles(recording.edges))
-    product = _product(sheet, stacks, recording.initial)
+    combined = _combined_current(sheet, stacks, recording.initial)
     length = {"length": f"{recording.seconds:.12g}s"}
     stacks = [
         with_our_options(_without_second_line(stack), length, EACH_WARNING) for stack in stacks
@@ -174,14 +180,16 @@ def chip_events(sheet: Datasheet, pieces: Iterable[Trace]) -> list[Event]:
     with part_folder(sheet, stacks) as folder:
         annotations = recording.annotate(stacks, folder)
 
-    events = [
-        event for annotation in annotations if (event := _event(annotation, recording.samples))
-    ]
+    events = []
+    for annotation in annotations:
+        event = _event(annotation, recording.samples)
+        if event:
+            events.append(event)
     # What lasted up to an enable's edge comes before that edge.
     events.sort(key=lambda event: (event.end, isinstance(event.action, Enable)))
-    if product:
+    if combined:
         for event in events:
-            product.correct(event)
+            combined.correct(event)
     return events
 
 
@@ -196,7 +204,7 @@ def _without_second_line(stack: Stack) -> Stack:
     return stack
 
 
-def _product(
+def _combined_current(
     sheet: Datasheet, stacks: Sequence[Stack], initial: Mapping[str, int]
 ) -> CombinedCurrent | None:
     """Return what combines a PWM line with a second line, if the part's stacks have both."""

@@ -1,4 +1,7 @@
-"""A bus's frames as the sigrok decoders see them, in the form that the native ones give."""
+"""Turn the sigrok decoders' annotations into the frame records of `hil decode --bus`.
+
+The records have the same keys as those of the native engine.
+"""
 
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -11,75 +14,89 @@ from hil.trace.trace import Trace
 
 Record = dict[str, Any]
 
+_I2C_CLOCKS_PER_BYTE = 9  # Eight bits and the acknowledge.
+
 
 def bus_records(bus: str, spi: SpiFormat, pieces: Iterable[Trace]) -> Iterator[Record]:
-    """sigrok does not tell a decoder where the data ends, so a frame that the end cuts may be missing."""
+    """Return a record for each frame on the bus.
+
+    A sigrok decoder never learns where the data ends, so a frame that the end cuts may be missing.
+    """
     recording = Recording(pieces)
     if bus == "spi" and "cs" not in recording.edges:
         raise InputError(
             "the sigrok engine needs the select line; add --map cs=CHANNEL, or use --engine native"
         )
-    options = {"mode": spi.mode, "bitorder": "msb-first" if spi.msb_first else "lsb-first"}
-    layer = {
-        "i2c": Layer("i2c_timing", {}, "condition:address:data:ack:nack:violation"),
-        "spi": Layer(
-            "spi_timing",
-            {**options, "cs_polarity": f"active-{'high' if spi.select_level else 'low'}"},
-            "mosi-byte:miso-byte:frame",
-        ),
-        "s2cwire": Layer("s2cwire", {}, "burst:latch:shutdown:violation"),
-        "pwm": Layer("aat_pwm", {}, "cycle"),
-    }[bus]
-    annotations = recording.annotate(
-        [Stack({role: role for role in recording.edges}, [layer]).with_options(EACH_WARNING)]
-    )
+    stack = Stack({role: role for role in recording.edges}, [_layer(bus, spi)])
+    annotations = recording.annotate([stack.with_options(EACH_WARNING)])
     if bus == "spi":
         return _spi(annotations, [line for line in ("mosi", "miso") if line in recording.edges])
     return {"i2c": _i2c, "s2cwire": _s2cwire, "pwm": _pwm}[bus](annotations)
 
 
+def _layer(bus: str, spi: SpiFormat) -> Layer:
+    """Return the bus's decoder, with the annotation classes that make up a record."""
+    spi_options = {
+        "mode": spi.mode,
+        "bitorder": "msb-first" if spi.msb_first else "lsb-first",
+        "cs_polarity": "active-high" if spi.select_level else "active-low",
+    }
+    layers = {
+        "i2c": Layer("i2c_timing", {}, "condition:address:data:ack:nack:violation"),
+        "spi": Layer("spi_timing", spi_options, "mosi-byte:miso-byte:frame"),
+        "s2cwire": Layer("s2cwire", {}, "burst:latch:shutdown:violation"),
+        "pwm": Layer("aat_pwm", {}, "cycle"),
+    }
+    return layers[bus]
+
+
 def _i2c(annotations: list[Annotation]) -> Iterator[Record]:
     frame: Record = {}
     clocks = 0  # Only a frame that ends within a byte states its clocks.
-    for each in annotations:
-        if each.kind == "violation":
-            clocks = each.values.get("clocks", clocks)
+    for annotation in annotations:
+        if annotation.kind == "violation":
+            clocks = annotation.values.get("clocks", clocks)
             continue
-        packet_type, value = each.values[
-            "packet"
-        ]  # As in the OUTPUT_PYTHON of sigrok's own i2c decoder.
-        if each.kind == "condition":
+        # The packet is as in the OUTPUT_PYTHON of sigrok's own i2c decoder.
+        packet_type, value = annotation.values["packet"]
+        if annotation.kind == "condition":
             if frame:
                 yield frame | {
-                    "end": each.start,
+                    "end": annotation.start,
                     "complete": True,
-                    "clocks": clocks or 9 * len(frame["acks"]),
+                    "clocks": clocks or _I2C_CLOCKS_PER_BYTE * len(frame["acks"]),
                 }
             frame, clocks = {}, 0
             if packet_type != "STOP":
-                frame = {"start": each.start, "address": None, "read": None, "data": [], "acks": []}
-        elif each.kind == "address":
+                frame = {
+                    "start": annotation.start,
+                    "address": None,
+                    "read": None,
+                    "data": [],
+                    "acks": [],
+                }
+        elif annotation.kind == "address":
             frame |= {"address": value, "read": packet_type == "ADDRESS READ"}
-        elif each.kind == "data":
+        elif annotation.kind == "data":
             frame["data"].append(value)
         else:
-            frame["acks"].append(each.kind == "ack")
+            frame["acks"].append(annotation.kind == "ack")
     if frame:
         yield frame | {"end": annotations[-1].end, "complete": False}
 
 
 def _spi(annotations: list[Annotation], lines: list[str]) -> Iterator[Record]:
     data: dict[str, list[int]] = {"mosi-byte": [], "miso-byte": []}
-    for each in annotations:
-        if each.kind != "frame":
-            data[each.kind].append(each.values["value"])
+    for annotation in annotations:
+        if annotation.kind != "frame":
+            data[annotation.kind].append(annotation.values["value"])
             continue
         yield {
-            "start": each.start,
-            "end": each.end,
+            "start": annotation.start,
+            "end": annotation.end,
             "mosi": data["mosi-byte"] if "mosi" in lines else None,
             "miso": data["miso-byte"] if "miso" in lines else None,
-            "bits": each.values["clocks"],
+            "bits": annotation.values["clocks"],
             "complete": True,
         }
         data = {"mosi-byte": [], "miso-byte": []}
@@ -88,18 +105,19 @@ def _spi(annotations: list[Annotation], lines: list[str]) -> Iterator[Record]:
 def _s2cwire(annotations: list[Annotation]) -> Iterator[Record]:
     burst: Annotation | None = None
     clean, after_rest = True, False
-    for each in annotations:
-        if each.kind == "burst":
-            burst = each
-        elif each.kind == "violation":
+    for annotation in annotations:
+        if annotation.kind == "burst":
+            burst = annotation
+        elif annotation.kind == "violation":
             clean = False
         else:
             edges = burst.values["edges"] if burst else 0
             yield {
-                "start": (burst or each).start,
-                "end": each.end,
+                "start": (burst or annotation).start,
+                "end": annotation.end,
                 "edges": edges,
-                "ending": each.kind,  # The classes "latch" and "shutdown" are named as the endings.
+                # The classes "latch" and "shutdown" are named as the endings.
+                "ending": annotation.kind,
                 "clean": clean,
                 "complete": after_rest or not edges,
             }
@@ -107,11 +125,11 @@ def _s2cwire(annotations: list[Annotation]) -> Iterator[Record]:
 
 
 def _pwm(annotations: list[Annotation]) -> Iterator[Record]:
-    for each in annotations:
+    for annotation in annotations:
         yield {
-            "start": each.start,
-            "end": each.end,
-            "frequency": each.values["frequency"],
-            "duty": each.values["duty"],
+            "start": annotation.start,
+            "end": annotation.end,
+            "frequency": annotation.values["frequency"],
+            "duty": annotation.values["duty"],
             "complete": True,
         }

@@ -1,4 +1,7 @@
-"""Generates the decoders' `lists.py` from the chips' TOML. Run it with -m."""
+"""Generate each decoder's `lists.py` from the chips' datasheet.toml files.
+
+Run `python -m hil.sigrok.generate_lists` after a change to a datasheet or a bus constant.
+"""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -86,15 +89,15 @@ def amended(text: str, tables: Mapping[str, object], source: str) -> str:
     return text
 
 
-def listing(tables: Mapping[str, object]) -> str:
-    """The text of a `lists.py` that holds these."""
+def lists_text(tables: Mapping[str, object]) -> str:
+    """Return the text of a `lists.py` that holds `tables`."""
     body = "".join(f"\n{name} = {_literal(value)}\n" for name, value in tables.items())
     imports = f"{_MAP_TYPES}  # noqa: F401\n" if "RegisterMap(" in body else ""
     return f"# Generated from the chips' datasheet.toml by `make generated`.\n{imports}{body}"
 
 
 def _literal(value: object) -> str:
-    """In ASCII, and a register map with a line for each of its rows."""
+    """Return Python source for `value`. A register map gets a line for each of its rows."""
     if isinstance(value, RegisterMap):
         return (
             "RegisterMap(\n"
@@ -111,7 +114,7 @@ def _literal(value: object) -> str:
 def generated() -> Iterator[tuple[Path, str]]:
     """Yield the path of each decoder's `lists.py`, and the text that it should have."""
     for decoder, tables in _shipped_tables().items():
-        yield shipped("decoders") / decoder / "lists.py", LICENCE_HEADER + listing(tables)
+        yield shipped("decoders") / decoder / "lists.py", LICENCE_HEADER + lists_text(tables)
 
 
 if __name__ == "__main__":

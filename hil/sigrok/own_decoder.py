@@ -9,7 +9,7 @@ from hil.chips.sigrok.stacks import decoder_id
 from hil.chips.sigrok.tables import step_facts
 from hil.errors import InputError
 from hil.sigrok.assemble import with_imported_modules
-from hil.sigrok.generate_lists import listing
+from hil.sigrok.generate_lists import lists_text
 
 _SHARED_FOLDERS = (Path(__file__).with_name("runtime"), Path(portable.__file__).parent)
 _BUSES = {"i2c": "i2c", "spi": "spi", "s2cwire": "s2cwire", "as2cwire": "s2cwire"}
@@ -96,6 +96,6 @@ def own_decoder(sheet: Datasheet, name: str) -> dict[str, str]:
         "pd.py": template.format(
             identity=identity, chain=_CHAIN if sheet.interface.frame_bytes else ""
         ),
-        "lists.py": listing({"FULL_SCALE": sheet.full_scale, **tables}),
+        "lists.py": lists_text({"FULL_SCALE": sheet.full_scale, **tables}),
     }
     return with_imported_modules(files, _SHARED_FOLDERS)

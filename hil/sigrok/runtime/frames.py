@@ -83,7 +83,8 @@ class Bus(Logic):
             words = ['the frame has not ended %s after its last clock' % silence, 'Frame not ended']
             self.mark_unended(frame, now, Problem('', False, words))
         elif now >= silent and frame.is_ours:
-            if any(problem.sure for _, _, problem in frame.findings):
+            has_fault = any(problem.sure for _, _, problem in frame.findings)
+            if has_fault:
                 self.warn_after_lead(frame.findings)
         return min([self.last_sample] + [due for due in (silent, overdue) if due > now])
 

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hil import datasheet
-from hil.sigrok.agreement import accounts
+from hil.sigrok.agreement import engine_reports
 from tests.support.commands import hil, json_lines, tool
 from tests.support.pwm_traffic import PARTS, RUNS, drawn, missed_compare
 from tests.support.traces import saved
@@ -26,5 +26,5 @@ def test_a_cycle_that_sticks_high_is_listed(tmp_path, engine):
 @given(st.sampled_from(list(PARTS)), RUNS)
 def test_the_engines_agree_on_flicker(part, runs):
     tool("sigrok-cli")
-    native, sigrok = accounts(datasheet(part), drawn(part, *runs).sampled(1e6))
+    native, sigrok = engine_reports(datasheet(part), drawn(part, *runs).sampled(1e6))
     assert native == sigrok

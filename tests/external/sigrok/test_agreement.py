@@ -14,7 +14,7 @@ from hil.analysis.opening import CaptureFile
 from hil.analysis.subject import lines_of
 from hil.chips.sigrok.stacks import Layer, Stack
 from hil.families.aat2400.driver import clocked_frame
-from hil.sigrok.agreement import accounts
+from hil.sigrok.agreement import engine_reports
 from hil.sigrok.engine import annotate
 from hil.trace.trace import Line, join
 from tests.support.commands import run, tool
@@ -42,7 +42,7 @@ def expect_agreement(sheet, trace, noise=(), window=(0, 1)):
         )
     start, end = (int(share * trace.end) for share in window)
     cut = replace(replace(trace, lines=drawn).between(start + 1, end), start=start)
-    native, sigrok = accounts(sheet, cut.sampled(1 / trace.timebase.tick))
+    native, sigrok = engine_reports(sheet, cut.sampled(1 / trace.timebase.tick))
     assert native == sigrok
 
 
@@ -76,7 +76,7 @@ FAULTY = {
 def test_the_accounts_hold_the_events_and_the_broken_rule(bus):
     """Two empty accounts would agree too, so this shows that the comparison leaves something to compare."""
     part, trace, rate, rule = FAULTY[bus]
-    native, sigrok = accounts(datasheet(part), trace.sampled(rate))
+    native, sigrok = engine_reports(datasheet(part), trace.sampled(rate))
     assert native == sigrok
     assert rule in {violation[0] for violation in native.violations}
     if bus != "vsync":  # The accounts leave out its events.
@@ -218,7 +218,7 @@ def test_on_every_chip_capture_with_a_known_answer():
     for case in cases:
         sheet = datasheet(case["run"][2], **dict(setting.split("=") for setting in case["run"][4:]))
         with CaptureFile(PUBLIC / case["file"], {}).opened(lines_of(sheet)) as source:
-            native, sigrok = accounts(sheet, join(list(source.pieces())))
+            native, sigrok = engine_reports(sheet, join(list(source.pieces())))
         assert native == sigrok, case["name"]
         with_events += bool(native.events)
         with_violations += bool(native.violations)

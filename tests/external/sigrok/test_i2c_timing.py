@@ -11,7 +11,7 @@ from hil import I2cMessage
 from hil.buses.i2c import I2cDecoder
 from hil.buses.spi import SpiFormat
 from hil.chips.sigrok.stacks import Layer, Stack
-from hil.sigrok.agreement import accounts
+from hil.sigrok.agreement import engine_reports
 from hil.sigrok.engine import EACH_WARNING, Recording
 from hil.sigrok.frames import bus_records
 from hil.trace.trace import Line
@@ -122,7 +122,7 @@ def test_the_engines_agree_on_habits_and_spikes(frames, spikes):
     for name, place in spikes:
         tick = int(place * trace.end)
         trace = flipped(trace, name, tick, tick + 3)
-    native, sigrok = accounts(AAT1236, trace)
+    native, sigrok = engine_reports(AAT1236, trace)
     assert native == sigrok
     result = check(trace)
     texts = marks(trace)

@@ -8,7 +8,7 @@ from hil import datasheet
 from hil.buses.spi import SpiFormat
 from hil.buses.waveforms import I2cMessage, I2cTiming, pattern
 from hil.errors import InputError
-from hil.sigrok.agreement import accounts
+from hil.sigrok.agreement import engine_reports
 from hil.sigrok.engine import chip_events
 from tests.support.commands import hil, run, tool
 from tests.support.example_chips import CHIPS, writes
@@ -65,7 +65,7 @@ def broken_rules(sheet, trace):
 
 @pytest.mark.parametrize("bus", CASES)
 def test_both_engines_give_one_account_of_good_traffic(tmp_path, bus):
-    native, sigrok = accounts(glowworm(tmp_path, FILES[bus]), CASES[bus][0].sampled(24e6))
+    native, sigrok = engine_reports(glowworm(tmp_path, FILES[bus]), CASES[bus][0].sampled(24e6))
     assert sigrok.events
     assert not sigrok.violations
     assert sigrok == native
@@ -82,7 +82,7 @@ def test_both_engines_give_one_account_of_good_traffic(tmp_path, bus):
     ids=["several addresses", "a chain", "AS2Cwire", "no latch time"],
 )
 def test_both_engines_give_one_account_of_an_example_part(part, settings, trace):
-    native, sigrok = accounts(datasheet(part, [CHIPS], **settings), trace.sampled(24e6))
+    native, sigrok = engine_reports(datasheet(part, [CHIPS], **settings), trace.sampled(24e6))
     assert sigrok.events
     assert sigrok == native
 

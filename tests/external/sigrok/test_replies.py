@@ -3,7 +3,7 @@
 import pytest
 
 from hil import I2cMessage, I2cTiming, SpiTiming, datasheet, pattern
-from hil.sigrok.agreement import accounts
+from hil.sigrok.agreement import engine_reports
 from tests.support.commands import tool
 from tests.support.replies import LIT, with_lines
 from tests.support.traces import EXAMPLE_1, analyse, answered, i2c_trace, lines, spi_trace
@@ -12,7 +12,7 @@ from tests.support.traces import EXAMPLE_1, analyse, answered, i2c_trace, lines,
 def verdicts(part, trace, rate=4e6, **settings):
     """The rules with a finding, once the decoders have been seen to agree."""
     tool("sigrok-cli")
-    native, sigrok = accounts(datasheet(part, **settings), trace.sampled(rate))
+    native, sigrok = engine_reports(datasheet(part, **settings), trace.sampled(rate))
     assert native == sigrok
     found = analyse(part, trace, **settings)
     assert analyse(part, trace, trace.end // 7, **settings).rules == found.rules

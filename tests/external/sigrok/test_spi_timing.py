@@ -6,7 +6,7 @@ from hypothesis import given, settings
 
 from hil import SpiTiming, datasheet
 from hil.buses.spi import SpiFormat
-from hil.sigrok.agreement import accounts
+from hil.sigrok.agreement import engine_reports
 from tests.support.commands import hil, run, tool
 from tests.support.fictional_chips import FILES, family
 from tests.support.paths import ROOT
@@ -37,5 +37,5 @@ def test_in_mode_3_the_select_must_lead_the_first_edge_and_not_only_the_first_sa
 @given(STEPS)
 def test_the_engines_agree_on_the_select(steps):
     tool("sigrok-cli")
-    native, sigrok = accounts(datasheet("aat2400"), traffic("write", *steps).sampled(50e6))
+    native, sigrok = engine_reports(datasheet("aat2400"), traffic("write", *steps).sampled(50e6))
     assert native == sigrok
