@@ -13,9 +13,10 @@
 OUTPUT_PYTHON format: [<ptype>, <pdata>]
 
  - 'EDGE': a rising edge; <pdata> is its number in the burst, from 1.
- - 'LATCH', 'SHUTDOWN': the line has rested high or low. The span runs from the burst's first edge to the timeout.
-   <pdata> is a dict: 'edges' (may be 0), 'clean' (no limit was broken), 'sure' (none is undecided), 'undersampled'
-   (edges may have been missed) and 'complete' (the burst's start was seen).
+ - 'LATCH', 'SHUTDOWN': the line has rested high or low. The span runs from the burst's first edge
+   to the timeout. <pdata> is a dict: 'edges' (may be 0), 'clean' (no limit was broken), 'sure'
+   (none is undecided), 'undersampled' (edges may have been missed) and 'complete' (the burst's
+   start was seen).
  - 'CUT': the capture ends in a burst; <pdata> has its 'edges', and 'complete', which is False.
  - 'TIME': the capture lasts at least up to this sample; <pdata> is None.
 '''
@@ -58,22 +59,29 @@ class Decoder(Logic, srd.Decoder):
         ('violation', 'Timing violation'),
         ('doubt', 'Undecided timing'),
     )
-    annotation_rows = (('edges', 'Edges', (3,)), ('warnings', 'Warnings', (4, 5)), ('bursts', 'Bursts', (0, 1, 2)))
+    annotation_rows = (
+        ('edges', 'Edges', (3,)),
+        ('warnings', 'Warnings', (4, 5)),
+        ('bursts', 'Bursts', (0, 1, 2)),
+    )
     needs_rate = True
     least_piece = 1e-3
 
     def configure(self) -> None:
         Logic.configure(self)
-        self.limits = {each.name: each.read(self.options) for each in QUANTITIES}
+        self.limits = {quantity.name: quantity.read(self.options) for quantity in QUANTITIES}
 
     def begin(self, levels: list) -> None:
         self.bursts = BurstCounter(self.limits, self.samplerate, levels[0])
         self.deadline = self.bursts.deadline
-        self.edge, self.edge_until = None, NEVER  # The last rise and its number, until they are drawn.
+        # The last rise's sample and number, until the rise is drawn at `edge_until` or sooner.
+        self.edge = None
+        self.edge_until = NEVER
         self.widest_edge = max(int(self.samples(self.limits['latch'] / 10)), 1)
 
     def step(self, now: int, before: list, levels: list) -> None:
-        bursts, rises = self.bursts, levels[0] > before[0]
+        bursts = self.bursts
+        rises = levels[0] > before[0]
         if self.edge and (rises or now >= self.edge_until):
             self.mark_edge(now)
         rest = bursts.step(now, levels[0])
@@ -82,7 +90,8 @@ class Decoder(Logic, srd.Decoder):
         if bursts.findings and (rest or self.is_urgent(bursts.findings[-3:])):
             self.warn(bursts.findings)
         if rises:
-            self.edge, self.edge_until = (now, bursts.edges), now + self.widest_edge
+            self.edge = (now, bursts.edges)
+            self.edge_until = now + self.widest_edge
             self.put(now, now, self.out_python, ['EDGE', bursts.edges])
         self.deadline = min(bursts.deadline, self.edge_until)
 
@@ -93,19 +102,24 @@ class Decoder(Logic, srd.Decoder):
         if is_end and self.edge:
             self.mark_edge(now)
         if is_end and self.bursts.edges:
-            self.put(self.bursts.start, now, self.out_python, ['CUT', {'edges': self.bursts.edges, 'complete': False}])
+            burst = {'edges': self.bursts.edges, 'complete': False}
+            self.put(self.bursts.start, now, self.out_python, ['CUT', burst])
         if self.draws_states(is_end):
             self.put(now, now, self.out_python, ['TIME', None])
 
     def mark_edge(self, now: int) -> None:
-        (start, number), self.edge, self.edge_until = self.edge, None, NEVER
+        start, number = self.edge
+        self.edge = None
+        self.edge_until = NEVER
         self.mark(start, now, 'edge', ['Edge %d' % number, str(number)])
 
     def on_rest(self, now: int, start: int, since: int, level: int, burst: dict) -> None:
         if burst['edges']:
-            count = '%d edge%s' % (burst['edges'], 's' * (burst['edges'] != 1))
+            count = '1 edge' if burst['edges'] == 1 else '%d edges' % burst['edges']
             texts = ['Burst of ' + count, count, str(burst['edges'])]
-            self.mark(start, since, 'burst', texts if burst['sure'] else with_question_marks(texts), edges=burst['edges'])
+            if not burst['sure']:
+                texts = with_question_marks(texts)
+            self.mark(start, since, 'burst', texts, edges=burst['edges'])
         if level:
             self.mark(since, now, 'latch', ['Latch time', 'Latch', 'L'])
         else:

@@ -9,10 +9,10 @@
 ## SPDX-License-Identifier: MIT
 ##
 
-'''From S2Cwire bursts to steps of LED current.
+'''The base class of the decoders that turn S2Cwire bursts into steps of LED current.
 
-OUTPUT_PYTHON format: ['CODE', {'code': <int>, 'current': <amperes>}]. The code is 0 when shut down; both are None
-when unknown.
+OUTPUT_PYTHON format: ['CODE', {'code': <int>, 'current': <amperes>}]. The code is 0 when the chip
+is shut down. Both values are None when the code is unknown.
 '''
 
 from .codes import Codes
@@ -26,12 +26,21 @@ ANNOTATIONS = (
     ('misuse', 'Misuse'),
     ('unknown', 'Unknown or undecided code'),
 )
-ROWS = (('currents', 'Codes', (0, 3, 5)), ('warnings', 'Warnings', (4,)), ('steady', 'LED current', (1, 2)))
+ROWS = (
+    ('currents', 'Codes', (0, 3, 5)),
+    ('warnings', 'Warnings', (4,)),
+    ('steady', 'LED current', (1, 2)),
+)
+
+def _edge_count(burst: dict) -> str:
+    return '1 edge' if burst['edges'] == 1 else '%d edges' % burst['edges']
 
 class Steps(Marking):
-    '''A subclass gives `table()`: full scale in amperes, each step's share of it, and whether the count wraps.
+    '''Annotates each latched code and the LED current that it sets.
 
-    `caveat` follows a steady current, if another line may lower it.
+    A subclass defines `table()`. It returns the full scale in amperes, each step's share of full
+    scale, and whether the count wraps. If another line may lower the current, the subclass sets
+    `caveat`, which is appended to each steady current.
     '''
 
     caveat = ''
@@ -74,27 +83,47 @@ class Steps(Marking):
             self.warn([(self.burst_start, sample, Problem('s2c.count', True, words))])
 
     def show_code(self, start: int, end: int, burst: dict) -> None:
-        code, edges = self.codes.code, '%d edge%s' % (burst['edges'], 's' * (burst['edges'] != 1))
-        current = code and self.full_scale * self.shares[code - 1]
-        if code == 0:
-            texts = [edges + ' not latched; shut down'] * bool(burst['edges']) + ['shut down', 'off']
-            self.mark(start, end, 'shutdown', texts, edges=burst['edges'])
-            self.steady.begin(start)
-            self.steady.begin(end, 'dark', ['0 mA', '0'])
-        elif code is None:
-            why = ', as edges may have been missed' if burst.get('undersampled') else ''
-            why = why if burst['complete'] else ', as the capture cuts the burst'
-            texts = [edges + ': code unknown' + why, 'code unknown', '?']
-            reasons = {'complete': burst['complete'], 'undersampled': bool(burst.get('undersampled'))}
-            self.mark(start, end, 'unknown', texts, edges=burst['edges'], code=None, **reasons)
+        code = self.codes.code
+        if code is None:
+            current = None
+            self.show_unknown(start, end, burst)
+        elif code == 0:
+            current = 0
+            self.show_shutdown(start, end, burst)
         else:
-            milliamps = '%.2f mA' % (current * 1e3)
-            step = 'code %d, %.3g %%, %s' % (code, self.shares[code - 1] * 100, milliamps)
-            texts = [edges + ': ' + step, step, '%d: %s' % (code, milliamps), str(code)]
-            if self.codes.is_sure:
-                self.mark(start, end, 'code', texts, edges=burst['edges'], code=code)
-            else:
-                self.mark(start, end, 'unknown', with_question_marks(texts), edges=burst['edges'], code=code)
-            steady = [milliamps + self.caveat, '\u2264 ' * bool(self.caveat) + milliamps]
-            self.steady.begin(end, 'lit', steady if self.codes.is_sure else with_question_marks(steady))
+            current = self.full_scale * self.shares[code - 1]
+            self.show_current(start, end, burst, code, current)
         self.put(start, end, self.out_python, ['CODE', {'code': code, 'current': current}])
+
+    def show_shutdown(self, start: int, end: int, burst: dict) -> None:
+        texts = ['shut down', 'off']
+        if burst['edges']:
+            texts.insert(0, _edge_count(burst) + ' not latched; shut down')
+        self.mark(start, end, 'shutdown', texts, edges=burst['edges'])
+        self.steady.begin(start)
+        self.steady.begin(end, 'dark', ['0 mA', '0'])
+
+    def show_unknown(self, start: int, end: int, burst: dict) -> None:
+        undersampled = bool(burst.get('undersampled'))
+        text = _edge_count(burst) + ': code unknown'
+        if not burst['complete']:
+            text += ', as the capture cuts the burst'
+        elif undersampled:
+            text += ', as edges may have been missed'
+        texts = [text, 'code unknown', '?']
+        reasons = {'complete': burst['complete'], 'undersampled': undersampled}
+        self.mark(start, end, 'unknown', texts, edges=burst['edges'], code=None, **reasons)
+
+    def show_current(self, start: int, end: int, burst: dict, code: int, current: float) -> None:
+        milliamps = '%.2f mA' % (current * 1e3)
+        step = 'code %d, %.3g %%, %s' % (code, self.shares[code - 1] * 100, milliamps)
+        texts = [_edge_count(burst) + ': ' + step, step, '%d: %s' % (code, milliamps), str(code)]
+        at_most = '\u2264 ' if self.caveat else ''
+        steady = [milliamps + self.caveat, at_most + milliamps]
+        kind = 'code'
+        if not self.codes.is_sure:
+            kind = 'unknown'
+            texts = with_question_marks(texts)
+            steady = with_question_marks(steady)
+        self.mark(start, end, kind, texts, edges=burst['edges'], code=code)
+        self.steady.begin(end, 'lit', steady)
