@@ -19,7 +19,7 @@ register and a register with no value. Other devices' traffic is left alone. The
 'i2c' decoder may have either address format.
 '''
 
-# Where a checkout keeps the shared modules. `hil decoders install` copies them into this folder instead.
+# A checkout keeps the shared modules here. `hil decoders install` copies them into this folder.
 __path__.append(__path__[0] + '/../../hil/sigrok/runtime')
 __path__.append(__path__[0] + '/../../hil/chips/portable')
 

@@ -18,7 +18,7 @@ After a burst that broke a timing limit, the code is unknown until the next
 clean one. Use the aat_pwm decoder for the chip's PWM pin.
 '''
 
-# Where a checkout keeps the shared modules. `hil decoders install` copies them into this folder instead.
+# A checkout keeps the shared modules here. `hil decoders install` copies them into this folder.
 __path__.append(__path__[0] + '/../../hil/sigrok/runtime')
 
 from .pd import Decoder

@@ -20,7 +20,7 @@ test register, and on the internal PLL a value too near the ends of its range.
 Other devices' traffic is left alone. Use aat_vsync for VSYNC and GSCLK.
 '''
 
-# Where a checkout keeps the shared modules. `hil decoders install` copies them into this folder instead.
+# A checkout keeps the shared modules here. `hil decoders install` copies them into this folder.
 __path__.append(__path__[0] + '/../../hil/sigrok/runtime')
 __path__.append(__path__[0] + '/../../hil/chips/portable')
 __path__.append(__path__[0] + '/../../hil/families/aat2400')

@@ -19,7 +19,7 @@ the chip is disabled are not judged; with WEN too, raising both enables together
 draws a warning.
 '''
 
-# Where a checkout keeps the shared modules. `hil decoders install` copies them into this folder instead.
+# A checkout keeps the shared modules here. `hil decoders install` copies them into this folder.
 __path__.append(__path__[0] + '/../../hil/sigrok/runtime')
 __path__.append(__path__[0] + '/../../hil/families/aat2822')
 

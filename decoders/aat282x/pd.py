@@ -10,7 +10,8 @@
 ##
 
 '''
-OUTPUT_PYTHON format: [<line>, <level>] for each edge, where <line> is 'EN', 'WEN', 'AVDD', 'VGH' or 'VGL'.
+OUTPUT_PYTHON format: [<line>, <level>] for each edge, where <line> is 'EN',
+'WEN', 'AVDD', 'VGH' or 'VGL'.
 '''
 
 import sigrokdecode as srd
@@ -25,7 +26,8 @@ LINES = ('EN', 'WEN', 'AVDD', 'VGH', 'VGL')
 EN = 0
 
 def state_of(line: str, level: int) -> str:
-    return line + ' ' + (('down', 'up'), ('low', 'high'))[line.endswith('EN')][level]
+    names = ('low', 'high') if line.endswith('EN') else ('down', 'up')
+    return line + ' ' + names[level]
 
 class Decoder(Logic, srd.Decoder):
     api_version = 3
@@ -44,7 +46,11 @@ class Decoder(Logic, srd.Decoder):
         {'id': 'vgh', 'name': 'VGH', 'desc': 'High while VGH is up'},
         {'id': 'vgl', 'name': 'VGL', 'desc': 'High while VGL is up'},
     )
-    options = ({'id': 'part', 'desc': 'Part', 'default': 'aat2822', 'values': tuple(sorted(ORDERS))}, WARNINGS, LENGTH)
+    options = (
+        {'id': 'part', 'desc': 'Part', 'default': 'aat2822', 'values': tuple(sorted(ORDERS))},
+        WARNINGS,
+        LENGTH,
+    )
     annotations = (
         ('enable', 'Enable'),
         ('rail', 'Rail'),
@@ -53,19 +59,27 @@ class Decoder(Logic, srd.Decoder):
         ('violation', 'Violation'),
         ('doubt', 'Undecided order'),
     )
-    annotation_rows = (('steps', 'Steps', (0, 1, 3)), ('warnings', 'Warnings', (4, 5)), ('sequences', 'Start-up', (2,)))
+    annotation_rows = (
+        ('steps', 'Steps', (0, 1, 3)),
+        ('warnings', 'Warnings', (4, 5)),
+        ('sequences', 'Start-up', (2,)),
+    )
     least_piece = 2e-3
 
     def begin(self, levels: list) -> None:
         self.order = ORDERS.get(self.options['part'], ORDERS['aat2822'])
         self.rails = [rail for rail in self.order if LINES.index(rail) in self.connected]
-        self.rose, self.findings, self.watch = {}, [], None
-        self.is_starting, self.is_sure = True, True  # Whether this start-up may yet be in order, and surely so.
+        self.rose = {}  # The sample of each line's last rise.
+        self.findings = []
+        self.watch = None
+        self.is_starting = True  # This start-up may still turn out to be in order.
+        self.is_sure = True  # No two of its rails have risen in the same sample.
         self.started_until = 0
         self.state, self.fault = Stretch(self), Stretch(self)
         if EN in self.connected and self.rails:
             times = (self.samples(time) or NEVER for time in (RAIL_TIME, DRAINING))
-            self.watch = RailWatch({line: levels[LINES.index(line)] for line in ['EN'] + self.rails}, *times)
+            watched = {line: levels[LINES.index(line)] for line in ['EN'] + self.rails}
+            self.watch = RailWatch(watched, *times)
         self.show_state(0, 'state', [state_of(LINES[pin], levels[pin]) for pin in self.connected])
         self.await_rails()
 
@@ -85,7 +99,9 @@ class Decoder(Logic, srd.Decoder):
         for line, level in moved:
             if level and line in self.rails[1:] and levels[EN]:
                 self.judge_order(now, line, levels)
-        cases = self.watch.step(now, {line: level for line, level in moved if line != 'WEN'}) if self.watch else ()
+        cases = ()
+        if self.watch:
+            cases = self.watch.step(now, {line: level for line, level in moved if line != 'WEN'})
         for rule, since, wrong in cases:
             if wrong:
                 self.find(since, now, Problem(rule, True, [wrong, wrong.split()[0]]))
@@ -98,14 +114,21 @@ class Decoder(Logic, srd.Decoder):
         self.fault.draw_until(now)
 
     def show_steps(self, now: int, moved: list) -> None:
-        '''Each lasts up to the next. If the capture may end before that, its first sample is marked at once.'''
-        steps = [('enable' if line.endswith('EN') else 'rail', state_of(line, level)) for line, level in moved]
+        '''Annotate each edge, up to the next edge.
+
+        If the capture may end before the next edge, the first sample is annotated at once.
+        '''
+        steps = []
+        for line, level in moved:
+            kind = 'enable' if line.endswith('EN') else 'rail'
+            steps.append((kind, state_of(line, level)))
         if self.merges and self.last_sample < NEVER and len(steps) == 1:
             self.show_state(now, steps[0][0], [steps[0][1]])
             return
         self.state.begin(now)
         for (kind, text), (line, level) in zip(steps, moved):
-            self.mark(now, now + 1, kind, [text, line], line=line.lower(), level=level, true_end=now)
+            values = {'line': line.lower(), 'level': level, 'true_end': now}
+            self.mark(now, now + 1, kind, [text, line], **values)
         self.show_state(now + 1, 'state', [text for _, text in steps])
 
     def show_state(self, now: int, kind: str, states: list) -> None:
@@ -131,7 +154,8 @@ class Decoder(Logic, srd.Decoder):
             return
         other = self.rose.get({'EN': 'WEN', 'WEN': 'EN'}.get(line))
         if other is not None and now - other < self.samples(SOFT_START):
-            self.find(other, now, Problem('seq.enables', True, ['EN and WEN rise together', 'Together']))
+            words = ['EN and WEN rise together', 'Together']
+            self.find(other, now, Problem('seq.enables', True, words))
         self.rose[line] = now
 
     def judge_order(self, now: int, rail: str, levels: list) -> None:
@@ -143,12 +167,15 @@ class Decoder(Logic, srd.Decoder):
             self.find(now, now, Problem('seq.order', True, words))
             self.is_starting = False
         elif any(self.rose.get(name) == now for name in earlier):
-            self.find(now, now, Problem('seq.order', False, [rail + ' comes up with an earlier rail', 'Tie']))
+            words = [rail + ' comes up with an earlier rail', 'Tie']
+            self.find(now, now, Problem('seq.order', False, words))
             self.is_sure = False
         elif rail == self.rails[-1] and self.is_starting:
             self.is_starting = False
             start = self.rose.get('EN', self.rose.get(earlier[0], 0))
             took = ' in ' + show((now - start) / self.samplerate, 's') if self.samplerate else ''
             texts = [', '.join(self.rails) + ' up in order' + took, 'In order', 'OK']
-            self.mark(max(start, self.started_until), now, 'sequence', texts if self.is_sure else with_question_marks(texts))
+            if not self.is_sure:
+                texts = with_question_marks(texts)
+            self.mark(max(start, self.started_until), now, 'sequence', texts)
             self.started_until = now

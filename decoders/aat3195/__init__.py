@@ -19,7 +19,7 @@ unknown until the next clean one. The AAT3195 takes highs down to 0.05 us; set
 that in the s2cwire decoder. Use the aat_pwm decoder for the AAT3195-3.
 '''
 
-# Where a checkout keeps the shared modules. `hil decoders install` copies them into this folder instead.
+# A checkout keeps the shared modules here. `hil decoders install` copies them into this folder.
 __path__.append(__path__[0] + '/../../hil/sigrok/runtime')
 
 from .pd import Decoder

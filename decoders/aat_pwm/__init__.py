@@ -23,7 +23,7 @@ of an AAT1402 is that at code 1, which is the most that it can be.
 The resistor is RSET on the AAT1402, and the ballast on the AAT2822 and AAT2823.
 '''
 
-# Where a checkout keeps the shared modules. `hil decoders install` copies them into this folder instead.
+# A checkout keeps the shared modules here. `hil decoders install` copies them into this folder.
 __path__.append(__path__[0] + '/../../hil/sigrok/runtime')
 
 from .pd import Decoder

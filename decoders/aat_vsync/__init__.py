@@ -19,7 +19,7 @@ short as 500 us. The timebase 'auto' takes GSCLK for each frame in which it
 runs.
 '''
 
-# Where a checkout keeps the shared modules. `hil decoders install` copies them into this folder instead.
+# A checkout keeps the shared modules here. `hil decoders install` copies them into this folder.
 __path__.append(__path__[0] + '/../../hil/sigrok/runtime')
 
 from .pd import Decoder

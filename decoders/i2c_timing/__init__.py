@@ -21,7 +21,7 @@ aborted frame is marked and does not garble the next one. Its output is that of
 With an address, only frames that are or may be for that device are judged.
 '''
 
-# Where a checkout keeps the shared modules. `hil decoders install` copies them into this folder instead.
+# A checkout keeps the shared modules here. `hil decoders install` copies them into this folder.
 __path__.append(__path__[0] + '/../../hil/sigrok/runtime')
 
 from .pd import Decoder

@@ -23,7 +23,7 @@ typed with their unit; their defaults are those of the AAT1402.
 Stack the aat1402 or aat3195 decoder on this one to see the LED current.
 '''
 
-# Where a checkout keeps the shared modules. `hil decoders install` copies them into this folder instead.
+# A checkout keeps the shared modules here. `hil decoders install` copies them into this folder.
 __path__.append(__path__[0] + '/../../hil/sigrok/runtime')
 
 from .pd import Decoder

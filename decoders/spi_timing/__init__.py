@@ -20,7 +20,7 @@ and gives no data for a frame that the capture's start cuts. Its output is that
 of 'spi', so any SPI decoder with 8-bit words stacks on it.
 '''
 
-# Where a checkout keeps the shared modules. `hil decoders install` copies them into this folder instead.
+# A checkout keeps the shared modules here. `hil decoders install` copies them into this folder.
 __path__.append(__path__[0] + '/../../hil/sigrok/runtime')
 
 from .pd import Decoder

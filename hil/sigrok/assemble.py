@@ -1,7 +1,8 @@
 """Making a decoder's folder complete by itself.
 
-libsigrokdecode cannot share a module between decoders. In a checkout, each decoder's `__init__.py` therefore adds the
-folders of the shared modules to its `__path__`. A decoder that leaves the checkout gets copies of those it imports.
+libsigrokdecode cannot share a module between decoders. In a checkout, each decoder's `__init__.py`
+therefore adds the folders of the shared modules to its `__path__`. A decoder that leaves the
+checkout gets copies of the modules that it imports.
 
 The wheel's build runs this file, so it imports only the standard library.
 """
@@ -39,7 +40,7 @@ def complete_decoder(folder: Path) -> dict[str, str]:
 
 
 def with_imported_modules(files: Mapping[str, str], search_path: Sequence[Path]) -> dict[str, str]:
-    """Return `files` and every module that they import from `search_path`, each with the licence header."""
+    """Return `files` and the modules that they import from `search_path`, with licence headers."""
     complete = dict(files)
     unread = list(files.values())
     while unread:

@@ -55,7 +55,7 @@ class Annotation:
     Attributes:
         decoder: The id of the decoder that gave it.
         text: Its longest text.
-        kind: The id of its annotation class. It is empty for sigrok's own decoders, which give only text.
+        kind: The id of its annotation class. It is empty for sigrok's own decoders.
         values: The exact values from which the text was made.
     """
 
@@ -165,7 +165,7 @@ class Recording:
 
 
 def chip_events(sheet: Datasheet, pieces: Iterable[Trace]) -> list[Event]:
-    """Return what the part's decoders find, in order of time. A finding has the kind "fault" or "doubt".
+    """Return the decoders' events in order of time. A finding has the kind "fault" or "doubt".
 
     Raises:
         InputError: A decoder refuses one of its options.
@@ -220,9 +220,9 @@ def _combined_current(
 
 
 def _event(annotation: Annotation, samples: int) -> Event | None:
-    """Return an annotation's event, or None for a doubt about no rule, such as a frame that has not ended.
+    """Return an annotation's event, or None for a warning that belongs to no rule.
 
-    The text stays the decoder's own, so that comparing the two engines also checks the decoder's arithmetic.
+    The event keeps the decoder's text, so comparing the engines also checks its arithmetic.
     """
     values, start = annotation.values, annotation.start
     if "refusal" in values:
@@ -230,7 +230,7 @@ def _event(annotation: Annotation, samples: int) -> Event | None:
     if annotation.kind in _FINDING_CLASSES and not values.get("rule"):
         return None
 
-    # What is drawn may end elsewhere than the event. An edge is drawn one sample long, so that it shows.
+    # The annotation may end after the event: an edge is drawn one sample long, so that it shows.
     end = values.get("true_end", annotation.end)
     text = values.get("detail", annotation.text)
     action = _action(annotation, ended=end < samples)
@@ -246,7 +246,7 @@ def _event(annotation: Annotation, samples: int) -> Event | None:
 
 
 def _action(annotation: Annotation, ended: bool) -> Action | None:
-    """Return the typed values for an annotation's class. `ended` is False if it reaches the capture's end."""
+    """Return an annotation's typed values. `ended` is False if it reaches the capture's end."""
     values = annotation.values
     match annotation.kind:
         case kind if kind in _FINDING_CLASSES:

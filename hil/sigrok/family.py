@@ -1,6 +1,6 @@
 """Asking a family which decoders serve its parts, and what those must know.
 
-A family's optional `sigrok.py` may define either of these functions. One that it lacks defaults to the bus's.
+A family's optional `sigrok.py` may define either function. A missing one defaults to the bus's.
 
     def stacks(sheet: Datasheet, lines: Lines) -> list[Stack]
     def tables(sheet: Datasheet) -> Tables
@@ -64,7 +64,7 @@ def chip_tables(sheet: Datasheet) -> Tables:
 
 
 def with_our_options(stack: Stack, bottom: Options, every: Options | None = None) -> Stack:
-    """Return `Stack.with_options`, but leave sigrok's own decoders alone, because they lack our options."""
+    """Return the stack with more options on our decoders. sigrok's own lack those options."""
     layers = []
     for layer, extended in zip(stack.layers, stack.with_options(bottom, every).layers, strict=True):
         is_ours = layer.generated or (shipped("decoders") / layer.decoder).is_dir()
@@ -73,13 +73,14 @@ def with_our_options(stack: Stack, bottom: Options, every: Options | None = None
 
 
 def has_unmatched_protocol(sheet: Datasheet) -> bool:
-    """Tell whether the part has a protocol class of its own, which no sigrok decoder is known to mirror."""
+    """Return whether the part has its own protocol class and no sigrok.py to match it."""
     is_generic = protocol_of(sheet).__module__.startswith("hil.chips.protocols.")
     return not is_generic and _sigrok_module(sheet) is None
 
 
 def _sigrok_module(sheet: Datasheet) -> ModuleType | None:
-    # A copy of a shipped family from an earlier release has no sigrok.py. If it kept its name, it gets the original's.
+    # A copy of a shipped family from an earlier release has no sigrok.py. If the copy kept its
+    # name, it uses the shipped family's file.
     for folder in (sheet.path.parent, SHIPPED_FAMILIES / sheet.family):
         if module := family_module(folder, "sigrok", _FUNCTIONS):
             return module
@@ -87,7 +88,7 @@ def _sigrok_module(sheet: Datasheet) -> ModuleType | None:
 
 
 def _call(module: ModuleType, function: str, sheet: Datasheet, *arguments: object) -> Any:
-    """Call a family's function. An error in a user's family becomes one message that names the file."""
+    """Call a family's function. An error in a user's file becomes an InputError that names it."""
     try:
         return getattr(module, function)(sheet, *arguments)
     except Exception as error:

@@ -1,1 +1,1 @@
-"""What a family's `sigrok.py` is written with, and each bus's defaults for a family that has none."""
+"""The building blocks of a family's `sigrok.py`, and each bus's defaults."""

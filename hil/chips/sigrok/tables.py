@@ -9,7 +9,7 @@ from hil.chips.protocols.i2c_bus import unstretched_low
 from hil.chips.ratings import least_resistor
 from hil.chips.rules import RuleSpec, i2c
 
-# By a decoder's id, and then by a name in its `lists.py`. The values are plain data, or a `PartRow` of it.
+# The keys are a decoder's id, then a name in its `lists.py`. A value is plain data or a `PartRow`.
 Tables = Mapping[str, Mapping[str, object]]
 Bounds = tuple[float | None, float | None]
 
@@ -18,7 +18,7 @@ I2C_SPEEDS = ("standard", "fast", "fast-plus")
 
 @dataclass(frozen=True)
 class PartRow:
-    """One part's row of a table that has a row for each part. A decoder's option chooses the row by its `key`."""
+    """One part's row in a decoder's table. A decoder option selects the row by its `key`."""
 
     key: str
     value: object
@@ -59,7 +59,7 @@ def i2c_limits(sheet: Datasheet) -> dict[str, object]:
 
 
 def i2c_speed(sheet: Datasheet) -> str:
-    """Return the name of the I2C speed that has exactly the part's limits. If none has, return the part's name."""
+    """Return the I2C speed that has exactly the part's limits, or else the part's name."""
     for speed in I2C_SPEEDS:
         if i2c_limits(i2c_specification(speed)) == i2c_limits(sheet):
             return speed
@@ -67,7 +67,7 @@ def i2c_speed(sheet: Datasheet) -> str:
 
 
 def s2c_limits(sheet: Datasheet) -> dict[str, float]:
-    """Return the limits in seconds and Hz, by the names of the s2cwire decoder's options. Zero is no limit."""
+    """Return the s2cwire decoder's limits by option name, in seconds and Hz. 0 is no limit."""
     low, high = sheet.rule_limit("s2c.t_low"), sheet.rule_limit("s2c.t_high")
     limits = {
         "low_min": low.min,
@@ -82,7 +82,7 @@ def s2c_limits(sheet: Datasheet) -> dict[str, float]:
 
 
 def spi_limits(sheet: Datasheet) -> dict[str, float]:
-    """Return the limits in seconds and Hz, by the names of the spi_timing decoder's options. Zero is no limit."""
+    """Return the spi_timing decoder's limits by option name, in seconds and Hz. 0 is no limit."""
     limits = {"f_sclk": sheet.rule_limit("spi.f_sclk").max}
     for name in ("t_high", "t_low", "t_su_sdi", "t_h_sdi", "t_su_cs"):
         limits[name] = sheet.rule_limit(f"spi.{name}").min
@@ -100,7 +100,7 @@ def step_facts(sheet: Datasheet) -> dict[str, object]:
 
 
 def resistor_law(sheet: Datasheet) -> dict[str, object]:
-    """Return the tables of a decoder whose full scale is GAIN over the resistor that its user types."""
+    """Return the tables of a decoder whose full scale is GAIN divided by a resistor option."""
     ohms = sheet.number(sheet.resistor)
     return {
         "RSET": ohms,
