@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from typing import TypeVar
 
 from hil.analysis.evidence import current_lanes, excerpts, sampled_currents
 from hil.analysis.findings import Checked
@@ -14,6 +15,7 @@ from hil.chips.datasheet import Datasheet
 from hil.errors import HilError, require_known
 from hil.trace.streams import Rereadable
 
+T = TypeVar("T")
 Waiting = Callable[[CaptureFile, Callable[[], float]], AbstractContextManager[object]]
 # Up to this many edges (some 25,000 frames of ten bytes), a page shows the currents after every
 # frame. In a longer capture it samples them.
@@ -75,30 +77,44 @@ class CaptureChecker:
     def each(
         self, captures: Sequence[CaptureFile], waiting: Waiting = lambda *_: nullcontext()
     ) -> Iterator[Checked]:
-        """Check the captures on every core, and yield the results in order.
+        """Check the captures on every core, and yield the results in order."""
+        return attempt_each(self.attempt, Checked, captures, waiting)
 
-        `waiting` is entered while each result is awaited. It receives the capture, and a function
-        that returns the share of the captures that are done.
-        """
-        from concurrent.futures.process import BrokenProcessPool
 
-        from hil.analysis.workers import worker_pool
+def attempt_each(
+    attempt: Callable[[CaptureFile], T],
+    unchecked: Callable[[str, None, str], T],
+    captures: Sequence[CaptureFile],
+    waiting: Waiting,
+) -> Iterator[T]:
+    """Call `attempt` for each capture, on every core, and yield the results in order.
 
-        # A pipe or a trace has no path for a worker to open, so it is checked in this process.
-        files = [capture for capture in captures if capture.path]
-        workers = max(min(os.cpu_count() or 1, len(files)), 1)
-        with worker_pool(workers) as submit:
-            futures = {capture: submit(self.attempt, capture) for capture in files}
+    Args:
+        attempt: Checks one capture.
+        unchecked: Makes the result of a capture that has none, from its name, None and the reason.
+        captures: The captures.
+        waiting: Is entered while each result is awaited. It receives the capture, and a function
+            that returns the share of the captures that are done.
+    """
+    from concurrent.futures.process import BrokenProcessPool
 
-            def share_done() -> float:
-                return sum(future.done() for future in futures.values()) / len(captures)
+    from hil.analysis.workers import worker_pool
 
-            for capture in captures:
-                future = futures.get(capture)
-                try:
-                    with waiting(capture, share_done):
-                        checked = future.result() if future else self.attempt(capture)
-                except BrokenProcessPool:
-                    reason = "its process died, perhaps for want of memory; check it by itself"
-                    checked = Checked(capture.name, error=f"{capture.name}: {reason}")
-                yield checked
+    # A pipe or a trace has no path for a worker to open, so it is checked in this process.
+    files = [capture for capture in captures if capture.path]
+    workers = max(min(os.cpu_count() or 1, len(files)), 1)
+    with worker_pool(workers) as submit:
+        futures = {capture: submit(attempt, capture) for capture in files}
+
+        def share_done() -> float:
+            return sum(future.done() for future in futures.values()) / len(captures)
+
+        for capture in captures:
+            future = futures.get(capture)
+            try:
+                with waiting(capture, share_done):
+                    checked = future.result() if future else attempt(capture)
+            except BrokenProcessPool:
+                reason = "its process died, perhaps for want of memory; check it by itself"
+                checked = unchecked(capture.name, None, f"{capture.name}: {reason}")
+            yield checked

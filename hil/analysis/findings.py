@@ -76,8 +76,20 @@ def closing(result: Judgement) -> list[tuple[str, str]]:
     lines = [("at the end", line) for device in result.devices for line in device_lines(device)]
     if unseen:
         lines.append(("not observed", ", ".join(unseen)))
+    for waiver in waivers(result):
+        if waiver["needed"]:
+            lines.append(("waived", f"{waiver['rule']}: {waiver['reason']}"))
     lines += result.setup.lines
     return lines + [("note", note) for note in result.notes]
+
+
+def waivers(result: Judgement) -> list[dict[str, Any]]:
+    """Return each waiver of a board file, with its reason and whether its rule has a finding."""
+    with_findings = {tally.rule.id for tally in problems(result)}
+    return [
+        {"rule": rule, "reason": reason, "needed": rule in with_findings}
+        for rule, reason in result.waiver_reasons.items()
+    ]
 
 
 def timing_note(result: Judgement) -> str:
@@ -135,8 +147,9 @@ def _case_line(tally: Tally, case: Case) -> tuple[str, str]:
     if case.value is None:
         return "first", f"at {when}"
     value = show(case.value, case.limit.unit)
-    if case.limit.unit == "s" and tally.timebase.resolution:
-        value += f" ± {show(tally.timebase.resolution, 's', 2)}"
+    uncertainty = max(case.spread, tally.timebase.resolution)
+    if case.limit.unit == "s" and uncertainty:
+        value += f" ± {show(uncertainty, 's', 2)}"
     return "worst", f"{value}, where it must be {case.limit}, at {when}"
 
 
@@ -224,7 +237,8 @@ def as_json(result: Judgement, name: str) -> dict[str, Any]:
         "resolution_estimated": result.timebase.estimated,
         "duration": result.timebase.seconds(result.end),
         **result.setup.as_json(),
-        "rules": [_rule_json(tally, rule in result.waived) for rule, tally in result.rules.items()],
+        "rules": [rule_json(tally, rule in result.waived) for rule, tally in result.rules.items()],
+        **({"waivers": waivers(result)} if result.waiver_reasons else {}),
         "devices": result.devices,
         "notes": result.notes,
     }
@@ -235,7 +249,8 @@ def json_unit(unit: str) -> str | None:
     return {"%": "ratio", "": None, "hex": None}.get(unit, unit)
 
 
-def _rule_json(tally: Tally, waived: bool) -> dict[str, Any]:
+def rule_json(tally: Tally, waived: bool) -> dict[str, Any]:
+    """Return one entry of the JSON's list of rules."""
     rule, case = tally.rule, tally.worst
     return {
         "id": rule.id,

@@ -1,6 +1,6 @@
 """Runs a chip's protocol over the pieces of a capture, and collects the verdict of each rule."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any
@@ -27,6 +27,8 @@ class Judgement:
     notes: list[str]
     waived: frozenset[str] = frozenset()
     setup: Setup = field(default_factory=Setup)
+    # Only a board file gives reasons for its waivers.
+    waiver_reasons: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def verdict(self) -> Verdict:

@@ -63,12 +63,12 @@ class CaptureFile:
     @property
     def channels(self) -> list[str]:
         """The channels' names, in the file's order."""
-        with self._capture(lambda capture: None) as capture:
+        with self.raw(lambda capture: None) as capture:
             return [channel.name for channel in capture.channels]
 
     def verify(self) -> None:
         """Raise InputError if the format is unknown, or if a mapped channel is missing."""
-        with self._capture(lambda capture: None) as capture:
+        with self.raw(lambda capture: None) as capture:
             mapped_by_user(capture, self._known_roles(), self.channel_setup.channels)
 
     def _known_roles(self) -> tuple[str, ...]:
@@ -107,13 +107,14 @@ class CaptureFile:
             timed: Whether to refuse a capture that has no usable sample rate.
             watch: Receives the open capture, to follow the progress.
         """
-        with self._capture(watch) as capture:
+        with self.raw(watch) as capture:
             if timed:
                 capture.require_rate()
             yield CaptureSource(capture, wanted, self.channel_setup)
 
     @contextmanager
-    def _capture(self, watch: Watch) -> Iterator[Capture]:
+    def raw(self, watch: Watch) -> Iterator[Capture]:
+        """Open the capture, with no roles chosen. `watch` receives it, to follow the progress."""
         setup = self.channel_setup
         if isinstance(self._origin, Trace):
             if setup.rate or setup.width or setup.thresholds:

@@ -1,7 +1,7 @@
 """The channels, settings and options behind a result, so that a reader can see what was judged."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from hil.formats.roles import listing
@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from hil.chips.datasheet import Datasheet
 
 _SHOWN_DIGITS = 6
+_UNUSED, _OPTIONS = "not used", "options"
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,19 @@ def part_setup(source: CaptureSource, sheet: "Datasheet") -> Setup:
     return _setup(source, values, words)
 
 
+def chip_setup(setup: Setup) -> Setup:
+    """Return a part's setup without what a board's setup states for all of its chips."""
+    lines = tuple(line for line in setup.lines if line[0] not in (_UNUSED, _OPTIONS))
+    return replace(setup, unused_channels=(), lines=lines)
+
+
+def board_setup(source: CaptureSource) -> Setup:
+    """Describe what concerns all chips of a board: the unused channels and the options."""
+    setup = _setup(source, {}, [])
+    lines = tuple(line for line in setup.lines if line[0] in (_UNUSED, _OPTIONS))
+    return replace(setup, channels={}, lines=lines)
+
+
 def bus_setup(source: CaptureSource, settings: Mapping[str, str | float]) -> Setup:
     """Describe a capture that was read as a bare bus with these settings."""
     return _setup(source, settings, [f"{name}={value}" for name, value in settings.items()])
@@ -74,11 +88,11 @@ def _setup(
     options, option_words = _options(source)
     lines = [("channels", ", ".join(f"{role}={name}" for role, name in channels.items()))]
     if unused:
-        lines.append(("not used", listing(unused)))
+        lines.append((_UNUSED, listing(unused)))
     if setting_words:
         lines.append(("settings", ", ".join(setting_words)))
     if option_words:
-        lines.append(("options", ", ".join(option_words)))
+        lines.append((_OPTIONS, ", ".join(option_words)))
     return Setup(
         channels, tuple(channel.name for channel in unused), settings, options, tuple(lines)
     )

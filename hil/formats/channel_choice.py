@@ -4,7 +4,7 @@ If the names of several channels fit a role, their traffic decides. A wrong choi
 false pass. So if nothing tells two such channels apart, the capture is refused and both are listed.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from hil.errors import InputError, unknown
@@ -82,12 +82,10 @@ def is_same_signal(first: Channel, second: Channel) -> bool:
     return (first.index, first.analog) == (second.index, second.analog)
 
 
-def unused_channels(capture: Capture, used: Mapping[str, Channel]) -> list[Channel]:
+def unused_channels(capture: Capture, used: Collection[Channel]) -> list[Channel]:
     """Return the channels that show none of the used signals, whether as logic or as volts."""
-    signals = {(channel.index, channel.analog) for channel in used.values()}
-    other_forms = {
-        (_without_volts_ending(channel), not channel.analog) for channel in used.values()
-    }
+    signals = {(channel.index, channel.analog) for channel in used}
+    other_forms = {(_without_volts_ending(channel), not channel.analog) for channel in used}
     return [
         channel
         for channel in capture.channels
@@ -104,6 +102,7 @@ class NameMatcher:
         pins: The roles to fill, in order of importance.
         mapped: The channels that the user chose.
         survey: Reads the given channels. It is called only when their names do not decide.
+        unavailable: Channels that are never given a role, unless they are mapped.
     """
 
     def __init__(
@@ -112,7 +111,9 @@ class NameMatcher:
         pins: Mapping[str, PinHints],
         mapped: Mapping[str, Channel],
         survey: Survey,
+        unavailable: Sequence[Channel] = (),
     ) -> None:
+        self._unavailable = unavailable
         self._capture = capture
         self._pins = pins
         self._mapped = mapped
@@ -136,7 +137,7 @@ class NameMatcher:
     def _candidates(self, role: str) -> dict[Channel, Fit]:
         """Rate the free channels that could have a role. A signal keeps only its best name."""
         rated = []
-        for channel in unused_channels(self._capture, self._found):
+        for channel in unused_channels(self._capture, [*self._found.values(), *self._unavailable]):
             fit = self._fit(channel, role)
             if fit is None:
                 continue
@@ -243,7 +244,9 @@ class NameMatcher:
         That happens in a simulation whose true bus clock has an unusual name.
         """
         is_simulated = not self._capture.timebase.uncertainty
-        if not is_simulated or not unused_channels(self._capture, self._found):
+        if not is_simulated or not unused_channels(
+            self._capture, [*self._found.values(), *self._unavailable]
+        ):
             return
         for role in ("scl", "clk"):
             channel = self._found.get(role)
@@ -265,7 +268,7 @@ class NameMatcher:
         has_clock_and_chip_select = "clk" in self._found and "cs" in self._found
         if not needs_mosi or not has_clock_and_chip_select:
             return
-        free = unused_channels(self._capture, self._found)
+        free = unused_channels(self._capture, [*self._found.values(), *self._unavailable])
         data = [channel for channel in free if "sda" in name_words(channel.name)]
         if len(data) == 1 and not any("scl" in name_words(channel.name) for channel in free):
             self._found["mosi"] = data[0]

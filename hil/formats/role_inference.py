@@ -87,9 +87,10 @@ class RoleInference:
         for channel in self._capture.channels:
             if not channel.analog:
                 analog_copies |= {channel.name + AS_VOLTS, channel.name + AS_RAW_VOLTS}
+        taken = [*self._assigned.values(), *self._wanted.unavailable]
         return [
             channel
-            for channel in unused_channels(self._capture, self._assigned)
+            for channel in unused_channels(self._capture, taken)
             if not channel.part_of_bus and channel.name not in analog_copies
         ]
 

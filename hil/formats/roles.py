@@ -158,3 +158,8 @@ def listing(channels: Sequence[Channel]) -> str:
     if len(names) > _MOST_LISTED:
         names[_MOST_LISTED:] = ["..."]
     return ", ".join(names) or "none"
+
+
+def role_of(line_name: str) -> str:
+    """Return the role in a line's name. Where two chips have one role, a line is like "en#3"."""
+    return line_name.partition("#")[0] or line_name

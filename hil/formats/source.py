@@ -8,7 +8,7 @@ removes glitches if the user asked for that.
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 from hil.formats.activity import Activity, survey
@@ -23,6 +23,7 @@ from hil.formats.channel_choice import (
 )
 from hil.formats.released_roles import RELEASED_RAILS
 from hil.formats.role_inference import RoleInference
+from hil.formats.roles import role_of
 from hil.formats.sigrok import SigrokSession
 from hil.text import plural
 from hil.trace.deglitch import deglitched
@@ -72,6 +73,7 @@ class Wanted:
             or "#0", "#1" and so on if they have none. It returns the line for each new role.
         rail_up: The share of its final voltage at which a rail counts as up.
         pins: What is known of the part's pin for each role.
+        unavailable: Channels that belong to another chip, and so are never guessed for a role.
     """
 
     roles: Sequence[str]
@@ -79,6 +81,7 @@ class Wanted:
     infer: Callable[[Trace], Mapping[str, str]] = lambda trace: {}
     rail_up: float = 0.9
     pins: Mapping[str, PinHints] = field(default_factory=dict)
+    unavailable: Sequence[Channel] = ()
 
     def pin(self, role: str) -> PinHints:
         """Return what is known of a role's pin. Without a part, that follows from the role."""
@@ -117,7 +120,7 @@ class CaptureSource:
     @property
     def unused(self) -> list[Channel]:
         """The capture's channels that have no role."""
-        return unused_channels(self.capture, self.channels)
+        return unused_channels(self.capture, self.channels.values())
 
     @property
     def volts_ending(self) -> str:
@@ -158,7 +161,9 @@ class CaptureSource:
     def _assign_roles(self, mapped: Mapping[str, Channel]) -> dict[str, Channel]:
         """Add to the roles that the user mapped: first by name, and then by traffic."""
         pins = {role: self._wanted.pin(role) for role in self._wanted.roles}
-        channels = NameMatcher(self.capture, pins, mapped, self._survey).match()
+        channels = NameMatcher(
+            self.capture, pins, mapped, self._survey, self._wanted.unavailable
+        ).match()
         inference = RoleInference(self.capture, self._wanted, assigned=channels)
         if self._wanted.missing(channels):
             channels = channels | inference.infer(self._read_start)
@@ -229,7 +234,7 @@ class CaptureSource:
         for role, channel in self.channels.items():
             if not channel.analog:
                 continue
-            used |= {role, channel.name.lower()}
+            used |= {role_of(role), channel.name.lower()}
             if not self._wanted.pin(role).is_rail:
                 used.add(_ALL_LINES)
         for name in self.channel_setup.thresholds:
@@ -267,3 +272,50 @@ class CaptureSource:
                 if edge_count > _EDGES_FOR_INFERENCE:
                     break
         return join(pieces)
+
+
+class SharedSource(CaptureSource):
+    """Reads the channels of several sources of one capture together, each channel only once.
+
+    A line is named for the role that it has in the first source that uses it. If that name is
+    taken, it gets a number, as in "en#3". `lines_of` gives a source its own names back.
+
+    Raises:
+        InputError: A threshold is given for a name that no source has.
+    """
+
+    def __init__(
+        self, capture: Capture, sources: Sequence[CaptureSource], channel_setup: ChannelSetup
+    ) -> None:
+        self.capture = capture
+        self.channel_setup = channel_setup
+        self.channels = {}
+        self._owners: dict[str, CaptureSource] = {}
+        self._line_names: dict[tuple[int, bool], str] = {}
+        pins = {}
+        for source in sources:
+            for role, channel in source.channels.items():
+                if (channel.index, channel.analog) in self._line_names:
+                    continue
+                name = f"{role}#{len(self.channels)}" if role in self.channels else role
+                self.channels[name] = channel
+                self._owners[name] = source
+                self._line_names[channel.index, channel.analog] = name
+                pins[name] = source._wanted.pin(role)
+
+        roles = [role for source in sources for role in source._wanted.roles]
+        self._wanted = Wanted(roles, pins=pins)
+        capture.part_roles = tuple(roles)
+        self._check_threshold_names()
+
+    def line_name(self, channel: Channel) -> str:
+        """Return the name that a channel of one of the sources has in the `pieces`."""
+        return self._line_names[channel.index, channel.analog]
+
+    def lines_of(self, source: CaptureSource, piece: Trace) -> Trace:
+        """Return the lines of one source in one of the `pieces`, named by that source's roles."""
+        lines = {role: piece[self.line_name(channel)] for role, channel in source.channels.items()}
+        return replace(piece, lines=lines)
+
+    def _thresholder(self, name: str, channel: Channel) -> "Thresholder":
+        return self._owners[name]._thresholder(role_of(name), channel)

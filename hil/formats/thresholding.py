@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from hil.formats.capture import Capture, Channel
+from hil.formats.roles import role_of
 from hil.text import plural
 from hil.trace import analog
 from hil.trace.quantity import show
@@ -77,7 +78,7 @@ class Thresholder:
 
     def pieces(self, name: str) -> Iterator[Trace]:
         """Yield consecutive traces from tick 0, in which the line is called `name`."""
-        parts = self._parts(keep_samples=name in _LINES_WITH_SAMPLES)
+        parts = self._parts(keep_samples=role_of(name) in _LINES_WITH_SAMPLES)
         is_empty = True
         for piece in traces_of(name, parts, self._capture.timebase):
             is_empty = False

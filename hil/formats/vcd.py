@@ -11,6 +11,7 @@ from itertools import chain
 import numpy as np
 
 from hil.formats.capture import Capture, Channel
+from hil.formats.roles import role_of
 from hil.formats.text import TextFile
 from hil.formats.timestamps import LAST_TICK, PICOSECOND, PeriodEstimate
 from hil.formats.vcd_body import BodyReader, Changes
@@ -47,7 +48,8 @@ class ValueChangeDump(Capture):
         signals = {}
         for name, channel in wanted.items():
             code, bit = self._header.bits[channel.index]
-            signals[name] = Signal(name, channel, code, bit, is_parts_role=name in self.part_roles)
+            role = role_of(name)
+            signals[name] = Signal(role, channel, code, bit, is_parts_role=role in self.part_roles)
         self._find_first_levels(list(signals.values()))
 
         origin: int | None = None  # The first timestamp, which becomes tick 0.

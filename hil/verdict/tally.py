@@ -47,7 +47,10 @@ class Rule:
 
 @dataclass(frozen=True)
 class Case:
-    """One occurrence of a rule, from tick `begin` to tick `end`."""
+    """One occurrence of a rule, from tick `begin` to tick `end`.
+
+    `spread` is the uncertainty of a value that its decoder gave one for.
+    """
 
     verdict: Verdict
     begin: int
@@ -55,6 +58,7 @@ class Case:
     value: float | None = None
     limit: Limit = field(default_factory=Limit)
     detail: str = ""
+    spread: float = 0.0
 
     @property
     def margin(self) -> float | None:
@@ -230,7 +234,8 @@ class Tally:
         end = begin + max(int(readings.length[index]), 0)
         # Twelve digits keep float noise out of the reports.
         value = float(f"{values[index]:.12g}")
-        self._keep_if_worse(Case(verdict, begin, end, value, limit))
+        spread = 0.0 if readings.spread is None else float(readings.spread[index])
+        self._keep_if_worse(Case(verdict, begin, end, value, limit, spread=spread))
 
     def _keep_if_worse(self, case: Case) -> None:
         if self._blocks_a_pass and self.rule.advisory:

@@ -1,0 +1,259 @@
+"""Reads a board file, and checks all that can be checked without a capture."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import msgspec
+from msgspec import field
+
+from hil.analysis.board.board import Board, BoardChip, Change, Happening, OrderRule, mistake
+from hil.analysis.subject import lines_of
+from hil.chips.catalog import Catalog
+from hil.chips.chip_path import ChipPath, chip_folders
+from hil.chips.datasheet import Datasheet
+from hil.chips.pins import PinKind
+from hil.chips.schema import StrictTable
+from hil.errors import InputError, require_known, unknown
+from hil.text import printable
+from hil.toml_files import convert, convert_each, read_toml
+from hil.trace.quantity import parse, split
+from hil.verdict.limit import Limit
+
+SCHEMA = 1
+# Our limits. They keep a mistaken file from making a check take hours.
+_MOST_CHIPS = 64
+_MOST_ORDER_RULES = 256
+
+
+class _RangeTable(StrictTable, frozen=True, kw_only=True):
+    min: str | float | None = None
+    max: str | float | None = None
+
+
+class _ExpectTable(StrictTable, frozen=True, kw_only=True):
+    registers: dict[str, int] = field(default_factory=dict)
+    current: dict[str, Any] = field(default_factory=dict)
+
+
+class _ChipTable(StrictTable, frozen=True, kw_only=True):
+    part: str
+    address: int | None = None
+    map: dict[str, str | int] = field(default_factory=dict)
+    set: dict[str, str | float] = field(default_factory=dict)
+    require: list[str] = field(default_factory=list)
+    waive: dict[str, Any] = field(default_factory=dict)
+    expect: _ExpectTable = field(default_factory=_ExpectTable)
+
+
+class _OrderTable(_RangeTable, frozen=True, kw_only=True):
+    first: str
+    then: str
+
+
+class _BoardTable(StrictTable, frozen=True, kw_only=True):
+    name: str = ""
+    chip_path: str | list[str] = field(default_factory=list)
+    chips: dict[str, Any] = field(default_factory=dict)
+    order: list[Any] = field(default_factory=list)
+
+
+def read_board(path: str | PathLike[str], chip_path: ChipPath = ()) -> Board:
+    """Return the board in a file.
+
+    Args:
+        path: The board file.
+        chip_path: Folders with the user's own parts, besides those that the file names.
+
+    Raises:
+        InputError: The file has a mistake. The message names its key.
+    """
+    if not isinstance(path, str | PathLike):
+        raise InputError('board takes the name of a board file, like board="board.toml"')
+    return _BoardReader(Path(path), chip_path).board()
+
+
+class _BoardReader:
+    def __init__(self, path: Path, chip_path: ChipPath) -> None:
+        self._path = path
+        self._table = convert(read_toml(path, SCHEMA), _BoardTable, path)
+        own_folders = self._table.chip_path
+        if isinstance(own_folders, str):
+            own_folders = [own_folders]
+        with self._at("chip_path"):
+            # A relative folder lies beside the file, wherever the command is run.
+            beside_file = [path.parent / folder for folder in own_folders]
+            self._catalog = Catalog([*beside_file, *chip_folders(chip_path)])
+
+    @contextmanager
+    def _at(self, key: str) -> Iterator[None]:
+        """Add the file and the key to an error that the block raises."""
+        try:
+            yield
+        except InputError as error:
+            raise mistake(self._path, key, error) from None
+
+    def board(self) -> Board:
+        table = self._table
+        if not 0 < len(table.chips) <= _MOST_CHIPS:
+            problem = f'give 1 to {_MOST_CHIPS} chips, each like [chips.keys] with part = "aat1236"'
+            raise mistake(self._path, "chips", problem)
+        if len(table.order) > _MOST_ORDER_RULES:
+            raise mistake(self._path, "order", f"give at most {_MOST_ORDER_RULES} rules")
+
+        chip_tables = convert_each(table.chips, _ChipTable, self._path, "chips")
+        chips = {name: self._chip(name, row) for name, row in chip_tables.items()}
+        order = [self._order(number, row, chips) for number, row in enumerate(table.order, 1)]
+        return Board(table.name or self._path.stem, self._path, chips, tuple(order))
+
+    def _chip(self, name: str, row: _ChipTable) -> BoardChip:
+        key = f"chips.{name}"
+        if not name or name != printable(name).strip():
+            raise mistake(self._path, key, "give the chip a plain name, such as backlight")
+        with self._at(f"{key}.part"):
+            sheet = self._catalog.datasheet(row.part)
+        for setting, value in row.set.items():
+            with self._at(f"{key}.set.{setting}"):
+                sheet = sheet.configured({setting: _as_text(value)})
+        if row.address is not None:
+            with self._at(f"{key}.address"):
+                sheet = _at_address(sheet, row.address)
+
+        with self._at(f"{key}.map"):
+            channels = _channels(sheet, row.map)
+        with self._at(f"{key}.require"):
+            require_known("rule", row.require, known=sheet.rules)
+        with self._at(f"{key}.waive"):
+            waivers = _waivers(sheet, row.waive)
+        for register, value in row.expect.registers.items():
+            with self._at(f"{key}.expect.registers.{register}"):
+                _require_possible(sheet, register, value)
+        return BoardChip(
+            name=name,
+            sheet=sheet,
+            channels=channels,
+            required=tuple(dict.fromkeys(row.require)),
+            waivers=waivers,
+            registers=row.expect.registers,
+            currents=self._currents(f"{key}.expect.current", sheet, row.expect.current),
+        )
+
+    def _currents(self, key: str, sheet: Datasheet, rows: Mapping[str, Any]) -> dict[str, Limit]:
+        currents = {}
+        for sink, row in convert_each(rows, _RangeTable, self._path, key).items():
+            with self._at(f"{key}.{sink}"):
+                require_known(f"{sheet.part} sink", [sink], known=sheet.sinks)
+                if row.min is None and row.max is None:
+                    raise InputError('give a min or a max, like { min = "17 mA", max = "21 mA" }')
+            currents[sink] = self._range(f"{key}.{sink}", row, "A", example="17 mA")
+        return currents
+
+    def _range(self, key: str, row: _RangeTable, unit: str, example: str) -> Limit:
+        bounds = {}
+        for side, text in (("min", row.min), ("max", row.max)):
+            if text is not None:
+                with self._at(f"{key}.{side}"):
+                    bounds[side] = _quantity(text, unit, example)
+        limit = Limit(bounds.get("min"), bounds.get("max"), unit)
+        if limit.low > limit.high:
+            raise mistake(self._path, key, "its min is above its max; swap them")
+        return limit
+
+    def _order(self, number: int, table: object, chips: Mapping[str, BoardChip]) -> OrderRule:
+        key = f"order[{number}]"
+        row = convert(table, _OrderTable, self._path, key)
+        with self._at(f"{key}.first"):
+            first = _happening(row.first, chips)
+        with self._at(f"{key}.then"):
+            then = _happening(row.then, chips)
+            if then == first:
+                raise InputError("it is the same as `first`; name what must follow that")
+        return OrderRule(number, first, then, self._range(key, row, "s", example="5 ms"))
+
+
+def _as_text(value: str | float) -> str:
+    """Return a setting as `--set` would give it. TOML's 4 arrives here as 4.0."""
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return str(value)
+
+
+def _quantity(text: str | float, unit: str, example: str) -> float:
+    # A bare 21 would be 21 amperes, which nothing exceeds, so the unit is required.
+    if not isinstance(text, str) or not split(text)[1]:
+        raise InputError(f'{text!r} has no unit; write it like "{example}"')
+    value = parse(text, unit)
+    if value < 0:
+        raise InputError(f"{text!r} is negative; give zero or more")
+    return value
+
+
+def _at_address(sheet: Datasheet, address: int) -> Datasheet:
+    """Return the same part, answering to one of its addresses only."""
+    possible = sheet.interface.addresses
+    if not possible:
+        raise InputError(f"the {sheet.part.upper()} has no address; leave this key out")
+    if address not in possible:
+        choices = ", ".join(f"0x{each:02X}" for each in possible)
+        raise InputError(f"the {sheet.part.upper()} cannot be at {address:#04x}; it has {choices}")
+    return replace(sheet, interface=msgspec.structs.replace(sheet.interface, addresses=[address]))
+
+
+def _channels(sheet: Datasheet, mapped: Mapping[str, str | int]) -> dict[str, str]:
+    channels = {role.lower(): str(channel) for role, channel in mapped.items()}
+    if len(channels) < len(mapped):
+        raise InputError("it gives one role twice, in different case; remove one")
+    require_known("role", channels, known=lines_of(sheet).roles)
+    return channels
+
+
+def _waivers(sheet: Datasheet, table: Mapping[str, Any]) -> dict[str, str]:
+    waivers: dict[str, Any] = {}
+    for name, entry in table.items():
+        if isinstance(entry, dict):
+            # Without quotes, TOML reads the key i2c.t_buf as a table in a table.
+            waivers |= {f"{name}.{rest}": reason for rest, reason in entry.items()}
+        else:
+            waivers[name] = entry
+    require_known("rule", waivers, known=sheet.rules)
+    for rule, reason in waivers.items():
+        if not isinstance(reason, str) or not reason.strip():
+            raise InputError(f'give a reason for {rule}, like "Accepted in ECO 114"')
+    return waivers
+
+
+def _require_possible(sheet: Datasheet, name: str, value: int) -> None:
+    """Raise InputError unless the part has this register or field, and a register can hold this."""
+    if name in sheet.registers:
+        mask = sheet.registers[name].mask
+        if value & ~mask:
+            raise InputError(f"{name} cannot hold {value:#x}; it has only the bits {mask:#x}")
+    elif name not in sheet.map.fields:
+        raise unknown(f"{sheet.part} register", name, [*sheet.registers, *sheet.map.fields])
+
+
+def _happening(text: str, chips: Mapping[str, BoardChip]) -> Happening:
+    subject, _, word = text.strip().rpartition(" ")
+    subject = subject.strip()
+    if not subject or word.lower() not in list(Change):
+        raise InputError(
+            f"{text!r} is no event. Give a chip and one of up, down, lit, dark, "
+            'like "panel up"; or a channel and rises or falls'
+        )
+    change = Change(word.lower())
+    if change.is_edge:
+        return Happening(subject, change)
+
+    require_known("chip", [subject], known=chips)
+    sheet = chips[subject].sheet
+    if change.is_light and not sheet.sinks:
+        raise InputError(f"the {sheet.part.upper()} has no sinks, so it is never {change}")
+    if not change.is_light and not sheet.roles_of(PinKind.RAIL, PinKind.ENABLE):
+        raise InputError(
+            f"the {sheet.part.upper()} has neither rails nor an enable, so it is never {change}; "
+            "use a channel and rises or falls"
+        )
+    return Happening(subject, change)
