@@ -1,6 +1,5 @@
 """Reading our versioned TOML files, with errors that name the key."""
 
-import os
 import re
 import warnings
 from collections.abc import Sequence
@@ -30,9 +29,6 @@ class FileWarning(UserWarning):
 
 def warn_of(path: Path, message: str) -> None:
     """Show a warning about a file once, and never let it become an error."""
-    # Each xdist worker reads the files as it starts, and its controller has the same warnings.
-    if "PYTEST_XDIST_WORKER" in os.environ and "PYTEST_CURRENT_TEST" not in os.environ:
-        return
     try:
         warnings.warn_explicit(printable(message), FileWarning, path.name, 0, registry=_shown)
     except FileWarning as warning:

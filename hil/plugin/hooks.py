@@ -1,8 +1,9 @@
 """Options, fixtures and hooks. In a project that uses none of them, the plugin does and prints nothing."""
 
+import warnings
 from argparse import SUPPRESS
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -24,6 +25,14 @@ if TYPE_CHECKING:
 
 _RUN = pytest.StashKey["Run"]()
 _COVERED = "hil firmware check"
+_MARKERS = (
+    "hil_requirement(id): the requirement that a test proves; use hil.requirement",
+    "hil_needs(*capabilities): what a test needs from the bench; use hil.needs",
+    "hil_parts(*names): the parts that a test runs on; use hil.parts",
+    "hil_conditions(dimensions): what a test is varied over; use hil.conditions",
+)
+# With any of these options the run starts at once, and does not wait for a test that uses a bench.
+_RUN_OPTIONS = ("part", "bench", "defect", "report", "set", "chip_path", "resume")
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -103,26 +112,27 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_configure(config: pytest.Config) -> None:
-    """Register the markers and the families' fixtures, and start the run at once if an option asks for one."""
-    config.addinivalue_line(
-        "markers", "hil_requirement(id): the requirement that a test proves; use hil.requirement"
-    )
-    config.addinivalue_line(
-        "markers", "hil_needs(*capabilities): what a test needs from the bench; use hil.needs"
-    )
-    config.addinivalue_line(
-        "markers", "hil_parts(*names): the parts that a test runs on; use hil.parts"
-    )
-    config.addinivalue_line(
-        "markers", "hil_conditions(dimensions): what a test is varied over; use hil.conditions"
-    )
-    register_family_fixtures(config)
-    _listen_for_captures(config)
-    options = ("part", "bench", "defect", "report", "set", "chip_path", "resume")
-    if any(config.getoption(f"hil_{name}") for name in options) or config.getini(
-        "hil_bench"
-    ).endswith(".toml"):
-        current_run(config)
+    """Register the markers and the family fixtures, and start the run if an option needs one."""
+    for marker in _MARKERS:
+        config.addinivalue_line("markers", marker)
+    with _file_warnings_hidden_in_worker(config):
+        register_family_fixtures(config)
+        _listen_for_captures(config)
+        has_run_option = any(config.getoption(f"hil_{name}") for name in _RUN_OPTIONS)
+        if has_run_option or config.getini("hil_bench").endswith(".toml"):
+            current_run(config)
+
+
+@contextmanager
+def _file_warnings_hidden_in_worker(config: pytest.Config) -> Iterator[None]:
+    """An xdist worker reads the same files at start-up as its controller, which warns of them."""
+    if not hasattr(config, "workerinput"):
+        yield
+        return
+    from hil.toml_files import FileWarning
+
+    with warnings.catch_warnings(action="ignore", category=FileWarning):
+        yield
 
 
 def _listen_for_captures(config: pytest.Config) -> None:
