@@ -36,12 +36,15 @@ class CaptureFindings:
         report = yield
         if call.when == "teardown":
             self._of_this_test.clear()
-        if self._any_has_failed and report.failed and call.excinfo:
-            for result in dict.fromkeys([*self._of_this_test, *_held_by_the_test(call.excinfo)]):
-                if str(result) not in str(call.excinfo.value):
-                    report.sections.append(("A capture that did not pass hil.check", str(result)))
-                if item.config.getoption("allure_report_dir", None):
-                    _attach(result)
+        if not (self._any_has_failed and report.failed and call.excinfo):
+            return report
+
+        already_shown = _result_that_raised(call.excinfo)
+        for result in dict.fromkeys([*self._of_this_test, *_held_by_the_test(call.excinfo)]):
+            if result is not already_shown:
+                report.sections.append(("A capture that did not pass hil.check", str(result)))
+            if item.config.getoption("allure_report_dir", None):
+                _attach(result)
         return report
 
 
@@ -63,3 +66,14 @@ def _attach(result: "CheckResult") -> None:
     for tally, trace in evidence_of(result):
         picture = waveform(trace, tally.worst, f"{tally.rule.id}: {tally.rule.title}")
         allure.attach(str(picture), f"Waveform of {tally.rule.id}", allure.attachment_type.SVG)
+
+
+def _result_that_raised(failure: pytest.ExceptionInfo[BaseException]) -> "CheckResult | None":
+    """Return the result whose `assert_passes` raised. The error's message has its findings."""
+    from hil.analysis.result import CheckResult
+
+    for entry in failure.traceback:
+        if entry.frame.code.raw is CheckResult.assert_passes.__code__:
+            result: CheckResult = entry.frame.f_locals["self"]
+            return result
+    return None

@@ -31,3 +31,11 @@ def test_a_failed_assertion_shows_the_finding_and_attaches_the_waveform(pytester
     assert report["status"] == "failed"
     assert "mask interrupts" in done.stdout.str()
     assert "184 us" in attached["Waveform of s2c.t_low"]
+
+
+def test_each_result_is_shown_once_even_if_two_have_the_same_text(pytester):
+    check = f"hil.check({str(FAULTY)!r}, chip='aat1402')"
+    pytester.makepyfile(f"import hil\ndef test_it():\n    {check}\n    {check}.assert_passes()")
+    output = pytester.runpytest_subprocess().stdout.str()
+    assert "CaptureFailure" in output
+    assert output.count("A capture that did not pass hil.check") == 1
