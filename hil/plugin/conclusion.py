@@ -5,9 +5,8 @@ import sys
 
 import pytest
 
-from hil.plugin.reporting import LAUNCHER
 from hil.plugin.run import Run
-from hil.plugin.targets import EACH_DEFECT
+from hil.plugin.targets import EACH_DEFECT, LAUNCHER
 from hil.report.console import console
 from hil.report.summary import masked_times, print_summary
 from hil.testing.results import Outcome, RequirementResult, has_observed

@@ -20,7 +20,7 @@ from hil.plugin import attachments
 from hil.plugin.allure_guard import AllureGuard
 from hil.plugin.junit_file import JUnitFile, require_replaceable
 from hil.plugin.resume.long_runs import LongRun
-from hil.plugin.targets import Selection, unvaried_id
+from hil.plugin.targets import LAUNCHER, Selection, unvaried_id
 from hil.report import allure as allure_report
 from hil.report.folder import JUNIT, NAMES, ReportFolder
 from hil.report.matrix import write_matrix
@@ -30,8 +30,6 @@ from hil.testing.results import Outcome, RequirementResult, Result
 from hil.testing.target import Target
 from hil.text import printable
 
-# The name of the plugin by which `hil test` starts pytest.
-LAUNCHER = "hil-launcher"
 _ALLURE_PLUGIN = "allure_pytest"
 # What a report lacks without each of these pytest plugins.
 _WRITERS = {"junitxml": JUNIT, _ALLURE_PLUGIN: "Allure results"}

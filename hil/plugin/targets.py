@@ -18,11 +18,14 @@ from hil.chips.models.base import Corner
 from hil.chips.ratings import unregulated
 from hil.errors import InputError, unknown
 from hil.plugin.family_fixtures import chip_path_of
+from hil.sigrok.agreement import require_comparable
 from hil.sigrok.engine import find_tool
 from hil.testing.planning import Dimensions, plan
 from hil.testing.target import Target
 from hil.text import assignments
 
+# The name of the plugin by which `hil test` starts pytest.
+LAUNCHER = "hil-launcher"
 EACH_DEFECT = "each"
 EVERY_METHOD = "*"
 
@@ -83,6 +86,11 @@ class Selection:
             self.sheets = [sheet for sheet in self.sheets if find_defect(sheet, self.defect)]
             if not self.sheets:
                 raise unknown("defect", self.defect, dict.fromkeys(known))
+        # A user's own tests may never use some of the parts, unless the parts were named.
+        tests_every_part = option("hil_part") or config.pluginmanager.has_plugin(LAUNCHER)
+        if self.engine == "sigrok" and tests_every_part:
+            for sheet in self.sheets:
+                require_comparable(sheet)
         for name in self.settings:
             if not any(name.lower() in sheet.settings for sheet in self.sheets):
                 raise unknown(

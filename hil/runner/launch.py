@@ -11,7 +11,7 @@ import pytest
 from hil.benches.files import EmulatorBench, find_bench
 from hil.chips.catalog import Catalog
 from hil.files import shipped
-from hil.plugin.reporting import LAUNCHER
+from hil.plugin.targets import LAUNCHER
 from hil.runner.progress import RunProgress
 from hil.testing.results import Result
 

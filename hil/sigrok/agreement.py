@@ -100,11 +100,7 @@ def _report(sheet: Datasheet, events: list[Event], violations: Iterable[Violatio
 
 def second_opinion(sheet: Datasheet, trace: Trace) -> None:
     """Raise a BenchFault unless both engines find the same events and violations in the trace."""
-    if has_unmatched_protocol(sheet):
-        raise InputError(
-            f"--engine sigrok cannot be compared with the protocol.py of {sheet.part}, as its "
-            "family has no sigrok.py that names matching decoders; leave the option out"
-        )
+    require_comparable(sheet)
     native, sigrok = engine_reports(sheet, viewable(trace, comfortable_samples=0))
     for native_text, sigrok_text in zip_longest(native.events, sigrok.events):
         if native_text != sigrok_text:
@@ -117,3 +113,12 @@ def second_opinion(sheet: Datasheet, trace: Trace) -> None:
         only_sigrok = sigrok.violations - native.violations
         rule = next(iter(only_native + only_sigrok))[0]
         raise BenchFault(f"the engines disagree on the traffic: only one finds {rule} broken")
+
+
+def require_comparable(sheet: Datasheet) -> None:
+    """Raise InputError if no sigrok decoder mirrors the part's protocol."""
+    if has_unmatched_protocol(sheet):
+        raise InputError(
+            f"--engine sigrok cannot be compared with the protocol.py of {sheet.part}, as its "
+            "family has no sigrok.py that names matching decoders; leave the option out"
+        )
