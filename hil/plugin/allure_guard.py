@@ -1,4 +1,4 @@
-"""Standing between allure-pytest and its files, so that each result is true and a full disk fails no test."""
+"""Corrects each result before allure-pytest writes it, and keeps a full disk from failing tests."""
 
 from collections.abc import Generator
 from typing import Any

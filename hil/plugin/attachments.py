@@ -1,4 +1,4 @@
-"""What Allure shows with a test: once, whatever the number of examples."""
+"""The labels, pictures and tables that Allure shows with a test that uses a bench."""
 
 import csv
 import io
@@ -32,9 +32,9 @@ def label_test(result: Result) -> None:
 
 
 def label(sheet: Datasheet, result: Result, varied: str) -> None:
-    """File the running test under its part and requirement, with the limits and source as its description.
+    """File the running test under its part and requirement, and describe it with its limits.
 
-    `varied` names the test of which this is the run under one condition.
+    `varied` is the test's id without its condition, or "" if the test has no conditions.
     """
     dynamic: Any = allure.dynamic
     requirement = sheet.requirements.get(result.requirement)
@@ -58,40 +58,41 @@ def label(sheet: Datasheet, result: Result, varied: str) -> None:
     if requirement:
         requirement = sheet.requirement(requirement.key)
         facts = [requirement.title, figures(requirement), f"Standing: {standing(requirement)}"]
-        dynamic.description(
-            "\n\n".join(
-                filter(None, [*facts, f"Source: {requirement.source}", requirement.reading])
-            )
-        )
+        facts += [f"Source: {requirement.source}", requirement.reading]
+        dynamic.description("\n\n".join(fact for fact in facts if fact))
 
 
 def illustrate(sheet: Datasheet, result: Result, bench: Bench | None) -> None:
-    """Attach the plots, waveform and measurements that the test has, and after trouble its capture."""
-    requirement = sheet.requirements.get(result.requirement)
-    title = f"{sheet.part.upper()}{f': {requirement.title}' if requirement else ''}"
-    troubled = result.outcome not in (Outcome.PASS, Outcome.SKIPPED)
-    if steps := [entry for entry in result.entries if entry.step is not None]:
+    """Attach the test's plots, waveform and measurements, and its capture if it did not pass."""
+    title = sheet.part.upper()
+    if requirement := sheet.requirements.get(result.requirement):
+        title += f": {requirement.title}"
+
+    steps = [entry for entry in result.entries if entry.step is not None]
+    if steps:
         allure.attach(str(charts.step_plot(steps, title)), "Current at each step", _KINDS.SVG)
     if any(entry.cell for entry in result.entries):
-        allure.attach(
-            str(charts.grid(result.entries, title)), "Each sink, fault and mask", _KINDS.SVG
-        )
+        grid = charts.grid(result.entries, title)
+        allure.attach(str(grid), "Each sink, fault and mask", _KINDS.SVG)
     if bench:
-        kind = "Synthetic " if bench.backend.emulated else ""
-        if picture := _waveform(bench.journal, title, troubled or _is_timed(sheet, result)):
-            allure.attach(picture, f"{kind}waveform".capitalize(), _KINDS.SVG)
-        if troubled and bench.journal.last_trace:
-            capture = session_bytes(bench.journal.last_trace, bench.backend.emulated)
-            allure.attach(
-                capture,
-                f"{kind}capture".capitalize() + " for PulseView",
-                "application/vnd.sigrok.session",
-                "sr",
-            )
+        _attach_signals(sheet, result, bench, title)
+
     measurements = [entry for entry in result.entries if not entry.is_board_check]
     _attach_table("Measurements", ["measurement", "measured"], measurements)
     settings = [entry for entry in result.entries if entry.is_board_check]
     _attach_table("Board checks", ["setting", "set to"], settings)
+
+
+def _attach_signals(sheet: Datasheet, result: Result, bench: Bench, title: str) -> None:
+    is_emulated = bench.backend.emulated
+    has_problem = result.outcome not in (Outcome.PASS, Outcome.SKIPPED)
+    picture = _waveform(bench.journal, title, wanted=has_problem or _is_timed(sheet, result))
+    if picture:
+        allure.attach(picture, "Synthetic waveform" if is_emulated else "Waveform", _KINDS.SVG)
+    if has_problem and bench.journal.last_trace:
+        capture = session_bytes(bench.journal.last_trace, is_emulated)
+        name = "Synthetic capture" if is_emulated else "Capture"
+        allure.attach(capture, f"{name} for PulseView", "application/vnd.sigrok.session", "sr")
 
 
 def _attach_table(name: str, first_columns: list[str], entries: Sequence[Entry]) -> None:
@@ -107,7 +108,7 @@ def _attach_table(name: str, first_columns: list[str], entries: Sequence[Entry])
 
 
 def attach_text(name: str, text: str) -> None:
-    """Plain text, on the test that is running."""
+    """Attach plain text to the running test."""
     allure.attach(text, name, _KINDS.TEXT)
 
 
@@ -116,14 +117,13 @@ def _waveform(journal: Journal, title: str, wanted: bool) -> str:
     if journal.marked:
         return str(waveform(*journal.marked, title))
     if journal.shot and len(journal.shot[2].times) > 1:
-        node, unit, shot = journal.shot
-        return str(scope_picture(shot, node, unit, time, title))
+        node, unit, record = journal.shot
+        return str(scope_picture(record, node, unit, time, title))
     trace = journal.last_trace
-    return (
-        str(waveform(trace, phase_like(trace, time) if time else None, title))
-        if trace and wanted
-        else ""
-    )
+    if not (trace and wanted):
+        return ""
+    interval = phase_like(trace, time) if time else None
+    return str(waveform(trace, interval, title))
 
 
 def _is_timed(sheet: Datasheet, result: Result) -> bool:

@@ -34,7 +34,7 @@ class BenchHolder:
         self._config = config
         self._selection = selection
         self._target: Target | None = None
-        self._held = ExitStack()
+        self._open_bench = ExitStack()
         self.bench: Bench | None = None
         self.condition = Condition()
         self.opening_error: Exception | None = None
@@ -50,7 +50,7 @@ class BenchHolder:
         selection = self._selection
         sheet = replace(target.sheet, specimen=self._config.getoption("hil_seed"))
         try:
-            bench = self._held.enter_context(
+            bench = self._open_bench.enter_context(
                 selection.bench.opened(
                     sheet, target.corner, target.defect, selection.settings, self._run_options()
                 )
@@ -75,7 +75,7 @@ class BenchHolder:
         """Close the open bench. A new fault in doing so is kept in `closing_fault`, not raised."""
         bench, self.bench = self.bench, None
         try:
-            self._held.close()
+            self._open_bench.close()
         except BenchFault as fault:
             # An earlier fault has already been reported, and this one follows from it.
             if not (bench and bench.fault):
@@ -98,15 +98,20 @@ class BenchHolder:
             return (yield)
 
     def _require_capabilities(self, item: pytest.Item, target: Target) -> None:
-        """Skip the test before its fixtures run, which costs no power cycle and names all that it lacks."""
-        lacking = [self.condition.lacks] if self.condition.lacks else []
+        """Skip a test that the bench cannot run, naming every missing capability.
+
+        This happens before the fixtures run, so the skip costs no power cycle.
+        """
+        missing = []
+        case = ""
+        if self.condition.lacks:
+            missing.append(self.condition.lacks)
+            case = self.condition.id
         if self.bench and self._target == target:
-            needed = [each for marker in item.iter_markers("hil_needs") for each in marker.args]
-            lacking += [each for each in needed if not self.bench.has(each)]
-        if lacking:
-            raise lacking[0].missing(
-                "", *lacking[1:], case=self.condition.id if self.condition.lacks else ""
-            )
+            for marker in item.iter_markers("hil_needs"):
+                missing += [needed for needed in marker.args if not self.bench.has(needed)]
+        if missing:
+            raise missing[0].missing("", *missing[1:], case=case)
 
     @pytest.hookimpl(wrapper=True, trylast=True)
     def pytest_runtest_call(self, item: pytest.Item) -> Generator[None]:
@@ -122,7 +127,8 @@ class BenchHolder:
         with Outcomes(item.session, lambda: self.bench):
             for marker in item.iter_markers("hil_needs"):
                 bench.require(*marker.args, **marker.kwargs)
-            # A chip fixture's traffic is checked here, as in its teardown a failure would come after the pass.
+            # The chip fixture's traffic is checked here. In the fixture's teardown, a failure
+            # would come after pytest has already reported a pass.
             try:
                 yield
             except (AssertionError, Inconclusive):

@@ -1,6 +1,6 @@
-"""The findings and waveforms of a judged capture, beside the test that failed on it.
+"""Shows the findings and waveforms of `hil.check` beside the test that failed on them.
 
-This module loads in every pytest run, so it imports the analysis only once a capture has been judged.
+This module loads in every pytest run, so it imports the analysis only after a check has failed.
 """
 
 from collections import deque
@@ -16,13 +16,13 @@ _MOST_RESULTS_SHOWN = 8
 
 
 class CaptureFindings:
-    """A pytest plugin. However a test failed, it shows the results of `hil.check` that did not pass."""
+    """A pytest plugin that adds failed results of `hil.check` to the report of a failed test."""
 
     def __init__(self) -> None:
         self._of_this_test: deque[CheckResult] = deque(maxlen=_MOST_RESULTS_SHOWN)
         self._any_has_failed = False
 
-    def hear(self, result: "CheckResult") -> None:
+    def record(self, result: "CheckResult") -> None:
         """Keep a result that did not pass, until its test ends."""
         if not result:
             self._of_this_test.append(result)
@@ -40,7 +40,7 @@ class CaptureFindings:
             return report
 
         already_shown = _result_that_raised(call.excinfo)
-        for result in dict.fromkeys([*self._of_this_test, *_held_by_the_test(call.excinfo)]):
+        for result in dict.fromkeys([*self._of_this_test, *_results_in_variables(call.excinfo)]):
             if result is not already_shown:
                 report.sections.append(("A capture that did not pass hil.check", str(result)))
             if item.config.getoption("allure_report_dir", None):
@@ -48,8 +48,8 @@ class CaptureFindings:
         return report
 
 
-def _held_by_the_test(failure: pytest.ExceptionInfo[BaseException]) -> "list[CheckResult]":
-    """Return the results in the failed code's variables that did not pass. A wider fixture may have made them."""
+def _results_in_variables(failure: pytest.ExceptionInfo[BaseException]) -> "list[CheckResult]":
+    """Return the failed results in the test's variables, which a wider fixture may have made."""
     from hil.analysis.result import CheckResult
 
     variables = (value for entry in failure.traceback for value in entry.frame.f_locals.values())

@@ -1,4 +1,4 @@
-"""Making a case of each test for each of its targets, and putting the cases in an order that suits a rig."""
+"""Makes one case of a test for each of its targets, and orders the cases to suit a rig."""
 
 from collections import Counter
 from collections.abc import Generator
@@ -22,7 +22,10 @@ class Collection:
         self.counts: Counter[tuple[str, str]] = Counter()
 
     def parametrize(self, metafunc: pytest.Metafunc) -> None:
-        """Make one case for each target. A test for other parts gets a stand-in, which is dropped after collection."""
+        """Make one case for each target.
+
+        A test that suits no chosen part gets a placeholder case, which is dropped after collection.
+        """
         test = metafunc.definition
         try:
             # A shipped test may be meant for a kind of chip that only a user has.
@@ -44,8 +47,8 @@ class Collection:
 
     @pytest.hookimpl(wrapper=True)
     def pytest_collection_modifyitems(self, items: list[pytest.Item]) -> Generator[None]:
-        """Drop tests that suit no part, count each requirement's tests, and order the rest by part."""
-        self._drop_stand_ins(items)
+        """Drop tests that suit no part, count each requirement's tests, and sort the rest."""
+        self._drop_placeholders(items)
         for item in items:
             if target := target_of(item):
                 self.counts[target.sheet.part, requirement_key(item)] += 1
@@ -53,41 +56,47 @@ class Collection:
             varied = [item for item in items if _is_varied(item)]
             items[:] = [item for item in items if not _is_varied(item)]
             self._config.hook.pytest_deselected(items=varied)
-        written = {item: place for place, item in enumerate(items)}
-        yield
-        # Tests that use no bench keep their places.
-        places = [place for place, item in enumerate(items) if target_of(item)]
-        ours = sorted(
-            (items[place] for place in places),
-            key=lambda item: (_bench_order(item), written.get(item, 0)),
-        )
-        for place, item in zip(places, ours, strict=True):
-            items[place] = item
+        source_order = {item: index for index, item in enumerate(items)}
 
-    def _drop_stand_ins(self, items: list[pytest.Item]) -> None:
-        # A user's own tests are counted. Most of the shipped ones are for other parts, which would only be noise.
+        yield
+
+        # Tests that use no bench keep their positions.
+        positions = [index for index, item in enumerate(items) if target_of(item)]
+        bench_tests = [items[index] for index in positions]
+        bench_tests.sort(key=lambda item: (_bench_order(item), source_order.get(item, 0)))
+        for index, item in zip(positions, bench_tests, strict=True):
+            items[index] = item
+
+    def _drop_placeholders(self, items: list[pytest.Item]) -> None:
+        # Only a user's own tests count as deselected. Most shipped tests are for other parts.
         suites = shipped("suites")
         unsuited = [
-            item for item in items if _is_stand_in(item) and not item.path.is_relative_to(suites)
+            item for item in items if _is_placeholder(item) and not item.path.is_relative_to(suites)
         ]
         if unsuited:
             self._config.hook.pytest_deselected(items=unsuited)
-        items[:] = [item for item in items if not _is_stand_in(item)]
+        items[:] = [item for item in items if not _is_placeholder(item)]
 
 
 def _is_varied(item: pytest.Item) -> bool:
+    """Return whether the test runs under another condition than the nominal one."""
     target = target_of(item)
-    return bool(target and target.condition and (target.condition.index or target.condition.lacks))
+    if not target or not target.condition:
+        return False
+    return bool(target.condition.index or target.condition.lacks)
 
 
-def _is_stand_in(item: pytest.Item) -> bool:
+def _is_placeholder(item: pytest.Item) -> bool:
     """Whether the test needs a bench, but suits none of the chosen parts."""
     parameters = getattr(getattr(item, "callspec", None), "params", {})
     return "hil_target" in parameters and not target_of(item)
 
 
 def _bench_order(item: pytest.Item) -> tuple[str, str, bool, float]:
-    """Order by part, so that a rig is opened once. Then room temperature, and cold to hot, as heat is slow to move."""
+    """Return a sort key that groups tests by part, so that each rig is opened once.
+
+    Room temperature comes first, and then cold to hot, because a chamber is slow to change.
+    """
     target = target_of(item)
     assert target
     celsius = (target.condition or Condition()).temperature

@@ -61,7 +61,10 @@ class Conclusion:
         return caveats
 
     def _left_out(self) -> list[str]:
-        """Name the chosen parts with no test, and each empty option, which an unset shell variable makes."""
+        """Return remarks on chosen parts with no test, and on empty options.
+
+        An option is empty when it was given an unset shell variable.
+        """
         bench = self._run.selection.bench
         consequences = {
             "bench": f"the run used the bench {bench.name}",
@@ -81,21 +84,20 @@ class Conclusion:
         return remarks
 
     def _settle_exit_status(self, session: pytest.Session) -> None:
-        """pytest would exit 0 with no report, or for requirements of which nothing was observed."""
+        """Keep pytest from exiting 0 if the report is missing or nothing was observed."""
         is_launched = self._config.pluginmanager.has_plugin(LAUNCHER)
         if is_launched and self._run.ending.was_stopped:
-            session.exitstatus = (
-                pytest.ExitCode.INTERRUPTED
-            )  # A test may have given pytest.exit any status.
+            # A test may have given pytest.exit any status.
+            session.exitstatus = pytest.ExitCode.INTERRUPTED
         if session.exitstatus != pytest.ExitCode.OK:
             return
         if self._run.reporter.write_error:
             session.exitstatus = pytest.ExitCode.INTERRUPTED
-        elif is_launched:
+            return
+        if is_launched:
             return  # `hil test` works out its status from the results.
-        elif any(result.requirement for result in self._results) and not has_observed(
-            self._results
-        ):
+        has_requirements = any(result.requirement for result in self._results)
+        if has_requirements and not has_observed(self._results):
             session.exitstatus = _NOTHING_OBSERVED_STATUS
 
     def _print_tables(
@@ -105,9 +107,9 @@ class Conclusion:
             return
         chip = [f"{name} {text}" for name, text in self._run.selection.chip_identity.items()]
         setting = printable(", ".join([self._run.reporter.setting(), *chip]))
-        width = (
-            self._config.get_terminal_writer().fullwidth if terminal.isatty() else _WIDTH_IN_A_LOG
-        )
+        width = _WIDTH_IN_A_LOG
+        if terminal.isatty():
+            width = self._config.get_terminal_writer().fullwidth
         text = io.StringIO()
         print_summary(console(text, width, terminal.hasmarkup), parts, self._results, setting)
         terminal.write("\n" + text.getvalue())

@@ -1,4 +1,4 @@
-"""How a run ended, where that makes it no pass whatever its tests say."""
+"""Records whether a run ended early, in which case it is no pass even if its tests passed."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,12 @@ from hil.text import plural
 
 
 class Ending:
-    """A pytest plugin. `was_stopped` means any early end, and `was_interrupted` only Ctrl-C or a signal."""
+    """A pytest plugin that watches for the ways in which a run can be incomplete.
+
+    Attributes:
+        was_stopped: The run ended early, for any reason.
+        was_interrupted: Ctrl-C or a signal ended the run.
+    """
 
     def __init__(self) -> None:
         self.was_interrupted = False
@@ -30,27 +35,25 @@ class Ending:
     def pytest_keyboard_interrupt(self, excinfo: pytest.ExceptionInfo[BaseException]) -> None:
         """pytest also calls this for pytest.exit, and when it stops a run by itself."""
         self.was_stopped = True
-        is_chosen = isinstance(
+        is_deliberate = isinstance(
             excinfo.value, pytest.Session.Interrupted | WorkersStopped | pytest.exit.Exception
         )
-        self.was_interrupted |= not is_chosen
+        self.was_interrupted |= not is_deliberate
 
     def pytest_internalerror(self) -> None:
         """An error in pytest or in a plugin ends the run."""
         self.was_stopped = True
 
     def caveats(self, results: Sequence[Result]) -> list[str]:
-        """A sentence for each reason why the run as a whole is no pass."""
+        """Return the main reason why the run as a whole is no pass, or an empty list."""
         if self.was_interrupted:
             return ["The run was interrupted, so some tests have no verdict."]
         if self._uncollected:
-            return [
-                f"The tests in {plural(len(self._uncollected), 'file')} could not be collected, and did not run."
-            ]
+            files = plural(len(self._uncollected), "file")
+            return [f"The tests in {files} could not be collected, and did not run."]
         if self.was_stopped:
             return ["The run stopped early, so some tests have no verdict."]
         if parts := unobserved_parts(results):
-            return [
-                f"Nothing of the chip was observed, so this run is no pass for {', '.join(parts)}."
-            ]
+            names = ", ".join(parts)
+            return [f"Nothing of the chip was observed, so this run is no pass for {names}."]
         return []

@@ -1,4 +1,7 @@
-"""A fixture for each chip family, such as `aat1402`. It is `chip`, and runs its test on that family's parts."""
+"""Makes a fixture for each chip family, such as `aat1402`.
+
+The fixture gives the same driver as `chip`, and limits its test to that family's parts.
+"""
 
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -34,7 +37,7 @@ def chip_path_of(config: pytest.Config) -> list[Path]:
 
 def register_family_fixtures(config: pytest.Config) -> None:
     """Give pytest a fixture for each family in the catalog."""
-    # The catalog takes long to import, and a project with no family of its own may not use hil at all.
+    # The catalog is slow to import, and a project with no family of its own may not use hil.
     shipped = Path(hil.families.__file__).parent
     families = {path.parent.name for path in shipped.glob("*/datasheet.toml")}
     chip_path = chip_path_of(config)

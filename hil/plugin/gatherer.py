@@ -43,14 +43,13 @@ class Gatherer:
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_handlecrashitem(self, crashitem: str, report: Any) -> None:
-        """A worker or its host died, which is a fault of the bench and no verdict on the test that it had."""
+        """Record a bench fault for the test that was running when a worker or its host died."""
         setup = self._setups.get(crashitem) or ReportPayload(part=self._selection.sheets[0].part)
-        given = report.node.workerinput
+        worker_input = report.node.workerinput
         worker = "its worker"
-        if "hil_place" in given:
-            worker = (
-                f"the worker for {given['hil_place']} on {given['hil_host'] or 'this computer'}"
-            )
+        if "hil_place" in worker_input:
+            host = worker_input["hil_host"] or "this computer"
+            worker = f"the worker for {worker_input['hil_place']} on {host}"
         message = f"{worker} stopped before the test ended"
         result = Result(crashitem, setup.part, setup.requirement, Outcome.BENCH_FAULT, message)
         report.longrepr = f"BenchFault: {message}"
@@ -59,18 +58,15 @@ class Gatherer:
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_terminal_summary(self, terminalreporter: pytest.TerminalReporter) -> Generator[None]:
-        """Print only the first failure of a test that failed under many conditions. All are still counted."""
+        """Print one failure for a test that failed under many conditions. All still count."""
         stats = terminalreporter.stats
-        whole: dict[str, list[Any]] = {
-            kind: stats[kind] for kind in ("failed", "error") if kind in stats
-        }
-        for kind, reports in whole.items():
-            first = {
-                payload_of(report).unvaried_id or report.nodeid: report
-                for report in reversed(reports)
-            }
-            stats[kind] = list(reversed(first.values()))
+        all_reports = {kind: stats[kind] for kind in ("failed", "error") if kind in stats}
+        for kind, reports in all_reports.items():
+            first_reports = {}
+            for report in reversed(reports):
+                first_reports[payload_of(report).unvaried_id or report.nodeid] = report
+            stats[kind] = list(reversed(first_reports.values()))
         try:
             return (yield)
         finally:
-            stats.update(whole)
+            stats.update(all_reports)

@@ -1,4 +1,7 @@
-"""Options, fixtures and hooks. In a project that uses none of them, the plugin does and prints nothing."""
+"""The plugin's entry point: its options, fixtures and hooks.
+
+In a project that uses none of them, the plugin does nothing and prints nothing.
+"""
 
 import warnings
 from argparse import SUPPRESS
@@ -24,7 +27,7 @@ if TYPE_CHECKING:
     from hil.testing.target import Target
 
 _RUN = pytest.StashKey["Run"]()
-_COVERED = "hil firmware check"
+_COVERAGE_PROPERTY = "hil firmware check"
 _MARKERS = (
     "hil_requirement(id): the requirement that a test proves; use hil.requirement",
     "hil_needs(*capabilities): what a test needs from the bench; use hil.needs",
@@ -62,9 +65,8 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         action="store_true",
         help="leave out all conditions but the nominal one, for a quick look",
     )
-    add(
-        "--hil-seeded", default="", help=SUPPRESS
-    )  # For `hil defects --run`: PART:ID,... in place of every defect.
+    # `hil defects --run` gives PART:ID,... here, to narrow --hil-defect=each.
+    add("--hil-seeded", default="", help=SUPPRESS)
     add(
         "--hil-defect",
         metavar="ID",
@@ -139,12 +141,12 @@ def _listen_for_captures(config: pytest.Config) -> None:
     findings = CaptureFindings()
     config.pluginmanager.register(findings, "hil-captures")
     subscription = ExitStack()
-    subscription.enter_context(listening(findings.hear))
+    subscription.enter_context(listening(findings.record))
     config.add_cleanup(subscription.close)
 
 
 def current_run(config: pytest.Config) -> "Run":
-    """The one `Run`, made and registered on first use. A bad option is a usage error."""
+    """Return the session's `Run`, which is made on first use. A bad option is a usage error."""
     if _RUN not in config.stash:
         from hil.plugin.conclusion import Conclusion
         from hil.plugin.run import Run
@@ -174,15 +176,15 @@ def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
 def pytest_testnodeready(node: Any) -> None:
     """An xdist controller collects nothing, so it learns of bench tests only from their reports."""
     if not node.config.pluginmanager.has_plugin("hil-watcher"):
-        node.config.pluginmanager.register(_Watcher(node.config), "hil-watcher")
+        node.config.pluginmanager.register(_WorkerReportWatcher(node.config), "hil-watcher")
 
 
-class _Watcher:
+class _WorkerReportWatcher:
     def __init__(self, config: pytest.Config) -> None:
         self._config = config
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
-        # The attribute is named here so that a project which uses no bench need not import the payload's module.
+        # The attribute is spelled out, so that a project with no bench need not import `payload`.
         if _RUN in self._config.stash or not hasattr(report, "hil_payload"):
             return
         from hil.plugin.payload import payload_of
@@ -201,7 +203,8 @@ def hil_target(request: pytest.FixtureRequest) -> "Target":
     return target
 
 
-# Hypothesis refuses function-scoped fixtures, so the bench is held and each example takes `bench.fresh()`.
+# Hypothesis refuses function-scoped fixtures. So the bench stays open for the session, and each
+# example calls `bench.fresh()`.
 @pytest.fixture(scope="session")
 def bench(request: pytest.FixtureRequest, hil_target: "Target") -> "Bench":
     """The bench, with the part under test fitted."""
@@ -236,21 +239,21 @@ def firmware(
     """Runs your own driver, in C, C++ or Python, against the emulated chip."""
     from hil.firmware.api import Firmware
 
-    def tell(words: str) -> None:
-        request.node.user_properties.append((_COVERED, words))
+    def record_coverage(coverage: str) -> None:
+        request.node.user_properties.append((_COVERAGE_PROPERTY, coverage))
 
-    return Firmware(bench, hil_target, request.path.parent, tmp_path, tell)
+    return Firmware(bench, hil_target, request.path.parent, tmp_path, record_coverage)
 
 
 def pytest_terminal_summary(terminalreporter: pytest.TerminalReporter) -> None:
     """Say what each firmware check that passed has covered."""
     passed = terminalreporter.stats.get("passed", [])
-    told = [
-        f"{report.head_line}: {words}"
+    lines = [
+        f"{report.head_line}: {coverage}"
         for report in passed
-        for name, words in report.user_properties
-        if name == _COVERED
+        for name, coverage in report.user_properties
+        if name == _COVERAGE_PROPERTY
     ]
-    if told:
+    if lines:
         terminalreporter.section("firmware checks")
-        terminalreporter.write("".join(f"{line}\n" for line in told))
+        terminalreporter.write("".join(f"{line}\n" for line in lines))

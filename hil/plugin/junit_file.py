@@ -1,4 +1,4 @@
-"""pytest's JUnit file, with what pytest does not know: that the run was no pass, and which failures are errors."""
+"""Amends pytest's JUnit file: why the run was no pass, and which failures are really errors."""
 
 import os
 from collections.abc import Sequence
@@ -35,8 +35,8 @@ def require_replaceable(path: Path) -> None:
 class JUnitFile:
     """Holds back the file that pytest writes, until the run's verdict is known.
 
-    pytest's writer overwrites its file in place and ends in a traceback on a full disk. It has no hook
-    for either, so its last step is wrapped.
+    pytest's writer overwrites its file in place, and ends in a traceback on a full disk.
+    It has no hook for either, so this class wraps its last step.
     """
 
     def __init__(self, config: pytest.Config) -> None:
@@ -46,7 +46,7 @@ class JUnitFile:
         self.path: Path | None = None
 
     def intercept(self, scratch: Path | None) -> None:
-        """Take over pytest's writer, if there is one. It writes in `scratch`, or else beside its own file."""
+        """Make pytest's writer, if any, write a draft in `scratch` or else beside its own file."""
         writer = self._config.stash.get(xml_key, None)
         if writer is None or self.path:
             return
@@ -75,7 +75,7 @@ class JUnitFile:
         self._config.pluginmanager.register(writer)
 
     def write(self, path: Path, caveats: Sequence[str]) -> None:
-        """Write the file, with an error for each of the `caveats`, the reasons why the run is no pass."""
+        """Write the file, with an error for each of the `caveats` (why the run is no pass)."""
         if self._error:
             raise self._error
         if self._document is None:

@@ -16,22 +16,22 @@ _SINGLE_MARKERS = ("requirement", "parts", "conditions")
 
 
 def require_a_part(test: pytest.Item, fixtures: Sequence[str], catalog: Catalog) -> None:
-    """Raise InputError if the test's fixtures and markers suit no known part, whichever parts the run chose."""
-    every = catalog.select([])
-    sheets = [sheet for sheet in every if sheet.family in fixtures] or every
+    """Raise InputError if the test's fixtures and markers suit no part in the whole catalog."""
+    all_sheets = catalog.select([])
+    sheets = [sheet for sheet in all_sheets if sheet.family in fixtures] or all_sheets
     if marker := test.get_closest_marker("hil_parts"):
         named = catalog.select(marker.args)
         if not set(named) & set(sheets):
             raise InputError(
-                f"hil.parts names {_listed(named)}, but the test's fixture is for {_listed(sheets)}"
+                f"hil.parts names {_part_names(named)}, but the test's fixture is for {_part_names(sheets)}"
             )
         sheets = [sheet for sheet in named if sheet in sheets]
     if marker := test.get_closest_marker("hil_requirement"):
-        _require_the_row(marker, sheets, every)
+        _check_requirement_marker(marker, sheets, all_sheets)
 
 
-def _require_the_row(
-    marker: pytest.Mark, sheets: Sequence[Datasheet], every: Sequence[Datasheet]
+def _check_requirement_marker(
+    marker: pytest.Mark, sheets: Sequence[Datasheet], all_sheets: Sequence[Datasheet]
 ) -> None:
     name = marker.args[0]
     family, _, key = name.partition(".")
@@ -39,26 +39,28 @@ def _require_the_row(
         raise InputError(
             f'the requirement {name!r} needs its family, as in "aat1402.{name}" or "*.{name}"'
         )
-    in_family = [sheet for sheet in every if family in (_ANY, sheet.family, sheet.part)]
+    in_family = [sheet for sheet in all_sheets if family in (_ANY, sheet.family, sheet.part)]
     if not in_family:
-        raise unknown("family", family, dict.fromkeys(sheet.family for sheet in every))
+        raise unknown("family", family, dict.fromkeys(sheet.family for sheet in all_sheets))
     if key == _ANY:
         return
     owners = [sheet for sheet in in_family if sheet.has(key)]
     if not owners:
         known = dict.fromkeys(
-            f"{family}.{each}" for sheet in in_family for each in sheet.requirements
+            f"{family}.{known_key}" for sheet in in_family for known_key in sheet.requirements
         )
         raise unknown("requirement", name, known)
     suited = [sheet for sheet in owners if sheet in sheets]
     if not suited:
         raise InputError(
-            f"{name} is a requirement of {_listed(owners)}, but the test is for {_listed(sheets)}"
+            f"{name} is a requirement of {_part_names(owners)}, but the test is for {_part_names(sheets)}"
         )
     if where := marker.kwargs.get("where"):
         suited = [sheet for sheet in suited if where(sheet)]
         if not suited:
-            raise InputError(f"`where` is false for every part that has the requirement {name}")
+            raise InputError(
+                f"`where` is false for all_sheets part that has the requirement {name}"
+            )
     rows = [sheet.requirement(key) for sheet in suited]
     if family == _ANY and all(row.untested or row.method for row in rows):
         raise InputError(
@@ -67,15 +69,18 @@ def _require_the_row(
         )
 
 
-def _listed(sheets: Sequence[Datasheet]) -> str:
+def _part_names(sheets: Sequence[Datasheet]) -> str:
     return ", ".join(sheet.part for sheet in sheets)
 
 
 def warn_of_ignored_markers(test: pytest.Item, uses_bench: bool) -> None:
-    """Warn of each marker on the test itself that has no effect. A module's markers may well suit only some tests."""
-    own = [marker.name for marker in test.own_markers]
+    """Warn of known_key marker on the test function that has no effect.
+
+    A module's markers are not checked, because they may be meant for only some of its tests.
+    """
+    marker_names = [marker.name for marker in test.own_markers]
     for name in _MARKERS:
-        count = own.count(f"hil_{name}")
+        count = marker_names.count(f"hil_{name}")
         if count and not uses_bench:
             _warn(
                 test,

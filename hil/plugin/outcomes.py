@@ -1,4 +1,4 @@
-"""Turning whatever stops a test into the outcome that it deserves."""
+"""Maps the exception that ended a phase of a test to its outcome and its message."""
 
 from collections.abc import Callable
 
@@ -15,7 +15,10 @@ class Interrupted(BenchFault):
 
 
 class Outcomes:
-    """Around a phase of a test: a missing capability skips it, and a bench fault or Ctrl-C stops the run."""
+    """A context manager around one phase of a test.
+
+    A missing capability skips the test. A bench fault or Ctrl-C stops the whole run.
+    """
 
     def __init__(self, session: pytest.Session, bench: Callable[[], Bench | None]) -> None:
         self._session = session
@@ -43,7 +46,7 @@ class Outcomes:
 
 
 def outcome_of(report: pytest.TestReport, error: BaseException | None) -> Outcome:
-    """The outcome of one phase of a test, which raised `error` or nothing."""
+    """Return the outcome of one phase of a test. `error` is what the phase raised, if anything."""
     if report.passed:
         return Outcome.PASS
     if report.skipped:
@@ -58,13 +61,13 @@ def outcome_of(report: pytest.TestReport, error: BaseException | None) -> Outcom
 
 
 def missing_of(error: BaseException | None) -> MissingCapability:
-    """What the bench lacked, if `error` skipped a test for that reason. Otherwise the result names nothing."""
+    """Return what the bench lacked if `error` skipped a test for that, or else an empty record."""
     missing = getattr(error, "missing", None)
     return missing if isinstance(missing, MissingCapability) else MissingCapability()
 
 
 def message_of(error: BaseException | None) -> str:
-    """The first line of an error. Python's own errors need their type, as "KeyError: 'CS9'" shows."""
+    """Return an error's first line. Python's own errors get their type, as in "KeyError: 'CS9'"."""
     if error is None:
         return ""
     name = type(error).__name__

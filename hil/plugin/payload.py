@@ -5,7 +5,7 @@ import pytest
 
 from hil.testing.results import Outcome, Result
 
-# xdist and the checkpoint copy a report's attributes, but only those of plain types. So the payload is stored as text.
+# xdist and the checkpoint copy only attributes of plain types, so the payload is stored as text.
 ATTRIBUTE = "hil_payload"
 
 
@@ -14,9 +14,8 @@ class Estimate(msgspec.Struct, frozen=True):
 
     tests: int
     testing_seconds: float
-    heating_seconds: (
-        float  # The time in which the temperature moves, which more rigs do not shorten.
-    )
+    # The time spent changing the temperature, which more rigs do not shorten.
+    heating_seconds: float
     rigs: int = 1
 
 
@@ -26,7 +25,8 @@ class ReportPayload(msgspec.Struct, frozen=True, omit_defaults=True):
     Attributes:
         part: The part that the test runs on. It is empty if the test uses no bench.
         requirement: The key of the requirement that the test proves, if any.
-        collected: How many tests of that part and requirement were collected. An xdist controller cannot count them.
+        collected: How many tests of that part and requirement were collected.
+            An xdist controller cannot count them itself.
         result: The result, if this phase has one. A setup or teardown that passed has none.
         unvaried_id: The test's id without its conditions.
         was_interrupted: Whether Ctrl-C or a signal ended the phase.
@@ -57,7 +57,7 @@ class ReportPayload(msgspec.Struct, frozen=True, omit_defaults=True):
 
     def encode(self) -> str:
         """Return the payload as text."""
-        # Measurements may hold numpy's numbers, and limits may be infinite, which JSON cannot express.
+        # Not JSON, because a limit may be infinite. `enc_hook` converts numpy's numbers.
         return msgspec.msgpack.encode(self, enc_hook=float).hex()
 
     @classmethod

@@ -37,26 +37,30 @@ _UNFINISHED = (Outcome.NOT_RUN, Outcome.SKIPPED, Outcome.PARTLY, Outcome.NOT_OBS
 
 
 def _instruments(results: Sequence[Result]) -> dict[str, str]:
-    """A farm's places each have their own."""
-    every: dict[str, dict[str, None]] = {}
-    for name, what in (pair for result in results for pair in result.instruments.items()):
-        every.setdefault("Instruments" if name == "all" else f"Instrument {name}", {})[what] = None
-    return {name: "; ".join(found) for name, found in every.items()}
+    """Return a line for each instrument role. On a farm, a role has an instrument on each rig."""
+    by_label: dict[str, list[str]] = {}
+    for result in results:
+        for role, instrument in result.instruments.items():
+            label = "Instruments" if role == "all" else f"Instrument {role}"
+            by_label.setdefault(label, []).append(instrument)
+    return {label: "; ".join(dict.fromkeys(names)) for label, names in by_label.items()}
 
 
-def _shared_out(results: Sequence[Result]) -> str:
-    """What to say if a farm spread the tests over several rigs."""
+def _several_rigs_note(results: Sequence[Result]) -> str:
+    """Return a note if a farm spread the tests over several rigs, or else ""."""
     places = sorted(
         {result.instruments["place"] for result in results if "place" in result.instruments}
     )
     if len(places) < 2:
         return ""
-    return f"the tests were shared out among those at {', '.join(places)}, so none of them met every test"
+    names = ", ".join(places)
+    return f"the tests were shared out among those at {names}, so none of them met every test"
 
 
 class Reporter:
-    """A pytest plugin. With a `folder`, it points Allure and JUnit at a draft there, which `finish` publishes.
+    """A pytest plugin that writes the report of a run.
 
+    Given a `folder`, it points Allure and JUnit at a draft there, which `finish` publishes.
     `write_error` is why a file of the report could not be written, or "" if all were.
     """
 
@@ -71,11 +75,11 @@ class Reporter:
         self._selection = selection
         self._long_run = long_run
         self._junit = JUnitFile(config)
-        self._folder = (
-            ReportFolder(folder) if folder and not config.getoption("collectonly") else None
-        )
-        self._has_own_junit = bool(config.getoption("xmlpath", None))
-        self._own_results: Path | None = None
+        self._folder: ReportFolder | None = None
+        if folder and not config.getoption("collectonly"):
+            self._folder = ReportFolder(folder)
+        self._has_user_junit = bool(config.getoption("xmlpath", None))
+        self._user_alluredir: Path | None = None
         self.write_error = ""
         self._chip = {name.title(): text for name, text in selection.chip_identity.items()}
         if not hasattr(config, "workerinput"):
@@ -84,34 +88,40 @@ class Reporter:
             config.option.allure_report_dir = str(self._folder.draft_results)
             config.option.clean_alluredir = False
         self._guard = AllureGuard(config) if config.getoption("allure_report_dir", None) else None
-        self.pytest_sessionstart()  # With no option of ours, the run is made only once the session has started.
+        # With no --hil option, this plugin is made after the session has started.
+        self.pytest_sessionstart()
 
     def _claim_outputs(self) -> None:
-        """Check pytest's own output options against ours, and open the report's folder."""
-        option, folder = self._config.option, self._folder
-        junit = (
-            Path(os.path.expandvars(option.xmlpath)).expanduser() if self._has_own_junit else None
-        )
-        if folder:
-            root = folder.path.resolve()
+        """Check pytest's own output options against the report's, and open its folder."""
+        self._claim_junit_file()
+        folder = self._folder
+        if not folder:
+            return
+        alluredir = self._config.getoption("allure_report_dir", None)
+        if alluredir and Path(alluredir).resolve() != folder.path.resolve() / RESULTS:
+            self._user_alluredir = Path(alluredir).resolve()
+        self._config.add_cleanup(self._close)
+        folder.open(self._long_run.done if self._long_run else ())
+
+    def _claim_junit_file(self) -> None:
+        """Point --junitxml into the report's folder, or check the file that the user named."""
+        option = self._config.option
+        junit = None
+        if self._has_user_junit:
+            junit = Path(os.path.expandvars(option.xmlpath)).expanduser()
+        if self._folder:
+            root = self._folder.path.resolve()
             if junit is None or junit.resolve() == root / JUNIT:
-                option.xmlpath, junit, self._has_own_junit = str(root / JUNIT), None, False
-            elif (
-                junit.resolve() in [root / name for name in (*NAMES, RESULTS)]
-                or junit.resolve().parent == root / RESULTS
-            ):
+                option.xmlpath = str(root / JUNIT)
+                self._has_user_junit = False
+                return
+            report_paths = [root / name for name in (*NAMES, RESULTS)]
+            if junit.resolve() in report_paths or junit.resolve().parent == root / RESULTS:
                 raise InputError(
                     f"--junitxml names {junit}, which belongs to the report; choose another name"
                 )
         if junit:
             require_replaceable(junit)
-        if not folder:
-            return
-        own_results = self._config.getoption("allure_report_dir", None)
-        if own_results and Path(own_results).resolve() != root / RESULTS:
-            self._own_results = Path(own_results).resolve()
-        self._config.add_cleanup(self._close)
-        folder.open(self._long_run.done if self._long_run else ())
 
     def _close(self) -> None:
         assert self._folder
@@ -152,9 +162,9 @@ class Reporter:
 
     def setting(self) -> str:
         """The bench, and any corner and defect, as words that begin "on the bench"."""
-        return f"on the bench {self._bench_words()}"
+        return f"on the bench {self._bench_description()}"
 
-    def _bench_words(self) -> str:
+    def _bench_description(self) -> str:
         selection = self._selection
         words = selection.bench.name
         if selection.bench.has_models:
@@ -164,37 +174,37 @@ class Reporter:
         return f"{words}, with the defect {selection.defect}" if selection.defect else words
 
     def reproduce(self, item: pytest.Item, target: Target) -> str:
-        """The shell command that runs this test again with the same options."""
-        selection = self._selection
-        options = {
-            "bench": [selection.bench_name] if selection.bench_name != "emulator" else [],
-            "corner": [target.corner.value] if target.corner != "typ" else [],
-            "defect": [target.defect_id] if target.defect else [],
-            "seed": [str(seed) for seed in [self._config.getoption("hil_seed")] if seed],
-            "set": [f"{key}={value}" for key, value in selection.settings.items()],
-            "chip-path": [str(path) for path in selection.chip_path],
-        }
-        flags = [f"{name}={value}" for name, values in options.items() for value in values]
-        if selection.strict and not target.defect:
-            flags.append("strict")
+        """Return the shell command that runs this test again with the same options."""
+        flags = self._flags_to_reproduce(target)
+        # A worker on another host runs a copy of the shipped suites.
         is_copy = getattr(self._config, "workerinput", {}).get("hil_runs_shipped")
-        if is_copy or item.path.is_relative_to(shipped("suites")):
-            name = getattr(item, "originalname", item.name)
-            name = " and ".join(
-                filter(None, (name, target.row, target.condition.id if target.condition else ""))
-            )
-            return shlex.join(
-                [
-                    "hil",
-                    "test",
-                    target.sheet.part,
-                    *(f"--{flag}" for flag in flags),
-                    "--",
-                    "-k",
-                    name,
-                ]
-            )
-        return shlex.join(["pytest", item.nodeid, *(f"--hil-{flag}" for flag in flags)])
+        if not (is_copy or item.path.is_relative_to(shipped("suites"))):
+            return shlex.join(["pytest", item.nodeid, *(f"--hil-{flag}" for flag in flags)])
+
+        keywords = [getattr(item, "originalname", item.name), target.row]
+        if target.condition:
+            keywords.append(target.condition.id)
+        expression = " and ".join(keyword for keyword in keywords if keyword)
+        options = [f"--{flag}" for flag in flags]
+        return shlex.join(["hil", "test", target.sheet.part, *options, "--", "-k", expression])
+
+    def _flags_to_reproduce(self, target: Target) -> list[str]:
+        """Return the options that differ from their defaults, without a leading "--"."""
+        selection = self._selection
+        flags = []
+        if selection.bench_name != "emulator":
+            flags.append(f"bench={selection.bench_name}")
+        if target.corner != "typ":
+            flags.append(f"corner={target.corner.value}")
+        if target.defect:
+            flags.append(f"defect={target.defect_id}")
+        if seed := self._config.getoption("hil_seed"):
+            flags.append(f"seed={seed}")
+        flags += [f"set={key}={value}" for key, value in selection.settings.items()]
+        flags += [f"chip-path={path}" for path in selection.chip_path]
+        if selection.strict and not target.defect:  # A defect implies --strict.
+            flags.append("strict")
+        return flags
 
     def describe(
         self,
@@ -239,15 +249,15 @@ class Reporter:
         results: Sequence[Result],
         caveats: Sequence[str],
     ) -> list[str]:
-        """Write the report, and return what to tell the user. `caveats` are the reasons why the run is no pass.
+        """Write the report, and return remarks to print. `caveats` say why the run is no pass.
 
         A run in which no test ended leaves an old report alone, as that may have taken hours.
         """
-        shared = _shared_out(results)
+        shared = _several_rigs_note(results)
         remarks = [f"Chips: {shared}."] if shared else []
         folder = self._folder
         try:
-            if self._has_own_junit and self._junit.path:
+            if self._has_user_junit and self._junit.path:
                 self._junit.write(self._junit.path, caveats)
             if folder and (results or not folder.has_old_report) and not self.write_error:
                 remarks += self._write(folder, parts, results, caveats)
@@ -264,7 +274,7 @@ class Reporter:
     ) -> list[str]:
         environment = self._environment(parts, results)
         emulated = self._selection.bench.has_models and bool(parts)
-        if not self._has_own_junit:
+        if not self._has_user_junit:
             self._junit.write(folder.draft / JUNIT, caveats)
         write_matrix(folder.draft, parts, results, emulated, environment, caveats)
         self._complete_results(folder.draft_results, environment, results, caveats)
@@ -303,63 +313,62 @@ class Reporter:
         results: Sequence[Result],
         caveats: Sequence[str],
     ) -> None:
-        """Add what Allure needs beside the tests' own results, and take away what would bury them."""
+        """Add the files that Allure needs beside the results, and remove the clutter."""
         allure_report.write_side_files(folder, environment)
-        if all(
-            result.outcome in (Outcome.PASS, Outcome.WARN, Outcome.SKIPPED) for result in results
-        ):
-            for caveat in caveats:  # Or else the page would be all green.
+        # Without these entries, the page of an incomplete run would be all green.
+        harmless = (Outcome.PASS, Outcome.WARN, Outcome.SKIPPED)
+        if all(result.outcome in harmless for result in results):
+            for caveat in caveats:
                 allure_report.write_broken(folder, "the run", "The run", f"Inconclusive: {caveat}")
-        if not (
-            self._long_run and self._long_run.is_unfinished
-        ):  # The rest of its conditions may yet follow.
+
+        # A resumed run may add more conditions to the same tests.
+        may_be_resumed = self._long_run and self._long_run.is_unfinished
+        if not may_be_resumed:
             allure_report.fold_conditions(folder)
         allure_report.drop_quiet_fixtures(folder)
-        if (
-            self._own_results
-        ):  # The user gave --alluredir too. Its side files may be the user's own.
-            self._own_results.mkdir(parents=True, exist_ok=True)
+
+        # The user gave --alluredir too. Side files are not copied, as it may have the user's own.
+        if self._user_alluredir:
+            self._user_alluredir.mkdir(parents=True, exist_ok=True)
             for path in folder.glob("*-*"):
-                shutil.copy(path, self._own_results)
+                shutil.copy(path, self._user_alluredir)
 
     def _environment(
         self, parts: Mapping[str, Sequence[RequirementResult]], results: Sequence[Result]
     ) -> dict[str, str]:
+        """Return the facts about the run that head the report, in the order of display."""
         selection = self._selection
         versions = {"Python": platform.python_version()}
         versions |= {name: version(name) for name in ("aat-hil", "pytest", "hypothesis")}
         if not parts:
             return self._chip | versions
-        checkpoint = self._long_run.checkpoint if self._long_run else None
-        shared = _shared_out(results)
-        rows = [row for own in parts.values() for row in own]
-        untested = sum(not row.expected for row in rows if row.requirement.untested)
-        return {
-            "Requirements with no test": f"{untested} of {len(rows)}; the matrix says why",
-            "Requirements not run or partly tested": str(
-                sum(row.outcome in _UNFINISHED for row in rows)
-            ),
+
+        rows = [row for part_rows in parts.values() for row in part_rows]
+        untested = [row for row in rows if row.requirement.untested and not row.expected]
+        unfinished = [row for row in rows if row.outcome in _UNFINISHED]
+        facts = {
+            "Requirements with no test": f"{len(untested)} of {len(rows)}; the matrix says why",
+            "Requirements not run or partly tested": str(len(unfinished)),
             **self._chip,
-            "Bench": self._bench_words(),
+            "Bench": self._bench_description(),
             **_instruments(results),
-            **({"Chips": shared} if shared else {}),
-            "Corner": selection.corner.value if selection.bench.has_models else "the chip fitted",
-            **(
-                {"Board settings": " ".join(map("=".join, selection.settings.items()))}
-                if selection.settings
-                else {}
-            ),
-            "Seed": str(self._config.getoption("hil_seed")),
-            **(
-                {"Resumed": f"{len(checkpoint.kept)} verdicts are from {checkpoint.began}"}
-                if checkpoint and checkpoint.kept
-                else {}
-            ),
-            **versions,
         }
+        if shared := _several_rigs_note(results):
+            facts["Chips"] = shared
+        facts["Corner"] = (
+            selection.corner.value if selection.bench.has_models else "the chip fitted"
+        )
+        if selection.settings:
+            settings = [f"{key}={value}" for key, value in selection.settings.items()]
+            facts["Board settings"] = " ".join(settings)
+        facts["Seed"] = str(self._config.getoption("hil_seed"))
+        checkpoint = self._long_run.checkpoint if self._long_run else None
+        if checkpoint and checkpoint.kept:
+            facts["Resumed"] = f"{len(checkpoint.kept)} verdicts are from {checkpoint.began}"
+        return facts | versions
 
 
 def _reason(error: Exception) -> str:
-    """The system's own words where it has any, as the path of a draft would mean nothing to the user."""
+    """Return the system's message for an error, without the draft's path, which would confuse."""
     cause = error.__cause__ or error
     return getattr(cause, "strerror", None) or str(error)

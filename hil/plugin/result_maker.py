@@ -23,7 +23,7 @@ from hil.text import printable
 
 
 class ResultMaker:
-    """A pytest plugin. It gives each result to JUnit and Allure, and puts it in its report's payload."""
+    """A pytest plugin that gives each result to JUnit, to Allure and to the report's payload."""
 
     def __init__(
         self, selection: Selection, collection: Collection, holder: BenchHolder, reporter: Reporter
@@ -100,8 +100,11 @@ class ResultMaker:
         message = message_of(error)
         if outcome is Outcome.TEST_ERROR and error is self._holder.opening_error:
             outcome = Outcome.BENCH_FAULT  # Whatever its type, it is no error in the test.
-        if outcome is Outcome.PASS and (warning := _warning(journal, has_requirement=bool(key))):
-            outcome, message = Outcome.WARN, warning
+        if outcome is Outcome.PASS:
+            warning = _warning(journal, has_requirement=bool(key))
+            if warning:
+                outcome = Outcome.WARN
+                message = warning
 
         if outcome not in (Outcome.PASS, Outcome.SKIPPED):
             if target.condition:
@@ -147,7 +150,8 @@ def _warning(journal: Journal, has_requirement: bool) -> str:
     """Return why a test that passed is only a warning, or "" if it is a plain pass."""
     caught = journal.failure
     if caught and has_requirement:
-        return f"the test caught a failure: {caught.label} is {caught.measured}; it must be {caught.limit}"
+        failure = f"{caught.label} is {caught.measured}; it must be {caught.limit}"
+        return f"the test caught a failure: {failure}"
     return journal.worst_warning if journal.warnings else ""
 
 
@@ -171,9 +175,9 @@ def _entries_for_tables(result: Result) -> list[Entry]:
     settings = [entry for entry in result.entries if entry.is_board_check]
     if result.shortfall:
         # Of a timing that the bench could not reach, what matters is how near it came.
-        measurements = [
-            entry for entry in result.entries if entry.kind is EntryKind.STIMULUS
-        ] or measurements
+        stimuli = [entry for entry in result.entries if entry.kind is EntryKind.STIMULUS]
+        if stimuli:
+            measurements = stimuli
     shown = [entry for entry in result.entries if entry.kind is EntryKind.MASKED_TIME]
     shown += filter(None, [worst_entry(measurements), worst_entry(settings)])
     return list(dict.fromkeys(shown))

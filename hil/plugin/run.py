@@ -24,15 +24,22 @@ from hil.signals import handling_signals, stop_signals
 class Run:
     """Makes the plugins of a run, and registers them with pytest.
 
-    A test goes through them in this order: `Collection` makes its cases, `BenchHolder` gives it a bench,
-    `ResultMaker` puts its result on its report, and `Gatherer` takes that from the report.
+    A test goes through them in this order:
+
+    1. `Collection` makes a case of it for each part and condition.
+    2. `BenchHolder` gives it a bench.
+    3. `ResultMaker` puts its result on pytest's report.
+    4. `Gatherer` takes the result from the report. Under xdist, only this is in the controller.
+
+    `Ending` notes an early end, and `Reporter` writes the files.
     """
 
     def __init__(self, config: pytest.Config) -> None:
         self.config = config
         self.selection = Selection(config)
         self.is_worker = hasattr(config, "workerinput")
-        # These signals would skip every teardown, and leave the outputs live, the workers running and no report.
+        # Treat these signals like Ctrl-C. By default they would skip every teardown, which leaves
+        # the outputs live, the workers running and no report.
         signals = ExitStack()
         config.add_cleanup(signals.close)
         signals.enter_context(handling_signals(signal.default_int_handler, *stop_signals()))
@@ -40,7 +47,7 @@ class Run:
         register = config.pluginmanager.register
         self.ending = Ending()
         register(self.ending, "hil-ending")
-        self.long_run = self._on_a_rig()
+        self.long_run = self._register_rig_plugins()
         folder = config.getoption("hil_report")
         self.reporter = Reporter(
             config, self.selection, Path(folder) if folder else None, self.long_run
@@ -58,32 +65,36 @@ class Run:
         if not self.is_worker:
             register(self.gatherer, "hil-gatherer")
 
-    def _on_a_rig(self) -> LongRun | None:
-        """Register the plugins that only a rig or a farm needs."""
-        config, bench = self.config, self.selection.bench
+    def _register_rig_plugins(self) -> LongRun | None:
+        """Register the plugins that only a rig or a farm needs. Return None on the emulator."""
+        bench = self.selection.bench
         if isinstance(bench, EmulatorBench):
-            if config.getoption("hil_resume"):
+            if self.config.getoption("hil_resume"):
                 raise InputError("--resume is for a run on a rig; give its --bench")
             return None
-        if (
-            isinstance(bench, FarmBench)
-            and len(bench.file.places) > 1
-            and config.getoption("hil_serial")
-        ):
+
+        has_several_rigs = isinstance(bench, FarmBench) and len(bench.file.places) > 1
+        if has_several_rigs and self.config.getoption("hil_serial"):
             raise InputError(
                 "a serial is one chip's, and this farm's tests may land on any of its rigs; "
                 "give a farm file with only that chip's place, or only a lot"
             )
-        long_run, given = LongRun(config, self.selection), getattr(config, "workerinput", {})
-        config.pluginmanager.register(long_run, "hil-long-run")
-        if isinstance(bench, FarmBench) and given:
-            bench.granted = given.get("hil_place", "")
-            if given.get("hil_host"):
-                config.pluginmanager.register(Courier(config), "hil-courier")
-        elif (
-            isinstance(bench, FarmBench)
-            and not config.getoption("collectonly")
-            and (farm := Farm(bench.file)).hosts
-        ):
-            config.pluginmanager.register(Hosts(config, self.selection, bench, farm), "hil-hosts")
+        long_run = LongRun(self.config, self.selection)
+        self.config.pluginmanager.register(long_run, "hil-long-run")
+        if isinstance(bench, FarmBench):
+            self._register_farm_plugins(bench)
         return long_run
+
+    def _register_farm_plugins(self, bench: FarmBench) -> None:
+        """Register the plugins that run tests on a farm's other computers, if it has any."""
+        config = self.config
+        worker_input = getattr(config, "workerinput", {})
+        if worker_input:
+            bench.granted = worker_input.get("hil_place", "")
+            if worker_input.get("hil_host"):
+                config.pluginmanager.register(Courier(config), "hil-courier")
+        elif not config.getoption("collectonly"):
+            farm = Farm(bench.file)
+            if farm.hosts:
+                hosts = Hosts(config, self.selection, bench, farm)
+                config.pluginmanager.register(hosts, "hil-hosts")

@@ -1,10 +1,12 @@
-"""Proving that the suites catch seeded defects."""
+"""Seeds defects in the emulated chips and runs the suites, to prove that the suites catch them."""
 
 import contextlib
 import io
 import random
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+
+from pytest import ExitCode
 
 from hil.chips.datasheet import Datasheet
 from hil.chips.defects.defect import Defect
@@ -13,6 +15,10 @@ from hil.chips.defects.triggers import triggers_of, with_trigger
 from hil.errors import BenchFault
 from hil.runner.launch import on_all_cores, run_suites
 from hil.testing.results import Outcome, Result
+
+# Our assumption: with fewer pairs of part and defect, starting workers costs more than it saves.
+_MOST_PAIRS_IN_ONE_PROCESS = 20
+_EXPECTED_EXIT_CODES = (ExitCode.OK, ExitCode.TESTS_FAILED, ExitCode.NO_TESTS_COLLECTED)
 
 
 @dataclass(frozen=True)
@@ -24,13 +30,19 @@ class Seeded:
 
     @property
     def id(self) -> str:
-        """As `--defect` takes it."""
+        """The defect's id, as `--defect` takes it."""
         return self.defect.id(self.sheets[0])
 
 
 @dataclass(frozen=True)
 class DefectResult:
-    """`missed` is the parts in which the defect's own requirement passed, and `others` what caught it in the first."""
+    """Whether the suites caught one seeded defect.
+
+    Attributes:
+        seeded: The defect and its parts.
+        missed: The parts in which the tests of the defect's own requirement did not fail.
+        others: The requirements whose tests caught it in the first of those parts instead.
+    """
 
     seeded: Seeded
     missed: list[str]
@@ -38,51 +50,65 @@ class DefectResult:
 
 
 def every_defect(sheets: Sequence[Datasheet]) -> list[Seeded]:
-    """Each with all the parts that it applies to."""
-    homes: dict[str, list[Datasheet]] = {}
+    """Return each defect of these parts once, with all the parts that it applies to."""
+    sheets_by_defect: dict[str, list[Datasheet]] = {}
     for sheet in sheets:
         for name in defects_of(sheet):
-            homes.setdefault(name, []).append(sheet)
-    return [Seeded(defects_of(owners[0])[name], owners) for name, owners in homes.items()]
+            sheets_by_defect.setdefault(name, []).append(sheet)
+    return [
+        Seeded(defects_of(owners[0])[name], owners) for name, owners in sheets_by_defect.items()
+    ]
 
 
 def with_random_triggers(defects: Sequence[Seeded], seed: int) -> Iterator[Seeded]:
-    """Each in one part and behind one gate, both drawn from the seed. Every kind of gate is as likely."""
-    for each in defects:
-        draw = random.Random(f"{seed}/{each.id}")
-        sheet = draw.choice(each.sheets)
-        defect = defects_of(sheet)[each.id]
-        if gates := list(triggers_of(sheet, defect).values()):
-            kind = draw.choice(sorted({gate.kind for gate in gates}))
-            yield Seeded(
-                with_trigger(sheet, defect, draw.choice([g.name for g in gates if g.kind == kind])),
-                [sheet],
-            )
+    """Yield each defect in one random part, and active only under one random trigger.
+
+    Every kind of trigger is equally likely. A defect that has no triggers is left out.
+    """
+    for seeded in defects:
+        draw = random.Random(f"{seed}/{seeded.id}")
+        sheet = draw.choice(seeded.sheets)
+        defect = defects_of(sheet)[seeded.id]
+        triggers = list(triggers_of(sheet, defect).values())
+        if not triggers:
+            continue
+        kind = draw.choice(sorted({trigger.kind for trigger in triggers}))
+        name = draw.choice([trigger.name for trigger in triggers if trigger.kind == kind])
+        yield Seeded(with_trigger(sheet, defect, name), [sheet])
 
 
 def run_campaign(defects: Sequence[Seeded], options: Sequence[str]) -> Iterator[DefectResult]:
-    """Run each defect's own tests, and then the whole suite for those that passed them. `options` go to pytest."""
-    pairs = [f"{sheet.part}:{each.id}" for each in defects for sheet in each.sheets]
-    parts = dict.fromkeys(f"--hil-part={sheet.part}" for each in defects for sheet in each.sheets)
-    cores = on_all_cores() if len(pairs) > 20 else []
-    failed = _failures(
-        [*options, *cores, *parts, "--hil-defect=each", f"--hil-seeded={','.join(pairs)}"]
-    )
-    caught = {(result.part, result.defect) for result in failed}
-    for each in defects:
-        missed = [sheet.part for sheet in each.sheets if (sheet.part, each.id) not in caught]
-        others = (
-            _failures([*options, "-x", f"--hil-defect={each.id}", f"--hil-part={missed[0]}"])
-            if missed
-            else []
-        )
-        yield DefectResult(each, missed, sorted({result.requirement for result in others}))
+    """Run each defect's own tests, and then the whole suite for a defect that they missed.
+
+    `options` are passed to pytest.
+    """
+    caught = _caught_by_own_tests(defects, options)
+    for seeded in defects:
+        missed = [sheet.part for sheet in seeded.sheets if (sheet.part, seeded.id) not in caught]
+        failures = []
+        if missed:
+            whole_suite = ["-x", f"--hil-defect={seeded.id}", f"--hil-part={missed[0]}"]
+            failures = _failures([*options, *whole_suite])
+        yield DefectResult(seeded, missed, sorted({result.requirement for result in failures}))
+
+
+def _caught_by_own_tests(defects: Sequence[Seeded], options: Sequence[str]) -> set[tuple[str, str]]:
+    """Return the (part, defect id) pairs that failed a test of the defect's own requirement."""
+    pairs = [(sheet.part, seeded.id) for seeded in defects for sheet in seeded.sheets]
+    arguments = list(options)
+    if len(pairs) > _MOST_PAIRS_IN_ONE_PROCESS:
+        arguments += on_all_cores()
+    arguments += dict.fromkeys(f"--hil-part={part}" for part, _ in pairs)
+    pair_list = ",".join(f"{part}:{defect_id}" for part, defect_id in pairs)
+    arguments += ["--hil-defect=each", f"--hil-seeded={pair_list}"]
+    return {(result.part, result.defect) for result in _failures(arguments)}
 
 
 def _failures(arguments: list[str]) -> list[Result]:
-    # pytest's own account would be a wall of expected failures.
+    # pytest's own output would be a wall of expected failures.
     with contextlib.redirect_stdout(io.StringIO()) as output:
         code, results = run_suites([*arguments, "--tb=no"], counts_failures=False)
-    if code not in (0, 1, 2, 5) or (code == 2 and not results):
+    stopped_with_results = code == ExitCode.INTERRUPTED and bool(results)
+    if code not in _EXPECTED_EXIT_CODES and not stopped_with_results:
         raise BenchFault(f"the suites could not run:\n{output.getvalue()[-2000:]}")
     return [result for result in results if result.outcome is Outcome.FAIL]

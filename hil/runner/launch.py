@@ -44,34 +44,42 @@ class _Collector:
 
 
 def on_all_cores() -> list[str]:
-    """pytest's arguments for a worker on each core that this process may use, if it has several."""
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-    return ["-n", str(min(cores, _MOST_WORKERS)), "--dist=worksteal"] if cores > 1 else []
+    """Return pytest's arguments for a worker on each usable core, or none if there is one core."""
+    cores = os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):
+        cores = len(os.sched_getaffinity(0))
+    if cores == 1:
+        return []
+    return ["-n", str(min(cores, _MOST_WORKERS)), "--dist=worksteal"]
 
 
 def default_workers(bench: str, chip_path: Sequence[Path], given: Sequence[str]) -> list[str]:
-    """All cores on the emulator, unless the arguments `given` to pytest choose tests or workers, or debug."""
+    """Return pytest's arguments to use all cores on the emulator.
+
+    There are none if the arguments `given` to pytest choose tests or workers, or start a debugger.
+    """
     if any(argument.startswith(_SINGLE_PROCESS) or argument == "no:xdist" for argument in given):
         return []
-    return (
-        on_all_cores() if isinstance(find_bench(bench, Catalog(chip_path)), EmulatorBench) else []
-    )
+    if not isinstance(find_bench(bench, Catalog(chip_path)), EmulatorBench):
+        return []
+    return on_all_cores()
 
 
 def run_suites(arguments: Sequence[str], counts_failures: bool = True) -> tuple[int, list[Result]]:
-    """pytest's exit code and the results. The user's own pytest settings do not apply, and no caches are left.
+    """Run the shipped suites, and return pytest's exit code and the results.
+
+    The user's own pytest settings do not apply, and no caches are left.
 
     Raises:
-        KeyboardInterrupt: Ctrl-C or a signal ended the run. Its workers are gone, and its report is written.
+        KeyboardInterrupt: Ctrl-C or a signal ended the run. Its workers are gone, and its report
+            is written.
     """
     gc.set_threshold(10_000)
     suites, collector = shipped("suites"), _Collector()
     with tempfile.TemporaryDirectory() as scratch:
         os.environ.setdefault("HYPOTHESIS_STORAGE_DIRECTORY", scratch)
         settings = Path(scratch, "pytest.ini")
-        # pytest would warn that it is too late to rewrite the asserts in hil, which this process has imported.
+        # hil is already imported, so pytest would warn that it cannot rewrite hil's asserts.
         settings.write_text(
             "[pytest]\nfilterwarnings = ignore::pytest.PytestAssertRewriteWarning\n"
         )

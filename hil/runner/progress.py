@@ -11,8 +11,11 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from hil.plugin.payload import payload_of
 from hil.text import duration
 
-_REDRAW, _LOG_EVERY = 0.1, 15.0
-_ENOUGH_TO_GO_BY = 20
+_REDRAW_SECONDS = 0.1
+_LOG_SECONDS = 15.0
+# The time left is shown only after this many tests, and only if it is this long.
+_TESTS_BEFORE_ESTIMATE = 20
+_SHORTEST_ESTIMATE_SECONDS = 120
 
 
 class RunProgress:
@@ -20,14 +23,17 @@ class RunProgress:
 
     def __init__(self, counts_failures: bool) -> None:
         self._counts_failures = counts_failures
-        self._total = self._done = self._failed = 0
-        self._shown = self._began = time.monotonic()
-        self._wanted = False
+        self._total = 0
+        self._done = 0
+        self._failed = 0
+        self._began = time.monotonic()
+        self._last_shown = self._began
+        self._is_enabled = False
         self._bar: Progress | None = None
 
     def pytest_sessionstart(self, session: pytest.Session) -> None:
-        """With -v, the user asked for pytest's own account."""
-        self._wanted = session.config.get_verbosity() < 0
+        """Stay silent with -v, which asks for pytest's own output."""
+        self._is_enabled = session.config.get_verbosity() < 0
 
     def pytest_collection_finish(self, session: pytest.Session) -> None:
         """Learn the number of tests."""
@@ -35,27 +41,27 @@ class RunProgress:
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_xdist_node_collection_finished(self, ids: Sequence[str]) -> None:
-        """The same where workers collect them."""
+        """Learn the number of tests from a worker, as an xdist controller collects none."""
         self._total = len(ids)
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_report_teststatus(self, report: pytest.TestReport) -> tuple[str, str, str] | None:
         """Count each test, and print nothing for it."""
-        if not self._wanted or hasattr(report, "wasxfail"):
+        if not self._is_enabled or hasattr(report, "wasxfail"):
             return None
         if report.when == "call" or report.skipped:
             return report.outcome, "", ""
         return ("error", "", "") if report.failed else None
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
-        """Move on, and redraw if it is time."""
+        """Count the test, and show the progress if it is due."""
         if report.when == "teardown" and not payload_of(report).is_resumed:
             self._done += 1
-        self._failed += report.failed and self._counts_failures
-        if self._wanted and time.monotonic() - self._shown > (
-            _REDRAW if sys.stderr.isatty() else _LOG_EVERY
-        ):
-            self._shown = time.monotonic()
+        if report.failed and self._counts_failures:
+            self._failed += 1
+        interval = _REDRAW_SECONDS if sys.stderr.isatty() else _LOG_SECONDS
+        if self._is_enabled and time.monotonic() - self._last_shown > interval:
+            self._last_shown = time.monotonic()
             self._show()
 
     @pytest.hookimpl(tryfirst=True)
@@ -65,14 +71,14 @@ class RunProgress:
             self._bar.stop()
 
     def _time_left(self) -> str:
-        """Once there is enough to go by, and only if it is long."""
-        spent = time.monotonic() - self._began
-        left = spent * (self._total - self._done) / max(self._done, 1)
-        return (
-            f", about {duration(left)} to go"
-            if self._done >= _ENOUGH_TO_GO_BY and left > 120
-            else ""
-        )
+        """Return a phrase with the time left, or "" if it is short or not yet known."""
+        if self._done < _TESTS_BEFORE_ESTIMATE:
+            return ""
+        elapsed = time.monotonic() - self._began
+        remaining = elapsed * (self._total - self._done) / self._done
+        if remaining <= _SHORTEST_ESTIMATE_SECONDS:
+            return ""
+        return f", about {duration(remaining)} to go"
 
     def _show(self) -> None:
         failed = f", {self._failed:,} failed" if self._failed else ""
