@@ -60,7 +60,8 @@ class Gatherer:
     def pytest_terminal_summary(self, terminalreporter: pytest.TerminalReporter) -> Generator[None]:
         """Print one failure for a test that failed under many conditions. All still count."""
         stats = terminalreporter.stats
-        all_reports = {kind: stats[kind] for kind in ("failed", "error") if kind in stats}
+        kinds: list[str] = ["failed", "error"]
+        all_reports = {kind: stats[kind] for kind in kinds if kind in stats}
         for kind, reports in all_reports.items():
             first_reports = {}
             for report in reversed(reports):

@@ -23,7 +23,8 @@ def require_a_part(test: pytest.Item, fixtures: Sequence[str], catalog: Catalog)
         named = catalog.select(marker.args)
         if not set(named) & set(sheets):
             raise InputError(
-                f"hil.parts names {_part_names(named)}, but the test's fixture is for {_part_names(sheets)}"
+                f"hil.parts names {_part_names(named)}, "
+                f"but the test's fixture is for {_part_names(sheets)}"
             )
         sheets = [sheet for sheet in named if sheet in sheets]
     if marker := test.get_closest_marker("hil_requirement"):
@@ -53,14 +54,13 @@ def _check_requirement_marker(
     suited = [sheet for sheet in owners if sheet in sheets]
     if not suited:
         raise InputError(
-            f"{name} is a requirement of {_part_names(owners)}, but the test is for {_part_names(sheets)}"
+            f"{name} is a requirement of {_part_names(owners)}, "
+            f"but the test is for {_part_names(sheets)}"
         )
     if where := marker.kwargs.get("where"):
         suited = [sheet for sheet in suited if where(sheet)]
         if not suited:
-            raise InputError(
-                f"`where` is false for all_sheets part that has the requirement {name}"
-            )
+            raise InputError(f"`where` is false for every part that has the requirement {name}")
     rows = [sheet.requirement(key) for sheet in suited]
     if family == _ANY and all(row.untested or row.method for row in rows):
         raise InputError(
@@ -74,7 +74,7 @@ def _part_names(sheets: Sequence[Datasheet]) -> str:
 
 
 def warn_of_ignored_markers(test: pytest.Item, uses_bench: bool) -> None:
-    """Warn of known_key marker on the test function that has no effect.
+    """Warn of each marker on the test function that has no effect.
 
     A module's markers are not checked, because they may be meant for only some of its tests.
     """

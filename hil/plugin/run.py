@@ -12,7 +12,7 @@ from hil.errors import InputError
 from hil.plugin.bench_holder import BenchHolder
 from hil.plugin.collection import Collection
 from hil.plugin.ending import Ending
-from hil.plugin.farm.hosts import Courier, Hosts
+from hil.plugin.farm.hosts import Hosts, ResultSender
 from hil.plugin.gatherer import Gatherer
 from hil.plugin.reporting import Reporter
 from hil.plugin.result_maker import ResultMaker
@@ -92,7 +92,7 @@ class Run:
         if worker_input:
             bench.granted = worker_input.get("hil_place", "")
             if worker_input.get("hil_host"):
-                config.pluginmanager.register(Courier(config), "hil-courier")
+                config.pluginmanager.register(ResultSender(config), "hil-courier")
         elif not config.getoption("collectonly"):
             farm = Farm(bench.file)
             if farm.hosts:

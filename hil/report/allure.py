@@ -17,13 +17,15 @@ from hil.errors import HilError
 from hil.files import replacing, write_text
 
 # The labels of a test that runs under several conditions.
-VARIED, CONDITION = "hil_test", "hil_condition"
-TEST = "hil_id"  # That of every test, with pytest's id.
-VERDICT = "hil_verdict"  # That of a test whose status alone would mislead.
+VARIED = "hil_test"
+CONDITION = "hil_condition"
+TEST = "hil_id"  # Every test has this label, with pytest's id.
+VERDICT = "hil_verdict"  # A test has this label if its Allure status alone would mislead.
 PACKAGE = "allure@3.18.0"
-_DEADLINE = 240
-# The patterns mean the same to Allure 2, which matches a whole message in Java, and to Allure 3 in JavaScript.
-_WITH, _WITHOUT = r"[\s\S]*{}[\s\S]*", r"^(?![\s\S]*{})[\s\S]*"
+_TIMEOUT_SECONDS = 240
+# These patterns mean the same in Allure 2 (Java, whole message) and in Allure 3 (JavaScript).
+_WITH = r"[\s\S]*{}[\s\S]*"
+_WITHOUT = r"^(?![\s\S]*{})[\s\S]*"
 # Allure can sort a result only by its status and its message, so this begins the message.
 TEST_ERROR_PREFIX = "Error in the test: "
 _CATEGORIES = [
@@ -55,7 +57,7 @@ class NoPage(HilError):
 
 
 def write_side_files(results: Path, environment: Mapping[str, str]) -> None:
-    """The categories of failure and the environment, which Allure reads beside the results."""
+    """Write the categories of failure and the environment, which Allure reads with the results."""
     write_text(results / "categories.json", json.dumps(_CATEGORIES, indent=1))
     lines = (
         f"{key.replace(' ', '_')}={_as_property(value)}\n" for key, value in environment.items()
@@ -77,11 +79,9 @@ def test_of(result: Path) -> str:
 
 
 def write_broken(results: Path, test: str, suite: str, message: str) -> None:
-    """A result for a test that left none."""
-    name, labels = (
-        uuid4().hex,
-        [{"name": "parentSuite", "value": suite}, {"name": TEST, "value": test}],
-    )
+    """Write a result with the status "broken", for a test that could not write its own."""
+    name = uuid4().hex
+    labels = [{"name": "parentSuite", "value": suite}, {"name": TEST, "value": test}]
     result = {
         "uuid": name,
         "name": test.rpartition("::")[2],
@@ -96,7 +96,7 @@ def write_broken(results: Path, test: str, suite: str, message: str) -> None:
 
 
 def take_results(results: Path) -> dict[str, bytes]:
-    """The files that are there by their names, which are removed."""
+    """Remove the result files from a folder, and return their contents by name."""
     files = {
         path.name: path.read_bytes() for path in results.glob("*") if not path.name.endswith(".tmp")
     }
@@ -106,14 +106,17 @@ def take_results(results: Path) -> dict[str, bytes]:
 
 
 def write_results(results: Path, files: Mapping[str, bytes]) -> None:
-    """Those that `take_results` gave on another host."""
+    """Write the files that `take_results` returned on another host."""
     for name, content in files.items():
         with replacing(results / Path(name).name) as file:
             file.write(content)
 
 
 def fold_conditions(results: Path) -> None:
-    """A test's runs that passed become one, which lists their conditions. Thousands would bury the rest."""
+    """Merge the passed runs of each test into one result, which lists their conditions.
+
+    Thousands of passed runs would otherwise bury the rest of the report.
+    """
     groups: dict[str, list[tuple[int, str, Path, dict[str, Any]]]] = {}
     for path in results.glob("*-result.json"):
         test = json.loads(path.read_text(encoding="utf-8"))
@@ -122,13 +125,14 @@ def fold_conditions(results: Path) -> None:
             index, condition = labels[CONDITION].split()
             groups.setdefault(labels[VARIED], []).append((int(index), condition, path, test))
     for runs in groups.values():
-        (_, first, path, test), *others = runs = sorted(runs, key=lambda run: run[0])
+        runs.sort(key=lambda run: run[0])
+        _, first, path, test = runs[0]
         conditions = ", ".join(run[1] for run in runs)
         test["name"] = test["name"].replace(f"-{first}", "", 1)
         folded = f"Passed under {conditions}. Attached is {first}; the matrix has the worst case."
         test["description"] = f"{test.get('description', '')}\n\n{folded}"
         write_text(path, json.dumps(test))
-        for _, _, other, _ in others:
+        for _, _, other, _ in runs[1:]:
             other.unlink()
 
 
@@ -145,9 +149,13 @@ def drop_quiet_fixtures(results: Path) -> None:
 
 
 def build_page(results: Path, page: Path, title: str, published: Path) -> None:
-    """Use `allure` from the PATH, else `npx`. `published` is where the user will find the results."""
+    """Make the single-file page with `allure` from the PATH, or else with `npx`.
+
+    `published` is where the user will find the results. Raise NoPage if Allure cannot make it.
+    """
     installed, npx = shutil.which("allure"), shutil.which("npx")
-    by_hand = f"With Node.js installed, `npx {PACKAGE} awesome {published} --single-file` makes it from the results"
+    manual_command = f"npx {PACKAGE} awesome {published} --single-file"
+    by_hand = f"With Node.js installed, `{manual_command}` makes it from the results"
     if not installed and not npx:
         raise NoPage(f"No Allure page, as neither allure nor npx is on the PATH. {by_hand}.")
     command = [installed] if installed else [str(npx), "--yes", "--prefer-offline", PACKAGE]
@@ -163,8 +171,8 @@ def build_page(results: Path, page: Path, title: str, published: Path) -> None:
         except (OSError, subprocess.TimeoutExpired) as error:
             raise NoPage(f"No Allure page: {error}. {by_hand}.") from error
         if done.returncode or not (out / "index.html").is_file():
-            said = (done.stderr or done.stdout).strip().splitlines() or ["no output"]
-            raise NoPage(f"No Allure page, as Allure failed: {said[0]}. {by_hand}.")
+            output_lines = (done.stderr or done.stdout).strip().splitlines() or ["no output"]
+            raise NoPage(f"No Allure page, as Allure failed: {output_lines[0]}. {by_hand}.")
         write_text(page, offline((out / "index.html").read_text(encoding="utf-8")))
 
 
@@ -186,7 +194,7 @@ def _configuration(title: str) -> dict[str, object]:
 
 
 def _run(command: list[str], folder: str) -> subprocess.CompletedProcess[str]:
-    """Run Allure. npx leaves the work to a child, so a timeout or an interrupt ends its whole process group."""
+    """Run Allure. npx starts a child, so a timeout or an interrupt ends the process group."""
     with subprocess.Popen(
         command,
         cwd=folder,
@@ -197,7 +205,7 @@ def _run(command: list[str], folder: str) -> subprocess.CompletedProcess[str]:
         start_new_session=True,
     ) as process:
         try:
-            stdout, stderr = process.communicate(timeout=_DEADLINE)
+            stdout, stderr = process.communicate(timeout=_TIMEOUT_SECONDS)
         except BaseException:
             if hasattr(os, "killpg"):
                 with suppress(ProcessLookupError):

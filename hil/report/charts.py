@@ -1,4 +1,4 @@
-"""Measured values against their limits."""
+"""SVG charts of measured values against their limits, for the pages and for Allure."""
 
 import math
 from collections import Counter
@@ -17,13 +17,14 @@ _BINS = 60
 
 
 def histogram(counts: Mapping[float, int], limit: Limit, title: str, width: int = 400) -> Markup:
-    """Heights are logarithmic, so that one stray value shows beside a million good ones."""
+    """Draw how often each value occurred, with the limits as dashed lines.
+
+    Heights are logarithmic, so that one stray value shows beside a million good ones.
+    """
     bounds = {name: bound for name, bound in (("min", limit.min), ("max", limit.max)) if bound}
-    low, high = min([*counts, *bounds.values()]), max([*counts, *bounds.values()])
-    room = 0.15 * (high - low) or 0.1 * abs(high) or 1
-    wide = low > 0 and high > 30 * low
-    span = (low / 2, high * 2) if wide else (max(low - room, min(low, 0)), high + room)
-    x, top, bottom = svg.AxisScale(*span, 30, width - 24, wide), 48, 110
+    x = _histogram_scale([*counts, *bounds.values()], width)
+    top = 48
+    bottom = 110
     step = (x.last - x.first) / _BINS
     bars: Counter[tuple[int, bool]] = Counter()
     for value, count in counts.items():
@@ -40,10 +41,9 @@ def histogram(counts: Mapping[float, int], limit: Limit, title: str, width: int 
         svg.text(x.last, bottom + 32, f"log heights; the tallest bar is {tallest:,}", "end")
     )
     for (place, inside), count in sorted(bars.items(), key=lambda bar: -bar[1]):
-        height, middle = (
-            (bottom - top) * math.log(3 * count) / math.log(3 * tallest),
-            x.first + place * step,
-        )
+        # The factor 3 gives a count of 1 a visible height.
+        height = (bottom - top) * math.log(3 * count) / math.log(3 * tallest)
+        middle = x.first + place * step
         colour = svg.SIGNAL if inside else svg.BAD
         parts.append(
             svg.box(middle - 0.42 * step, bottom - height, middle + 0.42 * step, bottom, colour)
@@ -60,20 +60,34 @@ def histogram(counts: Mapping[float, int], limit: Limit, title: str, width: int 
     return svg.picture(width, bottom + 38, f"Histogram of {title}", parts)
 
 
+def _histogram_scale(values: Sequence[float], width: int) -> svg.AxisScale:
+    """Return an axis with a margin around the values, logarithmic if they span a wide range."""
+    low = min(values)
+    high = max(values)
+    if low > 0 and high > 30 * low:
+        return svg.AxisScale(low / 2, high * 2, 30, width - 24, logarithmic=True)
+    margin = 0.15 * (high - low) or 0.1 * abs(high) or 1
+    start = max(low - margin, min(low, 0))  # The margin does not go below zero.
+    return svg.AxisScale(start, high + margin, 30, width - 24)
+
+
 def findings_strip(problems: Sequence[Tally], end: int, anchor: str, width: int = 860) -> Markup:
-    """A lane for each rule across the whole capture, with a mark wherever it has a finding. Each links to its rule."""
-    tick, tall, top = problems[0].timebase.tick, 20, 24
+    """Draw a lane for each rule, with a mark at each finding. Each lane links to its rule."""
+    tick = problems[0].timebase.tick
+    lane_height = 20
+    top = 24
     x = svg.AxisScale(0, end * tick, 130, width - 24)
-    bottom = top + tall * len(problems) + 2
+    bottom = top + lane_height * len(problems) + 2
     parts = [
         svg.text(x.first, 14, "Where the findings lie", colour=svg.INK, bold=True),
         *svg.axis(x, top, bottom, "s"),
     ]
     for lane, tally in enumerate(problems):
-        y, ticks = top + tall * lane + 3, tally.finding_times.ticks if tally.finding_times else []
-        places = {
-            round(x(each * tick)) for each in (ticks or [tally.worst.begin if tally.worst else 0])
-        }
+        y = top + lane_height * lane + 3
+        ticks = tally.finding_times.ticks if tally.finding_times else []
+        if not ticks:
+            ticks = [tally.worst.begin if tally.worst else 0]
+        places = {round(x(time * tick)) for time in ticks}
         marks = [
             svg.text(x.first - 8, y + 11, tally.rule.id, "end", svg.SIGNAL),
             svg.box(x.first, y, x.last, y + 14, svg.MUTED, 0.1),
@@ -87,7 +101,7 @@ def findings_strip(problems: Sequence[Tally], end: int, anchor: str, width: int 
 
 
 def step_plot(entries: Sequence[Entry], title: str, width: int = 860) -> Markup:
-    """Each step's worst measurement in its band."""
+    """Draw the worst measured current of each step, over the datasheet's band for that step."""
     steps = sorted(entry.step or 0 for entry in entries)
     pitch, unit = (steps[-1] - steps[0]) / max(len(steps) - 1, 1) or 1, entries[0].limit.unit
     x = svg.AxisScale(steps[0] - pitch, steps[-1] + pitch, 70, width - 24)
@@ -106,14 +120,16 @@ def step_plot(entries: Sequence[Entry], title: str, width: int = 860) -> Markup:
             svg.line(x.first, y(value), x.last, y(value)),
             svg.text(x.first - 8, y(value) + 4, show(value, unit), "end"),
         ]
-    half = 0.4 * (x(steps[0] + pitch) - x(steps[0]))
+    half_width = 0.4 * (x(steps[0] + pitch) - x(steps[0]))
     for entry in entries:
         at, limit = x(entry.step or 0), entry.limit
-        parts.append(svg.box(at - half, y(limit.low), at + half, y(limit.high), svg.SIGNAL, 0.22))
-        colour, radius = (
-            svg.COLOURS.get(entry.verdict, svg.INK),
-            min(max(half, 1.2), 3) + 2 * (entry.verdict != "pass"),
+        parts.append(
+            svg.box(at - half_width, y(limit.low), at + half_width, y(limit.high), svg.SIGNAL, 0.22)
         )
+        colour = svg.COLOURS.get(entry.verdict, svg.INK)
+        radius = min(max(half_width, 1.2), 3)
+        if entry.verdict != "pass":
+            radius += 2
         parts.append(
             svg.element("circle", cx=at, cy=y(entry.measured.value), r=radius, fill=colour)
         )
@@ -128,48 +144,44 @@ def step_plot(entries: Sequence[Entry], title: str, width: int = 860) -> Markup:
 
 
 def grid(entries: Sequence[Entry], title: str) -> Markup:
-    """A verdict for each sink and condition. A cell that is empty was not reached."""
+    """Draw the verdict of each sink and condition. A cell that was not tested stays empty."""
     cells = {entry.cell: entry.verdict for entry in entries if entry.cell}
-    sinks, conditions = (list(dict.fromkeys(cell[side] for cell in cells)) for side in (0, 1))
-    left, top, wide, tall = 130, 46, 44, 26
+    sinks = list(dict.fromkeys(sink for sink, _ in cells))
+    conditions = list(dict.fromkeys(condition for _, condition in cells))
+    left, top = 130, 46
+    cell_width, cell_height = 44, 26
+
     parts = [svg.text(8, 16, title, colour=svg.INK, bold=True)]
-    parts += [
-        svg.text(left + wide * (place + 0.5), top - 6, sink, "middle")
-        for place, sink in enumerate(sinks)
-    ]
-    parts += [
-        svg.text(left - 8, top + tall * place + 17, name, "end")
-        for place, name in enumerate(conditions)
-    ]
+    for column, sink in enumerate(sinks):
+        parts.append(svg.text(left + cell_width * (column + 0.5), top - 6, sink, "middle"))
+    for row, condition in enumerate(conditions):
+        parts.append(svg.text(left - 8, top + cell_height * row + 17, condition, "end"))
     for (sink, condition), verdict in cells.items():
-        x, y, colour = (
-            left + wide * sinks.index(sink),
-            top + tall * conditions.index(condition),
-            svg.COLOURS[verdict],
-        )
-        parts.append(svg.box(x + 1, y + 1, x + wide - 1, y + tall - 1, colour, 0.16))
-        parts.append(
-            svg.text(
-                x + wide / 2,
-                y + 17,
-                "ok" if verdict == "pass" else verdict[:4].upper(),
-                "middle",
-                colour,
-            )
-        )
-    return svg.picture(
-        max(left + wide * len(sinks) + 16, 560), top + tall * len(conditions) + 10, title, parts
-    )
+        x = left + cell_width * sinks.index(sink)
+        y = top + cell_height * conditions.index(condition)
+        colour = svg.COLOURS[verdict]
+        label = "ok" if verdict == "pass" else verdict[:4].upper()
+        parts.append(svg.box(x + 1, y + 1, x + cell_width - 1, y + cell_height - 1, colour, 0.16))
+        parts.append(svg.text(x + cell_width / 2, y + 17, label, "middle", colour))
+
+    width = max(left + cell_width * len(sinks) + 16, 560)
+    height = top + cell_height * len(conditions) + 10
+    return svg.picture(width, height, title, parts)
 
 
 def currents(lanes: Mapping[str, Series], duration: float, width: int = 860) -> Markup:
-    """A lane for each group of sinks. Each series has a time and the amperes from then on, or None for unknown."""
-    x, tall = svg.AxisScale(0, duration, 130, width - 80), 64 if len(lanes) < 5 else 34
+    """Draw the current over time, in a lane for each group of sinks.
+
+    Each point of a series is a time and the amperes from then on, or None for unknown.
+    """
+    x = svg.AxisScale(0, duration, 130, width - 80)
+    lane_height = 64 if len(lanes) < 5 else 34
     peak = max((amps or 0 for series in lanes.values() for _, amps in series), default=0) or 1e-3
-    bottom = 8 + tall * len(lanes)
+    bottom = 8 + lane_height * len(lanes)
     parts = svg.axis(x, 8, bottom, "s")
     for lane, (name, series) in enumerate(lanes.items()):
-        y, moves = svg.AxisScale(0, peak, 8 + tall * (lane + 1) - 4, 8 + tall * lane + 8), ""
+        y = svg.AxisScale(0, peak, 8 + lane_height * (lane + 1) - 4, 8 + lane_height * lane + 8)
+        moves = ""
         parts += [
             svg.text(x.first - 8, y.first - 4, name, "end", svg.INK),
             svg.line(x.first, y.first, x.last, y.first),
@@ -179,7 +191,9 @@ def currents(lanes: Mapping[str, Series], duration: float, width: int = 860) -> 
             if amps is None:
                 parts.append(svg.box(x(time), y.last, x(until), y.first, svg.MUTED, 0.15))
             else:
-                moves += f"{'V' if joined else f'M{x(time):.1f} '}{y(amps):.1f}H{x(until):.1f}"
+                # Step vertically from the previous level, or start anew after an unknown stretch.
+                moves += "V" if joined else f"M{x(time):.1f} "
+                moves += f"{y(amps):.1f}H{x(until):.1f}"
             joined = amps is not None
         last = series[-1][1]
         parts += [

@@ -11,7 +11,7 @@ from hil.files import require_safe_outputs, write_text
 
 
 class CheckFiles:
-    """The page and the JUnit file, each if it is named. A name that would destroy another file is refused."""
+    """The optional HTML page and JUnit file. A name that would destroy another file is refused."""
 
     def __init__(
         self,

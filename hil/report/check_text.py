@@ -13,46 +13,40 @@ from hil.verdict.limit import Verdict
 
 
 def print_check(out: Console, result: Judgement, name: str) -> None:
-    """The table of rules seen, each problem in full, the last state and notes, and the verdict."""
-    out.print(
-        Text(
-            printable(f"{name}: {findings.subject(result)}, {findings.timing_note(result)}"), "bold"
-        ),
-        soft_wrap=True,
-    )
-    seen = [tally for tally in result.rules.values() if tally.count]
-    if seen:
-        rows = (
-            [t.rule.id, verdict_text(t.verdict), f"{t.count:,}", *findings.rule_row(t)]
-            for t in seen
-        )
-        out.print(
-            "", table(["Rule", "Verdict", ">Seen", "Limit", ">Worst", ">Margin"], rows), sep="\n"
-        )
+    """Print the table of rules, each problem in full, the last state and the verdict."""
+    heading = f"{name}: {findings.subject(result)}, {findings.timing_note(result)}"
+    out.print(Text(printable(heading), "bold"), soft_wrap=True)
+
+    rows = [
+        [tally.rule.id, verdict_text(tally.verdict), f"{tally.count:,}", *findings.rule_row(tally)]
+        for tally in result.rules.values()
+        if tally.count
+    ]
+    if rows:
+        columns = ["Rule", "Verdict", ">Seen", "Limit", ">Worst", ">Margin"]
+        out.print("", table(columns, rows), sep="\n")
+
     for tally in findings.problems(result):
         waived = " (waived)" if tally.rule.id in result.waived else ""
-        out.print(
-            "",
-            verdict_text(tally.verdict)
-            + Text(
-                f"{waived} {tally.rule.id}: {printable(findings.what_went_wrong(tally))}", "bold"
-            ),
-            sep="\n",
-        )
+        problem = f"{waived} {tally.rule.id}: {printable(findings.what_went_wrong(tally))}"
+        out.print("", verdict_text(tally.verdict) + Text(problem, "bold"), sep="\n")
         out.print(_labelled(findings.finding(tally)))
     if closing := findings.closing(result):
         out.print()
         out.print(_labelled(closing))
-    why = (
-        ": nothing in the capture could be judged" if result.verdict is Verdict.NOT_OBSERVED else ""
-    )
-    out.print("", Text.assemble("Verdict: ", verdict_text(result.verdict), why), sep="\n")
+
+    reason = ""
+    if result.verdict is Verdict.NOT_OBSERVED:
+        reason = ": nothing in the capture could be judged"
+    out.print("", Text.assemble("Verdict: ", verdict_text(result.verdict), reason), sep="\n")
 
 
 def _labelled(lines: list[tuple[str, str]]) -> Padding:
     grid = Table.grid(padding=(0, 2))
     grid.add_column(style="dim", no_wrap=True, min_width=12)
     grid.add_column(overflow="fold")
-    for index, (label, text) in enumerate(lines):
-        grid.add_row("" if index and lines[index - 1][0] == label else label, Text(printable(text)))
+    previous_label = None
+    for label, text in lines:
+        grid.add_row("" if label == previous_label else label, Text(printable(text)))
+        previous_label = label
     return Padding(grid, (0, 0, 0, 2), expand=False)

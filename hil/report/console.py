@@ -1,4 +1,4 @@
-"""The terminal."""
+"""The console, tables and coloured verdicts that every command prints with."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -32,13 +32,16 @@ class _Trimmed(Console):
 def console(
     file: IO[str] | None = None, width: int | None = None, colour: bool | None = None
 ) -> Console:
-    """Markup is off, so that users' text stays text. Output to a pipe is not wrapped to a guessed width."""
-    made = _Trimmed(
+    """Return a console with markup off, so that brackets in a user's text are printed as is.
+
+    Output to a pipe gets a fixed width, and not a guessed one.
+    """
+    result = _Trimmed(
         file=file, width=width, force_terminal=colour, markup=False, highlight=False, emoji=False
     )
-    if width is None and not made.is_terminal:
-        made.width = 120
-    return made
+    if width is None and not result.is_terminal:
+        result.width = 120
+    return result
 
 
 def verdict_text(verdict: str) -> Text:
@@ -47,8 +50,8 @@ def verdict_text(verdict: str) -> Text:
 
 
 def table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
-    """A column whose name begins with ">" is set to the right."""
-    made = Table(
+    """Return a table of these rows. A column whose name begins with ">" is right-aligned."""
+    result = Table(
         box=box.SIMPLE_HEAD,
         show_edge=False,
         pad_edge=False,
@@ -56,13 +59,13 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
         header_style="bold",
     )
     for column in columns:
-        made.add_column(
+        result.add_column(
             column.lstrip(">"),
             justify="right" if column.startswith(">") else "left",
             overflow="fold",
         )
     for row in rows:
-        made.add_row(
+        result.add_row(
             *(cell if isinstance(cell, Text) else Text(printable(str(cell))) for cell in row)
         )
-    return made
+    return result

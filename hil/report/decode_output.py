@@ -20,16 +20,16 @@ COLUMNS = {
     "pwm": ("frequency", "duty", "complete"),
     "chip": ("kind", "text"),
 }
+_CUT = "  (cut by the capture)"
+# The text of each I2C byte, indexed by [was acknowledged][byte], so that it is formatted once.
 _ACKNOWLEDGED = [[f" {byte:02X}{mark}" for byte in range(256)] for mark in (" NACK", "")]
 
 
 def write_listing(out: IO[str], listing: Listing, style: str) -> None:
     """Write it as "text", "jsonl" or "csv"."""
     writer = csv.writer(out, lineterminator="\n")
-    columns = (
-        *(("start", "end") if listing.timed else ("start_sample", "end_sample")),
-        *COLUMNS[listing.kind],
-    )
+    time_columns = ("start", "end") if listing.timed else ("start_sample", "end_sample")
+    columns = (*time_columns, *COLUMNS[listing.kind])
     if style == "csv":
         writer.writerow(columns)
     encoder = msgspec.json.Encoder(enc_hook=lambda number: number.item())
@@ -41,7 +41,7 @@ def write_listing(out: IO[str], listing: Listing, style: str) -> None:
                 [_cell(name, record.get(name)) for name in columns] for record in batch
             )
         else:
-            out.write(_lines(batch, _WORDS[listing.kind], listing.timed))
+            out.write(_lines(batch, _FORMATTERS[listing.kind], listing.timed))
 
 
 def _lines(records: list[Record], words: Callable[[Record], str], timed: bool) -> str:
@@ -53,7 +53,7 @@ def _lines(records: list[Record], words: Callable[[Record], str], timed: bool) -
     }
     return "".join(
         [
-            f"{when[start]}  {words(record)}{'' if record.get('complete', True) else '  (cut by the capture)'}\n"
+            f"{when[start]}  {words(record)}{'' if record.get('complete', True) else _CUT}\n"
             for start, record in zip(starts, records, strict=True)
         ]
     )
@@ -73,7 +73,7 @@ def _cell(name: str, value: Any) -> Any:
     return spreadsheet_text(value) if isinstance(value, str) else value
 
 
-def _i2c_words(frame: Record) -> str:
+def _i2c_text(frame: Record) -> str:
     if frame["address"] is None:
         return "START with no whole address"
     data, acks, address = frame["data"], frame["acks"], f"0x{frame['address']:02X}"
@@ -81,35 +81,39 @@ def _i2c_words(frame: Record) -> str:
         address = f"0x{frame['address_10bit']:03X} (10-bit)"
         if not frame["read"]:
             data, acks = data[1:], [all(acks[:2]), *acks[2:]]
-    told = "".join(
+    data_text = "".join(
         _ACKNOWLEDGED[ack][byte]
         for byte, ack in zip(data, chain(acks[1:], repeat(True)), strict=False)
     )
-    spare = frame.get("clocks", 0) % 9 if frame["complete"] else 0
-    words = f"{address} {'read' if frame['read'] else 'write'}{'' if all(acks[:1]) else ' NACK'}{':' if told else ''}{told}"
-    return f"{words}  (broken off {plural(spare, 'clock')} into a byte)" if spare else words
+    left_over = frame.get("clocks", 0) % 9 if frame["complete"] else 0
+    direction = "read" if frame["read"] else "write"
+    words = f"{address} {direction}"
+    if acks and not acks[0]:
+        words += " NACK"
+    if data_text:
+        words += f":{data_text}"
+    return f"{words}  (broken off {plural(left_over, 'clock')} into a byte)" if left_over else words
 
 
-def _spi_words(frame: Record) -> str:
+def _spi_text(frame: Record) -> str:
     bits = frame.get("word_bits", 8)
     lines = [
         f"{name.upper()} {_hex(frame[name], bits)}" for name in ("mosi", "miso") if frame[name]
     ]
-    spare = frame["bits"] % bits
-    if spare:
-        lines.append(f"({plural(spare, 'bit')} left over)")
+    left_over = frame["bits"] % bits
+    if left_over:
+        lines.append(f"({plural(left_over, 'bit')} left over)")
     return "  ".join(lines) or "selected with no data"
 
 
 def _hex(words: list[int], bits: int) -> str:
-    return (
-        bytes(words).hex(" ").upper()
-        if bits == 8
-        else " ".join(f"{word:0{-(-bits // 4)}X}" for word in words)
-    )
+    if bits == 8:
+        return bytes(words).hex(" ").upper()
+    digits = (bits + 3) // 4
+    return " ".join(f"{word:0{digits}X}" for word in words)
 
 
-def _s2c_words(burst: Record) -> str:
+def _s2c_text(burst: Record) -> str:
     ending = {
         "latch": "high past the latch time",
         "shutdown": "low past the off time",
@@ -119,10 +123,10 @@ def _s2c_words(burst: Record) -> str:
     return words if burst["clean"] else f"{words}  (timing out of limits)"
 
 
-_WORDS: dict[str, Callable[[Record], str]] = {
-    "i2c": _i2c_words,
-    "spi": _spi_words,
-    "s2cwire": _s2c_words,
+_FORMATTERS: dict[str, Callable[[Record], str]] = {
+    "i2c": _i2c_text,
+    "spi": _spi_text,
+    "s2cwire": _s2c_text,
     "pwm": lambda cycle: f"{show(cycle['frequency'], 'Hz')}, {cycle['duty'] * 100:.1f} % duty",
     "chip": lambda event: (
         f"! {event['text']} ({event['rule']})" if event["kind"] == "fault" else event["text"]

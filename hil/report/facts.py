@@ -14,35 +14,36 @@ FactTable = tuple[str, list[str], list[list[str]]]
 
 
 def figures(requirement: Requirement) -> str:
-    """Its limits and its typical value in words, or "" if it has neither."""
-    typical = (
-        ""
-        if requirement.typical is None
-        else f"typ. {show(requirement.typical, requirement.limit.unit)}"
-    )
+    """Return a requirement's limits and typical value in words, or "" if it has neither."""
+    typical = ""
+    if requirement.typical is not None:
+        typical = f"typ. {show(requirement.typical, requirement.limit.unit)}"
     bounds = str(requirement.limit)
     if requirement.method and requirement.method.kind == "threshold":
-        bounds = f"takes {bounds} as {'low' if requirement.limit.min is None else 'high'}"
+        level = "low" if requirement.limit.min is None else "high"
+        bounds = f"takes {bounds} as {level}"
+    phrases = [bounds, typical]
     if bounds and requirement.standing is Standing.TYPICAL:
-        return ", ".join(filter(None, (typical, f"warns unless {bounds}")))
-    return ", ".join(filter(None, (bounds, typical)))
+        phrases = [typical, f"warns unless {bounds}"]
+    return ", ".join(phrase for phrase in phrases if phrase)
 
 
 def standing(requirement: Requirement) -> str:
-    """Whether it is guaranteed, typical or open, and any conditions that narrow it."""
-    words = (
-        "guaranteed, but the minimum is typical"
-        if requirement.min_is_typical
-        else requirement.standing.value
-    )
-    return f"{words}: {requirement.conditions}" if str(requirement.conditions) else words
+    """Return the specification type, such as "guaranteed", and any conditions that narrow it."""
+    text = requirement.standing.value
+    if requirement.min_is_typical:
+        text = "guaranteed, but the minimum is typical"
+    if str(requirement.conditions):
+        return f"{text}: {requirement.conditions}"
+    return text
 
 
 def coverage(sheet: Datasheet) -> str:
     """One sentence that counts the part's tested and untested requirements."""
     untested = sum(bool(requirement.untested) for requirement in sheet.requirements.values())
     total = len(sheet.requirements)
-    return f"{total} requirements: {total - untested} tested, {untested} that no bench here can measure."
+    tested = total - untested
+    return f"{total} requirements: {tested} tested, {untested} that no bench here can measure."
 
 
 def fact_tables(sheet: Datasheet) -> Iterator[FactTable]:
@@ -57,8 +58,12 @@ def fact_tables(sheet: Datasheet) -> Iterator[FactTable]:
             "Settings",
             ["Setting", "Default", "Meaning"],
             [
-                [s.name, s.default, s.help + (f": {' or '.join(s.choices)}" if s.choices else "")]
-                for s in sheet.settings.values()
+                [
+                    setting.name,
+                    setting.default,
+                    setting.help + (f": {' or '.join(setting.choices)}" if setting.choices else ""),
+                ]
+                for setting in sheet.settings.values()
             ],
         ),
         (
@@ -70,27 +75,31 @@ def fact_tables(sheet: Datasheet) -> Iterator[FactTable]:
         (
             "Commands",
             ["Command", "Byte"],
-            [[each.name, f"0x{code:02X}"] for code, each in sheet.map.commands.items()],
+            [[command.name, f"0x{code:02X}"] for code, command in sheet.map.commands.items()],
         ),
         ("Steps", [">Code", ">Share", ">Nominal", "Limits"], list(_steps(sheet))),
         (
             "Tested requirements (EC is the electrical characteristics)",
             ["Id", "Requirement", "Figures", "Standing", "Source"],
             [
-                [r.key, r.title, figures(r), standing(r), place(r.source)]
-                for r in requirements
-                if not r.untested
+                [row.key, row.title, figures(row), standing(row), place(row.source)]
+                for row in requirements
+                if not row.untested
             ],
         ),
         (
             "Requirements that no bench here can measure",
             ["Id", "Requirement", "Figures", "Why not"],
-            [[r.key, r.title, figures(r), r.untested] for r in requirements if r.untested],
+            [
+                [row.key, row.title, figures(row), row.untested]
+                for row in requirements
+                if row.untested
+            ],
         ),
         (
             "Rules of `hil check`",
             ["Rule", "Holds", "Limit"],
-            [[r.id, r.title, str(r.limit)] for r in _rules(sheet)],
+            [[row.id, row.title, str(row.limit)] for row in _rules(sheet)],
         ),
         (
             "Where the datasheet is silent or contradicts itself",
@@ -98,7 +107,7 @@ def fact_tables(sheet: Datasheet) -> Iterator[FactTable]:
             [[text] for text in sheet.readings.values()],
         ),
     ]
-    return (each for each in tables if each[2])
+    return ((title, columns, rows) for title, columns, rows in tables if rows)
 
 
 def _rules(sheet: Datasheet) -> list[Rule]:
@@ -120,10 +129,10 @@ def _fields(sheet: Datasheet) -> Iterator[list[str]]:
         rows.setdefault((re.sub(r"\d+", "", name), codes), []).append(name)
     for (_, codes), names in rows.items():
         bits = sheet.map.fields[names[0]].bits
-        places = (
-            f"{sheet.map.name(at)}[{f'{low + width - 1}:' * (width > 1)}{low}]"
-            for at, low, width in bits
-        )
+        places = []
+        for address, low, width in bits:
+            bit_range = f"{low + width - 1}:{low}" if width > 1 else str(low)
+            places.append(f"{sheet.map.name(address)}[{bit_range}]")
         yield [" to ".join(dict.fromkeys([names[0], names[-1]])), ", ".join(places), codes]
 
 
@@ -131,15 +140,9 @@ def _registers(sheet: Datasheet) -> Iterator[list[str]]:
     """A numbered row of like registers takes one line."""
     rows: dict[tuple[str, int | None, int, int], list[str]] = {}
     for name, register in sheet.registers.items():
-        rows.setdefault(
-            (
-                name.translate(str.maketrans("", "", "0123456789")),
-                register.default,
-                register.mask,
-                register.writable,
-            ),
-            [],
-        ).append(name)
+        stem = re.sub("[0-9]", "", name)
+        group = (stem, register.default, register.mask, register.writable)
+        rows.setdefault(group, []).append(name)
     for names in rows.values():
         first, last = sheet.registers[names[0]], sheet.registers[names[-1]]
         read = "R" if sheet.interface.readable else ""

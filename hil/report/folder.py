@@ -1,4 +1,4 @@
-"""A test run's report folder. The new report is built in a draft, and replaces the old one at the end."""
+"""A test run's report folder. The new report is built in a draft, and then replaces the old one."""
 
 import os
 import shutil
@@ -38,10 +38,11 @@ class ReportFolder:
         self._lock = FileLock(self._root / _LOCK)
 
     def open(self, resumed: Collection[str] = ()) -> None:
-        """Lock the folder and start a draft, which inherits the Allure results of the `resumed` tests.
+        """Lock the folder, and start a draft with the Allure results of the `resumed` tests.
 
         Raises:
-            InputError: Another run has the folder, it cannot be written, or a user's file is in the way.
+            InputError: Another run has the folder, it cannot be written, or a user's file is in
+                the way.
         """
         try:
             self._root.mkdir(parents=True, exist_ok=True)
@@ -57,7 +58,8 @@ class ReportFolder:
                 )
         except Timeout:
             raise InputError(
-                f"another run is writing its report to {self.path}; wait for it, or choose another folder"
+                f"another run is writing its report to {self.path}; "
+                "wait for it, or choose another folder"
             ) from None
         except OSError as error:
             raise InputError(
@@ -65,9 +67,9 @@ class ReportFolder:
             ) from error
 
     def publish(self) -> dict[str, Path]:
-        """Replace the old report with the draft, and return where each file went, by its usual name.
+        """Replace the old report with the draft, and return each file's path by its usual name.
 
-        A file whose name a user's own file has taken gets another name, such as index.hil.html.
+        If a user's file has taken a name, ours gets another, such as index.hil.html.
         """
         old = our_files(self._root)
         old_names = {name for name, _ in old}
@@ -82,7 +84,8 @@ class ReportFolder:
         places = {name: self._free_name(name, old_names) for name, _ in written}
         new = {(places[name], found) for name, found in written}
 
-        # Whatever needs room on the disk comes first. If the swap is cut short, both reports' files are known as ours.
+        # Whatever needs room on the disk comes first. During the swap the manifest lists both
+        # reports, so that the next run can remove either if this one is killed.
         (self._root / RESULTS).mkdir(exist_ok=True)
         write_text(self.draft / MANIFEST, manifest_text(new))
         write_text(self._root / MANIFEST, manifest_text(old | new))
@@ -95,7 +98,7 @@ class ReportFolder:
         return {name: self.path / place for name, place in places.items()}
 
     def close(self) -> None:
-        """Remove the draft and unlock the folder. It does nothing to a folder that another run has."""
+        """Remove the draft and unlock the folder, unless another run has the lock."""
         if not self._lock.is_locked:
             return
         shutil.rmtree(self.draft, ignore_errors=True)
@@ -112,8 +115,8 @@ class ReportFolder:
             taken.append(RESULTS)
         if taken:
             raise InputError(
-                f"{self.path / taken[0]} is not a file of an earlier report, or was changed since, and the report "
-                "needs its name; move it, or choose another folder"
+                f"{self.path / taken[0]} is not a file of an earlier report, or was changed since, "
+                "and the report needs its name; move it, or choose another folder"
             )
 
     def _free_name(self, name: str, ours: Collection[str]) -> str:
@@ -123,7 +126,7 @@ class ReportFolder:
         return path.as_posix()
 
     def _start_draft(self, ours: Collection[str], resumed: Collection[str]) -> None:
-        # A run that was killed left its results in its draft, and one that was stopped published them.
+        # A killed run left its results in its draft. A stopped run published them.
         was_killed = self.draft_results.is_dir()
         if not (resumed and was_killed):
             shutil.rmtree(self.draft, ignore_errors=True)

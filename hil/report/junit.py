@@ -13,39 +13,40 @@ _TAGS = {Verdict.FAIL: "failure", Verdict.INCONCLUSIVE: "error", Verdict.NOT_OBS
 
 
 def junit(captures: Sequence[Checked]) -> str:
-    """The whole document. An undecided rule is an error, and one waived or not seen is skipped."""
+    """Return the XML. An inconclusive rule is an error, and a waived or unseen rule is skipped."""
     root = Element("testsuites", name="hil check")
     for checked in captures:
-        suite, result = SubElement(root, "testsuite", name=printable(checked.name)), checked.result
-        if result:
-            properties = SubElement(suite, "properties")
-            for label, text in result.setup.lines:
-                SubElement(properties, "property", name=label, value=printable(text))
-        if not result or result.verdict is Verdict.NOT_OBSERVED:
-            _case(
-                suite, "capture", "error", checked.error or "nothing in the capture could be judged"
-            )
-        for rule, tally in result.rules.items() if result else ():
-            troubled = tally.verdict in findings.PROBLEMS
-            words = (
-                "\n".join(f"{label}: {text}" for label, text in findings.finding(tally))
-                if troubled
-                else ""
-            )
-            if result and rule in result.waived:
-                _case(suite, rule, "skipped", f"waived\n{words}")
-            else:
-                _case(
-                    suite,
-                    rule,
-                    _TAGS.get(tally.verdict, "system-out" if troubled else ""),
-                    words or "not observed",
-                )
+        suite = SubElement(root, "testsuite", name=printable(checked.name))
+        _add_cases(suite, checked)
         suite.set("tests", str(len(suite.findall("testcase"))))
         for name, tag in (("failures", "failure"), ("errors", "error"), ("skipped", "skipped")):
             suite.set(name, str(len(suite.findall(f"testcase/{tag}"))))
     ElementTree.indent(root)
     return '<?xml version="1.0" encoding="utf-8"?>\n' + ElementTree.tostring(root, "unicode") + "\n"
+
+
+def _add_cases(suite: Element, checked: Checked) -> None:
+    result = checked.result
+    capture_error = checked.error or "nothing in the capture could be judged"
+    if not result:
+        _case(suite, "capture", "error", capture_error)
+        return
+    properties = SubElement(suite, "properties")
+    for label, text in result.setup.lines:
+        SubElement(properties, "property", name=label, value=printable(text))
+    if result.verdict is Verdict.NOT_OBSERVED:
+        _case(suite, "capture", "error", capture_error)
+
+    for rule, tally in result.rules.items():
+        tag = _TAGS.get(tally.verdict, "")
+        details = ""
+        if tally.verdict in findings.PROBLEMS:
+            details = "\n".join(f"{label}: {text}" for label, text in findings.finding(tally))
+            tag = tag or "system-out"  # JUnit has no tag for a warning.
+        if rule in result.waived:
+            _case(suite, rule, "skipped", f"waived\n{details}")
+        else:
+            _case(suite, rule, tag, details or "not observed")
 
 
 def _case(suite: Element, name: str, tag: str, words: str) -> None:

@@ -1,4 +1,7 @@
-"""The compliance matrix: a row for each requirement, whether or not it was tested. Format version 1."""
+"""Writes the compliance matrix, which has a row for each requirement, tested or not.
+
+The JSON has format version 1.
+"""
 
 import json
 from collections import Counter
@@ -24,11 +27,16 @@ def write_matrix(
     environment: Mapping[str, str],
     caveats: Sequence[str] = (),
 ) -> None:
-    """Write `matrix.json` and `matrix.html` in `folder`. `caveats` are the reasons why the run is no pass."""
+    """Write `matrix.json` and `matrix.html` in `folder`. `caveats` say why the run is no pass."""
     benchless = [result for result in results if not result.part]
-    own = {part: [result for result in results if result.part == part] for part in parts}
-    verdicts = {part: part_outcome(rows, own[part]) for part, rows in parts.items()}
-    others = {part: [result for result in own[part] if not result.requirement] for part in parts}
+    results_by_part = {
+        part: [result for result in results if result.part == part] for part in parts
+    }
+    verdicts = {part: part_outcome(rows, results_by_part[part]) for part, rows in parts.items()}
+    others = {
+        part: [result for result in results_by_part[part] if not result.requirement]
+        for part in parts
+    }
     data = {
         "schema": SCHEMA,
         "emulated": emulated,

@@ -1,7 +1,7 @@
-"""Telling the files of our last report from a user's own files in the same folder.
+"""Distinguishes the files of our last report from a user's own files in the same folder.
 
-A report lists its files and their digests in a manifest, format version 1. Earlier releases wrote no
-manifest, so their files are recognised by content.
+A report lists its files and their digests in a manifest, format version 1. Earlier releases wrote
+no manifest, so their files are recognised by content.
 """
 
 import hashlib
@@ -32,7 +32,7 @@ FileDigests = set[tuple[str, str]]
 
 
 def digest(path: Path) -> str:
-    """The SHA-256 of a file, or "" for a link, a folder or a missing file, none of which is ever ours."""
+    """Return a file's SHA-256, or "" for a link, a folder or a missing file."""
     if path.is_symlink() or not path.is_file():
         return ""
     with path.open("rb") as file:
@@ -56,7 +56,8 @@ def our_files(folder: Path) -> FileDigests:
     names = {name for name, _ in present}
     if names & {"matrix.json", "matrix.html", "junit.xml"}:
         return present
-    # An earlier release may have replaced a report that had a manifest. It would have left none of those three.
+    # An earlier release may have replaced a report that had a manifest. In that case none of
+    # those three files matches its digest, so recognise the files by their content.
     return present | digests_of(folder, _recognised(folder))
 
 
@@ -87,7 +88,8 @@ def _has_signature(folder: Path, name: str) -> bool:
 def _recognised(folder: Path) -> list[str]:
     signed = [name for name in _SIGNATURES if _has_signature(folder, name)]
     results = [path for path in (folder / RESULTS).glob("*") if _UUID_NAME.fullmatch(path.name)]
-    # Any pytest run writes JUnit and Allure files like ours, so they count only beside one that is surely ours.
+    # Any pytest run writes JUnit and Allure files like ours. So they count as ours only
+    # beside a file that no other program writes.
     has_matrix = "matrix.json" in signed
     if has_matrix or any(test_of(path) for path in results if path.name.endswith("-result.json")):
         return signed + [f"{RESULTS}/{path.name}" for path in results]

@@ -17,7 +17,7 @@ from hil.verdict.tally import Tally
 
 
 def render(template: str, **values: Any) -> str:
-    """One of our templates as HTML, with values escaped and `made` set to the version and the time."""
+    """Return a template as HTML, with values escaped and `made` set to the version and time."""
     environment = Environment(
         loader=PackageLoader("hil.report"),
         autoescape=True,
@@ -38,7 +38,7 @@ def check_page(captures: Sequence[Checked]) -> str:
 
 
 def _pictures(checked: Checked, tally: Tally) -> list[Markup]:
-    """A rule with a value gets its worst case and its histogram; one without, only its first violation."""
+    """Return a rule's worst case and histogram, or its first violation if it has no value."""
     case, rule = tally.worst, tally.rule
     if not case or rule.id not in checked.excerpts:
         return []

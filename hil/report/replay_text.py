@@ -10,7 +10,7 @@ from hil.trace.quantity import show
 from hil.verdict.limit import Verdict
 
 _MOST_SHOWN = 50
-_WHY = {
+_EXPLANATIONS = {
     Verdict.PASS: "the emulated chip answered as the real one did",
     Verdict.FAIL: "the real chip answered otherwise than the emulated one",
     Verdict.INCONCLUSIVE: "the capture cannot be trusted to show every answer as it was",
@@ -28,7 +28,7 @@ def print_replay(out: Console, result: Replay) -> None:
     )
     kinds = {"Acknowledges": result.acks, "Bytes read": result.bytes}
     rows = (
-        [name, *(f"{counts[each]:,}" for each in ("agree", "differ", "unknown"))]
+        [name, *(f"{counts[column]:,}" for column in ("agree", "differ", "unknown"))]
         for name, counts in kinds.items()
     )
     out.print("", table(["Answers", ">Agree", ">Differ", ">Unknown"], rows), sep="\n")
@@ -43,14 +43,18 @@ def print_replay(out: Console, result: Replay) -> None:
         out.print(Text(printable(f"note: {note}"), "dim"))
     out.print(
         "",
-        Text.assemble("Verdict: ", verdict_text(result.verdict), f": {_WHY[result.verdict]}"),
+        Text.assemble(
+            "Verdict: ", verdict_text(result.verdict), f": {_EXPLANATIONS[result.verdict]}"
+        ),
         sep="\n",
     )
 
 
 def _row(difference: Difference) -> list[str]:
     def answer(value: int) -> str:
-        return f"0x{value:02X}" if difference.kind == "byte" else "ACK" if value else "NACK"
+        if difference.kind == "byte":
+            return f"0x{value:02X}"
+        return "ACK" if value else "NACK"
 
     device = "" if difference.address is None else f"0x{difference.address:02X}"
     where = difference.register or "(its address)"

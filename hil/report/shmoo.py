@@ -1,4 +1,4 @@
-"""A shmoo in the terminal and on a page."""
+"""Draws a shmoo plot, a grid of where the chip works, in the terminal and on a page."""
 
 from collections.abc import Iterator
 
@@ -19,7 +19,12 @@ _COLOURS = {
     Cell.UNSURE: svg.UNSURE,
     Cell.NOT_MADE: svg.RULED,
 }
-_CELL, _LEFT, _TOP, _WIDTH = 3, 76, 10, 880
+_STYLES = {Cell.WORKS: "green", Cell.UNSURE: "yellow"}
+_CELL_CHARACTERS = 3  # Characters in the terminal.
+# The picture's margins and width, in pixels.
+_LEFT = 76
+_TOP = 10
+_WIDTH = 880
 
 
 def title(shmoo: Shmoo) -> str:
@@ -30,29 +35,26 @@ def title(shmoo: Shmoo) -> str:
 
 
 def print_shmoo(out: Console, shmoo: Shmoo, setting: str) -> None:
-    """The datasheet's box is the cells in brackets, so that it shows without colours too."""
+    """Print the grid. Cells within the datasheet's limits are in brackets."""
     out.print(Text(f"{title(shmoo)}, {setting}", "bold"))
     for row in reversed(range(len(shmoo.ys))):
         line = Text(f"{show(shmoo.ys[row], shmoo.y_limit.unit):>9} |")
         for column in range(len(shmoo.xs)):
             cell, is_promised = shmoo.cells[row, column], shmoo.is_promised(row, column)
-            is_broken = is_promised and cell is Cell.FAILS
-            sign = "X" if is_broken else _SIGNS[cell]
-            style = (
-                "bold red"
-                if is_broken
-                else {Cell.WORKS: "green", Cell.UNSURE: "yellow"}.get(cell, "dim")
-            )
+            is_violation = is_promised and cell is Cell.FAILS
+            sign = "X" if is_violation else _SIGNS[cell]
+            style = "bold red" if is_violation else _STYLES.get(cell, "dim")
             line.append(f"[{sign}]" if is_promised else f" {sign} ", style)
         out.print(line, no_wrap=True, crop=False, overflow="ignore")
     labels = ""
     marked = _labelled_columns(shmoo, 4)
     for column in marked:
-        labels = f"{labels:<{_CELL * column + 1}}{show(shmoo.xs[column], shmoo.x_limit.unit, 3)}"
+        labels = f"{labels:<{_CELL_CHARACTERS * column + 1}}{show(shmoo.xs[column], shmoo.x_limit.unit, 3)}"
     ticks = "".join("-+-" if column in marked else "---" for column in range(len(shmoo.xs)))
     out.print(f"{'':>9} +{ticks}\n{'':>11}{labels}", no_wrap=True, crop=False, overflow="ignore")
     out.print(
-        "# works   . fails   [ ] in the datasheet's box   [X] fails there   ? unsure   blank: not made"
+        "# works   . fails   [ ] in the datasheet's box   [X] fails there   "
+        "? unsure   blank: not made"
     )
     out.print(verdict_text(shmoo.outcome), describe(shmoo))
 
@@ -81,12 +83,19 @@ def _drawing(shmoo: Shmoo, width: float, height: float, bottom: float) -> Iterat
 
     for (row, column), cell in shmoo.cells.items():
         x, y = corner(row, column)
-        is_broken = cell is Cell.FAILS and shmoo.is_promised(row, column)
-        words = f"{show(shmoo.xs[column], shmoo.x_limit.unit)}, {show(shmoo.ys[row], shmoo.y_limit.unit)}: {cell}"
-        strength = 0.9 if is_broken else 0.2 if cell is Cell.FAILS else 0.55
+        is_violation = cell is Cell.FAILS and shmoo.is_promised(row, column)
+        x_value = show(shmoo.xs[column], shmoo.x_limit.unit)
+        y_value = show(shmoo.ys[row], shmoo.y_limit.unit)
+        words = f"{x_value}, {y_value}: {cell}"
+        if is_violation:
+            opacity = 0.9
+        elif cell is Cell.FAILS:
+            opacity = 0.2  # Outside the datasheet's limits, a failure is expected.
+        else:
+            opacity = 0.55
         parts = [
             svg.element("title", words),
-            svg.box(x + 1, y - 1, x + width - 1, y - height + 1, _COLOURS[cell], strength),
+            svg.box(x + 1, y - 1, x + width - 1, y - height + 1, _COLOURS[cell], opacity),
         ]
         if cell in (Cell.FAILS, Cell.UNSURE):
             sign = "?" if cell is Cell.UNSURE else "×"
@@ -96,15 +105,14 @@ def _drawing(shmoo: Shmoo, width: float, height: float, bottom: float) -> Iterat
                     y - height / 2 + 4,
                     sign,
                     "middle",
-                    "#fff" if is_broken else svg.MUTED,
+                    "#fff" if is_violation else svg.MUTED,
                 )
             )
         yield svg.element("g", Markup().join(parts))
     if promised := [place for place in shmoo.cells if shmoo.is_promised(*place)]:
-        (left, low), (right, high) = (
-            corner(*min(promised)),
-            corner(max(promised)[0] + 1, max(promised)[1] + 1),
-        )
+        last_row, last_column = max(promised)
+        left, low = corner(*min(promised))
+        right, high = corner(last_row + 1, last_column + 1)
         outline = f"M{left:.1f} {low:.1f}H{right:.1f}V{high:.1f}H{left:.1f}Z"
         yield svg.element("path", d=outline, fill="none", stroke=svg.INK, stroke_width=2.5)
     for row, value in enumerate(shmoo.ys):

@@ -12,7 +12,7 @@ from hil.report.console import table, verdict_text
 from hil.testing.results import NO_VERDICT, Outcome, RequirementResult, Result, part_outcome
 from hil.text import plural
 
-_TROUBLE = (Outcome.FAIL, *NO_VERDICT, Outcome.NOT_OBSERVED)
+_PROBLEM_OUTCOMES = (Outcome.FAIL, *NO_VERDICT, Outcome.NOT_OBSERVED)
 _COLUMNS = {
     "Pass": (Outcome.PASS, Outcome.WARN, Outcome.RECORDED),
     "Fail": (Outcome.FAIL,),
@@ -32,9 +32,11 @@ def masked_times(results: Sequence[Result]) -> list[str]:
     ]
 
 
-def _trouble(row: RequirementResult) -> list[object]:
+def _problem_row(row: RequirementResult) -> list[object]:
     outcome, why = (
-        (row.outcome, row.remark) if row.outcome in _TROUBLE else (Outcome.WARN, row.warning)
+        (row.outcome, row.remark)
+        if row.outcome in _PROBLEM_OUTCOMES
+        else (Outcome.WARN, row.warning)
     )
     return [row.requirement.id, verdict_text(outcome), why]
 
@@ -42,15 +44,15 @@ def _trouble(row: RequirementResult) -> list[object]:
 def _totals(
     part: str, rows: Sequence[RequirementResult], results: Sequence[Result]
 ) -> list[object]:
-    own = [result for result in results if result.part == part]
+    part_results = [result for result in results if result.part == part]
     counts = Counter(row.outcome for row in rows)
     totals = [sum(counts[outcome] for outcome in outcomes) for outcomes in _COLUMNS.values()]
     warnings = sum(bool(row.warning) for row in rows)
-    verdict = verdict_text(part_outcome(rows, own))
+    verdict = verdict_text(part_outcome(rows, part_results))
     return [
         part,
         verdict,
-        len(own),
+        len(part_results),
         *totals,
         warnings,
         counts[Outcome.PARTLY],
@@ -64,9 +66,11 @@ def print_summary(
     results: Sequence[Result],
     setting: str,
 ) -> None:
-    """The requirements in trouble, each part's totals, and the instruments that would run skipped tests."""
+    """Print the problems, each part's totals, and the instruments that would run skipped tests."""
     for part, rows in parts.items():
-        cells = [_trouble(row) for row in rows if row.outcome in _TROUBLE or row.warning]
+        cells = [
+            _problem_row(row) for row in rows if row.outcome in _PROBLEM_OUTCOMES or row.warning
+        ]
         if cells:
             out.print(Text(part.upper(), "bold"))
             out.print(table(["Requirement", "Verdict", "Why"], cells), "", sep="\n")
@@ -88,42 +92,55 @@ def print_summary(
 
 
 def _what_would_add_tests(results: Sequence[Result]) -> Iterator[str]:
-    """The instruments, by how many skipped tests each would run on top of those before it."""
-    lacking = [
-        frozenset(Capability[name] for name in result.lacks)
-        for result in results
-        if not result.shortfall
+    """Yield advice on the instruments that would run the skipped and partly run tests."""
+    skipped = [_missing(result) for result in results if not result.shortfall and result.lacks]
+    possible_on_a_rig = [
+        needs for needs in skipped if not any(capability.emulator_only for capability in needs)
     ]
-    waiting = Counter(
-        each
-        for each in lacking
-        if each and not any(capability.emulator_only for capability in each)
-    )
-    also = ""
-    while waiting:
-        runs = {
-            more: sum(count for needs, count in waiting.items() if needs <= more)
-            for more in waiting
-        }
-        best = max(
-            runs, key=lambda more: (runs[more] / len(more), sorted(each.name for each in more))
-        )
-        # A test may find a further need only once it runs.
-        tests = plural(runs[best], f"{also}skipped test")
-        yield f"Up to {tests} would run with {_listed(best)}{_where(results, best)}."
-        rest: Counter[frozenset[Capability]] = Counter()
-        for needs, count in waiting.items():
-            if needs - best:
-                rest[needs - best] += count
-        waiting, also = rest, "more "
-    partly = Counter(
-        frozenset(Capability[name] for name in each.lacks) for each in results if each.shortfall
-    )
-    for needs, count in partly.most_common():
+    yield from _best_instruments_first(Counter(possible_on_a_rig), results)
+
+    partly_run = Counter(_missing(result) for result in results if result.shortfall)
+    for needs, count in partly_run.most_common():
         if needs:
             yield f"{plural(count, 'test')} went part of the way. The rest needs {_listed(needs)}."
-    if beyond := sum(any(capability.emulator_only for capability in each) for each in lacking):
-        yield f"{plural(beyond, 'skipped test')} can run only on the emulator."
+
+    emulator_only = len(skipped) - len(possible_on_a_rig)
+    if emulator_only:
+        yield f"{plural(emulator_only, 'skipped test')} can run only on the emulator."
+
+
+def _missing(result: Result) -> frozenset[Capability]:
+    return frozenset(Capability[name] for name in result.lacks)
+
+
+def _best_instruments_first(
+    waiting: Counter[frozenset[Capability]], results: Sequence[Result]
+) -> Iterator[str]:
+    """Yield a sentence for each set of instruments, the most tests per instrument first.
+
+    `waiting` counts the skipped tests by what they need. Each sentence assumes that the
+    instruments of the earlier sentences have been added.
+    """
+    noun = "skipped test"
+    while waiting:
+        gains = {
+            added: sum(count for needs, count in waiting.items() if needs <= added)
+            for added in waiting
+        }
+        # The names only break ties, so that the order is the same on every run.
+        best = max(
+            gains, key=lambda added: (gains[added] / len(added), sorted(c.name for c in added))
+        )
+        # "Up to", because a test may find a further need only once it runs.
+        tests = plural(gains[best], noun)
+        yield f"Up to {tests} would run with {_listed(best)}{_where(results, best)}."
+
+        still_waiting: Counter[frozenset[Capability]] = Counter()
+        for needs, count in waiting.items():
+            if needs - best:
+                still_waiting[needs - best] += count
+        waiting = still_waiting
+        noun = "more skipped test"
 
 
 def _where(results: Sequence[Result], needs: Collection[Capability]) -> str:

@@ -15,7 +15,10 @@ COLOURS = {"pass": GOOD, "fail": BAD, "inconclusive": UNSURE, "warn": UNSURE}
 
 
 def element(name: str, content: str = "", **attributes: str | float) -> Markup:
-    """An underscore in an attribute's name becomes a hyphen. `content` is escaped unless it is Markup."""
+    """Return one SVG element. `content` is escaped unless it is Markup.
+
+    An underscore in an attribute's name becomes a hyphen.
+    """
     pairs = (
         Markup(' {}="{}"').format(
             key.replace("_", "-"), value if isinstance(value, str) else f"{value:.5g}"
@@ -78,7 +81,7 @@ def path(moves: str, colour: str = SIGNAL) -> Markup:
 
 @dataclass(frozen=True)
 class AxisScale:
-    """From values between `low` and `high` to pixels between `first` and `last`."""
+    """Maps values between `low` and `high` to pixels between `first` and `last`."""
 
     low: float
     high: float
@@ -95,7 +98,7 @@ class AxisScale:
         return self.first + share * (self.last - self.first)
 
     def marks(self, most: int) -> list[float]:
-        """Round values."""
+        """Return about `most` round values to label the axis with."""
         if self.logarithmic:
             powers = range(math.ceil(math.log10(self.low)), math.floor(math.log10(self.high)) + 1)
             return [10.0**power for power in powers[:: len(powers) // (most + 1) + 1]]

@@ -1,4 +1,4 @@
-"""Pictures of logic lines and of an oscilloscope's shot, with an interval and its limits marked."""
+"""SVG pictures of logic lines and of oscilloscope records, with an interval and its limits."""
 
 from collections.abc import Iterator, Sequence
 from itertools import chain, permutations
@@ -16,21 +16,28 @@ from hil.trace.trace import EXACT_NS, Line, Timebase, Trace, nanoseconds
 from hil.verdict.tally import Case
 
 _SHOWN_EDGES = 160
-_LEFT, _TOP, _LANE, _LABELS = 76, 62, 30, 38
-_LETTER = 6.6
+# The layout, in pixels.
+_LEFT = 76
+_TOP = 62
+_LANE_HEIGHT = 30
+_LABELS_HEIGHT = 38
+_LETTER_WIDTH = 6.6
 
 
 def waveform(
     trace: Trace, case: Case | None, title: str, width: int = 860, labels: Sequence[Label] = ()
 ) -> Markup:
-    """With no case, the last of what moves in the trace."""
+    """Draw the lines around `case`, or around the trace's last activity if there is no case."""
     trace = trace.between(*(window(case, trace.timebase) if case else _activity(trace)))
     moving = {name: line for name, line in trace.lines.items() if len(line.edges)}
     lines = moving if moving and len(trace.lines) > 6 else trace.lines
-    origin, tick = case.begin if case else trace.start, trace.timebase.tick
+    origin = case.begin if case else trace.start
+    tick = trace.timebase.tick
     x = svg.AxisScale(trace.start, trace.end, _LEFT, width - 24)
     labels = [label for label in labels if label.end > trace.start and label.begin < trace.end]
-    bottom = _TOP + _LANE * len(lines) + 4 + _LABELS * bool(labels)
+    bottom = _TOP + _LANE_HEIGHT * len(lines) + 4
+    if labels:
+        bottom += _LABELS_HEIGHT
     parts = svg.axis(
         svg.AxisScale((x.low - origin) * tick, (x.high - origin) * tick, x.first, x.last),
         _TOP,
@@ -48,47 +55,53 @@ def waveform(
     if case:
         parts += _marks(case, trace.timebase, x, bottom)
     for lane, (name, line) in enumerate(lines.items()):
-        high = _TOP + _LANE * lane + 8
+        high = _TOP + _LANE_HEIGHT * lane + 8
         parts += [
             svg.text(_LEFT - 8, high + 13, name.upper(), "end", svg.INK),
             svg.path(_moves(line, x, high)),
         ]
-    parts += (part for label in labels for part in _label(label, x, bottom - _LABELS))
+    parts += (part for label in labels for part in _label(label, x, bottom - _LABELS_HEIGHT))
     return svg.picture(width, bottom + 38, title, parts)
 
 
 def scope_picture(
-    shot: ScopeRecord, node: str, unit: str, entry: Entry | None, title: str, width: int = 860
+    record: ScopeRecord, node: str, unit: str, entry: Entry | None, title: str, width: int = 860
 ) -> Markup:
-    """`entry` is the time that was measured on the shot."""
-    origin = shot.times[0] if shot.since is None else shot.since
+    """Draw an oscilloscope record. `entry` is the time that was measured on it, if any."""
+    origin = record.times[0] if record.since is None else record.since
     x = svg.AxisScale(
-        nanoseconds(shot.times[0] - origin), nanoseconds(shot.times[-1] - origin), _LEFT, width - 24
+        nanoseconds(record.times[0] - origin),
+        nanoseconds(record.times[-1] - origin),
+        _LEFT,
+        width - 24,
     )
-    y = svg.AxisScale(min(0, *shot.values), max(0, *shot.values), 220, _TOP + 8)
+    y = svg.AxisScale(min(0, *record.values), max(0, *record.values), 220, _TOP + 8)
     parts = svg.axis(
         svg.AxisScale(x.low * 1e-9, x.high * 1e-9, x.first, x.last), _TOP, y.first, "s"
     )
     parts.append(svg.text(_LEFT, 14, f"{title} ({node})", colour=svg.INK, bold=True))
     parts += [svg.text(_LEFT - 8, y(value) + 4, show(value, unit), "end") for value in y.marks(4)]
-    if entry and shot.since is not None:
+    if entry and record.since is not None:
         case = Case(
             entry.verdict, 0, nanoseconds(entry.measured.value), entry.measured.value, entry.limit
         )
         parts += _marks(case, EXACT_NS, x, y.first)
     points = (
         f"{x((time - origin) * 1e9):.0f} {y(value):.1f}"
-        for time, value in zip(shot.times, shot.values, strict=True)
+        for time, value in zip(record.times, record.values, strict=True)
     )
     parts.append(svg.path("M" + "L".join(dict.fromkeys(points))))
     return svg.picture(width, y.first + 24, title, parts)
 
 
 def phase_like(trace: Trace, entry: Entry) -> Case | None:
-    """The last interval that lasts as long as a time that was measured: a line's own phase, else between two."""
+    """Find the last interval in the trace that is as long as a measured time, to draw it.
+
+    Intervals between one line's own edges come first, and then those from one line to another.
+    """
     measured, timebase = entry.measured, trace.timebase
     wanted = timebase.ticks(measured.value)
-    doubt = timebase.ticks(2 * measured.uncertainty) + timebase.uncertainty + 1
+    tolerance = timebase.ticks(2 * measured.uncertainty) + timebase.uncertainty + 1
     lines = [line.edges for line in trace.lines.values()]
     # A busy line has an edge at any distance from another line's.
     pairs = permutations([edges for edges in lines if 0 < len(edges) < 50], 2)
@@ -99,8 +112,11 @@ def phase_like(trace: Trace, entry: Entry) -> Case | None:
             for begins, ends in pairs
         ),
     )
+    # For two lines, each edge pairs with the other line's next edge, or else with its last:
+    # begins [10, 50] and edges [12, 30, 55] give ends [12, 55].
     for begins, ends in spans:
-        if len(fits := np.flatnonzero(np.abs(ends - begins - wanted) <= doubt)):
+        fits = np.flatnonzero(np.abs(ends - begins - wanted) <= tolerance)
+        if len(fits):
             return Case(
                 entry.verdict,
                 int(begins[fits[-1]]),
@@ -150,7 +166,9 @@ def _label(label: Label, x: svg.AxisScale, top: float) -> Iterator[Markup]:
         svg.box(left + 1, top, right - 1, top + 33, svg.SIGNAL, 0.12),
     ]
     for row, wordings in enumerate([(label.value,), (label.meaning, label.brief)]):
-        fitting = [each for each in wordings if 0 < len(each) * _LETTER < right - left]
+        fitting = [
+            wording for wording in wordings if 0 < len(wording) * _LETTER_WIDTH < right - left
+        ]
         if fitting:
             parts.append(
                 svg.text(
@@ -172,7 +190,9 @@ def _moves(line: Line, x: svg.AxisScale, high: float) -> str:
         np.round(2 * (x.first + (line.edges - x.low) / (x.high - x.low or 1) * (x.last - x.first)))
         / 2
     )
-    moves, level = [f"M{x.first} {heights[line.initial]}"], line.initial
+    moves = [f"M{x.first} {heights[line.initial]}"]
+    level = line.initial
+    # places [80, 80, 95.5] has two edges at 80, drawn as a spike, and one at 95.5, drawn as a step.
     for place, count in zip(*np.unique(places, return_counts=True), strict=True):
         moves.append(f"H{place:g}V{heights[1 - level]}")
         if int(count) % 2 == 0:

@@ -6,7 +6,7 @@ import random
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from pytest import ExitCode
+import pytest
 
 from hil.chips.datasheet import Datasheet
 from hil.chips.defects.defect import Defect
@@ -18,7 +18,11 @@ from hil.testing.results import Outcome, Result
 
 # Our assumption: with fewer pairs of part and defect, starting workers costs more than it saves.
 _MOST_PAIRS_IN_ONE_PROCESS = 20
-_EXPECTED_EXIT_CODES = (ExitCode.OK, ExitCode.TESTS_FAILED, ExitCode.NO_TESTS_COLLECTED)
+_EXPECTED_EXIT_CODES = (
+    pytest.ExitCode.OK,
+    pytest.ExitCode.TESTS_FAILED,
+    pytest.ExitCode.NO_TESTS_COLLECTED,
+)
 
 
 @dataclass(frozen=True)
@@ -108,7 +112,7 @@ def _failures(arguments: list[str]) -> list[Result]:
     # pytest's own output would be a wall of expected failures.
     with contextlib.redirect_stdout(io.StringIO()) as output:
         code, results = run_suites([*arguments, "--tb=no"], counts_failures=False)
-    stopped_with_results = code == ExitCode.INTERRUPTED and bool(results)
+    stopped_with_results = code == pytest.ExitCode.INTERRUPTED and bool(results)
     if code not in _EXPECTED_EXIT_CODES and not stopped_with_results:
         raise BenchFault(f"the suites could not run:\n{output.getvalue()[-2000:]}")
     return [result for result in results if result.outcome is Outcome.FAIL]

@@ -1,4 +1,7 @@
-"""A farm whose rigs hang on other computers. Each reserved place gets an xdist worker, over ssh where it has a host."""
+"""Runs tests on a farm whose rigs are attached to other computers.
+
+Each reserved place gets one xdist worker, which runs over ssh if the place has a host.
+"""
 
 import dataclasses
 import os
@@ -32,11 +35,18 @@ _SSH_OPTIONS = (
 )
 # The copying imports hil on the host before pytest can rewrite its asserts.
 _NO_REWRITE_WARNING = "-Wignore::pytest.PytestAssertRewriteWarning"
-_WAIT_FOR_MORE, _CHECK_DEADLINE = 5, 60
+# How long to wait for a further place, after the first has been tried.
+_EXTRA_PLACE_SECONDS = 5
+_HOST_CHECK_SECONDS = 60
+# ssh exits with this status for its own errors, and otherwise with the remote command's.
+_SSH_ERROR_STATUS = 255
 
 
 class Hosts:
-    """A pytest plugin for the controller, which holds the places. It must be made before xdist is configured."""
+    """A pytest plugin for the xdist controller, which reserves the places.
+
+    It sets xdist's options, so it must be made before xdist is configured.
+    """
 
     def __init__(
         self, config: pytest.Config, selection: Selection, bench: FarmBench, farm: Farm
@@ -45,59 +55,62 @@ class Hosts:
         self._selection = selection
         self._bench = bench
         self._places: dict[str, Place] = {}  # By the worker's id.
-        self._held: dict[str, ExitStack] = {}
+        self._reservations: dict[str, ExitStack] = {}
         self._invocation = config.invocation_params
         self._lost: list[str] = []
         self._exits = ExitStack()
         config.add_cleanup(self._exits.close)
         # These signals would skip the cleanup, and leave the places held.
         self._exits.enter_context(handling_signals(signal.default_int_handler, *stop_signals()))
-        for name in (
-            name for name in farm.hosts if Path(bench.file.place(name).bench).is_absolute()
-        ):
-            raise InputError(
-                f"{bench.path}: at `places.{name}`: give a path from this file's folder, as hosts get copies"
-            )
+        for name in farm.hosts:
+            if Path(bench.file.place(name).bench).is_absolute():
+                raise InputError(
+                    f"{bench.path}: at `places.{name}`: "
+                    "give a path from this file's folder, as hosts get copies"
+                )
         config.option.tx = self._reserve(farm, max(len(config.getoption("tx")), 1))
         # Another worker in place of a dead one would have no rig.
         config.option.dist, config.option.maxworkerrestart = "load", "0"
 
     def _reserve(self, farm: Farm, wanted: int) -> list[str]:
-        """Up to so many places, as xdist's specifications. One whose host is not ready is passed over."""
+        """Reserve up to `wanted` places, and return an xdist worker specification for each.
+
+        A place whose host is not ready is passed over.
+        """
         specifications: list[str] = []
         faults: list[BenchFault] = []
         # Those passed over are held meanwhile, or labgrid would give them again.
         with ExitStack() as passed_over:
             while len(specifications) < wanted:
-                worker, held = f"gw{len(specifications)}", self._exits.enter_context(ExitStack())
+                worker = f"gw{len(specifications)}"
+                held = self._exits.enter_context(ExitStack())
+                timeout = _EXTRA_PLACE_SECONDS if specifications or faults else None
                 try:
-                    place = held.enter_context(
-                        farm.reserved(_WAIT_FOR_MORE if specifications or faults else None)
-                    )
+                    place = held.enter_context(farm.reserved(timeout))
                 except NoneFree as error:
                     if specifications:
                         break
                     raise (faults[0] if faults else error) from None
                 try:
                     specifications.append(self._specification(worker, place))
-                    self._places[worker], self._held[worker] = place, held
+                    self._places[worker], self._reservations[worker] = place, held
                 except BenchFault as fault:
                     faults.append(fault)
                     passed_over.enter_context(held)
-        for each in faults:
-            print(printable(f"hil: note: {each}. The run goes on without it"), file=sys.stderr)
+        for problem in faults:
+            print(printable(f"hil: note: {problem}. The run goes on without it"), file=sys.stderr)
         return specifications
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_xdist_newgateway(self, gateway: Any) -> None:
-        """Copy the tests and the bench files to a host's own folder, and have the worker start there."""
+        """Copy the tests and the bench files to the host, and have its worker start there."""
         place = self._places[gateway.id]
         if place.host:
             config, selection = self._config, self._selection
             own = [*self._bench.files(), *selection.chip_path, *filter(None, [config.inipath])]
             chosen = [Path(argument.partition("::")[0]) for argument in config.args]
             outputs = [
-                Path(each) for each in (config.getoption("hil_report"), self._allure_folder) if each
+                Path(path) for path in (config.getoption("hil_report"), self._allure_folder) if path
             ]
             arguments = [
                 *map(str, self._invocation.args),
@@ -122,19 +135,19 @@ class Hosts:
         node.workerinput["hil_runs_shipped"] = self._config.rootpath == shipped("suites")
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
-        """Take the Allure results that came with it."""
+        """Store the Allure results that a remote worker sent with its report."""
         self._store(report.__dict__.pop("hil_files", {}))
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_testnodedown(self, node: Any, error: object) -> None:
-        """Its place is free at once, whether it finished or died."""
+        """Release a worker's place, whether the worker finished or died."""
         if error and not hasattr(node, "workeroutput"):
             place = self._places[node.gateway.id]
             self._lost.append(
                 f"the worker for {place.name} on {place.host or 'this computer'} stopped"
             )
         self._store(getattr(node, "workeroutput", {}).pop("hil_files", {}))
-        self._held.pop(node.gateway.id, ExitStack()).close()
+        self._reservations.pop(node.gateway.id, ExitStack()).close()
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
@@ -152,21 +165,23 @@ class Hosts:
             write_results(Path(self._allure_folder), files)
 
     def _specification(self, worker: str, place: Place) -> str:
+        """Return the --tx value that starts a place's worker, after checking its host."""
         if not place.host:
             return f"popen//id={worker}"
-        ssh_config = self._bench.file.ssh_config and os.path.relpath(
-            self._bench.path.parent / Path(self._bench.file.ssh_config).expanduser()
-        )
         options = [word for option in _SSH_OPTIONS for word in ("-o", option)]
-        self._check(
-            place, ["ssh", *(["-F", ssh_config] if ssh_config else []), *options, place.host]
-        )
         specification = f"ssh={' '.join(options)} {place.host}//id={worker}//python={place.python}"
-        return f"{specification}//ssh_config={ssh_config}" if ssh_config else specification
+        ssh = ["ssh"]
+        if self._bench.file.ssh_config:
+            config_file = self._bench.path.parent / Path(self._bench.file.ssh_config).expanduser()
+            ssh_config = os.path.relpath(config_file)
+            ssh += ["-F", ssh_config]
+            specification += f"//ssh_config={ssh_config}"
+        self._check_host(place, [*ssh, *options, place.host])
+        return specification
 
     @staticmethod
-    def _check(place: Place, ssh: list[str]) -> None:
-        """xdist would answer a host that is not ready with a traceback."""
+    def _check_host(place: Place, ssh: list[str]) -> None:
+        """Raise BenchFault if a host is not ready, for which xdist would print a traceback."""
         where = f"{place.host}, the host of {place.name},"
         try:
             done = subprocess.run(
@@ -174,39 +189,42 @@ class Hosts:
                 stdin=subprocess.DEVNULL,
                 capture_output=True,
                 text=True,
-                timeout=_CHECK_DEADLINE,
+                timeout=_HOST_CHECK_SECONDS,
             )
         except (OSError, subprocess.TimeoutExpired) as error:
             raise BenchFault(f"{where} cannot be reached with ssh: {error}") from None
-        said = (done.stderr.strip().splitlines() or ["no message"])[-1]
-        if done.returncode == 255:
-            raise BenchFault(f"{where} cannot be reached with ssh and a key: {said}")
+        last_error = (done.stderr.strip().splitlines() or ["no message"])[-1]
+        if done.returncode == _SSH_ERROR_STATUS:
+            raise BenchFault(f"{where} cannot be reached with ssh and a key: {last_error}")
         if done.returncode:
             raise BenchFault(
-                f"{where} cannot run aat-hil with {place.python}; install it, or give `python`: {said}"
+                f"{where} cannot run aat-hil with {place.python}; "
+                f"install it, or give `python`: {last_error}"
             )
-        if (theirs := done.stdout.strip().rpartition(" ")[2]) != version("aat-hil"):
+        host_version = done.stdout.strip().rpartition(" ")[2]
+        if host_version != version("aat-hil"):
             raise BenchFault(
-                f"{where} has aat-hil {theirs}, and this computer {version('aat-hil')}; make them the same"
+                f"{where} has aat-hil {host_version}, and this computer {version('aat-hil')}; "
+                "make them the same"
             )
 
 
-class Courier:
-    """A pytest plugin for a worker on another host, which sends its Allure results along with its reports."""
+class ResultSender:
+    """A pytest plugin for a remote worker, which sends its Allure results with its reports."""
 
     def __init__(self, config: pytest.Config) -> None:
         self._config = config
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_runtest_makereport(self) -> Generator[None, Any, Any]:
-        """A test's own results are written after its last report, so they go with the next test's first."""
+        """Send the previous test's results, which Allure wrote after that test's last report."""
         report = yield
         report.hil_files = self._results()
         return report
 
     @pytest.hookimpl(trylast=True)
     def pytest_sessionfinish(self) -> None:
-        """The last test's go with the worker's farewell."""
+        """Send the last test's results with the worker's final output."""
         self._config.workeroutput["hil_files"] = self._results()  # type: ignore[attr-defined]
 
     def _results(self) -> dict[str, bytes]:

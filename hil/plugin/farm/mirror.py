@@ -1,4 +1,7 @@
-"""Copying a run's files to another host, in the same layout, so that relative paths and tests' ids hold there too."""
+"""Copies a run's files to another host.
+
+The copy has the same layout, so that relative paths and test ids are the same on both.
+"""
 
 import os
 import shutil
@@ -9,9 +12,11 @@ from typing import Any
 from hil.errors import BenchFault, InputError
 
 FOLDER = "aat-hil-mirror"
-_MOST_FILES, _MOST_BYTES = 5000, 100 << 20
+# Our assumption: more than this means that the tests' root is a home folder or a whole repository.
+_MOST_FILES = 5000
+_MOST_BYTES = 100 << 20
 _ARGUMENTS = ".hil-arguments"
-_NEVER = ("__pycache__", "node_modules", "allure-results")
+_SKIPPED_FOLDERS = ("__pycache__", "node_modules", "allure-results")
 
 
 def send(
@@ -21,10 +26,13 @@ def send(
     outputs: Sequence[Path],
     arguments: Sequence[str],
 ) -> str:
-    """Copy files and folders, but for `outputs`, and move the worker in. Gives the one argument that it then needs."""
+    """Copy the `wanted` files and folders, except `outputs`, and move the worker into the copy.
+
+    pytest's `arguments` are sent as a file. Return the one argument that makes pytest read it.
+    """
     files: dict[str, bytes] = {}
     size = 0
-    for path in _files_under(wanted, {each.resolve() for each in outputs}):
+    for path in _files_under(wanted, {output.resolve() for output in outputs}):
         size += path.stat().st_size
         if len(files) == _MOST_FILES or size > _MOST_BYTES:
             raise InputError(
@@ -36,15 +44,14 @@ def send(
     channel = gateway.remote_exec(f"from {__name__} import receive; receive(channel)")
     channel.send((folder, files, _mirrored(Path())))
     if problem := channel.receive():
-        raise BenchFault(
-            f"{gateway.spec.ssh.split()[-1]} cannot write to {folder}: {problem}. Give another `folder`"
-        )
+        host = gateway.spec.ssh.split()[-1]
+        raise BenchFault(f"{host} cannot write to {folder}: {problem}. Give another `folder`")
     channel.waitclose()
     return f"@{_ARGUMENTS}"
 
 
 def receive(channel: Any) -> None:
-    """The host's side. The folder is ours alone, so an earlier run's files are cleared from it."""
+    """Write what `send` sent, on the host. An earlier run's files are removed first."""
     name, files, start = channel.receive()
     folder = Path(name).expanduser()
     try:
@@ -64,31 +71,32 @@ def _mirrored(path: Path) -> str:
 
 
 def _relative(argument: str) -> str:
-    """With an absolute path, alone or as an option's value, turned into one from the present folder."""
-    option, equals, value = (
-        argument.partition("=") if argument.startswith("-") else ("", "", argument)
-    )
-    return f"{option}{equals}{os.path.relpath(value)}" if Path(value).is_absolute() else argument
+    """Make an absolute path relative, whether it is the argument or an option's value."""
+    prefix = ""
+    value = argument
+    if argument.startswith("-"):
+        option, equals, value = argument.partition("=")
+        prefix = option + equals
+    if not Path(value).is_absolute():
+        return argument
+    return prefix + os.path.relpath(value)
 
 
 def _files_under(wanted: Sequence[Path], outputs: set[Path]) -> Iterator[Path]:
-    """Hidden files and environments are left behind."""
+    """Yield the files to copy, leaving out hidden files, outputs and virtual environments."""
     for root in dict.fromkeys(wanted):
         if root.is_file():
             yield root
-        for folder, folders, names in os.walk(root):
-            inner = {
-                name: Path(folder, name)
-                for name in folders
-                if not name.startswith((".", FOLDER, *_NEVER))
-            }
-            folders[:] = [
-                n
-                for n, path in inner.items()
-                if path.resolve() not in outputs and not (path / "pyvenv.cfg").exists()
-            ]
-            yield from (
-                path
-                for name in names
-                if not name.startswith(".") and (path := Path(folder, name)).is_file()
-            )
+        for folder, subfolders, names in os.walk(root):
+            # os.walk enters only the folders that stay in this list.
+            subfolders[:] = [name for name in subfolders if _is_copied(Path(folder, name), outputs)]
+            for name in names:
+                path = Path(folder, name)
+                if not name.startswith(".") and path.is_file():
+                    yield path
+
+
+def _is_copied(folder: Path, outputs: set[Path]) -> bool:
+    if folder.name.startswith((".", FOLDER, *_SKIPPED_FOLDERS)):
+        return False
+    return folder.resolve() not in outputs and not (folder / "pyvenv.cfg").exists()

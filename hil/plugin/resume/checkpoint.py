@@ -1,4 +1,7 @@
-"""The verdicts of a run on a rig so far, from which it can go on after a fault of the bench. Format version 2."""
+"""Stores the verdicts of a run on a rig as they come, so that a stopped run can be resumed.
+
+The file is JSON lines, format version 2.
+"""
 
 import hashlib
 import json
@@ -49,11 +52,14 @@ def _from_version_1(phase: Mapping[str, Any]) -> dict[str, Any]:
 
 
 class Checkpoint:
-    """A file for each set of `options`: a header, and then a line for each test that has its verdict.
+    """The file of one set of `options`: a header, and then a line for each finished test.
 
-    `kept` is the earlier run's reports by test, and `began` says when that run did. The `outdated` ones are left out,
-    as the files that made their verdicts have changed. `discarded` counts a stopped run's verdicts, if this run
-    does not resume it.
+    Attributes:
+        kept: The reports of the resumed run, by test id.
+        began: When the run, or the run that it resumes, began.
+        outdated: How many verdicts were left out because their source files have changed.
+        discarded: How many verdicts a stopped run had, if this run does not resume it.
+        count: How many verdicts the file has.
     """
 
     def __init__(self, config: pytest.Config, options: Mapping[str, object], resume: bool) -> None:
@@ -73,22 +79,22 @@ class Checkpoint:
         self.count = len(self.kept)
 
     def replayed(self) -> Iterator[pytest.TestReport]:
-        """The reports of the earlier run."""
-        for data in (phase for phases in self.kept.values() for phase in phases):
-            # JSON has no tuples, and pytest knows a skip's reason by its being one.
-            tuples = {
-                key: tuple(data[key])
-                for key in ("location", "longrepr")
-                if isinstance(data[key], list)
-            }
-            report = self._config.hook.pytest_report_from_serializable(
-                config=self._config, data=data | tuples
-            )
-            set_payload(report, msgspec.structs.replace(payload_of(report), is_resumed=True))
-            yield report
+        """Yield the reports of the earlier run."""
+        for phases in self.kept.values():
+            for phase in phases:
+                data = dict(phase)
+                # JSON has no tuples, and pytest recognises a skip's reason by its being a tuple.
+                for key in ("location", "longrepr"):
+                    if isinstance(data[key], list):
+                        data[key] = tuple(data[key])
+                report = self._config.hook.pytest_report_from_serializable(
+                    config=self._config, data=data
+                )
+                set_payload(report, msgspec.structs.replace(payload_of(report), is_resumed=True))
+                yield report
 
     def add(self, report: pytest.TestReport) -> None:
-        """Take one phase of a test. The test is written once it is over, unless the bench had a fault in it."""
+        """Take one phase of a test. After its teardown, write the test unless the bench failed."""
         data = self._config.hook.pytest_report_to_serializable(config=self._config, report=report)
         self._phases.setdefault(report.nodeid, []).append(
             {key: data[key] for key in data if key != "node"}
@@ -97,13 +103,13 @@ class Checkpoint:
             return
         phases = self._phases.pop(report.nodeid)
         payloads = [_payload_in(phase) for phase in phases]
-        if any(each.has_bench_result for each in payloads) and not any(
-            each.is_bench_fault for each in payloads
-        ):
+        has_result = any(payload.has_bench_result for payload in payloads)
+        has_fault = any(payload.is_bench_fault for payload in payloads)
+        if has_result and not has_fault:
             self._append(phases)
 
     def discard(self) -> None:
-        """The run came to its end."""
+        """Remove the file, once the run is complete."""
         self._path.unlink(missing_ok=True)
 
     def begin(self) -> None:
@@ -121,10 +127,10 @@ class Checkpoint:
 
     def _read(self) -> None:
         try:
-            header, *lines = self._path.read_text(encoding="utf-8").split("\n")[
-                :-1
-            ]  # The last may be cut short.
-            facts, tests = json.loads(header), [json.loads(line) for line in lines]
+            # Whatever follows the last newline was cut short when the run was killed.
+            header, *lines = self._path.read_text(encoding="utf-8").split("\n")[:-1]
+            facts = json.loads(header)
+            tests = [json.loads(line) for line in lines]
             if facts["schema"] not in (1, SCHEMA):
                 raise InputError(
                     f"{self._path} is from a later aat-hil; upgrade it, or run without --resume"
@@ -133,11 +139,12 @@ class Checkpoint:
                 tests = [[_from_version_1(phase) for phase in phases] for phases in tests]
             self.began = facts["began"]
             for phases in tests:
-                payloads = [
-                    _payload_in(phase) for phase in phases
-                ]  # Damage in any phase is found now.
+                # Every phase is decoded, so that damage is found now and not during the run.
+                payloads = [_payload_in(phase) for phase in phases]
                 stamped = payloads[0].fingerprints
-                if stamped is not None and fingerprints.hold(stamped, self._config.rootpath):
+                if stamped is not None and fingerprints.are_unchanged(
+                    stamped, self._config.rootpath
+                ):
                     self.kept[phases[0]["nodeid"]] = phases
             self.outdated = len(tests) - len(self.kept)
         except FileNotFoundError:
@@ -148,17 +155,21 @@ class Checkpoint:
             ) from error
 
     def _nearest(self) -> str:
-        """How the likest stopped run on this bench differs from this one."""
+        """Return a phrase on how the most similar stopped run on this bench differs."""
         differences = []
         for path in self._path.parent.glob("run-*.jsonl"):
             with (
                 suppress(OSError, ValueError, LookupError, TypeError),
                 path.open(encoding="utf-8") as file,
             ):
-                theirs = json.loads(file.readline())["options"]
-                if theirs["bench"] == self._options["bench"]:
+                stored_options = json.loads(file.readline())["options"]
+                if stored_options["bench"] == self._options["bench"]:
                     differences.append(
-                        [name for name, own in self._options.items() if theirs[name] != own]
+                        [
+                            name
+                            for name, digest in self._options.items()
+                            if stored_options[name] != digest
+                        ]
                     )
         if not differences:
             return " on this bench"

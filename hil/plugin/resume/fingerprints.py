@@ -1,4 +1,4 @@
-"""What a verdict rests on besides the chip, so that a resumed run keeps none that an edit has outdated."""
+"""Digests of the files that a verdict depends on, so that a resumed run drops outdated verdicts."""
 
 import hashlib
 import os
@@ -10,8 +10,9 @@ from typing import Any
 from hil.benches.files import SCHEMA
 from hil.toml_files import read_toml
 
-# A bench's other keys say how to reach things, and are what one edits to mend a fault.
-_JUDGED_BY = {
+# The keys of a bench file that affect measurements. The others say how to connect to instruments,
+# and a user may edit those to fix a fault and then resume.
+_CALIBRATION_KEYS = {
     "accuracy",
     "range_accuracy",
     "offset",
@@ -24,44 +25,45 @@ _JUDGED_BY = {
 
 
 def helpers(root: Path, tests: Sequence[Path]) -> list[Path]:
-    """The modules of the project that collecting these test files has imported, but for those files themselves."""
-    files = (getattr(module, "__file__", None) for module in list(sys.modules.values()))
+    """Return the project's imported modules, except the test files themselves."""
+    files = [getattr(module, "__file__", None) for module in list(sys.modules.values())]
+    imported = {Path(file) for file in files if isinstance(file, str)} - set(tests)
     folders = {root, *(test.parent for test in tests)}
-    return sorted(
-        path
-        for path in {Path(file) for file in files if isinstance(file, str)} - set(tests)
-        if any(
-            path.is_relative_to(each) and "site-packages" not in path.relative_to(each).parts
-            for each in folders
-        )
-    )
+    return sorted(path for path in imported if _is_in_project(path, folders))
+
+
+def _is_in_project(path: Path, folders: set[Path]) -> bool:
+    for folder in folders:
+        if path.is_relative_to(folder) and "site-packages" not in path.relative_to(folder).parts:
+            return True
+    return False
 
 
 def stamp(paths: Sequence[Path], root: Path) -> dict[str, str]:
-    """A digest of each file, by its path from `root`, which is the same on any host."""
+    """Return each file's digest, by its path from `root`, which is the same on any host."""
     names = (
         os.path.relpath(path, root) if path.drive == root.drive else str(path) for path in paths
     )
     return {name: _digest(root / name) for name in names}
 
 
-def hold(stamped: Mapping[str, str], root: Path) -> bool:
-    """Whether the files are still as they were stamped."""
+def are_unchanged(stamped: Mapping[str, str], root: Path) -> bool:
+    """Return whether the files still have the digests that `stamp` gave."""
     return all(_digest(root / name) == digest for name, digest in stamped.items())
 
 
 def calibration(bench_files: Sequence[Path]) -> list[str]:
-    """What these files say of their instruments' errors and scales."""
+    """Return the bench files' settings that affect measurements, as "key = value" lines."""
     return sorted(
-        {entry for path in bench_files for entry in _judged_by(read_toml(path, SCHEMA), "")}
+        {entry for path in bench_files for entry in _calibration_lines(read_toml(path, SCHEMA), "")}
     )
 
 
-def _judged_by(table: Mapping[str, Any], prefix: str) -> Iterator[str]:
+def _calibration_lines(table: Mapping[str, Any], prefix: str) -> Iterator[str]:
     for key, value in table.items():
         if isinstance(value, dict):
-            yield from _judged_by(value, f"{prefix}{key}.")
-        elif key in _JUDGED_BY:
+            yield from _calibration_lines(value, f"{prefix}{key}.")
+        elif key in _CALIBRATION_KEYS:
             yield f"{prefix}{key} = {value}"
 
 

@@ -1,4 +1,4 @@
-"""What a run on a rig needs, as it takes hours: to say how long it will, and to go on after a fault of the bench."""
+"""A run on a rig takes hours. This plugin estimates its duration, and lets it be resumed."""
 
 import sys
 from collections.abc import Generator, Sequence
@@ -18,11 +18,17 @@ from hil.plugin.resume.checkpoint import Checkpoint
 from hil.plugin.targets import Selection, requirement_key, target_of
 from hil.text import duration, plural, printable
 
-# Fitted to the virtual rig's own time, and doubled for what real instruments take over each command.
-_CYCLES_A_TEST, _POWER_CYCLE, _READINGS_A_SINK, _READING = 2, 1.1, 2, 0.1
+# Our assumptions: fitted to the virtual rig's time, and doubled for real instruments' latency.
+_POWER_CYCLES_PER_TEST = 2
+_POWER_CYCLE_SECONDS = 1.1
+_MEASUREMENTS_PER_SINK = 2
+_MEASUREMENT_SECONDS = 0.1
 _NOMINAL_SHARE = 2.5  # A test goes into more detail under its first condition.
-_MOVES_OF_A_CLIMB = 13
-_IDENTIFYING = (
+# The time to reach another temperature, and to sweep it, in units of the chamber's `move_time`.
+_MOVES_PER_TEMPERATURE = 1.5
+_MOVES_PER_SWEEP = 13
+# A run can be resumed only with the same values of these options.
+_IDENTIFYING_OPTIONS = (
     "part",
     "corner",
     "strict",
@@ -41,13 +47,13 @@ def seconds_a_test(sheet: Datasheet, condition: Condition | None) -> float:
     waits = sum(
         sheet.wait_setting(setting, 0) for setting in ("wake_time", "lock_time", "fault_time")
     )
-    readings = _READINGS_A_SINK * max(len(sheet.sinks), 1) * _READING
-    usual = _CYCLES_A_TEST * (_POWER_CYCLE + waits) + readings
+    measuring = _MEASUREMENTS_PER_SINK * max(len(sheet.sinks), 1) * _MEASUREMENT_SECONDS
+    usual = _POWER_CYCLES_PER_TEST * (_POWER_CYCLE_SECONDS + waits) + measuring
     return usual * (1 if condition and condition.index else _NOMINAL_SHARE)
 
 
 class LongRun:
-    """A pytest plugin, for any bench but the emulator. In an xdist worker it has no `checkpoint`."""
+    """A pytest plugin for any bench but the emulator. An xdist worker has no `checkpoint`."""
 
     def __init__(self, config: pytest.Config, selection: Selection) -> None:
         self._config = config
@@ -62,7 +68,7 @@ class LongRun:
             self.done = set(config.workerinput.get("hil_done", ()))
             return
         option = config.getoption
-        options: dict[str, object] = {name: option(f"hil_{name}") for name in _IDENTIFYING}
+        options: dict[str, object] = {name: option(f"hil_{name}") for name in _IDENTIFYING_OPTIONS}
         options |= {
             "tests": [config.args, option("keyword"), option("markexpr")],
             "version": version("aat-hil"),
@@ -106,7 +112,7 @@ class LongRun:
             return (yield)
         if self.checkpoint:
             self.checkpoint.begin()
-            # pytest takes every failure that precedes its loop for a collection error, even a replayed one.
+            # pytest would take a replayed failure before its loop for a collection error.
             option.continue_on_collection_errors = True
             if session.testscollected:  # Or else pytest's progress would pass 100 %.
                 session.testscollected += len(self.done)
@@ -118,7 +124,7 @@ class LongRun:
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_makereport(self, item: pytest.Item) -> Generator[None, Any, Any]:
-        """An xdist controller collects nothing, so it gets the test's sources and the estimate with the reports."""
+        """Send the fingerprints and the estimate to the controller, which collects nothing."""
         report = yield
         if report.when == "setup":
             payload = replace(payload_of(report), fingerprints=self._sources.get(item.path, {}))
@@ -160,53 +166,70 @@ class LongRun:
         if self._checkpoint_error:
             kept += f", and could not keep the rest ({self._checkpoint_error})"
         return [
-            f"Kept {kept}. To go on from there, change no chip, and run the same command with {flag}."
+            f"Kept {kept}. To go on from there, change no chip, "
+            f"and run the same command with {flag}."
         ]
 
     def _estimated(self, items: Sequence[pytest.Item]) -> Estimate:
-        testing, moves = 0.0, {}
+        testing_seconds = 0.0
+        # By part and temperature. Tests are sorted by those, so each move is made once.
+        moves = {}
         for item in items:
             target = target_of(item)
             assert target
-            sheet, condition, key = target.sheet, target.condition, requirement_key(item)
-            reach = self._selection.reach(sheet)
-            needed = {each for marker in item.iter_markers("hil_needs") for each in marker.args}
-            if (condition and condition.lacks) or not {
-                each for each in needed if each.name != "SMU"
-            } <= reach.capabilities:
+            sheet = target.sheet
+            condition = target.condition
+            limits = self._selection.reach(sheet)
+            needed = {need for marker in item.iter_markers("hil_needs") for need in marker.args}
+            needed = {need for need in needed if need.name != "SMU"}
+            will_skip = (condition and condition.lacks) or not needed <= limits.capabilities
+            if will_skip:
                 continue
-            testing += seconds_a_test(sheet, condition)
+
+            testing_seconds += seconds_a_test(sheet, condition)
             if condition and condition.temperature != Condition().temperature:
-                moves[sheet.part, str(condition.temperature)] = 1.5 * reach.move_time
+                move_seconds = _MOVES_PER_TEMPERATURE * limits.move_time
+                moves[sheet.part, str(condition.temperature)] = move_seconds
+            key = requirement_key(item)
             if sheet.has(key) and sheet.requirement(key).conditions.sweeps == "temperature":
-                moves[sheet.part, "climb"] = _MOVES_OF_A_CLIMB * reach.move_time
+                moves[sheet.part, "sweep"] = _MOVES_PER_SWEEP * limits.move_time
         return Estimate(
-            tests=len(items), testing_seconds=testing, heating_seconds=sum(moves.values())
+            tests=len(items), testing_seconds=testing_seconds, heating_seconds=sum(moves.values())
         )
 
     def _announce(self, estimate: Estimate) -> None:
+        """Print the hazards, the state of the checkpoint and the estimate, once."""
         if self._has_announced or not estimate.tests:
             return
-        self._has_announced, bench = True, self._selection.bench
-        moving = estimate.heating_seconds
-        seconds = estimate.testing_seconds / estimate.rigs + moving
-        words = f"{plural(estimate.tests, 'test')} should take about {duration(seconds)}"
-        words += " on real instruments" if bench.has_models else ""
-        words += f", of which {duration(moving)} is for the temperature to move" if moving else ""
-        hazards = dict.fromkeys(
-            hazard for board in self._selection.boards.values() for hazard in bench.hazards(board)
-        )
+        self._has_announced = True
+        bench = self._selection.bench
+        boards = self._selection.boards.values()
+        hazards = dict.fromkeys(hazard for board in boards for hazard in bench.hazards(board))
         lines = [f"Take care: {hazard}." for hazard in hazards]
-        if self.checkpoint and self.checkpoint.discarded:
-            lines.append(
-                f"This run starts afresh, and discards {plural(self.checkpoint.discarded, 'verdict')} of a stopped run."
-            )
-        if self.checkpoint and self.checkpoint.kept:
-            lines.append(
-                f"Going on from the run of {self.checkpoint.began}, which has {plural(len(self.done), 'verdict')}."
-            )
-        if self.checkpoint and self.checkpoint.outdated:
-            lines.append(
-                f"{plural(self.checkpoint.outdated, 'verdict')} of the stopped run came from files that have changed."
-            )
-        print(*map(printable, [*lines, f"{words}."]), sep="\n", file=sys.stderr)
+        lines += self._checkpoint_lines()
+
+        heating = estimate.heating_seconds
+        seconds = estimate.testing_seconds / estimate.rigs + heating
+        sentence = f"{plural(estimate.tests, 'test')} should take about {duration(seconds)}"
+        if bench.has_models:
+            sentence += " on real instruments"
+        if heating:
+            sentence += f", of which {duration(heating)} is for the temperature to move"
+        for line in [*lines, f"{sentence}."]:
+            print(printable(line), file=sys.stderr)
+
+    def _checkpoint_lines(self) -> list[str]:
+        checkpoint = self.checkpoint
+        if not checkpoint:
+            return []
+        lines = []
+        if checkpoint.discarded:
+            verdicts = plural(checkpoint.discarded, "verdict")
+            lines.append(f"This run starts afresh, and discards {verdicts} of a stopped run.")
+        if checkpoint.kept:
+            verdicts = plural(len(self.done), "verdict")
+            lines.append(f"Going on from the run of {checkpoint.began}, which has {verdicts}.")
+        if checkpoint.outdated:
+            verdicts = plural(checkpoint.outdated, "verdict")
+            lines.append(f"{verdicts} of the stopped run came from files that have changed.")
+        return lines
