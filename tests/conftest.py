@@ -14,7 +14,10 @@ def pytest_itemcollected(item):
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_protocol(item):
-    """Hide the system's tools from the other tests, so that one in the wrong folder fails on every machine."""
+    """Hide the system's tools from each test that is not external.
+
+    A test in the wrong folder then fails on every machine.
+    """
     with pytest.MonkeyPatch.context() as patch:
         if not item.get_closest_marker("external"):
             patch.setenv("PATH", PYTHON_ONLY_PATH)

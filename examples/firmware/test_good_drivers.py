@@ -23,7 +23,8 @@ def test_masking_driver(firmware):
 @hil.parts("aat1402")
 def test_driver_that_starts_again(firmware):
     driver = firmware.compile("good/retrying.c", pins={"en": 4})
-    # Each further pulse adds places for an interrupt and runs the same loop, so a few codes keep the search short.
+    # Each further pulse adds places for an interrupt and runs the same loop, so a few codes keep
+    # the search short.
     driver.check(
         "backlight_set(n)",
         n=st.integers(0, 6),

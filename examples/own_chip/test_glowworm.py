@@ -1,4 +1,7 @@
-"""The one requirement that no generic test proves. `hil test glowworm --chip-path glowworm` runs the others."""
+"""Test the one requirement that no generic test proves.
+
+`hil test glowworm --chip-path glowworm` runs the others.
+"""
 
 from hypothesis import given
 from hypothesis import strategies as st

@@ -1,6 +1,7 @@
 """Fuzz the capture readers with atheris. `make fuzz` runs this, and its arguments are libFuzzer's.
 
-A reader may give traces or raise InputError. Any other error, a warning, a hang or a broken trace is a finding.
+A reader may give traces or raise InputError. Any other error, a warning, a hang or a broken trace
+is a finding.
 FST is left out, because another project's library parses it in a process of its own.
 """
 

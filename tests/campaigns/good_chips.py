@@ -1,4 +1,4 @@
-"""The long campaign of `make campaign`: drawn chips that keep to their datasheets, none of which may fail."""
+"""The long campaign of `make campaign`: no random chip within its datasheet's limits may fail."""
 
 import argparse
 import contextlib

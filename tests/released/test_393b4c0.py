@@ -1,6 +1,7 @@
 """What was written against commit 393b4c0, or stored with it, still works.
 
-That commit made everything in `released/393b4c0`. Fix a failure in the product, never in that folder.
+That commit made everything in `released/393b4c0`. Fix a failure in the product, never in that
+folder.
 """
 
 import hashlib
@@ -131,11 +132,11 @@ def test_json_keeps_its_keys_and_verdict(name, monkeypatch):
     assert present[0].get("verdict") == stored[0].get("verdict")
 
 
-def test_a_converted_capture_keeps_its_doubts():
+def test_a_converted_capture_keeps_its_uncertainties():
     assert hil("check", RELEASED / "captures/doubts.sr", "--chip", "aat1236").returncode == 3
 
 
-def test_the_receipts_still_tell_our_files_from_edited_ones(tmp_path):
+def test_the_receipts_still_distinguish_our_files_from_edited_ones(tmp_path):
     with zipfile.ZipFile(RELEASED / "installed.zip") as archive:
         archive.extractall(tmp_path)
     upgraded = hil("decoders", "install", "--dir", tmp_path)
@@ -165,7 +166,7 @@ def test_a_users_suite_passes_and_its_matrix_keeps_its_keys(project):
 
 
 def test_a_users_copies_of_shipped_families_pass_their_suites(project):
-    """They subclass the models, drivers and protocols of three buses, as the manual's examples do."""
+    """They subclass the models, drivers and protocols of three buses, as in the manual."""
     selection = ["--nominal", "--", "-k", "each_step or duty or shutdown"]
     assert passes(
         project, "hil", "test", "strings", "pump-1", "pump-3", "--chip-path", "families", *selection
@@ -194,7 +195,8 @@ def test_a_stopped_run_goes_on(project, monkeypatch):
             :24
         ]
 
-    # The record is tied to its folder and to the version, so it is named as 393b4c0 would name it here.
+    # The record is tied to its folder and to the version,
+    # so it is named as 393b4c0 would name it here.
     folder = project / "stopped"
     header, *verdicts = (folder / "run.jsonl").read_text().splitlines()
     facts = json.loads(header)

@@ -1,6 +1,7 @@
 """What was written against release 0.1.0, or stored with it, still works.
 
-`released/` holds what that release gave and took. A failure here is mended in the product, never in that folder.
+`released/` holds what that release gave and took. Fix a failure in the product, never in that
+folder.
 """
 
 import inspect
@@ -184,7 +185,7 @@ def test_the_decoders():
     assert lost(RECORD["decoders"], decoders()) == []
 
 
-def test_the_receipt_still_tells_our_files_from_edited_ones(tmp_path):
+def test_the_receipt_still_distinguishes_our_files_from_edited_ones(tmp_path):
     upgraded, removed, edited = (
         shutil.copytree(RELEASED / "installed", tmp_path / name) for name in "abc"
     )

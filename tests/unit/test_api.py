@@ -1,4 +1,4 @@
-"""`hil.read`, `check`, `decode` and `record`: the same answers as the commands, and our own errors."""
+"""`hil.read`, `check`, `decode` and `record` answer as the commands do, and raise our errors."""
 
 import json
 import os
@@ -54,16 +54,14 @@ def test_options_are_kept_and_can_be_laid_over():
 
 def test_only_a_pass_is_true(tmp_path):
     idle = api.check(saved(tmp_path / "idle.sr", i2c_trace()), chip="aat1236")
-    failed, waived = (
-        api.check(FAULTY, chip="aat1402"),
-        api.check(FAULTY, chip="aat1402", waive="s2c.t_low"),
-    )
-    assert [bool(result) for result in (idle, failed, waived)] == [False, False, True]
-    assert [bool(failed.rules[rule]) for rule in ("s2c.t_low", "s2c.t_high", "pwm.duty")] == [
-        False,
-        True,
-        False,
-    ]
+    failed = api.check(FAULTY, chip="aat1402")
+    waived = api.check(FAULTY, chip="aat1402", waive="s2c.t_low")
+    assert not idle
+    assert not failed
+    assert waived
+    assert not failed.rules["s2c.t_low"]
+    assert failed.rules["s2c.t_high"]
+    assert not failed.rules["pwm.duty"]
     assert api.check(FAULTY, chip="aat1402", waive=iter(["s2c.t_low"]))
     with pytest.raises(api.Refused):
         bool(api.decode(GOOD, bus="i2c"))
@@ -122,7 +120,7 @@ def test_decoding_streams(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("call", "said"),
+    ("call", "message"),
     [
         (lambda: api.read("nowhere.sr"), "nowhere.sr: No such file"),
         (lambda: api.read(GOOD, map={"scl": "D9"}), "no channel 'D9'"),
@@ -144,8 +142,8 @@ def test_decoding_streams(tmp_path):
         (lambda: api.record("a.sr", bench="emulator"), "no instruments"),
     ],
 )
-def test_a_mistake_raises_our_error_at_the_call(call, said):
-    with pytest.raises(api.InputError, match=said):
+def test_a_mistake_raises_our_error_at_the_call(call, message):
+    with pytest.raises(api.InputError, match=message):
         call()
 
 

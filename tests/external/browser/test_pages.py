@@ -91,7 +91,7 @@ def test_the_matrix_has_every_requirement_and_says_that_it_was_an_emulator(tmp_p
     assert rows["step-table"]["measured"]["margin"] < 0 < rows["latch-time"]["measured"]["margin"]
     page = shown(tmp_path / "matrix.html")
     assert "The bench was an emulator" in page[:120]
-    assert all(row["id"] in page for row in rows.values())
+    assert [row["id"] for row in rows.values() if row["id"] not in page] == []
 
 
 SUITE = """
@@ -128,7 +128,8 @@ def test_allure_parts_the_kinds_of_trouble_and_needs_no_network(tmp_path):
         "Missing capabilities",
     ]
     categories = shown(f"{page}#categories")
-    assert [f"{kind} 1" in categories for kind in kinds] == [True] * 5, categories
+    for kind in kinds:
+        assert f"{kind} 1" in categories
     assert "emulator (no hardware)" in shown(page)
     assert "<lambda>" not in "".join(
         path.read_text()

@@ -30,7 +30,8 @@ def test_the_commands_print_what_the_page_shows(page, tmp_path):
             command, *shown = step.splitlines()
             words = shlex.split(command, comments=True)
             done = run(tool(words[0]), *words[1:], cwd=tmp_path, env=environment)
-            assert done.returncode == ("# exits 1" in command), done.stdout + done.stderr
+            status = 1 if "# exits 1" in command else 0
+            assert done.returncode == status, done.stdout + done.stderr
             # sigrok-cli exits with 0 after most mistakes, such as a channel that is not there.
             assert not re.search(r"(?m)^(srd|sr|cli):", done.stderr), done.stderr
             assert shown or words[0] != "sigrok-cli", f"show what `{command}` prints"

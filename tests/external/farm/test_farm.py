@@ -1,4 +1,4 @@
-"""A real labgrid coordinator and exporter on loopback, with two virtual rigs, and a real sshd for their hosts."""
+"""A farm of two virtual rigs, with a real labgrid coordinator, exporter and sshd on loopback."""
 
 import itertools
 import json
@@ -24,7 +24,8 @@ def test_rig(bench, chip, turn):
     bench.expect(bench.current("CS"), bench.datasheet.step_current(5))
     began = time.time()
     time.sleep(0.2)
-    pathlib.Path(f"turn{turn}").write_text(f"{bench.backend.instruments['place']} {os.getpid()} {began} {time.time()}")
+    pathlib.Path(f"turn{turn}").write_text(\
+f"{bench.backend.instruments['place']} {os.getpid()} {began} {time.time()}")
 """
 
 
@@ -85,7 +86,8 @@ def farm(tmp_path_factory):
             )
         wait_until(lambda: "lab/b/" in client("resources").stdout)
         (folder / "farm.toml").write_text(
-            f'schema = 1\nkind = "farm"\npart = "aat1402"\ncoordinator = "{address}"\nwait = "90 s"\n'
+            f'schema = 1\nkind = "farm"\npart = "aat1402"\ncoordinator = "{address}"\n'
+            'wait = "90 s"\n'
             'tags.chip = "aat1402"\nplaces = { a = "a.toml", b = "b.toml" }\n'
         )
         yield folder, client
@@ -104,9 +106,9 @@ def test_three_workers_share_two_rigs_and_a_dead_runs_place_is_freed(farm):
     assert len(turns) == 9
     assert {turn[0] for turn in turns} == {"a", "b"}
     assert len({turn[3] for turn in turns}) == 3
-    assert all(
-        first[2] < second[1] for first, second in itertools.pairwise(turns) if first[0] == second[0]
-    )
+    for first, second in itertools.pairwise(turns):
+        if first[0] == second[0]:
+            assert first[2] < second[1], f"{first} and {second} used one place at the same time"
     assert client("reservations").stdout.strip() == ""
     assert len(client("who").stdout.splitlines()) == 1
 
@@ -150,12 +152,14 @@ def ssh_config(tmp_path_factory):
     for name in ("host", "user"):
         run(tool("ssh-keygen"), "-q", "-t", "ed25519", "-N", "", "-f", folder / name)
     (folder / "sshd_config").write_text(
-        f"ListenAddress 127.0.0.1:{port}\nHostKey {folder}/host\nAuthorizedKeysFile {folder}/user.pub\n"
+        f"ListenAddress 127.0.0.1:{port}\nHostKey {folder}/host\n"
+        f"AuthorizedKeysFile {folder}/user.pub\n"
         "StrictModes no\nPidFile none\nPasswordAuthentication no\n"
     )
     (folder / "known").write_text(f"[127.0.0.1]:{port} {(folder / 'host.pub').read_text()}")
     (folder / "config").write_text(
-        f"Host lab-*\nHostName 127.0.0.1\nPort {port}\nIdentityFile {folder}/user\nUserKnownHostsFile {folder}/known\n"
+        f"Host lab-*\nHostName 127.0.0.1\nPort {port}\nIdentityFile {folder}/user\n"
+        f"UserKnownHostsFile {folder}/known\n"
     )
     if os.geteuid() == 0:
         Path("/run/sshd").mkdir(exist_ok=True)
@@ -170,7 +174,10 @@ def ssh_config(tmp_path_factory):
 
 @pytest.fixture
 def hosts(farm, ssh_config, tmp_path):
-    """A project whose farm has the place a on the host that its tag names, and b on the one that the file does."""
+    """Yield a project whose farm has both places on other hosts.
+
+    A labgrid tag names the host of place a, and the farm's file names the host of place b.
+    """
     folder, client = farm
     for place in "ab":
         client("-p", place, "release", "--kick")
@@ -287,7 +294,7 @@ def test_a_cancelled_run_frees_its_place(hosts):
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "options", "said"),
+    ("old", "new", "options", "message"),
     [
         (sys.executable, "/no/python", [], "cannot run aat-hil"),
         ('folder = "', 'folder = "/dev/null', [], "cannot write to /dev/null"),
@@ -296,10 +303,10 @@ def test_a_cancelled_run_frees_its_place(hosts):
     ],
     ids=["python", "folder", "path", "serial"],
 )
-def test_a_farm_that_cannot_run_gets_one_message(hosts, old, new, options, said):
+def test_a_farm_that_cannot_run_gets_one_message(hosts, old, new, options, message):
     farm = hosts / "benches/farm.toml"
     farm.write_text(farm.read_text().replace(old, new.format(hosts=hosts)))
     done = run("hil", "test", "--bench", farm, *options, cwd=hosts)
     assert done.returncode == 2
-    assert said in done.stderr
+    assert message in done.stderr
     assert "Traceback" not in done.stdout + done.stderr

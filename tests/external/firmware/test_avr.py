@@ -47,7 +47,8 @@ def test_the_images_spi_reads_back(compile_text):
         #include <SPI.h>
         void setup() { SPI.begin(); pinMode(4, OUTPUT); digitalWrite(4, HIGH); delay(1); }
         byte access(byte address, byte value) {
-            digitalWrite(SS, LOW), SPI.transfer(address), SPI.transfer(0), value = SPI.transfer(value);
+            digitalWrite(SS, LOW), SPI.transfer(address), SPI.transfer(0), \
+value = SPI.transfer(value);
             return digitalWrite(SS, HIGH), value;
         }
     """
@@ -88,7 +89,8 @@ PROGRAM = """
 #include "avr_mcu_section.h"
 AVR_MCU(F_CPU, "atmega328p");
 AVR_MCU_VCD_FILE("simavr.vcd", 1000);
-const struct avr_mmcu_vcd_trace_t traces[] _MMCU_ = {{AVR_MCU_VCD_SYMBOL("en"), .mask = 16, .what = (void *)&PORTD}};
+const struct avr_mmcu_vcd_trace_t traces[] _MMCU_ = {{AVR_MCU_VCD_SYMBOL("en"), \
+.mask = 16, .what = (void *)&PORTD}};
 void __attribute__((noinline)) begin(void) { DDRD = 16; }
 void __attribute__((noinline)) set(int n) {
     for (volatile int k = 0; k < n; k++) {

@@ -42,7 +42,10 @@ def test_a_broken_driver_fails_with_the_reason(compile_text, body, message):
 
 @parts("aat1402")
 def test_one_unmasked_place_among_many_is_found_and_its_capture_shows_it(compile_text):
-    opening = "if (edge == 20) hil_mask_interrupts(false), hil_mask_interrupts(true);\n hil_pin_write(EN_PIN, 1);"
+    opening = (
+        "if (edge == 20) hil_mask_interrupts(false), hil_mask_interrupts(true);\n"
+        " hil_pin_write(EN_PIN, 1);"
+    )
     driver = compile_text(
         (GOOD / "masked.c").read_text().replace("hil_pin_write(EN_PIN, 1);", opening)
     )
@@ -103,7 +106,8 @@ def test_arduino_spi_reads_back_and_a_wrong_mode_is_found(compile_text):
     source = """
         #include <SPI.h>
         void setup() {
-            SPI.begin(); digitalWrite(10, HIGH); pinMode(10, OUTPUT); pinMode(4, OUTPUT); digitalWrite(4, HIGH);
+            SPI.begin(); digitalWrite(10, HIGH); pinMode(10, OUTPUT); pinMode(4, OUTPUT); \
+digitalWrite(4, HIGH);
         }
         byte access(byte address, byte value) {
             byte frame[] = {address, 0x40, value};

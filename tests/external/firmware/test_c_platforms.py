@@ -25,7 +25,8 @@ BURSTS = {
         static const struct backlight_ops ops = {.update_status = update};
         static int probe(struct platform_device *it) {
             void *line = devm_gpiod_get(&it->dev, "enable", GPIOD_OUT_LOW);
-            return IS_ERR(devm_backlight_device_register(&it->dev, "light", &it->dev, line, &ops, NULL));
+            return IS_ERR(devm_backlight_device_register(&it->dev, "light", &it->dev, line, &ops, \
+NULL));
         }
         static struct platform_driver driver = {.driver = {.name = "light"}, .probe = probe};
         module_platform_driver(driver);
@@ -36,30 +37,37 @@ BURSTS = {
         #include <zephyr/drivers/gpio.h>
         LOG_MODULE_REGISTER(light, CONFIG_LED_LOG_LEVEL);
         static const struct gpio_dt_spec line = GPIO_DT_SPEC_INST_GET(0, gpios);
-        static int init(const struct device *it) { return gpio_pin_configure_dt(&line, GPIO_OUTPUT_INACTIVE); }
+        static int init(const struct device *it) { \
+return gpio_pin_configure_dt(&line, GPIO_OUTPUT_INACTIVE); }
         void set(int n) {
             LOCK;
-            while (n--) gpio_pin_set_dt(&line, 0), k_busy_wait(2), gpio_pin_set_dt(&line, 1), k_busy_wait(2);
+            while (n--) gpio_pin_set_dt(&line, 0), k_busy_wait(2), gpio_pin_set_dt(&line, 1), \
+k_busy_wait(2);
             irq_unlock(0), k_msleep(1);
         }
-        DEVICE_DT_INST_DEFINE(0, &init, NULL, NULL, NULL, POST_KERNEL, CONFIG_LED_INIT_PRIORITY, NULL);
+        DEVICE_DT_INST_DEFINE(0, &init, NULL, NULL, NULL, POST_KERNEL, CONFIG_LED_INIT_PRIORITY, \
+NULL);
     """,
     "stm32": """
         #include "stm32f4xx_hal.h"
-        void hil_probe(void) { HAL_GPIO_Init(GPIOA, &(GPIO_InitTypeDef){GPIO_PIN_4, GPIO_MODE_OUTPUT_PP}); }
+        void hil_probe(void) { \
+HAL_GPIO_Init(GPIOA, &(GPIO_InitTypeDef){GPIO_PIN_4, GPIO_MODE_OUTPUT_PP}); }
         void set(int n) {
             LOCK;
-            while (n--) HAL_GPIO_WritePin(GPIOA, GPIO_PIN_4, GPIO_PIN_RESET), HAL_GPIO_TogglePin(GPIOA, GPIO_PIN_4);
+            while (n--) HAL_GPIO_WritePin(GPIOA, GPIO_PIN_4, GPIO_PIN_RESET), \
+HAL_GPIO_TogglePin(GPIOA, GPIO_PIN_4);
             __enable_irq(), HAL_Delay(1);
         }
     """,
     "esp-idf": """
         #include "driver/gpio.h"
         #include "freertos/task.h"
-        void hil_probe(void) { ESP_ERROR_CHECK(gpio_config(&(gpio_config_t){BIT64(GPIO_NUM_4), GPIO_MODE_OUTPUT})); }
+        void hil_probe(void) { \
+ESP_ERROR_CHECK(gpio_config(&(gpio_config_t){BIT64(GPIO_NUM_4), GPIO_MODE_OUTPUT})); }
         void set(int n) {
             portENTER_CRITICAL(&lock);
-            while (n--) gpio_set_level(4, 0), esp_rom_delay_us(2), gpio_set_level(4, 1), esp_rom_delay_us(2);
+            while (n--) gpio_set_level(4, 0), esp_rom_delay_us(2), gpio_set_level(4, 1), \
+esp_rom_delay_us(2);
             portEXIT_CRITICAL(&lock), vTaskDelay(pdMS_TO_TICKS(LOCK));
         }
     """,
@@ -154,9 +162,13 @@ TRANSFERS = {
         "HAL_GPIO_WritePin(GPIOB, GPIO_PIN_1, 1)",
     },
     "esp-idf": {
-        "i2c": "i2c_driver_install(0); frame[1] = 0; i2c_master_write_to_device(0, 0x36, frame + 1, 2, 10)",
+        "i2c": (
+            "i2c_driver_install(0); frame[1] = 0; "
+            "i2c_master_write_to_device(0, 0x36, frame + 1, 2, 10)"
+        ),
         "spi": "spi_device_interface_config_t config = {0, 1000000, 5}; spi_device_handle_t it;"
-        "spi_bus_add_device(SPI2_HOST, &config, &it); spi_transaction_t sent = {.length = 24, .tx_buffer = frame};"
+        "spi_bus_add_device(SPI2_HOST, &config, &it); "
+        "spi_transaction_t sent = {.length = 24, .tx_buffer = frame};"
         "spi_device_transmit(it, &sent)",
     },
 }

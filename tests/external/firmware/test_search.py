@@ -1,4 +1,7 @@
-"""What a check finds with no luck. One drawn scenario is allowed, so all of it comes from the listed ones."""
+"""What a check finds with no luck.
+
+One drawn scenario is allowed, so all of it comes from the listed ones.
+"""
 
 import pytest
 from hypothesis import strategies as st
@@ -68,7 +71,8 @@ def wire(body="send(0, n)", begin="Wire.begin()"):
         ),
         (
             sketch(
-                before="Serial.receive(n); String said = String(n) + 'x'; n = Serial.parseInt() + said.indexOf('y') + 1"
+                before="Serial.receive(n); String said = String(n) + 'x'; "
+                "n = Serial.parseInt() + said.indexOf('y') + 1"
             ),
             None,
         ),
@@ -87,7 +91,8 @@ def test_a_small_fault_is_found_and_its_correct_twin_passes(compile_text, text, 
 def test_one_value_in_4096(compile_text):
     source = """
         #include "hil.h"
-        void set(int n) { uint8_t frame[] = {0xA0, 0x40, n, n == 2999 ? 0 : n >> 8}; hil_spi_transfer(frame, 0, 4); }
+        void set(int n) { uint8_t frame[] = {0xA0, 0x40, n, n == 2999 ? 0 : n >> 8}; \
+hil_spi_transfer(frame, 0, 4); }
     """
     with finding(r"^set\(2999\): the intent"):
         compile_text(source, setup="hil_pin_write(4, 1); hil_delay_ms(1)", address=0xA0).check(
@@ -116,7 +121,7 @@ def test_one_value_in_4096(compile_text):
         ),
     ],
 )
-def test_a_bus_must_be_begun_and_a_nack_mended(compile_text, board, text, options, scenario):
+def test_a_bus_must_be_begun_and_a_nack_handled(compile_text, board, text, options, scenario):
     with finding(scenario):
         compile_text(text, "a.ino", setup="setup()", **board).check("set(n)", **STEPS, **options)
 
@@ -203,9 +208,11 @@ def test_a_handler_may_come_in_a_call(compile_text, board, guard, scenario):
 def test_a_pin_may_not_fight_the_chip(compile_text, release, scenario):
     source = """
         #include "hil.h"
-        void sda(int level) { hil_delay_ns(300); if (level) RELEASE; else hil_pin_write(2, 0); hil_delay_us(5); }
+        void sda(int level) { \
+hil_delay_ns(300); if (level) RELEASE; else hil_pin_write(2, 0); hil_delay_us(5); }
         void scl(int level) { hil_pin_write(3, level); if (level) hil_delay_us(5); }
-        void put(int byte) { for (int bit = 8; bit >= 0; bit--) scl(0), sda((byte << 1 | 1) >> bit & 1), scl(1); }
+        void put(int byte) { \
+for (int bit = 8; bit >= 0; bit--) scl(0), sda((byte << 1 | 1) >> bit & 1), scl(1); }
         void set(int n) { sda(0), put(0x6C), put(0), put(n), scl(0), sda(0), scl(1), sda(1); }
     """
     driver = compile_text(

@@ -21,7 +21,7 @@ def succeed(*command, **options):
 
 @pytest.fixture(scope="module")
 def home(tmp_path_factory):
-    """A repository of the working tree, and what is built from it: the sdist, and from that the wheel."""
+    """Return a folder with a repository of the working tree, its sdist, and the sdist's wheel."""
     home = tmp_path_factory.mktemp("package")
     for name in succeed(
         tool("git"), "ls-files", "--cached", "--others", "--exclude-standard", cwd=ROOT
@@ -66,7 +66,10 @@ def test_the_wheel_has_each_decoder_complete(home):
 
 
 def test_each_way_of_installing_works(home, tmp_path):
-    """One environment serves all three, as its dependencies take most of the time. HIL_PYTHON picks its Python."""
+    """One environment serves all three, as its dependencies take most of the time.
+
+    HIL_PYTHON picks its Python.
+    """
     succeed(os.environ.get("HIL_PYTHON", sys.executable), "-m", "venv", home / "venv")
     scripts = home / "venv/bin"
     options = {"cwd": tmp_path, "env": {**os.environ, "XDG_DATA_HOME": str(tmp_path)}}
@@ -86,7 +89,8 @@ def test_each_way_of_installing_works(home, tmp_path):
             succeed(scripts / "hil", "decoders", "path", **options).strip(), "s2cwire/pd.py"
         ).is_file()
         succeed(scripts / "hil", "decoders", "uninstall", **options)
-    # A plain install must stay under 170 MB. Bytecode and partly used disk blocks add 70 MB to this sum.
+    # A plain install must stay under 170 MB.
+    # Bytecode and partly used disk blocks add 70 MB to this sum.
     files = [
         path for path in (home / "venv/lib").rglob("*") if path.is_file() and path.suffix != ".pyc"
     ]

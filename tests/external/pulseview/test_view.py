@@ -38,7 +38,7 @@ def screen():
 
 @pytest.fixture
 def spied(tmp_path, screen):
-    """Opens PulseView with decoders that also log what they draw, and waits for something in that log."""
+    """Open PulseView with decoders that log what they draw, and wait for a text in that log."""
     log = tmp_path / "log"
     log.touch()
     install(tmp_path / "decoders")
@@ -53,8 +53,8 @@ def spied(tmp_path, screen):
         for _ in range(300):
             drawn = [json.loads(line) for line in log.read_text().split("\n")[:-1]]
             if any(
-                name == decoder and options.items() <= had.items() and text in said
-                for name, had, said in drawn
+                name == decoder and options.items() <= had.items() and text in output
+                for name, had, output in drawn
             ):
                 return
             time.sleep(0.1)
@@ -83,7 +83,7 @@ def test_it_opens_a_capture_with_its_decoders_at_work(tmp_path, screen):
 
 
 @pytest.mark.parametrize(
-    ("part", "channels", "typed", "said"),
+    ("part", "channels", "typed", "message"),
     [
         (
             "aat1236",
@@ -107,7 +107,7 @@ def test_it_opens_a_capture_with_its_decoders_at_work(tmp_path, screen):
     ],
     ids=["i2c", "s2cwire", "pwm", "spi"],
 )
-def test_options_can_be_typed(tmp_path, spied, part, channels, typed, said):
+def test_options_can_be_typed(tmp_path, spied, part, channels, typed, message):
     opened, expect_drawn = spied
     signals = dict(pair.split("=") for pair in channels.split())
     [stack] = chip_stacks(datasheet(part), signals)
@@ -139,22 +139,22 @@ def test_options_can_be_typed(tmp_path, spied, part, channels, typed, said):
                     if option["id"] in typed
                 },
             )
-        expect_drawn(stack.layers[0 if part == "aat2400" else -1].decoder, {}, said)
+        expect_drawn(stack.layers[0 if part == "aat2400" else -1].decoder, {}, message)
 
 
 @pytest.mark.parametrize(
-    ("part", "decoder", "options", "said"),
+    ("part", "decoder", "options", "message"),
     [
         ("aat1402", "aat_pwm", {"resistor": 10000.0}, "15.48 mA"),
         ("aat1236", "aat1236", {"rset": 22.6}, "3.03 mA"),
     ],
 )
-def test_a_released_set_up_still_opens(spied, part, decoder, options, said):
+def test_a_released_set_up_still_opens(spied, part, decoder, options, message):
     opened, expect_drawn = spied
     with opened(
         ROOT / f"captures/{part}_good.sr", ROOT / f"tests/released/captures/{part}_good.pvs"
     ):
-        expect_drawn(decoder, options, said)
+        expect_drawn(decoder, options, message)
 
 
 def test_a_line_that_is_not_probed_does_not_shift_the_others(tmp_path, spied):

@@ -74,7 +74,7 @@ FAULTY = {
 
 @pytest.mark.parametrize("bus", FAULTY)
 def test_the_accounts_hold_the_events_and_the_broken_rule(bus):
-    """Two empty accounts would agree too, so this shows that the comparison leaves something to compare."""
+    """Two empty results would agree too, so check that there is something to compare."""
     part, trace, rate, rule = FAULTY[bus]
     native, sigrok = engine_reports(datasheet(part), trace.sampled(rate))
     assert native == sigrok
@@ -228,7 +228,7 @@ def test_on_every_chip_capture_with_a_known_answer():
 
 @needs_public_captures
 def test_the_decoders_get_through_captures_of_real_boards():
-    """The longest take sigrok-cli minutes, so they run only under `--hypothesis-profile thorough`."""
+    """The longest captures take minutes, so they need `--hypothesis-profile thorough`."""
     annotated, thorough = 0, settings().max_examples > 1000
     for case in public_cases("public.jsonl"):
         members = zipfile.ZipFile(PUBLIC / case["file"]).infolist()

@@ -63,7 +63,7 @@ def test_a_resistor_is_read_as_released_and_as_typed(shown, given):
 
 
 @pytest.mark.parametrize(
-    ("stack", "said"),
+    ("stack", "message"),
     [
         ("aat_pwm:pwm=scl:resistor=12", "12 Ohm cannot be meant"),
         ("aat_pwm:pwm=scl:resistor_text=12kk", "type it like 10k"),
@@ -73,11 +73,11 @@ def test_a_resistor_is_read_as_released_and_as_typed(shown, given):
         (f"{I2C},aat1236:rset_text=22.6", "22.6 Ohm cannot be meant"),
     ],
 )
-def test_a_mistyped_option_is_said_and_nothing_is_decoded(shown, stack, said):
+def test_a_mistyped_option_is_reported_and_nothing_is_decoded(shown, stack, message):
     top = stack.rpartition(",")[2].partition(":")[0]
     [only] = [mark for mark in shown(i2c_trace(EXAMPLE_1), stack) if mark.decoder == top]
     assert only.kind in FAULTS
-    assert said in only.texts[0]
+    assert message in only.texts[0]
 
 
 @pytest.mark.parametrize(
@@ -91,7 +91,11 @@ def test_a_mistyped_option_is_said_and_nothing_is_decoded(shown, stack, said):
     ],
 )
 def test_an_address_in_hex(shown, given, count):
-    assert bool(shown(i2c_trace(EXAMPLE_1, timing=HURRIED), f"{I2C}:{given}", *WARNINGS)) == count
+    warnings = shown(i2c_trace(EXAMPLE_1, timing=HURRIED), f"{I2C}:{given}", *WARNINGS)
+    if count:
+        assert warnings
+    else:
+        assert not warnings
 
 
 def test_a_frames_warnings_are_one(shown):
@@ -142,10 +146,9 @@ def test_nothing_paints_over_anything_else_in_its_row(shown, trace, stack, rate)
         for _, _, classes in decoder.annotation_rows:
             kinds = [decoder.annotations[index][0] for index in classes]
             row = sorted(mark[:2] for mark in found if mark.decoder == name and mark.kind in kinds)
-            assert all(
-                one[1] <= other[0] or one == other == (one[0], one[0] + 1)
-                for one, other in pairwise(row)
-            ), kinds
+            for one, other in pairwise(row):
+                is_same_sample = one == other == (one[0], one[0] + 1)
+                assert one[1] <= other[0] or is_same_sample, f"{one} overlaps {other} in {kinds}"
 
 
 def test_each_edge_has_a_place_of_its_own(shown):
@@ -175,9 +178,8 @@ def test_the_current_covers_its_steady_stretch(shown, length, pieces, least):
     assert covered(mark for mark in found if "15.48 mA" in mark.texts[0]) == 40_000
     assert len(found) <= pieces
     assert covered(found) >= least
-    assert all(
-        "code 1" in text or "≤" in text for mark in found for text in mark.texts if "mA" in text
-    )
+    currents = [text for mark in found for text in mark.texts if "mA" in text]
+    assert [text for text in currents if "code 1" not in text and "≤" not in text] == []
 
 
 def test_the_current_follows_the_code_and_wen(shown):
@@ -198,8 +200,8 @@ def test_the_current_follows_the_code_and_wen(shown):
     ]
 
 
-def test_doubt_about_a_code_shows_at_every_zoom(shown):
-    def told(pulse, rate):
+def test_uncertainty_about_a_code_shows_at_every_zoom(shown):
+    def texts_shown(pulse, rate):
         found = shown(s2c_trace(*code(15, pulse, pulse)), "s2cwire:en=en,aat1402", rate=rate)
         assert not [mark for mark in found if mark.kind == "code"]
         return [
@@ -209,31 +211,32 @@ def test_doubt_about_a_code_shows_at_every_zoom(shown):
             for text in mark.texts
         ]
 
-    undersampled, undecided = told(1e-6, 1e6), told(75e-6, 12e6)
-    assert all(
-        "?" in text or "unknown" in text or "undecided" in text for text in undersampled + undecided
-    )
+    undersampled, undecided = texts_shown(1e-6, 1e6), texts_shown(75e-6, 12e6)
+    for text in undersampled + undecided:
+        assert "?" in text or "unknown" in text or "undecided" in text
     assert not [text for text in undersampled if "mA" in text]
     assert "15 edges: code 15, 55 %, 17.03 mA?" in undecided
 
 
-def test_doubt_about_an_undersampled_frame_reaches_the_chips_decoder(shown):
+def test_uncertainty_about_an_undersampled_frame_reaches_the_chips_decoder(shown):
     found = [
         mark
         for mark in shown(spi_trace("B6588604"), f"{SPI},aat2400", rate=2e6)
         if mark.decoder == "aat2400"
     ]
     assert {"doubt", "write"} <= {mark.kind for mark in found}
-    assert all("?" in text or "undecided" in text for mark in found for text in mark.texts)
+    texts = [text for mark in found for text in mark.texts]
+    assert [text for text in texts if "?" not in text and "undecided" not in text] == []
 
 
 @pytest.mark.parametrize("engine", ["native", "sigrok"])
-def test_either_engine_lists_the_doubt(tmp_path, engine):
+def test_either_engine_lists_the_uncertainty(tmp_path, engine):
     path = saved(tmp_path / "a.sr", s2c_trace(*code(15, 1e-6, 1e-6), *code(3, 75e-6)), 1e6)
     done = hil("decode", path, "--chip", "aat1402", "--engine", engine)
     assert "15 edges: code unknown, as edges may have been missed" in done.stdout
     assert "3 edges: code 3, 94 %, 29.10 mA?" in done.stdout
-    assert all(rule in done.stderr for rule in ("capture.rate", "s2c.t_low"))
+    assert "capture.rate" in done.stderr
+    assert "s2c.t_low" in done.stderr
 
 
 @pytest.mark.parametrize(("tail", "length"), [(1e-3, False), (2e-6, True)])
@@ -250,7 +253,7 @@ def test_a_frame_that_never_ends_gets_a_warning(shown, bus, tail, length):
 
 
 @pytest.mark.parametrize(
-    ("trace", "stack", "said"),
+    ("trace", "stack", "message"),
     [
         (
             i2c_trace(EXAMPLE_1),
@@ -284,9 +287,9 @@ def test_a_frame_that_never_ends_gets_a_warning(shown, bus, tail, length):
         ),
     ],
 )
-def test_on_the_stock_decoders_they_are_right_or_say_why_not(shown, trace, stack, said):
+def test_on_the_stock_decoders_they_are_right_or_say_why_not(shown, trace, stack, message):
     [mark] = shown(trace, stack, "event", "write", "misuse")
-    assert mark.texts[0].startswith(said)
+    assert mark.texts[0].startswith(message)
 
 
 def test_a_word_size_that_no_frame_fills_is_not_met_with_silence(shown):
@@ -334,27 +337,27 @@ def test_a_fault_shows_though_the_capture_ends_in_its_frame_and_whatever_length_
 
 
 @pytest.mark.parametrize(
-    ("rails", "told"),
+    ("rails", "expected"),
     [
         ({"avdd": [3], "vgh": [2], "vgl": [4]}, []),
         ({"avdd": [2], "vgh": [2], "vgl": [4]}, ["?"]),
         ({"avdd": [2], "vgh": [3], "vgl": [4, 8, 9]}, ["OK"]),
     ],
 )
-def test_only_a_start_up_that_was_in_order_is_called_so(shown, rails, told):
+def test_only_a_start_up_that_was_in_order_is_called_so(shown, rails, expected):
     found = shown(
         lines(13, en=[1], **rails), "aat282x:en=en:avdd=avdd:vgh=vgh:vgl=vgl", "sequence", rate=1e5
     )
-    assert [mark.texts[-1] for mark in found] == told
+    assert [mark.texts[-1] for mark in found] == expected
 
 
-def test_a_coarsely_sampled_duty_shows_its_changes_and_its_doubt(shown):
+def test_a_coarsely_sampled_duty_shows_its_changes_and_its_uncertainty(shown):
     trace = pattern("pwm", [(0, 1e-4), *pwm(20, 50e3, 0.05), *pwm(200, 50e3, 0.15)])
     *_, last = shown(trace, "aat_pwm:pwm=pwm", "steady", rate=1e6)
     assert last.texts[0].endswith("4.64 ± 1.55 mA at code 1")
 
 
-def test_a_code_is_in_doubt_after_a_rest_that_may_have_been_none(shown):
+def test_a_code_is_uncertain_after_a_rest_that_may_have_been_none(shown):
     found = shown(
         s2c_trace(*code(6, rest=500e-6), *code(3)), "s2cwire:en=en,aat1402", "code", "unknown"
     )

@@ -44,7 +44,7 @@ def test_each_folder_works_alone(name, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("trace", "bottom", "top", "told"),
+    ("trace", "bottom", "top", "expected"),
     [
         (
             i2c_trace(EXAMPLE_1),
@@ -61,10 +61,10 @@ def test_each_folder_works_alone(name, tmp_path):
         ),
     ],
 )
-def test_they_stack_on_the_stock_decoders_too(tmp_path, trace, bottom, top, told):
+def test_they_stack_on_the_stock_decoders_too(tmp_path, trace, bottom, top, expected):
     tool("sigrok-cli")
     stack = Stack({role: role for role in trace.lines}, [Layer(bottom, {}, "warnings"), top])
-    assert [each.text for each in annotate(saved(tmp_path / "a.sr", trace), [stack])] == [told]
+    assert [each.text for each in annotate(saved(tmp_path / "a.sr", trace), [stack])] == [expected]
 
 
 def test_stock_decoders_stack_on_ours(tmp_path):
@@ -79,9 +79,8 @@ def test_stock_decoders_stack_on_ours(tmp_path):
 @pytest.mark.parametrize("capture", CAPTURES, ids=lambda path: path.stem)
 def test_the_example_captures(capture, tmp_path):
     tool("sigrok-cli")
-    assert hil("check", capture, "--chip", part_of(capture)).returncode == capture.stem.endswith(
-        "faulty"
-    )
+    status = 1 if capture.stem.endswith("faulty") else 0
+    assert hil("check", capture, "--chip", part_of(capture)).returncode == status
     native, sigrok = (
         [
             (event["kind"], event["text"])

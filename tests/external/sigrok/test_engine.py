@@ -30,7 +30,8 @@ def test_the_sigrok_engine_refuses_what_it_cannot_know():
         _ = next(api.decode(FAULTY, chip="aat1402", engine="sigrok")).code
 
 
-# At 24 MHz a cycle has 1237 samples, of which 411 are high. Neither its frequency nor its duty is a round number.
+# At 24 MHz a cycle has 1237 samples, of which 411 are high. Neither its frequency nor its duty is a
+# round number.
 ODD_FREQUENCY, ODD_DUTY = 24e6 / 1237, 411 / 1237
 ODD_CYCLES = pattern("en", [(0, 1e-4), *pwm(4, ODD_FREQUENCY, ODD_DUTY)])
 

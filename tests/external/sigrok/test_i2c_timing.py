@@ -94,7 +94,7 @@ def test_the_decoder_takes_no_stretch_or_power_down_for_a_hang(case):
 
 
 @pytest.mark.parametrize(("script", "count"), [("S 6C- P", 1), ("S 6A- P S 6C+ P", 0)])
-def test_the_decoder_doubts_a_bus_with_no_acknowledge(script, count):
+def test_the_decoder_questions_a_bus_with_no_acknowledge(script, count):
     trace = draw(script)
     assert sum("i2c.no_ack" in text for text in marks(trace, length=length_of(trace))) == count
 

@@ -22,7 +22,7 @@ from tests.support.traces import answered, code, s2c_trace, saved, spi_trace
         ("aat1290", "s2cwire:en=en", s2c_trace(*code(17), *code(7), *code(21), *code(3))),
     ],
 )
-def test_a_users_own_decoder_tells_what_the_native_engine_does(tmp_path, part, stack, trace):
+def test_a_users_own_decoder_reports_what_the_native_engine_does(tmp_path, part, stack, trace):
     assert (
         hil("decoders", "install", "--dir", tmp_path / "decoders", "--chip-path", CHIPS).returncode
         == 0
@@ -37,8 +37,10 @@ def test_a_users_own_decoder_tells_what_the_native_engine_does(tmp_path, part, s
         f"{part}=write:read:misuse",
     ]
     done = run(*command, env=os.environ | {"SIGROKDECODE_DIR": str(tmp_path / "decoders")})
-    told = [line.partition(": ")[2] for line in done.stdout.splitlines()]
+    annotations = [line.partition(": ")[2] for line in done.stdout.splitlines()]
     texts, _, broken = follow(part, trace)
     assert done.stderr == ""
     assert len(broken) == 1
-    assert {text.removeprefix(f"{min(broken)}: ") for text in told} == set(texts) - {"shut down"}
+    assert {text.removeprefix(f"{min(broken)}: ") for text in annotations} == set(texts) - {
+        "shut down"
+    }

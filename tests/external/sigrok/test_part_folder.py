@@ -17,7 +17,8 @@ from tests.support.paths import ROOT
 from tests.support.traces import code, i2c_trace, pwm, s2c_trace, saved, spi_trace
 
 WRITE = I2cMessage(0x2A, bytes([0x01, 0x03]))
-# For each bus: traffic that its fictional part takes, a rule, that rule's limit, and a limit that the traffic breaks.
+# For each bus: traffic that its fictional part takes, a rule, that rule's limit, and a limit that
+# the traffic breaks.
 CASES = {
     "i2c": (i2c_trace(WRITE), "i2c.t_low", 'min = "1.3 us"', 'min = "2.1 us"'),
     "spi": (
@@ -95,7 +96,7 @@ def test_a_stricter_limit_is_held(tmp_path, bus):
 
 @pytest.mark.parametrize("bus", CASES)
 def test_hil_view_gives_pulseview_the_parts_limits(tmp_path, bus, monkeypatch):
-    """A script in PulseView's place keeps the decoders, and sigrok-cli then shows that they know the part."""
+    """A stand-in for PulseView keeps the decoders, and sigrok-cli shows that they know the part."""
     trace, _, limit, stricter = CASES[bus]
     glowworm(tmp_path, FILES[bus].replace(limit, stricter))
     script = tmp_path / "pulseview"
@@ -158,13 +159,14 @@ def test_a_family_may_choose_its_own_stacks(tmp_path):
     (tmp_path / "sigrok.py").write_text(
         "from hil.chips.sigrok.stacks import Layer, Stack\n"
         "def stacks(sheet, lines):\n"
-        "    return [Stack(lines.channels('scl', 'sda'), [Layer('i2c_timing', {'speed': 'standard'})])]\n"
+        "    return [Stack(lines.channels('scl', 'sda'), [Layer('i2c_timing', "
+        "{'speed': 'standard'})])]\n"
     )
     assert "i2c.f_scl" in broken_rules(glowworm(tmp_path, FILES["i2c"]), i2c_trace(WRITE))
 
 
 @pytest.mark.parametrize(
-    ("source", "said"),
+    ("source", "message"),
     [
         (
             "def stacks(sheet, lines): return 1 / 0",
@@ -179,7 +181,7 @@ def test_a_family_may_choose_its_own_stacks(tmp_path):
         ),
     ],
 )
-def test_a_mistake_in_sigrok_py_gets_one_message(tmp_path, source, said):
+def test_a_mistake_in_sigrok_py_gets_one_message(tmp_path, source, message):
     glowworm(tmp_path, FILES["i2c"])
     (tmp_path / "sigrok.py").write_text(source)
     capture = saved(tmp_path / "a.sr", i2c_trace(WRITE))
@@ -188,4 +190,4 @@ def test_a_mistake_in_sigrok_py_gets_one_message(tmp_path, source, said):
     )
     assert done.returncode == 2
     assert f"{tmp_path / 'sigrok.py'}: " in done.stderr
-    assert said in done.stderr
+    assert message in done.stderr

@@ -126,7 +126,11 @@ def vsync(*milliseconds):
 def test_vsync_must_run_while_a_sink_is_on(frames, pulses, missing):
     trace = with_lines(answered(*frames), 60_000_000, vsync=vsync(*pulses))
     assert verdicts("aat2400", trace) == ({"vsync.missing": "fail"} if missing else {})
-    assert (analyse("aat2400", trace).devices[0]["current_ma"]["CS1"] is None) == missing
+    current = analyse("aat2400", trace).devices[0]["current_ma"]["CS1"]
+    if missing:
+        assert current is None
+    else:
+        assert current is not None
 
 
 def test_a_blip_is_no_gsclk():

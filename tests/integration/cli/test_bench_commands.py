@@ -120,4 +120,7 @@ def test_bench_check_reports_a_shutdown_that_fails(tmp_path):
         found = survey(
             find_bench(str(virtual(tmp_path, "aat1402")), Catalog()), datasheet("aat1402")
         ).found
-    assert found[-1] == ("shutdown", False, "supply refused :OUTP OFF")
+    subject, passed, message = found[-1]
+    assert subject == "shutdown"
+    assert passed is False
+    assert message == "supply refused :OUTP OFF"

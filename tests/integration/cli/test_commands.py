@@ -92,7 +92,7 @@ def test_one_bad_file_does_not_lose_the_others(good, short_low, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("arguments", "mend"),
+    ("arguments", "advice"),
     [
         ([], "--chip PART or --bus"),
         (["--chip", "aat1263"], "aat1236"),
@@ -106,12 +106,12 @@ def test_one_bad_file_does_not_lose_the_others(good, short_low, tmp_path):
         (["--bus", "i2c", "--set", "speed=turbo"], "fast-plus"),
     ],
 )
-def test_bad_arguments_get_one_line_with_the_mend(good, arguments, mend):
+def test_bad_arguments_get_one_line_with_the_fix(good, arguments, advice):
     done = hil("check", good, *arguments)
     assert done.returncode == 2
     assert done.stdout == ""
     assert len(done.stderr.splitlines()) == 1
-    assert mend in done.stderr
+    assert advice in done.stderr
 
 
 @pytest.mark.parametrize(

@@ -137,7 +137,8 @@ def test_sigterm_leaves_no_partial_file(tmp_path):
 
 @pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGKILL])
 def test_workers_end_with_the_command(tmp_path, stop):
-    # Standard input stays open, so the command waits for it after the first result, with its workers alive.
+    # Standard input stays open, so the command waits for it after the first result, with its
+    # workers alive.
     command = ["hil", "check", GOOD, "-", GOOD, "--chip", "aat1236", "--format", "json"]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen(

@@ -61,7 +61,7 @@ def test_a_shmoo_on_a_rig_marks_what_it_cannot_make():
 
 
 @pytest.mark.parametrize(
-    ("arguments", "status", "said"),
+    ("arguments", "status", "message"),
     [
         (["--x", "t_lo"], 2, "did you mean t_low"),
         (["--x", "t_low", "--y-range", "2V:9V"], 2, "allow a supply of"),
@@ -70,14 +70,14 @@ def test_a_shmoo_on_a_rig_marks_what_it_cannot_make():
         (["--x", "t_low", "--x-range", "0.1us:1us"], 3, "No point in"),
     ],
 )
-def test_a_shmoo_that_proves_nothing_is_no_pass(arguments, status, said):
+def test_a_shmoo_that_proves_nothing_is_no_pass(arguments, status, message):
     done = hil("shmoo", "aat1236", *arguments)
     assert done.returncode == status
-    assert said in done.stdout + done.stderr
+    assert message in done.stdout + done.stderr
 
 
 @pytest.mark.parametrize(
-    ("options", "said"),
+    ("options", "message"),
     [
         (
             ["--x", "t_high", "--bench", "virtual", "--defect", "i2c-t-high-strict"],
@@ -89,9 +89,9 @@ def test_a_shmoo_that_proves_nothing_is_no_pass(arguments, status, said):
         ),
     ],
 )
-def test_a_shmoo_that_stops_short_of_the_box_is_partly_tested(options, said):
+def test_a_shmoo_that_stops_short_of_the_box_is_partly_tested(options, message):
     verdict = hil("shmoo", "aat1236", "--rows", 3, "--columns", 4, *options).stdout.partition(
         "not made\n"
     )[2]
     assert verdict.startswith("partly tested"), verdict
-    assert said in " ".join(verdict.split())
+    assert message in " ".join(verdict.split())

@@ -77,12 +77,12 @@ def test_spidev(firmware):
         **BYTES,
         intent=lambda chip, n: chip.register("GS1_LSB") == n,
     )
-    for mistake, said in (
+    for mistake, message in (
         ("cshigh = True", "active low"),
         ("max_speed = 5", "no setting"),
         ("close()", "Bad file"),
     ):
-        with pytest.raises(FirmwareFailure, match=said):
+        with pytest.raises(FirmwareFailure, match=message):
             driver.check(
                 f"spi.max_speed_hz = 1000000; spi.{mistake}; {call}",
                 **BYTES,

@@ -91,7 +91,8 @@ def test_python_boards(firmware, tmp_path, head, output, no_output, write):
             "greater than 0",
         ),
         (
-            "GPIO.setmode(GPIO.BCM); GPIO.setup(4, GPIO.OUT, initial=1); GPIO.PWM(4, 1000).start(100)",
+            "GPIO.setmode(GPIO.BCM); GPIO.setup(4, GPIO.OUT, initial=1); "
+            "GPIO.PWM(4, 1000).start(100)",
             None,
         ),
         ("pin = Pin(4, Pin.OUT, value=1); Pin(4, Pin.IN); pin.on()", "the code is 0"),
@@ -130,7 +131,10 @@ def test_a_module_that_outlives_a_power_on_drives_the_new_board(firmware):
 
 @parts("aat1236")
 def test_a_python_driver_may_raise_at_a_nack(firmware, tmp_path):
-    text = "import machine, utime\nmachine.Pin(4, machine.Pin.OUT, value=1)\nutime.sleep_ms(1)\nbus = machine.I2C(0)\n"
+    text = (
+        "import machine, utime\nmachine.Pin(4, machine.Pin.OUT, value=1)\nutime.sleep_ms(1)\n"
+        "bus = machine.I2C(0)\n"
+    )
     (tmp_path / "light.py").write_text(text)
     driver = firmware.python(tmp_path / "light.py", pins={"en": 4})
     assert "nack in" in str(

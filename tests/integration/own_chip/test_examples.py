@@ -247,7 +247,7 @@ def test_the_driver_takes_fields_and_their_codes():
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "said"),
+    ("old", "new", "message"),
     [
         (
             "enable_pin = true",
@@ -271,7 +271,7 @@ def test_the_driver_takes_fields_and_their_codes():
         ('max = "21.5 mA"', 'max = "21.5 mA", conditions = { mode = "fsat" }', "conditions.mode"),
     ],
 )
-def test_a_mistake_names_its_key_and_the_choices(tmp_path, old, new, said):
+def test_a_mistake_names_its_key_and_the_choices(tmp_path, old, new, message):
     done = hil("chips", "glowworm", "--chip-path", own(tmp_path, LATCHED.replace(old, new)))
     assert done.returncode == 2, done.stderr
-    assert said in done.stderr
+    assert message in done.stderr

@@ -9,10 +9,14 @@ from tests.support.paths import ROOT
 
 OWN = ROOT / "examples/own_chip/glowworm/datasheet.toml"
 ROWS = """
-enable-high = { title = "High", row = "X", min = "1.2 V", method = { kind = "threshold", measure = "en" } }
-leakage = { title = "Leakage", row = "X", max = "2 uA", method = { measure = "en", state = "off", at = "supply" } }
-idle = { title = "Idle", row = "X", typ = "300 uA", method = { measure = "IIN", state = "enabled" } }
-clock = { title = "Clock", row = "X", min = "1 MHz", max = "2 MHz", method = { kind = "frequency", measure = "SW" } }
+enable-high = { title = "High", row = "X", min = "1.2 V", \
+method = { kind = "threshold", measure = "en" } }
+leakage = { title = "Leakage", row = "X", max = "2 uA", \
+method = { measure = "en", state = "off", at = "supply" } }
+idle = { title = "Idle", row = "X", typ = "300 uA", \
+method = { measure = "IIN", state = "enabled" } }
+clock = { title = "Clock", row = "X", min = "1 MHz", max = "2 MHz", \
+method = { kind = "frequency", measure = "SW" } }
 """
 
 
@@ -47,7 +51,7 @@ def test_a_users_own_rows_are_tested_and_have_defects(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("row", "said"),
+    ("row", "message"),
     [
         ('max = "1 uA", method = { measure = "en", at = "1 mA" }', "measure what it forces"),
         ('max = "1 uA", method = { measure = "en", at = "1 s" }', "cannot be forced"),
@@ -68,8 +72,8 @@ def test_a_users_own_rows_are_tested_and_have_defects(tmp_path):
         ('max = "1 uA", method = { measure = "EN", at = "supply" }', "goes by its role"),
     ],
 )
-def test_a_method_that_cannot_work_is_refused_with_its_key(tmp_path, row, said):
-    with pytest.raises(InputError, match=f"requirements.odd.method.*{said}"):
+def test_a_method_that_cannot_work_is_refused_with_its_key(tmp_path, row, message):
+    with pytest.raises(InputError, match=f"requirements.odd.method.*{message}"):
         datasheet(
             "glowworm", [own_chip(tmp_path, f'\nodd = {{ title = "Odd", row = "X", {row} }}\n')]
         )
@@ -81,4 +85,7 @@ def test_a_row_that_limits_the_board_checks_its_settings(setting, status):
     """A good board alone is no pass, because nothing of the chip was observed."""
     done = run("hil", "test", "aat2825", "--set", setting, "--", "-k", "pump-supply")
     assert done.returncode == status, done.stdout
-    assert ("the board's avdd is 14.5 V" in done.stdout) == (status == 1)
+    if status == 1:
+        assert "the board's avdd is 14.5 V" in done.stdout
+    else:
+        assert "the board's avdd is 14.5 V" not in done.stdout

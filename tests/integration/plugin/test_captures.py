@@ -20,7 +20,8 @@ GOOD, FAULTY = ROOT / "captures/aat1236_good.sr", ROOT / "captures/aat1402_fault
 )
 def test_a_failed_assertion_shows_the_finding_and_attaches_the_waveform(pytester, assertion):
     pytester.makepyfile(
-        f"import hil\ndef test_it():\n    result = hil.check({str(FAULTY)!r}, chip='aat1402')\n    {assertion}"
+        "import hil\ndef test_it():\n"
+        f"    result = hil.check({str(FAULTY)!r}, chip='aat1402')\n    {assertion}"
     )
     done = pytester.runpytest_subprocess("--alluredir=out")
     [report] = [json.loads(path.read_text()) for path in pytester.path.glob("out/*-result.json")]

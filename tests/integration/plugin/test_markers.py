@@ -37,7 +37,7 @@ def test_markers_that_match_no_part_are_collection_errors(tmp_path):
         )
     done = run("pytest", "-q", "--hil-part=aat3195-1", cwd=tmp_path)
     assert done.returncode == 2
-    assert [said for _, _, said in MISTAKES if said not in done.stdout] == []
+    assert [text for _, _, text in MISTAKES if text not in done.stdout] == []
     assert "site-packages" not in done.stdout
 
 

@@ -93,10 +93,10 @@ def test_pytests_own_progress_counts_the_verdicts_that_are_kept(tmp_path):
         (tmp_path / name).write_text(text)
     run(*command, cwd=tmp_path)
     (tmp_path / "stop").unlink()
-    said = run(*command, "--hil-resume", cwd=tmp_path).stdout
-    assert "[100%]" in said, said
-    assert "[200%]" not in said
-    assert "2 passed" in said
+    output = run(*command, "--hil-resume", cwd=tmp_path).stdout
+    assert "[100%]" in output, output
+    assert "[200%]" not in output
+    assert "2 passed" in output
 
 
 def test_the_emulator_has_nothing_to_resume():

@@ -18,7 +18,10 @@ from tests.support.commands import hil, run
 from tests.support.rigs import changed, expect_safe_and_free, opened, statuses, virtual
 
 # The AAT2401's longest tests add nothing here to what its others and the other parts' show.
-SHORTER = "not (aat2401 and (each_step or things_that_can or strap or resistor or lockout or mask or overshoots or input-))"
+SHORTER = (
+    "not (aat2401 and (each_step or things_that_can or strap or resistor or lockout or mask or "
+    "overshoots or input-))"
+)
 
 
 @pytest.mark.slow
@@ -33,8 +36,11 @@ def test_the_suites_pass_and_skip_only_what_no_rig_can_do(part):
     assert "would run with" not in done.stdout
     hazards = re.findall(r"Take care: (.*)", done.stderr)
     # Opening a string is the one risk that the AAT1236's datasheet leaves open on any rig.
-    assert len(hazards) == (part == "aat1236")
-    assert all("while one string is open" in hazard for hazard in hazards)
+    if part == "aat1236":
+        assert len(hazards) == 1
+        assert "while one string is open" in hazards[0]
+    else:
+        assert hazards == []
     counts = {
         word: int(count)
         for count, word in re.findall(r"(\d+) (passed|skipped)[, ]", done.stdout)[:2]
@@ -151,7 +157,7 @@ def test_a_stalled_burst_is_sent_again_and_the_chip_not_blamed(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("fault", "said"),
+    ("fault", "message"),
     [
         ({"unplug_after": "2.5 s"}, "unplugged"),
         ({"stall_every": 1}, "USB stall"),
@@ -162,7 +168,7 @@ def test_a_stalled_burst_is_sent_again_and_the_chip_not_blamed(tmp_path):
     ],
     ids=lambda value: next(iter(value)) if isinstance(value, dict) else "",
 )
-def test_a_fault_of_the_bench_leaves_it_safe_and_gives_no_verdict(tmp_path, fault, said):
+def test_a_fault_of_the_bench_leaves_it_safe_and_gives_no_verdict(tmp_path, fault, message):
     bench = virtual(tmp_path, "aat1402", **fault)
     done = run(
         "hil",
@@ -176,7 +182,7 @@ def test_a_fault_of_the_bench_leaves_it_safe_and_gives_no_verdict(tmp_path, faul
         tmp_path / "results",
     )
     assert done.returncode == 2, done.stdout
-    assert said in done.stdout
+    assert message in done.stdout
     assert statuses(tmp_path) == {"broken"}, done.stdout
     expect_safe_and_free(tmp_path)
 
@@ -275,7 +281,7 @@ def test_what_the_rig_cannot_or_may_not_do_is_named(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("family", "fault", "said"),
+    ("family", "fault", "message"),
     [
         ("aat1236", {"swapped": ["scl", "sda"]}, "are swapped"),
         ("aat1236", {"loose": "sda"}, "D1 does not follow sda"),
@@ -291,10 +297,10 @@ def test_what_the_rig_cannot_or_may_not_do_is_named(tmp_path):
         ("aat2400", {"swapped": ["CS1", "CS2"]}, "CS2 moves where CS1 is due"),
     ],
 )
-def test_bench_check_finds_wrong_probes(tmp_path, family, fault, said):
+def test_bench_check_finds_wrong_probes(tmp_path, family, fault, message):
     done = hil("bench", "check", virtual(tmp_path, family, **fault))
     assert done.returncode == 2, done.stdout
-    assert said in done.stderr
+    assert message in done.stderr
 
 
 @pytest.mark.slow
@@ -324,7 +330,7 @@ def test_bench_check_passes_a_sound_rig_and_says_what_it_could_not_try(part, unt
     ("error", "advice"),
     [("No backend available", "libusb-1.0-0"), ("The device has no langid", "udev rule")],
 )
-def test_usb_errors_come_with_their_mend(error, advice):
+def test_usb_errors_come_with_their_fix(error, advice):
     with pytest.raises(BenchFault, match=advice), talking_to("ftdi:///1"):
         raise ValueError(error)
 

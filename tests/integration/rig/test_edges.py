@@ -38,11 +38,10 @@ def test_the_replies_of_placed_frames_are_read_off_the_capture(tmp_path):
             I2cMessage(0x21, b"\0"),
             I2cMessage(0x36, b"\0\2"),
         )
-        assert [reply.acknowledged for reply in bench.i2c(*messages, timing=I2cTiming())] == [
-            True,
-            False,
-            True,
-        ]
+        first, to_absent_device, last = bench.i2c(*messages, timing=I2cTiming())
+        assert first.acknowledged is True
+        assert to_absent_device.acknowledged is False
+        assert last.acknowledged is True
     with opened(virtual(tmp_path, "aat2400"), "aat2401") as bench, bench.fresh() as chip:
         chip.enable()
         chip.timing = SpiTiming()

@@ -60,7 +60,7 @@ def test_a_pin_above_the_supply_is_noticed_and_is_never_asked_for(tmp_path):
 
 
 @pytest.mark.slow
-def test_low_supplies_are_left_out_and_said_to_be_without_level_shifters(tmp_path):
+def test_low_supplies_are_left_out_with_a_note_without_level_shifters(tmp_path):
     path = changed(tmp_path, "aat3195", NO_SHIFTERS)
     done = run(
         "hil",
@@ -92,21 +92,21 @@ def test_a_relay_has_let_go_before_the_next_closes(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("change", "said"),
+    ("change", "message"),
     [
         (('"5 A"', '"5 A"'), "refused :SOUR:CURR 5"),
         (('"5 A"', '"3 A"\nchannel = 4'), "no channel 4"),
     ],
     ids=["limit", "channel"],
 )
-def test_no_output_goes_on_after_a_setting_was_refused(tmp_path, change, said):
+def test_no_output_goes_on_after_a_setting_was_refused(tmp_path, change, message):
     with (
         mock.patch("hil.chips.models.base.Model.set_supply") as set_supply,
-        pytest.raises(BenchFault, match=said),
+        pytest.raises(BenchFault, match=message),
         opened(changed(tmp_path, "aat2400", change, supply="DP832"), "aat2401"),
     ):
         pass
-    assert not any(volts for (volts,), _ in set_supply.call_args_list)
+    assert [volts for (volts,), _ in set_supply.call_args_list if volts] == []
 
 
 def test_a_rail_that_does_not_fall_is_a_fault(tmp_path):

@@ -1,4 +1,4 @@
-"""Each dialect and analyzer against its simulated model, and what real instruments do that ideal ones would not."""
+"""Each dialect and analyzer against its simulated model, with the quirks of real instruments."""
 
 import socket
 from unittest import mock
@@ -47,7 +47,10 @@ def test_the_racks_hold_every_model():
 @pytest.mark.parametrize("rack", RACKS, ids=lambda rack: "-".join(rack.values()))
 def test_every_shipped_dialect_passes_a_run(tmp_path, rack):
     path = changed(tmp_path, "aat2822", ('"2.5 A"', '"1 A"'), **rack)
-    tests = "accurate or the_duty or in_shutdown or reference or starts_softly or fb-load or switching-frequency"
+    tests = (
+        "accurate or the_duty or in_shutdown or reference or starts_softly or fb-load or "
+        "switching-frequency"
+    )
     done = run(
         "hil", "test", "aat2823", "--bench", path, "--nominal", "--strict", "--", "-k", tests
     )
@@ -91,7 +94,10 @@ def test_what_follows_an_unknown_command_in_a_message_is_dropped():
 
 
 def test_a_dialect_of_the_users_own_is_chosen_by_identity(tmp_path):
-    own = '[dialects.mine]\nlike = "scpi-supply"\nidentity = "aat-hil,Simulated supply"\non = ["OUTP:STAT 1"]\n\n[supply]'
+    own = (
+        '[dialects.mine]\nlike = "scpi-supply"\nidentity = "aat-hil,Simulated supply"\n'
+        'on = ["OUTP:STAT 1"]\n\n[supply]'
+    )
     done = hil("bench", "check", changed(tmp_path, "aat1402", ("[supply]", own), supply="plain"))
     assert done.returncode == 0, done.stdout
     assert "as mine" in done.stdout

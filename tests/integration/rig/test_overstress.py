@@ -29,7 +29,7 @@ def _nothing_is_opened():
 
 @pytest.mark.usefixtures("_nothing_is_opened")
 @pytest.mark.parametrize(
-    ("part", "change", "said"),
+    ("part", "change", "message"),
     [
         ("aat1236", on_board('ovp_top = "470k"'), "reach 47.8 V"),
         ("aat1236", on_board('ovp_bottom = "4.7k"'), "rated for 28 V"),
@@ -39,13 +39,13 @@ def _nothing_is_opened():
         ("aat2822", ('"vgh_top=295k"', '"vgh_top=400k"'), "sets VGH to"),
     ],
 )
-def test_a_file_past_a_rating_opens_but_drives_nothing(tmp_path, part, change, said):
+def test_a_file_past_a_rating_opens_but_drives_nothing(tmp_path, part, change, message):
     path = changed(tmp_path, part, change)
     bench = find_bench(str(path), Catalog())
     assert bench.configured(datasheet(part), {}).part == part
-    with pytest.raises(InputError, match=said), opened(path, part):
+    with pytest.raises(InputError, match=message), opened(path, part):
         pass
-    with pytest.raises(InputError, match=said):
+    with pytest.raises(InputError, match=message):
         survey(bench, datasheet(part))
 
 

@@ -1,4 +1,7 @@
-"""The supply goes off whatever an instrument does. The real pyvisa-py talks to mocks on loopback."""
+"""The supply goes off whatever an instrument does.
+
+The real pyvisa-py talks to mocks on loopback.
+"""
 
 import contextlib
 import socket
@@ -25,7 +28,10 @@ CHATTER = {"lines": (b"noise\n" * 100, 0.001), "flood": (b"x" * 4096, 0), "trick
 
 
 class MockSupply:
-    """A two-channel supply that takes one connection at a time, and has its `fault` on the next message."""
+    """A two-channel supply that takes one connection at a time.
+
+    It shows its `fault` on the next message.
+    """
 
     def __init__(self):
         self.on = {1: False, 2: False}
@@ -92,7 +98,8 @@ def powered_equipment(folder, supply_resource, source_resource, source_channel=1
     common = 'timeout = "0.4 s"\ncurrent_limit = "1 A"\naccuracy = "1 %"\noffset = "10 mV"\n'
     path = folder / "rig.toml"
     path.write_text(
-        f'schema = 1\nkind = "rig"\npart = "aat1402"\nlock = "{folder}"\n[analyzer]\nchannels = {{ en = 0 }}\n'
+        f'schema = 1\nkind = "rig"\npart = "aat1402"\nlock = "{folder}"\n[analyzer]\n'
+        f"channels = {{ en = 0 }}\n"
         f'[supply]\nresource = "{supply_resource}"\nchannel = 1\n{common}'
         f'[sources.OVP]\nresource = "{source_resource}"\nchannel = {source_channel}\n{common}'
     )

@@ -1,4 +1,7 @@
-"""Bench files that 609ae94 opened still open, with a warning. So do files with keys that have no effect."""
+"""Bench files that 609ae94 opened still open, with a warning.
+
+So do files with keys that have no effect.
+"""
 
 import pytest
 
@@ -29,8 +32,12 @@ def output(table, host, limit="1 A", more=""):
 SHARED_OUTPUT = output("supply", "psu") + output("sources.OVP", "psu")
 SOURCE_WITH_NO_RELAY = output("sources.en", "smu")
 RELEASED = {
-    "analyzer.samplerate`: with these channels kingst": 'driver = "kingst-la2016"\nsample_bytes = 2\n',
-    "analyzer.samplerate`: with these channels saleae": 'driver = "saleae-logic16"\ncommand = ["mine"]\n',
+    "analyzer.samplerate`: with these channels kingst": (
+        'driver = "kingst-la2016"\nsample_bytes = 2\n'
+    ),
+    "analyzer.samplerate`: with these channels saleae": (
+        'driver = "saleae-logic16"\ncommand = ["mine"]\n'
+    ),
     "analyzer.samplerate`: with these channels fx2lafw": "sample_bytes = 2\n",
     "supply.current_limit": output("supply", "psu", limit="0 A"),
     "supply.channel": output("supply", "psu", more="channel = -1"),

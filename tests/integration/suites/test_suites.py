@@ -20,7 +20,7 @@ SHEETS = Catalog().select([])
 @pytest.mark.slow
 @pytest.mark.parametrize("part", ["aat1236", "aat1402", "aat2401", "aat2822", "aat3195-3"])
 def test_every_testable_requirement_passes_under_every_condition(tmp_path, part):
-    """One part of each family, as the others share its model and suite. `make campaign` has them all."""
+    """Run one part of each family, as the others share its model. `make campaign` runs them all."""
     as_a_user = {
         name: value for name, value in os.environ.items() if not name.startswith("HYPOTHESIS")
     }
@@ -45,7 +45,10 @@ def test_every_testable_requirement_passes_under_every_condition(tmp_path, part)
     ],
 )
 def test_the_corners_pass_with_no_warning(corner, parts):
-    """A sample, as a whole corner takes three minutes. `make campaign` runs both corners whole, on every part."""
+    """A sample, as a whole corner takes three minutes.
+
+    `make campaign` runs both corners whole, on every part.
+    """
     done = run(
         "hil",
         "test",
@@ -92,7 +95,7 @@ def test_flags(bench, chip):
 
 @pytest.mark.slow
 def test_a_chip_that_lights_again_by_itself_may_move_its_flags(tmp_path):
-    """The chip of this seed keeps its registers while disabled, and flags a short as each pulse begins."""
+    """This seed's chip keeps its registers while disabled, and flags a short at each pulse."""
     seed = 511
     (tmp_path / "test_quirk.py").write_text(FLAGS_MOVE_AFTER_AN_ENABLE)
     quirk = run("pytest", "--hil-corner=random", f"--hil-seed={seed}", cwd=tmp_path)
@@ -118,7 +121,10 @@ def test_a_figure_far_from_typical_warns_and_fails_only_if_strict(tmp_path):
 
 @pytest.mark.slow
 def test_a_sample_of_conditional_defects_is_caught():
-    """A sample, as all of them take longer than the rest of the tests. `make campaign` has them all."""
+    """A sample, as all of them take longer than the rest of the tests.
+
+    `make campaign` has them all.
+    """
     done = run("hil", "defects", "--run", "--conditional", "--sample", "20", "--seed", "1")
     assert done.returncode == 0, done.stdout
     assert "20 of 20 conditional" in done.stderr
@@ -238,17 +244,17 @@ def test_a_failing_sequence_is_shrunk_to_its_one_step(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("arguments", "said"),
+    ("arguments", "message"),
     [
         (["aat1263"], "aat1236"),
         (["aat1402", "--defect", "nonesuch"], "unknown defect"),
         (["--bench", "nowhere.toml"], "nowhere.toml"),
     ],
 )
-def test_a_run_that_cannot_start_says_why(arguments, said):
+def test_a_run_that_cannot_start_says_why(arguments, message):
     done = run("hil", "test", *arguments)
     assert done.returncode == 2
-    assert said in done.stderr
+    assert message in done.stderr
     assert "Traceback" not in done.stderr
 
 
@@ -290,7 +296,7 @@ def pytest_runtest_call():
 
 
 def test_a_run_leaves_its_objects_in_sight_of_the_garbage_collector(tmp_path):
-    """Hypothesis warns about `register_random` on Python 3.14 if `gc.freeze` hides what holds its generator."""
+    """On Python 3.14, `register_random` warns if `gc.freeze` hides what holds its generator."""
     (tmp_path / "frozen.py").write_text(SEES_OLD_OBJECTS)
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join([str(tmp_path), str(ROOT)])}
     done = run(

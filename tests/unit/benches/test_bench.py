@@ -102,7 +102,7 @@ def test_a_bench_with_no_chip_says_so(bench):
 
 
 @pytest.mark.parametrize(
-    ("misuse", "said"),
+    ("misuse", "message"),
     [
         (lambda bench: bench.expect(bench.current("CS"), Limit(None, 1, "mA")), "give it in A"),
         (lambda bench: bench.expect(bench.current("CS"), Limit(unit="A")), "could not fail"),
@@ -112,8 +112,8 @@ def test_a_bench_with_no_chip_says_so(bench):
         (lambda bench: bench.set_led("CS", "OPEN"), "did you mean open"),
     ],
 )
-def test_a_check_that_could_not_fail_is_refused(bench, aat1402, misuse, said):
-    with pytest.raises(HilError, match=said):
+def test_a_check_that_could_not_fail_is_refused(bench, aat1402, misuse, message):
+    with pytest.raises(HilError, match=message):
         misuse(bench)
 
 

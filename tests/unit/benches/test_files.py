@@ -84,7 +84,10 @@ def test_every_shipped_bench_file_is_valid(name):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_bench_file_as_windows_saves_it(tmp_path, encoding):
-    text = 'schema = 1\r\nkind = "emulator"\r\npart = "AAT1402"\r\n# 25 °C\r\n[board]\r\nrset = "15 k"\r\n'
+    text = (
+        'schema = 1\r\nkind = "emulator"\r\npart = "AAT1402"\r\n# 25 °C\r\n[board]\r\n'
+        'rset = "15 k"\r\n'
+    )
     (tmp_path / "bench.toml").write_bytes(text.encode(encoding))
     bench = find_bench(str(tmp_path / "bench.toml"), Catalog())
     assert bench.configured(bench.fitted([])[0], {}).number("rset") == 15e3

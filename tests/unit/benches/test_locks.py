@@ -35,8 +35,10 @@ def folder(tmp_path, monkeypatch):
 def rig(folder, name, resource):
     path = folder / f"{name}.toml"
     path.write_text(
-        f'schema = 1\nkind = "rig"\npart = "aat1402"\nlock = "{name}"\n[analyzer]\nchannels = {{ en = 0 }}\n'
-        f'[supply]\nresource = "{resource}"\ncurrent_limit = "1 A"\naccuracy = "1 %"\noffset = "1 mV"\n'
+        f'schema = 1\nkind = "rig"\npart = "aat1402"\nlock = "{name}"\n[analyzer]\n'
+        f"channels = {{ en = 0 }}\n"
+        f'[supply]\nresource = "{resource}"\ncurrent_limit = "1 A"\naccuracy = "1 %"\n'
+        'offset = "1 mV"\n'
     )
     return find_bench(str(path), Catalog()).config
 

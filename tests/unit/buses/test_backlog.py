@@ -78,14 +78,14 @@ def notes_when_read_in_parts(path, bus):
         return decoded(path, bus)[1]
 
 
-def test_a_missed_clock_early_in_a_long_frame_is_told(tmp_path):
+def test_a_missed_clock_early_in_a_long_frame_is_reported(tmp_path):
     trace = spi_trace("55" * 40)
     lacking = with_line(trace, "clk", np.delete(trace["clk"].edges, [6, 7]))
     write_session(tmp_path / "x.sr", lacking.sampled(24e6).split(500))
     assert "faster than the clock" in notes_when_read_in_parts(tmp_path / "x.sr", "spi")
 
 
-def test_a_halfway_bit_early_in_a_long_frame_is_told(tmp_path):
+def test_a_halfway_bit_early_in_a_long_frame_is_reported(tmp_path):
     trace = i2c_trace(I2cMessage(0x36, b"\xf0" * 12))
     columns, falls = volts(trace), trace.sampled(50e6)["scl"].falls
     ack = slice(falls[8] + 20, falls[9] + 25)

@@ -53,6 +53,6 @@ def test_no_faster_capture_is_advised_for_a_stretch_or_for_ringing(tmp_path):
     ringing = with_line(
         slow, "scl", np.concatenate([slow["scl"].edges, rises + 1000, rises + 2000])
     )
-    said = hil("check", saved(tmp_path / "x.sr", ringing, 1e6), "--bus", "i2c").stdout
-    assert "--deglitch 1.5us" in " ".join(said.split())
-    assert "or faster" not in said
+    output = hil("check", saved(tmp_path / "x.sr", ringing, 1e6), "--bus", "i2c").stdout
+    assert "--deglitch 1.5us" in " ".join(output.split())
+    assert "or faster" not in output

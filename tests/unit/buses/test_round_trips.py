@@ -117,7 +117,10 @@ def test_every_i2c_time_is_measured():
 def test_frames_cut_by_the_capture_are_marked():
     spi = spi_trace("D1AB55", "0102", "0304").sampled(24e6)
     frames = decoded(SpiDecoder(SpiFormat()), spi.between(100, spi.end - 300))
-    assert [frame["complete"] for frame in frames] == [False, True, False]
+    cut_at_start, whole, cut_at_end = frames
+    assert cut_at_start["complete"] is False
+    assert whole["complete"] is True
+    assert cut_at_end["complete"] is False
     i2c = i2c_trace(EXAMPLE_1).sampled(24e6)
     [frame] = decoded(I2cDecoder(), i2c.between(0, i2c.end // 2))
     assert frame["address"] == 0x36

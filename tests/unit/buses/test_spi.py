@@ -21,22 +21,22 @@ def with_line(trace, name, edges):
 @pytest.mark.parametrize("mode", range(4))
 def test_the_spi_mode_is_found_and_a_wrong_one_contradicted(tmp_path, mode):
     path = saved(tmp_path / "x.sr", spi_trace("CF9B", "F4B7", format=SpiFormat(mode)))
-    frames, said = decoded(path, "spi")
+    frames, output = decoded(path, "spi")
     assert [bytes(frame["mosi"]).hex() for frame in frames] == ["cf9b", "f4b7"]
-    assert f"mode {mode}, as" in said
+    assert f"mode {mode}, as" in output
     assert "note:" not in decoded(path, "spi", "--set", f"mode={mode}")[1]
     for other in {0, 1, 2, 3} - {mode}:
         assert f"mode {mode}" in decoded(path, "spi", "--set", f"mode={other}")[1]
 
 
-def test_frames_in_another_mode_are_told(tmp_path):
+def test_frames_in_another_mode_are_reported(tmp_path):
     builder = TraceBuilder({"clk": 0, "mosi": 0, "miso": 0, "cs": 1})
     for mode in [0] * 30 + [1]:
         SpiMaster(builder, None, SpiFormat(mode)).transfer(b"\xa5\x3c")
     assert "another SPI mode" in decoded(saved(tmp_path / "x.sr", builder.trace()), "spi")[1]
 
 
-def test_data_that_outruns_the_clock_is_told(tmp_path):
+def test_data_that_outruns_the_clock_is_reported(tmp_path):
     trace = spi_trace("5555")
     lacking = with_line(trace, "clk", np.delete(trace["clk"].edges, [6, 7]))
     assert "faster than the clock" in decoded(saved(tmp_path / "x.sr", lacking), "spi")[1]

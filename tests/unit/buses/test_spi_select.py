@@ -90,7 +90,8 @@ def own_part_verdicts(tmp_path, trace, interface):
     folder = tmp_path / "part"
     folder.mkdir()
     (folder / "datasheet.toml").write_text(
-        'schema = 1\nfamily = "part"\ntitle = "PART"\ndescription = "Fictional"\ndocument = "None"\n'
+        'schema = 1\nfamily = "part"\ntitle = "PART"\ndescription = "Fictional"\n'
+        'document = "None"\n'
         'supply = { nominal = "3.3 V", absolute_max = "6 V" }\n'
         f'interface = {{ bus = "spi", {interface} }}\n'
         '[registers]\nLEVEL = { address = 1, source = "Map" }\n'

@@ -28,14 +28,14 @@ from tests.support.traces import EXAMPLE_1, analyse, i2c_trace, repeated, spi_tr
         ),
     ],
 )
-def test_writes_told_in_bulk_read_as_those_followed_one_by_one(part, trace):
-    def told(detailed):
+def test_writes_listed_in_bulk_read_as_those_followed_one_by_one(part, trace):
+    def listing(detailed):
         events = Analysis(
             datasheet(part), [repeated(trace, 2)], with_events=True, detailed=detailed
         )
         return [(event.start, event.end, event.kind, event.text, event.fields) for event in events]
 
-    assert told(False) == told(True) != []
+    assert listing(False) == listing(True) != []
 
 
 FRAMES = st.builds(
@@ -47,7 +47,7 @@ FRAMES = st.builds(
 
 
 @given(st.lists(FRAMES, min_size=1, max_size=12))
-def test_skimming_changes_no_result(frames):
+def test_following_writes_in_bulk_changes_no_result(frames):
     trace = spi_trace(*frames)
     trace = replace(trace, lines={**trace.lines, "miso": trace["mosi"]})
     skimmed, followed = Analysis(datasheet("aat2400"), [trace]).result(), analyse("aat2400", trace)

@@ -10,7 +10,8 @@ from tests.support.traces import code, pattern, pwm, s2c_trace
 
 
 def test_a_current_is_computed_from_the_exact_duty():
-    # At this duty the current is 2.471 mA. At the duty in the message, 12.3 %, it would be 2.463 mA.
+    # At this duty the current is 2.471 mA.
+    # At the duty in the message, 12.3 %, it would be 2.463 mA.
     sheet = datasheet("aat1402", rset="15k")
     duty = 0.12344
     enable = s2c_trace(*code(1), (0, 2e-3), *code(2, rest=20e-3))

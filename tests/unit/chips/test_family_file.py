@@ -33,7 +33,8 @@ REFUSED = {
     "steps.rounding`: no part": ('unit = "%"', 'unit = "%"\nrounding = 1e999'),
     "current`: no part": (
         'current = { full_scale = "20 mA" }',
-        'current = { gain = nan, reference = "1 V", resistor = "r" }\nsettings.r = { help = "R", default = "1k" }',
+        'current = { gain = nan, reference = "1 V", resistor = "r" }\n'
+        'settings.r = { help = "R", default = "1k" }',
     ),
     "supply.nominal`: no part": ('"3.3 V"', '"1e99 V"'),
     "supply.nominal`: '999": ('"3.3 V"', f'"{"9" * 400} V"'),
@@ -69,11 +70,11 @@ def test_a_file_that_once_opened_still_does_with_one_warning(tmp_path, key):
     assert f"at `{key}`" in warning
 
 
-@pytest.mark.parametrize("said", REFUSED)
-def test_what_cannot_work_is_refused_in_one_short_line(tmp_path, said):
-    done = hil("chips", "glowworm", "--chip-path", write(tmp_path, REFUSED[said]))
+@pytest.mark.parametrize("message", REFUSED)
+def test_what_cannot_work_is_refused_in_one_short_line(tmp_path, message):
+    done = hil("chips", "glowworm", "--chip-path", write(tmp_path, REFUSED[message]))
     assert done.returncode == 2
-    assert said in done.stderr
+    assert message in done.stderr
     assert len(done.stderr.splitlines()) == 1
     assert len(done.stderr.replace(str(tmp_path), "")) < 250
 

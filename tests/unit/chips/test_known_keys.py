@@ -73,7 +73,8 @@ def test_each_form_of_look_up_is_seen():
 @requirement("*.a")
 def test(sheet, chip):
     sheet.has("b"), chip.figure("c", otherwise=0), sheet.limit("i2c.t_low")
-    sheet.number("d"), sheet.choice("e", "afresh"), sheet.settings["f"], sheet.board.get("g"), "h" in sheet.settings
+    sheet.number("d"), sheet.choice("e", "afresh"), sheet.settings["f"], sheet.board.get("g"), \
+"h" in sheet.settings
 """
     assert look_ups(source) == (set("abc"), set("defgh"))
 

@@ -1,4 +1,4 @@
-"""A part's pins come from its file, so a user's family can have roles that hil has never heard of."""
+"""A part's pins come from its file, so a user's family can have roles that hil does not know."""
 
 import pytest
 
@@ -108,8 +108,8 @@ def test_a_second_enable_is_an_input_of_the_model(tmp_path):
 
 def test_a_file_without_pins_has_those_of_its_code(tmp_path):
     model = (
-        MODEL
-        + "\n    def idle_inputs(self):\n        return dict.fromkeys([*self.sheet.pins, 'wen'], 0)\n"
+        MODEL + "\n    def idle_inputs(self):\n"
+        "        return dict.fromkeys([*self.sheet.pins, 'wen'], 0)\n"
     )
     assert family(tmp_path, pins="", model=model).roles_of(PinKind.ENABLE) == ("en", "wen")
 
@@ -125,7 +125,7 @@ def test_a_parts_own_pin_name_beats_a_usual_one(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("row", "said"),
+    ("row", "message"),
     [
         ("aux = {}", "`pins.aux`: missing key `kind`"),
         ('aux = { kind = "switch" }', "pins.aux.kind"),
@@ -134,6 +134,6 @@ def test_a_parts_own_pin_name_beats_a_usual_one(tmp_path):
         ('scl = { spellings = ["/"] }', "no letter or digit"),
     ],
 )
-def test_a_mistake_names_its_key(tmp_path, row, said):
-    with pytest.raises(InputError, match=said):
+def test_a_mistake_names_its_key(tmp_path, row, message):
+    with pytest.raises(InputError, match=message):
         hil.datasheet("glowworm", chip_path=chip_files.write(tmp_path, f"[pins]\n{row}"))

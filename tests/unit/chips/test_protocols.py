@@ -1,4 +1,4 @@
-"""What traffic means to the AAT1236, AAT1402 and AAT3195, with the faults that real firmware has."""
+"""What traffic means to the AAT1236, AAT1402 and AAT3195, with typical faults of firmware."""
 
 from dataclasses import replace
 
@@ -19,7 +19,7 @@ def with_line(trace, name, initial, *edges):
     return replace(trace, lines={**trace.lines, name: Line(initial, np.array(edges, np.int64))})
 
 
-def test_the_first_worked_example_is_told_by_group():
+def test_the_first_worked_example_is_described_by_group():
     found = analyse("aat1236", i2c_trace(EXAMPLE_1))
     assert found.events == ["group A 15 %, 3.03 mA; A1 A2 A3 on; group B 51 %, 10.29 mA; B1 B2 on"]
     assert found.verdict == "pass"

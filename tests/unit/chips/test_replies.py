@@ -37,10 +37,14 @@ def test_a_cut_read_erases_nothing_and_its_whole_bytes_are_judged():
     ],
 )
 def test_the_board_against_the_ratings(part, settings, failed):
-    assert ("board.limit" in analyse(part, s2c_trace(*code(3)), **settings).failed) == failed
+    failed_rules = analyse(part, s2c_trace(*code(3)), **settings).failed
+    if failed:
+        assert "board.limit" in failed_rules
+    else:
+        assert "board.limit" not in failed_rules
 
 
-def test_listings_tell_the_current_that_both_lines_give():
+def test_listings_show_the_current_that_both_lines_give():
     held_low = with_lines(s2c_trace(*code(3)), pwm=(0,))
     assert "3 edges: code 3, 94 %, 0.00 mA as PWM is low" in analyse("aat1402", held_low).events
     dark = lines(12, wen=[], pwm=[1, 2, 3, 4, 5, 6])

@@ -120,7 +120,7 @@ def test_a_familys_measured_rule_takes_its_limit_from_the_file(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("rules", "said"),
+    ("rules", "message"),
     [
         (f"[{ORDER}, {ORDER}]", "declared already"),
         ('[RuleSpec("i2c.t_buf", title="", cause="")]', "declared already"),
@@ -130,8 +130,8 @@ def test_a_familys_measured_rule_takes_its_limit_from_the_file(tmp_path):
         ('[RuleSpec("lamp.a")]', "cannot be imported"),
     ],
 )
-def test_a_mistake_in_a_declaration_is_named(tmp_path, rules, said):
-    with pytest.raises(hil.InputError, match=said):
+def test_a_mistake_in_a_declaration_is_named(tmp_path, rules, message):
+    with pytest.raises(hil.InputError, match=message):
         lamp(tmp_path, rules)
 
 

@@ -1,4 +1,7 @@
-"""The public API and the base classes that users extend are documented. Internal names need not be."""
+"""The public API and the base classes that users extend are documented.
+
+Internal names need not be.
+"""
 
 import ast
 import inspect
@@ -20,7 +23,10 @@ DOCUMENTED |= {base.__name__: base for base in BASE_CLASSES}
 
 
 def definitions(thing):
-    """Yield the name, object and syntax tree of a function, or of each public member of a class or module."""
+    """Yield (name, object, syntax tree) for a function, or for each public member of a container.
+
+    A container is a class or a module.
+    """
     tree = ast.parse(textwrap.dedent(inspect.getsource(thing)))
     if not inspect.ismodule(thing):
         [tree] = tree.body

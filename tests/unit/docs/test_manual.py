@@ -20,9 +20,8 @@ def test_every_command_and_option_that_is_named_exists(page):
         if words[0] not in ("import", "as"):
             usage = hil(*words[: 1 + (words[0] in ("bench", "decoders"))], "--help")
             assert usage.returncode == 0, line
-            assert all(
-                word.split("=")[0] in usage.stdout for word in words if word.startswith("--")
-            ), line
+            options = [word.split("=")[0] for word in words if word.startswith("--")]
+            assert [option for option in options if option not in usage.stdout] == [], line
 
 
 def test_the_links_lead_somewhere():
@@ -40,7 +39,7 @@ def test_the_public_api_is_what_the_manual_names():
         re.findall(r"`hil\.(\w+)", TEXT[ROOT / "docs/suites.md"] + TEXT[ROOT / "docs/api.md"])
     )
     assert named == set(package.__all__)
-    assert all(getattr(package, name) for name in named)
+    assert [name for name in named if not getattr(package, name)] == []
 
 
 def test_the_chip_pages_are_fresh():

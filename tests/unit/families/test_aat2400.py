@@ -195,7 +195,7 @@ def test_short_detection_puts_the_registers_back(aat2400):
     ),
     st.sampled_from([[0xB6], [0xB6, 0xA0]]),
 )
-def test_a_skimmed_frame_is_the_same_as_one_that_is_sent_edge_by_edge(frames, addresses):
+def test_a_frame_taken_whole_is_the_same_as_one_that_is_sent_edge_by_edge(frames, addresses):
     def outcome(edge_by_edge=False):
         bench = Bench(Emulator("emulator", Corner.TYP, None), datasheet("aat2400"), 0xB6)
         with bench.fresh(addresses) as chip:

@@ -1,4 +1,4 @@
-"""The datasheets' own tables and worked examples, as literal numbers, so that a slip in a TOML file shows."""
+"""The datasheets' tables and worked examples as literal numbers, to catch slips in TOML files."""
 
 import pytest
 

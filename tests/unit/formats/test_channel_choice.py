@@ -126,7 +126,7 @@ def test_a_rival_that_moves_only_late_in_the_capture_still_counts():
 
 
 def hinted(**hints):
-    """An SPI capture with two data lines and nameless channels, whose file stores roles by channel index."""
+    """An SPI capture with two data lines and nameless channels. Its file stores roles by index."""
     trace = answered("B6588604/01020304", "B6007F/0A0B0C")
     lines = {
         f"Channel {index}": trace[role] for index, role in enumerate(("miso", "clk", "cs", "mosi"))

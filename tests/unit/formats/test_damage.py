@@ -27,7 +27,8 @@ PASSED, FAILED = 0, 1
 FAILING = traffic(GOOD, TOO_FAST, GOOD)
 
 
-# A grammar for each format that has neither a checksum nor a stated length. It is independent of the readers.
+# A grammar for each format that has neither a checksum nor a stated length. It is independent of
+# the readers.
 # A file of any other format cannot lose a whole frame and stay valid.
 CHANGES = r"Time \[s\],SCL,SDA(\n[\d.]+,[01],[01])+\n?"
 GRAMMARS = {

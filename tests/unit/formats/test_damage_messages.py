@@ -1,4 +1,7 @@
-"""Each kind of damage to a table, and an old session, is named to the user. All files are synthetic."""
+"""Each kind of damage to a table, and an old session, is named to the user.
+
+All files are synthetic.
+"""
 
 import json
 

@@ -1,4 +1,4 @@
-"""Files that users bring: each is read rightly, or refused with the mend."""
+"""Files that users bring: each is read rightly, or refused with advice on how to fix it."""
 
 import tempfile
 from pathlib import Path
@@ -112,7 +112,10 @@ def test_an_ila_table_has_each_probe_in_its_radix(tmp_path):
         f"{n},{n},0,{scl},{sda << 4 | 10:02x},{10 * sda}"
         for n, (scl, sda) in enumerate(zip(*bits.values(), strict=True))
     ]
-    head = "Sample in Buffer,Sample in Window,TRIGGER,u/scl,u/hex[7:0],u/bin[1:0]\nRadix - UNSIGNED,UNSIGNED,UNSIGNED,"
+    head = (
+        "Sample in Buffer,Sample in Window,TRIGGER,u/scl,u/hex[7:0],u/bin[1:0]\n"
+        "Radix - UNSIGNED,UNSIGNED,UNSIGNED,"
+    )
     path = tmp_path / "x.csv"
     path.write_text(head + "HEX,HEX,BINARY\n" + "\n".join(rows))
     assert is_the_example(path, "--map", "sda=u/hex[4]")
@@ -215,7 +218,7 @@ def test_spi_on_lines_named_as_on_a_display(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "content", "said"),
+    ("name", "content", "message"),
     [
         ("x.logicdata", b"\x7f\x01\x0a\0\0", "Logic 1"),
         ("x.bin", b"AG10\0\0\0\0", "Keysight"),
@@ -223,9 +226,9 @@ def test_spi_on_lines_named_as_on_a_display(tmp_path):
         ("x.stp", b"<session>\n</session>", "Signal Tap"),
     ],
 )
-def test_a_known_format_is_refused_by_name(tmp_path, name, content, said):
+def test_a_known_format_is_refused_by_name(tmp_path, name, content, message):
     (tmp_path / name).write_bytes(content)
-    assert said in refusal(tmp_path / name)
+    assert message in refusal(tmp_path / name)
 
 
 def test_a_sessions_members_join_also_where_idle_ones_repeat(tmp_path):
@@ -237,14 +240,18 @@ def test_a_sessions_members_join_also_where_idle_ones_repeat(tmp_path):
     assert edges_read(tmp_path / "x.sr") == ({"a": (1, edges)}, 8 * member)
 
 
-@pytest.mark.parametrize(("kept", "is_in_doubt"), [(0.999, False), (0.5, True)])
-def test_an_analog_channel_that_ends_early_is_no_pass(tmp_path, kept, is_in_doubt):
+@pytest.mark.parametrize(("kept", "is_too_short"), [(0.999, False), (0.5, True)])
+def test_an_analog_channel_that_ends_early_is_no_pass(tmp_path, kept, is_too_short):
     sda = volts(TRACE)["sda"]
     analog = {"sda": [sda[: int(kept * len(sda))]]}
     write_session(tmp_path / "x.sr", [TRACE.only(["scl"]).sampled(50e6)], analog=analog)
     result = checked(tmp_path / "x.sr")
-    assert ("sda ends early" in str(result)) == is_in_doubt
-    assert (result["verdict"] != "pass") == is_in_doubt
+    if is_too_short:
+        assert "sda ends early" in str(result)
+        assert result["verdict"] != "pass"
+    else:
+        assert "sda ends early" not in str(result)
+        assert result["verdict"] == "pass"
 
 
 def test_a_legacy_code_page_is_not_guessed_in_silence(tmp_path):

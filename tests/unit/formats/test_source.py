@@ -64,10 +64,14 @@ def test_rails_in_a_session_are_judged_on_their_voltages(tmp_path, vgl_at, vgh_a
         "analog-1-3-1": rail(20, vgh_at),
         "analog-1-4-1": rail(-7, vgl_at),
     }
-    assert (not failed(exports.zipped(tmp_path / "a.sr", members), "--chip", "aat2822")) == passes
+    failed_rules = failed(exports.zipped(tmp_path / "a.sr", members), "--chip", "aat2822")
+    if passes:
+        assert not failed_rules
+    else:
+        assert failed_rules
 
 
-def test_deglitch_mends_the_data_and_says_how_much_it_removed(tmp_path):
+def test_deglitch_repairs_the_data_and_says_how_much_it_removed(tmp_path):
     trace = i2c_trace(EXAMPLE_1)
     spike = trace["scl"].falls[20] + np.array([500, 520])
     trace = replace(
@@ -94,7 +98,7 @@ def test_roles_come_from_the_traffic(tmp_path, trace, part, chosen):
     assert chosen in done.stdout
 
 
-def test_in_doubt_the_channels_are_listed_with_the_option_to_type(tmp_path):
+def test_ambiguous_channels_are_listed_with_the_option_to_type(tmp_path):
     trace = s2c_trace(*code(5))
     path = saved(
         tmp_path / "a.sr",

@@ -110,7 +110,7 @@ def test_an_enable_with_no_level_during_the_traffic_is_inconclusive(tmp_path):
     "options",
     [(), ("--map", "clk=SCLK", "--map", "mosi=SDI", "--map", "miso=SDO", "--map", "cs=CSB")],
 )
-def test_a_conversion_keeps_the_doubt_about_a_floating_line(tmp_path, suffix, options):
+def test_a_conversion_keeps_the_uncertainty_about_a_floating_line(tmp_path, suffix, options):
     trace = answered("B75800/000000")
     original = written(tmp_path, dump(trace, SPI_NAMES, [("miso", 0, trace.end)]))
     copy = tmp_path / f"copy{suffix}"

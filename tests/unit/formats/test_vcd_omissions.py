@@ -1,4 +1,7 @@
-"""What a dump may hide: edges within one timestamp, a cut section, a system clock. All dumps are synthetic."""
+"""What a dump may hide: edges within one timestamp, a cut section, a system clock.
+
+All dumps are synthetic.
+"""
 
 import pytest
 
@@ -6,7 +9,10 @@ import hil as package
 from tests.support.commands import hil
 from tests.support.every_format import GOOD, traffic
 
-HEADER = "$version Icarus Verilog $end\n$timescale 1ns $end\n$var wire 1 c {} $end\n$var wire 1 d {} $end\n"
+HEADER = (
+    "$version Icarus Verilog $end\n$timescale 1ns $end\n$var wire 1 c {} $end\n"
+    "$var wire 1 d {} $end\n"
+)
 TRACE = traffic(GOOD)
 
 
@@ -38,14 +44,14 @@ def test_a_glitch_of_no_length_gets_a_note(tmp_path):
 def test_a_repeated_level_is_no_glitch(tmp_path):
     result = package.check(dump(tmp_path, "$dumpall 1c 1d $end 1c 1c 1c\n"), bus="i2c")
     assert result.verdict == "pass"
-    assert not any("glitches" in note for note in result.notes)
+    assert [note for note in result.notes if "glitches" in note] == []
 
 
 def test_traffic_that_lost_its_timestamps_is_inconclusive(tmp_path):
     assert package.check(dump(tmp_path, "0d 0c 1c 0c 1c 1d\n"), bus="i2c").verdict == "inconclusive"
 
 
-def test_a_conversion_keeps_the_doubt_about_lost_timestamps(tmp_path):
+def test_a_conversion_keeps_the_uncertainty_about_lost_timestamps(tmp_path):
     copy = tmp_path / "copy.vcd"
     hil("convert", dump(tmp_path, "0d 0c 1c 0c 1c 1d\n", names=("D0", "D1")), copy)
     assert package.check(copy, bus="i2c").verdict == "inconclusive"
@@ -65,7 +71,10 @@ def test_a_system_clock_that_gets_a_role_by_its_name_is_noted(tmp_path, options,
     path = dump(tmp_path, names=("pin7", "SDA"), system_clock=True)
     done = hil("decode", path, "--bus", "i2c", *options)
     assert "scl=clk" in done.stderr
-    assert ("may be a system clock" in done.stderr) == is_noted
+    if is_noted:
+        assert "may be a system clock" in done.stderr
+    else:
+        assert "may be a system clock" not in done.stderr
 
 
 def test_a_dump_that_is_switched_off_at_its_end_has_no_gap(tmp_path):

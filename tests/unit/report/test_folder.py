@@ -17,7 +17,9 @@ WITHOUT_MANIFEST = {
     "matrix.json": json.dumps(
         {"schema": 1, "emulated": True, "environment": {"aat-hil": "0.1.0"}, "parts": []}
     ),
-    "junit.xml": '<testsuites><testsuite name="pytest" timestamp="2026" hostname="lab"/></testsuites>',
+    "junit.xml": (
+        '<testsuites><testsuite name="pytest" timestamp="2026" hostname="lab"/></testsuites>'
+    ),
     RESULT: "{}",
 }
 

@@ -21,8 +21,15 @@ def test_only_faults_are_red(name):
     for row, (_, _, classes) in enumerate(decoder.annotation_rows):
         for index in classes:
             kind, hue = decoder.annotations[index][0], (120 + 20 * row + 55 * index) % 360
-            assert (min(hue, 360 - hue) <= 15) == (kind in FAULTS), kind
-            assert (15 < hue <= 60) == (kind in ("doubt", "unknown")), kind
+            degrees_from_red = min(hue, 360 - hue)
+            if kind in FAULTS:
+                assert degrees_from_red <= 15, kind
+            else:
+                assert degrees_from_red > 15, kind
+            if kind in ("doubt", "unknown"):
+                assert 15 < hue <= 60, kind
+            else:
+                assert not 15 < hue <= 60, kind
             assert not 310 < hue < 345, kind
 
 

@@ -1,6 +1,7 @@
 """Every rule id that a decoder can report is a declared rule.
 
-A decoder runs in sigrok's Python, which cannot see the declarations. So these tests read its source.
+A decoder runs in sigrok's Python, which cannot see the declarations. So these tests read its
+source.
 """
 
 import ast
@@ -22,7 +23,10 @@ RULE_ARGUMENT = {"Problem": 0, "Check": 0, "PhaseCheck": 0, "check_value": 0, "m
 
 
 def undeclared_rules(source):
-    """Return the undeclared ids in `source`. An id built from pieces counts, as it cannot be read."""
+    """Return the undeclared ids in `source`.
+
+    An id built from pieces counts, as it cannot be read.
+    """
     found = set()
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Constant) and RULE_ID.fullmatch(str(node.value)):

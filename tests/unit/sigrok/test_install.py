@@ -32,7 +32,10 @@ def one_shipped_decoder(tmp_path_factory, monkeypatch):
 
 
 def completes(command, allowed):
-    """Run a command that dies after so many changes to the disk. As after SIGKILL, no clean-up works."""
+    """Run a command that dies after so many changes to the disk.
+
+    As after SIGKILL, no clean-up works.
+    """
     changes = itertools.count()
 
     def until_killed(change):
@@ -60,7 +63,10 @@ def contents(folder):
 
 
 def interrupted_states(tmp_path, before, command):
-    """Yield a decoder folder for each point at which the command can die. Each has a user's decoder too."""
+    """Yield a decoder folder for each point at which the command can die.
+
+    Each has a user's decoder too.
+    """
     for allowed in itertools.count():
         folder = tmp_path / str(allowed)
         (folder / "mine").mkdir(parents=True)

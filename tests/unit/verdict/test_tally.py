@@ -25,7 +25,7 @@ def test_an_interval_may_be_a_sample_off_either_way(samples, verdict):
 @pytest.mark.parametrize(
     ("samples", "verdict"), [(26, "pass"), (25, "inconclusive"), (23, "fail"), (1, "fail")]
 )
-def test_a_rate_has_the_doubt_of_its_period(samples, verdict):
+def test_a_rate_has_the_uncertainty_of_its_period(samples, verdict):
     assert tally_of([samples], "rate", Limit(None, 400e3, "Hz")).verdict == verdict
 
 
