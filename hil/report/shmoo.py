@@ -49,7 +49,8 @@ def print_shmoo(out: Console, shmoo: Shmoo, setting: str) -> None:
     labels = ""
     marked = _labelled_columns(shmoo, 4)
     for column in marked:
-        labels = f"{labels:<{_CELL_CHARACTERS * column + 1}}{show(shmoo.xs[column], shmoo.x_limit.unit, 3)}"
+        label = show(shmoo.xs[column], shmoo.x_limit.unit, 3)
+        labels = labels.ljust(_CELL_CHARACTERS * column + 1) + label
     ticks = "".join("-+-" if column in marked else "---" for column in range(len(shmoo.xs)))
     out.print(f"{'':>9} +{ticks}\n{'':>11}{labels}", no_wrap=True, crop=False, overflow="ignore")
     out.print(
