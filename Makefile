@@ -50,6 +50,7 @@ bench: .venv/ready-dev
 generated: .venv/ready
 	$(BIN)/python -m hil.sigrok.generate_lists
 	$(BIN)/python captures/regenerate.py
+	$(BIN)/python examples/board/draw.py
 	$(BIN)/python docs/generate.py
 
 screenshots: .venv/ready

@@ -1,6 +1,7 @@
 # The public API. This is its only list: type checkers read it, and so does `__init__.py`.
 # "X as X" is how a stub says that it exports X.
 
+from hil.analysis.board.result import BoardResult as BoardResult
 from hil.analysis.frames import ChipEvent as ChipEvent
 from hil.analysis.frames import I2cFrame as I2cFrame
 from hil.analysis.frames import PwmCycle as PwmCycle

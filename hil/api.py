@@ -21,6 +21,7 @@ from hil.trace.quantity import Quantity, parse
 from hil.trace.trace import Trace
 
 if TYPE_CHECKING:
+    from hil.analysis.board.result import BoardResult
     from hil.analysis.result import CheckResult
     from hil.chips.datasheet import Datasheet
 
@@ -47,25 +48,49 @@ def read(capture: Origin, **options: Unpack[ReadOptions]) -> CaptureFile:
     return opened
 
 
+@overload
+def check(
+    capture: Origin,
+    *,
+    board: Place,
+    html: Place | None = ...,
+    junit: Place | None = ...,
+    chip_path: ChipPath = ...,
+    **options: Unpack[ReadOptions],
+) -> "BoardResult": ...
+@overload
+def check(
+    capture: Origin,
+    *,
+    chip: "str | Datasheet | None" = ...,
+    bus: Literal["i2c"] | None = ...,
+    waive: str | Iterable[str] = ...,
+    html: Place | None = ...,
+    junit: Place | None = ...,
+    chip_path: ChipPath = ...,
+    **options: Unpack[ReadOptions],
+) -> "CheckResult": ...
 def check(
     capture: Origin,
     *,
     chip: "str | Datasheet | None" = None,
     bus: Literal["i2c"] | None = None,
+    board: Place | None = None,
     waive: str | Iterable[str] = (),
     html: Place | None = None,
     junit: Place | None = None,
     chip_path: ChipPath = (),
     **options: Unpack[ReadOptions],
-) -> "CheckResult":
-    """Judge a capture against a part's datasheet, or against the I2C specification.
+) -> "CheckResult | BoardResult":
+    """Judge a capture against a part's datasheet, a board file, or the I2C specification.
 
         hil.check("boot.sr", chip="aat1236").assert_passes()
 
     Args:
         capture: A path, a trace, or the result of `read`.
-        chip: A part's name or datasheet. Give either this or `bus`.
+        chip: A part's name or datasheet. Give one of `chip`, `bus` and `board`.
         bus: "i2c", to judge the bus alone.
+        board: A board file, to judge all its chips. The result is then a `BoardResult`.
         waive: The ids of rules that are reported but do not affect the verdict.
         html: A file to write a report page to.
         junit: A file to write JUnit XML to.
@@ -83,7 +108,10 @@ def check(
     from hil.analysis.subject import subject
     from hil.report.check_files import CheckFiles
 
-    require_one_subject(chip, bus)
+    require_one_subject(chip, bus, board)
+    if board:
+        require_no_waivers(waive)
+        return _check_board(_capture(capture, options), board, html, junit, chip_path)
     if bus and str(bus).lower() != "i2c":
         raise InputError(f"only I2C has limits of its own; for {bus}, give the part as chip=")
     if isinstance(waive, Mapping):
@@ -102,6 +130,27 @@ def check(
     result = CheckResult(checked)
     for listener in listeners:
         listener(result)
+    return result
+
+
+def _check_board(
+    capture: CaptureFile, board: Place, html: Place | None, junit: Place | None, chip_path: ChipPath
+) -> "BoardResult":
+    from hil.analysis.board.checking import BoardChecker
+    from hil.analysis.board.file import read_board
+    from hil.analysis.board.result import BoardResult
+    from hil.report.board_files import BoardFiles
+
+    checker = BoardChecker(read_board(board, chip_path))
+    files = BoardFiles(html, junit, [capture], board)
+    checked = checker.attempt(capture)
+    files.write([checked])
+    if not checked.result:
+        raise InputError(checked.error)
+    result = BoardResult(checked)
+    for listener in current_listeners():
+        for chip_result in result.chips.values():
+            listener(chip_result)
     return result
 
 
@@ -213,12 +262,21 @@ def record(
     return CaptureFile(out, {})
 
 
-def require_one_subject(chip: object, bus: object) -> None:
-    """Raise InputError unless exactly one of `chip` and `bus` is given."""
-    if bool(chip) == bool(bus):
+def require_one_subject(chip: object, bus: object, board: object = None) -> None:
+    """Raise InputError unless exactly one of `chip`, `bus` and `board` is given."""
+    if [bool(chip), bool(bus), bool(board)].count(True) != 1:
         raise InputError(
-            "give either --chip PART or --bus BUS (in Python, chip= or bus=); "
-            "`hil chips` lists the parts"
+            "give either --chip PART or --bus BUS or --board FILE "
+            "(in Python, chip=, bus= or board=); `hil chips` lists the parts"
+        )
+
+
+def require_no_waivers(waive: object) -> None:
+    """Raise InputError if rules are waived beside a board file, which has its own waivers."""
+    if waive:
+        raise InputError(
+            "--waive cannot say which chip it is for; "
+            "give `waive` and a reason under the chip in the board file"
         )
 
 

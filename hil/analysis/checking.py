@@ -1,10 +1,11 @@
 """Checks one capture or many against a datasheet, and gathers what the reports display."""
 
 import os
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 from hil.analysis.evidence import current_lanes, excerpts, sampled_currents
 from hil.analysis.findings import Checked
@@ -22,8 +23,58 @@ Waiting = Callable[[CaptureFile, Callable[[], float]], AbstractContextManager[ob
 _MOST_FOLLOWED_EDGES = 5_000_000
 
 
+class Checker(ABC, Generic[T]):
+    """Checks one capture or many. A subclass overrides `check` and `unchecked`."""
+
+    @abstractmethod
+    def check(self, capture: CaptureFile, watch: Watch = lambda capture: None) -> T:
+        """Check one capture. `watch` receives the open capture, to follow the progress."""
+
+    @abstractmethod
+    def unchecked(self, name: str, error: str) -> T:
+        """Return the outcome of the capture `name`, which could not be checked."""
+
+    def attempt(self, capture: CaptureFile, watch: Watch = lambda capture: None) -> T:
+        """Check one capture. If it cannot be read, return the reason in place of a result."""
+        try:
+            return self.check(capture, watch)
+        except HilError as error:
+            return self.unchecked(capture.name, str(error))
+
+    def each(
+        self, captures: Sequence[CaptureFile], waiting: Waiting = lambda *_: nullcontext()
+    ) -> Iterator[T]:
+        """Check the captures on every core, and yield the results in order.
+
+        `waiting` is entered while each result is awaited. It receives the capture, and a function
+        that returns the share of the captures that are done.
+        """
+        from concurrent.futures.process import BrokenProcessPool
+
+        from hil.analysis.workers import worker_pool
+
+        # A pipe or a trace has no path for a worker to open, so it is checked in this process.
+        files = [capture for capture in captures if capture.path]
+        workers = max(min(os.cpu_count() or 1, len(files)), 1)
+        with worker_pool(workers) as submit:
+            futures = {capture: submit(self.attempt, capture) for capture in files}
+
+            def share_done() -> float:
+                return sum(future.done() for future in futures.values()) / len(captures)
+
+            for capture in captures:
+                future = futures.get(capture)
+                try:
+                    with waiting(capture, share_done):
+                        checked = future.result() if future else self.attempt(capture)
+                except BrokenProcessPool:
+                    reason = "its process died, perhaps for want of memory; check it by itself"
+                    checked = self.unchecked(capture.name, f"{capture.name}: {reason}")
+                yield checked
+
+
 @dataclass(frozen=True)
-class CaptureChecker:
+class CaptureChecker(Checker[Checked]):
     """Checks captures against one datasheet.
 
     Attributes:
@@ -41,7 +92,6 @@ class CaptureChecker:
         require_known("rule", self.waived, known=self.sheet.rules)
 
     def check(self, capture: CaptureFile, watch: Watch = lambda capture: None) -> Checked:
-        """Check one capture. `watch` receives the open capture, to follow the progress."""
         with capture.opened(lines_of(self.sheet), watch=watch) as source:
             may_read_again = self.illustrated or self.evidence
             pieces = Rereadable(source.pieces) if may_read_again else source.pieces()
@@ -67,54 +117,5 @@ class CaptureChecker:
                 currents_are_sampled=is_long,
             )
 
-    def attempt(self, capture: CaptureFile, watch: Watch = lambda capture: None) -> Checked:
-        """Check one capture. If it cannot be read, return the reason in place of a result."""
-        try:
-            return self.check(capture, watch)
-        except HilError as error:
-            return Checked(capture.name, error=str(error))
-
-    def each(
-        self, captures: Sequence[CaptureFile], waiting: Waiting = lambda *_: nullcontext()
-    ) -> Iterator[Checked]:
-        """Check the captures on every core, and yield the results in order."""
-        return attempt_each(self.attempt, Checked, captures, waiting)
-
-
-def attempt_each(
-    attempt: Callable[[CaptureFile], T],
-    unchecked: Callable[[str, None, str], T],
-    captures: Sequence[CaptureFile],
-    waiting: Waiting,
-) -> Iterator[T]:
-    """Call `attempt` for each capture, on every core, and yield the results in order.
-
-    Args:
-        attempt: Checks one capture.
-        unchecked: Makes the result of a capture that has none, from its name, None and the reason.
-        captures: The captures.
-        waiting: Is entered while each result is awaited. It receives the capture, and a function
-            that returns the share of the captures that are done.
-    """
-    from concurrent.futures.process import BrokenProcessPool
-
-    from hil.analysis.workers import worker_pool
-
-    # A pipe or a trace has no path for a worker to open, so it is checked in this process.
-    files = [capture for capture in captures if capture.path]
-    workers = max(min(os.cpu_count() or 1, len(files)), 1)
-    with worker_pool(workers) as submit:
-        futures = {capture: submit(attempt, capture) for capture in files}
-
-        def share_done() -> float:
-            return sum(future.done() for future in futures.values()) / len(captures)
-
-        for capture in captures:
-            future = futures.get(capture)
-            try:
-                with waiting(capture, share_done):
-                    checked = future.result() if future else attempt(capture)
-            except BrokenProcessPool:
-                reason = "its process died, perhaps for want of memory; check it by itself"
-                checked = unchecked(capture.name, None, f"{capture.name}: {reason}")
-            yield checked
+    def unchecked(self, name: str, error: str) -> Checked:
+        return Checked(name, error=error)

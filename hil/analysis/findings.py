@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hil.analysis.judging import Judgement
 from hil.analysis.labels import Label
@@ -12,6 +12,9 @@ from hil.trace.quantity import show
 from hil.trace.trace import Trace
 from hil.verdict.limit import Verdict
 from hil.verdict.tally import Case, Tally
+
+if TYPE_CHECKING:
+    from hil.analysis.board.judgement import BoardJudgement
 
 SCHEMA = 1
 PROBLEMS = (Verdict.FAIL, Verdict.INCONCLUSIVE, Verdict.WARN)
@@ -92,7 +95,7 @@ def waivers(result: Judgement) -> list[dict[str, Any]]:
     ]
 
 
-def timing_note(result: Judgement) -> str:
+def timing_note(result: "Judgement | BoardJudgement") -> str:
     """Return the capture's length and sample rate in words."""
     timebase = result.timebase
     length = show(timebase.seconds(result.end), "s")

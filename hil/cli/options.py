@@ -11,6 +11,12 @@ from hil.analysis.options import MOST_SAMPLE_BYTES, ReadOptions
 from hil.errors import InputError
 from hil.text import assignments
 
+board_option = click.option(
+    "--board",
+    type=Path,
+    metavar="FILE",
+    help="A board file, which names all the chips in the capture. It replaces --chip.",
+)
 chip_path_option = click.option(
     "--chip-path",
     multiple=True,

@@ -10,6 +10,13 @@ from hil.errors import InputError
 from hil.files import require_safe_outputs, write_text
 
 
+def output_paths(*names: str | PathLike[str] | None) -> list[Path | None]:
+    """Return the path of each output that has a name, and None for the others."""
+    if any(name and not isinstance(name, str | PathLike) for name in names):
+        raise InputError('html and junit take the name of a file, like html="check.html"')
+    return [Path(name) if name else None for name in names]
+
+
 class CheckFiles:
     """The optional HTML page and JUnit file. A name that would destroy another file is refused."""
 
@@ -19,9 +26,7 @@ class CheckFiles:
         junit: str | PathLike[str] | None,
         captures: Sequence[CaptureFile],
     ) -> None:
-        if any(name and not isinstance(name, str | PathLike) for name in (html, junit)):
-            raise InputError('html and junit take the name of a file, like html="check.html"')
-        self._html, self._junit = (Path(name) if name else None for name in (html, junit))
+        self._html, self._junit = output_paths(html, junit)
         inputs = [capture.path for capture in captures if capture.path]
         require_safe_outputs({"--html": self._html, "--junit": self._junit}, inputs)
 

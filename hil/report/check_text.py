@@ -10,6 +10,7 @@ from hil.analysis.judging import Judgement
 from hil.report.console import table, verdict_text
 from hil.text import printable
 from hil.verdict.limit import Verdict
+from hil.verdict.tally import Tally
 
 
 def print_check(out: Console, result: Judgement, name: str) -> None:
@@ -27,13 +28,11 @@ def print_check(out: Console, result: Judgement, name: str) -> None:
         out.print("", table(columns, rows), sep="\n")
 
     for tally in findings.problems(result):
-        waived = " (waived)" if tally.rule.id in result.waived else ""
-        problem = f"{waived} {tally.rule.id}: {printable(findings.what_went_wrong(tally))}"
-        out.print("", verdict_text(tally.verdict) + Text(problem, "bold"), sep="\n")
-        out.print(_labelled(findings.finding(tally)))
+        out.print()
+        print_finding(out, tally, is_waived=tally.rule.id in result.waived)
     if closing := findings.closing(result):
         out.print()
-        out.print(_labelled(closing))
+        out.print(labelled(closing))
 
     reason = ""
     if result.verdict is Verdict.NOT_OBSERVED:
@@ -41,7 +40,16 @@ def print_check(out: Console, result: Judgement, name: str) -> None:
     out.print("", Text.assemble("Verdict: ", verdict_text(result.verdict), reason), sep="\n")
 
 
-def _labelled(lines: list[tuple[str, str]]) -> Padding:
+def print_finding(out: Console, tally: Tally, is_waived: bool = False) -> None:
+    """Print what went wrong with a rule, and the details below it."""
+    waived = " (waived)" if is_waived else ""
+    headline = f"{waived} {tally.rule.id}: {printable(findings.what_went_wrong(tally))}"
+    out.print(verdict_text(tally.verdict) + Text(headline, "bold"))
+    out.print(labelled(findings.finding(tally)))
+
+
+def labelled(lines: list[tuple[str, str]]) -> Padding:
+    """Return indented lines in two columns. A label that repeats is shown only once."""
     grid = Table.grid(padding=(0, 2))
     grid.add_column(style="dim", no_wrap=True, min_width=12)
     grid.add_column(overflow="fold")

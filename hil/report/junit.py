@@ -44,7 +44,9 @@ def _add_cases(suite: Element, checked: Checked) -> None:
             details = "\n".join(f"{label}: {text}" for label, text in findings.finding(tally))
             tag = tag or "system-out"  # JUnit has no tag for a warning.
         if rule in result.waived:
-            _case(suite, rule, "skipped", f"waived\n{details}")
+            reason = result.waiver_reasons.get(rule)
+            waiver = f"waived: {reason}" if reason else "waived"
+            _case(suite, rule, "skipped", f"{waiver}\n{details}")
         else:
             _case(suite, rule, tag, details or "not observed")
 

@@ -1,17 +1,15 @@
 """Checks captures against a board file, and gathers what the reports display."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import nullcontext
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from hil.analysis.board.board import Board
 from hil.analysis.board.channels import opened_board
 from hil.analysis.board.judgement import BoardJudgement
 from hil.analysis.board.running import BoardRun
-from hil.analysis.checking import Waiting, attempt_each
+from hil.analysis.checking import Checker
 from hil.analysis.findings import Checked
 from hil.analysis.opening import CaptureFile, Watch
-from hil.errors import HilError
 
 
 @dataclass(frozen=True)
@@ -30,13 +28,12 @@ class CheckedBoard:
 
 
 @dataclass(frozen=True)
-class BoardChecker:
+class BoardChecker(Checker[CheckedBoard]):
     """Checks captures against one board file."""
 
     board: Board
 
     def check(self, capture: CaptureFile, watch: Watch = lambda capture: None) -> CheckedBoard:
-        """Check one capture. `watch` receives the open capture, to follow the progress."""
         with opened_board(capture, self.board, watch) as source:
             result = BoardRun(source).result()
             synthetic = source.capture.synthetic
@@ -46,15 +43,5 @@ class BoardChecker:
         }
         return CheckedBoard(capture.name, result, synthetic=synthetic, chips=chips)
 
-    def attempt(self, capture: CaptureFile, watch: Watch = lambda capture: None) -> CheckedBoard:
-        """Check one capture. If it cannot be read, return the reason in place of a result."""
-        try:
-            return self.check(capture, watch)
-        except HilError as error:
-            return CheckedBoard(capture.name, error=str(error))
-
-    def each(
-        self, captures: Sequence[CaptureFile], waiting: Waiting = lambda *_: nullcontext()
-    ) -> Iterator[CheckedBoard]:
-        """Check the captures on every core, and yield the results in order."""
-        return attempt_each(self.attempt, CheckedBoard, captures, waiting)
+    def unchecked(self, name: str, error: str) -> CheckedBoard:
+        return CheckedBoard(name, error=error)

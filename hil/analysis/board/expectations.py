@@ -72,7 +72,7 @@ class _Judge:
         for name, expected in self._chip.registers.items():
             is_register = name in self._chip.sheet.registers
             value, problem = self._end_value("registers" if is_register else "fields", name)
-            rule_id, title = f"expect.registers.{name}", f"{name} at the end"
+            rule_id, title = f"expect.registers.{name}", f"final value of {name}"
             if value is None:
                 yield self._unknown(rule_id, title, problem)
                 continue
@@ -88,7 +88,7 @@ class _Judge:
     def currents(self) -> Iterator[Tally]:
         for sink, limit in self._chip.currents.items():
             milliamps, problem = self._end_value("current_ma", sink)
-            rule_id, title = f"expect.current.{sink}", f"the current of {sink} at the end"
+            rule_id, title = f"expect.current.{sink}", f"final current of {sink}"
             if milliamps is None:
                 yield self._unknown(rule_id, title, problem, limit)
                 continue
@@ -111,7 +111,7 @@ class _Judge:
 
     def _unknown(self, rule_id: str, title: str, why: str, limit: Limit | None = None) -> Tally:
         tally = self._tally(rule_id, title, _UNKNOWN, limit)
-        tally.block_pass(self._end, self._end, f"{title} is unknown: {why}", _CAPTURE_MORE)
+        tally.block_pass(self._end, self._end, f"the {title} is unknown: {why}", _CAPTURE_MORE)
         return tally
 
     def _tally(self, rule_id: str, title: str, cause: str, limit: Limit | None = None) -> Tally:

@@ -45,7 +45,15 @@ class BoardJudgement:
         return Verdict.PASS if verdicts == {Verdict.PASS} else Verdict.INCONCLUSIVE
 
 
-def chip_headline(result: Judgement) -> str:
+def summary(result: BoardJudgement) -> list[tuple[str, Verdict, str]]:
+    """Return the name, the verdict and one sentence for each chip and each order rule."""
+    rows = [(name, chip.verdict, _chip_headline(chip)) for name, chip in result.chips.items()]
+    for each in result.order:
+        rows.append((order_name(each.rule), each.tally.verdict, _order_headline(each)))
+    return rows
+
+
+def _chip_headline(result: Judgement) -> str:
     """Return a chip's first problem that is not waived, or else its count of rules."""
     if result.verdict is not Verdict.PASS:
         for tally in findings.problems(result):
@@ -61,7 +69,7 @@ def order_name(rule: OrderRule) -> str:
     return f"{rule.first}, then {rule.then}"
 
 
-def order_headline(result: OrderResult) -> str:
+def _order_headline(result: OrderResult) -> str:
     """Return what went wrong, or else the delay that is nearest to its limit."""
     tally = result.tally
     if tally.verdict in findings.PROBLEMS:

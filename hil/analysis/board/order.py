@@ -95,7 +95,7 @@ class OrderJudge:
         self._slack = timebase.uncertainty
         spec = Rule(
             id=rule.id,
-            title=f'the delay from "{rule.first}" to "{rule.then}"',
+            title=f'delay from "{rule.first}" to "{rule.then}"',
             source=f"{board.path.name}, order rule {rule.number}",
             limit=rule.delay,
             causes=(_TOO_SOON, _TOO_LATE),
