@@ -14,8 +14,8 @@ from hil.formats.channel_choice import find_channel, is_same_signal, mapped_by_u
 from hil.formats.source import CaptureSource, ChannelSetup, SharedSource, Wanted
 from hil.trace.trace import Line, Trace
 
-# The lines that several chips on one bus have in common. A chip select is not among them.
-SHARED_ROLES = ("scl", "sda", "clk", "mosi", "miso")
+# The lines that all chips on one bus have in common.
+_BUS_ROLES = ("scl", "sda", "clk", "mosi", "miso")
 # The role of a channel that only an order rule names.
 _EDGE_ROLE = "line"
 
@@ -76,7 +76,7 @@ class BoardSource:
         unavailable = []
         for name, mapped in self._mapped.items():
             for role, channel in mapped.items():
-                may_share = role in SHARED_ROLES and role in wanted.roles
+                may_share = role in self._shared_roles(name, chip.name) and role in wanted.roles
                 if name != chip.name and not may_share:
                     unavailable.append(channel)
         wanted = replace(wanted, unavailable=unavailable)
@@ -88,6 +88,13 @@ class BoardSource:
         self.capture.notes[notes_before:] = [f"{chip.name}: {note}" for note in new_notes]
         return source
 
+    def _shared_roles(self, first: str, second: str) -> tuple[str, ...]:
+        """Return the roles in which two chips may have one channel, as they do on a shared bus."""
+        # SPI parts whose frames begin with a device address can share a chip select too.
+        if all(self.board.chips[name].sheet.interface.addresses for name in (first, second)):
+            return (*_BUS_ROLES, "cs")
+        return _BUS_ROLES
+
     def _setup_for(self, wanted: Wanted, channels: Mapping[str, str]) -> ChannelSetup:
         """Return the setup for one chip, without the thresholds of roles that it does not have."""
         names = {"", *wanted.roles, *(channel.name.lower() for channel in self.capture.channels)}
@@ -97,11 +104,12 @@ class BoardSource:
 
     def _require_clear_owners(self, first: str, second: str) -> None:
         """Refuse a channel that two chips take, unless the file says so or it is their bus."""
+        shared_roles = self._shared_roles(first, second)
         for first_role, channel in self.chips[first].channels.items():
             for second_role, other in self.chips[second].channels.items():
                 if not is_same_signal(channel, other):
                     continue
-                is_shared_bus = first_role == second_role and first_role in SHARED_ROLES
+                is_shared_bus = first_role == second_role and first_role in shared_roles
                 is_mapped = (
                     first_role in self._mapped[first] and second_role in self._mapped[second]
                 )
