@@ -1,5 +1,8 @@
 """Generate each decoder's `lists.py` from the chips' datasheet.toml files.
 
+A decoder runs in sigrok's own Python and cannot import `hil`. So every limit, register map and bus
+constant that it shares with the native engine is written into its `lists.py` as a named table.
+
 Run `python -m hil.sigrok.generate_lists` after a change to a datasheet or a bus constant.
 """
 
@@ -7,7 +10,7 @@ import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from pprint import pformat
-from typing import Any
+from typing import Any, TypeGuard
 
 from hil.buses import flicker, spi_select
 from hil.buses.i2c import LEAST_LEAD, STALL_PERIODS
@@ -22,7 +25,14 @@ from hil.files import shipped, write_text
 from hil.sigrok.assemble import LICENCE_HEADER
 from hil.sigrok.family import chip_tables, is_shipped
 
-_MAP_TYPES = "from .register_map import Access, Cell, Command, Condition, Effect, Factor, FieldSpec, Output, RegisterMap"
+_GENERATED_NOTICE = "# Generated from the chips' datasheet.toml by `make generated`.\n"
+# The types that the source of a register map can name. A map need not use them all.
+_REGISTER_MAP_IMPORT = (
+    "from .register_map import "
+    "Access, Cell, Command, Condition, Effect, Factor, FieldSpec, Output, RegisterMap"
+    "  # noqa: F401\n"
+)
+_LITERAL_WIDTH = 96
 _TABLE_NAME = re.compile(r"^(\w+) = ", re.MULTILINE)
 
 
@@ -57,30 +67,44 @@ def _bus_constants() -> dict[str, dict[str, Any]]:
 
 
 def _shipped_tables() -> dict[str, dict[str, Any]]:
-    """Return every decoder's tables. A table with no rows is that of the first part that gives it."""
-    merged = _bus_constants()
-    for sheet in filter(is_shipped, Catalog().select([])):
-        for decoder, tables in chip_tables(sheet).items():
-            known = merged.setdefault(decoder, {})
-            for name, table in tables.items():
-                if isinstance(table, PartRow):
-                    known.setdefault(name, {}).setdefault(table.key, table.value)
-                else:
-                    known.setdefault(name, table)
-    return merged
+    """Return the tables of every decoder, with the facts of all the shipped parts."""
+    tables_by_decoder = _bus_constants()
+    for sheet in Catalog().select([]):
+        if not is_shipped(sheet):
+            continue
+        for decoder, part_tables in chip_tables(sheet).items():
+            _merge(tables_by_decoder.setdefault(decoder, {}), part_tables)
+    return tables_by_decoder
 
 
-def amended(text: str, tables: Mapping[str, object], source: str) -> str:
+def _merge(decoder_tables: dict[str, Any], part_tables: Mapping[str, object]) -> None:
+    """Add one part's tables to a decoder's. If two parts give a table or a row, the first wins."""
+    for name, table in part_tables.items():
+        if isinstance(table, PartRow):
+            rows = decoder_tables.setdefault(name, {})
+            rows.setdefault(table.key, table.value)
+        else:
+            decoder_tables.setdefault(name, table)
+
+
+def override_tables(text: str, tables: Mapping[str, object], source: str) -> str:
     """Return the text of a `lists.py`, followed by statements that put `tables` into it.
 
+    Args:
+        text: The text of the shipped `lists.py`.
+        tables: One part's tables by name. A `PartRow` sets one row, and any other value replaces
+            the whole table.
+        source: Where `tables` came from, for the error message.
+
     Raises:
-        InputError: The file has no table of such a name. The message begins with `source`.
+        InputError: The file has no table of such a name.
     """
-    known = _TABLE_NAME.findall(text)
+    known_names = _TABLE_NAME.findall(text)
     for name, table in tables.items():
-        if name not in known:
+        if name not in known_names:
             raise InputError(
-                f"{source} gives {name}, which that decoder does not read; choose from {', '.join(known)}"
+                f"{source} gives {name}, which that decoder does not read; "
+                f"choose from {', '.join(known_names)}"
             )
         if isinstance(table, PartRow):
             text += f"\n{name}[{table.key!a}] = {_literal(table.value)}\n"
@@ -92,23 +116,27 @@ def amended(text: str, tables: Mapping[str, object], source: str) -> str:
 def lists_text(tables: Mapping[str, object]) -> str:
     """Return the text of a `lists.py` that holds `tables`."""
     body = "".join(f"\n{name} = {_literal(value)}\n" for name, value in tables.items())
-    imports = f"{_MAP_TYPES}  # noqa: F401\n" if "RegisterMap(" in body else ""
-    return f"# Generated from the chips' datasheet.toml by `make generated`.\n{imports}{body}"
+    if "RegisterMap(" in body:
+        return _GENERATED_NOTICE + _REGISTER_MAP_IMPORT + body
+    return _GENERATED_NOTICE + body
 
 
 def _literal(value: object) -> str:
     """Return Python source for `value`. A register map gets a line for each of its rows."""
     if isinstance(value, RegisterMap):
-        return (
-            "RegisterMap(\n"
-            + "".join(f"{name}={_literal(each)},\n" for name, each in value._asdict().items())
-            + ")"
-        )
-    if isinstance(value, dict) and any(hasattr(each, "_fields") for each in value.values()):
-        return "{\n" + "".join(f"{key!a}: {_literal(each)},\n" for key, each in value.items()) + "}"
-    if hasattr(value, "_fields") and isinstance(value, tuple):
+        arguments = [f"{name}={_literal(field)},\n" for name, field in value._asdict().items()]
+        return "RegisterMap(\n" + "".join(arguments) + ")"
+    if isinstance(value, dict) and any(_is_named_tuple(row) for row in value.values()):
+        rows = [f"{key!a}: {_literal(row)},\n" for key, row in value.items()]
+        return "{\n" + "".join(rows) + "}"
+    if _is_named_tuple(value):
+        # Positional arguments keep each row short: Cell(0, 255, ...).
         return f"{type(value).__name__}{tuple(value)!a}"
-    return pformat(value, width=96, compact=True)
+    return pformat(value, width=_LITERAL_WIDTH, compact=True)
+
+
+def _is_named_tuple(value: object) -> TypeGuard[tuple[object, ...]]:
+    return isinstance(value, tuple) and hasattr(value, "_fields")
 
 
 def generated() -> Iterator[tuple[Path, str]]:

@@ -1,4 +1,8 @@
-"""A decoder for the registers or the steps of a user's own part."""
+"""Generate a sigrok decoder for a user's own part, from the part's datasheet.toml.
+
+The decoder shows the part's register accesses or its S2Cwire steps. Its `pd.py` is one of the short
+templates below, its `lists.py` holds the part's facts, and its logic is copied from `runtime/`.
+"""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -12,7 +16,10 @@ from hil.sigrok.assemble import with_imported_modules
 from hil.sigrok.generate_lists import lists_text
 
 _SHARED_FOLDERS = (Path(__file__).with_name("runtime"), Path(portable.__file__).parent)
-_BUSES = {"i2c": "i2c", "spi": "spi", "s2cwire": "s2cwire", "as2cwire": "s2cwire"}
+# What the generated decoder stacks on, for each bus that a datasheet can name.
+_DECODER_INPUTS = {"i2c": "i2c", "spi": "spi", "s2cwire": "s2cwire", "as2cwire": "s2cwire"}
+
+# The class attributes that sigrok requires of every decoder.
 _IDENTITY = """\
     api_version = 3
     id = {id!a}
@@ -23,8 +30,10 @@ _IDENTITY = """\
     inputs = [{bus!a}]
     outputs = [{id!a}]
     tags = ['IC']"""
+
 _REGISTERS_DECODER = """'''
-OUTPUT_PYTHON format: ['READ' or 'WRITE', {{'address': <int>, 'register': <name>, 'value': <int>}}] for each register.
+OUTPUT_PYTHON format, for each register:
+['READ' or 'WRITE', {{'address': <int>, 'register': <name>, 'value': <int>}}]
 '''
 
 import sigrokdecode as srd
@@ -35,13 +44,14 @@ from .options import WARNINGS
 
 class Decoder(Device, srd.Decoder):
 {identity}
-    options = (FRESH, WARNINGS{chain})
+    options = (FRESH, WARNINGS{chain_option})
     annotations = ANNOTATIONS
     annotation_rows = ROWS
 
     def configure(self):
         self.map, self.full_scale = MAP, FULL_SCALE
 """
+
 _STEPS_DECODER = """import sigrokdecode as srd
 
 from .codes import COUNTING
@@ -58,44 +68,64 @@ class Decoder(Steps, srd.Decoder):
     def table(self):
         return FULL_SCALE, SHARES, WRAPS
 """
-_CHAIN = ', {"id": "chain", "desc": "Chips in the chain", "default": 1}'
+
+_CHAIN_OPTION = ', {"id": "chain", "desc": "Chips in the chain", "default": 1}'
 
 
 def own_decoders(sheets: Iterable[Datasheet]) -> dict[str, dict[str, str]]:
-    """Return the files of each part's decoder, by the decoder's id. Two parts may not share an id."""
-    by_id: dict[str, Datasheet] = {}
+    """Return the files of each part's decoder, by the decoder's id.
+
+    Raises:
+        InputError: The names of two parts give the same id, as "a-1" and "a_1" do.
+    """
+    sheets_by_id: dict[str, Datasheet] = {}
     for sheet in sheets:
-        other = by_id.setdefault(decoder_id(sheet), sheet)
-        if other.part != sheet.part:
+        name = decoder_id(sheet)
+        first = sheets_by_id.setdefault(name, sheet)
+        if first.part != sheet.part:
             raise InputError(
-                f"{other.part} and {sheet.part} would both be the decoder {decoder_id(sheet)}; rename one"
+                f"{first.part} and {sheet.part} would both be the decoder {name}; rename one"
             )
-    return {name: own_decoder(sheet, name) for name, sheet in by_id.items()}
+    return {name: own_decoder(sheet, name) for name, sheet in sheets_by_id.items()}
 
 
 def own_decoder(sheet: Datasheet, name: str) -> dict[str, str]:
-    """Return the files of the part's decoder, whose id is `name`.
+    """Return the text of each file of the part's decoder, by file name. `name` is the decoder's id.
 
-    They hold the part's facts, so they must be made again after the chip's file changes.
+    The files hold the part's facts, so they must be generated again after its datasheet changes.
     """
-    tables: dict[str, object]
+    identity = _identity(sheet, name)
+    tables: dict[str, object] = {"FULL_SCALE": sheet.full_scale}
     if sheet.uses_registers:
-        template, subject, tables = _REGISTERS_DECODER, "registers", {"MAP": sheet.map}
+        subject = "registers"
+        chain_option = _CHAIN_OPTION if sheet.interface.frame_bytes else ""
+        source = _REGISTERS_DECODER.format(identity=identity, chain_option=chain_option)
+        tables["MAP"] = sheet.map
     else:
-        template, subject, tables = _STEPS_DECODER, "steps", step_facts(sheet)
-    identity = _IDENTITY.format(
+        subject = "steps"
+        source = _STEPS_DECODER.format(identity=identity)
+        tables |= step_facts(sheet)
+
+    # PulseView shows the package's docstring as the decoder's documentation.
+    documentation = (
+        f"The {subject} of the {sheet.part.upper()}, from its datasheet.toml. "
+        "Stack it on the decoder of its bus."
+    )
+    files = {
+        "__init__.py": f"'''\n{documentation}\n'''\n\nfrom .pd import Decoder\n",
+        "pd.py": source,
+        "lists.py": lists_text(tables),
+    }
+    return with_imported_modules(files, _SHARED_FOLDERS)
+
+
+def _identity(sheet: Datasheet, name: str) -> str:
+    """Return the source of the class attributes that name and describe the decoder."""
+    description = sheet.description or sheet.title
+    return _IDENTITY.format(
         id=name,
         name=sheet.part.upper(),
         title=sheet.title,
-        description=(sheet.description or sheet.title).rstrip(".") + ".",
-        bus=_BUSES[sheet.interface.bus],
+        description=description.rstrip(".") + ".",
+        bus=_DECODER_INPUTS[sheet.interface.bus],
     )
-    about = f"The {subject} of the {sheet.part.upper()}, from its datasheet.toml. Stack it on the decoder of its bus."
-    files = {
-        "__init__.py": f"'''\n{about}\n'''\n\nfrom .pd import Decoder\n",
-        "pd.py": template.format(
-            identity=identity, chain=_CHAIN if sheet.interface.frame_bytes else ""
-        ),
-        "lists.py": lists_text({"FULL_SCALE": sheet.full_scale, **tables}),
-    }
-    return with_imported_modules(files, _SHARED_FOLDERS)

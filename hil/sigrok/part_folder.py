@@ -1,4 +1,4 @@
-"""The decoder folder that sigrok-cli or PulseView is given for one part."""
+"""Provide the folder of decoders that sigrok-cli or PulseView loads for one part."""
 
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -12,7 +12,7 @@ from hil.errors import InputError
 from hil.files import shipped
 from hil.sigrok.assemble import complete_decoders, write_decoders
 from hil.sigrok.family import chip_tables, is_shipped
-from hil.sigrok.generate_lists import amended
+from hil.sigrok.generate_lists import override_tables
 from hil.sigrok.own_decoder import own_decoder
 
 
@@ -20,23 +20,15 @@ from hil.sigrok.own_decoder import own_decoder
 def part_folder(sheet: Datasheet, stacks: Sequence[Stack]) -> Iterator[Path]:
     """Yield a folder whose decoders hold this part's facts.
 
-    The shipped decoders know the shipped parts on their default boards. Any other part gets a temporary copy of the
-    decoders, with its own facts in their tables.
+    The shipped decoders know the shipped parts on their default boards. Any other part gets a
+    temporary copy of the decoders, with its own facts in their tables.
     """
-    if is_shipped(sheet) and sheet is datasheet(sheet.part):
+    has_default_board = is_shipped(sheet) and sheet is datasheet(sheet.part)
+    if has_default_board:
         yield shipped("decoders")
         return
 
-    decoders = complete_decoders(shipped("decoders"))
-    source = f"{sheet.path.with_name('sigrok.py')}: tables()"
-    for decoder, tables in chip_tables(sheet).items():
-        if decoder not in decoders:
-            raise InputError(
-                f"{source} names the decoder {decoder}; choose from {', '.join(decoders)}"
-            )
-        decoders[decoder]["lists.py"] = amended(
-            decoders[decoder]["lists.py"], tables, f"{source} for {decoder}"
-        )
+    decoders = _decoders_with_tables(sheet)
     for stack in stacks:
         for layer in stack.layers:
             if layer.generated:
@@ -45,3 +37,17 @@ def part_folder(sheet: Datasheet, stacks: Sequence[Stack]) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as folder:
         write_decoders(Path(folder), decoders)
         yield Path(folder)
+
+
+def _decoders_with_tables(sheet: Datasheet) -> dict[str, dict[str, str]]:
+    """Return the files of every shipped decoder, with the part's tables in each `lists.py`."""
+    decoders = complete_decoders(shipped("decoders"))
+    source = f"{sheet.path.with_name('sigrok.py')}: tables()"
+    for decoder, tables in chip_tables(sheet).items():
+        if decoder not in decoders:
+            raise InputError(
+                f"{source} names the decoder {decoder}; choose from {', '.join(decoders)}"
+            )
+        files = decoders[decoder]
+        files["lists.py"] = override_tables(files["lists.py"], tables, f"{source} for {decoder}")
+    return decoders

@@ -1,4 +1,4 @@
-"""Showing a capture in PulseView."""
+"""Find PulseView, and open a capture in it with a part's decoders attached, for `hil view`."""
 
 import os
 import plistlib
@@ -19,23 +19,82 @@ from hil.errors import BenchFault, InputError
 from hil.files import write_text
 from hil.formats.export import Resampled
 from hil.formats.sigrok import write_session
+from hil.formats.source import CaptureSource
 from hil.sigrok.engine import decoder_environment
 from hil.sigrok.family import chip_stacks, running_roles
 from hil.sigrok.part_folder import part_folder
 from hil.sigrok.setup_file import pulseview_setup
 
-_NO_DISPLAY = "PulseView needs a display, and there is none here. On a remote machine use `ssh -X`, or `hil check --html`"
+# On Linux, Qt can open a window only if one of these environment variables is set.
+_DISPLAY_VARIABLES = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+_NO_DISPLAY = (
+    "PulseView needs a display, and there is none here. "
+    "On a remote machine use `ssh -X`, or `hil check --html`"
+)
+
+
+def view(
+    capture: CaptureFile, sheet: Datasheet, given: Path | None, on_note: Callable[[str], object]
+) -> None:
+    """Open a capture in PulseView, and return once the window is closed.
+
+    Args:
+        capture: The capture to show.
+        sheet: The part whose decoders are attached.
+        given: The path that the user gave with --pulseview, if any.
+        on_note: Called with each line to show the user before the window opens.
+
+    Raises:
+        InputError: PulseView cannot be found or started.
+        BenchFault: PulseView ended with an error.
+    """
+    with tempfile.TemporaryDirectory() as scratch, capture.opened(lines_of(sheet)) as source:
+        pulseview = find_pulseview(given)
+        _require_display()
+        edge_counts, seconds = _count_edges(source)
+
+        if capture.path and source.is_plain_session:
+            session = capture.path
+            signals = {role: channel.name for role, channel in source.channels.items()}
+        else:
+            session = Path(scratch, f"{Path(capture.name).stem}.sr")
+            signals = {role: role for role in source.channels}
+            _convert_to_session(source, session)
+
+        stacks = chip_stacks(sheet, signals, running_roles(edge_counts))
+        setup_file = Path(scratch, "decoders.pvs")
+        write_text(setup_file, pulseview_setup(stacks, signals, seconds))
+
+        for label, text in part_setup(source, sheet).lines:
+            on_note(f"{label}: {text}")
+        for note in [*source.capture.notes, *source.capture.uncertainties]:
+            on_note(note)
+
+        # -D skips the scan for devices, which would probe whatever is plugged in.
+        # -c keeps PulseView from restoring the user's previous sessions.
+        command = [pulseview, "-D", "-c", "-i", str(session.resolve()), "-s", str(setup_file)]
+        with part_folder(sheet, stacks) as decoder_folder:
+            _run(command, decoder_folder)
 
 
 def find_pulseview(given: Path | None) -> str:
-    """The program in an AppImage, an exe or a macOS app; by default the one on the PATH."""
+    """Return the path of the PulseView program.
+
+    Args:
+        given: An AppImage, an exe, the exe's folder or a macOS app. With None, PATH is searched.
+
+    Raises:
+        InputError: There is no such program, or it is not executable.
+    """
     if given is None:
-        if not (path := shutil.which("pulseview") or shutil.which("PulseView")):
+        on_path = shutil.which("pulseview") or shutil.which("PulseView")
+        if not on_path:
             raise InputError(
                 "pulseview is not on the PATH. Give its AppImage, app or exe with --pulseview, "
                 "or install it; on Debian: sudo apt-get install pulseview"
             )
-        return path
+        return on_path
+
     program = _program_in(given) if given.is_dir() else given
     if not program.is_file():
         raise InputError(
@@ -46,68 +105,56 @@ def find_pulseview(given: Path | None) -> str:
     return str(program.absolute())
 
 
-def _program_in(app: Path) -> Path:
+def _program_in(folder: Path) -> Path:
+    """Return where the program should be in a macOS app, or in a Windows installation."""
+    if folder.suffix != ".app":
+        return folder / "pulseview.exe"
     try:
-        name = plistlib.loads((app / "Contents/Info.plist").read_bytes())["CFBundleExecutable"]
+        properties = plistlib.loads((folder / "Contents/Info.plist").read_bytes())
+        name = properties["CFBundleExecutable"]
     except (OSError, ValueError, KeyError, ExpatError):
         name = "pulseview"
-    return app / "Contents/MacOS" / str(name) if app.suffix == ".app" else app / "pulseview.exe"
+    return folder / "Contents/MacOS" / str(name)
 
 
-def view(
-    capture: CaptureFile, sheet: Datasheet, given: Path | None, on_note: Callable[[str], object]
-) -> None:
-    """Open it with the part's decoders attached and their channels assigned, and return once the window is closed."""
-    with tempfile.TemporaryDirectory() as scratch, capture.opened(lines_of(sheet)) as source:
-        pulseview = find_pulseview(given)
-        if sys.platform == "linux" and not any(
-            map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))
-        ):
-            raise InputError(_NO_DISPLAY)
-        shown, setup = capture.path, Path(scratch, "decoders.pvs")
-        names = {role: channel.name for role, channel in source.channels.items()}
-        edges: Counter[str] = Counter()
-        end = 0
-        for piece in source.pieces():
-            edges.update({role: len(line.edges) for role, line in piece.lines.items()})
-            end = piece.end
-        if not (shown and source.is_plain_session):
-            shown, names = (
-                Path(scratch, f"{Path(capture.name).stem}.sr"),
-                {role: role for role in names},
-            )
-            samples, roles = (
-                Resampled(source),
-                {channel: role for role, channel in source.channels.items()},
-            )
-            named = {
-                roles.get(channel, channel.name): channel for channel in source.capture.channels
-            }
-            write_session(shown, samples.pieces(), analog=samples.volts(named))
-        seconds = source.capture.timebase.seconds(end)
-        stacks = chip_stacks(sheet, names, running_roles(edges))
-        write_text(setup, pulseview_setup(stacks, names, seconds))
-        for label, text in part_setup(source, sheet).lines:
-            on_note(f"{label}: {text}")
-        for note in [*source.capture.notes, *source.capture.uncertainties]:
-            on_note(note)
-        with part_folder(sheet, stacks) as decoders:
-            # -D: no scan for devices, which would probe whatever is plugged in.
-            _run([pulseview, "-D", "-c", "-i", str(shown.resolve()), "-s", str(setup)], decoders)
+def _require_display() -> None:
+    has_display = any(os.environ.get(name) for name in _DISPLAY_VARIABLES)
+    if sys.platform == "linux" and not has_display:
+        raise InputError(_NO_DISPLAY)
 
 
-def _run(command: list[str], decoders: Path) -> None:
+def _count_edges(source: CaptureSource) -> tuple[Counter[str], float]:
+    """Read the whole capture. Return the number of edges by role, and the length in seconds."""
+    edge_counts: Counter[str] = Counter()
+    end = 0
+    for piece in source.pieces():
+        for role, line in piece.lines.items():
+            edge_counts[role] += len(line.edges)
+        end = piece.end
+    return edge_counts, source.capture.timebase.seconds(end)
+
+
+def _convert_to_session(source: CaptureSource, path: Path) -> None:
+    """Write the capture as a sigrok session. A channel that has a role is named after the role."""
+    samples = Resampled(source)
+    roles = {channel: role for role, channel in source.channels.items()}
+    by_name = {roles.get(channel, channel.name): channel for channel in source.capture.channels}
+    write_session(path, samples.pieces(), analog=samples.volts(by_name))
+
+
+def _run(command: list[str], decoder_folder: Path) -> None:
+    """Run PulseView until it ends, and turn a failure into one of our errors."""
+    environment = decoder_environment(decoder_folder)
     try:
-        done = subprocess.run(
-            command, env=decoder_environment(decoders), capture_output=True, errors="replace"
-        )
+        process = subprocess.run(command, env=environment, capture_output=True, errors="replace")
     except OSError as error:
         raise InputError(
             f"{command[0]} cannot be run here ({error.strerror}); is it for this system?"
         ) from error
-    if done.returncode and "connect to display" in done.stderr:
+
+    if process.returncode == 0:
+        return
+    if "connect to display" in process.stderr:
         raise InputError(_NO_DISPLAY)
-    if done.returncode:
-        raise BenchFault(
-            f"PulseView failed: {(done.stderr.strip().splitlines() or ['no message'])[-1]}"
-        )
+    messages = process.stderr.strip().splitlines() or ["no message"]
+    raise BenchFault(f"PulseView failed: {messages[-1]}")

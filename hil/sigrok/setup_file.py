@@ -1,88 +1,135 @@
-"""PulseView's `.pvs` files, which say what is stacked on which channels."""
+r"""Write PulseView's setup files (`.pvs`), which attach decoders to the channels of a capture.
+
+A setup file is in the INI format of Qt's QSettings. It has one section for each decoder stack,
+and a backslash separates the levels of a key:
+
+    [decode_signal0]
+    decoders=1
+    channels=1
+    decoder0\id=s2cwire
+    channel0\assigned_signal_name=EN
+"""
 
 import ast
 import struct
 from collections.abc import Mapping, Sequence
 
-from hil.chips.sigrok.stacks import Stack
+from hil.chips.sigrok.stacks import Layer, Stack
 from hil.files import shipped
 from hil.sigrok.family import with_our_options
 
-# That of PulseView's first stack. Every annotation's hue follows from it, and only with this one are faults red.
+# The colour (ARGB) that PulseView gives its first stack. It derives the hue of each annotation
+# from the stack's colour, and our faults are red only with this one. So every stack gets it.
 _GREEN = 0xFF32AA32
+# libsigrokdecode's SRD_INITIAL_PIN_SAME_AS_SAMPLE0: the first sample is not an edge.
+_SAME_AS_FIRST_SAMPLE = 2
 
 
 def pulseview_setup(
     stacks: Sequence[Stack], signals: Mapping[str, str], seconds: float | None
 ) -> str:
-    """`signals` gives the capture's channel for each role, and `seconds` is its length, if it has a sample rate."""
+    """Return the text of a setup file.
+
+    Args:
+        stacks: The decoder stacks to attach.
+        signals: The name of the capture's channel for each role.
+        seconds: The length of the capture, or None if it has no sample rate.
+    """
     if seconds:
-        stacks = [with_our_options(stack, {"length": f"{seconds:.12g}s"}) for stack in stacks]
+        length = {"length": f"{seconds:.12g}s"}
+        stacks = [with_our_options(stack, length) for stack in stacks]
+
     lines = ["[General]", f"decode_signals={len(stacks)}"]
     for number, stack in enumerate(stacks):
-        lines += [
-            "",
-            f"[decode_signal{number}]",
-            f"name={stack.layers[-1].decoder}",
-            "enabled=true",
-            f"color={_GREEN}",
-        ]
-        channels = declared_channels(stack.layers[0].decoder) or tuple(stack.channels)
-        lines += [f"decoders={len(stack.layers)}", f"channels={len(channels)}"]
-        for place, layer in enumerate(stack.layers):
-            key = f"decoder{place}\\"
-            lines += [
-                f"{key}id={layer.decoder}",
-                f"{key}visible=true",
-                f"{key}options={len(layer.options)}",
-            ]
-            for index, (name, value) in enumerate(layer.options.items()):
-                kind, data = _variant(value)
-                lines += [
-                    f"{key}option{index}\\{field}"
-                    for field in (f"name={name}", f"type={kind}", f"value=@ByteArray({data})")
-                ]
-        for place, channel in enumerate(channels):
-            signal = _quoted(signals[stack.channels[channel]]) if channel in stack.channels else ""
-            settings = (
-                f"name={channel.upper()}",
-                "initial_pin_state=2",
-                f"assigned_signal_name={signal}",
-            )
-            lines += [f"channel{place}\\{setting}" for setting in settings]
+        lines += ["", f"[decode_signal{number}]"]
+        lines += _stack_settings(stack, signals)
     return "\n".join(lines) + "\n"
 
 
 def declared_channels(decoder: str) -> tuple[str, ...]:
-    """Return the ids of a shipped decoder's channels in their order, as PulseView goes by place and not by name.
+    """Return the ids of a shipped decoder's channels, in the order in which it declares them.
 
-    The source is read, and not imported, because it needs sigrok's Python. Another decoder has no channels here.
+    PulseView identifies a channel by its position, and not by its name. The result is empty for a
+    decoder that is not ours.
     """
     source = shipped("decoders") / decoder / "pd.py"
     if not source.is_file():
         return ()
+
+    # The source is parsed, because only sigrok's own Python can import it.
+    tree = ast.parse(source.read_text(encoding="utf-8"))
     declared: dict[str, Sequence[Mapping[str, str]]] = {"channels": (), "optional_channels": ()}
-    for node in ast.walk(ast.parse(source.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Assign) and (name := ast.unparse(node.targets[0])) in declared:
+    for node in ast.walk(tree):
+        if not isinstance(node, ast.Assign):
+            continue
+        name = ast.unparse(node.targets[0])
+        if name in declared:
             declared[name] = ast.literal_eval(node.value)
-    return tuple(channel["id"] for channels in declared.values() for channel in channels)
+    channels = [*declared["channels"], *declared["optional_channels"]]
+    return tuple(channel["id"] for channel in channels)
 
 
-def _variant(value: str | float) -> tuple[str, str]:
-    """A GLib variant's type, and its bytes as Qt escapes them."""
+def _stack_settings(stack: Stack, signals: Mapping[str, str]) -> list[str]:
+    """Return the lines of one stack's section."""
+    channels = declared_channels(stack.layers[0].decoder) or tuple(stack.channels)
+    settings = [
+        f"name={stack.layers[-1].decoder}",
+        "enabled=true",
+        f"color={_GREEN}",
+        f"decoders={len(stack.layers)}",
+        f"channels={len(channels)}",
+    ]
+    for index, layer in enumerate(stack.layers):
+        settings += _nested(f"decoder{index}", _layer_settings(layer))
+
+    for index, channel in enumerate(channels):
+        signal = ""  # An optional channel that the capture lacks stays unassigned.
+        if channel in stack.channels:
+            role = stack.channels[channel]
+            signal = _quoted(signals[role])
+        channel_settings = [
+            f"name={channel.upper()}",
+            f"initial_pin_state={_SAME_AS_FIRST_SAMPLE}",
+            f"assigned_signal_name={signal}",
+        ]
+        settings += _nested(f"channel{index}", channel_settings)
+    return settings
+
+
+def _layer_settings(layer: Layer) -> list[str]:
+    """Return the lines that give one decoder and the values of its options."""
+    settings = [f"id={layer.decoder}", "visible=true", f"options={len(layer.options)}"]
+    for index, (name, value) in enumerate(layer.options.items()):
+        type_code, data = _glib_variant(value)
+        escaped = "".join(f"\\x{byte:x}" for byte in data)
+        option_settings = [f"name={name}", f"type={type_code}", f"value=@ByteArray({escaped})"]
+        settings += _nested(f"option{index}", option_settings)
+    return settings
+
+
+def _nested(group: str, settings: Sequence[str]) -> list[str]:
+    """Return `settings` with their keys moved into a QSettings group."""
+    return [f"{group}\\{setting}" for setting in settings]
+
+
+def _glib_variant(value: str | float) -> tuple[str, bytes]:
+    """Return the type code and the bytes of the GLib variant in which PulseView keeps an option."""
     if isinstance(value, str):
-        kind, data = "s", value.encode() + b"\0"
-    elif isinstance(value, int):
-        kind, data = "x", struct.pack("<q", value)
-    else:
-        kind, data = "d", struct.pack("<d", value)
-    return kind, "".join(f"\\x{byte:x}" for byte in data)
+        return "s", value.encode() + b"\0"
+    if isinstance(value, int):
+        return "x", struct.pack("<q", value)
+    return "d", struct.pack("<d", value)
 
 
 def _quoted(text: str) -> str:
-    """Whatever a channel is called, its name stays one value."""
-    if text.isascii() and text.replace("/", "").replace("_", "").isalnum():
+    """Return a channel's name in a form that QSettings reads back as one unchanged string."""
+    without_separators = text.replace("/", "").replace("_", "")
+    if text.isascii() and without_separators.isalnum():
         return text
-    units = struct.unpack(f"<{len(text.encode('utf-16-le')) // 2}H", text.encode("utf-16-le"))
-    escape = "\\x40" if text.startswith("@") else ""
-    return '"' + escape + "".join(f"\\x{unit:x}" for unit in units) + '"'
+
+    # A leading @ marks a type, as in @ByteArray. It is doubled to stand for itself.
+    if text.startswith("@"):
+        text = "@" + text
+    code_units = struct.iter_unpack("<H", text.encode("utf-16-le"))
+    escaped = "".join(f"\\x{unit:x}" for (unit,) in code_units)
+    return f'"{escaped}"'

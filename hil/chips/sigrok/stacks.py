@@ -1,4 +1,14 @@
-"""Which sigrok decoders serve a part, with their channels and options."""
+"""Describe which sigrok decoders serve a part, with their channels and options.
+
+sigrok stacks decoders: the bottom one reads the capture's channels, and each one above it reads the
+output of the one below. A family's `sigrok.py` returns its stacks from `stacks()`. For example:
+
+    def stacks(sheet, lines):
+        chip = Layer("aat3195", counting_option(sheet), STEP_CLASSES)
+        return [bus_stack(sheet, lines, chip)]
+
+A role is the name of a pin in `datasheet.toml`, such as "scl" or "en".
+"""
 
 import re
 import sys
@@ -10,13 +20,14 @@ from hil.chips.pins import PinKind
 from hil.chips.sigrok.tables import i2c_speed, s2c_limits, spi_limits
 from hil.trace.quantity import show
 
+# The values of a decoder's options, by their ids.
 Options = Mapping[str, str | float]
 
 DIMMING_DECODER = "aat_pwm"
 # The annotation classes in which a chip's decoder gives events and findings.
 REGISTER_CLASSES = "write:read:misuse:doubt"
 STEP_CLASSES = "code:shutdown:unknown:misuse"
-# A decoder is a Python package, so one with such a name would hide a package that the others need.
+# A decoder is a Python package. With one of these ids, it would hide a package that others import.
 _TAKEN_NAMES = {
     "common",
     "sigrokdecode",
@@ -25,14 +36,18 @@ _TAKEN_NAMES = {
     "s2cwire",
     *sys.stdlib_module_names,
 }
+# The limits that are in Hz. All others are in seconds.
+_FREQUENCY_LIMITS = ("f_sclk", "rate_max")
+# Enough significant digits that no limit is rounded on its way into an option.
+_OPTION_DIGITS = 9
 
 
 @dataclass(frozen=True)
 class Lines:
-    """What a capture has.
+    """The lines that a capture contains.
 
     Attributes:
-        roles: The roles of its lines.
+        roles: The role of each line.
         running: The roles of the lines that carry more than a single pulse.
     """
 
@@ -40,7 +55,10 @@ class Lines:
     running: Collection[str] = ()
 
     def channels(self, *wanted: str) -> dict[str, str]:
-        """Return `Stack.channels` for a decoder whose channels are named as the roles, without absent lines."""
+        """Return `Stack.channels` for a decoder whose channel ids are the roles in `wanted`.
+
+        A role that the capture lacks is left out.
+        """
         return {role: role for role in wanted if role in self.roles}
 
 
@@ -49,10 +67,10 @@ class Layer:
     """One decoder in a stack.
 
     Attributes:
-        decoder: Its id.
+        decoder: The decoder's id.
         options: Values for its options, by their ids.
         shown: The annotation classes that `--engine sigrok` lists, joined by colons.
-        generated: True for the decoder that is made from the part's `datasheet.toml` when it is needed.
+        generated: True if the decoder is not shipped, but generated from `datasheet.toml`.
     """
 
     decoder: str
@@ -61,16 +79,17 @@ class Layer:
     generated: bool = False
 
     def with_options(self, options: Options) -> "Layer":
-        """Return the same layer with further options."""
+        """Return a copy of the layer that also has `options`."""
         return replace(self, options={**self.options, **options})
 
 
 @dataclass(frozen=True)
 class Stack:
-    """Decoders on top of one another.
+    """Decoders of which each reads the output of the one below it.
 
     Attributes:
-        channels: The role for each channel of the bottom decoder. A stack with no channels is left out.
+        channels: The role for each channel of the bottom decoder. A stack with no channels is
+            not run.
         layers: The decoders, from the bottom up.
     """
 
@@ -78,37 +97,42 @@ class Stack:
     layers: Sequence[Layer]
 
     def with_options(self, bottom: Options, every: Options | None = None) -> "Stack":
-        """Return the same stack with further options for the `bottom` decoder, and for `every` decoder."""
+        """Return a copy with more options: `bottom` for the bottom decoder, and `every` for all."""
         first, *others = [layer.with_options(every or {}) for layer in self.layers]
         return replace(self, layers=[first.with_options(bottom), *others])
 
     @property
     def argument(self) -> str:
-        """The value of sigrok-cli's -P, for a capture whose channels are named by role."""
-        settings = [
-            {**self.channels, **self.layers[0].options},
-            *(layer.options for layer in self.layers[1:]),
-        ]
-        return ",".join(
-            ":".join([layer.decoder, *(f"{key}={value}" for key, value in pairs.items())])
-            for layer, pairs in zip(self.layers, settings, strict=True)
-        )
+        """The value of sigrok-cli's -P, for a capture whose channels are named by role.
+
+        For example: "i2c_timing:scl=scl:sda=sda:speed=fast,aat1236:fresh=yes".
+        """
+        decoders = []
+        for index, layer in enumerate(self.layers):
+            settings = layer.options
+            if index == 0:
+                settings = {**self.channels, **layer.options}
+            assignments = [f"{key}={value}" for key, value in settings.items()]
+            decoders.append(":".join([layer.decoder, *assignments]))
+        return ",".join(decoders)
 
 
 def bus_stack(sheet: Datasheet, lines: Lines, top: Layer | None = None) -> Stack:
-    """Return the decoder of the part's bus, set to the part's limits, with the chip's decoder on it.
+    """Return the stack of the bus decoder, set to the part's limits, and the chip's decoder.
 
     Args:
         sheet: The part.
-        lines: What the capture has.
+        lines: The lines that the capture contains.
         top: The chip's decoder. By default it is generated from the part's registers or steps.
     """
     bus = sheet.interface.bus
     if bus == "pwm":
         return dimming_stack(sheet, lines, sheet.interface.line)
 
-    channels = lines.channels(*(role for role, pin in sheet.pins.items() if pin.on_bus))
-    if not channels.keys() & set(sheet.roles_of(PinKind.CLOCK, PinKind.ENABLE)):
+    bus_roles = [role for role, pin in sheet.pins.items() if pin.on_bus]
+    channels = lines.channels(*bus_roles)
+    clock_roles = sheet.roles_of(PinKind.CLOCK, PinKind.ENABLE)
+    if not any(role in channels for role in clock_roles):
         return Stack({}, [])  # Nothing can be decoded without the bus's clock, or its only wire.
     if sheet.interface.enable_pin:
         channels |= lines.channels("en")
@@ -119,8 +143,12 @@ def bus_stack(sheet: Datasheet, lines: Lines, top: Layer | None = None) -> Stack
         bottom = _spi_layer(sheet)
     else:
         bottom = Layer("s2cwire", _limit_options(s2c_limits(sheet)))
-    top = top or _generated_layer(sheet)
-    return Stack(channels, [bottom, top] if top else [bottom])
+
+    if top is None:
+        top = _generated_layer(sheet)
+    if top is None:
+        return Stack(channels, [bottom])
+    return Stack(channels, [bottom, top])
 
 
 def dimming_stack(
@@ -130,14 +158,14 @@ def dimming_stack(
     part: str = "",
     enables: Mapping[str, str] | None = None,
 ) -> Stack:
-    """Return the decoder of a PWM line.
+    """Return the stack that decodes a PWM dimming line.
 
     Args:
         sheet: The part.
-        lines: What the capture has.
+        lines: The lines that the capture contains.
         role: The role of the PWM line.
-        part: The key of the part's `PartRow` in the decoder's table, if that is not the part's name.
-        enables: The decoder's channel for a second line that sets the current, with that line's role.
+        part: The key of the part's `PartRow` in the decoder's table. The default is its name.
+        enables: A second line that also sets the current, as {the decoder's channel: its role}.
     """
     if role not in lines.roles:
         return Stack({}, [])
@@ -146,15 +174,15 @@ def dimming_stack(
         options |= counting_option(sheet)
     if sheet.resistor:
         options |= resistor_option(sheet, "resistor_text")
-    return Stack(
-        {"pwm": role, **(enables or {})},
-        [Layer(DIMMING_DECODER, options, "violation:doubt:change:hold")],
-    )
+    channels = {"pwm": role, **(enables or {})}
+    layer = Layer(DIMMING_DECODER, options, shown="violation:doubt:change:hold")
+    return Stack(channels, [layer])
 
 
 def resistor_option(sheet: Datasheet, name: str = "rset_text") -> dict[str, str]:
-    """Return the option that gives a decoder the board's resistor."""
-    return {name: _typed(sheet.number(sheet.resistor), "ohm")}
+    """Return the option that gives a decoder the board's current-setting resistor."""
+    ohms = sheet.number(sheet.resistor)
+    return {name: _option_text(ohms, "ohm")}
 
 
 def counting_option(sheet: Datasheet) -> dict[str, str]:
@@ -164,23 +192,29 @@ def counting_option(sheet: Datasheet) -> dict[str, str]:
 
 def fresh_option(sheet: Datasheet) -> dict[str, str]:
     """Return the option that says that the capture begins at power-on, if it does."""
-    return {"fresh": "yes"} if sheet.choice("fresh") == "yes" else {}
+    if sheet.choice("fresh") == "yes":
+        return {"fresh": "yes"}
+    return {}
 
 
 def decoder_id(sheet: Datasheet) -> str:
-    """Return the id of the part's generated decoder: its name, as one that Python can import."""
+    """Return the id of the part's generated decoder, which Python must be able to import.
+
+    For example, the part "led-8" gives "led_8", and "74hc595" gives "chip_74hc595".
+    """
     return re.sub(r"^(?=\d)", "chip_", sheet.part.replace("-", "_"))
 
 
 def _generated_layer(sheet: Datasheet) -> Layer | None:
+    """Return the layer of the part's generated decoder, or None if it has no registers or steps."""
     name = decoder_id(sheet)
     if name in _TAKEN_NAMES:
         name = f"chip_{name}"
     if sheet.uses_registers:
-        layer = Layer(name, fresh_option(sheet), REGISTER_CLASSES, generated=True)
+        options: dict[str, str | float] = {**fresh_option(sheet)}
         if sheet.interface.frame_bytes:
-            return layer.with_options({"chain": int(sheet.board.get("chain", 1))})
-        return layer
+            options["chain"] = int(sheet.board.get("chain", 1))
+        return Layer(name, options, REGISTER_CLASSES, generated=True)
     if sheet.interface.bus == "s2cwire":
         return Layer(name, counting_option(sheet), STEP_CLASSES, generated=True)
     return None
@@ -188,11 +222,10 @@ def _generated_layer(sheet: Datasheet) -> Layer | None:
 
 def _i2c_layer(sheet: Datasheet) -> Layer:
     is_bare_bus = sheet.family == "i2c"
-    addresses = (
-        "all"
-        if is_bare_bus
-        else " ".join(f"0x{address:02X}" for address in sheet.interface.addresses)
-    )
+    if is_bare_bus:
+        addresses = "all"
+    else:
+        addresses = " ".join(f"0x{address:02X}" for address in sheet.interface.addresses)
     return Layer("i2c_timing", {"speed": i2c_speed(sheet), "address_text": addresses})
 
 
@@ -208,13 +241,14 @@ def _spi_layer(sheet: Datasheet) -> Layer:
 
 
 def _limit_options(limits: Mapping[str, float]) -> dict[str, str]:
-    rates = ("f_sclk", "rate_max")
-    return {
-        f"{name}_text": _typed(limit, "Hz" if name in rates else "s")
-        for name, limit in limits.items()
-    }
+    """Return a text option for each limit. The limit "off" becomes the option "off_text"."""
+    options = {}
+    for name, limit in limits.items():
+        unit = "Hz" if name in _FREQUENCY_LIMITS else "s"
+        options[f"{name}_text"] = _option_text(limit, unit)
+    return options
 
 
-def _typed(value: float, unit: str) -> str:
-    """Return a value as a person would type it into a decoder's option."""
-    return show(value, unit, 9).removesuffix("ohm").replace(" ", "")
+def _option_text(value: float, unit: str) -> str:
+    """Return a value as a person would type it into a decoder's option, such as "22.6k"."""
+    return show(value, unit, _OPTION_DIGITS).removesuffix("ohm").replace(" ", "")

@@ -1,4 +1,8 @@
-"""A part's facts in the form that the sigrok decoders read from their `lists.py`."""
+"""Put a part's facts into the form in which the sigrok decoders read them.
+
+A decoder cannot import `hil`, so it reads plain tables from its generated `lists.py`. A family's
+`sigrok.py` returns its tables from `tables()`, and builds them with the functions here.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -11,6 +15,7 @@ from hil.chips.rules import RuleSpec, i2c
 
 # The keys are a decoder's id, then a name in its `lists.py`. A value is plain data or a `PartRow`.
 Tables = Mapping[str, Mapping[str, object]]
+# A minimum and a maximum. None is no limit.
 Bounds = tuple[float | None, float | None]
 
 I2C_SPEEDS = ("standard", "fast", "fast-plus")
@@ -25,18 +30,25 @@ class PartRow:
 
 
 def bus_tables(sheet: Datasheet) -> Tables:
-    """Return what the decoder of the part's bus must know of the part, beyond its options."""
+    """Return the part's rows in the tables of its bus decoder."""
     bus = sheet.interface.bus
     if bus == "i2c":
         return {"i2c_timing": {"SPEEDS": PartRow(i2c_speed(sheet), i2c_limits(sheet))}}
     if bus == "spi" and sheet.interface.addresses:
-        access = sheet.map.access
-        flags = (0, access.read_bit | access.write_bit)
-        first_bytes = [address | flag for address in access.addresses for flag in flags]
-        return {"spi_timing": {"FIRST_BYTES": PartRow(sheet.family, first_bytes)}}
+        return {"spi_timing": {"FIRST_BYTES": PartRow(sheet.family, _first_spi_bytes(sheet))}}
     if bus == "pwm":
         return {"aat_pwm": {"PARTS": PartRow(sheet.part, dimming_facts(sheet))}}
     return {}
+
+
+def _first_spi_bytes(sheet: Datasheet) -> list[int]:
+    """Return the bytes with which an SPI frame for this part can begin, to read or to write."""
+    access = sheet.map.access
+    direction_bit = access.read_bit | access.write_bit
+    first_bytes = []
+    for address in access.addresses:
+        first_bytes += [address, address | direction_bit]
+    return first_bytes
 
 
 def bounds(sheet: Datasheet, rule: str) -> Bounds:
@@ -68,7 +80,8 @@ def i2c_speed(sheet: Datasheet) -> str:
 
 def s2c_limits(sheet: Datasheet) -> dict[str, float]:
     """Return the s2cwire decoder's limits by option name, in seconds and Hz. 0 is no limit."""
-    low, high = sheet.rule_limit("s2c.t_low"), sheet.rule_limit("s2c.t_high")
+    low = sheet.rule_limit("s2c.t_low")
+    high = sheet.rule_limit("s2c.t_high")
     limits = {
         "low_min": low.min,
         "low_max": low.max,
@@ -96,7 +109,8 @@ def step_shares(sheet: Datasheet) -> list[float]:
 
 def step_facts(sheet: Datasheet) -> dict[str, object]:
     """Return the tables of a decoder that turns S2Cwire bursts into steps."""
-    return {"SHARES": step_shares(sheet), "WRAPS": bool(sheet.steps and sheet.steps.wraps)}
+    wraps = sheet.steps is not None and sheet.steps.wraps
+    return {"SHARES": step_shares(sheet), "WRAPS": wraps}
 
 
 def resistor_law(sheet: Datasheet) -> dict[str, object]:
@@ -111,13 +125,26 @@ def resistor_law(sheet: Datasheet) -> dict[str, object]:
 
 def dimming_facts(sheet: Datasheet) -> dict[str, object]:
     """Return the part's row of the aat_pwm decoder's table."""
-    shuts_down = sheet.has("pwm.t_low") and sheet.has("off-time")
+    resistor = None
+    if sheet.resistor:
+        resistor = sheet.number(sheet.resistor)
+
+    # Only a part with S2Cwire has steps that scale the dimmed current.
+    shares = []
+    if sheet.interface.bus == "s2cwire":
+        shares = step_shares(sheet)
+
+    # A long low on the PWM line shuts the part down only if its datasheet limits that low time.
+    off_time = None
+    if sheet.has("pwm.t_low") and sheet.has("off-time"):
+        off_time = sheet.limit("off-time").max
+
     return {
         "full_scale": sheet.full_scale,
-        "resistor": sheet.number(sheet.resistor) if sheet.resistor else None,
+        "resistor": resistor,
         "least_resistor": least_resistor(sheet),
-        "shares": step_shares(sheet) if sheet.interface.bus == "s2cwire" else [],
-        "off": sheet.limit("off-time").max if shuts_down else None,
+        "shares": shares,
+        "off": off_time,
         "frequency": bounds(sheet, "pwm.frequency"),
         "duty": bounds(sheet, "pwm.duty"),
         "low": bounds(sheet, "pwm.t_low"),
