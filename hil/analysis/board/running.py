@@ -79,15 +79,17 @@ class BoardRun:
         self._end = 0
         # Each analysis takes its next piece from a queue, which gets one piece before each step.
         self._queues = {name: deque([source.chip_piece(name, first)]) for name in self._board.chips}
-        self.analyses = {
-            name: Analysis(
+        self.analyses: dict[str, Analysis] = {}
+        for name, chip in self._board.chips.items():
+            is_followed = name in followed
+            analysis = self.analyses[name] = Analysis(
                 chip.sheet,
                 _until_empty(self._queues[name]),
-                with_events=with_events or name in followed,
-                detailed=detailed or name in followed,
+                with_events=with_events or is_followed,
+                # Only then does each write to a register come with the currents after it.
+                detailed=detailed or (is_followed and chip.sheet.uses_registers),
             )
-            for name, chip in self._board.chips.items()
-        }
+            analysis.protocol.only_switching = not with_events
         self._steps = self._run(chain([first], stream))
 
     def steps(self) -> Iterator[Step]:

@@ -75,6 +75,9 @@ class Protocol:
         self.narrating = narrate
         self.detailed = detailed
         self.undersampled = False
+        # A caller that only asks whether the chip is on may set this. The protocol may then leave
+        # out events that change nothing but the brightness.
+        self.only_switching = False
         # The tick of the first frame on the bus whose start was captured.
         self.first_frame: int | None = None
         # The number of frames that were not judged, by reason.

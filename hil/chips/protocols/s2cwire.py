@@ -142,9 +142,14 @@ class S2cProtocol(Protocol):
         if not self._wraps:
             valid &= ~too_many
         codes = self._codes(bursts, valid)
+        is_lit_throughout = self.only_switching and self._are_lit(np.append(codes, self.code))
         self.code = int(codes[-1])
-        if self.narrating:
+        if self.narrating and not is_lit_throughout:
             self._emit_events(bursts, codes)
+
+    def _are_lit(self, codes: Ticks) -> bool:
+        lit_codes = [code for code in self.sheet.codes if self.sheet.fraction(code) > 0]
+        return bool(np.isin(codes, lit_codes).all())
 
     def _emit_events(self, bursts: Bursts, codes: Ticks) -> None:
         """A code that rests on undecided timing gets a question mark."""

@@ -1,5 +1,6 @@
 """Order and delay between the chips of a board. All captures are synthetic, in milliseconds."""
 
+from contextlib import contextmanager
 from unittest import mock
 
 import pytest
@@ -29,6 +30,22 @@ def order(first, then, **limits):
 def panel_and_light(panel, light, end=100, is_up_at_first=False):
     rails = dict.fromkeys(("P_EN", "AVDD", "VGH", "VGL"), edges(*panel, initial=is_up_at_first))
     return board_trace(end, BL=edges(*light), **rails)
+
+
+@contextmanager
+def in_pieces(milliseconds):
+    """Have a trace read in pieces of this length, as a long file is."""
+    whole = InMemory.logic
+
+    def split(capture, wanted):
+        for piece in whole(capture, wanted):
+            yield from piece.split(milliseconds * MILLISECOND)
+
+    with (
+        mock.patch.object(InMemory, "logic", split),
+        mock.patch("hil.formats.source.PIECE_EDGES", 1),
+    ):
+        yield
 
 
 def verdict_of(folder, text, trace):
@@ -149,6 +166,14 @@ def test_a_channel_that_the_capture_lacks_is_named(tmp_path):
         checked(tmp_path, LIGHT + order("RESET rises", "light lit"), panel_and_light([], [16]))
 
 
+def test_changes_of_brightness_in_later_pieces_hide_no_shutdown(tmp_path):
+    # Each short low is a burst of one edge. The long one at 60 ms is a shutdown.
+    light = [16, *(time + offset for time in range(20, 50, 2) for offset in (0, 0.002)), 60, 70]
+    trace = panel_and_light([10, 65], light)
+    with in_pieces(3):
+        assert verdict_of(tmp_path, PANEL + LIGHT + order("panel up", "light lit"), trace) == "fail"
+
+
 def plain_verdict(panel, light, least):
     """The rule "panel up, then light up", in plain steps. Each list holds the times of edges."""
     for lit_at in light[::2]:
@@ -171,14 +196,6 @@ def test_it_agrees_with_a_plain_reading_in_pieces_of_any_size(
     trace = panel_and_light(panel, light, end=120)
     text = PANEL + LIGHT + order("panel up", "light up", min=least)
 
-    def in_pieces(capture, wanted):
-        for piece in whole(capture, wanted):
-            yield from piece.split(piece_ms * MILLISECOND)
-
-    whole = InMemory.logic
-    with (
-        mock.patch.object(InMemory, "logic", in_pieces),
-        mock.patch("hil.formats.source.PIECE_EDGES", 1),
-    ):
+    with in_pieces(piece_ms):
         verdict = verdict_of(tmp_path_factory.mktemp("board"), text, trace)
     assert verdict == plain_verdict(panel, light, least)
