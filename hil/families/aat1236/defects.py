@@ -1,9 +1,25 @@
-"""Wrong AAT1236s, besides the defects that families share."""
+"""Faulty AAT1236 models, in addition to the defects that all families share.
+
+`DEFECTS.add` names the requirement whose test must catch the defect. The sizes of the errors are
+our own choice.
+"""
 
 from hil.chips.defects.defect import Defects
 from hil.families.aat1236.model import Aat1236Model
 
 DEFECTS = Defects()
+
+# Datasheet, LED Brightness Control Register: bits 3:0 are group A's step, and bits 7:4 group B's.
+BR_CTRL = 0x00
+GROUP_A_BITS = 0x0F
+GROUP_B_BITS = 0xF0
+# Datasheet, Channel ON/OFF Control Register: bits 4:0 switch the five sinks.
+CH_CTRL = 0x01
+SWITCH_BITS = 0x1F
+
+
+def _switches_all_off(address: int, value: int) -> bool:
+    return address == CH_CTRL and not value & SWITCH_BITS
 
 
 @DEFECTS.add("pairs", "increments the register instead of taking pairs")
@@ -20,7 +36,9 @@ class SwappedGroups(Aat1236Model):
     """The two nibbles of BR_CTRL change places as it is written."""
 
     def write(self, address: int, value: int) -> None:
-        super().write(address, (value << 4 | value >> 4) & 0xFF if address == 0 else value)
+        if address == BR_CTRL:
+            value = (value << 4 | value >> 4) & 0xFF
+        super().write(address, value)
 
 
 @DEFECTS.add("channels", "swaps the switches of A1 and A3", ungated="sink")
@@ -42,50 +60,55 @@ class MissesUnusedSink(Aat1236Model):
 
 @DEFECTS.add("any-history", "clears BR_CTRL when all sinks are switched off")
 class ForgetsSteps(Aat1236Model):
-    """They come back at full scale."""
+    """The sinks come back on at full scale."""
 
     def write(self, address: int, value: int) -> None:
         super().write(address, value)
-        if address == 1 and not value & 0x1F:
-            super().write(0, 0)
+        if _switches_all_off(address, value):
+            super().write(BR_CTRL, 0)
 
 
 @DEFECTS.add("output-off", "passes its input on in shutdown")
 class NoDisconnect(Aat1236Model):
-    """As a boost converter with no input switch does."""
+    """Behaves like a boost converter that has no input switch."""
 
     def boost_output(self, progress: float) -> float:
-        return super().boost_output(progress) if self.converting else max(self.supply - 0.3, 0)
+        if self.converting:
+            return super().boost_output(progress)
+        diode_drop = 0.3
+        return max(self.supply - diode_drop, 0)
 
 
 @DEFECTS.add("any-history", "blanks one group for 1 ms when the other's step changes")
 class BlanksTheOtherGroup(Aat1236Model):
     """Every settled current is right."""
 
-    _blanked, _until = "", 0
+    _blanked_group = ""
+    _blanked_until = 0
 
     def write(self, address: int, value: int) -> None:
-        changed = self.registers[0] ^ value
-        if address == 0 and bool(changed & 0x0F) != bool(changed & 0xF0):
-            self._blanked, self._until = "B" if changed & 0x0F else "A", self.clock.now + 1_000_000
+        changed_bits = self.registers[BR_CTRL] ^ value
+        a_changed = bool(changed_bits & GROUP_A_BITS)
+        b_changed = bool(changed_bits & GROUP_B_BITS)
+        if address == BR_CTRL and a_changed != b_changed:
+            self._blanked_group = "B" if a_changed else "A"
+            self._blanked_until = self.clock.now + 1_000_000
         super().write(address, value)
 
     def sink_share(self, sink: str) -> float:
-        return (
-            0.0
-            if sink[0] == self._blanked and self.clock.now < self._until
-            else super().sink_share(sink)
-        )
+        if sink[0] == self._blanked_group and self.clock.now < self._blanked_until:
+            return 0.0
+        return super().sink_share(sink)
 
 
 @DEFECTS.add("any-history", "forgets its steps after a second with every sink off")
 class ForgetsWhenIdle(Aat1236Model):
-    """They come back on at full scale."""
+    """The sinks come back on at full scale."""
 
     _idle_since: int | None = None
 
     def write(self, address: int, value: int) -> None:
         if self._idle_since is not None and self.clock.now - self._idle_since > 1_000_000_000:
-            super().write(0, 0)
+            super().write(BR_CTRL, 0)
         super().write(address, value)
-        self._idle_since = self.clock.now if address == 1 and not value & 0x1F else None
+        self._idle_since = self.clock.now if _switches_all_off(address, value) else None

@@ -1,4 +1,4 @@
-"""The host's side of the AAT1236."""
+"""The commands that a test sends to an AAT1236 over I2C."""
 
 from collections.abc import Iterable
 
@@ -10,17 +10,26 @@ class Aat1236(I2cDriver):
     """Two groups of sinks, A and B, with a step for each group and a switch for each sink."""
 
     def set_brightness(self, a: int, b: int) -> None:
-        """Write BR_CTRL with a step for each group: 0 is full scale and 15 is 9 %."""
+        """Write the brightness steps `a` and `b` of the two groups to BR_CTRL.
+
+        Step 0 is full scale and step 15 is 9 % (datasheet, Table 1).
+        """
         for code in (a, b):
-            self.datasheet.fraction(code)
+            self.datasheet.fraction(code)  # Raises an error if there is no such step.
         sinks = self.datasheet.sinks
         self.write_fields([(sinks["A1"].level, a), (sinks["B1"].level, b)])
 
     def set_channels(self, lit: Iterable[str]) -> None:
-        """Write CH_CTRL so that these sinks are on and the others off."""
-        sinks, wanted = self.datasheet.sinks, set(lit)
-        for stranger in wanted - set(sinks):
-            raise Refused(f"the AAT1236 has no sink {stranger!r}; choose from {', '.join(sinks)}")
+        """Switch on the sinks named in `lit`, such as ["A1", "B2"], and switch the others off.
+
+        Raises:
+            Refused: The chip has no sink of that name.
+        """
+        sinks = self.datasheet.sinks
+        wanted = set(lit)
+        unknown = sorted(wanted - set(sinks), key=str)
+        if unknown:
+            raise Refused(f"the AAT1236 has no sink {unknown[0]!r}; choose from {', '.join(sinks)}")
         self.write_fields([(sink.enable, int(name in wanted)) for name, sink in sinks.items()])
 
 

@@ -1,4 +1,8 @@
-"""The emulated AAT1236."""
+"""The emulated AAT1236.
+
+`I2cModel` provides the bus, the registers and the boost converter. This module adds what happens
+when a sink is tied off or its LED string is open.
+"""
 
 from enum import StrEnum
 
@@ -7,13 +11,13 @@ from hil.chips.models.i2c import I2cModel
 
 
 class Aat1236Quirk(StrEnum):
-    """What the datasheet leaves open. The values seed the draw, so they must stay as they are."""
+    """Behaviour that the datasheet leaves open. The values seed random draws: do not edit them."""
 
     TAKES_OPEN_STRING_FOR_TIE = "takes an open string for a tie"
 
 
 class Aat1236Model(I2cModel):
-    """Looks for tied-off sinks only as it wakes, and keeps them in `tied_off`."""
+    """An AAT1236. It detects tied-off sinks only at start-up, and lists them in `tied_off`."""
 
     def reset(self) -> None:
         super().reset()
@@ -21,21 +25,20 @@ class Aat1236Model(I2cModel):
 
     def wake(self) -> None:
         super().wake()
+        looks_tied_off = [Led.UNUSED]
         # At start-up an open string leaves its pin as low as a tie to ground does.
-        low = (
-            (Led.UNUSED, Led.OPEN)
-            if self.specimen.does(Aat1236Quirk.TAKES_OPEN_STRING_FOR_TIE)
-            else (Led.UNUSED,)
-        )
-        self.tied_off = {sink for sink, led in self.leds.items() if led in low}
+        if self.specimen.does(Aat1236Quirk.TAKES_OPEN_STRING_FOR_TIE):
+            looks_tied_off.append(Led.OPEN)
+        self.tied_off = {sink for sink, led in self.leds.items() if led in looks_tied_off}
 
     def sink_share(self, sink: str) -> float:
         if sink in self.tied_off:
             return 0.0
-        unregulated = self.specimen.is_drawn and self.in_over_voltage
-        return super().sink_share(sink) * (
-            self.specimen.between("unregulated", 0.3, 1.6, 1) if unregulated else 1
-        )
+        share = super().sink_share(sink)
+        if self.specimen.is_drawn and self.in_over_voltage:
+            # With a string open the other sinks are not regulated. The range is our assumption.
+            return share * self.specimen.between("unregulated", 0.3, 1.6, 1)
+        return share
 
     def boost_output(self, progress: float) -> float:
         """The input switch disconnects the output while the converter is off."""

@@ -1,4 +1,4 @@
-"""AAT1236 writes, told by group."""
+"""Describes captured AAT1236 writes, as in "group A 100 %, 20.2 mA; A1 A2 on"."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -8,7 +8,7 @@ from hil.chips.protocols.i2c import I2cProtocol
 
 
 class Aat1236Protocol(I2cProtocol):
-    """Tells each frame as one event, with the step and the lit sinks of each group."""
+    """Reports each I2C frame as one event, with the step and the lit sinks of each group."""
 
     told_in = "frame"
 
@@ -16,15 +16,23 @@ class Aat1236Protocol(I2cProtocol):
         self, accesses: Sequence[tuple[Register, int]], read: bool, state: Mapping[int, int]
     ) -> Iterator[str]:
         written = {register.name for register, _ in accesses}
-        yield "; ".join(phrase for group in "AB" for phrase in self._group(group, written, state))
+        phrases: list[str] = []
+        for group in ("A", "B"):
+            phrases += self._describe_group(group, written, state)
+        yield "; ".join(phrases)
 
-    def _group(self, group: str, written: set[str], state: Mapping[int, int]) -> Iterator[str]:
+    def _describe_group(
+        self, group: str, written: set[str], state: Mapping[int, int]
+    ) -> Iterator[str]:
+        """Yield a phrase for each `written` register: the group's current, and its lit sinks."""
         sheet = self.sheet
         sinks = [sink for name, sink in sheet.sinks.items() if name.startswith(group)]
-        code = sheet.sink_code(sinks[0], state)
+
+        code = sheet.sink_code(sinks[0], state)  # The sinks of a group share one step.
         if "BR_CTRL" in written and code is not None:
             share = sheet.fraction(code)
             yield f"group {group} {share * 100:.3g} %, {milliamps(sheet.full_scale * share)}"
+
         switches = state.get(sheet.register("CH_CTRL").address)
         if "CH_CTRL" in written and switches is not None:
             lit = [sink.name for sink in sinks if sink.enable and sink.enable.of(switches)]

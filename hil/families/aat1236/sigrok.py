@@ -6,7 +6,7 @@ from hil.chips.sigrok.tables import Tables, bus_tables, resistor_law, step_share
 
 
 def stacks(sheet: Datasheet, lines: Lines) -> list[Stack]:
-    """Return the chip's decoder on that of I2C."""
+    """Return the aat1236 decoder, stacked on the I2C decoder."""
     chip = Layer("aat1236", resistor_option(sheet) | fresh_option(sheet), "event:misuse:doubt")
     return [bus_stack(sheet, lines, chip)]
 

@@ -1,4 +1,7 @@
-"""Wrong AAT1402s, besides the defects that families share."""
+"""Faulty AAT1402 models, in addition to the defects that all families share.
+
+`DEFECTS.add` names the requirement whose test must catch the defect.
+"""
 
 from hil.chips.defects.defect import Defects
 from hil.families.aat1402.model import Aat1402Model

@@ -1,11 +1,11 @@
-"""The host's side of the AAT1402."""
+"""The commands that a test sends to an AAT1402, on its EN/SET and PWM pins."""
 
 from hil.chips.drivers.pwm import PwmDriver
 from hil.chips.drivers.s2cwire import S2cDriver
 
 
 class Aat1402(S2cDriver, PwmDriver):
-    """`set_code` sets the step on EN/SET, and `set_duty` dims it on the PWM pin, which idles high."""
+    """`set_code` sets the step on EN/SET. `set_duty` dims it on the PWM pin, which idles high."""
 
     @property
     def pwm_line(self) -> str:
@@ -16,6 +16,7 @@ class Aat1402(S2cDriver, PwmDriver):
         super().turn_on()
 
     def shut_down(self) -> None:
+        # Skip PwmDriver's method: EN/SET shuts this chip down, and the PWM pin does not.
         super(PwmDriver, self).shut_down()
 
 

@@ -1,7 +1,17 @@
-"""The emulated AAT1402. Its PWM filter is ideal: it gives the duty of the last whole cycle."""
+"""The emulated AAT1402.
+
+`S2cModel` counts the edges on EN/SET. This module adds the PWM pin and its filter. The filter is
+ideal: its output is the duty of the last complete cycle.
+"""
 
 from hil.chips.models.base import LONG_AGO
 from hil.chips.models.s2cwire import S2cModel
+
+# Assumptions of the emulator, not figures from the datasheet. PWM counts as stopped when the next
+# rising edge is this many periods overdue...
+STOPPED_AFTER_PERIODS = 1.05
+# ...and passes unfiltered when its period is this many times the longest that the chip accepts.
+UNFILTERED_PERIOD_RATIO = 2
 
 
 class Aat1402Model(S2cModel):
@@ -13,31 +23,32 @@ class Aat1402Model(S2cModel):
     def prepare(self) -> None:
         super().prepare()
         self._pwm_rose = self._pwm_fell = LONG_AGO
-        self._period = self._high = 0
+        self._period = self._high_time = 0
 
     def tune(self) -> None:
         super().tune()
-        self._periods = self.tolerates("pwm.frequency")
+        self._accepted_periods = self.tolerates("pwm.frequency")
 
     def on_edge(self, pin: str, level: int) -> None:
         now = self.clock.now
         if pin != "pwm":
             super().on_edge(pin, level)
         elif level:
-            self._period, self._high, self._pwm_rose = (
-                now - self._pwm_rose,
-                self._pwm_fell - self._pwm_rose,
-                now,
-            )
+            self._period = now - self._pwm_rose
+            self._high_time = self._pwm_fell - self._pwm_rose
+            self._pwm_rose = now
         else:
             self._pwm_fell = now
 
     def filtered_duty(self) -> float:
-        """The last cycle's duty, or the pin's level once cycles stop. PWM just out of range gives 1."""
-        shortest, longest = self._periods
-        if self.clock.now - self._pwm_rose > 1.05 * self._period or self._period > 2 * longest:
+        """Return the duty of the last PWM cycle, or the pin's level if the PWM has stopped."""
+        shortest, longest = self._accepted_periods
+        has_stopped = self.clock.now - self._pwm_rose > STOPPED_AFTER_PERIODS * self._period
+        if has_stopped or self._period > UNFILTERED_PERIOD_RATIO * longest:
             return self.pins["pwm"]
-        return self._high / self._period if max(shortest, 1) <= self._period <= longest else 1.0
+        if max(shortest, 1) <= self._period <= longest:
+            return self._high_time / self._period
+        return 1.0  # PWM that is just out of range does not dim, so that a test notices it.
 
     def sink_share(self, sink: str) -> float:
         return super().sink_share(sink) * self.filtered_duty()

@@ -1,4 +1,8 @@
-"""The AAT1402's step, times the duty on its PWM pin. A PWM pin that was not captured is taken as tied high."""
+"""Decodes and checks a capture of an AAT1402.
+
+The LED current is the S²Cwire step times the duty on the PWM pin. If the PWM pin was not
+captured, it is assumed to be tied high.
+"""
 
 from typing import Any
 
@@ -20,15 +24,17 @@ class Aat1402Protocol(S2cProtocol):
     def prepare(self) -> None:
         super().prepare()
         self._dimming = Dimming(self, "pwm", suffix=" at code 1") if "pwm" in self.lines else None
-        self._told_code, self._told_duty = UNKNOWN, 1.0
-        self._product = CombinedCurrent(self.sheet)
+        # The code and the duty as of the last event that `drain` returned.
+        self._last_code = UNKNOWN
+        self._last_duty = 1.0
+        self._combined_current = CombinedCurrent(self.sheet)
 
     def feed(self, piece: Trace) -> None:
         super().feed(piece)
         if self._dimming:
             if not piece.start:
-                self._told_duty = piece["pwm"].initial
-                self._product = CombinedCurrent(self.sheet, self._told_duty)
+                self._last_duty = piece["pwm"].initial
+                self._combined_current = CombinedCurrent(self.sheet, self._last_duty)
             self._dimming.feed(piece)
 
     def finish(self) -> None:
@@ -45,13 +51,14 @@ class Aat1402Protocol(S2cProtocol):
         return super().notes() + self._dimming.notes()
 
     def drain(self) -> list[Event]:
+        """Return the pending events, each with the current that the step and the duty give."""
         events = super().drain()
         for event in events:
-            code = event.fields.get("code", self._told_code)
-            self._told_code = UNKNOWN if code is None else code
-            self._told_duty = event.fields.get("duty", self._told_duty)
-            event.currents = self.currents(self._told_code, self._told_duty)
-            self._product.correct(event)
+            code = event.fields.get("code", self._last_code)
+            self._last_code = UNKNOWN if code is None else code
+            self._last_duty = event.fields.get("duty", self._last_duty)
+            event.currents = self.currents(self._last_code, self._last_duty)
+            self._combined_current.correct(event)
         return events
 
     def devices(self) -> list[dict[str, Any]]:
@@ -59,10 +66,8 @@ class Aat1402Protocol(S2cProtocol):
         if not self._dimming:
             return [device]
         duty = self._dimming.decoder.duty
-        return [
-            device
-            | {"duty": round(duty, 6), "current_ma": in_milliamps(self.currents(self.code, duty))}
-        ]
+        current_ma = in_milliamps(self.currents(self.code, duty))
+        return [device | {"duty": round(duty, 6), "current_ma": current_ma}]
 
 
 PROTOCOL = Aat1402Protocol

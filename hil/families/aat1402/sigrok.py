@@ -31,7 +31,7 @@ def stacks(sheet: Datasheet, lines: Lines) -> list[Stack]:
 
 
 def tables(sheet: Datasheet) -> Tables:
-    """Return the steps and the limits. The s2cwire decoder takes this family's limits as its defaults."""
+    """Return the steps and the limits, which are also the s2cwire decoder's defaults."""
     return {
         "s2cwire": {"LIMITS": s2c_limits(sheet)},
         "aat1402": resistor_law(sheet) | step_facts(sheet),

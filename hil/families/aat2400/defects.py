@@ -1,9 +1,16 @@
-"""Wrong AAT2400s, besides the defects that families share."""
+"""Faulty AAT2400 models, in addition to the defects that all families share.
+
+`DEFECTS.add` names the requirement whose test must catch the defect. The sizes of the errors are
+our own choice. Times are in nanoseconds.
+"""
 
 from hil.chips.defects.defect import Defects
 from hil.chips.models.base import Led
 from hil.families.aat2400.model import OPEN, SHORT, Aat2400Model
 from hil.trace.trace import Ticks
+
+CTL_ADDRESSES = (0xC0, 0xC2)  # Datasheet, Tables 6 and 7.
+COUNTS_PER_FRAME = 4096  # Datasheet, PWM Timing.
 
 DEFECTS = Defects()
 DEFECTS.past_limits("vccio", "thermal-warning", "warning-hysteresis", "short-time", "open-on-time")
@@ -52,7 +59,10 @@ class GrayBitLost(Aat2400Model):
 
     def pulse_of(self, sink: str, external: bool) -> tuple[int, int]:
         on, off = super().pulse_of(sink, external)
-        return on, on + ((off - on) & ~0x200) if sink == "CS14" else off
+        if sink == "CS14":
+            gray_scale = (off - on) & ~(1 << 9)
+            return on, on + gray_scale
+        return on, off
 
 
 @DEFECTS.add("gray-scale-zero", "conducts for one count at a gray scale of zero")
@@ -98,7 +108,7 @@ class NoOverflow(Aat2400Model):
 
     def pulse_of(self, sink: str, external: bool) -> tuple[int, int]:
         on, off = super().pulse_of(sink, external)
-        return on, min(off, 4096)
+        return on, min(off, COUNTS_PER_FRAME)
 
 
 @DEFECTS.add("external-clock", "is on for one GSCLK period too long")
@@ -107,7 +117,9 @@ class ExtraClock(Aat2400Model):
 
     def pulse_of(self, sink: str, external: bool) -> tuple[int, int]:
         on, off = super().pulse_of(sink, external)
-        return on, off + external
+        if external:
+            off += 1
+        return on, off
 
 
 @DEFECTS.add("gsclk.frequency", "misses every other edge of a GSCLK above 960 kHz")
@@ -133,11 +145,10 @@ class ShortReadsAsOpen(Aat2400Model):
 
     def read(self, address: int) -> int:
         value = super().read(address)
-        return (
-            value ^ 0b11
-            if address == self.sheet.register("FAULT4").address and value & 0b11 == SHORT
-            else value
-        )
+        cs13_bits = 0b11  # Datasheet, Table 14.
+        if address == self.sheet.register("FAULT4").address and value & cs13_bits == SHORT:
+            return (value & ~cs13_bits) | OPEN
+        return value
 
 
 @DEFECTS.add("fault-registers", "hides masked faults from the registers too")
@@ -145,10 +156,12 @@ class MasksHideRegisters(Aat2400Model):
     """A mask should keep a fault only from the FAULT pin."""
 
     def read(self, address: int) -> int:
-        every = self.faults
-        self.faults = {sink: fault for sink, fault in every.items() if self.reported(sink, fault)}
+        all_faults = self.faults
+        self.faults = {
+            sink: fault for sink, fault in all_faults.items() if self.reported(sink, fault)
+        }
         value = super().read(address)
-        self.faults = every
+        self.faults = all_faults
         return value
 
 
@@ -170,13 +183,13 @@ class ShortedSinkDims(Aat2400Model):
 
 @DEFECTS.add("unused-channels", "reports a tied-off sink as open though it is switched off")
 class FlagsUnusedSink(Aat2400Model):
-    """Only CS16, and only in FAULT4."""
+    """Shows only for CS16, and only in FAULT4."""
 
     def read(self, address: int) -> int:
-        unused = (
-            self.leds["CS16"] is Led.UNUSED and address == self.sheet.register("FAULT4").address
-        )
-        return super().read(address) | unused * OPEN << 6
+        value = super().read(address)
+        if self.leds["CS16"] is Led.UNUSED and address == self.sheet.register("FAULT4").address:
+            value |= OPEN << 6  # CS16 has bits 7:6 (datasheet, Table 14).
+        return value
 
 
 @DEFECTS.add("thermal-reporting", "ignores the slave's Config bit")
@@ -192,11 +205,8 @@ class KeepsControl(Aat2400Model):
     """The slave's sinks stay switched on, as CTL2 is not cleared."""
 
     def cleared_by_heat(self) -> list[int]:
-        return [
-            address
-            for address in super().cleared_by_heat()
-            if address != self.sheet.register("CTL2").address
-        ]
+        ctl2 = self.sheet.register("CTL2").address
+        return [address for address in super().cleared_by_heat() if address != ctl2]
 
 
 @DEFECTS.add(
@@ -206,11 +216,9 @@ class ClearsBoth(Aat2400Model):
     """Heat in one chip switches off the other's sinks too."""
 
     def cleared_by_heat(self) -> list[int]:
-        return (
-            [self.sheet.register(name).address for name in ("CTL1", "CTL2")]
-            if super().cleared_by_heat()
-            else []
-        )
+        if not super().cleared_by_heat():
+            return []
+        return [self.sheet.register(name).address for name in ("CTL1", "CTL2")]
 
 
 @DEFECTS.add("thermal-boost", "keeps boosting when the master is hot")
@@ -257,7 +265,7 @@ class LitUntilWritten(Aat2400Model):
         super().reset()
 
     def write(self, address: int, value: int) -> None:
-        self._written |= address in (0xC0, 0xC2)
+        self._written |= address in CTL_ADDRESSES
         super().write(address, value)
 
     def sink_enabled(self, sink: str) -> bool:
@@ -269,11 +277,9 @@ class ConfigMasksShutdown(Aat2400Model):
     """The bit should only keep the warning from the FAULT pin."""
 
     def cleared_by_heat(self) -> list[int]:
-        return (
-            super().cleared_by_heat()
-            if self.warning_reported(self.sheet.register("OTMP2").address)
-            else []
-        )
+        if not self.warning_reported(self.sheet.register("OTMP2").address):
+            return []
+        return super().cleared_by_heat()
 
 
 @DEFECTS.add("external-clock", "on GSCLK gives every sink the first one's gray scale and delay")
@@ -298,7 +304,9 @@ class FaultPinLetsGo(Aat2400Model):
     """Between frames the pin is right."""
 
     def emit(self, pin: str, level: int) -> None:
-        super().emit(pin, level or (pin == "fault" and not self.pins["cs"]))
+        if pin == "fault" and not self.pins["cs"]:
+            level = 1
+        super().emit(pin, level)
 
     def on_bus_edge(self, pin: str, level: int) -> None:
         super().on_bus_edge(pin, level)
@@ -329,6 +337,7 @@ class FirstFaultOnly(Aat2400Model):
     """One fault at a time is reported rightly."""
 
     def reported(self, sink: str, fault: int) -> bool:
-        return sink == next(
-            (each for each in self.leds if each in self.faults), sink
-        ) and super().reported(sink, fault)
+        faulty_sinks = [name for name in self.leds if name in self.faults]
+        if faulty_sinks and sink != faulty_sinks[0]:
+            return False
+        return super().reported(sink, fault)

@@ -1,4 +1,8 @@
-"""The host's side of an AAT2400 with its AAT2401, or of an AAT2401 alone."""
+"""The commands that a test sends to an AAT2400 with its AAT2401, or to an AAT2401 alone.
+
+The registers are written over SPI. The sinks conduct only while VSYNC runs, so this driver also
+generates VSYNC and GSCLK. A frame is one period of VSYNC.
+"""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
@@ -11,13 +15,17 @@ from hil.errors import Refused
 from hil.families.aat2400 import layout
 from hil.trace.trace import Line, Trace, nanoseconds
 
+# Our choices, in hertz, within the datasheet's F_VSYNC (55 to 250 Hz) and F_GSCLK (1 MHz).
 DEFAULT_VSYNC = 200.0
 _DEFAULT_GSCLK = 500e3
-_MOST_LOOKS, _CAPTURE_DELAY = 12, 0.1
+# Our choices for `lasting_faults`.
+_MAX_READS_PER_SLOT = 12
+_CAPTURE_DELAY = 0.1  # Seconds that a bench may need to capture a read.
+_GOLDEN_STEP = 0.382  # Steps of this fraction of a frame spread evenly over the frame.
 
 
 class Aat2400(SpiDriver):
-    """Methods that take a mapping take it from sink names, such as {"CS7": 1158}."""
+    """The driver of one AAT2400 pair. Mappings are keyed by sink name, as in {"CS7": 1158}."""
 
     _enabled = _locked = _on_gsclk = False
 
@@ -36,7 +44,7 @@ class Aat2400(SpiDriver):
         return self.longest_on / self.counts
 
     def at(self, address: int) -> "Aat2400":
-        """The driver of another device on the same bus."""
+        """Return a driver for the device at `address` on the same bus."""
         return type(self)(self.host, self.datasheet, address)
 
     def enable(self) -> None:
@@ -67,7 +75,7 @@ class Aat2400(SpiDriver):
             self.host.wait(2 * (self.frame_period or 0))
 
     def start_frames(self) -> None:
-        """VSYNC of 4,096 counts a frame, on the PLL or with a GSCLK as its mode says."""
+        """Start frames of 4,096 counts, timed by the PLL or by GSCLK according to `mode`."""
         if self.mode == "gsclk":
             self.start_vsync(_DEFAULT_GSCLK / self.counts, _DEFAULT_GSCLK)
         else:
@@ -80,25 +88,32 @@ class Aat2400(SpiDriver):
         self.frame_period = None
 
     def play_frames(self, frame: Trace) -> None:
-        """Repeat one frame of VSYNC, and perhaps of GSCLK, with no check of it, and wait until the chip follows."""
+        """Repeat `frame`, a trace of VSYNC and perhaps GSCLK, and wait until the chip follows.
+
+        The trace is not checked against the datasheet, so a test can send illegal timing.
+        """
         self.host.repeat(frame)
-        self.frame_period, self._on_gsclk, self._locked = (
-            frame.end * 1e-9,
-            "gsclk" in frame.lines,
-            False,
-        )
+        self.frame_period = frame.end * 1e-9
+        self._on_gsclk = "gsclk" in frame.lines
+        self._locked = False
         self._await_lock()
 
     def _await_lock(self) -> None:
         if self.frame_period and not self._locked:
-            self.host.wait(
-                2 * self.frame_period
-                + (0 if self._on_gsclk else self.datasheet.number("lock_time"))
-            )
-            self._locked = self._enabled
+            lock_time = 0 if self._on_gsclk else self.datasheet.number("lock_time")
+            self.host.wait(2 * self.frame_period + lock_time)
+            self._locked = self._enabled  # A chip in shutdown has to lock when it is enabled.
 
     def start_vsync(self, frequency: float = DEFAULT_VSYNC, gsclk: float | None = None) -> None:
-        """VSYNC until the next command, on the PLL or with a GSCLK, and the wait for the chip to follow it."""
+        """Start VSYNC, and wait until the chip follows it.
+
+        Args:
+            frequency: The frequency of VSYNC, in hertz.
+            gsclk: The frequency of GSCLK in hertz, or None to use the chip's PLL.
+
+        Raises:
+            Refused: The timing is outside the datasheet's limits.
+        """
         if not frequency > 0 or (gsclk is not None and not gsclk >= 4 * frequency):
             raise Refused("VSYNC must be above zero, and GSCLK at least four times as fast")
         period = 1 / frequency
@@ -113,30 +128,44 @@ class Aat2400(SpiDriver):
 
     @staticmethod
     def clocked_frame(clocks: int, high: float, low: float, lead: float | None = None) -> Trace:
-        """One frame of GSCLK. VSYNC rises `lead` before the third rising clock; by default on the falling one."""
-        high_ns, low_ns = nanoseconds(high), nanoseconds(low)
+        """Return a trace of one frame of VSYNC and GSCLK, for `play_frames`.
+
+        Args:
+            clocks: The number of GSCLK periods in the frame.
+            high: The high time of GSCLK, in seconds.
+            low: The low time of GSCLK, in seconds.
+            lead: The seconds by which VSYNC rises before the third rising edge of GSCLK.
+                By default VSYNC rises on the falling edge before it.
+        """
+        high_ns = nanoseconds(high)
+        low_ns = nanoseconds(low)
         period = high_ns + low_ns
         rises = np.arange(clocks, dtype=np.int64) * period + low_ns
-        edges = np.column_stack([rises, rises + high_ns]).ravel()[:-1]
-        rise = int(rises[2]) - (low_ns if lead is None else nanoseconds(lead))
-        vsync = Line(0, np.array([rise, rise + max(clocks // 10, 1) * period]))
+        # Interleave to [rise, fall, rise, ...]. The last fall is where the frame repeats.
+        gsclk = Line(0, np.column_stack([rises, rises + high_ns]).ravel()[:-1])
+
+        lead_ns = low_ns if lead is None else nanoseconds(lead)
+        vsync_rise = int(rises[2]) - lead_ns
+        vsync_fall = vsync_rise + max(clocks // 10, 1) * period
+        vsync = Line(0, np.array([vsync_rise, vsync_fall]))
+
         frame = pattern("vsync", [(0, clocks * period * 1e-9)])
-        return Trace({"vsync": vsync, "gsclk": Line(0, edges)}, 0, frame.end, frame.timebase)
+        return Trace({"vsync": vsync, "gsclk": gsclk}, 0, frame.end, frame.timebase)
 
     def set_dot(self, values: Mapping[str, int]) -> None:
-        """Write DOT registers, which set each sink's current while it conducts."""
+        """Set each sink's current while it conducts. `values` are 0 to 255 (Table 1)."""
         self.write({f"DOT{self._number(sink)}": value for sink, value in values.items()})
 
     def set_gray_scale(self, values: Mapping[str, int]) -> None:
-        """Write both halves of GS registers: the counts for which each sink conducts in a frame."""
+        """Set each sink's on time in a frame. `values` are 0 to 4095 counts (Tables 2 and 3)."""
         self._write_words("GS", values)
 
     def set_delay(self, values: Mapping[str, int]) -> None:
-        """Write both halves of DLY registers: the counts from VSYNC until each sink turns on."""
+        """Set each sink's delay from VSYNC. `values` are 0 to 4095 counts (Tables 4 and 5)."""
         self._write_words("DLY", values)
 
     def set_channels(self, lit: Iterable[str]) -> None:
-        """Write the CTL registers so that these sinks are on and the others off."""
+        """Switch on the sinks named in `lit`, and switch the others off (Tables 6 and 7)."""
         wanted = {self._number(sink) for sink in lit}
         self.write_fields(
             [
@@ -146,30 +175,28 @@ class Aat2400(SpiDriver):
         )
 
     def set_reporting(self, masks: Mapping[str, str]) -> None:
-        """What the FAULT pin reports for each sink: "both", "short only", "open only" or "none"."""
-        sheet, meanings = self.datasheet, layout.meanings(self.datasheet, "CS16_REPORTING")
+        """Choose which faults of each sink the FAULT pin reports (Tables 17 to 20).
+
+        Args:
+            masks: For each sink, "both", "short only", "open only" or "none".
+        """
+        meanings = layout.meanings(self.datasheet, "CS16_REPORTING")
+        fields = []
         for sink, mask in masks.items():
-            self._number(sink)
+            self._number(sink)  # Refuses an unknown sink.
             if mask not in meanings:
                 raise Refused(f"{mask!r} is no reporting mask; choose from {', '.join(meanings)}")
-        self.write_fields(
-            [
-                (layout.fault_field(sheet, "FAULT_REPORTING", s), meanings.index(m))
-                for s, m in masks.items()
-            ]
-        )
+            field = layout.fault_field(self.datasheet, "FAULT_REPORTING", sink)
+            fields.append((field, meanings.index(mask)))
+        self.write_fields(fields)
 
     def report_warnings(self, wanted: bool) -> None:
-        """Whether the FAULT pin reports the thermal warning as well as the shutdown."""
-        self.write(
-            {
-                f"OTMP{n}": 0 if wanted else layout.CONFIG_BIT
-                for n in layout.chips(self.datasheet).values()
-            }
-        )
+        """Make the FAULT pin report thermal warnings if `wanted`. It always reports a shutdown."""
+        value = 0 if wanted else layout.CONFIG_BIT
+        self.write({f"OTMP{digit}": value for digit in layout.chips(self.datasheet).values()})
 
     def faults(self) -> dict[str, str]:
-        """The sinks that are "open" or "short" at this moment."""
+        """Read the fault registers once, and return "open" or "short" for each faulty sink."""
         sheet = self.datasheet
         fields = {sink: layout.fault_field(sheet, "FAULT", sink) for sink in sheet.sinks}
         names = list(dict.fromkeys(field.register.name for field in fields.values()))
@@ -182,45 +209,67 @@ class Aat2400(SpiDriver):
         }
 
     def lasting_faults(self) -> dict[str, str]:
-        """Those that show for most of a frame, as a short's flag means nothing in a sink's first millisecond.
+        """Return the faults that are flagged for most of a frame.
 
-        A host cannot choose where in a frame its read falls, so it reads until the capture shows one in each part of
-        the frame. A frame lies between two reads, since a read may clear a flag.
+        One read is not enough, because a short flag means nothing in a sink's first millisecond
+        of conduction. The frame is divided into slots, and the faults are read in each slot.
+
+        Raises:
+            Refused: VSYNC is not running.
         """
-        if (period := self.frame_period) is None:
+        period = self.frame_period
+        if period is None:
             raise Refused("faults are watched only while VSYNC runs; call start_vsync")
-        parts = 5 if period > 4 * self.datasheet.limit("short-time").high else 13
-        looks: dict[int, dict[str, str]] = {}
-        onward = 0.0
-        for attempt in range(_MOST_LOOKS * parts):
-            self.host.wait((1 + onward % 1) * period)
-            found, lag = self.faults(), self.host.lag("vsync", "cs", 2 * period + _CAPTURE_DELAY)
-            phase = attempt / parts if lag is None else lag / period
-            looks[int(phase * parts) % parts] = found
-            if not (missing := set(range(parts)) - set(looks)):
+        reads = self._read_faults_across_frame(period)
+        counts = Counter(fault for faults in reads for fault in faults.items())
+        return dict(fault for fault, count in counts.items() if 2 * count > len(reads))
+
+    def _read_faults_across_frame(self, period: float) -> list[dict[str, str]]:
+        """Return one result of `faults` for each slot of the frame that a read fell into.
+
+        A host cannot choose exactly when a read happens, so the capture shows where it fell.
+        """
+        # The first millisecond is a larger part of a short frame, which needs finer slots.
+        slots = 5 if period > 4 * self.datasheet.limit("short-time").high else 13
+        reads: dict[int, dict[str, str]] = {}
+        phase_step = 0.0
+        for attempt in range(_MAX_READS_PER_SLOT * slots):
+            # A read may clear a flag, so let a whole frame pass to set it again.
+            self.host.wait((1 + phase_step % 1) * period)
+            faults = self.faults()
+            lag = self.host.lag("vsync", "cs", 2 * period + _CAPTURE_DELAY)
+            phase = attempt / slots if lag is None else lag / period
+            reads[int(phase * slots) % slots] = faults
+            missing = set(range(slots)) - set(reads)
+            if not missing:
                 break
-            # Aim at a part that is missing, and once that has failed, elsewhere each time.
-            onward = (min(missing) + 0.5) / parts - phase + 0.382 * (attempt + 1 - len(looks))
-        seen = Counter(fault for found in looks.values() for fault in found.items())
-        return dict(fault for fault, count in seen.items() if 2 * count > len(looks))
+            # Aim at the middle of an empty slot. Each miss moves the aim somewhere new.
+            misses = attempt + 1 - len(reads)
+            phase_step = (min(missing) + 0.5) / slots - phase + _GOLDEN_STEP * misses
+        return list(reads.values())
 
     def temperatures(self) -> dict[str, str]:
-        """For "master" and "slave": "normal", "warning" or "shutdown"."""
+        """Return "normal", "warning" or "shutdown" for the "master" and the "slave"."""
         meanings = layout.meanings(self.datasheet, "SLAVE_TEMPERATURE")
         return {
-            chip: meanings[self.read(f"OTMP{n}") & 3]
-            for chip, n in layout.chips(self.datasheet).items()
+            chip: meanings[self.read(f"OTMP{digit}") & layout.TEMPERATURE_BITS]
+            for chip, digit in layout.chips(self.datasheet).items()
         }
 
     def detect_shorts(self, sinks: Iterable[str] | None = None) -> set[str]:
-        """The datasheet's procedure: unmask, conduct for over 1 ms, and read the faults while still conducting.
+        """Return the shorted sinks, found by the datasheet's procedure (Fault Reporting).
 
-        Give the sinks in use if some are tied off. The registers are put back afterwards.
+        The sinks are unmasked and conduct for over 1 ms, and the faults are read while they still
+        conduct. The registers are restored afterwards.
+
+        Args:
+            sinks: The sinks in use, if some are tied off. By default all are checked.
+
+        Raises:
+            Refused: VSYNC is not running, or its frames are too short.
         """
-        if (
-            self.frame_period is None
-            or self.frame_period < 2 * self.datasheet.limit("short-time").high
-        ):
+        shortest_frame = 2 * self.datasheet.limit("short-time").high
+        if self.frame_period is None or self.frame_period < shortest_frame:
             raise Refused(
                 "short detection needs VSYNC running, with frames of 2 ms or more; call start_vsync"
             )
@@ -240,22 +289,21 @@ class Aat2400(SpiDriver):
         return shorted
 
     def _write_words(self, row: str, values: Mapping[str, int]) -> None:
-        halves: dict[str, int] = {}
+        """Write 12-bit values to the LSB and MSB registers of `row`, "GS" or "DLY"."""
+        registers: dict[str, int] = {}
         for sink, value in values.items():
+            name = f"{row}{self._number(sink)}"
             if not 0 <= value < self.counts:
-                raise Refused(
-                    f"{row}{self._number(sink)} cannot be {value}: give 0 to {self.counts - 1}"
-                )
-            halves |= {
-                f"{row}{self._number(sink)}_LSB": value & 0xFF,
-                f"{row}{self._number(sink)}_MSB": value >> 8,
-            }
-        self.write(halves)
+                raise Refused(f"{name} cannot be {value}: give 0 to {self.counts - 1}")
+            registers[f"{name}_LSB"] = value & 0xFF
+            registers[f"{name}_MSB"] = value >> 8
+        self.write(registers)
 
     def _number(self, sink: str) -> int:
-        if sink not in self.datasheet.sinks:
+        sheet = self.datasheet
+        if sink not in sheet.sinks:
             raise Refused(
-                f"{self.datasheet.part} has no sink {sink!r}; choose from {', '.join(self.datasheet.sinks)}"
+                f"{sheet.part} has no sink {sink!r}; choose from {', '.join(sheet.sinks)}"
             )
         return layout.number(sink)
 

@@ -1,4 +1,8 @@
-"""The emulated AAT2400 and AAT2401: LED faults and heat, on top of the registers and the PWM engine."""
+"""The emulated AAT2400 and AAT2401.
+
+`PulsingModel` provides the registers and the PWM. This module adds the detection of open and
+shorted LED strings, the thermal limits, and the FAULT pin.
+"""
 
 from functools import partial
 
@@ -9,11 +13,24 @@ from hil.families.aat2400.pulses import PulsingModel
 from hil.families.aat2400.quirks import Aat2400Quirk
 from hil.trace.trace import nanoseconds
 
-OPEN, SHORT = 0b01, 0b10
+# A sink's code in the fault registers (datasheet, Tables 11 to 14).
+OPEN = 0b01
+SHORT = 0b10
+# The temperature code in the OTMP registers (Tables 15 and 16).
+THERMAL_WARNING = 0b01
+THERMAL_SHUTDOWN = 0b11
+# Our assumption: the warning comes at least this many degrees before the shutdown.
+MIN_WARNING_MARGIN = 3
 
 
 class Aat2400Model(PulsingModel):
-    """`faults` holds each flagged sink's code, and `warned` and `hot` a comparator for each chip."""
+    """An AAT2400 with its AAT2401, or an AAT2401 alone.
+
+    Attributes:
+        faults: The code, OPEN or SHORT, of each flagged sink.
+        warned: The thermal warning comparator of the "master" and the "slave".
+        hot: The thermal shutdown comparator of each.
+    """
 
     sink_methods = ("pulse_of", "reported", "fault_on")
 
@@ -27,11 +44,11 @@ class Aat2400Model(PulsingModel):
         self.hot = {chip: Comparator() for chip in self.chips}
         self.overheated = next(iter(self.hot.values()))
         self.latches_on_heat = False  # Its control registers are its latch.
-        self._flags_last = self.specimen.does(Aat2400Quirk.KEEPS_ITS_FLAGS)
+        self._keeps_flags = self.specimen.does(Aat2400Quirk.KEEPS_ITS_FLAGS)
         self._read_clears = self.specimen.does(Aat2400Quirk.READ_CLEARS_FLAGS)
         self._shorts_at_first = self.specimen.does(Aat2400Quirk.FLAGS_A_SHORT_AT_FIRST)
-        self._status = {
-            self.sheet.register(f"OTMP{n}").address: chip for chip, n in self.chips.items()
+        self._chip_at_otmp = {
+            self.sheet.register(f"OTMP{digit}").address: chip for chip, digit in self.chips.items()
         }
         self._fault_fields = {
             sink: layout.fault_field(self.sheet, "FAULT", sink) for sink in self.sheet.sinks
@@ -47,14 +64,13 @@ class Aat2400Model(PulsingModel):
         super().tune()
         shutdown = self.figure("thermal-shutdown")
         for chip in self.chips:
-            self.warned[chip].adjust(
-                min(self.figure("thermal-warning"), shutdown - 3), self.figure("warning-hysteresis")
-            )
+            warning = min(self.figure("thermal-warning"), shutdown - MIN_WARNING_MARGIN)
+            self.warned[chip].adjust(warning, self.figure("warning-hysteresis"))
             self.hot[chip].adjust(shutdown, self.figure("thermal-hysteresis"))
         self._open_after = nanoseconds(self.figure("open-on-time")) + 1
-        self._short_after = nanoseconds(
-            self.figure("short-time", low=self.sheet.limit("short-time").high / 2)
-        )
+        # The datasheet (Fault Reporting) gives only a maximum. We assume a minimum of half of it.
+        shortest = self.sheet.limit("short-time").high / 2
+        self._short_after = nanoseconds(self.figure("short-time", low=shortest))
 
     def reset(self) -> None:
         self.faults = {}
@@ -64,7 +80,7 @@ class Aat2400Model(PulsingModel):
     def disable(self) -> None:
         flags = self.faults
         super().disable()
-        if self._flags_last:
+        if self._keeps_flags:
             self.faults = flags
 
     def wake(self) -> None:
@@ -77,29 +93,31 @@ class Aat2400Model(PulsingModel):
         if not zone:
             self.temperature = celsius
             self.drift()
-        for chip in [zone] if zone else self.chips:
+        heated_chips = [zone] if zone else list(self.chips)
+        for chip in heated_chips:
             self.warned[chip].update(celsius)
             was_hot = self.hot[chip].tripped
-            if (
-                self.hot[chip].update(celsius)
-                and not was_hot
-                and self.specimen.does(Aat2400Quirk.LOSES_DATA_WHEN_HOT)
-            ):
-                for address, register in self.sheet.register_at.items():
-                    if not (register.name.startswith("CTL") or register.reserved):
-                        self.write(address, address * 37 + 11 & 0xFF)
+            is_hot = self.hot[chip].update(celsius)
+            if is_hot and not was_hot and self.specimen.does(Aat2400Quirk.LOSES_DATA_WHEN_HOT):
+                self._scramble_registers()
         self.on_surroundings()
+
+    def _scramble_registers(self) -> None:
+        """Write arbitrary values. After a thermal shutdown only the CTL registers are defined."""
+        for address, register in self.sheet.register_at.items():
+            if not (register.name.startswith("CTL") or register.reserved):
+                self.write(address, (address * 37 + 11) & 0xFF)
 
     def on_surroundings(self) -> None:
         self._unlit = [sink for sink, led in self.leds.items() if led in NO_CURRENT]
         for address in self.cleared_by_heat():
             self.write(address, 0)
         for sink in self.conducting:
-            self._watch(sink)
+            self._schedule_inspections(sink)
         self._update_pin()
 
     def cleared_by_heat(self) -> list[int]:
-        """The addresses of the CTL registers that a thermal shutdown now holds at zero."""
+        """Return the addresses of the CTL registers that a thermal shutdown holds at zero."""
         hot = [chip for chip, comparator in self.hot.items() if comparator.tripped]
         if not hot:
             return []
@@ -108,20 +126,26 @@ class Aat2400Model(PulsingModel):
 
     def write(self, address: int, value: int) -> None:
         super().write(address, 0 if address in self.cleared_by_heat() else value)
-        if self.faults or address in self._status:
+        if self.faults or address in self._chip_at_otmp:
             self.faults = {
                 sink: fault
                 for sink, fault in self.faults.items()
-                if self._flags_last or self.sink_enabled(sink)
+                if self._keeps_flags or self.sink_enabled(sink)
             }
             self._update_pin()
 
     def read(self, address: int) -> int:
         value = super().read(address)
-        if chip := self._status.get(address):
-            return value | (0b11 if self.hot[chip].tripped else int(self.warned[chip].tripped))
+        chip = self._chip_at_otmp.get(address)
+        if chip:
+            if self.hot[chip].tripped:
+                return value | THERMAL_SHUTDOWN
+            if self.warned[chip].tripped:
+                return value | THERMAL_WARNING
+            return value
         for sink, fault in list(self.faults.items()):
-            if (field := self._fault_fields[sink]).register.address == address:
+            field = self._fault_fields[sink]
+            if field.register.address == address:
                 value = field.into(value, fault)
                 if self._read_clears:
                     del self.faults[sink]
@@ -131,13 +155,16 @@ class Aat2400Model(PulsingModel):
     def switch(self, sink: str, on: bool) -> None:
         super().switch(sink, on)
         if on:
-            self._watch(sink)
-        elif self.faults.get(sink) == SHORT and not self._flags_last:
+            self._schedule_inspections(sink)
+        elif self.faults.get(sink) == SHORT and not self._keeps_flags:
             del self.faults[sink]
             self._update_pin()
 
     def reported(self, sink: str, fault: int) -> bool:
-        """A mask's bit hides the fault that has that bit as its code."""
+        """Return whether a sink's fault reaches the FAULT pin.
+
+        Mask bit 0 hides OPEN, and mask bit 1 hides SHORT (datasheet, Tables 17 to 20).
+        """
         field = self._mask_fields[sink]
         return not field.of(self.registers[field.register.address]) & fault
 
@@ -156,7 +183,7 @@ class Aat2400Model(PulsingModel):
         return super().voltage(node)
 
     def fault_on(self, sink: str) -> int:
-        """The code for what a conducting sink sees. With the output at its protection, a healthy one sees a short."""
+        """Return OPEN, SHORT or 0 for the state of a conducting sink's LED string."""
         led = self.leds[sink]
         if not self._unlit and led == "ok":  # The usual case, for every pulse.
             return 0
@@ -166,20 +193,14 @@ class Aat2400Model(PulsingModel):
             return SHORT
         if not self.in_over_voltage:
             return 0
-        return (
-            SHORT
-            if self.boost_output(1) - self.sheet.number("string") > self.figure("short-threshold")
-            else 0
-        )
+        # An open string elsewhere has raised the output, so a healthy string may look shorted.
+        sink_volts = self.boost_output(1) - self.sheet.number("string")
+        return SHORT if sink_volts > self.figure("short-threshold") else 0
 
-    def _watch(self, sink: str) -> None:
+    def _schedule_inspections(self, sink: str) -> None:
         since = self.conducting[sink]
-        if (
-            self._shorts_at_first
-            and not self._flags_last
-            and self.clock.now == since
-            and sink not in self.faults
-        ):
+        flags_false_short = self._shorts_at_first and not self._keeps_flags
+        if flags_false_short and self.clock.now == since and sink not in self.faults:
             self.faults[sink] = SHORT
             self._update_pin()
         if self.fault_on(sink) or sink in self.faults:
@@ -187,20 +208,21 @@ class Aat2400Model(PulsingModel):
                 self.clock.at(since + wait, partial(self.inspect, sink, since))
 
     def inspect(self, sink: str, since: int) -> None:
-        """Look at a sink that has conducted `since` then. Between pulses an open stays flagged, a short not."""
+        """Update the fault flag of a sink, if it is still in the pulse that began at `since`."""
         if self.conducting.get(sink) != since:
             return
-        fault, valid = self.fault_on(sink), self.clock.now - since >= self._short_after
-        if fault == OPEN or (fault and valid):
+        fault = self.fault_on(sink)
+        short_is_valid = self.clock.now - since >= self._short_after
+        if fault == OPEN or (fault and short_is_valid):
             self.faults[sink] = fault
-        elif not self._flags_last and (valid or self.faults.get(sink) == OPEN):
+        elif not self._keeps_flags and (short_is_valid or self.faults.get(sink) == OPEN):
             self.faults.pop(sink, None)
         self._update_pin()
 
     def _update_pin(self) -> None:
         heat = any(
             self.hot[chip].tripped or (self.warned[chip].tripped and self.warning_reported(address))
-            for address, chip in self._status.items()
+            for address, chip in self._chip_at_otmp.items()
         )
         active = heat or any(self.reported(sink, fault) for sink, fault in self.faults.items())
         self.emit("fault", int(not (active and self.awake_since is not None)))

@@ -1,4 +1,8 @@
-"""AAT2400 traffic: byte pairs joined into values, and faults in words."""
+"""Decodes and checks a capture of an AAT2400.
+
+`SpiProtocol` follows the registers. This module describes their values in words, computes the
+mean currents, and checks VSYNC and GSCLK.
+"""
 
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -37,8 +41,9 @@ class Aat2400Protocol(SpiProtocol):
     def prepare(self) -> None:
         super().prepare()
         self._frames = FrameTiming(self.sheet)
-        self._stillness = VsyncWatchdog()
+        self._watchdog = VsyncWatchdog()
         self._counts_per_frame = layout.facts(self.sheet).counts_per_frame
+        # Each register's kind and number: "GS7_LSB" gives ("GS", "7").
         self._rows = {name: re.findall(r"(\D+)(\d*)", name)[0] for name in self.sheet.registers}
         self._fault_pin: bool | None = None
 
@@ -50,9 +55,9 @@ class Aat2400Protocol(SpiProtocol):
             changes = self._frames.pauses(piece)
             for tick, since, longest in changes:
                 self.at(tick, partial(self._on_vsync, tick, since, longest))
-            self.skims = self.can_skim and not changes and self._stillness.since is None
+            self.skims = self.can_skim and not changes and self._watchdog.since is None
         super().feed(piece)
-        self._judge_stillness(piece.end)
+        self._check_watchdog(piece.end)
 
     def finish(self) -> None:
         self.measure(self._frames.finish())
@@ -67,55 +72,60 @@ class Aat2400Protocol(SpiProtocol):
         notes = super().notes()
         if ignored := self._frames.ignored_clock_edges:
             notes.append(
-                f"{plural(ignored, 'edge')} of GSCLK taken for crosstalk; --set timebase=gsclk judges them"
+                f"{plural(ignored, 'edge')} of GSCLK taken for crosstalk; "
+                "--set timebase=gsclk judges them"
             )
         return notes
 
     def find(self, rule: str, begin: int, end: int, detail: str) -> None:
+        # The advised range of gray scale and delay applies only on the PLL.
         if rule != "reg.range" or not self._frames.on_gsclk:
             super().find(rule, begin, end, detail)
 
     def on_enable(self, tick: int, high: bool) -> None:
         super().on_enable(tick, high)
-        self._follow_the_light(tick)
+        self._update_watchdog(tick)
 
     def on_account(self, device: int, start: int, end: int, account: FrameResult) -> None:
         super().on_account(device, start, end, account)
-        self._follow_the_light(end)
+        self._update_watchdog(end)
 
     def _on_vsync(self, tick: int, since: int | None, longest: float) -> None:
-        self._judge_stillness(tick)
+        """Handle the start of a pause of VSYNC, or its end if `since` is None."""
+        self._check_watchdog(tick)
         if since is None:
-            self._stillness.end()
+            self._watchdog.end()
         else:
-            self._stillness.begin(since, longest, self._is_lit())
-        for device, follower in self.followers() if self.narrating and self._is_lit() else ():
+            self._watchdog.begin(since, longest, self._is_lit())
+        for device, tracker in self.followers() if self.narrating and self._is_lit() else ():
             text = "VSYNC runs again" if since is None else "VSYNC has stopped: currents unknown"
             fields = {"address": self.addresses[device]}
-            self.emit(Event(tick, tick, "vsync", text, fields, self.currents(follower.values)))
+            self.emit(Event(tick, tick, "vsync", text, fields, self.currents(tracker.values)))
 
-    def _follow_the_light(self, tick: int) -> None:
-        if self._stillness.since is not None:
-            self._judge_stillness(tick)
-            self._stillness.light(tick, self._is_lit())
+    def _update_watchdog(self, tick: int) -> None:
+        if self._watchdog.since is not None:
+            self._check_watchdog(tick)
+            self._watchdog.light(tick, self._is_lit())
 
-    def _judge_stillness(self, tick: int) -> None:
-        if (since := self._stillness.overdue(tick)) is not None:
+    def _check_watchdog(self, tick: int) -> None:
+        if (since := self._watchdog.overdue(tick)) is not None:
             self.find("vsync.missing", since, tick, "VSYNC stands still while a sink is on")
 
     def _is_lit(self) -> bool:
-        return self.enabled and any(is_lit(follower) for _, follower in self.followers())
+        return self.enabled and any(is_lit(tracker) for _, tracker in self.followers())
 
     def currents(self, registers: Mapping[int, int]) -> Currents:
-        """The mean over a frame."""
-        sheet, means = self.sheet, {}
+        """Return each sink's mean amperes over a frame, or None where they are unknown."""
+        sheet = self.sheet
+        means = {}
         for sink, peak in sheet.register_currents(registers).items():
             gray = layout.word(sheet, f"GS{layout.number(sink)}", registers)
             fault = sheet.map.fields[f"{sink}_FAULT"]
-            if 0 in (peak, gray) or fault.codes.get(sheet.map.number(fault, registers)) == "open":
+            is_dark = peak == 0 or gray == 0
+            if is_dark or fault.codes.get(sheet.map.number(fault, registers)) == "open":
                 means[sink] = 0.0
-            elif peak is not None and gray is not None and self._stillness.since is None:
-                means[sink] = peak * self._share(gray)
+            elif peak is not None and gray is not None and self._watchdog.since is None:
+                means[sink] = peak * self._fraction_of_frame(gray)
         return {sink: means.get(sink) for sink in sheet.sinks}
 
     def device_state(self, device: int, known: Registers) -> dict[str, Any]:
@@ -129,37 +139,57 @@ class Aat2400Protocol(SpiProtocol):
     def describe(
         self, accesses: Sequence[tuple[Register, int]], read: bool, state: Mapping[int, int]
     ) -> Iterator[str]:
-        texts = [self._words(register, value, read, state) for register, value in accesses]
+        texts = [
+            self._describe_access(register, value, read, state) for register, value in accesses
+        ]
         return (("read " if read else "") + text for text in dict.fromkeys(texts))
 
-    def _words(self, register: Register, value: int, read: bool, state: Mapping[int, int]) -> str:
-        sheet, name = self.sheet, register.name
-        row, n = self._rows[name]
+    def _describe_access(
+        self, register: Register, value: int, read: bool, state: Mapping[int, int]
+    ) -> str:
+        sheet = self.sheet
+        name = register.name
+        row, number = self._rows[name]
         if row == "DOT":
             return f"{name} = {value}: {milliamps(sheet.full_scale * sheet.fraction(value))}"
-        if row in ("GS", "DLY") and (word := layout.word(sheet, row + n, state)) is not None:
-            return f"{row}{n} = {word}: {self._share(word) * 100:.1f} % {'on' if row == 'GS' else 'of a frame late'}"
+        if row in ("GS", "DLY"):
+            counts = layout.word(sheet, row + number, state)
+            if counts is not None:
+                meaning = "on" if row == "GS" else "of a frame late"
+                percent = self._fraction_of_frame(counts) * 100
+                return f"{row}{number} = {counts}: {percent:.1f} % {meaning}"
         if row == "CTL":
-            lit = [f"CS{8 * int(n) - 7 + bit}" for bit in range(8) if value >> bit & 1]
+            count = layout.SINKS_PER_CTL_REGISTER
+            first_sink = count * (int(number) - 1) + 1
+            lit = [f"CS{first_sink + bit}" for bit in range(count) if (value >> bit) & 1]
             return f"{name}: {' '.join(lit)} on" if lit else f"{name}: all off"
         if row in ("FAULT", "FAULT_REPORTING"):
-            meanings = layout.meanings(sheet, "CS16_FAULT" if row == "FAULT" else "CS16_REPORTING")
-            codes = {f"CS{4 * int(n) - 3 + place}": value >> 2 * place & 3 for place in range(4)}
-            told = [
-                f"{sink} {meanings[code]}" for sink, code in codes.items() if code or row != "FAULT"
-            ]
-            return f"{name}: {', '.join(told) or meanings[0]}"
+            return f"{name}: {self._describe_fault_bits(row, int(number), value)}"
         if row == "OTMP":
-            temperature = (
-                f"temperature {layout.meanings(sheet, 'SLAVE_TEMPERATURE')[value & 3]}, "
-                if read
-                else ""
-            )
-            pin = "shutdown only" if value & layout.CONFIG_BIT else "warning and shutdown"
-            return f"{name}: {'master' if n == '1' else 'slave'} {temperature}reports {pin}"
+            chip = "master" if number == "1" else "slave"
+            return f"{name}: {chip} {self._describe_thermal_bits(value, read)}"
         return f"{name} = 0x{value:02X}"
 
-    def _share(self, counts: int) -> float:
+    def _describe_fault_bits(self, row: str, number: int, value: int) -> str:
+        """List the faulty sinks of a FAULT register, or the masks of a FAULT_REPORTING one."""
+        is_mask = row == "FAULT_REPORTING"
+        meanings = layout.meanings(self.sheet, "CS16_REPORTING" if is_mask else "CS16_FAULT")
+        first_sink = layout.SINKS_PER_FAULT_REGISTER * (number - 1) + 1
+        phrases = []
+        for offset in range(layout.SINKS_PER_FAULT_REGISTER):
+            code = (value >> (2 * offset)) & 0b11
+            if code or is_mask:
+                phrases.append(f"CS{first_sink + offset} {meanings[code]}")
+        return ", ".join(phrases) or meanings[0]
+
+    def _describe_thermal_bits(self, value: int, read: bool) -> str:
+        reported = "shutdown only" if value & layout.CONFIG_BIT else "warning and shutdown"
+        if not read:  # The temperature bits are read-only.
+            return f"reports {reported}"
+        meanings = layout.meanings(self.sheet, "SLAVE_TEMPERATURE")
+        return f"temperature {meanings[value & layout.TEMPERATURE_BITS]}, reports {reported}"
+
+    def _fraction_of_frame(self, counts: int) -> float:
         return counts / self._counts_per_frame
 
 

@@ -1,4 +1,9 @@
-"""The emulated PWM engine. It computes when each sink turns on and off, and steps through no clock ticks."""
+"""The PWM engine of the emulated AAT2400 (datasheet, PWM Timing).
+
+Each rise of VSYNC starts a frame. A sink turns on after DLY counts, and conducts for GS counts.
+A count is 1/4096 of the frame on the PLL, or one period of GSCLK if that runs. For speed, the
+model schedules each sink's two edges and does not step through the counts. Times are nanoseconds.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -13,7 +18,7 @@ from hil.families.aat2400 import layout
 from hil.families.aat2400.quirks import Aat2400Quirk
 from hil.trace.trace import NO_TICKS, Ticks, nanoseconds
 
-_RULES = (
+_TIMING_RULES = (
     "vsync.frequency",
     "vsync.t_high",
     "vsync.t_low",
@@ -22,7 +27,8 @@ _RULES = (
     "gsclk.t_high",
     "gsclk.t_low",
 )
-# A GSCLK edge this near a frame's start selects the external clock, and older edges are of no more use.
+# Our assumption: a GSCLK edge this near the start of a frame selects the external clock.
+# Older edges are discarded.
 _CLOCK_HORIZON = 100_000
 
 
@@ -50,13 +56,15 @@ class PulsingModel(SpiModel):
         self._lock_time = nanoseconds(
             specimen.between("lock time", 0, 0.9 * self.sheet.number("lock_time"), 0)
         )
-        # By whether GSCLK runs: the PLL's phase may wander, and the first edge of GSCLK may count or not.
+        # Counts added to each delay, keyed by whether GSCLK runs. The PLL's phase may be off by the
+        # jitter that the datasheet allows, and the first edge of GSCLK may count or not.
         self._lag = {
             False: round(specimen.between("phase", -3, 3, 0)),
             True: int(specimen.does(Aat2400Quirk.COUNTS_FROM_SECOND_EDGE)),
         }
+        # Our assumption of how far dot correction may be from linear. See `step_share`.
         self._bow = specimen.between("bow", -0.08, 0.08, 0)
-        self._words = {
+        self._timing_addresses = {
             sink: [
                 self.sheet.register(f"{row}{layout.number(sink)}_{half}").address
                 for row in ("DLY", "GS")
@@ -69,7 +77,7 @@ class PulsingModel(SpiModel):
             for name, sink in self.sheet.sinks.items()
             if sink.enable
         }
-        self._dots = {
+        self._dot_addresses = {
             name: sink.level.register.address
             for name, sink in self.sheet.sinks.items()
             if sink.level
@@ -78,12 +86,12 @@ class PulsingModel(SpiModel):
         self._counts = layout.facts(self.sheet).counts_per_frame
         self._clock_rises = NO_TICKS
         self._clocks_dropped = 0
-        self._generation = 0
-        self.conducting: dict[str, int] = {}  # Since when.
+        self._generation = 0  # Counts resets, which cancel the edges that are scheduled.
+        self.conducting: dict[str, int] = {}  # When each conducting sink turned on.
 
     def tune(self) -> None:
         super().tune()
-        self._needs = {rule: self.tolerates(rule) for rule in _RULES}
+        self._tolerated = {rule: self.tolerates(rule) for rule in _TIMING_RULES}
 
     def reset(self) -> None:
         super().reset()
@@ -91,7 +99,7 @@ class PulsingModel(SpiModel):
         self._frame_start = self._vsync_rose = self._vsync_fell = LONG_AGO
         self._pll_period = self._pll_since = 0
         self._awaiting_clock: list[tuple[int, Callable[[], None]]] = []
-        self._pulse: dict[str, int] = {}  # The frame whose pulse each sink is in.
+        self._frame_of_pulse: dict[str, int] = {}  # The frame whose pulse each sink is in.
         for sink in list(self.conducting):
             self.switch(sink, False)
 
@@ -101,19 +109,24 @@ class PulsingModel(SpiModel):
             return
         if not level:
             self._vsync_fell = now
-        elif now - self._vsync_fell >= self._needs["vsync.t_low"][0]:
+        elif now - self._vsync_fell >= self._tolerated["vsync.t_low"][0]:
             self._vsync_rose = now
             self.clock.at(
-                now + int(self._needs["vsync.t_high"][0]), partial(self._begin_frame_at, now)
+                now + int(self._tolerated["vsync.t_high"][0]), partial(self._begin_frame_at, now)
             )
 
     def count_edges(self, pin: str, rises: Ticks, falls: Ticks) -> None:
-        falls_first = bool(len(falls) and len(rises) and falls[0] < rises[0])
-        around = np.concatenate([[LONG_AGO], falls, [2**62]])[int(falls_first) :]
-        high, low = around[1 : len(rises) + 1] - rises, rises - around[: len(rises)]
-        counted = rises[
-            (high >= self._needs["gsclk.t_high"][0]) & (low >= self._needs["gsclk.t_low"][0])
-        ]
+        # Pad the falls so that rise i lies between around[i] and around[i + 1]:
+        # rises = [10, 30] and falls = [20] give around = [long ago, 20, far ahead].
+        around = np.concatenate([[LONG_AGO], falls, [2**62]])
+        if len(falls) and len(rises) and falls[0] < rises[0]:
+            around = around[1:]
+        high_times = around[1 : len(rises) + 1] - rises
+        low_times = rises - around[: len(rises)]
+        min_high = self._tolerated["gsclk.t_high"][0]
+        min_low = self._tolerated["gsclk.t_low"][0]
+        counted = rises[(high_times >= min_high) & (low_times >= min_low)]
+
         stale = int(np.searchsorted(self._clock_rises, self.clock.now - _CLOCK_HORIZON))
         self._clocks_dropped += stale
         self._clock_rises = np.append(self._clock_rises[stale:], counted)
@@ -122,11 +135,13 @@ class PulsingModel(SpiModel):
             self._on_clock(count, action)
 
     def pulse_of(self, sink: str, external: bool) -> tuple[int, int]:
-        """The counts from VSYNC at which the sink turns on and off."""
-        held, (delay_low, delay_high, gray_low, gray_high) = self.registers, self._words[sink]
-        on = (held[delay_high] << 8 | held[delay_low]) + self._lag[external]
-        on = on if on > 0 else 0
-        return on, on + (held[gray_high] << 8 | held[gray_low])
+        """Return the counts from VSYNC at which the sink turns on and off."""
+        registers = self.registers
+        delay_lsb, delay_msb, gray_lsb, gray_msb = self._timing_addresses[sink]
+        on = (registers[delay_msb] << 8 | registers[delay_lsb]) + self._lag[external]
+        if on < 0:
+            on = 0
+        return on, on + (registers[gray_msb] << 8 | registers[gray_lsb])
 
     def sink_enabled(self, sink: str) -> bool:
         """The same as for any register device, but quicker: this runs for every pulse."""
@@ -134,14 +149,15 @@ class PulsingModel(SpiModel):
         return self.registers[address] & bit != 0
 
     def locks_to(self, period: int, external: bool) -> bool:
-        """Whether a frame of `period` nanoseconds gets its pulses: on GSCLK always, on the PLL only in range."""
-        shortest, longest = self._needs["vsync.frequency"]
+        """Return whether the sinks pulse in a frame of this `period`. On GSCLK they always do."""
+        # Our assumption: the PLL has to lock again when the period changes by over 5 %.
         if abs(period - self._pll_period) > period / 20:
             self._pll_since = self.clock.now
         self._pll_period = period
-        return external or (
-            shortest <= period <= longest and self.clock.now - self._pll_since >= self._lock_time
-        )
+        if external:
+            return True
+        shortest, longest = self._tolerated["vsync.frequency"]
+        return shortest <= period <= longest and self.clock.now - self._pll_since >= self._lock_time
 
     def step_share(self, code: int) -> float:
         """Accuracy is stated at full scale alone, so a drawn chip's law is a little bent."""
@@ -151,7 +167,7 @@ class PulsingModel(SpiModel):
         return self._shares[code]
 
     def switch(self, sink: str, on: bool) -> None:
-        """Begin or end a sink's conducting, and move its pin."""
+        """Turn a sink on or off, and move its pin."""
         if on:
             self.conducting.setdefault(sink, self.clock.now)
         else:
@@ -165,50 +181,65 @@ class PulsingModel(SpiModel):
 
     def sink_share(self, sink: str) -> float:
         conducts = sink in self.conducting and self.sink_enabled(sink)
-        return self.step_share(self.registers[self._dots[sink]]) if conducts else 0.0
+        return self.step_share(self.registers[self._dot_addresses[sink]]) if conducts else 0.0
 
     def _begin_frame_at(self, start: int) -> None:
+        """Start the frame of the VSYNC rise at `start`, unless that pulse was too short."""
         if self._vsync_rose != start or start < self._vsync_fell < self.clock.now:
             return
-        period, self._frame_start = start - self._frame_start, start
-        rises = self._clock_rises
-        near = (
-            rises.searchsorted((start - _CLOCK_HORIZON, start + _CLOCK_HORIZON))
-            if len(rises)
-            else (0, 0)
-        )
-        self._external = external = bool(near[1] > near[0])
+        period = start - self._frame_start
+        self._frame_start = start
+        external = self._external = self._gsclk_runs_near(start)
         if not self.locks_to(period, external):
             return
-        # A clock edge too near VSYNC falls on its wrong side.
-        setup, hold = (self._needs[rule][0] for rule in ("vsync.t_su", "vsync.t_h"))
-        marks = (start - hold + 1, start, start + setup)
-        before, first, clear = rises.searchsorted(marks).tolist() if external else (0, 0, 0)
-        first_count = self._clocks_dropped + (before if before < first else clear)
-        # Sinks that move together share one event.
+
+        # Sinks that switch at the same count share one event.
         moves: dict[int, list[tuple[str, bool]]] = defaultdict(list)
         for sink in filter(self.sink_enabled, self.sheet.sinks):
             on, off = self.pulse_of(sink, external)
             if off > on:
                 moves[on].append((sink, True))
                 moves[off].append((sink, False))
+        first_clock = self._first_clock_of_frame(start) if external else 0
         for count, together in moves.items():
             action = partial(self._move_sinks, self._generation, start, together)
             if external and count:
-                self._on_clock(first_count + count - 1, action)
+                self._on_clock(first_clock + count - 1, action)
             else:
                 self.clock.at(start + count * period // self._counts, action)
 
+    def _gsclk_runs_near(self, time: int) -> bool:
+        if not len(self._clock_rises):
+            return False
+        window = (time - _CLOCK_HORIZON, time + _CLOCK_HORIZON)
+        first, past_last = self._clock_rises.searchsorted(window)
+        return bool(past_last > first)
+
+    def _first_clock_of_frame(self, start: int) -> int:
+        """Return the number of the first GSCLK edge that counts in the frame at `start`.
+
+        An edge that violates the set-up or hold time is counted on the wrong side of VSYNC.
+        """
+        setup = self._tolerated["vsync.t_su"][0]
+        hold = self._tolerated["vsync.t_h"][0]
+        times = (start - hold + 1, start, start + setup)
+        within_hold, after_start, after_setup = self._clock_rises.searchsorted(times).tolist()
+        index: int = within_hold if within_hold < after_start else after_setup
+        return self._clocks_dropped + index
+
     def _on_clock(self, count: int, action: Callable[[], None]) -> None:
+        """Run `action` at GSCLK edge number `count`, which the host may not have sent yet."""
         if count - self._clocks_dropped < len(self._clock_rises):
             self.clock.at(int(self._clock_rises[count - self._clocks_dropped]), action)
         else:
             self._awaiting_clock.append((count, action))
 
     def _move_sinks(self, generation: int, frame: int, moves: list[tuple[str, bool]]) -> None:
-        for sink, on in moves if generation == self._generation else ():
+        if generation != self._generation:
+            return
+        for sink, on in moves:
             if on and self.sink_enabled(sink):
-                self._pulse[sink] = frame
+                self._frame_of_pulse[sink] = frame
                 self.switch(sink, True)
-            elif self._pulse.get(sink) == frame:
+            elif self._frame_of_pulse.get(sink) == frame:
                 self.switch(sink, False)

@@ -4,7 +4,7 @@ from enum import StrEnum
 
 
 class Aat2400Quirk(StrEnum):
-    """What the datasheet leaves open. The values seed the draw, so they must stay as they are."""
+    """Behaviour that the datasheet leaves open. The values seed random draws: do not edit them."""
 
     KEEPS_ITS_FLAGS = "keeps its flags"
     READ_CLEARS_FLAGS = "clears its flags on a read"

@@ -49,7 +49,7 @@ def stacks(sheet: Datasheet, lines: Lines) -> list[Stack]:
 
 
 def tables(sheet: Datasheet) -> Tables:
-    """Return the registers and the limits. The spi_timing decoder takes this family's limits as its defaults."""
+    """Return the registers and the limits. The limits are also spi_timing's defaults."""
     frame_rules = [rule for rule in RULES if rule.unit]
     return {
         "spi_timing": {"LIMITS": spi_limits(sheet), **bus_tables(sheet)["spi_timing"]},

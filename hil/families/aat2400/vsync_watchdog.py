@@ -1,4 +1,4 @@
-"""A VSYNC that stands still while a sink is on.
+"""Detects that VSYNC has stopped while a sink is on, which is the rule `vsync.missing`.
 
 The sigrok decoder shares this module, so it must run on Python 3.4 and import nothing from hil.
 """
@@ -9,18 +9,22 @@ if TYPE_CHECKING:
 
 
 def is_lit(follower: "RegisterTracker") -> bool:
-    """Whether a sink is surely switched on, with neither its level nor its gray scale known to be zero."""
-    register_map, values = follower.map, follower.values
-    return any(
-        register_map.is_enabled(sink, values)
-        and register_map.level(sink, values) != 0
-        and register_map.number(register_map.fields[sink.replace("CS", "GS")], values) != 0
-        for sink in register_map.outputs
-    )
+    """Return whether a sink is known to be on, and not known to have a DOT or GS of zero."""
+    register_map = follower.map
+    values = follower.values
+    for sink in register_map.outputs:
+        if register_map.is_enabled(sink, values) and register_map.level(sink, values) != 0:
+            gray_scale = register_map.fields[sink.replace("CS", "GS")]
+            if register_map.number(gray_scale, values) != 0:
+                return True
+    return False
 
 
 class VsyncWatchdog:
-    """Times are in one unit, whichever. `since` is VSYNC's last edge while it is overdue, and else None."""
+    """Times how long a sink is on during a pause of VSYNC. Times may be in any one unit.
+
+    `since` is the time of VSYNC's last edge during a pause, and None while VSYNC runs.
+    """
 
     def __init__(self) -> None:
         self.since = None  # type: int | None
@@ -29,23 +33,28 @@ class VsyncWatchdog:
         self._reported = False
 
     def begin(self, since: int, longest: float, lit: bool) -> None:
-        """It has not moved `since` then, which is now longer than its `longest` period."""
-        self.since, self._longest, self._reported = since, longest, False
+        """Start a pause: VSYNC's last edge, at `since`, is more than its `longest` period ago."""
+        self.since = since
+        self._longest = longest
+        self._reported = False
         self._lit_from = since if lit else None
 
     def end(self) -> None:
-        """It moves again."""
+        """End the pause, because VSYNC has moved again."""
         self.since = self._lit_from = None
 
     def light(self, now: int, lit: bool) -> None:
-        """Whether any sink is on from now."""
+        """Record whether any sink is on from `now`."""
         if not lit or self.since is None:
             self._lit_from = None
         elif self._lit_from is None:
             self._lit_from = now
 
     def overdue(self, now: int) -> "int | None":
-        """Once for each stillness, when a sink has been on for a whole period of it: since when."""
+        """Return when the violation began, if a sink has been on for longer than a period.
+
+        Each pause is reported once. Otherwise the result is None.
+        """
         if self._reported or self._lit_from is None or now - self._lit_from <= self._longest:
             return None
         self._reported = True

@@ -1,4 +1,8 @@
-"""Wrong AAT282xs, besides the defects that families share."""
+"""Faulty AAT282x models, in addition to the defects that all families share.
+
+`DEFECTS.add` names the requirement whose test must catch the defect. The sizes of the errors are
+our own choice.
+"""
 
 from hil.chips.defects.defect import Defects
 from hil.families.aat2822.model import PanelModel
@@ -33,7 +37,7 @@ class AvddCeiling(PanelModel):
     "supply-range", "lets VGH sag by 5 % at the bottom of its input range", ungated="supply"
 )
 class VghSags(PanelModel):
-    """Only within 2 % of the least supply."""
+    """Shows only within 2 % of the minimum supply."""
 
     def feedback(self, rail: str) -> float:
         sagging = rail == "VGH" and self.supply < 1.02 * self.sheet.limit("supply-range").low
@@ -50,10 +54,11 @@ class VglLingers(PanelModel):
 
 @DEFECTS.add("fault-latch", "restarts by itself once the fault is gone")
 class Retries(PanelModel):
-    """Releasing a forced pin clears the latch, which should take a cycle of EN or of the supply."""
+    """Releasing a forced pin clears the latch. A good chip needs EN or the supply cycled."""
 
     def force(self, node: str, volts: float | None) -> None:
-        self.latched &= volts is not None
+        if volts is None:
+            self.latched = False
         super().force(node, volts)
 
 
@@ -78,11 +83,10 @@ class NarrowInput(PanelModel):
     """VCOM cannot come within 1 V of AVDD."""
 
     def voltage(self, node: str) -> float:
-        return (
-            min(super().voltage(node), super().voltage("AVDD") - 1)
-            if node == "VCOM"
-            else super().voltage(node)
-        )
+        volts = super().voltage(node)
+        if node == "VCOM":
+            return min(volts, super().voltage("AVDD") - 1)
+        return volts
 
 
 @DEFECTS.add("avdd-range", "clamps AVDD at 13.5 V")
@@ -97,15 +101,17 @@ class AvddClamp(PanelModel):
 class MissesEarlyShort(PanelModel):
     """It sees only a feedback pin that leaves its level while the rails run."""
 
-    _held_early: frozenset[str] = frozenset()
+    _forced_before_start: frozenset[str] = frozenset()
 
     def force(self, node: str, volts: float | None) -> None:
-        early = volts is not None and (not self.pins["en"] or node in self._held_early)
-        self._held_early = self._held_early | {node} if early else self._held_early - {node}
+        if volts is None:
+            self._forced_before_start -= {node}
+        elif not self.pins["en"]:
+            self._forced_before_start |= {node}
         super().force(node, volts)
 
     def past_trip(self, pin: str) -> bool:
-        return pin not in self._held_early and super().past_trip(pin)
+        return pin not in self._forced_before_start and super().past_trip(pin)
 
 
 @DEFECTS.add("fault-latch", "leaves its backlight on in a fault", lambda sheet: sheet.sinks)
@@ -142,7 +148,8 @@ class StartsOnce(PanelModel):
     def on_edge(self, pin: str, level: int) -> None:
         if not (pin == "en" and level and self._has_run):
             super().on_edge(pin, level)
-        self._has_run |= pin == "en" and not level
+        if pin == "en" and not level:
+            self._has_run = True
 
 
 @DEFECTS.add("pump-start", "has no soft start on VGL")
@@ -156,7 +163,7 @@ class AbruptPump(PanelModel):
 
 @DEFECTS.add("no-overshoot", "lets VGH overshoot by 8 %")
 class VghOvershoots(PanelModel):
-    """In the last tenth of its soft start."""
+    """The overshoot comes in the last tenth of the soft start."""
 
     def rail_progress(self, rail: str) -> float:
         progress = super().rail_progress(rail)
@@ -165,7 +172,7 @@ class VghOvershoots(PanelModel):
 
 @DEFECTS.add("any-history", "lets VGH sag for 2 ms as WEN falls", lambda sheet: sheet.sinks)
 class BacklightUpsetsRail(PanelModel):
-    """To 60 %, with no fault."""
+    """VGH sags to 60 %, and the chip does not latch off."""
 
     _sags_until = 0
 
@@ -175,9 +182,10 @@ class BacklightUpsetsRail(PanelModel):
             self._sags_until = self.clock.now + 2_000_000
 
     def voltage(self, node: str) -> float:
-        return super().voltage(node) * (
-            0.6 if node == "VGH" and self.clock.now < self._sags_until else 1
-        )
+        volts = super().voltage(node)
+        if node == "VGH" and self.clock.now < self._sags_until:
+            return volts * 0.6
+        return volts
 
 
 @DEFECTS.add("vcom-high", "falls 400 mV short of its supply at 5 mA")
@@ -185,9 +193,12 @@ class WeakBuffer(PanelModel):
     """With no load it swings fully."""
 
     def voltage(self, node: str) -> float:
-        return super().voltage(node) + (
-            80 * self.injected.get(node, (0, 0))[0] if node == "VCOM" else 0
-        )
+        volts = super().voltage(node)
+        if node == "VCOM":
+            output_ohms = 80
+            injected_amps = self.injected.get(node, (0, 0))[0]
+            return volts + output_ohms * injected_amps
+        return volts
 
 
 @DEFECTS.add("any-history", "lets a load on VGH pull VGL in")
@@ -200,7 +211,7 @@ class PumpsShareTheirLoad(PanelModel):
 
 @DEFECTS.add("any-history", "does not latch off while both pumps have a fault")
 class FaultsCancel(PanelModel):
-    """Either one alone latches it off."""
+    """A fault on only one of the pumps still latches the chip off."""
 
     def past_trip(self, pin: str) -> bool:
         return super().past_trip(pin) and not {"FBP", "FBN"} <= self.forced.keys()

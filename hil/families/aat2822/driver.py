@@ -1,4 +1,7 @@
-"""The host's side of an AAT282x: EN for the rails, and WEN and WDIM for the backlight."""
+"""The commands that a test sends to an AAT282x.
+
+EN switches the rails. WEN switches the backlight, and PWM on WDIM dims it.
+"""
 
 from collections.abc import Iterator
 
@@ -18,14 +21,18 @@ class Aat2822(PwmDriver):
         self.require("avdd-range", nominal_voltage(datasheet, "AVDD"))
 
     def power_rails(self, on: bool) -> None:
-        """Set EN, and wait until the rails have followed, or for `rail_time` or `drain_time`."""
+        """Switch the rails `on` or off with EN, and wait until they have followed.
+
+        The wait ends at the latest after the `rail_time` or `drain_time` setting.
+        """
         self.host.set_line("en", int(on))
-        waited, settle = 0.0, self.datasheet.settle
-        while waited < self.datasheet.number(
-            "rail_time" if on else "drain_time"
-        ) and not self._rails_are(on):
-            self.host.wait(max(settle, waited))
-            waited += max(settle, waited)
+        timeout = self.datasheet.number("rail_time" if on else "drain_time")
+        settle = self.datasheet.settle
+        waited = 0.0
+        while waited < timeout and not self._rails_are(on):
+            pause = max(settle, waited)  # The pauses double, so a slow rail takes few polls.
+            self.host.wait(pause)
+            waited += pause
         self.host.wait(settle)
 
     def move_outputs(self) -> Iterator[str]:
@@ -41,7 +48,11 @@ class Aat2822(PwmDriver):
         return ("en", "wen", "pwm") if self.datasheet.sinks else ("en",)
 
     def enable_backlight(self, on: bool) -> None:
-        """Set WEN, with no wait. A part with no backlight refuses."""
+        """Switch the backlight `on` or off with WEN, without waiting.
+
+        Raises:
+            Refused: The part has no backlight.
+        """
         self._require_backlight()
         self.host.set_line("wen", int(on))
 
@@ -50,7 +61,10 @@ class Aat2822(PwmDriver):
         super().set_duty(duty, frequency)
 
     def turn_on(self) -> None:
-        """Cycling the enables clears a fault, and the backlight waits for the rails to spare the supply."""
+        """Cycle the enables to clear any latched fault, then start the rails and the backlight.
+
+        The backlight starts last, so that the two converters do not draw their inrush together.
+        """
         self.shut_down()
         self.power_rails(True)
         if self.datasheet.sinks:

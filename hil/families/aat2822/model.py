@@ -1,4 +1,8 @@
-"""The emulated AAT282x. The base model's converter is the backlight; the rails are added here."""
+"""The emulated AAT282x.
+
+`PwmModel` provides the backlight and its boost converter. This module adds the three panel rails,
+their fault latch and the VCOM buffer.
+"""
 
 from enum import StrEnum
 from functools import partial
@@ -9,9 +13,15 @@ from hil.errors import unknown
 from hil.families.aat2822.rails import FEEDBACK_PINS, facts, rail_voltage
 from hil.trace.trace import nanoseconds
 
+# Assumptions of the emulator, not figures from the datasheet.
+RAIL_SPACING = 1.06  # A rail starts this many soft-start times after the rail before it.
+SOFT_START_LEVEL = 0.95  # The fraction of its voltage that a rail has after one soft-start time.
+DIODE_DROP = 0.3  # While the boost converter is off, AVDD is this many volts below the supply.
+SWITCHING_AMPS = 10e-3  # The supply current of the running rails.
+
 
 class Aat2822Quirk(StrEnum):
-    """What the datasheet leaves open. The values seed the draw, so they must stay as they are."""
+    """Behaviour that the datasheet leaves open. The values seed random draws: do not edit them."""
 
     WAITS_FOR_BOTH_ENABLES = "waits for both enables"
 
@@ -23,22 +33,22 @@ class PanelModel(PwmModel):
         return {"en": 0, "wen": 0, "pwm": 0} if self.sheet.sinks else {"en": 0}
 
     def idle_outputs(self) -> dict[str, int]:
-        """As from comparators on the board: high while the rail is up."""
+        """Return a line for each rail. A comparator on the board holds it high while it is up."""
         return {rail.lower(): 0 for rail in FEEDBACK_PINS}
 
     def prepare(self) -> None:
         super().prepare()
-        self._persistence = Timer(self.clock, self.latch_off)
-        self._started: dict[str, int] = {}
+        self._fault_timer = Timer(self.clock, self.latch_off)
+        self._start_times: dict[str, int] = {}
 
     def tune(self) -> None:
         super().tune()
-        self._rail_start = self.soft_start
+        self._rail_soft_start = self.soft_start
         self.soft_start = nanoseconds(self.figure("backlight-start", otherwise=0))
 
     @property
     def enabled(self) -> bool:
-        return super().enabled or bool(self._started)
+        return super().enabled or bool(self._start_times)
 
     @property
     def lit(self) -> bool:
@@ -47,7 +57,7 @@ class PanelModel(PwmModel):
     def reset(self) -> None:
         super().reset()
         self.latched = self._faulting = False
-        self._persistence.cancel()
+        self._fault_timer.cancel()
         self.stop_rails()
 
     def on_power(self) -> None:
@@ -57,20 +67,24 @@ class PanelModel(PwmModel):
                 self.on_edge(pin, 1)
 
     def wake(self) -> None:
-        """WDIM wakes nothing."""
+        """Do nothing: an edge on WDIM does not wake this chip."""
 
     def on_edge(self, pin: str, level: int) -> None:
         if pin == "pwm":
             super().on_edge(pin, level)
             return
-        both_low = not self.pins["en"] and not self.pins.get("wen")
-        if both_low or (
-            not self.pins["en"] and not self.specimen.does(Aat2822Quirk.WAITS_FOR_BOTH_ENABLES)
-        ):
+        if self._enables_clear_latch():
             self.latched = self.held_off = False
         if pin == "wen":
             self.awake_since = self.clock.now if level and not self.latched else None
         self.on_surroundings()
+
+    def _enables_clear_latch(self) -> bool:
+        if self.pins["en"]:
+            return False
+        if not self.pins.get("wen"):
+            return True
+        return not self.specimen.does(Aat2822Quirk.WAITS_FOR_BOTH_ENABLES)
 
     def set_temperature(self, celsius: float, zone: str = "") -> None:
         running = self.enabled
@@ -78,128 +92,131 @@ class PanelModel(PwmModel):
         self.held_off |= running and self.overheated.tripped and self.latches_on_heat
 
     def order(self) -> list[str]:
-        """The rails' names as they start, in upper case."""
+        """Return the rails' names in upper case, in their start-up order."""
         return [rail.upper() for rail in facts(self.sheet).order]
 
     def rails_wanted(self) -> bool:
-        """Whether the rails should run: powered and enabled, with no latched fault and no overheating."""
-        return bool(
-            self.powered
-            and self.pins["en"]
-            and not (self.latched or self.held_off or self.overheated.tripped)
-        )
+        """Return whether the rails should run: powered, enabled, with no fault and not too hot."""
+        is_blocked = self.latched or self.held_off or self.overheated.tripped
+        return bool(self.powered and self.pins["en"] and not is_blocked)
 
     def on_surroundings(self) -> None:
         if not self.rails_wanted():
             self.stop_rails()
-        elif not self._started:
-            gap = nanoseconds(
-                self.specimen.between(
-                    "time between rails", 0, self.sheet.number("rail_time") / 10, 0
-                )
-            )
-            for place, rail in enumerate(self.order()):
-                self._started[rail] = start = self.clock.now + round(
-                    place * (1.06 * self._rail_start + gap)
-                )
-                up = start + round(self.sheet.shared_facts.rail_up / 0.95 * self._rail_start)
-                self.clock.at(up, partial(self._come_up, rail, start))
-        faulting = bool(self._started) and any(
-            self.past_trip(pin) for pin in FEEDBACK_PINS.values()
-        )
-        if faulting != self._faulting:
-            self._faulting = faulting
-            if faulting:
-                self._persistence.start(
-                    nanoseconds(
-                        self.sheet.number("fault_time")
-                        * self.specimen.between("persistence", 0.01, 0.95, 0.08)
-                    )
-                )
-            else:
-                self._persistence.cancel()
+        elif not self._start_times:
+            self._start_rails()
+        self._update_fault_timer()
+
+    def _start_rails(self) -> None:
+        """Schedule each rail's soft start, and the moment at which its line goes high."""
+        longest_gap = self.sheet.number("rail_time") / 10
+        gap = nanoseconds(self.specimen.between("time between rails", 0, longest_gap, 0))
+        spacing = RAIL_SPACING * self._rail_soft_start + gap
+        up_level = self.sheet.shared_facts.rail_up
+        rise_time = round(up_level / SOFT_START_LEVEL * self._rail_soft_start)
+        for position, rail in enumerate(self.order()):
+            start = self.clock.now + round(position * spacing)
+            self._start_times[rail] = start
+            self.clock.at(start + rise_time, partial(self._come_up, rail, start))
+
+    def _update_fault_timer(self) -> None:
+        """Run the timer of the latch while any feedback pin is past its trip level."""
+        faulting = bool(self._start_times) and any(map(self.past_trip, FEEDBACK_PINS.values()))
+        if faulting == self._faulting:
+            return
+        self._faulting = faulting
+        if faulting:
+            # The datasheet (Operating Faults) gives no time, so any up to `fault_time` is drawn.
+            fraction = self.specimen.between("persistence", 0.01, 0.95, 0.08)
+            self._fault_timer.start(nanoseconds(self.sheet.number("fault_time") * fraction))
+        else:
+            self._fault_timer.cancel()
 
     def latch_off(self) -> None:
-        """A fault has lasted, so the backlight stops, and the rails do until EN or the supply is cycled."""
-        self.latched, self.awake_since = True, None
+        """Stop the backlight and the rails after a lasting fault, until EN or power is cycled."""
+        self.latched = True
+        self.awake_since = None
         self.on_surroundings()
 
     def stop_rails(self) -> None:
         """Drop every rail at once."""
-        self._started = {}
+        self._start_times = {}
         for rail in self.outputs:
             self.emit(rail, 0)
 
     def force(self, node: str, volts: float | None) -> None:
-        inputs = [
-            *FEEDBACK_PINS,
-            *FEEDBACK_PINS.values(),
-            *(["OP+", "VCOM"] if self.sheet.has("vcom-offset") else []),
-            *self.sheet.method_nodes,
-        ]
+        inputs = [*FEEDBACK_PINS, *FEEDBACK_PINS.values()]
+        if self.sheet.has("vcom-offset"):
+            inputs += ["OP+", "VCOM"]
+        inputs += self.sheet.method_nodes
         if node not in inputs:
             raise unknown("analog input", node, inputs)
         super().force(node, volts)
 
     def feedback(self, rail: str) -> float:
-        """The volts at which this chip holds a rail's feedback pin."""
+        """Return the voltage to which this chip regulates a rail's feedback pin."""
         key = f"{FEEDBACK_PINS[rail].lower()}-voltage"
-        level, typical = self.figure(key), self.sheet.requirement(key).typical or 0
-        drift = self.figure("fb-line") * (self.supply - self.sheet.supply) if rail == "AVDD" else 0
+        volts = self.figure(key)
+        if rail != "AVDD":  # The datasheet gives line regulation only for FB.
+            return volts
+        drift = self.figure("fb-line") * (self.supply - self.sheet.supply)
         if not self.specimen.is_drawn:
-            drift = (
-                abs(drift) if level <= typical else -abs(drift)
-            )  # A corner stays in its band on any supply.
-        return level * (1 + drift)
+            # A fixed corner drifts toward the typical value, to stay in its limits on any supply.
+            typical = self.sheet.requirement(key).typical or 0
+            drift = abs(drift) if volts <= typical else -abs(drift)
+        return volts * (1 + drift)
 
     def sink_share(self, sink: str) -> float:
-        per_volt = self.specimen.between("backlight line", -1, 1, 1) * self.parameter(
-            "backlight-line"
-        )
+        fraction = self.specimen.between("backlight line", -1, 1, 1)
+        per_volt = fraction * self.parameter("backlight-line")
         return super().sink_share(sink) * (1 + per_volt * (self.supply - self.sheet.supply))
 
     def rail_progress(self, rail: str) -> float:
-        """How far a rail has come in its soft start, from 0 to 1."""
-        return max(self.ramp(self._started.get(rail), self._rail_start), 0)
+        """Return how far a rail is through its soft start, from 0 to 1."""
+        return max(self.ramp(self._start_times.get(rail), self._rail_soft_start), 0)
 
     def voltage(self, node: str) -> float:
         if node in FEEDBACK_PINS:
-            idle = max(self.supply - 0.3, 0) if node == "AVDD" else 0
+            idle = max(self.supply - DIODE_DROP, 0) if node == "AVDD" else 0
             settled = rail_voltage(self.sheet, node, self.feedback(node), self.figure("reference"))
             return idle + (settled - idle) * self.rail_progress(node)
         if node == "REF":
-            return self.figure("reference") if self._started else 0.0
+            return self.figure("reference") if self._start_times else 0.0
         if node == "VLED" and self.sheet.sinks:
-            return self.boost_output(
-                self.ramp(self.awake_since, self.soft_start) if self.converting else 0
-            )
+            progress = self.ramp(self.awake_since, self.soft_start) if self.converting else 0
+            return self.boost_output(progress)
         if node == "VCOM" and self.sheet.has("vcom-offset"):
-            supply = self.voltage("AVDD")
-            lowest, highest = (
-                self.figure("vcom-low", low=0),
-                supply - self.figure("vcom-high", low=0),
-            )
-            return min(
-                max(self.forced.get("OP+", supply / 2) + self.figure("vcom-offset"), lowest),
-                highest,
-            )
+            return self._vcom_voltage()
         raise unknown("voltage", node, [*FEEDBACK_PINS, "REF", "VLED", "VCOM"])
 
+    def _vcom_voltage(self) -> float:
+        """Return the output of the buffer, which follows OP+ and is supplied from AVDD."""
+        supply = self.voltage("AVDD")
+        lowest = self.figure("vcom-low", low=0)
+        highest = supply - self.figure("vcom-high", low=0)
+        unclipped = self.forced.get("OP+", supply / 2) + self.figure("vcom-offset")
+        return min(max(unclipped, lowest), highest)
+
     def supply_current(self) -> float:
-        if not self._started:
+        if not self._start_times:
             return super().supply_current()
-        idle = self.forced.get("FB", 0) > self.feedback("AVDD")
-        return super().supply_current() + (self.figure("quiescent-current") if idle else 10e-3)
+        # FB held above its regulation level stops the converter from switching.
+        is_idle = self.forced.get("FB", 0) > self.feedback("AVDD")
+        rail_amps = self.figure("quiescent-current") if is_idle else SWITCHING_AMPS
+        return super().supply_current() + rail_amps
 
     def _come_up(self, rail: str, start: int) -> None:
-        if self._started.get(rail) == start:
+        if self._start_times.get(rail) == start:
             self.emit(rail.lower(), 1)
 
     def past_trip(self, pin: str) -> bool:
         """Whether a feedback pin is held on the faulty side of its trip level."""
         if pin not in self.forced:
             return False
-        return (self.forced[pin] > self.figure(f"{pin.lower()}-trip")) == (pin == "FBN")
+        is_above = self.forced[pin] > self.figure(f"{pin.lower()}-trip")
+        if pin == "FBN":  # VGL is negative, so its feedback rises when the rail collapses.
+            return is_above
+        return not is_above
 
 
 MODEL = PanelModel

@@ -1,4 +1,7 @@
-"""The order of an AAT282x's rails, and its dimming. A rail's line is high while the rail is up."""
+"""Decodes and checks a capture of an AAT282x: the sequence of its rails, and its dimming.
+
+A rail's line is high while the rail is up. `rules.py` lists the rules that are checked here.
+"""
 
 from collections.abc import Collection
 from typing import Any
@@ -16,7 +19,9 @@ from hil.families.aat2822.rails import DRAINING, facts, nominal_voltage
 from hil.trace.quantity import show
 from hil.trace.trace import Mask, Ticks, Trace
 
-_NEVER = -(2**62)
+_NEVER = -(2**62)  # The tick of an edge that has not been seen.
+# Our allowance for standard resistor values: a divider may set a rail 1 % above its rating.
+_DIVIDER_MARGIN = 1.01
 
 
 class PanelProtocol(Protocol):
@@ -24,7 +29,10 @@ class PanelProtocol(Protocol):
 
     @classmethod
     def roles(cls, sheet: Datasheet) -> tuple[str, ...]:
-        return ("en", "avdd", "vgh", "vgl", *(("wen", "pwm") if sheet.sinks else ()))
+        rail_roles = ("en", "avdd", "vgh", "vgl")
+        if sheet.sinks:
+            return (*rail_roles, "wen", "pwm")
+        return rail_roles
 
     @classmethod
     def missing(cls, sheet: Datasheet, present: Collection[str]) -> tuple[str, ...]:
@@ -39,17 +47,17 @@ class PanelProtocol(Protocol):
         self._rails = [rail for rail in facts(self.sheet).order if rail in self.lines]
         self._dimming = Dimming(self, "pwm") if "pwm" in self.lines else None
         self._levels: dict[str, int] = {}
-        self._switched_rails = False
+        self._rails_are_digital = False
         self._watch: RailWatch | None = None
         self._last_rise = {"en": _NEVER, "wen": _NEVER}
-        self._told: dict[str, float] = {}
+        self._event_levels: dict[str, float] = {}
 
     def feed(self, piece: Trace) -> None:
         if not piece.start:
-            self._switched_rails = any(piece[rail].shape is None for rail in self._rails)
-            self._told = {name: line.initial for name, line in piece.lines.items()}
-            self._product = CombinedCurrent(
-                self.sheet, enabled=bool(self._told.get("wen", 1)), enable="wen"
+            self._rails_are_digital = any(piece[rail].shape is None for rail in self._rails)
+            self._event_levels = {name: line.initial for name, line in piece.lines.items()}
+            self._combined_current = CombinedCurrent(
+                self.sheet, enabled=bool(self._event_levels.get("wen", 1)), enable="wen"
             )
         self._levels = {name: line.final for name, line in piece.lines.items()}
         if self._dimming:
@@ -58,11 +66,11 @@ class PanelProtocol(Protocol):
             self._judge_enables(piece)
         if "en" in self.lines and self._rails:
             self._judge_rails(piece)
-        for place in range(1, len(self._rails)):
-            self._judge_order(piece, place)
+        for position in range(1, len(self._rails)):
+            self._judge_order(piece, position)
         for name in self.roles(self.sheet) if self.narrating else ():
             if name in self.lines and name != "pwm":
-                self._tell_edges(piece, name)
+                self._emit_edges(piece, name)
 
     def finish(self) -> None:
         if self._dimming:
@@ -79,56 +87,67 @@ class PanelProtocol(Protocol):
         return rule == "board.limit" or super().applies(sheet, rule)
 
     def board_problems(self) -> list[str]:
-        sheet, pumps = self.sheet, facts(self.sheet).pump_rating
-        rated = {"AVDD": sheet.limit("avdd-range").high, "VGH": pumps, "VGL": pumps}
-        return [
-            f"the divider sets {rail} to {show(volts, 'V', 3)}, and the part is rated for {show(most, 'V')}"
-            for rail, most in rated.items()
-            if abs(volts := nominal_voltage(sheet, rail)) > 1.01 * most
-        ]
+        pump_rating = facts(self.sheet).pump_rating
+        avdd_rating = self.sheet.limit("avdd-range").high
+        problems = []
+        for rail, rating in {"AVDD": avdd_rating, "VGH": pump_rating, "VGL": pump_rating}.items():
+            volts = nominal_voltage(self.sheet, rail)
+            if abs(volts) > _DIVIDER_MARGIN * rating:
+                problems.append(
+                    f"the divider sets {rail} to {show(volts, 'V', 3)}, "
+                    f"and the part is rated for {show(rating, 'V')}"
+                )
+        return problems
 
     def _judge_rails(self, piece: Trace) -> None:
+        """Pass the edges of EN and of the rails to the `RailWatch`, in order of time."""
         lines = {name.upper(): piece[name] for name in ("en", *self._rails)}
         if not self._watch:
-            times = map(self.timebase.ticks, (self.sheet.number("rail_time"), DRAINING))
-            self._watch = RailWatch({name: line.initial for name, line in lines.items()}, *times)
-        moves: dict[int, dict[str, int]] = {piece.end - 1: {}}
+            self._watch = RailWatch(
+                levels={name: line.initial for name, line in lines.items()},
+                timeout=self.timebase.ticks(self.sheet.number("rail_time")),
+                draining=self.timebase.ticks(DRAINING),
+            )
+        # The step at the end of the piece lets the watch notice a rail that never comes up.
+        changes: dict[int, dict[str, int]] = {piece.end - 1: {}}
         for name, line in lines.items():
-            for index, tick in enumerate(line.edges.tolist(), line.initial + 1):
-                moves.setdefault(tick, {})[name] = index & 1
-        for tick in sorted(moves):
-            for rule, since, wrong in self._watch.step(tick, moves[tick]):
-                if wrong:
-                    self.find(rule, since, tick, wrong)
+            level = line.initial
+            for tick in line.edges.tolist():
+                level ^= 1
+                changes.setdefault(tick, {})[name] = level
+        for tick in sorted(changes):
+            for rule, since, problem in self._watch.step(tick, changes[tick]):
+                if problem:
+                    self.find(rule, since, tick, problem)
                 else:
                     self.passed(rule)
 
-    def _judge_order(self, piece: Trace, place: int) -> None:
-        """As a rail comes up, those before it must be up. Only a whole start-up counts as a pass."""
-        rail, earlier = self._rails[place], self._rails[:place]
+    def _judge_order(self, piece: Trace, position: int) -> None:
+        """Check that the earlier rails are up whenever the rail at `position` comes up."""
+        rail = self._rails[position]
+        earlier = self._rails[:position]
         rises = piece[rail].rises
         if "en" in self.lines:
             rises = rises[piece["en"].at(rises) == 1]
+
+        # One row per earlier rail and one column per rise. For VGL after AVDD and VGH,
+        # [[False, False], [False, True]] means that VGH was still down at VGL's second rise.
         down = np.array([piece[name].at(rises) == 0 for name in earlier])
-        early: Mask = down.sum(axis=0) > 0
-        tied: Mask = (
-            np.isin(rises, np.concatenate([piece[name].rises for name in earlier])) & ~early
-        )
-        counted = ~tied & (early | (rail == self._rails[-1]))
-        late, ticks, order = (
-            down.argmax(axis=0)[counted],
-            rises[counted],
-            ", ".join(facts(self.sheet).order).upper(),
-        )
-        self.observe(
-            "seq.order",
-            early[counted],
-            ticks,
-            ticks,
-            lambda k: (
-                f"{rail.upper()} is up before {earlier[late[k]].upper()}; the order is {order}"
-            ),
-        )
+        too_early: Mask = down.sum(axis=0) > 0
+        earlier_rises = np.concatenate([piece[name].rises for name in earlier])
+        tied: Mask = np.isin(rises, earlier_rises) & ~too_early
+        # Only a complete start-up counts as a pass, so only the last rail can give one.
+        is_last = rail == self._rails[-1]
+        counted = ~tied & (too_early | is_last)
+        first_down = down.argmax(axis=0)[counted]
+        order = ", ".join(facts(self.sheet).order).upper()
+
+        def describe(index: int) -> str:
+            late_rail = earlier[first_down[index]]
+            return f"{rail.upper()} is up before {late_rail.upper()}; the order is {order}"
+
+        self.observe("seq.order", too_early[counted], rises[counted], rises[counted], describe)
+        # In a sampled capture, the order of two rises in one sample is unknown.
         self.tallies["seq.order"].observe(
             tied[tied],
             rises[tied],
@@ -138,11 +157,13 @@ class PanelProtocol(Protocol):
         )
 
     def _judge_enables(self, piece: Trace) -> None:
+        """Check that EN and WEN rise at least one soft-start time apart."""
         window = self.timebase.ticks(self.sheet.requirement("soft-start").typical or 0)
         rises: dict[str, Ticks] = {
             name: np.append(last, piece[name].rises) for name, last in self._last_rise.items()
         }
-        # Of two rises on one tick, WEN's counts as the later.
+        # Pair each rise with the other enable's latest rise before it. If both rise on one tick,
+        # WEN counts as the later.
         for name, other, side in (("wen", "en", "right"), ("en", "wen", "left")):
             now = rises[name][1:]
             before = rises[other][np.searchsorted(rises[other], now, side) - 1]  # type: ignore[call-overload]
@@ -156,27 +177,28 @@ class PanelProtocol(Protocol):
             )
         self._last_rise = {name: int(ticks[-1]) for name, ticks in rises.items()}
 
-    def _tell_edges(self, piece: Trace, name: str) -> None:
+    def _emit_edges(self, piece: Trace, name: str) -> None:
         action = Enable if name in ("en", "wen") else Rail
         for index, tick in enumerate(piece[name].edges.tolist()):
             level = (piece[name].initial + index + 1) & 1
             self.emit(Event.of(tick, tick, action(name, bool(level)), self.sheet))
 
     def drain(self) -> list[Event]:
+        """Return the pending events, with the backlight current on those that change it."""
         events = super().drain()
+        levels = self._event_levels
         for event in events:
+            if "wen" in event.fields:
+                levels["wen"] = event.fields["wen"]
+            if "duty" in event.fields:
+                levels["pwm"] = event.fields["duty"]
             if {"wen", "duty"} & event.fields.keys():
-                self._told |= {
-                    "pwm" if key == "duty" else key: value for key, value in event.fields.items()
-                }
-                event.currents = {
-                    "WLED": self._current(self._told.get("wen"), self._told.get("pwm"))
-                }
-            self._product.correct(event)
+                event.currents = {"WLED": self._current(levels.get("wen"), levels.get("pwm"))}
+            self._combined_current.correct(event)
         return events
 
     def _current(self, enable: float | None, duty: float | None) -> float | None:
-        """A WEN that was not captured is taken as high."""
+        """Return the backlight's amperes. If WEN was not captured, it is assumed to be high."""
         if enable == 0:
             return 0.0
         return None if duty is None else self.sheet.full_scale * duty
@@ -202,13 +224,15 @@ class PanelProtocol(Protocol):
         notes = self._dimming.notes() if self._dimming else []
         if self._dimming and "wen" not in self.lines:
             notes.append("WEN was not captured, so the backlight's current assumes that it is high")
-        if self._switched_rails:
+        if self._rails_are_digital:
             notes.append(
-                "the rails are logic channels, so each counts as up at the probe's threshold, not at 90 %"
+                "the rails are logic channels, "
+                "so each counts as up at the probe's threshold, not at 90 %"
             )
         if 0 < len(self._rails) < 3:
             notes.append(
-                f"only {' and '.join(self._rails).upper()} captured, so the order of the other rails is not judged"
+                f"only {' and '.join(self._rails).upper()} captured, "
+                "so the order of the other rails is not judged"
             )
         down = [rail.upper() for rail in self._rails if not self._levels[rail]]
         if down and len(down) < len(self._rails) and self._levels.get("en", 1):

@@ -1,4 +1,4 @@
-"""Each rail against the enable: it must come up, stay up, and stay down while disabled.
+"""Checks each rail against EN: it must come up, stay up, and stay down while disabled.
 
 The sigrok decoder shares this module, so it must run on Python 3.4 and import nothing from hil.
 """
@@ -9,66 +9,76 @@ if TYPE_CHECKING:
 
 
 class RailWatch:
-    """`levels` has "EN" and each rail that is probed. Times are in one unit, whichever.
+    """Follows EN and the rails from edge to edge. Times may be in any one unit.
 
-    A rail has `timeout` to come up. One that is still up as EN rises again may fall within `draining`.
+    Args:
+        levels: The first level of "EN" and of each captured rail. A rail is 1 while it is up.
+        timeout: How long a rail may take to come up after EN rises.
+        draining: A rail that is still up when EN rises again may fall within this time.
     """
 
     def __init__(self, levels: "Mapping[str, int]", timeout: float, draining: float) -> None:
         self.levels = dict(levels)
-        self._patience, self._draining = timeout, draining
+        self._timeout = timeout
+        self._draining = draining
         self._enabled_at = 0
+        # The rails that were still up when EN last changed.
         self._left_up = set()  # type: set[str]
-        self._awaited = self._down() if levels["EN"] else []
+        self._awaited = self._rails_down() if levels["EN"] else []
 
     @property
     def deadline(self) -> "float | None":
-        """When a rail that is awaited will be late."""
-        return self._enabled_at + self._patience if self._awaited else None
+        """The time by which every rail must be up, or None if no rail is awaited."""
+        return self._enabled_at + self._timeout if self._awaited else None
 
-    def _down(self) -> "list[str]":
+    def _rails_down(self) -> "list[str]":
         return sorted(name for name, level in self.levels.items() if not level and name != "EN")
 
     def step(self, now: int, levels: "Mapping[str, int]") -> "Iterator[tuple[str, int, str]]":
-        """The lines that moved `now`, if any. Gives each case: its rule, when it began, and what is wrong, if so."""
+        """Advance to `now`, when the lines in `levels` changed. `levels` may be empty.
+
+        Yields:
+            (rule id, start time, problem) for each check made. The problem is "" for a pass.
+        """
         deadline = self.deadline
         if deadline is not None and now > deadline:
-            late, self._awaited = self._awaited, []
-            yield (
-                "seq.incomplete",
-                self._enabled_at,
-                " and ".join(late) + " still down long after EN rose",
-            )
+            problem = " and ".join(self._awaited) + " still down long after EN rose"
+            self._awaited = []
+            yield "seq.incomplete", self._enabled_at, problem
+
         was_enabled = self.levels["EN"]
         self.levels.update(levels)
         enabled = self.levels["EN"]
         if enabled != was_enabled:
-            self._enabled_at, self._awaited = now, self._down() if enabled else []
-            self._left_up = {
-                name for name, level in self.levels.items() if level and name not in levels
-            }
+            self._enabled_at = now
+            self._awaited = self._rails_down() if enabled else []
+            self._left_up = {name for name, level in self.levels.items() if level} - set(levels)
+
+        # A rail that moves in the same sample as EN passes, because their order is unknown.
         for rail in sorted(set(levels) - {"EN"}):
             if levels[rail]:
-                yield (
-                    "seq.disabled",
-                    now,
-                    "" if enabled or was_enabled else rail + " rises while EN is low",
-                )
-                if rail in self._awaited:
-                    self._awaited.remove(rail)
-                    if not self._awaited:
-                        yield "seq.incomplete", now, ""
-            elif (
-                enabled
-                and was_enabled
-                and rail in self._left_up
-                and now - self._enabled_at <= self._draining
-            ):
-                self._awaited = sorted(self._awaited + [rail])
+                yield from self._on_rise(now, rail, stays_disabled=not (enabled or was_enabled))
             else:
-                yield (
-                    "seq.dropout",
-                    now,
-                    rail + " falls while EN is high" if enabled and was_enabled else "",
-                )
+                yield from self._on_fall(now, rail, stays_enabled=bool(enabled and was_enabled))
             self._left_up.discard(rail)
+
+    def _on_rise(
+        self, now: int, rail: str, stays_disabled: bool
+    ) -> "Iterator[tuple[str, int, str]]":
+        problem = rail + " rises while EN is low" if stays_disabled else ""
+        yield "seq.disabled", now, problem
+        if rail in self._awaited:
+            self._awaited.remove(rail)
+            if not self._awaited:
+                yield "seq.incomplete", now, ""
+
+    def _on_fall(
+        self, now: int, rail: str, stays_enabled: bool
+    ) -> "Iterator[tuple[str, int, str]]":
+        is_draining = rail in self._left_up and now - self._enabled_at <= self._draining
+        if not stays_enabled:
+            yield "seq.dropout", now, ""
+        elif is_draining:
+            self._awaited = sorted(self._awaited + [rail])
+        else:
+            yield "seq.dropout", now, rail + " falls while EN is high"

@@ -1,4 +1,8 @@
-"""Wrong AAT3195s, besides the defects that families share."""
+"""Faulty AAT3195 models, in addition to the defects that all families share.
+
+`DEFECTS.add` names the requirement whose test must catch the defect. The sizes of the errors are
+our own choice.
+"""
 
 from hil.chips.defects.defect import Defects
 from hil.chips.models.base import Led
@@ -25,7 +29,8 @@ class ClippedPulses(PwmModel):
     """Its sinks turn on late and off on time, which shows most at a low duty."""
 
     def gate_delay(self, level: int) -> int:
-        return super().gate_delay(level) + 3000 * level
+        extra_ns = 3000 if level else 0
+        return super().gate_delay(level) + extra_ns
 
 
 @DEFECTS.add("unused-channels", "goes dark when one sink is tied off", ungated="sink")
@@ -48,8 +53,9 @@ class NoDimmingIn2x(ChargePump):
     "operating-current", "draws 4 mA more once it has been in 2x mode", ungated="mode supply"
 )
 class OscillatorRunsOn(ChargePump):
-    """Until it is shut down."""
+    """The extra current flows until the chip is shut down."""
 
+    # The start of the last period awake in which the chip was in 2x mode.
     _doubled_in: int | None = None
 
     def on_surroundings(self) -> None:
@@ -58,16 +64,18 @@ class OscillatorRunsOn(ChargePump):
             self._doubled_in = self.awake_since
 
     def supply_current(self) -> float:
-        return super().supply_current() + 4e-3 * (
-            self.enabled and self._doubled_in == self.awake_since
-        )
+        amps = super().supply_current()
+        if self.enabled and self._doubled_in == self.awake_since:
+            amps += 4e-3
+        return amps
 
 
 @DEFECTS.add("shutdown", "leaks 20 uA through each sink in shutdown")
 class SinksLeak(ChargePump):
-    """Far too little to light an LED."""
+    """The leakage is far too small to light an LED."""
 
     def current(self, node: str) -> float:
-        return super().current(node) + 20e-6 * (
-            node in self.leds and self.powered and not self.enabled
-        )
+        amps = super().current(node)
+        if node in self.leds and self.powered and not self.enabled:
+            amps += 20e-6
+        return amps

@@ -1,4 +1,8 @@
-"""The emulated AAT3195: a charge pump in place of a boost converter, behind either interface."""
+"""The emulated AAT3195.
+
+`ChargePump` replaces the base model's boost converter. It is combined with the S²Cwire model for
+the -1 and -2, and with the PWM model for the -3.
+"""
 
 from enum import StrEnum
 
@@ -7,11 +11,13 @@ from hil.chips.models.pwm import PwmModel
 from hil.chips.models.s2cwire import S2cModel
 from hil.trace.trace import nanoseconds
 
-_PUMPED_HEADROOM = 0.8
+# Assumptions of the emulator, not figures from the datasheet.
+_PUMPED_HEADROOM = 0.8  # Volts by which the output in 2x mode exceeds the supply and the LEDs.
+_DEFAULT_HYSTERESIS = 0.2  # Volts, for the -3, which has no `mode-hysteresis` requirement.
 
 
 class Aat3195Quirk(StrEnum):
-    """What the datasheet leaves open. The values seed the draw, so they must stay as they are."""
+    """Behaviour that the datasheet leaves open. The values seed random draws: do not edit them."""
 
     STARTS_IN_2X_MODE = "starts in 2x mode"
 
@@ -24,44 +30,46 @@ class ChargePump(Model):
     def prepare(self) -> None:
         super().prepare()
         self._headroom = Comparator()
-        self._needs_2x, self._doubles_until = False, 0
-        self._lingers = nanoseconds(
-            self.specimen.between("time in 2x", 0, 0.95, 0) * self.sheet.number("mode_time")
-        )
+        self._needs_2x = False
+        self._doubles_until = 0
+        # The datasheet gives no time for the return to 1x mode, so any up to `mode_time` is drawn.
+        fraction = self.specimen.between("time in 2x", 0, 0.95, 0)
+        self._mode_delay = nanoseconds(fraction * self.sheet.number("mode_time"))
         self._starts_in_2x = self.specimen.does(Aat3195Quirk.STARTS_IN_2X_MODE)
 
     def tune(self) -> None:
         super().tune()
-        hysteresis = self.figure("mode-hysteresis", otherwise=0.2)
+        hysteresis = self.figure("mode-hysteresis", otherwise=_DEFAULT_HYSTERESIS)
         self._headroom.adjust(self.figure("mode-threshold") + hysteresis, hysteresis)
 
     def on_surroundings(self) -> None:
         self._headroom.update(self.supply - self.sheet.number("string"))
-        leds, needed_2x = set(self.leds.values()), self._needs_2x
-        self._needs_2x = Led.OPEN in leds or (Led.OK in leds and not self._headroom.tripped)
+        needed_2x = self._needs_2x
+        leds = set(self.leds.values())
+        lacks_headroom = Led.OK in leds and not self._headroom.tripped
+        # Datasheet, LED Selection: an open sink forces 2x mode, and one tied to OUT does not.
+        self._needs_2x = Led.OPEN in leds or lacks_headroom
         if needed_2x and not self._needs_2x and self.enabled:
-            self._doubles_until = self.clock.now + self._lingers
+            self._doubles_until = self.clock.now + self._mode_delay
 
     @property
     def doubling(self) -> bool:
-        """Whether it is in 2x mode: a string is open, or a working one lacks headroom, or did so a moment ago."""
-        if (
-            self._starts_in_2x
-            and self.awake_since is not None
-            and self.clock.now < self.awake_since + self._lingers
-        ):
+        """Whether the pump is in 2x mode, because it needs to be or did a moment ago."""
+        now = self.clock.now
+        is_starting = self.awake_since is not None and now < self.awake_since + self._mode_delay
+        if self._starts_in_2x and is_starting:
             return True
-        return self._needs_2x or self.clock.now < self._doubles_until
+        return self._needs_2x or now < self._doubles_until
 
     @property
     def mode(self) -> str:
         return "2x" if self.doubling else "1x"
 
     def boost_output(self, progress: float) -> float:
-        pumped = min(
-            2 * self.supply, max(self.supply, self.sheet.number("string")) + _PUMPED_HEADROOM
-        )
-        return (pumped if self.doubling else self.supply) * progress
+        if not self.doubling:
+            return self.supply * progress
+        regulated = max(self.supply, self.sheet.number("string")) + _PUMPED_HEADROOM
+        return min(2 * self.supply, regulated) * progress
 
     def voltage(self, node: str) -> float:
         if node in self.leds:
@@ -78,9 +86,10 @@ class ChargePump(Model):
             key = "operating-current"
         else:
             key = "idle-current"
-        return self.figure(key, low=self.sheet.limit(key).high / 3) + load * (
-            2 if self.doubling else 1
-        )
+        # The datasheet's I_IN rows give only a maximum. We assume a minimum of a third of it.
+        own_amps = self.figure(key, low=self.sheet.limit(key).high / 3)
+        gain = 2 if self.doubling else 1
+        return own_amps + load * gain
 
 
 class SteppedChargePump(ChargePump, S2cModel):

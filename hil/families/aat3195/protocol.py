@@ -1,4 +1,4 @@
-"""The AAT3195 means by its frames what any S²Cwire or PWM part does."""
+"""The AAT3195 uses the generic protocols. The part's bus selects one of them."""
 
 from hil.chips.protocols.pwm import PwmProtocol
 from hil.chips.protocols.s2cwire import S2cProtocol

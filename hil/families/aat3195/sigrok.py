@@ -1,4 +1,4 @@
-"""The AAT3195 in PulseView and sigrok-cli. The part that is dimmed by PWM needs only the decoder of its bus."""
+"""The AAT3195 in PulseView and sigrok-cli. The -3 needs only the PWM decoder."""
 
 from hil.chips.datasheet import Datasheet
 from hil.chips.sigrok.stacks import STEP_CLASSES, Layer, Lines, Stack, bus_stack, counting_option
@@ -6,7 +6,7 @@ from hil.chips.sigrok.tables import PartRow, Tables, bus_tables, step_shares
 
 
 def stacks(sheet: Datasheet, lines: Lines) -> list[Stack]:
-    """Return the chip's decoder on that of S2Cwire, or the decoder of PWM."""
+    """Return the aat3195 decoder stacked on the S2Cwire decoder, or else the PWM decoder."""
     if not sheet.steps:
         return [bus_stack(sheet, lines)]
     chip = Layer("aat3195", {"part": sheet.part, **counting_option(sheet)}, STEP_CLASSES)
