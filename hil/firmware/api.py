@@ -10,9 +10,9 @@ from hil.benches.bench import Bench
 from hil.benches.emulator.backend import Emulator
 from hil.errors import InputError, MissingCapability, unknown
 from hil.firmware.avr_tools import BOARDS, READY, build_for_avr
-from hil.firmware.board import Board
+from hil.firmware.board import PythonBoard
 from hil.firmware.build import SANITIZERS, build, has_sanitizers
-from hil.firmware.driver import Driver, Explored, Setting, short_time
+from hil.firmware.driver import Driver, DriverContext, Explored, FirmwareDriver, short_time
 from hil.firmware.elf import Elf
 from hil.firmware.harness import PLATFORMS, Sources
 from hil.firmware.image import Image
@@ -22,7 +22,7 @@ from hil.firmware.script import scripted, uses_of_time
 from hil.testing.target import Target
 from hil.trace.quantity import Quantity, parse
 
-__all__ = ["Driver", "Explored", "Firmware"]
+__all__ = ["Driver", "Explored", "Firmware", "FirmwareDriver"]
 
 
 class Firmware:
@@ -47,7 +47,7 @@ class Firmware:
         self.target = target
         self.scratch = scratch
         self._sources = sources
-        self._tell = tell
+        self._report = tell
 
     def compile(
         self,
@@ -63,7 +63,7 @@ class Firmware:
         prelude: str = "",
         omit: Sequence[str] = (),
         board: str | None = None,
-    ) -> Driver:
+    ) -> FirmwareDriver:
         """A driver in C or C++, built for this computer or for a `board`. `pins` has its pin for each line."""
         if not sources:
             raise InputError("give at least one source file")
@@ -72,9 +72,9 @@ class Firmware:
                 raise unknown(what, given, known)
         if platform and board:
             raise InputError("a board is built with its real Arduino core; leave out platform")
-        setting, wired = self._setting(address, setup, pin_write, timeout), pins or {}
+        context, wired = self._context(address, setup, pin_write, timeout), pins or {}
         macros = {
-            "HIL_ADDRESS": setting.address or 0,
+            "HIL_ADDRESS": context.address or 0,
             **{f"HIL_PIN_{line.upper()}": pin for line, pin in wired.items()},
         }
         files = [(self._sources / source).resolve() for source in sources]
@@ -91,10 +91,10 @@ class Firmware:
         def for_the_host(statements: Sequence[str], arguments: Sequence[str]) -> Program:
             def built(*more: str) -> Start:
                 program = cache(lambda: build(code, statements, arguments, self._folder(), *more))
-                return lambda mcu: compiled(program(), wired, setting.timeout, mcu)
+                return lambda mcu: compiled(program(), wired, context.timeout, mcu)
 
             plain = partial(
-                compiled, build(code, statements, arguments, self._folder()), wired, setting.timeout
+                compiled, build(code, statements, arguments, self._folder()), wired, context.timeout
             )
             sanitized = built(*SANITIZERS) if has_sanitizers(code.is_cpp) else None
             return Program(plain, sanitized, built("-DHIL_NARROW_CLOCK"))
@@ -105,9 +105,9 @@ class Firmware:
                 f"hil_statement_{number}({', '.join(arguments)})"
                 for number in range(len(statements))
             ]
-            return _on_the_simulator(elf, READY, wired, setting.timeout, calls, arguments)
+            return _on_the_simulator(elf, READY, wired, context.timeout, calls, arguments)
 
-        return Driver(setting, for_the_board if board else for_the_host)
+        return FirmwareDriver(context, for_the_board if board else for_the_host)
 
     def image(
         self,
@@ -119,54 +119,54 @@ class Firmware:
         board: str = "uno",
         address: int | None = None,
         timeout: Quantity = "5 s",
-    ) -> Driver:
+    ) -> FirmwareDriver:
         """Your own build. It runs from reset until it enters `ready`, by default `loop` or else `main`."""
         if board not in BOARDS:
             raise unknown("board", board, BOARDS)
-        setting, program = self._setting(address, setup, 0, timeout), Elf(self._sources / elf)
+        context, program = self._context(address, setup, 0, timeout), Elf(self._sources / elf)
         ready = ready or ("loop" if "loop" in program.functions else "main")
-        return Driver(
-            setting,
-            partial(_on_the_simulator, program, ready, pins or {}, setting.timeout),
-            partial(_on_the_simulator, program, None, pins or {}, setting.timeout),
+        return FirmwareDriver(
+            context,
+            partial(_on_the_simulator, program, ready, pins or {}, context.timeout),
+            partial(_on_the_simulator, program, None, pins or {}, context.timeout),
         )
 
     def python(
         self,
-        make: Callable[[Board], object] | str | Path,
+        make: Callable[[PythonBoard], object] | str | Path,
         pin_write: Quantity = "2 us",
         address: int | None = None,
         timeout: Quantity = "5 s",
         *,
         pins: Mapping[str, Any] | None = None,
         setup: str = "",
-    ) -> Driver:
+    ) -> FirmwareDriver:
         """A driver in Python, made anew at each power-on: by `make` from the board, or by running that file."""
-        setting = self._setting(address, setup, pin_write, timeout)
+        context = self._context(address, setup, pin_write, timeout)
         maker = make if callable(make) else (self._sources / make).resolve()
         if isinstance(maker, Path) and not maker.is_file():
             raise InputError(f"{maker} is not there; give it relative to the test's file")
 
         def prepare(statements: Sequence[str], arguments: Sequence[str]) -> Program:
             return Program(
-                partial(scripted, maker, pins or {}, statements, uses_of_time(), setting.timeout)
+                partial(scripted, maker, pins or {}, statements, uses_of_time(), context.timeout)
             )
 
-        return Driver(setting, prepare)
+        return FirmwareDriver(context, prepare)
 
     def _folder(self) -> Path:
         return Path(tempfile.mkdtemp(dir=self.scratch))
 
-    def _setting(
+    def _context(
         self, address: int | None, setup: str, pin_write: Quantity, timeout: Quantity
-    ) -> Setting:
+    ) -> DriverContext:
         known = self.bench.datasheet.interface.addresses
         if address is not None and address not in known:
             raise unknown("address", f"0x{address:02X}", (f"0x{each:02X}" for each in known))
         address = self.bench.address if address is None else address
         times = short_time(pin_write), parse(timeout, "s")
-        return Setting(
-            self.bench, self.target.defect, self._folder, self._tell, address, setup, *times
+        return DriverContext(
+            self.bench, self.target.defect, self._folder, self._report, address, setup, *times
         )
 
 

@@ -10,15 +10,15 @@ from typing import Any, Self
 from hil.buses.waveforms import I2cMessage
 from hil.errors import FirmwareFailure
 from hil.firmware.mcu import Mcu
-from hil.firmware.wiring import Wiring
+from hil.firmware.wiring import PinMap
 
 _I2C_M_RD = 1  # Linux's flag for a message that reads.
 
 
-class Board:
+class PythonBoard:
     """Hands out stand-ins for the usual libraries' objects, all wired to the emulated chip."""
 
-    def __init__(self, mcu: Mcu, stack: ExitStack, pins: Wiring) -> None:
+    def __init__(self, mcu: Mcu, stack: ExitStack, pins: PinMap) -> None:
         self._mcu = mcu
         self._pins = pins
         self._factory: Any = None
@@ -32,9 +32,9 @@ class Board:
         """In place of `spidev.SpiDev(...)`, and already open."""
         return SpiDev(self._mcu)
 
-    def pin(self, line: str) -> "Pin":
+    def pin(self, line: str) -> "GpioPin":
         """A GPIO on one of the chip's lines, such as "en"."""
-        return Pin(self._mcu, self._mcu.require_line(line))
+        return GpioPin(self._mcu, self._mcu.require_line(line))
 
     def pin_factory(self) -> Any:
         """For gpiozero's own classes, on the numbers in `pins`. It is their default while the driver runs."""
@@ -101,7 +101,7 @@ class _Device:
         self.close()
 
 
-class Pin(_Device):
+class GpioPin(_Device):
     """With the calls of gpiozero, CircuitPython's digitalio and python-periphery."""
 
     def __init__(self, mcu: Mcu, line: str) -> None:
@@ -270,3 +270,7 @@ def _block(length: int) -> int:
     if length > 32:
         raise ValueError("an SMBus block has 32 bytes at most")
     return length
+
+
+Board = PythonBoard  # The name in earlier releases.
+Pin = GpioPin  # The name in earlier releases.

@@ -47,13 +47,13 @@ class Explored:
 
 
 @dataclass(frozen=True)
-class Setting:
+class DriverContext:
     """What a driver runs in. `folder` makes a new one for its files."""
 
     bench: Bench
     defect: Defect | None
     folder: Callable[[], Path]
-    tell: Callable[[str], object]
+    report: Callable[[str], object]
     address: int | None
     setup: str
     pin_write: float
@@ -61,10 +61,10 @@ class Setting:
 
 
 @dataclass(frozen=True)
-class Driver:
+class FirmwareDriver:
     """A user's driver, from `firmware.compile`, `.python` or `.image`. Nothing is built or run until `check`."""
 
-    _setting: Setting
+    _context: DriverContext
     _prepare: Prepare
     _prepare_to_run_free: Prepare | None = None
 
@@ -91,7 +91,7 @@ class Driver:
         "nack", "heat" and "warm-reset", and `isr` is a call that may interrupt another.
         """
         __tracebackhide__ = True
-        setting, bench = self._setting, self._setting.bench
+        context, bench = self._context, self._context.bench
         # A strategy under one of these names is an argument of the call, like any other.
         options: dict[str, Any] = {"faults": faults, "isr": isr}
         arguments |= {
@@ -105,7 +105,7 @@ class Driver:
                 raise InputError(
                     f"{name} is no option of check, so it must be a strategy, like {example}"
                 )
-        statements = [setting.setup, call, *([others] if isinstance(others, str) else others)]
+        statements = [context.setup, call, *([others] if isinstance(others, str) else others)]
         isr = options.get("isr", "")
         limit = None if max_masked is None else short_time(max_masked)
         lengths, injected = _lengths(interrupts), _faults(options.get("faults", ()))
@@ -118,7 +118,7 @@ class Driver:
         )
         settings = hypothesis.settings(bench_settings(bench), max_examples=examples)
         with self._failing_with_a_capture(program, lambda: search.last):
-            search.go_through()
+            search.run_systematic()
             hypothesis.seed(bench.seed)(
                 settings(hypothesis.given(st.data())(lambda data: search.explore(data)))
             )()
@@ -135,7 +135,7 @@ class Driver:
             f"up to {examples:,} drawn {'scenario' if examples == 1 else 'scenarios'}",
         )
         explored = Explored(search.runs, masked.value, tuple(search.whole), sampled)
-        setting.tell(f"{call}: {explored}")
+        context.report(f"{call}: {explored}")
         return explored
 
     def run(
@@ -181,12 +181,12 @@ class Driver:
         max_masked: float | None = None,
         isr: str = "",
     ) -> Subject:
-        setting, sheet = self._setting, self._setting.bench.datasheet
+        context, sheet = self._context, self._context.bench.datasheet
         for stranger in set(allow) - {*sheet.rules, FLASH}:
             raise unknown("rule", stranger, [*sheet.rules, FLASH])
-        chip = sheet, setting.defect, setting.address
+        chip = sheet, context.defect, context.address
         return Subject(
-            *chip, program, statements, setting.pin_write, intent, allow, recovers, max_masked, isr
+            *chip, program, statements, context.pin_write, intent, allow, recovers, max_masked, isr
         )
 
     @contextmanager
@@ -194,14 +194,14 @@ class Driver:
         self, program: Program, last: Callable[[], Trial]
     ) -> Iterator[None]:
         __tracebackhide__ = True
-        self._setting.bench.journal.observed = (
+        self._context.bench.journal.observed = (
             True  # Each trial looks at an emulated chip of its own.
         )
         try:
             yield
         except Hung:
             raise self._failure(
-                last(), f"the driver did not return in {show(self._setting.timeout, 's')}"
+                last(), f"the driver did not return in {show(self._context.timeout, 's')}"
             ) from None
         except FirmwareFailure as failure:
             raise self._failure(last(), str(failure)) from None
@@ -211,15 +211,15 @@ class Driver:
             program.close()
 
     def _failure(self, trial: Trial, problem: str) -> FirmwareFailure:
-        bench, trace = self._setting.bench, trial.backend.trace()
+        bench, trace = self._context.bench, trial.backend.trace()
         bench.journal.last_trace, bench.journal.marked = (
             trace,
             (trace, trial.marked) if trial.marked else None,
         )
-        path = self._setting.folder() / "synthetic.sr"
+        path = self._context.folder() / "synthetic.sr"
         with replacing(path) as file:
             file.write(session_bytes(trace, synthetic=True))
-        failure = FirmwareFailure(f"{trial.words()}: {problem}", path)
+        failure = FirmwareFailure(f"{trial.describe()}: {problem}", path)
         failure.add_note(f"Capture: hil view {quote(str(path))} --chip {bench.datasheet.part}")
         return failure
 
@@ -255,3 +255,6 @@ def _faults(names: Sequence[str]) -> list[Fault]:
     for stranger in set(names) - set(known):
         raise unknown("fault", stranger, known)
     return list(map(Fault, names))
+
+
+Driver = FirmwareDriver  # The name in earlier releases.

@@ -8,7 +8,7 @@ from gpiozero import Device
 from gpiozero.pins.mock import MockFactory, MockPWMPin
 
 from hil.firmware.mcu import Mcu
-from hil.firmware.wiring import Wiring
+from hil.firmware.wiring import PinMap
 
 
 class _Pin(MockPWMPin):  # type: ignore[misc]
@@ -48,7 +48,7 @@ class _Pin(MockPWMPin):  # type: ignore[misc]
 
 
 @contextmanager
-def default_factory(mcu: Mcu, wiring: Wiring) -> Iterator[Any]:
+def default_factory(mcu: Mcu, wiring: PinMap) -> Iterator[Any]:
     """Pins have Broadcom's numbers."""
     factory, before = MockFactory(pin_class=_Pin), Device.pin_factory
     factory.reset()

@@ -185,7 +185,7 @@ class _Core:
         return self._mcu.isr_is_due()
 
     def _on_clock(self) -> None:
-        self._mcu.readings.append(self._mcu.now)
+        self._mcu.clock_reads.append(self._mcu.now)
 
     def _on_levels(self) -> dict[str, int]:
         return self._mcu.circuit.levels

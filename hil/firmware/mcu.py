@@ -68,8 +68,8 @@ class Mcu:
         self.isr_places: list[tuple[int, str]] = []
         self.isr: Callable[[], None] | None = None
         self.processor: Processor | None = None
-        self.readings: list[int] = []  # When the clock was read.
-        self.timed: list[
+        self.clock_reads: list[int] = []  # When the clock was read.
+        self.timed_spans: list[
             tuple[int, int]
         ] = []  # The spans whose length the driver chose: delays and transfers.
         self.transfers = 0
@@ -194,21 +194,21 @@ class Mcu:
 
     def delay(self, length: int) -> None:
         """Let `length` nanoseconds pass. A call of over an hour fails."""
-        self.timed.append((self.now, self.now + length))
+        self.timed_spans.append((self.now, self.now + length))
         self._pass(length)
 
     def clock(self, unit: int) -> int:
         """The time, in units of so many nanoseconds. It is negative before `wrap_at`."""
         polls = self._polls
         if polls < 3:
-            self.readings.append(self.now)
+            self.clock_reads.append(self.now)
         if polls < _POLLING:
             self._access(chance=polls < 3)
         else:
             self.delay(unit - (self.now - self.wrap_at) % unit)
         self._polls = polls + 1
         if polls:
-            self.timed.append((self.now - 1, self.now))
+            self.timed_spans.append((self.now - 1, self.now))
         if unit < _MILLISECOND or self._masked_since is None:
             return (self.now - self.wrap_at) // unit
         if polls > 2 * _POLLING:
@@ -303,7 +303,7 @@ class Mcu:
         self.begin_transfer(line)
         began = self.now
         yield
-        self.timed.append((began, self.now))
+        self.timed_spans.append((began, self.now))
 
     def _access(self, chance: bool = True) -> None:
         if chance:

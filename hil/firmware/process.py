@@ -20,7 +20,7 @@ from hil.firmware.build import SANITIZER_OPTIONS
 from hil.firmware.harness import MOST_ARGUMENTS
 from hil.firmware.mcu import Mcu
 from hil.firmware.program import Hung, Run
-from hil.firmware.wiring import Wiring
+from hil.firmware.wiring import PinMap
 
 Kind = IntEnum(
     "Kind",
@@ -34,7 +34,7 @@ _MOST_BYTES = 4096
 @contextmanager
 def compiled(program: Path, pins: Mapping[str, int], timeout: float, mcu: Mcu) -> Iterator[Run]:
     """A function that runs a statement, by its number."""
-    lines = Wiring(mcu, pins)
+    lines = PinMap(mcu, pins)
     with ExitStack() as stack:
         output = stack.enter_context(tempfile.TemporaryFile())
         (requests, its_requests), (its_replies, replies) = os.pipe(), os.pipe()
@@ -85,7 +85,7 @@ class _Link:
     def __init__(
         self,
         mcu: Mcu,
-        lines: Wiring,
+        lines: PinMap,
         requests: int,
         replies: int,
         timeout: float,

@@ -52,7 +52,9 @@ class FirmwareScenario:
     runs_free: bool = False
 
 
-def told(scenario: FirmwareScenario, statements: Sequence[str], isr: str, mcu: Mcu) -> str:
+def describe_scenario(
+    scenario: FirmwareScenario, statements: Sequence[str], isr: str, mcu: Mcu
+) -> str:
     """As far as it ran on `mcu`."""
     if scenario.runs_free:
         return f"a run of {show(scenario.calls[0].pause * 1e-9, 's')}"

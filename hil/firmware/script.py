@@ -14,12 +14,12 @@ from types import ModuleType
 from typing import Any
 
 from hil.errors import HilError
-from hil.firmware.board import Board
+from hil.firmware.board import PythonBoard
 from hil.firmware.mcu import Mcu
 from hil.firmware.program import Hung, Raised, Run
 from hil.firmware.stand_ins import MODULES
 from hil.firmware.stand_ins.power import power_on
-from hil.firmware.wiring import Wiring
+from hil.firmware.wiring import PinMap
 from hil.trace.trace import nanoseconds
 
 _CLOCKS = ("time", "monotonic", "perf_counter")
@@ -54,7 +54,7 @@ def uses_of_time() -> Uses:
 
 @contextmanager
 def scripted(
-    make: Callable[[Board], object] | Path,
+    make: Callable[[PythonBoard], object] | Path,
     pins: Mapping[str, Any],
     statements: Sequence[str],
     uses: Uses,
@@ -65,10 +65,10 @@ def scripted(
 
     A file is run anew in place of `make`, and the statements have its names. The last statement is the handler.
     """
-    wiring = Wiring(mcu, pins)
+    wiring = PinMap(mcu, pins)
     power_on(mcu, wiring)
     with ExitStack() as stack:
-        board = Board(mcu, stack, wiring)
+        board = PythonBoard(mcu, stack, wiring)
         if pins and (
             "gpiozero" in sys.modules
             or (isinstance(make, Path) and b"gpiozero" in make.read_bytes())

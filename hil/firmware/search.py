@@ -62,7 +62,7 @@ class Search:
             lambda us: us * _MICROSECOND
         )
 
-    def go_through(self) -> None:
+    def run_systematic(self) -> None:
         """The scenarios that can be listed. A failure is shrunk before it is raised."""
         try:
             trials = self._from_power_on()
@@ -225,13 +225,13 @@ class Search:
 
     def _wraps(self, trials: list[Trial]) -> None:
         """Just after each reading of the clock, in two calls with no pause."""
-        reading = [trial for trial in trials if trial.mcu.readings]
+        reading = [trial for trial in trials if trial.mcu.clock_reads]
         if not (reading and self._subject.program.clock_wraps):
             return
         scenario = FirmwareScenario(
             [*reading[0].scenario.calls, *reading[len(reading) // 8].scenario.calls]
         )
-        times = self._run(scenario).mcu.readings
+        times = self._run(scenario).mcu.clock_reads
         for time in sorted(
             {times[step * (len(times) - 1) // (_MOST_WRAPS - 1)] for step in range(_MOST_WRAPS)}
         ):
@@ -282,7 +282,7 @@ class Search:
             trial = self.last = Trial(self._subject, scenario)
             trial.run(self._subject.program.narrow)
         self.warnings = {
-            rule: f"{trial.words()}: {text}" for rule, text in trial.warnings.items()
+            rule: f"{trial.describe()}: {text}" for rule, text in trial.warnings.items()
         } | self.warnings
         self.longest_masked = max(self.longest_masked, trial.mcu.longest_masked)
         return trial

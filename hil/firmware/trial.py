@@ -19,7 +19,7 @@ from hil.errors import FirmwareFailure, InputError
 from hil.firmware.chip_state import ChipState
 from hil.firmware.mcu import Mcu
 from hil.firmware.program import Program, Raised, Run, Start
-from hil.firmware.scenario import SET_UP, TESTED, Call, Fault, FirmwareScenario, told
+from hil.firmware.scenario import SET_UP, TESTED, Call, Fault, FirmwareScenario, describe_scenario
 from hil.trace.quantity import show
 from hil.trace.trace import nanoseconds
 from hil.verdict.limit import Verdict
@@ -96,9 +96,11 @@ class Trial:
         if problems := [*self._against_the_datasheet(), *self._against_the_masking(), *unmet]:
             raise FirmwareFailure("; ".join(problems))
 
-    def words(self) -> str:
+    def describe(self) -> str:
         """The calls made so far, with all that befell them."""
-        return told(self.scenario, self._subject.statements, self._subject.isr, self.mcu)
+        return describe_scenario(
+            self.scenario, self._subject.statements, self._subject.isr, self.mcu
+        )
 
     def _make(self, run: Run, call: Call) -> None:
         try:
@@ -164,7 +166,9 @@ class Trial:
         too_quick = (
             case.value < case.limit.low if case.limit.unit == "s" else case.value > case.limit.high
         )
-        if not too_quick or any(begin < case.end and case.begin < end for begin, end in mcu.timed):
+        if not too_quick or any(
+            begin < case.end and case.begin < end for begin, end in mcu.timed_spans
+        ):
             return ""
         return (
             f"{tally.rule.id} has only the assumed pin_write of {show(self._subject.pin_write, 's')}, as code takes "

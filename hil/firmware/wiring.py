@@ -6,7 +6,7 @@ from typing import Any
 from hil.firmware.mcu import Mcu
 
 
-class Wiring:
+class PinMap:
     """`pins` gives the pin for each line. Lines on one pin move together. One that the chip lacks is refused."""
 
     def __init__(self, mcu: Mcu, pins: Mapping[str, Any]) -> None:

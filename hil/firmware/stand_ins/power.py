@@ -7,7 +7,7 @@ board of their own, and ask for the latest at each call.
 from dataclasses import dataclass, field
 
 from hil.firmware.mcu import Mcu
-from hil.firmware.wiring import Wiring
+from hil.firmware.wiring import PinMap
 
 
 @dataclass
@@ -15,7 +15,7 @@ class PoweredBoard:
     """All that the stand-ins remember from one power-on. Pins go by the driver's own numbers."""
 
     mcu: Mcu
-    wiring: Wiring
+    wiring: PinMap
     is_masked: bool = False
     pin_modes: dict[object, int] = field(default_factory=dict)
     gpio_numbering: int | None = None
@@ -37,7 +37,7 @@ class PoweredBoard:
 _latest: PoweredBoard
 
 
-def power_on(mcu: Mcu, wiring: Wiring) -> None:
+def power_on(mcu: Mcu, wiring: PinMap) -> None:
     """Put the stand-ins on a new board."""
     global _latest
     _latest = PoweredBoard(mcu, wiring)
