@@ -1,4 +1,7 @@
-"""The `firmware` fixture: a user's driver in C, C++ or Python, or as an AVR image, against the emulated chip."""
+"""The `firmware` fixture, which loads a user's driver to test it against the emulated chip.
+
+The driver may be C or C++ source, Python, or a finished AVR image.
+"""
 
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
@@ -26,9 +29,17 @@ __all__ = ["Driver", "Explored", "Firmware", "FirmwareDriver"]
 
 
 class Firmware:
-    """`pin_write` is what each access to a pin, a bus or the clock costs; `timeout` is real time, for one call.
+    """Loads a driver with `compile`, `python` or `image`. Tests get it as the `firmware` fixture.
 
-    `address` is how the chip is strapped, by default the first that it can have. `tell` gets what each check covered.
+        driver = firmware.compile("backlight.c", pins={"en": 4}, setup="backlight_init()")
+        driver.check("set_code(n)", n=st.integers(1, 32), intent=lambda chip, n: chip.code == n)
+
+    Args:
+        bench: The test's bench, which must be the emulator.
+        target: The part under test, and any seeded defect.
+        sources: The folder that file names are relative to.
+        scratch: A folder for builds and captures.
+        tell: Called with a summary of what each check covered.
     """
 
     def __init__(
@@ -64,40 +75,66 @@ class Firmware:
         omit: Sequence[str] = (),
         board: str | None = None,
     ) -> FirmwareDriver:
-        """A driver in C or C++, built for this computer or for a `board`. `pins` has its pin for each line."""
+        """Return a driver written in C or C++. It is built when it is first checked.
+
+        Args:
+            sources: The source files, relative to the test's file.
+            pins: The driver's pin number for each of the chip's lines, such as {"en": 4}.
+            declare: Code to compile after the first source, such as an object's definition.
+            setup: A statement to run after each power-on.
+            pin_write: The virtual time that each access to a pin, a bus or the clock takes.
+            flags: More options for the compiler.
+            address: The chip's strapped address. By default it is the bench's.
+            timeout: The real time that one call may take.
+            platform: The SDK to emulate: "linux", "zephyr", "stm32" or "esp-idf".
+            prelude: Code to compile before the first source.
+            omit: Headers to treat as empty.
+            board: "uno" to build with the real Arduino core and run on a simulated AVR.
+                By default the driver is built for this computer.
+
+        Raises:
+            InputError: A file is missing, or an option is not valid.
+        """
         if not sources:
             raise InputError("give at least one source file")
-        for what, given, known in (("platform", platform, PLATFORMS), ("board", board, BOARDS)):
-            if given is not None and given not in known:
-                raise unknown(what, given, known)
+        if platform is not None and platform not in PLATFORMS:
+            raise unknown("platform", platform, PLATFORMS)
+        if board is not None and board not in BOARDS:
+            raise unknown("board", board, BOARDS)
         if platform and board:
             raise InputError("a board is built with its real Arduino core; leave out platform")
-        context, wired = self._context(address, setup, pin_write, timeout), pins or {}
+
+        context = self._context(address, setup, pin_write, timeout)
+        wired = pins or {}
         macros = {
             "HIL_ADDRESS": context.address or 0,
             **{f"HIL_PIN_{line.upper()}": pin for line, pin in wired.items()},
         }
         files = [(self._sources / source).resolve() for source in sources]
         code = Sources(
-            files,
-            declare,
-            flags,
-            platform,
-            prelude,
-            [omit] if isinstance(omit, str) else omit,
-            macros,
+            files=files,
+            declarations=declare,
+            flags=flags,
+            platform=platform,
+            prelude=prelude,
+            omitted=[omit] if isinstance(omit, str) else omit,
+            macros=macros,
         )
 
         def for_the_host(statements: Sequence[str], arguments: Sequence[str]) -> Program:
-            def built(*more: str) -> Start:
-                program = cache(lambda: build(code, statements, arguments, self._folder(), *more))
-                return lambda mcu: compiled(program(), wired, context.timeout, mcu)
+            def build_when_needed(*extra_flags: str) -> Start:
+                @cache
+                def variant() -> Path:
+                    return build(code, statements, arguments, self._folder(), *extra_flags)
 
-            plain = partial(
-                compiled, build(code, statements, arguments, self._folder()), wired, context.timeout
+                return lambda mcu: compiled(variant(), wired, context.timeout, mcu)
+
+            executable = build(code, statements, arguments, self._folder())
+            return Program(
+                start=partial(compiled, executable, wired, context.timeout),
+                sanitized=build_when_needed(*SANITIZERS) if has_sanitizers(code.is_cpp) else None,
+                narrow=build_when_needed("-DHIL_NARROW_CLOCK"),
             )
-            sanitized = built(*SANITIZERS) if has_sanitizers(code.is_cpp) else None
-            return Program(plain, sanitized, built("-DHIL_NARROW_CLOCK"))
 
         def for_the_board(statements: Sequence[str], arguments: Sequence[str]) -> Program:
             elf = Elf(build_for_avr(code, statements, arguments, self._folder()))
@@ -120,11 +157,27 @@ class Firmware:
         address: int | None = None,
         timeout: Quantity = "5 s",
     ) -> FirmwareDriver:
-        """Your own build. It runs from reset until it enters `ready`, by default `loop` or else `main`."""
+        """Return a driver that is your own AVR build, to run on a simulated ATmega328P.
+
+        Args:
+            elf: The ELF file, relative to the test's file.
+            pins: The Arduino pin number for each of the chip's lines.
+            setup: Calls to make after each power-on.
+            ready: The image runs from reset until it enters this function, and is called from
+                there. The default is `loop` if the image has one, and otherwise `main`.
+            board: Only "uno" is supported.
+            address: The chip's strapped address. By default it is the bench's.
+            timeout: The real time that one call may take.
+
+        Raises:
+            InputError: The file is not an ELF file for an ATmega328P.
+        """
         if board not in BOARDS:
             raise unknown("board", board, BOARDS)
-        context, program = self._context(address, setup, 0, timeout), Elf(self._sources / elf)
-        ready = ready or ("loop" if "loop" in program.functions else "main")
+        context = self._context(address, setup, pin_write=0, timeout=timeout)
+        program = Elf(self._sources / elf)
+        if not ready:
+            ready = "loop" if "loop" in program.functions else "main"
         return FirmwareDriver(
             context,
             partial(_on_the_simulator, program, ready, pins or {}, context.timeout),
@@ -141,7 +194,20 @@ class Firmware:
         pins: Mapping[str, Any] | None = None,
         setup: str = "",
     ) -> FirmwareDriver:
-        """A driver in Python, made anew at each power-on: by `make` from the board, or by running that file."""
+        """Return a driver written in Python. It is created again at each power-on.
+
+        Args:
+            make: A function that takes a `PythonBoard` and returns the driver object, or a file
+                to run, relative to the test's file.
+            pin_write: The virtual time that each access to a pin, a bus or the clock takes.
+            address: The chip's strapped address. By default it is the bench's.
+            timeout: The real time that one call may take.
+            pins: The driver's pin for each line, for RPi.GPIO, gpiozero and MicroPython.
+            setup: A statement to run after each power-on.
+
+        Raises:
+            InputError: The file is missing.
+        """
         context = self._context(address, setup, pin_write, timeout)
         maker = make if callable(make) else (self._sources / make).resolve()
         if isinstance(maker, Path) and not maker.is_file():
@@ -160,13 +226,20 @@ class Firmware:
     def _context(
         self, address: int | None, setup: str, pin_write: Quantity, timeout: Quantity
     ) -> DriverContext:
-        known = self.bench.datasheet.interface.addresses
-        if address is not None and address not in known:
-            raise unknown("address", f"0x{address:02X}", (f"0x{each:02X}" for each in known))
-        address = self.bench.address if address is None else address
-        times = short_time(pin_write), parse(timeout, "s")
+        addresses = self.bench.datasheet.interface.addresses
+        if address is None:
+            address = self.bench.address
+        elif address not in addresses:
+            raise unknown("address", f"0x{address:02X}", (f"0x{known:02X}" for known in addresses))
         return DriverContext(
-            self.bench, self.target.defect, self._folder, self._report, address, setup, *times
+            bench=self.bench,
+            defect=self.target.defect,
+            folder=self._folder,
+            report=self._report,
+            address=address,
+            setup=setup,
+            pin_write=short_time(pin_write),
+            timeout=parse(timeout, "s"),
         )
 
 
@@ -178,7 +251,6 @@ def _on_the_simulator(
     statements: Sequence[str],
     names: Sequence[str],
 ) -> Program:
-    image = Image(
-        elf, ready, pins, [elf.calls(statement, names) for statement in statements], timeout
-    )
+    calls = [elf.calls(statement, names) for statement in statements]
+    image = Image(elf, ready, pins, calls, timeout)
     return Program(image.start, clock_wraps=image.clock_wraps, close=image.close)

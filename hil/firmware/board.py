@@ -1,4 +1,7 @@
-"""What a Python driver gets in place of its hardware."""
+"""Stand-ins for the hardware libraries that a Python driver uses: smbus2, spidev and GPIO pins.
+
+`firmware.python(make)` passes a `PythonBoard` to `make`. Its objects drive the emulated chip.
+"""
 
 import ctypes
 import errno
@@ -13,6 +16,7 @@ from hil.firmware.mcu import Mcu
 from hil.firmware.wiring import PinMap
 
 _I2C_M_RD = 1  # Linux's flag for a message that reads.
+_I2C_SMBUS_BLOCK_MAX = 32  # Linux's limit on the bytes in an SMBus block.
 
 
 class PythonBoard:
@@ -25,34 +29,38 @@ class PythonBoard:
         self._stack = stack
 
     def smbus(self, *_: object) -> "SMBus":
-        """In place of `smbus2.SMBus(...)`. A bus number is ignored."""
+        """Return a stand-in for `smbus2.SMBus(...)`. A bus number is ignored."""
         return SMBus(self._mcu)
 
     def spidev(self, *_: object) -> "SpiDev":
-        """In place of `spidev.SpiDev(...)`, and already open."""
+        """Return a stand-in for `spidev.SpiDev(...)`, which is already open."""
         return SpiDev(self._mcu)
 
     def pin(self, line: str) -> "GpioPin":
-        """A GPIO on one of the chip's lines, such as "en"."""
+        """Return a GPIO pin on the chip's `line`, such as "en"."""
         return GpioPin(self._mcu, self._mcu.require_line(line))
 
     def pin_factory(self) -> Any:
-        """For gpiozero's own classes, on the numbers in `pins`. It is their default while the driver runs."""
+        """Return a gpiozero pin factory, which is gpiozero's default while the driver runs."""
         from hil.firmware.gpiozero_pins import default_factory
 
-        self._factory = self._factory or self._stack.enter_context(
-            default_factory(self._mcu, self._pins)
-        )
+        if not self._factory:
+            self._factory = self._stack.enter_context(default_factory(self._mcu, self._pins))
         return self._factory
 
     def ftdi(self, **pins: int) -> str:
-        """Plug in a simulated FT232H, wired to the chip's bus and to these lines, and give its URL for pyftdi."""
+        """Plug in a simulated FT232H on the chip's bus, and return its URL for pyftdi.
+
+        Args:
+            pins: The adapter's GPIO number for each other line, such as `en=4`.
+        """
         from hil.benches.rig.file_schema import PortTable
         from hil.benches.virtual import usb
         from hil.benches.virtual.simulation import Simulation
         from hil.benches.virtual.wiring import PortWiring
 
-        mcu, url = self._mcu, "ftdi://ftdi:232h/1"
+        mcu = self._mcu
+        url = "ftdi://ftdi:232h/1"
         bus = mcu.circuit.chip.sheet.interface.bus
         wired = {mcu.require_line(line): pin for line, pin in pins.items()}
         table = PortTable(url=url, bus=bus if bus in ("i2c", "spi") else None, pins=wired)
@@ -70,6 +78,8 @@ class PythonBoard:
 
 
 class _Device:
+    """What all stand-ins share: they can be closed, and they refuse unknown settings."""
+
     def __init__(self, mcu: Mcu) -> None:
         self._open_mcu: Mcu | None = mcu
         self._own_mcu = mcu
@@ -102,7 +112,7 @@ class _Device:
 
 
 class GpioPin(_Device):
-    """With the calls of gpiozero, CircuitPython's digitalio and python-periphery."""
+    """A pin with the methods of gpiozero, CircuitPython's digitalio and python-periphery."""
 
     def __init__(self, mcu: Mcu, line: str) -> None:
         super().__init__(mcu)
@@ -133,7 +143,7 @@ class GpioPin(_Device):
         self.direction = "in"
 
     def read(self) -> bool:
-        """The level on the wire, which need not be the one last written."""
+        """Return the level on the wire, which may differ from the level last written."""
         return bool(self._mcu.read(self._line))
 
     def on(self) -> None:
@@ -153,43 +163,45 @@ class GpioPin(_Device):
 
 
 class SMBus(_Device):
-    """As smbus2's. A byte that is not acknowledged raises OSError, as on Linux."""
+    """A stand-in for `smbus2.SMBus`. A NACK raises OSError, as it does on Linux."""
 
     def write_quick(self, i2c_addr: int, force: object = None) -> None:
-        """Only the address, with the write bit."""
+        """Send only the address, with the write bit."""
         self._transfer(I2cMessage(i2c_addr))
 
     def write_byte(self, i2c_addr: int, value: int, force: object = None) -> None:
-        """One byte after the address, with no register."""
+        """Write one byte after the address, with no register."""
         self.write_i2c_block_data(i2c_addr, value, [])
 
     def write_byte_data(
         self, i2c_addr: int, register: int, value: int, force: object = None
     ) -> None:
-        """The register, then the value's low eight bits."""
+        """Write the register, then the value's low eight bits."""
         self.write_i2c_block_data(i2c_addr, register, [value])
 
     def write_word_data(
         self, i2c_addr: int, register: int, value: int, force: object = None
     ) -> None:
-        """The register, then the word with its low byte first."""
+        """Write the register, then the word with its low byte first."""
         self.write_i2c_block_data(i2c_addr, register, [value, value >> 8])
 
     def write_block_data(
         self, i2c_addr: int, register: int, data: Sequence[int], force: object = None
     ) -> None:
-        """An SMBus block has its length in front."""
-        self._transfer(I2cMessage(i2c_addr, _bytes([register, _block(len(data)), *data])))
+        """Write the register, the length of the data, and then the data."""
+        self._transfer(
+            I2cMessage(i2c_addr, _low_bytes([register, _checked_length(len(data)), *data]))
+        )
 
     def write_i2c_block_data(
         self, i2c_addr: int, register: int, data: Sequence[int], force: object = None
     ) -> None:
-        """The register, then up to 32 bytes with no length in front."""
-        _block(len(data))
-        self._transfer(I2cMessage(i2c_addr, _bytes([register, *data])))
+        """Write the register, then up to 32 bytes with no length in front."""
+        _checked_length(len(data))
+        self._transfer(I2cMessage(i2c_addr, _low_bytes([register, *data])))
 
     def read_byte(self, i2c_addr: int, force: object = None) -> int:
-        """One byte, with no register selected first."""
+        """Read one byte, with no register selected first."""
         return self._transfer(I2cMessage(i2c_addr, read=1))[0][0]
 
     def read_byte_data(self, i2c_addr: int, register: int, force: object = None) -> int:
@@ -197,41 +209,43 @@ class SMBus(_Device):
         return self.read_i2c_block_data(i2c_addr, register, 1)[0]
 
     def read_word_data(self, i2c_addr: int, register: int, force: object = None) -> int:
-        """Two bytes from the register on, the low one first."""
+        """Read two bytes from the register on, the low one first."""
         return int.from_bytes(self.read_i2c_block_data(i2c_addr, register, 2), "little")
 
     def read_i2c_block_data(
         self, i2c_addr: int, register: int, length: int, force: object = None
     ) -> list[int]:
         """Select the register, and read up to 32 bytes after a repeated START."""
-        pointer = I2cMessage(i2c_addr, _bytes([register]), stop=False)
-        return list(self._transfer(pointer, I2cMessage(i2c_addr, read=_block(length)))[1])
+        pointer = I2cMessage(i2c_addr, _low_bytes([register]), stop=False)
+        return list(self._transfer(pointer, I2cMessage(i2c_addr, read=_checked_length(length)))[1])
 
     def i2c_rdwr(self, *i2c_msgs: Any) -> None:
-        """Of smbus2's own `i2c_msg`."""
+        """Send smbus2 `i2c_msg` objects as one transfer, and fill the buffers of the reads."""
         messages = []
-        for number, each in enumerate(i2c_msgs, 1):
+        for number, message in enumerate(i2c_msgs, 1):
             is_last = number == len(i2c_msgs)
-            if each.flags & _I2C_M_RD:
-                messages.append(I2cMessage(each.addr, read=each.len, stop=is_last))
+            if message.flags & _I2C_M_RD:
+                messages.append(I2cMessage(message.addr, read=message.len, stop=is_last))
             else:
-                messages.append(I2cMessage(each.addr, bytes(each), stop=is_last))
-        for each, data in zip(i2c_msgs, self._transfer(*messages), strict=True):
-            ctypes.memmove(each.buf, data, len(data))
+                messages.append(I2cMessage(message.addr, bytes(message), stop=is_last))
+        for message, data in zip(i2c_msgs, self._transfer(*messages), strict=True):
+            ctypes.memmove(message.buf, data, len(data))
 
     def _transfer(self, *messages: I2cMessage) -> list[bytes]:
         if not 0 <= messages[0].address < 0x80:
             raise OSError(errno.EINVAL, os.strerror(errno.EINVAL))
         replies = self._mcu.i2c(messages)
         if not replies[-1].acknowledged:
-            raise OSError(
-                errno.EREMOTEIO if hasattr(errno, "EREMOTEIO") else errno.EIO, "Remote I/O error"
-            )
+            number = getattr(errno, "EREMOTEIO", errno.EIO)  # Only Linux has EREMOTEIO.
+            raise OSError(number, "Remote I/O error")
         return [reply.data for reply in replies]
 
 
 class SpiDev(_Device):
-    """As spidev's. Until `max_speed_hz` is set it is a Raspberry Pi's 125 MHz, which is too fast for these chips."""
+    """A stand-in for `spidev.SpiDev`.
+
+    `max_speed_hz` starts at a Raspberry Pi's 125 MHz, which is too fast for these chips.
+    """
 
     max_speed_hz = 125_000_000
     mode = 0
@@ -241,33 +255,33 @@ class SpiDev(_Device):
     def xfer2(
         self, values: Iterable[int], speed_hz: int = 0, delay_usecs: int = 0, bits_per_word: int = 0
     ) -> list[int]:
-        """One frame under one select; gives what MISO carried. `delay_usecs` is ignored."""
+        """Send one frame, and return the bytes from MISO. `delay_usecs` is ignored."""
         if self.cshigh or self.threewire or self.loop or (bits_per_word or self.bits_per_word) != 8:
             raise FirmwareFailure(
                 "the chip takes words of 8 bits on four wires, with a select that is active low"
             )
         self._mcu.set_spi_format(speed_hz or self.max_speed_hz, self.mode, not self.lsbfirst)
-        return list(self._mcu.spi(_bytes(values), selects=not self.no_cs))
+        return list(self._mcu.spi(_low_bytes(values), selects=not self.no_cs))
 
     xfer = xfer3 = xfer2
 
     def writebytes(self, values: Iterable[int]) -> None:
-        """One frame, whose reply is dropped."""
+        """Send one frame, and discard the reply."""
         self.xfer2(values)
 
     writebytes2 = writebytes
 
     def readbytes(self, count: int) -> list[int]:
-        """One frame of zeros on MOSI; gives what MISO carried."""
+        """Send one frame of `count` zeros, and return the bytes from MISO."""
         return self.xfer2(bytes(count))
 
 
-def _bytes(values: Iterable[int]) -> bytes:
+def _low_bytes(values: Iterable[int]) -> bytes:
     return bytes(value & 0xFF for value in values)
 
 
-def _block(length: int) -> int:
-    if length > 32:
+def _checked_length(length: int) -> int:
+    if length > _I2C_SMBUS_BLOCK_MAX:
         raise ValueError("an SMBus block has 32 bytes at most")
     return length
 

@@ -21,7 +21,10 @@ class Code(int):
 
 
 class ChipState:
-    """What an intent looks at, once the last call has settled."""
+    """The `chip` that an intent receives once the last call has settled.
+
+    `seen` records what the intent looked at, for the failure message.
+    """
 
     def __init__(self, mcu: Mcu) -> None:
         self._mcu = mcu
@@ -34,16 +37,18 @@ class ChipState:
         """The latched S²Cwire code, or 0 in shutdown."""
         if not isinstance(self._chip, S2cModel):
             raise InputError(
-                f"{self.datasheet.part} has no S²Cwire code; look at chip.register() or chip.current()"
+                f"{self.datasheet.part} has no S²Cwire code; "
+                "look at chip.register() or chip.current()"
             )
         code = self._chip.code
         self.seen["the code"] = str(code)
         return code
 
     def register(self, name: str) -> int:
-        """The byte or the named field that the chip holds, with no bus traffic, so a write-only part shows it too.
+        """Return the value of the register or field `name`.
 
-        A field's value is also equal to the name of its code.
+        This makes no bus traffic, so it works on a write-only part. A field's value also compares
+        equal to the name of its code.
         """
         register_map = self.datasheet.map
         field = register_map.fields.get(name)
@@ -60,12 +65,12 @@ class ChipState:
         return value
 
     def current(self, sink: str) -> float:
-        """A sink's amperes, as the mean over a cycle of any PWM."""
+        """Return the current of `sink` in amperes, averaged over a cycle of any PWM."""
         amps = self._mcu.mean_current(sink)
         self.seen[f"the current of {sink}"] = show(amps, "A")
         return amps
 
     def level(self, line: str) -> int:
-        """0 or 1, as it is on the wire."""
+        """Return the level of `line` on the wire, 0 or 1."""
         self.seen[line] = "high" if self._mcu.circuit.get(line) else "low"
         return self._mcu.circuit.get(line)

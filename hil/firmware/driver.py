@@ -1,4 +1,7 @@
-"""What the `firmware` fixture gives: a driver that can be checked."""
+"""`FirmwareDriver`, which the `firmware` fixture returns, and its `check` and `run` methods.
+
+This module validates their options and reports the result. `search.py` chooses the scenarios.
+"""
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -14,7 +17,7 @@ from hypothesis import strategies as st
 from hil.benches.bench import Bench
 from hil.benches.journal import Entry, EntryKind
 from hil.chips.defects.defect import Defect
-from hil.errors import FirmwareFailure, InputError, unknown
+from hil.errors import FirmwareFailure, InputError, require_known
 from hil.files import replacing
 from hil.firmware.program import Hung, Program
 from hil.firmware.scenario import TESTED, Call, Fault, FirmwareScenario
@@ -27,14 +30,22 @@ from hil.trace.trace import Trace, nanoseconds
 from hil.verdict.limit import Limit, Measurement, Verdict
 
 Prepare = Callable[[Sequence[str], Sequence[str]], Program]
-"""From the statements, of which the last is the interrupt handler, and the names of their arguments."""
+"""Builds a program from the statements and their argument names. The last statement is the ISR."""
+
+# The longest time for `run`, in seconds. A bare number above 1 probably lacks its unit.
+_LONGEST_RUN = 3600
+_LONGEST_RUN_WITHOUT_UNIT = 1
 
 
 @dataclass(frozen=True)
 class Explored:
-    """A check that passed: how many runs it made, and the longest time in seconds with interrupts masked.
+    """What a passed check covered.
 
-    `whole` and `sampled` say what was covered, and how.
+    Attributes:
+        runs: The number of runs from power-on.
+        longest_masked: The longest time with interrupts masked, in seconds.
+        whole: Descriptions of what was tested exhaustively.
+        sampled: Descriptions of what was only sampled.
     """
 
     runs: int
@@ -43,12 +54,14 @@ class Explored:
     sampled: tuple[str, ...] = ()
 
     def __str__(self) -> str:
-        return f"{self.runs:,} runs. Whole: {'; '.join(self.whole)}. Sampled: {'; '.join(self.sampled)}."
+        whole = "; ".join(self.whole)
+        sampled = "; ".join(self.sampled)
+        return f"{self.runs:,} runs. Whole: {whole}. Sampled: {sampled}."
 
 
 @dataclass(frozen=True)
 class DriverContext:
-    """What a driver runs in. `folder` makes a new one for its files."""
+    """The bench and options that a driver runs with. `folder` creates a new scratch folder."""
 
     bench: Bench
     defect: Defect | None
@@ -62,7 +75,7 @@ class DriverContext:
 
 @dataclass(frozen=True)
 class FirmwareDriver:
-    """A user's driver, from `firmware.compile`, `.python` or `.image`. Nothing is built or run until `check`."""
+    """A user's driver, from `firmware.compile`, `.python` or `.image`. Test it with `check`."""
 
     _context: DriverContext
     _prepare: Prepare
@@ -84,56 +97,63 @@ class FirmwareDriver:
         isr: str = "",
         **arguments: st.SearchStrategy[Any],
     ) -> Explored:
-        """Fail unless `intent(chip, **arguments)` holds after `call`, and the waveform keeps to the datasheet.
+        """Run `call` in many scenarios, and fail if the chip or the waveform is ever wrong.
 
-        Other calls come before it, of `call` itself or of `others`. With `recovers`, a pulse that an interrupt
-        stretched is forgiven if the driver starts again. `allow` names rules that may be broken. `faults` may have
-        "nack", "heat" and "warm-reset", and `isr` is a call that may interrupt another.
+            driver.check("set_code(n)", n=st.integers(1, 32), intent=lambda chip, n: chip.code == n)
+
+        Args:
+            call: The statement to test, in the driver's language.
+            intent: Called as `intent(chip, **arguments)` with a `ChipState` after the call. It
+                returns whether the chip is in the right state.
+            interrupts: The shortest and the longest interrupt to insert, or None for none.
+            max_masked: The longest time for which the driver may mask interrupts.
+            recovers: Accept a pulse that an interrupt stretched, if the driver then starts again.
+            allow: The ids of rules that the waveform may violate.
+            others: Other statements that may run before `call`.
+            examples: The number of random scenarios to try after the systematic ones.
+            faults: The faults to inject, of "nack", "heat" and "warm-reset".
+            isr: A statement that may interrupt another, as an interrupt handler does.
+            arguments: A Hypothesis strategy for each variable in the statements.
+
+        Returns:
+            What the check covered.
+
+        Raises:
+            FirmwareFailure: The intent was not met, or the waveform violates the datasheet.
+            InputError: An option is not valid.
         """
         __tracebackhide__ = True
-        context, bench = self._context, self._context.bench
+        context = self._context
+        bench = context.bench
         # A strategy under one of these names is an argument of the call, like any other.
         options: dict[str, Any] = {"faults": faults, "isr": isr}
-        arguments |= {
-            name: options.pop(name)
-            for name in list(options)
-            if isinstance(options[name], st.SearchStrategy)
-        }
-        for name, value in arguments.items():
-            if not isinstance(value, st.SearchStrategy):
-                example = f"{name}=st.integers(1, 32)"
-                raise InputError(
-                    f"{name} is no option of check, so it must be a strategy, like {example}"
-                )
-        statements = [context.setup, call, *([others] if isinstance(others, str) else others)]
+        for name in list(options):
+            if isinstance(options[name], st.SearchStrategy):
+                arguments[name] = options.pop(name)
+        _require_strategies(arguments)
+        statements = [context.setup, call, *_as_list(others)]
         isr = options.get("isr", "")
         limit = None if max_masked is None else short_time(max_masked)
-        lengths, injected = _lengths(interrupts), _faults(options.get("faults", ()))
+        lengths = _interrupt_range(interrupts)
+        injected = _parse_faults(options.get("faults", ()))
+
         program = self._prepare([*statements, isr], list(arguments))
-        search = Search(
-            self._subject(program, statements, intent, allow, recovers, limit, isr),
-            arguments,
-            lengths,
-            injected,
+        subject = self._subject(
+            program, statements, intent, allow, recovers=recovers, max_masked=limit, isr=isr
         )
+        search = Search(subject, arguments, lengths, injected)
         settings = hypothesis.settings(bench_settings(bench), max_examples=examples)
         with self._failing_with_a_capture(program, lambda: search.last):
             search.run_systematic()
-            hypothesis.seed(bench.seed)(
-                settings(hypothesis.given(st.data())(lambda data: search.explore(data)))
-            )()
+            random_test = hypothesis.given(st.data())(lambda data: search.explore(data))
+            hypothesis.seed(bench.seed)(settings(random_test))()
+
         for warning in search.warnings.values():
             warnings.warn(warning, stacklevel=2)
         masked = Measurement(search.longest_masked * 1e-9, 0, "s")
-        if limit is not None or masked.value:
-            allowed = Limit() if limit is None else Limit(None, limit, "s")
-            verdict = Verdict.NOT_OBSERVED if limit is None else allowed.judge(masked)
-            label = "longest time with interrupts masked"
-            bench.journal.add(Entry(label, masked, allowed, verdict, kind=EntryKind.MASKED_TIME))
-        sampled = (
-            *search.sampled,
-            f"up to {examples:,} drawn {'scenario' if examples == 1 else 'scenarios'}",
-        )
+        self._record_masked_time(masked, limit)
+        noun = "scenario" if examples == 1 else "scenarios"
+        sampled = (*search.sampled, f"up to {examples:,} drawn {noun}")
         explored = Explored(search.runs, masked.value, tuple(search.whole), sampled)
         context.report(f"{call}: {explored}")
         return explored
@@ -145,24 +165,35 @@ class FirmwareDriver:
         intent: Callable[..., object] = lambda chip: True,
         allow: Sequence[str] = (),
     ) -> Trace:
-        """Let an image run from reset, and fail unless its waveform keeps to the datasheet and `intent(chip)` holds.
+        """Let an image run by itself from reset, and check its waveform against the datasheet.
 
-        It gives the waveform, which `hil.decode` takes.
+        Args:
+            time: How long to run, in virtual time, such as "50 ms".
+            intent: Called with a `ChipState` at the end. It returns whether the state is right.
+            allow: The ids of rules that the waveform may violate.
+
+        Returns:
+            The waveform, which `hil.decode` accepts.
+
+        Raises:
+            FirmwareFailure: The intent was not met, a rule was violated, or no line moved.
+            InputError: The driver is not from `firmware.image`, or the time is not valid.
         """
         __tracebackhide__ = True
         if not self._prepare_to_run_free:
             raise InputError(
                 "only what firmware.image gives has a main of its own to run; use check"
             )
-        if not 0 < (seconds := parse(time, "s")) <= (3600 if isinstance(time, str) else 1):
+        seconds = parse(time, "s")
+        longest = _LONGEST_RUN if isinstance(time, str) else _LONGEST_RUN_WITHOUT_UNIT
+        if not 0 < seconds <= longest:
             raise InputError(
                 f'{time!r} is no time to run for; give up to an hour, with its unit, like "50 ms"'
             )
         program = self._prepare_to_run_free(["", "", ""], [])
         subject = self._subject(program, ["", "the end"], intent, allow)
-        trial = Trial(
-            subject, FirmwareScenario([Call(TESTED, pause=nanoseconds(seconds))], runs_free=True)
-        )
+        scenario = FirmwareScenario([Call(TESTED, pause=nanoseconds(seconds))], runs_free=True)
+        trial = Trial(subject, scenario)
         with self._failing_with_a_capture(program, lambda: trial):
             trial.run()
             if not trial.backend.trace().edge_count:
@@ -170,6 +201,19 @@ class FirmwareDriver:
                     "no line of the chip moved; are `pins` right, and is the time long enough?"
                 )
         return trial.backend.trace()
+
+    def _record_masked_time(self, masked: Measurement, limit: float | None) -> None:
+        if limit is not None:
+            allowed = Limit(None, limit, "s")
+            verdict = allowed.judge(masked)
+        elif masked.value:
+            allowed = Limit()
+            verdict = Verdict.NOT_OBSERVED
+        else:
+            return
+        label = "longest time with interrupts masked"
+        entry = Entry(label, masked, allowed, verdict, kind=EntryKind.MASKED_TIME)
+        self._context.bench.journal.add(entry)
 
     def _subject(
         self,
@@ -181,28 +225,36 @@ class FirmwareDriver:
         max_masked: float | None = None,
         isr: str = "",
     ) -> Subject:
-        context, sheet = self._context, self._context.bench.datasheet
-        for stranger in set(allow) - {*sheet.rules, FLASH}:
-            raise unknown("rule", stranger, [*sheet.rules, FLASH])
-        chip = sheet, context.defect, context.address
+        context = self._context
+        sheet = context.bench.datasheet
+        require_known("rule", allow, known=[*sheet.rules, FLASH])
         return Subject(
-            *chip, program, statements, context.pin_write, intent, allow, recovers, max_masked, isr
+            sheet=sheet,
+            defect=context.defect,
+            address=context.address,
+            program=program,
+            statements=statements,
+            pin_write=context.pin_write,
+            intent=intent,
+            allowed=allow,
+            recovers=recovers,
+            max_masked=max_masked,
+            isr=isr,
         )
 
     @contextmanager
     def _failing_with_a_capture(
         self, program: Program, last: Callable[[], Trial]
     ) -> Iterator[None]:
+        """Add the `last` trial's scenario and capture to any failure, and close the program."""
         __tracebackhide__ = True
-        self._context.bench.journal.observed = (
-            True  # Each trial looks at an emulated chip of its own.
-        )
+        # Each trial observes an emulated chip of its own, which the bench does not see.
+        self._context.bench.journal.observed = True
         try:
             yield
         except Hung:
-            raise self._failure(
-                last(), f"the driver did not return in {show(self._context.timeout, 's')}"
-            ) from None
+            problem = f"the driver did not return in {show(self._context.timeout, 's')}"
+            raise self._failure(last(), problem) from None
         except FirmwareFailure as failure:
             raise self._failure(last(), str(failure)) from None
         except InputError as error:
@@ -211,11 +263,10 @@ class FirmwareDriver:
             program.close()
 
     def _failure(self, trial: Trial, problem: str) -> FirmwareFailure:
-        bench, trace = self._context.bench, trial.backend.trace()
-        bench.journal.last_trace, bench.journal.marked = (
-            trace,
-            (trace, trial.marked) if trial.marked else None,
-        )
+        bench = self._context.bench
+        trace = trial.backend.trace()
+        bench.journal.last_trace = trace
+        bench.journal.marked = (trace, trial.marked) if trial.marked else None
         path = self._context.folder() / "synthetic.sr"
         with replacing(path) as file:
             file.write(session_bytes(trace, synthetic=True))
@@ -225,36 +276,47 @@ class FirmwareDriver:
 
 
 def short_time(time: Quantity) -> float:
-    """In seconds. A bare number is that already, which is seldom what is meant, so one second is refused."""
+    """Return `time` in seconds. One second or more is refused, as its unit is probably missing."""
     seconds = parse(time, "s")
     if not 0 <= seconds < 1:
         raise InputError(
-            f'{time!r} is {show(seconds, "s")}; give a time under a second, with its unit, like "50 us"'
+            f"{time!r} is {show(seconds, 's')}; "
+            'give a time under a second, with its unit, like "50 us"'
         )
     return seconds
 
 
-def _lengths(interrupts: tuple[Quantity, Quantity] | None) -> tuple[int, int] | None:
-    """In whole microseconds, so that the scenario reads well."""
+def _interrupt_range(interrupts: tuple[Quantity, Quantity] | None) -> tuple[int, int] | None:
+    """Return the shortest and the longest interrupt in whole microseconds, which read well."""
     if interrupts is None:
         return None
-    bounds = (
-        [round(short_time(each) * 1e6) for each in interrupts]
-        if isinstance(interrupts, tuple | list)
-        else []
+    if isinstance(interrupts, tuple | list):
+        bounds = [round(short_time(bound) * 1e6) for bound in interrupts]
+        if len(bounds) == 2 and 1 <= bounds[0] <= bounds[1]:
+            return bounds[0], bounds[1]
+    raise InputError(
+        'give interrupts as the shortest and the longest, from 1 us: ("5 us", "700 us"), or None'
     )
-    if len(bounds) != 2 or not 1 <= bounds[0] <= bounds[1]:
-        raise InputError(
-            'give interrupts as the shortest and the longest, from 1 us: ("5 us", "700 us"), or None'
-        )
-    return bounds[0], bounds[1]
 
 
-def _faults(names: Sequence[str]) -> list[Fault]:
-    names, known = [names] if isinstance(names, str) else names, [fault.value for fault in Fault]
-    for stranger in set(names) - set(known):
-        raise unknown("fault", stranger, known)
-    return list(map(Fault, names))
+def _parse_faults(names: Sequence[str]) -> list[Fault]:
+    names = _as_list(names)
+    require_known("fault", names, known=[fault.value for fault in Fault])
+    return [Fault(name) for name in names]
+
+
+def _as_list(texts: Sequence[str]) -> list[str]:
+    """Return `texts` as a list. A single string counts as a list of one."""
+    return [texts] if isinstance(texts, str) else list(texts)
+
+
+def _require_strategies(arguments: dict[str, Any]) -> None:
+    for name, value in arguments.items():
+        if not isinstance(value, st.SearchStrategy):
+            example = f"{name}=st.integers(1, 32)"
+            raise InputError(
+                f"{name} is no option of check, so it must be a strategy, like {example}"
+            )
 
 
 Driver = FirmwareDriver  # The name in earlier releases.

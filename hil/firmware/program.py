@@ -14,7 +14,10 @@ Start = Callable[[Mcu], AbstractContextManager[Run]]
 
 
 class Hung(BaseException):
-    """No Exception, so that neither the driver nor Hypothesis catches it: each new try would wait as long."""
+    """The driver did not return in time.
+
+    This is not an Exception, so that neither the driver nor Hypothesis catches it and tries again.
+    """
 
 
 class Raised(FirmwareFailure):
@@ -23,9 +26,14 @@ class Raised(FirmwareFailure):
 
 @dataclass(frozen=True)
 class Program:
-    """A driver, ready to `start`. A host build has two other forms, each made when it is first needed.
+    """A driver that is ready to run.
 
-    `sanitized` stops at undefined behaviour. `narrow` has a clock of 32 bits where `long` has 64.
+    Attributes:
+        start: Boots the ordinary build.
+        sanitized: Boots a host build that stops at undefined behaviour.
+        narrow: Boots a host build whose clock has 32 bits even where `long` has 64.
+        clock_wraps: Whether the driver's clock can be set to wrap around.
+        close: Releases the program's resources.
     """
 
     start: Start

@@ -1,4 +1,4 @@
-"""What happens to a driver in one run, as data and in words."""
+"""A scenario is what happens to a driver in one run. This module defines and describes it."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -9,8 +9,13 @@ from hil.chips.models.base import Corner
 from hil.firmware.mcu import Mcu
 from hil.trace.quantity import show
 
-SET_UP, TESTED = 0, 1
-_MOST_TOLD = 8
+# Statements are numbered: the set-up, the tested call, and then the `others`.
+SET_UP = 0
+TESTED = 1
+# Of a longer scenario, only the first two steps and the last three are described.
+_MAX_DESCRIBED_STEPS = 8
+# A name that is neither an attribute, as in `a.name`, nor a keyword, as in `name=1`.
+_VARIABLE = re.compile(r"(?<![.\w])\w+\b(?!=[^=])")
 
 
 class Fault(StrEnum):
@@ -23,9 +28,15 @@ class Fault(StrEnum):
 
 @dataclass(frozen=True)
 class Call:
-    """A statement, by its number, after a pause in nanoseconds. After one that `settles`, the intent is checked.
+    """One call of the driver.
 
-    Heat and a reset come before it. A NACK comes in it, at its transfer number `nack_at`.
+    Attributes:
+        statement: The number of the statement to run.
+        arguments: The values of the statement's variables.
+        pause: The nanoseconds to wait before the call.
+        settles: Whether to let the chip settle after the call, and check the intent.
+        fault: Heat or a reset comes before the call, and a NACK during it.
+        nack_at: The number of the I2C transfer that gets the NACK, from 0.
     """
 
     statement: int
@@ -38,9 +49,14 @@ class Call:
 
 @dataclass(frozen=True)
 class FirmwareScenario:
-    """`schedule`, `wrap_at` and `isr_at` are the microcontroller's. The last call always settles.
+    """One run from power-on. The intent is always checked after its last call.
 
-    An image that `runs_free` is called by nobody, so its scenario is only a pause.
+    Attributes:
+        calls: The calls that follow the set-up.
+        corner: The emulated chip's process corner.
+        schedule: The interrupts to insert. See `Mcu`, also for `wrap_at` and `isr_at`.
+        sanitized: Whether to use the build that detects undefined behaviour.
+        runs_free: Whether an image runs by itself. The scenario is then only a pause.
     """
 
     calls: Sequence[Call]
@@ -55,42 +71,54 @@ class FirmwareScenario:
 def describe_scenario(
     scenario: FirmwareScenario, statements: Sequence[str], isr: str, mcu: Mcu
 ) -> str:
-    """As far as it ran on `mcu`."""
+    """Describe a scenario for a failure message, as far as it ran on `mcu`."""
     if scenario.runs_free:
-        return f"a run of {show(scenario.calls[0].pause * 1e-9, 's')}"
+        return f"a run of {_show_ns(scenario.calls[0].pause)}"
     steps = []
-    for number, call in enumerate([Call(SET_UP), *scenario.calls][: len(mcu.calls)]):
-        hits = [
-            f"{isr if each.is_isr else 'one ' + show(each.length * 1e-9, 's') + ' interrupt'} {each.place}"
-            for each in mcu.interrupts
-            if each.call == number
-        ]
+    calls_made = [Call(SET_UP), *scenario.calls][: len(mcu.calls)]
+    for number, call in enumerate(calls_made):
         if call.pause:
-            steps.append(f"a pause of {show(call.pause * 1e-9, 's')}")
-        if call.fault is Fault.NACK:
-            hits.append(f"a NACK in transfer {call.nack_at + 1}")
-        elif call.fault:
-            steps.append("a spell of overheating" if call.fault is Fault.HEAT else "a warm reset")
-        if call.statement or hits or len(mcu.calls) == 1:
-            steps.append(
-                _text(statements[call.statement], call)
-                + (f" with {' and '.join(hits)}" if hits else "")
-            )
-    if len(steps) > _MOST_TOLD:
-        steps[2:-3] = [f"{len(steps) - 5} more steps"]
-    words = ", then ".join(steps)
+            steps.append(f"a pause of {_show_ns(call.pause)}")
+        if call.fault is Fault.HEAT:
+            steps.append("a spell of overheating")
+        elif call.fault is Fault.WARM_RESET:
+            steps.append("a warm reset")
+        text = _with_values(statements[call.statement], call)
+        disturbances = _disturbances(call, number, isr, mcu)
+        if disturbances:
+            steps.append(f"{text} with {' and '.join(disturbances)}")
+        elif call.statement != SET_UP or len(mcu.calls) == 1:
+            steps.append(text)
+    if len(steps) > _MAX_DESCRIBED_STEPS:
+        steps[2:-3] = [f"{len(steps[2:-3])} more steps"]
+
+    description = ", then ".join(steps)
     if scenario.wrap_at:
-        words += f", with the clock wrapping {show((scenario.wrap_at - mcu.calls[0]) * 1e-9, 's')} after the start"
-    return words + (
-        f", at the {scenario.corner} corner" if scenario.corner is not Corner.TYP else ""
-    )
+        delay = _show_ns(scenario.wrap_at - mcu.calls[0])
+        description += f", with the clock wrapping {delay} after the start"
+    if scenario.corner is not Corner.TYP:
+        description += f", at the {scenario.corner} corner"
+    return description
 
 
-def _text(statement: str, call: Call) -> str:
+def _disturbances(call: Call, number: int, isr: str, mcu: Mcu) -> list[str]:
+    """Describe the interrupts and the NACK that came during a call."""
+    phrases = []
+    for interrupt in mcu.interrupts:
+        if interrupt.call == number:
+            what = isr if interrupt.is_isr else f"one {_show_ns(interrupt.length)} interrupt"
+            phrases.append(f"{what} {interrupt.place}")
+    if call.fault is Fault.NACK:
+        phrases.append(f"a NACK in transfer {call.nack_at + 1}")
+    return phrases
+
+
+def _show_ns(nanoseconds: int) -> str:
+    return show(nanoseconds * 1e-9, "s")
+
+
+def _with_values(statement: str, call: Call) -> str:
+    """Return the statement with its variables filled in: "set(n)" becomes "set(3)"."""
     if call.statement == SET_UP:
         return statement or "the set-up"
-    return re.sub(
-        r"(?<![.\w])\w+\b(?!=[^=])",
-        lambda word: str(call.arguments.get(word[0], word[0])),
-        statement,
-    )
+    return _VARIABLE.sub(lambda name: str(call.arguments.get(name[0], name[0])), statement)

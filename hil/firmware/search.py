@@ -1,4 +1,8 @@
-"""The scenarios that a check tries: first those that can be listed, the same at every seed, and then drawn ones."""
+"""Chooses the scenarios that `FirmwareDriver.check` runs.
+
+The systematic scenarios come first, and are the same for every seed. Hypothesis then draws random
+ones. A "chance" is a moment at which an interrupt can come; see `Mcu`.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
@@ -18,11 +22,14 @@ from hil.text import plural
 from hil.trace.quantity import show
 from hil.trace.trace import nanoseconds
 
-# A run costs far more than a call, so only so many values get a chip of their own. All are tried in chains.
-_MOST_FROM_POWER_ON, _CHAIN = 64, 256
-# More calls than a byte can count.
-LONG_SCENARIO, _HURRIED_SCENARIO = 260, 50
-_MOST_PLACES, _MOST_WRAPS = 400, 24
+# Our budgets. A run costs far more than a call, so only some values get a run of their own, and
+# all values are tried in chains of calls.
+_MAX_FROM_POWER_ON = 64
+_CALLS_PER_CHAIN = 256
+LONG_SCENARIO = 260  # More calls than a byte can count.
+_BACK_TO_BACK_CALLS = 50
+_MAX_PLACES = 400  # Places at which an interrupt is tried.
+_MAX_WRAPS = 24  # Moments at which the clock is made to wrap.
 _MICROSECOND = 1000
 _CORNERS = (Corner.TYP, Corner.MIN, Corner.MAX)
 
@@ -30,9 +37,18 @@ Places = Sequence[tuple[int, str]]
 
 
 class Search:
-    """`lengths` is the shortest and the longest interrupt in microseconds. `last` is the trial that ran last.
+    """Runs the scenarios of one check, and records what they covered.
 
-    `whole` and `sampled` say what was covered, and how.
+    Args:
+        subject: The driver and the check's options.
+        arguments: The strategy for each variable in the statements.
+        lengths: The shortest and the longest interrupt in microseconds, or None for none.
+        faults: The faults to inject.
+
+    Attributes:
+        last: The trial that ran last. After a failure, it is the one that failed.
+        whole: Descriptions of what was tested exhaustively.
+        sampled: Descriptions of what was only sampled.
     """
 
     last: Trial
@@ -53,79 +69,85 @@ class Search:
         self._faults = faults
         self._domain = combinations(arguments)
         self._others = range(TESTED + 1, len(subject.statements))
-        self._chances: dict[str, int] = {}
-        self._drawn = st.tuples(*arguments.values()).map(
+        self._chance_counts: dict[str, int] = {}
+        self._random_arguments = st.tuples(*arguments.values()).map(
             lambda drawn: dict(zip(arguments, drawn, strict=True))
         )
-        # Most go to the few hundred microseconds in which a chip may or may not time out.
+        # Most pauses fall in the few hundred microseconds in which a chip may or may not time out.
         self._pauses = st.one_of(st.just(0), st.integers(0, 500), st.integers(0, 2000)).map(
             lambda us: us * _MICROSECOND
         )
 
     def run_systematic(self) -> None:
-        """The scenarios that can be listed. A failure is shrunk before it is raised."""
+        """Run the systematic scenarios. A failure is shrunk before it is raised."""
         try:
             trials = self._from_power_on()
             self._every_value()
             self._after_other_calls()
+            self._long_scenario()
             self._every_place(trials)
-            self._wraps(trials)
+            self._clock_wraps(trials)
             self._with_faults()
         except FirmwareFailure:
-            least = self._lengths[0] * _MICROSECOND if self._lengths else 0
             found = self.last.scenario
-            self._run(
-                smallest(
-                    found, self._fails, self._domain.values, least, len(self.last.mcu.calls) - 1
-                )
+            shrunk = smallest(
+                found,
+                self._fails,
+                self._domain.values,
+                shortest_interrupt=self._lengths[0] * _MICROSECOND if self._lengths else 0,
+                calls_made=len(self.last.mcu.calls) - 1,
             )
+            # The first of these runs raises the failure, unless the driver is not repeatable.
+            self._run(shrunk)
             self._run(found)
-            raise  # The driver is not the same from run to run.
+            raise
 
     def explore(self, data: st.DataObject) -> None:
-        """One drawn scenario. A first run with no interrupts counts the chances, so that each is as likely."""
-        final = data.draw(st.builds(Call, st.just(TESTED), self._drawn, self._pauses))
-        scenario = FirmwareScenario(
-            [*data.draw(self._earlier(final)), final], data.draw(st.sampled_from(_CORNERS))
-        )
-        if repr(scenario) not in self._chances:
-            self._chances[repr(scenario)] = len(self._run(scenario).mcu.places)
-        if self._lengths and (chances := self._chances[repr(scenario)]):
-            lengths = st.integers(*self._lengths).map(lambda us: us * _MICROSECOND)
-            schedule = st.lists(
-                st.tuples(st.integers(0, chances - 1), lengths), min_size=1, max_size=3
-            )
-            self._run(replace(scenario, schedule=dict(data.draw(schedule))))
+        """Run one random scenario, first without interrupts and then with up to three."""
+        final = data.draw(st.builds(Call, st.just(TESTED), self._random_arguments, self._pauses))
+        earlier = data.draw(self._earlier_calls(final))
+        scenario = FirmwareScenario([*earlier, final], data.draw(st.sampled_from(_CORNERS)))
 
-    def _earlier(self, final: Call) -> st.SearchStrategy[list[Call]]:
-        """Often the final call itself and then another, which is what shows a stale cache."""
+        # The run without interrupts counts the chances, so that each is equally likely.
+        key = repr(scenario)
+        if key not in self._chance_counts:
+            self._chance_counts[key] = len(self._run(scenario).mcu.places)
+        chance_count = self._chance_counts[key]
+        if self._lengths and chance_count:
+            lengths = st.integers(*self._lengths).map(lambda us: us * _MICROSECOND)
+            interrupts = st.tuples(st.integers(0, chance_count - 1), lengths)
+            schedule = data.draw(st.lists(interrupts, min_size=1, max_size=3))
+            self._run(replace(scenario, schedule=dict(schedule)))
+
+    def _earlier_calls(self, final: Call) -> st.SearchStrategy[list[Call]]:
+        """Return a strategy for the calls before `final`.
+
+        It often gives `final` itself and then another call, which reveals a stale cache.
+        """
         statements = st.integers(TESTED, len(self._subject.statements) - 1)
-        call = st.builds(Call, statements, self._drawn | st.just(final.arguments), self._pauses)
+        call = st.builds(
+            Call, statements, self._random_arguments | st.just(final.arguments), self._pauses
+        )
         # A flag, and no second form of list, so that shrinking still ends on the fewest calls.
         drawn = st.tuples(st.lists(call, max_size=2), st.booleans())
         return drawn.map(lambda pair: [final, pair[0][-1]] if pair[0] and pair[1] else pair[0])
 
     def _spread(self, count: int) -> list[Arguments]:
-        """So many of the values at most, evenly, with the first and the last."""
+        """Return up to `count` evenly spaced values, including the first and the last."""
         values = self._domain.values
-        return [
-            values[place]
-            for place in sorted({step * (len(values) - 1) // (count - 1) for step in range(count)})
-        ]
+        return [values[index] for index in _spaced_indexes(len(values), count)]
 
     def _from_power_on(self) -> list[Trial]:
-        return [
-            self._run(FirmwareScenario([Call(TESTED, each)]))
-            for each in self._spread(_MOST_FROM_POWER_ON)
-        ]
+        values = self._spread(_MAX_FROM_POWER_ON)
+        return [self._run(FirmwareScenario([Call(TESTED, value)])) for value in values]
 
     def _every_value(self) -> None:
         values = self._domain.values
-        for corner in _CORNERS if len(values) <= _CHAIN else _CORNERS[:1]:
-            for first in range(0, len(values), _CHAIN):
-                calls = [
-                    Call(TESTED, each, settles=True) for each in values[first : first + _CHAIN]
-                ]
+        corners = _CORNERS if len(values) <= _CALLS_PER_CHAIN else (Corner.TYP,)
+        for corner in corners:
+            for first in range(0, len(values), _CALLS_PER_CHAIN):
+                chain = values[first : first + _CALLS_PER_CHAIN]
+                calls = [Call(TESTED, value, settles=True) for value in chain]
                 self._run(FirmwareScenario(calls, corner, sanitized=corner is Corner.TYP))
         if not self._domain.whole:
             self.sampled.append(
@@ -135,106 +157,100 @@ class Search:
             self.whole.append(f"all {len(values):,} values of the arguments")
 
     def _after_other_calls(self) -> None:
-        few = self._spread(3)
-        for each in few:
-            for between in (
-                *(Call(TESTED, other) for other in few),
-                *(Call(other, each) for other in self._others),
-            ):
-                self._run(
-                    FirmwareScenario(
-                        [Call(TESTED, each), between, Call(TESTED, each)],
-                        sanitized=between.statement != TESTED,
-                    )
-                )
-        # Steps both up and down, and of many sizes.
-        spread = self._spread(_MOST_FROM_POWER_ON)
-        values = [spread[step * (step + 1) // 2 % len(spread)] for step in range(LONG_SCENARIO)]
+        """Make the same call twice with another in between, which reveals a stale cache."""
+        values = self._spread(3)
+        for value in values:
+            repeated = Call(TESTED, value)
+            in_between = [Call(TESTED, other_value) for other_value in values]
+            in_between += [Call(statement, value) for statement in self._others]
+            for between in in_between:
+                calls = [repeated, between, repeated]
+                self._run(FirmwareScenario(calls, sanitized=between.statement != TESTED))
+
+    def _long_scenario(self) -> None:
+        """Make many calls in one run, and then some with no time to settle between them."""
+        values = self._spread(_MAX_FROM_POWER_ON)
         statements = islice(cycle([TESTED, TESTED, *self._others, TESTED]), LONG_SCENARIO - 1)
-        calls = [
-            Call(statement, values[at], settles=True)
-            for at, statement in enumerate([*statements, TESTED])
-        ]
+        calls = []
+        for step, statement in enumerate([*statements, TESTED]):
+            # The triangular numbers 0, 1, 3, 6... give steps of many sizes, both up and down.
+            index = step * (step + 1) // 2 % len(values)
+            calls.append(Call(statement, values[index], settles=True))
         self._run(FirmwareScenario(calls, sanitized=True))
-        self._run(
-            FirmwareScenario(
-                [replace(call, settles=False) for call in calls[-_HURRIED_SCENARIO:]], Corner.MAX
-            )
-        )
+        back_to_back = [replace(call, settles=False) for call in calls[-_BACK_TO_BACK_CALLS:]]
+        self._run(FirmwareScenario(back_to_back, Corner.MAX))
         self.whole.append(f"a scenario of {LONG_SCENARIO} calls")
 
     def _every_place(self, trials: list[Trial]) -> None:
-        """In a first call, and in one that finds the chip lit."""
+        """Try an interrupt at each place in a first call, and in a call to a chip that is lit."""
         if not (self._lengths or self._subject.isr):
             return
         lit = Call(TESTED, self._domain.values[-1])
         trials = trials + [
             self._run(FirmwareScenario([lit, *trial.scenario.calls])) for trial in trials
         ]
-        if lengths := self._telling_lengths():
-            places = self._new_places("an interrupt", trials, lambda trial: trial.mcu.places)
+        if lengths := self._critical_lengths():
+            places = self._distinct_places("an interrupt", trials, lambda trial: trial.mcu.places)
             for scenario, chance in places:
                 for length in lengths:
                     self._run(replace(scenario, schedule={chance: length}))
-            self.sampled.append(
-                f"interrupts of {', '.join(show(each * 1e-9, 's') for each in lengths)} at those places"
-            )
+            shown = ", ".join(show(length * 1e-9, "s") for length in lengths)
+            self.sampled.append(f"interrupts of {shown} at those places")
         if self._subject.isr:
+            # Chance -1 never comes, so these runs only count the handler's chances.
             trials = [self._run(replace(trial.scenario, isr_at=-1)) for trial in trials]
-            for scenario, chance in self._new_places(
+            for scenario, chance in self._distinct_places(
                 self._subject.isr, trials, lambda trial: trial.mcu.isr_places
             ):
                 self._run(replace(scenario, isr_at=chance))
 
-    def _new_places(
-        self, what: str, trials: list[Trial], of: Callable[[Trial], Places]
+    def _distinct_places(
+        self, what: str, trials: list[Trial], places_of: Callable[[Trial], Places]
     ) -> list[tuple[FirmwareScenario, int]]:
-        """Each place once, in the first scenario with it. A place is a call, an edge, and a count from that edge."""
+        """Return a scenario and a chance for each distinct place in the trials.
+
+        A place is a call, the last edge or transfer in it, and the number of chances since then.
+        """
         found: dict[tuple[int, str, int], tuple[FirmwareScenario, int]] = {}
         for trial in trials:
             seen: Counter[tuple[int, str]] = Counter()
-            for chance, place in enumerate(of(trial)):
+            for chance, place in enumerate(places_of(trial)):
                 seen[place] += 1
                 found.setdefault((*place, seen[place]), (trial.scenario, chance))
         places = list(found.values())
-        if len(places) <= _MOST_PLACES:
+        if len(places) <= _MAX_PLACES:
             self.whole.append(f"{what} at each of {plural(len(places), 'unmasked place')}")
             return places
-        self.sampled.append(f"{what} at {_MOST_PLACES} of {len(places):,} unmasked places")
-        half = _MOST_PLACES // 2
+        self.sampled.append(f"{what} at {_MAX_PLACES} of {len(places):,} unmasked places")
+        # Keep the first places, and spread the other half of the budget over the rest.
+        half = _MAX_PLACES // 2
         return places[:half] + [
             places[half + step * (len(places) - half) // half] for step in range(half)
         ]
 
-    def _telling_lengths(self) -> list[int]:
-        """Just past each of the chip's longest times, and the longest that may come."""
+    def _critical_lengths(self) -> list[int]:
+        """Return interrupt lengths in nanoseconds: just past each time limit, and the longest."""
         if not self._lengths:
             return []
-        sheet, (least, most) = self._subject.sheet, self._lengths
+        sheet = self._subject.sheet
+        shortest_us, longest_us = self._lengths
         limits = [rule.limit for rule in sheet.rules.values()]
         limits += [sheet.limit(key) for key in ("latch-time", "off-time") if sheet.has(key)]
-        past = {
-            nanoseconds(each.max) // _MICROSECOND + 1
-            for each in limits
-            if each.unit == "s" and each.max
-        }
-        return [
-            us * _MICROSECOND
-            for us in sorted({most, *(max(us, least) for us in past if us < most)})
-        ]
+        lengths_us = {longest_us}
+        for limit in limits:
+            if limit.unit == "s" and limit.max:
+                just_past_us = nanoseconds(limit.max) // _MICROSECOND + 1
+                lengths_us.add(min(max(just_past_us, shortest_us), longest_us))
+        return [length_us * _MICROSECOND for length_us in sorted(lengths_us)]
 
-    def _wraps(self, trials: list[Trial]) -> None:
-        """Just after each reading of the clock, in two calls with no pause."""
-        reading = [trial for trial in trials if trial.mcu.clock_reads]
-        if not (reading and self._subject.program.clock_wraps):
+    def _clock_wraps(self, trials: list[Trial]) -> None:
+        """Make the clock wrap just after the driver reads it, in two calls with no pause."""
+        scenarios = [trial.scenario for trial in trials if trial.mcu.clock_reads]
+        if not (scenarios and self._subject.program.clock_wraps):
             return
-        scenario = FirmwareScenario(
-            [*reading[0].scenario.calls, *reading[len(reading) // 8].scenario.calls]
-        )
-        times = self._run(scenario).mcu.clock_reads
-        for time in sorted(
-            {times[step * (len(times) - 1) // (_MOST_WRAPS - 1)] for step in range(_MOST_WRAPS)}
-        ):
+        scenario = FirmwareScenario([*scenarios[0].calls, *scenarios[len(scenarios) // 8].calls])
+        reads = self._run(scenario).mcu.clock_reads
+        for time in sorted({reads[index] for index in _spaced_indexes(len(reads), _MAX_WRAPS)}):
             self._run(replace(scenario, wrap_at=time + 10 * _MICROSECOND))
         self.whole.append("clocks that are about to wrap")
 
@@ -244,25 +260,32 @@ class Search:
             (Call(TESTED, first, settles=True), Call(TESTED, then)) for first in few for then in few
         ]
         for fault in self._faults:
-            scenarios = list(self._nacks(pairs) if fault is Fault.NACK else _after(fault, pairs))
+            if fault is Fault.NACK:
+                scenarios = list(self._nacks(pairs))
+            else:
+                scenarios = [
+                    FirmwareScenario([first, replace(then, fault=fault)]) for first, then in pairs
+                ]
             for scenario in scenarios:
                 self._run(scenario)
-            self.sampled.append(
-                f"{fault} in {len(scenarios)} scenarios"
-                if scenarios
-                else f"no {fault}, as there is no I2C"
-            )
+            if scenarios:
+                self.sampled.append(f"{fault} in {len(scenarios)} scenarios")
+            else:
+                self.sampled.append(f"no {fault}, as there is no I2C")
 
     def _nacks(self, pairs: list[tuple[Call, Call]]) -> Iterator[FirmwareScenario]:
-        """At each transfer of a call, which is then made again."""
+        """Yield a scenario for each transfer of a call: it gets a NACK, and the call is retried."""
         if self._subject.sheet.interface.bus != "i2c":
             return
         for first, then in pairs:
-            for earlier in ([first], []) if first.arguments == then.arguments else ([first],):
-                for transfer in range(self._run(FirmwareScenario([*earlier, then])).mcu.transfers):
-                    yield FirmwareScenario(
-                        [*earlier, replace(then, fault=Fault.NACK, nack_at=transfer), then]
-                    )
+            histories = [[first]]
+            if first.arguments == then.arguments:
+                histories.append([])  # Once for each value, it is also the first call.
+            for history in histories:
+                transfer_count = self._run(FirmwareScenario([*history, then])).mcu.transfers
+                for transfer in range(transfer_count):
+                    refused = replace(then, fault=Fault.NACK, nack_at=transfer)
+                    yield FirmwareScenario([*history, refused, then])
 
     def _fails(self, scenario: FirmwareScenario) -> bool:
         try:
@@ -279,6 +302,7 @@ class Search:
         except FirmwareFailure:
             if not (scenario.wrap_at and self._subject.program.narrow):
                 raise
+            # The failure may be due only to this computer's 64-bit `long`, so try with 32 bits.
             trial = self.last = Trial(self._subject, scenario)
             trial.run(self._subject.program.narrow)
         self.warnings = {
@@ -288,5 +312,6 @@ class Search:
         return trial
 
 
-def _after(fault: Fault, pairs: list[tuple[Call, Call]]) -> Iterator[FirmwareScenario]:
-    return (FirmwareScenario([first, replace(then, fault=fault)]) for first, then in pairs)
+def _spaced_indexes(length: int, count: int) -> list[int]:
+    """Return up to `count` evenly spaced indexes into a list: (10, 3) gives [0, 4, 9]."""
+    return sorted({step * (length - 1) // (count - 1) for step in range(count)})

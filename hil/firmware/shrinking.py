@@ -1,4 +1,4 @@
-"""Making a listed scenario that fails as small as it will go, as Hypothesis does with a drawn one."""
+"""Reduces a failing systematic scenario to a small one, as Hypothesis does for random ones."""
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
@@ -8,41 +8,60 @@ from hil.chips.models.base import Corner
 from hil.firmware.domains import Arguments
 from hil.firmware.scenario import FirmwareScenario
 
-_MICROSECOND, _SHORT_SCENARIO, _SIMPLEST = 1000, 4, 3
+_MICROSECOND = 1000
+# Each attempt costs a run, so single calls are changed only in a scenario of this many or fewer...
+_SHORT_SCENARIO = 4
+# ...and only this many of the simplest values are tried in them.
+_SIMPLEST = 3
 
 
 def smallest(
     scenario: FirmwareScenario,
     fails: Callable[[FirmwareScenario], bool],
     values: Sequence[Arguments],
-    least: int,
-    made: int,
+    shortest_interrupt: int,
+    calls_made: int,
 ) -> FirmwareScenario:
-    """`values` are from the simplest up, `least` is the shortest interrupt, and `made` the calls that it got to."""
+    """Return the smallest variant of `scenario` that was found to fail.
+
+    Args:
+        scenario: A scenario that fails.
+        fails: Runs a scenario, and returns whether it failed.
+        values: The possible arguments of a call, simplest first.
+        shortest_interrupt: The shortest interrupt allowed, in nanoseconds.
+        calls_made: How many calls ran before the failure.
+    """
     if scenario.schedule:
-        [(chance, length)] = scenario.schedule.items()
-        lengths = range(least, length, _MICROSECOND)
-        place = bisect_left(
-            lengths, True, key=lambda each: fails(replace(scenario, schedule={chance: each}))
-        )
-        return (
-            replace(scenario, schedule={chance: lengths[place]})
-            if place < len(lengths)
-            else scenario
-        )
+        return _with_shortest_interrupt(scenario, fails, shortest_interrupt)
     if scenario.wrap_at or scenario.isr_at is not None:
-        return scenario  # Their moments hold only for these very calls.
-    calls = scenario.calls[: max(made, 1)]
-    count = bisect_left(
-        range(1, len(calls)), True, key=lambda count: fails(replace(scenario, calls=calls[:count]))
-    )
-    scenario = replace(scenario, calls=calls[: count + 1])
+        return scenario  # These moments are valid only for exactly these calls.
+
+    calls = scenario.calls[: max(calls_made, 1)]
+    prefixes = [replace(scenario, calls=calls[:count]) for count in range(1, len(calls) + 1)]
+    scenario = prefixes[bisect_left(prefixes[:-1], True, key=fails)]
     while simpler := next(filter(fails, _simpler(scenario, values)), None):
         scenario = simpler
     return scenario
 
 
+def _with_shortest_interrupt(
+    scenario: FirmwareScenario, fails: Callable[[FirmwareScenario], bool], shortest: int
+) -> FirmwareScenario:
+    """Bisect for the shortest interrupt that still fails, in whole microseconds."""
+    [(chance, failing_length)] = scenario.schedule.items()
+
+    def with_length(length: int) -> FirmwareScenario:
+        return replace(scenario, schedule={chance: length})
+
+    lengths = range(shortest, failing_length, _MICROSECOND)
+    index = bisect_left(lengths, True, key=lambda length: fails(with_length(length)))
+    if index == len(lengths):
+        return scenario
+    return with_length(lengths[index])
+
+
 def _simpler(scenario: FirmwareScenario, values: Sequence[Arguments]) -> Iterator[FirmwareScenario]:
+    """Yield variants with the typical corner, with fewer calls, and with simpler arguments."""
     calls = list(scenario.calls)
     if scenario.corner is not Corner.TYP:
         yield replace(scenario, corner=Corner.TYP)
@@ -50,17 +69,20 @@ def _simpler(scenario: FirmwareScenario, values: Sequence[Arguments]) -> Iterato
         yield replace(scenario, calls=calls[-kept:])
     if len(calls) > _SHORT_SCENARIO:
         return
-    for place in range(1, len(calls) - 1):
-        yield replace(scenario, calls=calls[:place] + calls[place + 1 :])
+    for index in range(1, len(calls) - 1):
+        yield replace(scenario, calls=calls[:index] + calls[index + 1 :])
     for value in values[:_SIMPLEST]:
-        later = [
-            place
-            for place, call in enumerate(calls)
+        less_simple = [
+            index
+            for index, call in enumerate(calls)
             if values.index(call.arguments) > values.index(value)
         ]
-        for changed in (later, *([place] for place in later)) if later else ():
+        if not less_simple:
+            continue
+        # Simplify all of these calls at once, and then one at a time.
+        for changed in (less_simple, *([index] for index in less_simple)):
             simpler = [
-                replace(call, arguments=value) if place in changed else call
-                for place, call in enumerate(calls)
+                replace(call, arguments=value) if index in changed else call
+                for index, call in enumerate(calls)
             ]
             yield replace(scenario, calls=simpler)

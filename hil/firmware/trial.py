@@ -1,4 +1,4 @@
-"""One run of a driver from power-on: its calls and interrupts, and the verdict on what came of them."""
+"""Runs one scenario of a driver from power-on, and checks the waveform and the chip's state."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack
@@ -25,13 +25,18 @@ from hil.trace.trace import nanoseconds
 from hil.verdict.limit import Verdict
 from hil.verdict.tally import Case, Tally
 
-FLASH = "flash"
-_HOT, _HOT_FOR = 200, 1_000_000
+FLASH = "flash"  # The id, for `allow`, of the check that the LEDs do not flash during a call.
+# Our choice for the "heat" fault: above every chip's thermal shutdown, for 1 ms.
+_HOT_CELSIUS = 200
+_HOT_NS = 1_000_000
 
 
 @dataclass(frozen=True)
 class Subject:
-    """What stays the same from trial to trial. The `statements` are the set-up, the tested call, and the others."""
+    """What all trials of a check share. See `FirmwareDriver.check` for the options.
+
+    The `statements` are the set-up, the tested call, and then the other calls.
+    """
 
     sheet: Datasheet
     defect: Defect | None
@@ -47,7 +52,12 @@ class Subject:
 
 
 class Trial:
-    """The set-up and then a scenario, on a chip just powered."""
+    """One run of the set-up and a scenario, on a freshly powered chip.
+
+    Attributes:
+        marked: The violation to highlight in the capture, if any.
+        warnings: The text of each rule that gave a warning.
+    """
 
     def __init__(self, subject: Subject, scenario: FirmwareScenario) -> None:
         if any(call.fault is Fault.NACK for call in scenario.calls):
@@ -64,9 +74,13 @@ class Trial:
 
     def run(self, start: Start | None = None) -> None:
         """Make the calls, let the chip settle, and raise a FirmwareFailure with all that is wrong."""
-        program, scenario, mcu = self._subject.program, self.scenario, self.mcu
+        program = self._subject.program
+        scenario = self.scenario
+        mcu = self.mcu
         if start is None:
-            start = program.sanitized if scenario.sanitized and program.sanitized else program.start
+            start = program.start
+            if scenario.sanitized and program.sanitized:
+                start = program.sanitized
         set_up = dict.fromkeys(scenario.calls[-1].arguments, 0)
         unmet: list[str] = []
         with ExitStack() as session:
@@ -87,22 +101,24 @@ class Trial:
                 mcu.begin_call(call.nack_at if call.fault is Fault.NACK else None)
                 if call.fault is Fault.WARM_RESET:
                     run = boot()
-                self._make(run, call)
+                self._make_call(run, call)
                 if call.settles or number == len(scenario.calls):
                     if not scenario.runs_free:
                         self._settle()
-                    if unmet := list(self._against_the_intent(call)):
+                    unmet = list(self._intent_problems(call))
+                    if unmet:
                         break
-        if problems := [*self._against_the_datasheet(), *self._against_the_masking(), *unmet]:
+        problems = [*self._datasheet_problems(), *self._masking_problems(), *unmet]
+        if problems:
             raise FirmwareFailure("; ".join(problems))
 
     def describe(self) -> str:
-        """The calls made so far, with all that befell them."""
+        """Describe the calls made so far, with their interrupts and faults."""
         return describe_scenario(
             self.scenario, self._subject.statements, self._subject.isr, self.mcu
         )
 
-    def _make(self, run: Run, call: Call) -> None:
+    def _make_call(self, run: Run, call: Call) -> None:
         try:
             run(call.statement, call.arguments)
         except Raised:
@@ -112,9 +128,9 @@ class Trial:
 
     def _overheat(self) -> None:
         self._settle()
-        for celsius in (_HOT, ROOM_TEMPERATURE):
+        for celsius in (_HOT_CELSIUS, ROOM_TEMPERATURE):
             self.backend.set_temperature(celsius, "")
-            self.mcu.idle(_HOT_FOR)
+            self.mcu.idle(_HOT_NS)
 
     def _settle(self) -> None:
         sheet = self._subject.sheet
@@ -123,123 +139,149 @@ class Trial:
         ]
         self.mcu.idle(nanoseconds(sheet.settle + max([*timeouts, 4 * self.mcu.longest_period])))
 
-    def _against_the_datasheet(self) -> Iterator[str]:
+    def _datasheet_problems(self) -> Iterator[str]:
+        """Analyse the waveform as a capture, and yield what the driver did wrong."""
         subject = self._subject
-        counts = subject.sheet.interface.bus == "s2cwire"
+        is_s2cwire = subject.sheet.interface.bus == "s2cwire"
         analysis = Analysis(
             subject.sheet.without(blaming("unknown", subject.sheet)),
             [self.backend.trace()],
-            with_events=counts,
+            with_events=is_s2cwire,
             detailed=subject.recovers,
         )
         events = list(analysis)
-        result, assumed = analysis.result(), ""
+        result = analysis.result()
+
+        hint = ""
         for rule, tally in result.rules.items():
-            broken = (
-                tally.verdict in (Verdict.FAIL, Verdict.INCONCLUSIVE)
-                and rule not in subject.allowed
-            )
-            if tally.verdict is Verdict.WARN and rule not in subject.allowed:
+            if rule in subject.allowed:
+                continue
+            if tally.verdict is Verdict.WARN:
                 self.warnings[rule] = describe(tally)
-            if broken and not self._only_stretched(tally):
+            violated = tally.verdict in (Verdict.FAIL, Verdict.INCONCLUSIVE)
+            if violated and not self._only_stretched(tally):
                 self.marked = self.marked or tally.worst
-                assumed = assumed or self._assumed_time(tally)
+                hint = hint or self._pin_write_hint(tally)
                 yield describe(tally)
-        if assumed:
-            yield assumed
-        yield from self._timer_lows()
-        if counts and subject.recovers and result.devices[0]["code"] is None and not self.marked:
-            self.marked = next(
-                (t.worst for t in result.rules.values() if t.verdict is Verdict.FAIL), None
-            )
+        if hint:
+            yield hint
+        yield from self._slow_pwm_problems()
+        if not is_s2cwire:
+            return
+
+        if subject.recovers and result.devices[0]["code"] is None and not self.marked:
+            failed = (tally for tally in result.rules.values() if tally.verdict is Verdict.FAIL)
+            self.marked = next((tally.worst for tally in failed), None)
             yield "the driver did not start again after a stretched pulse, so the code is unknown"
-        if counts and FLASH not in subject.allowed and not self.scenario.runs_free:
-            yield from self._flashes(
-                [event for event in events if event.fields.get("code") is not None]
-            )
+        if FLASH not in subject.allowed and not self.scenario.runs_free:
+            latches = [event for event in events if event.fields.get("code") is not None]
+            yield from self._flash_problems(latches)
 
-    def _assumed_time(self, tally: Tally) -> str:
-        """A host build does not know how long code takes, so a pulse with no delay in it may be longer on a board."""
-        case, mcu = tally.worst, self.mcu
-        if not case or case.value is None or mcu.processor or case.limit.unit not in ("s", "Hz"):
+    def _pin_write_hint(self, tally: Tally) -> str:
+        """Return a hint if a pulse is too short only by the assumed `pin_write`, or else "".
+
+        Code takes no time in a host build, so a pulse with no delay may be longer on a board.
+        """
+        case = tally.worst
+        if not case or case.value is None or self.mcu.processor:
             return ""
-        too_quick = (
-            case.value < case.limit.low if case.limit.unit == "s" else case.value > case.limit.high
-        )
-        if not too_quick or any(
-            begin < case.end and case.begin < end for begin, end in mcu.timed_spans
-        ):
+        too_short = case.limit.unit == "s" and case.value < case.limit.low
+        too_fast = case.limit.unit == "Hz" and case.value > case.limit.high
+        if not (too_short or too_fast):
             return ""
+        if any(begin < case.end and case.begin < end for begin, end in self.mcu.timed_spans):
+            return ""
+        pin_write = show(self._subject.pin_write, "s")
         return (
-            f"{tally.rule.id} has only the assumed pin_write of {show(self._subject.pin_write, 's')}, as code takes "
-            "no time here. If your pins are slower, or a counted loop waits there, give that time as pin_write, or use "
-            'board="uno"'
+            f"{tally.rule.id} has only the assumed pin_write of {pin_write}, as code takes "
+            "no time here. If your pins are slower, or a counted loop waits there, "
+            'give that time as pin_write, or use board="uno"'
         )
 
-    def _timer_lows(self) -> Iterator[str]:
-        """In a capture a long low is a shutdown, and legal. From a timer it is PWM that is too slow."""
-        sheet, rule = self._subject.sheet, "pwm.t_low"
+    def _slow_pwm_problems(self) -> Iterator[str]:
+        """Yield a problem if a timer's low time is too long.
+
+        The analysis cannot find this, because in a capture a long low is a legal shutdown.
+        """
+        sheet = self._subject.sheet
+        rule = "pwm.t_low"
+        if rule not in sheet.rules or rule in self._subject.allowed or self.marked:
+            return
         frequency, duty = self.mcu.timers.get(sheet.interface.line, (1, 1))
-        low = (1 - duty) / frequency
-        if (
-            rule in sheet.rules
-            and rule not in self._subject.allowed
-            and not self.marked
-            and low > sheet.limit(rule).high
-        ):
-            yield f"{rule}: the timer's low time is {show(low, 's')}; it must be {sheet.limit(rule)}"
+        low_time = (1 - duty) / frequency
+        limit = sheet.limit(rule)
+        if low_time > limit.high:
+            yield f"{rule}: the timer's low time is {show(low_time, 's')}; it must be {limit}"
 
     def _only_stretched(self, tally: Tally) -> bool:
-        """Whether the driver may recover, and an interrupt lies in each violation."""
-        return (
-            self._subject.recovers and tally.verdict is Verdict.FAIL and not tally.undecided
-        ) and all(
-            any(begin <= each.begin < end for each in self.mcu.interrupts)
+        """Return whether the driver may recover, and an interrupt lies in every violation."""
+        if not self._subject.recovers or tally.verdict is not Verdict.FAIL or tally.undecided:
+            return False
+        return all(
+            any(begin <= interrupt.begin < end for interrupt in self.mcu.interrupts)
             for begin, end in tally.violation_spans
         )
 
-    def _flashes(self, latches: Sequence[Event]) -> Iterator[str]:
-        """A code, on the way through a call, that is brighter than both the one before and the one it ends on."""
-        sheet, before = self._subject.sheet, 0.0
+    def _flash_problems(self, latches: Sequence[Event]) -> Iterator[str]:
+        """Yield a problem for each call that passes a code brighter than its start and its end."""
+        sheet = self._subject.sheet
         starts = self.mcu.calls
-        for number, (begin, end) in enumerate(
-            zip(starts, [*starts[1:], self.mcu.now], strict=True)
-        ):
+        ends = [*starts[1:], self.mcu.now]
+        share_before = 0.0
+        for number, (begin, end) in enumerate(zip(starts, ends, strict=True)):
             codes = [event.fields["code"] for event in latches if begin <= event.start < end]
-            shares = [sheet.fraction(code) if code else 0.0 for code in codes] or [before]
+            if not codes:
+                continue
+            shares = [sheet.fraction(code) if code else 0.0 for code in codes]
+            peak = max(shares)
             excused = any(
-                each.call == number and (self._subject.recovers or each.is_isr)
-                for each in self.mcu.interrupts
+                interrupt.call == number and (self._subject.recovers or interrupt.is_isr)
+                for interrupt in self.mcu.interrupts
             )
-            if max(shares) > max(before, shares[-1]) and not excused:
-                flash = f"code {codes[shares.index(max(shares))]}, {max(shares) * 100:.3g} %"
+            if peak > max(share_before, shares[-1]) and not excused:
+                flash = f"code {codes[shares.index(peak)]}, {peak * 100:.3g} %"
                 yield f"{FLASH}: the LEDs flash at {flash}, before code {codes[-1]}"
-            before = shares[-1]
+            share_before = shares[-1]
 
-    def _against_the_masking(self) -> Iterator[str]:
-        subject, masked = self._subject, self.mcu.longest_masked * 1e-9
-        if subject.max_masked is not None and round(masked, 9) > subject.max_masked:
-            yield f"interrupts are masked for {show(masked, 's')}, and the limit is {show(subject.max_masked, 's')}"
+    def _masking_problems(self) -> Iterator[str]:
+        limit = self._subject.max_masked
+        masked = self.mcu.longest_masked * 1e-9
+        if limit is not None and round(masked, 9) > limit:
+            yield (
+                f"interrupts are masked for {show(masked, 's')}, "
+                f"and the limit is {show(limit, 's')}"
+            )
 
-    def _against_the_intent(self, call: Call) -> Iterator[str]:
-        subject, chip = self._subject, ChipState(self.mcu)
+    def _intent_problems(self, call: Call) -> Iterator[str]:
         if call.statement != TESTED or call.fault is Fault.NACK:
             return
+        chip = ChipState(self.mcu)
         try:
-            met = subject.intent(chip, **call.arguments)
+            met = self._subject.intent(chip, **call.arguments)
         except AssertionError:
             met = False
         if not isinstance(met, bool | np.bool_):
             raise InputError(f"the intent returned {met!r}; it must return True or False")
-        if not met:
-            seen = " and ".join(f"{name} is {value}" for name, value in chip.seen.items())
-            hints = [f"`pins` lacks pin {pin}" for pin in sorted(self.mcu.unwired, key=str)]
-            enable = self.backend.trace().lines.get("en")
-            if enable and not len(enable.edges):
-                hints.append("en never went high; is its pin in `pins`, and made an output?")
-                if self.mcu.processor:
-                    hints.append("an image has run only as far as `ready`")
-            elif len(subject.sheet.interface.addresses) > 1:
-                hints.append(f"the chip's `address` is 0x{self.mcu.circuit.chip.address:02X}")
-            problem = f"the intent is not met: {seen}" if seen else "the intent is not met"
-            yield f"{problem} ({'; '.join(hints)})" if hints else problem
+        if met:
+            return
+        problem = "the intent is not met"
+        if chip.seen:
+            problem += ": " + " and ".join(
+                f"{name} is {value}" for name, value in chip.seen.items()
+            )
+        hints = self._wiring_hints()
+        if hints:
+            problem += f" ({'; '.join(hints)})"
+        yield problem
+
+    def _wiring_hints(self) -> list[str]:
+        """Return the likely mistakes in the test itself that would leave an intent unmet."""
+        hints = [f"`pins` lacks pin {pin}" for pin in sorted(self.mcu.unwired, key=str)]
+        enable = self.backend.trace().lines.get("en")
+        if enable and not len(enable.edges):
+            hints.append("en never went high; is its pin in `pins`, and made an output?")
+            if self.mcu.processor:
+                hints.append("an image has run only as far as `ready`")
+        elif len(self._subject.sheet.interface.addresses) > 1:
+            hints.append(f"the chip's `address` is 0x{self.mcu.circuit.chip.address:02X}")
+        return hints
