@@ -1,4 +1,7 @@
-"""Building for an Arduino Uno, and the simulator that runs the result. What is slow to make is kept in a cache."""
+"""Builds a driver for an Arduino Uno, and finds the avr8js simulator that runs it.
+
+The compiled Arduino core and the simulator are slow to get, so they are kept in the user's cache.
+"""
 
 import hashlib
 import os
@@ -20,21 +23,17 @@ READY = "hil_ready"
 _PACKAGES = "sudo apt-get install gcc-avr avr-libc arduino-core-avr"
 _LIBRARIES = ("Wire", "SPI", "EEPROM", "SoftwareSerial")
 _FLAGS = (
-    *(
-        "-mmcu=atmega328p",
-        "-DF_CPU=16000000L",
-        "-DARDUINO=10819",
-        "-DARDUINO_AVR_UNO",
-        "-DARDUINO_ARCH_AVR",
-    ),
-    *(
-        "-DDECIMAL_DIG=__DECIMAL_DIG__",
-        "-Os",
-        "-w",
-        "-fpermissive",
-        "-ffunction-sections",
-        "-fdata-sections",
-    ),
+    "-mmcu=atmega328p",
+    "-DF_CPU=16000000L",
+    "-DARDUINO=10819",
+    "-DARDUINO_AVR_UNO",
+    "-DARDUINO_ARCH_AVR",
+    "-DDECIMAL_DIG=__DECIMAL_DIG__",
+    "-Os",
+    "-w",
+    "-fpermissive",
+    "-ffunction-sections",
+    "-fdata-sections",
 )
 _CPP_FLAGS = ("-std=gnu++11", "-fno-exceptions", "-fno-threadsafe-statics")
 _MAIN = f"""
@@ -47,24 +46,26 @@ int main() {{ init(); for (;;) {READY}(); }}
 def build_for_avr(
     sources: Sources, statements: Sequence[str], arguments: Sequence[str], folder: Path
 ) -> Path:
-    """An ELF file with the real Arduino core, whose `main` only waits for the test's calls."""
-    harness, program, core = folder / "calls.cpp", folder / "firmware.elf", _core_folder()
+    """Build an ELF file with the real Arduino core. Its `main` only waits for the test's calls."""
+    harness = folder / "calls.cpp"
+    program = folder / "firmware.elf"
+    core = _core_folder()
     calls = functions(statements, arguments, is_cpp=True)
     harness.write_text(f"#include <Arduino.h>\n{sources.head()}{calls}{_MAIN}", encoding="utf-8")
-    command = [
-        *(_tool("avr-g++", _PACKAGES), *_FLAGS, *_CPP_FLAGS, "-Dmain=hil_unused_main"),
-        *(*_includes(core), *sources.options(folder)),
-        *in_their_languages([harness, *sources.apart]),
-        *(str(_core_archive(core)), "-lm", "-o", str(program), "-Wl,--gc-sections"),
-        *(f"-Wl,-u,hil_statement_{number}" for number in range(len(statements))),
-        *sources.flags,
-    ]
+
+    command = [_tool("avr-g++", _PACKAGES), *_FLAGS, *_CPP_FLAGS, "-Dmain=hil_unused_main"]
+    command += [*_includes(core), *sources.options(folder)]
+    command += in_their_languages([harness, *sources.apart])
+    command += [str(_core_archive(core)), "-lm", "-o", str(program), "-Wl,--gc-sections"]
+    # Only the simulator calls the statements, so the linker must be told to keep them.
+    command += [f"-Wl,-u,hil_statement_{number}" for number in range(len(statements))]
+    command += sources.flags
     compile_or_fail(command, sources)
     return program
 
 
 def simulator() -> tuple[str, Path]:
-    """Node.js, and the folder of avr8js, which npm fetches the first time."""
+    """Return the path of Node.js and the folder of avr8js, which npm fetches on first use."""
     node = _tool("node", "sudo apt-get install nodejs npm")
 
     def fetch(folder: Path) -> None:
@@ -94,7 +95,8 @@ def _core_folder() -> Path:
         if (folder / "cores/arduino/Arduino.h").is_file():
             return folder
     raise InputError(
-        f"the Arduino AVR core is not installed. Run `{_PACKAGES}`, or name its folder in ARDUINO_AVR"
+        f"the Arduino AVR core is not installed. Run `{_PACKAGES}`, "
+        "or name its folder in ARDUINO_AVR"
     )
 
 
@@ -108,6 +110,7 @@ def _includes(core: Path) -> list[str]:
 
 
 def _core_archive(core: Path) -> Path:
+    """Return the compiled Arduino core. It is built again when its files or the compiler change."""
     folders = [core / "cores/arduino", *(core / "libraries" / name / "src" for name in _LIBRARIES)]
     files = sorted(
         file
@@ -131,14 +134,12 @@ def _core_archive(core: Path) -> Path:
             "the core does not build",
         )
 
-    return (
-        _cached(f"uno-{hashlib.sha256(repr((stamps, _FLAGS)).encode()).hexdigest()[:16]}", make)
-        / "core.a"
-    )
+    digest = hashlib.sha256(repr((stamps, _FLAGS)).encode()).hexdigest()
+    return _cached(f"uno-{digest[:16]}", make) / "core.a"
 
 
 def _cached(name: str, make: Callable[[Path], None]) -> Path:
-    """A folder that is there whole, or not at all."""
+    """Return a folder in the cache. If it is missing, `make` fills it, atomically."""
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "aat-hil")
     try:
         cache.mkdir(parents=True, exist_ok=True)

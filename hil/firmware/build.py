@@ -1,4 +1,7 @@
-"""Compiling a driver, with the statements that a test calls, into a program for this computer."""
+"""Compiles a C or C++ driver, with the test's statements, into a program for this computer.
+
+The program includes `runtime.c`, which passes its hardware accesses to `process.py`.
+"""
 
 import os
 import shlex
@@ -19,55 +22,55 @@ _HERE = Path(__file__).resolve().parent
 
 
 def build(
-    sources: Sources, statements: Sequence[str], arguments: Sequence[str], folder: Path, *more: str
+    sources: Sources,
+    statements: Sequence[str],
+    arguments: Sequence[str],
+    folder: Path,
+    *extra_flags: str,
 ) -> Path:
-    """The last statement is also the interrupt handler. `more` are further flags."""
-    harness, program = folder / ("calls.cpp" if sources.is_cpp else "calls.c"), folder / "firmware"
-    given = ", ".join(f"(int)hil_arguments[{place}]" for place in range(len(arguments)))
-    harness.write_text(
-        sources.head()
-        + functions(statements, arguments, sources.is_cpp)
-        + 'extern "C" ' * sources.is_cpp
-        + "void hil_run_statement(long long hil_number, const long long *hil_arguments) {\n"
-        + "".join(
-            f"if (hil_number == {number}) hil_statement_{number}({given});\n"
-            for number in range(len(statements))
-        )
-        + f"if (hil_number < 0) hil_statement_{len(statements) - 1}({given});\n}}\n",
-        encoding="utf-8",
-    )
-    units = [harness, _HERE / "runtime.c", *sources.apart]
-    command = [
-        *_compiler(sources.is_cpp),
-        *(
-            "-g",
-            "-w",
-            "-fpermissive",
-            "-Dmain=hil_unused_main",
-            f"-I{_HERE / 'include'}",
-            *sources.options(folder),
-        ),
-        *in_their_languages(units),
-        *("-o", str(program), "-lm", *more, *sources.flags),
-    ]
+    """Build the program in `folder`, and return its path. The last statement is the ISR."""
+    harness = folder / ("calls.cpp" if sources.is_cpp else "calls.c")
+    program = folder / "firmware"
+    text = sources.head() + functions(statements, arguments, sources.is_cpp)
+    text += _dispatcher(len(statements), len(arguments), sources.is_cpp)
+    harness.write_text(text, encoding="utf-8")
+
+    command = [*_compiler(sources.is_cpp), "-g", "-w", "-fpermissive"]
+    command.append("-Dmain=hil_unused_main")  # runtime.c has the real main.
+    command += [f"-I{_HERE / 'include'}", *sources.options(folder)]
+    command += in_their_languages([harness, _HERE / "runtime.c", *sources.apart])
+    command += ["-o", str(program), "-lm", *extra_flags, *sources.flags]
     compile_or_fail(command, sources)
     return program
 
 
+def _dispatcher(statement_count: int, argument_count: int, is_cpp: bool) -> str:
+    """Return the C function through which runtime.c runs a statement. Number -1 is the ISR."""
+    linkage = 'extern "C" ' if is_cpp else ""
+    values = ", ".join(f"(int)hil_arguments[{index}]" for index in range(argument_count))
+    lines = [
+        f"{linkage}void hil_run_statement(long long hil_number, const long long *hil_arguments) {{"
+    ]
+    for number in range(statement_count):
+        lines.append(f"if (hil_number == {number}) hil_statement_{number}({values});")
+    lines.append(f"if (hil_number < 0) hil_statement_{statement_count - 1}({values});")
+    return "\n".join(lines) + "\n}\n"
+
+
 def compile_or_fail(command: Sequence[str], sources: Sources) -> None:
-    """A driver that does not compile fails its test, with the compiler's words."""
-    done = subprocess.run(command, capture_output=True, text=True, errors="replace")
-    if done.returncode:
-        said = "\n".join(
-            line for line in done.stderr.strip().splitlines() if "-fpermissive" not in line
+    """Run the compiler. If it fails, fail the test with its messages."""
+    result = subprocess.run(command, capture_output=True, text=True, errors="replace")
+    if result.returncode:
+        messages = "\n".join(
+            line for line in result.stderr.strip().splitlines() if "-fpermissive" not in line
         )
         raise FirmwareFailure(
-            f"{sources.files[0].name}, with the test's calls, does not compile:\n{said}"
+            f"{sources.files[0].name}, with the test's calls, does not compile:\n{messages}"
         )
 
 
 def has_sanitizers(is_cpp: bool) -> bool:
-    """Whether the compiler has them, and a program with them runs here."""
+    """Return whether the compiler has the sanitizers, and a program built with them runs here."""
     return _runs_sanitized(_compiler(is_cpp))
 
 
@@ -76,16 +79,14 @@ def _runs_sanitized(compiler: tuple[str, ...]) -> bool:
     with tempfile.TemporaryDirectory() as folder:
         program = Path(folder, "probe")
         command = [*compiler, *SANITIZERS, "-x", "c", "-", "-o", str(program)]
-        if subprocess.run(
-            command, input=b"int main(void) { return 0; }", capture_output=True
-        ).returncode:
+        built = subprocess.run(command, input=b"int main(void) { return 0; }", capture_output=True)
+        if built.returncode:
             return False
         try:
-            return not subprocess.run(
-                [program], capture_output=True, env=SANITIZER_OPTIONS, timeout=10
-            ).returncode
+            ran = subprocess.run([program], capture_output=True, env=SANITIZER_OPTIONS, timeout=10)
         except subprocess.TimeoutExpired:
             return False
+        return ran.returncode == 0
 
 
 def _compiler(is_cpp: bool) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""An AVR program's flash and symbols, and a test's statements as calls of its functions."""
+"""Reads an AVR ELF file, and turns a test's statements into calls of its functions."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -11,35 +11,58 @@ from elftools.elf.sections import SymbolTableSection
 
 from hil.errors import InputError
 
-FLASH_BYTES = 32768
-_RAM_AT, _AVR5 = 0x800000, 5
+FLASH_BYTES = 32768  # The ATmega328P's flash.
+# In avr-gcc's ELF files, RAM has this offset, and the low bits of e_flags give the architecture.
+_RAM_AT = 0x800000
+_ARCHITECTURE_BITS = 0x7F
+_AVR5 = 5
+# avr-gcc passes arguments in r25 down to r8.
+_PAST_ARGUMENT_REGISTERS = 26
+_ARGUMENT_BYTES = 18
+# The letters of the integer types in a mangled C++ name. Long and unsigned long take four
+# registers, and the others two.
+_INTEGER_TYPES = set("bcahstijlm")
+_LONG_TYPES = set("lm")
+_INTEGER = re.compile(r"-?(0|[1-9]\d*|0x[0-9a-fA-F]+)")
 _CALL = re.compile(r"(\w+)\s*\(([^()]*)\)")
 
 
 @dataclass(frozen=True)
 class Function:
-    """At a word `address`. Each of its `arguments` is a name or a number, with the bytes that it is passed in."""
+    """A call of the function at a word `address`.
+
+    Each argument is a variable's name or a number, with its size in bytes.
+    """
 
     address: int
     arguments: Sequence[tuple[str | int, int]]
 
     def registers(self, values: Mapping[str, object]) -> dict[int, int]:
-        """As avr-gcc passes them: from r25 down, the low byte first."""
-        filled: dict[int, int] = {}
-        after = 26
-        for given, size in self.arguments:
-            value = values[given] if isinstance(given, str) else given
-            if not isinstance(value, int) or not -(1 << 8 * size - 1) <= value < 1 << 8 * size:
+        """Return the byte for each register number: f(0x1234) gives {24: 0x34, 25: 0x12}."""
+        registers: dict[int, int] = {}
+        first_register = _PAST_ARGUMENT_REGISTERS
+        for argument, size in self.arguments:
+            value = values[argument] if isinstance(argument, str) else argument
+            bits = 8 * size
+            if not isinstance(value, int) or not -(2 ** (bits - 1)) <= value < 2**bits:
                 raise InputError(
-                    f"{given} is {value!r}, which does not fit the {8 * size} bits that it has on an AVR"
+                    f"{argument} is {value!r}, "
+                    f"which does not fit the {bits} bits that it has on an AVR"
                 )
-            after -= size
-            filled |= {after + place: value >> 8 * place & 0xFF for place in range(size)}
-        return filled
+            first_register -= size
+            for index in range(size):
+                registers[first_register + index] = (value >> (8 * index)) & 0xFF
+        return registers
 
 
 class Elf:
-    """`functions` are by their names in the source, each with its word address and its mangled parameters."""
+    """An AVR program.
+
+    Attributes:
+        flash: The contents of the whole flash.
+        functions: For each name, the word address and mangled parameters of each overload.
+        variables: The RAM address of each variable.
+    """
 
     def __init__(self, path: Path) -> None:
         self._name = path.name
@@ -49,19 +72,18 @@ class Elf:
         try:
             with path.open("rb") as file:
                 elf = ELFFile(file)
-                if elf["e_machine"] != "EM_AVR" or elf["e_flags"] & 0x7F != _AVR5:
+                if elf["e_machine"] != "EM_AVR" or elf["e_flags"] & _ARCHITECTURE_BITS != _AVR5:
                     raise InputError(
                         f"{path} is not built for an ATmega328P, the only core that hil runs"
                     )
-                for segment in (
-                    each for each in elf.iter_segments("PT_LOAD") if each["p_paddr"] < _RAM_AT
-                ):
-                    flash[segment["p_paddr"] : segment["p_paddr"] + segment["p_filesz"]] = (
-                        segment.data()
-                    )
+                for segment in elf.iter_segments("PT_LOAD"):
+                    start = segment["p_paddr"]
+                    if start < _RAM_AT:
+                        flash[start : start + segment["p_filesz"]] = segment.data()
                 table = elf.get_section_by_name(".symtab")
-                for symbol in table.iter_symbols() if isinstance(table, SymbolTableSection) else ():
-                    self._add(symbol.name, symbol["st_value"], symbol["st_info"]["type"])
+                if isinstance(table, SymbolTableSection):
+                    for symbol in table.iter_symbols():
+                        self._add_symbol(symbol.name, symbol["st_value"], symbol["st_info"]["type"])
         except OSError as error:
             raise InputError(
                 f"cannot read {path}: {error.strerror}; give it relative to the test's file"
@@ -70,56 +92,59 @@ class Elf:
             raise InputError(
                 f"{path} is no ELF file. Give the .elf that the build leaves beside its .hex"
             ) from error
+        # avr.cjs needs the last word of flash, as the return address of its calls.
         if len(flash) > FLASH_BYTES or flash[-2:] != b"\xff\xff":
             raise InputError(f"{path} does not fit an ATmega328P's flash with a word to spare")
         self.flash = bytes(flash)
 
-    def _add(self, name: str, value: int, kind: str) -> None:
+    def _add_symbol(self, name: str, value: int, kind: str) -> None:
         if value >= _RAM_AT:
             self.variables[name.partition(".")[0]] = value - _RAM_AT
-        elif (
-            kind == "STT_FUNC" and "." not in name
-        ):  # One with a suffix is a copy whose arguments may have changed.
-            mangled = re.fullmatch(r"_ZL?(\d+)(.*)", name)
-            name, parameters = (
-                (mangled[2][: int(mangled[1])], mangled[2][int(mangled[1]) :])
-                if mangled
-                else (name, "")
-            )
-            self.functions.setdefault(name, []).append((value // 2, parameters))
+            return
+        # A function with a suffix, such as "set.part.0", is a copy whose arguments may differ.
+        if kind != "STT_FUNC" or "." in name:
+            return
+        parameters = ""
+        # A C++ name has its length in front: "_Z3setih" is set(int, unsigned char).
+        mangled = re.fullmatch(r"_ZL?(\d+)(.*)", name)
+        if mangled:
+            length = int(mangled[1])
+            name = mangled[2][:length]
+            parameters = mangled[2][length:]
+        self.functions.setdefault(name, []).append((value // 2, parameters))
 
     def address(self, name: str) -> int | None:
-        """That of a function, if the program has it."""
+        """Return the word address of a function, or None if the program does not have it."""
         return self.functions[name][0][0] if name in self.functions else None
 
     def calls(self, statement: str, names: Sequence[str]) -> list[Function]:
-        """Calls with semicolons between them, whose arguments are these names or whole numbers."""
+        """Parse a statement such as "init(); set(n, 2)". `names` are the variables it may use."""
         return [self._call(text.strip(), names) for text in statement.split(";") if text.strip()]
 
     def _call(self, text: str, names: Sequence[str]) -> Function:
         call = _CALL.fullmatch(text)
         words = [word.strip() for word in call[2].split(",") if word.strip()] if call else []
-        if not call or not all(
-            word in names or re.fullmatch(r"-?(0|[1-9]\d*|0x[0-9a-fA-F]+)", word) for word in words
-        ):
+        if not call or not all(word in names or _INTEGER.fullmatch(word) for word in words):
             raise InputError(
-                f"in an image, {text!r} must be a function with arguments or whole numbers, like set(n, 2)"
+                f"in an image, {text!r} must be a function with arguments or whole numbers, "
+                "like set(n, 2)"
             )
         if call[1] not in self.functions:
             raise InputError(
-                f"{self._name} has no function {call[1]}. If the build inlined or dropped it, mark it "
-                "__attribute__((used, noinline)), and do not build with -flto or strip the file"
+                f"{self._name} has no function {call[1]}. If the build inlined or dropped it, "
+                "mark it __attribute__((used, noinline)), "
+                "and do not build with -flto or strip the file"
             )
         for address, mangled in self.functions[call[1]]:
             # A C function does not say what it takes, so its arguments are passed as ints.
             kinds = mangled.replace("v", "") if mangled else "i" * len(words)
-            if len(kinds) == len(words) <= 8 and set(kinds) <= set("bcahstijlm"):
+            if len(kinds) == len(words) <= 8 and set(kinds) <= _INTEGER_TYPES:
                 given = (word if word in names else int(word, 0) for word in words)
                 arguments = [
-                    (each, 4 if kind in "lm" else 2)
-                    for each, kind in zip(given, kinds, strict=True)
+                    (value, 4 if kind in _LONG_TYPES else 2)
+                    for value, kind in zip(given, kinds, strict=True)
                 ]
-                if sum(size for _, size in arguments) <= 18:
+                if sum(size for _, size in arguments) <= _ARGUMENT_BYTES:
                     return Function(address, arguments)
         raise InputError(
             f"{call[1]} in {self._name} does not take {len(words)} integers in registers"

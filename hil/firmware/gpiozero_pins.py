@@ -12,33 +12,33 @@ from hil.firmware.wiring import PinMap
 
 
 class _Pin(MockPWMPin):  # type: ignore[misc]
-    """gpiozero's mock keeps the pin's settings and checks them, and each change goes on to the circuit."""
+    """A gpiozero mock pin that also passes each change on to the circuit."""
 
     def _set_function(self, value: str) -> None:
         super()._set_function(value)
-        self._show()
+        self._apply()
 
     def _set_state(self, value: float) -> None:
         super()._set_state(value)
-        self._show()
+        self._apply()
 
     def _get_state(self) -> float:
         mcu = self.factory.mcu
         return float(mcu.read(self._line()) if mcu and self._function == "input" else self._state)
 
     def output_with_state(self, state: float) -> None:
-        """In one step, as on a real pin."""
+        """Make the pin an output at `state` in one step, with no glitch."""
         self._state = state
         self.function = "output"
 
     def _set_frequency(self, value: float | None) -> None:
         super()._set_frequency(value)
-        self._show()
+        self._apply()
 
     def _line(self) -> Any:
         return self.factory.wiring.line(int(self.info.name.removeprefix("GPIO")))
 
-    def _show(self) -> None:
+    def _apply(self) -> None:
         if not (mcu := self.factory.mcu):
             return
         if self._function != "output":
@@ -49,12 +49,16 @@ class _Pin(MockPWMPin):  # type: ignore[misc]
 
 @contextmanager
 def default_factory(mcu: Mcu, wiring: PinMap) -> Iterator[Any]:
-    """Pins have Broadcom's numbers."""
-    factory, before = MockFactory(pin_class=_Pin), Device.pin_factory
+    """Make gpiozero use the emulated chip's pins, with Broadcom's numbers, inside the block."""
+    factory = MockFactory(pin_class=_Pin)
+    previous_factory = Device.pin_factory
     factory.reset()
-    factory.mcu, factory.wiring, Device.pin_factory = mcu, wiring, factory
+    factory.mcu = mcu
+    factory.wiring = wiring
+    Device.pin_factory = factory
     try:
         yield factory
     finally:
-        factory.mcu, Device.pin_factory = None, before
+        factory.mcu = None
+        Device.pin_factory = previous_factory
         factory.reset()

@@ -1,4 +1,8 @@
-"""The text that is compiled beside a driver: its sketch made into C++, its platform's headers, and the test's calls."""
+"""Generates the source code that is compiled together with a C or C++ driver.
+
+That is a function for each of the test's statements, the headers that stand in for a platform's
+SDK, and the C++ form of an Arduino sketch. `build.py` and `avr_tools.py` compile it.
+"""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,15 +11,17 @@ from pathlib import Path
 
 from hil.errors import InputError
 
-MOST_ARGUMENTS = 8
+MOST_ARGUMENTS = 8  # runtime.c has the same number.
 _CPP = (".cpp", ".cc", ".cxx", ".hpp", ".ino")
-# For each platform, the headers that its one header stands in for. The C library includes those that are left out.
+# For each platform, a pattern for the headers that include/platforms/NAME.h replaces.
+# linux/errno.h and linux/limits.h are not replaced, because the C library includes them.
 PLATFORMS = {
     "linux": r"(linux|asm|mach|plat|video)/(?!(errno|limits)\.h)",
     "zephyr": r"zephyr[/.]|(drivers|logging)/|(device|kernel|init|devicetree)\.h",
     "stm32": r"stm32|cmsis|(main|gpio|i2c|spi|tim)\.h",
     "esp-idf": r"(driver|freertos|rom|soc|hal|esp32\w*)/|esp_|sdkconfig\.h",
 }
+# A comment, a string, a character constant or a preprocessor line.
 _NOT_CODE = re.compile(
     r'//[^\n]*|/\*.*?\*/|"(?:\\.|[^"\\\n])*"|\'(?:\\.|[^\'\\\n])*\'|^[ \t]*#(?:\\\n|[^\n])*',
     re.S | re.M,
@@ -24,12 +30,17 @@ _NOT_CODE = re.compile(
 _SKETCH_HEAD = "#include <Arduino.h>\n" + "".join(
     f"#define {name} hil_own_{name}\n" for name in ("index", "y0", "y1")
 )
+# The head of a function definition. In "void set(int n)", group 1 is all of it and group 2 "set".
 _DEFINITION = re.compile(r"\s*((?:[\w<>:]++[\s*&]++)+(\w+)\s*\([^=;]*\))\s*")
 
 
 @dataclass(frozen=True)
 class Sources:
-    """`prelude` comes before the first file and `declarations` after it. The `omitted` headers are taken as empty."""
+    """A driver's files, and the options from `firmware.compile` that affect its source text.
+
+    `prelude` comes before the first file, and `declarations` after it. The `omitted` headers are
+    treated as empty.
+    """
 
     files: Sequence[Path]
     declarations: str = ""
@@ -51,18 +62,18 @@ class Sources:
 
     @property
     def is_cpp(self) -> bool:
-        """Whether any file is."""
+        """Whether any of the files is C++."""
         return any(file.suffix in _CPP for file in self.files)
 
     @property
     def apart(self) -> list[Path]:
-        """The files that are compiled by themselves. A sketch's tabs are one with the first."""
+        """The files that are compiled separately: all but the first and a sketch's other tabs."""
         return [
             file for file in self.files[1:] if not file.suffix == self.files[0].suffix == ".ino"
         ]
 
     def options(self, folder: Path) -> list[str]:
-        """For the compiler: macros, and where headers are. Those that stand in for others are written to `folder`."""
+        """Return the compiler's -I and -D options, and write the stand-in headers to `folder`."""
         headers = dict.fromkeys(self.omitted, "")
         if self.platform:
             wanted = (name for name in self._included() if re.match(PLATFORMS[self.platform], name))
@@ -70,20 +81,18 @@ class Sources:
         for name, text in headers.items():
             (folder / "headers" / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / "headers" / name).write_text(text)
-        own = [f"-I{file.parent}" for file in self.files] + [
-            flag for flag in self.flags if flag.startswith("-I")
-        ]
+        include_options = [f"-I{file.parent}" for file in self.files]
+        include_options += [flag for flag in self.flags if flag.startswith("-I")]
         return [
-            *own,
+            *include_options,
             f"-I{folder / 'headers'}",
             *(f"-D{name}={value}" for name, value in self.macros.items()),
         ]
 
     def _included(self) -> set[str]:
-        """By the sources, and by the headers that they find among their own."""
-        folders = {file.parent for file in self.files} | {
-            Path(flag[2:]) for flag in self.flags if flag.startswith("-I")
-        }
+        """Return the names that the sources include, directly or through their own headers."""
+        folders = {file.parent for file in self.files}
+        folders |= {Path(flag[2:]) for flag in self.flags if flag.startswith("-I")}
         names: set[str] = set()
         unread = list(self.files)
         while unread:
@@ -94,7 +103,10 @@ class Sources:
         return {name for name in names if ".." not in name and not name.startswith("/")}
 
     def head(self) -> str:
-        """The first file is included ahead of the test's calls, so that they can use whatever it declares."""
+        """Return the text that precedes the test's statements.
+
+        It includes the first file, so the statements can use even that file's static functions.
+        """
         first = self.files[0]
         tabs = [file for file in self.files if file not in self.apart]
         lines = [
@@ -110,31 +122,34 @@ class Sources:
 
 
 def in_their_languages(units: Sequence[Path]) -> list[str]:
-    """The compiler's words for these files, so that one command takes C and C++, and libraries after them."""
-    words = []
+    """Return compiler options that give each file's language, so one command takes C and C++."""
+    options = []
     for unit in units:
-        words += ["-x", "c++" if unit.suffix in _CPP else "c", str(unit)]
-    return [*words, "-x", "none"]
+        options += ["-x", "c++" if unit.suffix in _CPP else "c", str(unit)]
+    return [*options, "-x", "none"]
 
 
 def functions(statements: Sequence[str], arguments: Sequence[str], is_cpp: bool) -> str:
-    """A function `hil_statement_N` for each statement."""
+    """Return the source of a function `hil_statement_N` for each statement."""
     if len(arguments) > MOST_ARGUMENTS:
         raise InputError(f"a call may have {MOST_ARGUMENTS} arguments at most")
     parameters = ", ".join(f"int {name}" for name in arguments) or "void"
-    linkage = 'extern "C" ' * is_cpp
+    linkage = 'extern "C" ' if is_cpp else ""
     return "".join(
-        f'{linkage}void hil_statement_{number}({parameters}) {{\n#line 1 "the call in the test"\n{statement}; }}\n'
+        f"{linkage}void hil_statement_{number}({parameters}) {{\n"
+        f'#line 1 "the call in the test"\n{statement}; }}\n'
         for number, statement in enumerate(statements)
     )
 
 
 def _sketch(tabs: Sequence[Path]) -> str:
-    """As the Arduino tools do: the tabs joined, and a prototype for each function that is used before it is defined."""
+    """Return a sketch as C++: the tabs joined, with prototypes for functions that need them."""
     text = "".join(
         f'#line 1 "{tab}"\n{tab.read_text("utf-8-sig", errors="replace")}\n' for tab in tabs
     )
+    # Blank out all that is not code. Offsets into `code` are then also offsets into `text`.
     code = _NOT_CODE.sub(lambda match: re.sub(r"[^\n]", " ", match[0]), text)
+    # Arduino's binary constants, such as B0101.
     binary = "".join(
         f"#define B{bits} {int(bits, 2)}\n" for bits in set(re.findall(r"\bB([01]{2,8})\b", code))
     )
@@ -142,16 +157,16 @@ def _sketch(tabs: Sequence[Path]) -> str:
     for begin, head, name in _definitions(code):
         used = re.search(rf"\b{name}\b", code[:begin])
         if used and "template" not in head:
-            # Just before what first names it, where the types that it needs are known if they ever are.
-            start = max(at for at in _top_level(code) if at <= used.start())
+            # Put the prototype as late as possible, so that the types in it are declared.
+            start = max(offset for offset in _top_level(code) if offset <= used.start())
             prototypes.append((len(code) - len(code[start:].lstrip()), " ".join(head.split())))
-    for at, head in sorted(prototypes, reverse=True):
-        text = f"{text[:at]}{head}; {text[at:]}"
+    for offset, head in sorted(prototypes, reverse=True):
+        text = f"{text[:offset]}{head}; {text[offset:]}"
     return binary + text
 
 
 def _top_level(code: str) -> Iterator[int]:
-    """Where each declaration or definition may begin."""
+    """Yield each offset where a top-level declaration or definition may begin."""
     yield 0
     depth = 0
     for mark in re.finditer(r"[{};]", code):
@@ -161,7 +176,7 @@ def _top_level(code: str) -> Iterator[int]:
 
 
 def _definitions(code: str) -> Iterator[tuple[int, str, str]]:
-    """Of functions at the top level: where each begins, its head and its name."""
+    """Yield the offset, the head and the name of each top-level function definition."""
     for begin in _top_level(code):
         body = code.find("{", begin)
         if body > 0 and (head := _DEFINITION.fullmatch(code, begin, body)):

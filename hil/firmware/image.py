@@ -1,4 +1,9 @@
-"""A real AVR image on avr8js, with the emulated chip on its pins and buses. `avr.cjs` is the other end."""
+"""Runs an AVR image on the avr8js simulator, with the emulated chip on its pins and buses.
+
+`avr.cjs` runs the simulator in Node.js. We send it an order ("reset", "call" or "idle") as a line
+of JSON. It returns lists of events, each [cycle, kind, details...], which `_Core` applies to the
+circuit. The last event of a list is "done", or else a question that needs an answer.
+"""
 
 import json
 import os
@@ -19,16 +24,17 @@ from hil.firmware.elf import Elf, Function
 from hil.firmware.mcu import Mcu
 from hil.firmware.program import Hung, Run
 
-_CYCLE_NS, _PINS = 62.5, range(20)
-# Until a timer's own period has been seen: that of analogWrite.
+_CYCLE_NS = 62.5  # An Uno runs at 16 MHz.
+_PINS = range(20)  # D0 to D13, then A0 to A5.
+# The period of analogWrite (490 Hz) in nanoseconds, assumed until the real one has been seen.
 _USUAL_PERIOD = 2_040_000
 
 
 class Image:
-    """One simulator process, which has a new core at each power-on.
+    """One simulator process, which creates a new core at each power-on.
 
-    The core runs from reset until it enters the function `ready`, and the statements are called from there. With no
-    `ready`, nothing is called, and it runs whenever time passes.
+    The core runs from reset until it enters the function `ready`, and the statements are called
+    from there. If `ready` is None, nothing is called, and the image runs whenever time passes.
     """
 
     def __init__(
@@ -46,10 +52,13 @@ class Image:
                 )
         if ready and elf.address(ready) is None:
             raise InputError(
-                f"the image has no function {ready}; name as `ready` one that it reaches once it is set up"
+                f"the image has no function {ready}; "
+                "name as `ready` one that it reaches once it is set up"
             )
         node, library = simulator()
-        self._pins, self._statements, self._timeout = pins, statements, timeout
+        self._pins = pins
+        self._statements = statements
+        self._timeout = timeout
         stack = ExitStack()
         self.close = weakref.finalize(self, stack.close)
         self._errors = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115 (closed with the stack)
@@ -61,6 +70,7 @@ class Image:
         stack.callback(self._process.kill)
         self._unread = b""
         self._deadline = 0.0
+        # The clock can be made to wrap only if the image has the Arduino core's counters.
         counters = [elf.variables.get(name) for name in ("timer0_overflow_count", "timer0_millis")]
         self.clock_wraps = None not in counters
         addresses = {name: elf.address(name) for name in ("abort", "micros", "millis")}
@@ -74,31 +84,32 @@ class Image:
 
     @contextmanager
     def start(self, mcu: Mcu) -> Iterator[Run]:
-        """A function that runs a statement, by its number. The last statement is the handler."""
+        """Reset the core, and yield a function that runs a statement. The last one is the ISR."""
         for line in self._pins:
             mcu.require_line(line)
         core = mcu.processor = _Core(self, mcu)
+        # After a warm reset the new core counts its chances and its cycles from zero.
         schedule = {
             chance - len(mcu.places): _cycles(length) for chance, length in mcu.schedule.items()
         }
-        core.obey(
-            order="reset", schedule=schedule, wrap=mcu.wrap_at and _cycles(mcu.wrap_at - mcu.now)
-        )
+        wrap_cycle = _cycles(mcu.wrap_at - mcu.now) if mcu.wrap_at else 0
+        core.execute(order="reset", schedule=schedule, wrap=wrap_cycle)
 
         def run(statement: int, arguments: Mapping[str, object]) -> None:
             def calls(number: int) -> list[tuple[int, dict[int, int]]]:
                 return [
-                    (each.address, each.registers(arguments)) for each in self._statements[number]
+                    (function.address, function.registers(arguments))
+                    for function in self._statements[number]
                 ]
 
-            core.obey(
-                order="call", calls=calls(statement), isr=None if mcu.isr_at is None else calls(-1)
-            )
+            statement_calls = calls(statement)
+            isr_calls = None if mcu.isr_at is None else calls(-1)
+            core.execute(order="call", calls=statement_calls, isr=isr_calls)
 
         yield run
 
     def send(self, **message: Any) -> None:
-        """One line to the simulator. An order starts the clock on its timeout."""
+        """Send a message to the simulator. An order also restarts the timeout."""
         assert self._process.stdin
         if "order" in message:
             self._deadline = time.monotonic() + self._timeout
@@ -110,7 +121,7 @@ class Image:
             self.receive()
 
     def receive(self) -> list[list[Any]]:
-        """The events since the last call, each a cycle and a kind. The last one ends the order or wants an answer."""
+        """Return the simulator's next list of events."""
         assert self._process.stdout
         while b"\n" not in self._unread:
             left = self._deadline - time.monotonic()
@@ -128,11 +139,12 @@ class Image:
 
 
 class _Core:
-    """Plays the simulator's events on the circuit, and answers its questions."""
+    """Applies the simulator's events to the circuit. The method `_on_KIND` handles each kind."""
 
     def __init__(self, image: Image, mcu: Mcu) -> None:
-        self._image, self._mcu = image, mcu
-        self._began = mcu.now
+        self._image = image
+        self._mcu = mcu
+        self._reset_time = mcu.now
         self._master = I2cMaster(mcu.circuit, mcu.i2c_timing)
         self._rises: dict[str, int] = {}
         self._seen_period = self.period = 0
@@ -140,26 +152,33 @@ class _Core:
 
     def idle(self, length: int) -> None:
         if length:
-            self.obey(order="idle", until=_cycles(self._mcu.now + length - self._began))
+            self.execute(order="idle", until=_cycles(self._mcu.now + length - self._reset_time))
 
     def mean(self, read: Callable[[], float]) -> float:
-        circuit, charges, began = self._mcu.circuit, [], self._mcu.now
-        self._advance = lambda length: charges.append(length * circuit.means([read], length)[0])
+        circuit = self._mcu.circuit
+        start = self._mcu.now
+        charges = []
+
+        def advance_and_integrate(length: int) -> None:
+            charges.append(length * circuit.means([read], length)[0])
+
+        self._advance = advance_and_integrate
         self.idle(self.period)
         self._advance = circuit.advance
-        return sum(charges) / (self._mcu.now - began)
+        return sum(charges) / (self._mcu.now - start)
 
-    def obey(self, **order: Any) -> None:
+    def execute(self, **order: Any) -> None:
         """Give an order, and follow it to its end."""
         self._image.send(**order)
         while True:
             for cycle, kind, *details in self._image.receive():
-                if (length := self._began + round(cycle * _CYCLE_NS) - self._mcu.now) > 0:
+                length = self._reset_time + round(cycle * _CYCLE_NS) - self._mcu.now
+                if length > 0:
                     self._advance(length)
                 answer = getattr(self, f"_on_{kind}")(*details)
             if kind == "done":
                 return
-            self._image.send(answer=answer, cycle=_cycles(self._mcu.now - self._began))
+            self._image.send(answer=answer, cycle=_cycles(self._mcu.now - self._reset_time))
 
     def _on_done(self, masked: int, has_pwm: bool, problem: str | None) -> None:
         self._mcu.longest_masked = max(self._mcu.longest_masked, round(masked * _CYCLE_NS))

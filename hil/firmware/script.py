@@ -1,4 +1,8 @@
-"""A Python driver, with the `time` module turned to virtual time while it runs."""
+"""Runs a driver that is written in Python.
+
+While the driver runs, the `time` module gives virtual time, and the modules in `stand_ins`
+replace the board's own libraries. Everything is restored after each statement.
+"""
 
 import asyncio
 import signal
@@ -23,7 +27,7 @@ from hil.firmware.wiring import PinMap
 from hil.trace.trace import nanoseconds
 
 _CLOCKS = ("time", "monotonic", "perf_counter")
-_REAL = {
+_REAL_TIME_FUNCTIONS = {
     name: getattr(time, name) for name in ("sleep", *_CLOCKS, *(f"{clock}_ns" for clock in _CLOCKS))
 }
 _KEEP_REAL_TIME = sys.stdlib_module_names - {"time"} | {
@@ -35,18 +39,19 @@ _KEEP_REAL_TIME = sys.stdlib_module_names - {"time"} | {
 }
 
 _ASYNC_SLEEP = asyncio.sleep
-_running: dict[int, Mcu] = {}
+_mcu_of_thread: dict[int, Mcu] = {}
 
-Uses = list[tuple[ModuleType, str, str]]
+# Each place that holds a function of `time`: the module, the name there, and the name in `time`.
+TimeUses = list[tuple[ModuleType, str, str]]
 
 
-def uses_of_time() -> Uses:
-    """Each module, name and function, so that `from time import sleep` is turned too."""
-    names = {id(function): name for name, function in _REAL.items()}
+def uses_of_time() -> TimeUses:
+    """Find the modules that hold a function of `time`, as after `from time import sleep`."""
+    names = {id(function): name for name, function in _REAL_TIME_FUNCTIONS.items()}
     return [
         (module, alias, names[id(value)])
-        for title, module in list(sys.modules.items())
-        if type(module) is ModuleType and title.partition(".")[0] not in _KEEP_REAL_TIME
+        for module_name, module in list(sys.modules.items())
+        if type(module) is ModuleType and module_name.partition(".")[0] not in _KEEP_REAL_TIME
         for alias, value in list(vars(module).items())
         if id(value) in names
     ]
@@ -57,38 +62,46 @@ def scripted(
     make: Callable[[PythonBoard], object] | Path,
     pins: Mapping[str, Any],
     statements: Sequence[str],
-    uses: Uses,
+    uses: TimeUses,
     timeout: float,
     mcu: Mcu,
 ) -> Iterator[Run]:
-    """A function that runs a statement, by its number, among the attributes of what `make` returns.
+    """Create the driver, and yield a function that runs a statement by its number.
 
-    A file is run anew in place of `make`, and the statements have its names. The last statement is the handler.
+    The statements see the attributes of the object that `make` returns. If `make` is a file, it
+    is run, and they see its globals. The last statement is the interrupt handler.
     """
     wiring = PinMap(mcu, pins)
     power_on(mcu, wiring)
     with ExitStack() as stack:
         board = PythonBoard(mcu, stack, wiring)
-        if pins and (
-            "gpiozero" in sys.modules
-            or (isinstance(make, Path) and b"gpiozero" in make.read_bytes())
-        ):
+        if pins and _may_use_gpiozero(make):
             board.pin_factory()
         with _as_firmware(mcu, uses, timeout):
             driver = _run_file(make) if isinstance(make, Path) else make(board)
 
         def run(statement: int, arguments: Mapping[str, object]) -> None:
             if mcu.isr_at is not None:
-                mcu.isr = partial(exec, statements[-1], {}, _Names(driver, arguments))
+                mcu.isr = partial(exec, statements[-1], {}, _Namespace(driver, arguments))
             with _as_firmware(mcu, uses, timeout):
-                exec(statements[statement], {}, _Names(driver, arguments))
+                exec(statements[statement], {}, _Namespace(driver, arguments))
 
         yield run
 
 
+def _may_use_gpiozero(make: Callable[[PythonBoard], object] | Path) -> bool:
+    if "gpiozero" in sys.modules:
+        return True
+    return isinstance(make, Path) and b"gpiozero" in make.read_bytes()
+
+
 def _run_file(path: Path) -> ModuleType:
-    """What it imports from its own folder is forgotten afterwards, so that the next power-on has that anew too."""
-    module, known = ModuleType(path.stem), set(sys.modules)
+    """Run a file as a new module, and return it.
+
+    Modules that it imports from its own folder are forgotten, so each power-on starts them afresh.
+    """
+    module = ModuleType(path.stem)
+    known = set(sys.modules)
     module.__file__ = str(path)
     sys.path.insert(0, str(path.parent))
     try:
@@ -101,8 +114,8 @@ def _run_file(path: Path) -> ModuleType:
     return module
 
 
-class _Names(dict[str, Any]):
-    """A statement's names: its arguments, then the driver's attributes, which it may also assign."""
+class _Namespace(dict[str, Any]):
+    """A statement's names: its arguments, then the driver's attributes, which it may assign."""
 
     def __init__(self, driver: object, arguments: Mapping[str, object]) -> None:
         super().__init__(arguments)
@@ -118,57 +131,65 @@ class _Names(dict[str, Any]):
 
 
 @contextmanager
-def _as_firmware(mcu: Mcu, uses: Uses, timeout: float) -> Iterator[None]:
-    thread = threading.get_ident()
-
-    def virtual(name: str, *seconds: float) -> Any:
-        # A module that was imported while a driver ran has kept this function.
-        running = _running.get(threading.get_ident())
-        if not running:
-            return _REAL[name](*seconds)
-        if name == "sleep":
-            return running.delay(nanoseconds(*seconds))
-        return (running.clock(1000) + running.wrap_at // 1000) * (
-            1000 if name.endswith("_ns") else 1e-6
-        )
-
+def _as_firmware(mcu: Mcu, uses: TimeUses, timeout: float) -> Iterator[None]:
+    """Run the body as the driver's code. Any exception of its own becomes `Raised`."""
     with ExitStack() as stack:
-        _running[thread] = mcu
-        stack.callback(_running.pop, thread)
-        for module, alias, name in uses:
-            stack.callback(setattr, module, alias, _REAL[name])
-            setattr(module, alias, partial(virtual, name))
-        # The event loop would wait in real time for a clock that is virtual.
-        stack.callback(setattr, asyncio, "sleep", asyncio.sleep)
-        asyncio.sleep = _sleep_in_virtual_time  # type: ignore[assignment]
-        for name, module in MODULES.items():
-            stack.callback(_restore, name, sys.modules.get(name))
-            sys.modules[name] = module
-        for name, function in vars(MODULES["utime"]).items():
-            if not hasattr(time, name):
-                setattr(time, name, function)
-                stack.callback(delattr, time, name)
-        if threading.current_thread() is threading.main_thread():
-            stack.callback(signal.signal, signal.SIGALRM, signal.signal(signal.SIGALRM, _hung))
-            stack.callback(
-                signal.setitimer, signal.ITIMER_REAL, *signal.setitimer(signal.ITIMER_REAL, timeout)
-            )
+        _install_virtual_time(stack, mcu, uses)
+        _install_stand_ins(stack)
+        if threading.current_thread() is threading.main_thread():  # Only it can get signals.
+            previous_handler = signal.signal(signal.SIGALRM, _raise_hung)
+            stack.callback(signal.signal, signal.SIGALRM, previous_handler)
+            previous_timer = signal.setitimer(signal.ITIMER_REAL, timeout)
+            stack.callback(signal.setitimer, signal.ITIMER_REAL, *previous_timer)
         try:
             yield
         except HilError:
             raise
         except (Exception, SystemExit) as error:
-            frames = [
-                each
-                for each in traceback.extract_tb(error.__traceback__)
-                if "hil/benches" not in each.filename
-            ]
-            where = f" ({frames[-1].filename}, line {frames[-1].lineno})" if frames else ""
+            frames = traceback.extract_tb(error.__traceback__)
+            shown = [frame for frame in frames if "hil/benches" not in frame.filename]
+            where = f" ({shown[-1].filename}, line {shown[-1].lineno})" if shown else ""
             raise Raised(f"the driver raised {type(error).__name__}: {error}{where}") from error
 
 
+def _install_virtual_time(stack: ExitStack, mcu: Mcu, uses: TimeUses) -> None:
+    thread = threading.get_ident()
+    _mcu_of_thread[thread] = mcu
+    stack.callback(_mcu_of_thread.pop, thread)
+    for module, alias, name in uses:
+        stack.callback(setattr, module, alias, _REAL_TIME_FUNCTIONS[name])
+        setattr(module, alias, partial(_call_in_virtual_time, name))
+    # The event loop would wait in real time for a clock that is virtual.
+    stack.callback(setattr, asyncio, "sleep", asyncio.sleep)
+    asyncio.sleep = _sleep_in_virtual_time  # type: ignore[assignment]
+
+
+def _install_stand_ins(stack: ExitStack) -> None:
+    for name, module in MODULES.items():
+        stack.callback(_restore, name, sys.modules.get(name))
+        sys.modules[name] = module
+    # MicroPython's `time` also has the functions of `utime`, such as sleep_us.
+    for name, function in vars(MODULES["utime"]).items():
+        if not hasattr(time, name):
+            setattr(time, name, function)
+            stack.callback(delattr, time, name)
+
+
+def _call_in_virtual_time(name: str, *seconds: float) -> Any:
+    """Do what the function `name` of the `time` module does, on the driver's clock."""
+    mcu = _mcu_of_thread.get(threading.get_ident())
+    if not mcu:  # A module that was imported while a driver ran has kept this function.
+        return _REAL_TIME_FUNCTIONS[name](*seconds)
+    if name == "sleep":
+        return mcu.delay(nanoseconds(*seconds))
+    microseconds = mcu.clock(1000) + mcu.wrap_at // 1000  # Python's clocks never wrap.
+    if name.endswith("_ns"):
+        return microseconds * 1000
+    return microseconds * 1e-6
+
+
 async def _sleep_in_virtual_time(delay: float, result: object = None) -> object:
-    if running := _running.get(threading.get_ident()):
+    if running := _mcu_of_thread.get(threading.get_ident()):
         running.delay(nanoseconds(delay))
     await _ASYNC_SLEEP(0 if running else delay)
     return result
@@ -181,5 +202,5 @@ def _restore(name: str, module: ModuleType | None) -> None:
         del sys.modules[name]
 
 
-def _hung(*_: object) -> None:
+def _raise_hung(*_: object) -> None:
     raise Hung

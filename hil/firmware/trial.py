@@ -73,7 +73,7 @@ class Trial:
         self.warnings: dict[str, str] = {}
 
     def run(self, start: Start | None = None) -> None:
-        """Make the calls, let the chip settle, and raise a FirmwareFailure with all that is wrong."""
+        """Make the calls, let the chip settle, and raise a FirmwareFailure for any problems."""
         program = self._subject.program
         scenario = self.scenario
         mcu = self.mcu

@@ -1,4 +1,4 @@
-"""MicroPython's `machine`, `micropython` and `utime`."""
+"""Stand-ins for MicroPython's `machine`, `micropython` and `utime`, with the same method names."""
 
 import errno
 from collections.abc import Iterable
@@ -10,13 +10,18 @@ from hil.buses.waveforms import I2cMessage
 from hil.firmware.stand_ins.power import powered
 from hil.trace.trace import nanoseconds
 
-_TICKS = 1 << 30
+_TICKS = 1 << 30  # ticks_ms and ticks_us wrap at this value.
+_FULL_DUTY_U16 = 65535
+_FULL_DUTY_10_BITS = 1023
 _IN, _OUT, _OPEN_DRAIN = range(3)
 _SAME_MODE = -1
 
 
 class _Pin:
-    """The mode is the pin's, so all objects for one pin share it. One that outlives a power-on brings its own."""
+    """`machine.Pin`. All objects for one pin share its mode.
+
+    An object from before the last power-on uses the mode that it was last given.
+    """
 
     IN, OUT, OPEN_DRAIN, PULL_UP, PULL_DOWN = _IN, _OUT, _OPEN_DRAIN, 1, 2
 
@@ -29,7 +34,9 @@ class _Pin:
         value: object = None,
         **_: object,
     ) -> None:
-        self.id, self._own_mode, self._level = id, _IN, False
+        self.id = id
+        self._own_mode = _IN
+        self._level = False
         self.init(mode, pull, value=value)
 
     def init(
@@ -64,7 +71,9 @@ class _Pin:
 
 class _Pwm:
     def __init__(self, pin: _Pin, *, freq: float = 0, duty_u16: int = 0) -> None:
-        self._pin, self._hertz, self._duty = pin.id, freq, duty_u16 / 65535
+        self._pin = pin.id
+        self._hertz = freq
+        self._duty = duty_u16 / _FULL_DUTY_U16
         self._start()
 
     def freq(self, hertz: float) -> None:
@@ -72,11 +81,11 @@ class _Pwm:
         self._start()
 
     def duty_u16(self, value: int) -> None:
-        self._duty = value / 65535
+        self._duty = value / _FULL_DUTY_U16
         self._start()
 
     def duty(self, value: int) -> None:
-        self.duty_u16(value * 65535 // 1023)
+        self.duty_u16(value * _FULL_DUTY_U16 // _FULL_DUTY_10_BITS)
 
     def deinit(self) -> None:
         powered().drive(self._pin, 0)
@@ -148,7 +157,8 @@ class _Spi:
 
 def _mask(masked: bool) -> bool:
     board = powered()
-    before, board.is_masked = board.is_masked, bool(masked)
+    before = board.is_masked
+    board.is_masked = bool(masked)
     board.mcu.mask(masked)
     return before
 

@@ -1,7 +1,7 @@
-"""The board that the stand-ins act on.
+"""The board that the stand-in modules act on.
 
-A module that a driver imported at an earlier power-on keeps the functions and pins that it was given. So these hold no
-board of their own, and ask for the latest at each call.
+A module that a driver imported at an earlier power-on keeps its functions and pins. The stand-ins
+therefore hold no board themselves, and call `powered` for the current one each time.
 """
 
 from dataclasses import dataclass, field
@@ -22,11 +22,11 @@ class PoweredBoard:
     gpio_directions: dict[object, int] = field(default_factory=dict)
 
     def drive(self, pin: object, level: object | None) -> None:
-        """High for anything true. None releases the pin."""
+        """Drive a pin high if `level` is true, low if it is false, and release it if it is None."""
         self.mcu.write(self.wiring.line(pin), None if level is None else int(bool(level)))
 
     def read(self, pin: object) -> int:
-        """The level on the wire."""
+        """Return the level on the pin's wire."""
         return int(self.mcu.read(self.wiring.line(pin)))
 
     def pwm(self, pin: object, hertz: float, duty: float) -> None:
@@ -44,5 +44,5 @@ def power_on(mcu: Mcu, wiring: PinMap) -> None:
 
 
 def powered() -> PoweredBoard:
-    """The board of the latest power-on."""
+    """Return the board of the latest power-on."""
     return _latest

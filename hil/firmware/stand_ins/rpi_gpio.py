@@ -1,4 +1,4 @@
-"""RPi.GPIO, which refuses a pin that was not set up, as it does on a Raspberry Pi."""
+"""A stand-in for RPi.GPIO. Like the real module, it refuses a pin that was not set up."""
 
 from types import SimpleNamespace
 from typing import Any
@@ -8,7 +8,7 @@ from hil.firmware.stand_ins.power import powered
 _OUT, _IN = 0, 1
 
 
-def _each(given: Any) -> list[Any]:
+def _as_list(given: Any) -> list[Any]:
     return list(given) if isinstance(given, list | tuple) else [given]
 
 
@@ -31,14 +31,14 @@ def _setmode(numbering: int) -> None:
 
 def _setup(channels: Any, direction: int, pull_up_down: object = None, initial: object = 0) -> None:
     board = powered()
-    for channel in _each(channels):
+    for channel in _as_list(channels):
         _require_numbering()
         board.gpio_directions[channel] = direction
         board.drive(channel, initial if direction == _OUT else None)
 
 
 def _output(channels: Any, levels: Any) -> None:
-    channels, levels = _each(channels), _each(levels)
+    channels, levels = _as_list(channels), _as_list(levels)
     if len(levels) == 1:
         levels *= len(channels)
     for channel, level in zip(channels, levels, strict=True):
@@ -55,7 +55,7 @@ def _input(channel: object) -> int:
 
 def _cleanup(channels: Any = None) -> None:
     board = powered()
-    for channel in list(board.gpio_directions) if channels is None else _each(channels):
+    for channel in list(board.gpio_directions) if channels is None else _as_list(channels):
         if board.gpio_directions.pop(channel, _IN) == _OUT:
             board.drive(channel, None)
 
@@ -63,22 +63,24 @@ def _cleanup(channels: Any = None) -> None:
 class _Pwm:
     def __init__(self, channel: object, frequency: float) -> None:
         _require_output(channel)
-        self._channel, self._percent, self._runs = channel, 0.0, False
+        self._channel = channel
+        self._percent = 0.0
+        self._is_running = False
         self.ChangeFrequency(frequency)
 
     def start(self, percent: float) -> None:
-        self._runs = True
+        self._is_running = True
         self.ChangeDutyCycle(percent)
 
     def stop(self) -> None:
-        self._runs = False
+        self._is_running = False
         powered().drive(self._channel, 0)
 
     def ChangeDutyCycle(self, percent: float) -> None:  # noqa: N802
         if not 0 <= percent <= 100:
             raise ValueError("dutycycle must have a value from 0.0 to 100.0")
         self._percent = percent
-        if self._runs:
+        if self._is_running:
             powered().pwm(self._channel, self._hertz, percent / 100)
 
     def ChangeFrequency(self, hertz: float) -> None:  # noqa: N802
