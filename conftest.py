@@ -1,4 +1,4 @@
-"""Settings for the project's own tests. The suites need none: the plugin gives them all that they use."""
+"""Settings for the project's own tests. The suites get all that they need from the plugin."""
 
 import os
 import sys
@@ -30,5 +30,5 @@ os.environ["PATH"] = os.pathsep.join(
 # A stopped run's checkpoint must not be left among the user's own.
 _STATE = tempfile.TemporaryDirectory()
 os.environ["XDG_STATE_HOME"] = _STATE.name
-# Each of hundreds of runs would otherwise parse all our source again, for Hypothesis's list of constants.
+# Hypothesis parses all our source for constants. With one cache, hundreds of runs do that once.
 os.environ["HYPOTHESIS_STORAGE_DIRECTORY"] = f"{_STATE.name}/hypothesis"

@@ -1,4 +1,4 @@
-"""The wheel's build hook: it ships each sigrok decoder with copies of the shared modules that it imports."""
+"""A build hook that ships each sigrok decoder with the shared modules that it imports."""
 
 import runpy
 import tempfile

@@ -33,9 +33,11 @@ def in_requirement(keys):
 
 
 def mirror(name, address, other):
+    """Return the row of a register that mirrors the register `other`."""
     return f'{name} = {{ address = {address}, source = "T", mirrors = "{other}" }}\n'
 
 
+# Mistakes that get a warning: the key that the warning names, and the change that causes it.
 WARNED = {
     "interface.read_bit": in_interface("read_bit = 0x80"),
     "interface.mode": in_interface("mode = 3"),

@@ -20,7 +20,7 @@ WITHOUT_NODE = {**os.environ, "PATH": PYTHON_ONLY_PATH}
 
 
 def tool(name):
-    """In CI a missing tool is a failure."""
+    """Return the name of a system tool. If it is missing, skip the test, or fail it in CI."""
     if shutil.which(name):
         return name
     if os.environ["PATH"] == PYTHON_ONLY_PATH:
@@ -32,7 +32,7 @@ def tool(name):
 
 
 def hil(*arguments):
-    """The command line, in this process."""
+    """Run the `hil` command in this process, and return its exit status and output."""
     out, err = io.StringIO(), io.StringIO()
     with (
         mock.patch.object(sys, "argv", ["hil", *map(str, arguments)]),
@@ -47,9 +47,9 @@ def hil(*arguments):
 
 
 def run(*command, **options):
-    return subprocess.run(
-        list(map(str, command)), capture_output=True, text=True, timeout=400, **options
-    )
+    """Run a command in a new process, and capture its output as text."""
+    words = [str(word) for word in command]
+    return subprocess.run(words, capture_output=True, text=True, timeout=400, **options)
 
 
 def json_lines(text):

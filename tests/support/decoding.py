@@ -12,11 +12,12 @@ from tests.support.commands import run, tool
 from tests.support.paths import ROOT
 
 DECODERS = sorted(path.parent.name for path in (ROOT / "decoders").glob("*/pd.py"))
+# One annotation of a decoder. `kind` is its class, and `texts` go from long to short.
 Mark = namedtuple("Mark", "start end decoder kind texts")
 
 
 def imported(name, base=object):
-    """A decoder's package, loaded with a stand-in for sigrok's module."""
+    """Return a decoder's package, loaded with a stand-in for sigrok's module."""
     runtime = SimpleNamespace(
         Decoder=type("Decoder", (base,), {}),
         OUTPUT_ANN="ann",
@@ -31,28 +32,23 @@ def imported(name, base=object):
 
 
 def marks(capture, stack):
-    """Every annotation of a stack, with its class and all its texts. The log level makes sigrok-cli print those."""
-    command = [
-        tool("sigrok-cli"),
-        "-i",
-        capture,
-        "-P",
-        stack,
-        "-l",
-        "4",
-        "--protocol-decoder-samplenum",
-    ]
-    done = run(*command, env=decoder_environment())
+    """Return every annotation that a stack of decoders makes in sigrok-cli."""
+    # At this log level, sigrok-cli prints each annotation's class and all its texts.
+    verbose = ["-l", "4", "--protocol-decoder-samplenum"]
+    done = run(tool("sigrok-cli"), "-i", capture, "-P", stack, *verbose, env=decoder_environment())
     assert "Traceback" not in done.stderr
     found = re.findall(r'(?m)^(\d+)-(\d+) (\w+)-\d+: ([\w-]+): "(.*)"$', done.stdout)
     return [
-        Mark(int(start), int(end), *names, texts.split('" "'))
-        for start, end, *names, texts in found
+        Mark(int(start), int(end), decoder, kind, texts.split('" "'))
+        for start, end, decoder, kind, texts in found
     ]
 
 
 class DsviewHost:
-    """What DSView's library does otherwise than sigrok's: `matched` is a number, and `wait` refills one tuple."""
+    """A stand-in for DSView's decoder library, which differs from sigrok's in two ways.
+
+    `matched` is a bit mask, and `wait` reuses one tuple for the levels.
+    """
 
     def register(self, kind):
         return kind
@@ -68,21 +64,33 @@ class DsviewHost:
 
     def wait(self, conditions=None):
         assert sys.getrefcount(self.levels) == 2, "the decoder still holds the last levels"
-        conditions = [conditions] if isinstance(conditions, dict) else conditions or [{"skip": 0}]
-        due = [self._due(*next(iter(condition.items()))) for condition in conditions]
-        self.samplenum = min(*due, self.length)
+        if isinstance(conditions, dict):
+            conditions = [conditions]
+        elif not conditions:
+            conditions = [{"skip": 0}]
+        matches = [self._next_match(condition) for condition in conditions]
+        self.samplenum = min(*matches, self.length)
         if self.samplenum == self.length:
             raise HostStoppedError
-        self.matched = sum((at == self.samplenum) << place for place, at in enumerate(due))
-        self.levels = tuple(
-            255 if line is None else int(line.at(self.samplenum)) for line in self.lines
-        )
+        self.matched = 0
+        for index, sample in enumerate(matches):
+            if sample == self.samplenum:
+                self.matched |= 1 << index
+        self.levels = tuple(self._level(line) for line in self.lines)
         return self.levels
 
-    def _due(self, key, value):
+    def _level(self, line):
+        if line is None:
+            return 255  # The level of a channel that is not connected.
+        return int(line.at(self.samplenum))
+
+    def _next_match(self, condition):
+        """Return the next sample that meets a condition: a skip, or any edge of one channel."""
+        key, value = next(iter(condition.items()))
         if key == "skip":
             return self.samplenum + value
-        later = self.lines[key].edges[self.lines[key].edges > self.samplenum]
+        edges = self.lines[key].edges
+        later = edges[edges > self.samplenum]
         return int(later[0]) if len(later) else self.length
 
 
@@ -91,17 +99,24 @@ class HostStoppedError(Exception):
 
 
 def marks_in_dsview(trace, *names):
-    """The same from the stand-in, for a trace whose lines are named as the first decoder's channels."""
-    stack, drawn = [imported(name, DsviewHost).Decoder() for name in names], []
+    """Return every annotation that the named decoders make, stacked, in the stand-in for DSView.
+
+    The trace's lines must have the names of the first decoder's channels.
+    """
+    stack = [imported(name, DsviewHost).Decoder() for name in names]
+    drawn = []
     for decoder, above in zip(stack, [*stack[1:], None], strict=True):
         decoder.options = {option["id"]: option["default"] for option in decoder.options}
-        decoder.drawn, decoder.above = drawn, above
+        decoder.drawn = drawn
+        decoder.above = above
         decoder.metadata("rate", round(1 / trace.timebase.tick))
         decoder.start()
     bottom = stack[0]
     channels = [*getattr(bottom, "channels", ()), *getattr(bottom, "optional_channels", ())]
     bottom.lines = [trace.lines.get(channel["id"]) for channel in channels]
-    bottom.samplenum, bottom.levels, bottom.length = 0, [], trace.end
+    bottom.samplenum = 0
+    bottom.levels = []
+    bottom.length = trace.end
     with suppress(HostStoppedError):
         bottom.decode()
     bottom.last_samplenum = trace.end

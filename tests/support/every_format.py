@@ -14,13 +14,14 @@ import numpy as np
 from hil.buses.waveforms import I2cMaster, I2cMessage, I2cTiming
 from hil.formats.sigrok import write_session
 from hil.trace.builder import TraceBuilder
-from hil.trace.trace import Timebase, Trace
+from hil.trace.trace import Line, Timebase, Trace
 from tests.support import tool_files
 
 RATE = 10_000_000
 PERIOD_NS = 100
 MESSAGE = I2cMessage(0x36, bytes.fromhex("004B"))
-GOOD, TOO_FAST = I2cTiming(), I2cTiming(low=0.8e-6)
+GOOD = I2cTiming()
+TOO_FAST = I2cTiming(low=0.8e-6)
 
 
 def traffic(*timings):
@@ -35,12 +36,13 @@ def traffic(*timings):
 
 def samples(trace):
     """Return the number and the levels of each sample."""
-    return list(
-        zip(range(trace.end), *(bits(trace, name).tolist() for name in ("scl", "sda")), strict=True)
-    )
+    scl = bits(trace, "scl").tolist()
+    sda = bits(trace, "sda").tolist()
+    return list(zip(range(trace.end), scl, sda, strict=True))
 
 
 def bits(trace, name):
+    """Return a line's level at each sample."""
     return trace[name].at(np.arange(trace.end)).astype(np.uint8)
 
 
@@ -62,16 +64,15 @@ def unzipped(data):
 
 
 def through_a_file(write, *arguments):
+    """Return the bytes that `write(path, *arguments)` puts into a file."""
     with tempfile.TemporaryDirectory() as folder:
         return write(Path(folder, "capture"), *arguments).read_bytes()
 
 
 def csv_of_changes(trace):
     kept = {0, trace.end - 1, *trace["scl"].edges.tolist(), *trace["sda"].edges.tolist()}
-    return text(
-        "Time [s],SCL,SDA\n",
-        (f"{n / RATE:.9f},{scl},{sda}" for n, scl, sda in samples(trace) if n in kept),
-    )
+    rows = [f"{n / RATE:.9f},{scl},{sda}" for n, scl, sda in samples(trace) if n in kept]
+    return text("Time [s],SCL,SDA\n", rows)
 
 
 def csv_without_times(trace):
@@ -84,31 +85,34 @@ def scope_rows(trace):
 
 
 def csv_of_a_scope(trace):
-    return text(
-        f"Sample Interval,1e-07\nRecord Length,{trace.end}\nTIME,SCL,SDA\n", scope_rows(trace)
-    )
+    header = f"Sample Interval,1e-07\nRecord Length,{trace.end}\nTIME,SCL,SDA\n"
+    return text(header, scope_rows(trace))
 
 
 def scope_folder(trace):
     header = f"Segments,1,SegmentSize,{trace.end}\nTime,Ampl\n"
-    return {
-        f"{name}.csv": text(
-            header, (f"{n / RATE:.6e},{3.3 * bit:.3f}" for n, bit in enumerate(bits(trace, name)))
-        )
-        for name in ("scl", "sda")
-    }
+    files = {}
+    for name in ("scl", "sda"):
+        rows = [f"{n / RATE:.6e},{3.3 * bit:.3f}" for n, bit in enumerate(bits(trace, name))]
+        files[f"{name}.csv"] = text(header, rows)
+    return files
 
 
 def ila(trace):
-    header = "Sample in Buffer,Sample in Window,TRIGGER,scl,sda,n[7:0]\nRadix - UNSIGNED,UNSIGNED,UNSIGNED,HEX,HEX,HEX\n"
+    header = (
+        "Sample in Buffer,Sample in Window,TRIGGER,scl,sda,n[7:0]\n"
+        "Radix - UNSIGNED,UNSIGNED,UNSIGNED,HEX,HEX,HEX\n"
+    )
     return text(header, (f"{n},{n},0,{scl},{sda},{n % 256:02x}" for n, scl, sda in samples(trace)))
 
 
 def signaltap(trace, period=PERIOD_NS):
-    header = "Groups:\nn[1..0] =, n[1], n[0],  hex\n\nData:\ntime unit: ns, u|scl, u|sda, n[1..0], \n0, X, X, X, \n"
-    return text(
-        header, (f"{n * period}, {scl}, {sda}, {2 * sda}, " for n, scl, sda in samples(trace)[1:])
+    header = (
+        "Groups:\nn[1..0] =, n[1], n[0],  hex\n\n"
+        "Data:\ntime unit: ns, u|scl, u|sda, n[1..0], \n0, X, X, X, \n"
     )
+    rows = [f"{n * period}, {scl}, {sda}, {2 * sda}, " for n, scl, sda in samples(trace)[1:]]
+    return text(header, rows)
 
 
 def lac_content(trace):
@@ -131,9 +135,10 @@ def sigrok(trace):
 
 
 def dsview(trace):
-    members = {
-        "header": f"[header]\ntotal samples = {trace.end}\nsamplerate = 10 MHz\nprobe0 = SCL\nprobe1 = SDA\n"
-    }
+    header = (
+        f"[header]\ntotal samples = {trace.end}\nsamplerate = 10 MHz\nprobe0 = SCL\nprobe1 = SDA\n"
+    )
+    members = {"header": header}
     for probe, name in enumerate(("scl", "sda")):
         packed = np.packbits(bits(trace, name), bitorder="little")
         for block, part in enumerate(np.array_split(packed, 3)):
@@ -145,17 +150,17 @@ def saleae_export(trace):
     files = {}
     for number, name in enumerate(("scl", "sda")):
         times = trace[name].edges / RATE
-        header = struct.pack(
-            "<8siiQIdddQ", b"<SALEAE>", 1, 0, 1, 1, RATE, 0, trace.end / RATE, len(times)
-        )
-        files[f"digital_{number}.bin"] = header + times.tobytes()
+        signature = struct.pack("<8sii", b"<SALEAE>", 1, 0)  # Version 1, digital.
+        # One chunk: its first level, sample rate, start, end and number of edges.
+        chunk = struct.pack("<QIdddQ", 1, 1, RATE, 0, trace.end / RATE, len(times))
+        files[f"digital_{number}.bin"] = signature + chunk + times.tobytes()
     return files
 
 
 def in_nanoseconds(trace):
-    lines = {
-        name: type(line)(line.initial, line.edges * PERIOD_NS) for name, line in trace.lines.items()
-    }
+    lines = {}
+    for name, line in trace.lines.items():
+        lines[name] = Line(line.initial, line.edges * PERIOD_NS)
     return Trace(lines, 0, trace.end * PERIOD_NS, Timebase(1e-9))
 
 

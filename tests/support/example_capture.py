@@ -16,8 +16,10 @@ def written(tmp_path, data, name="capture"):
 
 
 def assert_is_the_example(*arguments):
+    """Assert that `hil decode` finds the example's one frame, and return the finished command."""
     done = hil("decode", *arguments, "--bus", "i2c", "--format", "jsonl")
-    [frame] = json_lines(done.stdout) or [done.stderr]
+    assert done.stdout, done.stderr
+    [frame] = json_lines(done.stdout)
     assert frame["address"] == 0x36
     assert frame["data"] == DATA
     assert frame["start"] == pytest.approx(START, abs=1.1e-7)

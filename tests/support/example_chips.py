@@ -9,10 +9,14 @@ CHIPS = ROOT / "examples/chips"
 
 
 def follow(part, trace, path=CHIPS, **settings):
+    """Return the texts of a trace's events, the devices' states, and the violated rules."""
     analysis = Analysis(datasheet(part, [path], **settings), [trace], with_events=True)
-    texts, result = [event.text for event in analysis], analysis.result()
-    return texts, result.devices, {rule for rule, tally in result.rules.items() if tally.violations}
+    texts = [event.text for event in analysis]
+    result = analysis.result()
+    violated = {rule for rule, tally in result.rules.items() if tally.violations}
+    return texts, result.devices, violated
 
 
 def writes(address, *frames):
+    """Return a trace of I2C writes to one address. Each frame is hex text."""
     return i2c_trace(*(I2cMessage(address, bytes.fromhex(frame)) for frame in frames))

@@ -16,15 +16,16 @@ EVERY = range(TRACE.end)
 
 
 def rows(head, row, samples=CHANGES, values=SAMPLES):
-    return (head + "".join(row(n / RATE, n, *values[n].tolist()) + "\n" for n in samples)).encode()
+    """Return a text file with a line `row(time, number, scl, sda)` for each of `samples`."""
+    lines = [row(number / RATE, number, *values[number].tolist()) + "\n" for number in samples]
+    return (head + "".join(lines)).encode()
 
 
 def volts(high=3.3, low=0.0, ramp=3):
-    """Edges that take `ramp` samples."""
+    """Return the waveform in volts, with edges that take `ramp` samples."""
     padded = np.pad(SAMPLES, ((ramp - 1, 0), (0, 0)), "edge")
-    return low + (high - low) * np.column_stack(
-        [np.convolve(each, [1 / ramp] * ramp, "valid") for each in padded.T]
-    )
+    averaged = [np.convolve(line, [1 / ramp] * ramp, "valid") for line in padded.T]
+    return low + (high - low) * np.column_stack(averaged)
 
 
 def scope(values):
@@ -32,18 +33,34 @@ def scope(values):
 
 
 def vcd(timescale="1 ns", scale=50):
-    head = f"$timescale\n {timescale}\n$end\n$scope module tb $end\n$var wire 1 # scl $end\n$var wire 1 $ sda $end\n"
-    head += "$var reg 8 % data [7:0] $end\n$upscope $end\n$enddefinitions $end\n"
-    return rows(head, lambda t, n, c, d: f"#{n * scale}\n{c}#\nb{n % 256:b} %\n{'z' if d else 0}$")
+    head = (
+        f"$timescale\n {timescale}\n$end\n"
+        "$scope module tb $end\n"
+        "$var wire 1 # scl $end\n"
+        "$var wire 1 $ sda $end\n"
+        "$var reg 8 % data [7:0] $end\n"
+        "$upscope $end\n"
+        "$enddefinitions $end\n"
+    )
+
+    def change(time, number, scl, sda):
+        open_drain_sda = "z" if sda else "0"
+        return f"#{number * scale}\n{scl}#\nb{number % 256:b} %\n{open_drain_sda}$"
+
+    return rows(head, change)
 
 
 def saleae_channel(name, version=0):
+    """Return one line as a binary export of Saleae's Logic 2."""
     times = TRACE[name].edges / RATE
-    chunk = (1, 0, TRACE.end / RATE, len(times))
-    body = (
-        struct.pack("<QIdddQ", 1, 1, RATE, *chunk[1:]) if version else struct.pack("<IddQ", *chunk)
-    )
-    return b"<SALEAE>" + struct.pack("<ii", version, 0) + body + times.tobytes()
+    initial_level = 1
+    span = (0, TRACE.end / RATE)
+    if version == 0:
+        header = struct.pack("<IddQ", initial_level, *span, len(times))
+    else:
+        chunk_count = 1
+        header = struct.pack("<QIdddQ", chunk_count, initial_level, RATE, *span, len(times))
+    return b"<SALEAE>" + struct.pack("<ii", version, 0) + header + times.tobytes()
 
 
 def zipped(path, members):
@@ -54,13 +71,15 @@ def zipped(path, members):
 
 
 def dsl(path):
+    """Write the waveform as a DSView file, with SCL split into two blocks."""
     header = (
         f"[header]\ntotal samples = {TRACE.end}\nsamplerate = 20 MHz\nprobe2 = SCL\nprobe5 = SDA\n"
     )
-    scl, sda = (np.packbits(each, bitorder="little").tobytes() for each in SAMPLES.T)
+    scl, sda = (np.packbits(line, bitorder="little").tobytes() for line in SAMPLES.T)
     return zipped(path, {"header": header, "L-2/0": scl[:99], "L-2/1": scl[99:], "L-5/0": sda})
 
 
+# In each row's function, t is the time, n the sample's number, c is SCL and d is SDA.
 LOGIC_2 = rows("Time [s],SCL,SDA\n", lambda t, n, c, d: f"{t:.9f},{c},{d}")
 TEXTS = {
     "logic 2": LOGIC_2,

@@ -27,12 +27,14 @@ SPI_TIMES = """
 "spi.t_su_cs" = { row = "t", min = "100 ns" }
 """
 
+_WITHOUT_I2C_ROWS = "\n".join(
+    line for line in GLOWWORM.splitlines() if not line.startswith(('"i2c.', "address"))
+)
+_ON_SPI = _WITHOUT_I2C_ROWS.replace('bus = "i2c", addresses = [0x2A]', 'bus = "spi", mode = 3')
+
 FILES = {
     "i2c": GLOWWORM,
-    "spi": "\n".join(
-        line for line in GLOWWORM.splitlines() if not line.startswith(('"i2c.', "address"))
-    ).replace('bus = "i2c", addresses = [0x2A]', 'bus = "spi", mode = 3')
-    + f"\n{SPI_TIMES}",
+    "spi": f"{_ON_SPI}\n{SPI_TIMES}",
     "s2cwire": HEAD
     + 'interface = { bus = "s2cwire" }\nsteps = { unit = "mA", values = [20, 15, 10, 5] }'
     + COMMON
@@ -54,6 +56,7 @@ duty-law = { title = "Current follows duty", source = "Dimming" }
 
 
 def family(tmp_path, text):
+    """Write a chip's file, and return the options with which `hil` finds it."""
     (tmp_path / "glowworm").mkdir()
     (tmp_path / "glowworm/datasheet.toml").write_text(text)
     return ["--chip-path", tmp_path]

@@ -16,13 +16,16 @@ STEPS = {
 SKETCH = """
 void setup() { pinMode(4, OUTPUT); }
 void set(int n) { BEFORE; noInterrupts(); for (int k = 0; k < n; k++) pulse(); interrupts(); WAIT; }
-void pulse() { digitalWrite(4, LOW); delayMicroseconds(2); INSIDE; digitalWrite(4, HIGH); delayMicroseconds(2); }
+void pulse() { digitalWrite(4, LOW); delayMicroseconds(2); INSIDE; \
+digitalWrite(4, HIGH); delayMicroseconds(2); }
 """
 
 
 def sketch(before="", inside="", wait="delayMicroseconds(550)"):
+    """Return an Arduino sketch that sends n pulses, with the given code added to it."""
     return SKETCH.replace("BEFORE", before).replace("INSIDE", inside).replace("WAIT", wait)
 
 
 def finding(scenario):
+    """Return a context that expects a failure that matches `scenario`, or no failure for None."""
     return pytest.raises(FirmwareFailure, match=scenario) if scenario else nullcontext()

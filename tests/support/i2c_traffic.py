@@ -13,16 +13,29 @@ from hil.chips.catalog import i2c_specification
 from hil.trace.builder import TraceBuilder
 from hil.trace.trace import Line
 
-BUS, AAT1236 = i2c_specification("fast"), datasheet("aat1236")
+BUS = i2c_specification("fast")
+AAT1236 = datasheet("aat1236")
 
 # Slow enough that a glitch of a microsecond is within every Fast-mode limit.
 SLOW = I2cTiming(10e-6, 10e-6, 0.4e-6, 5e-6, 5e-6, 5e-6, 10e-6)
 
 GOOD = "S 6C+ 00+ 4B+ P"
 
+_NANOSECONDS = {"us": 1e3, "ms": 1e6}
+_NINTH_BIT = {"+": "0", "-": "1"}
+
 
 def draw(script, **levels):
-    """Draw S, P, a byte with its ACK (4B+), NACK (4B-) or neither (4B.), b0, b1, scl=0 and 20us."""
+    """Return the trace of a script, such as "S 6C+ 00+ P". `levels` are the lines' first levels.
+
+    The script's words are:
+
+        S, P            a START or a STOP
+        4B+, 4B-, 4B.   a byte with an ACK, with a NACK, or with no ninth clock
+        b010            single bits
+        scl=0           a line's new level
+        20us, 1ms       a wait
+    """
     builder = TraceBuilder({"scl": 1, "sda": 1, **levels})
     master = I2cMaster(builder, SLOW)
     for word in f"20us {script} 20us".split():
@@ -31,18 +44,30 @@ def draw(script, **levels):
         elif word == "P":
             master.stop()
         elif word.endswith("s"):
-            builder.advance(round(float(word[:-2]) * {"us": 1e3, "ms": 1e6}[word[-2:]]))
+            builder.advance(round(float(word[:-2]) * _NANOSECONDS[word[-2:]]))
         elif "=" in word:
-            builder.set(word[:-2], int(word[-1]))
+            line, level = word.split("=")
+            builder.set(line, int(level))
         else:
-            bits = word[1:] if word[0] == "b" else f"{int(word[:2], 16):08b}"
-            for bit in bits + {"+": "0", "-": "1"}.get(word[-1], ""):
+            for bit in _bits(word):
                 master.bit(int(bit))
     return builder.trace()
 
 
+def _bits(word):
+    if word.startswith("b"):
+        data = word[1:]
+    else:
+        data = f"{int(word[:2], 16):08b}"
+    return data + _NINTH_BIT.get(word[-1], "")
+
+
 def summary(result):
-    """A chip leaves out the early timing of a long frame whose address was garbled, so only its verdict counts."""
+    """Return the parts of a result that must not depend on how the trace was cut into pieces.
+
+    A chip's check leaves out the early timing of a long frame whose address was garbled. So for a
+    chip, the timing rules count only through the overall verdict.
+    """
     counts = {
         rule: (tally.verdict, tally.count, tally.violations, tally.undecided, tally.worst)
         for rule, tally in result.rules.items()
@@ -64,10 +89,12 @@ def check(trace, sheet=BUS):
 
 
 def flipped(trace, name, *ticks):
+    """Return the trace with an edge of one line added, or removed, at each tick."""
     line = Line(trace[name].initial, np.setxor1d(trace[name].edges, ticks))
     return replace(trace, lines={**trace.lines, name: line})
 
 
+# Each has a script, and the words that name the lines which are held low.
 HELD = {
     "SCL after an acknowledge": (f"{GOOD} S 6C+ 1us sda=1 150ms", "SCL is"),
     "SDA in place of a STOP": (f"{GOOD} S 6C+ 9us scl=1 150ms", "SDA is"),
@@ -89,6 +116,7 @@ NOT_HELD = {
     "SDA falls first": f"{GOOD} 1ms sda=0 2ms scl=0 150ms",
 }
 
+# Each script, and the rule that warns about it.
 WARNINGS = {
     "S A1+ 12+ 34+ P": "i2c.read_nack",
     "S A1+ 12- FF- P": "i2c.read_nack",

@@ -13,4 +13,5 @@ TEXT = {
 
 
 def blocks(page):
+    """Return the language and the text of each code block of a page."""
     return re.findall(r"^```(\w*)\n(.*?)^```", TEXT[page], re.MULTILINE | re.DOTALL)

@@ -10,10 +10,12 @@ def write(folder, files):
 
 
 def contents(folder):
-    files = (
-        path for path in folder.rglob("*") if path.is_file() and path.name != ".aat-hil-report.json"
-    )
-    return {path.relative_to(folder).as_posix(): path.read_text() for path in files}
+    """Return the text of each file in a report folder, apart from hil's own list of the files."""
+    texts = {}
+    for path in folder.rglob("*"):
+        if path.is_file() and path.name != ".aat-hil-report.json":
+            texts[path.relative_to(folder).as_posix()] = path.read_text()
+    return texts
 
 
 def publish(path, files):

@@ -17,7 +17,7 @@ NO_SHIFTERS = ("level_shifters = true", "level_shifters = false")
 
 
 def changed(folder, family, *changes, **simulation):
-    """A virtual bench for the family's example rig, with each (old, new) text replaced in it."""
+    """Write a virtual bench for a family's example rig, with each (old, new) text replaced."""
     text = (ROOT / f"fixtures/rig-{family}.toml").read_text()
     for old, new in changes:
         assert old in text
@@ -27,34 +27,34 @@ def changed(folder, family, *changes, **simulation):
 
 
 def virtual(folder, family, rig=None, **simulation):
+    """Write a virtual bench's file, and return its path. It keeps its last state in `folder`."""
+    rig = rig or f"rig-{family}"
     simulation |= {"last_state": str(folder / "state.json"), "lock": str(folder)}
     settings = "".join(f"{key} = {json.dumps(value)}\n" for key, value in simulation.items())
     path = folder / "virtual.toml"
-    path.write_text(
-        f'schema = 1\nkind = "virtual"\nrigs.{family} = "{rig or "rig-" + family}"\n[simulation]\n{settings}'
-    )
+    head = f'schema = 1\nkind = "virtual"\nrigs.{family} = "{rig}"\n'
+    path.write_text(f"{head}[simulation]\n{settings}")
     return path
 
 
 @contextmanager
 def opened(path, part, defect=""):
-    with find_bench(str(path), Catalog()).opened(
-        datasheet(part), Corner.TYP, find_defect(datasheet(part), defect), {}
-    ) as bench:
+    bench_file = find_bench(str(path), Catalog())
+    seeded_defect = find_defect(datasheet(part), defect)
+    with bench_file.opened(datasheet(part), Corner.TYP, seeded_defect, {}) as bench:
         yield bench
 
 
 def expect_safe_and_free(folder):
+    """Assert that a virtual rig was left switched off, and that its lock can be taken."""
     assert json.loads((folder / "state.json").read_text()) == SAFE
     config = find_bench("rig-aat1402", Catalog()).config
-    with locked(
-        mock.Mock(file=mock.Mock(lock=str(folder)), path=config.path, is_simulated=True), wait=0
-    ):
+    same_lock = mock.Mock(file=mock.Mock(lock=str(folder)), path=config.path, is_simulated=True)
+    with locked(same_lock, wait=0):
         pass
 
 
 def statuses(folder):
-    return {
-        json.loads(path.read_text())["status"]
-        for path in (folder / "results").glob("*-result.json")
-    }
+    """Return the statuses in a run's Allure results."""
+    paths = (folder / "results").glob("*-result.json")
+    return {json.loads(path.read_text())["status"] for path in paths}

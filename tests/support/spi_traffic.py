@@ -34,22 +34,7 @@ def traffic(*steps):
     return pins.trace()
 
 
-STEPS = st.lists(
-    st.sampled_from(
-        [
-            "write",
-            "byte",
-            "byte",
-            "wait",
-            "wait",
-            "cs=0",
-            "cs=0",
-            "cs=1",
-            "clk=1",
-            "clk=0",
-            "mosi=1",
-        ]
-    ),
-    min_size=1,
-    max_size=12,
-)
+# A step that is listed twice is drawn more often.
+_NAMES = ["write", "byte", "byte", "wait", "wait"]
+_LEVELS = ["cs=0", "cs=0", "cs=1", "clk=1", "clk=0", "mosi=1"]
+STEPS = st.lists(st.sampled_from(_NAMES + _LEVELS), min_size=1, max_size=12)

@@ -2,7 +2,7 @@
 
 To record a release, run this file with that release on PYTHONPATH, in the folder of its record:
 
-    python -P ../../surface.py CHECKOUT > surface.json
+    python -P ../../support/surface.py CHECKOUT > surface.json
 """
 
 import ast
@@ -75,13 +75,17 @@ STORED_OUTPUT = {
     "check-aat1402.json": "check captures/aat1402_faulty.sr --chip aat1402 --format json",
     "check-aat2400.json": "check captures/aat2400_good.sr --chip aat2400 --format json",
     "check-aat2822.json": "check captures/aat2822_good.sr --chip aat2822 --format json",
-    "check-strings.json": "check captures/aat1236_good.sr --chip strings --chip-path families --format json",
+    "check-strings.json": (
+        "check captures/aat1236_good.sr --chip strings --chip-path families --format json"
+    ),
     "replay.json": "replay captures/ad5258.sr --chip ad5258 --chip-path chips --format json",
     "decode-i2c.json": "decode captures/ad5258.sr --bus i2c --format jsonl",
     "decode-spi.json": "decode captures/aat2400_good.sr --bus spi --set mode=0 --format jsonl",
     "decode-s2cwire.json": "decode captures/aat1402_faulty.sr --bus s2cwire --format jsonl",
     "decode-pwm.json": "decode captures/aat2822_good.sr --bus pwm --format jsonl",
-    "decode-ad5258.json": "decode captures/ad5258.sr --chip ad5258 --chip-path chips --format jsonl",
+    "decode-ad5258.json": (
+        "decode captures/ad5258.sr --chip ad5258 --chip-path chips --format jsonl"
+    ),
 }
 
 
@@ -113,9 +117,8 @@ def signature_of(function):
         elif parameter.kind is parameter.VAR_KEYWORD:
             words.append(f"**{parameter.name}")
         else:
-            if parameter.kind is parameter.KEYWORD_ONLY and not any(
-                word[0] == "*" for word in words
-            ):
+            has_star = any(word.startswith("*") for word in words)
+            if parameter.kind is parameter.KEYWORD_ONLY and not has_star:
                 words.append("*")
             words.append(parameter.name + ("" if parameter.default is parameter.empty else "="))
     unnamed = sum(parameter.kind is parameter.POSITIONAL_ONLY for parameter in parameters)
@@ -175,9 +178,8 @@ def describe(thing, used):
             continue
         if name in used or is_plain_data:
             member = getattr(thing, name, None)
-            members[name] = (
-                signature_of(member) if inspect.isroutine(member) and callable(member) else None
-            )
+            is_method = inspect.isroutine(member) and callable(member)
+            members[name] = signature_of(member) if is_method else None
     if thing.__name__ in CONSTRUCTED:
         members["()"] = signature_of(thing)
     return members
@@ -232,7 +234,7 @@ def key_paths(value, place=""):
 def commands(command=command_line, name="hil"):
     """Return each command's flags and choices, and which of its parameters may be left out."""
     words = []
-    arguments = [each for each in command.params if isinstance(each, click.Argument)]
+    arguments = [param for param in command.params if isinstance(param, click.Argument)]
     for parameter in command.params:
         if parameter in arguments:
             spellings = [f"argument-{arguments.index(parameter) + 1}"]
@@ -263,10 +265,8 @@ def decoders(checkout):
         channels = [*getattr(decoder, "channels", ()), *getattr(decoder, "optional_channels", ())]
         options = []
         for option in decoder.options:
-            options += [
-                option["id"],
-                *(f"{option['id']}={value}" for value in option.get("values", ())),
-            ]
+            options.append(option["id"])
+            options += [f"{option['id']}={value}" for value in option.get("values", ())]
         found[decoder.id] = {
             "inputs": list(decoder.inputs),
             "outputs": list(decoder.outputs),
@@ -279,7 +279,7 @@ def decoders(checkout):
 
 
 def headers(checkout):
-    """Return the prototypes of hil.h, and the functions and macros of the other firmware headers."""
+    """Return the prototypes of hil.h, and the functions and macros of the other headers."""
     folder = next(checkout.glob("hil/**/hil.h")).parent
     found = {}
     for path in sorted(folder.rglob("*.h")):
@@ -288,9 +288,7 @@ def headers(checkout):
             names = re.findall(r"^\w.*\);$", code, re.MULTILINE)
         else:
             macros = re.findall(r"^#define (\w+)[ (]", code, re.MULTILINE)
-            functions = re.findall(
-                r"^(?: {4})?(?!return)\w[\w *&<>]*[ *&](\w+)\(", code, re.MULTILINE
-            )
+            functions = re.findall(r"(?m)^(?: {4})?(?!return)\w[\w *&<>]*[ *&](\w+)\(", code)
             names = macros + functions
         found[path.relative_to(folder).as_posix()] = sorted(set(names))
     return found
@@ -314,8 +312,8 @@ def facts(part, folder):
     sheet = hil.datasheet(part, [folder])
     return {
         "registers": [
-            f"{each.name} {each.address} {each.default} {each.writable}"
-            for each in sheet.registers.values()
+            f"{register.name} {register.address} {register.default} {register.writable}"
+            for register in sheet.registers.values()
         ],
         "limits": [
             f"{key} {sheet.limit(key).min} {sheet.limit(key).max}" for key in sheet.requirements
@@ -344,10 +342,14 @@ def pytest_words(text):
 
 def pytest_listing(folder):
     """Return pytest's help, markers and fixtures, as a project in `folder` sees them."""
-    program = "import pytest\nfor listing in ('--help', '--markers', '--fixtures'): pytest.main([listing, '-v'])"
-    return subprocess.run(
+    program = (
+        "import pytest\n"
+        "for listing in ('--help', '--markers', '--fixtures'): pytest.main([listing, '-v'])"
+    )
+    done = subprocess.run(
         [sys.executable, "-c", program], cwd=folder, capture_output=True, text=True
-    ).stdout
+    )
+    return done.stdout
 
 
 def names_in_use(checkout):
@@ -367,19 +369,12 @@ def importable(checkout):
     """Return the dotted paths that a user may import."""
     paths = {f"hil.{name}" for name in hil.__all__ if name != "strategies"}
     for family in checkout.glob("hil/families/*/*.py"):
-        for module, names in re.findall(
-            r"^from (\S+) import (.+)", family.read_text(), re.MULTILINE
-        ):
+        for module, names in re.findall(r"(?m)^from (\S+) import (.+)", family.read_text()):
             if module.startswith(BASE_PACKAGES):
                 paths |= {f"{module}.{name}" for name in names.split(", ")}
+    stems = {"i2c": "I2c", "spi": "Spi", "s2cwire": "S2c", "as2cwire": "As2c", "pwm": "Pwm"}
     for kind in ("model", "protocol", "driver"):
-        for bus, stem in {
-            "i2c": "I2c",
-            "spi": "Spi",
-            "s2cwire": "S2c",
-            "as2cwire": "As2c",
-            "pwm": "Pwm",
-        }.items():
+        for bus, stem in stems.items():
             paths.add(f"hil.chips.{kind}s.{bus}.{stem}{kind.title()}")
         paths.add(f"hil.chips.{kind}s.base.{kind.title()}")
     return sorted(paths)
@@ -395,7 +390,7 @@ def record(checkout):
     # The members of a family's parts are nearly the same, so one part on each bus stands for them.
     sheets = [hil.datasheet(part) for part in reversed(parts)]
     samples = {(sheet.family, sheet.interface.bus): sheet.part for sheet in sheets}
-    strategies = {name: each for name, each in vars(hil.strategies).items() if name in used}
+    strategies = {name: value for name, value in vars(hil.strategies).items() if name in used}
     with tempfile.TemporaryDirectory() as empty:
         listing = pytest_listing(empty)
     return {
@@ -403,9 +398,9 @@ def record(checkout):
         "importable": {path: describe(resolve(path), used) for path in importable(checkout)},
         "reached": {name: describe(resolve(path), used) for name, path in REACHED_CLASSES.items()},
         "strategies": {
-            name: signature_of(each)
-            for name, each in strategies.items()
-            if getattr(each, "__module__", "") == hil.strategies.__name__
+            name: signature_of(value)
+            for name, value in strategies.items()
+            if getattr(value, "__module__", "") == hil.strategies.__name__
         },
         "commands": commands(),
         "pytest": pytest_words(listing),
