@@ -1,6 +1,7 @@
-"""Times hil beside sigrok-cli, as whole processes, and confirms that their frames agree. Run it by `make bench`.
+"""Time hil beside sigrok-cli, as whole processes, and confirm that their frames agree.
 
-It prints the tables of the manual's performance page. Name sections to run only those.
+`make bench` runs this script. It prints the table of the manual's performance page. To run only
+some sections, give their names as arguments: `python benchmarks/run.py dense soak`.
 """
 
 import json
@@ -15,168 +16,167 @@ from pathlib import Path
 import captures
 
 ROOT = Path(__file__).resolve().parent.parent
-PUBLIC = (
-    Path(os.environ.get("HIL_ACCEPTANCE", ROOT.parent / "shared" / "acceptance"))
-    / "public"
-    / "sigrok-dumps"
-    / "spi"
-)
-HIL = str(Path(sys.executable).with_name("hil"))
-SPI = ["-P", "spi:clk=SCLK:mosi=SDI:cs=CSB", "-A", "spi=mosi-transfer"]
+ACCEPTANCE = Path(os.environ.get("HIL_ACCEPTANCE", ROOT.parent / "shared" / "acceptance"))
+DUMPS = ACCEPTANCE / "public" / "sigrok-dumps"
+RADIO = DUMPS / "spi/mrf24j40/ecg/mrf24j40ma_no_txfails.sr"
+ETHERNET = DUMPS / "spi/enc28j60/enc28j60-init-and-ping.sr"
+UNDERSAMPLED_EEPROM = DUMPS / "i2c/eeprom_24xx/onsemi_cat24c256/glasgow-firmware-flash.sr"
+
+HIL = Path(sys.executable).with_name("hil")
+
+# The channels of each capture, as options of a sigrok decoder.
+I2C_CHANNELS = "scl=SCL:sda=SDA"
+SPI_CHANNELS = "clk=SCLK:mosi=SDI:cs=CSB"
+RADIO_CHANNELS = "clk=SCK:mosi=SDI:cs=CS#"
+ETHERNET_CHANNELS = "clk=CLK:mosi=MOSI:cs=CS"
+
+# The annotation classes that list the bytes, in sigrok's stock decoders and in ours.
+STOCK_BYTES = {"i2c": "data-write:data-read", "spi": "mosi-data"}
+OUR_BYTES = {"i2c": "data", "spi": "mosi-byte"}
 
 
 @dataclass
 class Run:
+    """The duration, peak memory and standard output of one process."""
+
     seconds: float
     megabytes: float
     output: str
 
+    def lines(self):
+        return self.output.splitlines()
 
-def timed(*command, repeats=5, **options):
-    """The best of several runs. GNU time gives the peak memory, which a child of this process would inherit."""
-    runs = []
-    for _ in range(repeats):
-        with tempfile.TemporaryFile("w+") as output, tempfile.NamedTemporaryFile("r") as memory:
-            began = time.perf_counter()
-            measured = ["time", "-f", "%M", "-o", memory.name, *map(str, command)]
-            subprocess.run(
-                measured, stdout=output, stderr=subprocess.DEVNULL, check=True, **options
-            )
-            seconds = time.perf_counter() - began
-            output.seek(0)
-            runs.append(Run(seconds, int(memory.read()) / 1000, output.read()))
+
+def fastest(runs):
     return min(runs, key=lambda run: run.seconds)
 
 
+def run_once(command, **options):
+    with tempfile.TemporaryFile("w+") as output, tempfile.NamedTemporaryFile("r") as memory:
+        # GNU time measures the memory, as a direct child would inherit this process's peak.
+        measured = ["time", "-f", "%M", "-o", memory.name, *map(str, command)]
+        began = time.perf_counter()
+        subprocess.run(measured, stdout=output, stderr=subprocess.DEVNULL, check=True, **options)
+        seconds = time.perf_counter() - began
+        output.seek(0)
+        return Run(seconds, megabytes=int(memory.read()) / 1000, output=output.read())
+
+
+def timed(*command, repeats=5, **options):
+    """Run a command several times, and return the fastest run."""
+    return fastest(run_once(command, **options) for _ in range(repeats))
+
+
 def sigrok(*arguments, repeats=1):
-    return timed(
-        "sigrok-cli",
-        *arguments,
-        repeats=repeats,
-        env={**os.environ, "SIGROKDECODE_DIR": str(ROOT / "decoders")},
-    )
+    environment = {**os.environ, "SIGROKDECODE_DIR": str(ROOT / "decoders")}
+    return timed("sigrok-cli", *arguments, repeats=repeats, env=environment)
 
 
-def frames(path, bus, *options):
-    return [
-        json.loads(line)
-        for line in timed(
-            HIL, "decode", path, "--bus", bus, "--format", "jsonl", *options, repeats=1
-        ).output.splitlines()
-    ]
+def sigrok_spi(path, channels, repeats=1):
+    return sigrok("-i", path, "-P", f"spi:{channels}", "-A", "spi=mosi-transfer", repeats=repeats)
 
 
-def spi_agrees(ours, theirs):
-    expected = [
-        data
-        for line in theirs.output.splitlines()
-        if (data := bytes.fromhex(line.partition(":")[2]))
-    ]
-    return (
-        [bytes(frame["mosi"]) for frame in ours if frame["mosi"] and frame["complete"]]
-        == expected
-        != []
-    )
+def hil_decode(path, bus, repeats=1):
+    return timed(HIL, "decode", path, "--bus", bus, "--format", "jsonl", repeats=repeats)
 
 
-def row(what, ours, theirs, agree):
+def frames(path, bus):
+    """Return the frames that hil finds in a capture."""
+    return [json.loads(line) for line in hil_decode(path, bus).lines()]
+
+
+def spi_agrees(our_frames, theirs):
+    """Return whether sigrok-cli's run listed some SPI frames, and the same ones as hil."""
+    transfers = [bytes.fromhex(line.partition(":")[2]) for line in theirs.lines()]
+    expected = [transfer for transfer in transfers if transfer]
+    found = [bytes(frame["mosi"]) for frame in our_frames if frame["mosi"] and frame["complete"]]
+    return len(expected) > 0 and found == expected
+
+
+def print_comparison(title, ours, theirs, agree):
+    """Print a row that compares two runs, or stop if the two tools' results differ."""
     if not agree:
-        sys.exit(f"{what}: the two tools' frames differ")
+        sys.exit(f"{title}: the two tools' frames differ")
     times = f"{theirs.seconds:.2f} s | {ours.seconds:.2f} s | {theirs.seconds / ours.seconds:.3g}"
-    print(f"| {what} | {times} | {ours.megabytes:.0f} MB |", flush=True)
+    print(f"| {title} | {times} | {ours.megabytes:.0f} MB |", flush=True)
+
+
+def print_alone(title, run, plain=None):
+    """Print a row for hil alone. `plain` is a plain check to compare the run with."""
+    duration = f"{run.seconds:.2f} s"
+    if plain:
+        duration += f", {run.seconds / plain.seconds:.1f} times the plain check"
+    print(f"| {title} | | {duration} | | {run.megabytes:.0f} MB |", flush=True)
 
 
 def real(scratch):
-    for name, clk, mosi, cs in (
-        ("mrf24j40/ecg/mrf24j40ma_no_txfails.sr", "SCK", "SDI", "CS#"),
-        ("enc28j60/enc28j60-init-and-ping.sr", "CLK", "MOSI", "CS"),
-    ):
-        if not (PUBLIC / name).is_file():
-            print(f"| `{Path(name).name}` is absent; set HIL_ACCEPTANCE | | | | |")
+    """Decode public captures of real SPI traffic."""
+    for path, channels in ((RADIO, RADIO_CHANNELS), (ETHERNET, ETHERNET_CHANNELS)):
+        if not path.is_file():
+            print(f"| `{path.name}` is absent; set HIL_ACCEPTANCE | | | | |")
             continue
-        ours = timed(HIL, "decode", PUBLIC / name, "--bus", "spi", "--format", "jsonl")
-        theirs = sigrok(
-            "-i", PUBLIC / name, "-P", f"spi:clk={clk}:mosi={mosi}:cs={cs}", *SPI[2:], repeats=2
-        )
-        row(
-            f"`decode --bus spi`, `{Path(name).name}`",
-            ours,
-            theirs,
-            spi_agrees(map(json.loads, ours.output.splitlines()), theirs),
-        )
+        ours = hil_decode(path, "spi", repeats=5)
+        theirs = sigrok_spi(path, channels, repeats=2)
+        agree = spi_agrees(map(json.loads, ours.lines()), theirs)
+        print_comparison(f"`decode --bus spi`, `{path.name}`", ours, theirs, agree)
 
 
 def dense(scratch):
+    """Check captures with no idle time, on each bus."""
     path = captures.spi(scratch / "spi.sr", 200_000)
-    ours, theirs = timed(HIL, "check", path, "--chip", "aat2400"), sigrok("-i", path, *SPI)
-    row(
-        "`check --chip aat2400`, 200,000 ten-byte frames",
-        ours,
-        theirs,
-        spi_agrees(frames(path, "spi"), theirs),
-    )
+    ours = timed(HIL, "check", path, "--chip", "aat2400")
+    theirs = sigrok_spi(path, SPI_CHANNELS)
+    agree = spi_agrees(frames(path, "spi"), theirs)
+    print_comparison("`check --chip aat2400`, 200,000 ten-byte frames", ours, theirs, agree)
 
     path = captures.i2c(scratch / "i2c.sr", 100_000)
-    ours, theirs = (
-        timed(HIL, "check", path, "--chip", "aat1236"),
-        sigrok("-i", path, "-P", "i2c:scl=SCL:sda=SDA", "-A", "i2c=data-write"),
-    )
-    agree = [byte for frame in frames(path, "i2c") for byte in frame["data"]] == [
-        int(line[-2:], 16) for line in theirs.output.splitlines()
-    ]
-    row("`check --chip aat1236`, 100,000 five-byte frames", ours, theirs, agree)
+    ours = timed(HIL, "check", path, "--chip", "aat1236")
+    theirs = sigrok("-i", path, "-P", f"i2c:{I2C_CHANNELS}", "-A", "i2c=data-write")
+    our_bytes = [byte for frame in frames(path, "i2c") for byte in frame["data"]]
+    their_bytes = [int(line[-2:], 16) for line in theirs.lines()]
+    agree = our_bytes == their_bytes
+    print_comparison("`check --chip aat1236`, 100,000 five-byte frames", ours, theirs, agree)
 
     path = captures.s2cwire(scratch / "s2c.sr", 100_000)
-    ours, theirs = (
-        timed(HIL, "check", path, "--chip", "aat1402"),
-        sigrok("-i", path, "-P", "s2cwire:en=EN", "-A", "s2cwire=burst"),
-    )
-    agree = [burst["edges"] for burst in frames(path, "s2cwire")[1:]] == [
-        int(line.split()[3]) for line in theirs.output.splitlines()
-    ]
-    row("`check --chip aat1402`, 100,000 bursts", ours, theirs, agree)
+    ours = timed(HIL, "check", path, "--chip", "aat1402")
+    theirs = sigrok("-i", path, "-P", "s2cwire:en=EN", "-A", "s2cwire=burst")
+    our_edges = [burst["edges"] for burst in frames(path, "s2cwire")[1:]]
+    their_edges = [int(line.split()[3]) for line in theirs.lines()]
+    agree = our_edges == their_edges
+    print_comparison("`check --chip aat1402`, 100,000 bursts", ours, theirs, agree)
 
 
 def decoders(scratch):
-    """Our bus decoders beside the stock ones, both in sigrok-cli and both listing the bytes."""
-    lines = "clk=SCLK:mosi=SDI:cs=CSB"
-    undersampled = PUBLIC.parent / "i2c/eeprom_24xx/onsemi_cat24c256/glasgow-firmware-flash.sr"
+    """Compare our bus decoders with the stock ones. Both run in sigrok-cli and list the bytes."""
     cases = [
-        ("10,000 I2C frames", captures.i2c(scratch / "i2c.sr", 10_000), "i2c", "scl=SCL:sda=SDA"),
-        (f"`{undersampled.name}`", undersampled, "i2c", "scl=SCL:sda=SDA"),
-        ("10,000 SPI frames", captures.spi(scratch / "spi.sr", 10_000), "spi", lines),
-        (
-            "`mrf24j40ma_no_txfails.sr`",
-            PUBLIC / "mrf24j40/ecg/mrf24j40ma_no_txfails.sr",
-            "spi",
-            "clk=SCK:mosi=SDI:cs=CS#",
-        ),
+        ("10,000 I2C frames", captures.i2c(scratch / "i2c.sr", 10_000), "i2c", I2C_CHANNELS),
+        (f"`{UNDERSAMPLED_EEPROM.name}`", UNDERSAMPLED_EEPROM, "i2c", I2C_CHANNELS),
+        ("10,000 SPI frames", captures.spi(scratch / "spi.sr", 10_000), "spi", SPI_CHANNELS),
+        (f"`{RADIO.name}`", RADIO, "spi", RADIO_CHANNELS),
     ]
-    for what, path, bus, channels in (case for case in cases if case[1].is_file()):
-        stock, shown = {"i2c": ("data-write:data-read", "data"), "spi": ("mosi-data", "mosi-byte")}[
-            bus
-        ]
-        stacks = (
-            (f"{bus}:{channels}", f"{bus}={stock}"),
-            (f"{bus}_timing:{channels}", f"{bus}_timing={shown}"),
-        )
-        # In turns, as the two are close and the machine's speed drifts.
-        turns = [
-            [sigrok("-i", path, "-P", stack, "-A", rows) for stack, rows in stacks]
-            for _ in range(5)
-        ]
-        theirs, ours = (min(runs, key=lambda run: run.seconds) for runs in zip(*turns, strict=True))
-        agree = [line[-2:] for line in ours.output.splitlines()] == [
-            line[-2:] for line in theirs.output.splitlines()
-        ]
-        row(f"the decoder `{bus}_timing` in sigrok-cli, {what}", ours, theirs, agree)
+    for title, path, bus, channels in cases:
+        if not path.is_file():
+            continue
+        stock_decoder = ["-P", f"{bus}:{channels}", "-A", f"{bus}={STOCK_BYTES[bus]}"]
+        our_decoder = ["-P", f"{bus}_timing:{channels}", "-A", f"{bus}_timing={OUR_BYTES[bus]}"]
+        their_runs = []
+        our_runs = []
+        # They take turns, because their times are close and the machine's speed drifts.
+        for _ in range(5):
+            their_runs.append(sigrok("-i", path, *stock_decoder))
+            our_runs.append(sigrok("-i", path, *our_decoder))
+        theirs = fastest(their_runs)
+        ours = fastest(our_runs)
+        agree = [line[-2:] for line in ours.lines()] == [line[-2:] for line in theirs.lines()]
+        print_comparison(f"the decoder `{bus}_timing` in sigrok-cli, {title}", ours, theirs, agree)
 
 
 def text(scratch):
-    """sigrok-cli only reads these, and writes nothing; hil also decodes and judges them."""
+    """Read text formats. sigrok-cli only reads them, while hil also decodes and checks them."""
     path = captures.spi(scratch / "short.sr", 40_000)
     expected = [frame["mosi"] for frame in frames(path, "spi")]
-    for what, export, reader in (
+    # Each has a title, and sigrok-cli's options to write and to read the format.
+    formats = [
         ("VCD", "vcd", "vcd:downsample=125"),
         ("CSV, a row a sample", "csv", "csv:header=true:samplerate=8000000"),
         (
@@ -184,114 +184,89 @@ def text(scratch):
             "csv:time=true:label=channel",
             "csv:header=true:first_column=2:numchannels=3:samplerate=8000000",
         ),
-    ):
-        file = scratch / "export"
-        file.write_text(sigrok("-i", path, "-O", export).output)
-        ours, theirs = (
-            timed(HIL, "check", file, "--chip", "aat2400", repeats=3),
-            sigrok("-I", reader, "-i", file, "-O", "null", repeats=3),
-        )
-        row(
-            f"reading {file.stat().st_size / 1e6:.0f} MB of {what}",
-            ours,
-            theirs,
-            [frame["mosi"] for frame in frames(file, "spi")] == expected,
-        )
+    ]
+    for title, writer, reader in formats:
+        export = scratch / "export"
+        export.write_text(sigrok("-i", path, "-O", writer).output)
+        ours = timed(HIL, "check", export, "--chip", "aat2400", repeats=3)
+        theirs = sigrok("-I", reader, "-i", export, "-O", "null", repeats=3)
+        agree = [frame["mosi"] for frame in frames(export, "spi")] == expected
+        megabytes = export.stat().st_size / 1e6
+        print_comparison(f"reading {megabytes:.0f} MB of {title}", ours, theirs, agree)
 
 
 def volts(scratch):
-    path = captures.scope_table(scratch / "scope.csv", 5_000_000)
+    """Read an oscilloscope's CSV file."""
+    rows = 5_000_000
+    path = captures.scope_table(scratch / "scope.csv", rows)
     ours = timed(HIL, "check", path, "--chip", "aat1236", repeats=3)
-    theirs = sigrok(
-        "-I", "csv:column_formats=t,2a:header=true", "-i", path, "-O", "null", repeats=2
-    )
-    whole = [frame["data"] for frame in frames(path, "i2c") if frame["complete"]]
-    agree = whole == [[0x00, 0x4B]] * (5_000_000 // captures.I2C_FRAME_SAMPLES)
-    row(f"reading {path.stat().st_size / 1e6:.0f} MB of an oscilloscope's CSV", ours, theirs, agree)
-
-
-def alone(what, run, plain=None):
-    against = f", {run.seconds / plain.seconds:.1f} times the plain check" if plain else ""
-    print(f"| {what} | | {run.seconds:.2f} s{against} | | {run.megabytes:.0f} MB |", flush=True)
+    reader = "csv:column_formats=t,2a:header=true"
+    theirs = sigrok("-I", reader, "-i", path, "-O", "null", repeats=2)
+    complete = [frame["data"] for frame in frames(path, "i2c") if frame["complete"]]
+    agree = complete == [[0x00, 0x4B]] * (rows // captures.I2C_FRAME_SAMPLES)
+    megabytes = path.stat().st_size / 1e6
+    print_comparison(f"reading {megabytes:.0f} MB of an oscilloscope's CSV", ours, theirs, agree)
 
 
 def soak(scratch):
+    """Check and list long captures."""
     path = captures.spi(scratch / "spi.sr", 200_000)
-    plain = timed(HIL, "check", path, "--chip", "aat2400", repeats=3)
-    page = timed(
-        HIL, "check", path, "--chip", "aat2400", "--html", scratch / "page.html", repeats=3
-    )
-    alone("`check --chip aat2400`, 200,000 frames", plain)
-    alone("the same with `--html`", page, plain)
-    alone(
-        "`decode --chip aat2400` on the same",
-        timed(HIL, "decode", path, "--chip", "aat2400", repeats=3),
-        plain,
-    )
+    check = [HIL, "check", path, "--chip", "aat2400"]
+    plain = timed(*check, repeats=3)
+    with_page = timed(*check, "--html", scratch / "page.html", repeats=3)
+    print_alone("`check --chip aat2400`, 200,000 frames", plain)
+    print_alone("the same with `--html`", with_page, plain)
+    listing = timed(HIL, "decode", path, "--chip", "aat2400", repeats=3)
+    print_alone("`decode --chip aat2400` on the same", listing, plain)
+
     path = captures.spi(scratch / "long.sr", 2_000_000)
-    alone(
-        "`check --chip aat2400`, 2,000,000 frames",
-        timed(HIL, "check", path, "--chip", "aat2400", repeats=1),
-    )
+    run = timed(HIL, "check", path, "--chip", "aat2400", repeats=1)
+    print_alone("`check --chip aat2400`, 2,000,000 frames", run)
 
 
 def endless(scratch):
+    """Measure the memory for frames that never end, and for long analog captures."""
     path = captures.endless(scratch / "hung.sr", "i2c", 40_000_000)
-    alone(
-        "`check --bus i2c`, one frame of 40 million edges",
-        timed(HIL, "check", path, "--bus", "i2c", repeats=1),
-    )
+    run = timed(HIL, "check", path, "--bus", "i2c", repeats=1)
+    print_alone("`check --bus i2c`, one frame of 40 million edges", run)
+
     path = captures.endless(scratch / "tied.sr", "spi", 40_000_000)
-    alone(
-        "`decode --bus spi`, the same with a select tied low",
-        timed(HIL, "decode", path, "--bus", "spi", repeats=1),
-    )
-    for samples in (10_000_000, 100_000_000):
-        path = captures.analog_session(scratch / "analog.sr", samples)
+    run = timed(HIL, "decode", path, "--bus", "spi", repeats=1)
+    print_alone("`decode --bus spi`, the same with a select tied low", run)
+
+    for millions in (10, 100):
+        path = captures.analog_session(scratch / "analog.sr", millions * 1_000_000)
         run = timed(HIL, "check", path, "--chip", "aat1236", repeats=1)
-        alone(
-            f"`check --chip aat1236`, two analog lines of {samples // 10**6} million samples", run
-        )
+        print_alone(f"`check --chip aat1236`, two analog lines of {millions} million samples", run)
 
 
 def commands(scratch):
-    alone("`--help`", timed(HIL, "--help", repeats=20))
+    print_alone("`--help`", timed(HIL, "--help", repeats=20))
 
 
 def firmware(scratch):
-    sweep = timed(
-        Path(HIL).with_name("pytest"),
-        "-p",
-        "no:cacheprovider",
-        ROOT / "benchmarks/test_sweep.py",
-        repeats=2,
-    )
-    alone("a firmware test of 4,096 values, with pytest and the compiler", sweep)
+    sweep = ROOT / "benchmarks/test_sweep.py"
+    run = timed(HIL.with_name("pytest"), "-p", "no:cacheprovider", sweep, repeats=2)
+    print_alone("a firmware test of 4,096 values, with pytest and the compiler", run)
 
 
 def suites(scratch):
-    alone(
-        "`test`, all 15 parts under every condition, on one core",
-        timed("taskset", "-c", "0", HIL, "test", repeats=1),
-    )
+    run = timed("taskset", "-c", "0", HIL, "test", repeats=1)
+    print_alone("`test`, all 15 parts under every condition, on one core", run)
+
+
+# Each section prints some rows of the table, and gets a folder for its files.
+SECTIONS = [real, dense, decoders, text, volts, soak, endless, commands, firmware, suites]
+
+
+def main(chosen):
+    print("| hil | sigrok-cli takes | hil takes | Times faster | hil's peak memory |")
+    print("| --- | ---: | ---: | ---: | ---: |")
+    with tempfile.TemporaryDirectory() as folder:
+        for section in SECTIONS:
+            if not chosen or section.__name__ in chosen:
+                section(Path(folder))
 
 
 if __name__ == "__main__":
-    print(
-        "| hil | sigrok-cli takes | hil takes | Times faster | hil's peak memory |\n| --- | ---: | ---: | ---: | ---: |"
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        for section in (
-            real,
-            dense,
-            decoders,
-            text,
-            volts,
-            soak,
-            endless,
-            commands,
-            firmware,
-            suites,
-        ):
-            if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
-                section(Path(folder))
+    main(sys.argv[1:])

@@ -1,6 +1,10 @@
-"""Draws every example capture on the emulator, with its PulseView set-up. Run it by `make generated`."""
+"""Draw every example capture on the emulator, and write its PulseView set-up.
 
-from dataclasses import replace
+`make generated` runs this script.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from hil import Bench, I2cMessage, I2cTiming, SpiTiming, burst, datasheet, pattern
@@ -32,16 +36,10 @@ def aat1402_good(bench, chip):
 
 
 def aat1402_faulty(bench, chip):
-    bench.play(
-        pattern(
-            "en",
-            [
-                *burst(6, 20e-6, 20e-6, 20e-6),
-                *burst(1, 184e-6, 0, 20e-6),
-                *burst(8, 20e-6, 20e-6, 600e-6),
-            ],
-        )
-    )
+    before = burst(6, 20e-6, 20e-6, 20e-6)
+    stretched_pulse = burst(1, 184e-6, 0, 20e-6)
+    after = burst(8, 20e-6, 20e-6, 600e-6)
+    bench.play(pattern("en", [*before, *stretched_pulse, *after]))
     chip.set_code(15, 20e-6, 20e-6)
 
 
@@ -86,48 +84,63 @@ def aat2822_faulty(bench, chip):
     bench.wait("6.5ms")
 
 
-ONE_WIRE, I2C, SPI = (
-    {"en": "EN/SET"},
-    {"scl": "SCL", "sda": "SDA"},
-    {"clk": "SCLK", "mosi": "SDI", "cs": "CSB"},
-)
+@dataclass(frozen=True)
+class Example:
+    """One example capture."""
+
+    draw: Callable  # Makes the traffic. The files get this function's name.
+    part: str
+    channels: dict[str, str]  # The channel's name for each role.
+    rate: float  # Samples per second.
+    lead: float  # The idle seconds before the traffic.
+    address: int | None = None
+    defect: str = ""
+
+
+ONE_WIRE = {"en": "EN/SET"}
+ONE_WIRE_AND_PWM = {"en": "EN/SET", "pwm": "PWM"}
+I2C = {"scl": "SCL", "sda": "SDA"}
+SPI = {"clk": "SCLK", "mosi": "SDI", "cs": "CSB"}
 PANEL = {"en": "EN", "avdd": "AVDD", "vgh": "VGH", "vgl": "VGL", "wen": "WEN", "pwm": "WDIM"}
-# The part, its channels, the sample rate, and the idle time shown before the traffic.
-FAMILIES = {
-    "aat1236": ("aat1236", I2C, 24e6, 20e-6),
-    "aat1402": ("aat1402", ONE_WIRE | {"pwm": "PWM"}, 12e6, 600e-6),
-    "aat3195": ("aat3195-1", ONE_WIRE, 24e6, 600e-6),
-    "aat2400": ("aat2400", SPI, 100e6, 12e-6),
-    "aat2822": ("aat2822", PANEL, 1e6, 1.2e-3),
-}
+
+EXAMPLES = [
+    Example(aat1236_good, "aat1236", I2C, rate=24e6, lead=20e-6),
+    Example(aat1236_faulty, "aat1236", I2C, rate=24e6, lead=20e-6),
+    Example(aat1402_good, "aat1402", ONE_WIRE_AND_PWM, rate=12e6, lead=600e-6),
+    Example(aat1402_faulty, "aat1402", ONE_WIRE_AND_PWM, rate=12e6, lead=600e-6),
+    Example(aat3195_good, "aat3195-1", ONE_WIRE, rate=24e6, lead=600e-6),
+    Example(aat3195_faulty, "aat3195-1", ONE_WIRE, rate=24e6, lead=600e-6),
+    Example(aat2400_good, "aat2400", SPI, rate=100e6, lead=12e-6, address=0xB6),
+    Example(aat2400_faulty, "aat2400", SPI, rate=100e6, lead=12e-6, address=0xB6),
+    Example(aat2822_good, "aat2822", PANEL, rate=1e6, lead=1.2e-3),
+    Example(aat2822_faulty, "aat2822", PANEL, rate=1e6, lead=1.2e-3, defect="other-order"),
+]
+
+
+def record(example, sheet):
+    """Run an example on the emulator, and return the samples of its channels."""
+    emulator = Emulator("emulator", Corner.TYP, find_defect(sheet, example.defect))
+    bench = Bench(emulator, sheet, example.address)
+    with bench.fresh() as chip:
+        bench.allow(*sheet.rules)
+        if sheet.interface.enable_pin:
+            chip.enable()
+        start = bench.trace().end - 1 - round(example.lead * 1e9)
+        example.draw(bench, chip)
+        trace = bench.trace()
+    lines = {channel: trace[role] for role, channel in example.channels.items()}
+    return replace(trace, lines=lines).between(start, trace.end).sampled(example.rate)
 
 
 def regenerate(folder):
-    for family, (part, channels, rate, lead) in FAMILIES.items():
-        for quality in ("good", "faulty"):
-            sheet, name = datasheet(part), f"{family}_{quality}"
-            defect = find_defect(sheet, "other-order") if quality == "faulty" else None
-            bench = Bench(
-                Emulator("emulator", Corner.TYP, defect),
-                sheet,
-                0xB6 if family == "aat2400" else None,
-            )
-            with bench.fresh() as chip:
-                bench.allow(*sheet.rules)
-                if sheet.interface.enable_pin:
-                    chip.enable()
-                start = bench.trace().end - 1 - round(lead * 1e9)
-                globals()[name](bench, chip)
-                trace = bench.trace()
-            trace = replace(
-                trace, lines={channel: trace[role] for role, channel in channels.items()}
-            )
-            samples = trace.between(start, trace.end).sampled(rate)
-            write_session(folder / f"{name}.sr", [samples], synthetic=True)
-            write_text(
-                folder / f"{name}.pvs",
-                pulseview_setup(chip_stacks(sheet, channels), channels, samples.end / rate),
-            )
+    for example in EXAMPLES:
+        name = example.draw.__name__
+        sheet = datasheet(example.part)
+        samples = record(example, sheet)
+        write_session(folder / f"{name}.sr", [samples], synthetic=True)
+        stacks = chip_stacks(sheet, example.channels)
+        seconds = samples.end / example.rate
+        write_text(folder / f"{name}.pvs", pulseview_setup(stacks, example.channels, seconds))
 
 
 if __name__ == "__main__":
