@@ -36,9 +36,8 @@ def farm(tmp_path_factory):
         address = f"127.0.0.1:{free.getsockname()[1]}"
 
     def client(*arguments, **environment):
-        return run(
-            tool("labgrid-client"), "-x", address, *arguments, env={**os.environ, **environment}
-        )
+        command = [tool("labgrid-client"), "-x", address, *arguments]
+        return run(*command, env={**os.environ, **environment})
 
     with ExitStack() as stack:
 
@@ -57,22 +56,10 @@ def farm(tmp_path_factory):
 
         start(tool("labgrid-coordinator"), "-l", address)
         wait_until(lambda: client("places").returncode == 0)
-        (folder / "exports.yaml").write_text(
-            "".join(
-                f"{place}:\n  NetworkService: {{address: 127.0.0.1, username: hil}}\n"
-                for place in "ab"
-            )
-        )
-        start(
-            "labgrid-exporter",
-            "-c",
-            address,
-            "-n",
-            "lab",
-            "--hostname",
-            "127.0.0.1",
-            "exports.yaml",
-        )
+        service = "  NetworkService: {address: 127.0.0.1, username: hil}\n"
+        (folder / "exports.yaml").write_text(f"a:\n{service}b:\n{service}")
+        identity = ["-n", "lab", "--hostname", "127.0.0.1"]
+        start("labgrid-exporter", "-c", address, *identity, "exports.yaml")
         for place in "ab":
             for command in (
                 ["create"],
@@ -93,8 +80,22 @@ def farm(tmp_path_factory):
         yield folder, client
 
 
-def test_three_workers_share_two_rigs_and_a_dead_runs_place_is_freed(farm):
-    folder, client = farm
+def free_all_places(client):
+    for place in "ab":
+        client("-p", place, "release", "--kick")
+
+
+@pytest.fixture
+def local_farm(farm):
+    """Yield the farm with both places on this host. The test may leave a place held."""
+    _, client = farm
+    client("-p", "a", "set-tags", "host=")
+    yield farm
+    free_all_places(client)
+
+
+def test_three_workers_share_two_rigs_and_a_dead_runs_place_is_freed(local_farm):
+    folder, client = local_farm
     (folder / "test_farm.py").write_text(TEST)
     done = run("pytest", "-q", "-n", "3", "--hil-bench=farm.toml", "test_farm.py", cwd=folder)
     assert done.returncode == 0, done.stdout
@@ -114,12 +115,8 @@ def test_three_workers_share_two_rigs_and_a_dead_runs_place_is_freed(farm):
 
     dead = subprocess.Popen(["true"])
     dead.wait()
-    assert (
-        client(
-            "-p", "a", "acquire", LG_USERNAME=f"hil-{dead.pid}", LG_HOSTNAME=socket.gethostname()
-        ).returncode
-        == 0
-    )
+    dead_user = {"LG_USERNAME": f"hil-{dead.pid}", "LG_HOSTNAME": socket.gethostname()}
+    assert client("-p", "a", "acquire", **dead_user).returncode == 0
     assert client("-p", "b", "acquire", LG_USERNAME="someone").returncode == 0
     freed, kept = hil("bench", "unlock", folder / "farm.toml").stdout.splitlines()
     assert "is free now" in freed
@@ -179,8 +176,6 @@ def hosts(farm, ssh_config, tmp_path):
     A labgrid tag names the host of place a, and the farm's file names the host of place b.
     """
     folder, client = farm
-    for place in "ab":
-        client("-p", place, "release", "--kick")
     assert client("-p", "a", "set-tags", "host=lab-one").returncode == 0
     project = tmp_path / "project"
     shutil.copytree(
@@ -197,9 +192,13 @@ def hosts(farm, ssh_config, tmp_path):
     (project / "helper.py").write_text("CODE = 5\n")
     (project / "test_far.py").write_text(SLOW_TEST.format(folder=tmp_path))
     yield project
-    assert client("reservations").stdout.strip() == ""
-    assert len(client("who").stdout.splitlines()) == 1
-    client("-p", "a", "set-tags", "host=")
+    reservations = client("reservations").stdout.strip()
+    heading_and_holders = client("who").stdout.splitlines()
+    # Each call of the client takes half a second, so clean up only after a failure.
+    if len(heading_and_holders) != 1:
+        free_all_places(client)
+    assert reservations == ""
+    assert len(heading_and_holders) == 1
 
 
 def without_node(project):
@@ -219,15 +218,12 @@ def allure_statuses(project):
 
 
 def test_a_host_that_dies_frees_its_place_passes_nothing_and_the_run_goes_on_later(hosts):
-    command, tmp_path = (
-        [sys.executable, "-m", "pytest", "-q", "-n", "2", "--hil-report=out"],
-        hosts.parent,
-    )
+    command = [sys.executable, "-m", "pytest", "-q", "-n", "2", "--hil-report=out"]
+    tmp_path = hosts.parent
     (tmp_path / "die").touch()
     done = run(*command, cwd=hosts, env=without_node(hosts))
-    [tests] = [
-        part["other_tests"] for part in json.loads((hosts / "out/matrix.json").read_text())["parts"]
-    ]
+    [part] = json.loads((hosts / "out/matrix.json").read_text())["parts"]
+    tests = part["other_tests"]
     [lost] = [test for test in tests if test["verdict"] != "pass"]
     assert done.returncode == 2, done.stdout
     assert lost["verdict"] == "bench fault", done.stdout
@@ -242,10 +238,8 @@ def test_a_host_that_dies_frees_its_place_passes_nothing_and_the_run_goes_on_lat
     assert "8 passed" in done.stdout
     assert allure_statuses(hosts) == ["passed"] * 8, done.stdout
     folders = dict(path.read_text().split() for path in tmp_path.glob("ran-*"))
-    assert {place: Path(cwd).relative_to(tmp_path).parts[0] for place, cwd in folders.items()} == {
-        "a": "one",
-        "b": "two",
-    }
+    tops = {place: Path(cwd).relative_to(tmp_path).parts[0] for place, cwd in folders.items()}
+    assert tops == {"a": "one", "b": "two"}
 
 
 def test_the_shipped_suites_run_on_another_host_and_one_that_is_not_ready_is_passed_over(hosts):
@@ -253,27 +247,9 @@ def test_the_shipped_suites_run_on_another_host_and_one_that_is_not_ready_is_pas
     farm.write_text(
         farm.read_text().replace('host = "lab-two"', 'host = "lab-two", python = "/no/python"')
     )
-    options = [
-        "--bench",
-        "benches/farm.toml",
-        "--nominal",
-        "--report",
-        "out",
-        "--defect",
-        "hot-sink",
-    ]
-    done = run(
-        "hil",
-        "test",
-        *options,
-        "--",
-        "-k",
-        "accurate",
-        "-n",
-        "2",
-        cwd=hosts,
-        env=without_node(hosts),
-    )
+    options = ["--bench", "benches/farm.toml", "--nominal", "--report", "out"]
+    options += ["--defect", "hot-sink", "--", "-k", "accurate", "-n", "2"]
+    done = run("hil", "test", *options, cwd=hosts, env=without_node(hosts))
     assert done.returncode == 1, done.stdout + done.stderr
     assert allure_statuses(hosts) == ["failed"], done.stdout + done.stderr
     assert "should take about" in done.stderr

@@ -77,9 +77,11 @@ def test_a_run_needs_no_other_reporting_plugin(run_own, tmp_path, plugin):
 @pytest.mark.slow
 def test_a_fresh_run_says_that_it_discards_a_stopped_one(run_own):
     source = MEASURING + "def test_stops(aat1402): raise KeyboardInterrupt\n"
-    first = run_own(source, "pytest", "--hil-bench=virtual")
+    # Without a part, each run would first check the rigs of all the other parts.
+    command = ["pytest", "--hil-bench=virtual", "--hil-part=aat1402"]
+    first = run_own(source, *command)
     assert "discards" not in first.stderr
-    second = run_own(source, "pytest", "--hil-bench=virtual")
+    second = run_own(source, *command)
     assert "discards 1 verdict of a stopped run" in second.stderr
 
 
