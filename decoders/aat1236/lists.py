@@ -19,10 +19,10 @@ GAIN = 456.0
 LEAST_RSET = 14479.5
 
 MAP = RegisterMap(
-access=Access('i2c', (54,), False, True, 1, 0, 0, 0, True, (), True, 0, False, None, ()),
+access=Access('i2c', (54,), False, True, 1, 0, 0, 0, True, (), True, 0, False, None, (), (), (), None),
 cells={
-0: Cell('BR_CTRL', 255, 255, 0, None, False, None, None, None, False),
-1: Cell('CH_CTRL', 31, 31, 0, None, False, None, None, None, False),
+0: Cell('BR_CTRL', 255, 255, 0, None, False, None, None, None, False, 1, 'big', ()),
+1: Cell('CH_CTRL', 31, 31, 0, None, False, None, None, None, False, 1, 'big', ()),
 },
 commands={},
 fields={},

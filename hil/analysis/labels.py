@@ -92,9 +92,11 @@ def _spi(sheet: Datasheet, trace: Trace, tracked: dict[int, TrackedFrame]) -> It
             continue
         known = None if sheet.map.access.frame_bytes else tracked.get(frame["start"])
         meanings = _ADDRESS_MEANING | _meanings(sheet, known)
-        reads = set()
+        reads: set[int] = set()
         if known and known.result:
-            reads = {position for position, _, _, is_read in known.result.accesses if is_read}
+            for position, _, _, is_read in known.result.accesses:
+                if is_read:
+                    reads.update(range(position, known.result.last_index(position) + 1))
         mosi = frame["mosi"]
         edges = trace["clk"].edges
         bounds = _bounds(edges, frame["start"], frame["end"], _SPI_EDGES_PER_BYTE, len(mosi))
@@ -123,5 +125,9 @@ def _meanings(sheet: Datasheet, frame: TrackedFrame | None) -> dict[int, tuple[s
             for position, register in result.selects
         }
         | {position: (command, "") for position, command in result.commands}
-        | {position: (name(register), "") for position, register, _, _ in result.accesses}
+        | {
+            position: (name(register), "")
+            for first, register, _, _ in result.accesses
+            for position in range(first, result.last_index(first) + 1)
+        }
     )

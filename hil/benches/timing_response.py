@@ -50,7 +50,7 @@ def _check_bus(bench: Bench, chip: Chip, rule: str, seconds: float) -> None:
         return
     register = sheet.scratch_register
     for test_pattern in _TEST_PATTERNS:
-        value = test_pattern & register.writable
+        value = register.pattern(test_pattern) & register.writable
         chip.write({register.name: value})
         bench.expect_equal(chip.read(register.name) & register.writable, value, register.name)
 

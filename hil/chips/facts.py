@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from hil.errors import InputError, unknown
 from hil.trace import quantity
@@ -121,7 +121,7 @@ class Requirement:
 
 @dataclass(frozen=True)
 class Register:
-    """One 8-bit register.
+    """One register. Its value is one number, however many bytes it has.
 
     Attributes:
         name: The datasheet's name.
@@ -131,6 +131,8 @@ class Register:
         mask: The bits that exist.
         writable: The bits that a write sets.
         reserved: Whether the register is only for the maker's tests.
+        size: The number of its bytes.
+        byte_order: "big" if the most significant byte is sent first, or else "little".
     """
 
     name: str
@@ -140,6 +142,20 @@ class Register:
     mask: int
     writable: int
     reserved: bool
+    size: int = 1
+    byte_order: Literal["big", "little"] = "big"
+
+    def to_bytes(self, value: int) -> bytes:
+        """Return `value` as it is sent on the bus."""
+        return value.to_bytes(self.size, self.byte_order)
+
+    def from_bytes(self, data: bytes) -> int:
+        """Return the value in `data`, which is in the order of the bus."""
+        return int.from_bytes(data, self.byte_order)
+
+    def pattern(self, byte: int) -> int:
+        """Return a test value that begins with `byte`. Its bytes differ, so that a swap shows."""
+        return self.from_bytes(bytes(byte ^ (7 * position) for position in range(self.size)))
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,9 @@ from msgspec import Meta, Struct
 
 SCHEMA = 1
 Byte = Annotated[int, Meta(ge=0, le=255)]
+# The loader checks that such a value fits its register, which may have several bytes.
+RegisterValue = Annotated[int, Meta(ge=0)]
+ByteOrder = Literal["big", "little"]
 ONE_WIRE = ("s2cwire", "as2cwire")
 AS2C_MOST_DATA = 16  # A burst of more edges is an address.
 
@@ -64,13 +67,17 @@ class InterfaceTable(StrictTable, frozen=True, kw_only=True):
     """[interface], which says how a host talks to the part.
 
     `line` is the pin that carries a PWM part's dimming. `step` is how far the register address
-    moves for each byte of a burst.
+    moves for each value of a burst. `general_call_reset` is None if the datasheet does not say.
     """
 
     bus: Literal["i2c", "spi", "s2cwire", "as2cwire", "pwm"]
     line: Literal["en", "pwm"] = "en"
     enable_pin: bool = False
     addresses: list[Byte] = []
+    group_addresses: list[Byte] = []
+    group_when: str | list[str] = ""
+    general_call_reset: bool | None = None
+    byte_order: ByteOrder = "big"
     burst: Literal["pairs", "sequential"] = "sequential"
     step: Annotated[int, Meta(ge=1, le=8)] = 1
     readable: bool = True
@@ -151,25 +158,29 @@ class RegisterTable(NumberedRow, frozen=True, kw_only=True):
 
     address: Byte
     source: str
-    default: Byte | None = None
-    mask: Byte = 0xFF
-    writable: Byte | None = None
+    bytes: Annotated[int, Meta(ge=1, le=32)] = 1
+    byte_order: ByteOrder | None = None
+    default: RegisterValue | None = None
+    mask: RegisterValue | None = None
+    writable: RegisterValue | None = None
+    writable_when: str | list[str] = ""
     reserved: bool = False
     stride: Annotated[int, Meta(ge=1)] = 1
-    volatile: bool | Byte | None = None
+    volatile: bool | RegisterValue | None = None
     mirrors: str = ""
     unless: str = ""
     at_once: bool = False
     busy: str = ""
-    resets: bool | Byte = False
+    resets: bool | RegisterValue = False
     copies: dict[str, str] = {}
     updates: bool = False
 
 
 class CommandTable(ForParts, frozen=True, kw_only=True):
-    """A row of [commands]: a first byte that takes no value, and its side effects."""
+    """A row of [commands]: a first byte that selects no register, and its side effects."""
 
     code: Byte
+    takes_data: bool = False
     busy: str = ""
     resets: bool = False
     copies: dict[str, str] = {}
@@ -185,6 +196,7 @@ class FieldTable(NumberedRow, frozen=True, kw_only=True):
     bits: str | list[str]
     codes: list[str] | dict[str, int] = []
     signed: bool = False
+    bcd: bool = False
     packed: Annotated[int, Meta(ge=1, le=8)] = 1
     faults: list[str] = []
     trip: str = ""

@@ -33,14 +33,14 @@ def switching_volts(sheet: "Datasheet") -> float:
 def steady_bits(sheet: "Datasheet", register: Register) -> int:
     """Return the bits of a register that a test can write and read back, with no side effect."""
     access = sheet.map.access
-    addressing = list(access.assumes)
+    addressing = [*access.assumes, *access.group_when]
     if isinstance(access.increment, Condition):
         addressing.append(access.increment)
     addressing_registers = {address for condition in addressing for address, _, _ in condition.bits}
 
     cell = sheet.map.cells[register.address]
     has_side_effect = cell.reserved or cell.effect or cell.mirrors is not None
-    if has_side_effect or register.address in addressing_registers:
+    if has_side_effect or cell.writable_when or register.address in addressing_registers:
         return 0
     return int(cell.writable & ~cell.volatile)
 

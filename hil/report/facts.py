@@ -157,7 +157,7 @@ def _registers(sheet: Datasheet) -> Iterator[list[str]]:
         yield [
             " to ".join(dict.fromkeys([first.name, last.name])),
             " to ".join(dict.fromkeys(f"0x{register.address:02X}" for register in (first, last))),
-            "not given" if first.default is None else f"0x{first.default:02X}",
-            f"0x{first.mask:02X}",
+            "not given" if first.default is None else sheet.map.hex(first.address, first.default),
+            sheet.map.hex(first.address, first.mask),
             access,
         ]

@@ -39,7 +39,7 @@ def send_writes(bench, chip, timing, stops=(False, True, True), changing=-1):
     if sheet.interface.readable:
         chip.turn_on()
         register = sheet.scratch_register
-        value = 0x5A
+        value = register.pattern(0x5A)
     else:
         two_distinct_codes(bench)  # This skips the test if no current can show the write.
         chip.turn_on()
@@ -53,9 +53,9 @@ def send_writes(bench, chip, timing, stops=(False, True, True), changing=-1):
         data = [register.address] if sheet.interface.register_byte else []
         # Earlier writes repeat the old value, and later ones have no value.
         if index < changing:
-            data.append(chip.written.get(register.name, 0))
+            data += register.to_bytes(chip.written.get(register.name, 0))
         elif index == changing:
-            data.append(value)
+            data += register.to_bytes(value)
         messages.append(I2cMessage(chip.address, bytes(data), stop=stop))
     return register, value & register.writable, bench.i2c(*messages, timing=timing)
 
@@ -231,7 +231,8 @@ def test_only_its_own_address_is_answered(bench, chip):
     bench.allow("dev.address", "dev.nack")
     chip.enable()
     # The addresses below 8 and above 0x77 are reserved for the bus itself.
-    addresses = range(0x08, 0x78)
+    groups = bench.datasheet.interface.group_addresses
+    addresses = [address for address in range(0x08, 0x78) if address not in groups]
     if bench.condition.index and not bench.is_fast:
         addresses = [address for address in addresses if (address ^ chip.address).bit_count() <= 1]
     replies = bench.i2c(*(I2cMessage(address) for address in addresses))
@@ -240,6 +241,46 @@ def test_only_its_own_address_is_answered(bench, chip):
         # All the silent addresses share one line of the report.
         label = f"answer to 0x{address:02X}" if is_own or reply.acknowledged else "answer to others"
         bench.expect_equal(reply.acknowledged, is_own, label)
+
+
+def has_readable_group(sheet):
+    return on_i2c(sheet) and sheet.interface.group_addresses and sheet.interface.readable
+
+
+@requirement("*.address", where=has_readable_group)
+def test_a_write_to_a_group_address_is_taken(bench, chip):
+    sheet = bench.datasheet
+    register = sheet.scratch_register
+    steady = sheet.steady_bits(register.name)
+    header = bytes([register.address]) if sheet.interface.register_byte else b""
+    chip.enable()
+    chip.join_group()
+    for group in sheet.interface.group_addresses:
+        for value in (register.pattern(0x5A), register.pattern(0xA5)):
+            bench.i2c(I2cMessage(group, header + register.to_bytes(value)))
+            label = f"{register.name}, written through 0x{group:02X}"
+            bench.expect_equal(chip.read(register.name) & steady, value & steady, label)
+
+
+def has_readable_reset(sheet):
+    return on_i2c(sheet) and sheet.interface.general_call_reset and sheet.interface.readable
+
+
+@requirement("*.register-defaults", where=has_readable_reset)
+def test_a_general_call_restores_the_defaults(bench, chip):
+    sheet = bench.datasheet
+    registers = [
+        register
+        for register in sheet.registers.values()
+        if register.default is not None and sheet.steady_bits(register.name)
+    ]
+    chip.enable()
+    chip.write({register.name: ~register.default & register.writable for register in registers})
+    chip.general_call_reset()
+    for register in registers:
+        steady = sheet.steady_bits(register.name)
+        label = f"{register.name} after a general call"
+        bench.expect_equal(chip.read(register.name) & steady, register.default & steady, label)
 
 
 @requirement("*.write-only")

@@ -44,11 +44,11 @@ def test_every_writable_bit_holds_both_levels_by_itself(bench, chip):
     for flip, order in ((0x00, registers), (0xFF, registers[::-1])):
         offset = 0x55 + 23 * bench.condition.index
         values = {
-            register: ((37 * registers.index(register) + offset) ^ flip) & 0xFF
+            register: register.pattern(((37 * registers.index(register) + offset) ^ flip) & 0xFF)
             for register in order
         }
         for register, value in values.items():
-            chip.send(bytes([register.address, value]))
+            chip.send(bytes([register.address]) + register.to_bytes(value))
         for register, value in values.items():
             steady = bench.datasheet.steady_bits(register.name)
             bench.expect_equal(chip.read(register.name) & steady, value & steady, register.name)
@@ -70,7 +70,7 @@ def test_read_only_bits_ignore_writes(bench, chip):
         if read_only and not (register.reserved or cell.effect or is_status):
             chip.read(register.name)  # A read may clear old flags.
             before = chip.read(register.name)
-            chip.send(bytes([register.address, before ^ read_only]))
+            chip.send(bytes([register.address]) + register.to_bytes(before ^ read_only))
             bench.expect_equal(chip.read(register.name), before, f"{register.name} after a write")
 
 
@@ -86,11 +86,17 @@ def test_a_burst_reads_and_writes_registers_in_order(bench, chip):
     chip.enable()
     chip.enable_bursts()
     for _, run in groupby(enumerate(writable(sheet)), run_key):
-        values = {register: (29 * index + 7) & register.writable for index, register in run}
+        values = {
+            register: register.pattern((29 * index + 7) & 0xFF) & register.writable
+            for index, register in run
+        }
         first = next(iter(values))
-        chip.send(bytes([sheet.map.header(first.address, len(values)), *values.values()]))
+        data = b"".join(register.to_bytes(value) for register, value in values.items())
+        chip.send(bytes([sheet.map.header(first.address, len(values))]) + data)
         burst = chip.read_burst(first.name, len(values))
-        for (register, value), read_in_burst in zip(values.items(), burst, strict=True):
+        for register, value in values.items():
+            read_in_burst = register.from_bytes(burst[: register.size])
+            burst = burst[register.size :]
             name = register.name
             mask = sheet.steady_bits(name)
             bench.expect_equal(chip.read(name) & mask, value & mask, f"{name}, written in a burst")

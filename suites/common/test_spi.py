@@ -35,7 +35,8 @@ def expect_followed(bench, chip, timing):
     if not sheet.interface.readable:
         expect_codes_followed(bench, chip)
         return
-    for value in (0x5A & register.writable, 0xA5 & register.writable):
+    for byte in (0x5A, 0xA5):
+        value = register.pattern(byte) & register.writable
         chip.write({register.name: value})
         bench.expect_equal(
             chip.read(register.name) & register.writable, value, f"{register.name} = 0x{value:02X}"
@@ -120,7 +121,10 @@ def expect_only_its_own_address(bench, chip):
     other_addresses = set(sheet.interface.addresses) - {chip.address}
 
     def write_to(address, register, value):
-        bench.spi(bytes([address | sheet.interface.write_bit, register.address, value]))
+        bench.spi(
+            bytes([address | sheet.interface.write_bit, register.address])
+            + register.to_bytes(value)
+        )
 
     chip.enable()
     if not sheet.interface.readable:
@@ -128,7 +132,7 @@ def expect_only_its_own_address(bench, chip):
         chip.set_code(code)
         level = next(sink.level.register for sink in sheet.sinks.values() if sink.level)
         for address in other_addresses:
-            write_to(address, level, ~chip.written[level.name] & 0xFF)
+            write_to(address, level, ~chip.written[level.name] % 256**level.size)
         expect_sinks(bench, sheet.step_current(code))
         return
 
@@ -140,10 +144,10 @@ def expect_only_its_own_address(bench, chip):
     ]
     # In a pair of chips, the first register and the last lie in different ones.
     for register in (alike[0], alike[-1]):
-        value = 0x5A & register.writable
+        value = register.pattern(0x5A) & register.writable
         chip.write({register.name: value})
         for address in other_addresses:
-            write_to(address, register, address & register.writable)
+            write_to(address, register, register.pattern(address) & register.writable)
         label = f"{register.name} at {chip.address:02X}h"
         bench.expect_equal(chip.read(register.name), value, label)
 
@@ -174,9 +178,10 @@ def test_sdo_is_driven_only_in_its_own_reads(bench, chip):
     read = sheet.interface.read_bit
     chip.enable()
     chip.write({register.name: 0})
-    frames = {"a write": [chip.address, register.address, 0]}
+    zeros = register.to_bytes(0)
+    frames = {"a write": [chip.address, register.address, *zeros]}
     for other_address in set(sheet.interface.addresses) - {chip.address}:
-        frames["a read of another device"] = [other_address | read, register.address, 0]
+        frames["a read of another device"] = [other_address | read, register.address, *zeros]
         for description, frame in frames.items():
             bench.expect_equal(min(bench.spi(bytes(frame))), 0xFF, f"SDO in {description}")
     bench.expect_equal(chip.read(register.name), 0, register.name)

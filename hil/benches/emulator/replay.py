@@ -14,11 +14,12 @@ from hil.analysis.subject import lines_of
 from hil.benches.emulator.circuit import Circuit
 from hil.benches.emulator.default_timing import i2c_timing, spi_timing
 from hil.buses.spi import SpiFormat
-from hil.buses.waveforms import I2cMaster, SpiMaster
+from hil.buses.waveforms import I2cMaster, I2cMessage, SpiMaster
 from hil.chips.datasheet import Datasheet
 from hil.chips.models.base import Corner
 from hil.chips.models.registers import RegisterModel
 from hil.chips.pins import PinKind
+from hil.chips.portable.register_map import GENERAL_CALL, SOFTWARE_RESET
 from hil.chips.portable.register_tracker import FrameResult, RegisterTracker
 from hil.chips.protocols.registers import RegisterProtocol, TrackedFrame
 from hil.errors import InputError
@@ -112,7 +113,9 @@ def replay(capture: CaptureFile, sheet: Datasheet, watch: Watch = lambda capture
     with capture.opened(lines_of(sheet), watch=watch) as source:
         analysis = Analysis(sheet, source.pieces())
         protocol = cast(RegisterProtocol, analysis.protocol)
-        protocol.listener = _Replayer(result, analysis.timebase, protocol.addresses)
+        replayer = _Replayer(result, analysis.timebase, protocol.addresses)
+        protocol.listener = replayer
+        protocol.reset_listener = replayer.send_general_call
         judgement = analysis.result(source=source)
         result.notes = judgement.notes
         result.setup = judgement.setup
@@ -157,6 +160,8 @@ class _Replayer:
 
     def __call__(self, frame: TrackedFrame) -> None:
         decoded = frame.result
+        if decoded is None and frame.silent:
+            return
         if decoded is None and not frame.refused:
             self._result.acks["unknown"] += len(frame.acks)
             self._result.skipped_frames += 1
@@ -177,6 +182,13 @@ class _Replayer:
             self._compare(chip, frame, decoded, answers)
         else:
             chip.registers.update(before)  # The real chip refused the frame.
+
+    def send_general_call(self) -> None:
+        """Send a software reset to every emulated chip."""
+        for circuit in self._circuits.values():
+            cast(RegisterModel, circuit.chip).busy_until = 0
+            master = I2cMaster(circuit, i2c_timing(self._sheet))
+            master.transfer(I2cMessage(GENERAL_CALL, bytes([SOFTWARE_RESET])))
 
     def _circuit(self, device: int) -> Circuit:
         """Return the device's emulated chip, which is powered and enabled on first use."""
@@ -209,16 +221,23 @@ class _Replayer:
                 continue
             stored_in = register if cell.mirrors is None else cell.mirrors
             new_bits = ~decoded.predicted_bits[index] & ~cell.volatile
+            new_bits &= ~decoded.missing_bits.get(index, 0)
             chip.registers[stored_in] = (chip.registers[stored_in] & ~new_bits) | (real & new_bits)
 
     def _send_i2c(self, circuit: Circuit, frame: TrackedFrame) -> bytes:
         """Send the frame and compare its acknowledges. Return the bytes that the model answers."""
         master = I2cMaster(circuit, i2c_timing(self._sheet))
         master.start()
-        address_byte = (self._addresses[frame.device] << 1) | bool(frame.read)
+        address = self._addresses[frame.device]
+        # Where the capture does not show that the group address is on, the model may have it off.
+        if frame.group is not None and frame.tracker.is_in_group():
+            address = frame.group
+        address_byte = (address << 1) | bool(frame.read)
         sent = [address_byte, *frame.sent]
         for index, (byte, real_ack) in enumerate(zip(sent, frame.acks, strict=False)):
             emulated_ack = master.write(byte)
+            if frame.silent:
+                continue
             if emulated_ack == real_ack:
                 self._result.acks["agree"] += 1
                 continue
@@ -260,18 +279,24 @@ class _Replayer:
             if is_read
         ]
         if frame.read and not frame.sent:
-            counts["unknown"] += len(frame.answers or b"") - len(reads)
+            known_bytes = sum(decoded.sizes.get(index, 1) for index, _, _ in reads)
+            counts["unknown"] += len(frame.answers or b"") - known_bytes
 
         for index, register, real in reads:
             mask = decoded.predicted_bits[index]
-            if not mask:
-                counts["unknown"] += 1
-            elif (real ^ answers[index]) & mask:
-                counts["differ"] += 1
-                emulated = answers[index] & self._sheet.map.cells[register].mask
+            listed = self._sheet.register_at[register]
+            data = answers[index : decoded.last_index(index) + 1]
+            emulated = listed.from_bytes(data.ljust(listed.size, b"\0")) & listed.mask
+            wrong_bits = (real ^ emulated) & mask
+            if wrong_bits:
                 self._add_difference(frame, "byte", register, real, emulated, mask)
-            else:
-                counts["agree"] += 1
+            for position in range(len(data)):
+                if listed.to_bytes(wrong_bits)[position]:
+                    counts["differ"] += 1
+                elif listed.to_bytes(mask)[position]:
+                    counts["agree"] += 1
+                else:
+                    counts["unknown"] += 1
 
         # The model never has the real chip's faults, so copy the registers that a fault clears.
         if any(finding[0] == "dev.fault" for finding in decoded.findings):

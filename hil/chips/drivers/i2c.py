@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 from hil.buses.waveforms import I2cMaster, I2cMessage, I2cTiming
 from hil.chips.drivers.registers import RegisterDriver
+from hil.chips.portable.register_map import GENERAL_CALL, SOFTWARE_RESET
 from hil.errors import ChipFailure
 from hil.trace.builder import TraceBuilder
 from hil.trace.trace import nanoseconds
@@ -39,10 +40,17 @@ class I2cDriver(RegisterDriver):
         interface = self.datasheet.interface
         if not interface.register_byte:
             # Every read begins at the first register, so read the earlier ones and drop them.
-            earlier = (register - min(self.datasheet.register_at)) // interface.step
+            addresses = range(min(self.datasheet.register_at), register, interface.step)
+            earlier = sum(self.datasheet.map.size(each) for each in addresses)
             return self._transfer(I2cMessage(address, read=earlier + count))[earlier:]
         set_pointer = I2cMessage(address, bytes([register]), stop=False)
         return self._transfer(set_pointer, I2cMessage(address, read=count))
+
+    def general_call_reset(self) -> None:
+        """Reset every chip on the bus that obeys a general call, and wait for `settle`."""
+        self._transfer(I2cMessage(GENERAL_CALL, bytes([SOFTWARE_RESET])))
+        self.written.clear()
+        self.host.wait(self.datasheet.settle)
 
     @contextmanager
     def driving(self, line: str, level: int) -> Iterator[None]:

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 from hil.chips.datasheet import Datasheet
 from hil.chips.drivers.base import Driver, Host
 from hil.chips.facts import Field, Register
-from hil.chips.portable.register_map import Condition, FieldSpec, width_of
-from hil.errors import Refused, unknown
+from hil.chips.portable.register_map import Condition, FieldSpec, value_of, width_of
+from hil.errors import ChipFailure, Refused, unknown
 
 if TYPE_CHECKING:
     from hil.chips.portable.register_map import Bits
@@ -76,6 +76,11 @@ class RegisterDriver(Driver):
         if isinstance(increment, Condition):
             self._write_bits([self._setting_for(increment, holds=True)])
 
+    def join_group(self) -> None:
+        """Make the chip listen to its group addresses, in a part whose registers decide that."""
+        conditions = self.datasheet.map.access.group_when
+        self._write_bits([self._setting_for(condition, holds=True) for condition in conditions])
+
     def turn_on(self) -> None:
         self.enable()
         if self.datasheet.sinks:
@@ -109,22 +114,24 @@ class RegisterDriver(Driver):
 
     def _setting_for(self, condition: Condition, holds: bool) -> _Setting:
         """Return a condition's bits, with their lowest value for which its result is `holds`."""
-        results = []
-        for value in range(1 << min(width_of(condition.bits), 8)):
-            matches = value in condition.codes if condition.codes else value != 0
-            results.append(matches != condition.negated)
-        return condition.bits, results.index(holds)
+        must_match = holds != condition.negated
+        if not condition.codes:
+            return condition.bits, int(must_match)
+        if must_match:
+            return condition.bits, min(condition.codes)
+        others = set(range(len(condition.codes) + 1)) - set(condition.codes)
+        return condition.bits, min(others)
 
     def _send_update(self) -> None:
         """Make the sinks take up the new values, on a part with an update latch."""
         register_map = self.datasheet.map
         for code, command in register_map.commands.items():
             if command.effect and command.effect.updates:
-                self.send(bytes([code]))
+                self.send_command(code)
                 return
         for address, cell in register_map.cells.items():
             if cell.effect and cell.effect.updates:
-                self.send(bytes([address, 0]))
+                self.send(bytes([address]) + bytes(cell.size))
                 return
 
     def write_fields(self, fields: Sequence[tuple[Field | None, int]]) -> None:
@@ -144,7 +151,7 @@ class RegisterDriver(Driver):
         self.write(self._merged({}, settings))
 
     def _merged(self, values: dict[str, int], settings: Sequence[_Setting]) -> dict[str, int]:
-        """Put `settings` into the register bytes in `values`, and return `values`."""
+        """Put `settings` into the registers in `values`, and return `values`."""
         for bits, value in settings:
             # Begin with the least significant part, and shift each part out of the value.
             for address, shift, width in reversed(bits):
@@ -177,7 +184,7 @@ class RegisterDriver(Driver):
             if name in fields
         ]
         registers = {
-            name: self._byte(name, value) for name, value in values.items() if name not in fields
+            name: self._checked(name, value) for name, value in values.items() if name not in fields
         }
         registers = self._merged(registers, settings)
         if registers and not self.datasheet.map.access.register_byte:
@@ -210,7 +217,7 @@ class RegisterDriver(Driver):
             address = self.datasheet.register(name).address
             if not (allows_bursts and runs and self._continues(runs[-1], address)):
                 runs.append([])
-            runs[-1].append((address, self._byte(name, value)))
+            runs[-1].append((address, self._checked(name, value)))
         return runs
 
     def _continues(self, run: _Run, address: int) -> bool:
@@ -222,19 +229,21 @@ class RegisterDriver(Driver):
 
     def _send_run(self, run: _Run) -> None:
         register_map = self.datasheet.map
-        if register_map.access.pairs:
-            self.send(bytes(byte for pair in run for byte in pair))
-        else:
-            first_address, _ = run[0]
-            header = register_map.header(first_address, len(run))
-            self.send(bytes([header, *(value for _, value in run)]))
+        payload = bytearray()
+        for address, value in run:
+            if register_map.access.pairs:
+                payload.append(address)
+            elif not payload:
+                payload.append(register_map.header(address, len(run)))
+            payload += self.datasheet.register_at[address].to_bytes(value)
+        self.send(bytes(payload))
 
         effects = [register_map.cells[address].effect for address, _ in run]
         busy_seconds = max((effect.busy for effect in effects if effect), default=0)
         if busy_seconds:
             self.host.wait(busy_seconds)
 
-    def _byte(self, name: str, value: int | str) -> int:
+    def _checked(self, name: str, value: int | str) -> int:
         """Return `value` if it may be written to the register `name`, or else raise Refused."""
         register = self.datasheet.register(name)
         if register.reserved or not register.writable:
@@ -256,6 +265,13 @@ class RegisterDriver(Driver):
         else:
             number = value
 
+        if field.bcd:
+            whole_digits, spare_bits = divmod(width_of(field.bits), 4)
+            most = (1 << spare_bits) * 10**whole_digits - 1
+            if not 0 <= number <= most:
+                raise Refused(f"{field.name} cannot be {value}: give 0 to {most}")
+            return int(str(number), 16)
+
         size = 1 << width_of(field.bits)
         least = -size // 2 if field.signed else 0
         if not least <= number < least + size:
@@ -268,6 +284,7 @@ class RegisterDriver(Driver):
         Raises:
             InputError: The part has no register or field of that name.
             Refused: The part cannot be read.
+            ChipFailure: A BCD field has a digit over 9.
         """
         sheet = self.datasheet
         if field := sheet.map.fields.get(name):
@@ -275,8 +292,12 @@ class RegisterDriver(Driver):
                 address: self.read(sheet.register_at[address].name)
                 for address, _, _ in sorted(field.bits)
             }
-            return sheet.map.number(field, values) or 0
-        return self.read_burst(name, 1)[0] & sheet.register(name).mask
+            number = sheet.map.number(field, values)
+            if number is None:
+                raise ChipFailure(f"{name} reads 0x{value_of(field.bits, values):02X}, not BCD")
+            return number
+        register = sheet.register(name)
+        return register.from_bytes(self.read_burst(name, 1)) & register.mask
 
     def read_burst(self, name: str, count: int) -> bytes:
         """Read `count` registers in one transfer, from the register `name` on.
@@ -290,7 +311,21 @@ class RegisterDriver(Driver):
         if not self.datasheet.map.access.readable:
             raise Refused(f"{self.datasheet.part} takes only writes")
         address = self.datasheet.register(name).address
-        return self.fetch(self.datasheet.map.header(address, count), count)
+        return self.fetch(self.datasheet.map.header(address, count), self._length(address, count))
+
+    def _length(self, first: int, count: int) -> int:
+        """Return the number of bytes in a burst of `count` values, from the address `first` on."""
+        register_map = self.datasheet.map
+        length = 0
+        address: int | None = first
+        for _ in range(count):
+            if address is None:
+                length += 1
+                continue
+            length += register_map.size(address)
+            if register_map.access.increment is not False:
+                address = register_map.following(address, register_map.burst_flag)
+        return length
 
     def command(self, name: str) -> None:
         """Send the one-byte command `name`, and wait for as long as the chip may then be busy.
@@ -305,10 +340,14 @@ class RegisterDriver(Driver):
         if name not in commands:
             raise Refused(str(unknown(f"{self.datasheet.part} command", name, commands)))
         code, effect = commands[name]
-        self.send(bytes([code]))
+        self.send_command(code)
         if effect:
             self.written.clear()
             self.host.wait(effect.busy)
+
+    def send_command(self, code: int) -> None:
+        """Send the command whose byte is `code`, unchecked."""
+        self.send(bytes([code]))
 
     def send(self, payload: bytes) -> None:
         """Send one write, unchecked. `payload` is a register byte and the bytes after it."""

@@ -28,6 +28,16 @@ class SpiDriver(RegisterDriver):
     def send(self, payload: bytes) -> None:
         self._transfer(payload, self.datasheet.map.access.write_bit)
 
+    def send_command(self, code: int) -> None:
+        register_map = self.datasheet.map
+        write_bit = register_map.access.write_bit
+        # If one code contains the write bit, the file gives each code as it is on the wire.
+        codes_are_whole = any(other & write_bit for other in register_map.commands)
+        if codes_are_whole and self.address is None:
+            self._transfer(bytes([code]), 0)
+        else:
+            super().send_command(code)
+
     def fetch(self, register: int, count: int) -> bytes:
         payload = bytes([register]) + bytes(count)
         answer = self._transfer(payload, self.datasheet.map.access.read_bit)
@@ -52,7 +62,7 @@ class SpiDriver(RegisterDriver):
         register = sheet.scratch_register
         self.write({register.name: register.writable if level else 0})
 
-        payload = bytes([sheet.map.header(register.address, 1), 0])
+        payload = bytes([sheet.map.header(register.address, 1)]) + bytes(register.size)
         data = self._frame(payload, sheet.map.access.read_bit)
         spi_format = SpiFormat(sheet.interface.mode)
         builder = TraceBuilder({"clk": spi_format.idle_clock, "mosi": 0, "miso": 0, "cs": 1})
@@ -63,7 +73,8 @@ class SpiDriver(RegisterDriver):
         # Pause at the lowest writable bit. Bit 0 is sampled by the last edge, bit 1 by the one
         # before it, and so on.
         sampling_edges = frame["clk"].rises if spi_format.samples_on_rise else frame["clk"].falls
-        lowest_bit = register.writable & -register.writable
+        writable_on_wire = int.from_bytes(register.to_bytes(register.writable), "big")
+        lowest_bit = writable_on_wire & -writable_on_wire
         edge = int(sampling_edges[-lowest_bit.bit_length()])
         with self._paused_at(frame, edge - _PAUSE_LEAD_NANOSECONDS):
             yield

@@ -39,6 +39,7 @@ def ignored_keys(tables: RawTable, sheet: Datasheet) -> dict[Key, str]:
     checks = {
         "registers": _check_register,
         "fields": _check_field,
+        "commands": _check_command,
         "sinks": _check_numbering,
         "settings": _check_setting,
         "requirements": _check_requirement,
@@ -73,6 +74,9 @@ def _check_top_tables(tables: RawTable, sheet: Datasheet) -> Ignored:
     if is_write_only_spi and "read_bit" in tables["interface"]:
         problem = "it is ignored, because `readable` is false; remove one of them"
         yield ("interface", "read_bit"), problem
+    if sheet.interface.group_when and not sheet.interface.group_addresses:
+        problem = "it is ignored without `group_addresses`; give them, or remove it"
+        yield ("interface", "group_when"), problem
     for name in sheet.facts:
         intended = _misspelling_of(name, SharedFacts.__struct_fields__)
         if intended:
@@ -92,7 +96,9 @@ def _check_numbering(name: str, row: RawTable, tables: RawTable, sheet: Datashee
 
 def _check_register(name: str, row: RawTable, tables: RawTable, sheet: Datasheet) -> Ignored:
     yield from _check_numbering(name, row, tables, sheet)
-    if row.get("writable", 0) & ~row.get("mask", 0xFF):
+    if "byte_order" in row and row.get("bytes", 1) == 1:
+        yield ("byte_order",), "it is ignored in a register of one byte; give `bytes`, or remove it"
+    if "mask" in row and row.get("writable", 0) & ~row["mask"]:
         yield ("writable",), "its bits outside `mask` are ignored; correct one of them"
     if row.get("at_once"):
         effects = [cell.effect for cell in sheet.map.cells.values()]
@@ -114,6 +120,15 @@ def _check_field(name: str, row: RawTable, tables: RawTable, sheet: Datasheet) -
     if isinstance(codes, dict) and len(set(codes.values())) < len(codes):
         problem = "two names have the same value, and only the last is kept; remove the other"
         yield ("codes",), problem
+
+
+def _check_command(name: str, row: RawTable, tables: RawTable, sheet: Datasheet) -> Ignored:
+    access = sheet.map.access
+    direction_bits = 0 if access.addresses else access.read_bit | access.write_bit
+    hidden = sheet.register_at.get(row["code"] & ~direction_bits)
+    if hidden and (hidden.writable or access.read_bit):
+        problem = f"this byte also selects {hidden.name}, but is taken as the command; correct one"
+        yield ("code",), problem
 
 
 def _check_setting(name: str, row: RawTable, tables: RawTable, sheet: Datasheet) -> Ignored:

@@ -22,7 +22,7 @@ MOST_FIELD_BITS = 256 * 8  # Every bit of every register.
 # A decimal or hexadecimal number of up to MOST_FIELD_BITS bits.
 _NUMBER = re.compile(r"[1-9]\d{0,616}|0|0x[0-9a-fA-F]{1,512}")
 # CTRL, CTRL[2] or CTRL[7:4].
-_REGISTER_BITS = re.compile(r"(?P<register>\w+)(?:\[(?P<high>[0-7])(?::(?P<low>[0-7]))?\])?")
+_REGISTER_BITS = re.compile(r"(?P<register>\w+)(?:\[(?P<high>\d{1,3})(?::(?P<low>\d{1,3}))?\])?")
 
 
 def as_list(given: str | list[str]) -> list[str]:
@@ -71,7 +71,7 @@ class RegisterNames:
                 return ((register.address, 0, register.mask.bit_length()),)
             high = int(match["high"])
             low = int(match["low"] or high)
-            if low <= high:
+            if low <= high < 8 * register.size:
                 return ((register.address, low, high - low + 1),)
         problem = (
             f"{text!r} is not a field, or a listed register with its bits, "

@@ -27,8 +27,6 @@ if TYPE_CHECKING:
     from hil.chips.portable.register_map import Bits
 
 _LAST_ADDRESS = 0xFF
-_REGISTER_WIDTH = 8
-_ALL_BITS = 0xFF
 _NO_EFFECT = Effect(busy=0.0, resets=None, copies=(), updates=False)
 
 
@@ -38,6 +36,10 @@ class _Origin(NamedTuple):
     key: str
     row: schema.RegisterTable
     number: int
+
+
+def _all_bits(row: schema.RegisterTable) -> int:
+    return (1 << (8 * row.bytes)) - 1
 
 
 class RegisterReader:
@@ -62,7 +64,9 @@ class RegisterReader:
             key = f"registers.{row_name}"
             if row.address + (row.count - 1) * row.stride > _LAST_ADDRESS:
                 raise self._diagnostics.error(key, "a row must end by 0xFF")
-            writable = row.mask
+            self._check_values_fit(key, row)
+            mask = _all_bits(row) if row.mask is None else row.mask
+            writable = mask
             if row.writable is not None:
                 writable &= row.writable
             for member in expander.members(row_name, row):
@@ -71,14 +75,25 @@ class RegisterReader:
                     address=row.address + member.position * row.stride,
                     source=f"{self._table.document}, {row.source}",
                     default=row.default,
-                    mask=row.mask,
+                    mask=mask,
                     writable=writable,
                     reserved=row.reserved,
+                    size=row.bytes,
+                    byte_order=row.byte_order or self._table.interface.byte_order,
                 )
                 registers.append(register)
                 self._origins[member.name] = _Origin(key, row, member.number)
         registers.sort(key=lambda register: register.address)
         self.names.registers = {register.name: register for register in registers}
+
+    def _check_values_fit(self, key: str, row: schema.RegisterTable) -> None:
+        for name in ("default", "mask", "writable", "volatile", "resets"):
+            if (getattr(row, name) or 0) > _all_bits(row):
+                problem = (
+                    f"it does not fit in {8 * row.bytes} bits; "
+                    "correct it, or give the register's size as `bytes`"
+                )
+                raise self._diagnostics.error(f"{key}.{name}", problem)
 
     def add_fields(self, rows: Iterable[tuple[str, schema.FieldTable]]) -> None:
         """Read the rows of [fields]. A field may be made of earlier fields."""
@@ -88,14 +103,15 @@ class RegisterReader:
                 self.names.fields[member.name] = self._field(f"fields.{row_name}", row, member)
 
     def add_commands(self, rows: Iterable[tuple[str, schema.CommandTable]]) -> None:
-        """Read the rows of [commands]. A command is a first byte that takes no value."""
+        """Read the rows of [commands]. A command is a first byte that selects no register."""
         addresses = {register.address for register in self.names.registers.values()}
         for name, row in rows:
             key = f"commands.{name}"
             if row.code in self._commands or row.code in addresses:
                 problem = "a register or another command has the same byte"
                 raise self._diagnostics.error(f"{key}.code", problem)
-            self._commands[row.code] = Command(name, self._effect(key, row, number=0))
+            effect = self._effect(key, row, number=0)
+            self._commands[row.code] = Command(name, effect, row.takes_data)
 
     def register_map(
         self,
@@ -133,6 +149,9 @@ class RegisterReader:
             raise self._diagnostics.error(key, problem)
         bits = self._field_bits(f"{key}.bits", row, member)
         width = width_of(bits)
+        if row.bcd and (row.signed or row.codes):
+            problem = "a BCD field can have neither `signed` nor `codes`; remove one of them"
+            raise self._diagnostics.error(f"{key}.bcd", problem)
 
         if isinstance(row.codes, list):
             code_names = dict(enumerate(row.codes))
@@ -159,6 +178,7 @@ class RegisterReader:
             trip=trip,
             clears=tuple(clears),
             ranged=row.ranged,
+            bcd=row.bcd,
         )
 
     def _field_bits(self, key: str, row: schema.FieldTable, member: Member) -> "Bits":
@@ -182,7 +202,8 @@ class RegisterReader:
         if width_of(result) > MOST_FIELD_BITS:
             problem = "it has more bits than all registers; name each bit once"
             raise self._diagnostics.error(key, problem)
-        if not result or any(shift + width > _REGISTER_WIDTH for _, shift, width in result):
+        widths = {each.address: 8 * each.size for each in self.names.registers.values()}
+        if not result or any(shift + width > widths[address] for address, shift, width in result):
             raise self._diagnostics.error(key, "give bits that lie within their registers")
         return result
 
@@ -217,6 +238,9 @@ class RegisterReader:
             passes_over=interface.passes_over,
             status=self.names.optional_address("interface.status", interface.status),
             assumes=self.names.conditions("interface.assumes", interface.assumes),
+            group_addresses=tuple(interface.group_addresses),
+            group_when=self.names.conditions("interface.group_when", interface.group_when),
+            general_call_reset=interface.general_call_reset,
         )
 
     def _cell(self, register: Register) -> Cell:
@@ -225,7 +249,7 @@ class RegisterReader:
             # By default, the chip may change the bits that the host cannot write.
             volatile = ~register.writable
         elif row.volatile is True:
-            volatile = _ALL_BITS
+            volatile = register.mask
         else:
             volatile = row.volatile
         if row.unless and not row.mirrors:
@@ -242,6 +266,9 @@ class RegisterReader:
             unless=self.names.optional_address(f"{key}.unless", row.unless, number),
             effect=self._effect(key, row, number),
             at_once=row.at_once,
+            size=register.size,
+            byte_order=register.byte_order,
+            writable_when=self.names.conditions(f"{key}.writable_when", row.writable_when, number),
         )
 
     def _effect(

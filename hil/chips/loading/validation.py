@@ -13,6 +13,7 @@ from hil.chips.loading.bus_keys import is_for_another_bus
 from hil.chips.loading.diagnostics import Problems
 from hil.chips.loading.magnitudes import impossible_numbers
 from hil.chips.pins import USUAL_KINDS, PinKind
+from hil.chips.portable.register_map import GENERAL_CALL
 from hil.chips.schema import AS2C_MOST_DATA, ONE_WIRE
 from hil.verdict.limit import Limit
 
@@ -36,6 +37,7 @@ def inconsistencies(sheet: Datasheet) -> Problems:
     yield from _check_testable(sheet)
     yield from _check_s2cwire_timing(sheet)
     yield from _check_register_access(sheet)
+    yield from _check_group_addresses(sheet)
     yield from _check_registers(sheet)
     yield from _check_mirrors(sheet)
 
@@ -256,6 +258,17 @@ def _check_register_access(sheet: Datasheet) -> Problems:
         yield "interface.addresses", "give at least one address, as seven bits"
 
 
+def _check_group_addresses(sheet: Datasheet) -> Problems:
+    key = "interface.group_addresses"
+    for address in sheet.interface.group_addresses:
+        if address > _MAX_I2C_ADDRESS:
+            yield key, f"give 0x{address:02X} as seven bits, which is 0x{address >> 1:02X}"
+        if address in sheet.interface.addresses:
+            yield key, f"0x{address:02X} is under `addresses` too; remove it from one of them"
+        if address == GENERAL_CALL and sheet.interface.general_call_reset:
+            yield key, "with `general_call_reset`, 0x00 takes no register writes; remove one"
+
+
 def _check_registers(sheet: Datasheet) -> Problems:
     access = sheet.map.access
     # With no device address in the frame, the read or write bit shares the register's byte.
@@ -271,6 +284,13 @@ def _check_registers(sheet: Datasheet) -> Problems:
             yield f"{key}.address", f"give its count of edges, which is over {AS2C_MOST_DATA}"
         if register.default is not None and register.default & ~register.mask:
             yield f"{key}.default", "it has bits outside the register's mask"
+        if register.size > 1 and register.address == access.status:
+            yield f"{key}.bytes", "the register that `interface.status` names must have one byte"
+        if register.size > 1 and 0 < access.frame_bytes < register.size + access.register_byte:
+            yield f"{key}.bytes", "the register does not fit in `interface.frame_bytes`"
+        mirrored = sheet.map.cells[register.address].mirrors
+        if mirrored is not None and sheet.map.size(mirrored) != register.size:
+            yield f"{key}.mirrors", f"{sheet.map.name(mirrored)} has another number of `bytes`"
 
 
 def _check_mirrors(sheet: Datasheet) -> Problems:

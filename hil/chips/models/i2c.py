@@ -3,6 +3,7 @@
 from hil.chips.models.base import LONG_AGO
 from hil.chips.models.process_variation import Quirk
 from hil.chips.models.registers import RegisterModel
+from hil.chips.portable.register_map import GENERAL_CALL, SOFTWARE_RESET, holds
 from hil.chips.protocols.i2c import unstretched_low
 from hil.chips.rules.i2c import TIMING
 
@@ -60,21 +61,33 @@ class I2cModel(RegisterModel):
 
     def accept_address(self, byte: int) -> bool:
         """Return whether to acknowledge the address `byte`, whose lowest bit marks a read."""
-        if self.clock.now < self.busy_until or not self.answers_to(byte >> 1):
+        if self.clock.now < self.busy_until:
             return False
+        if not self.answers_to(byte >> 1):
+            return not byte & 1 and self.takes_writes_to(byte >> 1)
         if not byte & 1:
             return True
         return self.sheet.interface.readable or self.specimen.does(Quirk.ACKNOWLEDGES_A_READ)
 
+    def takes_writes_to(self, address: int) -> bool:
+        """Return whether the chip listens to `address`, which it shares with other chips."""
+        access = self.sheet.map.access
+        if address in access.group_addresses:
+            return bool(holds(access.group_when, self.registers))
+        return address == GENERAL_CALL and bool(access.general_call_reset)
+
     def byte_to_send(self) -> int:
         """Return the next byte of a read. A chip that cannot be read leaves SDA high."""
-        return self.read(self._pointer) if self.sheet.interface.readable else 0xFF
+        return self.next_byte() if self.sheet.interface.readable else 0xFF
 
     def commit(self, payload: list[int]) -> None:
         """Apply the bytes in `payload`, once the write's STOP or repeated START has come."""
         self.begin_transfer()
         for byte in payload:
             self.take_byte(byte)
+
+    def _is_general_call(self, address_byte: int) -> bool:
+        return address_byte == GENERAL_CALL and bool(self.sheet.interface.general_call_reset)
 
     def _check_interval(self, name: str, interval: int) -> bool:
         """Return whether the chip tolerates an interval, and drop the frame if it does not."""
@@ -103,7 +116,10 @@ class I2cModel(RegisterModel):
             name, since = "t_su_sta", self._rose
         timing_is_good = self._check_interval(name, now - since)
         if self._bytes and self._bytes[1:] and not self._sending:
-            self.commit(self._bytes[1:])
+            if not self._is_general_call(self._bytes[0]):
+                self.commit(self._bytes[1:])
+            elif self._bytes[1:] == [SOFTWARE_RESET]:
+                self.restore_defaults()
         self._drop_frame()
         if is_stop:
             self._stopped = now
@@ -153,7 +169,7 @@ class I2cModel(RegisterModel):
             self._sending = is_read
             if is_read:
                 self._outgoing = self.byte_to_send()
-                self.move_on()
+                self.byte_was_sent()
 
         if self._sending and self._clocks < _DATA_CLOCKS:
             level = (self._outgoing >> (7 - self._clocks)) & 1

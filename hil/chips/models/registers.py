@@ -6,7 +6,7 @@ It holds the registers and the pointer. The model of each bus turns edges into b
 from hil.chips.facts import Register
 from hil.chips.models.base import Corner, Model
 from hil.chips.models.process_variation import Quirk
-from hil.chips.portable.register_map import ANY_VALUE, Effect, holds
+from hil.chips.portable.register_map import ANY_VALUE, Effect, from_bcd, holds, value_of
 from hil.trace.trace import nanoseconds
 
 # What a register with no stated default holds. It differs by corner, so that a test fails if it
@@ -41,8 +41,20 @@ class RegisterModel(Model):
             address: self._power_on_value(register) & register.mask
             for address, register in self.sheet.register_at.items()
         }
+        self._clear_invalid_digits()
         self._latched = dict(self.registers) if self.sheet.map.is_latched else None
         self._pointer, self._flags, self._expects_header = END, 0, True
+        # The bytes of the pointer's register that were received so far, or are still to be sent.
+        self._received = bytearray()
+        self._unsent = b""
+        self._in_command_data = False
+
+    def _clear_invalid_digits(self) -> None:
+        """Give each BCD field a valid number, as a register with no default may have any bits."""
+        for field in self.sheet.map.fields.values():
+            if field.bcd and from_bcd(value_of(field.bits, self.registers) or 0) is None:
+                for address, shift, width in field.bits:
+                    self.registers[address] &= ~(((1 << width) - 1) << shift)
 
     @property
     def in_force(self) -> dict[int, int]:
@@ -58,7 +70,8 @@ class RegisterModel(Model):
     def _power_on_value(self, register: Register) -> int:
         if register.default is not None:
             return register.default
-        return round(self.specimen.between(register.name, 0, 0xFF, _UNSTATED.get(self.corner, 0)))
+        byte = round(self.specimen.between(register.name, 0, 0xFF, _UNSTATED.get(self.corner, 0)))
+        return register.from_bytes(bytes([byte]) * register.size)
 
     def on_power(self) -> None:
         if "en" not in self.pins or (self.pins["en"] and self.starts_tied):
@@ -96,6 +109,10 @@ class RegisterModel(Model):
 
     def begin_transfer(self) -> None:
         """Prepare for the bytes that follow the device address of a frame for this chip."""
+        # A register of which the last frame wrote only a part keeps its old value.
+        self._received.clear()
+        self._unsent = b""
+        self._in_command_data = False
         self._expects_header = self.sheet.map.access.register_byte
         if not self._expects_header:
             self._pointer = min(self.registers)
@@ -105,6 +122,8 @@ class RegisterModel(Model):
         command = self.sheet.map.command(byte)
         if command:
             self.act(command.effect, ANY_VALUE)
+            if command.takes_data:
+                self._pointer, self._expects_header, self._in_command_data = END, False, True
         else:
             self._pointer, self._flags = self.sheet.map.select(byte)
             self._expects_header = False
@@ -113,13 +132,38 @@ class RegisterModel(Model):
         """Take the next `byte` of a write."""
         if self._expects_header:
             self.take_header(byte)
-        else:
-            self.write(self._pointer, byte)
+            return
+        value = byte
+        register = self.sheet.register_at.get(self._pointer)
+        if register and register.size > 1:
+            self._received.append(byte)
+            if len(self._received) < register.size:
+                return
+            value = register.from_bytes(bytes(self._received))
+            self._received.clear()
+        self.write(self._pointer, value)
+        self.move_on()
+
+    def next_byte(self) -> int:
+        """Return the next byte of a read. A wide register is read once, at its first byte."""
+        register = self.sheet.register_at.get(self._pointer)
+        if not register or register.size == 1:
+            return self.read(self._pointer)
+        if not self._unsent:
+            self._unsent = register.to_bytes(self.read(self._pointer))
+        return self._unsent[0]
+
+    def byte_was_sent(self) -> None:
+        """Go on to the register's next byte, or else to the next register."""
+        self._unsent = self._unsent[1:]
+        if not self._unsent:
             self.move_on()
 
     def move_on(self) -> None:
         """Advance the register pointer after a value was written or read."""
         register_map = self.sheet.map
+        if self._in_command_data:
+            return
         if register_map.is_pair(self._flags):
             self._pointer, self._expects_header = END, True
         elif register_map.moves(self._flags, self.registers):
@@ -127,7 +171,8 @@ class RegisterModel(Model):
 
     def write(self, address: int, value: int) -> None:
         """Write `value` to the writable bits at `address`. An unlisted address is ignored."""
-        if cell := self.sheet.map.cells.get(address):
+        cell = self.sheet.map.cells.get(address)
+        if cell and holds(cell.writable_when, self.registers):
             storage = address if cell.mirrors is None else cell.mirrors
             read_only_bits = self.registers[storage] & ~cell.writable
             self.registers[storage] = read_only_bits | (value & cell.writable)
@@ -149,7 +194,7 @@ class RegisterModel(Model):
         self.busy_until = self.clock.now + nanoseconds(_BUSY_SHARE * effect.busy)
 
     def read(self, address: int) -> int:
-        """Return the byte that a read of `address` gives. An unlisted address reads zero."""
+        """Return the value that a read of `address` gives. An unlisted address reads zero."""
         cell = self.sheet.map.cells.get(address)
         if not cell or cell.mirrors is None:
             return self.registers.get(address, 0)

@@ -140,7 +140,7 @@ class SpiModel(RegisterModel):
                 self._reading = register_map.reads(byte)
             self.take_header(byte)
         elif self._reading:
-            self.move_on()
+            self.byte_was_sent()
         else:
             self.take_byte(byte)
 
@@ -148,7 +148,7 @@ class SpiModel(RegisterModel):
         if not self._bits & 7:
             status = self.sheet.map.access.status
             if self._reading and not self._expects_header:
-                self._outgoing = self.read(self._pointer)
+                self._outgoing = self.next_byte()
             else:
                 self._outgoing = 0xFF if status is None else self.read(status)
         level = (self._outgoing >> (7 - self._bits % 8)) & 1

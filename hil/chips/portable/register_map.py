@@ -18,6 +18,9 @@ if TYPE_CHECKING:
     Bits = tuple[tuple[int, int, int], ...]  # novermin
 
 ANY_VALUE = -1
+# A write of this byte to this I2C address resets the devices that support it (UM10204).
+GENERAL_CALL = 0x00
+SOFTWARE_RESET = 0x06
 
 # The side effect of a command, or of a write to a register.
 #   busy:    The seconds for which the chip may ignore the bus afterwards.
@@ -35,12 +38,18 @@ Effect = namedtuple("Effect", "busy resets copies updates")
 #   unless:         The address of a register whose set bits are not mirrored, or None.
 #   effect:         The Effect of a write, or None.
 #   at_once:        Whether a write acts without waiting for an update.
+#   size:           The number of its bytes. They all share the one address.
+#   byte_order:     "big" if the most significant byte is sent first, or else "little".
+#   writable_when:  The Conditions without which the chip ignores a write.
 Cell = namedtuple(
-    "Cell", "name mask writable volatile default reserved mirrors unless effect at_once"
+    "Cell",
+    "name mask writable volatile default reserved mirrors unless effect at_once "
+    "size byte_order writable_when",
 )
 
-# A byte that is sent in place of a register byte, and has no value after it.
-Command = namedtuple("Command", "name effect")
+# A byte that is sent in place of a register byte.
+#   takes_data: Whether the rest of the frame is its data. If not, a register byte may follow.
+Command = namedtuple("Command", "name effect takes_data")
 
 # A named field, which may span several registers.
 #   codes:  The name of each defined value, if the field is an enumeration.
@@ -48,7 +57,8 @@ Command = namedtuple("Command", "name effect")
 #   trip:   The code that means that the chip has shut itself down.
 #   clears: The registers that such a shutdown sets to zero. The others may be lost.
 #   ranged: Whether the map's `advised` range applies to it.
-FieldSpec = namedtuple("FieldSpec", "name bits codes signed faults trip clears ranged")
+#   bcd:    Whether each four bits are a decimal digit.
+FieldSpec = namedtuple("FieldSpec", "name bits codes signed faults trip clears ranged bcd")
 
 # A test of some bits. It holds if they have one of the `codes`. With no codes, it holds if they
 # are not zero. `negated` inverts the result.
@@ -74,10 +84,14 @@ Output = namedtuple("Output", "levels enables")
 #   passes_over:   Whether a burst may run through unlisted and read-only registers.
 #   status:        The register that the chip sends during the register byte, or None.
 #   assumes:       The Conditions under which the map is true.
+#   group_addresses: Further I2C addresses, whose writes every device takes.
+#   group_when:    The Conditions without which a device ignores its group addresses.
+#   general_call_reset: Whether the chip obeys a software reset, or None if that is unknown.
 Access = namedtuple(
     "Access",
     "bus addresses readable pairs step read_bit write_bit flag_bits increment wraps "
-    "register_byte frame_bytes passes_over status assumes",
+    "register_byte frame_bytes passes_over status assumes "
+    "group_addresses group_when general_call_reset",
 )
 
 _Tables = namedtuple("_Tables", "access cells commands fields outputs shares first_code advised")
@@ -97,6 +111,12 @@ def value_of(bits: "Bits", values: "Values") -> "int | None":
 def width_of(bits: "Bits") -> int:
     """Return the total number of bits."""
     return sum(width for _, _, width in bits)
+
+
+def from_bcd(bits: int) -> "int | None":
+    """Return the number that `bits` are in BCD, such as 59 for 0x59. A digit over 9 gives None."""
+    digits = "%x" % bits
+    return int(digits) if digits.isdigit() else None
 
 
 def holds(conditions: "Iterable[Condition]", values: "Values") -> "bool | None":
@@ -131,7 +151,22 @@ class RegisterMap(_Tables):
         """Return the command that the register byte `header` stands for, or None."""
         access = self.access
         commands = self.commands  # type: Mapping[int, Command]
+        # A code may contain the read or write bit. If it does not, that bit is ignored.
+        if header in commands:
+            return commands[header]
         return commands.get(header & ~(access.read_bit | access.write_bit))
+
+    def size(self, register: int) -> int:
+        """Return the number of bytes in a register. An unlisted register is taken to have one."""
+        return int(self.cells[register].size) if register in self.cells else 1
+
+    def hex(self, register: int, value: int, missing_bits: int = 0) -> str:
+        """Return a register's value as text, such as "0x4B00", or "0x4B??" if a byte is missing."""
+        shifts = range(8 * self.size(register) - 8, -1, -8)
+        return "0x" + "".join(
+            "??" if (missing_bits >> shift) & 0xFF else "%02X" % ((value >> shift) & 0xFF)
+            for shift in shifts
+        )
 
     def select(self, header: int) -> "tuple[int, int]":
         """Return the register that the register byte `header` selects, and the byte's flags."""
@@ -268,8 +303,13 @@ class RegisterMap(_Tables):
         return "register 0x%02X" % register
 
     def number(self, field: "FieldSpec", values: "Values") -> "int | None":
-        """Return a field's value, or None if it is unknown. A signed field is two's complement."""
+        """Return a field's value, or None if it is unknown or is not valid BCD.
+
+        A signed field is two's complement.
+        """
         number = value_of(field.bits, values)
+        if number and field.bcd:
+            return from_bcd(number)
         if not number or not field.signed:
             return number
         width = width_of(field.bits)

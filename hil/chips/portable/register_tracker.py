@@ -4,13 +4,13 @@ The tracker knows nothing of waveforms. It is given the bytes of each frame, and
 `FrameResult`. A capture can begin at any time, so each register is unknown until a frame shows it.
 """
 
-from .register_map import ANY_VALUE, value_of
+from .register_map import ANY_VALUE, from_bcd, holds, value_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from .register_map import Effect, FieldSpec, RegisterMap
+    from .register_map import Cell, Effect, FieldSpec, RegisterMap
 
 _NO_DATA = "the frame ends before any data"
 
@@ -22,6 +22,9 @@ class FrameResult:
         selects: Each register byte, as (index, register).
         commands: Each command, as (index, name).
         accesses: Each value that was written or read, as (index, register, value, is_read).
+            For a register of several bytes, the index is that of the first.
+        sizes: By the index of an access to such a register, how many of its bytes the frame has.
+        missing_bits: By the same index, the bits that the frame ends without. They are given as 0.
         predicted_bits: By the index of a read, the bits whose values were known beforehand.
         judged: A rule's id for each case of it that the frame contains, passed or failed.
         findings: Each failed case, as (rule, first index, last index, text).
@@ -31,9 +34,15 @@ class FrameResult:
         self.selects = []  # type: list[tuple[int, int]]
         self.commands = []  # type: list[tuple[int, str]]
         self.accesses = []  # type: list[tuple[int, int, int, bool]]
+        self.sizes = {}  # type: dict[int, int]
+        self.missing_bits = {}  # type: dict[int, int]
         self.predicted_bits = {}  # type: dict[int, int]
         self.judged = []  # type: list[str]
         self.findings = []  # type: list[tuple[str, int, int, str]]
+
+    def last_index(self, index: int) -> int:
+        """Return the index of the last byte of the access that begins at `index`."""
+        return index + self.sizes.get(index, 1) - 1
 
     def find(self, rule: str, first: int, last: int, text: str) -> None:
         """Add a finding. Only the first of each rule is kept, except for values out of range."""
@@ -44,6 +53,17 @@ class FrameResult:
         """Count the frame as one case of `rule`, however often this is called."""
         if rule not in self.judged:
             self.judged.append(rule)
+
+
+def _join_bytes(result: FrameResult, index: int, cell: "Cell", data: "Sequence[int]") -> int:
+    """Return the value of the wide register whose bytes are `data`, and record its extent."""
+    present = bytes(data)
+    missing = cell.size - len(present)
+    result.sizes[index] = len(present)
+    if missing:
+        gap = bytes(len(present)) + b"\xff" * missing
+        result.missing_bits[index] = int.from_bytes(gap, cell.byte_order)
+    return int.from_bytes(present + bytes(missing), cell.byte_order)
 
 
 class RegisterTracker:
@@ -76,6 +96,11 @@ class RegisterTracker:
         self.flags = 0
         self.busy_until = float("-inf")
         self.guesses = 0
+        # The registers of which only some bytes were read. `stable_bits` says which bits count.
+        self._partly_known = {}  # type: dict[int, int]
+        # The value and the stable bits of each register that a general call may have reset.
+        self._before_reset = {}  # type: dict[int, tuple[int, int]]
+        self._has_bcd = any(field.bcd for field in register_map.fields.values())
         self.fields_in = {}  # type: dict[int, list[FieldSpec]]
         for address in register_map.cells:
             self.fields_in[address] = []
@@ -93,6 +118,8 @@ class RegisterTracker:
         """Make every register unknown."""
         for known in (self.values, self.stable_bits, self.in_force, self.unwritten):
             known.clear()
+        self._partly_known.clear()
+        self._before_reset.clear()
         self.pointer = None
 
     def reset(self) -> None:
@@ -116,11 +143,36 @@ class RegisterTracker:
             self._forget_register(address)
             self.in_force.pop(address, None)
 
+    def take_general_call(self, is_certain: bool = True) -> None:
+        """Handle a software reset. `is_certain` is false if the frame was damaged or cut off."""
+        obeys = self.map.access.general_call_reset
+        if obeys is False:
+            return
+        if obeys and is_certain:
+            self.reset()
+            return
+        # Each register now has either its default or the value that it had.
+        before = dict(self._before_reset)
+        for address, value in self.values.items():
+            if self.map.cells[address].default is not None:
+                before[address] = (value, self.stable_bits.get(address, 0))
+        self.disable()
+        for address in before.keys() - self.values.keys():
+            self._before_reset[address] = before[address]
+
+    def is_in_group(self) -> "bool | None":
+        """Return whether the device listens to its group addresses, or None if that is unknown."""
+        return holds(self.map.access.group_when, self.values)
+
     def store(self, address: int, value: int) -> None:
         """Record a write to a listed register, without any check or side effect."""
         cell = self.map.cells[address]
         kept_bits = self.stable_bits.get(address, 0) & ~cell.writable
-        self.values[address] = (value & cell.writable) | (self.values.get(address, 0) & kept_bits)
+        before = self.values.get(address, 0)
+        if self._partly_known or self._before_reset:
+            before = self._partly_known.pop(address, before)
+            self._before_reset.pop(address, None)
+        self.values[address] = (value & cell.writable) | (before & kept_bits)
         self.stable_bits[address] = (cell.writable & ~cell.volatile) | kept_bits
         self.unwritten.discard(address)
         if cell.at_once:
@@ -199,6 +251,8 @@ class RegisterTracker:
                 result.commands.append((index, command.name))
                 self._apply(command.effect, ANY_VALUE, now)
                 self.pointer = None
+                if command.takes_data:
+                    return
                 index += 1
                 continue
 
@@ -211,7 +265,7 @@ class RegisterTracker:
                 result.find("reg.unknown", index, index, "no register 0x%02X" % register)
 
             is_pair = register_map.is_pair(self.flags)
-            end = min(index + 2, len(sent)) if is_pair else len(sent)
+            end = min(index + 1 + register_map.size(register), len(sent)) if is_pair else len(sent)
             indices = range(index + 1, end)
             if not indices:
                 self._judge_missing_value(result, index, register)
@@ -243,32 +297,44 @@ class RegisterTracker:
         """Write or read the bytes at `indices`, beginning at the pointer."""
         register_map = self.map
         cells = register_map.cells
-        for index in indices:
+        index = indices.start
+        while index < indices.stop:
             register = self.pointer
             if register is None:
                 return
-            is_inside_burst = index > indices[0]
-            if read:
-                if register in cells and answers is not None:
-                    self._read(result, index, register, answers[index])
-            elif register in cells:
-                self._write(result, index, register, sent[index], is_inside_burst, now)
-            elif is_inside_burst and not register_map.access.passes_over:
+            is_inside_burst = index > indices.start
+            cell = cells.get(register)
+            size = cell.size if cell else 1
+            data = answers if read else sent
+            if cell and data is not None:
+                if size == 1:
+                    value = data[index]
+                else:
+                    value = _join_bytes(
+                        result, index, cell, data[index : min(index + size, indices.stop)]
+                    )
+                if read:
+                    self._read(result, index, register, value)
+                else:
+                    self._write(result, index, register, value, is_inside_burst, now)
+            elif not read and is_inside_burst and not register_map.access.passes_over:
                 text = "the burst runs into %s" % register_map.name(register)
                 result.find("reg.unknown", index, index, text)
+            index += size
 
             moves = register_map.moves(self.flags, self.values)
-            if moves is None and len(indices) > 1:
+            if moves is None and (is_inside_burst or index < indices.stop):
                 # Assume that a host sends a burst only after it has turned auto-increment on.
                 moves = True
-                if index < indices[-1]:
+                if index < indices.stop:
                     self.guesses += 1
-            if moves:
-                self.pointer = register_map.following(register, self.flags)
-            elif moves is None:
-                self.pointer = None
-            else:
+            if moves is False:
                 self.pointer = register
+            elif moves and index <= indices.stop:
+                self.pointer = register_map.following(register, self.flags)
+            else:
+                # Chips differ in whether the pointer moves after only a part of a register.
+                self.pointer = None
 
     def _write(
         self,
@@ -281,19 +347,43 @@ class RegisterTracker:
     ) -> None:
         cell = self.map.cells[address]
         if cell.reserved:
-            result.find("reg.test_mode", index, index, "write to reserved " + cell.name)
-        if not cell.writable:
+            text = "write to reserved " + cell.name
+            result.find("reg.test_mode", index, result.last_index(index), text)
+        is_unlocked = holds(cell.writable_when, self.values) if cell.writable_when else True
+        if not cell.writable or is_unlocked is False:
             if not (is_inside_burst and self.map.access.passes_over):
-                result.find("reg.read_only", index, index, "write to read-only " + cell.name)
+                text = self._why_read_only(cell)
+                result.find("reg.read_only", index, result.last_index(index), text)
             return
+
         result.accesses.append((index, address, value & cell.writable, False))
-        if cell.mirrors is None:
-            self.store(address, value)
-        else:
-            self.store(cell.mirrors, value)
+        storage = address if cell.mirrors is None else cell.mirrors
+        if storage != address:
             self.values.pop(address, None)
+        is_short = index in result.missing_bits
+        if is_short:
+            text = "%s gets %d of its %d bytes" % (cell.name, result.sizes[index], cell.size)
+            result.find("reg.incomplete", index, result.last_index(index), text)
+        if is_short or is_unlocked is None:
+            # The chip may or may not have taken the write.
+            self._forget_register(storage)
+            if cell.effect:
+                self.forget()
+            return
+
+        self.store(storage, value)
+        if self._has_bcd:
+            self._judge_digits(result, index, address, "is set to")
         if cell.effect:
             self._apply(cell.effect, value, now)
+
+    def _why_read_only(self, cell: "Cell") -> str:
+        if not cell.writable:
+            return "write to read-only %s" % cell.name
+        unmet = [each for each in cell.writable_when if holds([each], self.values) is False]
+        address, _, _ = unmet[0].bits[0]
+        value = self.map.hex(address, self.values[address])
+        return "%s ignores a write while %s is %s" % (cell.name, self.map.name(address), value)
 
     def _apply(self, effect: "Effect | None", value: int, now: float) -> None:
         if not effect:
@@ -315,6 +405,8 @@ class RegisterTracker:
         self.values.pop(address, None)
         self.stable_bits.pop(address, None)
         self.unwritten.discard(address)
+        self._partly_known.pop(address, None)
+        self._before_reset.pop(address, None)
 
     def _read(self, result: FrameResult, index: int, address: int, answer: int) -> None:
         """Compare a value that was read with what is known, and then record it."""
@@ -323,9 +415,17 @@ class RegisterTracker:
         # The address at which the value is really stored.
         storage = address if cell.mirrors is None else cell.mirrors
         result.accesses.append((index, address, value, True))
+        missing_bits = result.missing_bits.get(index, 0)
+        last = result.last_index(index)
 
-        expected = self.values.get(storage, 0)
+        expected = self.values.get(storage, self._partly_known.get(storage, 0))
         known_bits = self.stable_bits.get(storage, 0)
+        if storage in self._before_reset:
+            old_value, old_bits = self._before_reset.pop(storage)
+            if (value ^ self.map.cells[storage].default) & old_bits & ~missing_bits:
+                # This is not the default, so the general call did not reset the register.
+                expected = old_value
+                known_bits = old_bits
         can_change = cell.writable or cell.volatile or cell.reserved
         if cell.default is not None and not can_change and cell.mirrors is None:
             # A constant, such as a device id, is known even if the capture shows no reset.
@@ -333,7 +433,8 @@ class RegisterTracker:
             known_bits = cell.mask
             self.unwritten.add(storage)
         if cell.unless is not None:
-            known_bits &= ~self.values.get(cell.unless, 0xFF)
+            known_bits &= ~self.values.get(cell.unless, cell.mask)
+        known_bits &= ~missing_bits
 
         if address in self._clearable and not value and expected & known_bits:
             known_bits = 0
@@ -351,10 +452,17 @@ class RegisterTracker:
             result.judge(rule)
             if (value ^ expected) & known_bits:
                 wanted = (expected & known_bits) | (value & ~known_bits)
-                text = "%s reads 0x%02X, but %s 0x%02X" % (cell.name, value, wording, wanted)
-                result.find(rule, index, index, text)
+                got = self.map.hex(address, value, missing_bits)
+                due = self.map.hex(address, wanted, missing_bits)
+                result.find(
+                    rule, index, last, "%s reads %s, but %s %s" % (cell.name, got, wording, due)
+                )
                 self.unwritten.discard(storage)
 
+        if missing_bits & cell.mask:
+            if cell.unless is None:
+                self._record_part(storage, value, missing_bits)
+            return
         self.values[address] = value
         if cell.unless is None:
             self.values[storage] = value
@@ -363,6 +471,35 @@ class RegisterTracker:
             # A field that spans several registers is judged when its last register is read.
             if field.codes and address == max(bits[0] for bits in field.bits):
                 self._judge_code(result, index, field)
+        # Plain storage with no default may hold any bits until it is written.
+        if self._has_bcd and (cell.volatile or cell.default is not None):
+            self._judge_digits(result, index, address, "reads")
+
+    def _record_part(self, address: int, value: int, missing_bits: int) -> None:
+        """Record a read of only the first bytes of a register."""
+        cell = self.map.cells[address]
+        before = self.values.pop(address, self._partly_known.pop(address, 0))
+        kept_bits = self.stable_bits.get(address, 0) & missing_bits
+        merged = value | (before & kept_bits)
+        self.stable_bits[address] = kept_bits | (cell.mask & ~cell.volatile & ~missing_bits)
+        if kept_bits == cell.mask & missing_bits:
+            self.values[address] = merged
+        else:
+            self._partly_known[address] = merged
+
+    def _judge_digits(self, result: FrameResult, index: int, address: int, verb: str) -> None:
+        """Check the BCD fields of a register that was just written or read."""
+        for field in self.fields_in[address]:
+            # A field that spans several registers is judged at the last of them.
+            if not field.bcd or address != max(bits[0] for bits in field.bits):
+                continue
+            bits = value_of(field.bits, self.values)
+            if bits is None:
+                continue
+            result.judge("reg.bcd")
+            if from_bcd(bits) is None:
+                text = "%s %s 0x%02X, which is not BCD" % (field.name, verb, bits)
+                result.find("reg.bcd", index, result.last_index(index), text)
 
     def _judge_code(self, result: FrameResult, index: int, field: "FieldSpec") -> None:
         """Check that an enumerated field reads a defined code, and that the code is no fault."""
@@ -393,6 +530,7 @@ class RegisterTracker:
                 self._forget_register(address)
         self.stable_bits.clear()
         self.unwritten.clear()
+        self._before_reset.clear()
         for address in cleared:
             self.store(address, 0)
         self.values.update(dict.fromkeys(presumed, 0))
@@ -406,7 +544,10 @@ class RegisterTracker:
                     indices.setdefault(field.name, []).append(index)
         least, most = self.map.advised
         for name in sorted(indices, key=indices.__getitem__):
-            number = value_of(self.map.fields[name].bits, self.values)
+            field = self.map.fields[name]
+            number = value_of(field.bits, self.values)
+            if number and field.bcd:
+                number = from_bcd(number)
             if number is not None:
                 result.judged.append("reg.range")
             if number and not least <= number <= most:

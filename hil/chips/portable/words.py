@@ -1,5 +1,7 @@
 """Describes the accesses of a frame in text, for any part, from its register map alone."""
 
+from .register_map import value_of
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator, Mapping
@@ -21,11 +23,15 @@ def describe_frame(
     lines = [(index, False, "command " + name) for index, name in result.commands]
     last_access = {address: index for index, address, _, _ in result.accesses}
     for index, address, value, read in result.accesses:
-        details = _describe_fields(tracker, index, address, value, last_access)
+        missing_bits = result.missing_bits.get(index, 0)
+        details = _describe_fields(tracker, index, address, value, missing_bits, last_access)
         if last_access[address] == index:
             details += _describe_currents(tracker, address, full_scale)
 
-        text = "%s = 0x%02X" % (tracker.map.name(address), value)
+        text = "%s = %s" % (
+            tracker.map.name(address),
+            tracker.map.hex(address, value, missing_bits),
+        )
         if read:
             text = "read " + text
         if details:
@@ -39,6 +45,7 @@ def _describe_fields(
     index: int,
     address: int,
     value: int,
+    missing_bits: int,
     last_access: "Mapping[int, int]",
 ) -> "list[str]":
     """Return a text for each field of a register, from the highest bits to the lowest."""
@@ -50,9 +57,14 @@ def _describe_fields(
         others = [other for other, _, _ in field.bits if other != address]
         if any(last_access.get(other, index) > index for other in others):
             continue
+        pieces = [piece for piece in field.bits if piece[0] == address]
+        if missing_bits and value_of(tuple(pieces), {address: missing_bits}):
+            continue
         number = tracker.map.number(field, values)
         if number is not None:
             texts.append(_describe_field(field, number))
+        elif field.bcd and value_of(field.bits, values) is not None:
+            texts.append("%s not BCD" % field.name)
     return texts
 
 

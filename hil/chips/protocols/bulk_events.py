@@ -47,7 +47,8 @@ class BulkEvents:
         self._writable = np.zeros(256, np.uint8)
         for address in cells.keys() & range(256):
             self._names[address] = cells[address].name
-            self._writable[address] = cells[address].writable
+            if cells[address].size == 1:  # No write to a wider register is plain.
+                self._writable[address] = cells[address].writable
         self._texts: dict[Any, str] = {}
 
     def events(self, transfers: Transfers, writes: PlainWrites) -> Iterator[Event]:

@@ -19,6 +19,7 @@ from hil.trace.trace import Bytes, Mask, Ticks
 if TYPE_CHECKING:
     from hil.chips.portable.register_map import Bits
 
+NO_GROUP = -1
 _NOTHING = -1
 # A burst of under 256 bytes can begin at register 255, so its addresses stay below this.
 _TABLE_SIZE = 512
@@ -41,6 +42,9 @@ class Transfers:
         sent: The bytes from the host, of all frames in one array.
         answers: The bytes from the chip, indexed like `sent`, or None if not captured.
         acks: The acknowledge of each I2C byte, indexed like `sent`.
+        group: The group address to which each frame went, or `NO_GROUP`. Such a frame is in the
+            batch once for each device. It is None if the batch has no such frame.
+        silent: Whether each frame only updates its device's registers, and is not reported.
     """
 
     start: Ticks
@@ -55,6 +59,8 @@ class Transfers:
     sent: Bytes
     answers: Bytes | None
     acks: NDArray[np.int8] | None = None
+    group: Ticks | None = None
+    silent: Mask | None = None
 
 
 @dataclass(frozen=True)
@@ -94,11 +100,14 @@ class BulkWrites:
 
         for address, cell in register_map.cells.items():
             has_side_effect = cell.reserved or cell.effect or cell.mirrors is not None
-            self._is_plain[address] = bool(cell.writable) and not has_side_effect
+            takes_any_byte = cell.writable and cell.size == 1 and not cell.writable_when
+            self._is_plain[address] = bool(takes_any_byte) and not has_side_effect
         for condition in register_map.access.assumes:
             self._exclude(condition.bits)
         for field in register_map.fields.values():
-            if field.ranged:
+            if field.bcd:
+                self._exclude(field.bits)
+            elif field.ranged:
                 self._add_ranged_field(field.bits)
 
     def _exclude(self, bits: "Bits") -> None:
@@ -109,7 +118,7 @@ class BulkWrites:
         """Prepare the range check of a field. In bulk, only a little-endian word can be checked."""
         high, shift, width = bits[0]
         low = high - self._map.access.step
-        if bits[1:] == ((low, 0, 8),) and not shift:
+        if bits[1:] == ((low, 0, 8),) and not shift and width <= 8:
             self._is_low[low] = True
             self._is_high[high] = True
             self._high_mask[high] = (1 << width) - 1

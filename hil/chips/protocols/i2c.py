@@ -6,13 +6,18 @@ on to `RegisterProtocol`. `i2c_bus.py` checks the timing and framing.
 
 from collections import Counter
 from collections.abc import Collection
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from hil.buses.i2c import I2cFrames
 from hil.chips.datasheet import Datasheet
+from hil.chips.portable.register_map import GENERAL_CALL, SOFTWARE_RESET
 from hil.chips.portable.register_tracker import FrameResult, RegisterTracker
-from hil.chips.protocols.bulk_writes import Transfers
+from hil.chips.protocols.base import Event
+from hil.chips.protocols.bulk_writes import NO_GROUP, Transfers
+from hil.chips.protocols.groups import DeviceRoster
 from hil.chips.protocols.i2c_bus import CUT, I2cBusChecker, I2cBusProtocol, unstretched_low
 from hil.chips.protocols.registers import RegisterProtocol
 from hil.trace.quantity import parse
@@ -22,9 +27,10 @@ __all__ = ["CUT", "FOREIGN", "I2cBusProtocol", "I2cProtocol", "unstretched_low"]
 
 FOREIGN = "for other devices left alone"
 _NOT_READY = "refused while the chip was starting or busy, which is allowed"
-# A general call with this second byte resets the devices that support it (UM10204).
-_GENERAL_CALL = 0x00
-_SOFTWARE_RESET = 0x06
+_GROUP_READ = "reading from a group address, which several chips may answer, and so not judged"
+_GROUP_IGNORED = "to a group address that is switched off, or may be"
+_GROUP_ASSUMED = "to a group address that is taken to be on, though the capture does not show it"
+_RESET_REFUSED = "with a general call reset that nothing acknowledged, so nothing was reset"
 
 
 class I2cProtocol(RegisterProtocol):
@@ -55,12 +61,15 @@ class I2cProtocol(RegisterProtocol):
             concerns_us=self.concerns_us,
             no_answer="the chip never acknowledges its address, so it was not seen to work",
         )
+        self._groups = list(self.sheet.interface.group_addresses)
+        self._roster = DeviceRoster(self.addresses)
         # A frame that starts by this tick closely follows a frame for the chip.
         self._split_frame_until = -1
 
         # These describe the part's frames in the current batch.
         self._refused = np.zeros(0, np.bool_)
         self._answered = np.zeros(0, np.bool_)
+        self._is_first_copy = np.zeros(0, np.bool_)
         self._open_ended_reads: set[int] = set()  # The start ticks of reads with no final NACK.
 
         # A chip may refuse frames while it starts up. The keys are device indices.
@@ -79,7 +88,7 @@ class I2cProtocol(RegisterProtocol):
 
     def concerns_us(self, address: int) -> bool:
         """Return whether frames to the 7-bit `address` are judged."""
-        return address in self.addresses
+        return address in self.addresses or address in self._groups
 
     def take_frames(self, frames: I2cFrames) -> None:
         """Judge a batch of decoded `frames`, and track the frames that are for the part."""
@@ -94,7 +103,10 @@ class I2cProtocol(RegisterProtocol):
         unanswered = has_address & ~frames.answered & ~frames.malformed
         misaddressed = unanswered & ~ours & np.isin(address, shifted)
 
-        judged = self._frames_to_judge(frames, ours, misaddressed)
+        to_group = has_address & np.isin(address, self._groups)
+        misaddressed &= ~to_group
+
+        judged = self._frames_to_judge(frames, ours | to_group, misaddressed)
         is_false_start = ~frames.complete & self._bus.ends_in_false_start
         self.skipped[FOREIGN] += int((~judged & ~is_false_start).sum())
         self._bus.judge(frames, judged)
@@ -116,11 +128,12 @@ class I2cProtocol(RegisterProtocol):
             observe("dev.read", ours, read, "read from 0x{:02X}, which takes only writes")
             tracked = ours & ~read
         self._watch_general_calls(frames)
-        self._take_ours(frames, np.flatnonzero(tracked), read)
+        self._take_ours(frames, np.flatnonzero(tracked | to_group), read)
 
     def _frames_to_judge(self, frames: I2cFrames, ours: Mask, misaddressed: Mask) -> Mask:
         """Return the frames that are for the part, or that may have been meant for it."""
-        may_be_ours = np.any([frames.may_address(address) for address in self.addresses], axis=0)
+        addresses = self.addresses + self._groups
+        may_be_ours = np.any([frames.may_address(address) for address in addresses], axis=0)
         ends_in_our_address = (frames.sizes <= 0) & may_be_ours
 
         judged: Mask = ours | ((misaddressed | ends_in_our_address) & frames.complete)
@@ -144,31 +157,89 @@ class I2cProtocol(RegisterProtocol):
         return follows
 
     def _watch_general_calls(self, frames: I2cFrames) -> None:
-        """Forget what was written at each software reset, which the chip may or may not obey."""
-        calls = (frames.head == _GENERAL_CALL) & (frames.sizes > 1) & frames.answered
-        for frame in np.flatnonzero(calls).tolist():
-            if frames.data[frames.first[frame] + 1] == _SOFTWARE_RESET:
-                self.at(int(frames.end[frame]), self._forget_writes)
+        """Schedule each software reset that a device on the bus acknowledged."""
+        obeys = self.sheet.interface.general_call_reset
+        if obeys is False or GENERAL_CALL in self._groups:
+            return
+        for frame in np.flatnonzero((frames.head == GENERAL_CALL) & (frames.sizes > 0)).tolist():
+            first = frames.first.item(frame)
+            size = frames.sizes.item(frame)
+            is_reset = size > 1 and frames.data[first + 1] == SOFTWARE_RESET
+            if not is_reset or not frames.answered[frame]:
+                continue
+            if frames.acks[first + 1] == 0:
+                self.skipped[_RESET_REFUSED] += 1
+                continue
+            is_certain = bool(size == 2 and frames.complete[frame] and not frames.malformed[frame])
+            start = frames.start.item(frame)
+            end = frames.end.item(frame)
+            self.at(end, partial(self._take_general_call, start, end, is_certain))
 
-    def _forget_writes(self) -> None:
-        for _, tracker in self.followers():
-            tracker.disable()
+    def _take_general_call(self, start: int, end: int, is_certain: bool) -> None:
+        is_certain = is_certain and self.enabled
+        if not (is_certain and self.sheet.interface.general_call_reset):
+            for _, tracker in self.followers():
+                tracker.take_general_call(is_certain=False)
+            return
+
+        # This also resets the devices that the capture shows only later.
+        for device in range(len(self.addresses)):
+            self.follower(device).take_general_call()
+        if self.reset_listener:
+            self.reset_listener()
+        if self.narrating:
+            currents = self.currents(self.follower(0).in_force) if self.detailed else None
+            fields: dict[str, Any] = {"address": None, "registers": {}}
+            self.emit(Event(start, end, "write", "general call: reset", fields, currents))
+
+    def present_devices(self) -> list[tuple[int, RegisterTracker]]:
+        present = self._roster.present()
+        return [(device, tracker) for device, tracker in self.followers() if device in present]
+
+    def is_identified(self, device: int, tick: int | None = None) -> bool:
+        return self._roster.is_identified(device, tick)
+
+    def takes_group_frame(self, transfers: Transfers, index: int, tracker: RegisterTracker) -> bool:
+        assert transfers.read is not None
+        assert transfers.silent is not None
+        listens = tracker.is_in_group()
+        answered = bool(self._answered[index])
+        if transfers.read[index]:
+            if answered and listens is not False:
+                tracker.pointer = None
+            remark, takes = _GROUP_READ, False
+        elif listens is None and answered:
+            remark, takes = _GROUP_ASSUMED, True
+        elif not listens:
+            remark, takes = _GROUP_IGNORED, False
+        else:
+            return True
+        if self._is_first_copy[index]:
+            self.skipped[remark] += 1
+        return takes
 
     def _take_ours(self, frames: I2cFrames, index: Ticks, reads: Mask) -> None:
         """Check the acknowledges of the frames at `index`, and track those frames."""
+        disabled = self.judge_enable(frames.start[index], frames.end[index])
+        routes = self._roster.route(frames.head[index] >> 1, frames.start[index])
+        # From here on, a frame to a group address has one copy for each device.
+        index = index[routes.frame]
+        disabled = disabled[routes.frame]
+        device = routes.device
         start = frames.start[index]
         end = frames.end[index]
         read = reads[index]
         answered = frames.answered[index]
         complete = frames.complete[index]
         malformed = frames.malformed[index]
-        device = np.searchsorted(self.addresses, frames.head[index] >> 1)
+        is_direct = routes.group == NO_GROUP
 
         nacked = np.isin(index, _frames_nacked_by_device(frames, reads))
-        disabled = self.judge_enable(start, end)
-        must_acknowledge = ~malformed & ~disabled & complete
+        must_acknowledge = ~malformed & ~disabled & complete & routes.is_first_copy
+        must_acknowledge &= is_direct | ~read
         self._refused = must_acknowledge & nacked
         self._answered = answered
+        self._is_first_copy = routes.is_first_copy
         self.passed("dev.nack", int((must_acknowledge & ~nacked).sum()))
         if self._start_time:
             for answering in set(device[answered].tolist()):
@@ -195,6 +266,8 @@ class I2cProtocol(RegisterProtocol):
             sent=frames.data,  # SDA carries both directions.
             answers=frames.data,
             acks=frames.acks,
+            group=routes.group if self._groups else None,
+            silent=routes.silent if self._groups else None,
         )
         self.take(transfers)
 
@@ -207,11 +280,19 @@ class I2cProtocol(RegisterProtocol):
     def plain_writes(self, transfers: Transfers) -> Mask:
         """Leave out each write before a read, as the read may use the pointer that it leaves.
 
-        The last frame of `transfers` is left out too, because the next frame is not known yet.
+        Each device's last frame is left out too, because its next frame is not known yet.
         """
         assert transfers.read is not None
-        before_a_read: Mask = np.append(transfers.read[1:], True) & self.sheet.interface.readable
-        return super().plain_writes(transfers) & ~before_a_read
+        writes = super().plain_writes(transfers)
+        if not self.sheet.interface.readable:
+            return writes
+        # Only a later write with a register byte is sure to replace the pointer.
+        order = np.argsort(transfers.device, kind="stable")
+        device = transfers.device[order]
+        next_is_write = (device[1:] == device[:-1]) & writes[order][1:]
+        next_is_write &= transfers.size[order][1:] > 0
+        writes[order] &= np.append(next_is_write, False)
+        return writes
 
     def on_invalid_frame(self, transfers: Transfers, index: int, tracker: RegisterTracker) -> bool:
         if self._answered[index]:
@@ -235,7 +316,7 @@ class I2cProtocol(RegisterProtocol):
             self._early_refusals[device] += 1
             return False
 
-        self._find_refusal(device, start, end)
+        self._find_refusal(device, start, end, self._group)
         return True
 
     def finish(self) -> None:
@@ -248,8 +329,9 @@ class I2cProtocol(RegisterProtocol):
             else:
                 self.skipped[_NOT_READY] += self._early_refusals[device]
 
-    def _find_refusal(self, device: int, start: int, end: int) -> None:
-        self.find("dev.nack", start, end, f"0x{self.addresses[device]:02X} does not acknowledge")
+    def _find_refusal(self, device: int, start: int, end: int, group: int | None = None) -> None:
+        address = self.addresses[device] if group is None else group
+        self.find("dev.nack", start, end, f"0x{address:02X} does not acknowledge")
 
 
 def _frames_nacked_by_device(frames: I2cFrames, reads: Mask) -> Ticks:

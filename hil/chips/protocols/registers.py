@@ -17,7 +17,7 @@ from hil.chips.portable.register_map import holds
 from hil.chips.portable.register_tracker import FrameResult, RegisterTracker
 from hil.chips.protocols.base import Currents, Event, Protocol, in_milliamps
 from hil.chips.protocols.bulk_events import BulkEvents, Unit, Writes
-from hil.chips.protocols.bulk_writes import BulkWrites, PlainWrites, Transfers
+from hil.chips.protocols.bulk_writes import NO_GROUP, BulkWrites, PlainWrites, Transfers
 from hil.text import plural
 from hil.trace.trace import NO_TICKS, Line, Mask, Ticks, Trace
 
@@ -41,6 +41,8 @@ class TrackedFrame(NamedTuple):
         refused: Whether the chip refused the frame when it should have accepted it.
         guessed: Whether the tracker had to assume that auto-increment is on.
         tracker: The device's state after the frame.
+        group: The group address to which the frame went, if it did.
+        silent: Whether it is a group write for a device that the capture has not shown so far.
     """
 
     device: int
@@ -53,6 +55,8 @@ class TrackedFrame(NamedTuple):
     refused: bool
     guessed: bool
     tracker: RegisterTracker
+    group: int | None = None
+    silent: bool = False
 
 
 class RegisterProtocol(Protocol):
@@ -78,6 +82,7 @@ class RegisterProtocol(Protocol):
         addresses: The bus address of each device. An argument named `device` is an index into it.
         enabled: The level of the enable at the point that tracking has reached.
         listener: If set, it is called with every frame.
+        reset_listener: If set, it is called at each general call that is sure to reset the part.
         told_in: What each text from `describe` covers: "frame" or "value". Set it only if the text
             of a write does not depend on earlier traffic. Events are then made in bulk.
         allows_bulk_writes: Whether plain writes may bypass `on_account`, for speed. Each class
@@ -87,6 +92,7 @@ class RegisterProtocol(Protocol):
     """
 
     listener: Callable[[TrackedFrame], None] | None = None
+    reset_listener: Callable[[], None] | None = None
     told_in: Unit | None = None
     allows_bulk_writes = True
 
@@ -106,6 +112,7 @@ class RegisterProtocol(Protocol):
             rule.id for rule in self.sheet.rule_specs.values() if rule.on_every_write
         ]
         self._undescribed_mode = ""
+        self._group: int | None = None  # The group address of the frame that is being tracked.
         self._bytes_from_unknown_registers = 0
 
         needs_each_frame = self.narrating and (self.detailed or not self.told_in)
@@ -275,6 +282,8 @@ class RegisterProtocol(Protocol):
     def plain_writes(self, transfers: Transfers) -> Mask:
         """Return the frames of `transfers` that are candidates for the bulk fast path."""
         writes: Mask = transfers.valid & transfers.complete
+        if transfers.group is not None:
+            writes &= transfers.group == NO_GROUP
         if transfers.read is None:
             return writes
         return writes & ~transfers.read
@@ -296,14 +305,23 @@ class RegisterProtocol(Protocol):
             answers = transfers.answers[span].tobytes()
 
         tracker = self.follower(device)
+        silent = transfers.silent is not None and transfers.silent.item(index)
+        self._group = None
+        if transfers.group is not None and transfers.group.item(index) != NO_GROUP:
+            self._group = transfers.group.item(index)
+            if not self.takes_group_frame(transfers, index, tracker):
+                return
+
         guesses_before = tracker.guesses
         result = None
         refused = False
         if transfers.valid.item(index):
             result = tracker.take(sent, answers, read, end * self.timebase.tick, complete)
             if is_i2c_read:
-                self._bytes_from_unknown_registers += len(answers or b"") - len(result.accesses)
-            self.on_account(device, start, end, result)
+                judged_bytes = sum(result.sizes.get(access[0], 1) for access in result.accesses)
+                self._bytes_from_unknown_registers += len(answers or b"") - judged_bytes
+            if not silent:
+                self.on_account(device, start, end, result)
         else:
             if transfers.garbled.item(index):
                 tracker.forget()
@@ -327,8 +345,22 @@ class RegisterProtocol(Protocol):
             refused=refused,
             guessed=tracker.guesses > guesses_before,
             tracker=tracker,
+            group=self._group,
+            silent=silent,
         )
         self.listener(frame)
+
+    def takes_group_frame(self, transfers: Transfers, index: int, tracker: RegisterTracker) -> bool:
+        """Return whether the device of `tracker` listens to this frame to a group address."""
+        return True
+
+    def present_devices(self) -> list[tuple[int, RegisterTracker]]:
+        """Return the index and the tracker of each device that the capture shows to exist."""
+        return self.followers()
+
+    def is_identified(self, device: int, tick: int | None = None) -> bool:
+        """Return whether the address of `device` is known by `tick`, or by the capture's end."""
+        return True
 
     def on_invalid_frame(self, transfers: Transfers, index: int, tracker: RegisterTracker) -> bool:
         """Handle a frame that is not tracked, because it was malformed or the chip did not take it.
@@ -367,17 +399,28 @@ class RegisterProtocol(Protocol):
         for condition in self.sheet.map.access.assumes:
             if holds([condition], values) is False:
                 address, _, _ = condition.bits[0]
-                return f"{self.name(address)} is 0x{values[address]:02X}"
+                return f"{self.name(address)} is {self.sheet.map.hex(address, values[address])}"
         return ""
 
     def _emit_frame_events(self, device: int, start: int, end: int, result: FrameResult) -> None:
         tracker = self._trackers[device]
         register_at = self.sheet.register_at
-        accesses = [(register_at[address], value) for _, address, value, _ in result.accesses]
-        fields = {
+        accesses = [
+            (register_at[address], value)
+            for index, address, value, _ in result.accesses
+            if index not in result.missing_bits
+        ]
+        fields: dict[str, Any] = {
             "address": self._address(device),
             "registers": {register.name: value for register, value in accesses},
         }
+        prefix = self._prefix(device)
+        if self._group is not None:
+            fields["group_address"] = self._group
+            if not self.is_identified(device, start):
+                fields["address"] = None
+                prefix = ""
+            prefix += f"group {self._group:02X}h: "
         currents = self.currents(tracker.in_force) if self.detailed else None
 
         family_describes = type(self).describe is not RegisterProtocol.describe
@@ -390,7 +433,7 @@ class RegisterProtocol(Protocol):
 
         for read, text in lines:
             kind = "read" if read else "write"
-            self.emit(Event(start, end, kind, self._prefix(device) + text, fields, currents))
+            self.emit(Event(start, end, kind, prefix + text, fields, currents))
 
     def _prefix(self, device: int) -> str:
         """Return the text that names the device at the start of an event, if there are several."""
@@ -415,14 +458,16 @@ class RegisterProtocol(Protocol):
             state: The device's known registers after the frame, by address.
         """
         verb = "read " if read else ""
-        return (f"{verb}{register.name} = 0x{value:02X}" for register, value in accesses)
+        for register, value in accesses:
+            yield f"{verb}{register.name} = {self.sheet.map.hex(register.address, value)}"
 
     def currents(self, registers: Mapping[int, int]) -> Currents:
         """Return each sink's amperes, or None where the known `registers` do not decide them."""
         return self.sheet.register_currents(registers)
 
     def devices(self) -> list[dict[str, Any]]:
-        return [self.device_state(device, tracker.values) for device, tracker in self.followers()]
+        present = self.present_devices()
+        return [self.device_state(device, tracker.values) for device, tracker in present]
 
     def device_state(self, device: int, known: Registers) -> dict[str, Any]:
         """Return the entry of `devices` for `device`, given its `known` registers by address."""
@@ -435,7 +480,7 @@ class RegisterProtocol(Protocol):
             name: known.get(register.address) for name, register in sheet.registers.items()
         }
         state: dict[str, Any] = {
-            "address": self._address(device),
+            "address": self._address(device) if self.is_identified(device) else None,
             "registers": registers,
             "current_ma": in_milliamps(currents),
         }
@@ -449,7 +494,7 @@ class RegisterProtocol(Protocol):
 
     def notes(self) -> list[str]:
         notes = super().notes()
-        if any(tracker.guesses for tracker in self._trackers.values()):
+        if any(tracker.guesses for _, tracker in self.present_devices()):
             notes.append(
                 "the capture does not show whether auto-increment is on, "
                 "so bursts are taken to move on"

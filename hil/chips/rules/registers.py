@@ -21,7 +21,7 @@ def _has_enable_pin(sheet: "Datasheet") -> bool:
 
 
 def _has_read_only_register(sheet: "Datasheet") -> bool:
-    return any(not cell.writable for cell in sheet.map.cells.values())
+    return any(not cell.writable or cell.writable_when for cell in sheet.map.cells.values())
 
 
 def _has_test_register(sheet: "Datasheet") -> bool:
@@ -36,6 +36,10 @@ def _has_readable_default(sheet: "Datasheet") -> bool:
 
 def _has_readable_codes(sheet: "Datasheet") -> bool:
     return _is_readable(sheet) and any(field.codes for field in sheet.map.fields.values())
+
+
+def _has_bcd_field(sheet: "Datasheet") -> bool:
+    return any(field.bcd for field in sheet.map.fields.values())
 
 
 def _reports_faults(sheet: "Datasheet") -> bool:
@@ -145,6 +149,14 @@ RULES = (
         cause="No chip drives the answer line, or it is read in the wrong mode or too fast",
         buses=("i2c", "spi"),
         applies=_has_readable_codes,
+        blames="unknown",
+    ),
+    RuleSpec(
+        "reg.bcd",
+        title="only decimal digits in a BCD field",
+        cause="The driver writes a binary number, or no chip drives the answer line",
+        buses=("i2c", "spi"),
+        applies=_has_bcd_field,
         blames="unknown",
     ),
 )

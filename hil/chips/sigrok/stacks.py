@@ -221,11 +221,10 @@ def _generated_layer(sheet: Datasheet) -> Layer | None:
 
 
 def _i2c_layer(sheet: Datasheet) -> Layer:
-    is_bare_bus = sheet.family == "i2c"
-    if is_bare_bus:
+    judged = [*sheet.interface.addresses, *sheet.interface.group_addresses]
+    addresses = " ".join(f"0x{address:02X}" for address in judged)
+    if sheet.family == "i2c":  # The bare bus.
         addresses = "all"
-    else:
-        addresses = " ".join(f"0x{address:02X}" for address in sheet.interface.addresses)
     return Layer("i2c_timing", {"speed": i2c_speed(sheet), "address_text": addresses})
 
 

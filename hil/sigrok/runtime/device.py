@@ -15,6 +15,7 @@ Such a decoder is stacked on an I2C, SPI or S2Cwire decoder. `Device` gathers th
 into frames, gives each frame to a `RegisterTracker`, and annotates the accesses and the misuses.
 '''
 
+from .register_map import GENERAL_CALL, SOFTWARE_RESET
 from .register_tracker import RegisterTracker
 from .marks import UNDERSAMPLED, Marking, Problem, with_question_marks
 from .words import describe_frame
@@ -77,6 +78,8 @@ class Device(Marking):
     def reset(self) -> None:
         Marking.reset(self)
         self.trackers = {}  # By the device's address, or its position in a chain.
+        self.seen = set()  # The I2C addresses that have had a frame of their own.
+        self.group_prefix = None  # What names the device while a group write is annotated.
         self.findings = []
         self.frame = None  # The open frame's bytes, or None if no frame is being collected.
         self.frame_start = None
@@ -162,6 +165,11 @@ class Device(Marking):
         '''Decode a finished I2C frame. `head` is its address byte.'''
         address = head.value
         read = self.reading
+        if address in self.map.access.group_addresses:
+            self.end_group_frame(start, end, head, payload)
+            return
+        if address == GENERAL_CALL and not read:
+            self.end_general_call(head, payload)
         if address not in self.map.access.addresses:
             self.check_other_address(start, end, head)
             return
@@ -171,13 +179,21 @@ class Device(Marking):
             self.misuse(start, end, 'dev.read', text)
             return
 
-        tracker = self.tracker(address)
+        self.seen.add(address)
+        self.take_i2c_frame(address, start, end, head, payload)
+
+    def take_i2c_frame(
+        self, device: int, start: int, end: int, head: Byte, payload: list, may_refuse: bool = False
+    ) -> None:
+        '''Check the acknowledges of a frame that the device hears, and apply the frame.'''
+        read = self.reading
+        tracker = self.tracker(device)
         # In a read, the chip acknowledges only the address.
         received = [head] if read else [head] + payload
         refused = not all(byte.acknowledged for byte in received)
         is_invalid = self.broken or self.disabled
         if not refused and not is_invalid:
-            self.apply_frame(address, start, end, payload, read)
+            self.apply_frame(device, start, end, payload, read)
             return
 
         self.drop_frame(start, end, tracker, may_have_written=head.acknowledged and not read)
@@ -186,8 +202,54 @@ class Device(Marking):
             tracker.pointer = None
         elif self.samplerate:
             is_busy = start / self.samplerate <= tracker.busy_until
-        if refused and not is_invalid and not is_busy:
-            self.misuse(start, end, 'dev.nack', '0x%02X does not acknowledge' % address)
+        if refused and not (is_invalid or is_busy or may_refuse):
+            self.misuse(start, end, 'dev.nack', '0x%02X does not acknowledge' % head.value)
+
+    def end_group_frame(self, start: int, end: int, head: Byte, payload: list) -> None:
+        '''Give a frame to every device, and annotate it for those that are known to exist.'''
+        self.warn_if_undersampled(start, end)
+        addresses = sorted(self.map.access.addresses)
+        # Until a device has had a frame of its own, the first address stands in for all.
+        shown = sorted(self.seen) or addresses[:1]
+        is_good = all(byte.acknowledged for byte in [head] + payload)
+        is_good = is_good and not (self.broken or self.disabled)
+        for device in addresses:
+            tracker = self.tracker(device)
+            listens = tracker.is_in_group()
+            if listens is False or (listens is None and not head.acknowledged):
+                continue
+            if self.reading:
+                # Several chips may answer at once, so the data says nothing of any one.
+                if head.acknowledged:
+                    tracker.pointer = None
+            elif device in shown:
+                name = self.name_of(device) if self.seen else ''
+                self.group_prefix = '%sgroup %02Xh: ' % (name, head.value)
+                # A missing acknowledge is reported once.
+                self.take_i2c_frame(device, start, end, head, payload, device != shown[0])
+                self.group_prefix = None
+            elif is_good:
+                tracker.take([byte.value for byte in payload], None, False, self.seconds_at(end))
+            elif head.acknowledged:
+                tracker.forget()
+
+    def end_general_call(self, head: Byte, payload: list) -> None:
+        '''Apply a software reset that a device on the bus acknowledged.'''
+        if not payload or payload[0].value != SOFTWARE_RESET:
+            return
+        if not head.acknowledged or payload[0].acknowledged is False:
+            return
+        is_certain = len(payload) == 1 and not (self.broken or self.disabled)
+        if is_certain and self.map.access.general_call_reset:
+            for device in self.map.access.addresses:
+                self.tracker(device).take_general_call()
+            self.emit(head.start, payload[0].end, 'write', ['general call: reset', 'Reset'])
+        else:
+            for tracker in self.trackers.values():
+                tracker.take_general_call(is_certain=False)
+
+    def seconds_at(self, sample: int) -> float:
+        return sample / self.samplerate if self.samplerate else 0
 
     def check_other_address(self, start: int, end: int, head: Byte) -> None:
         '''Report an unanswered address that is the chip's own, shifted by one bit.'''
@@ -320,8 +382,7 @@ class Device(Marking):
         answers = [byte.answer for byte in payload]
         if read is False or None in answers:
             answers = None
-        seconds = end / self.samplerate if self.samplerate else 0
-        result = self.tracker(device).take(sent, answers, read, seconds)
+        result = self.tracker(device).take(sent, answers, read, self.seconds_at(end))
         self.show(device, start, end, payload, result)
 
         if self.board_problem:
@@ -362,22 +423,25 @@ class Device(Marking):
             self.emit(byte.start, byte.end, 'register', [name, '%02X' % byte.value])
 
         for index, address, value, read in result.accesses:
-            byte = payload[index]
+            first, last = payload[index], payload[result.last_index(index)]
             name = self.map.name(address)
+            missing_bits = result.missing_bits.get(index, 0)
             if address != self.map.access.status:
-                texts = ['%s = 0x%02X' % (name, value), name, '%02X' % value]
-                self.emit(byte.start, byte.end, 'data', texts)
-            packet = {'address': device, 'register': name, 'value': value}
-            self.put(byte.start, byte.end, self.out_python, ['READ' if read else 'WRITE', packet])
+                shown = self.map.hex(address, value, missing_bits)
+                self.emit(first.start, last.end, 'data', [name + ' = ' + shown, name, shown[2:]])
+            if not missing_bits:
+                packet = {'address': device, 'register': name, 'value': value}
+                kind = 'READ' if read else 'WRITE'
+                self.put(first.start, last.end, self.out_python, [kind, packet])
 
-        prefix = self.name_of(device)
+        prefix = self.group_prefix or self.name_of(device)
         values = {}
         if self.map.access.frame_bytes:
             # The chips of a chain all take their words as the frame ends.
             values['true_end'] = end
         for index, read, text in describe_frame(self.tracker(device), result, self.full_scale):
-            byte = payload[index]
+            span = payload[index].start, payload[result.last_index(index)].end
             meaning = text.partition(': ')[2] or text
-            shortest = text.partition(' = ')[2][:4] or '...'
+            shortest = text.partition(' = ')[2].partition(':')[0] or '...'
             texts = [prefix + text, meaning, shortest]
-            self.emit(byte.start, byte.end, 'read' if read else 'write', texts, **values)
+            self.emit(span[0], span[1], 'read' if read else 'write', texts, **values)
