@@ -34,6 +34,7 @@ _COMMANDS = {
     "test": "Run the compliance suites on a bench.",
     "shmoo": "Sweep a timing against supply or temperature, and draw where the chip works.",
     "check": "Judge captures against a datasheet.",
+    "diff": "Show what changed between two captures.",
     "decode": "List the frames or the chip's events in a capture.",
     "replay": "Compare a real chip's answers in a capture with the emulated chip's.",
     "view": "Open a capture in PulseView, with a part's decoders attached.",
@@ -46,7 +47,7 @@ _COMMANDS = {
 }
 
 
-_COMMANDS_WITH_LARGE_ARRAYS = ("check", "decode", "convert", "test", "defects")
+_COMMANDS_WITH_LARGE_ARRAYS = ("check", "diff", "decode", "convert", "test", "defects")
 
 
 # Parameters of glibc's mallopt, from malloc.h.

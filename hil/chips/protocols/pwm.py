@@ -20,8 +20,8 @@ from hil.trace.quantity import show
 from hil.trace.trace import Line, Ticks, Trace
 
 # Our own choice of how much the period and the duty must change before a new event is emitted.
-_PERIOD_PARTS = 50  # The period must change by one part in this many.
-_DUTY_CHANGE = 0.005
+PERIOD_PARTS = 50  # The period must change by one part in this many.
+DUTY_CHANGE = 0.005
 # The number of cycles that are searched for a change at first.
 _FIRST_WINDOW = 16
 
@@ -160,8 +160,8 @@ class Dimming:
         while first < after:
             if self._last_reported:
                 period, duty = self._last_reported
-                period_tolerance = period / _PERIOD_PARTS + slack
-                duty_tolerance = _DUTY_CHANGE + slack * (1 + duty) / 2 / period
+                period_tolerance = period / PERIOD_PARTS + slack
+                duty_tolerance = DUTY_CHANGE + slack * (1 + duty) / 2 / period
                 window = slice(first, min(first + window_size, after))
                 changed = np.abs(cycles.period[window] - period) > period_tolerance
                 changed |= np.abs(duties[window] - duty) > duty_tolerance

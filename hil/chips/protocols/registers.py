@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hil.chips.events import Enable
 from hil.chips.facts import Register
 from hil.chips.portable import words
 from hil.chips.portable.register_map import holds
@@ -180,7 +181,7 @@ class RegisterProtocol(Protocol):
         else:
             text = "EN low: shut down"
             currents = dict.fromkeys(self.sheet.sinks, 0.0)
-        self.emit(Event(tick, tick, "enable", text, {}, currents))
+        self.emit(Event(tick, tick, "enable", text, {}, currents, Enable("en", high)))
 
     def judge_enable(self, start: Ticks, end: Ticks) -> Mask:
         """Report frames that were sent while the enable was low, and return a mask of them.

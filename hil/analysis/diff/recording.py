@@ -1,0 +1,259 @@
+"""Turns the frames and events of one chip into sequences of steps.
+
+Lines that run independently get separate sequences, because their order is a matter of chance.
+For example, a PWM line has its own, and so has each device on a bus. Reads are not steps.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import lru_cache
+from operator import itemgetter
+from typing import IO, Any, NamedTuple
+
+from hil.analysis.diff.steps import Duty, Step, StepKind, StepLog
+from hil.buses.pwm import LONG_CYCLE
+from hil.chips.events import DutyChange, Enable, Event, Hold, Latch, Rail, Shutdown, UnknownCode
+from hil.chips.portable.register_map import ANY_VALUE, Effect
+from hil.chips.protocols.base import Protocol
+from hil.chips.protocols.registers import RegisterProtocol, TrackedFrame
+from hil.text import plural, shortened
+from hil.trace.quantity import show
+
+_CACHED_STEPS = 1 << 14
+_MARKER = Step("", None, "", StepKind.MARKER)
+_SHUTDOWN = Step("code", 0, "shut down", StepKind.RESETS)
+
+
+class Lane(NamedTuple):
+    """Names one sequence of steps, such as the "writes" to the `device` at one address."""
+
+    name: str
+    device: int | None = None
+
+
+# A step with its tick and its lane.
+_Entry = tuple[int, Lane, Step]
+
+_CODES = Lane("codes")
+_DUTY = Lane("duty steps")
+_ENABLES = Lane("enables")
+_EVENTS = Lane("events")
+
+
+def device_id(state: dict[str, Any]) -> int | None:
+    """Return the address of the device with this end state, or else its place in a daisy chain."""
+    address: int | None = state.get("address")
+    return state.get("place_in_chain") if address is None else address
+
+
+class StepRecorder:
+    """Logs the steps of one chip. Make it before the protocol's first piece, with events on.
+
+    Args:
+        protocol: The chip's protocol.
+        file: The temporary file for the logs.
+
+    Attributes:
+        logs: The steps of each lane. A lane without steps gives an empty log.
+        cut_bursts: The number of S2Cwire bursts that the capture shows only in part.
+        duty_spread: The uncertainty of the last duty.
+    """
+
+    def __init__(self, protocol: Protocol, file: IO[bytes]) -> None:
+        self.logs: dict[Lane, StepLog] = defaultdict(lambda: StepLog(file))
+        self.cut_bursts = 0
+        self.duty_spread = 0.0
+        self._sheet = protocol.sheet
+        self._timebase = protocol.timebase
+        self._write_step = lru_cache(_CACHED_STEPS)(self._make_write_step)
+        # The steps of the current piece. Frames and events arrive apart, so they need sorting.
+        self._pending: list[_Entry] = []
+        # These wait for the next step of their lane, which shows what they were.
+        self._last_cycle: Event | None = None
+        self._last_frame: dict[Lane, _Entry] = {}
+        self._last_hold: _Entry | None = None
+
+        self._write_lanes: list[Lane] = []
+        self._gets_frames = False
+        if isinstance(protocol, RegisterProtocol):
+            self._write_lanes = [Lane("writes", device) for device in _device_ids(protocol)]
+            # An event keeps only a register's last value, so the frames are the exact source.
+            # AS2Cwire has no frames, but each of its events is one write.
+            self._gets_frames = self._sheet.interface.bus in ("i2c", "spi")
+            protocol.listener = self._take_frame
+
+    def add(self, events: Iterable[Event]) -> None:
+        """Log the `events` of one piece, together with its frames."""
+        for event in events:
+            self._take_event(event)
+        self._pending.sort(key=itemgetter(0))
+        seconds_per_tick = self._timebase.tick
+        for tick, lane, step in self._pending:
+            self.logs[lane].append((step, tick * seconds_per_tick))
+        self._pending.clear()
+
+    def finish(self) -> None:
+        """Log what is still waiting.
+
+        A last steady level is left out. Whether it lasts long enough to be reported depends on the
+        idle time, and the end state shows it anyway.
+        """
+        self._log_cycle(following=None)
+        self.add([])
+
+    def _take_frame(self, frame: TrackedFrame) -> None:
+        lane = self._write_lanes[frame.device]
+        # A last frame that was not taken has most likely been cut off by the end of the capture.
+        if waiting := self._last_frame.pop(lane, None):
+            self._pending.append(waiting)
+        if frame.result is not None:
+            self._pending += [(frame.start, lane, step) for step in self._frame_steps(frame)]
+        elif frame.refused:
+            self._pending.append((frame.start, lane, _bytes_step("not acknowledged", frame.sent)))
+        elif _is_damaged_write(frame):
+            self._last_frame[lane] = (frame.start, lane, _bytes_step("damaged frame", frame.sent))
+
+    def _frame_steps(self, frame: TrackedFrame) -> list[Step]:
+        result = frame.result
+        assert result
+        steps = [
+            (index, self._write_step(register, value))
+            for index, register, value, is_read in result.accesses
+            if not is_read
+        ]
+        if result.commands:
+            starts = [index for index, _ in (*result.commands, *result.selects)]
+            for index, name in result.commands:
+                # Bytes after the last command that select no register are that command's data.
+                data = frame.sent[index + 1 :] if index == max(starts) else b""
+                steps.append((index, self._command_step(name, data)))
+            steps.sort(key=itemgetter(0))
+        in_order = [step for _, step in steps]
+        # A write to an unlisted or read-only register is not among the accesses.
+        if any(finding[0] in ("reg.unknown", "reg.read_only") for finding in result.findings):
+            in_order.append(_bytes_step("frame", frame.sent))
+        return in_order
+
+    def _make_write_step(self, address: int, value: int) -> Step:
+        cell = self._sheet.map.cells[address]
+        kind = StepKind.SETS
+        if cell.effect or cell.volatile & cell.writable:
+            kind = _kind_of_action(cell.effect, value)
+        # A write through an alias changes the register behind it.
+        target = self._sheet.map.name(address if cell.mirrors is None else cell.mirrors)
+        return Step(target, value, f"{cell.name} = 0x{value:02X}", kind)
+
+    def _command_step(self, name: str, data: bytes) -> Step:
+        effects = {command.name: command.effect for command in self._sheet.map.commands.values()}
+        return _bytes_step(name, data)._replace(kind=_kind_of_action(effects.get(name), ANY_VALUE))
+
+    def _take_event(self, event: Event) -> None:
+        action = event.action
+        if event.kind in ("read", "fault", "doubt"):
+            return
+        if event.kind == "write" and self._write_lanes:
+            if not self._gets_frames:
+                self._take_write_event(event)
+        elif event.kind == "shutdown":
+            self._take_shutdown(event)
+        elif isinstance(action, Latch):
+            self._queue(event, _CODES, Step("code", action.code, f"code {action.code}"))
+        elif isinstance(action, UnknownCode):
+            self._take_unknown_code(event, action)
+        elif isinstance(action, DutyChange | Hold):
+            self._take_duty(event)
+        elif isinstance(action, Enable):
+            self._queue(event, _ENABLES, Step(action.line, action.high, action.text(self._sheet)))
+            for lane in self._write_lanes:
+                self._queue(event, lane, _MARKER)
+        elif isinstance(action, Rail):
+            step = Step(action.line, action.up, action.text(self._sheet))
+            self._queue(event, Lane(f"{action.line.upper()} edges"), step)
+        else:  # An event of a family's own.
+            step = Step(event.kind, repr(event.fields), event.text, StepKind.ACTS)
+            self._queue(event, _EVENTS, step)
+
+    def _queue(self, event: Event, lane: Lane, step: Step) -> None:
+        self._pending.append((event.start, lane, step))
+
+    def _take_write_event(self, event: Event) -> None:
+        for name, value in event.fields["registers"].items():
+            step = self._write_step(self._sheet.register(name).address, value)
+            self._queue(event, self._write_lanes[0], step)
+
+    def _take_shutdown(self, event: Event) -> None:
+        # A low line at the start is idle time, and no action of the host.
+        has_edges = isinstance(event.action, Shutdown) and event.action.edges > 0
+        if event.start or has_edges:
+            self._queue(event, self._write_lanes[0] if self._write_lanes else _CODES, _SHUTDOWN)
+
+    def _take_unknown_code(self, event: Event, action: UnknownCode) -> None:
+        if not action.complete:
+            self.cut_bursts += 1
+            return
+        text = f"{plural(action.edges, 'edge')} with no known code"
+        self._queue(event, _CODES, Step("code", action.edges, text, StepKind.RESETS))
+
+    def _take_duty(self, event: Event) -> None:
+        self._log_cycle(following=event)
+        if self._last_hold:
+            self._pending.append(self._last_hold)
+            self._last_hold = None
+        if isinstance(event.action, DutyChange):
+            self._last_cycle = event
+        elif isinstance(event.action, Hold) and event.start:
+            self._last_hold = (event.start, _DUTY, _level_step(event.action.high))
+
+    def _log_cycle(self, following: Event | None) -> None:
+        """Log the waiting change of duty, now that the next event is known."""
+        cycle, self._last_cycle = self._last_cycle, None
+        if cycle is None:
+            return
+        change = cycle.action
+        assert isinstance(change, DutyChange)
+        if following and _is_pause(cycle, following):
+            self._queue(cycle, _DUTY, _level_step(change.duty > 0.5))
+            return
+        self.duty_spread = self._timebase.resolution * change.frequency
+        duty = Duty(change.duty, change.frequency, self.duty_spread)
+        text = f"{show(change.duty, '%', 3)} at {show(change.frequency, 'Hz', 3)}"
+        self._queue(cycle, _DUTY, Step("duty", duty, text))
+
+
+def _device_ids(protocol: RegisterProtocol) -> list[int | None]:
+    """Return what `device_id` gives for each of the protocol's devices."""
+    if protocol.sheet.interface.addresses:
+        return list(protocol.addresses)
+    if "chain" in protocol.sheet.settings:
+        return list(range(1, len(protocol.addresses) + 1))
+    return [None]
+
+
+def _kind_of_action(effect: Effect | None, value: int) -> StepKind:
+    if effect and (effect.copies or effect.resets in (ANY_VALUE, value)):
+        return StepKind.RESETS
+    return StepKind.ACTS
+
+
+def _is_damaged_write(frame: TrackedFrame) -> bool:
+    """Return whether a frame that the chip did not take was a whole attempt at a write."""
+    is_cut_by_the_start = frame.start == 0
+    # A chip may refuse its address while it is busy, and the host then tries again.
+    is_unanswered = bool(frame.acks) and not frame.acks[0]
+    return bool(frame.sent) and not (frame.read or is_cut_by_the_start or is_unanswered)
+
+
+def _bytes_step(what: str, sent: bytes) -> Step:
+    text = f"{what} ({shortened(sent.hex(' ').upper())})" if sent else what
+    return Step(what, sent, text, StepKind.ACTS)
+
+
+def _level_step(high: bool) -> Step:
+    return Step("duty", Duty(float(high)), "held high" if high else "held low")
+
+
+def _is_pause(cycle: Event, following: Event) -> bool:
+    """Return whether a single long cycle is a pause, whose duty only tells how long it lasted."""
+    if not isinstance(following.action, DutyChange) or following.start != cycle.end:
+        return False
+    return cycle.end - cycle.start > LONG_CYCLE * (following.end - following.start)
