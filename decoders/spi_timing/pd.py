@@ -16,7 +16,7 @@ OUTPUT_PYTHON format: that of the 'spi' decoder. In addition, just before the 'C
 enable, and ['VSYNC', <level>, None] with each edge of VSYNC, or with no level for each millisecond that it is still.
 '''
 
-from collections import namedtuple
+from collections import deque, namedtuple
 
 import sigrokdecode as srd
 
@@ -86,6 +86,7 @@ class Decoder(Bus, srd.Decoder):
         WARNINGS,
         LENGTH,
         {'id': 'empty_select', 'desc': 'CS# pulse with no clocks', 'default': 'warn', 'values': ('warn', 'legal')},
+        {'id': 'load_bits', 'desc': 'Bits loaded by such a pulse (MAX7219)', 'default': 0},
     )
     annotations = (
         ('mosi-byte', 'MOSI byte'),
@@ -118,6 +119,9 @@ class Decoder(Bus, srd.Decoder):
 
     def begin(self, levels: list) -> None:
         Bus.begin(self, levels)
+        # The last clock edges since the select was released, which a pulse on it may still load.
+        self.unselected_edges = deque(maxlen=2 * max(self.options['load_bits'], 0))
+        self.released = 0
         self.frame = Frame(0, is_lead=True) if levels[CS] == self.active else None
         self.longest_selection, self.is_powered = 0, any(levels[pin] for pin in self.connected if pin <= MISO)
         self.tick = max(self.samplerate // 1000, 1) if VSYNC in self.connected and self.samplerate else NEVER
@@ -158,6 +162,8 @@ class Decoder(Bus, srd.Decoder):
                     self.on_clock(frame, now, clk, mosi, miso)
                 if frame.findings:
                     self.on_findings(frame)
+            elif clk != was_clk:
+                self.unselected_edges.append((now, clk, mosi, miso))
             if en != was_en and not en:
                 self.put(now, now, self.out_python, ['ENABLE', 0, None])
             if not frame:
@@ -178,7 +184,8 @@ class Decoder(Bus, srd.Decoder):
         frame = self.frame
         if frame and is_end:
             findings = [(frame.start, now, WRONG_IDLE)] if frame.idles_wrongly and frame.clocks else []
-            if self.samplerate and self.is_unreleased(frame, now + 1):
+            may_rest_low = self.options['load_bits'] > 0 and not frame.clocks
+            if self.samplerate and self.is_unreleased(frame, now + 1) and not may_rest_low:
                 findings.append((frame.start, now, HELD))
             if frame.is_ours and not frame.is_overdue:
                 frame.findings += findings
@@ -249,8 +256,19 @@ class Decoder(Bus, srd.Decoder):
         self.put(start, end, self.out_python, ['BITS'] + bits)
         self.put(start, end, self.out_python, ['DATA'] + values)
 
+    def load_unselected_bits(self, now: int) -> None:
+        '''As the select is released, give a pulse with no clocks the bits that came before it.'''
+        if self.unselected_edges and not self.frame.clocks:
+            self.frame = Frame(self.released)
+            for edge in self.unselected_edges:
+                self.on_clock(self.frame, *edge)
+        self.unselected_edges.clear()
+        self.released = now
+
     def on_select(self, now: int, level: int, idles_wrongly: bool) -> None:
         self.after_pause(now)
+        if self.frame:
+            self.load_unselected_bits(now)
         frame, self.frame = self.frame, Frame(now) if level == self.active else None
         if self.frame:
             self.frame.idles_wrongly = idles_wrongly

@@ -88,6 +88,7 @@ class InterfaceTable(StrictTable, frozen=True, kw_only=True):
     wrap: list[WrapTable] = []
     register_byte: bool = True
     frame_bytes: Annotated[int, Meta(ge=0, le=16)] = 0
+    shifts_unselected: bool = False
     passes_over: bool = False
     assumes: str | list[str] = ""
     status: str = ""

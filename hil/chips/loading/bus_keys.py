@@ -37,6 +37,7 @@ _BUSES_OF_KEYS: dict[str, Mapping[str, Buses]] = {
         "read_bit": _SPI,
         "write_bit": _SPI,
         "frame_bytes": _SPI,
+        "shifts_unselected": _SPI,
         "status": _SPI,
         "start_time": _I2C,
         "group_addresses": _I2C,

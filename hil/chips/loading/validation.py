@@ -239,6 +239,8 @@ def _check_register_access(sheet: Datasheet) -> Problems:
     if access.frame_bytes and (access.addresses or access.readable):
         problem = "it is for a part with no device address, and with `readable = false`"
         yield "interface.frame_bytes", problem
+    if sheet.interface.shifts_unselected and not access.frame_bytes:
+        yield "interface.shifts_unselected", "it needs `frame_bytes`, the shift register's length"
     if access.status is not None and not access.readable:
         yield "interface.status", "it is for a part that can be read"
     for wrap in sheet.interface.wrap:

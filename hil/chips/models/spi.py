@@ -34,6 +34,8 @@ class SpiModel(RegisterModel):
         self._allows_whole_bytes = all(
             getattr(type(self), name) is getattr(SpiModel, name) for name in edge_methods
         )
+        self._shifts_unselected = self.sheet.interface.shifts_unselected
+        self._allows_whole_bytes &= not self._shifts_unselected
         # The shift register of a part whose frames have a fixed length.
         frame_bytes = self.sheet.interface.frame_bytes
         self._word = deque([0] * frame_bytes, maxlen=frame_bytes)
@@ -45,7 +47,7 @@ class SpiModel(RegisterModel):
 
     def reset(self) -> None:
         super().reset()
-        self._begin_frame(listening=False)
+        self._begin_frame(listening=self.sheet.interface.shifts_unselected)
 
     def _begin_frame(self, listening: bool) -> None:
         self._listening = listening
@@ -90,6 +92,9 @@ class SpiModel(RegisterModel):
             if self._listening:
                 self._moved = self.clock.now
                 self._listening = self._moved - self._sampled >= self._least["t_h_sdi"]
+        elif pin == "cs" and self._shifts_unselected:
+            if level:
+                self._load()
         elif pin == "cs":
             has_whole_bytes = self._bits > 0 and self._bits % 8 == 0
             if level and self._listening and has_whole_bytes:
@@ -99,6 +104,18 @@ class SpiModel(RegisterModel):
             self._begin_frame(listening=not level)
         else:
             self.on_other_edge(pin, level)
+
+    def _load(self) -> None:
+        """Take the shift register's word, in a part that shifts at any level of chip select."""
+        if self._listening:
+            for byte in self._word:
+                self.take_byte(byte)
+        self._begin_frame(listening=True)
+
+    def _shift_word(self, bit: int) -> None:
+        word = (int.from_bytes(self._word, "big") << 1) | bit
+        # The deque keeps only the last bytes, so the bit that is shifted out is dropped.
+        self._word.extend(word.to_bytes(len(self._word) + 1, "big"))
 
     def can_skim(self, half: int) -> bool:
         """Return whether `skim` may be used with clock phases of `half` nanoseconds."""
@@ -124,6 +141,9 @@ class SpiModel(RegisterModel):
         """Handle a `pin` outside the bus and the enable changing to `level` while awake."""
 
     def _sample(self) -> None:
+        if self._shifts_unselected:
+            self._shift_word(self.pins["mosi"])
+            return
         self._shift = (self._shift << 1 | self.pins["mosi"]) & 0xFF
         self._bits += 1
         if self._bits & 7:

@@ -20,6 +20,7 @@ from hil.buses.spi_undefined import UndefinedBits, may_be_undefined
 from hil.chips.datasheet import Datasheet
 from hil.chips.protocols.bulk_writes import Transfers
 from hil.chips.protocols.i2c import CUT, FOREIGN
+from hil.chips.protocols.load_pulses import LoadPulses
 from hil.chips.protocols.registers import RegisterProtocol
 from hil.text import plural
 from hil.trace.quantity import show
@@ -64,12 +65,23 @@ class SpiProtocol(RegisterProtocol):
         self._undefined = UndefinedBits(self._format)
         self._first_undefined: dict[str, int] = {}
         self._mode_detector = ModeDetector()
+        self._load_pulses: LoadPulses | None = None
+        if self.sheet.interface.shifts_unselected:
+            chain_bits = 8 * self.sheet.interface.frame_bytes * len(self.addresses)
+            self._load_pulses = LoadPulses(self._format, chain_bits)
         # The timing of a frame whose start the capture missed. It waits for the next frame.
         self._leading_timing: list[Readings] = []
         # A hold time catches a frame in another mode. Without that limit, such frames get a note.
         self._notes_other_modes = not self.sheet.rule_limit("spi.t_h_sdi").is_bounded
 
     def feed(self, piece: Trace) -> None:
+        if self._load_pulses and "cs" in self.lines and "clk" in self.lines:
+            for widened in self._load_pulses.feed(piece):
+                self._take_piece(widened)
+        else:
+            self._take_piece(piece)
+
+    def _take_piece(self, piece: Trace) -> None:
         self.watch_enable(piece)
         if "clk" in self.lines:
             self.watch_sampling(piece, "clk", "spi.t_low", "spi.t_high")
@@ -81,10 +93,15 @@ class SpiProtocol(RegisterProtocol):
         self.catch_up()
 
     def finish(self) -> None:
+        if self._load_pulses:
+            for rest in self._load_pulses.finish():
+                self._take_piece(rest)
         self._take_batches(self._decoder.finish(), self._undefined.finish())
         self.measure(self._leading_timing)
         self._judge_idle_clock(self._select.cut())
-        if span := self._select.unreleased():
+        # A load line may rest low, as long as no bits wait to be loaded.
+        may_rest_low = self._load_pulses and not len(self._select.cut().start)
+        if (span := self._select.unreleased()) and not may_rest_low:
             start, end = span
             duration = show(self.timebase.seconds(end - start), "s")
             detail = f"the select is never released: it is active for the last {duration}"

@@ -236,6 +236,9 @@ def _spi_layer(sheet: Datasheet) -> Layer:
     }
     if sheet.rule_limit("spi.empty_select").is_bounded:
         options["empty_select"] = "legal"
+    if sheet.interface.shifts_unselected:
+        chain = int(sheet.board["chain"])
+        options["load_bits"] = 8 * sheet.interface.frame_bytes * chain
     return Layer("spi_timing", options)
 
 

@@ -3,6 +3,7 @@
 import pytest
 
 from hil import I2cMessage, check, datasheet, decode
+from hil.analysis.judging import Analysis
 from hil.analysis.opening import CaptureFile
 from hil.benches.bench import Bench
 from hil.benches.emulator.backend import Emulator
@@ -11,6 +12,7 @@ from hil.chips.models.base import Corner
 from hil.errors import InputError, Refused
 from tests.support.commands import run
 from tests.support.example_chips import CHIPS
+from tests.support.load_pulses import pulsed
 from tests.support.register_kinds import CASES, sheet_of, trace_of, write_part
 
 
@@ -118,6 +120,33 @@ def test_the_driver_sends_a_command_as_its_code_is_written(tmp_path):
         chip.write({"CONFIG": 0x33})
         chip.command("WIPE")  # With the write bit added, it would be FLUSH.
         assert chip.read("CONFIG") == 0x08
+
+
+@pytest.mark.parametrize("rests_at", [0, 1])
+@pytest.mark.parametrize("piece_length", [700, 13_000, 10**9])
+def test_a_max7219_takes_the_bits_before_a_load_pulse(rests_at, piece_length):
+    pieces = pulsed("0C01", "0A07", rests_at=rests_at).split(piece_length)
+    result = Analysis(datasheet("max7219", [CHIPS]), pieces).result()
+    assert result.verdict == "pass"
+    assert result.devices[0]["registers"]["SHUTDOWN"] == 1
+    assert result.devices[0]["registers"]["INTENSITY"] == 7
+
+
+def test_a_max7219_loads_only_the_last_bits_on_a_shared_bus():
+    result = check(pulsed("FFF0A07"), chip=datasheet("max7219", [CHIPS]))
+    assert result.verdict == "pass"
+    assert result.devices[0]["registers"]["INTENSITY"] == 7
+
+
+def test_a_load_pulse_after_too_few_bits_fails():
+    assert failed(check(pulsed("0A"), chip=datasheet("max7219", [CHIPS]))) == {"reg.incomplete"}
+
+
+def test_the_emulated_max7219_shifts_while_load_is_high():
+    bench = emulated(datasheet("max7219", [CHIPS]))
+    with bench.fresh():
+        bench.play(pulsed("0C01", "FFF0A0F"))
+        assert bench.current("SEGMENT").value == pytest.approx(0.03875, rel=0.01)
 
 
 @pytest.mark.parametrize(
