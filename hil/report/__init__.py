@@ -1,1 +1,4 @@
-"""Showing verdicts: in the terminal, as JSON, as pages, and in Allure."""
+"""Shows results in the terminal, on pages, as JUnit XML and in Allure.
+
+This package only displays verdicts. It decides none of them.
+"""

@@ -1,4 +1,4 @@
-"""The files that a check writes beside its verdict."""
+"""Writes the HTML page and the JUnit file that `hil check` and `hil.check` can be asked for."""
 
 from collections.abc import Sequence
 from os import PathLike
@@ -12,13 +12,22 @@ from hil.files import require_safe_outputs, write_text
 
 def output_paths(*names: str | PathLike[str] | None) -> list[Path | None]:
     """Return the path of each output that has a name, and None for the others."""
-    if any(name and not isinstance(name, str | PathLike) for name in names):
-        raise InputError('html and junit take the name of a file, like html="check.html"')
-    return [Path(name) if name else None for name in names]
+    paths: list[Path | None] = []
+    for name in names:
+        if not name:
+            paths.append(None)
+        elif isinstance(name, str | PathLike):
+            paths.append(Path(name))
+        else:
+            raise InputError('html and junit take the name of a file, like html="check.html"')
+    return paths
 
 
 class CheckFiles:
-    """The optional HTML page and JUnit file. A name that would destroy another file is refused."""
+    """The optional HTML page and JUnit file of a check.
+
+    Make this before the check, so that a name that would overwrite a capture is refused at once.
+    """
 
     def __init__(
         self,
@@ -32,6 +41,7 @@ class CheckFiles:
 
     def write(self, captures: Sequence[Checked]) -> None:
         """Replace the files with these results."""
+        # The writers are imported only when needed, to keep a plain check quick to start.
         if self._html:
             from hil.report.pages import check_page
 

@@ -1,4 +1,4 @@
-"""`hil check` for a person at a bench."""
+"""Prints the result of `hil check` in the terminal. `hil.analysis.findings` has the wording."""
 
 from rich.console import Console
 from rich.padding import Padding
@@ -18,11 +18,7 @@ def print_check(out: Console, result: Judgement, name: str) -> None:
     heading = f"{name}: {findings.subject(result)}, {findings.timing_note(result)}"
     out.print(Text(printable(heading), "bold"), soft_wrap=True)
 
-    rows = [
-        [tally.rule.id, verdict_text(tally.verdict), f"{tally.count:,}", *findings.rule_row(tally)]
-        for tally in result.rules.values()
-        if tally.count
-    ]
+    rows = [_rule_row(tally) for tally in result.rules.values() if tally.count]
     if rows:
         columns = ["Rule", "Verdict", ">Seen", "Limit", ">Worst", ">Margin"]
         out.print("", table(columns, rows), sep="\n")
@@ -30,7 +26,8 @@ def print_check(out: Console, result: Judgement, name: str) -> None:
     for tally in findings.problems(result):
         out.print()
         print_finding(out, tally, is_waived=tally.rule.id in result.waived)
-    if closing := findings.closing(result):
+    closing = findings.closing(result)
+    if closing:
         out.print()
         out.print(labelled(closing))
 
@@ -38,6 +35,11 @@ def print_check(out: Console, result: Judgement, name: str) -> None:
     if result.verdict is Verdict.NOT_OBSERVED:
         reason = ": nothing in the capture could be judged"
     out.print("", Text.assemble("Verdict: ", verdict_text(result.verdict), reason), sep="\n")
+
+
+def _rule_row(tally: Tally) -> list[object]:
+    verdict = verdict_text(tally.verdict)
+    return [tally.rule.id, verdict, f"{tally.count:,}", *findings.rule_row(tally)]
 
 
 def print_finding(out: Console, tally: Tally, is_waived: bool = False) -> None:
@@ -55,6 +57,7 @@ def labelled(lines: list[tuple[str, str]]) -> Padding:
     grid.add_column(overflow="fold")
     previous_label = None
     for label, text in lines:
-        grid.add_row("" if label == previous_label else label, Text(printable(text)))
+        shown_label = "" if label == previous_label else label
+        grid.add_row(shown_label, Text(printable(text)))
         previous_label = label
-    return Padding(grid, (0, 0, 0, 2), expand=False)
+    return Padding.indent(grid, 2)

@@ -11,6 +11,8 @@ from rich.text import Text
 
 from hil.text import printable
 
+# The width in characters of output that goes to a file or a pipe.
+LOG_WIDTH = 120
 _STYLES = {
     "pass": "green",
     "fail": "bold red",
@@ -20,8 +22,8 @@ _STYLES = {
 }
 
 
-class _Trimmed(Console):
-    """Tables are padded to their width, which only clutters a log."""
+class _TrimmingConsole(Console):
+    """A console that removes the spaces with which rich pads each line, as they clutter a log."""
 
     def print(self, *objects: Any, **options: Any) -> None:
         with self.capture() as captured:
@@ -36,16 +38,16 @@ def console(
 
     Output to a pipe gets a fixed width, and not a guessed one.
     """
-    result = _Trimmed(
+    result = _TrimmingConsole(
         file=file, width=width, force_terminal=colour, markup=False, highlight=False, emoji=False
     )
     if width is None and not result.is_terminal:
-        result.width = 120
+        result.width = LOG_WIDTH
     return result
 
 
 def verdict_text(verdict: str) -> Text:
-    """A verdict or an outcome in its colour, or dim if it has none."""
+    """Return a verdict or an outcome in its colour, or dim if it has no colour."""
     return Text(verdict, _STYLES.get(verdict, "dim"))
 
 
@@ -59,13 +61,16 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
         header_style="bold",
     )
     for column in columns:
-        result.add_column(
-            column.lstrip(">"),
-            justify="right" if column.startswith(">") else "left",
-            overflow="fold",
-        )
+        if column.startswith(">"):
+            result.add_column(column.lstrip(">"), justify="right", overflow="fold")
+        else:
+            result.add_column(column, justify="left", overflow="fold")
     for row in rows:
-        result.add_row(
-            *(cell if isinstance(cell, Text) else Text(printable(str(cell))) for cell in row)
-        )
+        result.add_row(*(_as_text(cell) for cell in row))
     return result
+
+
+def _as_text(cell: object) -> Text:
+    if isinstance(cell, Text):
+        return cell
+    return Text(printable(str(cell)))

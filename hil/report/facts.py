@@ -1,16 +1,25 @@
-"""A part's facts as tables, for `hil chips` and the manual."""
+"""Turns a part's datasheet facts into tables of text, for `hil chips` and the manual.
+
+The compliance matrix and Allure describe a requirement with `figures` and `standing` too.
+"""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from hil.chips.catalog import protocol_of
 from hil.chips.datasheet import Datasheet
-from hil.chips.facts import Requirement
+from hil.chips.facts import Register, Requirement
 from hil.trace.quantity import show
 from hil.verdict.limit import Standing
-from hil.verdict.tally import Rule
 
-FactTable = tuple[str, list[str], list[list[str]]]
+
+class FactTable(NamedTuple):
+    """One table. A column whose name begins with ">" is aligned to the right."""
+
+    title: str
+    columns: list[str]
+    rows: list[list[str]]
 
 
 def figures(requirement: Requirement) -> str:
@@ -39,125 +48,158 @@ def standing(requirement: Requirement) -> str:
 
 
 def coverage(sheet: Datasheet) -> str:
-    """One sentence that counts the part's tested and untested requirements."""
-    untested = sum(bool(requirement.untested) for requirement in sheet.requirements.values())
+    """Return a sentence that counts the part's tested and untested requirements."""
     total = len(sheet.requirements)
+    untested = len([row for row in sheet.requirements.values() if row.untested])
     tested = total - untested
     return f"{total} requirements: {tested} tested, {untested} that no bench here can measure."
 
 
 def fact_tables(sheet: Datasheet) -> Iterator[FactTable]:
-    """Each table's title, columns and rows. Empty ones are left out."""
-
-    def place(source: str) -> str:
-        return source.partition(", ")[2].replace("Electrical Characteristics", "EC")
-
-    requirements = sheet.requirements.values()
-    tables: list[FactTable] = [
-        (
-            "Settings",
-            ["Setting", "Default", "Meaning"],
-            [
-                [
-                    setting.name,
-                    setting.default,
-                    setting.help + (f": {' or '.join(setting.choices)}" if setting.choices else ""),
-                ]
-                for setting in sheet.settings.values()
-            ],
-        ),
-        (
-            "Registers",
-            ["Register", "Address", "Default", "Bits", "Access"],
-            list(_registers(sheet)),
-        ),
-        ("Fields", ["Field", "Bits", "Codes"], list(_fields(sheet))),
-        (
-            "Commands",
-            ["Command", "Byte"],
-            [[command.name, f"0x{code:02X}"] for code, command in sheet.map.commands.items()],
-        ),
-        ("Steps", [">Code", ">Share", ">Nominal", "Limits"], list(_steps(sheet))),
-        (
-            "Tested requirements (EC is the electrical characteristics)",
-            ["Id", "Requirement", "Figures", "Standing", "Source"],
-            [
-                [row.key, row.title, figures(row), standing(row), place(row.source)]
-                for row in requirements
-                if not row.untested
-            ],
-        ),
-        (
-            "Requirements that no bench here can measure",
-            ["Id", "Requirement", "Figures", "Why not"],
-            [
-                [row.key, row.title, figures(row), row.untested]
-                for row in requirements
-                if row.untested
-            ],
-        ),
-        (
-            "Rules of `hil check`",
-            ["Rule", "Holds", "Limit"],
-            [[row.id, row.title, str(row.limit)] for row in _rules(sheet)],
-        ),
-        (
-            "Where the datasheet is silent or contradicts itself",
-            ["Our reading"],
-            [[text] for text in sheet.readings.values()],
-        ),
+    """Yield the part's tables in the order of display. A table with no rows is left out."""
+    tables = [
+        _settings_table(sheet),
+        _registers_table(sheet),
+        _fields_table(sheet),
+        _commands_table(sheet),
+        _steps_table(sheet),
+        _tested_requirements_table(sheet),
+        _untested_requirements_table(sheet),
+        _rules_table(sheet),
+        _interpretations_table(sheet),
     ]
-    return ((title, columns, rows) for title, columns, rows in tables if rows)
+    return (table for table in tables if table.rows)
 
 
-def _rules(sheet: Datasheet) -> list[Rule]:
-    return [rule for key, rule in sheet.rules.items() if protocol_of(sheet).applies(sheet, key)]
+def _settings_table(sheet: Datasheet) -> FactTable:
+    rows = []
+    for setting in sheet.settings.values():
+        meaning = setting.help
+        if setting.choices:
+            meaning += ": " + " or ".join(setting.choices)
+        rows.append([setting.name, setting.default, meaning])
+    return FactTable("Settings", ["Setting", "Default", "Meaning"], rows)
 
 
-def _steps(sheet: Datasheet) -> Iterator[list[str]]:
-    for code in sheet.codes if sheet.steps else ():
-        share = sheet.fraction(code)
-        limits = str(sheet.step_current(code)) if sheet.has("full-scale") else ""
-        yield [str(code), show(share, "%", 3), show(share * sheet.full_scale, "A"), limits]
-
-
-def _fields(sheet: Datasheet) -> Iterator[list[str]]:
-    """A numbered row of like fields takes one line, with the bits of its first."""
-    rows: dict[tuple[str, str], list[str]] = {}
-    for name, field in sheet.map.fields.items():
-        codes = ", ".join(f"{code} {words}" for code, words in field.codes.items())
-        rows.setdefault((re.sub(r"\d+", "", name), codes), []).append(name)
-    for (_, codes), names in rows.items():
-        bits = sheet.map.fields[names[0]].bits
-        places = []
-        for address, low, width in bits:
-            bit_range = f"{low + width - 1}:{low}" if width > 1 else str(low)
-            places.append(f"{sheet.map.name(address)}[{bit_range}]")
-        yield [" to ".join(dict.fromkeys([names[0], names[-1]])), ", ".join(places), codes]
-
-
-def _registers(sheet: Datasheet) -> Iterator[list[str]]:
-    """A numbered row of like registers takes one line."""
-    rows: dict[tuple[str, int | None, int, int], list[str]] = {}
+def _registers_table(sheet: Datasheet) -> FactTable:
+    """Return the registers. Those that differ only in their number share one row."""
+    groups: dict[tuple[str, int | None, int, int], list[Register]] = {}
     for name, register in sheet.registers.items():
-        stem = re.sub("[0-9]", "", name)
-        group = (stem, register.default, register.mask, register.writable)
-        rows.setdefault(group, []).append(name)
-    for names in rows.values():
-        first, last = sheet.registers[names[0]], sheet.registers[names[-1]]
-        read = "R" if sheet.interface.readable else ""
-        if first.reserved:
-            access = "reserved"
-        elif not first.writable:
-            access = read
-        elif first.writable == first.mask:
-            access = f"{read}W"
-        else:
-            access = f"{read}, W 0x{first.writable:02X}"
-        yield [
-            " to ".join(dict.fromkeys([first.name, last.name])),
-            " to ".join(dict.fromkeys(f"0x{register.address:02X}" for register in (first, last))),
-            "not given" if first.default is None else sheet.map.hex(first.address, first.default),
-            sheet.map.hex(first.address, first.mask),
-            access,
-        ]
+        key = (_without_digits(name), register.default, register.mask, register.writable)
+        groups.setdefault(key, []).append(register)
+
+    rows = []
+    for registers in groups.values():
+        first = registers[0]
+        names = _first_to_last([register.name for register in registers])
+        addresses = _first_to_last([f"0x{register.address:02X}" for register in registers])
+        default = "not given"
+        if first.default is not None:
+            default = sheet.map.hex(first.address, first.default)
+        mask = sheet.map.hex(first.address, first.mask)
+        rows.append([names, addresses, default, mask, _access(sheet, first)])
+    return FactTable("Registers", ["Register", "Address", "Default", "Bits", "Access"], rows)
+
+
+def _access(sheet: Datasheet, register: Register) -> str:
+    """Return "R", "W" or "RW". If only some bits are writable, their mask follows the "W"."""
+    if register.reserved:
+        return "reserved"
+    read = "R" if sheet.interface.readable else ""
+    if not register.writable:
+        return read
+    if register.writable == register.mask:
+        return f"{read}W"
+    return f"{read}, W 0x{register.writable:02X}"
+
+
+def _fields_table(sheet: Datasheet) -> FactTable:
+    """Return the fields. Those that differ only in their number share the first one's row."""
+    groups: dict[tuple[str, str], list[str]] = {}
+    for name, field in sheet.map.fields.items():
+        codes = ", ".join(f"{code} {meaning}" for code, meaning in field.codes.items())
+        groups.setdefault((_without_digits(name), codes), []).append(name)
+
+    rows = []
+    for (_, codes), names in groups.items():
+        rows.append([_first_to_last(names), _bits_of_field(sheet, names[0]), codes])
+    return FactTable("Fields", ["Field", "Bits", "Codes"], rows)
+
+
+def _bits_of_field(sheet: Datasheet, name: str) -> str:
+    """Return where a field is, such as "CTL1[3:0], CTL2[7]"."""
+    pieces = []
+    for address, lowest_bit, width in sheet.map.fields[name].bits:
+        bit_range = str(lowest_bit)
+        if width > 1:
+            bit_range = f"{lowest_bit + width - 1}:{lowest_bit}"
+        pieces.append(f"{sheet.map.name(address)}[{bit_range}]")
+    return ", ".join(pieces)
+
+
+def _commands_table(sheet: Datasheet) -> FactTable:
+    rows = [[command.name, f"0x{code:02X}"] for code, command in sheet.map.commands.items()]
+    return FactTable("Commands", ["Command", "Byte"], rows)
+
+
+def _steps_table(sheet: Datasheet) -> FactTable:
+    """Return the current at each brightness code, if the datasheet has a table of them."""
+    rows = []
+    if sheet.steps:
+        for code in sheet.codes:
+            fraction = sheet.fraction(code)
+            nominal = show(fraction * sheet.full_scale, "A")
+            limits = str(sheet.step_current(code)) if sheet.has("full-scale") else ""
+            rows.append([str(code), show(fraction, "%", 3), nominal, limits])
+    return FactTable("Steps", [">Code", ">Share", ">Nominal", "Limits"], rows)
+
+
+def _tested_requirements_table(sheet: Datasheet) -> FactTable:
+    rows = [
+        [row.key, row.title, figures(row), standing(row), _short_source(row.source)]
+        for row in sheet.requirements.values()
+        if not row.untested
+    ]
+    title = "Tested requirements (EC is the electrical characteristics)"
+    return FactTable(title, ["Id", "Requirement", "Figures", "Standing", "Source"], rows)
+
+
+def _short_source(source: str) -> str:
+    """Return a place in the datasheet without the document's name, which every row would repeat."""
+    _, _, place = source.partition(", ")
+    return place.replace("Electrical Characteristics", "EC")
+
+
+def _untested_requirements_table(sheet: Datasheet) -> FactTable:
+    rows = [
+        [row.key, row.title, figures(row), row.untested]
+        for row in sheet.requirements.values()
+        if row.untested
+    ]
+    title = "Requirements that no bench here can measure"
+    return FactTable(title, ["Id", "Requirement", "Figures", "Why not"], rows)
+
+
+def _rules_table(sheet: Datasheet) -> FactTable:
+    rows = [
+        [rule.id, rule.title, str(rule.limit)]
+        for key, rule in sheet.rules.items()
+        if protocol_of(sheet).applies(sheet, key)
+    ]
+    return FactTable("Rules of `hil check`", ["Rule", "Holds", "Limit"], rows)
+
+
+def _interpretations_table(sheet: Datasheet) -> FactTable:
+    rows = [[text] for text in sheet.readings.values()]
+    return FactTable("Where the datasheet is silent or contradicts itself", ["Our reading"], rows)
+
+
+def _without_digits(name: str) -> str:
+    return re.sub(r"\d", "", name)
+
+
+def _first_to_last(names: Sequence[str]) -> str:
+    """Return "DOT1 to DOT16" for a list of names, or the name itself if there is only one."""
+    if names[0] == names[-1]:
+        return names[0]
+    return f"{names[0]} to {names[-1]}"

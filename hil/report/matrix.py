@@ -29,50 +29,56 @@ def write_matrix(
 ) -> None:
     """Write `matrix.json` and `matrix.html` in `folder`. `caveats` say why the run is no pass."""
     benchless = [result for result in results if not result.part]
-    results_by_part = {
-        part: [result for result in results if result.part == part] for part in parts
-    }
-    verdicts = {part: part_outcome(rows, results_by_part[part]) for part, rows in parts.items()}
-    others = {
-        part: [result for result in results_by_part[part] if not result.requirement]
-        for part in parts
-    }
-    data = {
+    verdicts = {}
+    other_tests = {}  # The tests of each part that prove no requirement.
+    for part, rows in parts.items():
+        part_results = [result for result in results if result.part == part]
+        verdicts[part] = part_outcome(rows, part_results)
+        other_tests[part] = [result for result in part_results if not result.requirement]
+
+    document = {
         "schema": SCHEMA,
         "emulated": emulated,
         "environment": environment,
         "caveats": list(caveats),
         "parts": [
-            {
-                "part": part,
-                "verdict": verdicts[part],
-                "requirements": [_row_json(row) for row in rows],
-                "other_tests": [_test_json(result) for result in others[part]],
-            }
+            _part_json(part, verdicts[part], rows, other_tests[part])
             for part, rows in parts.items()
         ],
         "other_tests": [_test_json(result) for result in benchless],
     }
-    write_text(folder / "matrix.json", json.dumps(data, indent=1, default=float) + "\n")
+    # `default` converts numpy's numbers.
+    write_text(folder / "matrix.json", json.dumps(document, indent=1, default=float) + "\n")
+
     counts = {part: Counter(row.outcome for row in rows) for part, rows in parts.items()}
+    totals = sum(counts.values(), Counter[Outcome]())
     page = render(
         "matrix.html",
         emulated=emulated,
         environment=environment,
         parts=parts,
         verdicts=verdicts,
-        others=others,
+        others=other_tests,
         benchless=benchless,
         caveats=caveats,
         counts=counts,
-        outcomes=[
-            outcome for outcome in Outcome if any(count[outcome] for count in counts.values())
-        ],
+        outcomes=[outcome for outcome in Outcome if totals[outcome]],
         figures=figures,
         standing=standing,
         cells=entry_cells,
     )
     write_text(folder / "matrix.html", page)
+
+
+def _part_json(
+    part: str, verdict: Outcome, rows: Sequence[RequirementResult], other_tests: Sequence[Result]
+) -> dict[str, Any]:
+    return {
+        "part": part,
+        "verdict": verdict,
+        "requirements": [_requirement_json(row) for row in rows],
+        "other_tests": [_test_json(result) for result in other_tests],
+    }
 
 
 def _test_json(result: Result) -> dict[str, Any]:
@@ -97,8 +103,14 @@ def _measurement_json(entry: Entry, conditions: str) -> dict[str, Any]:
     }
 
 
-def _row_json(row: RequirementResult) -> dict[str, Any]:
+def _requirement_json(row: RequirementResult) -> dict[str, Any]:
     requirement = row.requirement
+    measured = None
+    if row.worst:
+        measured = _measurement_json(row.worst, row.worst_conditions)
+    board_check = None
+    if row.board_check:
+        board_check = _entry_json(row.board_check)
     return {
         "id": requirement.id,
         "title": requirement.title,
@@ -109,8 +121,8 @@ def _row_json(row: RequirementResult) -> dict[str, Any]:
         "unit": json_unit(requirement.limit.unit),
         "standing": requirement.standing,
         "stated_for": str(requirement.conditions) or None,
-        "measured": row.worst and _measurement_json(row.worst, row.worst_conditions),
-        "board_check": row.board_check and _entry_json(row.board_check),
+        "measured": measured,
+        "board_check": board_check,
         "verdict": row.outcome,
         "remark": row.remark or None,
         "warning": row.warning or None,
