@@ -19,6 +19,7 @@ CAPTURES = {
     "aat2400_faulty": ("aat2400", 480),
     "aat2822_faulty": ("aat2822", 690),
 }
+BOARD_HEIGHT = 1000
 WIDTH = 1500
 # The width and height of the picture of each HTML page.
 PAGES = {"check": (980, 956), "matrix": (1240, 1005)}
@@ -100,6 +101,13 @@ def photograph(capture, part, picture, height=600):
         window.photograph(picture)
 
 
+def photograph_board(picture):
+    folder = DOCS.parent / "examples" / "board"
+    command = ["hil", "view", folder / "good.sr", "--board", folder / "board.toml"]
+    with window_of(command, BOARD_HEIGHT) as window:
+        window.photograph(picture)
+
+
 def chromium(page, *options):
     """Open a page in headless Chromium, and return what Chromium prints.
 
@@ -136,6 +144,7 @@ def photograph_pages():
 if __name__ == "__main__":
     (DOCS / "images").mkdir(exist_ok=True)
     photograph_pages()
+    photograph_board(DOCS / "images" / "pulseview_board.png")
     for name, (part, height) in CAPTURES.items():
         capture = DOCS.parent / "captures" / f"{name}.sr"
         photograph(capture, part, DOCS / "images" / f"pulseview_{name}.png", height)

@@ -5,18 +5,19 @@ These functions join analysis, benches and reports, so they sit above all three 
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import AbstractContextManager
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
 
 from hil.analysis.buses import BusChoice
-from hil.analysis.decoding import Engine, listed
+from hil.analysis.decoding import Engine, Listing, listed
 from hil.analysis.frames import ChipEvent, Frames, I2cFrame, PwmCycle, S2cBurst, SpiFrame
 from hil.analysis.listeners import current_listeners
-from hil.analysis.opening import CaptureFile
+from hil.analysis.opening import CaptureFile, Watch
 from hil.analysis.options import ReadOptions
 from hil.chips.chip_path import ChipPath, chip_folders
-from hil.errors import InputError, unknown
+from hil.errors import InputError, require_known, unknown
 from hil.trace.quantity import Quantity, parse
 from hil.trace.trace import Trace
 
@@ -195,24 +196,34 @@ def decode(
     chip_path: ChipPath = ...,
     **options: Unpack[ReadOptions],
 ) -> Frames[ChipEvent]: ...
+@overload
+def decode(
+    capture: Origin,
+    *,
+    board: Place,
+    chip_path: ChipPath = ...,
+    **options: Unpack[ReadOptions],
+) -> Frames[ChipEvent]: ...
 def decode(
     capture: Origin,
     *,
     chip: "str | Datasheet | None" = None,
     bus: str | None = None,
+    board: Place | None = None,
     engine: EngineName = "native",
     chip_path: ChipPath = (),
     **options: Unpack[ReadOptions],
 ) -> Frames[Any]:
-    """Return an iterator over the frames on a bus, or over the events of a part.
+    """Return an iterator over the frames on a bus, or over the events of a part or a board.
 
         for frame in hil.decode("boot.sr", bus="i2c"):
             print(frame.address, frame.data)
 
     Args:
         capture: A path, a trace, or the result of `read`.
-        chip: A part's name or datasheet. Give either this or `bus`.
+        chip: A part's name or datasheet. Give one of `chip`, `bus` and `board`.
         bus: "i2c", "spi", "s2cwire" or "pwm".
+        board: A board file, for the events of all its chips, sorted by their start.
         engine: "native", or "sigrok" to run the sigrok decoders.
         chip_path: Folders that hold further parts.
         options: The options of `read`.
@@ -220,7 +231,10 @@ def decode(
     Raises:
         InputError: The capture or an argument cannot be used.
     """
+    require_one_subject(chip, bus, board)
     opened = _capture(capture, options)
+    if board:
+        return Frames(board_listing(opened, board, engine, chip_path), words_only=False)
     subject = listed_subject(chip, bus, chip_path, opened)
     listing = listed(opened, subject, engine_named(engine))
     return Frames(listing, words_only=engine == "sigrok")
@@ -232,6 +246,7 @@ def record(
     bench: Place,
     duration: Quantity = "2s",
     chip: "str | Datasheet | None" = None,
+    board: Place | None = None,
     chip_path: ChipPath = (),
     during: Callable[[], object] | None = None,
 ) -> CaptureFile:
@@ -242,12 +257,14 @@ def record(
         bench: The bench file of a rig, whose logic analyzer is used.
         duration: How long to record, counted from the return of `during`.
         chip: The part on the board.
+        board: A board file, in place of `chip`. The analyzer must have each channel that it names.
         chip_path: Folders that hold further parts.
         during: Called once samples flow, to reset the board or to give it a command.
 
     Returns:
         The capture, ready for `check` or `decode`.
     """
+    from hil.analysis.board.file import read_board
     from hil.benches.files import find_bench
     from hil.benches.tools import recording
     from hil.chips.catalog import Catalog
@@ -255,8 +272,15 @@ def record(
     if during and (not callable(during) or inspect.iscoroutinefunction(during)):
         raise InputError("during takes a plain function with no arguments")
     rig = find_bench(str(bench), Catalog(chip_folders(chip_path)))
-    part = str(chip) if chip else None
-    if recording.record(Path(out), rig, part, parse(duration, "s"), during=during).cut_short:
+    recorded = recording.record(
+        Path(out),
+        rig,
+        str(chip) if chip else None,
+        parse(duration, "s"),
+        during=during,
+        board=read_board(board, chip_path) if board else None,
+    )
+    if recorded.cut_short:
         # The file is kept, but a test must not pass on a part of what it asked for.
         raise KeyboardInterrupt
     return CaptureFile(out, {})
@@ -284,12 +308,31 @@ def listed_subject(
     chip: "str | Datasheet | None", bus: str | None, chip_path: ChipPath, capture: CaptureFile
 ) -> "BusChoice | Datasheet":
     """Return the bus or the datasheet by which a capture is to be decoded."""
-    require_one_subject(chip, bus)
     if bus:
         return BusChoice(str(bus).lower(), capture.settings)
     from hil.analysis.subject import subject
 
     return subject(chip, chip_folders(chip_path), capture.settings)
+
+
+def board_listing(
+    capture: CaptureFile,
+    board: Place,
+    engine: str,
+    chip_path: ChipPath,
+    watch: Watch = lambda capture: None,
+) -> AbstractContextManager[Listing]:
+    """Return the listing of a board's events. Entering it reads the whole capture."""
+    from hil.analysis.board.decoding import listed_board
+    from hil.analysis.board.file import read_board
+
+    if engine == "sigrok":
+        raise InputError(
+            "the sigrok engine decodes one chip at a time; "
+            "leave out --engine, or give --chip in place of --board"
+        )
+    require_known("engine", [str(engine)], known=["native", "sigrok"])
+    return listed_board(capture, read_board(board, chip_path), watch)
 
 
 def engine_named(name: str) -> Engine:

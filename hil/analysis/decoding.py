@@ -1,6 +1,6 @@
 """Decodes a bus's frames or a chip's events into the records of `hil decode --format jsonl`."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import islice
@@ -16,6 +16,7 @@ from hil.formats.capture import Capture
 from hil.formats.source import CaptureSource
 
 if TYPE_CHECKING:
+    from hil.analysis.judging import Judgement
     from hil.chips.datasheet import Datasheet
     from hil.chips.protocols.base import Event
 
@@ -33,6 +34,18 @@ class Decoded:
     states: list[str] = field(default_factory=list)
     broken_rules: list[str] = field(default_factory=list)
 
+    def add_result(self, result: "Judgement", prefix: str = "") -> None:
+        """Add a chip's notes, end state and findings. `prefix` says which chip they are about."""
+        from hil.analysis import findings
+
+        self.notes += [prefix + note for note in result.notes]
+        for device in result.devices:
+            if lines := findings.device_lines(device):
+                self.states.append(prefix + "; ".join(lines))
+        for tally in findings.problems(result):
+            if tally.rule.id not in result.waived:
+                self.broken_rules.append(tally.rule.id)
+
 
 class Engine:
     """Runs the native decoders. A subclass overrides both methods to run sigrok's instead."""
@@ -47,19 +60,13 @@ class Engine:
     def events(self, source: CaptureSource, sheet: "Datasheet") -> Decoded:
         """Return the events of a part."""
         # A bare bus is listed without the cost of importing the chips.
-        from hil.analysis import findings
         from hil.analysis.judging import Analysis
 
         analysis = Analysis(sheet, source.pieces(), with_events=True)
 
         def records() -> Iterator[Record]:
             yield from map(event_record, analysis)
-            result = analysis.result()
-            decoded.notes += result.notes
-            decoded.states += [
-                "; ".join(lines) for lines in map(findings.device_lines, result.devices) if lines
-            ]
-            decoded.broken_rules += [tally.rule.id for tally in findings.problems(result)]
+            decoded.add_result(analysis.result())
 
         decoded = Decoded(records(), analysis.timebase.tick)
         return decoded
@@ -80,9 +87,13 @@ class Listing:
     """The records of one capture, with notes on how it was read.
 
     `kind` is the bus, or "chip". Unless `timed`, a record has sample numbers in place of seconds.
+    A board's listing has the names of its `chips`, and each record has one of them as "chip".
     """
 
-    def __init__(self, kind: str, decoded: Decoded, capture: Capture, setup: Setup) -> None:
+    def __init__(
+        self, kind: str, decoded: Decoded, capture: Capture, setup: Setup, chips: Sequence[str] = ()
+    ) -> None:
+        self.chips = chips
         self.setup = setup
         self.kind = kind
         self.timed = decoded.tick is not None

@@ -85,8 +85,12 @@ class PwmCycle(Frame):
 
 
 class ChipEvent(Frame):
-    """Something that a part did. Attributes that do not apply to its `kind` are None."""
+    """Something that a part did. Attributes that do not apply to its `kind` are None.
 
+    `chip` is the chip's name in the board file, if the capture is decoded for a board.
+    """
+
+    chip: str | None = None
     kind: str
     text: str
     address: int | None = None
@@ -107,7 +111,7 @@ class TextOnlyEvent(ChipEvent):
     """An event from the sigrok engine, which has only text. Other attributes raise Refused."""
 
     def __getattribute__(self, name: str) -> Any:
-        if name in ChipEvent.__annotations__ and name not in ("kind", "text", "rule"):
+        if name in ChipEvent.__annotations__ and name not in ("chip", "kind", "text", "rule"):
             raise Refused(
                 f"the sigrok engine gives an event only as words; "
                 f'for its {name}, use engine="native"'
@@ -149,7 +153,7 @@ class Frames(Generic[F]):
 
     @property
     def channels(self) -> dict[str, str]:
-        """The name of the channel that has each role."""
+        """The name of the channel that has each role. On a board, a key is like "keys.scl"."""
         return dict(self._listing.setup.channels)
 
     @property

@@ -197,6 +197,10 @@ class RigBench(BenchFile):
         self.config = config
 
     def parts(self) -> list[Datasheet]:
+        if not self.config.file.part:
+            raise self.config.error_at(
+                "part", 'give one, like part = "aat1236". Only `hil record --board` needs none'
+            )
         return [self._part(self.config.file.part)]
 
     def reach(self, sheet: Datasheet) -> BenchLimits:
@@ -210,6 +214,7 @@ class RigBench(BenchFile):
         require_safe(self.config, self.configured(sheet, settings))
 
     def configured(self, sheet: Datasheet, settings: Mapping[str, str]) -> Datasheet:
+        self.parts()  # This refuses a file with no part.
         file = self.config.file
         family = [other for other in self.catalog.select([]) if other.family == sheet.family]
         check_against(self.config, sheet, family)

@@ -1,6 +1,7 @@
 """`hil decode`: lists the frames or the chip's events in a capture, without judging them."""
 
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 import click
@@ -8,9 +9,9 @@ import click
 from hil.analysis.decoding import listed
 from hil.analysis.opening import CaptureFile
 from hil.analysis.options import ReadOptions
-from hil.api import engine_named, listed_subject
+from hil.api import board_listing, engine_named, listed_subject, require_one_subject
 from hil.cli.main import say
-from hil.cli.options import chip_path_option, complete_part, reading_options
+from hil.cli.options import board_option, chip_path_option, complete_part, reading_options
 from hil.cli.progress import reading_bar
 from hil.report.decode_output import write_listing
 
@@ -25,6 +26,7 @@ from hil.report.decode_output import write_listing
     type=click.Choice(["i2c", "spi", "s2cwire", "pwm"], case_sensitive=False),
     help="List this bus's frames.",
 )
+@board_option
 @click.option("--format", "style", type=click.Choice(["text", "jsonl", "csv"]), default="text")
 @click.option(
     "--engine",
@@ -38,6 +40,7 @@ def command(
     capture: Path,
     chip: str | None,
     bus: str | None,
+    board: Path | None,
     style: str,
     engine: str,
     chip_path: tuple[Path, ...],
@@ -47,13 +50,20 @@ def command(
 
     For --bus spi, set mode=0..3, bit_order=msb|lsb and cs_active=low|high.
     """
+    require_one_subject(chip, bus, board)
     opened = CaptureFile(capture, options)
-    subject = listed_subject(chip, bus, chip_path, opened)
-    # On a terminal the listing is its own sign of progress.
-    with (
-        reading_bar(opened, wanted=not sys.stdout.isatty()) as watch,
-        listed(opened, subject, engine_named(engine), watch) as listing,
-    ):
+    with ExitStack() as stack:
+        if board:
+            # The whole capture is read before the first event is listed.
+            with reading_bar(opened) as watch:
+                listing = stack.enter_context(
+                    board_listing(opened, board, engine, chip_path, watch)
+                )
+        else:
+            subject = listed_subject(chip, bus, chip_path, opened)
+            # On a terminal the listing is its own sign of progress.
+            watch = stack.enter_context(reading_bar(opened, wanted=not sys.stdout.isatty()))
+            listing = stack.enter_context(listed(opened, subject, engine_named(engine), watch))
         write_listing(sys.stdout, listing, style)
     for remark in listing.remarks():
         say(remark)

@@ -38,6 +38,7 @@ _COMMANDS = {
     "decode": "List the frames or the chip's events in a capture.",
     "replay": "Compare a real chip's answers in a capture with the emulated chip's.",
     "view": "Open a capture in PulseView, with a part's decoders attached.",
+    "board": "Draft a board file, which names all the chips in a capture.",
     "convert": "Write any capture as .sr or .vcd.",
     "record": "Record a board that its own firmware drives.",
     "bench": "Write a rig's bench file, test its wiring, or free it.",

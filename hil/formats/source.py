@@ -166,7 +166,7 @@ class CaptureSource:
         ).match()
         inference = RoleInference(self.capture, self._wanted, assigned=channels)
         if self._wanted.missing(channels):
-            channels = channels | inference.infer(self._read_start)
+            channels = channels | inference.infer(self.read_start)
         inference.note_ignored_hints(channels)
         return channels
 
@@ -261,7 +261,7 @@ class CaptureSource:
             activities = survey(self._read(named))
         return {channel: activities[name] for name, channel in named.items()}
 
-    def _read_start(self, channels: Mapping[str, Channel]) -> Trace:
+    def read_start(self, channels: Mapping[str, Channel]) -> Trace:
         """Return enough of the start of some channels to recognise their traffic."""
         pieces: list[Trace] = []
         edge_count = 0

@@ -2,7 +2,7 @@
 
 import csv
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import chain, repeat
 from operator import itemgetter
 from typing import IO, Any
@@ -30,6 +30,10 @@ def write_listing(out: IO[str], listing: Listing, style: str) -> None:
     writer = csv.writer(out, lineterminator="\n")
     time_columns = ("start", "end") if listing.timed else ("start_sample", "end_sample")
     columns = (*time_columns, *COLUMNS[listing.kind])
+    words = _FORMATTERS[listing.kind]
+    if listing.chips:
+        columns = (*time_columns, "chip", *COLUMNS[listing.kind])
+        words = partial(_board_text, max(map(len, listing.chips)))
     if style == "csv":
         writer.writerow(columns)
     encoder = msgspec.json.Encoder(enc_hook=lambda number: number.item())
@@ -41,7 +45,7 @@ def write_listing(out: IO[str], listing: Listing, style: str) -> None:
                 [_cell(name, record.get(name)) for name in columns] for record in batch
             )
         else:
-            out.write(_lines(batch, _FORMATTERS[listing.kind], listing.timed))
+            out.write(_lines(batch, words, listing.timed))
 
 
 def _lines(records: list[Record], words: Callable[[Record], str], timed: bool) -> str:
@@ -71,6 +75,10 @@ def _cell(name: str, value: Any) -> Any:
     if isinstance(value, list):
         return " ".join(map(_cell_of_word, value))
     return spreadsheet_text(value) if isinstance(value, str) else value
+
+
+def _board_text(name_width: int, event: Record) -> str:
+    return f"{event['chip']:{name_width}}  {_FORMATTERS['chip'](event)}"
 
 
 def _i2c_text(frame: Record) -> str:

@@ -1,7 +1,7 @@
 """Provide the folder of decoders that sigrok-cli or PulseView loads for one part."""
 
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -28,12 +28,23 @@ def part_folder(sheet: Datasheet, stacks: Sequence[Stack]) -> Iterator[Path]:
         yield shipped("decoders")
         return
 
+    with temporary_folder(part_decoders(sheet, stacks)) as folder:
+        yield folder
+
+
+def part_decoders(sheet: Datasheet, stacks: Sequence[Stack]) -> dict[str, dict[str, str]]:
+    """Return the files of every decoder, with this part's facts, by the decoder's id."""
     decoders = _decoders_with_tables(sheet)
     for stack in stacks:
         for layer in stack.layers:
             if layer.generated:
                 decoders[layer.decoder] = own_decoder(sheet, layer.decoder)
+    return decoders
 
+
+@contextmanager
+def temporary_folder(decoders: Mapping[str, Mapping[str, str]]) -> Iterator[Path]:
+    """Yield a folder that holds these decoders, given by their ids."""
     with tempfile.TemporaryDirectory() as folder:
         write_decoders(Path(folder), decoders)
         yield Path(folder)

@@ -13,6 +13,7 @@ and a backslash separates the levels of a key:
 import ast
 import struct
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from hil.chips.sigrok.stacks import Layer, Stack
 from hil.files import shipped
@@ -25,24 +26,42 @@ _GREEN = 0xFF32AA32
 _SAME_AS_FIRST_SAMPLE = 2
 
 
+@dataclass(frozen=True)
+class Attachment:
+    """A decoder stack on some channels.
+
+    Attributes:
+        stack: The decoders.
+        signals: The name of the capture's channel for each role.
+        name: The stack's label. The default is the id of its top decoder.
+        ids: For each decoder that a copy stands in for, the id of that copy.
+    """
+
+    stack: Stack
+    signals: Mapping[str, str]
+    name: str = ""
+    ids: Mapping[str, str] = field(default_factory=dict)
+
+
 def pulseview_setup(
     stacks: Sequence[Stack], signals: Mapping[str, str], seconds: float | None
 ) -> str:
-    """Return the text of a setup file.
+    """Return the text of a setup file for one chip.
 
     Args:
         stacks: The decoder stacks to attach.
         signals: The name of the capture's channel for each role.
         seconds: The length of the capture, or None if it has no sample rate.
     """
-    if seconds:
-        length = {"length": f"{seconds:.12g}s"}
-        stacks = [with_our_options(stack, length) for stack in stacks]
+    return setup_text([Attachment(stack, signals) for stack in stacks], seconds)
 
-    lines = ["[General]", f"decode_signals={len(stacks)}"]
-    for number, stack in enumerate(stacks):
+
+def setup_text(attachments: Sequence[Attachment], seconds: float | None) -> str:
+    """Return the text of a setup file. `seconds` is the capture's length, if that is known."""
+    lines = ["[General]", f"decode_signals={len(attachments)}"]
+    for number, attachment in enumerate(attachments):
         lines += ["", f"[decode_signal{number}]"]
-        lines += _stack_settings(stack, signals)
+        lines += _stack_settings(attachment, seconds)
     return "\n".join(lines) + "\n"
 
 
@@ -69,24 +88,28 @@ def declared_channels(decoder: str) -> tuple[str, ...]:
     return tuple(channel["id"] for channel in channels)
 
 
-def _stack_settings(stack: Stack, signals: Mapping[str, str]) -> list[str]:
+def _stack_settings(attachment: Attachment, seconds: float | None) -> list[str]:
     """Return the lines of one stack's section."""
+    stack = attachment.stack
+    if seconds:
+        stack = with_our_options(stack, {"length": f"{seconds:.12g}s"})
     channels = declared_channels(stack.layers[0].decoder) or tuple(stack.channels)
     settings = [
-        f"name={stack.layers[-1].decoder}",
+        f"name={_quoted(attachment.name or stack.layers[-1].decoder)}",
         "enabled=true",
         f"color={_GREEN}",
         f"decoders={len(stack.layers)}",
         f"channels={len(channels)}",
     ]
     for index, layer in enumerate(stack.layers):
-        settings += _nested(f"decoder{index}", _layer_settings(layer))
+        decoder = attachment.ids.get(layer.decoder, layer.decoder)
+        settings += _nested(f"decoder{index}", _layer_settings(replace(layer, decoder=decoder)))
 
     for index, channel in enumerate(channels):
         signal = ""  # An optional channel that the capture lacks stays unassigned.
         if channel in stack.channels:
             role = stack.channels[channel]
-            signal = _quoted(signals[role])
+            signal = _quoted(attachment.signals[role])
         channel_settings = [
             f"name={channel.upper()}",
             f"initial_pin_state={_SAME_AS_FIRST_SAMPLE}",

@@ -15,7 +15,7 @@ from hil.formats.source import CaptureSource, ChannelSetup, SharedSource, Wanted
 from hil.trace.trace import Line, Trace
 
 # The lines that all chips on one bus have in common.
-_BUS_ROLES = ("scl", "sda", "clk", "mosi", "miso")
+BUS_ROLES = ("scl", "sda", "clk", "mosi", "miso")
 # The role of a channel that only an order rule names.
 _EDGE_ROLE = "line"
 
@@ -92,8 +92,8 @@ class BoardSource:
         """Return the roles in which two chips may have one channel, as they do on a shared bus."""
         # SPI parts whose frames begin with a device address can share a chip select too.
         if all(self.board.chips[name].sheet.interface.addresses for name in (first, second)):
-            return (*_BUS_ROLES, "cs")
-        return _BUS_ROLES
+            return (*BUS_ROLES, "cs")
+        return BUS_ROLES
 
     def _setup_for(self, wanted: Wanted, channels: Mapping[str, str]) -> ChannelSetup:
         """Return the setup for one chip, without the thresholds of roles that it does not have."""

@@ -25,8 +25,8 @@ from hil.verdict.limit import Limit
 
 SCHEMA = 1
 # Our limits. They keep a mistaken file from making a check take hours.
-_MOST_CHIPS = 64
-_MOST_ORDER_RULES = 256
+MOST_CHIPS = 64
+MOST_ORDER_RULES = 256
 
 
 class _RangeTable(StrictTable, frozen=True, kw_only=True):
@@ -98,11 +98,11 @@ class _BoardReader:
 
     def board(self) -> Board:
         table = self._table
-        if not 0 < len(table.chips) <= _MOST_CHIPS:
-            problem = f'give 1 to {_MOST_CHIPS} chips, each like [chips.keys] with part = "aat1236"'
+        if not 0 < len(table.chips) <= MOST_CHIPS:
+            problem = f'give 1 to {MOST_CHIPS} chips, each like [chips.keys] with part = "aat1236"'
             raise mistake(self._path, "chips", problem)
-        if len(table.order) > _MOST_ORDER_RULES:
-            raise mistake(self._path, "order", f"give at most {_MOST_ORDER_RULES} rules")
+        if len(table.order) > MOST_ORDER_RULES:
+            raise mistake(self._path, "order", f"give at most {MOST_ORDER_RULES} rules")
 
         chip_tables = convert_each(table.chips, _ChipTable, self._path, "chips")
         chips = {name: self._chip(name, row) for name, row in chip_tables.items()}
@@ -120,7 +120,7 @@ class _BoardReader:
                 sheet = sheet.configured({setting: _as_text(value)})
         if row.address is not None:
             with self._at(f"{key}.address"):
-                sheet = _at_address(sheet, row.address)
+                sheet = at_address(sheet, row.address)
 
         with self._at(f"{key}.map"):
             channels = _channels(sheet, row.map)
@@ -191,7 +191,7 @@ def _quantity(text: str | float, unit: str, example: str) -> float:
     return value
 
 
-def _at_address(sheet: Datasheet, address: int) -> Datasheet:
+def at_address(sheet: Datasheet, address: int) -> Datasheet:
     """Return the same part, answering to one of its addresses only."""
     possible = sheet.interface.addresses
     if not possible:

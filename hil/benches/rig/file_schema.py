@@ -196,7 +196,7 @@ class RigFile(StrictTable, frozen=True, kw_only=True):
     """The whole bench file. `RigConfig.parse` validates the tables that the user names."""
 
     kind: Literal["rig"]
-    part: str
+    part: str = ""  # Only `hil record --board` does without one.
     analyzer: AnalyzerTable
     address: Byte | None = None
     settle: str = ""

@@ -52,3 +52,22 @@ def test_a_recording_is_ready_for_check(tmp_path):
     )
     assert report["duration"] == 0.2
     assert report["rules"][0]["count"] > 100
+
+
+def test_a_board_is_recorded_with_only_an_analyzer(tmp_path):
+    tool("sigrok-cli")
+    bench, board, out = tmp_path / "probes.toml", tmp_path / "board.toml", tmp_path / "boot.sr"
+    bench.write_text(
+        'schema = 1\nkind = "rig"\n[analyzer]\ndriver = "demo:analog_channels=0"\n'
+        'samplerate = "1 MHz"\nsample_bytes = 1\nchannels = { LEFT_EN = 5, "Right EN/SET" = 0 }\n'
+    )
+    board.write_text(
+        'schema = 1\nchips.left = { part = "aat1402", map.en = "LEFT_EN" }\n'
+        'chips.right = { part = "aat1402", map.en = "Right EN/SET" }\n'
+    )
+    done = hil("record", out, "--bench", bench, "--board", board, "--duration", "20ms")
+    assert done.returncode == 0, done.stderr
+    report = json.loads(hil("check", out, "--board", board, "--format", "json").stdout)
+    assert report["duration"] == 0.02
+    assert report["chips"]["right"]["channels"] == {"en": "Right EN/SET"}
+    assert report["chips"]["left"]["rules"][0]["count"] > 100

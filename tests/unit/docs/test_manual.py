@@ -18,7 +18,7 @@ def test_every_command_and_option_that_is_named_exists(page):
     ):
         words = line.partition(" -- ")[0].split()
         if words[0] not in ("import", "as"):
-            usage = hil(*words[: 1 + (words[0] in ("bench", "decoders"))], "--help")
+            usage = hil(*words[: 1 + (words[0] in ("bench", "board", "decoders"))], "--help")
             assert usage.returncode == 0, line
             options = [word.split("=")[0] for word in words if word.startswith("--")]
             assert [option for option in options if option not in usage.stdout] == [], line
