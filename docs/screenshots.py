@@ -22,7 +22,7 @@ CAPTURES = {
 BOARD_HEIGHT = 1000
 WIDTH = 1500
 # The width and height of the picture of each HTML page.
-PAGES = {"check": (980, 956), "matrix": (1240, 1005)}
+PAGES = {"board": (1140, 1120), "check": (980, 956), "matrix": (1240, 1005)}
 
 
 @contextmanager
@@ -130,7 +130,9 @@ def photograph_pages():
         capture = "captures/aat1402_faulty.sr"
         check = ["hil", "check", capture, "--chip", "aat1402", "--html", f"{out}/check.html"]
         test = ["hil", "test", "aat1402", "--defect", "soft-start-high", "--report", out]
-        for command in (check, test):
+        board = ["hil", "check", "examples/board/regressed.sr", "--html", f"{out}/board.html"]
+        board += ["--board", "examples/board/board.toml"]
+        for command in (check, board, test):
             subprocess.run(command, cwd=DOCS.parent, stdout=subprocess.DEVNULL)
         for name, (width, height) in PAGES.items():
             picture = DOCS / "images" / f"{name}.png"

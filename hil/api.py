@@ -142,14 +142,15 @@ def _check_board(
     from hil.analysis.board.result import BoardResult
     from hil.report.board_files import BoardFiles
 
-    checker = BoardChecker(read_board(board, chip_path))
+    listeners = current_listeners()
+    checker = BoardChecker(read_board(board, chip_path), bool(html), evidence=bool(listeners))
     files = BoardFiles(html, junit, [capture], board)
     checked = checker.attempt(capture)
     files.write([checked])
     if not checked.result:
         raise InputError(checked.error)
     result = BoardResult(checked)
-    for listener in current_listeners():
+    for listener in listeners:
         for chip_result in result.chips.values():
             listener(chip_result)
     return result

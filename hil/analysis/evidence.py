@@ -17,6 +17,8 @@ _Point = tuple[float, float | None]
 Series = Sequence[_Point]
 # A device's address and the name of one of its sinks. The address None stands for every device.
 _Sink = tuple[int | None, str]
+# The waveform at each rule's worst case, and the labels of its bytes, both by the rule's id.
+Excerpts = tuple[dict[str, Trace], dict[str, list[Label]]]
 
 # These limits are our choice. An excerpt stops growing at this many edges.
 _MAX_EDGES = 200_000
@@ -55,48 +57,65 @@ def bounds_of(case: Case, timebase: Timebase) -> list[tuple[str, float]]:
     return bounds
 
 
-def excerpts(
-    result: Judgement, pieces: Iterable[Trace]
-) -> tuple[dict[str, Trace], dict[str, list[Label]]]:
-    """Read the capture again, and return the waveform and labels at each rule's worst case."""
-    windows = {
-        rule: window(tally.worst, result.timebase)
-        for rule, tally in result.rules.items()
-        if tally.worst
-    }
-    waveforms = {}
-    byte_labels = {}
-    for rule, collected in _collect(windows, pieces).items():
-        if collected:
-            trace = _with_context(join(collected), *windows[rule])
-            waveforms[rule] = trace.between(*windows[rule])
-            byte_labels[rule] = labels(result.datasheet, trace)
-    return waveforms, byte_labels
+class ExcerptCollector:
+    """Keeps the waveform around each rule's worst case, while a capture is read again."""
 
+    def __init__(self, result: Judgement) -> None:
+        self._sheet = result.datasheet
+        # A demand of a board file, such as an end state, is no datasheet rule and has no waveform.
+        self._windows = {
+            rule: window(tally.worst, result.timebase)
+            for rule, tally in result.rules.items()
+            if tally.worst and rule in self._sheet.rules
+        }
+        self._collected: dict[str, list[Trace]] = {rule: [] for rule in self._windows}
+        self._unfinished = set(self._windows)
+        # The last edges before the current piece, as context for a window that begins in it.
+        self._history: list[Trace] = []
 
-def _collect(
-    windows: dict[str, tuple[int, int]], pieces: Iterable[Trace]
-) -> dict[str, list[Trace]]:
-    """Return the pieces that cover each window and its context. Stop reading after the last."""
-    collected: dict[str, list[Trace]] = {rule: [] for rule in windows}
-    unfinished = set(windows)
-    # The last edges before the current piece, as context for a window that begins in it.
-    history: list[Trace] = []
-    for piece in map(Trace.without_samples, pieces):
-        for rule in list(unfinished):
-            start, end = windows[rule]
+    @property
+    def is_done(self) -> bool:
+        """Whether the rest of the capture need not be read."""
+        return not self._unfinished
+
+    def add(self, piece: Trace) -> None:
+        """Take the next piece of the capture."""
+        piece = piece.without_samples()
+        for rule in list(self._unfinished):
+            start, end = self._windows[rule]
             if start >= piece.end:
                 continue
-            collected[rule] = [*(collected[rule] or history), piece]
-            if _is_complete(collected[rule], start, end):
-                unfinished.remove(rule)
-                collected[rule] = [_with_context(join(collected[rule]), start, end)]
-        if not unfinished:
-            break
+            pieces = [*(self._collected[rule] or self._history), piece]
+            if _is_complete(pieces, start, end):
+                self._unfinished.remove(rule)
+                pieces = [_with_context(join(pieces), start, end)]
+            self._collected[rule] = pieces
+        if self.is_done:
+            return
         # A large piece has enough context by itself, and is not worth copying.
-        recent = join([*history, piece]) if piece.edge_count < _MAX_EDGES // 20 else piece
-        history = [_with_context(recent, piece.end, piece.end)]
-    return collected
+        recent = join([*self._history, piece]) if piece.edge_count < _MAX_EDGES // 20 else piece
+        self._history = [_with_context(recent, piece.end, piece.end)]
+
+    def excerpts(self) -> Excerpts:
+        """Return the waveform and the labels at each rule's worst case."""
+        waveforms = {}
+        byte_labels = {}
+        for rule, collected in self._collected.items():
+            if collected:
+                trace = _with_context(join(collected), *self._windows[rule])
+                waveforms[rule] = trace.between(*self._windows[rule])
+                byte_labels[rule] = labels(self._sheet, trace)
+        return waveforms, byte_labels
+
+
+def excerpts(result: Judgement, pieces: Iterable[Trace]) -> Excerpts:
+    """Read the capture again, and return the waveform and labels at each rule's worst case."""
+    collector = ExcerptCollector(result)
+    for piece in pieces:
+        collector.add(piece)
+        if collector.is_done:
+            break
+    return collector.excerpts()
 
 
 def _is_complete(pieces: list[Trace], start: int, end: int) -> bool:
@@ -134,46 +153,64 @@ def sampled_currents(analysis: Analysis) -> Iterator[Event]:
 
 
 def current_lanes(events: Iterable[Event], tick: float) -> dict[str, Series]:
-    """Return the lanes of a chart of currents by their labels. `tick` is in seconds.
+    """Return the lanes of a chart of currents by their labels. `tick` is in seconds."""
+    recorder = CurrentRecorder(tick)
+    recorder.add(events)
+    return recorder.lanes()
 
-    Sinks of one device that always carry the same current share a lane. A sink whose current is
-    never known has none.
+
+class CurrentRecorder:
+    """Collects the changes of each sink's current from a part's events. `tick` is in seconds.
+
+    Attributes:
+        is_thinned: Whether there were so many changes that only each moment's extremes are kept.
     """
-    changes = _current_changes(events, tick)
-    has_addresses = any(address is not None for address, _ in changes)
-    groups: dict[tuple[int | None, Series], list[str]] = {}
-    for (address, sink), series in changes.items():
-        is_only_a_template = has_addresses and address is None
-        if len(series) > 1 and not is_only_a_template:
-            groups.setdefault((address, tuple(series)), []).append(sink)
-    has_several_devices = len({address for address, _ in groups}) > 1
-    lanes = {}
-    for (address, points), sinks in groups.items():
-        prefix = f"{address or 0:02X}: " if has_several_devices else ""
-        lanes[prefix + in_runs(sinks)] = points
-    return lanes
 
+    def __init__(self, tick: float) -> None:
+        self.is_thinned = False
+        self._tick = tick
+        self._changes: dict[_Sink, list[_Point]] = {}
 
-def _current_changes(events: Iterable[Event], tick: float) -> dict[_Sink, list[_Point]]:
-    changes: dict[_Sink, list[_Point]] = {}
-    for event in events:
-        address = event.fields.get("address")
-        for sink, amps in (event.currents or {}).items():
-            # An event with no address, such as EN going low, affects every device. A device that
-            # appears later starts from a copy of those events.
-            template = changes.setdefault((None, sink), [(0.0, None)])
-            if (address, sink) not in changes:
-                changes[address, sink] = list(template)
-            if address is None:
-                affected = [series for (_, name), series in changes.items() if name == sink]
-            else:
-                affected = [changes[address, sink]]
-            for series in affected:
-                if amps != series[-1][1]:
-                    series.append((event.end * tick, amps))
-                if len(series) > _MAX_POINTS:
-                    series[1:-1] = _thinned(series[1:-1])
-    return changes
+    def add(self, events: Iterable[Event]) -> None:
+        """Take the next events."""
+        for event in events:
+            address = event.fields.get("address")
+            for sink, amps in (event.currents or {}).items():
+                for series in self._affected(address, sink):
+                    if amps != series[-1][1]:
+                        series.append((event.end * self._tick, amps))
+                    if len(series) > _MAX_POINTS:
+                        series[1:-1] = _thinned(series[1:-1])
+                        self.is_thinned = True
+
+    def lanes(self) -> dict[str, Series]:
+        """Return each lane by its label.
+
+        Sinks of one device that always carry the same current share a lane. A sink whose current is
+        never known has none.
+        """
+        has_addresses = any(address is not None for address, _ in self._changes)
+        groups: dict[tuple[int | None, Series], list[str]] = {}
+        for (address, sink), series in self._changes.items():
+            is_only_a_template = has_addresses and address is None
+            if len(series) > 1 and not is_only_a_template:
+                groups.setdefault((address, tuple(series)), []).append(sink)
+        has_several_devices = len({address for address, _ in groups}) > 1
+        lanes = {}
+        for (address, points), sinks in groups.items():
+            prefix = f"{address or 0:02X}: " if has_several_devices else ""
+            lanes[prefix + in_runs(sinks)] = points
+        return lanes
+
+    def _affected(self, address: int | None, sink: str) -> list[list[_Point]]:
+        # An event with no address, such as EN going low, affects every device. A device that
+        # appears later starts from a copy of those events.
+        template = self._changes.setdefault((None, sink), [(0.0, None)])
+        if address is None:
+            return [series for (_, name), series in self._changes.items() if name == sink]
+        if (address, sink) not in self._changes:
+            self._changes[address, sink] = list(template)
+        return [self._changes[address, sink]]
 
 
 def _thinned(series: Series) -> Series:

@@ -86,7 +86,7 @@ def command(
         from hil.report.board_files import BoardFiles
 
         require_no_waivers(waive)
-        board_checker = BoardChecker(read_board(board, chip_path))
+        board_checker = BoardChecker(read_board(board, chip_path), illustrated=bool(html))
         board_files = BoardFiles(html, junit, opened, board)
         return _report(_with_progress(board_checker, opened), board_files.write, style)
 

@@ -29,9 +29,9 @@ class BoardFiles:
     def write(self, captures: Sequence[CheckedBoard]) -> None:
         """Replace the files with these results."""
         if self._html:
-            from hil.report.pages import check_page
+            from hil.report.board_page import board_page
 
-            write_text(self._html, check_page([s for each in captures for s in _suites(each)]))
+            write_text(self._html, board_page(captures))
         if self._junit:
             from hil.report.junit import junit
 

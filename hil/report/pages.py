@@ -33,11 +33,11 @@ def render(template: str, **values: Any) -> str:
 def check_page(captures: Sequence[Checked]) -> str:
     """The HTML of one page for all the captures, with its pictures inline."""
     return render(
-        "check.html", captures=captures, findings=findings, pictures=_pictures, charts=charts
+        "check.html", captures=captures, findings=findings, pictures=pictures, charts=charts
     )
 
 
-def _pictures(checked: Checked, tally: Tally) -> list[Markup]:
+def pictures(checked: Checked, tally: Tally) -> list[Markup]:
     """Return a rule's worst case and histogram, or its first violation if it has no value."""
     case, rule = tally.worst, tally.rule
     if not case or rule.id not in checked.excerpts:

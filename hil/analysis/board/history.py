@@ -164,20 +164,11 @@ class LightRecorder(ChipRecorder):
 
     def add(self, piece: Trace, events: Iterable[Event]) -> None:
         if not piece.start:
-            self._devices[None] = self._state_at_start(piece)
+            self._devices[None] = light_at_start(self._sheet, piece)
             self._change(0, 0, self._devices[None])
         for event in events:
             if event.currents:
                 self._take(event, _light(event.currents))
-
-    def _state_at_start(self, piece: Trace) -> int:
-        if self._sheet.uses_registers:
-            is_disabled = "en" in piece.lines and not piece["en"].initial
-            return OFF if is_disabled or self._sheet.choice("fresh") == "yes" else UNKNOWN
-        # Ask the protocol what the first levels mean by themselves, such as a low enable.
-        levels = {role: Line(line.initial, NO_TICKS) for role, line in piece.lines.items()}
-        devices = Analysis(self._sheet, [replace(piece, lines=levels, end=1)]).result().devices
-        return _light(devices[0].get("current_ma", {})) if devices else UNKNOWN
 
     def _take(self, event: Event, state: int) -> None:
         if event.kind == "enable" and state == UNKNOWN and self._sheet.uses_registers:
@@ -198,6 +189,17 @@ class LightRecorder(ChipRecorder):
         self._change(event.start, latest, _any_on(self._devices.values()))
         if not isinstance(event.action, DutyChange | Hold):
             self._last_end = event.end
+
+
+def light_at_start(sheet: Datasheet, piece: Trace) -> int:
+    """Return whether a chip is lit (ON, OFF or UNKNOWN) as its first piece begins."""
+    if sheet.uses_registers:
+        is_disabled = "en" in piece.lines and not piece["en"].initial
+        return OFF if is_disabled or sheet.choice("fresh") == "yes" else UNKNOWN
+    # Ask the protocol what the first levels mean by themselves, such as a low enable.
+    levels = {role: Line(line.initial, NO_TICKS) for role, line in piece.lines.items()}
+    devices = Analysis(sheet, [replace(piece, lines=levels, end=1)]).result().devices
+    return _light(devices[0].get("current_ma", {})) if devices else UNKNOWN
 
 
 def _light(currents: Mapping[str, float | None]) -> int:
