@@ -53,7 +53,8 @@ class PanelProtocol(Protocol):
         self._event_levels: dict[str, float] = {}
 
     def feed(self, piece: Trace) -> None:
-        if not piece.start:
+        # The first piece need not begin at tick 0: a report also decodes excerpts.
+        if not self._event_levels:
             self._rails_are_digital = any(piece[rail].shape is None for rail in self._rails)
             self._event_levels = {name: line.initial for name, line in piece.lines.items()}
             self._combined_current = CombinedCurrent(

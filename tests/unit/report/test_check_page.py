@@ -4,10 +4,13 @@ import re
 from unittest import mock
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
+from hil import check
 from hil.analysis.evidence import current_lanes
 from hil.chips.protocols.base import Event
+from hil.trace.trace import EXACT_NS, Line, Trace
 from tests.support.commands import hil
 from tests.support.paths import ROOT
 from tests.support.tool_files import levels, table
@@ -108,3 +111,12 @@ def test_junit_is_green_only_for_a_pass(tmp_path, trace, options, counts):
     )
     suite = ElementTree.parse(tmp_path / "a.xml").find("testsuite")
     assert (suite.get("failures"), suite.get("errors")) == counts
+
+
+def test_a_worst_case_late_in_a_panels_long_dimming_is_drawn(tmp_path):
+    edges = np.arange(1, 8001) * 500_000
+    edges[6000:] -= 100_000  # One period is shorter than the others.
+    lines = {"pwm": Line(0, edges), "wen": Line(0, np.array([1000]))}
+    trace = Trace(lines, 0, int(edges[-1]) + 1000, EXACT_NS)
+    check(trace, chip="aat2822", html=tmp_path / "page.html")
+    assert "Worst case" in (tmp_path / "page.html").read_text()
