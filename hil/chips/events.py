@@ -262,6 +262,21 @@ class Enable(Action):
 
 
 @dataclass(frozen=True)
+class GeneralCallReset(Action):
+    """An I2C general call reset every device of the part."""
+
+    @property
+    def kind(self) -> str:
+        return "write"
+
+    def fields(self) -> dict[str, Any]:
+        return {"address": None, "registers": {}}
+
+    def text(self, sheet: Datasheet) -> str:
+        return "general call: reset"
+
+
+@dataclass(frozen=True)
 class Rail(Action):
     """A supply rail came up or went down. `line` is its role, such as "avdd"."""
 

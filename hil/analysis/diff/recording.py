@@ -10,17 +10,33 @@ from functools import lru_cache
 from operator import itemgetter
 from typing import IO, Any, NamedTuple
 
+import numpy as np
+
 from hil.analysis.diff.steps import Duty, Step, StepKind, StepLog
 from hil.buses.pwm import LONG_CYCLE
-from hil.chips.events import DutyChange, Enable, Event, Hold, Latch, Rail, Shutdown, UnknownCode
+from hil.chips.events import (
+    DutyChange,
+    Enable,
+    Event,
+    GeneralCallReset,
+    Hold,
+    Latch,
+    Rail,
+    Shutdown,
+    UnknownCode,
+)
 from hil.chips.portable.register_map import ANY_VALUE, Effect
 from hil.chips.protocols.base import Protocol
+from hil.chips.protocols.bulk_writes import PlainWrites, Transfers
 from hil.chips.protocols.registers import RegisterProtocol, TrackedFrame
 from hil.text import plural, shortened
 from hil.trace.quantity import show
 
 _CACHED_STEPS = 1 << 14
+# A frame that violates one of these rules has bytes that are in none of its register accesses.
+_RULES_ON_LOST_BYTES = ("reg.unknown", "reg.read_only", "reg.incomplete")
 _MARKER = Step("", None, "", StepKind.MARKER)
+_RESET = Step("reset", None, "general-call reset", StepKind.RESETS)
 _SHUTDOWN = Step("code", 0, "shut down", StepKind.RESETS)
 
 
@@ -30,9 +46,6 @@ class Lane(NamedTuple):
     name: str
     device: int | None = None
 
-
-# A step with its tick and its lane.
-_Entry = tuple[int, Lane, Step]
 
 _CODES = Lane("codes")
 _DUTY = Lane("duty steps")
@@ -55,23 +68,25 @@ class StepRecorder:
 
     Attributes:
         logs: The steps of each lane. A lane without steps gives an empty log.
+        lanes: The lanes to compare. A broadcast also goes into the logs of devices that
+            the capture never shows, and those are not among them.
         cut_bursts: The number of S2Cwire bursts that the capture shows only in part.
         duty_spread: The uncertainty of the last duty.
     """
 
     def __init__(self, protocol: Protocol, file: IO[bytes]) -> None:
         self.logs: dict[Lane, StepLog] = defaultdict(lambda: StepLog(file))
+        self.lanes: set[Lane] = set()
         self.cut_bursts = 0
         self.duty_spread = 0.0
         self._sheet = protocol.sheet
         self._timebase = protocol.timebase
         self._write_step = lru_cache(_CACHED_STEPS)(self._make_write_step)
         # The steps of the current piece. Frames and events arrive apart, so they need sorting.
-        self._pending: list[_Entry] = []
+        self._pending: list[tuple[int, Lane, Step]] = []
         # These wait for the next step of their lane, which shows what they were.
         self._last_cycle: Event | None = None
-        self._last_frame: dict[Lane, _Entry] = {}
-        self._last_hold: _Entry | None = None
+        self._last_hold: Event | None = None
 
         self._write_lanes: list[Lane] = []
         self._gets_frames = False
@@ -81,6 +96,7 @@ class StepRecorder:
             # AS2Cwire has no frames, but each of its events is one write.
             self._gets_frames = self._sheet.interface.bus in ("i2c", "spi")
             protocol.listener = self._take_frame
+            protocol.divert_plain_writes(self._take_plain_writes)
 
     def add(self, events: Iterable[Event]) -> None:
         """Log the `events` of one piece, together with its frames."""
@@ -101,17 +117,24 @@ class StepRecorder:
         self._log_cycle(following=None)
         self.add([])
 
+    def _take_plain_writes(self, transfers: Transfers, writes: PlainWrites) -> None:
+        ticks = np.repeat(transfers.start, np.diff(writes.bounds)).tolist()
+        devices, registers = np.divmod(writes.cells, 256)
+        lanes = [self._write_lanes[device] for device in devices.tolist()]
+        steps = map(self._write_step, registers.tolist(), writes.values.tolist())
+        self._pending += zip(ticks, lanes, steps, strict=True)
+        self.lanes.update(lanes)
+
     def _take_frame(self, frame: TrackedFrame) -> None:
         lane = self._write_lanes[frame.device]
-        # A last frame that was not taken has most likely been cut off by the end of the capture.
-        if waiting := self._last_frame.pop(lane, None):
-            self._pending.append(waiting)
+        if not frame.silent:
+            self.lanes.add(lane)
         if frame.result is not None:
             self._pending += [(frame.start, lane, step) for step in self._frame_steps(frame)]
         elif frame.refused:
             self._pending.append((frame.start, lane, _bytes_step("not acknowledged", frame.sent)))
         elif _is_damaged_write(frame):
-            self._last_frame[lane] = (frame.start, lane, _bytes_step("damaged frame", frame.sent))
+            self._pending.append((frame.start, lane, _bytes_step("damaged frame", frame.sent)))
 
     def _frame_steps(self, frame: TrackedFrame) -> list[Step]:
         result = frame.result
@@ -129,19 +152,19 @@ class StepRecorder:
                 steps.append((index, self._command_step(name, data)))
             steps.sort(key=itemgetter(0))
         in_order = [step for _, step in steps]
-        # A write to an unlisted or read-only register is not among the accesses.
-        if any(finding[0] in ("reg.unknown", "reg.read_only") for finding in result.findings):
+        if any(finding[0] in _RULES_ON_LOST_BYTES for finding in result.findings):
             in_order.append(_bytes_step("frame", frame.sent))
         return in_order
 
     def _make_write_step(self, address: int, value: int) -> Step:
         cell = self._sheet.map.cells[address]
+        value &= cell.writable
         kind = StepKind.SETS
         if cell.effect or cell.volatile & cell.writable:
             kind = _kind_of_action(cell.effect, value)
         # A write through an alias changes the register behind it.
         target = self._sheet.map.name(address if cell.mirrors is None else cell.mirrors)
-        return Step(target, value, f"{cell.name} = 0x{value:02X}", kind)
+        return Step(target, value, f"{cell.name} = {self._sheet.map.hex(address, value)}", kind)
 
     def _command_step(self, name: str, data: bytes) -> Step:
         effects = {command.name: command.effect for command in self._sheet.map.commands.values()}
@@ -151,7 +174,9 @@ class StepRecorder:
         action = event.action
         if event.kind in ("read", "fault", "doubt"):
             return
-        if event.kind == "write" and self._write_lanes:
+        if isinstance(action, GeneralCallReset):
+            self._broadcast(event, _RESET)
+        elif event.kind == "write" and self._write_lanes:
             if not self._gets_frames:
                 self._take_write_event(event)
         elif event.kind == "shutdown":
@@ -164,8 +189,7 @@ class StepRecorder:
             self._take_duty(event)
         elif isinstance(action, Enable):
             self._queue(event, _ENABLES, Step(action.line, action.high, action.text(self._sheet)))
-            for lane in self._write_lanes:
-                self._queue(event, lane, _MARKER)
+            self._broadcast(event, _MARKER)
         elif isinstance(action, Rail):
             step = Step(action.line, action.up, action.text(self._sheet))
             self._queue(event, Lane(f"{action.line.upper()} edges"), step)
@@ -175,6 +199,10 @@ class StepRecorder:
 
     def _queue(self, event: Event, lane: Lane, step: Step) -> None:
         self._pending.append((event.start, lane, step))
+        self.lanes.add(lane)
+
+    def _broadcast(self, event: Event, step: Step) -> None:
+        self._pending += [(event.start, lane, step) for lane in self._write_lanes]
 
     def _take_write_event(self, event: Event) -> None:
         for name, value in event.fields["registers"].items():
@@ -197,12 +225,12 @@ class StepRecorder:
     def _take_duty(self, event: Event) -> None:
         self._log_cycle(following=event)
         if self._last_hold:
-            self._pending.append(self._last_hold)
+            self._queue(self._last_hold, _DUTY, _level_step(self._last_hold.fields["duty"] == 1))
             self._last_hold = None
         if isinstance(event.action, DutyChange):
             self._last_cycle = event
         elif isinstance(event.action, Hold) and event.start:
-            self._last_hold = (event.start, _DUTY, _level_step(event.action.high))
+            self._last_hold = event
 
     def _log_cycle(self, following: Event | None) -> None:
         """Log the waiting change of duty, now that the next event is known."""
@@ -237,10 +265,9 @@ def _kind_of_action(effect: Effect | None, value: int) -> StepKind:
 
 def _is_damaged_write(frame: TrackedFrame) -> bool:
     """Return whether a frame that the chip did not take was a whole attempt at a write."""
-    is_cut_by_the_start = frame.start == 0
     # A chip may refuse its address while it is busy, and the host then tries again.
     is_unanswered = bool(frame.acks) and not frame.acks[0]
-    return bool(frame.sent) and not (frame.read or is_cut_by_the_start or is_unanswered)
+    return bool(frame.sent) and frame.complete and not frame.read and not is_unanswered
 
 
 def _bytes_step(what: str, sent: bytes) -> Step:

@@ -31,7 +31,7 @@ class _Place:
 def compare_sequences(old: ChipRecord, new: ChipRecord, changes: Changes) -> None:
     """Add the differences between the steps of one chip to `changes`."""
     sheet = new.result.datasheet
-    for lane in list(dict.fromkeys([*old.steps.logs, *new.steps.logs])):
+    for lane in sorted(old.steps.lanes | new.steps.lanes):
         for difference in _compare_lane(lane, old, new, changes):
             changes.add(on_device(difference, sheet, lane.device))
 

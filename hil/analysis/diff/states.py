@@ -151,13 +151,17 @@ def _registers(sheet: Datasheet, old: State, new: State, ignored: list[str]) -> 
     differences = []
     volatile = []
     for name, old_value, new_value in _pairs(old, new, "registers"):
-        cell = sheet.map.cells[sheet.registers[name].address]
+        address = sheet.registers[name].address
+        cell = sheet.map.cells[address]
         is_known = old_value is not None and new_value is not None
         changed_bits = old_value ^ new_value if is_known else cell.mask
         if not changed_bits & ~cell.volatile:
             volatile.append(name)
             continue
-        texts = [_UNKNOWN if each is None else f"0x{each:02X}" for each in (old_value, new_value)]
+        texts = [
+            _UNKNOWN if value is None else sheet.map.hex(address, value)
+            for value in (old_value, new_value)
+        ]
         remark = _changed_fields(sheet, name, old, new) if is_known else ""
         wording = Wording(name, texts[0], texts[1], remark)
         differences.append(Difference(Kind.REGISTER, name, old_value, new_value, wording))

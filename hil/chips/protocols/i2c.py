@@ -7,12 +7,12 @@ on to `RegisterProtocol`. `i2c_bus.py` checks the timing and framing.
 from collections import Counter
 from collections.abc import Collection
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from hil.buses.i2c import I2cFrames
 from hil.chips.datasheet import Datasheet
+from hil.chips.events import GeneralCallReset
 from hil.chips.portable.register_map import GENERAL_CALL, SOFTWARE_RESET
 from hil.chips.portable.register_tracker import FrameResult, RegisterTracker
 from hil.chips.protocols.base import Event
@@ -189,8 +189,7 @@ class I2cProtocol(RegisterProtocol):
             self.reset_listener()
         if self.narrating:
             currents = self.currents(self.follower(0).in_force) if self.detailed else None
-            fields: dict[str, Any] = {"address": None, "registers": {}}
-            self.emit(Event(start, end, "write", "general call: reset", fields, currents))
+            self.emit(Event.of(start, end, GeneralCallReset(), self.sheet, currents))
 
     def present_devices(self) -> list[tuple[int, RegisterTracker]]:
         present = self._roster.present()

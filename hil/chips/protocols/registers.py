@@ -44,6 +44,7 @@ class TrackedFrame(NamedTuple):
         tracker: The device's state after the frame.
         group: The group address to which the frame went, if it did.
         silent: Whether it is a group write for a device that the capture has not shown so far.
+        complete: Whether the capture includes the whole frame.
     """
 
     device: int
@@ -58,6 +59,7 @@ class TrackedFrame(NamedTuple):
     tracker: RegisterTracker
     group: int | None = None
     silent: bool = False
+    complete: bool = True
 
 
 class RegisterProtocol(Protocol):
@@ -94,6 +96,7 @@ class RegisterProtocol(Protocol):
 
     listener: Callable[[TrackedFrame], None] | None = None
     reset_listener: Callable[[], None] | None = None
+    _plain_listener: Callable[[Transfers, PlainWrites], None] | None = None
     told_in: Unit | None = None
     allows_bulk_writes = True
 
@@ -131,6 +134,16 @@ class RegisterProtocol(Protocol):
     def _hooks_allow_bulk_writes(cls) -> bool:
         overriding = [vars(base) for base in cls.__mro__ if "on_account" in vars(base)]
         return all(members.get("allows_bulk_writes") for members in overriding)
+
+    def divert_plain_writes(self, listener: Callable[[Transfers, PlainWrites], None]) -> None:
+        """Give each batch of plain writes to `listener`, in place of frames and events.
+
+        This is much faster than hearing of each frame. Call it before the first `feed`. It has no
+        effect on a run that needs the currents after each frame.
+        """
+        if not (self.narrating and self.detailed):
+            self._plain_listener = listener
+            self.can_skim = self.skims = self._hooks_allow_bulk_writes()
 
     def at(self, tick: int, action: Callable[[], None]) -> None:
         """Schedule `action` for a `tick` in the current piece.
@@ -258,12 +271,15 @@ class RegisterProtocol(Protocol):
 
     def _find_plain_writes(self, transfers: Transfers) -> PlainWrites | None:
         """Find, count and emit the plain writes. Return None if the fast path is off."""
-        if not self.skims or not self._bulk_writes.is_usable or self.listener:
+        listens_to_each_frame = self.listener and not self._plain_listener
+        if not self.skims or not self._bulk_writes.is_usable or listens_to_each_frame:
             return None
         writes = self._bulk_writes.find_plain(transfers, self.plain_writes(transfers))
         self._passed_cases.update(dict.fromkeys(self._on_every_write, int(writes.plain.sum())))
         self._passed_cases["reg.range"] += int(writes.lows.sum())
-        if self._bulk_events:
+        if self._plain_listener:
+            self._plain_listener(transfers, writes)
+        elif self._bulk_events:
             self.emit_all(self._bulk_events.events(transfers, writes))
         return writes
 
@@ -348,6 +364,7 @@ class RegisterProtocol(Protocol):
             tracker=tracker,
             group=self._group,
             silent=silent,
+            complete=complete,
         )
         self.listener(frame)
 

@@ -210,6 +210,26 @@ def test_a_command_is_a_step():
     assert texts(only_sequence(result)["new"]) == ["STX"]
 
 
+def test_a_write_after_a_general_call_reset_is_no_refresh():
+    write, reset = I2cMessage(0x40, b"\x06\x11"), I2cMessage(0x00, b"\x06")
+    result = diff(i2c_trace(write), i2c_trace(write, reset, write), "pca9685")
+    assert texts(only_sequence(result)["new"]) == ["general-call reset", "LED0_ON_L = 0x11"]
+
+
+def test_a_write_on_as2cwire_is_a_step():
+    sheet = datasheet("aat1290", [CHIPS])
+    address = min(sheet.register_at)
+    old, new = (
+        s2c_trace(*code(address), *code(first), *code(address), *code(5)) for first in (2, 3)
+    )
+    assert only_sequence(diff(old, new, "aat1290"))["new"][0]["value"] == 3
+
+
+def test_a_write_to_a_group_is_listed_once():
+    old, new = (writes(first, "0633", address=0x70) for first in ("0611", "0622"))
+    assert only_sequence(diff(old, new, "pca9685"))["change"] == "changed"
+
+
 def test_a_write_to_another_device_names_both():
     result = diff(spi_trace("B60C47"), spi_trace("B40C47"), "aat2400")
     assert {each["device"] for each in of_kind(result, "device")} == {0xB6, 0xB4}
