@@ -40,7 +40,10 @@ def restless_dimming(cycles):
 @pytest.mark.parametrize("capture", CAPTURES, ids=lambda path: path.stem)
 def test_a_page_changes_no_result(tmp_path, capture):
     part = capture.stem.partition("_")[0].replace("aat3195", "aat3195-1")
-    text = f'[chips.only]\npart = "{part}"'
+    text = f"""
+        chips.only.part = "{part}"
+        order = [{{ first = "only lit", then = "only dark", min = "1 ms", max = "20 ms" }}]
+    """
     with_page = checked(tmp_path, text, capture, html=tmp_path / "page.html")
     assert with_page.as_json() == checked(tmp_path, text, capture).as_json()
 
