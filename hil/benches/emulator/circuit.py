@@ -73,6 +73,9 @@ class Circuit:
         self._host_only = self.driven.keys() - self._pulled_by.keys()
         # The voltage of the low (0) or high (1) level, for lines on which a test has changed it.
         self._volts: dict[str, dict[int, float]] = {}
+        if len(self.chips) > 1 and "scl" in self.driven:
+            # This sends SCL through `_drive_chips`, which gives no chip the same edge twice.
+            self._set_volts("scl", {})
 
     def _make_chips(self, sheet: Datasheet, addresses: Sequence[int | None]) -> None:
         model = model_of(sheet)
@@ -91,8 +94,17 @@ class Circuit:
             line: self.chips if _is_shared(sheet, line) else [self.chip]
             for line in self.chip.outputs
         }
+        shares_i2c = len(self.chips) > 1 and sheet.interface.bus == "i2c"
         for chip in self.chips:
-            chip.on_output = self._resolve
+            chip.on_output = self._resolve_after_clock if shares_i2c else self._resolve
+
+    def _resolve_after_clock(self, line: str) -> None:
+        """Resolve a chip's output, once all chips have seen the edge of SCL that caused it.
+
+        Otherwise the other chips would take the first chip's acknowledge for a START.
+        """
+        self._drive_chips("scl", self.levels["scl"])
+        self._resolve(line)
 
     def refit(self, sheet: Datasheet, address: int | None) -> None:
         """Replace the chip with an unpowered one that has other board settings or straps."""

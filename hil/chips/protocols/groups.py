@@ -14,6 +14,8 @@ from hil.chips.protocols.bulk_writes import NO_GROUP
 from hil.trace.trace import Mask, Ticks
 
 _NEVER = np.iinfo(np.int64).max
+_NO_DEVICE = -1
+_ADDRESS_COUNT = 128  # Seven bits.
 
 
 class Routes(NamedTuple):
@@ -39,6 +41,8 @@ class DeviceRoster:
 
     def __init__(self, addresses: list[int]) -> None:
         self._addresses = addresses
+        self._device_at = np.full(_ADDRESS_COUNT, _NO_DEVICE)
+        self._device_at[addresses] = np.arange(len(addresses))
         self._first_seen = np.full(len(addresses), _NEVER)
         self._has_group_frames = False
 
@@ -47,9 +51,10 @@ class DeviceRoster:
 
         Any address that is not a device's own is taken to be a group address.
         """
-        is_direct = np.isin(address, self._addresses)
-        own_device = np.searchsorted(self._addresses, address)
-        np.minimum.at(self._first_seen, own_device[is_direct], start[is_direct])
+        own_device = self._device_at[address]
+        is_direct = own_device != _NO_DEVICE
+        if (self._first_seen == _NEVER).any():
+            np.minimum.at(self._first_seen, own_device[is_direct], start[is_direct])
         if is_direct.all():
             group = np.full(len(address), NO_GROUP)
             return Routes(np.arange(len(address)), own_device, group, ~is_direct, is_direct)

@@ -436,8 +436,8 @@ class Device(Marking):
 
         prefix = self.group_prefix or self.name_of(device)
         values = {}
-        if self.map.access.frame_bytes:
-            # The chips of a chain all take their words as the frame ends.
+        if self.map.access.frame_bytes or self.group_prefix:
+            # The chips of a chain or a group all take their words as the frame ends.
             values['true_end'] = end
         for index, read, text in describe_frame(self.tracker(device), result, self.full_scale):
             span = payload[index].start, payload[result.last_index(index)].end

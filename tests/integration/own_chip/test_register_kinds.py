@@ -108,6 +108,15 @@ def test_the_emulated_pca9685_takes_a_prescaler_only_in_sleep():
         assert chip.read("PRE_SCALE") == 0x79
 
 
+def test_every_emulated_chip_on_a_bus_takes_a_group_write(tmp_path):
+    bench = emulated(sheet_of("mixed", tmp_path))
+    with bench.fresh([0x51, 0x52]):
+        bench.i2c(I2cMessage(0x70, b"\x03\x55"))
+        for address in (0x51, 0x52):
+            _, reply = bench.i2c(I2cMessage(address, b"\x03"), I2cMessage(address, read=1))
+            assert reply.data == b"\x55"
+
+
 def test_the_emulated_chip_answers_no_read_of_a_group(tmp_path):
     bench = emulated(sheet_of("mixed", tmp_path))
     with bench.fresh():
