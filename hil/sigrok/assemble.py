@@ -1,4 +1,4 @@
-"""Making a decoder's folder complete by itself.
+"""Make a decoder's folder self-contained, for an installation or a wheel.
 
 libsigrokdecode cannot share a module between decoders. In a checkout, each decoder's `__init__.py`
 therefore adds the folders of the shared modules to its `__path__`. A decoder that leaves the
@@ -24,7 +24,9 @@ LICENCE_HEADER = """\
 ##
 
 """
+# A line such as: __path__.append(__path__[0] + '/../../hil/sigrok/runtime')
 _SEARCH_FOLDER = re.compile(r"^__path__\.append\(__path__\[0\] \+ '/(.+)'\)\n", re.MULTILINE)
+# A run of those lines, with the comment above them and the blank line below them.
 _SEARCH_PARAGRAPH = re.compile(r"^(?:#.*\n)*(?:__path__\.append.*\n)+\n", re.MULTILINE)
 _RELATIVE_IMPORT = re.compile(r"^from \.(\w+) import", re.MULTILINE)
 
@@ -32,9 +34,9 @@ _RELATIVE_IMPORT = re.compile(r"^from \.(\w+) import", re.MULTILINE)
 def complete_decoder(folder: Path) -> dict[str, str]:
     """Return the text of every file that the decoder in `folder` needs, by file name."""
     files = {path.name: path.read_text(encoding="utf-8") for path in sorted(folder.glob("*.py"))}
-    search_path = [
-        folder / relative for text in files.values() for relative in _SEARCH_FOLDER.findall(text)
-    ]
+    search_path = []
+    for text in files.values():
+        search_path += [folder / relative for relative in _SEARCH_FOLDER.findall(text)]
     files = {name: _SEARCH_PARAGRAPH.sub("", text) for name, text in files.items()}
     return with_imported_modules(files, search_path)
 
@@ -42,13 +44,14 @@ def complete_decoder(folder: Path) -> dict[str, str]:
 def with_imported_modules(files: Mapping[str, str], search_path: Sequence[Path]) -> dict[str, str]:
     """Return `files` and the modules that they import from `search_path`, with licence headers."""
     complete = dict(files)
-    unread = list(files.values())
-    while unread:
-        for module in _RELATIVE_IMPORT.findall(unread.pop()):
+    # An imported module may import further modules, so its text is scanned too.
+    to_scan = list(files.values())
+    while to_scan:
+        for module in _RELATIVE_IMPORT.findall(to_scan.pop()):
             name = f"{module}.py"
             if name not in complete:
                 complete[name] = _read_shared(name, search_path)
-                unread.append(complete[name])
+                to_scan.append(complete[name])
     return {
         name: LICENCE_HEADER + text.removeprefix(LICENCE_HEADER) for name, text in complete.items()
     }
@@ -56,11 +59,11 @@ def with_imported_modules(files: Mapping[str, str], search_path: Sequence[Path])
 
 def _read_shared(name: str, search_path: Sequence[Path]) -> str:
     for folder in search_path:
-        if (folder / name).is_file():
-            return (folder / name).read_text(encoding="utf-8")
-    raise FileNotFoundError(
-        f"a decoder imports {name}, which is in none of {', '.join(map(str, search_path))}"
-    )
+        path = folder / name
+        if path.is_file():
+            return path.read_text(encoding="utf-8")
+    folders = ", ".join(str(folder) for folder in search_path)
+    raise FileNotFoundError(f"a decoder imports {name}, which is in none of {folders}")
 
 
 def write_decoders(destination: Path, decoders: Mapping[str, Mapping[str, str]]) -> None:
@@ -73,6 +76,5 @@ def write_decoders(destination: Path, decoders: Mapping[str, Mapping[str, str]])
 
 def complete_decoders(folder: Path) -> dict[str, dict[str, str]]:
     """Return the files of every decoder in `folder`, by the decoder's id."""
-    return {
-        path.parent.name: complete_decoder(path.parent) for path in sorted(folder.glob("*/pd.py"))
-    }
+    decoder_folders = [path.parent for path in sorted(folder.glob("*/pd.py"))]
+    return {decoder.name: complete_decoder(decoder) for decoder in decoder_folders}

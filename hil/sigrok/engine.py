@@ -44,8 +44,11 @@ _FINDING_CLASSES = ("violation", "misuse", "doubt")
 # A register access has no action. These are the kinds of its events, by annotation class.
 _ACCESS_KINDS = {"write": "write", "event": "write", "read": "read"}
 EACH_WARNING = {"warnings": "each"}
-# sigrok-cli gets through some ten million idle samples a second, and a hundred thousand edges.
-_SECONDS_PER_SAMPLE, _SECONDS_PER_EDGE = 2e-6, 2e-4
+# The time that sigrok-cli is allowed. In one second it decodes about ten million idle samples or a
+# hundred thousand edges, so this leaves a factor of twenty for a busy machine.
+_STARTUP_SECONDS = 60
+_SECONDS_PER_SAMPLE = 2e-6
+_SECONDS_PER_EDGE = 2e-4
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,8 @@ class Annotation:
 
 def find_tool(name: str) -> str:
     """Return a program's path, or raise an InputError that says how to install it."""
-    if not (path := shutil.which(name)):
+    path = shutil.which(name)
+    if not path:
         raise InputError(
             f"{name} is not on the PATH. Install it; on Debian: sudo apt-get install {name}"
         )
@@ -81,14 +85,12 @@ def decoder_environment(folder: Path | None = None) -> dict[str, str]:
 
     sigrok has its own Python, which must not see our paths or leave caches among the decoders.
     """
-    inherited = {
-        key: value for key, value in os.environ.items() if key not in ("PYTHONHOME", "PYTHONPATH")
-    }
-    return {
-        **inherited,
-        "SIGROKDECODE_DIR": str(folder or shipped("decoders")),
-        "PYTHONDONTWRITEBYTECODE": "1",
-    }
+    environment = dict(os.environ)
+    environment.pop("PYTHONHOME", None)
+    environment.pop("PYTHONPATH", None)
+    environment["SIGROKDECODE_DIR"] = str(folder or shipped("decoders"))
+    environment["PYTHONDONTWRITEBYTECODE"] = "1"
+    return environment
 
 
 def annotate(
@@ -104,8 +106,20 @@ def annotate(
         command += ["-P", stack.argument]
     shown = [f"{layer.decoder}={layer.shown}" for stack in stacks for layer in stack.layers]
     command += ["-A", ",".join(shown)]
+
+    annotations = []
+    for line in _run(command, deadline, folder).splitlines():
+        match = _ANNOTATION.fullmatch(line)
+        if match:
+            start, end, decoder, text = match.groups()
+            annotations.append(_annotation(int(start), int(end), decoder, text))
+    return annotations
+
+
+def _run(command: list[str], deadline: float, folder: Path | None) -> str:
+    """Run sigrok-cli with the decoders in `folder`, and return its standard output."""
     try:
-        done = subprocess.run(
+        process = subprocess.run(
             command,
             env=decoder_environment(folder) | {"HIL_ANNOTATIONS": "json"},
             stdin=subprocess.DEVNULL,
@@ -119,14 +133,12 @@ def annotate(
             f"sigrok-cli did not finish in {deadline:.0f} s; use --engine native"
         ) from error
     # sigrok-cli exits with 0 when a decoder raises, so whatever the libraries log is an error.
-    complaints = [line for line in done.stderr.splitlines() if line.startswith(("srd:", "sr:"))]
-    if done.returncode or complaints:
-        messages = complaints or done.stderr.splitlines() or ["no message"]
+    error_lines = process.stderr.splitlines()
+    library_errors = [line for line in error_lines if line.startswith(("srd:", "sr:"))]
+    if process.returncode or library_errors:
+        messages = library_errors or error_lines or ["no message"]
         raise BenchFault(f"sigrok-cli failed: {messages[0]}")
-    found = (_ANNOTATION.fullmatch(line) for line in done.stdout.splitlines())
-    return [
-        _annotation(int(match[1]), int(match[2]), match[3], match[4]) for match in found if match
-    ]
+    return process.stdout
 
 
 def _annotation(start: int, end: int, decoder: str, text: str) -> Annotation:
@@ -137,27 +149,40 @@ def _annotation(start: int, end: int, decoder: str, text: str) -> Annotation:
 
 
 class Recording:
-    """Traces whose ticks are samples, saved for sigrok-cli with each channel named by its role."""
+    """A capture that is saved in a temporary file for sigrok-cli.
+
+    Each tick of `pieces` must be one sample. Each channel is named after its role.
+
+    Attributes:
+        edges: The number of edges of each line.
+        initial: The first level of each line.
+        samples: The capture's length in samples.
+        seconds: The capture's length in seconds.
+    """
 
     def __init__(self, pieces: Iterable[Trace]) -> None:
         self._folder = tempfile.TemporaryDirectory()
         self._path = Path(self._folder.name, "capture.sr")
         self.edges: dict[str, int] = {}
         self.initial: dict[str, int] = {}
-        self.samples, self.seconds = 0, 0.0
+        self.samples = 0
+        self.seconds = 0.0
         write_session(self._path, self._counted(pieces))
 
     def annotate(self, stacks: Sequence[Stack], folder: Path | None = None) -> list[Annotation]:
         """Run the stacks over the recording. This works once, as the file is then removed."""
-        deadline = (
-            60 + self.samples * _SECONDS_PER_SAMPLE + sum(self.edges.values()) * _SECONDS_PER_EDGE
-        )
+        edge_count = sum(self.edges.values())
+        decoding_time = self.samples * _SECONDS_PER_SAMPLE + edge_count * _SECONDS_PER_EDGE
         with self._folder:
-            return annotate(self._path, stacks, deadline, folder) if stacks else []
+            if not stacks:
+                return []
+            return annotate(self._path, stacks, _STARTUP_SECONDS + decoding_time, folder)
 
     def _counted(self, pieces: Iterable[Trace]) -> Iterator[Trace]:
+        """Yield the pieces unchanged, and fill in the attributes on the way."""
         for piece in pieces:
-            self.samples, self.seconds = piece.end, piece.timebase.seconds(piece.end)
+            self.samples = piece.end
+            self.seconds = piece.timebase.seconds(piece.end)
             for name, line in piece.lines.items():
                 self.initial.setdefault(name, line.initial)
                 self.edges[name] = self.edges.get(name, 0) + len(line.edges)
@@ -198,7 +223,10 @@ def _is_dimming(stack: Stack) -> bool:
 
 
 def _without_second_line(stack: Stack) -> Stack:
-    """A listing has each change of duty once, so `CombinedCurrent` brings in the other line."""
+    """Return a dimming stack with only its PWM channel, and any other stack unchanged.
+
+    A listing shows each change of duty once. `CombinedCurrent` adds the effect of the second line.
+    """
     if _is_dimming(stack):
         return replace(stack, channels={"pwm": stack.channels["pwm"]})
     return stack
@@ -209,7 +237,7 @@ def _combined_current(
 ) -> CombinedCurrent | None:
     """Return what combines a PWM line with a second line, if the part's stacks have both."""
     for stack in filter(_is_dimming, stacks):
-        duty = initial[stack.channels["pwm"]]
+        duty = initial[stack.channels["pwm"]]  # Before its first edge, a level is 0 % or 100 %.
         for channel, role in stack.channels.items():
             if channel == "pwm":
                 continue
@@ -224,7 +252,8 @@ def _event(annotation: Annotation, samples: int) -> Event | None:
 
     The event keeps the decoder's text, so comparing the engines also checks its arithmetic.
     """
-    values, start = annotation.values, annotation.start
+    values = annotation.values
+    start = annotation.start
     if "refusal" in values:
         raise InputError(f"the {annotation.decoder} decoder refuses to run: {values['refusal']}")
     if annotation.kind in _FINDING_CLASSES and not values.get("rule"):
@@ -235,12 +264,9 @@ def _event(annotation: Annotation, samples: int) -> Event | None:
     text = values.get("detail", annotation.text)
     action = _action(annotation, ended=end < samples)
     if action is None:
-        return Event(
-            start,
-            end,
-            _ACCESS_KINDS.get(annotation.kind, annotation.kind or annotation.decoder),
-            text,
-        )
+        # The annotations of sigrok's own decoders have no class, and take the decoder's id.
+        kind = annotation.kind or annotation.decoder
+        return Event(start, end, _ACCESS_KINDS.get(annotation.kind, kind), text)
     fields = action.fields() if isinstance(action, Finding) else {}
     return Event(start, end, action.kind, text, fields, action=action)
 

@@ -1,6 +1,7 @@
-"""Asking a family which decoders serve its parts, and what those must know.
+"""Ask a family which decoders serve a part, and which facts those decoders need.
 
-A family's optional `sigrok.py` may define either function. A missing one defaults to the bus's.
+A family's optional `sigrok.py` may define either function. Without one, the default for the
+part's bus is used.
 
     def stacks(sheet: Datasheet, lines: Lines) -> list[Stack]
     def tables(sheet: Datasheet) -> Tables
@@ -23,7 +24,7 @@ _EDGES_OF_ONE_PULSE = 2
 
 
 def is_shipped(sheet: Datasheet) -> bool:
-    """Tell whether the part is one of ours, and not a user's."""
+    """Return whether the part is one of ours, and not a user's."""
     return sheet.path.parent.parent == SHIPPED_FAMILIES
 
 
@@ -36,14 +37,16 @@ def chip_stacks(
     sheet: Datasheet, roles: Collection[str], running: Collection[str] = ()
 ) -> list[Stack]:
     """Return the part's decoder stacks for a capture. `Lines` explains `roles` and `running`."""
-    lines, module = Lines(roles, running), _sigrok_module(sheet)
+    lines = Lines(roles, running)
+    module = _sigrok_module(sheet)
     if module is None or not hasattr(module, "stacks"):
         stacks = [bus_stack(sheet, lines)]
     else:
         stacks = _call(module, "stacks", sheet, lines)
-        if not isinstance(stacks, list | tuple) or not all(map(_is_stack, stacks)):
+        if not _are_stacks(stacks):
             raise InputError(
-                f"{module.__file__}: stacks() must return a list of Stack, each with a list of Layer"
+                f"{module.__file__}: stacks() must return a list of Stack, "
+                "each with a list of Layer"
             )
     return [stack for stack in stacks if stack.channels]
 
@@ -53,22 +56,25 @@ def chip_tables(sheet: Datasheet) -> Tables:
     module = _sigrok_module(sheet)
     if module is None or not hasattr(module, "tables"):
         return bus_tables(sheet)
-    tables = _call(module, "tables", sheet)
-    if not isinstance(tables, Mapping) or not all(
-        isinstance(each, Mapping) for each in tables.values()
-    ):
+    tables: Tables = _call(module, "tables", sheet)
+    if not _are_tables(tables):
         raise InputError(
-            f"{module.__file__}: tables() must return a dictionary for each decoder, by the decoder's id"
+            f"{module.__file__}: tables() must return a dictionary for each decoder, "
+            "by the decoder's id"
         )
     return tables
 
 
 def with_our_options(stack: Stack, bottom: Options, every: Options | None = None) -> Stack:
-    """Return the stack with more options on our decoders. sigrok's own lack those options."""
+    """Return the stack with more options: `bottom` for the bottom decoder, and `every` for all.
+
+    Only our decoders get them, because sigrok's own decoders would refuse them.
+    """
+    extended = stack.with_options(bottom, every)
     layers = []
-    for layer, extended in zip(stack.layers, stack.with_options(bottom, every).layers, strict=True):
+    for layer, extended_layer in zip(stack.layers, extended.layers, strict=True):
         is_ours = layer.generated or (shipped("decoders") / layer.decoder).is_dir()
-        layers.append(extended if is_ours else layer)
+        layers.append(extended_layer if is_ours else layer)
     return Stack(stack.channels, layers)
 
 
@@ -82,7 +88,8 @@ def _sigrok_module(sheet: Datasheet) -> ModuleType | None:
     # A copy of a shipped family from an earlier release has no sigrok.py. If the copy kept its
     # name, it uses the shipped family's file.
     for folder in (sheet.path.parent, SHIPPED_FAMILIES / sheet.family):
-        if module := family_module(folder, "sigrok", _FUNCTIONS):
+        module = family_module(folder, "sigrok", _FUNCTIONS)
+        if module:
             return module
     return None
 
@@ -98,9 +105,19 @@ def _call(module: ModuleType, function: str, sheet: Datasheet, *arguments: objec
         raise InputError(f"{module.__file__}: {problem}") from error
 
 
+def _are_tables(tables: object) -> bool:
+    if not isinstance(tables, Mapping):
+        return False
+    return all(isinstance(decoder_tables, Mapping) for decoder_tables in tables.values())
+
+
+def _are_stacks(stacks: object) -> bool:
+    return isinstance(stacks, list | tuple) and all(_is_stack(stack) for stack in stacks)
+
+
 def _is_stack(stack: object) -> bool:
     if not isinstance(stack, Stack):
         return False
-    return not stack.channels or (
-        bool(stack.layers) and all(isinstance(layer, Layer) for layer in stack.layers)
-    )
+    if not stack.channels:
+        return True  # It will be left out, so it needs no layers.
+    return bool(stack.layers) and all(isinstance(layer, Layer) for layer in stack.layers)

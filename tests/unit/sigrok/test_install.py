@@ -28,7 +28,7 @@ def one_shipped_decoder(tmp_path_factory, monkeypatch):
     source = tmp_path_factory.mktemp("shipped") / "bus"
     source.mkdir()
     (source / "pd.py").write_text("# bus")
-    monkeypatch.setattr(installer, "_ours", lambda: [source])
+    monkeypatch.setattr(installer, "_shipped_decoders", lambda: [source])
 
 
 def completes(command, allowed):
