@@ -9,6 +9,8 @@
 ## SPDX-License-Identifier: MIT
 ##
 
+'''The AAT1402's declarations and its full scale. `Steps` turns the bursts into currents.'''
+
 import sigrokdecode as srd
 
 from .codes import COUNTING
@@ -34,6 +36,7 @@ class Decoder(Steps, srd.Decoder):
     caveat = ' while PWM is high'
 
     def table(self) -> tuple:
+        '''Return full scale in amperes, each code's share of it, and whether the count wraps.'''
         rset = RESISTOR.read(self.options)
         self.board_problem = resistor_problem(rset, LEAST_RSET)
         return GAIN / rset, SHARES, WRAPS

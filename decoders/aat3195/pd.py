@@ -9,6 +9,8 @@
 ## SPDX-License-Identifier: MIT
 ##
 
+'''The AAT3195's declarations and its variants. `Steps` turns the bursts into currents.'''
+
 import sigrokdecode as srd
 
 from .codes import COUNTING
@@ -35,5 +37,6 @@ class Decoder(Steps, srd.Decoder):
     annotation_rows = ROWS
 
     def table(self) -> tuple:
+        '''Return full scale in amperes, each code's share of it, and whether the count wraps.'''
         variant = VARIANTS.get(self.options['part'], VARIANTS['aat3195-1'])
         return variant['full_scale'], variant['shares'], variant['wraps']

@@ -9,120 +9,114 @@
 ## SPDX-License-Identifier: MIT
 ##
 
-'''The LED current, which the duty sets together with the enable or the AAT1402's code.'''
+'''Draw the row "LED current". The current is full scale, times the duty, times the enable's scale.
 
-from collections import deque, namedtuple
+With `warnings=merged`, the row is continuous: a new duty is drawn over its first cycle, and a
+'steady' annotation follows up to the next change. With `warnings=each`, only the changes are drawn.
+'''
 
-from .bursts import BurstCounter
-from .codes import Codes
-from .lists import S2C_LIMITS
+from .enable import FULL, EnableLine
 from .marks import Marking, Stretch, with_question_marks
-from .timing import NEVER
 
-# `share` of full scale is None if unknown. `words` say why, and `is_bound` that the share may be lower.
-Scale = namedtuple('Scale', ['share', 'words', 'is_bound', 'is_sure'])
-_FULL = Scale(1, '', False, True)
-_UNKNOWN = Scale(None, 'code unknown', False, True)
+# Our choice: the uncertainty is shown once it exceeds one part in this many of the current.
+_PARTS_OF_CURRENT = 20
 
-class Enable:
-    '''Follows the other line from its first `level`, which is None if it is not probed.
+class CurrentRow:
+    '''Draws the current for all the time in which the duty is known. `full_scale` is in amperes.
 
-    `changes` has each new Scale with its sample, as a duty is known only after the time that it is for.
+    Attributes:
+        duty_resolution: The share of a cycle that one sample is. The decoder sets it.
     '''
 
-    def __init__(self, part: dict, samplerate: int, level: 'int | None', counting: str) -> None:
-        self._shares, self._level = part['shares'], level
-        self._bursts = BurstCounter(S2C_LIMITS, samplerate, level) if self._shares and level is not None else None
-        self._codes = Codes(len(self._shares), True, counting)
-        self._is_wen = level is not None and not (self._shares or part['off'])
-        unprobed = Scale(1, ' at code 1', True, True) if self._shares else _FULL
-        self.changes = deque([(0, _UNKNOWN if self._bursts else self._by_wen() if self._is_wen else unprobed)])
-
-    @property
-    def deadline(self) -> float:
-        return self._bursts.deadline if self._bursts else NEVER
-
-    def step(self, now: int, level: int) -> None:
-        moved, self._level = level != self._level, level
-        if moved and self._is_wen:
-            self.changes.append((now, self._by_wen()))
-        if not self._bursts:
-            return
-        rest = self._bursts.step(now, level)
-        del self._bursts.findings[:]  # The s2cwire decoder marks those.
-        if rest:
-            _, _, is_latch, burst = rest
-            if not is_latch:
-                self._codes.shut_down()
-            elif burst['edges']:
-                self._codes.latch(burst)
-            self.changes.append((now, self._by_code()))
-        if moved and level and self._bursts.edges == 1:
-            self.changes.append((now, _UNKNOWN))
-
-    def _by_wen(self) -> Scale:
-        return _FULL if self._level else Scale(0, 'WEN is low', False, True)
-
-    def _by_code(self) -> Scale:
-        code = self._codes.code
-        if not code:
-            return _UNKNOWN if code is None else Scale(0, 'it is shut down', False, True)
-        return Scale(self._shares[code - 1], ' at code %d' % code, False, self._codes.is_sure)
-
-class Current:
-    '''Draws it over all the time for which the duty is known. `duty_step` is what one sample is of a cycle.'''
-
-    def __init__(self, decoder: Marking, enable: Enable, full_scale: float) -> None:
-        self._decoder, self._changes, self._full_scale = decoder, enable.changes, full_scale
+    def __init__(self, decoder: Marking, enable: EnableLine, full_scale: float) -> None:
+        self.duty_resolution = 0
+        self._decoder = decoder
+        self._scale_changes = enable.changes
+        self._full_scale = full_scale
         self._stretch = Stretch(decoder)
-        self._known_until = self._duty = self.duty_step = 0
-        self._scale, self._words = _FULL, ()
+        self._known_until = 0  # The duty is known up to this sample.
+        self._duty = 0
+        self._duty_names = ()
+        self._scale = FULL
 
-    def change(self, start: int, end: int, kind: str, words: tuple, duty: float, **values: object) -> None:
-        '''A new duty, with a long and a short name for it.'''
-        self._words, self._duty = words, duty
-        self._cover(start, end, kind)
+    def change(
+        self, start: int, end: int, kind: str, names: tuple, duty: float, **values: object
+    ) -> None:
+        '''Take a new duty, which was measured from `start` to `end`.
+
+        Args:
+            kind: The annotation class, 'change' or 'hold'.
+            names: A long and a short description of the duty.
+            values: Further facts for a program that reads the annotation.
+        '''
+        self._duty_names = names
+        self._duty = duty
+        self._advance(start, end, kind)
         if not self._decoder.merges:
             self._decoder.mark(start, end, kind, self._texts(kind), duty=duty, **values)
-        self._begin(end, 'steady')
+        self._begin_annotation(end, 'steady')
 
-    def goes_on(self, start: int, end: int) -> None:
-        '''The same duty held over this time too.'''
-        if start > self._known_until or (self._changes and self._changes[0][0] < end):
-            self._cover(start, end, 'steady')
+    def extend(self, start: int, end: int) -> None:
+        '''Note that the duty was unchanged from `start` to `end`.'''
+        changes = self._scale_changes
+        if start > self._known_until or (changes and changes[0][0] < end):
+            self._advance(start, end, 'steady')
         self._known_until = end
 
     def draw(self) -> None:
+        '''Draw the open annotation as far as the duty is known.'''
         self._stretch.draw_until(self._known_until)
 
-    def _cover(self, start: int, end: int, kind: str) -> None:
-        if start > self._known_until or kind != 'steady':
-            self._stretch.begin(self._known_until)
-            while self._changes and self._changes[0][0] <= start:
-                self._scale = self._changes.popleft()[1]
-            self._begin(start, kind)
-        while self._changes and self._changes[0][0] < end:
-            at, scale = self._changes.popleft()
+    def _advance(self, start: int, end: int, kind: str) -> None:
+        '''Cover the time from `start` to `end`, with a new annotation at each change of scale.'''
+        changes = self._scale_changes
+        follows_gap = start > self._known_until
+        if follows_gap or kind != 'steady':
+            self._stretch.begin(self._known_until)  # A gap stays blank.
+            while changes and changes[0][0] <= start:
+                _, self._scale = changes.popleft()
+            self._begin_annotation(start, kind)
+        while changes and changes[0][0] < end:
+            sample, scale = changes.popleft()
             if scale != self._scale:
                 self._scale = scale
-                self._begin(at, kind)
+                self._begin_annotation(sample, kind)
         self._known_until = end
 
-    def _begin(self, now: int, kind: str) -> None:
-        self._stretch.begin(now, kind, self._texts(kind) if self._decoder.merges else None)
+    def _begin_annotation(self, now: int, kind: str) -> None:
+        texts = self._texts(kind) if self._decoder.merges else None
+        self._stretch.begin(now, kind, texts)
 
     def _texts(self, kind: str) -> list:
-        (long, short), scale = self._words, self._scale
+        '''Return the texts for the present duty and scale, from long to short.'''
+        long_name, short_name = self._duty_names
+        scale = self._scale
         if not self._duty:
-            return [long, short]
+            return [long_name, short_name]
         if scale.share is None:
-            return ['%s: %s' % (long, scale.words), scale.words, '?']
-        if not scale.share:
-            return ['%s: off, as %s' % (long, scale.words), 'off']
-        milliamps = self._full_scale * scale.share * 1e3
-        current = '%.2f mA' % (milliamps * self._duty)
-        if kind == 'steady' and self.duty_step > self._duty / 20:  # A change of one sample would not be noticed.
-            current = '%.2f \u00b1 %.2f mA' % (milliamps * self._duty, milliamps * self.duty_step)
-        brief = '\u2264 ' + current if scale.is_bound else current
-        texts = ['%s: %s%s' % (long, current, scale.words), '%s: %s' % (short, brief), brief, short]
-        return texts if scale.is_sure else with_question_marks(texts)
+            return ['%s: %s' % (long_name, scale.reason), scale.reason, '?']
+        if scale.share == 0:
+            return ['%s: off, as %s' % (long_name, scale.reason), 'off']
+
+        current = self._current_text(kind)
+        short_current = current
+        if scale.is_upper_bound:
+            short_current = '\u2264 ' + current  # "Less than or equal to".
+        texts = [
+            '%s: %s%s' % (long_name, current, scale.reason),
+            '%s: %s' % (short_name, short_current),
+            short_current,
+            short_name,
+        ]
+        if not scale.is_sure:
+            return with_question_marks(texts)
+        return texts
+
+    def _current_text(self, kind: str) -> str:
+        peak_milliamps = self._full_scale * self._scale.share * 1e3
+        milliamps = peak_milliamps * self._duty
+        # A change of one sample does not count as a new duty, so a steady current may hide one.
+        is_coarse = self.duty_resolution > self._duty / _PARTS_OF_CURRENT
+        if kind == 'steady' and is_coarse:
+            return '%.2f \u00b1 %.2f mA' % (milliamps, peak_milliamps * self.duty_resolution)
+        return '%.2f mA' % milliamps

@@ -65,7 +65,7 @@ class Decoder(Logic, srd.Decoder):
         ('bursts', 'Bursts', (0, 1, 2)),
     )
     needs_rate = True
-    least_piece = 1e-3
+    draw_interval = 1e-3
 
     def configure(self) -> None:
         Logic.configure(self)
@@ -104,7 +104,7 @@ class Decoder(Logic, srd.Decoder):
         if is_end and self.bursts.edges:
             burst = {'edges': self.bursts.edges, 'complete': False}
             self.put(self.bursts.start, now, self.out_python, ['CUT', burst])
-        if self.draws_states(is_end):
+        if self.should_draw_states(is_end):
             self.put(now, now, self.out_python, ['TIME', None])
 
     def mark_edge(self, now: int) -> None:

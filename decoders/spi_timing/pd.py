@@ -10,53 +10,53 @@
 ##
 
 '''
-OUTPUT_PYTHON format: that of the 'spi' decoder. In addition, just before the 'CS-CHANGE' that ends a frame,
-['BROKEN', <clocks>, None] comes if it is not a whole number of bytes, ['EMPTY', None, None] if it has no clock, and
-['UNDERSAMPLED', None, None] if clocks may have been missed. ['ENABLE', <level>, None] comes with each level of the
-enable, and ['VSYNC', <level>, None] with each edge of VSYNC, or with no level for each millisecond that it is still.
+OUTPUT_PYTHON format: the same as the 'spi' decoder's. In addition, these can come just before the
+'CS-CHANGE' that ends a frame:
+
+ - ['BROKEN', <clocks>, None]: the frame is not a whole number of bytes.
+ - ['EMPTY', None, None]: the frame has no clock.
+ - ['UNDERSAMPLED', None, None]: clocks may have been missed.
+
+These come if their channels are connected:
+
+ - ['ENABLE', <level>, None]: the enable's first level, and each of its edges.
+ - ['VSYNC', <level>, None]: each edge of VSYNC. While VSYNC is still, this comes each millisecond
+   with the level None.
+
+This file declares the decoder, annotates bytes and frames, and checks the chip select. The loop
+over edges is in edges.py.
 '''
 
-from collections import deque, namedtuple
+from collections import namedtuple
 
 import sigrokdecode as srd
 
-from .frames import BaseFrame, Bus
-from .lists import FIRST_BYTES, LEAST_LEAD, LEAST_SILENCE, LIMITS, MERGED_PAUSES, OVERDUE, SILENT_PERIODS
+from .edges import BITS_PER_BYTE, MOSI, Frame, SpiEdges
+from .lists import FIRST_BYTES, LEAST_LEAD, LIMITS, MERGED_PAUSES, OVERDUE
 from .marks import Problem
 from .options import LENGTH, WARNINGS, Quantity, declare
-from .timing import NEVER, Check
+from .timing import Check
 
-CLK, CS, MOSI, MISO, EN, VSYNC = range(6)
-# Each row has the option's name, the rule's id, the annotation's label and the option's label.
-NAMES = (
-    ('f_sclk', 'spi.f_sclk', 'Clock', 'Fastest clock'),
-    ('t_high', 'spi.t_high', 'Clock high', 'Shortest clock high'),
-    ('t_low', 'spi.t_low', 'Clock low', 'Shortest clock low'),
-    ('t_su_sdi', 'spi.t_su_sdi', 'MOSI set-up', 'Shortest MOSI set-up'),
-    ('t_h_sdi', 'spi.t_h_sdi', 'MOSI hold', 'Shortest MOSI hold'),
-    ('t_su_cs', 'spi.t_su_cs', 'CS set-up', 'Shortest CS# set-up'),
-)
-QUANTITIES = tuple(
-    Quantity(name, what, LIMITS[name], *(('Hz', 'MHz') if name == 'f_sclk' else ('s', 'ns')), may_be_zero=True)
-    for name, _, _, what in NAMES
+QUANTITIES = (
+    Quantity('f_sclk', 'Fastest clock', LIMITS['f_sclk'], 'Hz', 'MHz', may_be_zero=True),
+    Quantity('t_high', 'Shortest clock high', LIMITS['t_high'], 's', 'ns', may_be_zero=True),
+    Quantity('t_low', 'Shortest clock low', LIMITS['t_low'], 's', 'ns', may_be_zero=True),
+    Quantity('t_su_sdi', 'Shortest MOSI set-up', LIMITS['t_su_sdi'], 's', 'ns', may_be_zero=True),
+    Quantity('t_h_sdi', 'Shortest MOSI hold', LIMITS['t_h_sdi'], 's', 'ns', may_be_zero=True),
+    Quantity('t_su_cs', 'Shortest CS# set-up', LIMITS['t_su_cs'], 's', 'ns', may_be_zero=True),
 )
 FRAME_CHOICES = ('all',) + tuple(sorted(FIRST_BYTES))
-EMPTY = Problem('spi.empty_select', True, ['a select pulse with no clocks', 'No clocks'])
-HELD = Problem('spi.select_held', True, ['the select is never released', 'Not released'])
-WRONG_IDLE = Problem('spi.idle_clock', True, ['the clock is not at its idle level as the frame begins', 'Idle level'])
+
+EMPTY_SELECT = Problem('spi.empty_select', True, ['a select pulse with no clocks', 'No clocks'])
+SELECT_HELD = Problem('spi.select_held', True, ['the select is never released', 'Not released'])
+WRONG_IDLE = Problem(
+    'spi.idle_clock', True, ['the clock is not at its idle level as the frame begins', 'Idle level']
+)
+
+# A byte in a 'TRANSFER' packet. The names are those of the stock decoder: start, end and value.
 Data = namedtuple('Data', ['ss', 'es', 'val'])
 
-class Frame(BaseFrame):
-    def __init__(self, start: int, is_lead: bool = False) -> None:
-        BaseFrame.__init__(self, start, is_lead)
-        self.toggled = self.sampled = self.moved = None
-        self.bits = []  # Of the present byte, as (sample, MOSI, MISO).
-        self.words = ([], [])
-        self.first_edges = []  # Of the clock. Three give its period.
-        self.pauses = 0
-        self.idles_wrongly = False
-
-class Decoder(Bus, srd.Decoder):
+class Decoder(SpiEdges, srd.Decoder):
     api_version = 3
     id = 'spi_timing'
     name = 'SPI timing'
@@ -78,14 +78,17 @@ class Decoder(Bus, srd.Decoder):
     )
     options = (
         {'id': 'mode', 'desc': 'SPI mode', 'default': 0, 'values': (0, 1, 2, 3)},
-        {'id': 'bitorder', 'desc': 'Bit order', 'default': 'msb-first', 'values': ('msb-first', 'lsb-first')},
-        {'id': 'cs_polarity', 'desc': 'CS# polarity', 'default': 'active-low', 'values': ('active-low', 'active-high')},
+        {'id': 'bitorder', 'desc': 'Bit order', 'default': 'msb-first',
+            'values': ('msb-first', 'lsb-first')},
+        {'id': 'cs_polarity', 'desc': 'CS# polarity', 'default': 'active-low',
+            'values': ('active-low', 'active-high')},
         {'id': 'frames', 'desc': 'Judge the frames of', 'default': 'all', 'values': FRAME_CHOICES},
     ) + declare(
         QUANTITIES,
         WARNINGS,
         LENGTH,
-        {'id': 'empty_select', 'desc': 'CS# pulse with no clocks', 'default': 'warn', 'values': ('warn', 'legal')},
+        {'id': 'empty_select', 'desc': 'CS# pulse with no clocks', 'default': 'warn',
+            'values': ('warn', 'legal')},
         {'id': 'load_bits', 'desc': 'Bits loaded by such a pulse (MAX7219)', 'default': 0},
     )
     annotations = (
@@ -103,204 +106,177 @@ class Decoder(Bus, srd.Decoder):
     )
 
     def configure(self) -> None:
-        Bus.configure(self)
-        limits = {each.name: each.read(self.options) for each in QUANTITIES}
-        for name, rule, words, _ in NAMES:
-            limit, unit = ((None, limits[name]), 'Hz') if name == 'f_sclk' else ((limits[name], None), 's')
-            setattr(self, name, Check(rule, words, limit, self.samplerate, unit))
+        SpiEdges.configure(self)
+        limits = {quantity.name: quantity.read(self.options) for quantity in QUANTITIES}
+        rate = self.samplerate
+        self.f_sclk = Check('spi.f_sclk', 'Clock', (None, limits['f_sclk']), rate, 'Hz')
+        self.t_high = Check('spi.t_high', 'Clock high', (limits['t_high'], None), rate)
+        self.t_low = Check('spi.t_low', 'Clock low', (limits['t_low'], None), rate)
+        self.t_su_sdi = Check('spi.t_su_sdi', 'MOSI set-up', (limits['t_su_sdi'], None), rate)
+        self.t_h_sdi = Check('spi.t_h_sdi', 'MOSI hold', (limits['t_h_sdi'], None), rate)
+        self.t_su_cs = Check('spi.t_su_cs', 'CS set-up', (limits['t_su_cs'], None), rate)
+        # A limit of 0 is no limit. One second stands in for it, as no pulse that long is missed.
         self.shortest_pulse = min(limits['t_high'] or 1, limits['t_low'] or 1)
-        self.active = int(self.options['cs_polarity'] == 'active-high')
-        self.sampling_level = int(self.options['mode'] in (0, 3))
-        # In modes 1 and 3 the chip must be selected already for the edge that comes before the first sample.
-        self.shifts_first = self.options['mode'] in (1, 3)
-        self.judges_all = self.options['frames'] == 'all'
+
+        mode = self.options['mode']
+        self.idle_level = mode >> 1  # CPOL.
+        self.sampling_level = 1 if mode in (0, 3) else 0  # The level after a sampling edge.
+        # With CPHA set, the first edge shifts data out, and the chip must be selected by then.
+        self.shifts_first = mode in (1, 3)
+        self.active_level = 1 if self.options['cs_polarity'] == 'active-high' else 0
+        self.is_msb_first = self.options['bitorder'] != 'lsb-first'
+        self.checks_all_frames = self.options['frames'] == 'all'
         self.first_bytes = FIRST_BYTES.get(self.options['frames'], FIRST_BYTES['aat2400'])
-        self.idle_clock = self.options['mode'] >> 1
 
     def begin(self, levels: list) -> None:
-        Bus.begin(self, levels)
-        # The last clock edges since the select was released, which a pulse on it may still load.
-        self.unselected_edges = deque(maxlen=2 * max(self.options['load_bits'], 0))
-        self.released = 0
-        self.frame = Frame(0, is_lead=True) if levels[CS] == self.active else None
-        self.longest_selection, self.is_powered = 0, any(levels[pin] for pin in self.connected if pin <= MISO)
-        self.tick = max(self.samplerate // 1000, 1) if VSYNC in self.connected and self.samplerate else NEVER
-        self.put(0, 0, self.out_python, ['CS-CHANGE', None, levels[CS]])
-        if EN in self.connected:
-            self.put(0, 0, self.out_python, ['ENABLE', levels[EN], None])
-
-    def follow(self, levels: list) -> None:
-        was_clk, was_cs, was_mosi, _, was_en, was_vsync = levels
-        edges, glance = [{pin: 'e'} for pin in self.connected if pin != MISO], self.glance
-        waits = usual = edges + [{'skip': glance}]
-        # Each condition costs time at every sample. A move of MOSI before the select can break its set-up only in a
-        # frame whose select comes too late as well.
-        is_covered = self.merges and self.t_su_cs.least >= self.t_su_sdi.least
-        idle = [edge for edge in edges if not (is_covered and MOSI in edge)]
-        near_the_end, next_tick = self.last_sample - glance, self.tick
-        while True:
-            clk, cs, mosi, miso, en, vsync = self.wait(waits)
-            now = self.samplenum
-            if (vsync != was_vsync or now >= next_tick) and next_tick < NEVER:
-                self.put(now, now, self.out_python, ['VSYNC', None if vsync == was_vsync else vsync, None])
-                next_tick = now + self.tick
-            if en != was_en and en:
-                self.put(now, now, self.out_python, ['ENABLE', 1, None])
-            if cs != was_cs:
-                self.on_select(now, cs, idles_wrongly=clk == was_clk != self.idle_clock)
-                was_mosi = mosi if is_covered else was_mosi
-            frame, is_pause = self.frame, now - self.clocked >= glance
-            if frame:
-                if mosi != was_mosi:
-                    if frame.moved is None and frame.sampled is not None and now - frame.sampled < self.t_h_sdi.least:
-                        self.t_h_sdi.judge(frame.sampled, now, frame.findings)
-                    frame.moved = now
-                if clk != was_clk:
-                    if is_pause:
-                        self.after_pause(now)
-                        frame.pauses += len(frame.first_edges) == 3 and now - self.clocked > self.silence(frame)
-                    self.on_clock(frame, now, clk, mosi, miso)
-                if frame.findings:
-                    self.on_findings(frame)
-            elif clk != was_clk:
-                self.unselected_edges.append((now, clk, mosi, miso))
-            if en != was_en and not en:
-                self.put(now, now, self.out_python, ['ENABLE', 0, None])
-            if not frame:
-                waits = self.or_at(idle, next_tick)
-            elif now >= near_the_end or (is_pause and clk == was_clk):
-                self.is_powered = 1 in (clk, cs, mosi, miso)
-                waits = self.or_at(edges, min(self.look_around(now), next_tick))
-            else:
-                waits = usual
-            was_clk, was_cs, was_mosi, was_en, was_vsync = clk, cs, mosi, en, vsync
-
-    def silence(self, frame: Frame) -> float:
-        '''The samples without an edge after which the frame's clock has stopped.'''
-        period = frame.first_edges[2] - frame.first_edges[0] if len(frame.first_edges) == 3 else 0
-        return max(self.samples(LEAST_SILENCE), SILENT_PERIODS * period)
-
-    def draw_until(self, now: int, is_end: bool) -> None:
-        frame = self.frame
-        if frame and is_end:
-            findings = [(frame.start, now, WRONG_IDLE)] if frame.idles_wrongly and frame.clocks else []
-            may_rest_low = self.options['load_bits'] > 0 and not frame.clocks
-            if self.samplerate and self.is_unreleased(frame, now + 1) and not may_rest_low:
-                findings.append((frame.start, now, HELD))
-            if frame.is_ours and not frame.is_overdue:
-                frame.findings += findings
-            else:
-                self.warn(findings)
-        Bus.draw_until(self, now, is_end)
-
-    def is_unreleased(self, frame: Frame, end: int) -> bool:
-        if len(frame.first_edges) < 3 and not self.is_powered:
-            return False  # With no clocks and every line low, the board has lost its supply.
-        overdue = OVERDUE * self.longest_selection
-        if frame.pauses >= MERGED_PAUSES and end - frame.start > overdue:
-            return True
-        return end - (frame.toggled or frame.start) > max(self.silence(frame), overdue)
+        SpiEdges.begin(self, levels)
+        self.longest_frame = 0  # In samples, of the frames that have ended.
+        self.released_at = 0  # The chip select's last release.
 
     def may_be_ours(self, frame: Frame) -> bool:
         if frame.is_lead:
             return frame.clocks >= LEAST_LEAD
-        return frame.is_ours or (frame.clocks > 0 and not frame.words[0])
+        # Until the first byte on MOSI is complete, the frame may be for any device.
+        mosi_bytes, _ = frame.words
+        return frame.is_ours or (frame.clocks > 0 and not mosi_bytes)
 
-    def on_clock(self, frame: Frame, now: int, level: int, mosi: int, miso: int) -> None:
-        toggled, frame.toggled, self.clocked = frame.toggled, now, now
-        if frame.clocks < 3 and len(frame.first_edges) < 3:
-            frame.first_edges.append(now)
-        if toggled is not None:
-            check = self.t_low if level else self.t_high
-            if now - toggled < check.least:
-                check.judge(toggled, now, frame.findings)
-                if now - toggled == 1:
-                    self.on_single_sample(now, self.shortest_pulse)
-        elif self.shifts_first and not frame.is_lead:
-            self.t_su_cs.judge(frame.start, now, frame.findings)
-        if level != self.sampling_level:
-            return
-        if frame.sampled is None and not (self.shifts_first or frame.is_lead):
-            self.t_su_cs.judge(frame.start, now, frame.findings)
-        if frame.moved is not None and now - frame.moved < self.t_su_sdi.least:
-            self.t_su_sdi.judge(frame.moved, now, frame.findings)
-        if frame.sampled is not None:
-            self.period = now - frame.sampled
-            if self.period < self.f_sclk.least:
-                self.f_sclk.judge(frame.sampled, now, frame.findings)
-        frame.sampled, frame.moved = now, None
-        frame.clocks += 1
-        if frame.is_lead:
-            frame.is_ours = self.judges_all and frame.clocks >= LEAST_LEAD
-            return
-        frame.is_ours = frame.is_ours or self.judges_all
-        frame.bits.append((now, mosi, miso))
-        if len(frame.bits) == 8:
-            self.put_byte(frame)
-            frame.is_ours = frame.is_ours or not frame.words[0] or frame.words[0][0].val in self.first_bytes
+    def on_byte(self, frame: Frame) -> None:
+        '''Annotate the byte that has just been clocked, on MOSI and on MISO.'''
+        # The stock decoder lists a byte's bits from the last to the first, so these columns do too:
+        #     byte_bits [(10, 1, 0), (20, 0, 0), ...]  gives  starts (..., 20, 10), MOSI (..., 0, 1)
+        starts, *line_levels = zip(*reversed(frame.byte_bits))
+        frame.byte_bits = []
+        start = starts[-1]
+        # Each bit lasts until the next. The last one gets the mean length of the others.
+        end = starts[0] + (starts[0] - start) // (BITS_PER_BYTE - 1)
+        ends = (end,) + starts
 
-    def put_byte(self, frame: Frame) -> None:
-        columns, frame.bits = list(zip(*frame.bits[::-1])), []
-        starts = columns[0]
-        start, end = starts[7], starts[0] + (starts[0] - starts[7]) // 7
-        bits, values = [None, None], [None, None]
+        bits = [None, None]
+        values = [None, None]
         for line, kind in enumerate(('mosi-byte', 'miso-byte')):
-            if MOSI + line in self.connected:
-                levels, value = columns[1 + line], 0
-                bits[line] = list(map(list, zip(levels, starts, (end,) + starts)))
-                for level in levels if self.options['bitorder'] == 'lsb-first' else levels[::-1]:
-                    value = value << 1 | level
-                values[line] = value
-                frame.words[line].append(Data(start, end, value))
-                self.mark(start, end, kind, ['%02X' % value], value=value)
+            if MOSI + line not in self.connected:
+                continue
+            levels = line_levels[line]
+            bits[line] = list(map(list, zip(levels, starts, ends)))
+            levels_from_msb = levels[::-1] if self.is_msb_first else levels
+            value = 0
+            for level in levels_from_msb:
+                value = value << 1 | level
+            values[line] = value
+            frame.words[line].append(Data(start, end, value))
+            self.mark(start, end, kind, ['%02X' % value], value=value)
         self.put(start, end, self.out_python, ['BITS'] + bits)
         self.put(start, end, self.out_python, ['DATA'] + values)
 
-    def load_unselected_bits(self, now: int) -> None:
-        '''As the select is released, give a pulse with no clocks the bits that came before it.'''
-        if self.unselected_edges and not self.frame.clocks:
-            self.frame = Frame(self.released)
-            for edge in self.unselected_edges:
-                self.on_clock(self.frame, *edge)
-        self.unselected_edges.clear()
-        self.released = now
+        if not frame.is_ours:
+            # Without MOSI, nothing shows that a frame is for another device.
+            mosi_bytes, _ = frame.words
+            frame.is_ours = not mosi_bytes or mosi_bytes[0].val in self.first_bytes
 
-    def on_select(self, now: int, level: int, idles_wrongly: bool) -> None:
+    def on_select(self, now: int, level: int, has_wrong_idle: bool) -> None:
+        '''Handle an edge of the chip select, which begins or ends a frame.'''
         self.after_pause(now)
-        if self.frame:
-            self.load_unselected_bits(now)
-        frame, self.frame = self.frame, Frame(now) if level == self.active else None
-        if self.frame:
-            self.frame.idles_wrongly = idles_wrongly
-        if frame and frame.is_undersampled:
-            self.put(frame.start, now, self.out_python, ['UNDERSAMPLED', None, None])
-        if frame and not frame.clocks:
-            self.put(frame.start, now, self.out_python, ['EMPTY', None, None])
-        if frame and frame.bits:
-            self.put(frame.start, now, self.out_python, ['BROKEN', frame.clocks, None])
-            short = 'frame ends after %d clocks' % frame.clocks
-            words = [short + ', which is not a whole number of bytes', short, 'Broken']
-            frame.findings.append((frame.start, now, Problem('spi.framing', True, words)))
-        self.put(now, now, self.out_python, ['CS-CHANGE', 1 - level, level])
-        if frame and frame.is_lead:
-            self.lead = frame.findings if frame.clocks >= LEAST_LEAD else []
-            if self.judges_all:
-                self.warn(self.lead)
-        elif frame:
-            self.put(frame.start, now, self.out_python, ['TRANSFER', frame.words[0], frame.words[1]])
-            self.mark(frame.start, now, 'frame', ['%d clocks' % frame.clocks, str(frame.clocks)], clocks=frame.clocks)
-            self.longest_selection = max(self.longest_selection, now - frame.start)
-            # What the select does concerns every device on it, whichever one the frame is for.
-            on_select = self.select_findings(frame, now)
-            if self.may_be_ours(frame):
-                frame.findings += on_select
-                self.mark_frame(frame, now)
-            else:
-                self.warn(on_select)
-            if frame.clocks:
-                self.lead = []
+        cs_change = ['CS-CHANGE', 1 - level, level]
+        if level == self.active_level:
+            self.frame = Frame(now)
+            self.frame.has_wrong_idle = has_wrong_idle
+            self.put(now, now, self.out_python, cs_change)
+            return
 
-    def select_findings(self, frame: Frame, end: int) -> list:
+        self.load_unselected_bits(now)
+        frame = self.frame
+        self.frame = None
+        self.check_framing(frame, now)
+        self.put(now, now, self.out_python, cs_change)
+        if frame.is_lead:
+            self.end_lead_frame(frame)
+        else:
+            self.end_frame(frame, now)
+
+    def load_unselected_bits(self, now: int) -> None:
+        '''As the chip select is released, give a pulse with no clocks the bits that came before it.
+
+        A chip such as the MAX7219 shifts bits in at either level of its chip select.
+        '''
+        if self.unselected_edges and not self.frame.clocks:
+            self.frame = Frame(self.released_at)
+            for sample, clk, mosi, miso in self.unselected_edges:
+                self.on_clock(self.frame, sample, clk, mosi, miso)
+        self.unselected_edges.clear()
+        self.released_at = now
+
+    def check_framing(self, frame: Frame, end: int) -> None:
+        '''Tell the stacked decoder if the frame's bytes cannot be trusted.'''
+        if frame.is_undersampled:
+            self.put(frame.start, end, self.out_python, ['UNDERSAMPLED', None, None])
         if not frame.clocks:
-            return [(frame.start, end, EMPTY)] if self.options['empty_select'] == 'warn' else []
-        return [(frame.start, end, WRONG_IDLE)] if frame.idles_wrongly else []
+            self.put(frame.start, end, self.out_python, ['EMPTY', None, None])
+        if frame.byte_bits:
+            self.put(frame.start, end, self.out_python, ['BROKEN', frame.clocks, None])
+            summary = 'frame ends after %d clocks' % frame.clocks
+            words = [summary + ', which is not a whole number of bytes', summary, 'Broken']
+            frame.findings.append((frame.start, end, Problem('spi.framing', True, words)))
+
+    def end_lead_frame(self, frame: Frame) -> None:
+        '''End the frame that began before the capture did.
+
+        Its first byte is unknown. If only one device's frames are checked, its findings are drawn
+        only if the next frame is for that device.
+        '''
+        # A few edges may be no more than the lines powering up.
+        self.lead = frame.findings if frame.clocks >= LEAST_LEAD else []
+        if self.checks_all_frames:
+            self.warn(self.lead)
+
+    def end_frame(self, frame: Frame, end: int) -> None:
+        mosi_bytes, miso_bytes = frame.words
+        self.put(frame.start, end, self.out_python, ['TRANSFER', mosi_bytes, miso_bytes])
+        texts = ['%d clocks' % frame.clocks, str(frame.clocks)]
+        self.mark(frame.start, end, 'frame', texts, clocks=frame.clocks)
+        self.longest_frame = max(self.longest_frame, end - frame.start)
+
+        # These findings concern every device on the chip select, whichever one the frame is for.
+        select_findings = []
+        if not frame.clocks and self.options['empty_select'] == 'warn':
+            select_findings.append((frame.start, end, EMPTY_SELECT))
+        if frame.clocks and frame.has_wrong_idle:
+            select_findings.append((frame.start, end, WRONG_IDLE))
+
+        if self.may_be_ours(frame):
+            frame.findings += select_findings
+            self.mark_frame(frame, end)
+        else:
+            self.warn(select_findings)
+        if frame.clocks:
+            self.lead = []
+
+    def draw_until(self, now: int, is_end: bool) -> None:
+        if self.frame and is_end:
+            self.check_last_select(self.frame, now)
+        SpiEdges.draw_until(self, now, is_end)
+
+    def check_last_select(self, frame: Frame, now: int) -> None:
+        '''Check a chip select that is still active when the capture ends.'''
+        findings = []
+        if frame.clocks and frame.has_wrong_idle:
+            findings.append((frame.start, now, WRONG_IDLE))
+        if self.samplerate and self.is_never_released(frame, now + 1):
+            findings.append((frame.start, now, SELECT_HELD))
+
+        if frame.is_ours and not frame.is_overdue:
+            frame.findings += findings  # They are drawn with the warning that the frame is cut.
+        else:
+            self.warn(findings)
+
+    def is_never_released(self, frame: Frame, end: int) -> bool:
+        '''Return whether the chip select is stuck, and not merely cut by the capture's `end`.'''
+        if self.options['load_bits'] > 0 and not frame.clocks:
+            return False  # The select of a chip that loads on a pulse may rest at either level.
+        if not frame.first_period and not self.is_powered:
+            return False  # With no clocks and every line low, the board has lost its supply.
+        overdue = OVERDUE * self.longest_frame
+        has_several_transfers = frame.pauses >= MERGED_PAUSES
+        if has_several_transfers and end - frame.start > overdue:
+            return True
+        still_since = frame.last_edge or frame.start
+        return end - still_since > max(self.least_silence(frame), overdue)

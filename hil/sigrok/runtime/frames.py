@@ -25,7 +25,7 @@ _SILENT_SAMPLES = 100
 # A silent frame is overdue once it has outlasted the bus's longest pause by this factor.
 _PAUSE_MARGIN = 1.5
 _MOST_FINDINGS = 4096
-_LONGEST_GLANCE = 1000  # In samples.
+_LONGEST_POLL_INTERVAL = 1000  # In samples.
 _CUT = Problem('', False, ['the capture ends before the frame does', 'Frame not ended'])
 
 class BaseFrame:
@@ -35,14 +35,14 @@ class BaseFrame:
         is_lead: The frame began before the capture did.
         is_ours: The frame is known to be for a device that the decoder checks.
         is_overdue: The frame has been annotated as not ended.
-        looked_at: The number of findings that have been checked for urgency.
+        checked_count: The number of findings that have been checked for urgency.
     '''
 
     def __init__(self, start: int, is_lead: bool = False) -> None:
         self.start = start
         self.is_lead = is_lead
         self.clocks = 0
-        self.looked_at = 0
+        self.checked_count = 0
         self.findings = []
         self.is_ours = False
         self.is_undersampled = False
@@ -51,27 +51,28 @@ class BaseFrame:
 class Bus(Logic):
     '''A decoder of a clocked bus. A subclass sets `frame`, and defines `may_be_ours(frame)`.
 
-    The subclass stores the last clock edge in `clocked` and the last clock period in `period`. It
-    calls `look_around` when the clock has been still for `glance` samples. That keeps the rare
-    checks out of the loop over edges.
+    The subclass stores the sample of the last clock edge in `last_clock_edge`, and the last clock
+    period in `period`. It calls `check_silence` when the clock has been still for `poll_interval`
+    samples. That keeps the rare checks out of the loop over edges.
     '''
 
     def begin(self, levels: list) -> None:
         self.frame = None
         self.lead = []  # The findings in a frame whose start was missed.
-        self.clocked = self.period = self.longest_pause = 0
-        self.glance = int(min(self.samples(_LEAST_SILENCE) or NEVER, _LONGEST_GLANCE)) or 1
+        self.last_clock_edge = self.period = self.longest_pause = 0
+        least_silence = self.samples(_LEAST_SILENCE) or NEVER
+        self.poll_interval = max(int(min(least_silence, _LONGEST_POLL_INTERVAL)), 1)
         if not self.samplerate:
             self.warn([(0, 1, NO_RATE)])
 
-    def look_around(self, now: int) -> float:
+    def check_silence(self, now: int) -> float:
         '''Warn of a frame that has fallen silent, and give the sample at which to look again.'''
         frame = self.frame
         if now >= self.last_sample:
             self.finish(now)
         if not frame or frame.is_overdue or not self.may_be_ours(frame):
             return self.last_sample
-        since = max(self.clocked, frame.start)
+        since = max(self.last_clock_edge, frame.start)
         allowed = max(self.samples(_LEAST_SILENCE), _SILENT_PERIODS * self.period, _SILENT_SAMPLES)
         silent = since + allowed
         overdue = max(silent, since + _PAUSE_MARGIN * self.longest_pause)
@@ -91,7 +92,7 @@ class Bus(Logic):
     def after_pause(self, now: int) -> None:
         '''Note that an overdue frame went on, so that such a pause is not reported again.'''
         if self.frame and self.frame.clocks and self.frame.is_overdue:
-            self.longest_pause = max(self.longest_pause, now - self.clocked)
+            self.longest_pause = max(self.longest_pause, now - self.last_clock_edge)
             self.frame.is_overdue = False
 
     def draw_until(self, now: int, is_end: bool) -> None:
@@ -109,11 +110,11 @@ class Bus(Logic):
     def on_findings(self, frame: BaseFrame) -> None:
         '''Draw new findings if they are urgent or very many. Others wait for the frame's end.'''
         if frame.is_ours:
-            new = frame.findings[frame.looked_at :]
-            frame.looked_at = len(frame.findings)
-            if frame.looked_at > _MOST_FINDINGS or self.is_urgent(new):
+            new = frame.findings[frame.checked_count :]
+            frame.checked_count = len(frame.findings)
+            if frame.checked_count > _MOST_FINDINGS or self.is_urgent(new):
                 self.warn_after_lead(frame.findings)
-                frame.looked_at = 0
+                frame.checked_count = 0
         else:
             del frame.findings[_MOST_FINDINGS:]
 

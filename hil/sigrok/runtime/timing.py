@@ -96,6 +96,7 @@ class Check:
         return problem
 
     def _bounds(self, length: int) -> tuple:
+        '''Return the least possible, the measured, and the greatest possible value.'''
         if self._unit == 's':
             return tuple(max(length + error, 0) / self._samplerate for error in (-1, 0, 1))
         return tuple(self._samplerate / max(length + error, 1e-9) for error in (1, 0, -1))
@@ -109,34 +110,48 @@ class PhaseCheck:
         self._rest = Check(rule, name, (timeout, None), samplerate)
 
     def judge(self, start: int, end: int, findings: list) -> 'Problem | None':
-        excess = end - start - self.timeout
-        if excess >= 1:
+        '''Return the phase's problem, if it has one, and also add it to `findings`.'''
+        past_timeout = end - start - self.timeout
+        if past_timeout >= 1:
             return None
-        if excess < -1:
+        if past_timeout < -1:
             return self._pulse.judge(start, end, findings)
+        # The phase ends within one sample of the timeout, so it may or may not have reached it.
         return self._rest.judge(start, end, findings)
 
 class Logic(Marking):
     '''The base class of the decoders that read logic lines.
 
-    A subclass defines `begin(levels)`, `step(now, before, levels)` and `draw_until(now, is_end)`.
+    A subclass defines three methods. `levels` has one entry for each of the decoder's channels.
+
+        begin(levels)              Called at the first sample.
+        step(now, before, levels)  Called at each edge and at `deadline`, and also at other times.
+        draw_until(now, is_end)    Annotates whatever has been waiting for a later edge.
+
+    A subclass that needs a faster loop overrides `decode_edges`.
 
     libsigrokdecode 0.5 never says that the capture has ended. So unless the option `length` gives
-    the end, lasting states are drawn each time that the capture has grown by a tenth, or by
-    `least_piece` seconds.
+    the end, lasting states are drawn each time that the capture has grown by a tenth.
+
+    Attributes:
+        draw_interval: The least time between two calls of `draw_until`, in seconds.
+        needs_rate: Whether the decoder can do nothing without a sample rate.
+        deadline: The sample at which `step` is due even if no line moves.
+        connected: The indices of the channels that the user has assigned.
+        last_sample: The capture's last sample, or NEVER if that is unknown or has been passed.
     '''
 
-    least_piece = 0.0
+    draw_interval = 0.0
     needs_rate = False
     deadline = NEVER
-    '''The sample at which `step` is due even if no line moves.'''
 
     def reset(self) -> None:
         Marking.reset(self)
-        self.is_following = False
+        self.is_decoding = False
         self.last_sample = NEVER
 
     def samples(self, seconds: float) -> float:
+        '''Return a time in samples, without floating-point noise. With no sample rate it is 0.'''
         return round(seconds * self.samplerate, 6)
 
     def configure(self) -> None:
@@ -145,55 +160,68 @@ class Logic(Marking):
             self.last_sample = max(round(length * self.samplerate) - 1, 1)
 
     def decode(self) -> None:
-        count = len(getattr(self, 'channels', ())) + len(getattr(self, 'optional_channels', ()))
-        # Once only, as libsigrokdecode 0.5 loses a reference on each call.
-        self.connected = [pin for pin in range(count) if self.has_channel(pin)]
-        levels = self.levels_at([])
-        is_ready = self.is_ready()
-        if is_ready and self.needs_rate and not self.samplerate:
-            self.mark_for_ever('doubt', NO_RATE.texts)
-        elif is_ready:
-            self.begin(levels)
-            self.is_following = True
-            try:
-                self.follow(levels)
-            except EOFError:
-                self.finish(self.samplenum)
-                raise
+        '''sigrok calls this once. It never returns: the host ends it inside `wait`.'''
+        channels = getattr(self, 'channels', ()) + getattr(self, 'optional_channels', ())
+        # Ask only once, because libsigrokdecode 0.5 loses a reference on each has_channel call.
+        self.connected = [pin for pin in range(len(channels)) if self.has_channel(pin)]
+        levels = list(self.wait())
+        if self.is_ready():
+            self.decode_capture(levels)
+        # The decoder cannot run, so it skips the rest of the capture.
         while True:
             self.wait({'skip': _LONGEST_SKIP})
 
-    def end(self) -> None:
-        '''DSView's way to say that the capture has ended.'''
-        if self.is_following:
-            self.finish(self.last_samplenum)
+    def decode_capture(self, levels: list) -> None:
+        if self.needs_rate and not self.samplerate:
+            self.mark_for_ever('doubt', NO_RATE.texts)
+            return
+        self.begin(levels)
+        self.is_decoding = True
+        try:
+            self.decode_edges(levels)
+        except EOFError:  # Later versions of libsigrokdecode raise this at the capture's end.
+            self.finish(self.samplenum)
+            raise
 
-    def finish(self, now: int) -> None:
-        self.last_sample = NEVER
-        self.draw_until(now, True)
-
-    def draws_states(self, is_end: bool) -> bool:
-        '''States wait for an end that is known. Warnings never do, as the length that was given may be too great.'''
-        return is_end or self.last_sample == NEVER
-
-    def levels_at(self, conditions: list, due: float = NEVER) -> list:
-        '''As a list of our own, since DSView fills one tuple again and again.'''
-        return list(self.wait(self.or_at(conditions, due)) if conditions or due < NEVER else self.wait())
-
-    def or_at(self, conditions: list, due: float) -> list:
-        if due == NEVER:
-            return conditions
-        return conditions + [{'skip': min(max(math.ceil(due) - self.samplenum, 1), _LONGEST_SKIP)}]
-
-    def follow(self, before: list) -> None:
-        edges, next_piece = [{pin: 'e'} for pin in self.connected], 0
+    def decode_edges(self, levels: list) -> None:
+        '''Call `step` and `draw_until` until the capture ends. `levels` are the first sample's.'''
+        any_edge = [{pin: 'e'} for pin in self.connected]
+        next_draw = 0
         while True:
             now = self.samplenum
             if now >= self.last_sample:
                 self.finish(now + 1)
-            elif now >= next_piece:
+            elif now >= next_draw:
                 self.draw_until(now, False)
-                next_piece = now + max(now // 10, self.samples(self.least_piece), 1)
-            levels = self.levels_at(edges, min(next_piece, self.last_sample, self.deadline))
-            self.step(self.samplenum, before, levels)
+                next_draw = now + max(now // 10, self.samples(self.draw_interval), 1)
             before = levels
+            due = min(next_draw, self.last_sample, self.deadline)
+            # The levels are copied, because DSView refills the same tuple on each call.
+            levels = list(self.wait(self.with_timeout(any_edge, due)))
+            self.step(self.samplenum, before, levels)
+
+    def with_timeout(self, conditions: list, due: float) -> list:
+        '''Return the conditions for `wait`, with one more that ends the wait at sample `due`.'''
+        if due == NEVER:
+            return conditions
+        remaining = max(math.ceil(due) - self.samplenum, 1)
+        return conditions + [{'skip': min(remaining, _LONGEST_SKIP)}]
+
+    def end(self) -> None:
+        '''DSView calls this when the capture has ended.'''
+        if self.is_decoding:
+            self.finish(self.last_samplenum)
+
+    def finish(self, now: int) -> None:
+        '''Annotate all that is still open at the capture's end.'''
+        # The user may have given too short a length, in which case decoding goes on.
+        self.last_sample = NEVER
+        self.draw_until(now, True)
+
+    def should_draw_states(self, is_end: bool) -> bool:
+        '''Return whether `draw_until` should draw lasting states now.
+
+        If the capture's end is known, a state waits for it, so that it is drawn in one piece.
+        Warnings never wait, because the length that the user gave may be too great.
+        '''
+        return is_end or self.last_sample == NEVER
