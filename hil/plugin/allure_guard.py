@@ -10,14 +10,17 @@ from allure_commons.model2 import Status, StatusDetails
 from hil.report.allure import TEST_ERROR_PREFIX, VERDICT
 from hil.testing.results import Outcome
 
+# A hook with this mark runs around Allure's own, which writes the file.
 _around_the_writer = allure_commons.hookimpl(wrapper=True)
-Writing = Generator[None, Any, Any]
+_HookWrapper = Generator[None, Any, Any]
 
 
 class AllureGuard:
-    """A plugin of Allure's. `error` is why a file could not be written, or "" if all were.
+    """A plugin for Allure's own plugin manager, which is separate from pytest's.
 
-    Set `is_cut_off` when an interrupt ends a test before its verdict.
+    Attributes:
+        error: Why a file could not be written, or "" if all were.
+        is_cut_off: Set this when an interrupt ends a test before its verdict.
     """
 
     def __init__(self, config: pytest.Config) -> None:
@@ -27,7 +30,7 @@ class AllureGuard:
         config.add_cleanup(lambda: allure_commons.plugin_manager.unregister(self))
 
     @_around_the_writer
-    def report_result(self, result: Any) -> Writing:
+    def report_result(self, result: Any) -> _HookWrapper:
         """Correct the status or the message of a test, before it is written."""
         verdicts = {label.value for label in result.labels if label.name == VERDICT}
         if self.is_cut_off and result.status in (Status.PASSED, Status.SKIPPED):
@@ -41,16 +44,17 @@ class AllureGuard:
         return (yield from self._noting_errors())
 
     @_around_the_writer
-    def report_container(self) -> Writing:
-        """Guard the writing of a fixture's record."""
+    def report_container(self) -> _HookWrapper:
+        """Catch an error in writing a fixture's record."""
         return (yield from self._noting_errors())
 
     @_around_the_writer
-    def report_attached_data(self) -> Writing:
-        """Guard the writing of an attachment."""
+    def report_attached_data(self) -> _HookWrapper:
+        """Catch an error in writing an attachment."""
         return (yield from self._noting_errors())
 
-    def _noting_errors(self) -> Writing:
+    def _noting_errors(self) -> _HookWrapper:
+        """Let Allure write a file, and keep an error in `error` so that the test goes on."""
         try:
             return (yield)
         except OSError as error:

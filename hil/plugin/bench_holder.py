@@ -1,4 +1,4 @@
-"""Holding one bench open at a time, and preparing it for each test."""
+"""Holds one bench open at a time, and prepares it for each test."""
 
 import sys
 from collections.abc import Generator
@@ -12,15 +12,16 @@ from hil.benches.bench import Bench
 from hil.benches.conditions import Condition
 from hil.benches.state import RunOptions
 from hil.errors import BenchFault, Inconclusive
-from hil.plugin.outcomes import Outcomes
-from hil.plugin.targets import EACH_DEFECT, Selection, requirement_key, target_of
+from hil.plugin.outcomes import PhaseGuard
+from hil.plugin.selection import EACH_DEFECT, Selection
+from hil.plugin.targets import requirement_key, target_of
 from hil.sigrok.agreement import second_opinion
 from hil.testing import hypothesis_profile
 from hil.testing.target import Target
 
 
 class BenchHolder:
-    """A pytest plugin.
+    """A pytest plugin that opens the bench for each target, and wraps the tests that use it.
 
     Attributes:
         bench: The bench that is open, if any.
@@ -48,32 +49,38 @@ class BenchHolder:
             return self.bench
         self.close()
         selection = self._selection
-        sheet = replace(target.sheet, specimen=self._config.getoption("hil_seed"))
+        sheet = replace(target.sheet, specimen=selection.seed)
         try:
-            bench = self._open_bench.enter_context(
-                selection.bench.opened(
-                    sheet, target.corner, target.defect, selection.settings, self._run_options()
-                )
+            opening = selection.bench.opened(
+                sheet, target.corner, target.defect, selection.settings, self._run_options()
             )
+            bench = self._open_bench.enter_context(opening)
         except Exception as error:
             self.opening_error = error
             raise
         bench.start_test(self.condition)
-        self._target, self.bench = target, bench
+        self._target = target
+        self.bench = bench
         return bench
 
     def _run_options(self) -> RunOptions:
-        forced_seed = self._config.getoption("hypothesis_seed", None)
+        selection = self._selection
+        # Hypothesis's own option --hypothesis-seed overrides ours.
+        seed = self._config.getoption("hypothesis_seed", None)
+        if seed is None:
+            seed = selection.seed
         return RunOptions(
-            strict=self._selection.strict,
-            seed=self._config.getoption("hil_seed") if forced_seed is None else forced_seed,
-            shrink=self._selection.defect != EACH_DEFECT,
-            second_opinion=second_opinion if self._selection.engine == "sigrok" else None,
+            strict=selection.strict,
+            seed=seed,
+            # A defect campaign needs only to know that a test fails, and shrinking is slow.
+            shrink=selection.defect != EACH_DEFECT,
+            second_opinion=second_opinion if selection.engine == "sigrok" else None,
         )
 
     def close(self) -> None:
         """Close the open bench. A new fault in doing so is kept in `closing_fault`, not raised."""
-        bench, self.bench = self.bench, None
+        bench = self.bench
+        self.bench = None
         try:
             self._open_bench.close()
         except BenchFault as fault:
@@ -93,7 +100,7 @@ class BenchHolder:
         item.user_properties += self._selection.chip_identity.items()
         if self.bench:
             self.bench.start_test(self.condition)
-        with Outcomes(item.session, lambda: self.bench):
+        with PhaseGuard(item.session, lambda: self.bench):
             self._require_capabilities(item, target)
             return (yield)
 
@@ -103,15 +110,16 @@ class BenchHolder:
         This happens before the fixtures run, so the skip costs no power cycle.
         """
         missing = []
-        case = ""
+        case_id = ""
         if self.condition.lacks:
             missing.append(self.condition.lacks)
-            case = self.condition.id
+            case_id = self.condition.id
         if self.bench and self._target == target:
             for marker in item.iter_markers("hil_needs"):
                 missing += [needed for needed in marker.args if not self.bench.has(needed)]
         if missing:
-            raise missing[0].missing("", *missing[1:], case=case)
+            first, *others = missing
+            raise first.missing("", *others, case=case_id)
 
     @pytest.hookimpl(wrapper=True, trylast=True)
     def pytest_runtest_call(self, item: pytest.Item) -> Generator[None]:
@@ -123,8 +131,9 @@ class BenchHolder:
         bench.journal.focus = requirement_key(item)
         test = getattr(item, "obj", None)
         if is_hypothesis_test(test):
+            # The settings of a test that is a method are kept on its function.
             hypothesis_profile.adapt(getattr(test, "__func__", test), bench)
-        with Outcomes(item.session, lambda: self.bench):
+        with PhaseGuard(item.session, lambda: self.bench):
             for marker in item.iter_markers("hil_needs"):
                 bench.require(*marker.args, **marker.kwargs)
             # The chip fixture's traffic is checked here. In the fixture's teardown, a failure

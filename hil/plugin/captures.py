@@ -24,7 +24,7 @@ class CaptureFindings:
 
     def record(self, result: "CheckResult") -> None:
         """Keep a result that did not pass, until its test ends."""
-        if not result:
+        if not result:  # A CheckResult is true only if it passed.
             self._of_this_test.append(result)
             self._any_has_failed = True
 
@@ -40,7 +40,8 @@ class CaptureFindings:
             return report
 
         already_shown = _result_that_raised(call.excinfo)
-        for result in dict.fromkeys([*self._of_this_test, *_results_in_variables(call.excinfo)]):
+        results = [*self._of_this_test, *_results_in_variables(call.excinfo)]
+        for result in dict.fromkeys(results):
             if result is not already_shown:
                 report.sections.append(("A capture that did not pass hil.check", str(result)))
             if item.config.getoption("allure_report_dir", None):
@@ -52,11 +53,16 @@ def _results_in_variables(failure: pytest.ExceptionInfo[BaseException]) -> "list
     """Return the failed results in the test's variables, which a wider fixture may have made."""
     from hil.analysis.result import CheckResult
 
-    variables = (value for entry in failure.traceback for value in entry.frame.f_locals.values())
-    return [value for value in variables if type(value) is CheckResult and not value]
+    results = []
+    for entry in failure.traceback:
+        for value in entry.frame.f_locals.values():
+            if type(value) is CheckResult and not value:
+                results.append(value)
+    return results
 
 
 def _attach(result: "CheckResult") -> None:
+    """Give Allure the findings of a check, and a waveform of each."""
     import allure
 
     from hil.analysis.result import evidence_of

@@ -5,20 +5,27 @@ from collections.abc import Generator
 
 import pytest
 
-from hil.benches.conditions import Condition
+from hil.chips.models.process_variation import ROOM_TEMPERATURE
 from hil.errors import HilError
 from hil.files import shipped
 from hil.plugin.marker_checks import require_a_part
-from hil.plugin.targets import EACH_DEFECT, Selection, requirement_key, target_of
+from hil.plugin.selection import EACH_DEFECT, Selection
+from hil.plugin.targets import TargetFinder, parameters_of, requirement_key, target_of
 from hil.testing.target import Target
 
 
 class Collection:
-    """A pytest plugin. `counts` has the number of collected tests, by part and requirement."""
+    """A pytest plugin that makes, counts and sorts the cases of the tests that use a bench.
+
+    Attributes:
+        counts: The number of collected cases, by part and requirement. It includes those that
+            are deselected, so that a requirement with some left out shows as partly tested.
+    """
 
     def __init__(self, config: pytest.Config, selection: Selection) -> None:
         self._config = config
         self._selection = selection
+        self._finder = TargetFinder(selection)
         self.counts: Counter[tuple[str, str]] = Counter()
 
     def parametrize(self, metafunc: pytest.Metafunc) -> None:
@@ -31,13 +38,17 @@ class Collection:
             # A shipped test may be meant for a kind of chip that only a user has.
             if not test.path.is_relative_to(shipped("suites")):
                 require_a_part(test, metafunc.fixturenames, self._selection.catalog)
-            targets = list(self._selection.targets(test, metafunc.fixturenames))
+            targets = list(self._finder.targets(test, metafunc.fixturenames))
         except HilError as error:
             raise pytest.Collector.CollectError(f"{test.nodeid}: {error}") from None
-        ids = [self._case_id(target) for target in targets]
-        metafunc.parametrize("hil_target", targets or [None], ids=ids or ["none"], indirect=True)
+        if targets:
+            ids = [self._case_id(target) for target in targets]
+            metafunc.parametrize("hil_target", targets, ids=ids, indirect=True)
+        else:
+            metafunc.parametrize("hil_target", [None], ids=["none"], indirect=True)
 
     def _case_id(self, target: Target) -> str:
+        """Return the text in brackets after a test's name, such as "aat1402-2.7V-85C-lit"."""
         words = [target.sheet.part, target.row]
         if target.defect and self._selection.defect == EACH_DEFECT:
             words.append(target.defect.name)
@@ -50,7 +61,8 @@ class Collection:
         """Drop tests that suit no part, count each requirement's tests, and sort the rest."""
         self._drop_placeholders(items)
         for item in items:
-            if target := target_of(item):
+            target = target_of(item)
+            if target:
                 self.counts[target.sheet.part, requirement_key(item)] += 1
         if self._selection.nominal:
             varied = [item for item in items if _is_varied(item)]
@@ -58,6 +70,7 @@ class Collection:
             self._config.hook.pytest_deselected(items=varied)
         source_order = {item: index for index, item in enumerate(items)}
 
+        # Other plugins now deselect tests, and pytest reorders them by their fixtures.
         yield
 
         # Tests that use no bench keep their positions.
@@ -87,9 +100,8 @@ def _is_varied(item: pytest.Item) -> bool:
 
 
 def _is_placeholder(item: pytest.Item) -> bool:
-    """Whether the test needs a bench, but suits none of the chosen parts."""
-    parameters = getattr(getattr(item, "callspec", None), "params", {})
-    return "hil_target" in parameters and not target_of(item)
+    """Return whether the test needs a bench, but suits none of the chosen parts."""
+    return "hil_target" in parameters_of(item) and not target_of(item)
 
 
 def _bench_order(item: pytest.Item) -> tuple[str, str, bool, float]:
@@ -99,5 +111,6 @@ def _bench_order(item: pytest.Item) -> tuple[str, str, bool, float]:
     """
     target = target_of(item)
     assert target
-    celsius = (target.condition or Condition()).temperature
-    return target.sheet.part, target.defect_id, celsius != Condition().temperature, celsius
+    celsius = target.condition.temperature if target.condition else ROOM_TEMPERATURE
+    needs_chamber = celsius != ROOM_TEMPERATURE
+    return target.sheet.part, target.defect_id, needs_chamber, celsius

@@ -1,23 +1,23 @@
-"""The end of a run: its report, its exit status, and the tables in the terminal."""
+"""Ends a run: has its report written, sets its exit status, and prints its tables."""
 
 import io
 import sys
 
 import pytest
 
+from hil.plugin.environment import describe_bench
 from hil.plugin.run import Run
-from hil.plugin.targets import EACH_DEFECT, LAUNCHER
-from hil.report.console import console
+from hil.plugin.selection import EACH_DEFECT, LAUNCHER
+from hil.report.console import LOG_WIDTH, console
 from hil.report.summary import masked_times, print_summary
 from hil.testing.results import Outcome, RequirementResult, has_observed
 from hil.text import printable
 
 _NOTHING_OBSERVED_STATUS = 3
-_WIDTH_IN_A_LOG = 120
 
 
 class Conclusion:
-    """A pytest plugin. An xdist worker has none."""
+    """A pytest plugin that acts once all results are in. An xdist worker does not have it."""
 
     def __init__(self, run: Run) -> None:
         self._run = run
@@ -36,52 +36,60 @@ class Conclusion:
             return
         reporter = self._run.reporter
         if self._run.selection.defect == EACH_DEFECT:
-            reporter.finish({}, [], [])
+            # The failures of a defect campaign are expected, and `hil defects` reports on them.
+            reporter.finish(parts={}, results=[], caveats=[])
             return
         parts = self._run.gatherer.parts()
         caveats = self._caveats()
-        remarks = [*self._left_out(), *reporter.finish(parts, self._results, caveats)]
+        remarks = [*self._remarks_on_empty_options(), *self._remarks_on_untested_parts()]
+        remarks += reporter.finish(parts, self._results, caveats)
         self._settle_exit_status(self._session)
-        if terminal := self._config.pluginmanager.get_plugin("terminalreporter"):
+
+        terminal = self._config.pluginmanager.get_plugin("terminalreporter")
+        if terminal:
             self._print_tables(terminal, parts)
-            self._print_remarks(terminal, [*caveats, *remarks] if self._results else remarks)
+            # If no test ran, pytest's own last lines have said why.
+            if self._results:
+                remarks = [*caveats, *remarks]
+            self._print_remarks(terminal, remarks)
         if reporter.write_error:
-            print(
-                printable(f"hil: the report could not be written: {reporter.write_error}"),
-                file=sys.stderr,
-            )
+            message = f"hil: the report could not be written: {reporter.write_error}"
+            print(printable(message), file=sys.stderr)
 
     def _caveats(self) -> list[str]:
         """Return a sentence for each reason why the run as a whole is no pass."""
         caveats = self._run.ending.caveats(self._results)
-        if fault := self._run.holder.closing_fault:
+        fault = self._run.holder.closing_fault
+        if fault:
             caveats.append(f"The bench may not be safe: {fault}.")
         if not (self._results or caveats or self._config.getoption("collectonly")):
             caveats.append("No test ran.")
         return caveats
 
-    def _left_out(self) -> list[str]:
-        """Return remarks on chosen parts with no test, and on empty options.
-
-        An option is empty when it was given an unset shell variable.
-        """
-        bench = self._run.selection.bench
+    def _remarks_on_empty_options(self) -> list[str]:
+        """Return a remark for each option that is empty, as an unset shell variable leaves it."""
         consequences = {
-            "bench": f"the run used the bench {bench.name}",
+            "bench": f"the run used the bench {self._run.selection.bench.name}",
             "report": "no report was written",
             "defect": "no defect was seeded",
         }
-        remarks = [
+        return [
             f"The {name} option is empty, so {consequence}."
             for name, consequence in consequences.items()
             if self._config.getoption(f"hil_{name}") == ""
         ]
-        named = self._config.getoption("hil_part")
+
+    def _remarks_on_untested_parts(self) -> list[str]:
+        """Return a remark if tests ran, but none on some of the parts that the user named."""
+        names = self._config.getoption("hil_part")
+        if not names or not self._results:
+            return []
         tested = {result.part for result in self._results}
-        untested = [sheet.part for sheet in bench.fitted(named) if sheet.part not in tested]
-        if named and tested and untested:
-            remarks.append(f"No test ran on {', '.join(untested)}.")
-        return remarks
+        chosen = [sheet.part for sheet in self._run.selection.bench.fitted(names)]
+        untested = [part for part in chosen if part not in tested]
+        if not untested:
+            return []
+        return [f"No test ran on {', '.join(untested)}."]
 
     def _settle_exit_status(self, session: pytest.Session) -> None:
         """Keep pytest from exiting 0 if the report is missing or nothing was observed."""
@@ -105,9 +113,11 @@ class Conclusion:
     ) -> None:
         if not any(result.requirement for result in self._results):
             return
-        chip = [f"{name} {text}" for name, text in self._run.selection.chip_identity.items()]
-        setting = printable(", ".join([self._run.reporter.setting(), *chip]))
-        width = _WIDTH_IN_A_LOG
+        selection = self._run.selection
+        phrases = [f"on the bench {describe_bench(selection)}"]
+        phrases += [f"{name} {text}" for name, text in selection.chip_identity.items()]
+        setting = printable(", ".join(phrases))
+        width = LOG_WIDTH
         if terminal.isatty():
             width = self._config.get_terminal_writer().fullwidth
         text = io.StringIO()
@@ -115,11 +125,13 @@ class Conclusion:
         terminal.write("\n" + text.getvalue())
 
     def _print_remarks(self, terminal: pytest.TerminalReporter, remarks: list[str]) -> None:
-        errors = [
-            f"Error in the test {result.test}: {result.message}"
-            for result in self._results
-            if result.outcome is Outcome.TEST_ERROR and result.part and not result.requirement
-        ]
-        resuming = self._run.long_run.remarks() if self._run.long_run else []
-        for remark in [*masked_times(self._results), *errors, *remarks, *resuming]:
-            terminal.write_line(printable(remark))
+        lines = masked_times(self._results)
+        for result in self._results:
+            # The tables show only the errors of tests that prove a requirement.
+            if result.outcome is Outcome.TEST_ERROR and result.part and not result.requirement:
+                lines.append(f"Error in the test {result.test}: {result.message}")
+        lines += remarks
+        if self._run.long_run:
+            lines += self._run.long_run.advice_on_resuming()
+        for line in lines:
+            terminal.write_line(printable(line))

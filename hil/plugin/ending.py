@@ -21,39 +21,42 @@ class Ending:
     def __init__(self) -> None:
         self.was_interrupted = False
         self.was_stopped = False
-        self._uncollected: set[str] = set()
+        self._uncollected_files: set[str] = set()
 
     def pytest_collectreport(self, report: pytest.CollectReport) -> None:
-        """With workers, pytest goes on without a file that it could not collect."""
+        """Note a file that could not be collected. With workers, pytest goes on without it."""
         if report.failed:
-            self._uncollected.add(report.nodeid)
+            self._uncollected_files.add(report.nodeid)
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
-        """An interrupt inside a bench test arrives as that test's result."""
-        self.was_interrupted |= payload_of(report).was_interrupted
+        """Note an interrupt inside a bench test, which arrives as that test's result."""
+        if payload_of(report).was_interrupted:
+            self.was_interrupted = True
 
     def pytest_keyboard_interrupt(self, excinfo: pytest.ExceptionInfo[BaseException]) -> None:
-        """pytest also calls this for pytest.exit, and when it stops a run by itself."""
+        """Note Ctrl-C. pytest also calls this for pytest.exit, and when it stops a run itself."""
         self.was_stopped = True
         is_deliberate = isinstance(
             excinfo.value, pytest.Session.Interrupted | WorkersStopped | pytest.exit.Exception
         )
-        self.was_interrupted |= not is_deliberate
+        if not is_deliberate:
+            self.was_interrupted = True
 
     def pytest_internalerror(self) -> None:
-        """An error in pytest or in a plugin ends the run."""
+        """Note an error in pytest or in a plugin, which ends the run."""
         self.was_stopped = True
 
     def caveats(self, results: Sequence[Result]) -> list[str]:
         """Return the main reason why the run as a whole is no pass, or an empty list."""
         if self.was_interrupted:
             return ["The run was interrupted, so some tests have no verdict."]
-        if self._uncollected:
-            files = plural(len(self._uncollected), "file")
+        if self._uncollected_files:
+            files = plural(len(self._uncollected_files), "file")
             return [f"The tests in {files} could not be collected, and did not run."]
         if self.was_stopped:
             return ["The run stopped early, so some tests have no verdict."]
-        if parts := unobserved_parts(results):
+        parts = unobserved_parts(results)
+        if parts:
             names = ", ".join(parts)
             return [f"Nothing of the chip was observed, so this run is no pass for {names}."]
         return []

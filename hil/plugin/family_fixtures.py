@@ -32,7 +32,8 @@ _RESERVED = {
 
 def chip_path_of(config: pytest.Config) -> list[Path]:
     """Return the folders with the user's own families."""
-    return [*map(Path, config.getoption("hil_chip_path")), *config.getini("hil_chip_path")]
+    from_options = [Path(folder) for folder in config.getoption("hil_chip_path")]
+    return [*from_options, *config.getini("hil_chip_path")]
 
 
 def register_family_fixtures(config: pytest.Config) -> None:
@@ -47,23 +48,26 @@ def register_family_fixtures(config: pytest.Config) -> None:
         try:
             families.update(Catalog(chip_path).families())
         except HilError as error:  # Tests that use no chip must still run.
-            config.pluginmanager.register(_UnreadFamilies(str(error)))
+            config.pluginmanager.register(_CatalogErrorNotice(str(error)))
+
+    # pytest finds fixtures as the attributes of a plugin, so make a module that holds them.
     fixtures = ModuleType(f"{__name__}.generated")
     for family in sorted(families - _RESERVED):
         setattr(fixtures, f"fixture_{family}", _fixture_for(family))
     config.pluginmanager.register(fixtures)
 
 
-class _UnreadFamilies:
+class _CatalogErrorNotice:
+    """A pytest plugin that says why the user's own families could not be loaded."""
+
     def __init__(self, problem: str) -> None:
         self._problem = problem
 
     def pytest_terminal_summary(self, terminalreporter: pytest.TerminalReporter) -> None:
         """Give the cause, as pytest says only that a fixture was not found."""
         if terminalreporter.stats.get("error"):
-            terminalreporter.write_line(
-                printable(f"hil: your own families have no fixtures: {self._problem}")
-            )
+            notice = f"hil: your own families have no fixtures: {self._problem}"
+            terminalreporter.write_line(printable(notice))
 
 
 def _fixture_for(family: str) -> object:

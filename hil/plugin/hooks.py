@@ -4,7 +4,6 @@ In a project that uses none of them, the plugin does nothing and prints nothing.
 """
 
 import warnings
-from argparse import SUPPRESS
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -16,6 +15,7 @@ from hil.analysis.listeners import listening
 from hil.errors import HilError
 from hil.plugin.captures import CaptureFindings
 from hil.plugin.family_fixtures import register_family_fixtures
+from hil.plugin.options import add_options
 
 if TYPE_CHECKING:
     from hil.benches.bench import Bench
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from hil.testing.target import Target
 
 _RUN = pytest.StashKey["Run"]()
+# The user property in which a firmware test records what its check has covered.
 _COVERAGE_PROPERTY = "hil firmware check"
 _MARKERS = (
     "hil_requirement(id): the requirement that a test proves; use hil.requirement",
@@ -39,77 +40,8 @@ _RUN_OPTIONS = ("part", "bench", "defect", "report", "set", "chip_path", "resume
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
-    """The `--hil-*` options, and the ini keys for the bench and the chip path."""
-    add = parser.getgroup("hil", "hardware-in-the-loop tests (aat-hil)").addoption
-    add(
-        "--hil-part",
-        action="append",
-        default=[],
-        metavar="PART",
-        help="test only this part or family; may be repeated",
-    )
-    add("--hil-bench", metavar="NAME|FILE", help="emulator (the default), virtual, or a bench file")
-    add(
-        "--hil-corner",
-        choices=("min", "typ", "max", "random"),
-        default="typ",
-        help="the emulated chip's corner",
-    )
-    add(
-        "--hil-strict",
-        action="store_true",
-        help="fail on warnings, such as a figure that is far from typical",
-    )
-    add(
-        "--hil-nominal",
-        action="store_true",
-        help="leave out all conditions but the nominal one, for a quick look",
-    )
-    # `hil defects --run` gives PART:ID,... here, to narrow --hil-defect=each.
-    add("--hil-seeded", default="", help=SUPPRESS)
-    add(
-        "--hil-defect",
-        metavar="ID",
-        help="seed this defect in the emulated chip; `each` tries every one on its tests",
-    )
-    add("--hil-report", metavar="DIR", help="write Allure results, JUnit XML and the pages here")
-    add(
-        "--hil-set",
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="a board setting, such as rset=15k",
-    )
-    add(
-        "--hil-engine",
-        choices=("native", "sigrok"),
-        default="native",
-        help="sigrok also decodes each test's traffic in sigrok-cli",
-    )
-    add(
-        "--hil-seed",
-        type=int,
-        default=0,
-        help="the seed of Hypothesis in tests that use a bench, and of the random corner",
-    )
-    add(
-        "--hil-serial", default="", metavar="TEXT", help="the chip's serial number, for the reports"
-    )
-    add("--hil-lot", default="", metavar="TEXT", help="the chip's lot, for the reports")
-    add(
-        "--hil-resume",
-        action="store_true",
-        help="go on with the run on this rig that a fault or Ctrl-C stopped",
-    )
-    add(
-        "--hil-chip-path",
-        action="append",
-        default=[],
-        metavar="DIR",
-        help="a folder with your own chip family",
-    )
-    parser.addini("hil_bench", "the default for --hil-bench", default="")
-    parser.addini("hil_chip_path", "folders with your own chip families", type="paths")
+    """Add the `--hil-*` options, and the ini keys for the bench and the chip path."""
+    add_options(parser)
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -127,7 +59,7 @@ def pytest_configure(config: pytest.Config) -> None:
 
 @contextmanager
 def _file_warnings_hidden_in_worker(config: pytest.Config) -> Iterator[None]:
-    """An xdist worker reads the same files at start-up as its controller, which warns of them."""
+    """Hide a worker's warnings about files, because its xdist controller gives the same ones."""
     if not hasattr(config, "workerinput"):
         yield
         return
@@ -138,6 +70,7 @@ def _file_warnings_hidden_in_worker(config: pytest.Config) -> Iterator[None]:
 
 
 def _listen_for_captures(config: pytest.Config) -> None:
+    """Have each result of `hil.check` recorded, so that a failed test can show it."""
     findings = CaptureFindings()
     config.pluginmanager.register(findings, "hil-captures")
     subscription = ExitStack()
@@ -152,9 +85,10 @@ def current_run(config: pytest.Config) -> "Run":
         from hil.plugin.run import Run
 
         try:
-            run = config.stash[_RUN] = Run(config)
+            run = Run(config)
         except HilError as error:
             raise pytest.UsageError(str(error)) from None
+        config.stash[_RUN] = run
         config.pluginmanager.register(run, "hil-run")
         if not run.is_worker:
             config.pluginmanager.register(Conclusion(run), "hil-conclusion")
@@ -162,7 +96,7 @@ def current_run(config: pytest.Config) -> "Run":
 
 
 def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
-    """A test that uses a bench runs once for each of its targets."""
+    """Make a case of a test that uses a bench for each of its targets."""
     uses_bench = "hil_target" in metafunc.fixturenames
     if any(marker.name.startswith("hil_") for marker in metafunc.definition.own_markers):
         from hil.plugin.marker_checks import warn_of_ignored_markers
@@ -174,12 +108,17 @@ def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
 
 @pytest.hookimpl(optionalhook=True)
 def pytest_testnodeready(node: Any) -> None:
-    """An xdist controller collects nothing, so it learns of bench tests only from their reports."""
+    """Start to watch the reports of the xdist workers."""
     if not node.config.pluginmanager.has_plugin("hil-watcher"):
         node.config.pluginmanager.register(_WorkerReportWatcher(node.config), "hil-watcher")
 
 
 class _WorkerReportWatcher:
+    """A pytest plugin that starts the run in an xdist controller, at the first bench test.
+
+    The controller collects nothing, so it learns of such tests only from their reports.
+    """
+
     def __init__(self, config: pytest.Config) -> None:
         self._config = config
 
@@ -247,13 +186,11 @@ def firmware(
 
 def pytest_terminal_summary(terminalreporter: pytest.TerminalReporter) -> None:
     """Say what each firmware check that passed has covered."""
-    passed = terminalreporter.stats.get("passed", [])
-    lines = [
-        f"{report.head_line}: {coverage}"
-        for report in passed
-        for name, coverage in report.user_properties
-        if name == _COVERAGE_PROPERTY
-    ]
+    lines = []
+    for report in terminalreporter.stats.get("passed", []):
+        for name, coverage in report.user_properties:
+            if name == _COVERAGE_PROPERTY:
+                lines.append(f"{report.head_line}: {coverage}")
     if lines:
         terminalreporter.section("firmware checks")
         terminalreporter.write("".join(f"{line}\n" for line in lines))

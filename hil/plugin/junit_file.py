@@ -17,7 +17,8 @@ from hil.text import printable
 
 # The property of a test case whose verdict is not what pytest's outcome suggests.
 VERDICT_PROPERTY = "verdict"
-_HEAD_BYTES = 4096
+_HEAD_BYTES = 4096  # A JUnit file is recognised by this much of its beginning.
+_DECLARATION = '<?xml version="1.0" encoding="utf-8"?>'
 
 
 def require_replaceable(path: Path) -> None:
@@ -37,6 +38,9 @@ class JUnitFile:
 
     pytest's writer overwrites its file in place, and ends in a traceback on a full disk.
     It has no hook for either, so this class wraps its last step.
+
+    Attributes:
+        path: The file that pytest would have written, once `intercept` has taken it over.
     """
 
     def __init__(self, config: pytest.Config) -> None:
@@ -50,18 +54,18 @@ class JUnitFile:
         writer = self._config.stash.get(xml_key, None)
         if writer is None or self.path:
             return
-        path = self.path = Path(writer.logfile)
+        path = Path(writer.logfile)
         # A device such as /dev/stdout cannot be replaced.
         if path.exists() and not path.is_file():
-            self.path = None
             return
+        self.path = path
         draft = (scratch or path.parent) / f".{path.name}.{os.getpid()}.pytest"
-        write = writer.pytest_sessionfinish
+        original_write = writer.pytest_sessionfinish
 
         def write_draft() -> None:
             writer.logfile = str(draft)
             try:
-                write()
+                original_write()
                 self._document = ElementTree.parse(draft).getroot()
             except OSError as error:
                 self._error = error
@@ -70,6 +74,7 @@ class JUnitFile:
                 with suppress(OSError):
                     draft.unlink()
 
+        # pytest looks a plugin's hooks up when it is registered, so register the writer again.
         self._config.pluginmanager.unregister(writer)
         writer.pytest_sessionfinish = write_draft  # type: ignore[method-assign]
         self._config.pluginmanager.register(writer)
@@ -82,14 +87,11 @@ class JUnitFile:
             return
         for suite in self._document.iter("testsuite"):
             _amend(suite, caveats)
-        write_text(
-            path,
-            '<?xml version="1.0" encoding="utf-8"?>'
-            + ElementTree.tostring(self._document, "unicode"),
-        )
+        write_text(path, _DECLARATION + ElementTree.tostring(self._document, "unicode"))
 
 
 def _amend(suite: Element, caveats: Sequence[str]) -> None:
+    """Turn the failures that are not the chip's into errors, add the caveats, and count again."""
     for case in suite.findall("testcase"):
         if "name" not in case.attrib:
             suite.remove(case)  # It was cut off before its verdict, and would read as a pass.

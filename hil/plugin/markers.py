@@ -1,4 +1,8 @@
-"""The markers that suites are written with."""
+"""Defines `hil.requirement`, `hil.needs`, `hil.parts` and `hil.conditions`.
+
+Each of these decorators checks its arguments and returns a pytest marker. `targets.py` and
+`bench_holder.py` act on the markers.
+"""
 
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
@@ -123,13 +127,21 @@ def conditions(
     from hil.testing.planning import Dimensions
 
     known = [state.value for state in Start]
-    if isinstance(start, bool):
-        start = known if start else known[:1]
-    names = [start] if isinstance(start, str) else list(start)
+    if start is True:
+        names = known
+    elif start is False:
+        names = [Start.POWERED.value]
+    elif isinstance(start, str):
+        names = [start]
+    else:
+        names = list(start)
     if not names:
         raise InputError(
             "hil.conditions was given no start; name at least one, or give start=False"
         )
     require_known("start", names, known)
     starts = tuple(Start(name) for name in names)
-    return pytest.mark.hil_conditions(Dimensions(supply, temperature, starts, mode, sink))
+    dimensions = Dimensions(
+        supply=supply, temperature=temperature, start=starts, mode=mode, sink=sink
+    )
+    return pytest.mark.hil_conditions(dimensions)

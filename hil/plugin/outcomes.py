@@ -14,35 +14,45 @@ class Interrupted(BenchFault):
     """Ctrl-C or SIGTERM stopped the test, so it has no verdict."""
 
 
-class Outcomes:
-    """A context manager around one phase of a test.
+class PhaseGuard:
+    """A context manager around one phase of a test, which acts on the exception that ends it.
 
     A missing capability skips the test. A bench fault or Ctrl-C stops the whole run.
+    `current_bench` is a function, because the phase itself may open the bench.
     """
 
-    def __init__(self, session: pytest.Session, bench: Callable[[], Bench | None]) -> None:
+    def __init__(self, session: pytest.Session, current_bench: Callable[[], Bench | None]) -> None:
         self._session = session
-        self._bench = bench
+        self._current_bench = current_bench
 
     def __enter__(self) -> None:
         pass
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         __tracebackhide__ = True
-        bench = self._bench()
         if isinstance(error, KeyboardInterrupt):
             # Left as it is, allure-pytest would record the test as passed.
             self._session.shouldstop = "interrupted"
             raise Interrupted("interrupted before the test could finish") from None
-        raised = error if isinstance(error, BenchFault) else None
-        fault = bench.fault if bench else raised
+        # Once the bench has a fault, any other error may be its effect, so report the fault.
+        fault = self._bench_fault(error)
         if error and fault:
             self._session.shouldstop = "the bench has a fault"
             raise fault from None
         if isinstance(error, MissingCapability):
             skip = pytest.skip.Exception(str(error), _use_item_location=True)
+            # `missing_of` reads this attribute.
             skip.missing = error  # type: ignore[attr-defined]
             raise skip from None
+
+    def _bench_fault(self, error: BaseException | None) -> BenchFault | None:
+        """Return the open bench's fault. With no bench open, return `error` if it is a fault."""
+        bench = self._current_bench()
+        if bench:
+            return bench.fault
+        if isinstance(error, BenchFault):
+            return error
+        return None
 
 
 def outcome_of(report: pytest.TestReport, error: BaseException | None) -> Outcome:

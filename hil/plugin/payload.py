@@ -1,4 +1,8 @@
-"""What the plugin puts on each of pytest's reports, for the process that gathers the results."""
+"""Defines the payload that the plugin puts on each of pytest's reports.
+
+The payload carries a test's result from the process that ran the test to the process that gathers
+the results, and into the checkpoint of a run that can be resumed.
+"""
 
 import msgspec
 import pytest
@@ -10,11 +14,17 @@ ATTRIBUTE = "hil_payload"
 
 
 class Estimate(msgspec.Struct, frozen=True):
-    """How long a run on a rig will take."""
+    """An estimate of how long a run on a rig will take.
+
+    Attributes:
+        tests: The number of tests that use a bench.
+        testing_seconds: The time that those tests would take on one rig.
+        heating_seconds: The time spent changing the temperature, which more rigs do not shorten.
+        rigs: The number of rigs that share the tests.
+    """
 
     tests: int
     testing_seconds: float
-    # The time spent changing the temperature, which more rigs do not shorten.
     heating_seconds: float
     rigs: int = 1
 

@@ -1,14 +1,14 @@
-"""One pytest run that uses a bench, put together from plugins that have one job each."""
+"""Puts together a pytest run that uses a bench, from plugins that have one job each."""
 
 import signal
 from contextlib import ExitStack
-from pathlib import Path
 
 import pytest
 
 from hil.benches.files import EmulatorBench, FarmBench
 from hil.benches.rig.farm import Farm
 from hil.errors import InputError
+from hil.plugin.allure_recorder import AllureRecorder
 from hil.plugin.bench_holder import BenchHolder
 from hil.plugin.collection import Collection
 from hil.plugin.ending import Ending
@@ -17,7 +17,7 @@ from hil.plugin.gatherer import Gatherer
 from hil.plugin.reporting import Reporter
 from hil.plugin.result_maker import ResultMaker
 from hil.plugin.resume.long_runs import LongRun
-from hil.plugin.targets import Selection
+from hil.plugin.selection import Selection
 from hil.signals import handling_signals, stop_signals
 
 
@@ -28,10 +28,11 @@ class Run:
 
     1. `Collection` makes a case of it for each part and condition.
     2. `BenchHolder` gives it a bench.
-    3. `ResultMaker` puts its result on pytest's report.
+    3. `ResultMaker` puts its result on pytest's report, and `AllureRecorder` gives it to Allure.
     4. `Gatherer` takes the result from the report. Under xdist, only this is in the controller.
 
-    `Ending` notes an early end, and `Reporter` writes the files.
+    `Ending` notes an early end, and `Reporter` writes the files. `Selection` holds the options for
+    all of them. A run on a rig also has a `LongRun`, which lets it be resumed.
     """
 
     def __init__(self, config: pytest.Config) -> None:
@@ -48,20 +49,17 @@ class Run:
         self.ending = Ending()
         register(self.ending, "hil-ending")
         self.long_run = self._register_rig_plugins()
-        folder = config.getoption("hil_report")
-        self.reporter = Reporter(
-            config, self.selection, Path(folder) if folder else None, self.long_run
-        )
+        self.reporter = Reporter(config, self.selection, self.long_run)
         register(self.reporter, "hil-reporter")
+        recorder = AllureRecorder(config, self.selection, self.reporter)
+        register(recorder, "hil-allure-recorder")
         self.collection = Collection(config, self.selection)
         register(self.collection, "hil-collection")
         self.holder = BenchHolder(config, self.selection)
         register(self.holder, "hil-bench-holder")
-        register(
-            ResultMaker(self.selection, self.collection, self.holder, self.reporter),
-            "hil-result-maker",
-        )
-        self.gatherer = Gatherer(self.selection, self.reporter, self.collection.counts)
+        result_maker = ResultMaker(self.selection, self.collection, self.holder, recorder)
+        register(result_maker, "hil-result-maker")
+        self.gatherer = Gatherer(self.selection, recorder, self.collection.counts)
         if not self.is_worker:
             register(self.gatherer, "hil-gatherer")
 
@@ -92,7 +90,7 @@ class Run:
         if worker_input:
             bench.granted = worker_input.get("hil_place", "")
             if worker_input.get("hil_host"):
-                config.pluginmanager.register(ResultSender(config), "hil-courier")
+                config.pluginmanager.register(ResultSender(config), "hil-result-sender")
         elif not config.getoption("collectonly"):
             farm = Farm(bench.file)
             if farm.hosts:

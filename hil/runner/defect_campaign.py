@@ -18,6 +18,7 @@ from hil.testing.results import Outcome, Result
 
 # Our assumption: with fewer pairs of part and defect, starting workers costs more than it saves.
 _MOST_PAIRS_IN_ONE_PROCESS = 20
+_OUTPUT_CHARACTERS_SHOWN = 2000  # The end of pytest's output, if the suites could not run.
 _EXPECTED_EXIT_CODES = (
     pytest.ExitCode.OK,
     pytest.ExitCode.TESTS_FAILED,
@@ -59,9 +60,11 @@ def every_defect(sheets: Sequence[Datasheet]) -> list[Seeded]:
     for sheet in sheets:
         for name in defects_of(sheet):
             sheets_by_defect.setdefault(name, []).append(sheet)
-    return [
-        Seeded(defects_of(owners[0])[name], owners) for name, owners in sheets_by_defect.items()
-    ]
+    defects = []
+    for name, affected_sheets in sheets_by_defect.items():
+        defect = defects_of(affected_sheets[0])[name]
+        defects.append(Seeded(defect, affected_sheets))
+    return defects
 
 
 def with_random_triggers(defects: Sequence[Seeded], seed: int) -> Iterator[Seeded]:
@@ -70,14 +73,15 @@ def with_random_triggers(defects: Sequence[Seeded], seed: int) -> Iterator[Seede
     Every kind of trigger is equally likely. A defect that has no triggers is left out.
     """
     for seeded in defects:
-        draw = random.Random(f"{seed}/{seeded.id}")
-        sheet = draw.choice(seeded.sheets)
+        # Each defect has its own generator, so adding a defect does not change the others.
+        generator = random.Random(f"{seed}/{seeded.id}")
+        sheet = generator.choice(seeded.sheets)
         defect = defects_of(sheet)[seeded.id]
         triggers = list(triggers_of(sheet, defect).values())
         if not triggers:
             continue
-        kind = draw.choice(sorted({trigger.kind for trigger in triggers}))
-        name = draw.choice([trigger.name for trigger in triggers if trigger.kind == kind])
+        kind = generator.choice(sorted({trigger.kind for trigger in triggers}))
+        name = generator.choice([trigger.name for trigger in triggers if trigger.kind == kind])
         yield Seeded(with_trigger(sheet, defect, name), [sheet])
 
 
@@ -93,7 +97,8 @@ def run_campaign(defects: Sequence[Seeded], options: Sequence[str]) -> Iterator[
         if missed:
             whole_suite = ["-x", f"--hil-defect={seeded.id}", f"--hil-part={missed[0]}"]
             failures = _failures([*options, *whole_suite])
-        yield DefectResult(seeded, missed, sorted({result.requirement for result in failures}))
+        other_requirements = sorted({result.requirement for result in failures})
+        yield DefectResult(seeded, missed, other_requirements)
 
 
 def _caught_by_own_tests(defects: Sequence[Seeded], options: Sequence[str]) -> set[tuple[str, str]]:
@@ -109,10 +114,12 @@ def _caught_by_own_tests(defects: Sequence[Seeded], options: Sequence[str]) -> s
 
 
 def _failures(arguments: list[str]) -> list[Result]:
+    """Run the suites, and return the results that failed. Raise BenchFault if they cannot run."""
     # pytest's own output would be a wall of expected failures.
     with contextlib.redirect_stdout(io.StringIO()) as output:
         code, results = run_suites([*arguments, "--tb=no"], counts_failures=False)
     stopped_with_results = code == pytest.ExitCode.INTERRUPTED and bool(results)
     if code not in _EXPECTED_EXIT_CODES and not stopped_with_results:
-        raise BenchFault(f"the suites could not run:\n{output.getvalue()[-2000:]}")
+        last_output = output.getvalue()[-_OUTPUT_CHARACTERS_SHOWN:]
+        raise BenchFault(f"the suites could not run:\n{last_output}")
     return [result for result in results if result.outcome is Outcome.FAIL]

@@ -1,4 +1,4 @@
-"""Running the shipped suites in pytest, whatever the folder that the user is in."""
+"""Runs the shipped suites in pytest, in the same way whatever folder the user is in."""
 
 import gc
 import os
@@ -11,13 +11,15 @@ import pytest
 from hil.benches.files import EmulatorBench, find_bench
 from hil.chips.catalog import Catalog
 from hil.files import shipped
-from hil.plugin.targets import LAUNCHER
+from hil.plugin.selection import LAUNCHER
 from hil.runner.progress import RunProgress
 from hil.testing.results import Result
 
 # Each worker collects every test, so more would cost more than they gain.
 _MOST_WORKERS = 16
-_SINGLE_PROCESS = (
+# If the user gives pytest one of these, we add no workers: the user is choosing a few tests,
+# choosing the workers, or debugging.
+_OPTIONS_AGAINST_WORKERS = (
     "-k",
     "-n",
     "--numprocesses",
@@ -29,16 +31,23 @@ _SINGLE_PROCESS = (
     "--trace",
     "-pno:xdist",
 )
+# Python's default is to look for garbage far more often, which slows a run of many small objects.
+_GC_THRESHOLD = 10_000
+# hil is already imported, so pytest would warn that it cannot rewrite hil's asserts.
+_PYTEST_INI = "[pytest]\nfilterwarnings = ignore::pytest.PytestAssertRewriteWarning\n"
 
 
-class _Collector:
+class _Launcher:
+    """A pytest plugin that marks a run as started by hil, and takes its results at the end."""
+
     def __init__(self) -> None:
         self.__name__ = LAUNCHER  # pytest registers a plugin under this name.
         self.results: list[Result] = []
         self.was_interrupted = False
 
     def pytest_unconfigure(self, config: pytest.Config) -> None:
-        if run := config.pluginmanager.get_plugin("hil-run"):
+        run = config.pluginmanager.get_plugin("hil-run")
+        if run:
             self.results = run.gatherer.results
             self.was_interrupted = run.ending.was_interrupted
 
@@ -58,8 +67,9 @@ def default_workers(bench: str, chip_path: Sequence[Path], given: Sequence[str])
 
     There are none if the arguments `given` to pytest choose tests or workers, or start a debugger.
     """
-    if any(argument.startswith(_SINGLE_PROCESS) or argument == "no:xdist" for argument in given):
-        return []
+    for argument in given:
+        if argument.startswith(_OPTIONS_AGAINST_WORKERS) or argument == "no:xdist":
+            return []
     if not isinstance(find_bench(bench, Catalog(chip_path)), EmulatorBench):
         return []
     return on_all_cores()
@@ -70,31 +80,39 @@ def run_suites(arguments: Sequence[str], counts_failures: bool = True) -> tuple[
 
     The user's own pytest settings do not apply, and no caches are left.
 
+    Args:
+        arguments: Further arguments for pytest.
+        counts_failures: Whether the progress display shows the number of failed tests.
+
     Raises:
         KeyboardInterrupt: Ctrl-C or a signal ended the run. Its workers are gone, and its report
             is written.
     """
-    gc.set_threshold(10_000)
-    suites, collector = shipped("suites"), _Collector()
+    gc.set_threshold(_GC_THRESHOLD)
+    launcher = _Launcher()
     with tempfile.TemporaryDirectory() as scratch:
         os.environ.setdefault("HYPOTHESIS_STORAGE_DIRECTORY", scratch)
-        settings = Path(scratch, "pytest.ini")
-        # hil is already imported, so pytest would warn that it cannot rewrite hil's asserts.
-        settings.write_text(
-            "[pytest]\nfilterwarnings = ignore::pytest.PytestAssertRewriteWarning\n"
+        ini_file = Path(scratch, "pytest.ini")
+        ini_file.write_text(_PYTEST_INI)
+        exit_code = pytest.main(
+            [*_fixed_arguments(ini_file), *arguments],
+            plugins=[launcher, RunProgress(counts_failures)],
         )
-        isolated = [
-            "-c",
-            str(settings),
-            f"--rootdir={suites}",
-            f"--confcutdir={suites}",
-            "-p",
-            "no:cacheprovider",
-        ]
-        code = pytest.main(
-            [str(suites), *isolated, "--import-mode=importlib", "-q", "--tb=short", *arguments],
-            [collector, RunProgress(counts_failures)],
-        )
-    if collector.was_interrupted:
+    if launcher.was_interrupted:
         raise KeyboardInterrupt
-    return code, collector.results
+    return exit_code, launcher.results
+
+
+def _fixed_arguments(ini_file: Path) -> list[str]:
+    """Return the arguments that run the suites apart from the user's ini and conftest files."""
+    suites = shipped("suites")
+    return [
+        str(suites),
+        *("-c", str(ini_file)),
+        f"--rootdir={suites}",
+        f"--confcutdir={suites}",
+        *("-p", "no:cacheprovider"),
+        "--import-mode=importlib",
+        "-q",
+        "--tb=short",
+    ]

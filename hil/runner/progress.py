@@ -1,4 +1,4 @@
-"""The progress of `hil test`, in place of pytest's dot for each of thousands of tests."""
+"""Shows the progress of `hil test`, in place of pytest's dot for each of thousands of tests."""
 
 import sys
 import time
@@ -11,6 +11,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from hil.plugin.payload import payload_of
 from hil.text import duration
 
+# The time between updates of the bar on a terminal, and between lines in a log.
 _REDRAW_SECONDS = 0.1
 _LOG_SECONDS = 15.0
 # The time left is shown only after this many tests, and only if it is this long.
@@ -46,12 +47,14 @@ class RunProgress:
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_report_teststatus(self, report: pytest.TestReport) -> tuple[str, str, str] | None:
-        """Count each test, and print nothing for it."""
+        """Give pytest each test's category with no letter and no word, so it prints nothing."""
         if not self._is_enabled or hasattr(report, "wasxfail"):
             return None
         if report.when == "call" or report.skipped:
             return report.outcome, "", ""
-        return ("error", "", "") if report.failed else None
+        if report.failed:
+            return "error", "", ""
+        return None
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
         """Count the test, and show the progress if it is due."""
@@ -83,32 +86,28 @@ class RunProgress:
     def _show(self) -> None:
         failed = f", {self._failed:,} failed" if self._failed else ""
         if not sys.stderr.isatty():
-            print(
-                f"{self._done:,} of {self._total:,} tests{failed}{self._time_left()}",
-                file=sys.stderr,
-            )
+            line = f"{self._done:,} of {self._total:,} tests{failed}{self._time_left()}"
+            print(line, file=sys.stderr)
             return
         if not self._bar:
-            columns = (
-                TextColumn("{task.description}"),
-                BarColumn(),
-                MofNCompleteColumn(),
-                TimeRemainingColumn(),
-            )
-            # It is drawn only between tests, as pytest takes the terminal while one runs.
-            self._bar = Progress(
-                *columns,
-                console=Console(file=sys.stderr),
-                auto_refresh=False,
-                transient=True,
-                redirect_stdout=False,
-                redirect_stderr=False,
-            )
-            self._bar.add_task("", total=self._total)
-            self._bar.start()
-        self._bar.update(
-            self._bar.task_ids[0],
-            completed=self._done,
-            description=f"Testing{failed}",
-            refresh=True,
-        )
+            self._bar = _start_bar(self._total)
+        [task] = self._bar.task_ids
+        self._bar.update(task, completed=self._done, description=f"Testing{failed}", refresh=True)
+
+
+def _start_bar(total: int) -> Progress:
+    bar = Progress(
+        TextColumn("{task.description}"),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeRemainingColumn(),
+        console=Console(file=sys.stderr),
+        # The bar is drawn only between tests, as pytest takes the terminal while one runs.
+        auto_refresh=False,
+        transient=True,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    )
+    bar.add_task("", total=total)
+    bar.start()
+    return bar

@@ -67,6 +67,16 @@ class Result:
     is_past_rating: bool = False
 
     @property
+    def measurements(self) -> list[Entry]:
+        """The entries that are not board checks."""
+        return [entry for entry in self.entries if not entry.is_board_check]
+
+    @property
+    def board_checks(self) -> list[Entry]:
+        """The entries that compare a setting of the board with a limit."""
+        return [entry for entry in self.entries if entry.is_board_check]
+
+    @property
     def is_board_check(self) -> bool:
         """Whether the test only compared the board's settings with limits."""
         return not self.observed and any(entry.is_board_check for entry in self.entries)

@@ -1,1 +1,1 @@
-"""Running tests on a farm of rigs, which may be attached to other computers."""
+"""Runs tests on a farm of rigs, which may be attached to other computers."""

@@ -21,7 +21,7 @@ from hil.benches.rig.farm import Farm, NoneFree, Place
 from hil.errors import BenchFault, HilError, InputError
 from hil.files import shipped
 from hil.plugin.farm import mirror
-from hil.plugin.targets import Selection
+from hil.plugin.selection import Selection
 from hil.report.allure import take_results, write_results
 from hil.signals import handling_signals, stop_signals
 from hil.text import printable
@@ -55,9 +55,9 @@ class Hosts:
         self._selection = selection
         self._bench = bench
         self._places: dict[str, Place] = {}  # By the worker's id.
-        self._reservations: dict[str, ExitStack] = {}
+        self._reservations: dict[str, ExitStack] = {}  # By the worker's id.
         self._invocation = config.invocation_params
-        self._lost: list[str] = []
+        self._lost_workers: list[str] = []
         self._exits = ExitStack()
         config.add_cleanup(self._exits.close)
         # These signals would skip the cleanup, and leave the places held.
@@ -68,9 +68,12 @@ class Hosts:
                     f"{bench.path}: at `places.{name}`: "
                     "give a path from this file's folder, as hosts get copies"
                 )
-        config.option.tx = self._reserve(farm, max(len(config.getoption("tx")), 1))
+        # xdist has turned `-n COUNT` into that many entries of its option `tx`.
+        workers_wanted = max(len(config.getoption("tx")), 1)
+        config.option.tx = self._reserve(farm, workers_wanted)
+        config.option.dist = "load"
         # Another worker in place of a dead one would have no rig.
-        config.option.dist, config.option.maxworkerrestart = "load", "0"
+        config.option.maxworkerrestart = "0"
 
     def _reserve(self, farm: Farm, wanted: int) -> list[str]:
         """Reserve up to `wanted` places, and return an xdist worker specification for each.
@@ -79,24 +82,29 @@ class Hosts:
         """
         specifications: list[str] = []
         faults: list[BenchFault] = []
-        # Those passed over are held meanwhile, or labgrid would give them again.
+        # A place that is passed over stays reserved meanwhile, or labgrid would offer it again.
         with ExitStack() as passed_over:
             while len(specifications) < wanted:
                 worker = f"gw{len(specifications)}"
-                held = self._exits.enter_context(ExitStack())
-                timeout = _EXTRA_PLACE_SECONDS if specifications or faults else None
+                reservation = self._exits.enter_context(ExitStack())
+                is_first_place = not (specifications or faults)
+                timeout = None if is_first_place else _EXTRA_PLACE_SECONDS
                 try:
-                    place = held.enter_context(farm.reserved(timeout))
+                    place = reservation.enter_context(farm.reserved(timeout))
                 except NoneFree as error:
                     if specifications:
                         break
-                    raise (faults[0] if faults else error) from None
+                    if faults:
+                        raise faults[0] from None
+                    raise error from None
                 try:
                     specifications.append(self._specification(worker, place))
-                    self._places[worker], self._reservations[worker] = place, held
                 except BenchFault as fault:
                     faults.append(fault)
-                    passed_over.enter_context(held)
+                    passed_over.enter_context(reservation)
+                else:
+                    self._places[worker] = place
+                    self._reservations[worker] = reservation
         for problem in faults:
             print(printable(f"hil: note: {problem}. The run goes on without it"), file=sys.stderr)
         return specifications
@@ -105,26 +113,35 @@ class Hosts:
     def pytest_xdist_newgateway(self, gateway: Any) -> None:
         """Copy the tests and the bench files to the host, and have its worker start there."""
         place = self._places[gateway.id]
-        if place.host:
-            config, selection = self._config, self._selection
-            own = [*self._bench.files(), *selection.chip_path, *filter(None, [config.inipath])]
-            chosen = [Path(argument.partition("::")[0]) for argument in config.args]
-            outputs = [
-                Path(path) for path in (config.getoption("hil_report"), self._allure_folder) if path
-            ]
-            arguments = [
-                *map(str, self._invocation.args),
-                f"--rootdir={config.rootpath}",
-                _NO_REWRITE_WARNING,
-            ]
-            folder = f"{place.folder}/{mirror.FOLDER}-{place.name}"
-            try:
-                start = mirror.send(
-                    gateway, folder, [config.rootpath, *chosen, *own], outputs, arguments
-                )
-            except HilError as error:
-                raise pytest.UsageError(str(error)) from None
-            config.invocation_params = dataclasses.replace(self._invocation, args=(start,))
+        if not place.host:
+            return
+        config = self._config
+        arguments = [str(argument) for argument in self._invocation.args]
+        arguments += [f"--rootdir={config.rootpath}", _NO_REWRITE_WARNING]
+        outputs = [config.getoption("hil_report"), self._allure_folder]
+        try:
+            arguments_file = mirror.send(
+                gateway,
+                folder=f"{place.folder}/{mirror.FOLDER}-{place.name}",
+                wanted=self._paths_to_copy(),
+                outputs=[Path(output) for output in outputs if output],
+                arguments=arguments,
+            )
+        except HilError as error:
+            raise pytest.UsageError(str(error)) from None
+        # xdist starts the worker with these arguments. `pytest_configure_node` restores ours.
+        config.invocation_params = dataclasses.replace(self._invocation, args=(arguments_file,))
+
+    def _paths_to_copy(self) -> list[Path]:
+        """Return the files and folders that a host needs in order to run the tests."""
+        config = self._config
+        paths = [config.rootpath]
+        paths += [Path(argument.partition("::")[0]) for argument in config.args]
+        paths += self._bench.files()
+        paths += self._selection.chip_path
+        if config.inipath:
+            paths.append(config.inipath)
+        return paths
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_configure_node(self, node: Any) -> None:
@@ -143,17 +160,18 @@ class Hosts:
         """Release a worker's place, whether the worker finished or died."""
         if error and not hasattr(node, "workeroutput"):
             place = self._places[node.gateway.id]
-            self._lost.append(
-                f"the worker for {place.name} on {place.host or 'this computer'} stopped"
-            )
+            host = place.host or "this computer"
+            self._lost_workers.append(f"the worker for {place.name} on {host}")
         self._store(getattr(node, "workeroutput", {}).pop("hil_files", {}))
-        self._reservations.pop(node.gateway.id, ExitStack()).close()
+        if node.gateway.id in self._reservations:
+            self._reservations.pop(node.gateway.id).close()
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
-        """A lost worker is a fault of the bench, even where it had no test."""
-        for words in dict.fromkeys(self._lost):
-            print(printable(f"\nhil: {words}, so the run is not complete"), file=sys.stderr)
+        """Fail the run if a worker was lost, even if that worker was running no test."""
+        for worker in dict.fromkeys(self._lost_workers):
+            message = f"\nhil: {worker} stopped, so the run is not complete"
+            print(printable(message), file=sys.stderr)
             session.exitstatus = pytest.ExitCode.INTERRUPTED
 
     @property
@@ -184,7 +202,7 @@ class Hosts:
         """Raise BenchFault if a host is not ready, for which xdist would print a traceback."""
         where = f"{place.host}, the host of {place.name},"
         try:
-            done = subprocess.run(
+            process = subprocess.run(
                 [*ssh, f"{place.python} -m hil --version"],
                 stdin=subprocess.DEVNULL,
                 capture_output=True,
@@ -193,15 +211,16 @@ class Hosts:
             )
         except (OSError, subprocess.TimeoutExpired) as error:
             raise BenchFault(f"{where} cannot be reached with ssh: {error}") from None
-        last_error = (done.stderr.strip().splitlines() or ["no message"])[-1]
-        if done.returncode == _SSH_ERROR_STATUS:
+        error_lines = process.stderr.strip().splitlines() or ["no message"]
+        last_error = error_lines[-1]
+        if process.returncode == _SSH_ERROR_STATUS:
             raise BenchFault(f"{where} cannot be reached with ssh and a key: {last_error}")
-        if done.returncode:
+        if process.returncode:
             raise BenchFault(
                 f"{where} cannot run aat-hil with {place.python}; "
                 f"install it, or give `python`: {last_error}"
             )
-        host_version = done.stdout.strip().rpartition(" ")[2]
+        host_version = process.stdout.strip().rpartition(" ")[2]
         if host_version != version("aat-hil"):
             raise BenchFault(
                 f"{where} has aat-hil {host_version}, and this computer {version('aat-hil')}; "

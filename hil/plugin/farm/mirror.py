@@ -15,7 +15,7 @@ FOLDER = "aat-hil-mirror"
 # Our assumption: more than this means that the tests' root is a home folder or a whole repository.
 _MOST_FILES = 5000
 _MOST_BYTES = 100 << 20
-_ARGUMENTS = ".hil-arguments"
+_ARGUMENTS_FILE = ".hil-arguments"
 _SKIPPED_FOLDERS = ("__pycache__", "node_modules", "allure-results")
 
 
@@ -30,47 +30,59 @@ def send(
 
     pytest's `arguments` are sent as a file. Return the one argument that makes pytest read it.
     """
-    files: dict[str, bytes] = {}
-    size = 0
-    for path in _files_under(wanted, {output.resolve() for output in outputs}):
-        size += path.stat().st_size
-        if len(files) == _MOST_FILES or size > _MOST_BYTES:
-            raise InputError(
-                f"the tests' folder has over {_MOST_FILES:,} files or 100 MB to copy to each host; "
-                "put a pytest.ini beside the tests"
-            )
-        files[_mirrored(path)] = path.read_bytes()
-    files[_mirrored(Path(_ARGUMENTS))] = "\n".join(map(_relative, arguments)).encode()
+    files = _read_files(wanted, outputs)
+    arguments_text = "\n".join(_made_relative(argument) for argument in arguments)
+    files[_path_in_copy(Path(_ARGUMENTS_FILE))] = arguments_text.encode()
+    working_directory = _path_in_copy(Path())
+
     channel = gateway.remote_exec(f"from {__name__} import receive; receive(channel)")
-    channel.send((folder, files, _mirrored(Path())))
-    if problem := channel.receive():
+    channel.send((folder, files, working_directory))
+    problem = channel.receive()
+    if problem:
         host = gateway.spec.ssh.split()[-1]
         raise BenchFault(f"{host} cannot write to {folder}: {problem}. Give another `folder`")
     channel.waitclose()
-    return f"@{_ARGUMENTS}"
+    return f"@{_ARGUMENTS_FILE}"
 
 
 def receive(channel: Any) -> None:
     """Write what `send` sent, on the host. An earlier run's files are removed first."""
-    name, files, start = channel.receive()
-    folder = Path(name).expanduser()
+    folder_name, files, working_directory = channel.receive()
+    folder = Path(folder_name).expanduser()
     try:
         shutil.rmtree(folder, ignore_errors=True)
         for path, content in files.items():
             (folder / path).parent.mkdir(parents=True, exist_ok=True)
             (folder / path).write_bytes(content)
-        os.chdir(folder / start)
+        os.chdir(folder / working_directory)
     except OSError as error:
         channel.send(error.strerror or str(error))
     else:
         channel.send("")
 
 
-def _mirrored(path: Path) -> str:
-    return "/".join(Path(os.path.abspath(path)).parts[1:])  # noqa: PTH100 (links stay as they were given)
+def _read_files(wanted: Sequence[Path], outputs: Sequence[Path]) -> dict[str, bytes]:
+    """Return the content of each file to copy, by its path in the copy."""
+    files: dict[str, bytes] = {}
+    total_bytes = 0
+    for path in _files_under(wanted, {output.resolve() for output in outputs}):
+        total_bytes += path.stat().st_size
+        if len(files) == _MOST_FILES or total_bytes > _MOST_BYTES:
+            raise InputError(
+                f"the tests' folder has over {_MOST_FILES:,} files or 100 MB to copy to each host; "
+                "put a pytest.ini beside the tests"
+            )
+        files[_path_in_copy(path)] = path.read_bytes()
+    return files
 
 
-def _relative(argument: str) -> str:
+def _path_in_copy(path: Path) -> str:
+    """Return the absolute path without its root: "/lab/test_a.py" gives "lab/test_a.py"."""
+    absolute = Path(os.path.abspath(path))  # noqa: PTH100 (`resolve` would follow links)
+    return "/".join(absolute.parts[1:])
+
+
+def _made_relative(argument: str) -> str:
     """Make an absolute path relative, whether it is the argument or an option's value."""
     prefix = ""
     value = argument

@@ -1,1 +1,1 @@
-"""Long runs on a rig: estimating their time, and resuming one that was stopped."""
+"""Estimates how long a run on a rig will take, and resumes one that was stopped."""

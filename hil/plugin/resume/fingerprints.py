@@ -1,4 +1,7 @@
-"""Digests of the files that a verdict depends on, so that a resumed run drops outdated verdicts."""
+"""Takes digests of the files that a verdict depends on.
+
+A resumed run compares them with the files as they are now, and runs a test again if they differ.
+"""
 
 import hashlib
 import os
@@ -24,7 +27,7 @@ _CALIBRATION_KEYS = {
 }
 
 
-def helpers(root: Path, tests: Sequence[Path]) -> list[Path]:
+def helper_modules(root: Path, tests: Sequence[Path]) -> list[Path]:
     """Return the project's imported modules, except the test files themselves."""
     files = [getattr(module, "__file__", None) for module in list(sys.modules.values())]
     imported = {Path(file) for file in files if isinstance(file, str)} - set(tests)
@@ -39,24 +42,27 @@ def _is_in_project(path: Path, folders: set[Path]) -> bool:
     return False
 
 
-def stamp(paths: Sequence[Path], root: Path) -> dict[str, str]:
+def of_files(paths: Sequence[Path], root: Path) -> dict[str, str]:
     """Return each file's digest, by its path from `root`, which is the same on any host."""
-    names = (
-        os.path.relpath(path, root) if path.drive == root.drive else str(path) for path in paths
-    )
-    return {name: _digest(root / name) for name in names}
+    digests = {}
+    for path in paths:
+        # On Windows, no relative path leads to another drive.
+        name = os.path.relpath(path, root) if path.drive == root.drive else str(path)
+        digests[name] = _digest(root / name)
+    return digests
 
 
-def are_unchanged(stamped: Mapping[str, str], root: Path) -> bool:
-    """Return whether the files still have the digests that `stamp` gave."""
-    return all(_digest(root / name) == digest for name, digest in stamped.items())
+def are_unchanged(digests: Mapping[str, str], root: Path) -> bool:
+    """Return whether the files still have the digests that `of_files` gave."""
+    return all(_digest(root / name) == digest for name, digest in digests.items())
 
 
 def calibration(bench_files: Sequence[Path]) -> list[str]:
     """Return the bench files' settings that affect measurements, as "key = value" lines."""
-    return sorted(
-        {entry for path in bench_files for entry in _calibration_lines(read_toml(path, SCHEMA), "")}
-    )
+    lines: set[str] = set()
+    for path in bench_files:
+        lines.update(_calibration_lines(read_toml(path, SCHEMA), prefix=""))
+    return sorted(lines)
 
 
 def _calibration_lines(table: Mapping[str, Any], prefix: str) -> Iterator[str]:
@@ -68,4 +74,6 @@ def _calibration_lines(table: Mapping[str, Any], prefix: str) -> Iterator[str]:
 
 
 def _digest(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()[:16] if path.is_file() else ""
+    if not path.is_file():
+        return ""
+    return hashlib.sha256(path.read_bytes()).hexdigest()[:16]
