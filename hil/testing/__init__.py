@@ -1,1 +1,1 @@
-"""What test authors use: strategies, ways of measuring, scenarios, and the results of a run."""
+"""Tools for test authors: strategies, measuring helpers, scenarios, and the results of a run."""

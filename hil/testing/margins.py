@@ -1,5 +1,6 @@
-"""Values that tests derive from a datasheet's typical figures, with room for a good chip that is
-far from typical.
+"""Derives values for tests from a datasheet's typical figures.
+
+Each value leaves room for a good chip that is far from typical.
 """
 
 from hil.chips.datasheet import Datasheet
@@ -24,8 +25,9 @@ def protected_output(sheet: Datasheet) -> Limit:
 
     The output then cycles around the over-voltage threshold that `sheet` gives.
     """
-    trip = sheet.limit("ovp-threshold")
+    threshold = sheet.limit("ovp-threshold")
     hysteresis = 0.0
     if sheet.has("ovp-hysteresis"):
         hysteresis = sheet.requirement("ovp-hysteresis").typical or 0.0
-    return Limit(trip.low - _MOST_TIMES_TYPICAL * hysteresis, trip.max, "V").scaled(sheet.ovp_ratio)
+    lowest = threshold.low - _MOST_TIMES_TYPICAL * hysteresis
+    return Limit(lowest, threshold.max, "V").scaled(sheet.ovp_ratio)

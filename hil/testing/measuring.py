@@ -13,11 +13,16 @@ from hil.verdict.limit import Limit, Measurement, Verdict
 
 # These figures are our own assumptions.
 _FASTEST_STREAM = 50e6  # Samples a second: over USB 2, no analyzer streams a rig's lines faster.
-# A search ends at this fraction of its range: the coarse one once the verdict is certain.
+# A search ends when its range has been divided by one of these. The coarse division is enough
+# once the verdict is certain.
 _COARSE_DIVISIONS = 64
 _FINE_DIVISIONS = 4096
 # How far inside a limit `edge_values` goes, as shares of the limit.
 _SHARES_INSIDE = (0, 0.02, 0.1)
+# How far outside a limit `past_edge` goes, as a share of the limit.
+_SHARE_OUTSIDE = 0.01
+# Any stretch of this many PWM periods holds at least ten whole cycles.
+_PERIODS_WATCHED = 11.5
 
 
 def threshold(
@@ -55,8 +60,9 @@ def threshold(
     """
     __tracebackhide__ = True
     unit = {"time": "s", "temperature": "C"}.get(setting, "V")
-    for value, wanted, side in ((low, False, "below"), (high, True, "above")):
-        if tripped(value) != wanted:
+    # The low end must not trip the chip, and the high end must.
+    for value, expected, side in ((low, False, "below"), (high, True, "above")):
+        if tripped(value) != expected:
             raise ChipFailure(f"{name} is {side} {show(value, unit)}, or there is none")
     span = high - low
     while True:
@@ -64,9 +70,11 @@ def threshold(
             bench_error = bench.guard(high)
         else:
             bench_error = bench.accuracy(setting, high)
-        middle = Measurement((low + high) / 2, (high - low) / 2 + bench_error, unit, name)
+        uncertainty = (high - low) / 2 + bench_error
+        middle = Measurement((low + high) / 2, uncertainty, unit, name)
         is_decided = limit is not None and limit.judge(middle) is not Verdict.INCONCLUSIVE
         divisions = _COARSE_DIVISIONS if is_decided else _FINE_DIVISIONS
+        # A range much narrower than the bench's own error would add nothing.
         if high - low <= max(span / divisions, bench_error / 2):
             return middle
         if tripped(middle.value):
@@ -95,7 +103,11 @@ def expect_sinks(
     __tracebackhide__ = True
     currents = bench.currents()
     for sink, current in currents.items():
-        bench.expect(current, limit, f"{sink} {label}".strip() if step is None else label, step)
+        if step is None:
+            bench.expect(current, limit, f"{sink} {label}".strip())
+        else:
+            # The sinks share one label, so the plot gets the worst of them at this step.
+            bench.expect(current, limit, label, step)
     return list(currents.values())
 
 
@@ -109,12 +121,15 @@ def time_to(
         reached: Returns whether a sample's value has reached the level.
         since: The time in seconds to count from. The default is the record's first sample.
 
+    Returns:
+        The time in seconds. Its uncertainty is half a sample step, plus the record's lag.
+
     Raises:
         ChipFailure: The signal never reached the level.
     """
     __tracebackhide__ = True
     start = shot.times[0] if since is None else since
-    shot.since = start
+    shot.since = start  # The report's picture of the record counts from here.
     for time, value in zip(shot.times, shot.values, strict=True):
         if time >= start - shot.step and reached(value):
             # The level was crossed at some time in the sample step before this sample.
@@ -137,10 +152,7 @@ def edge_values(
         proven: The chip has already followed a time past the limit, so the test is complete
             however near the bench comes.
     """
-    if side == "min":
-        bound, inward = limit.low, 1
-    else:
-        bound, inward = limit.high, -1
+    bound, inward = _bound_and_inward(limit, side)
     nearest = max(bound + inward * bench.guard(bound), bench.backend.shortest, least)
     if abs(nearest - bound) > NEAR_ENOUGH * bound and not proven:
         _report_distance(bench, nearest, bound)
@@ -148,53 +160,72 @@ def edge_values(
         yield _whole_nanoseconds(nearest + inward * share * bound, inward)
 
 
+def _bound_and_inward(limit: Limit, side: str) -> tuple[float, int]:
+    """Return one end of a limit, and the sign of the direction from it into the limit."""
+    if side == "min":
+        return limit.low, 1
+    return limit.high, -1
+
+
 def _report_distance(bench: Bench, nearest: float, bound: float) -> None:
     """Mark the test as partly tested, and say whether a faster analyzer would complete it."""
     guard = bench.guard(bound)
-    # The guard band includes two of the analyzer's samples. This is the time left for those two.
-    room = NEAR_ENOUGH * bound - max(guard, nearest - bound) + 2 * bench.backend.resolution
     reason = f"it was tested at {show(nearest, 's', 3)}, and the limit is {show(bound, 's', 3)}"
-    if room * _FASTEST_STREAM > 2 and nearest <= bound + guard:
-        megahertz = math.ceil(2.02e-6 / room)  # Two samples in that time, with 1 % to spare.
+    # The guard band includes two of the analyzer's samples. Work out how long those two could
+    # be, if the test were to come near enough to the limit.
+    distance = max(guard, nearest - bound)
+    two_samples = NEAR_ENOUGH * bound - distance + 2 * bench.backend.resolution
+    is_limited_by_guard = nearest <= bound + guard
+    if is_limited_by_guard and two_samples * _FASTEST_STREAM > 2:
+        megahertz = math.ceil(2.02e-6 / two_samples)  # This rate has 1 % to spare.
         bench.fall_short(f"{reason}, which takes {megahertz} MHz to prove", Capability.RESOLUTION)
     else:
         bench.fall_short(reason, Capability.FINER_STEPS)
 
 
 def past_edge(bench: Bench, limit: Limit, side: str) -> float:
-    """Return a time just outside the "min" or "max" `side` of a `limit`.
+    """Return a time in seconds that is 1 % outside a limit, plus the bench's guard band.
 
-    It is 1 % outside, plus the guard band of the `bench`.
+    Args:
+        bench: The bench that will make the time.
+        limit: The limit in seconds.
+        side: The end of the limit, "min" or "max".
 
     Raises:
         MissingCapability: The bench cannot make so short a time. The test is skipped.
     """
-    if side == "min":
-        bound, outward = limit.low, -1
-    else:
-        bound, outward = limit.high, 1
-    value = bound * (1 + outward * 0.01) + outward * bench.guard(bound)
+    bound, inward = _bound_and_inward(limit, side)
+    outward = -inward
+    value = bound * (1 + outward * _SHARE_OUTSIDE) + outward * bench.guard(bound)
     if value < bench.backend.shortest:
         raise Capability.FINER_STEPS.missing(f"to go under {show(bound, 's')}")
     return _whole_nanoseconds(value, outward)
 
 
 def captured_duty(bench: Bench, line: str, frequency: float) -> float:
-    """Measure the duty, from 0 to 1, that the `bench` really makes on a `line`.
+    """Measure the PWM duty that the bench really makes, over about ten cycles.
 
-    This watches about ten cycles of PWM at `frequency` hertz. A steady line gives its level.
+    Args:
+        bench: The bench that is playing the PWM.
+        line: The name of the logic line.
+        frequency: The PWM's frequency in hertz.
+
+    Returns:
+        The duty, from 0 to 1. A steady line gives its level.
     """
-    seen = bench.watch(11.5 / frequency, line)[line]
-    rises = seen.rises
+    captured = bench.watch(_PERIODS_WATCHED / frequency, line)[line]
+    rises = captured.rises
     if len(rises) < 2:
-        return float(seen.final)
+        return float(captured.final)
     # Take the falls that follow a rise. On a line that starts high, the edges [2, 5, 6, 9, 10]
     # have the rises [5, 9] and the falls [6, 10]. The one whole cycle is high for 1 tick in 4.
-    falls = seen.edges[seen.initial + 1 :: 2]
+    falls = captured.edges[captured.initial + 1 :: 2]
     high_ticks = (falls[: len(rises) - 1] - rises[:-1]).sum()
     return float(high_ticks / (rises[-1] - rises[0]))
 
 
 def _whole_nanoseconds(seconds: float, direction: int) -> float:
     """Round a time up to a whole nanosecond if `direction` is 1, and down if it is -1."""
-    return direction * math.ceil(round(direction * seconds * 1e9, 3)) * 1e-9
+    # Rounding to picoseconds first keeps a float's error from adding a whole nanosecond.
+    nanoseconds = round(direction * seconds * 1e9, 3)
+    return direction * math.ceil(nanoseconds) * 1e-9

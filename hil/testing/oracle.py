@@ -1,4 +1,4 @@
-"""The base class of an oracle: what a chip may show after any history, by its datasheet alone."""
+"""Defines `Oracle`, which predicts from a datasheet what a chip may show after any history."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -17,9 +17,13 @@ class Oracle(ABC):
     as its registers. It defines `currents`, `is_shut_down` and `lose_power`, and may override
     `voltages`, `peak`, `heat`, `cool` and `set_led`.
 
+    Args:
+        sheet: The part's datasheet.
+        supply: The supply in volts at power-on.
+
     Attributes:
         sheet: The part's datasheet.
-        supply: The supply in volts.
+        supply: The present supply in volts.
         hot: Whether the chip is above its thermal shutdown.
         leds: The state of the LED string on each sink.
         regulated: The outputs whose voltage no load moves. They are also watched during each step.
@@ -57,12 +61,14 @@ class Oracle(ABC):
 
     def peak(self, sink: str) -> float:
         """Return the most amperes that `sink` may carry. Override it if PWM chops the current."""
-        return max((limit.backstop or limit).high for limit in self.currents(sink))
+        limits = [limit.backstop or limit for limit in self.currents(sink)]
+        return max(limit.high for limit in limits)
 
     def heat(self, zone: str = "") -> None:
         """Record that the chip went above its thermal shutdown.
 
-        `zone` is for a part that consists of several chips.
+        Args:
+            zone: Which chip is hot, in a part that consists of several. "" means the whole part.
         """
         self.hot = True
 
@@ -77,12 +83,16 @@ class Oracle(ABC):
     def surroundings(self) -> object:
         """Return a snapshot of the supply, heat and LED strings.
 
-        A change in them may briefly upset a converter.
+        A change in them may briefly upset a converter, so a step that changes the snapshot is
+        judged less strictly.
         """
         return self.supply, self.hot, dict(self.leds)
 
     def steady_voltages(self) -> dict[str, Limit]:
-        """Return the limit of each `regulated` output that is certainly up."""
+        """Return the limit of each `regulated` output that is certainly up.
+
+        Such an output has only one limit in `voltages`, with both a minimum and a maximum.
+        """
         if not self.regulated:
             return {}
         steady = {}

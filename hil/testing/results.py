@@ -1,4 +1,8 @@
-"""What a compliance run found, test by test and requirement by requirement."""
+"""Holds what a compliance run found, and works out the outcomes that follow from it.
+
+A `Result` belongs to one test, and a `RequirementResult` groups the tests of one requirement.
+`part_outcome` and `exit_status` give the outcome of a part and of the whole run.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -34,6 +38,8 @@ class Outcome(StrEnum):
 
 
 _PASSED = {Outcome.PASS, Outcome.WARN}
+# A test with one of these verdicts leaves a gap in its requirement.
+_GAPS = {Outcome.SKIPPED, Outcome.NOT_OBSERVED}
 # The outcomes of a test that did not pass, and yet is no evidence against the chip.
 NO_VERDICT = (Outcome.BENCH_FAULT, Outcome.TEST_ERROR, Outcome.INCONCLUSIVE)
 _NOTHING_OBSERVED = "the test measured nothing and read nothing from the chip"
@@ -44,10 +50,19 @@ class Result:
     """The result of one test on one part.
 
     Attributes:
+        test: pytest's id of the test.
         part: The part's name, or "" for a test that uses no bench.
+        requirement: The key of the requirement that the test proves, or "".
+        outcome: How the test ended. Reports show `verdict`, which also weighs what it observed.
+        message: The first line of the test's error or warning.
+        defect: The id of the defect that was seeded in the chip, or "".
+        entries: What the test compared with limits.
+        instruments: The name of the bench's instrument in each role.
+        condition: The condition that the test ran under.
         shortfall: What a passing test could not prove. With one, it is only partly tested.
         lacks: The capabilities that the bench was missing, in a skipped or partly tested test.
         observed: Whether the test measured or read anything of the chip.
+        lacks_at: Where a skipped test's capabilities are missing, such as a node.
         is_past_rating: Whether it was skipped because it would exceed an absolute maximum rating.
     """
 
@@ -63,7 +78,7 @@ class Result:
     shortfall: str = ""
     lacks: list[str] = field(default_factory=list)
     observed: bool = True
-    lacks_at: str = ""  # Where a skipped test's capabilities are missing, such as a node.
+    lacks_at: str = ""
     is_past_rating: bool = False
 
     @property
@@ -79,7 +94,7 @@ class Result:
     @property
     def is_board_check(self) -> bool:
         """Whether the test only compared the board's settings with limits."""
-        return not self.observed and any(entry.is_board_check for entry in self.entries)
+        return not self.observed and bool(self.board_checks)
 
     @property
     def verdict(self) -> Outcome:
@@ -89,7 +104,9 @@ class Result:
                 return Outcome.BOARD_CHECK
             if self.requirement and not self.observed:
                 return Outcome.NOT_OBSERVED
-        return Outcome.PARTLY if self.shortfall else self.outcome
+        if self.shortfall:
+            return Outcome.PARTLY
+        return self.outcome
 
     @property
     def remark(self) -> str:
@@ -101,7 +118,11 @@ class Result:
 
 @dataclass(frozen=True)
 class RequirementResult:
-    """One requirement of one part. `expected` is how many of its tests were collected."""
+    """The results of all the tests of one requirement on one part. It is a row of the matrix.
+
+    Attributes:
+        expected: How many of its tests were collected, whether or not they ran.
+    """
 
     requirement: Requirement
     results: list[Result]
@@ -113,13 +134,13 @@ class RequirementResult:
         outcomes = {result.verdict for result in self.results}
         if not outcomes:
             return Outcome.UNTESTED if self.requirement.untested else Outcome.NOT_RUN
-        has_gaps = (
-            outcomes & {Outcome.SKIPPED, Outcome.NOT_OBSERVED} or self._tests_run < self.expected
-        )
+        has_gaps = outcomes & _GAPS or self._tests_run < self.expected
         if outcomes & _PASSED and has_gaps:
             outcomes.add(Outcome.PARTLY)
+        # Where the datasheet specifies nothing, there is nothing to pass.
         if self.requirement.standing is Standing.OPEN and Outcome.PASS in outcomes:
-            outcomes = outcomes - {Outcome.PASS} | {Outcome.RECORDED}
+            outcomes.remove(Outcome.PASS)
+            outcomes.add(Outcome.RECORDED)
         return next(outcome for outcome in Outcome if outcome in outcomes)
 
     @property
@@ -130,15 +151,13 @@ class RequirementResult:
     @property
     def board_check(self) -> Entry | None:
         """The board setting that is nearest to its limit, if the tests checked any."""
-        return worst_entry(
-            entry for result in self.results for entry in result.entries if entry.is_board_check
-        )
+        return worst_entry(entry for result in self.results for entry in result.board_checks)
 
     @property
     def worst(self) -> Entry | None:
         """The worst measurement of all its tests, if they made any."""
-        entries = (entry for result in self.results if result.observed for entry in result.entries)
-        return worst_entry(entry for entry in entries if not entry.is_board_check)
+        observed = [result for result in self.results if result.observed]
+        return worst_entry(entry for result in observed for entry in result.measurements)
 
     @property
     def worst_conditions(self) -> str:
@@ -146,31 +165,40 @@ class RequirementResult:
         entry = self.worst
         if not entry or entry.supply is None or entry.temperature is None:
             return ""
-        result = next(
-            result for result in self.results if any(other is entry for other in result.entries)
-        )
-        return result.condition.words(entry.supply, entry.temperature)
+        for result in self.results:
+            if any(candidate is entry for candidate in result.entries):
+                return result.condition.words(entry.supply, entry.temperature)
+        return ""
 
     @property
     def warning(self) -> str:
         """The message of the test that warned about the worst measurement, or "" if none warned."""
         warned = [result for result in self.results if result.outcome is Outcome.WARN]
         worst = worst_entry(entry for result in warned for entry in result.entries)
-        return next(
-            (result.message for result in warned if not worst or worst in result.entries), ""
-        )
+        for result in warned:
+            if worst is None or worst in result.entries:
+                return result.message
+        return ""
 
     @property
     def remark(self) -> str:
         """The message of the test that decided the outcome, or why no bench can measure it."""
-        if self.outcome is Outcome.PARTLY:
-            gaps = (Outcome.SKIPPED, Outcome.NOT_OBSERVED)
-            skips = [result.remark for result in self.results if result.verdict in gaps]
-            left_out = f"only {self._tests_run} of its {self.expected} tests ran"
-            shortfalls = [result.shortfall for result in self.results]
-            return next((reason for reason in shortfalls + skips if reason), left_out)
-        messages = (result.remark for result in self.results if result.verdict is self.outcome)
-        return next(messages, self.requirement.untested)
+        outcome = self.outcome
+        if outcome is Outcome.PARTLY:
+            return self._why_partly_tested()
+        for result in self.results:
+            if result.verdict is outcome:
+                return result.remark
+        return self.requirement.untested
+
+    def _why_partly_tested(self) -> str:
+        for result in self.results:
+            if result.shortfall:
+                return result.shortfall
+        for result in self.results:
+            if result.verdict in _GAPS and result.remark:
+                return result.remark
+        return f"only {self._tests_run} of its {self.expected} tests ran"
 
 
 def worst_entry(entries: Iterable[Entry]) -> Entry | None:
@@ -180,8 +208,10 @@ def worst_entry(entries: Iterable[Entry]) -> Entry | None:
 
 def entry_cells(entry: Entry) -> list[str]:
     """Return an entry's label, measured value, limit and margin, as the cells of a table."""
-    exact = entry.margin is None or entry.limit.min == entry.limit.max
-    margin = "" if exact else show(entry.margin or 0, entry.limit.unit, 3)
+    margin = ""
+    is_exact_value = entry.limit.min == entry.limit.max
+    if entry.margin is not None and not is_exact_value:
+        margin = show(entry.margin or 0, entry.limit.unit, 3)  # `or 0` turns -0.0 into 0.
     return [entry.label, str(entry.measured), str(entry.limit), margin]
 
 
@@ -193,10 +223,11 @@ def rows_of(
     for result in results:
         if result.part == sheet.part and result.requirement:
             by_key[result.requirement].append(result)
-    return [
-        RequirementResult(sheet.requirement(key), by_key[key], collected.get((sheet.part, key), 0))
-        for key in by_key
-    ]
+    rows = []
+    for key, requirement_results in by_key.items():
+        expected = collected.get((sheet.part, key), 0)
+        rows.append(RequirementResult(sheet.requirement(key), requirement_results, expected))
+    return rows
 
 
 def has_observed(results: Iterable[Result]) -> bool:
@@ -211,9 +242,10 @@ def part_outcome(rows: Sequence[RequirementResult], results: Sequence[Result]) -
         if outcome in outcomes:
             return outcome
     if not has_observed(results):
-        has_run = any(result.outcome in _PASSED for result in results)
-        return Outcome.NOT_OBSERVED if has_run else Outcome.SKIPPED
-    has_gaps = outcomes & {Outcome.SKIPPED, Outcome.NOT_RUN, Outcome.NOT_OBSERVED, Outcome.PARTLY}
+        if any(result.outcome in _PASSED for result in results):
+            return Outcome.NOT_OBSERVED
+        return Outcome.SKIPPED
+    has_gaps = outcomes & {*_GAPS, Outcome.NOT_RUN, Outcome.PARTLY}
     if has_gaps or any(result.shortfall for result in results):
         return Outcome.PARTLY
     return Outcome.PASS
@@ -229,15 +261,16 @@ def unobserved_parts(results: Sequence[Result]) -> list[str]:
     for result in results:
         if result.part:
             by_part.setdefault(result.part, []).append(result)
-    unobserved = {Outcome.NOT_OBSERVED}
+    unobserved_outcomes = {Outcome.NOT_OBSERVED}
     if not has_observed(results):
-        unobserved.add(Outcome.SKIPPED)
-    claimed = {result.part for result in results if result.requirement}
-    return [
-        part
-        for part, part_results in by_part.items()
-        if part in claimed and part_outcome([], part_results) in unobserved
-    ]
+        unobserved_outcomes.add(Outcome.SKIPPED)
+
+    parts = []
+    for part, part_results in by_part.items():
+        tests_requirements = any(result.requirement for result in part_results)
+        if tests_requirements and part_outcome([], part_results) in unobserved_outcomes:
+            parts.append(part)
+    return parts
 
 
 def exit_status(results: Sequence[Result]) -> int:

@@ -1,4 +1,7 @@
-"""The base class of a scenario: the actions on a chip, each checked against an oracle."""
+"""Defines `Scenario`, a set of actions on a chip that are each checked against an `Oracle`.
+
+`walks.py` runs the actions in different orders, and `oracle_checks.py` does the measuring.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -9,9 +12,9 @@ from typing import Any, TypeVar
 from hil.benches.bench import Bench
 from hil.benches.capability import Capability
 from hil.benches.chip import Chip
-from hil.benches.conditions import Condition
 from hil.chips.datasheet import Datasheet
 from hil.chips.models.base import Led
+from hil.chips.models.process_variation import ROOM_TEMPERATURE
 from hil.errors import ChipFailure, InputError
 from hil.testing.margins import surely_hot
 from hil.testing.oracle import Oracle
@@ -19,7 +22,11 @@ from hil.testing.oracle_checks import check_levels, checking_peaks
 
 _Method = TypeVar("_Method", bound=Callable[[Any, Random], None])
 _IS_POSSIBLE = "is_possible"  # The attribute by which `action` marks a method.
+# These numbers are our own choices.
 _DWELL_SECONDS = 60
+_EMULATOR_WAIT_SECONDS = 3600
+_RIG_WAIT_SECONDS = 1
+_POWER_LOSS_SECONDS = (1e-3, 20e-3)
 _STEPS_IN_A_MESSAGE = 3
 
 
@@ -28,13 +35,20 @@ def action(
 ) -> Callable[[_Method], _Method]:
     """Mark a method of a `Scenario` as an action that the walks may take.
 
-    The method gets a `random.Random`.
+    The method gets a `random.Random`, named `draw`. It must make every random choice with that, so
+    that a run can be repeated.
 
     A method that overrides an action must be marked again, or it is no longer an action.
 
     Args:
         needs: What the bench must be able to do. On other benches the action is left out.
-        where: Says which parts the action is for.
+        where: A function of a part's datasheet. The action is taken only where it returns true.
+
+    Returns:
+        The decorator for the method.
+
+    Raises:
+        InputError: One of `needs` is not a `Capability`, as when the brackets are left out.
     """
     if not all(isinstance(need, Capability) for need in needs):
         raise InputError(
@@ -42,8 +56,11 @@ def action(
             "write @hil.action() or @hil.action(hil.Capability.SUPPLY)"
         )
 
+    def is_possible(bench: Bench) -> bool:
+        return bench.has(*needs) and bool(where(bench.datasheet))
+
     def mark(method: _Method) -> _Method:
-        setattr(method, _IS_POSSIBLE, lambda bench: bench.has(*needs) and where(bench.datasheet))
+        setattr(method, _IS_POSSIBLE, is_possible)
         return method
 
     return mark
@@ -61,10 +78,18 @@ class Scenario(ABC):
                 self.chip.shut_down()
                 self.oracle.enabled = False
 
+    It may also override `check_the_rest`, `await_start`, `watching_lines`, `rounds`, `is_chopped`,
+    `is_at_rest`, `is_lit` and `longest_wait`.
+
+    Args:
+        bench: The bench that the scenario runs on. It is kept as `self.bench`.
+        chip: The driver of a chip that was just powered. It is kept as `self.chip`.
+
     Attributes:
+        sheet: The part's datasheet.
+        sinks: The names of the part's current sinks.
+        oracle: The instance of `oracle_class` that follows this chip.
         history: The description of each step since power-on.
-        bench: The bench that the scenario runs on.
-        chip: The chip's driver.
         dwells: Whether the chip is left alone for a minute after each step. The walk sets it.
     """
 
@@ -137,7 +162,7 @@ class Scenario(ABC):
 
     def longest_wait(self) -> float:
         """Return the seconds for which the action `wait` leaves the chip alone."""
-        return 3600 if self.bench.is_fast else 1
+        return _EMULATOR_WAIT_SECONDS if self.bench.is_fast else _RIG_WAIT_SECONDS
 
     # What actions are written with.
 
@@ -190,7 +215,12 @@ class Scenario(ABC):
             raise explained from None
 
     def set_led(self, sink: str, state: Led) -> None:
-        """Put the string on `sink` in a `state`, on the bench and in the oracle, in a `step`."""
+        """Change an LED string, both on the bench and in the oracle. Call this inside a `step`.
+
+        Args:
+            sink: The sink that the string is on.
+            state: The string's new state, such as `Led.OPEN`.
+        """
         self.bench.set_led(sink, state)
         self.oracle.set_led(sink, state)
 
@@ -203,7 +233,8 @@ class Scenario(ABC):
 
     def set_some_led(self, draw: Random, state: Led) -> None:
         """Take a step that puts a string, chosen with `draw`, in `state`, if the bench can."""
-        if sink := self.some_sink(draw, state):
+        sink = self.some_sink(draw, state)
+        if sink:
             with self.step(f"{sink} {state}"):
                 self.set_led(sink, state)
 
@@ -211,24 +242,26 @@ class Scenario(ABC):
         """Take a step back to room temperature, if the chip is overheated."""
         if self.oracle.hot:
             with self.step("cooling"):
-                self.bench.set_temperature(Condition().temperature)
+                self.bench.set_temperature(ROOM_TEMPERATURE)
                 self.oracle.cool()
 
     # The actions that suit any chip.
 
     @action(Capability.SUPPLY, where=lambda sheet: sheet.has("supply-range"))
     def move_the_supply(self, draw: Random) -> None:
-        """Set a supply in the part's range, usually at one of its ends."""
+        """Set a supply that `draw` chooses in the part's range, usually at one of its ends."""
         span = self.sheet.limit("supply-range")
-        share = draw.choice([0, 0, 1, 1, draw.random(), draw.random()])
-        volts = self.bench.within_reach(round(span.low + share * (span.high - span.low), 2))
+        # 0 is the bottom of the range, and 1 is the top.
+        position = draw.choice([0, 0, 1, 1, draw.random(), draw.random()])
+        wanted_volts = round(span.low + position * (span.high - span.low), 2)
+        volts = self.bench.within_reach(wanted_volts)
         with self.step(f"a supply of {volts:.3g} V"):
             self.bench.set_supply(volts)
             self.oracle.supply = volts
 
     @action(Capability.INSTANT_HEAT)
     def move_the_temperature(self, draw: Random) -> None:
-        """Set a temperature in the part's range, usually at one of its ends."""
+        """Set a temperature that `draw` chooses in the part's range, usually at one of its ends."""
         span = self.sheet.temperatures
         celsius = draw.choice([span.low, span.high, round(draw.uniform(span.low, span.high))])
         self.cool_down()
@@ -237,46 +270,49 @@ class Scenario(ABC):
 
     @action(Capability.INSTANT_HEAT, where=lambda sheet: sheet.has("thermal-shutdown"))
     def overheat(self, draw: Random) -> None:
-        """Heat the chip into thermal shutdown, and leave it there."""
+        """Heat the chip into thermal shutdown, and leave it there. `draw` is not used."""
         with self.step("overheating"):
             self.bench.set_temperature(surely_hot(self.sheet))
             self.oracle.heat()
 
     @action(Capability.INSTANT_HEAT, where=lambda sheet: sheet.has("thermal-shutdown"))
     def overheat_and_cool(self, draw: Random) -> None:
-        """Heat the chip into thermal shutdown, and return to room temperature."""
+        """Heat the chip into thermal shutdown, and cool it again. `draw` goes to `overheat`."""
         self.overheat(draw)
         self.cool_down()
 
     @action(Capability.LED_FAULTS, where=lambda sheet: sheet.sinks)
     def open_a_string(self, draw: Random) -> None:
-        """Open one LED string."""
+        """Open one LED string, which `draw` chooses."""
         self.set_some_led(draw, Led.OPEN)
 
     @action(Capability.LED_FAULTS, where=lambda sheet: len(sheet.sinks) > 1)
     def short_a_string(self, draw: Random) -> None:
-        """Short one LED string."""
+        """Short one LED string, which `draw` chooses."""
         self.set_some_led(draw, Led.SHORT)
 
     @action(Capability.SUPPLY, Capability.LEVEL_SHIFTERS)
     def lose_power(self, draw: Random) -> None:
-        """Remove the supply briefly, and leave every logic line as it is."""
+        """Remove the supply for a short time that `draw` chooses. No logic line moves."""
         with self.step("a loss of power", flashes=True):
             self.bench.set_supply(0)
-            self.bench.wait(draw.choice([1e-3, 20e-3]))
+            self.bench.wait(draw.choice(_POWER_LOSS_SECONDS))
             self.bench.set_supply(self.oracle.supply)
             self.oracle.lose_power()
             self.await_start()
 
     @action()
     def wait(self, draw: Random) -> None:
-        """Leave the chip alone. Nothing may change."""
+        """Leave the chip alone for `longest_wait`. Nothing may change. `draw` is not used."""
         with self.step(f"a wait of {self.longest_wait():g} s", quiet=True):
             self.bench.wait(self.longest_wait())
 
     @action()
     def make_healthy(self, draw: Random) -> None:
-        """Remove the heat and every LED fault. No command is sent to help the chip recover."""
+        """Remove the heat and every LED fault, and send no command to help the chip recover.
+
+        `draw` is not used.
+        """
         self.cool_down()
         faulty = [
             sink for sink, state in self.oracle.leds.items() if state in (Led.OPEN, Led.SHORT)
@@ -287,7 +323,7 @@ class Scenario(ABC):
 
     @action()
     def start_afresh(self, draw: Random) -> None:
-        """Remove every fault, and light the chip."""
+        """Remove every fault, and light the chip. `draw` goes to `make_healthy` and `light`."""
         self.make_healthy(draw)
         if not self.is_lit:
             self.light(draw)

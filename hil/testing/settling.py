@@ -1,4 +1,4 @@
-"""Waiting for changes whose duration no datasheet states."""
+"""Waits for changes whose duration no datasheet states."""
 
 from collections.abc import Sequence
 
@@ -10,10 +10,18 @@ _LEAST_FALL = 1e-3
 
 
 def drained_voltage(bench: Bench, node: str, limits: Sequence[Limit] = ()) -> Measurement:
-    """Measure a `node` on the `bench` once it is within one of `limits`, or has stopped falling.
+    """Measure a voltage once it is within its limits, or has stopped falling.
 
     An output that was switched off falls only as fast as its load drains the capacitor.
     The board setting `drain_time` limits the wait.
+
+    Args:
+        bench: The bench to measure on.
+        node: The name of the node, such as "VOUT".
+        limits: The wait ends as soon as the voltage passes any one of these.
+
+    Returns:
+        The last measurement. It is not judged.
     """
     measured = bench.voltage(node)
     wait = bench.datasheet.settling_time
@@ -21,8 +29,9 @@ def drained_voltage(bench: Bench, node: str, limits: Sequence[Limit] = ()) -> Me
         if any(limit.judge(measured) is Verdict.PASS for limit in limits):
             break
         bench.wait(wait)
-        before, measured = measured, bench.voltage(node)
-        if abs(before.value) - abs(measured.value) <= _LEAST_FALL * abs(before.value):
+        previous_volts = abs(measured.value)
+        measured = bench.voltage(node)
+        if previous_volts - abs(measured.value) <= _LEAST_FALL * previous_volts:
             break
         wait *= 2
     return measured
@@ -34,5 +43,6 @@ def await_pump_mode(bench: Bench) -> None:
     A pump may start in either mode. If the part on the `bench` has no such setting, there is no
     wait.
     """
-    if seconds := bench.datasheet.wait_setting("mode_time", 0):
+    seconds = bench.datasheet.wait_setting("mode_time", 0)
+    if seconds:
         bench.wait(seconds)

@@ -1,4 +1,4 @@
-"""The part, bench, corner and conditions that one case of a test runs on."""
+"""Defines `Target`: the part, bench, corner and condition that one case of a test runs on."""
 
 from dataclasses import dataclass, field
 
@@ -10,16 +10,24 @@ from hil.chips.models.base import Corner
 
 @dataclass(frozen=True)
 class Target:
-    """What one case of a test runs on. `bench` is the bench's name."""
+    """What one case of a test runs on. The fixture `hil_target` gives it.
+
+    Attributes:
+        sheet: The part's datasheet.
+        bench: The bench's name.
+        corner: The process corner of an emulated chip.
+        defect: The defect that is seeded in an emulated chip, if any.
+        condition: The supply, temperature and starting state, or None if the test is not varied.
+        row: The requirement's key, if the test runs for every row that has a method.
+    """
 
     sheet: Datasheet
     bench: str
     corner: Corner
     defect: Defect | None = None
     # These two are not compared, so that pytest keeps one bench for all the cases of a part.
-    # The condition is None for a test that is not varied.
     condition: Condition | None = field(default=None, compare=False)
-    row: str = field(default="", compare=False)  # For a test of every row that has a method.
+    row: str = field(default="", compare=False)
 
     @property
     def defect_id(self) -> str:

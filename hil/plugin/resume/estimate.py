@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import pytest
 
+from hil.benches.capability import Capability
 from hil.benches.conditions import BenchLimits, Condition
 from hil.chips.datasheet import Datasheet
 from hil.chips.models.process_variation import ROOM_TEMPERATURE
@@ -55,7 +56,8 @@ def estimate_run(items: Sequence[pytest.Item], selection: Selection) -> Estimate
 
 def _needs_more_than(item: pytest.Item, limits: BenchLimits) -> bool:
     needs = {need for marker in item.iter_markers("hil_needs") for need in marker.args}
-    needs = {need for need in needs if need.name != "SMU"}
+    # Whether a supply is an SMU shows only once it is opened, so assume that those tests run.
+    needs.discard(Capability.SMU)
     return not needs <= limits.capabilities
 
 
