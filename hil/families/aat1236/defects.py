@@ -1,7 +1,7 @@
 """Faulty AAT1236 models, in addition to the defects that all families share.
 
 `DEFECTS.add` names the requirement whose test must catch the defect. The sizes of the errors are
-our own choice.
+our own choice. Times are in nanoseconds.
 """
 
 from hil.chips.defects.defect import Defects
@@ -19,7 +19,8 @@ SWITCH_BITS = 0x1F
 
 
 def _switches_all_off(address: int, value: int) -> bool:
-    return address == CH_CTRL and not value & SWITCH_BITS
+    """Return whether writing `value` to `address` switches every sink off."""
+    return address == CH_CTRL and (value & SWITCH_BITS) == 0
 
 
 @DEFECTS.add("pairs", "increments the register instead of taking pairs")
@@ -27,7 +28,8 @@ class AutoIncrement(Aat1236Model):
     """Takes every byte after the first as a value, for one register after another."""
 
     def commit(self, payload: list[int]) -> None:
-        for offset, value in enumerate(payload[1:]):
+        values = payload[1:]
+        for offset, value in enumerate(values):
             self.write(payload[0] + offset, value)
 
 
@@ -37,7 +39,9 @@ class SwappedGroups(Aat1236Model):
 
     def write(self, address: int, value: int) -> None:
         if address == BR_CTRL:
-            value = (value << 4 | value >> 4) & 0xFF
+            step_a = value & GROUP_A_BITS
+            step_b = (value & GROUP_B_BITS) >> 4
+            value = (step_a << 4) | step_b
         super().write(address, value)
 
 
@@ -46,7 +50,8 @@ class MirroredSwitches(Aat1236Model):
     """Shows only when one of A1 and A3 is on without the other."""
 
     def sink_enabled(self, sink: str) -> bool:
-        return super().sink_enabled({"A1": "A3", "A3": "A1"}.get(sink, sink))
+        swapped = {"A1": "A3", "A3": "A1"}
+        return super().sink_enabled(swapped.get(sink, sink))
 
 
 @DEFECTS.add("unused-channels", "does not notice that B2 is tied off")
@@ -81,8 +86,9 @@ class NoDisconnect(Aat1236Model):
 
 @DEFECTS.add("any-history", "blanks one group for 1 ms when the other's step changes")
 class BlanksTheOtherGroup(Aat1236Model):
-    """Every settled current is right."""
+    """The settled currents are right, so only a test that watches the transient can see this."""
 
+    _BLANK_TIME = 1_000_000
     _blanked_group = ""
     _blanked_until = 0
 
@@ -92,11 +98,12 @@ class BlanksTheOtherGroup(Aat1236Model):
         b_changed = bool(changed_bits & GROUP_B_BITS)
         if address == BR_CTRL and a_changed != b_changed:
             self._blanked_group = "B" if a_changed else "A"
-            self._blanked_until = self.clock.now + 1_000_000
+            self._blanked_until = self.clock.now + self._BLANK_TIME
         super().write(address, value)
 
     def sink_share(self, sink: str) -> float:
-        if sink[0] == self._blanked_group and self.clock.now < self._blanked_until:
+        group = sink[0]  # "A" for the sink "A1".
+        if group == self._blanked_group and self.clock.now < self._blanked_until:
             return 0.0
         return super().sink_share(sink)
 
@@ -105,10 +112,15 @@ class BlanksTheOtherGroup(Aat1236Model):
 class ForgetsWhenIdle(Aat1236Model):
     """The sinks come back on at full scale."""
 
+    _FORGETS_AFTER = 1_000_000_000
     _idle_since: int | None = None
 
     def write(self, address: int, value: int) -> None:
-        if self._idle_since is not None and self.clock.now - self._idle_since > 1_000_000_000:
+        now = self.clock.now
+        if self._idle_since is not None and now - self._idle_since > self._FORGETS_AFTER:
             super().write(BR_CTRL, 0)
         super().write(address, value)
-        self._idle_since = self.clock.now if _switches_all_off(address, value) else None
+        if _switches_all_off(address, value):
+            self._idle_since = now
+        else:
+            self._idle_since = None

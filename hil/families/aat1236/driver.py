@@ -7,7 +7,13 @@ from hil.errors import Refused
 
 
 class Aat1236(I2cDriver):
-    """Two groups of sinks, A and B, with a step for each group and a switch for each sink."""
+    """The driver of an AAT1236.
+
+    The sinks form two groups, A and B. Each group has a brightness step, and each sink a switch.
+
+        chip.set_brightness(a=0, b=15)
+        chip.set_channels(["A1", "B2"])
+    """
 
     def set_brightness(self, a: int, b: int) -> None:
         """Write the brightness steps `a` and `b` of the two groups to BR_CTRL.
@@ -30,7 +36,8 @@ class Aat1236(I2cDriver):
         unknown = sorted(wanted - set(sinks), key=str)
         if unknown:
             raise Refused(f"the AAT1236 has no sink {unknown[0]!r}; choose from {', '.join(sinks)}")
-        self.write_fields([(sink.enable, int(name in wanted)) for name, sink in sinks.items()])
+        switches = [(sink.enable, int(name in wanted)) for name, sink in sinks.items()]
+        self.write_fields(switches)
 
 
 DRIVER = Aat1236

@@ -6,8 +6,12 @@ when a sink is tied off or its LED string is open.
 
 from enum import StrEnum
 
-from hil.chips.models.base import Led
+from hil.chips.models.base import NO_CURRENT, Led
 from hil.chips.models.i2c import I2cModel
+
+# Our assumption: while a string is open, the other sinks carry 30 % to 160 % of their set current.
+_UNREGULATED_GAIN_MIN = 0.3
+_UNREGULATED_GAIN_MAX = 1.6
 
 
 class Aat1236Quirk(StrEnum):
@@ -36,21 +40,26 @@ class Aat1236Model(I2cModel):
             return 0.0
         share = super().sink_share(sink)
         if self.specimen.is_drawn and self.in_over_voltage:
-            # With a string open the other sinks are not regulated. The range is our assumption.
-            return share * self.specimen.between("unregulated", 0.3, 1.6, 1)
+            gain = self.specimen.between(
+                "unregulated", _UNREGULATED_GAIN_MIN, _UNREGULATED_GAIN_MAX, 1
+            )
+            return share * gain
         return share
 
     def boost_output(self, progress: float) -> float:
-        """The input switch disconnects the output while the converter is off."""
-        return super().boost_output(progress) if self.converting else 0.0
+        if not self.converting:
+            return 0.0  # The input switch disconnects the output.
+        return super().boost_output(progress)
 
     @property
     def in_over_voltage(self) -> bool:
-        """The boost raises its output for as long as any working sink sees no voltage."""
-        starved = (sink for sink, led in self.leds.items() if led in (Led.OPEN, Led.UNUSED))
-        return self.converting and any(
-            self.sink_enabled(sink) and sink not in self.tied_off for sink in starved
-        )
+        """Whether an enabled sink gets no current, which makes the converter raise its output."""
+        if not self.converting:
+            return False
+        for sink, led in self.leds.items():
+            if led in NO_CURRENT and self.sink_enabled(sink) and sink not in self.tied_off:
+                return True
+        return False
 
 
 MODEL = Aat1236Model

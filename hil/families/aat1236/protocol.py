@@ -31,12 +31,16 @@ class Aat1236Protocol(I2cProtocol):
         code = sheet.sink_code(sinks[0], state)  # The sinks of a group share one step.
         if "BR_CTRL" in written and code is not None:
             share = sheet.fraction(code)
-            yield f"group {group} {share * 100:.3g} %, {milliamps(sheet.full_scale * share)}"
+            current = milliamps(sheet.full_scale * share)
+            yield f"group {group} {share * 100:.3g} %, {current}"
 
         switches = state.get(sheet.register("CH_CTRL").address)
         if "CH_CTRL" in written and switches is not None:
             lit = [sink.name for sink in sinks if sink.enable and sink.enable.of(switches)]
-            yield f"{' '.join(lit)} on" if lit else f"group {group} off"
+            if lit:
+                yield f"{' '.join(lit)} on"
+            else:
+                yield f"group {group} off"
 
 
 PROTOCOL = Aat1236Protocol

@@ -7,20 +7,29 @@ from hil.chips.sigrok.tables import Tables, bus_tables, resistor_law, step_share
 
 def stacks(sheet: Datasheet, lines: Lines) -> list[Stack]:
     """Return the aat1236 decoder, stacked on the I2C decoder."""
-    chip = Layer("aat1236", resistor_option(sheet) | fresh_option(sheet), "event:misuse:doubt")
+    options = resistor_option(sheet) | fresh_option(sheet)
+    annotation_classes = "event:misuse:doubt"
+    chip = Layer("aat1236", options, annotation_classes)
     return [bus_stack(sheet, lines, chip)]
 
 
 def tables(sheet: Datasheet) -> Tables:
     """Return the registers, and where each group's step and each sink's switch lie in them."""
-    sinks = sheet.sinks.values()
+    step_shifts = {}
+    switch_shifts = {}
+    for sink in sheet.sinks.values():
+        if sink.level:
+            group = sink.name[0]  # "A" for the sink "A1".
+            step_shifts[group] = sink.level.shift
+        if sink.enable:
+            switch_shifts[sink.name] = sink.enable.shift
     return {
         **bus_tables(sheet),
         "aat1236": {
             **resistor_law(sheet),
             "MAP": sheet.map,
-            "GROUPS": {sink.name[0]: sink.level.shift for sink in sinks if sink.level},
-            "SWITCHES": {sink.name: sink.enable.shift for sink in sinks if sink.enable},
+            "GROUPS": step_shifts,
+            "SWITCHES": switch_shifts,
             "SHARES": step_shares(sheet),
         },
     }

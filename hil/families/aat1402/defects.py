@@ -15,12 +15,14 @@ class PwmOverridesStep(Aat1402Model):
 
     def sink_share(self, sink: str) -> float:
         duty = self.filtered_duty()
-        return duty if self.code and duty < 1 else super().sink_share(sink)
+        if self.code and duty < 1:
+            return duty
+        return super().sink_share(sink)
 
 
 @DEFECTS.add("pwm-filter", "chops its current with the PWM, unfiltered")
 class Unfiltered(Aat1402Model):
-    """Its mean current is right."""
+    """The mean current is right, but the LEDs flicker at the PWM frequency."""
 
     def filtered_duty(self) -> float:
         return self.pins["pwm"]
@@ -31,5 +33,6 @@ class PwmKeepsItAwake(Aat1402Model):
     """With PWM steady it shuts down in time."""
 
     def fall_asleep(self) -> None:
-        if not (self.powered and 0 < self.filtered_duty() < 1):
+        pwm_is_toggling = self.powered and 0 < self.filtered_duty() < 1
+        if not pwm_is_toggling:
             super().fall_asleep()

@@ -5,7 +5,11 @@ from hil.chips.drivers.s2cwire import S2cDriver
 
 
 class Aat1402(S2cDriver, PwmDriver):
-    """`set_code` sets the step on EN/SET. `set_duty` dims it on the PWM pin, which idles high."""
+    """The driver of an AAT1402.
+
+    `set_code` selects a current step on EN/SET. `set_duty` dims that current on the PWM pin, which
+    idles high.
+    """
 
     @property
     def pwm_line(self) -> str:

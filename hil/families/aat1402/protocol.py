@@ -23,7 +23,9 @@ class Aat1402Protocol(S2cProtocol):
 
     def prepare(self) -> None:
         super().prepare()
-        self._dimming = Dimming(self, "pwm", suffix=" at code 1") if "pwm" in self.lines else None
+        self._dimming: Dimming | None = None
+        if "pwm" in self.lines:
+            self._dimming = Dimming(self, "pwm", suffix=" at code 1")
         # The code and the duty as of the last event that `drain` returned.
         self._last_code = UNKNOWN
         self._last_duty = 1.0
@@ -32,7 +34,8 @@ class Aat1402Protocol(S2cProtocol):
     def feed(self, piece: Trace) -> None:
         super().feed(piece)
         if self._dimming:
-            if not piece.start:
+            is_first_piece = piece.start == 0
+            if is_first_piece:
                 self._last_duty = piece["pwm"].initial
                 self._combined_current = CombinedCurrent(self.sheet, self._last_duty)
             self._dimming.feed(piece)
@@ -43,12 +46,10 @@ class Aat1402Protocol(S2cProtocol):
         super().finish()
 
     def notes(self) -> list[str]:
-        if not self._dimming:
-            return [
-                *super().notes(),
-                "PWM was not captured, so the current assumes that it is high",
-            ]
-        return super().notes() + self._dimming.notes()
+        notes = super().notes()
+        if self._dimming:
+            return notes + self._dimming.notes()
+        return [*notes, "PWM was not captured, so the current assumes that it is high"]
 
     def drain(self) -> list[Event]:
         """Return the pending events, each with the current that the step and the duty give."""

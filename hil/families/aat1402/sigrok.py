@@ -23,7 +23,8 @@ from hil.chips.sigrok.tables import (
 
 def stacks(sheet: Datasheet, lines: Lines) -> list[Stack]:
     """Return a stack for EN/SET, and one for PWM, which reads the code from EN/SET too."""
-    chip = Layer("aat1402", resistor_option(sheet) | counting_option(sheet), STEP_CLASSES)
+    options = resistor_option(sheet) | counting_option(sheet)
+    chip = Layer("aat1402", options, STEP_CLASSES)
     return [
         bus_stack(sheet, lines, chip),
         dimming_stack(sheet, lines, "pwm", enables=lines.channels("en")),

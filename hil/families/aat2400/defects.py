@@ -4,8 +4,10 @@
 our own choice. Times are in nanoseconds.
 """
 
+from hil.chips.datasheet import Datasheet
 from hil.chips.defects.defect import Defects
 from hil.chips.models.base import Led
+from hil.families.aat2400.layout import ADDRESS_STEP
 from hil.families.aat2400.model import OPEN, SHORT, Aat2400Model
 from hil.trace.trace import Ticks
 
@@ -19,12 +21,17 @@ DEFECTS.too_strict("gsclk.t_high", "gsclk.t_low")
 DEFECTS.too_strict("vsync.frequency", side="max")
 
 
+def _has_master(sheet: Datasheet) -> bool:
+    """Return whether the part is an AAT2400 with its AAT2401, and not an AAT2401 alone."""
+    return "CTL1" in sheet.registers
+
+
 @DEFECTS.add("address-space-end", "wraps to address 0 at the end of a burst")
 class BurstWraps(Aat2400Model):
     """A burst that runs past the last address goes on into the first registers."""
 
     def following(self, address: int) -> int:
-        return (address + 2) & 0xFF
+        return (address + ADDRESS_STEP) & 0xFF
 
 
 @DEFECTS.add("register-access", "lets a write set the fault registers")
@@ -42,7 +49,9 @@ class Crosstalk(Aat2400Model):
     """Shows only with both of those addresses on one bus."""
 
     def answers_to(self, address: int) -> bool:
-        return super().answers_to(address) or (self.address, address) == (0xBE, 0xA0)
+        if self.address == 0xBE and address == 0xA0:
+            return True
+        return super().answers_to(address)
 
 
 @DEFECTS.add("channels", "swaps the switches of CS11 and CS12", ungated="sink")
@@ -50,7 +59,8 @@ class SwappedSwitches(Aat2400Model):
     """Shows only when one of CS11 and CS12 is on without the other."""
 
     def sink_enabled(self, sink: str) -> bool:
-        return super().sink_enabled({"CS11": "CS12", "CS12": "CS11"}.get(sink, sink))
+        swapped = {"CS11": "CS12", "CS12": "CS11"}
+        return super().sink_enabled(swapped.get(sink, sink))
 
 
 @DEFECTS.add("gray-scale", "ignores bit 9 of the gray scale on CS14", ungated="sink")
@@ -80,26 +90,32 @@ class LateDelay(Aat2400Model):
 
     def pulse_of(self, sink: str, external: bool) -> tuple[int, int]:
         on, off = super().pulse_of(sink, external)
-        return (on + 5, off + 5) if sink == "CS16" else (on, off)
+        if sink == "CS16":
+            extra_counts = 5
+            return on + extra_counts, off + extra_counts
+        return on, off
 
 
 @DEFECTS.add("delay", "gives CS10 the delay of CS9", ungated="sink")
 class SharedDelay(Aat2400Model):
-    """The pulse of CS10 keeps its own length, but begins with that of CS9."""
+    """The pulse of CS10 keeps its own length, but begins together with the pulse of CS9."""
 
     def pulse_of(self, sink: str, external: bool) -> tuple[int, int]:
         on, off = super().pulse_of(sink, external)
-        delay = super().pulse_of("CS9", external)[0] if sink == "CS10" else on
-        return delay, delay + off - on
+        if sink == "CS10":
+            gray_scale = off - on
+            cs9_on, _ = super().pulse_of("CS9", external)
+            return cs9_on, cs9_on + gray_scale
+        return on, off
 
 
 @DEFECTS.add("thermal-shutdown", "has a slave that shuts down at 123 °C")
 class CoolSlave(Aat2400Model):
-    """Only the slave's threshold is off; the master's is right."""
+    """Only the slave's threshold is wrong. The master shuts down at the right temperature."""
 
     def tune(self) -> None:
         super().tune()
-        self.hot["slave"].adjust(123, self.figure("thermal-hysteresis"))
+        self.hot["slave"].adjust(rising=123, hysteresis=self.figure("thermal-hysteresis"))
 
 
 @DEFECTS.add("overflow", "cuts an on time at the end of its frame")
@@ -127,8 +143,10 @@ class SlowCounter(Aat2400Model):
     """Its pulses are then twice as late and twice as long."""
 
     def count_edges(self, pin: str, rises: Ticks, falls: Ticks) -> None:
-        too_fast = len(rises) > 1 and rises[1] - rises[0] < 1040
-        super().count_edges(pin, rises[::2] if too_fast else rises, falls)
+        shortest_period = 1040  # About 960 kHz.
+        if len(rises) > 1 and rises[1] - rises[0] < shortest_period:
+            rises = rises[::2]
+        super().count_edges(pin, rises, falls)
 
 
 @DEFECTS.add("short-frames", "skips frames shorter than 520 us")
@@ -136,7 +154,8 @@ class NeedsLongFrames(Aat2400Model):
     """Shows only on GSCLK, as the PLL takes no frame that short."""
 
     def locks_to(self, period: int, external: bool) -> bool:
-        return period >= 520_000 and super().locks_to(period, external)
+        shortest_frame = 520_000
+        return period >= shortest_frame and super().locks_to(period, external)
 
 
 @DEFECTS.add("fault-registers", "shows a short on CS13 as an open")
@@ -146,14 +165,15 @@ class ShortReadsAsOpen(Aat2400Model):
     def read(self, address: int) -> int:
         value = super().read(address)
         cs13_bits = 0b11  # Datasheet, Table 14.
-        if address == self.sheet.register("FAULT4").address and value & cs13_bits == SHORT:
+        is_fault4 = address == self.sheet.register("FAULT4").address
+        if is_fault4 and (value & cs13_bits) == SHORT:
             return (value & ~cs13_bits) | OPEN
         return value
 
 
 @DEFECTS.add("fault-registers", "hides masked faults from the registers too")
 class MasksHideRegisters(Aat2400Model):
-    """A mask should keep a fault only from the FAULT pin."""
+    """On a good chip, a masked fault leaves the FAULT pin alone but still shows in a register."""
 
     def read(self, address: int) -> int:
         all_faults = self.faults
@@ -170,7 +190,9 @@ class MaskBitsSwapped(Aat2400Model):
     """On CS10, masking an open hides a short, and the reverse."""
 
     def reported(self, sink: str, fault: int) -> bool:
-        return super().reported(sink, fault ^ (OPEN | SHORT) if sink == "CS10" else fault)
+        if sink == "CS10":
+            fault ^= OPEN | SHORT  # OPEN becomes SHORT, and SHORT becomes OPEN.
+        return super().reported(sink, fault)
 
 
 @DEFECTS.add("fault-isolation", "turns a shorted sink's current down")
@@ -178,7 +200,10 @@ class ShortedSinkDims(Aat2400Model):
     """Gives 10 % less, where a good chip keeps regulating."""
 
     def sink_share(self, sink: str) -> float:
-        return super().sink_share(sink) * (0.9 if self.leds[sink] is Led.SHORT else 1)
+        share = super().sink_share(sink)
+        if self.leds[sink] is Led.SHORT:
+            return share * 0.9
+        return share
 
 
 @DEFECTS.add("unused-channels", "reports a tied-off sink as open though it is switched off")
@@ -197,7 +222,9 @@ class ConfigIgnored(Aat2400Model):
     """The slave's thermal warning always reaches the FAULT pin."""
 
     def warning_reported(self, address: int) -> bool:
-        return address == self.sheet.register("OTMP2").address or super().warning_reported(address)
+        if address == self.sheet.register("OTMP2").address:
+            return True
+        return super().warning_reported(address)
 
 
 @DEFECTS.add("thermal-reset", "keeps the slave's control register through a thermal shutdown")
@@ -209,9 +236,7 @@ class KeepsControl(Aat2400Model):
         return [address for address in super().cleared_by_heat() if address != ctl2]
 
 
-@DEFECTS.add(
-    "thermal-reset", "clears both chips when either is hot", lambda sheet: "CTL1" in sheet.registers
-)
+@DEFECTS.add("thermal-reset", "clears both chips when either is hot", _has_master)
 class ClearsBoth(Aat2400Model):
     """Heat in one chip switches off the other's sinks too."""
 
@@ -232,31 +257,37 @@ class BoostsWhenHot(Aat2400Model):
 
 @DEFECTS.add("vccio", "loses VCCIO and SDO below 15 V", ungated="supply")
 class VccioDropsOut(Aat2400Model):
-    """Writes still work."""
+    """Below that supply every read returns zero, but writes still work."""
+
+    _DROPOUT_VOLTS = 15
 
     def voltage(self, node: str) -> float:
-        return 0.0 if node == "VCCIO" and self.supply < 15 else super().voltage(node)
+        if node == "VCCIO" and self.supply < self._DROPOUT_VOLTS:
+            return 0.0
+        return super().voltage(node)
 
     def read(self, address: int) -> int:
-        return 0 if self.supply < 15 else super().read(address)
+        if self.supply < self._DROPOUT_VOLTS:
+            return 0
+        return super().read(address)
 
 
 @DEFECTS.add("any-history", "clears a gray scale's MSB when its LSB is written")
 class LsbClearsMsb(Aat2400Model):
-    """A burst of both halves hides it."""
+    """A burst that writes the LSB and then the MSB hides this defect."""
 
     def write(self, address: int, value: int) -> None:
         super().write(address, value)
         register = self.sheet.register_at.get(address)
         if register and register.name.startswith("GS") and register.name.endswith("LSB"):
-            super().write(address + 2, 0)
+            super().write(address + ADDRESS_STEP, 0)
 
 
 @DEFECTS.add(
     "register-defaults", "reads back its defaults, but lights every sink until CTL is written"
 )
 class LitUntilWritten(Aat2400Model):
-    """Only the currents show it."""
+    """The registers read correctly, so only a measurement of the currents shows this defect."""
 
     _written = False
 
@@ -265,7 +296,8 @@ class LitUntilWritten(Aat2400Model):
         super().reset()
 
     def write(self, address: int, value: int) -> None:
-        self._written |= address in CTL_ADDRESSES
+        if address in CTL_ADDRESSES:
+            self._written = True
         super().write(address, value)
 
     def sink_enabled(self, sink: str) -> bool:
@@ -274,7 +306,7 @@ class LitUntilWritten(Aat2400Model):
 
 @DEFECTS.add("thermal-reset", "has no thermal shutdown while Config is 1")
 class ConfigMasksShutdown(Aat2400Model):
-    """The bit should only keep the warning from the FAULT pin."""
+    """On a good chip, the Config bit only keeps the thermal warning off the FAULT pin."""
 
     def cleared_by_heat(self) -> list[int]:
         if not self.warning_reported(self.sheet.register("OTMP2").address):
@@ -284,10 +316,13 @@ class ConfigMasksShutdown(Aat2400Model):
 
 @DEFECTS.add("external-clock", "on GSCLK gives every sink the first one's gray scale and delay")
 class OneCounterOnGsclk(Aat2400Model):
-    """On the PLL each has its own."""
+    """On the PLL, each sink has its own gray scale and delay."""
 
     def pulse_of(self, sink: str, external: bool) -> tuple[int, int]:
-        return super().pulse_of(next(iter(self.leds)) if external else sink, external)
+        if external:
+            first_sink = next(iter(self.leds))
+            return super().pulse_of(first_sink, external)
+        return super().pulse_of(sink, external)
 
 
 @DEFECTS.add("open-on-time", "needs 200 us to see an open on CS13", ungated="sink")
@@ -295,13 +330,15 @@ class SlowOpenOnOneSink(Aat2400Model):
     """The other sinks need 10 us."""
 
     def inspect(self, sink: str, since: int) -> None:
-        if sink != "CS13" or self.clock.now - since >= 200_000:
-            super().inspect(sink, since)
+        detection_time = 200_000
+        if sink == "CS13" and self.clock.now - since < detection_time:
+            return
+        super().inspect(sink, since)
 
 
 @DEFECTS.add("any-history", "lets go of FAULT while CSB is low")
 class FaultPinLetsGo(Aat2400Model):
-    """Between frames the pin is right."""
+    """Between SPI transfers, the FAULT pin is right."""
 
     def emit(self, pin: str, level: int) -> None:
         if pin == "fault" and not self.pins["cs"]:
@@ -320,21 +357,24 @@ class FaultPinLetsGo(Aat2400Model):
 class WriteDropsAFrame(Aat2400Model):
     """Every later frame is right."""
 
+    _DROP_TIME = 10_000_000
     _drops_until = 0
 
     def write(self, address: int, value: int) -> None:
         super().write(address, value)
         register = self.sheet.register_at.get(address)
         if register and register.name.startswith("DOT"):
-            self._drops_until = self.clock.now + 10_000_000
+            self._drops_until = self.clock.now + self._DROP_TIME
 
     def pulse_of(self, sink: str, external: bool) -> tuple[int, int]:
-        return (0, 0) if self.clock.now < self._drops_until else super().pulse_of(sink, external)
+        if self.clock.now < self._drops_until:
+            return 0, 0
+        return super().pulse_of(sink, external)
 
 
 @DEFECTS.add("fault-masks", "lets a masked fault hide those on higher sinks", ungated="sink")
 class FirstFaultOnly(Aat2400Model):
-    """One fault at a time is reported rightly."""
+    """A single fault is reported correctly, so a test needs two faults at once."""
 
     def reported(self, sink: str, fault: int) -> bool:
         faulty_sinks = [name for name in self.leds if name in self.faults]

@@ -11,6 +11,7 @@ import numpy as np
 
 from hil.buses.waveforms import pattern
 from hil.chips.drivers.spi import SpiDriver
+from hil.chips.facts import Field
 from hil.errors import Refused
 from hil.families.aat2400 import layout
 from hil.trace.trace import Line, Trace, nanoseconds
@@ -18,7 +19,15 @@ from hil.trace.trace import Line, Trace, nanoseconds
 # Our choices, in hertz, within the datasheet's F_VSYNC (55 to 250 Hz) and F_GSCLK (1 MHz).
 DEFAULT_VSYNC = 200.0
 _DEFAULT_GSCLK = 500e3
-# Our choices for `lasting_faults`.
+# Our choices for the waveforms. VSYNC is high for a tenth of a frame.
+_VSYNC_DUTY = 0.1
+_MIN_CLOCKS_PER_FRAME = 4
+# A written value shows in the next whole frame, which ends within two frames.
+_SETTLE_FRAMES = 2
+# Our choices for `lasting_faults`. A frame is long if it lasts over four short-detection times.
+_LONG_FRAME_RATIO = 4
+_SLOTS_IN_LONG_FRAME = 5
+_SLOTS_IN_SHORT_FRAME = 13
 _MAX_READS_PER_SLOT = 12
 _CAPTURE_DELAY = 0.1  # Seconds that a bench may need to capture a read.
 _GOLDEN_STEP = 0.382  # Steps of this fraction of a frame spread evenly over the frame.
@@ -27,7 +36,9 @@ _GOLDEN_STEP = 0.382  # Steps of this fraction of a frame spread evenly over the
 class Aat2400(SpiDriver):
     """The driver of one AAT2400 pair. Mappings are keyed by sink name, as in {"CS7": 1158}."""
 
-    _enabled = _locked = _on_gsclk = False
+    _enabled = False
+    _locked = False  # Whether the chip has had time to follow the present VSYNC.
+    _on_gsclk = False
 
     @property
     def counts(self) -> int:
@@ -54,7 +65,8 @@ class Aat2400(SpiDriver):
 
     def shut_down(self) -> None:
         super().shut_down()
-        self._enabled = self._locked = False
+        self._enabled = False
+        self._locked = False
 
     def turn_on(self) -> None:
         self.enable()
@@ -62,7 +74,7 @@ class Aat2400(SpiDriver):
             self.start_frames()
         self.set_gray_scale(dict.fromkeys(self.datasheet.sinks, self.longest_on))
         self.set_code(self.datasheet.brightest)
-        self.host.wait(2 * (self.frame_period or 0))
+        self._await_outputs()
 
     def move_outputs(self) -> Iterator[str]:
         yield from super().move_outputs()
@@ -72,7 +84,11 @@ class Aat2400(SpiDriver):
         for sink in self.datasheet.sinks:
             yield sink
             self.set_channels([sink])
-            self.host.wait(2 * (self.frame_period or 0))
+            self._await_outputs()
+
+    def _await_outputs(self) -> None:
+        """Wait until the sinks have run a whole frame with the values that were last written."""
+        self.host.wait(_SETTLE_FRAMES * (self.frame_period or 0))
 
     def start_frames(self) -> None:
         """Start frames of 4,096 counts, timed by the PLL or by GSCLK according to `mode`."""
@@ -99,10 +115,14 @@ class Aat2400(SpiDriver):
         self._await_lock()
 
     def _await_lock(self) -> None:
-        if self.frame_period and not self._locked:
-            lock_time = 0 if self._on_gsclk else self.datasheet.number("lock_time")
-            self.host.wait(2 * self.frame_period + lock_time)
-            self._locked = self._enabled  # A chip in shutdown has to lock when it is enabled.
+        """Wait until the chip follows VSYNC, unless it already does or VSYNC is not running."""
+        if self._locked or not self.frame_period:
+            return
+        wait_time = _SETTLE_FRAMES * self.frame_period
+        if not self._on_gsclk:
+            wait_time += self.datasheet.number("lock_time")
+        self.host.wait(wait_time)
+        self._locked = self._enabled  # A chip in shutdown has to lock when it is enabled.
 
     def start_vsync(self, frequency: float = DEFAULT_VSYNC, gsclk: float | None = None) -> None:
         """Start VSYNC, and wait until the chip follows it.
@@ -114,16 +134,21 @@ class Aat2400(SpiDriver):
         Raises:
             Refused: The timing is outside the datasheet's limits.
         """
-        if not frequency > 0 or (gsclk is not None and not gsclk >= 4 * frequency):
+        gsclk_is_valid = gsclk is None or gsclk >= _MIN_CLOCKS_PER_FRAME * frequency
+        if not (frequency > 0 and gsclk_is_valid):
             raise Refused("VSYNC must be above zero, and GSCLK at least four times as fast")
         period = 1 / frequency
         if gsclk is None:
             self.require("vsync.frequency", frequency)
-            waveform = pattern("vsync", [(0, 0.9 * period), (1, 0.1 * period)])
+            low_time = (1 - _VSYNC_DUTY) * period
+            high_time = _VSYNC_DUTY * period
+            waveform = pattern("vsync", [(0, low_time), (1, high_time)])
         else:
             self.require("short-frames", period)
-            self.require("gsclk.t_high", 0.5 / gsclk)
-            waveform = self.clocked_frame(round(gsclk / frequency), 0.5 / gsclk, 0.5 / gsclk)
+            half_clock = 0.5 / gsclk
+            self.require("gsclk.t_high", half_clock)
+            clocks = round(gsclk / frequency)
+            waveform = self.clocked_frame(clocks, high=half_clock, low=half_clock)
         self.play_frames(waveform)
 
     @staticmethod
@@ -142,11 +167,13 @@ class Aat2400(SpiDriver):
         period = high_ns + low_ns
         rises = np.arange(clocks, dtype=np.int64) * period + low_ns
         # Interleave to [rise, fall, rise, ...]. The last fall is where the frame repeats.
-        gsclk = Line(0, np.column_stack([rises, rises + high_ns]).ravel()[:-1])
+        edges = np.column_stack([rises, rises + high_ns]).ravel()
+        gsclk = Line(0, edges[:-1])
 
         lead_ns = low_ns if lead is None else nanoseconds(lead)
         vsync_rise = int(rises[2]) - lead_ns
-        vsync_fall = vsync_rise + max(clocks // 10, 1) * period
+        clocks_while_high = max(int(clocks * _VSYNC_DUTY), 1)
+        vsync_fall = vsync_rise + clocks_while_high * period
         vsync = Line(0, np.array([vsync_rise, vsync_fall]))
 
         frame = pattern("vsync", [(0, clocks * period * 1e-9)])
@@ -167,12 +194,11 @@ class Aat2400(SpiDriver):
     def set_channels(self, lit: Iterable[str]) -> None:
         """Switch on the sinks named in `lit`, and switch the others off (Tables 6 and 7)."""
         wanted = {self._number(sink) for sink in lit}
-        self.write_fields(
-            [
-                (sink.enable, int(layout.number(name) in wanted))
-                for name, sink in self.datasheet.sinks.items()
-            ]
-        )
+        switches: list[tuple[Field | None, int]] = []
+        for name, sink in self.datasheet.sinks.items():
+            is_on = layout.number(name) in wanted
+            switches.append((sink.enable, int(is_on)))
+        self.write_fields(switches)
 
     def set_reporting(self, masks: Mapping[str, str]) -> None:
         """Choose which faults of each sink the FAULT pin reports (Tables 17 to 20).
@@ -193,20 +219,24 @@ class Aat2400(SpiDriver):
     def report_warnings(self, wanted: bool) -> None:
         """Make the FAULT pin report thermal warnings if `wanted`. It always reports a shutdown."""
         value = 0 if wanted else layout.CONFIG_BIT
-        self.write({f"OTMP{digit}": value for digit in layout.chips(self.datasheet).values()})
+        digits = layout.chips(self.datasheet).values()
+        self.write({f"OTMP{digit}": value for digit in digits})
 
     def faults(self) -> dict[str, str]:
         """Read the fault registers once, and return "open" or "short" for each faulty sink."""
         sheet = self.datasheet
         fields = {sink: layout.fault_field(sheet, "FAULT", sink) for sink in sheet.sinks}
+        # The fault registers are adjacent, so one burst reads them all.
         names = list(dict.fromkeys(field.register.name for field in fields.values()))
-        values = dict(zip(names, self.read_burst(names[0], len(names)), strict=True))
-        codes = {sink: field.of(values[field.register.name]) for sink, field in fields.items()}
-        return {
-            sink: layout.meanings(sheet, f"{sink}_FAULT")[code]
-            for sink, code in codes.items()
-            if code
-        }
+        burst = self.read_burst(names[0], len(names))
+        values = dict(zip(names, burst, strict=True))
+
+        faults = {}
+        for sink, field in fields.items():
+            code = field.of(values[field.register.name])
+            if code:
+                faults[sink] = layout.meanings(sheet, f"{sink}_FAULT")[code]
+        return faults
 
     def lasting_faults(self) -> dict[str, str]:
         """Return the faults that are flagged for most of a frame.
@@ -221,8 +251,15 @@ class Aat2400(SpiDriver):
         if period is None:
             raise Refused("faults are watched only while VSYNC runs; call start_vsync")
         reads = self._read_faults_across_frame(period)
-        counts = Counter(fault for faults in reads for fault in faults.items())
-        return dict(fault for fault, count in counts.items() if 2 * count > len(reads))
+        times_flagged: Counter[tuple[str, str]] = Counter()
+        for faults in reads:
+            times_flagged.update(faults.items())
+
+        lasting = {}
+        for (sink, fault), count in times_flagged.items():
+            if count > len(reads) / 2:
+                lasting[sink] = fault
+        return lasting
 
     def _read_faults_across_frame(self, period: float) -> list[dict[str, str]]:
         """Return one result of `faults` for each slot of the frame that a read fell into.
@@ -230,7 +267,12 @@ class Aat2400(SpiDriver):
         A host cannot choose exactly when a read happens, so the capture shows where it fell.
         """
         # The first millisecond is a larger part of a short frame, which needs finer slots.
-        slots = 5 if period > 4 * self.datasheet.limit("short-time").high else 13
+        if period > _LONG_FRAME_RATIO * self.datasheet.limit("short-time").high:
+            slots = _SLOTS_IN_LONG_FRAME
+        else:
+            slots = _SLOTS_IN_SHORT_FRAME
+
+        # A phase is a position in the frame, from 0 to 1.
         reads: dict[int, dict[str, str]] = {}
         phase_step = 0.0
         for attempt in range(_MAX_READS_PER_SLOT * slots):
@@ -238,23 +280,30 @@ class Aat2400(SpiDriver):
             self.host.wait((1 + phase_step % 1) * period)
             faults = self.faults()
             lag = self.host.lag("vsync", "cs", 2 * period + _CAPTURE_DELAY)
-            phase = attempt / slots if lag is None else lag / period
-            reads[int(phase * slots) % slots] = faults
+            if lag is None:  # The bench cannot capture the read, so assume that the aim was right.
+                phase = attempt / slots
+            else:
+                phase = lag / period
+            slot = int(phase * slots) % slots
+            reads[slot] = faults
+
             missing = set(range(slots)) - set(reads)
             if not missing:
                 break
             # Aim at the middle of an empty slot. Each miss moves the aim somewhere new.
             misses = attempt + 1 - len(reads)
-            phase_step = (min(missing) + 0.5) / slots - phase + _GOLDEN_STEP * misses
+            target_phase = (min(missing) + 0.5) / slots
+            phase_step = target_phase - phase + _GOLDEN_STEP * misses
         return list(reads.values())
 
     def temperatures(self) -> dict[str, str]:
         """Return "normal", "warning" or "shutdown" for the "master" and the "slave"."""
         meanings = layout.meanings(self.datasheet, "SLAVE_TEMPERATURE")
-        return {
-            chip: meanings[self.read(f"OTMP{digit}") & layout.TEMPERATURE_BITS]
-            for chip, digit in layout.chips(self.datasheet).items()
-        }
+        states = {}
+        for chip, digit in layout.chips(self.datasheet).items():
+            code = self.read(f"OTMP{digit}") & layout.TEMPERATURE_BITS
+            states[chip] = meanings[code]
+        return states
 
     def detect_shorts(self, sinks: Iterable[str] | None = None) -> set[str]:
         """Return the shorted sinks, found by the datasheet's procedure (Fault Reporting).
@@ -274,16 +323,15 @@ class Aat2400(SpiDriver):
                 "short detection needs VSYNC running, with frames of 2 ms or more; call start_vsync"
             )
         used = list(self.datasheet.sinks if sinks is None else sinks)
-        touched = [
-            name
-            for name in self.datasheet.registers
-            if name.startswith(("GS", "CTL", "FAULT_REPORTING"))
-        ]
-        saved = {name: self.read(name) for name in touched}
+        saved = {}
+        for name in self.datasheet.registers:
+            if name.startswith(("GS", "CTL", "FAULT_REPORTING")):
+                saved[name] = self.read(name)
+
         self.set_reporting(dict.fromkeys(used, "both"))
         self.set_gray_scale(dict.fromkeys(used, self.longest_on))
         self.set_channels(used)
-        self.host.wait(2 * self.frame_period)
+        self._await_outputs()
         shorted = {sink for sink, fault in self.lasting_faults().items() if fault == "short"}
         self.write(saved)
         return shorted
@@ -300,11 +348,11 @@ class Aat2400(SpiDriver):
         self.write(registers)
 
     def _number(self, sink: str) -> int:
+        """Return the number that `sink` has in register names, or refuse an unknown sink."""
         sheet = self.datasheet
         if sink not in sheet.sinks:
-            raise Refused(
-                f"{sheet.part} has no sink {sink!r}; choose from {', '.join(sheet.sinks)}"
-            )
+            choices = ", ".join(sheet.sinks)
+            raise Refused(f"{sheet.part} has no sink {sink!r}; choose from {choices}")
         return layout.number(sink)
 
 

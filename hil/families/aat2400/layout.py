@@ -15,6 +15,10 @@ TEMPERATURE_BITS = 0b11
 SINKS_PER_CTL_REGISTER = 8
 # Tables 11 to 14 and 17 to 20. Each sink has two bits, and the lowest sink has bits 1:0.
 SINKS_PER_FAULT_REGISTER = 4
+FAULT_CODE_WIDTH = 2
+FAULT_CODE_MASK = 0b11
+# Each register's address is even, so the next register is two addresses on (Tables 1 to 7).
+ADDRESS_STEP = 2
 # The digit in the names of each chip's CTL and OTMP registers.
 CHIP_NUMBERS = {"master": 1, "slave": 2}
 
@@ -53,13 +57,16 @@ def chips(sheet: Datasheet) -> dict[str, int]:
 
 def fault_field(sheet: Datasheet, row: str, sink: str) -> Field:
     """Return a sink's two bits in the registers of `row`, "FAULT" or "FAULT_REPORTING"."""
-    [(address, shift, width)] = sheet.map.fields[f"{sink}_{row.removeprefix('FAULT_')}"].bits
+    # The fields of CS7 are named CS7_FAULT and CS7_REPORTING.
+    field_name = f"{sink}_{row.removeprefix('FAULT_')}"
+    [(address, shift, width)] = sheet.map.fields[field_name].bits
     return Field(sheet.register_at[address], shift, width)
 
 
 def meanings(sheet: Datasheet, field: str) -> list[str]:
     """Return what the codes 00 to 11 of a two-bit field mean."""
-    return [sheet.map.fields[field].codes.get(code, f"code {code:02b}") for code in range(4)]
+    known_codes = sheet.map.fields[field].codes
+    return [known_codes.get(code, f"code {code:02b}") for code in (0b00, 0b01, 0b10, 0b11)]
 
 
 def word(sheet: Datasheet, name: str, registers: Mapping[int, int]) -> int | None:

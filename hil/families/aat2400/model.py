@@ -14,6 +14,7 @@ from hil.families.aat2400.quirks import Aat2400Quirk
 from hil.trace.trace import nanoseconds
 
 # A sink's code in the fault registers (datasheet, Tables 11 to 14).
+NO_FAULT = 0b00
 OPEN = 0b01
 SHORT = 0b10
 # The temperature code in the OTMP registers (Tables 15 and 16).
@@ -29,7 +30,7 @@ class Aat2400Model(PulsingModel):
     Attributes:
         faults: The code, OPEN or SHORT, of each flagged sink.
         warned: The thermal warning comparator of the "master" and the "slave".
-        hot: The thermal shutdown comparator of each.
+        hot: The thermal shutdown comparator of the "master" and the "slave".
     """
 
     sink_methods = ("pulse_of", "reported", "fault_on")
@@ -42,11 +43,14 @@ class Aat2400Model(PulsingModel):
         self.chips = layout.chips(self.sheet)
         self.warned = {chip: Comparator() for chip in self.chips}
         self.hot = {chip: Comparator() for chip in self.chips}
+        # The base class's comparator stops the converter, which belongs to the first chip.
         self.overheated = next(iter(self.hot.values()))
-        self.latches_on_heat = False  # Its control registers are its latch.
+        # Heat clears the CTL registers, which keeps the sinks off. No other latch is needed.
+        self.latches_on_heat = False
         self._keeps_flags = self.specimen.does(Aat2400Quirk.KEEPS_ITS_FLAGS)
         self._read_clears = self.specimen.does(Aat2400Quirk.READ_CLEARS_FLAGS)
         self._shorts_at_first = self.specimen.does(Aat2400Quirk.FLAGS_A_SHORT_AT_FIRST)
+        # For the address of each OTMP register: "master" or "slave".
         self._chip_at_otmp = {
             self.sheet.register(f"OTMP{digit}").address: chip for chip, digit in self.chips.items()
         }
@@ -58,7 +62,7 @@ class Aat2400Model(PulsingModel):
             for sink in self.sheet.sinks
         }
         self.faults: dict[str, int] = {}
-        self._unlit: list[str] = []
+        self._unlit: list[str] = []  # The sinks whose string is open or tied off.
 
     def tune(self) -> None:
         super().tune()
@@ -90,15 +94,18 @@ class Aat2400Model(PulsingModel):
     def set_temperature(self, celsius: float, zone: str = "") -> None:
         if zone and zone not in self.chips:
             raise unknown("zone", zone, self.chips)
-        if not zone:
+        if zone:
+            heated_chips = [zone]
+        else:
+            heated_chips = list(self.chips)
             self.temperature = celsius
             self.drift()
-        heated_chips = [zone] if zone else list(self.chips)
         for chip in heated_chips:
             self.warned[chip].update(celsius)
             was_hot = self.hot[chip].tripped
             is_hot = self.hot[chip].update(celsius)
-            if is_hot and not was_hot and self.specimen.does(Aat2400Quirk.LOSES_DATA_WHEN_HOT):
+            shuts_down_now = is_hot and not was_hot
+            if shuts_down_now and self.specimen.does(Aat2400Quirk.LOSES_DATA_WHEN_HOT):
                 self._scramble_registers()
         self.on_surroundings()
 
@@ -106,7 +113,8 @@ class Aat2400Model(PulsingModel):
         """Write arbitrary values. After a thermal shutdown only the CTL registers are defined."""
         for address, register in self.sheet.register_at.items():
             if not (register.name.startswith("CTL") or register.reserved):
-                self.write(address, (address * 37 + 11) & 0xFF)
+                arbitrary_value = (address * 37 + 11) & 0xFF
+                self.write(address, arbitrary_value)
 
     def on_surroundings(self) -> None:
         self._unlit = [sink for sink, led in self.leds.items() if led in NO_CURRENT]
@@ -118,31 +126,32 @@ class Aat2400Model(PulsingModel):
 
     def cleared_by_heat(self) -> list[int]:
         """Return the addresses of the CTL registers that a thermal shutdown holds at zero."""
-        hot = [chip for chip, comparator in self.hot.items() if comparator.tripped]
-        if not hot:
+        stopped = [chip for chip, comparator in self.hot.items() if comparator.tripped]
+        if not stopped:
             return []
-        cleared = self.chips if self.specimen.does(Aat2400Quirk.STOPS_BOTH_CHIPS_WHEN_HOT) else hot
-        return [self.sheet.register(f"CTL{self.chips[chip]}").address for chip in cleared]
+        if self.specimen.does(Aat2400Quirk.STOPS_BOTH_CHIPS_WHEN_HOT):
+            stopped = list(self.chips)
+        return [self.sheet.register(f"CTL{self.chips[chip]}").address for chip in stopped]
 
     def write(self, address: int, value: int) -> None:
-        super().write(address, 0 if address in self.cleared_by_heat() else value)
+        if address in self.cleared_by_heat():
+            value = 0
+        super().write(address, value)
         if self.faults or address in self._chip_at_otmp:
-            self.faults = {
-                sink: fault
-                for sink, fault in self.faults.items()
-                if self._keeps_flags or self.sink_enabled(sink)
-            }
+            if not self._keeps_flags:
+                self._clear_flags_of_disabled_sinks()
             self._update_pin()
+
+    def _clear_flags_of_disabled_sinks(self) -> None:
+        self.faults = {
+            sink: fault for sink, fault in self.faults.items() if self.sink_enabled(sink)
+        }
 
     def read(self, address: int) -> int:
         value = super().read(address)
         chip = self._chip_at_otmp.get(address)
         if chip:
-            if self.hot[chip].tripped:
-                return value | THERMAL_SHUTDOWN
-            if self.warned[chip].tripped:
-                return value | THERMAL_WARNING
-            return value
+            return value | self._temperature_code(chip)
         for sink, fault in list(self.faults.items()):
             field = self._fault_fields[sink]
             if field.register.address == address:
@@ -151,6 +160,14 @@ class Aat2400Model(PulsingModel):
                     del self.faults[sink]
                     self._update_pin()
         return value
+
+    def _temperature_code(self, chip: str) -> int:
+        """Return bits 1:0 of the OTMP register of the "master" or the "slave"."""
+        if self.hot[chip].tripped:
+            return THERMAL_SHUTDOWN
+        if self.warned[chip].tripped:
+            return THERMAL_WARNING
+        return 0
 
     def switch(self, sink: str, on: bool) -> None:
         super().switch(sink, on)
@@ -166,38 +183,44 @@ class Aat2400Model(PulsingModel):
         Mask bit 0 hides OPEN, and mask bit 1 hides SHORT (datasheet, Tables 17 to 20).
         """
         field = self._mask_fields[sink]
-        return not field.of(self.registers[field.register.address]) & fault
+        mask = field.of(self.registers[field.register.address])
+        return (mask & fault) == 0
 
     def warning_reported(self, address: int) -> bool:
-        """Whether the OTMP register at `address` lets a thermal warning reach the FAULT pin."""
-        return not self.registers[address] & layout.CONFIG_BIT
+        """Return whether the OTMP register at `address` lets a warning reach the FAULT pin."""
+        return (self.registers[address] & layout.CONFIG_BIT) == 0
 
     @property
     def in_over_voltage(self) -> bool:
-        starved = any(map(self.sink_enabled, self._unlit))
-        return starved and self.converting and self.sheet.has("ovp-threshold")
+        drives_open_string = any(map(self.sink_enabled, self._unlit))
+        return drives_open_string and self.converting and self.sheet.has("ovp-threshold")
 
     def voltage(self, node: str) -> float:
-        if node == "VCCIO":
-            return 0.0 if self.awake_since is None else self.figure("vccio")
-        return super().voltage(node)
+        if node != "VCCIO":
+            return super().voltage(node)
+        if self.awake_since is None:
+            return 0.0
+        return self.figure("vccio")
 
     def fault_on(self, sink: str) -> int:
-        """Return OPEN, SHORT or 0 for the state of a conducting sink's LED string."""
+        """Return OPEN, SHORT or NO_FAULT for the state of a conducting sink's LED string."""
         led = self.leds[sink]
         if not self._unlit and led == "ok":  # The usual case, for every pulse.
-            return 0
+            return NO_FAULT
         if led in NO_CURRENT:
             return OPEN
         if led is Led.SHORT:
             return SHORT
         if not self.in_over_voltage:
-            return 0
+            return NO_FAULT
         # An open string elsewhere has raised the output, so a healthy string may look shorted.
-        sink_volts = self.boost_output(1) - self.sheet.number("string")
-        return SHORT if sink_volts > self.figure("short-threshold") else 0
+        sink_volts = self.boost_output(progress=1) - self.sheet.number("string")
+        if sink_volts > self.figure("short-threshold"):
+            return SHORT
+        return NO_FAULT
 
     def _schedule_inspections(self, sink: str) -> None:
+        """Arrange to `inspect` a conducting sink when its open and short flags become valid."""
         since = self.conducting[sink]
         flags_false_short = self._shorts_at_first and not self._keeps_flags
         if flags_false_short and self.clock.now == since and sink not in self.faults:
@@ -213,19 +236,26 @@ class Aat2400Model(PulsingModel):
             return
         fault = self.fault_on(sink)
         short_is_valid = self.clock.now - since >= self._short_after
+        # An open flag follows the string at once. A short flag waits until detection is valid.
+        may_clear = short_is_valid or self.faults.get(sink) == OPEN
         if fault == OPEN or (fault and short_is_valid):
             self.faults[sink] = fault
-        elif not self._keeps_flags and (short_is_valid or self.faults.get(sink) == OPEN):
+        elif may_clear and not self._keeps_flags:
             self.faults.pop(sink, None)
         self._update_pin()
 
     def _update_pin(self) -> None:
-        heat = any(
-            self.hot[chip].tripped or (self.warned[chip].tripped and self.warning_reported(address))
-            for address, chip in self._chip_at_otmp.items()
-        )
-        active = heat or any(self.reported(sink, fault) for sink, fault in self.faults.items())
-        self.emit("fault", int(not (active and self.awake_since is not None)))
+        """Drive the FAULT pin, which is low while the chip is awake and has something to report."""
+        is_active = self.awake_since is not None and self._has_fault_to_report()
+        self.emit("fault", int(not is_active))
+
+    def _has_fault_to_report(self) -> bool:
+        for address, chip in self._chip_at_otmp.items():
+            if self.hot[chip].tripped:
+                return True
+            if self.warned[chip].tripped and self.warning_reported(address):
+                return True
+        return any(self.reported(sink, fault) for sink, fault in self.faults.items())
 
 
 MODEL = Aat2400Model

@@ -24,7 +24,7 @@ from hil.verdict.tally import Tally
 
 
 class Aat2400Protocol(SpiProtocol):
-    """Also judges VSYNC and GSCLK, which a capture may have without the bus."""
+    """Judges the SPI bus, VSYNC and GSCLK. A capture may have VSYNC or GSCLK without the bus."""
 
     told_in = "value"
     allows_bulk_writes = True
@@ -35,8 +35,10 @@ class Aat2400Protocol(SpiProtocol):
 
     @classmethod
     def missing(cls, sheet: Datasheet, present: Collection[str]) -> tuple[str, ...]:
-        frames_only = {"vsync", "gsclk"} & set(present) and "clk" not in present
-        return () if frames_only else super().missing(sheet, present)
+        has_frame_signals = "vsync" in present or "gsclk" in present
+        if has_frame_signals and "clk" not in present:
+            return ()
+        return super().missing(sheet, present)
 
     def prepare(self) -> None:
         super().prepare()
@@ -55,7 +57,9 @@ class Aat2400Protocol(SpiProtocol):
             changes = self._frames.pauses(piece)
             for tick, since, longest in changes:
                 self.at(tick, partial(self._on_vsync, tick, since, longest))
-            self.skims = self.can_skim and not changes and self._watchdog.since is None
+            # Writes may be taken in bulk only while the watchdog need not see each one.
+            vsync_runs_throughout = not changes and self._watchdog.since is None
+            self.skims = self.can_skim and vsync_runs_throughout
         super().feed(piece)
         self._check_watchdog(piece.end)
 
@@ -64,13 +68,15 @@ class Aat2400Protocol(SpiProtocol):
         super().finish()
         if self._frames.on_gsclk:
             self.tallies["reg.range"] = Tally(self.sheet.rules["reg.range"], self.timebase)
-        missing = self.tally("vsync.missing")
-        if missing and not missing.count and "vsync" in self.lines and self.followers():
-            missing.passed()  # With no finding, the whole capture is one good case.
+        tally = self.tally("vsync.missing")
+        was_watched = "vsync" in self.lines and bool(self.followers())
+        if tally and not tally.count and was_watched:
+            tally.passed()  # With no finding, the whole capture counts as one pass.
 
     def notes(self) -> list[str]:
         notes = super().notes()
-        if ignored := self._frames.ignored_clock_edges:
+        ignored = self._frames.ignored_clock_edges
+        if ignored:
             notes.append(
                 f"{plural(ignored, 'edge')} of GSCLK taken for crosstalk; "
                 "--set timebase=gsclk judges them"
@@ -79,8 +85,9 @@ class Aat2400Protocol(SpiProtocol):
 
     def find(self, rule: str, begin: int, end: int, detail: str) -> None:
         # The advised range of gray scale and delay applies only on the PLL.
-        if rule != "reg.range" or not self._frames.on_gsclk:
-            super().find(rule, begin, end, detail)
+        if rule == "reg.range" and self._frames.on_gsclk:
+            return
+        super().find(rule, begin, end, detail)
 
     def on_enable(self, tick: int, high: bool) -> None:
         super().on_enable(tick, high)
@@ -95,20 +102,25 @@ class Aat2400Protocol(SpiProtocol):
         self._check_watchdog(tick)
         if since is None:
             self._watchdog.end()
+            text = "VSYNC runs again"
         else:
             self._watchdog.begin(since, longest, self._is_lit())
-        for device, tracker in self.followers() if self.narrating and self._is_lit() else ():
-            text = "VSYNC runs again" if since is None else "VSYNC has stopped: currents unknown"
+            text = "VSYNC has stopped: currents unknown"
+        if not (self.narrating and self._is_lit()):
+            return
+        for device, tracker in self.followers():
             fields = {"address": self.addresses[device]}
             self.emit(Event(tick, tick, "vsync", text, fields, self.currents(tracker.values)))
 
     def _update_watchdog(self, tick: int) -> None:
+        """During a pause of VSYNC, record whether any sink is on from `tick`."""
         if self._watchdog.since is not None:
             self._check_watchdog(tick)
             self._watchdog.light(tick, self._is_lit())
 
     def _check_watchdog(self, tick: int) -> None:
-        if (since := self._watchdog.overdue(tick)) is not None:
+        since = self._watchdog.overdue(tick)
+        if since is not None:
             self.find("vsync.missing", since, tick, "VSYNC stands still while a sink is on")
 
     def _is_lit(self) -> bool:
@@ -117,16 +129,21 @@ class Aat2400Protocol(SpiProtocol):
     def currents(self, registers: Mapping[int, int]) -> Currents:
         """Return each sink's mean amperes over a frame, or None where they are unknown."""
         sheet = self.sheet
-        means = {}
+        vsync_runs = self._watchdog.since is None
+        means: dict[str, float | None] = dict.fromkeys(sheet.sinks)
         for sink, peak in sheet.register_currents(registers).items():
-            gray = layout.word(sheet, f"GS{layout.number(sink)}", registers)
-            fault = sheet.map.fields[f"{sink}_FAULT"]
-            is_dark = peak == 0 or gray == 0
-            if is_dark or fault.codes.get(sheet.map.number(fault, registers)) == "open":
+            gray_scale = layout.word(sheet, f"GS{layout.number(sink)}", registers)
+            if peak == 0 or gray_scale == 0 or self._is_flagged_open(sink, registers):
                 means[sink] = 0.0
-            elif peak is not None and gray is not None and self._watchdog.since is None:
-                means[sink] = peak * self._fraction_of_frame(gray)
-        return {sink: means.get(sink) for sink in sheet.sinks}
+            elif vsync_runs and peak is not None and gray_scale is not None:
+                means[sink] = peak * self._fraction_of_frame(gray_scale)
+        return means
+
+    def _is_flagged_open(self, sink: str, registers: Mapping[int, int]) -> bool:
+        field = self.sheet.map.fields[f"{sink}_FAULT"]
+        code = self.sheet.map.number(field, registers)
+        meaning: str | None = field.codes.get(code)
+        return meaning == "open"
 
     def device_state(self, device: int, known: Registers) -> dict[str, Any]:
         addr1, addr0 = layout.straps(self.sheet, self.addresses[device])
@@ -139,10 +156,12 @@ class Aat2400Protocol(SpiProtocol):
     def describe(
         self, accesses: Sequence[tuple[Register, int]], read: bool, state: Mapping[int, int]
     ) -> Iterator[str]:
-        texts = [
-            self._describe_access(register, value, read, state) for register, value in accesses
-        ]
-        return (("read " if read else "") + text for text in dict.fromkeys(texts))
+        prefix = "read " if read else ""
+        texts = []
+        for register, value in accesses:
+            texts.append(prefix + self._describe_access(register, value, read, state))
+        # The LSB and the MSB of one value have the same text, which is given once.
+        return iter(dict.fromkeys(texts))
 
     def _describe_access(
         self, register: Register, value: int, read: bool, state: Mapping[int, int]
@@ -159,10 +178,7 @@ class Aat2400Protocol(SpiProtocol):
                 percent = self._fraction_of_frame(counts) * 100
                 return f"{row}{number} = {counts}: {percent:.1f} % {meaning}"
         if row == "CTL":
-            count = layout.SINKS_PER_CTL_REGISTER
-            first_sink = count * (int(number) - 1) + 1
-            lit = [f"CS{first_sink + bit}" for bit in range(count) if (value >> bit) & 1]
-            return f"{name}: {' '.join(lit)} on" if lit else f"{name}: all off"
+            return f"{name}: {self._describe_switches(int(number), value)}"
         if row in ("FAULT", "FAULT_REPORTING"):
             return f"{name}: {self._describe_fault_bits(row, int(number), value)}"
         if row == "OTMP":
@@ -170,17 +186,30 @@ class Aat2400Protocol(SpiProtocol):
             return f"{name}: {chip} {self._describe_thermal_bits(value, read)}"
         return f"{name} = 0x{value:02X}"
 
+    def _describe_switches(self, number: int, value: int) -> str:
+        """List the sinks that `value` switches on in CTL1 or CTL2, whose digit is `number`."""
+        count = layout.SINKS_PER_CTL_REGISTER
+        first_sink = count * (number - 1) + 1
+        lit = [f"CS{first_sink + bit}" for bit in range(count) if (value >> bit) & 1]
+        if not lit:
+            return "all off"
+        return f"{' '.join(lit)} on"
+
     def _describe_fault_bits(self, row: str, number: int, value: int) -> str:
         """List the faulty sinks of a FAULT register, or the masks of a FAULT_REPORTING one."""
         is_mask = row == "FAULT_REPORTING"
-        meanings = layout.meanings(self.sheet, "CS16_REPORTING" if is_mask else "CS16_FAULT")
+        # All sinks share the same codes, and every part of the family has CS16.
+        field_name = "CS16_REPORTING" if is_mask else "CS16_FAULT"
+        meanings = layout.meanings(self.sheet, field_name)
         first_sink = layout.SINKS_PER_FAULT_REGISTER * (number - 1) + 1
         phrases = []
         for offset in range(layout.SINKS_PER_FAULT_REGISTER):
-            code = (value >> (2 * offset)) & 0b11
+            code = (value >> (layout.FAULT_CODE_WIDTH * offset)) & layout.FAULT_CODE_MASK
             if code or is_mask:
                 phrases.append(f"CS{first_sink + offset} {meanings[code]}")
-        return ", ".join(phrases) or meanings[0]
+        if not phrases:
+            return meanings[0]
+        return ", ".join(phrases)
 
     def _describe_thermal_bits(self, value: int, read: bool) -> str:
         reported = "shutdown only" if value & layout.CONFIG_BIT else "warning and shutdown"

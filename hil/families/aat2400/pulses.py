@@ -8,7 +8,6 @@ model schedules each sink's two edges and does not step through the counts. Time
 from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
-from itertools import filterfalse
 
 import numpy as np
 
@@ -19,7 +18,6 @@ from hil.families.aat2400.quirks import Aat2400Quirk
 from hil.trace.trace import NO_TICKS, Ticks, nanoseconds
 
 _TIMING_RULES = (
-    "vsync.frequency",
     "vsync.t_high",
     "vsync.t_low",
     "vsync.t_su",
@@ -27,17 +25,31 @@ _TIMING_RULES = (
     "gsclk.t_high",
     "gsclk.t_low",
 )
-# Our assumption: a GSCLK edge this near the start of a frame selects the external clock.
-# Older edges are discarded.
+_FAR_AHEAD = 2**62  # The time of an edge that the host has not sent yet.
+
+# Assumptions of the emulator, not figures from the datasheet.
+# A GSCLK edge this near the start of a frame selects the external clock. Older edges are discarded.
 _CLOCK_HORIZON = 100_000
+# The PLL locks within this fraction of the `lock_time` setting.
+_MAX_LOCK_FRACTION = 0.9
+# The PLL has to lock again when the period changes by more than this fraction.
+_RELOCK_CHANGE = 0.05
+# The PLL's phase may be off by this many counts, which is within the datasheet's jitter.
+_MAX_PHASE_ERROR = 3
+# At low codes, dot correction may be this fraction away from linear.
+_MAX_NONLINEARITY = 0.08
 
 
 class PulsingModel(SpiModel):
-    """Each sink conducts once a frame, after its delay and for its gray scale."""
+    """An SPI chip whose sinks conduct once a frame, after their delay and for their gray scale.
+
+    Attributes:
+        conducting: For each sink that conducts now, the time at which it turned on.
+    """
 
     counted_pins = ("gsclk",)
     modes = ("pll", "gsclk")
-    _external = False
+    _external = False  # Whether GSCLK times the present frame.
 
     @property
     def mode(self) -> str:
@@ -47,57 +59,62 @@ class PulsingModel(SpiModel):
         return {**super().idle_inputs(), "vsync": 0, "gsclk": 0}
 
     def idle_outputs(self) -> dict[str, int]:
-        """A sink's pin is low while it conducts."""
+        # A sink's pin is low while it conducts, so it idles high.
         return {**super().idle_outputs(), **dict.fromkeys(self.sheet.sinks, 1)}
 
     def prepare(self) -> None:
         super().prepare()
-        specimen = self.specimen
-        self._lock_time = nanoseconds(
-            specimen.between("lock time", 0, 0.9 * self.sheet.number("lock_time"), 0)
-        )
-        # Counts added to each delay, keyed by whether GSCLK runs. The PLL's phase may be off by the
-        # jitter that the datasheet allows, and the first edge of GSCLK may count or not.
-        self._lag = {
-            False: round(specimen.between("phase", -3, 3, 0)),
-            True: int(specimen.does(Aat2400Quirk.COUNTS_FROM_SECOND_EDGE)),
-        }
-        # Our assumption of how far dot correction may be from linear. See `step_share`.
-        self._bow = specimen.between("bow", -0.08, 0.08, 0)
-        self._timing_addresses = {
-            sink: [
-                self.sheet.register(f"{row}{layout.number(sink)}_{half}").address
-                for row in ("DLY", "GS")
-                for half in ("LSB", "MSB")
-            ]
-            for sink in self.sheet.sinks
-        }
-        self._switches = {
-            name: (sink.enable.register.address, 1 << sink.enable.shift)
-            for name, sink in self.sheet.sinks.items()
-            if sink.enable
-        }
-        self._dot_addresses = {
-            name: sink.level.register.address
-            for name, sink in self.sheet.sinks.items()
-            if sink.level
-        }
-        self._shares: dict[int, float] = {}
+        self._draw_variation()
+        self._look_up_registers()
         self._counts = layout.facts(self.sheet).counts_per_frame
+        self._share_cache: dict[int, float] = {}
+        # GSCLK's rises are numbered from the first ever. Only the recent ones are stored.
         self._clock_rises = NO_TICKS
         self._clocks_dropped = 0
         self._generation = 0  # Counts resets, which cancel the edges that are scheduled.
-        self.conducting: dict[str, int] = {}  # When each conducting sink turned on.
+        self.conducting: dict[str, int] = {}
+
+    def _draw_variation(self) -> None:
+        """Choose this chip's values for what the datasheet does not specify."""
+        specimen = self.specimen
+        longest_lock = _MAX_LOCK_FRACTION * self.sheet.number("lock_time")
+        self._lock_time = nanoseconds(specimen.between("lock time", 0, longest_lock, 0))
+        # The counts that are added to each delay, keyed by whether GSCLK runs.
+        pll_lag = round(specimen.between("phase", -_MAX_PHASE_ERROR, _MAX_PHASE_ERROR, 0))
+        gsclk_lag = int(specimen.does(Aat2400Quirk.COUNTS_FROM_SECOND_EDGE))
+        self._lag = {False: pll_lag, True: gsclk_lag}
+        self._nonlinearity = specimen.between("bow", -_MAX_NONLINEARITY, _MAX_NONLINEARITY, 0)
+
+    def _look_up_registers(self) -> None:
+        """Find each sink's registers once, because they are read for every pulse."""
+        self._timing_addresses: dict[str, list[int]] = {}
+        self._switches: dict[str, tuple[int, int]] = {}  # The address and the bit mask.
+        self._dot_addresses: dict[str, int] = {}
+        for name, sink in self.sheet.sinks.items():
+            number = layout.number(name)
+            timing = (f"DLY{number}_LSB", f"DLY{number}_MSB", f"GS{number}_LSB", f"GS{number}_MSB")
+            self._timing_addresses[name] = [
+                self.sheet.register(register).address for register in timing
+            ]
+            if sink.enable:
+                self._switches[name] = (sink.enable.register.address, 1 << sink.enable.shift)
+            if sink.level:
+                self._dot_addresses[name] = sink.level.register.address
 
     def tune(self) -> None:
         super().tune()
-        self._tolerated = {rule: self.tolerates(rule) for rule in _TIMING_RULES}
+        self._shortest = {rule: self.tolerates(rule)[0] for rule in _TIMING_RULES}
+        self._pll_period_range = self.tolerates("vsync.frequency")
 
     def reset(self) -> None:
         super().reset()
         self._generation += 1
-        self._frame_start = self._vsync_rose = self._vsync_fell = LONG_AGO
-        self._pll_period = self._pll_since = 0
+        self._frame_start = LONG_AGO
+        self._vsync_rose = LONG_AGO
+        self._vsync_fell = LONG_AGO
+        self._pll_period = 0
+        self._pll_since = 0  # When the PLL began to lock to its present period.
+        # Actions that are due at a GSCLK rise that has not come yet, with the number of that rise.
         self._awaiting_clock: list[tuple[int, Callable[[], None]]] = []
         self._frame_of_pulse: dict[str, int] = {}  # The frame whose pulse each sink is in.
         for sink in list(self.conducting):
@@ -109,28 +126,29 @@ class PulsingModel(SpiModel):
             return
         if not level:
             self._vsync_fell = now
-        elif now - self._vsync_fell >= self._tolerated["vsync.t_low"][0]:
+        elif now - self._vsync_fell >= self._shortest["vsync.t_low"]:
             self._vsync_rose = now
-            self.clock.at(
-                now + int(self._tolerated["vsync.t_high"][0]), partial(self._begin_frame_at, now)
-            )
+            # The frame begins only once VSYNC has been high for long enough.
+            recognized_at = now + int(self._shortest["vsync.t_high"])
+            self.clock.at(recognized_at, partial(self._begin_frame_at, now))
 
     def count_edges(self, pin: str, rises: Ticks, falls: Ticks) -> None:
         # Pad the falls so that rise i lies between around[i] and around[i + 1]:
         # rises = [10, 30] and falls = [20] give around = [long ago, 20, far ahead].
-        around = np.concatenate([[LONG_AGO], falls, [2**62]])
+        around = np.concatenate([[LONG_AGO], falls, [_FAR_AHEAD]])
         if len(falls) and len(rises) and falls[0] < rises[0]:
             around = around[1:]
         high_times = around[1 : len(rises) + 1] - rises
         low_times = rises - around[: len(rises)]
-        min_high = self._tolerated["gsclk.t_high"][0]
-        min_low = self._tolerated["gsclk.t_low"][0]
+        min_high = self._shortest["gsclk.t_high"]
+        min_low = self._shortest["gsclk.t_low"]
         counted = rises[(high_times >= min_high) & (low_times >= min_low)]
 
         stale = int(np.searchsorted(self._clock_rises, self.clock.now - _CLOCK_HORIZON))
         self._clocks_dropped += stale
         self._clock_rises = np.append(self._clock_rises[stale:], counted)
-        waiting, self._awaiting_clock = self._awaiting_clock, []
+        waiting = self._awaiting_clock
+        self._awaiting_clock = []
         for count, action in waiting:
             self._on_clock(count, action)
 
@@ -138,33 +156,35 @@ class PulsingModel(SpiModel):
         """Return the counts from VSYNC at which the sink turns on and off."""
         registers = self.registers
         delay_lsb, delay_msb, gray_lsb, gray_msb = self._timing_addresses[sink]
-        on = (registers[delay_msb] << 8 | registers[delay_lsb]) + self._lag[external]
+        delay = (registers[delay_msb] << 8) | registers[delay_lsb]
+        gray_scale = (registers[gray_msb] << 8) | registers[gray_lsb]
+        on = delay + self._lag[external]
         if on < 0:
             on = 0
-        return on, on + (registers[gray_msb] << 8 | registers[gray_lsb])
+        return on, on + gray_scale
 
     def sink_enabled(self, sink: str) -> bool:
-        """The same as for any register device, but quicker: this runs for every pulse."""
+        # The base class gives the same answer, but is too slow to run for every pulse.
         address, bit = self._switches[sink]
-        return self.registers[address] & bit != 0
+        return (self.registers[address] & bit) != 0
 
     def locks_to(self, period: int, external: bool) -> bool:
         """Return whether the sinks pulse in a frame of this `period`. On GSCLK they always do."""
-        # Our assumption: the PLL has to lock again when the period changes by over 5 %.
-        if abs(period - self._pll_period) > period / 20:
+        if abs(period - self._pll_period) > period * _RELOCK_CHANGE:
             self._pll_since = self.clock.now
         self._pll_period = period
         if external:
             return True
-        shortest, longest = self._tolerated["vsync.frequency"]
-        return shortest <= period <= longest and self.clock.now - self._pll_since >= self._lock_time
+        shortest, longest = self._pll_period_range
+        has_locked = self.clock.now - self._pll_since >= self._lock_time
+        return has_locked and shortest <= period <= longest
 
     def step_share(self, code: int) -> float:
-        """Accuracy is stated at full scale alone, so a drawn chip's law is a little bent."""
-        if code not in self._shares:
+        # The datasheet gives accuracy only at full scale, so lower codes may be off the line.
+        if code not in self._share_cache:
             share = super().step_share(code)
-            self._shares[code] = share * (1 + self._bow * (1 - share))
-        return self._shares[code]
+            self._share_cache[code] = share * (1 + self._nonlinearity * (1 - share))
+        return self._share_cache[code]
 
     def switch(self, sink: str, on: bool) -> None:
         """Turn a sink on or off, and move its pin."""
@@ -176,23 +196,30 @@ class PulsingModel(SpiModel):
 
     def write(self, address: int, value: int) -> None:
         super().write(address, value)
-        for sink in list(filterfalse(self.sink_enabled, self.conducting)):
-            self.switch(sink, False)
+        for sink in list(self.conducting):
+            if not self.sink_enabled(sink):
+                self.switch(sink, False)
 
     def sink_share(self, sink: str) -> float:
-        conducts = sink in self.conducting and self.sink_enabled(sink)
-        return self.step_share(self.registers[self._dot_addresses[sink]]) if conducts else 0.0
+        if sink not in self.conducting or not self.sink_enabled(sink):
+            return 0.0
+        dot_correction = self.registers[self._dot_addresses[sink]]
+        return self.step_share(dot_correction)
 
     def _begin_frame_at(self, start: int) -> None:
         """Start the frame of the VSYNC rise at `start`, unless that pulse was too short."""
-        if self._vsync_rose != start or start < self._vsync_fell < self.clock.now:
+        rose_again = self._vsync_rose != start
+        fell_too_soon = start < self._vsync_fell < self.clock.now
+        if rose_again or fell_too_soon:
             return
         period = start - self._frame_start
         self._frame_start = start
-        external = self._external = self._gsclk_runs_near(start)
-        if not self.locks_to(period, external):
-            return
+        self._external = self._gsclk_runs_near(start)
+        if self.locks_to(period, self._external):
+            self._schedule_pulses(start, period, self._external)
 
+    def _schedule_pulses(self, start: int, period: int, external: bool) -> None:
+        """Schedule both edges of each enabled sink, for the frame that begins at `start`."""
         # Sinks that switch at the same count share one event.
         moves: dict[int, list[tuple[str, bool]]] = defaultdict(list)
         for sink in filter(self.sink_enabled, self.sheet.sinks):
@@ -220,22 +247,29 @@ class PulsingModel(SpiModel):
 
         An edge that violates the set-up or hold time is counted on the wrong side of VSYNC.
         """
-        setup = self._tolerated["vsync.t_su"][0]
-        hold = self._tolerated["vsync.t_h"][0]
+        setup = self._shortest["vsync.t_su"]
+        hold = self._shortest["vsync.t_h"]
         times = (start - hold + 1, start, start + setup)
         within_hold, after_start, after_setup = self._clock_rises.searchsorted(times).tolist()
-        index: int = within_hold if within_hold < after_start else after_setup
+        index: int = after_setup
+        if within_hold < after_start:  # An edge came just before VSYNC, within the hold time.
+            index = within_hold
         return self._clocks_dropped + index
 
     def _on_clock(self, count: int, action: Callable[[], None]) -> None:
         """Run `action` at GSCLK edge number `count`, which the host may not have sent yet."""
-        if count - self._clocks_dropped < len(self._clock_rises):
-            self.clock.at(int(self._clock_rises[count - self._clocks_dropped]), action)
+        index = count - self._clocks_dropped
+        if index < len(self._clock_rises):
+            self.clock.at(int(self._clock_rises[index]), action)
         else:
             self._awaiting_clock.append((count, action))
 
     def _move_sinks(self, generation: int, frame: int, moves: list[tuple[str, bool]]) -> None:
-        if generation != self._generation:
+        """Make the `moves` of a frame, each a sink and whether it turns on.
+
+        A pulse may run on into the next frame. Its end must not cut off the next frame's pulse.
+        """
+        if generation != self._generation:  # The chip was reset after these were scheduled.
             return
         for sink, on in moves:
             if on and self.sink_enabled(sink):

@@ -38,14 +38,14 @@ def stacks(sheet: Datasheet, lines: Lines) -> list[Stack]:
     }
     spi = bus_stack(sheet, lines, Layer("aat2400", options, REGISTER_CLASSES))
 
-    found = []
+    decoder_stacks = []
     if spi.channels:
         # The chip's decoder watches for a VSYNC that stands still while a sink is on.
-        found.append(replace(spi, channels={**spi.channels, **lines.channels("vsync")}))
+        decoder_stacks.append(replace(spi, channels={**spi.channels, **lines.channels("vsync")}))
     if lines.channels("vsync", "gsclk"):
         frames = Layer("aat_vsync", {"timebase": sheet.choice("timebase")})
-        found.append(Stack(lines.channels("vsync", "gsclk", "en"), [frames]))
-    return found
+        decoder_stacks.append(Stack(lines.channels("vsync", "gsclk", "en"), [frames]))
+    return decoder_stacks
 
 
 def tables(sheet: Datasheet) -> Tables:

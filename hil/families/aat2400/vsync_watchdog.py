@@ -13,10 +13,13 @@ def is_lit(follower: "RegisterTracker") -> bool:
     register_map = follower.map
     values = follower.values
     for sink in register_map.outputs:
-        if register_map.is_enabled(sink, values) and register_map.level(sink, values) != 0:
-            gray_scale = register_map.fields[sink.replace("CS", "GS")]
-            if register_map.number(gray_scale, values) != 0:
-                return True
+        if not register_map.is_enabled(sink, values):
+            continue
+        # Either value is None while it is unknown.
+        dot_correction = register_map.level(sink, values)
+        gray_scale = register_map.number(register_map.fields[sink.replace("CS", "GS")], values)
+        if dot_correction != 0 and gray_scale != 0:
+            return True
     return False
 
 
@@ -41,7 +44,8 @@ class VsyncWatchdog:
 
     def end(self) -> None:
         """End the pause, because VSYNC has moved again."""
-        self.since = self._lit_from = None
+        self.since = None
+        self._lit_from = None
 
     def light(self, now: int, lit: bool) -> None:
         """Record whether any sink is on from `now`."""
@@ -55,7 +59,9 @@ class VsyncWatchdog:
 
         Each pause is reported once. Otherwise the result is None.
         """
-        if self._reported or self._lit_from is None or now - self._lit_from <= self._longest:
+        if self._reported or self._lit_from is None:
+            return None
+        if now - self._lit_from <= self._longest:
             return None
         self._reported = True
         return self._lit_from

@@ -1,9 +1,10 @@
 """Faulty AAT282x models, in addition to the defects that all families share.
 
 `DEFECTS.add` names the requirement whose test must catch the defect. The sizes of the errors are
-our own choice.
+our own choice. Times are in nanoseconds.
 """
 
+from hil.chips.datasheet import Datasheet
 from hil.chips.defects.defect import Defects
 from hil.families.aat2822.model import PanelModel
 
@@ -14,6 +15,10 @@ DEFECTS.past_limits(
 DEFECTS.past_limits(
     "fb-trip", "fbp-trip", "fbn-trip", "backlight-start", "vcom-offset", "vcom-high", "vcom-low"
 )
+
+
+def _has_backlight(sheet: Datasheet) -> bool:
+    return bool(sheet.sinks)
 
 
 @DEFECTS.add("seq.order", "is the other start-up option")
@@ -30,7 +35,10 @@ class AvddCeiling(PanelModel):
     """Shows only with a divider that asks for more."""
 
     def voltage(self, node: str) -> float:
-        return min(super().voltage(node), 12.5) if node == "AVDD" else super().voltage(node)
+        volts = super().voltage(node)
+        if node == "AVDD":
+            return min(volts, 12.5)
+        return volts
 
 
 @DEFECTS.add(
@@ -40,8 +48,11 @@ class VghSags(PanelModel):
     """Shows only within 2 % of the minimum supply."""
 
     def feedback(self, rail: str) -> float:
-        sagging = rail == "VGH" and self.supply < 1.02 * self.sheet.limit("supply-range").low
-        return super().feedback(rail) * (0.95 if sagging else 1)
+        volts = super().feedback(rail)
+        supply_is_low = self.supply < 1.02 * self.sheet.limit("supply-range").low
+        if rail == "VGH" and supply_is_low:
+            return volts * 0.95
+        return volts
 
 
 @DEFECTS.add("rails-off", "leaves 2 V on VGL when disabled")
@@ -49,7 +60,10 @@ class VglLingers(PanelModel):
     """VGL never rises above -2 V, though its line says that it is down."""
 
     def voltage(self, node: str) -> float:
-        return min(super().voltage(node), -2.0) if node == "VGL" else super().voltage(node)
+        volts = super().voltage(node)
+        if node == "VGL":
+            return min(volts, -2.0)
+        return volts
 
 
 @DEFECTS.add("fault-latch", "restarts by itself once the fault is gone")
@@ -94,7 +108,10 @@ class AvddClamp(PanelModel):
     """Shows only with a divider for the very top of its range."""
 
     def voltage(self, node: str) -> float:
-        return min(super().voltage(node), 13.5) if node == "AVDD" else super().voltage(node)
+        volts = super().voltage(node)
+        if node == "AVDD":
+            return min(volts, 13.5)
+        return volts
 
 
 @DEFECTS.add("fault-latch", "misses a rail that is shorted from the start")
@@ -114,7 +131,7 @@ class MissesEarlyShort(PanelModel):
         return pin not in self._forced_before_start and super().past_trip(pin)
 
 
-@DEFECTS.add("fault-latch", "leaves its backlight on in a fault", lambda sheet: sheet.sinks)
+@DEFECTS.add("fault-latch", "leaves its backlight on in a fault", _has_backlight)
 class BacklightIgnoresFault(PanelModel):
     """Only the three rails stop."""
 
@@ -124,7 +141,7 @@ class BacklightIgnoresFault(PanelModel):
         self.awake_since = lit_since
 
 
-@DEFECTS.add("any-history", "stays lit with WEN low while EN is high", lambda sheet: sheet.sinks)
+@DEFECTS.add("any-history", "stays lit with WEN low while EN is high", _has_backlight)
 class RailsKeepItLit(PanelModel):
     """The backlight goes off with EN."""
 
@@ -137,7 +154,7 @@ class RailsKeepItLit(PanelModel):
 
 @DEFECTS.add("any-history", "does not start again once EN has been high and low")
 class StartsOnce(PanelModel):
-    """Only a new supply clears it."""
+    """The rails start again only after the supply has been cycled."""
 
     _has_run = False
 
@@ -146,19 +163,22 @@ class StartsOnce(PanelModel):
         self._has_run = False
 
     def on_edge(self, pin: str, level: int) -> None:
-        if not (pin == "en" and level and self._has_run):
-            super().on_edge(pin, level)
+        if pin == "en" and level and self._has_run:
+            return
+        super().on_edge(pin, level)
         if pin == "en" and not level:
             self._has_run = True
 
 
 @DEFECTS.add("pump-start", "has no soft start on VGL")
 class AbruptPump(PanelModel):
-    """The rail is there as soon as its turn comes."""
+    """VGL jumps to its full voltage at the moment when its soft start should begin."""
 
     def rail_progress(self, rail: str) -> float:
         progress = super().rail_progress(rail)
-        return float(progress > 0) if rail == "VGL" else progress
+        if rail == "VGL" and progress > 0:
+            return 1.0
+        return progress
 
 
 @DEFECTS.add("no-overshoot", "lets VGH overshoot by 8 %")
@@ -167,19 +187,22 @@ class VghOvershoots(PanelModel):
 
     def rail_progress(self, rail: str) -> float:
         progress = super().rail_progress(rail)
-        return 1.08 if rail == "VGH" and 0.9 < progress < 1 else progress
+        if rail == "VGH" and 0.9 < progress < 1:
+            return 1.08
+        return progress
 
 
-@DEFECTS.add("any-history", "lets VGH sag for 2 ms as WEN falls", lambda sheet: sheet.sinks)
+@DEFECTS.add("any-history", "lets VGH sag for 2 ms as WEN falls", _has_backlight)
 class BacklightUpsetsRail(PanelModel):
     """VGH sags to 60 %, and the chip does not latch off."""
 
+    _SAG_TIME = 2_000_000
     _sags_until = 0
 
     def on_edge(self, pin: str, level: int) -> None:
         super().on_edge(pin, level)
         if pin == "wen" and not level:
-            self._sags_until = self.clock.now + 2_000_000
+            self._sags_until = self.clock.now + self._SAG_TIME
 
     def voltage(self, node: str) -> float:
         volts = super().voltage(node)
@@ -196,17 +219,20 @@ class WeakBuffer(PanelModel):
         volts = super().voltage(node)
         if node == "VCOM":
             output_ohms = 80
-            injected_amps = self.injected.get(node, (0, 0))[0]
+            injected_amps, _ = self.injected.get(node, (0, 0))
             return volts + output_ohms * injected_amps
         return volts
 
 
 @DEFECTS.add("any-history", "lets a load on VGH pull VGL in")
 class PumpsShareTheirLoad(PanelModel):
-    """VGH itself holds."""
+    """VGL falls to 80 % while VGH is loaded. VGH itself stays in regulation."""
 
     def voltage(self, node: str) -> float:
-        return super().voltage(node) * (0.8 if node == "VGL" and "VGH" in self.injected else 1)
+        volts = super().voltage(node)
+        if node == "VGL" and "VGH" in self.injected:
+            return volts * 0.8
+        return volts
 
 
 @DEFECTS.add("any-history", "does not latch off while both pumps have a fault")
@@ -214,4 +240,6 @@ class FaultsCancel(PanelModel):
     """A fault on only one of the pumps still latches the chip off."""
 
     def past_trip(self, pin: str) -> bool:
-        return super().past_trip(pin) and not {"FBP", "FBN"} <= self.forced.keys()
+        if "FBP" in self.forced and "FBN" in self.forced:
+            return False
+        return super().past_trip(pin)

@@ -14,7 +14,11 @@ from hil.trace.quantity import Quantity
 
 
 class Aat2822(PwmDriver):
-    """Refuses a board whose divider sets AVDD outside its range."""
+    """The driver of an AAT2822 to AAT2825.
+
+    Raises:
+        Refused: The board's divider sets AVDD outside its range.
+    """
 
     def __init__(self, host: Host, datasheet: Datasheet, address: int | None = None) -> None:
         super().__init__(host, datasheet, address)
@@ -40,12 +44,18 @@ class Aat2822(PwmDriver):
         yield from facts(self.datasheet).order
 
     def _rails_are(self, up: bool) -> bool:
-        """A rail that is not probed is never seen up, so it gets the whole time to rise."""
-        return all(bool(self.host.level(rail)) == up for rail in facts(self.datasheet).order)
+        """Return whether all rails are up, or all are down if `up` is false.
+
+        A rail that is not probed is never seen up, so it gets the whole time to rise.
+        """
+        rails = facts(self.datasheet).order
+        return all(bool(self.host.level(rail)) == up for rail in rails)
 
     @property
     def enable_lines(self) -> tuple[str, ...]:
-        return ("en", "wen", "pwm") if self.datasheet.sinks else ("en",)
+        if self.datasheet.sinks:
+            return ("en", "wen", "pwm")
+        return ("en",)
 
     def enable_backlight(self, on: bool) -> None:
         """Switch the backlight `on` or off with WEN, without waiting.

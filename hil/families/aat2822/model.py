@@ -18,6 +18,13 @@ RAIL_SPACING = 1.06  # A rail starts this many soft-start times after the rail b
 SOFT_START_LEVEL = 0.95  # The fraction of its voltage that a rail has after one soft-start time.
 DIODE_DROP = 0.3  # While the boost converter is off, AVDD is this many volts below the supply.
 SWITCHING_AMPS = 10e-3  # The supply current of the running rails.
+# The pause between two rails is at most the `rail_time` setting divided by this.
+_RAIL_GAP_DIVISOR = 10
+# How long a fault must last to latch the chip off, as fractions of the `fault_time` setting.
+# The datasheet (Operating Faults) gives no time.
+_FAULT_DELAY_MIN = 0.01
+_FAULT_DELAY_MAX = 0.95
+_FAULT_DELAY_TYPICAL = 0.08
 
 
 class Aat2822Quirk(StrEnum):
@@ -27,10 +34,16 @@ class Aat2822Quirk(StrEnum):
 
 
 class PanelModel(PwmModel):
-    """EN starts three rails in turn, and a lasting fault on a feedback pin latches them off."""
+    """An AAT282x. EN starts its three rails in turn, and WEN starts its backlight.
+
+    Attributes:
+        latched: Whether a lasting fault on a feedback pin has latched the chip off.
+    """
 
     def idle_inputs(self) -> dict[str, int]:
-        return {"en": 0, "wen": 0, "pwm": 0} if self.sheet.sinks else {"en": 0}
+        if self.sheet.sinks:
+            return {"en": 0, "wen": 0, "pwm": 0}
+        return {"en": 0}
 
     def idle_outputs(self) -> dict[str, int]:
         """Return a line for each rail. A comparator on the board holds it high while it is up."""
@@ -39,10 +52,12 @@ class PanelModel(PwmModel):
     def prepare(self) -> None:
         super().prepare()
         self._fault_timer = Timer(self.clock, self.latch_off)
+        # When each rail's soft start begins. It is empty while the rails are off.
         self._start_times: dict[str, int] = {}
 
     def tune(self) -> None:
         super().tune()
+        # The datasheet's soft start is for the rails. The base class applies its own to the sinks.
         self._rail_soft_start = self.soft_start
         self.soft_start = nanoseconds(self.figure("backlight-start", otherwise=0))
 
@@ -52,11 +67,13 @@ class PanelModel(PwmModel):
 
     @property
     def lit(self) -> bool:
-        return all(self.outputs.values()) or any(self.current(sink) for sink in self.leds)
+        all_rails_are_up = all(self.outputs.values())
+        return all_rails_are_up or any(self.current(sink) for sink in self.leds)
 
     def reset(self) -> None:
         super().reset()
-        self.latched = self._faulting = False
+        self.latched = False
+        self._faulting = False
         self._fault_timer.cancel()
         self.stop_rails()
 
@@ -74,12 +91,17 @@ class PanelModel(PwmModel):
             super().on_edge(pin, level)
             return
         if self._enables_clear_latch():
-            self.latched = self.held_off = False
+            self.latched = False
+            self.held_off = False
         if pin == "wen":
-            self.awake_since = self.clock.now if level and not self.latched else None
+            if level and not self.latched:
+                self.awake_since = self.clock.now
+            else:
+                self.awake_since = None
         self.on_surroundings()
 
     def _enables_clear_latch(self) -> bool:
+        """Return whether EN is low, and WEN too if this chip waits for both."""
         if self.pins["en"]:
             return False
         if not self.pins.get("wen"):
@@ -87,9 +109,10 @@ class PanelModel(PwmModel):
         return not self.specimen.does(Aat2822Quirk.WAITS_FOR_BOTH_ENABLES)
 
     def set_temperature(self, celsius: float, zone: str = "") -> None:
-        running = self.enabled
+        was_running = self.enabled
         super().set_temperature(celsius, zone)
-        self.held_off |= running and self.overheated.tripped and self.latches_on_heat
+        if was_running and self.overheated.tripped and self.latches_on_heat:
+            self.held_off = True
 
     def order(self) -> list[str]:
         """Return the rails' names in upper case, in their start-up order."""
@@ -109,7 +132,7 @@ class PanelModel(PwmModel):
 
     def _start_rails(self) -> None:
         """Schedule each rail's soft start, and the moment at which its line goes high."""
-        longest_gap = self.sheet.number("rail_time") / 10
+        longest_gap = self.sheet.number("rail_time") / _RAIL_GAP_DIVISOR
         gap = nanoseconds(self.specimen.between("time between rails", 0, longest_gap, 0))
         spacing = RAIL_SPACING * self._rail_soft_start + gap
         up_level = self.sheet.shared_facts.rail_up
@@ -126,8 +149,9 @@ class PanelModel(PwmModel):
             return
         self._faulting = faulting
         if faulting:
-            # The datasheet (Operating Faults) gives no time, so any up to `fault_time` is drawn.
-            fraction = self.specimen.between("persistence", 0.01, 0.95, 0.08)
+            fraction = self.specimen.between(
+                "persistence", _FAULT_DELAY_MIN, _FAULT_DELAY_MAX, _FAULT_DELAY_TYPICAL
+            )
             self._fault_timer.start(nanoseconds(self.sheet.number("fault_time") * fraction))
         else:
             self._fault_timer.cancel()
@@ -163,13 +187,17 @@ class PanelModel(PwmModel):
         if not self.specimen.is_drawn:
             # A fixed corner drifts toward the typical value, to stay in its limits on any supply.
             typical = self.sheet.requirement(key).typical or 0
-            drift = abs(drift) if volts <= typical else -abs(drift)
+            drift = abs(drift)
+            if volts > typical:
+                drift = -drift
         return volts * (1 + drift)
 
     def sink_share(self, sink: str) -> float:
+        # The current follows the supply either way, by up to the datasheet's line regulation.
         fraction = self.specimen.between("backlight line", -1, 1, 1)
-        per_volt = fraction * self.parameter("backlight-line")
-        return super().sink_share(sink) * (1 + per_volt * (self.supply - self.sheet.supply))
+        drift_per_volt = fraction * self.parameter("backlight-line")
+        drift = drift_per_volt * (self.supply - self.sheet.supply)
+        return super().sink_share(sink) * (1 + drift)
 
     def rail_progress(self, rail: str) -> float:
         """Return how far a rail is through its soft start, from 0 to 1."""
@@ -177,17 +205,26 @@ class PanelModel(PwmModel):
 
     def voltage(self, node: str) -> float:
         if node in FEEDBACK_PINS:
-            idle = max(self.supply - DIODE_DROP, 0) if node == "AVDD" else 0
-            settled = rail_voltage(self.sheet, node, self.feedback(node), self.figure("reference"))
-            return idle + (settled - idle) * self.rail_progress(node)
+            return self._rail_voltage(node)
         if node == "REF":
-            return self.figure("reference") if self._start_times else 0.0
+            if not self._start_times:
+                return 0.0
+            return self.figure("reference")
         if node == "VLED" and self.sheet.sinks:
-            progress = self.ramp(self.awake_since, self.soft_start) if self.converting else 0
-            return self.boost_output(progress)
+            if not self.converting:
+                return self.boost_output(progress=0)
+            return self.boost_output(self.ramp(self.awake_since, self.soft_start))
         if node == "VCOM" and self.sheet.has("vcom-offset"):
             return self._vcom_voltage()
         raise unknown("voltage", node, [*FEEDBACK_PINS, "REF", "VLED", "VCOM"])
+
+    def _rail_voltage(self, rail: str) -> float:
+        """Return a rail's voltage, which ramps from its off level to what its divider sets."""
+        off_volts = 0.0
+        if rail == "AVDD":
+            off_volts = max(self.supply - DIODE_DROP, 0)
+        settled = rail_voltage(self.sheet, rail, self.feedback(rail), self.figure("reference"))
+        return off_volts + (settled - off_volts) * self.rail_progress(rail)
 
     def _vcom_voltage(self) -> float:
         """Return the output of the buffer, which follows OP+ and is supplied from AVDD."""
@@ -201,16 +238,19 @@ class PanelModel(PwmModel):
         if not self._start_times:
             return super().supply_current()
         # FB held above its regulation level stops the converter from switching.
-        is_idle = self.forced.get("FB", 0) > self.feedback("AVDD")
-        rail_amps = self.figure("quiescent-current") if is_idle else SWITCHING_AMPS
+        if self.forced.get("FB", 0) > self.feedback("AVDD"):
+            rail_amps = self.figure("quiescent-current")
+        else:
+            rail_amps = SWITCHING_AMPS
         return super().supply_current() + rail_amps
 
     def _come_up(self, rail: str, start: int) -> None:
+        """Raise a rail's line, unless the soft start that began at `start` was cancelled."""
         if self._start_times.get(rail) == start:
             self.emit(rail.lower(), 1)
 
     def past_trip(self, pin: str) -> bool:
-        """Whether a feedback pin is held on the faulty side of its trip level."""
+        """Return whether a feedback pin is held on the faulty side of its trip level."""
         if pin not in self.forced:
             return False
         is_above = self.forced[pin] > self.figure(f"{pin.lower()}-trip")

@@ -4,7 +4,7 @@ A rail's line is high while the rail is up. `rules.py` lists the rules that are 
 """
 
 from collections.abc import Collection
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from hil.chips.protocols.base import Protocol, in_milliamps
 from hil.chips.protocols.combined_current import CombinedCurrent
 from hil.chips.protocols.pwm import Dimming
 from hil.families.aat2822.rail_watch import RailWatch
-from hil.families.aat2822.rails import DRAINING, facts, nominal_voltage
+from hil.families.aat2822.rails import DRAINING, FEEDBACK_PINS, facts, nominal_voltage
 from hil.trace.quantity import show
 from hil.trace.trace import Mask, Ticks, Trace
 
@@ -36,30 +36,41 @@ class PanelProtocol(Protocol):
 
     @classmethod
     def missing(cls, sheet: Datasheet, present: Collection[str]) -> tuple[str, ...]:
-        return () if present else ("avdd", "vgh", "vgl")
+        if present:  # Any one line is enough to judge something.
+            return ()
+        return ("avdd", "vgh", "vgl")
 
     @classmethod
     def infer(cls, sheet: Datasheet, trace: Trace) -> dict[str, str]:
-        """Rails are never guessed: their order is the very thing to be judged."""
-        return infer_pwm(trace, "pwm") if sheet.sinks else {}
+        """Guess only WDIM. The rails could be told apart only by their order, which is judged."""
+        if not sheet.sinks:
+            return {}
+        return infer_pwm(trace, "pwm")
 
     def prepare(self) -> None:
+        # The captured rails, in their start-up order.
         self._rails = [rail for rail in facts(self.sheet).order if rail in self.lines]
-        self._dimming = Dimming(self, "pwm") if "pwm" in self.lines else None
-        self._levels: dict[str, int] = {}
         self._rails_are_digital = False
+        self._dimming: Dimming | None = None
+        if "pwm" in self.lines:
+            self._dimming = Dimming(self, "pwm")
         self._watch: RailWatch | None = None
         self._last_rise = {"en": _NEVER, "wen": _NEVER}
+        # Each line's level at the end of the last piece.
+        self._levels: dict[str, int] = {}
+        # WEN's level and WDIM's duty, as of the last event that `drain` returned.
         self._event_levels: dict[str, float] = {}
+
+    def _take_initial_levels(self, first_piece: Trace) -> None:
+        self._rails_are_digital = any(first_piece[rail].shape is None for rail in self._rails)
+        self._event_levels = {name: line.initial for name, line in first_piece.lines.items()}
+        backlight_is_on = bool(self._event_levels.get("wen", 1))
+        self._combined_current = CombinedCurrent(self.sheet, enabled=backlight_is_on, enable="wen")
 
     def feed(self, piece: Trace) -> None:
         # The first piece need not begin at tick 0: a report also decodes excerpts.
         if not self._event_levels:
-            self._rails_are_digital = any(piece[rail].shape is None for rail in self._rails)
-            self._event_levels = {name: line.initial for name, line in piece.lines.items()}
-            self._combined_current = CombinedCurrent(
-                self.sheet, enabled=bool(self._event_levels.get("wen", 1)), enable="wen"
-            )
+            self._take_initial_levels(piece)
         self._levels = {name: line.final for name, line in piece.lines.items()}
         if self._dimming:
             self._dimming.feed(piece)
@@ -69,15 +80,16 @@ class PanelProtocol(Protocol):
             self._judge_rails(piece)
         for position in range(1, len(self._rails)):
             self._judge_order(piece, position)
-        for name in self.roles(self.sheet) if self.narrating else ():
-            if name in self.lines and name != "pwm":
-                self._emit_edges(piece, name)
+        if self.narrating:
+            for name in self.roles(self.sheet):
+                if name in self.lines and name != "pwm":
+                    self._emit_edges(piece, name)
 
     def finish(self) -> None:
         if self._dimming:
             self._dimming.finish()
         if self._watch and all(self._watch.levels.values()):
-            self.passed("seq.dropout")  # They are up to the end.
+            self.passed("seq.dropout")  # The rails stayed up to the end of the capture.
         super().finish()
 
     @classmethod
@@ -91,7 +103,8 @@ class PanelProtocol(Protocol):
         pump_rating = facts(self.sheet).pump_rating
         avdd_rating = self.sheet.limit("avdd-range").high
         problems = []
-        for rail, rating in {"AVDD": avdd_rating, "VGH": pump_rating, "VGL": pump_rating}.items():
+        ratings = {"AVDD": avdd_rating, "VGH": pump_rating, "VGL": pump_rating}
+        for rail, rating in ratings.items():
             volts = nominal_voltage(self.sheet, rail)
             if abs(volts) > _DIVIDER_MARGIN * rating:
                 problems.append(
@@ -165,9 +178,13 @@ class PanelProtocol(Protocol):
         }
         # Pair each rise with the other enable's latest rise before it. If both rise on one tick,
         # WEN counts as the later.
-        for name, other, side in (("wen", "en", "right"), ("en", "wen", "left")):
-            now = rises[name][1:]
-            before = rises[other][np.searchsorted(rises[other], now, side) - 1]  # type: ignore[call-overload]
+        pairings: list[tuple[str, str, Literal["left", "right"]]] = [
+            ("wen", "en", "right"),
+            ("en", "wen", "left"),
+        ]
+        for name, other, side in pairings:
+            now = rises[name][1:]  # The first entry is carried over from the previous piece.
+            before = rises[other][np.searchsorted(rises[other], now, side) - 1]
             seen = before != _NEVER
             self.observe(
                 "seq.enables",
@@ -180,8 +197,9 @@ class PanelProtocol(Protocol):
 
     def _emit_edges(self, piece: Trace, name: str) -> None:
         action = Enable if name in ("en", "wen") else Rail
-        for index, tick in enumerate(piece[name].edges.tolist()):
-            level = (piece[name].initial + index + 1) & 1
+        level = piece[name].initial
+        for tick in piece[name].edges.tolist():
+            level ^= 1
             self.emit(Event.of(tick, tick, action(name, bool(level)), self.sheet))
 
     def drain(self) -> list[Event]:
@@ -193,7 +211,7 @@ class PanelProtocol(Protocol):
                 levels["wen"] = event.fields["wen"]
             if "duty" in event.fields:
                 levels["pwm"] = event.fields["duty"]
-            if {"wen", "duty"} & event.fields.keys():
+            if "wen" in event.fields or "duty" in event.fields:
                 event.currents = {"WLED": self._current(levels.get("wen"), levels.get("pwm"))}
             self._combined_current.correct(event)
         return events
@@ -202,41 +220,52 @@ class PanelProtocol(Protocol):
         """Return the backlight's amperes. If WEN was not captured, it is assumed to be high."""
         if enable == 0:
             return 0.0
-        return None if duty is None else self.sheet.full_scale * duty
+        if duty is None:
+            return None
+        return self.sheet.full_scale * duty
 
     def devices(self) -> list[dict[str, Any]]:
-        rails = {
-            rail.upper(): bool(self._levels[rail]) if rail in self.lines else None
-            for rail in facts(self.sheet).order
-        }
+        # None stands for a rail that was not captured.
+        rails_up: dict[str, bool | None] = {rail.upper(): None for rail in facts(self.sheet).order}
+        for rail in self._rails:
+            rails_up[rail.upper()] = bool(self._levels[rail])
         if not self.sheet.sinks:
-            return [{"rails_up": rails, "current_ma": {}}]
-        duty = self._dimming.decoder.duty if self._dimming else None
-        current = in_milliamps({"WLED": self._current(self._levels.get("wen"), duty)})
-        return [
-            {
-                "rails_up": rails,
-                "duty": None if duty is None else round(duty, 6),
-                "current_ma": current,
-            }
-        ]
+            return [{"rails_up": rails_up, "current_ma": {}}]
+
+        duty = None
+        rounded_duty = None
+        if self._dimming:
+            duty = self._dimming.decoder.duty
+            rounded_duty = round(duty, 6)
+        current_ma = in_milliamps({"WLED": self._current(self._levels.get("wen"), duty)})
+        return [{"rails_up": rails_up, "duty": rounded_duty, "current_ma": current_ma}]
 
     def notes(self) -> list[str]:
-        notes = self._dimming.notes() if self._dimming else []
-        if self._dimming and "wen" not in self.lines:
+        return self._backlight_notes() + self._rail_notes()
+
+    def _backlight_notes(self) -> list[str]:
+        if not self._dimming:
+            return []
+        notes = self._dimming.notes()
+        if "wen" not in self.lines:
             notes.append("WEN was not captured, so the backlight's current assumes that it is high")
+        return notes
+
+    def _rail_notes(self) -> list[str]:
+        notes = []
         if self._rails_are_digital:
             notes.append(
                 "the rails are logic channels, "
                 "so each counts as up at the probe's threshold, not at 90 %"
             )
-        if 0 < len(self._rails) < 3:
+        if 0 < len(self._rails) < len(FEEDBACK_PINS):
             notes.append(
                 f"only {' and '.join(self._rails).upper()} captured, "
                 "so the order of the other rails is not judged"
             )
         down = [rail.upper() for rail in self._rails if not self._levels[rail]]
-        if down and len(down) < len(self._rails) and self._levels.get("en", 1):
+        only_some_are_down = 0 < len(down) < len(self._rails)
+        if only_some_are_down and self._levels.get("en", 1):
             notes.append(f"{' and '.join(down)} not up at the capture's end")
         return notes
 

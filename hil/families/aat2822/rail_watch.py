@@ -24,15 +24,21 @@ class RailWatch:
         self._enabled_at = 0
         # The rails that were still up when EN last changed.
         self._left_up = set()  # type: set[str]
-        self._awaited = self._rails_down() if levels["EN"] else []
+        # The rails that have yet to come up since EN rose.
+        self._awaited = self._rails_to_await()
 
     @property
     def deadline(self) -> "float | None":
         """The time by which every rail must be up, or None if no rail is awaited."""
-        return self._enabled_at + self._timeout if self._awaited else None
+        if not self._awaited:
+            return None
+        return self._enabled_at + self._timeout
 
-    def _rails_down(self) -> "list[str]":
-        return sorted(name for name, level in self.levels.items() if not level and name != "EN")
+    def _rails_to_await(self) -> "list[str]":
+        """Return the rails that are down although EN is high."""
+        if not self.levels["EN"]:
+            return []
+        return sorted(name for name, level in self.levels.items() if not level)
 
     def step(self, now: int, levels: "Mapping[str, int]") -> "Iterator[tuple[str, int, str]]":
         """Advance to `now`, when the lines in `levels` changed. `levels` may be empty.
@@ -51,8 +57,9 @@ class RailWatch:
         enabled = self.levels["EN"]
         if enabled != was_enabled:
             self._enabled_at = now
-            self._awaited = self._rails_down() if enabled else []
-            self._left_up = {name for name, level in self.levels.items() if level} - set(levels)
+            self._awaited = self._rails_to_await()
+            high_lines = {name for name, level in self.levels.items() if level}
+            self._left_up = high_lines - set(levels)
 
         # A rail that moves in the same sample as EN passes, because their order is unknown.
         for rail in sorted(set(levels) - {"EN"}):
@@ -65,8 +72,10 @@ class RailWatch:
     def _on_rise(
         self, now: int, rail: str, stays_disabled: bool
     ) -> "Iterator[tuple[str, int, str]]":
-        problem = rail + " rises while EN is low" if stays_disabled else ""
-        yield "seq.disabled", now, problem
+        if stays_disabled:
+            yield "seq.disabled", now, rail + " rises while EN is low"
+        else:
+            yield "seq.disabled", now, ""
         if rail in self._awaited:
             self._awaited.remove(rail)
             if not self._awaited:

@@ -9,18 +9,19 @@ from hil.families.aat2822 import rails
 
 def stacks(sheet: Datasheet, lines: Lines) -> list[Stack]:
     """Return a stack for the rails and, if the part has a backlight, one for WDIM."""
-    sequence = Layer("aat282x", {"part": sheet.part}, "violation:doubt:enable:rail")
-    found = [Stack(lines.channels(*sheet.roles_of(PinKind.ENABLE, PinKind.RAIL)), [sequence])]
-    if sheet.sinks:
-        found.append(
-            dimming_stack(sheet, lines, "pwm", _backlight(sheet), enables=lines.channels("wen"))
-        )
-    return found
+    annotation_classes = "violation:doubt:enable:rail"
+    sequence = Layer("aat282x", {"part": sheet.part}, annotation_classes)
+    roles = sheet.roles_of(PinKind.ENABLE, PinKind.RAIL)
+    rail_stack = Stack(lines.channels(*roles), [sequence])
+    if not sheet.sinks:
+        return [rail_stack]
+    enables = lines.channels("wen")
+    return [rail_stack, dimming_stack(sheet, lines, "pwm", _backlight(sheet), enables=enables)]
 
 
 def tables(sheet: Datasheet) -> Tables:
     """Return the order and the times of the rails, and the backlight's PWM limits."""
-    found: dict[str, dict[str, object]] = {
+    by_decoder: dict[str, dict[str, object]] = {
         "aat282x": {
             "SOFT_START": sheet.requirement("soft-start").typical,
             "DRAINING": rails.DRAINING,
@@ -28,10 +29,10 @@ def tables(sheet: Datasheet) -> Tables:
         }
     }
     if "rail_time" in sheet.settings:  # A user's copy from the first release has no such setting.
-        found["aat282x"]["RAIL_TIME"] = sheet.number("rail_time")
+        by_decoder["aat282x"]["RAIL_TIME"] = sheet.number("rail_time")
     if sheet.sinks:
-        found["aat_pwm"] = {"PARTS": PartRow(_backlight(sheet), dimming_facts(sheet))}
-    return found
+        by_decoder["aat_pwm"] = {"PARTS": PartRow(_backlight(sheet), dimming_facts(sheet))}
+    return by_decoder
 
 
 def _backlight(sheet: Datasheet) -> str:

@@ -29,24 +29,30 @@ class ClippedPulses(PwmModel):
     """Its sinks turn on late and off on time, which shows most at a low duty."""
 
     def gate_delay(self, level: int) -> int:
-        extra_ns = 3000 if level else 0
-        return super().gate_delay(level) + extra_ns
+        delay_ns = super().gate_delay(level)
+        if level:
+            delay_ns += 3000
+        return delay_ns
 
 
 @DEFECTS.add("unused-channels", "goes dark when one sink is tied off", ungated="sink")
 class DarkWithUnusedSink(ChargePump):
-    """Its mode stays right."""
+    """The charge pump stays in the right mode, but no sink conducts."""
 
     def sink_share(self, sink: str) -> float:
-        return 0.0 if Led.UNUSED in self.leds.values() else super().sink_share(sink)
+        if Led.UNUSED in self.leds.values():
+            return 0.0
+        return super().sink_share(sink)
 
 
 @DEFECTS.add("duty-law", "does not dim in 2x mode", ungated="mode supply")
 class NoDimmingIn2x(ChargePump):
-    """Its sinks then conduct for as long as it is awake."""
+    """In 2x mode, the sinks ignore the PWM and conduct for as long as the chip is awake."""
 
     def sink_share(self, sink: str) -> float:
-        return 1.0 if self.doubling else super().sink_share(sink)
+        if self.doubling:
+            return 1.0
+        return super().sink_share(sink)
 
 
 @DEFECTS.add(
@@ -55,7 +61,7 @@ class NoDimmingIn2x(ChargePump):
 class OscillatorRunsOn(ChargePump):
     """The extra current flows until the chip is shut down."""
 
-    # The start of the last period awake in which the chip was in 2x mode.
+    # The value of `awake_since` when the chip was last in 2x mode. A shutdown makes the two differ.
     _doubled_in: int | None = None
 
     def on_surroundings(self) -> None:

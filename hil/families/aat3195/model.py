@@ -14,6 +14,10 @@ from hil.trace.trace import nanoseconds
 # Assumptions of the emulator, not figures from the datasheet.
 _PUMPED_HEADROOM = 0.8  # Volts by which the output in 2x mode exceeds the supply and the LEDs.
 _DEFAULT_HYSTERESIS = 0.2  # Volts, for the -3, which has no `mode-hysteresis` requirement.
+# The datasheet gives no time for the return to 1x mode. It takes up to this much of `mode_time`.
+_MAX_MODE_DELAY_FRACTION = 0.95
+# The datasheet's I_IN rows give only a maximum. The minimum is that divided by this.
+_SUPPLY_CURRENT_SPREAD = 3
 
 
 class Aat3195Quirk(StrEnum):
@@ -23,7 +27,11 @@ class Aat3195Quirk(StrEnum):
 
 
 class ChargePump(Model):
-    """Passes its supply on in 1x mode, and in 2x mode draws twice the sinks' current."""
+    """A converter with two modes, which it selects by the voltage that is left across the sinks.
+
+    In 1x mode the output is the supply. In 2x mode the output is pumped higher, and the chip draws
+    twice the sinks' current.
+    """
 
     modes = ("1x", "2x")
 
@@ -32,8 +40,7 @@ class ChargePump(Model):
         self._headroom = Comparator()
         self._needs_2x = False
         self._doubles_until = 0
-        # The datasheet gives no time for the return to 1x mode, so any up to `mode_time` is drawn.
-        fraction = self.specimen.between("time in 2x", 0, 0.95, 0)
+        fraction = self.specimen.between("time in 2x", 0, _MAX_MODE_DELAY_FRACTION, 0)
         self._mode_delay = nanoseconds(fraction * self.sheet.number("mode_time"))
         self._starts_in_2x = self.specimen.does(Aat3195Quirk.STARTS_IN_2X_MODE)
 
@@ -79,17 +86,16 @@ class ChargePump(Model):
     def supply_current(self) -> float:
         if self.awake_since is None:
             return super().supply_current()
-        load = sum(self.current(sink) for sink in self.leds)
+        load_amps = sum(self.current(sink) for sink in self.leds)
         if self.doubling:
             key = "open-current"
+            load_amps *= 2
         elif Led.OK in self.leds.values():
             key = "operating-current"
         else:
             key = "idle-current"
-        # The datasheet's I_IN rows give only a maximum. We assume a minimum of a third of it.
-        own_amps = self.figure(key, low=self.sheet.limit(key).high / 3)
-        gain = 2 if self.doubling else 1
-        return own_amps + load * gain
+        lowest = self.sheet.limit(key).high / _SUPPLY_CURRENT_SPREAD
+        return self.figure(key, low=lowest) + load_amps
 
 
 class SteppedChargePump(ChargePump, S2cModel):
