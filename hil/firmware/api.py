@@ -106,10 +106,11 @@ class Firmware:
 
         context = self._context(address, setup, pin_write, timeout)
         wired = pins or {}
-        macros = {
-            "HIL_ADDRESS": context.address or 0,
-            **{f"HIL_PIN_{line.upper()}": pin for line, pin in wired.items()},
-        }
+        macros = {"HIL_ADDRESS": context.address or 0}
+        for line, pin in wired.items():
+            macros[f"HIL_PIN_{line.upper()}"] = pin
+        if isinstance(omit, str):
+            omit = [omit]
         files = [(self._sources / source).resolve() for source in sources]
         code = Sources(
             files=files,
@@ -117,34 +118,12 @@ class Firmware:
             flags=flags,
             platform=platform,
             prelude=prelude,
-            omitted=[omit] if isinstance(omit, str) else omit,
+            omitted=omit,
             macros=macros,
         )
 
-        def for_the_host(statements: Sequence[str], arguments: Sequence[str]) -> Program:
-            def build_when_needed(*extra_flags: str) -> Start:
-                @cache
-                def variant() -> Path:
-                    return build(code, statements, arguments, self._folder(), *extra_flags)
-
-                return lambda mcu: compiled(variant(), wired, context.timeout, mcu)
-
-            executable = build(code, statements, arguments, self._folder())
-            return Program(
-                start=partial(compiled, executable, wired, context.timeout),
-                sanitized=build_when_needed(*SANITIZERS) if has_sanitizers(code.is_cpp) else None,
-                narrow=build_when_needed("-DHIL_NARROW_CLOCK"),
-            )
-
-        def for_the_board(statements: Sequence[str], arguments: Sequence[str]) -> Program:
-            elf = Elf(build_for_avr(code, statements, arguments, self._folder()))
-            calls = [
-                f"hil_statement_{number}({', '.join(arguments)})"
-                for number in range(len(statements))
-            ]
-            return _on_the_simulator(elf, READY, wired, context.timeout, calls, arguments)
-
-        return FirmwareDriver(context, for_the_board if board else for_the_host)
+        prepare = _prepare_for_avr if board else _prepare_for_host
+        return FirmwareDriver(context, partial(prepare, code, wired, context))
 
     def image(
         self,
@@ -178,11 +157,10 @@ class Firmware:
         program = Elf(self._sources / elf)
         if not ready:
             ready = "loop" if "loop" in program.functions else "main"
-        return FirmwareDriver(
-            context,
-            partial(_on_the_simulator, program, ready, pins or {}, context.timeout),
-            partial(_on_the_simulator, program, None, pins or {}, context.timeout),
-        )
+        wired = pins or {}
+        prepare_for_calls = partial(_on_the_simulator, program, ready, wired, context.timeout)
+        prepare_to_run_free = partial(_on_the_simulator, program, None, wired, context.timeout)
+        return FirmwareDriver(context, prepare_for_calls, prepare_to_run_free)
 
     def python(
         self,
@@ -209,14 +187,14 @@ class Firmware:
             InputError: The file is missing.
         """
         context = self._context(address, setup, pin_write, timeout)
-        maker = make if callable(make) else (self._sources / make).resolve()
-        if isinstance(maker, Path) and not maker.is_file():
-            raise InputError(f"{maker} is not there; give it relative to the test's file")
+        if not callable(make):
+            make = (self._sources / make).resolve()
+            if not make.is_file():
+                raise InputError(f"{make} is not there; give it relative to the test's file")
 
         def prepare(statements: Sequence[str], arguments: Sequence[str]) -> Program:
-            return Program(
-                partial(scripted, maker, pins or {}, statements, uses_of_time(), context.timeout)
-            )
+            start = partial(scripted, make, pins or {}, statements, uses_of_time(), context.timeout)
+            return Program(start)
 
         return FirmwareDriver(context, prepare)
 
@@ -243,6 +221,47 @@ class Firmware:
         )
 
 
+def _prepare_for_host(
+    code: Sources,
+    pins: Mapping[str, int],
+    context: DriverContext,
+    statements: Sequence[str],
+    arguments: Sequence[str],
+) -> Program:
+    """Build a C driver for this computer. Its special builds are made only when first needed."""
+
+    def build_when_needed(*extra_flags: str) -> Start:
+        @cache
+        def variant() -> Path:
+            return build(code, statements, arguments, context.folder(), *extra_flags)
+
+        return lambda mcu: compiled(variant(), pins, context.timeout, mcu)
+
+    executable = build(code, statements, arguments, context.folder())
+    sanitized = None
+    if has_sanitizers(code.is_cpp):
+        sanitized = build_when_needed(*SANITIZERS)
+    return Program(
+        start=partial(compiled, executable, pins, context.timeout),
+        sanitized=sanitized,
+        narrow=build_when_needed("-DHIL_NARROW_CLOCK"),
+    )
+
+
+def _prepare_for_avr(
+    code: Sources,
+    pins: Mapping[str, int],
+    context: DriverContext,
+    statements: Sequence[str],
+    arguments: Sequence[str],
+) -> Program:
+    """Build a C driver for an Uno, in which each statement becomes a function to call."""
+    elf = Elf(build_for_avr(code, statements, arguments, context.folder()))
+    argument_list = ", ".join(arguments)
+    calls = [f"hil_statement_{number}({argument_list})" for number in range(len(statements))]
+    return _on_the_simulator(elf, READY, pins, context.timeout, calls, arguments)
+
+
 def _on_the_simulator(
     elf: Elf,
     ready: str | None,
@@ -251,6 +270,7 @@ def _on_the_simulator(
     statements: Sequence[str],
     names: Sequence[str],
 ) -> Program:
+    """Start the AVR simulator on `elf`. `names` are the variables that the statements use."""
     calls = [elf.calls(statement, names) for statement in statements]
     image = Image(elf, ready, pins, calls, timeout)
     return Program(image.start, clock_wraps=image.clock_wraps, close=image.close)

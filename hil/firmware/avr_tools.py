@@ -22,6 +22,9 @@ SIMULATOR = "avr8js@0.21.1"
 READY = "hil_ready"
 _PACKAGES = "sudo apt-get install gcc-avr avr-libc arduino-core-avr"
 _LIBRARIES = ("Wire", "SPI", "EEPROM", "SoftwareSerial")
+_SOURCE_SUFFIXES = (".c", ".cpp", ".S")
+_NPM_OPTIONS = ("--ignore-scripts", "--no-audit", "--no-fund")
+_SHOWN_ERROR_LENGTH = 500  # Characters, from the end of a tool's error output.
 _FLAGS = (
     "-mmcu=atmega328p",
     "-DF_CPU=16000000L",
@@ -70,28 +73,21 @@ def simulator() -> tuple[str, Path]:
 
     def fetch(folder: Path) -> None:
         npm = _tool("npm", "sudo apt-get install npm")
-        command = [
-            npm,
-            "install",
-            "--prefix",
-            str(folder),
-            "--ignore-scripts",
-            "--no-audit",
-            "--no-fund",
-            SIMULATOR,
-        ]
+        command = [npm, "install", "--prefix", str(folder), *_NPM_OPTIONS, SIMULATOR]
         _run(command, f"npm could not fetch {SIMULATOR}")
 
     return node, _cached(SIMULATOR, fetch) / "node_modules" / "avr8js"
 
 
 def _core_folder() -> Path:
+    """Return the folder of the Arduino AVR core, from ARDUINO_AVR or else the usual places."""
     named = os.environ.get("ARDUINO_AVR")
-    usual = [
-        Path("/usr/share/arduino/hardware/arduino/avr"),
-        *Path.home().glob(".arduino15/packages/arduino/hardware/avr/*"),
-    ]
-    for folder in [Path(named)] if named else usual:
+    if named:
+        candidates = [Path(named)]
+    else:
+        candidates = [Path("/usr/share/arduino/hardware/arduino/avr")]
+        candidates += Path.home().glob(".arduino15/packages/arduino/hardware/avr/*")
+    for folder in candidates:
         if (folder / "cores/arduino/Arduino.h").is_file():
             return folder
     raise InputError(
@@ -101,38 +97,37 @@ def _core_folder() -> Path:
 
 
 def _includes(core: Path) -> list[str]:
-    folders = (
-        "cores/arduino",
-        "variants/standard",
-        *(f"libraries/{name}/src" for name in _LIBRARIES),
-    )
+    folders = ["cores/arduino", "variants/standard"]
+    folders += [f"libraries/{name}/src" for name in _LIBRARIES]
     return [f"-I{core / folder}" for folder in folders]
+
+
+def _core_sources(core: Path) -> list[Path]:
+    """Return the source files of the Arduino core and of its standard libraries."""
+    folders = [core / "cores/arduino"]
+    folders += [core / "libraries" / name / "src" for name in _LIBRARIES]
+    files = []
+    for folder in folders:
+        files += [file for file in folder.rglob("*") if file.suffix in _SOURCE_SUFFIXES]
+    return sorted(files)
 
 
 def _core_archive(core: Path) -> Path:
     """Return the compiled Arduino core. It is built again when its files or the compiler change."""
-    folders = [core / "cores/arduino", *(core / "libraries" / name / "src" for name in _LIBRARIES)]
-    files = sorted(
-        file
-        for folder in folders
-        for file in folder.rglob("*")
-        if file.suffix in (".c", ".cpp", ".S")
-    )
+    files = _core_sources(core)
     compiler = _tool("avr-gcc", _PACKAGES)
     stamps = [(str(file), file.stat().st_mtime) for file in (*files, Path(compiler))]
 
     def make(folder: Path) -> None:
+        problem = "the core does not build"
         objects = [str(folder / f"{file.name}.o") for file in files]
         for file, target in zip(files, objects, strict=True):
-            flags = _CPP_FLAGS if file.suffix == ".cpp" else ()
-            _run(
-                [compiler, "-c", *_FLAGS, *flags, *_includes(core), str(file), "-o", target],
-                "the core does not build",
-            )
-        _run(
-            [_tool("avr-ar", _PACKAGES), "rcs", str(folder / "core.a"), *objects],
-            "the core does not build",
-        )
+            command = [compiler, "-c", *_FLAGS]
+            if file.suffix == ".cpp":
+                command += _CPP_FLAGS
+            _run([*command, *_includes(core), str(file), "-o", target], problem)
+        archiver = _tool("avr-ar", _PACKAGES)
+        _run([archiver, "rcs", str(folder / "core.a"), *objects], problem)
 
     digest = hashlib.sha256(repr((stamps, _FLAGS)).encode()).hexdigest()
     return _cached(f"uno-{digest[:16]}", make) / "core.a"
@@ -159,10 +154,12 @@ def _cached(name: str, make: Callable[[Path], None]) -> Path:
 def _run(command: Sequence[str], problem: str) -> None:
     done = subprocess.run(command, capture_output=True, text=True, errors="replace")
     if done.returncode:
-        raise InputError(f"{problem}: {done.stderr.strip()[-500:]}")
+        raise InputError(f"{problem}: {done.stderr.strip()[-_SHOWN_ERROR_LENGTH:]}")
 
 
 def _tool(name: str, install: str) -> str:
-    if not (path := shutil.which(name)):
+    """Return the path of the program `name`. `install` is the command to suggest without it."""
+    path = shutil.which(name)
+    if not path:
         raise InputError(f"{name} is not on the PATH. On Debian, install it with: {install}")
     return path

@@ -17,6 +17,7 @@ from hil.firmware.wiring import PinMap
 
 _I2C_M_RD = 1  # Linux's flag for a message that reads.
 _I2C_SMBUS_BLOCK_MAX = 32  # Linux's limit on the bytes in an SMBus block.
+_I2C_MAX_ADDRESS = 0x7F
 
 
 class PythonBoard:
@@ -63,16 +64,17 @@ class PythonBoard:
         url = "ftdi://ftdi:232h/1"
         bus = mcu.circuit.chip.sheet.interface.bus
         wired = {mcu.require_line(line): pin for line, pin in pins.items()}
-        table = PortTable(url=url, bus=bus if bus in ("i2c", "spi") else None, pins=wired)
-        adapter = usb.Adapter.make(
-            "232h", "SIMULATED", lambda port: PortWiring(mcu.circuit, table, Simulation())
-        )
-        backend = usb.Backend(
-            [adapter],
-            lambda: mcu.now,
-            lambda t: mcu.circuit.advance(max(t - mcu.now, 0)),
-            lambda: True,
-        )
+        adapter_bus = bus if bus in ("i2c", "spi") else None
+        table = PortTable(url=url, bus=adapter_bus, pins=wired)
+
+        def wire_port(port: object) -> PortWiring:
+            return PortWiring(mcu.circuit, table, Simulation())
+
+        def advance_to(time: int) -> None:
+            mcu.circuit.advance(max(time - mcu.now, 0))
+
+        adapter = usb.Adapter.make("232h", "SIMULATED", wire_port)
+        backend = usb.Backend([adapter], lambda: mcu.now, advance_to, lambda: True)
         self._stack.enter_context(usb.plugged_in(backend))
         return url
 
@@ -81,28 +83,28 @@ class _Device:
     """What all stand-ins share: they can be closed, and they refuse unknown settings."""
 
     def __init__(self, mcu: Mcu) -> None:
-        self._open_mcu: Mcu | None = mcu
-        self._own_mcu = mcu
+        self._wired_mcu = mcu
+        self._is_open = True
 
     @property
     def _mcu(self) -> Mcu:
-        if not self._open_mcu:
+        if not self._is_open:
             raise OSError(errno.EBADF, os.strerror(errno.EBADF))
-        return self._open_mcu
+        return self._wired_mcu
 
     def __setattr__(self, name: str, value: object) -> None:
-        """A misspelt setting must not pass for one that was made."""
+        """Refuse an unknown setting, because a misspelt one would silently have no effect."""
         if not name.startswith("_") and not hasattr(type(self), name):
             raise AttributeError(f"{type(self).__name__} has no setting {name}")
         super().__setattr__(name, value)
 
     def open(self, *_: object) -> None:
-        """Make it usable again after `close`. Any arguments are ignored."""
-        self._open_mcu = self._own_mcu
+        """Make the device usable again after `close`. Any arguments are ignored."""
+        self._is_open = True
 
     def close(self) -> None:
-        """Until it is opened again, using it raises OSError."""
-        self._open_mcu = None
+        """Close the device. Using it raises OSError until it is opened again."""
+        self._is_open = False
 
     def __enter__(self) -> Self:
         return self
@@ -121,7 +123,7 @@ class GpioPin(_Device):
 
     @property
     def direction(self) -> object:
-        """It is an output until this is "in", or anything whose name ends in INPUT."""
+        """The pin is an output unless this is "in", or anything whose name ends in INPUT."""
         return self._direction
 
     @direction.setter
@@ -135,8 +137,11 @@ class GpioPin(_Device):
         return str(self._direction).lower().endswith(("in", "input"))
 
     def write(self, level: object) -> None:
-        """Drive the line high for anything true. An input drives nothing."""
-        self._mcu.write(self._line, None if self._is_input else int(bool(level)))
+        """Drive the line high if `level` is true, and otherwise low. An input drives nothing."""
+        if self._is_input:
+            self._mcu.write(self._line, None)
+        else:
+            self._mcu.write(self._line, int(bool(level)))
 
     def switch_to_input(self, pull: object = None) -> None:
         """Let go of the line, as in digitalio."""
@@ -189,9 +194,8 @@ class SMBus(_Device):
         self, i2c_addr: int, register: int, data: Sequence[int], force: object = None
     ) -> None:
         """Write the register, the length of the data, and then the data."""
-        self._transfer(
-            I2cMessage(i2c_addr, _low_bytes([register, _checked_length(len(data)), *data]))
-        )
+        length = _checked_length(len(data))
+        self._transfer(I2cMessage(i2c_addr, _low_bytes([register, length, *data])))
 
     def write_i2c_block_data(
         self, i2c_addr: int, register: int, data: Sequence[int], force: object = None
@@ -202,7 +206,8 @@ class SMBus(_Device):
 
     def read_byte(self, i2c_addr: int, force: object = None) -> int:
         """Read one byte, with no register selected first."""
-        return self._transfer(I2cMessage(i2c_addr, read=1))[0][0]
+        [data] = self._transfer(I2cMessage(i2c_addr, read=1))
+        return data[0]
 
     def read_byte_data(self, i2c_addr: int, register: int, force: object = None) -> int:
         """Select the register, and read one byte after a repeated START."""
@@ -217,7 +222,9 @@ class SMBus(_Device):
     ) -> list[int]:
         """Select the register, and read up to 32 bytes after a repeated START."""
         pointer = I2cMessage(i2c_addr, _low_bytes([register]), stop=False)
-        return list(self._transfer(pointer, I2cMessage(i2c_addr, read=_checked_length(length)))[1])
+        read = I2cMessage(i2c_addr, read=_checked_length(length))
+        _, data = self._transfer(pointer, read)
+        return list(data)
 
     def i2c_rdwr(self, *i2c_msgs: Any) -> None:
         """Send smbus2 `i2c_msg` objects as one transfer, and fill the buffers of the reads."""
@@ -232,9 +239,9 @@ class SMBus(_Device):
             ctypes.memmove(message.buf, data, len(data))
 
     def _transfer(self, *messages: I2cMessage) -> list[bytes]:
-        if not 0 <= messages[0].address < 0x80:
+        if not 0 <= messages[0].address <= _I2C_MAX_ADDRESS:
             raise OSError(errno.EINVAL, os.strerror(errno.EINVAL))
-        replies = self._mcu.i2c(messages)
+        replies = self._mcu.buses.i2c(messages)
         if not replies[-1].acknowledged:
             number = getattr(errno, "EREMOTEIO", errno.EIO)  # Only Linux has EREMOTEIO.
             raise OSError(number, "Remote I/O error")
@@ -249,19 +256,26 @@ class SpiDev(_Device):
 
     max_speed_hz = 125_000_000
     mode = 0
-    lsbfirst = no_cs = cshigh = threewire = loop = False
+    lsbfirst = False
+    no_cs = False
+    cshigh = False
+    threewire = False
+    loop = False
     bits_per_word = 8
 
     def xfer2(
         self, values: Iterable[int], speed_hz: int = 0, delay_usecs: int = 0, bits_per_word: int = 0
     ) -> list[int]:
         """Send one frame, and return the bytes from MISO. `delay_usecs` is ignored."""
-        if self.cshigh or self.threewire or self.loop or (bits_per_word or self.bits_per_word) != 8:
+        word_size = bits_per_word or self.bits_per_word
+        has_unusual_wiring = self.cshigh or self.threewire or self.loop
+        if has_unusual_wiring or word_size != 8:
             raise FirmwareFailure(
                 "the chip takes words of 8 bits on four wires, with a select that is active low"
             )
-        self._mcu.set_spi_format(speed_hz or self.max_speed_hz, self.mode, not self.lsbfirst)
-        return list(self._mcu.spi(_low_bytes(values), selects=not self.no_cs))
+        frequency = speed_hz or self.max_speed_hz
+        self._mcu.buses.set_spi_format(frequency, self.mode, msb_first=not self.lsbfirst)
+        return list(self._mcu.buses.spi(_low_bytes(values), selects=not self.no_cs))
 
     xfer = xfer3 = xfer2
 

@@ -18,6 +18,7 @@ from hil.firmware.harness import Sources, functions, in_their_languages
 # A null pointer is left to crash by itself.
 SANITIZERS = ("-fsanitize=address,undefined", "-fno-sanitize=null", "-fno-sanitize-recover=all")
 SANITIZER_OPTIONS = {"ASAN_OPTIONS": "detect_leaks=0:handle_segv=0"}
+_PROBE_TIMEOUT = 10  # Seconds for an empty program to run with the sanitizers.
 _HERE = Path(__file__).resolve().parent
 
 
@@ -61,9 +62,9 @@ def compile_or_fail(command: Sequence[str], sources: Sources) -> None:
     """Run the compiler. If it fails, fail the test with its messages."""
     result = subprocess.run(command, capture_output=True, text=True, errors="replace")
     if result.returncode:
-        messages = "\n".join(
-            line for line in result.stderr.strip().splitlines() if "-fpermissive" not in line
-        )
+        # The -fpermissive option is ours, so the compiler's remarks about it would only confuse.
+        lines = result.stderr.strip().splitlines()
+        messages = "\n".join(line for line in lines if "-fpermissive" not in line)
         raise FirmwareFailure(
             f"{sources.files[0].name}, with the test's calls, does not compile:\n{messages}"
         )
@@ -83,14 +84,20 @@ def _runs_sanitized(compiler: tuple[str, ...]) -> bool:
         if built.returncode:
             return False
         try:
-            ran = subprocess.run([program], capture_output=True, env=SANITIZER_OPTIONS, timeout=10)
+            ran = subprocess.run(
+                [program], capture_output=True, env=SANITIZER_OPTIONS, timeout=_PROBE_TIMEOUT
+            )
         except subprocess.TimeoutExpired:
             return False
         return ran.returncode == 0
 
 
 def _compiler(is_cpp: bool) -> tuple[str, ...]:
-    variable, default = ("CXX", "c++") if is_cpp else ("CC", "cc")
+    """Return the command that runs the C or C++ compiler."""
+    if is_cpp:
+        variable, default = "CXX", "c++"
+    else:
+        variable, default = "CC", "cc"
     compiler = shlex.split(os.environ.get(variable) or default)
     if not shutil.which(compiler[0]):
         raise InputError(

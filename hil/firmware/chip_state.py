@@ -8,13 +8,15 @@ from hil.trace.quantity import show
 
 
 class Code(int):
-    """A field's value, which is also equal to its `name`."""
+    """A field's value. It compares equal to its number, and also to the `name` of its code."""
 
     name = ""
     __hash__ = int.__hash__
 
     def __eq__(self, other: object) -> bool:
-        return other == self.name if isinstance(other, str) else int(self) == other
+        if isinstance(other, str):
+            return other == self.name
+        return int(self) == other
 
     def __ne__(self, other: object) -> bool:
         return not self == other
@@ -52,15 +54,19 @@ class ChipState:
         """
         register_map = self.datasheet.map
         field = register_map.fields.get(name)
-        address = field.bits[0][0] if field else self.datasheet.register(name).address
-        assert isinstance(self._chip, RegisterModel)
         if field:
+            assert isinstance(self._chip, RegisterModel)
             code = Code(register_map.number(field, self._chip.registers) or 0)
             code.name = field.codes.get(code, "")
             self.seen[name] = code.name or str(int(code))
             return code
-        mirrors = register_map.cells[address].mirrors is not None
-        value = self._chip.read(address) if mirrors else self._chip.registers[address]
+
+        address = self.datasheet.register(name).address
+        assert isinstance(self._chip, RegisterModel)
+        if register_map.cells[address].mirrors is None:
+            value = self._chip.registers[address]
+        else:  # This register shows the contents of another.
+            value = self._chip.read(address)
         self.seen[name] = f"0x{value:02X}"
         return value
 
@@ -72,5 +78,6 @@ class ChipState:
 
     def level(self, line: str) -> int:
         """Return the level of `line` on the wire, 0 or 1."""
-        self.seen[line] = "high" if self._mcu.circuit.get(line) else "low"
-        return self._mcu.circuit.get(line)
+        level = self._mcu.circuit.get(line)
+        self.seen[line] = "high" if level else "low"
+        return level

@@ -22,6 +22,7 @@ _SAMPLE_SIZE = 8  # Values drawn from a strategy that cannot be listed.
 # The bounds of a C int, for an integer strategy that has none.
 _INT_MIN = -(2**31)
 _INT_MAX = 2**31 - 1
+_WIDEST_INTEGER_BITS = 64
 
 Arguments = Mapping[str, object]
 
@@ -50,7 +51,7 @@ def combinations(strategies: Mapping[str, st.SearchStrategy[Any]]) -> Domain:
 
 def _covering_rows(columns: list[list[Any]]) -> list[tuple[Any, ...]]:
     """Return rows that include the corners, and every value of every column at least once."""
-    extremes = [column if len(column) < 2 else [column[0], column[-1]] for column in columns]
+    extremes = [_first_and_last(column) for column in columns]
     rows = list(islice(product(*extremes), _MAX_CORNERS))
     for swept, swept_column in enumerate(columns):
         # While one column is swept, the others cycle too, each from a different start.
@@ -62,9 +63,18 @@ def _covering_rows(columns: list[list[Any]]) -> list[tuple[Any, ...]]:
     return rows
 
 
+def _first_and_last(values: list[Any]) -> list[Any]:
+    if len(values) < 2:
+        return values
+    return [values[0], values[-1]]
+
+
 def _domain(strategy: st.SearchStrategy[Any], max_count: int) -> Domain:
-    known = _listed(strategy, max_count)
-    return known if known and known.values else Domain(_sample(strategy), whole=False)
+    """Return a strategy's values: listed if that is possible, and otherwise sampled."""
+    listed = _listed(strategy, max_count)
+    if listed and listed.values:
+        return listed
+    return Domain(_sample(strategy), whole=False)
 
 
 def _listed(strategy: st.SearchStrategy[Any], max_count: int) -> Domain | None:
@@ -76,26 +86,42 @@ def _listed(strategy: st.SearchStrategy[Any], max_count: int) -> Domain | None:
         case "BooleansStrategy":
             return Domain([False, True], whole=True)
         case "SampledFromStrategy" | "JustStrategy":
-            values = list(islice(inner.elements, MAX_EXHAUSTIVE + 1))
-            for kind, function, *_ in inner._transformations:
-                if kind == "map":
-                    values = list(map(function, values))
-                else:
-                    values = list(filter(function, values))
-            return Domain(values, len(inner.elements) <= MAX_EXHAUSTIVE)
-        case "MappedStrategy" if source := _listed(inner.mapped_strategy, max_count):
-            return Domain(list(map(inner.pack, source.values)), source.whole)
-        case "FilteredStrategy" if source := _listed(inner.filtered_strategy, max_count):
-            return Domain(list(filter(inner.condition, source.values)), source.whole)
+            return _elements(inner)
+        case "MappedStrategy":
+            source = _listed(inner.mapped_strategy, max_count)
+            if source:
+                return Domain(list(map(inner.pack, source.values)), source.whole)
+        case "FilteredStrategy":
+            source = _listed(inner.filtered_strategy, max_count)
+            if source:
+                return Domain(list(filter(inner.condition, source.values)), source.whole)
         case "OneOfStrategy":
-            parts = [
-                part for each in inner.element_strategies if (part := _listed(each, max_count))
-            ]
-            whole = len(parts) == len(inner.element_strategies) and all(
-                part.whole for part in parts
-            )
-            return Domain([value for part in parts for value in part.values], whole)
+            return _union(inner.element_strategies, max_count)
     return None
+
+
+def _elements(strategy: Any) -> Domain:
+    """Return the values of `sampled_from` or `just`, which keep their own maps and filters."""
+    values = list(islice(strategy.elements, MAX_EXHAUSTIVE + 1))
+    for kind, function, *_ in strategy._transformations:
+        if kind == "map":
+            values = list(map(function, values))
+        else:
+            values = list(filter(function, values))
+    return Domain(values, whole=len(strategy.elements) <= MAX_EXHAUSTIVE)
+
+
+def _union(alternatives: list[st.SearchStrategy[Any]], max_count: int) -> Domain:
+    """Return the values of those `alternatives` that can be listed."""
+    values = []
+    whole = True
+    for alternative in alternatives:
+        domain = _listed(alternative, max_count)
+        if domain:
+            values += domain.values
+        if not domain or not domain.whole:
+            whole = False
+    return Domain(values, whole)
 
 
 def _integers(least: int | None, greatest: int | None, max_count: int) -> Domain:
@@ -105,15 +131,19 @@ def _integers(least: int | None, greatest: int | None, max_count: int) -> Domain
     """
     if least is not None and greatest is not None and greatest - least < max_count:
         return Domain(sorted(range(least, greatest + 1), key=abs), whole=True)
-    low = min(_INT_MIN, greatest or 0) if least is None else least
-    high = max(_INT_MAX, low) if greatest is None else greatest
-    edges = {low, low + 1, high - 1, high}
-    for bit, sign, offset in product(range(65), (1, -1), (-1, 0, 1)):
+    if least is None:
+        least = min(_INT_MIN, greatest or 0)
+    if greatest is None:
+        greatest = max(_INT_MAX, least)
+    edges = {least, least + 1, greatest - 1, greatest}
+    for bit, sign, offset in product(range(_WIDEST_INTEGER_BITS + 1), (1, -1), (-1, 0, 1)):
         edges.add(sign * (1 << bit) + offset)
-    return Domain(sorted((edge for edge in edges if low <= edge <= high), key=abs), whole=False)
+    in_range = [edge for edge in edges if least <= edge <= greatest]
+    return Domain(sorted(in_range, key=abs), whole=False)
 
 
 def _sample(strategy: st.SearchStrategy[Any]) -> list[Any]:
+    """Return a few values that Hypothesis draws from `strategy`, the same on every run."""
     values: list[Any] = []
     settings = hypothesis.settings(
         max_examples=_SAMPLE_SIZE,
@@ -121,5 +151,11 @@ def _sample(strategy: st.SearchStrategy[Any]) -> list[Any]:
         derandomize=True,
         suppress_health_check=list(hypothesis.HealthCheck),
     )
-    settings(hypothesis.given(strategy)(lambda value: values.append(value)))()
+
+    @settings
+    @hypothesis.given(strategy)
+    def collect(value: Any) -> None:
+        values.append(value)
+
+    collect()
     return values

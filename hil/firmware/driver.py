@@ -190,7 +190,9 @@ class FirmwareDriver:
             raise InputError(
                 f'{time!r} is no time to run for; give up to an hour, with its unit, like "50 ms"'
             )
-        program = self._prepare_to_run_free(["", "", ""], [])
+        empty_statements = ["", "", ""]  # The set-up, the tested call and the ISR.
+        program = self._prepare_to_run_free(empty_statements, [])
+        # Nothing is called. These statements only name the steps in a failure message.
         subject = self._subject(program, ["", "the end"], intent, allow)
         scenario = FirmwareScenario([Call(TESTED, pause=nanoseconds(seconds))], runs_free=True)
         trial = Trial(subject, scenario)
@@ -203,6 +205,7 @@ class FirmwareDriver:
         return trial.backend.trace()
 
     def _record_masked_time(self, masked: Measurement, limit: float | None) -> None:
+        """Put the longest time with interrupts masked in the report. Only a `limit` judges it."""
         if limit is not None:
             allowed = Limit(None, limit, "s")
             verdict = allowed.judge(masked)
@@ -266,7 +269,9 @@ class FirmwareDriver:
         bench = self._context.bench
         trace = trial.backend.trace()
         bench.journal.last_trace = trace
-        bench.journal.marked = (trace, trial.marked) if trial.marked else None
+        bench.journal.marked = None
+        if trial.marked:
+            bench.journal.marked = (trace, trial.marked)
         path = self._context.folder() / "synthetic.sr"
         with replacing(path) as file:
             file.write(session_bytes(trace, synthetic=True))
@@ -307,7 +312,9 @@ def _parse_faults(names: Sequence[str]) -> list[Fault]:
 
 def _as_list(texts: Sequence[str]) -> list[str]:
     """Return `texts` as a list. A single string counts as a list of one."""
-    return [texts] if isinstance(texts, str) else list(texts)
+    if isinstance(texts, str):
+        return [texts]
+    return list(texts)
 
 
 def _require_strategies(arguments: dict[str, Any]) -> None:

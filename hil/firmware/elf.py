@@ -19,6 +19,8 @@ _AVR5 = 5
 # avr-gcc passes arguments in r25 down to r8.
 _PAST_ARGUMENT_REGISTERS = 26
 _ARGUMENT_BYTES = 18
+_MAX_ARGUMENTS = 8
+_ERASED_WORD = b"\xff\xff"
 # The letters of the integer types in a mangled C++ name. Long and unsigned long take four
 # registers, and the others two.
 _INTEGER_TYPES = set("bcahstijlm")
@@ -42,9 +44,13 @@ class Function:
         registers: dict[int, int] = {}
         first_register = _PAST_ARGUMENT_REGISTERS
         for argument, size in self.arguments:
-            value = values[argument] if isinstance(argument, str) else argument
+            value: object = argument
+            if isinstance(argument, str):
+                value = values[argument]
             bits = 8 * size
-            if not isinstance(value, int) or not -(2 ** (bits - 1)) <= value < 2**bits:
+            lowest_signed = -(2 ** (bits - 1))
+            highest_unsigned = 2**bits - 1
+            if not isinstance(value, int) or not lowest_signed <= value <= highest_unsigned:
                 raise InputError(
                     f"{argument} is {value!r}, "
                     f"which does not fit the {bits} bits that it has on an AVR"
@@ -68,22 +74,16 @@ class Elf:
         self._name = path.name
         self.functions: dict[str, list[tuple[int, str]]] = {}
         self.variables: dict[str, int] = {}
-        flash = bytearray(b"\xff" * FLASH_BYTES)
         try:
             with path.open("rb") as file:
                 elf = ELFFile(file)
-                if elf["e_machine"] != "EM_AVR" or elf["e_flags"] & _ARCHITECTURE_BITS != _AVR5:
+                architecture = elf["e_flags"] & _ARCHITECTURE_BITS
+                if elf["e_machine"] != "EM_AVR" or architecture != _AVR5:
                     raise InputError(
                         f"{path} is not built for an ATmega328P, the only core that hil runs"
                     )
-                for segment in elf.iter_segments("PT_LOAD"):
-                    start = segment["p_paddr"]
-                    if start < _RAM_AT:
-                        flash[start : start + segment["p_filesz"]] = segment.data()
-                table = elf.get_section_by_name(".symtab")
-                if isinstance(table, SymbolTableSection):
-                    for symbol in table.iter_symbols():
-                        self._add_symbol(symbol.name, symbol["st_value"], symbol["st_info"]["type"])
+                self.flash = _flash_contents(elf)
+                self._read_symbols(elf)
         except OSError as error:
             raise InputError(
                 f"cannot read {path}: {error.strerror}; give it relative to the test's file"
@@ -93,9 +93,14 @@ class Elf:
                 f"{path} is no ELF file. Give the .elf that the build leaves beside its .hex"
             ) from error
         # avr.cjs needs the last word of flash, as the return address of its calls.
-        if len(flash) > FLASH_BYTES or flash[-2:] != b"\xff\xff":
+        if len(self.flash) > FLASH_BYTES or not self.flash.endswith(_ERASED_WORD):
             raise InputError(f"{path} does not fit an ATmega328P's flash with a word to spare")
-        self.flash = bytes(flash)
+
+    def _read_symbols(self, elf: ELFFile) -> None:
+        table = elf.get_section_by_name(".symtab")
+        if isinstance(table, SymbolTableSection):
+            for symbol in table.iter_symbols():
+                self._add_symbol(symbol.name, symbol["st_value"], symbol["st_info"]["type"])
 
     def _add_symbol(self, name: str, value: int, kind: str) -> None:
         if value >= _RAM_AT:
@@ -111,41 +116,79 @@ class Elf:
             length = int(mangled[1])
             name = mangled[2][:length]
             parameters = mangled[2][length:]
-        self.functions.setdefault(name, []).append((value // 2, parameters))
+        word_address = value // 2
+        self.functions.setdefault(name, []).append((word_address, parameters))
 
     def address(self, name: str) -> int | None:
         """Return the word address of a function, or None if the program does not have it."""
-        return self.functions[name][0][0] if name in self.functions else None
+        if name not in self.functions:
+            return None
+        address, _ = self.functions[name][0]
+        return address
 
     def calls(self, statement: str, names: Sequence[str]) -> list[Function]:
         """Parse a statement such as "init(); set(n, 2)". `names` are the variables it may use."""
         return [self._call(text.strip(), names) for text in statement.split(";") if text.strip()]
 
     def _call(self, text: str, names: Sequence[str]) -> Function:
-        call = _CALL.fullmatch(text)
-        words = [word.strip() for word in call[2].split(",") if word.strip()] if call else []
-        if not call or not all(word in names or _INTEGER.fullmatch(word) for word in words):
+        """Return the call that `text` makes, of the first overload that takes its arguments."""
+        function, arguments = _parse_call(text, names)
+        if function not in self.functions:
             raise InputError(
-                f"in an image, {text!r} must be a function with arguments or whole numbers, "
-                "like set(n, 2)"
-            )
-        if call[1] not in self.functions:
-            raise InputError(
-                f"{self._name} has no function {call[1]}. If the build inlined or dropped it, "
+                f"{self._name} has no function {function}. If the build inlined or dropped it, "
                 "mark it __attribute__((used, noinline)), "
                 "and do not build with -flto or strip the file"
             )
-        for address, mangled in self.functions[call[1]]:
-            # A C function does not say what it takes, so its arguments are passed as ints.
-            kinds = mangled.replace("v", "") if mangled else "i" * len(words)
-            if len(kinds) == len(words) <= 8 and set(kinds) <= _INTEGER_TYPES:
-                given = (word if word in names else int(word, 0) for word in words)
-                arguments = [
-                    (value, 4 if kind in _LONG_TYPES else 2)
-                    for value, kind in zip(given, kinds, strict=True)
-                ]
-                if sum(size for _, size in arguments) <= _ARGUMENT_BYTES:
-                    return Function(address, arguments)
+        for address, parameters in self.functions[function]:
+            sizes = _argument_sizes(parameters, len(arguments))
+            if sizes is not None:
+                return Function(address, list(zip(arguments, sizes, strict=True)))
         raise InputError(
-            f"{call[1]} in {self._name} does not take {len(words)} integers in registers"
+            f"{function} in {self._name} does not take {len(arguments)} integers in registers"
         )
+
+
+def _flash_contents(elf: ELFFile) -> bytes:
+    flash = bytearray(b"\xff" * FLASH_BYTES)
+    for segment in elf.iter_segments("PT_LOAD"):
+        start = segment["p_paddr"]
+        if start < _RAM_AT:
+            flash[start : start + segment["p_filesz"]] = segment.data()
+    return bytes(flash)
+
+
+def _parse_call(text: str, names: Sequence[str]) -> tuple[str, list[str | int]]:
+    """Return a call's function and its arguments: "set(n, 2)" gives ("set", ["n", 2])."""
+    problem = (
+        f"in an image, {text!r} must be a function with arguments or whole numbers, like set(n, 2)"
+    )
+    call = _CALL.fullmatch(text)
+    if not call:
+        raise InputError(problem)
+    function, argument_text = call.groups()
+    arguments: list[str | int] = []
+    for word in map(str.strip, argument_text.split(",")):
+        if word in names:
+            arguments.append(word)
+        elif _INTEGER.fullmatch(word):
+            arguments.append(int(word, 0))
+        elif word:
+            raise InputError(problem)
+    return function, arguments
+
+
+def _argument_sizes(parameters: str, count: int) -> list[int] | None:
+    """Return the bytes of each of `count` arguments, or None if they cannot all go in registers.
+
+    `parameters` is the end of the function's mangled name, with one letter for each type.
+    """
+    if parameters:
+        types = parameters.replace("v", "")  # "v" stands for no parameters.
+    else:  # A C function does not say what it takes, so its arguments are passed as ints.
+        types = "i" * count
+    if len(types) != count or count > _MAX_ARGUMENTS or not set(types) <= _INTEGER_TYPES:
+        return None
+    sizes = [4 if letter in _LONG_TYPES else 2 for letter in types]
+    if sum(sizes) > _ARGUMENT_BYTES:
+        return None
+    return sizes

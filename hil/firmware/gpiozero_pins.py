@@ -24,7 +24,9 @@ class _Pin(MockPWMPin):  # type: ignore[misc]
 
     def _get_state(self) -> float:
         mcu = self.factory.mcu
-        return float(mcu.read(self._line()) if mcu and self._function == "input" else self._state)
+        if mcu and self._function == "input":
+            return float(mcu.read(self._line()))
+        return float(self._state)
 
     def output_with_state(self, state: float) -> None:
         """Make the pin an output at `state` in one step, with no glitch."""
@@ -39,12 +41,14 @@ class _Pin(MockPWMPin):  # type: ignore[misc]
         return self.factory.wiring.line(int(self.info.name.removeprefix("GPIO")))
 
     def _apply(self) -> None:
-        if not (mcu := self.factory.mcu):
+        mcu = self.factory.mcu
+        if not mcu:  # The driver's run has ended.
             return
         if self._function != "output":
             mcu.write(self._line(), None)
         else:
-            mcu.pwm(self._line(), getattr(self, "_frequency", None) or 0, float(self._state))
+            frequency = getattr(self, "_frequency", None) or 0
+            mcu.pwm(self._line(), frequency, duty=float(self._state))
 
 
 @contextmanager

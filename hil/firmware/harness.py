@@ -26,10 +26,14 @@ _NOT_CODE = re.compile(
     r'//[^\n]*|/\*.*?\*/|"(?:\\.|[^"\\\n])*"|\'(?:\\.|[^\'\\\n])*\'|^[ \t]*#(?:\\\n|[^\n])*',
     re.S | re.M,
 )
-# A sketch may use as its own some names that only this computer's C library has.
+# This computer's C library defines some names that an Arduino's does not. A sketch may use those
+# names for its own variables, so they are renamed.
 _SKETCH_HEAD = "#include <Arduino.h>\n" + "".join(
     f"#define {name} hil_own_{name}\n" for name in ("index", "y0", "y1")
 )
+_INCLUDE = re.compile(r'#\s*include\s*[<"]([\w/.-]+)[">]')
+# Arduino's binary constants, such as B0101.
+_BINARY_CONSTANT = re.compile(r"\bB([01]{2,8})\b")
 # The head of a function definition. In "void set(int n)", group 1 is all of it and group 2 "set".
 _DEFINITION = re.compile(r"\s*((?:[\w<>:]++[\s*&]++)+(\w+)\s*\([^=;]*\))\s*")
 
@@ -68,19 +72,17 @@ class Sources:
     @property
     def apart(self) -> list[Path]:
         """The files that are compiled separately: all but the first and a sketch's other tabs."""
-        return [
-            file for file in self.files[1:] if not file.suffix == self.files[0].suffix == ".ino"
-        ]
+        first, *others = self.files
+        if first.suffix == ".ino":
+            return [file for file in others if file.suffix != ".ino"]
+        return others
 
     def options(self, folder: Path) -> list[str]:
         """Return the compiler's -I and -D options, and write the stand-in headers to `folder`."""
-        headers = dict.fromkeys(self.omitted, "")
-        if self.platform:
-            wanted = (name for name in self._included() if re.match(PLATFORMS[self.platform], name))
-            headers = dict.fromkeys(wanted, f'#include "platforms/{self.platform}.h"\n') | headers
-        for name, text in headers.items():
-            (folder / "headers" / name).parent.mkdir(parents=True, exist_ok=True)
-            (folder / "headers" / name).write_text(text)
+        for name, text in self._stand_in_headers().items():
+            path = folder / "headers" / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(text)
         include_options = [f"-I{file.parent}" for file in self.files]
         include_options += [flag for flag in self.flags if flag.startswith("-I")]
         return [
@@ -88,6 +90,17 @@ class Sources:
             f"-I{folder / 'headers'}",
             *(f"-D{name}={value}" for name, value in self.macros.items()),
         ]
+
+    def _stand_in_headers(self) -> dict[str, str]:
+        """Return the name and the text of each header that we replace."""
+        headers = {}
+        if self.platform:
+            for name in self._included():
+                if re.match(PLATFORMS[self.platform], name):
+                    headers[name] = f'#include "platforms/{self.platform}.h"\n'
+        for name in self.omitted:
+            headers[name] = ""
+        return headers
 
     def _included(self) -> set[str]:
         """Return the names that the sources include, directly or through their own headers."""
@@ -97,7 +110,7 @@ class Sources:
         unread = list(self.files)
         while unread:
             text = unread.pop().read_text(errors="replace")
-            for name in set(re.findall(r'#\s*include\s*[<"]([\w/.-]+)[">]', text)) - names:
+            for name in set(_INCLUDE.findall(text)) - names:
                 names.add(name)
                 unread += [folder / name for folder in folders if (folder / name).is_file()]
         return {name for name in names if ".." not in name and not name.startswith("/")}
@@ -108,12 +121,21 @@ class Sources:
         It includes the first file, so the statements can use even that file's static functions.
         """
         first = self.files[0]
-        tabs = [file for file in self.files if file not in self.apart]
+        if first.suffix == ".ino":
+            sketch_head = _SKETCH_HEAD
+            tabs = [file for file in self.files if file not in self.apart]
+            source = _sketch(tabs)
+        else:
+            sketch_head = ""
+            source = f'#include "{first}"'
+        platform_header = ""
+        if self.platform:
+            platform_header = f'#include "platforms/{self.platform}.h"'
         lines = [
-            _SKETCH_HEAD if first.suffix == ".ino" else "",
-            f'#include "platforms/{self.platform}.h"' if self.platform else "",
+            sketch_head,
+            platform_header,
             f'#line 1 "prelude in the test"\n{self.prelude}',
-            _sketch(tabs) if first.suffix == ".ino" else f'#include "{first}"',
+            source,
             "#undef NDEBUG",
             "#include <assert.h>",
             f'#line 1 "declare in the test"\n{self.declarations};',
@@ -125,7 +147,8 @@ def in_their_languages(units: Sequence[Path]) -> list[str]:
     """Return compiler options that give each file's language, so one command takes C and C++."""
     options = []
     for unit in units:
-        options += ["-x", "c++" if unit.suffix in _CPP else "c", str(unit)]
+        language = "c++" if unit.suffix in _CPP else "c"
+        options += ["-x", language, str(unit)]
     return [*options, "-x", "none"]
 
 
@@ -144,25 +167,31 @@ def functions(statements: Sequence[str], arguments: Sequence[str], is_cpp: bool)
 
 def _sketch(tabs: Sequence[Path]) -> str:
     """Return a sketch as C++: the tabs joined, with prototypes for functions that need them."""
-    text = "".join(
-        f'#line 1 "{tab}"\n{tab.read_text("utf-8-sig", errors="replace")}\n' for tab in tabs
-    )
+    text = ""
+    for tab in tabs:
+        source = tab.read_text("utf-8-sig", errors="replace")
+        text += f'#line 1 "{tab}"\n{source}\n'
     # Blank out all that is not code. Offsets into `code` are then also offsets into `text`.
     code = _NOT_CODE.sub(lambda match: re.sub(r"[^\n]", " ", match[0]), text)
-    # Arduino's binary constants, such as B0101.
-    binary = "".join(
-        f"#define B{bits} {int(bits, 2)}\n" for bits in set(re.findall(r"\bB([01]{2,8})\b", code))
-    )
-    prototypes = []
-    for begin, head, name in _definitions(code):
-        used = re.search(rf"\b{name}\b", code[:begin])
-        if used and "template" not in head:
-            # Put the prototype as late as possible, so that the types in it are declared.
-            start = max(offset for offset in _top_level(code) if offset <= used.start())
-            prototypes.append((len(code) - len(code[start:].lstrip()), " ".join(head.split())))
-    for offset, head in sorted(prototypes, reverse=True):
+
+    # Insert from the end, so that the earlier offsets stay valid.
+    for offset, head in sorted(_prototypes(code), reverse=True):
         text = f"{text[:offset]}{head}; {text[offset:]}"
-    return binary + text
+    binary_constants = set(_BINARY_CONSTANT.findall(code))
+    defines = "".join(f"#define B{bits} {int(bits, 2)}\n" for bits in binary_constants)
+    return defines + text
+
+
+def _prototypes(code: str) -> Iterator[tuple[int, str]]:
+    """Yield an offset and a prototype for each function that is used before its definition."""
+    for begin, head, name in _definitions(code):
+        first_use = re.search(rf"\b{name}\b", code[:begin])
+        if not first_use or "template" in head:
+            continue
+        # Put the prototype as late as possible, so that the types in it are declared.
+        start = max(offset for offset in _top_level(code) if offset <= first_use.start())
+        after_whitespace = len(code) - len(code[start:].lstrip())
+        yield after_whitespace, " ".join(head.split())
 
 
 def _top_level(code: str) -> Iterator[int]:
@@ -179,5 +208,8 @@ def _definitions(code: str) -> Iterator[tuple[int, str, str]]:
     """Yield the offset, the head and the name of each top-level function definition."""
     for begin in _top_level(code):
         body = code.find("{", begin)
-        if body > 0 and (head := _DEFINITION.fullmatch(code, begin, body)):
+        if body <= 0:
+            continue
+        head = _DEFINITION.fullmatch(code, begin, body)
+        if head:
             yield head.start(1), head[1], head[2]

@@ -6,8 +6,6 @@ circuit. The last event of a list is "done", or else a question that needs an an
 """
 
 import json
-import os
-import select
 import subprocess
 import tempfile
 import time
@@ -22,12 +20,14 @@ from hil.errors import BenchFault, FirmwareFailure, InputError
 from hil.firmware.avr_tools import simulator
 from hil.firmware.elf import Elf, Function
 from hil.firmware.mcu import Mcu
-from hil.firmware.program import Hung, Run
+from hil.firmware.program import Run, read_before
 
 _CYCLE_NS = 62.5  # An Uno runs at 16 MHz.
 _PINS = range(20)  # D0 to D13, then A0 to A5.
 # The period of analogWrite (490 Hz) in nanoseconds, assumed until the real one has been seen.
 _USUAL_PERIOD = 2_040_000
+_READ_SIZE = 1 << 20
+_SHOWN_ERROR_BYTES = 2000
 
 
 class Image:
@@ -59,27 +59,30 @@ class Image:
         self._pins = pins
         self._statements = statements
         self._timeout = timeout
+        self._unread = b""
+        self._deadline = 0.0
         stack = ExitStack()
         self.close = weakref.finalize(self, stack.close)
-        self._errors = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115 (closed with the stack)
+        self._errors = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         command = [node, str(Path(__file__).with_name("avr.cjs")), str(library)]
         self._process = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self._errors, bufsize=0
         )
         stack.enter_context(self._process)
         stack.callback(self._process.kill)
-        self._unread = b""
-        self._deadline = 0.0
+
         # The clock can be made to wrap only if the image has the Arduino core's counters.
         counters = [elf.variables.get(name) for name in ("timer0_overflow_count", "timer0_millis")]
         self.clock_wraps = None not in counters
-        addresses = {name: elf.address(name) for name in ("abort", "micros", "millis")}
+        ready_address = elf.address(ready) if ready else None
         self.send(
             flash=elf.flash.hex(),
             pins=pins,
-            ready=ready and elf.address(ready),
+            ready=ready_address,
             counters=counters,
-            **addresses,
+            abort=elf.address("abort"),
+            micros=elf.address("micros"),
+            millis=elf.address("millis"),
         )
 
     @contextmanager
@@ -87,24 +90,25 @@ class Image:
         """Reset the core, and yield a function that runs a statement. The last one is the ISR."""
         for line in self._pins:
             mcu.require_line(line)
-        core = mcu.processor = _Core(self, mcu)
+        core = _Core(self, mcu)
+        mcu.processor = core
         # After a warm reset the new core counts its chances and its cycles from zero.
+        past_chances = len(mcu.interrupts.places)
         schedule = {
-            chance - len(mcu.places): _cycles(length) for chance, length in mcu.schedule.items()
+            chance - past_chances: _cycles(length)
+            for chance, length in mcu.interrupts.schedule.items()
         }
-        wrap_cycle = _cycles(mcu.wrap_at - mcu.now) if mcu.wrap_at else 0
+        wrap_cycle = 0
+        if mcu.clock.wrap_at:
+            wrap_cycle = _cycles(mcu.clock.wrap_at - mcu.now)
         core.execute(order="reset", schedule=schedule, wrap=wrap_cycle)
 
         def run(statement: int, arguments: Mapping[str, object]) -> None:
-            def calls(number: int) -> list[tuple[int, dict[int, int]]]:
-                return [
-                    (function.address, function.registers(arguments))
-                    for function in self._statements[number]
-                ]
-
-            statement_calls = calls(statement)
-            isr_calls = None if mcu.isr_at is None else calls(-1)
-            core.execute(order="call", calls=statement_calls, isr=isr_calls)
+            calls = _encode_calls(self._statements[statement], arguments)
+            isr_calls = None
+            if mcu.interrupts.isr_at is not None:
+                isr_calls = _encode_calls(self._statements[-1], arguments)
+            core.execute(order="call", calls=calls, isr=isr_calls)
 
         yield run
 
@@ -116,22 +120,20 @@ class Image:
         try:
             data = memoryview(json.dumps(message).encode() + b"\n")
             while data:
-                data = data[self._process.stdin.write(data) :]
+                written = self._process.stdin.write(data)
+                data = data[written:]
         except BrokenPipeError:
-            self.receive()
+            self.receive()  # Raises an error that says why the simulator stopped.
 
     def receive(self) -> list[list[Any]]:
         """Return the simulator's next list of events."""
         assert self._process.stdout
         while b"\n" not in self._unread:
-            left = self._deadline - time.monotonic()
-            if left <= 0 or not select.select([self._process.stdout], [], [], left)[0]:
-                raise Hung
-            if not (data := os.read(self._process.stdout.fileno(), 1 << 20)):
+            data = read_before(self._deadline, self._process.stdout.fileno(), _READ_SIZE)
+            if not data:
                 self._errors.seek(0)
-                raise BenchFault(
-                    f"avr8js stopped: {self._errors.read(2000).decode(errors='replace')}"
-                )
+                errors = self._errors.read(_SHOWN_ERROR_BYTES).decode(errors="replace")
+                raise BenchFault(f"avr8js stopped: {errors}")
             self._unread += data
         line, _, self._unread = self._unread.partition(b"\n")
         events: list[list[Any]] = json.loads(line)
@@ -145,14 +147,16 @@ class _Core:
         self._image = image
         self._mcu = mcu
         self._reset_time = mcu.now
-        self._master = I2cMaster(mcu.circuit, mcu.i2c_timing)
+        self._master = I2cMaster(mcu.circuit, mcu.buses.i2c_timing)
         self._rises: dict[str, int] = {}
-        self._seen_period = self.period = 0
+        self.period = 0
+        self._seen_period = 0
         self._advance: Callable[[int], None] = mcu.circuit.advance
 
     def idle(self, length: int) -> None:
         if length:
-            self.execute(order="idle", until=_cycles(self._mcu.now + length - self._reset_time))
+            end_cycle = _cycles(self._mcu.now + length - self._reset_time)
+            self.execute(order="idle", until=end_cycle)
 
     def mean(self, read: Callable[[], float]) -> float:
         circuit = self._mcu.circuit
@@ -168,7 +172,7 @@ class _Core:
         return sum(charges) / (self._mcu.now - start)
 
     def execute(self, **order: Any) -> None:
-        """Give an order, and follow it to its end."""
+        """Send an order to the simulator, and apply its events until it is done."""
         self._image.send(**order)
         while True:
             for cycle, kind, *details in self._image.receive():
@@ -181,13 +185,17 @@ class _Core:
             self._image.send(answer=answer, cycle=_cycles(self._mcu.now - self._reset_time))
 
     def _on_done(self, masked: int, has_pwm: bool, problem: str | None) -> None:
-        self._mcu.longest_masked = max(self._mcu.longest_masked, round(masked * _CYCLE_NS))
-        self.period = (self._seen_period or _USUAL_PERIOD) if has_pwm else 0
+        interrupts = self._mcu.interrupts
+        interrupts.longest_masked = max(interrupts.longest_masked, round(masked * _CYCLE_NS))
+        if has_pwm:
+            self.period = self._seen_period or _USUAL_PERIOD
+        else:
+            self.period = 0
         if problem:
             raise FirmwareFailure(problem)
 
     def _on_progress(self) -> None:
-        """The simulator waits here, so that it cannot run far ahead."""
+        """Do nothing. The simulator sends this event only to wait until we have caught up."""
 
     def _on_pin(self, line: str, level: int | None, by_a_timer: bool) -> None:
         self._mcu.drive(line, level)
@@ -198,22 +206,22 @@ class _Core:
             self._rises.pop(line, None)
 
     def _on_chance(self) -> None:
-        self._mcu.note_chance()
+        self._mcu.interrupts.note_chance()
 
     def _on_isr(self) -> bool:
-        return self._mcu.isr_is_due()
+        return self._mcu.interrupts.isr_is_due()
 
     def _on_clock(self) -> None:
-        self._mcu.clock_reads.append(self._mcu.now)
+        self._mcu.clock.reads.append(self._mcu.now)
 
     def _on_levels(self) -> dict[str, int]:
         return self._mcu.circuit.levels
 
     def _on_start(self, hertz: float, repeated: bool) -> None:
         if not repeated:
-            self._mcu.begin_transfer("sda")
-            self._mcu.set_i2c_clock(hertz)
-            self._master = I2cMaster(self._mcu.circuit, self._mcu.i2c_timing)
+            self._mcu.buses.begin_transfer("sda")
+            self._mcu.buses.set_i2c_clock(hertz)
+            self._master = I2cMaster(self._mcu.circuit, self._mcu.buses.i2c_timing)
         self._master.start()
 
     def _on_write(self, byte: int) -> bool:
@@ -226,11 +234,18 @@ class _Core:
         self._master.stop()
 
     def _on_format(self, hertz: float, mode: int, msb_first: bool) -> None:
-        self._mcu.set_spi_format(hertz, mode, msb_first)
+        self._mcu.buses.set_spi_format(hertz, mode, msb_first)
 
     def _on_shift(self, byte: int) -> int:
-        self._mcu.begin_transfer("clk")
-        return self._mcu.shift(bytes([byte]), selects=False)[0]
+        self._mcu.buses.begin_transfer("clk")
+        return self._mcu.buses.shift(bytes([byte]), selects=False)[0]
+
+
+def _encode_calls(
+    functions: Sequence[Function], arguments: Mapping[str, object]
+) -> list[tuple[int, dict[int, int]]]:
+    """Return the address of each function, with the registers that hold its arguments."""
+    return [(function.address, function.registers(arguments)) for function in functions]
 
 
 def _cycles(nanoseconds: int) -> int:

@@ -6,7 +6,6 @@ The driver's `runtime.c` sends each hardware access through a pipe, as five 64-b
 
 import os
 import re
-import select
 import signal
 import struct
 import subprocess
@@ -23,16 +22,21 @@ from hil.errors import FirmwareFailure, InputError
 from hil.firmware.build import SANITIZER_OPTIONS
 from hil.firmware.harness import MOST_ARGUMENTS
 from hil.firmware.mcu import Mcu
-from hil.firmware.program import Hung, Run
+from hil.firmware.program import Run, read_before
 from hil.firmware.wiring import PinMap
 
 _REQUEST = struct.Struct("5q")
 _MOST_BYTES = 4096  # Our limit for one transfer. A longer one is probably a bug in the driver.
+_READ_SIZE = 1 << 16
+_I2C_ADDRESS_BITS = 0x7F
+# When the driver exits, the end of its output is searched for a sanitizer's report, or else shown.
+_SEARCHED_OUTPUT_BYTES = 20_000
+_SHOWN_OUTPUT_LENGTH = 2000
 _SANITIZER_REPORT = re.compile(r".*runtime error: .*|(?<=SUMMARY: AddressSanitizer: ).*")
 
 
 class Request(IntEnum):
-    """What the driver asks for, with the operands a to d. runtime.c has the same numbers."""
+    """What the driver asks for. The comments list the operands. runtime.c has the same numbers."""
 
     DONE = 0  # The statement has returned.
     WRITE = 1  # pin, level
@@ -68,7 +72,7 @@ def compiled(program: Path, pins: Mapping[str, int], timeout: float, mcu: Mcu) -
                     **os.environ,
                     "HIL_REQUESTS": str(child_requests),
                     "HIL_REPLIES": str(child_replies),
-                    "HIL_ISR": str(int(mcu.isr_at is not None)),
+                    "HIL_ISR": str(int(mcu.interrupts.isr_at is not None)),
                     "HIL_SLEEPS_LONG": str(int(mcu.circuit.chip.corner is Corner.MAX)),
                     **SANITIZER_OPTIONS,
                 },
@@ -87,7 +91,7 @@ def compiled(program: Path, pins: Mapping[str, int], timeout: float, mcu: Mcu) -
         def describe_exit() -> str:
             status = process.wait()
             size = output.seek(0, os.SEEK_END)
-            output.seek(max(size - 20_000, 0))
+            output.seek(max(size - _SEARCHED_OUTPUT_BYTES, 0))
             return _exit_message(status, output.read().decode(errors="replace"))
 
         link = _Link(mcu, lines, requests, replies, timeout, describe_exit)
@@ -99,8 +103,11 @@ def _exit_message(status: int, output: str) -> str:
     report = _SANITIZER_REPORT.search(output)
     if report:
         return f"the driver has undefined behaviour: {report[0]}"
-    how = f"crashed: {signal.strsignal(-status)}" if status < 0 else f"exited with status {status}"
-    return f"the driver {how}\n{output[-2000:]}".strip()
+    if status < 0:
+        how = f"crashed: {signal.strsignal(-status)}"
+    else:
+        how = f"exited with status {status}"
+    return f"the driver {how}\n{output[-_SHOWN_OUTPUT_LENGTH:]}".strip()
 
 
 class _Link:
@@ -125,6 +132,8 @@ class _Link:
         self._deadline = 0.0
 
     def run(self, statement: int, arguments: Mapping[str, object]) -> None:
+        """Make the driver run a statement, and carry out its requests until it returns."""
+        # Packing the arguments as C ints checks that they fit.
         int_format = f"{len(arguments)}i"
         try:
             values = struct.unpack(int_format, struct.pack(int_format, *arguments.values()))
@@ -143,54 +152,57 @@ class _Link:
             request = _REQUEST.unpack(self._read(_REQUEST.size))
             if request[0] == Request.DONE:
                 return
-            self._handle(*request)
+            self._handle(request)
 
-    def _handle(self, kind: int, a: int, b: int, c: int, d: int) -> None:
+    def _handle(self, request: tuple[int, ...]) -> None:
         mcu = self._mcu
-        match kind:
-            case Request.WRITE:
-                mcu.write(self._line(a), b)
-            case Request.RELEASE:
-                mcu.write(self._line(a), None)
-            case Request.READ:
-                self._answer(mcu.read(self._line(a)))
-            case Request.PWM:
-                mcu.pwm(self._line(a), b, c / (d or 1))
-            case Request.DELAY:
-                mcu.delay(a)
-            case Request.CLOCK:
-                self._answer(mcu.clock(a))
-            case Request.MASK:
-                mcu.mask(bool(a))
-            case Request.I2C_CLOCK:
-                mcu.set_i2c_clock(a)
-            case Request.I2C_WRITE:
-                data = self._read(_checked_size(b))
-                [reply] = mcu.i2c([I2cMessage(a & 0x7F, data, stop=bool(c))])
+        match request:
+            case Request.WRITE, pin, level, _, _:
+                mcu.write(self._line(pin), level)
+            case Request.RELEASE, pin, _, _, _:
+                mcu.write(self._line(pin), None)
+            case Request.READ, pin, _, _, _:
+                self._answer(mcu.read(self._line(pin)))
+            case Request.PWM, pin, hertz, high_count, period_count:
+                duty = high_count / (period_count or 1)
+                mcu.pwm(self._line(pin), hertz, duty)
+            case Request.DELAY, length, _, _, _:
+                mcu.clock.delay(length)
+            case Request.CLOCK, unit, _, _, _:
+                self._answer(mcu.clock.read(unit))
+            case Request.MASK, masked, _, _, _:
+                mcu.interrupts.mask(bool(masked))
+            case Request.I2C_CLOCK, hertz, _, _, _:
+                mcu.buses.set_i2c_clock(hertz)
+            case Request.I2C_WRITE, address, count, stop, _:
+                data = self._read(_checked_size(count))
+                message = I2cMessage(address & _I2C_ADDRESS_BITS, data, stop=bool(stop))
+                [reply] = mcu.buses.i2c([message])
                 self._answer(reply.acknowledged)
-            case Request.I2C_READ:
-                [reply] = mcu.i2c([I2cMessage(a & 0x7F, read=_checked_size(b))])
+            case Request.I2C_READ, address, count, _, _:
+                message = I2cMessage(address & _I2C_ADDRESS_BITS, read=_checked_size(count))
+                [reply] = mcu.buses.i2c([message])
                 self._answer(reply.acknowledged, data=reply.data)
-            case Request.SPI_FORMAT:
-                mcu.set_spi_format(a, b, bool(c))
-            case Request.SPI_BYTES:
-                received = mcu.spi(self._read(_checked_size(a)), bool(b))
-                self._answer(data=received if c else b"")
-            case Request.FAIL:
-                raise FirmwareFailure(self._read(_checked_size(a)).decode(errors="replace"))
-            case Request.CHANCE:
-                self._answer(mcu.isr_is_due())
+            case Request.SPI_FORMAT, hertz, mode, msb_first, _:
+                mcu.buses.set_spi_format(hertz, mode, bool(msb_first))
+            case Request.SPI_BYTES, count, selects, wants_miso, _:
+                data = self._read(_checked_size(count))
+                received = mcu.buses.spi(data, bool(selects))
+                self._answer(data=received if wants_miso else b"")
+            case Request.FAIL, length, _, _, _:
+                problem = self._read(_checked_size(length))
+                raise FirmwareFailure(problem.decode(errors="replace"))
+            case Request.CHANCE, _, _, _, _:
+                self._answer(mcu.interrupts.isr_is_due())
 
     def _answer(self, *numbers: int, data: bytes = b"") -> None:
-        with suppress(BrokenPipeError):  # The next read tells how the driver ended.
+        with suppress(BrokenPipeError):  # The next read reports how the driver ended.
             os.write(self._replies, struct.pack(f"{len(numbers)}q", *numbers) + data)
 
     def _read(self, count: int) -> bytes:
         while len(self._unread) < count:
-            left = self._deadline - time.monotonic()
-            if left <= 0 or not select.select([self._requests], [], [], left)[0]:
-                raise Hung
-            if not (data := os.read(self._requests, 1 << 16)):
+            data = read_before(self._deadline, self._requests, _READ_SIZE)
+            if not data:
                 raise FirmwareFailure(self._describe_exit())
             self._unread += data
         taken = bytes(self._unread[:count])

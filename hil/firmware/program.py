@@ -1,5 +1,8 @@
 """What a trial needs of a driver, whether it is a host build, an AVR image or Python."""
 
+import os
+import select
+import time
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -41,3 +44,18 @@ class Program:
     narrow: Start | None = None
     clock_wraps: bool = True
     close: Callable[[], object] = lambda: None
+
+
+def read_before(deadline: float, pipe: int, max_bytes: int) -> bytes:
+    """Return the next bytes from a child process's `pipe`, or none if the child has closed it.
+
+    Raises:
+        Hung: Nothing came before the `deadline`, which is a value of `time.monotonic`.
+    """
+    time_left = deadline - time.monotonic()
+    if time_left <= 0:
+        raise Hung
+    readable, _, _ = select.select([pipe], [], [], time_left)
+    if not readable:
+        raise Hung
+    return os.read(pipe, max_bytes)

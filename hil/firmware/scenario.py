@@ -12,8 +12,10 @@ from hil.trace.quantity import show
 # Statements are numbered: the set-up, the tested call, and then the `others`.
 SET_UP = 0
 TESTED = 1
-# Of a longer scenario, only the first two steps and the last three are described.
+# If a scenario has more steps than this, only its first and last few are described.
 _MAX_DESCRIBED_STEPS = 8
+_FIRST_STEPS = 2
+_LAST_STEPS = 3
 # A name that is neither an attribute, as in `a.name`, nor a keyword, as in `name=1`.
 _VARIABLE = re.compile(r"(?<![.\w])\w+\b(?!=[^=])")
 
@@ -54,7 +56,8 @@ class FirmwareScenario:
     Attributes:
         calls: The calls that follow the set-up.
         corner: The emulated chip's process corner.
-        schedule: The interrupts to insert. See `Mcu`, also for `wrap_at` and `isr_at`.
+        schedule: The interrupts to insert. See `McuInterrupts`, also for `isr_at`.
+        wrap_at: The time at which the driver's clock wraps to zero, or 0 for never.
         sanitized: Whether to use the build that detects undefined behaviour.
         runs_free: Whether an image runs by itself. The scenario is then only a pause.
     """
@@ -75,7 +78,8 @@ def describe_scenario(
     if scenario.runs_free:
         return f"a run of {_show_ns(scenario.calls[0].pause)}"
     steps = []
-    calls_made = [Call(SET_UP), *scenario.calls][: len(mcu.calls)]
+    call_count = len(mcu.clock.call_starts)
+    calls_made = [Call(SET_UP), *scenario.calls][:call_count]
     for number, call in enumerate(calls_made):
         if call.pause:
             steps.append(f"a pause of {_show_ns(call.pause)}")
@@ -87,14 +91,15 @@ def describe_scenario(
         disturbances = _disturbances(call, number, isr, mcu)
         if disturbances:
             steps.append(f"{text} with {' and '.join(disturbances)}")
-        elif call.statement != SET_UP or len(mcu.calls) == 1:
+        elif call.statement != SET_UP or call_count == 1:
             steps.append(text)
     if len(steps) > _MAX_DESCRIBED_STEPS:
-        steps[2:-3] = [f"{len(steps[2:-3])} more steps"]
+        middle = slice(_FIRST_STEPS, -_LAST_STEPS)
+        steps[middle] = [f"{len(steps[middle])} more steps"]
 
     description = ", then ".join(steps)
     if scenario.wrap_at:
-        delay = _show_ns(scenario.wrap_at - mcu.calls[0])
+        delay = _show_ns(scenario.wrap_at - mcu.clock.call_starts[0])
         description += f", with the clock wrapping {delay} after the start"
     if scenario.corner is not Corner.TYP:
         description += f", at the {scenario.corner} corner"
@@ -104,10 +109,13 @@ def describe_scenario(
 def _disturbances(call: Call, number: int, isr: str, mcu: Mcu) -> list[str]:
     """Describe the interrupts and the NACK that came during a call."""
     phrases = []
-    for interrupt in mcu.interrupts:
-        if interrupt.call == number:
-            what = isr if interrupt.is_isr else f"one {_show_ns(interrupt.length)} interrupt"
-            phrases.append(f"{what} {interrupt.place}")
+    for interrupt in mcu.interrupts.occurred:
+        if interrupt.call != number:
+            continue
+        if interrupt.is_isr:
+            phrases.append(f"{isr} {interrupt.place}")
+        else:
+            phrases.append(f"one {_show_ns(interrupt.length)} interrupt {interrupt.place}")
     if call.fault is Fault.NACK:
         phrases.append(f"a NACK in transfer {call.nack_at + 1}")
     return phrases

@@ -20,6 +20,7 @@ from typing import Any
 from hil.errors import HilError
 from hil.firmware.board import PythonBoard
 from hil.firmware.mcu import Mcu
+from hil.firmware.mcu_clock import MICROSECOND
 from hil.firmware.program import Hung, Raised, Run
 from hil.firmware.stand_ins import MODULES
 from hil.firmware.stand_ins.power import power_on
@@ -27,16 +28,11 @@ from hil.firmware.wiring import PinMap
 from hil.trace.trace import nanoseconds
 
 _CLOCKS = ("time", "monotonic", "perf_counter")
-_REAL_TIME_FUNCTIONS = {
-    name: getattr(time, name) for name in ("sleep", *_CLOCKS, *(f"{clock}_ns" for clock in _CLOCKS))
-}
-_KEEP_REAL_TIME = sys.stdlib_module_names - {"time"} | {
-    "hil",
-    "hypothesis",
-    "_pytest",
-    "xdist",
-    "execnet",
-}
+_TIME_FUNCTION_NAMES = ("sleep", *_CLOCKS, *(f"{clock}_ns" for clock in _CLOCKS))
+_REAL_TIME_FUNCTIONS = {name: getattr(time, name) for name in _TIME_FUNCTION_NAMES}
+# Packages that are not part of the driver, and whose own copies of those functions stay real.
+_TEST_PACKAGES = {"hil", "hypothesis", "_pytest", "xdist", "execnet"}
+_KEEP_REAL_TIME = (sys.stdlib_module_names - {"time"}) | _TEST_PACKAGES
 
 _ASYNC_SLEEP = asyncio.sleep
 _mcu_of_thread: dict[int, Mcu] = {}
@@ -48,13 +44,15 @@ TimeUses = list[tuple[ModuleType, str, str]]
 def uses_of_time() -> TimeUses:
     """Find the modules that hold a function of `time`, as after `from time import sleep`."""
     names = {id(function): name for name, function in _REAL_TIME_FUNCTIONS.items()}
-    return [
-        (module, alias, names[id(value)])
-        for module_name, module in list(sys.modules.items())
-        if type(module) is ModuleType and module_name.partition(".")[0] not in _KEEP_REAL_TIME
-        for alias, value in list(vars(module).items())
-        if id(value) in names
-    ]
+    uses: TimeUses = []
+    for module_name, module in list(sys.modules.items()):
+        package = module_name.partition(".")[0]
+        if type(module) is not ModuleType or package in _KEEP_REAL_TIME:
+            continue
+        for alias, value in list(vars(module).items()):
+            if id(value) in names:
+                uses.append((module, alias, names[id(value)]))
+    return uses
 
 
 @contextmanager
@@ -78,11 +76,16 @@ def scripted(
         if pins and _may_use_gpiozero(make):
             board.pin_factory()
         with _as_firmware(mcu, uses, timeout):
-            driver = _run_file(make) if isinstance(make, Path) else make(board)
+            driver: object
+            if isinstance(make, Path):
+                driver = _run_file(make)
+            else:
+                driver = make(board)
 
         def run(statement: int, arguments: Mapping[str, object]) -> None:
-            if mcu.isr_at is not None:
-                mcu.isr = partial(exec, statements[-1], {}, _Namespace(driver, arguments))
+            if mcu.interrupts.isr_at is not None:
+                isr_names = _Namespace(driver, arguments)
+                mcu.interrupts.isr = partial(exec, statements[-1], {}, isr_names)
             with _as_firmware(mcu, uses, timeout):
                 exec(statements[statement], {}, _Namespace(driver, arguments))
 
@@ -101,15 +104,16 @@ def _run_file(path: Path) -> ModuleType:
     Modules that it imports from its own folder are forgotten, so each power-on starts them afresh.
     """
     module = ModuleType(path.stem)
-    known = set(sys.modules)
+    imported_before = set(sys.modules)
     module.__file__ = str(path)
     sys.path.insert(0, str(path.parent))
     try:
         exec(compile(path.read_bytes(), path, "exec"), vars(module))
     finally:
         sys.path.remove(str(path.parent))
-        for name in set(sys.modules) - known:
-            if Path(getattr(sys.modules[name], "__file__", None) or "/").parent == path.parent:
+        for name in set(sys.modules) - imported_before:
+            file = getattr(sys.modules[name], "__file__", None)
+            if file and Path(file).parent == path.parent:
                 del sys.modules[name]
     return module
 
@@ -146,10 +150,16 @@ def _as_firmware(mcu: Mcu, uses: TimeUses, timeout: float) -> Iterator[None]:
         except HilError:
             raise
         except (Exception, SystemExit) as error:
-            frames = traceback.extract_tb(error.__traceback__)
-            shown = [frame for frame in frames if "hil/benches" not in frame.filename]
-            where = f" ({shown[-1].filename}, line {shown[-1].lineno})" if shown else ""
-            raise Raised(f"the driver raised {type(error).__name__}: {error}{where}") from error
+            problem = f"the driver raised {type(error).__name__}: {error}{_location(error)}"
+            raise Raised(problem) from error
+
+
+def _location(error: BaseException) -> str:
+    """Return " (FILE, line N)" for the innermost frame of `error` outside the emulator, or ""."""
+    for frame in reversed(traceback.extract_tb(error.__traceback__)):
+        if "hil/benches" not in frame.filename:
+            return f" ({frame.filename}, line {frame.lineno})"
+    return ""
 
 
 def _install_virtual_time(stack: ExitStack, mcu: Mcu, uses: TimeUses) -> None:
@@ -181,17 +191,21 @@ def _call_in_virtual_time(name: str, *seconds: float) -> Any:
     if not mcu:  # A module that was imported while a driver ran has kept this function.
         return _REAL_TIME_FUNCTIONS[name](*seconds)
     if name == "sleep":
-        return mcu.delay(nanoseconds(*seconds))
-    microseconds = mcu.clock(1000) + mcu.wrap_at // 1000  # Python's clocks never wrap.
+        return mcu.clock.delay(nanoseconds(*seconds))
+    # Python's clocks never wrap, so the offset of the wrap is added back.
+    microseconds = mcu.clock.read(MICROSECOND) + mcu.clock.wrap_at // MICROSECOND
     if name.endswith("_ns"):
-        return microseconds * 1000
+        return microseconds * MICROSECOND
     return microseconds * 1e-6
 
 
 async def _sleep_in_virtual_time(delay: float, result: object = None) -> object:
-    if running := _mcu_of_thread.get(threading.get_ident()):
-        running.delay(nanoseconds(delay))
-    await _ASYNC_SLEEP(0 if running else delay)
+    mcu = _mcu_of_thread.get(threading.get_ident())
+    if mcu:
+        mcu.clock.delay(nanoseconds(delay))
+        await _ASYNC_SLEEP(0)  # Other tasks still get their turn.
+    else:
+        await _ASYNC_SLEEP(delay)
     return result
 
 

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 from hil.chips.models.base import Corner
 from hil.firmware.domains import Arguments
+from hil.firmware.mcu_clock import MICROSECOND
 from hil.firmware.scenario import FirmwareScenario
 
-_MICROSECOND = 1000
-# Each attempt costs a run, so single calls are changed only in a scenario of this many or fewer...
+# Each attempt costs a run, so single calls are changed only in a scenario of this many or fewer.
 _SHORT_SCENARIO = 4
-# ...and only this many of the simplest values are tried in them.
+# Only this many of the simplest values are tried in those calls.
 _SIMPLEST = 3
 
 
@@ -38,10 +38,13 @@ def smallest(
 
     calls = scenario.calls[: max(calls_made, 1)]
     prefixes = [replace(scenario, calls=calls[:count]) for count in range(1, len(calls) + 1)]
+    # Bisect for the shortest prefix that fails. The longest is already known to.
     scenario = prefixes[bisect_left(prefixes[:-1], True, key=fails)]
-    while simpler := next(filter(fails, _simpler(scenario, values)), None):
+    while True:
+        simpler = next(filter(fails, _simpler(scenario, values)), None)
+        if simpler is None:
+            return scenario
         scenario = simpler
-    return scenario
 
 
 def _with_shortest_interrupt(
@@ -53,7 +56,7 @@ def _with_shortest_interrupt(
     def with_length(length: int) -> FirmwareScenario:
         return replace(scenario, schedule={chance: length})
 
-    lengths = range(shortest, failing_length, _MICROSECOND)
+    lengths = range(shortest, failing_length, MICROSECOND)
     index = bisect_left(lengths, True, key=lambda length: fails(with_length(length)))
     if index == len(lengths):
         return scenario
@@ -65,8 +68,9 @@ def _simpler(scenario: FirmwareScenario, values: Sequence[Arguments]) -> Iterato
     calls = list(scenario.calls)
     if scenario.corner is not Corner.TYP:
         yield replace(scenario, corner=Corner.TYP)
-    for kept in sorted({1, 2, 3, len(calls) // 2, len(calls) - 1} & set(range(1, len(calls)))):
-        yield replace(scenario, calls=calls[-kept:])
+    for count in sorted({1, 2, 3, len(calls) // 2, len(calls) - 1}):
+        if 0 < count < len(calls):
+            yield replace(scenario, calls=calls[-count:])
     if len(calls) > _SHORT_SCENARIO:
         return
     for index in range(1, len(calls) - 1):
@@ -80,9 +84,9 @@ def _simpler(scenario: FirmwareScenario, values: Sequence[Arguments]) -> Iterato
         if not less_simple:
             continue
         # Simplify all of these calls at once, and then one at a time.
-        for changed in (less_simple, *([index] for index in less_simple)):
-            simpler = [
-                replace(call, arguments=value) if index in changed else call
-                for index, call in enumerate(calls)
-            ]
+        one_at_a_time = [[index] for index in less_simple]
+        for changed in (less_simple, *one_at_a_time):
+            simpler = list(calls)
+            for index in changed:
+                simpler[index] = replace(calls[index], arguments=value)
             yield replace(scenario, calls=simpler)

@@ -29,6 +29,8 @@ FLASH = "flash"  # The id, for `allow`, of the check that the LEDs do not flash 
 # Our choice for the "heat" fault: above every chip's thermal shutdown, for 1 ms.
 _HOT_CELSIUS = 200
 _HOT_NS = 1_000_000
+# Our choice: the chip has settled after this many periods of any PWM.
+_SETTLE_PERIODS = 4
 
 
 @dataclass(frozen=True)
@@ -74,21 +76,28 @@ class Trial:
 
     def run(self, start: Start | None = None) -> None:
         """Make the calls, let the chip settle, and raise a FirmwareFailure for any problems."""
+        intent_problems = self._make_calls(start or self._choose_build())
+        problems = [*self._datasheet_problems(), *self._masking_problems(), *intent_problems]
+        if problems:
+            raise FirmwareFailure("; ".join(problems))
+
+    def _choose_build(self) -> Start:
         program = self._subject.program
+        if self.scenario.sanitized and program.sanitized:
+            return program.sanitized
+        return program.start
+
+    def _make_calls(self, start: Start) -> list[str]:
+        """Run the set-up and the calls. Stop at the first unmet intent, and return its problems."""
         scenario = self.scenario
         mcu = self.mcu
-        if start is None:
-            start = program.start
-            if scenario.sanitized and program.sanitized:
-                start = program.sanitized
-        set_up = dict.fromkeys(scenario.calls[-1].arguments, 0)
-        unmet: list[str] = []
+        set_up_arguments = dict.fromkeys(scenario.calls[-1].arguments, 0)
         with ExitStack() as session:
 
             def boot() -> Run:
-                session.close()
+                session.close()  # At a warm reset, this ends the driver that was running.
                 run = session.enter_context(start(mcu))
-                run(SET_UP, set_up)
+                run(SET_UP, set_up_arguments)
                 mcu.end_call()
                 return run
 
@@ -98,19 +107,21 @@ class Trial:
                 mcu.idle(call.pause)
                 if call.fault is Fault.HEAT:
                     self._overheat()
-                mcu.begin_call(call.nack_at if call.fault is Fault.NACK else None)
+                nack_at = call.nack_at if call.fault is Fault.NACK else None
+                mcu.begin_call(nack_at)
                 if call.fault is Fault.WARM_RESET:
                     run = boot()
                 self._make_call(run, call)
-                if call.settles or number == len(scenario.calls):
-                    if not scenario.runs_free:
-                        self._settle()
-                    unmet = list(self._intent_problems(call))
-                    if unmet:
-                        break
-        problems = [*self._datasheet_problems(), *self._masking_problems(), *unmet]
-        if problems:
-            raise FirmwareFailure("; ".join(problems))
+
+                is_last = number == len(scenario.calls)
+                if not (call.settles or is_last):
+                    continue
+                if not scenario.runs_free:
+                    self._settle()
+                problems = list(self._intent_problems(call))
+                if problems:
+                    return problems
+        return []
 
     def describe(self) -> str:
         """Describe the calls made so far, with their interrupts and faults."""
@@ -122,7 +133,8 @@ class Trial:
         try:
             run(call.statement, call.arguments)
         except Raised:
-            if call.fault is not Fault.NACK:  # That is how a Python driver reports one.
+            # An exception is how a Python driver reports a NACK, so then it is no failure.
+            if call.fault is not Fault.NACK:
                 raise
         self.mcu.end_call()
 
@@ -133,11 +145,13 @@ class Trial:
             self.mcu.idle(_HOT_NS)
 
     def _settle(self) -> None:
+        """Wait until the chip has latched or shut down, and any PWM has run for a few periods."""
         sheet = self._subject.sheet
-        timeouts = [
-            sheet.limit(key).max or 0 for key in ("latch-time", "off-time") if sheet.has(key)
-        ]
-        self.mcu.idle(nanoseconds(sheet.settle + max([*timeouts, 4 * self.mcu.longest_period])))
+        waits = [_SETTLE_PERIODS * self.mcu.longest_period]
+        for key in ("latch-time", "off-time"):
+            if sheet.has(key):
+                waits.append(sheet.limit(key).max or 0)
+        self.mcu.idle(nanoseconds(sheet.settle + max(waits)))
 
     def _datasheet_problems(self) -> Iterator[str]:
         """Analyse the waveform as a capture, and yield what the driver did wrong."""
@@ -169,7 +183,8 @@ class Trial:
         if not is_s2cwire:
             return
 
-        if subject.recovers and result.devices[0]["code"] is None and not self.marked:
+        code_is_unknown = subject.recovers and result.devices[0]["code"] is None
+        if code_is_unknown and not self.marked:
             failed = (tally for tally in result.rules.values() if tally.verdict is Verdict.FAIL)
             self.marked = next((tally.worst for tally in failed), None)
             yield "the driver did not start again after a stretched pulse, so the code is unknown"
@@ -189,8 +204,9 @@ class Trial:
         too_fast = case.limit.unit == "Hz" and case.value > case.limit.high
         if not (too_short or too_fast):
             return ""
-        if any(begin < case.end and case.begin < end for begin, end in self.mcu.timed_spans):
-            return ""
+        for begin, end in self.mcu.clock.timed_spans:
+            if begin < case.end and case.begin < end:
+                return ""  # The driver's own delay or transfer set the length of this pulse.
         pin_write = show(self._subject.pin_write, "s")
         return (
             f"{tally.rule.id} has only the assumed pin_write of {pin_write}, as code takes "
@@ -207,7 +223,9 @@ class Trial:
         rule = "pwm.t_low"
         if rule not in sheet.rules or rule in self._subject.allowed or self.marked:
             return
-        frequency, duty = self.mcu.timers.get(sheet.interface.line, (1, 1))
+        if sheet.interface.line not in self.mcu.timers:
+            return
+        frequency, duty = self.mcu.timers[sheet.interface.line]
         low_time = (1 - duty) / frequency
         limit = sheet.limit(rule)
         if low_time > limit.high:
@@ -217,15 +235,16 @@ class Trial:
         """Return whether the driver may recover, and an interrupt lies in every violation."""
         if not self._subject.recovers or tally.verdict is not Verdict.FAIL or tally.undecided:
             return False
-        return all(
-            any(begin <= interrupt.begin < end for interrupt in self.mcu.interrupts)
-            for begin, end in tally.violation_spans
-        )
+        interrupt_starts = [interrupt.begin for interrupt in self.mcu.interrupts.occurred]
+        for begin, end in tally.violation_spans:
+            if not any(begin <= start < end for start in interrupt_starts):
+                return False
+        return True
 
     def _flash_problems(self, latches: Sequence[Event]) -> Iterator[str]:
         """Yield a problem for each call that passes a code brighter than its start and its end."""
         sheet = self._subject.sheet
-        starts = self.mcu.calls
+        starts = self.mcu.clock.call_starts
         ends = [*starts[1:], self.mcu.now]
         share_before = 0.0
         for number, (begin, end) in enumerate(zip(starts, ends, strict=True)):
@@ -234,18 +253,22 @@ class Trial:
                 continue
             shares = [sheet.fraction(code) if code else 0.0 for code in codes]
             peak = max(shares)
-            excused = any(
-                interrupt.call == number and (self._subject.recovers or interrupt.is_isr)
-                for interrupt in self.mcu.interrupts
-            )
-            if peak > max(share_before, shares[-1]) and not excused:
+            is_flash = peak > max(share_before, shares[-1])
+            if is_flash and not self._may_flash(number):
                 flash = f"code {codes[shares.index(peak)]}, {peak * 100:.3g} %"
                 yield f"{FLASH}: the LEDs flash at {flash}, before code {codes[-1]}"
             share_before = shares[-1]
 
+    def _may_flash(self, call_number: int) -> bool:
+        """Return whether an interrupt explains a flash: the driver began again, or its ISR ran."""
+        for interrupt in self.mcu.interrupts.occurred:
+            if interrupt.call == call_number and (self._subject.recovers or interrupt.is_isr):
+                return True
+        return False
+
     def _masking_problems(self) -> Iterator[str]:
         limit = self._subject.max_masked
-        masked = self.mcu.longest_masked * 1e-9
+        masked = self.mcu.interrupts.longest_masked * 1e-9
         if limit is not None and round(masked, 9) > limit:
             yield (
                 f"interrupts are masked for {show(masked, 's')}, "
@@ -266,9 +289,8 @@ class Trial:
             return
         problem = "the intent is not met"
         if chip.seen:
-            problem += ": " + " and ".join(
-                f"{name} is {value}" for name, value in chip.seen.items()
-            )
+            observations = [f"{name} is {value}" for name, value in chip.seen.items()]
+            problem += ": " + " and ".join(observations)
         hints = self._wiring_hints()
         if hints:
             problem += f" ({'; '.join(hints)})"

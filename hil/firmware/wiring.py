@@ -15,7 +15,7 @@ class PinMap:
     def __init__(self, mcu: Mcu, pins: Mapping[str, Any]) -> None:
         self._mcu = mcu
         self._lines = {pin: mcu.require_line(line) for line, pin in pins.items()}
-        # Of the lines on one pin, the last is driven and the others follow it.
+        # If several lines share a pin, the last of them is driven and the others follow it.
         mcu.tied = {
             line: self._lines[pin] for line, pin in pins.items() if line != self._lines[pin]
         }

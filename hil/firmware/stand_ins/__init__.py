@@ -5,4 +5,4 @@ from typing import Any
 from hil.firmware.stand_ins import micropython, rpi_gpio
 
 MODULES: dict[str, Any] = micropython.MODULES | rpi_gpio.MODULES
-"""Each by the name that it is imported under."""
+"""The stand-in modules, keyed by the name that a driver imports."""

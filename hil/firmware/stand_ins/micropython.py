@@ -7,13 +7,17 @@ from types import SimpleNamespace
 from typing import Any
 
 from hil.buses.waveforms import I2cMessage
+from hil.firmware.mcu_clock import MICROSECOND, MILLISECOND
 from hil.firmware.stand_ins.power import powered
 from hil.trace.trace import nanoseconds
 
 _TICKS = 1 << 30  # ticks_ms and ticks_us wrap at this value.
 _FULL_DUTY_U16 = 65535
 _FULL_DUTY_10_BITS = 1023
-_IN, _OUT, _OPEN_DRAIN = range(3)
+# The modes of a pin.
+_IN = 0
+_OUT = 1
+_OPEN_DRAIN = 2
 _SAME_MODE = -1
 
 
@@ -23,7 +27,11 @@ class _Pin:
     An object from before the last power-on uses the mode that it was last given.
     """
 
-    IN, OUT, OPEN_DRAIN, PULL_UP, PULL_DOWN = _IN, _OUT, _OPEN_DRAIN, 1, 2
+    IN = _IN
+    OUT = _OUT
+    OPEN_DRAIN = _OPEN_DRAIN
+    PULL_UP = 1
+    PULL_DOWN = 2
 
     def __init__(
         self,
@@ -43,9 +51,12 @@ class _Pin:
         self, mode: int = _SAME_MODE, pull: object = None, *, value: object = None, **_: object
     ) -> None:
         if mode != _SAME_MODE:
-            self._own_mode = powered().pin_modes[self.id] = mode
-        if mode != _SAME_MODE or value is not None:
-            self.value(self._level if value is None else value)
+            self._own_mode = mode
+            powered().pin_modes[self.id] = mode
+        if value is not None:
+            self.value(value)
+        elif mode != _SAME_MODE:
+            self.value(self._level)
 
     def value(self, level: object = None) -> int | None:
         board = powered()
@@ -66,10 +77,14 @@ class _Pin:
     def toggle(self) -> None:
         self.value(not self._level)
 
-    __call__, high, low = value, on, off
+    __call__ = value
+    high = on
+    low = off
 
 
 class _Pwm:
+    """`machine.PWM`."""
+
     def __init__(self, pin: _Pin, *, freq: float = 0, duty_u16: int = 0) -> None:
         self._pin = pin.id
         self._hertz = freq
@@ -95,12 +110,16 @@ class _Pwm:
 
 
 class _I2c:
+    """`machine.I2C` and `machine.SoftI2C`. A NACK raises OSError."""
+
     def __init__(self, *_: object, freq: float = 400_000, **__: object) -> None:
-        powered().mcu.set_i2c_clock(freq)
+        powered().mcu.buses.set_i2c_clock(freq)
 
     def scan(self) -> list[int]:
         chip = powered().mcu.circuit.chip
-        return [] if chip.address is None or not chip.sheet.interface.addresses else [chip.address]
+        if chip.address is None or not chip.sheet.interface.addresses:
+            return []
+        return [chip.address]
 
     def writeto(self, address: int, data: Iterable[int], stop: bool = True) -> int:
         sent = bytes(data)
@@ -114,22 +133,24 @@ class _I2c:
         self.writeto(address, [register, *data])
 
     def readfrom_mem(self, address: int, register: int, count: int) -> bytes:
-        return self._transfer(
-            I2cMessage(address, bytes([register]), stop=False), I2cMessage(address, read=count)
-        )
+        pointer = I2cMessage(address, bytes([register]), stop=False)
+        return self._transfer(pointer, I2cMessage(address, read=count))
 
     def readfrom_mem_into(self, address: int, register: int, buffer: bytearray) -> None:
         buffer[:] = self.readfrom_mem(address, register, len(buffer))
 
     def _transfer(self, *messages: I2cMessage) -> bytes:
-        reply = powered().mcu.i2c(messages)[-1]
+        reply = powered().mcu.buses.i2c(messages)[-1]
         if not reply.acknowledged:
             raise OSError(errno.ENODEV, "ENODEV")
         return reply.data
 
 
 class _Spi:
-    MSB, LSB = 0, 1
+    """`machine.SPI` and `machine.SoftSPI`. The driver moves the chip select itself."""
+
+    MSB = 0
+    LSB = 1
 
     def __init__(self, id: object = 0, baudrate: float = 1e6, **settings: Any) -> None:
         self.init(baudrate, **settings)
@@ -143,30 +164,39 @@ class _Spi:
         firstbit: int = 0,
         **_: object,
     ) -> None:
-        powered().mcu.set_spi_format(baudrate, polarity << 1 | phase, not firstbit)
+        mode = (polarity << 1) | phase
+        powered().mcu.buses.set_spi_format(baudrate, mode, msb_first=not firstbit)
 
     def write(self, data: Iterable[int]) -> None:
-        powered().mcu.spi(bytes(data), selects=False)
+        powered().mcu.buses.spi(bytes(data), selects=False)
 
     def read(self, count: int, write: int = 0) -> bytes:
-        return powered().mcu.spi(bytes([write]) * count, selects=False)
+        return powered().mcu.buses.spi(bytes([write]) * count, selects=False)
 
     def write_readinto(self, data: Iterable[int], buffer: bytearray) -> None:
-        buffer[:] = powered().mcu.spi(bytes(data), selects=False)
+        buffer[:] = powered().mcu.buses.spi(bytes(data), selects=False)
 
 
 def _mask(masked: bool) -> bool:
+    """Mask or unmask interrupts, and return the previous state, which `enable_irq` takes."""
     board = powered()
     before = board.is_masked
     board.is_masked = bool(masked)
-    board.mcu.mask(masked)
+    board.mcu.interrupts.mask(masked)
     return before
 
 
 def _sleep(unit: float, count: float) -> None:
+    """Sleep for `count` times `unit` seconds. Only `sleep` itself accepts a float."""
     if unit < 1 and isinstance(count, float):
         raise TypeError("can't convert float to int")
-    powered().mcu.delay(nanoseconds(max(count, 0) * unit))
+    powered().mcu.clock.delay(nanoseconds(max(count, 0) * unit))
+
+
+def _ticks_diff(later: int, earlier: int) -> int:
+    """Return the signed difference of two tick values, which is right across a wrap."""
+    half_range = _TICKS // 2
+    return (later - earlier + half_range) % _TICKS - half_range
 
 
 def _unchanged(thing: object) -> object:
@@ -189,9 +219,9 @@ MODULES = {
         sleep=partial(_sleep, 1),
         sleep_ms=partial(_sleep, 1e-3),
         sleep_us=partial(_sleep, 1e-6),
-        ticks_ms=lambda: powered().mcu.clock(10**6) % _TICKS,
-        ticks_us=lambda: powered().mcu.clock(1000) % _TICKS,
+        ticks_ms=lambda: powered().mcu.clock.read(MILLISECOND) % _TICKS,
+        ticks_us=lambda: powered().mcu.clock.read(MICROSECOND) % _TICKS,
         ticks_add=lambda ticks, delta: (ticks + delta) % _TICKS,
-        ticks_diff=lambda later, earlier: (later - earlier + _TICKS // 2) % _TICKS - _TICKS // 2,
+        ticks_diff=_ticks_diff,
     ),
 }

@@ -23,7 +23,11 @@ class PoweredBoard:
 
     def drive(self, pin: object, level: object | None) -> None:
         """Drive a pin high if `level` is true, low if it is false, and release it if it is None."""
-        self.mcu.write(self.wiring.line(pin), None if level is None else int(bool(level)))
+        line = self.wiring.line(pin)
+        if level is None:
+            self.mcu.write(line, None)
+        else:
+            self.mcu.write(line, int(bool(level)))
 
     def read(self, pin: object) -> int:
         """Return the level on the pin's wire."""

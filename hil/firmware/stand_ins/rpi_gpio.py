@@ -5,11 +5,14 @@ from typing import Any
 
 from hil.firmware.stand_ins.power import powered
 
-_OUT, _IN = 0, 1
+_OUT = 0
+_IN = 1
 
 
 def _as_list(given: Any) -> list[Any]:
-    return list(given) if isinstance(given, list | tuple) else [given]
+    if isinstance(given, list | tuple):
+        return list(given)
+    return [given]
 
 
 def _require_numbering() -> None:
@@ -38,7 +41,8 @@ def _setup(channels: Any, direction: int, pull_up_down: object = None, initial: 
 
 
 def _output(channels: Any, levels: Any) -> None:
-    channels, levels = _as_list(channels), _as_list(levels)
+    channels = _as_list(channels)
+    levels = _as_list(levels)
     if len(levels) == 1:
         levels *= len(channels)
     for channel, level in zip(channels, levels, strict=True):
@@ -55,12 +59,16 @@ def _input(channel: object) -> int:
 
 def _cleanup(channels: Any = None) -> None:
     board = powered()
-    for channel in list(board.gpio_directions) if channels is None else _as_list(channels):
+    if channels is None:
+        channels = list(board.gpio_directions)
+    for channel in _as_list(channels):
         if board.gpio_directions.pop(channel, _IN) == _OUT:
             board.drive(channel, None)
 
 
 class _Pwm:
+    """`GPIO.PWM`."""
+
     def __init__(self, channel: object, frequency: float) -> None:
         _require_output(channel)
         self._channel = channel
