@@ -17,13 +17,13 @@ from hil import (
 )
 
 from ..support.cases import cases_for_condition
+from ..support.limits import MOST_OUTPUT_RISE
 from .scenario import Aat1236Scenario
 
 pytestmark = [needs(Capability.CURRENT), conditions()]
 SINKS = ("A1", "A2", "A3", "B1", "B2")
 FULL_SCALE_STEP = 0
-# Our assumption: an output that rises by more volts than this is trying to light a tied-off sink.
-MOST_OUTPUT_RISE = 0.5
+DIMMEST_STEP = 15  # Datasheet, Table 1.
 
 
 def expect_state(bench, step_a, step_b, lit):
@@ -56,15 +56,17 @@ def test_one_transfer_sets_both_registers(bench, chip, transfer, a, b, lit):
 @requirement("aat1236.groups")
 def test_each_group_has_its_own_step(bench, chip):
     chip.turn_on()
-    for step in cases_for_condition(bench, range(16)):
-        chip.set_brightness(a=step, b=15 - step)
-        expect_state(bench, step, 15 - step, SINKS)
+    for step in cases_for_condition(bench, range(DIMMEST_STEP + 1)):
+        opposite_step = DIMMEST_STEP - step
+        chip.set_brightness(a=step, b=opposite_step)
+        expect_state(bench, step, opposite_step, SINKS)
 
 
 @requirement("aat1236.channels")
 def test_every_combination_of_switches(bench, chip):
     chip.turn_on()
-    for switches in cases_for_condition(bench, list(product((False, True), repeat=5))):
+    combinations = list(product((False, True), repeat=len(SINKS)))
+    for switches in cases_for_condition(bench, combinations):
         lit = [sink for sink, on in zip(SINKS, switches, strict=True) if on]
         chip.set_channels(lit)
         expect_state(bench, FULL_SCALE_STEP, FULL_SCALE_STEP, lit)

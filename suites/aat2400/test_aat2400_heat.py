@@ -21,13 +21,18 @@ from ..support.thermal_sweep import ROOM_CELSIUS
 from .registers import CONFIG, ZONES, control_register, sink_number, zone_of, zones
 
 pytestmark = [needs(Capability.TEMPERATURE), conditions(start=THERMAL_STARTS)]
+# Our assumption: a running converter holds its output at least this many volts above the supply.
+LEAST_BOOST = 3
+ALL_SINKS_ON = 0xFF  # In a CTL register (datasheet, Tables 6 and 7).
 
 
 def report_warnings_of(chip, zone, is_reported):
     """Set whether one zone's warning reaches the FAULT pin. The other zone gets the opposite."""
     values = {}
     for name in zones(chip.datasheet):
-        reports = is_reported if name == zone else not is_reported
+        reports = is_reported
+        if name != zone:
+            reports = not is_reported
         values[f"OTMP{ZONES[name]}"] = 0 if reports else CONFIG
     chip.write(values)
 
@@ -59,10 +64,9 @@ def test_the_config_bit_keeps_warnings_from_the_pin(bench):
     for (status, warnings), level in record.fault_levels.items():
         if level is None:
             raise Capability.PROBE.missing("fault")
-        active = status == "shutdown" or (status == "warning" and warnings)
-        bench.expect_equal(
-            not level, active, f"FAULT active at {status}, with Config {int(not warnings)}"
-        )
+        must_be_active = status == "shutdown" or (status == "warning" and warnings)
+        label = f"FAULT active at {status}, with Config {int(not warnings)}"
+        bench.expect_equal(not level, must_be_active, label)
 
 
 def expect_dots_writable(bench, chip, zone):
@@ -137,8 +141,11 @@ def test_a_chip_that_was_hot_is_dark_until_it_is_programmed_again(bench, chip):
             if zone_of(sink) == hot:
                 bench.expect(current, sheet.dark, f"{sink} until programmed again")
         with bench.only_warning():  # Its datasheet does not say whose registers are reset.
-            for other in (control_register(zone) for zone in zones(sheet) if zone != hot):
-                bench.expect_equal(chip.read(other), 0xFF, f"{other} after the {hot} was hot")
+            for zone in zones(sheet):
+                if zone != hot:
+                    other = control_register(zone)
+                    label = f"{other} after the {hot} was hot"
+                    bench.expect_equal(chip.read(other), ALL_SINKS_ON, label)
         chip.turn_on()
         expect_sinks(bench, lit_limit(bench, chip), "programmed again")
 
@@ -149,9 +156,8 @@ def test_only_the_masters_heat_stops_the_boost(bench, chip):
     chip.turn_on()
     bench.set_temperature(surely_hot(bench.datasheet), "slave")
     with bench.only_warning():  # With its slave dark, a master may well stop too.
-        bench.expect(
-            bench.voltage("VOUT"), Limit(bench.supply + 3, None, "V"), "output with the slave hot"
-        )
+        boosted = Limit(bench.supply + LEAST_BOOST, None, "V")
+        bench.expect(bench.voltage("VOUT"), boosted, "output with the slave hot")
     bench.set_temperature(surely_hot(bench.datasheet), "master")
     off = unboosted_limit(bench.supply)
     bench.expect(drained_voltage(bench, "VOUT", [off]), off, "output with the master hot")

@@ -19,6 +19,8 @@ from .oracle import stopped_limit
 pytestmark = conditions()
 SWING_LOAD = 5e-3  # Amperes. The datasheet's test condition for V_OH and V_OL.
 AVDD_LOAD = 0.1  # Amperes. Our own choice.
+# Our assumption: a running converter holds AVDD at least this many volts above the supply.
+LEAST_BOOST = 1
 
 
 @requirement("aat2822.backlight-enable")
@@ -33,17 +35,19 @@ def test_the_backlight_and_the_rails_are_enabled_apart(bench, chip):
     chip.enable_backlight(False)
     chip.power_rails(True)
     bench.expect(bench.current("WLED"), bench.datasheet.dark, "backlight with EN alone")
-    bench.expect(bench.voltage("AVDD"), Limit(bench.supply + 1, None, "V"), "AVDD with EN alone")
+    avdd_on = Limit(bench.supply + LEAST_BOOST, None, "V")
+    bench.expect(bench.voltage("AVDD"), avdd_on, "AVDD with EN alone")
 
 
 @requirement("aat2822.backlight-start")
 @needs(Capability.SCOPE)
 def test_the_backlight_starts_softly(bench, chip):
+    def start():
+        chip.enable_backlight(True)
+
     stop_and_settle(bench, chip)
     chip.set_duty(1)
-    record = record_start_up(
-        bench, "WLED", "A", "backlight-start", lambda: chip.enable_backlight(True)
-    )
+    record = record_start_up(bench, "WLED", "A", "backlight-start", start)
     expect_soft_start(bench, record, "wen", "backlight-start")
 
 
@@ -52,10 +56,12 @@ def drive_the_buffer(bench, share):
     supply = bench.voltage("AVDD")
     volts = round(share * supply.value, 3)
     bench.force("OP+", volts)
-    return bench.voltage("VCOM") - Measurement(volts, bench.accuracy("OP+", volts)), supply
+    error = bench.voltage("VCOM") - Measurement(volts, bench.accuracy("OP+", volts))
+    return error, supply
 
 
 def load_the_buffer(bench, amperes):
+    """Force a current into VCOM. If the bench cannot, the test counts as only partly done."""
     try:
         bench.force_current("VCOM", amperes)
     except HilError:  # A fault of the bench is raised again by its next step.
@@ -67,11 +73,11 @@ def load_the_buffer(bench, amperes):
 def test_the_buffers_offset(bench, chip):
     limit = bench.datasheet.limit("vcom-offset")
     chip.power_rails(True)
-    offset, _ = drive_the_buffer(bench, 0.5)
+    offset, _ = drive_the_buffer(bench, share=0.5)
     bench.expect(offset, limit, "offset")
     if bench.has(Capability.LOAD):
         bench.force_current("AVDD", -AVDD_LOAD)
-        offset, _ = drive_the_buffer(bench, 0.5)
+        offset, _ = drive_the_buffer(bench, share=0.5)
         bench.expect(offset, limit, "offset with a load on AVDD")
 
 
@@ -90,17 +96,16 @@ def test_the_buffer_follows_from_rail_to_rail(bench, chip):
 @needs(Capability.SOURCE, Capability.VOLTAGE)
 def test_the_buffers_swing_to_its_supply(bench, chip):
     chip.power_rails(True)
-    _, supply = drive_the_buffer(bench, 1)
+    _, supply = drive_the_buffer(bench, share=1)
     load_the_buffer(bench, -SWING_LOAD)
-    bench.expect(
-        supply - bench.voltage("VCOM"), bench.datasheet.limit("vcom-high"), "below the supply"
-    )
+    headroom = supply - bench.voltage("VCOM")
+    bench.expect(headroom, bench.datasheet.limit("vcom-high"), "below the supply")
 
 
 @requirement("aat2822.vcom-low")
 @needs(Capability.SOURCE, Capability.VOLTAGE)
 def test_the_buffers_swing_to_ground(bench, chip):
     chip.power_rails(True)
-    drive_the_buffer(bench, 0)
+    drive_the_buffer(bench, share=0)
     load_the_buffer(bench, SWING_LOAD)
     bench.expect(bench.voltage("VCOM"), bench.datasheet.limit("vcom-low"), "above ground")

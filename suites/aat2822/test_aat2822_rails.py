@@ -21,22 +21,47 @@ from .oracle import FEEDBACK_PINS, RAILS, divider, feedback_limit, regulated_lim
 from .scenario import PanelScenario
 
 pytestmark = conditions()
-RAIL_LOAD = 20e-3  # What Features gives for each pump.
+RAIL_LOAD = 20e-3  # Amperes. The datasheet (Features) gives this for each pump.
+# The datasheet's test condition for the quiescent current: the volts that stop each converter.
+NOT_SWITCHING = {"FB": 0.7, "FBP": 0.7, "FBN": -0.1}
+
+# The rest are our own choices, not figures from the datasheet.
+# The lowest and the highest top resistor to try in each pump's divider, in ohms.
+VGH_TOP_RANGE = (150e3, 295e3)
+VGL_TOP_RANGE = (25e3, 150e3)
+# The emulator goes through the supply's range in this many steps.
+SUPPLY_POINTS = 12
+# The search for a trip level begins this many volts outside its limits.
+TRIP_SEARCH_MARGIN = 0.02
+# On the emulator, a latched fault must still hold after this many seconds.
+LATCH_HOLD_TIME = 60
+# A load on one rail may move another by this share, because AVDD feeds both pumps.
+CROSS_REGULATION = 0.02
+# A rail counts as rising while it is between these shares of its final voltage.
+RISE_FROM = 0.05
+RISE_TO = 0.95
+# A scope record of a start-up: its voltage span and its length as multiples of what is expected,
+# its least number of samples in the start-up, and its longest sample step in seconds.
+SCOPE_SPAN_FACTOR = 1.3
+SCOPE_LENGTH_FACTOR = 1.2
+SCOPE_SAMPLES = 300
+SCOPE_LONGEST_STEP = 50e-6
 
 
 def feedback_voltage(bench, rail):
     """Work out the voltage on a feedback pin from the rail's voltage and its divider."""
     ratio = divider(bench.datasheet, rail)
     # VGL's divider ends at REF, and the others at ground.
-    far_end = bench.voltage("REF").scaled(-ratio) if rail == "VGL" else Measurement(0)
+    far_end = Measurement(0)
+    if rail == "VGL":
+        far_end = bench.voltage("REF").scaled(-ratio)
     return (bench.voltage(rail) - far_end).scaled(1 / (1 + ratio))
 
 
 def expect_regulated(bench, rail, when=""):
     limit = feedback_limit(bench.datasheet, rail, bench.supply)
-    bench.expect(
-        feedback_voltage(bench, rail), limit, f"{FEEDBACK_PINS[rail]} from {rail} {when}".strip()
-    )
+    label = f"{FEEDBACK_PINS[rail]} from {rail} {when}".strip()
+    bench.expect(feedback_voltage(bench, rail), limit, label)
 
 
 def expect_rails_off(bench, when):
@@ -73,19 +98,25 @@ def test_vgl_is_regulated(bench, chip):
     expect_regulated(bench, "VGL")
 
 
+def evenly_spaced(lowest, highest, count):
+    """Return `count` whole numbers from `lowest` to `highest`."""
+    return [round(lowest + (highest - lowest) * step / (count - 1)) for step in range(count)]
+
+
 @requirement("aat2822.avdd-range")
 @needs(Capability.VOLTAGE, Capability.BOARD)
 def test_the_rails_follow_their_dividers(bench):
     """VGH and VGL go as far as 30 V."""
     tops = bench.datasheet.facts["avdd_tops"]
-    shares = [step / (len(tops) - 1) for step in range(len(tops))]
     wanted = {
         "avdd_top": tops,
-        "vgh_top": [round(150e3 + 145e3 * share) for share in shares],
-        "vgl_top": [round(25e3 + 125e3 * share) for share in shares],
+        "vgh_top": evenly_spaced(*VGH_TOP_RANGE, count=len(tops)),
+        "vgl_top": evenly_spaced(*VGL_TOP_RANGE, count=len(tops)),
     }
     possible = {setting: bench.variants(setting, values) for setting, values in wanted.items()}
-    for step in range(max(len(values) for values in possible.values())):
+    # A rig may have fewer values for one resistor than for another, and then repeats them.
+    board_count = max(len(values) for values in possible.values())
+    for step in range(board_count):
         board = {setting: values[step % len(values)] for setting, values in possible.items()}
         with bench.fresh(**board) as chip:
             chip.power_rails(True)
@@ -98,10 +129,11 @@ def test_the_rails_follow_their_dividers(bench):
 @conditions(supply=False)
 def test_the_rails_hold_as_the_supply_goes_through_its_range(bench, chip):
     span = bench.datasheet.limit("supply-range")
-    points = 12 if bench.is_fast else 2
+    points = SUPPLY_POINTS if bench.is_fast else 2
     chip.power_rails(True)
     for point in range(points + 1):
-        bench.set_supply(bench.within_reach(span.min + (span.max - span.min) * point / points))
+        volts = span.min + (span.max - span.min) * point / points
+        bench.set_supply(bench.within_reach(volts))
         for rail in RAILS:
             expect_regulated(bench, rail, "as the supply moves")
 
@@ -113,12 +145,15 @@ def test_line_regulation(bench, chip):
     chip.power_rails(True)
     nominal = bench.voltage("AVDD")
     span = sheet.limit("supply-range")
+    supplies = [span.min]
     # The top of the range is too near the nominal supply for a rig's meter to see the change.
-    supplies = (span.min, span.max) if bench.is_fast else (span.min,)
+    if bench.is_fast:
+        supplies.append(span.max)
     for volts in supplies:
         bench.set_supply(bench.within_reach(volts))
         change = bench.voltage("AVDD") - nominal
-        slope = change.scaled(1 / nominal.value / (bench.supply - sheet.supply), "%")
+        supply_change = bench.supply - sheet.supply
+        slope = change.scaled(1 / nominal.value / supply_change, "%")
         bench.expect(slope, sheet.limit("fb-line"), "per volt")
 
 
@@ -126,7 +161,7 @@ def test_line_regulation(bench, chip):
 @needs(Capability.SMU, Capability.SUPPLY_CURRENT)
 def test_the_quiescent_current(bench, chip):
     chip.shut_down()
-    for pin, volts in (("FB", 0.7), ("FBP", 0.7), ("FBN", -0.1)):
+    for pin, volts in NOT_SWITCHING.items():
         bench.force(pin, volts)
     chip.power_rails(True)
     bench.expect(bench.current("IIN"), bench.datasheet.limit("quiescent-current"))
@@ -139,10 +174,13 @@ def test_the_rails_start_in_order_every_time(bench, chip):
         chip.shut_down()
         chip.power_rails(True)
     timebase = bench.trace().timebase
-    since = bench.line("en").rises[-2]
-    rises = [ticks[ticks > since] for ticks in (bench.line(rail).rises for rail in order)]
-    for rail, ticks in zip(order, rises, strict=True):
+    first_start = bench.line("en").rises[-2]
+    rises = []  # For each rail, its ticks in the two starts.
+    for rail in order:
+        ticks = bench.line(rail).rises
+        ticks = ticks[ticks > first_start]
         bench.expect_equal(len(ticks) == 2, True, f"{rail.upper()} comes up once at each start")
+        rises.append(ticks)
     for later in (1, 2):
         shortest_gap = timebase.seconds(min(rises[later] - rises[later - 1]))
         gap = Measurement(shortest_gap, timebase.resolution, "s")
@@ -156,7 +194,7 @@ def scope_the_rail(bench, chip, rail):
     stop_and_settle(bench, chip)
     chip.power_rails(True)
     trace = bench.trace()
-    span = sorted([0, 1.3 * bench.voltage(rail).value])
+    span = sorted([0, SCOPE_SPAN_FACTOR * bench.voltage(rail).value])
     edges = [trace[name.lower()].edges for name in RAILS]
     last_edge = max((int(ticks[-1]) for ticks in edges if len(ticks)), default=0)
     sequence_time = max(trace.timebase.seconds(last_edge - trace["en"].rises[-1]), 0)
@@ -164,10 +202,11 @@ def scope_the_rail(bench, chip, rail):
 
     stop_and_settle(bench, chip)
     drained_voltage(bench, rail)
-    step = min(start_time / 300, 50e-6)
-    with bench.scope(rail, "V", step, length=1.2 * start_time, span=span) as record:
+    step = min(start_time / SCOPE_SAMPLES, SCOPE_LONGEST_STEP)
+    length = SCOPE_LENGTH_FACTOR * start_time
+    with bench.scope(rail, "V", step, length=length, span=span) as record:
         bench.set_line("en", 1)
-        bench.wait(1.2 * start_time)
+        bench.wait(length)
     return record.step, *normalized(record)
 
 
@@ -185,10 +224,11 @@ def test_no_rail_overshoots(bench, chip):
 def test_both_pumps_start_softly(bench, chip):
     """The datasheet gives no time, so we ask for a tenth of the converter's typical one."""
     least = bench.datasheet.requirement("soft-start").typical / 10
-    for rail in RAILS[1:]:
+    for rail in ("VGH", "VGL"):
         step, progress, _ = scope_the_rail(bench, chip, rail)
-        rising = Measurement(step * sum(0.05 < share < 0.95 for share in progress), step, "s")
-        bench.expect(rising, Limit(least, None, "s"), f"rise time of {rail}")
+        rising_samples = [share for share in progress if RISE_FROM < share < RISE_TO]
+        rise_time = Measurement(step * len(rising_samples), step, "s")
+        bench.expect(rise_time, Limit(least, None, "s"), f"rise time of {rail}")
 
 
 @requirement("aat2822.rails-off")
@@ -215,11 +255,14 @@ def expect_trip_level(bench, chip, pin):
         hold_feedback(bench, chip, pin, volts)
         running = is_running(bench, "AVDD")
         # FBN belongs to a negative rail, so its fault lies above the trip level and not below.
-        return not running if pin == "FBN" else running
+        if pin == "FBN":
+            return not running
+        return running
 
-    low = limit.min - 0.02
-    high = limit.max + 0.02
-    bench.expect(threshold(bench, pin, is_above_trip, low, high, f"{pin} trip level", limit), limit)
+    low = limit.min - TRIP_SEARCH_MARGIN
+    high = limit.max + TRIP_SEARCH_MARGIN
+    trip_level = threshold(bench, pin, is_above_trip, low, high, f"{pin} trip level", limit)
+    bench.expect(trip_level, limit)
 
 
 @requirement("aat2822.fb-trip")
@@ -246,12 +289,13 @@ def test_the_trip_level_of_vgl(bench, chip):
 def test_a_fault_holds_every_supply_off_until_the_enables_are_cycled(bench, chip, pin):
     sheet = bench.datasheet
     volts = sheet.shared_facts.fault_levels[pin]
+    hold_time = LATCH_HOLD_TIME if bench.is_fast else 2 * sheet.number("fault_time")
     for when in ("on running rails", "from the start"):
         if when == "from the start":
             chip.shut_down()
             bench.force(pin, volts)
         hold_feedback(bench, chip, pin, volts)
-        bench.wait(60 if bench.is_fast else 2 * sheet.number("fault_time"))
+        bench.wait(hold_time)
         expect_rails_off(bench, f"after a fault {when}")
         if sheet.sinks and bench.has(Capability.CURRENT):
             bench.expect(bench.current("WLED"), sheet.dark, f"the backlight after a fault {when}")
@@ -280,13 +324,12 @@ def test_any_sequence_of_things_that_can_be_done(bench):
 def test_a_load_on_one_rail_leaves_the_others_alone(bench, chip):
     chip.power_rails(True)
     for loaded in RAILS:
-        bench.force_current(loaded, RAIL_LOAD if loaded == "VGL" else -RAIL_LOAD)
-        for rail in (other for other in RAILS if other != loaded):
-            limit = regulated_limit(bench.datasheet, rail, bench.supply)
-            # AVDD feeds the pumps, and may move by its load regulation.
-            bench.expect(
-                bench.voltage(rail),
-                limit.widened(0.02 * abs(limit.max)),
-                f"{rail} with a load on {loaded}",
-            )
+        # A load draws current out of a positive rail, and pushes current into the negative one.
+        amps_into_rail = RAIL_LOAD if loaded == "VGL" else -RAIL_LOAD
+        bench.force_current(loaded, amps_into_rail)
+        other_rails = [rail for rail in RAILS if rail != loaded]
+        for rail in other_rails:
+            unloaded = regulated_limit(bench.datasheet, rail, bench.supply)
+            limit = unloaded.widened(CROSS_REGULATION * abs(unloaded.max))
+            bench.expect(bench.voltage(rail), limit, f"{rail} with a load on {loaded}")
         bench.force(loaded, None)

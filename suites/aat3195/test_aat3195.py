@@ -20,6 +20,8 @@ from .scenario import HEADROOM_FOR_1X, Aat3195Scenario
 
 pytestmark = conditions()
 SINKS = ("D1", "D2", "D3", "D4")
+# Our assumption: a supply this many volts below the LEDs' forward voltage forces 2x mode.
+SHORTFALL_FOR_2X = 0.1
 
 
 def is_in_2x_mode(bench, supply):
@@ -37,7 +39,7 @@ def sink_voltage_on_leaving(bench, chip, mode):
     highest_supply = bench.datasheet.limit("supply-range").max
     supply_for = {
         "1x": min(forward.value + HEADROOM_FOR_1X, highest_supply),
-        "2x": forward.value - 0.1,
+        "2x": forward.value - SHORTFALL_FOR_2X,
     }
 
     def is_in_1x_at(supply):

@@ -1,6 +1,6 @@
 """Sink currents, on every part that has the requirement."""
 
-from itertools import pairwise
+from itertools import chain, pairwise
 
 from hil import (
     Capability,
@@ -18,10 +18,19 @@ from ..support.cases import is_first_condition
 from ..support.currents import lit_limit
 
 pytestmark = conditions()
-# Our assumption: each step must rise by at least this share of its nominal rise.
+# These are our own choices, not figures from a datasheet.
+# Each step must rise by at least this share of its nominal rise.
 LEAST_RISE = 0.05
 # The emulator goes through the supply's range in this many steps.
 SUPPLY_POINTS = 24
+# Of a table with more codes than this, only the carries from bit to bit are tried.
+MOST_CODES = 256
+# A table of up to this many codes is tried whole under every condition.
+SHORT_TABLE_ON_EMULATOR = 32
+SHORT_TABLE_ON_RIG = 4
+# The over-voltage divider must let the output rise this many volts above the strings.
+OVP_HEADROOM = 1
+
 BUS_LINES = {"i2c": ("scl", "sda"), "spi": ("clk", "mosi", "cs")}
 
 
@@ -44,15 +53,14 @@ def test_the_sinks_match(bench, chip):
     if mean.value <= bench.datasheet.dark.high:
         raise ChipFailure("the sinks are dark, so they cannot be compared")
     limit = bench.datasheet.limit("matching")
+    # A datasheet limits either the whole spread, or each sink's distance from the mean.
     if limit.min is None:
-        bench.expect(
-            (currents[-1] - currents[0]).scaled(1 / mean.value, "%"), limit, "highest less lowest"
-        )
+        spread = (currents[-1] - currents[0]).scaled(1 / mean.value, "%")
+        bench.expect(spread, limit, "highest less lowest")
     else:
         for current in currents:
-            bench.expect(
-                (current - mean).scaled(1 / mean.value, "%"), limit, f"{current.name} from the mean"
-            )
+            deviation = (current - mean).scaled(1 / mean.value, "%")
+            bench.expect(deviation, limit, f"{current.name} from the mean")
 
 
 def codes_to_try(bench):
@@ -62,16 +70,19 @@ def codes_to_try(bench):
     """
     sheet = bench.datasheet
     codes = sorted(sheet.codes, key=sheet.fraction)
-    if len(codes) > 256:
+    if len(codes) > MOST_CODES:
         # Try each carry into the next bit (0-1, 1-2, 3-4, 7-8, ...), and the brightest two.
         carries = [1 << bit for bit in range(len(codes).bit_length() - 1)]
         return [codes[carry - 1 : carry + 1] for carry in carries] + [codes[-2:]]
-    most_in_one_run = 32 if bench.is_fast else 4
-    if is_first_condition(bench) or len(codes) <= most_in_one_run:
+    short_table = SHORT_TABLE_ON_EMULATOR if bench.is_fast else SHORT_TABLE_ON_RIG
+    if is_first_condition(bench) or len(codes) <= short_table:
         return [codes]
-    runs = [codes[first : first + 3] for first in range(0, len(codes) - 1, 2)]
-    runs = runs[bench.condition.index - 1 :: bench.condition.count - 1]
-    return runs if bench.is_fast else runs[:2]
+    # The runs are [0, 1, 2], [2, 3, 4], and so on. They are dealt out to the conditions in turn.
+    all_runs = [codes[first : first + 3] for first in range(0, len(codes) - 1, 2)]
+    runs = all_runs[bench.condition.index - 1 :: bench.condition.count - 1]
+    if bench.is_fast:
+        return runs
+    return runs[:2]
 
 
 @requirement("*.step-table")
@@ -82,17 +93,18 @@ def test_each_step_gives_its_current(bench, chip):
     failures = []
     chip.turn_on()
     runs = codes_to_try(bench)
-    for code in (code for run in runs for code in run):
+    for code in chain.from_iterable(runs):
         chip.set_code(code)
+        limit = sheet.step_current(code).scaled(chip.on_duty)
         try:
-            measured[code] = expect_sinks(
-                bench, sheet.step_current(code).scaled(chip.on_duty), f"code {code}", code
-            )
+            measured[code] = expect_sinks(bench, limit, f"code {code}", code)
         except ChipFailure as failure:
             failures.append(failure)  # The other steps are still measured, for the report's plot.
     if failures:
         raise failures[0]
-    for dimmer, brighter in (pair for run in runs for pair in pairwise(run)):
+
+    neighbours = chain.from_iterable(pairwise(run) for run in runs)
+    for dimmer, brighter in neighbours:
         step = (sheet.fraction(brighter) - sheet.fraction(dimmer)) * sheet.full_scale
         for before, after in zip(measured[dimmer], measured[brighter], strict=True):
             label = f"{after.name}, rise from one step to the next"
@@ -111,10 +123,10 @@ def test_the_step_with_limits_of_its_own(bench, chip):
 @requirement("*.current-setting")
 @needs(Capability.CURRENT, Capability.BOARD)
 def test_full_scale_follows_the_resistor(bench):
-    for resistor in bench.variants(
-        bench.datasheet.resistor, bench.datasheet.shared_facts.resistor_table
-    ):
-        with bench.fresh(**{bench.datasheet.resistor: resistor}) as chip:
+    sheet = bench.datasheet
+    for resistor in bench.variants(sheet.resistor, sheet.shared_facts.resistor_table):
+        board = {sheet.resistor: resistor}
+        with bench.fresh(**board) as chip:
             chip.turn_on()
             expect_sinks(bench, lit_limit(bench, chip), f"with {resistor}")
 
@@ -127,10 +139,10 @@ def test_the_current_does_not_depend_on_the_leds(bench):
     for volts in bench.variants("string", [span.min, span.max]):
         board = {"string": volts}
         if sheet.has("ovp-threshold"):
-            # The over-voltage divider must let the output rise a volt above the strings.
-            ratio = (volts + 1) / sheet.limit("ovp-threshold").min
+            ratio = (volts + OVP_HEADROOM) / sheet.limit("ovp-threshold").min
             if ratio > sheet.ovp_ratio:
-                board["ovp_top"] = float(f"{(ratio - 1) * sheet.number('ovp_bottom'):.3g}")
+                top_ohms = (ratio - 1) * sheet.number("ovp_bottom")
+                board["ovp_top"] = float(f"{top_ohms:.3g}")  # Three digits, as on a real resistor.
         with bench.fresh(**board) as chip:
             chip.turn_on()
             expect_sinks(bench, lit_limit(bench, chip), f"with strings of {volts:g} V")
@@ -167,7 +179,8 @@ def test_the_current_holds_as_the_supply_goes_through_its_range(bench, chip):
 @needs(Capability.CURRENT)
 def test_shutdown_turns_every_sink_off(bench, chip):
     chip.turn_on()
-    expect_sinks(bench, Limit(bench.datasheet.full_scale / 3, None, "A"), "before")
+    clearly_lit = Limit(bench.datasheet.full_scale / 3, None, "A")
+    expect_sinks(bench, clearly_lit, "before")
     chip.shut_down()
     expect_sinks(bench, bench.datasheet.dark, "shut down")
     leakage = bench.datasheet.limit("shutdown")
@@ -196,6 +209,6 @@ def test_the_supply_current_in_shutdown(bench, chip):
     for line in BUS_LINES.get(bench.datasheet.interface.bus, ()):
         bench.allow(*bench.datasheet.rules)  # As on a board whose bus has no power.
         bench.set_line(line, 1 - bench.level(line))
-        bench.expect(
-            bench.current("IIN"), limit, f"IIN with {line} {'high' if bench.level(line) else 'low'}"
-        )
+        current = bench.current("IIN")
+        level = "high" if bench.level(line) else "low"
+        bench.expect(current, limit, f"IIN with {line} {level}")

@@ -23,6 +23,13 @@ from ..support.limits import period_limit
 from ..support.timing import times_inside_limit, times_outside_limit
 
 pytestmark = conditions()
+# The I2C specification reserves the other addresses for the bus itself.
+DEVICE_ADDRESSES = range(0x08, 0x78)
+RELEASED_BYTE = 0xFF  # What a master reads while no device drives SDA.
+# Our assumption: a time of up to this multiple of a minimum is near enough to prove that minimum.
+NEAR_ENOUGH = 1.03
+# Our choice of very slow clocks, as half periods in seconds. A rig leaves out the slowest.
+SLOW_HALF_PERIODS = (20e-6, 1e-3, 0.1)
 
 
 def on_i2c(sheet):
@@ -50,21 +57,26 @@ def send_writes(bench, chip, timing, stops=(False, True, True), changing=-1):
     changing %= len(stops)
     messages = []
     for index, stop in enumerate(stops):
-        data = [register.address] if sheet.interface.register_byte else []
+        data = []
+        if sheet.interface.register_byte:
+            data.append(register.address)
         # Earlier writes repeat the old value, and later ones have no value.
         if index < changing:
             data += register.to_bytes(chip.written.get(register.name, 0))
         elif index == changing:
             data += register.to_bytes(value)
         messages.append(I2cMessage(chip.address, bytes(data), stop=stop))
-    return register, value & register.writable, bench.i2c(*messages, timing=timing)
+    replies = bench.i2c(*messages, timing=timing)
+    return register, value & register.writable, replies
 
 
 def sinks_set_by(sheet, register):
+    """Return the sinks whose current level lies in `register`."""
     return [sink for sink in sheet.sinks.values() if sink.level and sink.level.register is register]
 
 
 def expect_followed(bench, chip, timing, **writes):
+    """Check that the chip takes `send_writes` with this timing. None is the usual timing."""
     sheet = bench.datasheet
     register, value, replies = send_writes(bench, chip, timing, **writes)
     bench.expect_equal(all(reply.acknowledged for reply in replies), True, "acknowledged")
@@ -81,10 +93,9 @@ def was_followed(bench, chip, register, value, replies):
     if not all(reply.acknowledged for reply in replies):
         return False
     if sheet.interface.readable:
-        return chip.read(register.name) & register.writable == value
-    return all(
-        is_at_code(bench, sink.name, sink.level.of(value)) for sink in sinks_set_by(sheet, register)
-    )
+        return (chip.read(register.name) & register.writable) == value
+    sinks = sinks_set_by(sheet, register)
+    return all(is_at_code(bench, sink.name, sink.level.of(value)) for sink in sinks)
 
 
 def is_proven_within_the_guard(bench, rule, least):
@@ -93,13 +104,12 @@ def is_proven_within_the_guard(bench, rule, least):
     The guard band allows for the worst timing error. Half is enough if the capture confirms it.
     """
     value = round(least + bench.guard(least) / 2, 9)
-    if not least < value <= 1.03 * least:
+    if not least < value <= NEAR_ENOUGH * least:
         return False
     try:
         with bench.fresh() as chip:
-            followed = was_followed(
-                bench, chip, *send_writes(bench, chip, timing_with(bench.datasheet, rule, value))
-            )
+            outcome = send_writes(bench, chip, timing_with(bench.datasheet, rule, value))
+            followed = was_followed(bench, chip, *outcome)
     except Inconclusive:
         return False
     bench.expect_equal(followed, True, f"followed at {value * 1e9:.0f} ns")
@@ -112,7 +122,9 @@ def expect_followed_at_the_edge(bench, rule, side="min"):
     No rig can hit a limit exactly, but a chip that follows a time past the limit has proved it.
     """
     sheet = bench.datasheet
-    limit = period_limit(sheet.limit(rule)) if rule == "i2c.f_scl" else sheet.limit(rule)
+    limit = sheet.limit(rule)
+    if rule == "i2c.f_scl":
+        limit = period_limit(limit)
     bench.require(Capability.EDGE_TIMING)
     proven = False
     for value in times_outside_limit(bench, limit, side):
@@ -120,8 +132,9 @@ def expect_followed_at_the_edge(bench, rule, side="min"):
             bench.provoke(rule)
             bench.allow("dev.nack")
             outcome = send_writes(bench, chip, timing_with(sheet, rule, value))
+            # A bench with exact timing has no guard band, and goes on to test the limit itself.
             proven = bool(bench.guard(value)) and was_followed(bench, chip, *outcome)
-            expect_followed(bench, chip, None)
+            expect_followed(bench, chip, timing=None)
     if not proven and side == "min":
         proven = is_proven_within_the_guard(bench, rule, limit.min)
     for value in times_inside_limit(bench, limit, side, proven=proven):
@@ -177,9 +190,8 @@ def test_the_longest_data_hold(bench):
 @requirement("*.i2c.t_hd_dat")
 @needs(Capability.EDGE_TIMING)
 def test_the_shortest_data_hold(bench, chip):
-    [shortest, *_] = times_inside_limit(
-        bench, Limit(bench.datasheet.limit("i2c.t_hd_dat").min or 0), "min"
-    )
+    least = bench.datasheet.limit("i2c.t_hd_dat").min or 0
+    shortest = times_inside_limit(bench, Limit(least), "min")[0]
     expect_followed(bench, chip, timing_with(bench.datasheet, "i2c.t_hd_dat", shortest))
 
 
@@ -194,14 +206,27 @@ def test_any_legal_timing_is_followed(bench, data):
 
 @requirement("*.standard-mode")
 def test_a_write_at_100_khz(bench, chip):
-    expect_followed(bench, chip, None)
+    expect_followed(bench, chip, timing=None)
+
+
+def slow_timing(half_period):
+    """Return a timing in which every phase lasts `half_period`, and the data changes late."""
+    return I2cTiming(
+        low=half_period,
+        high=half_period,
+        data_hold=0.9 * half_period,
+        start_hold=half_period,
+        start_setup=half_period,
+        stop_setup=half_period,
+        bus_free=half_period,
+    )
 
 
 @requirement("*.standard-mode")
 @needs(Capability.EDGE_TIMING)
 def test_standard_mode_at_its_own_limits_and_slower(bench, chip):
     """Try the I2C specification's latest and earliest data, and then very slow clocks."""
-    at_limits = I2cTiming(
+    latest_data = I2cTiming(
         low=4.7e-6,
         high=5.3e-6,
         data_hold=3.45e-6,
@@ -210,12 +235,11 @@ def test_standard_mode_at_its_own_limits_and_slower(bench, chip):
         stop_setup=4e-6,
         bus_free=4.7e-6,
     )
-    slow = [
-        I2cTiming(half, half, 0.9 * half, half, half, half, half) for half in (20e-6, 1e-3, 0.1)
-    ]
+    earliest_data = replace(latest_data, low=6e-6, high=4e-6, data_hold=0)
+    slow = [slow_timing(half_period) for half_period in SLOW_HALF_PERIODS]
     if not bench.is_fast:
-        slow = slow[:2]
-    for timing in (at_limits, replace(at_limits, low=6e-6, high=4e-6, data_hold=0), *slow):
+        slow = slow[:-1]
+    for timing in (latest_data, earliest_data, *slow):
         expect_followed(bench, chip, timing)
 
 
@@ -230,16 +254,18 @@ def test_a_write_counts_before_a_repeated_start_and_after_one(bench, chip):
 def test_only_its_own_address_is_answered(bench, chip):
     bench.allow("dev.address", "dev.nack")
     chip.enable()
-    # The addresses below 8 and above 0x77 are reserved for the bus itself.
     groups = bench.datasheet.interface.group_addresses
-    addresses = [address for address in range(0x08, 0x78) if address not in groups]
+    addresses = [address for address in DEVICE_ADDRESSES if address not in groups]
     if bench.condition.index and not bench.is_fast:
+        # To save time on a rig, try only the addresses within one bit of the chip's own.
         addresses = [address for address in addresses if (address ^ chip.address).bit_count() <= 1]
     replies = bench.i2c(*(I2cMessage(address) for address in addresses))
     for address, reply in zip(addresses, replies, strict=True):
         is_own = address == chip.address
-        # All the silent addresses share one line of the report.
-        label = f"answer to 0x{address:02X}" if is_own or reply.acknowledged else "answer to others"
+        if is_own or reply.acknowledged:
+            label = f"answer to 0x{address:02X}"
+        else:  # All the silent addresses share one line of the report.
+            label = "answer to others"
         bench.expect_equal(reply.acknowledged, is_own, label)
 
 
@@ -288,5 +314,6 @@ def test_a_read_gets_no_data(bench, chip):
     bench.provoke("dev.read")
     chip.turn_on()
     [reply] = bench.i2c(I2cMessage(chip.address, read=1))
-    # Whether the address is acknowledged is left open; with SDA released, a byte reads as all ones.
-    bench.expect_equal(reply.data[0] if reply.acknowledged else 0xFF, 0xFF, "byte read")
+    # The datasheet does not say whether the address is acknowledged, so either is accepted.
+    byte = reply.data[0] if reply.acknowledged else RELEASED_BYTE
+    bench.expect_equal(byte, RELEASED_BYTE, "byte read")

@@ -20,6 +20,8 @@ from ..support.thermal import thermal_record
 from ..support.thermal_sweep import ROOM_CELSIUS, promises_recovery
 
 pytestmark = conditions()
+# Our assumption: an output that regulates again is at most this multiple of its earlier voltage.
+RECOVERED_OUTPUT_FACTOR = 1.03
 
 
 def open_a_string(bench, chip):
@@ -86,13 +88,12 @@ def test_the_chip_regulates_again_once_the_string_is_whole(bench, chip):
     output = bench.datasheet.ovp_output
     sink = bench.condition.sink
     chip.turn_on()
-    usual = Limit(None, 1.03 * bench.voltage(output).value, "V")
+    usual = Limit(None, RECOVERED_OUTPUT_FACTOR * bench.voltage(output).value, "V")
     bench.set_led(sink, Led.OPEN)
     bench.note(bench.voltage(output), "the output, with the string open")
     bench.set_led(sink, Led.OK)
-    bench.expect(
-        drained_voltage(bench, output, [usual]), usual, "the output, once the string is whole"
-    )
+    recovered = drained_voltage(bench, output, [usual])
+    bench.expect(recovered, usual, "the output, once the string is whole")
     for current in bench.currents().values():
         bench.expect(current, lit_limit(bench, chip))
 
@@ -104,9 +105,8 @@ def test_heat_shuts_the_chip_down(bench):
     sheet = bench.datasheet
     record = thermal_record(bench)
     for witness in witnesses(bench):
-        bench.expect(
-            record.rising_threshold(bench, f"{witness} stopped"), sheet.limit("thermal-shutdown")
-        )
+        shutdown = record.rising_threshold(bench, f"{witness} stopped")
+        bench.expect(shutdown, sheet.limit("thermal-shutdown"))
     for sink, current in record.hot_currents.items():
         bench.expect(current, sheet.dark, f"{sink} in thermal shutdown")
 
@@ -130,7 +130,10 @@ def test_the_chip_recovers_by_itself_to_where_it_was(bench):
     record = thermal_record(bench)
     for witness in witnesses(bench):
         bench.note(record.falling_threshold(bench, f"{witness} stopped"), f"{witness} runs again")
-    limit = sheet.full_scale_limit() if record.code is None else sheet.step_current(record.code)
+    if record.code is None:
+        limit = sheet.full_scale_limit()
+    else:
+        limit = sheet.step_current(record.code)
     for sink, current in record.recovered_currents.items():
         bench.expect(current, limit, f"{sink}, back at {ROOM_CELSIUS} °C")
 
@@ -144,4 +147,5 @@ def test_whether_the_chip_recovers_by_itself(bench, chip):
         bench.set_temperature(celsius)
         bench.settle()
     for witness in witnesses(bench):
-        bench.note(Measurement(int(is_running(bench, witness))), f"{witness} runs again by itself")
+        has_recovered = is_running(bench, witness)
+        bench.note(Measurement(int(has_recovered)), f"{witness} runs again by itself")

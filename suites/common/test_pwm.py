@@ -24,13 +24,20 @@ from ..support.timing import times_inside_limit, times_outside_limit
 from ..support.transients import expect_no_sink_overshoot
 
 pytestmark = [needs(Capability.CURRENT, Capability.WAVEFORM), conditions()]
+# These are our own choices, not figures from a datasheet.
+DUTY_AT_FREQUENCY_LIMIT = 0.8
+# A chip that draws fewer amperes than this from its supply has shut down.
+SHUT_DOWN_AMPS = 50e-6
+# A sample step of this many PWM periods falls on a different phase each time.
+RIPPLE_SAMPLE_STEP = 0.13
+RIPPLE_PERIODS = 10
 
 
 def expect_dimmed(bench, chip, frequency, label, step=None):
+    """Check that every sink's mean current matches the duty in the capture."""
     duty = captured_duty(bench, chip.pwm_line, frequency)
-    expect_sinks(
-        bench, dimmed_limit(bench.datasheet, lit_limit(bench, chip), duty, frequency), label, step
-    )
+    limit = dimmed_limit(bench.datasheet, lit_limit(bench, chip), duty, frequency)
+    expect_sinks(bench, limit, label, step)
 
 
 def run_pwm(bench, chip, high, low):
@@ -63,19 +70,22 @@ def test_the_current_follows_the_duty(bench, chip):
     """The duty falls in steps of 10 %. Each further condition shifts them by a few percent."""
     period = 1 / chip.default_frequency
     shift = 3 * bench.condition.index % 10
-    least = bench.datasheet.least_duty * (period + bench.guard(period))
+    # The duty must stay legal in spite of the bench's timing errors in the period and the high.
+    shortest_high = bench.datasheet.least_duty * (period + bench.guard(period))
+    least_duty = (shortest_high + bench.guard(shortest_high)) / period
+    # A rig is slow, so it takes larger steps when they are shifted.
+    percent_step = 40 if shift and not bench.is_fast else 10
     chip.turn_on()
-    for percent in range(100 - shift, 0, -10 if bench.is_fast or not shift else -40):
-        chip.set_duty(max(percent / 100, (least + bench.guard(least)) / period))
+    for percent in range(100 - shift, 0, -percent_step):
+        chip.set_duty(max(percent / 100, least_duty))
         expect_dimmed(bench, chip, chip.default_frequency, f"{percent} % duty", step=percent)
 
 
 @requirement("*.duty-law")
 @given(data=st.data())
 def test_the_frequency_does_not_matter(bench, data):
-    duty, frequency = data.draw(
-        strategies.pwm_settings(bench.datasheet, bench=bench), "duty and frequency"
-    )
+    legal_settings = strategies.pwm_settings(bench.datasheet, bench=bench)
+    duty, frequency = data.draw(legal_settings, "duty and frequency")
     with bench.fresh() as chip:
         chip.turn_on()
         bench.wait(bench.datasheet.settle)
@@ -84,7 +94,8 @@ def test_the_frequency_does_not_matter(bench, data):
 
 
 def frequency_phases(period):
-    high = round(0.8 * period, 9)
+    """Return the high and the low time for a test of the frequency."""
+    high = round(DUTY_AT_FREQUENCY_LIMIT * period, 9)
     return high, period - high
 
 
@@ -100,10 +111,11 @@ def test_the_lowest_frequency(bench):
     expect_dimmed_at_the_edge(bench, "pwm.frequency", periods, "max", frequency_phases)
 
 
-@requirement(
-    "*.no-overshoot",
-    where=lambda sheet: "pwm.frequency" in sheet.rules and "pwm.t_low" not in sheet.rules,
-)
+def stays_awake_in_a_long_low(sheet):
+    return "pwm.frequency" in sheet.rules and "pwm.t_low" not in sheet.rules
+
+
+@requirement("*.no-overshoot", where=stays_awake_in_a_long_low)
 @needs(Capability.SCOPE)
 @conditions(start=False)
 def test_no_sink_overshoots_as_pwm_comes_back(bench, chip):
@@ -126,16 +138,21 @@ def test_the_least_duty(bench):
 
     def phases(high):
         # The period's own error must not carry the duty over to the other side.
-        return high, period - high + bench.guard(period) * (1 if high < least else -1)
+        if high < least:
+            return high, period - high + bench.guard(period)
+        return high, period - high - bench.guard(period)
 
     expect_dimmed_at_the_edge(bench, "pwm.duty", Limit(least, None, "s"), "min", phases)
 
 
 @requirement("*.pwm.t_low")
 def test_the_longest_low_does_not_shut_the_chip_down(bench):
-    # A short high, so that a soft start after each low would show in the mean.
+    def phases(low):
+        # The high is short, so that a soft start after each low would show in the mean.
+        return round(low / 3, 6), low
+
     lows = bench.datasheet.limit("pwm.t_low")
-    expect_dimmed_at_the_edge(bench, "pwm.t_low", lows, "max", lambda low: (round(low / 3, 6), low))
+    expect_dimmed_at_the_edge(bench, "pwm.t_low", lows, "max", phases)
 
 
 @requirement("*.low-duty")
@@ -168,7 +185,8 @@ def test_the_turn_on_delay(bench, chip):
     with bench.scope(bench.condition.sink, "A", limit.max / 100, 2 * phase) as record:
         bench.play(pattern(chip.pwm_line, [(0, phase), (1, phase)]))
     rose = bench.trace().timebase.seconds(bench.line(chip.pwm_line).rises[-1])
-    bench.expect(time_to(record, lambda value: value > sheet.full_scale / 2, rose), limit, "delay")
+    delay = time_to(record, lambda amps: amps > sheet.full_scale / 2, rose)
+    bench.expect(delay, limit, "delay")
 
 
 @requirement("*.pwm-filter")
@@ -181,13 +199,14 @@ def test_fast_pwm_gives_a_steady_current(bench, chip):
     chip.set_duty(0.5, frequency)
     bench.settle()
     steady = Limit(sheet.full_scale / 4, 3 * sheet.full_scale / 4, "A")
+    length = RIPPLE_PERIODS / frequency
     for sink in sheet.sinks:
-        with bench.scope(sink, "A", 0.13 / frequency, 10 / frequency) as record:
-            bench.wait(10 / frequency)
-        for description, pick in (("lowest", min), ("highest", max)):
-            bench.expect(
-                record.measurement(pick(record.values), "A"), steady, f"{sink} at its {description}"
-            )
+        with bench.scope(sink, "A", RIPPLE_SAMPLE_STEP / frequency, length) as record:
+            bench.wait(length)
+        lowest = record.measurement(min(record.values), "A")
+        highest = record.measurement(max(record.values), "A")
+        bench.expect(lowest, steady, f"{sink} at its lowest")
+        bench.expect(highest, steady, f"{sink} at its highest")
 
 
 @requirement("*.off-time", where=lambda sheet: sheet.interface.bus == "pwm")
@@ -200,6 +219,8 @@ def test_a_long_low_shuts_the_chip_down(bench, chip, before):
     if before == "dimmed":
         half = 0.5 / chip.default_frequency
         bench.play(pattern(chip.pwm_line, [(0, half), (1, half)] * 20))
-    with bench.scope("IIN", "A", limit.max / 250, 2 * limit.max, span=(0, 1e-3)) as record:
-        bench.play(pattern(chip.pwm_line, [(0, 2 * limit.max)]))
-    bench.expect(time_to(record, lambda value: value < 50e-6 + record.noise), limit, "off time")
+    low_time = 2 * limit.max
+    with bench.scope("IIN", "A", step=limit.max / 250, length=low_time, span=(0, 1e-3)) as record:
+        bench.play(pattern(chip.pwm_line, [(0, low_time)]))
+    off_time = time_to(record, lambda amps: amps < SHUT_DOWN_AMPS + record.noise)
+    bench.expect(off_time, limit, "off time")

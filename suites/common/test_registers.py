@@ -40,13 +40,14 @@ def test_every_register_has_its_default(bench, chip):
 def test_every_writable_bit_holds_both_levels_by_itself(bench, chip):
     registers = writable(bench.datasheet)
     chip.enable()
-    # The values differ from register to register, so that two which share their storage show.
-    for flip, order in ((0x00, registers), (0xFF, registers[::-1])):
-        offset = 0x55 + 23 * bench.condition.index
-        values = {
-            register: register.pattern(((37 * registers.index(register) + offset) ^ flip) & 0xFF)
-            for register in order
-        }
+    # The values are arbitrary. They differ from register to register, so that two registers that
+    # share their storage show. The second pass inverts every bit, and writes in reverse order.
+    offset = 0x55 + 23 * bench.condition.index
+    for inverted_bits, order in ((0x00, registers), (0xFF, registers[::-1])):
+        values = {}
+        for register in order:
+            byte = (37 * registers.index(register) + offset) & 0xFF
+            values[register] = register.pattern(byte ^ inverted_bits)
         for register, value in values.items():
             chip.send(bytes([register.address]) + register.to_bytes(value))
         for register, value in values.items():
@@ -67,7 +68,8 @@ def test_read_only_bits_ignore_writes(bench, chip):
         read_only = register.mask & ~register.writable
         cell = bench.datasheet.map.cells[register.address]
         is_status = register.address == bench.datasheet.map.access.status
-        if read_only and not (register.reserved or cell.effect or is_status):
+        is_safe_to_write = not (register.reserved or cell.effect or is_status)
+        if read_only and is_safe_to_write:
             chip.read(register.name)  # A read may clear old flags.
             before = chip.read(register.name)
             chip.send(bytes([register.address]) + register.to_bytes(before ^ read_only))
@@ -86,13 +88,14 @@ def test_a_burst_reads_and_writes_registers_in_order(bench, chip):
     chip.enable()
     chip.enable_bursts()
     for _, run in groupby(enumerate(writable(sheet)), run_key):
-        values = {
-            register: register.pattern((29 * index + 7) & 0xFF) & register.writable
-            for index, register in run
-        }
+        values = {}
+        for index, register in run:
+            byte = (29 * index + 7) & 0xFF  # Arbitrary, but different for each register.
+            values[register] = register.pattern(byte) & register.writable
         first = next(iter(values))
+        header = sheet.map.header(first.address, len(values))
         data = b"".join(register.to_bytes(value) for register, value in values.items())
-        chip.send(bytes([sheet.map.header(first.address, len(values))]) + data)
+        chip.send(bytes([header]) + data)
         burst = chip.read_burst(first.name, len(values))
         for register, value in values.items():
             read_in_burst = register.from_bytes(burst[: register.size])

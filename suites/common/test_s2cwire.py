@@ -24,6 +24,16 @@ from ..support.timing import times_inside_limit, times_outside_limit
 from ..support.transients import expect_no_sink_overshoot
 
 pytestmark = [needs(Capability.CURRENT), conditions()]
+# These are our own choices, not figures from a datasheet.
+# A current has begun to fall when it is below this share of its first value, less this many times
+# the scope's noise.
+FALLEN_SHARE = 0.98
+NOISE_FACTOR = 3
+# The search for a timeout runs from this many of the driver's pulses to this multiple of its limit.
+SEARCH_FROM_PULSES = 4
+SEARCH_PAST_LIMIT = 1.2
+# The top rate has a test of its own if the shortest low and high fill less of its period than this.
+MOST_OF_PERIOD = 0.98
 
 
 def on_s2cwire(sheet):
@@ -34,7 +44,7 @@ def on_one_wire(sheet):
     return sheet.interface.bus in ("s2cwire", "as2cwire")
 
 
-def current(bench):
+def first_sink_current(bench):
     return bench.current(next(iter(bench.datasheet.sinks)))
 
 
@@ -59,6 +69,11 @@ def send(bench, chip, *bursts):
     for edges, low, high, rest in bursts:
         phases += burst(edges, low, high, rest)
     bench.play(pattern("en", phases))
+
+
+def usual_burst(chip, edges):
+    """Return a burst for `send` that has the driver's own timing, and is latched."""
+    return edges, chip.pulse, chip.pulse, chip.latch_wait
 
 
 def expect_code(bench, code, label=""):
@@ -92,11 +107,13 @@ def expect_counted_at_the_edge(bench, name, limit, side, pulses):
             if name == "s2c.rate":
                 bench.allow("s2c.t_low", "s2c.t_high")
             send(bench, chip, (code, *pulses(chip, value), chip.latch_wait))
-            proven = bool(bench.guard(value)) and all(
-                is_at_code(bench, sink, code) for sink in sheet.sinks
-            )
+            # A bench with exact timing has no guard band, and goes on to test the limit itself.
+            if bench.guard(value):
+                proven = all(is_at_code(bench, sink, code) for sink in sheet.sinks)
             chip.set_code(code)
             expect_code(bench, code, "a clean burst after a bad one")
+
+    # If the minimum is only typical, the chip must pass at a safer limit, and just warns at this.
     is_typical = side == "min" and sheet.has(name) and sheet.requirement(name).min_is_typical
     if is_typical:
         expect_counted(bench, sheet.sure_limit(name), side, pulses, proven)
@@ -107,56 +124,61 @@ def expect_counted_at_the_edge(bench, name, limit, side, pulses):
 @requirement("*.s2c.t_low")
 @pytest.mark.parametrize("side", ["min", "max"])
 def test_lows_at_their_limits_are_counted(bench, side):
+    def pulses(chip, low):
+        return low, chip.pulse
+
     limit = bench.datasheet.limit("s2c.t_low")
-    expect_counted_at_the_edge(bench, "s2c.t_low", limit, side, lambda chip, low: (low, chip.pulse))
+    expect_counted_at_the_edge(bench, "s2c.t_low", limit, side, pulses)
 
 
 @requirement("*.s2c.t_high")
 @pytest.mark.parametrize("side", ["min", "max"])
 def test_highs_at_their_limits_are_counted(bench, side):
+    def pulses(chip, high):
+        return chip.pulse, high
+
     limit = bench.datasheet.limit("s2c.t_high")
     if side == "max" and limit.max is None:
-        expect_counted(
-            bench,
-            Limit(None, 2 * bench.datasheet.limit("off-time").max),
-            side,
-            lambda chip, high: (chip.pulse, high),
-        )
-        return
-    expect_counted_at_the_edge(
-        bench, "s2c.t_high", limit, side, lambda chip, high: (chip.pulse, high)
-    )
+        # Any high is legal, so try one that is longer than the chip's off time.
+        long_high = Limit(None, 2 * bench.datasheet.limit("off-time").max)
+        expect_counted(bench, long_high, side, pulses)
+    else:
+        expect_counted_at_the_edge(bench, "s2c.t_high", limit, side, pulses)
 
 
-@requirement(
-    "*.s2c.t_low",
-    where=lambda sheet: sheet.limit("s2c.t_low").max and sheet.rule_limit("s2c.t_high").max,
-)
+def has_longest_low_and_high(sheet):
+    return sheet.limit("s2c.t_low").max and sheet.rule_limit("s2c.t_high").max
+
+
+@requirement("*.s2c.t_low", where=has_longest_low_and_high)
 def test_the_slowest_burst_of_all_is_counted(bench):
     """Its lows and its highs are both at their longest."""
     longest_high = bench.datasheet.limit("s2c.t_high").max
     high = longest_high - 2 * bench.guard(longest_high)
-    expect_counted(
-        bench, bench.datasheet.limit("s2c.t_low"), "max", lambda chip, low: (low, high), proven=True
-    )
+    lows = bench.datasheet.limit("s2c.t_low")
+    expect_counted(bench, lows, "max", lambda chip, low: (low, high), proven=True)
 
 
 def least_pulses(sheet):
+    """Return the shortest low and the shortest high that the chip is sure to count."""
     return sheet.sure_limit("s2c.t_low").min, sheet.sure_limit("s2c.t_high").min
 
 
-@requirement(
-    "*.s2c.rate", where=lambda sheet: sum(least_pulses(sheet)) * sheet.limit("s2c.rate").max < 0.98
-)
+def can_reach_the_top_rate(sheet):
+    shortest_period = sum(least_pulses(sheet))
+    return shortest_period * sheet.limit("s2c.rate").max < MOST_OF_PERIOD
+
+
+@requirement("*.s2c.rate", where=can_reach_the_top_rate)
 def test_edges_at_the_top_rate_are_counted(bench):
     def halves(chip, period):
+        # The low and the high exceed their minimums by the same time.
         least_low, least_high = least_pulses(bench.datasheet)
         low = round((period + least_low - least_high) / 2, 9)
         return low, period - low
 
-    expect_counted_at_the_edge(
-        bench, "s2c.rate", period_limit(bench.datasheet.limit("s2c.rate")), "min", halves
-    )
+    periods = period_limit(bench.datasheet.limit("s2c.rate"))
+    expect_counted_at_the_edge(bench, "s2c.rate", periods, "min", halves)
 
 
 @requirement("*.s2c.rate")
@@ -172,11 +194,11 @@ def test_any_legal_timing_is_counted(bench, data):
 def restarted(bench, count):
     """Return whether two edges after a burst of `count` began a new count, or added to the old."""
     sheet = bench.datasheet
-    fresh, onward = (
-        abs(current(bench).value - sheet.full_scale * sheet.fraction(code))
-        for code in (2, count + 2)
-    )
-    return fresh < onward
+
+    def distance_from(code):
+        return abs(first_sink_current(bench).value - sheet.full_scale * sheet.fraction(code))
+
+    return distance_from(2) < distance_from(count + 2)
 
 
 def time_until_the_current_falls(bench, chip, phases, longest):
@@ -191,13 +213,13 @@ def time_until_the_current_falls(bench, chip, phases, longest):
         address = bench.datasheet.sinks[sink].level.register.address
         bench.play(pattern("en", burst(address, chip.pulse, chip.pulse, chip.latch_wait)))
         bench.allow("reg.incomplete")
-    with bench.scope(sink, "A", longest / 250, sum(seconds for _, seconds in phases)) as record:
+    length = sum(seconds for _, seconds in phases)
+    with bench.scope(sink, "A", step=longest / 250, length=length) as record:
         bench.play(pattern("en", phases))
     trace = bench.trace()
-    fallen = 0.98 * record.values[0] - 3 * record.noise
-    return time_to(
-        record, lambda value: value < fallen, trace.timebase.seconds(trace["en"].edges[-1])
-    )
+    last_edge = trace.timebase.seconds(trace["en"].edges[-1])
+    fallen = FALLEN_SHARE * record.values[0] - NOISE_FACTOR * record.noise
+    return time_to(record, lambda amps: amps < fallen, last_edge)
 
 
 @requirement("*.latch-time")
@@ -230,16 +252,13 @@ def test_the_latch_time(bench, chip):
     bench.allow("s2c.t_high")
 
     def latched_after(gap):
-        send(
-            bench,
-            chip,
-            (count, chip.pulse, chip.pulse, gap),
-            (2, chip.pulse, chip.pulse, 2 * chip.latch_wait),
-        )
+        first_burst = (count, chip.pulse, chip.pulse, gap)
+        two_more_edges = (2, chip.pulse, chip.pulse, 2 * chip.latch_wait)
+        send(bench, chip, first_burst, two_more_edges)
         return restarted(bench, count)
 
-    shortest = 4 * chip.pulse
-    longest = 1.2 * limit.max
+    shortest = SEARCH_FROM_PULSES * chip.pulse
+    longest = SEARCH_PAST_LIMIT * limit.max
     latch_time = threshold(bench, "time", latched_after, shortest, longest, "latch time", limit)
     bench.expect(latch_time, limit)
 
@@ -254,6 +273,7 @@ def test_the_off_time(bench, chip):
         pulse = chip.pulse
         chip.shut_down()
         bench.wait(limit.max)
+        # Two more edges follow the count, and the low before the first of them lasts for `gap`.
         phases = [
             *burst(count, pulse, pulse, pulse),
             *burst(1, gap, pulse, pulse),
@@ -262,8 +282,8 @@ def test_the_off_time(bench, chip):
         bench.play(pattern("en", phases))
         return restarted(bench, count)
 
-    shortest = 4 * chip.pulse
-    longest = 1.2 * limit.max
+    shortest = SEARCH_FROM_PULSES * chip.pulse
+    longest = SEARCH_PAST_LIMIT * limit.max
     off_time = threshold(bench, "time", shut_down_after, shortest, longest, "off time", limit)
     bench.expect(off_time, limit)
 
@@ -276,8 +296,10 @@ def test_the_waking_edge_is_the_first_of_the_count(bench, chip):
     bench.wait(chip.latch_wait)
     expect_code(bench, 1, "one edge")
     # These edges are never latched, and the shutdown must forget them.
-    bench.play(pattern("en", [*burst(5, chip.pulse, chip.pulse, chip.pulse), (0, chip.latch_wait)]))
-    send(bench, chip, (code, chip.pulse, chip.pulse, chip.latch_wait))
+    unlatched_edges = burst(5, chip.pulse, chip.pulse, chip.pulse)
+    shutdown = (0, chip.latch_wait)
+    bench.play(pattern("en", [*unlatched_edges, shutdown]))
+    send(bench, chip, usual_burst(chip, code))
     expect_code(bench, code, "from shutdown")
 
 
@@ -288,28 +310,28 @@ def test_a_second_burst_counts_as_the_setting_says(bench, chip, edges):
     edges = min(edges, len(sheet.codes) // 2)
     code = 2 * edges if sheet.counts_onward else edges
     chip.set_code(code)
-    reference = current(bench)
-    send(bench, chip, *[(edges, chip.pulse, chip.pulse, chip.latch_wait)] * 2)
+    reference = first_sink_current(bench)
+    send(bench, chip, usual_burst(chip, edges), usual_burst(chip, edges))
     half_a_step = sheet.full_scale * abs(sheet.fraction(code) - sheet.fraction(code - 1)) / 2
-    bench.expect(
-        current(bench) - reference,
-        Limit.around(0, half_a_step, "A"),
-        f"difference from code {code}",
-    )
+    difference = first_sink_current(bench) - reference
+    bench.expect(difference, Limit.around(0, half_a_step, "A"), f"difference from code {code}")
 
 
 @requirement("*.wrap-around")
 def test_the_count_wraps(bench, chip):
     steps = len(bench.datasheet.codes)
     for code in (1, distinct_code(bench), steps):
-        send(bench, chip, (steps + code, chip.pulse, chip.pulse, chip.latch_wait))
+        send(bench, chip, usual_burst(chip, steps + code))
         expect_code(bench, code, f"{steps + code} edges")
 
 
 @requirement("*.holding")
 def test_the_current_holds_while_the_line_is_high(bench, chip):
     chip.set_code(distinct_code(bench))
-    for seconds in (1, 3600) if bench.is_fast else (1,):
+    waits = [1]
+    if bench.is_fast:
+        waits.append(3600)
+    for seconds in waits:
         bench.wait(seconds)
         expect_code(bench, distinct_code(bench), f"after {seconds} s")
 
@@ -317,16 +339,14 @@ def test_the_current_holds_while_the_line_is_high(bench, chip):
 @requirement("*.hidden-steps")
 @needs(Capability.SCOPE)
 def test_the_steps_on_the_way_do_not_show(bench, chip):
-    """From one dim step to the next, in the slowest burst, which counts through full scale."""
+    """Go from one dim step to the next in the slowest burst, whose count passes full scale."""
     sheet = bench.datasheet
     code = distinct_code(bench)
     chip.set_code(code)
     before = bench.currents()
     with bench.peaks(*sheet.sinks, step="20us") as seen:
-        slowest = (
-            times_inside_limit(bench, sheet.limit(rule), "max")[0]
-            for rule in ("s2c.t_low", "s2c.t_high")
-        )
-        send(bench, chip, (code + 1, *slowest, chip.latch_wait))
+        low = times_inside_limit(bench, sheet.limit("s2c.t_low"), "max")[0]
+        high = times_inside_limit(bench, sheet.limit("s2c.t_high"), "max")[0]
+        send(bench, chip, (code + 1, low, high, chip.latch_wait))
         bench.wait("1ms")
     expect_no_sink_overshoot(bench, seen, before)

@@ -20,10 +20,17 @@ from ..support.timing import times_inside_limit, times_outside_limit
 
 pytestmark = conditions()
 CLOCK_RULES = ("spi.t_high", "spi.t_low", "spi.t_su_sdi", "spi.t_h_sdi")
+# Between them, these two values have every bit both set and clear.
+TEST_BYTE = 0x5A
+INVERTED_TEST_BYTE = 0xA5
+RELEASED_BYTE = 0xFF  # What a master reads while only the pull-up drives SDO.
 
 
 def minimum_of(sheet, rule):
-    return sheet.limit(rule).low if rule in sheet.rules else 0
+    """Return a rule's minimum time, or 0 if the part does not have the rule."""
+    if rule not in sheet.rules:
+        return 0
+    return sheet.limit(rule).low
 
 
 def expect_followed(bench, chip, timing):
@@ -35,12 +42,11 @@ def expect_followed(bench, chip, timing):
     if not sheet.interface.readable:
         expect_codes_followed(bench, chip)
         return
-    for byte in (0x5A, 0xA5):
+    for byte in (TEST_BYTE, INVERTED_TEST_BYTE):
         value = register.pattern(byte) & register.writable
         chip.write({register.name: value})
-        bench.expect_equal(
-            chip.read(register.name) & register.writable, value, f"{register.name} = 0x{value:02X}"
-        )
+        read_back = chip.read(register.name) & register.writable
+        bench.expect_equal(read_back, value, f"{register.name} = 0x{value:02X}")
 
 
 def expect_followed_at_the_edge(bench, rule, inside=None, outside=None, least=0):
@@ -56,25 +62,23 @@ def expect_followed_at_the_edge(bench, rule, inside=None, outside=None, least=0)
     for value in times_outside_limit(bench, outside or sheet.limit(rule), "min"):
         with bench.fresh() as chip:
             bench.provoke(rule)
-            bench.allow(*(CLOCK_RULES if outside else ()))
+            if outside:  # A clock that is too fast also violates the limits of its phases.
+                bench.allow(*CLOCK_RULES)
             chip.enable()
             chip.timing = timing_with(sheet, rule, value)
-            chip.write({sheet.scratch_register.name: 0x5A & sheet.scratch_register.writable})
-            expect_followed(bench, chip, None)
+            register = sheet.scratch_register
+            chip.write({register.name: TEST_BYTE & register.writable})
+            expect_followed(bench, chip, timing=None)
 
 
 @requirement("*.spi.f_sclk")
 def test_the_fastest_clock_that_every_limit_allows(bench):
     period = 1 / bench.datasheet.limit("spi.f_sclk").max
     phase = max(minimum_of(bench.datasheet, rule) for rule in CLOCK_RULES)
+    # The limits of the two phases may allow only a slower clock than the frequency's limit does.
+    inside = Limit(max(period, 2 * phase))
     provable = 2 * (phase + bench.guard(phase))
-    expect_followed_at_the_edge(
-        bench,
-        "spi.f_sclk",
-        inside=Limit(max(period, 2 * phase)),
-        outside=Limit(period),
-        least=provable,
-    )
+    expect_followed_at_the_edge(bench, "spi.f_sclk", inside, outside=Limit(period), least=provable)
 
 
 @requirement("*.spi.t_high")
@@ -137,14 +141,11 @@ def expect_only_its_own_address(bench, chip):
         return
 
     mask = sheet.steady_bits(sheet.scratch_register.name)
-    alike = [
-        register
-        for register in sheet.registers.values()
-        if sheet.steady_bits(register.name) == mask
-    ]
+    registers = sheet.registers.values()
+    alike = [register for register in registers if sheet.steady_bits(register.name) == mask]
     # In a pair of chips, the first register and the last lie in different ones.
     for register in (alike[0], alike[-1]):
-        value = register.pattern(0x5A) & register.writable
+        value = register.pattern(TEST_BYTE) & register.writable
         chip.write({register.name: value})
         for address in other_addresses:
             write_to(address, register, register.pattern(address) & register.writable)
@@ -172,7 +173,7 @@ def test_every_address_strap(bench):
 
 @requirement("*.sdo-release")
 def test_sdo_is_driven_only_in_its_own_reads(bench, chip):
-    """It is pulled up, so a chip that drives a register of zeros shows."""
+    """SDO is pulled up and the register holds zeros, so any low bit was driven by the chip."""
     sheet = bench.datasheet
     register = sheet.scratch_register
     read = sheet.interface.read_bit
@@ -183,8 +184,10 @@ def test_sdo_is_driven_only_in_its_own_reads(bench, chip):
     for other_address in set(sheet.interface.addresses) - {chip.address}:
         frames["a read of another device"] = [other_address | read, register.address, *zeros]
         for description, frame in frames.items():
-            bench.expect_equal(min(bench.spi(bytes(frame))), 0xFF, f"SDO in {description}")
+            received = bench.spi(bytes(frame))
+            bench.expect_equal(min(received), RELEASED_BYTE, f"SDO in {description}")
     bench.expect_equal(chip.read(register.name), 0, register.name)
     bench.wait("10us")
-    if (level := bench.level("miso")) is not None:
+    level = bench.level("miso")
+    if level is not None:
         bench.expect_equal(bool(level), True, "SDO let go after a read")

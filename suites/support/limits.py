@@ -11,6 +11,8 @@ USABLE_SWITCH_CURRENT = 0.6
 UNBOOSTED_MARGIN = 0.1
 # Cold LEDs may need this many times the voltage that was first measured on the output.
 COLD_LED_FACTOR = 1.1
+# An output that rises by more volts than this is trying to light a tied-off sink.
+MOST_OUTPUT_RISE = 0.5
 
 
 def is_guaranteed(sheet, key):
