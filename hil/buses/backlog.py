@@ -47,7 +47,8 @@ class Backlog:
     def take(self) -> Trace:
         """Empty the backlog, and return its pieces joined into one trace."""
         whole = join(self._pieces)
-        self._pieces, self._edges = [], 0
+        self._pieces = []
+        self._edges = 0
         return whole
 
 
@@ -134,6 +135,8 @@ def thinned(window: Trace, clock: str, data: Iterable[str]) -> Trace:
         # Edges are dropped in pairs, or else every later level would be inverted.
         odd_edge = (after - first) & 1
         keep = (index < first + 2 + odd_edge) | (index >= after - 2)
-        shape = None if line.shape is None else line.shape[keep]
+        shape = line.shape
+        if shape is not None:
+            shape = shape[keep]
         lines[name] = replace(line, edges=line.edges[keep], shape=shape)
     return replace(window, lines=lines)

@@ -18,7 +18,7 @@ from hil.trace.trace import Floats, Mask, Ticks, Timebase
 # All of these are our assumptions. No datasheet says what flicker is.
 # A disturbance is flicker if the earlier period is back within this many cycles.
 RECOVERY_CYCLES = 3
-# A level that lasts fewer periods than this was not meant, however slow the PWM is.
+# A level that lasts fewer periods than this was not intended, however slow the PWM is.
 BRIEF_PERIODS = 2.5
 # A line that sticks at a level this near to its duty does not change the brightness.
 UNSEEN_DUTY = 0.02
@@ -37,10 +37,16 @@ _START, _HIGH, _PERIOD, _DIMMING, _CHANGED_AT, _DIRECTION = range(_ROWS)
 
 @dataclass(frozen=True)
 class Flickers:
-    """The cycles that were decided on, of which some `flicker`.
+    """A batch of judged cycles. Each array has one entry for each cycle, and times are in ticks.
 
-    A cycle is a `pause` if it is neither dimming nor flicker. `known_at` is the tick at which the
-    cycles after it had shown what it is. `uniform` counts further cycles, which were all alike.
+    Attributes:
+        start: The rising edge.
+        high: The time from the rising edge to the falling edge.
+        period: The time to the next rising edge.
+        flicker: Whether the cycle is flicker.
+        pause: Whether the cycle is neither dimming nor flicker.
+        known_at: The tick by which the later cycles had shown which of these it is.
+        uniform: The number of further cycles, which were all alike and are not in the arrays.
     """
 
     start: Ticks
@@ -54,10 +60,10 @@ class Flickers:
 
     def describe(self, index: int) -> str:
         """Return what is odd about the cycle at this index."""
-        high, low = (
-            show(self.timebase.seconds(int(ticks)), "s")
-            for ticks in (self.high[index], self.period[index] - self.high[index])
-        )
+        high_ticks = int(self.high[index])
+        low_ticks = int(self.period[index]) - high_ticks
+        high = show(self.timebase.seconds(high_ticks), "s")
+        low = show(self.timebase.seconds(low_ticks), "s")
         return f"the light flickers: a cycle is high for {high} and low for {low}"
 
 
@@ -68,8 +74,8 @@ class FlickerWatch:
     are not dimming, so that a flash next to either is found too.
 
     Args:
-        timebase: The capture's.
-        shutdown: A low of more ticks than this shuts the part down, and so was meant.
+        timebase: The timebase of the capture.
+        shutdown: A low of more ticks than this shuts the part down, so it is taken as intended.
     """
 
     def __init__(self, timebase: Timebase, shutdown: float) -> None:
@@ -87,13 +93,13 @@ class FlickerWatch:
             ends = np.ones(count, np.bool_)
             ends[_CONTEXT:-_CONTEXT] = False
             cycles = cycles.only(ends)
-        found = self._decide(self._joined(cycles, lead_in), RECOVERY_CYCLES)
+        found = self._decide(self._joined(cycles, lead_in), waiting=RECOVERY_CYCLES)
         return replace(found, uniform=count - len(cycles))
 
     def finish(self, cut: Cycles, lead_in: tuple[int, int]) -> Flickers:
         """Decide on the cycles that still wait. `cut` is the one that the capture's end cuts."""
-        found = self._decide(self._joined(cut, lead_in), 0)
-        found.pause[-1:] = False
+        found = self._decide(self._joined(cut, lead_in), waiting=0)
+        found.pause[-1:] = False  # The cut cycle might have gone on dimming.
         return found
 
     def _is_uniform(self, cycles: Cycles) -> bool:
@@ -145,7 +151,13 @@ class FlickerWatch:
         pause = (cycle[_DIMMING] == 0) & ~flicker
         known_at = later[-1][_START] + later[-1][_PERIOD]
         return Flickers(
-            cycle[_START], cycle[_HIGH], cycle[_PERIOD], flicker, pause, known_at, self._timebase
+            start=cycle[_START],
+            high=cycle[_HIGH],
+            period=cycle[_PERIOD],
+            flicker=flicker,
+            pause=pause,
+            known_at=known_at,
+            timebase=self._timebase,
         )
 
     def _sticks(self, before: Ticks, cycle: Ticks, later: list[Ticks]) -> Mask:
@@ -157,18 +169,21 @@ class FlickerWatch:
         recovers = np.zeros_like(is_long)
         for following in later:
             recovers |= (following[_DIMMING] == 1) & (following[_PERIOD] <= longest_usual)
+
         is_flash = _duty(cycle) > _duty(before)
-        stuck_for = np.where(is_flash, cycle[_HIGH], cycle[_PERIOD] - cycle[_HIGH])
+        low_time = cycle[_PERIOD] - cycle[_HIGH]
+        stuck_for = np.where(is_flash, cycle[_HIGH], low_time)
         is_brief = stuck_for <= np.maximum(self._steady, BRIEF_PERIODS * before[_PERIOD])
-        is_brief &= cycle[_PERIOD] - cycle[_HIGH] <= self._shutdown
+        is_brief &= low_time <= self._shutdown
+
         stuck_duty = np.where(is_flash, 1.0, 0.0)
-        distance = np.abs(stuck_duty - _duty(before))
-        ends_a_ramp = (
-            (before[_DIRECTION] == np.where(is_flash, 1, -1))
-            & (cycle[_START] - before[_CHANGED_AT] <= 2 * cycle[_PERIOD])
-            & (distance <= RAMP_STEP)
-        )
-        found: Mask = is_long & recovers & is_brief & (distance > UNSEEN_DUTY) & ~ends_a_ramp
+        duty_step = np.abs(stuck_duty - _duty(before))
+        is_visible = duty_step > UNSEEN_DUTY
+        # A fade that reaches 0 % or 100 % and turns back is intended.
+        continues_last_change = before[_DIRECTION] == np.where(is_flash, 1, -1)
+        change_is_recent = cycle[_START] - before[_CHANGED_AT] <= 2 * cycle[_PERIOD]
+        ends_a_ramp = continues_last_change & change_is_recent & (duty_step <= RAMP_STEP)
+        found: Mask = is_long & recovers & is_brief & is_visible & ~ends_a_ramp
         return found
 
     def _jumps(self, before: Ticks, cycle: Ticks, after: Ticks) -> Mask:
@@ -194,13 +209,12 @@ class FlickerWatch:
             return alone
         is_steady_high = cycle[_HIGH] > self._steady
         is_steady_low = cycle[_PERIOD] - cycle[_HIGH] > self._steady
-        flash = (before[_PERIOD] - before[_HIGH] > self._steady) & ~is_steady_high & is_steady_low
-        dip = (
-            is_steady_high
-            & ~is_steady_low
-            & (after[_HIGH] > self._steady)
-            & (after[_START] > cycle[_START])
-        )
+        was_steady_low = before[_PERIOD] - before[_HIGH] > self._steady
+        # At the end of the capture, `after` is only a repeat of the last cycle.
+        has_next_cycle = after[_START] > cycle[_START]
+        returns_to_high = has_next_cycle & (after[_HIGH] > self._steady)
+        flash = was_steady_low & ~is_steady_high & is_steady_low
+        dip = is_steady_high & ~is_steady_low & returns_to_high
         found: Mask = alone & (flash | dip)
         return found
 

@@ -139,18 +139,20 @@ class I2cFrames:
         for index, (start, end, complete, clocks) in enumerate(zip(*columns, strict=True)):
             offset = first[index]
             frame_bytes = data[offset : first[index + 1]]
-            address = read = None
+            address = None
+            read = None
             if frame_bytes:
                 # The address byte is A6..A0 followed by R/W.
                 address = frame_bytes[0] >> 1
                 read = bool(frame_bytes[0] & 1)
+            frame_acks = acks[offset : offset + clocks // CLOCKS_PER_BYTE]
             yield {
                 "start": start,
                 "end": end,
                 "address": address,
                 "read": read,
                 "data": list(frame_bytes[1:]),
-                "acks": list(map(bool, acks[offset : offset + clocks // CLOCKS_PER_BYTE])),
+                "acks": list(map(bool, frame_acks)),
                 "complete": complete,
                 "clocks": clocks,
             }
@@ -280,7 +282,9 @@ class I2cDecoder:
 
     def _cut_at_seam(self, window: Trace, times: Ticks, is_stop: Mask) -> Trace:
         """Decode the whole bytes of a long backlog, and return the rest that must stay buffered."""
-        start = int(times[-1]) if len(times) else window.start
+        start = window.start
+        if len(times):
+            start = int(times[-1])
         cut = seam(window["scl"].between(start, window.end).rises, CLOCKS_PER_BYTE)
         if not cut:
             return thinned(window, "scl", ["sda"])
@@ -293,10 +297,12 @@ class I2cDecoder:
             self._lead_until = until
         elif len(times) and not is_stop[-1]:
             inside = times >= window.start
-            self._store_part(self._decode(part, times[inside], is_stop[inside], final=True), until)
+            frames = self._decode(part, times[inside], is_stop[inside], final=True)
+            self._store_part(frames, until)
         return window.between(resume, window.end)
 
     def _store_part(self, part: I2cFrames, until: int) -> None:
+        """Keep the bytes of a long frame's `part`, and pass its timing to `on_part`."""
         if not self._long_frame:
             self._long_frame = _LongI2cFrame(part)
         timing = (readings for readings, _ in part.timing)
@@ -306,7 +312,8 @@ class I2cDecoder:
 
     def _decode(self, window: Trace, times: Ticks, is_stop: Mask, final: bool) -> I2cFrames:
         """Decode the frames not yet reported. With `final`, an unfinished one is included."""
-        scl, sda = window["scl"], window["sda"]
+        scl = window["scl"]
+        sda = window["sda"]
         # For each frame, the index of its START in `times`. The next condition is its end.
         starts = np.flatnonzero(~is_stop & (times >= self._reported_until))
         if not final:
@@ -378,9 +385,13 @@ def _next_frame_context(window: Trace, times: Ticks) -> int:
     """
     clock_edges = window["scl"].edges
     edges_before = int(np.searchsorted(clock_edges, times[-1]))
-    last_rise = int(clock_edges[edges_before - 1]) if edges_before else 0
-    previous_condition = int(times[-2]) if len(times) > 1 else window.start
-    return max(last_rise, previous_condition)
+    keep_from = window.start
+    if len(times) > 1:
+        keep_from = int(times[-2])
+    if edges_before:
+        last_rise = int(clock_edges[edges_before - 1])
+        keep_from = max(keep_from, last_rise)
+    return keep_from
 
 
 def _bytes_and_acks(
@@ -417,8 +428,9 @@ def _has_halfway_bit(sda: Line, timing: list[FrameReadings]) -> bool:
     if not sda.probe:
         return False
     for readings, _ in timing:
-        volts = readings.values
-        if readings.rule == "i2c.v_low" and volts is not None and (volts > sda.probe.lower).any():
+        if readings.rule != "i2c.v_low" or readings.values is None:
+            continue
+        if (readings.values > sda.probe.lower).any():
             return True
     return False
 
@@ -436,6 +448,7 @@ def _stalls(scl: Line, start: Ticks, end: Ticks) -> Iterator[Stall]:
     long_phases = np.flatnonzero(phases[2:] > STALL_PERIODS * previous_period) + 2
     for edge in long_phases.tolist():
         frame = int(np.searchsorted(first_edge, edge, "right")) - 1
+        # The phase and the period before it must both lie inside one frame.
         if frame < 0 or not first_edge[frame] + 2 <= edge < after_edges[frame]:
             continue
         position = int(edge - first_edge[frame])
@@ -448,5 +461,7 @@ def _stalls(scl: Line, start: Ticks, end: Ticks) -> Iterator[Stall]:
         # The phase may outlast the frame, and only the part inside the frame counts.
         begin = int(edges[edge])
         until = min(int(edges[edge + 1]), int(end[frame]))
-        if until - begin > STALL_PERIODS * (begin - edges[edge - 2]):
-            yield frame, begin, until, (clocks - 1) % CLOCKS_PER_BYTE + 1
+        period_before = begin - edges[edge - 2]
+        if until - begin > STALL_PERIODS * period_before:
+            clocks_in_byte = (clocks - 1) % CLOCKS_PER_BYTE + 1  # From 1 to 9.
+            yield frame, begin, until, clocks_in_byte

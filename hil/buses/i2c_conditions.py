@@ -18,11 +18,14 @@ CLOCKS_PER_BYTE = 9
 BRIDGED = 300e-9
 # Our assumption: early data lies within this last share of the clock's high phase.
 EARLY_SHARE = 1 / 5
+# One sample period, with room for rounding.
+_ONE_SAMPLE = 1.5
 
 
 def moves_while_high(trace: Trace) -> Ticks:
     """Return the indices of SDA's edges at which SCL is high and does not itself change."""
-    scl, sda = trace["scl"], trace["sda"]
+    scl = trace["scl"]
+    sda = trace["sda"]
     clock_edges_before = np.searchsorted(scl.edges, sda.edges)
     clock_is_high = (clock_edges_before + scl.initial) & 1 == 1
     next_clock_edge = np.append(scl.edges, -1)[clock_edges_before]
@@ -38,7 +41,8 @@ def conditions(trace: Trace, final: bool, resumed: bool = False) -> tuple[Ticks,
         resumed: Whether the trace begins between two bytes of a frame. If so, its first tick is
             returned as a START.
     """
-    scl, sda = trace["scl"], trace["sda"]
+    scl = trace["scl"]
+    sda = trace["sda"]
     index = moves_while_high(trace)
     times = sda.edges[index]
     # SDA was low before a STOP.
@@ -66,7 +70,8 @@ def _just_before_fall(trace: Trace, times: Ticks, final: bool) -> Mask:
     first_in_phase = np.diff(phase, prepend=-1) > 0
     last_in_phase = np.diff(phase, append=-1) != 0
     tolerated = np.minimum(_bridged_ticks(trace.timebase), EARLY_SHARE * (fall - rise))
-    ambiguous: Mask = (phase > 0) & first_in_phase & last_in_phase & (fall - times <= tolerated)
+    alone_in_phase = first_in_phase & last_in_phase
+    ambiguous: Mask = (phase > 0) & alone_in_phase & (fall - times <= tolerated)
     if final:
         # The last phase ends with the capture, and not with a fall.
         ambiguous &= phase < len(clock_edges)
@@ -75,7 +80,7 @@ def _just_before_fall(trace: Trace, times: Ticks, final: bool) -> Mask:
 
 def _bridged_ticks(timebase: Timebase) -> float:
     # At a low sample rate, an edge that is one sample early may really be much nearer to the fall.
-    return max(timebase.ticks(BRIDGED), 1.5 * timebase.uncertainty)
+    return max(timebase.ticks(BRIDGED), _ONE_SAMPLE * timebase.uncertainty)
 
 
 def _resolve_by_clock_count(
@@ -107,6 +112,7 @@ def _resolve_by_clock_count(
             spare_rises_after = (rises_before[after] - rises_before[index]) % CLOCKS_PER_BYTE
 
         if before < 0:
+            # No condition came earlier: whole bytes must follow, or else no bit has come yet.
             is_start = spare_rises_after == 1 or rises_before[index] <= 1
         elif is_stop[before]:
             is_start = True

@@ -19,7 +19,7 @@ _PHASES_PER_BYTE = 2 * CLOCKS_PER_BYTE
 
 @dataclass(frozen=True)
 class Endings:
-    """Each array has one entry for each frame.
+    """How the frames of a batch end. Each array has one entry for each frame.
 
     Attributes:
         empty: No clock lies between the START and the next condition.
@@ -84,7 +84,8 @@ def clock_phases(
     The usual phase is the shorter of the median low and the median high in the address byte.
     Both results are 0 for a frame that is not `wanted`, or that is shorter than one byte.
     """
-    usual, shortest = np.zeros((2, len(start)), np.int64)
+    usual = np.zeros(len(start), np.int64)
+    shortest = np.zeros(len(start), np.int64)
     frames = np.flatnonzero(wanted)
     first_edge = np.searchsorted(scl.edges, start[frames])
     phase_counts = np.searchsorted(scl.edges, end[frames]) - first_edge - 1

@@ -41,7 +41,8 @@ class LowLines:
     """Tracks since when SCL, SDA and the enable have been low. `first` is the first piece."""
 
     def __init__(self, first: Trace) -> None:
-        self.start = self.end = first.start
+        self.start = first.start
+        self.end = first.start
         self._timebase = first.timebase
         self._longest = first.timebase.ticks(LONGEST_HOLD)
         self._low_since: dict[str, int] = {}
@@ -66,13 +67,17 @@ class LowLines:
         """Return the lines that have been low for longer than LONGEST_HOLD, if there are any."""
         since = {name: self._low_since.get(name, self.end) for name in ("scl", "sda")}
         lines = tuple(name for name, tick in since.items() if self.end - tick > self._longest)
-        return StuckLow(lines, min(since.values())) if lines else None
+        if not lines:
+            return None
+        return StuckLow(lines, min(since.values()))
 
     def idle_since(self) -> int | None:
         """Return the tick of SCL's last edge, if the bus has idled high for over LONGEST_HOLD."""
         are_high = self._low_since.keys().isdisjoint({"scl", "sda"})
         is_long = self.end - self._last_clock_edge > self._longest
-        return self._last_clock_edge if are_high and is_long else None
+        if are_high and is_long:
+            return self._last_clock_edge
+        return None
 
     def was_disabled(self, stuck: StuckLow) -> bool:
         """Return whether the enable is low, and fell before the bus had been low for too long."""
@@ -87,7 +92,8 @@ class LowLines:
         scl_fell = self._low_since.get("scl", self.start)
         sda_fell = self._low_since.get("sda", self.start)
         start_hold = scl_fell - sda_fell
-        if min(scl_fell, sda_fell) == self.start or abs(start_hold) > self._longest:
+        was_low_from_the_start = min(scl_fell, sda_fell) == self.start
+        if was_low_from_the_start or abs(start_hold) > self._longest:
             return False
         if start_hold <= 0:
             return True  # In a START, SDA falls first.

@@ -43,7 +43,8 @@ class ClockedLevels:
 
     def condensed(self, piece: Trace) -> Trace:
         """Return the piece with one sample of SDA at each fall of SCL, and no samples of SCL."""
-        scl, sda = piece["scl"], piece["sda"]
+        scl = piece["scl"]
+        sda = piece["sda"]
         if scl.probe:
             scl = replace(scl, probe=scl.probe.between(0, 0))
         if sda.probe:
@@ -52,6 +53,7 @@ class ClockedLevels:
         return replace(piece, lines={"scl": scl, "sda": sda})
 
     def _clocked_samples(self, piece: Trace, scl: Line, samples: AnalogSamples) -> AnalogSamples:
+        """Return SDA's mean voltage in each high phase of SCL that ends in this piece."""
         if self._carried:
             samples = self._carried.followed_by(samples.ticks, samples.volts)
         rises = scl.arriving(scl.rises)
@@ -64,7 +66,8 @@ class ClockedLevels:
         if scl.final:
             self._last_rise = int(rises[-1])
             self._carried = samples.between(self._last_rise, piece.end).last(_MAX_CARRIED_SAMPLES)
-        return _settled_means(samples, rises[: len(scl.falls)], scl.leaving(scl.falls), scl.falls)
+        falls = scl.falls
+        return _settled_means(samples, rises[: len(falls)], end=scl.leaving(falls), ticks=falls)
 
 
 def _without_plateaus(sda: Line, scl: Line) -> Line:
@@ -126,10 +129,8 @@ def _at_edges(line: Line, start: Ticks, end: Ticks) -> Iterator[FrameReadings]:
     frame, position = members(after_edges - first_edge)
     index = first_edge[frame] + position
     rising = (index + line.initial) & 1 == 0
-    for slope_rule, level_rule, chosen in (
-        ("i2c.t_rise", "i2c.v_low", rising),
-        ("i2c.t_fall", "i2c.v_high", ~rising),
-    ):
+    directions = [("i2c.t_rise", "i2c.v_low", rising), ("i2c.t_fall", "i2c.v_high", ~rising)]
+    for slope_rule, level_rule, chosen in directions:
         begin, finish, volts = line.shape[index[chosen]].T
         slopes = intervals(slope_rule, begin.astype(np.int64), finish.astype(np.int64))
         yield slopes, frame[chosen]
@@ -142,7 +143,8 @@ def _at_clocks(
     """Yield SDA's level at each clock. `probe` has one sample at each fall of SCL."""
     # A frame's first fall ends its START, and is no clock.
     first_sample = np.searchsorted(probe.ticks, start) + 1
-    frame, position = members(np.maximum(np.searchsorted(probe.ticks, end) - first_sample, 0))
+    sample_counts = np.maximum(np.searchsorted(probe.ticks, end) - first_sample, 0)
+    frame, position = members(sample_counts)
     sample = first_sample[frame] + position
     fall = probe.ticks[sample]
     volts = probe.volts[sample]

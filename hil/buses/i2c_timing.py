@@ -27,7 +27,7 @@ _PERHAPS_STRETCHED = (
 
 @dataclass(frozen=True)
 class _LowPhases:
-    """Every complete low phase of SCL in some frames. Each array but `later` has an entry for each.
+    """The complete low phases of SCL. Every array except `later` has one entry for each phase.
 
     Attributes:
         frame: The index of the frame that holds the phase.
@@ -120,14 +120,22 @@ def _data_timing(
     yield replace(hold[borderline], doubtful=True, advice=_PERHAPS_STRETCHED), frame[borderline]
     yield _negative_holds(hold[~in_time], timebase), frame[~in_time]
 
-    # An SDA edge in a high phase inside a frame was not taken for a START or a STOP.
-    # So it is data that changed before the clock fell.
+    yield _early_data(window, lows, first_edge)
+
+
+def _early_data(window: Trace, lows: _LowPhases, first_edge: Ticks) -> FrameReadings:
+    """Return the negative hold times of data that changed before the clock fell.
+
+    Such an edge of SDA lies in a high phase inside a frame, and was not taken for a START or a
+    STOP. `first_edge` has the index of SDA's first edge at or after the start of each low phase.
+    """
+    sda = window["sda"]
     first_in_high = np.searchsorted(sda.edges, lows.rise[lows.later - 1], "right")
     has_early_edge = np.flatnonzero(first_edge[lows.later] > first_in_high)
     next_low = lows.later[has_early_edge]
     data_changes = sda.leaving(sda.edges[first_in_high[has_early_edge]])
     hold = intervals("i2c.t_hd_dat", lows.begin[next_low], data_changes)
-    yield _negative_holds(hold, timebase), lows.frame[next_low]
+    return _negative_holds(hold, window.timebase), lows.frame[next_low]
 
 
 def _negative_holds(hold: Readings, timebase: Timebase) -> Readings:

@@ -14,7 +14,14 @@ LEAST_UNFRAMED = 2
 
 
 class Unframed(NamedTuple):
-    """From a STOP at tick `start` to the next condition: the rises of SCL and the moves of SDA."""
+    """The activity between a STOP and the next condition.
+
+    Attributes:
+        start: The tick of the STOP.
+        end: The tick of the next condition, or of the end of the capture.
+        clocks: The number of rising edges of SCL.
+        moves: The number of edges of SDA.
+    """
 
     start: int
     end: int
@@ -66,6 +73,7 @@ class UnframedClocks:
         if not len(times):
             return
         self.close()
+        # These spans follow a STOP, and both begin and end within this call.
         closed = np.flatnonzero(is_stop[:-1] & (clocks[1:-1] >= LEAST_UNFRAMED)) + 1
         self._found += map(span, closed.tolist())
         if is_stop[-1]:
@@ -79,5 +87,6 @@ class UnframedClocks:
 
     def take(self) -> list[Unframed]:
         """Return the spans that have ended since the last call."""
-        found, self._found = self._found, []
+        found = self._found
+        self._found = []
         return found

@@ -48,7 +48,14 @@ def _with_roles(trace: Trace, roles: Roles) -> Trace:
 def _only_fit(trace: Trace, roles: Iterable[str], fits: Callable[[Trace], bool]) -> Roles | None:
     """Return the assignment for which `fits` is true, or None unless there is exactly one."""
     fitting = [choice for choice in _assignments(trace, roles) if fits(_with_roles(trace, choice))]
-    return fitting[0] if len(fitting) == 1 else None
+    if len(fitting) != 1:
+        return None
+    return fitting[0]
+
+
+def _is_mostly_well_formed(well_formed: int, complete: int) -> bool:
+    """Return whether at least one frame, and at least half of the complete ones, are good."""
+    return well_formed > 0 and 2 * well_formed >= complete
 
 
 def infer_i2c(trace: Trace) -> Roles:
@@ -59,7 +66,7 @@ def infer_i2c(trace: Trace) -> Roles:
         batches = [*decoder.feed(candidate), *decoder.finish()]
         complete = sum(int(batch.complete.sum()) for batch in batches)
         well_formed = sum(int((batch.complete & ~batch.malformed).sum()) for batch in batches)
-        return well_formed > 0 and 2 * well_formed >= complete
+        return _is_mostly_well_formed(well_formed, complete)
 
     return _only_fit(trace, ("scl", "sda"), fits) or {}
 
@@ -69,10 +76,13 @@ def infer_spi(
 ) -> Roles:
     """Return the SPI roles. Of two data lines, MOSI is known only by a chip's `first_bytes`."""
 
+    def fits_clock_and_select(candidate: Trace) -> bool:
+        return _frames_fit(candidate, format, bits)
+
     def fits_mosi(candidate: Trace) -> bool:
         return not first_bytes or _mostly_begins_with(candidate, format, first_bytes)
 
-    roles = _only_fit(trace, ("clk", "cs"), lambda candidate: _frames_fit(candidate, format, bits))
+    roles = _only_fit(trace, ("clk", "cs"), fits_clock_and_select)
     if roles is None:
         return {}
     if "mosi" in trace.lines:
@@ -83,7 +93,8 @@ def infer_spi(
 
     # One further line that changes only while the chip is selected is its MISO.
     others = [name for name in _unassigned(trace) if name not in roles.values()]
-    if "mosi" in roles and len(others) == 1 and "miso" not in trace.lines:
+    needs_miso = "mosi" in roles and "miso" not in trace.lines
+    if needs_miso and len(others) == 1:
         while_selected = framed["cs"].at(trace[others[0]].edges - 1) == format.select_level
         if while_selected.mean() > _SELECTED_SHARE:
             roles["miso"] = others[0]
@@ -100,17 +111,21 @@ def _frames_fit(trace: Trace, format: SpiFormat, bits: int) -> bool:
     clock_edges = len(trace["clk"].edges)
     if any(len(trace[name].edges) > clock_edges for name in _unassigned(trace)):
         return False
-    complete = well_formed = selected_clocks = 0
+    complete = 0
+    well_formed = 0
+    selected_clocks = 0
     for batch in _spi_frames(trace.only(["clk", "cs"]), format):
         has_whole_words = (batch.bits > 0) & (batch.bits % bits == 0)
         complete += int(batch.complete.sum())
         well_formed += int((batch.complete & has_whole_words).sum())
         selected_clocks += int(batch.bits.sum())
-    mostly_well_formed = well_formed > 0 and 2 * well_formed >= complete
-    return mostly_well_formed and selected_clocks >= _SELECTED_SHARE * (clock_edges // 2)
+    all_clocks = clock_edges // 2
+    mostly_selected = selected_clocks >= _SELECTED_SHARE * all_clocks
+    return mostly_selected and _is_mostly_well_formed(well_formed, complete)
 
 
 def _mostly_begins_with(trace: Trace, format: SpiFormat, first_bytes: Collection[int]) -> bool:
+    """Return whether most frames on "mosi" begin with one of `first_bytes`."""
     seen = []
     for batch in _spi_frames(trace.only(["clk", "cs", "mosi"]), format):
         seen += [frame["mosi"][0] for frame in batch.records() if frame["mosi"]]
@@ -127,7 +142,10 @@ def infer_pwm(trace: Trace, role: str) -> Roles:
 
 
 def infer_s2cwire(trace: Trace, limits: S2cLimits, with_pwm: bool = False) -> Roles:
-    """Return EN/SET as the only line, or the one whose bursts latch. `with_pwm` adds a PWM line."""
+    """Return the role "en" for the only unassigned line, or for the only one whose bursts latch.
+
+    With `with_pwm`, one further line gets the role "pwm" if it has enough cycles.
+    """
     lines = _unassigned(trace)
     if len(lines) == 1 and not with_pwm:
         return {"en": lines[0]}
@@ -142,6 +160,7 @@ def infer_s2cwire(trace: Trace, limits: S2cLimits, with_pwm: bool = False) -> Ro
 
 
 def _bursts_fit(trace: Trace, limits: S2cLimits) -> bool:
+    """Return whether "en" has latched bursts, with counts that a host would plausibly send."""
     counts = []
     for batch in S2cDecoder(limits).feed(trace):
         latched = (batch.level == 1) & (batch.edges > 0)

@@ -20,6 +20,8 @@ SLOWEST_SINGLE_CYCLE = 0.0105
 LONG_CYCLE = 1.5
 # The first cycle is dimming up to this many times the longest period that the part allows.
 _FIRST_CYCLE_ALLOWANCE = 1.05
+# PWM has stopped once this many periods pass with no new cycle.
+_STOPPED_AFTER_PERIODS = 2
 
 
 class _LastCycle(NamedTuple):
@@ -69,8 +71,14 @@ class Cycles:
         """Return the chosen cycles, with all the lows."""
         if chosen.all():
             return self
-        columns = (self.start[chosen], self.high[chosen], self.period[chosen], self.dimming[chosen])
-        return Cycles(*columns, self.lows, self.timebase)
+        return Cycles(
+            start=self.start[chosen],
+            high=self.high[chosen],
+            period=self.period[chosen],
+            dimming=self.dimming[chosen],
+            lows=self.lows,
+            timebase=self.timebase,
+        )
 
     def records(self) -> Iterator[dict[str, Any]]:
         """Yield each cycle as a dictionary, timed in ticks, with its frequency in hertz."""
@@ -152,7 +160,7 @@ class PwmDecoder:
     def running(self) -> bool:
         """Whether the latest cycle was dimming, and ended at most two periods ago."""
         last = self._last_cycle
-        return last is not None and self._end - last.end <= 2 * last.period
+        return last is not None and self._end - last.end <= _STOPPED_AFTER_PERIODS * last.period
 
     @property
     def duty(self) -> float:
@@ -161,6 +169,11 @@ class PwmDecoder:
             return self._last_cycle.duty
         return float(self._level)
 
+    @property
+    def _has_risen(self) -> bool:
+        _, first_rise = self.lead_in
+        return first_rise > 0
+
     def feed(self, piece: Trace) -> Iterator[Cycles]:
         """Yield one batch, of the cycles that end in this piece."""
         line = self._memory.extend(piece[self._line])
@@ -168,7 +181,7 @@ class PwmDecoder:
         self._end = piece.end
         rises = line.rises
         falls_after_rises = line.edges[line.initial + 1 :: 2]
-        if len(rises) and not self.lead_in[1]:
+        if len(rises) and not self._has_risen:
             initial_high = int(line.edges[0]) if line.initial else 0
             self.lead_in = (initial_high, int(rises[0]))
         start = rises[:-1]
@@ -199,7 +212,8 @@ class PwmDecoder:
         longest = np.where(previous == 0, longest_first, LONG_CYCLE * previous + slack)
         dimming: Mask = np.where(is_slow, repeats, period <= longest)
         if self._off is not None:
-            dimming &= period - high < timebase.ticks(self._off) - timebase.uncertainty
+            shortest_shutdown = timebase.ticks(self._off) - timebase.uncertainty
+            dimming &= period - high < shortest_shutdown
         return dimming
 
     def cut(self, timebase: Timebase) -> Cycles:
@@ -207,8 +221,7 @@ class PwmDecoder:
         # This leaves [rise, end] if the line is high, and [rise, fall, end] if it is low.
         count = 2 if self._level else 3
         ticks = np.append(self._memory.recent, self._end)[-count:]
-        has_risen = self.lead_in[1] > 0
-        start = ticks[:1] if has_risen else NO_TICKS
+        start = ticks[:1] if self._has_risen else NO_TICKS
         return Cycles(
             start=start,
             high=ticks[1:2] - start,

@@ -20,11 +20,23 @@ _NO_TICK = -1
 # The resting level of a burst that the end of the capture cuts off.
 _NO_REST = -1
 _ENDINGS = {1: "latch", 0: "shutdown", _NO_REST: None}
+# A phase of fewer sample periods than this lasted one sample.
+_ONE_SAMPLE = 1.5
+# The kinds of flaw that `S2cDecoder._timing` flags: violated, inconclusive and undersampled.
+_FLAW_KINDS = 3
 
 
 @dataclass(frozen=True)
 class S2cLimits:
-    """A pulse's limits, and the timeouts in seconds of a high (`latch`) and of a low (`off`)."""
+    """A part's S²Cwire timing.
+
+    Attributes:
+        low: The limit on the low time of a pulse.
+        high: The limit on the high time of a pulse.
+        rate: The limit on the frequency of the rising edges.
+        latch: A high of this many seconds latches the count.
+        off: A low of this many seconds shuts the part down.
+    """
 
     low: Limit
     high: Limit
@@ -140,7 +152,7 @@ class S2cDecoder:
         # The unfinished burst: its start, its rising edges, its flaws, and whether a rest led it.
         self._start = _NO_TICK
         self._count = 0
-        self._flaws = np.zeros(3, np.bool_)
+        self._flaws = np.zeros(_FLAW_KINDS, np.bool_)
         self.after_rest = False
 
     def feed(self, piece: Trace) -> Iterator[Bursts]:
@@ -159,8 +171,11 @@ class S2cDecoder:
         last_phase = np.append(rests, len(phases.begin) - 1)
         rises = np.cumsum(phases.level) - phases.level[0]
         counts = np.diff(rises[last_phase], prepend=0)
-        flaws = np.diff(np.cumsum(phase_flaws, axis=1)[:, last_phase], prepend=0) > 0
-        start = np.append(phases.begin, _NO_TICK)[np.append(0, rests) + 1]
+        flaws_so_far = np.cumsum(phase_flaws, axis=1)[:, last_phase]
+        flaws = np.diff(flaws_so_far, prepend=0) > 0
+        # A burst begins with the phase after a rest. After a rest that is still open, none has.
+        first_phase = np.append(0, rests) + 1
+        start = np.append(phases.begin, _NO_TICK)[first_phase]
         after_rest = np.ones(len(last_phase), np.bool_)
 
         # The first burst continues the one that the previous piece left unfinished.
@@ -175,7 +190,8 @@ class S2cDecoder:
         timeouts = np.ceil(phases.timeout[rests]).astype(np.int64)
         end = phases.begin[rests] + np.minimum(timeouts, phases.length[rests])
         # Leave out the unfinished burst, and a first rest that was reported with an earlier piece.
-        new = slice(1 if self._resting else 0, len(rests))
+        first_new = 1 if self._resting else 0
+        new = slice(first_new, len(rests))
         yield _bursts(
             start=start[new],
             end=end[new],
@@ -185,6 +201,8 @@ class S2cDecoder:
             flaws=flaws[:, new],
             timing=timing,
         )
+
+        # Carry the unfinished burst over to the next piece.
         self._start = int(start[-1])
         self._count = int(counts[-1])
         self._flaws = flaws[:, -1]
@@ -225,24 +243,24 @@ class S2cDecoder:
     def _timing(self, phases: _Phases, timebase: Timebase) -> tuple[list[Readings], Mask]:
         """Return the readings of the closed phases, and three rows of flags for each phase.
 
-        The rows say that it violated a limit, that it may have, and that it lasted one sample.
+        Row 0 flags the phases that violated a limit, row 1 those that may have, and row 2 those
+        that lasted only one sample.
         """
         limits = self._limits
         is_rest = phases.is_rest
         closed = np.ones(len(is_rest), np.bool_)
         closed[-1] = False
         closed[0] &= not phases.first_is_cut
-        flaws = np.zeros((3, len(is_rest)), np.bool_)
+        flaws = np.zeros((_FLAW_KINDS, len(is_rest)), np.bool_)
         violated, inconclusive, undersampled = flaws
         shortest_legal_pulse = min(limits.low.min or 1, limits.high.min or 1)
         if timebase.resolution >= shortest_legal_pulse:
-            undersampled[:] = closed & (phases.length < 1.5 * timebase.uncertainty)
+            undersampled[:] = closed & (phases.length < _ONE_SAMPLE * timebase.uncertainty)
 
         timing = []
-        for rule, limit, timeout, level in (
-            ("s2c.t_low", limits.low, limits.off, 0),
-            ("s2c.t_high", limits.high, limits.latch, 1),
-        ):
+        lows = ("s2c.t_low", limits.low, limits.off, 0)
+        highs = ("s2c.t_high", limits.high, limits.latch, 1)
+        for rule, limit, timeout, level in (lows, highs):
             index = np.flatnonzero(closed & (phases.level == level))
             readings = Readings(rule, phases.begin[index], phases.length[index])
             _, least, most = readings.bounds(timebase)
@@ -266,12 +284,15 @@ class S2cDecoder:
 
     def _periods(self, phases: _Phases, closed: Mask, timebase: Timebase) -> tuple[Ticks, Readings]:
         """Return the low phases inside bursts, and the rise-to-rise period that each one ends."""
-        edge_before_piece = self._last_two_edges[0] if len(self._last_two_edges) == 2 else _NO_TICK
+        edge_before_piece = _NO_TICK
+        if len(self._last_two_edges) == 2:
+            edge_before_piece = self._last_two_edges[0]
         previous_begin = np.append(edge_before_piece, phases.begin[:-1])
         if phases.first_is_cut:
             previous_begin[1:2] = _NO_TICK
         is_low_pulse = closed & (phases.level == 0) & ~phases.is_rest
         index = np.flatnonzero(is_low_pulse & (previous_begin != _NO_TICK))
+        # A low that follows a latch begins a new burst, so it ends no period.
         high_time = phases.begin[index] - previous_begin[index]
         index = index[high_time < timebase.ticks(self._limits.latch) - timebase.uncertainty]
         rise = previous_begin[index]

@@ -6,7 +6,7 @@ which data is read. `spi_mode` detects the mode, and `spi_select` checks the chi
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -72,7 +72,7 @@ class SpiFrames:
         bits: The number of sampling edges.
         first: Frame k has the words `mosi[first[k]:first[k + 1]]`, and the same of `miso`.
         mosi: The whole words of all frames, or None if the line was not captured.
-        miso: The same for the other data line.
+        miso: The whole words on MISO, or None if that line was not captured.
     """
 
     start: Ticks
@@ -165,8 +165,11 @@ class SpiFrames:
         after_edges = np.searchsorted(self._clock.edges, end)
         sampling = self._sampling
 
-        # With CPHA 1, the chip must already be selected for the edge before the first sample.
-        first_clock = self._clock.edges[first_edge] if self._shifts_first else sampling[first_bit]
+        if self._shifts_first:
+            # With CPHA 1, the chip must already be selected for the edge before the first sample.
+            first_clock = self._clock.edges[first_edge]
+        else:
+            first_clock = sampling[first_bit]
         select_setups = intervals("spi.t_su_cs", start, first_clock)
         if not start[0]:
             # The chip select was already active when the capture began.
@@ -306,13 +309,16 @@ class SpiDecoder:
 
     def _sampling_edges(self, window: Trace) -> Ticks:
         clock = window["clk"]
-        return np.ascontiguousarray(clock.rises if self._format.samples_on_rise else clock.falls)
+        edges = clock.rises if self._format.samples_on_rise else clock.falls
+        return np.ascontiguousarray(edges)
 
     def _selected(self, trace: Trace) -> Line:
         """Return the chip select as a line that is high while it is active."""
         if "cs" not in trace.lines:
             return Line(1, np.empty(0, np.int64))
-        return Line(int(trace["cs"].initial == self._format.select_level), trace["cs"].edges)
+        chip_select = trace["cs"]
+        starts_active = chip_select.initial == self._format.select_level
+        return Line(int(starts_active), chip_select.edges)
 
     def _decode(self, window: Trace) -> SpiFrames:
         """Decode a window that holds at least one frame."""
@@ -324,8 +330,10 @@ class SpiDecoder:
         if selected.final:
             end = np.append(end, window.end)
         complete = np.ones(len(start), np.bool_)
-        complete[0] &= not selected.initial
-        complete[-1] &= not selected.final
+        if selected.initial:
+            complete[0] = False
+        if selected.final:
+            complete[-1] = False
 
         sampling = self._sampling_edges(window)
         first_bit = np.searchsorted(sampling, start)
@@ -374,16 +382,19 @@ def _sampled_levels(initial: int, seen_by: Ticks, bit_count: int) -> NDArray[np.
 def _words(levels: NDArray[np.integer[Any]], bits: int, msb_first: bool) -> Bytes:
     """Pack levels into words, in the smallest unsigned type that holds so many `bits`."""
     if bits == 8:
-        return np.packbits(levels, bitorder="big" if msb_first else "little")
+        bit_order: Literal["big", "little"] = "big" if msb_first else "little"
+        return np.packbits(levels, bitorder=bit_order)
     # With three bits, MSB first, the row [1, 1, 0] times the weights [4, 2, 1] gives 6.
     weights = 1 << np.arange(bits, dtype=np.uint64)
     if msb_first:
         weights = weights[::-1]
-    words: Bytes = (levels.reshape(-1, bits) @ weights).astype(np.min_scalar_type(2**bits - 1))
+    word_type = np.min_scalar_type(2**bits - 1)
+    words: Bytes = (levels.reshape(-1, bits) @ weights).astype(word_type)
     return words
 
 
 def _words_by_frame(words: Bytes | None, spans: list[slice]) -> Iterable[list[int] | None]:
+    """Return a list of words for each frame, or None for each if the line was not captured."""
     if words is None:
         return [None] * len(spans)
     return map(words.tolist().__getitem__, spans)
@@ -401,7 +412,8 @@ def _clock_phases(clock: Line, first_edge: Ticks, after_edges: Ticks) -> Iterato
         first_phase = (first_edge - offset + 1) >> 1
         after_phases = (after_edges - offset) >> 1
         inside = _spans(first_phase, after_phases, len(phases))
-        yield Readings(rule, clock.edges[:-1][offset::2][inside], phases[inside])
+        phase_starts = clock.edges[:-1][offset::2]
+        yield Readings(rule, phase_starts[inside], phases[inside])
 
 
 def _data_setups(data: _DataEdges, sampling: Ticks, start: Ticks, last_sample: Ticks) -> Readings:
@@ -409,6 +421,7 @@ def _data_setups(data: _DataEdges, sampling: Ticks, start: Ticks, last_sample: T
     first_edge = np.searchsorted(data.edges, start)
     after_edges = np.searchsorted(data.edges, last_sample, "right")
     chosen = _spans(first_edge, after_edges, len(data.edges))
+    # Of several edges that one sampling edge sees, only the last begins its set-up time.
     chosen[:-1] &= data.seen_by[1:] != data.seen_by[:-1]
     return intervals("spi.t_su_sdi", data.edges[chosen], sampling[data.seen_by[chosen]])
 
@@ -418,6 +431,7 @@ def _data_holds(data: _DataEdges, sampling: Ticks, first_sample: Ticks, end: Tic
     first_edge = np.searchsorted(data.edges, first_sample, "right")
     after_edges = np.searchsorted(data.edges, end)
     chosen = _spans(first_edge, after_edges, len(data.edges))
+    # Of several edges after one sampling edge, only the first ends its hold time.
     chosen[1:] &= data.seen_by[1:] != data.seen_by[:-1]
     return intervals("spi.t_h_sdi", sampling[data.seen_by[chosen] - 1], data.edges[chosen])
 

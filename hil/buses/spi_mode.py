@@ -33,8 +33,10 @@ class DetectedMode:
     def mode(self) -> int:
         """The mode number. An unknown CPHA is chosen to sample on the rise, as most chips do."""
         polarity = self.polarity or 0
-        phase = polarity if self.phase is None else self.phase
-        return polarity << 1 | phase
+        phase = self.phase
+        if phase is None:
+            phase = polarity
+        return (polarity << 1) | phase
 
     def contradiction(self, mode: int) -> str | None:
         """Return a message on how the traffic contradicts `mode`, or None if it does not."""
@@ -133,8 +135,11 @@ def _phase(clock: Line, data: Line, select: Line, select_level: int, polarity: i
     frame_of_clock = np.searchsorted(select.edges, previous, "right")
     frame_of_change = np.searchsorted(select.edges, changes, "right")
     clock_level = (next_edge + clock.initial) & 1
-    votes = (clock_level != polarity)[is_unambiguous & (frame_of_clock == frame_of_change)]
-    return _majority(votes) if len(votes) else None
+    has_vote = is_unambiguous & (frame_of_clock == frame_of_change)
+    votes = clock_level[has_vote] != polarity
+    if not len(votes):
+        return None
+    return _majority(votes)
 
 
 def _majority(votes: Mask) -> int | None:

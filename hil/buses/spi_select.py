@@ -85,11 +85,11 @@ class SelectWatch:
 
     def feed(self, piece: Trace) -> Selections:
         """Take the next piece, and return the selections that end in it."""
-        select, clock = piece["cs"], piece["clk"]
+        select = piece["cs"]
+        clock = piece["clk"]
         self._end = piece.end
-        self._is_powered = any(
-            piece[name].final for name in ("clk", "mosi", "miso", "cs") if name in piece.lines
-        )
+        bus_lines = piece.lines.keys() & {"clk", "mosi", "miso", "cs"}
+        self._is_powered = any(piece[name].final for name in bus_lines)
         was_active = select.initial == self._format.select_level
         if was_active and not self._open:
             self._open = _OpenSelection.at(piece.start, is_seen=False, wrong_idle=False)
@@ -101,14 +101,16 @@ class SelectWatch:
         bounds = np.concatenate([[piece.start], select.edges, [piece.end]]).astype(np.int64)
         edges_before = np.searchsorted(clock.edges, bounds)
         # Every second clock edge samples. If the first one does, an odd count rounds up.
-        rounding = 1 if clock.initial != self._format.samples_on_rise else 0
+        first_edge_samples = clock.initial != self._format.samples_on_rise
+        rounding = 1 if first_edge_samples else 0
         clocks = np.diff((edges_before + rounding) // 2)
-        active = slice(0 if was_active else 1, None, 2)
+        first_active = 0 if was_active else 1
+        active = slice(first_active, None, 2)
         self._unselected_clocks += int(clocks.sum() - clocks[active].sum())
 
         start = bounds[:-1][active]
         first_edge = edges_before[:-1][active]
-        wrong_idle = (first_edge + clock.initial) & 1 != self._format.idle_clock
+        wrong_idle = ((first_edge + clock.initial) & 1) != self._format.idle_clock
         if len(clock.edges):
             # A clock that moves in the same sample as the chip select may have been idle in time.
             wrong_idle &= clock.edges.take(first_edge, mode="clip") != start
@@ -134,9 +136,9 @@ class SelectWatch:
             if carried and not len(select.edges):
                 self._open = carried
             else:
-                self._open = _OpenSelection.at(
-                    int(found.start[-1]), is_seen=True, wrong_idle=bool(found.wrong_idle[-1])
-                )
+                start = int(found.start[-1])
+                wrong_idle = bool(found.wrong_idle[-1])
+                self._open = _OpenSelection.at(start, is_seen=True, wrong_idle=wrong_idle)
             self._open.clocks = int(found.clocks[-1])
             is_reported[-1] = False
             self._follow_clock(self._open, piece["clk"].edges[first_edge[-1] :])
@@ -162,15 +164,20 @@ class SelectWatch:
     def unreleased(self) -> tuple[int, int] | None:
         """Return the span of a selection that should have ended before the capture did."""
         last = self._open
-        if not last or not (len(last.first_edges) == _PERIOD_EDGES or self._is_powered):
+        if not last:
+            return None
+        has_clocked = len(last.first_edges) == _PERIOD_EDGES
+        if not has_clocked and not self._is_powered:
             return None  # With no clocks and every line low, the board has lost its supply.
         overdue = OVERDUE * self._longest
         has_stopped = self._end - last.last_edge > max(self._silence(last), overdue)
         has_merged = last.pauses >= MERGED_PAUSES and self._end - last.start > overdue
-        return (last.start, self._end) if has_stopped or has_merged else None
+        if has_stopped or has_merged:
+            return last.start, self._end
+        return None
 
     def notes(self) -> list[str]:
-        """Return what was seen and belongs to no frame and to no rule."""
+        """Return notes for the user on activity that no frame and no rule accounts for."""
         notes = []
         if self._unselected_clocks:
             clocks = plural(self._unselected_clocks, "clock")
@@ -182,6 +189,7 @@ class SelectWatch:
         return notes
 
     def _follow_clock(self, selection: _OpenSelection, edges: Ticks) -> None:
+        """Count the pauses among these further clock `edges` of an open selection."""
         if not len(edges):
             return
         # A pause can be recognised only once the first edges have given the period.
@@ -194,5 +202,7 @@ class SelectWatch:
     def _silence(self, selection: _OpenSelection) -> float:
         """Return the ticks without an edge after which the clock of this selection has stopped."""
         edges = selection.first_edges
-        period = int(edges[-1] - edges[0]) if len(edges) == _PERIOD_EDGES else 0
+        if len(edges) < _PERIOD_EDGES:
+            return self._least_silence
+        period = int(edges[-1] - edges[0])
         return max(self._least_silence, SILENT_PERIODS * period)

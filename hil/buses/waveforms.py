@@ -15,6 +15,11 @@ from hil.buses.spi import SpiFormat
 from hil.trace.builder import Pins
 from hil.trace.trace import EXACT_NS, Line, Trace, nanoseconds
 
+_MSB_FIRST = range(7, -1, -1)  # The shift of each bit of a byte, in the order of sending.
+# The level of SDA in the ninth clock of an I2C byte.
+_ACK = 0
+_NACK = 1
+
 
 @dataclass(frozen=True)
 class I2cTiming:
@@ -80,7 +85,7 @@ class I2cMaster:
         """Send one message. A NACK ends it with a STOP, as on a real master."""
         self.start()
         read_bit = 1 if message.read else 0
-        outgoing = [message.address << 1 | read_bit, *message.data]
+        outgoing = [(message.address << 1) | read_bit, *message.data]
         whole_bytes = outgoing if message.cut is None else outgoing[:-1]
         acknowledged = True
         for byte in whole_bytes:
@@ -90,13 +95,14 @@ class I2cMaster:
                     break
         for position in range(message.cut or 0):
             self.bit((outgoing[-1] >> (7 - position)) & 1)
-        data = b""
+        incoming = bytearray()
         if acknowledged:
-            # Every byte but the last gets an ACK.
-            data = bytes(self.read(acknowledge=left > 1) for left in range(message.read, 0, -1))
+            for number in range(1, message.read + 1):
+                is_last = number == message.read
+                incoming.append(self.read(acknowledge=not is_last))
         if message.stop or not acknowledged:
             self.stop()
-        return I2cReply(acknowledged, data)
+        return I2cReply(acknowledged, bytes(incoming))
 
     def start(self) -> None:
         """Send a START, or a repeated START if SCL is low. SCL is low afterwards."""
@@ -116,15 +122,17 @@ class I2cMaster:
         self._pins.set("sda", 1)
 
     def write(self, byte: int) -> bool:
-        """Send a byte, and say whether it was acknowledged."""
-        for shift in range(7, -1, -1):
-            self.bit(byte >> shift & 1)
-        return not self.bit(0 if self._answers else 1)
+        """Send a byte, and return whether it was acknowledged."""
+        for shift in _MSB_FIRST:
+            self.bit((byte >> shift) & 1)
+        # A real master releases SDA here, which reads as a NACK unless the target pulls it low.
+        answer = self.bit(_ACK if self._answers else _NACK)
+        return bool(answer == _ACK)
 
     def read(self, acknowledge: bool) -> int:
         """Clock in a byte with SDA released, and answer it with an ACK or a NACK."""
-        byte = sum(self.bit(1) << shift for shift in range(7, -1, -1))
-        self.bit(0 if acknowledge else 1)
+        byte = sum(self.bit(1) << shift for shift in _MSB_FIRST)
+        self.bit(_ACK if acknowledge else _NACK)
         return byte
 
     def bit(self, level: int) -> int:
@@ -136,6 +144,7 @@ class I2cMaster:
         return seen
 
     def _raise_clock(self, data: int) -> None:
+        """Spend a low phase of SCL, in which SDA moves to `data`, and then raise SCL."""
         self._wait(self._timing.data_hold)
         self._pins.set("sda", data)
         self._pins.advance(nanoseconds(self._timing.low) - nanoseconds(self._timing.data_hold))
@@ -178,7 +187,9 @@ class SpiMaster:
         """Exchange `data`, or its first `bits`. Without a MISO line, the result is all zeros."""
         steps = _spi_steps(bytes(data), bits, selected, self._timing, self._format)
         # The loop runs for every edge, so the methods are looked up once.
-        advance, drive, sense = self._pins.advance, self._pins.set, self._pins.get
+        advance = self._pins.advance
+        drive = self._pins.set
+        sense = self._pins.get
         incoming: list[int] = []
         drive("clk", self._format.idle_clock)
         for delay, line, level, samples in steps:
@@ -187,9 +198,8 @@ class SpiMaster:
             if samples:
                 incoming.append(sense("miso"))
             drive(line, level)
-        return np.packbits(
-            np.array(incoming, np.uint8), bitorder=_bit_order(self._format)
-        ).tobytes()
+        received_bits = np.array(incoming, np.uint8)
+        return np.packbits(received_bits, bitorder=_bit_order(self._format)).tobytes()
 
 
 def _bit_order(form: SpiFormat) -> Literal["big", "little"]:
@@ -203,15 +213,18 @@ def _spi_steps(
     """Return each edge of a frame as (nanoseconds to wait, line, level, whether to read MISO)."""
     all_bits = np.unpackbits(np.frombuffer(data, np.uint8), bitorder=_bit_order(form))
     outgoing = all_bits[:bits].tolist()
-    before, after, setup = map(nanoseconds, (timing.before, timing.after, timing.data_setup))
+    before = nanoseconds(timing.before)
+    after = nanoseconds(timing.after)
+    setup = nanoseconds(timing.data_setup)
     sampling_level = int(form.samples_on_rise)
     inactive = 1 - form.select_level
+    active = form.select_level if selected else inactive
 
     # Time 0 is the first sampling edge. With CPHA 1, another clock edge comes before it.
     lead = nanoseconds(timing.select_setup)
     if form.mode & 1:
         lead += before
-    edges = [(-lead, "cs", form.select_level if selected else inactive, False)]
+    edges = [(-lead, "cs", active, False)]
     for index, bit in enumerate(outgoing):
         sample = index * (before + after)
         edges.append((sample - before, "clk", 1 - sampling_level, False))
@@ -240,8 +253,12 @@ def pattern(line: str, phases: Sequence[tuple[int, float]]) -> Trace:
         line: The role of the line, such as "en".
         phases: Pairs of a level, 0 or 1, and the seconds for which it lasts.
     """
-    kept = [(level, nanoseconds(seconds)) for level, seconds in phases if nanoseconds(seconds) > 0]
-    levels, lengths = np.array(kept, np.int64).T
+    rows = []
+    for level, seconds in phases:
+        length = nanoseconds(seconds)
+        if length > 0:
+            rows.append((level, length))
+    levels, lengths = np.array(rows, np.int64).T
     ends = np.cumsum(lengths)
     level_changes = levels[1:] != levels[:-1]
     edges = ends[:-1][level_changes]
