@@ -5,6 +5,7 @@ Internal names need not be.
 
 import ast
 import inspect
+import re
 import textwrap
 
 import pytest
@@ -49,3 +50,15 @@ def docstring(member, node):
 def test_it_has_docstrings(name):
     members = definitions(DOCUMENTED[name])
     assert [name for name, member, node in members if not docstring(member, node)] == []
+
+
+@pytest.mark.parametrize("name", DOCUMENTED)
+def test_its_docstrings_name_every_argument(name):
+    missing = []
+    for member_name, member, node in definitions(DOCUMENTED[name]):
+        if inspect.isroutine(member):
+            arguments = inspect.signature(member).parameters
+            words = re.findall(r"(?m)`\**(\w+)`|^\s+\**(\w+):", docstring(member, node))
+            named = {"self", "cls"} | {quoted or listed for quoted, listed in words}
+            missing += [f"{member_name}({each})" for each in arguments if each not in named]
+    assert missing == []
