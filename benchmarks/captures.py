@@ -14,6 +14,7 @@ I2C_FRAME_SAMPLES = 1790  # The length of one frame of `i2c_volts`.
 
 CLOCK, DATA, CHIP_SELECT = 1, 2, 4
 I2C_CHANNELS = ["SCL", "SDA"]
+FRONT_PANEL_CHANNELS = ["SCL", "SDA", "KEY_EN", "PANEL_EN", "AVDD", "VGH", "VGL", "BL_EN"]
 SPI_CHANNELS = ["SCLK", "SDI", "CSB"]
 
 
@@ -98,6 +99,39 @@ def i2c(path, count):
         yield np.full(10, CLOCK | DATA, np.uint8)
 
     return write_session(path, I2C_CHANNELS, "4 MHz", blocks())
+
+
+def front_panel(path, seconds, megahertz):
+    """Write the start-up of examples/board, and then a write and a burst in each millisecond.
+
+    The bits of a sample are the FRONT_PANEL_CHANNELS. `megahertz` is a multiple of 4.
+    """
+    key_en, panel_en, avdd, vgh, vgl, backlight = (1 << bit for bit in range(2, 8))
+    samples_per_millisecond = 4000  # At 4 MHz. A higher rate repeats each sample.
+
+    def blocks():
+        random = np.random.default_rng(0)
+        levels = CLOCK | DATA
+        for line in (0, panel_en, avdd, vgh, vgl, key_en):
+            levels |= line
+            yield np.full(10 * samples_per_millisecond, levels, np.uint8)
+        for _ in range(seconds):
+            data = np.tile(np.array([0x6C, 0, 0, 1, 0x1F], np.uint8), (1000, 1))
+            data[:, 2] = random.integers(0, 256, 1000)
+            body = clocked(acknowledged_bits(data), [0] * 7 + [1] * 5)
+            samples = np.full((1000, samples_per_millisecond), CLOCK | DATA, np.uint8)
+            samples[:, 10:15] = CLOCK  # The START.
+            samples[:, 15 : 15 + body.shape[1]] = body
+            # Each edge of a burst takes 16 samples, and the first 8 of them are low.
+            codes = random.integers(1, 33, (1000, 1))
+            edge, place = np.divmod(np.arange(samples_per_millisecond), 16)
+            is_high = (edge >= codes) | (place >= 8)
+            samples |= levels & ~(CLOCK | DATA)
+            samples[is_high] |= backlight
+            yield samples.ravel()
+
+    repeated = (np.repeat(block, megahertz // 4) for block in blocks())
+    return write_session(path, FRONT_PANEL_CHANNELS, f"{megahertz} MHz", repeated)
 
 
 def s2cwire(path, count):

@@ -224,6 +224,32 @@ def soak(scratch):
     print_alone("`check --chip aat2400`, 2,000,000 frames", run)
 
 
+def board(scratch):
+    """Check a board of three chips at once, and each of its chips by itself."""
+    # The traffic is random, so the example's expected end state does not apply.
+    example = (ROOT / "examples/board/board.toml").read_text().splitlines(keepends=True)
+    board_file = scratch / "board.toml"
+    board_file.write_text("".join(line for line in example if not line.startswith("expect")))
+    enables = {"aat1236": "KEY_EN", "aat2822": "PANEL_EN", "aat1402": "BL_EN"}
+
+    for megahertz in (24, 4):
+        path = captures.front_panel(scratch / "board.sr", 60, megahertz)
+        together = timed(HIL, "check", path, "--board", board_file, repeats=3)
+        apart = sum(
+            timed(HIL, "check", path, "--chip", part, "--map", f"en={enable}", repeats=3).seconds
+            for part, enable in enables.items()
+        )
+        duration = f"{together.seconds:.2f} s, {together.seconds / apart:.0%} of three checks"
+        title = f"`check --board`, three chips, 60 s at {megahertz} MHz"
+        print(f"| {title} | | {duration} | | {together.megabytes:.0f} MB |", flush=True)
+
+    path = captures.front_panel(scratch / "board.sr", 600, megahertz=4)
+    run = timed(HIL, "check", path, "--board", board_file, repeats=1)
+    print_alone("the same, 600 s at 4 MHz", run)
+    run = timed(HIL, "diff", path, path, "--board", board_file, repeats=1)
+    print_alone("`diff --board`, two such captures", run)
+
+
 def endless(scratch):
     """Measure the memory for frames that never end, and for long analog captures."""
     path = captures.endless(scratch / "hung.sr", "i2c", 40_000_000)
@@ -256,7 +282,7 @@ def suites(scratch):
 
 
 # Each section prints some rows of the table, and gets a folder for its files.
-SECTIONS = [real, dense, decoders, text, volts, soak, endless, commands, firmware, suites]
+SECTIONS = [real, dense, decoders, text, volts, soak, board, endless, commands, firmware, suites]
 
 
 def main(chosen):
