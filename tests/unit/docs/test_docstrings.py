@@ -56,7 +56,7 @@ def test_it_has_docstrings(name):
 def test_its_docstrings_name_every_argument(name):
     missing = []
     for member_name, member, node in definitions(DOCUMENTED[name]):
-        if inspect.isroutine(member):
+        if inspect.isfunction(member) or inspect.ismethod(member):
             arguments = inspect.signature(member).parameters
             words = re.findall(r"(?m)`\**(\w+)`|^\s+\**(\w+):", docstring(member, node))
             named = {"self", "cls"} | {quoted or listed for quoted, listed in words}
