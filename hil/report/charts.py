@@ -54,7 +54,7 @@ def histogram(counts: Mapping[float, int], limit: Limit, title: str, width: int 
     parts = [
         *svg.axis(x, _HISTOGRAM_TOP, bottom, limit.unit, most=5),
         svg.line(x.first, bottom, x.last, bottom, svg.MUTED),
-        svg.heading(x.first, f"All {sum(counts.values()):,} values"),
+        svg.heading(x.first, _all_values(sum(counts.values()))),
         svg.caption(x.last, bottom, f"log heights; the tallest bar is {tallest:,}"),
     ]
     # Taller bars are drawn first, so that they cannot hide a shorter one in the same bin.
@@ -322,3 +322,7 @@ def _current_lane(
     _, final_amps = series[-1]
     label = "unknown" if final_amps is None else show(final_amps, "A")
     yield svg.text(x.last + _FINAL_VALUE_GAP, y(final_amps or 0) + _FINAL_VALUE_DROP, label)
+
+
+def _all_values(count: int) -> str:
+    return "The only value" if count == 1 else f"All {count:,} values"
