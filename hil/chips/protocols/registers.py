@@ -369,7 +369,10 @@ class RegisterProtocol(Protocol):
         self.listener(frame)
 
     def takes_group_frame(self, transfers: Transfers, index: int, tracker: RegisterTracker) -> bool:
-        """Return whether the device of `tracker` listens to this frame to a group address."""
+        """Return whether the device of `tracker` takes a frame to a group address.
+
+        The frame is number `index` of `transfers`.
+        """
         return True
 
     def present_devices(self) -> list[tuple[int, RegisterTracker]]:

@@ -36,9 +36,13 @@ def test_only_faults_are_red(name):
 @pytest.mark.parametrize("name", DECODERS)
 def test_no_option_needs_pulseviews_box_for_floats(name):
     options = imported(name).Decoder.options
-    for option in (
-        each for each in options if not isinstance(each["default"], str) and each["id"] != "mode"
-    ):
+    whole_numbers = ("mode", "load_bits")
+    for option in options:
+        if isinstance(option["default"], str):
+            continue
+        if option["id"] in whole_numbers:
+            assert isinstance(option["default"], int)
+            continue
         assert option["values"] == (option["default"],)
         assert f"{option['id']}_text" in [each["id"] for each in options]
 
