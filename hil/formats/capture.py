@@ -70,6 +70,7 @@ class Capture(ABC):
         role_hints: The roles that the file itself gives to channels. They may be out of date.
         part_roles: The roles of the part that the capture is read for. A reader can tell from
             these whether a name in `wanted` is a line that matters or just a spare wire.
+        is_for_board: Whether the capture is read for a board file, which takes the place of --map.
         synthetic: Whether the waveform was generated rather than recorded from hardware.
         progress: The share of the current pass through the file that is done, from 0 to 1.
     """
@@ -84,6 +85,7 @@ class Capture(ABC):
         self.uncertainties: list[str] = []
         self.role_hints: dict[str, Channel] = {}
         self.part_roles: tuple[str, ...] = ()
+        self.is_for_board = False
         self.synthetic = False
         self.progress = 0.0
 
@@ -137,6 +139,12 @@ class Capture(ABC):
         """
         if text not in self.uncertainties:
             self.uncertainties.append(text)
+
+    def map_option(self, role: str, channel: str = "") -> str:
+        """Return how the user gives `channel` a role, for a message."""
+        if self.is_for_board:
+            return f'map.{role} = "{channel}"' if channel else f"map.{role}"
+        return f"--map {role}={channel}"
 
     def refuse(self, problem: str) -> InputError:
         """Return an error that names the capture, for the caller to raise.

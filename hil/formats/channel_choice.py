@@ -49,8 +49,9 @@ def mapped_by_user(
             raise unknown("role", role, roles)
         channel = find_channel(capture, choice)
         if any(is_same_signal(channel, other) for other in found.values()):
+            option = "the map" if capture.is_for_board else "--map"
             raise InputError(
-                f"--map gives channel {channel.name} two roles; give each role its own channel"
+                f"{option} gives channel {channel.name} two roles; give each role its own channel"
             )
         found[role.lower()] = channel
     return found
@@ -172,7 +173,8 @@ class NameMatcher:
         chosen, reason = self._by_name(role, rivals, fits) or self._by_traffic(role, rivals)
         others = listing([channel for channel in rivals if channel != chosen])
         self._capture.note(
-            f"took {chosen.name} as {role}, and not {others}, as {reason}; --map {role}= chooses"
+            f"took {chosen.name} as {role}, and not {others}, as {reason}; "
+            f"{self._capture.map_option(role)} chooses"
         )
         return chosen
 
@@ -256,7 +258,7 @@ class NameMatcher:
                 self._capture.note(
                     f"took {channel.name} as {role}, but it never pauses, "
                     "so it may be a system clock; "
-                    f"--map {role}= chooses"
+                    f"{self._capture.map_option(role)} chooses"
                 )
 
     def _take_sda_as_mosi(self) -> None:
@@ -307,6 +309,5 @@ def _ambiguous(
     options = ", ".join(
         f"{channel.name} (index {channel.index})" for channel in in_order[:_MOST_LISTED]
     )
-    return capture.refuse(
-        f"it has several channels {description}: {options}. Choose one with --map {role}=INDEX"
-    )
+    fix = f"Choose one with {capture.map_option(role, 'INDEX')}"
+    return capture.refuse(f"it has several channels {description}: {options}. {fix}")

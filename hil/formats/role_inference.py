@@ -141,7 +141,8 @@ class RoleInference:
 
     def _cannot_tell(self, choices: str) -> InputError:
         missing = self._wanted.missing(self._assigned)
-        options = " ".join(f"--map {role}=CHANNEL" for role in missing)
+        separator = " and " if self._capture.is_for_board else " "
+        options = separator.join(self._capture.map_option(role, "CHANNEL") for role in missing)
         problem = (
             f"cannot tell which channel is {' or '.join(missing)}. "
             f"Add {options}; to choose from: {choices}"

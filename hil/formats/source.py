@@ -184,10 +184,14 @@ class CaptureSource:
 
         pulses = plural(removed.total(), "pulse")
         note = f"--deglitch removed {pulses} shorter than {show(seconds, 's')}"
-        per_line = [f"{count:,} on {name}" for name, count in removed.items() if count]
+        per_line = [f"{count:,} on {self._label(name)}" for name, count in removed.items() if count]
         if per_line:
             note += f" ({', '.join(per_line)})"
         self.capture.note(note)
+
+    def _label(self, line: str) -> str:
+        """Return what a note calls a line."""
+        return line
 
     def _read(self, channels: Mapping[str, Channel]) -> Iterator[Trace]:
         """Read logic and analog channels together, as lines under the given names."""
@@ -316,6 +320,9 @@ class SharedSource(CaptureSource):
         """Return the lines of one source in one of the `pieces`, named by that source's roles."""
         lines = {role: piece[self.line_name(channel)] for role, channel in source.channels.items()}
         return replace(piece, lines=lines)
+
+    def _label(self, line: str) -> str:
+        return self.channels[line].name  # A role does not say which chip it belongs to.
 
     def _thresholder(self, name: str, channel: Channel) -> "Thresholder":
         return self._owners[name]._thresholder(role_of(name), channel)

@@ -79,6 +79,7 @@ class BoardChip:
         name: The user's name for the chip, such as "backlight".
         sheet: The part, with this chip's settings, and with only its own address if it has one.
         channels: The name or index of the channel for each role that the file maps.
+        not_captured: The roles for which the file says that the capture has no channel.
         required: The ids of the rules that must have been observed.
         waivers: The reason for each rule that does not count toward the verdict.
         registers: The value that each of these registers or fields must end with.
@@ -88,6 +89,7 @@ class BoardChip:
     name: str
     sheet: Datasheet
     channels: Mapping[str, str] = field(default_factory=dict)
+    not_captured: frozenset[str] = frozenset()
     required: tuple[str, ...] = ()
     waivers: Mapping[str, str] = field(default_factory=dict)
     registers: Mapping[str, int] = field(default_factory=dict)

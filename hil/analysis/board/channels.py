@@ -1,6 +1,6 @@
 """Finds the channels of every chip on a board, so that one reading of the capture serves all."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import combinations
@@ -11,6 +11,7 @@ from hil.analysis.subject import lines_of
 from hil.errors import InputError
 from hil.formats.capture import Capture, Channel
 from hil.formats.channel_choice import find_channel, is_same_signal, mapped_by_user
+from hil.formats.roles import name_fit
 from hil.formats.source import CaptureSource, ChannelSetup, SharedSource, Wanted
 from hil.trace.trace import Line, Trace
 
@@ -18,6 +19,7 @@ from hil.trace.trace import Line, Trace
 BUS_ROLES = ("scl", "sda", "clk", "mosi", "miso")
 # The role of a channel that only an order rule names.
 _EDGE_ROLE = "line"
+_DISABLED_RULE = "dev.disabled"
 
 
 class BoardSource:
@@ -35,6 +37,7 @@ class BoardSource:
     def __init__(self, board: Board, capture: Capture, setup: ChannelSetup) -> None:
         self.board = board
         self.capture = capture
+        capture.is_for_board = True
         self._setup = setup
         self._mapped = {name: self._mapped_channels(chip) for name, chip in board.chips.items()}
         self.chips = {name: self._chip_source(chip) for name, chip in board.chips.items()}
@@ -72,7 +75,7 @@ class BoardSource:
             return mapped_by_user(self.capture, lines_of(chip.sheet).roles, chip.channels)
 
     def _chip_source(self, chip: BoardChip) -> CaptureSource:
-        wanted = lines_of(chip.sheet)
+        wanted = _without(lines_of(chip.sheet), chip.not_captured)
         unavailable = []
         for name, mapped in self._mapped.items():
             for role, channel in mapped.items():
@@ -84,9 +87,24 @@ class BoardSource:
         notes_before = len(self.capture.notes)
         with self._at(f"chips.{chip.name}.map"):
             source = CaptureSource(self.capture, wanted, self._setup_for(wanted, chip.channels))
+        self._note_weak_guesses(chip, wanted, source)
         new_notes = self.capture.notes[notes_before:]
         self.capture.notes[notes_before:] = [f"{chip.name}: {note}" for note in new_notes]
         return source
+
+    def _note_weak_guesses(self, chip: BoardChip, wanted: Wanted, source: CaptureSource) -> None:
+        """Note each role that a name such as MOTOR_EN got, which may be another part's."""
+        for role, channel in source.channels.items():
+            if role in chip.channels or role in (*BUS_ROLES, "cs"):
+                continue
+            pin = wanted.pin(role)
+            fit = name_fit(channel, role, pin.name, pin.spellings)
+            is_needed = wanted.missing(source.channels.keys() - {role})
+            if fit is not None and not fit.is_whole_name and not is_needed:
+                self.capture.notes.append(
+                    f"took {channel.name} as {role}, by its name; "
+                    f"if the capture lacks that pin, give map.{role} = false"
+                )
 
     def _shared_roles(self, first: str, second: str) -> tuple[str, ...]:
         """Return the roles in which two chips may have one channel, as they do on a shared bus."""
@@ -118,7 +136,8 @@ class BoardSource:
                         self.board.path,
                         f"chips.{second}.map",
                         f"the channel {channel.name} could be {first_role} of {first} or "
-                        f"{second_role} of {second}; map it for the chip that has it, or for both",
+                        f"{second_role} of {second}; map it for the chip that has it, or for both. "
+                        f"If {second} has no such channel, give map.{second_role} = false",
                     )
 
     def _require_distinct(self, first: str, second: str) -> None:
@@ -128,22 +147,31 @@ class BoardSource:
         common = sorted(set(first_addresses) & set(second_addresses))
         if not common:
             return
-        first_channels, second_channels = self.chips[first].channels, self.chips[second].channels
-        # Chips at one address can also be told apart by their enables.
-        for role in ("scl", "sda", "clk", "mosi", "cs", "en"):
-            has_both = role in first_channels and role in second_channels
-            if has_both and not is_same_signal(first_channels[role], second_channels[role]):
-                return
-        if (
-            self.board.chips[first].sheet.interface.bus
-            == self.board.chips[second].sheet.interface.bus
-        ):
+        buses = {self.board.chips[name].sheet.interface.bus for name in (first, second)}
+        if len(buses) > 1:
+            return
+        if any(self._differ(first, second, role) for role in ("scl", "sda", "clk", "mosi", "cs")):
+            return
+        if not self._differ(first, second, "en"):
             raise mistake(
                 self.board.path,
                 f"chips.{second}.address",
                 f"{first} and {second} are on one bus, and both answer to 0x{common[0]:02X}; "
                 "give each its own address, or map each to its own bus",
             )
+        for name in (first, second):
+            if _DISABLED_RULE not in self.board.chips[name].waivers:
+                raise mistake(
+                    self.board.path,
+                    f"chips.{name}.waive",
+                    f"{first} and {second} differ only in their enables, so each gets the other's "
+                    f"frames while it is disabled; waive {_DISABLED_RULE} for both",
+                )
+
+    def _differ(self, first: str, second: str, role: str) -> bool:
+        """Return whether two chips both have a role, and on different channels."""
+        one, other = self.chips[first].channels.get(role), self.chips[second].channels.get(role)
+        return one is not None and other is not None and not is_same_signal(one, other)
 
     def _order_channels(self) -> dict[str, Channel]:
         channels = {}
@@ -151,12 +179,30 @@ class BoardSource:
             for side, happening in (("first", rule.first), ("then", rule.then)):
                 if happening.change.is_edge:
                     with self._at(f"order[{rule.number}].{side}"):
-                        channels[happening.subject] = find_channel(self.capture, happening.subject)
+                        channels[happening.subject] = self._order_channel(happening.subject)
         return channels
+
+    def _order_channel(self, name: str) -> Channel:
+        try:
+            return find_channel(self.capture, name)
+        except InputError as error:
+            if name in self.board.chips:
+                raise InputError(f"{error}. For the chip, say up, down, lit or dark") from None
+            raise
 
     def _edge_source(self, name: str) -> CaptureSource:
         wanted = Wanted([_EDGE_ROLE])
         return CaptureSource(self.capture, wanted, self._setup_for(wanted, {_EDGE_ROLE: name}))
+
+
+def _without(wanted: Wanted, roles: Collection[str]) -> Wanted:
+    """Return what a chip wants if `roles` must be given no channel."""
+
+    def infer(trace: Trace) -> dict[str, str]:
+        return {role: line for role, line in wanted.infer(trace).items() if role not in roles}
+
+    kept = [role for role in wanted.roles if role not in roles]
+    return replace(wanted, roles=kept, infer=infer)
 
 
 @contextmanager

@@ -16,6 +16,7 @@ from hil.chips.catalog import Catalog
 from hil.chips.chip_path import ChipPath, chip_folders
 from hil.chips.datasheet import Datasheet
 from hil.chips.pins import PinKind
+from hil.chips.portable.register_map import width_of
 from hil.chips.schema import StrictTable
 from hil.errors import InputError, require_known, unknown
 from hil.text import printable
@@ -27,6 +28,7 @@ SCHEMA = 1
 # Our limits. They keep a mistaken file from making a check take hours.
 MOST_CHIPS = 64
 MOST_ORDER_RULES = 256
+_GIVE_A_RANGE = 'give a min or a max, like { min = "17 mA", max = "21 mA" }'
 
 
 class _RangeTable(StrictTable, frozen=True, kw_only=True):
@@ -35,15 +37,15 @@ class _RangeTable(StrictTable, frozen=True, kw_only=True):
 
 
 class _ExpectTable(StrictTable, frozen=True, kw_only=True):
-    registers: dict[str, int] = field(default_factory=dict)
+    registers: dict[str, Any] = field(default_factory=dict)
     current: dict[str, Any] = field(default_factory=dict)
 
 
 class _ChipTable(StrictTable, frozen=True, kw_only=True):
     part: str
     address: int | None = None
-    map: dict[str, str | int] = field(default_factory=dict)
-    set: dict[str, str | float] = field(default_factory=dict)
+    map: dict[str, str | int | bool] = field(default_factory=dict)
+    set: dict[str, str | float | bool] = field(default_factory=dict)
     require: list[str] = field(default_factory=list)
     waive: dict[str, Any] = field(default_factory=dict)
     expect: _ExpectTable = field(default_factory=_ExpectTable)
@@ -59,6 +61,35 @@ class _BoardTable(StrictTable, frozen=True, kw_only=True):
     chip_path: str | list[str] = field(default_factory=list)
     chips: dict[str, Any] = field(default_factory=dict)
     order: list[Any] = field(default_factory=list)
+
+
+# For each key of a table, the types that its value may have, and an example for messages.
+_Shapes = Mapping[str, tuple[type | tuple[type, ...], str]]
+_BOARD_SHAPES: _Shapes = {
+    "name": (str, 'name = "Front panel"'),
+    "chip_path": ((str, list), 'chip_path = "parts"'),
+    "chips": (dict, "[chips.keys]"),
+    "order": (list, "[[order]], with two pairs of brackets"),
+}
+_CHIP_SHAPES: _Shapes = {
+    "part": (str, 'part = "aat1236"'),
+    "address": (int, "address = 0x36, without quotes"),
+    "map": (dict, 'map = { en = "KEY_EN" }'),
+    "set": (dict, 'set = { rset = "22.6k" }'),
+    "require": (list, 'require = ["i2c.t_low"]'),
+    "waive": (dict, 'waive = { "i2c.t_buf" = "Accepted in ECO 114" }'),
+    "expect": (dict, "expect.registers = { BR_CTRL = 0x4B }"),
+}
+_EXPECT_SHAPES: _Shapes = {
+    "registers": (dict, "expect.registers = { BR_CTRL = 0x4B }"),
+    "current": (dict, 'expect.current = { CS = { min = "17 mA" } }'),
+}
+_ORDER_SHAPES: _Shapes = {
+    "first": (str, 'first = "panel up"'),
+    "then": (str, 'then = "backlight lit"'),
+    "min": (str, 'min = "5 ms"'),
+    "max": (str, 'max = "5 ms"'),
+}
 
 
 def read_board(path: str | PathLike[str], chip_path: ChipPath = ()) -> Board:
@@ -79,7 +110,9 @@ def read_board(path: str | PathLike[str], chip_path: ChipPath = ()) -> Board:
 class _BoardReader:
     def __init__(self, path: Path, chip_path: ChipPath) -> None:
         self._path = path
-        self._table = convert(read_toml(path, SCHEMA), _BoardTable, path)
+        tables = read_toml(path, SCHEMA)
+        self._require_shapes("", tables, _BOARD_SHAPES)
+        self._table = convert(tables, _BoardTable, path)
         own_folders = self._table.chip_path
         if isinstance(own_folders, str):
             own_folders = [own_folders]
@@ -96,6 +129,19 @@ class _BoardReader:
         except InputError as error:
             raise mistake(self._path, key, error) from None
 
+    def _require_shapes(self, key: str, table: object, shapes: _Shapes) -> None:
+        """Refuse an unknown key or a value of the wrong type, and show what is right."""
+        if not isinstance(table, dict):
+            _, example = next(iter(shapes.values()))
+            raise mistake(self._path, key, f"it must be a table, with keys like {example}")
+        for name, value in table.items():
+            full_key = f"{key}.{name}" if key else name
+            with self._at(full_key):
+                require_known("key", [name], known=shapes)
+                types, example = shapes[name]
+                if not isinstance(value, types):
+                    raise InputError(f"write it like {example}")
+
     def board(self) -> Board:
         table = self._table
         if not 0 < len(table.chips) <= MOST_CHIPS:
@@ -104,6 +150,9 @@ class _BoardReader:
         if len(table.order) > MOST_ORDER_RULES:
             raise mistake(self._path, "order", f"give at most {MOST_ORDER_RULES} rules")
 
+        for name, row in table.chips.items():
+            self._require_shapes(f"chips.{name}", row, _CHIP_SHAPES)
+            self._require_shapes(f"chips.{name}.expect", row.get("expect", {}), _EXPECT_SHAPES)
         chip_tables = convert_each(table.chips, _ChipTable, self._path, "chips")
         chips = {name: self._chip(name, row) for name, row in chip_tables.items()}
         order = [self._order(number, row, chips) for number, row in enumerate(table.order, 1)]
@@ -123,7 +172,7 @@ class _BoardReader:
                 sheet = at_address(sheet, row.address)
 
         with self._at(f"{key}.map"):
-            channels = _channels(sheet, row.map)
+            channels, not_captured = _channels(sheet, row.map)
         with self._at(f"{key}.require"):
             require_known("rule", row.require, known=sheet.rules)
         with self._at(f"{key}.waive"):
@@ -135,6 +184,7 @@ class _BoardReader:
             name=name,
             sheet=sheet,
             channels=channels,
+            not_captured=not_captured,
             required=tuple(dict.fromkeys(row.require)),
             waivers=waivers,
             registers=row.expect.registers,
@@ -142,12 +192,15 @@ class _BoardReader:
         )
 
     def _currents(self, key: str, sheet: Datasheet, rows: Mapping[str, Any]) -> dict[str, Limit]:
+        for sink, table in rows.items():
+            if not isinstance(table, dict):
+                raise mistake(self._path, f"{key}.{sink}", _GIVE_A_RANGE)
         currents = {}
         for sink, row in convert_each(rows, _RangeTable, self._path, key).items():
             with self._at(f"{key}.{sink}"):
                 require_known(f"{sheet.part} sink", [sink], known=sheet.sinks)
                 if row.min is None and row.max is None:
-                    raise InputError('give a min or a max, like { min = "17 mA", max = "21 mA" }')
+                    raise InputError(_GIVE_A_RANGE)
             currents[sink] = self._range(f"{key}.{sink}", row, "A", example="17 mA")
         return currents
 
@@ -164,6 +217,7 @@ class _BoardReader:
 
     def _order(self, number: int, table: object, chips: Mapping[str, BoardChip]) -> OrderRule:
         key = f"order[{number}]"
+        self._require_shapes(key, table, _ORDER_SHAPES)
         row = convert(table, _OrderTable, self._path, key)
         with self._at(f"{key}.first"):
             first = _happening(row.first, chips)
@@ -174,8 +228,10 @@ class _BoardReader:
         return OrderRule(number, first, then, self._range(key, row, "s", example="5 ms"))
 
 
-def _as_text(value: str | float) -> str:
+def _as_text(value: str | float | bool) -> str:
     """Return a setting as `--set` would give it. TOML's 4 arrives here as 4.0."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
     return str(value)
@@ -202,12 +258,24 @@ def at_address(sheet: Datasheet, address: int) -> Datasheet:
     return replace(sheet, interface=msgspec.structs.replace(sheet.interface, addresses=[address]))
 
 
-def _channels(sheet: Datasheet, mapped: Mapping[str, str | int]) -> dict[str, str]:
-    channels = {role.lower(): str(channel) for role, channel in mapped.items()}
-    if len(channels) < len(mapped):
+def _channels(
+    sheet: Datasheet, table: Mapping[str, str | int | bool]
+) -> tuple[dict[str, str], frozenset[str]]:
+    """Return the channel of each mapped role, and the roles that are mapped to `false`."""
+    mapped = {role.lower(): channel for role, channel in table.items()}
+    if len(mapped) < len(table):
         raise InputError("it gives one role twice, in different case; remove one")
-    require_known("role", channels, known=lines_of(sheet).roles)
-    return channels
+    wanted = lines_of(sheet)
+    require_known("role", mapped, known=wanted.roles)
+    if any(channel is True for channel in mapped.values()):
+        raise InputError("give each role a channel's name, or false if the capture lacks it")
+
+    not_captured = frozenset(role for role, channel in mapped.items() if channel is False)
+    needed = wanted.missing([role for role in wanted.roles if role not in not_captured])
+    if needed:
+        raise InputError(f"the chip cannot be judged without {' or '.join(needed)}; map a channel")
+    channels = {role: str(mapped[role]) for role in mapped if role not in not_captured}
+    return channels, not_captured
 
 
 def _waivers(sheet: Datasheet, table: Mapping[str, Any]) -> dict[str, str]:
@@ -225,14 +293,23 @@ def _waivers(sheet: Datasheet, table: Mapping[str, Any]) -> dict[str, str]:
     return waivers
 
 
-def _require_possible(sheet: Datasheet, name: str, value: int) -> None:
-    """Raise InputError unless the part has this register or field, and a register can hold this."""
+def _require_possible(sheet: Datasheet, name: str, value: object) -> None:
+    """Raise InputError unless the part has this register or field, and it can hold `value`."""
+    if type(value) is not int:
+        raise InputError("give a whole number without quotes, like 0x4B")
     if name in sheet.registers:
         mask = sheet.registers[name].mask
         if value & ~mask:
             raise InputError(f"{name} cannot hold {value:#x}; it has only the bits {mask:#x}")
-    elif name not in sheet.map.fields:
+        return
+    if name not in sheet.map.fields:
         raise unknown(f"{sheet.part} register", name, [*sheet.registers, *sheet.map.fields])
+
+    spec = sheet.map.fields[name]
+    count = 1 << width_of(spec.bits)
+    least = -count // 2 if spec.signed else 0
+    if value not in range(least, least + count):
+        raise InputError(f"{name} cannot hold {value}; give {least} to {least + count - 1}")
 
 
 def _happening(text: str, chips: Mapping[str, BoardChip]) -> Happening:
@@ -247,7 +324,8 @@ def _happening(text: str, chips: Mapping[str, BoardChip]) -> Happening:
     if change.is_edge:
         return Happening(subject, change)
 
-    require_known("chip", [subject], known=chips)
+    if subject not in chips:
+        raise InputError(f"{unknown('chip', subject, chips)}. For a channel, say rises or falls")
     sheet = chips[subject].sheet
     if change.is_light and not sheet.sinks:
         raise InputError(f"the {sheet.part.upper()} has no sinks, so it is never {change}")

@@ -8,11 +8,12 @@ A rule makes two demands:
 Times are floats here, because an unknown bound is infinite.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from hil.analysis.board.board import Board, Happening, OrderRule
+from hil.analysis.board.board import Board, Change, Happening, OrderRule
 from hil.analysis.board.history import OFF, ON, UNKNOWN, History
 from hil.trace.quantity import show
 from hil.trace.trace import Floats, Mask, Ticks, Timebase
@@ -23,6 +24,8 @@ from hil.verdict.tally import Rule, Tally
 _TOO_SOON = "The firmware does not wait long enough, or does these two things in the wrong order"
 _TOO_LATE = "The firmware waits too long between these two things, or leaves the second out"
 _UNCERTAIN_TIME = "the capture does not show exactly when these happen, so leave more margin"
+_BEGIN_SOONER = "begin the capture before the sequence does"
+_END_LATER = "capture for longer"
 
 
 @dataclass(frozen=True)
@@ -30,8 +33,12 @@ class _Spans:
     """The spans of time in which one side of a rule holds, or may hold. All times are ticks.
 
     Span n begins between `begin_low[n]` and `begin_high[n]`, and ends between `end_low[n]` and
-    `end_high[n]`. A span is `certain` if the state is known to hold at some time in it. It is
-    `initial` if it may have begun before the capture.
+    `end_high[n]`.
+
+    Attributes:
+        certain: The state is known to hold at some time in the span.
+        initial: The span may have begun before the capture.
+        may_continue: The state may have held without a break since the span before.
     """
 
     begin_low: Floats
@@ -40,6 +47,7 @@ class _Spans:
     end_high: Floats
     certain: Mask
     initial: Mask
+    may_continue: Mask
 
     def __len__(self) -> int:
         return len(self.certain)
@@ -47,34 +55,44 @@ class _Spans:
     def __getitem__(self, index: Mask | Ticks) -> "_Spans":
         return _Spans(*(column[index] for column in vars(self).values()))
 
+    @property
+    def surely_begins(self) -> Mask:
+        """Which spans are sure to be a new occurrence of the state."""
+        return self.certain & ~self.may_continue
 
-def _spans(history: History) -> _Spans:
-    """Join each run of states that are not OFF into one span.
 
-    state     OFF  UNKNOWN  ON  OFF  UNKNOWN  OFF
-    span       -      0     0    -      1      -     Span 1 is not certain.
+def _spans(history: History, end: int) -> _Spans:
+    """Make a span of each ON with the UNKNOWNs beside it, and of each UNKNOWN beside no ON.
 
-    Span 0 begins no sooner than its UNKNOWN, and no later than its ON.
+    state     OFF  UNKNOWN  ON  UNKNOWN  ON  OFF  UNKNOWN  OFF
+    span       -      0     0   0 and 1  1    -      2      -
+
+    Span 0 begins no sooner than its UNKNOWN, and no later than its ON. Span 1 may continue span 0.
+    Span 2 is not certain. `end` is the capture's last tick.
     """
-    # The initial state is a change at tick 0, and a last OFF at infinity ends any open span.
-    state = np.concatenate([[history.initial], history.state, [OFF]])
-    earliest = np.concatenate([[0], history.earliest, [np.inf]])
-    latest = np.concatenate([[0], history.latest, [np.inf]])
+    # The initial state is a change at tick 0. Two OFFs at each end give every state neighbours.
+    state = np.concatenate([[OFF, OFF, history.initial], history.state, [OFF, OFF]])
+    earliest = np.concatenate([[0, 0, 0], history.earliest, [np.inf, np.inf]])
+    latest = np.concatenate([[0, 0, 0], history.latest, [np.inf, np.inf]])
+    index_of_initial = 2
 
-    may_hold = (state != OFF).astype(np.int8)
-    steps = np.diff(may_hold, prepend=0)
-    begins, ends = np.flatnonzero(steps == 1), np.flatnonzero(steps == -1)
-    # States alternate, so a span that has an ON has it in its first or its second place.
-    begins_unknown = state[begins] == UNKNOWN
-    certain = ~begins_unknown | (ends - begins > 1)
-    ends_unknown = state[ends - 1] == UNKNOWN
+    is_beside_on = (np.roll(state, 1) == ON) | (np.roll(state, -1) == ON)
+    core = np.flatnonzero((state == ON) | ((state == UNKNOWN) & ~is_beside_on))
+    certain = state[core] == ON
+    first_state = np.where(state[core - 1] == UNKNOWN, core - 1, core)
+    last_state = np.where(state[core + 1] == UNKNOWN, core + 1, core)
+
+    # A span that is not certain may begin and end at any time while the state is unknown.
+    begin_high = np.where(certain, latest[core], np.minimum(latest[core + 1], end))
+    end_low = np.where(certain, earliest[core + 1], earliest[core])
     return _Spans(
-        begin_low=earliest[begins],
-        begin_high=latest[begins + begins_unknown],
-        end_low=earliest[ends - ends_unknown],
-        end_high=latest[ends],
+        begin_low=earliest[first_state],
+        begin_high=begin_high,
+        end_low=end_low,
+        end_high=latest[last_state + 1],
         certain=certain,
-        initial=begins == 0,
+        initial=first_state == index_of_initial,
+        may_continue=state[first_state - 1] == ON,
     )
 
 
@@ -93,6 +111,9 @@ class OrderJudge:
         self._timebase = timebase
         self._end = end
         self._slack = timebase.uncertainty
+        # A rule such as "lit, then dark" limits how long one state lasts.
+        self._limits_a_duration = rule.then.undoes(rule.first)
+        self._advice: list[str] = []
         spec = Rule(
             id=rule.id,
             title=f'delay from "{rule.first}" to "{rule.then}"',
@@ -102,114 +123,171 @@ class OrderJudge:
         )
         self.tally = Tally(spec, timebase, detailed=True)
 
-    def judge(self, first: History, then: History, advice: str) -> None:
-        """Judge every occurrence. `advice` is given if a state was unknown at some time."""
-        first_spans, then_spans = _spans(first), _spans(then)
-        occurrences = then_spans[_are_occurrences(then_spans, then, self._rule.then)]
-        if len(occurrences):
-            self._judge_what_came_before(first_spans, occurrences)
-        if self._rule.delay.max is not None:
-            self._judge_what_follows(first_spans, then_spans, occurrences)
+    def judge(self, first: History, then: History, advice: Sequence[str]) -> None:
+        """Judge every occurrence. `advice` says how to make each unknown state known."""
+        rule = self._rule
+        first_spans, then_spans = _spans(first, self._end), _spans(then, self._end)
+        self._judge_the_start(first, then)
+        occurrences = then_spans[_are_occurrences(then_spans, then, rule.then)]
+        self._judge_what_came_before(first_spans, occurrences)
+        if rule.delay.max is not None:
+            self._judge_what_follows(first, first_spans, then_spans)
 
+        if not self.tally.count:
+            detail = f'"{rule.then}" is not seen to happen in the capture'
+            self._block(detail, "capture the whole sequence")
         if self.tally.undecided:
-            self.tally.advice = advice or _UNCERTAIN_TIME
-        elif not self.tally.count:
-            detail = f'"{self._rule.then}" is not seen to happen in the capture'
-            self.tally.block_pass(0, 0, detail, advice or "capture the whole sequence")
+            self.tally.advice = "; ".join([*advice, *self._advice]) or _UNCERTAIN_TIME
+
+    def _judge_the_start(self, first: History, then: History) -> None:
+        """Allow no pass if a chip is on from the start, while what must come first is not."""
+        rule = self._rule
+        is_out_of_order = then.initial == ON and first.initial == OFF
+        if is_out_of_order and _turns_a_chip_on(rule.then) and not self._limits_a_duration:
+            detail = f'"{rule.then}" holds as the capture begins, and "{rule.first}" does not'
+            self._block(detail, _BEGIN_SOONER)
 
     def _judge_what_came_before(self, firsts: _Spans, thens: _Spans) -> None:
+        """Judge whether `first` is in force at each of `thens`, and for long enough."""
         rule = self._rule
         # The last span of `first` that may have begun by each occurrence of `then`, or -1.
         index = np.searchsorted(firsts.begin_low, thens.begin_high + self._slack, "right") - 1
         never = index < 0
-        self._flag(thens[never], f'"{rule.then}" happens before "{rule.first}"', is_sure=True)
+        self._fail(thens[never], f'"{rule.then}" happens before "{rule.first}"')
         thens, index = thens[~never], index[~never]
         before = firsts[index]
 
-        # An edge may be the start of a short pulse. Such an edge serves one `then` after its end.
-        is_unused = np.diff(index, prepend=-1) > 0
-        may_have_ended = (
-            is_unused & ~before.initial & rule.first.change.is_edge
-        ) | rule.then.undoes(rule.first)
-        has_ended = (before.end_high + self._slack < thens.begin_low) & ~may_have_ended
-        self._flag(
-            thens[has_ended], f'"{rule.then}" happens with no "{rule.first}" in force', is_sure=True
-        )
-        is_unclear = ~before.certain | (
-            (before.end_low - self._slack <= thens.begin_high) & ~may_have_ended
-        )
-        is_unclear &= ~has_ended
-        self._flag(
-            thens[is_unclear], f'it is not known whether "{rule.first}" holds at "{rule.then}"'
-        )
+        if self._limits_a_duration:
+            may_be_over = np.ones(len(thens), np.bool_)
+        elif rule.first.change.is_edge:
+            # An edge may be the start of a short pulse, which serves one `then` after its end.
+            serves_its_first = np.diff(index, prepend=-1) > 0
+            may_be_over = serves_its_first & ~before.initial
+        else:
+            may_be_over = np.zeros(len(thens), np.bool_)
 
+        has_ended = ~may_be_over & (before.end_high + self._slack < thens.begin_low)
+        self._fail(thens[has_ended], f'"{rule.then}" happens with no "{rule.first}" in force')
+
+        may_have_ended = ~may_be_over & (before.end_low - self._slack <= thens.begin_high)
+        is_unclear = ~has_ended & (may_have_ended | ~before.certain)
+        detail = f'it is not known whether "{rule.first}" holds at "{rule.then}"'
+        self._doubt(thens[is_unclear], detail)
         in_force = ~(has_ended | is_unclear)
+
+        if rule.first.change.is_edge and not self._limits_a_duration:
+            # A level shows no edge. The line may be idle, or its probe may have come off.
+            is_unseen = in_force & before.initial
+            detail = f'"{rule.first}" is not seen to happen before "{rule.then}"'
+            self._doubt(thens[is_unseen], detail, _BEGIN_SOONER)
+            in_force &= ~is_unseen
+
         # If `then` may have happened during an earlier span, this span's delay cannot fail it.
         earlier_end = np.append(-np.inf, firsts.end_high)[index]
-        is_only_span = earlier_end + self._slack < thens.begin_low
-        can_fail = thens.certain & ~before.initial & (is_only_span | may_have_ended)
-        self._judge_least_delay(before[in_force], thens[in_force], can_fail[in_force])
+        is_only_span = may_be_over | (earlier_end + self._slack < thens.begin_low)
+        has_known_start = ~before.initial & ~before.may_continue
+        can_fail = thens.surely_begins & has_known_start & is_only_span
+        least = Limit(rule.delay.min or 0.0, None, "s")
+        self._measure(before[in_force & can_fail], thens[in_force & can_fail], least)
+        self._judge_shortest(before[in_force & ~can_fail], thens[in_force & ~can_fail], least)
 
-    def _judge_least_delay(self, firsts: _Spans, thens: _Spans, can_fail: Mask) -> None:
-        rule = self._rule
-        limit = Limit(rule.delay.min or 0.0, None, "s")
-        self._measure(firsts[can_fail], thens[can_fail], limit)
-
-        # Of the others, only the shortest possible delay is known.
-        firsts, thens = firsts[~can_fail], thens[~can_fail]
+    def _judge_shortest(self, firsts: _Spans, thens: _Spans, least: Limit) -> None:
+        """Judge pairs of which only the shortest possible delay is known."""
         shortest, _ = self._delays(firsts, thens)
-        is_long_enough = limit.contains(shortest, shortest)
+        is_long_enough = least.contains(shortest, shortest)
         self.tally.passed(int((is_long_enough & thens.certain).sum()))
-        detail = f'"{rule.then}" may come too soon after "{rule.first}"'
-        self._flag(thens[~is_long_enough], detail)
+        detail = f'"{self._rule.then}" may come too soon after "{self._rule.first}"'
+        advice = _BEGIN_SOONER if firsts.initial[~is_long_enough].any() else ""
+        self._doubt(thens[~is_long_enough], detail, advice)
 
-    def _judge_what_follows(self, firsts: _Spans, then_spans: _Spans, thens: _Spans) -> None:
+    def _judge_what_follows(self, first: History, firsts: _Spans, thens: _Spans) -> None:
+        """Judge whether `then` comes in time after each occurrence of `first`."""
         rule = self._rule
-        limit = Limit(None, rule.delay.max, "s")
         count_before = self.tally.count
-        firsts = firsts[~firsts.initial]
-        if not rule.then.undoes(rule.first):
-            firsts = firsts[~self._holds_already(then_spans, firsts)]
+        most = Limit(None, rule.delay.max, "s")
+        allowed = show(most.high, "s")
+        firsts = firsts[self._are_owed_a_then(first, firsts, thens)]
+        index, next_begin = self._next_spans(firsts, thens)
 
-        # The first occurrence of `then` that may come after each `first`, if there is one.
-        index = np.searchsorted(thens.begin_high + self._slack, firsts.begin_low)
-        next_begin = np.append(thens.begin_low, self._end)[index]
-        if not (rule.first.change.is_edge or rule.then.undoes(rule.first)):
-            # A chip that leaves its state before the time is up owes nothing.
-            deadline = firsts.begin_low + self._timebase.ticks(limit.high)
-            is_called_off = firsts.end_high < np.minimum(deadline, next_begin)
-            firsts, index, next_begin = (
-                firsts[~is_called_off],
-                index[~is_called_off],
-                next_begin[~is_called_off],
-            )
+        # With an unknown state, `first` may not have happened, or `then` may hold already.
+        is_clear = firsts.surely_begins.copy()
+        if not self._limits_a_duration:
+            earlier_end = np.append(-np.inf, thens.end_high)[index]
+            is_clear &= earlier_end <= firsts.begin_low
+            is_clear &= ~self._is_called_off(firsts.begin_high, firsts.end_low, next_begin)
+        is_clear &= np.append(thens.certain, True)[index]
+        # Such a pair still passes if `then` is sure to be in time.
+        latest_begin = np.append(np.where(thens.certain, thens.begin_high, np.inf), np.inf)[index]
+        longest = (latest_begin - firsts.begin_low + self._slack) * self._timebase.tick
+        is_unclear = ~is_clear & (longest > most.high)
+        detail = f'it is not known whether "{rule.then}" follows "{rule.first}" within {allowed}'
+        self._doubt(firsts[is_unclear], detail)
 
-        is_followed = index < len(thens)
-        followed, following = firsts[is_followed], thens[index[is_followed]]
-        is_certain = followed.certain & following.certain
-        self._measure(followed[is_certain], following[is_certain], limit)
-        allowed = show(limit.high, "s")
-        unclear = f'it is not known whether "{rule.then}" follows "{rule.first}" within {allowed}'
-        self._flag(followed[~is_certain], unclear)
+        is_followed = is_clear & (index < len(thens))
+        self._measure(firsts[is_followed], thens[index[is_followed]], most)
 
-        left = firsts[~is_followed]
-        waited = (self._end - left.begin_high - self._slack) * self._timebase.tick
-        is_overdue = ~limit.contains(waited, waited)
-        # With `then` unknown from the start, it may have happened unseen.
-        is_visible = bool(then_spans.certain.all())
-        overdue = f'"{rule.then}" does not follow "{rule.first}" within {allowed}'
-        self._flag(left[is_overdue], overdue if is_visible else unclear, is_sure=is_visible)
-        self._flag(left[~is_overdue], f'the capture ends less than {allowed} after "{rule.first}"')
+        is_left = is_clear & ~is_followed
+        is_overdue = self._is_overdue(firsts, next_begin)
+        detail = f'"{rule.then}" does not follow "{rule.first}" within {allowed}'
+        self._fail(firsts[is_left & is_overdue], detail)
+        detail = f'the capture ends less than {allowed} after "{rule.first}"'
+        self._doubt(firsts[is_left & ~is_overdue], detail, _END_LATER)
 
         if self.tally.count == count_before and count_before and not self.tally.violations:
             detail = f'"{rule.first}" is not seen to happen, so the longest delay is not checked'
-            self.tally.block_pass(0, 0, detail)
+            self._block(detail, _BEGIN_SOONER)
+
+    def _are_owed_a_then(self, first: History, firsts: _Spans, thens: _Spans) -> Mask:
+        """Return which of `firsts`, the spans of `first`, must be followed within the `max`."""
+        rule = self._rule
+        is_owed = _are_occurrences(firsts, first, rule.first)
+        _, next_begin = self._next_spans(firsts, thens)
+        if self._limits_a_duration:
+            if _turns_a_chip_on(rule.first):
+                # A chip that is on from the start can still be seen to stay on for too long.
+                is_owed |= firsts.certain & self._is_overdue(firsts, next_begin)
+            return is_owed
+
+        is_owed &= ~self._holds_already(thens, firsts)
+        may_go_on = np.append(firsts.may_continue[1:], False)
+        latest_end = np.where(may_go_on, np.inf, firsts.end_high)
+        return is_owed & ~self._is_called_off(firsts.begin_low, latest_end, next_begin)
+
+    def _is_called_off(self, begin: Floats, end: Floats, next_begin: Floats) -> Mask:
+        """Return which spans of `first` owe nothing, as they end before their time is up."""
+        if self._rule.first.change.is_edge:
+            return np.zeros(len(begin), np.bool_)  # The edge may be the start of a pulse.
+        deadline = begin + self._timebase.ticks(self._rule.delay.high)
+        is_called_off: Mask = end < np.minimum(deadline, next_begin)
+        return is_called_off
+
+    def _next_spans(self, firsts: _Spans, thens: _Spans) -> tuple[Ticks, Floats]:
+        """Find the next of `thens` that may begin after each of `firsts`.
+
+        Returns:
+            Its index, and its earliest tick. If there is none, they are the number of `thens` and
+            the capture's end.
+        """
+        earliest = firsts.begin_low
+        if self._limits_a_duration:
+            # The next one follows the span, even where an unknown state lies before both.
+            earliest = np.where(firsts.certain, firsts.end_low, firsts.begin_low)
+        index = np.searchsorted(thens.begin_high + self._slack, earliest)
+        return index, np.append(thens.begin_low, self._end)[index]
+
+    def _is_overdue(self, firsts: _Spans, next_begin: Floats) -> Mask:
+        """Return for each of `firsts` whether the `max` is sure to be over at `next_begin`."""
+        waited = (next_begin - firsts.begin_high - self._slack) * self._timebase.tick
+        is_in_time: Mask = Limit(None, self._rule.delay.max, "s").contains(waited, waited)
+        return ~is_in_time
 
     def _holds_already(self, thens: _Spans, firsts: _Spans) -> Mask:
         """Return for each of `firsts` whether `then` is in force as it begins."""
         thens = thens[thens.certain]
-        index = np.searchsorted(thens.begin_high + self._slack, firsts.begin_low) - 1
-        holds: Mask = np.append(thens.end_low, -np.inf)[index] > firsts.begin_high
+        # The number of spans of `then` that have surely begun by each of `firsts`.
+        begun = np.searchsorted(thens.begin_high + self._slack, firsts.begin_low)
+        last_end = np.append(-np.inf, thens.end_low)[begun]
+        holds: Mask = last_end > firsts.begin_high
         return holds
 
     def _delays(self, firsts: _Spans, thens: _Spans) -> tuple[Floats, Floats]:
@@ -220,6 +298,8 @@ class OrderJudge:
 
     def _measure(self, firsts: _Spans, thens: _Spans, limit: Limit) -> None:
         shortest, longest = self._delays(firsts, thens)
+        if limit.min is None:
+            shortest = np.maximum(shortest, 0)  # A `then` that came sooner leaves no delay.
         readings = Readings(
             rule=self._rule.id,
             begin=firsts.begin_low.astype(np.int64),
@@ -232,18 +312,34 @@ class OrderJudge:
         )
         self.tally.measure(readings)
 
-    def _flag(self, spans: _Spans, detail: str, is_sure: bool = False) -> None:
-        """Count a finding at the beginning of each span. Only a certain span can fail the rule."""
-        if is_sure:
-            self._observe(spans[spans.certain], detail, is_sure=True)
-            self._observe(spans[~spans.certain], f"it may be that {detail}", is_sure=False)
-        else:
+    def _fail(self, spans: _Spans, detail: str) -> None:
+        """Count a violation at the beginning of each span, if that span is sure to begin."""
+        self._observe(spans[spans.surely_begins], detail, is_sure=True)
+        self._doubt(spans[~spans.surely_begins], f"it may be that {detail}")
+
+    def _doubt(self, spans: _Spans, detail: str, advice: str = "") -> None:
+        """Count an inconclusive case at the beginning of each span."""
+        if len(spans):
             self._observe(spans, detail, is_sure=False)
+            self._advise(advice)
+
+    def _block(self, detail: str, advice: str = "") -> None:
+        """Count an inconclusive case that concerns the whole capture."""
+        self.tally.block_pass(0, 0, detail)
+        self._advise(advice)
+
+    def _advise(self, advice: str) -> None:
+        if advice and advice not in self._advice:
+            self._advice.append(advice)
 
     def _observe(self, spans: _Spans, detail: str, is_sure: bool) -> None:
         begin = spans.begin_low.astype(np.int64)
-        end = np.minimum(spans.begin_high, self._end).astype(np.int64)
+        end = spans.begin_high.astype(np.int64)
         self.tally.observe(np.ones(len(spans), np.bool_), begin, end, lambda _: detail, is_sure)
+
+
+def _turns_a_chip_on(happening: Happening) -> bool:
+    return happening.change in (Change.UP, Change.LIT)
 
 
 def _are_occurrences(spans: _Spans, history: History, happening: Happening) -> Mask:

@@ -5,21 +5,19 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import chain
 
-from hil.analysis.board.board import Happening
+from hil.analysis.board.board import Change, Happening
 from hil.analysis.board.channels import BoardSource
 from hil.analysis.board.expectations import with_expectations
-from hil.analysis.board.history import (
-    ChipRecorder,
-    History,
-    LevelRecorder,
-    LightRecorder,
-    ShutdownRecorder,
-    inverted,
-    shuts_down_by_its_bus,
-    supply_recorder,
-)
+from hil.analysis.board.history import History, LevelRecorder, inverted
 from hil.analysis.board.judgement import BoardJudgement, OrderResult
 from hil.analysis.board.order import OrderJudge
+from hil.analysis.board.states import (
+    ChipRecorder,
+    dimming_recorders,
+    light_needs_events,
+    light_recorder,
+    supply_recorder,
+)
 from hil.analysis.judging import Analysis, Judgement
 from hil.analysis.setup import board_setup, chip_setup
 from hil.chips.events import Event
@@ -62,34 +60,36 @@ class BoardRun:
         self._source = source
         self._board = source.board
         self._edge_recorders = {name: LevelRecorder() for name in source.order_channels}
-        self._chip_recorders = {
-            happening: self._chip_recorder(happening)
-            for happening in self._board.happenings
-            if not happening.change.is_edge
-        }
-        followed = {
-            happening.subject
-            for happening, recorder in self._chip_recorders.items()
-            if recorder.needs_events
-        }
+        lights = {side.subject for side in self._board.happenings if side.change.is_light}
 
         stream = iter(source.pieces() if pieces is None else pieces)
         first = next(stream)
         self.timebase = first.timebase
         self._end = 0
         # Each analysis takes its next piece from a queue, which gets one piece before each step.
-        self._queues = {name: deque([source.chip_piece(name, first)]) for name in self._board.chips}
+        first_pieces = {name: source.chip_piece(name, first) for name in self._board.chips}
+        self._queues = {name: deque([piece]) for name, piece in first_pieces.items()}
         self.analyses: dict[str, Analysis] = {}
         for name, chip in self._board.chips.items():
-            is_followed = name in followed
             analysis = self.analyses[name] = Analysis(
                 chip.sheet,
                 _until_empty(self._queues[name]),
-                with_events=with_events or is_followed,
-                # Only then does each write to a register come with the currents after it.
-                detailed=detailed or (is_followed and chip.sheet.uses_registers),
+                with_events=with_events or (name in lights and light_needs_events(chip.sheet)),
+                detailed=detailed,
             )
             analysis.protocol.only_switching = not with_events
+
+        states = dict.fromkeys(
+            _recorded_as(side) for side in self._board.happenings if not side.change.is_edge
+        )
+        self._chip_recorders = {
+            state: self._chip_recorder(state, first_pieces[state.subject]) for state in states
+        }
+        # An expected current is only as certain as the duty that it rests on.
+        self._dimming = {
+            name: dimming_recorders(chip.sheet, first_pieces[name]) if chip.currents else {}
+            for name, chip in self._board.chips.items()
+        }
         self._steps = self._run(chain([first], stream))
 
     def steps(self) -> Iterator[Step]:
@@ -112,14 +112,11 @@ class BoardRun:
             notes=list(capture.notes),
         )
 
-    def _chip_recorder(self, happening: Happening) -> ChipRecorder:
-        sheet = self._board.chips[happening.subject].sheet
-        if happening.change.is_light:
-            return LightRecorder(sheet)
-        if shuts_down_by_its_bus(sheet):
-            return ShutdownRecorder()
-        probed = self._source.chips[happening.subject].channels
-        return supply_recorder(sheet, probed, level=int(happening.change.turns_on))
+    def _chip_recorder(self, state: Happening, first: Trace) -> ChipRecorder:
+        protocol = self.analyses[state.subject].protocol
+        if state.change.is_light:
+            return light_recorder(protocol, first)
+        return supply_recorder(protocol.sheet, first, level=int(state.change.turns_on))
 
     def _run(self, pieces: Iterable[Trace]) -> Iterator[Step]:
         chip_pieces: dict[str, Trace] = {}
@@ -143,6 +140,8 @@ class BoardRun:
         for name, analysis in self.analyses.items():
             next(analysis.steps())
             events[name] = analysis.protocol.drain()
+            for role, pulses in self._dimming[name].items():
+                pulses.add(pieces[name][role], pieces[name].end)
         for happening, recorder in self._chip_recorders.items():
             recorder.add(pieces[happening.subject], events[happening.subject])
         return events
@@ -154,19 +153,26 @@ class BoardRun:
         # What concerns the whole capture is stated once, for the board.
         own_notes = [note for note in result.notes if note not in source.capture.notes]
         result = replace(result, notes=own_notes, setup=chip_setup(result.setup))
-        is_trusted = not analysis.protocol.undersampled
-        return with_expectations(self._board.chips[name], result, self._board.path.name, is_trusted)
+        periods = [pulses.running_period for pulses in self._dimming[name].values()]
+        return with_expectations(
+            self._board.chips[name],
+            result,
+            source=self._board.path.name,
+            is_trusted=not analysis.protocol.undersampled,
+            pwm_period=max(periods, default=0),
+        )
 
     def _order_result(self, index: int) -> OrderResult:
         rule = self._board.order[index]
         judge = OrderJudge(self._board, rule, self.timebase, self._end)
         sides = (rule.first, rule.then)
-        advice = [
-            f"for {side.subject}, {recorder.advice}"
+        histories = {side: self._history(side) for side in sides}
+        advice = dict.fromkeys(
+            f"for {side.subject}, {self._chip_recorders[_recorded_as(side)].advice}"
             for side in sides
-            if (recorder := self._chip_recorders.get(side)) and recorder.may_be_unknown()
-        ]
-        judge.judge(self._history(rule.first), self._history(rule.then), "; ".join(advice))
+            if histories[side].is_ever_unknown
+        )
+        judge.judge(histories[rule.first], histories[rule.then], list(advice))
 
         capture = self._source.capture
         chips = [self.analyses[side.subject] for side in sides if not side.change.is_edge]
@@ -181,11 +187,13 @@ class BoardRun:
         if happening.change.is_edge:
             history = self._edge_recorders[happening.subject].history()
         else:
-            recorder = self._chip_recorders[happening]
-            history = recorder.history()
-            if recorder.records_either_side:
-                return history
-        return history if happening.change.turns_on else inverted(history)
+            history = self._chip_recorders[_recorded_as(happening)].history()
+        return inverted(history) if happening.change in (Change.FALLS, Change.DARK) else history
+
+
+def _recorded_as(state: Happening) -> Happening:
+    """Return the state that is recorded for a chip's state. "dark" is the inverse of "lit"."""
+    return replace(state, change=Change.LIT) if state.change is Change.DARK else state
 
 
 def _until_empty(queue: deque[Trace]) -> Iterator[Trace]:

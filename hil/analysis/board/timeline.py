@@ -8,8 +8,9 @@ import numpy as np
 
 from hil.analysis import findings
 from hil.analysis.board.channels import BoardSource
-from hil.analysis.board.history import OFF, light_at_start
+from hil.analysis.board.history import OFF
 from hil.analysis.board.judgement import BoardJudgement
+from hil.analysis.board.states import light_at_start
 from hil.analysis.evidence import CurrentRecorder, Series
 from hil.analysis.findings import Checked
 from hil.chips.events import DutyChange, Event, Finding, Hold

@@ -74,6 +74,7 @@ class As2cProtocol(RegisterProtocol):
             self._skipped_bursts["followed by a shutdown, and never latched"] += 1
         self._drop_the_address(burst["end"])
         tracker.reset()
+        self.state_changed(0, burst["start"], burst["end"])
         self._may_have_missed_address = False
         currents = dict.fromkeys(self.sheet.sinks, 0.0)
         self.emit(Event(burst["start"], burst["end"], "shutdown", "shut down", {}, currents))
@@ -87,6 +88,7 @@ class As2cProtocol(RegisterProtocol):
             reason = f"{_why_skipped(burst)}, after which the registers are unknown"
             self._skipped_bursts[reason] += 1
             tracker.forget()
+            self.state_changed(0, burst["start"], burst["end"], is_intact=False)
             self._selected = None
             self._may_have_missed_address = not is_valid
         elif is_address:
@@ -99,6 +101,7 @@ class As2cProtocol(RegisterProtocol):
             start = self._address_start if self._selected else burst["start"]
             result = tracker.take([register, edges], answers=None, read=False, now=0)
             self.on_account(0, start, burst["end"], result)
+            self.state_changed(0, start, burst["end"])
             self._selected = None
 
     def _drop_the_address(self, end: int) -> None:

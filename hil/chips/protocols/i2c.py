@@ -180,11 +180,13 @@ class I2cProtocol(RegisterProtocol):
         if not (is_certain and self.sheet.interface.general_call_reset):
             for _, tracker in self.followers():
                 tracker.take_general_call(is_certain=False)
+            self.state_changed(None, start, end)
             return
 
         # This also resets the devices that the capture shows only later.
         for device in range(len(self.addresses)):
             self.follower(device).take_general_call()
+        self.state_changed(None, start, end)
         if self.reset_listener:
             self.reset_listener()
         if self.narrating:

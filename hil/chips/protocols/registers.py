@@ -86,6 +86,8 @@ class RegisterProtocol(Protocol):
         enabled: The level of the enable at the point that tracking has reached.
         listener: If set, it is called with every frame.
         reset_listener: If set, it is called at each general call that is sure to reset the part.
+        state_listener: If set, it is called whenever the currents may have changed, with the
+            arguments of `state_changed`. Every frame is then tracked by itself.
         told_in: What each text from `describe` covers: "frame" or "value". Set it only if the text
             of a write does not depend on earlier traffic. Events are then made in bulk.
         allows_bulk_writes: Whether plain writes may bypass `on_account`, for speed. Each class
@@ -97,6 +99,7 @@ class RegisterProtocol(Protocol):
     listener: Callable[[TrackedFrame], None] | None = None
     reset_listener: Callable[[], None] | None = None
     _plain_listener: Callable[[Transfers, PlainWrites], None] | None = None
+    state_listener: Callable[[int | None, int, int, bool], None] | None = None
     told_in: Unit | None = None
     allows_bulk_writes = True
 
@@ -184,6 +187,7 @@ class RegisterProtocol(Protocol):
         if not high:
             for _, tracker in self.followers():
                 tracker.disable()
+        self.state_changed(None, tick, tick)
         if not self.narrating:
             return
 
@@ -195,6 +199,20 @@ class RegisterProtocol(Protocol):
             text = "EN low: shut down"
             currents = dict.fromkeys(self.sheet.sinks, 0.0)
         self.emit(Event(tick, tick, "enable", text, {}, currents, Enable("en", high)))
+
+    def state_changed(
+        self, device: int | None, start: int, end: int, is_intact: bool = True
+    ) -> None:
+        """Tell the `state_listener` that the currents may have changed.
+
+        Args:
+            device: The index of the device, or None for every device.
+            start: The earliest tick of the change.
+            end: The latest tick of the change.
+            is_intact: False after a broken or cut frame, which may have written anything.
+        """
+        if self.state_listener:
+            self.state_listener(device, start, end, is_intact)
 
     def judge_enable(self, start: Ticks, end: Ticks) -> Mask:
         """Report frames that were sent while the enable was low, and return a mask of them.
@@ -271,7 +289,7 @@ class RegisterProtocol(Protocol):
 
     def _find_plain_writes(self, transfers: Transfers) -> PlainWrites | None:
         """Find, count and emit the plain writes. Return None if the fast path is off."""
-        listens_to_each_frame = self.listener and not self._plain_listener
+        listens_to_each_frame = self.state_listener or (self.listener and not self._plain_listener)
         if not self.skims or not self._bulk_writes.is_usable or listens_to_each_frame:
             return None
         writes = self._bulk_writes.find_plain(transfers, self.plain_writes(transfers))
@@ -339,9 +357,11 @@ class RegisterProtocol(Protocol):
                 self._bytes_from_unknown_registers += len(answers or b"") - judged_bytes
             if not silent:
                 self.on_account(device, start, end, result)
+            self.state_changed(device, start, end, is_intact=complete or bool(read))
         else:
             if transfers.garbled.item(index):
                 tracker.forget()
+                self.state_changed(device, start, end, is_intact=False)
             refused = self.on_invalid_frame(transfers, index, tracker)
 
         if not self.listener:

@@ -283,7 +283,7 @@ class SpiProtocol(RegisterProtocol):
                 return f"frame ends after {clocks} clocks, which is not a whole number of bytes"
             return (
                 f"frame has {clocks} clocks, and only its last {chain_bits} count; "
-                "for a longer chain give --set chain"
+                "for a longer chain change the setting `chain`"
             )
 
         self.observe("spi.framing", violated, frames.start[judged], frames.end[judged], detail)

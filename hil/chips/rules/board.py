@@ -7,7 +7,7 @@ RULES = (
     RuleSpec(
         "board.limit",
         title="settings within the part's ratings",
-        cause="Fit another value, or correct what --set gives",
+        cause="Fit another value, or correct the settings",
         applies=has_ratings,
         supporting=True,
         blames="unknown",

@@ -79,7 +79,7 @@ class Aat2400Protocol(SpiProtocol):
         if ignored:
             notes.append(
                 f"{plural(ignored, 'edge')} of GSCLK taken for crosstalk; "
-                "--set timebase=gsclk judges them"
+                "the setting timebase=gsclk judges them"
             )
         return notes
 
@@ -106,6 +106,7 @@ class Aat2400Protocol(SpiProtocol):
         else:
             self._watchdog.begin(since, longest, self._is_lit())
             text = "VSYNC has stopped: currents unknown"
+        self.state_changed(None, tick, tick)
         if not (self.narrating and self._is_lit()):
             return
         for device, tracker in self.followers():

@@ -9,9 +9,7 @@ RULES = (
         label="VSYNC",
         unit="Hz",
         cause="Frames are dropped, or the rate is too low for the PLL",
-        cause_above=(
-            "The rate is too high; if GSCLK is used but not probed, add --set timebase=gsclk"
-        ),
+        cause_above=("The rate is too high; if GSCLK is used but not probed, set timebase=gsclk"),
     ),
     RuleSpec(
         "vsync.missing",

@@ -8,7 +8,7 @@ import pytest
 import hil
 from hil.formats.sigrok import SigrokSession
 from hil.formats.vcd_writer import write_vcd
-from tests.support.boards import EXAMPLE, board_trace, checked, edges, example_boot, renamed
+from tests.support.boards import EXAMPLE, board_trace, checked, edges, example_boot, placed, renamed
 from tests.support.paths import ROOT
 from tests.support.traces import EXAMPLE_1, code, i2c_trace, s2c_trace, spi_trace
 
@@ -79,6 +79,49 @@ def test_two_chips_of_one_part_are_told_apart_by_their_addresses(tmp_path):
 def test_two_chips_at_one_address_on_one_bus_are_refused(tmp_path):
     with pytest.raises(hil.InputError, match="both answer to 0x36"):
         checked(tmp_path, KEYS + KEYS.replace("keys", "more"), i2c_trace(EXAMPLE_1))
+
+
+def taking_turns():
+    """Two chips at one address, of which the second is enabled for the second frame."""
+    bus = i2c_trace(EXAMPLE_1)
+    lines = {role: placed((2, line), (6, line)) for role, line in bus.lines.items()}
+    return board_trace(10, E1=edges(1, 4), E2=edges(5), **lines)
+
+
+def test_chips_that_differ_only_in_their_enables_are_told_what_to_waive(tmp_path):
+    text = KEYS + 'map.en = "E1"\n' + KEYS.replace("keys", "more") + 'map.en = "E2"\n'
+    with pytest.raises(hil.InputError, match=r"waive dev\.disabled for both"):
+        checked(tmp_path, text, taking_turns())
+    waived = text.replace("map.en", 'waive."dev.disabled" = "One address"\nmap.en')
+    assert checked(tmp_path, waived, taking_turns()).verdict == "pass"
+
+
+def test_another_parts_enable_is_noted_and_can_be_declined(tmp_path):
+    trace = board_trace(5, MOTOR_EN=edges(), **i2c_trace(EXAMPLE_1).lines)
+    assert "give map.en = false" in checked(tmp_path, KEYS, trace).notes[0]
+    assert checked(tmp_path, KEYS + "map.en = false", trace).verdict == "pass"
+
+
+@pytest.mark.parametrize(
+    ("text", "names", "advice"),
+    [
+        (LIGHT, ("D0", "D1"), 'Add map.en = "CHANNEL"'),
+        (LIGHT, ("A_EN", "B_EN"), 'Choose one with map.en = "INDEX"'),
+        (LIGHT + 'map = { en = "D0", pwm = "D0" }', ("D0", "D1"), "the map gives channel D0"),
+        (LIGHT + '[[order]]\nfirst = "light rises"\nthen = "light lit"', ("EN", "D1"), "say up"),
+    ],
+)
+def test_advice_is_in_the_words_of_the_board_file(tmp_path, text, names, advice):
+    lines = {name: s2c_trace(*code(3 + index))["en"] for index, name in enumerate(names)}
+    with pytest.raises(hil.InputError) as raised:
+        checked(tmp_path, text, board_trace(5, **lines))
+    assert advice in str(raised.value)
+
+
+def test_removed_glitches_are_counted_by_channel(tmp_path):
+    trace = board_trace(5, BL=edges(1, 3, 3.00001))
+    result = checked(tmp_path, LIGHT + 'map.en = "BL"', trace, deglitch="50ns")
+    assert "(1 on BL)" in result.notes[0]
 
 
 def test_a_missing_channel_is_named_with_its_key(tmp_path):

@@ -4,6 +4,7 @@ import pytest
 
 import hil
 from tests.support.boards import board_trace, checked, edges
+from tests.support.paths import ROOT
 from tests.support.traces import EXAMPLE_1, code, i2c_trace, s2c_trace, spi_trace
 
 KEYS = '[chips.keys]\npart = "aat1236"\n'
@@ -51,6 +52,31 @@ def test_an_expectation_of_one_of_several_devices_asks_for_the_address(tmp_path)
     result = checked(tmp_path, '[chips.leds]\npart = "aat2400"\nexpect.registers.CTL1 = 1', trace)
     assert result.verdict == "inconclusive"
     assert "give this chip's `address`" in str(result)
+
+
+@pytest.mark.parametrize(("far_chip", "verdict"), [("0C01", "pass"), ("0C00", "fail")])
+def test_an_expectation_holds_for_each_chip_of_a_daisy_chain(tmp_path, far_chip, verdict):
+    text = '[chips.digits]\npart = "max7219"\nset.chain = 2\nexpect.registers.SHUTDOWN = 1'
+    trace = spi_trace(bytes.fromhex(far_chip + "0C01"))
+    result = checked(tmp_path, text, trace, chip_path=ROOT / "examples/chips")
+    assert result.verdict == verdict
+
+
+@pytest.mark.parametrize(("rate", "verdict"), [(100e3, "inconclusive"), (10e6, "pass")])
+def test_a_current_is_as_uncertain_as_its_duty(tmp_path, rate, verdict):
+    # 50 % duty gives 15 mA. At 100 kHz the high time has 10 samples, so it may be 10 % off.
+    trace = board_trace(5, EN=edges(*(1 + step / 10 for step in range(40)))).sampled(rate)
+    text = '[chips.light]\npart = "aat3195-3"\nexpect.current.D1.max = "15.5 mA"'
+    assert (
+        checked(tmp_path, text, trace).chips["light"].rules["expect.current.D1"].verdict == verdict
+    )
+
+
+def test_a_value_that_a_shutdown_lost_is_not_said_to_be_unset(tmp_path):
+    trace = board_trace(5, EN=edges(3, initial=1), **i2c_trace(EXAMPLE_1).lines)
+    assert "lost to a shutdown" in str(
+        checked(tmp_path, KEYS + "expect.registers.BR_CTRL = 0x4B", trace)
+    )
 
 
 def test_a_chip_that_was_not_observed_makes_the_board_inconclusive(tmp_path):

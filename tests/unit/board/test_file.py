@@ -19,7 +19,27 @@ ORDER = KEYS + '[[order]]\nfirst = "keys up"\nthen = "keys lit"\n'
         ("", "chips", "like [chips.keys]"),
         ('[chips.keys]\npart = "aat1263"', "chips.keys.part", "did you mean aat1236"),
         ("[chips.keys]", "chips.keys", "missing key `part`"),
-        (KEYS + "expects = {}", "chips.keys", "unknown key `expects`"),
+        (KEYS + "expects = {}", "chips.keys.expects", "did you mean expect?"),
+        (KEYS + '[order]\nfirst = "keys up"', "order", "[[order]]"),
+        (ORDER + 'delay = "5 ms"', "order[1].delay", "choose from first, then, min, max"),
+        (KEYS + 'require = "i2c.t_low"', "chips.keys.require", 'like require = ["i2c.t_low"]'),
+        (KEYS + 'waive = ["i2c.t_buf"]', "chips.keys.waive", "ECO 114"),
+        (KEYS + 'address = "0x36"', "chips.keys.address", "without quotes"),
+        ('[chips]\nkeys = "aat1236"', "chips.keys", 'like part = "aat1236"'),
+        (KEYS + "map.scl = false", "chips.keys.map", "cannot be judged without scl"),
+        (KEYS + "map.en = true", "chips.keys.map", "or false"),
+        (KEYS + 'expect.current.A1 = "3 mA"', "chips.keys.expect.current.A1", "a min or a max"),
+        (
+            KEYS + 'expect.registers.BR_CTRL = "0x4B"',
+            "chips.keys.expect.registers.BR_CTRL",
+            "without quotes",
+        ),
+        (
+            '[chips.wall]\npart = "aat2400"\nexpect.registers.GS1 = 4096',
+            "chips.wall.expect.registers.GS1",
+            "give 0 to 4095",
+        ),
+        (ORDER.replace("keys up", "RESET up"), "order[1].first", "say rises or falls"),
         (KEYS + 'map = { sck = "D0" }', "chips.keys.map", "choose from scl, sda, en"),
         (KEYS + 'set = { rsett = "1k" }', "chips.keys.set.rsett", "did you mean rset"),
         (KEYS + 'set = { rset = "lots" }', "chips.keys.set.rset", "lots"),
@@ -59,6 +79,11 @@ def test_a_file_as_windows_saves_it(tmp_path):
 def test_a_rule_may_be_waived_without_quotes(tmp_path):
     board = read_board(board_file(tmp_path, KEYS + 'waive = { i2c.t_buf = "ECO 114" }'))
     assert board.chips["keys"].waivers == {"i2c.t_buf": "ECO 114"}
+
+
+def test_true_stands_for_yes_in_a_setting(tmp_path):
+    board = read_board(board_file(tmp_path, KEYS + "set.fresh = true"))
+    assert board.chips["keys"].sheet.choice("fresh") == "yes"
 
 
 def test_chip_path_is_relative_to_the_file(tmp_path):

@@ -1,6 +1,7 @@
 """Order and delay between the chips of a board. All captures are synthetic, in milliseconds."""
 
 from contextlib import contextmanager
+from dataclasses import replace
 from unittest import mock
 
 import pytest
@@ -10,7 +11,8 @@ from hypothesis import strategies as st
 import hil
 from hil.formats.in_memory import InMemory
 from tests.support.boards import MILLISECOND, board_trace, checked, edges, placed
-from tests.support.traces import EXAMPLE_1, i2c_trace
+from tests.support.paths import ROOT
+from tests.support.traces import EXAMPLE_1, i2c_trace, spi_trace
 
 PANEL = """
 [chips.panel]
@@ -39,7 +41,7 @@ def in_pieces(milliseconds):
 
     def split(capture, wanted):
         for piece in whole(capture, wanted):
-            yield from piece.split(milliseconds * MILLISECOND)
+            yield from piece.split(round(milliseconds * MILLISECOND))
 
     with (
         mock.patch.object(InMemory, "logic", split),
@@ -172,6 +174,148 @@ def test_changes_of_brightness_in_later_pieces_hide_no_shutdown(tmp_path):
     trace = panel_and_light([10, 65], light)
     with in_pieces(3):
         assert verdict_of(tmp_path, PANEL + LIGHT + order("panel up", "light lit"), trace) == "fail"
+
+
+def pulses(start, stop):
+    """Return the edges of a PWM at 5 kHz."""
+    return [start + step / 10 for step in range(round((stop - start) * 10))]
+
+
+@pytest.mark.parametrize("state", ["lit", "up"])
+@pytest.mark.parametrize(
+    ("panel", "light"),
+    [([10], [3, 8, *pulses(30, 40)]), ([10, 50], [*pulses(20, 30), 95])],
+    ids=["an early flash", "lit again just before the end"],
+)
+def test_one_short_high_on_a_pwm_line_counts(tmp_path, state, panel, light):
+    text = PANEL + PWM_LIGHT + order("panel up", f"light {state}")
+    assert verdict_of(tmp_path, text, panel_and_light(panel, light)) == "fail"
+
+
+@pytest.mark.parametrize("piece_ms", [0.25, 200])
+@pytest.mark.parametrize(("stop", "verdict"), [(20, "pass"), (29, "fail"), (40, "fail")])
+def test_a_pwm_is_lit_until_its_pulses_stop(tmp_path, piece_ms, stop, verdict):
+    text = PANEL + PWM_LIGHT + order("light dark", "panel down", min=5)
+    trace = panel_and_light([2, 30], pulses(10, stop), end=40)
+    with in_pieces(piece_ms):
+        assert verdict_of(tmp_path, text, trace) == verdict
+
+
+@pytest.mark.parametrize(
+    ("enable", "dimming", "verdict"),
+    [(edges(3, 6, 50), edges(1), "fail"), (edges(3), edges(1, 50, initial=1), "pass")],
+    ids=["a flash of the enable", "dimmed to nothing before the enable"],
+)
+def test_a_backlight_needs_its_enable_and_its_dimming_at_once(tmp_path, enable, dimming, verdict):
+    text = '[chips.light]\npart = "aat2822"\n' + order("POWER rises", "light lit")
+    trace = board_trace(100, POWER=edges(10), WEN=enable, WDIM=dimming)
+    assert verdict_of(tmp_path, text, trace) == verdict
+
+
+def lit_at_first(panel, light, is_up_at_first=True):
+    trace = panel_and_light(panel, [], is_up_at_first=is_up_at_first)
+    return replace(trace, lines={**trace.lines, "BL": edges(*light, initial=1)})
+
+
+@pytest.mark.parametrize(
+    ("rule", "dark_at", "verdict"),
+    [
+        (order("panel down", "light dark", max=5), 22, "pass"),
+        (order("light dark", "panel down"), 22, "fail"),
+    ],
+)
+def test_a_capture_may_begin_with_the_chip_lit(tmp_path, rule, dark_at, verdict):
+    assert verdict_of(tmp_path, PANEL + LIGHT + rule, lit_at_first([20], [dark_at])) == verdict
+
+
+def test_a_later_good_start_does_not_excuse_a_chip_that_was_on_too_soon(tmp_path):
+    text = PANEL + LIGHT + order("panel up", "light lit")
+    trace = lit_at_first([10], [20, 30], is_up_at_first=False)
+    assert verdict_of(tmp_path, text, trace) == "inconclusive"
+
+
+@pytest.mark.parametrize(("dark_at", "verdict"), [(5, "pass"), (30, "fail")])
+def test_a_chip_that_is_lit_from_the_start_can_stay_lit_too_long(tmp_path, dark_at, verdict):
+    text = LIGHT + order("light lit", "light dark", max=10)
+    assert verdict_of(tmp_path, text, lit_at_first([], [dark_at, 50, 55])) == verdict
+
+
+@pytest.mark.parametrize(
+    ("light", "verdict"), [([0.2, 5, 30], "fail"), ([20, 30, 99.8], "pass")], ids=["start", "end"]
+)
+def test_a_burst_at_an_end_of_the_capture(tmp_path, light, verdict):
+    text = PANEL + LIGHT + order("panel up", "light lit")
+    assert verdict_of(tmp_path, text, panel_and_light([10], light)) == verdict
+
+
+@pytest.mark.parametrize("reset", [[], [30, 31]], ids=["never", "too late"])
+def test_an_idle_level_is_no_edge(tmp_path, reset):
+    trace = board_trace(100, RESET=edges(*reset), BL=edges(20))
+    [rule] = checked(tmp_path, LIGHT + order("RESET falls", "light lit"), trace).order
+    assert rule.verdict == "inconclusive"
+    assert rule.advice == "begin the capture before the sequence does"
+
+
+def test_one_captured_rail_that_is_down_is_enough_to_fail(tmp_path):
+    text = PANEL.replace(', vgl = "VGL"', "") + LIGHT + order("panel up", "light lit")
+    trace = panel_and_light([30], [16]).only(["P_EN", "AVDD", "VGH", "BL"])
+    assert verdict_of(tmp_path, text, trace) == "fail"
+
+
+def timed(make_trace, frames):
+    """Return the lines of a bus with each frame at its millisecond."""
+    traces = {time: make_trace(frame) for time, frame in frames.items()}
+    roles = next(iter(traces.values())).lines
+    return {role: placed(*((time, each[role]) for time, each in traces.items())) for role in roles}
+
+
+BRIGHTNESS = hil.I2cMessage(0x36, b"\x00\x4b")
+SINKS_ON = hil.I2cMessage(0x36, b"\x01\x1f")
+SINKS_OFF = hil.I2cMessage(0x36, b"\x01\x00")
+BROKEN = hil.I2cMessage(0x36, b"\x01\x1f\x00", cut=3)
+
+
+@pytest.mark.parametrize(
+    ("frames", "verdict"),
+    [
+        ({2: BRIGHTNESS, 20: SINKS_ON}, "pass"),
+        ({2: SINKS_ON, 20: BRIGHTNESS}, "fail"),
+        ({2: BROKEN, 20: EXAMPLE_1}, "inconclusive"),
+    ],
+)
+def test_a_register_part_lights_with_its_switches(tmp_path, frames, verdict):
+    trace = board_trace(50, POWER=edges(10), en=edges(1), **timed(i2c_trace, frames))
+    assert verdict_of(tmp_path, KEYS + order("POWER rises", "keys lit"), trace) == verdict
+
+
+def test_an_unknown_time_between_two_dark_ones_is_not_dark(tmp_path):
+    frames = {2: SINKS_OFF, 5: BROKEN, 20: SINKS_OFF}
+    trace = board_trace(50, POWER=edges(10, initial=1), **timed(i2c_trace, frames))
+    assert verdict_of(tmp_path, KEYS + order("keys dark", "POWER falls"), trace) == "inconclusive"
+
+
+def test_a_chip_that_may_have_gone_dark_in_time_cannot_fail_a_max(tmp_path):
+    frames = {2: EXAMPLE_1, 5: BROKEN, 20: SINKS_OFF}
+    trace = board_trace(50, DONE=edges(), en=edges(1), **timed(i2c_trace, frames))
+    text = KEYS + order("keys lit", "DONE rises", max=10)
+    assert verdict_of(tmp_path, text, trace) == "inconclusive"
+
+
+def test_a_daisy_chain_is_lit_while_any_of_its_chips_is(tmp_path):
+    frames = {2: "0A040A04", 3: "0C000C01"}
+    bus = timed(lambda frame: spi_trace(bytes.fromhex(frame)), frames)
+    text = '[chips.digits]\npart = "max7219"\nset = { chain = 2, fresh = "yes" }\n'
+    text += order("digits dark", "POWER falls")
+    trace = board_trace(50, POWER=edges(10, initial=1), **bus)
+    [rule] = checked(tmp_path, text, trace, chip_path=ROOT / "examples/chips").order
+    assert rule.verdict == "fail"
+
+
+def test_an_as2cwire_part_comes_up(tmp_path):
+    text = LIGHT.replace("aat1402", "aat1290") + order("POWER rises", "light up")
+    trace = board_trace(50, POWER=edges(10), BL=edges(20))
+    [rule] = checked(tmp_path, text, trace, chip_path=ROOT / "examples/chips").order
+    assert rule.verdict == "pass"
 
 
 def plain_verdict(panel, light, least):
