@@ -9,10 +9,13 @@
 ## SPDX-License-Identifier: MIT
 ##
 
-'''Draw the row "LED current". The current is full scale, times the duty, times the enable's scale.
+'''Draw the row "LED current".
 
-With `warnings=merged`, the row is continuous: a new duty is drawn over its first cycle, and a
-'steady' annotation follows up to the next change. With `warnings=each`, only the changes are drawn.
+The current is full scale, times the duty, times the share that the enable pin sets (its "scale").
+
+The option `warnings` also controls this row. With `merged`, the row is continuous: a new duty is
+drawn over its first cycle, and a 'steady' annotation follows up to the next change. With `each`,
+only the changes are drawn.
 '''
 
 from .enable import FULL, EnableLine
@@ -25,7 +28,7 @@ class CurrentRow:
     '''Draws the current for all the time in which the duty is known. `full_scale` is in amperes.
 
     Attributes:
-        duty_resolution: The share of a cycle that one sample is. The decoder sets it.
+        duty_resolution: The sample period divided by the PWM period. The decoder sets it.
     '''
 
     def __init__(self, decoder: Marking, enable: EnableLine, full_scale: float) -> None:
@@ -45,7 +48,7 @@ class CurrentRow:
         '''Take a new duty, which was measured from `start` to `end`.
 
         Args:
-            kind: The annotation class, 'change' or 'hold'.
+            kind: The annotation class, 'change', or 'hold' for a line that stays high or low.
             names: A long and a short description of the duty.
             values: Further facts for a program that reads the annotation.
         '''
@@ -72,7 +75,8 @@ class CurrentRow:
         changes = self._scale_changes
         follows_gap = start > self._known_until
         if follows_gap or kind != 'steady':
-            self._stretch.begin(self._known_until)  # A gap stays blank.
+            # An annotation with no texts ends the last one, and leaves the gap blank.
+            self._stretch.begin(self._known_until)
             while changes and changes[0][0] <= start:
                 _, self._scale = changes.popleft()
             self._begin_annotation(start, kind)
@@ -115,7 +119,7 @@ class CurrentRow:
     def _current_text(self, kind: str) -> str:
         peak_milliamps = self._full_scale * self._scale.share * 1e3
         milliamps = peak_milliamps * self._duty
-        # A change of one sample does not count as a new duty, so a steady current may hide one.
+        # A pulse width that changes by one sample is not reported, so show that uncertainty.
         is_coarse = self.duty_resolution > self._duty / _PARTS_OF_CURRENT
         if kind == 'steady' and is_coarse:
             return '%.2f \u00b1 %.2f mA' % (milliamps, peak_milliamps * self.duty_resolution)

@@ -20,11 +20,11 @@ from hil.formats.probe_table import ProbeColumn, ProbeRow, ProbeTable, counter
 from hil.formats.table_cells import SECONDS, split
 from hil.formats.text import TextFile
 
-# The start of the row of titles. The groups are the unit of time and the separator.
+# The start of the row of titles. It captures the unit of time and the separator.
 _TITLES = re.compile(r'\n"?time unit: ?(\w{1,4})"?([,;\t])')
-# "hex" is from exported files. The beginnings of the other names are our assumption.
+# By the first three letters of a radix's name. Only "hex" is confirmed by exported files.
 _RADIXES = {"hex": 16, "bin": 2, "oct": 8, "dec": 10, "uns": 10}
-_TIME = counter(0)
+_TIME_COLUMN = counter(column=0)
 # The period is typed in at export. No FPGA samples at 1 ns, which is what an untouched export has.
 _UNSET_PERIOD = 1e-9
 
@@ -56,7 +56,9 @@ class SignalTapTable(ProbeTable):
 
     def _read_sample_period(self, unit: str, rate: float | None) -> None:
         """Take the time between the first two rows as the sample period."""
-        times = [self._value(row, _TIME) for row in islice(chain.from_iterable(self._rows()), 2)]
+        times = [
+            self._value(row, _TIME_COLUMN) for row in islice(chain.from_iterable(self._rows()), 2)
+        ]
         if len(times) < 2 or times[1] <= times[0]:
             raise self.refuse(
                 "it does not begin with two samples in order of time. Export it again"
@@ -74,7 +76,7 @@ class SignalTapTable(ProbeTable):
         for cells in header:
             if cells and cells[0].endswith("="):
                 groups[cells[0].removesuffix("=").strip()] = [cell for cell in cells[1:] if cell]
-        own_columns = set(self._titles)
+        column_titles = set(self._titles)
         unread = []
         for column, title in enumerate(self._titles[1:], 1):
             if not groups.get(title):
@@ -83,7 +85,7 @@ class SignalTapTable(ProbeTable):
             *members, shown_as = groups[title]
             radix = _RADIXES.get(shown_as[:3].lower())
             for bit, member in enumerate(reversed(members)):
-                if member in own_columns:
+                if member in column_titles:
                     continue  # An expanded group has a column for each member too.
                 if radix:
                     self._declare(ProbeColumn(column, radix, len(members)), bit, member)
@@ -92,12 +94,15 @@ class SignalTapTable(ProbeTable):
         note_unread(self, "members of groups that are not shown as unsigned numbers", unread)
 
     def _samples(self) -> Iterator[list[tuple[int, ProbeRow]]]:
+        """Yield batches of each sample's number and row, without the rows that are all X."""
         previous = -1
         has_begun = False
         for rows in self._rows():
             samples = []
             for row in rows:
-                tick, remainder = divmod(self._value(row, _TIME) - self._first_time, self._step)
+                tick, remainder = divmod(
+                    self._value(row, _TIME_COLUMN) - self._first_time, self._step
+                )
                 if remainder or tick <= previous:
                     raise self.refuse(
                         f"the time in line {row.line} is not that of a later sample; "
@@ -111,6 +116,6 @@ class SignalTapTable(ProbeTable):
                 if not is_unknown:
                     has_begun = True
                     samples.append((tick, row))
-                elif has_begun:  # Every export begins with a row of X, which hides nothing.
+                elif has_begun:  # Rows of X are normal at the start. Later, samples were lost.
                     self.mark_uncertain("rows of X mark a gap in the recording")
             yield samples

@@ -16,6 +16,9 @@ from hil.report.console import verdict_text
 from hil.report.pages import render
 from hil.trace.quantity import show
 
+# The "box" is the region in which the datasheet promises that the chip works. A cell is UNSURE if
+# its result lies within the uncertainty, and NOT_MADE if the bench cannot produce its timing.
+
 # The plot in the terminal. Sizes are in characters.
 _SIGNS = {Cell.WORKS: "#", Cell.FAILS: ".", Cell.UNSURE: "?", Cell.NOT_MADE: " "}
 _STYLES = {Cell.WORKS: "green", Cell.UNSURE: "yellow"}
@@ -195,11 +198,11 @@ def _row_label(shmoo: Shmoo, row: int) -> str:
 
 
 def _column_label(shmoo: Shmoo, column: int) -> str:
-    return show(shmoo.xs[column], shmoo.x_limit.unit, 3)
+    return show(shmoo.xs[column], shmoo.x_limit.unit, digits=3)
 
 
 def _labelled_columns(shmoo: Shmoo, cells_per_label: int) -> list[int]:
-    """Return the columns that get a label: the edges of the box, and as many others as fit."""
+    """Return the columns that get a label. The edges of the box go first, where they fit."""
     in_box = [column for column, is_inside in enumerate(shmoo.inside) if is_inside]
     box_edges = in_box[:1] + in_box[-1:]
     labelled: list[int] = []

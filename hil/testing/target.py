@@ -15,27 +15,31 @@ class Target:
     Attributes:
         sheet: The part's datasheet.
         bench: The bench's name.
-        corner: The process corner of an emulated chip.
+        corner: The process corner of an emulated chip. It has no effect on a real rig.
         defect: The defect that is seeded in an emulated chip, if any.
-        condition: The supply, temperature and starting state, or None if the test is not varied.
-        row: The requirement's key, if the test runs for every row that has a method.
+        condition: The supply, temperature and starting state, or None if the test runs only once.
+        row: The key of the requirement under test, if one test serves every requirement that has
+            a `method` in datasheet.toml. Otherwise it is empty.
     """
 
     sheet: Datasheet
     bench: str
     corner: Corner
     defect: Defect | None = None
-    # These two are not compared, so that pytest keeps one bench for all the cases of a part.
+    # These two are left out of equality, so that pytest reuses one bench for all of a part's cases.
     condition: Condition | None = field(default=None, compare=False)
     row: str = field(default="", compare=False)
 
     @property
     def defect_id(self) -> str:
-        """The seeded defect's id, with its family in front, or "" for a good chip."""
+        """The seeded defect's id, such as "aat1402.hot-sink", or "" for a good chip."""
         return self.defect.id(self.sheet) if self.defect else ""
 
     def __repr__(self) -> str:
-        """Return the text by which Allure distinguishes the cases of a test."""
+        """Return the text by which Allure distinguishes the cases of a test.
+
+        The corner and the defect are left out, because they are the same throughout a run.
+        """
         parts = [f"{self.sheet.part} on {self.bench}", self.row]
         if self.condition:
             parts.append(self.condition.id)

@@ -1,7 +1,7 @@
 """Keeps the running verdict of one rule over a whole capture, in constant memory.
 
-A chip's protocol has one `Tally` for each `Rule`. It reports every occurrence of the rule, and the
-tally keeps the counts and the worst `Case`, which the reports display.
+A chip's protocol has one `Tally` for each `Rule`. The protocol reports every occurrence of the
+rule, and the tally keeps the counts and the worst `Case` for the reports.
 """
 
 import math
@@ -19,7 +19,7 @@ from hil.verdict.time_histogram import TimeHistogram
 _MAX_VIOLATION_SPANS = 10_000
 # Lengths of fewer ticks than this are counted with np.bincount, which is faster than sorting.
 _MAX_BINCOUNT_LENGTH = 1 << 14
-# Our assumption: for advice on the sample rate, a value is at least this share from its limit.
+# Our choice: a margin counts as at least this share of the value, which bounds the advised rate.
 _MIN_MARGIN_SHARE = 0.01
 
 
@@ -49,7 +49,7 @@ class Rule:
 class Case:
     """One occurrence of a rule, from tick `begin` to tick `end`.
 
-    `spread` is the uncertainty of a value that its decoder gave one for.
+    The true value lies within ± `spread`, if the decoder gave an uncertainty. Otherwise that is 0.
     """
 
     verdict: Verdict
@@ -198,7 +198,8 @@ class Tally:
         self._count_inconclusive(np.array([begin]))
         case = Case(Verdict.INCONCLUSIVE, begin, end, detail=detail)
         if self.rule.advisory and not self._blocks_a_pass:
-            self.worst = case  # It outranks the warnings, whose cases are kept as failures.
+            # An advisory rule's warnings are stored as failures, and would outrank this case.
+            self.worst = case
         else:
             self._keep_if_worse(case)
         self._blocks_a_pass = True
@@ -249,7 +250,7 @@ class Tally:
             return
         margins = np.minimum(np.abs(values - limit.low), np.abs(limit.high - values))
         margins = np.maximum(margins, np.maximum(np.abs(values) * _MIN_MARGIN_SHARE, 1e-15))
-        # The frequency of a period of one sample has no upper bound.
+        # A period of one sample gives a frequency of infinite uncertainty, so use the value.
         uncertainties = np.where(np.isfinite(uncertainties), uncertainties, values)
         speed_up = max(float(np.max(2 * uncertainties / margins)), 2)
         rate = _round_up(speed_up / self.timebase.resolution)

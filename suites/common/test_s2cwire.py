@@ -32,7 +32,8 @@ NOISE_FACTOR = 3
 # The search for a timeout runs from this many of the driver's pulses to this multiple of its limit.
 SEARCH_FROM_PULSES = 4
 SEARCH_PAST_LIMIT = 1.2
-# The top rate has a test of its own if the shortest low and high fill less of its period than this.
+# The top rate is tested only if the shortest low and high together fill less than this share of its
+# period. Otherwise the tests of those two times cover it.
 MOST_OF_PERIOD = 0.98
 
 
@@ -50,6 +51,7 @@ def first_sink_current(bench):
 
 def distinct_code(bench):
     """Return a code whose current limits do not overlap its neighbours', so a missed edge shows."""
+    # The dimmest steps differ most from each other. Callers need two codes on either side.
     return max(bench.datasheet.codes[-3], 3)
 
 
@@ -64,7 +66,7 @@ def send(bench, chip, *bursts):
         _, low, high, _ = bursts[0]
         bursts = [(level.register.address, low, high, chip.latch_wait), *bursts]
     if bench.datasheet.counts_onward:
-        chip.shut_down()
+        chip.shut_down()  # Such a part adds each burst to its last code, so reset its count.
     phases = []
     for edges, low, high, rest in bursts:
         phases += burst(edges, low, high, rest)

@@ -1,4 +1,7 @@
-"""Starting and stopping: soft start, an enable that is tied high, and lockout on a low supply."""
+"""Starting: soft start, overshoot, a tied enable, brown-outs and undervoltage lockout.
+
+`conditions(start=False)` means that a test does not vary how the chip was started.
+"""
 
 from hil import (
     Capability,

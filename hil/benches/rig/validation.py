@@ -1,7 +1,9 @@
 """Checks of a rig's bench file that span several tables, or that depend on the part.
 
-They all run before anything is powered. Each private check yields the key and the message of
-every problem that it finds. The checks against the part are in `part_validation.py`.
+They all run before anything is powered: `check_file` as the file is read, `check_against` once the
+part is known, and `require_safe` and `hazards` before the rig is driven. Each private check yields
+the key and the message of every problem that it finds. The checks against the part are in
+`part_validation.py`.
 """
 
 import re
@@ -56,6 +58,7 @@ def check_file(config: RigConfig) -> None:
 
 def require_safe(config: RigConfig, sheet: Datasheet) -> None:
     """Raise InputError if driving this rig, with the part on this board, would harm the chip."""
+    # Reading the file only warned of these, so that an old file still opens.
     _raise_first(config, _check_shared_outputs(config))
     require_rated_boards(config, sheet)
 
@@ -108,18 +111,18 @@ def _raise_first(config: RigConfig, problems: Problems) -> None:
 
 def _relay_hazards(config: RigConfig) -> Iterator[str]:
     for name, port in config.ports.items():
-        is_ft232h = ":232h" in port.url.replace("ft232h", "232h")
+        is_ft232h = ":232h" in port.url or ":ft232h" in port.url
         for relay, pin in port.relays.items():
             if pin == PIN_LOW_WHEN_CLOSED and not is_ft232h:
                 yield (
                     f"{relay} is energised whenever the port {name} is closed, "
                     "as pin 8 is then low. Move it"
                 )
-        on_uart_pins = [relay for relay, pin in port.relays.items() if pin in PINS_HIGH_WHEN_CLOSED]
-        if on_uart_pins:
+        uart_relays = [relay for relay, pin in port.relays.items() if pin in PINS_HIGH_WHEN_CLOSED]
+        if uart_relays:
             yield (
                 f"a program that opens the port {name} as a serial one can energise "
-                f"{', '.join(on_uart_pins)}. Move them"
+                f"{', '.join(uart_relays)}. Move them"
             )
 
 

@@ -1,4 +1,4 @@
-"""Finds the defects that a part can have."""
+"""Finds the faults that can be injected into the emulated chip of a part."""
 
 from functools import lru_cache
 
@@ -8,11 +8,15 @@ from hil.chips.defects.defect import Defect
 from hil.chips.defects.parametric import parametric_defects
 from hil.chips.defects.triggers import triggers_of, with_trigger
 from hil.chips.family_modules import family_module
+from hil.verdict.limit import Standing
 
 
 @lru_cache(64)
 def defects_of(sheet: Datasheet) -> dict[str, Defect]:
-    """Return the shared defects and the family's own that apply to the part, by id."""
+    """Return the shared defects and the family's own that the part's tests can catch, by id.
+
+    A family's defect replaces a shared one with the same id.
+    """
     family_defects = getattr(family_module(sheet.path.parent, "defects"), "DEFECTS", [])
     candidates = [
         *power.DEFECTS,
@@ -28,7 +32,8 @@ def _is_detectable(sheet: Datasheet, defect: Defect) -> bool:
     if not sheet.has(defect.requirement):
         return False
     requirement = sheet.requirement(defect.requirement)
-    if requirement.untested or requirement.standing == "open":
+    # An OPEN figure is one that the datasheet leaves unspecified, so no value of it is a fault.
+    if requirement.untested or requirement.standing is Standing.OPEN:
         return False
     return bool(defect.applies(sheet))
 
@@ -36,7 +41,8 @@ def _is_detectable(sheet: Datasheet, defect: Defect) -> bool:
 def find_defect(sheet: Datasheet, name: str) -> Defect | None:
     """Return the defect with the id `name`, or None if the part has no such defect.
 
-    The family may be left out of the id, and a trigger may follow it, as in "stuck-bit@hot".
+    `name` is like "[family.]id[@trigger]". A trigger is a condition under which alone the defect
+    shows, as in "stuck-bit@hot". The result is also None if the defect has no such trigger.
     """
     defect_id, _, trigger = name.partition("@")
     defects = defects_of(sheet)

@@ -12,13 +12,14 @@ from hil.chips.facts import Requirement
 from hil.verdict.limit import Limit, Standing
 
 ROOM_TEMPERATURE = 25.0
-# The largest share of the way from typical to a limit. At the limit, no measurement could pass.
+# The largest share of the way from typical to a limit. The rest leaves room for the uncertainty of
+# a measurement, which would make a figure right at its limit inconclusive.
 MAX_DEVIATION = 0.95
 # The share of the way to a limit that the ends of the temperature and supply ranges move a figure.
 _DRIFT = 0.25
 # How far a random chip may be from a figure that is only typical: as a factor, or in degrees.
-_TYPICAL_FACTOR = 2.5
-_TYPICAL_DEGREES = 22
+_UNGUARANTEED_FACTOR = 2.5
+_UNGUARANTEED_DEGREES = 22
 # How much the temperature and the supply each contribute to the drift.
 _TEMPERATURE_WEIGHT = 0.7
 _SUPPLY_WEIGHT = 0.3
@@ -39,7 +40,7 @@ class Corner(StrEnum):
 class Quirk(StrEnum):
     """Behaviours that datasheets do not specify, and that a chip at the random corner may have.
 
-    A family may have such an enum of its own. The values seed the random draw. Never reword one,
+    A family may define further quirks. The values seed the random draw. Never reword one,
     or a seed that a user has recorded would mean another chip.
     """
 
@@ -47,8 +48,11 @@ class Quirk(StrEnum):
     NEEDS_AN_ENABLE_EDGE = "needs an edge on its enable"
     ACKNOWLEDGES_A_READ = "acknowledges a read"
     KEEPS_REGISTERS_WHILE_DISABLED = "keeps its registers while disabled"
+    # The current follows the edges of an S²Cwire burst before they are latched.
     SHOWS_ITS_COUNT = "shows its count"
+    # An S²Cwire count past the last step begins again at the first.
     WRAPS = "wraps"
+    # The sinks go dark as the enable falls, and not only after the off time.
     TURNS_OFF_AT_ONCE = "turns off at once"
 
 
@@ -88,13 +92,15 @@ class ProcessVariation:
         """
         usual = {Corner.MIN: -1, Corner.MAX: 1}.get(self._corner, 0)
         at_rest = self.between(name, -1, 1, usual)
+        # This draw reverses the drift with the supply too.
         drift = -stress if self.does(f"{name} falls with heat") else stress
         return MAX_DEVIATION * (at_rest * (1 - _DRIFT * abs(stress)) + _DRIFT * drift)
 
     def stress(self, row: Requirement | None, supply: float, temperature: float) -> float:
         """Return how near the supply and temperature are to the ends of their ranges, from -1 to 1.
 
-        A condition that the test of `row` sweeps or fixes does not count.
+        A condition that the test of `row` sweeps does not count, and nor does the supply of a row
+        that is stated at the nominal supply.
         """
         sheet = self._sheet
         heat = _position_in_range(temperature, ROOM_TEMPERATURE, sheet.temperatures)
@@ -110,12 +116,15 @@ class ProcessVariation:
         return _TEMPERATURE_WEIGHT * heat + _SUPPLY_WEIGHT * volts
 
     def range_of(self, row: Requirement) -> Limit:
-        """Return the range of the figure in `row`. A random chip may be far from a typical one."""
+        """Return the range in which this chip may have the figure in `row`.
+
+        A random chip gets a wide range around a figure that is only typical.
+        """
         if not self.is_drawn or row.standing is Standing.GUARANTEED or row.typical is None:
             return row.limit
         if row.limit.unit == "C" and not row.key.endswith("hysteresis"):
-            return Limit.around(row.typical, _TYPICAL_DEGREES, "C")
-        low, high = sorted((row.typical / _TYPICAL_FACTOR, row.typical * _TYPICAL_FACTOR))
+            return Limit.around(row.typical, _UNGUARANTEED_DEGREES, "C")
+        low, high = sorted((row.typical / _UNGUARANTEED_FACTOR, row.typical * _UNGUARANTEED_FACTOR))
         return Limit(low, high)
 
 
