@@ -9,7 +9,7 @@ from hil.analysis.board.starter import PLACEHOLDER, draft_board
 from hil.analysis.opening import CaptureFile
 from hil.analysis.options import ReadOptions
 from hil.cli.main import say
-from hil.cli.options import chip_path_option, complete_part, reading_options
+from hil.cli.options import chip_path_option, complete_part, file_reading_options
 from hil.cli.progress import reading_bar
 from hil.errors import InputError
 from hil.files import write_text
@@ -33,7 +33,7 @@ def command() -> None:
 )
 @click.option("--out", type=Path, default="board.toml", show_default=True, metavar="FILE")
 @chip_path_option
-@reading_options
+@file_reading_options
 def init(
     capture: Path,
     chips: tuple[str, ...],

@@ -36,21 +36,26 @@ def complete_part(context: click.Context, parameter: click.Parameter, prefix: st
 
 def reading_options(command: Callable[..., int]) -> Callable[..., int]:
     """Add the options for reading a capture. The command gets them as one argument, `options`."""
-
-    @click.option(
+    map_option = click.option(
         "--map",
         "channels",
         multiple=True,
         metavar="ROLE=CHANNEL",
         help="Give a channel, by name or index, a role.",
     )
-    @click.option(
+    set_option = click.option(
         "--set",
         "settings",
         multiple=True,
         metavar="KEY=VALUE",
         help="A setting of the board or bus, such as rset=22.6k.",
     )
+    return map_option(set_option(file_reading_options(command)))
+
+
+def file_reading_options(command: Callable[..., int]) -> Callable[..., int]:
+    """Add the options of `reading_options` except --map and --set, which belong to one chip."""
+
     @click.option("--samplerate", metavar="RATE", help="The true sample rate, such as 24MHz.")
     @click.option(
         "--width",
@@ -72,12 +77,12 @@ def reading_options(command: Callable[..., int]) -> Callable[..., int]:
     )
     @wraps(command)
     def with_reading(
-        channels: tuple[str, ...],
-        settings: tuple[str, ...],
         samplerate: str | None,
         width: int | None,
         threshold: tuple[str, ...],
         deglitch: str,
+        channels: tuple[str, ...] = (),
+        settings: tuple[str, ...] = (),
         **others: Any,
     ) -> int:
         options: ReadOptions = {

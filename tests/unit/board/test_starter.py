@@ -73,6 +73,11 @@ def test_two_channels_that_fit_are_listed_and_cannot_pass(drafted):
         hil.check(trace, board=path)
 
 
+@pytest.mark.parametrize("option", ["--map", "--set"])
+def test_the_help_offers_no_option_for_one_chip(option):
+    assert option not in commands.hil("board", "init", "--help").stdout
+
+
 def test_a_channel_that_two_chips_need_goes_to_neither(drafted):
     _, chips = drafted(board_trace(5, LED_EN=burst(3)), "aat1402", "aat3195-1")
     assert [chip["map"]["en"] for chip in chips.values()] == [OPEN, OPEN]
