@@ -219,11 +219,15 @@ class DutyChange(Action):
 
 @dataclass(frozen=True)
 class Hold(Action):
-    """A PWM line rests at one level. `shuts_down` says that a long low shuts this part down."""
+    """A PWM line rests at one level. `shuts_down` says that a long low shuts this part down.
+
+    `previous_phase` is the number of ticks for which the line had the other level before.
+    """
 
     high: bool
     shuts_down: bool = False
     scale: Scale = Scale()
+    previous_phase: int = 0
 
     @property
     def kind(self) -> str:

@@ -78,6 +78,7 @@ class Tally:
         count: All occurrences.
         violations: The occurrences that failed.
         undecided: The occurrences that were inconclusive.
+        passed_range: The lowest and the highest value, in the batches that passed entirely.
         rate_needed: The sample rate that would settle the inconclusive ones.
         advice: What would settle them, other than a higher sample rate.
         histogram: How often each value occurred. Kept only if `detailed`.
@@ -92,6 +93,7 @@ class Tally:
         self.violations = 0
         self.undecided = 0
         self.worst: Case | None = None
+        self.passed_range = (math.inf, -math.inf)
         self.rate_needed: float | None = None
         self.advice = ""
         self.histogram: Counter[float] = Counter()
@@ -140,6 +142,8 @@ class Tally:
         values, low, high = extremes.bounds(self.timebase)
         if limit.contains(low, high).all():
             self._keep_worst_reading(Verdict.PASS, extremes, values, limit)
+            lowest, highest = self.passed_range
+            self.passed_range = min(lowest, float(values.min())), max(highest, float(values.max()))
             return
         values, low, high = readings.bounds(self.timebase)
         failed: Mask = ~limit.touches(low, high) & (not readings.doubtful)

@@ -9,8 +9,10 @@ from hil.analysis import findings
 from hil.analysis.board.board import Board
 from hil.analysis.board.judgement import order_name
 from hil.analysis.diff.differences import Changes, Comparison, Kind
+from hil.analysis.diff.rail_order import compare_rail_order
 from hil.analysis.diff.reading import CaptureRecord, ChipRecord, record_board, record_chip
 from hil.analysis.diff.rules import (
+    compare_findings,
     compare_margins,
     compare_rules,
     verdict_difference,
@@ -78,8 +80,10 @@ def _compare_chip(name: str, old: ChipRecord, new: ChipRecord) -> Changes:
     if old.result.verdict is not new.result.verdict:
         changes.add(verdict_difference(Kind.VERDICT, name, "verdict", *changes.verdicts))
     compare_rules(old.result, new.result, changes)
+    compare_findings(old, new, changes)
     compare_states(old, new, changes)
     compare_sequences(old, new, changes)
+    compare_rail_order(old, new, changes)
 
     if changes.verdicts == (Verdict.NOT_OBSERVED, Verdict.NOT_OBSERVED):
         changes.doubts.append("neither capture has traffic of this chip that could be judged")

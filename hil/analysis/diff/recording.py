@@ -5,7 +5,8 @@ For example, a PWM line has its own, and so has each device on a bus. Reads are 
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import lru_cache
 from operator import itemgetter
 from typing import IO, Any, NamedTuple
@@ -25,7 +26,8 @@ from hil.chips.events import (
     Shutdown,
     UnknownCode,
 )
-from hil.chips.portable.register_map import ANY_VALUE, Effect
+from hil.chips.portable.register_map import ANY_VALUE, Effect, value_of
+from hil.chips.portable.register_tracker import FrameResult
 from hil.chips.protocols.base import Protocol
 from hil.chips.protocols.bulk_writes import PlainWrites, Transfers
 from hil.chips.protocols.registers import RegisterProtocol, TrackedFrame
@@ -35,7 +37,10 @@ from hil.trace.quantity import show
 _CACHED_STEPS = 1 << 14
 # A frame that violates one of these rules has bytes that are in none of its register accesses.
 _RULES_ON_LOST_BYTES = ("reg.unknown", "reg.read_only", "reg.incomplete")
+# Our choice of how many different findings are kept for each rule and device.
+_MOST_FINDINGS = 1000
 _MARKER = Step("", None, "", StepKind.MARKER)
+_SEPARATOR = Step("", None, "", StepKind.SEPARATOR)
 _RESET = Step("reset", None, "general-call reset", StepKind.RESETS)
 _SHUTDOWN = Step("code", 0, "shut down", StepKind.RESETS)
 
@@ -47,7 +52,7 @@ class Lane(NamedTuple):
     device: int | None = None
 
 
-_CODES = Lane("codes")
+CODES = Lane("codes")
 _DUTY = Lane("duty steps")
 _ENABLES = Lane("enables")
 _EVENTS = Lane("events")
@@ -70,6 +75,8 @@ class StepRecorder:
         logs: The steps of each lane. A lane without steps gives an empty log.
         lanes: The lanes to compare. A broadcast also goes into the logs of devices that
             the capture never shows, and those are not among them.
+        rail_lanes: Those of the lanes that hold a rail's edges.
+        findings: The texts of the first findings on the bytes of frames, by rule and device.
         cut_bursts: The number of S2Cwire bursts that the capture shows only in part.
         duty_spread: The uncertainty of the last duty.
     """
@@ -77,6 +84,8 @@ class StepRecorder:
     def __init__(self, protocol: Protocol, file: IO[bytes]) -> None:
         self.logs: dict[Lane, StepLog] = defaultdict(lambda: StepLog(file))
         self.lanes: set[Lane] = set()
+        self.rail_lanes: set[Lane] = set()
+        self.findings: dict[tuple[str, int | None], set[str]] = defaultdict(set)
         self.cut_bursts = 0
         self.duty_spread = 0.0
         self._sheet = protocol.sheet
@@ -131,10 +140,27 @@ class StepRecorder:
             self.lanes.add(lane)
         if frame.result is not None:
             self._pending += [(frame.start, lane, step) for step in self._frame_steps(frame)]
+            self._take_findings(frame.result, lane.device)
         elif frame.refused:
             self._pending.append((frame.start, lane, _bytes_step("not acknowledged", frame.sent)))
         elif _is_damaged_write(frame):
             self._pending.append((frame.start, lane, _bytes_step("damaged frame", frame.sent)))
+
+    def _take_findings(self, result: FrameResult, device: int | None) -> None:
+        for rule, _, _, text in result.findings:
+            texts = self.findings[rule, device]
+            if len(texts) < _MOST_FINDINGS:
+                texts.add(text)
+                if rule == "dev.fault":
+                    texts.update(self._faults(result))
+
+    def _faults(self, result: FrameResult) -> Iterator[str]:
+        """Yield every fault that a frame reads. Its finding names only the first."""
+        read = {register: value for _, register, value, is_read in result.accesses if is_read}
+        for field in self._sheet.map.fields.values():
+            code = value_of(field.bits, read) if field.faults else None
+            if code is not None and code in field.faults:
+                yield f"{field.name} reads {field.codes[code]}"
 
     def _frame_steps(self, frame: TrackedFrame) -> list[Step]:
         result = frame.result
@@ -151,7 +177,12 @@ class StepRecorder:
                 data = frame.sent[index + 1 :] if index == max(starts) else b""
                 steps.append((index, self._command_step(name, data)))
             steps.sort(key=itemgetter(0))
-        in_order = [step for _, step in steps]
+        in_order: list[Step] = []
+        for _, step in steps:
+            # Equal bytes in one frame are data, as for a FIFO, and no repeated command.
+            if step.kind is not StepKind.SETS and in_order[-1:] == [step]:
+                in_order.append(_SEPARATOR)
+            in_order.append(step)
         if any(finding[0] in _RULES_ON_LOST_BYTES for finding in result.findings):
             in_order.append(_bytes_step("frame", frame.sent))
         return in_order
@@ -182,7 +213,7 @@ class StepRecorder:
         elif event.kind == "shutdown":
             self._take_shutdown(event)
         elif isinstance(action, Latch):
-            self._queue(event, _CODES, Step("code", action.code, f"code {action.code}"))
+            self._queue(event, CODES, Step("code", action.code, f"code {action.code}"))
         elif isinstance(action, UnknownCode):
             self._take_unknown_code(event, action)
         elif isinstance(action, DutyChange | Hold):
@@ -192,7 +223,9 @@ class StepRecorder:
             self._broadcast(event, _MARKER)
         elif isinstance(action, Rail):
             step = Step(action.line, action.up, action.text(self._sheet))
-            self._queue(event, Lane(f"{action.line.upper()} edges"), step)
+            lane = Lane(f"{action.line.upper()} edges")
+            self.rail_lanes.add(lane)
+            self._queue(event, lane, step)
         else:  # An event of a family's own.
             step = Step(event.kind, repr(event.fields), event.text, StepKind.ACTS)
             self._queue(event, _EVENTS, step)
@@ -213,16 +246,17 @@ class StepRecorder:
         # A low line at the start is idle time, and no action of the host.
         has_edges = isinstance(event.action, Shutdown) and event.action.edges > 0
         if event.start or has_edges:
-            self._queue(event, self._write_lanes[0] if self._write_lanes else _CODES, _SHUTDOWN)
+            self._queue(event, self._write_lanes[0] if self._write_lanes else CODES, _SHUTDOWN)
 
     def _take_unknown_code(self, event: Event, action: UnknownCode) -> None:
         if not action.complete:
             self.cut_bursts += 1
             return
         text = f"{plural(action.edges, 'edge')} with no known code"
-        self._queue(event, _CODES, Step("code", action.edges, text, StepKind.RESETS))
+        self._queue(event, CODES, Step("code", action.edges, text, StepKind.RESETS))
 
     def _take_duty(self, event: Event) -> None:
+        follows_a_flash = self._follows_a_flash(event)
         self._log_cycle(following=event)
         if self._last_hold:
             self._queue(self._last_hold, _DUTY, _level_step(self._last_hold.fields["duty"] == 1))
@@ -231,6 +265,21 @@ class StepRecorder:
             self._last_cycle = event
         elif isinstance(event.action, Hold) and event.start:
             self._last_hold = event
+            if follows_a_flash:
+                flash = replace(event, start=event.start - event.action.previous_phase)
+                self._queue(flash, _DUTY, _level_step(high=True))
+
+    def _follows_a_flash(self, event: Event) -> bool:
+        """Return whether a steady low comes after a high that is too long for the PWM before it.
+
+        Such a high is in no whole cycle, and may be too short for an event of its own.
+        """
+        hold = event.action
+        if not isinstance(hold, Hold) or hold.high:
+            return False
+        if cycle := self._last_cycle:
+            return hold.previous_phase > LONG_CYCLE * (cycle.end - cycle.start)
+        return self._last_hold is not None
 
     def _log_cycle(self, following: Event | None) -> None:
         """Log the waiting change of duty, now that the next event is known."""

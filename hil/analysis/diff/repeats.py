@@ -1,11 +1,10 @@
-"""Recognises repeated traffic: values that are written again, and loops of steps."""
+"""Recognises loops of steps."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice, pairwise
 
-from hil.analysis.diff.steps import Duty, Step, StepKind, TimedStep, is_same
+from hil.analysis.diff.steps import Step, TimedStep, is_same
 
 # These are our choices. Steps form a loop once they have come this many times in a row.
 LOOP_ROUNDS = 3
@@ -13,33 +12,6 @@ LOOP_ROUNDS = 3
 LONGEST_LOOP = 1024
 # A loop runs on beyond a capture's edge, unless the silence there is this many times its own.
 _SILENCE_FACTOR = 2
-
-
-def without_rewrites(steps: Iterable[TimedStep], rewrites: Counter[str]) -> Iterator[TimedStep]:
-    """Yield the steps that change something, and count the others in `rewrites` by target.
-
-    A step changes nothing if it sets the value that its target has, or if it repeats the action
-    just before it. So a refresh may come at any time between other steps.
-    """
-    values: dict[str, Step] = {}
-    previous = None
-    for timed in steps:
-        step = timed[0]
-        if step.kind is StepKind.MARKER:
-            values.clear()
-            previous = None
-            continue
-        if step == previous or values.get(step.target) == step:
-            if not isinstance(step.value, Duty):  # A duty is measured, and not sent.
-                rewrites[step.target] += 1
-            continue
-
-        if step.kind is StepKind.SETS:
-            values[step.target] = step
-        elif step.kind is StepKind.RESETS:
-            values.clear()
-        previous = step
-        yield timed
 
 
 def has_period(steps: Sequence[TimedStep], period: int) -> bool:

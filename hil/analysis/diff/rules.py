@@ -4,9 +4,11 @@ import math
 
 from hil.analysis import findings
 from hil.analysis.diff.differences import Changes, Difference, Kind, Wording
+from hil.analysis.diff.reading import ChipRecord
+from hil.analysis.diff.states import on_device
 from hil.analysis.judging import Judgement
 from hil.trace.quantity import show
-from hil.verdict.limit import Measurement, Verdict
+from hil.verdict.limit import Limit, Measurement, Verdict
 from hil.verdict.tally import Case, Tally
 
 _TIMING_UNITS = ("s", "Hz", "%")
@@ -14,6 +16,9 @@ _TIMING_UNITS = ("s", "Hz", "%")
 _IDLE_RULE = "i2c.t_buf"
 _IDLE_FACTOR = 2
 _FLOAT_NOISE = 1e-9
+# Our choice: the margin that is not the worst matters once it has halved or doubled.
+_OTHER_MARGIN_FACTOR = 2
+_SHOWN_FINDINGS = 6
 
 
 def verdict_difference(
@@ -55,6 +60,31 @@ def compare_rules(old: Judgement, new: Judgement, changes: Changes) -> None:
             changes.ignored.append(f"seen only in {side}, and passed there: {', '.join(rules)}")
 
 
+def compare_findings(old: ChipRecord, new: ChipRecord, changes: Changes) -> None:
+    """Add the rules that both captures violate, but in different ways, to `changes`."""
+    for key in dict.fromkeys([*old.steps.findings, *new.steps.findings]):
+        rule, device = key
+        verdict = _verdict(new.result, rule)
+        if verdict not in (Verdict.FAIL, Verdict.WARN) or rule in new.result.waived:
+            continue
+        old_texts, new_texts = (each.steps.findings.get(key, set()) for each in (old, new))
+        if old_texts == new_texts or verdict is not _verdict(old.result, rule):
+            continue
+        only_old, only_new = sorted(old_texts - new_texts), sorted(new_texts - old_texts)
+        remark = f"{verdict} in both, with other findings"
+        wording = Wording(rule, _lines(only_old), _lines(only_new), remark, lists_steps=True)
+        details = {"only_old": only_old[:_SHOWN_FINDINGS], "only_new": only_new[:_SHOWN_FINDINGS]}
+        difference = Difference(Kind.RULE, rule, verdict.value, verdict.value, wording, details)
+        changes.add(on_device(difference, new.result.datasheet, device))
+
+
+def _lines(texts: list[str]) -> str:
+    lines = texts[:_SHOWN_FINDINGS]
+    if len(texts) > _SHOWN_FINDINGS:
+        lines.append(f"and {len(texts) - _SHOWN_FINDINGS:,} more")
+    return "\n".join(lines)
+
+
 def what_happened(*tallies: Tally) -> str:
     """Return what went wrong in the first of a rule's tallies that has a problem, or its title."""
     for tally in tallies:
@@ -94,25 +124,59 @@ def compare_margins(old: Tally, new: Tally, label: str, changes: Changes) -> Non
     if unit not in _TIMING_UNITS:
         return
     old_worst, new_worst = _worst(old), _worst(new)
-    moved = new_case.margin - old_case.margin
-    uncertainty = old_worst.uncertainty + new_worst.uncertainty
-    if abs(moved) <= uncertainty + _FLOAT_NOISE * abs(new_worst.value):
-        return
-
-    if new.rule.id == _IDLE_RULE and _is_idle(old_case) and _is_idle(new_case):
+    margins = old_case.margin, new_case.margin
+    if not _has_moved(margins, old_worst, new_worst):
+        _compare_both_bounds(old, new, label, changes)
+    elif new.rule.id == _IDLE_RULE and _is_idle(old_case) and _is_idle(new_case):
         changes.ignored.append(f"the shortest idle time is {old_worst}, then {new_worst}")
+    else:
+        changes.add(_margin_difference(label, margins, old_worst, new_worst, new_case.limit))
+
+
+def _compare_both_bounds(old: Tally, new: Tally, label: str, changes: Changes) -> None:
+    """Compare the margin to each bound of a time that has two.
+
+    A short low of 1 us is nearer to its bound than a long one that grows from 10 us to 70 us.
+    """
+    limit = new.rule.limit
+    if limit.unit != "s" or not limit.min or limit.max is None:
         return
-    margins = f"{show(old_case.margin, unit, 3)} to {show(new_case.margin, unit, 3)}"
-    verb = "grew" if moved > 0 else "shrank"
-    remark = f"margin {verb} from {margins}; the limit is {new_case.limit}"
+    if any(
+        each.violations or each.undecided or math.isinf(each.passed_range[0]) for each in (old, new)
+    ):
+        return
+    for index, bound in enumerate((limit.min, limit.max)):
+        before, after = (
+            Measurement(float(f"{each.passed_range[index]:.12g}"), each.timebase.resolution, "s")
+            for each in (old, new)
+        )
+        margins = abs(before.value - bound), abs(after.value - bound)
+        if max(margins) >= _OTHER_MARGIN_FACTOR * min(margins) and _has_moved(
+            margins, before, after
+        ):
+            changes.add(_margin_difference(label, margins, before, after, limit))
+
+
+def _has_moved(margins: tuple[float, float], old: Measurement, new: Measurement) -> bool:
+    noise = _FLOAT_NOISE * abs(new.value)
+    return abs(margins[1] - margins[0]) > old.uncertainty + new.uncertainty + noise
+
+
+def _margin_difference(
+    label: str, margins: tuple[float, float], old: Measurement, new: Measurement, limit: Limit
+) -> Difference:
+    old_margin, new_margin = margins
+    verb = "grew" if new_margin > old_margin else "shrank"
+    amounts = f"{show(old_margin, limit.unit, 3)} to {show(new_margin, limit.unit, 3)}"
+    remark = f"margin {verb} from {amounts}; the limit is {limit}"
     details = {
-        "unit": findings.json_unit(unit),
-        "uncertainty": float(f"{uncertainty:.6g}"),
-        "old_worst": old_case.value,
-        "new_worst": new_case.value,
+        "unit": findings.json_unit(limit.unit),
+        "uncertainty": float(f"{old.uncertainty + new.uncertainty:.6g}"),
+        "old_worst": old.value,
+        "new_worst": new.value,
     }
-    wording = Wording(label, str(old_worst), str(new_worst), remark)
-    changes.add(Difference(Kind.MARGIN, label, old_case.margin, new_case.margin, wording, details))
+    wording = Wording(label, str(old), str(new), remark)
+    return Difference(Kind.MARGIN, label, old_margin, new_margin, wording, details)
 
 
 def _worst(tally: Tally) -> Measurement:

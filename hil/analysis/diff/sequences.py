@@ -1,17 +1,18 @@
 """Compares the sequences of steps of one chip, and words each place where they differ."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import islice
 
 from hil.analysis.diff.alignment import Cursor, Hunk, Stretch, hunks
 from hil.analysis.diff.differences import MOST_LISTED, Changes, Difference, Kind, Wording
 from hil.analysis.diff.reading import ChipRecord
-from hil.analysis.diff.recording import Lane
-from hil.analysis.diff.repeats import opening_loop, steps_before_the_other, without_rewrites
+from hil.analysis.diff.recording import CODES, Lane
+from hil.analysis.diff.repeats import opening_loop, steps_before_the_other
+from hil.analysis.diff.rewrites import Rewrites, rarely_rewritten, without_rewrites
 from hil.analysis.diff.states import on_device
-from hil.analysis.diff.steps import Duty, Step, lookup_key
+from hil.analysis.diff.steps import lookup_key, step_json
 from hil.text import in_runs, plural
 from hil.trace.quantity import show
 
@@ -39,8 +40,6 @@ def compare_sequences(old: ChipRecord, new: ChipRecord, changes: Changes) -> Non
 def _compare_lane(
     lane: Lane, old: ChipRecord, new: ChipRecord, changes: Changes
 ) -> Iterator[Difference]:
-    old_rewrites: Counter[str] = Counter()
-    new_rewrites: Counter[str] = Counter()
     old_skip, new_skip = _steps_to_skip(lane, old, new)
     if old_skip or new_skip:
         side = "old" if old_skip else "new"
@@ -48,12 +47,35 @@ def _compare_lane(
             f"both captures begin in the same loop of {lane.name}; "
             f"{side} shows {plural(old_skip + new_skip, 'earlier step')} of it"
         )
-    old_steps = without_rewrites(islice(old.steps.logs[lane], old_skip, None), old_rewrites)
-    new_steps = without_rewrites(islice(new.steps.logs[lane], new_skip, None), new_rewrites)
+    old_log, new_log = old.steps.logs[lane], new.steps.logs[lane]
+    old_rewrites = Rewrites(islice(old_log, old_skip, None))
+    new_rewrites = Rewrites(islice(new_log, new_skip, None))
+    kept = rarely_rewritten(old_rewrites, new_rewrites)
+    old_steps = without_rewrites(islice(old_log, old_skip, None), kept)
+    new_steps = without_rewrites(islice(new_log, new_skip, None), kept)
+
     found = hunks(Cursor(old_steps, old.duration), Cursor(new_steps, new.duration))
-    for place in _with_moves(_distinct_places(lane, found, changes)):
-        yield _difference(lane, place)
-    yield from _compare_rewrites(lane, old_rewrites, new_rewrites, changes)
+    places = _with_moves(_distinct_places(lane, found, changes))
+    for place in places:
+        is_sure = not _may_be_a_cut_burst(lane, place, old, new)
+        yield replace(_difference(lane, place), is_sure=is_sure)
+    # A changed step also disturbs its round, and is not to be listed twice.
+    if not places:
+        yield from _compare_rounds(lane, old_rewrites, new_rewrites)
+    old_counts, new_counts = (
+        {target: count for target, count in rewrites.counts.items() if target not in kept}
+        for rewrites in (old_rewrites, new_rewrites)
+    )
+    yield from _compare_rewrites(lane, old_counts, new_counts, changes)
+
+
+def _may_be_a_cut_burst(lane: Lane, place: _Place, old: ChipRecord, new: ChipRecord) -> bool:
+    """Return whether only a first or last code is missing, in a capture that cuts off a burst."""
+    hunk = place.hunk
+    if lane != CODES or place.times > 1 or hunk.old.count + hunk.new.count != 1:
+        return False
+    stretch, whole, cut = (hunk.old, old, new) if hunk.old.count else (hunk.new, new, old)
+    return cut.steps.cut_bursts > 0 and whole.steps.logs[lane].is_at_an_end(stretch.at)
 
 
 def _steps_to_skip(lane: Lane, old: ChipRecord, new: ChipRecord) -> tuple[int, int]:
@@ -154,8 +176,8 @@ def _difference(lane: Lane, place: _Place) -> Difference:
     shown = min(place.hunk.period or _SHOWN_STEPS, _SHOWN_STEPS)
     label = f"{lane.name} {change}"
     wording = Wording(label, _text(old, shown), _text(new, shown), remark, lists_steps=True)
-    old_steps = [_step_json(step) for step in old.steps[:shown]]
-    new_steps = [_step_json(step) for step in new.steps[:shown]]
+    old_steps = [step_json(step) for step in old.steps[:shown]]
+    new_steps = [step_json(step) for step in new.steps[:shown]]
     return Difference(Kind.SEQUENCE, lane.name, old_steps, new_steps, wording, details)
 
 
@@ -170,17 +192,29 @@ def _text(stretch: Stretch, shown: int) -> str:
     return "\n".join(lines)
 
 
-def _step_json(step: Step) -> dict[str, object]:
-    value: object = step.value
-    if isinstance(value, Duty):
-        value = round(value.duty, 6)
-    elif isinstance(value, bytes):
-        value = list(value)
-    return {"name": step.target, "value": value, "text": step.text}
+def _compare_rounds(lane: Lane, old: Rewrites, new: Rewrites) -> Iterator[Difference]:
+    """Yield the places where one capture leaves the round of a refresh that the other keeps to."""
+    for side, own, other in (("old", old, new), ("new", new, old)):
+        for departure in own.departures_from(other):
+            followers = {"old": departure.usual, "new": departure.usual, side: departure.instead}
+            texts = {key: f"{departure.after}, then {each}" for key, each in followers.items()}
+            remark = f"at {show(departure.at, 's', 6)} in {side}"
+            if departure.times > 1:
+                remark = f"{departure.times:,} times, first {remark}"
+            wording = Wording(f"refresh of {lane.name}", texts["old"], texts["new"], remark)
+            details = {
+                "change": "refresh",
+                "after": departure.after,
+                "times": departure.times,
+                f"{side}_at": _rounded(departure.at),
+            }
+            yield Difference(
+                Kind.SEQUENCE, lane.name, followers["old"], followers["new"], wording, details
+            )
 
 
 def _compare_rewrites(
-    lane: Lane, old: Counter[str], new: Counter[str], changes: Changes
+    lane: Lane, old: Mapping[str, int], new: Mapping[str, int], changes: Changes
 ) -> Iterator[Difference]:
     """Yield the targets that only one capture sends again. How often both do is no difference."""
     in_both = [target for target in old if target in new and old[target] != new[target]]

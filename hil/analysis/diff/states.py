@@ -52,7 +52,13 @@ def compare_states(old: ChipRecord, new: ChipRecord, changes: Changes) -> None:
             *_registers(sheet, old_state, new_state, changes.ignored),
         ]
         for difference in differences:
-            changes.add(on_device(difference, sheet, device))
+            is_cut = _is_cut_off(old, difference.old) or _is_cut_off(new, difference.new)
+            changes.add(on_device(replace(difference, is_sure=not is_cut), sheet, device))
+
+
+def _is_cut_off(record: ChipRecord, value: object) -> bool:
+    """Return whether a value may be unknown only because the capture cuts off a burst."""
+    return value is None and record.steps.cut_bursts > 0
 
 
 def _presence(is_in_old: bool) -> Difference:

@@ -18,6 +18,7 @@ class StepKind(IntEnum):
     ACTS = 1  # It makes the chip do something, as a command does.
     RESETS = 2  # It acts, and may change any register.
     MARKER = 3  # It is no step, and only says that any register may have changed.
+    SEPARATOR = 4  # It is no step, and only says that the next step counts even if it is the same.
 
 
 class Duty(NamedTuple):
@@ -76,6 +77,16 @@ def lookup_key(step: Step) -> Hashable:
     return step
 
 
+def step_json(step: Step) -> dict[str, object]:
+    """Return a step as the JSON of `hil diff` lists it."""
+    value: object = step.value
+    if isinstance(value, Duty):
+        value = round(value.duty, 6)
+    elif isinstance(value, bytes):
+        value = list(value)
+    return {"name": step.target, "value": value, "text": step.text}
+
+
 class StepLog:
     """A sequence of steps, which can be read any number of times after the last `append`.
 
@@ -95,6 +106,14 @@ class StepLog:
             self._offsets.append(self._file.seek(0, 2))
             pickle.dump(self._batch, self._file)
             self._batch = []
+
+    def is_at_an_end(self, time: float | None) -> bool:
+        """Return whether no step comes before `time`, or none comes after it."""
+        first = last = None
+        for _, last in self:
+            if first is None:
+                first = last
+        return time in (first, last)
 
     def __iter__(self) -> Iterator[TimedStep]:
         for offset in self._offsets:

@@ -48,6 +48,7 @@ class Dimming:
         # The period and the duty of the last event.
         self._last_reported: tuple[int, float] | None = None
         self._phase_start = 0  # The tick of the last edge.
+        self._previous_phase = 0  # The ticks between the last two edges.
 
         # A low or a high that lasts longer than its timeout is a steady level, also called a hold.
         low_timeout = protocol.timebase.ticks(self._off_time or SLOWEST_SINGLE_CYCLE)
@@ -141,11 +142,18 @@ class Dimming:
         end = np.append(line.edges, piece.end)
         level = (np.arange(len(begin)) + line.initial) & 1
         timeout = begin + self._timeouts[level]
+        previous = np.append(self._previous_phase, np.diff(begin))
         self._phase_start = int(begin[-1])
+        self._previous_phase = int(previous[-1])
 
         expires = (timeout >= piece.start) & (timeout < end)
         for index in np.flatnonzero(expires).tolist():
-            hold = Hold(high=bool(level[index]), shuts_down=bool(self._off_time), scale=self._scale)
+            hold = Hold(
+                high=bool(level[index]),
+                shuts_down=bool(self._off_time),
+                scale=self._scale,
+                previous_phase=int(previous[index]),
+            )
             yield Event.of(int(begin[index]), int(timeout[index]), hold, self._protocol.sheet)
 
     def _emit_changes(self, cycles: Cycles, first: int, after: int) -> None:

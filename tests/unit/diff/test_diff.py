@@ -14,11 +14,12 @@ from hil.analysis.diff.differences import MOST_LISTED
 from hil.analysis.diff.steps import Step
 from hil.analysis.opening import CaptureFile
 from hil.buses.waveforms import pattern
+from hil.report.diff_page import diff_page
 from hil.trace.trace import Line
 from tests.support.commands import hil
 from tests.support.example_chips import CHIPS
 from tests.support.paths import ROOT
-from tests.support.traces import code, i2c_trace, pwm, repeated, s2c_trace, saved, spi_trace
+from tests.support.traces import code, i2c_trace, lines, pwm, repeated, s2c_trace, saved, spi_trace
 
 BOARD = ROOT / "examples/board"
 BRIGHT, DIM, ON, OFF = "004B", "002B", "011F", "0100"
@@ -33,8 +34,8 @@ def writes(*frames, timing=None, address=0x36):
 def padded(trace, before=0.0, after=0.0):
     """Return the trace with more seconds of idle on each side."""
     shift = round(before * 1e9)
-    lines = {name: Line(line.initial, line.edges + shift) for name, line in trace.lines.items()}
-    return replace(trace, lines=lines, end=trace.end + shift + round(after * 1e9))
+    shifted = {name: Line(line.initial, line.edges + shift) for name, line in trace.lines.items()}
+    return replace(trace, lines=shifted, end=trace.end + shift + round(after * 1e9))
 
 
 def diff(old, new, part="aat1236", **options):
@@ -112,6 +113,67 @@ def test_how_often_and_when_a_value_is_refreshed_is_no_difference():
 
 def test_a_refresh_loop_may_be_caught_at_any_place():
     assert diff(writes(*[BRIGHT, ON] * 9), writes(*[ON, BRIGHT] * 30))["result"] == "same"
+
+
+@pytest.mark.parametrize(
+    "odd_round", [[BRIGHT], [ON], [ON, BRIGHT], [BRIGHT, ON, ON]], ids=" ".join
+)
+def test_one_odd_round_deep_in_a_refresh_loop_is_found(odd_round):
+    rounds = [BRIGHT, ON] * 20
+    result = diff(writes(*rounds, *rounds), writes(*rounds, *odd_round, *rounds))
+    assert {each["change"] for each in result["differences"]} == {"refresh"}
+
+
+def test_a_missing_refresh_is_found_in_a_loop_that_also_changes_a_value():
+    rounds = [BRIGHT, ON, BRIGHT, OFF] * 10
+    result = diff(writes(*rounds * 3), writes(*rounds, *rounds[:2], *rounds[3:], *rounds))
+    assert only_sequence(result)["change"] == "refresh"
+
+
+def test_a_swap_is_found_in_a_round_that_writes_one_register_twice():
+    rounds = [DIM, ON, BRIGHT] * 10
+    result = diff(writes(*rounds * 3), writes(*rounds, DIM, BRIGHT, ON, *rounds))
+    assert {each["change"] for each in result["differences"]} == {"refresh"}
+
+
+def test_how_often_each_round_refreshes_a_value_is_no_difference():
+    old, new = (writes(*[BRIGHT, *[ON] * n, DIM, *[ON] * n] * 8) for n in (2, 9))
+    assert diff(old, new)["result"] == "same"
+
+
+def test_two_independent_refreshes_are_no_difference():
+    def refreshed(phase):
+        ticks = [(10 * n, BRIGHT) for n in range(1, 60)] + [(17 * n + phase, ON) for n in range(35)]
+        return writes(BRIGHT, ON, *[frame for _, frame in sorted(ticks)])
+
+    assert diff(refreshed(1), refreshed(12))["result"] == "same"
+
+
+@pytest.mark.parametrize("new", [[BRIGHT, ON, OFF, BRIGHT], [BRIGHT, ON, BRIGHT, BRIGHT, OFF]])
+def test_a_write_that_is_sent_again_only_once_or_twice_is_a_step(new):
+    assert diff(writes(BRIGHT, ON, BRIGHT, OFF), writes(*new))["result"] == "different"
+
+
+def test_equal_bytes_for_a_fifo_are_data():
+    old, new = (spi_trace("7F03" + "AA" * count + "01", "35") for count in (5, 7))
+    assert only_sequence(diff(old, new, "cc1101"))["new_count"] == 2
+
+
+def with_fault_read(value):
+    """Return a trace in which an AAT2400 answers a read of FAULT1 with `value`."""
+    trace = spi_trace("B7E000")
+    return replace(trace, lines={**trace.lines, "miso": spi_trace(f"0000{value}")["mosi"]})
+
+
+def test_a_further_fault_is_a_difference_though_the_verdict_stays():
+    [rule] = of_kind(diff(with_fault_read("01"), with_fault_read("21"), "aat2400"), "rule")
+    assert rule["only_new"] == ["CS3_FAULT reads short"]
+
+
+def test_the_page_shows_a_further_fault_as_text():
+    captures = (CaptureFile(with_fault_read(value), {}) for value in ("01", "21"))
+    page = diff_page(compare(*captures, datasheet("aat2400")))
+    assert '<td class="steps new">CS3_FAULT reads short' in page
 
 
 def test_a_write_after_the_enable_was_low_is_no_refresh():
@@ -238,6 +300,43 @@ def test_a_write_to_another_device_names_both():
 def test_a_code_on_the_way_is_a_difference():
     old, new = (s2c_trace(*code(first), *code(15)) for first in (3, 4))
     assert texts(only_sequence(diff(old, new, "aat1402"))["new"]) == ["code 4"]
+
+
+def test_a_code_that_a_capture_cuts_off_is_no_sure_difference():
+    whole = s2c_trace(*code(3), *code(15))
+    cut = s2c_trace(*code(3), *code(15, rest=1e-4))
+    assert diff(whole, cut, "aat1402")["result"] == "inconclusive"
+
+
+def test_a_missing_code_is_a_difference_though_another_is_cut_off():
+    whole = s2c_trace(*code(3), *code(4), *code(5), *code(6), *code(15))
+    cut = s2c_trace(*code(3), *code(5), *code(6), *code(15, rest=1e-4))
+    assert diff(whole, cut, "aat1402")["result"] == "different"
+
+
+@pytest.mark.parametrize(("longest_low", "result"), [(70e-6, "different"), (20e-6, "same")])
+def test_the_margin_to_the_other_bound_counts_once_it_halves(longest_low, result):
+    old, new = (s2c_trace(*code(3), *code(4, low=low)) for low in (10e-6, longest_low))
+    assert diff(old, new, "aat1402")["result"] == result
+
+
+def test_a_flash_before_the_light_goes_off_is_a_difference():
+    dimming = [(0, 2e-3), *pwm(30, 10e3, 0.3)]
+    old, new = (pattern("en", [*dimming, *flash, (0, 2e-3)]) for flash in ([], [(1, 5e-3)]))
+    assert texts(only_sequence(diff(old, new, "aat3195-3"))["new"]) == ["held high"]
+
+
+def panel(vgh_falls, vgl_falls):
+    return lines(20, en=[1, 10], avdd=[2.3, 15], vgh=[3.6, vgh_falls], vgl=[4.9, vgl_falls])
+
+
+def test_rails_that_fall_in_another_order_are_a_difference():
+    difference = only_sequence(diff(panel(11, 13), panel(13, 11), "aat2822"))
+    assert texts(difference["new"]) == ["VGL down", "VGH down"]
+
+
+def test_rails_that_fall_almost_together_may_do_so_in_any_order():
+    assert diff(panel(11, 11.01), panel(11.01, 11), "aat2822")["result"] == "same"
 
 
 @pytest.mark.parametrize("rate", [50e3, 200e3, 1e6])
