@@ -141,7 +141,7 @@ class Capture(ABC):
             self.uncertainties.append(text)
 
     def map_option(self, role: str, channel: str = "") -> str:
-        """Return how the user gives `channel` a role, for a message."""
+        """Return how the user gives `channel` the `role`, for a message."""
         if self.is_for_board:
             return f'map.{role} = "{channel}"' if channel else f"map.{role}"
         return f"--map {role}={channel}"

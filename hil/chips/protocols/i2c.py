@@ -127,7 +127,7 @@ class I2cProtocol(RegisterProtocol):
         if not self.sheet.interface.readable:
             observe("dev.read", ours, read, "read from 0x{:02X}, which takes only writes")
             tracked = ours & ~read
-        self._watch_general_calls(frames)
+        self._watch_general_calls(frames, judged)
         self._take_ours(frames, np.flatnonzero(tracked | to_group), read)
 
     def _frames_to_judge(self, frames: I2cFrames, ours: Mask, misaddressed: Mask) -> Mask:
@@ -156,7 +156,7 @@ class I2cProtocol(RegisterProtocol):
         follows: Mask = frames.start <= close_until[:-1]
         return follows
 
-    def _watch_general_calls(self, frames: I2cFrames) -> None:
+    def _watch_general_calls(self, frames: I2cFrames, judged: Mask) -> None:
         """Schedule each software reset that a device on the bus acknowledged."""
         obeys = self.sheet.interface.general_call_reset
         if obeys is False or GENERAL_CALL in self._groups:
@@ -174,6 +174,8 @@ class I2cProtocol(RegisterProtocol):
             start = frames.start.item(frame)
             end = frames.end.item(frame)
             self.at(end, partial(self._take_general_call, start, end, is_certain))
+            if obeys and not judged[frame]:
+                self.skipped[FOREIGN] -= 1  # The frame is for this chip too.
 
     def _take_general_call(self, start: int, end: int, is_certain: bool) -> None:
         is_certain = is_certain and self.enabled

@@ -182,3 +182,8 @@ def test_the_generic_suites_pass(tmp_path, part):
     folder = write_part(part, tmp_path)
     done = run("hil", "test", part, "--chip-path", folder, "--nominal", "--", "-n0")
     assert done.returncode == 0, done.stdout
+
+
+def test_a_general_call_that_resets_the_chip_is_no_other_devices_frame(tmp_path):
+    result = check(trace_of("00:06"), chip=sheet_of("mixed", tmp_path))
+    assert [note for note in result.notes if "other devices" in note] == []
