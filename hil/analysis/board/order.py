@@ -172,14 +172,14 @@ class OrderJudge:
         may_have_ended = ~may_be_over & (before.end_low - self._slack <= thens.begin_high)
         is_unclear = ~has_ended & (may_have_ended | ~before.certain)
         detail = f'it is not known whether "{rule.first}" holds at "{rule.then}"'
-        self._doubt(thens[is_unclear], detail)
+        self._inconclusive(thens[is_unclear], detail)
         in_force = ~(has_ended | is_unclear)
 
         if rule.first.change.is_edge and not self._limits_a_duration:
             # A level shows no edge. The line may be idle, or its probe may have come off.
             is_unseen = in_force & before.initial
             detail = f'"{rule.first}" is not seen to happen before "{rule.then}"'
-            self._doubt(thens[is_unseen], detail, _BEGIN_SOONER)
+            self._inconclusive(thens[is_unseen], detail, _BEGIN_SOONER)
             in_force &= ~is_unseen
 
         # If `then` may have happened during an earlier span, this span's delay cannot fail it.
@@ -198,7 +198,7 @@ class OrderJudge:
         self.tally.passed(int((is_long_enough & thens.certain).sum()))
         detail = f'"{self._rule.then}" may come too soon after "{self._rule.first}"'
         advice = _BEGIN_SOONER if firsts.initial[~is_long_enough].any() else ""
-        self._doubt(thens[~is_long_enough], detail, advice)
+        self._inconclusive(thens[~is_long_enough], detail, advice)
 
     def _judge_what_follows(self, first: History, firsts: _Spans, thens: _Spans) -> None:
         """Judge whether `then` comes in time after each occurrence of `first`."""
@@ -221,7 +221,7 @@ class OrderJudge:
         longest = (latest_begin - firsts.begin_low + self._slack) * self._timebase.tick
         is_unclear = ~is_clear & (longest > most.high)
         detail = f'it is not known whether "{rule.then}" follows "{rule.first}" within {allowed}'
-        self._doubt(firsts[is_unclear], detail)
+        self._inconclusive(firsts[is_unclear], detail)
 
         is_followed = is_clear & (index < len(thens))
         self._measure(firsts[is_followed], thens[index[is_followed]], most)
@@ -231,7 +231,7 @@ class OrderJudge:
         detail = f'"{rule.then}" does not follow "{rule.first}" within {allowed}'
         self._fail(firsts[is_left & is_overdue], detail)
         detail = f'the capture ends less than {allowed} after "{rule.first}"'
-        self._doubt(firsts[is_left & ~is_overdue], detail, _END_LATER)
+        self._inconclusive(firsts[is_left & ~is_overdue], detail, _END_LATER)
 
         if self.tally.count == count_before and count_before and not self.tally.violations:
             detail = f'"{rule.first}" is not seen to happen, so the longest delay is not checked'
@@ -315,9 +315,9 @@ class OrderJudge:
     def _fail(self, spans: _Spans, detail: str) -> None:
         """Count a violation at the beginning of each span, if that span is sure to begin."""
         self._observe(spans[spans.surely_begins], detail, is_sure=True)
-        self._doubt(spans[~spans.surely_begins], f"it may be that {detail}")
+        self._inconclusive(spans[~spans.surely_begins], f"it may be that {detail}")
 
-    def _doubt(self, spans: _Spans, detail: str, advice: str = "") -> None:
+    def _inconclusive(self, spans: _Spans, detail: str, advice: str = "") -> None:
         """Count an inconclusive case at the beginning of each span."""
         if len(spans):
             self._observe(spans, detail, is_sure=False)
