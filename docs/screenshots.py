@@ -22,7 +22,7 @@ CAPTURES = {
 BOARD_HEIGHT = 1000
 WIDTH = 1500
 # The width and height of the picture of each HTML page.
-PAGES = {"board": (1140, 1120), "check": (980, 956), "matrix": (1240, 1005)}
+PAGES = {"board": (1140, 1120), "check": (980, 1030), "matrix": (1240, 1005)}
 
 
 @contextmanager
