@@ -1,6 +1,7 @@
 """A board, as its file describes it: the chips, what is expected of them, and their order."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
@@ -115,3 +116,12 @@ class Board:
 def mistake(path: Path, key: str, problem: object) -> InputError:
     """Return the error for a mistake at `key` in the board file at `path`."""
     return InputError(printable(f"{path}: at `{key}`: {problem}"))
+
+
+@contextmanager
+def mistakes_at(path: Path, key: str) -> Iterator[None]:
+    """Add the board file's `path` and the `key` to an InputError that the block raises."""
+    try:
+        yield
+    except InputError as error:
+        raise mistake(path, key, error) from None

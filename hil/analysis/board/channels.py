@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from itertools import combinations
 
-from hil.analysis.board.board import Board, BoardChip, mistake
+from hil.analysis.board.board import Board, BoardChip, mistake, mistakes_at
 from hil.analysis.opening import CaptureFile, Watch
 from hil.analysis.subject import lines_of
 from hil.errors import InputError
@@ -63,15 +63,8 @@ class BoardSource:
         """Return the line in one of the `pieces` that an order rule calls `name`."""
         return piece[self.shared.line_name(self.order_channels[name])]
 
-    @contextmanager
-    def _at(self, key: str) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            raise mistake(self.board.path, key, error) from None
-
     def _mapped_channels(self, chip: BoardChip) -> dict[str, Channel]:
-        with self._at(f"chips.{chip.name}.map"):
+        with mistakes_at(self.board.path, f"chips.{chip.name}.map"):
             return mapped_by_user(self.capture, lines_of(chip.sheet).roles, chip.channels)
 
     def _chip_source(self, chip: BoardChip) -> CaptureSource:
@@ -85,7 +78,7 @@ class BoardSource:
         wanted = replace(wanted, unavailable=unavailable)
 
         notes_before = len(self.capture.notes)
-        with self._at(f"chips.{chip.name}.map"):
+        with mistakes_at(self.board.path, f"chips.{chip.name}.map"):
             source = CaptureSource(self.capture, wanted, self._setup_for(wanted, chip.channels))
         self._note_weak_guesses(chip, wanted, source)
         new_notes = self.capture.notes[notes_before:]
@@ -178,7 +171,7 @@ class BoardSource:
         for rule in self.board.order:
             for side, happening in (("first", rule.first), ("then", rule.then)):
                 if happening.change.is_edge:
-                    with self._at(f"order[{rule.number}].{side}"):
+                    with mistakes_at(self.board.path, f"order[{rule.number}].{side}"):
                         channels[happening.subject] = self._order_channel(happening.subject)
         return channels
 

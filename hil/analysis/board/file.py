@@ -1,7 +1,6 @@
 """Reads a board file, and checks all that can be checked without a capture."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -10,7 +9,15 @@ from typing import Any
 import msgspec
 from msgspec import field
 
-from hil.analysis.board.board import Board, BoardChip, Change, Happening, OrderRule, mistake
+from hil.analysis.board.board import (
+    Board,
+    BoardChip,
+    Change,
+    Happening,
+    OrderRule,
+    mistake,
+    mistakes_at,
+)
 from hil.analysis.subject import lines_of
 from hil.chips.catalog import Catalog
 from hil.chips.chip_path import ChipPath, chip_folders
@@ -116,18 +123,10 @@ class _BoardReader:
         own_folders = self._table.chip_path
         if isinstance(own_folders, str):
             own_folders = [own_folders]
-        with self._at("chip_path"):
+        with mistakes_at(self._path, "chip_path"):
             # A relative folder lies beside the file, wherever the command is run.
             beside_file = [path.parent / folder for folder in own_folders]
             self._catalog = Catalog([*beside_file, *chip_folders(chip_path)])
-
-    @contextmanager
-    def _at(self, key: str) -> Iterator[None]:
-        """Add the file and the key to an error that the block raises."""
-        try:
-            yield
-        except InputError as error:
-            raise mistake(self._path, key, error) from None
 
     def _require_shapes(self, key: str, table: object, shapes: _Shapes) -> None:
         """Refuse an unknown key or a value of the wrong type, and show what is right."""
@@ -136,7 +135,7 @@ class _BoardReader:
             raise mistake(self._path, key, f"it must be a table, with keys like {example}")
         for name, value in table.items():
             full_key = f"{key}.{name}" if key else name
-            with self._at(full_key):
+            with mistakes_at(self._path, full_key):
                 require_known("key", [name], known=shapes)
                 types, example = shapes[name]
                 if not isinstance(value, types):
@@ -162,23 +161,23 @@ class _BoardReader:
         key = f"chips.{name}"
         if not name or name != printable(name).strip():
             raise mistake(self._path, key, "give the chip a plain name, such as backlight")
-        with self._at(f"{key}.part"):
+        with mistakes_at(self._path, f"{key}.part"):
             sheet = self._catalog.datasheet(row.part)
         for setting, value in row.set.items():
-            with self._at(f"{key}.set.{setting}"):
+            with mistakes_at(self._path, f"{key}.set.{setting}"):
                 sheet = sheet.configured({setting: _as_text(value)})
         if row.address is not None:
-            with self._at(f"{key}.address"):
+            with mistakes_at(self._path, f"{key}.address"):
                 sheet = at_address(sheet, row.address)
 
-        with self._at(f"{key}.map"):
+        with mistakes_at(self._path, f"{key}.map"):
             channels, not_captured = _channels(sheet, row.map)
-        with self._at(f"{key}.require"):
+        with mistakes_at(self._path, f"{key}.require"):
             require_known("rule", row.require, known=sheet.rules)
-        with self._at(f"{key}.waive"):
+        with mistakes_at(self._path, f"{key}.waive"):
             waivers = _waivers(sheet, row.waive)
         for register, value in row.expect.registers.items():
-            with self._at(f"{key}.expect.registers.{register}"):
+            with mistakes_at(self._path, f"{key}.expect.registers.{register}"):
                 _require_possible(sheet, register, value)
         return BoardChip(
             name=name,
@@ -197,7 +196,7 @@ class _BoardReader:
                 raise mistake(self._path, f"{key}.{sink}", _GIVE_A_RANGE)
         currents = {}
         for sink, row in convert_each(rows, _RangeTable, self._path, key).items():
-            with self._at(f"{key}.{sink}"):
+            with mistakes_at(self._path, f"{key}.{sink}"):
                 require_known(f"{sheet.part} sink", [sink], known=sheet.sinks)
                 if row.min is None and row.max is None:
                     raise InputError(_GIVE_A_RANGE)
@@ -208,7 +207,7 @@ class _BoardReader:
         bounds = {}
         for side, text in (("min", row.min), ("max", row.max)):
             if text is not None:
-                with self._at(f"{key}.{side}"):
+                with mistakes_at(self._path, f"{key}.{side}"):
                     bounds[side] = _quantity(text, unit, example)
         limit = Limit(bounds.get("min"), bounds.get("max"), unit)
         if limit.low > limit.high:
@@ -219,9 +218,9 @@ class _BoardReader:
         key = f"order[{number}]"
         self._require_shapes(key, table, _ORDER_SHAPES)
         row = convert(table, _OrderTable, self._path, key)
-        with self._at(f"{key}.first"):
+        with mistakes_at(self._path, f"{key}.first"):
             first = _happening(row.first, chips)
-        with self._at(f"{key}.then"):
+        with mistakes_at(self._path, f"{key}.then"):
             then = _happening(row.then, chips)
             if then == first:
                 raise InputError("it is the same as `first`; name what must follow that")
